@@ -1,0 +1,4 @@
+//! How hard a linear Gaussian problem is for importance sampling.
+
+pub mod spectrum;
+pub mod weights;

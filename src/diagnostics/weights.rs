@@ -1,0 +1,84 @@
+//! Autonormalised importance weights, kept as logarithms and summed as they stream by.
+
+use crate::error::{Result, bail};
+use crate::numeric::simd::{LANES, SimdBase, dot, load, store, vectorised};
+use crate::numeric::vmath;
+
+/// Sums of weights, and of weights times quantities, relative to the largest weight so far.
+#[derive(Clone)]
+pub struct Weights {
+    pub count: u64,
+    largest_log: f64,
+    sum: f64,
+    squares: f64,
+    totals: Vec<f64>,
+}
+
+impl Weights {
+    pub fn empty(quantities: usize) -> Self {
+        Self { count: 0, largest_log: f64::NEG_INFINITY, sum: 0.0, squares: 0.0, totals: vec![0.0; quantities] }
+    }
+
+    /// Turns logarithms into weights whose largest is one, and sums each quantity against them.
+    pub fn of<'a>(logs: &mut [f64], quantities: impl Iterator<Item = &'a [f64]>) -> Result<Self> {
+        if logs.iter().any(|&log| log.is_nan() || log == f64::INFINITY) {
+            bail!("a log-weight is NaN or infinite; the problem's numbers are too large, so rescale it");
+        }
+        let largest_log = logs.iter().copied().fold(f64::MIN, f64::max);
+        let (vectors, rest) = logs.as_chunks_mut::<LANES>();
+        vectorised!(simd => for vector in vectors.iter_mut() {
+            store(vmath::exp((load(simd, vector, 0) - largest_log).max(-746.0)), vector, 0);
+        });
+        rest.iter_mut().for_each(|log| *log = (*log - largest_log).exp());
+        let totals = quantities.map(|values| dot(logs, values)).collect();
+        Ok(Self { count: logs.len() as u64, largest_log, sum: logs.iter().sum(), squares: dot(logs, logs), totals })
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        let largest = self.largest_log.max(other.largest_log).max(f64::MIN);
+        let (ours, theirs) = ((self.largest_log - largest).exp(), (other.largest_log - largest).exp());
+        self.sum = ours * self.sum + theirs * other.sum;
+        self.squares = ours * ours * self.squares + theirs * theirs * other.squares;
+        self.totals.iter_mut().zip(&other.totals).for_each(|(total, other)| *total = ours * *total + theirs * other);
+        (self.count, self.largest_log) = (self.count + other.count, largest);
+    }
+
+    pub fn ess(&self) -> f64 {
+        self.sum * self.sum / self.squares
+    }
+
+    /// The largest normalised weight.
+    pub fn max_weight(&self) -> f64 {
+        self.sum.recip()
+    }
+
+    pub fn rho_estimate(&self) -> f64 {
+        self.count as f64 / self.ess()
+    }
+
+    /// The logarithm of the weights' sum.
+    pub fn log_total(&self) -> f64 {
+        self.largest_log + self.sum.ln()
+    }
+
+    /// The weighted means of the quantities.
+    pub fn means(&self) -> Vec<f64> {
+        self.totals.iter().map(|total| total / self.sum).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn merged_batches_match_the_direct_formulas_far_outside_the_range_of_floats() {
+        let logs = |weights: &[f64]| weights.iter().map(|weight| weight.ln() - 5000.0).collect::<Vec<_>>();
+        let mut all = Weights::empty(1);
+        all.merge(&Weights::of(&mut logs(&[1.0; 9]), [&[2.0; 9][..]].into_iter()).unwrap());
+        all.merge(&Weights::of(&mut logs(&[3.0, 0.0]), [&[6.0, 9.0][..]].into_iter()).unwrap());
+        let ours = [all.ess(), all.max_weight(), all.means()[0], all.log_total() + 5000.0];
+        assert!(ours.iter().zip([8.0, 0.25, 3.0, 12f64.ln()]).all(|(ours, direct)| (ours - direct).abs() < 1e-10));
+        assert!(Weights::of(&mut [0.0, f64::NAN], std::iter::empty()).is_err());
+    }
+}

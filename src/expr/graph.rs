@@ -1,0 +1,207 @@
+//! The graph of a formula. Building it folds constants, shares subexpressions and cheapens powers.
+
+use std::collections::HashMap;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Neg,
+    Abs,
+    Floor,
+    Sqrt,
+    Exp,
+    Expm1,
+    Log,
+    Log10,
+    Sin,
+    Cos,
+    Tan,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Sinc,
+    Erf,
+}
+
+/// Truth values are 1 and 0. A NaN passes through all of these, so that no comparison hides one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Min,
+    Max,
+    Hypot,
+    Less,
+    LessOrEqual,
+    Equal,
+    NotEqual,
+}
+
+impl Unary {
+    pub fn of(self, x: f64) -> f64 {
+        match self {
+            Self::Neg => -x,
+            Self::Abs => x.abs(),
+            Self::Floor => x.floor(),
+            Self::Sqrt => x.sqrt(),
+            Self::Exp => x.exp(),
+            Self::Expm1 => x.exp_m1(),
+            Self::Log => x.ln(),
+            Self::Log10 => x.log10(),
+            Self::Sin => x.sin(),
+            Self::Cos => x.cos(),
+            Self::Tan => x.tan(),
+            Self::Atan => x.atan(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Tanh => x.tanh(),
+            Self::Sinc if x == 0.0 => 1.0,
+            Self::Sinc => x.sin() / x,
+            Self::Erf => libm::erf(x),
+        }
+    }
+}
+
+impl Binary {
+    pub fn of(self, a: f64, b: f64) -> f64 {
+        match self {
+            _ if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Pow => a.powf(b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Hypot => a.hypot(b),
+            Self::Less => f64::from(a < b),
+            Self::LessOrEqual => f64::from(a <= b),
+            Self::Equal => f64::from(a == b),
+            Self::NotEqual => f64::from(a != b),
+        }
+    }
+}
+
+/// A node's place in the graph. Operands come before their users.
+pub type Id = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Node {
+    /// The bits of the number.
+    Constant(u64),
+    Input(usize),
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    If(Id, Id, Id),
+    /// `if(a < b, c, d)` in one step.
+    IfLess(Id, Id, Id, Id),
+}
+
+impl Node {
+    pub fn operands(self) -> Vec<Id> {
+        match self {
+            Self::Constant(_) | Self::Input(_) => Vec::new(),
+            Self::Unary(_, a) => vec![a],
+            Self::Binary(_, a, b) => vec![a, b],
+            Self::If(a, b, c) => vec![a, b, c],
+            Self::IfLess(a, b, c, d) => vec![a, b, c, d],
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Graph {
+    pub nodes: Vec<Node>,
+    known: HashMap<Node, Id>,
+}
+
+impl Graph {
+    pub fn add(&mut self, node: Node) -> Id {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            self.nodes.len() - 1
+        })
+    }
+
+    pub fn constant(&mut self, value: f64) -> Id {
+        self.add(Node::Constant(value.to_bits()))
+    }
+
+    fn value(&self, id: Id) -> Option<f64> {
+        if let Node::Constant(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }
+    }
+
+    pub fn unary(&mut self, op: Unary, a: Id) -> Id {
+        match self.value(a) {
+            Some(value) => self.constant(op.of(value)),
+            None => self.add(Node::Unary(op, a)),
+        }
+    }
+
+    pub fn binary(&mut self, op: Binary, a: Id, b: Id) -> Id {
+        match (op, self.value(a), self.value(b)) {
+            (_, Some(a), Some(b)) => self.constant(op.of(a, b)),
+            (Binary::Mul, Some(_), None) => self.binary(op, b, a),
+            (Binary::Mul | Binary::Div, None, Some(1.0)) => a,
+            (Binary::Pow, None, Some(power)) if power != 0.0 && power.abs() <= 6.0 && (2.0 * power).fract() == 0.0 => {
+                self.small_power(a, power)
+            }
+            (Binary::Mul, None, None) => match (self.reciprocal_of(a), self.reciprocal_of(b)) {
+                (Some(divisor), _) => self.add(Node::Binary(Binary::Div, b, divisor)),
+                (_, Some(divisor)) => self.add(Node::Binary(Binary::Div, a, divisor)),
+                _ => self.add(Node::Binary(op, a, b)),
+            },
+            _ => self.add(Node::Binary(op, a, b)),
+        }
+    }
+
+    /// Divides by a constant through its reciprocal. That may move the last bit, so it is for smooth uses only.
+    pub fn quick_quotient(&mut self, a: Id, b: Id) -> Id {
+        match self.value(b).map(f64::recip) {
+            Some(inverse) if inverse.is_normal() && self.value(a).is_none() => {
+                let inverse = self.constant(inverse);
+                self.binary(Binary::Mul, a, inverse)
+            }
+            _ => self.binary(Binary::Div, a, b),
+        }
+    }
+
+    fn reciprocal_of(&self, id: Id) -> Option<Id> {
+        match self.nodes[id] {
+            Node::Binary(Binary::Div, one, divisor) if self.value(one) == Some(1.0) => Some(divisor),
+            _ => None,
+        }
+    }
+
+    /// A whole or half power, by products and a square root.
+    fn small_power(&mut self, base: Id, power: f64) -> Id {
+        let (op, a, b) = match power {
+            1.0 => return base,
+            0.5 => return self.unary(Unary::Sqrt, base),
+            _ if power < 0.0 => (Binary::Div, self.constant(1.0), self.small_power(base, -power)),
+            _ if power.fract() > 0.0 => {
+                (Binary::Mul, self.small_power(base, power.floor()), self.small_power(base, 0.5))
+            }
+            _ => (
+                Binary::Mul,
+                self.small_power(base, (power / 2.0).floor()),
+                self.small_power(base, (power / 2.0).ceil()),
+            ),
+        };
+        self.binary(op, a, b)
+    }
+
+    pub fn choose(&mut self, condition: Id, then: Id, otherwise: Id) -> Id {
+        match (self.value(condition), self.nodes[condition]) {
+            (Some(value), _) if value.is_nan() => condition,
+            (Some(0.0), _) => otherwise,
+            (Some(_), _) => then,
+            (_, Node::Binary(Binary::Less, a, b)) => self.add(Node::IfLess(a, b, then, otherwise)),
+            (_, Node::Binary(Binary::LessOrEqual, a, b)) => self.add(Node::IfLess(b, a, otherwise, then)),
+            _ => self.add(Node::If(condition, then, otherwise)),
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! Runs a formula one operation at a time over a slice, so that interpreting costs little beside the arithmetic.
+
+use std::cell::{Cell, RefCell};
+
+use super::graph::{Binary, Graph, Id, Node, Unary};
+use crate::numeric::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised};
+use crate::numeric::vmath;
+
+/// Vectors in a register. All registers of a usual formula then fit in the first-level cache.
+const VECTORS: usize = 32;
+const BATCH: usize = VECTORS * LANES;
+
+type Register = [[f64; LANES]; VECTORS];
+
+/// Where a value lives. A constant fills only the first vector of its register, and has a mask of zero.
+#[derive(Clone, Copy, Debug, Default)]
+struct Slot {
+    register: usize,
+    mask: usize,
+}
+
+#[derive(Debug)]
+struct Step {
+    node: Node,
+    target: usize,
+    operands: [Slot; 4],
+}
+
+/// A compiled formula.
+#[derive(Debug)]
+pub struct Tape {
+    /// These take the first registers.
+    constants: Vec<f64>,
+    steps: Vec<Step>,
+    registers: usize,
+    result: Slot,
+}
+
+impl Tape {
+    pub(super) fn new(graph: &Graph, root: Id) -> Self {
+        let mut last_use = vec![None; root + 1];
+        last_use[root] = Some(usize::MAX);
+        for id in (0..=root).rev() {
+            if last_use[id].is_some() {
+                graph.nodes[id].operands().into_iter().for_each(|operand| _ = last_use[operand].get_or_insert(id));
+            }
+        }
+        let live: Vec<Id> = (0..=root).filter(|&id| last_use[id].is_some()).collect();
+        let (mut slots, mut constants) = (vec![Slot::default(); root + 1], Vec::new());
+        for &id in &live {
+            if let Node::Constant(bits) = graph.nodes[id] {
+                slots[id].register = constants.len();
+                constants.push(f64::from_bits(bits));
+            }
+        }
+        let (mut registers, mut free, mut steps) = (constants.len(), Vec::new(), Vec::new());
+        for id in live.into_iter().filter(|&id| !matches!(graph.nodes[id], Node::Constant(_))) {
+            let mut operands = [Slot::default(); 4];
+            for (slot, operand) in operands.iter_mut().zip(graph.nodes[id].operands()) {
+                *slot = slots[operand];
+                if slot.mask != 0 && last_use[operand].take_if(|user| *user == id).is_some() {
+                    free.push(slot.register);
+                }
+            }
+            let target = free.pop().unwrap_or(registers);
+            registers = registers.max(target + 1);
+            slots[id] = Slot { register: target, mask: VECTORS - 1 };
+            steps.push(Step { node: graph.nodes[id], target, operands });
+        }
+        Self { constants, steps, registers, result: slots[root] }
+    }
+
+    /// The value, if it depends on no input.
+    pub fn constant(&self) -> Option<f64> {
+        self.steps.is_empty().then(|| self.constants[0])
+    }
+
+    /// Fills `out` from input slices that are at least as long.
+    pub fn evaluate(&self, inputs: &[&[f64]], out: &mut [f64]) {
+        self.evaluate_pair(inputs, &[], out);
+    }
+
+    /// As [`Self::evaluate`], with the inputs in two lists.
+    pub fn evaluate_pair(&self, first: &[&[f64]], second: &[&[f64]], out: &mut [f64]) {
+        thread_local!(static SCRATCH: RefCell<Vec<f64>> = RefCell::default());
+        if let Some(value) = self.constant() {
+            return out.fill(value);
+        }
+        SCRATCH.with_borrow_mut(|scratch| {
+            scratch.resize(scratch.len().max(self.registers * BATCH + LANES), 0.0);
+            let aligned = scratch.as_ptr().align_offset(size_of::<[f64; LANES]>()).min(LANES);
+            let registers: &mut [Register] = scratch[aligned..].as_chunks_mut().0.as_chunks_mut().0;
+            registers.iter_mut().zip(&self.constants).for_each(|(register, &value)| register[0] = [value; LANES]);
+            for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+                let (len, vectors) = (out.len(), out.len().div_ceil(LANES));
+                for step in &self.steps {
+                    if let Node::Input(input) = step.node {
+                        let source = first.get(input).unwrap_or_else(|| &second[input - first.len()]);
+                        let target = registers[step.target].as_flattened_mut();
+                        target[..len].copy_from_slice(&source[batch * BATCH..][..len]);
+                        // Spare lanes repeat a real input, so that stale numbers cannot pick a slow path.
+                        target[len..vectors * LANES].fill(source[batch * BATCH]);
+                    } else {
+                        vectorised!(simd => step.run(simd, registers, vectors));
+                    }
+                }
+                out.copy_from_slice(&registers[self.result.register].as_flattened()[..len]);
+            }
+        });
+    }
+}
+
+impl Step {
+    #[inline(always)]
+    fn run<S: Simd>(&self, simd: S, registers: &mut [Register], vectors: usize) {
+        // Cells, because the target may be one of the operands.
+        let cells = Cell::from_mut(registers).as_slice_of_cells();
+        let target = cells[self.target].as_array_of_cells();
+        let sources = self.operands.map(|slot| (cells[slot.register].as_array_of_cells(), slot.mask & (VECTORS - 1)));
+        let (zero, one, nan) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, f64::NAN));
+        macro_rules! each {
+            (|$($name:ident),+| $value:expr) => {
+                for index in 0..vectors.min(VECTORS) {
+                    let [$($name),+, ..] = sources;
+                    $(let $name = Vector::load_array(simd, $name.0[index & $name.1].get());)+
+                    target[index].set($value.to_array());
+                }
+            };
+        }
+        macro_rules! unless_nan {
+            (|$a:ident, $b:ident| $value:expr) => {
+                each!(|$a, $b| ($a.is_nan() | $b.is_nan()).select(nan, $value))
+            };
+        }
+        match self.node {
+            Node::Constant(_) | Node::Input(_) => {}
+            Node::Unary(op, _) => match op {
+                Unary::Neg => each!(|x| -x),
+                Unary::Abs => each!(|x| x.abs()),
+                Unary::Floor => each!(|x| x.floor()),
+                Unary::Sqrt => each!(|x| x.sqrt()),
+                Unary::Exp => each!(|x| vmath::exp(x)),
+                Unary::Expm1 => each!(|x| vmath::expm1(x)),
+                Unary::Log => each!(|x| vmath::log(x)),
+                Unary::Log10 => each!(|x| vmath::log10(x)),
+                Unary::Sin => each!(|x| vmath::sin(x)),
+                Unary::Cos => each!(|x| vmath::cos(x)),
+                Unary::Tan => each!(|x| vmath::tan(x)),
+                Unary::Sinh => each!(|x| vmath::sinh(x)),
+                Unary::Cosh => each!(|x| vmath::cosh(x)),
+                Unary::Tanh => each!(|x| vmath::tanh(x)),
+                Unary::Sinc => each!(|x| vmath::sinc(x)),
+                Unary::Atan | Unary::Erf => each!(|x| Vector::load_array(simd, x.to_array().map(|x| op.of(x)))),
+            },
+            Node::Binary(op, ..) => match op {
+                Binary::Add => each!(|a, b| a + b),
+                Binary::Sub => each!(|a, b| a - b),
+                Binary::Mul => each!(|a, b| a * b),
+                Binary::Div => each!(|a, b| a / b),
+                Binary::Min => unless_nan!(|a, b| a.min(b)),
+                Binary::Max => unless_nan!(|a, b| a.max(b)),
+                Binary::Less => unless_nan!(|a, b| a.simd_lt(b).select(one, zero)),
+                Binary::LessOrEqual => unless_nan!(|a, b| a.simd_le(b).select(one, zero)),
+                Binary::Equal => unless_nan!(|a, b| a.simd_eq(b).select(one, zero)),
+                Binary::NotEqual => unless_nan!(|a, b| a.simd_eq(b).select(zero, one)),
+                Binary::Pow => each!(|a, b| lane_by_lane(op, a, b)),
+                Binary::Hypot => each!(|a, b| {
+                    let square = a.mul_add(a, b * b);
+                    let in_range = square.simd_gt(1e-280) & square.simd_lt(1e280);
+                    if in_range.all_true() {
+                        square.sqrt()
+                    } else {
+                        in_range.select(square.sqrt(), lane_by_lane(op, a, b))
+                    }
+                }),
+            },
+            Node::If(..) => {
+                each!(|test, then, otherwise| test.is_nan().select(nan, test.simd_eq(zero).select(otherwise, then)))
+            }
+            Node::IfLess(..) => {
+                each!(|a, b, then, otherwise| a.simd_lt(b).select(then, a.simd_ge(b).select(otherwise, nan)))
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn lane_by_lane<S: Simd>(op: Binary, a: Vector<S>, b: Vector<S>) -> Vector<S> {
+    let (left, right) = (a.to_array(), b.to_array());
+    Vector::load_array(a.simd, std::array::from_fn(|lane| op.of(left[lane], right[lane])))
+}

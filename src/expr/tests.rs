@@ -1,0 +1,85 @@
+use proptest::prelude::*;
+
+use super::*;
+
+fn scope() -> Vec<(String, Binding)> {
+    [coordinates("s", 1, 0), coordinates("t", 1, 1), vec![("k".into(), Binding::Constant(3.0))]].concat()
+}
+
+/// The value at (s, t), checked to be the same in every place of a batch with a ragged end.
+fn value(text: &str, s: f64, t: f64) -> f64 {
+    let mut out = [0.0; 301];
+    compile(text, &scope()).unwrap().0.evaluate(&[&[s; 301], &[t; 301]], &mut out);
+    assert!(out.iter().all(|value| value.to_bits() == out[0].to_bits()));
+    out[0]
+}
+
+#[test]
+fn formulas_mean_what_they_do_on_paper() {
+    for (text, expected) in [
+        ("-s^2", -4.0),
+        ("2^-s", 0.25),
+        ("s^k^2", 512.0),
+        ("s ** 3 * t", 4.0),
+        ("1 - s - t", -1.5),
+        ("8 / s / t", 8.0),
+        ("s^-1.5 * s^2.5", 2.0),
+        ("s^0.3", 2f64.powf(0.3)),
+        ("(-s)^3 + s^0", -7.0),
+        ("1e-1 * 1_0 + .5E+1", 6.0),
+        ("min(s, t, k) + max(s, t)", 2.5),
+        ("hypot(s * 3e200, s * 4e200)", 1e201),
+        ("s > 1 and t >= 1 or k == 3", 1.0),
+        ("(s <= 2) + (s < 2) + (s != t)", 2.0),
+        ("if(s >= 2, s * s, t)", 4.0),
+        ("if(s - 2, 1, 5)", 5.0),
+        ("sinc(s - 2) + erf(t) + floor(-t)", 0.520_499_877_813_046_5),
+        ("floor((s + 47) / 49)", 1.0),
+        ("if(t > s, sqrt(t - s), 7)", 7.0),
+        ("t > s and log(t - s) < 1", 0.0),
+    ] {
+        assert!((value(text, 2.0, 0.5) - expected).abs() <= 1e-15 * expected.abs(), "{text}");
+    }
+}
+
+#[test]
+fn nothing_swallows_a_nan() {
+    for text in ["min(log(s), 1)", "max(1, log(s))", "log(s) < 1", "if(log(s) > 0, 1, 2)", "0 * log(s)", "log(s)^0"] {
+        assert!(value(text, -1.0, 0.0).is_nan(), "{text}");
+    }
+}
+
+#[test]
+fn errors_point_at_the_fault() {
+    let deep = "(".repeat(5000);
+    for (text, start, advice) in [
+        ("exp(s - x)", 8, "unknown variable `x`"),
+        ("epx(s)", 0, "did you mean `exp`"),
+        ("2 s", 2, "operator"),
+        ("0 < s < 1", 6, "and"),
+        ("if(s, 1)", 0, "three arguments"),
+        ("(s", 2, "`)`"),
+        (&deep, 200, "nested"),
+    ] {
+        let error = compile(text, &scope()).unwrap_err();
+        assert!(error.span.start == start && error.message.contains(advice), "{error:?}");
+    }
+}
+
+proptest! {
+    #![proptest_config(crate::seeded_cases(2000))]
+
+    #[test]
+    fn mangled_text_gives_a_tape_or_a_span(text in "(s|t|k|1|0\\.5|e|\\.|é|if\\(|min\\(|exp\\(| and |[-+*/^<>=(), ]){0,14}") {
+        match compile(&text, &scope()) {
+            Ok(_) => {
+                // Folding constants and running the tape are separate code, and must agree.
+                let fixed = [("s", 0.75), ("t", 1.25), ("k", 3.0), ("s1", 0.75), ("t1", 1.25)];
+                let fixed = fixed.map(|(name, value)| (name.to_owned(), Binding::Constant(value)));
+                let (folded, run) = (compile(&text, &fixed).unwrap().0.constant().unwrap(), value(&text, 0.75, 1.25));
+                prop_assert!(!folded.is_finite() || (folded - run).abs() <= 1e-12 * (1.0 + folded.abs()));
+            }
+            Err(error) => prop_assert!(text.get(error.span).is_some()),
+        }
+    }
+}

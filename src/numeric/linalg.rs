@@ -1,0 +1,235 @@
+//! Dense factorisations, on faer. All run on one thread, so that results are reproducible.
+
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::linalg::{matmul::matmul, triangular_solve};
+use faer::{Accum, MatRef, Par, Side};
+
+use super::simd::{dot, first_non_finite};
+use crate::error::{Error, Result, bail};
+
+/// Stored by columns.
+pub type Matrix = faer::Mat<f64>;
+
+pub fn column(values: &[f64]) -> Matrix {
+    Matrix::from_fn(values.len(), 1, |row, _| values[row])
+}
+
+pub fn diagonal(values: &[f64]) -> Matrix {
+    Matrix::from_fn(values.len(), values.len(), |row, col| if row == col { values[row] } else { 0.0 })
+}
+
+/// A x.
+pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; a.nrows()];
+    for (col, factor) in x.iter().enumerate() {
+        image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
+    }
+    image
+}
+
+/// A′y.
+pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
+    (0..a.ncols()).map(|col| dot(a.col_as_slice(col), y)).collect()
+}
+
+pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
+    Matrix::from_fn(a.nrows(), factors.len(), |row, col| a[(row, col)] * factors[col])
+}
+
+pub fn row_norms(a: &Matrix) -> Vec<f64> {
+    (0..a.nrows()).map(|row| a.row(row).norm_l2()).collect()
+}
+
+/// `sum += A′B`.
+pub fn add_product(sum: &mut Matrix, a: &Matrix, b: &Matrix) {
+    matmul(sum, Accum::Add, a.transpose(), b, 1.0, Par::Seq);
+}
+
+/// A′A, at half the cost of a general product.
+pub fn gram(a: MatRef<f64>) -> Matrix {
+    let mut product = Matrix::zeros(a.ncols(), a.ncols());
+    let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(&mut product, lower, Accum::Replace, a.transpose(), whole, a, whole, 1.0, Par::Seq);
+    for col in 1..a.ncols() {
+        (0..col).for_each(|row| product[(row, col)] = product[(col, row)]);
+    }
+    product
+}
+
+pub fn kronecker(a: &Matrix, b: &Matrix) -> Matrix {
+    let (rows, cols) = b.shape();
+    Matrix::from_fn(a.nrows() * rows, a.ncols() * cols, |i, j| a[(i / rows, j / cols)] * b[(i % rows, j % cols)])
+}
+
+pub fn inverse(a: &Matrix) -> Matrix {
+    a.partial_piv_lu().inverse()
+}
+
+fn require_finite(a: &Matrix) -> Result<()> {
+    if (0..a.ncols()).any(|col| first_non_finite(a.col_as_slice(col)).is_some()) {
+        bail!("a matrix overflowed; rescale the problem so that its values are nearer to 1");
+    }
+    Ok(())
+}
+
+/// The thin decomposition A = U diag(values) V′, with the values descending.
+pub struct Svd {
+    pub u: Matrix,
+    pub values: Vec<f64>,
+    pub v: Matrix,
+}
+
+impl Svd {
+    pub fn new(a: &Matrix) -> Result<Self> {
+        require_finite(a)?;
+        let (size, rank) = (a.norm_max(), a.nrows().min(a.ncols()));
+        if size < f64::MIN_POSITIVE {
+            let (u, v) = (Matrix::identity(a.nrows(), rank), Matrix::identity(a.ncols(), rank));
+            return Ok(Self { u, values: vec![0.0; rank], v });
+        }
+        // Nearly all our matrices are rank-deficient, where libraries have been silently wrong. So check the result,
+        // and try the transpose, which takes another path.
+        let scaled = a * faer::Scale(size.recip());
+        for transposed in [false, true] {
+            let Ok(svd) = (if transposed { scaled.transpose().thin_svd() } else { scaled.thin_svd() }) else {
+                continue;
+            };
+            let (u, v) = if transposed { (svd.V(), svd.U()) } else { (svd.U(), svd.V()) };
+            let values = svd.S().column_vector().iter().map(|value| value * size).collect();
+            let svd = Self { u: u.to_owned(), values, v: v.to_owned() };
+            if svd.reproduces(a) {
+                return Ok(svd);
+            }
+        }
+        bail!("the singular value decomposition of a {} × {} matrix failed", a.nrows(), a.ncols())
+    }
+
+    fn reproduces(&self, a: &Matrix) -> bool {
+        let probe: Vec<f64> = (0..a.ncols()).map(|k| (1.0 + k as f64).sin()).collect();
+        let mut inner = apply_transposed(&self.v, &probe);
+        super::simd::multiply(&mut inner, &self.values);
+        let tolerance = 1e3 * f64::EPSILON * (a.nrows() + a.ncols()) as f64 * self.values[0];
+        apply(&self.u, &inner).iter().zip(apply(a, &probe)).all(|(ours, direct)| (ours - direct).abs() <= tolerance)
+    }
+
+    /// How many singular values exceed `threshold`.
+    pub fn rank(&self, threshold: f64) -> usize {
+        self.values.iter().take_while(|&&value| value > threshold).count()
+    }
+
+    /// The pseudo-inverse that keeps `rank` singular values.
+    pub fn pseudo_inverse(&self, rank: usize) -> Matrix {
+        let inverses: Vec<f64> = self.values[..rank].iter().map(|value| value.recip()).collect();
+        scale_columns(&self.v, &inverses) * self.u.subcols(0, rank).transpose()
+    }
+}
+
+/// Eigenvalues, ascending, and eigenvectors of a symmetric matrix.
+pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
+    require_finite(a)?;
+    let size = a.norm_max().max(f64::MIN_POSITIVE);
+    let eigen = (a * faer::Scale(size.recip())).self_adjoint_eigen(Side::Lower);
+    let eigen = eigen.map_err(|_| Error::new("an eigenvalue decomposition did not converge"))?;
+    Ok((eigen.S().column_vector().iter().map(|value| value * size).collect(), eigen.U().to_owned()))
+}
+
+/// F with FF′ = A, where negative eigenvalues of A count as zero.
+pub fn square_root(a: &Matrix) -> Result<Matrix> {
+    let (values, vectors) = symmetric_eigen(a)?;
+    Ok(scale_columns(&vectors, &values.iter().map(|value| value.max(0.0).sqrt()).collect::<Vec<_>>()))
+}
+
+/// A lower triangular F with FF′ = A. If A is singular, its diagonal grows by the least share that mends that.
+pub struct Cholesky(pub Matrix);
+
+impl Cholesky {
+    pub fn new(a: &Matrix) -> Result<Self> {
+        require_finite(a)?;
+        let size = a.nrows();
+        let scales: Vec<f64> = (0..size).map(|k| a[(k, k)].max(f64::MIN_POSITIVE).sqrt()).collect();
+        for jitter in [1e-13, 1e-11, 1e-8, 1e-4] {
+            let correlation =
+                Matrix::from_fn(
+                    size,
+                    size,
+                    |i, j| if i == j { 1.0 + jitter } else { a[(i, j)] / scales[i] / scales[j] },
+                );
+            if let Ok(factor) = correlation.llt(Side::Lower) {
+                return Ok(Self(Matrix::from_fn(size, size, |i, j| {
+                    if i >= j { scales[i] * factor.L()[(i, j)] } else { 0.0 }
+                })));
+            }
+        }
+        bail!("a covariance matrix is not positive semi-definite")
+    }
+
+    /// F⁻¹B.
+    pub fn whiten(&self, mut b: Matrix) -> Matrix {
+        triangular_solve::solve_lower_triangular_in_place(self.0.as_ref(), b.as_mut(), Par::Seq);
+        b
+    }
+}
+
+/// The square upper triangular R of A = QR, with rows of zeros if A is wide.
+pub fn triangular_factor(a: &Matrix) -> Matrix {
+    let qr = a.qr();
+    let r = qr.thin_R();
+    Matrix::from_fn(a.ncols(), a.ncols(), |i, j| if i <= j && i < r.nrows() { r[(i, j)] } else { 0.0 })
+}
+
+/// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the cache.
+pub fn tall_triangular_factor(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Result<Matrix> {
+    let slab = (8 * cols).max(512);
+    let factors = super::parallel::map(rows.div_ceil(slab).max(1), |index| {
+        let first = index * slab;
+        let block = Matrix::from_fn(slab.min(rows - first), cols, |i, j| entry(first + i, j));
+        require_finite(&block).map(|()| triangular_factor(&block))
+    })?;
+    Ok(match &factors[..] {
+        [only] => only.clone(),
+        _ => triangular_factor(&Matrix::from_fn(factors.len() * cols, cols, |i, j| factors[i / cols][(i % cols, j)])),
+    })
+}
+
+/// The largest singular value, by power iteration.
+pub fn spectral_norm(a: &Matrix) -> f64 {
+    let mut direction: Vec<f64> = (0..a.ncols()).map(|k| 1.0 + (1.0 + k as f64).sin()).collect();
+    let (mut norm, mut length) = (0.0, column(&direction).norm_l2());
+    for _ in 0..200 {
+        direction.iter_mut().for_each(|value| *value /= length);
+        let mut image = apply(a, &direction);
+        let previous = std::mem::replace(&mut norm, column(&image).norm_l2());
+        if norm - previous <= 1e-5 * norm {
+            break;
+        }
+        image.iter_mut().for_each(|value| *value /= norm);
+        direction = apply_transposed(a, &image);
+        length = column(&direction).norm_l2();
+    }
+    norm
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rank_deficient_matrices_decompose() {
+        for scale in [1.0, 1e-200, 1e200] {
+            let svd = Svd::new(&Matrix::from_fn(3, 5, |_, _| scale)).unwrap();
+            assert!((svd.values[0] / scale - 15f64.sqrt()).abs() < 1e-14);
+            assert_eq!(svd.rank(1e-12 * scale), 1);
+        }
+        assert!(Svd::new(&column(&[1.0, f64::NAN])).is_err());
+    }
+
+    #[test]
+    fn slabs_give_a_factor_of_the_whole() {
+        let entry = |i: usize, j: usize| ((i * (j + 1)) as f64).cos();
+        let r = tall_triangular_factor(1500, 4, entry).unwrap();
+        let whole = Matrix::from_fn(1500, 4, entry);
+        assert!((gram(r.as_ref()) - whole.transpose() * &whole).norm_max() < 1e-10);
+        assert!((spectral_norm(&diagonal(&[1.0, -3.0, 2.0])) - 3.0).abs() < 1e-3);
+    }
+}

@@ -1,0 +1,11 @@
+//! Numerical building blocks that know nothing of integral equations.
+
+pub mod linalg;
+pub mod moments;
+pub mod parallel;
+pub mod random;
+pub mod simd;
+pub mod sobol;
+pub mod stats;
+pub mod summation;
+pub mod vmath;

@@ -1,0 +1,218 @@
+//! The basis Φ. Every function peaks at one. In several dimensions it is a product, with the last axis fastest.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use super::space::{Space, combinations};
+use crate::error::Result;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::summation::{Panel, even_edges, gauss_sum};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    /// Indicators of equal blocks.
+    Constant,
+    /// Hats on equally spaced nodes, the ends of the domain among them.
+    Linear,
+    Cosine,
+}
+
+/// The functions along one axis.
+#[derive(Clone)]
+pub struct Line {
+    pub kind: Kind,
+    pub size: usize,
+    count: u64,
+    /// Every function is smooth, and swings at most once, on each piece.
+    pub pieces: Vec<Panel>,
+}
+
+impl Line {
+    pub fn new(kind: Kind, size: usize, count: u64) -> Self {
+        let pieces = match kind {
+            Kind::Linear => {
+                let gaps = size as u128 - 1;
+                Panel::between(
+                    (0..=gaps)
+                        .map(|node| (2 * node * u128::from(count)).saturating_sub(gaps).div_ceil(2 * gaps) as u64),
+                )
+            }
+            _ => Panel::between(even_edges(count, size as u64)),
+        };
+        Self { kind, size, count, pieces }
+    }
+
+    fn fraction(&self, index: f64) -> f64 {
+        (index + 0.5) / self.count as f64
+    }
+
+    fn piece_of(&self, index: f64) -> usize {
+        let guess = ((self.fraction(index) * self.pieces.len() as f64) as usize).min(self.pieces.len() - 1);
+        let piece = self.pieces[guess];
+        guess + usize::from(index >= piece.end as f64) - usize::from(index < piece.start as f64)
+    }
+
+    /// The indices outside which all of these functions are zero.
+    pub fn support(&self, functions: &Range<usize>) -> Panel {
+        let (first, last) = match self.kind {
+            Kind::Constant => (functions.start, functions.end - 1),
+            Kind::Linear => (functions.start.saturating_sub(1), (functions.end - 1).min(self.size - 2)),
+            Kind::Cosine => (0, self.size - 1),
+        };
+        Panel { start: self.pieces[first].start, end: self.pieces[last].end }
+    }
+
+    /// One function at an index of its support.
+    pub fn value(&self, function: usize, index: f64) -> f64 {
+        match self.kind {
+            Kind::Constant => 1.0,
+            Kind::Linear => (1.0 - (self.fraction(index) * (self.size - 1) as f64 - function as f64).abs()).max(0.0),
+            Kind::Cosine => (PI * function as f64 * self.fraction(index)).cos(),
+        }
+    }
+
+    /// Visits the functions that are not zero at `index`, with their values.
+    #[inline]
+    pub fn visit(&self, index: f64, mut visit: impl FnMut(usize, f64)) {
+        match self.kind {
+            Kind::Constant => visit(self.piece_of(index), 1.0),
+            Kind::Linear => {
+                let left = self.piece_of(index);
+                visit(left, self.value(left, index));
+                visit(left + 1, self.value(left + 1, index));
+            }
+            Kind::Cosine => {
+                let (step_sine, step_cosine) = (PI * self.fraction(index)).sin_cos();
+                let (mut sine, mut cosine) = (0.0, 1.0);
+                for function in 0..self.size {
+                    visit(function, cosine);
+                    (sine, cosine) = (sine * step_cosine + cosine * step_sine, cosine * step_cosine - sine * step_sine);
+                }
+            }
+        }
+    }
+
+    /// The Euclidean norm of these functions' values at an index of their support.
+    pub fn envelope(&self, functions: &Range<usize>, index: f64) -> f64 {
+        if self.kind == Kind::Constant {
+            1.0
+        } else {
+            functions.clone().map(|l| self.value(l, index).powi(2)).sum::<f64>().sqrt()
+        }
+    }
+
+    /// Φ′Φ / n.
+    fn gram(&self) -> Result<Matrix> {
+        let mut gram = Matrix::zeros(self.size, self.size);
+        for (k, &piece) in self.pieces.iter().enumerate() {
+            match self.kind {
+                Kind::Constant => gram[(k, k)] = piece.width() as f64 / self.count as f64,
+                Kind::Cosine => gram[(k, k)] = if k == 0 { 1.0 } else { 0.5 },
+                Kind::Linear => {
+                    for (node, weight) in gauss_sum(piece, 2)? {
+                        for (l, q) in [(k, k), (k, k + 1), (k + 1, k), (k + 1, k + 1)] {
+                            gram[(l, q)] += weight / self.count as f64 * self.value(l, node) * self.value(q, node);
+                        }
+                    }
+                }
+            }
+        }
+        Ok(gram)
+    }
+
+    /// The index, not always whole, that stands for a function: its peak, or for cosines the middle of a piece.
+    fn centre(&self, function: usize) -> f64 {
+        match self.kind {
+            Kind::Linear => self.count as f64 * function as f64 / (self.size - 1) as f64 - 0.5,
+            _ => 0.5 * (self.pieces[function].start + self.pieces[function].end - 1) as f64,
+        }
+    }
+}
+
+/// The same functions along each axis of a grid.
+#[derive(Clone)]
+pub struct Basis {
+    pub line: Line,
+    pub dimension: usize,
+}
+
+impl Basis {
+    pub fn new(kind: Kind, size: usize, space: &Space) -> Self {
+        Self { line: Line::new(kind, size, space.axes[0].count), dimension: space.axes.len() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.line.size.pow(self.dimension as u32)
+    }
+
+    /// Visits the functions that are not zero at the `k`-th of these points, with their values.
+    #[inline]
+    pub fn visit(&self, indices: &[&[f64]], k: usize, mut visit: impl FnMut(usize, f64)) {
+        let (line, size) = (&self.line, self.line.size);
+        line.visit(indices[0][k], |a, x| match indices {
+            [_, second] => line.visit(second[k], |b, y| visit(a * size + b, x * y)),
+            [_, second, third] => {
+                line.visit(second[k], |b, y| line.visit(third[k], |c, z| visit((a * size + b) * size + c, x * y * z)))
+            }
+            _ => visit(a, x),
+        });
+    }
+
+    /// Φr at the `k`-th of these points.
+    pub fn expand(&self, coefficients: &[f64], indices: &[&[f64]], k: usize) -> f64 {
+        let mut sum = 0.0;
+        self.visit(indices, k, |function, value| sum += coefficients[function] * value);
+        sum
+    }
+
+    /// Φ′Φ / n.
+    pub fn gram(&self) -> Result<Matrix> {
+        let line = self.line.gram()?;
+        Ok((1..self.dimension).fold(line.clone(), |all, _| linalg::kronecker(&all, &line)))
+    }
+
+    /// One point for each function, as indices by axis.
+    pub fn centres(&self) -> Vec<Vec<f64>> {
+        let all: Vec<Vec<usize>> = combinations(vec![self.line.size; self.dimension]).collect();
+        (0..self.dimension).map(|axis| all.iter().map(|function| self.line.centre(function[axis])).collect()).collect()
+    }
+
+    /// The matrix from coefficients to values at the centres, unless the coefficients are those values.
+    pub fn to_values(&self) -> Option<Matrix> {
+        (self.line.kind == Kind::Cosine).then(|| {
+            let (centres, mut values) = (self.centres(), Matrix::zeros(self.size(), self.size()));
+            let centres = super::space::slices(&centres);
+            (0..self.size()).for_each(|k| self.visit(&centres, k, |function, value| values[(k, function)] = value));
+            values
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn supports_values_and_gram_matrices_agree_with_dense_sums() {
+        for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
+            for (size, count) in [(2, 2), (7, 7), (7, 8), (7, 50), (13, 101)] {
+                let line = Line::new(kind, size, count);
+                let mut dense = Matrix::zeros(count as usize, size);
+                (0..count as usize).for_each(|j| line.visit(j as f64, |l, value| dense[(j, l)] = value));
+                for (j, l) in (0..count).flat_map(|j| (0..size).map(move |l| (j, l))) {
+                    let x = (j as f64 + 0.5) / count as f64;
+                    let expected = match kind {
+                        Kind::Constant => f64::from(j as usize * size / count as usize == l),
+                        Kind::Linear => (1.0 - (x * (size - 1) as f64 - l as f64).abs()).max(0.0),
+                        Kind::Cosine => (PI * l as f64 * x).cos(),
+                    };
+                    let support = line.support(&(l..l + 1));
+                    assert!((dense[(j as usize, l)] - expected).abs() < 1e-13);
+                    assert!(expected.abs() < 1e-13 || (support.start..support.end).contains(&j));
+                }
+                let expected = dense.transpose() * &dense * faer::Scale(1.0 / count as f64);
+                assert!((line.gram().unwrap() - expected).norm_max() < 1e-13);
+            }
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! AΦ and Ax without sampling: exact sums where the grid is small, quadrature where it is large.
+
+use std::sync::Arc;
+
+use super::Problem;
+use super::basis::Basis;
+use super::field::{Field, Piecewise, TensorSeries};
+use super::operator::Operator;
+use super::row_sums::RowSums;
+use super::space::Nodes;
+use super::tabulate::{self, Placement};
+use crate::error::Result;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::parallel;
+
+/// Up to this many rows, noise is summed row by row.
+const MAX_NOISY_ROWS: f64 = 20_000.0;
+/// Kernel values to spend on the rows of a box.
+const BOX_BUDGET: f64 = 2e8;
+
+/// AΦ on rows that stand for all rows.
+pub struct Projection {
+    pub rows: Nodes,
+    /// A row for each node: AΦ, then Ax if there is an x, then b without added noise, then m · ζ.
+    values: Matrix,
+    size: usize,
+    /// An estimate of the relative error of the quadrature.
+    pub error: f64,
+    pub kernel_evals: u64,
+}
+
+impl Projection {
+    pub fn new(problem: &Problem, basis: &Basis, function: Option<&Field>) -> Result<Self> {
+        let rows = &problem.operator.rows;
+        let sums = RowSums::new(&problem.operator, Some(basis), function)?;
+        let panels = tabulate::first_panels(rows, Some(basis));
+        let noisy_and_few = problem.added_noise > 0.0 && rows.count() <= MAX_NOISY_ROWS;
+        let placement = match rows.axes.len() {
+            _ if problem.rhs.is_listed() || noisy_and_few => Placement::All,
+            1 => Placement::Sums(1e-10),
+            dimension => {
+                let affordable = (BOX_BUDGET / sums.cost() as f64).powf(1.0 / dimension as f64) / panels.len() as f64;
+                Placement::Gauss((affordable as usize).clamp(2, sums.order))
+            }
+        };
+        let table = tabulate::tabulate(rows, &panels, placement, |nodes| evaluate(problem, &sums, nodes))?;
+        let error = table.error.max(sums.error());
+        Ok(Self {
+            rows: table.nodes,
+            values: table.values,
+            size: basis.size(),
+            error,
+            kernel_evals: sums.evaluations(),
+        })
+    }
+
+    /// On at most `count` evenly spread rows of a list, for where all of them would cost too much.
+    pub fn of_some_rows(problem: &Problem, basis: &Basis, count: usize) -> Result<Self> {
+        let sums = RowSums::new(&problem.operator, Some(basis), None)?;
+        let chosen: Vec<_> = problem.operator.rows.axes[0]
+            .all()
+            .split(count as u64)
+            .iter()
+            .map(|part| (part.start as f64, 1.0))
+            .collect();
+        let rows = Nodes::tensor(&[chosen]);
+        let values = evaluate(problem, &sums, &rows)?;
+        Ok(Self { rows, values, size: basis.size(), error: sums.error(), kernel_evals: sums.evaluations() })
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// One column of AΦ.
+    pub fn column(&self, function: usize) -> &[f64] {
+        self.values.col_as_slice(function)
+    }
+
+    /// AΦr.
+    pub fn apply(&self, coefficients: &[f64]) -> Vec<f64> {
+        crate::numeric::linalg::apply(&self.values, coefficients)
+    }
+
+    /// Ax, for the function given to [`Self::new`].
+    pub fn image(&self) -> &[f64] {
+        self.values.col_as_slice(self.size)
+    }
+
+    /// b without added noise.
+    pub fn rhs(&self) -> &[f64] {
+        self.values.col_as_slice(self.values.ncols() - 2)
+    }
+
+    /// m · ζ.
+    pub fn weights(&self) -> &[f64] {
+        self.values.col_as_slice(self.values.ncols() - 1)
+    }
+
+    /// The sum of ζ over the rows that each node stands for.
+    pub fn shares(&self) -> Vec<f64> {
+        let count: f64 = self.rows.weights.iter().sum();
+        self.weights().iter().zip(&self.rows.weights).map(|(weight, rows)| weight * rows / count).collect()
+    }
+
+    /// Whether each node is one row.
+    pub fn is_row_by_row(&self) -> bool {
+        self.rows.weights.iter().all(|&weight| weight == 1.0)
+    }
+
+    /// b with noise. A node that stands for many rows gets noise distributed as their mean.
+    pub fn data(&self, problem: &Problem) -> Vec<f64> {
+        let rows = self.rows.slices();
+        let noise = |k: usize| {
+            if problem.added_noise > 0.0 { problem.noise_at(&rows, k) / self.rows.weights[k].sqrt() } else { 0.0 }
+        };
+        self.rhs().iter().enumerate().map(|(k, clean)| clean + noise(k)).collect()
+    }
+}
+
+fn evaluate(problem: &Problem, sums: &RowSums, nodes: &Nodes) -> Result<Matrix> {
+    let mut values = Matrix::zeros(nodes.len(), sums.len() + 2);
+    for node in 0..nodes.len() {
+        sums.row(&nodes.point(node))?.into_iter().enumerate().for_each(|(k, sum)| values[(node, k)] = sum);
+    }
+    problem.rhs.evaluate(&problem.operator.rows, &nodes.slices(), values.col_as_slice_mut(sums.len()))?;
+    problem.weights(&nodes.slices(), values.col_as_slice_mut(sums.len() + 1))?;
+    Ok(values)
+}
+
+/// Ax in a form that costs O(1) a row, and an estimate of its relative error.
+pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
+    let (rows, sums) = (&operator.rows, RowSums::new(operator, None, Some(function))?);
+    let at = |nodes: &Nodes| parallel::map(nodes.len(), |node| Ok(sums.row(&nodes.point(node))?[0]));
+    let dimension = rows.axes.len();
+    if operator.is_stored() || !rows.is_grid() || (dimension > 1 && rows.count() <= 5000.0) {
+        let all: Vec<Vec<_>> =
+            rows.axes.iter().map(|axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect()).collect();
+        return Ok((Field::Values(at(&Nodes::tensor(&all))?.into()), sums.error()));
+    }
+    if dimension == 1 {
+        let panels = tabulate::first_panels(rows, None);
+        let table = tabulate::tabulate(rows, &panels, Placement::Values(1e-12), |nodes| {
+            Ok(crate::numeric::linalg::column(&at(nodes)?))
+        })?;
+        return Ok((Field::Piecewise(Arc::new(Piecewise::new(&table))), table.error.max(sums.error())));
+    }
+    let orders: &[usize] = if dimension == 2 { &[32, 56, 96] } else { &[16, 28] };
+    let mut series = TensorSeries::interpolate(rows, orders[0], at)?;
+    for &order in &orders[1..] {
+        if series.error > sums.error().max(1e-12) {
+            series = TensorSeries::interpolate(rows, order, at)?;
+        }
+    }
+    let error = series.error.max(sums.error());
+    Ok((Field::Tensor(Arc::new(series)), error))
+}

@@ -1,0 +1,216 @@
+//! One row of AΦ and of Ax, by quadrature over the columns.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::basis::Basis;
+use super::field::Field;
+use super::operator::Operator;
+use super::space::{Nodes, Space};
+use super::tabulate;
+use crate::error::Result;
+use crate::numeric::simd::{dot_with, vectorised};
+use crate::numeric::stats::{difference, max_abs};
+use crate::numeric::summation::{Panel, Rule};
+
+const TOLERANCE: f64 = 1e-13;
+/// Enough for dozens of kinks and jumps in one row.
+const MAX_HALVINGS: usize = 1500;
+/// The most nodes in a box, unless the basis itself needs more.
+const MAX_BOX_NODES: usize = 40_000;
+
+/// A part of the columns whose nodes all rows share.
+struct Cell {
+    nodes: Range<usize>,
+    /// On a line: the panel, to be halved where a row's kernel is not smooth on it.
+    panel: Option<(Panel, Arc<Rule>)>,
+    /// For each sum that the cell adds to, the factor of the kernel at each node.
+    factors: Vec<(usize, Vec<f64>)>,
+}
+
+/// The sums of a row against each basis function, and then against a function x.
+pub struct RowSums<'a> {
+    operator: &'a Operator,
+    basis: Option<&'a Basis>,
+    function: Option<&'a Field>,
+    nodes: Nodes,
+    cells: Vec<Cell>,
+    /// Kernel values below this need no relative accuracy.
+    negligible: f64,
+    /// In a box, the order of Gauss's rule that was needed.
+    pub order: usize,
+    /// The bits of the largest relative error left; they sort as the numbers do.
+    error: AtomicU64,
+    evaluations: AtomicU64,
+}
+
+impl<'a> RowSums<'a> {
+    pub fn new(operator: &'a Operator, basis: Option<&'a Basis>, function: Option<&'a Field>) -> Result<Self> {
+        let (error, evaluations) = Default::default();
+        let mut sums = Self {
+            operator,
+            basis,
+            function,
+            nodes: Nodes::default(),
+            cells: Vec::new(),
+            negligible: 0.0,
+            order: 6,
+            error,
+            evaluations,
+        };
+        let columns = &operator.columns;
+        let mut panels = tabulate::first_panels(columns, basis);
+        let listed = operator.is_stored() || function.is_some_and(Field::is_listed);
+        if columns.axes.len() > 1 {
+            sums.choose_order(&panels, listed)?;
+            return Ok(sums);
+        }
+        if listed {
+            panels = tabulate::plain_panels(&panels);
+        } else if let Some(function) = function {
+            panels = tabulate::fields(columns, basis, &[function])?.panels;
+        }
+        sums.set_cells(panels.iter().map(|&panel| (Nodes::of_panel(panel), Some(panel))))?;
+        let (mut values, mut total) = (vec![0.0; sums.nodes.len()], 0.0);
+        for row in trial_rows(&operator.rows) {
+            operator.evaluate_row(&row, &sums.nodes.slices(), &mut values)?;
+            total += values.iter().zip(&sums.nodes.weights).map(|(value, weight)| value.abs() * weight).sum::<f64>();
+        }
+        sums.negligible = total / columns.count() * if basis.is_some() { 1e-6 } else { 0.1 };
+        Ok(sums)
+    }
+
+    /// Raises the order until the sums of a few rows settle.
+    fn choose_order(&mut self, panels: &[Panel], listed: bool) -> Result<()> {
+        let dimension = self.operator.columns.axes.len();
+        let mut previous: Option<Vec<f64>> = None;
+        for order in 2..=16 {
+            self.order = order;
+            let cells = tabulate::gauss_cells(panels, dimension, if listed { usize::MAX } else { order })?;
+            self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
+            let sums = trial_rows(&self.operator.rows).map(|row| self.row(&row)).collect::<Result<Vec<_>>>()?.concat();
+            let change =
+                previous.map(|previous| max_abs(&difference(&sums, &previous)) / max_abs(&sums).max(f64::MIN_POSITIVE));
+            if let Some(change) = change.filter(|&change| {
+                change < 1e-8 || order == 16 || (panels.len() * (order + 1)).pow(dimension as u32) > MAX_BOX_NODES
+            }) {
+                self.error = change.to_bits().into();
+                break;
+            }
+            previous = Some(sums);
+        }
+        Ok(())
+    }
+
+    fn set_cells(&mut self, cells: impl Iterator<Item = (Nodes, Option<Panel>)>) -> Result<()> {
+        (self.nodes, self.cells) = Default::default();
+        for (nodes, panel) in cells {
+            let mut factors = std::collections::BTreeMap::new();
+            self.distribute(&nodes, |sum, node, factor| {
+                factors.entry(sum).or_insert_with(|| vec![0.0; nodes.len()])[node] = factor
+            })?;
+            let (first, panel) = (self.nodes.len(), panel.map(|panel| (panel, panel.rule())));
+            self.nodes.append(&nodes);
+            self.cells.push(Cell { nodes: first..self.nodes.len(), panel, factors: factors.into_iter().collect() });
+        }
+        Ok(())
+    }
+
+    /// Gives `add` each (sum, node, the node's weight times the sum's function there).
+    fn distribute(&self, nodes: &Nodes, mut add: impl FnMut(usize, usize, f64)) -> Result<()> {
+        let (indices, scale) = (nodes.slices(), self.operator.scale());
+        if let Some(basis) = self.basis {
+            for (node, weight) in nodes.weights.iter().enumerate() {
+                basis.visit(&indices, node, |function, value| add(function, node, scale * weight * value));
+            }
+        }
+        if let Some(function) = self.function {
+            let (values, sum) = (function.at(&self.operator.columns, &indices, nodes.len())?, self.len() - 1);
+            (0..nodes.len()).for_each(|node| add(sum, node, scale * nodes.weights[node] * values[node]));
+        }
+        Ok(())
+    }
+
+    /// The number of sums.
+    pub fn len(&self) -> usize {
+        self.basis.map_or(0, Basis::size) + usize::from(self.function.is_some())
+    }
+
+    /// The kernel values that a smooth row costs.
+    pub fn cost(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn error(&self) -> f64 {
+        f64::from_bits(self.error.load(Relaxed))
+    }
+
+    pub fn evaluations(&self) -> u64 {
+        self.evaluations.load(Relaxed)
+    }
+
+    pub fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
+        let (mut values, mut sums) = (vec![0.0; self.nodes.len()], vec![0.0; self.len()]);
+        self.operator.evaluate_row(row, &self.nodes.slices(), &mut values)?;
+        self.evaluations.fetch_add(values.len() as u64, Relaxed);
+        let mut unsettled = Vec::new();
+        vectorised!(simd => for cell in &self.cells {
+            let values = &values[cell.nodes.clone()];
+            if let Some((panel, rule)) = &cell.panel {
+                let width = panel.width() as f64;
+                let size = dot_with(simd, values, &rule.weights).abs().max(self.negligible * width);
+                if rule.misfit(simd, values) * width > TOLERANCE * size {
+                    unsettled.extend(panel.halves().map(|half| (half, size)));
+                    continue;
+                }
+            }
+            for (sum, factors) in &cell.factors {
+                sums[*sum] += dot_with(simd, values, factors);
+            }
+        });
+        if !unsettled.is_empty() {
+            self.distribute(&self.refine(row, unsettled)?, |sum, _, term| sums[sum] += term)?;
+        }
+        Ok(sums)
+    }
+
+    /// Halves panels until each error is small beside the given size. The weights returned include the kernel.
+    fn refine(&self, row: &[f64], mut panels: Vec<(Panel, f64)>) -> Result<Nodes> {
+        let (mut settled, mut weights) = (Vec::with_capacity(1024), Vec::with_capacity(1024));
+        let (mut indices, mut values, mut halvings) = (Vec::new(), Vec::new(), 0);
+        while !panels.is_empty() {
+            let level: Vec<_> = panels.drain(..).map(|(panel, size)| (panel, size, panel.rule())).collect();
+            indices.clear();
+            level.iter().for_each(|(panel, _, rule)| indices.extend(panel.nodes(rule)));
+            values.resize(indices.len(), 0.0);
+            self.operator.evaluate_row(row, &[&indices], &mut values)?;
+            self.evaluations.fetch_add(values.len() as u64, Relaxed);
+            let mut end = 0;
+            for (panel, size, rule) in level {
+                let range = end..end + rule.len();
+                end = range.end;
+                let error = vectorised!(simd => rule.misfit(simd, &values[range.clone()])) * panel.width() as f64;
+                if error > TOLERANCE * size {
+                    halvings += 1;
+                    if halvings <= MAX_HALVINGS {
+                        panels.extend(panel.halves().map(|half| (half, size)));
+                        continue;
+                    }
+                    self.error.fetch_max((error / size).min(1.0).to_bits(), Relaxed);
+                }
+                settled.extend(&indices[range.clone()]);
+                weights.extend(values[range].iter().zip(&rule.weights).map(|(value, weight)| value * weight));
+            }
+        }
+        Ok(Nodes { indices: vec![settled], weights })
+    }
+}
+
+/// A few rows, spread unevenly over the space.
+fn trial_rows(rows: &Space) -> impl Iterator<Item = Vec<f64>> {
+    const SHARES: [f64; 5] = [0.07, 0.31, 0.52, 0.74, 0.96];
+    (0..SHARES.len()).map(|k| {
+        rows.axes.iter().enumerate().map(|(a, axis)| (SHARES[(k + 2 * a) % 5] * axis.count as f64).floor()).collect()
+    })
+}

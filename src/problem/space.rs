@@ -1,0 +1,167 @@
+//! Where rows and columns lie.
+
+use std::sync::Arc;
+
+use crate::numeric::simd::vectorised;
+use crate::numeric::summation::Panel;
+
+/// The midpoints of `count` equal parts of an interval.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Axis {
+    pub start: f64,
+    pub end: f64,
+    pub count: u64,
+}
+
+impl Axis {
+    pub fn step(&self) -> f64 {
+        (self.end - self.start) / self.count as f64
+    }
+
+    pub fn position(&self, index: f64) -> f64 {
+        self.start + (index + 0.5) * self.step()
+    }
+
+    /// The inverse of [`Self::position`]; not always a whole number.
+    pub fn index(&self, position: f64) -> f64 {
+        (position - self.start) / self.step() - 0.5
+    }
+
+    pub fn all(&self) -> Panel {
+        Panel { start: 0, end: self.count }
+    }
+}
+
+/// A box with a midpoint grid, or a list of measured points with one axis that counts them.
+#[derive(Clone, Debug)]
+pub struct Space {
+    /// `s` or `t`, for messages.
+    letter: char,
+    pub axes: Vec<Axis>,
+    /// One list per coordinate.
+    points: Option<Arc<[Vec<f64>]>>,
+}
+
+impl Space {
+    pub fn grid(letter: char, domain: &[[f64; 2]], count: u64) -> Self {
+        Self { letter, axes: domain.iter().map(|&[start, end]| Axis { start, end, count }).collect(), points: None }
+    }
+
+    pub fn points(letter: char, coordinates: Arc<[Vec<f64>]>) -> Self {
+        let count = coordinates[0].len();
+        Self { points: Some(coordinates), ..Self::grid(letter, &[[0.0, count as f64]], count as u64) }
+    }
+
+    pub fn is_grid(&self) -> bool {
+        self.points.is_none()
+    }
+
+    /// The number of coordinates of a position.
+    pub fn dimension(&self) -> usize {
+        self.points.as_ref().map_or(self.axes.len(), |points| points.len())
+    }
+
+    pub fn count(&self) -> f64 {
+        self.axes.iter().map(|axis| axis.count as f64).product()
+    }
+
+    /// The place of the `k`-th point in a list of all points, with the last axis running fastest.
+    pub fn flat_index(&self, indices: &[&[f64]], k: usize) -> usize {
+        self.axes.iter().zip(indices).fold(0, |flat, (axis, index)| flat * axis.count as usize + index[k] as usize)
+    }
+
+    /// One coordinate of these points.
+    pub fn coordinate(&self, which: usize, indices: &[&[f64]], out: &mut [f64]) {
+        match &self.points {
+            Some(points) => {
+                out.iter_mut().zip(indices[0]).for_each(|(out, &index)| *out = points[which][index as usize])
+            }
+            None => {
+                let (start, step) = (self.axes[which].start, self.axes[which].step());
+                vectorised!(_ => out.iter_mut().zip(indices[which]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
+            }
+        }
+    }
+
+    pub fn positions(&self, indices: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        let mut positions = vec![vec![0.0; len]; self.dimension()];
+        positions.iter_mut().enumerate().for_each(|(which, out)| self.coordinate(which, indices, out));
+        positions
+    }
+
+    /// The `k`-th of these points in words, such as "s = 0.25".
+    pub fn describe(&self, indices: &[&[f64]], k: usize) -> String {
+        let position: Vec<f64> = self.positions(indices, k + 1).iter().map(|coordinate| coordinate[k]).collect();
+        describe_point(self.letter, &position)
+    }
+}
+
+pub fn describe_point(letter: char, position: &[f64]) -> String {
+    match position {
+        [only] => format!("{letter} = {only:?}"),
+        _ => position
+            .iter()
+            .enumerate()
+            .map(|(axis, x)| format!("{letter}{} = {x:?}", axis + 1))
+            .collect::<Vec<_>>()
+            .join(", "),
+    }
+}
+
+pub fn slices(lists: &[Vec<f64>]) -> Vec<&[f64]> {
+    lists.iter().map(Vec::as_slice).collect()
+}
+
+/// Points, each standing for `weights` of the grid's.
+#[derive(Clone, Default)]
+pub struct Nodes {
+    pub indices: Vec<Vec<f64>>,
+    pub weights: Vec<f64>,
+}
+
+impl Nodes {
+    pub fn of_panel(panel: Panel) -> Self {
+        let rule = panel.rule();
+        Self { indices: vec![panel.nodes(&rule).collect()], weights: rule.weights.clone() }
+    }
+
+    /// The product of one list of (node, weight) per axis, with the last axis running fastest.
+    pub fn tensor(rules: &[impl AsRef<[(f64, f64)]>]) -> Self {
+        let mut nodes = Self { indices: vec![Vec::new(); rules.len()], weights: Vec::new() };
+        for choice in combinations(rules.iter().map(|rule| rule.as_ref().len()).collect()) {
+            let chosen = || rules.iter().zip(&choice).map(|(rule, &k)| rule.as_ref()[k]);
+            nodes.indices.iter_mut().zip(chosen()).for_each(|(axis, (node, _))| axis.push(node));
+            nodes.weights.push(chosen().map(|(_, weight)| weight).product());
+        }
+        nodes
+    }
+
+    pub fn append(&mut self, other: &Self) {
+        self.indices.resize(other.indices.len(), Vec::new());
+        self.indices.iter_mut().zip(&other.indices).for_each(|(ours, theirs)| ours.extend(theirs));
+        self.weights.extend(&other.weights);
+    }
+
+    pub fn len(&self) -> usize {
+        self.weights.len()
+    }
+
+    pub fn slices(&self) -> Vec<&[f64]> {
+        slices(&self.indices)
+    }
+
+    pub fn point(&self, k: usize) -> Vec<f64> {
+        self.indices.iter().map(|axis| axis[k]).collect()
+    }
+}
+
+/// Every way to pick one number below each of `sizes`, with the last running fastest.
+pub fn combinations(sizes: Vec<usize>) -> impl Iterator<Item = Vec<usize>> {
+    (0..sizes.iter().product()).map(move |mut flat: usize| {
+        let mut choice = sizes.clone();
+        for size in choice.iter_mut().rev() {
+            (*size, flat) = (flat % *size, flat / *size);
+        }
+        choice
+    })
+}

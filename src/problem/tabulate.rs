@@ -1,0 +1,155 @@
+//! Chooses nodes on which sums over a whole space can be taken, and evaluates functions there.
+
+use super::basis::Basis;
+use super::field::Field;
+use super::space::{Nodes, Space, combinations};
+use crate::error::Result;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::parallel;
+use crate::numeric::simd::vectorised;
+use crate::numeric::stats::max_abs;
+use crate::numeric::summation::{DIRECT_WIDTH, NODES, Panel, even_edges, gauss_sum};
+
+/// How to place the nodes.
+#[derive(Clone, Copy)]
+pub enum Placement {
+    /// Every point of the grid.
+    All,
+    /// On a line: halve panels until sums are good to this relative error.
+    Sums(f64),
+    /// On a line: halve panels until interpolated values are good to this relative error.
+    Values(f64),
+    /// In a box: Gauss's rule of this order on each panel.
+    Gauss(usize),
+}
+
+/// Several functions, one per column of `values`, on common nodes.
+pub struct Tabulation {
+    pub nodes: Nodes,
+    pub values: Matrix,
+    /// On a line, the panels that hold the nodes, in order.
+    pub panels: Vec<Panel>,
+    /// The relative error left where refinement had to stop.
+    pub error: f64,
+}
+
+impl Tabulation {
+    /// The mean over the space of a function of the node.
+    pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
+        let weights = &self.nodes.weights;
+        weights.iter().enumerate().map(|(node, weight)| weight * term(node)).sum::<f64>() / weights.iter().sum::<f64>()
+    }
+}
+
+/// Panels along an axis: the basis's pieces, split further if they are few.
+pub fn first_panels(space: &Space, basis: Option<&Basis>) -> Vec<Panel> {
+    let fewest: usize = if space.axes.len() < 3 { 8 } else { 4 };
+    let count = space.axes[0].count;
+    match basis {
+        Some(basis) if basis.line.size as u64 <= count => {
+            let pieces = super::basis::Line::new(basis.line.kind, basis.line.size, count).pieces;
+            pieces.iter().flat_map(|piece| piece.split(fewest.div_ceil(pieces.len()) as u64)).collect()
+        }
+        _ => Panel::between(even_edges(count, count.min(2 * fewest as u64))),
+    }
+}
+
+/// The nodes of a box, cell by cell.
+pub fn gauss_cells(panels: &[Panel], dimension: usize, order: usize) -> Result<Vec<Nodes>> {
+    let rules = panels.iter().map(|&panel| gauss_sum(panel, order)).collect::<Result<Vec<_>>>()?;
+    let cell = |choice: Vec<usize>| Nodes::tensor(&choice.iter().map(|&k| &rules[k]).collect::<Vec<_>>());
+    Ok(combinations(vec![panels.len(); dimension]).map(cell).collect())
+}
+
+/// Splits panels until each is summed term by term.
+pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
+    panels.iter().flat_map(|panel| panel.split(panel.width().div_ceil(DIRECT_WIDTH))).collect()
+}
+
+/// Tabulates functions that are cheap to evaluate.
+pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result<Tabulation> {
+    let panels = first_panels(space, basis);
+    let placement = match space.axes.len() {
+        _ if !space.is_grid() || fields.iter().any(|field| field.is_listed()) => Placement::All,
+        1 => Placement::Sums(1e-13),
+        dimension => {
+            Placement::Gauss(((2e5f64.powf(1.0 / dimension as f64) / panels.len() as f64) as usize).clamp(3, 12))
+        }
+    };
+    tabulate(space, &panels, placement, |nodes| {
+        let values =
+            fields.iter().map(|field| field.at(space, &nodes.slices(), nodes.len())).collect::<Result<Vec<_>>>()?;
+        Ok(Matrix::from_fn(nodes.len(), fields.len(), |node, k| values[k][node]))
+    })
+}
+
+/// `evaluate` returns a row of values for each node.
+pub fn tabulate(
+    space: &Space,
+    panels: &[Panel],
+    placement: Placement,
+    evaluate: impl Fn(&Nodes) -> Result<Matrix> + Sync,
+) -> Result<Tabulation> {
+    let dimension = space.axes.len();
+    let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
+    let on_panels = |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
+    let on_cells = |cells: Vec<Nodes>| parallel::map(cells.len(), |k| on(cells[k].clone()));
+    let (tolerance, pointwise) = match placement {
+        Placement::All if dimension == 1 => {
+            let panels = plain_panels(panels);
+            return Ok(join(on_panels(&panels)?, panels, 0.0));
+        }
+        Placement::All => return Ok(join(on_cells(gauss_cells(panels, dimension, usize::MAX)?)?, Vec::new(), 0.0)),
+        Placement::Gauss(order) => return Ok(join(on_cells(gauss_cells(panels, dimension, order)?)?, Vec::new(), 0.0)),
+        Placement::Sums(tolerance) => (tolerance, false),
+        Placement::Values(tolerance) => (tolerance, true),
+    };
+
+    let usual_width = space.count() / panels.len() as f64;
+    let (mut pending, mut parts) = (panels.to_vec(), on_panels(panels)?);
+    let scales = scales(&parts);
+    // A staircase or noise never settles, so the number of panels is bounded, and with it the memory.
+    let budget = (20 * panels.len() + 600).min(panels.len() + 20_000_000 / (NODES * scales.len()));
+    let (mut settled, mut error) = (Vec::new(), 0.0f64);
+    while !pending.is_empty() {
+        let (level, mut planned) = (std::mem::take(&mut pending), settled.len() + parts.len());
+        for (panel, part) in level.into_iter().zip(parts) {
+            let rule = panel.rule();
+            let misfits = scales
+                .iter()
+                .enumerate()
+                .map(|(k, scale)| vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale);
+            let (misfit, share) = (misfits.fold(0.0, f64::max), panel.width() as f64 / usual_width);
+            if misfit * if pointwise { 1.0 } else { share } > tolerance && planned < budget {
+                pending.extend(panel.halves());
+                planned += 1;
+            } else {
+                error = error.max(misfit * share);
+                settled.push((panel, part));
+            }
+        }
+        parts = on_panels(&pending)?;
+    }
+    settled.sort_by_key(|(panel, _)| panel.start);
+    let (panels, parts) = settled.into_iter().unzip();
+    Ok(join(parts, panels, error))
+}
+
+/// The size against which each function's error is measured. Tiny functions get no full relative accuracy.
+fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
+    let largest = |k: usize| parts.iter().map(|part| max_abs(part.1.col_as_slice(k))).fold(0.0, f64::max);
+    let sizes: Vec<f64> = (0..parts[0].1.ncols()).map(largest).collect();
+    let usual =
+        crate::numeric::stats::quantile(sizes.iter().copied(), if sizes.len() > 4 { 0.75 } else { 0.0 }).unwrap_or(0.0);
+    sizes.iter().map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE)).collect()
+}
+
+fn join(parts: Vec<(Nodes, Matrix)>, panels: Vec<Panel>, error: f64) -> Tabulation {
+    let mut values = Matrix::zeros(parts.iter().map(|part| part.0.len()).sum(), parts[0].1.ncols());
+    let mut nodes = Nodes::default();
+    for (part_nodes, part_values) in parts {
+        values.subrows_mut(nodes.len(), part_nodes.len()).copy_from(&part_values);
+        nodes.append(&part_nodes);
+    }
+    Tabulation { nodes, values, panels, error }
+}

@@ -1,0 +1,64 @@
+//! The penalty L, in the form that turns a problem into one whose penalty is the identity.
+
+use crate::error::Result;
+use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::problem::basis::Basis;
+use crate::problem::space::combinations;
+
+pub struct Penalty {
+    /// Has the same norms as L, and independent rows.
+    pub root: Matrix,
+    /// `root · lift` is the identity.
+    pub lift: Matrix,
+    /// Its columns span the directions that L leaves free.
+    pub free: Matrix,
+}
+
+impl Penalty {
+    pub fn identity(size: usize) -> Self {
+        Self { root: Matrix::identity(size, size), lift: Matrix::identity(size, size), free: Matrix::zeros(size, 0) }
+    }
+
+    /// Differences of this order along each axis, of the solution's values; order zero is the identity.
+    pub fn new(order: usize, basis: &Basis) -> Result<Self> {
+        let (size, all) = (basis.line.size, basis.size());
+        if order == 0 {
+            return Ok(Self::identity(all));
+        }
+        let (values, vectors) = differences(order, size)?;
+        // L′L is a Kronecker sum, so its eigenvectors are products of those of one axis.
+        let vectors = (1..basis.dimension).fold(vectors.clone(), |all, _| linalg::kronecker(&all, &vectors));
+        let sizes: Vec<f64> = combinations(vec![size; basis.dimension])
+            .map(|mode| mode.iter().map(|&k| values[k].powi(2)).sum::<f64>().sqrt())
+            .collect();
+        let (penalised, free): (Vec<usize>, Vec<usize>) = (0..all).partition(|&mode| sizes[mode] > 0.0);
+        let scaled = |modes: &[usize], power: i32| {
+            Matrix::from_fn(all, modes.len(), |row, k| vectors[(row, modes[k])] * sizes[modes[k]].powi(power))
+        };
+        let (root, lift, free) =
+            (scaled(&penalised, 1).transpose().to_owned(), scaled(&penalised, -1), scaled(&free, 0));
+        Ok(match basis.to_values() {
+            None => Self { root, lift, free },
+            Some(to_values) => {
+                let to_coefficients = linalg::inverse(&to_values);
+                Self { root: root * to_values, lift: &to_coefficients * lift, free: to_coefficients * free }
+            }
+        })
+    }
+}
+
+/// The singular values and right singular vectors of the difference matrix, with exact zeros for its null space.
+fn differences(order: usize, size: usize) -> Result<(Vec<f64>, Matrix)> {
+    if order == 1 {
+        let angle = |k: usize| std::f64::consts::PI * k as f64 / size as f64;
+        let height = |k: usize| (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt();
+        let vectors = Matrix::from_fn(size, size, |row, k| height(k) * (angle(k) * (row as f64 + 0.5)).cos());
+        return Ok(((0..size).map(|k| 2.0 * (0.5 * angle(k)).sin()).collect(), vectors));
+    }
+    let stencil = |row: usize, col: usize| {
+        [1.0, -2.0, 1.0].get(col.wrapping_sub(row)).filter(|_| row + 2 < size).map_or(0.0, |&value| value)
+    };
+    let mut svd = Svd::new(&Matrix::from_fn(size, size, stencil))?;
+    svd.values[size - 2..].fill(0.0);
+    Ok((svd.values, svd.v))
+}

@@ -1,0 +1,105 @@
+//! A solved system, and its error bars.
+
+use super::nonnegative::NonNegative;
+use super::{Decomposition, Prior, Rule, Settings};
+use crate::error::{Result, bail};
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::simd::{dot, first_non_finite};
+use crate::numeric::stats::chi_squared_quantile;
+
+/// Why iterated regression stopped.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stop {
+    Converged,
+    Limit,
+    Diverged,
+}
+
+pub struct Solution {
+    pub coefficients: Vec<f64>,
+    pub beta: f64,
+    pub decomposition: Decomposition,
+    /// The response of the coefficients to independent standard normal noise.
+    pub spread: Matrix,
+    /// The standard deviation of the whitened noise: one where it is known, otherwise estimated.
+    pub noise: f64,
+    pub iterations: usize,
+    pub stop: Stop,
+    pub warnings: Vec<String>,
+    /// The response to the whitened data, where a constraint makes it differ from the decomposition's.
+    constrained_gain: Option<Matrix>,
+}
+
+/// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al. allows.
+#[derive(Clone, Copy)]
+pub struct Radius {
+    pub simulation: f64,
+    pub regularisation: f64,
+}
+
+impl Solution {
+    /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
+    pub fn new(decomposition: Decomposition, prior: &Prior, settings: &Settings) -> Result<Self> {
+        let choice = decomposition.choose(settings.rule);
+        let (mut beta, mut constrained_gain, mut noise) = (choice.beta, None, None);
+        let coefficients = if settings.nonnegative {
+            let fit = NonNegative::new(&decomposition, prior).solve_by(settings.rule, beta)?;
+            noise =
+                (!decomposition.system.known_noise).then(|| (fit.residual / fit.slack.max(1.0)).max(f64::MIN_POSITIVE));
+            (beta, constrained_gain) = (fit.beta, Some(fit.gain));
+            fit.coefficients
+        } else {
+            decomposition.solve(beta)
+        };
+        if first_non_finite(&coefficients).is_some() {
+            bail!("the solution overflowed at β = {beta:e}; raise β, or rescale the problem");
+        }
+        Ok(Self {
+            spread: Matrix::zeros(coefficients.len(), 0),
+            noise: noise.unwrap_or_else(|| decomposition.noise_variance()).sqrt(),
+            warnings: choice.warning.filter(|_| beta == choice.beta).into_iter().collect(),
+            coefficients,
+            beta,
+            decomposition,
+            iterations: 1,
+            stop: Stop::Limit,
+            constrained_gain,
+        })
+    }
+
+    /// Sets the error bars from F, where FF′ is the covariance of the whitened noise.
+    pub fn propagate(&mut self, noise: &Matrix) {
+        self.spread = self.constrained_gain.take().unwrap_or_else(|| self.decomposition.gain(self.beta)) * noise;
+    }
+
+    /// The standard deviation of the Gaussian posterior, which allows for what the regularisation hides.
+    pub fn posterior_spread(&self) -> Matrix {
+        let (fit, size) = (&self.decomposition, self.coefficients.len());
+        let widths: Vec<f64> =
+            fit.values.iter().map(|value| self.noise / (value * value + self.beta).max(1e-200).sqrt()).collect();
+        Matrix::from_fn(size, widths.len() + size, |row, k| match widths.get(k) {
+            Some(width) => fit.directions[(row, k)] * width,
+            None => fit.free_gain[(row, k - widths.len())] * self.noise,
+        })
+    }
+
+    /// The proposition needs ‖L(r* − r̄)‖, which is unknown. In its place stands its root mean square under the
+    /// posterior at the automatic β, so that a β that is far too large does not hide its own bias.
+    pub fn radius(&self, confidence: f64) -> Radius {
+        let (fit, size) = (&self.decomposition, self.coefficients.len() as f64);
+        let sound_beta = fit.choose(Rule::Auto).beta;
+        let coordinates = fit.coordinates(sound_beta);
+        let unseen: f64 = fit.values.iter().map(|value| self.noise.powi(2) / (value * value + sound_beta)).sum();
+        let shrinkage: Vec<f64> = fit
+            .values
+            .iter()
+            .map(|&value| if value > 0.0 { self.beta / (value * value + self.beta) } else { 1.0 })
+            .collect();
+        let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
+        Radius {
+            simulation: linalg::spectral_norm(&self.spread) * (chi_squared_quantile(confidence, size) / size).sqrt(),
+            regularisation: linalg::spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage)) * distance
+                / size.sqrt(),
+        }
+    }
+}

@@ -1,0 +1,116 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::random::Stream;
+use crate::numeric::stats::{difference, max_abs};
+use crate::problem::basis::{Basis, Kind};
+use crate::problem::space::Space;
+
+const SETTINGS: Settings =
+    Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.95 };
+
+fn normal(seed: u64, len: usize) -> Vec<f64> {
+    let mut values = vec![0.0; len];
+    Stream::new(seed, &[]).fill_normal(&mut values);
+    values
+}
+
+/// A blur of a bump, with noise of deviation one.
+fn blurred(seed: u64, size: usize) -> System {
+    let operator = Matrix::from_fn(size, size, |i, j| 30.0 / (1.0 + (i as f64 - j as f64).powi(2) / 6.0));
+    let truth: Vec<f64> = (0..size).map(|j| (6.0 * j as f64 / size as f64).sin().max(0.0)).collect();
+    let data = difference(&linalg::apply(&operator, &truth), &normal(seed, size));
+    System { operator, data, leftover: 0.0, rows: size as f64, known_noise: true, resolution: 1e-14 }
+}
+
+fn prior(order: usize, size: usize, dimension: usize) -> Prior {
+    let basis = Basis::new(Kind::Constant, size, &Space::grid('t', &vec![[0.0, 1.0]; dimension], 100));
+    Prior { penalty: Penalty::new(order, &basis).unwrap(), mean: vec![0.25; basis.size()] }
+}
+
+/// L′L, from the stencils.
+fn dense_penalty(order: usize, size: usize, dimension: usize) -> Matrix {
+    let stencil = [&[1.0][..], &[-1.0, 1.0], &[1.0, -2.0, 1.0]][order];
+    let l = Matrix::from_fn(size - order, size, |row, col| *stencil.get(col.wrapping_sub(row)).unwrap_or(&0.0));
+    let (line, identity) = (l.transpose() * &l, Matrix::identity(size, size));
+    if dimension == 1 { line } else { linalg::kronecker(&line, &identity) + linalg::kronecker(&identity, &line) }
+}
+
+#[test]
+fn solution_gain_and_criteria_match_the_normal_equations() {
+    for (order, size, dimension) in [(0, 16, 1), (1, 16, 1), (2, 16, 1), (1, 4, 2), (2, 4, 2)] {
+        let (prior, beta) = (prior(order, size, dimension), 7.0);
+        let fit = Decomposition::new(blurred(1, 16), &prior).unwrap();
+        let (b, y) = (&fit.system.operator, &fit.system.data);
+        let gain = linalg::inverse(&(b.transpose() * b + dense_penalty(order, size, dimension) * faer::Scale(beta)))
+            * b.transpose();
+        let expected: Vec<f64> =
+            linalg::apply(&gain, &difference(y, &linalg::apply(b, &prior.mean))).iter().map(|r| r + 0.25).collect();
+        assert!(max_abs(&difference(&fit.solve(beta), &expected)) < 1e-10);
+        assert!((fit.gain(beta) - &gain).norm_max() < 1e-11);
+        let residual = linalg::column(&difference(&linalg::apply(b, &expected), y)).squared_norm_l2();
+        let slack = 16.0 - (b * &gain).diagonal().column_vector().sum();
+        assert!((fit.scan_point(beta).gcv * slack * slack / residual - 1.0).abs() < 1e-9);
+    }
+}
+
+#[test]
+fn curvature_matches_finite_differences() {
+    let fit = Decomposition::new(blurred(2, 30), &prior(0, 30, 1)).unwrap();
+    let [a, b, c] = [-1e-3f64, 0.0, 1e-3]
+        .map(|step| fit.scan_point(2.0 * step.exp()))
+        .map(|p| (0.5 * p.residual.ln(), 0.5 * p.penalty.ln()));
+    let (dx, dy, ddx, ddy) = (0.5 * (c.0 - a.0), 0.5 * (c.1 - a.1), a.0 - 2.0 * b.0 + c.0, a.1 - 2.0 * b.1 + c.1);
+    assert!((fit.scan_point(2.0).curvature * dx.hypot(dy).powi(3) / (dx * ddy - ddx * dy) - 1.0).abs() < 1e-4);
+}
+
+#[test]
+fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
+    let (prior, truth) = (prior(0, 60, 1), (0..60).map(|j| (f64::from(j) / 10.0).sin().max(0.0)).collect::<Vec<_>>());
+    let fit = Decomposition::new(blurred(3, 60), &prior).unwrap();
+    let error = |beta: f64| crate::numeric::stats::rms(&difference(&fit.solve(beta), &truth));
+    let best = fit.log_betas().iter().map(|log_beta| error(log_beta.exp())).fold(f64::INFINITY, f64::min);
+    for rule in [Rule::Auto, Rule::Evidence, Rule::Gcv, Rule::Discrepancy, Rule::LCurve, Rule::Picard] {
+        assert!(error(fit.choose(rule).beta) < 10.0 * best, "{rule:?}");
+    }
+    assert!((fit.scan_point(fit.choose(Rule::Discrepancy).beta).residual - 60.0).abs() < 1e-6);
+}
+
+#[test]
+fn a_diverging_iteration_keeps_its_last_sound_iterate() {
+    let prior = prior(0, 4, 1);
+    let pass = |map: fn(f64) -> f64| {
+        let solve = |r: &[f64]| {
+            let solution = Solution::new(Decomposition::new(blurred(1, 4), &prior)?, &prior, &SETTINGS);
+            solution.map(|mut solution| {
+                solution.coefficients = vec![map(r[0])];
+                (solution, ())
+            })
+        };
+        sampled::iterate(50, vec![1.0], solve).unwrap().0
+    };
+    let (settled, growing) = (pass(|r| 1.0 + r / 2.0), pass(|r| 1.2 * r));
+    assert!(settled.stop == Stop::Converged && (settled.coefficients[0] - 2.0).abs() < 1e-5);
+    assert!(
+        growing.stop == Stop::Diverged && growing.coefficients[0] < 1.5 && growing.warnings[0].contains("diverged")
+    );
+}
+
+proptest! {
+    #![proptest_config(crate::seeded_cases(100))]
+
+    #[test]
+    fn non_negative_solutions_meet_the_optimality_conditions(seed in 0..1000u64, order in 0..3usize, log_beta in -20.0..10.0f64) {
+        let (prior, beta) = (prior(order, 24, 1), log_beta.exp());
+        let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..SETTINGS };
+        let solution = Solution::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings).unwrap();
+        let (system, r) = (&solution.decomposition.system, &solution.coefficients);
+        let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));
+        let penalty = linalg::apply(&dense_penalty(order, 24, 1), &difference(r, &prior.mean));
+        for l in 0..24 {
+            let gradient = fit[l] + beta * penalty[l];
+            prop_assert!(r[l] >= 0.0 && gradient > -1e-7 && (r[l] == 0.0 || gradient < 1e-7));
+        }
+    }
+}

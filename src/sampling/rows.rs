@@ -1,0 +1,277 @@
+//! Shared rows: each drawn row gives two independent estimates u and v of its row of AΦ, and adds (uv′ + vu′)/2 to G.
+//!
+//! The errors then lie mostly in the range of (AΦ)′, where the solve amplifies them by cond(A), not by its square.
+
+use std::sync::Arc;
+
+use super::column;
+use super::design::Design;
+use super::estimate::Draw;
+use super::line::{self, LineDensity, Run};
+use super::points::{Batch, Points, Unit};
+use super::shared::{Sampler, Sums};
+use crate::error::Result;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::parallel;
+use crate::numeric::random::{Stream, purpose, unit_interval};
+use crate::numeric::simd::{padded, vectorised};
+use crate::problem::Problem;
+use crate::problem::basis::Kind;
+use crate::problem::space::{combinations, slices};
+
+/// Rows in a batch.
+const BATCH: usize = 256;
+/// Columns drawn for each row in each piece: an antithetic pair for u, and one for v.
+const DRAWS: usize = 4;
+
+pub struct SharedRows<'a> {
+    problem: &'a Problem,
+    design: &'a Design,
+    points: Points,
+    density: LineDensity<'a>,
+    /// The basis's pieces, as one number per axis.
+    boxes: Vec<Vec<usize>>,
+}
+
+/// A batch of rows, each scaled by the root of ζᵢ over its probability. Galerkin's u is the exact φ(i).
+pub struct Rows {
+    u: Matrix,
+    v: Matrix,
+    b: Vec<f64>,
+}
+
+impl<'a> SharedRows<'a> {
+    pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
+        let boxes = combinations(vec![design.groups.len(); design.basis.dimension]).collect();
+        Self { problem, design, points, density: design.row_density_for_rows(), boxes }
+    }
+
+    /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns false.
+    fn walk(&self, unit: Unit, mut visit: impl FnMut(Rows, &line::Drawn) -> bool) -> Result<()> {
+        let (problem, space) = (self.problem, &self.problem.operator.rows);
+        let column_dimensions = if self.points == Points::Sobol { 2 * self.design.basis.dimension } else { 0 };
+        let capacity = BATCH.min(unit.count.next_power_of_two() as usize);
+        let (mut batch, mut drawn) =
+            (Batch::new(capacity, space.axes.len() + column_dimensions), line::Drawn::new(capacity));
+        let mut stream = Stream::new(problem.seed, &[purpose::SAMPLES, unit.name]);
+        let mut batches = 0;
+        batch.for_each(self.points, &self.density, &mut stream, unit.count, |batch| {
+            self.density.draw(&batch.runs, &batch.uniforms[0], &mut drawn);
+            let mut indices = vec![drawn.index[..batch.len].to_vec()];
+            for (axis, uniform) in space.axes.iter().zip(&batch.uniforms).skip(1) {
+                indices.push(uniform[..batch.len].iter().map(|u| (u * axis.count as f64).floor()).collect());
+            }
+            // All batches of a scrambling share their digital shifts; random batches each have a stream.
+            batches += u64::from(self.points != Points::Sobol);
+            let mut column_stream = Stream::new(problem.seed, &[purpose::SHIFTS, unit.name, batches]);
+            let (indices, mut scales, mut b) = (slices(&indices), vec![0.0; batch.len], vec![0.0; batch.len]);
+            problem.weights(&indices, &mut scales)?;
+            problem.data(&indices, &mut b)?;
+            for ((scale, b), probability) in scales.iter_mut().zip(&mut b).zip(&drawn.probability) {
+                *scale = (*scale / (probability * space.axes[0].count as f64)).sqrt();
+                *b *= *scale;
+            }
+            let [mut u, mut v] = self.estimate_rows(batch, &indices, &drawn.place, &scales, &mut column_stream)?;
+            if self.design.method.galerkin {
+                v = (&u + &v) * faer::Scale(0.5);
+                u.fill(0.0);
+                (0..batch.len)
+                    .for_each(|k| self.design.basis.visit(&indices, k, |l, value| u[(k, l)] = scales[k] * value));
+            }
+            Ok(visit(Rows { u, v, b }, &drawn))
+        })
+    }
+
+    /// Two independent, unbiased estimates of these rows of AΦ, times `scales`.
+    fn estimate_rows(
+        &self,
+        batch: &Batch,
+        rows: &[&[f64]],
+        place: &[f64],
+        scales: &[f64],
+        stream: &mut Stream,
+    ) -> Result<[Matrix; 2]> {
+        let (basis, operator, len) = (&self.design.basis, &self.problem.operator, batch.len);
+        let repeated = |values: &[f64]| {
+            values[..len].iter().flat_map(|&value| [value; DRAWS]).chain(padded(0)).collect::<Vec<f64>>()
+        };
+        let (rows, place): (Vec<Vec<f64>>, _) = (rows.iter().map(|axis| repeated(axis)).collect(), repeated(place));
+        let runs: Vec<Run> = batch.runs.iter().map(|run| Run { len: DRAWS * run.len, ..*run }).collect();
+        let scales: Vec<f64> = scales.iter().map(|scale| 0.5 * scale * operator.scale()).collect();
+        let mut columns: Vec<_> = (0..basis.dimension).map(|_| column::Drawn::new(DRAWS * len)).collect();
+        let (mut fresh, mut uniform, mut values) = (vec![0.0; 2 * len], padded(DRAWS * len), vec![0.0; DRAWS * len]);
+        let [mut u, mut v] = [(); 2].map(|()| Matrix::zeros(len, basis.size()));
+        for (flat, pieces) in self.boxes.iter().enumerate() {
+            for (axis, (&piece, drawn)) in pieces.iter().zip(&mut columns).enumerate() {
+                self.column_uniforms(batch, rows.len() + 2 * axis, stream, &mut fresh);
+                let (first, second) = fresh.split_at(len);
+                vectorised!(_ => for ((four, a), b) in uniform.as_chunks_mut().0.iter_mut().zip(first).zip(second) {
+                    *four = [*a, 1.0 - a, *b, 1.0 - b];
+                });
+                self.design.columns[piece].draw(&runs, &place, &uniform, drawn);
+            }
+            let indices: Vec<&[f64]> = columns.iter().map(|drawn| &drawn.index[..]).collect();
+            operator.evaluate(&slices(&rows), &indices, &mut values)?;
+            for drawn in &columns {
+                vectorised!(_ => values.iter_mut().zip(&drawn.total).zip(&drawn.density).for_each(|((value, total), density)| *value *= total / density));
+            }
+            if basis.line.kind == Kind::Constant {
+                let targets = u.col_as_slice_mut(flat).iter_mut().zip(v.col_as_slice_mut(flat));
+                vectorised!(_ => for (((u, v), [a, b, c, d]), scale) in targets.zip(values.as_chunks().0).zip(&scales) {
+                    (*u, *v) = (scale * (a + b), scale * (c + d));
+                });
+            } else {
+                for (k, value) in values.iter().enumerate() {
+                    let (row, target) = (k / DRAWS, if k % DRAWS < 2 { &mut u } else { &mut v });
+                    basis
+                        .visit(&indices, k, |function, height| target[(row, function)] += scales[row] * value * height);
+                }
+            }
+        }
+        Ok([u, v])
+    }
+
+    /// Two uniform numbers for each row. All pieces use the same two Sobol coordinates, each under a digital shift of
+    /// its own: then every piece is spread evenly against the row, and the pieces' errors do not add up.
+    fn column_uniforms(&self, batch: &Batch, dimension: usize, stream: &mut Stream, out: &mut [f64]) {
+        if self.points != Points::Sobol {
+            return stream.fill_uniform(out);
+        }
+        for (out, points) in out.chunks_mut(batch.len).zip(&batch.uniforms[dimension..]) {
+            let shift = stream.bits();
+            vectorised!(_ => out.iter_mut().zip(points).for_each(|(out, point)| *out = unit_interval((point + 1.0).to_bits() << 12 ^ shift)));
+        }
+    }
+}
+
+impl Rows {
+    fn add_to(&self, sums: &mut Sums, galerkin: bool) {
+        let (len, size) = self.u.shape();
+        let with_data = |v: &Matrix| {
+            let mut joined = Matrix::zeros(len, size + 1);
+            joined.subcols_mut(0, size).copy_from(v);
+            joined.col_as_slice_mut(size).copy_from_slice(&self.b);
+            joined
+        };
+        let map = |a: &Matrix, b: &Matrix, f: fn(f64, f64) -> f64| faer::zip!(a, b).map(|faer::unzip!(a, b)| f(*a, *b));
+        let (square, magnitude) = (|a: &Matrix| map(a, a, |a, _| a * a), |a: &Matrix| map(a, a, |a, _| a.abs()));
+        let right = with_data(&self.v);
+        let values = self.u.transpose() * &right;
+        let one_sign = [&self.u, &self.v]
+            .iter()
+            .all(|a| (0..size).all(|l| a.col_as_slice(l).iter().fold(true, |all, &x| all & (x >= 0.0))));
+        let sizes =
+            if one_sign && !galerkin { values.clone() } else { magnitude(&self.u).transpose() * magnitude(&right) };
+        let squares = square(&self.u).transpose() * square(&right);
+        if galerkin {
+            sums.values += values;
+            sums.squares += squares;
+            return sums.sizes += sizes;
+        }
+        let cross = linalg::gram(map(&self.u, &self.v, |u, v| u * v).as_ref());
+        for q in 0..size {
+            for l in 0..=q {
+                sums.values[(l, q)] += 0.5 * (values[(l, q)] + values[(q, l)]);
+                sums.sizes[(l, q)] += 0.5 * (sizes[(l, q)] + sizes[(q, l)]);
+                sums.squares[(l, q)] += 0.25 * (squares[(l, q)] + squares[(q, l)]) + 0.5 * cross[(l, q)];
+            }
+            let terms = self
+                .u
+                .col_as_slice(q)
+                .iter()
+                .zip(self.v.col_as_slice(q))
+                .zip(&self.b)
+                .map(|((u, v), b)| 0.5 * (u + v) * b);
+            let [value, square, magnitude] =
+                terms.fold([0.0; 3], |[a, b, c], term| [a + term, b + term * term, c + term.abs()]);
+            sums.values[(q, size)] += value;
+            sums.squares[(q, size)] += square;
+            sums.sizes[(q, size)] += magnitude;
+        }
+    }
+
+    /// The samples of Gₜr − cₜ, one in each row.
+    fn residuals(&self, r: &[f64], galerkin: bool) -> Matrix {
+        let misfit = |a: &Matrix, share: f64| {
+            linalg::apply(a, r).iter().zip(&self.b).map(|(fit, b)| share * (fit - b)).collect::<Vec<_>>()
+        };
+        let (of_u, of_v) = if galerkin {
+            (misfit(&self.u, 0.0), misfit(&self.v, 1.0))
+        } else {
+            (misfit(&self.u, 0.5), misfit(&self.v, 0.5))
+        };
+        let mut residuals = Matrix::zeros(self.b.len(), r.len());
+        for l in 0..r.len() {
+            let (u, v) = (self.u.col_as_slice(l), self.v.col_as_slice(l));
+            residuals
+                .col_as_slice_mut(l)
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = u[k] * of_v[k] + v[k] * of_u[k]);
+        }
+        residuals
+    }
+}
+
+impl Sampler for SharedRows<'_> {
+    type Kept = Vec<Rows>;
+
+    fn unit(&self) -> u64 {
+        4 * BATCH as u64
+    }
+
+    fn enough(&self) -> u64 {
+        (16 * self.design.basis.size() as u64).max(8192)
+    }
+
+    fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Vec<Rows>)> {
+        let (mut sums, mut kept) = (Sums::new(self.design.basis.size(), unit.count), Vec::new());
+        sums.kernel_evals = unit.count * (DRAWS * self.boxes.len()) as u64;
+        // Random batches are sorted by cell, so only a whole unit is a fair sample.
+        let keep = if keep > 0 && !self.points.is_replicated() { u64::MAX } else { keep };
+        self.walk(unit, |rows, _| {
+            rows.add_to(&mut sums, self.design.method.galerkin);
+            kept.extend((((kept.len() * BATCH) as u64) < keep).then_some(rows));
+            true
+        })?;
+        Ok((sums, kept))
+    }
+
+    fn scatter(&self, kept: &[Arc<Vec<Rows>>], r: &[f64]) -> Result<(Matrix, f64)> {
+        let (size, batches) = (r.len(), kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>());
+        let (mut scatter, mut total, mut count) = (Matrix::zeros(size, size), vec![0.0; size], 0.0);
+        let of_batch = |k: usize| {
+            let residuals = batches[k].residuals(r, self.design.method.galerkin);
+            Ok((
+                linalg::gram(residuals.as_ref()),
+                linalg::apply_transposed(&residuals, &vec![1.0; residuals.nrows()]),
+                residuals.nrows(),
+            ))
+        };
+        parallel::for_each_in_order(batches.len(), of_batch, |(gram, sum, len)| {
+            scatter += gram;
+            total.iter_mut().zip(sum).for_each(|(total, sum)| *total += sum);
+            count += len as f64;
+        })?;
+        let centred = Matrix::from_fn(size, size, |l, q| scatter[(l, q)] - total[l] * total[q] / (count + 1.0));
+        Ok((centred, count - 1.0))
+    }
+
+    fn draws(&self, (l, q): (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>> {
+        let (space, mut draws) = (&self.problem.operator.rows, Vec::new());
+        self.walk(unit, |Rows { u, v, b }, drawn| {
+            draws.extend((0..b.len()).map(|k| {
+                let weight = match (self.design.method.galerkin, q == u.ncols()) {
+                    (true, true) => u[(k, l)] * b[k],
+                    (true, false) => u[(k, l)] * v[(k, q)],
+                    (false, true) => 0.5 * (u[(k, l)] + v[(k, l)]) * b[k],
+                    (false, false) => 0.5 * (u[(k, l)] * v[(k, q)] + v[(k, l)] * u[(k, q)]),
+                };
+                let probability = drawn.probability[k] * space.axes[0].count as f64 / space.count();
+                Draw { i: (space.axes.len() == 1).then(|| drawn.index[k]), j: None, h: None, probability, weight }
+            }));
+            draws.len() < wanted
+        })?;
+        Ok(draws)
+    }
+}

@@ -1,0 +1,135 @@
+//! Drives the groupings in which entries share samples, and keeps what Σ(r) needs in bounded memory.
+
+use std::sync::Arc;
+
+use super::estimate::{Dependence, Draw, Estimate, Statistic, entry_order, first_draws};
+use super::points::{Points, Unit};
+use super::{Design, Estimator, Grouping};
+use crate::error::Result;
+use crate::numeric::linalg::Matrix;
+use crate::numeric::moments::Moments;
+use crate::numeric::parallel::{self, Progress};
+
+/// Sums over samples, for each entry of [G | c]. If G is symmetric, only its upper triangle counts.
+pub struct Sums {
+    pub count: u64,
+    pub kernel_evals: u64,
+    pub values: Matrix,
+    pub squares: Matrix,
+    pub sizes: Matrix,
+}
+
+impl Sums {
+    pub fn new(size: usize, count: u64) -> Self {
+        let zeros = Matrix::zeros(size, size + 1);
+        Self { count, kernel_evals: 0, values: zeros.clone(), squares: zeros.clone(), sizes: zeros }
+    }
+
+    fn add(&mut self, other: &Self) {
+        self.count += other.count;
+        self.values += &other.values;
+        self.squares += &other.squares;
+        self.sizes += &other.sizes;
+    }
+
+    fn statistic(&self, entry: (usize, usize), replicates: &[Matrix]) -> Statistic {
+        let (count, squares) = (self.count as f64, self.squares[entry]);
+        let mean = self.values[entry] / count;
+        // Below rounding the difference says nothing, so the variance stops there.
+        let scatter = (squares - count * mean * mean).max(f64::EPSILON * squares);
+        let weights = Moments { count, mean, scatter, sum_abs: self.sizes[entry], ..Moments::default() };
+        let replicates = (!replicates.is_empty()).then(|| replicates.iter().map(|system| system[entry]).collect());
+        Statistic { fragile: false, ..Statistic::new(&weights, replicates.as_ref()) }
+    }
+}
+
+pub trait Sampler: Send + Sync {
+    /// What Σ(r) needs of a unit: its samples, or a way to draw them again.
+    type Kept: Send + Sync;
+
+    /// Samples in a unit.
+    fn unit(&self) -> u64;
+
+    /// Σ(r) is estimated from about this many of the first samples.
+    fn enough(&self) -> u64;
+
+    /// Draws a unit, and keeps at least `keep` samples of it if it has them.
+    fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Self::Kept)>;
+
+    /// The scatter matrix of cₜ − Gₜr over the kept samples, and its degrees of freedom.
+    fn scatter(&self, kept: &[Arc<Self::Kept>], r: &[f64]) -> Result<(Matrix, f64)>;
+
+    fn draws(&self, entry: (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>>;
+}
+
+pub struct Shared<'a, S: Sampler> {
+    sampler: Arc<S>,
+    design: &'a Design,
+    points: Points,
+    sums: Sums,
+    kept: Vec<Arc<S::Kept>>,
+    kernel_evals: u64,
+}
+
+impl<'a, S: Sampler + 'a> Shared<'a, S> {
+    pub fn new(sampler: S, design: &'a Design, points: Points) -> Self {
+        Self {
+            sampler: Arc::new(sampler),
+            design,
+            points,
+            sums: Sums::new(design.basis.size(), 0),
+            kept: Vec::new(),
+            kernel_evals: 0,
+        }
+    }
+
+    fn run_stage(&mut self, budget: u64, progress: &(dyn Fn(u64) + Sync)) -> Result<Estimate<'a>> {
+        let (size, replicated, sampler) = (self.design.basis.size(), self.points.is_replicated(), self.sampler.clone());
+        if replicated {
+            (self.sums, self.kept) = (Sums::new(size, 0), Vec::new());
+        }
+        let (done, mut replicates) = (self.sums.count, Vec::new());
+        let stage = self.points.stage(done, budget, sampler.unit());
+        let keep = |k: usize| match replicated {
+            true => sampler.enough() / stage.len() as u64,
+            false => sampler.enough().saturating_sub(done + k as u64 * sampler.unit()),
+        };
+        let sample = |k: usize| Ok((sampler.sample(stage.unit(k), keep(k))?, keep(k) > 0));
+        parallel::for_each_in_order(stage.len(), sample, |((sums, kept), wanted)| {
+            progress(sums.count);
+            self.sums.add(&sums);
+            self.kernel_evals += sums.kernel_evals;
+            self.kept.extend(wanted.then(|| Arc::new(kept)));
+            replicates.extend(replicated.then(|| &sums.values * faer::Scale(1.0 / sums.count as f64)));
+        })?;
+
+        let symmetric = !self.design.method.galerkin;
+        let entries = entry_order(size, symmetric).map(|entry| self.sums.statistic(entry, &replicates)).collect();
+        let (kept, count) = (self.kept.clone(), self.sums.count);
+        let covariance = Box::new(move |r: &[f64]| {
+            let (scatter, freedom) = sampler.scatter(&kept, r)?;
+            Ok(scatter * faer::Scale(1.0 / (freedom.max(1.0) * count as f64)))
+        });
+        let sparse = self.design.method.grouping != Grouping::Rows;
+        let mut estimate =
+            Estimate::new(self.design, budget, count, entries, Dependence::Shared { covariance, sparse })?;
+        for system in replicates.iter_mut().filter(|_| symmetric) {
+            entry_order(size, true).filter(|entry| entry.1 < size).for_each(|(l, q)| system[(q, l)] = system[(l, q)]);
+        }
+        estimate.replicates = replicates;
+        estimate.kernel_evals += self.kernel_evals;
+        Ok(estimate)
+    }
+}
+
+impl<'a, S: Sampler + 'a> Estimator<'a> for Shared<'a, S> {
+    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate<'a>>> {
+        let cost = self.points.cost(self.sums.count, budgets) as f64;
+        budgets.iter().map(|&budget| self.run_stage(budget, &|count| progress(count as f64 / cost))).collect()
+    }
+
+    fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {
+        let units = self.points.units(budgets, self.sampler.unit());
+        first_draws(self.points, units, count, |unit, wanted| self.sampler.draws(entry, unit, wanted))
+    }
+}
