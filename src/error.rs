@@ -13,6 +13,11 @@ impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
         Self(message.into())
     }
+
+    /// A fault of ours, not of the input.
+    pub(crate) fn internal(cause: &str) -> Self {
+        Self(format!("internal error: {cause}; please report this, with the manifest"))
+    }
 }
 
 impl Display for Error {

@@ -1,12 +1,39 @@
-#![allow(dead_code)]
+//! Monte Carlo experiments on huge integral equations and linear inverse problems.
+//!
+//! Describe an [`Experiment`] in TOML, give it a Rust [`Kernel`] if an expression will not do, and read its [`Results`].
+//!
+//! ```
+//! # let folder = tempfile::tempdir().unwrap();
+//! let manifest = "problem.name = 'gravity'\nbasis.size = 20\nsampling.grouping = 'rows'";
+//! let results = fredholm_runner::Experiment::from_toml(manifest)?.run(&folder)?;
+//! assert!(results.numbers("runs", "error")?[0] < Some(0.1));
+//! # Ok::<(), fredholm_runner::Error>(())
+//! ```
+#![deny(unsafe_code, missing_docs)]
+
+// Each layer imports only from those below it; docs/design.md has the order.
+mod analysis;
+mod api;
+mod cli;
 mod diagnostics;
 mod error;
+mod execute;
 mod expr;
+mod manifest;
+mod memo;
 mod numeric;
 mod problem;
 mod regression;
 mod sampling;
+mod store;
+mod study;
 mod table;
+
+pub use api::{Experiment, Results};
+#[doc(hidden)]
+pub use cli::main as command_line;
+pub use error::Error;
+pub use problem::operator::Kernel;
 
 /// Property tests that try the same cases on every machine.
 #[cfg(test)]

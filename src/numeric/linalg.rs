@@ -1,8 +1,8 @@
 //! Dense factorisations, on faer. All run on one thread, so that results are reproducible.
 
 use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::solvers::DenseSolveCore;
-use faer::linalg::{matmul::matmul, triangular_solve};
+use faer::linalg::solvers::{DenseSolveCore, Solve};
+use faer::linalg::triangular_solve;
 use faer::{Accum, MatRef, Par, Side};
 
 use super::simd::{dot, first_non_finite};
@@ -41,11 +41,6 @@ pub fn row_norms(a: &Matrix) -> Vec<f64> {
     (0..a.nrows()).map(|row| a.row(row).norm_l2()).collect()
 }
 
-/// `sum += A′B`.
-pub fn add_product(sum: &mut Matrix, a: &Matrix, b: &Matrix) {
-    matmul(sum, Accum::Add, a.transpose(), b, 1.0, Par::Seq);
-}
-
 /// A′A, at half the cost of a general product.
 pub fn gram(a: MatRef<f64>) -> Matrix {
     let mut product = Matrix::zeros(a.ncols(), a.ncols());
@@ -64,6 +59,11 @@ pub fn kronecker(a: &Matrix, b: &Matrix) -> Matrix {
 
 pub fn inverse(a: &Matrix) -> Matrix {
     a.partial_piv_lu().inverse()
+}
+
+/// A⁻¹b.
+pub fn solve(a: &Matrix, b: &[f64]) -> Vec<f64> {
+    a.partial_piv_lu().solve(column(b)).col_as_slice(0).to_vec()
 }
 
 fn require_finite(a: &Matrix) -> Result<()> {

@@ -178,7 +178,10 @@ mod tests {
         let mut stream = Stream::new(1, &[2, 3]);
         let mut filled = [0.0];
         stream.fill_uniform(&mut filled);
-        assert_eq!((filled[0], stream.bits(), stream.binomial(10_000, 0.3)), (0.0, 0, 0));
+        assert_eq!(
+            (filled[0], stream.bits(), stream.binomial(10_000, 0.3)),
+            (0.468_481_634_709_437_04, 2_885_973_993_137_938_114, 2983)
+        );
     }
 
     /// Four checks at 5 standard errors: a false alarm once in 400,000 seeds.

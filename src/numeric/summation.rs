@@ -81,8 +81,10 @@ impl Rule {
             return Self { offsets, weights: vec![1.0; width as usize], to_chebyshev: Vec::new() };
         }
         let last = (width - 1) as f64;
+        // Chebyshev's points, rounded towards the middle: rounding them outwards can make a weight negative.
+        let from_end = |k: usize| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).ceil();
         let offsets: Vec<f64> =
-            (0..NODES).map(|k| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).round()).collect();
+            (0..NODES).map(|k| if 2 * k < NODES { from_end(k) } else { last - from_end(NODES - 1 - k) }).collect();
         let values =
             Matrix::from_fn(NODES, NODES, |node, k| (k as f64 * (2.0 * offsets[node] / last - 1.0).acos()).cos());
         let inverse = linalg::inverse(&values);

@@ -1,5 +1,6 @@
 //! AΦ and Ax without sampling: exact sums where the grid is small, quadrature where it is large.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::Problem;
@@ -10,8 +11,9 @@ use super::row_sums::RowSums;
 use super::space::Nodes;
 use super::tabulate::{self, Placement};
 use crate::error::Result;
-use crate::numeric::linalg::Matrix;
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
+use crate::numeric::simd::multiply;
 
 /// Up to this many rows, noise is summed row by row.
 const MAX_NOISY_ROWS: f64 = 20_000.0;
@@ -101,6 +103,41 @@ impl Projection {
     pub fn shares(&self) -> Vec<f64> {
         let count: f64 = self.rows.weights.iter().sum();
         self.weights().iter().zip(&self.rows.weights).map(|(weight, rows)| weight * rows / count).collect()
+    }
+
+    /// The functions that the equations are tested with, at the nodes: Φ in Galerkin's system, otherwise AΦ.
+    pub fn tests(&self, galerkin: Option<&Basis>) -> Cow<'_, Matrix> {
+        let Some(basis) = galerkin else { return Cow::Borrowed(&self.values) };
+        let (rows, mut tests) = (self.rows.slices(), Matrix::zeros(self.rows.len(), self.size));
+        (0..self.rows.len())
+            .for_each(|node| basis.visit(&rows, node, |function, value| tests[(node, function)] = value));
+        Cow::Owned(tests)
+    }
+
+    /// The exact G.
+    pub fn matrix(&self, galerkin: Option<&Basis>) -> Matrix {
+        const SLAB: usize = 1024;
+        let (tests, shares, mut g) = (self.tests(galerkin), self.shares(), Matrix::zeros(self.size, self.size));
+        for (slab, shares) in shares.chunks(SLAB).enumerate() {
+            let weighted =
+                Matrix::from_fn(shares.len(), self.size, |k, l| shares[k] * self.values[(slab * SLAB + k, l)]);
+            g += tests.submatrix(slab * SLAB, 0, shares.len(), self.size).transpose() * weighted;
+        }
+        g
+    }
+
+    /// The exact c for this b.
+    pub fn vector(&self, galerkin: Option<&Basis>, data: &[f64]) -> Vec<f64> {
+        let mut weighted = self.shares();
+        multiply(&mut weighted, data);
+        linalg::apply_transposed(&self.tests(galerkin), &weighted)[..self.size].to_vec()
+    }
+
+    /// The weighted root mean square over all rows of a residual of [`Self::data`].
+    pub fn residual_norm(&self, problem: &Problem, residuals: &[f64]) -> f64 {
+        let hidden_share = 1.0 - self.rows.len() as f64 / self.rows.weights.iter().sum::<f64>();
+        let seen: f64 = self.shares().iter().zip(residuals).map(|(share, residual)| share * residual * residual).sum();
+        (seen + hidden_share.max(0.0) * problem.added_noise.powi(2)).sqrt()
     }
 
     /// Whether each node is one row.

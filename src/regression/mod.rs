@@ -13,7 +13,7 @@ mod tests;
 pub use self::decomposition::{Decomposition, System};
 pub use self::penalty::Penalty;
 pub use self::rules::{Rule, ScanPoint};
-pub use self::solution::{Solution, Stop};
+pub use self::solution::{Radius, Solution, Stop};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {

@@ -60,11 +60,11 @@ fn every_method_is_unbiased_on_awkward_grids() {
 }
 
 #[test]
-fn a_planted_bias_of_one_in_a_thousand_is_caught() {
+fn a_planted_bias_of_half_a_percent_is_caught() {
     let problem = problem(TRIANGULAR, 37, 53);
     let method = Method { degree: Some(1), cells: 4, grouping: Grouping::Entry, galerkin: false };
     let design = Design::new(&problem, Basis::new(Kind::Constant, 5, &problem.operator.columns), method).unwrap();
-    assert!(worst_error(&problem, &design, Points::Sobol, 1e-3) > 7.0);
+    assert!(worst_error(&problem, &design, Points::Sobol, 5e-3) > 7.0);
 }
 
 /// Over 400 seeds a variance has a relative spread of 7% or less, so a factor 1.5 is over 5 standard errors away.

@@ -22,6 +22,19 @@ impl Cell {
             _ => None,
         }
     }
+
+    /// For reading: four digits, scientific notation for small and large numbers, and no control characters.
+    pub fn brief(&self) -> String {
+        match *self {
+            Self::Null => "-".into(),
+            Self::Real(value) if value == 0.0 || !value.is_finite() => value.to_string(),
+            Self::Real(value) if (0.01..1e4).contains(&value.abs()) => {
+                format!("{value:.*}", (3 - value.abs().log10().floor() as i32) as usize)
+            }
+            Self::Real(value) => format!("{value:.3e}"),
+            _ => self.to_string().replace(char::is_control, " "),
+        }
+    }
 }
 
 impl std::fmt::Display for Cell {
@@ -84,6 +97,24 @@ impl Column {
         if let Self::Text(values) = self { values[row].as_deref() } else { None }
     }
 
+    /// Whether two rows hold the same value.
+    pub fn same(&self, a: usize, b: usize) -> bool {
+        with_values!(self, values => values[a] == values[b])
+    }
+
+    /// The values of these rows.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        fn pick<T: Clone>(values: &[T], rows: &[usize]) -> Vec<T> {
+            rows.iter().map(|&row| values[row].clone()).collect()
+        }
+        match self {
+            Self::Text(values) => Self::Text(pick(values, rows)),
+            Self::Int(values) => Self::Int(pick(values, rows)),
+            Self::Real(values) => Self::Real(pick(values, rows)),
+            Self::Flag(values) => Self::Flag(pick(values, rows)),
+        }
+    }
+
     /// Pads with nulls, or cuts.
     pub fn resize(&mut self, len: usize) {
         with_values!(self, values => values.resize(len, None));
@@ -96,18 +127,6 @@ impl Column {
             (Self::Real(ours), Self::Real(theirs)) => ours.extend(theirs),
             (Self::Flag(ours), Self::Flag(theirs)) => ours.extend(theirs),
             _ => unreachable!("a column has one type in every run"),
-        }
-    }
-}
-
-impl From<Cell> for Option<Column> {
-    fn from(cell: Cell) -> Self {
-        match cell {
-            Cell::Null => None,
-            Cell::Text(value) => Some(Column::Text(vec![Some(value)])),
-            Cell::Int(value) => Some(Column::Int(vec![Some(value)])),
-            Cell::Real(value) => Some(Column::Real(vec![Some(value)])),
-            Cell::Flag(value) => Some(Column::Flag(vec![Some(value)])),
         }
     }
 }

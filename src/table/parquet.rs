@@ -145,7 +145,7 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
             .with_projection(mask)
             .with_batch_size(16_384)
             .build()?
-            .try_for_each(|batch| Ok(take(piece(batch?.columns()))))
+            .try_for_each(|batch| batch.map(|batch| take(piece(batch.columns()))).map_err(ParquetError::from))
     })
 }
 

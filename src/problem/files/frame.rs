@@ -21,11 +21,13 @@ pub struct Columns {
     pub sigma: Option<Selector>,
     /// Whether σ is given elsewhere, so that a column of that name must not be picked up.
     pub sigma_is_known: bool,
+    /// Whether to leave the rows as they are, instead of sorting them by position.
+    pub keep_order: bool,
 }
 
 pub struct Measurements {
     /// One list per coordinate; none if the rows lie on a grid.
-    pub positions: Vec<Vec<f64>>,
+    pub positions: Arc<[Vec<f64>]>,
     pub values: Arc<[f64]>,
     pub sigmas: Option<Arc<[f64]>>,
     /// The line or row of the file that each row came from.
@@ -198,7 +200,7 @@ impl Frame {
         }
         // Sorted rows make the fitted densities useful, and the results independent of the file's order.
         let mut order: Vec<usize> = (0..values.len()).collect();
-        if !positions.is_empty() {
+        if !positions.is_empty() && !columns.keep_order {
             let keys = || positions.iter().chain([&values]).chain(&sigmas);
             order.sort_by(|&a, &b| {
                 keys().map(|key| key[a].total_cmp(&key[b])).find(|order| order.is_ne()).unwrap_or(a.cmp(&b))

@@ -1,0 +1,6 @@
+//! Reads result folders.
+
+mod results;
+pub mod summary;
+
+pub use self::results::Results;

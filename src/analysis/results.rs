@@ -1,0 +1,131 @@
+//! A folder of results, with its runs grouped by configuration.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Result, bail, excerpt};
+use crate::numeric::stats::median;
+use crate::store::ownership::refuse_newer_folder;
+use crate::store::provenance::refuse_newer;
+use crate::study::{STUDIES, Study};
+use crate::table::parquet::{read_metadata, read_table};
+use crate::table::{Cell, Column, Table};
+
+const PARAMETER_PREFIXES: [&str; 7] = ["problem_", "basis_", "sampling_", "regression_", "prior_", "model_", "output_"];
+
+pub struct Results {
+    pub folder: PathBuf,
+    pub study: &'static Study,
+    pub runs: Table,
+    /// The rows of each configuration, in grid order.
+    pub groups: Vec<Vec<usize>>,
+    /// The parameter columns on which configurations differ.
+    pub varying: Vec<String>,
+}
+
+impl Results {
+    /// Needs only `runs.parquet`; `path` may also name that file.
+    pub fn open(path: &Path) -> Result<Self> {
+        let (folder, file) = if path.is_file() {
+            (path.parent().unwrap_or(path), path.to_owned())
+        } else {
+            (path, path.join("runs.parquet"))
+        };
+        refuse_newer_folder(folder)?;
+        if !file.exists() {
+            let advice = if folder.join(".state").exists() {
+                "finish the run, or `runner merge` its shards"
+            } else {
+                "name a folder that `runner run` wrote"
+            };
+            bail!("{} has no runs.parquet; {advice}", folder.display());
+        }
+        let (metadata, runs) = (read_metadata(&file)?, read_table(&file, |_| true)?);
+        refuse_newer(&file, metadata.get("format_version").map_or("", String::as_str))?;
+        if let Some(column) = ["run_id", "seed", "status"].into_iter().find(|column| runs.column(column).is_none()) {
+            bail!("{} has no column `{column}`, so it is not a table of runs", file.display());
+        }
+        // Other programs drop the metadata when they rewrite a table; the columns then tell the study.
+        let likeness = |study: &&Study| {
+            let columns = study.keys.concat().iter().map(|key| key.name.replace('.', "_")).collect::<Vec<_>>();
+            let shared = columns.iter().filter(|name| runs.column(name).is_some()).count();
+            (metadata.get("study").is_some_and(|name| name == study.name), 3 * shared as isize - columns.len() as isize)
+        };
+        let study = STUDIES.iter().rev().max_by_key(likeness).unwrap_or(&STUDIES[0]);
+        let mut results = Self { folder: folder.into(), study, runs, groups: Vec::new(), varying: Vec::new() };
+        let differs = |column: &Column| (1..column.len()).any(|row| !column.same(0, row));
+        results.varying =
+            results.parameters().filter(|(_, column)| differs(column)).map(|(name, _)| name.clone()).collect();
+        results.groups = group_by(0..results.runs.len(), |&row| results.label(row, &results.varying, usize::MAX));
+        Ok(results)
+    }
+
+    pub fn parameters(&self) -> impl Iterator<Item = &(String, Column)> {
+        self.runs.columns.iter().filter(|(name, _)| PARAMETER_PREFIXES.iter().any(|prefix| name.starts_with(prefix)))
+    }
+
+    pub fn is_ok(&self, row: usize) -> bool {
+        self.runs.text("status", row) == Some("ok")
+    }
+
+    /// A column's values in the runs among `rows` that did not fail.
+    pub fn values(&self, name: &str, rows: &[usize]) -> Vec<f64> {
+        let Some(column) = self.runs.column(name) else { return Vec::new() };
+        rows.iter().filter_map(|&row| column.number(row).filter(|_| self.is_ok(row))).collect()
+    }
+
+    pub fn median(&self, name: &str, rows: &[usize]) -> Option<f64> {
+        median(self.values(name, rows))
+    }
+
+    /// A run's values of these parameters, as "scheme=linear, samples=100", with long values cut at `longest`.
+    pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
+        let setting = |name: &String| {
+            let value = Some(self.runs.column(name)?.get(row)).filter(|cell| *cell != Cell::Null)?.to_string();
+            Some(format!("{}={}", self.short_name(name), if value.len() > longest { excerpt(&value) } else { value }))
+        };
+        names.iter().filter_map(setting).collect::<Vec<_>>().join(", ")
+    }
+
+    /// A parameter's name without its table, where that is clear.
+    pub fn short_name<'a>(&self, name: &'a str) -> &'a str {
+        let short = |name: &'a str| {
+            name.strip_prefix("problem_params_").or(name.split_once('_').map(|parts| parts.1)).unwrap_or(name)
+        };
+        let is_taken = |other: &String| other != name && other.ends_with(short(name));
+        if name == "problem_name" {
+            "problem"
+        } else if self.varying.iter().any(is_taken) {
+            name
+        } else {
+            short(name)
+        }
+    }
+
+    /// Each distinct text of a column such as `warnings`, with the rows that have it, the commonest first.
+    pub fn messages(&self, column: &str) -> Vec<(&str, Vec<usize>)> {
+        let lines = (0..self.runs.len())
+            .flat_map(|row| self.runs.text(column, row).into_iter().flat_map(str::lines).map(move |line| (line, row)));
+        let mut groups: Vec<_> = group_by(lines, |line| line.0)
+            .into_iter()
+            .map(|same| (same[0].0, same.iter().map(|line| line.1).collect::<Vec<_>>()))
+            .collect();
+        groups.sort_by_key(|group| std::cmp::Reverse(group.1.len()));
+        groups
+    }
+
+    pub fn path_of(&self, table: &str) -> Option<PathBuf> {
+        Some(self.folder.join(format!("{table}.parquet"))).filter(|path| path.is_file())
+    }
+}
+
+/// Groups items by a key, keeping the order in which keys first appear.
+pub fn group_by<T, K: std::hash::Hash + Eq>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
+    let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<T>>::new());
+    for item in items {
+        let place = *places.entry(key(&item)).or_insert(groups.len());
+        groups.resize_with(groups.len().max(place + 1), Vec::new);
+        groups[place].push(item);
+    }
+    groups
+}

@@ -1,0 +1,57 @@
+//! Commands that help to write a manifest.
+
+use std::io::Write;
+use std::path::Path;
+
+use clap::CommandFactory;
+
+use super::arguments::Arguments;
+use super::render::{Format, render};
+use crate::error::{FileContext, Result, bail, excerpt, suggest};
+use crate::manifest::schema::json_schema;
+use crate::study::STUDIES;
+use crate::table::Table;
+
+const STARTER: &str = include_str!("starter.toml");
+
+pub fn list(name: Option<&str>) -> Result<String> {
+    let all: Vec<_> =
+        STUDIES.iter().flat_map(|study| (study.builtins)().into_iter().map(|builtin| (study.name, builtin))).collect();
+    let Some(name) = name else {
+        let table = Table::of("problems", &all)
+            .with("name", |row| row.1.name)
+            .with("study", |row| row.0)
+            .with("description", |row| row.1.description());
+        return Ok(render(&table.finish(), Format::Table));
+    };
+    match all.iter().find(|(_, builtin)| builtin.name == name) {
+        Some((study, builtin)) => Ok(format!("study = \"{study}\"\n{}", builtin.text)),
+        None => bail!(
+            "there is no built-in problem `{}`; {}",
+            excerpt(name),
+            suggest(name, all.iter().map(|(_, builtin)| builtin.name))
+        ),
+    }
+}
+
+pub fn init(path: &Path) -> Result<String> {
+    if path == "-" {
+        return Ok(STARTER.into());
+    }
+    let path = if path.is_dir() { path.join("experiment.toml") } else { path.into() };
+    if path.exists() {
+        bail!("{} exists already; give another name", path.display());
+    }
+    std::fs::File::create_new(&path).and_then(|mut file| file.write_all(STARTER.as_bytes())).cannot("create", &path)?;
+    Ok(format!("wrote {0}; next: runner run {0}\n", path.display()))
+}
+
+pub fn schema() -> String {
+    format!("{:#}\n", json_schema(&STUDIES.each_ref().map(|study| (study.name, study.keys.concat())), &[]))
+}
+
+pub fn completions(shell: clap_complete::Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "runner", &mut script);
+    String::from_utf8_lossy(&script).into_owned()
+}

@@ -1,0 +1,78 @@
+//! Arguments in, text out.
+
+mod arguments;
+mod help;
+mod render;
+mod running;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use self::arguments::{Arguments, Command};
+use self::render::render;
+use crate::analysis::{Results, summary};
+use crate::error::{Result, bail};
+use crate::execute::progress::say;
+
+const BAD_INPUT: u8 = 2;
+const INTERRUPTED: u8 = 130;
+
+/// Whether all went well: no run failed, and nothing regressed.
+type Verdict = Result<bool>;
+
+/// The `runner` program.
+pub fn main() -> ExitCode {
+    match dispatch(Arguments::parse().command) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            say(format_args!("error: {error}"));
+            BAD_INPUT.into()
+        }
+    }
+}
+
+fn dispatch(command: Command) -> Verdict {
+    let text = match command {
+        Command::Run(arguments) => return running::run(&arguments),
+        Command::Merge { folder } => return running::merge(&folder),
+        Command::Plan(source) => running::plan(&source)?,
+        Command::List { name } => help::list(name.as_deref())?,
+        Command::Init { path } => help::init(&path)?,
+        Command::Schema => help::schema(),
+        Command::Completions { shell } => help::completions(shell),
+        Command::Summary { folder, format } => render(&summary::full(&Results::open(&folder)?)?, format),
+    };
+    print(&text).map(|()| true)
+}
+
+/// Writes to standard output. A reader that stops early, as `head` does, is no error.
+fn print(text: &str) -> Result<()> {
+    let mut out = std::io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            bail!("cannot write to standard output: {cause}")
+        }
+        _ => Ok(()),
+    }
+}
+
+/// On Ctrl-C or SIGTERM, lets the write in progress end, says `farewell`, and exits.
+fn exit_on_interrupt(farewell: &'static str) {
+    use signal_hook::consts::{SIGINT, SIGTERM};
+    let signalled = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        // Without a handler the signal just kills us, which loses nothing either.
+        _ = signal_hook::flag::register(signal, signalled.clone());
+    }
+    std::thread::spawn(move || {
+        while !signalled.load(std::sync::atomic::Ordering::Relaxed) {
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        let _guard = crate::store::uninterrupted();
+        say(format_args!("\ninterrupted; {farewell}"));
+        std::process::exit(INTERRUPTED.into());
+    });
+}

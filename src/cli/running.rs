@@ -1,0 +1,110 @@
+//! `run`, `plan` and `merge`.
+
+use std::path::Path;
+use std::time::Instant;
+
+use indicatif::HumanBytes;
+
+use super::arguments::{Run, Source};
+use super::render::{Format, render};
+use super::{Verdict, exit_on_interrupt, print};
+use crate::analysis::{Results, summary};
+use crate::error::Result;
+use crate::execute::progress::say;
+use crate::execute::{self, Experiment, Options};
+use crate::manifest::Document;
+use crate::numeric::simd;
+use crate::store::journal::Index;
+use crate::store::{Folder, ownership};
+use crate::table::{Cell, Table};
+
+/// Configurations in the table after a run, and in a plan.
+const SHOWN: usize = 40;
+const PLANNED: usize = 200;
+/// Of one row, in the tables and the journal together.
+const BYTES_PER_ROW: f64 = 120.0;
+const RESUME: &str = "the finished runs are kept, and the same command resumes";
+
+pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<Experiment> {
+    let mut document = Document::read(&source.manifest, &source.overrides)?;
+    if let Some(folder) = relative_to {
+        document.folder = folder.into();
+    }
+    let experiment = Experiment::new(document)?;
+    experiment.grid.notes.iter().filter(|_| !quiet).take(20).for_each(|note| say(format_args!("note: {note}")));
+    Ok(experiment)
+}
+
+pub fn run(arguments: &Run) -> Verdict {
+    exit_on_interrupt(RESUME);
+    let (start, &Run { jobs, force, fail_fast, shard, quiet, .. }) = (Instant::now(), arguments);
+    let experiment = load(&arguments.source, arguments.relative_to.as_deref(), quiet)?;
+    let out = experiment.folder(arguments.source.out.as_deref());
+    let report = execute::run(&experiment, &out, &Options { jobs, force, fail_fast, shard, quiet })?;
+    if !quiet {
+        let next = match (report.published, shard) {
+            (true, _) => show_results(&out).map(|()| format!("the tables are in {}", out.display()))?,
+            (false, Some(_)) => format!("once all shards are done: runner merge {}", out.display()),
+            (false, None) => "stopped at the first failure, so the tables were not written".into(),
+        };
+        let (seconds, instructions) = (start.elapsed().as_secs_f64(), simd::level_name());
+        print(&format!(
+            "{} run, {} cached, {} failed, in {seconds:.2} s ({instructions}); {next}\n",
+            report.ran, report.cached, report.failed
+        ))?;
+    }
+    Ok(report.failed == 0)
+}
+
+pub fn merge(folder: &Path) -> Verdict {
+    exit_on_interrupt(RESUME);
+    let tally = execute::merge(folder)?;
+    show_results(folder)?;
+    print(&format!("{} runs merged, {} failed; the tables are in {}\n", tally.runs, tally.failed, folder.display()))?;
+    Ok(tally.failed == 0)
+}
+
+fn show_results(folder: &Path) -> Result<()> {
+    let results = Results::open(folder)?;
+    for (warning, rows) in results.messages("warnings").iter().take(8) {
+        say(format_args!("warning: in {} of {} runs, {warning}", rows.len(), results.runs.len()));
+    }
+    print(&render(&summary::brief(&results, SHOWN), Format::Table))?;
+    match results.groups.len().saturating_sub(SHOWN) {
+        0 => Ok(()),
+        hidden => print(&format!("… and {hidden} more configurations; `runner summary` shows all\n")),
+    }
+}
+
+pub fn plan(source: &Source) -> Result<String> {
+    let experiment = load(source, None, false)?;
+    let (grid, out) = (&experiment.grid, experiment.folder(source.out.as_deref()));
+    ownership::inspect(&out, experiment.plan()?.table_names())?;
+    let index = Index::scan(&Folder::at(&out).build_state(), |_| false)?;
+    let (mut counts, mut seconds, mut rows) = (vec![[0; 2]; grid.configurations.len()], 0.0, 0.0);
+    for run in &grid.runs {
+        let (is_cached, cost) = (index.is_done(run.cache_key), experiment.cost(run));
+        counts[run.configuration][usize::from(is_cached)] += 1;
+        seconds += if is_cached { 0.0 } else { cost.seconds };
+        rows += cost.rows;
+    }
+    let shown: Vec<_> = grid.configurations.iter().zip(&counts).take(PLANNED).collect();
+    let setting = |key: &str, configuration: &crate::manifest::Configuration<_>| {
+        configuration.value(key).map(ToString::to_string)
+    };
+    let table = grid
+        .varying_keys()
+        .into_iter()
+        .fold(Table::of("plan", &shown), |table, key| table.with(key, |row| setting(key, row.0)));
+    let table = table
+        .with("runs", |(_, [to_do, cached])| to_do + cached)
+        .with("cached", |(_, [_, cached]): &(_, &[usize; 2])| *cached);
+    let mut text = render(&table.with("seconds_each", |row| row.0.job.cost().seconds).finish(), Format::Table);
+    if counts.len() > PLANNED {
+        text += &format!("… and {} more configurations\n", counts.len() - PLANNED);
+    }
+    let (runs, cached) = (grid.runs.len(), counts.iter().map(|count| count[1]).sum::<usize>());
+    text += &format!("{runs} runs in {} configurations: {cached} cached, {} to run\n", counts.len(), runs - cached);
+    let (work, disk) = (Cell::Real(seconds).brief(), HumanBytes((rows * BYTES_PER_ROW) as u64));
+    Ok(text + &format!("roughly {work} core-seconds of work, and {disk} of disk in {}\n", out.display()))
+}

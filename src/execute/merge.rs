@@ -1,0 +1,85 @@
+//! Turns what the shards wrote into the tables.
+
+use std::path::Path;
+
+use super::progress::say;
+use crate::error::{Result, bail};
+use crate::store::journal::Index;
+use crate::store::{self, Access, Folder, Plan, ownership};
+
+/// How far a grid has got.
+pub struct Tally {
+    pub runs: usize,
+    pub failed: usize,
+    /// Their ids and cache keys.
+    pub missing: Vec<(u64, u64)>,
+}
+
+impl Tally {
+    pub fn new(plan: &Plan, index: &Index) -> Self {
+        let failed = plan.runs.iter().filter(|run| index.failed(run.1) == Some(true)).count();
+        Self {
+            runs: plan.runs.len(),
+            failed,
+            missing: plan.runs.iter().copied().filter(|run| index.failed(run.1).is_none()).collect(),
+        }
+    }
+
+    /// Takes no lock, so it can watch running shards.
+    pub fn of(path: &Path) -> Result<Self> {
+        let folder = Folder::at(path);
+        Ok(Self::new(&Plan::load(&folder)?, &Index::scan(&folder.build_state(), |_| false)?))
+    }
+}
+
+pub fn merge(path: &Path) -> Result<Tally> {
+    ownership::refuse_newer_folder(path)?;
+    ownership::inspect(path, Plan::load(&Folder::at(path))?.table_names())?;
+    let folder = Folder::open(path, Access::Exclusive)?;
+    let (plan, index) = (Plan::load(&folder)?, Index::scan(&folder.build_state(), |_| true)?);
+    warn_of_damage(&index, true);
+    let tally = Tally::new(&plan, &index);
+    if tally.missing.is_empty() {
+        return publish(&folder, &plan, index).map(|()| tally);
+    }
+    const SHOWN: usize = 20;
+    let ids: Vec<String> = tally.missing.iter().take(SHOWN).map(|run| format!("{:016x}", run.0)).collect();
+    let missing = format!(
+        "{} of {} runs are missing: {}{}",
+        tally.missing.len(),
+        tally.runs,
+        ids.join(", "),
+        if tally.missing.len() > SHOWN { ", …" } else { "" }
+    );
+    for build in folder.other_builds() {
+        let theirs = Index::scan(&build, |_| false)?;
+        if tally.missing.iter().any(|run| theirs.failed(run.1).is_some()) {
+            bail!(
+                "{missing}\nanother build ran some of them ({}), and builds must not mix; run them again with this build",
+                build.display()
+            );
+        }
+    }
+    bail!("{missing}\nrun their shards, or submit again: only the missing runs are redone")
+}
+
+pub(super) fn publish(folder: &Folder, plan: &Plan, index: Index) -> Result<()> {
+    if let Some(place) = store::publish(folder, plan, &index)? {
+        say(format_args!("note: the tables of another build were moved to {}", place.display()));
+    }
+    // The tables are written, so a failure here costs only disk space.
+    index.tidy().unwrap_or_else(|error| say(format_args!("warning: {error}")));
+    Ok(())
+}
+
+/// While other shards are writing, a journal that ends in mid-record is no damage.
+pub(super) fn warn_of_damage(index: &Index, alone: bool) {
+    let truncated =
+        index.truncated.iter().filter(|path| alone && !index.corrupted.contains(path)).map(|path| (path, "truncated"));
+    for (path, fault) in index.corrupted.iter().map(|path| (path, "corrupted")).chain(truncated) {
+        say(format_args!(
+            "warning: {} is {fault}; the runs that it lost must be redone, and the rest are kept",
+            path.display()
+        ));
+    }
+}

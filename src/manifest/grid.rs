@@ -1,0 +1,195 @@
+//! Expands a manifest into runs, and validates every one of them.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use super::document::Document;
+use super::key::{Key, Value};
+use super::reader::{Common, Parameter, Reader, digest};
+use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
+use crate::error::{Error, Result, bail};
+use crate::memo::Memo;
+use crate::table::Column;
+
+/// A run's parameters without its seed, and what the study made of them.
+pub struct Configuration<J> {
+    pub id: u64,
+    pub job: J,
+    parameters: Vec<Parameter>,
+    /// Changes with the input files.
+    stamp: u64,
+}
+
+impl<J> Configuration<J> {
+    pub fn value(&self, name: &str) -> Option<&Value> {
+        self.parameters.iter().find(|parameter| &*parameter.name == name).map(|parameter| &parameter.value)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Run {
+    pub configuration: usize,
+    pub seed: u64,
+    pub id: u64,
+    /// Names the run's result in the cache: the id, and the contents of the input files.
+    pub cache_key: u64,
+}
+
+pub struct Grid<J> {
+    pub configurations: Vec<Configuration<J>>,
+    pub runs: Vec<Run>,
+    /// Every key of the study, with the user's parameters in place of the wildcard.
+    pub keys: Vec<(Arc<str>, Key)>,
+    pub notes: BTreeSet<String>,
+}
+
+fn short(hash: blake3::Hash) -> u64 {
+    hash.as_bytes()[..8].iter().fold(0, |short, &byte| short << 8 | u64::from(byte))
+}
+
+impl<J> Grid<J> {
+    /// The first axis written varies slowest, and the seed fastest.
+    pub fn expand(
+        document: &Document,
+        study: &str,
+        keys: &[Key],
+        resolve: impl Fn(&mut Reader) -> Result<J>,
+    ) -> Result<Self> {
+        let (cases, exclusions) = (document.cases(keys)?, document.exclusions(keys)?);
+        check_size(document, &cases)?;
+        let defaults: String = keys
+            .iter()
+            .chain([&SEEDS])
+            .filter(|key| !key.default.is_empty())
+            .map(|key| format!("{} = {}\n", key.name, key.default))
+            .collect();
+        let common = Common { document, defaults: Settings::parse("defaults", &defaults, keys)?, memo: Memo::new(32) };
+        let mut grid = Self { configurations: Vec::new(), runs: Vec::new(), keys: Vec::new(), notes: BTreeSet::new() };
+        let (mut places, mut run_ids, mut read) = (HashMap::new(), HashSet::new(), BTreeSet::<Arc<str>>::new());
+
+        for case in &cases {
+            let axes: Vec<&Setting> = case.0.iter().filter(|setting| &*setting.name != SEEDS.name).collect();
+            let seeds =
+                case.get(SEEDS.name).or(common.defaults.get(SEEDS.name)).map_or(&[][..], |setting| &setting.items);
+            for choice in crate::problem::space::combinations(axes.iter().map(|axis| axis.items.len()).collect()) {
+                let given: Vec<(&Setting, &Item)> =
+                    axes.iter().zip(choice).map(|(&axis, k)| (axis, &axis.items[k])).collect();
+                let mut reader = Reader::new(&common, &given);
+                let job = resolve(&mut reader);
+                let matching: Vec<&Settings> =
+                    exclusions.iter().filter(|exclusion| matches(exclusion, &reader, job.is_ok())).collect();
+                let is_excluded = |seed: &Item| {
+                    matching
+                        .iter()
+                        .any(|exclusion| exclusion.get(SEEDS.name).is_none_or(|seeds| includes(seeds, &seed.value)))
+                };
+                for parameter in &reader.parameters {
+                    if !read.contains(&parameter.name) {
+                        read.insert(parameter.name.clone());
+                    }
+                }
+                if seeds.iter().all(is_excluded) {
+                    continue;
+                }
+                let (job, hash) = (job?, digest(study, reader.parameters.iter()));
+                let configuration = *places.entry(short(hash)).or_insert_with(|| {
+                    let stamp =
+                        if reader.stamps.is_empty() { 0 } else { short(blake3::hash(reader.stamps.as_bytes())) };
+                    grid.configurations.push(Configuration {
+                        id: short(hash),
+                        job,
+                        parameters: reader.parameters,
+                        stamp,
+                    });
+                    grid.configurations.len() - 1
+                });
+                grid.notes.extend(reader.notes);
+                for item in seeds.iter().filter(|seed| !is_excluded(seed)) {
+                    let Value::Whole(seed) = item.value else { continue };
+                    let id = short(blake3::keyed_hash(hash.as_bytes(), &seed.to_le_bytes()));
+                    if run_ids.insert(id) {
+                        grid.runs.push(Run {
+                            configuration,
+                            seed,
+                            id,
+                            cache_key: id ^ grid.configurations[configuration].stamp,
+                        });
+                    }
+                }
+            }
+        }
+        if grid.runs.is_empty() {
+            bail!("{}: [[exclude]] drops every run; loosen it", document.label);
+        }
+        let read: Vec<Arc<str>> = read.into_iter().collect();
+        for setting in cases
+            .iter()
+            .flat_map(|case| &case.0)
+            .filter(|setting| &*setting.name != SEEDS.name && !read.contains(&setting.name))
+        {
+            Reader::unused_parameter(setting, &read).map_or(Ok(()), Err)?;
+            grid.notes.insert(format!("`{}` has no effect on any run", setting.name));
+        }
+        let names = |key: &Key| {
+            if key.name.ends_with('*') {
+                read.iter().filter(|name| key.covers(name)).cloned().collect()
+            } else {
+                vec![key.name.into()]
+            }
+        };
+        grid.keys = keys.iter().flat_map(|key| names(key).into_iter().map(|name| (name, *key))).collect();
+        Ok(grid)
+    }
+
+    /// One cell for each key, named with `_` for `.`; all null without a configuration.
+    pub fn parameter_columns(
+        &self,
+        configuration: Option<&Configuration<J>>,
+    ) -> impl Iterator<Item = (String, Column)> {
+        self.keys.iter().map(move |(name, key)| {
+            (name.replace('.', "_"), key.kind.column(configuration.and_then(|ours| ours.value(name))))
+        })
+    }
+
+    /// The keys on which the configurations differ.
+    pub fn varying_keys(&self) -> Vec<&str> {
+        let varies =
+            |name: &&str| self.configurations.iter().any(|ours| ours.value(name) != self.configurations[0].value(name));
+        self.keys.iter().map(|(name, _)| &**name).filter(varies).collect()
+    }
+}
+
+fn includes(setting: &Setting, value: &Value) -> bool {
+    setting.items.iter().any(|item| item.value == *value)
+}
+
+/// Whether a configuration has all of an exclusion's values. One that the study refused is judged by what was written,
+/// so that an exclusion can drop a combination that makes no sense.
+fn matches(exclusion: &Settings, reader: &Reader, resolved: bool) -> bool {
+    exclusion.0.iter().filter(|setting| &*setting.name != SEEDS.name).all(|setting| {
+        let read =
+            reader.parameters.iter().find(|parameter| parameter.name == setting.name).map(|parameter| &parameter.value);
+        let written = || {
+            reader
+                .given
+                .iter()
+                .find(|given| given.0.name == setting.name)
+                .map(|given| &given.1.value)
+                .or(reader.default_value(&setting.name))
+        };
+        read.or_else(|| written().filter(|_| !resolved)).is_some_and(|value| includes(setting, value))
+    })
+}
+
+fn check_size(document: &Document, cases: &[Settings]) -> Result<()> {
+    let size: f64 =
+        cases.iter().map(|case| case.0.iter().map(|setting| setting.items.len() as f64).product::<f64>()).sum();
+    if size <= MAX_RUNS as f64 {
+        return Ok(());
+    }
+    let message =
+        format!("the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the manifest");
+    let longest = cases.iter().flat_map(|case| &case.0).max_by_key(|setting| setting.items.len());
+    Err(longest
+        .map_or_else(|| Error::new(format!("{}: {message}", document.label)), |setting| setting.place.error(&message)))
+}

@@ -1,0 +1,15 @@
+//! From TOML to a validated grid of runs. This layer knows no particular study: each brings its own keys.
+
+mod document;
+mod grid;
+mod key;
+mod reader;
+pub mod schema;
+mod settings;
+mod syntax;
+
+pub use self::document::Document;
+pub use self::grid::{Configuration, Grid, Run};
+pub use self::key::{Key, Kind, Value};
+pub use self::reader::Reader;
+pub use self::settings::Settings;

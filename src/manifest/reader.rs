@@ -1,0 +1,256 @@
+//! Hands one configuration's values to a study, and notes which it reads: only those are part of the run.
+
+use std::any::Any;
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::document::Document;
+use super::key::Value;
+use super::settings::{Item, Setting, Settings};
+use crate::error::{Error, Result, suggest};
+use crate::expr::{self, Binding, Scope, Tape};
+use crate::memo::Memo;
+use crate::problem::files;
+use crate::problem::operator::Kernel;
+
+const PARAMS: &str = "problem.params.";
+
+#[derive(Clone)]
+pub struct Parameter {
+    pub name: Arc<str>,
+    pub value: Value,
+    /// Defaults stay out of the run's id, so that spelling one out, or adding a key in a later release, changes nothing.
+    pub is_default: bool,
+}
+
+/// What all configurations of a manifest share.
+pub(super) struct Common<'a> {
+    pub document: &'a Document,
+    pub defaults: Settings,
+    pub memo: Memo,
+}
+
+pub struct Reader<'a> {
+    common: &'a Common<'a>,
+    pub(super) given: &'a [(&'a Setting, &'a Item)],
+    inherited: Option<&'a Settings>,
+    pub(super) parameters: Vec<Parameter>,
+    /// Of the files read so far.
+    pub(super) stamps: String,
+    pub(super) notes: Vec<String>,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(common: &'a Common, given: &'a [(&'a Setting, &'a Item)]) -> Self {
+        Self {
+            common,
+            given,
+            inherited: None,
+            parameters: Vec::with_capacity(32),
+            stamps: String::new(),
+            notes: Vec::new(),
+        }
+    }
+
+    /// Makes a built-in problem's settings the defaults.
+    pub fn inherit(&mut self, settings: &'a Settings) {
+        self.inherited = Some(settings);
+    }
+
+    fn given(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
+        self.given.iter().copied().find(|(setting, _)| &*setting.name == name)
+    }
+
+    fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
+        let setting =
+            self.inherited.and_then(|settings| settings.get(name)).or_else(|| self.common.defaults.get(name))?;
+        Some((setting, &setting.items[0]))
+    }
+
+    pub(super) fn default_value(&self, name: &str) -> Option<&'a Value> {
+        self.default(name).map(|(_, item)| &item.value)
+    }
+
+    /// Whether the user set this key. Asking does not make it part of the run.
+    pub fn is_given(&self, name: &str) -> bool {
+        self.given(name).is_some()
+    }
+
+    pub fn is_set_to(&self, name: &str, word: &str) -> bool {
+        self.given(name).is_some_and(|(_, item)| item.value == Value::Text(word.into()))
+    }
+
+    /// The kernel that a library user supplied, whose name then is the value of `problem.kernel`.
+    pub fn own_kernel(&mut self) -> Option<Arc<dyn Kernel>> {
+        let (name, kernel) = self.common.document.kernel.as_ref()?;
+        self.record("problem.kernel".into(), Value::Text(format!("rust: {name}").into()), false);
+        Some(kernel.clone())
+    }
+
+    /// Whether the user's axis for this key includes this word.
+    pub fn offers(&self, name: &str, word: &str) -> bool {
+        self.given(name)
+            .is_some_and(|(setting, _)| setting.items.iter().any(|item| item.value == Value::Text(word.into())))
+    }
+
+    pub fn get(&mut self, name: &str) -> Option<Value> {
+        let (given, default) = (self.given(name), self.default(name));
+        let (setting, item) = given.or(default)?;
+        Some(self.record(
+            setting.name.clone(),
+            item.value.clone(),
+            default.is_some_and(|default| default.1.value == item.value),
+        ))
+    }
+
+    /// For a key whose default depends on others.
+    pub fn get_or(&mut self, name: &str, default: Value) -> Value {
+        if self.inherited.is_some_and(|settings| settings.get(name).is_some()) {
+            return self.get(name).unwrap_or(default);
+        }
+        let value = self.given(name).map_or(&default, |(_, item)| &item.value);
+        self.record(name.into(), value.clone(), *value == default)
+    }
+
+    /// Gives a key the value that follows from others, whatever the user wrote.
+    pub fn derive(&mut self, name: &str, value: Value) {
+        self.record(name.into(), value, true);
+    }
+
+    fn record(&mut self, name: Arc<str>, value: Value, is_default: bool) -> Value {
+        if !self.parameters.iter().any(|parameter| parameter.name == name) {
+            self.parameters.push(Parameter { name, value: value.clone(), is_default });
+        }
+        value
+    }
+
+    pub fn require(&mut self, name: &str) -> Result<Value> {
+        self.get(name).ok_or_else(|| self.missing(name))
+    }
+
+    pub fn missing(&self, name: &str) -> Error {
+        Error::new(format!("{}: `{name}` is missing; add it", self.common.document.label))
+    }
+
+    pub fn optional_real(&mut self, name: &str) -> Option<f64> {
+        self.get(name)?.number()
+    }
+
+    pub fn real(&mut self, name: &str) -> Result<f64> {
+        self.optional_real(name).ok_or_else(|| self.missing(name))
+    }
+
+    pub fn whole(&mut self, name: &str) -> Result<u64> {
+        Ok(self.real(name)? as u64)
+    }
+
+    pub fn whole_or(&mut self, name: &str, default: u64) -> u64 {
+        self.get_or(name, Value::Whole(default)).number().map_or(default, |value| value as u64)
+    }
+
+    pub fn real_or(&mut self, name: &str, default: f64) -> f64 {
+        self.get_or(name, Value::Real(default)).number().unwrap_or(default)
+    }
+
+    pub fn flag(&mut self, name: &str) -> bool {
+        self.get(name) == Some(Value::Flag(true))
+    }
+
+    pub fn text(&mut self, name: &str) -> Result<String> {
+        Ok(self.require(name)?.to_string())
+    }
+
+    pub fn text_or(&mut self, name: &str, default: &str) -> String {
+        self.get_or(name, Value::Text(default.into())).to_string()
+    }
+
+    /// An error that points at the first of these keys that the user set.
+    pub fn error(&self, names: &[&str], message: impl std::fmt::Display) -> Error {
+        match names.iter().find_map(|name| self.given(name)) {
+            Some((_, item)) => item.place.error(message),
+            None => Error::new(format!("{}: {message}", self.common.document.label)),
+        }
+    }
+
+    /// Says something to the user, once for the whole grid.
+    pub fn note(&mut self, note: String) {
+        self.notes.push(note);
+    }
+
+    /// Compiles a formula of these variables and the problem's parameters. Only those that it uses join the run.
+    pub fn formula(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Tape>>> {
+        let (Some(Value::Text(text)), Some((_, item))) = (self.get(name), self.given(name).or(self.default(name)))
+        else {
+            return Ok(None);
+        };
+        let inherited =
+            self.inherited.into_iter().flat_map(|settings| &settings.0).map(|setting| (setting, &setting.items[0]));
+        let (mut scope, mut identity) = (variables.to_vec(), format!("{text} {}", variables.len()));
+        variables.iter().for_each(|(variable, _)| identity.push_str(variable));
+        for (setting, item) in self.given.iter().copied().chain(inherited) {
+            let (Some(own), Some(value)) = (setting.name.strip_prefix(PARAMS), item.value.number()) else { continue };
+            if expr::is_reserved(own) || variables.iter().any(|(variable, _)| variable == own) {
+                return Err(setting
+                    .place
+                    .error(format!("`{own}` already has a meaning in expressions; give the parameter another name")));
+            }
+            scope.push((own.to_owned(), Binding::Constant(value)));
+            _ = write!(identity, " {own} {}", if text.contains(own) { value.to_bits() } else { 0 });
+        }
+        let compiled = self.shared(&identity, || {
+            let located = |error: expr::SyntaxError| {
+                item.place.within(&text, error.span).error(format!("in `{name}`: {}", error.message))
+            };
+            expr::compile(&text, &scope).map(|(tape, used)| (Arc::new(tape), used)).map_err(located)
+        })?;
+        for &place in compiled.1.iter().filter(|&&place| place >= variables.len()) {
+            self.get(&format!("{PARAMS}{}", scope[place].0));
+        }
+        Ok(Some(compiled.0.clone()))
+    }
+
+    /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of reading it.
+    pub fn file<T: Any + Send + Sync>(
+        &mut self,
+        name: &str,
+        options: &str,
+        load: impl FnOnce(&Path) -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let path: PathBuf = self.common.document.folder.join(self.text(name)?);
+        let identity = path.display().to_string();
+        let stamp = self.shared(&identity, || files::stamp(&path)).map_err(|error| self.error(&[name], error))?;
+        self.stamps.push_str(&stamp);
+        self.shared(&format!("{identity} {options}"), || load(&path)).map_err(|error| self.error(&[name], error))
+    }
+
+    /// A value that is built once for the whole grid.
+    pub fn shared<T: Any + Send + Sync>(&self, identity: &str, build: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+        Ok(self.common.memo.get(identity, build)?.0)
+    }
+
+    /// A hash of everything read so far, files included, to name what runs can share.
+    pub fn identity(&self) -> String {
+        digest(&self.stamps, self.parameters.iter()).to_hex()[..24].to_owned()
+    }
+
+    /// Refuses a parameter that no expression uses, since that is nearly always a slip.
+    pub(super) fn unused_parameter(setting: &Setting, known: &[Arc<str>]) -> Option<Error> {
+        let own = setting.name.strip_prefix(PARAMS)?;
+        let known: Vec<&str> = known.iter().filter_map(|name| name.strip_prefix(PARAMS)).collect();
+        let advice = if known.is_empty() { "remove it".into() } else { suggest(own, known) };
+        Some(
+            setting.place.error(format!("no expression uses the parameter `{}`; {advice}", crate::error::excerpt(own))),
+        )
+    }
+}
+
+/// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never change.
+pub(super) fn digest<'p>(context: &str, parameters: impl Iterator<Item = &'p Parameter>) -> blake3::Hash {
+    let mut lines: Vec<String> = parameters
+        .filter(|parameter| !parameter.is_default)
+        .map(|parameter| format!("{}={}\0", parameter.name, parameter.value))
+        .collect();
+    lines.sort_unstable();
+    blake3::hash(format!("{context}\0{}", lines.concat()).as_bytes())
+}

@@ -1,0 +1,88 @@
+//! The JSON Schema of manifests, for editors.
+
+use serde_json::{Value as Json, json};
+
+use super::key::{Key, Kind};
+
+/// `studies` pairs each name with its keys, the default study first. `side_keys` belong to no study.
+pub fn json_schema(studies: &[(&str, Vec<Key>)], side_keys: &[Key]) -> Json {
+    let seed = json!({ "type": "integer", "minimum": 0 });
+    let counted = json!({ "type": "object", "properties": { "count": seed, "start": seed }, "required": ["count"], "additionalProperties": false });
+    let seeds = json!({ "anyOf": [seed, { "type": "array", "items": seed, "minItems": 1 }, counted, { "$ref": "#/definitions/range" }] });
+    let by_study = studies.iter().enumerate().map(|(place, (name, keys))| {
+        let mut parameters = table(keys);
+        parameters["properties"]["seeds"] = seeds.clone();
+        let (mut whole, mut exclusion) = (table(&[keys, side_keys].concat()), parameters.clone());
+        exclusion["properties"]["seed"] = seeds.clone();
+        for outer in ["name", "description", "study"] {
+            whole["properties"][outer] = json!({ "type": "string" });
+        }
+        whole["properties"]["seeds"] = seeds.clone();
+        whole["properties"]["case"] = json!({ "type": "array", "items": parameters, "description": "Each case overrides keys" });
+        whole["properties"]["exclude"] = json!({ "type": "array", "items": exclusion, "description": "Drops the runs that match" });
+        json!({ "if": { "properties": { "study": { "const": name } }, "required": &["study"][..place.min(1)] }, "then": whole })
+    });
+    let number = json!({ "type": "number" });
+    json!({
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "runner manifest",
+        "type": "object",
+        "properties": {
+            "name": { "type": "string", "description": "Names the results folder; the file's stem by default" },
+            "description": { "type": "string" },
+            "study": { "enum": studies.iter().map(|study| study.0).collect::<Vec<_>>() },
+            "seeds": seeds,
+        },
+        "allOf": by_study.collect::<Vec<_>>(),
+        "definitions": { "range": {
+            "type": "object",
+            "properties": { "from": number, "to": number, "count": { "type": "integer", "minimum": 1 }, "scale": { "enum": ["linear", "log"] } },
+            "required": ["from", "to", "count"],
+            "additionalProperties": false,
+        } },
+    })
+}
+
+/// Nests dotted keys. A key such as `truth` takes a value or a table, so it gets the rules of both.
+fn table(keys: &[Key]) -> Json {
+    let mut schema = json!({ "type": "object", "properties": {}, "additionalProperties": false });
+    for key in keys {
+        let head = key.name.split('.').next().unwrap_or(key.name);
+        if !schema["properties"][head].is_null() {
+            continue;
+        }
+        let inner = |key: &Key| Some(Key { name: key.name.strip_prefix(head)?.strip_prefix('.')?, ..*key });
+        let children: Vec<Key> = keys.iter().filter_map(inner).collect();
+        let rule = match keys.iter().find(|key| key.name == head) {
+            None => table(&children),
+            Some(own) if children.is_empty() => values(own),
+            Some(own) => json!({ "description": own.help, "anyOf": [values(own), table(&children)] }),
+        };
+        schema["properties"][head] = rule;
+    }
+    if let Some(wildcard) = schema["properties"].as_object_mut().and_then(|properties| properties.remove("*")) {
+        schema["additionalProperties"] = wildcard;
+    }
+    schema
+}
+
+fn values(key: &Key) -> Json {
+    let one = match key.kind {
+        Kind::Whole(least, most) => json!({ "type": "integer", "minimum": least, "maximum": most }),
+        Kind::Real(least, most) => json!({ "type": "number", "minimum": least, "maximum": most }),
+        Kind::Between(least, most) => {
+            json!({ "type": "number", "exclusiveMinimum": least.max(f64::MIN), "exclusiveMaximum": most.min(f64::MAX) })
+        }
+        Kind::Flag => json!({ "type": "boolean" }),
+        Kind::Choice(choices) => json!({ "enum": choices }),
+        Kind::Text | Kind::Formula => json!({ "type": ["string", "number"] }),
+        Kind::Domain => json!({ "type": "array" }),
+        Kind::List | Kind::Matrix => json!({ "type": ["array", "number"] }),
+        Kind::Columns => json!({ "type": ["array", "integer", "string"] }),
+    };
+    let axis = [json!({ "type": "array", "items": one, "minItems": 1 }), json!({ "$ref": "#/definitions/range" })];
+    let is_number = matches!(key.kind, Kind::Whole(..) | Kind::Real(..) | Kind::Between(..));
+    let forms = [&[one], &axis[..usize::from(!key.kind.takes_list()) + usize::from(is_number)]].concat();
+    let default = if key.default.is_empty() { String::new() } else { format!(" (default {})", key.default) };
+    json!({ "description": format!("{}{default}", key.help), "anyOf": forms })
+}

@@ -1,0 +1,98 @@
+//! Opening and locking a results folder.
+
+use std::fs::{self, File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::provenance::{FORMAT_VERSION, fingerprint};
+use crate::error::{FileContext, Result, bail};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    /// Beside other shards, each of which only adds a journal.
+    Shared,
+    Exclusive,
+}
+
+pub struct Folder {
+    pub path: PathBuf,
+    /// The operating system drops the lock with the process, however that ends.
+    _lock: Option<File>,
+}
+
+impl Folder {
+    /// For reading; creates nothing.
+    pub fn at(path: &Path) -> Self {
+        Self { path: path.into(), _lock: None }
+    }
+
+    pub fn open(path: &Path, access: Access) -> Result<Self> {
+        let mut folder = Self::at(path);
+        fs::create_dir_all(folder.state()).cannot("create", &folder.state())?;
+        let lock_path = folder.state().join("lock");
+        let lock = File::options().create(true).read(true).append(true).open(&lock_path).cannot("write to", path)?;
+        match if access == Access::Shared { lock.try_lock_shared() } else { lock.try_lock() } {
+            Err(TryLockError::WouldBlock) => {
+                bail!("{} is in use by another runner; wait for it to end, or use another folder", path.display())
+            }
+            // Some network file systems have no locks. Journals never share a file, so the work is safe without one.
+            Ok(()) | Err(TryLockError::Error(_)) => folder._lock = Some(lock),
+        }
+        if access == Access::Exclusive {
+            _ = fs::remove_dir_all(folder.scratch());
+        }
+        for needed in [folder.scratch(), folder.build_state()] {
+            fs::create_dir_all(&needed).cannot("create", &needed)?;
+        }
+        folder.write(&folder.state().join("format"), format!("{FORMAT_VERSION}\n").as_bytes())?;
+        Ok(folder)
+    }
+
+    pub fn state(&self) -> PathBuf {
+        self.path.join(".state")
+    }
+
+    /// Each build has a state of its own, so builds never mix.
+    pub fn build_state(&self) -> PathBuf {
+        self.state().join(fingerprint())
+    }
+
+    pub fn other_builds(&self) -> Vec<PathBuf> {
+        let all = fs::read_dir(self.state()).into_iter().flatten().flatten().map(|entry| entry.path());
+        all.filter(|path| path.join("grid").is_file() && *path != self.build_state()).collect()
+    }
+
+    fn scratch(&self) -> PathBuf {
+        self.state().join("tmp")
+    }
+
+    pub fn temporary(&self) -> Result<NamedTempFile> {
+        temporary_in(&self.scratch())
+    }
+
+    /// Replaces a file all at once, unless it holds these bytes already.
+    pub fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {
+        if fs::read(path).is_ok_and(|held| held == bytes) {
+            Ok(())
+        } else {
+            fill_and_rename(self.temporary()?, path, bytes)
+        }
+    }
+}
+
+fn temporary_in(folder: &Path) -> Result<NamedTempFile> {
+    // Opened like any other file, so that the user's umask decides who may read the result.
+    tempfile::Builder::new().suffix(".tmp").make_in(folder, |path| File::create_new(path)).cannot("write to", folder)
+}
+
+fn fill_and_rename(mut file: NamedTempFile, path: &Path, bytes: &[u8]) -> Result<()> {
+    file.as_file_mut().write_all(bytes).and_then(|()| file.as_file().sync_all()).cannot("write", path)?;
+    file.persist(path).map(drop).cannot("write", path)
+}
+
+/// Replaces a file all at once.
+pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
+    fill_and_rename(temporary_in(path.parent().unwrap_or(Path::new(".")))?, path, bytes)
+}

@@ -1,0 +1,61 @@
+//! Which program wrote a result.
+
+use std::path::Path;
+use std::sync::LazyLock;
+
+use serde_json::{Value, json};
+
+use crate::error::{Result, bail, excerpt};
+use crate::numeric::simd;
+use crate::table::parquet::Metadata;
+
+pub const PROGRAM: &str = "runner";
+pub const FORMAT_VERSION: u32 = 1;
+
+/// Changes with the source, the dependencies, the compiler and the executable's size, whatever the version number says.
+pub fn fingerprint() -> &'static str {
+    static FINGERPRINT: LazyLock<String> = LazyLock::new(|| {
+        let size = std::env::current_exe().and_then(std::fs::metadata).map_or(0, |metadata| metadata.len());
+        blake3::hash(format!("{} {size}", env!("RUNNER_SOURCE_HASH")).as_bytes()).to_hex()[..16].to_owned()
+    });
+    &FINGERPRINT
+}
+
+pub fn table_metadata(study: &str, table: &str) -> Metadata {
+    let format = FORMAT_VERSION.to_string();
+    [
+        ("program", PROGRAM),
+        ("format_version", &format),
+        ("version", env!("CARGO_PKG_VERSION")),
+        ("fingerprint", fingerprint()),
+        ("study", study),
+        ("table", table),
+    ]
+    .map(|(key, value)| (key.to_owned(), value.to_owned()))
+    .into()
+}
+
+/// Facts about this program and this machine.
+pub fn describe() -> Value {
+    json!({
+        "program": PROGRAM,
+        "format_version": FORMAT_VERSION,
+        "version": env!("CARGO_PKG_VERSION"),
+        "fingerprint": fingerprint(),
+        "compiler": env!("RUNNER_COMPILER"),
+        "platform": format!("{}-{}", std::env::consts::ARCH, std::env::consts::OS),
+        "simd": simd::level_name(),
+        "created": jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
+    })
+}
+
+pub fn refuse_newer(path: &Path, format_version: &str) -> Result<()> {
+    if format_version.trim().parse::<u64>().is_ok_and(|version| version > FORMAT_VERSION.into()) {
+        bail!(
+            "{} has format version {}, which is newer than this program's {FORMAT_VERSION}; upgrade runner, or use another folder",
+            path.display(),
+            excerpt(format_version.trim())
+        );
+    }
+    Ok(())
+}

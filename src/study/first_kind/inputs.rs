@@ -1,0 +1,92 @@
+//! The keys that name files.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::manifest::{Reader, Value};
+use crate::problem::files::{self, Columns, Layout, Measurements, Selector, StoredMatrix};
+use crate::problem::operator::MAX_DIMENSION;
+
+fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
+    let mut text = |name: &str| reader.get(&format!("{table}.{name}")).map(|value| value.to_string());
+    let mark = |word: String| match word.as_str() {
+        "tab" => '\t',
+        "space" => ' ',
+        _ => word.chars().next().unwrap_or(','),
+    };
+    let (block, separator, decimal) = (text("block"), text("separator").map(mark), text("decimal").map(mark));
+    let mut range = |name: &str| {
+        let key = format!("{table}.{name}");
+        match reader.get(&key).map(|value| value.rows().concat()).as_deref() {
+            None => Ok(None),
+            Some(&[first, last]) if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 => {
+                Ok(Some([first as usize, last as usize]))
+            }
+            Some(_) => {
+                Err(reader.error(&[&key], format!("`{key}` must be [first, last], whole numbers that count from 1")))
+            }
+        }
+    };
+    Ok(Layout { block, lines: range("lines")?, rows: range("rows")?, separator, decimal })
+}
+
+fn selectors(reader: &mut Reader, key: &str, most: usize) -> Result<Vec<Selector>> {
+    let selector = |value: &Value| {
+        value.number().map_or_else(|| Selector::Text(value.to_string()), |number| Selector::Number(number as usize))
+    };
+    let selectors: Vec<Selector> = reader.get(key).iter().flat_map(Value::items).map(selector).collect();
+    if selectors.len() > most {
+        return Err(reader.error(&[key], format!("`{key}` takes at most {most}; to vary it, use [[case]]")));
+    }
+    Ok(selectors)
+}
+
+pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
+    if !reader.is_given("problem.matrix.file") {
+        return Ok(None);
+    }
+    let layout = layout(reader, "problem.matrix")?;
+    reader.file("problem.matrix.file", &format!("{layout:?}"), |path| files::read_matrix(path, &layout)).map(Some)
+}
+
+pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
+    if !reader.is_given("problem.data.file") {
+        return Ok(None);
+    }
+    let columns = Columns {
+        s: selectors(reader, "problem.data.s", MAX_DIMENSION)?,
+        b: selectors(reader, "problem.data.b", 1)?.pop(),
+        sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
+        sigma_is_known: reader.is_given("problem.sigma"),
+        // The rows of a stored matrix go with the file's, whatever their positions.
+        keep_order: reader.is_given("problem.matrix.file"),
+    };
+    if columns.sigma.is_some() && columns.sigma_is_known {
+        return Err(reader.error(&["problem.sigma"], "`problem.sigma` and `problem.data.sigma` both give σ; keep one"));
+    }
+    load(reader, "problem.data", &columns).map(Some)
+}
+
+pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
+    if !reader.is_given("problem.truth.file") {
+        return Ok(None);
+    }
+    let columns = Columns {
+        b: selectors(reader, "problem.truth.column", 1)?.pop(),
+        sigma_is_known: true,
+        keep_order: true,
+        ..Columns::default()
+    };
+    Ok(Some(load(reader, "problem.truth", &columns)?.values.clone()))
+}
+
+fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
+    let (key, layout) = (format!("{table}.file"), layout(reader, table)?);
+    let data = reader
+        .file(&key, &format!("{layout:?} {columns:?}"), |path| files::read_measurements(path, &layout, columns))?;
+    if table == "problem.data" {
+        let file = reader.text(&key)?;
+        reader.note(format!("read {file}: {}", data.summary));
+    }
+    Ok(data)
+}

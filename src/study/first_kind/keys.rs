@@ -1,0 +1,70 @@
+//! The keys of first-kind problems.
+
+use super::MAX_BASIS;
+use crate::manifest::Kind;
+use crate::manifest::{Key, Kind::*};
+use crate::study::catalogue::catalogue;
+
+catalogue!(CATALOGUE, NAMES: "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing", "gravity-2d", "blur-2d", "gravity-3d");
+
+pub const HUGE: u64 = 1_000_000_000_000_000;
+const SEPARATOR: Kind = Choice(&[",", ";", "|", "tab", "space"]);
+const DECIMAL: Kind = Choice(&[".", ","]);
+
+pub const NAME: &[Key] =
+    &[Key::new("problem.name", Choice(NAMES), "", "A built-in problem; the other keys override its own")];
+
+#[rustfmt::skip]
+pub const PROBLEM: &[Key] = &[
+    Key::new("problem.kernel", Formula, "", "K(s, t)"),
+    Key::new("problem.truth", Formula, "", "The true solution x*(t); without other data, b = Ax*"),
+    Key::new("problem.rhs", Formula, "", "b(s)"),
+    Key::new("problem.weight", Formula, "", "The weight ζ(s) of each row, up to scale"),
+    Key::new("problem.domain", Domain, "[0, 1]", "The interval of t, or a list of up to three for a box"),
+    Key::new("problem.data_domain", Domain, "", "The interval or box of s; the domain by default"),
+    Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
+    Key::new("problem.n", Whole(1, HUGE), "", "Unknowns per axis; 1e6, unless a file fixes it"),
+    Key::new("problem.m", Whole(1, HUGE), "", "Rows per axis; n, unless a file fixes it"),
+    Key::new("problem.noise", Real(0.0, 1e6), "0", "Gaussian noise to add to b, relative to its root mean square"),
+    Key::new("problem.sigma", Real(1e-150, 1e150), "", "The standard deviation of measured data"),
+    Key::new("problem.data.file", Text, "", "Measured data: text, .npy or Parquet"),
+    Key::new("problem.data.s", Columns, "", "The column of positions, or a list of them"),
+    Key::new("problem.data.b", Columns, "", "The column of values, or a formula of columns"),
+    Key::new("problem.data.sigma", Columns, "", "The column of standard deviations, or a formula of columns"),
+    Key::new("problem.data.block", Text, "", "The title of the block to read"),
+    Key::new("problem.data.lines", List, "", "[first, last] line of the file to look at"),
+    Key::new("problem.data.rows", List, "", "[first, last] row of the table to keep"),
+    Key::new("problem.data.separator", SEPARATOR, "", "Detected by default"),
+    Key::new("problem.data.decimal", DECIMAL, "", "The decimal mark; detected by default"),
+    Key::new("problem.matrix.file", Text, "", "A stored matrix: .npy, Matrix Market, text or Parquet"),
+    Key::new("problem.matrix.block", Text, "", "As for the data"),
+    Key::new("problem.matrix.lines", List, "", "As for the data"),
+    Key::new("problem.matrix.separator", SEPARATOR, "", "As for the data"),
+    Key::new("problem.matrix.decimal", DECIMAL, "", "As for the data"),
+    Key::new("problem.truth.file", Text, "", "The true solution, one value for each unknown"),
+    Key::new("problem.truth.column", Columns, "", "Its column, if the file has several"),
+    Key::new("problem.truth.block", Text, "", "As for the data"),
+    Key::new("problem.truth.lines", List, "", "As for the data"),
+    Key::new("problem.truth.separator", SEPARATOR, "", "As for the data"),
+    Key::new("problem.truth.decimal", DECIMAL, "", "As for the data"),
+];
+
+#[rustfmt::skip]
+pub const BASIS: &[Key] = &[
+    Key::new("basis.kind", Choice(&["constant", "linear", "cosine"]), "'constant'", "Indicators of equal blocks, hats or cosines"),
+    Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis"),
+];
+
+#[rustfmt::skip]
+pub const SAMPLING: &[Key] = &[
+    Key::new("sampling.scheme", Choice(&["linear", "uniform", "constant", "quadratic", "exact"]), "", "The shape of the sampling density, or no sampling; `linear`, and in a box `uniform`"),
+    Key::new("sampling.cells", Whole(1, 100_000), "100", "K, the cells per axis on which the density is fitted"),
+    Key::new("sampling.samples", Whole(2, HUGE), "10_000", "T: per entry under `entry`, otherwise per sequence"),
+    Key::new("sampling.points", Choice(&["random", "sobol"]), "'random'", "Random or scrambled Sobol points"),
+];
+
+#[rustfmt::skip]
+pub const RULE: &[Key] = &[
+    Key::new("regression.rule", Choice(&["auto", "evidence", "gcv", "discrepancy", "l-curve", "picard", "fixed"]), "", "How to choose β; `auto`, or `fixed` when `beta` is given"),
+    Key::new("regression.beta", Real(0.0, 1e300), "", "A fixed β"),
+];

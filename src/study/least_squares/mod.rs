@@ -1,0 +1,35 @@
+//! The least-squares study: estimate G and c, regress, and measure the errors.
+
+mod outcome;
+mod reference;
+mod run;
+mod settings;
+mod tables;
+
+pub(super) use self::settings::read_rule;
+use super::first_kind::keys;
+use super::{Measures, Study, first_kind};
+
+pub const STUDY: Study = Study {
+    name: "least-squares",
+    keys: &[
+        keys::NAME,
+        keys::PROBLEM,
+        keys::BASIS,
+        keys::SAMPLING,
+        settings::SAMPLING,
+        keys::RULE,
+        settings::REGRESSION,
+    ],
+    builtins: || first_kind::keys::CATALOGUE.builtins(),
+    resolve: |reader| Ok(Box::new(settings::LeastSquares::read(reader)?)),
+    schema: |shape| tables::all(&outcome::Outcome::default(), shape),
+    measures: Measures {
+        headline: &["e1", "e2", "e3", "error", "residual", "noise_trace", "efd"],
+        error: "e3",
+        variance: "noise_trace",
+        exact: &["e1", "e2"],
+        losses: &["e3", "error", "noise_trace", "squared_error", "relative_std_error"],
+        biases: &["bias"],
+    },
+};

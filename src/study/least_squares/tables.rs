@@ -1,0 +1,186 @@
+//! The tables of a least-squares run.
+
+use super::outcome::Outcome;
+use crate::diagnostics::spectrum::Dimension;
+use crate::numeric::moments::Moments;
+use crate::regression::{Radius, ScanPoint, Stop};
+use crate::sampling::Draw;
+use crate::study::columns::{spectrum, with_dimension};
+use crate::table::{Builder, Table};
+
+pub struct RunRow {
+    pub e1: Option<f64>,
+    pub e2: Option<f64>,
+    pub e3: Option<f64>,
+    pub error: Option<f64>,
+    pub reference_rank: Option<usize>,
+    pub beta: f64,
+    pub dimension: Dimension,
+    pub divergence: Option<f64>,
+    pub divergence_bound: Option<f64>,
+    pub noise_trace: f64,
+    pub squared_error: Option<f64>,
+    pub bias: Option<f64>,
+    pub kernel_evals: u64,
+    pub samples_used: Option<u64>,
+    pub tolerance_met: Option<bool>,
+    pub relative_std_error: Option<f64>,
+    pub radius: Radius,
+    pub distance: Option<f64>,
+    pub iterations: Option<(usize, Stop)>,
+    pub residual: Option<f64>,
+    pub sigma: Option<f64>,
+}
+
+#[derive(Default)]
+pub struct EntryRow {
+    pub entry: (usize, Option<usize>),
+    pub estimate: f64,
+    pub variance: f64,
+    pub reference: Option<f64>,
+    pub divergence: Option<f64>,
+    pub bound: Option<f64>,
+    pub ess: Option<f64>,
+}
+
+pub struct SolutionRow {
+    pub position: Vec<f64>,
+    pub estimate: f64,
+    pub std_error: f64,
+    pub posterior_std: f64,
+    pub reference: Option<f64>,
+    pub projection: Option<f64>,
+    pub value: f64,
+    pub value_std_error: f64,
+    pub truth: Option<f64>,
+}
+
+pub struct TraceRow {
+    pub samples: u64,
+    pub noise_trace: f64,
+    pub e3: Option<f64>,
+}
+
+pub struct DrawRow {
+    pub entry: (usize, Option<usize>),
+    pub draw: Draw,
+    pub so_far: Moments,
+}
+
+pub struct ScanRow {
+    pub point: ScanPoint,
+    pub e3: Option<f64>,
+}
+
+pub struct FitRow {
+    pub line: usize,
+    pub position: Vec<f64>,
+    pub data: f64,
+    pub sigma: Option<f64>,
+    pub residual: f64,
+}
+
+pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Table> {
+    let entries = with_entry(Table::of("entries", &outcome.entries), |row| row.entry)
+        .with("estimate", |row| row.estimate)
+        .with("variance", |row| row.variance)
+        .with("reference", |row| row.reference)
+        .with("divergence", |row| row.divergence)
+        .with("divergence_bound", |row| row.bound)
+        .with("ess", |row| row.ess);
+    let solution = Table::of("solution", &outcome.solution)
+        .counter("index", 0)
+        .position(dimension, |row| &row.position)
+        .with("estimate", |row| row.estimate)
+        .with("std_error", |row| row.std_error)
+        .with("posterior_std", |row| row.posterior_std)
+        .with("reference", |row| row.reference)
+        .with("projection", |row| row.projection)
+        .with("value", |row| row.value)
+        .with("value_std_error", |row| row.value_std_error)
+        .with("truth", |row| row.truth);
+    let trace = Table::of("trace", &outcome.trace)
+        .with("samples", |row| row.samples)
+        .with("noise_trace", |row| row.noise_trace)
+        .with("e3", |row| row.e3);
+    let index = |index: Option<f64>| index.map(|index| index as u64);
+    let samples = with_entry(Table::of("samples", &outcome.draws), |row| row.entry)
+        .with("draw", |row| row.so_far.count as u64 - 1)
+        .with("i", |row| index(row.draw.i))
+        .with("j", |row| index(row.draw.j))
+        .with("h", |row| index(row.draw.h))
+        .with("probability", |row| row.draw.probability)
+        .with("value", |row| row.draw.weight * row.draw.probability)
+        .with("weight", |row| row.draw.weight)
+        .with("running_mean", |row| row.so_far.mean)
+        .with("running_variance", |row| (row.so_far.count > 1.0).then(|| row.so_far.variance()));
+    let scan = Table::of("beta_scan", &outcome.scan)
+        .with("beta", |row| row.point.beta)
+        .with("residual", |row| row.point.residual.sqrt())
+        .with("penalty", |row| row.point.penalty.sqrt())
+        .with("evidence", |row| row.point.evidence)
+        .with("gcv", |row| row.point.gcv)
+        .with("discrepancy", |row| row.point.discrepancy)
+        .with("curvature", |row| row.point.curvature)
+        .with("picard", |row| row.point.picard)
+        .with("e3", |row| row.e3);
+    let fit = Table::of("fit", &outcome.fit)
+        .with("line", |row| row.line)
+        .position(data_dimension, |row| &row.position)
+        .with("data", |row| row.data)
+        .with("sigma", |row| row.sigma)
+        .with("fitted", |row| row.data - row.residual)
+        .with("residual", |row| row.residual);
+    let runs = runs(outcome.run.as_slice());
+    vec![
+        runs,
+        entries.finish(),
+        solution.finish(),
+        trace.finish(),
+        samples.finish(),
+        spectrum(&outcome.modes),
+        scan.finish(),
+        fit.finish(),
+    ]
+}
+
+fn with_entry<T>(table: Builder<T>, entry: fn(&T) -> (usize, Option<usize>)) -> Builder<T> {
+    table
+        .with("quantity", |row| entry(row).1.map_or("c", |_| "G"))
+        .with("row", |row| entry(row).0)
+        .with("col", |row| entry(row).1)
+}
+
+fn runs(rows: &[RunRow]) -> Table {
+    let errors = Table::of("runs", rows)
+        .with("e1", |row| row.e1)
+        .with("e2", |row| row.e2)
+        .with("e3", |row| row.e3)
+        .with("error", |row| row.error)
+        .with("reference_rank", |row| row.reference_rank)
+        .with("beta", |row| row.beta);
+    let stop = |stop: Stop| match stop {
+        Stop::Converged => "converged",
+        Stop::Limit => "limit",
+        Stop::Diverged => "diverged",
+    };
+    with_dimension(errors, "", |row| Some(row.dimension))
+        .with("divergence", |row| row.divergence)
+        .with("divergence_bound", |row| row.divergence_bound)
+        .with("noise_trace", |row| row.noise_trace)
+        .with("squared_error", |row| row.squared_error)
+        .with("bias", |row| row.bias)
+        .with("kernel_evals", |row| row.kernel_evals)
+        .with("samples_used", |row| row.samples_used)
+        .with("tolerance_met", |row| row.tolerance_met)
+        .with("relative_std_error", |row| row.relative_std_error)
+        .with("radius", |row| row.radius.simulation + row.radius.regularisation)
+        .with("radius_simulation", |row| row.radius.simulation)
+        .with("radius_regularisation", |row| row.radius.regularisation)
+        .with("distance", |row| row.distance)
+        .with("iterations", |row| row.iterations.map(|(count, _)| count))
+        .with("stop_reason", |row| row.iterations.map(|(_, reason)| stop(reason)))
+        .with("residual", |row| row.residual)
+        .with("sigma", |row| row.sigma)
+        .finish()
+}
