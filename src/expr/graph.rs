@@ -149,11 +149,7 @@ impl Graph {
             (Binary::Pow, None, Some(power)) if power != 0.0 && power.abs() <= 6.0 && (2.0 * power).fract() == 0.0 => {
                 self.small_power(a, power)
             }
-            (Binary::Mul, None, None) => match (self.reciprocal_of(a), self.reciprocal_of(b)) {
-                (Some(divisor), _) => self.add(Node::Binary(Binary::Div, b, divisor)),
-                (_, Some(divisor)) => self.add(Node::Binary(Binary::Div, a, divisor)),
-                _ => self.add(Node::Binary(op, a, b)),
-            },
+
             _ => self.add(Node::Binary(op, a, b)),
         }
     }
@@ -169,18 +165,16 @@ impl Graph {
         }
     }
 
-    fn reciprocal_of(&self, id: Id) -> Option<Id> {
-        match self.nodes[id] {
-            Node::Binary(Binary::Div, one, divisor) if self.value(one) == Some(1.0) => Some(divisor),
-            _ => None,
-        }
-    }
-
     /// A whole or half power, by products and a square root.
     fn small_power(&mut self, base: Id, power: f64) -> Id {
         let (op, a, b) = match power {
             1.0 => return base,
             0.5 => return self.unary(Unary::Sqrt, base),
+            // Several negative powers of one base then share a single division.
+            -2.5..-1.0 | -0.5 => {
+                let reciprocal = self.small_power(base, -1.0);
+                return self.small_power(reciprocal, -power);
+            }
             _ if power < 0.0 => (Binary::Div, self.constant(1.0), self.small_power(base, -power)),
             _ if power.fract() > 0.0 => {
                 (Binary::Mul, self.small_power(base, power.floor()), self.small_power(base, 0.5))

@@ -77,11 +77,11 @@ impl Tape {
 
     /// Fills `out` from input slices that are at least as long.
     pub fn evaluate(&self, inputs: &[&[f64]], out: &mut [f64]) {
-        self.evaluate_pair(inputs, &[], out);
+        self.evaluate_with(out, |input, first, target| target.copy_from_slice(&inputs[input][first..][..target.len()]));
     }
 
-    /// As [`Self::evaluate`], with the inputs in two lists.
-    pub fn evaluate_pair(&self, first: &[&[f64]], second: &[&[f64]], out: &mut [f64]) {
+    /// `load(input, first, target)` fills `target` with that input's values from `first` on.
+    pub fn evaluate_with(&self, out: &mut [f64], load: impl Fn(usize, usize, &mut [f64])) {
         thread_local!(static SCRATCH: RefCell<Vec<f64>> = RefCell::default());
         if let Some(value) = self.constant() {
             return out.fill(value);
@@ -95,11 +95,11 @@ impl Tape {
                 let (len, vectors) = (out.len(), out.len().div_ceil(LANES));
                 for step in &self.steps {
                     if let Node::Input(input) = step.node {
-                        let source = first.get(input).unwrap_or_else(|| &second[input - first.len()]);
-                        let target = registers[step.target].as_flattened_mut();
-                        target[..len].copy_from_slice(&source[batch * BATCH..][..len]);
+                        let (target, spare) =
+                            registers[step.target].as_flattened_mut()[..vectors * LANES].split_at_mut(len);
+                        load(input, batch * BATCH, target);
                         // Spare lanes repeat a real input, so that stale numbers cannot pick a slow path.
-                        target[len..vectors * LANES].fill(source[batch * BATCH]);
+                        spare.fill(target[0]);
                     } else {
                         vectorised!(simd => step.run(simd, registers, vectors));
                     }

@@ -31,16 +31,18 @@ const fn inverse_factorials<const N: usize>(first: usize, step: usize, sign: f64
     coefficients
 }
 
-/// Sums even and odd powers apart, which halves the chain of dependent operations. `N` is even.
+/// Estrin's scheme, whose chains of dependent operations are short. `N` is even.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> Vector<S> {
-    let square = x * x;
-    let (mut even, mut odd) = (splat(x.simd, coefficients[N - 2]), splat(x.simd, coefficients[N - 1]));
-    for k in (0..N / 2 - 1).rev() {
-        even = even.mul_add(square, coefficients[2 * k]);
-        odd = odd.mul_add(square, coefficients[2 * k + 1]);
+    let (square, mut sum) = (x * x, x);
+    for (k, quartet) in coefficients.chunks(4).rev().enumerate() {
+        let mut part = x.mul_add(quartet[1], quartet[0]);
+        if let [_, _, third, fourth] = *quartet {
+            part = x.mul_add(fourth, third).mul_add(square, part);
+        }
+        sum = if k == 0 { part } else { sum.mul_add(square * square, part) };
     }
-    odd.mul_add(x, even)
+    sum
 }
 
 /// Keeps `fast` where `low ≤ measure ≤ high`, and takes `exact(x)` elsewhere.

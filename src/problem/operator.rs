@@ -1,10 +1,9 @@
 //! The matrix A: a kernel on two grids, or a stored matrix.
 
-use std::cell::Cell;
 use std::sync::Arc;
 
 use super::files::StoredMatrix;
-use super::space::Space;
+use super::space::{Space, slices};
 use crate::error::{Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
@@ -17,14 +16,9 @@ pub trait Kernel: Send + Sync {
     fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]);
 }
 
-impl Kernel for Tape {
-    fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
-        self.evaluate_pair(s, t, out);
-    }
-}
-
 #[derive(Clone)]
 pub enum Source {
+    Formula(Arc<Tape>),
     Kernel(Arc<dyn Kernel>),
     Matrix(Arc<StoredMatrix>),
 }
@@ -48,27 +42,19 @@ impl Operator {
 
     /// The kernel at these pairs of indices. A value that is not finite is an error.
     pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
-        let kernel = match &self.source {
-            Source::Kernel(kernel) => kernel,
-            Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
-        };
-        if out.is_empty() {
-            return Ok(());
-        }
-        thread_local!(static POSITIONS: Cell<Vec<f64>> = Cell::default());
-        let (split, all) = (self.rows.dimension(), self.rows.dimension() + self.columns.dimension());
-        let mut buffer = POSITIONS.take();
-        buffer.resize(buffer.len().max(all * out.len()), 0.0);
-        let mut positions: [&[f64]; 2 * MAX_DIMENSION] = Default::default();
-        for (which, part) in buffer.chunks_mut(out.len()).take(all).enumerate() {
-            match which.checked_sub(split) {
-                None => self.rows.coordinate(which, rows, part),
-                Some(which) => self.columns.coordinate(which, columns, part),
+        match &self.source {
+            Source::Formula(tape) => {
+                tape.evaluate_with(out, |input, first, target| match input.checked_sub(self.rows.dimension()) {
+                    None => self.rows.coordinate(input, rows, first, target),
+                    Some(which) => self.columns.coordinate(which, columns, first, target),
+                })
             }
-            positions[which] = part;
+            Source::Kernel(kernel) => {
+                let (s, t) = (self.rows.positions(rows, out.len()), self.columns.positions(columns, out.len()));
+                kernel.evaluate(&slices(&s), &slices(&t), out);
+            }
+            Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
         }
-        kernel.evaluate(&positions[..split], &positions[split..all], out);
-        POSITIONS.set(buffer);
         if let Some(k) = first_non_finite(out) {
             let (s, t) = (self.rows.describe(rows, k), self.columns.describe(columns, k));
             bail!("the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain", out[k]);
@@ -80,7 +66,7 @@ impl Operator {
     pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
         const BATCH: usize = 512;
         let rows: Vec<Vec<f64>> = row.iter().map(|&index| vec![index; out.len().min(BATCH)]).collect();
-        let (rows, mut part) = (super::space::slices(&rows), columns.to_vec());
+        let (rows, mut part) = (slices(&rows), columns.to_vec());
         for (batch, out) in out.chunks_mut(BATCH).enumerate() {
             part.iter_mut().zip(columns).for_each(|(part, axis)| *part = &axis[batch * BATCH..]);
             self.evaluate(&rows, &part, out)?;

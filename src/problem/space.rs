@@ -18,15 +18,6 @@ impl Axis {
         (self.end - self.start) / self.count as f64
     }
 
-    pub fn position(&self, index: f64) -> f64 {
-        self.start + (index + 0.5) * self.step()
-    }
-
-    /// The inverse of [`Self::position`]; not always a whole number.
-    pub fn index(&self, position: f64) -> f64 {
-        (position - self.start) / self.step() - 0.5
-    }
-
     pub fn all(&self) -> Panel {
         Panel { start: 0, end: self.count }
     }
@@ -70,22 +61,22 @@ impl Space {
         self.axes.iter().zip(indices).fold(0, |flat, (axis, index)| flat * axis.count as usize + index[k] as usize)
     }
 
-    /// One coordinate of these points.
-    pub fn coordinate(&self, which: usize, indices: &[&[f64]], out: &mut [f64]) {
+    /// One coordinate of these points, from the `first` on.
+    pub fn coordinate(&self, which: usize, indices: &[&[f64]], first: usize, out: &mut [f64]) {
         match &self.points {
             Some(points) => {
-                out.iter_mut().zip(indices[0]).for_each(|(out, &index)| *out = points[which][index as usize])
+                out.iter_mut().zip(&indices[0][first..]).for_each(|(out, &index)| *out = points[which][index as usize])
             }
             None => {
                 let (start, step) = (self.axes[which].start, self.axes[which].step());
-                vectorised!(_ => out.iter_mut().zip(indices[which]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
+                vectorised!(_ => out.iter_mut().zip(&indices[which][first..]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
             }
         }
     }
 
     pub fn positions(&self, indices: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
         let mut positions = vec![vec![0.0; len]; self.dimension()];
-        positions.iter_mut().enumerate().for_each(|(which, out)| self.coordinate(which, indices, out));
+        positions.iter_mut().enumerate().for_each(|(which, out)| self.coordinate(which, indices, 0, out));
         positions
     }
 

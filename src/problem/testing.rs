@@ -19,7 +19,7 @@ pub fn tape(text: &str, letters: &[&str]) -> Arc<Tape> {
 
 pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
     let (rows, columns) = (Space::grid('s', &[[0.0, 1.0]], m), Space::grid('t', &[[0.0, 1.0]], n));
-    Operator { source: Source::Kernel(tape(kernel, &["s", "t"])), rows, columns }
+    Operator { source: Source::Formula(tape(kernel, &["s", "t"])), rows, columns }
 }
 
 /// With b = 1 − 3s, which changes sign, and weights that grow with s.

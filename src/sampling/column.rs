@@ -3,6 +3,7 @@
 use super::line::{Run, Safeguard};
 use super::polynomial::{self, Coefficients, Lanes, MISFIT_FLOOR, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span};
 use super::polynomial::{largest, splat_all, with_degree};
+use super::tail::Deviation;
 use crate::numeric::simd::{LANES, Select, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
 use crate::numeric::summation::Panel;
 
@@ -38,6 +39,8 @@ pub struct ColumnDensity {
     patches: Vec<Patch>,
     /// The root mean square of the weight of a draw, by row cell: the best factor for the row's density.
     pub mass: Vec<Probed>,
+    /// Of the weights of draws, by row cell.
+    pub deviation: Vec<Deviation>,
 }
 
 impl ColumnDensity {
@@ -48,6 +51,7 @@ impl ColumnDensity {
             pieces: vec![support.into()],
             patches: vec![patch; row_cells],
             mass: vec![[1.0; PROBES]; row_cells],
+            deviation: vec![Deviation::default(); row_cells],
         }
     }
 
@@ -57,6 +61,7 @@ impl ColumnDensity {
             pieces: pieces.iter().map(|&piece| piece.into()).collect(),
             patches: Vec::new(),
             mass: Vec::new(),
+            deviation: Vec::new(),
         }
     }
 
@@ -105,7 +110,7 @@ impl ColumnDensity {
         let edge = |piece: usize, probe: usize| {
             probed.get(piece).map_or(0.0, |values| largest(values.map(|line| line[probe])) / size)
         };
-        let (mut cumulative, mut second_moment) = ([0.0; 3], [0.0; PROBES]);
+        let (mut cumulative, mut second_moment, mut integral) = ([0.0; 3], [0.0; PROBES], [0.0; PROBES]);
         for (piece, (patch, span)) in self.patches[first..].iter_mut().zip(&self.pieces).enumerate() {
             let floor = match patch.coefficients[0][0] {
                 0.0 => {
@@ -118,15 +123,28 @@ impl ColumnDensity {
                 *sum += span.width * polynomial::mean::<D>(&patch.coefficients.map(|in_row| in_row[k]));
             }
             patch.cumulative = cumulative;
-            for ((moment, values), fits) in
-                second_moment.iter_mut().zip(scaled(piece)).zip(surface(&patch.coefficients))
-            {
-                *moment +=
+            for (row, (values, fits)) in scaled(piece).into_iter().zip(surface(&patch.coefficients)).enumerate() {
+                integral[row] += span.width * (0..PROBES).map(|k| probing.weights[k] * values[k]).sum::<f64>();
+                second_moment[row] +=
                     span.width * (0..PROBES).map(|k| probing.weights[k] * values[k] * values[k] / fits[k]).sum::<f64>();
             }
         }
         let totals = probing.values::<D>(&cumulative);
         self.mass.push(std::array::from_fn(|row| size * (second_moment[row] * totals[row]).sqrt()));
+
+        let whole: f64 = (0..PROBES).map(|row| probing.weights[row] * integral[row]).sum();
+        let rows = (0..PROBES).filter(|&row| integral[row] > 0.0).map(|row| {
+            (row, probing.weights[row] * integral[row] / (whole * totals[row]), totals[row] / integral[row])
+        });
+        let rows: Vec<_> = rows.collect();
+        let parts = self.patches[first..].iter().zip(&self.pieces).enumerate().flat_map(|(piece, (patch, span))| {
+            let (values, fits) = (scaled(piece), surface(&patch.coefficients));
+            let part = move |(row, share, ratio): (usize, f64, f64), k: usize| {
+                (share * span.width * probing.weights[k] * fits[row][k], ratio * values[row][k] / fits[row][k] - 1.0)
+            };
+            rows.iter().flat_map(move |&row| (0..PROBES).map(move |k| part(row, k)))
+        });
+        self.deviation.push(Deviation::of(parts));
     }
 
     /// Draws a column for each row, given the row's cell and its place there.

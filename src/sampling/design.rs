@@ -138,7 +138,17 @@ impl Design {
 
     /// The distribution of the row for terms with these factors.
     pub(super) fn row_density(&self, left: Factor, right: Factor) -> LineDensity<'_> {
-        self.fit_rows(|cell| self.size(left, cell), |cell| self.size(right, cell))
+        let mut density = self.fit_rows(|cell| self.size(left, cell), |cell| self.size(right, cell));
+        for factor in [left, right] {
+            if let Factor::Column(group) = factor {
+                self.columns[group]
+                    .deviation
+                    .iter()
+                    .enumerate()
+                    .for_each(|(cell, &deviation)| density.tail.add(density.mass(cell), deviation));
+            }
+        }
+        density
     }
 
     /// The distribution of the row for one sequence that serves G and c alike.

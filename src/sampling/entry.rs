@@ -96,7 +96,7 @@ impl<'a> PerEntry<'a> {
             } else {
                 (0..stage.len()).try_for_each(|unit| weigh(stage.unit(unit), &mut buffers).map(&mut take))?;
             }
-            statistics.push(Statistic::new(&weights, replicates.as_ref()));
+            statistics.push(Statistic::new(&weights, replicates.as_ref()).allowing_for(&density.tail, &weights));
         }
         progress(share * unreported as f64);
         Ok((weights, statistics))

@@ -1,6 +1,7 @@
 //! What the estimators return.
 
 use super::points::{Points, Unit};
+use super::tail::Tail;
 use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::moments::Moments;
@@ -41,6 +42,12 @@ impl Statistic {
             bound: (weights.max_abs > 0.0).then(|| weights.max_abs / weights.min_abs),
             fragile: farthest > 1e-12 * weights.max_abs && farthest * farthest > 0.4 * weights.scatter,
         }
+    }
+
+    /// Raises the variance to what the fit predicts of deviations that so few samples cannot measure.
+    pub(super) fn allowing_for(self, tail: &Tail, weights: &Moments) -> Self {
+        let unseen = tail.unseen(weights.count) * (weights.sum_abs / weights.count).powi(2) / weights.count;
+        Self { variance: self.variance.max(unseen), ..self }
     }
 }
 
@@ -119,7 +126,7 @@ impl<'a> Estimate<'a> {
     /// The share of the entries whose error bars cannot be trusted.
     pub fn doubtful_share(&self) -> f64 {
         let seen = || self.entries.iter().filter(|entry| entry.divergence.is_some() || self.samples < 1000);
-        seen().filter(|entry| entry.fragile || self.ess(entry) < FEW_SAMPLES).count() as f64
+        seen().filter(|entry| (entry.fragile && self.samples < 1000) || self.ess(entry) < FEW_SAMPLES).count() as f64
             / seen().count().max(1) as f64
     }
 

@@ -3,6 +3,7 @@
 use super::polynomial::{
     self, Coefficients, Lanes, MISFIT_FLOOR, PROBING, Probed, RELATIVE_FLOOR, Span, largest, with_degree,
 };
+use super::tail::{Deviation, Tail};
 use crate::numeric::simd::{LANES, load, padded, store, vectorised};
 
 /// Consecutive samples of a batch that fall in one cell.
@@ -69,24 +70,28 @@ pub struct LineDensity<'a> {
     coefficients: Vec<Coefficients>,
     /// The probability of each cell and those before it.
     pub cumulative: Vec<f64>,
+    pub tail: Tail,
 }
 
 impl<'a> LineDensity<'a> {
     /// Fits a function that is not negative. `probed` is `None` on cells where the term is certainly zero.
     pub fn fit(degree: usize, cells: &'a [Span], rough: bool, probed: impl Fn(usize) -> Option<Probed>) -> Self {
         let probed: Vec<Option<Probed>> = (0..cells.len()).map(probed).collect();
-        with_degree!(degree, D => Self::fit_with::<D>(cells, rough, &probed))
+        with_degree!(degree, D => vectorised!(_ => Self::fit_with::<D>(cells, rough, &probed)))
     }
+
+    #[inline(always)]
 
     fn fit_with<const D: usize>(cells: &'a [Span], rough: bool, probed: &[Option<Probed>]) -> Self {
         let probing = &*PROBING;
         let scale = largest(probed.iter().flatten().map(|&values| largest(values))).max(1e-300).recip();
-        let (mut coefficients, mut guard) = (vec![[0.0; 3]; cells.len()], Safeguard::default());
+        let (mut coefficients, mut guard, mut integral) = (vec![[0.0; 3]; cells.len()], Safeguard::default(), 0.0);
         for ((cell, values), fitted) in cells.iter().zip(probed).zip(&mut coefficients) {
             let Some(values) = values.map(|values| values.map(|value| value * scale)) else { continue };
             let (mut misfit, size) = (0.0, largest(values));
             if size > 1e-100 {
                 let fit = probing.fit::<D>(&values);
+                integral += cell.width * polynomial::mean::<D>(&fit);
                 misfit = largest(probing.values::<D>(&fit).iter().zip(values).map(|(fit, value)| (fit - value).abs()));
                 *fitted = fit.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * size]));
             }
@@ -112,7 +117,15 @@ impl<'a> LineDensity<'a> {
         cumulative.iter_mut().for_each(|sum| *sum /= total);
         let inverse_total = total.recip();
         coefficients.as_flattened_mut().iter_mut().for_each(|c| *c *= inverse_total);
-        Self { degree: D, cells, coefficients, cumulative }
+        let (mut tail, to_probability) = (Tail::default(), scale / integral);
+        for ((cell, values), fitted) in cells.iter().zip(probed).zip(&coefficients).filter(|_| integral > 0.0) {
+            let Some(values) = values else { continue };
+            let drawn = probing.values::<D>(fitted);
+            let part =
+                |k: usize| (probing.weights[k] * cell.width * drawn[k], values[k] * to_probability / drawn[k] - 1.0);
+            tail.add(1.0, Deviation::of((0..polynomial::PROBES).map(part)));
+        }
+        Self { degree: D, cells, coefficients, cumulative, tail }
     }
 
     /// The probability of the cells before this one.
@@ -126,6 +139,22 @@ impl<'a> LineDensity<'a> {
 
     pub fn cell_of(&self, uniform: f64) -> usize {
         self.cumulative.partition_point(|&sum| sum <= uniform)
+    }
+
+    /// Counts samples into cells. The searches advance side by side, since each alone would mostly wait for memory.
+    pub fn count(&self, uniform: &[f64], counts: &mut [u64]) {
+        for uniform in uniform.chunks(32) {
+            let (mut cells, mut span) = ([0; 32], self.cumulative.len());
+            while span > 1 {
+                let half = span / 2;
+                for (cell, u) in cells.iter_mut().zip(uniform) {
+                    *cell =
+                        std::hint::select_unpredictable(self.cumulative[*cell + half - 1] <= *u, *cell + half, *cell);
+                }
+                span -= half;
+            }
+            cells[..uniform.len()].iter().for_each(|&cell| counts[cell] += 1);
+        }
     }
 
     /// Places each sample within its cell.

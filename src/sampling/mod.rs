@@ -15,6 +15,7 @@ mod points;
 mod polynomial;
 mod rows;
 mod shared;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod triples;

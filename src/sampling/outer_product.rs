@@ -65,7 +65,8 @@ pub fn estimate(
             replicates.push(of_unit.mean);
             progress(unit.count as f64 / (stage.samples as f64 * entries.len() as f64));
         }
-        Ok(Statistic::new(&weights, points.is_replicated().then_some(&replicates)))
+        Ok(Statistic::new(&weights, points.is_replicated().then_some(&replicates))
+            .allowing_for(&density.tail, &weights))
     })?;
     let fitting = settings.degree.map_or(0, |_| probed.len() * probes.len()) as u64;
     Ok((statistics, stage.samples, fitting + 2 * stage.samples * entries.len() as u64))

@@ -161,8 +161,10 @@ impl Batch {
 
 /// Multinomial counts: sample by sample where there are few, and otherwise one binomial number for each cell.
 fn count_independent(density: &LineDensity, stream: &mut Stream, count: u64, counts: &mut [u64]) {
-    if count < 12 * counts.len() as u64 {
-        return (0..count).for_each(|_| counts[density.cell_of(stream.uniform())] += 1);
+    if count < 16 * counts.len() as u64 {
+        let mut uniform = vec![0.0; count as usize];
+        stream.fill_uniform(&mut uniform);
+        return density.count(&uniform, counts);
     }
     let mut left = count;
     for (cell, count) in counts.iter_mut().enumerate().rev() {

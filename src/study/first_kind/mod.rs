@@ -87,7 +87,7 @@ impl Definition {
                 let missing = || {
                     reader.error(&[], "there is no problem; set `problem.name` (see `runner list`), `problem.kernel` or `problem.matrix`")
                 };
-                Source::Kernel(kernel.ok_or_else(missing)?)
+                Source::Formula(kernel.ok_or_else(missing)?)
             }
         };
         let field = |reader: &mut Reader, key: &'static str, scope| {
