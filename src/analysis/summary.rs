@@ -79,15 +79,18 @@ pub fn full(results: &Results) -> Result<Table> {
     Ok(table)
 }
 
-/// Configurations that differ only in the number of samples.
-pub fn families(results: &Results) -> Vec<Vec<&Vec<usize>>> {
+/// The rows of configurations that differ only in the number of samples.
+pub type Family<'a> = Vec<&'a Vec<usize>>;
+pub type Curve = Vec<(f64, f64)>;
+
+pub fn families(results: &Results) -> Vec<Family<'_>> {
     let others: Vec<String> = results.varying.iter().filter(|name| *name != SAMPLES).cloned().collect();
     group_by(&results.groups, |rows| results.label(rows[0], &others, usize::MAX))
 }
 
 /// The median of a quantity against the number of samples, for each family, with the family's configurations.
 /// A family with one budget takes its points from `trace`.
-pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Vec<&'a Vec<usize>>, Vec<(f64, f64)>)>> {
+pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Family<'a>, Curve)>> {
     let families = families(results);
     let mut traced: HashMap<&str, Vec<(f64, f64)>> = HashMap::new();
     for &row in families.iter().filter(|family| family.len() == 1).flat_map(|family| family[0]) {

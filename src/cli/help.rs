@@ -47,7 +47,10 @@ pub fn init(path: &Path) -> Result<String> {
 }
 
 pub fn schema() -> String {
-    format!("{:#}\n", json_schema(&STUDIES.each_ref().map(|study| (study.name, study.keys.concat())), &[]))
+    format!(
+        "{:#}\n",
+        json_schema(&STUDIES.each_ref().map(|study| (study.name, study.keys.concat())), crate::execute::slurm::KEYS)
+    )
 }
 
 pub fn completions(shell: clap_complete::Shell) -> String {

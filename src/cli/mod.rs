@@ -1,6 +1,8 @@
 //! Arguments in, text out.
 
+mod analysing;
 mod arguments;
+mod cluster;
 mod help;
 mod render;
 mod running;
@@ -12,7 +14,7 @@ use clap::Parser;
 
 use self::arguments::{Arguments, Command};
 use self::render::render;
-use crate::analysis::{Results, summary};
+use crate::analysis::{Results, report, summary};
 use crate::error::{Result, bail};
 use crate::execute::progress::say;
 
@@ -38,6 +40,14 @@ fn dispatch(command: Command) -> Verdict {
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),
         Command::Merge { folder } => return running::merge(&folder),
+        Command::Submit(arguments) => return cluster::submit(arguments),
+        Command::Compare(arguments) => return analysing::compare(&arguments),
+        Command::Status { folder } => cluster::status(&folder)?,
+        Command::Cancel { folder } => cluster::cancel(&folder)?,
+        Command::Query { folder, sql, format } => analysing::query(&folder, &sql, format)?,
+        Command::Report { folder, svg } => {
+            format!("wrote {}\n", report::write(&Results::open(&folder)?, svg.as_deref())?.display())
+        }
         Command::Plan(source) => running::plan(&source)?,
         Command::List { name } => help::list(name.as_deref())?,
         Command::Init { path } => help::init(&path)?,

@@ -64,7 +64,7 @@ pub fn merge(folder: &Path) -> Verdict {
     Ok(tally.failed == 0)
 }
 
-fn show_results(folder: &Path) -> Result<()> {
+pub fn show_results(folder: &Path) -> Result<()> {
     let results = Results::open(folder)?;
     for (warning, rows) in results.messages("warnings").iter().take(8) {
         say(format_args!("warning: in {} of {} runs, {warning}", rows.len(), results.runs.len()));

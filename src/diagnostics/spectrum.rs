@@ -12,14 +12,11 @@ pub struct Mode {
     pub observed: f64,
 }
 
-/// The modes of S = (noise covariance)^−½ · operator · (prior covariance)^½, and its decomposition.
-pub fn modes(whitened_operator: &Matrix, whitened_data: &[f64]) -> Result<(Vec<Mode>, Svd)> {
+/// The modes of S = (noise covariance)^−½ · operator · (prior covariance)^½.
+pub fn modes(whitened_operator: &Matrix, whitened_data: &[f64]) -> Result<Vec<Mode>> {
     let svd = Svd::new(whitened_operator)?;
     let observed = linalg::apply_transposed(&svd.u, whitened_data);
-    Ok((
-        svd.values.iter().zip(observed).map(|(value, observed)| Mode { eigenvalue: value * value, observed }).collect(),
-        svd,
-    ))
+    Ok(svd.values.iter().zip(observed).map(|(value, observed)| Mode { eigenvalue: value * value, observed }).collect())
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -94,7 +91,7 @@ mod tests {
         #[test]
         fn both_trace_identities_hold(operator in matrix(3, 4), root in matrix(4, 4)) {
             let prior = &root * root.transpose() + Matrix::identity(4, 4);
-            let ours = Dimension::of(&modes(&(&operator * linalg::square_root(&prior).unwrap()), &[0.0; 3]).unwrap().0);
+            let ours = Dimension::of(&modes(&(&operator * linalg::square_root(&prior).unwrap()), &[0.0; 3]).unwrap());
             let precision = inverse(&prior) + operator.transpose() * &operator;
             let trace = |a: Matrix| a.diagonal().column_vector().sum();
             let (shrinkage, gain) = (&prior - inverse(&precision), &precision - inverse(&prior));

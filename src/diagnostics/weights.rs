@@ -56,9 +56,9 @@ impl Weights {
         self.count as f64 / self.ess()
     }
 
-    /// The logarithm of the weights' sum.
-    pub fn log_total(&self) -> f64 {
-        self.largest_log + self.sum.ln()
+    /// The normalised weight of a sample with this log-weight.
+    pub fn normalised(&self, log: f64) -> f64 {
+        (log - self.largest_log).exp() / self.sum
     }
 
     /// The weighted means of the quantities.
@@ -77,8 +77,8 @@ mod tests {
         let mut all = Weights::empty(1);
         all.merge(&Weights::of(&mut logs(&[1.0; 9]), [&[2.0; 9][..]].into_iter()).unwrap());
         all.merge(&Weights::of(&mut logs(&[3.0, 0.0]), [&[6.0, 9.0][..]].into_iter()).unwrap());
-        let ours = [all.ess(), all.max_weight(), all.means()[0], all.log_total() + 5000.0];
-        assert!(ours.iter().zip([8.0, 0.25, 3.0, 12f64.ln()]).all(|(ours, direct)| (ours - direct).abs() < 1e-10));
+        let ours = [all.ess(), all.max_weight(), all.means()[0], all.normalised(-5000.0)];
+        assert!(ours.iter().zip([8.0, 0.25, 3.0, 1.0 / 12.0]).all(|(ours, direct)| (ours - direct).abs() < 1e-10));
         assert!(Weights::of(&mut [0.0, f64::NAN], std::iter::empty()).is_err());
     }
 }

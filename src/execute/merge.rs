@@ -13,22 +13,23 @@ pub struct Tally {
     pub failed: usize,
     /// Their ids and cache keys.
     pub missing: Vec<(u64, u64)>,
+    /// Whether the tables hold this grid.
+    pub is_published: bool,
 }
 
 impl Tally {
-    pub fn new(plan: &Plan, index: &Index) -> Self {
+    fn new(path: &Path, plan: &Plan, index: &Index) -> Self {
         let failed = plan.runs.iter().filter(|run| index.failed(run.1) == Some(true)).count();
-        Self {
-            runs: plan.runs.len(),
-            failed,
-            missing: plan.runs.iter().copied().filter(|run| index.failed(run.1).is_none()).collect(),
-        }
+        let missing: Vec<_> = plan.runs.iter().copied().filter(|run| index.failed(run.1).is_none()).collect();
+        let facts = ownership::read_provenance(path);
+        let is_published = missing.is_empty() && facts["grid"] == plan.digest() && facts["failed"] == failed;
+        Self { runs: plan.runs.len(), failed, missing, is_published }
     }
 
     /// Takes no lock, so it can watch running shards.
     pub fn of(path: &Path) -> Result<Self> {
         let folder = Folder::at(path);
-        Ok(Self::new(&Plan::load(&folder)?, &Index::scan(&folder.build_state(), |_| false)?))
+        Ok(Self::new(path, &Plan::load(&folder)?, &Index::scan(&folder.build_state(), |_| false)?))
     }
 }
 
@@ -38,7 +39,7 @@ pub fn merge(path: &Path) -> Result<Tally> {
     let folder = Folder::open(path, Access::Exclusive)?;
     let (plan, index) = (Plan::load(&folder)?, Index::scan(&folder.build_state(), |_| true)?);
     warn_of_damage(&index, true);
-    let tally = Tally::new(&plan, &index);
+    let tally = Tally::new(path, &plan, &index);
     if tally.missing.is_empty() {
         return publish(&folder, &plan, index).map(|()| tally);
     }

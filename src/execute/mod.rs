@@ -5,8 +5,9 @@ mod merge;
 pub mod progress;
 mod run;
 mod shard;
+pub mod slurm;
 
 pub use self::experiment::Experiment;
 pub use self::merge::{Tally, merge};
-pub use self::run::{Options, Report, run};
-pub use self::shard::Shard;
+pub use self::run::{Options, run};
+pub use self::shard::{MAX_SHARDS, Shard};

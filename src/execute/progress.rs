@@ -42,7 +42,15 @@ impl Progress {
         self.set_finished(self.finished.fetch_add(1, Relaxed) + 1);
     }
 
-    pub fn set_finished(&self, finished: usize) {
+    /// For long waits: where there is no bar, a line says how far the work is.
+    pub fn announce(&self, finished: usize) {
+        self.set_finished(finished);
+        if self.bar.is_hidden() {
+            say(format_args!("{finished}/{} runs", self.runs));
+        }
+    }
+
+    fn set_finished(&self, finished: usize) {
         self.bar.set_message(format!("{finished}/{} runs", self.runs));
     }
 

@@ -77,6 +77,10 @@ impl<'a> Reader<'a> {
         self.given(name).is_some()
     }
 
+    pub fn differs_from_default(&self, name: &str) -> bool {
+        self.given(name).is_some_and(|(_, item)| Some(&item.value) != self.default_value(name))
+    }
+
     pub fn is_set_to(&self, name: &str, word: &str) -> bool {
         self.given(name).is_some_and(|(_, item)| item.value == Value::Text(word.into()))
     }
@@ -147,10 +151,6 @@ impl<'a> Reader<'a> {
 
     pub fn whole_or(&mut self, name: &str, default: u64) -> u64 {
         self.get_or(name, Value::Whole(default)).number().map_or(default, |value| value as u64)
-    }
-
-    pub fn real_or(&mut self, name: &str, default: f64) -> f64 {
-        self.get_or(name, Value::Real(default)).number().unwrap_or(default)
     }
 
     pub fn flag(&mut self, name: &str) -> bool {

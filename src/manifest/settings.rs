@@ -91,8 +91,8 @@ impl Settings {
         self.0.iter().find(|setting| &*setting.name == name)
     }
 
-    pub fn value(&self, name: &str) -> Option<&Value> {
-        self.get(name).map(|setting| &setting.items[0].value)
+    pub fn values(&self, name: &str) -> impl Iterator<Item = &Value> + use<'_> {
+        self.get(name).into_iter().flat_map(|setting| setting.items.iter().map(|item| &item.value))
     }
 
     /// Lays other settings over these. A formula replaces a file, and the other way round.

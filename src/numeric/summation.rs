@@ -165,11 +165,6 @@ pub fn gauss_legendre(order: usize) -> Result<Vec<(f64, f64)>> {
         .collect())
 }
 
-/// The Gauss–Hermite rule for the standard normal distribution.
-pub fn gauss_normal(order: usize) -> Result<Vec<(f64, f64)>> {
-    golub_welsch(order, |k| k)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

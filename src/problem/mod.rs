@@ -8,7 +8,7 @@ pub mod field;
 pub mod files;
 pub mod operator;
 pub mod projection;
-mod row_sums;
+pub mod row_sums;
 pub mod space;
 pub mod tabulate;
 #[cfg(test)]

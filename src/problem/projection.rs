@@ -8,7 +8,7 @@ use super::basis::Basis;
 use super::field::{Field, Piecewise, TensorSeries};
 use super::operator::Operator;
 use super::row_sums::RowSums;
-use super::space::Nodes;
+use super::space::{Nodes, Space};
 use super::tabulate::{self, Placement};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
@@ -171,9 +171,7 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
     let at = |nodes: &Nodes| parallel::map(nodes.len(), |node| Ok(sums.row(&nodes.point(node))?[0]));
     let dimension = rows.axes.len();
     if operator.is_stored() || !rows.is_grid() || (dimension > 1 && rows.count() <= 5000.0) {
-        let all: Vec<Vec<_>> =
-            rows.axes.iter().map(|axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect()).collect();
-        return Ok((Field::Values(at(&Nodes::tensor(&all))?.into()), sums.error()));
+        return Ok((Field::Values(at(&Nodes::all(rows))?.into()), sums.error()));
     }
     if dimension == 1 {
         let panels = tabulate::first_panels(rows, None);
@@ -191,4 +189,50 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
     }
     let error = series.error.max(sums.error());
     Ok((Field::Tensor(Arc::new(series)), error))
+}
+
+/// n AA′, and an estimate of its relative error.
+pub fn outer_product(operator: &Operator) -> Result<(Matrix, f64)> {
+    let (rows, columns) = (Nodes::all(&operator.rows), &operator.columns);
+    let (placement, panels) = match columns.axes.len() {
+        // Each row may have a kink of its own.
+        1 => (
+            if operator.is_stored() { Placement::All } else { Placement::Sums(1e-12) },
+            (2 * rows.len() as u64).clamp(16, 256),
+        ),
+        2 => (Placement::Gauss(8), 16),
+        _ => (Placement::Gauss(6), 6),
+    };
+    let table = tabulate::tabulate(columns, &columns.axes[0].all().split(panels), placement, |nodes| {
+        let mut values = Matrix::zeros(nodes.len(), rows.len());
+        (0..rows.len())
+            .try_for_each(|row| operator.evaluate_row(&rows.point(row), &nodes.slices(), values.col_as_slice_mut(row)))
+            .map(|()| values)
+    })?;
+    let roots: Vec<f64> =
+        table.nodes.weights.iter().map(|weight| (weight * columns.count()).sqrt() * operator.scale()).collect();
+    let weighted = Matrix::from_fn(roots.len(), rows.len(), |node, row| roots[node] * table.values[(node, row)]);
+    Ok((linalg::gram(weighted.as_ref()), table.error))
+}
+
+/// The orthogonal projection of a function onto the basis.
+pub struct Projected {
+    pub coefficients: Vec<f64>,
+    /// The root mean squares of the function, and of what the projection leaves out.
+    pub norm: f64,
+    pub remainder: f64,
+}
+
+impl Projected {
+    pub fn new(function: &Field, space: &Space, basis: &Basis, gram: &Matrix) -> Result<Self> {
+        let table = tabulate::fields(space, Some(basis), &[function])?;
+        let (indices, values, mut moments) =
+            (table.nodes.slices(), table.values.col_as_slice(0), vec![0.0; basis.size()]);
+        for (node, (value, weight)) in values.iter().zip(&table.nodes.weights).enumerate() {
+            basis.visit(&indices, node, |l, height| moments[l] += weight / space.count() * value * height);
+        }
+        let coefficients = linalg::solve(gram, &moments);
+        let remainder = table.mean(|node| (values[node] - basis.expand(&coefficients, &indices, node)).powi(2)).sqrt();
+        Ok(Self { coefficients, norm: table.mean(|node| values[node].powi(2)).sqrt(), remainder })
+    }
 }

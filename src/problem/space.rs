@@ -18,6 +18,12 @@ impl Axis {
         (self.end - self.start) / self.count as f64
     }
 
+    /// The index at a position: between two whole ones, or the nearest `whole` one.
+    pub fn index(&self, position: f64, whole: bool) -> f64 {
+        let index = (position - self.start) / self.step() - 0.5;
+        if whole { index.round().clamp(0.0, self.count as f64 - 1.0) } else { index }
+    }
+
     pub fn all(&self) -> Panel {
         Panel { start: 0, end: self.count }
     }
@@ -111,6 +117,17 @@ pub struct Nodes {
 }
 
 impl Nodes {
+    /// Every point of a small space.
+    pub fn all(space: &Space) -> Self {
+        Self::tensor(
+            &space
+                .axes
+                .iter()
+                .map(|axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect())
+                .collect::<Vec<Vec<_>>>(),
+        )
+    }
+
     pub fn of_panel(panel: Panel) -> Self {
         let rule = panel.rule();
         Self { indices: vec![panel.nodes(&rule).collect()], weights: rule.weights.clone() }

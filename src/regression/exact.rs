@@ -12,7 +12,7 @@ use crate::problem::projection::Projection;
 const RESOLUTION: f64 = 1e-8;
 
 /// Reduces Σᵢ m ζᵢ ((AΦr − b)ᵢ / σ)² to a square system, with σ = 1 where none is known.
-fn reduce(problem: &Problem, projection: &Projection, galerkin: Option<&Basis>) -> Result<System> {
+pub fn reduce(problem: &Problem, projection: &Projection, galerkin: Option<&Basis>) -> Result<System> {
     let (size, data, scales) = (projection.size(), projection.data(problem), row_scales(problem, projection));
     let (nodes, tests, lead) = (data.len(), projection.tests(galerkin), galerkin.map_or(0, Basis::size));
     let columns = (0..lead).map(|l| tests.col_as_slice(l)).chain((0..size).map(|l| projection.column(l)));

@@ -1,7 +1,9 @@
 //! Regularised regression: min ‖B r − y‖² + β ‖L(r − r̄)‖², for a whitened system B, y.
 
+mod automatic;
 mod decomposition;
 pub mod exact;
+pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
 mod rules;

@@ -119,7 +119,10 @@ impl Decomposition {
         let at = |log_beta: f64| self.scan_point(log_beta.exp());
         let (low, high) = (grid[0], grid[grid.len() - 1]);
         let log_beta = match rule {
-            Rule::Auto | Rule::Fixed(_) => self.automatic(&grid),
+            Rule::Auto | Rule::Fixed(_) => {
+                let error = self.expected_error();
+                global_minimum(&grid, |log_beta| error(log_beta.exp()))
+            }
             Rule::Evidence => global_minimum(&grid, |log_beta| at(log_beta).evidence),
             Rule::Gcv => global_minimum(&grid, |log_beta| at(log_beta).gcv),
             Rule::LCurve => global_minimum(&grid, |log_beta| -at(log_beta).curvature),
@@ -147,14 +150,10 @@ impl Decomposition {
         };
         Choice { beta: log_beta.exp(), warning: warning.map(String::from) }
     }
-
-    fn automatic(&self, grid: &[f64]) -> f64 {
-        global_minimum(grid, |log_beta| self.scan_point(log_beta.exp()).evidence)
-    }
 }
 
 /// The best point of the grid, refined between its neighbours. Criteria have several local minima.
-pub fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> f64 {
+fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> f64 {
     let costs: Vec<f64> = grid.iter().map(|&x| cost(x)).collect();
     let best = (0..grid.len()).rev().min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
     minimise(grid[best.saturating_sub(1)], grid[(best + 1).min(grid.len() - 1)], cost)

@@ -37,7 +37,7 @@ impl Regression<'_> {
     fn nominal(&self) -> Result<Vec<f64>> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
         let settings =
-            Settings { rule: Rule::Evidence, weighted: true, iterations: 1, nonnegative: false, confidence: 0.0 };
+            Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.0 };
         Ok(self.pass(Some(&vec![size.min(1e100); self.estimate.c.len()]), false, &settings)?.0.coefficients)
     }
 

@@ -44,10 +44,9 @@ impl Statistic {
         }
     }
 
-    /// Raises the variance to what the fit predicts of deviations that so few samples cannot measure.
+    /// Allows for what the fit predicts of deviations that so few samples cannot measure.
     pub(super) fn allowing_for(self, tail: &Tail, weights: &Moments) -> Self {
-        let unseen = tail.unseen(weights.count) * (weights.sum_abs / weights.count).powi(2) / weights.count;
-        Self { variance: self.variance.max(unseen), ..self }
+        Self { variance: tail.blend(self.variance, weights.count, weights.sum_abs / weights.count), ..self }
     }
 }
 

@@ -81,7 +81,6 @@ impl<'a> LineDensity<'a> {
     }
 
     #[inline(always)]
-
     fn fit_with<const D: usize>(cells: &'a [Span], rough: bool, probed: &[Option<Probed>]) -> Self {
         let probing = &*PROBING;
         let scale = largest(probed.iter().flatten().map(|&values| largest(values))).max(1e-300).recip();

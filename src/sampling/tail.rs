@@ -4,7 +4,9 @@
 //! poor. A sample that never visits those looks far more certain than it is. But the probes have seen them.
 
 /// Deviations that a sample meets this often are left to its own variance.
-const WELL_SAMPLED: f64 = 24.0;
+const WELL_SAMPLED: f64 = 16.0;
+/// The prediction's weight. The rest must still cover a rare deviation when one does turn up.
+const TRUST: f64 = 0.55;
 const BINS: usize = 48;
 
 /// How the weights of a cell deviate from their mean, relative to it.
@@ -17,11 +19,13 @@ pub struct Deviation {
 }
 
 impl Deviation {
-    /// From (probability, deviation) pairs.
+    /// From (probability, deviation) pairs. A probe on a steep edge overstates how much of the cell has its large
+    /// weight, so such a probe counts by its share of the sum, not of the squares.
     #[inline(always)]
     pub fn of(parts: impl Iterator<Item = (f64, f64)>) -> Self {
-        let (second, fourth) =
-            parts.fold((0.0, 0.0), |(second, fourth), (p, d)| (second + p * d * d, fourth + p * d * d * d * d));
+        let squares = parts.map(|(p, d)| if d > 0.0 { (p * (1.0 + d), (d / (1.0 + d)).powi(2)) } else { (p, d * d) });
+        let (second, fourth) = squares
+            .fold((0.0, 0.0), |(second, fourth), (p, square)| (second + p * square, fourth + p * square * square));
         Self { variance: second as f32, square: if second > 0.0 { (fourth / second) as f32 } else { 0.0 } }
     }
 }
@@ -38,7 +42,7 @@ impl Default for Tail {
 
 impl Tail {
     /// The squared deviation in the first bin, as a power of two.
-    const TOP: i32 = 12;
+    const TOP: i32 = 0;
 
     #[inline]
     pub fn add(&mut self, probability: f64, deviation: Deviation) {
@@ -47,14 +51,16 @@ impl Tail {
             probability * f64::from(deviation.variance);
     }
 
-    /// The relative variance of one weight that lies in deviations too rare for this many samples to measure.
-    pub fn unseen(&self, samples: f64) -> f64 {
-        let (mut expected, mut variance, mut square) = (0.0, 0.0, 2f64.powi(Self::TOP));
+    /// Blends a sample's variance of the mean with the prediction, as far as the variance lies in deviations too rare
+    /// for the sample to measure. Both are right on average, so the blend is too. `size` is the mean absolute weight.
+    pub fn blend(&self, measured: f64, samples: f64, size: f64) -> f64 {
+        let (mut expected, mut rare, mut square) = (0.0, 0.0, 2f64.powi(Self::TOP));
         for share in self.0 {
             expected += samples * share / square;
-            variance += share * (1.0 - expected / WELL_SAMPLED).max(0.0);
+            rare += share * (1.0 - expected / WELL_SAMPLED).max(0.0);
             square *= 0.25;
         }
-        variance
+        let rare_share = if rare > 0.0 { rare / self.0.iter().sum::<f64>() } else { 0.0 };
+        (1.0 - TRUST * rare_share) * measured + TRUST * rare * size * size / samples
     }
 }

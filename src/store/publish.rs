@@ -35,6 +35,14 @@ impl Plan {
         self.schema.iter().map(|table| table.name.as_str())
     }
 
+    /// Tells this grid, run by this build, from any other.
+    pub fn digest(&self) -> String {
+        let mut hasher = blake3::Hasher::new();
+        hasher.update(provenance::fingerprint().as_bytes());
+        self.runs.iter().for_each(|run| _ = hasher.update(&run.1.to_le_bytes()));
+        hasher.finalize().to_hex()[..16].to_owned()
+    }
+
     pub fn save(&self, folder: &Folder) -> Result<()> {
         let path = folder.build_state().join("grid");
         let mut bytes = postcard::to_stdvec(self).cannot("encode", &path)?;
@@ -76,6 +84,7 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
     {
         facts.extend(more);
     }
+    facts["grid"] = plan.digest().into();
     facts["runs"] = plan.runs.len().into();
     facts["failed"] = plan.runs.iter().filter(|run| !index.is_done(run.1)).count().into();
 
@@ -91,12 +100,13 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
     }) {
         fs::remove_file(&old.path).cannot("remove", &old.path)?;
     }
-    folder.write(&folder.path.join(MANIFEST), ownership::seal(&plan.manifest, ["#", ""]).as_bytes())?;
-    folder.write(&folder.path.join(PROVENANCE), format!("{facts:#}\n").as_bytes())?;
     for (name, file) in plan.table_names().zip(staged) {
         let path = folder.path.join(format!("{name}.parquet"));
         file.persist(&path).cannot("write", &path)?;
     }
+    folder.write(&folder.path.join(MANIFEST), ownership::seal(&plan.manifest, ["#", ""]).as_bytes())?;
+    // Last, so that it vouches for the rest.
+    folder.write(&folder.path.join(PROVENANCE), format!("{facts:#}\n").as_bytes())?;
     Ok(set_aside)
 }
 

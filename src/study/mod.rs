@@ -3,8 +3,14 @@
 mod catalogue;
 mod columns;
 mod context;
+mod filtering;
 mod first_kind;
+mod importance;
 mod least_squares;
+mod minimum_norm;
+mod points;
+mod second_kind;
+mod weighted;
 
 pub use self::catalogue::Builtin;
 pub use self::context::Context;
@@ -13,7 +19,8 @@ use crate::manifest::{Key, Reader};
 use crate::table::Table;
 
 /// The first is the default.
-pub static STUDIES: [Study; 1] = [least_squares::STUDY];
+pub static STUDIES: [Study; 5] =
+    [least_squares::STUDY, minimum_norm::STUDY, second_kind::STUDY, importance::STUDY, filtering::STUDY];
 
 pub struct Study {
     pub name: &'static str,

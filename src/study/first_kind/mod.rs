@@ -15,6 +15,7 @@ use crate::problem::files::Measurements;
 use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
 use crate::problem::space::Space;
 use crate::problem::{Noise, Problem, projection};
+use crate::regression::Rule;
 
 pub const MAX_BASIS: usize = 4096;
 /// Quadrature that is worse than this deserves a warning.
@@ -234,4 +235,25 @@ impl BasisChoice {
 /// The degree of a sampling scheme's polynomials.
 pub fn degree_of(scheme: &str) -> Option<usize> {
     ["constant", "linear", "quadratic"].iter().position(|&name| name == scheme)
+}
+
+/// A given β wins over the rule, unless the axis of rules names `fixed` among others.
+pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
+    const RULE: &str = "regression.rule";
+    let is_fixed = |reader: &Reader| {
+        reader.is_given("regression.beta") && (!reader.offers(RULE, "fixed") || reader.is_set_to(RULE, "fixed"))
+    };
+    if is_fixed(reader) {
+        reader.derive(RULE, Value::Text("fixed".into()));
+        return Ok(Rule::Fixed(reader.real("regression.beta")?));
+    }
+    Ok(match reader.text_or(RULE, "auto").as_str() {
+        "fixed" => return Err(reader.error(&[RULE], "the rule `fixed` needs `regression.beta`; add it")),
+        "evidence" => Rule::Evidence,
+        "gcv" => Rule::Gcv,
+        "discrepancy" => Rule::Discrepancy,
+        "l-curve" => Rule::LCurve,
+        "picard" => Rule::Picard,
+        _ => Rule::Auto,
+    })
 }

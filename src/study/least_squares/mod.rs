@@ -6,7 +6,6 @@ mod run;
 mod settings;
 mod tables;
 
-pub(super) use self::settings::read_rule;
 use super::first_kind::keys;
 use super::{Measures, Study, first_kind};
 

@@ -98,7 +98,9 @@ impl Yardstick<'_> {
         };
         warnings.extend(solution.warnings.iter().cloned());
         warnings.extend(sampled.into_iter().flat_map(sampling_warnings).chain(self.rhs_warning()));
+        let expected_error = fit.expected_error();
         let scan = fit.log_betas().into_iter().map(f64::exp).map(|beta| ScanRow {
+            expected_error: expected_error(beta),
             point: fit.scan_point(beta),
             e3: self.r_star().and_then(|_| self.e3(&fit.solve(beta))),
         });

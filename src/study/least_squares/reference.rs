@@ -6,34 +6,11 @@ use crate::numeric::simd::{dot, multiply};
 use crate::numeric::stats::difference;
 use crate::problem::basis::Basis;
 use crate::problem::field::Field;
-use crate::problem::projection::Projection;
+use crate::problem::projection::{Projected, Projection};
 use crate::problem::space::Space;
-use crate::problem::tabulate;
 
 /// r* leaves out the singular values of AΦ below this share of the largest.
 const CUTOFF: f64 = 1e-8;
-
-/// The orthogonal projection of a function onto the basis.
-pub struct Projected {
-    pub coefficients: Vec<f64>,
-    /// The root mean squares of the function, and of what the projection leaves out.
-    pub norm: f64,
-    pub remainder: f64,
-}
-
-impl Projected {
-    pub fn new(function: &Field, space: &Space, basis: &Basis, gram: &Matrix) -> Result<Self> {
-        let table = tabulate::fields(space, Some(basis), &[function])?;
-        let (indices, values, mut moments) =
-            (table.nodes.slices(), table.values.col_as_slice(0), vec![0.0; basis.size()]);
-        for (node, (value, weight)) in values.iter().zip(&table.nodes.weights).enumerate() {
-            basis.visit(&indices, node, |l, height| moments[l] += weight / space.count() * value * height);
-        }
-        let coefficients = linalg::solve(gram, &moments);
-        let remainder = table.mean(|node| (values[node] - basis.expand(&coefficients, &indices, node)).powi(2)).sqrt();
-        Ok(Self { coefficients, norm: table.mean(|node| values[node].powi(2)).sqrt(), remainder })
-    }
-}
 
 /// The basis, and the truth's place in it.
 pub struct Subspace {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::outcome::{Found, Sampled, Yardstick};
-use super::reference::{Projected, Reference, Subspace};
+use super::reference::{Reference, Subspace};
 use super::settings::{LeastSquares, Sampling};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
@@ -11,7 +11,7 @@ use crate::numeric::parallel;
 use crate::numeric::stats::difference;
 use crate::problem::Problem;
 use crate::problem::operator::Source;
-use crate::problem::projection::Projection;
+use crate::problem::projection::{Projected, Projection};
 use crate::regression::sampled::Regression;
 use crate::regression::{self, Penalty, Prior, Rule, Solution, exact};
 use crate::sampling::{self, Design, Estimate, Grouping};

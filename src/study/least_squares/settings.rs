@@ -2,12 +2,12 @@
 
 use crate::error::Result;
 use crate::expr::coordinates;
-use crate::manifest::{Key, Kind::*, Reader, Value};
+use crate::manifest::{Key, Kind::*, Reader};
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
-use crate::regression::{self, Rule};
+use crate::regression;
 use crate::sampling::{Grouping, Method, Points};
-use crate::study::first_kind::{BasisChoice, Definition, MAX_BASIS, degree_of};
+use crate::study::first_kind::{BasisChoice, Definition, MAX_BASIS, degree_of, read_rule};
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 
@@ -99,27 +99,6 @@ impl LeastSquares {
         }
         Ok(Self { definition, basis, identity, galerkin, sampling, regression, penalty_order, prior })
     }
-}
-
-/// A given β wins over the rule, unless the axis of rules names `fixed` among others.
-pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
-    const RULE: &str = "regression.rule";
-    let is_fixed = |reader: &Reader| {
-        reader.is_given("regression.beta") && (!reader.offers(RULE, "fixed") || reader.is_set_to(RULE, "fixed"))
-    };
-    if is_fixed(reader) {
-        reader.derive(RULE, Value::Text("fixed".into()));
-        return Ok(Rule::Fixed(reader.real("regression.beta")?));
-    }
-    Ok(match reader.text_or(RULE, "auto").as_str() {
-        "fixed" => return Err(reader.error(&[RULE], "the rule `fixed` needs `regression.beta`; add it")),
-        "evidence" => Rule::Evidence,
-        "gcv" => Rule::Gcv,
-        "discrepancy" => Rule::Discrepancy,
-        "l-curve" => Rule::LCurve,
-        "picard" => Rule::Picard,
-        _ => Rule::Auto,
-    })
 }
 
 fn read_sampling(

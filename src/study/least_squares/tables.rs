@@ -69,6 +69,7 @@ pub struct DrawRow {
 
 pub struct ScanRow {
     pub point: ScanPoint,
+    pub expected_error: f64,
     pub e3: Option<f64>,
 }
 
@@ -118,6 +119,7 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("beta", |row| row.point.beta)
         .with("residual", |row| row.point.residual.sqrt())
         .with("penalty", |row| row.point.penalty.sqrt())
+        .with("auto", |row| row.expected_error)
         .with("evidence", |row| row.point.evidence)
         .with("gcv", |row| row.point.gcv)
         .with("discrepancy", |row| row.point.discrepancy)

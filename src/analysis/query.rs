@@ -1,0 +1,91 @@
+//! SQL over the tables of a folder, on Polars.
+
+use polars::prelude::{self as pl, IntoLazy};
+use polars::sql::SQLContext;
+
+use super::Results;
+use crate::error::{Error, Result, bail, catch_panic};
+use crate::table::parquet::read_table;
+use crate::table::{Column, Table};
+
+const MAX_LENGTH: usize = 100_000;
+
+pub fn query(results: &Results, sql: &str) -> Result<Table> {
+    if sql.len() > MAX_LENGTH {
+        bail!("the query is longer than {MAX_LENGTH} characters; shorten it");
+    }
+    // Only what the query could name is loaded, since a table of entries can be large.
+    let text = sql.to_lowercase().replace("count(*)", "");
+    let wants_all_columns = text.contains('*') || text.contains("natural") || text.contains("columns");
+    let names: Vec<String> = (results.study.schema)([1, 1])
+        .into_iter()
+        .map(|table| table.name)
+        .filter(|name| results.path_of(name).is_some())
+        .collect();
+    let mut tables = Vec::new();
+    for path in names
+        .iter()
+        .filter(|name| text.contains(*name) || text.contains("tables"))
+        .filter_map(|name| results.path_of(name))
+    {
+        tables.push(read_table(&path, |column| {
+            wants_all_columns || column == "run_id" || text.contains(&column.to_lowercase())
+        })?);
+    }
+    // Long chains of operators recurse deeply.
+    let worker = std::thread::Builder::new().stack_size(1 << 30);
+    let answer = std::thread::scope(|scope| {
+        worker.spawn_scoped(scope, || catch_panic(|| execute(tables, sql))).ok()?.join().ok()
+    });
+    let answer = answer
+        .unwrap_or(Err("cannot start a thread".into()))
+        .and_then(|answer| answer.map_err(|error| error.to_string()));
+    answer.map_err(|cause| {
+        // Polars lists only the columns that were loaded, which would mislead.
+        let cause: String = cause
+            .lines()
+            .next()
+            .unwrap_or("")
+            .split("; valid columns")
+            .next()
+            .unwrap_or("")
+            .chars()
+            .take(300)
+            .collect();
+        Error::new(format!(
+            "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists the columns of one",
+            names.join(", ")
+        ))
+    })
+}
+
+fn execute(tables: Vec<Table>, sql: &str) -> pl::PolarsResult<Table> {
+    let mut context = SQLContext::new();
+    for table in tables {
+        let height = table.len();
+        let columns = table.columns.into_iter().map(|(name, column)| match column {
+            Column::Text(values) => pl::Column::new(name.into(), values),
+            Column::Int(values) => pl::Column::new(name.into(), values),
+            Column::Real(values) => pl::Column::new(name.into(), values),
+            Column::Flag(values) => pl::Column::new(name.into(), values),
+        });
+        context.register(&table.name, pl::DataFrame::new(height, columns.collect())?.lazy());
+    }
+    let frame = context.execute(sql)?.collect()?;
+    let convert = |column: &pl::Column| {
+        let (series, kind) = (column.as_materialized_series(), column.dtype());
+        let values = match kind {
+            pl::DataType::Boolean => Column::Flag(series.bool()?.iter().collect()),
+            pl::DataType::String => Column::Text(series.str()?.iter().map(|text| text.map(String::from)).collect()),
+            _ if kind.is_integer() => Column::Int(series.cast(&pl::DataType::Int64)?.i64()?.iter().collect()),
+            _ if kind.is_float() || kind.is_decimal() => {
+                Column::Real(series.cast(&pl::DataType::Float64)?.f64()?.iter().collect())
+            }
+            _ => Column::Text(
+                series.rechunk().iter().map(|value| (!value.is_null()).then(|| value.to_string())).collect(),
+            ),
+        };
+        Ok((column.name().to_string(), values))
+    };
+    Ok(Table { name: "query".into(), columns: frame.columns().iter().map(convert).collect::<pl::PolarsResult<_>>()? })
+}

@@ -1,0 +1,212 @@
+//! Gathers the report's sections, and the kinds of plot that several studies share.
+
+use std::collections::HashMap;
+
+use super::plot::{Axis, MAX_SERIES, Plot, Series, Style};
+use super::svg;
+use crate::analysis::results::{Results, group_by};
+use crate::analysis::summary::{self, SAMPLES};
+use crate::error::Result;
+use crate::table::{Table, parquet};
+
+/// Plots in a section, however large the grid.
+const MAX_PLOTS: usize = 8;
+/// Parameters that tell methods apart. They get the colours, and the other parameters get plots of their own.
+const METHODS: [&str; 6] = [
+    "sampling_scheme",
+    "sampling_grouping",
+    "sampling_points",
+    "sampling_method",
+    "sampling_proposal",
+    "sampling_cells",
+];
+
+pub struct Section {
+    pub title: String,
+    pub note: String,
+    pub drawings: Vec<String>,
+}
+
+impl Section {
+    /// Safe in a file name.
+    pub fn slug(&self) -> String {
+        self.title
+            .to_lowercase()
+            .split(|c: char| !c.is_ascii_alphanumeric())
+            .filter(|word| !word.is_empty())
+            .collect::<Vec<_>>()
+            .join("-")
+    }
+}
+
+pub struct Figures<'a> {
+    pub results: &'a Results,
+    pub sections: Vec<Section>,
+    /// The runs that are shown one by one: the first seed that passed, at the largest budget of some configurations.
+    pub examples: Vec<usize>,
+}
+
+/// At most `most` items, spread evenly.
+pub fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
+    let count = items.len();
+    let is_chosen = |k: usize| count <= most || (0..most).any(|pick| pick * (count - 1) / (most - 1) == k);
+    items.into_iter().enumerate().filter(|(k, _)| is_chosen(*k)).map(|(_, item)| item).collect()
+}
+
+/// The points of two columns.
+pub fn points(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
+    (0..table.len()).filter_map(|row| table.number(x, row).zip(table.number(y, row))).collect()
+}
+
+/// A curve with a band or error bars of 1.96 standard errors.
+pub fn with_error(label: &str, style: Style, table: &Table, [x, y, error]: [&str; 3]) -> Series {
+    let mut rows: Vec<_> = (0..table.len())
+        .filter_map(|row| {
+            Some(((table.number(x, row)?, table.number(y, row)?), 1.96 * table.number(error, row).unwrap_or(0.0)))
+        })
+        .collect();
+    rows.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
+    let (points, reach) = rows.into_iter().unzip();
+    Series { label: label.into(), style, points, reach }
+}
+
+impl<'a> Figures<'a> {
+    pub fn new(results: &'a Results) -> Self {
+        let budget = |row: &usize| results.runs.number(SAMPLES, *row).unwrap_or(0.0) as u64;
+        let example = |family: &Vec<&Vec<usize>>| {
+            family.iter().filter_map(|rows| rows.iter().copied().find(|&row| results.is_ok(row))).max_by_key(budget)
+        };
+        Self {
+            results,
+            sections: Vec::new(),
+            examples: spread(summary::families(results).iter().filter_map(example).collect(), MAX_PLOTS),
+        }
+    }
+
+    pub fn add_drawings(&mut self, title: &str, note: &str, drawings: Vec<String>) {
+        if !drawings.is_empty() {
+            self.sections.push(Section { title: title.into(), note: note.into(), drawings });
+        }
+    }
+
+    pub fn add(&mut self, title: &str, note: &str, plots: Vec<Plot>) {
+        let note = if plots.len() > MAX_PLOTS {
+            format!("{note} {MAX_PLOTS} of {} plots are shown.", plots.len())
+        } else {
+            note.into()
+        };
+        self.add_drawings(title, &note, spread(plots, MAX_PLOTS).iter().filter_map(svg::plot).collect());
+    }
+
+    pub fn label(&self, row: usize) -> String {
+        self.results.label(row, &self.results.varying, 40)
+    }
+
+    /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the table.
+    pub fn example_tables(&self, name: &str) -> Result<Vec<(usize, Table)>> {
+        let Some(path) = self.results.path_of(name) else { return Ok(Vec::new()) };
+        let places: HashMap<_, _> =
+            self.examples.iter().enumerate().map(|(k, &row)| (self.results.runs.text("run_id", row), k)).collect();
+        let mut tables: Vec<Option<Table>> = vec![None; self.examples.len()];
+        parquet::scan(
+            &path,
+            |_| true,
+            |piece| {
+                let Some(ids) = piece.column("run_id") else { return };
+                let rows: Vec<usize> = (0..piece.len()).collect();
+                for same in rows.chunk_by(|&a, &b| ids.same(a, b)) {
+                    let Some(&place) = places.get(&ids.text(same[0])) else { continue };
+                    let part = Table {
+                        name: String::new(),
+                        columns: piece.columns.iter().map(|(name, column)| (name.clone(), column.take(same))).collect(),
+                    };
+                    match &mut tables[place] {
+                        Some(table) => table.append(part),
+                        empty => *empty = Some(part),
+                    }
+                }
+            },
+        )?;
+        Ok(self.examples.iter().zip(tables).filter_map(|(&row, table)| Some((row, table?))).collect())
+    }
+
+    /// The varying parameters, less `along`, split into those that get colours and those that get plots.
+    fn split_parameters(&self, along: &str, curves: usize) -> (Vec<String>, Vec<String>) {
+        let others = self.results.varying.iter().filter(|name| *name != along).cloned();
+        let (methods, rest): (Vec<String>, Vec<String>) =
+            others.clone().partition(|name| METHODS.contains(&name.as_str()));
+        if curves <= MAX_SERIES || methods.is_empty() { (others.collect(), Vec::new()) } else { (methods, rest) }
+    }
+
+    /// Deals curves, each with a row of `runs` that describes it, into plots.
+    pub fn facets(&self, along: &str, curves: Vec<(usize, Vec<(f64, f64)>)>, x: &Axis, y: &Axis) -> Vec<Plot> {
+        let (colours, plots) = self.split_parameters(along, curves.len());
+        let series = |(row, points): &(usize, Vec<(f64, f64)>)| {
+            Series::new(self.results.label(*row, &colours, 40), Style::Marked, points.clone())
+        };
+        let facets = group_by(curves.into_iter().filter(|curve| !curve.1.is_empty()), |curve| {
+            self.results.label(curve.0, &plots, usize::MAX)
+        });
+        let plot = |curves: &[(usize, _)]| {
+            Plot::new(
+                self.results.label(curves[0].0, &plots, 40),
+                x.clone(),
+                y.clone(),
+                curves.iter().map(series).collect(),
+            )
+        };
+        facets.iter().flat_map(|curves| curves.chunks(MAX_SERIES).map(plot)).collect()
+    }
+
+    /// A quantity's median against the number of samples.
+    pub fn convergence(&mut self, title: &str, name: &str, label: &str) -> Result<()> {
+        let curves =
+            summary::convergence(self.results, name)?.into_iter().map(|(family, points)| (family[0][0], points));
+        let curves = curves.filter(|curve| curve.1.iter().any(|point| point.1 > 0.0)).collect();
+        let plots = self.facets(SAMPLES, curves, &Axis::log("samples"), &Axis::log(label));
+        self.add(title, "Medians over seeds.", plots);
+        Ok(())
+    }
+
+    /// One marker for each configuration, coloured by method.
+    pub fn error_against_time(&mut self, name: &str, label: &str) {
+        let results = self.results;
+        let methods: Vec<String> =
+            results.varying.iter().filter(|name| METHODS[..5].contains(&name.as_str())).cloned().collect();
+        let series = |same: &Vec<&Vec<usize>>| {
+            let points = same.iter().filter_map(|rows| results.median("seconds", rows).zip(results.median(name, rows)));
+            Series::new(results.label(same[0][0], &methods, 40), Style::Markers, points)
+        };
+        let all: Vec<Series> =
+            group_by(&results.groups, |rows| results.label(rows[0], &methods, 40)).iter().map(series).collect();
+        let plots = all
+            .chunks(MAX_SERIES)
+            .map(|series| Plot::new("", Axis::log("seconds"), Axis::log(label), series.into()))
+            .collect();
+        self.add("Error against time", "One marker for each configuration: medians over seeds.", plots);
+    }
+
+    pub fn spectrum(&mut self) -> Result<()> {
+        let plot = |(row, table): &(usize, Table)| {
+            let eigenvalues = points(table, "index", "eigenvalue");
+            let (low, high) = eigenvalues
+                .iter()
+                .filter(|point| point.1 > 0.0)
+                .fold((1.0f64, 1.0f64), |(low, high), point| (low.min(point.1), high.max(point.1)));
+            let efd = self.results.runs.number("efd", *row).unwrap_or(0.0);
+            let series = vec![
+                Series::new(
+                    "eigenvalue",
+                    Style::Markers,
+                    eigenvalues.iter().map(|&(index, value)| (index + 1.0, value)),
+                ),
+                Series::new(format!("efd = {efd:.2}"), Style::Dashed, [(efd, low), (efd, high)]),
+                Series::new("λ = 1", Style::Dashed, [(0.0, 1.0), (eigenvalues.len() as f64, 1.0)]),
+            ];
+            Plot::new(self.label(*row), Axis::linear("rank"), Axis::log("eigenvalue λ"), series)
+        };
+        let plots = spread(self.example_tables("spectrum")?, 4).iter().map(plot).collect();
+        self.add("Spectrum", "The data inform the directions with λ above 1; efd counts them.", plots);
+        Ok(())
+    }
+}

@@ -1,0 +1,146 @@
+//! The plots of a least-squares study.
+
+use super::figures::{Figures, points, spread, with_error};
+use super::plot::{Axis, HeatMap, Plot, Series, Style};
+use super::svg;
+use crate::error::Result;
+use crate::table::Table;
+
+const MAX_CATEGORIES: usize = 30;
+
+pub fn draw(figures: &mut Figures) -> Result<()> {
+    solutions(figures)?;
+    let fit = |(row, table): &(usize, Table)| {
+        let (x, y, series) = match points(table, "position", "data") {
+            data if data.is_empty() => {
+                ("fit", "data", vec![Series::new("", Style::Markers, points(table, "fitted", "data"))])
+            }
+            data => (
+                "s",
+                "b(s)",
+                vec![
+                    Series::new("data", Style::Markers, data),
+                    Series::new("fit", Style::Line, points(table, "position", "fitted")),
+                ],
+            ),
+        };
+        let spans_decades =
+            matches!(&series[0].points[..], [first, .., last] if x == "s" && first.0 > 0.0 && last.0 > 1e4 * first.0);
+        Plot::new(
+            figures.label(*row),
+            if spans_decades { Axis::log(x) } else { Axis::linear(x) },
+            Axis::linear(y),
+            series,
+        )
+    };
+    let fits = figures.example_tables("fit")?.iter().map(fit).collect();
+    figures.add("Data and fit", "The measured data, and what the solution predicts for them.", fits);
+    figures.convergence("Simulation error against samples", "e3", "e3")?;
+    figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
+    three_errors(figures);
+    figures.error_against_time("e3", "e3");
+    figures.spectrum()?;
+    scans(figures)
+}
+
+fn solutions(figures: &mut Figures) -> Result<()> {
+    let mut drawings = Vec::new();
+    for (row, table) in figures.example_tables("solution")? {
+        if table.number("position", 0).is_none() {
+            drawings.extend(maps(&table, &figures.label(row)).iter().filter_map(svg::heat_map));
+            continue;
+        }
+        let mut series = vec![with_error(
+            "estimate ± 1.96 standard errors",
+            Style::Line,
+            &table,
+            ["position", "value", "value_std_error"],
+        )];
+        series.push(Series::new("truth", Style::Line, points(&table, "position", "truth")));
+        if figures.results.runs.text("basis_kind", row) != Some("cosine") {
+            series.push(Series::new("projection", Style::Dashed, points(&table, "position", "projection")));
+        }
+        drawings.extend(svg::plot(&Plot::new(figures.label(row), Axis::linear("t"), Axis::linear("x(t)"), series)));
+    }
+    let note = "The first seed of some configurations, at their largest budget. The band shows noise, not the bias of the regularisation.";
+    figures.add_drawings("Solution", note, drawings);
+    Ok(())
+}
+
+/// The estimate and the truth on one scale; in three dimensions, on the middle slice.
+fn maps(table: &Table, label: &str) -> Vec<HeatMap> {
+    let depths: Vec<f64> = (0..table.len()).filter_map(|row| table.number("position_3", row)).collect();
+    let slice = depths.get(((depths.len() as f64).cbrt().round() / 2.0) as usize).copied();
+    let cells = |name: &str| -> Vec<[f64; 3]> {
+        let rows = (0..table.len()).filter(|&row| table.number("position_3", row) == slice);
+        rows.filter_map(|row| {
+            Some([table.number("position_1", row)?, table.number("position_2", row)?, table.number(name, row)?])
+        })
+        .collect()
+    };
+    let both = [("estimate", cells("value")), ("truth", cells("truth"))];
+    let range = both
+        .iter()
+        .flat_map(|(_, cells)| cells)
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], cell| [low.min(cell[2]), high.max(cell[2])]);
+    let title = |name: &str| {
+        [name, &slice.map_or(String::new(), |depth| format!("t3={depth:.3}")), label]
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    both.into_iter().map(|(name, cells)| HeatMap { title: title(name), cells, range }).collect()
+}
+
+fn three_errors(figures: &mut Figures) {
+    let results = figures.results;
+    let mut groups = spread(results.groups.iter().collect(), MAX_CATEGORIES);
+    groups.reverse();
+    let series = [("e1", "e1, projection"), ("e2", "e2, subspace"), ("e3", "e3, simulation")].map(|(name, label)| {
+        // Below this an error is rounding, and would squeeze the rest into a corner.
+        let shown = |(k, rows): (usize, &&Vec<usize>)| Some((results.median(name, rows)?.max(1e-8), k as f64));
+        Series::new(label, Style::Markers, groups.iter().enumerate().filter_map(shown))
+    });
+    let values = |rows: &&Vec<usize>| {
+        results
+            .varying
+            .iter()
+            .filter_map(|name| Some(results.runs.column(name)?.get(rows[0]).to_string()))
+            .filter(|value| !value.is_empty())
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let names = results.varying.iter().map(|name| results.short_name(name)).collect::<Vec<_>>().join(", ");
+    let plot = Plot::new(
+        names,
+        Axis::log("relative error"),
+        Axis { categories: groups.iter().map(values).collect(), ..Axis::linear("configuration") },
+        series.into(),
+    );
+    figures.add(
+        "The three errors",
+        &format!("Medians over seeds, for {} of {} configurations.", groups.len(), results.groups.len()),
+        vec![plot],
+    );
+}
+
+fn scans(figures: &mut Figures) -> Result<()> {
+    let plot = |(row, table): &(usize, Table)| {
+        let over_least = |name: &str| {
+            let curve = points(table, "beta", name);
+            let least = curve.iter().map(|point| point.1).filter(|&value| value > 0.0).fold(f64::INFINITY, f64::min);
+            curve.into_iter().map(move |(beta, value)| (beta, value / least)).filter(|point| point.1 < 1e3)
+        };
+        let beta = figures.results.runs.number("beta", *row).unwrap_or(0.0);
+        let series = vec![
+            Series::new("GCV", Style::Line, over_least("gcv")),
+            Series::new("chosen β", Style::Dashed, [(beta, 1.0), (beta, 1e3)]),
+            Series::new("e3", Style::Line, over_least("e3")),
+        ];
+        Plot::new(figures.label(*row), Axis::log("β"), Axis::log("value over its minimum"), series)
+    };
+    let plots = spread(figures.example_tables("beta_scan")?, 4).iter().map(plot).collect();
+    figures.add("Beta scan", "No rule sees e3; it shows how good the choice was.", plots);
+    Ok(())
+}

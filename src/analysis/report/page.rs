@@ -1,0 +1,86 @@
+//! The report's page. Everything but our own SVG goes through the template's escaping, so users' text stays text.
+
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+
+use super::figures::Section;
+use crate::analysis::{Results, summary};
+use crate::store::ownership::{MANIFEST, read_provenance};
+use crate::table::{Column, Table};
+
+const STYLE: &str = include_str!("style.css");
+const MAX_ROWS: usize = 200;
+const MAX_MESSAGES: usize = 50;
+const MAX_MANIFEST: usize = 100_000;
+
+pub fn page(results: &Results, sections: &[Section]) -> String {
+    let provenance = read_provenance(&results.folder);
+    let title = provenance["name"].as_str().map_or_else(|| results.folder.display().to_string(), String::from);
+    let failed = (0..results.runs.len()).filter(|&row| !results.is_ok(row)).count();
+    let manifest = std::fs::read_to_string(results.folder.join(MANIFEST)).ok();
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head {
+                meta charset="utf-8";
+                meta name="viewport" content="width=device-width, initial-scale=1";
+                meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
+                title { (title) }
+                style { (PreEscaped(STYLE)) }
+            }
+            body {
+                h1 { (title) }
+                p { (provenance["description"].as_str().unwrap_or("")) }
+                p.note { "Study " (results.study.name) ": " (results.runs.len()) " runs in " (results.groups.len()) " configurations, " (failed) " failed." }
+                (messages(results, "Failed runs", "message"))
+                (messages(results, "Warnings", "warnings"))
+                @for section in sections {
+                    h2 { (section.title) }
+                    p.note { (section.note) }
+                    div.plots { @for svg in &section.drawings { figure { (PreEscaped(svg)) } } }
+                }
+                h2 { "Medians over seeds" }
+                @if results.groups.len() > MAX_ROWS { p.note { "The first " (MAX_ROWS) " configurations; runner summary prints all." } }
+                (table(&summary::brief(results, MAX_ROWS)))
+                @if let Some(manifest) = manifest {
+                    h2 { "Manifest" }
+                    pre { (&manifest[..manifest.floor_char_boundary(MAX_MANIFEST)]) }
+                }
+                @if !provenance.is_null() {
+                    h2 { "Provenance" }
+                    pre { (format!("{provenance:#}")) }
+                }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn messages(results: &Results, heading: &str, column: &str) -> Markup {
+    let messages = results.messages(column);
+    html! {
+        @if !messages.is_empty() {
+            h2 { (heading) }
+            ul.messages {
+                @for (text, rows) in messages.iter().take(MAX_MESSAGES) {
+                    li {
+                        (text) br;
+                        span.note { "In " (rows.len()) " of the runs, such as " (results.runs.text("run_id", rows[0]).unwrap_or("")) " " (results.label(rows[0], &results.varying, 60)) }
+                    }
+                }
+                @if messages.len() > MAX_MESSAGES { li { "and " (messages.len() - MAX_MESSAGES) " more, in the column " (column) " of the table runs" } }
+            }
+        }
+    }
+}
+
+fn table(table: &Table) -> Markup {
+    let is_text = |column: &Column| matches!(column, Column::Text(_));
+    html! {
+        div.scroll { table {
+            tr { @for (name, column) in &table.columns { th.text[is_text(column)] { (name) } } }
+            @for row in 0..table.len() {
+                tr { @for (_, column) in &table.columns { td.text[is_text(column)] { (column.get(row).brief()) } } }
+            }
+        } }
+    }
+}

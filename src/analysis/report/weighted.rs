@@ -1,0 +1,139 @@
+//! The plots of importance sampling and of filtering.
+
+use super::figures::{Figures, points, spread, with_error};
+use super::plot::{Axis, Plot, Series, Style};
+use crate::analysis::results::{Results, group_by};
+use crate::analysis::summary::SAMPLES;
+use crate::error::Result;
+use crate::table::Table;
+
+pub fn draw(figures: &mut Figures) -> Result<()> {
+    if let Some((name, axis)) = main_axis(figures.results) {
+        for (title, note, quantity, y) in [
+            (
+                "Growth of rho",
+                "The exact value: the number of samples must grow in proportion to ρ.",
+                "log_rho",
+                Axis::linear("log ρ"),
+            ),
+            ("Intrinsic dimension", "The effective number of parameters.", "efd", Axis::linear("efd")),
+            (
+                "Largest weight",
+                "Medians over seeds. Near 1, the weights have collapsed.",
+                "max_weight",
+                Axis::log("largest normalised weight"),
+            ),
+        ] {
+            let plots = figures.facets(&name, curves(figures.results, &name, quantity), &axis, &y);
+            figures.add(title, note, plots);
+        }
+    }
+    let results = figures.results;
+    let mean = |name: &str, rows: &[usize]| {
+        Some(results.values(name, rows))
+            .filter(|values| !values.is_empty())
+            .map(|values| values.iter().sum::<f64>() / values.len() as f64)
+    };
+    let against = |[x, y]: [&str; 2], labels: [&str; 3], note: &str| {
+        let pairs: Vec<(f64, f64)> = results
+            .groups
+            .iter()
+            .filter_map(|rows| mean(x, rows).zip(mean(y, rows)))
+            .filter(|pair| pair.0 < 1e30)
+            .collect();
+        let (low, high) = pairs.iter().fold((f64::INFINITY, 0.0f64), |(low, high), pair| {
+            (low.min(pair.0.min(pair.1)), high.max(pair.0.max(pair.1)))
+        });
+        let diagonal = Series::new(labels[2], Style::Dashed, [(low / 1.5, low / 1.5), (high * 1.5, high * 1.5)]);
+        Plot::new(
+            note,
+            Axis::log(labels[0]),
+            Axis::log(labels[1]),
+            vec![Series::new("configuration", Style::Markers, pairs), diagonal],
+        )
+    };
+    let plots = vec![
+        against(["rho", "rho_estimate"], ["exact ρ", "N / ESS", "equal"], "The estimate of ρ cannot exceed N"),
+        against(
+            ["bound", "test_squared_error"],
+            ["4ρ / N", "squared error of the test function", "the bound"],
+            "The error stays below its bound",
+        ),
+        against(
+            ["tau_standard", "tau_optimal"],
+            ["τ, standard proposal", "τ, optimal proposal", "equal"],
+            "The optimal proposal never has the larger τ",
+        ),
+    ];
+    figures.add("Prediction and outcome", "Means over seeds.", plots);
+    figures.convergence("Error against samples", "mean_error", "error of the posterior mean")?;
+    figures.convergence("Effective sample size", "ess", "ESS")?;
+    figures.spectrum()?;
+    filters(figures)
+}
+
+/// The numeric parameter that takes the most values.
+fn main_axis(results: &Results) -> Option<(String, Axis)> {
+    let values = |name: &String| {
+        let distinct = group_by(results.groups.iter().filter_map(|rows| results.runs.number(name, rows[0])), |value| {
+            value.to_bits()
+        });
+        (name.clone(), distinct.iter().map(|same| same[0]).collect::<Vec<f64>>())
+    };
+    let (name, values) = results
+        .varying
+        .iter()
+        .filter(|name| *name != SAMPLES)
+        .map(values)
+        .filter(|axis| axis.1.len() > 1)
+        .max_by_key(|axis| axis.1.len())?;
+    let (low, high) =
+        values.iter().fold((f64::INFINITY, 0.0f64), |(low, high), &value| (low.min(value), high.max(value)));
+    let label = results.short_name(&name);
+    Some((name.clone(), if low > 0.0 && high > 200.0 * low { Axis::log(label) } else { Axis::linear(label) }))
+}
+
+fn curves(results: &Results, along: &str, quantity: &str) -> Vec<(usize, Vec<(f64, f64)>)> {
+    let others: Vec<String> = results.varying.iter().filter(|name| *name != along).cloned().collect();
+    let curve = |family: &Vec<&Vec<usize>>| {
+        let mut points: Vec<_> = family
+            .iter()
+            .filter_map(|rows| results.runs.number(along, rows[0]).zip(results.median(quantity, rows)))
+            .collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        (family[0][0], points)
+    };
+    group_by(&results.groups, |rows| results.label(rows[0], &others, usize::MAX)).iter().map(curve).collect()
+}
+
+fn filters(figures: &mut Figures) -> Result<()> {
+    let steps: Vec<(usize, Table)> =
+        figures.example_tables("steps")?.into_iter().filter(|(_, table)| table.len() > 1).collect();
+    let track = |(row, table): (usize, Table)| {
+        let first: Vec<usize> = (0..table.len()).filter(|&k| table.number("index", k) == Some(0.0)).collect();
+        let table = Table {
+            name: table.name,
+            columns: table.columns.into_iter().map(|(name, column)| (name, column.take(&first))).collect(),
+        };
+        let series = vec![
+            with_error("Kalman filter ± 1.96 deviations", Style::Line, &table, ["step", "kalman", "kalman_std"]),
+            Series::new("particle filter", Style::Markers, points(&table, "step", "estimate")),
+            Series::new("true state", Style::Dashed, points(&table, "step", "truth")),
+        ];
+        Plot::new(figures.label(row), Axis::linear("step"), Axis::linear("first coordinate"), series)
+    };
+    let states =
+        figures.example_tables("states")?.into_iter().filter(|(row, _)| steps.iter().any(|(other, _)| other == row));
+    let plots = spread(states.collect(), 4).into_iter().map(track).collect();
+    figures.add("Particle filter", "The first seed, against the exact filter.", plots);
+    let series = steps
+        .iter()
+        .map(|(row, table)| Series::new(figures.label(*row), Style::Line, points(table, "step", "ess")))
+        .collect();
+    figures.add(
+        "Effective sample size by step",
+        "Before resampling.",
+        vec![Plot::new("", Axis::linear("step"), Axis::log("ESS"), series)],
+    );
+    Ok(())
+}

@@ -1,0 +1,92 @@
+//! `submit`, `status` and `cancel`.
+
+use std::path::Path;
+
+use super::arguments::Submit;
+use super::{Verdict, exit_on_interrupt, print, running};
+use crate::analysis::group_by;
+use crate::error::Result;
+use crate::execute::Tally;
+use crate::execute::progress::say;
+use crate::execute::slurm::{self, Jobs, Resources, Submission};
+use crate::store::ownership::refuse_newer_folder;
+
+pub fn submit(arguments: Submit) -> Verdict {
+    let Submit { source, partition, account, time, memory, cores, shards, options, dry_run, wait } = arguments;
+    let experiment = running::load(&source, None, false)?;
+    let resources =
+        Resources { partition, account, time, memory, cores, shards, options }.or_from(&experiment.document)?;
+    let out = experiment.folder(source.out.as_deref());
+    let submission = Submission::new(&experiment, &out, resources)?;
+    if dry_run {
+        return print(&submission.describe()).map(|()| true);
+    } else if submission.runs == 0 {
+        say("note: every run is cached, so nothing is submitted");
+        crate::execute::run(&experiment, &out, &Default::default())?;
+        return running::show_results(&out).map(|()| true);
+    }
+    let jobs = submission.submit(&out)?;
+    let (arrays, merge) =
+        (jobs.arrays.iter().map(u64::to_string).collect::<Vec<_>>().join(", "), jobs.merge.unwrap_or(0));
+    print(&format!(
+        "submitted {} runs in {} tasks: array {arrays}, merge job {merge}\n",
+        submission.runs,
+        submission.shards.len()
+    ))?;
+    if !wait {
+        return print(&format!("follow them with: runner status {}\n", out.display())).map(|()| true);
+    }
+    exit_on_interrupt("the jobs go on; see `runner status` and `runner cancel`");
+    let tally = slurm::wait(&out, &jobs)?;
+    if tally.is_published {
+        running::show_results(&out)?;
+    }
+    print(&describe(&out, &tally, &[], None)).map(|()| tally.is_published && tally.failed == 0)
+}
+
+pub fn status(folder: &Path) -> Result<String> {
+    refuse_newer_folder(folder)?;
+    let jobs = Jobs::load(folder)?;
+    let tasks = jobs
+        .in_queue()
+        .inspect_err(|error| say(format_args!("warning: the queue is unknown: {error}")))
+        .unwrap_or_default();
+    Ok(describe(folder, &Tally::of(folder)?, &tasks, jobs.merge))
+}
+
+fn describe(folder: &Path, tally: &Tally, tasks: &[(u64, String)], merge: Option<u64>) -> String {
+    let (missing, folder) = (tally.missing.len(), folder.display());
+    let mut text = format!(
+        "{} of {} runs done, {} failed, {missing} missing\n",
+        tally.runs - missing - tally.failed,
+        tally.runs,
+        tally.failed
+    );
+    for same in group_by(tasks, |task| (Some(task.0) == merge, task.1.clone())) {
+        text += &if Some(same[0].0) == merge {
+            format!("the merge job is {}\n", same[0].1)
+        } else {
+            format!("{} tasks {}\n", same.len(), same[0].1)
+        };
+    }
+    text + &match (tasks.is_empty(), missing) {
+        (false, _) => String::new(),
+        _ if tally.is_published => format!("the tables are in {folder}\n"),
+        (_, 0) => format!("the tables are not written yet: runner merge {folder}\n"),
+        _ => format!(
+            "no jobs are in the queue; submit again to run what is missing. Logs are in {folder}/.state/slurm\n"
+        ),
+    }
+}
+
+pub fn cancel(folder: &Path) -> Result<String> {
+    refuse_newer_folder(folder)?;
+    let jobs = Jobs::load(folder)?;
+    if jobs.arrays.is_empty() {
+        Tally::of(folder)?;
+    }
+    Ok(match jobs.cancel()? {
+        0 => "no jobs of this folder are in the queue\n".into(),
+        count => format!("cancelled {count} tasks, the merge job included; the finished runs are kept\n"),
+    })
+}

@@ -1,0 +1,114 @@
+//! The batch scripts. Users' text in them is quoted: once for sbatch's directives, and once for the shell.
+
+use std::path::{Path, PathBuf};
+
+use super::Resources;
+use crate::error::{Error, FileContext, Result};
+use crate::execute::Experiment;
+use crate::store::Folder;
+
+pub struct Scripts {
+    /// Where the manifest is frozen, and the frozen file.
+    pub frozen: PathBuf,
+    pub manifest: PathBuf,
+    logs: String,
+    name: String,
+    options: Vec<String>,
+    /// Quoted for the shell.
+    run: String,
+    merge: String,
+    count: usize,
+}
+
+impl Scripts {
+    pub fn new(experiment: &Experiment, out: &Path, resources: Resources, count: usize) -> Result<Self> {
+        let absolute = |path: &Path| std::path::absolute(Path::new(".").join(path)).cannot("locate", path);
+        let text = |path: &Path| {
+            let plain = path.to_str().filter(|text| !text.contains(char::is_control));
+            plain.map(String::from).ok_or_else(|| {
+                Error::new(format!(
+                    "{path:?} holds a control character or is not UTF-8, which a batch script cannot carry; rename it"
+                ))
+            })
+        };
+        let (document, out) = (&experiment.document, absolute(out)?);
+        let program = text(&std::env::current_exe().cannot("locate", Path::new("runner"))?)?;
+        let logs = Folder::at(&out).state().join("slurm");
+        // Named by its contents, so that a task of an earlier submission never sees a later manifest.
+        let frozen = logs.join(&blake3::hash(document.text.as_bytes()).to_hex()[..12]);
+        let manifest = frozen.join(Path::new(&document.label).file_name().unwrap_or("manifest.toml".as_ref()));
+        let mut run = vec![
+            program.clone(),
+            "run".into(),
+            text(&manifest)?,
+            "--relative-to".into(),
+            text(&absolute(&document.folder)?)?,
+            "--out".into(),
+            text(&out)?,
+        ];
+        run.extend(document.overrides.iter().map(|setting| format!("--set={setting}")));
+        let quote = |words: &[String]| {
+            shlex::try_join(words.iter().map(String::as_str))
+                .map_err(|cause| Error::new(format!("cannot write the batch script: {cause}")))
+        };
+        Ok(Self {
+            name: experiment.name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).take(40).collect(),
+            options: resources.to_options()?,
+            run: quote(&run)?,
+            merge: quote(&[program, "merge".into(), text(&out)?])?,
+            logs: text(&logs)?,
+            frozen,
+            manifest,
+            count,
+        })
+    }
+
+    fn header(&self, suffix: &str, log: &str, own: String) -> String {
+        // sbatch expands `%` in the log's path, unless that has a backslash, which it drops; the script then redirects by itself.
+        let (output, redirect) = match self.logs.contains('\\') {
+            false => (format!("{}/{log}.log", self.logs.replace('%', "%%")), String::new()),
+            true => (
+                "/dev/null".into(),
+                format!("exec >>{}/\"$SLURM_JOB_ID\".log 2>&1\n", shlex::try_quote(&self.logs).unwrap_or_default()),
+            ),
+        };
+        let ours = [
+            format!("--job-name=runner-{}{suffix}", self.name),
+            format!("--output={output}"),
+            "--open-mode=append".into(),
+            "--nodes=1".into(),
+            "--ntasks=1".into(),
+        ];
+        let directives: String = ours
+            .iter()
+            .chain(&self.options)
+            .chain([&own])
+            .map(|option| format!("#SBATCH {}\n", directive(option)))
+            .collect();
+        format!("#!/bin/sh\n{directives}{redirect}")
+    }
+
+    /// Indices start at zero in every array, since Slurm limits the highest index, not the count.
+    pub fn array(&self, shards: &[usize]) -> String {
+        let header = self.header("", "task-%A-%a", format!("--array=0-{}", shards.len() - 1));
+        let numbers = shards.iter().map(usize::to_string).collect::<Vec<_>>().join(" ");
+        let cores = "\"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}\"";
+        format!(
+            "{header}set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" --jobs {cores}\n",
+            self.run, self.count
+        )
+    }
+
+    /// `afterany`, because `afterok` would wait for ever once a task had failed. The merge then names what is missing.
+    pub fn merge(&self, arrays: &str) -> String {
+        format!("{}exec {}\n", self.header("-merge", "merge-%j", format!("--dependency=afterany:{arrays}")), self.merge)
+    }
+}
+
+/// sbatch splits a directive at spaces and ends it at `#`, except within quotes; a backslash escapes.
+fn directive(option: &str) -> String {
+    if option.chars().all(|c| c.is_ascii_alphanumeric() || "-_=:,./%@+".contains(c)) {
+        return option.into();
+    }
+    format!("\"{}\"", option.replace('\\', "\\\\").replace('"', "\\\""))
+}

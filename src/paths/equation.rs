@@ -1,0 +1,106 @@
+//! The equation, evaluated over batches of points.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::expr::Tape;
+use crate::numeric::simd::{LANES, first_non_finite, multiply};
+use crate::problem::space::describe_point;
+
+pub const MAX_DIMENSION: usize = 20;
+
+/// A batch of points: one list per axis, with room for an overhanging vector.
+#[derive(Clone)]
+pub struct Cloud(pub Vec<Vec<f64>>);
+
+impl Cloud {
+    pub fn at(point: &[f64], capacity: usize) -> Self {
+        Self(point.iter().map(|&coordinate| vec![coordinate; capacity + LANES]).collect())
+    }
+
+    pub fn of<'a>(dimension: usize, points: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
+        Self((0..dimension).map(|axis| points.clone().map(|point| point[axis]).chain([0.0; LANES]).collect()).collect())
+    }
+
+    pub fn point(&self, k: usize) -> Vec<f64> {
+        self.0.iter().map(|axis| axis[k]).collect()
+    }
+
+    #[inline]
+    pub fn set(&mut self, k: usize, point: &[f64]) {
+        self.0.iter_mut().zip(point).for_each(|(axis, &coordinate)| axis[k] = coordinate);
+    }
+
+    /// Evaluates a formula of one point.
+    pub fn evaluate(&self, tape: &Tape, out: &mut [f64]) {
+        tape.evaluate_with(out, |axis, first, target| target.copy_from_slice(&self.0[axis][first..][..target.len()]));
+    }
+}
+
+#[derive(Clone)]
+pub struct Equation {
+    pub kernel: Arc<Tape>,
+    pub source: Arc<Tape>,
+    /// The ends may be infinite.
+    pub domain: Vec<[f64; 2]>,
+}
+
+impl Equation {
+    pub fn dimension(&self) -> usize {
+        self.domain.len()
+    }
+
+    /// K at each pair, unchecked.
+    pub(super) fn raw_kernel(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
+        self.kernel.evaluate_with(out, |input, first, target| {
+            let axis = from.0.get(input).unwrap_or_else(|| &to.0[input - from.0.len()]);
+            target.copy_from_slice(&axis[first..][..target.len()]);
+        });
+    }
+
+    /// `out = factors · K`. Where a factor is zero the kernel does not count, and may be anything.
+    pub(super) fn kernel(&self, from: &Cloud, to: &Cloud, factors: &[f64], out: &mut [f64]) -> Result<()> {
+        self.raw_kernel(from, to, out);
+        weigh(out, factors, |k, value| kernel_fault(value, &from.point(k), &to.point(k)))
+    }
+
+    /// `out = factors · g`.
+    pub(super) fn source(&self, at: &Cloud, factors: &[f64], out: &mut [f64]) -> Result<()> {
+        at.evaluate(&self.source, out);
+        weigh(out, factors, |k, value| source_fault(value, &at.point(k)))
+    }
+
+    pub fn source_at(&self, points: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; points.len()];
+        self.source(
+            &Cloud::of(self.dimension(), points.iter().map(Vec::as_slice)),
+            &vec![1.0; points.len()],
+            &mut values,
+        )
+        .map(|()| values)
+    }
+}
+
+fn weigh(values: &mut [f64], factors: &[f64], fault: impl Fn(usize, f64) -> Error) -> Result<()> {
+    let mut checked = 0;
+    while let Some(k) = first_non_finite(&values[checked..]).map(|k| checked + k) {
+        if factors[k] != 0.0 {
+            return Err(fault(k, values[k]));
+        }
+        (values[k], checked) = (0.0, k + 1);
+    }
+    multiply(values, factors);
+    Ok(())
+}
+
+pub fn kernel_fault(value: f64, s: &[f64], t: &[f64]) -> Error {
+    let (s, t) = (describe_point('s', s), describe_point('t', t));
+    Error::new(format!("the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"))
+}
+
+pub fn source_fault(value: f64, s: &[f64]) -> Error {
+    Error::new(format!(
+        "the source is {value} at {}; guard that point with if(…), or change the domain",
+        describe_point('s', s)
+    ))
+}

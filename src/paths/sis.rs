@@ -1,0 +1,236 @@
+//! Sequential importance sampling.
+//!
+//! Paths advance as a cohort. Death does not depend on the path, so a binomial number says how many survive a step,
+//! and those can be the first ones: the living stay side by side without being moved.
+
+use super::equation::Cloud;
+use super::tally::{Estimate, Lengths, PathDraw, Tally};
+use super::{Target, Task};
+use crate::error::{Result, bail};
+use crate::numeric::moments::Moments;
+use crate::numeric::parallel;
+use crate::numeric::random::{Stream, purpose};
+use crate::numeric::simd::vectorised;
+
+const COHORT: u64 = 2048;
+/// Paths in a unit of parallel work.
+const UNIT: u64 = 32 * COHORT;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub death: f64,
+    /// Score every state of a path, not just the last; and from a point, take the first step for certain.
+    pub reduced: bool,
+}
+
+#[derive(Clone)]
+struct Sums {
+    by_point: Vec<Moments>,
+    /// The weights of the paths that start in each bin.
+    by_bin: Vec<Moments>,
+    weights: Moments,
+    lengths: Lengths,
+    draws: Vec<PathDraw>,
+    kernel_evals: u64,
+}
+
+impl Sums {
+    fn new(task: &Task) -> Self {
+        let bins = if matches!(task.target, Target::Function(_)) { task.bins.count } else { 0 };
+        let empty = Moments::default();
+        Self {
+            by_point: vec![empty; task.outputs()],
+            by_bin: vec![empty; bins],
+            weights: empty,
+            lengths: Lengths::default(),
+            draws: Vec::new(),
+            kernel_evals: 0,
+        }
+    }
+
+    fn merge(&mut self, other: Self, draws: usize) {
+        let theirs = other.by_point.iter().chain(&other.by_bin).chain([&other.weights]);
+        self.by_point
+            .iter_mut()
+            .chain(&mut self.by_bin)
+            .chain([&mut self.weights])
+            .zip(theirs)
+            .for_each(|(ours, theirs)| ours.merge(theirs));
+        other.lengths.iter().for_each(|(range, length, count)| self.lengths.add(range, length, count));
+        self.draws.extend(other.draws.into_iter().take(draws - self.draws.len()));
+        self.kernel_evals += other.kernel_evals;
+    }
+}
+
+pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
+    let (mut sums, mut estimates, mut done) = (Sums::new(task), Vec::new(), 0);
+    // Plain weights from a point include g there, which the caller adds for every method.
+    let known = match task.target {
+        Target::Point(point) if !settings.reduced => task.equation.source_at(&[point.to_vec()])?[0],
+        _ => 0.0,
+    };
+    for &budget in task.budgets {
+        let unit = |k: usize| {
+            let first = done + k as u64 * UNIT;
+            let (mut stream, mut sums, end) =
+                (Stream::new(task.seed, &[purpose::SAMPLES, first]), Sums::new(task), budget.min(first + UNIT));
+            let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
+            for first in (first..end).step_by(COHORT as usize) {
+                cohort.walk(task, settings, COHORT.min(end - first) as usize, &mut stream)?;
+                cohort.score(
+                    task,
+                    &mut sums,
+                    (first < task.draws as u64).then_some(&mut Stream::new(first, &[purpose::ORDER])),
+                )?;
+            }
+            (task.progress)((end - first) as f64 / task.samples() as f64);
+            Ok(sums)
+        };
+        parallel::for_each_in_order((budget - done).div_ceil(UNIT) as usize, unit, |part| {
+            sums.merge(part, task.draws)
+        })?;
+        estimates.push(Some(
+            sums.by_point
+                .iter()
+                .map(|ours| Estimate { value: ours.mean - known, variance: ours.variance_of_mean() })
+                .collect(),
+        ));
+        done = budget;
+    }
+    if sums.by_point.iter().any(|ours| !ours.scatter.is_finite()) {
+        bail!(
+            "the weights overflowed, so the series diverges or the proposal is far from the kernel; lower `sampling.death`, or set the proposal"
+        );
+    }
+    let over_all_paths = |&(mut bin): &Moments| {
+        bin.merge(&Moments { count: done as f64 - bin.count, ..Moments::default() });
+        Estimate { value: bin.mean, variance: bin.variance_of_mean() }
+    };
+    let weights = sums.weights;
+    Ok(Tally {
+        estimates,
+        histogram: sums.by_bin.iter().map(over_all_paths).collect(),
+        ess: sums.by_point.iter().map(|ours| Some(ours.count / ours.divergence()?)).collect(),
+        autocorrelation: vec![None; task.outputs()],
+        max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
+        fragile: done >= 1000
+            && sums
+                .by_point
+                .iter()
+                .any(|ours| ours.scatter > 0.0 && (ours.max_abs - ours.mean.abs()).powi(2) > 0.7 * ours.scatter),
+        lengths: sums.lengths,
+        draws: sums.draws,
+        kernel_evals: sums.kernel_evals,
+        ..Tally::default()
+    })
+}
+
+struct Cohort {
+    start: Cloud,
+    here: Cloud,
+    next: Cloud,
+    /// The weight of each path so far, then scratch space.
+    running: Vec<f64>,
+    inverse: Vec<f64>,
+    values: Vec<f64>,
+    /// The final weights.
+    scores: Vec<f64>,
+    /// How many paths took at least 0, 1, … steps.
+    survivors: Vec<usize>,
+}
+
+impl Cohort {
+    fn new(task: &Task, capacity: usize) -> Self {
+        let start = match task.target {
+            Target::Point(point) => Cloud::at(point, capacity),
+            Target::Function(points) => Cloud::at(&points[0], capacity),
+        };
+        let [running, inverse, values, scores] = [(); 4].map(|()| vec![0.0; capacity]);
+        Self {
+            here: start.clone(),
+            next: start.clone(),
+            start,
+            running,
+            inverse,
+            values,
+            scores,
+            survivors: Vec::new(),
+        }
+    }
+
+    fn walk(
+        &mut self,
+        task: &Task,
+        Settings { death, reduced }: Settings,
+        count: usize,
+        stream: &mut Stream,
+    ) -> Result<()> {
+        let (equation, from_point) = (task.equation, matches!(task.target, Target::Point(_)));
+        self.running[..count].fill(1.0);
+        if !from_point {
+            task.pilot.start.draw(&self.here, stream, &mut self.start, &mut self.running[..count]);
+        }
+        self.here.clone_from(&self.start);
+        self.scores.clear();
+        self.scores.resize(count, 0.0);
+        self.survivors.clear();
+        let mut alive = count;
+        while alive > 0 {
+            let is_certain = reduced && from_point && self.survivors.is_empty();
+            let (surviving, survival) = if is_certain {
+                (alive, 1.0)
+            } else {
+                (stream.binomial(alive as u64, 1.0 - death) as usize, 1.0 - death)
+            };
+            self.survivors.push(alive);
+            if !is_certain {
+                equation.source(&self.here, &self.running, &mut self.values[..alive])?;
+                let (first, factor) = if reduced { (0, 1.0) } else { (surviving, death.recip()) };
+                let scored = self.scores[first..alive].iter_mut().zip(&self.values[first..]);
+                vectorised!(_ => scored.for_each(|(score, value)| *score += factor * value));
+            }
+            alive = surviving;
+            let (inverse, factor) = (&mut self.inverse[..alive], survival.recip());
+            task.pilot.step.draw(&self.here, stream, &mut self.next, inverse);
+            // A path that has lost all weight stays at zero, even where the proposal's density underflows.
+            vectorised!(_ => inverse.iter_mut().zip(&self.running).for_each(|(inverse, &weight)| *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight }));
+            equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
+            std::mem::swap(&mut self.here, &mut self.next);
+        }
+        Ok(())
+    }
+
+    /// Adds the cohort to the sums. Its draws are recorded, in random order, if there is a stream to shuffle them.
+    fn score(&mut self, task: &Task, sums: &mut Sums, order: Option<&mut Stream>) -> Result<()> {
+        let (count, weights) = (self.scores.len(), Moments::of(&self.scores));
+        let ends = self.survivors.iter().skip(1).chain([&0]);
+        let by_length = self.survivors.iter().zip(ends).map(|(&alive, &surviving)| surviving..alive).enumerate();
+        let paths = by_length.clone().flat_map(|(length, paths)| paths.map(move |k| (length, k)));
+        sums.weights.merge(&weights);
+        sums.kernel_evals += self.survivors[1..].iter().sum::<usize>() as u64;
+        if let Target::Function(points) = task.target {
+            for (point, sum) in points.iter().zip(&mut sums.by_point) {
+                task.equation.kernel(&Cloud::at(point, count), &self.start, &self.scores, &mut self.values[..count])?;
+                sum.merge(&Moments::of(&self.values[..count]));
+            }
+            sums.kernel_evals += (points.len() * count) as u64;
+            for (length, k) in paths.clone() {
+                task.bins.of(self.start.0[0][k]).inspect(|&bin| sums.by_bin[bin].push(self.scores[k]));
+                task.ranges.of(self.start.0[0][k]).inspect(|&range| sums.lengths.add(range, length, 1));
+            }
+        } else {
+            sums.by_point[0].merge(&weights);
+            by_length.for_each(|(length, paths)| sums.lengths.add(0, length, paths.len() as u64));
+        }
+        if let Some(order) = order {
+            let first = sums.draws.len();
+            sums.draws.extend(paths.map(|(length, k)| PathDraw {
+                length,
+                start: self.start.0[0][k],
+                weight: self.scores[k],
+            }));
+            order.shuffle(&mut sums.draws[first..]);
+        }
+        Ok(())
+    }
+}

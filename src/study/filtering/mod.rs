@@ -1,0 +1,123 @@
+//! The study of filtering under the standard and the locally optimal proposal.
+
+mod settings;
+
+use self::settings::Filtering;
+use super::columns::{spectrum, with_dimension};
+use super::weighted::{self, Comparison, Weighting};
+use super::{Context, Cost, Job, Measures, Output, Study, checkpoints};
+use crate::diagnostics::spectrum::{Dimension, Mode};
+use crate::error::Result;
+use crate::gaussian::Request;
+use crate::gaussian::filter::Filter;
+use crate::gaussian::model::Proposal;
+use crate::numeric::stats::rms;
+use crate::table::Table;
+
+pub const STUDY: Study = Study {
+    name: "filtering",
+    keys: &[settings::KEYS, weighted::KEYS],
+    builtins: Vec::new,
+    resolve: |reader| Ok(Box::new(Filtering::read(reader)?)),
+    schema: |_| Outcome::default().tables(),
+    measures: Measures {
+        losses: &["mean_error", "test_squared_error", "max_weight", "filter_error"],
+        ..weighted::MEASURES
+    },
+};
+
+struct StateRow {
+    step: usize,
+    index: usize,
+    estimate: f64,
+    kalman: f64,
+    kalman_std: f64,
+    truth: Option<f64>,
+}
+
+#[derive(Default)]
+struct Outcome {
+    /// Of the first step.
+    weighting: Weighting,
+    modes: Vec<Mode>,
+    /// Under the standard and the optimal proposal.
+    both: Option<[Dimension; 2]>,
+    steps: Vec<Comparison>,
+    states: Vec<StateRow>,
+}
+
+impl Job for Filtering {
+    fn run(&self, seed: u64, context: &Context) -> Result<Output> {
+        let (model, mut outcome) = (&*self.model, Outcome::default());
+        let history = match &self.observed {
+            Some(rows) => rows.iter().map(|row| (Vec::new(), row.clone())).collect(),
+            None => model.simulate(self.steps, self.data_seed)?,
+        };
+        let (mut belief, mut filter, progress) =
+            (model.first_belief(), Filter::new(model, self.proposal)?, context.progress);
+        for (step, (truth, observed)) in (1..).zip(&history) {
+            let (modes, next) = (model.modes(self.proposal, &belief, observed)?, model.kalman_step(&belief, observed));
+            let (budgets, draws) = if step == 1 {
+                (checkpoints(self.budget.samples), self.budget.draws)
+            } else {
+                (vec![self.budget.samples], 0)
+            };
+            let request =
+                Request { budgets: &budgets, seed, draws, progress: &|share| progress(share / self.steps as f64) };
+            let (weighed, exact) =
+                (filter.step(observed, next.mean[0], step == self.steps, &request)?, Dimension::of(&modes));
+            if step == 1 {
+                let under = |proposal| model.modes(proposal, &belief, observed).map(|modes| Dimension::of(&modes));
+                outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
+                (outcome.weighting, outcome.modes) = (Weighting::new(exact, &next.mean, &weighed, self.budget), modes);
+            }
+            outcome.steps.push(Comparison::new(exact, &next.mean, weighed.all()));
+            outcome.states.extend(weighed.all().means()[1..].iter().enumerate().map(|(index, &estimate)| {
+                let kalman_std = next.covariance[(index, index)].max(0.0).sqrt();
+                StateRow {
+                    step,
+                    index,
+                    estimate,
+                    kalman: next.mean[index],
+                    kalman_std,
+                    truth: truth.get(index).copied(),
+                }
+            }));
+            belief = next;
+        }
+        Ok(Output {
+            warnings: outcome.steps.iter().find_map(Comparison::warning).into_iter().collect(),
+            tables: outcome.tables(),
+        })
+    }
+
+    fn cost(&self) -> Cost {
+        let (dimension, steps) = (self.model.m.nrows() as f64, self.steps as f64);
+        let per_step = 1e-8 * dimension.powi(3) + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
+        Cost { seconds: steps * (1e-4 + per_step), rows: steps * (1.0 + dimension) + self.budget.draws as f64 }
+    }
+}
+
+impl Outcome {
+    fn tables(&self) -> Vec<Table> {
+        let mut tables = self.weighting.tables();
+        let standard = with_dimension(Table::of("runs", self.both.as_slice()), "_standard", |both| Some(both[0]));
+        let more = with_dimension(standard, "_optimal", |both| Some(both[1]))
+            .with("min_ess", |_| self.steps.iter().map(|step| step.ess).reduce(f64::min))
+            .with("filter_error", |_| rms(&self.steps.iter().map(|step| step.mean_error).collect::<Vec<_>>()));
+        tables[0].columns.extend(more.finish().columns);
+        let steps = Comparison::observed_columns(
+            with_dimension(Table::of("steps", &self.steps).counter("step", 1), "", |row| Some(row.exact)),
+            |row| row,
+        );
+        let states = Table::of("states", &self.states)
+            .with("step", |row| row.step)
+            .with("index", |row| row.index)
+            .with("estimate", |row| row.estimate)
+            .with("kalman", |row| row.kalman)
+            .with("kalman_std", |row| row.kalman_std)
+            .with("truth", |row| row.truth);
+        tables.extend([spectrum(&self.modes), steps.finish(), states.finish()]);
+        tables
+    }
+}

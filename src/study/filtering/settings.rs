@@ -1,0 +1,160 @@
+//! The keys of a filtering run.
+
+use std::sync::Arc;
+
+use crate::error::{Result, bail};
+use crate::gaussian::model::{Model, Proposal, covariance_fault};
+use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
+use crate::numeric::linalg::Matrix;
+use crate::problem::files::{self, Layout};
+use crate::study::weighted::Budget;
+
+const MAX_DIMENSION: usize = 2000;
+/// Numbers that a filter of several steps may hold: particles times dimension.
+const MAX_PARTICLE_NUMBERS: f64 = 2e8;
+
+#[rustfmt::skip]
+pub const KEYS: &[Key] = &[
+    Key::new("model.M", Kind::Matrix, "1", "The dynamics; a number stands for that multiple of the identity"),
+    Key::new("model.H", Kind::Matrix, "1", "The observation operator"),
+    Key::new("model.P", Kind::Matrix, "1", "The covariance of the first state"),
+    Key::new("model.Q", Kind::Matrix, "1", "The covariance of the dynamics' noise"),
+    Key::new("model.R", Kind::Matrix, "1", "The covariance of the observations' noise"),
+    Key::new("model.M.file", Text, "", "M from a file"),
+    Key::new("model.H.file", Text, "", "H from a file"),
+    Key::new("model.P.file", Text, "", "P from a file"),
+    Key::new("model.Q.file", Text, "", "Q from a file"),
+    Key::new("model.R.file", Text, "", "R from a file"),
+    Key::new("model.dimension", Whole(1, MAX_DIMENSION as u64), "", "Of the state; 1, unless a matrix fixes it"),
+    Key::new("model.steps", Whole(1, 1_000_000), "", "More than one is a particle filter; 1, unless the observations fix it"),
+    Key::new("model.observed", List, "", "The observations, a row for each step; simulated by default"),
+    Key::new("model.observed.file", Text, "", "The observations from a file"),
+    Key::new("model.data_seed", Whole(0, 1 << 53), "1", "Picks the simulated history, which all seeds share"),
+    Key::new("sampling.proposal", Choice(&["standard", "optimal"]), "'standard'", "The dynamics alone, or given the next observation"),
+];
+
+pub struct Filtering {
+    pub model: Arc<Model>,
+    pub steps: usize,
+    pub observed: Option<Vec<Vec<f64>>>,
+    pub data_seed: u64,
+    pub proposal: Proposal,
+    pub budget: Budget,
+}
+
+enum Given {
+    Multiple(f64),
+    Rows(Arc<Matrix>),
+}
+
+impl Given {
+    fn read(reader: &mut Reader, key: &str) -> Result<Option<Self>> {
+        let file = format!("{key}.file");
+        if reader.is_given(&file) {
+            return Ok(Some(Self::Rows(reader.file(&file, "", |path| {
+                let stored = files::read_matrix(path, &Layout::default())?;
+                if stored.cols > MAX_DIMENSION || !stored.is_small() {
+                    bail!(
+                        "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",
+                        path.display(),
+                        stored.rows,
+                        stored.cols
+                    );
+                }
+                Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| stored.get(row, col)))
+            })?)));
+        }
+        let rows = match reader.get(key) {
+            None => return Ok(None),
+            Some(Value::Real(multiple)) => return Ok(Some(Self::Multiple(multiple))),
+            Some(value) => value.rows(),
+        };
+        if rows.iter().any(|row| row.len() != rows[0].len()) {
+            return Err(reader.error(&[key], format!("the rows of `{key}` differ in length; make them equal")));
+        }
+        Ok(Some(Self::Rows(Arc::new(Matrix::from_fn(rows.len(), rows[0].len(), |row, col| rows[row][col])))))
+    }
+
+    fn shape(&self) -> Option<(usize, usize)> {
+        if let Self::Rows(matrix) = self { Some(matrix.shape()) } else { None }
+    }
+}
+
+impl Filtering {
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        let model = read_model(reader)?;
+        let (state, width) = (model.m.nrows(), model.h.nrows());
+        let observed: Option<Vec<Vec<f64>>> = match Given::read(reader, "model.observed")? {
+            Some(Given::Rows(rows)) if rows.ncols() == width => {
+                Some(rows.row_iter().map(|row| row.iter().copied().collect()).collect())
+            }
+            Some(Given::Rows(rows)) if width == 1 && rows.nrows() == 1 => {
+                Some(rows.row(0).iter().map(|&value| vec![value]).collect())
+            }
+            Some(_) => {
+                return Err(reader.error(
+                    &["model.observed", "model.observed.file"],
+                    format!("each row of `model.observed` must have {width} numbers, one for each row of H"),
+                ));
+            }
+            None => None,
+        };
+        let steps = reader.whole_or("model.steps", observed.as_ref().map_or(1, Vec::len) as u64) as usize;
+        if observed.as_ref().is_some_and(|rows| rows.len() < steps) {
+            return Err(
+                reader.error(&["model.steps"], "`model.steps` is more than the rows of `model.observed`; lower it")
+            );
+        }
+        let data_seed = if observed.is_none() { reader.whole("model.data_seed")? } else { 0 };
+        let proposal =
+            if reader.text("sampling.proposal")? == "optimal" { Proposal::Optimal } else { Proposal::Standard };
+        let budget = Budget::read(reader)?;
+        if steps > 1 && (budget.samples as f64).max(10.0 * steps as f64) * state as f64 > MAX_PARTICLE_NUMBERS {
+            let message = format!(
+                "the filter would hold over {MAX_PARTICLE_NUMBERS:e} numbers; lower `sampling.samples` or `model.steps`"
+            );
+            return Err(reader.error(&["sampling.samples", "model.steps"], message));
+        }
+        Ok(Self { model, steps, observed: observed.map(|rows| rows[..steps].to_vec()), data_seed, proposal, budget })
+    }
+}
+
+fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
+    let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"]
+        .map(|key| Ok::<_, crate::Error>((key, Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)))));
+    let (m, h, p, q, r) = (m?, h?, p?, q?, r?);
+    let fixed = [&m, &h, &p, &q, &r].iter().find_map(|(_, given)| given.shape()).map_or(1, |shape| shape.1);
+    let state = reader.whole_or("model.dimension", fixed as u64) as usize;
+    let observed = h.1.shape().map_or(state, |shape| shape.0);
+    let reader = &*reader;
+    let build = |(key, given): (&str, Given), rows: usize, cols: usize, definite: Option<bool>| {
+        let fault = |what: String| reader.error(&[key, &format!("{key}.file")], format!("`{key}` {what}"));
+        let matrix = match given {
+            _ if rows.max(cols) > MAX_DIMENSION => {
+                return Err(fault(format!("is too large; the limit is {MAX_DIMENSION} rows and columns")));
+            }
+            Given::Multiple(multiple) => Matrix::identity(rows, cols) * faer::Scale(multiple),
+            Given::Rows(matrix) if matrix.shape() == (rows, cols) => Matrix::clone(&matrix),
+            Given::Rows(matrix) => {
+                let shape = format!("{} × {}, but must be {rows} × {cols}", matrix.nrows(), matrix.ncols());
+                return Err(fault(format!(
+                    "is {shape}, to fit a state of {state} and an observation of {observed} numbers"
+                )));
+            }
+        };
+        match definite.map(|definite| covariance_fault(&matrix, definite)).transpose()?.flatten() {
+            Some(what) => Err(fault(format!("{what}; it is a covariance"))),
+            None => Ok(matrix),
+        }
+    };
+    reader.shared(&reader.identity(), || {
+        let (m, h) = (build(m, state, state, None)?, build(h, observed, state, None)?);
+        Ok(Model {
+            m,
+            h,
+            p: build(p, state, state, Some(false))?,
+            q: build(q, state, state, Some(false))?,
+            r: build(r, observed, observed, Some(true))?,
+        })
+    })
+}

@@ -1,0 +1,91 @@
+//! The study of importance sampling from prior to posterior.
+
+mod inverse_problem;
+mod spectra;
+
+use std::sync::Arc;
+
+use self::inverse_problem::InverseProblem;
+use self::spectra::Spectrum;
+use super::first_kind::keys;
+use super::weighted::{self, Budget, Weighting};
+use super::{Context, Cost, Job, Output, Study, checkpoints, columns};
+use crate::diagnostics::spectrum::{Dimension, Mode};
+use crate::error::Result;
+use crate::gaussian::{Request, importance};
+use crate::manifest::Reader;
+use crate::table::Table;
+
+pub const STUDY: Study = Study {
+    name: "importance-sampling",
+    keys: &[spectra::KEYS, keys::PROBLEM, keys::BASIS, inverse_problem::KEYS, weighted::KEYS],
+    builtins: || spectra::CATALOGUE.builtins(),
+    resolve: |reader| Ok(Box::new(Importance::read(reader)?)),
+    schema: |_| tables(&Weighting::default(), &[], None),
+    measures: weighted::MEASURES,
+};
+
+enum Problem {
+    Spectrum(Spectrum),
+    Inverse(Box<InverseProblem>),
+}
+
+struct Importance {
+    problem: Problem,
+    identity: String,
+    budget: Budget,
+}
+
+impl Importance {
+    fn read(reader: &mut Reader) -> Result<Self> {
+        let problem = match Spectrum::read(reader)? {
+            Some(spectrum) => Problem::Spectrum(spectrum),
+            None => Problem::Inverse(Box::new(InverseProblem::read(reader)?)),
+        };
+        Ok(Self { problem, identity: reader.identity(), budget: Budget::read(reader)? })
+    }
+}
+
+impl Job for Importance {
+    fn run(&self, seed: u64, context: &Context) -> Result<Output> {
+        let (modes, laplace): (Arc<Vec<Mode>>, _) = match &self.problem {
+            Problem::Spectrum(spectrum) => (Arc::new(spectrum.modes()), spectrum.laplace()),
+            Problem::Inverse(problem) => (problem.modes(&self.identity, context)?, None),
+        };
+        let request = Request {
+            budgets: &checkpoints(self.budget.samples),
+            seed,
+            draws: self.budget.draws,
+            progress: context.progress,
+        };
+        let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
+        let weighting =
+            Weighting::new(Dimension::of(&modes), &means, &importance::sample(&modes, &request)?, self.budget);
+        let warnings = weighting.run.iter().filter_map(|run| run.0.warning()).collect();
+        Ok(Output { tables: tables(&weighting, &modes, laplace), warnings })
+    }
+
+    fn cost(&self) -> Cost {
+        let dimension = match &self.problem {
+            Problem::Spectrum(spectrum) => spectrum.dimension(),
+            Problem::Inverse(problem) => problem.basis.total,
+        } as f64;
+        Cost {
+            seconds: 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64,
+            rows: dimension + self.budget.draws as f64,
+        }
+    }
+}
+
+fn tables(weighting: &Weighting, modes: &[Mode], laplace: Option<f64>) -> Vec<Table> {
+    let mut tables = weighting.tables();
+    tables[0].columns.extend(
+        Table::of("runs", weighting.run.as_slice())
+            .with("dimension", |_| modes.len())
+            .with("rho_laplace", |_| laplace)
+            .finish()
+            .columns,
+    );
+    tables.push(columns::spectrum(modes));
+    tables
+}

@@ -1,0 +1,71 @@
+//! The tables of a minimum-norm run.
+
+use crate::diagnostics::spectrum::{Dimension, Mode};
+use crate::study::columns::{spectrum, with_dimension};
+use crate::study::points::Accuracy;
+use crate::table::Table;
+
+pub struct RunRow {
+    pub accuracy: Accuracy,
+    pub truth_error: Option<f64>,
+    pub beta: f64,
+    pub dimension: Dimension,
+    pub noise_trace: f64,
+    pub kernel_evals: Option<u64>,
+}
+
+pub struct PointRow {
+    pub position: Vec<f64>,
+    pub estimate: f64,
+    pub variance: f64,
+    pub reference: f64,
+    pub truth: Option<f64>,
+}
+
+pub struct EntryRow {
+    pub entry: (usize, usize),
+    pub estimate: f64,
+    pub variance: f64,
+    pub reference: f64,
+    pub divergence: Option<f64>,
+    pub ess: Option<f64>,
+}
+
+impl EntryRow {
+    pub fn exact(entry: (usize, usize), value: f64) -> Self {
+        Self { entry, estimate: value, variance: 0.0, reference: value, divergence: None, ess: None }
+    }
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub run: Option<RunRow>,
+    pub solution: Vec<PointRow>,
+    pub entries: Vec<EntryRow>,
+    pub modes: Vec<Mode>,
+}
+
+pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
+    let accuracy = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| &row.accuracy)
+        .with("truth_error", |row| row.truth_error);
+    let runs = with_dimension(accuracy.with("beta", |row| row.beta), "", |row| Some(row.dimension))
+        .with("noise_trace", |row| row.noise_trace)
+        .with("kernel_evals", |row| row.kernel_evals);
+    let solution = Table::of("solution", &outcome.solution)
+        .counter("index", 0)
+        .position(dimension, |row| &row.position)
+        .with("estimate", |row| row.estimate)
+        .with("std_error", |row| row.variance.sqrt())
+        .with("reference", |row| row.reference)
+        .with("truth", |row| row.truth);
+    let entries = Table::of("entries", &outcome.entries)
+        .with("quantity", |_| "G")
+        .with("row", |row| row.entry.0)
+        .with("col", |row| row.entry.1)
+        .with("estimate", |row| row.estimate)
+        .with("variance", |row| row.variance)
+        .with("reference", |row| row.reference)
+        .with("divergence", |row| row.divergence)
+        .with("ess", |row| row.ess);
+    vec![runs.finish(), solution.finish(), entries.finish(), spectrum(&outcome.modes)]
+}

@@ -1,0 +1,23 @@
+//! The study of equations of the second kind.
+
+mod run;
+mod settings;
+mod tables;
+
+use super::{Measures, Study};
+
+pub const STUDY: Study = Study {
+    name: "second-kind",
+    keys: &[settings::KEYS],
+    builtins: || settings::CATALOGUE.builtins(),
+    resolve: |reader| Ok(Box::new(settings::SecondKind::read(reader)?)),
+    schema: |[dimension, _]| tables::all(&tables::Outcome::default(), dimension),
+    measures: Measures {
+        headline: &["error", "residual", "variance", "ess", "mean_length", "autocorrelation_time"],
+        error: "error",
+        variance: "variance",
+        exact: &["reference_norm"],
+        losses: &["error", "variance"],
+        biases: &["bias"],
+    },
+};

@@ -1,0 +1,146 @@
+//! The keys of a second-kind run.
+
+use std::sync::Arc;
+
+use crate::error::Result;
+use crate::expr::{Tape, coordinates};
+use crate::manifest::{Key, Kind, Kind::*, Reader};
+use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain};
+use crate::study::catalogue::catalogue;
+use crate::study::first_kind::keys::HUGE;
+use crate::study::points;
+
+catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
+
+#[rustfmt::skip]
+pub const KEYS: &[Key] = &[
+    Key::new("problem.name", Choice(NAMES), "", "A built-in problem; the other keys override its own"),
+    Key::new("problem.kernel", Formula, "", "K(s, t)"),
+    Key::new("problem.source", Formula, "", "g(s)"),
+    Key::new("problem.truth", Formula, "", "The known solution f(s)"),
+    Key::new("problem.domain", Domain, "[0, 1]", "An interval, or a list of up to 20; inf is allowed"),
+    Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
+    Key::new("sampling.method", Choice(&["sis", "sis-reduced", "rjmcmc"]), "'sis'", "Sequential importance sampling, with or without its variance reductions, or reversible-jump chains"),
+    Key::new("sampling.target", Choice(&["points", "function"]), "'points'", "Paths from each point, or one set of paths for the whole function"),
+    Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Paths or moves: per point, or in all for the function"),
+    Key::new("sampling.death", Real(1e-6, 0.999_999), "", "The chance that a path of SIS ends at each step; chosen from the kernel by default"),
+    Key::new("sampling.proposal", Choice(&["auto", "uniform", "normal", "logistic", "cauchy"]), "'auto'", "The distribution of the next state along each axis"),
+    Key::new("sampling.proposal_mean", Formula, "", "Its mean, as an expression in s, the current state on that axis; fitted by default"),
+    Key::new("sampling.proposal_width", Kind::POSITIVE, "", "Its width; fitted by default"),
+    Key::new("sampling.birth_move", Between(0.0, 1.0), "0.3333333333333333", "The chance that a chain proposes a birth"),
+    Key::new("sampling.death_move", Between(0.0, 1.0), "0.3333333333333333", "The chance that it proposes a death; updates take the rest"),
+    Key::new("sampling.update_width", Kind::POSITIVE, "", "Makes updates a normal random walk of this width"),
+    Key::new("sampling.chains", Whole(2, 4096), "64", "Independent chains that share the samples"),
+    Key::new("sampling.burn_in", Whole(0, 1_000_000_000), "", "Moves of each chain to discard; chosen from the kernel by default"),
+    points::KEY,
+    Key::new("output.bins", Whole(1, 10_000), "50", "Bins of the histogram"),
+    Key::new("output.ranges", Whole(1, 1000), "10", "Ranges of the starting point by which path lengths are counted"),
+    Key::new("output.draws", Whole(0, 1_000_000), "1000", "Paths to keep in `samples`"),
+];
+
+pub enum Method {
+    Sis { death: Option<f64>, reduced: bool },
+    Chains(chain::Settings),
+}
+
+pub struct SecondKind {
+    pub equation: Equation,
+    pub truth: Option<Arc<Tape>>,
+    pub points: Vec<Vec<f64>>,
+    pub wishes: Wishes,
+    /// Equal where all of the above are.
+    pub identity: String,
+    pub method: Method,
+    pub samples: u64,
+    /// The numbers of bins and of ranges, if the target is the function.
+    pub function: Option<[usize; 2]>,
+    pub draws: usize,
+}
+
+impl SecondKind {
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        CATALOGUE.apply(reader, KEYS)?;
+        let domain: Vec<[f64; 2]> =
+            reader.require("problem.domain")?.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
+        if domain.len() > MAX_DIMENSION || domain.iter().any(|[a, b]| a >= b) {
+            return Err(reader.error(
+                &["problem.domain"],
+                format!("`problem.domain` must be one to {MAX_DIMENSION} intervals [a, b] with a < b"),
+            ));
+        }
+        let of_s = coordinates("s", domain.len(), 0);
+        let kernel =
+            reader.formula("problem.kernel", &[of_s.clone(), coordinates("t", domain.len(), domain.len())].concat())?;
+        let kernel = kernel.ok_or_else(|| reader.error(&[], "there is no equation; set `problem.name` (see `runner list`), or `problem.kernel` and `problem.source`"))?;
+        let source = reader.formula("problem.source", &of_s)?.ok_or_else(|| reader.missing("problem.source"))?;
+        // A built-in problem's solution no longer holds once its equation is changed.
+        let is_changed =
+            ["problem.kernel", "problem.source", "problem.domain"].iter().any(|key| reader.differs_from_default(key));
+        let truth = if is_changed && !reader.is_given("problem.truth") {
+            None
+        } else {
+            reader.formula("problem.truth", &of_s)?
+        };
+        let (points, wishes) = (points::read(reader, &domain)?, read_wishes(reader, &domain)?);
+        let identity = reader.identity();
+
+        let method = match reader.text("sampling.method")?.as_str() {
+            "rjmcmc" => Method::Chains(read_chains(reader)?),
+            name => Method::Sis { death: reader.optional_real("sampling.death"), reduced: name == "sis-reduced" },
+        };
+        let is_function = reader.text("sampling.target")? == "function";
+        let function = if is_function {
+            Some([reader.whole("output.bins")? as usize, reader.whole("output.ranges")? as usize])
+        } else {
+            None
+        };
+        let (samples, draws) = (reader.whole("sampling.samples")?, reader.whole("output.draws")? as usize);
+        Ok(Self {
+            equation: Equation { kernel, source, domain },
+            truth,
+            points,
+            wishes,
+            identity,
+            method,
+            samples,
+            function,
+            draws,
+        })
+    }
+}
+
+fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
+    let family = match reader.text("sampling.proposal")?.as_str() {
+        "uniform" if domain.iter().any(|[a, b]| !(b - a).is_finite()) => {
+            return Err(reader.error(
+                &["sampling.proposal"],
+                "there is no uniform distribution on an infinite domain; use `auto`, `normal`, `logistic` or `cauchy`",
+            ));
+        }
+        "uniform" => return Ok(Wishes { family: Some(Family::Uniform), ..Wishes::default() }),
+        "normal" => Some(Family::Normal),
+        "logistic" => Some(Family::Logistic),
+        "cauchy" => Some(Family::Cauchy),
+        _ => None,
+    };
+    Ok(Wishes {
+        family,
+        mean: reader.formula("sampling.proposal_mean", &coordinates("s", 1, 0)[..1])?,
+        width: reader.optional_real("sampling.proposal_width"),
+    })
+}
+
+fn read_chains(reader: &mut Reader) -> Result<chain::Settings> {
+    let (birth, death) = (reader.real("sampling.birth_move")?, reader.real("sampling.death_move")?);
+    if birth + death >= 1.0 {
+        return Err(reader.error(
+            &["sampling.birth_move", "sampling.death_move"],
+            "`birth_move` and `death_move` must sum to less than 1, to leave room for updates",
+        ));
+    }
+    Ok(chain::Settings {
+        moves: Moves { birth, death, update_width: reader.optional_real("sampling.update_width") },
+        chains: reader.whole("sampling.chains")? as usize,
+        burn_in: reader.optional_real("sampling.burn_in").map(|moves| moves as u64),
+    })
+}

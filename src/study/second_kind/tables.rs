@@ -1,0 +1,110 @@
+//! The tables of a second-kind run.
+
+use crate::paths::{Estimate, PathDraw};
+use crate::study::points::Accuracy;
+use crate::table::Table;
+
+pub struct RunRow {
+    pub accuracy: Accuracy,
+    pub residual: Option<f64>,
+    pub ess: Option<f64>,
+    pub autocorrelation: Option<f64>,
+    pub max_weight: Option<f64>,
+    pub mean_length: Option<f64>,
+    /// Of updates, births and deaths.
+    pub acceptance: [Option<f64>; 3],
+    pub death: Option<f64>,
+    pub growth: f64,
+    pub kernel_evals: u64,
+}
+
+pub struct PointRow {
+    pub position: Vec<f64>,
+    pub estimate: f64,
+    pub std_error: f64,
+    pub reference: Option<f64>,
+    pub residual: Option<f64>,
+    pub ess: Option<f64>,
+    pub autocorrelation: Option<f64>,
+    pub constant: Option<Estimate>,
+}
+
+pub struct BinRow {
+    pub edges: [f64; 2],
+    pub estimate: f64,
+    pub std_error: f64,
+    pub reference: Option<f64>,
+}
+
+pub struct LengthRow {
+    pub edges: [f64; 2],
+    pub length: usize,
+    pub count: u64,
+    pub share: f64,
+}
+
+pub struct TraceRow {
+    pub samples: u64,
+    pub accuracy: Option<Accuracy>,
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub run: Option<RunRow>,
+    pub solution: Vec<PointRow>,
+    pub histogram: Vec<BinRow>,
+    pub lengths: Vec<LengthRow>,
+    pub trace: Vec<TraceRow>,
+    /// The point's index, the draw's number, and the path.
+    pub draws: Vec<(Option<usize>, usize, PathDraw)>,
+}
+
+pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
+    let runs = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| &row.accuracy)
+        .with("residual", |row| row.residual)
+        .with("ess", |row| row.ess)
+        .with("autocorrelation_time", |row| row.autocorrelation)
+        .with("max_weight", |row| row.max_weight)
+        .with("mean_length", |row| row.mean_length)
+        .with("acceptance_update", |row| row.acceptance[0])
+        .with("acceptance_birth", |row| row.acceptance[1])
+        .with("acceptance_death", |row| row.acceptance[2])
+        .with("death", |row| row.death)
+        .with("growth", |row| row.growth)
+        .with("kernel_evals", |row| row.kernel_evals);
+    let solution = Table::of("solution", &outcome.solution)
+        .counter("index", 0)
+        .position(dimension, |row| &row.position)
+        .with("estimate", |row| row.estimate)
+        .with("std_error", |row| row.std_error)
+        .with("reference", |row| row.reference)
+        .with("residual", |row| row.residual)
+        .with("ess", |row| row.ess)
+        .with("autocorrelation_time", |row| row.autocorrelation)
+        .with("constant", |row| row.constant.map(|constant| constant.value))
+        .with("constant_std_error", |row| row.constant.map(|constant| constant.variance.sqrt()));
+    let histogram = Table::of("histogram", &outcome.histogram)
+        .with("lower", |row| row.edges[0])
+        .with("upper", |row| row.edges[1])
+        .with("position", |row| 0.5 * (row.edges[0] + row.edges[1]))
+        .with("estimate", |row| row.estimate)
+        .with("std_error", |row| row.std_error)
+        .with("reference", |row| row.reference);
+    let lengths = Table::of("lengths", &outcome.lengths)
+        .with("lower", |row| row.edges[0])
+        .with("upper", |row| row.edges[1])
+        .with("length", |row| row.length)
+        .with("count", |row| row.count)
+        .with("share", |row| row.share);
+    let trace = Table::of("trace", &outcome.trace)
+        .with("samples", |row| row.samples)
+        .with("error", |row| row.accuracy.and_then(|accuracy| accuracy.error))
+        .with("variance", |row| row.accuracy.map(|accuracy| accuracy.variance));
+    let samples = Table::of("samples", &outcome.draws)
+        .with("index", |row| row.0)
+        .with("draw", |row| row.1)
+        .with("length", |row| row.2.length)
+        .with("start", |row| row.2.start)
+        .with("weight", |row| row.2.weight);
+    vec![runs.finish(), solution.finish(), histogram.finish(), lengths.finish(), trace.finish(), samples.finish()]
+}
