@@ -41,7 +41,7 @@ pub struct Built {
 
 impl Definition {
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        keys::CATALOGUE.apply(reader, keys::PROBLEM)?;
+        keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
         let domain = read_domain(reader, "problem.domain", None)?;
         let (matrix, measurements, listed_truth) =
             (inputs::matrix(reader)?, inputs::measurements(reader)?, inputs::truth(reader)?);

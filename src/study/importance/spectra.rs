@@ -67,7 +67,7 @@ impl Spectrum {
                 reader.error(&["problem.eigenvalues"], "`problem.eigenvalues` needs `problem.name = \"spectrum\"`")
             );
         }
-        CATALOGUE.apply(reader, keys::PROBLEM)?;
+        CATALOGUE.apply(reader, &[KEYS, keys::PROBLEM])?;
         let name = reader.get("problem.name").map(|name| name.to_string()).unwrap_or_default();
         let mut param = |name: &str, least: f64, most: f64| {
             let key = format!("problem.params.{name}");

@@ -59,7 +59,7 @@ pub struct SecondKind {
 
 impl SecondKind {
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        CATALOGUE.apply(reader, KEYS)?;
+        CATALOGUE.apply(reader, &[KEYS])?;
         let domain: Vec<[f64; 2]> =
             reader.require("problem.domain")?.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
         if domain.len() > MAX_DIMENSION || domain.iter().any(|[a, b]| a >= b) {
