@@ -64,11 +64,14 @@ impl Results {
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's kernel, or a key that
     /// has one value wherever it applies.
     fn drop_implied_parameters(&mut self) {
-        let (firsts, by_name): (Vec<usize>, _) = (self.groups.iter().map(|rows| rows[0]).collect(), self.varying.iter().any(|name| name == "problem_name"));
+        let (firsts, by_name): (Vec<usize>, _) =
+            (self.groups.iter().map(|rows| rows[0]).collect(), self.varying.iter().any(|name| name == "problem_name"));
         for name in self.varying.clone().iter().rev().filter(|name| *name != "problem_name") {
             let Some(column) = self.runs.column(name) else { continue };
             let set: Vec<usize> = firsts.iter().copied().filter(|&row| column.get(row) != Cell::Null).collect();
-            let is_suspect = name == "problem_m" || (by_name && name.starts_with("problem_")) || set.iter().all(|&row| column.same(set[0], row));
+            let is_suspect = name == "problem_m"
+                || (by_name && name.starts_with("problem_"))
+                || set.iter().all(|&row| column.same(set[0], row));
             let rest: Vec<String> = self.varying.iter().filter(|other| *other != name).cloned().collect();
             if is_suspect && group_by(&firsts, |&&row| self.label(row, &rest, usize::MAX)).len() == firsts.len() {
                 self.varying = rest;

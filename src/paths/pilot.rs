@@ -10,6 +10,7 @@ use crate::numeric::stats::{max_abs, quantile};
 
 const PARTICLES: usize = 4096;
 const ROUNDS: usize = 10;
+const EARLY_STEPS: u32 = 3;
 
 pub struct Pilot {
     pub(super) step: Proposal,
@@ -19,6 +20,8 @@ pub struct Pilot {
     pub growth: f64,
     /// The same for the second moment of the weights, without deaths.
     pub square_growth: f64,
+    /// The growth over the first few steps, which for a Volterra kernel is far above the final one.
+    early_growth: f64,
 }
 
 impl Pilot {
@@ -33,12 +36,24 @@ impl Pilot {
                 "the Neumann series {verdict}: its terms grow in absolute value by a factor of {growth:.3} a step, and that must be below 1; scale the kernel down"
             );
         }
-        Ok(Self { square_growth: Swarm::new(equation, points).growth(&step, 2)?.0, step, start, growth })
+        let (mut swarm, mut early) = (Swarm::new(equation, points), 0.0);
+        for _ in 0..EARLY_STEPS {
+            early += swarm.propose(&step, 1)? / f64::from(EARLY_STEPS);
+            swarm.resample();
+        }
+        Ok(Self {
+            early_growth: early.exp().min(0.85),
+            square_growth: Swarm::new(equation, points).growth(&step, 2)?.0,
+            step,
+            start,
+            growth,
+        })
     }
 
     /// The chance of death that about minimises variance times cost; if the variance cannot be finite, a small one.
     pub fn death(&self) -> f64 {
-        (1.0 - if self.square_growth < 1.0 { self.square_growth.sqrt() } else { self.growth.sqrt() }).clamp(1e-4, 0.5)
+        let survival = if self.square_growth < 1.0 { self.square_growth } else { self.growth }.sqrt();
+        (1.0 - survival.max(self.early_growth)).clamp(1e-4, 0.5)
     }
 
     pub fn has_finite_variance(&self, death: f64) -> bool {
@@ -47,7 +62,7 @@ impl Pilot {
 
     /// The mean number of states of a path under the optimal distribution, roughly.
     pub fn path_length(&self) -> f64 {
-        1.0 / (1.0 - self.growth)
+        1.0 / (1.0 - self.growth.max(self.early_growth))
     }
 
     /// The middle and the width of the region that paths visit, along an axis.

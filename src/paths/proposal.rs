@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::equation::Cloud;
 use crate::expr::Tape;
 use crate::numeric::random::Stream;
-use crate::numeric::simd::{LANES, SimdBase, load, padded, splat, store, vectorised};
+use crate::numeric::simd::{LANES, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
 use crate::numeric::vmath;
 
 /// The share of the default proposals, over all axes, that comes from Cauchy's distribution.
@@ -44,6 +44,21 @@ pub struct Axis {
 }
 
 impl Axis {
+    /// The density, times the width, at this distance from the mean.
+    #[inline(always)]
+    fn standard_density<S: Simd>(&self, distance: Vector<S>, heavy: f64) -> Vector<S> {
+        let z = distance * self.width.recip();
+        let cauchy = splat(z.simd, 1.0 / PI) / (z * z + 1.0);
+        match self.family {
+            Family::Normal => vmath::exp(z * z * -0.5) * (2.0 * PI).sqrt().recip(),
+            Family::Logistic => {
+                let decay = vmath::exp(z.abs() * -LOGISTIC_SCALE.recip());
+                decay / ((decay + 1.0) * (decay + 1.0)) * ((1.0 - heavy) / LOGISTIC_SCALE) + cauchy * heavy
+            }
+            _ => cauchy,
+        }
+    }
+
     fn means(&self, from: &[f64], out: &mut [f64]) {
         match &self.formula {
             Some(tape) => tape.evaluate(&[from], out),
@@ -58,8 +73,8 @@ impl Axis {
 pub struct Proposal(pub Vec<Axis>);
 
 impl Proposal {
-    /// Draws the next states, and sets `inverse` to one over their densities. A state outside the domain gets zero
-    /// there, which ends its path.
+    /// Draws the next states, and sets `inverse` to one over their densities. A state beyond an edge is mirrored in
+    /// it; one that is outside even then gets zero there, which ends its path.
     pub fn draw(&self, from: &Cloud, stream: &mut Stream, to: &mut Cloud, inverse: &mut [f64]) {
         let len = inverse.len();
         for ((axis, from), to) in self.0.iter().zip(&from.0).zip(&mut to.0) {
@@ -71,7 +86,16 @@ impl Proposal {
                 let mut means = vec![0.0; len];
                 axis.means(from, &mut means);
                 self.standard(axis.family, stream, to, len);
-                to.iter_mut().zip(means).for_each(|(z, mean)| *z = mean + axis.width * *z);
+                let mirrored = |y: f64| {
+                    if y < low {
+                        2.0 * low - y
+                    } else if y > high {
+                        2.0 * high - y
+                    } else {
+                        y
+                    }
+                };
+                to.iter_mut().zip(means).for_each(|(z, mean)| *z = mirrored(mean + axis.width * *z));
             }
         }
         self.inverse_density(from, to, inverse);
@@ -127,16 +151,11 @@ impl Proposal {
             let mut values = padded(len);
             axis.means(from, &mut values[..len]);
             vectorised!(simd => for at in (0..len).step_by(LANES) {
-                let z = (load(simd, to, at) - load(simd, &values, at)) * axis.width.recip();
-                let cauchy = splat(simd, 1.0 / PI) / (z * z + 1.0);
-                let density = match axis.family {
-                    Family::Normal => vmath::exp(z * z * -0.5) * (2.0 * PI).sqrt().recip(),
-                    Family::Logistic => {
-                        let decay = vmath::exp(z.abs() * -LOGISTIC_SCALE.recip());
-                        decay / ((decay + 1.0) * (decay + 1.0)) * ((1.0 - heavy) / LOGISTIC_SCALE) + cauchy * heavy
-                    }
-                    _ => cauchy,
-                };
+                let (y, mean) = (load(simd, to, at), load(simd, &values, at));
+                let mut density = axis.standard_density(y - mean, heavy);
+                for edge in axis.bounds.into_iter().filter(|edge| edge.is_finite()) {
+                    density += axis.standard_density(y + mean - 2.0 * edge, heavy);
+                }
                 store(density, &mut values, at);
             });
             vectorised!(_ => out.iter_mut().zip(&values).for_each(|(out, density)| *out /= density));

@@ -19,8 +19,9 @@ use crate::problem::space::{Nodes, Space, describe_point};
 
 /// So fine a grid that its sums are integrals.
 pub(super) const GRID: u64 = 1 << 46;
-/// Infinite axes reach to sinh of this, in widths of the region that paths visit.
+/// Infinite axes reach to sinh of this, in widths of the region that paths visit. A box has fewer nodes to spare.
 const REACH: f64 = 4.5;
+const REACH_IN_A_BOX: f64 = 2.3;
 
 /// Maps [0, 1] onto an axis. An infinite end is cut off far out, with the steps growing towards it.
 #[derive(Clone, Copy)]
@@ -82,8 +83,9 @@ impl Reference {
             }
             return Ok(Some(Self { values, error: 0.0 }));
         }
+        let reach = if equation.dimension() == 1 { REACH } else { REACH_IN_A_BOX };
         let stretches: Vec<Stretch> =
-            (0..equation.dimension()).map(|axis| Stretch::new(equation, pilot, axis, REACH)).collect();
+            (0..equation.dimension()).map(|axis| Stretch::new(equation, pilot, axis, reach)).collect();
         let (coarse, fine, gain) = match stretches[..] {
             // The error falls with the square of the step, so Richardson's extrapolation applies.
             [stretch] => {

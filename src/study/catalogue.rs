@@ -46,7 +46,8 @@ impl Catalogue {
     pub fn apply(&'static self, reader: &mut Reader, keys: &[&[Key]]) -> Result<()> {
         let name = reader.get("problem.name").map(|name| name.to_string());
         let Some(place) = self.names.iter().position(|&known| Some(known) == name.as_deref()) else { return Ok(()) };
-        let parse = |builtin: Builtin| Settings::parse(&format!("built-in {}", builtin.name), builtin.text, &keys.concat());
+        let parse =
+            |builtin: Builtin| Settings::parse(&format!("built-in {}", builtin.name), builtin.text, &keys.concat());
         let parsed = self.parsed.get_or_init(|| self.builtins().into_iter().map(parse).collect());
         reader.inherit(&parsed.as_ref().map_err(Clone::clone)?[place]);
         Ok(())

@@ -1,0 +1,123 @@
+"""Speed against other programs, and between our own methods."""
+
+import math
+import time
+from functools import partial
+
+import numba
+import numba_baselines
+import numpy as np
+import polars as pl
+import vegas
+from harness import Bench, best_time, report, show
+from numba_baselines import Array
+
+HEAT = """
+problem = { name = "heat", n = 1e9 }
+basis.size = 100
+regression.penalty = "first-difference"
+"""
+
+
+def entry(bench: Bench) -> None:
+    """Heat, n = 1e9, s = 100, linear, K = 100, T = 1e4; our whole process against Numba's loop alone."""
+    ours = {}
+    numba_baselines.heat_matrix(4, 4, 1e9)
+    for threads in (1, 2):
+        numba.set_num_threads(threads)
+        theirs = best_time(partial(numba_baselines.heat_matrix, 100, 10_000, 1e9), 2)
+        ours[threads] = bench.run(HEAT, threads, 7).usage.seconds
+        report(f"{threads} threads: seconds, Numba", theirs)
+        report(f"{threads} threads: seconds, ours", ours[threads])
+        report(f"{threads} threads: times as fast", theirs / ours[threads], "at least 4; aim 8")
+    report("two threads over one", ours[1] / ours[2], "at least 1.7")
+    report("time at n = 1e13 over n = 1e9", bench.run(HEAT.replace("1e9", "1e13"), 1, 7).usage.seconds / ours[1], "1")
+
+
+def rows(bench: Bench) -> None:
+    """Shared rows against per-entry sampling at s = 100, and the time to reach e3 <= e1/2 on one thread."""
+    for name, aim in [("heat", 0.03), ("gravity-ring", 0.006)]:
+        manifest = HEAT.replace("heat", name) + "seeds = { count = 9 }\n"
+        shared, per_entry = bench.run(manifest + "sampling.grouping = 'rows'"), bench.run(manifest)
+        report(f"{name}, T = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
+        report(f"{name}, T = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
+        for samples in (50, 70, 100, 150, 200, 300, 500, 700, 1000, 2000, 5000):
+            result = bench.run(manifest + f"sampling = {{ grouping = 'rows', scheme = 'uniform', samples = {samples} }}")
+            if result.median("e3") <= result.median("e1") / 2:
+                report(f"{name}: milliseconds to e3 <= e1/2, at T = {samples}", 1e3 * result.median("seconds"))
+                break
+
+
+def methods(bench: Bench) -> None:
+    """Median e3 and time of each method at s = 100, on one thread."""
+    cases = """
+    seeds = { count = 5 }
+    [[case]]
+    sampling.scheme = "exact"
+    [[case]]
+    sampling = { grouping = "rows", scheme = ["uniform", "linear"], points = ["random", "sobol"], samples = [1e3, 1e4] }
+    [[case]]
+    sampling.scheme = ["uniform", "constant", "linear", "quadratic"]
+    [[case]]
+    sampling = { grouping = "block", samples = 1e4 }
+    [[case]]
+    sampling = { grouping = ["single", "chain"], samples = 1e6 }
+    """
+    keys = [f"sampling_{key}" for key in ("grouping", "scheme", "points", "samples")]
+    for name in ("heat", "gravity-ring"):
+        runs = bench.run(HEAT.replace("heat", name) + cases).table()
+        show(runs.group_by("problem_name", *keys, maintain_order=True).agg(pl.col("e3", "seconds").median()))
+
+
+def against_vegas(bench: Bench) -> None:
+    """Variance times time on 12 of heat's entries; vegas is not charged for adapting."""
+    ours = bench.run(HEAT)
+    entries = ours.table("entries").filter(quantity="G").sample(12, seed=1)
+    ratios = []
+    for row, col, variance in entries.select("row", "col", "variance").iter_rows():
+
+        def integrand(x: Array) -> Array:
+            lags = np.maximum(x[:, :1] - x[:, 1:], 1e-9)
+            return np.asarray((np.exp(-0.25 / lags) / (2 * math.sqrt(math.pi) * lags * np.sqrt(lags))).prod(axis=1))
+
+        integrator = vegas.Integrator([[col / 100, 1], [row / 100, (row + 1) / 100], [col / 100, (col + 1) / 100]])
+        integrator(vegas.lbatchintegrand(integrand), nitn=8, neval=10_000)
+        start = time.perf_counter()
+        result = integrator(vegas.lbatchintegrand(integrand), nitn=4, neval=10_000, adapt=False)
+        ratios.append(result.var * (time.perf_counter() - start) / (variance * ours.usage.seconds / 5150))
+    report("times as efficient, median over the entries", float(np.median(ratios)), "at least 1000")
+
+
+def second_kind(bench: Bench) -> None:
+    """The exponential equation at one point, 3e7 samples, one thread; our whole process against Numba's loop."""
+    manifest = "study = 'second-kind'\nproblem.name = 'exponential'\noutput.points = [0.5]\nsampling.samples = 3e7\n"
+    baselines = [
+        ("sis", partial(numba_baselines.sis, 0.5, 30_000_000, 0.5), "at least 3"),
+        ("rjmcmc", partial(numba_baselines.rjmcmc, 0.5, 30_000_000), "at least 1"),
+    ]
+    for method, baseline, aim in baselines:
+        if abs(np.atleast_1d(baseline())[0] / math.exp(0.5) - 1) > 0.002:
+            raise RuntimeError(f"the {method} baseline gives a wrong answer")
+        ours = bench.run(manifest + f"sampling.method = '{method}'", repeats=3).usage.seconds
+        report(f"{method}: times as fast as Numba", best_time(baseline) / ours, aim)
+
+
+def importance(bench: Bench) -> None:
+    """Importance sampling at d = 100 and N = 1e6, on one thread."""
+
+    def with_numpy() -> Array:
+        generator, gains = np.random.default_rng(1), np.arange(1, 101) ** -1.0
+        total, squares, sums = 0.0, 0.0, np.zeros(100)
+        for _ in range(500):
+            states = generator.standard_normal((2000, 100))
+            weights = np.exp(states @ gains - 0.5 * (states * states) @ gains**2)
+            total, squares, sums = total + weights.sum(), squares + weights @ weights, sums + weights @ states
+        return np.append(sums / total, total**2 / squares)
+
+    manifest = "study = 'importance-sampling'\nproblem = { name = 'cascade', params = { d = 100, gamma = 1 } }\n"
+    ours, longer = (bench.run(manifest + f"sampling.samples = {count}", repeats=3).usage for count in (1e6, 1e7))
+    report("times as fast as NumPy", best_time(with_numpy) / ours.seconds, "at least 2")
+    report("memory at N = 1e7 over N = 1e6", longer.megabytes / ours.megabytes, "1")
+
+
+SECTIONS = [entry, rows, methods, against_vegas, second_kind, importance]
