@@ -13,8 +13,15 @@ def schemes(bench: Bench) -> None:
     problem.n = 1e9
     basis.size = 100
     sampling.scheme = ["uniform", "constant", "linear", "quadratic"]
+    regression.penalty = "second-difference"
+    [[case]]
+    problem.name = "heat"
     regression.penalty = "first-difference"
-    case = [{ problem.name = ["heat", "deriv2"] }, { problem.name = "gravity-ring", sampling.cells = [20, 100, 500] }]
+    [[case]]
+    problem.name = "deriv2"
+    [[case]]
+    problem.name = "gravity-ring"
+    sampling.cells = [20, 100, 500]
     """
     result = bench.run(manifest, 2)
     covered = result.table("entries").group_by("run_id").agg(covered=(ERROR**2 <= 1.96**2 * pl.col("variance")).mean())

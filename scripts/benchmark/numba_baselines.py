@@ -33,7 +33,9 @@ def column_draw(corners: Array, cell: int, block: int, place: float) -> tuple[fl
 @numba.njit(fastmath=True, parallel=True)
 def heat_matrix(size: int, samples: int, n: float) -> tuple[Array, Array]:
     """G of the heat problem and its variances, entry by entry, under piecewise linear densities."""
-    corners = np.array([[heat_kernel((i - j) / size) + 1e-30 for j in range(size + 1)] for i in range(size + 1)])
+    corners = np.empty((size + 1, size + 1))
+    for row_edge, column_edge in np.ndindex(size + 1, size + 1):
+        corners[row_edge, column_edge] = heat_kernel((row_edge - column_edge) / size) + 1e-30
     rows, cols = np.triu_indices(size)
     means, variances, per_cell = np.zeros((size, size)), np.zeros((size, size)), n / size
     for entry in numba.prange(len(rows)):

@@ -19,6 +19,9 @@ regression.penalty = "first-difference"
 """
 
 
+RING = HEAT.replace("heat", "gravity-ring").replace("first", "second")
+
+
 def entry(bench: Bench) -> None:
     """Heat, n = 1e9, s = 100, linear, K = 100, T = 1e4; our whole process against Numba's loop alone."""
     ours = {}
@@ -36,8 +39,8 @@ def entry(bench: Bench) -> None:
 
 def rows(bench: Bench) -> None:
     """Shared rows against per-entry sampling at s = 100, and the time to reach e3 <= e1/2 on one thread."""
-    for name, aim in [("heat", 0.03), ("gravity-ring", 0.006)]:
-        manifest = HEAT.replace("heat", name) + "seeds = { count = 9 }\n"
+    for name, problem, aim in [("heat", HEAT, 0.03), ("gravity-ring", RING, 0.006)]:
+        manifest = problem + "seeds = { count = 9 }\n"
         shared, per_entry = bench.run(manifest + "sampling.grouping = 'rows'"), bench.run(manifest)
         report(f"{name}, T = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
         report(f"{name}, T = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
@@ -64,28 +67,28 @@ def methods(bench: Bench) -> None:
     sampling = { grouping = ["single", "chain"], samples = 1e6 }
     """
     keys = [f"sampling_{key}" for key in ("grouping", "scheme", "points", "samples")]
-    for name in ("heat", "gravity-ring"):
-        runs = bench.run(HEAT.replace("heat", name) + cases).table()
+    for problem in (HEAT, RING):
+        runs = bench.run(problem + cases).table()
         show(runs.group_by("problem_name", *keys, maintain_order=True).agg(pl.col("e3", "seconds").median()))
 
 
 def against_vegas(bench: Bench) -> None:
-    """Variance times time on 12 of heat's entries; vegas is not charged for adapting."""
-    ours = bench.run(HEAT)
-    entries = ours.table("entries").filter(quantity="G").sample(12, seed=1)
-    ratios = []
-    for row, col, variance in entries.select("row", "col", "variance").iter_rows():
+    """Variance times time on 24 of heat's entries. Both sides pay for adapting, and vegas is told the support."""
+    ours = {scheme: bench.run(HEAT + f"sampling.scheme = '{scheme}'", repeats=3) for scheme in ("linear", "quadratic")}
 
-        def integrand(x: Array) -> Array:
-            lags = np.maximum(x[:, :1] - x[:, 1:], 1e-9)
-            return np.asarray((np.exp(-0.25 / lags) / (2 * math.sqrt(math.pi) * lags * np.sqrt(lags))).prod(axis=1))
+    def integrand(x: Array) -> Array:
+        lags = np.maximum(x[:, :1] - x[:, 1:], 1e-9)
+        return np.asarray((np.exp(-0.25 / lags) / (2 * math.sqrt(math.pi) * lags * np.sqrt(lags))).prod(axis=1))
 
-        integrator = vegas.Integrator([[col / 100, 1], [row / 100, (row + 1) / 100], [col / 100, (col + 1) / 100]])
-        integrator(vegas.lbatchintegrand(integrand), nitn=8, neval=10_000)
+    chosen, theirs = ours["linear"].table("entries").filter(quantity="G").sample(24, seed=1).select("row", "col"), []
+    for row, col in chosen.iter_rows():
         start = time.perf_counter()
-        result = integrator(vegas.lbatchintegrand(integrand), nitn=4, neval=10_000, adapt=False)
-        ratios.append(result.var * (time.perf_counter() - start) / (variance * ours.usage.seconds / 5150))
-    report("times as efficient, median over the entries", float(np.median(ratios)), "at least 1000")
+        integrator = vegas.Integrator([[col / 100, 1], [row / 100, (row + 1) / 100], [col / 100, (col + 1) / 100]])
+        theirs.append(integrator(vegas.lbatchintegrand(integrand), nitn=10, neval=2000).var * (time.perf_counter() - start))
+    for scheme, result in ours.items():
+        entries = chosen.join(result.table("entries"), on=["row", "col"], maintain_order="left")
+        ratios = np.array(theirs) / (entries["variance"].to_numpy() * result.usage.seconds / 5150)
+        report(f"{scheme}: times as efficient, median over the entries", float(np.median(ratios)), "at least 1000")
 
 
 def second_kind(bench: Bench) -> None:

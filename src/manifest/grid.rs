@@ -3,13 +3,19 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::document::Document;
 use super::key::{Key, Value};
 use super::reader::{Common, Parameter, Reader, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
 use crate::error::{Error, Result, bail};
 use crate::memo::Memo;
+use crate::problem::space::combinations;
 use crate::table::Column;
+
+/// Configurations that are validated together, in parallel.
+const WAVE: usize = 1024;
 
 /// A run's parameters without its seed, and what the study made of them.
 pub struct Configuration<J> {
@@ -47,13 +53,13 @@ fn short(hash: blake3::Hash) -> u64 {
     hash.as_bytes()[..8].iter().fold(0, |short, &byte| short << 8 | u64::from(byte))
 }
 
-impl<J> Grid<J> {
+impl<J: Send> Grid<J> {
     /// The first axis written varies slowest, and the seed fastest.
     pub fn expand(
         document: &Document,
         study: &str,
         keys: &[Key],
-        resolve: impl Fn(&mut Reader) -> Result<J>,
+        resolve: impl Fn(&mut Reader) -> Result<J> + Sync,
     ) -> Result<Self> {
         let (cases, exclusions) = (document.cases(keys)?, document.exclusions(keys)?);
         check_size(document, &cases)?;
@@ -71,39 +77,51 @@ impl<J> Grid<J> {
             let axes: Vec<&Setting> = case.0.iter().filter(|setting| &*setting.name != SEEDS.name).collect();
             let seeds =
                 case.get(SEEDS.name).or(common.defaults.get(SEEDS.name)).map_or(&[][..], |setting| &setting.items);
-            for choice in crate::problem::space::combinations(axes.iter().map(|axis| axis.items.len()).collect()) {
+            let resolve_one = |choice: Vec<usize>| {
                 let given: Vec<(&Setting, &Item)> =
                     axes.iter().zip(choice).map(|(&axis, k)| (axis, &axis.items[k])).collect();
                 let mut reader = Reader::new(&common, &given);
                 let job = resolve(&mut reader);
                 let matching: Vec<&Settings> =
                     exclusions.iter().filter(|exclusion| matches(exclusion, &reader, job.is_ok())).collect();
+                (job, matching, digest(study, reader.parameters.iter()), reader.into_record())
+            };
+            let mut choices = combinations(axes.iter().map(|axis| axis.items.len()).collect());
+            let waves = std::iter::from_fn(|| {
+                Some(choices.by_ref().take(WAVE).collect::<Vec<_>>()).filter(|wave| !wave.is_empty())
+            });
+            let resolve_all = |wave: Vec<_>| {
+                if wave.len() < WAVE {
+                    wave.into_iter().map(resolve_one).collect::<Vec<_>>()
+                } else {
+                    wave.into_par_iter().map(resolve_one).collect()
+                }
+            };
+            for (job, matching, hash, record) in waves.flat_map(resolve_all) {
                 let is_excluded = |seed: &Item| {
                     matching
                         .iter()
                         .any(|exclusion| exclusion.get(SEEDS.name).is_none_or(|seeds| includes(seeds, &seed.value)))
                 };
-                for parameter in &reader.parameters {
-                    if !read.contains(&parameter.name) {
-                        read.insert(parameter.name.clone());
-                    }
+                if grid.configurations.last().is_none_or(|last| !same_names(&last.parameters, &record.parameters)) {
+                    read.extend(record.parameters.iter().map(|parameter| parameter.name.clone()));
                 }
                 if seeds.iter().all(is_excluded) {
                     continue;
                 }
-                let (job, hash) = (job?, digest(study, reader.parameters.iter()));
+                let job = job?;
                 let configuration = *places.entry(short(hash)).or_insert_with(|| {
                     let stamp =
-                        if reader.stamps.is_empty() { 0 } else { short(blake3::hash(reader.stamps.as_bytes())) };
+                        if record.stamps.is_empty() { 0 } else { short(blake3::hash(record.stamps.as_bytes())) };
                     grid.configurations.push(Configuration {
                         id: short(hash),
                         job,
-                        parameters: reader.parameters,
+                        parameters: record.parameters,
                         stamp,
                     });
                     grid.configurations.len() - 1
                 });
-                grid.notes.extend(reader.notes);
+                grid.notes.extend(record.notes);
                 for item in seeds.iter().filter(|seed| !is_excluded(seed)) {
                     let Value::Whole(seed) = item.value else { continue };
                     let id = short(blake3::keyed_hash(hash.as_bytes(), &seed.to_le_bytes()));
@@ -153,10 +171,28 @@ impl<J> Grid<J> {
 
     /// The keys on which the configurations differ.
     pub fn varying_keys(&self) -> Vec<&str> {
-        let varies =
-            |name: &&str| self.configurations.iter().any(|ours| ours.value(name) != self.configurations[0].value(name));
-        self.keys.iter().map(|(name, _)| &**name).filter(varies).collect()
+        let (first, mut varying) = (&self.configurations[0], HashSet::new());
+        for other in &self.configurations[1..] {
+            if same_names(&first.parameters, &other.parameters) {
+                varying.extend(
+                    first
+                        .parameters
+                        .iter()
+                        .zip(&other.parameters)
+                        .filter(|(a, b)| a.value != b.value)
+                        .map(|(a, _)| &a.name),
+                );
+            } else {
+                let names = first.parameters.iter().chain(&other.parameters).map(|parameter| &parameter.name);
+                varying.extend(names.filter(|name| first.value(name) != other.value(name)));
+            }
+        }
+        self.keys.iter().filter(|(name, _)| varying.contains(name)).map(|(name, _)| &**name).collect()
     }
+}
+
+fn same_names(a: &[Parameter], b: &[Parameter]) -> bool {
+    a.iter().map(|parameter| &parameter.name).eq(b.iter().map(|parameter| &parameter.name))
 }
 
 fn includes(setting: &Setting, value: &Value) -> bool {

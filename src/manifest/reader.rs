@@ -37,8 +37,15 @@ pub struct Reader<'a> {
     inherited: Option<&'a Settings>,
     pub(super) parameters: Vec<Parameter>,
     /// Of the files read so far.
-    pub(super) stamps: String,
-    pub(super) notes: Vec<String>,
+    stamps: String,
+    notes: Vec<String>,
+}
+
+/// What a study has read of one configuration.
+pub(super) struct Record {
+    pub parameters: Vec<Parameter>,
+    pub stamps: String,
+    pub notes: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
@@ -51,6 +58,10 @@ impl<'a> Reader<'a> {
             stamps: String::new(),
             notes: Vec::new(),
         }
+    }
+
+    pub(super) fn into_record(self) -> Record {
+        Record { parameters: self.parameters, stamps: self.stamps, notes: self.notes }
     }
 
     /// Makes a built-in problem's settings the defaults.

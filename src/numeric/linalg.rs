@@ -5,7 +5,7 @@ use faer::linalg::solvers::{DenseSolveCore, Solve};
 use faer::linalg::triangular_solve;
 use faer::{Accum, MatRef, Par, Side};
 
-use super::simd::{dot, first_non_finite};
+use super::simd::{dot, first_non_finite, vectorised};
 use crate::error::{Error, Result, bail};
 
 /// Stored by columns.
@@ -22,9 +22,9 @@ pub fn diagonal(values: &[f64]) -> Matrix {
 /// A x.
 pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
     let mut image = vec![0.0; a.nrows()];
-    for (col, factor) in x.iter().enumerate() {
+    vectorised!(_ => for (col, factor) in x.iter().enumerate() {
         image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
-    }
+    });
     image
 }
 
@@ -38,7 +38,8 @@ pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
 }
 
 pub fn row_norms(a: &Matrix) -> Vec<f64> {
-    (0..a.nrows()).map(|row| a.row(row).norm_l2()).collect()
+    let rows = a.transpose().to_owned();
+    rows.col_iter().map(|row| row.norm_l2()).collect()
 }
 
 /// A′A, at half the cost of a general product.

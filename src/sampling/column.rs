@@ -7,8 +7,8 @@ use super::tail::Deviation;
 use crate::numeric::simd::{LANES, Select, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
 use crate::numeric::summation::Panel;
 
-/// Up to this many pieces, trying each in all lanes is faster than searching lane by lane.
-const FEW_PIECES: usize = 12;
+/// Searching in one lane costs about as much as trying this many pieces in all lanes.
+const PIECES_PER_LANE: usize = 3;
 
 /// One row cell by one column piece. All its members are polynomials in the row's place.
 #[derive(Clone, Copy)]
@@ -162,7 +162,7 @@ impl ColumnDensity {
                     let drawn = if pieces == 1 {
                         first.at::<_, D>(self.pieces[0], x).draw::<D>(u)
                     } else {
-                        self.draw_among::<_, D>(patches, x, u * mass)
+                        self.draw_among::<_, D>(patches, x, u * mass, (start + run.len - at).min(LANES))
                     };
                     store(drawn[0], index, at);
                     store(drawn[2], density, at);
@@ -173,16 +173,17 @@ impl ColumnDensity {
         }));
     }
 
-    /// Finds the piece in which the cumulative mass passes `target`, and draws within it.
+    /// Finds the piece in which the cumulative mass passes `target`, and draws within it. Only the first `used` lanes count.
     #[inline(always)]
     fn draw_among<S: Simd, const D: usize>(
         &self,
         patches: &[Patch],
         x: Vector<S>,
         target: Vector<S>,
+        used: usize,
     ) -> [Vector<S>; 3] {
         let (mut chosen, mut below) = (patches[0].at::<S, D>(self.pieces[0], x), splat(x.simd, 0.0));
-        if patches.len() <= FEW_PIECES {
+        if patches.len() <= PIECES_PER_LANE * used {
             for piece in 1..patches.len() {
                 let before = polynomial::values::<S, D>(splat_all(x.simd, patches[piece - 1].cumulative), x);
                 let (passed, next) = (target.simd_ge(before), patches[piece].at::<S, D>(self.pieces[piece], x));
@@ -195,7 +196,7 @@ impl ColumnDensity {
                 chosen.inverse_width = passed.select(next.inverse_width, chosen.inverse_width);
             }
         } else {
-            for lane in 0..LANES {
+            for lane in 0..used {
                 let cumulative = |patch: &Patch| polynomial::value::<D>(&patch.cumulative, x[lane]);
                 let piece = patches[..patches.len() - 1].partition_point(|patch| cumulative(patch) <= target[lane]);
                 below[lane] = if piece == 0 { 0.0 } else { cumulative(&patches[piece - 1]) };

@@ -1,0 +1,148 @@
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
+use rand::SeedableRng;
+use rand_distr::{Distribution, LogNormal};
+
+use crate::support::*;
+
+/// Writes a bare `runs.parquet` of configurations with 20 seeds each; `values` gives e1, e3 and the noise trace.
+fn write_runs(sandbox: &Sandbox, folder: &str, configurations: usize, mut values: impl FnMut(usize) -> [f64; 3]) {
+    let (rows, all): (_, Vec<[f64; 3]>) =
+        (0..20 * configurations, (0..20 * configurations).map(|row| values(row / 20)).collect());
+    let real = |k: usize| Arc::new(Float64Array::from_iter_values(all.iter().map(|row| row[k]))) as ArrayRef;
+    let whole = |value: fn(usize) -> usize| {
+        Arc::new(Int64Array::from_iter_values(rows.clone().map(|row| value(row) as i64))) as ArrayRef
+    };
+    let text =
+        |value: fn(usize) -> String| Arc::new(StringArray::from_iter_values(rows.clone().map(value))) as ArrayRef;
+    let batch = RecordBatch::try_from_iter([
+        ("run_id", text(|row| row.to_string())),
+        ("status", text(|_| "ok".into())),
+        ("seed", whole(|row| row % 20)),
+        ("basis_size", whole(|row| row / 20)),
+        ("regression_penalty", text(|_| "identity".into())),
+        ("e1", real(0)),
+        ("e3", real(1)),
+        ("noise_trace", real(2)),
+    ]);
+    let (batch, mut bytes) = (batch.unwrap(), Vec::new());
+    let mut writer = parquet::arrow::ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();
+    writer.write(&batch).and_then(|()| writer.close()).unwrap();
+    sandbox.write(&format!("{folder}/runs.parquet"), bytes);
+}
+
+/// 24 configurations, with e3 spread by a factor e^0.5 and the noise trace by e^0.2: more than real runs show.
+/// At the designed rate of 0.25%, over 4 false alarms in 400 come once in 270 sets of seeds.
+#[test]
+fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
+    let (sandbox, mut generator) = (Sandbox::new(""), rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
+    let mut alarms = |trials: usize, worse: [f64; 2]| {
+        let mut trial = || {
+            for (folder, factors) in [("base", [1.0; 2]), ("new", worse)] {
+                write_runs(&sandbox, folder, 24, |configuration| {
+                    let mut draw = |k: usize, spread: f64| {
+                        LogNormal::new(-3.0, spread).unwrap().sample(&mut generator)
+                            * if configuration == 7 { factors[k] } else { 1.0 }
+                    };
+                    [0.1, draw(0, 0.5), draw(1, 0.2)]
+                });
+            }
+            sandbox.runner("compare base new").status == Some(1)
+        };
+        (0..trials).filter(|_| trial()).count()
+    };
+    let counts = [alarms(400, [1.0, 1.0]), alarms(100, [3.0, 1.0]), alarms(100, [1.0, 2.0])];
+    println!("alarms: {counts:?}");
+    assert!(counts[0] <= 4 && counts[1] >= 95 && counts[2] >= 95, "{counts:?}");
+}
+
+#[test]
+fn moved_constants_nans_and_missing_configurations_are_regressions() {
+    let (sandbox, mut row) = (Sandbox::new(""), 0.0);
+    let mut write = |folder: &str, configurations, e1: f64, e3: f64| {
+        write_runs(&sandbox, folder, configurations, |_| {
+            row = (row + 1.0) % 20.0;
+            [e1, e3 * (30.0 + row), 1.0]
+        });
+    };
+    write("base", 2, 0.1, 1.0);
+    for (configurations, e1, e3, status, phrase) in [
+        (2, 0.1, 1.0, 0, "identical"),
+        (2, 0.1 + 1e-9, 1.0, 0, "passed"),
+        (2, 0.1, 0.5, 0, "improvement"),
+        (3, 0.1, 1.0, 0, "no baseline"),
+        (2, 0.099, 1.0, 1, "e1"),
+        (2, 0.1, f64::NAN, 1, "e3 NaN"),
+        (1, 0.1, 1.0, 1, "missing configuration"),
+    ] {
+        write("new", configurations, e1, e3);
+        sandbox.runner("compare base new").expect(status, &[phrase]);
+    }
+    let answer: serde_json::Value =
+        serde_json::from_str(&sandbox.runner("compare base new --format json").out).unwrap();
+    assert!(answer["verdict"] == "regression" && answer["findings"][0]["configuration"] == "size=1");
+    sandbox.runner("compare base new --format markdown").expect(1, &["|---|", "| regression |"]);
+}
+
+#[test]
+fn other_seeds_pass_and_too_few_are_called_so() {
+    let sandbox = Sandbox::new(TINY);
+    for (folder, seeds) in [("base", "{count=20}"), ("other", "{count=20,start=100}"), ("one", "500")] {
+        sandbox.runner(&format!("run m.toml --out {folder} --set seeds={seeds}")).expect(0, &[]);
+    }
+    sandbox.runner("compare base other").expect(0, &["passed", "ratio"]);
+    sandbox.runner("compare base one").expect(0, &["too few seeds"]);
+    sandbox.runner("compare base nowhere").expect(2, &["runs.parquet"]);
+}
+
+#[test]
+fn a_run_that_now_fails_is_a_regression() {
+    let sandbox = Sandbox::new(
+        "problem = { kernel = 'sqrt(s)', data.file = 'd.csv' }\nbasis.size = 1\nsampling.scheme = 'exact'",
+    );
+    sandbox.shell("printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; echo '\n-1 1' >> d.csv; $RUNNER run m.toml --out new").expect(1, &[]);
+    sandbox.runner("compare base new").expect(1, &["failed runs"]);
+    sandbox.runner("report new").expect(0, &[]);
+    assert!(std::fs::read_to_string(sandbox.path("new/report.html")).unwrap().contains("the kernel is NaN"));
+}
+
+#[test]
+fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
+    let sandbox = Sandbox::new(format!("{}seeds.count = 5", TINY.replace("cells = 8", "scheme = 'uniform'")));
+    for samples in ["[100,1000,10000]", "10000"] {
+        sandbox.runner(&format!("run m.toml --out o --set sampling.samples={samples}")).expect(0, &[]);
+        let summary: serde_json::Value = serde_json::from_str(&sandbox.runner("summary o --format json").out).unwrap();
+        let (row, results) = (&summary[0], sandbox.results("o"));
+        let first =
+            |name: &str| results.numbers("runs", name).unwrap()[..5].iter().flatten().copied().collect::<Vec<f64>>();
+        assert_close(row["noise_trace_rate"].as_f64().unwrap(), -1.0, 0.05);
+        assert_close(row["e3"].as_f64().unwrap(), median(&first("e3")), 1e-15);
+        assert_close(
+            row["efficiency"].as_f64().unwrap(),
+            1.0 / (mean(&first("noise_trace")) * median(&first("seconds"))),
+            1e-12,
+        );
+    }
+}
+
+#[test]
+fn formulas_do_not_reach_a_spreadsheet_as_formulas() {
+    let sandbox = Sandbox::new(TINY.replace("n = 200", "n = 200, truth = ['-t', '+t']"));
+    sandbox.shell("$RUNNER run m.toml --out o && $RUNNER summary o --format csv").expect(0, &["\n'-t,", "\n'+t,"]);
+}
+
+#[cfg(feature = "sql")]
+#[test]
+fn sql_joins_the_tables_and_survives_a_closed_pipe() {
+    let sandbox = Sandbox::new(format!("{TINY}seeds.count = 30"));
+    sandbox.runner("run m.toml --out o").expect(0, &[]);
+    let sql = "SELECT seed, count(*) AS entries, max(row) / 2.0 AS half FROM entries JOIN runs USING (run_id) WHERE quantity = 'G' GROUP BY seed ORDER BY seed";
+    sandbox.shell(&format!("$RUNNER query o \"{sql}\" --format csv")).expect(0, &["seed,entries,half\n1,10,1.5\n2,"]);
+    assert_eq!(
+        sandbox.shell("$RUNNER query o 'SELECT * FROM samples' | head -n 1").expect(0, &["running_mean"]).err,
+        ""
+    );
+    sandbox.shell("$RUNNER query o 'SELECT e4 FROM runs'").expect(2, &["e4"]);
+    sandbox.shell("$RUNNER query o 'SELECT * FROM rusn'").expect(2, &["runs, entries"]);
+}

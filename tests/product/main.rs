@@ -1,0 +1,13 @@
+//! The product as users meet it: through the program and the library. One test binary, since each costs a link.
+
+mod analysis;
+mod commands;
+mod faults;
+mod gate;
+mod intrinsic_dimension;
+mod least_squares;
+mod manifests;
+mod own_data;
+mod second_kind;
+mod shards;
+mod support;

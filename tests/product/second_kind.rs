@@ -1,0 +1,117 @@
+use fredholm_runner::Experiment;
+
+use crate::support::*;
+
+const ALL: &str = "study = 'second-kind'\noutput.draws = 0\nsampling = { method = ['sis', 'sis-reduced', 'rjmcmc'], target = ['points', 'function'] }\n";
+
+/// The means have a standard error below 0.07%, and the median of the variance ratios one of 5%.
+#[test]
+fn chains_reproduce_table_1() {
+    const PAPER: [f64; 11] = [0.4, 0.4, 0.7, 0.9, 1.0, 1.0, 1.2, 2.2, 2.0, 2.7, 3.4];
+    let solved = Solved::new(
+        "study = 'second-kind'\nseeds.count = 100\nproblem.name = 'exponential'\nsampling.method = 'rjmcmc'",
+    );
+    let by_point: Vec<Vec<f64>> =
+        (0..11).map(|point| across_runs(&solved.column("solution", "estimate"), 11, point)).collect();
+    by_point
+        .iter()
+        .zip(0..)
+        .for_each(|(values, point)| assert_close(mean(values), (f64::from(point) / 10.0).exp(), 0.003));
+    assert!(
+        median(
+            &by_point.iter().zip(PAPER).map(|(values, paper)| variance(values) / (1e-4 * paper)).collect::<Vec<_>>()
+        ) < 1.5
+    );
+}
+
+/// The true coverages are 93 to 95%, and for the function, whose points move together, their standard error is 1.6%.
+/// Fresh seeds would so raise a false alarm about one time in four; these seeds are fixed.
+#[test]
+fn intervals_cover_for_every_method_and_target() {
+    for problem in [
+        "name = 'exponential'",
+        "name = 'asset-pricing'",
+        "name = 'value-function'",
+        "kernel = '0.9 * cos(5 * (s + t))', source = '1 - 3 * s'",
+    ] {
+        let solved =
+            Solved::new(&format!("{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]"));
+        let shares: Vec<f64> = solved.scores("solution").chunks(600).map(coverage).collect();
+        assert!(shares.iter().all(|share| (0.90..=0.98).contains(share)), "{problem}: {shares:?}");
+        assert!(solved.scores("histogram").chunks(10_000).all(|scores| coverage(scores) > 0.85), "{problem}");
+    }
+}
+
+/// About 200 scores at 5.5 standard errors of Student's t: a false alarm once in 5,000 seeds.
+#[test]
+fn estimates_agree_with_independent_values_and_closed_forms() {
+    let values = &reference_values()["second-kind"];
+    for name in ["asset-pricing", "value-function"] {
+        let solved = Solved::new(&format!(
+            "{}problem.name = '{name}'\noutput.points = {}",
+            ALL.replace("{ method", "{ samples = 3e5, method"),
+            values[name]["points"]
+        ));
+        (0..3).for_each(|k| {
+            assert_close(solved.column("solution", "reference")[k], values[name]["f"][k].as_f64().unwrap(), 1e-6)
+        });
+        assert!(solved.scores("solution").iter().all(|score| score.abs() < 5.5), "{name}");
+    }
+    for problem in [
+        "kernel = 'if(t < s, 1, 0)', source = '1', truth = 'exp(s)'",
+        "kernel = 'exp(-s - t)', source = '1', truth = '1 + 2 * exp(-s)', domain = [0, inf]",
+        "kernel = '0.5 * exp(-abs(s - t) / 0.01) / (0.01 * (2 - exp(-s / 0.01) - exp((s - 1) / 0.01)))', source = '1', truth = '2'",
+    ] {
+        let solved = Solved::new(&format!(
+            "{}problem = {{ {problem} }}\noutput.points = [0, 0.5, 1]",
+            ALL.replace("{ method", "{ samples = 3e5, method")
+        ));
+        let is_exact = solved.column("solution", "std_error").into_iter().map(|error| error == 0.0);
+        assert!(
+            solved
+                .scores("solution")
+                .iter()
+                .zip(is_exact)
+                .all(|(score, is_exact)| score.abs() < 5.5 || (is_exact && *score == 0.0)),
+            "{problem}"
+        );
+    }
+}
+
+#[test]
+fn ten_dimensions_are_solved_and_the_constants_error_is_counted() {
+    let solved = Solved::of(Experiment::from_file(in_project("experiments/second-kind/ten-dimensions.toml")).unwrap());
+    assert!(solved.runs("error").iter().all(|&error| error < 0.03) && coverage(&solved.scores("solution")) > 0.85);
+    assert!(solved.column("solution", "constant_std_error").last() > Some(&0.0));
+}
+
+#[test]
+fn trouble_is_said_aloud() {
+    let solved = Solved::new("study = 'second-kind'\nproblem.name = 'value-function'\nsampling.death = [0.2, 0.37]");
+    assert!(solved.texts("warnings")[0].is_empty() && solved.texts("warnings")[1].contains("infinite variance"));
+    for (problem, status, phrase) in [
+        ("kernel = '1.05', source = '1'", "6 failed", "diverges"),
+        ("kernel = 'sqrt(s - t)', source = '1'", "6 failed", "NaN at s = "),
+        // From the left third, g is two steps away, so the shortest paths have no weight.
+        (
+            "kernel = 'if(abs(t - s) < 0.3, 1, 0)', source = 'if(s > 0.7, 1, 0)'",
+            "1 failed",
+            "never visited the shortest paths",
+        ),
+    ] {
+        Sandbox::new(format!("{ALL}problem = {{ {problem} }}\noutput.points = [0.2]"))
+            .runner("run m.toml")
+            .expect(1, &[status, phrase]);
+    }
+}
+
+#[test]
+fn chains_make_paths_longer_where_the_source_is_small() {
+    let solved = Solved::new(
+        "study = 'second-kind'\nproblem.name = 'asset-pricing'\nsampling = { method = 'rjmcmc', target = 'function', samples = 2e6 }",
+    );
+    let rows = solved.column("lengths", "length").into_iter().zip(solved.column("lengths", "share"));
+    let shortest: Vec<f64> = rows.filter(|row| row.0 == 0.0).map(|row| row.1).collect();
+    // The share is ∫g / ∫f over the range: 1.47 / 4.09 on [0.9, 1].
+    assert!(shortest[0] < 0.005 && (shortest[9] - 0.359).abs() < 0.04, "{shortest:?}");
+}
