@@ -24,7 +24,7 @@ def schemes(bench: Bench) -> None:
     sampling.cells = [20, 100, 500]
     """
     result = bench.run(manifest, 2)
-    covered = result.table("entries").group_by("run_id").agg(covered=(ERROR**2 <= 1.96**2 * pl.col("variance")).mean())
+    covered = result.table("entries").group_by("run_id").agg(covered=(1.96**2 * pl.col("variance") >= ERROR**2).mean())
     runs = result.table().join(covered, on="run_id", maintain_order="left")
     groups = runs.group_by("problem_name", "sampling_scheme", "sampling_cells", maintain_order=True)
     table = groups.agg(pl.col("noise_trace", "covered").mean(), pl.col("e3").median())
@@ -72,7 +72,11 @@ def rules(bench: Bench) -> None:
         best = result.table("beta_scan").group_by("run_id").agg(best=pl.col("e3").min())
         medians = result.table().join(best, on="run_id").group_by("config_id").agg(pl.col("e1", "e3", "best").median())
         ratio = pl.when(pl.col("e3") < pl.col("e1") / 10).then(1.0).otherwise(pl.col("e3") / pl.col("best"))
-        rows.append(medians.select(rule=pl.lit(rule), within_aim=(ratio <= 1.5).mean(), median=ratio.median(), worst=ratio.max()))
+        rows.append(
+            medians.select(
+                rule=pl.lit(rule), within_aim=(ratio <= 1.5).mean(), median=ratio.median(), worst=ratio.max()
+            )
+        )
     show(pl.concat(rows))
 
 

@@ -49,7 +49,9 @@ def heat_matrix(size: int, samples: int, n: float) -> tuple[Array, Array]:
             first, first_density = column_draw(corners, cell, row, place)
             second, second_density = column_draw(corners, cell, col, place)
             i = np.floor((cell + place) * per_cell)
-            term = heat_kernel((i - np.floor(first * per_cell)) / n) * heat_kernel((i - np.floor(second * per_cell)) / n)
+            term = heat_kernel((i - np.floor(first * per_cell)) / n) * heat_kernel(
+                (i - np.floor(second * per_cell)) / n
+            )
             chance = (heights[cell] + heights[cell + 1]) * density * first_density * second_density
             weight = term * (cumulative[-1] / size**3) / chance
             total += weight

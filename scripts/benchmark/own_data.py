@@ -53,7 +53,9 @@ def boxes(bench: Bench) -> None:
     """Error against time in two and three dimensions, on one thread."""
     for name in ("gravity-2d", "gravity-3d"):
         runs = bench.run((EXPERIMENTS / f"{name}.toml").read_text()).table()
-        groups = runs.group_by("problem_name", "sampling_scheme", "sampling_points", "sampling_samples", maintain_order=True)
+        groups = runs.group_by(
+            "problem_name", "sampling_scheme", "sampling_points", "sampling_samples", maintain_order=True
+        )
         show(groups.agg(pl.col("e1", "error", "seconds").median()))
 
 

@@ -33,8 +33,16 @@ def grids(bench: Bench) -> None:
     report("100,000 runs: megabytes", large.usage.megabytes, "below 1000")
     report("100,000 runs over 10,000: time", large.usage.seconds / small.usage.seconds, "at most 10")
     report("100,000 runs over 10,000: memory", large.usage.megabytes / small.usage.megabytes, "at most 10")
-    report("100,000 cached runs: seconds to plan", bench.call("plan", large.manifest, "--out", large.folder).seconds, "below 2")
-    report("100,000 configurations: seconds to plan", bench.call("plan", bench.write(tiny_grid(100_000, 1))[0]).seconds, "below 2")
+    report(
+        "100,000 cached runs: seconds to plan",
+        bench.call("plan", large.manifest, "--out", large.folder).seconds,
+        "below 2",
+    )
+    report(
+        "100,000 configurations: seconds to plan",
+        bench.call("plan", bench.write(tiny_grid(100_000, 1))[0]).seconds,
+        "below 2",
+    )
     shutil.rmtree(large.folder)
     for shard in range(1, 9):
         bench.call("run", large.manifest, "--out", large.folder, "--shard", f"{shard}/8")

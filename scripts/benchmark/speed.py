@@ -45,7 +45,9 @@ def rows(bench: Bench) -> None:
         report(f"{name}, T = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
         report(f"{name}, T = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
         for samples in (50, 70, 100, 150, 200, 300, 500, 700, 1000, 2000, 5000):
-            result = bench.run(manifest + f"sampling = {{ grouping = 'rows', scheme = 'uniform', samples = {samples} }}")
+            result = bench.run(
+                manifest + f"sampling = {{ grouping = 'rows', scheme = 'uniform', samples = {samples} }}"
+            )
             if result.median("e3") <= result.median("e1") / 2:
                 report(f"{name}: milliseconds to e3 <= e1/2, at T = {samples}", 1e3 * result.median("seconds"))
                 break
@@ -84,7 +86,9 @@ def against_vegas(bench: Bench) -> None:
     for row, col in chosen.iter_rows():
         start = time.perf_counter()
         integrator = vegas.Integrator([[col / 100, 1], [row / 100, (row + 1) / 100], [col / 100, (col + 1) / 100]])
-        theirs.append(integrator(vegas.lbatchintegrand(integrand), nitn=10, neval=2000).var * (time.perf_counter() - start))
+        theirs.append(
+            integrator(vegas.lbatchintegrand(integrand), nitn=10, neval=2000).var * (time.perf_counter() - start)
+        )
     for scheme, result in ours.items():
         entries = chosen.join(result.table("entries"), on=["row", "col"], maintain_order="left")
         ratios = np.array(theirs) / (entries["variance"].to_numpy() * result.usage.seconds / 5150)

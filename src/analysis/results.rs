@@ -47,9 +47,12 @@ impl Results {
         }
         // Other programs drop the metadata when they rewrite a table; the columns then tell the study.
         let likeness = |study: &&Study| {
-            let columns = study.keys.concat().iter().map(|key| key.name.replace('.', "_")).collect::<Vec<_>>();
-            let shared = columns.iter().filter(|name| runs.column(name).is_some()).count();
-            (metadata.get("study").is_some_and(|name| name == study.name), 3 * shared as isize - columns.len() as isize)
+            let keys = study.keys.concat().into_iter().map(|key| key.name.replace('.', "_"));
+            let columns = keys.chain((study.schema)([1, 1]).remove(0).columns.into_iter().map(|(name, _)| name));
+            (
+                metadata.get("study").is_some_and(|name| name == study.name),
+                columns.filter(|name| runs.column(name).is_some()).count(),
+            )
         };
         let study = STUDIES.iter().rev().max_by_key(likeness).unwrap_or(&STUDIES[0]);
         let mut results = Self { folder: folder.into(), study, runs, groups: Vec::new(), varying: Vec::new() };

@@ -80,9 +80,10 @@ fn values(key: &Key) -> Json {
         Kind::List | Kind::Matrix => json!({ "type": ["array", "number"] }),
         Kind::Columns => json!({ "type": ["array", "integer", "string"] }),
     };
-    let axis = [json!({ "type": "array", "items": one, "minItems": 1 }), json!({ "$ref": "#/definitions/range" })];
-    let is_number = matches!(key.kind, Kind::Whole(..) | Kind::Real(..) | Kind::Between(..));
-    let forms = [&[one], &axis[..usize::from(!key.kind.takes_list()) + usize::from(is_number)]].concat();
+    let list = (!key.kind.takes_list()).then(|| json!({ "type": "array", "items": one, "minItems": 1 }));
+    let is_number = matches!(key.kind, Kind::Whole(..) | Kind::Real(..) | Kind::Between(..) | Kind::Matrix);
+    let forms: Vec<Json> =
+        [Some(one), list, is_number.then(|| json!({ "$ref": "#/definitions/range" }))].into_iter().flatten().collect();
     let default = if key.default.is_empty() { String::new() } else { format!(" (default {})", key.default) };
     json!({ "description": format!("{}{default}", key.help), "anyOf": forms })
 }

@@ -64,6 +64,7 @@ impl Settings {
                     None => unknown_key(&name, &entry.place, keys.iter().map(|key| key.name).chain(top_level)),
                 });
             }
+            (Some(key), Raw::Table(_), _) if key.kind == Kind::Matrix => range(node, key.kind)?,
             (Some(key), ..) if key.kind.takes_list() => vec![node.clone()],
             (Some(_), Raw::List(items), _) if !items.is_empty() => items.clone(),
             (Some(key), Raw::Table(_), _) if key.name == SEEDS.name && node.get("from").is_none() => {

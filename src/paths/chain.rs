@@ -42,7 +42,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     if paths.is_empty() && constant.value == 0.0 {
         // No path has any weight, as at the start of a Volterra equation's interval.
         let estimates = vec![Some(vec![Estimate::default(); outputs]); task.budgets.len()];
-        return Ok(Tally { estimates, histogram: vec![Estimate::default(); bins], ..tally });
+        return Ok(Tally { estimates, histogram: vec![Default::default(); bins], ..tally });
     } else if paths.is_empty() {
         bail!("no path with any weight was found to start the chains from; set the proposal, or use `sis-reduced`");
     }
@@ -90,7 +90,10 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         tally.autocorrelation[point] = Some(variance / if_independent).filter(|time| time.is_finite() && *time > 0.0);
         tally.ess[point] = tally.autocorrelation[point].map(|time| done as f64 / time);
     }
-    tally.histogram = (0..bins).filter_map(|bin| sums.estimate(outputs + bin, count, constant)).collect();
+    let visitors = |score: usize| sums.scores[score].iter().filter(|&&sum| sum != 0.0).count();
+    tally.histogram = (outputs..outputs + bins)
+        .filter_map(|score| Some((sums.estimate(score, count, constant)?, visitors(score))))
+        .collect();
     tally.fragile = sums.shortest.iter().filter(|&&visits| visits > 0.0).count() < 10;
     tally.kernel_evals += 2 * (done + burn_in * count as u64) + if bins > 0 { done * outputs as u64 } else { 0 };
     tally.draws.iter_mut().for_each(|draw| draw.weight *= constant.value * done as f64 / visits);

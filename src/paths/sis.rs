@@ -103,8 +103,9 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         );
     }
     let over_all_paths = |&(mut bin): &Moments| {
-        bin.merge(&Moments { count: done as f64 - bin.count, ..Moments::default() });
-        Estimate { value: bin.mean, variance: bin.variance_of_mean() }
+        let visits = bin.count;
+        bin.merge(&Moments { count: done as f64 - visits, ..Moments::default() });
+        (Estimate { value: bin.mean, variance: bin.variance_of_mean() }, visits as usize)
     };
     let weights = sums.weights;
     Ok(Tally {

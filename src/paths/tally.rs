@@ -71,8 +71,8 @@ impl Lengths {
 pub struct Tally {
     /// By budget, then by point. `None` where a chain has not yet visited the shortest paths.
     pub estimates: Vec<Option<Vec<Estimate>>>,
-    /// The integral of f over each bin.
-    pub histogram: Vec<Estimate>,
+    /// The integral of f over each bin, and how many independent paths or chains started there.
+    pub histogram: Vec<(Estimate, usize)>,
     pub lengths: Lengths,
     pub draws: Vec<PathDraw>,
     /// By point.

@@ -101,7 +101,7 @@ fn a_run_that_now_fails_is_a_regression() {
     let sandbox = Sandbox::new(
         "problem = { kernel = 'sqrt(s)', data.file = 'd.csv' }\nbasis.size = 1\nsampling.scheme = 'exact'",
     );
-    sandbox.shell("printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; echo '\n-1 1' >> d.csv; $RUNNER run m.toml --out new").expect(1, &[]);
+    sandbox.shell("printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; printf '1 1\n2 2\n-3 2' > d.csv; $RUNNER run m.toml --out new").expect(1, &[]);
     sandbox.runner("compare base new").expect(1, &["failed runs"]);
     sandbox.runner("report new").expect(0, &[]);
     assert!(std::fs::read_to_string(sandbox.path("new/report.html")).unwrap().contains("the kernel is NaN"));

@@ -28,7 +28,7 @@ fn samples_bear_out_the_predictions() {
         "name = 'jump'",
         "name = 'product', params.d = 5",
         "name = 'singular-limit'",
-        "name = 'heat', noise = 0.5",
+        "name = 'heat', noise = 3",
     ];
     let manifests = problems.map(|problem| format!("{SAMPLING}problem = {{ {problem} }}\n"));
     for manifest in manifests.iter().map(String::as_str).chain([FILTER]) {

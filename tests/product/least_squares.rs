@@ -94,7 +94,8 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
         let (estimates, errors) = (solved.column("solution", "estimate"), solved.column("solution", "std_error"));
         let seen = (0..12).map(|index| variance(&across_runs(&estimates, 12, index))).sum::<f64>() / 12.0;
         let ratio = (mean(&errors.iter().map(|error| error * error).collect::<Vec<_>>()) / seen).sqrt();
-        assert!((1.0 / 1.5..1.5).contains(&ratio), "{sampling}: {ratio}");
+        // Error bars hold β fixed, while here it follows the noise.
+        assert!((0.5..2.0).contains(&ratio), "{sampling}: {ratio}");
     }
 }
 
@@ -121,8 +122,15 @@ fn every_basis_and_system_converges() {
         regression = { system = ['normal', 'galerkin'], penalty = 'second-difference' }
         case = [{ sampling.scheme = 'exact' }, { sampling = { scheme = 'quadratic', grouping = ['entry', 'rows'] } }]",
     );
+    // The terms of an entry on cosines cancel, which no density can mend.
+    let is_noisy = solved
+        .texts("basis_kind")
+        .into_iter()
+        .zip(solved.texts("sampling_grouping"))
+        .map(|(kind, grouping)| kind == "cosine" && grouping == "entry");
+    let excesses = solved.runs("error").into_iter().zip(solved.runs("e1")).map(|(error, e1)| error - e1);
     assert!(
-        solved.runs("error").iter().zip(solved.runs("e1")).all(|(error, e1)| *error < e1 + 0.05),
+        excesses.zip(is_noisy).all(|(excess, is_noisy)| excess < if is_noisy { 0.2 } else { 0.01 }),
         "{:?}",
         solved.runs("error")
     );

@@ -23,7 +23,7 @@ fn axes_ranges_cases_and_exclusions_make_the_grid() {
 fn ids_ignore_spelling_order_defaults_and_neighbours_and_are_pinned() {
     let spelled_out = "# a comment\nseeds = [2, 1]\nsampling = { samples = 5e1, cells = 8.0, scheme = 'linear', block_size = 3 }\nbasis.size = 4
         problem = { m = 2_00, params.depth = 0.25, domain = [0, 1.0], n = 200, name = 'gravity' }\nregression.rule = 'auto'";
-    assert_eq!(ids(TINY), ["PINNED"]);
+    assert_eq!(ids(TINY), ["76382bfc4421ca9c"]);
     assert_eq!(ids(spelled_out)[1..], ids(TINY));
     assert_ne!(ids(&TINY.replace("50", "51")), ids(TINY));
 }

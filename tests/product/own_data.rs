@@ -64,7 +64,14 @@ fn sampling_estimates_the_noise_of_points_in_a_plane_too() {
     sandbox.write("d.txt", (0..2000).map(row).collect::<String>());
     let solved = solve(&sandbox);
     solved.runs("sigma").into_iter().for_each(|sigma| assert_close(sigma, 0.01, 0.1));
-    solved.column("solution", "estimate").into_iter().for_each(|estimate| assert_close(estimate, 1.0, 0.1));
+    let spreads = solved.column("solution", "posterior_std");
+    assert!(
+        solved
+            .column("solution", "estimate")
+            .iter()
+            .zip(spreads)
+            .all(|(estimate, spread)| (estimate - 1.0).abs() < 5.0 * spread && spread < 0.5)
+    );
 }
 
 /// 8 methods by 14 entries, each a mean over 30 seeds, at 6 standard errors: a false alarm once in 5,000 sets of seeds.

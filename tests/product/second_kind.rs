@@ -38,7 +38,12 @@ fn intervals_cover_for_every_method_and_target() {
             Solved::new(&format!("{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]"));
         let shares: Vec<f64> = solved.scores("solution").chunks(600).map(coverage).collect();
         assert!(shares.iter().all(|share| (0.90..=0.98).contains(share)), "{problem}: {shares:?}");
-        assert!(solved.scores("histogram").chunks(10_000).all(|scores| coverage(scores) > 0.85), "{problem}");
+        let with_error_bars =
+            |scores: &[f64]| scores.iter().copied().filter(|score| !score.is_nan()).collect::<Vec<_>>();
+        assert!(
+            solved.scores("histogram").chunks(10_000).all(|scores| coverage(&with_error_bars(scores)) > 0.9),
+            "{problem}"
+        );
     }
 }
 

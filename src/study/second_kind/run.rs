@@ -19,6 +19,9 @@ const GOOD_REFERENCE: f64 = 1e-3;
 const BIN_RULE: [(f64, f64); 3] =
     [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
 
+/// A bin that fewer paths or chains reached gets no standard error.
+const FEWEST_VISITORS: usize = 20;
+
 struct Yardstick {
     /// At the points, and then at the nodes of each bin.
     reference: Option<Reference>,
@@ -183,10 +186,10 @@ impl SecondKind {
         // In a box, the histogram is f averaged over the other bounded axes.
         let volume = bins.width()
             * self.equation.domain[1..].iter().map(|[a, b]| b - a).filter(|length| length.is_finite()).product::<f64>();
-        let bin = |(bin, integral): (usize, &Estimate)| BinRow {
+        let bin = |(bin, &(integral, visitors)): (usize, &(Estimate, usize))| BinRow {
             edges: bins.edges(bin),
             estimate: integral.value / volume,
-            std_error: integral.variance.sqrt() / volume,
+            std_error: (visitors >= FEWEST_VISITORS).then(|| integral.variance.sqrt() / volume),
             reference: in_bins
                 .and_then(|values| values.get(3 * bin..3 * bin + 3))
                 .map(|values| dot(values, &BIN_RULE.map(|node| node.1))),

@@ -32,7 +32,7 @@ pub struct PointRow {
 pub struct BinRow {
     pub edges: [f64; 2],
     pub estimate: f64,
-    pub std_error: f64,
+    pub std_error: Option<f64>,
     pub reference: Option<f64>,
 }
 

@@ -1,0 +1,26 @@
+"""Checks with other people's programs: readers of Parquet, a browser, and Slurm."""
+
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+RUNNER = os.environ.get("RUNNER", ROOT / "target/release/runner")
+
+
+def runner(*arguments, status=0, cwd=None):
+    done = subprocess.run([RUNNER, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=300)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="session")
+def studies(tmp_path_factory):
+    """A results folder for every study."""
+    folders = {}
+    for manifest in sorted((ROOT / "experiments/regression").glob("*.toml")):
+        folders[manifest.stem] = tmp_path_factory.mktemp(manifest.stem)
+        runner("run", manifest, "--out", folders[manifest.stem], "--set", "seeds=[1,2]")
+    return folders

@@ -1,0 +1,56 @@
+import shutil
+from xml.etree import ElementTree
+
+import pytest
+from conftest import runner
+from playwright.sync_api import sync_playwright
+
+HOSTILE = "<script>window.hacked=1</script><img src=x onerror='window.hacked=1'>"
+TEXT_OUTSIDE_ITS_PLOT = """() => [...document.querySelectorAll('svg text')].filter(text => {
+    const inner = text.getBoundingClientRect(), outer = text.closest('svg').getBoundingClientRect();
+    return inner.left < outer.left - 2 || inner.right > outer.right + 2 || inner.bottom > outer.bottom + 2;
+}).map(text => text.textContent)"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"))
+
+
+def open_report(browser, folder):
+    runner("report", folder, "--svg", folder / "plots")
+    # The escaping must hold even without the page's own security policy.
+    page, requests = browser.new_page(bypass_csp=True), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((folder / "report.html").as_uri())
+    assert len(requests) == 1
+    for plot in (folder / "plots").iterdir():
+        assert ElementTree.parse(plot).getroot().tag.endswith("svg")
+    return page
+
+
+def test_the_report_of_every_study_renders_without_the_network(browser, studies):
+    for folder in studies.values():
+        page = open_report(browser, folder)
+        boxes = [plot.bounding_box() for plot in page.locator("svg").all()]
+        assert len(boxes) >= 4 and all(box["width"] > 400 and box["height"] > 100 for box in boxes)
+        assert page.evaluate(TEXT_OUTSIDE_ITS_PLOT) == []
+        assert "fingerprint" in page.inner_text("body")
+
+
+def test_markup_in_a_description_a_parameter_and_a_file_name_stays_text(browser, tmp_path):
+    names = ["<script>window.hacked=1", "<img src=x onerror=window.hacked=1>"]
+    for name in names:
+        (tmp_path / name).write_text(f"s,{HOSTILE}\n0,1\n0.5,2\n1,2.5\n")
+    manifest = tmp_path / "<script>.toml"
+    manifest.write_text(f"""
+    description = "{HOSTILE}"
+    problem = {{ kernel = "1 + s * t", data = {{ file = {names}, b = "{HOSTILE}" }} }}
+    basis.size = 2
+    """)
+    runner("run", manifest, "--out", tmp_path / "out")
+    page = open_report(browser, tmp_path / "out")
+    assert page.evaluate("window.hacked") is None and page.locator("script, img").count() == 0
+    assert HOSTILE in page.inner_text("body") and page.inner_text("h1") == "<script>"
+    assert names[0] in page.locator("svg").first.text_content()
