@@ -103,7 +103,11 @@ impl Results {
     /// A run's values of these parameters, as "scheme=linear, samples=100", with long values cut at `longest`.
     pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
         let setting = |name: &String| {
-            let value = Some(self.runs.column(name)?.get(row)).filter(|cell| *cell != Cell::Null)?.to_string();
+            let value = match self.runs.column(name)?.get(row) {
+                Cell::Null => return None,
+                Cell::Real(value) if longest < usize::MAX => rounded(value, 5),
+                cell => cell.to_string(),
+            };
             Some(format!("{}={}", self.short_name(name), if value.len() > longest { excerpt(&value) } else { value }))
         };
         names.iter().filter_map(setting).collect::<Vec<_>>().join(", ")
@@ -139,6 +143,12 @@ impl Results {
     pub fn path_of(&self, table: &str) -> Option<PathBuf> {
         Some(self.folder.join(format!("{table}.parquet"))).filter(|path| path.is_file())
     }
+}
+
+/// A number with at most this many digits, and no needless ones.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
 }
 
 /// Groups items by a key, keeping the order in which keys first appear.

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use super::merge::{publish, warn_of_damage};
 use super::progress::Progress;
 use super::{Experiment, Shard};
-use crate::error::{Error, Result, excerpt};
+use crate::error::{Error, Result};
 use crate::manifest::Run;
 use crate::memo::Memo;
 use crate::store::journal::{Index, Writer};
@@ -88,9 +88,7 @@ fn perform_all(
         report(1.0);
         if let Some(failure) = &failure {
             let configuration = &experiment.grid.configurations[run.configuration];
-            let setting = |key: &&str| Some(format!("{key} = {}, ", excerpt(&configuration.value(key)?.to_string())));
-            let settings: String =
-                varying.get_or_init(|| experiment.grid.varying_keys()).iter().filter_map(setting).collect();
+            let settings = configuration.describe(varying.get_or_init(|| experiment.grid.varying_keys()));
             progress.fail(format_args!("error: run {:016x} ({settings}seed {}) failed: {failure}", run.id, run.seed));
             failed.fetch_add(1, Relaxed);
             stop.fetch_or(options.fail_fast, Relaxed);

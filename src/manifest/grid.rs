@@ -9,7 +9,7 @@ use super::document::Document;
 use super::key::{Key, Value};
 use super::reader::{Common, Parameter, Reader, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, Result, bail, excerpt};
 use crate::memo::Memo;
 use crate::problem::space::combinations;
 use crate::table::Column;
@@ -29,6 +29,13 @@ pub struct Configuration<J> {
 impl<J> Configuration<J> {
     pub fn value(&self, name: &str) -> Option<&Value> {
         self.parameters.iter().find(|parameter| &*parameter.name == name).map(|parameter| &parameter.value)
+    }
+
+    /// Those of these keys that differ from their defaults, each followed by a comma, for a message.
+    pub fn describe(&self, keys: &[&str]) -> String {
+        let chosen =
+            self.parameters.iter().filter(|parameter| !parameter.is_default && keys.contains(&&*parameter.name));
+        chosen.map(|parameter| format!("{} = {}, ", parameter.name, excerpt(&parameter.value.to_string()))).collect()
     }
 }
 

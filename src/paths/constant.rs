@@ -16,6 +16,7 @@ const BATCH: usize = 2048;
 /// By adaptive quadrature on a line, and otherwise by importance sampling. Also returns the kernel values spent.
 pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
     if task.equation.dimension() == 1 {
+        let (check, spent) = by_sampling(task, 2)?;
         let (space, stretch) =
             (Space::grid('t', &[[0.0, 1.0]], GRID), Stretch::new(task.equation, task.pilot, 0, 14.0));
         let table = tabulate(&space, &space.axes[0].all().split(32), Placement::Sums(1e-10), |nodes| {
@@ -26,11 +27,16 @@ pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
             Ok(linalg::column(&integrand(task, &Cloud::of(1, positions.chunks(1)), &slopes)?))
         })?;
         let value = table.mean(|node| table.values[(node, 0)]);
-        // At a singularity the nodes' own scale is huge, which fools the quadrature; sampling then takes over.
-        if table.error < 1e-6 && table.values.norm_max() <= 1e4 * value {
-            return Ok((Estimate { value, variance: (value * table.error).powi(2) }, table.nodes.len() as u64));
+        // A singularity or a narrow peak can fool the quadrature; sampling then takes over.
+        let agrees = (value - check.value).abs() <= 8.0 * check.variance.sqrt() + 1e-3 * value;
+        if agrees && table.error < 1e-6 && table.values.norm_max() <= 1e4 * value {
+            return Ok((Estimate { value, variance: (value * table.error).powi(2) }, spent + table.nodes.len() as u64));
         }
     }
+    by_sampling(task, task.samples().div_ceil(BATCH as u64).max(2))
+}
+
+fn by_sampling(task: &Task, batches: u64) -> Result<(Estimate, u64)> {
     let (origin, proposal) = match task.target {
         Target::Point(point) => (point, &task.pilot.step),
         Target::Function(points) => (&points[0][..], &task.pilot.start),
@@ -38,7 +44,7 @@ pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
     let (from, mut stream, mut weights) =
         (Cloud::at(origin, BATCH), Stream::new(task.seed, &[purpose::CONSTANT]), Moments::default());
     let (mut to, mut inverse) = (from.clone(), vec![0.0; BATCH]);
-    for _ in 0..task.samples().div_ceil(BATCH as u64).max(2) {
+    for _ in 0..batches {
         proposal.draw(&from, &mut stream, &mut to, &mut inverse);
         weights.merge(&Moments::of(&integrand(task, &to, &inverse)?));
     }

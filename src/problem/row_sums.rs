@@ -10,9 +10,9 @@ use super::operator::Operator;
 use super::space::{Nodes, Space};
 use super::tabulate;
 use crate::error::Result;
-use crate::numeric::simd::{dot_with, vectorised};
+use crate::numeric::simd::{dot, dot_with, vectorised};
 use crate::numeric::stats::{difference, max_abs};
-use crate::numeric::summation::{Panel, Rule};
+use crate::numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
 const TOLERANCE: f64 = 1e-13;
 /// Enough for dozens of kinks and jumps in one row.
@@ -154,13 +154,16 @@ impl<'a> RowSums<'a> {
         let (mut values, mut sums) = (vec![0.0; self.nodes.len()], vec![0.0; self.len()]);
         self.operator.evaluate_row(row, &self.nodes.slices(), &mut values)?;
         self.evaluations.fetch_add(values.len() as u64, Relaxed);
-        let mut unsettled = Vec::new();
+        let (mut unsettled, diagonal) = (Vec::new(), self.diagonal(row));
         vectorised!(simd => for cell in &self.cells {
             let values = &values[cell.nodes.clone()];
             if let Some((panel, rule)) = &cell.panel {
                 let width = panel.width() as f64;
                 let size = dot_with(simd, values, &rule.weights).abs().max(self.negligible * width);
-                if rule.misfit(simd, values) * width > TOLERANCE * size {
+                if let Some(index) = diagonal.filter(|index| (panel.start..panel.end).contains(index) && panel.width() > DIRECT_WIDTH) {
+                    unsettled.extend(Panel::between([panel.start, index, index + 1, panel.end]).into_iter().map(|part| (part, size)));
+                    continue;
+                } else if rule.misfit(simd, values) * width > TOLERANCE * size {
                     unsettled.extend(panel.halves().map(|half| (half, size)));
                     continue;
                 }
@@ -173,6 +176,15 @@ impl<'a> RowSums<'a> {
             self.distribute(&self.refine(row, unsettled)?, |sum, _, term| sums[sum] += term)?;
         }
         Ok(sums)
+    }
+
+    /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it gets a node.
+    fn diagonal(&self, row: &[f64]) -> Option<u64> {
+        let (rows, mut position) = (&self.operator.rows, [0.0]);
+        (rows.dimension() == 1).then(|| {
+            rows.coordinate(0, &[row], 0, &mut position);
+            self.operator.columns.axes[0].index(position[0], true) as u64
+        })
     }
 
     /// Halves panels until each error is small beside the given size. The weights returned include the kernel.
@@ -191,6 +203,7 @@ impl<'a> RowSums<'a> {
                 let range = end..end + rule.len();
                 end = range.end;
                 let error = vectorised!(simd => rule.misfit(simd, &values[range.clone()])) * panel.width() as f64;
+                let size = size.max(dot(&values[range.clone()], &rule.weights).abs());
                 if error > TOLERANCE * size {
                     halvings += 1;
                     if halvings <= MAX_HALVINGS {

@@ -86,6 +86,14 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
 }
 
 #[test]
+fn a_peak_on_the_diagonal_is_found_however_narrow() {
+    let operator = operator("exp(-(s - t)^2 / 2e-10)", 1 << 40, 1 << 40);
+    let (b, _) = image(&operator, &Field::Formula("truth", tape("1", &["t"]))).unwrap();
+    let ours = b.at(&operator.rows, &[&[4.321e11]], 1).unwrap()[0];
+    assert!((ours / (1e-5 * std::f64::consts::TAU.sqrt()) - 1.0).abs() < 1e-9);
+}
+
+#[test]
 fn the_image_on_a_huge_grid_matches_a_closed_form() {
     let operator = operator("min(s, t) * (max(s, t) - 1)", 10u64.pow(15), 10u64.pow(15));
     let (b, _) = image(&operator, &Field::Formula("truth", tape("t", &["t"]))).unwrap();

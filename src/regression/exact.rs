@@ -1,6 +1,6 @@
 //! Classical Tikhonov regression on a QR factor of AΦ.
 
-use super::{Decomposition, Prior, Settings, Solution, System};
+use super::{Decomposition, Prior, Rule, Settings, Solution, System};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
@@ -46,9 +46,14 @@ pub fn solve(
     prior: &Prior,
     settings: &Settings,
 ) -> Result<Solution> {
-    let system = reduce(problem, projection, galerkin)?;
-    let mut solution = Solution::new(Decomposition::new(system, prior)?, prior, settings)?;
-    if problem.sigma.is_none() && !problem.measured {
+    let (decomposition, mut settings) = (Decomposition::new(reduce(problem, projection, galerkin)?, prior)?, *settings);
+    let is_noiseless = problem.sigma.is_none() && !problem.measured;
+    if is_noiseless && settings.rule == Rule::Auto && decomposition.system.rows <= projection.size() as f64 {
+        // No residual can show how small the error is, but here it is known to be rounding.
+        settings.rule = Rule::Fixed(decomposition.log_betas()[0].exp());
+    }
+    let mut solution = Solution::new(decomposition, prior, &settings)?;
+    if is_noiseless {
         solution.noise = 1.0;
         return Ok(solution);
     }

@@ -7,6 +7,8 @@ use crate::numeric::stats::{difference, rms};
 use crate::sampling::Estimate;
 
 const CONVERGED: f64 = 1e-6;
+/// Iterations without a smaller step, after which the iteration counts as diverged.
+const PATIENCE: usize = 3;
 
 pub struct Regression<'a> {
     pub estimate: &'a Estimate<'a>,
@@ -21,10 +23,12 @@ type Pass = (Solution, Option<Cholesky>);
 impl Regression<'_> {
     pub fn solve(&self, settings: &Settings) -> Result<Solution> {
         let (mut solution, whitening) = match settings.weighted {
-            true => iterate(settings.iterations, self.nominal()?, |r| self.pass(Some(r), true, settings))?,
+            true => iterate(settings.iterations, self.nominal()?, |last| {
+                self.pass(Some(self.covariance_at(last)?), true, settings)
+            })?,
             false => self.pass(None, false, settings)?,
         };
-        let noise = self.noise_factor(&solution.coefficients)?;
+        let noise = self.noise_factor(&solution)?;
         solution.propagate(&match whitening {
             Some(whitening) => whitening.whiten(noise),
             None => noise,
@@ -34,15 +38,37 @@ impl Regression<'_> {
 
     /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve, whose own Σ comes
     /// from a constant of about the right size and is trusted only up to a factor.
-    fn nominal(&self) -> Result<Vec<f64>> {
+    fn nominal(&self) -> Result<Solution> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
         let settings =
             Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.0 };
-        Ok(self.pass(Some(&vec![size.min(1e100); self.estimate.c.len()]), false, &settings)?.0.coefficients)
+        let first =
+            self.pass(Some(self.covariance(&vec![size.min(1e100); self.estimate.c.len()], 1.0)?), false, &settings)?.0;
+        // A first guess that has fitted much of its own noise would make Σ too small, so it gets a second go.
+        if self.overfit(&first) > 1.2 {
+            Ok(self.pass(Some(self.covariance_at(&first)?), true, &settings)?.0)
+        } else {
+            Ok(first)
+        }
     }
 
-    fn pass(&self, nominal: Option<&[f64]>, known_noise: bool, settings: &Settings) -> Result<Pass> {
-        let whitening = nominal.map(|r| Cholesky::new(&self.covariance(r)?)).transpose()?;
+    /// How much larger the residuals of shared rows would be if the solution had not been fitted to them.
+    fn overfit(&self, solution: &Solution) -> f64 {
+        let fit = &solution.decomposition;
+        let parameters = fit.system.rows - fit.scan_point(solution.beta).slack;
+        if self.estimate.shares_whole_rows() {
+            (1.0 - parameters / self.estimate.samples as f64).max(0.1).powi(-2)
+        } else {
+            1.0
+        }
+    }
+
+    fn covariance_at(&self, solution: &Solution) -> Result<Matrix> {
+        self.covariance(&solution.coefficients, self.overfit(solution))
+    }
+
+    fn pass(&self, covariance: Option<Matrix>, known_noise: bool, settings: &Settings) -> Result<Pass> {
+        let whitening = covariance.as_ref().map(Cholesky::new).transpose()?;
         let whiten = |a: Matrix| if let Some(whitening) = &whitening { whitening.whiten(a) } else { a };
         let (operator, data) =
             (whiten(self.estimate.g.clone()), whiten(linalg::column(&self.estimate.c)).col_as_slice(0).to_vec());
@@ -51,12 +77,13 @@ impl Regression<'_> {
     }
 
     /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that the replicates show.
-    fn covariance(&self, r: &[f64]) -> Result<Matrix> {
+    fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
         let mut covariance = self.estimate.covariance(r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
             let ratio = Cholesky::new(&covariance)?.whiten(replicates).squared_norm_l2() / r.len() as f64;
             covariance *= faer::Scale(ratio.max(1e-12));
         }
+        covariance *= faer::Scale(inflation);
         if let Some(factor) = &self.measurement_noise {
             covariance += factor * factor.transpose();
         }
@@ -64,9 +91,13 @@ impl Regression<'_> {
     }
 
     /// F, where FF′ is the best estimate of Σ(r) for error bars.
-    fn noise_factor(&self, r: &[f64]) -> Result<Matrix> {
-        Ok(match (self.estimate.replicate_noise(r), &self.measurement_noise) {
-            (None, _) => Cholesky::new(&self.covariance(r)?)?.0,
+    fn noise_factor(&self, solution: &Solution) -> Result<Matrix> {
+        let replicates = self
+            .estimate
+            .replicate_noise(&solution.coefficients)
+            .map(|noise| noise * faer::Scale(self.overfit(solution).sqrt()));
+        Ok(match (replicates, &self.measurement_noise) {
+            (None, _) => Cholesky::new(&self.covariance_at(solution)?)?.0,
             (Some(replicates), None) => replicates,
             (Some(replicates), Some(measurement)) => faer::concat![[replicates, measurement]],
         })
@@ -76,35 +107,35 @@ impl Regression<'_> {
 /// Iterated regression. It need not converge: once its steps keep growing, the iterate with the smallest step stands.
 pub(super) fn iterate<T>(
     limit: usize,
-    nominal: Vec<f64>,
-    pass: impl Fn(&[f64]) -> Result<(Solution, T)>,
+    nominal: Solution,
+    pass: impl Fn(&Solution) -> Result<(Solution, T)>,
 ) -> Result<(Solution, T)> {
-    let (mut best, mut least_step, mut setbacks) = (pass(&nominal)?, f64::INFINITY, 0);
-    let mut r = best.0.coefficients.clone();
-    let first_size = rms(&r);
+    let (mut best, mut least_step) = (pass(&nominal)?, f64::INFINITY);
+    let first_size = rms(&best.0.coefficients);
+    // The iterates since the best one.
+    let (mut setbacks, mut has_exploded) = (Vec::<Solution>::new(), false);
     for iteration in 2..=limit {
-        let mut next = match pass(&r) {
-            Ok(next) if rms(&next.0.coefficients) <= 3.0 * first_size && setbacks < 3 => next,
-            _ => {
-                setbacks = usize::MAX;
-                break;
-            }
+        let last = setbacks.last().unwrap_or(&best.0);
+        let Some(mut next) = pass(last).ok().filter(|next| rms(&next.0.coefficients) <= 3.0 * first_size) else {
+            has_exploded = true;
+            break;
         };
-        let step = rms(&difference(&next.0.coefficients, &r));
-        r.clone_from(&next.0.coefficients);
+        let (step, size) = (rms(&difference(&next.0.coefficients, &last.coefficients)), rms(&next.0.coefficients));
         next.0.iterations = iteration;
         if step < least_step {
-            (best, least_step, setbacks) = (next, step, 0);
+            (best, least_step, setbacks) = (next, step, Vec::new());
         } else {
-            setbacks += 1;
+            setbacks.push(next.0);
         }
         // An automatic β is found to a few digits only, which leaves a little jitter at the fixed point.
-        if step <= CONVERGED * rms(&r) || (setbacks > 0 && least_step <= 100.0 * CONVERGED * rms(&r)) {
+        if step <= CONVERGED * size || (!setbacks.is_empty() && least_step <= 100.0 * CONVERGED * size) {
             best.0.stop = Stop::Converged;
             return Ok(best);
+        } else if setbacks.len() == PATIENCE {
+            break;
         }
     }
-    if setbacks >= 3 {
+    if has_exploded || setbacks.len() == PATIENCE {
         best.0.stop = Stop::Diverged;
         best.0.warnings.push(format!(
             "iterated regression diverged, so iterate {} is kept; more samples may help",

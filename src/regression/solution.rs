@@ -27,7 +27,7 @@ pub struct Solution {
     pub stop: Stop,
     pub warnings: Vec<String>,
     /// The response to the whitened data, where a constraint makes it differ from the decomposition's.
-    constrained_gain: Option<Matrix>,
+    pub(super) constrained_gain: Option<Matrix>,
 }
 
 /// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al. allows.

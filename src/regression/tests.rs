@@ -80,15 +80,12 @@ fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
 #[test]
 fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     let prior = prior(0, 4, 1);
+    let at = |value: f64| {
+        Solution::new(Decomposition::new(blurred(1, 4), &prior)?, &prior, &SETTINGS)
+            .map(|solution| Solution { coefficients: vec![value], ..solution })
+    };
     let pass = |map: fn(f64) -> f64| {
-        let solve = |r: &[f64]| {
-            let solution = Solution::new(Decomposition::new(blurred(1, 4), &prior)?, &prior, &SETTINGS);
-            solution.map(|mut solution| {
-                solution.coefficients = vec![map(r[0])];
-                (solution, ())
-            })
-        };
-        sampled::iterate(50, vec![1.0], solve).unwrap().0
+        sampled::iterate(50, at(1.0).unwrap(), |last| Ok((at(map(last.coefficients[0]))?, ()))).unwrap().0
     };
     let (settled, growing) = (pass(|r| 1.0 + r / 2.0), pass(|r| 1.2 * r));
     assert!(settled.stop == Stop::Converged && (settled.coefficients[0] - 2.0).abs() < 1e-5);

@@ -87,9 +87,12 @@ impl<'a> Estimate<'a> {
         entries: Vec<Statistic>,
         dependence: Dependence<'a>,
     ) -> Result<Self> {
-        if entries.iter().any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite()) {
+        let largest = entries.iter().map(|entry| entry.estimate.abs()).fold(0.0, f64::max);
+        if (f64::MIN_POSITIVE..1e-145).contains(&largest)
+            || entries.iter().any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
+        {
             bail!(
-                "the estimates of G and c overflowed; rescale the kernel or the data so that their values are nearer to 1"
+                "the variances of G and c leave the range of floats; rescale the kernel or the data so that their values are nearer to 1"
             );
         }
         let (size, symmetric) = (design.basis.size(), !design.method.galerkin);
@@ -111,6 +114,10 @@ impl<'a> Estimate<'a> {
             }
         }
         matrix
+    }
+
+    pub fn shares_whole_rows(&self) -> bool {
+        matches!(self.dependence, Dependence::Shared { sparse: false, .. })
     }
 
     pub fn ess(&self, entry: &Statistic) -> f64 {

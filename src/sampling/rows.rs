@@ -190,16 +190,19 @@ impl Rows {
         }
     }
 
-    /// The samples of Gₜr − cₜ, one in each row.
-    fn residuals(&self, r: &[f64], galerkin: bool) -> Matrix {
+    /// The samples of Gₜr − cₜ, one in each row, with this share of each row's squared misfit taken from the batch's mean.
+    fn residuals(&self, r: &[f64], galerkin: bool, pooled: f64) -> Matrix {
         let misfit = |a: &Matrix, share: f64| {
             linalg::apply(a, r).iter().zip(&self.b).map(|(fit, b)| share * (fit - b)).collect::<Vec<_>>()
         };
-        let (of_u, of_v) = if galerkin {
-            (misfit(&self.u, 0.0), misfit(&self.v, 1.0))
-        } else {
-            (misfit(&self.u, 0.5), misfit(&self.v, 0.5))
-        };
+        let (mut of_u, mut of_v) =
+            (misfit(&self.u, if galerkin { 0.0 } else { 0.5 }), misfit(&self.v, if galerkin { 1.0 } else { 0.5 }));
+        let usual = of_u.iter().zip(&of_v).map(|(u, v)| (u + v).powi(2)).sum::<f64>() / of_u.len() as f64;
+        for (u, v) in of_u.iter_mut().zip(&mut of_v) {
+            let own = *u + *v;
+            let change = ((1.0 - pooled) * own * own + pooled * usual).sqrt().copysign(own) - own;
+            (*u, *v) = if galerkin { (0.0, *v + change) } else { (*u + 0.5 * change, *v + 0.5 * change) };
+        }
         let mut residuals = Matrix::zeros(self.b.len(), r.len());
         for l in 0..r.len() {
             let (u, v) = (self.u.col_as_slice(l), self.v.col_as_slice(l));
@@ -239,21 +242,23 @@ impl Sampler for SharedRows<'_> {
 
     fn scatter(&self, kept: &[Arc<Vec<Rows>>], r: &[f64]) -> Result<(Matrix, f64)> {
         let (size, batches) = (r.len(), kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>());
-        let (mut scatter, mut total, mut count) = (Matrix::zeros(size, size), vec![0.0; size], 0.0);
+        let (mut scatter, mut total) = (Matrix::zeros(size, size), vec![0.0; size]);
+        let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
+        // With few rows to an unknown, each row's own misfit would weight that row, and those that happen to fit would win.
+        let pooled = (3.0 * size as f64 / count).powi(2).min(1.0);
         let of_batch = |k: usize| {
-            let residuals = batches[k].residuals(r, self.design.method.galerkin);
-            Ok((
-                linalg::gram(residuals.as_ref()),
-                linalg::apply_transposed(&residuals, &vec![1.0; residuals.nrows()]),
-                residuals.nrows(),
-            ))
+            let residuals = batches[k].residuals(r, self.design.method.galerkin, pooled);
+            Ok((linalg::gram(residuals.as_ref()), linalg::apply_transposed(&residuals, &vec![1.0; residuals.nrows()])))
         };
-        parallel::for_each_in_order(batches.len(), of_batch, |(gram, sum, len)| {
+        parallel::for_each_in_order(batches.len(), of_batch, |(gram, sum)| {
             scatter += gram;
             total.iter_mut().zip(sum).for_each(|(total, sum)| *total += sum);
-            count += len as f64;
         })?;
-        let centred = Matrix::from_fn(size, size, |l, q| scatter[(l, q)] - total[l] * total[q] / (count + 1.0));
+        // Fewer rows than unknowns leave directions in which no sample has varied, and those must not look certain.
+        let shortfall = 0.1 * (1.0 - count / size as f64).max(0.0).powi(2);
+        let centred = Matrix::from_fn(size, size, |l, q| {
+            scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q)) - (1.0 - pooled) * total[l] * total[q] / count
+        });
         Ok((centred, count - 1.0))
     }
 

@@ -139,6 +139,19 @@ fn every_basis_and_system_converges() {
 }
 
 #[test]
+fn scarce_equations_are_neither_smoothed_away_nor_overfitted() {
+    let square = Solved::new(
+        "problem = { name = 'deriv2', n = [1, 3] }\nbasis.size = 1\nsampling.scheme = 'exact'\nregression.system = 'galerkin'",
+    );
+    assert!(square.runs("e3")[0] < 1e-5);
+    let few_rows = Solved::new(&format!(
+        "{}seeds.count = 5\nsampling = {{ grouping = 'rows', samples = 30 }}",
+        HEAT.replace("1e9", "1e9, noise = 0.01")
+    ));
+    assert!(median(&few_rows.runs("e3")) < 1.0 && few_rows.texts("warnings")[0].contains("fewer rows"));
+}
+
+#[test]
 fn a_huge_beta_returns_the_prior_and_iterations_say_why_they_stopped() {
     let solved = Solved::new(&format!(
         "{TINY}regression = {{ beta = 1e30, prior = '8 * t', covariance = ['sample', 'identity'] }}"

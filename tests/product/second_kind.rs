@@ -64,6 +64,7 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
     }
     for problem in [
         "kernel = 'if(t < s, 1, 0)', source = '1', truth = 'exp(s)'",
+        "kernel = '50 / sqrt(2 * pi) * exp(-(t - 1000)^2 / 2e-4)', source = '1', truth = '2', domain = [-inf, inf]",
         "kernel = 'exp(-s - t)', source = '1', truth = '1 + 2 * exp(-s)', domain = [0, inf]",
         "kernel = '0.5 * exp(-abs(s - t) / 0.01) / (0.01 * (2 - exp(-s / 0.01) - exp((s - 1) / 0.01)))', source = '1', truth = '2'",
     ] {

@@ -77,9 +77,8 @@ fn round_numbers(low: f64, high: f64) -> impl Iterator<Item = f64> {
     (0..8).map(move |k| ((low / step).ceil() + f64::from(k)) * step + 0.0).filter(move |&value| value <= high)
 }
 
-pub fn number(value: f64) -> String {
-    let rounded: f64 = format!("{value:.9e}").parse().unwrap_or(value);
-    if rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
+fn number(value: f64) -> String {
+    crate::analysis::results::rounded(value, 10)
 }
 
 fn power_of_ten(power: i32) -> String {

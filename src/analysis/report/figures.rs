@@ -133,9 +133,12 @@ impl<'a> Figures<'a> {
     /// The varying parameters, less `along`, split into those that get colours and those that get plots.
     fn split_parameters(&self, along: &str, curves: usize) -> (Vec<String>, Vec<String>) {
         let others = self.results.varying.iter().filter(|name| *name != along).cloned();
-        let (methods, rest): (Vec<String>, Vec<String>) =
-            others.clone().partition(|name| METHODS.contains(&name.as_str()));
-        if curves <= MAX_SERIES || methods.is_empty() { (others.collect(), Vec::new()) } else { (methods, rest) }
+        let (methods, mut rest): (Vec<String>, Vec<String>) = others.partition(|name| METHODS.contains(&name.as_str()));
+        match methods.is_empty() {
+            true if curves <= MAX_SERIES => (rest, methods),
+            true => (rest.pop().into_iter().collect(), rest),
+            false => (methods, rest),
+        }
     }
 
     /// Deals curves, each with a row of `runs` that describes it, into plots.
@@ -205,7 +208,11 @@ impl<'a> Figures<'a> {
             ];
             Plot::new(self.label(*row), Axis::linear("rank"), Axis::log("eigenvalue λ"), series)
         };
-        let plots = spread(self.example_tables("spectrum")?, 4).iter().map(plot).collect();
+        let mut spectra = self.example_tables("spectrum")?;
+        if spectra.iter().any(|(_, table)| table.len() > 2) {
+            spectra.retain(|(_, table)| table.len() > 2);
+        }
+        let plots = spread(spectra, 4).iter().map(plot).collect();
         self.add("Spectrum", "The data inform the directions with λ above 1; efd counts them.", plots);
         Ok(())
     }

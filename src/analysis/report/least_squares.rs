@@ -102,14 +102,11 @@ fn three_errors(figures: &mut Figures) {
         let shown = |(k, rows): (usize, &&Vec<usize>)| Some((results.median(name, rows)?.max(1e-8), k as f64));
         Series::new(label, Style::Markers, groups.iter().enumerate().filter_map(shown))
     });
+    let value = |name: &String, row: usize| {
+        Some(results.label(row, std::slice::from_ref(name), 40).split_once('=')?.1.to_owned())
+    };
     let values = |rows: &&Vec<usize>| {
-        results
-            .varying
-            .iter()
-            .filter_map(|name| Some(results.runs.column(name)?.get(rows[0]).to_string()))
-            .filter(|value| !value.is_empty())
-            .collect::<Vec<_>>()
-            .join(", ")
+        results.varying.iter().filter_map(|name| value(name, rows[0])).collect::<Vec<_>>().join(", ")
     };
     let names = results.varying.iter().map(|name| results.short_name(name)).collect::<Vec<_>>().join(", ");
     let plot = Plot::new(

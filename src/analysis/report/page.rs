@@ -33,10 +33,14 @@ pub fn page(results: &Results, sections: &[Section]) -> String {
                 p.note { "Study " (results.study.name) ": " (results.runs.len()) " runs in " (results.groups.len()) " configurations, " (failed) " failed." }
                 (messages(results, "Failed runs", "message"))
                 (messages(results, "Warnings", "warnings"))
-                @for section in sections {
-                    h2 { (section.title) }
-                    p.note { (section.note) }
-                    div.plots { @for svg in &section.drawings { figure { (PreEscaped(svg)) } } }
+                div.plots {
+                    @for section in sections {
+                        section.wide[section.drawings.len() > 1] {
+                            h2 { (section.title) }
+                            p.note { (section.note) }
+                            div.plots { @for svg in &section.drawings { figure { (PreEscaped(svg)) } } }
+                        }
+                    }
                 }
                 h2 { "Medians over seeds" }
                 @if results.groups.len() > MAX_ROWS { p.note { "The first " (MAX_ROWS) " configurations; runner summary prints all." } }

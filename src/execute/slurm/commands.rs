@@ -8,14 +8,25 @@ use crate::error::{Error, Result, bail, excerpt};
 /// Slurm's default MaxArraySize.
 const USUAL_ARRAY_SIZE: usize = 1001;
 
+/// Variables of the environment, and the options of a script that they would win over.
+const OVERRIDES: [(&str, &str); 8] = [
+    ("SBATCH_PARTITION", "--partition="),
+    ("SBATCH_ACCOUNT", "--account="),
+    ("SBATCH_TIMELIMIT", "--time="),
+    ("SBATCH_MEM_PER_NODE", "--mem="),
+    ("SBATCH_OUTPUT", "--output="),
+    ("SBATCH_ARRAY_INX", "#SBATCH"),
+    ("SBATCH_WAIT", "#SBATCH"),
+    // A task inherits this one when it is submitted from within another job.
+    ("SLURM_CPUS_PER_TASK", "#SBATCH"),
+];
+
 fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
     let mut command = Command::new(program);
-    // These would filter what squeue lists and scancel stops, or override our own array.
-    let overriding = |name: &str| {
-        name.starts_with("SQUEUE_")
-            || name.starts_with("SCANCEL_")
-            || ["SBATCH_ARRAY_INX", "SBATCH_WAIT", "SLURM_CPUS_PER_TASK"].contains(&name)
-    };
+    // These would filter what squeue lists and scancel stops, or override the script.
+    let is_in_script =
+        |name: &str| OVERRIDES.iter().any(|(variable, option)| *variable == name && input.contains(option));
+    let overriding = |name: &str| name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || is_in_script(name);
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(overriding)) {
         command.env_remove(name);
     }

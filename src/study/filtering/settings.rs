@@ -121,7 +121,7 @@ impl Filtering {
 
 fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
     let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"]
-        .map(|key| Ok::<_, crate::Error>((key, Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)))));
+        .map(|key| Ok::<_, crate::error::Error>((key, Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)))));
     let (m, h, p, q, r) = (m?, h?, p?, q?, r?);
     let fixed = [&m, &h, &p, &q, &r].iter().find_map(|(_, given)| given.shape()).map_or(1, |shape| shape.1);
     let state = reader.whole_or("model.dimension", fixed as u64) as usize;

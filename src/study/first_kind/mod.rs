@@ -92,7 +92,7 @@ impl Definition {
             }
         };
         let field = |reader: &mut Reader, key: &'static str, scope| {
-            Ok::<_, crate::Error>(reader.formula(key, scope)?.map(|tape| Field::Formula(key, tape)))
+            Ok::<_, crate::error::Error>(reader.formula(key, scope)?.map(|tape| Field::Formula(key, tape)))
         };
         // A built-in problem's truth says nothing about someone's own data.
         let has_own_data = measurements.is_some() || reader.is_given("problem.rhs");
@@ -143,7 +143,7 @@ impl Definition {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) => projection::image(&self.operator, truth)?,
-                (None, None) => return Err(crate::Error::internal("a problem without a right-hand side")),
+                (None, None) => return Err(crate::error::Error::internal("a problem without a right-hand side")),
             };
             let problem = Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
             Ok(Built { problem, warnings: quadrature_warning("b = Ax*", error).into_iter().collect() })

@@ -249,5 +249,11 @@ fn sampling_warnings(sampled: &Sampled) -> impl Iterator<Item = String> {
         .then_some("the variances of many entries rest on a few samples, so their error bars cannot be trusted; raise `sampling.samples`");
     let capped = (sampled.tolerance_met == Some(false))
         .then_some("the cap `sampling.samples` came before `sampling.tolerance` was met");
-    doubtful.into_iter().chain(capped).map(String::from)
+    let estimate = &sampled.estimate;
+    let few_rows = (estimate.shares_whole_rows() && estimate.samples < estimate.c.len() as u64).then_some(
+        "there are fewer rows than basis functions, so the error bars cannot be trusted; raise `sampling.samples`",
+    );
+    let empty = (estimate.g.norm_max() == 0.0)
+        .then_some("every sample of G was zero, so the solution is only the prior; check the kernel and its scale");
+    doubtful.into_iter().chain(few_rows).chain(empty).chain(capped).map(String::from)
 }

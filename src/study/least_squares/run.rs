@@ -80,7 +80,7 @@ impl Job for LeastSquares {
                 )?;
                 Found { sigma: problem.sigma.or(problem.measured.then_some(solution.noise)), solution, sampled: None }
             }
-            (None, None) => return Err(crate::Error::internal("`exact` without a projection")),
+            (None, None) => return Err(crate::error::Error::internal("`exact` without a projection")),
         };
 
         warnings.extend(projection.as_ref().and_then(|projection| quadrature_warning("AΦ", projection.error)));
@@ -196,7 +196,7 @@ fn sample<'a>(
             break;
         }
     }
-    let (solution, estimate) = last.ok_or_else(|| crate::Error::internal("a run without checkpoints"))?;
+    let (solution, estimate) = last.ok_or_else(|| crate::error::Error::internal("a run without checkpoints"))?;
     let record = |&entry| Ok((entry, estimator.draws(entry, &budgets[..trace.len()], sampling.draws)?));
     let draws = sampling.recorded.iter().map(record).collect::<Result<_>>()?;
     Ok((solution, Sampled { estimate, trace, tolerance_met, draws }))

@@ -139,7 +139,7 @@ impl SecondKind {
         let accuracy =
             |budget: usize| at_budget(budget).map(|(values, variances)| Accuracy::new(&values, &variances, at_points));
         let (values, variances) =
-            at_budget(budgets.len() - 1).ok_or_else(|| crate::Error::internal("no final estimate"))?;
+            at_budget(budgets.len() - 1).ok_or_else(|| crate::error::Error::internal("no final estimate"))?;
         let errors = at_points.map(|reference| difference(&values, reference));
         let residuals: Option<Vec<f64>> = errors
             .map(|errors| errors.iter().zip(&yardstick.kernel).map(|(error, row)| error - dot(row, &errors)).collect());
