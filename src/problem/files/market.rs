@@ -7,13 +7,13 @@ use crate::error::{Error, Result, bail, excerpt};
 const MAX_SIDE: f64 = 1e7;
 
 pub fn is_matrix_market(text: &str) -> bool {
-    text.trim_start().get(..14).is_some_and(|start| start.eq_ignore_ascii_case("%%MatrixMarket"))
+    text.trim_start().lines().next().is_some_and(|first| first.to_lowercase().contains("matrixmarket"))
 }
 
 pub fn parse(text: &str) -> Result<StoredMatrix> {
     let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let banner = lines.next().map_or(String::new(), |(_, line)| line.to_lowercase());
-    let [_, "matrix", format @ ("coordinate" | "array"), field @ ("real" | "double" | "integer" | "pattern"), symmetry] =
+    let [_, "matrix", format @ ("coordinate" | "array"), field @ ("real" | "double" | "integer" | "pattern"), symmetry, ..] =
         banner.split_whitespace().collect::<Vec<_>>()[..]
     else {
         bail!("the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate real general`");

@@ -22,6 +22,7 @@ fn files_as_people_save_them_read_like_a_clean_one() {
         utf16(&clean.replace(',', "\t")),
         b"Probe bei 20 \xb0C;;\r;;\rTIME;Count\rs;\xb5V\r0,1;1,5E-003\r\r0,25;-2\r3;1.234,5\rEnde\r".to_vec(),
         "# run 7\n# time count\n  3   1234.5\n 0.1\t1.5D-3 # checked\n% a remark\n.25  −2\n".into(),
+        clean.replace("count\n", "count\n-,-\n").into(),
         "time count\n0,1 0,0015\n0,25 -2\n3 1234,5\n".into(),
         "sep=,\n\"Count (1/s)\", \"note\",\"Time\"\n0.0015,\"a, b\",0.1\n-2,,0.25\n\"1,234.5\",sample 1,3\n".into(),
         "Temperature,297\ntime,count\n0.1,0.0015\n0.25,-2\ntime,count\n3,1234.5".into(),
@@ -56,6 +57,7 @@ fn missing_and_ambiguous_values_are_refused_with_their_line() {
         ("s;b\n1;1,234\n2;5,678\n", "decimals or thousands"),
         ("s;b\n1;1,5\n2;2.5\n", "line 3, column 2"),
         ("s,b\n0,1,2,5\n0,2,3,5\n", "decimals too"),
+        ("about 1,2,3\n4,5,6\n7,8,9\n", "line 1: `about 1`"),
         ("s,b\n", "no numbers"),
     ] {
         let message = read(file.as_bytes(), &Layout::default(), "1", "2").unwrap_err().to_string();
