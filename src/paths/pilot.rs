@@ -9,7 +9,9 @@ use crate::numeric::simd::dot;
 use crate::numeric::stats::{max_abs, quantile};
 
 const PARTICLES: usize = 4096;
-const ROUNDS: usize = 10;
+const ROUNDS: usize = 12;
+/// Rounds in which no particle finds the kernel; each widens the search.
+const MAX_MISSES: usize = 16;
 const EARLY_STEPS: u32 = 3;
 
 pub struct Pilot {
@@ -142,11 +144,14 @@ impl<'a> Swarm<'a> {
         };
         let mut step = Proposal(self.equation.domain.iter().map(first_guess).collect());
         let mut start = step.clone();
-        for _ in 0..ROUNDS {
+        let (mut fits, mut misses) = (0, 0);
+        while fits < ROUNDS && misses < MAX_MISSES {
             if self.propose(&step, 1)? == f64::NEG_INFINITY {
-                step.0.iter_mut().for_each(|axis| axis.width *= 4.0);
+                step.0.iter_mut().for_each(|axis| axis.width *= 3.0);
+                misses += 1;
                 continue;
             }
+            fits += 1;
             // Flatten the weights until enough particles count, so that the fit cannot collapse onto a few.
             for _ in 0..12 {
                 if self.weights.iter().sum::<f64>().powi(2) < 200.0 * dot(&self.weights, &self.weights) {
@@ -187,7 +192,7 @@ impl Axis {
         self.offset = y_mean - self.slope * x_mean;
         // The mean deviation, scaled to equal a normal's standard deviation, is finite for heavier tails too.
         let width = 1.25 * mean(&|k| (y[k] - self.offset - self.slope * x[k]).abs());
-        self.width = width.max(1e-3 * self.width);
+        self.width = width.max(0.1 * self.width);
         let length = self.bounds[1] - self.bounds[0];
         self.family = if width < 0.11 * length { Family::Logistic } else { Family::Uniform };
     }

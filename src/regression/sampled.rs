@@ -42,14 +42,17 @@ impl Regression<'_> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
         let settings =
             Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.0 };
-        let first =
-            self.pass(Some(self.covariance(&vec![size.min(1e100); self.estimate.c.len()], 1.0)?), false, &settings)?.0;
-        // A first guess that has fitted much of its own noise would make Σ too small, so it gets a second go.
-        if self.overfit(&first) > 1.2 {
-            Ok(self.pass(Some(self.covariance_at(&first)?), true, &settings)?.0)
-        } else {
-            Ok(first)
+        // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ is then taken as it
+        // is, far too large, and comes down over further passes.
+        let (unknowns, estimate) = (self.estimate.c.len(), self.estimate);
+        let is_scarce = estimate.shares_whole_rows() && estimate.samples < unknowns as u64;
+        let mut guess =
+            self.pass(Some(self.covariance(&vec![size.min(1e100); unknowns], 1.0)?), is_scarce, &settings)?.0;
+        // A guess that has fitted much of its own noise would make Σ too small, so it gets another go too.
+        for _ in 0..if is_scarce { 2 } else { usize::from(self.overfit(&guess) > 1.2) } {
+            guess = self.pass(Some(self.covariance_at(&guess)?), true, &settings)?.0;
         }
+        Ok(guess)
     }
 
     /// How much larger the residuals of shared rows would be if the solution had not been fitted to them.

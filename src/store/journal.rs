@@ -284,12 +284,18 @@ mod tests {
             assert!(found.iter().all(|&key| index.reader().table(key, 0).unwrap() == Some(table(key))));
             (found.len(), index.corrupted.len() + index.truncated.len() > 0)
         };
-        let record = whole.len() / 3;
+        let index = Index::scan(folder.path(), |_| true).unwrap();
+        let ends: Vec<usize> =
+            index.records.values().map(|record| (record.offset + record.header.body_length()) as usize).collect();
         for place in 0..whole.len() {
             let mut flipped = whole.clone();
             flipped[place] ^= 0x40;
             assert_eq!(survivors(&flipped), (2, true), "byte {place}");
-            assert_eq!(survivors(&whole[..place]), (place / record, place % record != 0), "length {place}");
+            assert_eq!(
+                survivors(&whole[..place]),
+                (ends.iter().filter(|&&end| end <= place).count(), place > 0 && !ends.contains(&place)),
+                "length {place}"
+            );
         }
     }
 }

@@ -104,7 +104,8 @@ fn a_folder_that_cannot_be_written_is_refused_before_any_work() {
 
 #[test]
 fn damaged_state_is_redone_with_a_warning() {
-    let damages: [(fn(&mut Vec<u8>), &str, &str); 3] = [
+    type Damage = fn(&mut Vec<u8>);
+    let damages: [(Damage, &str, &str); 3] = [
         (|bytes| bytes.truncate(bytes.len() - 100), "truncated", "1 run, 9 cached"),
         (|bytes| bytes[500] ^= 1, "corrupted", "1 run, 9 cached"),
         (|bytes| bytes.fill(0xf7), "corrupted", "10 run"),

@@ -197,13 +197,16 @@ fn find_table<'r, 'a>(rows: &'r [Row<'a>], separator: char) -> Result<(Vec<&'r R
     let is_header = |row: &Row| row.is_words() && row.cells.len() >= usual;
     let start = match rows[..complete].iter().rposition(|row| !row.is_comment && is_header(row)) {
         Some(header) => {
-            let is_units = |row: &&Row| !row.has_number() && row.cells.iter().all(|cell| matches!(&**cell, "" | "-") || !number::is_gap(cell));
+            let is_units = |row: &&Row| {
+                !row.has_number() && row.cells.iter().all(|cell| matches!(&**cell, "" | "-") || !number::is_gap(cell))
+            };
             header + 1 + rows[header + 1..complete].iter().take_while(is_units).count()
         }
         None => {
-            let is_faulty_row = |row: &&Row| {
-                fits(row, true) || (row.has_number() && row.cells.len() == usual && number::is_number(row.cell(0)))
-            };
+            let numbers = |row: &Row| row.cells.iter().filter(|cell| number::is_number(cell)).count();
+            let resembles_data =
+                |row: &Row| row.cells.len() == usual && (number::is_number(row.cell(0)) || 2 * numbers(row) > usual);
+            let is_faulty_row = |row: &&Row| fits(row, true) || (row.has_number() && resembles_data(row));
             complete - rows[..complete].iter().rev().take_while(is_faulty_row).count()
         }
     };

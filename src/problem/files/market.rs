@@ -13,8 +13,14 @@ pub fn is_matrix_market(text: &str) -> bool {
 pub fn parse(text: &str) -> Result<StoredMatrix> {
     let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     let banner = lines.next().map_or(String::new(), |(_, line)| line.to_lowercase());
-    let [_, "matrix", format @ ("coordinate" | "array"), field @ ("real" | "double" | "integer" | "pattern"), symmetry, ..] =
-        banner.split_whitespace().collect::<Vec<_>>()[..]
+    let [
+        _,
+        "matrix",
+        format @ ("coordinate" | "array"),
+        field @ ("real" | "double" | "integer" | "pattern"),
+        symmetry,
+        ..,
+    ] = banner.split_whitespace().collect::<Vec<_>>()[..]
     else {
         bail!("the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate real general`");
     };
