@@ -9,7 +9,7 @@ use crate::numeric::simd::dot;
 use crate::numeric::stats::{max_abs, quantile};
 
 const PARTICLES: usize = 4096;
-const ROUNDS: usize = 12;
+const ROUNDS: usize = 10;
 /// Rounds in which no particle finds the kernel; each widens the search.
 const MAX_MISSES: usize = 16;
 const EARLY_STEPS: u32 = 3;
@@ -22,6 +22,8 @@ pub struct Pilot {
     pub growth: f64,
     /// The same for the second moment of the weights, without deaths.
     pub square_growth: f64,
+    /// False if the kernel vanished at every first step that was tried.
+    pub found_kernel: bool,
     /// The growth over the first few steps, which for a Volterra kernel is far above the final one.
     early_growth: f64,
 }
@@ -44,6 +46,7 @@ impl Pilot {
             swarm.resample();
         }
         Ok(Self {
+            found_kernel: Swarm::new(equation, points).propose(&step, 1)? > f64::NEG_INFINITY,
             early_growth: early.exp().min(0.85),
             square_growth: Swarm::new(equation, points).growth(&step, 2)?.0,
             step,
@@ -65,6 +68,11 @@ impl Pilot {
     /// The mean number of states of a path under the optimal distribution, roughly.
     pub fn path_length(&self) -> f64 {
         1.0 / (1.0 - self.growth.max(self.early_growth))
+    }
+
+    /// The share of the visited region that one step of the kernel reaches, along the axis where it is least.
+    pub fn reach(&self) -> f64 {
+        self.step.0.iter().zip(&self.start.0).map(|(step, start)| step.width / start.width).fold(1.0, f64::min)
     }
 
     /// The middle and the width of the region that paths visit, along an axis.
@@ -159,11 +167,12 @@ impl<'a> Swarm<'a> {
                 }
             }
             for ((axis, x), y) in step.0.iter_mut().zip(&self.here.0).zip(&self.next.0) {
-                axis.refit(x, y, &self.weights);
+                axis.refit(x, y, &self.weights, misses > 0);
             }
             self.resample();
+            // A third start afresh, from every one of the points, so that the fit serves first steps too.
             for (here, points) in self.here.0.iter_mut().zip(&self.points.0) {
-                here.iter_mut().zip(points).step_by(3).for_each(|(here, point)| *here = *point);
+                here.iter_mut().step_by(3).zip(points).for_each(|(here, point)| *here = *point);
             }
         }
         for ((start, step), here) in start.0.iter_mut().zip(&mut step.0).zip(&self.here.0) {
@@ -179,7 +188,7 @@ impl<'a> Swarm<'a> {
 }
 
 impl Axis {
-    fn refit(&mut self, x: &[f64], y: &[f64], weights: &[f64]) {
+    fn refit(&mut self, x: &[f64], y: &[f64], weights: &[f64], is_far: bool) {
         let total: f64 = weights.iter().sum();
         let mean = |term: &dyn Fn(usize) -> f64| {
             weights.iter().enumerate().map(|(k, weight)| weight * term(k)).sum::<f64>() / total
@@ -188,6 +197,11 @@ impl Axis {
         let (spread, y_spread) = (mean(&|k| (x[k] - x_mean).powi(2)), mean(&|k| (y[k] - y_mean).powi(2)));
         if spread > 1e-6 * y_spread {
             self.slope = mean(&|k| (x[k] - x_mean) * (y[k] - y_mean)) / spread;
+        }
+        // After a long jump, a slope that is mere noise would throw the next step far past the kernel.
+        let effective_count = total * total / dot(weights, weights);
+        if is_far && self.slope.powi(2) * spread * effective_count <= 16.0 * y_spread + f64::EPSILON {
+            self.slope = 0.0;
         }
         self.offset = y_mean - self.slope * x_mean;
         // The mean deviation, scaled to equal a normal's standard deviation, is finite for heavier tails too.

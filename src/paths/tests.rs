@@ -45,6 +45,17 @@ fn paths_of_hundreds_of_steps_with_tiny_links_keep_their_weight() {
 }
 
 #[test]
+fn the_pilot_fits_its_proposal_to_every_point() {
+    // From 0 this kernel vanishes, so a fit to that point alone would be far too narrow for the others.
+    let equation = equation("if(t < s, 1, 0)", "1", [0.0, 1.0]);
+    for count in 2..=7 {
+        let points: Vec<_> = (0..count).map(|k| vec![f64::from(k) / f64::from(count - 1)]).collect();
+        let pilot = Pilot::new(&equation, &Wishes::default(), &points).unwrap();
+        assert!(pilot.step.0[0].width > 0.11, "{count} points");
+    }
+}
+
+#[test]
 fn divergence_is_told_from_slow_or_late_convergence() {
     let verdict = |kernel| {
         Pilot::new(&equation(kernel, "1", [0.0, 1.0]), &Wishes::default(), &[vec![1.0]]).map(|pilot| pilot.growth)

@@ -64,7 +64,6 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
     }
     for problem in [
         "kernel = 'if(t < s, 1, 0)', source = '1', truth = 'exp(s)'",
-        "kernel = '50 / sqrt(2 * pi) * exp(-(t - 1000)^2 / 2e-4)', source = '1', truth = '2', domain = [-inf, inf]",
         "kernel = 'exp(-s - t)', source = '1', truth = '1 + 2 * exp(-s)', domain = [0, inf]",
         "kernel = '0.5 * exp(-abs(s - t) / 0.01) / (0.01 * (2 - exp(-s / 0.01) - exp((s - 1) / 0.01)))', source = '1', truth = '2'",
     ] {
@@ -91,10 +90,30 @@ fn ten_dimensions_are_solved_and_the_constants_error_is_counted() {
     assert!(solved.column("solution", "constant_std_error").last() > Some(&0.0));
 }
 
+/// Nine scores of at most 5.5: a false alarm has a chance below 1e-4.
+#[test]
+fn a_narrow_peak_far_from_the_points_is_found() {
+    let solved = |target: &str| {
+        Solved::new(&format!(
+            "study = 'second-kind'\noutput.points = [0, 0.5, 1]
+            sampling = {{ method = ['sis', 'sis-reduced', 'rjmcmc'], target = '{target}', samples = 3e5 }}
+            [problem]
+            kernel = '50 / sqrt(2 * pi) * exp(-(t - 1000)^2 / 2e-4)'
+            source = '1'\ntruth = '2'\ndomain = [-inf, inf]"
+        ))
+    };
+    assert!(solved("points").scores("solution").iter().all(|score| score.abs() < 5.5));
+    // Paths for the whole function start anywhere between the points and the peak, and nearly all miss it.
+    assert!(solved("function").texts("warnings").iter().all(|warning| warning.contains("few paths start")));
+}
+
 #[test]
 fn trouble_is_said_aloud() {
     let solved = Solved::new("study = 'second-kind'\nproblem.name = 'value-function'\nsampling.death = [0.2, 0.37]");
     assert!(solved.texts("warnings")[0].is_empty() && solved.texts("warnings")[1].contains("infinite variance"));
+    let hidden = "kernel = 'if(abs(t - 1e6) < 1e-6, 1e5, 0)', source = '1', domain = [-inf, inf]";
+    let solved = Solved::new(&format!("study = 'second-kind'\nproblem = {{ {hidden} }}\noutput.points = [0]"));
+    assert!(solved.texts("warnings")[0].contains("zero wherever the pilot looked"));
     for (problem, status, phrase) in [
         ("kernel = '1.05', source = '1'", "6 failed", "diverges"),
         ("kernel = 'sqrt(s - t)', source = '1'", "6 failed", "NaN at s = "),

@@ -30,7 +30,7 @@ pub fn page(results: &Results, sections: &[Section]) -> String {
             body {
                 h1 { (title) }
                 p { (provenance["description"].as_str().unwrap_or("")) }
-                p.note { "Study " (results.study.name) ": " (results.runs.len()) " runs in " (results.groups.len()) " configurations, " (failed) " failed." }
+                p.note { "Study: " (results.study.name) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
                 (messages(results, "Failed runs", "message"))
                 (messages(results, "Warnings", "warnings"))
                 div.plots {

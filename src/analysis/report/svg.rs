@@ -178,11 +178,13 @@ pub fn plot(plot: &Plot) -> Option<String> {
         top + if y.categories.is_empty() { FRAME_HEIGHT } else { (LINE_HEIGHT * y.categories.len() as i32).max(80) };
     let (mut legend, mut cursor) = (Vec::new(), (20, bottom + 54));
     for label in shown.iter().map(|(series, _)| clipped(&series.label, 80)) {
-        if cursor.0 > 20 && cursor.0 + 30 + width_of(&label) > WIDTH {
+        // Labels are full of = and m, which are wider than the average character.
+        let width = width_of(&label) * 9 / 8;
+        if cursor.0 > 20 && cursor.0 + 30 + width > WIDTH {
             cursor = (20, cursor.1 + LINE_HEIGHT);
         }
         legend.push((cursor, label.clone()));
-        cursor.0 += 44 + width_of(&label);
+        cursor.0 += 44 + width;
     }
 
     Some(render(cursor.1 + 14, [left, top, WIDTH - 20, bottom], ranges, |canvas| {

@@ -59,6 +59,18 @@ impl Job for SecondKind {
                 Method::Chains(settings) => chain::run(&task, settings),
             }
         })?;
+        if !pilot.found_kernel {
+            warnings.push(
+                "the kernel was zero wherever the pilot looked; if it has a narrow peak, point `sampling.proposal_mean` and `sampling.proposal_width` at it"
+                    .into(),
+            );
+        }
+        if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64 {
+            warnings.push(
+                "few paths start where this narrow kernel reaches, so the error bars mean little; raise `sampling.samples`, or use `target = \"points\"`"
+                    .into(),
+            );
+        }
         if death.is_some_and(|death| !pilot.has_finite_variance(death)) {
             let advice = match 1.0 - pilot.square_growth {
                 room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
