@@ -77,15 +77,26 @@ fn execute(tables: Vec<Table>, sql: &str) -> pl::PolarsResult<Table> {
         let values = match kind {
             pl::DataType::Boolean => Column::Flag(series.bool()?.iter().collect()),
             pl::DataType::String => Column::Text(series.str()?.iter().map(|text| text.map(String::from)).collect()),
-            _ if kind.is_integer() => Column::Int(series.cast(&pl::DataType::Int64)?.i64()?.iter().collect()),
+            _ if kind.is_integer() => Column::Int(series.strict_cast(&pl::DataType::Int64)?.i64()?.iter().collect()),
             _ if kind.is_float() || kind.is_decimal() => {
                 Column::Real(series.cast(&pl::DataType::Float64)?.f64()?.iter().collect())
             }
-            _ => Column::Text(
-                series.rechunk().iter().map(|value| (!value.is_null()).then(|| value.to_string())).collect(),
-            ),
+            _ => {
+                Column::Text(series.rechunk().iter().map(|value| (!value.is_null()).then(|| in_full(&value))).collect())
+            }
         };
         Ok((column.name().to_string(), values))
     };
     Ok(Table { name: "query".into(), columns: frame.columns().iter().map(convert).collect::<pl::PolarsResult<_>>()? })
+}
+
+/// A value that no column of ours can hold, as text. Polars' own display shortens lists and rounds numbers.
+fn in_full(value: &pl::AnyValue) -> String {
+    match value {
+        pl::AnyValue::List(items) => {
+            format!("[{}]", items.rechunk().iter().map(|item| in_full(&item)).collect::<Vec<_>>().join(", "))
+        }
+        pl::AnyValue::Float64(number) => format!("{number:?}"),
+        _ => value.get_str().map_or_else(|| value.to_string(), |text| serde_json::Value::from(text).to_string()),
+    }
 }
