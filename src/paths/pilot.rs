@@ -12,7 +12,7 @@ const PARTICLES: usize = 4096;
 const ROUNDS: usize = 10;
 /// Rounds in which no particle finds the kernel; each widens the search.
 const MAX_MISSES: usize = 16;
-const EARLY_STEPS: u32 = 3;
+const EARLY_STEPS: usize = 3;
 
 pub struct Pilot {
     pub(super) step: Proposal,
@@ -40,14 +40,14 @@ impl Pilot {
                 "the Neumann series {verdict}: its terms grow in absolute value by a factor of {growth:.3} a step, and that must be below 1; scale the kernel down"
             );
         }
-        let (mut swarm, mut early) = (Swarm::new(equation, points), 0.0);
-        for _ in 0..EARLY_STEPS {
-            early += swarm.propose(&step, 1)? / f64::from(EARLY_STEPS);
+        let (mut swarm, mut early_logs) = (Swarm::new(equation, points), [0.0; EARLY_STEPS]);
+        for log in &mut early_logs {
+            *log = swarm.propose(&step, 1)?;
             swarm.resample();
         }
         Ok(Self {
-            found_kernel: Swarm::new(equation, points).propose(&step, 1)? > f64::NEG_INFINITY,
-            early_growth: early.exp().min(0.85),
+            found_kernel: early_logs[0] > f64::NEG_INFINITY,
+            early_growth: (early_logs.iter().sum::<f64>() / EARLY_STEPS as f64).exp().min(0.85),
             square_growth: Swarm::new(equation, points).growth(&step, 2)?.0,
             step,
             start,
@@ -56,9 +56,11 @@ impl Pilot {
     }
 
     /// The chance of death that about minimises variance times cost; if the variance cannot be finite, a small one.
-    pub fn death(&self) -> f64 {
+    pub fn death(&self, scores_every_state: bool) -> f64 {
         let survival = if self.square_growth < 1.0 { self.square_growth } else { self.growth }.sqrt();
-        (1.0 - survival.max(self.early_growth)).clamp(1e-4, 0.5)
+        let death = (1.0 - survival.max(self.early_growth)).clamp(1e-4, 0.5);
+        // A sum over all states varies with the path's length, unless the weights fall off before the path ends.
+        if scores_every_state { death / 2.0 } else { death }
     }
 
     pub fn has_finite_variance(&self, death: f64) -> bool {

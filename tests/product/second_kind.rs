@@ -140,3 +140,15 @@ fn chains_make_paths_longer_where_the_source_is_small() {
     // The share is ∫g / ∫f over the range: 1.47 / 4.09 on [0.9, 1].
     assert!(shortest[0] < 0.005 && (shortest[9] - 0.359).abs() < 0.04, "{shortest:?}");
 }
+
+/// The variances are known to a few percent, and the nearest pair differs by a quarter, so a false alarm is negligible.
+#[test]
+fn the_reduced_estimator_has_the_smaller_variance_by_default() {
+    let solved = Solved::new(
+        "study = 'second-kind'\nproblem.name = ['exponential', 'asset-pricing', 'value-function']
+        sampling = { method = ['sis', 'sis-reduced'], samples = 50_000 }",
+    );
+    let (variances, methods) = (solved.runs("variance"), solved.texts("sampling_method"));
+    assert_eq!(methods[..2], ["sis", "sis-reduced"]);
+    assert!(variances.chunks(2).all(|pair| pair[1] < pair[0]), "{variances:?}");
+}

@@ -2,11 +2,12 @@
 
 use super::settings::{Method, SecondKind};
 use super::tables::{self, BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::numeric::parallel;
 use crate::numeric::random;
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{difference, median, rms};
+use crate::numeric::summation::gauss_legendre;
 use crate::paths::pilot::Pilot;
 use crate::paths::reference::{Reference, kernel_on_points};
 use crate::paths::{Bins, Estimate, Tally, Target, Task, chain, sis};
@@ -15,9 +16,8 @@ use crate::study::{Context, Cost, Job, Output, checkpoints};
 
 /// A reference that is worse than this gets a warning, and one a hundred times worse is dropped.
 const GOOD_REFERENCE: f64 = 1e-3;
-/// Gauss's three points on [0, 1], to average the reference over a bin.
-const BIN_RULE: [(f64, f64); 3] =
-    [(0.112_701_665_379_258_3, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.887_298_334_620_741_7, 5.0 / 18.0)];
+/// Gauss's points that average the reference over a bin.
+const BIN_NODES: usize = 3;
 
 /// A bin that fewer paths or chains reached gets no standard error.
 const FEWEST_VISITORS: usize = 20;
@@ -25,6 +25,7 @@ const FEWEST_VISITORS: usize = 20;
 struct Yardstick {
     /// At the points, and then at the nodes of each bin.
     reference: Option<Reference>,
+    bin_weights: Vec<f64>,
     kernel: Vec<Vec<f64>>,
 }
 
@@ -32,13 +33,15 @@ impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let pilot = context.prepared(&self.identity, || Pilot::new(&self.equation, &self.wishes, &self.points))?;
         let [bins, ranges] = self.function.unwrap_or([1, 1]).map(|count| self.bins(&pilot, count));
-        let (budgets, mut warnings) = (checkpoints(self.samples), Vec::new());
+        let budgets = checkpoints(self.samples);
         let targets: Vec<Target> = match self.function {
             Some(_) => vec![Target::Function(&self.points)],
             None => self.points.iter().map(|point| Target::Point(point)).collect(),
         };
-        let death =
-            if let Method::Sis { death, .. } = self.method { Some(death.unwrap_or(pilot.death())) } else { None };
+        let death = match self.method {
+            Method::Sis { death, reduced } => Some(death.unwrap_or(pilot.death(reduced))),
+            Method::Chains(_) => None,
+        };
         let progress = context.progress;
         let tallies = parallel::map(targets.len(), |k| {
             let (draws, progress) =
@@ -59,31 +62,7 @@ impl Job for SecondKind {
                 Method::Chains(settings) => chain::run(&task, settings),
             }
         })?;
-        if !pilot.found_kernel {
-            warnings.push(
-                "the kernel was zero wherever the pilot looked; if it has a narrow peak, point `sampling.proposal_mean` and `sampling.proposal_width` at it"
-                    .into(),
-            );
-        }
-        if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64 {
-            warnings.push(
-                "few paths start where this narrow kernel reaches, so the error bars mean little; raise `sampling.samples`, or use `target = \"points\"`"
-                    .into(),
-            );
-        }
-        if death.is_some_and(|death| !pilot.has_finite_variance(death)) {
-            let advice = match 1.0 - pilot.square_growth {
-                room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
-                _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
-            };
-            warnings
-                .push(format!("the weights look to have infinite variance, so the error bars mean nothing; {advice}"));
-        } else if tallies.iter().any(|tally| tally.fragile) {
-            warnings.push(
-                "a few samples decide the variance, so the error bars cannot be trusted; raise `sampling.samples`"
-                    .into(),
-            );
-        }
+        let mut warnings = self.sampling_warnings(&pilot, death, &tallies);
 
         let yardstick =
             context.given(&format!("{} {:?}", self.identity, self.function), || self.yardstick(&pilot, bins))?;
@@ -111,6 +90,36 @@ impl Job for SecondKind {
 }
 
 impl SecondKind {
+    fn sampling_warnings(&self, pilot: &Pilot, death: Option<f64>, tallies: &[Tally]) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if !pilot.found_kernel {
+            warnings.push(
+                "the kernel was zero wherever the pilot looked; if it has a narrow peak, point `sampling.proposal_mean` and `sampling.proposal_width` at it"
+                    .into(),
+            );
+        }
+        if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64 {
+            warnings.push(
+                "few paths start where this narrow kernel reaches, so the error bars mean little; raise `sampling.samples`, or use `target = \"points\"`"
+                    .into(),
+            );
+        }
+        if death.is_some_and(|death| !pilot.has_finite_variance(death)) {
+            let advice = match 1.0 - pilot.square_growth {
+                room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
+                _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
+            };
+            warnings
+                .push(format!("the weights look to have infinite variance, so the error bars mean nothing; {advice}"));
+        } else if tallies.iter().any(|tally| tally.fragile) {
+            warnings.push(
+                "a few samples decide the variance, so the error bars cannot be trusted; raise `sampling.samples`"
+                    .into(),
+            );
+        }
+        warnings
+    }
+
     /// The domain's first axis, or as much of it as paths visit.
     fn bins(&self, pilot: &Pilot, count: usize) -> Bins {
         let ([low, high], (middle, width)) = (self.equation.domain[0], pilot.region(0));
@@ -119,8 +128,9 @@ impl SecondKind {
     }
 
     fn yardstick(&self, pilot: &Pilot, bins: Bins) -> Result<Yardstick> {
-        let in_bins =
-            (0..bins.count).flat_map(|bin| BIN_RULE.map(|(share, _)| vec![bins.edges(bin)[0] + share * bins.width()]));
+        let (shares, bin_weights): (Vec<f64>, Vec<f64>) = gauss_legendre(BIN_NODES)?.into_iter().unzip();
+        let in_bins = (0..bins.count)
+            .flat_map(|bin| shares.iter().map(move |share| vec![bins.edges(bin)[0] + share * bins.width()]));
         let has_bins = self.function.is_some() && self.equation.dimension() == 1;
         let points: Vec<Vec<f64>> = self.points.iter().cloned().chain(in_bins.filter(|_| has_bins)).collect();
         let reference = match Reference::new(&self.equation, pilot, self.truth.as_deref(), &points) {
@@ -128,7 +138,7 @@ impl SecondKind {
             Err(_) if self.truth.is_none() => None,
             reference => reference?,
         };
-        Ok(Yardstick { reference, kernel: kernel_on_points(&self.equation, pilot, &self.points)? })
+        Ok(Yardstick { reference, bin_weights, kernel: kernel_on_points(&self.equation, pilot, &self.points)? })
     }
 
     fn measure(
@@ -148,10 +158,13 @@ impl SecondKind {
                 tallies.iter().map(|tally| tally.estimates[budget].clone()).collect::<Option<_>>()?;
             Some(parts.concat().iter().zip(&sources).map(|(part, source)| (source + part.value, part.variance)).unzip())
         };
-        let accuracy =
-            |budget: usize| at_budget(budget).map(|(values, variances)| Accuracy::new(&values, &variances, at_points));
-        let (values, variances) =
-            at_budget(budgets.len() - 1).ok_or_else(|| crate::error::Error::internal("no final estimate"))?;
+        let (mut trace, mut last) = (Vec::new(), None);
+        for (budget, &samples) in budgets.iter().enumerate() {
+            last = at_budget(budget)
+                .map(|(values, variances)| (Accuracy::new(&values, &variances, at_points), values, variances));
+            trace.push(TraceRow { samples, accuracy: last.as_ref().map(|last| last.0) });
+        }
+        let (accuracy, values, variances) = last.ok_or_else(|| Error::internal("no final estimate"))?;
         let errors = at_points.map(|reference| difference(&values, reference));
         let residuals: Option<Vec<f64>> = errors
             .map(|errors| errors.iter().zip(&yardstick.kernel).map(|(error, row)| error - dot(row, &errors)).collect());
@@ -180,7 +193,7 @@ impl SecondKind {
             (proposed > 0.0).then(|| accepted / proposed)
         };
         let run = RunRow {
-            accuracy: Accuracy::new(&values, &variances, at_points),
+            accuracy,
             residual: residuals
                 .zip(at_points)
                 .map(|(residuals, reference)| rms(&residuals) / rms(reference))
@@ -203,8 +216,8 @@ impl SecondKind {
             estimate: integral.value / volume,
             std_error: (visitors >= FEWEST_VISITORS).then(|| integral.variance.sqrt() / volume),
             reference: in_bins
-                .and_then(|values| values.get(3 * bin..3 * bin + 3))
-                .map(|values| dot(values, &BIN_RULE.map(|node| node.1))),
+                .and_then(|values| values.chunks(BIN_NODES).nth(bin))
+                .map(|values| dot(values, &yardstick.bin_weights)),
         };
         let point_of = |k: usize| self.function.is_none().then_some(k);
         Ok(Outcome {
@@ -212,11 +225,7 @@ impl SecondKind {
             solution,
             histogram: tallies[0].histogram.iter().enumerate().map(bin).collect(),
             lengths,
-            trace: budgets
-                .iter()
-                .enumerate()
-                .map(|(k, &samples)| TraceRow { samples, accuracy: accuracy(k) })
-                .collect(),
+            trace,
             draws: tallies
                 .iter()
                 .enumerate()
