@@ -1,7 +1,6 @@
 //! Reads result folders: summaries, SQL, the accuracy gate and the report.
 
 pub mod compare;
-mod effect;
 #[cfg(feature = "sql")]
 pub mod query;
 pub mod report;

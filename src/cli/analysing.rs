@@ -30,9 +30,11 @@ pub fn compare(arguments: &Compare) -> Outcome {
         Verdict::Regression => format!("regression in {regressions} of {} checks", findings.len()),
         _ => format!("passed: {} checks in {} configurations", findings.len(), comparison.matched),
     };
+    let seeds_needed = comparison.seeds_needed();
+    let advice = format!("have too few seeds to tell; use {} or more a side", seeds_needed.unwrap_or_default());
     let remarks = [
         (improvements, "improved"),
-        (undecided, "have too few seeds to tell; use 20 or more a side"),
+        (undecided, &advice),
         (comparison.added, "further configurations have no baseline"),
         (findings.len().saturating_sub(SHOWN), "more checks are in --format csv"),
     ];
@@ -46,7 +48,8 @@ pub fn compare(arguments: &Compare) -> Outcome {
             let (verdict, findings) = (verdict.word(), json(&Comparison::table(findings)));
             let answer = serde_json::json!({
                 "verdict": verdict, "regressions": regressions, "improvements": improvements, "undecided": undecided,
-                "configurations": comparison.matched, "added": comparison.added, "findings": findings,
+                "seeds_needed": seeds_needed, "configurations": comparison.matched, "added": comparison.added,
+                "findings": findings,
             });
             format!("{answer:#}\n")
         }

@@ -92,8 +92,38 @@ fn other_seeds_pass_and_too_few_are_called_so() {
         sandbox.runner(&format!("run m.toml --out {folder} --set seeds={seeds}")).expect(0, &[]);
     }
     sandbox.runner("compare base other").expect(0, &["passed", "ratio"]);
-    sandbox.runner("compare base one").expect(0, &["too few seeds"]);
+    sandbox.runner("compare base one").expect(0, &["too few seeds", "use 20 or more"]);
     sandbox.runner("compare base nowhere").expect(2, &["runs.parquet"]);
+}
+
+/// The logarithms are ±2 in turn, so the variance is 80/19. With t = 3.238 for 38 degrees of freedom and a tail of
+/// 0.005/4, the interval reaches 2.101 to each side, and 20 · (2.101 / ln 3)² = 73 seeds would narrow it to ln 3.
+#[test]
+fn the_advice_on_seeds_follows_their_spread() {
+    let (sandbox, mut log) = (Sandbox::new(""), 2.0f64);
+    for (folder, factor) in [("base", 1.0), ("new", 1.1)] {
+        write_runs(&sandbox, folder, 1, |_| {
+            log = -log;
+            [0.1, factor * log.exp(), 1.0]
+        });
+    }
+    sandbox.runner("compare base new").expect(0, &["too few seeds", "use 80 or more"]);
+}
+
+/// Other positions in the data file change the operator, and so τ, under the same parameters.
+#[test]
+fn an_exact_tau_is_held_to_the_tolerances_while_beta_stays() {
+    let sandbox = Sandbox::new(
+        "problem = { kernel = 'exp(-s * t)', data.file = 'd.csv', sigma = 0.1 }\nbasis.size = 2\nsampling.scheme = 'exact'",
+    );
+    let mentions_tau = |rule: &str| {
+        for (folder, last) in [("base", 3.0), ("new", 3.2)] {
+            sandbox.write("d.csv", format!("1 0.6\n2 0.4\n{last} 0.3\n"));
+            sandbox.runner(&format!("run m.toml --out {folder} --set regression.{rule}")).expect(0, &[]);
+        }
+        sandbox.runner("compare base new --format csv").out.contains("regression,all,tau,")
+    };
+    assert!(mentions_tau("beta=1") && !mentions_tau("rule=auto"));
 }
 
 #[test]
@@ -145,4 +175,23 @@ fn sql_joins_the_tables_and_survives_a_closed_pipe() {
     );
     sandbox.shell("$RUNNER query o 'SELECT e4 FROM runs'").expect(2, &["e4"]);
     sandbox.shell("$RUNNER query o 'SELECT * FROM rusn'").expect(2, &["runs, entries"]);
+}
+
+#[cfg(feature = "sql")]
+#[test]
+fn sql_ranks_subtracts_and_prints_lists_whole() {
+    let sandbox = Sandbox::new(format!("{TINY}seeds.count = 12"));
+    sandbox.runner("run m.toml --out o").expect(0, &[]);
+    let answer = |sql: &str| {
+        Said::from(sandbox.command(&["query", "o", sql, "--format", "json"]).output().unwrap()).expect(0, &[]).out
+    };
+    let rows = |sql: &str| serde_json::from_str::<serde_json::Value>(&answer(sql)).unwrap();
+    assert_eq!(rows("SELECT rank() OVER (ORDER BY seed DESC) AS place FROM runs")[0]["place"], 12);
+    assert_eq!(
+        rows("SELECT seed FROM runs EXCEPT SELECT seed FROM runs WHERE seed > 1"),
+        serde_json::json!([{"seed": 1}])
+    );
+    let list = rows("SELECT array_agg(e3) AS list FROM runs");
+    let listed: Vec<Option<f64>> = serde_json::from_str(list[0]["list"].as_str().unwrap()).unwrap();
+    assert_eq!(listed, sandbox.results("o").numbers("runs", "e3").unwrap());
 }

@@ -1,0 +1,178 @@
+//! Judges each quantity of one configuration.
+
+use super::effect::{Effect, Scale};
+use super::{Finding, Tolerances, Verdict};
+use crate::analysis::Results;
+use crate::numeric::stats::median;
+use crate::table::Column;
+
+/// A test that cannot tell this ratio from one has too few seeds.
+const MUST_RESOLVE: f64 = 3.0;
+/// Fewer seeds say too little of their own spread to predict how many are needed.
+const USUAL_SEEDS: usize = 20;
+
+/// One configuration, in the base and in the new results.
+pub struct Pair<'a> {
+    pub sides: [(&'a Results, &'a Vec<usize>); 2],
+    pub label: String,
+}
+
+impl Pair<'_> {
+    fn finding(
+        &self,
+        quantity: impl Into<String>,
+        verdict: Verdict,
+        values: [f64; 2],
+        effect: Option<Effect>,
+    ) -> Finding {
+        let (configuration, quantity) = (self.label.clone(), quantity.into());
+        Finding { configuration, quantity, verdict, values: Some(values), effect, seeds_needed: None }
+    }
+
+    pub fn values(&self, name: &str) -> [Vec<f64>; 2] {
+        self.sides
+            .map(|(results, rows)| results.values(name, rows).into_iter().filter(|value| !value.is_nan()).collect())
+    }
+
+    /// Each side's rows, in the order of their seeds.
+    fn by_seed(&self) -> [Vec<(String, usize)>; 2] {
+        self.sides.map(|(results, rows)| {
+            let seed =
+                |row: usize| results.runs.column("seed").map(|column| column.get(row).to_string()).unwrap_or_default();
+            let mut seeds: Vec<_> = rows.iter().map(|&row| (seed(row), row)).collect();
+            seeds.sort();
+            seeds
+        })
+    }
+
+    pub fn is_identical(&self, columns: &[(&str, &Column, &Column)]) -> bool {
+        let [base, new] = self.by_seed();
+        base.len() == new.len()
+            && base.iter().zip(&new).all(|(a, b)| columns.iter().all(|(_, base, new)| base.get(a.1) == new.get(b.1)))
+    }
+
+    /// A failure is new if its seed passed before, or if the configuration never failed.
+    pub fn failures(&self) -> Option<Finding> {
+        let ([(base, _), (new, _)], [before, after]) = (self.sides, self.by_seed());
+        let failed = self.sides.map(|(results, rows)| rows.iter().filter(|&&row| !results.is_ok(row)).count() as f64);
+        let passed_before = |seed: &String| {
+            before.binary_search_by(|known| known.0.cmp(seed)).map_or(failed[0] == 0.0, |k| base.is_ok(before[k].1))
+        };
+        let is_worse = after.iter().any(|(seed, row)| !new.is_ok(*row) && passed_before(seed))
+            || (failed[1] == after.len() as f64 && failed[0] < before.len() as f64);
+        let verdict = if is_worse { Verdict::Regression } else { Verdict::Improvement };
+        (is_worse || (failed[0] > 0.0 && failed[1] == 0.0)).then(|| self.finding("failed runs", verdict, failed, None))
+    }
+
+    /// NaNs in any column, and judged quantities that have turned null or infinite.
+    pub fn lost_values<'n>(
+        &self,
+        columns: &[(&'n str, &Column, &Column)],
+        judged: impl Iterator<Item = &'n str>,
+    ) -> Vec<Finding> {
+        let count = |column: &Column, side: usize, is_bad: fn(Option<f64>) -> bool| {
+            let (results, rows) = self.sides[side];
+            rows.iter().filter(|&&row| is_bad(column.number(row)) && results.is_ok(row)).count() as f64
+        };
+        let nans = columns.iter().map(|&(name, base, new)| {
+            (
+                name,
+                "NaN",
+                [(base, 0), (new, 1)].map(|(column, side)| count(column, side, |value| value.is_some_and(f64::is_nan))),
+            )
+        });
+        let gaps = judged.filter(|name| !self.values(name)[0].is_empty()).map(|name| {
+            let gaps = |side: usize| {
+                self.sides[side]
+                    .0
+                    .runs
+                    .column(name)
+                    .map_or(1.0, |column| count(column, side, |value| value.is_none_or(f64::is_infinite)))
+            };
+            (name, "null or infinite", [gaps(0), gaps(1)])
+        });
+        let is_new =
+            |(_, what, counts): &(&str, &str, [f64; 2])| counts[1] > 0.0 && (counts[0] == 0.0 || *what == "NaN");
+        nans.chain(gaps)
+            .filter(is_new)
+            .map(|(name, what, counts)| {
+                self.finding(format!("runs with {name} {what}"), Verdict::Regression, counts, None)
+            })
+            .collect()
+    }
+
+    /// Whether neither sampling nor noise lets the seed into the numbers.
+    fn ignores_seed(&self) -> bool {
+        let (results, rows) = self.sides[0];
+        results.runs.text("sampling_scheme", rows[0]) == Some("exact")
+            && results.runs.number("problem_noise", rows[0]).unwrap_or(0.0) == 0.0
+    }
+
+    /// The quantities to hold to the tolerances. τ and efd follow β, so where a rule has moved β, the errors decide.
+    pub fn deterministic(&self, tolerances: Tolerances) -> impl Iterator<Item = &'static str> {
+        let beta_stayed = || {
+            self.judge_exact("beta", Tolerances { absolute: 0.0, ..tolerances })
+                .is_some_and(|beta| beta.verdict == Verdict::Unchanged)
+        };
+        let diagnostics: &[&str] = if self.ignores_seed() && beta_stayed() { &["tau", "efd"] } else { &[] };
+        self.sides[0].0.study.measures.exact.iter().chain(diagnostics).copied()
+    }
+
+    /// A deterministic quantity is wrong if it moves either way.
+    pub fn judge_exact(&self, name: &str, tolerances: Tolerances) -> Option<Finding> {
+        let [base, new] = self.values(name);
+        let base = median(base)?;
+        let new = new.into_iter().max_by(|a, b| (a - base).abs().total_cmp(&(b - base).abs()))?;
+        let has_moved = new != base
+            && (!(new - base).is_finite()
+                || (new - base).abs() > tolerances.absolute + tolerances.relative * base.abs());
+        let effect =
+            Effect { scale: Scale::Difference, size: if new == base { 0.0 } else { new - base }, interval: None };
+        Some(self.finding(
+            name,
+            if has_moved { Verdict::Regression } else { Verdict::Unchanged },
+            [base, new],
+            Some(effect),
+        ))
+    }
+
+    pub fn judge_random(&self, name: &str, scale: Scale, tail: f64, tolerances: Tolerances) -> Option<Finding> {
+        let [base, new] =
+            self.values(name).map(|values| values.into_iter().filter(|value| value.is_finite()).collect::<Vec<_>>());
+        let (mut effect, values) = Effect::estimate(&base, &new, scale, tail)?;
+        if self.ignores_seed() {
+            effect.interval = Some([effect.size; 2]);
+        }
+        // Without any spread over seeds, only rounding can differ, and the absolute tolerance allows for that.
+        let is_rounding = effect.interval.is_some_and(|[low, high]| low == high)
+            && (values[1] - values[0]).abs() <= tolerances.absolute;
+        let verdict = match (scale, effect.interval) {
+            (_, None) => Verdict::TooFewSeeds,
+            _ if is_rounding => Verdict::Unchanged,
+            (Scale::Ratio, Some([low, _])) if low > 1.0 && effect.size > 1.0 + tolerances.least_effect => {
+                Verdict::Regression
+            }
+            (Scale::Ratio, Some([_, high])) if high < 1.0 && effect.size < 1.0 / (1.0 + tolerances.least_effect) => {
+                Verdict::Improvement
+            }
+            (Scale::Ratio, Some([_, high])) if high / effect.size > MUST_RESOLVE => Verdict::TooFewSeeds,
+            (Scale::Difference, Some([low, high])) if low > 1e-13 || high < -1e-13 => {
+                if values[1].abs() > values[0].abs() { Verdict::Regression } else { Verdict::Improvement }
+            }
+            _ => Verdict::Unchanged,
+        };
+        let seeds_needed = (verdict == Verdict::TooFewSeeds).then(|| seeds_needed(effect, base.len().min(new.len())));
+        Some(Finding { seeds_needed, ..self.finding(name, verdict, values, Some(effect)) })
+    }
+}
+
+/// The interval of a log-ratio narrows as one over the root of the seeds.
+fn seeds_needed(effect: Effect, seeds: usize) -> usize {
+    match effect.interval {
+        Some([_, high]) if seeds >= USUAL_SEEDS => {
+            let excess = (high / effect.size).ln() / MUST_RESOLVE.ln();
+            10 * (seeds as f64 * excess * excess / 10.0).min(1e6).ceil() as usize
+        }
+        _ => USUAL_SEEDS,
+    }
+}
