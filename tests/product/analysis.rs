@@ -83,6 +83,8 @@ fn moved_constants_nans_and_missing_configurations_are_regressions() {
         serde_json::from_str(&sandbox.runner("compare base new --format json").out).unwrap();
     assert!(answer["verdict"] == "regression" && answer["findings"][0]["configuration"] == "size=1");
     sandbox.runner("compare base new --format markdown").expect(1, &["|---|", "| regression |"]);
+    write("empty", 0, 0.1, 1.0);
+    sandbox.runner("compare empty new").expect(2, &["empty holds no runs"]);
 }
 
 #[test]

@@ -28,6 +28,24 @@ def test_every_table_opens_alike_in_polars_pandas_and_duckdb(studies):
                 assert not any(column.is_stats_set for column in columns if column.physical_type == "DOUBLE")
 
 
+def test_a_baseline_saved_again_by_another_program_is_still_identical(studies, tmp_path):
+    copy = tmp_path / "runs.parquet"
+    for folder in studies.values():
+        runs = folder / "runs.parquet"
+        pd.read_parquet(runs).sample(frac=1, random_state=1).to_parquet(copy)
+        assert runner("compare", tmp_path, folder).startswith("identical")
+        pl.read_parquet(runs).write_parquet(copy)
+        assert runner("compare", tmp_path, folder).startswith("identical")
+        duckdb.read_parquet(str(runs)).write_parquet(str(copy))
+        assert runner("compare", tmp_path, folder).startswith("identical")
+
+
+def test_a_baseline_without_its_errors_is_refused(studies, tmp_path):
+    runs = pl.read_parquet(studies["least-squares"] / "runs.parquet")
+    runs.select("run_id", "seed", "status", "^basis_.*$").write_parquet(tmp_path / "runs.parquet")
+    assert "anything would pass" in runner("compare", tmp_path, studies["least-squares"], status=2)
+
+
 def test_the_example_scripts_print_their_tables(studies):
     for script in ("polars_example.py", "pandas_example.py"):
         command = [sys.executable, ROOT / "scripts" / script, studies["least-squares"]]

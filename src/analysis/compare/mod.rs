@@ -106,12 +106,15 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             new.study.name
         );
     }
+    let measures = &base.study.measures;
+    let judged = || measures.exact.iter().chain(measures.losses).chain(measures.biases);
+    if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
+        bail!("{} holds no runs with errors to compare, so anything would pass; renew it", base.folder.display());
+    }
     let (matches, mut findings, mut changed) = (match_configurations(base, new), Vec::new(), Vec::new());
     let shared = base.runs.columns.iter().filter(|(name, _)| !INCIDENTAL.contains(&name.as_str()));
     let shared: Vec<_> =
         shared.filter_map(|(name, column)| Some((name.as_str(), column, new.runs.column(name)?))).collect();
-    let measures = &base.study.measures;
-    let judged = || measures.exact.iter().chain(measures.losses).chain(measures.biases);
     let lost_a_column = judged().any(|name| base.runs.column(name).is_some() && new.runs.column(name).is_none());
     for (rows, found) in base.groups.iter().zip(&matches) {
         let label =

@@ -4,7 +4,7 @@ use super::effect::{Effect, Scale};
 use super::{Finding, Tolerances, Verdict};
 use crate::analysis::Results;
 use crate::numeric::stats::median;
-use crate::table::Column;
+use crate::table::{Cell, Column};
 
 /// A test that cannot tell this ratio from one has too few seeds.
 const MUST_RESOLVE: f64 = 3.0;
@@ -48,7 +48,10 @@ impl Pair<'_> {
     pub fn is_identical(&self, columns: &[(&str, &Column, &Column)]) -> bool {
         let [base, new] = self.by_seed();
         base.len() == new.len()
-            && base.iter().zip(&new).all(|(a, b)| columns.iter().all(|(_, base, new)| base.get(a.1) == new.get(b.1)))
+            && base
+                .iter()
+                .zip(&new)
+                .all(|(a, b)| columns.iter().all(|(_, base, new)| is_same(base.get(a.1), new.get(b.1))))
     }
 
     /// A failure is new if its seed passed before, or if the configuration never failed.
@@ -163,6 +166,14 @@ impl Pair<'_> {
         };
         let seeds_needed = (verdict == Verdict::TooFewSeeds).then(|| seeds_needed(effect, base.len().min(new.len())));
         Some(Finding { seeds_needed, ..self.finding(name, verdict, values, Some(effect)) })
+    }
+}
+
+/// pandas saves a column of whole numbers as floats if it has a null.
+fn is_same(a: Cell, b: Cell) -> bool {
+    match (a, b) {
+        (Cell::Int(whole), Cell::Real(real)) | (Cell::Real(real), Cell::Int(whole)) => whole as f64 == real,
+        (a, b) => a == b,
     }
 }
 
