@@ -1,8 +1,9 @@
-"""Memory, and the cost of large grids."""
+"""Memory, and the cost of large grids and of the build."""
 
 import shutil
+import subprocess
 
-from harness import EXPERIMENTS, Bench, Result, report
+from harness import EXPERIMENTS, Bench, Result, best_time, report
 
 
 def tiny_grid(configurations: int, seeds: int, first_seed: int = 1) -> str:
@@ -60,4 +61,11 @@ def analysis(bench: Bench) -> None:
     report("report", bench.call("report", base).seconds, "below 2")
 
 
-SECTIONS = [memory, grids, analysis]
+def cold_build(bench: Bench) -> None:
+    """Default features, in an empty build folder with two jobs; the sources are downloaded already."""
+    command = ["cargo", "build", "--release", "--locked", "--quiet", "--jobs", "2", "--target-dir", str(bench.scratch)]
+    seconds = best_time(lambda: subprocess.run(command, cwd=EXPERIMENTS.parent, check=True), 1)
+    report("minutes", seconds / 60, "below 9")
+
+
+SECTIONS = [memory, grids, analysis, cold_build]
