@@ -159,6 +159,17 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
 }
 
 #[test]
+fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
+    let sandbox =
+        Sandbox::new("problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = 100 }");
+    sandbox.shell("$RUNNER run m.toml --out o && $RUNNER report o --svg plots").expect(0, &[]);
+    for (number, title) in (1..).zip(["estimate", "truth", "projection", "standard error"]) {
+        let svg = std::fs::read_to_string(sandbox.path(&format!("plots/solution-{number}.svg"))).unwrap();
+        assert!(svg.lines().any(|line| line == title), "{title}");
+    }
+}
+
+#[test]
 fn formulas_do_not_reach_a_spreadsheet_as_formulas() {
     let sandbox = Sandbox::new(TINY.replace("n = 200", "n = 200, truth = ['-t', '+t']"));
     sandbox.shell("$RUNNER run m.toml --out o && $RUNNER summary o --format csv").expect(0, &["\n'-t,", "\n'+t,"]);

@@ -195,7 +195,7 @@ impl<'a> Figures<'a> {
             let (low, high) = eigenvalues
                 .iter()
                 .filter(|point| point.1 > 0.0)
-                .fold((1.0f64, 1.0f64), |(low, high), point| (low.min(point.1), high.max(point.1)));
+                .fold((0.5f64, 2.0f64), |(low, high), point| (low.min(point.1), high.max(point.1)));
             let efd = self.results.runs.number("efd", *row).unwrap_or(0.0);
             let series = vec![
                 Series::new(

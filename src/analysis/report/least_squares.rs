@@ -7,6 +7,8 @@ use crate::error::Result;
 use crate::table::Table;
 
 const MAX_CATEGORIES: usize = 30;
+/// Runs that get heat maps, four each.
+const MAX_MAPPED: usize = 4;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     solutions(figures)?;
@@ -44,31 +46,37 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
 }
 
 fn solutions(figures: &mut Figures) -> Result<()> {
+    let (lines, boxes): (Vec<_>, Vec<_>) =
+        figures.example_tables("solution")?.into_iter().partition(|(_, table)| table.number("position", 0).is_some());
+    // The projection is stored as coefficients, which for cosines are not values of x.
+    let has_projection = |row: usize| figures.results.runs.text("basis_kind", row) != Some("cosine");
     let mut drawings = Vec::new();
-    for (row, table) in figures.example_tables("solution")? {
-        if table.number("position", 0).is_none() {
-            drawings.extend(maps(&table, &figures.label(row)).iter().filter_map(svg::heat_map));
-            continue;
-        }
-        let mut series = vec![with_error(
-            "estimate ± 1.96 standard errors",
-            Style::Line,
-            &table,
-            ["position", "value", "value_std_error"],
-        )];
-        series.push(Series::new("truth", Style::Line, points(&table, "position", "truth")));
-        if figures.results.runs.text("basis_kind", row) != Some("cosine") {
+    for (row, table) in lines {
+        let mut series = vec![
+            with_error(
+                "estimate ± 1.96 standard errors",
+                Style::Line,
+                &table,
+                ["position", "value", "value_std_error"],
+            ),
+            Series::new("truth", Style::Line, points(&table, "position", "truth")),
+        ];
+        if has_projection(row) {
             series.push(Series::new("projection", Style::Dashed, points(&table, "position", "projection")));
         }
         drawings.extend(svg::plot(&Plot::new(figures.label(row), Axis::linear("t"), Axis::linear("x(t)"), series)));
     }
-    let note = "The first seed of some configurations, at their largest budget. The band shows noise, not the bias of the regularisation.";
+    for (row, table) in spread(boxes, MAX_MAPPED) {
+        drawings.extend(maps(&table, &figures.label(row), has_projection(row)).iter().filter_map(svg::heat_map));
+    }
+    let note = "The first seed of some configurations, at their largest budget. Standard errors show noise, not the bias of the regularisation.";
     figures.add_drawings("Solution", note, drawings);
     Ok(())
 }
 
-/// The estimate and the truth on one scale; in three dimensions, on the middle slice.
-fn maps(table: &Table, label: &str) -> Vec<HeatMap> {
+/// The estimate, the truth and its projection on one scale, and the standard error, if any, on its own.
+/// In three dimensions, on the middle slice.
+fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
     let depths: Vec<f64> = (0..table.len()).filter_map(|row| table.number("position_3", row)).collect();
     let slice = depths.get(((depths.len() as f64).cbrt().round() / 2.0) as usize).copied();
     let cells = |name: &str| -> Vec<[f64; 3]> {
@@ -78,11 +86,6 @@ fn maps(table: &Table, label: &str) -> Vec<HeatMap> {
         })
         .collect()
     };
-    let both = [("estimate", cells("value")), ("truth", cells("truth"))];
-    let range = both
-        .iter()
-        .flat_map(|(_, cells)| cells)
-        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], cell| [low.min(cell[2]), high.max(cell[2])]);
     let title = |name: &str| {
         [name, &slice.map_or(String::new(), |depth| format!("t3={depth:.3}")), label]
             .into_iter()
@@ -90,7 +93,18 @@ fn maps(table: &Table, label: &str) -> Vec<HeatMap> {
             .collect::<Vec<_>>()
             .join(", ")
     };
-    both.into_iter().map(|(name, cells)| HeatMap { title: title(name), cells, range }).collect()
+    let on_one_scale = |layers: Vec<(&str, Vec<[f64; 3]>)>| -> Vec<HeatMap> {
+        let range = layers
+            .iter()
+            .flat_map(|(_, cells)| cells)
+            .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], cell| [low.min(cell[2]), high.max(cell[2])]);
+        layers.into_iter().map(|(name, cells)| HeatMap { title: title(name), cells, range }).collect()
+    };
+    let mut values = vec![("estimate", cells("value")), ("truth", cells("truth"))];
+    values.extend(has_projection.then(|| ("projection", cells("projection"))));
+    let mut errors = vec![("standard error", cells("value_std_error"))];
+    errors.retain(|(_, cells)| cells.iter().any(|cell| cell[2] > 0.0));
+    [values, errors].into_iter().flat_map(on_one_scale).collect()
 }
 
 fn three_errors(figures: &mut Figures) {

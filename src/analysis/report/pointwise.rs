@@ -38,7 +38,8 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         Plot::new(figures.label(*row), Axis::linear(label), Axis::linear("estimate − reference"), vec![series, zero])
     };
     let plots = spread(solutions.iter().collect(), 4).into_iter().map(errors).collect();
-    figures.add("Error by point", "About 19 in 20 of the bars should cross zero.", plots);
+    let note = "Each bar crosses zero for about 19 seeds in 20. Points that share their samples err together.";
+    figures.add("Error by point", note, plots);
     figures.convergence("Error against samples", "error", "relative error")?;
     figures.convergence("Variance against samples", "variance", "mean variance of the estimates")?;
     figures.error_against_time("error", "relative error");
