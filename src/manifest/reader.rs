@@ -144,7 +144,7 @@ impl<'a> Reader<'a> {
         self.get(name).ok_or_else(|| self.missing(name))
     }
 
-    pub fn missing(&self, name: &str) -> Error {
+    fn missing(&self, name: &str) -> Error {
         Error::new(format!("{}: `{name}` is missing; add it", self.common.document.label))
     }
 
@@ -219,6 +219,10 @@ impl<'a> Reader<'a> {
             self.get(&format!("{PARAMS}{}", scope[place].0));
         }
         Ok(Some(compiled.0.clone()))
+    }
+
+    pub fn require_formula(&mut self, name: &str, variables: &Scope) -> Result<Arc<Tape>> {
+        self.formula(name, variables)?.ok_or_else(|| self.missing(name))
     }
 
     /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of reading it.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::key::{Key, Kind, Value};
 use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
-use crate::error::Result;
+use crate::error::{Result, suggest};
 
 pub const MAX_RUNS: u64 = 1_000_000;
 pub const SEEDS: Key =
@@ -59,10 +59,11 @@ impl Settings {
                 let misplaced =
                     keys.iter().chain([&SEEDS]).find(|key| key.name.rsplit('.').next() == Some(&entry.name));
                 let top_level = ["name", "description", "study", "seeds", "case", "exclude", "slurm"];
-                return Err(match misplaced {
-                    Some(key) => unknown_key(&name, &entry.place, [key.name; 15]),
-                    None => unknown_key(&name, &entry.place, keys.iter().map(|key| key.name).chain(top_level)),
-                });
+                let advice = match misplaced {
+                    Some(key) => format!("did you mean `{}`?", key.name),
+                    None => suggest(&name, keys.iter().map(|key| key.name).chain(top_level)),
+                };
+                return Err(unknown_key(&name, &entry.place, &advice));
             }
             (Some(key), Raw::Table(_), _) if key.kind == Kind::Matrix => range(node, key.kind)?,
             (Some(key), ..) if key.kind.takes_list() => vec![node.clone()],

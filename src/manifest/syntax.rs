@@ -6,7 +6,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, excerpt, suggest};
 
 /// Far above real use, where nothing nests more than five deep.
 const MAX_DEPTH: usize = 32;
@@ -98,14 +98,14 @@ impl Node {
     pub fn allow_only(&self, names: &[&str]) -> Result<()> {
         let Raw::Table(entries) = &self.raw else { return Ok(()) };
         match entries.iter().find(|entry| !names.contains(&entry.name.as_str())) {
-            Some(entry) => Err(unknown_key(&entry.name, &entry.place, names.iter().copied())),
+            Some(entry) => Err(unknown_key(&entry.name, &entry.place, &suggest(&entry.name, names.iter().copied()))),
             None => Ok(()),
         }
     }
 }
 
-pub fn unknown_key<'a>(name: &str, place: &Place, known: impl IntoIterator<Item = &'a str>) -> Error {
-    place.error(format!("unknown key `{}`; {}", crate::error::excerpt(name), crate::error::suggest(name, known)))
+pub fn unknown_key(name: &str, place: &Place, advice: &str) -> Error {
+    place.error(format!("unknown key `{}`; {advice}", excerpt(name)))
 }
 
 pub fn parse(name: &str, text: String) -> Result<Vec<Entry>> {

@@ -1,7 +1,7 @@
 //! The weight of the shortest paths, c₂,₁ or c₁,₀, from which a chain's estimate gets its scale.
 
 use super::equation::Cloud;
-use super::reference::{GRID, Stretch};
+use super::stretch::{GRID, Stretch};
 use super::tally::Estimate;
 use super::{Target, Task};
 use crate::error::Result;

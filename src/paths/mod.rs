@@ -11,6 +11,7 @@ mod proposal;
 pub mod reference;
 pub mod sis;
 mod start;
+mod stretch;
 mod tally;
 #[cfg(test)]
 mod tests;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::equation::{Cloud, Equation};
 use super::pilot::Pilot;
+use super::stretch::{GRID, Stretch};
 use crate::error::{Result, bail};
 use crate::expr::Tape;
 use crate::numeric::linalg::{self, Matrix};
@@ -17,38 +18,9 @@ use crate::problem::operator::{Kernel, Operator, Source};
 use crate::problem::row_sums::RowSums;
 use crate::problem::space::{Nodes, Space, describe_point};
 
-/// So fine a grid that its sums are integrals.
-pub(super) const GRID: u64 = 1 << 46;
 /// Infinite axes reach to sinh of this, in widths of the region that paths visit. A box has fewer nodes to spare.
 const REACH: f64 = 4.5;
 const REACH_IN_A_BOX: f64 = 2.3;
-
-/// Maps [0, 1] onto an axis. An infinite end is cut off far out, with the steps growing towards it.
-#[derive(Clone, Copy)]
-pub(super) struct Stretch {
-    range: [f64; 2],
-    /// The middle and the width, if the axis is not bounded.
-    warp: Option<(f64, f64)>,
-}
-
-impl Stretch {
-    pub fn new(equation: &Equation, pilot: &Pilot, axis: usize, reach: f64) -> Self {
-        let (range, (middle, width)) = (equation.domain[axis], pilot.region(axis));
-        if (range[1] - range[0]).is_finite() {
-            return Self { range, warp: None };
-        }
-        Self {
-            range: range.map(|end| ((end - middle) / width).asinh().clamp(-reach, reach)),
-            warp: Some((middle, width)),
-        }
-    }
-
-    /// The position, and its derivative.
-    pub fn at(&self, share: f64) -> (f64, f64) {
-        let (x, slope) = (self.range[0] + share * (self.range[1] - self.range[0]), self.range[1] - self.range[0]);
-        self.warp.map_or((x, slope), |(middle, width)| (middle + width * x.sinh(), slope * width * x.cosh()))
-    }
-}
 
 /// The kernel with its second argument on [0, 1].
 struct Stretched(Arc<Tape>, Stretch);

@@ -18,7 +18,8 @@ const UNIT: u64 = 32 * COHORT;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
-    pub death: f64,
+    /// The chance that a path ends at each step; by default the pilot's.
+    pub death: Option<f64>,
     /// Score every state of a path, not just the last; and from a point, take the first step for certain.
     pub reduced: bool,
 }
@@ -64,6 +65,7 @@ impl Sums {
 
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let (mut sums, mut estimates, mut done) = (Sums::new(task), Vec::new(), 0);
+    let death = settings.death.unwrap_or(task.pilot.death(settings.reduced));
     // Plain weights from a point include g there, which the caller adds for every method.
     let known = match task.target {
         Target::Point(point) if !settings.reduced => task.equation.source_at(&[point.to_vec()])?[0],
@@ -76,7 +78,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
                 (Stream::new(task.seed, &[purpose::SAMPLES, first]), Sums::new(task), budget.min(first + UNIT));
             let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
             for first in (first..end).step_by(COHORT as usize) {
-                cohort.walk(task, settings, COHORT.min(end - first) as usize, &mut stream)?;
+                cohort.walk(task, death, settings.reduced, COHORT.min(end - first) as usize, &mut stream)?;
                 cohort.score(
                     task,
                     &mut sums,
@@ -119,6 +121,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
                 .by_point
                 .iter()
                 .any(|ours| ours.scatter > 0.0 && (ours.max_abs - ours.mean.abs()).powi(2) > 0.7 * ours.scatter),
+        death: Some(death),
         lengths: sums.lengths,
         draws: sums.draws,
         kernel_evals: sums.kernel_evals,
@@ -159,13 +162,7 @@ impl Cohort {
         }
     }
 
-    fn walk(
-        &mut self,
-        task: &Task,
-        Settings { death, reduced }: Settings,
-        count: usize,
-        stream: &mut Stream,
-    ) -> Result<()> {
+    fn walk(&mut self, task: &Task, death: f64, reduced: bool, count: usize, stream: &mut Stream) -> Result<()> {
         let (equation, from_point) = (task.equation, matches!(task.target, Target::Point(_)));
         self.running[..count].fill(1.0);
         if !from_point {

@@ -82,6 +82,8 @@ pub struct Tally {
     pub max_weight: Option<f64>,
     /// Whether so few samples decide the variance that it cannot be trusted.
     pub fragile: bool,
+    /// The chance of death that SIS used.
+    pub death: Option<f64>,
     /// Proposed and accepted updates, births and deaths.
     pub moves: [[u64; 2]; 3],
     /// c₂,₁ or c₁,₀.

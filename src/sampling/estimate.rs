@@ -44,6 +44,11 @@ impl Statistic {
         }
     }
 
+    /// The effective size of this many samples.
+    pub fn ess(&self, samples: u64) -> f64 {
+        self.divergence.map_or(0.0, |divergence| samples as f64 / divergence)
+    }
+
     /// Allows for what the fit predicts of deviations that so few samples cannot measure.
     pub(super) fn allowing_for(self, tail: &Tail, weights: &Moments) -> Self {
         Self { variance: tail.blend(self.variance, weights.count, weights.sum_abs / weights.count), ..self }
@@ -121,7 +126,7 @@ impl<'a> Estimate<'a> {
     }
 
     pub fn ess(&self, entry: &Statistic) -> f64 {
-        entry.divergence.map_or(0.0, |divergence| self.samples as f64 / divergence)
+        entry.ess(self.samples)
     }
 
     /// The variances of all s² + s estimates, summed.

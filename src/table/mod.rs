@@ -159,6 +159,12 @@ impl Table {
         self.column(name)?.text(row)
     }
 
+    /// These rows.
+    pub fn take(&self, rows: &[usize]) -> Self {
+        let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.take(rows))).collect();
+        Self { name: self.name.clone(), columns }
+    }
+
     /// Adds the other table's rows. Columns that it lacks get nulls, and columns that we lack are dropped.
     pub fn append(&mut self, other: Self) {
         let len = self.len() + other.len();

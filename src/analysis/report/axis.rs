@@ -1,5 +1,7 @@
 //! The range and the ticks of an axis.
 
+use crate::numeric::stats::extent;
+
 #[derive(Clone)]
 pub struct Axis {
     pub label: String,
@@ -27,8 +29,7 @@ impl Axis {
         if !self.categories.is_empty() {
             return [-0.5, self.categories.len() as f64 - 0.5];
         }
-        let (low, high) =
-            places.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), place| (low.min(place), high.max(place)));
+        let [low, high] = extent(places);
         let is_flat = high - low <= 1e-9 * high.abs().max(1e-290);
         let margin = if !is_flat {
             0.04 * (high - low)

@@ -7,6 +7,7 @@ use super::svg;
 use crate::analysis::results::{Results, group_by};
 use crate::analysis::summary::{self, SAMPLES};
 use crate::error::Result;
+use crate::numeric::stats::extent;
 use crate::table::{Table, parquet};
 
 /// Plots in a section, however large the grid.
@@ -116,10 +117,7 @@ impl<'a> Figures<'a> {
                 let rows: Vec<usize> = (0..piece.len()).collect();
                 for same in rows.chunk_by(|&a, &b| ids.same(a, b)) {
                     let Some(&place) = places.get(&ids.text(same[0])) else { continue };
-                    let part = Table {
-                        name: String::new(),
-                        columns: piece.columns.iter().map(|(name, column)| (name.clone(), column.take(same))).collect(),
-                    };
+                    let part = piece.take(same);
                     match &mut tables[place] {
                         Some(table) => table.append(part),
                         empty => *empty = Some(part),
@@ -192,10 +190,9 @@ impl<'a> Figures<'a> {
     pub fn spectrum(&mut self) -> Result<()> {
         let plot = |(row, table): &(usize, Table)| {
             let eigenvalues = points(table, "index", "eigenvalue");
-            let (low, high) = eigenvalues
-                .iter()
-                .filter(|point| point.1 > 0.0)
-                .fold((0.5f64, 2.0f64), |(low, high), point| (low.min(point.1), high.max(point.1)));
+            // Reaching past λ = 1 on both sides keeps efd's line visible on a flat spectrum.
+            let [low, high] =
+                extent(eigenvalues.iter().map(|point| point.1).filter(|&value| value > 0.0).chain([0.5, 2.0]));
             let efd = self.results.runs.number("efd", *row).unwrap_or(0.0);
             let series = vec![
                 Series::new(

@@ -4,6 +4,7 @@ use super::figures::{Figures, points, spread, with_error};
 use super::plot::{Axis, HeatMap, Plot, Series, Style};
 use super::svg;
 use crate::error::Result;
+use crate::numeric::stats::extent;
 use crate::table::Table;
 
 const MAX_CATEGORIES: usize = 30;
@@ -94,10 +95,7 @@ fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
             .join(", ")
     };
     let on_one_scale = |layers: Vec<(&str, Vec<[f64; 3]>)>| -> Vec<HeatMap> {
-        let range = layers
-            .iter()
-            .flat_map(|(_, cells)| cells)
-            .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], cell| [low.min(cell[2]), high.max(cell[2])]);
+        let range = extent(layers.iter().flat_map(|(_, cells)| cells).map(|cell| cell[2]));
         layers.into_iter().map(|(name, cells)| HeatMap { title: title(name), cells, range }).collect()
     };
     let mut values = vec![("estimate", cells("value")), ("truth", cells("truth"))];

@@ -5,6 +5,7 @@ use super::plot::{Axis, Plot, Series, Style};
 use crate::analysis::results::{Results, group_by};
 use crate::analysis::summary::SAMPLES;
 use crate::error::Result;
+use crate::numeric::stats::extent;
 use crate::table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
@@ -41,9 +42,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             .filter_map(|rows| mean(x, rows).zip(mean(y, rows)))
             .filter(|pair| pair.0 < 1e30)
             .collect();
-        let (low, high) = pairs.iter().fold((f64::INFINITY, 0.0f64), |(low, high), pair| {
-            (low.min(pair.0.min(pair.1)), high.max(pair.0.max(pair.1)))
-        });
+        let [low, high] = extent(pairs.iter().flat_map(|&(x, y)| [x, y]));
         let diagonal = Series::new(labels[2], Style::Dashed, [(low / 1.5, low / 1.5), (high * 1.5, high * 1.5)]);
         Plot::new(
             note,
@@ -87,8 +86,7 @@ fn main_axis(results: &Results) -> Option<(String, Axis)> {
         .map(values)
         .filter(|axis| axis.1.len() > 1)
         .max_by_key(|axis| axis.1.len())?;
-    let (low, high) =
-        values.iter().fold((f64::INFINITY, 0.0f64), |(low, high), &value| (low.min(value), high.max(value)));
+    let [low, high] = extent(values);
     let label = results.short_name(&name);
     Some((name.clone(), if low > 0.0 && high > 200.0 * low { Axis::log(label) } else { Axis::linear(label) }))
 }
@@ -111,10 +109,7 @@ fn filters(figures: &mut Figures) -> Result<()> {
         figures.example_tables("steps")?.into_iter().filter(|(_, table)| table.len() > 1).collect();
     let track = |(row, table): (usize, Table)| {
         let first: Vec<usize> = (0..table.len()).filter(|&k| table.number("index", k) == Some(0.0)).collect();
-        let table = Table {
-            name: table.name,
-            columns: table.columns.into_iter().map(|(name, column)| (name, column.take(&first))).collect(),
-        };
+        let table = table.take(&first);
         let series = vec![
             with_error("Kalman filter ± 1.96 deviations", Style::Line, &table, ["step", "kalman", "kalman_std"]),
             Series::new("particle filter", Style::Markers, points(&table, "step", "estimate")),

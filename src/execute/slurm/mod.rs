@@ -15,7 +15,7 @@ use super::progress::Progress;
 use super::{Experiment, Tally};
 use crate::error::{FileContext, Result, bail};
 use crate::store::journal::Index;
-use crate::store::{Access, Folder, ownership};
+use crate::store::{Access, Folder, Plan, ownership, write_atomically};
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
 const SECONDS_PER_SHARD: f64 = 600.0;
@@ -28,12 +28,12 @@ pub struct Jobs {
 }
 
 impl Jobs {
-    fn path(folder: &Folder) -> PathBuf {
-        folder.state().join("slurm/jobs.json")
+    fn path(folder: &Path) -> PathBuf {
+        Folder::at(folder).state().join("slurm/jobs.json")
     }
 
     pub fn load(folder: &Path) -> Result<Self> {
-        let path = Self::path(&Folder::at(folder));
+        let path = Self::path(folder);
         if !path.exists() {
             return Ok(Self::default());
         }
@@ -41,8 +41,10 @@ impl Jobs {
             .cannot("understand (so check squeue, then remove)", &path)
     }
 
-    fn save(&self, folder: &Folder) -> Result<()> {
-        folder.write(&Self::path(folder), &serde_json::to_vec(self).cannot("encode", &Self::path(folder))?)
+    /// Needs no lock on the folder, which the merge job may hold by then.
+    fn save(&self, folder: &Path) -> Result<()> {
+        let path = Self::path(folder);
+        write_atomically(&path, &serde_json::to_vec(self).cannot("encode", &path)?)
     }
 
     /// The merge job comes first: it would start the moment the arrays were cancelled.
@@ -68,6 +70,7 @@ impl Jobs {
 /// What is to be submitted: the shards that still have runs to do.
 pub struct Submission<'a> {
     experiment: &'a Experiment,
+    plan: Plan,
     scripts: Scripts,
     pub shards: Vec<usize>,
     pub runs: usize,
@@ -76,7 +79,8 @@ pub struct Submission<'a> {
 impl<'a> Submission<'a> {
     /// Writes nothing.
     pub fn new(experiment: &'a Experiment, out: &Path, resources: Resources) -> Result<Self> {
-        ownership::inspect(out, experiment.plan()?.table_names())?;
+        let plan = experiment.plan()?;
+        ownership::inspect(out, plan.table_names())?;
         let (runs, index) = (&experiment.grid.runs, Index::scan(&Folder::at(out).build_state(), |_| true)?);
         let work =
             runs.iter().map(|run| experiment.cost(run).seconds).sum::<f64>() / resources.cores.unwrap_or(1) as f64;
@@ -91,7 +95,7 @@ impl<'a> Submission<'a> {
         let runs = shards.len();
         shards.sort_unstable();
         shards.dedup();
-        Ok(Self { experiment, scripts: Scripts::new(experiment, out, resources, count)?, shards, runs })
+        Ok(Self { experiment, plan, scripts: Scripts::new(experiment, out, resources, count)?, shards, runs })
     }
 
     /// The scripts, without asking more of Slurm than its limit on arrays.
@@ -107,12 +111,12 @@ impl<'a> Submission<'a> {
         }
         std::fs::create_dir_all(&self.scripts.frozen).cannot("create", &self.scripts.frozen)?;
         folder.write(&self.scripts.manifest, self.experiment.document.text.as_bytes())?;
-        self.experiment.plan()?.save(&folder)?;
+        self.plan.save(&folder)?;
         let mut jobs = Jobs::default();
         let mut submit_all = || {
             for shards in self.shards.chunks(commands::max_array_size()) {
                 jobs.arrays.push(commands::submit(&self.scripts.array(shards))?);
-                jobs.save(&folder)?;
+                jobs.save(out)?;
             }
             Ok(())
         };
@@ -124,8 +128,7 @@ impl<'a> Submission<'a> {
             Ok(merge) => jobs.merge = Some(merge),
             Err(error) => return jobs.cancel().and(Err(error)),
         }
-        let path = Jobs::path(&Folder::at(out));
-        crate::store::write_atomically(&path, &serde_json::to_vec(&jobs).cannot("encode", &path)?).map(|()| jobs)
+        jobs.save(out).map(|()| jobs)
     }
 }
 

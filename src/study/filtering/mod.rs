@@ -67,7 +67,10 @@ impl Job for Filtering {
             let (weighed, exact) =
                 (filter.step(observed, next.mean[0], step == self.steps, &request)?, Dimension::of(&modes));
             if step == 1 {
-                let under = |proposal| model.modes(proposal, &belief, observed).map(|modes| Dimension::of(&modes));
+                let under = |proposal| match proposal == self.proposal {
+                    true => Ok(exact),
+                    false => model.modes(proposal, &belief, observed).map(|modes| Dimension::of(&modes)),
+                };
                 outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
                 (outcome.weighting, outcome.modes) = (Weighting::new(exact, &next.mean, &weighed, self.budget), modes);
             }

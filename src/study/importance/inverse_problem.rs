@@ -46,9 +46,7 @@ impl InverseProblem {
         let covariance = (reader.text("prior.covariance")? != "white")
             .then(|| read_covariance(reader, basis, columns))
             .transpose()?;
-        let mean = reader
-            .formula("prior.mean", &coordinates("t", columns.dimension(), 0))?
-            .ok_or_else(|| reader.missing("prior.mean"))?;
+        let mean = reader.require_formula("prior.mean", &coordinates("t", columns.dimension(), 0))?;
         Ok(Self {
             variance: reader.real("prior.variance")?,
             mean: Field::Formula("prior.mean", mean),
@@ -92,8 +90,7 @@ fn read_covariance(reader: &mut Reader, basis: BasisChoice, columns: &Space) -> 
     const KEY: &str = "prior.covariance";
     let dimension = columns.dimension();
     let tape = reader
-        .formula(KEY, &[coordinates("s", dimension, 0), coordinates("t", dimension, dimension)].concat())?
-        .ok_or_else(|| reader.missing(KEY))?;
+        .require_formula(KEY, &[coordinates("s", dimension, 0), coordinates("t", dimension, dimension)].concat())?;
     reader.shared(&reader.identity(), || {
         let basis: Basis = basis.on(columns);
         let (size, positions) = (basis.size(), columns.positions(&slices(&basis.centres()), basis.size()));

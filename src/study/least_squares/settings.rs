@@ -80,9 +80,7 @@ impl LeastSquares {
             return Err(reader
                 .error(&["basis.size"], format!("the penalty `{penalty}` needs `basis.size` above {penalty_order}")));
         }
-        let guess = reader
-            .formula("regression.prior", &coordinates("t", columns.dimension(), 0))?
-            .ok_or_else(|| reader.missing("regression.prior"))?;
+        let guess = reader.require_formula("regression.prior", &coordinates("t", columns.dimension(), 0))?;
         let prior = (Field::Formula("regression.prior", guess), reader.identity());
 
         let sampling = read_sampling(reader, &definition, basis, galerkin)?;

@@ -95,7 +95,7 @@ impl Job for Settings {
             )?;
             for (row, ours) in entries.iter_mut().zip(statistics) {
                 (row.estimate, row.variance, row.divergence) = (ours.estimate, ours.variance, ours.divergence);
-                row.ess = Some(ours.divergence.map_or(0.0, |divergence| samples as f64 / divergence));
+                row.ess = Some(ours.ess(samples));
             }
             kernel_evals = Some(spent);
         }

@@ -38,10 +38,6 @@ impl Job for SecondKind {
             Some(_) => vec![Target::Function(&self.points)],
             None => self.points.iter().map(|point| Target::Point(point)).collect(),
         };
-        let death = match self.method {
-            Method::Sis { death, reduced } => Some(death.unwrap_or(pilot.death(reduced))),
-            Method::Chains(_) => None,
-        };
         let progress = context.progress;
         let tallies = parallel::map(targets.len(), |k| {
             let (draws, progress) =
@@ -58,11 +54,11 @@ impl Job for SecondKind {
                 progress,
             };
             match self.method {
-                Method::Sis { reduced, .. } => sis::run(&task, sis::Settings { death: death.unwrap_or(0.5), reduced }),
+                Method::Sis(settings) => sis::run(&task, settings),
                 Method::Chains(settings) => chain::run(&task, settings),
             }
         })?;
-        let mut warnings = self.sampling_warnings(&pilot, death, &tallies);
+        let mut warnings = self.sampling_warnings(&pilot, &tallies);
 
         let yardstick =
             context.given(&format!("{} {:?}", self.identity, self.function), || self.yardstick(&pilot, bins))?;
@@ -70,7 +66,7 @@ impl Job for SecondKind {
         warnings.extend((error > GOOD_REFERENCE).then(|| {
             format!("Nyström's reference is good only to about {error:.0e}; give `problem.truth` if you know it")
         }));
-        let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], death, &pilot)?;
+        let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], &pilot)?;
         Ok(Output { tables: tables::all(&outcome, self.equation.dimension()), warnings })
     }
 
@@ -90,7 +86,7 @@ impl Job for SecondKind {
 }
 
 impl SecondKind {
-    fn sampling_warnings(&self, pilot: &Pilot, death: Option<f64>, tallies: &[Tally]) -> Vec<String> {
+    fn sampling_warnings(&self, pilot: &Pilot, tallies: &[Tally]) -> Vec<String> {
         let mut warnings = Vec::new();
         if !pilot.found_kernel {
             warnings.push(
@@ -104,7 +100,7 @@ impl SecondKind {
                     .into(),
             );
         }
-        if death.is_some_and(|death| !pilot.has_finite_variance(death)) {
+        if tallies[0].death.is_some_and(|death| !pilot.has_finite_variance(death)) {
             let advice = match 1.0 - pilot.square_growth {
                 room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
                 _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
@@ -147,7 +143,6 @@ impl SecondKind {
         budgets: &[u64],
         yardstick: &Yardstick,
         [bins, ranges]: [Bins; 2],
-        death: Option<f64>,
         pilot: &Pilot,
     ) -> Result<Outcome> {
         let sources = self.equation.source_at(&self.points)?;
@@ -204,7 +199,7 @@ impl SecondKind {
             mean_length: (paths > 0.0)
                 .then(|| lengths.iter().map(|row| row.count as f64 * row.length as f64).sum::<f64>() / paths),
             acceptance: [0, 1, 2].map(acceptance),
-            death,
+            death: tallies[0].death,
             growth: pilot.growth,
             kernel_evals: tallies.iter().map(|tally| tally.kernel_evals).sum(),
         };

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::expr::{Tape, coordinates};
 use crate::manifest::{Key, Kind, Kind::*, Reader};
-use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain};
+use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, sis};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
 use crate::study::points;
@@ -39,7 +39,7 @@ pub const KEYS: &[Key] = &[
 ];
 
 pub enum Method {
-    Sis { death: Option<f64>, reduced: bool },
+    Sis(sis::Settings),
     Chains(chain::Settings),
 }
 
@@ -72,7 +72,7 @@ impl SecondKind {
         let kernel =
             reader.formula("problem.kernel", &[of_s.clone(), coordinates("t", domain.len(), domain.len())].concat())?;
         let kernel = kernel.ok_or_else(|| reader.error(&[], "there is no equation; set `problem.name` (see `runner list`), or `problem.kernel` and `problem.source`"))?;
-        let source = reader.formula("problem.source", &of_s)?.ok_or_else(|| reader.missing("problem.source"))?;
+        let source = reader.require_formula("problem.source", &of_s)?;
         // A built-in problem's solution no longer holds once its equation is changed.
         let is_changed =
             ["problem.kernel", "problem.source", "problem.domain"].iter().any(|key| reader.differs_from_default(key));
@@ -86,7 +86,10 @@ impl SecondKind {
 
         let method = match reader.text("sampling.method")?.as_str() {
             "rjmcmc" => Method::Chains(read_chains(reader)?),
-            name => Method::Sis { death: reader.optional_real("sampling.death"), reduced: name == "sis-reduced" },
+            name => Method::Sis(sis::Settings {
+                death: reader.optional_real("sampling.death"),
+                reduced: name == "sis-reduced",
+            }),
         };
         let is_function = reader.text("sampling.target")? == "function";
         let function = if is_function {
