@@ -1,11 +1,14 @@
 //! Dense factorisations, on faer. All run on one thread, so that results are reproducible.
 
+use faer::diag::Diag;
+use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
-use faer::linalg::triangular_solve;
-use faer::{Accum, MatRef, Par, Side};
+use faer::linalg::{evd, svd, triangular_solve};
+use faer::{Accum, Auto, MatRef, Par, Side};
 
 use super::simd::{dot, first_non_finite, vectorised};
+use super::stats::max_abs;
 use crate::error::{Error, Result, bail};
 
 /// Stored by columns.
@@ -74,6 +77,34 @@ fn require_finite(a: &Matrix) -> Result<()> {
     Ok(())
 }
 
+/// How faer diagonalises. The first is fast, but fails on some large matrices; the second is the fallback.
+#[derive(Clone, Copy)]
+enum Method {
+    DivideAndConquer,
+    QrIteration,
+}
+
+const METHODS: [Method; 2] = [Method::DivideAndConquer, Method::QrIteration];
+
+impl Method {
+    /// The size from which faer divides a matrix.
+    fn recursion_threshold(self, usual: usize) -> usize {
+        match self {
+            Self::DivideAndConquer => usual,
+            Self::QrIteration => usize::MAX,
+        }
+    }
+}
+
+/// Whether U diag(values) V′ does to one vector what A does.
+fn reproduces(a: &Matrix, u: &Matrix, values: &[f64], v: &Matrix) -> bool {
+    let probe: Vec<f64> = (0..a.ncols()).map(|k| (1.0 + k as f64).sin()).collect();
+    let mut inner = apply_transposed(v, &probe);
+    super::simd::multiply(&mut inner, values);
+    let tolerance = 1e3 * f64::EPSILON * (a.nrows() + a.ncols()) as f64 * max_abs(values);
+    apply(u, &inner).iter().zip(apply(a, &probe)).all(|(ours, direct)| (ours - direct).abs() <= tolerance)
+}
+
 /// The thin decomposition A = U diag(values) V′, with the values descending.
 pub struct Svd {
     pub u: Matrix,
@@ -90,28 +121,31 @@ impl Svd {
             return Ok(Self { u, values: vec![0.0; rank], v });
         }
         // Nearly all our matrices are rank-deficient, where libraries have been silently wrong. So check the result,
-        // and try the transpose, which takes another path.
+        // and try the transpose, which takes another path, and then the slower method.
         let scaled = a * faer::Scale(size.recip());
-        for transposed in [false, true] {
-            let Ok(svd) = (if transposed { scaled.transpose().thin_svd() } else { scaled.thin_svd() }) else {
-                continue;
-            };
-            let (u, v) = if transposed { (svd.V(), svd.U()) } else { (svd.U(), svd.V()) };
-            let values = svd.S().column_vector().iter().map(|value| value * size).collect();
-            let svd = Self { u: u.to_owned(), values, v: v.to_owned() };
-            if svd.reproduces(a) {
-                return Ok(svd);
-            }
+        let attempt = |(method, transposed): (Method, bool)| {
+            let found = Self::by(method, if transposed { scaled.transpose() } else { scaled.as_ref() })?;
+            let (u, v) = if transposed { (found.v, found.u) } else { (found.u, found.v) };
+            let svd = Self { u, values: found.values.iter().map(|value| value * size).collect(), v };
+            reproduces(a, &svd.u, &svd.values, &svd.v).then_some(svd)
+        };
+        match METHODS.into_iter().flat_map(|method| [(method, false), (method, true)]).find_map(attempt) {
+            Some(svd) => Ok(svd),
+            None => bail!("the singular value decomposition of a {} × {} matrix failed", a.nrows(), a.ncols()),
         }
-        bail!("the singular value decomposition of a {} × {} matrix failed", a.nrows(), a.ncols())
     }
 
-    fn reproduces(&self, a: &Matrix) -> bool {
-        let probe: Vec<f64> = (0..a.ncols()).map(|k| (1.0 + k as f64).sin()).collect();
-        let mut inner = apply_transposed(&self.v, &probe);
-        super::simd::multiply(&mut inner, &self.values);
-        let tolerance = 1e3 * f64::EPSILON * (a.nrows() + a.ncols()) as f64 * self.values[0];
-        apply(&self.u, &inner).iter().zip(apply(a, &probe)).all(|(ours, direct)| (ours - direct).abs() <= tolerance)
+    /// Unchecked.
+    fn by(method: Method, a: MatRef<f64>) -> Option<Self> {
+        let ((rows, cols), thin) = (a.shape(), svd::ComputeSvdVectors::Thin);
+        let mut params: svd::SvdParams = Auto::<f64>::auto();
+        params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
+        let rank = rows.min(cols);
+        let (mut u, mut values, mut v) = (Matrix::zeros(rows, rank), Diag::zeros(rank), Matrix::zeros(cols, rank));
+        let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(rows, cols, thin, thin, Par::Seq, params.into()));
+        let stack = MemStack::new(&mut scratch);
+        svd::svd(a, values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), Par::Seq, stack, params.into()).ok()?;
+        Some(Self { u, values: values.column_vector().iter().copied().collect(), v })
     }
 
     /// How many singular values exceed `threshold`.
@@ -130,9 +164,27 @@ impl Svd {
 pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
     require_finite(a)?;
     let size = a.norm_max().max(f64::MIN_POSITIVE);
-    let eigen = (a * faer::Scale(size.recip())).self_adjoint_eigen(Side::Lower);
-    let eigen = eigen.map_err(|_| Error::new("an eigenvalue decomposition did not converge"))?;
-    Ok((eigen.S().column_vector().iter().map(|value| value * size).collect(), eigen.U().to_owned()))
+    // faer reads only the lower triangle, so the check must too.
+    let scaled = Matrix::from_fn(a.nrows(), a.ncols(), |i, j| a[(i.max(j), i.min(j))] * size.recip());
+    let attempt =
+        |method| eigen_by(method, &scaled).filter(|(values, vectors)| reproduces(&scaled, vectors, values, vectors));
+    let (values, vectors) = METHODS
+        .into_iter()
+        .find_map(attempt)
+        .ok_or_else(|| Error::new("an eigenvalue decomposition did not converge"))?;
+    Ok((values.iter().map(|value| value * size).collect(), vectors))
+}
+
+/// Unchecked.
+fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
+    let mut params: evd::SelfAdjointEvdParams = Auto::<f64>::auto();
+    params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
+    let (size, wanted) = (a.nrows(), evd::ComputeEigenvectors::Yes);
+    let (mut values, mut vectors) = (Diag::zeros(size), Matrix::zeros(size, size));
+    let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(size, wanted, Par::Seq, params.into()));
+    let stack = MemStack::new(&mut scratch);
+    evd::self_adjoint_evd(a.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, params.into()).ok()?;
+    Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
 /// F with FF′ = A, where negative eigenvalues of A count as zero.
@@ -223,6 +275,20 @@ mod tests {
             assert_eq!(svd.rank(1e-12 * scale), 1);
         }
         assert!(Svd::new(&column(&[1.0, f64::NAN])).is_err());
+    }
+
+    /// The second-difference matrix has the eigenvalues 2 − 2 cos(kπ / (n + 1)), and is large enough to be divided.
+    #[test]
+    fn both_methods_find_a_known_spectrum() {
+        let a = Matrix::from_fn(200, 200, |i, j| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)]);
+        let exact = (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 201.0).cos());
+        for method in METHODS {
+            let (svd, (values, vectors)) = (Svd::by(method, a.as_ref()).unwrap(), eigen_by(method, &a).unwrap());
+            assert!(svd.values.iter().rev().zip(exact.clone()).all(|(ours, exact)| (ours - exact).abs() < 1e-12));
+            assert!(values.iter().zip(exact.clone()).all(|(ours, exact)| (ours - exact).abs() < 1e-12));
+            assert!(reproduces(&a, &svd.u, &svd.values, &svd.v) && reproduces(&a, &vectors, &values, &vectors));
+            assert!(!reproduces(&a, &vectors, &svd.values, &vectors));
+        }
     }
 
     #[test]

@@ -246,3 +246,13 @@ fn a_rust_kernel_gives_the_numbers_of_the_same_expression() {
     assert_eq!(ours.column("entries", "estimate"), theirs.column("entries", "estimate"));
     assert!(ours.results.numbers("runs", "e33").unwrap_err().to_string().contains("`e3`"));
 }
+
+/// With AVX2, seed 2 makes a matrix on which faer's divide-and-conquer SVD fails, and so does its transpose.
+#[test]
+fn a_matrix_that_defeats_the_fast_svd_gives_the_error_of_any_other_seed() {
+    let solved = Solved::new(
+        "seeds = [1, 2]\nproblem = { name = 'blur-2d', n = 1e4, noise = 0.01 }\nbasis.size = 20
+        regression.penalty = 'first-difference'\nsampling = { points = 'sobol', samples = 2048 }",
+    );
+    assert_close(solved.runs("error")[1], solved.runs("error")[0], 0.05);
+}
