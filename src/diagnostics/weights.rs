@@ -25,11 +25,7 @@ impl Weights {
             bail!("a log-weight is NaN or infinite; the problem's numbers are too large, so rescale it");
         }
         let largest_log = logs.iter().copied().fold(f64::MIN, f64::max);
-        let (vectors, rest) = logs.as_chunks_mut::<LANES>();
-        vectorised!(simd => for vector in vectors.iter_mut() {
-            store(vmath::exp((load(simd, vector, 0) - largest_log).max(-746.0)), vector, 0);
-        });
-        rest.iter_mut().for_each(|log| *log = (*log - largest_log).exp());
+        exponentiate(logs, largest_log);
         let totals = quantities.map(|values| dot(logs, values)).collect();
         Ok(Self { count: logs.len() as u64, largest_log, sum: logs.iter().sum(), squares: dot(logs, logs), totals })
     }
@@ -65,6 +61,15 @@ impl Weights {
     pub fn means(&self) -> Vec<f64> {
         self.totals.iter().map(|total| total / self.sum).collect()
     }
+}
+
+/// Replaces each logarithm by exp(log − largest).
+fn exponentiate(logs: &mut [f64], largest: f64) {
+    let (vectors, rest) = logs.as_chunks_mut::<LANES>();
+    vectorised!(simd => for vector in vectors.iter_mut() {
+        store(vmath::exp((load(simd, vector, 0) - largest).max(-746.0)), vector, 0);
+    });
+    rest.iter_mut().for_each(|log| *log = (*log - largest).exp());
 }
 
 #[cfg(test)]

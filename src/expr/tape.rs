@@ -101,7 +101,7 @@ impl Tape {
                         // Spare lanes repeat a real input, so that stale numbers cannot pick a slow path.
                         spare.fill(target[0]);
                     } else {
-                        vectorised!(simd => step.run(simd, registers, vectors));
+                        step.run(registers, vectors);
                     }
                 }
                 out.copy_from_slice(&registers[self.result.register].as_flattened()[..len]);
@@ -111,8 +111,13 @@ impl Tape {
 }
 
 impl Step {
+    /// Not generic, so that all the vector functions are compiled once, and not for each way to load inputs.
+    fn run(&self, registers: &mut [Register], vectors: usize) {
+        vectorised!(simd => self.run_with(simd, registers, vectors));
+    }
+
     #[inline(always)]
-    fn run<S: Simd>(&self, simd: S, registers: &mut [Register], vectors: usize) {
+    fn run_with<S: Simd>(&self, simd: S, registers: &mut [Register], vectors: usize) {
         // Cells, because the target may be one of the operands.
         let cells = Cell::from_mut(registers).as_slice_of_cells();
         let target = cells[self.target].as_array_of_cells();

@@ -46,7 +46,7 @@ macro_rules! vectorised {
             fearless_simd::Level::Neon(token) => $crate::numeric::simd::vectorised!(@with token, $simd => $body),
             _ => {
                 let token = fearless_simd::Fallback::new();
-                $crate::numeric::simd::vectorised!(@with token, $simd => $body)
+                $crate::numeric::simd::out_of_line(|| $crate::numeric::simd::vectorised!(@with token, $simd => $body))
             }
         }
     };
@@ -56,6 +56,12 @@ macro_rules! vectorised {
     }};
 }
 pub(crate) use vectorised;
+
+/// Portable code is long, and slow to compile when several pieces of it land in one function.
+#[inline(never)]
+pub fn out_of_line<T>(body: impl FnOnce() -> T) -> T {
+    body()
+}
 
 #[inline(always)]
 pub fn splat<S: Simd>(simd: S, value: f64) -> Vector<S> {
