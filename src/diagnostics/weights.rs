@@ -63,7 +63,7 @@ impl Weights {
     }
 }
 
-/// Replaces each logarithm by exp(log − largest).
+/// Replaces each logarithm by exp(log − largest). Apart from the generic [`Weights::of`], so that it is compiled once.
 fn exponentiate(logs: &mut [f64], largest: f64) {
     let (vectors, rest) = logs.as_chunks_mut::<LANES>();
     vectorised!(simd => for vector in vectors.iter_mut() {
