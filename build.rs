@@ -6,7 +6,11 @@ use std::{env, fs, io, process::Command};
 fn files_below(folder: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();
-        if path.is_dir() { files_below(&path, found)? } else { found.push(path) }
+        if path.is_dir() {
+            files_below(&path, found)?
+        } else {
+            found.push(path)
+        }
     }
     Ok(())
 }
@@ -22,14 +26,25 @@ fn main() -> io::Result<()> {
 
     let mut hasher = blake3::Hasher::new();
     for file in files {
-        hasher.update(file.to_string_lossy().as_bytes()).update(&fs::read(&file)?);
+        hasher
+            .update(file.to_string_lossy().as_bytes())
+            .update(&fs::read(&file)?);
     }
-    let compiler = Command::new(env::var("RUSTC").unwrap_or("rustc".into())).arg("--version").output()?.stdout;
+    let compiler = Command::new(env::var("RUSTC").unwrap_or("rustc".into()))
+        .arg("--version")
+        .output()?
+        .stdout;
     hasher.update(&compiler);
     for setting in ["TARGET", "OPT_LEVEL", "CARGO_ENCODED_RUSTFLAGS"] {
         hasher.update(env::var(setting).unwrap_or_default().as_bytes());
     }
-    println!("cargo::rustc-env=RUNNER_SOURCE_HASH={}", hasher.finalize().to_hex());
-    println!("cargo::rustc-env=RUNNER_COMPILER={}", String::from_utf8_lossy(&compiler).trim());
+    println!(
+        "cargo::rustc-env=RUNNER_SOURCE_HASH={}",
+        hasher.finalize().to_hex()
+    );
+    println!(
+        "cargo::rustc-env=RUNNER_COMPILER={}",
+        String::from_utf8_lossy(&compiler).trim()
+    );
     Ok(())
 }

@@ -10,11 +10,15 @@ struct Rod {
 impl Kernel for Rod {
     fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
         let spread = |distance: f64| {
-            (-distance * distance / (4.0 * self.time)).exp() / (4.0 * std::f64::consts::PI * self.time).sqrt()
+            (-distance * distance / (4.0 * self.time)).exp()
+                / (4.0 * std::f64::consts::PI * self.time).sqrt()
         };
         for ((out, s), t) in out.iter_mut().zip(s[0]).zip(t[0]) {
             // The method of images.
-            *out = [-2.0, 0.0, 2.0].iter().map(|shift| spread(s - t + shift) - spread(s + t + shift)).sum();
+            *out = [-2.0, 0.0, 2.0]
+                .iter()
+                .map(|shift| spread(s - t + shift) - spread(s + t + shift))
+                .sum();
         }
     }
 }
@@ -27,11 +31,15 @@ regression.penalty = "second-difference"
 "#;
 
 fn main() -> Result<(), Error> {
-    let results =
-        Experiment::from_toml(MANIFEST)?.with_kernel("rod", Rod { time: 0.005 }).run("results/own-kernel-in-rust")?;
-    results.failures().iter().for_each(|message| eprintln!("a run failed: {message}"));
-    let [positions, estimates, errors, truths] =
-        ["position", "estimate", "std_error", "truth"].map(|column| results.numbers("solution", column));
+    let results = Experiment::from_toml(MANIFEST)?
+        .with_kernel("rod", Rod { time: 0.005 })
+        .run("results/own-kernel-in-rust")?;
+    results
+        .failures()
+        .iter()
+        .for_each(|message| eprintln!("a run failed: {message}"));
+    let [positions, estimates, errors, truths] = ["position", "estimate", "std_error", "truth"]
+        .map(|column| results.numbers("solution", column));
     for (((t, estimate), error), truth) in positions?
         .iter()
         .flatten()

@@ -34,8 +34,16 @@ impl Experiment {
 
     /// Runs the grid on all cores and writes the tables, as `runner run` does. A failed run is a row, not an error.
     pub fn run(self, folder: impl AsRef<Path>) -> Result<Results, Error> {
-        let options = Options { force: self.0.kernel.is_some(), quiet: true, ..Options::default() };
-        execute::run(&execute::Experiment::new(self.0)?, folder.as_ref(), &options)?;
+        let options = Options {
+            force: self.0.kernel.is_some(),
+            quiet: true,
+            ..Options::default()
+        };
+        execute::run(
+            &execute::Experiment::new(self.0)?,
+            folder.as_ref(),
+            &options,
+        )?;
         Results::open(folder)
     }
 }
@@ -51,7 +59,9 @@ impl Results {
 
     /// The message of each run that failed.
     pub fn failures(&self) -> Vec<String> {
-        (0..self.0.runs.len()).filter_map(|row| self.0.runs.text("message", row).map(String::from)).collect()
+        (0..self.0.runs.len())
+            .filter_map(|row| self.0.runs.text("message", row).map(String::from))
+            .collect()
     }
 
     /// A numeric column of a table, with `None` for nulls.
@@ -65,7 +75,9 @@ impl Results {
         let values = self.column(table, column)?;
         Ok((0..values.len())
             .map(|row| {
-                Some(values.get(row)).filter(|cell| *cell != crate::table::Cell::Null).map(|cell| cell.to_string())
+                Some(values.get(row))
+                    .filter(|cell| *cell != crate::table::Cell::Null)
+                    .map(|cell| cell.to_string())
             })
             .collect())
     }

@@ -16,7 +16,9 @@ impl Error {
 
     /// A fault of ours, not of the input.
     pub(crate) fn internal(cause: &str) -> Self {
-        Self(format!("internal error: {cause}; please report this, with the manifest"))
+        Self(format!(
+            "internal error: {cause}; please report this, with the manifest"
+        ))
     }
 }
 
@@ -49,8 +51,20 @@ impl<T, E: Display> FileContext<T> for Result<T, E> {
 pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();
     let word = excerpt(word).to_lowercase();
-    let nearest = known.iter().map(|name| (strsim::damerau_levenshtein(&word, &name.to_lowercase()), name)).min();
-    let choices = known.iter().map(|name| excerpt(name)).collect::<Vec<_>>().join(", ");
+    let nearest = known
+        .iter()
+        .map(|name| {
+            (
+                strsim::damerau_levenshtein(&word, &name.to_lowercase()),
+                name,
+            )
+        })
+        .min();
+    let choices = known
+        .iter()
+        .map(|name| excerpt(name))
+        .collect::<Vec<_>>()
+        .join(", ");
     match nearest {
         None => "there is none to choose from".into(),
         Some((distance, name)) if known.len() > 14 || (distance <= 2 && distance < word.len()) => {
@@ -63,7 +77,11 @@ pub(crate) fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) 
 /// Users' text, cut short and without control characters, to quote in a message.
 pub(crate) fn excerpt(text: &str) -> String {
     const LONGEST: usize = 60;
-    let mut short: String = text.chars().take(LONGEST).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let mut short: String = text
+        .chars()
+        .take(LONGEST)
+        .map(|c| if c.is_control() { ' ' } else { c })
+        .collect();
     if text.chars().nth(LONGEST).is_some() {
         short.push('…');
     }
@@ -88,6 +106,9 @@ pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
     CATCHING.set(outer);
     outcome.map_err(|panic| match panic.downcast::<String>() {
         Ok(message) => *message,
-        Err(panic) => panic.downcast_ref::<&str>().map_or("unknown cause", |message| message).to_owned(),
+        Err(panic) => panic
+            .downcast_ref::<&str>()
+            .map_or("unknown cause", |message| message)
+            .to_owned(),
     })
 }

@@ -16,7 +16,10 @@ pub struct Memo {
 
 impl Memo {
     pub fn new(capacity: usize) -> Self {
-        Self { capacity, slots: Mutex::default() }
+        Self {
+            capacity,
+            slots: Mutex::default(),
+        }
     }
 
     /// The value of this type under `key`, and how long it took to build. Only one thread builds it.
@@ -27,9 +30,13 @@ impl Memo {
     ) -> Result<(Arc<T>, Duration)> {
         let (slot, is_new) = {
             let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
-            let found = slots.iter().rposition(|(kind, known, _)| *kind == TypeId::of::<T>() && known == key);
-            let entry =
-                found.map_or_else(|| (TypeId::of::<T>(), key.to_owned(), Slot::default()), |place| slots.remove(place));
+            let found = slots
+                .iter()
+                .rposition(|(kind, known, _)| *kind == TypeId::of::<T>() && known == key);
+            let entry = found.map_or_else(
+                || (TypeId::of::<T>(), key.to_owned(), Slot::default()),
+                |place| slots.remove(place),
+            );
             let slot = entry.2.clone();
             slots.push(entry);
             if slots.len() > self.capacity {
@@ -45,7 +52,10 @@ impl Memo {
         loop {
             if let Some((value, took)) = slot.get() {
                 return Ok((
-                    value.clone()?.downcast().map_err(|_| Error::internal("a shared value changed its type"))?,
+                    value
+                        .clone()?
+                        .downcast()
+                        .map_err(|_| Error::internal("a shared value changed its type"))?,
                     *took,
                 ));
             }

@@ -16,7 +16,8 @@ pub fn query(results: &Results, sql: &str) -> Result<Table> {
     }
     // Only what the query could name is loaded, since a table of entries can be large.
     let text = sql.to_lowercase().replace("count(*)", "");
-    let wants_all_columns = text.contains('*') || text.contains("natural") || text.contains("columns");
+    let wants_all_columns =
+        text.contains('*') || text.contains("natural") || text.contains("columns");
     let names: Vec<String> = (results.study.schema)([1, 1])
         .into_iter()
         .map(|table| table.name)
@@ -35,7 +36,11 @@ pub fn query(results: &Results, sql: &str) -> Result<Table> {
     // Long chains of operators recurse deeply.
     let worker = std::thread::Builder::new().stack_size(1 << 30);
     let answer = std::thread::scope(|scope| {
-        worker.spawn_scoped(scope, || catch_panic(|| execute(tables, sql))).ok()?.join().ok()
+        worker
+            .spawn_scoped(scope, || catch_panic(|| execute(tables, sql)))
+            .ok()?
+            .join()
+            .ok()
     });
     let answer = answer
         .unwrap_or(Err("cannot start a thread".into()))
@@ -63,40 +68,80 @@ fn execute(tables: Vec<Table>, sql: &str) -> pl::PolarsResult<Table> {
     let mut context = SQLContext::new();
     for table in tables {
         let height = table.len();
-        let columns = table.columns.into_iter().map(|(name, column)| match column {
-            Column::Text(values) => pl::Column::new(name.into(), values),
-            Column::Int(values) => pl::Column::new(name.into(), values),
-            Column::Real(values) => pl::Column::new(name.into(), values),
-            Column::Flag(values) => pl::Column::new(name.into(), values),
-        });
-        context.register(&table.name, pl::DataFrame::new(height, columns.collect())?.lazy());
+        let columns = table
+            .columns
+            .into_iter()
+            .map(|(name, column)| match column {
+                Column::Text(values) => pl::Column::new(name.into(), values),
+                Column::Int(values) => pl::Column::new(name.into(), values),
+                Column::Real(values) => pl::Column::new(name.into(), values),
+                Column::Flag(values) => pl::Column::new(name.into(), values),
+            });
+        context.register(
+            &table.name,
+            pl::DataFrame::new(height, columns.collect())?.lazy(),
+        );
     }
     let frame = context.execute(sql)?.collect()?;
     let convert = |column: &pl::Column| {
         let (series, kind) = (column.as_materialized_series(), column.dtype());
         let values = match kind {
             pl::DataType::Boolean => Column::Flag(series.bool()?.iter().collect()),
-            pl::DataType::String => Column::Text(series.str()?.iter().map(|text| text.map(String::from)).collect()),
-            _ if kind.is_integer() => Column::Int(series.strict_cast(&pl::DataType::Int64)?.i64()?.iter().collect()),
+            pl::DataType::String => Column::Text(
+                series
+                    .str()?
+                    .iter()
+                    .map(|text| text.map(String::from))
+                    .collect(),
+            ),
+            _ if kind.is_integer() => Column::Int(
+                series
+                    .strict_cast(&pl::DataType::Int64)?
+                    .i64()?
+                    .iter()
+                    .collect(),
+            ),
             _ if kind.is_float() || kind.is_decimal() => {
                 Column::Real(series.cast(&pl::DataType::Float64)?.f64()?.iter().collect())
             }
-            _ => {
-                Column::Text(series.rechunk().iter().map(|value| (!value.is_null()).then(|| in_full(&value))).collect())
-            }
+            _ => Column::Text(
+                series
+                    .rechunk()
+                    .iter()
+                    .map(|value| (!value.is_null()).then(|| in_full(&value)))
+                    .collect(),
+            ),
         };
         Ok((column.name().to_string(), values))
     };
-    Ok(Table { name: "query".into(), columns: frame.columns().iter().map(convert).collect::<pl::PolarsResult<_>>()? })
+    Ok(Table {
+        name: "query".into(),
+        columns: frame
+            .columns()
+            .iter()
+            .map(convert)
+            .collect::<pl::PolarsResult<_>>()?,
+    })
 }
 
 /// A value that no column of ours can hold, as text. Polars' own display shortens lists and rounds numbers.
 fn in_full(value: &pl::AnyValue) -> String {
     match value {
         pl::AnyValue::List(items) => {
-            format!("[{}]", items.rechunk().iter().map(|item| in_full(&item)).collect::<Vec<_>>().join(", "))
+            format!(
+                "[{}]",
+                items
+                    .rechunk()
+                    .iter()
+                    .map(|item| in_full(&item))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         pl::AnyValue::Float64(number) => format!("{number:?}"),
-        _ => value.get_str().map_or_else(|| value.to_string(), |text| serde_json::Value::from(text).to_string()),
+        _ => value.get_str().map_or_else(
+            || value.to_string(),
+            |text| serde_json::Value::from(text).to_string(),
+        ),
     }
 }

@@ -11,7 +11,15 @@ use crate::study::{STUDIES, Study};
 use crate::table::parquet::{read_metadata, read_table};
 use crate::table::{Cell, Column, Table};
 
-const PARAMETER_PREFIXES: [&str; 7] = ["problem_", "basis_", "sampling_", "regression_", "prior_", "model_", "output_"];
+const PARAMETER_PREFIXES: [&str; 7] = [
+    "problem_",
+    "basis_",
+    "sampling_",
+    "regression_",
+    "prior_",
+    "model_",
+    "output_",
+];
 
 pub struct Results {
     pub folder: PathBuf,
@@ -41,25 +49,59 @@ impl Results {
             bail!("{} has no runs.parquet; {advice}", folder.display());
         }
         let (metadata, runs) = (read_metadata(&file)?, read_table(&file, |_| true)?);
-        refuse_newer(&file, metadata.get("format_version").map_or("", String::as_str))?;
-        if let Some(column) = ["run_id", "seed", "status"].into_iter().find(|column| runs.column(column).is_none()) {
-            bail!("{} has no column `{column}`, so it is not a table of runs", file.display());
+        refuse_newer(
+            &file,
+            metadata.get("format_version").map_or("", String::as_str),
+        )?;
+        if let Some(column) = ["run_id", "seed", "status"]
+            .into_iter()
+            .find(|column| runs.column(column).is_none())
+        {
+            bail!(
+                "{} has no column `{column}`, so it is not a table of runs",
+                file.display()
+            );
         }
         // Other programs drop the metadata when they rewrite a table; the columns then tell the study.
         let likeness = |study: &&Study| {
-            let keys = study.keys.concat().into_iter().map(|key| key.name.replace('.', "_"));
-            let columns = keys.chain((study.schema)([1, 1]).remove(0).columns.into_iter().map(|(name, _)| name));
+            let keys = study
+                .keys
+                .concat()
+                .into_iter()
+                .map(|key| key.name.replace('.', "_"));
+            let columns = keys.chain(
+                (study.schema)([1, 1])
+                    .remove(0)
+                    .columns
+                    .into_iter()
+                    .map(|(name, _)| name),
+            );
             (
                 metadata.get("study").is_some_and(|name| name == study.name),
                 columns.filter(|name| runs.column(name).is_some()).count(),
             )
         };
-        let study = STUDIES.iter().rev().max_by_key(likeness).unwrap_or(&STUDIES[0]);
-        let mut results = Self { folder: folder.into(), study, runs, groups: Vec::new(), varying: Vec::new() };
+        let study = STUDIES
+            .iter()
+            .rev()
+            .max_by_key(likeness)
+            .unwrap_or(&STUDIES[0]);
+        let mut results = Self {
+            folder: folder.into(),
+            study,
+            runs,
+            groups: Vec::new(),
+            varying: Vec::new(),
+        };
         let differs = |column: &Column| (1..column.len()).any(|row| !column.same(0, row));
-        results.varying =
-            results.parameters().filter(|(_, column)| differs(column)).map(|(name, _)| name.clone()).collect();
-        results.groups = group_by(0..results.runs.len(), |&row| results.label(row, &results.varying, usize::MAX));
+        results.varying = results
+            .parameters()
+            .filter(|(_, column)| differs(column))
+            .map(|(name, _)| name.clone())
+            .collect();
+        results.groups = group_by(0..results.runs.len(), |&row| {
+            results.label(row, &results.varying, usize::MAX)
+        });
         results.drop_implied_parameters();
         Ok(results)
     }
@@ -67,23 +109,49 @@ impl Results {
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's kernel, or a key that
     /// has one value wherever it applies.
     fn drop_implied_parameters(&mut self) {
-        let (firsts, by_name): (Vec<usize>, _) =
-            (self.groups.iter().map(|rows| rows[0]).collect(), self.varying.iter().any(|name| name == "problem_name"));
-        for name in self.varying.clone().iter().rev().filter(|name| *name != "problem_name") {
-            let Some(column) = self.runs.column(name) else { continue };
-            let set: Vec<usize> = firsts.iter().copied().filter(|&row| column.get(row) != Cell::Null).collect();
+        let (firsts, by_name): (Vec<usize>, _) = (
+            self.groups.iter().map(|rows| rows[0]).collect(),
+            self.varying.iter().any(|name| name == "problem_name"),
+        );
+        for name in self
+            .varying
+            .clone()
+            .iter()
+            .rev()
+            .filter(|name| *name != "problem_name")
+        {
+            let Some(column) = self.runs.column(name) else {
+                continue;
+            };
+            let set: Vec<usize> = firsts
+                .iter()
+                .copied()
+                .filter(|&row| column.get(row) != Cell::Null)
+                .collect();
             let is_suspect = name == "problem_m"
                 || (by_name && name.starts_with("problem_"))
                 || set.iter().all(|&row| column.same(set[0], row));
-            let rest: Vec<String> = self.varying.iter().filter(|other| *other != name).cloned().collect();
-            if is_suspect && group_by(&firsts, |&&row| self.label(row, &rest, usize::MAX)).len() == firsts.len() {
+            let rest: Vec<String> = self
+                .varying
+                .iter()
+                .filter(|other| *other != name)
+                .cloned()
+                .collect();
+            if is_suspect
+                && group_by(&firsts, |&&row| self.label(row, &rest, usize::MAX)).len()
+                    == firsts.len()
+            {
                 self.varying = rest;
             }
         }
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = &(String, Column)> {
-        self.runs.columns.iter().filter(|(name, _)| PARAMETER_PREFIXES.iter().any(|prefix| name.starts_with(prefix)))
+        self.runs.columns.iter().filter(|(name, _)| {
+            PARAMETER_PREFIXES
+                .iter()
+                .any(|prefix| name.starts_with(prefix))
+        })
     }
 
     pub fn is_ok(&self, row: usize) -> bool {
@@ -92,8 +160,12 @@ impl Results {
 
     /// A column's values in the runs among `rows` that did not fail.
     pub fn values(&self, name: &str, rows: &[usize]) -> Vec<f64> {
-        let Some(column) = self.runs.column(name) else { return Vec::new() };
-        rows.iter().filter_map(|&row| column.number(row).filter(|_| self.is_ok(row))).collect()
+        let Some(column) = self.runs.column(name) else {
+            return Vec::new();
+        };
+        rows.iter()
+            .filter_map(|&row| column.number(row).filter(|_| self.is_ok(row)))
+            .collect()
     }
 
     pub fn median(&self, name: &str, rows: &[usize]) -> Option<f64> {
@@ -108,15 +180,29 @@ impl Results {
                 Cell::Real(value) if longest < usize::MAX => rounded(value, 5),
                 cell => cell.to_string(),
             };
-            Some(format!("{}={}", self.short_name(name), if value.len() > longest { excerpt(&value) } else { value }))
+            Some(format!(
+                "{}={}",
+                self.short_name(name),
+                if value.len() > longest {
+                    excerpt(&value)
+                } else {
+                    value
+                }
+            ))
         };
-        names.iter().filter_map(setting).collect::<Vec<_>>().join(", ")
+        names
+            .iter()
+            .filter_map(setting)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     /// A parameter's name without its table, where that is clear.
     pub fn short_name<'a>(&self, name: &'a str) -> &'a str {
         let short = |name: &'a str| {
-            name.strip_prefix("problem_params_").or(name.split_once('_').map(|parts| parts.1)).unwrap_or(name)
+            name.strip_prefix("problem_params_")
+                .or(name.split_once('_').map(|parts| parts.1))
+                .unwrap_or(name)
         };
         let is_taken = |other: &String| other != name && other.ends_with(short(name));
         if name == "problem_name" {
@@ -130,11 +216,21 @@ impl Results {
 
     /// Each distinct text of a column such as `warnings`, with the rows that have it, the commonest first.
     pub fn messages(&self, column: &str) -> Vec<(&str, Vec<usize>)> {
-        let lines = (0..self.runs.len())
-            .flat_map(|row| self.runs.text(column, row).into_iter().flat_map(str::lines).map(move |line| (line, row)));
+        let lines = (0..self.runs.len()).flat_map(|row| {
+            self.runs
+                .text(column, row)
+                .into_iter()
+                .flat_map(str::lines)
+                .map(move |line| (line, row))
+        });
         let mut groups: Vec<_> = group_by(lines, |line| line.0)
             .into_iter()
-            .map(|same| (same[0].0, same.iter().map(|line| line.1).collect::<Vec<_>>()))
+            .map(|same| {
+                (
+                    same[0].0,
+                    same.iter().map(|line| line.1).collect::<Vec<_>>(),
+                )
+            })
             .collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.1.len()));
         groups
@@ -148,11 +244,18 @@ impl Results {
 /// A number with at most this many digits, and no needless ones.
 pub fn rounded(value: f64, digits: usize) -> String {
     let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) { value.to_string() } else { format!("{value:e}") }
+    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
+        value.to_string()
+    } else {
+        format!("{value:e}")
+    }
 }
 
 /// Groups items by a key, keeping the order in which keys first appear.
-pub fn group_by<T, K: std::hash::Hash + Eq>(items: impl IntoIterator<Item = T>, key: impl Fn(&T) -> K) -> Vec<Vec<T>> {
+pub fn group_by<T, K: std::hash::Hash + Eq>(
+    items: impl IntoIterator<Item = T>,
+    key: impl Fn(&T) -> K,
+) -> Vec<Vec<T>> {
     let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<T>>::new());
     for item in items {
         let place = *places.entry(key(&item)).or_insert(groups.len());

@@ -13,35 +13,67 @@ use crate::error::Result;
 const SHOWN: usize = 200;
 
 pub fn compare(arguments: &Compare) -> Outcome {
-    let &Compare { ref base, ref new, atol, rtol, alpha, min_effect, format } = arguments;
+    let &Compare {
+        ref base,
+        ref new,
+        atol,
+        rtol,
+        alpha,
+        min_effect,
+        format,
+    } = arguments;
     let (base, new) = rayon::join(|| Results::open(base), || Results::open(new));
     let comparison = compare::compare(
         &base?,
         &new?,
-        Tolerances { absolute: atol, relative: rtol, false_alarms: alpha, least_effect: min_effect },
+        Tolerances {
+            absolute: atol,
+            relative: rtol,
+            false_alarms: alpha,
+            least_effect: min_effect,
+        },
     )?;
     let (findings, verdict) = (&comparison.findings, comparison.verdict());
-    let [regressions, improvements, undecided] =
-        [Verdict::Regression, Verdict::Improvement, Verdict::TooFewSeeds].map(|verdict| comparison.count(verdict));
+    let [regressions, improvements, undecided] = [
+        Verdict::Regression,
+        Verdict::Improvement,
+        Verdict::TooFewSeeds,
+    ]
+    .map(|verdict| comparison.count(verdict));
     let conclusion = match verdict {
         Verdict::Identical => {
-            format!("identical: the same seeds and the same numbers in {} configurations", comparison.matched)
+            format!(
+                "identical: the same seeds and the same numbers in {} configurations",
+                comparison.matched
+            )
         }
         Verdict::Regression => format!("regression in {regressions} of {} checks", findings.len()),
-        _ => format!("passed: {} checks in {} configurations", findings.len(), comparison.matched),
+        _ => format!(
+            "passed: {} checks in {} configurations",
+            findings.len(),
+            comparison.matched
+        ),
     };
     let seeds_needed = comparison.seeds_needed();
-    let advice = format!("have too few seeds to tell; use {} or more a side", seeds_needed.unwrap_or_default());
+    let advice = format!(
+        "have too few seeds to tell; use {} or more a side",
+        seeds_needed.unwrap_or_default()
+    );
     let remarks = [
         (improvements, "improved"),
         (undecided, &advice),
         (comparison.added, "further configurations have no baseline"),
-        (findings.len().saturating_sub(SHOWN), "more checks are in --format csv"),
+        (
+            findings.len().saturating_sub(SHOWN),
+            "more checks are in --format csv",
+        ),
     ];
     let conclusion = remarks
         .iter()
         .filter(|remark| remark.0 > 0)
-        .fold(conclusion, |text, (count, what)| format!("{text}; {count} {what}"));
+        .fold(conclusion, |text, (count, what)| {
+            format!("{text}; {count} {what}")
+        });
     let text = match format {
         Format::Csv => render(&Comparison::table(findings), format),
         Format::Json => {
@@ -54,14 +86,23 @@ pub fn compare(arguments: &Compare) -> Outcome {
             format!("{answer:#}\n")
         }
         _ if findings.is_empty() => format!("{conclusion}\n"),
-        _ => format!("{}\n{conclusion}\n", render(&Comparison::table(&findings[..findings.len().min(SHOWN)]), format)),
+        _ => format!(
+            "{}\n{conclusion}\n",
+            render(
+                &Comparison::table(&findings[..findings.len().min(SHOWN)]),
+                format
+            )
+        ),
     };
     print(&text).map(|()| verdict != Verdict::Regression)
 }
 
 #[cfg(feature = "sql")]
 pub fn query(folder: &Path, sql: &str, format: Format) -> Result<String> {
-    Ok(render(&crate::analysis::query::query(&Results::open(folder)?, sql)?, format))
+    Ok(render(
+        &crate::analysis::query::query(&Results::open(folder)?, sql)?,
+        format,
+    ))
 }
 
 #[cfg(not(feature = "sql"))]

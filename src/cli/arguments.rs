@@ -183,9 +183,15 @@ fn up_to(most: usize) -> RangedU64ValueParser<usize> {
 }
 
 fn tolerance(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value| (0.0..f64::INFINITY).contains(value)).ok_or("give a finite number, zero or more")
+    text.parse()
+        .ok()
+        .filter(|value| (0.0..f64::INFINITY).contains(value))
+        .ok_or("give a finite number, zero or more")
 }
 
 fn chance(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value| (1e-12..=0.5).contains(value)).ok_or("give a number from 1e-12 to 0.5")
+    text.parse()
+        .ok()
+        .filter(|value| (1e-12..=0.5).contains(value))
+        .ok_or("give a number from 1e-12 to 0.5")
 }

@@ -12,10 +12,29 @@ use crate::execute::slurm::{self, Jobs, Resources, Submission};
 use crate::store::ownership::refuse_newer_folder;
 
 pub fn submit(arguments: Submit) -> Verdict {
-    let Submit { source, partition, account, time, memory, cores, shards, options, dry_run, wait } = arguments;
+    let Submit {
+        source,
+        partition,
+        account,
+        time,
+        memory,
+        cores,
+        shards,
+        options,
+        dry_run,
+        wait,
+    } = arguments;
     let experiment = running::load(&source, None, false)?;
-    let resources =
-        Resources { partition, account, time, memory, cores, shards, options }.or_from(&experiment.document)?;
+    let resources = Resources {
+        partition,
+        account,
+        time,
+        memory,
+        cores,
+        shards,
+        options,
+    }
+    .or_from(&experiment.document)?;
     let out = experiment.folder(source.out.as_deref());
     let submission = Submission::new(&experiment, &out, resources)?;
     if dry_run {
@@ -26,15 +45,25 @@ pub fn submit(arguments: Submit) -> Verdict {
         return running::show_results(&out).map(|()| true);
     }
     let jobs = submission.submit(&out)?;
-    let (arrays, merge) =
-        (jobs.arrays.iter().map(u64::to_string).collect::<Vec<_>>().join(", "), jobs.merge.unwrap_or(0));
+    let (arrays, merge) = (
+        jobs.arrays
+            .iter()
+            .map(u64::to_string)
+            .collect::<Vec<_>>()
+            .join(", "),
+        jobs.merge.unwrap_or(0),
+    );
     print(&format!(
         "submitted {} runs in {} tasks: array {arrays}, merge job {merge}\n",
         submission.runs,
         submission.shards.len()
     ))?;
     if !wait {
-        return print(&format!("follow them with: runner status {}\n", out.display())).map(|()| true);
+        return print(&format!(
+            "follow them with: runner status {}\n",
+            out.display()
+        ))
+        .map(|()| true);
     }
     exit_on_interrupt("the jobs go on; see `runner status` and `runner cancel`");
     let tally = slurm::wait(&out, &jobs)?;
@@ -87,6 +116,8 @@ pub fn cancel(folder: &Path) -> Result<String> {
     }
     Ok(match jobs.cancel()? {
         0 => "no jobs of this folder are in the queue\n".into(),
-        count => format!("cancelled {count} tasks, the merge job included; the finished runs are kept\n"),
+        count => {
+            format!("cancelled {count} tasks, the merge job included; the finished runs are kept\n")
+        }
     })
 }

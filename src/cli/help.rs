@@ -15,8 +15,14 @@ use crate::table::Table;
 const STARTER: &str = include_str!("starter.toml");
 
 pub fn list(name: Option<&str>) -> Result<String> {
-    let all: Vec<_> =
-        STUDIES.iter().flat_map(|study| (study.builtins)().into_iter().map(|builtin| (study.name, builtin))).collect();
+    let all: Vec<_> = STUDIES
+        .iter()
+        .flat_map(|study| {
+            (study.builtins)()
+                .into_iter()
+                .map(|builtin| (study.name, builtin))
+        })
+        .collect();
     let Some(name) = name else {
         let table = Table::of("problems", &all)
             .with("name", |row| row.1.name)
@@ -38,18 +44,29 @@ pub fn init(path: &Path) -> Result<String> {
     if path == "-" {
         return Ok(STARTER.into());
     }
-    let path = if path.is_dir() { path.join("experiment.toml") } else { path.into() };
+    let path = if path.is_dir() {
+        path.join("experiment.toml")
+    } else {
+        path.into()
+    };
     if path.exists() {
         bail!("{} exists already; give another name", path.display());
     }
-    std::fs::File::create_new(&path).and_then(|mut file| file.write_all(STARTER.as_bytes())).cannot("create", &path)?;
+    std::fs::File::create_new(&path)
+        .and_then(|mut file| file.write_all(STARTER.as_bytes()))
+        .cannot("create", &path)?;
     Ok(format!("wrote {0}; next: runner run {0}\n", path.display()))
 }
 
 pub fn schema() -> String {
     format!(
         "{:#}\n",
-        json_schema(&STUDIES.each_ref().map(|study| (study.name, study.keys.concat())), crate::execute::slurm::KEYS)
+        json_schema(
+            &STUDIES
+                .each_ref()
+                .map(|study| (study.name, study.keys.concat())),
+            crate::execute::slurm::KEYS
+        )
     )
 }
 

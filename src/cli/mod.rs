@@ -44,16 +44,25 @@ fn dispatch(command: Command) -> Verdict {
         Command::Compare(arguments) => return analysing::compare(&arguments),
         Command::Status { folder } => cluster::status(&folder)?,
         Command::Cancel { folder } => cluster::cancel(&folder)?,
-        Command::Query { folder, sql, format } => analysing::query(&folder, &sql, format)?,
+        Command::Query {
+            folder,
+            sql,
+            format,
+        } => analysing::query(&folder, &sql, format)?,
         Command::Report { folder, svg } => {
-            format!("wrote {}\n", report::write(&Results::open(&folder)?, svg.as_deref())?.display())
+            format!(
+                "wrote {}\n",
+                report::write(&Results::open(&folder)?, svg.as_deref())?.display()
+            )
         }
         Command::Plan(source) => running::plan(&source)?,
         Command::List { name } => help::list(name.as_deref())?,
         Command::Init { path } => help::init(&path)?,
         Command::Schema => help::schema(),
         Command::Completions { shell } => help::completions(shell),
-        Command::Summary { folder, format } => render(&summary::full(&Results::open(&folder)?)?, format),
+        Command::Summary { folder, format } => {
+            render(&summary::full(&Results::open(&folder)?)?, format)
+        }
     };
     print(&text).map(|()| true)
 }

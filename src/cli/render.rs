@@ -20,7 +20,13 @@ pub fn render(table: &Table, format: Format) -> String {
             let mut lines: Vec<String> = grid(table)
                 .iter()
                 .map(|row| {
-                    format!("| {} |\n", row.iter().map(|cell| markdown_text(cell)).collect::<Vec<_>>().join(" | "))
+                    format!(
+                        "| {} |\n",
+                        row.iter()
+                            .map(|cell| markdown_text(cell))
+                            .collect::<Vec<_>>()
+                            .join(" | ")
+                    )
                 })
                 .collect();
             lines.insert(1, format!("|{}\n", "---|".repeat(table.columns.len())));
@@ -31,20 +37,44 @@ pub fn render(table: &Table, format: Format) -> String {
 
 /// The header, then each row, with numbers rounded for reading.
 fn grid(table: &Table) -> Vec<Vec<String>> {
-    let header = table.columns.iter().map(|(name, _)| Cell::Text(name.clone()).brief()).collect();
-    let rows = (0..table.len()).map(|row| table.columns.iter().map(|(_, column)| column.get(row).brief()).collect());
+    let header = table
+        .columns
+        .iter()
+        .map(|(name, _)| Cell::Text(name.clone()).brief())
+        .collect();
+    let rows = (0..table.len()).map(|row| {
+        table
+            .columns
+            .iter()
+            .map(|(_, column)| column.get(row).brief())
+            .collect()
+    });
     [header].into_iter().chain(rows).collect()
 }
 
 fn aligned(table: &Table) -> String {
     let (grid, mut text) = (grid(table), String::new());
-    let widths: Vec<usize> =
-        (0..table.columns.len()).map(|k| grid.iter().map(|row| row[k].chars().count()).max().unwrap_or(0)).collect();
+    let widths: Vec<usize> = (0..table.columns.len())
+        .map(|k| {
+            grid.iter()
+                .map(|row| row[k].chars().count())
+                .max()
+                .unwrap_or(0)
+        })
+        .collect();
     for row in &grid {
-        let cells = row.iter().zip(&widths).zip(&table.columns).map(|((cell, &width), (_, column))| {
-            let padding = " ".repeat(width - cell.chars().count());
-            if matches!(column, Column::Text(_)) { format!("{cell}{padding}") } else { format!("{padding}{cell}") }
-        });
+        let cells =
+            row.iter()
+                .zip(&widths)
+                .zip(&table.columns)
+                .map(|((cell, &width), (_, column))| {
+                    let padding = " ".repeat(width - cell.chars().count());
+                    if matches!(column, Column::Text(_)) {
+                        format!("{cell}{padding}")
+                    } else {
+                        format!("{padding}{cell}")
+                    }
+                });
         text += cells.collect::<Vec<_>>().join("  ").trim_end();
         text.push('\n');
     }
@@ -63,9 +93,11 @@ fn csv(table: &Table) -> String {
     let mut writer = csv::Writer::from_writer(Vec::new());
     _ = writer.write_record(table.columns.iter().map(|(name, _)| inert(name)));
     for row in 0..table.len() {
-        _ = writer.write_record(
-            table.columns.iter().map(|(_, column)| column.text(row).map_or_else(|| column.get(row).to_string(), inert)),
-        );
+        _ = writer.write_record(table.columns.iter().map(|(_, column)| {
+            column
+                .text(row)
+                .map_or_else(|| column.get(row).to_string(), inert)
+        }));
     }
     String::from_utf8_lossy(&writer.into_inner().unwrap_or_default()).into_owned()
 }

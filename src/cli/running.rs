@@ -31,19 +31,47 @@ pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<
         document.folder = folder.into();
     }
     let experiment = Experiment::new(document)?;
-    experiment.grid.notes.iter().filter(|_| !quiet).take(20).for_each(|note| say(format_args!("note: {note}")));
+    experiment
+        .grid
+        .notes
+        .iter()
+        .filter(|_| !quiet)
+        .take(20)
+        .for_each(|note| say(format_args!("note: {note}")));
     Ok(experiment)
 }
 
 pub fn run(arguments: &Run) -> Verdict {
     exit_on_interrupt(RESUME);
-    let (start, &Run { jobs, force, fail_fast, shard, quiet, .. }) = (Instant::now(), arguments);
+    let (
+        start,
+        &Run {
+            jobs,
+            force,
+            fail_fast,
+            shard,
+            quiet,
+            ..
+        },
+    ) = (Instant::now(), arguments);
     let experiment = load(&arguments.source, arguments.relative_to.as_deref(), quiet)?;
     let out = experiment.folder(arguments.source.out.as_deref());
-    let report = execute::run(&experiment, &out, &Options { jobs, force, fail_fast, shard, quiet })?;
+    let report = execute::run(
+        &experiment,
+        &out,
+        &Options {
+            jobs,
+            force,
+            fail_fast,
+            shard,
+            quiet,
+        },
+    )?;
     if !quiet {
         let next = match (report.published, shard) {
-            (true, _) => show_results(&out).map(|()| format!("the tables are in {}", out.display()))?,
+            (true, _) => {
+                show_results(&out).map(|()| format!("the tables are in {}", out.display()))?
+            }
             (false, Some(_)) => format!("once all shards are done: runner merge {}", out.display()),
             (false, None) => "stopped at the first failure, so the tables were not written".into(),
         };
@@ -60,19 +88,30 @@ pub fn merge(folder: &Path) -> Verdict {
     exit_on_interrupt(RESUME);
     let tally = execute::merge(folder)?;
     show_results(folder)?;
-    print(&format!("{} runs merged, {} failed; the tables are in {}\n", tally.runs, tally.failed, folder.display()))?;
+    print(&format!(
+        "{} runs merged, {} failed; the tables are in {}\n",
+        tally.runs,
+        tally.failed,
+        folder.display()
+    ))?;
     Ok(tally.failed == 0)
 }
 
 pub fn show_results(folder: &Path) -> Result<()> {
     let results = Results::open(folder)?;
     for (warning, rows) in results.messages("warnings").iter().take(8) {
-        say(format_args!("warning: in {} of {} runs, {warning}", rows.len(), results.runs.len()));
+        say(format_args!(
+            "warning: in {} of {} runs, {warning}",
+            rows.len(),
+            results.runs.len()
+        ));
     }
     print(&render(&summary::brief(&results, SHOWN), Format::Table))?;
     match results.groups.len().saturating_sub(SHOWN) {
         0 => Ok(()),
-        hidden => print(&format!("… and {hidden} more configurations; `runner summary` shows all\n")),
+        hidden => print(&format!(
+            "… and {hidden} more configurations; `runner summary` shows all\n"
+        )),
     }
 }
 
@@ -88,23 +127,49 @@ pub fn plan(source: &Source) -> Result<String> {
         seconds += if is_cached { 0.0 } else { cost.seconds };
         rows += cost.rows;
     }
-    let shown: Vec<_> = grid.configurations.iter().zip(&counts).take(PLANNED).collect();
+    let shown: Vec<_> = grid
+        .configurations
+        .iter()
+        .zip(&counts)
+        .take(PLANNED)
+        .collect();
     let setting = |key: &str, configuration: &crate::manifest::Configuration<_>| {
         configuration.value(key).map(ToString::to_string)
     };
     let table = grid
         .varying_keys()
         .into_iter()
-        .fold(Table::of("plan", &shown), |table, key| table.with(key, |row| setting(key, row.0)));
+        .fold(Table::of("plan", &shown), |table, key| {
+            table.with(key, |row| setting(key, row.0))
+        });
     let table = table
         .with("runs", |(_, [to_do, cached])| to_do + cached)
         .with("cached", |(_, [_, cached]): &(_, &[usize; 2])| *cached);
-    let mut text = render(&table.with("seconds_each", |row| row.0.job.cost().seconds).finish(), Format::Table);
+    let mut text = render(
+        &table
+            .with("seconds_each", |row| row.0.job.cost().seconds)
+            .finish(),
+        Format::Table,
+    );
     if counts.len() > PLANNED {
         text += &format!("… and {} more configurations\n", counts.len() - PLANNED);
     }
-    let (runs, cached) = (grid.runs.len(), counts.iter().map(|count| count[1]).sum::<usize>());
-    text += &format!("{runs} runs in {} configurations: {cached} cached, {} to run\n", counts.len(), runs - cached);
-    let (work, disk) = (Cell::Real(seconds).brief(), HumanBytes((rows * BYTES_PER_ROW) as u64));
-    Ok(text + &format!("roughly {work} core-seconds of work, and {disk} of disk in {}\n", out.display()))
+    let (runs, cached) = (
+        grid.runs.len(),
+        counts.iter().map(|count| count[1]).sum::<usize>(),
+    );
+    text += &format!(
+        "{runs} runs in {} configurations: {cached} cached, {} to run\n",
+        counts.len(),
+        runs - cached
+    );
+    let (work, disk) = (
+        Cell::Real(seconds).brief(),
+        HumanBytes((rows * BYTES_PER_ROW) as u64),
+    );
+    Ok(text
+        + &format!(
+            "roughly {work} core-seconds of work, and {disk} of disk in {}\n",
+            out.display()
+        ))
 }

@@ -16,7 +16,15 @@ pub struct Mode {
 pub fn modes(whitened_operator: &Matrix, whitened_data: &[f64]) -> Result<Vec<Mode>> {
     let svd = Svd::new(whitened_operator)?;
     let observed = linalg::apply_transposed(&svd.u, whitened_data);
-    Ok(svd.values.iter().zip(observed).map(|(value, observed)| Mode { eigenvalue: value * value, observed }).collect())
+    Ok(svd
+        .values
+        .iter()
+        .zip(observed)
+        .map(|(value, observed)| Mode {
+            eigenvalue: value * value,
+            observed,
+        })
+        .collect())
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -31,10 +39,16 @@ impl Dimension {
     /// The terms are arranged so that none overflows or cancels, for λ from 10⁻³⁰⁰ to 10³⁰⁰.
     pub fn of(modes: &[Mode]) -> Self {
         let mut sum = Self::default();
-        for &Mode { eigenvalue, observed } in modes {
+        for &Mode {
+            eigenvalue,
+            observed,
+        } in modes
+        {
             let share = 1.0 / (1.0 + eigenvalue.recip());
             let information = match share {
-                ..0.01 => (2..10).map(|power| share.powi(power) / f64::from(power)).sum(),
+                ..0.01 => (2..10)
+                    .map(|power| share.powi(power) / f64::from(power))
+                    .sum(),
                 _ => eigenvalue.ln_1p() - share,
             };
             sum.tau += eigenvalue;
@@ -63,12 +77,17 @@ mod tests {
     fn log_rho_is_finite_for_a_million_eigenvalues_of_any_size() {
         let modes = (0..1_000_000)
             .map(|k| 10f64.powf(-300.0 + 6e-4 * f64::from(k)))
-            .map(|eigenvalue| Mode { eigenvalue, observed: (1.0 + eigenvalue).sqrt() });
+            .map(|eigenvalue| Mode {
+                eigenvalue,
+                observed: (1.0 + eigenvalue).sqrt(),
+            });
         let dimension = Dimension::of(&modes.collect::<Vec<_>>());
         // For large λ a term is ½ log(λ/2) + ½, and the exponents of the upper half average 150.
         let expected = 5e5 * 0.5 * (150.0 * 10f64.ln() - 2f64.ln() + 1.0);
         assert!(
-            (dimension.log_rho / expected - 1.0).abs() < 1e-4 && dimension.kl.is_finite() && dimension.tau.is_finite()
+            (dimension.log_rho / expected - 1.0).abs() < 1e-4
+                && dimension.kl.is_finite()
+                && dimension.tau.is_finite()
         );
     }
 

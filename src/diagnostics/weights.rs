@@ -16,26 +16,46 @@ pub struct Weights {
 
 impl Weights {
     pub fn empty(quantities: usize) -> Self {
-        Self { count: 0, largest_log: f64::NEG_INFINITY, sum: 0.0, squares: 0.0, totals: vec![0.0; quantities] }
+        Self {
+            count: 0,
+            largest_log: f64::NEG_INFINITY,
+            sum: 0.0,
+            squares: 0.0,
+            totals: vec![0.0; quantities],
+        }
     }
 
     /// Turns logarithms into weights whose largest is one, and sums each quantity against them.
     pub fn of<'a>(logs: &mut [f64], quantities: impl Iterator<Item = &'a [f64]>) -> Result<Self> {
         if logs.iter().any(|&log| log.is_nan() || log == f64::INFINITY) {
-            bail!("a log-weight is NaN or infinite; the problem's numbers are too large, so rescale it");
+            bail!(
+                "a log-weight is NaN or infinite; the problem's numbers are too large, so rescale it"
+            );
         }
         let largest_log = logs.iter().copied().fold(f64::MIN, f64::max);
         exponentiate(logs, largest_log);
         let totals = quantities.map(|values| dot(logs, values)).collect();
-        Ok(Self { count: logs.len() as u64, largest_log, sum: logs.iter().sum(), squares: dot(logs, logs), totals })
+        Ok(Self {
+            count: logs.len() as u64,
+            largest_log,
+            sum: logs.iter().sum(),
+            squares: dot(logs, logs),
+            totals,
+        })
     }
 
     pub fn merge(&mut self, other: &Self) {
         let largest = self.largest_log.max(other.largest_log).max(f64::MIN);
-        let (ours, theirs) = ((self.largest_log - largest).exp(), (other.largest_log - largest).exp());
+        let (ours, theirs) = (
+            (self.largest_log - largest).exp(),
+            (other.largest_log - largest).exp(),
+        );
         self.sum = ours * self.sum + theirs * other.sum;
         self.squares = ours * ours * self.squares + theirs * theirs * other.squares;
-        self.totals.iter_mut().zip(&other.totals).for_each(|(total, other)| *total = ours * *total + theirs * other);
+        self.totals
+            .iter_mut()
+            .zip(&other.totals)
+            .for_each(|(total, other)| *total = ours * *total + theirs * other);
         (self.count, self.largest_log) = (self.count + other.count, largest);
     }
 
@@ -69,7 +89,8 @@ fn exponentiate(logs: &mut [f64], largest: f64) {
     vectorised!(simd => for vector in vectors.iter_mut() {
         store(vmath::exp((load(simd, vector, 0) - largest).max(-746.0)), vector, 0);
     });
-    rest.iter_mut().for_each(|log| *log = (*log - largest).exp());
+    rest.iter_mut()
+        .for_each(|log| *log = (*log - largest).exp());
 }
 
 #[cfg(test)]
@@ -78,12 +99,26 @@ mod tests {
 
     #[test]
     fn merged_batches_match_the_direct_formulas_far_outside_the_range_of_floats() {
-        let logs = |weights: &[f64]| weights.iter().map(|weight| weight.ln() - 5000.0).collect::<Vec<_>>();
+        let logs = |weights: &[f64]| {
+            weights
+                .iter()
+                .map(|weight| weight.ln() - 5000.0)
+                .collect::<Vec<_>>()
+        };
         let mut all = Weights::empty(1);
         all.merge(&Weights::of(&mut logs(&[1.0; 9]), [&[2.0; 9][..]].into_iter()).unwrap());
         all.merge(&Weights::of(&mut logs(&[3.0, 0.0]), [&[6.0, 9.0][..]].into_iter()).unwrap());
-        let ours = [all.ess(), all.max_weight(), all.means()[0], all.normalised(-5000.0)];
-        assert!(ours.iter().zip([8.0, 0.25, 3.0, 1.0 / 12.0]).all(|(ours, direct)| (ours - direct).abs() < 1e-10));
+        let ours = [
+            all.ess(),
+            all.max_weight(),
+            all.means()[0],
+            all.normalised(-5000.0),
+        ];
+        assert!(
+            ours.iter()
+                .zip([8.0, 0.25, 3.0, 1.0 / 12.0])
+                .all(|(ours, direct)| (ours - direct).abs() < 1e-10)
+        );
         assert!(Weights::of(&mut [0.0, f64::NAN], std::iter::empty()).is_err());
     }
 }

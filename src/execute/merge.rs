@@ -19,17 +19,36 @@ pub struct Tally {
 
 impl Tally {
     fn new(path: &Path, plan: &Plan, index: &Index) -> Self {
-        let failed = plan.runs.iter().filter(|run| index.failed(run.1) == Some(true)).count();
-        let missing: Vec<_> = plan.runs.iter().copied().filter(|run| index.failed(run.1).is_none()).collect();
+        let failed = plan
+            .runs
+            .iter()
+            .filter(|run| index.failed(run.1) == Some(true))
+            .count();
+        let missing: Vec<_> = plan
+            .runs
+            .iter()
+            .copied()
+            .filter(|run| index.failed(run.1).is_none())
+            .collect();
         let facts = ownership::read_provenance(path);
-        let is_published = missing.is_empty() && facts["grid"] == plan.digest() && facts["failed"] == failed;
-        Self { runs: plan.runs.len(), failed, missing, is_published }
+        let is_published =
+            missing.is_empty() && facts["grid"] == plan.digest() && facts["failed"] == failed;
+        Self {
+            runs: plan.runs.len(),
+            failed,
+            missing,
+            is_published,
+        }
     }
 
     /// Takes no lock, so it can watch running shards.
     pub fn of(path: &Path) -> Result<Self> {
         let folder = Folder::at(path);
-        Ok(Self::new(path, &Plan::load(&folder)?, &Index::scan(&folder.build_state(), |_| false)?))
+        Ok(Self::new(
+            path,
+            &Plan::load(&folder)?,
+            &Index::scan(&folder.build_state(), |_| false)?,
+        ))
     }
 }
 
@@ -37,24 +56,40 @@ pub fn merge(path: &Path) -> Result<Tally> {
     ownership::refuse_newer_folder(path)?;
     ownership::inspect(path, Plan::load(&Folder::at(path))?.table_names())?;
     let folder = Folder::open(path, Access::Exclusive)?;
-    let (plan, index) = (Plan::load(&folder)?, Index::scan(&folder.build_state(), |_| true)?);
+    let (plan, index) = (
+        Plan::load(&folder)?,
+        Index::scan(&folder.build_state(), |_| true)?,
+    );
     warn_of_damage(&index, true);
     let tally = Tally::new(path, &plan, &index);
     if tally.missing.is_empty() {
         return publish(&folder, &plan, index).map(|()| tally);
     }
     const SHOWN: usize = 20;
-    let ids: Vec<String> = tally.missing.iter().take(SHOWN).map(|run| format!("{:016x}", run.0)).collect();
+    let ids: Vec<String> = tally
+        .missing
+        .iter()
+        .take(SHOWN)
+        .map(|run| format!("{:016x}", run.0))
+        .collect();
     let missing = format!(
         "{} of {} runs are missing: {}{}",
         tally.missing.len(),
         tally.runs,
         ids.join(", "),
-        if tally.missing.len() > SHOWN { ", …" } else { "" }
+        if tally.missing.len() > SHOWN {
+            ", …"
+        } else {
+            ""
+        }
     );
     for build in folder.other_builds() {
         let theirs = Index::scan(&build, |_| false)?;
-        if tally.missing.iter().any(|run| theirs.failed(run.1).is_some()) {
+        if tally
+            .missing
+            .iter()
+            .any(|run| theirs.failed(run.1).is_some())
+        {
             bail!(
                 "{missing}\nanother build ran some of them ({}), and builds must not mix; run them again with this build",
                 build.display()
@@ -66,18 +101,31 @@ pub fn merge(path: &Path) -> Result<Tally> {
 
 pub(super) fn publish(folder: &Folder, plan: &Plan, index: Index) -> Result<()> {
     if let Some(place) = store::publish(folder, plan, &index)? {
-        say(format_args!("note: the tables of another build were moved to {}", place.display()));
+        say(format_args!(
+            "note: the tables of another build were moved to {}",
+            place.display()
+        ));
     }
     // The tables are written, so a failure here costs only disk space.
-    index.tidy().unwrap_or_else(|error| say(format_args!("warning: {error}")));
+    index
+        .tidy()
+        .unwrap_or_else(|error| say(format_args!("warning: {error}")));
     Ok(())
 }
 
 /// While other shards are writing, a journal that ends in mid-record is no damage.
 pub(super) fn warn_of_damage(index: &Index, alone: bool) {
-    let truncated =
-        index.truncated.iter().filter(|path| alone && !index.corrupted.contains(path)).map(|path| (path, "truncated"));
-    for (path, fault) in index.corrupted.iter().map(|path| (path, "corrupted")).chain(truncated) {
+    let truncated = index
+        .truncated
+        .iter()
+        .filter(|path| alone && !index.corrupted.contains(path))
+        .map(|path| (path, "truncated"));
+    for (path, fault) in index
+        .corrupted
+        .iter()
+        .map(|path| (path, "corrupted"))
+        .chain(truncated)
+    {
         say(format_args!(
             "warning: {} is {fault}; the runs that it lost must be redone, and the rest are kept",
             path.display()

@@ -25,13 +25,24 @@ pub struct Progress {
 impl Progress {
     /// The bar hides itself where standard error is not a terminal.
     pub fn new(runs: usize, cost: f64, quiet: bool) -> Self {
-        let bar = if quiet || runs == 0 { ProgressBar::hidden() } else { ProgressBar::new(STEPS as u64) };
-        if let Ok(style) = ProgressStyle::with_template("{wide_bar} {percent:>3}%  {msg}  {elapsed} so far, {eta} left")
-        {
+        let bar = if quiet || runs == 0 {
+            ProgressBar::hidden()
+        } else {
+            ProgressBar::new(STEPS as u64)
+        };
+        if let Ok(style) = ProgressStyle::with_template(
+            "{wide_bar} {percent:>3}%  {msg}  {elapsed} so far, {eta} left",
+        ) {
             bar.set_style(style);
         }
         bar.set_message(format!("0/{runs} runs"));
-        Self { bar, runs, cost, finished: AtomicUsize::new(0), failed: AtomicUsize::new(0) }
+        Self {
+            bar,
+            runs,
+            cost,
+            finished: AtomicUsize::new(0),
+            failed: AtomicUsize::new(0),
+        }
     }
 
     pub fn advance(&self, cost: f64) {
@@ -51,15 +62,16 @@ impl Progress {
     }
 
     fn set_finished(&self, finished: usize) {
-        self.bar.set_message(format!("{finished}/{} runs", self.runs));
+        self.bar
+            .set_message(format!("{finished}/{} runs", self.runs));
     }
 
     pub fn fail(&self, message: impl std::fmt::Display) {
         match self.failed.fetch_add(1, Relaxed) {
             ..MAX_FAILURES_SHOWN => self.bar.suspend(|| say(message)),
-            MAX_FAILURES_SHOWN => {
-                self.bar.suspend(|| say("further failures are in the `message` column of the table `runs`"))
-            }
+            MAX_FAILURES_SHOWN => self.bar.suspend(|| {
+                say("further failures are in the `message` column of the table `runs`")
+            }),
             _ => {}
         }
     }

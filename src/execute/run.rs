@@ -35,7 +35,14 @@ pub struct Report {
 pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Report> {
     let plan = experiment.plan()?;
     ownership::inspect(out, plan.table_names())?;
-    let folder = Folder::open(out, if options.shard.is_some() { Access::Shared } else { Access::Exclusive })?;
+    let folder = Folder::open(
+        out,
+        if options.shard.is_some() {
+            Access::Shared
+        } else {
+            Access::Exclusive
+        },
+    )?;
     plan.save(&folder)?;
 
     let mut runs = experiment.grid.runs.clone();
@@ -47,21 +54,48 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
             .map(|(run, _)| run)
             .collect();
     }
-    let (ours, assigned): (HashSet<u64>, _) = (runs.iter().map(|run| run.cache_key).collect(), runs.len());
+    let (ours, assigned): (HashSet<u64>, _) =
+        (runs.iter().map(|run| run.cache_key).collect(), runs.len());
     let index = Index::scan(&folder.build_state(), |key| ours.contains(&key))?;
     warn_of_damage(&index, options.shard.is_none());
     runs.retain(|run| options.force || !index.is_done(run.cache_key));
     drop(index);
 
-    let threads = options.jobs.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20).build();
-    let pool = pool.map_err(|cause| Error::new(format!("cannot start {threads} threads: {cause}; lower --jobs")))?;
-    let (ran, failed) = perform_all(experiment, &runs, &pool, Writer::new(&folder.build_state()), options)?;
+    let threads = options
+        .jobs
+        .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(16 << 20)
+        .build();
+    let pool = pool.map_err(|cause| {
+        Error::new(format!(
+            "cannot start {threads} threads: {cause}; lower --jobs"
+        ))
+    })?;
+    let (ran, failed) = perform_all(
+        experiment,
+        &runs,
+        &pool,
+        Writer::new(&folder.build_state()),
+        options,
+    )?;
     let published = options.shard.is_none() && ran == runs.len();
     if published {
-        pool.install(|| publish(&folder, &plan, Index::scan(&folder.build_state(), |key| ours.contains(&key))?))?;
+        pool.install(|| {
+            publish(
+                &folder,
+                &plan,
+                Index::scan(&folder.build_state(), |key| ours.contains(&key))?,
+            )
+        })?;
     }
-    Ok(Report { cached: assigned - runs.len(), ran, failed, published })
+    Ok(Report {
+        cached: assigned - runs.len(),
+        ran,
+        failed,
+        published,
+    })
 }
 
 /// Each thread takes the next run until none is left, and then helps with the runs still going.
@@ -73,10 +107,21 @@ fn perform_all(
     journal: Writer,
     options: &Options,
 ) -> Result<(usize, usize)> {
-    let progress = Progress::new(runs.len(), runs.iter().map(|run| experiment.cost(run).seconds).sum(), options.quiet);
-    let (memo, varying) = (Memo::new(24 + 4 * pool.current_num_threads()), std::sync::OnceLock::new());
-    let (next, ran, failed, stop) =
-        (AtomicUsize::new(0), AtomicUsize::new(0), AtomicUsize::new(0), AtomicBool::new(false));
+    let progress = Progress::new(
+        runs.len(),
+        runs.iter().map(|run| experiment.cost(run).seconds).sum(),
+        options.quiet,
+    );
+    let (memo, varying) = (
+        Memo::new(24 + 4 * pool.current_num_threads()),
+        std::sync::OnceLock::new(),
+    );
+    let (next, ran, failed, stop) = (
+        AtomicUsize::new(0),
+        AtomicUsize::new(0),
+        AtomicUsize::new(0),
+        AtomicBool::new(false),
+    );
     let perform = |run: &Run| {
         const WHOLE: f64 = (1u64 << 50) as f64;
         let (cost, reported) = (experiment.cost(run).seconds, AtomicU64::new(0));
@@ -88,8 +133,12 @@ fn perform_all(
         report(1.0);
         if let Some(failure) = &failure {
             let configuration = &experiment.grid.configurations[run.configuration];
-            let settings = configuration.describe(varying.get_or_init(|| experiment.grid.varying_keys()));
-            progress.fail(format_args!("error: run {:016x} ({settings}seed {}) failed: {failure}", run.id, run.seed));
+            let settings =
+                configuration.describe(varying.get_or_init(|| experiment.grid.varying_keys()));
+            progress.fail(format_args!(
+                "error: run {:016x} ({settings}seed {}) failed: {failure}",
+                run.id, run.seed
+            ));
             failed.fetch_add(1, Relaxed);
             stop.fetch_or(options.fail_fast, Relaxed);
         }
@@ -99,11 +148,17 @@ fn perform_all(
         Ok(())
     };
     let results: Vec<Result<()>> = pool.broadcast(|_| {
-        while let Some(run) = runs.get(next.fetch_add(1, Relaxed)).filter(|_| !stop.load(Relaxed)) {
+        while let Some(run) = runs
+            .get(next.fetch_add(1, Relaxed))
+            .filter(|_| !stop.load(Relaxed))
+        {
             perform(run).inspect_err(|_| stop.store(true, Relaxed))?;
         }
         Ok(())
     });
-    results.into_iter().collect::<Result<()>>().and(journal.finish())?;
+    results
+        .into_iter()
+        .collect::<Result<()>>()
+        .and(journal.finish())?;
     Ok((ran.into_inner(), failed.into_inner()))
 }

@@ -18,11 +18,17 @@ impl std::str::FromStr for Shard {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let parsed = text
-            .split_once('/')
-            .and_then(|(number, count)| Some(Self { number: number.parse().ok()?, count: count.parse().ok()? }));
-        let is_sound = |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= MAX_SHARDS;
-        parsed.filter(is_sound).ok_or_else(|| format!("write I/N, with I from 1 to N, and N at most {MAX_SHARDS}"))
+        let parsed = text.split_once('/').and_then(|(number, count)| {
+            Some(Self {
+                number: number.parse().ok()?,
+                count: count.parse().ok()?,
+            })
+        });
+        let is_sound =
+            |shard: &Self| (1..=shard.count).contains(&shard.number) && shard.count <= MAX_SHARDS;
+        parsed
+            .filter(is_sound)
+            .ok_or_else(|| format!("write I/N, with I from 1 to N, and N at most {MAX_SHARDS}"))
     }
 }
 
@@ -32,7 +38,12 @@ impl Experiment {
         // Three digits of each cost, so that processors whose logarithms differ in the last bit still agree.
         let rounded = |seconds: f64| f64::from_bits(seconds.to_bits() >> 42 << 42);
         balance(
-            &self.grid.runs.iter().map(|run| (1e6 * rounded(self.cost(run).seconds)) as u128).collect::<Vec<_>>(),
+            &self
+                .grid
+                .runs
+                .iter()
+                .map(|run| (1e6 * rounded(self.cost(run).seconds)) as u128)
+                .collect::<Vec<_>>(),
             count,
         )
     }
@@ -42,7 +53,9 @@ impl Experiment {
 fn balance(costs: &[u128], count: usize) -> Vec<usize> {
     let mut order: Vec<usize> = (0..costs.len()).collect();
     order.sort_by_key(|&item| Reverse(costs[item]));
-    let mut loads: BinaryHeap<_> = (1..=count.min(costs.len())).map(|shard| Reverse((0, shard))).collect();
+    let mut loads: BinaryHeap<_> = (1..=count.min(costs.len()))
+        .map(|shard| Reverse((0, shard)))
+        .collect();
     let mut shards = vec![1; costs.len()];
     for item in order {
         if let Some(mut lightest) = loads.peek_mut() {

@@ -131,7 +131,11 @@ impl Graph {
     }
 
     fn value(&self, id: Id) -> Option<f64> {
-        if let Node::Constant(bits) = self.nodes[id] { Some(f64::from_bits(bits)) } else { None }
+        if let Node::Constant(bits) = self.nodes[id] {
+            Some(f64::from_bits(bits))
+        } else {
+            None
+        }
     }
 
     pub fn unary(&mut self, op: Unary, a: Id) -> Id {
@@ -146,7 +150,9 @@ impl Graph {
             (_, Some(a), Some(b)) => self.constant(op.of(a, b)),
             (Binary::Mul, Some(_), None) => self.binary(op, b, a),
             (Binary::Mul | Binary::Div, None, Some(1.0)) => a,
-            (Binary::Pow, None, Some(power)) if power != 0.0 && power.abs() <= 6.0 && (2.0 * power).fract() == 0.0 => {
+            (Binary::Pow, None, Some(power))
+                if power != 0.0 && power.abs() <= 6.0 && (2.0 * power).fract() == 0.0 =>
+            {
                 self.small_power(a, power)
             }
 
@@ -175,10 +181,16 @@ impl Graph {
                 let reciprocal = self.small_power(base, -1.0);
                 return self.small_power(reciprocal, -power);
             }
-            _ if power < 0.0 => (Binary::Div, self.constant(1.0), self.small_power(base, -power)),
-            _ if power.fract() > 0.0 => {
-                (Binary::Mul, self.small_power(base, power.floor()), self.small_power(base, 0.5))
-            }
+            _ if power < 0.0 => (
+                Binary::Div,
+                self.constant(1.0),
+                self.small_power(base, -power),
+            ),
+            _ if power.fract() > 0.0 => (
+                Binary::Mul,
+                self.small_power(base, power.floor()),
+                self.small_power(base, 0.5),
+            ),
             _ => (
                 Binary::Mul,
                 self.small_power(base, (power / 2.0).floor()),
@@ -194,7 +206,9 @@ impl Graph {
             (Some(0.0), _) => otherwise,
             (Some(_), _) => then,
             (_, Node::Binary(Binary::Less, a, b)) => self.add(Node::IfLess(a, b, then, otherwise)),
-            (_, Node::Binary(Binary::LessOrEqual, a, b)) => self.add(Node::IfLess(b, a, otherwise, then)),
+            (_, Node::Binary(Binary::LessOrEqual, a, b)) => {
+                self.add(Node::IfLess(b, a, otherwise, then))
+            }
             _ => self.add(Node::If(condition, then, otherwise)),
         }
     }

@@ -39,11 +39,17 @@ pub fn coordinates(letter: &str, dimension: usize, first: usize) -> Vec<(String,
     let plain = (dimension == 1).then(|| (letter.to_owned(), Binding::Input(first)));
     plain
         .into_iter()
-        .chain((0..dimension).map(|axis| (format!("{letter}{}", axis + 1), Binding::Input(first + axis))))
+        .chain((0..dimension).map(|axis| {
+            (
+                format!("{letter}{}", axis + 1),
+                Binding::Input(first + axis),
+            )
+        }))
         .collect()
 }
 
 /// Whether the language gives `name` a meaning of its own.
 pub fn is_reserved(name: &str) -> bool {
-    ["pi", "and", "or"].contains(&name) || parse::FUNCTIONS.iter().any(|function| function.0 == name)
+    ["pi", "and", "or"].contains(&name)
+        || parse::FUNCTIONS.iter().any(|function| function.0 == name)
 }

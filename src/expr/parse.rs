@@ -51,12 +51,23 @@ pub fn parse(text: &str, scope: &Scope) -> Result<Parsed, SyntaxError> {
         });
     }
     let has_steps = text.contains(['<', '>', '=']) || text.contains("floor") || text.contains("if");
-    let mut parser =
-        Parser { text, scope, token: 0..0, depth: 0, has_steps, graph: Graph::default(), used: Vec::new() };
+    let mut parser = Parser {
+        text,
+        scope,
+        token: 0..0,
+        depth: 0,
+        has_steps,
+        graph: Graph::default(),
+        used: Vec::new(),
+    };
     parser.advance();
     let root = parser.expression(OR)?;
     match parser.peek() {
-        "" => Ok(Parsed { graph: parser.graph, root, used: parser.used }),
+        "" => Ok(Parsed {
+            graph: parser.graph,
+            root,
+            used: parser.used,
+        }),
         ")" => parser.fail("this `)` closes nothing; remove it"),
         _ => parser.unexpected("an operator, such as `*`,"),
     }
@@ -83,10 +94,15 @@ impl<'a> Parser<'a> {
         let length = match rest.chars().next() {
             None => 0,
             Some('0'..='9' | '.') => number_length(rest),
-            Some(c) if c.is_alphabetic() || c == '_' => {
-                rest.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(rest.len())
+            Some(c) if c.is_alphabetic() || c == '_' => rest
+                .find(|c: char| !c.is_alphanumeric() && c != '_')
+                .unwrap_or(rest.len()),
+            _ if ["**", "<=", ">=", "==", "!="]
+                .iter()
+                .any(|pair| rest.starts_with(pair)) =>
+            {
+                2
             }
-            _ if ["**", "<=", ">=", "==", "!="].iter().any(|pair| rest.starts_with(pair)) => 2,
             Some(c) => c.len_utf8(),
         };
         let start = self.text.len() - rest.len();
@@ -102,25 +118,37 @@ impl<'a> Parser<'a> {
     }
 
     fn fail<T>(&self, message: impl Into<String>) -> Result<T, SyntaxError> {
-        Err(SyntaxError { span: self.token.clone(), message: message.into() })
+        Err(SyntaxError {
+            span: self.token.clone(),
+            message: message.into(),
+        })
     }
 
     fn unexpected<T>(&self, expected: &str) -> Result<T, SyntaxError> {
         match self.peek() {
             "" => self.fail(format!("expected {expected} but the expression ends")),
             "=" => self.fail("write `==` to compare"),
-            token => self.fail(format!("expected {expected} but found `{}`", excerpt(token))),
+            token => self.fail(format!(
+                "expected {expected} but found `{}`",
+                excerpt(token)
+            )),
         }
     }
 
     fn close(&mut self) -> Result<(), SyntaxError> {
-        if self.eat(")") { Ok(()) } else { self.unexpected("`)`") }
+        if self.eat(")") {
+            Ok(())
+        } else {
+            self.unexpected("`)`")
+        }
     }
 
     fn expression(&mut self, loosest: u8) -> Result<Id, SyntaxError> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return self.fail(format!("the expression is nested more than {MAX_DEPTH} levels deep; flatten it"));
+            return self.fail(format!(
+                "the expression is nested more than {MAX_DEPTH} levels deep; flatten it"
+            ));
         }
         let mut left = self.operand()?;
         let mut compared = false;
@@ -154,7 +182,11 @@ impl<'a> Parser<'a> {
             "and" | "or" => {
                 let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
                 let second = graph.choose(b, one, zero);
-                if operator == "and" { graph.choose(a, second, zero) } else { graph.choose(a, one, second) }
+                if operator == "and" {
+                    graph.choose(a, second, zero)
+                } else {
+                    graph.choose(a, one, second)
+                }
             }
             "<" => graph.binary(Binary::Less, a, b),
             ">" => graph.binary(Binary::Less, b, a),
@@ -173,7 +205,9 @@ impl<'a> Parser<'a> {
 
     fn operand(&mut self) -> Result<Id, SyntaxError> {
         if self.eat("-") {
-            return self.expression(POWER).map(|inner| self.graph.unary(Unary::Neg, inner));
+            return self
+                .expression(POWER)
+                .map(|inner| self.graph.unary(Unary::Neg, inner));
         }
         if self.eat("+") {
             return self.expression(POWER);
@@ -188,10 +222,12 @@ impl<'a> Parser<'a> {
                 Ok(value) if value.is_finite() => self.graph.constant(value),
                 _ => return self.fail(format!("`{}` is not a finite number", excerpt(token))),
             },
-            Some(c) if c.is_alphabetic() || c == '_' => match FUNCTIONS.iter().find(|function| function.0 == token) {
-                Some(&(_, function)) => return self.call(token, function),
-                None => self.variable(token)?,
-            },
+            Some(c) if c.is_alphabetic() || c == '_' => {
+                match FUNCTIONS.iter().find(|function| function.0 == token) {
+                    Some(&(_, function)) => return self.call(token, function),
+                    None => self.variable(token)?,
+                }
+            }
             _ => return self.unexpected("a number, a name or `(`"),
         };
         self.advance();
@@ -210,8 +246,15 @@ impl<'a> Parser<'a> {
                     suggest(name, FUNCTIONS.map(|function| function.0))
                 ));
             }
-            let known = self.scope.iter().map(|(known, _)| known.as_str()).chain(["pi"]);
-            return self.fail(format!("unknown variable `{shown}`; {}", suggest(name, known)));
+            let known = self
+                .scope
+                .iter()
+                .map(|(known, _)| known.as_str())
+                .chain(["pi"]);
+            return self.fail(format!(
+                "unknown variable `{shown}`; {}",
+                suggest(name, known)
+            ));
         };
         if !self.used.contains(&place) {
             self.used.push(place);
@@ -236,20 +279,29 @@ impl<'a> Parser<'a> {
         let wanted = match (function, &arguments[..]) {
             (Function::One(op), &[a]) => return Ok(self.graph.unary(op, a)),
             (Function::Many(op), [first, rest @ ..]) if !rest.is_empty() => {
-                return Ok(rest.iter().fold(*first, |a, &b| self.graph.binary(op, a, b)));
+                return Ok(rest
+                    .iter()
+                    .fold(*first, |a, &b| self.graph.binary(op, a, b)));
             }
-            (Function::If, &[condition, then, otherwise]) => return Ok(self.graph.choose(condition, then, otherwise)),
+            (Function::If, &[condition, then, otherwise]) => {
+                return Ok(self.graph.choose(condition, then, otherwise));
+            }
             (Function::One(_), _) => "one argument",
             (Function::Many(_), _) => "two or more arguments",
             (Function::If, _) => "three arguments: a condition and two values",
         };
-        Err(SyntaxError { span, message: format!("`{name}` takes {wanted}") })
+        Err(SyntaxError {
+            span,
+            message: format!("`{name}` takes {wanted}"),
+        })
     }
 }
 
 fn number_length(text: &str) -> usize {
     let digits = |from: usize| {
-        text[from..].find(|c: char| !c.is_ascii_digit() && c != '.' && c != '_').map_or(text.len(), |n| from + n)
+        text[from..]
+            .find(|c: char| !c.is_ascii_digit() && c != '.' && c != '_')
+            .map_or(text.len(), |n| from + n)
     };
     let mantissa = digits(0);
     match text.as_bytes()[mantissa..] {

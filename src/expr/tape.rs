@@ -3,7 +3,9 @@
 use std::cell::{Cell, RefCell};
 
 use super::graph::{Binary, Graph, Id, Node, Unary};
-use crate::numeric::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised};
+use crate::numeric::simd::{
+    LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised,
+};
 use crate::numeric::vmath;
 
 /// Vectors in a register. All registers of a usual formula then fit in the first-level cache.
@@ -42,7 +44,10 @@ impl Tape {
         last_use[root] = Some(usize::MAX);
         for id in (0..=root).rev() {
             if last_use[id].is_some() {
-                graph.nodes[id].operands().into_iter().for_each(|operand| _ = last_use[operand].get_or_insert(id));
+                graph.nodes[id]
+                    .operands()
+                    .into_iter()
+                    .for_each(|operand| _ = last_use[operand].get_or_insert(id));
             }
         }
         let live: Vec<Id> = (0..=root).filter(|&id| last_use[id].is_some()).collect();
@@ -54,7 +59,10 @@ impl Tape {
             }
         }
         let (mut registers, mut free, mut steps) = (constants.len(), Vec::new(), Vec::new());
-        for id in live.into_iter().filter(|&id| !matches!(graph.nodes[id], Node::Constant(_))) {
+        for id in live
+            .into_iter()
+            .filter(|&id| !matches!(graph.nodes[id], Node::Constant(_)))
+        {
             let mut operands = [Slot::default(); 4];
             for (slot, operand) in operands.iter_mut().zip(graph.nodes[id].operands()) {
                 *slot = slots[operand];
@@ -64,10 +72,22 @@ impl Tape {
             }
             let target = free.pop().unwrap_or(registers);
             registers = registers.max(target + 1);
-            slots[id] = Slot { register: target, mask: VECTORS - 1 };
-            steps.push(Step { node: graph.nodes[id], target, operands });
+            slots[id] = Slot {
+                register: target,
+                mask: VECTORS - 1,
+            };
+            steps.push(Step {
+                node: graph.nodes[id],
+                target,
+                operands,
+            });
         }
-        Self { constants, steps, registers, result: slots[root] }
+        Self {
+            constants,
+            steps,
+            registers,
+            result: slots[root],
+        }
     }
 
     /// The value, if it depends on no input.
@@ -77,7 +97,9 @@ impl Tape {
 
     /// Fills `out` from input slices that are at least as long.
     pub fn evaluate(&self, inputs: &[&[f64]], out: &mut [f64]) {
-        self.evaluate_with(out, |input, first, target| target.copy_from_slice(&inputs[input][first..][..target.len()]));
+        self.evaluate_with(out, |input, first, target| {
+            target.copy_from_slice(&inputs[input][first..][..target.len()])
+        });
     }
 
     /// `load(input, first, target)` fills `target` with that input's values from `first` on.
@@ -88,15 +110,22 @@ impl Tape {
         }
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.resize(scratch.len().max(self.registers * BATCH + LANES), 0.0);
-            let aligned = scratch.as_ptr().align_offset(size_of::<[f64; LANES]>()).min(LANES);
+            let aligned = scratch
+                .as_ptr()
+                .align_offset(size_of::<[f64; LANES]>())
+                .min(LANES);
             let registers: &mut [Register] = scratch[aligned..].as_chunks_mut().0.as_chunks_mut().0;
-            registers.iter_mut().zip(&self.constants).for_each(|(register, &value)| register[0] = [value; LANES]);
+            registers
+                .iter_mut()
+                .zip(&self.constants)
+                .for_each(|(register, &value)| register[0] = [value; LANES]);
             for (batch, out) in out.chunks_mut(BATCH).enumerate() {
                 let (len, vectors) = (out.len(), out.len().div_ceil(LANES));
                 for step in &self.steps {
                     if let Node::Input(input) = step.node {
-                        let (target, spare) =
-                            registers[step.target].as_flattened_mut()[..vectors * LANES].split_at_mut(len);
+                        let (target, spare) = registers[step.target].as_flattened_mut()
+                            [..vectors * LANES]
+                            .split_at_mut(len);
                         load(input, batch * BATCH, target);
                         // Spare lanes repeat a real input, so that stale numbers cannot pick a slow path.
                         spare.fill(target[0]);
@@ -121,7 +150,12 @@ impl Step {
         // Cells, because the target may be one of the operands.
         let cells = Cell::from_mut(registers).as_slice_of_cells();
         let target = cells[self.target].as_array_of_cells();
-        let sources = self.operands.map(|slot| (cells[slot.register].as_array_of_cells(), slot.mask & (VECTORS - 1)));
+        let sources = self.operands.map(|slot| {
+            (
+                cells[slot.register].as_array_of_cells(),
+                slot.mask & (VECTORS - 1),
+            )
+        });
         let (zero, one, nan) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, f64::NAN));
         macro_rules! each {
             (|$($name:ident),+| $value:expr) => {
@@ -155,7 +189,9 @@ impl Step {
                 Unary::Cosh => each!(|x| vmath::cosh(x)),
                 Unary::Tanh => each!(|x| vmath::tanh(x)),
                 Unary::Sinc => each!(|x| vmath::sinc(x)),
-                Unary::Atan | Unary::Erf => each!(|x| Vector::load_array(simd, x.to_array().map(|x| op.of(x)))),
+                Unary::Atan | Unary::Erf => {
+                    each!(|x| Vector::load_array(simd, x.to_array().map(|x| op.of(x))))
+                }
             },
             Node::Binary(op, ..) => match op {
                 Binary::Add => each!(|a, b| a + b),
@@ -180,10 +216,14 @@ impl Step {
                 }),
             },
             Node::If(..) => {
-                each!(|test, then, otherwise| test.is_nan().select(nan, test.simd_eq(zero).select(otherwise, then)))
+                each!(|test, then, otherwise| test
+                    .is_nan()
+                    .select(nan, test.simd_eq(zero).select(otherwise, then)))
             }
             Node::IfLess(..) => {
-                each!(|a, b, then, otherwise| a.simd_lt(b).select(then, a.simd_ge(b).select(otherwise, nan)))
+                each!(|a, b, then, otherwise| a
+                    .simd_lt(b)
+                    .select(then, a.simd_ge(b).select(otherwise, nan)))
             }
         }
     }
@@ -192,5 +232,8 @@ impl Step {
 #[inline(always)]
 fn lane_by_lane<S: Simd>(op: Binary, a: Vector<S>, b: Vector<S>) -> Vector<S> {
     let (left, right) = (a.to_array(), b.to_array());
-    Vector::load_array(a.simd, std::array::from_fn(|lane| op.of(left[lane], right[lane])))
+    Vector::load_array(
+        a.simd,
+        std::array::from_fn(|lane| op.of(left[lane], right[lane])),
+    )
 }

@@ -3,13 +3,21 @@ use proptest::prelude::*;
 use super::*;
 
 fn scope() -> Vec<(String, Binding)> {
-    [coordinates("s", 1, 0), coordinates("t", 1, 1), vec![("k".into(), Binding::Constant(3.0))]].concat()
+    [
+        coordinates("s", 1, 0),
+        coordinates("t", 1, 1),
+        vec![("k".into(), Binding::Constant(3.0))],
+    ]
+    .concat()
 }
 
 /// The value at (s, t), checked to be the same in every place of a batch with a ragged end.
 fn value(text: &str, s: f64, t: f64) -> f64 {
     let mut out = [0.0; 301];
-    compile(text, &scope()).unwrap().0.evaluate(&[&[s; 301], &[t; 301]], &mut out);
+    compile(text, &scope())
+        .unwrap()
+        .0
+        .evaluate(&[&[s; 301], &[t; 301]], &mut out);
     assert!(out.iter().all(|value| value.to_bits() == out[0].to_bits()));
     out[0]
 }
@@ -38,13 +46,23 @@ fn formulas_mean_what_they_do_on_paper() {
         ("if(t > s, sqrt(t - s), 7)", 7.0),
         ("t > s and log(t - s) < 1", 0.0),
     ] {
-        assert!((value(text, 2.0, 0.5) - expected).abs() <= 1e-15 * expected.abs(), "{text}");
+        assert!(
+            (value(text, 2.0, 0.5) - expected).abs() <= 1e-15 * expected.abs(),
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn nothing_swallows_a_nan() {
-    for text in ["min(log(s), 1)", "max(1, log(s))", "log(s) < 1", "if(log(s) > 0, 1, 2)", "0 * log(s)", "log(s)^0"] {
+    for text in [
+        "min(log(s), 1)",
+        "max(1, log(s))",
+        "log(s) < 1",
+        "if(log(s) > 0, 1, 2)",
+        "0 * log(s)",
+        "log(s)^0",
+    ] {
         assert!(value(text, -1.0, 0.0).is_nan(), "{text}");
     }
 }
@@ -62,7 +80,10 @@ fn errors_point_at_the_fault() {
         (&deep, 200, "nested"),
     ] {
         let error = compile(text, &scope()).unwrap_err();
-        assert!(error.span.start == start && error.message.contains(advice), "{error:?}");
+        assert!(
+            error.span.start == start && error.message.contains(advice),
+            "{error:?}"
+        );
     }
 }
 

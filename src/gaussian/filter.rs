@@ -22,15 +22,33 @@ pub struct Filter<'a> {
 
 impl<'a> Filter<'a> {
     pub fn new(model: &'a Model, proposal: Proposal) -> Result<Self> {
-        let (gain, conditioned) = (proposal == Proposal::Optimal).then(|| model.condition(&model.q)).unzip();
-        let (first_root, step_root) =
-            (Cholesky::new(&model.p)?.0, Cholesky::new(conditioned.as_ref().unwrap_or(&model.q))?.0);
-        Ok(Self { model, noise: model.noise(proposal)?, gain, first_root, step_root, particles: Vec::new(), steps: 0 })
+        let (gain, conditioned) = (proposal == Proposal::Optimal)
+            .then(|| model.condition(&model.q))
+            .unzip();
+        let (first_root, step_root) = (
+            Cholesky::new(&model.p)?.0,
+            Cholesky::new(conditioned.as_ref().unwrap_or(&model.q))?.0,
+        );
+        Ok(Self {
+            model,
+            noise: model.noise(proposal)?,
+            gain,
+            first_root,
+            step_root,
+            particles: Vec::new(),
+            steps: 0,
+        })
     }
 
     /// Takes in one observation. `centre` is where the test function of the first coordinate changes sign.
     /// The last step keeps no particles, so a single step runs in constant memory.
-    pub fn step(&mut self, observed: &[f64], centre: f64, is_last: bool, request: &Request) -> Result<Weighed> {
+    pub fn step(
+        &mut self,
+        observed: &[f64],
+        centre: f64,
+        is_last: bool,
+        request: &Request,
+    ) -> Result<Weighed> {
         let (model, dimension) = (self.model, self.model.m.nrows());
         let unit = |first: u64, count: usize| {
             let mut stream = Stream::new(request.seed, &[purpose::SAMPLES, self.steps, first]);
@@ -41,22 +59,28 @@ impl<'a> Filter<'a> {
             };
             let before = match self.steps {
                 0 => noise(&self.first_root),
-                _ => {
-                    Matrix::from_fn(count, dimension, |k, axis| self.particles[(first as usize + k) * dimension + axis])
-                }
+                _ => Matrix::from_fn(count, dimension, |k, axis| {
+                    self.particles[(first as usize + k) * dimension + axis]
+                }),
             };
             let innovations = |states: &Matrix| {
-                Matrix::from_fn(observed.len(), count, |row, _| observed[row]) - &model.h * states.transpose()
+                Matrix::from_fn(observed.len(), count, |row, _| observed[row])
+                    - &model.h * states.transpose()
             };
             let predicted = before * model.m.transpose();
             let mut states = &predicted + noise(&self.step_root);
-            let innovations = innovations(if self.gain.is_some() { &predicted } else { &states });
+            let innovations = innovations(if self.gain.is_some() {
+                &predicted
+            } else {
+                &states
+            });
             if let Some(gain) = &self.gain {
                 states += innovations.transpose() * gain.transpose();
             }
             let whitened = self.noise.whiten(innovations);
-            let logs: Vec<f64> =
-                (0..count).map(|k| -0.5 * whitened.col_as_slice(k).iter().map(|x| x * x).sum::<f64>()).collect();
+            let logs: Vec<f64> = (0..count)
+                .map(|k| -0.5 * whitened.col_as_slice(k).iter().map(|x| x * x).sum::<f64>())
+                .collect();
             let test = test_function(states.col_as_slice(0), centre);
             let draws = logs
                 .iter()
@@ -66,21 +90,33 @@ impl<'a> Filter<'a> {
                 .collect();
             let weights = Weights::of(
                 &mut logs.clone(),
-                [&test[..]].into_iter().chain((0..dimension).map(|axis| states.col_as_slice(axis))),
+                [&test[..]]
+                    .into_iter()
+                    .chain((0..dimension).map(|axis| states.col_as_slice(axis))),
             )?;
             Ok((weights, draws, (!is_last).then_some((logs, states))))
         };
         let (mut weights, mut moved) = (Vec::new(), Vec::new());
-        let weighed = request.stream((65_536 / dimension as u64).clamp(256, 4096), dimension, unit, |kept| {
-            if let Some((logs, states)) = kept {
-                weights.extend(logs);
-                moved.extend(states.row_iter().flat_map(|state| state.iter()));
-            }
-        })?;
+        let weighed = request.stream(
+            (65_536 / dimension as u64).clamp(256, 4096),
+            dimension,
+            unit,
+            |kept| {
+                if let Some((logs, states)) = kept {
+                    weights.extend(logs);
+                    moved.extend(states.row_iter().flat_map(|state| state.iter()));
+                }
+            },
+        )?;
         if !is_last {
             Weights::of(&mut weights, std::iter::empty())?;
-            let chosen = Stream::new(request.seed, &[purpose::ORDER, self.steps]).systematic_resample(&weights);
-            self.particles = chosen.iter().flat_map(|&k| &moved[k * dimension..][..dimension]).copied().collect();
+            let chosen = Stream::new(request.seed, &[purpose::ORDER, self.steps])
+                .systematic_resample(&weights);
+            self.particles = chosen
+                .iter()
+                .flat_map(|&k| &moved[k * dimension..][..dimension])
+                .copied()
+                .collect();
         }
         self.steps += 1;
         Ok(weighed)

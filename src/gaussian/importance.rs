@@ -17,11 +17,16 @@ pub fn posterior_mean(mode: &Mode) -> f64 {
 
 pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
     let batch = (BATCH / modes.len()).clamp(1, 512).next_power_of_two();
-    let leading =
-        (0..modes.len()).rev().max_by(|&a, &b| modes[a].eigenvalue.total_cmp(&modes[b].eigenvalue)).unwrap_or(0);
+    let leading = (0..modes.len())
+        .rev()
+        .max_by(|&a, &b| modes[a].eigenvalue.total_cmp(&modes[b].eigenvalue))
+        .unwrap_or(0);
     let unit = |first: u64, count: usize| {
-        let (mut stream, mut weights, mut draws) =
-            (Stream::new(request.seed, &[purpose::SAMPLES, first]), Weights::empty(1 + modes.len()), Vec::new());
+        let (mut stream, mut weights, mut draws) = (
+            Stream::new(request.seed, &[purpose::SAMPLES, first]),
+            Weights::empty(1 + modes.len()),
+            Vec::new(),
+        );
         let mut states = vec![0.0; modes.len() * batch.min(count)];
         for start in (0..count).step_by(batch) {
             let len = batch.min(count - start);
@@ -31,16 +36,29 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
                 let gain = mode.eigenvalue.sqrt();
                 logs.iter_mut().zip(coordinate).for_each(|(log, u)| *log -= 0.5 * (gain * u - mode.observed).powi(2));
             });
-            let test = test_function(&states[leading * len..][..len], posterior_mean(&modes[leading]));
+            let test = test_function(
+                &states[leading * len..][..len],
+                posterior_mean(&modes[leading]),
+            );
             draws.extend(
                 logs.iter()
                     .copied()
                     .zip(test.iter().copied())
                     .take(request.draws.saturating_sub(first as usize + start)),
             );
-            weights.merge(&Weights::of(&mut logs, [&test[..]].into_iter().chain(states.chunks(len)))?);
+            weights.merge(&Weights::of(
+                &mut logs,
+                [&test[..]].into_iter().chain(states.chunks(len)),
+            )?);
         }
         Ok((weights, draws, ()))
     };
-    request.stream((UNIT / modes.len()).clamp(4, 1 << 16).next_multiple_of(batch) as u64, modes.len(), unit, |()| ())
+    request.stream(
+        (UNIT / modes.len())
+            .clamp(4, 1 << 16)
+            .next_multiple_of(batch) as u64,
+        modes.len(),
+        unit,
+        |()| (),
+    )
 }

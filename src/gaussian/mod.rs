@@ -43,17 +43,35 @@ impl Request<'_> {
         sample: impl Fn(u64, usize) -> Result<Part<T>> + Sync,
         mut keep: impl FnMut(T),
     ) -> Result<Weighed> {
-        let (mut all, mut weighed) =
-            (Weights::empty(1 + dimension), Weighed { checkpoints: Vec::new(), draws: Vec::new() });
+        let (mut all, mut weighed) = (
+            Weights::empty(1 + dimension),
+            Weighed {
+                checkpoints: Vec::new(),
+                draws: Vec::new(),
+            },
+        );
         for &budget in self.budgets {
             let done = all.count;
-            let part = |k: usize| sample(done + k as u64 * unit, unit.min(budget - done - k as u64 * unit) as usize);
-            parallel::for_each_in_order((budget - done).div_ceil(unit) as usize, part, |(weights, draws, kept)| {
-                (self.progress)(weights.count as f64 / self.budgets[self.budgets.len() - 1] as f64);
-                all.merge(&weights);
-                weighed.draws.extend(draws.into_iter().take(self.draws - weighed.draws.len()));
-                keep(kept);
-            })?;
+            let part = |k: usize| {
+                sample(
+                    done + k as u64 * unit,
+                    unit.min(budget - done - k as u64 * unit) as usize,
+                )
+            };
+            parallel::for_each_in_order(
+                (budget - done).div_ceil(unit) as usize,
+                part,
+                |(weights, draws, kept)| {
+                    (self.progress)(
+                        weights.count as f64 / self.budgets[self.budgets.len() - 1] as f64,
+                    );
+                    all.merge(&weights);
+                    weighed
+                        .draws
+                        .extend(draws.into_iter().take(self.draws - weighed.draws.len()));
+                    keep(kept);
+                },
+            )?;
             weighed.checkpoints.push(all.clone());
         }
         Ok(weighed)
@@ -62,5 +80,8 @@ impl Request<'_> {
 
 /// The bounded test function: ±1 on either side of a coordinate's posterior mean, so its exact mean is zero.
 fn test_function(coordinate: &[f64], mean: f64) -> Vec<f64> {
-    coordinate.iter().map(|value| (value - mean).signum()).collect()
+    coordinate
+        .iter()
+        .map(|value| (value - mean).signum())
+        .collect()
 }

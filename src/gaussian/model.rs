@@ -37,23 +37,30 @@ pub fn covariance_fault(matrix: &Matrix, must_be_definite: bool) -> Result<Optio
     }
     let least = linalg::symmetric_eigen(matrix)?.0[0];
     Ok(match least {
-        _ if least < -1e-10 * size * matrix.nrows() as f64 => {
-            Some(format!("is not positive semi-definite: it has the eigenvalue {least:.3e}"))
+        _ if least < -1e-10 * size * matrix.nrows() as f64 => Some(format!(
+            "is not positive semi-definite: it has the eigenvalue {least:.3e}"
+        )),
+        _ if must_be_definite && least <= 1e-15 * size => {
+            Some("is singular, and must be positive definite".into())
         }
-        _ if must_be_definite && least <= 1e-15 * size => Some("is singular, and must be positive definite".into()),
         _ => None,
     })
 }
 
 impl Model {
     pub fn first_belief(&self) -> Belief {
-        Belief { mean: vec![0.0; self.m.nrows()], covariance: self.p.clone() }
+        Belief {
+            mean: vec![0.0; self.m.nrows()],
+            covariance: self.p.clone(),
+        }
     }
 
     /// The true states and the observations of one history.
     pub fn simulate(&self, steps: usize, seed: u64) -> Result<Vec<(Vec<f64>, Vec<f64>)>> {
-        let (mut stream, [p, q, r]) =
-            (Stream::new(seed, &[purpose::DATA]), [&self.p, &self.q, &self.r].map(Cholesky::new));
+        let (mut stream, [p, q, r]) = (
+            Stream::new(seed, &[purpose::DATA]),
+            [&self.p, &self.q, &self.r].map(Cholesky::new),
+        );
         let mut noisy = |mean: Vec<f64>, root: &Cholesky| {
             let mut noise = vec![0.0; mean.len()];
             stream.fill_normal(&mut noise);
@@ -72,15 +79,20 @@ impl Model {
     }
 
     fn innovation(&self, belief: &Belief, observed: &[f64]) -> Vec<f64> {
-        difference(observed, &linalg::apply(&self.h, &linalg::apply(&self.m, &belief.mean)))
+        difference(
+            observed,
+            &linalg::apply(&self.h, &linalg::apply(&self.m, &belief.mean)),
+        )
     }
 
     /// The gain and the covariance after observing a state of this covariance; by Joseph's form, which stays positive.
     pub fn condition(&self, covariance: &Matrix) -> (Matrix, Matrix) {
-        let gain =
-            covariance * self.h.transpose() * linalg::inverse(&(&self.h * covariance * self.h.transpose() + &self.r));
+        let gain = covariance
+            * self.h.transpose()
+            * linalg::inverse(&(&self.h * covariance * self.h.transpose() + &self.r));
         let kept = Matrix::identity(gain.nrows(), gain.nrows()) - &gain * &self.h;
-        let conditioned = &kept * covariance * kept.transpose() + &gain * &self.r * gain.transpose();
+        let conditioned =
+            &kept * covariance * kept.transpose() + &gain * &self.r * gain.transpose();
         (gain, conditioned)
     }
 
@@ -88,7 +100,11 @@ impl Model {
         let (gain, covariance) = self.condition(&self.predicted_covariance(belief));
         let correction = linalg::apply(&gain, &self.innovation(belief, observed));
         Belief {
-            mean: linalg::apply(&self.m, &belief.mean).iter().zip(correction).map(|(a, b)| a + b).collect(),
+            mean: linalg::apply(&self.m, &belief.mean)
+                .iter()
+                .zip(correction)
+                .map(|(a, b)| a + b)
+                .collect(),
             covariance,
         }
     }
@@ -102,7 +118,12 @@ impl Model {
     }
 
     /// The spectrum of the inverse problem that one step poses to a proposal.
-    pub fn modes(&self, proposal: Proposal, belief: &Belief, observed: &[f64]) -> Result<Vec<Mode>> {
+    pub fn modes(
+        &self,
+        proposal: Proposal,
+        belief: &Belief,
+        observed: &[f64],
+    ) -> Result<Vec<Mode>> {
         let root = match proposal {
             Proposal::Standard => linalg::square_root(&self.predicted_covariance(belief))?,
             Proposal::Optimal => &self.m * linalg::square_root(&belief.covariance)?,
@@ -110,7 +131,9 @@ impl Model {
         let noise = self.noise(proposal)?;
         modes(
             &noise.whiten(&self.h * root),
-            noise.whiten(linalg::column(&self.innovation(belief, observed))).col_as_slice(0),
+            noise
+                .whiten(linalg::column(&self.innovation(belief, observed)))
+                .col_as_slice(0),
         )
     }
 }
@@ -141,6 +164,8 @@ mod tests {
         let [m, h, p, q, r] = [2.0, 1.0, 1.0, 1.0, 5.0].map(|value| linalg::column(&[value]));
         let model = Model { m, h, p, q, r };
         let belief = model.kalman_step(&model.first_belief(), &[4.0]);
-        assert!((belief.mean[0] - 2.0).abs() < 1e-14 && (belief.covariance[(0, 0)] - 2.5).abs() < 1e-14);
+        assert!(
+            (belief.mean[0] - 2.0).abs() < 1e-14 && (belief.covariance[(0, 0)] - 2.5).abs() < 1e-14
+        );
     }
 }

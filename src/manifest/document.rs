@@ -57,13 +57,21 @@ impl Document {
     }
 
     fn outer<'a>(&'a self, name: &'a str) -> impl DoubleEndedIterator<Item = &'a Entry> {
-        self.entries.iter().chain(&self.override_entries).filter(move |entry| entry.name == name)
+        self.entries
+            .iter()
+            .chain(&self.override_entries)
+            .filter(move |entry| entry.name == name)
     }
 
     fn outer_text<'a>(&'a self, name: &'a str) -> Result<Option<(String, &'a Node)>> {
         self.outer(name)
             .next_back()
-            .map(|entry| Ok((Kind::Text.check(name, &entry.node)?.to_string(), &entry.node)))
+            .map(|entry| {
+                Ok((
+                    Kind::Text.check(name, &entry.node)?.to_string(),
+                    &entry.node,
+                ))
+            })
             .transpose()
     }
 
@@ -86,12 +94,17 @@ impl Document {
     }
 
     pub fn description(&self) -> Result<String> {
-        Ok(self.outer_text("description")?.map(|found| found.0).unwrap_or_default())
+        Ok(self
+            .outer_text("description")?
+            .map(|found| found.0)
+            .unwrap_or_default())
     }
 
     /// The place of the manifest's study among `studies`, the first of which is the default.
     pub fn study(&self, studies: &[&str]) -> Result<usize> {
-        let Some((name, node)) = self.outer_text("study")? else { return Ok(0) };
+        let Some((name, node)) = self.outer_text("study")? else {
+            return Ok(0);
+        };
         let unknown = || {
             node.place.error(format!(
                 "`study` cannot be `{}`; {}",
@@ -99,24 +112,40 @@ impl Document {
                 suggest(&name, studies.iter().copied())
             ))
         };
-        studies.iter().position(|study| *study == name).ok_or_else(unknown)
+        studies
+            .iter()
+            .position(|study| *study == name)
+            .ok_or_else(unknown)
     }
 
     /// A top-level table that is no part of any run.
     pub fn side_table(&self, name: &str, keys: &[Key]) -> Result<Settings> {
         let settings = merged(self.outer(name), keys)?;
-        match settings.0.iter().find(|setting| setting.items.len() > 1 && !setting.name.ends_with("options")) {
-            Some(setting) => Err(setting.place.error(format!("`{}` takes one value", setting.name))),
+        match settings
+            .0
+            .iter()
+            .find(|setting| setting.items.len() > 1 && !setting.name.ends_with("options"))
+        {
+            Some(setting) => Err(setting
+                .place
+                .error(format!("`{}` takes one value", setting.name))),
             None => Ok(settings),
         }
     }
 
     /// The settings of each case. Overrides win over the cases too.
     pub(super) fn cases(&self, keys: &[Key]) -> Result<Vec<Settings>> {
-        let inner =
-            |entries| merged(<[Entry]>::iter(entries).filter(|entry| !OUTER.contains(&entry.name.as_str())), keys);
-        let (base, overrides, mut cases) =
-            (inner(&self.entries)?, inner(&self.override_entries)?, self.repeated("case", keys, false)?);
+        let inner = |entries| {
+            merged(
+                <[Entry]>::iter(entries).filter(|entry| !OUTER.contains(&entry.name.as_str())),
+                keys,
+            )
+        };
+        let (base, overrides, mut cases) = (
+            inner(&self.entries)?,
+            inner(&self.override_entries)?,
+            self.repeated("case", keys, false)?,
+        );
         if cases.is_empty() {
             cases.push(Settings::default());
         }
@@ -134,10 +163,17 @@ impl Document {
     }
 
     fn repeated(&self, name: &str, keys: &[Key], is_exclusion: bool) -> Result<Vec<Settings>> {
-        let Some(entry) = self.outer(name).next_back() else { return Ok(Vec::new()) };
-        let misshapen =
-            || entry.place.error(format!("write each one as [[{name}]], in double brackets, with at least one key"));
-        let Raw::List(tables) = &entry.node.raw else { return Err(misshapen()) };
+        let Some(entry) = self.outer(name).next_back() else {
+            return Ok(Vec::new());
+        };
+        let misshapen = || {
+            entry.place.error(format!(
+                "write each one as [[{name}]], in double brackets, with at least one key"
+            ))
+        };
+        let Raw::List(tables) = &entry.node.raw else {
+            return Err(misshapen());
+        };
         let flatten = |table: &Node| match &table.raw {
             Raw::Table(entries) if is_exclusion && entries.is_empty() => Err(misshapen()),
             Raw::Table(entries) => {
@@ -159,7 +195,8 @@ impl Document {
             return Ok(self.text.clone());
         }
         let parse = |text: &str| {
-            text.parse::<toml::Table>().map_err(|error| Error::new(format!("{}: {}", self.label, error.message())))
+            text.parse::<toml::Table>()
+                .map_err(|error| Error::new(format!("{}: {}", self.label, error.message())))
         };
         let mut table = parse(&self.text)?;
         for text in &self.overrides {
@@ -202,15 +239,37 @@ fn merge_tables(table: &mut toml::Table, change: &toml::Table) {
 
 /// The value is TOML if it reads as such. Otherwise it is a string, or a list of bare words.
 fn override_as_toml(text: &str) -> Result<String> {
-    let Some((key, value)) = text.split_once('=').map(|(key, value)| (key.trim(), value.trim())) else {
-        bail!("--set {}: write KEY=VALUE, as in --set sampling.samples=1000", excerpt(text));
+    let Some((key, value)) = text
+        .split_once('=')
+        .map(|(key, value)| (key.trim(), value.trim()))
+    else {
+        bail!(
+            "--set {}: write KEY=VALUE, as in --set sampling.samples=1000",
+            excerpt(text)
+        );
     };
     let quoted = |word: &str| {
-        if word.parse::<toml::Value>().is_ok() { word.to_owned() } else { toml::Value::from(word).to_string() }
+        if word.parse::<toml::Value>().is_ok() {
+            word.to_owned()
+        } else {
+            toml::Value::from(word).to_string()
+        }
     };
-    let value = match value.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) {
-        Some(words) if value.parse::<toml::Value>().is_err() && !words.contains(['[', '(', '"']) => {
-            format!("[{}]", words.split(',').map(|word| quoted(word.trim())).collect::<Vec<_>>().join(", "))
+    let value = match value
+        .strip_prefix('[')
+        .and_then(|rest| rest.strip_suffix(']'))
+    {
+        Some(words)
+            if value.parse::<toml::Value>().is_err() && !words.contains(['[', '(', '"']) =>
+        {
+            format!(
+                "[{}]",
+                words
+                    .split(',')
+                    .map(|word| quoted(word.trim()))
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            )
         }
         _ if value.starts_with(['[', '{', '"']) => value.to_owned(),
         _ => quoted(value),

@@ -28,14 +28,27 @@ pub struct Configuration<J> {
 
 impl<J> Configuration<J> {
     pub fn value(&self, name: &str) -> Option<&Value> {
-        self.parameters.iter().find(|parameter| &*parameter.name == name).map(|parameter| &parameter.value)
+        self.parameters
+            .iter()
+            .find(|parameter| &*parameter.name == name)
+            .map(|parameter| &parameter.value)
     }
 
     /// Those of these keys that differ from their defaults, each followed by a comma, for a message.
     pub fn describe(&self, keys: &[&str]) -> String {
-        let chosen =
-            self.parameters.iter().filter(|parameter| !parameter.is_default && keys.contains(&&*parameter.name));
-        chosen.map(|parameter| format!("{} = {}, ", parameter.name, excerpt(&parameter.value.to_string()))).collect()
+        let chosen = self
+            .parameters
+            .iter()
+            .filter(|parameter| !parameter.is_default && keys.contains(&&*parameter.name));
+        chosen
+            .map(|parameter| {
+                format!(
+                    "{} = {}, ",
+                    parameter.name,
+                    excerpt(&parameter.value.to_string())
+                )
+            })
+            .collect()
     }
 }
 
@@ -57,7 +70,9 @@ pub struct Grid<J> {
 }
 
 fn short(hash: blake3::Hash) -> u64 {
-    hash.as_bytes()[..8].iter().fold(0, |short, &byte| short << 8 | u64::from(byte))
+    hash.as_bytes()[..8]
+        .iter()
+        .fold(0, |short, &byte| short << 8 | u64::from(byte))
 }
 
 impl<J: Send> Grid<J> {
@@ -76,26 +91,53 @@ impl<J: Send> Grid<J> {
             .filter(|key| !key.default.is_empty())
             .map(|key| format!("{} = {}\n", key.name, key.default))
             .collect();
-        let common = Common { document, defaults: Settings::parse("defaults", &defaults, keys)?, memo: Memo::new(32) };
-        let mut grid = Self { configurations: Vec::new(), runs: Vec::new(), keys: Vec::new(), notes: BTreeSet::new() };
-        let (mut places, mut run_ids, mut read) = (HashMap::new(), HashSet::new(), BTreeSet::<Arc<str>>::new());
+        let common = Common {
+            document,
+            defaults: Settings::parse("defaults", &defaults, keys)?,
+            memo: Memo::new(32),
+        };
+        let mut grid = Self {
+            configurations: Vec::new(),
+            runs: Vec::new(),
+            keys: Vec::new(),
+            notes: BTreeSet::new(),
+        };
+        let (mut places, mut run_ids, mut read) =
+            (HashMap::new(), HashSet::new(), BTreeSet::<Arc<str>>::new());
 
         for case in &cases {
-            let axes: Vec<&Setting> = case.0.iter().filter(|setting| &*setting.name != SEEDS.name).collect();
-            let seeds =
-                case.get(SEEDS.name).or(common.defaults.get(SEEDS.name)).map_or(&[][..], |setting| &setting.items);
+            let axes: Vec<&Setting> = case
+                .0
+                .iter()
+                .filter(|setting| &*setting.name != SEEDS.name)
+                .collect();
+            let seeds = case
+                .get(SEEDS.name)
+                .or(common.defaults.get(SEEDS.name))
+                .map_or(&[][..], |setting| &setting.items);
             let resolve_one = |choice: Vec<usize>| {
-                let given: Vec<(&Setting, &Item)> =
-                    axes.iter().zip(choice).map(|(&axis, k)| (axis, &axis.items[k])).collect();
+                let given: Vec<(&Setting, &Item)> = axes
+                    .iter()
+                    .zip(choice)
+                    .map(|(&axis, k)| (axis, &axis.items[k]))
+                    .collect();
                 let mut reader = Reader::new(&common, &given);
                 let job = resolve(&mut reader);
-                let matching: Vec<&Settings> =
-                    exclusions.iter().filter(|exclusion| matches(exclusion, &reader, job.is_ok())).collect();
-                (job, matching, digest(study, reader.parameters.iter()), reader.into_record())
+                let matching: Vec<&Settings> = exclusions
+                    .iter()
+                    .filter(|exclusion| matches(exclusion, &reader, job.is_ok()))
+                    .collect();
+                (
+                    job,
+                    matching,
+                    digest(study, reader.parameters.iter()),
+                    reader.into_record(),
+                )
             };
             let mut choices = combinations(axes.iter().map(|axis| axis.items.len()).collect());
             let waves = std::iter::from_fn(|| {
-                Some(choices.by_ref().take(WAVE).collect::<Vec<_>>()).filter(|wave| !wave.is_empty())
+                Some(choices.by_ref().take(WAVE).collect::<Vec<_>>())
+                    .filter(|wave| !wave.is_empty())
             });
             let resolve_all = |wave: Vec<_>| {
                 if wave.len() < WAVE {
@@ -106,20 +148,34 @@ impl<J: Send> Grid<J> {
             };
             for (job, matching, hash, record) in waves.flat_map(resolve_all) {
                 let is_excluded = |seed: &Item| {
-                    matching
-                        .iter()
-                        .any(|exclusion| exclusion.get(SEEDS.name).is_none_or(|seeds| includes(seeds, &seed.value)))
+                    matching.iter().any(|exclusion| {
+                        exclusion
+                            .get(SEEDS.name)
+                            .is_none_or(|seeds| includes(seeds, &seed.value))
+                    })
                 };
-                if grid.configurations.last().is_none_or(|last| !same_names(&last.parameters, &record.parameters)) {
-                    read.extend(record.parameters.iter().map(|parameter| parameter.name.clone()));
+                if grid
+                    .configurations
+                    .last()
+                    .is_none_or(|last| !same_names(&last.parameters, &record.parameters))
+                {
+                    read.extend(
+                        record
+                            .parameters
+                            .iter()
+                            .map(|parameter| parameter.name.clone()),
+                    );
                 }
                 if seeds.iter().all(is_excluded) {
                     continue;
                 }
                 let job = job?;
                 let configuration = *places.entry(short(hash)).or_insert_with(|| {
-                    let stamp =
-                        if record.stamps.is_empty() { 0 } else { short(blake3::hash(record.stamps.as_bytes())) };
+                    let stamp = if record.stamps.is_empty() {
+                        0
+                    } else {
+                        short(blake3::hash(record.stamps.as_bytes()))
+                    };
                     grid.configurations.push(Configuration {
                         id: short(hash),
                         job,
@@ -130,7 +186,9 @@ impl<J: Send> Grid<J> {
                 });
                 grid.notes.extend(record.notes);
                 for item in seeds.iter().filter(|seed| !is_excluded(seed)) {
-                    let Value::Whole(seed) = item.value else { continue };
+                    let Value::Whole(seed) = item.value else {
+                        continue;
+                    };
                     let id = short(blake3::keyed_hash(hash.as_bytes(), &seed.to_le_bytes()));
                     if run_ids.insert(id) {
                         grid.runs.push(Run {
@@ -153,16 +211,23 @@ impl<J: Send> Grid<J> {
             .filter(|setting| &*setting.name != SEEDS.name && !read.contains(&setting.name))
         {
             Reader::unused_parameter(setting, &read).map_or(Ok(()), Err)?;
-            grid.notes.insert(format!("`{}` has no effect on any run", setting.name));
+            grid.notes
+                .insert(format!("`{}` has no effect on any run", setting.name));
         }
         let names = |key: &Key| {
             if key.name.ends_with('*') {
-                read.iter().filter(|name| key.covers(name)).cloned().collect()
+                read.iter()
+                    .filter(|name| key.covers(name))
+                    .cloned()
+                    .collect()
             } else {
                 vec![key.name.into()]
             }
         };
-        grid.keys = keys.iter().flat_map(|key| names(key).into_iter().map(|name| (name, *key))).collect();
+        grid.keys = keys
+            .iter()
+            .flat_map(|key| names(key).into_iter().map(|name| (name, *key)))
+            .collect();
         Ok(grid)
     }
 
@@ -172,7 +237,11 @@ impl<J: Send> Grid<J> {
         configuration: Option<&Configuration<J>>,
     ) -> impl Iterator<Item = (String, Column)> {
         self.keys.iter().map(move |(name, key)| {
-            (name.replace('.', "_"), key.kind.column(configuration.and_then(|ours| ours.value(name))))
+            (
+                name.replace('.', "_"),
+                key.kind
+                    .column(configuration.and_then(|ours| ours.value(name))),
+            )
         })
     }
 
@@ -190,16 +259,26 @@ impl<J: Send> Grid<J> {
                         .map(|(a, _)| &a.name),
                 );
             } else {
-                let names = first.parameters.iter().chain(&other.parameters).map(|parameter| &parameter.name);
+                let names = first
+                    .parameters
+                    .iter()
+                    .chain(&other.parameters)
+                    .map(|parameter| &parameter.name);
                 varying.extend(names.filter(|name| first.value(name) != other.value(name)));
             }
         }
-        self.keys.iter().filter(|(name, _)| varying.contains(name)).map(|(name, _)| &**name).collect()
+        self.keys
+            .iter()
+            .filter(|(name, _)| varying.contains(name))
+            .map(|(name, _)| &**name)
+            .collect()
     }
 }
 
 fn same_names(a: &[Parameter], b: &[Parameter]) -> bool {
-    a.iter().map(|parameter| &parameter.name).eq(b.iter().map(|parameter| &parameter.name))
+    a.iter()
+        .map(|parameter| &parameter.name)
+        .eq(b.iter().map(|parameter| &parameter.name))
 }
 
 fn includes(setting: &Setting, value: &Value) -> bool {
@@ -209,30 +288,51 @@ fn includes(setting: &Setting, value: &Value) -> bool {
 /// Whether a configuration has all of an exclusion's values. One that the study refused is judged by what was written,
 /// so that an exclusion can drop a combination that makes no sense.
 fn matches(exclusion: &Settings, reader: &Reader, resolved: bool) -> bool {
-    exclusion.0.iter().filter(|setting| &*setting.name != SEEDS.name).all(|setting| {
-        let read =
-            reader.parameters.iter().find(|parameter| parameter.name == setting.name).map(|parameter| &parameter.value);
-        let written = || {
-            reader
-                .given
+    exclusion
+        .0
+        .iter()
+        .filter(|setting| &*setting.name != SEEDS.name)
+        .all(|setting| {
+            let read = reader
+                .parameters
                 .iter()
-                .find(|given| given.0.name == setting.name)
-                .map(|given| &given.1.value)
-                .or(reader.default_value(&setting.name))
-        };
-        read.or_else(|| written().filter(|_| !resolved)).is_some_and(|value| includes(setting, value))
-    })
+                .find(|parameter| parameter.name == setting.name)
+                .map(|parameter| &parameter.value);
+            let written = || {
+                reader
+                    .given
+                    .iter()
+                    .find(|given| given.0.name == setting.name)
+                    .map(|given| &given.1.value)
+                    .or(reader.default_value(&setting.name))
+            };
+            read.or_else(|| written().filter(|_| !resolved))
+                .is_some_and(|value| includes(setting, value))
+        })
 }
 
 fn check_size(document: &Document, cases: &[Settings]) -> Result<()> {
-    let size: f64 =
-        cases.iter().map(|case| case.0.iter().map(|setting| setting.items.len() as f64).product::<f64>()).sum();
+    let size: f64 = cases
+        .iter()
+        .map(|case| {
+            case.0
+                .iter()
+                .map(|setting| setting.items.len() as f64)
+                .product::<f64>()
+        })
+        .sum();
     if size <= MAX_RUNS as f64 {
         return Ok(());
     }
-    let message =
-        format!("the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the manifest");
-    let longest = cases.iter().flat_map(|case| &case.0).max_by_key(|setting| setting.items.len());
-    Err(longest
-        .map_or_else(|| Error::new(format!("{}: {message}", document.label)), |setting| setting.place.error(&message)))
+    let message = format!(
+        "the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the manifest"
+    );
+    let longest = cases
+        .iter()
+        .flat_map(|case| &case.0)
+        .max_by_key(|setting| setting.items.len());
+    Err(longest.map_or_else(
+        || Error::new(format!("{}: {message}", document.label)),
+        |setting| setting.place.error(&message),
+    ))
 }

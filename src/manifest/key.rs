@@ -28,7 +28,11 @@ impl Value {
 
     /// The items of a list; anything else is its own only item.
     pub fn items(&self) -> &[Self] {
-        if let Self::List(items) = self { items } else { std::slice::from_ref(self) }
+        if let Self::List(items) = self {
+            items
+        } else {
+            std::slice::from_ref(self)
+        }
     }
 
     /// The rows of a list of lists, or a flat list as one row.
@@ -50,7 +54,15 @@ impl Display for Value {
             Self::Real(value) => write!(f, "{value:?}"),
             Self::Text(text) => f.write_str(text),
             Self::Flag(flag) => write!(f, "{flag}"),
-            Self::List(items) => write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", ")),
+            Self::List(items) => write!(
+                f,
+                "[{}]",
+                items
+                    .iter()
+                    .map(Self::to_string)
+                    .collect::<Vec<_>>()
+                    .join(", ")
+            ),
         }
     }
 }
@@ -88,13 +100,25 @@ pub struct Key {
 }
 
 impl Key {
-    pub const fn new(name: &'static str, kind: Kind, default: &'static str, help: &'static str) -> Self {
-        Self { name, kind, default, help }
+    pub const fn new(
+        name: &'static str,
+        kind: Kind,
+        default: &'static str,
+        help: &'static str,
+    ) -> Self {
+        Self {
+            name,
+            kind,
+            default,
+            help,
+        }
     }
 
     pub fn covers(&self, name: &str) -> bool {
         match self.name.strip_suffix('*') {
-            Some(table) => name.strip_prefix(table).is_some_and(|own| !own.contains('.')),
+            Some(table) => name
+                .strip_prefix(table)
+                .is_some_and(|own| !own.contains('.')),
             None => self.name == name,
         }
     }
@@ -106,13 +130,18 @@ impl Kind {
 
     /// Whether a list is the value itself, not an axis of the grid.
     pub fn takes_list(self) -> bool {
-        matches!(self, Self::List | Self::Domain | Self::Matrix | Self::Columns)
+        matches!(
+            self,
+            Self::List | Self::Domain | Self::Matrix | Self::Columns
+        )
     }
 
     /// A column of one cell, whose type depends on the kind alone.
     pub fn column(self, value: Option<&Value>) -> Column {
         match self {
-            Self::Whole(..) => Column::Int(vec![value.and_then(Value::number).map(|value| value as i64)]),
+            Self::Whole(..) => Column::Int(vec![
+                value.and_then(Value::number).map(|value| value as i64),
+            ]),
             Self::Real(..) | Self::Between(..) => Column::Real(vec![value.and_then(Value::number)]),
             Self::Flag => Column::Flag(vec![value.map(|value| *value == Value::Flag(true))]),
             _ => Column::Text(vec![value.map(Value::to_string)]),
@@ -139,29 +168,41 @@ impl Kind {
             Self::Formula => "an expression in quotes".into(),
             Self::List => "a list of finite numbers".into(),
             Self::Domain => "[a, b], or a list of such pairs".into(),
-            Self::Matrix => "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file = \"…\" }".into(),
+            Self::Matrix => {
+                "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file = \"…\" }"
+                    .into()
+            }
             Self::Columns => "a column's name, its number from 1, or a formula of columns".into(),
         }
     }
 
     pub fn check(self, name: &str, node: &Node) -> Result<Value> {
         let each = |items: &[Node], kind: Self| {
-            items.iter().map(|item| kind.check(name, item)).collect::<Result<_>>().map(Value::List)
+            items
+                .iter()
+                .map(|item| kind.check(name, item))
+                .collect::<Result<_>>()
+                .map(Value::List)
         };
         let is_list = |node: &Node| matches!(node.raw, Raw::List(_));
         // Adding zero turns −0 into 0.
         let number = node.number().map(|value| value + 0.0);
         let value = match (self, &node.raw, number) {
-            (Self::Whole(least, most), &Raw::Integer(value), _) => {
-                u64::try_from(value).ok().filter(|value| (least..=most).contains(value)).map(Value::Whole)
-            }
+            (Self::Whole(least, most), &Raw::Integer(value), _) => u64::try_from(value)
+                .ok()
+                .filter(|value| (least..=most).contains(value))
+                .map(Value::Whole),
             (Self::Whole(least, most), _, Some(value))
                 if value.fract() == 0.0 && (least as f64..=most as f64).contains(&value) =>
             {
                 Some(Value::Whole((value as u64).min(most)))
             }
-            (Self::Real(least, most), _, Some(value)) if (least..=most).contains(&value) => Some(Value::Real(value)),
-            (Self::Between(least, most), _, Some(value)) if least < value && value < most => Some(Value::Real(value)),
+            (Self::Real(least, most), _, Some(value)) if (least..=most).contains(&value) => {
+                Some(Value::Real(value))
+            }
+            (Self::Between(least, most), _, Some(value)) if least < value && value < most => {
+                Some(Value::Real(value))
+            }
             (Self::Flag, &Raw::Flag(flag), _) => Some(Value::Flag(flag)),
             (Self::Choice(choices), Raw::Text(text), _) if !choices.contains(&text.as_str()) => {
                 return Err(node.place.error(format!(
@@ -179,26 +220,50 @@ impl Kind {
             (Self::Columns, _, Some(_)) => Some(Self::Whole(1, 1_000_000).check(name, node)?),
             (Self::Matrix, _, Some(value)) if value.is_finite() => Some(Value::Real(value)),
             (_, Raw::List(items), _) if items.is_empty() => {
-                return Err(node.place.error(format!("`{name}` is an empty list; give it at least one value")));
+                return Err(node.place.error(format!(
+                    "`{name}` is an empty list; give it at least one value"
+                )));
             }
-            (Self::Columns, Raw::List(items), _) if !items.iter().any(is_list) => Some(each(items, self)?),
-            (Self::List | Self::Domain | Self::Matrix, Raw::List(items), _) if items.iter().all(is_list) => {
-                let is_flat = |row: &Node| matches!(&row.raw, Raw::List(cells) if !cells.iter().any(is_list));
+            (Self::Columns, Raw::List(items), _) if !items.iter().any(is_list) => {
+                Some(each(items, self)?)
+            }
+            (Self::List | Self::Domain | Self::Matrix, Raw::List(items), _)
+                if items.iter().all(is_list) =>
+            {
+                let is_flat =
+                    |row: &Node| matches!(&row.raw, Raw::List(cells) if !cells.iter().any(is_list));
                 items
                     .iter()
                     .all(is_flat)
-                    .then(|| each(items, if self == Self::Domain { self } else { Self::List }))
+                    .then(|| {
+                        each(
+                            items,
+                            if self == Self::Domain {
+                                self
+                            } else {
+                                Self::List
+                            },
+                        )
+                    })
                     .transpose()?
             }
             (Self::List, Raw::List(items), _) => Some(each(items, Self::ANY_REAL)?),
-            (Self::List, _, Some(value)) if value.is_finite() => Some(Value::List([Value::Real(value)].into())),
+            (Self::List, _, Some(value)) if value.is_finite() => {
+                Some(Value::List([Value::Real(value)].into()))
+            }
             (Self::Domain, Raw::List(items), _) if items.len() == 2 => {
                 Some(each(items, Self::Real(f64::NEG_INFINITY, f64::INFINITY))?)
             }
             _ => None,
         };
-        let advice =
-            if self.takes_list() && is_list(node) { "; it is never an axis, so vary it with [[case]]" } else { "" };
-        value.ok_or_else(|| node.place.error(format!("`{name}` must be {}{advice}", self.describe())))
+        let advice = if self.takes_list() && is_list(node) {
+            "; it is never an axis, so vary it with [[case]]"
+        } else {
+            ""
+        };
+        value.ok_or_else(|| {
+            node.place
+                .error(format!("`{name}` must be {}{advice}", self.describe()))
+        })
     }
 }

@@ -61,7 +61,11 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn into_record(self) -> Record {
-        Record { parameters: self.parameters, stamps: self.stamps, notes: self.notes }
+        Record {
+            parameters: self.parameters,
+            stamps: self.stamps,
+            notes: self.notes,
+        }
     }
 
     /// Makes a built-in problem's settings the defaults.
@@ -70,12 +74,17 @@ impl<'a> Reader<'a> {
     }
 
     fn given(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
-        self.given.iter().copied().find(|(setting, _)| &*setting.name == name)
+        self.given
+            .iter()
+            .copied()
+            .find(|(setting, _)| &*setting.name == name)
     }
 
     fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
-        let setting =
-            self.inherited.and_then(|settings| settings.get(name)).or_else(|| self.common.defaults.get(name))?;
+        let setting = self
+            .inherited
+            .and_then(|settings| settings.get(name))
+            .or_else(|| self.common.defaults.get(name))?;
         Some((setting, &setting.items[0]))
     }
 
@@ -89,24 +98,34 @@ impl<'a> Reader<'a> {
     }
 
     pub fn differs_from_default(&self, name: &str) -> bool {
-        self.given(name).is_some_and(|(_, item)| Some(&item.value) != self.default_value(name))
+        self.given(name)
+            .is_some_and(|(_, item)| Some(&item.value) != self.default_value(name))
     }
 
     pub fn is_set_to(&self, name: &str, word: &str) -> bool {
-        self.given(name).is_some_and(|(_, item)| item.value == Value::Text(word.into()))
+        self.given(name)
+            .is_some_and(|(_, item)| item.value == Value::Text(word.into()))
     }
 
     /// The kernel that a library user supplied, whose name then is the value of `problem.kernel`.
     pub fn own_kernel(&mut self) -> Option<Arc<dyn Kernel>> {
         let (name, kernel) = self.common.document.kernel.as_ref()?;
-        self.record("problem.kernel".into(), Value::Text(format!("rust: {name}").into()), false);
+        self.record(
+            "problem.kernel".into(),
+            Value::Text(format!("rust: {name}").into()),
+            false,
+        );
         Some(kernel.clone())
     }
 
     /// Whether the user's axis for this key includes this word.
     pub fn offers(&self, name: &str, word: &str) -> bool {
-        self.given(name)
-            .is_some_and(|(setting, _)| setting.items.iter().any(|item| item.value == Value::Text(word.into())))
+        self.given(name).is_some_and(|(setting, _)| {
+            setting
+                .items
+                .iter()
+                .any(|item| item.value == Value::Text(word.into()))
+        })
     }
 
     pub fn get(&mut self, name: &str) -> Option<Value> {
@@ -121,7 +140,10 @@ impl<'a> Reader<'a> {
 
     /// For a key whose default depends on others.
     pub fn get_or(&mut self, name: &str, default: Value) -> Value {
-        if self.inherited.is_some_and(|settings| settings.get(name).is_some()) {
+        if self
+            .inherited
+            .is_some_and(|settings| settings.get(name).is_some())
+        {
             return self.get(name).unwrap_or(default);
         }
         let value = self.given(name).map_or(&default, |(_, item)| &item.value);
@@ -134,8 +156,16 @@ impl<'a> Reader<'a> {
     }
 
     fn record(&mut self, name: Arc<str>, value: Value, is_default: bool) -> Value {
-        if !self.parameters.iter().any(|parameter| parameter.name == name) {
-            self.parameters.push(Parameter { name, value: value.clone(), is_default });
+        if !self
+            .parameters
+            .iter()
+            .any(|parameter| parameter.name == name)
+        {
+            self.parameters.push(Parameter {
+                name,
+                value: value.clone(),
+                is_default,
+            });
         }
         value
     }
@@ -145,7 +175,10 @@ impl<'a> Reader<'a> {
     }
 
     fn missing(&self, name: &str) -> Error {
-        Error::new(format!("{}: `{name}` is missing; add it", self.common.document.label))
+        Error::new(format!(
+            "{}: `{name}` is missing; add it",
+            self.common.document.label
+        ))
     }
 
     pub fn optional_real(&mut self, name: &str) -> Option<f64> {
@@ -161,7 +194,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn whole_or(&mut self, name: &str, default: u64) -> u64 {
-        self.get_or(name, Value::Whole(default)).number().map_or(default, |value| value as u64)
+        self.get_or(name, Value::Whole(default))
+            .number()
+            .map_or(default, |value| value as u64)
     }
 
     pub fn flag(&mut self, name: &str) -> bool {
@@ -191,29 +226,50 @@ impl<'a> Reader<'a> {
 
     /// Compiles a formula of these variables and the problem's parameters. Only those that it uses join the run.
     pub fn formula(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Tape>>> {
-        let (Some(Value::Text(text)), Some((_, item))) = (self.get(name), self.given(name).or(self.default(name)))
+        let (Some(Value::Text(text)), Some((_, item))) =
+            (self.get(name), self.given(name).or(self.default(name)))
         else {
             return Ok(None);
         };
-        let inherited =
-            self.inherited.into_iter().flat_map(|settings| &settings.0).map(|setting| (setting, &setting.items[0]));
+        let inherited = self
+            .inherited
+            .into_iter()
+            .flat_map(|settings| &settings.0)
+            .map(|setting| (setting, &setting.items[0]));
         let (mut scope, mut identity) = (variables.to_vec(), format!("{text} {}", variables.len()));
-        variables.iter().for_each(|(variable, _)| identity.push_str(variable));
+        variables
+            .iter()
+            .for_each(|(variable, _)| identity.push_str(variable));
         for (setting, item) in self.given.iter().copied().chain(inherited) {
-            let (Some(own), Some(value)) = (setting.name.strip_prefix(PARAMS), item.value.number()) else { continue };
+            let (Some(own), Some(value)) = (setting.name.strip_prefix(PARAMS), item.value.number())
+            else {
+                continue;
+            };
             if expr::is_reserved(own) || variables.iter().any(|(variable, _)| variable == own) {
-                return Err(setting
-                    .place
-                    .error(format!("`{own}` already has a meaning in expressions; give the parameter another name")));
+                return Err(setting.place.error(format!(
+                    "`{own}` already has a meaning in expressions; give the parameter another name"
+                )));
             }
             scope.push((own.to_owned(), Binding::Constant(value)));
-            _ = write!(identity, " {own} {}", if text.contains(own) { value.to_bits() } else { 0 });
+            _ = write!(
+                identity,
+                " {own} {}",
+                if text.contains(own) {
+                    value.to_bits()
+                } else {
+                    0
+                }
+            );
         }
         let compiled = self.shared(&identity, || {
             let located = |error: expr::SyntaxError| {
-                item.place.within(&text, error.span).error(format!("in `{name}`: {}", error.message))
+                item.place
+                    .within(&text, error.span)
+                    .error(format!("in `{name}`: {}", error.message))
             };
-            expr::compile(&text, &scope).map(|(tape, used)| (Arc::new(tape), used)).map_err(located)
+            expr::compile(&text, &scope)
+                .map(|(tape, used)| (Arc::new(tape), used))
+                .map_err(located)
         })?;
         for &place in compiled.1.iter().filter(|&&place| place >= variables.len()) {
             self.get(&format!("{PARAMS}{}", scope[place].0));
@@ -222,7 +278,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn require_formula(&mut self, name: &str, variables: &Scope) -> Result<Arc<Tape>> {
-        self.formula(name, variables)?.ok_or_else(|| self.missing(name))
+        self.formula(name, variables)?
+            .ok_or_else(|| self.missing(name))
     }
 
     /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of reading it.
@@ -234,13 +291,20 @@ impl<'a> Reader<'a> {
     ) -> Result<Arc<T>> {
         let path: PathBuf = self.common.document.folder.join(self.text(name)?);
         let identity = path.display().to_string();
-        let stamp = self.shared(&identity, || files::stamp(&path)).map_err(|error| self.error(&[name], error))?;
+        let stamp = self
+            .shared(&identity, || files::stamp(&path))
+            .map_err(|error| self.error(&[name], error))?;
         self.stamps.push_str(&stamp);
-        self.shared(&format!("{identity} {options}"), || load(&path)).map_err(|error| self.error(&[name], error))
+        self.shared(&format!("{identity} {options}"), || load(&path))
+            .map_err(|error| self.error(&[name], error))
     }
 
     /// A value that is built once for the whole grid.
-    pub fn shared<T: Any + Send + Sync>(&self, identity: &str, build: impl FnOnce() -> Result<T>) -> Result<Arc<T>> {
+    pub fn shared<T: Any + Send + Sync>(
+        &self,
+        identity: &str,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
         Ok(self.common.memo.get(identity, build)?.0)
     }
 
@@ -252,16 +316,27 @@ impl<'a> Reader<'a> {
     /// Refuses a parameter that no expression uses, since that is nearly always a slip.
     pub(super) fn unused_parameter(setting: &Setting, known: &[Arc<str>]) -> Option<Error> {
         let own = setting.name.strip_prefix(PARAMS)?;
-        let known: Vec<&str> = known.iter().filter_map(|name| name.strip_prefix(PARAMS)).collect();
-        let advice = if known.is_empty() { "remove it".into() } else { suggest(own, known) };
-        Some(
-            setting.place.error(format!("no expression uses the parameter `{}`; {advice}", crate::error::excerpt(own))),
-        )
+        let known: Vec<&str> = known
+            .iter()
+            .filter_map(|name| name.strip_prefix(PARAMS))
+            .collect();
+        let advice = if known.is_empty() {
+            "remove it".into()
+        } else {
+            suggest(own, known)
+        };
+        Some(setting.place.error(format!(
+            "no expression uses the parameter `{}`; {advice}",
+            crate::error::excerpt(own)
+        )))
     }
 }
 
 /// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never change.
-pub(super) fn digest<'p>(context: &str, parameters: impl Iterator<Item = &'p Parameter>) -> blake3::Hash {
+pub(super) fn digest<'p>(
+    context: &str,
+    parameters: impl Iterator<Item = &'p Parameter>,
+) -> blake3::Hash {
     let mut lines: Vec<String> = parameters
         .filter(|parameter| !parameter.is_default)
         .map(|parameter| format!("{}={}\0", parameter.name, parameter.value))

@@ -51,16 +51,26 @@ fn table(keys: &[Key]) -> Json {
         if !schema["properties"][head].is_null() {
             continue;
         }
-        let inner = |key: &Key| Some(Key { name: key.name.strip_prefix(head)?.strip_prefix('.')?, ..*key });
+        let inner = |key: &Key| {
+            Some(Key {
+                name: key.name.strip_prefix(head)?.strip_prefix('.')?,
+                ..*key
+            })
+        };
         let children: Vec<Key> = keys.iter().filter_map(inner).collect();
         let rule = match keys.iter().find(|key| key.name == head) {
             None => table(&children),
             Some(own) if children.is_empty() => values(own),
-            Some(own) => json!({ "description": own.help, "anyOf": [values(own), table(&children)] }),
+            Some(own) => {
+                json!({ "description": own.help, "anyOf": [values(own), table(&children)] })
+            }
         };
         schema["properties"][head] = rule;
     }
-    if let Some(wildcard) = schema["properties"].as_object_mut().and_then(|properties| properties.remove("*")) {
+    if let Some(wildcard) = schema["properties"]
+        .as_object_mut()
+        .and_then(|properties| properties.remove("*"))
+    {
         schema["additionalProperties"] = wildcard;
     }
     schema
@@ -80,10 +90,24 @@ fn values(key: &Key) -> Json {
         Kind::List | Kind::Matrix => json!({ "type": ["array", "number"] }),
         Kind::Columns => json!({ "type": ["array", "integer", "string"] }),
     };
-    let list = (!key.kind.takes_list()).then(|| json!({ "type": "array", "items": one, "minItems": 1 }));
-    let is_number = matches!(key.kind, Kind::Whole(..) | Kind::Real(..) | Kind::Between(..) | Kind::Matrix);
-    let forms: Vec<Json> =
-        [Some(one), list, is_number.then(|| json!({ "$ref": "#/definitions/range" }))].into_iter().flatten().collect();
-    let default = if key.default.is_empty() { String::new() } else { format!(" (default {})", key.default) };
+    let list =
+        (!key.kind.takes_list()).then(|| json!({ "type": "array", "items": one, "minItems": 1 }));
+    let is_number = matches!(
+        key.kind,
+        Kind::Whole(..) | Kind::Real(..) | Kind::Between(..) | Kind::Matrix
+    );
+    let forms: Vec<Json> = [
+        Some(one),
+        list,
+        is_number.then(|| json!({ "$ref": "#/definitions/range" })),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+    let default = if key.default.is_empty() {
+        String::new()
+    } else {
+        format!(" (default {})", key.default)
+    };
     json!({ "description": format!("{}{default}", key.help), "anyOf": forms })
 }

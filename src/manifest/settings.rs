@@ -7,8 +7,12 @@ use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
 use crate::error::{Result, suggest};
 
 pub const MAX_RUNS: u64 = 1_000_000;
-pub const SEEDS: Key =
-    Key::new("seeds", Kind::Whole(0, i64::MAX as u64), "1", "One seed, a list, or { count = 20, start = 1 }");
+pub const SEEDS: Key = Key::new(
+    "seeds",
+    Kind::Whole(0, i64::MAX as u64),
+    "1",
+    "One seed, a list, or { count = 20, start = 1 }",
+);
 
 #[derive(Clone, Debug)]
 pub struct Item {
@@ -37,7 +41,10 @@ impl Settings {
 
     pub(super) fn flatten(entries: &[Entry], keys: &[Key]) -> Result<Self> {
         let mut settings = Self::default();
-        entries.iter().try_for_each(|entry| settings.add("", entry, keys)).map(|()| settings)
+        entries
+            .iter()
+            .try_for_each(|entry| settings.add("", entry, keys))
+            .map(|()| settings)
     }
 
     fn add(&mut self, prefix: &str, entry: &Entry, keys: &[Key]) -> Result<()> {
@@ -47,18 +54,34 @@ impl Settings {
         let first_child = keys.iter().find_map(|key| key.name.strip_prefix(&prefix));
         let items = match (key, &node.raw, first_child) {
             (None, Raw::Table(entries), _) if !entries.is_empty() => {
-                return entries.iter().try_for_each(|entry| self.add(&prefix, entry, keys));
+                return entries
+                    .iter()
+                    .try_for_each(|entry| self.add(&prefix, entry, keys));
             }
             (_, Raw::Table(entries), Some(_)) if node.get("from").is_none() => {
-                return entries.iter().try_for_each(|entry| self.add(&prefix, entry, keys));
+                return entries
+                    .iter()
+                    .try_for_each(|entry| self.add(&prefix, entry, keys));
             }
             (None, _, Some(child)) => {
-                return Err(node.place.error(format!("`{name}` must be a table, as in `{name} = {{ {child} = … }}`")));
+                return Err(node.place.error(format!(
+                    "`{name}` must be a table, as in `{name} = {{ {child} = … }}`"
+                )));
             }
             (None, ..) => {
-                let misplaced =
-                    keys.iter().chain([&SEEDS]).find(|key| key.name.rsplit('.').next() == Some(&entry.name));
-                let top_level = ["name", "description", "study", "seeds", "case", "exclude", "slurm"];
+                let misplaced = keys
+                    .iter()
+                    .chain([&SEEDS])
+                    .find(|key| key.name.rsplit('.').next() == Some(&entry.name));
+                let top_level = [
+                    "name",
+                    "description",
+                    "study",
+                    "seeds",
+                    "case",
+                    "exclude",
+                    "slurm",
+                ];
                 let advice = match misplaced {
                     Some(key) => format!("did you mean `{}`?", key.name),
                     None => suggest(&name, keys.iter().map(|key| key.name).chain(top_level)),
@@ -68,7 +91,9 @@ impl Settings {
             (Some(key), Raw::Table(_), _) if key.kind == Kind::Matrix => range(node, key.kind)?,
             (Some(key), ..) if key.kind.takes_list() => vec![node.clone()],
             (Some(_), Raw::List(items), _) if !items.is_empty() => items.clone(),
-            (Some(key), Raw::Table(_), _) if key.name == SEEDS.name && node.get("from").is_none() => {
+            (Some(key), Raw::Table(_), _)
+                if key.name == SEEDS.name && node.get("from").is_none() =>
+            {
                 counted_seeds(node)?
             }
             (Some(key), Raw::Table(_), _) => range(node, key.kind)?,
@@ -77,15 +102,28 @@ impl Settings {
         let kind = key.map_or(Kind::Text, |key| key.kind);
         let items = items
             .into_iter()
-            .map(|node| Ok(Item { value: kind.check(&name, &node)?, place: node.place }))
+            .map(|node| {
+                Ok(Item {
+                    value: kind.check(&name, &node)?,
+                    place: node.place,
+                })
+            })
             .collect::<Result<_>>()?;
         if self.get(&name).is_some() {
-            return Err(entry.place.error(format!("`{name}` is set twice; remove one")));
+            return Err(entry
+                .place
+                .error(format!("`{name}` is set twice; remove one")));
         }
         if self.0.len() >= 1000 {
-            return Err(entry.place.error("a manifest takes at most 1,000 keys; remove some parameters"));
+            return Err(entry
+                .place
+                .error("a manifest takes at most 1,000 keys; remove some parameters"));
         }
-        self.0.push(Setting { name: name.into(), place: entry.place.clone(), items });
+        self.0.push(Setting {
+            name: name.into(),
+            place: entry.place.clone(),
+            items,
+        });
         Ok(())
     }
 
@@ -94,14 +132,21 @@ impl Settings {
     }
 
     pub fn values(&self, name: &str) -> impl Iterator<Item = &Value> + use<'_> {
-        self.get(name).into_iter().flat_map(|setting| setting.items.iter().map(|item| &item.value))
+        self.get(name)
+            .into_iter()
+            .flat_map(|setting| setting.items.iter().map(|item| &item.value))
     }
 
     /// Lays other settings over these. A formula replaces a file, and the other way round.
     pub(super) fn overlay(&mut self, other: &Self) {
-        let is_within = |inner: &str, outer: &str| inner.strip_prefix(outer).is_some_and(|rest| rest.starts_with('.'));
+        let is_within = |inner: &str, outer: &str| {
+            inner
+                .strip_prefix(outer)
+                .is_some_and(|rest| rest.starts_with('.'))
+        };
         for new in &other.0 {
-            self.0.retain(|old| !is_within(&old.name, &new.name) && !is_within(&new.name, &old.name));
+            self.0
+                .retain(|old| !is_within(&old.name, &new.name) && !is_within(&new.name, &old.name));
             match self.0.iter_mut().find(|old| old.name == new.name) {
                 Some(old) => *old = new.clone(),
                 None => self.0.push(new.clone()),
@@ -111,33 +156,67 @@ impl Settings {
 }
 
 fn part(table: &Node, name: &str, kind: Kind, example: &str) -> Result<Value> {
-    kind.check(name, table.get(name).ok_or_else(|| table.place.error(format!("`{name}` is missing; write {example}")))?)
+    kind.check(
+        name,
+        table.get(name).ok_or_else(|| {
+            table
+                .place
+                .error(format!("`{name}` is missing; write {example}"))
+        })?,
+    )
 }
 
 fn counted_seeds(node: &Node) -> Result<Vec<Node>> {
     const EXAMPLE: &str = "{ count = 20, start = 1 }";
     node.allow_only(&["count", "start"])?;
     let whole = |name: &str, kind: Kind| {
-        part(node, name, kind, EXAMPLE).map(|value| if let Value::Whole(value) = value { value } else { 0 })
+        part(node, name, kind, EXAMPLE).map(|value| {
+            if let Value::Whole(value) = value {
+                value
+            } else {
+                0
+            }
+        })
     };
     let count = whole("count", Kind::Whole(1, MAX_RUNS))?;
-    let start = if node.get("start").is_some() { whole("start", Kind::Whole(0, i64::MAX as u64 - count))? } else { 1 };
-    Ok((start..start + count).map(|seed| Node { raw: Raw::Integer(seed as i64), place: node.place.clone() }).collect())
+    let start = if node.get("start").is_some() {
+        whole("start", Kind::Whole(0, i64::MAX as u64 - count))?
+    } else {
+        1
+    };
+    Ok((start..start + count)
+        .map(|seed| Node {
+            raw: Raw::Integer(seed as i64),
+            place: node.place.clone(),
+        })
+        .collect())
 }
 
 fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
     const EXAMPLE: &str = "{ from = 100, to = 1e6, count = 5, scale = \"log\" }";
     node.allow_only(&["from", "to", "count", "scale"])?;
-    let number = |name: &str, kind: Kind| part(node, name, kind, EXAMPLE).map(|value| value.number().unwrap_or(0.0));
+    let number = |name: &str, kind: Kind| {
+        part(node, name, kind, EXAMPLE).map(|value| value.number().unwrap_or(0.0))
+    };
     let is_log = node.get("scale").is_some()
         && part(node, "scale", Kind::Choice(&["linear", "log"]), EXAMPLE)?.to_string() == "log";
-    let ends = if is_log { Kind::POSITIVE } else { Kind::ANY_REAL };
-    let (from, to, count) =
-        (number("from", ends)?, number("to", ends)?, number("count", Kind::Whole(1, MAX_RUNS))? as u64);
+    let ends = if is_log {
+        Kind::POSITIVE
+    } else {
+        Kind::ANY_REAL
+    };
+    let (from, to, count) = (
+        number("from", ends)?,
+        number("to", ends)?,
+        number("count", Kind::Whole(1, MAX_RUNS))? as u64,
+    );
     let at = |step: u64| {
         let share = step as f64 / (count - 1).max(1) as f64;
         let value = if is_log {
-            libm::pow(10.0, libm::log10(from) * (1.0 - share) + libm::log10(to) * share)
+            libm::pow(
+                10.0,
+                libm::log10(from) * (1.0 - share) + libm::log10(to) * share,
+            )
         } else {
             from * (1.0 - share) + to * share
         };
@@ -150,7 +229,11 @@ fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
         };
         let is_inner = step > 0 && step < count - 1;
         Node {
-            raw: Raw::Float(if is_inner && matches!(kind, Kind::Whole(..)) { value.round() } else { value }),
+            raw: Raw::Float(if is_inner && matches!(kind, Kind::Whole(..)) {
+                value.round()
+            } else {
+                value
+            }),
             place: node.place.clone(),
         }
     };

@@ -32,11 +32,27 @@ impl Place {
         let lead = before.rsplit('\n').next().unwrap_or("");
         let (line, column) = (before.matches('\n').count() + 1, lead.chars().count() + 1);
         let printable = |c: char| if c.is_control() { ' ' } else { c };
-        let lead: String = lead.chars().skip(column.saturating_sub(CONTEXT)).map(printable).collect();
-        let rest: String = after.chars().take_while(|&c| c != '\n').take(CONTEXT).map(printable).collect();
-        let marked = rest.char_indices().take_while(|&(offset, _)| offset < self.span.len()).count().max(1);
+        let lead: String = lead
+            .chars()
+            .skip(column.saturating_sub(CONTEXT))
+            .map(printable)
+            .collect();
+        let rest: String = after
+            .chars()
+            .take_while(|&c| c != '\n')
+            .take(CONTEXT)
+            .map(printable)
+            .collect();
+        let marked = rest
+            .char_indices()
+            .take_while(|&(offset, _)| offset < self.span.len())
+            .count()
+            .max(1);
         let marks = " ".repeat(lead.chars().count()) + &"^".repeat(marked);
-        Error::new(format!("{}:{line}:{column}: {message}\n  | {lead}{rest}\n  | {marks}", self.source.name))
+        Error::new(format!(
+            "{}:{line}:{column}: {message}\n  | {lead}{rest}\n  | {marks}",
+            self.source.name
+        ))
     }
 
     /// The place of some bytes of the string written here, or of the whole string if escapes hide them.
@@ -90,15 +106,29 @@ impl Node {
     }
 
     pub fn get(&self, name: &str) -> Option<&Node> {
-        let Raw::Table(entries) = &self.raw else { return None };
-        entries.iter().find(|entry| entry.name == name).map(|entry| &entry.node)
+        let Raw::Table(entries) = &self.raw else {
+            return None;
+        };
+        entries
+            .iter()
+            .find(|entry| entry.name == name)
+            .map(|entry| &entry.node)
     }
 
     /// Refuses a table with entries other than these.
     pub fn allow_only(&self, names: &[&str]) -> Result<()> {
-        let Raw::Table(entries) = &self.raw else { return Ok(()) };
-        match entries.iter().find(|entry| !names.contains(&entry.name.as_str())) {
-            Some(entry) => Err(unknown_key(&entry.name, &entry.place, &suggest(&entry.name, names.iter().copied()))),
+        let Raw::Table(entries) = &self.raw else {
+            return Ok(());
+        };
+        match entries
+            .iter()
+            .find(|entry| !names.contains(&entry.name.as_str()))
+        {
+            Some(entry) => Err(unknown_key(
+                &entry.name,
+                &entry.place,
+                &suggest(&entry.name, names.iter().copied()),
+            )),
             None => Ok(()),
         }
     }
@@ -109,45 +139,73 @@ pub fn unknown_key(name: &str, place: &Place, advice: &str) -> Error {
 }
 
 pub fn parse(name: &str, text: String) -> Result<Vec<Entry>> {
-    let source = Arc::new(Source { name: name.into(), text });
+    let source = Arc::new(Source {
+        name: name.into(),
+        text,
+    });
     let table = DeTable::parse(&source.text).map_err(|error| {
-        let place = Place { source: source.clone(), span: error.span().unwrap_or(0..0) };
+        let place = Place {
+            source: source.clone(),
+            span: error.span().unwrap_or(0..0),
+        };
         let typographic = source
             .text
             .get(place.span.start..)
             .and_then(|rest| rest.lines().next())
             .is_some_and(|line| line.contains(['“', '”', '‘', '’', '„', '\u{a0}', '−']));
-        let advice = if typographic { "; retype the line with plain quotes, spaces and minus signs" } else { "" };
-        place.error(format!("not valid TOML: {}{advice}", error.message().trim()))
+        let advice = if typographic {
+            "; retype the line with plain quotes, spaces and minus signs"
+        } else {
+            ""
+        };
+        place.error(format!(
+            "not valid TOML: {}{advice}",
+            error.message().trim()
+        ))
     })?;
     entries(&source, table.get_ref(), 0)
 }
 
 fn entries(source: &Arc<Source>, table: &DeTable, depth: usize) -> Result<Vec<Entry>> {
     let entry = |(name, value): (&Spanned<std::borrow::Cow<str>>, _)| {
-        let place = Place { source: source.clone(), span: name.span() };
-        Ok(Entry { name: name.get_ref().to_string(), place, node: node(source, value, depth + 1)? })
+        let place = Place {
+            source: source.clone(),
+            span: name.span(),
+        };
+        Ok(Entry {
+            name: name.get_ref().to_string(),
+            place,
+            node: node(source, value, depth + 1)?,
+        })
     };
     table.iter().map(entry).collect()
 }
 
 fn node(source: &Arc<Source>, value: &Spanned<DeValue>, depth: usize) -> Result<Node> {
-    let place = Place { source: source.clone(), span: value.span() };
+    let place = Place {
+        source: source.clone(),
+        span: value.span(),
+    };
     let too_large = || place.error("this number is too large");
     let raw = match value.get_ref() {
         _ if depth > MAX_DEPTH => {
-            return Err(place.error(format!("values are nested more than {MAX_DEPTH} levels deep; flatten them")));
+            return Err(place.error(format!(
+                "values are nested more than {MAX_DEPTH} levels deep; flatten them"
+            )));
         }
-        DeValue::Integer(integer) => {
-            Raw::Integer(i64::from_str_radix(integer.as_str(), integer.radix()).map_err(|_| too_large())?)
-        }
+        DeValue::Integer(integer) => Raw::Integer(
+            i64::from_str_radix(integer.as_str(), integer.radix()).map_err(|_| too_large())?,
+        ),
         DeValue::Float(float) => Raw::Float(float.as_str().parse().map_err(|_| too_large())?),
         DeValue::String(text) => Raw::Text(text.to_string()),
         DeValue::Boolean(flag) => Raw::Flag(*flag),
         DeValue::Datetime(date) => Raw::Text(date.to_string()),
-        DeValue::Array(items) => {
-            Raw::List(items.iter().map(|item| node(source, item, depth + 1)).collect::<Result<_>>()?)
-        }
+        DeValue::Array(items) => Raw::List(
+            items
+                .iter()
+                .map(|item| node(source, item, depth + 1))
+                .collect::<Result<_>>()?,
+        ),
         DeValue::Table(table) => Raw::Table(entries(source, table, depth)?),
     };
     Ok(Node { raw, place })

@@ -19,7 +19,9 @@ pub fn column(values: &[f64]) -> Matrix {
 }
 
 pub fn diagonal(values: &[f64]) -> Matrix {
-    Matrix::from_fn(values.len(), values.len(), |row, col| if row == col { values[row] } else { 0.0 })
+    Matrix::from_fn(values.len(), values.len(), |row, col| {
+        if row == col { values[row] } else { 0.0 }
+    })
 }
 
 /// A x.
@@ -33,11 +35,15 @@ pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
 
 /// A′y.
 pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
-    (0..a.ncols()).map(|col| dot(a.col_as_slice(col), y)).collect()
+    (0..a.ncols())
+        .map(|col| dot(a.col_as_slice(col), y))
+        .collect()
 }
 
 pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
-    Matrix::from_fn(a.nrows(), factors.len(), |row, col| a[(row, col)] * factors[col])
+    Matrix::from_fn(a.nrows(), factors.len(), |row, col| {
+        a[(row, col)] * factors[col]
+    })
 }
 
 pub fn row_norms(a: &Matrix) -> Vec<f64> {
@@ -49,7 +55,17 @@ pub fn row_norms(a: &Matrix) -> Vec<f64> {
 pub fn gram(a: MatRef<f64>) -> Matrix {
     let mut product = Matrix::zeros(a.ncols(), a.ncols());
     let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(&mut product, lower, Accum::Replace, a.transpose(), whole, a, whole, 1.0, Par::Seq);
+    triangular::matmul(
+        &mut product,
+        lower,
+        Accum::Replace,
+        a.transpose(),
+        whole,
+        a,
+        whole,
+        1.0,
+        Par::Seq,
+    );
     for col in 1..a.ncols() {
         (0..col).for_each(|row| product[(row, col)] = product[(col, row)]);
     }
@@ -58,7 +74,9 @@ pub fn gram(a: MatRef<f64>) -> Matrix {
 
 pub fn kronecker(a: &Matrix, b: &Matrix) -> Matrix {
     let (rows, cols) = b.shape();
-    Matrix::from_fn(a.nrows() * rows, a.ncols() * cols, |i, j| a[(i / rows, j / cols)] * b[(i % rows, j % cols)])
+    Matrix::from_fn(a.nrows() * rows, a.ncols() * cols, |i, j| {
+        a[(i / rows, j / cols)] * b[(i % rows, j % cols)]
+    })
 }
 
 pub fn inverse(a: &Matrix) -> Matrix {
@@ -102,7 +120,10 @@ fn reproduces(a: &Matrix, u: &Matrix, values: &[f64], v: &Matrix) -> bool {
     let mut inner = apply_transposed(v, &probe);
     super::simd::multiply(&mut inner, values);
     let tolerance = 1e3 * f64::EPSILON * (a.nrows() + a.ncols()) as f64 * max_abs(values);
-    apply(u, &inner).iter().zip(apply(a, &probe)).all(|(ours, direct)| (ours - direct).abs() <= tolerance)
+    apply(u, &inner)
+        .iter()
+        .zip(apply(a, &probe))
+        .all(|(ours, direct)| (ours - direct).abs() <= tolerance)
 }
 
 /// The thin decomposition A = U diag(values) V′, with the values descending.
@@ -117,21 +138,51 @@ impl Svd {
         require_finite(a)?;
         let (size, rank) = (a.norm_max(), a.nrows().min(a.ncols()));
         if size < f64::MIN_POSITIVE {
-            let (u, v) = (Matrix::identity(a.nrows(), rank), Matrix::identity(a.ncols(), rank));
-            return Ok(Self { u, values: vec![0.0; rank], v });
+            let (u, v) = (
+                Matrix::identity(a.nrows(), rank),
+                Matrix::identity(a.ncols(), rank),
+            );
+            return Ok(Self {
+                u,
+                values: vec![0.0; rank],
+                v,
+            });
         }
         // Nearly all our matrices are rank-deficient, where libraries have been silently wrong. So check the result,
         // and try the transpose, which takes another path, and then the slower method.
         let scaled = a * faer::Scale(size.recip());
         let attempt = |(method, transposed): (Method, bool)| {
-            let found = Self::by(method, if transposed { scaled.transpose() } else { scaled.as_ref() })?;
-            let (u, v) = if transposed { (found.v, found.u) } else { (found.u, found.v) };
-            let svd = Self { u, values: found.values.iter().map(|value| value * size).collect(), v };
+            let found = Self::by(
+                method,
+                if transposed {
+                    scaled.transpose()
+                } else {
+                    scaled.as_ref()
+                },
+            )?;
+            let (u, v) = if transposed {
+                (found.v, found.u)
+            } else {
+                (found.u, found.v)
+            };
+            let svd = Self {
+                u,
+                values: found.values.iter().map(|value| value * size).collect(),
+                v,
+            };
             reproduces(a, &svd.u, &svd.values, &svd.v).then_some(svd)
         };
-        match METHODS.into_iter().flat_map(|method| [(method, false), (method, true)]).find_map(attempt) {
+        match METHODS
+            .into_iter()
+            .flat_map(|method| [(method, false), (method, true)])
+            .find_map(attempt)
+        {
             Some(svd) => Ok(svd),
-            None => bail!("the singular value decomposition of a {} × {} matrix failed", a.nrows(), a.ncols()),
+            None => bail!(
+                "the singular value decomposition of a {} × {} matrix failed",
+                a.nrows(),
+                a.ncols()
+            ),
         }
     }
 
@@ -141,21 +192,51 @@ impl Svd {
         let mut params: svd::SvdParams = Auto::<f64>::auto();
         params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
         let rank = rows.min(cols);
-        let (mut u, mut values, mut v) = (Matrix::zeros(rows, rank), Diag::zeros(rank), Matrix::zeros(cols, rank));
-        let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(rows, cols, thin, thin, Par::Seq, params.into()));
+        let (mut u, mut values, mut v) = (
+            Matrix::zeros(rows, rank),
+            Diag::zeros(rank),
+            Matrix::zeros(cols, rank),
+        );
+        let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(
+            rows,
+            cols,
+            thin,
+            thin,
+            Par::Seq,
+            params.into(),
+        ));
         let stack = MemStack::new(&mut scratch);
-        svd::svd(a, values.as_mut(), Some(u.as_mut()), Some(v.as_mut()), Par::Seq, stack, params.into()).ok()?;
-        Some(Self { u, values: values.column_vector().iter().copied().collect(), v })
+        svd::svd(
+            a,
+            values.as_mut(),
+            Some(u.as_mut()),
+            Some(v.as_mut()),
+            Par::Seq,
+            stack,
+            params.into(),
+        )
+        .ok()?;
+        Some(Self {
+            u,
+            values: values.column_vector().iter().copied().collect(),
+            v,
+        })
     }
 
     /// How many singular values exceed `threshold`.
     pub fn rank(&self, threshold: f64) -> usize {
-        self.values.iter().take_while(|&&value| value > threshold).count()
+        self.values
+            .iter()
+            .take_while(|&&value| value > threshold)
+            .count()
     }
 
     /// The pseudo-inverse that keeps `rank` singular values.
     pub fn pseudo_inverse(&self, rank: usize) -> Matrix {
-        let inverses: Vec<f64> = self.values[..rank].iter().map(|value| value.recip()).collect();
+        let inverses: Vec<f64> = self.values[..rank]
+            .iter()
+            .map(|value| value.recip())
+            .collect();
         scale_columns(&self.v, &inverses) * self.u.subcols(0, rank).transpose()
     }
 }
@@ -165,9 +246,13 @@ pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
     require_finite(a)?;
     let size = a.norm_max().max(f64::MIN_POSITIVE);
     // faer reads only the lower triangle, so the check must too.
-    let scaled = Matrix::from_fn(a.nrows(), a.ncols(), |i, j| a[(i.max(j), i.min(j))] * size.recip());
-    let attempt =
-        |method| eigen_by(method, &scaled).filter(|(values, vectors)| reproduces(&scaled, vectors, values, vectors));
+    let scaled = Matrix::from_fn(a.nrows(), a.ncols(), |i, j| {
+        a[(i.max(j), i.min(j))] * size.recip()
+    });
+    let attempt = |method| {
+        eigen_by(method, &scaled)
+            .filter(|(values, vectors)| reproduces(&scaled, vectors, values, vectors))
+    };
     let (values, vectors) = METHODS
         .into_iter()
         .find_map(attempt)
@@ -181,16 +266,35 @@ fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
     let (size, wanted) = (a.nrows(), evd::ComputeEigenvectors::Yes);
     let (mut values, mut vectors) = (Diag::zeros(size), Matrix::zeros(size, size));
-    let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(size, wanted, Par::Seq, params.into()));
+    let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
+        size,
+        wanted,
+        Par::Seq,
+        params.into(),
+    ));
     let stack = MemStack::new(&mut scratch);
-    evd::self_adjoint_evd(a.as_ref(), values.as_mut(), Some(vectors.as_mut()), Par::Seq, stack, params.into()).ok()?;
+    evd::self_adjoint_evd(
+        a.as_ref(),
+        values.as_mut(),
+        Some(vectors.as_mut()),
+        Par::Seq,
+        stack,
+        params.into(),
+    )
+    .ok()?;
     Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
 /// F with FF′ = A, where negative eigenvalues of A count as zero.
 pub fn square_root(a: &Matrix) -> Result<Matrix> {
     let (values, vectors) = symmetric_eigen(a)?;
-    Ok(scale_columns(&vectors, &values.iter().map(|value| value.max(0.0).sqrt()).collect::<Vec<_>>()))
+    Ok(scale_columns(
+        &vectors,
+        &values
+            .iter()
+            .map(|value| value.max(0.0).sqrt())
+            .collect::<Vec<_>>(),
+    ))
 }
 
 /// A lower triangular F with FF′ = A. If A is singular, its diagonal grows by the least share that mends that.
@@ -200,17 +304,24 @@ impl Cholesky {
     pub fn new(a: &Matrix) -> Result<Self> {
         require_finite(a)?;
         let size = a.nrows();
-        let scales: Vec<f64> = (0..size).map(|k| a[(k, k)].max(f64::MIN_POSITIVE).sqrt()).collect();
+        let scales: Vec<f64> = (0..size)
+            .map(|k| a[(k, k)].max(f64::MIN_POSITIVE).sqrt())
+            .collect();
         for jitter in [1e-13, 1e-11, 1e-8, 1e-4] {
-            let correlation =
-                Matrix::from_fn(
-                    size,
-                    size,
-                    |i, j| if i == j { 1.0 + jitter } else { a[(i, j)] / scales[i] / scales[j] },
-                );
+            let correlation = Matrix::from_fn(size, size, |i, j| {
+                if i == j {
+                    1.0 + jitter
+                } else {
+                    a[(i, j)] / scales[i] / scales[j]
+                }
+            });
             if let Ok(factor) = correlation.llt(Side::Lower) {
                 return Ok(Self(Matrix::from_fn(size, size, |i, j| {
-                    if i >= j { scales[i] * factor.L()[(i, j)] } else { 0.0 }
+                    if i >= j {
+                        scales[i] * factor.L()[(i, j)]
+                    } else {
+                        0.0
+                    }
                 })));
             }
         }
@@ -228,11 +339,21 @@ impl Cholesky {
 pub fn triangular_factor(a: &Matrix) -> Matrix {
     let qr = a.qr();
     let r = qr.thin_R();
-    Matrix::from_fn(a.ncols(), a.ncols(), |i, j| if i <= j && i < r.nrows() { r[(i, j)] } else { 0.0 })
+    Matrix::from_fn(a.ncols(), a.ncols(), |i, j| {
+        if i <= j && i < r.nrows() {
+            r[(i, j)]
+        } else {
+            0.0
+        }
+    })
 }
 
 /// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the cache.
-pub fn tall_triangular_factor(rows: usize, cols: usize, entry: impl Fn(usize, usize) -> f64 + Sync) -> Result<Matrix> {
+pub fn tall_triangular_factor(
+    rows: usize,
+    cols: usize,
+    entry: impl Fn(usize, usize) -> f64 + Sync,
+) -> Result<Matrix> {
     let slab = (8 * cols).max(512);
     let factors = super::parallel::map(rows.div_ceil(slab).max(1), |index| {
         let first = index * slab;
@@ -241,13 +362,17 @@ pub fn tall_triangular_factor(rows: usize, cols: usize, entry: impl Fn(usize, us
     })?;
     Ok(match &factors[..] {
         [only] => only.clone(),
-        _ => triangular_factor(&Matrix::from_fn(factors.len() * cols, cols, |i, j| factors[i / cols][(i % cols, j)])),
+        _ => triangular_factor(&Matrix::from_fn(factors.len() * cols, cols, |i, j| {
+            factors[i / cols][(i % cols, j)]
+        })),
     })
 }
 
 /// The largest singular value, by power iteration.
 pub fn spectral_norm(a: &Matrix) -> f64 {
-    let mut direction: Vec<f64> = (0..a.ncols()).map(|k| 1.0 + (1.0 + k as f64).sin()).collect();
+    let mut direction: Vec<f64> = (0..a.ncols())
+        .map(|k| 1.0 + (1.0 + k as f64).sin())
+        .collect();
     let (mut norm, mut length) = (0.0, column(&direction).norm_l2());
     for _ in 0..200 {
         direction.iter_mut().for_each(|value| *value /= length);
@@ -281,12 +406,30 @@ mod tests {
     #[test]
     fn both_methods_find_a_known_spectrum() {
         let a = Matrix::from_fn(200, 200, |i, j| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)]);
-        let exact = (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 201.0).cos());
+        let exact =
+            (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 201.0).cos());
         for method in METHODS {
-            let (svd, (values, vectors)) = (Svd::by(method, a.as_ref()).unwrap(), eigen_by(method, &a).unwrap());
-            assert!(svd.values.iter().rev().zip(exact.clone()).all(|(ours, exact)| (ours - exact).abs() < 1e-12));
-            assert!(values.iter().zip(exact.clone()).all(|(ours, exact)| (ours - exact).abs() < 1e-12));
-            assert!(reproduces(&a, &svd.u, &svd.values, &svd.v) && reproduces(&a, &vectors, &values, &vectors));
+            let (svd, (values, vectors)) = (
+                Svd::by(method, a.as_ref()).unwrap(),
+                eigen_by(method, &a).unwrap(),
+            );
+            assert!(
+                svd.values
+                    .iter()
+                    .rev()
+                    .zip(exact.clone())
+                    .all(|(ours, exact)| (ours - exact).abs() < 1e-12)
+            );
+            assert!(
+                values
+                    .iter()
+                    .zip(exact.clone())
+                    .all(|(ours, exact)| (ours - exact).abs() < 1e-12)
+            );
+            assert!(
+                reproduces(&a, &svd.u, &svd.values, &svd.v)
+                    && reproduces(&a, &vectors, &values, &vectors)
+            );
             assert!(!reproduces(&a, &vectors, &svd.values, &vectors));
         }
     }

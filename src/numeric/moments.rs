@@ -16,7 +16,14 @@ pub struct Moments {
 
 impl Default for Moments {
     fn default() -> Self {
-        Self { count: 0.0, mean: 0.0, scatter: 0.0, sum_abs: 0.0, min_abs: f64::INFINITY, max_abs: 0.0 }
+        Self {
+            count: 0.0,
+            mean: 0.0,
+            scatter: 0.0,
+            sum_abs: 0.0,
+            min_abs: f64::INFINITY,
+            max_abs: 0.0,
+        }
     }
 }
 
@@ -49,14 +56,24 @@ impl Moments {
 
     pub fn push(&mut self, value: f64) {
         let size = value.abs();
-        self.merge(&Self { count: 1.0, mean: value, scatter: 0.0, sum_abs: size, min_abs: size, max_abs: size });
+        self.merge(&Self {
+            count: 1.0,
+            mean: value,
+            scatter: 0.0,
+            sum_abs: size,
+            min_abs: size,
+            max_abs: size,
+        });
     }
 
     pub fn merge(&mut self, other: &Self) {
         if other.count == 0.0 {
             return;
         }
-        let (gap, share) = (other.mean - self.mean, other.count / (self.count + other.count));
+        let (gap, share) = (
+            other.mean - self.mean,
+            other.count / (self.count + other.count),
+        );
         self.scatter += other.scatter + gap * (gap * self.count) * share;
         self.mean += gap * share;
         self.count += other.count;
@@ -77,8 +94,10 @@ impl Moments {
     /// mean(w²) / mean(|w|)², unless all values are zero.
     pub fn divergence(&self) -> Option<f64> {
         let size = self.sum_abs / self.count;
-        (size > 0.0)
-            .then(|| (self.scatter / self.count / size / size + (self.mean / size).powi(2)).clamp(1.0, self.count))
+        (size > 0.0).then(|| {
+            (self.scatter / self.count / size / size + (self.mean / size).powi(2))
+                .clamp(1.0, self.count)
+        })
     }
 }
 

@@ -18,7 +18,11 @@ pub fn map<T: Send>(count: usize, work: impl Fn(usize) -> Result<T> + Sync) -> R
         let needed = index < first_failure.load(relaxed);
         needed.then(|| work(index).inspect_err(|_| _ = first_failure.fetch_min(index, relaxed)))
     };
-    let results: Vec<_> = (0..count).into_par_iter().with_max_len(1 + count / 256).map(attempt).collect();
+    let results: Vec<_> = (0..count)
+        .into_par_iter()
+        .with_max_len(1 + count / 256)
+        .map(attempt)
+        .collect();
     results.into_iter().flatten().collect()
 }
 
@@ -30,7 +34,9 @@ pub fn for_each_in_order<T: Send>(
 ) -> Result<()> {
     let wave = 8 * rayon::current_num_threads();
     for start in (0..count).step_by(wave) {
-        map(wave.min(count - start), |offset| work(start + offset))?.into_iter().for_each(&mut take);
+        map(wave.min(count - start), |offset| work(start + offset))?
+            .into_iter()
+            .for_each(&mut take);
     }
     Ok(())
 }

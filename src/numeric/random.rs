@@ -33,7 +33,9 @@ pub fn key(seed: u64, path: &[u64]) -> u64 {
         let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
         x ^ (x >> 31)
     };
-    path.iter().fold(mix(seed), |state, &step| mix(state.rotate_left(23) ^ mix(step)))
+    path.iter().fold(mix(seed), |state, &step| {
+        mix(state.rotate_left(23) ^ mix(step))
+    })
 }
 
 /// The top 52 bits, as a number strictly between 0 and 1.
@@ -44,7 +46,8 @@ pub fn unit_interval(bits: u64) -> f64 {
 
 /// A standard normal number that depends on `name` alone.
 pub fn normal_at(name: u64) -> f64 {
-    (-2.0 * unit_interval(key(name, &[0])).ln()).sqrt() * (TAU * unit_interval(key(name, &[1]))).cos()
+    (-2.0 * unit_interval(key(name, &[0])).ln()).sqrt()
+        * (TAU * unit_interval(key(name, &[1]))).cos()
 }
 
 pub struct Stream {
@@ -58,7 +61,10 @@ impl Stream {
         let lanes = std::array::from_fn(|word| {
             std::array::from_fn(|lane| key(name ^ ((word * LANES + lane + 1) as u64) << 56, &[]))
         });
-        Self { single: Xoshiro256PlusPlus::seed_from_u64(name), lanes }
+        Self {
+            single: Xoshiro256PlusPlus::seed_from_u64(name),
+            lanes,
+        }
     }
 
     #[inline]
@@ -78,7 +84,8 @@ impl Stream {
     }
 
     pub fn binomial(&mut self, trials: u64, chance: f64) -> u64 {
-        Binomial::new(trials, chance.clamp(0.0, 1.0)).map_or(0, |binomial| binomial.sample(&mut self.single))
+        Binomial::new(trials, chance.clamp(0.0, 1.0))
+            .map_or(0, |binomial| binomial.sample(&mut self.single))
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {
@@ -89,7 +96,10 @@ impl Stream {
 
     /// As many indices as there are weights, each about as often as its share of their sum.
     pub fn systematic_resample(&mut self, weights: &[f64]) -> Vec<usize> {
-        let (step, offset) = (weights.iter().sum::<f64>() / weights.len() as f64, self.uniform());
+        let (step, offset) = (
+            weights.iter().sum::<f64>() / weights.len() as f64,
+            self.uniform(),
+        );
         let (mut index, mut cumulative) = (0, weights[0]);
         let pick = |k: usize| {
             while cumulative < (k as f64 + offset) * step && index + 1 < weights.len() {
@@ -135,7 +145,12 @@ impl Stream {
     #[inline(always)]
     fn load<S: Simd>(&self, simd: S) -> [Bits<S>; 4] {
         let [a, b, c, d] = self.lanes;
-        [Bits::load_array(simd, a), Bits::load_array(simd, b), Bits::load_array(simd, c), Bits::load_array(simd, d)]
+        [
+            Bits::load_array(simd, a),
+            Bits::load_array(simd, b),
+            Bits::load_array(simd, c),
+            Bits::load_array(simd, d),
+        ]
     }
 
     #[inline(always)]
@@ -180,7 +195,10 @@ mod tests {
             let bytes = start.map(|word| word[lane].to_le_bytes()).concat();
             let mut published = Xoshiro256PlusPlus::from_seed(bytes.try_into().unwrap());
             for step in 0..5 {
-                assert_eq!(ours[step * LANES + lane], unit_interval(published.next_u64()));
+                assert_eq!(
+                    ours[step * LANES + lane],
+                    unit_interval(published.next_u64())
+                );
             }
         }
     }
@@ -203,9 +221,17 @@ mod tests {
     fn normal_numbers_have_normal_moments() {
         let mut values = vec![0.0; 1_000_003];
         Stream::new(3, &[]).fill_normal(&mut values);
-        for (power, moment, variance) in [(1, 0.0, 1.0), (2, 1.0, 2.0), (3, 0.0, 15.0), (4, 3.0, 96.0f64)] {
+        for (power, moment, variance) in [
+            (1, 0.0, 1.0),
+            (2, 1.0, 2.0),
+            (3, 0.0, 15.0),
+            (4, 3.0, 96.0f64),
+        ] {
             let mean = values.iter().map(|x| x.powi(power)).sum::<f64>() / values.len() as f64;
-            assert!((mean - moment).abs() < 5.0 * (variance / 1e6).sqrt(), "moment {power} is {mean}");
+            assert!(
+                (mean - moment).abs() < 5.0 * (variance / 1e6).sqrt(),
+                "moment {power} is {mean}"
+            );
         }
     }
 }

@@ -13,10 +13,11 @@ pub type Bits<S> = fearless_simd::u64x8<S>;
 
 /// The best instructions of this processor, unless `RUNNER_SIMD=portable` asks for none.
 pub fn level() -> Level {
-    static LEVEL: LazyLock<Level> = LazyLock::new(|| match std::env::var("RUNNER_SIMD").as_deref() {
-        Ok("portable") => Level::fallback(),
-        _ => Level::new(),
-    });
+    static LEVEL: LazyLock<Level> =
+        LazyLock::new(|| match std::env::var("RUNNER_SIMD").as_deref() {
+            Ok("portable") => Level::fallback(),
+            _ => Level::new(),
+        });
     *LEVEL
 }
 
@@ -86,7 +87,11 @@ pub fn padded(len: usize) -> Vec<f64> {
 /// The place of the first NaN or infinity.
 pub fn first_non_finite(values: &[f64]) -> Option<usize> {
     let all_finite = vectorised!(_ => values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY)));
-    if all_finite { None } else { values.iter().position(|value| !value.is_finite()) }
+    if all_finite {
+        None
+    } else {
+        values.iter().position(|value| !value.is_finite())
+    }
 }
 
 /// `values *= factors`, element by element.
@@ -101,10 +106,14 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// The order of additions is fixed, so the result does not depend on where the slices lie in memory.
 #[inline(always)]
 pub fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
-    let ((a_vectors, a_rest), (b_vectors, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    let ((a_vectors, a_rest), (b_vectors, b_rest)) =
+        (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
     let mut sum = splat(simd, 0.0);
     for (a, b) in a_vectors.iter().zip(b_vectors) {
         sum = load(simd, a, 0).mul_add(load(simd, b, 0), sum);
     }
-    a_rest.iter().zip(b_rest).fold(sum.reduce_sum(), |sum, (a, b)| sum + a * b)
+    a_rest
+        .iter()
+        .zip(b_rest)
+        .fold(sum.reduce_sum(), |sum, (a, b)| sum + a * b)
 }

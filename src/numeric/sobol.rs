@@ -30,9 +30,10 @@ static DIRECTIONS: LazyLock<[[u32; 32]; DIMENSIONS]> = LazyLock::new(|| {
                 Some(number) => number << (31 - bit),
                 None => (1..degree)
                     .filter(|back| polynomial >> (degree - 1 - back) & 1 == 1)
-                    .fold(directions[bit - degree] ^ (directions[bit - degree] >> degree), |sum, back| {
-                        sum ^ directions[bit - back]
-                    }),
+                    .fold(
+                        directions[bit - degree] ^ (directions[bit - degree] >> degree),
+                        |sum, back| sum ^ directions[bit - back],
+                    ),
             };
         }
     }
@@ -43,7 +44,9 @@ static DIRECTIONS: LazyLock<[[u32; 32]; DIMENSIONS]> = LazyLock::new(|| {
 fn digits(dimension: usize, first: u32, out: &mut [u32]) {
     let directions = &DIRECTIONS[dimension];
     let gray = first ^ (first >> 1);
-    let mut point = (0..32).filter(|bit| gray >> bit & 1 == 1).fold(0, |sum, bit| sum ^ directions[bit]);
+    let mut point = (0..32)
+        .filter(|bit| gray >> bit & 1 == 1)
+        .fold(0, |sum, bit| sum ^ directions[bit]);
     for (offset, slot) in out.iter_mut().enumerate() {
         *slot = point;
         point ^= directions[(first + offset as u32).trailing_ones() as usize % 32];
@@ -55,7 +58,9 @@ pub struct Scrambling([[u32; 4]; DIMENSIONS]);
 
 impl Scrambling {
     pub fn new(stream: &mut Stream) -> Self {
-        Self(std::array::from_fn(|_| std::array::from_fn(|_| (stream.bits() >> 32) as u32)))
+        Self(std::array::from_fn(|_| {
+            std::array::from_fn(|_| (stream.bits() >> 32) as u32)
+        }))
     }
 
     /// One coordinate of the points from `first` on.
@@ -87,19 +92,31 @@ mod tests {
     const SCIPY: [(u32, [u32; DIMENSIONS]); 4] = [
         (
             5,
-            [3758096384, 3758096384, 536870912, 1610612736, 3758096384, 2684354560, 3758096384, 1610612736, 1610612736],
+            [
+                3758096384, 3758096384, 536870912, 1610612736, 3758096384, 2684354560, 3758096384,
+                1610612736, 1610612736,
+            ],
         ),
         (
             100,
-            [1778384896, 1107296256, 3321888768, 3120562176, 3791650816, 3187671040, 100663296, 2046820352, 2717908992],
+            [
+                1778384896, 1107296256, 3321888768, 3120562176, 3791650816, 3187671040, 100663296,
+                2046820352, 2717908992,
+            ],
         ),
         (
             12345,
-            [2752774144, 3493593088, 688652288, 2262564864, 3816030208, 252968960, 546570240, 486801408, 3443785728],
+            [
+                2752774144, 3493593088, 688652288, 2262564864, 3816030208, 252968960, 546570240,
+                486801408, 3443785728,
+            ],
         ),
         (
             1000003,
-            [1187450880, 2413424640, 334991360, 1796354048, 3773812736, 2341023744, 948097024, 1145868288, 216535040],
+            [
+                1187450880, 2413424640, 334991360, 1796354048, 3773812736, 2341023744, 948097024,
+                1145868288, 216535040,
+            ],
         ),
     ];
 
@@ -109,7 +126,11 @@ mod tests {
             for (dimension, expected) in expected.into_iter().enumerate() {
                 let mut points = [0; 4];
                 digits(dimension, index - 3, &mut points);
-                assert_eq!(points[3].reverse_bits(), expected, "point {index}, dimension {dimension}");
+                assert_eq!(
+                    points[3].reverse_bits(),
+                    expected,
+                    "point {index}, dimension {dimension}"
+                );
             }
         }
     }
@@ -122,10 +143,14 @@ mod tests {
         scrambling.fill(0, 2048, &mut stream, &mut x);
         scrambling.fill(1, 2048, &mut stream, &mut y);
         for columns in (0..=10).map(|bits| f64::from(1 << bits)) {
-            let boxes = x.iter().zip(y).map(|(x, y)| ((x * columns) as u32, (y * 1024.0 / columns) as u32));
+            let boxes = x
+                .iter()
+                .zip(y)
+                .map(|(x, y)| ((x * columns) as u32, (y * 1024.0 / columns) as u32));
             assert_eq!(boxes.collect::<std::collections::HashSet<_>>().len(), 1024);
         }
-        let last_digits: std::collections::HashSet<u64> = x.iter().map(|x| (x * 1e15) as u64 % 10).collect();
+        let last_digits: std::collections::HashSet<u64> =
+            x.iter().map(|x| (x * 1e15) as u64 % 10).collect();
         assert_eq!(last_digits.len(), 10);
     }
 }

@@ -9,7 +9,11 @@ pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64
     let (_, &mut below, above) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
     let above = above.iter().copied().fold(f64::INFINITY, f64::min);
     let between = place.fract() > 0.0 && below.is_finite();
-    Some(if between { below + place.fract() * (above - below) } else { below })
+    Some(if between {
+        below + place.fract() * (above - below)
+    } else {
+        below
+    })
 }
 
 pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
@@ -21,12 +25,22 @@ pub fn rms(values: &[f64]) -> f64 {
 }
 
 pub fn max_abs(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most })
+    values.iter().fold(0.0, |most, value| {
+        if value.abs() > most {
+            value.abs()
+        } else {
+            most
+        }
+    })
 }
 
 /// The least and the greatest value; infinite, and the wrong way round, for no values.
 pub fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+    values
+        .into_iter()
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+            [low.min(value), high.max(value)]
+        })
 }
 
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
@@ -34,8 +48,12 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
 }
 
 pub fn chi_squared_quantile(share: f64, freedom: f64) -> f64 {
-    let Ok(distribution) = ChiSquared::new(freedom) else { return 0.0 };
-    bisect(0.0, 4.0 * freedom + 200.0, 40, |x| distribution.cdf(x) >= share)
+    let Ok(distribution) = ChiSquared::new(freedom) else {
+        return 0.0;
+    };
+    bisect(0.0, 4.0 * freedom + 200.0, 40, |x| {
+        distribution.cdf(x) >= share
+    })
 }
 
 /// The chance that Student's t exceeds `t`.
@@ -45,14 +63,26 @@ pub fn student_tail(t: f64, freedom: f64) -> f64 {
 
 /// The value that Student's t exceeds with the chance `tail`, which is below one half.
 pub fn student_threshold(tail: f64, freedom: f64) -> f64 {
-    bisect(-10.0, 40.0, 24, |log_t| student_tail(log_t.exp(), freedom) <= tail).exp()
+    bisect(-10.0, 40.0, 24, |log_t| {
+        student_tail(log_t.exp(), freedom) <= tail
+    })
+    .exp()
 }
 
 /// Where `passed` turns from false to true.
-pub fn bisect(mut low: f64, mut high: f64, steps: usize, mut passed: impl FnMut(f64) -> bool) -> f64 {
+pub fn bisect(
+    mut low: f64,
+    mut high: f64,
+    steps: usize,
+    mut passed: impl FnMut(f64) -> bool,
+) -> f64 {
     for _ in 0..steps {
         let middle = 0.5 * (low + high);
-        if passed(middle) { high = middle } else { low = middle }
+        if passed(middle) {
+            high = middle
+        } else {
+            low = middle
+        }
     }
     0.5 * (low + high)
 }
@@ -65,7 +95,11 @@ pub fn minimise(mut low: f64, mut high: f64, cost: impl Fn(f64) -> f64) -> f64 {
     for _ in 0..20 {
         let trial = high + SECTION * (low - high);
         let value = cost(trial);
-        if value < least { (high, inner, least) = (inner, trial, value) } else { (low, high) = (high, trial) }
+        if value < least {
+            (high, inner, least) = (inner, trial, value)
+        } else {
+            (low, high) = (high, trial)
+        }
     }
     inner
 }

@@ -30,7 +30,16 @@ impl Panel {
 
     pub fn halves(self) -> [Self; 2] {
         let middle = self.start + self.width() / 2;
-        [Self { end: middle, ..self }, Self { start: middle, ..self }]
+        [
+            Self {
+                end: middle,
+                ..self
+            },
+            Self {
+                start: middle,
+                ..self
+            },
+        ]
     }
 
     /// The panels between any edges, which need be neither sorted nor distinct.
@@ -38,12 +47,20 @@ impl Panel {
         let mut edges: Vec<u64> = edges.into_iter().collect();
         edges.sort_unstable();
         edges.dedup();
-        edges.windows(2).map(|pair| Self { start: pair[0], end: pair[1] }).collect()
+        edges
+            .windows(2)
+            .map(|pair| Self {
+                start: pair[0],
+                end: pair[1],
+            })
+            .collect()
     }
 
     /// Splits into `parts` nearly equal panels, or into single indices if there are fewer.
     pub fn split(self, parts: u64) -> Vec<Self> {
-        Self::between(even_edges(self.width(), parts.min(self.width())).map(|edge| self.start + edge))
+        Self::between(
+            even_edges(self.width(), parts.min(self.width())).map(|edge| self.start + edge),
+        )
     }
 
     pub fn rule(self) -> Arc<Rule> {
@@ -52,18 +69,24 @@ impl Panel {
             if rules.len() > 4096 {
                 rules.clear();
             }
-            rules.entry(self.width()).or_insert_with(|| Arc::new(Rule::new(self.width()))).clone()
+            rules
+                .entry(self.width())
+                .or_insert_with(|| Arc::new(Rule::new(self.width())))
+                .clone()
         })
     }
 
     pub fn nodes(self, rule: &Rule) -> impl Iterator<Item = f64> {
-        rule.offsets.iter().map(move |offset| self.start as f64 + offset)
+        rule.offsets
+            .iter()
+            .map(move |offset| self.start as f64 + offset)
     }
 }
 
 /// The edges that put index j in part ⌊j · parts / count⌋.
 pub fn even_edges(count: u64, parts: u64) -> impl Iterator<Item = u64> {
-    (0..=parts).map(move |part| (u128::from(part) * u128::from(count)).div_ceil(u128::from(parts)) as u64)
+    (0..=parts)
+        .map(move |part| (u128::from(part) * u128::from(count)).div_ceil(u128::from(parts)) as u64)
 }
 
 /// Nodes on the grid, both ends among them so that no jump goes unseen, and their weights.
@@ -78,19 +101,40 @@ impl Rule {
     fn new(width: u64) -> Self {
         if width <= DIRECT_WIDTH {
             let offsets = (0..width).map(|offset| offset as f64).collect();
-            return Self { offsets, weights: vec![1.0; width as usize], to_chebyshev: Vec::new() };
+            return Self {
+                offsets,
+                weights: vec![1.0; width as usize],
+                to_chebyshev: Vec::new(),
+            };
         }
         let last = (width - 1) as f64;
         // Chebyshev's points, rounded towards the middle: rounding them outwards can make a weight negative.
-        let from_end = |k: usize| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).ceil();
-        let offsets: Vec<f64> =
-            (0..NODES).map(|k| if 2 * k < NODES { from_end(k) } else { last - from_end(NODES - 1 - k) }).collect();
-        let values =
-            Matrix::from_fn(NODES, NODES, |node, k| (k as f64 * (2.0 * offsets[node] / last - 1.0).acos()).cos());
+        let from_end =
+            |k: usize| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).ceil();
+        let offsets: Vec<f64> = (0..NODES)
+            .map(|k| {
+                if 2 * k < NODES {
+                    from_end(k)
+                } else {
+                    last - from_end(NODES - 1 - k)
+                }
+            })
+            .collect();
+        let values = Matrix::from_fn(NODES, NODES, |node, k| {
+            (k as f64 * (2.0 * offsets[node] / last - 1.0).acos()).cos()
+        });
         let inverse = linalg::inverse(&values);
-        let sums: Vec<f64> = (0..NODES).map(|degree| chebyshev_sum(degree, last)).collect();
-        let to_chebyshev = (0..NODES).map(|k| std::array::from_fn(|node| inverse[(k, node)])).collect();
-        Self { offsets, weights: linalg::apply_transposed(&inverse, &sums), to_chebyshev }
+        let sums: Vec<f64> = (0..NODES)
+            .map(|degree| chebyshev_sum(degree, last))
+            .collect();
+        let to_chebyshev = (0..NODES)
+            .map(|k| std::array::from_fn(|node| inverse[(k, node)]))
+            .collect();
+        Self {
+            offsets,
+            weights: linalg::apply_transposed(&inverse, &sums),
+            to_chebyshev,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -100,7 +144,9 @@ impl Rule {
     /// An estimate of how far f strays from the polynomial through these values.
     #[inline(always)]
     pub fn misfit<S: Simd>(&self, simd: S, values: &[f64]) -> f64 {
-        let [.., last_but_one, last] = &self.to_chebyshev[..] else { return 0.0 };
+        let [.., last_but_one, last] = &self.to_chebyshev[..] else {
+            return 0.0;
+        };
         dot_with(simd, last_but_one, values).abs() + dot_with(simd, last, values).abs()
     }
 
@@ -113,8 +159,16 @@ impl Rule {
 
 /// The sum of a Chebyshev polynomial over `last + 1` even steps from −1 to 1. Euler–Maclaurin is exact here.
 fn chebyshev_sum(degree: usize, last: f64) -> f64 {
-    const BERNOULLI: [f64; 8] =
-        [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0, 5.0 / 66.0, -691.0 / 2730.0, 7.0 / 6.0, -3617.0 / 510.0];
+    const BERNOULLI: [f64; 8] = [
+        1.0 / 6.0,
+        -1.0 / 30.0,
+        1.0 / 42.0,
+        -1.0 / 30.0,
+        5.0 / 66.0,
+        -691.0 / 2730.0,
+        7.0 / 6.0,
+        -3617.0 / 510.0,
+    ];
     if degree % 2 == 1 {
         return 0.0;
     }
@@ -134,27 +188,46 @@ fn chebyshev_sum(degree: usize, last: f64) -> f64 {
 /// Σ cₖ Tₖ(x), by Clenshaw's recurrence.
 #[inline]
 pub fn chebyshev_value(coefficients: &[f64], x: f64) -> f64 {
-    let (next, after) =
-        coefficients[1..].iter().rfold((0.0, 0.0), |(next, after), c| (2.0 * x * next + (c - after), next));
+    let (next, after) = coefficients[1..]
+        .iter()
+        .rfold((0.0, 0.0), |(next, after), c| {
+            (2.0 * x * next + (c - after), next)
+        });
     coefficients[0] + x * next - after
 }
 
 /// Nodes and weights, which sum to one, from the squared off-diagonal of a symmetric Jacobi matrix.
 fn golub_welsch(order: usize, coupling: impl Fn(f64) -> f64) -> Result<Vec<(f64, f64)>> {
-    let jacobi =
-        Matrix::from_fn(order, order, |i, j| if i.abs_diff(j) == 1 { coupling(i.max(j) as f64).sqrt() } else { 0.0 });
+    let jacobi = Matrix::from_fn(order, order, |i, j| {
+        if i.abs_diff(j) == 1 {
+            coupling(i.max(j) as f64).sqrt()
+        } else {
+            0.0
+        }
+    });
     let (nodes, vectors) = linalg::symmetric_eigen(&jacobi)?;
-    Ok(nodes.into_iter().enumerate().map(|(k, node)| (node, vectors[(0, k)].powi(2))).collect())
+    Ok(nodes
+        .into_iter()
+        .enumerate()
+        .map(|(k, node)| (node, vectors[(0, k)].powi(2)))
+        .collect())
 }
 
 /// Gauss's rule for a sum over the panel, as (node, weight). The nodes lie between the indices.
 pub fn gauss_sum(panel: Panel, order: usize) -> Result<Vec<(f64, f64)>> {
     if panel.width() <= order as u64 {
-        return Ok((panel.start..panel.end).map(|index| (index as f64, 1.0)).collect());
+        return Ok((panel.start..panel.end)
+            .map(|index| (index as f64, 1.0))
+            .collect());
     }
     let width = panel.width() as f64;
-    let rule = golub_welsch(order, |k| k * k * (1.0 - (k / width).powi(2)) / (16.0 * k * k - 4.0))?;
-    Ok(rule.into_iter().map(|(x, weight)| (panel.start as f64 + (x + 0.5) * width - 0.5, weight * width)).collect())
+    let rule = golub_welsch(order, |k| {
+        k * k * (1.0 - (k / width).powi(2)) / (16.0 * k * k - 4.0)
+    })?;
+    Ok(rule
+        .into_iter()
+        .map(|(x, weight)| (panel.start as f64 + (x + 0.5) * width - 0.5, weight * width))
+        .collect())
 }
 
 /// The Gauss–Legendre rule on [0, 1].
@@ -172,14 +245,31 @@ mod tests {
     #[test]
     fn rules_have_positive_weights_and_match_plain_sums() {
         for width in (1..600).chain([4097, 100_003]) {
-            let panel = Panel { start: 7, end: 7 + width };
+            let panel = Panel {
+                start: 7,
+                end: 7 + width,
+            };
             let f = |index: f64| (3.0 * (index - 7.0) / width as f64).exp();
             let plain: f64 = (panel.start..panel.end).map(|index| f(index as f64)).sum();
             let rule = panel.rule();
-            assert!(rule.weights.iter().all(|&weight| weight > 0.0), "width {width}");
-            let ours: f64 = panel.nodes(&rule).zip(&rule.weights).map(|(node, weight)| weight * f(node)).sum();
-            let gauss: f64 = gauss_sum(panel, 9).unwrap().iter().map(|(node, weight)| weight * f(*node)).sum();
-            assert!((ours / plain - 1.0).abs() < 1e-13 && (gauss / plain - 1.0).abs() < 1e-13, "width {width}");
+            assert!(
+                rule.weights.iter().all(|&weight| weight > 0.0),
+                "width {width}"
+            );
+            let ours: f64 = panel
+                .nodes(&rule)
+                .zip(&rule.weights)
+                .map(|(node, weight)| weight * f(node))
+                .sum();
+            let gauss: f64 = gauss_sum(panel, 9)
+                .unwrap()
+                .iter()
+                .map(|(node, weight)| weight * f(*node))
+                .sum();
+            assert!(
+                (ours / plain - 1.0).abs() < 1e-13 && (gauss / plain - 1.0).abs() < 1e-13,
+                "width {width}"
+            );
         }
     }
 }

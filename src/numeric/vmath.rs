@@ -12,8 +12,12 @@ const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 /// ln 2 in two parts; the first is short enough that its multiples are exact.
 const LN_2_PARTS: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
 /// π/2 in parts of 33 bits.
-const HALF_PI_PARTS: [f64; 4] =
-    [1.570_796_326_734_125_6, 6.077_100_506_303_966e-11, 2.022_266_248_711_166_5e-21, 8.478_427_660_368_9e-32];
+const HALF_PI_PARTS: [f64; 4] = [
+    1.570_796_326_734_125_6,
+    6.077_100_506_303_966e-11,
+    2.022_266_248_711_166_5e-21,
+    8.478_427_660_368_9e-32,
+];
 
 /// The coefficients `sign`ᵏ / (`first` + `step`·k)!.
 const fn inverse_factorials<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
@@ -40,7 +44,11 @@ fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> 
         if let [_, _, third, fourth] = *quartet {
             part = x.mul_add(fourth, third).mul_add(square, part);
         }
-        sum = if k == 0 { part } else { sum.mul_add(square * square, part) };
+        sum = if k == 0 {
+            part
+        } else {
+            sum.mul_add(square * square, part)
+        };
     }
     sum
 }
@@ -58,12 +66,21 @@ fn within<S: Simd>(
     if covered.all_true() {
         return fast;
     }
-    Vector::load_array(x.simd, mend(fast.to_array(), x.to_array(), covered.to_bitmask(), exact))
+    Vector::load_array(
+        x.simd,
+        mend(fast.to_array(), x.to_array(), covered.to_bitmask(), exact),
+    )
 }
 
 #[cold]
 fn mend(fast: [f64; LANES], x: [f64; LANES], covered: u64, exact: fn(f64) -> f64) -> [f64; LANES] {
-    std::array::from_fn(|lane| if covered >> lane & 1 == 1 { fast[lane] } else { exact(x[lane]) })
+    std::array::from_fn(|lane| {
+        if covered >> lane & 1 == 1 {
+            fast[lane]
+        } else {
+            exact(x[lane])
+        }
+    })
 }
 
 /// Returns k and eʳ − 1, where x = k ln 2 + r.
@@ -71,7 +88,13 @@ fn mend(fast: [f64; LANES], x: [f64; LANES], covered: u64, exact: fn(f64) -> f64
 fn reduce_exp<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let k = x.mul_add(LOG2_E, ROUNDER) - ROUNDER;
     let r = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], x));
-    (k, (r * r).mul_add(polynomial(r, const { inverse_factorials::<12>(2, 1, 1.0) }), r))
+    (
+        k,
+        (r * r).mul_add(
+            polynomial(r, const { inverse_factorials::<12>(2, 1, 1.0) }),
+            r,
+        ),
+    )
 }
 
 #[inline(always)]
@@ -89,14 +112,23 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     // Two half-sized factors reach the subnormal numbers and infinity without a scalar detour.
     let (k, excess) = reduce_exp(x.max(-746.0).min(710.0));
     let half = k.mul_add(0.5, ROUNDER) - ROUNDER;
-    x.is_nan().select(x, (excess + 1.0) * power_of_two(half) * power_of_two(k - half))
+    x.is_nan().select(
+        x,
+        (excess + 1.0) * power_of_two(half) * power_of_two(k - half),
+    )
 }
 
 #[inline(always)]
 pub fn expm1<S: Simd>(x: Vector<S>) -> Vector<S> {
     let (k, excess) = reduce_exp(x.max(-40.0));
     let scale = power_of_two(k);
-    within(x, [f64::NEG_INFINITY, 700.0], excess.mul_add(scale, scale - 1.0), x, f64::exp_m1)
+    within(
+        x,
+        [f64::NEG_INFINITY, 700.0],
+        excess.mul_add(scale, scale - 1.0),
+        x,
+        f64::exp_m1,
+    )
 }
 
 #[inline(always)]
@@ -107,8 +139,12 @@ pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
     let k = Vector::from_bits((shifted >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
     let f = Vector::from_bits((shifted & ((1u64 << 52) - 1)) + lowest) - 1.0;
     let z = f / (f + 2.0);
-    let series =
-        z * z * polynomial(z * z, [3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0, 21.0].map(|odd| 2.0 / odd));
+    let series = z
+        * z
+        * polynomial(
+            z * z,
+            [3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0, 21.0].map(|odd| 2.0 / odd),
+        );
     let fast = k.mul_add(LN_2_PARTS[0], f + z.mul_add(series - f, k * LN_2_PARTS[1]));
     within(x, [f64::MIN_POSITIVE, f64::MAX], fast, x, f64::ln)
 }
@@ -131,8 +167,14 @@ pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let lost = k.mul_add(-HALF_PI_PARTS[1], exact - rough);
     let r = rough + k.mul_add(-HALF_PI_PARTS[3], k.mul_add(-HALF_PI_PARTS[2], lost));
     let square = r * r;
-    let sine = (-r * square).mul_add(polynomial(square, const { inverse_factorials::<8>(3, 2, -1.0) }), r);
-    let cosine = (-square).mul_add(polynomial(square, const { inverse_factorials::<8>(2, 2, -1.0) }), 1.0);
+    let sine = (-r * square).mul_add(
+        polynomial(square, const { inverse_factorials::<8>(3, 2, -1.0) }),
+        r,
+    );
+    let cosine = (-square).mul_add(
+        polynomial(square, const { inverse_factorials::<8>(2, 2, -1.0) }),
+        1.0,
+    );
     let even = (quadrant & 1u64).simd_eq(0u64);
     (
         Vector::from_bits(even.select(sine, cosine).to_bits() ^ ((quadrant & 2u64) << 62)),
@@ -164,13 +206,25 @@ pub fn sinc<S: Simd>(x: Vector<S>) -> Vector<S> {
 #[inline(always)]
 pub fn sinh<S: Simd>(x: Vector<S>) -> Vector<S> {
     let excess = expm1(x.abs());
-    within(x, [-700.0, 700.0], ((excess + excess / (excess + 1.0)) * 0.5).copysign(x), x, f64::sinh)
+    within(
+        x,
+        [-700.0, 700.0],
+        ((excess + excess / (excess + 1.0)) * 0.5).copysign(x),
+        x,
+        f64::sinh,
+    )
 }
 
 #[inline(always)]
 pub fn cosh<S: Simd>(x: Vector<S>) -> Vector<S> {
     let growth = exp(x.abs());
-    within(x, [-700.0, 700.0], (growth + splat(x.simd, 1.0) / growth) * 0.5, x, f64::cosh)
+    within(
+        x,
+        [-700.0, 700.0],
+        (growth + splat(x.simd, 1.0) / growth) * 0.5,
+        x,
+        f64::cosh,
+    )
 }
 
 #[inline(always)]
@@ -190,17 +244,35 @@ mod tests {
     /// Every magnitude, the ranges in daily use, the neighbours of multiples of π/2, and the special values.
     fn arguments() -> Vec<[f64; LANES]> {
         let mut stream = Stream::new(1, &[]);
-        let mut all = vec![0.0, -0.0, f64::NAN, f64::INFINITY, f64::NEG_INFINITY, f64::MAX, 5e-324, 1.0];
+        let mut all = vec![
+            0.0,
+            -0.0,
+            f64::NAN,
+            f64::INFINITY,
+            f64::NEG_INFINITY,
+            f64::MAX,
+            5e-324,
+            1.0,
+        ];
         for k in 0..100_000 {
             all.push(f64::from_bits(stream.bits()));
-            all.extend([1.0, 3.0, 40.0, 760.0, 2e6].map(|range| range * (2.0 * stream.uniform() - 1.0)));
-            all.extend([f64::from(k * 6 + k % 2) * std::f64::consts::FRAC_PI_2, 1.0 + 1e-6 * (stream.uniform() - 0.5)]);
+            all.extend(
+                [1.0, 3.0, 40.0, 760.0, 2e6].map(|range| range * (2.0 * stream.uniform() - 1.0)),
+            );
+            all.extend([
+                f64::from(k * 6 + k % 2) * std::f64::consts::FRAC_PI_2,
+                1.0 + 1e-6 * (stream.uniform() - 0.5),
+            ]);
         }
         all.as_chunks().0.to_vec()
     }
 
     fn ulps(a: f64, b: f64) -> u64 {
-        if a == b || (a.is_nan() && b.is_nan()) { 0 } else { a.to_bits().abs_diff(b.to_bits()) }
+        if a == b || (a.is_nan() && b.is_nan()) {
+            0
+        } else {
+            a.to_bits().abs_diff(b.to_bits())
+        }
     }
 
     #[test]

@@ -33,22 +33,41 @@ struct Sums {
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let (count, outputs) = (settings.chains.min(task.samples() as usize), task.outputs());
     let mut stream = Stream::new(task.seed, &[purpose::SAMPLES]);
-    let ((paths, to_start), (constant, to_scale)) =
-        (start::first_paths(task, count, &mut stream)?, constant::shortest_paths(task)?);
-    let bins = if matches!(task.target, Target::Function(_)) { task.bins.count } else { 0 };
+    let ((paths, to_start), (constant, to_scale)) = (
+        start::first_paths(task, count, &mut stream)?,
+        constant::shortest_paths(task)?,
+    );
+    let bins = if matches!(task.target, Target::Function(_)) {
+        task.bins.count
+    } else {
+        0
+    };
     let (ess, autocorrelation) = (vec![None; outputs], vec![None; outputs]);
-    let mut tally =
-        Tally { constant: Some(constant), kernel_evals: to_start + to_scale, ess, autocorrelation, ..Tally::default() };
+    let mut tally = Tally {
+        constant: Some(constant),
+        kernel_evals: to_start + to_scale,
+        ess,
+        autocorrelation,
+        ..Tally::default()
+    };
     if paths.is_empty() && constant.value == 0.0 {
         // No path has any weight, as at the start of a Volterra equation's interval.
         let estimates = vec![Some(vec![Estimate::default(); outputs]); task.budgets.len()];
-        return Ok(Tally { estimates, histogram: vec![Default::default(); bins], ..tally });
+        return Ok(Tally {
+            estimates,
+            histogram: vec![Default::default(); bins],
+            ..tally
+        });
     } else if paths.is_empty() {
-        bail!("no path with any weight was found to start the chains from; set the proposal, or use `sis-reduced`");
+        bail!(
+            "no path with any weight was found to start the chains from; set the proposal, or use `sis-reduced`"
+        );
     }
 
     let mut chains = Chains::new(task, settings.moves, paths);
-    let burn_in = settings.burn_in.unwrap_or(((8.0 * task.pilot.path_length().powi(2)) as u64).clamp(40, 20_000));
+    let burn_in = settings
+        .burn_in
+        .unwrap_or(((8.0 * task.pilot.path_length().powi(2)) as u64).clamp(40, 20_000));
     (0..burn_in).try_for_each(|_| chains.step(&mut stream))?;
     chains.counts = Default::default();
     let mut sums = Sums {
@@ -74,7 +93,11 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             }
         }
         let active = count.min(done as usize);
-        tally.estimates.push((0..outputs).map(|point| sums.estimate(point, active, constant)).collect());
+        tally.estimates.push(
+            (0..outputs)
+                .map(|point| sums.estimate(point, active, constant))
+                .collect(),
+        );
     }
 
     let visits: f64 = sums.shortest.iter().sum();
@@ -86,8 +109,10 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     for point in 0..outputs {
         let (ratio, variance) = sums.ratio(point, count);
         let [squares, of_shortest] = sums.products[point];
-        let if_independent = (squares - 2.0 * ratio * of_shortest + ratio * ratio * visits) / visits.powi(2);
-        tally.autocorrelation[point] = Some(variance / if_independent).filter(|time| time.is_finite() && *time > 0.0);
+        let if_independent =
+            (squares - 2.0 * ratio * of_shortest + ratio * ratio * visits) / visits.powi(2);
+        tally.autocorrelation[point] =
+            Some(variance / if_independent).filter(|time| time.is_finite() && *time > 0.0);
         tally.ess[point] = tally.autocorrelation[point].map(|time| done as f64 / time);
     }
     let visitors = |score: usize| sums.scores[score].iter().filter(|&&sum| sum != 0.0).count();
@@ -95,9 +120,17 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         .filter_map(|score| Some((sums.estimate(score, count, constant)?, visitors(score))))
         .collect();
     tally.fragile = sums.shortest.iter().filter(|&&visits| visits > 0.0).count() < 10;
-    tally.kernel_evals += 2 * (done + burn_in * count as u64) + if bins > 0 { done * outputs as u64 } else { 0 };
-    tally.draws.iter_mut().for_each(|draw| draw.weight *= constant.value * done as f64 / visits);
-    Ok(Tally { moves: chains.counts, max_weight: Some(sums.largest / sums.sizes), ..tally })
+    tally.kernel_evals +=
+        2 * (done + burn_in * count as u64) + if bins > 0 { done * outputs as u64 } else { 0 };
+    tally
+        .draws
+        .iter_mut()
+        .for_each(|draw| draw.weight *= constant.value * done as f64 / visits);
+    Ok(Tally {
+        moves: chains.counts,
+        max_weight: Some(sums.largest / sums.sizes),
+        ..tally
+    })
 }
 
 impl Sums {
@@ -108,15 +141,20 @@ impl Sums {
             Target::Function(points) => points,
             Target::Point(point) => {
                 let mut of_shortest = 0.0;
-                for ((path, shortest), score) in
-                    paths.iter().zip(&mut self.shortest[first..]).zip(&mut self.scores[0][first..])
+                for ((path, shortest), score) in paths
+                    .iter()
+                    .zip(&mut self.shortest[first..])
+                    .zip(&mut self.scores[0][first..])
                 {
                     *shortest += is_shortest(path);
                     *score += path.sign;
                     of_shortest += path.sign * is_shortest(path);
                     tally.lengths.add(0, path.states(), 1);
                 }
-                self.products[0] = [self.products[0][0] + paths.len() as f64, self.products[0][1] + of_shortest];
+                self.products[0] = [
+                    self.products[0][0] + paths.len() as f64,
+                    self.products[0][1] + of_shortest,
+                ];
                 (self.largest, self.sizes) = (1.0, self.sizes + paths.len() as f64);
                 let recorded = paths.iter().take(task.draws - tally.draws.len());
                 tally.draws.extend(recorded.map(|path| PathDraw {
@@ -130,25 +168,47 @@ impl Sums {
         // The first link is the window, which the weight takes out again.
         let weights: Vec<f64> = paths.iter().map(|path| path.sign / path.links[0]).collect();
         let (starts, mut scores) = (
-            Cloud::of(task.equation.dimension(), paths.iter().map(|path| &path.coordinates[..])),
+            Cloud::of(
+                task.equation.dimension(),
+                paths.iter().map(|path| &path.coordinates[..]),
+            ),
             vec![0.0; paths.len()],
         );
         let mut from = starts.clone();
-        for ((point, sums), products) in points.iter().zip(&mut self.scores).zip(&mut self.products) {
-            from.0.iter_mut().zip(point).for_each(|(axis, &coordinate)| axis.fill(coordinate));
-            task.equation.kernel(&from, &starts, &weights, &mut scores)?;
+        for ((point, sums), products) in points.iter().zip(&mut self.scores).zip(&mut self.products)
+        {
+            from.0
+                .iter_mut()
+                .zip(point)
+                .for_each(|(axis, &coordinate)| axis.fill(coordinate));
+            task.equation
+                .kernel(&from, &starts, &weights, &mut scores)?;
             for ((score, sum), path) in scores.iter().zip(&mut sums[first..]).zip(paths) {
                 *sum += score;
-                *products = [products[0] + score * score, products[1] + score * is_shortest(path)];
+                *products = [
+                    products[0] + score * score,
+                    products[1] + score * is_shortest(path),
+                ];
             }
         }
         for (chain, (path, weight)) in (first..).zip(paths.iter().zip(weights)) {
-            let draw = PathDraw { length: path.states() - 1, start: path.coordinates[0], weight };
+            let draw = PathDraw {
+                length: path.states() - 1,
+                start: path.coordinates[0],
+                weight,
+            };
             self.shortest[chain] += is_shortest(path);
-            (self.largest, self.sizes) = (self.largest.max(weight.abs()), self.sizes + weight.abs());
-            task.bins.of(draw.start).inspect(|bin| self.scores[points.len() + bin][chain] += weight);
-            task.ranges.of(draw.start).inspect(|&range| tally.lengths.add(range, draw.length, 1));
-            tally.draws.extend((tally.draws.len() < task.draws).then_some(draw));
+            (self.largest, self.sizes) =
+                (self.largest.max(weight.abs()), self.sizes + weight.abs());
+            task.bins
+                .of(draw.start)
+                .inspect(|bin| self.scores[points.len() + bin][chain] += weight);
+            task.ranges
+                .of(draw.start)
+                .inspect(|&range| tally.lengths.add(range, draw.length, 1));
+            tally
+                .draws
+                .extend((tally.draws.len() < task.draws).then_some(draw));
         }
         Ok(())
     }
@@ -157,9 +217,15 @@ impl Sums {
     fn ratio(&self, score: usize, chains: usize) -> (f64, f64) {
         let (scores, visits) = (&self.scores[score], self.shortest.iter().sum::<f64>());
         let ratio = scores.iter().sum::<f64>() / visits;
-        let scatter: f64 =
-            scores.iter().zip(&self.shortest).map(|(score, shortest)| (score - ratio * shortest).powi(2)).sum();
-        (ratio, scatter * chains as f64 / (chains as f64 - 1.0) / visits.powi(2))
+        let scatter: f64 = scores
+            .iter()
+            .zip(&self.shortest)
+            .map(|(score, shortest)| (score - ratio * shortest).powi(2))
+            .sum();
+        (
+            ratio,
+            scatter * chains as f64 / (chains as f64 - 1.0) / visits.powi(2),
+        )
     }
 
     fn estimate(&self, score: usize, chains: usize, constant: Estimate) -> Option<Estimate> {

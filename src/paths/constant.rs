@@ -17,20 +17,37 @@ const BATCH: usize = 2048;
 pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
     if task.equation.dimension() == 1 {
         let (check, spent) = by_sampling(task, 2)?;
-        let (space, stretch) =
-            (Space::grid('t', &[[0.0, 1.0]], GRID), Stretch::new(task.equation, task.pilot, 0, 14.0));
-        let table = tabulate(&space, &space.axes[0].all().split(32), Placement::Sums(1e-10), |nodes| {
-            let (positions, slopes) = space.positions(&nodes.slices(), nodes.len())[0]
-                .iter()
-                .map(|&u| stretch.at(u))
-                .unzip::<_, _, Vec<_>, Vec<_>>();
-            Ok(linalg::column(&integrand(task, &Cloud::of(1, positions.chunks(1)), &slopes)?))
-        })?;
+        let (space, stretch) = (
+            Space::grid('t', &[[0.0, 1.0]], GRID),
+            Stretch::new(task.equation, task.pilot, 0, 14.0),
+        );
+        let table = tabulate(
+            &space,
+            &space.axes[0].all().split(32),
+            Placement::Sums(1e-10),
+            |nodes| {
+                let (positions, slopes) = space.positions(&nodes.slices(), nodes.len())[0]
+                    .iter()
+                    .map(|&u| stretch.at(u))
+                    .unzip::<_, _, Vec<_>, Vec<_>>();
+                Ok(linalg::column(&integrand(
+                    task,
+                    &Cloud::of(1, positions.chunks(1)),
+                    &slopes,
+                )?))
+            },
+        )?;
         let value = table.mean(|node| table.values[(node, 0)]);
         // A singularity or a narrow peak can fool the quadrature; sampling then takes over.
         let agrees = (value - check.value).abs() <= 8.0 * check.variance.sqrt() + 1e-3 * value;
         if agrees && table.error < 1e-6 && table.values.norm_max() <= 1e4 * value {
-            return Ok((Estimate { value, variance: (value * table.error).powi(2) }, spent + table.nodes.len() as u64));
+            return Ok((
+                Estimate {
+                    value,
+                    variance: (value * table.error).powi(2),
+                },
+                spent + table.nodes.len() as u64,
+            ));
         }
     }
     by_sampling(task, task.samples().div_ceil(BATCH as u64).max(2))
@@ -41,24 +58,41 @@ fn by_sampling(task: &Task, batches: u64) -> Result<(Estimate, u64)> {
         Target::Point(point) => (point, &task.pilot.step),
         Target::Function(points) => (&points[0][..], &task.pilot.start),
     };
-    let (from, mut stream, mut weights) =
-        (Cloud::at(origin, BATCH), Stream::new(task.seed, &[purpose::CONSTANT]), Moments::default());
+    let (from, mut stream, mut weights) = (
+        Cloud::at(origin, BATCH),
+        Stream::new(task.seed, &[purpose::CONSTANT]),
+        Moments::default(),
+    );
     let (mut to, mut inverse) = (from.clone(), vec![0.0; BATCH]);
     for _ in 0..batches {
         proposal.draw(&from, &mut stream, &mut to, &mut inverse);
         weights.merge(&Moments::of(&integrand(task, &to, &inverse)?));
     }
-    Ok((Estimate { value: weights.mean, variance: weights.variance_of_mean() }, weights.count as u64))
+    Ok((
+        Estimate {
+            value: weights.mean,
+            variance: weights.variance_of_mean(),
+        },
+        weights.count as u64,
+    ))
 }
 
 /// |first link · g| at these states, times `factors`.
 fn integrand(task: &Task, states: &Cloud, factors: &[f64]) -> Result<Vec<f64>> {
     let (mut first, mut values) = (vec![0.0; factors.len()], vec![0.0; factors.len()]);
     match task.target {
-        Target::Point(point) => task.equation.kernel(&Cloud::at(point, factors.len()), states, factors, &mut first)?,
+        Target::Point(point) => task.equation.kernel(
+            &Cloud::at(point, factors.len()),
+            states,
+            factors,
+            &mut first,
+        )?,
         Target::Function(_) => {
             task.pilot.start.inverse_density(states, states, &mut first);
-            first.iter_mut().zip(factors).for_each(|(inverse, factor)| *inverse = factor / *inverse);
+            first
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(inverse, factor)| *inverse = factor / *inverse);
         }
     }
     task.equation.source(states, &first, &mut values)?;

@@ -15,11 +15,26 @@ pub struct Cloud(pub Vec<Vec<f64>>);
 
 impl Cloud {
     pub fn at(point: &[f64], capacity: usize) -> Self {
-        Self(point.iter().map(|&coordinate| vec![coordinate; capacity + LANES]).collect())
+        Self(
+            point
+                .iter()
+                .map(|&coordinate| vec![coordinate; capacity + LANES])
+                .collect(),
+        )
     }
 
     pub fn of<'a>(dimension: usize, points: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
-        Self((0..dimension).map(|axis| points.clone().map(|point| point[axis]).chain([0.0; LANES]).collect()).collect())
+        Self(
+            (0..dimension)
+                .map(|axis| {
+                    points
+                        .clone()
+                        .map(|point| point[axis])
+                        .chain([0.0; LANES])
+                        .collect()
+                })
+                .collect(),
+        )
     }
 
     pub fn point(&self, k: usize) -> Vec<f64> {
@@ -28,12 +43,17 @@ impl Cloud {
 
     #[inline]
     pub fn set(&mut self, k: usize, point: &[f64]) {
-        self.0.iter_mut().zip(point).for_each(|(axis, &coordinate)| axis[k] = coordinate);
+        self.0
+            .iter_mut()
+            .zip(point)
+            .for_each(|(axis, &coordinate)| axis[k] = coordinate);
     }
 
     /// Evaluates a formula of one point.
     pub fn evaluate(&self, tape: &Tape, out: &mut [f64]) {
-        tape.evaluate_with(out, |axis, first, target| target.copy_from_slice(&self.0[axis][first..][..target.len()]));
+        tape.evaluate_with(out, |axis, first, target| {
+            target.copy_from_slice(&self.0[axis][first..][..target.len()])
+        });
     }
 }
 
@@ -53,15 +73,26 @@ impl Equation {
     /// K at each pair, unchecked.
     pub(super) fn raw_kernel(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
         self.kernel.evaluate_with(out, |input, first, target| {
-            let axis = from.0.get(input).unwrap_or_else(|| &to.0[input - from.0.len()]);
+            let axis = from
+                .0
+                .get(input)
+                .unwrap_or_else(|| &to.0[input - from.0.len()]);
             target.copy_from_slice(&axis[first..][..target.len()]);
         });
     }
 
     /// `out = factors · K`. Where a factor is zero the kernel does not count, and may be anything.
-    pub(super) fn kernel(&self, from: &Cloud, to: &Cloud, factors: &[f64], out: &mut [f64]) -> Result<()> {
+    pub(super) fn kernel(
+        &self,
+        from: &Cloud,
+        to: &Cloud,
+        factors: &[f64],
+        out: &mut [f64],
+    ) -> Result<()> {
         self.raw_kernel(from, to, out);
-        weigh(out, factors, |k, value| kernel_fault(value, &from.point(k), &to.point(k)))
+        weigh(out, factors, |k, value| {
+            kernel_fault(value, &from.point(k), &to.point(k))
+        })
     }
 
     /// `out = factors · g`.
@@ -95,7 +126,9 @@ fn weigh(values: &mut [f64], factors: &[f64], fault: impl Fn(usize, f64) -> Erro
 
 pub fn kernel_fault(value: f64, s: &[f64], t: &[f64]) -> Error {
     let (s, t) = (describe_point('s', s), describe_point('t', t));
-    Error::new(format!("the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"))
+    Error::new(format!(
+        "the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"
+    ))
 }
 
 pub fn source_fault(value: f64, s: &[f64]) -> Error {

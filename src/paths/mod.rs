@@ -55,6 +55,10 @@ impl Task<'_> {
 
     /// The points at which the task estimates.
     fn outputs(&self) -> usize {
-        if let Target::Function(points) = self.target { points.len() } else { 1 }
+        if let Target::Function(points) = self.target {
+            points.len()
+        } else {
+            1
+        }
     }
 }

@@ -67,9 +67,18 @@ pub struct Chains<'a> {
 
 impl<'a> Chains<'a> {
     pub fn new(task: &'a Task, moves: Moves, paths: Vec<Path>) -> Self {
-        let (count, cloud) = (paths.len(), Cloud::at(&paths[0].coordinates[..task.equation.dimension()], paths.len()));
-        let (proposed, uniforms, values) =
-            (vec![Move::default(); count], vec![0.0; 3 * count], [(); 5].map(|()| vec![0.0; count]));
+        let (count, cloud) = (
+            paths.len(),
+            Cloud::at(
+                &paths[0].coordinates[..task.equation.dimension()],
+                paths.len(),
+            ),
+        );
+        let (proposed, uniforms, values) = (
+            vec![Move::default(); count],
+            vec![0.0; 3 * count],
+            [(); 5].map(|()| vec![0.0; count]),
+        );
         Self {
             task,
             moves,
@@ -95,19 +104,35 @@ impl<'a> Chains<'a> {
 
     /// Picks each chain's move, and gathers the states around it. Written without branches, which would be mispredicted.
     fn choose(&mut self) {
-        let (dimension, uniforms) = (self.task.equation.dimension(), self.uniforms.as_chunks::<3>().0);
-        let root = if let Target::Point(point) = self.task.target { Some(point) } else { None };
-        for (chain, ((path, proposed), &[u, v, _])) in
-            self.paths.iter().zip(&mut self.proposed).zip(uniforms).enumerate()
+        let (dimension, uniforms) = (
+            self.task.equation.dimension(),
+            self.uniforms.as_chunks::<3>().0,
+        );
+        let root = if let Target::Point(point) = self.task.target {
+            Some(point)
+        } else {
+            None
+        };
+        for (chain, ((path, proposed), &[u, v, _])) in self
+            .paths
+            .iter()
+            .zip(&mut self.proposed)
+            .zip(uniforms)
+            .enumerate()
         {
             let (kind, states) = (
-                usize::from(u < self.moves.birth + self.moves.death) + usize::from(u < self.moves.death),
+                usize::from(u < self.moves.birth + self.moves.death)
+                    + usize::from(u < self.moves.death),
                 path.states(),
             );
             // A birth may fill any gap, the one after the last state too. Otherwise a death there could not be undone.
             let place = (v * (states + usize::from(kind == BIRTH)) as f64) as usize;
             let following = place + usize::from(kind != BIRTH);
-            *proposed = Move { kind, place, is_last: following == states };
+            *proposed = Move {
+                kind,
+                place,
+                is_last: following == states,
+            };
             let state = |k: usize| &path.coordinates[k.min(states - 1) * dimension..][..dimension];
             // With nothing before it, a proposal leans on the state after it.
             let before = std::hint::select_unpredictable(
@@ -128,21 +153,40 @@ impl<'a> Chains<'a> {
         let mut leaning = has_lone_states.then(|| self.before.clone());
         for (chain, proposed) in self.proposed.iter().enumerate().filter(|_| has_lone_states) {
             // A lone state leans on itself, so the way back starts from the new one.
-            if let Some(leaning) =
-                leaning.as_mut().filter(|_| proposed.kind == UPDATE && proposed.place == 0 && proposed.is_last)
+            if let Some(leaning) = leaning
+                .as_mut()
+                .filter(|_| proposed.kind == UPDATE && proposed.place == 0 && proposed.is_last)
             {
-                leaning.0.iter_mut().zip(&self.new.0).for_each(|(leaning, new)| leaning[chain] = new[chain]);
+                leaning
+                    .0
+                    .iter_mut()
+                    .zip(&self.new.0)
+                    .for_each(|(leaning, new)| leaning[chain] = new[chain]);
             }
         }
-        proposal.inverse_density(leaning.as_ref().unwrap_or(&self.before), &self.old, old_inverse);
+        proposal.inverse_density(
+            leaning.as_ref().unwrap_or(&self.before),
+            &self.old,
+            old_inverse,
+        );
 
         if let Some(width) = self.moves.update_width {
             let updates = || {
-                self.proposed.iter().enumerate().filter(|(_, proposed)| proposed.kind == UPDATE).map(|(chain, _)| chain)
+                self.proposed
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, proposed)| proposed.kind == UPDATE)
+                    .map(|(chain, _)| chain)
             };
             updates().for_each(|chain| (new_inverse[chain], old_inverse[chain]) = (1.0, 1.0));
             let mut steps = vec![0.0; self.paths.len()];
-            for ((new, old), &[low, high]) in self.new.0.iter_mut().zip(&self.old.0).zip(&self.task.equation.domain) {
+            for ((new, old), &[low, high]) in self
+                .new
+                .0
+                .iter_mut()
+                .zip(&self.old.0)
+                .zip(&self.task.equation.domain)
+            {
                 stream.fill_normal(&mut steps);
                 for chain in updates() {
                     let moved = old[chain] + width * steps[chain];
@@ -153,7 +197,9 @@ impl<'a> Chains<'a> {
         }
         // A death joins its neighbours, so its "new" state is the one after it, or at the end the one before it.
         for ((new, before), after) in self.new.0.iter_mut().zip(&self.before.0).zip(&self.after.0) {
-            for (((new, &before), &after), proposed) in new.iter_mut().zip(before).zip(after).zip(&self.proposed) {
+            for (((new, &before), &after), proposed) in
+                new.iter_mut().zip(before).zip(after).zip(&self.proposed)
+            {
                 let neighbour = std::hint::select_unpredictable(proposed.is_last, before, after);
                 *new = std::hint::select_unpredictable(proposed.kind == DEATH, neighbour, *new);
             }
@@ -168,31 +214,60 @@ impl<'a> Chains<'a> {
         self.new.evaluate(&equation.source, source);
         if matches!(self.task.target, Target::Function(_)) {
             let mut inverse_window = vec![0.0; into.len()];
-            self.task.pilot.start.inverse_density(&self.new, &self.new, &mut inverse_window);
-            let firsts =
-                into.iter_mut().zip(inverse_window).zip(&self.proposed).filter(|(_, proposed)| proposed.place == 0);
+            self.task
+                .pilot
+                .start
+                .inverse_density(&self.new, &self.new, &mut inverse_window);
+            let firsts = into
+                .iter_mut()
+                .zip(inverse_window)
+                .zip(&self.proposed)
+                .filter(|(_, proposed)| proposed.place == 0);
             firsts.for_each(|((into, inverse), _)| *into = inverse.recip());
         }
     }
 
     fn decide(&mut self) -> Result<()> {
         use std::hint::select_unpredictable as pick;
-        let ([new_inverse, old_inverse, into, out, source], dimension) = (&self.values, self.task.equation.dimension());
-        let odds = [1.0, self.moves.death / self.moves.birth, self.moves.birth / self.moves.death];
-        for (chain, (path, &Move { kind, place, is_last })) in self.paths.iter_mut().zip(&self.proposed).enumerate() {
+        let ([new_inverse, old_inverse, into, out, source], dimension) =
+            (&self.values, self.task.equation.dimension());
+        let odds = [
+            1.0,
+            self.moves.death / self.moves.birth,
+            self.moves.birth / self.moves.death,
+        ];
+        for (
+            chain,
+            (
+                path,
+                &Move {
+                    kind,
+                    place,
+                    is_last,
+                },
+            ),
+        ) in self.paths.iter_mut().zip(&self.proposed).enumerate()
+        {
             let (is_birth, is_death) = (kind == BIRTH, kind == DEATH);
             let first = pick(is_death & is_last, source[chain], into[chain]);
             let second = pick(is_death, 1.0, pick(is_last, source[chain], out[chain]));
-            let (old_first, old_second) =
-                (path.links[place], pick(is_birth, 1.0, path.links[path.states().min(place + 1)]));
+            let (old_first, old_second) = (
+                path.links[place],
+                pick(is_birth, 1.0, path.links[path.states().min(place + 1)]),
+            );
             let forward = pick(is_death, f64::from(path.states() > 1), new_inverse[chain]);
             // Quotients first, so that neither long paths nor large links overflow.
             let change = (first / old_first) * (second / old_second);
             self.counts[kind][0] += 1;
             if !(first.is_finite() & second.is_finite()) && forward != 0.0 {
-                let (value, new) = (if first.is_finite() { second } else { first }, self.new.point(chain));
+                let (value, new) = (
+                    if first.is_finite() { second } else { first },
+                    self.new.point(chain),
+                );
                 return Err(match (first.is_finite(), is_last) {
-                    (false, _) if !(is_death && is_last) => kernel_fault(value, &self.before.point(chain), &new),
+                    (false, _) if !(is_death && is_last) => {
+                        kernel_fault(value, &self.before.point(chain), &new)
+                    }
                     (_, false) => kernel_fault(value, &new, &self.after.point(chain)),
                     _ => source_fault(value, &new),
                 });
@@ -206,7 +281,9 @@ impl<'a> Chains<'a> {
                 for (axis, new) in self.new.0.iter().enumerate() {
                     match kind {
                         UPDATE => path.coordinates[place * dimension + axis] = new[chain],
-                        BIRTH => path.coordinates.insert(place * dimension + axis, new[chain]),
+                        BIRTH => path
+                            .coordinates
+                            .insert(place * dimension + axis, new[chain]),
                         _ => _ = path.coordinates.remove(place * dimension),
                     }
                 }

@@ -53,7 +53,8 @@ impl Axis {
             Family::Normal => vmath::exp(z * z * -0.5) * (2.0 * PI).sqrt().recip(),
             Family::Logistic => {
                 let decay = vmath::exp(z.abs() * -LOGISTIC_SCALE.recip());
-                decay / ((decay + 1.0) * (decay + 1.0)) * ((1.0 - heavy) / LOGISTIC_SCALE) + cauchy * heavy
+                decay / ((decay + 1.0) * (decay + 1.0)) * ((1.0 - heavy) / LOGISTIC_SCALE)
+                    + cauchy * heavy
             }
             _ => cauchy,
         }
@@ -95,11 +96,18 @@ impl Proposal {
                         y
                     }
                 };
-                to.iter_mut().zip(means).for_each(|(z, mean)| *z = mirrored(mean + axis.width * *z));
+                to.iter_mut()
+                    .zip(means)
+                    .for_each(|(z, mean)| *z = mirrored(mean + axis.width * *z));
             }
         }
         self.inverse_density(from, to, inverse);
-        for (axis, to) in self.0.iter().zip(&mut to.0).filter(|(axis, _)| axis.family != Family::Uniform) {
+        for (axis, to) in self
+            .0
+            .iter()
+            .zip(&mut to.0)
+            .filter(|(axis, _)| axis.family != Family::Uniform)
+        {
             for (y, inverse) in to
                 .iter_mut()
                 .zip(&mut *inverse)
@@ -131,7 +139,9 @@ impl Proposal {
         let (mut next, rate) = (0.0, (-self.heavy_share()).ln_1p());
         loop {
             next += (stream.uniform().ln() / rate).floor();
-            let Some(slot) = out[..len].get_mut(next as usize) else { break };
+            let Some(slot) = out[..len].get_mut(next as usize) else {
+                break;
+            };
             *slot = cauchy(stream.uniform());
             next += 1.0;
         }
@@ -142,11 +152,21 @@ impl Proposal {
         out.fill(
             self.0
                 .iter()
-                .map(|axis| if axis.family == Family::Uniform { axis.bounds[1] - axis.bounds[0] } else { axis.width })
+                .map(|axis| {
+                    if axis.family == Family::Uniform {
+                        axis.bounds[1] - axis.bounds[0]
+                    } else {
+                        axis.width
+                    }
+                })
                 .product(),
         );
-        for ((axis, from), to) in
-            self.0.iter().zip(&from.0).zip(&to.0).filter(|((axis, _), _)| axis.family != Family::Uniform)
+        for ((axis, from), to) in self
+            .0
+            .iter()
+            .zip(&from.0)
+            .zip(&to.0)
+            .filter(|((axis, _), _)| axis.family != Family::Uniform)
         {
             let mut values = padded(len);
             axis.means(from, &mut values[..len]);

@@ -37,7 +37,11 @@ struct Sums {
 
 impl Sums {
     fn new(task: &Task) -> Self {
-        let bins = if matches!(task.target, Target::Function(_)) { task.bins.count } else { 0 };
+        let bins = if matches!(task.target, Target::Function(_)) {
+            task.bins.count
+        } else {
+            0
+        };
         let empty = Moments::default();
         Self {
             by_point: vec![empty; task.outputs()],
@@ -50,15 +54,23 @@ impl Sums {
     }
 
     fn merge(&mut self, other: Self, draws: usize) {
-        let theirs = other.by_point.iter().chain(&other.by_bin).chain([&other.weights]);
+        let theirs = other
+            .by_point
+            .iter()
+            .chain(&other.by_bin)
+            .chain([&other.weights]);
         self.by_point
             .iter_mut()
             .chain(&mut self.by_bin)
             .chain([&mut self.weights])
             .zip(theirs)
             .for_each(|(ours, theirs)| ours.merge(theirs));
-        other.lengths.iter().for_each(|(range, length, count)| self.lengths.add(range, length, count));
-        self.draws.extend(other.draws.into_iter().take(draws - self.draws.len()));
+        other
+            .lengths
+            .iter()
+            .for_each(|(range, length, count)| self.lengths.add(range, length, count));
+        self.draws
+            .extend(other.draws.into_iter().take(draws - self.draws.len()));
         self.kernel_evals += other.kernel_evals;
     }
 }
@@ -74,15 +86,25 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     for &budget in task.budgets {
         let unit = |k: usize| {
             let first = done + k as u64 * UNIT;
-            let (mut stream, mut sums, end) =
-                (Stream::new(task.seed, &[purpose::SAMPLES, first]), Sums::new(task), budget.min(first + UNIT));
+            let (mut stream, mut sums, end) = (
+                Stream::new(task.seed, &[purpose::SAMPLES, first]),
+                Sums::new(task),
+                budget.min(first + UNIT),
+            );
             let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
             for first in (first..end).step_by(COHORT as usize) {
-                cohort.walk(task, death, settings.reduced, COHORT.min(end - first) as usize, &mut stream)?;
+                cohort.walk(
+                    task,
+                    death,
+                    settings.reduced,
+                    COHORT.min(end - first) as usize,
+                    &mut stream,
+                )?;
                 cohort.score(
                     task,
                     &mut sums,
-                    (first < task.draws as u64).then_some(&mut Stream::new(first, &[purpose::ORDER])),
+                    (first < task.draws as u64)
+                        .then_some(&mut Stream::new(first, &[purpose::ORDER])),
                 )?;
             }
             (task.progress)((end - first) as f64 / task.samples() as f64);
@@ -94,7 +116,10 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         estimates.push(Some(
             sums.by_point
                 .iter()
-                .map(|ours| Estimate { value: ours.mean - known, variance: ours.variance_of_mean() })
+                .map(|ours| Estimate {
+                    value: ours.mean - known,
+                    variance: ours.variance_of_mean(),
+                })
                 .collect(),
         ));
         done = budget;
@@ -106,21 +131,33 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     }
     let over_all_paths = |&(mut bin): &Moments| {
         let visits = bin.count;
-        bin.merge(&Moments { count: done as f64 - visits, ..Moments::default() });
-        (Estimate { value: bin.mean, variance: bin.variance_of_mean() }, visits as usize)
+        bin.merge(&Moments {
+            count: done as f64 - visits,
+            ..Moments::default()
+        });
+        (
+            Estimate {
+                value: bin.mean,
+                variance: bin.variance_of_mean(),
+            },
+            visits as usize,
+        )
     };
     let weights = sums.weights;
     Ok(Tally {
         estimates,
         histogram: sums.by_bin.iter().map(over_all_paths).collect(),
-        ess: sums.by_point.iter().map(|ours| Some(ours.count / ours.divergence()?)).collect(),
+        ess: sums
+            .by_point
+            .iter()
+            .map(|ours| Some(ours.count / ours.divergence()?))
+            .collect(),
         autocorrelation: vec![None; task.outputs()],
         max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
         fragile: done >= 1000
-            && sums
-                .by_point
-                .iter()
-                .any(|ours| ours.scatter > 0.0 && (ours.max_abs - ours.mean.abs()).powi(2) > 0.7 * ours.scatter),
+            && sums.by_point.iter().any(|ours| {
+                ours.scatter > 0.0 && (ours.max_abs - ours.mean.abs()).powi(2) > 0.7 * ours.scatter
+            }),
         death: Some(death),
         lengths: sums.lengths,
         draws: sums.draws,
@@ -162,11 +199,23 @@ impl Cohort {
         }
     }
 
-    fn walk(&mut self, task: &Task, death: f64, reduced: bool, count: usize, stream: &mut Stream) -> Result<()> {
+    fn walk(
+        &mut self,
+        task: &Task,
+        death: f64,
+        reduced: bool,
+        count: usize,
+        stream: &mut Stream,
+    ) -> Result<()> {
         let (equation, from_point) = (task.equation, matches!(task.target, Target::Point(_)));
         self.running[..count].fill(1.0);
         if !from_point {
-            task.pilot.start.draw(&self.here, stream, &mut self.start, &mut self.running[..count]);
+            task.pilot.start.draw(
+                &self.here,
+                stream,
+                &mut self.start,
+                &mut self.running[..count],
+            );
         }
         self.here.clone_from(&self.start);
         self.scores.clear();
@@ -178,18 +227,29 @@ impl Cohort {
             let (surviving, survival) = if is_certain {
                 (alive, 1.0)
             } else {
-                (stream.binomial(alive as u64, 1.0 - death) as usize, 1.0 - death)
+                (
+                    stream.binomial(alive as u64, 1.0 - death) as usize,
+                    1.0 - death,
+                )
             };
             self.survivors.push(alive);
             if !is_certain {
                 equation.source(&self.here, &self.running, &mut self.values[..alive])?;
-                let (first, factor) = if reduced { (0, 1.0) } else { (surviving, death.recip()) };
-                let scored = self.scores[first..alive].iter_mut().zip(&self.values[first..]);
+                let (first, factor) = if reduced {
+                    (0, 1.0)
+                } else {
+                    (surviving, death.recip())
+                };
+                let scored = self.scores[first..alive]
+                    .iter_mut()
+                    .zip(&self.values[first..]);
                 vectorised!(_ => scored.for_each(|(score, value)| *score += factor * value));
             }
             alive = surviving;
             let (inverse, factor) = (&mut self.inverse[..alive], survival.recip());
-            task.pilot.step.draw(&self.here, stream, &mut self.next, inverse);
+            task.pilot
+                .step
+                .draw(&self.here, stream, &mut self.next, inverse);
             // A path that has lost all weight stays at zero, even where the proposal's density underflows.
             vectorised!(_ => inverse.iter_mut().zip(&self.running).for_each(|(inverse, &weight)| *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight }));
             equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
@@ -202,19 +262,35 @@ impl Cohort {
     fn score(&mut self, task: &Task, sums: &mut Sums, order: Option<&mut Stream>) -> Result<()> {
         let (count, weights) = (self.scores.len(), Moments::of(&self.scores));
         let ends = self.survivors.iter().skip(1).chain([&0]);
-        let by_length = self.survivors.iter().zip(ends).map(|(&alive, &surviving)| surviving..alive).enumerate();
-        let paths = by_length.clone().flat_map(|(length, paths)| paths.map(move |k| (length, k)));
+        let by_length = self
+            .survivors
+            .iter()
+            .zip(ends)
+            .map(|(&alive, &surviving)| surviving..alive)
+            .enumerate();
+        let paths = by_length
+            .clone()
+            .flat_map(|(length, paths)| paths.map(move |k| (length, k)));
         sums.weights.merge(&weights);
         sums.kernel_evals += self.survivors[1..].iter().sum::<usize>() as u64;
         if let Target::Function(points) = task.target {
             for (point, sum) in points.iter().zip(&mut sums.by_point) {
-                task.equation.kernel(&Cloud::at(point, count), &self.start, &self.scores, &mut self.values[..count])?;
+                task.equation.kernel(
+                    &Cloud::at(point, count),
+                    &self.start,
+                    &self.scores,
+                    &mut self.values[..count],
+                )?;
                 sum.merge(&Moments::of(&self.values[..count]));
             }
             sums.kernel_evals += (points.len() * count) as u64;
             for (length, k) in paths.clone() {
-                task.bins.of(self.start.0[0][k]).inspect(|&bin| sums.by_bin[bin].push(self.scores[k]));
-                task.ranges.of(self.start.0[0][k]).inspect(|&range| sums.lengths.add(range, length, 1));
+                task.bins
+                    .of(self.start.0[0][k])
+                    .inspect(|&bin| sums.by_bin[bin].push(self.scores[k]));
+                task.ranges
+                    .of(self.start.0[0][k])
+                    .inspect(|&range| sums.lengths.add(range, length, 1));
             }
         } else {
             sums.by_point[0].merge(&weights);

@@ -13,8 +13,15 @@ const PATIENCE: usize = 400;
 
 /// Empty if no path with any weight was found. Also returns the kernel values spent.
 pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(Vec<Path>, u64)> {
-    let (equation, depth) = (task.equation, ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000));
-    let (mut paths, mut totals, mut spent) = (vec![Path::default(); chains], vec![f64::NEG_INFINITY; chains], 0);
+    let (equation, depth) = (
+        task.equation,
+        ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000),
+    );
+    let (mut paths, mut totals, mut spent) = (
+        vec![Path::default(); chains],
+        vec![f64::NEG_INFINITY; chains],
+        0,
+    );
     for round in 0..PATIENCE {
         let found = totals.iter().filter(|total| total.is_finite()).count();
         if round >= CANDIDATES && (found == chains || spent > 20_000_000) {
@@ -29,30 +36,52 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
             chains,
         );
         // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor overflow.
-        let (mut history, mut running, mut shift) = (Vec::new(), vec![1.0; chains], vec![0.0; chains]);
-        let (mut inverse, mut sources, mut chosen) = (vec![0.0; chains], vec![0.0; chains], vec![None; chains]);
+        let (mut history, mut running, mut shift) =
+            (Vec::new(), vec![1.0; chains], vec![0.0; chains]);
+        let (mut inverse, mut sources, mut chosen) =
+            (vec![0.0; chains], vec![0.0; chains], vec![None; chains]);
         for step in 0..depth {
             let (mut next, mut links) = (here.clone(), vec![0.0; chains]);
             if step == 0 && matches!(task.target, Target::Function(_)) {
-                task.pilot.start.draw(&here, stream, &mut next, &mut inverse);
-                links = inverse.iter().map(|&inverse| if inverse > 0.0 { inverse.recip() } else { 0.0 }).collect();
+                task.pilot
+                    .start
+                    .draw(&here, stream, &mut next, &mut inverse);
+                links = inverse
+                    .iter()
+                    .map(|&inverse| if inverse > 0.0 { inverse.recip() } else { 0.0 })
+                    .collect();
             } else {
                 task.pilot.step.draw(&here, stream, &mut next, &mut inverse);
-                let counts: Vec<f64> =
-                    inverse.iter().zip(&running).map(|(inverse, running)| f64::from(inverse * running > 0.0)).collect();
+                let counts: Vec<f64> = inverse
+                    .iter()
+                    .zip(&running)
+                    .map(|(inverse, running)| f64::from(inverse * running > 0.0))
+                    .collect();
                 equation.kernel(&here, &next, &counts, &mut links)?;
             }
-            running.iter_mut().zip(&links).zip(&inverse).for_each(|((running, link), inverse)| {
-                *running = if *link == 0.0 { 0.0 } else { *running * link.abs() * inverse }
-            });
+            running
+                .iter_mut()
+                .zip(&links)
+                .zip(&inverse)
+                .for_each(|((running, link), inverse)| {
+                    *running = if *link == 0.0 {
+                        0.0
+                    } else {
+                        *running * link.abs() * inverse
+                    }
+                });
             equation.source(
                 &next,
-                &running.iter().map(|&running| f64::from(running > 0.0)).collect::<Vec<_>>(),
+                &running
+                    .iter()
+                    .map(|&running| f64::from(running > 0.0))
+                    .collect::<Vec<_>>(),
                 &mut sources,
             )?;
             for chain in (0..chains).filter(|&chain| sources[chain] != 0.0) {
                 // The largest of the log-weights, each with Gumbel noise, is a draw in proportion to the weights.
-                let score = shift[chain] + (running[chain] * sources[chain].abs() / -stream.uniform().ln()).ln();
+                let score = shift[chain]
+                    + (running[chain] * sources[chain].abs() / -stream.uniform().ln()).ln();
                 if score > totals[chain] {
                     (totals[chain], chosen[chain]) = (score, Some((step, sources[chain])));
                 }
@@ -71,12 +100,25 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
                 break;
             }
         }
-        for (chain, (last, source)) in
-            chosen.into_iter().enumerate().filter_map(|(chain, chosen)| Some((chain, chosen?)))
+        for (chain, (last, source)) in chosen
+            .into_iter()
+            .enumerate()
+            .filter_map(|(chain, chosen)| Some((chain, chosen?)))
         {
-            let links: Vec<f64> = history[..=last].iter().map(|step| step.1[chain]).chain([source]).collect();
-            let coordinates = history[..=last].iter().flat_map(|step| step.0.point(chain)).collect();
-            paths[chain] = Path { coordinates, sign: links.iter().map(|link| link.signum()).product(), links };
+            let links: Vec<f64> = history[..=last]
+                .iter()
+                .map(|step| step.1[chain])
+                .chain([source])
+                .collect();
+            let coordinates = history[..=last]
+                .iter()
+                .flat_map(|step| step.0.point(chain))
+                .collect();
+            paths[chain] = Path {
+                coordinates,
+                sign: links.iter().map(|link| link.signum()).product(),
+                links,
+            };
         }
     }
     paths.retain(|path| !path.links.is_empty());

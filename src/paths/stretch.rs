@@ -28,7 +28,12 @@ impl Stretch {
 
     /// The position, and its derivative.
     pub fn at(&self, share: f64) -> (f64, f64) {
-        let (x, slope) = (self.range[0] + share * (self.range[1] - self.range[0]), self.range[1] - self.range[0]);
-        self.warp.map_or((x, slope), |(middle, width)| (middle + width * x.sinh(), slope * width * x.cosh()))
+        let (x, slope) = (
+            self.range[0] + share * (self.range[1] - self.range[0]),
+            self.range[1] - self.range[0],
+        );
+        self.warp.map_or((x, slope), |(middle, width)| {
+            (middle + width * x.sinh(), slope * width * x.cosh())
+        })
     }
 }

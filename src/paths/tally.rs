@@ -14,7 +14,9 @@ pub struct Bins {
 impl Bins {
     #[inline]
     pub fn of(&self, x: f64) -> Option<usize> {
-        (self.low..=self.high).contains(&x).then(|| (((x - self.low) / self.width()) as usize).min(self.count - 1))
+        (self.low..=self.high)
+            .contains(&x)
+            .then(|| (((x - self.low) / self.width()) as usize).min(self.count - 1))
     }
 
     pub fn width(&self) -> f64 {
@@ -22,7 +24,8 @@ impl Bins {
     }
 
     pub fn edges(&self, bin: usize) -> [f64; 2] {
-        [bin, bin + 1].map(|edge| self.low + (self.high - self.low) * edge as f64 / self.count as f64)
+        [bin, bin + 1]
+            .map(|edge| self.low + (self.high - self.low) * edge as f64 / self.count as f64)
     }
 }
 
@@ -49,7 +52,11 @@ impl Lengths {
     #[inline]
     pub fn add(&mut self, range: usize, length: usize, count: u64) {
         let length = length.min(LONGEST_COUNTED);
-        match self.0.get_mut(range).and_then(|counts| counts.get_mut(length)) {
+        match self
+            .0
+            .get_mut(range)
+            .and_then(|counts| counts.get_mut(length))
+        {
             Some(total) => *total += count,
             None => {
                 self.0.resize(self.0.len().max(range + 1), Vec::new());
@@ -60,10 +67,12 @@ impl Lengths {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (usize, usize, u64)> {
-        self.0
-            .iter()
-            .enumerate()
-            .flat_map(|(range, counts)| counts.iter().enumerate().map(move |(length, &count)| (range, length, count)))
+        self.0.iter().enumerate().flat_map(|(range, counts)| {
+            counts
+                .iter()
+                .enumerate()
+                .map(move |(length, &count)| (range, length, count))
+        })
     }
 }
 

@@ -32,14 +32,20 @@ impl Line {
         let pieces = match kind {
             Kind::Linear => {
                 let gaps = size as u128 - 1;
-                Panel::between(
-                    (0..=gaps)
-                        .map(|node| (2 * node * u128::from(count)).saturating_sub(gaps).div_ceil(2 * gaps) as u64),
-                )
+                Panel::between((0..=gaps).map(|node| {
+                    (2 * node * u128::from(count))
+                        .saturating_sub(gaps)
+                        .div_ceil(2 * gaps) as u64
+                }))
             }
             _ => Panel::between(even_edges(count, size as u64)),
         };
-        Self { kind, size, count, pieces }
+        Self {
+            kind,
+            size,
+            count,
+            pieces,
+        }
     }
 
     fn fraction(&self, index: f64) -> f64 {
@@ -47,7 +53,8 @@ impl Line {
     }
 
     fn piece_of(&self, index: f64) -> usize {
-        let guess = ((self.fraction(index) * self.pieces.len() as f64) as usize).min(self.pieces.len() - 1);
+        let guess =
+            ((self.fraction(index) * self.pieces.len() as f64) as usize).min(self.pieces.len() - 1);
         let piece = self.pieces[guess];
         guess + usize::from(index >= piece.end as f64) - usize::from(index < piece.start as f64)
     }
@@ -56,17 +63,25 @@ impl Line {
     pub fn support(&self, functions: &Range<usize>) -> Panel {
         let (first, last) = match self.kind {
             Kind::Constant => (functions.start, functions.end - 1),
-            Kind::Linear => (functions.start.saturating_sub(1), (functions.end - 1).min(self.size - 2)),
+            Kind::Linear => (
+                functions.start.saturating_sub(1),
+                (functions.end - 1).min(self.size - 2),
+            ),
             Kind::Cosine => (0, self.size - 1),
         };
-        Panel { start: self.pieces[first].start, end: self.pieces[last].end }
+        Panel {
+            start: self.pieces[first].start,
+            end: self.pieces[last].end,
+        }
     }
 
     /// One function at an index of its support.
     pub fn value(&self, function: usize, index: f64) -> f64 {
         match self.kind {
             Kind::Constant => 1.0,
-            Kind::Linear => (1.0 - (self.fraction(index) * (self.size - 1) as f64 - function as f64).abs()).max(0.0),
+            Kind::Linear => (1.0
+                - (self.fraction(index) * (self.size - 1) as f64 - function as f64).abs())
+            .max(0.0),
             Kind::Cosine => (PI * function as f64 * self.fraction(index)).cos(),
         }
     }
@@ -86,7 +101,10 @@ impl Line {
                 let (mut sine, mut cosine) = (0.0, 1.0);
                 for function in 0..self.size {
                     visit(function, cosine);
-                    (sine, cosine) = (sine * step_cosine + cosine * step_sine, cosine * step_cosine - sine * step_sine);
+                    (sine, cosine) = (
+                        sine * step_cosine + cosine * step_sine,
+                        cosine * step_cosine - sine * step_sine,
+                    );
                 }
             }
         }
@@ -97,7 +115,11 @@ impl Line {
         if self.kind == Kind::Constant {
             1.0
         } else {
-            functions.clone().map(|l| self.value(l, index).powi(2)).sum::<f64>().sqrt()
+            functions
+                .clone()
+                .map(|l| self.value(l, index).powi(2))
+                .sum::<f64>()
+                .sqrt()
         }
     }
 
@@ -111,7 +133,9 @@ impl Line {
                 Kind::Linear => {
                     for (node, weight) in gauss_sum(piece, 2)? {
                         for (l, q) in [(k, k), (k, k + 1), (k + 1, k), (k + 1, k + 1)] {
-                            gram[(l, q)] += weight / self.count as f64 * self.value(l, node) * self.value(q, node);
+                            gram[(l, q)] += weight / self.count as f64
+                                * self.value(l, node)
+                                * self.value(q, node);
                         }
                     }
                 }
@@ -138,7 +162,10 @@ pub struct Basis {
 
 impl Basis {
     pub fn new(kind: Kind, size: usize, space: &Space) -> Self {
-        Self { line: Line::new(kind, size, space.axes[0].count), dimension: space.axes.len() }
+        Self {
+            line: Line::new(kind, size, space.axes[0].count),
+            dimension: space.axes.len(),
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -151,9 +178,9 @@ impl Basis {
         let (line, size) = (&self.line, self.line.size);
         line.visit(indices[0][k], |a, x| match indices {
             [_, second] => line.visit(second[k], |b, y| visit(a * size + b, x * y)),
-            [_, second, third] => {
-                line.visit(second[k], |b, y| line.visit(third[k], |c, z| visit((a * size + b) * size + c, x * y * z)))
-            }
+            [_, second, third] => line.visit(second[k], |b, y| {
+                line.visit(third[k], |c, z| visit((a * size + b) * size + c, x * y * z))
+            }),
             _ => visit(a, x),
         });
     }
@@ -161,7 +188,9 @@ impl Basis {
     /// Φr at the `k`-th of these points.
     pub fn expand(&self, coefficients: &[f64], indices: &[&[f64]], k: usize) -> f64 {
         let mut sum = 0.0;
-        self.visit(indices, k, |function, value| sum += coefficients[function] * value);
+        self.visit(indices, k, |function, value| {
+            sum += coefficients[function] * value
+        });
         sum
     }
 
@@ -174,7 +203,13 @@ impl Basis {
     /// One point for each function, as indices by axis.
     pub fn centres(&self) -> Vec<Vec<f64>> {
         let all: Vec<Vec<usize>> = combinations(vec![self.line.size; self.dimension]).collect();
-        (0..self.dimension).map(|axis| all.iter().map(|function| self.line.centre(function[axis])).collect()).collect()
+        (0..self.dimension)
+            .map(|axis| {
+                all.iter()
+                    .map(|function| self.line.centre(function[axis]))
+                    .collect()
+            })
+            .collect()
     }
 
     /// The matrix from coefficients to values at the centres, unless the coefficients are those values.
@@ -182,7 +217,9 @@ impl Basis {
         (self.line.kind == Kind::Cosine).then(|| {
             let (centres, mut values) = (self.centres(), Matrix::zeros(self.size(), self.size()));
             let centres = super::space::slices(&centres);
-            (0..self.size()).for_each(|k| self.visit(&centres, k, |function, value| values[(k, function)] = value));
+            (0..self.size()).for_each(|k| {
+                self.visit(&centres, k, |function, value| values[(k, function)] = value)
+            });
             values
         })
     }
@@ -198,7 +235,8 @@ mod tests {
             for (size, count) in [(2, 2), (7, 7), (7, 8), (7, 50), (13, 101)] {
                 let line = Line::new(kind, size, count);
                 let mut dense = Matrix::zeros(count as usize, size);
-                (0..count as usize).for_each(|j| line.visit(j as f64, |l, value| dense[(j, l)] = value));
+                (0..count as usize)
+                    .for_each(|j| line.visit(j as f64, |l, value| dense[(j, l)] = value));
                 for (j, l) in (0..count).flat_map(|j| (0..size).map(move |l| (j, l))) {
                     let x = (j as f64 + 0.5) / count as f64;
                     let expected = match kind {

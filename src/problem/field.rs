@@ -27,16 +27,22 @@ impl Field {
             Self::Formula(key, tape) => {
                 tape.evaluate(&slices(&space.positions(indices, out.len())), out);
                 if let Some(k) = first_non_finite(out) {
-                    bail!("`{key}` is {} at {}; guard that point with if(…)", out[k], space.describe(indices, k));
+                    bail!(
+                        "`{key}` is {} at {}; guard that point with if(…)",
+                        out[k],
+                        space.describe(indices, k)
+                    );
                 }
             }
-            Self::Values(values) => {
-                out.iter_mut().enumerate().for_each(|(k, out)| *out = values[space.flat_index(indices, k)])
-            }
+            Self::Values(values) => out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = values[space.flat_index(indices, k)]),
             Self::Piecewise(table) => table.evaluate(indices[0], out),
-            Self::Tensor(series) => {
-                out.iter_mut().enumerate().for_each(|(k, out)| *out = series.value(space, indices, k))
-            }
+            Self::Tensor(series) => out
+                .iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = series.value(space, indices, k)),
         }
         Ok(())
     }
@@ -65,11 +71,22 @@ impl Piecewise {
             let rule = panel.rule();
             let values;
             (values, rest) = rest.split_at(rule.len());
-            let Some(series) = rule.chebyshev(values) else { return (panel, values.to_vec()) };
+            let Some(series) = rule.chebyshev(values) else {
+                return (panel, values.to_vec());
+            };
             let negligible = negligible.min(1e-14 * max_abs(values));
-            (panel, series[..=series.iter().rposition(|c| c.abs() > negligible).unwrap_or(0)].to_vec())
+            (
+                panel,
+                series[..=series
+                    .iter()
+                    .rposition(|c| c.abs() > negligible)
+                    .unwrap_or(0)]
+                    .to_vec(),
+            )
         });
-        Self { pieces: pieces.collect() }
+        Self {
+            pieces: pieces.collect(),
+        }
     }
 
     fn evaluate(&self, indices: &[f64], out: &mut [f64]) {
@@ -99,10 +116,22 @@ pub struct TensorSeries {
 }
 
 impl TensorSeries {
-    pub fn interpolate(space: &Space, order: usize, function: impl Fn(&Nodes) -> Result<Vec<f64>>) -> Result<Self> {
+    pub fn interpolate(
+        space: &Space,
+        order: usize,
+        function: impl Fn(&Nodes) -> Result<Vec<f64>>,
+    ) -> Result<Self> {
         let angle = |node: usize| PI * (node as f64 + 0.5) / order as f64;
-        let along = |count: f64| (0..order).map(|node| (0.5 * (angle(node).cos() + 1.0) * count - 0.5, 1.0)).collect();
-        let rules: Vec<Vec<_>> = space.axes.iter().map(|axis| along(axis.count as f64)).collect();
+        let along = |count: f64| {
+            (0..order)
+                .map(|node| (0.5 * (angle(node).cos() + 1.0) * count - 0.5, 1.0))
+                .collect()
+        };
+        let rules: Vec<Vec<_>> = space
+            .axes
+            .iter()
+            .map(|axis| along(axis.count as f64))
+            .collect();
         let mut coefficients = function(&Nodes::tensor(&rules))?;
         let transform = Matrix::from_fn(order, order, |node, k| {
             (k as f64 * angle(node)).cos() * if k == 0 { 1.0 } else { 2.0 } / order as f64
@@ -111,7 +140,11 @@ impl TensorSeries {
         for _ in &space.axes {
             let lines = || coefficients.chunks(order);
             coefficients = (0..order)
-                .flat_map(|k| lines().map(|line| dot(line, transform.col_as_slice(k))).collect::<Vec<_>>())
+                .flat_map(|k| {
+                    lines()
+                        .map(|line| dot(line, transform.col_as_slice(k)))
+                        .collect::<Vec<_>>()
+                })
                 .collect();
         }
         let degrees = combinations(vec![order; space.axes.len()]);
@@ -120,16 +153,25 @@ impl TensorSeries {
             .filter(|(degrees, _)| degrees.iter().any(|k| k + 2 >= order))
             .map(|(_, &c)| c)
             .collect();
-        Ok(Self { order, error: max_abs(&tail) / max_abs(&coefficients).max(f64::MIN_POSITIVE), coefficients })
+        Ok(Self {
+            order,
+            error: max_abs(&tail) / max_abs(&coefficients).max(f64::MIN_POSITIVE),
+            coefficients,
+        })
     }
 
     fn value(&self, space: &Space, indices: &[&[f64]], k: usize) -> f64 {
         let mut reduced: Option<Vec<f64>> = None;
         for (axis, index) in space.axes.iter().zip(indices).rev() {
             let x = 2.0 * (index[k] + 0.5) / axis.count as f64 - 1.0;
-            let pairs = std::iter::successors(Some((1.0, x)), |&(this, next)| Some((next, 2.0 * x * next - this)));
+            let pairs = std::iter::successors(Some((1.0, x)), |&(this, next)| {
+                Some((next, 2.0 * x * next - this))
+            });
             let polynomials: Vec<f64> = pairs.take(self.order).map(|pair| pair.0).collect();
-            let lines = reduced.as_ref().unwrap_or(&self.coefficients).chunks(self.order);
+            let lines = reduced
+                .as_ref()
+                .unwrap_or(&self.coefficients)
+                .chunks(self.order);
             reduced = Some(lines.map(|line| dot(line, &polynomials)).collect());
         }
         reduced.map_or(0.0, |value| value[0])

@@ -56,7 +56,12 @@ pub struct Problem {
 }
 
 impl Problem {
-    pub fn new(operator: Operator, rhs: Field, weight: Option<Field>, noise: &Noise) -> Result<Self> {
+    pub fn new(
+        operator: Operator,
+        rhs: Field,
+        weight: Option<Field>,
+        noise: &Noise,
+    ) -> Result<Self> {
         let measured = matches!(noise, Noise::Measured(_) | Noise::PerRow(_));
         let mut problem = Self {
             operator,
@@ -73,13 +78,21 @@ impl Problem {
             Noise::None => {}
             Noise::Added(level) => {
                 let table = tabulate::fields(&problem.operator.rows, None, &[&problem.rhs])?;
-                problem.added_noise = level * table.mean(|node| table.values[(node, 0)].powi(2)).sqrt();
+                problem.added_noise =
+                    level * table.mean(|node| table.values[(node, 0)].powi(2)).sqrt();
                 problem.sigma = Some(problem.added_noise).filter(|&sigma| sigma > 0.0);
             }
             Noise::Measured(sigma) => problem.sigma = *sigma,
             Noise::PerRow(sigmas) => {
-                let typical = (sigmas.len() as f64 / sigmas.iter().map(|sigma| sigma.powi(-2)).sum::<f64>()).sqrt();
-                problem.precision = Some(Field::Values(sigmas.iter().map(|sigma| (typical / sigma).powi(2)).collect()));
+                let typical = (sigmas.len() as f64
+                    / sigmas.iter().map(|sigma| sigma.powi(-2)).sum::<f64>())
+                .sqrt();
+                problem.precision = Some(Field::Values(
+                    sigmas
+                        .iter()
+                        .map(|sigma| (typical / sigma).powi(2))
+                        .collect(),
+                ));
                 problem.sigma = Some(typical);
             }
         }
@@ -105,14 +118,19 @@ impl Problem {
     }
 
     pub fn with_seed(&self, seed: u64) -> Self {
-        Self { seed, ..self.clone() }
+        Self {
+            seed,
+            ..self.clone()
+        }
     }
 
     /// b at these rows, noise included.
     pub fn data(&self, rows: &[&[f64]], out: &mut [f64]) -> Result<()> {
         self.rhs.evaluate(&self.operator.rows, rows, out)?;
         if self.added_noise > 0.0 {
-            out.iter_mut().enumerate().for_each(|(k, value)| *value += self.noise_at(rows, k));
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(k, value)| *value += self.noise_at(rows, k));
         }
         Ok(())
     }
@@ -121,7 +139,9 @@ impl Problem {
     pub fn noise_at(&self, rows: &[&[f64]], k: usize) -> f64 {
         let name = rows
             .iter()
-            .fold(random::key(self.seed, &[purpose::NOISE]), |name, axis| random::key(name, &[axis[k].to_bits()]));
+            .fold(random::key(self.seed, &[purpose::NOISE]), |name, axis| {
+                random::key(name, &[axis[k].to_bits()])
+            });
         self.added_noise * random::normal_at(name)
     }
 

@@ -37,27 +37,40 @@ impl Operator {
 
     /// The factor from [`Self::evaluate`] to the entries of A.
     pub fn scale(&self) -> f64 {
-        if self.is_stored() { 1.0 } else { self.columns.axes.iter().map(|axis| axis.step()).product() }
+        if self.is_stored() {
+            1.0
+        } else {
+            self.columns.axes.iter().map(|axis| axis.step()).product()
+        }
     }
 
     /// The kernel at these pairs of indices. A value that is not finite is an error.
     pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
         match &self.source {
-            Source::Formula(tape) => {
-                tape.evaluate_with(out, |input, first, target| match input.checked_sub(self.rows.dimension()) {
+            Source::Formula(tape) => tape.evaluate_with(out, |input, first, target| {
+                match input.checked_sub(self.rows.dimension()) {
                     None => self.rows.coordinate(input, rows, first, target),
                     Some(which) => self.columns.coordinate(which, columns, first, target),
-                })
-            }
+                }
+            }),
             Source::Kernel(kernel) => {
-                let (s, t) = (self.rows.positions(rows, out.len()), self.columns.positions(columns, out.len()));
+                let (s, t) = (
+                    self.rows.positions(rows, out.len()),
+                    self.columns.positions(columns, out.len()),
+                );
                 kernel.evaluate(&slices(&s), &slices(&t), out);
             }
             Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
         }
         if let Some(k) = first_non_finite(out) {
-            let (s, t) = (self.rows.describe(rows, k), self.columns.describe(columns, k));
-            bail!("the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain", out[k]);
+            let (s, t) = (
+                self.rows.describe(rows, k),
+                self.columns.describe(columns, k),
+            );
+            bail!(
+                "the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain",
+                out[k]
+            );
         }
         Ok(())
     }
@@ -65,10 +78,15 @@ impl Operator {
     /// The kernel along one row.
     pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
         const BATCH: usize = 512;
-        let rows: Vec<Vec<f64>> = row.iter().map(|&index| vec![index; out.len().min(BATCH)]).collect();
+        let rows: Vec<Vec<f64>> = row
+            .iter()
+            .map(|&index| vec![index; out.len().min(BATCH)])
+            .collect();
         let (rows, mut part) = (slices(&rows), columns.to_vec());
         for (batch, out) in out.chunks_mut(BATCH).enumerate() {
-            part.iter_mut().zip(columns).for_each(|(part, axis)| *part = &axis[batch * BATCH..]);
+            part.iter_mut()
+                .zip(columns)
+                .for_each(|(part, axis)| *part = &axis[batch * BATCH..]);
             self.evaluate(&rows, &part, out)?;
         }
         Ok(())

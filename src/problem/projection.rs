@@ -41,11 +41,14 @@ impl Projection {
             _ if problem.rhs.is_listed() || noisy_and_few => Placement::All,
             1 => Placement::Sums(1e-10),
             dimension => {
-                let affordable = (BOX_BUDGET / sums.cost() as f64).powf(1.0 / dimension as f64) / panels.len() as f64;
+                let affordable = (BOX_BUDGET / sums.cost() as f64).powf(1.0 / dimension as f64)
+                    / panels.len() as f64;
                 Placement::Gauss((affordable as usize).clamp(2, sums.order))
             }
         };
-        let table = tabulate::tabulate(rows, &panels, placement, |nodes| evaluate(problem, &sums, nodes))?;
+        let table = tabulate::tabulate(rows, &panels, placement, |nodes| {
+            evaluate(problem, &sums, nodes)
+        })?;
         let error = table.error.max(sums.error());
         Ok(Self {
             rows: table.nodes,
@@ -67,7 +70,13 @@ impl Projection {
             .collect();
         let rows = Nodes::tensor(&[chosen]);
         let values = evaluate(problem, &sums, &rows)?;
-        Ok(Self { rows, values, size: basis.size(), error: sums.error(), kernel_evals: sums.evaluations() })
+        Ok(Self {
+            rows,
+            values,
+            size: basis.size(),
+            error: sums.error(),
+            kernel_evals: sums.evaluations(),
+        })
     }
 
     pub fn size(&self) -> usize {
@@ -102,26 +111,46 @@ impl Projection {
     /// The sum of ζ over the rows that each node stands for.
     pub fn shares(&self) -> Vec<f64> {
         let count: f64 = self.rows.weights.iter().sum();
-        self.weights().iter().zip(&self.rows.weights).map(|(weight, rows)| weight * rows / count).collect()
+        self.weights()
+            .iter()
+            .zip(&self.rows.weights)
+            .map(|(weight, rows)| weight * rows / count)
+            .collect()
     }
 
     /// The functions that the equations are tested with, at the nodes: Φ in Galerkin's system, otherwise AΦ.
     pub fn tests(&self, galerkin: Option<&Basis>) -> Cow<'_, Matrix> {
-        let Some(basis) = galerkin else { return Cow::Borrowed(&self.values) };
-        let (rows, mut tests) = (self.rows.slices(), Matrix::zeros(self.rows.len(), self.size));
-        (0..self.rows.len())
-            .for_each(|node| basis.visit(&rows, node, |function, value| tests[(node, function)] = value));
+        let Some(basis) = galerkin else {
+            return Cow::Borrowed(&self.values);
+        };
+        let (rows, mut tests) = (
+            self.rows.slices(),
+            Matrix::zeros(self.rows.len(), self.size),
+        );
+        (0..self.rows.len()).for_each(|node| {
+            basis.visit(&rows, node, |function, value| {
+                tests[(node, function)] = value
+            })
+        });
         Cow::Owned(tests)
     }
 
     /// The exact G.
     pub fn matrix(&self, galerkin: Option<&Basis>) -> Matrix {
         const SLAB: usize = 1024;
-        let (tests, shares, mut g) = (self.tests(galerkin), self.shares(), Matrix::zeros(self.size, self.size));
+        let (tests, shares, mut g) = (
+            self.tests(galerkin),
+            self.shares(),
+            Matrix::zeros(self.size, self.size),
+        );
         for (slab, shares) in shares.chunks(SLAB).enumerate() {
-            let weighted =
-                Matrix::from_fn(shares.len(), self.size, |k, l| shares[k] * self.values[(slab * SLAB + k, l)]);
-            g += tests.submatrix(slab * SLAB, 0, shares.len(), self.size).transpose() * weighted;
+            let weighted = Matrix::from_fn(shares.len(), self.size, |k, l| {
+                shares[k] * self.values[(slab * SLAB + k, l)]
+            });
+            g += tests
+                .submatrix(slab * SLAB, 0, shares.len(), self.size)
+                .transpose()
+                * weighted;
         }
         g
     }
@@ -136,7 +165,12 @@ impl Projection {
     /// The weighted root mean square over all rows of a residual of [`Self::data`].
     pub fn residual_norm(&self, problem: &Problem, residuals: &[f64]) -> f64 {
         let hidden_share = 1.0 - self.rows.len() as f64 / self.rows.weights.iter().sum::<f64>();
-        let seen: f64 = self.shares().iter().zip(residuals).map(|(share, residual)| share * residual * residual).sum();
+        let seen: f64 = self
+            .shares()
+            .iter()
+            .zip(residuals)
+            .map(|(share, residual)| share * residual * residual)
+            .sum();
         (seen + hidden_share.max(0.0) * problem.added_noise.powi(2)).sqrt()
     }
 
@@ -149,26 +183,45 @@ impl Projection {
     pub fn data(&self, problem: &Problem) -> Vec<f64> {
         let rows = self.rows.slices();
         let noise = |k: usize| {
-            if problem.added_noise > 0.0 { problem.noise_at(&rows, k) / self.rows.weights[k].sqrt() } else { 0.0 }
+            if problem.added_noise > 0.0 {
+                problem.noise_at(&rows, k) / self.rows.weights[k].sqrt()
+            } else {
+                0.0
+            }
         };
-        self.rhs().iter().enumerate().map(|(k, clean)| clean + noise(k)).collect()
+        self.rhs()
+            .iter()
+            .enumerate()
+            .map(|(k, clean)| clean + noise(k))
+            .collect()
     }
 }
 
 fn evaluate(problem: &Problem, sums: &RowSums, nodes: &Nodes) -> Result<Matrix> {
     let mut values = Matrix::zeros(nodes.len(), sums.len() + 2);
     for node in 0..nodes.len() {
-        sums.row(&nodes.point(node))?.into_iter().enumerate().for_each(|(k, sum)| values[(node, k)] = sum);
+        sums.row(&nodes.point(node))?
+            .into_iter()
+            .enumerate()
+            .for_each(|(k, sum)| values[(node, k)] = sum);
     }
-    problem.rhs.evaluate(&problem.operator.rows, &nodes.slices(), values.col_as_slice_mut(sums.len()))?;
+    problem.rhs.evaluate(
+        &problem.operator.rows,
+        &nodes.slices(),
+        values.col_as_slice_mut(sums.len()),
+    )?;
     problem.weights(&nodes.slices(), values.col_as_slice_mut(sums.len() + 1))?;
     Ok(values)
 }
 
 /// Ax in a form that costs O(1) a row, and an estimate of its relative error.
 pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
-    let (rows, sums) = (&operator.rows, RowSums::new(operator, None, Some(function))?);
-    let at = |nodes: &Nodes| parallel::map(nodes.len(), |node| Ok(sums.row(&nodes.point(node))?[0]));
+    let (rows, sums) = (
+        &operator.rows,
+        RowSums::new(operator, None, Some(function))?,
+    );
+    let at =
+        |nodes: &Nodes| parallel::map(nodes.len(), |node| Ok(sums.row(&nodes.point(node))?[0]));
     let dimension = rows.axes.len();
     if operator.is_stored() || !rows.is_grid() || (dimension > 1 && rows.count() <= 5000.0) {
         return Ok((Field::Values(at(&Nodes::all(rows))?.into()), sums.error()));
@@ -178,9 +231,16 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
         let table = tabulate::tabulate(rows, &panels, Placement::Values(1e-12), |nodes| {
             Ok(crate::numeric::linalg::column(&at(nodes)?))
         })?;
-        return Ok((Field::Piecewise(Arc::new(Piecewise::new(&table))), table.error.max(sums.error())));
+        return Ok((
+            Field::Piecewise(Arc::new(Piecewise::new(&table))),
+            table.error.max(sums.error()),
+        ));
     }
-    let orders: &[usize] = if dimension == 2 { &[32, 56, 96] } else { &[16, 28] };
+    let orders: &[usize] = if dimension == 2 {
+        &[32, 56, 96]
+    } else {
+        &[16, 28]
+    };
     let mut series = TensorSeries::interpolate(rows, orders[0], at)?;
     for &order in &orders[1..] {
         if series.error > sums.error().max(1e-12) {
@@ -197,21 +257,42 @@ pub fn outer_product(operator: &Operator) -> Result<(Matrix, f64)> {
     let (placement, panels) = match columns.axes.len() {
         // Each row may have a kink of its own.
         1 => (
-            if operator.is_stored() { Placement::All } else { Placement::Sums(1e-12) },
+            if operator.is_stored() {
+                Placement::All
+            } else {
+                Placement::Sums(1e-12)
+            },
             (2 * rows.len() as u64).clamp(16, 256),
         ),
         2 => (Placement::Gauss(8), 16),
         _ => (Placement::Gauss(6), 6),
     };
-    let table = tabulate::tabulate(columns, &columns.axes[0].all().split(panels), placement, |nodes| {
-        let mut values = Matrix::zeros(nodes.len(), rows.len());
-        (0..rows.len())
-            .try_for_each(|row| operator.evaluate_row(&rows.point(row), &nodes.slices(), values.col_as_slice_mut(row)))
-            .map(|()| values)
-    })?;
-    let roots: Vec<f64> =
-        table.nodes.weights.iter().map(|weight| (weight * columns.count()).sqrt() * operator.scale()).collect();
-    let weighted = Matrix::from_fn(roots.len(), rows.len(), |node, row| roots[node] * table.values[(node, row)]);
+    let table = tabulate::tabulate(
+        columns,
+        &columns.axes[0].all().split(panels),
+        placement,
+        |nodes| {
+            let mut values = Matrix::zeros(nodes.len(), rows.len());
+            (0..rows.len())
+                .try_for_each(|row| {
+                    operator.evaluate_row(
+                        &rows.point(row),
+                        &nodes.slices(),
+                        values.col_as_slice_mut(row),
+                    )
+                })
+                .map(|()| values)
+        },
+    )?;
+    let roots: Vec<f64> = table
+        .nodes
+        .weights
+        .iter()
+        .map(|weight| (weight * columns.count()).sqrt() * operator.scale())
+        .collect();
+    let weighted = Matrix::from_fn(roots.len(), rows.len(), |node, row| {
+        roots[node] * table.values[(node, row)]
+    });
     Ok((linalg::gram(weighted.as_ref()), table.error))
 }
 
@@ -226,13 +307,24 @@ pub struct Projected {
 impl Projected {
     pub fn new(function: &Field, space: &Space, basis: &Basis, gram: &Matrix) -> Result<Self> {
         let table = tabulate::fields(space, Some(basis), &[function])?;
-        let (indices, values, mut moments) =
-            (table.nodes.slices(), table.values.col_as_slice(0), vec![0.0; basis.size()]);
+        let (indices, values, mut moments) = (
+            table.nodes.slices(),
+            table.values.col_as_slice(0),
+            vec![0.0; basis.size()],
+        );
         for (node, (value, weight)) in values.iter().zip(&table.nodes.weights).enumerate() {
-            basis.visit(&indices, node, |l, height| moments[l] += weight / space.count() * value * height);
+            basis.visit(&indices, node, |l, height| {
+                moments[l] += weight / space.count() * value * height
+            });
         }
         let coefficients = linalg::solve(gram, &moments);
-        let remainder = table.mean(|node| (values[node] - basis.expand(&coefficients, &indices, node)).powi(2)).sqrt();
-        Ok(Self { coefficients, norm: table.mean(|node| values[node].powi(2)).sqrt(), remainder })
+        let remainder = table
+            .mean(|node| (values[node] - basis.expand(&coefficients, &indices, node)).powi(2))
+            .sqrt();
+        Ok(Self {
+            coefficients,
+            norm: table.mean(|node| values[node].powi(2)).sqrt(),
+            remainder,
+        })
     }
 }

@@ -46,7 +46,11 @@ pub struct RowSums<'a> {
 }
 
 impl<'a> RowSums<'a> {
-    pub fn new(operator: &'a Operator, basis: Option<&'a Basis>, function: Option<&'a Field>) -> Result<Self> {
+    pub fn new(
+        operator: &'a Operator,
+        basis: Option<&'a Basis>,
+        function: Option<&'a Field>,
+    ) -> Result<Self> {
         let (error, evaluations) = Default::default();
         let mut sums = Self {
             operator,
@@ -71,11 +75,19 @@ impl<'a> RowSums<'a> {
         } else if let Some(function) = function {
             panels = tabulate::fields(columns, basis, &[function])?.panels;
         }
-        sums.set_cells(panels.iter().map(|&panel| (Nodes::of_panel(panel), Some(panel))))?;
+        sums.set_cells(
+            panels
+                .iter()
+                .map(|&panel| (Nodes::of_panel(panel), Some(panel))),
+        )?;
         let (mut values, mut total) = (vec![0.0; sums.nodes.len()], 0.0);
         for row in trial_rows(&operator.rows) {
             operator.evaluate_row(&row, &sums.nodes.slices(), &mut values)?;
-            total += values.iter().zip(&sums.nodes.weights).map(|(value, weight)| value.abs() * weight).sum::<f64>();
+            total += values
+                .iter()
+                .zip(&sums.nodes.weights)
+                .map(|(value, weight)| value.abs() * weight)
+                .sum::<f64>();
         }
         sums.negligible = total / columns.count() * if basis.is_some() { 1e-6 } else { 0.1 };
         Ok(sums)
@@ -87,13 +99,20 @@ impl<'a> RowSums<'a> {
         let mut previous: Option<Vec<f64>> = None;
         for order in 2..=16 {
             self.order = order;
-            let cells = tabulate::gauss_cells(panels, dimension, if listed { usize::MAX } else { order })?;
+            let cells =
+                tabulate::gauss_cells(panels, dimension, if listed { usize::MAX } else { order })?;
             self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
-            let sums = trial_rows(&self.operator.rows).map(|row| self.row(&row)).collect::<Result<Vec<_>>>()?.concat();
-            let change =
-                previous.map(|previous| max_abs(&difference(&sums, &previous)) / max_abs(&sums).max(f64::MIN_POSITIVE));
+            let sums = trial_rows(&self.operator.rows)
+                .map(|row| self.row(&row))
+                .collect::<Result<Vec<_>>>()?
+                .concat();
+            let change = previous.map(|previous| {
+                max_abs(&difference(&sums, &previous)) / max_abs(&sums).max(f64::MIN_POSITIVE)
+            });
             if let Some(change) = change.filter(|&change| {
-                change < 1e-8 || order == 16 || (panels.len() * (order + 1)).pow(dimension as u32) > MAX_BOX_NODES
+                change < 1e-8
+                    || order == 16
+                    || (panels.len() * (order + 1)).pow(dimension as u32) > MAX_BOX_NODES
             }) {
                 self.error = change.to_bits().into();
                 break;
@@ -112,7 +131,11 @@ impl<'a> RowSums<'a> {
             })?;
             let (first, panel) = (self.nodes.len(), panel.map(|panel| (panel, panel.rule())));
             self.nodes.append(&nodes);
-            self.cells.push(Cell { nodes: first..self.nodes.len(), panel, factors: factors.into_iter().collect() });
+            self.cells.push(Cell {
+                nodes: first..self.nodes.len(),
+                panel,
+                factors: factors.into_iter().collect(),
+            });
         }
         Ok(())
     }
@@ -122,12 +145,18 @@ impl<'a> RowSums<'a> {
         let (indices, scale) = (nodes.slices(), self.operator.scale());
         if let Some(basis) = self.basis {
             for (node, weight) in nodes.weights.iter().enumerate() {
-                basis.visit(&indices, node, |function, value| add(function, node, scale * weight * value));
+                basis.visit(&indices, node, |function, value| {
+                    add(function, node, scale * weight * value)
+                });
             }
         }
         if let Some(function) = self.function {
-            let (values, sum) = (function.at(&self.operator.columns, &indices, nodes.len())?, self.len() - 1);
-            (0..nodes.len()).for_each(|node| add(sum, node, scale * nodes.weights[node] * values[node]));
+            let (values, sum) = (
+                function.at(&self.operator.columns, &indices, nodes.len())?,
+                self.len() - 1,
+            );
+            (0..nodes.len())
+                .for_each(|node| add(sum, node, scale * nodes.weights[node] * values[node]));
         }
         Ok(())
     }
@@ -152,7 +181,8 @@ impl<'a> RowSums<'a> {
 
     pub fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
         let (mut values, mut sums) = (vec![0.0; self.nodes.len()], vec![0.0; self.len()]);
-        self.operator.evaluate_row(row, &self.nodes.slices(), &mut values)?;
+        self.operator
+            .evaluate_row(row, &self.nodes.slices(), &mut values)?;
         self.evaluations.fetch_add(values.len() as u64, Relaxed);
         let (mut unsettled, diagonal) = (Vec::new(), self.diagonal(row));
         vectorised!(simd => for cell in &self.cells {
@@ -173,7 +203,9 @@ impl<'a> RowSums<'a> {
             }
         });
         if !unsettled.is_empty() {
-            self.distribute(&self.refine(row, unsettled)?, |sum, _, term| sums[sum] += term)?;
+            self.distribute(&self.refine(row, unsettled)?, |sum, _, term| {
+                sums[sum] += term
+            })?;
         }
         Ok(sums)
     }
@@ -192,9 +224,14 @@ impl<'a> RowSums<'a> {
         let (mut settled, mut weights) = (Vec::with_capacity(1024), Vec::with_capacity(1024));
         let (mut indices, mut values, mut halvings) = (Vec::new(), Vec::new(), 0);
         while !panels.is_empty() {
-            let level: Vec<_> = panels.drain(..).map(|(panel, size)| (panel, size, panel.rule())).collect();
+            let level: Vec<_> = panels
+                .drain(..)
+                .map(|(panel, size)| (panel, size, panel.rule()))
+                .collect();
             indices.clear();
-            level.iter().for_each(|(panel, _, rule)| indices.extend(panel.nodes(rule)));
+            level
+                .iter()
+                .for_each(|(panel, _, rule)| indices.extend(panel.nodes(rule)));
             values.resize(indices.len(), 0.0);
             self.operator.evaluate_row(row, &[&indices], &mut values)?;
             self.evaluations.fetch_add(values.len() as u64, Relaxed);
@@ -202,7 +239,8 @@ impl<'a> RowSums<'a> {
             for (panel, size, rule) in level {
                 let range = end..end + rule.len();
                 end = range.end;
-                let error = vectorised!(simd => rule.misfit(simd, &values[range.clone()])) * panel.width() as f64;
+                let error = vectorised!(simd => rule.misfit(simd, &values[range.clone()]))
+                    * panel.width() as f64;
                 let size = size.max(dot(&values[range.clone()], &rule.weights).abs());
                 if error > TOLERANCE * size {
                     halvings += 1;
@@ -210,13 +248,22 @@ impl<'a> RowSums<'a> {
                         panels.extend(panel.halves().map(|half| (half, size)));
                         continue;
                     }
-                    self.error.fetch_max((error / size).min(1.0).to_bits(), Relaxed);
+                    self.error
+                        .fetch_max((error / size).min(1.0).to_bits(), Relaxed);
                 }
                 settled.extend(&indices[range.clone()]);
-                weights.extend(values[range].iter().zip(&rule.weights).map(|(value, weight)| value * weight));
+                weights.extend(
+                    values[range]
+                        .iter()
+                        .zip(&rule.weights)
+                        .map(|(value, weight)| value * weight),
+                );
             }
         }
-        Ok(Nodes { indices: vec![settled], weights })
+        Ok(Nodes {
+            indices: vec![settled],
+            weights,
+        })
     }
 }
 
@@ -224,6 +271,10 @@ impl<'a> RowSums<'a> {
 fn trial_rows(rows: &Space) -> impl Iterator<Item = Vec<f64>> {
     const SHARES: [f64; 5] = [0.07, 0.31, 0.52, 0.74, 0.96];
     (0..SHARES.len()).map(|k| {
-        rows.axes.iter().enumerate().map(|(a, axis)| (SHARES[(k + 2 * a) % 5] * axis.count as f64).floor()).collect()
+        rows.axes
+            .iter()
+            .enumerate()
+            .map(|(a, axis)| (SHARES[(k + 2 * a) % 5] * axis.count as f64).floor())
+            .collect()
     })
 }

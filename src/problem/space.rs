@@ -21,11 +21,18 @@ impl Axis {
     /// The index at a position: between two whole ones, or the nearest `whole` one.
     pub fn index(&self, position: f64, whole: bool) -> f64 {
         let index = (position - self.start) / self.step() - 0.5;
-        if whole { index.round().clamp(0.0, self.count as f64 - 1.0) } else { index }
+        if whole {
+            index.round().clamp(0.0, self.count as f64 - 1.0)
+        } else {
+            index
+        }
     }
 
     pub fn all(&self) -> Panel {
-        Panel { start: 0, end: self.count }
+        Panel {
+            start: 0,
+            end: self.count,
+        }
     }
 }
 
@@ -41,12 +48,22 @@ pub struct Space {
 
 impl Space {
     pub fn grid(letter: char, domain: &[[f64; 2]], count: u64) -> Self {
-        Self { letter, axes: domain.iter().map(|&[start, end]| Axis { start, end, count }).collect(), points: None }
+        Self {
+            letter,
+            axes: domain
+                .iter()
+                .map(|&[start, end]| Axis { start, end, count })
+                .collect(),
+            points: None,
+        }
     }
 
     pub fn points(letter: char, coordinates: Arc<[Vec<f64>]>) -> Self {
         let count = coordinates[0].len();
-        Self { points: Some(coordinates), ..Self::grid(letter, &[[0.0, count as f64]], count as u64) }
+        Self {
+            points: Some(coordinates),
+            ..Self::grid(letter, &[[0.0, count as f64]], count as u64)
+        }
     }
 
     pub fn is_grid(&self) -> bool {
@@ -55,7 +72,9 @@ impl Space {
 
     /// The number of coordinates of a position.
     pub fn dimension(&self) -> usize {
-        self.points.as_ref().map_or(self.axes.len(), |points| points.len())
+        self.points
+            .as_ref()
+            .map_or(self.axes.len(), |points| points.len())
     }
 
     pub fn count(&self) -> f64 {
@@ -64,15 +83,21 @@ impl Space {
 
     /// The place of the `k`-th point in a list of all points, with the last axis running fastest.
     pub fn flat_index(&self, indices: &[&[f64]], k: usize) -> usize {
-        self.axes.iter().zip(indices).fold(0, |flat, (axis, index)| flat * axis.count as usize + index[k] as usize)
+        self.axes
+            .iter()
+            .zip(indices)
+            .fold(0, |flat, (axis, index)| {
+                flat * axis.count as usize + index[k] as usize
+            })
     }
 
     /// One coordinate of these points, from the `first` on.
     pub fn coordinate(&self, which: usize, indices: &[&[f64]], first: usize, out: &mut [f64]) {
         match &self.points {
-            Some(points) => {
-                out.iter_mut().zip(&indices[0][first..]).for_each(|(out, &index)| *out = points[which][index as usize])
-            }
+            Some(points) => out
+                .iter_mut()
+                .zip(&indices[0][first..])
+                .for_each(|(out, &index)| *out = points[which][index as usize]),
             None => {
                 let (start, step) = (self.axes[which].start, self.axes[which].step());
                 vectorised!(_ => out.iter_mut().zip(&indices[which][first..]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
@@ -82,13 +107,20 @@ impl Space {
 
     pub fn positions(&self, indices: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
         let mut positions = vec![vec![0.0; len]; self.dimension()];
-        positions.iter_mut().enumerate().for_each(|(which, out)| self.coordinate(which, indices, 0, out));
+        positions
+            .iter_mut()
+            .enumerate()
+            .for_each(|(which, out)| self.coordinate(which, indices, 0, out));
         positions
     }
 
     /// The `k`-th of these points in words, such as "s = 0.25".
     pub fn describe(&self, indices: &[&[f64]], k: usize) -> String {
-        let position: Vec<f64> = self.positions(indices, k + 1).iter().map(|coordinate| coordinate[k]).collect();
+        let position: Vec<f64> = self
+            .positions(indices, k + 1)
+            .iter()
+            .map(|coordinate| coordinate[k])
+            .collect();
         describe_point(self.letter, &position)
     }
 }
@@ -130,23 +162,38 @@ impl Nodes {
 
     pub fn of_panel(panel: Panel) -> Self {
         let rule = panel.rule();
-        Self { indices: vec![panel.nodes(&rule).collect()], weights: rule.weights.clone() }
+        Self {
+            indices: vec![panel.nodes(&rule).collect()],
+            weights: rule.weights.clone(),
+        }
     }
 
     /// The product of one list of (node, weight) per axis, with the last axis running fastest.
     pub fn tensor(rules: &[impl AsRef<[(f64, f64)]>]) -> Self {
-        let mut nodes = Self { indices: vec![Vec::new(); rules.len()], weights: Vec::new() };
+        let mut nodes = Self {
+            indices: vec![Vec::new(); rules.len()],
+            weights: Vec::new(),
+        };
         for choice in combinations(rules.iter().map(|rule| rule.as_ref().len()).collect()) {
             let chosen = || rules.iter().zip(&choice).map(|(rule, &k)| rule.as_ref()[k]);
-            nodes.indices.iter_mut().zip(chosen()).for_each(|(axis, (node, _))| axis.push(node));
-            nodes.weights.push(chosen().map(|(_, weight)| weight).product());
+            nodes
+                .indices
+                .iter_mut()
+                .zip(chosen())
+                .for_each(|(axis, (node, _))| axis.push(node));
+            nodes
+                .weights
+                .push(chosen().map(|(_, weight)| weight).product());
         }
         nodes
     }
 
     pub fn append(&mut self, other: &Self) {
         self.indices.resize(other.indices.len(), Vec::new());
-        self.indices.iter_mut().zip(&other.indices).for_each(|(ours, theirs)| ours.extend(theirs));
+        self.indices
+            .iter_mut()
+            .zip(&other.indices)
+            .for_each(|(ours, theirs)| ours.extend(theirs));
         self.weights.extend(&other.weights);
     }
 

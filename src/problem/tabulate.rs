@@ -37,7 +37,12 @@ impl Tabulation {
     /// The mean over the space of a function of the node.
     pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
         let weights = &self.nodes.weights;
-        weights.iter().enumerate().map(|(node, weight)| weight * term(node)).sum::<f64>() / weights.iter().sum::<f64>()
+        weights
+            .iter()
+            .enumerate()
+            .map(|(node, weight)| weight * term(node))
+            .sum::<f64>()
+            / weights.iter().sum::<f64>()
     }
 }
 
@@ -48,7 +53,10 @@ pub fn first_panels(space: &Space, basis: Option<&Basis>) -> Vec<Panel> {
     match basis {
         Some(basis) if basis.line.size as u64 <= count => {
             let pieces = super::basis::Line::new(basis.line.kind, basis.line.size, count).pieces;
-            pieces.iter().flat_map(|piece| piece.split(fewest.div_ceil(pieces.len()) as u64)).collect()
+            pieces
+                .iter()
+                .flat_map(|piece| piece.split(fewest.div_ceil(pieces.len()) as u64))
+                .collect()
         }
         _ => Panel::between(even_edges(count, count.min(2 * fewest as u64))),
     }
@@ -56,14 +64,23 @@ pub fn first_panels(space: &Space, basis: Option<&Basis>) -> Vec<Panel> {
 
 /// The nodes of a box, cell by cell.
 pub fn gauss_cells(panels: &[Panel], dimension: usize, order: usize) -> Result<Vec<Nodes>> {
-    let rules = panels.iter().map(|&panel| gauss_sum(panel, order)).collect::<Result<Vec<_>>>()?;
-    let cell = |choice: Vec<usize>| Nodes::tensor(&choice.iter().map(|&k| &rules[k]).collect::<Vec<_>>());
-    Ok(combinations(vec![panels.len(); dimension]).map(cell).collect())
+    let rules = panels
+        .iter()
+        .map(|&panel| gauss_sum(panel, order))
+        .collect::<Result<Vec<_>>>()?;
+    let cell =
+        |choice: Vec<usize>| Nodes::tensor(&choice.iter().map(|&k| &rules[k]).collect::<Vec<_>>());
+    Ok(combinations(vec![panels.len(); dimension])
+        .map(cell)
+        .collect())
 }
 
 /// Splits panels until each is summed term by term.
 pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
-    panels.iter().flat_map(|panel| panel.split(panel.width().div_ceil(DIRECT_WIDTH))).collect()
+    panels
+        .iter()
+        .flat_map(|panel| panel.split(panel.width().div_ceil(DIRECT_WIDTH)))
+        .collect()
 }
 
 /// Tabulates functions that are cheap to evaluate.
@@ -72,14 +89,18 @@ pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result
     let placement = match space.axes.len() {
         _ if !space.is_grid() || fields.iter().any(|field| field.is_listed()) => Placement::All,
         1 => Placement::Sums(1e-13),
-        dimension => {
-            Placement::Gauss(((2e5f64.powf(1.0 / dimension as f64) / panels.len() as f64) as usize).clamp(3, 12))
-        }
+        dimension => Placement::Gauss(
+            ((2e5f64.powf(1.0 / dimension as f64) / panels.len() as f64) as usize).clamp(3, 12),
+        ),
     };
     tabulate(space, &panels, placement, |nodes| {
-        let values =
-            fields.iter().map(|field| field.at(space, &nodes.slices(), nodes.len())).collect::<Result<Vec<_>>>()?;
-        Ok(Matrix::from_fn(nodes.len(), fields.len(), |node, k| values[k][node]))
+        let values = fields
+            .iter()
+            .map(|field| field.at(space, &nodes.slices(), nodes.len()))
+            .collect::<Result<Vec<_>>>()?;
+        Ok(Matrix::from_fn(nodes.len(), fields.len(), |node, k| {
+            values[k][node]
+        }))
     })
 }
 
@@ -92,15 +113,28 @@ pub fn tabulate(
 ) -> Result<Tabulation> {
     let dimension = space.axes.len();
     let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
-    let on_panels = |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
+    let on_panels =
+        |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
     let on_cells = |cells: Vec<Nodes>| parallel::map(cells.len(), |k| on(cells[k].clone()));
     let (tolerance, pointwise) = match placement {
         Placement::All if dimension == 1 => {
             let panels = plain_panels(panels);
             return Ok(join(on_panels(&panels)?, panels, 0.0));
         }
-        Placement::All => return Ok(join(on_cells(gauss_cells(panels, dimension, usize::MAX)?)?, Vec::new(), 0.0)),
-        Placement::Gauss(order) => return Ok(join(on_cells(gauss_cells(panels, dimension, order)?)?, Vec::new(), 0.0)),
+        Placement::All => {
+            return Ok(join(
+                on_cells(gauss_cells(panels, dimension, usize::MAX)?)?,
+                Vec::new(),
+                0.0,
+            ));
+        }
+        Placement::Gauss(order) => {
+            return Ok(join(
+                on_cells(gauss_cells(panels, dimension, order)?)?,
+                Vec::new(),
+                0.0,
+            ));
+        }
         Placement::Sums(tolerance) => (tolerance, false),
         Placement::Values(tolerance) => (tolerance, true),
     };
@@ -115,11 +149,13 @@ pub fn tabulate(
         let (level, mut planned) = (std::mem::take(&mut pending), settled.len() + parts.len());
         for (panel, part) in level.into_iter().zip(parts) {
             let rule = panel.rule();
-            let misfits = scales
-                .iter()
-                .enumerate()
-                .map(|(k, scale)| vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale);
-            let (misfit, share) = (misfits.fold(0.0, f64::max), panel.width() as f64 / usual_width);
+            let misfits = scales.iter().enumerate().map(|(k, scale)| {
+                vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale
+            });
+            let (misfit, share) = (
+                misfits.fold(0.0, f64::max),
+                panel.width() as f64 / usual_width,
+            );
             if misfit * if pointwise { 1.0 } else { share } > tolerance && planned < budget {
                 pending.extend(panel.halves());
                 planned += 1;
@@ -137,19 +173,40 @@ pub fn tabulate(
 
 /// The size against which each function's error is measured. Tiny functions get no full relative accuracy.
 fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
-    let largest = |k: usize| parts.iter().map(|part| max_abs(part.1.col_as_slice(k))).fold(0.0, f64::max);
+    let largest = |k: usize| {
+        parts
+            .iter()
+            .map(|part| max_abs(part.1.col_as_slice(k)))
+            .fold(0.0, f64::max)
+    };
     let sizes: Vec<f64> = (0..parts[0].1.ncols()).map(largest).collect();
-    let usual =
-        crate::numeric::stats::quantile(sizes.iter().copied(), if sizes.len() > 4 { 0.75 } else { 0.0 }).unwrap_or(0.0);
-    sizes.iter().map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE)).collect()
+    let usual = crate::numeric::stats::quantile(
+        sizes.iter().copied(),
+        if sizes.len() > 4 { 0.75 } else { 0.0 },
+    )
+    .unwrap_or(0.0);
+    sizes
+        .iter()
+        .map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE))
+        .collect()
 }
 
 fn join(parts: Vec<(Nodes, Matrix)>, panels: Vec<Panel>, error: f64) -> Tabulation {
-    let mut values = Matrix::zeros(parts.iter().map(|part| part.0.len()).sum(), parts[0].1.ncols());
+    let mut values = Matrix::zeros(
+        parts.iter().map(|part| part.0.len()).sum(),
+        parts[0].1.ncols(),
+    );
     let mut nodes = Nodes::default();
     for (part_nodes, part_values) in parts {
-        values.subrows_mut(nodes.len(), part_nodes.len()).copy_from(&part_values);
+        values
+            .subrows_mut(nodes.len(), part_nodes.len())
+            .copy_from(&part_values);
         nodes.append(&part_nodes);
     }
-    Tabulation { nodes, values, panels, error }
+    Tabulation {
+        nodes,
+        values,
+        panels,
+        error,
+    }
 }

@@ -12,20 +12,32 @@ use crate::expr::{self, Tape};
 use crate::numeric::linalg::Matrix;
 
 pub fn tape(text: &str, letters: &[&str]) -> Arc<Tape> {
-    let scope: Vec<_> =
-        letters.iter().enumerate().flat_map(|(input, letter)| expr::coordinates(letter, 1, input)).collect();
+    let scope: Vec<_> = letters
+        .iter()
+        .enumerate()
+        .flat_map(|(input, letter)| expr::coordinates(letter, 1, input))
+        .collect();
     Arc::new(expr::compile(text, &scope).unwrap().0)
 }
 
 pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
-    let (rows, columns) = (Space::grid('s', &[[0.0, 1.0]], m), Space::grid('t', &[[0.0, 1.0]], n));
-    Operator { source: Source::Formula(tape(kernel, &["s", "t"])), rows, columns }
+    let (rows, columns) = (
+        Space::grid('s', &[[0.0, 1.0]], m),
+        Space::grid('t', &[[0.0, 1.0]], n),
+    );
+    Operator {
+        source: Source::Formula(tape(kernel, &["s", "t"])),
+        rows,
+        columns,
+    }
 }
 
 /// With b = 1 − 3s, which changes sign, and weights that grow with s.
 pub fn problem(kernel: &str, m: u64, n: u64) -> Problem {
-    let (rhs, weight) =
-        (Field::Formula("rhs", tape("1 - 3 * s", &["s"])), Field::Formula("weight", tape("1 + s", &["s"])));
+    let (rhs, weight) = (
+        Field::Formula("rhs", tape("1 - 3 * s", &["s"])),
+        Field::Formula("weight", tape("1 + s", &["s"])),
+    );
     Problem::new(operator(kernel, m, n), rhs, Some(weight), &Noise::None).unwrap()
 }
 
@@ -38,9 +50,19 @@ pub fn dense_basis(basis: &Basis, count: usize) -> Matrix {
 
 /// A, entry by entry.
 pub fn dense_operator(operator: &Operator) -> Matrix {
-    let (m, n) = (operator.rows.count() as usize, operator.columns.count() as usize);
-    let (columns, mut transposed) = ((0..n).map(|j| j as f64).collect::<Vec<_>>(), Matrix::zeros(n, m));
-    (0..m).for_each(|i| operator.evaluate_row(&[i as f64], &[&columns], transposed.col_as_slice_mut(i)).unwrap());
+    let (m, n) = (
+        operator.rows.count() as usize,
+        operator.columns.count() as usize,
+    );
+    let (columns, mut transposed) = (
+        (0..n).map(|j| j as f64).collect::<Vec<_>>(),
+        Matrix::zeros(n, m),
+    );
+    (0..m).for_each(|i| {
+        operator
+            .evaluate_row(&[i as f64], &[&columns], transposed.col_as_slice_mut(i))
+            .unwrap()
+    });
     transposed.transpose() * faer::Scale(operator.scale())
 }
 
@@ -50,22 +72,43 @@ pub fn dense_system(problem: &Problem, basis: &Basis, galerkin: bool) -> Matrix 
     let (m, size, projected) = (a.nrows(), basis.size(), &a * dense_basis(basis, a.ncols()));
     let s = |i: usize| (i as f64 + 0.5) / m as f64;
     let right = Matrix::from_fn(m, size + 1, |i, q| {
-        (1.0 + s(i)) / 1.5 / m as f64 * if q < size { projected[(i, q)] } else { 1.0 - 3.0 * s(i) }
+        (1.0 + s(i)) / 1.5 / m as f64
+            * if q < size {
+                projected[(i, q)]
+            } else {
+                1.0 - 3.0 * s(i)
+            }
     });
-    (if galerkin { dense_basis(basis, m) } else { projected }).transpose() * right
+    (if galerkin {
+        dense_basis(basis, m)
+    } else {
+        projected
+    })
+    .transpose()
+        * right
 }
 
 #[test]
 fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
     let truth = Field::Formula("truth", tape("if(t < 0.37, exp(t), -t)", &["t"]));
-    for kernel in ["min(s, t) * (max(s, t) - 1)", "if(s > t, cos(9 * s * t), 0)", "exp(-(s - t)^2 / 0.002)"] {
+    for kernel in [
+        "min(s, t) * (max(s, t) - 1)",
+        "if(s > t, cos(9 * s * t), 0)",
+        "exp(-(s - t)^2 / 0.002)",
+    ] {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
             let basis = Basis::new(kind, 7, &problem.operator.columns);
-            let (projection, dense) =
-                (Projection::new(&problem, &basis, None).unwrap(), dense_system(&problem, &basis, false));
+            let (projection, dense) = (
+                Projection::new(&problem, &basis, None).unwrap(),
+                dense_system(&problem, &basis, false),
+            );
             let ours = Matrix::from_fn(7, 8, |l, q| {
-                let right = if q < 7 { projection.column(q) } else { projection.rhs() };
+                let right = if q < 7 {
+                    projection.column(q)
+                } else {
+                    projection.rhs()
+                };
                 projection
                     .shares()
                     .iter()
@@ -73,15 +116,31 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
                     .map(|(k, share)| share * projection.column(l)[k] * right[k])
                     .sum()
             });
-            assert!((ours - &dense).norm_max() < 1e-10 * dense.norm_max(), "{kernel} on {kind:?}");
+            assert!(
+                (ours - &dense).norm_max() < 1e-10 * dense.norm_max(),
+                "{kernel} on {kind:?}"
+            );
         }
-        let (operator, all) = (operator(kernel, 1999, 1999), (0..1999).map(f64::from).collect::<Vec<_>>());
+        let (operator, all) = (
+            operator(kernel, 1999, 1999),
+            (0..1999).map(f64::from).collect::<Vec<_>>(),
+        );
         let dense = crate::numeric::linalg::apply(
             &dense_operator(&operator),
             &truth.at(&operator.columns, &[&all], 1999).unwrap(),
         );
-        let table = image(&operator, &truth).unwrap().0.at(&operator.rows, &[&all], 1999).unwrap();
-        assert!(table.iter().zip(dense).all(|(ours, dense)| (ours - dense).abs() < 1e-12), "{kernel}");
+        let table = image(&operator, &truth)
+            .unwrap()
+            .0
+            .at(&operator.rows, &[&all], 1999)
+            .unwrap();
+        assert!(
+            table
+                .iter()
+                .zip(dense)
+                .all(|(ours, dense)| (ours - dense).abs() < 1e-12),
+            "{kernel}"
+        );
     }
 }
 

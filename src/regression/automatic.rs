@@ -20,12 +20,23 @@ impl Decomposition {
     pub fn expected_error(&self) -> impl Fn(f64) -> f64 {
         let (noise, count) = (
             self.noise_variance() * NOISE_MARGIN,
-            self.values.iter().take(self.freedom as usize).take_while(|&&value| value > 1e-30 * self.values[0]).count(),
+            self.values
+                .iter()
+                .take(self.freedom as usize)
+                .take_while(|&&value| value > 1e-30 * self.values[0])
+                .count(),
         );
-        let strengths: Vec<f64> = self.values[..count].iter().map(|value| (value / self.values[0]).powi(2)).collect();
-        let squares: Vec<f64> = self.observed[..count].iter().map(|z| (z * z / noise).min(1e100)).collect();
-        let weights: Vec<f64> =
-            (0..count).map(|k| self.directions.col(k).squared_norm_l2() * squares[k] / strengths[k]).collect();
+        let strengths: Vec<f64> = self.values[..count]
+            .iter()
+            .map(|value| (value / self.values[0]).powi(2))
+            .collect();
+        let squares: Vec<f64> = self.observed[..count]
+            .iter()
+            .map(|z| (z * z / noise).min(1e100))
+            .collect();
+        let weights: Vec<f64> = (0..count)
+            .map(|k| self.directions.col(k).squared_norm_l2() * squares[k] / strengths[k])
+            .collect();
         let shares = noise_shares(&strengths, &squares);
         // Of each coordinate z/σ, the posterior mean keeps the signal's share, and the solution σ²/(σ² + β).
         move |beta| {
@@ -37,7 +48,13 @@ impl Decomposition {
                     signal - value * value / (value * value + beta)
                 }
             };
-            self.values.iter().zip(&shares).map(gap).zip(&weights).map(|(gap, weight)| weight * gap * gap).sum()
+            self.values
+                .iter()
+                .zip(&shares)
+                .map(gap)
+                .zip(&weights)
+                .map(|(gap, weight)| weight * gap * gap)
+                .sum()
         }
     }
 }
@@ -58,20 +75,34 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
         .map(|level| (top - LEVEL_STEP * level as f64).exp())
         .take_while(|&variance| variance > 2e-4)
         .collect();
-    let likelihoods: Vec<Vec<f64>> =
-        strengths.iter().zip(squares).map(|(strength, square)| likelihoods(&levels, *strength, *square)).collect();
+    let likelihoods: Vec<Vec<f64>> = strengths
+        .iter()
+        .zip(squares)
+        .map(|(strength, square)| likelihoods(&levels, *strength, *square))
+        .collect();
     let totals = spread(&vec![1.0; levels.len()], UP, DOWN);
 
     let mut forward: Vec<Vec<f64>> = Vec::new();
     for likelihood in &likelihoods {
         let prior = forward.last().map_or(vec![1.0; levels.len()], |last| {
-            spread(&last.iter().zip(&totals).map(|(p, total)| p / total).collect::<Vec<_>>(), DOWN, UP)
+            spread(
+                &last
+                    .iter()
+                    .zip(&totals)
+                    .map(|(p, total)| p / total)
+                    .collect::<Vec<_>>(),
+                DOWN,
+                UP,
+            )
         });
         forward.push(normalised_product(&prior, likelihood));
     }
     let (mut backward, mut shares) = (vec![1.0; levels.len()], vec![[0.0; 2]; strengths.len()]);
     for k in (0..strengths.len()).rev() {
-        for (p, variance) in normalised_product(&forward[k], &backward).iter().zip(&levels) {
+        for (p, variance) in normalised_product(&forward[k], &backward)
+            .iter()
+            .zip(&levels)
+        {
             let (signal, noise) = (strengths[k] * variance, p / (1.0 + strengths[k] * variance));
             shares[k] = [shares[k][0] + noise, shares[k][1] + noise * signal];
         }
@@ -85,9 +116,13 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
 }
 
 fn likelihoods(levels: &[f64], strength: f64, square: f64) -> Vec<f64> {
-    let precisions = levels.iter().map(|variance| 1.0 / (1.0 + strength * variance));
+    let precisions = levels
+        .iter()
+        .map(|variance| 1.0 / (1.0 + strength * variance));
     let least = 1.0 / (1.0 + strength * levels[0]);
-    precisions.map(|precision| (precision / least).sqrt() * (-0.5 * square * (precision - least)).exp()).collect()
+    precisions
+        .map(|precision| (precision / least).sqrt() * (-0.5 * square * (precision - least)).exp())
+        .collect()
 }
 
 /// Spreads each level's mass to the later and the earlier ones, with geometric decay.
@@ -96,7 +131,10 @@ fn spread(masses: &[f64], to_later: f64, to_earlier: f64) -> Vec<f64> {
     for (later, earlier) in (0..masses.len()).zip((0..masses.len()).rev()) {
         out[later] += carried[0];
         out[earlier] += carried[1];
-        carried = [(carried[0] + masses[later]) * to_later, (carried[1] + masses[earlier]) * to_earlier];
+        carried = [
+            (carried[0] + masses[later]) * to_later,
+            (carried[1] + masses[earlier]) * to_earlier,
+        ];
     }
     out
 }

@@ -43,20 +43,34 @@ impl Decomposition {
     pub fn new(system: System, prior: &Prior) -> Result<Self> {
         let (b, penalty) = (&system.operator, &prior.penalty);
         let data = difference(&system.data, &linalg::apply(b, &prior.mean));
-        let (mut free_gain, mut fitted) = (Matrix::zeros(b.ncols(), b.nrows()), Matrix::zeros(b.nrows(), 0));
+        let (mut free_gain, mut fitted) = (
+            Matrix::zeros(b.ncols(), b.nrows()),
+            Matrix::zeros(b.nrows(), 0),
+        );
         if penalty.free.ncols() > 0 {
             let svd = Svd::new(&(b * &penalty.free))?;
             let rank = svd.rank(1e-13 * b.norm_l2() * penalty.free.norm_l2());
-            (free_gain, fitted) = (&penalty.free * svd.pseudo_inverse(rank), svd.u.subcols(0, rank).to_owned());
+            (free_gain, fitted) = (
+                &penalty.free * svd.pseudo_inverse(rank),
+                svd.u.subcols(0, rank).to_owned(),
+            );
         }
         let project = |a: &Matrix| a - &fitted * (fitted.transpose() * a);
         let (lifted, rest) = (b * &penalty.lift, project(&linalg::column(&data)));
         let svd = Svd::new(&project(&lifted))?;
         let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
-        let outside = system.leftover + (rest - linalg::column(&linalg::apply(&svd.u, &observed))).squared_norm_l2();
-        let directions =
-            if fitted.ncols() > 0 { &penalty.lift - &free_gain * lifted } else { penalty.lift.clone() } * &svd.v;
-        let start = linalg::apply(&free_gain, &data).iter().zip(&prior.mean).map(|(fit, mean)| fit + mean).collect();
+        let outside = system.leftover
+            + (rest - linalg::column(&linalg::apply(&svd.u, &observed))).squared_norm_l2();
+        let directions = if fitted.ncols() > 0 {
+            &penalty.lift - &free_gain * lifted
+        } else {
+            penalty.lift.clone()
+        } * &svd.v;
+        let start = linalg::apply(&free_gain, &data)
+            .iter()
+            .zip(&prior.mean)
+            .map(|(fit, mean)| fit + mean)
+            .collect();
         let freedom = system.rows - fitted.ncols() as f64;
         Ok(Self {
             system,
@@ -72,12 +86,25 @@ impl Decomposition {
     }
 
     fn filter(&self, beta: f64) -> Vec<f64> {
-        self.values.iter().map(|&value| if value > 0.0 { value / (value * value + beta) } else { 0.0 }).collect()
+        self.values
+            .iter()
+            .map(|&value| {
+                if value > 0.0 {
+                    value / (value * value + beta)
+                } else {
+                    0.0
+                }
+            })
+            .collect()
     }
 
     /// The solution's coordinates along `directions`; their norm is ‖L(r − r̄)‖.
     pub fn coordinates(&self, beta: f64) -> Vec<f64> {
-        self.filter(beta).iter().zip(&self.observed).map(|(filter, z)| filter * z).collect()
+        self.filter(beta)
+            .iter()
+            .zip(&self.observed)
+            .map(|(filter, z)| filter * z)
+            .collect()
     }
 
     pub fn solve(&self, beta: f64) -> Vec<f64> {
@@ -90,17 +117,27 @@ impl Decomposition {
 
     /// How the solution responds to the whitened data.
     pub fn gain(&self, beta: f64) -> Matrix {
-        linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose() + &self.free_gain
+        linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
+            + &self.free_gain
     }
 
     /// The spectrum, with the prior precision βL′L, for noise of this standard deviation.
     pub fn modes(&self, beta: f64, noise: f64) -> Vec<Mode> {
-        let eigenvalue = |value: f64| if value > 0.0 { value * value / beta } else { 0.0 };
+        let eigenvalue = |value: f64| {
+            if value > 0.0 {
+                value * value / beta
+            } else {
+                0.0
+            }
+        };
         let modes = self
             .values
             .iter()
             .zip(&self.observed)
-            .map(|(&value, z)| Mode { eigenvalue: eigenvalue(value), observed: z / noise });
+            .map(|(&value, z)| Mode {
+                eigenvalue: eigenvalue(value),
+                observed: z / noise,
+            });
         modes.take(self.freedom as usize).collect()
     }
 }

@@ -12,17 +12,38 @@ use crate::problem::projection::Projection;
 const RESOLUTION: f64 = 1e-8;
 
 /// Reduces Σᵢ m ζᵢ ((AΦr − b)ᵢ / σ)² to a square system, with σ = 1 where none is known.
-pub fn reduce(problem: &Problem, projection: &Projection, galerkin: Option<&Basis>) -> Result<System> {
-    let (size, data, scales) = (projection.size(), projection.data(problem), row_scales(problem, projection));
-    let (nodes, tests, lead) = (data.len(), projection.tests(galerkin), galerkin.map_or(0, Basis::size));
-    let columns = (0..lead).map(|l| tests.col_as_slice(l)).chain((0..size).map(|l| projection.column(l)));
+pub fn reduce(
+    problem: &Problem,
+    projection: &Projection,
+    galerkin: Option<&Basis>,
+) -> Result<System> {
+    let (size, data, scales) = (
+        projection.size(),
+        projection.data(problem),
+        row_scales(problem, projection),
+    );
+    let (nodes, tests, lead) = (
+        data.len(),
+        projection.tests(galerkin),
+        galerkin.map_or(0, Basis::size),
+    );
+    let columns = (0..lead)
+        .map(|l| tests.col_as_slice(l))
+        .chain((0..size).map(|l| projection.column(l)));
     let columns: Vec<&[f64]> = columns.chain([&data[..]]).collect();
-    let r = linalg::tall_triangular_factor(nodes, columns.len(), |node, l| scales[node] * columns[l][node])?;
+    let r = linalg::tall_triangular_factor(nodes, columns.len(), |node, l| {
+        scales[node] * columns[l][node]
+    })?;
     let rows: f64 = projection.rows.weights.iter().sum::<f64>().round();
     // The noise of rows within a node, about their mean, adds a χ² to the residual.
-    let hidden = if problem.added_noise > 0.0 { rows - nodes as f64 } else { 0.0 };
-    let scatter =
-        (hidden + (2.0 * hidden).sqrt() * random::normal_at(random::key(problem.seed, &[purpose::DATA]))).max(0.0);
+    let hidden = if problem.added_noise > 0.0 {
+        rows - nodes as f64
+    } else {
+        0.0
+    };
+    let scatter = (hidden
+        + (2.0 * hidden).sqrt() * random::normal_at(random::key(problem.seed, &[purpose::DATA])))
+    .max(0.0);
     Ok(System {
         operator: r.submatrix(0, lead, size, size).to_owned(),
         data: r.col_as_slice(lead + size)[..size].to_vec(),
@@ -36,7 +57,9 @@ pub fn reduce(problem: &Problem, projection: &Projection, galerkin: Option<&Basi
 
 fn row_scales(problem: &Problem, projection: &Projection) -> Vec<f64> {
     let counts = projection.weights().iter().zip(&projection.rows.weights);
-    counts.map(|(weight, rows)| (weight * rows).sqrt() / problem.sigma.unwrap_or(1.0)).collect()
+    counts
+        .map(|(weight, rows)| (weight * rows).sqrt() / problem.sigma.unwrap_or(1.0))
+        .collect()
 }
 
 pub fn solve(
@@ -46,9 +69,15 @@ pub fn solve(
     prior: &Prior,
     settings: &Settings,
 ) -> Result<Solution> {
-    let (decomposition, mut settings) = (Decomposition::new(reduce(problem, projection, galerkin)?, prior)?, *settings);
+    let (decomposition, mut settings) = (
+        Decomposition::new(reduce(problem, projection, galerkin)?, prior)?,
+        *settings,
+    );
     let is_noiseless = problem.sigma.is_none() && !problem.measured;
-    if is_noiseless && settings.rule == Rule::Auto && decomposition.system.rows <= projection.size() as f64 {
+    if is_noiseless
+        && settings.rule == Rule::Auto
+        && decomposition.system.rows <= projection.size() as f64
+    {
         // No residual can show how small the error is, but here it is known to be rounding.
         settings.rule = Rule::Fixed(decomposition.log_betas()[0].exp());
     }
@@ -62,7 +91,12 @@ pub fn solve(
     let noise = if weights.iter().all(|&weight| weight == 1.0) {
         Matrix::identity(projection.size(), projection.size())
     } else {
-        weighted_noise(&projection.tests(galerkin), projection.size(), &row_scales(problem, projection), &weights)?
+        weighted_noise(
+            &projection.tests(galerkin),
+            projection.size(),
+            &row_scales(problem, projection),
+            &weights,
+        )?
     };
     solution.propagate(&(noise * faer::Scale(solution.noise)));
     Ok(solution)
@@ -77,5 +111,9 @@ fn weighted_noise(tests: &Matrix, size: usize, scales: &[f64], weights: &[f64]) 
         })
     };
     let (second, svd) = (factor(0.5)?, linalg::Svd::new(&factor(0.0)?)?);
-    Ok((second * svd.pseudo_inverse(svd.rank(1e-12 * svd.values[0]))).transpose().to_owned())
+    Ok(
+        (second * svd.pseudo_inverse(svd.rank(1e-12 * svd.values[0])))
+            .transpose()
+            .to_owned(),
+    )
 }

@@ -24,41 +24,84 @@ pub struct MinimumNorm<'a> {
 
 impl<'a> MinimumNorm<'a> {
     /// `product` estimates n AA′, with independent errors of this `variance`.
-    pub fn new(problem: &'a Problem, product: &Matrix, variance: &Matrix, rule: Rule) -> Result<Self> {
+    pub fn new(
+        problem: &'a Problem,
+        product: &Matrix,
+        variance: &Matrix,
+        rule: Rule,
+    ) -> Result<Self> {
         let (rows, size) = (Nodes::all(&problem.operator.rows), product.nrows());
         let [mut data, mut weights, mut user_weights] = [(); 3].map(|()| vec![0.0; size]);
         problem.data(&rows.slices(), &mut data)?;
         problem.weights(&rows.slices(), &mut weights)?;
         problem.user_weights(&rows.slices(), &mut user_weights)?;
-        let roots: Vec<f64> = weights.iter().map(|weight| (weight / size as f64).sqrt()).collect();
-        let (values, vectors) =
-            linalg::symmetric_eigen(&Matrix::from_fn(size, size, |l, q| roots[l] * product[(l, q)] * roots[q]))?;
+        let roots: Vec<f64> = weights
+            .iter()
+            .map(|weight| (weight / size as f64).sqrt())
+            .collect();
+        let (values, vectors) = linalg::symmetric_eigen(&Matrix::from_fn(size, size, |l, q| {
+            roots[l] * product[(l, q)] * roots[q]
+        }))?;
         // The true matrix has no negative eigenvalue, so those are noise.
         let values: Vec<f64> = values.iter().map(|value| value.max(0.0)).collect();
         let vectors = Matrix::from_fn(size, size, |l, k| roots[l] * vectors[(l, k)]);
 
-        let unit = problem.sigma.map_or(1.0, |sigma| sigma / (size as f64).sqrt());
+        let unit = problem
+            .sigma
+            .map_or(1.0, |sigma| sigma / (size as f64).sqrt());
         let system = System {
-            operator: linalg::diagonal(&values.iter().map(|value| value.sqrt() / unit).collect::<Vec<_>>()),
-            data: linalg::apply_transposed(&vectors, &data).iter().map(|value| value / unit).collect(),
+            operator: linalg::diagonal(
+                &values
+                    .iter()
+                    .map(|value| value.sqrt() / unit)
+                    .collect::<Vec<_>>(),
+            ),
+            data: linalg::apply_transposed(&vectors, &data)
+                .iter()
+                .map(|value| value / unit)
+                .collect(),
             leftover: 0.0,
             rows: size as f64,
             known_noise: problem.sigma.is_some(),
             resolution: 1e-7,
         };
-        let decomposition =
-            Decomposition::new(system, &Prior { penalty: Penalty::identity(size), mean: vec![0.0; size] })?;
+        let decomposition = Decomposition::new(
+            system,
+            &Prior {
+                penalty: Penalty::identity(size),
+                mean: vec![0.0; size],
+            },
+        )?;
         let choice = decomposition.choose(rule);
         // A chosen β stays well above the sampling noise in the matrix, of which the rules know nothing.
-        let noise = 2.0 * (dot(&linalg::apply(variance, &weights), &weights) / (size as f64).powi(3)).sqrt();
-        let beta = if let Rule::Fixed(beta) = rule { beta } else { (choice.beta * unit * unit).max(10.0 * noise) };
+        let noise = 2.0
+            * (dot(&linalg::apply(variance, &weights), &weights) / (size as f64).powi(3)).sqrt();
+        let beta = if let Rule::Fixed(beta) = rule {
+            beta
+        } else {
+            (choice.beta * unit * unit).max(10.0 * noise)
+        };
         let drowned = (beta < 2.0 * noise).then(|| "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise β or `sampling.samples`".into());
-        let scale = if problem.measured { decomposition.noise_variance().sqrt() } else { 1.0 };
-        let sigma = if problem.measured || problem.sigma.is_some() { scale * unit * (size as f64).sqrt() } else { 0.0 };
+        let scale = if problem.measured {
+            decomposition.noise_variance().sqrt()
+        } else {
+            1.0
+        };
+        let sigma = if problem.measured || problem.sigma.is_some() {
+            scale * unit * (size as f64).sqrt()
+        } else {
+            0.0
+        };
 
         let filter: Vec<f64> = values
             .iter()
-            .map(|&value| if value + beta > 1e-15 * values[size - 1] { (value + beta).recip() } else { 0.0 })
+            .map(|&value| {
+                if value + beta > 1e-15 * values[size - 1] {
+                    (value + beta).recip()
+                } else {
+                    0.0
+                }
+            })
             .collect();
         let inverse = linalg::scale_columns(&vectors, &filter) * vectors.transpose();
         Ok(Self {
@@ -68,7 +111,13 @@ impl<'a> MinimumNorm<'a> {
             data_variance: weights
                 .iter()
                 .zip(user_weights)
-                .map(|(&weight, user)| if weight > 0.0 { sigma * sigma * user / weight } else { 0.0 })
+                .map(|(&weight, user)| {
+                    if weight > 0.0 {
+                        sigma * sigma * user / weight
+                    } else {
+                        0.0
+                    }
+                })
                 .collect(),
             dual: linalg::apply(&inverse, &data),
             variance: variance.clone(),
@@ -81,14 +130,26 @@ impl<'a> MinimumNorm<'a> {
     /// The solution at a column, and its variance by the delta method.
     pub fn at(&self, column: &[f64]) -> Result<(f64, f64)> {
         let (operator, size, y) = (&self.problem.operator, self.dual.len(), &self.dual);
-        let (columns, mut kernel): (Vec<Vec<f64>>, _) =
-            (column.iter().map(|&index| vec![index; size]).collect(), vec![0.0; size]);
-        operator.evaluate(&self.rows.slices(), &crate::problem::space::slices(&columns), &mut kernel)?;
-        multiply(&mut kernel, &vec![operator.columns.count() * operator.scale(); size]);
+        let (columns, mut kernel): (Vec<Vec<f64>>, _) = (
+            column.iter().map(|&index| vec![index; size]).collect(),
+            vec![0.0; size],
+        );
+        operator.evaluate(
+            &self.rows.slices(),
+            &crate::problem::space::slices(&columns),
+            &mut kernel,
+        )?;
+        multiply(
+            &mut kernel,
+            &vec![operator.columns.count() * operator.scale(); size],
+        );
         let w = linalg::apply(&self.inverse, &kernel);
         let of_row = |l: usize| {
-            let off_diagonal: f64 = (0..l).map(|q| self.variance[(q, l)] * (w[l] * y[q] + w[q] * y[l]).powi(2)).sum();
-            off_diagonal + w[l] * w[l] * (self.variance[(l, l)] * y[l] * y[l] + self.data_variance[l])
+            let off_diagonal: f64 = (0..l)
+                .map(|q| self.variance[(q, l)] * (w[l] * y[q] + w[q] * y[l]).powi(2))
+                .sum();
+            off_diagonal
+                + w[l] * w[l] * (self.variance[(l, l)] * y[l] * y[l] + self.data_variance[l])
         };
         Ok((dot(&kernel, y), (0..size).map(of_row).sum()))
     }

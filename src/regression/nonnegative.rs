@@ -27,22 +27,37 @@ pub struct NonNegative<'a> {
 
 impl<'a> NonNegative<'a> {
     pub fn new(decomposition: &'a Decomposition, prior: &'a Prior) -> Self {
-        Self { decomposition, prior, current: vec![0.0; prior.mean.len()] }
+        Self {
+            decomposition,
+            prior,
+            current: vec![0.0; prior.mean.len()],
+        }
     }
 
     /// Rules that look at the residual see the constrained one. The others keep their `unconstrained` choice.
     pub fn solve_by(mut self, rule: Rule, unconstrained: f64) -> Result<Fit> {
-        let (grid, rows) = (self.decomposition.log_betas(), self.decomposition.system.rows);
+        let (grid, rows) = (
+            self.decomposition.log_betas(),
+            self.decomposition.system.rows,
+        );
         let (low, high) = (grid[0], grid[grid.len() - 1]);
         let beta = match rule {
             Rule::Auto | Rule::Gcv => {
-                let cost = if rule == Rule::Auto { PARAMETER_COST } else { 1.0 };
+                let cost = if rule == Rule::Auto {
+                    PARAMETER_COST
+                } else {
+                    1.0
+                };
                 let mut scores = Vec::new();
                 for log_beta in grid.iter().rev().step_by(2) {
                     let fit = self.solve(log_beta.exp())?;
                     scores.push((
                         fit.beta,
-                        fit.residual / (rows - cost * (rows - fit.slack)).max(1e-3 * fit.slack).max(1e-100).powi(2),
+                        fit.residual
+                            / (rows - cost * (rows - fit.slack))
+                                .max(1e-3 * fit.slack)
+                                .max(1e-100)
+                                .powi(2),
                     ));
                     // Once the constraint alone regularises, a smaller β changes nothing.
                     if let [.., (_, before), _, (_, now)] = scores[..]
@@ -53,14 +68,27 @@ impl<'a> NonNegative<'a> {
                     }
                 }
                 // Of the values that score about equally well, the largest gives the smoothest solution.
-                let best = scores.iter().map(|score| score.1).fold(f64::INFINITY, f64::min);
-                let allowance = if rule == Rule::Auto { 1.0 + 1.0 / rows } else { 1.0 };
-                scores.iter().find(|score| score.1 <= best * allowance).map_or(unconstrained, |score| score.0)
+                let best = scores
+                    .iter()
+                    .map(|score| score.1)
+                    .fold(f64::INFINITY, f64::min);
+                let allowance = if rule == Rule::Auto {
+                    1.0 + 1.0 / rows
+                } else {
+                    1.0
+                };
+                scores
+                    .iter()
+                    .find(|score| score.1 <= best * allowance)
+                    .map_or(unconstrained, |score| score.0)
             }
             Rule::Discrepancy => {
                 let target = rows * self.decomposition.noise_variance();
-                bisect(low, high, 20, |log_beta| self.solve(log_beta.exp()).is_ok_and(|fit| fit.residual > target))
-                    .exp()
+                bisect(low, high, 20, |log_beta| {
+                    self.solve(log_beta.exp())
+                        .is_ok_and(|fit| fit.residual > target)
+                })
+                .exp()
             }
             _ => unconstrained,
         };
@@ -68,25 +96,38 @@ impl<'a> NonNegative<'a> {
     }
 
     fn solve(&mut self, beta: f64) -> Result<Fit> {
-        let (system, root, size) = (&self.decomposition.system, &self.prior.penalty.root, self.current.len());
+        let (system, root, size) = (
+            &self.decomposition.system,
+            &self.prior.penalty.root,
+            self.current.len(),
+        );
         let (target, weight) = (linalg::apply(root, &self.prior.mean), beta.sqrt());
-        let stacked =
-            Matrix::from_fn(size + root.nrows(), size + 1, |row, col| match (row.checked_sub(size), col < size) {
+        let stacked = Matrix::from_fn(size + root.nrows(), size + 1, |row, col| {
+            match (row.checked_sub(size), col < size) {
                 (None, true) => system.operator[(row, col)],
                 (None, false) => system.data[row],
                 (Some(row), true) => weight * root[(row, col)],
                 (Some(row), false) => weight * target[row],
-            });
+            }
+        });
         let reduced = linalg::triangular_factor(&stacked);
         let (free, inverse) = active_set(&reduced, &mut self.current)?;
 
-        let seen = Matrix::from_fn(size, free.len(), |row, k| system.operator[(row, free[k])]) * &inverse;
+        let seen =
+            Matrix::from_fn(size, free.len(), |row, k| system.operator[(row, free[k])]) * &inverse;
         let response = inverse * seen.transpose();
         // A coefficient held at zero is not certain: it gets the error that it would have if it alone were free.
-        let lengths: Vec<f64> = (0..size).map(|l| reduced.col(l).squared_norm_l2().max(f64::MIN_POSITIVE)).collect();
+        let lengths: Vec<f64> = (0..size)
+            .map(|l| reduced.col(l).squared_norm_l2().max(f64::MIN_POSITIVE))
+            .collect();
         let mut gain = Matrix::from_fn(size, size, |l, row| system.operator[(row, l)] / lengths[l]);
-        free.iter().enumerate().for_each(|(k, &l)| gain.row_mut(l).copy_from(response.row(k)));
-        let misfit = difference(&linalg::apply(&system.operator, &self.current), &system.data);
+        free.iter()
+            .enumerate()
+            .for_each(|(k, &l)| gain.row_mut(l).copy_from(response.row(k)));
+        let misfit = difference(
+            &linalg::apply(&system.operator, &self.current),
+            &system.data,
+        );
         let residual = system.leftover + misfit.iter().map(|misfit| misfit * misfit).sum::<f64>();
         Ok(Fit {
             beta,
@@ -103,9 +144,11 @@ impl<'a> NonNegative<'a> {
 fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
     let size = x.len();
     let factor = |free: &[usize]| {
-        linalg::triangular_factor(&Matrix::from_fn(joined.nrows(), free.len() + 1, |row, k| {
-            joined[(row, *free.get(k).unwrap_or(&size))]
-        }))
+        linalg::triangular_factor(&Matrix::from_fn(
+            joined.nrows(),
+            free.len() + 1,
+            |row, k| joined[(row, *free.get(k).unwrap_or(&size))],
+        ))
     };
     let lengths: Vec<f64> = (0..=size).map(|col| joined.col(col).norm_l2()).collect();
     let mut free: Vec<usize> = (0..size).filter(|&l| x[l] > 0.0).collect();
@@ -117,31 +160,53 @@ fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
             continue;
         }
         let mut trial = r.submatrix(0, count, count, 1).to_owned();
-        r.submatrix(0, 0, count, count).solve_upper_triangular_in_place(&mut trial);
+        r.submatrix(0, 0, count, count)
+            .solve_upper_triangular_in_place(&mut trial);
         let trial = trial.col_as_slice(0);
         // Walk towards the trial until a coefficient reaches zero.
         let reach = |k: usize| {
-            if trial[k] > 0.0 { f64::INFINITY } else { x[free[k]] / (x[free[k]] - trial[k]).max(f64::MIN_POSITIVE) }
+            if trial[k] > 0.0 {
+                f64::INFINITY
+            } else {
+                x[free[k]] / (x[free[k]] - trial[k]).max(f64::MIN_POSITIVE)
+            }
         };
         let reaches: Vec<f64> = (0..count).map(reach).collect();
         let step = reaches.iter().copied().fold(1.0, f64::min);
         (0..count).for_each(|k| {
-            x[free[k]] = if reaches[k] <= step { 0.0 } else { (x[free[k]] + step * (trial[k] - x[free[k]])).max(0.0) }
+            x[free[k]] = if reaches[k] <= step {
+                0.0
+            } else {
+                (x[free[k]] + step * (trial[k] - x[free[k]])).max(0.0)
+            }
         });
         if reaches.iter().any(|&reach| reach <= step) {
-            free = free.iter().zip(&reaches).filter(|(_, reach)| **reach > step).map(|(&l, _)| l).collect();
+            free = free
+                .iter()
+                .zip(&reaches)
+                .filter(|(_, reach)| **reach > step)
+                .map(|(&l, _)| l)
+                .collect();
             continue;
         }
 
         let residual = difference(joined.col_as_slice(size), &linalg::apply(joined, x));
         let pull = linalg::apply_transposed(joined, &residual);
-        let pull: Vec<f64> =
-            (0..size).map(|l| if x[l] > 0.0 || pull[l] <= 0.0 { 0.0 } else { pull[l] / lengths[l] }).collect();
+        let pull: Vec<f64> = (0..size)
+            .map(|l| {
+                if x[l] > 0.0 || pull[l] <= 0.0 {
+                    0.0
+                } else {
+                    pull[l] / lengths[l]
+                }
+            })
+            .collect();
         let (strongest, norm) = (max_abs(&pull), r[(count, count)].abs());
         let improved = norm < best * (1.0 - 1e-14);
         if strongest <= 1e-14 * lengths[size] || !(improved || boldly) {
             let mut inverse = Matrix::identity(count, count);
-            r.submatrix(0, 0, count, count).solve_upper_triangular_in_place(&mut inverse);
+            r.submatrix(0, 0, count, count)
+                .solve_upper_triangular_in_place(&mut inverse);
             return Ok((free, inverse));
         }
         (best, boldly) = (norm.min(best), improved);

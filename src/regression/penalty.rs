@@ -16,7 +16,11 @@ pub struct Penalty {
 
 impl Penalty {
     pub fn identity(size: usize) -> Self {
-        Self { root: Matrix::identity(size, size), lift: Matrix::identity(size, size), free: Matrix::zeros(size, 0) }
+        Self {
+            root: Matrix::identity(size, size),
+            lift: Matrix::identity(size, size),
+            free: Matrix::zeros(size, 0),
+        }
     }
 
     /// Differences of this order along each axis, of the solution's values; order zero is the identity.
@@ -27,21 +31,32 @@ impl Penalty {
         }
         let (values, vectors) = differences(order, size)?;
         // L′L is a Kronecker sum, so its eigenvectors are products of those of one axis.
-        let vectors = (1..basis.dimension).fold(vectors.clone(), |all, _| linalg::kronecker(&all, &vectors));
+        let vectors =
+            (1..basis.dimension).fold(vectors.clone(), |all, _| linalg::kronecker(&all, &vectors));
         let sizes: Vec<f64> = combinations(vec![size; basis.dimension])
             .map(|mode| mode.iter().map(|&k| values[k].powi(2)).sum::<f64>().sqrt())
             .collect();
-        let (penalised, free): (Vec<usize>, Vec<usize>) = (0..all).partition(|&mode| sizes[mode] > 0.0);
+        let (penalised, free): (Vec<usize>, Vec<usize>) =
+            (0..all).partition(|&mode| sizes[mode] > 0.0);
         let scaled = |modes: &[usize], power: i32| {
-            Matrix::from_fn(all, modes.len(), |row, k| vectors[(row, modes[k])] * sizes[modes[k]].powi(power))
+            Matrix::from_fn(all, modes.len(), |row, k| {
+                vectors[(row, modes[k])] * sizes[modes[k]].powi(power)
+            })
         };
-        let (root, lift, free) =
-            (scaled(&penalised, 1).transpose().to_owned(), scaled(&penalised, -1), scaled(&free, 0));
+        let (root, lift, free) = (
+            scaled(&penalised, 1).transpose().to_owned(),
+            scaled(&penalised, -1),
+            scaled(&free, 0),
+        );
         Ok(match basis.to_values() {
             None => Self { root, lift, free },
             Some(to_values) => {
                 let to_coefficients = linalg::inverse(&to_values);
-                Self { root: root * to_values, lift: &to_coefficients * lift, free: to_coefficients * free }
+                Self {
+                    root: root * to_values,
+                    lift: &to_coefficients * lift,
+                    free: to_coefficients * free,
+                }
             }
         })
     }
@@ -52,11 +67,19 @@ fn differences(order: usize, size: usize) -> Result<(Vec<f64>, Matrix)> {
     if order == 1 {
         let angle = |k: usize| std::f64::consts::PI * k as f64 / size as f64;
         let height = |k: usize| (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt();
-        let vectors = Matrix::from_fn(size, size, |row, k| height(k) * (angle(k) * (row as f64 + 0.5)).cos());
-        return Ok(((0..size).map(|k| 2.0 * (0.5 * angle(k)).sin()).collect(), vectors));
+        let vectors = Matrix::from_fn(size, size, |row, k| {
+            height(k) * (angle(k) * (row as f64 + 0.5)).cos()
+        });
+        return Ok((
+            (0..size).map(|k| 2.0 * (0.5 * angle(k)).sin()).collect(),
+            vectors,
+        ));
     }
     let stencil = |row: usize, col: usize| {
-        [1.0, -2.0, 1.0].get(col.wrapping_sub(row)).filter(|_| row + 2 < size).map_or(0.0, |&value| value)
+        [1.0, -2.0, 1.0]
+            .get(col.wrapping_sub(row))
+            .filter(|_| row + 2 < size)
+            .map_or(0.0, |&value| value)
     };
     let mut svd = Svd::new(&Matrix::from_fn(size, size, stencil))?;
     svd.values[size - 2..].fill(0.0);

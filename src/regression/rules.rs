@@ -44,11 +44,21 @@ pub struct Choice {
 impl Decomposition {
     /// The logarithms of the values of β to try: the whole spectrum, and some way beyond each end.
     pub fn log_betas(&self) -> Vec<f64> {
-        let largest = if self.values[0] > 0.0 { self.values[0] } else { 1.0 };
-        let (low, high) =
-            (2.0 * (1e-3 * self.smallest()).max(self.system.resolution * largest).ln(), 2.0 * (30.0 * largest).ln());
+        let largest = if self.values[0] > 0.0 {
+            self.values[0]
+        } else {
+            1.0
+        };
+        let (low, high) = (
+            2.0 * (1e-3 * self.smallest())
+                .max(self.system.resolution * largest)
+                .ln(),
+            2.0 * (30.0 * largest).ln(),
+        );
         let steps = ((high - low) * std::f64::consts::LOG10_E * STEPS_PER_DECADE).ceil() as usize;
-        (0..=steps).map(|step| low + (high - low) * step as f64 / steps as f64).collect()
+        (0..=steps)
+            .map(|step| low + (high - low) * step as f64 / steps as f64)
+            .collect()
     }
 
     fn smallest(&self) -> f64 {
@@ -56,8 +66,11 @@ impl Decomposition {
     }
 
     pub fn scan_point(&self, beta: f64) -> ScanPoint {
-        let (mut residual, mut misfit, mut slack) =
-            (self.outside, self.outside, self.freedom - self.values.len() as f64);
+        let (mut residual, mut misfit, mut slack) = (
+            self.outside,
+            self.outside,
+            self.freedom - self.values.len() as f64,
+        );
         let (mut penalty, mut decline, mut log_determinant, mut product) = (0.0, 0.0, 0.0, 1.0);
         for (value, z) in self.values.iter().zip(&self.observed) {
             let left_over = beta / (value * value + beta);
@@ -74,11 +87,18 @@ impl Decomposition {
             }
         }
         log_determinant -= product.ln();
-        let fit = if self.system.known_noise { misfit } else { self.freedom * misfit.max(f64::MIN_POSITIVE).ln() };
+        let fit = if self.system.known_noise {
+            misfit
+        } else {
+            self.freedom * misfit.max(f64::MIN_POSITIVE).ln()
+        };
         // The slopes of log residual and of −log penalty against log β give the curvature in closed form.
         let (rise, fall) = (beta * decline / residual, decline / penalty);
         let curvature = 2.0 * rise * fall * (1.0 - rise - fall) / rise.hypot(fall).powi(3);
-        let cut = self.values.partition_point(|value| value * value > beta).min(self.values.len() - 1);
+        let cut = self
+            .values
+            .partition_point(|value| value * value > beta)
+            .min(self.values.len() - 1);
         ScanPoint {
             beta,
             residual,
@@ -87,7 +107,11 @@ impl Decomposition {
             evidence: log_determinant + fit,
             gcv: residual / slack.max(1e-100).powi(2),
             discrepancy: residual / self.system.rows,
-            curvature: if curvature.is_finite() { curvature } else { 0.0 },
+            curvature: if curvature.is_finite() {
+                curvature
+            } else {
+                0.0
+            },
             picard: self.local_square(cut),
         }
     }
@@ -109,7 +133,10 @@ impl Decomposition {
 
     pub fn choose(&self, rule: Rule) -> Choice {
         if let Rule::Fixed(beta) = rule {
-            return Choice { beta, warning: None };
+            return Choice {
+                beta,
+                warning: None,
+            };
         }
         let mut grid = self.log_betas();
         if matches!(rule, Rule::Gcv | Rule::LCurve) && self.freedom <= self.values.len() as f64 {
@@ -128,33 +155,50 @@ impl Decomposition {
             Rule::LCurve => global_minimum(&grid, |log_beta| -at(log_beta).curvature),
             Rule::Discrepancy => {
                 let variance = self.noise_variance();
-                bisect(low, high, 40, |log_beta| at(log_beta).discrepancy > variance)
+                bisect(low, high, 40, |log_beta| {
+                    at(log_beta).discrepancy > variance
+                })
             }
             Rule::Picard => {
                 let variance = self.noise_variance();
-                let noise_begins = (0..self.values.len()).find(|&k| self.local_square(k) < 2.0 * variance);
-                noise_begins.map_or(low, |k| (self.values[k] * self.values[k.saturating_sub(1)]).ln().clamp(low, high))
+                let noise_begins =
+                    (0..self.values.len()).find(|&k| self.local_square(k) < 2.0 * variance);
+                noise_begins.map_or(low, |k| {
+                    (self.values[k] * self.values[k.saturating_sub(1)])
+                        .ln()
+                        .clamp(low, high)
+                })
             }
         };
         let warning = match log_beta {
-            _ if log_beta > high - 0.1 => {
-                Some("β is at the top of its range: the data add nothing to the prior, so the noise may swamp them")
-            }
-            _ if log_beta < low + 0.1 && rule != Rule::Auto => {
-                Some("β is at the bottom of its range: the rule found no optimum, and noise may be amplified")
-            }
-            _ if rule == Rule::Discrepancy && !self.system.known_noise => {
-                Some("the discrepancy rule had to estimate the noise; give `problem.sigma` if you know it")
-            }
+            _ if log_beta > high - 0.1 => Some(
+                "β is at the top of its range: the data add nothing to the prior, so the noise may swamp them",
+            ),
+            _ if log_beta < low + 0.1 && rule != Rule::Auto => Some(
+                "β is at the bottom of its range: the rule found no optimum, and noise may be amplified",
+            ),
+            _ if rule == Rule::Discrepancy && !self.system.known_noise => Some(
+                "the discrepancy rule had to estimate the noise; give `problem.sigma` if you know it",
+            ),
             _ => None,
         };
-        Choice { beta: log_beta.exp(), warning: warning.map(String::from) }
+        Choice {
+            beta: log_beta.exp(),
+            warning: warning.map(String::from),
+        }
     }
 }
 
 /// The best point of the grid, refined between its neighbours. Criteria have several local minima.
 fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> f64 {
     let costs: Vec<f64> = grid.iter().map(|&x| cost(x)).collect();
-    let best = (0..grid.len()).rev().min_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
-    minimise(grid[best.saturating_sub(1)], grid[(best + 1).min(grid.len() - 1)], cost)
+    let best = (0..grid.len())
+        .rev()
+        .min_by(|&a, &b| costs[a].total_cmp(&costs[b]))
+        .unwrap_or(0);
+    minimise(
+        grid[best.saturating_sub(1)],
+        grid[(best + 1).min(grid.len() - 1)],
+        cost,
+    )
 }

@@ -40,17 +40,33 @@ impl Regression<'_> {
     /// from a constant of about the right size and is trusted only up to a factor.
     fn nominal(&self) -> Result<Solution> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
-        let settings =
-            Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.0 };
+        let settings = Settings {
+            rule: Rule::Auto,
+            weighted: true,
+            iterations: 1,
+            nonnegative: false,
+            confidence: 0.0,
+        };
         // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ is then taken as it
         // is, far too large, and comes down over further passes.
         let (unknowns, estimate) = (self.estimate.c.len(), self.estimate);
         let is_scarce = estimate.shares_whole_rows() && estimate.samples < unknowns as u64;
-        let mut guess =
-            self.pass(Some(self.covariance(&vec![size.min(1e100); unknowns], 1.0)?), is_scarce, &settings)?.0;
+        let mut guess = self
+            .pass(
+                Some(self.covariance(&vec![size.min(1e100); unknowns], 1.0)?),
+                is_scarce,
+                &settings,
+            )?
+            .0;
         // A guess that has fitted much of its own noise would make Σ too small, so it gets another go too.
-        for _ in 0..if is_scarce { 2 } else { usize::from(self.overfit(&guess) > 1.2) } {
-            guess = self.pass(Some(self.covariance_at(&guess)?), true, &settings)?.0;
+        for _ in 0..if is_scarce {
+            2
+        } else {
+            usize::from(self.overfit(&guess) > 1.2)
+        } {
+            guess = self
+                .pass(Some(self.covariance_at(&guess)?), true, &settings)?
+                .0;
         }
         Ok(guess)
     }
@@ -60,7 +76,9 @@ impl Regression<'_> {
         let fit = &solution.decomposition;
         let parameters = fit.system.rows - fit.scan_point(solution.beta).slack;
         if self.estimate.shares_whole_rows() {
-            (1.0 - parameters / self.estimate.samples as f64).max(0.1).powi(-2)
+            (1.0 - parameters / self.estimate.samples as f64)
+                .max(0.1)
+                .powi(-2)
         } else {
             1.0
         }
@@ -70,20 +88,52 @@ impl Regression<'_> {
         self.covariance(&solution.coefficients, self.overfit(solution))
     }
 
-    fn pass(&self, covariance: Option<Matrix>, known_noise: bool, settings: &Settings) -> Result<Pass> {
+    fn pass(
+        &self,
+        covariance: Option<Matrix>,
+        known_noise: bool,
+        settings: &Settings,
+    ) -> Result<Pass> {
         let whitening = covariance.as_ref().map(Cholesky::new).transpose()?;
-        let whiten = |a: Matrix| if let Some(whitening) = &whitening { whitening.whiten(a) } else { a };
-        let (operator, data) =
-            (whiten(self.estimate.g.clone()), whiten(linalg::column(&self.estimate.c)).col_as_slice(0).to_vec());
-        let system = System { rows: data.len() as f64, operator, data, leftover: 0.0, known_noise, resolution: 1e-14 };
-        Ok((Solution::new(Decomposition::new(system, self.prior)?, self.prior, settings)?, whitening))
+        let whiten = |a: Matrix| {
+            if let Some(whitening) = &whitening {
+                whitening.whiten(a)
+            } else {
+                a
+            }
+        };
+        let (operator, data) = (
+            whiten(self.estimate.g.clone()),
+            whiten(linalg::column(&self.estimate.c))
+                .col_as_slice(0)
+                .to_vec(),
+        );
+        let system = System {
+            rows: data.len() as f64,
+            operator,
+            data,
+            leftover: 0.0,
+            known_noise,
+            resolution: 1e-14,
+        };
+        Ok((
+            Solution::new(
+                Decomposition::new(system, self.prior)?,
+                self.prior,
+                settings,
+            )?,
+            whitening,
+        ))
     }
 
     /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that the replicates show.
     fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
         let mut covariance = self.estimate.covariance(r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
-            let ratio = Cholesky::new(&covariance)?.whiten(replicates).squared_norm_l2() / r.len() as f64;
+            let ratio = Cholesky::new(&covariance)?
+                .whiten(replicates)
+                .squared_norm_l2()
+                / r.len() as f64;
             covariance *= faer::Scale(ratio.max(1e-12));
         }
         covariance *= faer::Scale(inflation);
@@ -119,11 +169,17 @@ pub(super) fn iterate<T>(
     let (mut setbacks, mut has_exploded) = (Vec::<Solution>::new(), false);
     for iteration in 2..=limit {
         let last = setbacks.last().unwrap_or(&best.0);
-        let Some(mut next) = pass(last).ok().filter(|next| rms(&next.0.coefficients) <= 3.0 * first_size) else {
+        let Some(mut next) = pass(last)
+            .ok()
+            .filter(|next| rms(&next.0.coefficients) <= 3.0 * first_size)
+        else {
             has_exploded = true;
             break;
         };
-        let (step, size) = (rms(&difference(&next.0.coefficients, &last.coefficients)), rms(&next.0.coefficients));
+        let (step, size) = (
+            rms(&difference(&next.0.coefficients, &last.coefficients)),
+            rms(&next.0.coefficients),
+        );
         next.0.iterations = iteration;
         if step < least_step {
             (best, least_step, setbacks) = (next, step, Vec::new());
@@ -131,7 +187,9 @@ pub(super) fn iterate<T>(
             setbacks.push(next.0);
         }
         // An automatic β is found to a few digits only, which leaves a little jitter at the fixed point.
-        if step <= CONVERGED * size || (!setbacks.is_empty() && least_step <= 100.0 * CONVERGED * size) {
+        if step <= CONVERGED * size
+            || (!setbacks.is_empty() && least_step <= 100.0 * CONVERGED * size)
+        {
             best.0.stop = Stop::Converged;
             return Ok(best);
         } else if setbacks.len() == PATIENCE {

@@ -44,8 +44,8 @@ impl Solution {
         let (mut beta, mut constrained_gain, mut noise) = (choice.beta, None, None);
         let coefficients = if settings.nonnegative {
             let fit = NonNegative::new(&decomposition, prior).solve_by(settings.rule, beta)?;
-            noise =
-                (!decomposition.system.known_noise).then(|| (fit.residual / fit.slack.max(1.0)).max(f64::MIN_POSITIVE));
+            noise = (!decomposition.system.known_noise)
+                .then(|| (fit.residual / fit.slack.max(1.0)).max(f64::MIN_POSITIVE));
             (beta, constrained_gain) = (fit.beta, Some(fit.gain));
             fit.coefficients
         } else {
@@ -56,8 +56,14 @@ impl Solution {
         }
         Ok(Self {
             spread: Matrix::zeros(coefficients.len(), 0),
-            noise: noise.unwrap_or_else(|| decomposition.noise_variance()).sqrt(),
-            warnings: choice.warning.filter(|_| beta == choice.beta).into_iter().collect(),
+            noise: noise
+                .unwrap_or_else(|| decomposition.noise_variance())
+                .sqrt(),
+            warnings: choice
+                .warning
+                .filter(|_| beta == choice.beta)
+                .into_iter()
+                .collect(),
             coefficients,
             beta,
             decomposition,
@@ -69,14 +75,21 @@ impl Solution {
 
     /// Sets the error bars from F, where FF′ is the covariance of the whitened noise.
     pub fn propagate(&mut self, noise: &Matrix) {
-        self.spread = self.constrained_gain.take().unwrap_or_else(|| self.decomposition.gain(self.beta)) * noise;
+        self.spread = self
+            .constrained_gain
+            .take()
+            .unwrap_or_else(|| self.decomposition.gain(self.beta))
+            * noise;
     }
 
     /// The standard deviation of the Gaussian posterior, which allows for what the regularisation hides.
     pub fn posterior_spread(&self) -> Matrix {
         let (fit, size) = (&self.decomposition, self.coefficients.len());
-        let widths: Vec<f64> =
-            fit.values.iter().map(|value| self.noise / (value * value + self.beta).max(1e-200).sqrt()).collect();
+        let widths: Vec<f64> = fit
+            .values
+            .iter()
+            .map(|value| self.noise / (value * value + self.beta).max(1e-200).sqrt())
+            .collect();
         Matrix::from_fn(size, widths.len() + size, |row, k| match widths.get(k) {
             Some(width) => fit.directions[(row, k)] * width,
             None => fit.free_gain[(row, k - widths.len())] * self.noise,
@@ -89,16 +102,30 @@ impl Solution {
         let (fit, size) = (&self.decomposition, self.coefficients.len() as f64);
         let sound_beta = fit.choose(Rule::Auto).beta;
         let coordinates = fit.coordinates(sound_beta);
-        let unseen: f64 = fit.values.iter().map(|value| self.noise.powi(2) / (value * value + sound_beta)).sum();
+        let unseen: f64 = fit
+            .values
+            .iter()
+            .map(|value| self.noise.powi(2) / (value * value + sound_beta))
+            .sum();
         let shrinkage: Vec<f64> = fit
             .values
             .iter()
-            .map(|&value| if value > 0.0 { self.beta / (value * value + self.beta) } else { 1.0 })
+            .map(|&value| {
+                if value > 0.0 {
+                    self.beta / (value * value + self.beta)
+                } else {
+                    1.0
+                }
+            })
             .collect();
         let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
         Radius {
-            simulation: linalg::spectral_norm(&self.spread) * (chi_squared_quantile(confidence, size) / size).sqrt(),
-            regularisation: linalg::spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage)) * distance
+            simulation: linalg::spectral_norm(&self.spread)
+                * (chi_squared_quantile(confidence, size) / size).sqrt(),
+            regularisation: linalg::spectral_norm(&linalg::scale_columns(
+                &fit.directions,
+                &shrinkage,
+            )) * distance
                 / size.sqrt(),
         }
     }

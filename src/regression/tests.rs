@@ -7,8 +7,13 @@ use crate::numeric::stats::{difference, max_abs};
 use crate::problem::basis::{Basis, Kind};
 use crate::problem::space::Space;
 
-const SETTINGS: Settings =
-    Settings { rule: Rule::Auto, weighted: true, iterations: 1, nonnegative: false, confidence: 0.95 };
+const SETTINGS: Settings = Settings {
+    rule: Rule::Auto,
+    weighted: true,
+    iterations: 1,
+    nonnegative: false,
+    confidence: 0.95,
+};
 
 fn normal(seed: u64, len: usize) -> Vec<f64> {
     let mut values = vec![0.0; len];
@@ -18,23 +23,47 @@ fn normal(seed: u64, len: usize) -> Vec<f64> {
 
 /// A blur of a bump, with noise of deviation one.
 fn blurred(seed: u64, size: usize) -> System {
-    let operator = Matrix::from_fn(size, size, |i, j| 30.0 / (1.0 + (i as f64 - j as f64).powi(2) / 6.0));
-    let truth: Vec<f64> = (0..size).map(|j| (6.0 * j as f64 / size as f64).sin().max(0.0)).collect();
+    let operator = Matrix::from_fn(size, size, |i, j| {
+        30.0 / (1.0 + (i as f64 - j as f64).powi(2) / 6.0)
+    });
+    let truth: Vec<f64> = (0..size)
+        .map(|j| (6.0 * j as f64 / size as f64).sin().max(0.0))
+        .collect();
     let data = difference(&linalg::apply(&operator, &truth), &normal(seed, size));
-    System { operator, data, leftover: 0.0, rows: size as f64, known_noise: true, resolution: 1e-14 }
+    System {
+        operator,
+        data,
+        leftover: 0.0,
+        rows: size as f64,
+        known_noise: true,
+        resolution: 1e-14,
+    }
 }
 
 fn prior(order: usize, size: usize, dimension: usize) -> Prior {
-    let basis = Basis::new(Kind::Constant, size, &Space::grid('t', &vec![[0.0, 1.0]; dimension], 100));
-    Prior { penalty: Penalty::new(order, &basis).unwrap(), mean: vec![0.25; basis.size()] }
+    let basis = Basis::new(
+        Kind::Constant,
+        size,
+        &Space::grid('t', &vec![[0.0, 1.0]; dimension], 100),
+    );
+    Prior {
+        penalty: Penalty::new(order, &basis).unwrap(),
+        mean: vec![0.25; basis.size()],
+    }
 }
 
 /// L′L, from the stencils.
 fn dense_penalty(order: usize, size: usize, dimension: usize) -> Matrix {
     let stencil = [&[1.0][..], &[-1.0, 1.0], &[1.0, -2.0, 1.0]][order];
-    let l = Matrix::from_fn(size - order, size, |row, col| *stencil.get(col.wrapping_sub(row)).unwrap_or(&0.0));
+    let l = Matrix::from_fn(size - order, size, |row, col| {
+        *stencil.get(col.wrapping_sub(row)).unwrap_or(&0.0)
+    });
     let (line, identity) = (l.transpose() * &l, Matrix::identity(size, size));
-    if dimension == 1 { line } else { linalg::kronecker(&line, &identity) + linalg::kronecker(&identity, &line) }
+    if dimension == 1 {
+        line
+    } else {
+        linalg::kronecker(&line, &identity) + linalg::kronecker(&identity, &line)
+    }
 }
 
 #[test]
@@ -43,13 +72,18 @@ fn solution_gain_and_criteria_match_the_normal_equations() {
         let (prior, beta) = (prior(order, size, dimension), 7.0);
         let fit = Decomposition::new(blurred(1, 16), &prior).unwrap();
         let (b, y) = (&fit.system.operator, &fit.system.data);
-        let gain = linalg::inverse(&(b.transpose() * b + dense_penalty(order, size, dimension) * faer::Scale(beta)))
-            * b.transpose();
+        let gain = linalg::inverse(
+            &(b.transpose() * b + dense_penalty(order, size, dimension) * faer::Scale(beta)),
+        ) * b.transpose();
         let expected: Vec<f64> =
-            linalg::apply(&gain, &difference(y, &linalg::apply(b, &prior.mean))).iter().map(|r| r + 0.25).collect();
+            linalg::apply(&gain, &difference(y, &linalg::apply(b, &prior.mean)))
+                .iter()
+                .map(|r| r + 0.25)
+                .collect();
         assert!(max_abs(&difference(&fit.solve(beta), &expected)) < 1e-10);
         assert!((fit.gain(beta) - &gain).norm_max() < 1e-11);
-        let residual = linalg::column(&difference(&linalg::apply(b, &expected), y)).squared_norm_l2();
+        let residual =
+            linalg::column(&difference(&linalg::apply(b, &expected), y)).squared_norm_l2();
         let slack = 16.0 - (b * &gain).diagonal().column_vector().sum();
         assert!((fit.scan_point(beta).gcv * slack * slack / residual - 1.0).abs() < 1e-9);
     }
@@ -61,17 +95,41 @@ fn curvature_matches_finite_differences() {
     let [a, b, c] = [-1e-3f64, 0.0, 1e-3]
         .map(|step| fit.scan_point(2.0 * step.exp()))
         .map(|p| (0.5 * p.residual.ln(), 0.5 * p.penalty.ln()));
-    let (dx, dy, ddx, ddy) = (0.5 * (c.0 - a.0), 0.5 * (c.1 - a.1), a.0 - 2.0 * b.0 + c.0, a.1 - 2.0 * b.1 + c.1);
-    assert!((fit.scan_point(2.0).curvature * dx.hypot(dy).powi(3) / (dx * ddy - ddx * dy) - 1.0).abs() < 1e-4);
+    let (dx, dy, ddx, ddy) = (
+        0.5 * (c.0 - a.0),
+        0.5 * (c.1 - a.1),
+        a.0 - 2.0 * b.0 + c.0,
+        a.1 - 2.0 * b.1 + c.1,
+    );
+    assert!(
+        (fit.scan_point(2.0).curvature * dx.hypot(dy).powi(3) / (dx * ddy - ddx * dy) - 1.0).abs()
+            < 1e-4
+    );
 }
 
 #[test]
 fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
-    let (prior, truth) = (prior(0, 60, 1), (0..60).map(|j| (f64::from(j) / 10.0).sin().max(0.0)).collect::<Vec<_>>());
+    let (prior, truth) = (
+        prior(0, 60, 1),
+        (0..60)
+            .map(|j| (f64::from(j) / 10.0).sin().max(0.0))
+            .collect::<Vec<_>>(),
+    );
     let fit = Decomposition::new(blurred(3, 60), &prior).unwrap();
     let error = |beta: f64| crate::numeric::stats::rms(&difference(&fit.solve(beta), &truth));
-    let best = fit.log_betas().iter().map(|log_beta| error(log_beta.exp())).fold(f64::INFINITY, f64::min);
-    for rule in [Rule::Auto, Rule::Evidence, Rule::Gcv, Rule::Discrepancy, Rule::LCurve, Rule::Picard] {
+    let best = fit
+        .log_betas()
+        .iter()
+        .map(|log_beta| error(log_beta.exp()))
+        .fold(f64::INFINITY, f64::min);
+    for rule in [
+        Rule::Auto,
+        Rule::Evidence,
+        Rule::Gcv,
+        Rule::Discrepancy,
+        Rule::LCurve,
+        Rule::Picard,
+    ] {
         assert!(error(fit.choose(rule).beta) < 10.0 * best, "{rule:?}");
     }
     assert!((fit.scan_point(fit.choose(Rule::Discrepancy).beta).residual - 60.0).abs() < 1e-6);
@@ -81,16 +139,29 @@ fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
 fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     let prior = prior(0, 4, 1);
     let at = |value: f64| {
-        Solution::new(Decomposition::new(blurred(1, 4), &prior)?, &prior, &SETTINGS)
-            .map(|solution| Solution { coefficients: vec![value], ..solution })
+        Solution::new(
+            Decomposition::new(blurred(1, 4), &prior)?,
+            &prior,
+            &SETTINGS,
+        )
+        .map(|solution| Solution {
+            coefficients: vec![value],
+            ..solution
+        })
     };
     let pass = |map: fn(f64) -> f64| {
-        sampled::iterate(50, at(1.0).unwrap(), |last| Ok((at(map(last.coefficients[0]))?, ()))).unwrap().0
+        sampled::iterate(50, at(1.0).unwrap(), |last| {
+            Ok((at(map(last.coefficients[0]))?, ()))
+        })
+        .unwrap()
+        .0
     };
     let (settled, growing) = (pass(|r| 1.0 + r / 2.0), pass(|r| 1.2 * r));
     assert!(settled.stop == Stop::Converged && (settled.coefficients[0] - 2.0).abs() < 1e-5);
     assert!(
-        growing.stop == Stop::Diverged && growing.coefficients[0] < 1.5 && growing.warnings[0].contains("diverged")
+        growing.stop == Stop::Diverged
+            && growing.coefficients[0] < 1.5
+            && growing.warnings[0].contains("diverged")
     );
 }
 

@@ -42,13 +42,26 @@ impl Blocks<'_> {
         mut visit: impl FnMut(&Triples, usize, &Terms) -> bool,
     ) -> Result<()> {
         let (problem, design) = (self.problem, self.design);
-        let factors =
-            [design.left(block.0), if block.1 == design.groups.len() { Factor::Data } else { Factor::Column(block.1) }];
-        let density =
-            if self.is_single() { design.row_density_for_all() } else { design.row_density(factors[0], factors[1]) };
+        let factors = [
+            design.left(block.0),
+            if block.1 == design.groups.len() {
+                Factor::Data
+            } else {
+                Factor::Column(block.1)
+            },
+        ];
+        let density = if self.is_single() {
+            design.row_density_for_all()
+        } else {
+            design.row_density(factors[0], factors[1])
+        };
         let (mut triples, mut batch) = Triples::new(problem, factors, self.points, unit.count);
-        let mut stream = Stream::new(problem.seed, &[purpose::SAMPLES, block.0 as u64, block.1 as u64, unit.name]);
-        let (mut data, mut terms, mut functions) = (Vec::new(), Terms::new(), [Vec::new(), Vec::new()]);
+        let mut stream = Stream::new(
+            problem.seed,
+            &[purpose::SAMPLES, block.0 as u64, block.1 as u64, unit.name],
+        );
+        let (mut data, mut terms, mut functions) =
+            (Vec::new(), Terms::new(), [Vec::new(), Vec::new()]);
         let (size, mirrored) = (design.basis.size(), factors[0] == factors[1]);
         batch.for_each(self.points, &density, &mut stream, unit.count, |batch| {
             triples.draw(problem, design, &density, batch)?;
@@ -78,17 +91,28 @@ impl Blocks<'_> {
     }
 
     fn functions_at(&self, index: f64, group: &Range<usize>, out: &mut Vec<(usize, f64)>) {
-        self.design
-            .basis
-            .line
-            .visit(index, |function, value| out.extend(group.contains(&function).then_some((function, value))));
+        self.design.basis.line.visit(index, |function, value| {
+            out.extend(group.contains(&function).then_some((function, value)))
+        });
     }
 
     /// The sample of c that comes with a triple: the mean of what its pairs (i, j) and (i, h) give.
-    fn data_terms(&self, triples: &Triples, k: usize, b: f64, functions: &[Vec<(usize, f64)>; 2], terms: &mut Terms) {
+    fn data_terms(
+        &self,
+        triples: &Triples,
+        k: usize,
+        b: f64,
+        functions: &[Vec<(usize, f64)>; 2],
+        terms: &mut Terms,
+    ) {
         let operator = &self.problem.operator;
-        let (sides, scale) = if self.design.method.galerkin { (1, 1.0) } else { (2, 0.5 * operator.scale()) };
-        let row = b * scale * triples.row_weight[k] / (operator.rows.count() * triples.rows.probability[k]);
+        let (sides, scale) = if self.design.method.galerkin {
+            (1, 1.0)
+        } else {
+            (2, 0.5 * operator.scale())
+        };
+        let row = b * scale * triples.row_weight[k]
+            / (operator.rows.count() * triples.rows.probability[k]);
         let (first, size) = (terms.len(), self.design.basis.size());
         for (side, functions) in triples.sides.iter().zip(functions).take(sides) {
             let weight = row * side.value[k] * side.drawn.total[k] / side.drawn.density[k];
@@ -104,7 +128,11 @@ impl Blocks<'_> {
     /// The scatter of cₜ − Gₜr within one unit, where `extended` is r and then −1.
     fn unit_scatter(&self, unit: Unit, extended: &[f64]) -> Result<Matrix> {
         let (size, symmetric) = (self.design.basis.size(), !self.design.method.galerkin);
-        let (mut scatter, mut residual, mut total) = (Matrix::zeros(size, size), Sparse::new(size), Sparse::new(size));
+        let (mut scatter, mut residual, mut total) = (
+            Matrix::zeros(size, size),
+            Sparse::new(size),
+            Sparse::new(size),
+        );
         for block in self.blocks() {
             self.walk(block, unit, |_, _, terms| {
                 for &((row, col), value) in terms {
@@ -113,27 +141,51 @@ impl Blocks<'_> {
                         residual.add(col, value * extended[row]);
                     }
                 }
-                residual.touched.iter().for_each(|&row| total.add(row, residual.values[row]));
+                residual
+                    .touched
+                    .iter()
+                    .for_each(|&row| total.add(row, residual.values[row]));
                 residual.move_outer_product(1.0, &mut scatter);
                 true
             })?;
             // One sample alone has no spread about its own mean; its square is the cautious stand-in.
-            total.move_outer_product(if unit.count > 1 { -1.0 / unit.count as f64 } else { 0.0 }, &mut scatter);
+            total.move_outer_product(
+                if unit.count > 1 {
+                    -1.0 / unit.count as f64
+                } else {
+                    0.0
+                },
+                &mut scatter,
+            );
         }
         Ok(scatter)
     }
 }
 
 /// The terms of φ(j) φ(h)′, or of its symmetric part in the upper triangle.
-fn products([left, right]: &[Vec<(usize, f64)>; 2], weight: f64, mirrored: bool, terms: &mut Terms) {
+fn products(
+    [left, right]: &[Vec<(usize, f64)>; 2],
+    weight: f64,
+    mirrored: bool,
+    terms: &mut Terms,
+) {
     // Each list holds consecutive functions.
-    let value = |list: &[(usize, f64)], function: usize| list.get(function.wrapping_sub(list[0].0)).map(|pair| pair.1);
-    for (&(l, a), &(q, b)) in left.iter().flat_map(|left| right.iter().map(move |right| (left, right))) {
+    let value = |list: &[(usize, f64)], function: usize| {
+        list.get(function.wrapping_sub(list[0].0))
+            .map(|pair| pair.1)
+    };
+    for (&(l, a), &(q, b)) in left
+        .iter()
+        .flat_map(|left| right.iter().map(move |right| (left, right)))
+    {
         let mirror = value(left, q).zip(value(right, l)).map(|(a, b)| a * b);
         match mirror {
             _ if !mirrored => terms.push(((l, q), weight * a * b)),
             Some(_) if l > q => {}
-            _ => terms.push(((l.min(q), l.max(q)), 0.5 * weight * (a * b + mirror.unwrap_or(0.0)))),
+            _ => terms.push((
+                (l.min(q), l.max(q)),
+                0.5 * weight * (a * b + mirror.unwrap_or(0.0)),
+            )),
         }
     }
 }
@@ -147,7 +199,11 @@ struct Sparse {
 
 impl Sparse {
     fn new(size: usize) -> Self {
-        Self { values: vec![0.0; size], in_use: vec![false; size], touched: Vec::new() }
+        Self {
+            values: vec![0.0; size],
+            in_use: vec![false; size],
+            touched: Vec::new(),
+        }
     }
 
     fn add(&mut self, index: usize, value: f64) {
@@ -161,9 +217,13 @@ impl Sparse {
     fn move_outer_product(&mut self, factor: f64, sum: &mut Matrix) {
         for &col in &self.touched {
             let (column, scale) = (sum.col_as_slice_mut(col), factor * self.values[col]);
-            self.touched.iter().for_each(|&row| column[row] += scale * self.values[row]);
+            self.touched
+                .iter()
+                .for_each(|&row| column[row] += scale * self.values[row]);
         }
-        self.touched.drain(..).for_each(|index| (self.values[index], self.in_use[index]) = (0.0, false));
+        self.touched
+            .drain(..)
+            .for_each(|index| (self.values[index], self.in_use[index]) = (0.0, false));
     }
 }
 
@@ -183,7 +243,8 @@ impl Sampler for Blocks<'_> {
     fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Unit)> {
         let mut sums = Sums::new(self.design.basis.size(), unit.count);
         for block in self.blocks() {
-            let columns = u64::from(!self.design.method.galerkin) + u64::from(block.1 < self.design.groups.len());
+            let columns = u64::from(!self.design.method.galerkin)
+                + u64::from(block.1 < self.design.groups.len());
             sums.kernel_evals += columns * unit.count;
             self.walk(block, unit, |_, _, terms| {
                 for &(entry, value) in terms {
@@ -194,25 +255,54 @@ impl Sampler for Blocks<'_> {
                 true
             })?;
         }
-        let count = if self.points.is_replicated() { unit.count.min(keep.next_power_of_two()) } else { unit.count };
+        let count = if self.points.is_replicated() {
+            unit.count.min(keep.next_power_of_two())
+        } else {
+            unit.count
+        };
         Ok((sums, Unit { count, ..unit }))
     }
 
     fn scatter(&self, kept: &[Arc<Unit>], r: &[f64]) -> Result<(Matrix, f64)> {
         let extended: Vec<f64> = r.iter().copied().chain([-1.0]).collect();
         let mut scatter = Matrix::zeros(r.len(), r.len());
-        parallel::for_each_in_order(kept.len(), |k| self.unit_scatter(*kept[k], &extended), |part| scatter += part)?;
-        Ok((scatter, kept.iter().map(|unit| (unit.count as f64 - 1.0).max(1.0)).sum()))
+        parallel::for_each_in_order(
+            kept.len(),
+            |k| self.unit_scatter(*kept[k], &extended),
+            |part| scatter += part,
+        )?;
+        Ok((
+            scatter,
+            kept.iter()
+                .map(|unit| (unit.count as f64 - 1.0).max(1.0))
+                .sum(),
+        ))
     }
 
     fn draws(&self, entry: (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>> {
-        let group = |function: usize| self.design.groups.partition_point(|group| group.end <= function);
+        let group = |function: usize| {
+            self.design
+                .groups
+                .partition_point(|group| group.end <= function)
+        };
         let mut draws = Vec::new();
         self.walk(
-            if self.is_single() { (0, 0) } else { (group(entry.0), group(entry.1)) },
+            if self.is_single() {
+                (0, 0)
+            } else {
+                (group(entry.0), group(entry.1))
+            },
             unit,
             |triples, k, terms| {
-                draws.push(triples.record(k, terms.iter().find(|term| term.0 == entry).map_or(0.0, |term| term.1)));
+                draws.push(
+                    triples.record(
+                        k,
+                        terms
+                            .iter()
+                            .find(|term| term.0 == entry)
+                            .map_or(0.0, |term| term.1),
+                    ),
+                );
                 draws.len() < wanted || k + 1 < triples.len
             },
         )?;

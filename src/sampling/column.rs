@@ -1,10 +1,14 @@
 //! The distribution of a column given the row: a polynomial in both on each patch of cells.
 
 use super::line::{Run, Safeguard};
-use super::polynomial::{self, Coefficients, Lanes, MISFIT_FLOOR, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span};
+use super::polynomial::{
+    self, Coefficients, Lanes, MISFIT_FLOOR, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span,
+};
 use super::polynomial::{largest, splat_all, with_degree};
 use super::tail::Deviation;
-use crate::numeric::simd::{LANES, Select, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
+use crate::numeric::simd::{
+    LANES, Select, Simd, SimdBase, Vector, load, padded, splat, store, vectorised,
+};
 use crate::numeric::summation::Panel;
 
 /// Searching in one lane costs about as much as trying this many pieces in all lanes.
@@ -28,7 +32,11 @@ pub struct Drawn {
 
 impl Drawn {
     pub fn new(capacity: usize) -> Self {
-        Self { index: padded(capacity), density: vec![1.0; capacity + LANES], total: vec![1.0; capacity + LANES] }
+        Self {
+            index: padded(capacity),
+            density: vec![1.0; capacity + LANES],
+            total: vec![1.0; capacity + LANES],
+        }
     }
 }
 
@@ -45,7 +53,10 @@ pub struct ColumnDensity {
 
 impl ColumnDensity {
     pub fn uniform(support: Panel, row_cells: usize) -> Self {
-        let patch = Patch { coefficients: [[1.0; 3]; 3], cumulative: [support.width() as f64; 3] };
+        let patch = Patch {
+            coefficients: [[1.0; 3]; 3],
+            cumulative: [support.width() as f64; 3],
+        };
         Self {
             degree: 0,
             pieces: vec![support.into()],
@@ -74,7 +85,8 @@ impl ColumnDensity {
     fn push_cell_with<const D: usize>(&mut self, probed: &[[Probed; PROBES]], rough: bool) {
         let (probing, first) = (&*PROBING, self.patches.len());
         let size = largest(probed.iter().flatten().map(|&line| largest(line))).max(1e-300);
-        let scaled = |piece: usize| probed[piece].map(|line| line.map(|value| value * size.recip()));
+        let scaled =
+            |piece: usize| probed[piece].map(|line| line.map(|value| value * size.recip()));
         let surface = |coefficients: &[Coefficients; 3]| {
             let by_coefficient = coefficients.map(|in_row| probing.values::<D>(&in_row));
             std::array::from_fn::<Probed, PROBES, _>(|row| {
@@ -84,10 +96,12 @@ impl ColumnDensity {
         let mut guard = Safeguard::default();
         for (piece, span) in self.pieces.iter().enumerate() {
             let values = scaled(piece);
-            let (mut coefficients, mut misfit, most) = ([[0.0; 3]; 3], 0.0, largest(values.map(largest)));
+            let (mut coefficients, mut misfit, most) =
+                ([[0.0; 3]; 3], 0.0, largest(values.map(largest)));
             if most > 1e-100 {
                 let by_row = values.map(|line| probing.fit::<D>(&line));
-                let fit: [Coefficients; 3] = std::array::from_fn(|k| probing.fit::<D>(&by_row.map(|line| line[k])));
+                let fit: [Coefficients; 3] =
+                    std::array::from_fn(|k| probing.fit::<D>(&by_row.map(|line| line[k])));
                 misfit = largest(
                     surface(&fit)
                         .as_flattened()
@@ -95,55 +109,95 @@ impl ColumnDensity {
                         .zip(values.as_flattened())
                         .map(|(fit, value)| (fit - value).abs()),
                 );
-                coefficients =
-                    fit.map(|in_row| in_row.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * most])));
+                coefficients = fit.map(|in_row| {
+                    in_row.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * most]))
+                });
             }
             guard.note(
                 span.width,
                 polynomial::mean::<D>(&coefficients.map(|in_row| polynomial::mean::<D>(&in_row))),
                 misfit,
             );
-            self.patches.push(Patch { coefficients, cumulative: [0.0; 3] });
+            self.patches.push(Patch {
+                coefficients,
+                cumulative: [0.0; 3],
+            });
         }
 
         let (if_empty, everywhere) = guard.floors(rough);
         let edge = |piece: usize, probe: usize| {
-            probed.get(piece).map_or(0.0, |values| largest(values.map(|line| line[probe])) / size)
+            probed
+                .get(piece)
+                .map_or(0.0, |values| largest(values.map(|line| line[probe])) / size)
         };
-        let (mut cumulative, mut second_moment, mut integral) = ([0.0; 3], [0.0; PROBES], [0.0; PROBES]);
-        for (piece, (patch, span)) in self.patches[first..].iter_mut().zip(&self.pieces).enumerate() {
+        let (mut cumulative, mut second_moment, mut integral) =
+            ([0.0; 3], [0.0; PROBES], [0.0; PROBES]);
+        for (piece, (patch, span)) in self.patches[first..]
+            .iter_mut()
+            .zip(&self.pieces)
+            .enumerate()
+        {
             let floor = match patch.coefficients[0][0] {
-                0.0 => {
-                    if_empty.max(Safeguard::NEIGHBOUR * edge(piece + 1, 0).max(edge(piece.wrapping_sub(1), PROBES - 1)))
-                }
+                0.0 => if_empty.max(
+                    Safeguard::NEIGHBOUR
+                        * edge(piece + 1, 0).max(edge(piece.wrapping_sub(1), PROBES - 1)),
+                ),
                 _ => everywhere,
             };
-            patch.coefficients = patch.coefficients.map(|in_row| in_row.map(|c| largest([c, floor])));
+            patch.coefficients = patch
+                .coefficients
+                .map(|in_row| in_row.map(|c| largest([c, floor])));
             for (k, sum) in cumulative.iter_mut().enumerate() {
-                *sum += span.width * polynomial::mean::<D>(&patch.coefficients.map(|in_row| in_row[k]));
+                *sum +=
+                    span.width * polynomial::mean::<D>(&patch.coefficients.map(|in_row| in_row[k]));
             }
             patch.cumulative = cumulative;
-            for (row, (values, fits)) in scaled(piece).into_iter().zip(surface(&patch.coefficients)).enumerate() {
-                integral[row] += span.width * (0..PROBES).map(|k| probing.weights[k] * values[k]).sum::<f64>();
-                second_moment[row] +=
-                    span.width * (0..PROBES).map(|k| probing.weights[k] * values[k] * values[k] / fits[k]).sum::<f64>();
+            for (row, (values, fits)) in scaled(piece)
+                .into_iter()
+                .zip(surface(&patch.coefficients))
+                .enumerate()
+            {
+                integral[row] += span.width
+                    * (0..PROBES)
+                        .map(|k| probing.weights[k] * values[k])
+                        .sum::<f64>();
+                second_moment[row] += span.width
+                    * (0..PROBES)
+                        .map(|k| probing.weights[k] * values[k] * values[k] / fits[k])
+                        .sum::<f64>();
             }
         }
         let totals = probing.values::<D>(&cumulative);
-        self.mass.push(std::array::from_fn(|row| size * (second_moment[row] * totals[row]).sqrt()));
+        self.mass.push(std::array::from_fn(|row| {
+            size * (second_moment[row] * totals[row]).sqrt()
+        }));
 
-        let whole: f64 = (0..PROBES).map(|row| probing.weights[row] * integral[row]).sum();
+        let whole: f64 = (0..PROBES)
+            .map(|row| probing.weights[row] * integral[row])
+            .sum();
         let rows = (0..PROBES).filter(|&row| integral[row] > 0.0).map(|row| {
-            (row, probing.weights[row] * integral[row] / (whole * totals[row]), totals[row] / integral[row])
+            (
+                row,
+                probing.weights[row] * integral[row] / (whole * totals[row]),
+                totals[row] / integral[row],
+            )
         });
         let rows: Vec<_> = rows.collect();
-        let parts = self.patches[first..].iter().zip(&self.pieces).enumerate().flat_map(|(piece, (patch, span))| {
-            let (values, fits) = (scaled(piece), surface(&patch.coefficients));
-            let part = move |(row, share, ratio): (usize, f64, f64), k: usize| {
-                (share * span.width * probing.weights[k] * fits[row][k], ratio * values[row][k] / fits[row][k] - 1.0)
-            };
-            rows.iter().flat_map(move |&row| (0..PROBES).map(move |k| part(row, k)))
-        });
+        let parts = self.patches[first..]
+            .iter()
+            .zip(&self.pieces)
+            .enumerate()
+            .flat_map(|(piece, (patch, span))| {
+                let (values, fits) = (scaled(piece), surface(&patch.coefficients));
+                let part = move |(row, share, ratio): (usize, f64, f64), k: usize| {
+                    (
+                        share * span.width * probing.weights[k] * fits[row][k],
+                        ratio * values[row][k] / fits[row][k] - 1.0,
+                    )
+                };
+                rows.iter()
+                    .flat_map(move |&row| (0..PROBES).map(move |k| part(row, k)))
+            });
         self.deviation.push(Deviation::of(parts));
     }
 
@@ -182,14 +236,20 @@ impl ColumnDensity {
         target: Vector<S>,
         used: usize,
     ) -> [Vector<S>; 3] {
-        let (mut chosen, mut below) = (patches[0].at::<S, D>(self.pieces[0], x), splat(x.simd, 0.0));
+        let (mut chosen, mut below) =
+            (patches[0].at::<S, D>(self.pieces[0], x), splat(x.simd, 0.0));
         if patches.len() <= PIECES_PER_LANE * used {
             for piece in 1..patches.len() {
-                let before = polynomial::values::<S, D>(splat_all(x.simd, patches[piece - 1].cumulative), x);
-                let (passed, next) = (target.simd_ge(before), patches[piece].at::<S, D>(self.pieces[piece], x));
+                let before =
+                    polynomial::values::<S, D>(splat_all(x.simd, patches[piece - 1].cumulative), x);
+                let (passed, next) = (
+                    target.simd_ge(before),
+                    patches[piece].at::<S, D>(self.pieces[piece], x),
+                );
                 below = passed.select(before, below);
                 for k in 0..=D {
-                    chosen.coefficients[k] = passed.select(next.coefficients[k], chosen.coefficients[k]);
+                    chosen.coefficients[k] =
+                        passed.select(next.coefficients[k], chosen.coefficients[k]);
                 }
                 chosen.start = passed.select(next.start, chosen.start);
                 chosen.width = passed.select(next.width, chosen.width);
@@ -198,10 +258,16 @@ impl ColumnDensity {
         } else {
             for lane in 0..used {
                 let cumulative = |patch: &Patch| polynomial::value::<D>(&patch.cumulative, x[lane]);
-                let piece = patches[..patches.len() - 1].partition_point(|patch| cumulative(patch) <= target[lane]);
-                below[lane] = if piece == 0 { 0.0 } else { cumulative(&patches[piece - 1]) };
+                let piece = patches[..patches.len() - 1]
+                    .partition_point(|patch| cumulative(patch) <= target[lane]);
+                below[lane] = if piece == 0 {
+                    0.0
+                } else {
+                    cumulative(&patches[piece - 1])
+                };
                 for k in 0..=D {
-                    chosen.coefficients[k][lane] = polynomial::value::<D>(&patches[piece].coefficients[k], x[lane]);
+                    chosen.coefficients[k][lane] =
+                        polynomial::value::<D>(&patches[piece].coefficients[k], x[lane]);
                 }
                 Span {
                     start: chosen.start[lane],
@@ -214,7 +280,11 @@ impl ColumnDensity {
         for k in 1..=D {
             sum += chosen.coefficients[k];
         }
-        chosen.draw::<D>(((target - below) * (D + 1) as f64 / (sum * chosen.width)).max(0.0).min(1.0))
+        chosen.draw::<D>(
+            ((target - below) * (D + 1) as f64 / (sum * chosen.width))
+                .max(0.0)
+                .min(1.0),
+        )
     }
 }
 

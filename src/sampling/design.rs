@@ -49,7 +49,9 @@ impl Method {
             _ => 1.0,
         };
         let rows = if self.galerkin { cells + size } else { cells };
-        self.degree.map_or(0.0, |_| rows * (cells + size) * overlap * size_of::<Patch>() as f64)
+        self.degree.map_or(0.0, |_| {
+            rows * (cells + size) * overlap * size_of::<Patch>() as f64
+        })
     }
 }
 
@@ -62,49 +64,107 @@ impl Design {
             Grouping::Single => (line.size, line.size),
             Grouping::Rows => (line.pieces.len(), 1),
         };
-        let groups: Vec<_> = (0..count).step_by(step).map(|first| first..count.min(first + step)).collect();
+        let groups: Vec<_> = (0..count)
+            .step_by(step)
+            .map(|first| first..count.min(first + step))
+            .collect();
         let parts = method.degree.map_or(1, |_| method.cells as u64);
         let basis_edges = || line.pieces.iter().map(|piece| piece.start);
         let cut_rows = method.galerkin && method.grouping != Grouping::Rows;
-        let cells = Panel::between(even_edges(rows, parts.min(rows)).chain(basis_edges().filter(|_| cut_rows)));
+        let cells = Panel::between(
+            even_edges(rows, parts.min(rows)).chain(basis_edges().filter(|_| cut_rows)),
+        );
         let probes = PROBING.indices(&cells);
-        let (mut weights, mut data) = (vec![[1.0; PROBES]; cells.len()], vec![[1.0; PROBES]; cells.len()]);
+        let (mut weights, mut data) = (
+            vec![[1.0; PROBES]; cells.len()],
+            vec![[1.0; PROBES]; cells.len()],
+        );
         let support = |group: &Range<usize>| {
-            if method.grouping == Grouping::Rows { line.pieces[group.start] } else { line.support(group) }
+            if method.grouping == Grouping::Rows {
+                line.pieces[group.start]
+            } else {
+                line.support(group)
+            }
         };
         let (rough, mut kernel_evals) = (problem.is_rough(), 0);
 
         let columns = if let Some(degree) = method.degree {
             problem.weights(&[&probes], weights.as_flattened_mut())?;
-            problem.rhs.evaluate(&problem.operator.rows, &[&probes], data.as_flattened_mut())?;
-            data.as_flattened_mut().iter_mut().for_each(|b| *b = b.hypot(problem.added_noise));
+            problem
+                .rhs
+                .evaluate(&problem.operator.rows, &[&probes], data.as_flattened_mut())?;
+            data.as_flattened_mut()
+                .iter_mut()
+                .for_each(|b| *b = b.hypot(problem.added_noise));
             let n = problem.operator.columns.axes[0].count;
             let all = Panel::between(even_edges(n, parts.min(n)).chain(basis_edges()));
             let within = |support: Panel| {
                 &all[all.partition_point(|piece| piece.start < support.start)
                     ..all.partition_point(|piece| piece.end <= support.end)]
             };
-            kernel_evals =
-                groups.iter().map(|group| (within(support(group)).len() * PROBES * probes.len()) as u64).sum();
+            kernel_evals = groups
+                .iter()
+                .map(|group| (within(support(group)).len() * PROBES * probes.len()) as u64)
+                .sum();
             parallel::map(groups.len(), |k| {
-                let envelope =
-                    |index| if method.grouping == Grouping::Rows { 1.0 } else { line.envelope(&groups[k], index) };
-                fit_columns(problem, degree, &probes, within(support(&groups[k])), envelope)
+                let envelope = |index| {
+                    if method.grouping == Grouping::Rows {
+                        1.0
+                    } else {
+                        line.envelope(&groups[k], index)
+                    }
+                };
+                fit_columns(
+                    problem,
+                    degree,
+                    &probes,
+                    within(support(&groups[k])),
+                    envelope,
+                )
             })?
         } else {
-            groups.iter().map(|group| ColumnDensity::uniform(support(group), cells.len())).collect()
+            groups
+                .iter()
+                .map(|group| ColumnDensity::uniform(support(group), cells.len()))
+                .collect()
         };
         let cells = cells.into_iter().map(Span::from).collect();
-        let mut design = Self { method, basis, groups, columns, kernel_evals, cells, probes, weights, data, rough };
+        let mut design = Self {
+            method,
+            basis,
+            groups,
+            columns,
+            kernel_evals,
+            cells,
+            probes,
+            weights,
+            data,
+            rough,
+        };
         // Products of masses must not overflow, whatever the kernel's units.
-        let size = largest(design.columns.iter().flat_map(|column| column.mass.as_flattened()).copied()).max(1e-300);
-        design.columns.iter_mut().flat_map(|column| column.mass.as_flattened_mut()).for_each(|mass| *mass /= size);
+        let size = largest(
+            design
+                .columns
+                .iter()
+                .flat_map(|column| column.mass.as_flattened())
+                .copied(),
+        )
+        .max(1e-300);
+        design
+            .columns
+            .iter_mut()
+            .flat_map(|column| column.mass.as_flattened_mut())
+            .for_each(|mass| *mass /= size);
         Ok(design)
     }
 
     /// The left factor of the terms of a group of equations.
     pub(super) fn left(&self, group: usize) -> Factor {
-        if self.method.galerkin { Factor::Test(group) } else { Factor::Column(group) }
+        if self.method.galerkin {
+            Factor::Test(group)
+        } else {
+            Factor::Column(group)
+        }
     }
 
     /// The size of a factor on a row cell, unless it is certainly zero there.
@@ -116,8 +176,11 @@ impl Design {
             Factor::Test(group) => {
                 let (line, group) = (&self.basis.line, &self.groups[group]);
                 let support = line.support(group);
-                let envelope =
-                    |k: usize| self.method.degree.map_or(1.0, |_| line.envelope(group, self.probes[cell * PROBES + k]));
+                let envelope = |k: usize| {
+                    self.method.degree.map_or(1.0, |_| {
+                        line.envelope(group, self.probes[cell * PROBES + k])
+                    })
+                };
                 (support.start as f64..support.end as f64)
                     .contains(&self.cells[cell].start)
                     .then(|| std::array::from_fn(envelope))
@@ -130,15 +193,23 @@ impl Design {
         left: impl Fn(usize) -> Option<Probed>,
         right: impl Fn(usize) -> Option<Probed>,
     ) -> LineDensity<'_> {
-        LineDensity::fit(self.method.degree.unwrap_or(0), &self.cells, self.rough, |cell| {
-            let (left, right) = (left(cell)?, right(cell)?);
-            Some(std::array::from_fn(|k| self.weights[cell][k] * left[k] * right[k]))
-        })
+        LineDensity::fit(
+            self.method.degree.unwrap_or(0),
+            &self.cells,
+            self.rough,
+            |cell| {
+                let (left, right) = (left(cell)?, right(cell)?);
+                Some(std::array::from_fn(|k| {
+                    self.weights[cell][k] * left[k] * right[k]
+                }))
+            },
+        )
     }
 
     /// The distribution of the row for terms with these factors.
     pub(super) fn row_density(&self, left: Factor, right: Factor) -> LineDensity<'_> {
-        let mut density = self.fit_rows(|cell| self.size(left, cell), |cell| self.size(right, cell));
+        let mut density =
+            self.fit_rows(|cell| self.size(left, cell), |cell| self.size(right, cell));
         for factor in [left, right] {
             if let Factor::Column(group) = factor {
                 self.columns[group]
@@ -154,21 +225,33 @@ impl Design {
     /// The distribution of the row for one sequence that serves G and c alike.
     pub(super) fn row_density_for_all(&self) -> LineDensity<'_> {
         let (mass, left) = (&self.columns[0].mass, self.left(0));
-        let [mass_scale, data_scale] =
-            [mass, &self.data].map(|values| largest(values.as_flattened().iter().copied()).max(1e-300));
-        let both =
-            |cell: usize| std::array::from_fn(|k| (mass[cell][k] / mass_scale).hypot(self.data[cell][k] / data_scale));
+        let [mass_scale, data_scale] = [mass, &self.data]
+            .map(|values| largest(values.as_flattened().iter().copied()).max(1e-300));
+        let both = |cell: usize| {
+            std::array::from_fn(|k| {
+                (mass[cell][k] / mass_scale).hypot(self.data[cell][k] / data_scale)
+            })
+        };
         self.fit_rows(|cell| self.size(left, cell), |cell| Some(both(cell)))
     }
 
     /// The distribution of shared rows: by the squared norm of the row of AΦ, with a floor because weak rows may be
     /// the only ones that see a part of the solution.
     pub(super) fn row_density_for_rows(&self) -> LineDensity<'_> {
-        let square =
-            |cell: usize| std::array::from_fn(|k| self.columns.iter().map(|column| column.mass[cell][k].powi(2)).sum());
+        let square = |cell: usize| {
+            std::array::from_fn(|k| {
+                self.columns
+                    .iter()
+                    .map(|column| column.mass[cell][k].powi(2))
+                    .sum()
+            })
+        };
         let squares: Vec<Probed> = (0..self.cells.len()).map(square).collect();
         let floor = 0.25 * squares.as_flattened().iter().sum::<f64>() / self.probes.len() as f64;
-        self.fit_rows(|cell| Some(squares[cell].map(|square| square + floor)), |_| Some([1.0; PROBES]))
+        self.fit_rows(
+            |cell| Some(squares[cell].map(|square| square + floor)),
+            |_| Some([1.0; PROBES]),
+        )
     }
 }
 
@@ -184,22 +267,41 @@ fn fit_columns(
     let cells_per_batch = (1024 / per_cell).max(1);
     let probes = PROBING.indices(pieces);
     let in_patch_order = |values: &[f64]| {
-        values.chunks(PROBES).flat_map(|piece| piece.repeat(PROBES)).collect::<Vec<_>>().repeat(cells_per_batch)
+        values
+            .chunks(PROBES)
+            .flat_map(|piece| piece.repeat(PROBES))
+            .collect::<Vec<_>>()
+            .repeat(cells_per_batch)
     };
-    let (columns, envelopes) =
-        (in_patch_order(&probes), in_patch_order(&probes.iter().map(|&index| envelope(index)).collect::<Vec<_>>()));
-    let (mut density, mut rows, mut values) = (ColumnDensity::empty(degree, pieces), Vec::new(), Vec::new());
+    let (columns, envelopes) = (
+        in_patch_order(&probes),
+        in_patch_order(
+            &probes
+                .iter()
+                .map(|&index| envelope(index))
+                .collect::<Vec<_>>(),
+        ),
+    );
+    let (mut density, mut rows, mut values) =
+        (ColumnDensity::empty(degree, pieces), Vec::new(), Vec::new());
     for batch in row_probes.chunks(cells_per_batch * PROBES) {
         rows.clear();
         for cell in batch.chunks(PROBES) {
-            pieces.iter().for_each(|_| rows.extend(cell.iter().flat_map(|&row| [row; PROBES])));
+            pieces
+                .iter()
+                .for_each(|_| rows.extend(cell.iter().flat_map(|&row| [row; PROBES])));
         }
         values.resize(rows.len(), 0.0);
-        problem.operator.evaluate(&[&rows], &[&columns], &mut values)?;
-        values.iter_mut().zip(&envelopes).for_each(|(value, envelope)| *value = value.abs() * envelope);
+        problem
+            .operator
+            .evaluate(&[&rows], &[&columns], &mut values)?;
         values
-            .chunks(per_cell)
-            .for_each(|cell| density.push_cell(cell.as_chunks().0.as_chunks().0, problem.is_rough()));
+            .iter_mut()
+            .zip(&envelopes)
+            .for_each(|(value, envelope)| *value = value.abs() * envelope);
+        values.chunks(per_cell).for_each(|cell| {
+            density.push_cell(cell.as_chunks().0.as_chunks().0, problem.is_rough())
+        });
     }
     Ok(density)
 }

@@ -28,11 +28,26 @@ pub struct PerEntry<'a> {
 impl<'a> PerEntry<'a> {
     pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
         let entries: Vec<_> = entry_order(design.basis.size(), !design.method.galerkin).collect();
-        Self { problem, design, points, weights: vec![Moments::default(); entries.len()], entries, done: 0, spent: 0 }
+        Self {
+            problem,
+            design,
+            points,
+            weights: vec![Moments::default(); entries.len()],
+            entries,
+            done: 0,
+            spent: 0,
+        }
     }
 
     fn factors(&self, (row, col): (usize, usize)) -> [Factor; 2] {
-        [self.design.left(row), if col == self.design.basis.size() { Factor::Data } else { Factor::Column(col) }]
+        [
+            self.design.left(row),
+            if col == self.design.basis.size() {
+                Factor::Data
+            } else {
+                Factor::Column(col)
+            },
+        ]
     }
 
     /// The hot loop. `visit` returns whether to go on.
@@ -44,11 +59,18 @@ impl<'a> PerEntry<'a> {
         (triples, batch): &mut (Triples, Batch),
         mut visit: impl FnMut(&Triples) -> bool,
     ) -> Result<()> {
-        let mut stream = Stream::new(self.problem.seed, &[purpose::SAMPLES, entry.0 as u64, entry.1 as u64, unit.name]);
+        let mut stream = Stream::new(
+            self.problem.seed,
+            &[purpose::SAMPLES, entry.0 as u64, entry.1 as u64, unit.name],
+        );
         let line = &self.design.basis.line;
         batch.for_each(self.points, density, &mut stream, unit.count, |batch| {
             triples.draw(self.problem, self.design, density, batch)?;
-            for side in triples.sides.iter_mut().filter(|_| line.kind != Kind::Constant) {
+            for side in triples
+                .sides
+                .iter_mut()
+                .filter(|_| line.kind != Kind::Constant)
+            {
                 if let Factor::Column(function) | Factor::Test(function) = side.factor {
                     side.value[..batch.len]
                         .iter_mut()
@@ -62,12 +84,23 @@ impl<'a> PerEntry<'a> {
     }
 
     /// Takes one entry through the stages, and returns its weights and its statistic after each.
-    fn run_entry(&self, k: usize, stages: &[Stage], progress: Progress) -> Result<(Moments, Vec<Statistic>)> {
+    fn run_entry(
+        &self,
+        k: usize,
+        stages: &[Stage],
+        progress: Progress,
+    ) -> Result<(Moments, Vec<Statistic>)> {
         let (entry, factors) = (self.entries[k], self.factors(self.entries[k]));
         let density = self.design.row_density(factors[0], factors[1]);
-        let longest = stages.iter().map(|stage| stage.unit(0).count).max().unwrap_or(1);
+        let longest = stages
+            .iter()
+            .map(|stage| stage.unit(0).count)
+            .max()
+            .unwrap_or(1);
         let new_buffers = || Triples::new(self.problem, factors, self.points, longest);
-        let share = 1.0 / (self.entries.len() as f64 * stages.iter().map(|stage| stage.samples as f64).sum::<f64>());
+        let share = 1.0
+            / (self.entries.len() as f64
+                * stages.iter().map(|stage| stage.samples as f64).sum::<f64>());
         let weigh = |unit: Unit, buffers: &mut _| {
             let mut weights = Moments::default();
             self.sample(entry, &density, unit, buffers, |triples| {
@@ -76,7 +109,8 @@ impl<'a> PerEntry<'a> {
             })?;
             Ok(weights)
         };
-        let (mut weights, mut statistics, mut buffers) = (self.weights[k], Vec::new(), new_buffers());
+        let (mut weights, mut statistics, mut buffers) =
+            (self.weights[k], Vec::new(), new_buffers());
         let mut unreported = 0;
         for stage in stages {
             let mut replicates = self.points.is_replicated().then(Moments::default);
@@ -85,18 +119,27 @@ impl<'a> PerEntry<'a> {
             }
             let mut take = |unit: Moments| {
                 weights.merge(&unit);
-                replicates.iter_mut().for_each(|replicates| replicates.push(unit.mean));
+                replicates
+                    .iter_mut()
+                    .for_each(|replicates| replicates.push(unit.mean));
                 unreported += unit.count as u64;
                 if unreported >= UNIT {
                     progress(share * std::mem::take(&mut unreported) as f64);
                 }
             };
             if stage.samples > 4 * UNIT {
-                parallel::for_each_in_order(stage.len(), |unit| weigh(stage.unit(unit), &mut new_buffers()), take)?;
+                parallel::for_each_in_order(
+                    stage.len(),
+                    |unit| weigh(stage.unit(unit), &mut new_buffers()),
+                    take,
+                )?;
             } else {
-                (0..stage.len()).try_for_each(|unit| weigh(stage.unit(unit), &mut buffers).map(&mut take))?;
+                (0..stage.len())
+                    .try_for_each(|unit| weigh(stage.unit(unit), &mut buffers).map(&mut take))?;
             }
-            statistics.push(Statistic::new(&weights, replicates.as_ref()).allowing_for(&density.tail, &weights));
+            statistics.push(
+                Statistic::new(&weights, replicates.as_ref()).allowing_for(&density.tail, &weights),
+            );
         }
         progress(share * unreported as f64);
         Ok((weights, statistics))
@@ -107,7 +150,10 @@ impl<'a> Estimator<'a> for PerEntry<'a> {
     fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate<'a>>> {
         let stages: Vec<Stage> = budgets
             .iter()
-            .map(|&budget| self.points.stage(std::mem::replace(&mut self.done, budget), budget, UNIT))
+            .map(|&budget| {
+                self.points
+                    .stage(std::mem::replace(&mut self.done, budget), budget, UNIT)
+            })
             .collect();
         let results = parallel::map(self.entries.len(), |k| self.run_entry(k, &stages, progress))?;
         self.weights = results.iter().map(|result| result.0).collect();
@@ -118,32 +164,48 @@ impl<'a> Estimator<'a> for PerEntry<'a> {
             .filter(|factor| matches!(factor, Factor::Column(_)))
             .count();
         let estimate = |(k, (stage, &budget)): (usize, (&Stage, &u64))| {
-            let samples = if self.points.is_replicated() { stage.samples } else { budget };
+            let samples = if self.points.is_replicated() {
+                stage.samples
+            } else {
+                budget
+            };
             let entries = results.iter().map(|result| result.1[k]).collect();
-            let mut estimate = Estimate::new(self.design, budget, samples, entries, Dependence::None)?;
+            let mut estimate =
+                Estimate::new(self.design, budget, samples, entries, Dependence::None)?;
             self.spent += stage.samples * columns as u64;
             estimate.kernel_evals += self.spent;
             Ok(estimate)
         };
-        stages.iter().zip(budgets).enumerate().map(estimate).collect()
+        stages
+            .iter()
+            .zip(budgets)
+            .enumerate()
+            .map(estimate)
+            .collect()
     }
 
     fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {
         let factors = self.factors(entry);
         let density = self.design.row_density(factors[0], factors[1]);
-        first_draws(self.points, self.points.units(budgets, UNIT), count, |unit, wanted| {
-            let mut draws = Vec::new();
-            self.sample(
-                entry,
-                &density,
-                unit,
-                &mut Triples::new(self.problem, factors, self.points, unit.count),
-                |triples| {
-                    draws.extend((0..triples.len).map(|k| triples.record(k, triples.weight[k])));
-                    draws.len() < wanted
-                },
-            )?;
-            Ok(draws)
-        })
+        first_draws(
+            self.points,
+            self.points.units(budgets, UNIT),
+            count,
+            |unit, wanted| {
+                let mut draws = Vec::new();
+                self.sample(
+                    entry,
+                    &density,
+                    unit,
+                    &mut Triples::new(self.problem, factors, self.points, unit.count),
+                    |triples| {
+                        draws
+                            .extend((0..triples.len).map(|k| triples.record(k, triples.weight[k])));
+                        draws.len() < wanted
+                    },
+                )?;
+                Ok(draws)
+            },
+        )
     }
 }

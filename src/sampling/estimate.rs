@@ -12,7 +12,8 @@ const FEW_SAMPLES: f64 = 10.0;
 
 /// The entries of [G | c] that are estimated, in the order of the tables. Column `size` is c.
 pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> {
-    let matrix = (0..size).flat_map(move |row| (if symmetric { row } else { 0 }..size).map(move |col| (row, col)));
+    let matrix = (0..size)
+        .flat_map(move |row| (if symmetric { row } else { 0 }..size).map(move |col| (row, col)));
     matrix.chain((0..size).map(move |row| (row, size)))
 }
 
@@ -33,25 +34,38 @@ pub struct Statistic {
 impl Statistic {
     /// `replicates` holds the means of the replicates, if the weights depend on each other.
     pub fn new(weights: &Moments, replicates: Option<&Moments>) -> Self {
-        let farthest = (weights.max_abs - weights.mean.abs()).max(weights.mean.abs() - weights.min_abs);
+        let farthest =
+            (weights.max_abs - weights.mean.abs()).max(weights.mean.abs() - weights.min_abs);
         let rounding = (4.0 * f64::EPSILON * weights.mean).powi(2);
         Self {
             estimate: weights.mean,
-            variance: replicates.unwrap_or(weights).variance_of_mean().max(rounding),
+            variance: replicates
+                .unwrap_or(weights)
+                .variance_of_mean()
+                .max(rounding),
             divergence: weights.divergence(),
             bound: (weights.max_abs > 0.0).then(|| weights.max_abs / weights.min_abs),
-            fragile: farthest > 1e-12 * weights.max_abs && farthest * farthest > 0.4 * weights.scatter,
+            fragile: farthest > 1e-12 * weights.max_abs
+                && farthest * farthest > 0.4 * weights.scatter,
         }
     }
 
     /// The effective size of this many samples.
     pub fn ess(&self, samples: u64) -> f64 {
-        self.divergence.map_or(0.0, |divergence| samples as f64 / divergence)
+        self.divergence
+            .map_or(0.0, |divergence| samples as f64 / divergence)
     }
 
     /// Allows for what the fit predicts of deviations that so few samples cannot measure.
     pub(super) fn allowing_for(self, tail: &Tail, weights: &Moments) -> Self {
-        Self { variance: tail.blend(self.variance, weights.count, weights.sum_abs / weights.count), ..self }
+        Self {
+            variance: tail.blend(
+                self.variance,
+                weights.count,
+                weights.sum_abs / weights.count,
+            ),
+            ..self
+        }
     }
 }
 
@@ -92,9 +106,14 @@ impl<'a> Estimate<'a> {
         entries: Vec<Statistic>,
         dependence: Dependence<'a>,
     ) -> Result<Self> {
-        let largest = entries.iter().map(|entry| entry.estimate.abs()).fold(0.0, f64::max);
+        let largest = entries
+            .iter()
+            .map(|entry| entry.estimate.abs())
+            .fold(0.0, f64::max);
         if (f64::MIN_POSITIVE..1e-145).contains(&largest)
-            || entries.iter().any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
+            || entries
+                .iter()
+                .any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
         {
             bail!(
                 "the variances of G and c leave the range of floats; rescale the kernel or the data so that their values are nearer to 1"
@@ -102,10 +121,22 @@ impl<'a> Estimate<'a> {
         }
         let (size, symmetric) = (design.basis.size(), !design.method.galerkin);
         let (g, c, kernel_evals) = (Matrix::zeros(size, size), Vec::new(), design.kernel_evals);
-        let mut estimate =
-            Self { budget, samples, symmetric, entries, g, c, kernel_evals, dependence, replicates: Vec::new() };
+        let mut estimate = Self {
+            budget,
+            samples,
+            symmetric,
+            entries,
+            g,
+            c,
+            kernel_evals,
+            dependence,
+            replicates: Vec::new(),
+        };
         let both = estimate.as_matrix(|entry| entry.estimate);
-        (estimate.g, estimate.c) = (both.subcols(0, size).to_owned(), both.col_as_slice(size).to_vec());
+        (estimate.g, estimate.c) = (
+            both.subcols(0, size).to_owned(),
+            both.col_as_slice(size).to_vec(),
+        );
         Ok(estimate)
     }
 
@@ -136,8 +167,14 @@ impl<'a> Estimate<'a> {
 
     /// The share of the entries whose error bars cannot be trusted.
     pub fn doubtful_share(&self) -> f64 {
-        let seen = || self.entries.iter().filter(|entry| entry.divergence.is_some() || self.samples < 1000);
-        seen().filter(|entry| (entry.fragile && self.samples < 1000) || self.ess(entry) < FEW_SAMPLES).count() as f64
+        let seen = || {
+            self.entries
+                .iter()
+                .filter(|entry| entry.divergence.is_some() || self.samples < 1000)
+        };
+        seen()
+            .filter(|entry| (entry.fragile && self.samples < 1000) || self.ess(entry) < FEW_SAMPLES)
+            .count() as f64
             / seen().count().max(1) as f64
     }
 
@@ -145,15 +182,26 @@ impl<'a> Estimate<'a> {
     pub fn covariance(&self, r: &[f64]) -> Result<Matrix> {
         let mut covariance = match &self.dependence {
             Dependence::None => self.independent_covariance(r, 1.0),
-            Dependence::Shared { covariance, sparse: true } => covariance(r)? + self.independent_covariance(r, 0.0),
-            Dependence::Shared { covariance, sparse: false } => covariance(r)?,
+            Dependence::Shared {
+                covariance,
+                sparse: true,
+            } => covariance(r)? + self.independent_covariance(r, 0.0),
+            Dependence::Shared {
+                covariance,
+                sparse: false,
+            } => covariance(r)?,
         };
         // Rounding in Ĝr is noise too; and an equation that no sample touched is unknown, not certain.
         let usual = covariance.diagonal().column_vector().sum() / r.len() as f64;
         for (row, c) in self.c.iter().enumerate() {
-            let magnitude = c.abs() + r.iter().enumerate().map(|(col, r)| (self.g[(row, col)] * r).abs()).sum::<f64>();
+            let magnitude = c.abs()
+                + r.iter()
+                    .enumerate()
+                    .map(|(col, r)| (self.g[(row, col)] * r).abs())
+                    .sum::<f64>();
             covariance[(row, row)] += (16.0 * f64::EPSILON * magnitude).powi(2);
-            if covariance[(row, row)] < 1e-30 * usual || covariance[(row, row)] < f64::MIN_POSITIVE {
+            if covariance[(row, row)] < 1e-30 * usual || covariance[(row, row)] < f64::MIN_POSITIVE
+            {
                 covariance[(row, row)] = if usual > 0.0 { usual } else { 1.0 };
             }
         }
@@ -165,8 +213,9 @@ impl<'a> Estimate<'a> {
     fn independent_covariance(&self, r: &[f64], own: f64) -> Matrix {
         let size = r.len();
         let (of_g, of_c) = self.entries.split_at(self.entries.len() - size);
-        let usual =
-            [of_g, of_c].map(|entries| entries.iter().map(|entry| entry.variance).sum::<f64>() / entries.len() as f64);
+        let usual = [of_g, of_c].map(|entries| {
+            entries.iter().map(|entry| entry.variance).sum::<f64>() / entries.len() as f64
+        });
         let (variance, doubt) = (
             self.as_matrix(|entry| own * entry.variance),
             self.as_matrix(|entry| 0.1 / (1.0 + (self.ess(entry) / 3.0).powi(4))),
@@ -177,7 +226,13 @@ impl<'a> Estimate<'a> {
         let squares: Vec<f64> = r.iter().map(|r| r * r).chain([1.0]).collect();
         let diagonal = linalg::apply(&variance, &squares);
         let mirrored = f64::from(self.symmetric);
-        Matrix::from_fn(size, size, |l, q| if l == q { diagonal[l] } else { mirrored * variance[(l, q)] * r[l] * r[q] })
+        Matrix::from_fn(size, size, |l, q| {
+            if l == q {
+                diagonal[l]
+            } else {
+                mirrored * variance[(l, q)] * r[l] * r[q]
+            }
+        })
     }
 
     /// F such that FF′ estimates Σ(r) from the replicates. Its rank is too low to weight a regression, but it has
@@ -186,10 +241,14 @@ impl<'a> Estimate<'a> {
         let count = self.replicates.len() as f64;
         (count > 1.0).then(|| {
             let extended: Vec<f64> = r.iter().copied().chain([-1.0]).collect();
-            let residuals: Vec<Vec<f64>> =
-                self.replicates.iter().map(|system| linalg::apply(system, &extended)).collect();
-            let mean: Vec<f64> =
-                (0..r.len()).map(|row| residuals.iter().map(|residual| residual[row]).sum::<f64>() / count).collect();
+            let residuals: Vec<Vec<f64>> = self
+                .replicates
+                .iter()
+                .map(|system| linalg::apply(system, &extended))
+                .collect();
+            let mean: Vec<f64> = (0..r.len())
+                .map(|row| residuals.iter().map(|residual| residual[row]).sum::<f64>() / count)
+                .collect();
             Matrix::from_fn(r.len(), residuals.len(), |row, k| {
                 (residuals[k][row] - mean[row]) / (count * (count - 1.0)).sqrt()
             })
@@ -220,7 +279,14 @@ pub(super) fn first_draws(
             break;
         }
         // Samples come sorted by cell. Shuffling a whole unit restores the order of independent draws.
-        let mut draws = of_unit(unit, if points == Points::Sobol { count } else { count.max(1 << 20) })?;
+        let mut draws = of_unit(
+            unit,
+            if points == Points::Sobol {
+                count
+            } else {
+                count.max(1 << 20)
+            },
+        )?;
         Stream::new(unit.name, &[purpose::ORDER]).shuffle(&mut draws);
         all.extend(draws);
     }

@@ -1,7 +1,8 @@
 //! A piecewise polynomial distribution over one axis of indices.
 
 use super::polynomial::{
-    self, Coefficients, Lanes, MISFIT_FLOOR, PROBING, Probed, RELATIVE_FLOOR, Span, largest, with_degree,
+    self, Coefficients, Lanes, MISFIT_FLOOR, PROBING, Probed, RELATIVE_FLOOR, Span, largest,
+    with_degree,
 };
 use super::tail::{Deviation, Tail};
 use crate::numeric::simd::{LANES, load, padded, store, vectorised};
@@ -23,7 +24,11 @@ pub struct Drawn {
 
 impl Drawn {
     pub fn new(capacity: usize) -> Self {
-        Self { index: padded(capacity), place: padded(capacity), probability: padded(capacity) }
+        Self {
+            index: padded(capacity),
+            place: padded(capacity),
+            probability: padded(capacity),
+        }
     }
 }
 
@@ -58,8 +63,15 @@ impl Safeguard {
         }
         let share = (0.02 * self.variance / self.mass).clamp(1e-7, 0.1);
         // Probes say little about a rough function, so a good part of its samples is spread evenly.
-        let everywhere = if rough { 0.3 * self.mass / self.width } else { 0.0 };
-        ((share * self.mass / self.empty_width.max(1.0)).max(everywhere), everywhere)
+        let everywhere = if rough {
+            0.3 * self.mass / self.width
+        } else {
+            0.0
+        };
+        (
+            (share * self.mass / self.empty_width.max(1.0)).max(everywhere),
+            everywhere,
+        )
     }
 }
 
@@ -75,7 +87,12 @@ pub struct LineDensity<'a> {
 
 impl<'a> LineDensity<'a> {
     /// Fits a function that is not negative. `probed` is `None` on cells where the term is certainly zero.
-    pub fn fit(degree: usize, cells: &'a [Span], rough: bool, probed: impl Fn(usize) -> Option<Probed>) -> Self {
+    pub fn fit(
+        degree: usize,
+        cells: &'a [Span],
+        rough: bool,
+        probed: impl Fn(usize) -> Option<Probed>,
+    ) -> Self {
         let probed: Vec<Option<Probed>> = (0..cells.len()).map(probed).collect();
         with_degree!(degree, D => vectorised!(_ => Self::fit_with::<D>(cells, rough, &probed)))
     }
@@ -83,28 +100,45 @@ impl<'a> LineDensity<'a> {
     #[inline(always)]
     fn fit_with<const D: usize>(cells: &'a [Span], rough: bool, probed: &[Option<Probed>]) -> Self {
         let probing = &*PROBING;
-        let scale = largest(probed.iter().flatten().map(|&values| largest(values))).max(1e-300).recip();
-        let (mut coefficients, mut guard, mut integral) = (vec![[0.0; 3]; cells.len()], Safeguard::default(), 0.0);
+        let scale = largest(probed.iter().flatten().map(|&values| largest(values)))
+            .max(1e-300)
+            .recip();
+        let (mut coefficients, mut guard, mut integral) =
+            (vec![[0.0; 3]; cells.len()], Safeguard::default(), 0.0);
         for ((cell, values), fitted) in cells.iter().zip(probed).zip(&mut coefficients) {
-            let Some(values) = values.map(|values| values.map(|value| value * scale)) else { continue };
+            let Some(values) = values.map(|values| values.map(|value| value * scale)) else {
+                continue;
+            };
             let (mut misfit, size) = (0.0, largest(values));
             if size > 1e-100 {
                 let fit = probing.fit::<D>(&values);
                 integral += cell.width * polynomial::mean::<D>(&fit);
-                misfit = largest(probing.values::<D>(&fit).iter().zip(values).map(|(fit, value)| (fit - value).abs()));
+                misfit = largest(
+                    probing
+                        .values::<D>(&fit)
+                        .iter()
+                        .zip(values)
+                        .map(|(fit, value)| (fit - value).abs()),
+                );
                 *fitted = fit.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * size]));
             }
             guard.note(cell.width, polynomial::mean::<D>(fitted), misfit);
         }
         let (if_empty, everywhere) = guard.floors(rough);
-        let edge =
-            |cell: usize, probe: usize| probed.get(cell).copied().flatten().map_or(0.0, |values| values[probe] * scale);
+        let edge = |cell: usize, probe: usize| {
+            probed
+                .get(cell)
+                .copied()
+                .flatten()
+                .map_or(0.0, |values| values[probe] * scale)
+        };
         let (mut cumulative, mut total) = (Vec::with_capacity(cells.len()), 0.0);
         for (k, fitted) in coefficients.iter_mut().enumerate() {
             if probed[k].is_some() {
                 let floor = match fitted[0] {
                     0.0 => if_empty.max(
-                        Safeguard::NEIGHBOUR * edge(k + 1, 0).max(edge(k.wrapping_sub(1), polynomial::PROBES - 1)),
+                        Safeguard::NEIGHBOUR
+                            * edge(k + 1, 0).max(edge(k.wrapping_sub(1), polynomial::PROBES - 1)),
                     ),
                     _ => everywhere,
                 };
@@ -115,21 +149,43 @@ impl<'a> LineDensity<'a> {
         }
         cumulative.iter_mut().for_each(|sum| *sum /= total);
         let inverse_total = total.recip();
-        coefficients.as_flattened_mut().iter_mut().for_each(|c| *c *= inverse_total);
+        coefficients
+            .as_flattened_mut()
+            .iter_mut()
+            .for_each(|c| *c *= inverse_total);
         let (mut tail, to_probability) = (Tail::default(), scale / integral);
-        for ((cell, values), fitted) in cells.iter().zip(probed).zip(&coefficients).filter(|_| integral > 0.0) {
+        for ((cell, values), fitted) in cells
+            .iter()
+            .zip(probed)
+            .zip(&coefficients)
+            .filter(|_| integral > 0.0)
+        {
             let Some(values) = values else { continue };
             let drawn = probing.values::<D>(fitted);
-            let part =
-                |k: usize| (probing.weights[k] * cell.width * drawn[k], values[k] * to_probability / drawn[k] - 1.0);
+            let part = |k: usize| {
+                (
+                    probing.weights[k] * cell.width * drawn[k],
+                    values[k] * to_probability / drawn[k] - 1.0,
+                )
+            };
             tail.add(1.0, Deviation::of((0..polynomial::PROBES).map(part)));
         }
-        Self { degree: D, cells, coefficients, cumulative, tail }
+        Self {
+            degree: D,
+            cells,
+            coefficients,
+            cumulative,
+            tail,
+        }
     }
 
     /// The probability of the cells before this one.
     pub fn below(&self, cell: usize) -> f64 {
-        if cell == 0 { 0.0 } else { self.cumulative[cell - 1] }
+        if cell == 0 {
+            0.0
+        } else {
+            self.cumulative[cell - 1]
+        }
     }
 
     pub fn mass(&self, cell: usize) -> f64 {
@@ -147,12 +203,17 @@ impl<'a> LineDensity<'a> {
             while span > 1 {
                 let half = span / 2;
                 for (cell, u) in cells.iter_mut().zip(uniform) {
-                    *cell =
-                        std::hint::select_unpredictable(self.cumulative[*cell + half - 1] <= *u, *cell + half, *cell);
+                    *cell = std::hint::select_unpredictable(
+                        self.cumulative[*cell + half - 1] <= *u,
+                        *cell + half,
+                        *cell,
+                    );
                 }
                 span -= half;
             }
-            cells[..uniform.len()].iter().for_each(|&cell| counts[cell] += 1);
+            cells[..uniform.len()]
+                .iter()
+                .for_each(|&cell| counts[cell] += 1);
         }
     }
 

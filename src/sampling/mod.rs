@@ -58,10 +58,26 @@ pub trait Estimator<'a> {
 }
 
 /// An estimator for `problem`, whose seed it takes.
-pub fn estimator<'a>(problem: &'a Problem, design: &'a Design, points: Points) -> Box<dyn Estimator<'a> + 'a> {
+pub fn estimator<'a>(
+    problem: &'a Problem,
+    design: &'a Design,
+    points: Points,
+) -> Box<dyn Estimator<'a> + 'a> {
     match design.method.grouping {
         Grouping::Entry => Box::new(entry::PerEntry::new(problem, design, points)),
-        Grouping::Rows => Box::new(shared::Shared::new(rows::SharedRows::new(problem, design, points), design, points)),
-        _ => Box::new(shared::Shared::new(blocks::Blocks { problem, design, points }, design, points)),
+        Grouping::Rows => Box::new(shared::Shared::new(
+            rows::SharedRows::new(problem, design, points),
+            design,
+            points,
+        )),
+        _ => Box::new(shared::Shared::new(
+            blocks::Blocks {
+                problem,
+                design,
+                points,
+            },
+            design,
+            points,
+        )),
     }
 }

@@ -27,8 +27,13 @@ pub fn estimate(
     progress: Progress,
 ) -> Result<(Vec<Statistic>, u64, u64)> {
     let (operator, points) = (&problem.operator, settings.points);
-    let panels = operator.columns.axes[0].all().split(settings.degree.map_or(1, |_| settings.cells as u64));
-    let (probes, cells) = (PROBING.indices(&panels), panels.into_iter().map(Span::from).collect::<Vec<_>>());
+    let panels = operator.columns.axes[0]
+        .all()
+        .split(settings.degree.map_or(1, |_| settings.cells as u64));
+    let (probes, cells) = (
+        PROBING.indices(&panels),
+        panels.into_iter().map(Span::from).collect::<Vec<_>>(),
+    );
     let probed = parallel::map(operator.rows.count() as usize, |row| {
         let mut values = vec![[1.0; PROBES]; cells.len()];
         if settings.degree.is_some() {
@@ -36,18 +41,32 @@ pub fn estimate(
         }
         Ok(values)
     })?;
-    let (stage, scale) = (points.stage(0, settings.samples, UNIT), operator.columns.count() * operator.scale().powi(2));
+    let (stage, scale) = (
+        points.stage(0, settings.samples, UNIT),
+        operator.columns.count() * operator.scale().powi(2),
+    );
     let capacity = stage.unit(0).count.next_power_of_two().min(512) as usize;
 
     let statistics = parallel::map(entries.len(), |k| {
         let (l, q) = entries[k];
-        let product =
-            |cell: usize| Some(std::array::from_fn(|probe| (probed[l][cell][probe] * probed[q][cell][probe]).abs()));
-        let density = LineDensity::fit(settings.degree.unwrap_or(0), &cells, operator.is_stored(), product);
+        let product = |cell: usize| {
+            Some(std::array::from_fn(|probe| {
+                (probed[l][cell][probe] * probed[q][cell][probe]).abs()
+            }))
+        };
+        let density = LineDensity::fit(
+            settings.degree.unwrap_or(0),
+            &cells,
+            operator.is_stored(),
+            product,
+        );
         let (mut batch, mut drawn) = (Batch::new(capacity, 1), Drawn::new(capacity));
         let (mut weights, mut replicates) = (Moments::default(), Moments::default());
         for unit in (0..stage.len()).map(|unit| stage.unit(unit)) {
-            let mut stream = Stream::new(problem.seed, &[purpose::SAMPLES, l as u64, q as u64, unit.name]);
+            let mut stream = Stream::new(
+                problem.seed,
+                &[purpose::SAMPLES, l as u64, q as u64, unit.name],
+            );
             let mut of_unit = Moments::default();
             batch.for_each(points, &density, &mut stream, unit.count, |batch| {
                 density.draw(&batch.runs, &batch.uniforms[0], &mut drawn);
@@ -65,9 +84,15 @@ pub fn estimate(
             replicates.push(of_unit.mean);
             progress(unit.count as f64 / (stage.samples as f64 * entries.len() as f64));
         }
-        Ok(Statistic::new(&weights, points.is_replicated().then_some(&replicates))
-            .allowing_for(&density.tail, &weights))
+        Ok(
+            Statistic::new(&weights, points.is_replicated().then_some(&replicates))
+                .allowing_for(&density.tail, &weights),
+        )
     })?;
     let fitting = settings.degree.map_or(0, |_| probed.len() * probes.len()) as u64;
-    Ok((statistics, stage.samples, fitting + 2 * stage.samples * entries.len() as u64))
+    Ok((
+        statistics,
+        stage.samples,
+        fitting + 2 * stage.samples * entries.len() as u64,
+    ))
 }

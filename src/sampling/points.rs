@@ -39,7 +39,10 @@ impl Stage {
 
     pub fn unit(&self, k: usize) -> Unit {
         let offset = k as u64 * self.unit;
-        Unit { name: random::key(self.first, &[offset]), count: self.unit.min(self.samples - offset) }
+        Unit {
+            name: random::key(self.first, &[offset]),
+            count: self.unit.min(self.samples - offset),
+        }
     }
 }
 
@@ -54,25 +57,46 @@ impl Points {
     pub fn stage(self, done: u64, budget: u64, unit: u64) -> Stage {
         let share = (budget / REPLICATES).max(1);
         let unit = match self {
-            Self::Random => return Stage { first: done, samples: budget - done, unit },
+            Self::Random => {
+                return Stage {
+                    first: done,
+                    samples: budget - done,
+                    unit,
+                };
+            }
             Self::Sobol => 1 << share.ilog2().min(32),
             Self::Chain => share,
         };
-        Stage { first: budget, samples: budget / unit * unit, unit }
+        Stage {
+            first: budget,
+            samples: budget / unit * unit,
+            unit,
+        }
     }
 
     /// The units behind the estimate at the last of these budgets.
     pub fn units(self, budgets: &[u64], unit: u64) -> impl Iterator<Item = Unit> {
-        let first = if self.is_replicated() { budgets.len() - 1 } else { 0 };
-        let stages =
-            (first..budgets.len()).map(move |k| self.stage(if k == 0 { 0 } else { budgets[k - 1] }, budgets[k], unit));
+        let first = if self.is_replicated() {
+            budgets.len() - 1
+        } else {
+            0
+        };
+        let stages = (first..budgets.len())
+            .map(move |k| self.stage(if k == 0 { 0 } else { budgets[k - 1] }, budgets[k], unit));
         stages.flat_map(|stage| (0..stage.len()).map(move |k| stage.unit(k)))
     }
 
     /// The samples drawn on the way through these budgets.
     pub fn cost(self, done: u64, budgets: &[u64]) -> u64 {
         let last = budgets.last().map_or(0, |last| last - done);
-        if self.is_replicated() { budgets.iter().map(|&budget| self.stage(0, budget, 1).samples).sum() } else { last }
+        if self.is_replicated() {
+            budgets
+                .iter()
+                .map(|&budget| self.stage(0, budget, 1).samples)
+                .sum()
+        } else {
+            last
+        }
     }
 }
 
@@ -88,7 +112,13 @@ pub struct Batch {
 impl Batch {
     /// `capacity` is a power of two.
     pub fn new(capacity: usize, dimensions: usize) -> Self {
-        Self { len: 0, runs: Vec::new(), uniforms: vec![padded(capacity); dimensions], capacity, counts: Vec::new() }
+        Self {
+            len: 0,
+            runs: Vec::new(),
+            uniforms: vec![padded(capacity); dimensions],
+            capacity,
+            counts: Vec::new(),
+        }
     }
 
     /// Fills the batch again and again until `count` samples are drawn. `visit` returns whether to go on.
@@ -128,32 +158,53 @@ impl Batch {
         while room > 0 {
             let len = room.min(self.counts[*cell]);
             if len > 0 {
-                self.runs.push(Run { cell: *cell, len: len as usize });
+                self.runs.push(Run {
+                    cell: *cell,
+                    len: len as usize,
+                });
             }
             (room, self.counts[*cell]) = (room - len, self.counts[*cell] - len);
             *cell += usize::from(room > 0);
         }
-        self.uniforms.iter_mut().for_each(|uniform| stream.fill_uniform(&mut uniform[..self.len]));
+        self.uniforms
+            .iter_mut()
+            .for_each(|uniform| stream.fill_uniform(&mut uniform[..self.len]));
     }
 
     /// A block of 2ᵏ Sobol points has one in each of 2ᵏ equal intervals, so the first coordinate sorts them for free.
-    fn fill_sobol(&mut self, scrambling: &Scrambling, first: u32, density: &LineDensity, stream: &mut Stream) {
+    fn fill_sobol(
+        &mut self,
+        scrambling: &Scrambling,
+        first: u32,
+        density: &LineDensity,
+        stream: &mut Stream,
+    ) {
         let (mut unsorted, mut slots) = (vec![0.0; self.len], Vec::new());
         for (dimension, sorted) in self.uniforms.iter_mut().enumerate() {
             scrambling.fill(dimension, first, stream, &mut unsorted);
             if dimension == 0 {
-                slots = unsorted.iter().map(|u| (u * self.len as f64) as u32).collect();
+                slots = unsorted
+                    .iter()
+                    .map(|u| (u * self.len as f64) as u32)
+                    .collect();
             }
-            slots.iter().zip(&unsorted).for_each(|(&slot, &u)| sorted[slot as usize] = u);
+            slots
+                .iter()
+                .zip(&unsorted)
+                .for_each(|(&slot, &u)| sorted[slot as usize] = u);
         }
         let mut rest = &mut self.uniforms[0][..self.len];
         while let Some(&next) = rest.first() {
             let cell = density.cell_of(next);
             let (below, scale) = (density.below(cell), density.mass(cell).recip());
-            let len = rest.iter().take_while(|&&u| u < density.cumulative[cell]).count();
+            let len = rest
+                .iter()
+                .take_while(|&&u| u < density.cumulative[cell])
+                .count();
             let run;
             (run, rest) = rest.split_at_mut(len);
-            run.iter_mut().for_each(|u| *u = ((*u - below) * scale).min(1.0));
+            run.iter_mut()
+                .for_each(|u| *u = ((*u - below) * scale).min(1.0));
             self.runs.push(Run { cell, len });
         }
     }

@@ -65,9 +65,21 @@ pub static PROBING: LazyLock<Probes> = LazyLock::new(|| {
         );
         let weighted = linalg::scale_columns(&shapes, &weights);
         let solution = linalg::inverse(&(&weighted * shapes.transpose())) * weighted;
-        std::array::from_fn(|k| std::array::from_fn(|probe| if k <= degree { solution[(k, probe)] } else { 0.0 }))
+        std::array::from_fn(|k| {
+            std::array::from_fn(|probe| {
+                if k <= degree {
+                    solution[(k, probe)]
+                } else {
+                    0.0
+                }
+            })
+        })
     });
-    Probes { positions, weights: std::array::from_fn(|probe| weights[probe]), fit }
+    Probes {
+        positions,
+        weights: std::array::from_fn(|probe| weights[probe]),
+        fit,
+    }
 });
 
 impl Probes {
@@ -75,14 +87,23 @@ impl Probes {
     pub fn indices(&self, cells: &[Panel]) -> Vec<f64> {
         cells
             .iter()
-            .flat_map(|cell| self.positions.map(|x| cell.start as f64 + (x * cell.width() as f64).floor()))
+            .flat_map(|cell| {
+                self.positions
+                    .map(|x| cell.start as f64 + (x * cell.width() as f64).floor())
+            })
             .collect()
     }
 
     #[inline(always)]
     pub fn fit<const D: usize>(&self, values: &Probed) -> Coefficients {
         std::array::from_fn(|k| {
-            if k <= D { (0..PROBES).map(|probe| self.fit[D][k][probe] * values[probe]).sum() } else { 0.0 }
+            if k <= D {
+                (0..PROBES)
+                    .map(|probe| self.fit[D][k][probe] * values[probe])
+                    .sum()
+            } else {
+                0.0
+            }
         })
     }
 
@@ -109,7 +130,9 @@ pub fn mean<const D: usize>(coefficients: &Coefficients) -> f64 {
 /// The largest of some numbers that are not negative.
 #[inline(always)]
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |most, value| if value > most { value } else { most })
+    values
+        .into_iter()
+        .fold(0.0, |most, value| if value > most { value } else { most })
 }
 
 #[inline(always)]
@@ -136,7 +159,11 @@ pub struct Span {
 
 impl From<Panel> for Span {
     fn from(panel: Panel) -> Self {
-        Self { start: panel.start as f64, width: panel.width() as f64, inverse_width: 1.0 / panel.width() as f64 }
+        Self {
+            start: panel.start as f64,
+            width: panel.width() as f64,
+            inverse_width: 1.0 / panel.width() as f64,
+        }
     }
 }
 
@@ -152,9 +179,16 @@ pub struct Lanes<S: Simd> {
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
     pub fn new(coefficients: [Vector<S>; 3], span: Span) -> Self {
-        let [start, width, inverse_width] =
-            splat_all(coefficients[0].simd, [span.start, span.width, span.inverse_width]);
-        Self { coefficients, start, width, inverse_width }
+        let [start, width, inverse_width] = splat_all(
+            coefficients[0].simd,
+            [span.start, span.width, span.inverse_width],
+        );
+        Self {
+            coefficients,
+            start,
+            width,
+            inverse_width,
+        }
     }
 
     /// Maps uniform numbers to (index, its midpoint within the cell, the polynomial's mean over its share of the cell).
@@ -171,7 +205,10 @@ impl<S: Simd> Lanes<S> {
         let middle = (offset + 0.5) * self.inverse_width;
         let mut density = values::<S, D>(self.coefficients, middle);
         if D == 2 {
-            density = (a - b - b + c).mul_add(self.inverse_width * self.inverse_width * (1.0 / 12.0), density);
+            density = (a - b - b + c).mul_add(
+                self.inverse_width * self.inverse_width * (1.0 / 12.0),
+                density,
+            );
         }
         [self.start + offset, middle, density]
     }

@@ -43,43 +43,75 @@ pub struct Rows {
 impl<'a> SharedRows<'a> {
     pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
         let boxes = combinations(vec![design.groups.len(); design.basis.dimension]).collect();
-        Self { problem, design, points, density: design.row_density_for_rows(), boxes }
+        Self {
+            problem,
+            design,
+            points,
+            density: design.row_density_for_rows(),
+            boxes,
+        }
     }
 
     /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns false.
     fn walk(&self, unit: Unit, mut visit: impl FnMut(Rows, &line::Drawn) -> bool) -> Result<()> {
         let (problem, space) = (self.problem, &self.problem.operator.rows);
-        let column_dimensions = if self.points == Points::Sobol { 2 * self.design.basis.dimension } else { 0 };
+        let column_dimensions = if self.points == Points::Sobol {
+            2 * self.design.basis.dimension
+        } else {
+            0
+        };
         let capacity = BATCH.min(unit.count.next_power_of_two() as usize);
-        let (mut batch, mut drawn) =
-            (Batch::new(capacity, space.axes.len() + column_dimensions), line::Drawn::new(capacity));
+        let (mut batch, mut drawn) = (
+            Batch::new(capacity, space.axes.len() + column_dimensions),
+            line::Drawn::new(capacity),
+        );
         let mut stream = Stream::new(problem.seed, &[purpose::SAMPLES, unit.name]);
         let mut batches = 0;
-        batch.for_each(self.points, &self.density, &mut stream, unit.count, |batch| {
-            self.density.draw(&batch.runs, &batch.uniforms[0], &mut drawn);
-            let mut indices = vec![drawn.index[..batch.len].to_vec()];
-            for (axis, uniform) in space.axes.iter().zip(&batch.uniforms).skip(1) {
-                indices.push(uniform[..batch.len].iter().map(|u| (u * axis.count as f64).floor()).collect());
-            }
-            // All batches of a scrambling share their digital shifts; random batches each have a stream.
-            batches += u64::from(self.points != Points::Sobol);
-            let mut column_stream = Stream::new(problem.seed, &[purpose::SHIFTS, unit.name, batches]);
-            let (indices, mut scales, mut b) = (slices(&indices), vec![0.0; batch.len], vec![0.0; batch.len]);
-            problem.weights(&indices, &mut scales)?;
-            problem.data(&indices, &mut b)?;
-            for ((scale, b), probability) in scales.iter_mut().zip(&mut b).zip(&drawn.probability) {
-                *scale = (*scale / (probability * space.axes[0].count as f64)).sqrt();
-                *b *= *scale;
-            }
-            let [mut u, mut v] = self.estimate_rows(batch, &indices, &drawn.place, &scales, &mut column_stream)?;
-            if self.design.method.galerkin {
-                v = (&u + &v) * faer::Scale(0.5);
-                u.fill(0.0);
-                (0..batch.len)
-                    .for_each(|k| self.design.basis.visit(&indices, k, |l, value| u[(k, l)] = scales[k] * value));
-            }
-            Ok(visit(Rows { u, v, b }, &drawn))
-        })
+        batch.for_each(
+            self.points,
+            &self.density,
+            &mut stream,
+            unit.count,
+            |batch| {
+                self.density
+                    .draw(&batch.runs, &batch.uniforms[0], &mut drawn);
+                let mut indices = vec![drawn.index[..batch.len].to_vec()];
+                for (axis, uniform) in space.axes.iter().zip(&batch.uniforms).skip(1) {
+                    indices.push(
+                        uniform[..batch.len]
+                            .iter()
+                            .map(|u| (u * axis.count as f64).floor())
+                            .collect(),
+                    );
+                }
+                // All batches of a scrambling share their digital shifts; random batches each have a stream.
+                batches += u64::from(self.points != Points::Sobol);
+                let mut column_stream =
+                    Stream::new(problem.seed, &[purpose::SHIFTS, unit.name, batches]);
+                let (indices, mut scales, mut b) =
+                    (slices(&indices), vec![0.0; batch.len], vec![0.0; batch.len]);
+                problem.weights(&indices, &mut scales)?;
+                problem.data(&indices, &mut b)?;
+                for ((scale, b), probability) in
+                    scales.iter_mut().zip(&mut b).zip(&drawn.probability)
+                {
+                    *scale = (*scale / (probability * space.axes[0].count as f64)).sqrt();
+                    *b *= *scale;
+                }
+                let [mut u, mut v] =
+                    self.estimate_rows(batch, &indices, &drawn.place, &scales, &mut column_stream)?;
+                if self.design.method.galerkin {
+                    v = (&u + &v) * faer::Scale(0.5);
+                    u.fill(0.0);
+                    (0..batch.len).for_each(|k| {
+                        self.design
+                            .basis
+                            .visit(&indices, k, |l, value| u[(k, l)] = scales[k] * value)
+                    });
+                }
+                Ok(visit(Rows { u, v, b }, &drawn))
+            },
+        )
     }
 
     /// Two independent, unbiased estimates of these rows of AΦ, times `scales`.
@@ -93,13 +125,36 @@ impl<'a> SharedRows<'a> {
     ) -> Result<[Matrix; 2]> {
         let (basis, operator, len) = (&self.design.basis, &self.problem.operator, batch.len);
         let repeated = |values: &[f64]| {
-            values[..len].iter().flat_map(|&value| [value; DRAWS]).chain(padded(0)).collect::<Vec<f64>>()
+            values[..len]
+                .iter()
+                .flat_map(|&value| [value; DRAWS])
+                .chain(padded(0))
+                .collect::<Vec<f64>>()
         };
-        let (rows, place): (Vec<Vec<f64>>, _) = (rows.iter().map(|axis| repeated(axis)).collect(), repeated(place));
-        let runs: Vec<Run> = batch.runs.iter().map(|run| Run { len: DRAWS * run.len, ..*run }).collect();
-        let scales: Vec<f64> = scales.iter().map(|scale| 0.5 * scale * operator.scale()).collect();
-        let mut columns: Vec<_> = (0..basis.dimension).map(|_| column::Drawn::new(DRAWS * len)).collect();
-        let (mut fresh, mut uniform, mut values) = (vec![0.0; 2 * len], padded(DRAWS * len), vec![0.0; DRAWS * len]);
+        let (rows, place): (Vec<Vec<f64>>, _) = (
+            rows.iter().map(|axis| repeated(axis)).collect(),
+            repeated(place),
+        );
+        let runs: Vec<Run> = batch
+            .runs
+            .iter()
+            .map(|run| Run {
+                len: DRAWS * run.len,
+                ..*run
+            })
+            .collect();
+        let scales: Vec<f64> = scales
+            .iter()
+            .map(|scale| 0.5 * scale * operator.scale())
+            .collect();
+        let mut columns: Vec<_> = (0..basis.dimension)
+            .map(|_| column::Drawn::new(DRAWS * len))
+            .collect();
+        let (mut fresh, mut uniform, mut values) = (
+            vec![0.0; 2 * len],
+            padded(DRAWS * len),
+            vec![0.0; DRAWS * len],
+        );
         let [mut u, mut v] = [(); 2].map(|()| Matrix::zeros(len, basis.size()));
         for (flat, pieces) in self.boxes.iter().enumerate() {
             for (axis, (&piece, drawn)) in pieces.iter().zip(&mut columns).enumerate() {
@@ -116,15 +171,19 @@ impl<'a> SharedRows<'a> {
                 vectorised!(_ => values.iter_mut().zip(&drawn.total).zip(&drawn.density).for_each(|((value, total), density)| *value *= total / density));
             }
             if basis.line.kind == Kind::Constant {
-                let targets = u.col_as_slice_mut(flat).iter_mut().zip(v.col_as_slice_mut(flat));
+                let targets = u
+                    .col_as_slice_mut(flat)
+                    .iter_mut()
+                    .zip(v.col_as_slice_mut(flat));
                 vectorised!(_ => for (((u, v), [a, b, c, d]), scale) in targets.zip(values.as_chunks().0).zip(&scales) {
                     (*u, *v) = (scale * (a + b), scale * (c + d));
                 });
             } else {
                 for (k, value) in values.iter().enumerate() {
                     let (row, target) = (k / DRAWS, if k % DRAWS < 2 { &mut u } else { &mut v });
-                    basis
-                        .visit(&indices, k, |function, height| target[(row, function)] += scales[row] * value * height);
+                    basis.visit(&indices, k, |function, height| {
+                        target[(row, function)] += scales[row] * value * height
+                    });
                 }
             }
         }
@@ -133,7 +192,13 @@ impl<'a> SharedRows<'a> {
 
     /// Two uniform numbers for each row. All pieces use the same two Sobol coordinates, each under a digital shift of
     /// its own: then every piece is spread evenly against the row, and the pieces' errors do not add up.
-    fn column_uniforms(&self, batch: &Batch, dimension: usize, stream: &mut Stream, out: &mut [f64]) {
+    fn column_uniforms(
+        &self,
+        batch: &Batch,
+        dimension: usize,
+        stream: &mut Stream,
+        out: &mut [f64],
+    ) {
         if self.points != Points::Sobol {
             return stream.fill_uniform(out);
         }
@@ -153,15 +218,27 @@ impl Rows {
             joined.col_as_slice_mut(size).copy_from_slice(&self.b);
             joined
         };
-        let map = |a: &Matrix, b: &Matrix, f: fn(f64, f64) -> f64| faer::zip!(a, b).map(|faer::unzip!(a, b)| f(*a, *b));
-        let (square, magnitude) = (|a: &Matrix| map(a, a, |a, _| a * a), |a: &Matrix| map(a, a, |a, _| a.abs()));
+        let map = |a: &Matrix, b: &Matrix, f: fn(f64, f64) -> f64| {
+            faer::zip!(a, b).map(|faer::unzip!(a, b)| f(*a, *b))
+        };
+        let (square, magnitude) = (
+            |a: &Matrix| map(a, a, |a, _| a * a),
+            |a: &Matrix| map(a, a, |a, _| a.abs()),
+        );
         let right = with_data(&self.v);
         let values = self.u.transpose() * &right;
-        let one_sign = [&self.u, &self.v]
-            .iter()
-            .all(|a| (0..size).all(|l| a.col_as_slice(l).iter().fold(true, |all, &x| all & (x >= 0.0))));
-        let sizes =
-            if one_sign && !galerkin { values.clone() } else { magnitude(&self.u).transpose() * magnitude(&right) };
+        let one_sign = [&self.u, &self.v].iter().all(|a| {
+            (0..size).all(|l| {
+                a.col_as_slice(l)
+                    .iter()
+                    .fold(true, |all, &x| all & (x >= 0.0))
+            })
+        });
+        let sizes = if one_sign && !galerkin {
+            values.clone()
+        } else {
+            magnitude(&self.u).transpose() * magnitude(&right)
+        };
         let squares = square(&self.u).transpose() * square(&right);
         if galerkin {
             sums.values += values;
@@ -173,7 +250,8 @@ impl Rows {
             for l in 0..=q {
                 sums.values[(l, q)] += 0.5 * (values[(l, q)] + values[(q, l)]);
                 sums.sizes[(l, q)] += 0.5 * (sizes[(l, q)] + sizes[(q, l)]);
-                sums.squares[(l, q)] += 0.25 * (squares[(l, q)] + squares[(q, l)]) + 0.5 * cross[(l, q)];
+                sums.squares[(l, q)] +=
+                    0.25 * (squares[(l, q)] + squares[(q, l)]) + 0.5 * cross[(l, q)];
             }
             let terms = self
                 .u
@@ -182,8 +260,9 @@ impl Rows {
                 .zip(self.v.col_as_slice(q))
                 .zip(&self.b)
                 .map(|((u, v), b)| 0.5 * (u + v) * b);
-            let [value, square, magnitude] =
-                terms.fold([0.0; 3], |[a, b, c], term| [a + term, b + term * term, c + term.abs()]);
+            let [value, square, magnitude] = terms.fold([0.0; 3], |[a, b, c], term| {
+                [a + term, b + term * term, c + term.abs()]
+            });
             sums.values[(q, size)] += value;
             sums.squares[(q, size)] += square;
             sums.sizes[(q, size)] += magnitude;
@@ -193,15 +272,33 @@ impl Rows {
     /// The samples of Gₜr − cₜ, one in each row, with this share of each row's squared misfit taken from the batch's mean.
     fn residuals(&self, r: &[f64], galerkin: bool, pooled: f64) -> Matrix {
         let misfit = |a: &Matrix, share: f64| {
-            linalg::apply(a, r).iter().zip(&self.b).map(|(fit, b)| share * (fit - b)).collect::<Vec<_>>()
+            linalg::apply(a, r)
+                .iter()
+                .zip(&self.b)
+                .map(|(fit, b)| share * (fit - b))
+                .collect::<Vec<_>>()
         };
-        let (mut of_u, mut of_v) =
-            (misfit(&self.u, if galerkin { 0.0 } else { 0.5 }), misfit(&self.v, if galerkin { 1.0 } else { 0.5 }));
-        let usual = of_u.iter().zip(&of_v).map(|(u, v)| (u + v).powi(2)).sum::<f64>() / of_u.len() as f64;
+        let (mut of_u, mut of_v) = (
+            misfit(&self.u, if galerkin { 0.0 } else { 0.5 }),
+            misfit(&self.v, if galerkin { 1.0 } else { 0.5 }),
+        );
+        let usual = of_u
+            .iter()
+            .zip(&of_v)
+            .map(|(u, v)| (u + v).powi(2))
+            .sum::<f64>()
+            / of_u.len() as f64;
         for (u, v) in of_u.iter_mut().zip(&mut of_v) {
             let own = *u + *v;
-            let change = ((1.0 - pooled) * own * own + pooled * usual).sqrt().copysign(own) - own;
-            (*u, *v) = if galerkin { (0.0, *v + change) } else { (*u + 0.5 * change, *v + 0.5 * change) };
+            let change = ((1.0 - pooled) * own * own + pooled * usual)
+                .sqrt()
+                .copysign(own)
+                - own;
+            (*u, *v) = if galerkin {
+                (0.0, *v + change)
+            } else {
+                (*u + 0.5 * change, *v + 0.5 * change)
+            };
         }
         let mut residuals = Matrix::zeros(self.b.len(), r.len());
         for l in 0..r.len() {
@@ -231,7 +328,11 @@ impl Sampler for SharedRows<'_> {
         let (mut sums, mut kept) = (Sums::new(self.design.basis.size(), unit.count), Vec::new());
         sums.kernel_evals = unit.count * (DRAWS * self.boxes.len()) as u64;
         // Random batches are sorted by cell, so only a whole unit is a fair sample.
-        let keep = if keep > 0 && !self.points.is_replicated() { u64::MAX } else { keep };
+        let keep = if keep > 0 && !self.points.is_replicated() {
+            u64::MAX
+        } else {
+            keep
+        };
         self.walk(unit, |rows, _| {
             rows.add_to(&mut sums, self.design.method.galerkin);
             kept.extend((((kept.len() * BATCH) as u64) < keep).then_some(rows));
@@ -241,23 +342,33 @@ impl Sampler for SharedRows<'_> {
     }
 
     fn scatter(&self, kept: &[Arc<Vec<Rows>>], r: &[f64]) -> Result<(Matrix, f64)> {
-        let (size, batches) = (r.len(), kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>());
+        let (size, batches) = (
+            r.len(),
+            kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>(),
+        );
         let (mut scatter, mut total) = (Matrix::zeros(size, size), vec![0.0; size]);
         let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
         // With few rows to an unknown, each row's own misfit would weight that row, and those that happen to fit would win.
         let pooled = (3.0 * size as f64 / count).powi(2).min(1.0);
         let of_batch = |k: usize| {
             let residuals = batches[k].residuals(r, self.design.method.galerkin, pooled);
-            Ok((linalg::gram(residuals.as_ref()), linalg::apply_transposed(&residuals, &vec![1.0; residuals.nrows()])))
+            Ok((
+                linalg::gram(residuals.as_ref()),
+                linalg::apply_transposed(&residuals, &vec![1.0; residuals.nrows()]),
+            ))
         };
         parallel::for_each_in_order(batches.len(), of_batch, |(gram, sum)| {
             scatter += gram;
-            total.iter_mut().zip(sum).for_each(|(total, sum)| *total += sum);
+            total
+                .iter_mut()
+                .zip(sum)
+                .for_each(|(total, sum)| *total += sum);
         })?;
         // Fewer rows than unknowns leave directions in which no sample has varied, and those must not look certain.
         let shortfall = 0.1 * (1.0 - count / size as f64).max(0.0).powi(2);
         let centred = Matrix::from_fn(size, size, |l, q| {
-            scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q)) - (1.0 - pooled) * total[l] * total[q] / count
+            scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q))
+                - (1.0 - pooled) * total[l] * total[q] / count
         });
         Ok((centred, count - 1.0))
     }
@@ -273,7 +384,13 @@ impl Sampler for SharedRows<'_> {
                     (false, false) => 0.5 * (u[(k, l)] * v[(k, q)] + v[(k, l)] * u[(k, q)]),
                 };
                 let probability = drawn.probability[k] * space.axes[0].count as f64 / space.count();
-                Draw { i: (space.axes.len() == 1).then(|| drawn.index[k]), j: None, h: None, probability, weight }
+                Draw {
+                    i: (space.axes.len() == 1).then(|| drawn.index[k]),
+                    j: None,
+                    h: None,
+                    probability,
+                    weight,
+                }
             }));
             draws.len() < wanted
         })?;

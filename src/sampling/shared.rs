@@ -22,7 +22,13 @@ pub struct Sums {
 impl Sums {
     pub fn new(size: usize, count: u64) -> Self {
         let zeros = Matrix::zeros(size, size + 1);
-        Self { count, kernel_evals: 0, values: zeros.clone(), squares: zeros.clone(), sizes: zeros }
+        Self {
+            count,
+            kernel_evals: 0,
+            values: zeros.clone(),
+            squares: zeros.clone(),
+            sizes: zeros,
+        }
     }
 
     fn add(&mut self, other: &Self) {
@@ -37,9 +43,19 @@ impl Sums {
         let mean = self.values[entry] / count;
         // Below rounding the difference says nothing, so the variance stops there.
         let scatter = (squares - count * mean * mean).max(f64::EPSILON * squares);
-        let weights = Moments { count, mean, scatter, sum_abs: self.sizes[entry], ..Moments::default() };
-        let replicates = (!replicates.is_empty()).then(|| replicates.iter().map(|system| system[entry]).collect());
-        Statistic { fragile: false, ..Statistic::new(&weights, replicates.as_ref()) }
+        let weights = Moments {
+            count,
+            mean,
+            scatter,
+            sum_abs: self.sizes[entry],
+            ..Moments::default()
+        };
+        let replicates = (!replicates.is_empty())
+            .then(|| replicates.iter().map(|system| system[entry]).collect());
+        Statistic {
+            fragile: false,
+            ..Statistic::new(&weights, replicates.as_ref())
+        }
     }
 }
 
@@ -84,7 +100,11 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
     }
 
     fn run_stage(&mut self, budget: u64, progress: &(dyn Fn(u64) + Sync)) -> Result<Estimate<'a>> {
-        let (size, replicated, sampler) = (self.design.basis.size(), self.points.is_replicated(), self.sampler.clone());
+        let (size, replicated, sampler) = (
+            self.design.basis.size(),
+            self.points.is_replicated(),
+            self.sampler.clone(),
+        );
         if replicated {
             (self.sums, self.kept) = (Sums::new(size, 0), Vec::new());
         }
@@ -92,7 +112,9 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
         let stage = self.points.stage(done, budget, sampler.unit());
         let keep = |k: usize| match replicated {
             true => sampler.enough() / stage.len() as u64,
-            false => sampler.enough().saturating_sub(done + k as u64 * sampler.unit()),
+            false => sampler
+                .enough()
+                .saturating_sub(done + k as u64 * sampler.unit()),
         };
         let sample = |k: usize| Ok((sampler.sample(stage.unit(k), keep(k))?, keep(k) > 0));
         parallel::for_each_in_order(stage.len(), sample, |((sums, kept), wanted)| {
@@ -100,21 +122,31 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
             self.sums.add(&sums);
             self.kernel_evals += sums.kernel_evals;
             self.kept.extend(wanted.then(|| Arc::new(kept)));
-            replicates.extend(replicated.then(|| &sums.values * faer::Scale(1.0 / sums.count as f64)));
+            replicates
+                .extend(replicated.then(|| &sums.values * faer::Scale(1.0 / sums.count as f64)));
         })?;
 
         let symmetric = !self.design.method.galerkin;
-        let entries = entry_order(size, symmetric).map(|entry| self.sums.statistic(entry, &replicates)).collect();
+        let entries = entry_order(size, symmetric)
+            .map(|entry| self.sums.statistic(entry, &replicates))
+            .collect();
         let (kept, count) = (self.kept.clone(), self.sums.count);
         let covariance = Box::new(move |r: &[f64]| {
             let (scatter, freedom) = sampler.scatter(&kept, r)?;
             Ok(scatter * faer::Scale(1.0 / (freedom.max(1.0) * count as f64)))
         });
         let sparse = self.design.method.grouping != Grouping::Rows;
-        let mut estimate =
-            Estimate::new(self.design, budget, count, entries, Dependence::Shared { covariance, sparse })?;
+        let mut estimate = Estimate::new(
+            self.design,
+            budget,
+            count,
+            entries,
+            Dependence::Shared { covariance, sparse },
+        )?;
         for system in replicates.iter_mut().filter(|_| symmetric) {
-            entry_order(size, true).filter(|entry| entry.1 < size).for_each(|(l, q)| system[(q, l)] = system[(l, q)]);
+            entry_order(size, true)
+                .filter(|entry| entry.1 < size)
+                .for_each(|(l, q)| system[(q, l)] = system[(l, q)]);
         }
         estimate.replicates = replicates;
         estimate.kernel_evals += self.kernel_evals;
@@ -125,11 +157,16 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
 impl<'a, S: Sampler + 'a> Estimator<'a> for Shared<'a, S> {
     fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate<'a>>> {
         let cost = self.points.cost(self.sums.count, budgets) as f64;
-        budgets.iter().map(|&budget| self.run_stage(budget, &|count| progress(count as f64 / cost))).collect()
+        budgets
+            .iter()
+            .map(|&budget| self.run_stage(budget, &|count| progress(count as f64 / cost)))
+            .collect()
     }
 
     fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {
         let units = self.points.units(budgets, self.sampler.unit());
-        first_draws(self.points, units, count, |unit, wanted| self.sampler.draws(entry, unit, wanted))
+        first_draws(self.points, units, count, |unit, wanted| {
+            self.sampler.draws(entry, unit, wanted)
+        })
     }
 }

@@ -23,10 +23,24 @@ impl Deviation {
     /// weight, so such a probe counts by its share of the sum, not of the squares.
     #[inline(always)]
     pub fn of(parts: impl Iterator<Item = (f64, f64)>) -> Self {
-        let squares = parts.map(|(p, d)| if d > 0.0 { (p * (1.0 + d), (d / (1.0 + d)).powi(2)) } else { (p, d * d) });
-        let (second, fourth) = squares
-            .fold((0.0, 0.0), |(second, fourth), (p, square)| (second + p * square, fourth + p * square * square));
-        Self { variance: second as f32, square: if second > 0.0 { (fourth / second) as f32 } else { 0.0 } }
+        let squares = parts.map(|(p, d)| {
+            if d > 0.0 {
+                (p * (1.0 + d), (d / (1.0 + d)).powi(2))
+            } else {
+                (p, d * d)
+            }
+        });
+        let (second, fourth) = squares.fold((0.0, 0.0), |(second, fourth), (p, square)| {
+            (second + p * square, fourth + p * square * square)
+        });
+        Self {
+            variance: second as f32,
+            square: if second > 0.0 {
+                (fourth / second) as f32
+            } else {
+                0.0
+            },
+        }
     }
 }
 
@@ -60,7 +74,11 @@ impl Tail {
             rare += share * (1.0 - expected / WELL_SAMPLED).max(0.0);
             square *= 0.25;
         }
-        let rare_share = if rare > 0.0 { rare / self.0.iter().sum::<f64>() } else { 0.0 };
+        let rare_share = if rare > 0.0 {
+            rare / self.0.iter().sum::<f64>()
+        } else {
+            0.0
+        };
         (1.0 - TRUST * rare_share) * measured + TRUST * rare * size * size / samples
     }
 }

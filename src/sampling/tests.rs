@@ -20,19 +20,34 @@ const GROUPINGS: [(Grouping, Points); 9] = [
 ];
 
 fn run<'a>(problem: &'a Problem, design: &'a Design, points: Points, samples: u64) -> Estimate<'a> {
-    estimator(problem, design, points).advance(&[10, samples], &|_| ()).unwrap().pop().unwrap()
+    estimator(problem, design, points)
+        .advance(&[10, samples], &|_| ())
+        .unwrap()
+        .pop()
+        .unwrap()
 }
 
 /// The largest error, in standard errors, of the mean over 40 seeds. Unbiased, it is Student's t with 39 degrees of
 /// freedom, which exceeds 7 once in 5·10⁷; the 10⁴ entries below then give a false alarm once in 5,000 sets of seeds.
 fn worst_error(problem: &Problem, design: &Design, points: Points, planted_bias: f64) -> f64 {
-    let (size, exact) = (design.basis.size(), dense_system(problem, &design.basis, design.method.galerkin));
-    let runs: Vec<_> = (0..40).map(|seed| run(&problem.with_seed(seed), design, points, 4096).entries).collect();
-    let errors = entry_order(size, !design.method.galerkin).enumerate().map(|(k, entry)| {
-        let seen: Moments = runs.iter().map(|entries| entries[k].estimate * (1.0 + planted_bias)).collect();
-        // Cells with a tiny safeguard probability are never visited here, which hides up to their share.
-        (seen.mean - exact[entry]).abs() / (seen.variance_of_mean().sqrt() + 3e-6 * exact.norm_max())
-    });
+    let (size, exact) = (
+        design.basis.size(),
+        dense_system(problem, &design.basis, design.method.galerkin),
+    );
+    let runs: Vec<_> = (0..40)
+        .map(|seed| run(&problem.with_seed(seed), design, points, 4096).entries)
+        .collect();
+    let errors = entry_order(size, !design.method.galerkin)
+        .enumerate()
+        .map(|(k, entry)| {
+            let seen: Moments = runs
+                .iter()
+                .map(|entries| entries[k].estimate * (1.0 + planted_bias))
+                .collect();
+            // Cells with a tiny safeguard probability are never visited here, which hides up to their share.
+            (seen.mean - exact[entry]).abs()
+                / (seen.variance_of_mean().sqrt() + 3e-6 * exact.norm_max())
+        });
     errors.fold(0.0, f64::max)
 }
 
@@ -48,13 +63,27 @@ fn every_method_is_unbiased_on_awkward_grids() {
         (SIGNED, 30, 71, 20, Kind::Cosine, false),
     ] {
         let problem = problem(kernel, m, n);
-        for (degree, (grouping, points)) in
-            DEGREES.into_iter().flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
+        for (degree, (grouping, points)) in DEGREES
+            .into_iter()
+            .flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
         {
-            let method = Method { degree, cells, grouping, galerkin };
-            let design = Design::new(&problem, Basis::new(kind, 5, &problem.operator.columns), method).unwrap();
+            let method = Method {
+                degree,
+                cells,
+                grouping,
+                galerkin,
+            };
+            let design = Design::new(
+                &problem,
+                Basis::new(kind, 5, &problem.operator.columns),
+                method,
+            )
+            .unwrap();
             let worst = worst_error(&problem, &design, points, 0.0);
-            assert!(worst < 7.0, "{kernel}, n = {n}, {kind:?}, {method:?}, {points:?}: {worst}");
+            assert!(
+                worst < 7.0,
+                "{kernel}, n = {n}, {kind:?}, {method:?}, {points:?}: {worst}"
+            );
         }
     }
 }
@@ -62,36 +91,77 @@ fn every_method_is_unbiased_on_awkward_grids() {
 #[test]
 fn a_planted_bias_of_half_a_percent_is_caught() {
     let problem = problem(TRIANGULAR, 37, 53);
-    let method = Method { degree: Some(1), cells: 4, grouping: Grouping::Entry, galerkin: false };
-    let design = Design::new(&problem, Basis::new(Kind::Constant, 5, &problem.operator.columns), method).unwrap();
+    let method = Method {
+        degree: Some(1),
+        cells: 4,
+        grouping: Grouping::Entry,
+        galerkin: false,
+    };
+    let design = Design::new(
+        &problem,
+        Basis::new(Kind::Constant, 5, &problem.operator.columns),
+        method,
+    )
+    .unwrap();
     assert!(worst_error(&problem, &design, Points::Sobol, 5e-3) > 7.0);
 }
 
 /// Over 400 seeds a variance has a relative spread of 7% or less, so a factor 1.5 is over 5 standard errors away.
 #[test]
 fn reported_variances_match_the_spread_over_seeds() {
-    let (problem, r) = (problem("exp(-3 * (s - t)^2)", 1 << 30, 1 << 30), [0.5, -1.0, 2.0, 1.0, 0.2]);
-    for (degree, (grouping, points)) in
-        [None, Some(1)].into_iter().flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
+    let (problem, r) = (
+        problem("exp(-3 * (s - t)^2)", 1 << 30, 1 << 30),
+        [0.5, -1.0, 2.0, 1.0, 0.2],
+    );
+    for (degree, (grouping, points)) in [None, Some(1)]
+        .into_iter()
+        .flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
     {
-        let method = Method { degree, cells: 8, grouping, galerkin: false };
-        let design = Design::new(&problem, Basis::new(Kind::Constant, 5, &problem.operator.columns), method).unwrap();
-        let (mut entries, mut residuals, mut stated) = ([Moments::default(); 20], [Moments::default(); 2], [0.0; 3]);
+        let method = Method {
+            degree,
+            cells: 8,
+            grouping,
+            galerkin: false,
+        };
+        let design = Design::new(
+            &problem,
+            Basis::new(Kind::Constant, 5, &problem.operator.columns),
+            method,
+        )
+        .unwrap();
+        let (mut entries, mut residuals, mut stated) =
+            ([Moments::default(); 20], [Moments::default(); 2], [0.0; 3]);
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);
             let estimate = run(&problem, &design, points, 2048);
-            entries.iter_mut().zip(&estimate.entries).for_each(|(seen, entry)| seen.push(entry.estimate));
-            stated[2] += estimate.entries.iter().map(|entry| entry.variance).sum::<f64>() / 400.0;
-            let residual = crate::numeric::stats::difference(&linalg::apply(&estimate.g, &r), &estimate.c);
-            let covariance: Matrix =
-                estimate.replicate_noise(&r).map_or_else(|| estimate.covariance(&r).unwrap(), |f| &f * f.transpose());
+            entries
+                .iter_mut()
+                .zip(&estimate.entries)
+                .for_each(|(seen, entry)| seen.push(entry.estimate));
+            stated[2] += estimate
+                .entries
+                .iter()
+                .map(|entry| entry.variance)
+                .sum::<f64>()
+                / 400.0;
+            let residual =
+                crate::numeric::stats::difference(&linalg::apply(&estimate.g, &r), &estimate.c);
+            let covariance: Matrix = estimate
+                .replicate_noise(&r)
+                .map_or_else(|| estimate.covariance(&r).unwrap(), |f| &f * f.transpose());
             for (k, direction) in directions.iter().enumerate() {
                 residuals[k].push(crate::numeric::simd::dot(&residual, direction));
-                stated[k] += crate::numeric::simd::dot(&linalg::apply(&covariance, direction), direction) / 400.0;
+                stated[k] +=
+                    crate::numeric::simd::dot(&linalg::apply(&covariance, direction), direction)
+                        / 400.0;
             }
         }
-        let seen = [residuals[0].variance(), residuals[1].variance(), entries.iter().map(Moments::variance).sum()];
+        let seen = [
+            residuals[0].variance(),
+            residuals[1].variance(),
+            entries.iter().map(Moments::variance).sum(),
+        ];
         for (stated, seen) in stated.into_iter().zip(seen) {
             assert!(
                 (1.0 / 1.5..1.5).contains(&(stated / seen)),
@@ -105,15 +175,34 @@ fn reported_variances_match_the_spread_over_seeds() {
 fn recorded_draws_are_the_ones_behind_the_estimate() {
     let problem = problem(SIGNED, 1000, 1000);
     for (grouping, points) in GROUPINGS {
-        let method = Method { degree: Some(2), cells: 12, grouping, galerkin: false };
-        let design = Design::new(&problem, Basis::new(Kind::Linear, 5, &problem.operator.columns), method).unwrap();
+        let method = Method {
+            degree: Some(2),
+            cells: 12,
+            grouping,
+            galerkin: false,
+        };
+        let design = Design::new(
+            &problem,
+            Basis::new(Kind::Linear, 5, &problem.operator.columns),
+            method,
+        )
+        .unwrap();
         let estimate = run(&problem, &design, points, 700);
         for (entry, statistic) in entry_order(5, true).zip(&estimate.entries) {
-            let draws = estimator(&problem, &design, points).draws(entry, &[10, 700], 1000).unwrap();
+            let draws = estimator(&problem, &design, points)
+                .draws(entry, &[10, 700], 1000)
+                .unwrap();
             let weights: Moments = draws.iter().map(|draw| draw.weight).collect();
             assert_eq!(weights.count, estimate.samples as f64);
-            assert!((weights.mean - statistic.estimate).abs() < 1e-13, "{grouping:?}, {points:?}, {entry:?}");
-            assert!(statistic.bound.is_none_or(|bound| Some(bound) >= statistic.divergence));
+            assert!(
+                (weights.mean - statistic.estimate).abs() < 1e-13,
+                "{grouping:?}, {points:?}, {entry:?}"
+            );
+            assert!(
+                statistic
+                    .bound
+                    .is_none_or(|bound| Some(bound) >= statistic.divergence)
+            );
         }
     }
 }
@@ -121,8 +210,18 @@ fn recorded_draws_are_the_ones_behind_the_estimate() {
 #[test]
 fn samples_that_were_all_zero_are_not_taken_for_certainty() {
     let problem = problem("if(s - t > 0.79, 1, 0) + if(t < 0.2, 1, 0)", 1000, 1000);
-    let method = Method { degree: None, cells: 1, grouping: Grouping::Entry, galerkin: false };
-    let design = Design::new(&problem, Basis::new(Kind::Constant, 5, &problem.operator.columns), method).unwrap();
+    let method = Method {
+        degree: None,
+        cells: 1,
+        grouping: Grouping::Entry,
+        galerkin: false,
+    };
+    let design = Design::new(
+        &problem,
+        Basis::new(Kind::Constant, 5, &problem.operator.columns),
+        method,
+    )
+    .unwrap();
     let estimate = run(&problem, &design, Points::Random, 20);
     let covariance = estimate.covariance(&[1.0; 5]).unwrap();
     assert!(estimate.g[(1, 1)] == 0.0 && covariance[(1, 1)] > 1e-3 * covariance[(0, 0)]);

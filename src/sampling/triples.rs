@@ -29,10 +29,21 @@ pub struct Triples {
 
 impl Triples {
     /// Buffers for up to `count` samples at a time.
-    pub fn new(problem: &Problem, factors: [Factor; 2], points: Points, count: u64) -> (Self, Batch) {
+    pub fn new(
+        problem: &Problem,
+        factors: [Factor; 2],
+        points: Points,
+        count: u64,
+    ) -> (Self, Batch) {
         // Sobol points are sorted within a batch only, so their batches are longer, to keep the runs long.
-        let capacity = count.next_power_of_two().min(if points == Points::Sobol { 2048 } else { 256 }) as usize;
-        let columns = factors.iter().filter(|factor| matches!(factor, Factor::Column(_))).count();
+        let capacity =
+            count
+                .next_power_of_two()
+                .min(if points == Points::Sobol { 2048 } else { 256 }) as usize;
+        let columns = factors
+            .iter()
+            .filter(|factor| matches!(factor, Factor::Column(_)))
+            .count();
         let triples = Self {
             len: 0,
             rows: line::Drawn::new(capacity),
@@ -69,7 +80,9 @@ impl Triples {
                         &batch.uniforms[dimension],
                         &mut side.drawn,
                     );
-                    problem.operator.evaluate(&rows, &[&side.drawn.index], value)?;
+                    problem
+                        .operator
+                        .evaluate(&rows, &[&side.drawn.index], value)?;
                 }
                 Factor::Test(_) => {
                     side.drawn.index[..self.len].copy_from_slice(rows[0]);
@@ -86,10 +99,21 @@ impl Triples {
 
     pub fn weigh(&mut self) {
         let (len, scale, [left, right]) = (self.len, self.scale, &self.sides);
-        let (weight, row_weight, probability) =
-            (&mut self.weight[..len], &self.row_weight[..len], &self.rows.probability[..len]);
-        let (a, a_total, a_density) = (&left.value[..len], &left.drawn.total[..len], &left.drawn.density[..len]);
-        let (b, b_total, b_density) = (&right.value[..len], &right.drawn.total[..len], &right.drawn.density[..len]);
+        let (weight, row_weight, probability) = (
+            &mut self.weight[..len],
+            &self.row_weight[..len],
+            &self.rows.probability[..len],
+        );
+        let (a, a_total, a_density) = (
+            &left.value[..len],
+            &left.drawn.total[..len],
+            &left.drawn.density[..len],
+        );
+        let (b, b_total, b_density) = (
+            &right.value[..len],
+            &right.drawn.total[..len],
+            &right.drawn.density[..len],
+        );
         vectorised!(_ => for k in 0..len {
             let inverse_probability = a_total[k] * b_total[k] / (probability[k] * a_density[k] * b_density[k]);
             weight[k] = a[k] * b[k] * (scale * row_weight[k] * inverse_probability);
@@ -98,10 +122,20 @@ impl Triples {
 
     /// The `k`-th draw, as it enters an entry with this weight.
     pub fn record(&self, k: usize, weight: f64) -> Draw {
-        let probability =
-            self.sides.iter().fold(self.rows.probability[k], |p, side| p * side.drawn.density[k] / side.drawn.total[k]);
-        let mut columns =
-            self.sides.iter().filter(|side| matches!(side.factor, Factor::Column(_))).map(|side| side.drawn.index[k]);
-        Draw { i: Some(self.rows.index[k]), j: columns.next(), h: columns.next(), probability, weight }
+        let probability = self.sides.iter().fold(self.rows.probability[k], |p, side| {
+            p * side.drawn.density[k] / side.drawn.total[k]
+        });
+        let mut columns = self
+            .sides
+            .iter()
+            .filter(|side| matches!(side.factor, Factor::Column(_)))
+            .map(|side| side.drawn.index[k]);
+        Draw {
+            i: Some(self.rows.index[k]),
+            j: columns.next(),
+            h: columns.next(),
+            probability,
+            weight,
+        }
     }
 }

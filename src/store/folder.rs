@@ -25,17 +25,32 @@ pub struct Folder {
 impl Folder {
     /// For reading; creates nothing.
     pub fn at(path: &Path) -> Self {
-        Self { path: path.into(), _lock: None }
+        Self {
+            path: path.into(),
+            _lock: None,
+        }
     }
 
     pub fn open(path: &Path, access: Access) -> Result<Self> {
         let mut folder = Self::at(path);
         fs::create_dir_all(folder.state()).cannot("create", &folder.state())?;
         let lock_path = folder.state().join("lock");
-        let lock = File::options().create(true).read(true).append(true).open(&lock_path).cannot("write to", path)?;
-        match if access == Access::Shared { lock.try_lock_shared() } else { lock.try_lock() } {
+        let lock = File::options()
+            .create(true)
+            .read(true)
+            .append(true)
+            .open(&lock_path)
+            .cannot("write to", path)?;
+        match if access == Access::Shared {
+            lock.try_lock_shared()
+        } else {
+            lock.try_lock()
+        } {
             Err(TryLockError::WouldBlock) => {
-                bail!("{} is in use by another runner; wait for it to end, or use another folder", path.display())
+                bail!(
+                    "{} is in use by another runner; wait for it to end, or use another folder",
+                    path.display()
+                )
             }
             // Some network file systems have no locks. Journals never share a file, so the work is safe without one.
             Ok(()) | Err(TryLockError::Error(_)) => folder._lock = Some(lock),
@@ -46,7 +61,10 @@ impl Folder {
         for needed in [folder.scratch(), folder.build_state()] {
             fs::create_dir_all(&needed).cannot("create", &needed)?;
         }
-        folder.write(&folder.state().join("format"), format!("{FORMAT_VERSION}\n").as_bytes())?;
+        folder.write(
+            &folder.state().join("format"),
+            format!("{FORMAT_VERSION}\n").as_bytes(),
+        )?;
         Ok(folder)
     }
 
@@ -60,8 +78,13 @@ impl Folder {
     }
 
     pub fn other_builds(&self) -> Vec<PathBuf> {
-        let all = fs::read_dir(self.state()).into_iter().flatten().flatten().map(|entry| entry.path());
-        all.filter(|path| path.join("grid").is_file() && *path != self.build_state()).collect()
+        let all = fs::read_dir(self.state())
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        all.filter(|path| path.join("grid").is_file() && *path != self.build_state())
+            .collect()
     }
 
     fn scratch(&self) -> PathBuf {
@@ -84,15 +107,25 @@ impl Folder {
 
 fn temporary_in(folder: &Path) -> Result<NamedTempFile> {
     // Opened like any other file, so that the user's umask decides who may read the result.
-    tempfile::Builder::new().suffix(".tmp").make_in(folder, |path| File::create_new(path)).cannot("write to", folder)
+    tempfile::Builder::new()
+        .suffix(".tmp")
+        .make_in(folder, |path| File::create_new(path))
+        .cannot("write to", folder)
 }
 
 fn fill_and_rename(mut file: NamedTempFile, path: &Path, bytes: &[u8]) -> Result<()> {
-    file.as_file_mut().write_all(bytes).and_then(|()| file.as_file().sync_all()).cannot("write", path)?;
+    file.as_file_mut()
+        .write_all(bytes)
+        .and_then(|()| file.as_file().sync_all())
+        .cannot("write", path)?;
     file.persist(path).map(drop).cannot("write", path)
 }
 
 /// Replaces a file all at once.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    fill_and_rename(temporary_in(path.parent().unwrap_or(Path::new(".")))?, path, bytes)
+    fill_and_rename(
+        temporary_in(path.parent().unwrap_or(Path::new(".")))?,
+        path,
+        bytes,
+    )
 }

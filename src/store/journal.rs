@@ -32,16 +32,25 @@ struct Header {
 impl Header {
     fn framed(&self) -> io::Result<Vec<u8>> {
         let bytes = postcard::to_stdvec(self).map_err(io::Error::other)?;
-        Ok([&MAGIC[..], &(bytes.len() as u32).to_le_bytes(), &crc32fast::hash(&bytes).to_le_bytes(), &bytes].concat())
+        Ok([
+            &MAGIC[..],
+            &(bytes.len() as u32).to_le_bytes(),
+            &crc32fast::hash(&bytes).to_le_bytes(),
+            &bytes,
+        ]
+        .concat())
     }
 
     fn read(reader: &mut impl Read) -> Option<(Self, u64)> {
         let mut frame = [[0; 4]; 3];
         reader.read_exact(frame.as_flattened_mut()).ok()?;
-        let length =
-            Some(u32::from_le_bytes(frame[1]) as usize).filter(|&length| frame[0] == MAGIC && length <= MAX_HEADER)?;
+        let length = Some(u32::from_le_bytes(frame[1]) as usize)
+            .filter(|&length| frame[0] == MAGIC && length <= MAX_HEADER)?;
         let mut bytes = vec![0; length];
-        reader.read_exact(&mut bytes).ok().filter(|()| crc32fast::hash(&bytes).to_le_bytes() == frame[2])?;
+        reader
+            .read_exact(&mut bytes)
+            .ok()
+            .filter(|()| crc32fast::hash(&bytes).to_le_bytes() == frame[2])?;
         Some((postcard::from_bytes(&bytes).ok()?, 12 + length as u64))
     }
 
@@ -58,7 +67,10 @@ pub struct Writer {
 
 impl Writer {
     pub fn new(folder: &Path) -> Self {
-        Self { folder: folder.into(), open: Mutex::default() }
+        Self {
+            folder: folder.into(),
+            open: Mutex::default(),
+        }
     }
 
     pub fn append(&self, key: u64, failed: bool, tables: &[Table]) -> Result<()> {
@@ -67,15 +79,31 @@ impl Writer {
             .map(postcard::to_stdvec)
             .collect::<Result<Vec<_>, _>>()
             .cannot("encode a run for", &self.folder)?;
-        let time = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |since| since.as_nanos() as u64);
-        let tables = encoded.iter().map(|bytes| (bytes.len() as u64, crc32fast::hash(bytes))).collect();
-        self.append_encoded(&Header { key, time, failed, tables }, &encoded)
+        let time = SystemTime::now()
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .map_or(0, |since| since.as_nanos() as u64);
+        let tables = encoded
+            .iter()
+            .map(|bytes| (bytes.len() as u64, crc32fast::hash(bytes)))
+            .collect();
+        self.append_encoded(
+            &Header {
+                key,
+                time,
+                failed,
+                tables,
+            },
+            &encoded,
+        )
     }
 
     fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
         let mut record = header.framed().cannot("encode a run for", &self.folder)?;
         tables.iter().for_each(|bytes| record.extend(bytes));
-        let (_guard, mut open) = (super::uninterrupted(), self.open.lock().unwrap_or_else(PoisonError::into_inner));
+        let (_guard, mut open) = (
+            super::uninterrupted(),
+            self.open.lock().unwrap_or_else(PoisonError::into_inner),
+        );
         let (file, path, synced) = match &mut *open {
             Some(open) => open,
             None => {
@@ -84,13 +112,18 @@ impl Writer {
                     .rand_bytes(12)
                     .suffix(".journal")
                     .make_in(&self.folder, |path| File::create_new(path));
-                let (file, path) = new.cannot("write to", &self.folder)?.keep().cannot("write to", &self.folder)?;
+                let (file, path) = new
+                    .cannot("write to", &self.folder)?
+                    .keep()
+                    .cannot("write to", &self.folder)?;
                 open.insert((file, path, Instant::now()))
             }
         };
         let end = file.stream_position().cannot("write", path)?;
         if let Err(cause) = file.write_all(&record) {
-            _ = file.set_len(end).and_then(|()| file.seek(SeekFrom::Start(end)));
+            _ = file
+                .set_len(end)
+                .and_then(|()| file.seek(SeekFrom::Start(end)));
             bail!(
                 "cannot write {}: {cause}; the finished runs are kept, so make room and run the same command again",
                 path.display()
@@ -104,8 +137,13 @@ impl Writer {
     }
 
     pub fn finish(self) -> Result<()> {
-        let open = self.open.into_inner().unwrap_or_else(PoisonError::into_inner);
-        open.map_or(Ok(()), |(file, path, _)| file.sync_data().cannot("write", &path))
+        let open = self
+            .open
+            .into_inner()
+            .unwrap_or_else(PoisonError::into_inner);
+        open.map_or(Ok(()), |(file, path, _)| {
+            file.sync_data().cannot("write", &path)
+        })
     }
 }
 
@@ -132,13 +170,22 @@ pub struct Index {
 impl Index {
     /// Reads all journals of one build. Only the records whose key is `wanted` have their tables checked.
     pub fn scan(folder: &Path, wanted: impl Fn(u64) -> bool) -> Result<Self> {
-        let mut index = Self { folder: folder.into(), ..Self::default() };
+        let mut index = Self {
+            folder: folder.into(),
+            ..Self::default()
+        };
         if folder.is_dir() {
-            let paths = fs::read_dir(folder)
-                .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>());
+            let paths = fs::read_dir(folder).and_then(|entries| {
+                entries
+                    .map(|entry| Ok(entry?.path()))
+                    .collect::<io::Result<Vec<_>>>()
+            });
             index.files = paths.cannot("list", folder)?;
         }
-        index.files.retain(|path| path.extension().is_some_and(|extension| extension == "journal"));
+        index.files.retain(|path| {
+            path.extension()
+                .is_some_and(|extension| extension == "journal")
+        });
         index.files.sort();
         for (file, path) in index.files.clone().iter().enumerate() {
             index.scan_file(file, &wanted).cannot("read", path)?;
@@ -153,7 +200,8 @@ impl Index {
         let (end, mut position, mut bytes) = (reader.get_ref().metadata()?.len(), 0, Vec::new());
         while position < end {
             let Some((header, length)) = Header::read(&mut reader) else {
-                let at_the_end = reader.stream_position()? >= end && end - position < MAX_HEADER as u64;
+                let at_the_end =
+                    reader.stream_position()? >= end && end - position < MAX_HEADER as u64;
                 // Look for the next record, so that damage costs only the runs that it touches.
                 reader.seek(SeekFrom::Start(position + 1))?;
                 position += 1 + reader.skip_until(MAGIC[0])? as u64;
@@ -161,7 +209,12 @@ impl Index {
                     position -= 1;
                     reader.seek_relative(-1)?;
                 }
-                if at_the_end { &mut self.truncated } else { &mut self.corrupted }.push(path.clone());
+                if at_the_end {
+                    &mut self.truncated
+                } else {
+                    &mut self.corrupted
+                }
+                .push(path.clone());
                 self.corrupted.dedup();
                 self.truncated.dedup();
                 continue;
@@ -182,12 +235,22 @@ impl Index {
             } else {
                 reader.seek_relative(header.body_length() as i64)?;
             }
-            let known = self.records.get(&header.key).map(|record| record.header.time);
+            let known = self
+                .records
+                .get(&header.key)
+                .map(|record| record.header.time);
             self.superseded += usize::from(known.is_some());
             if !is_sound {
                 self.corrupted.push(path.clone());
             } else if known.is_none_or(|time| time <= header.time) {
-                self.records.insert(header.key, Record { header, file, offset });
+                self.records.insert(
+                    header.key,
+                    Record {
+                        header,
+                        file,
+                        offset,
+                    },
+                );
             }
         }
         Ok(())
@@ -204,25 +267,36 @@ impl Index {
     }
 
     pub fn reader(&self) -> TableReader<'_> {
-        TableReader { index: self, open: HashMap::new() }
+        TableReader {
+            index: self,
+            open: HashMap::new(),
+        }
     }
 
     /// Rewrites the journals as one if they hold damage or much that is superseded. Needs the folder to itself.
     pub fn tidy(self) -> Result<()> {
-        if self.corrupted.is_empty() && self.truncated.is_empty() && 2 * self.superseded <= self.records.len() {
+        if self.corrupted.is_empty()
+            && self.truncated.is_empty()
+            && 2 * self.superseded <= self.records.len()
+        {
             return Ok(());
         }
         let (writer, mut reader) = (Writer::new(&self.folder), self.reader());
         let mut records: Vec<&Record> = self.records.values().collect();
         records.sort_by_key(|record| (record.file, record.offset));
         for record in records {
-            let tables =
-                (0..record.header.tables.len()).map(|table| reader.bytes(record, table)).collect::<Result<Vec<_>>>();
+            let tables = (0..record.header.tables.len())
+                .map(|table| reader.bytes(record, table))
+                .collect::<Result<Vec<_>>>();
             // A record that the scan did not check may be damaged, and is then dropped.
-            tables.map_or(Ok(()), |tables| writer.append_encoded(&record.header, &tables))?;
+            tables.map_or(Ok(()), |tables| {
+                writer.append_encoded(&record.header, &tables)
+            })?;
         }
         writer.finish()?;
-        self.files.iter().try_for_each(|path| fs::remove_file(path).cannot("remove", path))
+        self.files
+            .iter()
+            .try_for_each(|path| fs::remove_file(path).cannot("remove", path))
     }
 }
 
@@ -234,31 +308,50 @@ pub struct TableReader<'a> {
 impl TableReader<'_> {
     fn bytes(&mut self, record: &Record, table: usize) -> Result<Vec<u8>> {
         const MAX_OPEN: usize = 48;
-        let (path, (length, checksum)) = (&self.index.files[record.file], record.header.tables[table]);
+        let (path, (length, checksum)) =
+            (&self.index.files[record.file], record.header.tables[table]);
         if self.open.len() >= MAX_OPEN {
             self.open.clear();
         }
         let file = match self.open.entry(record.file) {
             std::collections::hash_map::Entry::Occupied(open) => open.into_mut(),
-            std::collections::hash_map::Entry::Vacant(slot) => slot.insert(File::open(path).cannot("read", path)?),
+            std::collections::hash_map::Entry::Vacant(slot) => {
+                slot.insert(File::open(path).cannot("read", path)?)
+            }
         };
         let (offset, mut bytes) = (
-            record.offset + record.header.tables[..table].iter().map(|table| table.0).sum::<u64>(),
+            record.offset
+                + record.header.tables[..table]
+                    .iter()
+                    .map(|table| table.0)
+                    .sum::<u64>(),
             vec![0; length as usize],
         );
-        file.seek(SeekFrom::Start(offset)).and_then(|_| file.read_exact(&mut bytes)).cannot("read", path)?;
+        file.seek(SeekFrom::Start(offset))
+            .and_then(|_| file.read_exact(&mut bytes))
+            .cannot("read", path)?;
         if crc32fast::hash(&bytes) != checksum {
-            bail!("{} was damaged while in use; run the same command again", path.display());
+            bail!(
+                "{} was damaged while in use; run the same command again",
+                path.display()
+            );
         }
         Ok(bytes)
     }
 
     /// One table of a run; a failed run has only the first.
     pub fn table(&mut self, key: u64, table: usize) -> Result<Option<Table>> {
-        let Some(record) = self.index.records.get(&key).filter(|record| table < record.header.tables.len()) else {
+        let Some(record) = self
+            .index
+            .records
+            .get(&key)
+            .filter(|record| table < record.header.tables.len())
+        else {
             return Ok(None);
         };
-        postcard::from_bytes(&self.bytes(record, table)?).map(Some).cannot("decode", &self.index.files[record.file])
+        postcard::from_bytes(&self.bytes(record, table)?)
+            .map(Some)
+            .cannot("decode", &self.index.files[record.file])
     }
 }
 
@@ -267,7 +360,9 @@ mod tests {
     use super::*;
 
     fn table(key: u64) -> Table {
-        Table::of("runs", &[key; 3]).with("value", |&key| key).finish()
+        Table::of("runs", &[key; 3])
+            .with("value", |&key| key)
+            .finish()
     }
 
     #[test]
@@ -275,25 +370,41 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let writer = Writer::new(folder.path());
         (0..3).for_each(|key| writer.append(key, false, &[table(key)]).unwrap());
-        let path = Index::scan(folder.path(), |_| true).unwrap().files.remove(0);
+        let path = Index::scan(folder.path(), |_| true)
+            .unwrap()
+            .files
+            .remove(0);
         let whole = fs::read(&path).unwrap();
         let survivors = |bytes: &[u8]| {
             fs::write(&path, bytes).unwrap();
             let index = Index::scan(folder.path(), |_| true).unwrap();
             let found: Vec<u64> = (0..3).filter(|&key| index.is_done(key)).collect();
-            assert!(found.iter().all(|&key| index.reader().table(key, 0).unwrap() == Some(table(key))));
-            (found.len(), index.corrupted.len() + index.truncated.len() > 0)
+            assert!(
+                found
+                    .iter()
+                    .all(|&key| index.reader().table(key, 0).unwrap() == Some(table(key)))
+            );
+            (
+                found.len(),
+                index.corrupted.len() + index.truncated.len() > 0,
+            )
         };
         let index = Index::scan(folder.path(), |_| true).unwrap();
-        let ends: Vec<usize> =
-            index.records.values().map(|record| (record.offset + record.header.body_length()) as usize).collect();
+        let ends: Vec<usize> = index
+            .records
+            .values()
+            .map(|record| (record.offset + record.header.body_length()) as usize)
+            .collect();
         for place in 0..whole.len() {
             let mut flipped = whole.clone();
             flipped[place] ^= 0x40;
             assert_eq!(survivors(&flipped), (2, true), "byte {place}");
             assert_eq!(
                 survivors(&whole[..place]),
-                (ends.iter().filter(|&&end| end <= place).count(), place > 0 && !ends.contains(&place)),
+                (
+                    ends.iter().filter(|&&end| end <= place).count(),
+                    place > 0 && !ends.contains(&place)
+                ),
                 "length {place}"
             );
         }

@@ -25,13 +25,17 @@ fn checksum(text: &str) -> String {
 /// Refuses to go on if something is at `path` that is not a sealed file of ours.
 pub fn require_sealed(path: &Path) -> Result<()> {
     let is_sealed = |text: String| {
-        text.rsplit_once(SEAL).is_some_and(|(body, rest)| rest.starts_with(&checksum(body)) && rest.len() <= 21)
+        text.rsplit_once(SEAL)
+            .is_some_and(|(body, rest)| rest.starts_with(&checksum(body)) && rest.len() <= 21)
     };
     require_ours(path, || fs::read_to_string(path).is_ok_and(is_sealed))
 }
 
 fn require_ours(path: &Path, is_ours: impl FnOnce() -> bool) -> Result<()> {
-    if path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file() || !is_ours()) {
+    if path
+        .symlink_metadata()
+        .is_ok_and(|metadata| !metadata.is_file() || !is_ours())
+    {
         bail!(
             "{} was not written by runner, or has changed since, and would be replaced; move it away, or use another folder",
             path.display()
@@ -54,12 +58,23 @@ impl OurTable {
 
 /// What `provenance.json` holds; null if that cannot be read.
 pub fn read_provenance(folder: &Path) -> serde_json::Value {
-    fs::read(folder.join(PROVENANCE)).ok().and_then(|bytes| serde_json::from_slice(&bytes).ok()).unwrap_or_default()
+    fs::read(folder.join(PROVENANCE))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
+        .unwrap_or_default()
 }
 
 pub fn refuse_newer_folder(folder: &Path) -> Result<()> {
-    refuse_newer(folder, &fs::read_to_string(folder.join(".state/format")).unwrap_or_default())?;
-    refuse_newer(folder, read_provenance(folder)["format_version"].to_string().trim_matches('"'))
+    refuse_newer(
+        folder,
+        &fs::read_to_string(folder.join(".state/format")).unwrap_or_default(),
+    )?;
+    refuse_newer(
+        folder,
+        read_provenance(folder)["format_version"]
+            .to_string()
+            .trim_matches('"'),
+    )
 }
 
 /// Lists our tables in a folder. Refuses a newer format, and a folder where writing `tables` would replace a stranger's file.
@@ -71,13 +86,22 @@ pub fn inspect<'a>(folder: &Path, tables: impl Iterator<Item = &'a str>) -> Resu
     let mut ours = Vec::new();
     for entry in fs::read_dir(folder).cannot("list", folder)? {
         let path = entry.cannot("list", folder)?.path();
-        let is_table = path.extension().is_some_and(|extension| extension == "parquet") && path.is_file();
-        let Some(metadata) = is_table.then(|| read_metadata(&path).ok()).flatten() else { continue };
+        let is_table = path
+            .extension()
+            .is_some_and(|extension| extension == "parquet")
+            && path.is_file();
+        let Some(metadata) = is_table.then(|| read_metadata(&path).ok()).flatten() else {
+            continue;
+        };
         let get = |key: &str| metadata.get(key).map_or("", String::as_str);
         refuse_newer(&path, get("format_version"))?;
         if get("program") == PROGRAM && path.file_stem().is_some_and(|stem| stem == get("table")) {
             ours.push(OurTable {
-                build: get("fingerprint").chars().filter(char::is_ascii_alphanumeric).take(32).collect(),
+                build: get("fingerprint")
+                    .chars()
+                    .filter(char::is_ascii_alphanumeric)
+                    .take(32)
+                    .collect(),
                 path,
             });
         }
@@ -86,7 +110,9 @@ pub fn inspect<'a>(folder: &Path, tables: impl Iterator<Item = &'a str>) -> Resu
         let path = folder.join(format!("{table}.parquet"));
         require_ours(&path, || ours.iter().any(|table| table.path == path))?;
     }
-    require_ours(&folder.join(PROVENANCE), || read_provenance(folder)["program"] == PROGRAM)?;
+    require_ours(&folder.join(PROVENANCE), || {
+        read_provenance(folder)["program"] == PROGRAM
+    })?;
     require_sealed(&folder.join(MANIFEST))?;
     Ok(ours)
 }

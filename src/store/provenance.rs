@@ -15,8 +15,11 @@ pub const FORMAT_VERSION: u32 = 1;
 /// Changes with the source, the dependencies, the compiler and the executable's size, whatever the version number says.
 pub fn fingerprint() -> &'static str {
     static FINGERPRINT: LazyLock<String> = LazyLock::new(|| {
-        let size = std::env::current_exe().and_then(std::fs::metadata).map_or(0, |metadata| metadata.len());
-        blake3::hash(format!("{} {size}", env!("RUNNER_SOURCE_HASH")).as_bytes()).to_hex()[..16].to_owned()
+        let size = std::env::current_exe()
+            .and_then(std::fs::metadata)
+            .map_or(0, |metadata| metadata.len());
+        blake3::hash(format!("{} {size}", env!("RUNNER_SOURCE_HASH")).as_bytes()).to_hex()[..16]
+            .to_owned()
     });
     &FINGERPRINT
 }
@@ -50,7 +53,11 @@ pub fn describe() -> Value {
 }
 
 pub fn refuse_newer(path: &Path, format_version: &str) -> Result<()> {
-    if format_version.trim().parse::<u64>().is_ok_and(|version| version > FORMAT_VERSION.into()) {
+    if format_version
+        .trim()
+        .parse::<u64>()
+        .is_ok_and(|version| version > FORMAT_VERSION.into())
+    {
         bail!(
             "{} has format version {}, which is newer than this program's {FORMAT_VERSION}; upgrade runner, or use another folder",
             path.display(),

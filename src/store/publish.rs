@@ -39,7 +39,9 @@ impl Plan {
     pub fn digest(&self) -> String {
         let mut hasher = blake3::Hasher::new();
         hasher.update(provenance::fingerprint().as_bytes());
-        self.runs.iter().for_each(|run| _ = hasher.update(&run.1.to_le_bytes()));
+        self.runs
+            .iter()
+            .for_each(|run| _ = hasher.update(&run.1.to_le_bytes()));
         hasher.finalize().to_hex()[..16].to_owned()
     }
 
@@ -53,18 +55,26 @@ impl Plan {
     pub fn load(folder: &Folder) -> Result<Self> {
         let path = folder.build_state().join("grid");
         if !path.exists() {
-            match folder.other_builds().first().and_then(|build| build.file_name()) {
+            match folder
+                .other_builds()
+                .first()
+                .and_then(|build| build.file_name())
+            {
                 Some(build) => bail!(
                     "{} holds runs of another build ({}), and builds must not mix; use that build, or run again with this one",
                     folder.path.display(),
                     build.display()
                 ),
-                None => bail!("{} holds no runs; check the folder's name", folder.path.display()),
+                None => bail!(
+                    "{} holds no runs; check the folder's name",
+                    folder.path.display()
+                ),
             }
         }
         let bytes = fs::read(&path).cannot("read", &path)?;
-        let sound =
-            bytes.split_last_chunk().filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum);
+        let sound = bytes
+            .split_last_chunk()
+            .filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum);
         match sound.and_then(|(body, _)| postcard::from_bytes(body).ok()) {
             Some(plan) => Ok(plan),
             None => bail!(
@@ -77,7 +87,9 @@ impl Plan {
 
 /// Writes every table beside its place first, so that none is ever half written. Returns where older tables went.
 pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<PathBuf>> {
-    let staged = parallel::map(plan.schema.len(), |table| write_table(folder, plan, index, table))?;
+    let staged = parallel::map(plan.schema.len(), |table| {
+        write_table(folder, plan, index, table)
+    })?;
     let mut facts = provenance::describe();
     if let (Some(facts), Ok(serde_json::Value::Object(more))) =
         (facts.as_object_mut(), serde_json::from_str(&plan.facts))
@@ -86,7 +98,12 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
     }
     facts["grid"] = plan.digest().into();
     facts["runs"] = plan.runs.len().into();
-    facts["failed"] = plan.runs.iter().filter(|run| !index.is_done(run.1)).count().into();
+    facts["failed"] = plan
+        .runs
+        .iter()
+        .filter(|run| !index.is_done(run.1))
+        .count()
+        .into();
 
     let _guard = super::uninterrupted();
     let existing = ownership::inspect(&folder.path, plan.table_names())?;
@@ -96,7 +113,10 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         .map(|other| set_aside(&folder.path, &other.build, &existing))
         .transpose()?;
     for old in existing.iter().filter(|old| {
-        set_aside.is_none() && !plan.table_names().any(|name| old.path.file_stem().is_some_and(|stem| stem == name))
+        set_aside.is_none()
+            && !plan
+                .table_names()
+                .any(|name| old.path.file_stem().is_some_and(|stem| stem == name))
     }) {
         fs::remove_file(&old.path).cannot("remove", &old.path)?;
     }
@@ -104,44 +124,80 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         let path = folder.path.join(format!("{name}.parquet"));
         file.persist(&path).cannot("write", &path)?;
     }
-    folder.write(&folder.path.join(MANIFEST), ownership::seal(&plan.manifest, ["#", ""]).as_bytes())?;
+    folder.write(
+        &folder.path.join(MANIFEST),
+        ownership::seal(&plan.manifest, ["#", ""]).as_bytes(),
+    )?;
     // Last, so that it vouches for the rest.
-    folder.write(&folder.path.join(PROVENANCE), format!("{facts:#}\n").as_bytes())?;
+    folder.write(
+        &folder.path.join(PROVENANCE),
+        format!("{facts:#}\n").as_bytes(),
+    )?;
     Ok(set_aside)
 }
 
 fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Result<NamedTempFile> {
     let mut empty = plan.schema[table].clone();
-    empty.columns.insert(0, ("run_id".into(), Column::Text(Vec::new())));
-    let (path, file) = (folder.path.join(format!("{}.parquet", empty.name)), folder.temporary()?);
+    empty
+        .columns
+        .insert(0, ("run_id".into(), Column::Text(Vec::new())));
+    let (path, file) = (
+        folder.path.join(format!("{}.parquet", empty.name)),
+        folder.temporary()?,
+    );
     let handle = file.as_file().try_clone().cannot("write", &path)?;
-    let mut writer =
-        Writer::new(handle, &empty, &provenance::table_metadata(&plan.study, &empty.name)).cannot("write", &path)?;
+    let mut writer = Writer::new(
+        handle,
+        &empty,
+        &provenance::table_metadata(&plan.study, &empty.name),
+    )
+    .cannot("write", &path)?;
     let (mut batch, mut reader) = (empty.clone(), index.reader());
     for &(id, key) in &plan.runs {
-        let Some(mut part) = reader.table(key, table)? else { continue };
-        part.columns.insert(0, ("run_id".into(), Column::Text(vec![Some(format!("{id:016x}")); part.len()])));
+        let Some(mut part) = reader.table(key, table)? else {
+            continue;
+        };
+        part.columns.insert(
+            0,
+            (
+                "run_id".into(),
+                Column::Text(vec![Some(format!("{id:016x}")); part.len()]),
+            ),
+        );
         batch.append(part);
         if batch.len() >= BATCH {
-            writer.write(&std::mem::replace(&mut batch, empty.clone())).cannot("write", &path)?;
+            writer
+                .write(&std::mem::replace(&mut batch, empty.clone()))
+                .cannot("write", &path)?;
         }
     }
-    writer.write(&batch).and_then(|()| writer.finish()).cannot("write", &path)?;
+    writer
+        .write(&batch)
+        .and_then(|()| writer.finish())
+        .cannot("write", &path)?;
     Ok(file)
 }
 
 /// Moves another build's results to a folder of their own, which `compare` can read.
 fn set_aside(folder: &Path, build: &str, tables: &[OurTable]) -> Result<PathBuf> {
     let name = |attempt: usize| {
-        folder.join("previous").join(if attempt == 1 { build.to_owned() } else { format!("{build}-{attempt}") })
+        folder.join("previous").join(if attempt == 1 {
+            build.to_owned()
+        } else {
+            format!("{build}-{attempt}")
+        })
     };
     let target = name((1..).find(|&attempt| !name(attempt).exists()).unwrap_or(1));
     fs::create_dir_all(&target).cannot("create", &target)?;
     let report = Some(folder.join(REPORT)).filter(|path| ownership::require_sealed(path).is_ok());
-    let beside =
-        [MANIFEST, PROVENANCE].map(|name| folder.join(name)).into_iter().chain(report).filter(|path| path.exists());
+    let beside = [MANIFEST, PROVENANCE]
+        .map(|name| folder.join(name))
+        .into_iter()
+        .chain(report)
+        .filter(|path| path.exists());
     for path in beside.chain(tables.iter().map(|table| table.path.clone())) {
-        fs::rename(&path, target.join(path.file_name().unwrap_or_default())).cannot("move", &path)?;
+        fs::rename(&path, target.join(path.file_name().unwrap_or_default()))
+            .cannot("move", &path)?;
     }
     Ok(target)
 }

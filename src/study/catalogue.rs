@@ -14,7 +14,11 @@ pub struct Builtin {
 
 impl Builtin {
     pub fn description(&self) -> &'static str {
-        self.text.lines().next().and_then(|line| line.split('"').nth(1)).unwrap_or("")
+        self.text
+            .lines()
+            .next()
+            .and_then(|line| line.split('"').nth(1))
+            .unwrap_or("")
     }
 }
 
@@ -39,16 +43,33 @@ pub(super) use catalogue;
 
 impl Catalogue {
     pub fn builtins(&self) -> Vec<Builtin> {
-        self.names.iter().zip(self.texts).map(|(name, text)| Builtin { name, text }).collect()
+        self.names
+            .iter()
+            .zip(self.texts)
+            .map(|(name, text)| Builtin { name, text })
+            .collect()
     }
 
     /// Makes the problem that `problem.name` names, if it is one of these, the source of defaults.
     pub fn apply(&'static self, reader: &mut Reader, keys: &[&[Key]]) -> Result<()> {
         let name = reader.get("problem.name").map(|name| name.to_string());
-        let Some(place) = self.names.iter().position(|&known| Some(known) == name.as_deref()) else { return Ok(()) };
-        let parse =
-            |builtin: Builtin| Settings::parse(&format!("built-in {}", builtin.name), builtin.text, &keys.concat());
-        let parsed = self.parsed.get_or_init(|| self.builtins().into_iter().map(parse).collect());
+        let Some(place) = self
+            .names
+            .iter()
+            .position(|&known| Some(known) == name.as_deref())
+        else {
+            return Ok(());
+        };
+        let parse = |builtin: Builtin| {
+            Settings::parse(
+                &format!("built-in {}", builtin.name),
+                builtin.text,
+                &keys.concat(),
+            )
+        };
+        let parsed = self
+            .parsed
+            .get_or_init(|| self.builtins().into_iter().map(parse).collect());
         reader.inherit(&parsed.as_ref().map_err(Clone::clone)?[place]);
         Ok(())
     }

@@ -18,8 +18,16 @@ pub fn with_dimension<'a, T>(
     dimension: fn(&T) -> Option<Dimension>,
 ) -> Builder<'a, T> {
     table
-        .with(&format!("tau{suffix}"), |row| dimension(row).map(|ours| ours.tau))
-        .with(&format!("efd{suffix}"), |row| dimension(row).map(|ours| ours.efd))
-        .with(&format!("rho{suffix}"), |row| dimension(row).map(|ours| ours.rho()))
-        .with(&format!("log_rho{suffix}"), |row| dimension(row).map(|ours| ours.log_rho))
+        .with(&format!("tau{suffix}"), |row| {
+            dimension(row).map(|ours| ours.tau)
+        })
+        .with(&format!("efd{suffix}"), |row| {
+            dimension(row).map(|ours| ours.efd)
+        })
+        .with(&format!("rho{suffix}"), |row| {
+            dimension(row).map(|ours| ours.rho())
+        })
+        .with(&format!("log_rho{suffix}"), |row| {
+            dimension(row).map(|ours| ours.log_rho)
+        })
 }

@@ -18,7 +18,12 @@ pub struct Context<'a> {
 
 impl<'a> Context<'a> {
     pub fn new(memo: &'a Memo, progress: Progress<'a>) -> Self {
-        Self { memo, progress, start: Instant::now(), correction: Cell::new(0.0) }
+        Self {
+            memo,
+            progress,
+            start: Instant::now(),
+            correction: Cell::new(0.0),
+        }
     }
 
     /// Something that runs share, and that is no part of the method: the problem's data, or a reference.
@@ -47,7 +52,9 @@ impl<'a> Context<'a> {
     ) -> Result<Arc<T>> {
         let asked = Instant::now();
         let (value, took) = self.memo.get(identity, build)?;
-        self.correction.set(self.correction.get() + charge * took.as_secs_f64() - asked.elapsed().as_secs_f64());
+        self.correction.set(
+            self.correction.get() + charge * took.as_secs_f64() - asked.elapsed().as_secs_f64(),
+        );
         Ok(value)
     }
 

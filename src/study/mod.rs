@@ -19,8 +19,13 @@ use crate::manifest::{Key, Reader};
 use crate::table::Table;
 
 /// The first is the default.
-pub static STUDIES: [Study; 5] =
-    [least_squares::STUDY, minimum_norm::STUDY, second_kind::STUDY, importance::STUDY, filtering::STUDY];
+pub static STUDIES: [Study; 5] = [
+    least_squares::STUDY,
+    minimum_norm::STUDY,
+    second_kind::STUDY,
+    importance::STUDY,
+    filtering::STUDY,
+];
 
 pub struct Study {
     pub name: &'static str,
@@ -77,5 +82,9 @@ pub struct Cost {
 
 /// 10, 100, … and the last: the budgets at which `trace` has a row.
 fn checkpoints(samples: u64) -> Vec<u64> {
-    (1..19).map(|power| 10u64.pow(power)).take_while(|&budget| budget < samples).chain([samples]).collect()
+    (1..19)
+        .map(|power| 10u64.pow(power))
+        .take_while(|&budget| budget < samples)
+        .chain([samples])
+        .collect()
 }

@@ -15,25 +15,39 @@ const MAX_POINTS: usize = 10_000;
 
 pub fn read(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Vec<Vec<f64>>> {
     let Some(value) = reader.get(KEY.name) else {
-        let along = |share: f64, &[low, high]: &[f64; 2]| match (low.is_finite(), high.is_finite()) {
+        let along = |share: f64, &[low, high]: &[f64; 2]| match (low.is_finite(), high.is_finite())
+        {
             (true, true) => low * (1.0 - share) + high * share,
             (true, false) => low + 4.0 * share,
             (false, true) => high - 4.0 * (1.0 - share),
             (false, false) => 4.0 * share - 2.0,
         };
         return Ok((0..=10)
-            .map(|step| domain.iter().map(|bounds| along(f64::from(step) / 10.0, bounds)).collect())
+            .map(|step| {
+                domain
+                    .iter()
+                    .map(|bounds| along(f64::from(step) / 10.0, bounds))
+                    .collect()
+            })
             .collect());
     };
-    let points =
-        if domain.len() == 1 { value.rows().concat().into_iter().map(|x| vec![x]).collect() } else { value.rows() };
+    let points = if domain.len() == 1 {
+        value.rows().concat().into_iter().map(|x| vec![x]).collect()
+    } else {
+        value.rows()
+    };
     let is_inside = |point: &Vec<f64>| {
-        point.len() == domain.len() && point.iter().zip(domain).all(|(x, [low, high])| low <= x && x <= high)
+        point.len() == domain.len()
+            && point
+                .iter()
+                .zip(domain)
+                .all(|(x, [low, high])| low <= x && x <= high)
     };
     match points.iter().position(|point| !is_inside(point)) {
-        _ if points.len() > MAX_POINTS => {
-            Err(reader.error(&[KEY.name], format!("`output.points` takes at most {MAX_POINTS} points")))
-        }
+        _ if points.len() > MAX_POINTS => Err(reader.error(
+            &[KEY.name],
+            format!("`output.points` takes at most {MAX_POINTS} points"),
+        )),
         Some(k) => Err(reader.error(
             &[KEY.name],
             format!(

@@ -20,7 +20,16 @@ pub const KEYS: &[Key] = &[
 ];
 
 pub const MEASURES: Measures = Measures {
-    headline: &["tau", "efd", "log_rho", "rho_estimate", "ess", "max_weight", "mean_error", "test_squared_error"],
+    headline: &[
+        "tau",
+        "efd",
+        "log_rho",
+        "rho_estimate",
+        "ess",
+        "max_weight",
+        "mean_error",
+        "test_squared_error",
+    ],
     error: "mean_error",
     variance: "test_squared_error",
     exact: &["tau", "efd", "log_rho", "kl"],
@@ -88,7 +97,9 @@ impl Comparison {
             .with("mean_error", |row| ours(row).mean_error)
             .with("test_error", |row| ours(row).test_error)
             .with("test_squared_error", |row| ours(row).test_error.powi(2))
-            .with("bound", |row| 4.0 * ours(row).exact.rho() / ours(row).samples as f64)
+            .with("bound", |row| {
+                4.0 * ours(row).exact.rho() / ours(row).samples as f64
+            })
     }
 }
 
@@ -103,25 +114,51 @@ pub struct Weighting {
 }
 
 impl Weighting {
-    pub fn new(exact: Dimension, posterior_mean: &[f64], weighed: &Weighed, budget: Budget) -> Self {
-        let trace: Vec<Comparison> =
-            weighed.checkpoints.iter().map(|weights| Comparison::new(exact, posterior_mean, weights)).collect();
-        let draws = weighed.draws.iter().map(|&(log, test)| [log, weighed.all().normalised(log), test]).collect();
-        Self { run: trace.last().map(|&last| (last, budget.error)), trace, draws }
+    pub fn new(
+        exact: Dimension,
+        posterior_mean: &[f64],
+        weighed: &Weighed,
+        budget: Budget,
+    ) -> Self {
+        let trace: Vec<Comparison> = weighed
+            .checkpoints
+            .iter()
+            .map(|weights| Comparison::new(exact, posterior_mean, weights))
+            .collect();
+        let draws = weighed
+            .draws
+            .iter()
+            .map(|&(log, test)| [log, weighed.all().normalised(log), test])
+            .collect();
+        Self {
+            run: trace.last().map(|&last| (last, budget.error)),
+            trace,
+            draws,
+        }
     }
 
     pub fn tables(&self) -> Vec<Table> {
-        let exact = with_dimension(Table::of("runs", self.run.as_slice()), "", |row| Some(row.0.exact))
-            .with("kl", |row| row.0.exact.kl)
-            .with("chi_squared", |row| row.0.exact.log_rho.exp_m1())
-            .with("samples_needed", |(ours, error)| (4.0 * ours.exact.rho() / (error * error)).ceil());
-        let trace =
-            Comparison::observed_columns(Table::of("trace", &self.trace).with("samples", |row| row.samples), |row| row);
+        let exact = with_dimension(Table::of("runs", self.run.as_slice()), "", |row| {
+            Some(row.0.exact)
+        })
+        .with("kl", |row| row.0.exact.kl)
+        .with("chi_squared", |row| row.0.exact.log_rho.exp_m1())
+        .with("samples_needed", |(ours, error)| {
+            (4.0 * ours.exact.rho() / (error * error)).ceil()
+        });
+        let trace = Comparison::observed_columns(
+            Table::of("trace", &self.trace).with("samples", |row| row.samples),
+            |row| row,
+        );
         let samples = Table::of("samples", &self.draws)
             .counter("draw", 0)
             .with("log_weight", |row| row[0])
             .with("weight", |row| row[1])
             .with("value", |row| row[2]);
-        vec![Comparison::observed_columns(exact, |row| &row.0).finish(), trace.finish(), samples.finish()]
+        vec![
+            Comparison::observed_columns(exact, |row| &row.0).finish(),
+            trace.finish(),
+            samples.finish(),
+        ]
     }
 }

@@ -29,7 +29,10 @@ impl Cell {
             Self::Null => "-".into(),
             Self::Real(value) if value == 0.0 || !value.is_finite() => value.to_string(),
             Self::Real(value) if (0.01..1e4).contains(&value.abs()) => {
-                format!("{value:.*}", (3 - value.abs().log10().floor() as i32) as usize)
+                format!(
+                    "{value:.*}",
+                    (3 - value.abs().log10().floor() as i32) as usize
+                )
             }
             Self::Real(value) => format!("{value:.3e}"),
             _ => self.to_string().replace(char::is_control, " "),
@@ -94,7 +97,11 @@ impl Column {
     }
 
     pub fn text(&self, row: usize) -> Option<&str> {
-        if let Self::Text(values) = self { values[row].as_deref() } else { None }
+        if let Self::Text(values) = self {
+            values[row].as_deref()
+        } else {
+            None
+        }
     }
 
     /// Whether two rows hold the same value.
@@ -140,7 +147,13 @@ pub struct Table {
 impl Table {
     /// Starts a table with a row for each item. With no items it gives the table's schema, so that is written once.
     pub fn of<'a, T>(name: &str, items: &'a [T]) -> Builder<'a, T> {
-        Builder { items, table: Self { name: name.into(), columns: Vec::new() } }
+        Builder {
+            items,
+            table: Self {
+                name: name.into(),
+                columns: Vec::new(),
+            },
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -148,7 +161,10 @@ impl Table {
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {
-        self.columns.iter().find(|(ours, _)| ours == name).map(|(_, column)| column)
+        self.columns
+            .iter()
+            .find(|(ours, _)| ours == name)
+            .map(|(_, column)| column)
     }
 
     pub fn number(&self, name: &str, row: usize) -> Option<f64> {
@@ -161,8 +177,15 @@ impl Table {
 
     /// These rows.
     pub fn take(&self, rows: &[usize]) -> Self {
-        let columns = self.columns.iter().map(|(name, column)| (name.clone(), column.take(rows))).collect();
-        Self { name: self.name.clone(), columns }
+        let columns = self
+            .columns
+            .iter()
+            .map(|(name, column)| (name.clone(), column.take(rows)))
+            .collect();
+        Self {
+            name: self.name.clone(),
+            columns,
+        }
     }
 
     /// Adds the other table's rows. Columns that it lacks get nulls, and columns that we lack are dropped.
@@ -173,7 +196,9 @@ impl Table {
                 ours.append(theirs);
             }
         }
-        self.columns.iter_mut().for_each(|(_, column)| column.resize(len));
+        self.columns
+            .iter_mut()
+            .for_each(|(_, column)| column.resize(len));
     }
 
     /// Adds the columns that only the other table has, each after the one that it follows there.
@@ -191,7 +216,10 @@ impl Table {
     /// The name of the first column that holds a NaN.
     pub fn first_nan(&self) -> Option<&str> {
         let has_nan = |column: &Column| matches!(column, Column::Real(values) if values.iter().flatten().any(|value| value.is_nan()));
-        self.columns.iter().find(|(_, column)| has_nan(column)).map(|(name, _)| name.as_str())
+        self.columns
+            .iter()
+            .find(|(_, column)| has_nan(column))
+            .map(|(name, _)| name.as_str())
     }
 }
 
@@ -225,20 +253,30 @@ pub struct Builder<'a, T> {
 
 impl<'a, T> Builder<'a, T> {
     pub fn with<D: Datum>(mut self, name: &str, value: impl Fn(&'a T) -> D) -> Self {
-        self.table.columns.push((name.into(), D::column(self.items.iter().map(|item| Some(value(item))).collect())));
+        self.table.columns.push((
+            name.into(),
+            D::column(self.items.iter().map(|item| Some(value(item))).collect()),
+        ));
         self
     }
 
     /// Adds a column that counts the rows, starting at `first`.
     pub fn counter(mut self, name: &str, first: usize) -> Self {
-        self.table.columns.push((name.into(), usize::column((first..first + self.items.len()).map(Some).collect())));
+        self.table.columns.push((
+            name.into(),
+            usize::column((first..first + self.items.len()).map(Some).collect()),
+        ));
         self
     }
 
     /// Adds `position`, or in several dimensions `position_1`, `position_2`, ….
     pub fn position(self, dimension: usize, point: impl Fn(&'a T) -> &'a [f64]) -> Self {
         (0..dimension).fold(self, |builder, axis| {
-            let name = if dimension == 1 { "position".into() } else { format!("position_{}", axis + 1) };
+            let name = if dimension == 1 {
+                "position".into()
+            } else {
+                format!("position_{}", axis + 1)
+            };
             builder.with(&name, |item| point(item)[axis])
         })
     }

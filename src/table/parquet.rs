@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
-use arrow_array::{Array, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray, new_empty_array};
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray,
+    new_empty_array,
+};
 use arrow_schema::{DataType, Field, Schema};
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::{ArrowWriter, ProjectionMask};
@@ -27,22 +30,30 @@ pub struct Writer(ArrowWriter<File>);
 
 impl Writer {
     pub fn new(file: File, schema: &Table, metadata: &Metadata) -> Result<Self, ParquetError> {
-        let pairs = metadata.iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone())).collect();
+        let pairs = metadata
+            .iter()
+            .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
+            .collect();
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
             .set_max_row_group_row_count(Some(ROW_GROUP))
             .set_key_value_metadata(Some(pairs));
-        for (name, _) in schema.columns.iter().filter(|(_, column)| matches!(column, Column::Real(_))) {
+        for (name, _) in schema
+            .columns
+            .iter()
+            .filter(|(_, column)| matches!(column, Column::Real(_)))
+        {
             // With minima and maxima of floats, DuckDB filters NaN wrongly. Dictionaries of floats only cost time.
             properties = properties
                 .set_column_statistics_enabled(name.as_str().into(), EnabledStatistics::None)
                 .set_column_dictionary_enabled(name.as_str().into(), false);
         }
-        let schema = to_batch(schema)?
-            .schema()
-            .as_ref()
-            .clone()
-            .with_metadata(metadata.clone().into_iter().collect::<std::collections::HashMap<_, _>>());
+        let schema = to_batch(schema)?.schema().as_ref().clone().with_metadata(
+            metadata
+                .clone()
+                .into_iter()
+                .collect::<std::collections::HashMap<_, _>>(),
+        );
         ArrowWriter::try_new(file, Arc::new(schema), Some(properties.build())).map(Self)
     }
 
@@ -79,12 +90,22 @@ fn from_array(array: &dyn Array) -> Column {
     macro_rules! widened {
         ($variant:ident, $arrow:ty, $target:ty) => {
             Column::$variant(
-                array.as_primitive::<$arrow>().iter().map(|value| value.map(|value| value as $target)).collect(),
+                array
+                    .as_primitive::<$arrow>()
+                    .iter()
+                    .map(|value| value.map(|value| value as $target))
+                    .collect(),
             )
         };
     }
     match array.data_type() {
-        DataType::Utf8 => Column::Text(array.as_string::<i32>().iter().map(|text| text.map(String::from)).collect()),
+        DataType::Utf8 => Column::Text(
+            array
+                .as_string::<i32>()
+                .iter()
+                .map(|text| text.map(String::from))
+                .collect(),
+        ),
         DataType::Boolean => Column::Flag(array.as_boolean().iter().collect()),
         DataType::Float64 => Column::Real(array.as_primitive::<Float64Type>().iter().collect()),
         DataType::Int64 => Column::Int(array.as_primitive::<Int64Type>().iter().collect()),
@@ -98,7 +119,11 @@ fn from_array(array: &dyn Array) -> Column {
         DataType::UInt8 => widened!(Int, UInt8Type, i64),
         DataType::Decimal128(_, scale) => {
             let values = array.as_primitive::<Decimal128Type>().iter();
-            Column::Real(values.map(|value| value.map(|value| value as f64 / 10f64.powi(i32::from(*scale)))).collect())
+            Column::Real(
+                values
+                    .map(|value| value.map(|value| value as f64 / 10f64.powi(i32::from(*scale))))
+                    .collect(),
+            )
         }
         _ => Column::Real(vec![None; array.len()]),
     }
@@ -115,22 +140,44 @@ fn with_reader<T>(
         ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).and_then(read)
     });
     let outcome = outcome.and_then(|result| result.map_err(|error| error.to_string()));
-    outcome.map_err(|cause| Error::new(format!("{} is truncated, damaged or not Parquet ({cause})", path.display())))
+    outcome.map_err(|cause| {
+        Error::new(format!(
+            "{} is truncated, damaged or not Parquet ({cause})",
+            path.display()
+        ))
+    })
 }
 
 pub fn read_metadata(path: &Path) -> Result<Metadata> {
     with_reader(path, |reader| {
-        let pairs = reader.metadata().file_metadata().key_value_metadata().into_iter().flatten();
-        Ok(pairs.filter_map(|pair| Some((pair.key.clone(), pair.value.clone()?))).collect())
+        let pairs = reader
+            .metadata()
+            .file_metadata()
+            .key_value_metadata()
+            .into_iter()
+            .flatten();
+        Ok(pairs
+            .filter_map(|pair| Some((pair.key.clone(), pair.value.clone()?)))
+            .collect())
     })
 }
 
 /// Hands the wanted columns to `take` in pieces, the first of them empty, so that a large table need not fit in memory.
 pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Table)) -> Result<()> {
-    let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let name = path
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
     with_reader(path, |reader| {
-        let (places, fields): (Vec<usize>, Vec<_>) =
-            reader.schema().fields().iter().cloned().enumerate().filter(|(_, field)| wanted(field.name())).unzip();
+        let (places, fields): (Vec<usize>, Vec<_>) = reader
+            .schema()
+            .fields()
+            .iter()
+            .cloned()
+            .enumerate()
+            .filter(|(_, field)| wanted(field.name()))
+            .unzip();
         let piece = |arrays: &[ArrayRef]| Table {
             name: name.clone(),
             columns: fields
@@ -139,20 +186,33 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
                 .map(|(field, array)| (field.name().clone(), from_array(array)))
                 .collect(),
         };
-        take(piece(&fields.iter().map(|field| new_empty_array(field.data_type())).collect::<Vec<_>>()));
+        take(piece(
+            &fields
+                .iter()
+                .map(|field| new_empty_array(field.data_type()))
+                .collect::<Vec<_>>(),
+        ));
         let mask = ProjectionMask::roots(reader.parquet_schema(), places);
         reader
             .with_projection(mask)
             .with_batch_size(16_384)
             .build()?
-            .try_for_each(|batch| batch.map(|batch| take(piece(batch.columns()))).map_err(ParquetError::from))
+            .try_for_each(|batch| {
+                batch
+                    .map(|batch| take(piece(batch.columns())))
+                    .map_err(ParquetError::from)
+            })
     })
 }
 
 pub fn read_table(path: &Path, wanted: impl Fn(&str) -> bool) -> Result<Table> {
     let mut whole: Option<Table> = None;
     scan(path, wanted, |piece| match &mut whole {
-        Some(whole) => whole.columns.iter_mut().zip(piece.columns).for_each(|(ours, theirs)| ours.1.append(theirs.1)),
+        Some(whole) => whole
+            .columns
+            .iter_mut()
+            .zip(piece.columns)
+            .for_each(|(ours, theirs)| ours.1.append(theirs.1)),
         None => whole = Some(piece),
     })?;
     Ok(whole.unwrap_or_default())

@@ -7,15 +7,29 @@ use rand_distr::{Distribution, LogNormal};
 use crate::support::*;
 
 /// Writes a bare `runs.parquet` of configurations with 20 seeds each; `values` gives e1, e3 and the noise trace.
-fn write_runs(sandbox: &Sandbox, folder: &str, configurations: usize, mut values: impl FnMut(usize) -> [f64; 3]) {
-    let (rows, all): (_, Vec<[f64; 3]>) =
-        (0..20 * configurations, (0..20 * configurations).map(|row| values(row / 20)).collect());
-    let real = |k: usize| Arc::new(Float64Array::from_iter_values(all.iter().map(|row| row[k]))) as ArrayRef;
-    let whole = |value: fn(usize) -> usize| {
-        Arc::new(Int64Array::from_iter_values(rows.clone().map(|row| value(row) as i64))) as ArrayRef
+fn write_runs(
+    sandbox: &Sandbox,
+    folder: &str,
+    configurations: usize,
+    mut values: impl FnMut(usize) -> [f64; 3],
+) {
+    let (rows, all): (_, Vec<[f64; 3]>) = (
+        0..20 * configurations,
+        (0..20 * configurations)
+            .map(|row| values(row / 20))
+            .collect(),
+    );
+    let real = |k: usize| {
+        Arc::new(Float64Array::from_iter_values(all.iter().map(|row| row[k]))) as ArrayRef
     };
-    let text =
-        |value: fn(usize) -> String| Arc::new(StringArray::from_iter_values(rows.clone().map(value))) as ArrayRef;
+    let whole = |value: fn(usize) -> usize| {
+        Arc::new(Int64Array::from_iter_values(
+            rows.clone().map(|row| value(row) as i64),
+        )) as ArrayRef
+    };
+    let text = |value: fn(usize) -> String| {
+        Arc::new(StringArray::from_iter_values(rows.clone().map(value))) as ArrayRef
+    };
     let batch = RecordBatch::try_from_iter([
         ("run_id", text(|row| row.to_string())),
         ("status", text(|_| "ok".into())),
@@ -27,7 +41,8 @@ fn write_runs(sandbox: &Sandbox, folder: &str, configurations: usize, mut values
         ("noise_trace", real(2)),
     ]);
     let (batch, mut bytes) = (batch.unwrap(), Vec::new());
-    let mut writer = parquet::arrow::ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();
+    let mut writer =
+        parquet::arrow::ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();
     writer.write(&batch).and_then(|()| writer.close()).unwrap();
     sandbox.write(&format!("{folder}/runs.parquet"), bytes);
 }
@@ -36,7 +51,10 @@ fn write_runs(sandbox: &Sandbox, folder: &str, configurations: usize, mut values
 /// At the designed rate of 0.25%, over 4 false alarms in 400 come once in 270 sets of seeds.
 #[test]
 fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
-    let (sandbox, mut generator) = (Sandbox::new(""), rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
+    let (sandbox, mut generator) = (
+        Sandbox::new(""),
+        rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1),
+    );
     let mut alarms = |trials: usize, worse: [f64; 2]| {
         let mut trial = || {
             for (folder, factors) in [("base", [1.0; 2]), ("new", worse)] {
@@ -52,9 +70,16 @@ fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
         };
         (0..trials).filter(|_| trial()).count()
     };
-    let counts = [alarms(400, [1.0, 1.0]), alarms(100, [3.0, 1.0]), alarms(100, [1.0, 2.0])];
+    let counts = [
+        alarms(400, [1.0, 1.0]),
+        alarms(100, [3.0, 1.0]),
+        alarms(100, [1.0, 2.0]),
+    ];
     println!("alarms: {counts:?}");
-    assert!(counts[0] <= 4 && counts[1] >= 95 && counts[2] >= 95, "{counts:?}");
+    assert!(
+        counts[0] <= 4 && counts[1] >= 95 && counts[2] >= 95,
+        "{counts:?}"
+    );
 }
 
 #[test]
@@ -81,21 +106,39 @@ fn moved_constants_nans_and_missing_configurations_are_regressions() {
     }
     let answer: serde_json::Value =
         serde_json::from_str(&sandbox.runner("compare base new --format json").out).unwrap();
-    assert!(answer["verdict"] == "regression" && answer["findings"][0]["configuration"] == "size=1");
-    sandbox.runner("compare base new --format markdown").expect(1, &["|---|", "| regression |"]);
+    assert!(
+        answer["verdict"] == "regression" && answer["findings"][0]["configuration"] == "size=1"
+    );
+    sandbox
+        .runner("compare base new --format markdown")
+        .expect(1, &["|---|", "| regression |"]);
     write("empty", 0, 0.1, 1.0);
-    sandbox.runner("compare empty new").expect(2, &["empty holds no runs"]);
+    sandbox
+        .runner("compare empty new")
+        .expect(2, &["empty holds no runs"]);
 }
 
 #[test]
 fn other_seeds_pass_and_too_few_are_called_so() {
     let sandbox = Sandbox::new(TINY);
-    for (folder, seeds) in [("base", "{count=20}"), ("other", "{count=20,start=100}"), ("one", "500")] {
-        sandbox.runner(&format!("run m.toml --out {folder} --set seeds={seeds}")).expect(0, &[]);
+    for (folder, seeds) in [
+        ("base", "{count=20}"),
+        ("other", "{count=20,start=100}"),
+        ("one", "500"),
+    ] {
+        sandbox
+            .runner(&format!("run m.toml --out {folder} --set seeds={seeds}"))
+            .expect(0, &[]);
     }
-    sandbox.runner("compare base other").expect(0, &["passed", "ratio"]);
-    sandbox.runner("compare base one").expect(0, &["too few seeds", "use 20 or more"]);
-    sandbox.runner("compare base nowhere").expect(2, &["runs.parquet"]);
+    sandbox
+        .runner("compare base other")
+        .expect(0, &["passed", "ratio"]);
+    sandbox
+        .runner("compare base one")
+        .expect(0, &["too few seeds", "use 20 or more"]);
+    sandbox
+        .runner("compare base nowhere")
+        .expect(2, &["runs.parquet"]);
 }
 
 /// The logarithms are ±2 in turn, so the variance is 80/19. With t = 3.238 for 38 degrees of freedom and a tail of
@@ -109,7 +152,9 @@ fn the_advice_on_seeds_follows_their_spread() {
             [0.1, factor * log.exp(), 1.0]
         });
     }
-    sandbox.runner("compare base new").expect(0, &["too few seeds", "use 80 or more"]);
+    sandbox
+        .runner("compare base new")
+        .expect(0, &["too few seeds", "use 80 or more"]);
 }
 
 /// Other positions in the data file change the operator, and so τ, under the same parameters.
@@ -121,9 +166,16 @@ fn an_exact_tau_is_held_to_the_tolerances_while_beta_stays() {
     let mentions_tau = |rule: &str| {
         for (folder, last) in [("base", 3.0), ("new", 3.2)] {
             sandbox.write("d.csv", format!("1 0.6\n2 0.4\n{last} 0.3\n"));
-            sandbox.runner(&format!("run m.toml --out {folder} --set regression.{rule}")).expect(0, &[]);
+            sandbox
+                .runner(&format!(
+                    "run m.toml --out {folder} --set regression.{rule}"
+                ))
+                .expect(0, &[]);
         }
-        sandbox.runner("compare base new --format csv").out.contains("regression,all,tau,")
+        sandbox
+            .runner("compare base new --format csv")
+            .out
+            .contains("regression,all,tau,")
     };
     assert!(mentions_tau("beta=1") && !mentions_tau("rule=auto"));
 }
@@ -134,20 +186,39 @@ fn a_run_that_now_fails_is_a_regression() {
         "problem = { kernel = 'sqrt(s)', data.file = 'd.csv' }\nbasis.size = 1\nsampling.scheme = 'exact'",
     );
     sandbox.shell("printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; printf '1 1\n2 2\n-3 2' > d.csv; $RUNNER run m.toml --out new").expect(1, &[]);
-    sandbox.runner("compare base new").expect(1, &["failed runs"]);
+    sandbox
+        .runner("compare base new")
+        .expect(1, &["failed runs"]);
     sandbox.runner("report new").expect(0, &[]);
-    assert!(std::fs::read_to_string(sandbox.path("new/report.html")).unwrap().contains("the kernel is NaN"));
+    assert!(
+        std::fs::read_to_string(sandbox.path("new/report.html"))
+            .unwrap()
+            .contains("the kernel is NaN")
+    );
 }
 
 #[test]
 fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
-    let sandbox = Sandbox::new(format!("{}seeds.count = 5", TINY.replace("cells = 8", "scheme = 'uniform'")));
+    let sandbox = Sandbox::new(format!(
+        "{}seeds.count = 5",
+        TINY.replace("cells = 8", "scheme = 'uniform'")
+    ));
     for samples in ["[100,1000,10000]", "10000"] {
-        sandbox.runner(&format!("run m.toml --out o --set sampling.samples={samples}")).expect(0, &[]);
-        let summary: serde_json::Value = serde_json::from_str(&sandbox.runner("summary o --format json").out).unwrap();
+        sandbox
+            .runner(&format!(
+                "run m.toml --out o --set sampling.samples={samples}"
+            ))
+            .expect(0, &[]);
+        let summary: serde_json::Value =
+            serde_json::from_str(&sandbox.runner("summary o --format json").out).unwrap();
         let (row, results) = (&summary[0], sandbox.results("o"));
-        let first =
-            |name: &str| results.numbers("runs", name).unwrap()[..5].iter().flatten().copied().collect::<Vec<f64>>();
+        let first = |name: &str| {
+            results.numbers("runs", name).unwrap()[..5]
+                .iter()
+                .flatten()
+                .copied()
+                .collect::<Vec<f64>>()
+        };
         assert_close(row["noise_trace_rate"].as_f64().unwrap(), -1.0, 0.05);
         assert_close(row["e3"].as_f64().unwrap(), median(&first("e3")), 1e-15);
         assert_close(
@@ -160,11 +231,15 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
 
 #[test]
 fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
-    let sandbox =
-        Sandbox::new("problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = 100 }");
-    sandbox.shell("$RUNNER run m.toml --out o && $RUNNER report o --svg plots").expect(0, &[]);
+    let sandbox = Sandbox::new(
+        "problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = 100 }",
+    );
+    sandbox
+        .shell("$RUNNER run m.toml --out o && $RUNNER report o --svg plots")
+        .expect(0, &[]);
     for (number, title) in (1..).zip(["estimate", "truth", "projection", "standard error"]) {
-        let svg = std::fs::read_to_string(sandbox.path(&format!("plots/solution-{number}.svg"))).unwrap();
+        let svg =
+            std::fs::read_to_string(sandbox.path(&format!("plots/solution-{number}.svg"))).unwrap();
         assert!(svg.lines().any(|line| line == title), "{title}");
     }
 }
@@ -172,7 +247,9 @@ fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
 #[test]
 fn formulas_do_not_reach_a_spreadsheet_as_formulas() {
     let sandbox = Sandbox::new(TINY.replace("n = 200", "n = 200, truth = ['-t', '+t']"));
-    sandbox.shell("$RUNNER run m.toml --out o && $RUNNER summary o --format csv").expect(0, &["\n'-t,", "\n'+t,"]);
+    sandbox
+        .shell("$RUNNER run m.toml --out o && $RUNNER summary o --format csv")
+        .expect(0, &["\n'-t,", "\n'+t,"]);
 }
 
 #[cfg(feature = "sql")]
@@ -181,13 +258,22 @@ fn sql_joins_the_tables_and_survives_a_closed_pipe() {
     let sandbox = Sandbox::new(format!("{TINY}seeds.count = 30"));
     sandbox.runner("run m.toml --out o").expect(0, &[]);
     let sql = "SELECT seed, count(*) AS entries, max(row) / 2.0 AS half FROM entries JOIN runs USING (run_id) WHERE quantity = 'G' GROUP BY seed ORDER BY seed";
-    sandbox.shell(&format!("$RUNNER query o \"{sql}\" --format csv")).expect(0, &["seed,entries,half\n1,10,1.5\n2,"]);
+    sandbox
+        .shell(&format!("$RUNNER query o \"{sql}\" --format csv"))
+        .expect(0, &["seed,entries,half\n1,10,1.5\n2,"]);
     assert_eq!(
-        sandbox.shell("$RUNNER query o 'SELECT * FROM samples' | head -n 1").expect(0, &["running_mean"]).err,
+        sandbox
+            .shell("$RUNNER query o 'SELECT * FROM samples' | head -n 1")
+            .expect(0, &["running_mean"])
+            .err,
         ""
     );
-    sandbox.shell("$RUNNER query o 'SELECT e4 FROM runs'").expect(2, &["e4"]);
-    sandbox.shell("$RUNNER query o 'SELECT * FROM rusn'").expect(2, &["runs, entries"]);
+    sandbox
+        .shell("$RUNNER query o 'SELECT e4 FROM runs'")
+        .expect(2, &["e4"]);
+    sandbox
+        .shell("$RUNNER query o 'SELECT * FROM rusn'")
+        .expect(2, &["runs, entries"]);
 }
 
 #[cfg(feature = "sql")]
@@ -196,10 +282,20 @@ fn sql_ranks_subtracts_and_prints_lists_whole() {
     let sandbox = Sandbox::new(format!("{TINY}seeds.count = 12"));
     sandbox.runner("run m.toml --out o").expect(0, &[]);
     let answer = |sql: &str| {
-        Said::from(sandbox.command(&["query", "o", sql, "--format", "json"]).output().unwrap()).expect(0, &[]).out
+        Said::from(
+            sandbox
+                .command(&["query", "o", sql, "--format", "json"])
+                .output()
+                .unwrap(),
+        )
+        .expect(0, &[])
+        .out
     };
     let rows = |sql: &str| serde_json::from_str::<serde_json::Value>(&answer(sql)).unwrap();
-    assert_eq!(rows("SELECT rank() OVER (ORDER BY seed DESC) AS place FROM runs")[0]["place"], 12);
+    assert_eq!(
+        rows("SELECT rank() OVER (ORDER BY seed DESC) AS place FROM runs")[0]["place"],
+        12
+    );
     assert_eq!(
         rows("SELECT seed FROM runs EXCEPT SELECT seed FROM runs WHERE seed > 1"),
         serde_json::json!([{"seed": 1}])

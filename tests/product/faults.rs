@@ -13,14 +13,27 @@ fn grid(seeds: usize) -> String {
 
 fn cached(sandbox: &Sandbox) -> usize {
     let plan = sandbox.runner("plan m.toml --out o").expect(0, &[]).out;
-    plan.rsplit_once(" cached,").unwrap().0.rsplit(' ').next().unwrap().parse().unwrap()
+    plan.rsplit_once(" cached,")
+        .unwrap()
+        .0
+        .rsplit(' ')
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap()
 }
 
 /// Starts a run that never ends, and waits until its quick first part is done.
 fn start_endless(sandbox: &Sandbox) -> Child {
-    sandbox.write("m.toml", format!("{TINY}[[case]]\nseeds = [1, 2, 3]\n[[case]]\nsampling.samples = 1e14"));
-    let child =
-        sandbox.command(&["run", "m.toml", "--out", "o", "--jobs", "1"]).stderr(Stdio::piped()).spawn().unwrap();
+    sandbox.write(
+        "m.toml",
+        format!("{TINY}[[case]]\nseeds = [1, 2, 3]\n[[case]]\nsampling.samples = 1e14"),
+    );
+    let child = sandbox
+        .command(&["run", "m.toml", "--out", "o", "--jobs", "1"])
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     let start = Instant::now();
     while cached(sandbox) < 3 && start.elapsed() < Duration::from_secs(60) {}
     child
@@ -32,10 +45,14 @@ fn signals_end_a_run_at_once_and_leave_its_work_and_no_lock() {
         let sandbox = Sandbox::new("");
         let child = start_endless(&sandbox);
         let intruder = sandbox.runner("run m.toml --out o --set sampling.samples=50");
-        sandbox.shell(&format!("kill -{signal} {}", child.id())).expect(0, &[]);
+        sandbox
+            .shell(&format!("kill -{signal} {}", child.id()))
+            .expect(0, &[]);
         assert_eq!(child.wait_with_output().unwrap().status.code(), status);
         intruder.expect(2, &["in use"]);
-        sandbox.runner("run m.toml --out o --set sampling.samples=50").expect(0, &["0 run, 3 cached"]);
+        sandbox
+            .runner("run m.toml --out o --set sampling.samples=50")
+            .expect(0, &["0 run, 3 cached"]);
     }
 }
 
@@ -47,8 +64,12 @@ fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
         sandbox.runner(arguments).expect(0, &[]);
         start.elapsed()
     };
-    let (running, merging, whole, mut done) =
-        (timed("run m.toml --out clean"), timed("merge clean"), sandbox.tables("clean"), 0);
+    let (running, merging, whole, mut done) = (
+        timed("run m.toml --out clean"),
+        timed("merge clean"),
+        sandbox.tables("clean"),
+        0,
+    );
     for attempt in 1..=50 {
         // Short lives first, so that the runs are cut often; then lives as long as a merge.
         let (arguments, span) = if attempt <= 25 {
@@ -56,14 +77,26 @@ fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
         } else {
             (&["merge", "o"][..], merging)
         };
-        let mut child = sandbox.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
+        let mut child = sandbox
+            .command(arguments)
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         std::thread::sleep(span.mul_f64(1.2 * (f64::from(attempt) * 0.618_033_988_75).fract()));
         child.kill().unwrap();
         child.wait().unwrap();
-        assert!(sandbox.tables("o").iter().all(|(name, table)| *table == whole[name]));
+        assert!(
+            sandbox
+                .tables("o")
+                .iter()
+                .all(|(name, table)| *table == whole[name])
+        );
         assert!(std::mem::replace(&mut done, cached(&sandbox)) <= done);
         if attempt == 25 {
-            sandbox.runner("run m.toml --out o --shard 1/1").expect(0, &[&format!("{done} cached")]);
+            sandbox
+                .runner("run m.toml --out o --shard 1/1")
+                .expect(0, &[&format!("{done} cached")]);
         }
     }
     sandbox.runner("run m.toml --out o").expect(0, &["0 run"]);
@@ -75,20 +108,34 @@ fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
 fn a_full_disk_stops_the_run_and_keeps_what_was_done() {
     let sandbox = Sandbox::new(grid(100));
     let cramped = "trap '' XFSZ; ulimit -f 200; $RUNNER run m.toml --out o";
-    sandbox.shell(cramped).expect(2, &["cannot write", "make room"]);
+    sandbox
+        .shell(cramped)
+        .expect(2, &["cannot write", "make room"]);
     let done = cached(&sandbox);
     assert!(done > 0 && sandbox.tables("o").is_empty());
-    assert!(!sandbox.runner("run m.toml --out o").expect(0, &[&format!("{done} cached")]).err.contains("truncated"));
+    assert!(
+        !sandbox
+            .runner("run m.toml --out o")
+            .expect(0, &[&format!("{done} cached")])
+            .err
+            .contains("truncated")
+    );
     let whole = sandbox.tables("o");
-    sandbox.shell(cramped).expect(2, &["cannot write", ".parquet"]);
+    sandbox
+        .shell(cramped)
+        .expect(2, &["cannot write", ".parquet"]);
     assert!(sandbox.tables("o") == whole);
 }
 
 #[test]
 fn a_folder_that_cannot_be_written_is_refused_before_any_work() {
     let sandbox = Sandbox::new(TINY.replace("50", "1e14"));
-    sandbox.runner("run m.toml --out m.toml/o").expect(2, &["cannot", "m.toml/o"]);
-    sandbox.shell("cp $RUNNER copy && mkdir o && chmod 555 o && chmod 755 . copy && chmod 644 m.toml").expect(0, &[]);
+    sandbox
+        .runner("run m.toml --out m.toml/o")
+        .expect(2, &["cannot", "m.toml/o"]);
+    sandbox
+        .shell("cp $RUNNER copy && mkdir o && chmod 555 o && chmod 755 . copy && chmod 644 m.toml")
+        .expect(0, &[]);
     let mut command = Command::new(sandbox.path("copy"));
     // Permissions do not hold for root.
     if sandbox
@@ -98,15 +145,25 @@ fn a_folder_that_cannot_be_written_is_refused_before_any_work() {
     {
         command.uid(65534);
     }
-    Said::from(command.args(["run", "m.toml", "--out", "o"]).current_dir(sandbox.path("")).output().unwrap())
-        .expect(2, &["cannot create", "denied"]);
+    Said::from(
+        command
+            .args(["run", "m.toml", "--out", "o"])
+            .current_dir(sandbox.path(""))
+            .output()
+            .unwrap(),
+    )
+    .expect(2, &["cannot create", "denied"]);
 }
 
 #[test]
 fn damaged_state_is_redone_with_a_warning() {
     type Damage = fn(&mut Vec<u8>);
     let damages: [(Damage, &str, &str); 3] = [
-        (|bytes| bytes.truncate(bytes.len() - 100), "truncated", "1 run, 9 cached"),
+        (
+            |bytes| bytes.truncate(bytes.len() - 100),
+            "truncated",
+            "1 run, 9 cached",
+        ),
         (|bytes| bytes[500] ^= 1, "corrupted", "1 run, 9 cached"),
         (|bytes| bytes.fill(0xf7), "corrupted", "10 run"),
     ];
@@ -120,16 +177,25 @@ fn damaged_state_is_redone_with_a_warning() {
         std::fs::write(journal, bytes).unwrap();
         std::fs::write(journal.with_file_name("grid"), "rubbish").unwrap();
         sandbox.runner("merge o").expect(2, &["damaged"]);
-        sandbox.runner("run m.toml --out o").expect(0, &["warning", warning, report]);
-        assert!(sandbox.tables("o") == whole && !sandbox.runner("run m.toml --out o").err.contains("journal"));
+        sandbox
+            .runner("run m.toml --out o")
+            .expect(0, &["warning", warning, report]);
+        assert!(
+            sandbox.tables("o") == whole
+                && !sandbox.runner("run m.toml --out o").err.contains("journal")
+        );
     }
 }
 
 #[test]
 fn a_folder_of_a_newer_format_is_refused_and_left_untouched() {
-    for (file, contents) in
-        [("o/provenance.json", r#"{ "program": "runner", "format_version": 2 }"#), ("o/.state/format", "2")]
-    {
+    for (file, contents) in [
+        (
+            "o/provenance.json",
+            r#"{ "program": "runner", "format_version": 2 }"#,
+        ),
+        ("o/.state/format", "2"),
+    ] {
         let sandbox = Sandbox::new(TINY);
         sandbox.runner("run m.toml --out o").expect(0, &[]);
         sandbox.write(file, contents);
@@ -150,7 +216,9 @@ fn a_folder_of_a_newer_format_is_refused_and_left_untouched() {
             "compare o o",
             "status o",
         ] {
-            sandbox.runner(command).expect(2, &["format version 2", "upgrade"]);
+            sandbox
+                .runner(command)
+                .expect(2, &["format version 2", "upgrade"]);
         }
         assert!(snapshot() == before);
     }

@@ -3,28 +3,38 @@ use fredholm_runner::{Experiment, Kernel};
 use crate::support::*;
 
 const HEAT: &str = "problem = { name = 'heat', n = 1e9 }\nbasis.size = 100\nregression.penalty = 'first-difference'\n";
-const RING: &str =
-    "problem = { name = 'gravity-ring', n = 1e9 }\nbasis.size = 100\nregression.penalty = 'second-difference'\n";
+const RING: &str = "problem = { name = 'gravity-ring', n = 1e9 }\nbasis.size = 100\nregression.penalty = 'second-difference'\n";
 const SCHEMES: &str = "sampling.scheme = ['uniform', 'constant', 'linear', 'quadratic']\n";
 
 #[test]
 fn references_match_independent_values_for_all_nine_problems() {
     for expected in reference_values()["least-squares"].as_array().unwrap() {
-        let (size, value) =
-            (expected["size"].as_u64().unwrap() as usize, |name: &str| expected[name].as_f64().unwrap());
+        let (size, value) = (expected["size"].as_u64().unwrap() as usize, |name: &str| {
+            expected[name].as_f64().unwrap()
+        });
         let solved = Solved::new(&format!(
             "problem = {{ name = {}, n = 1e12 }}\nbasis.size = {size}\nsampling.scheme = 'exact'",
             expected["problem"]
         ));
-        let (entries, place) =
-            (solved.column("entries", "reference"), |row: usize, col: usize| row * size - row * (row + 1) / 2 + col);
+        let (entries, place) = (
+            solved.column("entries", "reference"),
+            |row: usize, col: usize| row * size - row * (row + 1) / 2 + col,
+        );
         let trace = (0..size).map(|row| entries[place(row, row)]).sum();
-        let ours =
-            [solved.runs("e1")[0], entries[0], entries[place(10, 30)], trace, entries[entries.len() - size + 10]];
+        let ours = [
+            solved.runs("e1")[0],
+            entries[0],
+            entries[place(10, 30)],
+            trace,
+            entries[entries.len() - size + 10],
+        ];
         ours.into_iter()
             .zip(["e1", "G_0_0", "G_10_30", "trace_G", "c_10"])
             .for_each(|(ours, name)| assert_close(ours, value(name), 2e-8));
-        assert!((solved.runs("e2")[0] - value("e2")).abs() < 1e-3 * value("e2") + 1e-9, "{expected}");
+        assert!(
+            (solved.runs("e2")[0] - value("e2")).abs() < 1e-3 * value("e2") + 1e-9,
+            "{expected}"
+        );
         assert_eq!(solved.runs("reference_rank")[0], value("reference_rank"));
     }
 }
@@ -41,8 +51,20 @@ fn schemes_reduce_the_variance_and_keep_honest_error_bars() {
     ] {
         let solved = Solved::new(&(manifest.clone() + SCHEMES));
         let noise = solved.runs("noise_trace");
-        assert!(noise[1..].iter().zip(gains).all(|(ours, gain)| noise[0] / ours > gain / 3.0), "{manifest}: {noise:?}");
-        assert!(solved.scores("entries").chunks(5150).all(|scores| coverage(scores) >= 0.92), "{manifest}");
+        assert!(
+            noise[1..]
+                .iter()
+                .zip(gains)
+                .all(|(ours, gain)| noise[0] / ours > gain / 3.0),
+            "{manifest}: {noise:?}"
+        );
+        assert!(
+            solved
+                .scores("entries")
+                .chunks(5150)
+                .all(|scores| coverage(scores) >= 0.92),
+            "{manifest}"
+        );
     }
 }
 
@@ -59,7 +81,12 @@ fn the_main_job_meets_its_errors_and_warns_of_small_budgets() {
 fn shared_rows_and_sobol_points_meet_their_targets() {
     for (manifest, aim) in [(HEAT, 0.03), (RING, 0.006)] {
         assert!(
-            median(&Solved::new(&format!("{manifest}seeds = [1, 2, 3]\nsampling.grouping = 'rows'")).runs("e3")) < aim
+            median(
+                &Solved::new(&format!(
+                    "{manifest}seeds = [1, 2, 3]\nsampling.grouping = 'rows'"
+                ))
+                .runs("e3")
+            ) < aim
         );
     }
     let noise = Solved::new(&format!(
@@ -72,10 +99,17 @@ fn shared_rows_and_sobol_points_meet_their_targets() {
 /// A radius that covered exactly 95% would fail here half the time; it is a bound, and covers always.
 #[test]
 fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
-    for sampling in
-        ["grouping = 'entry'", "grouping = 'rows'", "grouping = 'rows', points = 'sobol'", "scheme = 'exact'"]
-    {
-        let noise = if sampling.contains("exact") { 0.01 } else { 0.0 };
+    for sampling in [
+        "grouping = 'entry'",
+        "grouping = 'rows'",
+        "grouping = 'rows', points = 'sobol'",
+        "scheme = 'exact'",
+    ] {
+        let noise = if sampling.contains("exact") {
+            0.01
+        } else {
+            0.0
+        };
         let problem = format!(
             "seeds.count = 200\nproblem = {{ name = 'deriv2', truth = 'exp(t)', m = 5000, noise = {noise} }}\nbasis.size = 12\n"
         );
@@ -91,9 +125,16 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
                 .count()
                 >= 190
         );
-        let (estimates, errors) = (solved.column("solution", "estimate"), solved.column("solution", "std_error"));
-        let seen = (0..12).map(|index| variance(&across_runs(&estimates, 12, index))).sum::<f64>() / 12.0;
-        let ratio = (mean(&errors.iter().map(|error| error * error).collect::<Vec<_>>()) / seen).sqrt();
+        let (estimates, errors) = (
+            solved.column("solution", "estimate"),
+            solved.column("solution", "std_error"),
+        );
+        let seen = (0..12)
+            .map(|index| variance(&across_runs(&estimates, 12, index)))
+            .sum::<f64>()
+            / 12.0;
+        let ratio =
+            (mean(&errors.iter().map(|error| error * error).collect::<Vec<_>>()) / seen).sqrt();
         // Error bars hold β fixed, while here it follows the noise.
         assert!((0.5..2.0).contains(&ratio), "{sampling}: {ratio}");
     }
@@ -102,16 +143,24 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
 #[test]
 fn auto_is_near_the_best_beta_where_evidence_is_far_from_it() {
     let manifest = "seeds.count = 5\nproblem = { name = ['gravity-ring', 'phillips'], m = 2000, noise = 0.01 }\nsampling.scheme = 'exact'\n";
-    let [auto, evidence] =
-        ["auto", "evidence"].map(|rule| Solved::new(&format!("{manifest}regression.rule = '{rule}'")));
-    let (ids, errors) = (auto.results.texts("beta_scan", "run_id").unwrap(), auto.column("beta_scan", "e3"));
+    let [auto, evidence] = ["auto", "evidence"]
+        .map(|rule| Solved::new(&format!("{manifest}regression.rule = '{rule}'")));
+    let (ids, errors) = (
+        auto.results.texts("beta_scan", "run_id").unwrap(),
+        auto.column("beta_scan", "e3"),
+    );
     let scans: Vec<_> = ids.iter().zip(errors).collect();
-    let best: Vec<f64> =
-        scans.chunk_by(|a, b| a.0 == b.0).map(|scan| scan.iter().map(|row| row.1).fold(1.0, f64::min)).collect();
+    let best: Vec<f64> = scans
+        .chunk_by(|a, b| a.0 == b.0)
+        .map(|scan| scan.iter().map(|row| row.1).fold(1.0, f64::min))
+        .collect();
     for seeds in [0..5, 5..10] {
-        let [auto, evidence, best] =
-            [&auto.runs("e3"), &evidence.runs("e3"), &best].map(|values| median(&values[seeds.clone()]));
-        assert!(auto < 1.5 * best && evidence > 2.0 * best, "{auto} {evidence} {best}");
+        let [auto, evidence, best] = [&auto.runs("e3"), &evidence.runs("e3"), &best]
+            .map(|values| median(&values[seeds.clone()]));
+        assert!(
+            auto < 1.5 * best && evidence > 2.0 * best,
+            "{auto} {evidence} {best}"
+        );
     }
 }
 
@@ -128,14 +177,24 @@ fn every_basis_and_system_converges() {
         .into_iter()
         .zip(solved.texts("sampling_grouping"))
         .map(|(kind, grouping)| kind == "cosine" && grouping == "entry");
-    let excesses = solved.runs("error").into_iter().zip(solved.runs("e1")).map(|(error, e1)| error - e1);
+    let excesses = solved
+        .runs("error")
+        .into_iter()
+        .zip(solved.runs("e1"))
+        .map(|(error, e1)| error - e1);
     assert!(
-        excesses.zip(is_noisy).all(|(excess, is_noisy)| excess < if is_noisy { 0.2 } else { 0.01 }),
+        excesses
+            .zip(is_noisy)
+            .all(|(excess, is_noisy)| excess < if is_noisy { 0.2 } else { 0.01 }),
         "{:?}",
         solved.runs("error")
     );
     // Hats leave h² x″ / √720, and x″ = x here.
-    assert_close(solved.runs("e1")[2], (1.0f64 / 11.0).powi(2) / 720f64.sqrt(), 0.01);
+    assert_close(
+        solved.runs("e1")[2],
+        (1.0f64 / 11.0).powi(2) / 720f64.sqrt(),
+        0.01,
+    );
 }
 
 #[test]
@@ -148,7 +207,9 @@ fn scarce_equations_are_neither_smoothed_away_nor_overfitted() {
         "{}seeds.count = 5\nsampling = {{ grouping = 'rows', samples = 30 }}",
         HEAT.replace("1e9", "1e9, noise = 0.01")
     ));
-    assert!(median(&few_rows.runs("e3")) < 1.0 && few_rows.texts("warnings")[0].contains("fewer rows"));
+    assert!(
+        median(&few_rows.runs("e3")) < 1.0 && few_rows.texts("warnings")[0].contains("fewer rows")
+    );
 }
 
 #[test]
@@ -185,13 +246,32 @@ fn a_tolerance_stops_early_or_says_that_the_cap_came_first() {
 fn the_tables_agree_with_each_other() {
     let solved = Solved::new(&format!("{TINY}output.entries = [[2, 1]]"));
     let last = |name: &str| solved.column("samples", name)[49];
-    assert_close(last("running_mean"), solved.column("entries", "estimate")[5], 1e-12);
-    let (s, t, other) = ((last("i") + 0.5) / 200.0, (last("j") + 0.5) / 200.0, (last("h") + 0.5) / 200.0);
+    assert_close(
+        last("running_mean"),
+        solved.column("entries", "estimate")[5],
+        1e-12,
+    );
+    let (s, t, other) = (
+        (last("i") + 0.5) / 200.0,
+        (last("j") + 0.5) / 200.0,
+        (last("h") + 0.5) / 200.0,
+    );
     let entry = |t: f64| 0.25 * (0.0625 + (s - t).powi(2)).powf(-1.5) / 200.0;
-    assert_close(last("weight") * last("probability"), entry(t) * entry(other) / 200.0, 1e-12);
-    assert_close(solved.runs("tau")[0], solved.column("spectrum", "eigenvalue").iter().sum(), 1e-12);
+    assert_close(
+        last("weight") * last("probability"),
+        entry(t) * entry(other) / 200.0,
+        1e-12,
+    );
+    assert_close(
+        solved.runs("tau")[0],
+        solved.column("spectrum", "eigenvalue").iter().sum(),
+        1e-12,
+    );
     assert_eq!(
-        (solved.column("trace", "samples"), solved.column("trace", "e3")[1]),
+        (
+            solved.column("trace", "samples"),
+            solved.column("trace", "e3")[1]
+        ),
         (vec![10.0, 50.0], solved.runs("e3")[0])
     );
 }
@@ -220,9 +300,15 @@ fn minimum_norm_matches_independent_values_with_honest_error_bars() {
         "study = 'minimum-norm'\nproblem = {{ name = 'gravity', n = 1e9, m = 20 }}\nregression.beta = 1e-3\noutput.points = {}\n",
         expected["points"]
     );
-    let solved = Solved::new(&format!("{manifest}seeds.count = 100\nsampling.scheme = 'quadratic'"));
+    let solved = Solved::new(&format!(
+        "{manifest}seeds.count = 100\nsampling.scheme = 'quadratic'"
+    ));
     (0..5).for_each(|k| {
-        assert_close(solved.column("solution", "reference")[k], expected["x"][k].as_f64().unwrap(), 1e-7)
+        assert_close(
+            solved.column("solution", "reference")[k],
+            expected["x"][k].as_f64().unwrap(),
+            1e-7,
+        )
     });
     assert!(
         (0.88..0.995).contains(&coverage(&solved.scores("solution")))
@@ -235,16 +321,31 @@ fn a_rust_kernel_gives_the_numbers_of_the_same_expression() {
     struct Product;
     impl Kernel for Product {
         fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
-            out.iter_mut().enumerate().for_each(|(k, out)| *out = s[0][k].min(t[0][k]) * s[0][k]);
+            out.iter_mut()
+                .enumerate()
+                .for_each(|(k, out)| *out = s[0][k].min(t[0][k]) * s[0][k]);
         }
     }
     let manifest = "problem.truth = 't'\nbasis.size = 6\nsampling.samples = 500\n";
     let (ours, theirs) = (
-        Solved::of(Experiment::from_toml(manifest).unwrap().with_kernel("product", Product)),
+        Solved::of(
+            Experiment::from_toml(manifest)
+                .unwrap()
+                .with_kernel("product", Product),
+        ),
         Solved::new(&format!("{manifest}problem.kernel = 'min(s, t) * s'")),
     );
-    assert_eq!(ours.column("entries", "estimate"), theirs.column("entries", "estimate"));
-    assert!(ours.results.numbers("runs", "e33").unwrap_err().to_string().contains("`e3`"));
+    assert_eq!(
+        ours.column("entries", "estimate"),
+        theirs.column("entries", "estimate")
+    );
+    assert!(
+        ours.results
+            .numbers("runs", "e33")
+            .unwrap_err()
+            .to_string()
+            .contains("`e3`")
+    );
 }
 
 /// With AVX2, seed 2 makes a matrix on which faer's divide-and-conquer SVD fails, and so does its transpose.

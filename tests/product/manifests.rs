@@ -13,8 +13,16 @@ fn axes_ranges_cases_and_exclusions_make_the_grid() {
         [[exclude]]\nsampling.grouping = 'chain'\n[[exclude]]\nproblem.params.depth = 0.4\nsampling.samples = [100, 1e3]
         [[exclude]]\nsampling.cells = 8\n[[exclude]]\nseed = 6\nsampling.scheme = 'linear'",
     );
-    assert_eq!(solved.runs("sampling_samples"), [10.0, 10.0, 100.0, 100.0, 1000.0, 1000.0, 10.0, 10.0, 10.0, 10.0]);
-    assert_eq!(solved.runs("seed"), [5.0, 6.0, 5.0, 6.0, 5.0, 6.0, 5.0, 6.0, 5.0, 5.0]);
+    assert_eq!(
+        solved.runs("sampling_samples"),
+        [
+            10.0, 10.0, 100.0, 100.0, 1000.0, 1000.0, 10.0, 10.0, 10.0, 10.0
+        ]
+    );
+    assert_eq!(
+        solved.runs("seed"),
+        [5.0, 6.0, 5.0, 6.0, 5.0, 6.0, 5.0, 6.0, 5.0, 5.0]
+    );
     assert_eq!(solved.texts("sampling_cells")[7..], ["", "4", "4"]);
     assert_eq!(solved.runs("problem_params_depth")[5..7], [0.2, 0.4]);
 }
@@ -34,10 +42,15 @@ fn overrides_win_over_cases_and_are_written_into_the_saved_manifest() {
     sandbox
         .runner("run m.toml --set sampling.scheme=[uniform,exact] --set seeds=7 --set problem.truth=1+t")
         .expect(0, &["2 run"]);
-    sandbox.runner("run results/m/manifest.toml --out again").expect(0, &[]);
+    sandbox
+        .runner("run results/m/manifest.toml --out again")
+        .expect(0, &[]);
     assert!(sandbox.tables("results/m") == sandbox.tables("again"));
     assert_eq!(
-        sandbox.results("again").texts("runs", "sampling_scheme").unwrap(),
+        sandbox
+            .results("again")
+            .texts("runs", "sampling_scheme")
+            .unwrap(),
         [Some("uniform".into()), Some("exact".into())]
     );
 }
@@ -51,18 +64,28 @@ fn marks_line_ends_and_utf_16_make_no_difference() {
         marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
         text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ] {
-        Sandbox::new(bytes).runner("plan m.toml").expect(0, &["1 runs"]);
+        Sandbox::new(bytes)
+            .runner("plan m.toml")
+            .expect(0, &["1 runs"]);
     }
 }
 
 #[test]
 fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
-    let (deep_list, deep_formula) =
-        (format!("seeds = {}", "[".repeat(100_000)), format!("problem.truth = '{}'", "(".repeat(9000)));
+    let (deep_list, deep_formula) = (
+        format!("seeds = {}", "[".repeat(100_000)),
+        format!("problem.truth = '{}'", "(".repeat(9000)),
+    );
     for (line, phrases) in [
-        ("sampling.sampels = 10", &["m.toml:2:10", "`sampling.samples`"][..]),
+        (
+            "sampling.sampels = 10",
+            &["m.toml:2:10", "`sampling.samples`"][..],
+        ),
         ("samples = 10", &["m.toml:2:1", "`sampling.samples`"]),
-        ("[sampleing]\nscheme = 'linear'", &["m.toml:3:1", "`sampling.scheme`"]),
+        (
+            "[sampleing]\nscheme = 'linear'",
+            &["m.toml:3:1", "`sampling.scheme`"],
+        ),
         ("sampling.scheme = 'liner'", &["m.toml:2:19", "`linear`"]),
         ("study = 'least-square'", &["`least-squares`"]),
         ("problem.kernel = 's * kapa'", &["m.toml:2:23", "`kappa`"]),
@@ -76,8 +99,14 @@ fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
         ("problem.data = 'x.csv'", &["{ file = "]),
         ("basis.size = 1e9", &["4096"]),
         ("sampling.cells = 1e5", &["GB"]),
-        ("seeds.count = 1e4\nsampling.samples = { from = 10, to = 1e6, count = 1e4 }", &["limit is 1000000"]),
-        ("sampling = { grouping = 'chain', points = 'sobol' }", &["independent random numbers"]),
+        (
+            "seeds.count = 1e4\nsampling.samples = { from = 10, to = 1e6, count = 1e4 }",
+            &["limit is 1000000"],
+        ),
+        (
+            "sampling = { grouping = 'chain', points = 'sobol' }",
+            &["independent random numbers"],
+        ),
         ("problem.m = 7\nregression.system = 'galerkin'", &["m = n"]),
         ("regression.rule = 'fixed'", &["needs `regression.beta`"]),
         ("name = '../elsewhere'", &["plain file name"]),
@@ -88,7 +117,11 @@ fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
     ] {
         let sandbox = Sandbox::new(format!("problem.name = 'heat'\n{line}"));
         let said = sandbox.runner("run m.toml").expect(2, phrases);
-        assert!(said.err.len() < 500 && !sandbox.path("results").exists(), "{}", said.err);
+        assert!(
+            said.err.len() < 500 && !sandbox.path("results").exists(),
+            "{}",
+            said.err
+        );
     }
 }
 
@@ -97,7 +130,11 @@ fn every_shipped_manifest_is_valid_and_uses_all_its_keys() {
     let manifests = files_below(&in_project("experiments"), ".toml");
     assert!(manifests.len() > 30);
     for manifest in manifests {
-        let said: Said = Sandbox::new("").command(&["plan", manifest.to_str().unwrap()]).output().unwrap().into();
+        let said: Said = Sandbox::new("")
+            .command(&["plan", manifest.to_str().unwrap()])
+            .output()
+            .unwrap()
+            .into();
         assert_eq!(said.expect(0, &["to run"]).err, "");
     }
 }
@@ -107,7 +144,11 @@ fn the_manual_names_every_key_and_column() {
     fn leaves(schema: &serde_json::Value, found: &mut Vec<String>) {
         for (name, inner) in schema.as_object().into_iter().flatten() {
             found.extend(
-                inner.as_object().filter(|_| name == "properties").into_iter().flat_map(|keys| keys.keys().cloned()),
+                inner
+                    .as_object()
+                    .filter(|_| name == "properties")
+                    .into_iter()
+                    .flat_map(|keys| keys.keys().cloned()),
             );
             inner
                 .as_array()
@@ -117,28 +158,59 @@ fn the_manual_names_every_key_and_column() {
         }
     }
     let (sandbox, mut names) = (Sandbox::new(""), Vec::new());
-    leaves(&serde_json::from_str(&sandbox.runner("schema").out).unwrap(), &mut names);
+    leaves(
+        &serde_json::from_str(&sandbox.runner("schema").out).unwrap(),
+        &mut names,
+    );
     for study in files_below(&in_project("tests/data/format-1"), "runs.parquet") {
         let said: Said = sandbox
-            .command(&["run", study.with_file_name("manifest.toml").to_str().unwrap(), "--out", "o"])
+            .command(&[
+                "run",
+                study.with_file_name("manifest.toml").to_str().unwrap(),
+                "--out",
+                "o",
+            ])
             .output()
             .unwrap()
             .into();
         said.expect(0, &[]);
-        let fields = sandbox.tables("o").into_values().flatten().flat_map(|batch| batch.schema().fields().to_vec());
+        let fields = sandbox
+            .tables("o")
+            .into_values()
+            .flatten()
+            .flat_map(|batch| batch.schema().fields().to_vec());
         let is_parameter = |name: &str| {
-            ["problem", "basis", "sampling", "regression", "output", "model", "prior"]
-                .iter()
-                .any(|table| name.starts_with(&format!("{table}_")))
-        };
-        names.extend(fields.map(|field| field.name().clone()).filter(|name| !is_parameter(name)));
-    }
-    let manual: String =
-        files_below(&in_project("docs"), ".md").iter().map(|page| std::fs::read_to_string(page).unwrap()).collect();
-    names.retain(|name| {
-        ![format!("{name}`"), format!("{name}."), format!("{name}]"), format!("{name} =")]
+            [
+                "problem",
+                "basis",
+                "sampling",
+                "regression",
+                "output",
+                "model",
+                "prior",
+            ]
             .iter()
-            .any(|form| manual.contains(form))
+            .any(|table| name.starts_with(&format!("{table}_")))
+        };
+        names.extend(
+            fields
+                .map(|field| field.name().clone())
+                .filter(|name| !is_parameter(name)),
+        );
+    }
+    let manual: String = files_below(&in_project("docs"), ".md")
+        .iter()
+        .map(|page| std::fs::read_to_string(page).unwrap())
+        .collect();
+    names.retain(|name| {
+        ![
+            format!("{name}`"),
+            format!("{name}."),
+            format!("{name}]"),
+            format!("{name} ="),
+        ]
+        .iter()
+        .any(|form| manual.contains(form))
     });
     assert_eq!(names, [""; 0]);
 }

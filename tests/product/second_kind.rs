@@ -11,15 +11,19 @@ fn chains_reproduce_table_1() {
     let solved = Solved::new(
         "study = 'second-kind'\nseeds.count = 100\nproblem.name = 'exponential'\nsampling.method = 'rjmcmc'",
     );
-    let by_point: Vec<Vec<f64>> =
-        (0..11).map(|point| across_runs(&solved.column("solution", "estimate"), 11, point)).collect();
-    by_point
-        .iter()
-        .zip(0..)
-        .for_each(|(values, point)| assert_close(mean(values), (f64::from(point) / 10.0).exp(), 0.003));
+    let by_point: Vec<Vec<f64>> = (0..11)
+        .map(|point| across_runs(&solved.column("solution", "estimate"), 11, point))
+        .collect();
+    by_point.iter().zip(0..).for_each(|(values, point)| {
+        assert_close(mean(values), (f64::from(point) / 10.0).exp(), 0.003)
+    });
     assert!(
         median(
-            &by_point.iter().zip(PAPER).map(|(values, paper)| variance(values) / (1e-4 * paper)).collect::<Vec<_>>()
+            &by_point
+                .iter()
+                .zip(PAPER)
+                .map(|(values, paper)| variance(values) / (1e-4 * paper))
+                .collect::<Vec<_>>()
         ) < 1.5
     );
 }
@@ -34,14 +38,30 @@ fn intervals_cover_for_every_method_and_target() {
         "name = 'value-function'",
         "kernel = '0.9 * cos(5 * (s + t))', source = '1 - 3 * s'",
     ] {
-        let solved =
-            Solved::new(&format!("{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]"));
-        let shares: Vec<f64> = solved.scores("solution").chunks(600).map(coverage).collect();
-        assert!(shares.iter().all(|share| (0.90..=0.98).contains(share)), "{problem}: {shares:?}");
-        let with_error_bars =
-            |scores: &[f64]| scores.iter().copied().filter(|score| !score.is_nan()).collect::<Vec<_>>();
+        let solved = Solved::new(&format!(
+            "{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]"
+        ));
+        let shares: Vec<f64> = solved
+            .scores("solution")
+            .chunks(600)
+            .map(coverage)
+            .collect();
         assert!(
-            solved.scores("histogram").chunks(10_000).all(|scores| coverage(&with_error_bars(scores)) > 0.9),
+            shares.iter().all(|share| (0.90..=0.98).contains(share)),
+            "{problem}: {shares:?}"
+        );
+        let with_error_bars = |scores: &[f64]| {
+            scores
+                .iter()
+                .copied()
+                .filter(|score| !score.is_nan())
+                .collect::<Vec<_>>()
+        };
+        assert!(
+            solved
+                .scores("histogram")
+                .chunks(10_000)
+                .all(|scores| coverage(&with_error_bars(scores)) > 0.9),
             "{problem}"
         );
     }
@@ -58,9 +78,19 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
             values[name]["points"]
         ));
         (0..3).for_each(|k| {
-            assert_close(solved.column("solution", "reference")[k], values[name]["f"][k].as_f64().unwrap(), 1e-6)
+            assert_close(
+                solved.column("solution", "reference")[k],
+                values[name]["f"][k].as_f64().unwrap(),
+                1e-6,
+            )
         });
-        assert!(solved.scores("solution").iter().all(|score| score.abs() < 5.5), "{name}");
+        assert!(
+            solved
+                .scores("solution")
+                .iter()
+                .all(|score| score.abs() < 5.5),
+            "{name}"
+        );
     }
     for problem in [
         "kernel = 'if(t < s, 1, 0)', source = '1', truth = 'exp(s)'",
@@ -71,7 +101,10 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
             "{}problem = {{ {problem} }}\noutput.points = [0, 0.5, 1]",
             ALL.replace("{ method", "{ samples = 3e5, method")
         ));
-        let is_exact = solved.column("solution", "std_error").into_iter().map(|error| error == 0.0);
+        let is_exact = solved
+            .column("solution", "std_error")
+            .into_iter()
+            .map(|error| error == 0.0);
         assert!(
             solved
                 .scores("solution")
@@ -85,8 +118,13 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
 
 #[test]
 fn ten_dimensions_are_solved_and_the_constants_error_is_counted() {
-    let solved = Solved::of(Experiment::from_file(in_project("experiments/second-kind/ten-dimensions.toml")).unwrap());
-    assert!(solved.runs("error").iter().all(|&error| error < 0.03) && coverage(&solved.scores("solution")) > 0.85);
+    let solved = Solved::of(
+        Experiment::from_file(in_project("experiments/second-kind/ten-dimensions.toml")).unwrap(),
+    );
+    assert!(
+        solved.runs("error").iter().all(|&error| error < 0.03)
+            && coverage(&solved.scores("solution")) > 0.85
+    );
     assert!(solved.column("solution", "constant_std_error").last() > Some(&0.0));
 }
 
@@ -102,21 +140,42 @@ fn a_narrow_peak_far_from_the_points_is_found() {
             source = '1'\ntruth = '2'\ndomain = [-inf, inf]"
         ))
     };
-    assert!(solved("points").scores("solution").iter().all(|score| score.abs() < 5.5));
+    assert!(
+        solved("points")
+            .scores("solution")
+            .iter()
+            .all(|score| score.abs() < 5.5)
+    );
     // Paths for the whole function start anywhere between the points and the peak, and nearly all miss it.
-    assert!(solved("function").texts("warnings").iter().all(|warning| warning.contains("few paths start")));
+    assert!(
+        solved("function")
+            .texts("warnings")
+            .iter()
+            .all(|warning| warning.contains("few paths start"))
+    );
 }
 
 #[test]
 fn trouble_is_said_aloud() {
-    let solved = Solved::new("study = 'second-kind'\nproblem.name = 'value-function'\nsampling.death = [0.2, 0.37]");
-    assert!(solved.texts("warnings")[0].is_empty() && solved.texts("warnings")[1].contains("infinite variance"));
+    let solved = Solved::new(
+        "study = 'second-kind'\nproblem.name = 'value-function'\nsampling.death = [0.2, 0.37]",
+    );
+    assert!(
+        solved.texts("warnings")[0].is_empty()
+            && solved.texts("warnings")[1].contains("infinite variance")
+    );
     let hidden = "kernel = 'if(abs(t - 1e6) < 1e-6, 1e5, 0)', source = '1', domain = [-inf, inf]";
-    let solved = Solved::new(&format!("study = 'second-kind'\nproblem = {{ {hidden} }}\noutput.points = [0]"));
+    let solved = Solved::new(&format!(
+        "study = 'second-kind'\nproblem = {{ {hidden} }}\noutput.points = [0]"
+    ));
     assert!(solved.texts("warnings")[0].contains("zero wherever the pilot looked"));
     for (problem, status, phrase) in [
         ("kernel = '1.05', source = '1'", "6 failed", "diverges"),
-        ("kernel = 'sqrt(s - t)', source = '1'", "6 failed", "NaN at s = "),
+        (
+            "kernel = 'sqrt(s - t)', source = '1'",
+            "6 failed",
+            "NaN at s = ",
+        ),
         // From the left third, g is two steps away, so the shortest paths have no weight.
         (
             "kernel = 'if(abs(t - s) < 0.3, 1, 0)', source = 'if(s > 0.7, 1, 0)'",
@@ -124,9 +183,11 @@ fn trouble_is_said_aloud() {
             "never visited the shortest paths",
         ),
     ] {
-        Sandbox::new(format!("{ALL}problem = {{ {problem} }}\noutput.points = [0.2]"))
-            .runner("run m.toml")
-            .expect(1, &[status, phrase]);
+        Sandbox::new(format!(
+            "{ALL}problem = {{ {problem} }}\noutput.points = [0.2]"
+        ))
+        .runner("run m.toml")
+        .expect(1, &[status, phrase]);
     }
 }
 
@@ -135,10 +196,16 @@ fn chains_make_paths_longer_where_the_source_is_small() {
     let solved = Solved::new(
         "study = 'second-kind'\nproblem.name = 'asset-pricing'\nsampling = { method = 'rjmcmc', target = 'function', samples = 2e6 }",
     );
-    let rows = solved.column("lengths", "length").into_iter().zip(solved.column("lengths", "share"));
+    let rows = solved
+        .column("lengths", "length")
+        .into_iter()
+        .zip(solved.column("lengths", "share"));
     let shortest: Vec<f64> = rows.filter(|row| row.0 == 0.0).map(|row| row.1).collect();
     // The share is ∫g / ∫f over the range: 1.47 / 4.09 on [0.9, 1].
-    assert!(shortest[0] < 0.005 && (shortest[9] - 0.359).abs() < 0.04, "{shortest:?}");
+    assert!(
+        shortest[0] < 0.005 && (shortest[9] - 0.359).abs() < 0.04,
+        "{shortest:?}"
+    );
 }
 
 /// The variances are known to a few percent, and the nearest pair differs by a quarter, so a false alarm is negligible.
@@ -150,5 +217,8 @@ fn the_reduced_estimator_has_the_smaller_variance_by_default() {
     );
     let (variances, methods) = (solved.runs("variance"), solved.texts("sampling_method"));
     assert_eq!(methods[..2], ["sis", "sis-reduced"]);
-    assert!(variances.chunks(2).all(|pair| pair[1] < pair[0]), "{variances:?}");
+    assert!(
+        variances.chunks(2).all(|pair| pair[1] < pair[0]),
+        "{variances:?}"
+    );
 }

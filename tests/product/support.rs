@@ -7,8 +7,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use tempfile::TempDir;
 
 pub const RUNNER: &str = env!("CARGO_BIN_EXE_runner");
-pub const TINY: &str =
-    "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { cells = 8, samples = 50 }\n";
+pub const TINY: &str = "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { cells = 8, samples = 50 }\n";
 
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
@@ -29,7 +28,11 @@ pub struct Said {
 impl From<Output> for Said {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            status: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 }
 
@@ -38,8 +41,14 @@ impl Said {
     #[track_caller]
     pub fn expect(self, status: i32, phrases: &[&str]) -> Self {
         let all = format!("{}{}", self.out, self.err);
-        assert!(self.status == Some(status) && !all.contains("panicked"), "status {:?}: {all}", self.status);
-        phrases.iter().for_each(|phrase| assert!(all.contains(phrase), "no {phrase:?} in: {all}"));
+        assert!(
+            self.status == Some(status) && !all.contains("panicked"),
+            "status {:?}: {all}",
+            self.status
+        );
+        phrases
+            .iter()
+            .for_each(|phrase| assert!(all.contains(phrase), "no {phrase:?} in: {all}"));
         self
     }
 }
@@ -71,12 +80,21 @@ impl Sandbox {
 
     /// Runs the program with arguments that are split at spaces.
     pub fn runner(&self, arguments: &str) -> Said {
-        self.command(&arguments.split(' ').collect::<Vec<_>>()).output().unwrap().into()
+        self.command(&arguments.split(' ').collect::<Vec<_>>())
+            .output()
+            .unwrap()
+            .into()
     }
 
     /// Runs a shell script in which `$RUNNER` is the program.
     pub fn shell(&self, script: &str) -> Said {
-        Command::new("sh").args(["-c", script]).env("RUNNER", RUNNER).current_dir(&self.0).output().unwrap().into()
+        Command::new("sh")
+            .args(["-c", script])
+            .env("RUNNER", RUNNER)
+            .current_dir(&self.0)
+            .output()
+            .unwrap()
+            .into()
     }
 
     pub fn results(&self, folder: &str) -> Results {
@@ -87,12 +105,22 @@ impl Sandbox {
     pub fn tables(&self, folder: &str) -> BTreeMap<String, Vec<arrow_array::RecordBatch>> {
         let read = |path: PathBuf| {
             let batches =
-                ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(&path).unwrap()).unwrap().build().unwrap();
+                ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(&path).unwrap())
+                    .unwrap()
+                    .build()
+                    .unwrap();
             let without_timings = batches.map(Result::unwrap).map(|mut batch| {
-                batch.schema().index_of("seconds").map(|place| batch.remove_column(place)).ok();
+                batch
+                    .schema()
+                    .index_of("seconds")
+                    .map(|place| batch.remove_column(place))
+                    .ok();
                 batch
             });
-            (path.file_name().unwrap().to_string_lossy().into_owned(), without_timings.collect())
+            (
+                path.file_name().unwrap().to_string_lossy().into_owned(),
+                without_timings.collect(),
+            )
         };
         files_below(&self.path(folder), "parquet")
             .into_iter()
@@ -104,9 +132,19 @@ impl Sandbox {
 
 /// Files whose name ends so, sorted.
 pub fn files_below(folder: &Path, ending: &str) -> Vec<PathBuf> {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().map(|entry| entry.unwrap().path());
-    let mut files: Vec<PathBuf> =
-        entries.flat_map(|path| if path.is_dir() { files_below(&path, ending) } else { vec![path] }).collect();
+    let entries = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .map(|entry| entry.unwrap().path());
+    let mut files: Vec<PathBuf> = entries
+        .flat_map(|path| {
+            if path.is_dir() {
+                files_below(&path, ending)
+            } else {
+                vec![path]
+            }
+        })
+        .collect();
     files.retain(|path| path.to_string_lossy().ends_with(ending));
     files.sort();
     files
@@ -127,14 +165,24 @@ impl Solved {
     #[track_caller]
     pub fn of(experiment: Experiment) -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let results = experiment.run(&folder).unwrap_or_else(|error| panic!("{error}"));
+        let results = experiment
+            .run(&folder)
+            .unwrap_or_else(|error| panic!("{error}"));
         assert_eq!(results.failures(), [""; 0]);
-        Self { results, _folder: folder }
+        Self {
+            results,
+            _folder: folder,
+        }
     }
 
     /// A column, with NaN for null, so that no comparison passes on one.
     pub fn column(&self, table: &str, name: &str) -> Vec<f64> {
-        self.results.numbers(table, name).unwrap().into_iter().map(|value| value.unwrap_or(f64::NAN)).collect()
+        self.results
+            .numbers(table, name)
+            .unwrap()
+            .into_iter()
+            .map(|value| value.unwrap_or(f64::NAN))
+            .collect()
     }
 
     pub fn runs(&self, name: &str) -> Vec<f64> {
@@ -142,13 +190,21 @@ impl Solved {
     }
 
     pub fn texts(&self, name: &str) -> Vec<String> {
-        self.results.texts("runs", name).unwrap().into_iter().map(Option::unwrap_or_default).collect()
+        self.results
+            .texts("runs", name)
+            .unwrap()
+            .into_iter()
+            .map(Option::unwrap_or_default)
+            .collect()
     }
 
     /// The errors of a table's estimates against its references, in standard errors.
     pub fn scores(&self, table: &str) -> Vec<f64> {
         let spreads = if table == "entries" {
-            self.column(table, "variance").iter().map(|v| v.sqrt()).collect()
+            self.column(table, "variance")
+                .iter()
+                .map(|v| v.sqrt())
+                .collect()
         } else {
             self.column(table, "std_error")
         };
@@ -157,7 +213,10 @@ impl Solved {
             .into_iter()
             .zip(self.column(table, "reference"))
             .map(|(ours, exact)| ours - exact);
-        errors.zip(spreads).map(|(error, spread)| if error == 0.0 { 0.0 } else { error / spread }).collect()
+        errors
+            .zip(spreads)
+            .map(|(error, spread)| if error == 0.0 { 0.0 } else { error / spread })
+            .collect()
     }
 }
 
@@ -167,7 +226,11 @@ pub fn mean(values: &[f64]) -> f64 {
 
 pub fn variance(values: &[f64]) -> f64 {
     let centre = mean(values);
-    values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (values.len() - 1) as f64
+    values
+        .iter()
+        .map(|value| (value - centre).powi(2))
+        .sum::<f64>()
+        / (values.len() - 1) as f64
 }
 
 pub fn median(values: &[f64]) -> f64 {

@@ -20,7 +20,12 @@ pub struct Effect {
 
 impl Effect {
     /// Each end of the interval is wrong with the chance `tail`. Also returns the two samples' typical values.
-    pub fn estimate(base: &[f64], new: &[f64], scale: Scale, tail: f64) -> Option<(Self, [f64; 2])> {
+    pub fn estimate(
+        base: &[f64],
+        new: &[f64],
+        scale: Scale,
+        tail: f64,
+    ) -> Option<(Self, [f64; 2])> {
         let largest = base.iter().chain(new).copied().fold(0.0, f64::max);
         // An error that is exactly zero by chance must not become an infinite logarithm.
         let floor = base
@@ -32,11 +37,27 @@ impl Effect {
             .min(largest)
             .max(1e-300)
             / 2.0;
-        let forward = |value: &f64| if scale == Scale::Ratio { value.max(floor).ln() } else { *value };
-        let back = |value: f64| if scale == Scale::Ratio { value.exp() } else { value };
-        let [before, after]: [Moments; 2] = [base, new].map(|values| values.iter().map(forward).collect());
+        let forward = |value: &f64| {
+            if scale == Scale::Ratio {
+                value.max(floor).ln()
+            } else {
+                *value
+            }
+        };
+        let back = |value: f64| {
+            if scale == Scale::Ratio {
+                value.exp()
+            } else {
+                value
+            }
+        };
+        let [before, after]: [Moments; 2] =
+            [base, new].map(|values| values.iter().map(forward).collect());
         let fewest = Some(before.count.min(after.count)).filter(|&count| count > 0.0)?;
-        let (change, parts) = (after.mean - before.mean, [before.variance_of_mean(), after.variance_of_mean()]);
+        let (change, parts) = (
+            after.mean - before.mean,
+            [before.variance_of_mean(), after.variance_of_mean()],
+        );
         let variance = parts[0] + parts[1];
         let interval = (fewest > 1.0).then(|| {
             let freedom = 1.0
@@ -44,13 +65,28 @@ impl Effect {
                     + (parts[1] / variance).powi(2) / (after.count - 1.0));
             // Far in the tail, Welch's degrees of freedom are too generous for a handful of seeds.
             let freedom = if fewest < 8.0 { fewest - 1.0 } else { freedom };
-            let reach = if variance > 0.0 { student_threshold(tail, freedom) * variance.sqrt() } else { 0.0 };
+            let reach = if variance > 0.0 {
+                student_threshold(tail, freedom) * variance.sqrt()
+            } else {
+                0.0
+            };
             [back(change - reach), back(change + reach)]
         });
         let typical = |values: &[f64], moments: Moments| {
-            if values.iter().all(|&value| value == 0.0) { 0.0 } else { back(moments.mean) }
+            if values.iter().all(|&value| value == 0.0) {
+                0.0
+            } else {
+                back(moments.mean)
+            }
         };
-        Some((Self { scale, size: back(change), interval }, [typical(base, before), typical(new, after)]))
+        Some((
+            Self {
+                scale,
+                size: back(change),
+                interval,
+            },
+            [typical(base, before), typical(new, after)],
+        ))
     }
 }
 
@@ -62,9 +98,13 @@ mod tests {
     fn the_interval_is_welchs() {
         // Both samples have variance 7.5, so the standard error is √(15/9), with 16 degrees of freedom: t = 2.1199.
         let base: Vec<f64> = (0..9).map(f64::from).collect();
-        let (effect, _) =
-            Effect::estimate(&base, &base.iter().map(|x| x + 2.0).collect::<Vec<_>>(), Scale::Difference, 0.025)
-                .unwrap();
+        let (effect, _) = Effect::estimate(
+            &base,
+            &base.iter().map(|x| x + 2.0).collect::<Vec<_>>(),
+            Scale::Difference,
+            0.025,
+        )
+        .unwrap();
         assert!((effect.interval.unwrap()[1] - 2.0 - 2.1199 * (15.0f64 / 9.0).sqrt()).abs() < 1e-3);
     }
 }

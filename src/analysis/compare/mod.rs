@@ -68,20 +68,39 @@ pub struct Comparison {
 
 impl Comparison {
     pub fn count(&self, verdict: Verdict) -> usize {
-        self.findings.iter().filter(|finding| finding.verdict == verdict).count()
+        self.findings
+            .iter()
+            .filter(|finding| finding.verdict == verdict)
+            .count()
     }
 
     pub fn seeds_needed(&self) -> Option<usize> {
-        self.findings.iter().filter_map(|finding| finding.seeds_needed).max()
+        self.findings
+            .iter()
+            .filter_map(|finding| finding.seeds_needed)
+            .max()
     }
 
     pub fn verdict(&self) -> Verdict {
-        let gravest = self.findings.first().map_or(Verdict::Unchanged, |finding| finding.verdict);
-        if self.findings.is_empty() && self.identical == self.matched { Verdict::Identical } else { gravest }
+        let gravest = self
+            .findings
+            .first()
+            .map_or(Verdict::Unchanged, |finding| finding.verdict);
+        if self.findings.is_empty() && self.identical == self.matched {
+            Verdict::Identical
+        } else {
+            gravest
+        }
     }
 
     pub fn table(findings: &[Finding]) -> Table {
-        let scale = |effect: Effect| if effect.scale == Scale::Ratio { "ratio" } else { "difference" };
+        let scale = |effect: Effect| {
+            if effect.scale == Scale::Ratio {
+                "ratio"
+            } else {
+                "difference"
+            }
+        };
         Table::of("findings", findings)
             .with("verdict", |row| row.verdict.word())
             .with("configuration", |row| row.configuration.as_str())
@@ -107,19 +126,39 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         );
     }
     let measures = &base.study.measures;
-    let judged = || measures.exact.iter().chain(measures.losses).chain(measures.biases);
+    let judged = || {
+        measures
+            .exact
+            .iter()
+            .chain(measures.losses)
+            .chain(measures.biases)
+    };
     if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
-        bail!("{} holds no runs with errors to compare, so anything would pass; renew it", base.folder.display());
+        bail!(
+            "{} holds no runs with errors to compare, so anything would pass; renew it",
+            base.folder.display()
+        );
     }
-    let (matches, mut findings, mut changed) = (match_configurations(base, new), Vec::new(), Vec::new());
-    let shared = base.runs.columns.iter().filter(|(name, _)| !INCIDENTAL.contains(&name.as_str()));
-    let shared: Vec<_> =
-        shared.filter_map(|(name, column)| Some((name.as_str(), column, new.runs.column(name)?))).collect();
-    let lost_a_column = judged().any(|name| base.runs.column(name).is_some() && new.runs.column(name).is_none());
+    let (matches, mut findings, mut changed) =
+        (match_configurations(base, new), Vec::new(), Vec::new());
+    let shared = base
+        .runs
+        .columns
+        .iter()
+        .filter(|(name, _)| !INCIDENTAL.contains(&name.as_str()));
+    let shared: Vec<_> = shared
+        .filter_map(|(name, column)| Some((name.as_str(), column, new.runs.column(name)?)))
+        .collect();
+    let lost_a_column =
+        judged().any(|name| base.runs.column(name).is_some() && new.runs.column(name).is_none());
     for (rows, found) in base.groups.iter().zip(&matches) {
-        let label =
-            Some(base.label(rows[0], &base.varying, 60)).filter(|label| !label.is_empty()).unwrap_or("all".into());
-        match found.map(|group| Pair { sides: [(base, rows), (new, &new.groups[group])], label: label.clone() }) {
+        let label = Some(base.label(rows[0], &base.varying, 60))
+            .filter(|label| !label.is_empty())
+            .unwrap_or("all".into());
+        match found.map(|group| Pair {
+            sides: [(base, rows), (new, &new.groups[group])],
+            label: label.clone(),
+        }) {
             None => findings.push(Finding {
                 configuration: label,
                 quantity: "missing configuration".into(),
@@ -141,14 +180,29 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .filter(|name| pair.values(name).iter().all(|values| values.len() > 1))
             .count()
     };
-    let tail = tolerances.false_alarms / (2 * changed.iter().map(tested).sum::<usize>().max(1)) as f64;
+    let tail =
+        tolerances.false_alarms / (2 * changed.iter().map(tested).sum::<usize>().max(1)) as f64;
     for pair in &changed {
-        findings.extend(pair.failures().into_iter().chain(pair.lost_values(&shared, judged().copied())));
-        findings.extend(pair.deterministic(tolerances).filter_map(|name| pair.judge_exact(name, tolerances)));
-        findings
-            .extend(measures.losses.iter().filter_map(|name| pair.judge_random(name, Scale::Ratio, tail, tolerances)));
         findings.extend(
-            measures.biases.iter().filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
+            pair.failures()
+                .into_iter()
+                .chain(pair.lost_values(&shared, judged().copied())),
+        );
+        findings.extend(
+            pair.deterministic(tolerances)
+                .filter_map(|name| pair.judge_exact(name, tolerances)),
+        );
+        findings.extend(
+            measures
+                .losses
+                .iter()
+                .filter_map(|name| pair.judge_random(name, Scale::Ratio, tail, tolerances)),
+        );
+        findings.extend(
+            measures
+                .biases
+                .iter()
+                .filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
         );
     }
     findings.sort_by_key(|finding| finding.verdict);

@@ -26,19 +26,36 @@ impl Pair<'_> {
         effect: Option<Effect>,
     ) -> Finding {
         let (configuration, quantity) = (self.label.clone(), quantity.into());
-        Finding { configuration, quantity, verdict, values: Some(values), effect, seeds_needed: None }
+        Finding {
+            configuration,
+            quantity,
+            verdict,
+            values: Some(values),
+            effect,
+            seeds_needed: None,
+        }
     }
 
     pub fn values(&self, name: &str) -> [Vec<f64>; 2] {
-        self.sides
-            .map(|(results, rows)| results.values(name, rows).into_iter().filter(|value| !value.is_nan()).collect())
+        self.sides.map(|(results, rows)| {
+            results
+                .values(name, rows)
+                .into_iter()
+                .filter(|value| !value.is_nan())
+                .collect()
+        })
     }
 
     /// Each side's rows, in the order of their seeds.
     fn by_seed(&self) -> [Vec<(String, usize)>; 2] {
         self.sides.map(|(results, rows)| {
-            let seed =
-                |row: usize| results.runs.column("seed").map(|column| column.get(row).to_string()).unwrap_or_default();
+            let seed = |row: usize| {
+                results
+                    .runs
+                    .column("seed")
+                    .map(|column| column.get(row).to_string())
+                    .unwrap_or_default()
+            };
             let mut seeds: Vec<_> = rows.iter().map(|&row| (seed(row), row)).collect();
             seeds.sort();
             seeds
@@ -48,23 +65,35 @@ impl Pair<'_> {
     pub fn is_identical(&self, columns: &[(&str, &Column, &Column)]) -> bool {
         let [base, new] = self.by_seed();
         base.len() == new.len()
-            && base
-                .iter()
-                .zip(&new)
-                .all(|(a, b)| columns.iter().all(|(_, base, new)| is_same(base.get(a.1), new.get(b.1))))
+            && base.iter().zip(&new).all(|(a, b)| {
+                columns
+                    .iter()
+                    .all(|(_, base, new)| is_same(base.get(a.1), new.get(b.1)))
+            })
     }
 
     /// A failure is new if its seed passed before, or if the configuration never failed.
     pub fn failures(&self) -> Option<Finding> {
         let ([(base, _), (new, _)], [before, after]) = (self.sides, self.by_seed());
-        let failed = self.sides.map(|(results, rows)| rows.iter().filter(|&&row| !results.is_ok(row)).count() as f64);
+        let failed = self
+            .sides
+            .map(|(results, rows)| rows.iter().filter(|&&row| !results.is_ok(row)).count() as f64);
         let passed_before = |seed: &String| {
-            before.binary_search_by(|known| known.0.cmp(seed)).map_or(failed[0] == 0.0, |k| base.is_ok(before[k].1))
+            before
+                .binary_search_by(|known| known.0.cmp(seed))
+                .map_or(failed[0] == 0.0, |k| base.is_ok(before[k].1))
         };
-        let is_worse = after.iter().any(|(seed, row)| !new.is_ok(*row) && passed_before(seed))
+        let is_worse = after
+            .iter()
+            .any(|(seed, row)| !new.is_ok(*row) && passed_before(seed))
             || (failed[1] == after.len() as f64 && failed[0] < before.len() as f64);
-        let verdict = if is_worse { Verdict::Regression } else { Verdict::Improvement };
-        (is_worse || (failed[0] > 0.0 && failed[1] == 0.0)).then(|| self.finding("failed runs", verdict, failed, None))
+        let verdict = if is_worse {
+            Verdict::Regression
+        } else {
+            Verdict::Improvement
+        };
+        (is_worse || (failed[0] > 0.0 && failed[1] == 0.0))
+            .then(|| self.finding("failed runs", verdict, failed, None))
     }
 
     /// NaNs in any column, and judged quantities that have turned null or infinite.
@@ -75,31 +104,41 @@ impl Pair<'_> {
     ) -> Vec<Finding> {
         let count = |column: &Column, side: usize, is_bad: fn(Option<f64>) -> bool| {
             let (results, rows) = self.sides[side];
-            rows.iter().filter(|&&row| is_bad(column.number(row)) && results.is_ok(row)).count() as f64
+            rows.iter()
+                .filter(|&&row| is_bad(column.number(row)) && results.is_ok(row))
+                .count() as f64
         };
         let nans = columns.iter().map(|&(name, base, new)| {
             (
                 name,
                 "NaN",
-                [(base, 0), (new, 1)].map(|(column, side)| count(column, side, |value| value.is_some_and(f64::is_nan))),
+                [(base, 0), (new, 1)].map(|(column, side)| {
+                    count(column, side, |value| value.is_some_and(f64::is_nan))
+                }),
             )
         });
-        let gaps = judged.filter(|name| !self.values(name)[0].is_empty()).map(|name| {
-            let gaps = |side: usize| {
-                self.sides[side]
-                    .0
-                    .runs
-                    .column(name)
-                    .map_or(1.0, |column| count(column, side, |value| value.is_none_or(f64::is_infinite)))
-            };
-            (name, "null or infinite", [gaps(0), gaps(1)])
-        });
-        let is_new =
-            |(_, what, counts): &(&str, &str, [f64; 2])| counts[1] > 0.0 && (counts[0] == 0.0 || *what == "NaN");
+        let gaps = judged
+            .filter(|name| !self.values(name)[0].is_empty())
+            .map(|name| {
+                let gaps = |side: usize| {
+                    self.sides[side].0.runs.column(name).map_or(1.0, |column| {
+                        count(column, side, |value| value.is_none_or(f64::is_infinite))
+                    })
+                };
+                (name, "null or infinite", [gaps(0), gaps(1)])
+            });
+        let is_new = |(_, what, counts): &(&str, &str, [f64; 2])| {
+            counts[1] > 0.0 && (counts[0] == 0.0 || *what == "NaN")
+        };
         nans.chain(gaps)
             .filter(is_new)
             .map(|(name, what, counts)| {
-                self.finding(format!("runs with {name} {what}"), Verdict::Regression, counts, None)
+                self.finding(
+                    format!("runs with {name} {what}"),
+                    Verdict::Regression,
+                    counts,
+                    None,
+                )
             })
             .collect()
     }
@@ -114,34 +153,70 @@ impl Pair<'_> {
     /// The quantities to hold to the tolerances. τ and efd follow β, so where a rule has moved β, the errors decide.
     pub fn deterministic(&self, tolerances: Tolerances) -> impl Iterator<Item = &'static str> {
         let beta_stayed = || {
-            self.judge_exact("beta", Tolerances { absolute: 0.0, ..tolerances })
-                .is_some_and(|beta| beta.verdict == Verdict::Unchanged)
+            self.judge_exact(
+                "beta",
+                Tolerances {
+                    absolute: 0.0,
+                    ..tolerances
+                },
+            )
+            .is_some_and(|beta| beta.verdict == Verdict::Unchanged)
         };
-        let diagnostics: &[&str] = if self.ignores_seed() && beta_stayed() { &["tau", "efd"] } else { &[] };
-        self.sides[0].0.study.measures.exact.iter().chain(diagnostics).copied()
+        let diagnostics: &[&str] = if self.ignores_seed() && beta_stayed() {
+            &["tau", "efd"]
+        } else {
+            &[]
+        };
+        self.sides[0]
+            .0
+            .study
+            .measures
+            .exact
+            .iter()
+            .chain(diagnostics)
+            .copied()
     }
 
     /// A deterministic quantity is wrong if it moves either way.
     pub fn judge_exact(&self, name: &str, tolerances: Tolerances) -> Option<Finding> {
         let [base, new] = self.values(name);
         let base = median(base)?;
-        let new = new.into_iter().max_by(|a, b| (a - base).abs().total_cmp(&(b - base).abs()))?;
+        let new = new
+            .into_iter()
+            .max_by(|a, b| (a - base).abs().total_cmp(&(b - base).abs()))?;
         let has_moved = new != base
             && (!(new - base).is_finite()
                 || (new - base).abs() > tolerances.absolute + tolerances.relative * base.abs());
-        let effect =
-            Effect { scale: Scale::Difference, size: if new == base { 0.0 } else { new - base }, interval: None };
+        let effect = Effect {
+            scale: Scale::Difference,
+            size: if new == base { 0.0 } else { new - base },
+            interval: None,
+        };
         Some(self.finding(
             name,
-            if has_moved { Verdict::Regression } else { Verdict::Unchanged },
+            if has_moved {
+                Verdict::Regression
+            } else {
+                Verdict::Unchanged
+            },
             [base, new],
             Some(effect),
         ))
     }
 
-    pub fn judge_random(&self, name: &str, scale: Scale, tail: f64, tolerances: Tolerances) -> Option<Finding> {
-        let [base, new] =
-            self.values(name).map(|values| values.into_iter().filter(|value| value.is_finite()).collect::<Vec<_>>());
+    pub fn judge_random(
+        &self,
+        name: &str,
+        scale: Scale,
+        tail: f64,
+        tolerances: Tolerances,
+    ) -> Option<Finding> {
+        let [base, new] = self.values(name).map(|values| {
+            values
+                .into_iter()
+                .filter(|value| value.is_finite())
+                .collect::<Vec<_>>()
+        });
         let (mut effect, values) = Effect::estimate(&base, &new, scale, tail)?;
         if self.ignores_seed() {
             effect.interval = Some([effect.size; 2]);
@@ -152,27 +227,43 @@ impl Pair<'_> {
         let verdict = match (scale, effect.interval) {
             (_, None) => Verdict::TooFewSeeds,
             _ if is_rounding => Verdict::Unchanged,
-            (Scale::Ratio, Some([low, _])) if low > 1.0 && effect.size > 1.0 + tolerances.least_effect => {
+            (Scale::Ratio, Some([low, _]))
+                if low > 1.0 && effect.size > 1.0 + tolerances.least_effect =>
+            {
                 Verdict::Regression
             }
-            (Scale::Ratio, Some([_, high])) if high < 1.0 && effect.size < 1.0 / (1.0 + tolerances.least_effect) => {
+            (Scale::Ratio, Some([_, high]))
+                if high < 1.0 && effect.size < 1.0 / (1.0 + tolerances.least_effect) =>
+            {
                 Verdict::Improvement
             }
-            (Scale::Ratio, Some([_, high])) if high / effect.size > MUST_RESOLVE => Verdict::TooFewSeeds,
+            (Scale::Ratio, Some([_, high])) if high / effect.size > MUST_RESOLVE => {
+                Verdict::TooFewSeeds
+            }
             (Scale::Difference, Some([low, high])) if low > 1e-13 || high < -1e-13 => {
-                if values[1].abs() > values[0].abs() { Verdict::Regression } else { Verdict::Improvement }
+                if values[1].abs() > values[0].abs() {
+                    Verdict::Regression
+                } else {
+                    Verdict::Improvement
+                }
             }
             _ => Verdict::Unchanged,
         };
-        let seeds_needed = (verdict == Verdict::TooFewSeeds).then(|| seeds_needed(effect, base.len().min(new.len())));
-        Some(Finding { seeds_needed, ..self.finding(name, verdict, values, Some(effect)) })
+        let seeds_needed = (verdict == Verdict::TooFewSeeds)
+            .then(|| seeds_needed(effect, base.len().min(new.len())));
+        Some(Finding {
+            seeds_needed,
+            ..self.finding(name, verdict, values, Some(effect))
+        })
     }
 }
 
 /// pandas saves a column of whole numbers as floats if it has a null.
 fn is_same(a: Cell, b: Cell) -> bool {
     match (a, b) {
-        (Cell::Int(whole), Cell::Real(real)) | (Cell::Real(real), Cell::Int(whole)) => whole as f64 == real,
+        (Cell::Int(whole), Cell::Real(real)) | (Cell::Real(real), Cell::Int(whole)) => {
+            whole as f64 == real
+        }
         (a, b) => a == b,
     }
 }

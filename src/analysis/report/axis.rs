@@ -12,11 +12,18 @@ pub struct Axis {
 
 impl Axis {
     pub fn linear(label: &str) -> Self {
-        Self { label: label.into(), is_log: false, categories: Vec::new() }
+        Self {
+            label: label.into(),
+            is_log: false,
+            categories: Vec::new(),
+        }
     }
 
     pub fn log(label: &str) -> Self {
-        Self { is_log: true, ..Self::linear(label) }
+        Self {
+            is_log: true,
+            ..Self::linear(label)
+        }
     }
 
     /// Where a value lies, if it can be shown.
@@ -43,12 +50,21 @@ impl Axis {
 
     pub fn ticks(&self, [low, high]: [f64; 2]) -> Vec<(f64, String)> {
         let within = |ticks: Vec<(f64, String)>| {
-            ticks.into_iter().filter(|tick| (low..=high).contains(&tick.0)).collect::<Vec<_>>()
+            ticks
+                .into_iter()
+                .filter(|tick| (low..=high).contains(&tick.0))
+                .collect::<Vec<_>>()
         };
         if !self.categories.is_empty() {
-            self.categories.iter().enumerate().map(|(k, name)| (k as f64, name.clone())).collect()
+            self.categories
+                .iter()
+                .enumerate()
+                .map(|(k, name)| (k as f64, name.clone()))
+                .collect()
         } else if !self.is_log {
-            round_numbers(low, high).map(|value| (value, number(value))).collect()
+            round_numbers(low, high)
+                .map(|value| (value, number(value)))
+                .collect()
         } else if high - low > 2.5 {
             let step = ((high - low) / 7.0).ceil() as i32;
             within(
@@ -58,11 +74,13 @@ impl Axis {
                     .collect(),
             )
         } else if high - low > 0.8 {
-            let values =
-                (low as i32 - 1..=high as i32).flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powi(power)));
+            let values = (low as i32 - 1..=high as i32)
+                .flat_map(|power| [1.0, 2.0, 5.0].map(|digit| digit * 10f64.powi(power)));
             within(values.map(|value| (value.log10(), number(value))).collect())
         } else {
-            round_numbers(10f64.powf(low), 10f64.powf(high)).map(|value| (value.log10(), number(value))).collect()
+            round_numbers(10f64.powf(low), 10f64.powf(high))
+                .map(|value| (value.log10(), number(value)))
+                .collect()
         }
     }
 }
@@ -75,7 +93,9 @@ fn round_numbers(low: f64, high: f64) -> impl Iterator<Item = f64> {
         .into_iter()
         .find(|step| (high - low) / step <= 7.0)
         .unwrap_or(10.0 * power);
-    (0..8).map(move |k| ((low / step).ceil() + f64::from(k)) * step + 0.0).filter(move |&value| value <= high)
+    (0..8)
+        .map(move |k| ((low / step).ceil() + f64::from(k)) * step + 0.0)
+        .filter(move |&value| value <= high)
 }
 
 fn number(value: f64) -> String {
@@ -83,6 +103,12 @@ fn number(value: f64) -> String {
 }
 
 fn power_of_ten(power: i32) -> String {
-    let raised = |c: char| c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻');
-    "10".chars().chain(power.to_string().chars().map(raised)).collect()
+    let raised = |c: char| {
+        c.to_digit(10)
+            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
+            .unwrap_or('⁻')
+    };
+    "10".chars()
+        .chain(power.to_string().chars().map(raised))
+        .collect()
 }

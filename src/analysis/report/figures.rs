@@ -50,43 +50,72 @@ pub struct Figures<'a> {
 /// At most `most` items, spread evenly.
 pub fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
     let count = items.len();
-    let is_chosen = |k: usize| count <= most || (0..most).any(|pick| pick * (count - 1) / (most - 1) == k);
-    items.into_iter().enumerate().filter(|(k, _)| is_chosen(*k)).map(|(_, item)| item).collect()
+    let is_chosen =
+        |k: usize| count <= most || (0..most).any(|pick| pick * (count - 1) / (most - 1) == k);
+    items
+        .into_iter()
+        .enumerate()
+        .filter(|(k, _)| is_chosen(*k))
+        .map(|(_, item)| item)
+        .collect()
 }
 
 /// The points of two columns.
 pub fn points(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
-    (0..table.len()).filter_map(|row| table.number(x, row).zip(table.number(y, row))).collect()
+    (0..table.len())
+        .filter_map(|row| table.number(x, row).zip(table.number(y, row)))
+        .collect()
 }
 
 /// A curve with a band or error bars of 1.96 standard errors.
 pub fn with_error(label: &str, style: Style, table: &Table, [x, y, error]: [&str; 3]) -> Series {
     let mut rows: Vec<_> = (0..table.len())
         .filter_map(|row| {
-            Some(((table.number(x, row)?, table.number(y, row)?), 1.96 * table.number(error, row).unwrap_or(0.0)))
+            Some((
+                (table.number(x, row)?, table.number(y, row)?),
+                1.96 * table.number(error, row).unwrap_or(0.0),
+            ))
         })
         .collect();
     rows.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
     let (points, reach) = rows.into_iter().unzip();
-    Series { label: label.into(), style, points, reach }
+    Series {
+        label: label.into(),
+        style,
+        points,
+        reach,
+    }
 }
 
 impl<'a> Figures<'a> {
     pub fn new(results: &'a Results) -> Self {
         let budget = |row: &usize| results.runs.number(SAMPLES, *row).unwrap_or(0.0) as u64;
         let example = |family: &Vec<&Vec<usize>>| {
-            family.iter().filter_map(|rows| rows.iter().copied().find(|&row| results.is_ok(row))).max_by_key(budget)
+            family
+                .iter()
+                .filter_map(|rows| rows.iter().copied().find(|&row| results.is_ok(row)))
+                .max_by_key(budget)
         };
         Self {
             results,
             sections: Vec::new(),
-            examples: spread(summary::families(results).iter().filter_map(example).collect(), MAX_PLOTS),
+            examples: spread(
+                summary::families(results)
+                    .iter()
+                    .filter_map(example)
+                    .collect(),
+                MAX_PLOTS,
+            ),
         }
     }
 
     pub fn add_drawings(&mut self, title: &str, note: &str, drawings: Vec<String>) {
         if !drawings.is_empty() {
-            self.sections.push(Section { title: title.into(), note: note.into(), drawings });
+            self.sections.push(Section {
+                title: title.into(),
+                note: note.into(),
+                drawings,
+            });
         }
     }
 
@@ -96,7 +125,14 @@ impl<'a> Figures<'a> {
         } else {
             note.into()
         };
-        self.add_drawings(title, &note, spread(plots, MAX_PLOTS).iter().filter_map(svg::plot).collect());
+        self.add_drawings(
+            title,
+            &note,
+            spread(plots, MAX_PLOTS)
+                .iter()
+                .filter_map(svg::plot)
+                .collect(),
+        );
     }
 
     pub fn label(&self, row: usize) -> String {
@@ -105,18 +141,28 @@ impl<'a> Figures<'a> {
 
     /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the table.
     pub fn example_tables(&self, name: &str) -> Result<Vec<(usize, Table)>> {
-        let Some(path) = self.results.path_of(name) else { return Ok(Vec::new()) };
-        let places: HashMap<_, _> =
-            self.examples.iter().enumerate().map(|(k, &row)| (self.results.runs.text("run_id", row), k)).collect();
+        let Some(path) = self.results.path_of(name) else {
+            return Ok(Vec::new());
+        };
+        let places: HashMap<_, _> = self
+            .examples
+            .iter()
+            .enumerate()
+            .map(|(k, &row)| (self.results.runs.text("run_id", row), k))
+            .collect();
         let mut tables: Vec<Option<Table>> = vec![None; self.examples.len()];
         parquet::scan(
             &path,
             |_| true,
             |piece| {
-                let Some(ids) = piece.column("run_id") else { return };
+                let Some(ids) = piece.column("run_id") else {
+                    return;
+                };
                 let rows: Vec<usize> = (0..piece.len()).collect();
                 for same in rows.chunk_by(|&a, &b| ids.same(a, b)) {
-                    let Some(&place) = places.get(&ids.text(same[0])) else { continue };
+                    let Some(&place) = places.get(&ids.text(same[0])) else {
+                        continue;
+                    };
                     let part = piece.take(same);
                     match &mut tables[place] {
                         Some(table) => table.append(part),
@@ -125,13 +171,24 @@ impl<'a> Figures<'a> {
                 }
             },
         )?;
-        Ok(self.examples.iter().zip(tables).filter_map(|(&row, table)| Some((row, table?))).collect())
+        Ok(self
+            .examples
+            .iter()
+            .zip(tables)
+            .filter_map(|(&row, table)| Some((row, table?)))
+            .collect())
     }
 
     /// The varying parameters, less `along`, split into those that get colours and those that get plots.
     fn split_parameters(&self, along: &str, curves: usize) -> (Vec<String>, Vec<String>) {
-        let others = self.results.varying.iter().filter(|name| *name != along).cloned();
-        let (methods, mut rest): (Vec<String>, Vec<String>) = others.partition(|name| METHODS.contains(&name.as_str()));
+        let others = self
+            .results
+            .varying
+            .iter()
+            .filter(|name| *name != along)
+            .cloned();
+        let (methods, mut rest): (Vec<String>, Vec<String>) =
+            others.partition(|name| METHODS.contains(&name.as_str()));
         match methods.is_empty() {
             true if curves <= MAX_SERIES => (rest, methods),
             true => (rest.pop().into_iter().collect(), rest),
@@ -140,14 +197,25 @@ impl<'a> Figures<'a> {
     }
 
     /// Deals curves, each with a row of `runs` that describes it, into plots.
-    pub fn facets(&self, along: &str, curves: Vec<(usize, Vec<(f64, f64)>)>, x: &Axis, y: &Axis) -> Vec<Plot> {
+    pub fn facets(
+        &self,
+        along: &str,
+        curves: Vec<(usize, Vec<(f64, f64)>)>,
+        x: &Axis,
+        y: &Axis,
+    ) -> Vec<Plot> {
         let (colours, plots) = self.split_parameters(along, curves.len());
         let series = |(row, points): &(usize, Vec<(f64, f64)>)| {
-            Series::new(self.results.label(*row, &colours, 40), Style::Marked, points.clone())
+            Series::new(
+                self.results.label(*row, &colours, 40),
+                Style::Marked,
+                points.clone(),
+            )
         };
-        let facets = group_by(curves.into_iter().filter(|curve| !curve.1.is_empty()), |curve| {
-            self.results.label(curve.0, &plots, usize::MAX)
-        });
+        let facets = group_by(
+            curves.into_iter().filter(|curve| !curve.1.is_empty()),
+            |curve| self.results.label(curve.0, &plots, usize::MAX),
+        );
         let plot = |curves: &[(usize, _)]| {
             Plot::new(
                 self.results.label(curves[0].0, &plots, 40),
@@ -156,14 +224,20 @@ impl<'a> Figures<'a> {
                 curves.iter().map(series).collect(),
             )
         };
-        facets.iter().flat_map(|curves| curves.chunks(MAX_SERIES).map(plot)).collect()
+        facets
+            .iter()
+            .flat_map(|curves| curves.chunks(MAX_SERIES).map(plot))
+            .collect()
     }
 
     /// A quantity's median against the number of samples.
     pub fn convergence(&mut self, title: &str, name: &str, label: &str) -> Result<()> {
-        let curves =
-            summary::convergence(self.results, name)?.into_iter().map(|(family, points)| (family[0][0], points));
-        let curves = curves.filter(|curve| curve.1.iter().any(|point| point.1 > 0.0)).collect();
+        let curves = summary::convergence(self.results, name)?
+            .into_iter()
+            .map(|(family, points)| (family[0][0], points));
+        let curves = curves
+            .filter(|curve| curve.1.iter().any(|point| point.1 > 0.0))
+            .collect();
         let plots = self.facets(SAMPLES, curves, &Axis::log("samples"), &Axis::log(label));
         self.add(title, "Medians over seeds.", plots);
         Ok(())
@@ -172,45 +246,88 @@ impl<'a> Figures<'a> {
     /// One marker for each configuration, coloured by method.
     pub fn error_against_time(&mut self, name: &str, label: &str) {
         let results = self.results;
-        let methods: Vec<String> =
-            results.varying.iter().filter(|name| METHODS[..5].contains(&name.as_str())).cloned().collect();
+        let methods: Vec<String> = results
+            .varying
+            .iter()
+            .filter(|name| METHODS[..5].contains(&name.as_str()))
+            .cloned()
+            .collect();
         let series = |same: &Vec<&Vec<usize>>| {
-            let points = same.iter().filter_map(|rows| results.median("seconds", rows).zip(results.median(name, rows)));
-            Series::new(results.label(same[0][0], &methods, 40), Style::Markers, points)
+            let points = same.iter().filter_map(|rows| {
+                results
+                    .median("seconds", rows)
+                    .zip(results.median(name, rows))
+            });
+            Series::new(
+                results.label(same[0][0], &methods, 40),
+                Style::Markers,
+                points,
+            )
         };
         let all: Vec<Series> =
-            group_by(&results.groups, |rows| results.label(rows[0], &methods, 40)).iter().map(series).collect();
+            group_by(&results.groups, |rows| results.label(rows[0], &methods, 40))
+                .iter()
+                .map(series)
+                .collect();
         let plots = all
             .chunks(MAX_SERIES)
             .map(|series| Plot::new("", Axis::log("seconds"), Axis::log(label), series.into()))
             .collect();
-        self.add("Error against time", "One marker for each configuration: medians over seeds.", plots);
+        self.add(
+            "Error against time",
+            "One marker for each configuration: medians over seeds.",
+            plots,
+        );
     }
 
     pub fn spectrum(&mut self) -> Result<()> {
         let plot = |(row, table): &(usize, Table)| {
             let eigenvalues = points(table, "index", "eigenvalue");
             // Reaching past λ = 1 on both sides keeps efd's line visible on a flat spectrum.
-            let [low, high] =
-                extent(eigenvalues.iter().map(|point| point.1).filter(|&value| value > 0.0).chain([0.5, 2.0]));
+            let [low, high] = extent(
+                eigenvalues
+                    .iter()
+                    .map(|point| point.1)
+                    .filter(|&value| value > 0.0)
+                    .chain([0.5, 2.0]),
+            );
             let efd = self.results.runs.number("efd", *row).unwrap_or(0.0);
             let series = vec![
                 Series::new(
                     "eigenvalue",
                     Style::Markers,
-                    eigenvalues.iter().map(|&(index, value)| (index + 1.0, value)),
+                    eigenvalues
+                        .iter()
+                        .map(|&(index, value)| (index + 1.0, value)),
                 ),
-                Series::new(format!("efd = {efd:.2}"), Style::Dashed, [(efd, low), (efd, high)]),
-                Series::new("λ = 1", Style::Dashed, [(0.0, 1.0), (eigenvalues.len() as f64, 1.0)]),
+                Series::new(
+                    format!("efd = {efd:.2}"),
+                    Style::Dashed,
+                    [(efd, low), (efd, high)],
+                ),
+                Series::new(
+                    "λ = 1",
+                    Style::Dashed,
+                    [(0.0, 1.0), (eigenvalues.len() as f64, 1.0)],
+                ),
             ];
-            Plot::new(self.label(*row), Axis::linear("rank"), Axis::log("eigenvalue λ"), series)
+            Plot::new(
+                self.label(*row),
+                Axis::linear("rank"),
+                Axis::log("eigenvalue λ"),
+                series,
+            )
         };
         let mut spectra = self.example_tables("spectrum")?;
         if spectra.iter().any(|(_, table)| table.len() > 2) {
             spectra.retain(|(_, table)| table.len() > 2);
         }
         let plots = spread(spectra, 4).iter().map(plot).collect();
-        self.add("Spectrum", "The data inform the directions with λ above 1; efd counts them.", plots);
+        self.add(
+            "Spectrum",
+            "The data inform the directions with λ above 1; efd counts them.",
+            plots,
+        );
         Ok(())
     }
 }

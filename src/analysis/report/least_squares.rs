@@ -15,9 +15,15 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     solutions(figures)?;
     let fit = |(row, table): &(usize, Table)| {
         let (x, y, series) = match points(table, "position", "data") {
-            data if data.is_empty() => {
-                ("fit", "data", vec![Series::new("", Style::Markers, points(table, "fitted", "data"))])
-            }
+            data if data.is_empty() => (
+                "fit",
+                "data",
+                vec![Series::new(
+                    "",
+                    Style::Markers,
+                    points(table, "fitted", "data"),
+                )],
+            ),
             data => (
                 "s",
                 "b(s)",
@@ -27,17 +33,24 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
                 ],
             ),
         };
-        let spans_decades =
-            matches!(&series[0].points[..], [first, .., last] if x == "s" && first.0 > 0.0 && last.0 > 1e4 * first.0);
+        let spans_decades = matches!(&series[0].points[..], [first, .., last] if x == "s" && first.0 > 0.0 && last.0 > 1e4 * first.0);
         Plot::new(
             figures.label(*row),
-            if spans_decades { Axis::log(x) } else { Axis::linear(x) },
+            if spans_decades {
+                Axis::log(x)
+            } else {
+                Axis::linear(x)
+            },
             Axis::linear(y),
             series,
         )
     };
     let fits = figures.example_tables("fit")?.iter().map(fit).collect();
-    figures.add("Data and fit", "The measured data, and what the solution predicts for them.", fits);
+    figures.add(
+        "Data and fit",
+        "The measured data, and what the solution predicts for them.",
+        fits,
+    );
     figures.convergence("Simulation error against samples", "e3", "e3")?;
     figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
     three_errors(figures);
@@ -47,10 +60,13 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
 }
 
 fn solutions(figures: &mut Figures) -> Result<()> {
-    let (lines, boxes): (Vec<_>, Vec<_>) =
-        figures.example_tables("solution")?.into_iter().partition(|(_, table)| table.number("position", 0).is_some());
+    let (lines, boxes): (Vec<_>, Vec<_>) = figures
+        .example_tables("solution")?
+        .into_iter()
+        .partition(|(_, table)| table.number("position", 0).is_some());
     // The projection is stored as coefficients, which for cosines are not values of x.
-    let has_projection = |row: usize| figures.results.runs.text("basis_kind", row) != Some("cosine");
+    let has_projection =
+        |row: usize| figures.results.runs.text("basis_kind", row) != Some("cosine");
     let mut drawings = Vec::new();
     for (row, table) in lines {
         let mut series = vec![
@@ -63,12 +79,25 @@ fn solutions(figures: &mut Figures) -> Result<()> {
             Series::new("truth", Style::Line, points(&table, "position", "truth")),
         ];
         if has_projection(row) {
-            series.push(Series::new("projection", Style::Dashed, points(&table, "position", "projection")));
+            series.push(Series::new(
+                "projection",
+                Style::Dashed,
+                points(&table, "position", "projection"),
+            ));
         }
-        drawings.extend(svg::plot(&Plot::new(figures.label(row), Axis::linear("t"), Axis::linear("x(t)"), series)));
+        drawings.extend(svg::plot(&Plot::new(
+            figures.label(row),
+            Axis::linear("t"),
+            Axis::linear("x(t)"),
+            series,
+        )));
     }
     for (row, table) in spread(boxes, MAX_MAPPED) {
-        drawings.extend(maps(&table, &figures.label(row), has_projection(row)).iter().filter_map(svg::heat_map));
+        drawings.extend(
+            maps(&table, &figures.label(row), has_projection(row))
+                .iter()
+                .filter_map(svg::heat_map),
+        );
     }
     let note = "The first seed of some configurations, at their largest budget. Standard errors show noise, not the bias of the regularisation.";
     figures.add_drawings("Solution", note, drawings);
@@ -78,58 +107,119 @@ fn solutions(figures: &mut Figures) -> Result<()> {
 /// The estimate, the truth and its projection on one scale, and the standard error, if any, on its own.
 /// In three dimensions, on the middle slice.
 fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
-    let depths: Vec<f64> = (0..table.len()).filter_map(|row| table.number("position_3", row)).collect();
-    let slice = depths.get(((depths.len() as f64).cbrt().round() / 2.0) as usize).copied();
+    let depths: Vec<f64> = (0..table.len())
+        .filter_map(|row| table.number("position_3", row))
+        .collect();
+    let slice = depths
+        .get(((depths.len() as f64).cbrt().round() / 2.0) as usize)
+        .copied();
     let cells = |name: &str| -> Vec<[f64; 3]> {
         let rows = (0..table.len()).filter(|&row| table.number("position_3", row) == slice);
         rows.filter_map(|row| {
-            Some([table.number("position_1", row)?, table.number("position_2", row)?, table.number(name, row)?])
+            Some([
+                table.number("position_1", row)?,
+                table.number("position_2", row)?,
+                table.number(name, row)?,
+            ])
         })
         .collect()
     };
     let title = |name: &str| {
-        [name, &slice.map_or(String::new(), |depth| format!("t3={depth:.3}")), label]
-            .into_iter()
-            .filter(|part| !part.is_empty())
-            .collect::<Vec<_>>()
-            .join(", ")
+        [
+            name,
+            &slice.map_or(String::new(), |depth| format!("t3={depth:.3}")),
+            label,
+        ]
+        .into_iter()
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join(", ")
     };
     let on_one_scale = |layers: Vec<(&str, Vec<[f64; 3]>)>| -> Vec<HeatMap> {
-        let range = extent(layers.iter().flat_map(|(_, cells)| cells).map(|cell| cell[2]));
-        layers.into_iter().map(|(name, cells)| HeatMap { title: title(name), cells, range }).collect()
+        let range = extent(
+            layers
+                .iter()
+                .flat_map(|(_, cells)| cells)
+                .map(|cell| cell[2]),
+        );
+        layers
+            .into_iter()
+            .map(|(name, cells)| HeatMap {
+                title: title(name),
+                cells,
+                range,
+            })
+            .collect()
     };
     let mut values = vec![("estimate", cells("value")), ("truth", cells("truth"))];
     values.extend(has_projection.then(|| ("projection", cells("projection"))));
     let mut errors = vec![("standard error", cells("value_std_error"))];
     errors.retain(|(_, cells)| cells.iter().any(|cell| cell[2] > 0.0));
-    [values, errors].into_iter().flat_map(on_one_scale).collect()
+    [values, errors]
+        .into_iter()
+        .flat_map(on_one_scale)
+        .collect()
 }
 
 fn three_errors(figures: &mut Figures) {
     let results = figures.results;
     let mut groups = spread(results.groups.iter().collect(), MAX_CATEGORIES);
     groups.reverse();
-    let series = [("e1", "e1, projection"), ("e2", "e2, subspace"), ("e3", "e3, simulation")].map(|(name, label)| {
+    let series = [
+        ("e1", "e1, projection"),
+        ("e2", "e2, subspace"),
+        ("e3", "e3, simulation"),
+    ]
+    .map(|(name, label)| {
         // Below this an error is rounding, and would squeeze the rest into a corner.
-        let shown = |(k, rows): (usize, &&Vec<usize>)| Some((results.median(name, rows)?.max(1e-8), k as f64));
-        Series::new(label, Style::Markers, groups.iter().enumerate().filter_map(shown))
+        let shown = |(k, rows): (usize, &&Vec<usize>)| {
+            Some((results.median(name, rows)?.max(1e-8), k as f64))
+        };
+        Series::new(
+            label,
+            Style::Markers,
+            groups.iter().enumerate().filter_map(shown),
+        )
     });
     let value = |name: &String, row: usize| {
-        Some(results.label(row, std::slice::from_ref(name), 40).split_once('=')?.1.to_owned())
+        Some(
+            results
+                .label(row, std::slice::from_ref(name), 40)
+                .split_once('=')?
+                .1
+                .to_owned(),
+        )
     };
     let values = |rows: &&Vec<usize>| {
-        results.varying.iter().filter_map(|name| value(name, rows[0])).collect::<Vec<_>>().join(", ")
+        results
+            .varying
+            .iter()
+            .filter_map(|name| value(name, rows[0]))
+            .collect::<Vec<_>>()
+            .join(", ")
     };
-    let names = results.varying.iter().map(|name| results.short_name(name)).collect::<Vec<_>>().join(", ");
+    let names = results
+        .varying
+        .iter()
+        .map(|name| results.short_name(name))
+        .collect::<Vec<_>>()
+        .join(", ");
     let plot = Plot::new(
         names,
         Axis::log("relative error"),
-        Axis { categories: groups.iter().map(values).collect(), ..Axis::linear("configuration") },
+        Axis {
+            categories: groups.iter().map(values).collect(),
+            ..Axis::linear("configuration")
+        },
         series.into(),
     );
     figures.add(
         "The three errors",
-        &format!("Medians over seeds, for {} of {} configurations.", groups.len(), results.groups.len()),
+        &format!(
+            "Medians over seeds, for {} of {} configurations.",
+            groups.len(),
+            results.groups.len()
+        ),
         vec![plot],
     );
 }
@@ -138,8 +228,15 @@ fn scans(figures: &mut Figures) -> Result<()> {
     let plot = |(row, table): &(usize, Table)| {
         let over_least = |name: &str| {
             let curve = points(table, "beta", name);
-            let least = curve.iter().map(|point| point.1).filter(|&value| value > 0.0).fold(f64::INFINITY, f64::min);
-            curve.into_iter().map(move |(beta, value)| (beta, value / least)).filter(|point| point.1 < 1e3)
+            let least = curve
+                .iter()
+                .map(|point| point.1)
+                .filter(|&value| value > 0.0)
+                .fold(f64::INFINITY, f64::min);
+            curve
+                .into_iter()
+                .map(move |(beta, value)| (beta, value / least))
+                .filter(|point| point.1 < 1e3)
         };
         let beta = figures.results.runs.number("beta", *row).unwrap_or(0.0);
         let series = vec![
@@ -147,9 +244,21 @@ fn scans(figures: &mut Figures) -> Result<()> {
             Series::new("chosen β", Style::Dashed, [(beta, 1.0), (beta, 1e3)]),
             Series::new("e3", Style::Line, over_least("e3")),
         ];
-        Plot::new(figures.label(*row), Axis::log("β"), Axis::log("value over its minimum"), series)
+        Plot::new(
+            figures.label(*row),
+            Axis::log("β"),
+            Axis::log("value over its minimum"),
+            series,
+        )
     };
-    let plots = spread(figures.example_tables("beta_scan")?, 4).iter().map(plot).collect();
-    figures.add("Beta scan", "No rule sees e3; it shows how good the choice was.", plots);
+    let plots = spread(figures.example_tables("beta_scan")?, 4)
+        .iter()
+        .map(plot)
+        .collect();
+    figures.add(
+        "Beta scan",
+        "No rule sees e3; it shows how good the choice was.",
+        plots,
+    );
     Ok(())
 }

@@ -32,16 +32,19 @@ pub fn write(results: &Results, svg_folder: Option<&Path>) -> Result<PathBuf> {
     if let Some(folder) = svg_folder {
         std::fs::create_dir_all(folder).cannot("create", folder)?;
         for section in &figures.sections {
-            files.extend(
-                section
-                    .drawings
-                    .iter()
-                    .enumerate()
-                    .map(|(k, svg)| (folder.join(format!("{}-{}.svg", section.slug(), k + 1)), svg.clone())),
-            );
+            files.extend(section.drawings.iter().enumerate().map(|(k, svg)| {
+                (
+                    folder.join(format!("{}-{}.svg", section.slug(), k + 1)),
+                    svg.clone(),
+                )
+            }));
         }
     }
-    files.iter().try_for_each(|(path, _)| require_sealed(path))?;
-    files.iter().try_for_each(|(path, text)| write_atomically(path, seal(text, COMMENT).as_bytes()))?;
+    files
+        .iter()
+        .try_for_each(|(path, _)| require_sealed(path))?;
+    files
+        .iter()
+        .try_for_each(|(path, text)| write_atomically(path, seal(text, COMMENT).as_bytes()))?;
     Ok(path)
 }

@@ -14,8 +14,12 @@ const MAX_MANIFEST: usize = 100_000;
 
 pub fn page(results: &Results, sections: &[Section]) -> String {
     let provenance = read_provenance(&results.folder);
-    let title = provenance["name"].as_str().map_or_else(|| results.folder.display().to_string(), String::from);
-    let failed = (0..results.runs.len()).filter(|&row| !results.is_ok(row)).count();
+    let title = provenance["name"]
+        .as_str()
+        .map_or_else(|| results.folder.display().to_string(), String::from);
+    let failed = (0..results.runs.len())
+        .filter(|&row| !results.is_ok(row))
+        .count();
     let manifest = std::fs::read_to_string(results.folder.join(MANIFEST)).ok();
     let page = html! {
         (DOCTYPE)

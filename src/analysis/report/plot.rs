@@ -24,8 +24,17 @@ pub struct Series {
 }
 
 impl Series {
-    pub fn new(label: impl Into<String>, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
-        Self { label: label.into(), style, points: points.into_iter().collect(), reach: Vec::new() }
+    pub fn new(
+        label: impl Into<String>,
+        style: Style,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        Self {
+            label: label.into(),
+            style,
+            points: points.into_iter().collect(),
+            reach: Vec::new(),
+        }
     }
 }
 
@@ -38,7 +47,12 @@ pub struct Plot {
 
 impl Plot {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis, series: Vec<Series>) -> Self {
-        Self { title: title.into(), x, y, series }
+        Self {
+            title: title.into(),
+            x,
+            y,
+            series,
+        }
     }
 }
 

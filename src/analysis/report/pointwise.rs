@@ -7,50 +7,116 @@ use crate::error::Result;
 use crate::table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
-    let (solutions, histograms) = (figures.example_tables("solution")?, figures.example_tables("histogram")?);
-    let (variable, function) = if figures.results.study.name == "second-kind" { ("s", "f(s)") } else { ("t", "x(t)") };
-    let along =
-        |table: &Table| if table.number("position", 0).is_some() { ("position", variable) } else { ("index", "point") };
+    let (solutions, histograms) = (
+        figures.example_tables("solution")?,
+        figures.example_tables("histogram")?,
+    );
+    let (variable, function) = if figures.results.study.name == "second-kind" {
+        ("s", "f(s)")
+    } else {
+        ("t", "x(t)")
+    };
+    let along = |table: &Table| {
+        if table.number("position", 0).is_some() {
+            ("position", variable)
+        } else {
+            ("index", "point")
+        }
+    };
     let solution = |(row, table): &(usize, Table)| {
         let (x, label) = along(table);
-        let curve = |name: &str, style| Series { reach: Vec::new(), ..with_error(name, style, table, [x, name, ""]) };
+        let curve = |name: &str, style| Series {
+            reach: Vec::new(),
+            ..with_error(name, style, table, [x, name, ""])
+        };
         let mut series = vec![
-            with_error("estimate ± 1.96 standard errors", Style::Markers, table, [x, "estimate", "std_error"]),
+            with_error(
+                "estimate ± 1.96 standard errors",
+                Style::Markers,
+                table,
+                [x, "estimate", "std_error"],
+            ),
             curve("reference", Style::Line),
             curve("truth", Style::Dashed),
         ];
-        if let Some((_, bins)) = histograms.iter().find(|(other, _)| other == row && x == "position") {
-            let steps = points(bins, "lower", "estimate").into_iter().zip(points(bins, "upper", "estimate"));
-            series.push(Series::new("histogram", Style::Line, steps.flat_map(|(left, right)| [left, right])));
+        if let Some((_, bins)) = histograms
+            .iter()
+            .find(|(other, _)| other == row && x == "position")
+        {
+            let steps = points(bins, "lower", "estimate")
+                .into_iter()
+                .zip(points(bins, "upper", "estimate"));
+            series.push(Series::new(
+                "histogram",
+                Style::Line,
+                steps.flat_map(|(left, right)| [left, right]),
+            ));
         }
-        Plot::new(figures.label(*row), Axis::linear(label), Axis::linear(function), series)
+        Plot::new(
+            figures.label(*row),
+            Axis::linear(label),
+            Axis::linear(function),
+            series,
+        )
     };
     let plots = solutions.iter().map(solution).collect();
-    figures.add("Solution", "The first seed of some configurations, at their largest budget.", plots);
+    figures.add(
+        "Solution",
+        "The first seed of some configurations, at their largest budget.",
+        plots,
+    );
 
     let errors = |(row, table): &(usize, Table)| {
         let (x, label) = along(table);
         let mut series = with_error("", Style::Markers, table, [x, "estimate", "std_error"]);
         let references = with_error("", Style::Line, table, [x, "reference", ""]).points;
-        series.points =
-            series.points.iter().zip(references).map(|(ours, theirs)| (ours.0, ours.1 - theirs.1)).collect();
-        let zero = Series::new("", Style::Dashed, series.points.iter().map(|point| (point.0, 0.0)));
-        Plot::new(figures.label(*row), Axis::linear(label), Axis::linear("estimate − reference"), vec![series, zero])
+        series.points = series
+            .points
+            .iter()
+            .zip(references)
+            .map(|(ours, theirs)| (ours.0, ours.1 - theirs.1))
+            .collect();
+        let zero = Series::new(
+            "",
+            Style::Dashed,
+            series.points.iter().map(|point| (point.0, 0.0)),
+        );
+        Plot::new(
+            figures.label(*row),
+            Axis::linear(label),
+            Axis::linear("estimate − reference"),
+            vec![series, zero],
+        )
     };
-    let plots = spread(solutions.iter().collect(), 4).into_iter().map(errors).collect();
+    let plots = spread(solutions.iter().collect(), 4)
+        .into_iter()
+        .map(errors)
+        .collect();
     let note = "Each bar crosses zero for about 19 seeds in 20. Points that share their samples err together.";
     figures.add("Error by point", note, plots);
     figures.convergence("Error against samples", "error", "relative error")?;
-    figures.convergence("Variance against samples", "variance", "mean variance of the estimates")?;
+    figures.convergence(
+        "Variance against samples",
+        "variance",
+        "mean variance of the estimates",
+    )?;
     figures.error_against_time("error", "relative error");
 
     let lengths = |(row, table): &(usize, Table)| {
-        let start = |k: usize| [table.number("lower", k), table.number("upper", k)].map(|edge| edge.unwrap_or(0.0));
+        let start = |k: usize| {
+            [table.number("lower", k), table.number("upper", k)].map(|edge| edge.unwrap_or(0.0))
+        };
         let series = |rows: Vec<usize>| {
             let [low, high] = start(rows[0]);
-            let shares = rows.iter().filter_map(|&k| table.number("length", k).zip(table.number("share", k)));
+            let shares = rows
+                .iter()
+                .filter_map(|&k| table.number("length", k).zip(table.number("share", k)));
             Series::new(
-                if low == high { format!("from {low:.2}") } else { format!("from {low:.2} to {high:.2}") },
+                if low == high {
+                    format!("from {low:.2}")
+                } else {
+                    format!("from {low:.2} to {high:.2}")
+                },
                 Style::Marked,
                 shares.filter(|point| point.1 > 0.002),
             )
@@ -63,7 +129,15 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             ranges.into_iter().map(series).collect(),
         )
     };
-    let plots = figures.example_tables("lengths")?.iter().map(lengths).collect();
-    figures.add("Path lengths", "For paths that start at either end of the range.", plots);
+    let plots = figures
+        .example_tables("lengths")?
+        .iter()
+        .map(lengths)
+        .collect();
+    figures.add(
+        "Path lengths",
+        "For paths that start at either end of the range.",
+        plots,
+    );
     figures.spectrum()
 }

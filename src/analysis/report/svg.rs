@@ -27,8 +27,13 @@ const COLOURS: [(u8, u8, u8); 8] = [
     (130, 130, 130),
 ];
 /// Points of the viridis scale, whose lightness rises evenly.
-const SCALE: [[f64; 3]; 5] =
-    [[68.0, 1.0, 84.0], [59.0, 82.0, 139.0], [33.0, 145.0, 140.0], [94.0, 201.0, 98.0], [253.0, 231.0, 37.0]];
+const SCALE: [[f64; 3]; 5] = [
+    [68.0, 1.0, 84.0],
+    [59.0, 82.0, 139.0],
+    [33.0, 145.0, 140.0],
+    [94.0, 201.0, 98.0],
+    [253.0, 231.0, 37.0],
+];
 
 type Pixel = (i32, i32);
 
@@ -40,13 +45,23 @@ struct Canvas<'a> {
     ranges: [[f64; 2]; 2],
 }
 
-fn render(height: i32, frame: [i32; 4], ranges: [[f64; 2]; 2], draw: impl FnOnce(&Canvas)) -> String {
+fn render(
+    height: i32,
+    frame: [i32; 4],
+    ranges: [[f64; 2]; 2],
+    draw: impl FnOnce(&Canvas),
+) -> String {
     let mut svg = String::new();
     {
         let area =
-            SVGBackend::with_string(&mut svg, ((FINE * WIDTH) as u32, (FINE * height) as u32)).into_drawing_area();
+            SVGBackend::with_string(&mut svg, ((FINE * WIDTH) as u32, (FINE * height) as u32))
+                .into_drawing_area();
         _ = area.fill(&WHITE);
-        draw(&Canvas { area, frame: frame.map(|edge| FINE * edge), ranges });
+        draw(&Canvas {
+            area,
+            frame: frame.map(|edge| FINE * edge),
+            ranges,
+        });
     }
     svg.replacen(
         &format!("width=\"{}\" height=\"{}\"", FINE * WIDTH, FINE * height),
@@ -58,39 +73,83 @@ fn render(height: i32, frame: [i32; 4], ranges: [[f64; 2]; 2], draw: impl FnOnce
 impl Canvas<'_> {
     fn pixel(&self, (x, y): (f64, f64)) -> Pixel {
         let along = |value: f64, [low, high]: [f64; 2], from: i32, to: i32| {
-            from + (((value - low) / (high - low)).clamp(0.0, 1.0) * f64::from(to - from)).round() as i32
+            from + (((value - low) / (high - low)).clamp(0.0, 1.0) * f64::from(to - from)).round()
+                as i32
         };
-        (along(x, self.ranges[0], self.frame[0], self.frame[2]), along(y, self.ranges[1], self.frame[3], self.frame[1]))
+        (
+            along(x, self.ranges[0], self.frame[0], self.frame[2]),
+            along(y, self.ranges[1], self.frame[3], self.frame[1]),
+        )
     }
 
     fn text(&self, text: &str, at: Pixel, anchor: HPos, turn: FontTransform) {
-        let style =
-            TextStyle::from(("sans-serif", 15 * FINE).into_font().transform(turn)).pos(Pos::new(anchor, VPos::Center));
-        _ = self.area.draw_text(&text.replace(char::is_control, " "), &style, at);
+        let style = TextStyle::from(("sans-serif", 15 * FINE).into_font().transform(turn))
+            .pos(Pos::new(anchor, VPos::Center));
+        _ = self
+            .area
+            .draw_text(&text.replace(char::is_control, " "), &style, at);
     }
 
     fn line(&self, points: Vec<Pixel>, colour: RGBColor, width: u32) {
-        _ = self.area.draw(&PathElement::new(points, colour.stroke_width(width)));
+        _ = self
+            .area
+            .draw(&PathElement::new(points, colour.stroke_width(width)));
     }
 
     fn axes(&self, title: &[String], x: &Axis, y: &Axis) {
         let [left, top, right, bottom] = self.frame;
         for (line, text) in (1..).zip(title) {
-            self.text(text, (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4)), HPos::Center, FontTransform::None);
+            self.text(
+                text,
+                (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4)),
+                HPos::Center,
+                FontTransform::None,
+            );
         }
         for (place, label) in x.ticks(self.ranges[0]) {
             let at = self.pixel((place, 0.0)).0;
-            self.line(vec![(at, top), (at, bottom + 4 * FINE)], RGBColor(225, 225, 225), 3);
-            self.text(&label, (at, bottom + 14 * FINE), HPos::Center, FontTransform::None);
+            self.line(
+                vec![(at, top), (at, bottom + 4 * FINE)],
+                RGBColor(225, 225, 225),
+                3,
+            );
+            self.text(
+                &label,
+                (at, bottom + 14 * FINE),
+                HPos::Center,
+                FontTransform::None,
+            );
         }
         for (place, label) in y.ticks(self.ranges[1]) {
             let at = self.pixel((0.0, place)).1;
-            self.line(vec![(left - 4 * FINE, at), (right, at)], RGBColor(225, 225, 225), 3);
-            self.text(&label, (left - 7 * FINE, at), HPos::Right, FontTransform::None);
+            self.line(
+                vec![(left - 4 * FINE, at), (right, at)],
+                RGBColor(225, 225, 225),
+                3,
+            );
+            self.text(
+                &label,
+                (left - 7 * FINE, at),
+                HPos::Right,
+                FontTransform::None,
+            );
         }
-        _ = self.area.draw(&Rectangle::new([(left, top), (right, bottom)], RGBColor(110, 110, 110).stroke_width(3)));
-        self.text(&x.label, ((left + right) / 2, bottom + 33 * FINE), HPos::Center, FontTransform::None);
-        self.text(&y.label, (10 * FINE, (top + bottom) / 2), HPos::Center, FontTransform::Rotate270);
+        _ = self.area.draw(&Rectangle::new(
+            [(left, top), (right, bottom)],
+            RGBColor(110, 110, 110).stroke_width(3),
+        ));
+        self.text(
+            &x.label,
+            ((left + right) / 2, bottom + 33 * FINE),
+            HPos::Center,
+            FontTransform::None,
+        );
+        self.text(
+            &y.label,
+            (10 * FINE, (top + bottom) / 2),
+            HPos::Center,
+            FontTransform::Rotate270,
+        );
     }
 
     fn stroke(&self, number: usize, style: Style, points: Vec<Pixel>, radius: i32) {
@@ -109,12 +168,36 @@ impl Canvas<'_> {
         }
         let is_marked = matches!(style, Style::Marked | Style::Markers) || points.len() == 1;
         for (x, y) in points.into_iter().filter(|_| is_marked) {
-            let (r, fill) = (radius, if number < 4 { colour.filled() } else { colour.stroke_width(5) });
+            let (r, fill) = (
+                radius,
+                if number < 4 {
+                    colour.filled()
+                } else {
+                    colour.stroke_width(5)
+                },
+            );
             let corners = match number % 4 {
                 0 => Vec::new(),
-                1 => vec![(x - r, y - r), (x + r, y - r), (x + r, y + r), (x - r, y + r), (x - r, y - r)],
-                2 => vec![(x, y - r - 4), (x + r + 2, y + r), (x - r - 2, y + r), (x, y - r - 4)],
-                _ => vec![(x, y - r - 4), (x + r + 4, y), (x, y + r + 4), (x - r - 4, y), (x, y - r - 4)],
+                1 => vec![
+                    (x - r, y - r),
+                    (x + r, y - r),
+                    (x + r, y + r),
+                    (x - r, y + r),
+                    (x - r, y - r),
+                ],
+                2 => vec![
+                    (x, y - r - 4),
+                    (x + r + 2, y + r),
+                    (x - r - 2, y + r),
+                    (x, y - r - 4),
+                ],
+                _ => vec![
+                    (x, y - r - 4),
+                    (x + r + 4, y),
+                    (x, y + r + 4),
+                    (x - r - 4, y),
+                    (x, y - r - 4),
+                ],
             };
             _ = match corners.len() {
                 0 => self.area.draw(&Circle::new((x, y), r + 1, fill)),
@@ -131,7 +214,11 @@ fn colour(number: usize) -> RGBColor {
 }
 
 fn clipped(text: &str, longest: usize) -> String {
-    if text.chars().count() > longest { text.chars().take(longest - 1).chain(['…']).collect() } else { text.into() }
+    if text.chars().count() > longest {
+        text.chars().take(longest - 1).chain(['…']).collect()
+    } else {
+        text.into()
+    }
 }
 
 /// Breaks a title at its commas, into three lines at most.
@@ -139,7 +226,10 @@ fn title_lines(title: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for part in title.split_inclusive(", ") {
         let is_full = lines.len() == 3;
-        match lines.last_mut().filter(|line| line.len() + part.len() <= 84 || is_full) {
+        match lines
+            .last_mut()
+            .filter(|line| line.len() + part.len() <= 84 || is_full)
+        {
             Some(line) => *line += part,
             None => lines.push(part.into()),
         }
@@ -152,7 +242,10 @@ pub fn plot(plot: &Plot) -> Option<String> {
     // Each point as x, y and the ends of its band, in the axes' own scales.
     let placed = |series: &Series| -> Vec<[f64; 4]> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
-            let (reach, middle) = (series.reach.get(k).copied().unwrap_or(0.0), plot.y.place(y)?);
+            let (reach, middle) = (
+                series.reach.get(k).copied().unwrap_or(0.0),
+                plot.y.place(y)?,
+            );
             Some([
                 plot.x.place(x)?,
                 middle,
@@ -160,22 +253,51 @@ pub fn plot(plot: &Plot) -> Option<String> {
                 plot.y.place(y + reach).unwrap_or(middle),
             ])
         };
-        series.points.iter().enumerate().step_by(1 + series.points.len() / MAX_POINTS).filter_map(place).collect()
+        series
+            .points
+            .iter()
+            .enumerate()
+            .step_by(1 + series.points.len() / MAX_POINTS)
+            .filter_map(place)
+            .collect()
     };
-    let shown: Vec<(&Series, Vec<[f64; 4]>)> =
-        plot.series.iter().map(|series| (series, placed(series))).filter(|(_, points)| !points.is_empty()).collect();
+    let shown: Vec<(&Series, Vec<[f64; 4]>)> = plot
+        .series
+        .iter()
+        .map(|series| (series, placed(series)))
+        .filter(|(_, points)| !points.is_empty())
+        .collect();
     let all = || shown.iter().flat_map(|(_, points)| points);
     all().next()?;
-    let ranges =
-        [plot.x.range(all().map(|point| point[0])), plot.y.range(all().flat_map(|point| [point[2], point[3]]))];
+    let ranges = [
+        plot.x.range(all().map(|point| point[0])),
+        plot.y.range(all().flat_map(|point| [point[2], point[3]])),
+    ];
 
     let width_of = |text: &str| (CHARACTER * text.chars().count() as f64) as i32;
-    let y = Axis { categories: plot.y.categories.iter().map(|name| clipped(name, 48)).collect(), ..plot.y.clone() };
-    let (title, left) =
-        (title_lines(&plot.title), y.ticks(ranges[1]).iter().map(|tick| 32 + width_of(&tick.1)).fold(64, i32::max));
+    let y = Axis {
+        categories: plot
+            .y
+            .categories
+            .iter()
+            .map(|name| clipped(name, 48))
+            .collect(),
+        ..plot.y.clone()
+    };
+    let (title, left) = (
+        title_lines(&plot.title),
+        y.ticks(ranges[1])
+            .iter()
+            .map(|tick| 32 + width_of(&tick.1))
+            .fold(64, i32::max),
+    );
     let top = LINE_HEIGHT * title.len() as i32 + 10;
-    let bottom =
-        top + if y.categories.is_empty() { FRAME_HEIGHT } else { (LINE_HEIGHT * y.categories.len() as i32).max(80) };
+    let bottom = top
+        + if y.categories.is_empty() {
+            FRAME_HEIGHT
+        } else {
+            (LINE_HEIGHT * y.categories.len() as i32).max(80)
+        };
     let (mut legend, mut cursor) = (Vec::new(), (20, bottom + 54));
     for label in shown.iter().map(|(series, _)| clipped(&series.label, 80)) {
         // Labels are full of = and m, which are wider than the average character.
@@ -187,74 +309,125 @@ pub fn plot(plot: &Plot) -> Option<String> {
         cursor.0 += 44 + width;
     }
 
-    Some(render(cursor.1 + 14, [left, top, WIDTH - 20, bottom], ranges, |canvas| {
-        canvas.axes(&title, &plot.x, &y);
-        for (number, ((series, points), ((x, y), label))) in shown.iter().zip(legend).enumerate() {
-            let curve = |which: usize| points.iter().map(move |point| canvas.pixel((point[0], point[which])));
-            if series.style == Style::Line && !series.reach.is_empty() {
-                _ = canvas
-                    .area
-                    .draw(&Polygon::new(curve(2).chain(curve(3).rev()).collect::<Vec<_>>(), colour(number).mix(0.22)));
-            } else if !series.reach.is_empty() {
-                curve(2).zip(curve(3)).for_each(|(low, high)| canvas.line(vec![low, high], colour(number), 4));
-            }
-            canvas.stroke(number, series.style, curve(1).collect(), if points.len() > 40 { 7 } else { 12 });
-            if !label.is_empty() {
-                let (x, y) = (FINE * x, FINE * y);
-                if series.style != Style::Markers {
-                    canvas.stroke(
-                        number,
-                        if series.style == Style::Dashed { Style::Dashed } else { Style::Line },
-                        vec![(x, y), (x + 24 * FINE, y)],
-                        0,
-                    );
+    Some(render(
+        cursor.1 + 14,
+        [left, top, WIDTH - 20, bottom],
+        ranges,
+        |canvas| {
+            canvas.axes(&title, &plot.x, &y);
+            for (number, ((series, points), ((x, y), label))) in
+                shown.iter().zip(legend).enumerate()
+            {
+                let curve = |which: usize| {
+                    points
+                        .iter()
+                        .map(move |point| canvas.pixel((point[0], point[which])))
+                };
+                if series.style == Style::Line && !series.reach.is_empty() {
+                    _ = canvas.area.draw(&Polygon::new(
+                        curve(2).chain(curve(3).rev()).collect::<Vec<_>>(),
+                        colour(number).mix(0.22),
+                    ));
+                } else if !series.reach.is_empty() {
+                    curve(2)
+                        .zip(curve(3))
+                        .for_each(|(low, high)| canvas.line(vec![low, high], colour(number), 4));
                 }
-                if matches!(series.style, Style::Marked | Style::Markers) {
-                    canvas.stroke(number, Style::Markers, vec![(x + 12 * FINE, y)], 12);
+                canvas.stroke(
+                    number,
+                    series.style,
+                    curve(1).collect(),
+                    if points.len() > 40 { 7 } else { 12 },
+                );
+                if !label.is_empty() {
+                    let (x, y) = (FINE * x, FINE * y);
+                    if series.style != Style::Markers {
+                        canvas.stroke(
+                            number,
+                            if series.style == Style::Dashed {
+                                Style::Dashed
+                            } else {
+                                Style::Line
+                            },
+                            vec![(x, y), (x + 24 * FINE, y)],
+                            0,
+                        );
+                    }
+                    if matches!(series.style, Style::Marked | Style::Markers) {
+                        canvas.stroke(number, Style::Markers, vec![(x + 12 * FINE, y)], 12);
+                    }
+                    canvas.text(&label, (x + 29 * FINE, y), HPos::Left, FontTransform::None);
                 }
-                canvas.text(&label, (x + 29 * FINE, y), HPos::Left, FontTransform::None);
             }
-        }
-    }))
+        },
+    ))
 }
 
 fn shade(share: f64) -> RGBColor {
     let place = 4.0 * share.clamp(0.0, 1.0);
     let below = (place as usize).min(3);
-    let [red, green, blue] =
-        [0, 1, 2].map(|k| (SCALE[below][k] + (place - below as f64) * (SCALE[below + 1][k] - SCALE[below][k])) as u8);
+    let [red, green, blue] = [0, 1, 2].map(|k| {
+        (SCALE[below][k] + (place - below as f64) * (SCALE[below + 1][k] - SCALE[below][k])) as u8
+    });
     RGBColor(red, green, blue)
 }
 
 pub fn heat_map(map: &HeatMap) -> Option<String> {
-    let (side, first, last) = (map.cells.len().isqrt(), map.cells.first()?, map.cells.last()?);
-    let half = [0, 1].map(|axis| if side > 1 { 0.5 * (last[axis] - first[axis]) / (side - 1) as f64 } else { 0.5 });
+    let (side, first, last) = (
+        map.cells.len().isqrt(),
+        map.cells.first()?,
+        map.cells.last()?,
+    );
+    let half = [0, 1].map(|axis| {
+        if side > 1 {
+            0.5 * (last[axis] - first[axis]) / (side - 1) as f64
+        } else {
+            0.5
+        }
+    });
     let (title, key) = (title_lines(&map.title), Axis::linear(""));
-    let (top, range) = (LINE_HEIGHT * title.len() as i32 + 10, key.range(map.range.into_iter()));
+    let (top, range) = (
+        LINE_HEIGHT * title.len() as i32 + 10,
+        key.range(map.range.into_iter()),
+    );
     let ranges = [0, 1].map(|axis| [first[axis] - half[axis], last[axis] + half[axis]]);
-    Some(render(top + 385, [110, top, 450, top + 340], ranges, |canvas| {
-        canvas.axes(&title, &Axis::linear("t1"), &Axis::linear("t2"));
-        for &[x, y, value] in &map.cells {
-            let (from, to) = (canvas.pixel((x - half[0], y + half[1])), canvas.pixel((x + half[0], y - half[1])));
-            _ = canvas.area.draw(&Rectangle::new(
-                [from, (to.0 + 3, to.1 + 3)],
-                shade((value - range[0]) / (range[1] - range[0])).filled(),
-            ));
-        }
-        let height = |share: f64| FINE * top + ((1.0 - share) * f64::from(FINE * 340)) as i32;
-        for share in (0..68).map(|step| f64::from(step) / 68.0) {
-            _ = canvas.area.draw(&Rectangle::new(
-                [(FINE * 470, height(share + 1.0 / 68.0)), (FINE * 486, height(share) + 3)],
-                shade(share).filled(),
-            ));
-        }
-        for (value, label) in key.ticks(range) {
-            canvas.text(
-                &label,
-                (FINE * 492, height((value - range[0]) / (range[1] - range[0]))),
-                HPos::Left,
-                FontTransform::None,
-            );
-        }
-    }))
+    Some(render(
+        top + 385,
+        [110, top, 450, top + 340],
+        ranges,
+        |canvas| {
+            canvas.axes(&title, &Axis::linear("t1"), &Axis::linear("t2"));
+            for &[x, y, value] in &map.cells {
+                let (from, to) = (
+                    canvas.pixel((x - half[0], y + half[1])),
+                    canvas.pixel((x + half[0], y - half[1])),
+                );
+                _ = canvas.area.draw(&Rectangle::new(
+                    [from, (to.0 + 3, to.1 + 3)],
+                    shade((value - range[0]) / (range[1] - range[0])).filled(),
+                ));
+            }
+            let height = |share: f64| FINE * top + ((1.0 - share) * f64::from(FINE * 340)) as i32;
+            for share in (0..68).map(|step| f64::from(step) / 68.0) {
+                _ = canvas.area.draw(&Rectangle::new(
+                    [
+                        (FINE * 470, height(share + 1.0 / 68.0)),
+                        (FINE * 486, height(share) + 3),
+                    ],
+                    shade(share).filled(),
+                ));
+            }
+            for (value, label) in key.ticks(range) {
+                canvas.text(
+                    &label,
+                    (
+                        FINE * 492,
+                        height((value - range[0]) / (range[1] - range[0])),
+                    ),
+                    HPos::Left,
+                    FontTransform::None,
+                );
+            }
+        },
+    ))
 }

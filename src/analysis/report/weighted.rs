@@ -17,7 +17,12 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
                 "log_rho",
                 Axis::linear("log ρ"),
             ),
-            ("Intrinsic dimension", "The effective number of parameters.", "efd", Axis::linear("efd")),
+            (
+                "Intrinsic dimension",
+                "The effective number of parameters.",
+                "efd",
+                Axis::linear("efd"),
+            ),
             (
                 "Largest weight",
                 "Medians over seeds. Near 1, the weights have collapsed.",
@@ -43,16 +48,27 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             .filter(|pair| pair.0 < 1e30)
             .collect();
         let [low, high] = extent(pairs.iter().flat_map(|&(x, y)| [x, y]));
-        let diagonal = Series::new(labels[2], Style::Dashed, [(low / 1.5, low / 1.5), (high * 1.5, high * 1.5)]);
+        let diagonal = Series::new(
+            labels[2],
+            Style::Dashed,
+            [(low / 1.5, low / 1.5), (high * 1.5, high * 1.5)],
+        );
         Plot::new(
             note,
             Axis::log(labels[0]),
             Axis::log(labels[1]),
-            vec![Series::new("configuration", Style::Markers, pairs), diagonal],
+            vec![
+                Series::new("configuration", Style::Markers, pairs),
+                diagonal,
+            ],
         )
     };
     let plots = vec![
-        against(["rho", "rho_estimate"], ["exact ρ", "N / ESS", "equal"], "The estimate of ρ cannot exceed N"),
+        against(
+            ["rho", "rho_estimate"],
+            ["exact ρ", "N / ESS", "equal"],
+            "The estimate of ρ cannot exceed N",
+        ),
         against(
             ["bound", "test_squared_error"],
             ["4ρ / N", "squared error of the test function", "the bound"],
@@ -65,7 +81,11 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         ),
     ];
     figures.add("Prediction and outcome", "Means over seeds.", plots);
-    figures.convergence("Error against samples", "mean_error", "error of the posterior mean")?;
+    figures.convergence(
+        "Error against samples",
+        "mean_error",
+        "error of the posterior mean",
+    )?;
     figures.convergence("Effective sample size", "ess", "ESS")?;
     figures.spectrum()?;
     filters(figures)
@@ -74,10 +94,17 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
 /// The numeric parameter that takes the most values.
 fn main_axis(results: &Results) -> Option<(String, Axis)> {
     let values = |name: &String| {
-        let distinct = group_by(results.groups.iter().filter_map(|rows| results.runs.number(name, rows[0])), |value| {
-            value.to_bits()
-        });
-        (name.clone(), distinct.iter().map(|same| same[0]).collect::<Vec<f64>>())
+        let distinct = group_by(
+            results
+                .groups
+                .iter()
+                .filter_map(|rows| results.runs.number(name, rows[0])),
+            |value| value.to_bits(),
+        );
+        (
+            name.clone(),
+            distinct.iter().map(|same| same[0]).collect::<Vec<f64>>(),
+        )
     };
     let (name, values) = results
         .varying
@@ -88,47 +115,105 @@ fn main_axis(results: &Results) -> Option<(String, Axis)> {
         .max_by_key(|axis| axis.1.len())?;
     let [low, high] = extent(values);
     let label = results.short_name(&name);
-    Some((name.clone(), if low > 0.0 && high > 200.0 * low { Axis::log(label) } else { Axis::linear(label) }))
+    Some((
+        name.clone(),
+        if low > 0.0 && high > 200.0 * low {
+            Axis::log(label)
+        } else {
+            Axis::linear(label)
+        },
+    ))
 }
 
 fn curves(results: &Results, along: &str, quantity: &str) -> Vec<(usize, Vec<(f64, f64)>)> {
-    let others: Vec<String> = results.varying.iter().filter(|name| *name != along).cloned().collect();
+    let others: Vec<String> = results
+        .varying
+        .iter()
+        .filter(|name| *name != along)
+        .cloned()
+        .collect();
     let curve = |family: &Vec<&Vec<usize>>| {
         let mut points: Vec<_> = family
             .iter()
-            .filter_map(|rows| results.runs.number(along, rows[0]).zip(results.median(quantity, rows)))
+            .filter_map(|rows| {
+                results
+                    .runs
+                    .number(along, rows[0])
+                    .zip(results.median(quantity, rows))
+            })
             .collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         (family[0][0], points)
     };
-    group_by(&results.groups, |rows| results.label(rows[0], &others, usize::MAX)).iter().map(curve).collect()
+    group_by(&results.groups, |rows| {
+        results.label(rows[0], &others, usize::MAX)
+    })
+    .iter()
+    .map(curve)
+    .collect()
 }
 
 fn filters(figures: &mut Figures) -> Result<()> {
-    let steps: Vec<(usize, Table)> =
-        figures.example_tables("steps")?.into_iter().filter(|(_, table)| table.len() > 1).collect();
+    let steps: Vec<(usize, Table)> = figures
+        .example_tables("steps")?
+        .into_iter()
+        .filter(|(_, table)| table.len() > 1)
+        .collect();
     let track = |(row, table): (usize, Table)| {
-        let first: Vec<usize> = (0..table.len()).filter(|&k| table.number("index", k) == Some(0.0)).collect();
+        let first: Vec<usize> = (0..table.len())
+            .filter(|&k| table.number("index", k) == Some(0.0))
+            .collect();
         let table = table.take(&first);
         let series = vec![
-            with_error("Kalman filter ± 1.96 deviations", Style::Line, &table, ["step", "kalman", "kalman_std"]),
-            Series::new("particle filter", Style::Markers, points(&table, "step", "estimate")),
+            with_error(
+                "Kalman filter ± 1.96 deviations",
+                Style::Line,
+                &table,
+                ["step", "kalman", "kalman_std"],
+            ),
+            Series::new(
+                "particle filter",
+                Style::Markers,
+                points(&table, "step", "estimate"),
+            ),
             Series::new("true state", Style::Dashed, points(&table, "step", "truth")),
         ];
-        Plot::new(figures.label(row), Axis::linear("step"), Axis::linear("first coordinate"), series)
+        Plot::new(
+            figures.label(row),
+            Axis::linear("step"),
+            Axis::linear("first coordinate"),
+            series,
+        )
     };
-    let states =
-        figures.example_tables("states")?.into_iter().filter(|(row, _)| steps.iter().any(|(other, _)| other == row));
+    let states = figures
+        .example_tables("states")?
+        .into_iter()
+        .filter(|(row, _)| steps.iter().any(|(other, _)| other == row));
     let plots = spread(states.collect(), 4).into_iter().map(track).collect();
-    figures.add("Particle filter", "The first seed, against the exact filter.", plots);
+    figures.add(
+        "Particle filter",
+        "The first seed, against the exact filter.",
+        plots,
+    );
     let series = steps
         .iter()
-        .map(|(row, table)| Series::new(figures.label(*row), Style::Line, points(table, "step", "ess")))
+        .map(|(row, table)| {
+            Series::new(
+                figures.label(*row),
+                Style::Line,
+                points(table, "step", "ess"),
+            )
+        })
         .collect();
     figures.add(
         "Effective sample size by step",
         "Before resampling.",
-        vec![Plot::new("", Axis::linear("step"), Axis::log("ESS"), series)],
+        vec![Plot::new(
+            "",
+            Axis::linear("step"),
+            Axis::log("ESS"),
+            series,
+        )],
     );
     Ok(())
 }

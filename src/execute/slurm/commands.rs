@@ -24,21 +24,41 @@ const OVERRIDES: [(&str, &str); 8] = [
 fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
     let mut command = Command::new(program);
     // These would filter what squeue lists and scancel stops, or override the script.
-    let is_in_script =
-        |name: &str| OVERRIDES.iter().any(|(variable, option)| *variable == name && input.contains(option));
-    let overriding = |name: &str| name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || is_in_script(name);
+    let is_in_script = |name: &str| {
+        OVERRIDES
+            .iter()
+            .any(|(variable, option)| *variable == name && input.contains(option))
+    };
+    let overriding = |name: &str| {
+        name.starts_with("SQUEUE_") || name.starts_with("SCANCEL_") || is_in_script(name)
+    };
     for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_str().is_some_and(overriding)) {
         command.env_remove(name);
     }
-    let child = command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+    let child = command
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn();
     let mut child = child.map_err(|cause| {
-        Error::new(format!("cannot start {program}: {cause}; this command needs Slurm, and `runner run` does not"))
+        Error::new(format!(
+            "cannot start {program}: {cause}; this command needs Slurm, and `runner run` does not"
+        ))
     })?;
     // If the program stops reading, its own message below says why.
-    _ = child.stdin.take().map(|mut stdin| stdin.write_all(input.as_bytes()));
-    let output = child.wait_with_output().map_err(|cause| Error::new(format!("{program} failed: {cause}")))?;
+    _ = child
+        .stdin
+        .take()
+        .map(|mut stdin| stdin.write_all(input.as_bytes()));
+    let output = child
+        .wait_with_output()
+        .map_err(|cause| Error::new(format!("{program} failed: {cause}")))?;
     if !output.status.success() {
-        bail!("{program} failed: {}", String::from_utf8_lossy(&output.stderr).trim());
+        bail!(
+            "{program} failed: {}",
+            String::from_utf8_lossy(&output.stderr).trim()
+        );
     }
     Ok(String::from_utf8_lossy(&output.stdout).into_owned())
 }
@@ -47,8 +67,16 @@ fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
 pub fn submit(script: &str) -> Result<u64> {
     let answer = call("sbatch", &["--parsable"], script)?;
     // The id may be followed by `;` and the cluster's name.
-    let id = answer.lines().rev().find_map(|line| line.trim().split(';').next()?.parse().ok());
-    id.ok_or_else(|| Error::new(format!("sbatch answered `{}` instead of a job id", excerpt(&answer))))
+    let id = answer
+        .lines()
+        .rev()
+        .find_map(|line| line.trim().split(';').next()?.parse().ok());
+    id.ok_or_else(|| {
+        Error::new(format!(
+            "sbatch answered `{}` instead of a job id",
+            excerpt(&answer)
+        ))
+    })
 }
 
 pub fn cancel(job: u64) -> Result<()> {
@@ -57,7 +85,11 @@ pub fn cancel(job: u64) -> Result<()> {
 
 /// The user's tasks, each as its array's job id and its state. Asking by id would fail once Slurm has forgotten a job.
 pub fn queue() -> Result<Vec<(u64, String)>> {
-    let listing = call("squeue", &["--me", "--all", "--noheader", "--array", "--format=%F %T"], "")?;
+    let listing = call(
+        "squeue",
+        &["--me", "--all", "--noheader", "--array", "--format=%F %T"],
+        "",
+    )?;
     Ok(listing
         .lines()
         .filter_map(|line| line.trim().split_once(' '))
@@ -70,7 +102,15 @@ pub fn max_array_size() -> usize {
     let settings = call("scontrol", &["show", "config"], "").unwrap_or_default();
     let number_after = |name: &str| {
         let rest = settings.split_once(name)?.1.trim_start_matches([' ', '=']);
-        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<usize>().ok()
+        rest.split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse::<usize>()
+            .ok()
     };
-    ["MaxArraySize", "max_array_tasks"].into_iter().filter_map(number_after).min().unwrap_or(USUAL_ARRAY_SIZE).max(1)
+    ["MaxArraySize", "max_array_tasks"]
+        .into_iter()
+        .filter_map(number_after)
+        .min()
+        .unwrap_or(USUAL_ARRAY_SIZE)
+        .max(1)
 }

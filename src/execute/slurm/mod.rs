@@ -54,7 +54,11 @@ impl Jobs {
 
     /// The job id and the state of each task that is still in the queue.
     pub fn in_queue(&self) -> Result<Vec<(u64, String)>> {
-        let mut tasks = if self.ids().next().is_some() { commands::queue()? } else { Vec::new() };
+        let mut tasks = if self.ids().next().is_some() {
+            commands::queue()?
+        } else {
+            Vec::new()
+        };
         tasks.retain(|task| self.ids().any(|id| id == task.0));
         Ok(tasks)
     }
@@ -62,7 +66,9 @@ impl Jobs {
     /// Returns how many tasks were in the queue.
     pub fn cancel(&self) -> Result<usize> {
         let tasks = self.in_queue()?;
-        self.ids().filter(|&id| tasks.iter().any(|task| task.0 == id)).try_for_each(commands::cancel)?;
+        self.ids()
+            .filter(|&id| tasks.iter().any(|task| task.0 == id))
+            .try_for_each(commands::cancel)?;
         Ok(tasks.len())
     }
 }
@@ -81,10 +87,19 @@ impl<'a> Submission<'a> {
     pub fn new(experiment: &'a Experiment, out: &Path, resources: Resources) -> Result<Self> {
         let plan = experiment.plan()?;
         ownership::inspect(out, plan.table_names())?;
-        let (runs, index) = (&experiment.grid.runs, Index::scan(&Folder::at(out).build_state(), |_| true)?);
-        let work =
-            runs.iter().map(|run| experiment.cost(run).seconds).sum::<f64>() / resources.cores.unwrap_or(1) as f64;
-        let count = resources.shards.unwrap_or(((work / SECONDS_PER_SHARD) as usize).clamp(4, 1000)).min(runs.len());
+        let (runs, index) = (
+            &experiment.grid.runs,
+            Index::scan(&Folder::at(out).build_state(), |_| true)?,
+        );
+        let work = runs
+            .iter()
+            .map(|run| experiment.cost(run).seconds)
+            .sum::<f64>()
+            / resources.cores.unwrap_or(1) as f64;
+        let count = resources
+            .shards
+            .unwrap_or(((work / SECONDS_PER_SHARD) as usize).clamp(4, 1000))
+            .min(runs.len());
         let mut shards: Vec<usize> = experiment
             .shards(count)
             .into_iter()
@@ -95,27 +110,46 @@ impl<'a> Submission<'a> {
         let runs = shards.len();
         shards.sort_unstable();
         shards.dedup();
-        Ok(Self { experiment, plan, scripts: Scripts::new(experiment, out, resources, count)?, shards, runs })
+        Ok(Self {
+            experiment,
+            plan,
+            scripts: Scripts::new(experiment, out, resources, count)?,
+            shards,
+            runs,
+        })
     }
 
     /// The scripts, without asking more of Slurm than its limit on arrays.
     pub fn describe(&self) -> String {
-        let arrays = self.shards.chunks(commands::max_array_size()).map(|shards| self.scripts.array(shards));
-        arrays.chain([self.scripts.merge("ARRAY_JOB_ID")]).collect::<Vec<_>>().join("\n")
+        let arrays = self
+            .shards
+            .chunks(commands::max_array_size())
+            .map(|shards| self.scripts.array(shards));
+        arrays
+            .chain([self.scripts.merge("ARRAY_JOB_ID")])
+            .collect::<Vec<_>>()
+            .join("\n")
     }
 
     pub fn submit(&self, out: &Path) -> Result<Jobs> {
         let folder = Folder::open(out, Access::Shared)?;
         if !Jobs::load(out)?.in_queue()?.is_empty() {
-            bail!("{0} still has jobs in the queue; wait for them, or `runner cancel {0}`", out.display());
+            bail!(
+                "{0} still has jobs in the queue; wait for them, or `runner cancel {0}`",
+                out.display()
+            );
         }
         std::fs::create_dir_all(&self.scripts.frozen).cannot("create", &self.scripts.frozen)?;
-        folder.write(&self.scripts.manifest, self.experiment.document.text.as_bytes())?;
+        folder.write(
+            &self.scripts.manifest,
+            self.experiment.document.text.as_bytes(),
+        )?;
         self.plan.save(&folder)?;
         let mut jobs = Jobs::default();
         let mut submit_all = || {
             for shards in self.shards.chunks(commands::max_array_size()) {
-                jobs.arrays.push(commands::submit(&self.scripts.array(shards))?);
+                jobs.arrays
+                    .push(commands::submit(&self.scripts.array(shards))?);
                 jobs.save(out)?;
             }
             Ok(())
@@ -123,7 +157,12 @@ impl<'a> Submission<'a> {
         let arrays = submit_all();
         // The merge needs the folder to itself, and may start at once.
         drop(folder);
-        let ids = jobs.arrays.iter().map(u64::to_string).collect::<Vec<_>>().join(":");
+        let ids = jobs
+            .arrays
+            .iter()
+            .map(u64::to_string)
+            .collect::<Vec<_>>()
+            .join(":");
         match arrays.and_then(|()| commands::submit(&self.scripts.merge(&ids))) {
             Ok(merge) => jobs.merge = Some(merge),
             Err(error) => return jobs.cancel().and(Err(error)),
@@ -136,10 +175,14 @@ impl<'a> Submission<'a> {
 pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
     const PATIENCE: usize = 10;
     let total = Tally::of(folder)?.runs;
-    let (progress, mut shown, mut pause, mut failures) = (Progress::new(total, total as f64, false), 0, 0.5, 0);
+    let (progress, mut shown, mut pause, mut failures) =
+        (Progress::new(total, total as f64, false), 0, 0.5, 0);
     loop {
         // A busy controller fails to answer now and then, and the merge job may be tidying the journals.
-        match jobs.in_queue().and_then(|tasks| Ok((tasks, Tally::of(folder)?))) {
+        match jobs
+            .in_queue()
+            .and_then(|tasks| Ok((tasks, Tally::of(folder)?)))
+        {
             Ok((tasks, tally)) if tasks.is_empty() => return Ok(tally),
             Ok((_, tally)) => {
                 let done = tally.runs - tally.missing.len();

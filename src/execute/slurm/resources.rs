@@ -7,8 +7,18 @@ use crate::manifest::{Document, Key, Kind::*};
 pub const KEYS: &[Key] = &[
     Key::new("slurm.partition", Text, "", "sbatch's --partition"),
     Key::new("slurm.account", Text, "", "sbatch's --account"),
-    Key::new("slurm.time", Text, "", "The time limit of each task, as sbatch's --time"),
-    Key::new("slurm.memory", Text, "", "The memory of each task, as sbatch's --mem"),
+    Key::new(
+        "slurm.time",
+        Text,
+        "",
+        "The time limit of each task, as sbatch's --time",
+    ),
+    Key::new(
+        "slurm.memory",
+        Text,
+        "",
+        "The memory of each task, as sbatch's --mem",
+    ),
     Key::new("slurm.cores", Whole(1, 4096), "", "The cores of each task"),
     Key::new(
         "slurm.shards",
@@ -16,7 +26,12 @@ pub const KEYS: &[Key] = &[
         "",
         "The number of tasks; by default one for about ten minutes of work",
     ),
-    Key::new("slurm.options", Text, "", "Further options of sbatch, such as [\"--qos=long\"]"),
+    Key::new(
+        "slurm.options",
+        Text,
+        "",
+        "Further options of sbatch, such as [\"--qos=long\"]",
+    ),
 ];
 
 #[derive(Default)]
@@ -34,7 +49,12 @@ impl Resources {
     /// Fills in from the manifest's `[slurm]` table what is not set yet.
     pub fn or_from(self, document: &Document) -> Result<Self> {
         let table = document.side_table("slurm", KEYS)?;
-        let texts = |name: &str| table.values(&format!("slurm.{name}")).map(ToString::to_string).collect::<Vec<_>>();
+        let texts = |name: &str| {
+            table
+                .values(&format!("slurm.{name}"))
+                .map(ToString::to_string)
+                .collect::<Vec<_>>()
+        };
         let whole = |name: &str| texts(name).pop()?.parse().ok();
         Ok(Self {
             partition: self.partition.or(texts("partition").pop()),
@@ -57,11 +77,15 @@ impl Resources {
             ("mem", &self.memory),
             ("cpus-per-task", &cores),
         ];
-        let mut options: Vec<String> =
-            named.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?))).collect();
+        let mut options: Vec<String> = named
+            .into_iter()
+            .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)))
+            .collect();
         for option in &self.options {
             let name = option.split(['=', ' ']).next().unwrap_or("");
-            if !name.starts_with("--") || ["--array", "--wrap", "--wait", "--clusters", "--test-only"].contains(&name) {
+            if !name.starts_with("--")
+                || ["--array", "--wrap", "--wait", "--clusters", "--test-only"].contains(&name)
+            {
                 bail!(
                     "cannot pass `{}` to sbatch; use the long form, as in --qos=long, and none of --array, --wrap, --wait, --clusters, --test-only",
                     excerpt(option)
@@ -73,8 +97,14 @@ impl Resources {
                     .map_or(option.clone(), |value| format!("{name}={}", value.trim())),
             );
         }
-        if let Some(option) = options.iter().find(|option| option.contains(char::is_control)) {
-            bail!("the Slurm option `{}` holds a line break or another control character; remove it", excerpt(option));
+        if let Some(option) = options
+            .iter()
+            .find(|option| option.contains(char::is_control))
+        {
+            bail!(
+                "the Slurm option `{}` holds a line break or another control character; remove it",
+                excerpt(option)
+            );
         }
         Ok(options)
     }

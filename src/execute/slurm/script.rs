@@ -21,10 +21,18 @@ pub struct Scripts {
 }
 
 impl Scripts {
-    pub fn new(experiment: &Experiment, out: &Path, resources: Resources, count: usize) -> Result<Self> {
-        let absolute = |path: &Path| std::path::absolute(Path::new(".").join(path)).cannot("locate", path);
+    pub fn new(
+        experiment: &Experiment,
+        out: &Path,
+        resources: Resources,
+        count: usize,
+    ) -> Result<Self> {
+        let absolute =
+            |path: &Path| std::path::absolute(Path::new(".").join(path)).cannot("locate", path);
         let text = |path: &Path| {
-            let plain = path.to_str().filter(|text| !text.contains(char::is_control));
+            let plain = path
+                .to_str()
+                .filter(|text| !text.contains(char::is_control));
             plain.map(String::from).ok_or_else(|| {
                 Error::new(format!(
                     "{path:?} holds a control character or is not UTF-8, which a batch script cannot carry; rename it"
@@ -36,7 +44,11 @@ impl Scripts {
         let logs = Folder::at(&out).state().join("slurm");
         // Named by its contents, so that a task of an earlier submission never sees a later manifest.
         let frozen = logs.join(&blake3::hash(document.text.as_bytes()).to_hex()[..12]);
-        let manifest = frozen.join(Path::new(&document.label).file_name().unwrap_or("manifest.toml".as_ref()));
+        let manifest = frozen.join(
+            Path::new(&document.label)
+                .file_name()
+                .unwrap_or("manifest.toml".as_ref()),
+        );
         let mut run = vec![
             program.clone(),
             "run".into(),
@@ -46,13 +58,23 @@ impl Scripts {
             "--out".into(),
             text(&out)?,
         ];
-        run.extend(document.overrides.iter().map(|setting| format!("--set={setting}")));
+        run.extend(
+            document
+                .overrides
+                .iter()
+                .map(|setting| format!("--set={setting}")),
+        );
         let quote = |words: &[String]| {
             shlex::try_join(words.iter().map(String::as_str))
                 .map_err(|cause| Error::new(format!("cannot write the batch script: {cause}")))
         };
         Ok(Self {
-            name: experiment.name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '-' }).take(40).collect(),
+            name: experiment
+                .name
+                .chars()
+                .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
+                .take(40)
+                .collect(),
             options: resources.to_options()?,
             run: quote(&run)?,
             merge: quote(&[program, "merge".into(), text(&out)?])?,
@@ -66,10 +88,16 @@ impl Scripts {
     fn header(&self, suffix: &str, log: &str, own: String) -> String {
         // sbatch expands `%` in the log's path, unless that has a backslash, which it drops; the script then redirects by itself.
         let (output, redirect) = match self.logs.contains('\\') {
-            false => (format!("{}/{log}.log", self.logs.replace('%', "%%")), String::new()),
+            false => (
+                format!("{}/{log}.log", self.logs.replace('%', "%%")),
+                String::new(),
+            ),
             true => (
                 "/dev/null".into(),
-                format!("exec >>{}/\"$SLURM_JOB_ID\".log 2>&1\n", shlex::try_quote(&self.logs).unwrap_or_default()),
+                format!(
+                    "exec >>{}/\"$SLURM_JOB_ID\".log 2>&1\n",
+                    shlex::try_quote(&self.logs).unwrap_or_default()
+                ),
             ),
         };
         let ours = [
@@ -91,7 +119,11 @@ impl Scripts {
     /// Indices start at zero in every array, since Slurm limits the highest index, not the count.
     pub fn array(&self, shards: &[usize]) -> String {
         let header = self.header("", "task-%A-%a", format!("--array=0-{}", shards.len() - 1));
-        let numbers = shards.iter().map(usize::to_string).collect::<Vec<_>>().join(" ");
+        let numbers = shards
+            .iter()
+            .map(usize::to_string)
+            .collect::<Vec<_>>()
+            .join(" ");
         let cores = "\"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}\"";
         format!(
             "{header}set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" --jobs {cores}\n",
@@ -101,13 +133,24 @@ impl Scripts {
 
     /// `afterany`, because `afterok` would wait for ever once a task had failed. The merge then names what is missing.
     pub fn merge(&self, arrays: &str) -> String {
-        format!("{}exec {}\n", self.header("-merge", "merge-%j", format!("--dependency=afterany:{arrays}")), self.merge)
+        format!(
+            "{}exec {}\n",
+            self.header(
+                "-merge",
+                "merge-%j",
+                format!("--dependency=afterany:{arrays}")
+            ),
+            self.merge
+        )
     }
 }
 
 /// sbatch splits a directive at spaces and ends it at `#`, except within quotes; a backslash escapes.
 fn directive(option: &str) -> String {
-    if option.chars().all(|c| c.is_ascii_alphanumeric() || "-_=:,./%@+".contains(c)) {
+    if option
+        .chars()
+        .all(|c| c.is_ascii_alphanumeric() || "-_=:,./%@+".contains(c))
+    {
         return option.into();
     }
     format!("\"{}\"", option.replace('\\', "\\\\").replace('"', "\\\""))

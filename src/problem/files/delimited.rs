@@ -36,22 +36,33 @@ impl Row<'_> {
 
 pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame> {
     let lines = choose_lines(text, layout)?;
-    let declared = text.lines().next().and_then(|first| first.trim_matches('"').strip_prefix("sep=")?.chars().next());
+    let declared = text
+        .lines()
+        .next()
+        .and_then(|first| first.trim_matches('"').strip_prefix("sep=")?.chars().next());
     let separator = match layout.separator.or(declared) {
         Some(separator) => separator,
         None => detect_separator(&lines, layout.decimal, several_columns)?,
     };
-    let rows: Vec<Row> = lines.iter().map(|&line| split(line, separator)).filter(|row| !row.cells.is_empty()).collect();
+    let rows: Vec<Row> = lines
+        .iter()
+        .map(|&line| split(line, separator))
+        .filter(|row| !row.cells.is_empty())
+        .collect();
     let (headers, body, width) = find_table(&rows, separator)?;
     let decimal = layout.decimal.map_or_else(|| detect_decimal(&body), Ok)?;
 
     let mut frame = Frame::new("line", body.iter().map(|row| row.line).collect());
     for column in 0..width {
-        let names =
-            headers.iter().map(|header| header.cell(column).to_owned()).filter(|name| !name.is_empty()).collect();
-        let cells = body
+        let names = headers
             .iter()
-            .map(|row| number::parse(row.cell(column), decimal).ok_or_else(|| describe(row.cell(column), decimal)));
+            .map(|header| header.cell(column).to_owned())
+            .filter(|name| !name.is_empty())
+            .collect();
+        let cells = body.iter().map(|row| {
+            number::parse(row.cell(column), decimal)
+                .ok_or_else(|| describe(row.cell(column), decimal))
+        });
         frame.push(names, cells);
     }
     Ok(frame)
@@ -61,7 +72,10 @@ fn describe(cell: &str, decimal: char) -> String {
     match cell {
         "" => "the value is missing".into(),
         _ if number::is_number(cell) => {
-            format!("`{}` does not use the decimal mark `{decimal}` of the other numbers", excerpt(cell))
+            format!(
+                "`{}` does not use the decimal mark `{decimal}` of the other numbers",
+                excerpt(cell)
+            )
         }
         _ => format!("`{}` is not a finite number", excerpt(cell)),
     }
@@ -69,21 +83,38 @@ fn describe(cell: &str, decimal: char) -> String {
 
 fn choose_lines<'a>(text: &'a str, layout: &Layout) -> Result<Vec<Line<'a>>> {
     let [first, last] = layout.lines.unwrap_or([1, usize::MAX]);
-    let mut lines =
-        (1..).zip(text.lines()).filter(|(number, text)| (first..=last).contains(number) && !text.trim().is_empty());
-    let Some(title) = &layout.block else { return Ok(lines.collect()) };
-    let bare = |text: &str| text.trim_matches(|c: char| c.is_whitespace() || "\"'[]#:;,".contains(c)).to_lowercase();
+    let mut lines = (1..)
+        .zip(text.lines())
+        .filter(|(number, text)| (first..=last).contains(number) && !text.trim().is_empty());
+    let Some(title) = &layout.block else {
+        return Ok(lines.collect());
+    };
+    let bare = |text: &str| {
+        text.trim_matches(|c: char| c.is_whitespace() || "\"'[]#:;,".contains(c))
+            .to_lowercase()
+    };
     if !lines.any(|(_, text)| bare(text) == bare(title)) {
-        bail!("no line holds just the title `{}`; set `block` to the line above the table", excerpt(title));
+        bail!(
+            "no line holds just the title `{}`; set `block` to the line above the table",
+            excerpt(title)
+        );
     }
     // The block ends at the first line of words after its numbers have begun.
     let is_words = |line: Line| {
-        !split(line, ' ').is_comment && SEPARATORS.iter().all(|&separator| !split(line, separator).has_number())
+        !split(line, ' ').is_comment
+            && SEPARATORS
+                .iter()
+                .all(|&separator| !split(line, separator).has_number())
     };
     let (mut block, mut begun) = (Vec::new(), false);
     for line in lines {
         let words = is_words(line);
-        if words && begun && SEPARATORS.iter().all(|&separator| split(line, separator).is_words()) {
+        if words
+            && begun
+            && SEPARATORS
+                .iter()
+                .all(|&separator| split(line, separator).is_words())
+        {
             break;
         }
         begun |= !words && !split(line, ' ').is_comment;
@@ -95,10 +126,14 @@ fn choose_lines<'a>(text: &'a str, layout: &Layout) -> Result<Vec<Line<'a>>> {
 fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
     let start = text.trim_start();
     let first_cell = start.split(SEPARATORS).next().unwrap_or("");
-    let comment =
-        ["#", "%", "//", "!"].iter().find_map(|mark| start.strip_prefix(mark)).filter(|_| !number::is_gap(first_cell));
+    let comment = ["#", "%", "//", "!"]
+        .iter()
+        .find_map(|mark| start.strip_prefix(mark))
+        .filter(|_| !number::is_gap(first_cell));
     let text = comment.unwrap_or_else(|| {
-        text.split_once(" #").filter(|(_, rest)| rest.starts_with(' ')).map_or(text, |parts| parts.0)
+        text.split_once(" #")
+            .filter(|(_, rest)| rest.starts_with(' '))
+            .map_or(text, |parts| parts.0)
     });
     let mut cells: Vec<Cow<str>> = if text.contains('"') {
         let text = if separator == ' ' {
@@ -111,19 +146,31 @@ fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
             .delimiter(separator as u8)
             .buffer_capacity(256)
             .from_reader(text.as_bytes());
-        let record = reader.records().next().and_then(Result::ok).unwrap_or_default();
+        let record = reader
+            .records()
+            .next()
+            .and_then(Result::ok)
+            .unwrap_or_default();
         record
             .iter()
             .filter(|cell| separator != ' ' || !cell.is_empty())
             .map(|cell| cell.trim().to_owned().into())
             .collect()
     } else if separator == ' ' {
-        text.split_ascii_whitespace().map(|cell| cell.trim().into()).collect()
+        text.split_ascii_whitespace()
+            .map(|cell| cell.trim().into())
+            .collect()
     } else {
-        text.split(separator).map(|cell| cell.trim().into()).collect()
+        text.split(separator)
+            .map(|cell| cell.trim().into())
+            .collect()
     };
     while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-    Row { line, cells, is_comment: comment.is_some() }
+    Row {
+        line,
+        cells,
+        is_comment: comment.is_some(),
+    }
 }
 
 /// Picks the separator under which most cells are numbers.
@@ -141,7 +188,9 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
             numbers += row
                 .cells
                 .iter()
-                .filter(|cell| number::is_number(cell) && !(row.cells.len() == 1 && cell.contains(' ')))
+                .filter(|cell| {
+                    number::is_number(cell) && !(row.cells.len() == 1 && cell.contains(' '))
+                })
                 .count() as f64;
             cells += row.cells.iter().filter(|cell| !cell.is_empty()).count() as f64;
             rows += 1.0;
@@ -149,7 +198,9 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
         }
         rows * numbers / cells + split_rows * if separator == ' ' { 0.05 } else { 0.2 }
     };
-    let candidates = SEPARATORS.into_iter().filter(|&separator| Some(separator) != decimal);
+    let candidates = SEPARATORS
+        .into_iter()
+        .filter(|&separator| Some(separator) != decimal);
     let best = candidates
         .rev()
         .map(|separator| (score(separator), separator))
@@ -164,9 +215,17 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
         return Ok(best);
     }
     let first = numeric.first().map_or(0, |row| row.line);
-    let header = lines.iter().take_while(|line| line.0 < first).last().map(|&line| split(line, ',').cells.len());
+    let header = lines
+        .iter()
+        .take_while(|line| line.0 < first)
+        .last()
+        .map(|&line| split(line, ',').cells.len());
     let only_decimal = |cell: &str| {
-        !cell.contains(',') || cell.starts_with("-0,") || cell.split_once(",0").is_some_and(|parts| !parts.1.is_empty())
+        !cell.contains(',')
+            || cell.starts_with("-0,")
+            || cell
+                .split_once(",0")
+                .is_some_and(|parts| !parts.1.is_empty())
     };
     match header {
         Some(2) => Ok(','),
@@ -178,59 +237,123 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
 }
 
 /// Returns the rows that may name the columns, nearest first; the rows of data; and the number of columns.
-fn find_table<'r, 'a>(rows: &'r [Row<'a>], separator: char) -> Result<(Vec<&'r Row<'a>>, Vec<&'r Row<'a>>, usize)> {
-    let sample: Vec<&Row> = rows.iter().step_by(1 + rows.len() / SAMPLE).filter(|row| row.has_number()).collect();
+fn find_table<'r, 'a>(
+    rows: &'r [Row<'a>],
+    separator: char,
+) -> Result<(Vec<&'r Row<'a>>, Vec<&'r Row<'a>>, usize)> {
+    let sample: Vec<&Row> = rows
+        .iter()
+        .step_by(1 + rows.len() / SAMPLE)
+        .filter(|row| row.has_number())
+        .collect();
     let widths = || sample.iter().map(|row| row.cells.len());
-    let Some(usual) = widths().max_by_key(|&width| (widths().filter(|&other| other == width).count(), width)) else {
+    let Some(usual) =
+        widths().max_by_key(|&width| (widths().filter(|&other| other == width).count(), width))
+    else {
         bail!("the file holds no numbers; check the file, and `block` or `lines` if you set them");
     };
-    let mostly_numbers =
-        |column: &usize| 2 * sample.iter().filter(|row| number::is_number(row.cell(*column))).count() > sample.len();
+    let mostly_numbers = |column: &usize| {
+        2 * sample
+            .iter()
+            .filter(|row| number::is_number(row.cell(*column)))
+            .count()
+            > sample.len()
+    };
     let numeric: Vec<usize> = (0..usual).filter(mostly_numbers).collect();
     let fits = |row: &Row, gaps: bool| {
-        let readable =
-            |&column: &usize| number::is_number(row.cell(column)) || (gaps && number::is_gap(row.cell(column)));
+        let readable = |&column: &usize| {
+            number::is_number(row.cell(column)) || (gaps && number::is_gap(row.cell(column)))
+        };
         row.has_number() && numeric.iter().all(readable)
     };
     let complete = rows.iter().position(|row| fits(row, false)).unwrap_or(0);
     // A faulty first row must be reported, not skipped as if it were a title.
     let is_header = |row: &Row| row.is_words() && row.cells.len() >= usual;
-    let start = match rows[..complete].iter().rposition(|row| !row.is_comment && is_header(row)) {
+    let start = match rows[..complete]
+        .iter()
+        .rposition(|row| !row.is_comment && is_header(row))
+    {
         Some(header) => {
             let is_units = |row: &&Row| {
-                !row.has_number() && row.cells.iter().all(|cell| matches!(&**cell, "" | "-") || !number::is_gap(cell))
+                !row.has_number()
+                    && row
+                        .cells
+                        .iter()
+                        .all(|cell| matches!(&**cell, "" | "-") || !number::is_gap(cell))
             };
-            header + 1 + rows[header + 1..complete].iter().take_while(is_units).count()
+            header
+                + 1
+                + rows[header + 1..complete]
+                    .iter()
+                    .take_while(is_units)
+                    .count()
         }
         None => {
-            let numbers = |row: &Row| row.cells.iter().filter(|cell| number::is_number(cell)).count();
-            let resembles_data =
-                |row: &Row| row.cells.len() == usual && (number::is_number(row.cell(0)) || 2 * numbers(row) > usual);
-            let is_faulty_row = |row: &&Row| fits(row, true) || (row.has_number() && resembles_data(row));
-            complete - rows[..complete].iter().rev().take_while(is_faulty_row).count()
+            let numbers = |row: &Row| {
+                row.cells
+                    .iter()
+                    .filter(|cell| number::is_number(cell))
+                    .count()
+            };
+            let resembles_data = |row: &Row| {
+                row.cells.len() == usual
+                    && (number::is_number(row.cell(0)) || 2 * numbers(row) > usual)
+            };
+            let is_faulty_row =
+                |row: &&Row| fits(row, true) || (row.has_number() && resembles_data(row));
+            complete
+                - rows[..complete]
+                    .iter()
+                    .rev()
+                    .take_while(is_faulty_row)
+                    .count()
         }
     };
-    let mut headers: Vec<&Row> = rows[..start].iter().rev().filter(|row| is_header(row)).take(3).collect();
+    let mut headers: Vec<&Row> = rows[..start]
+        .iter()
+        .rev()
+        .filter(|row| is_header(row))
+        .take(3)
+        .collect();
     headers.sort_by_key(|row| row.is_comment);
-    let end = rows.iter().rposition(|row| !row.is_comment && !row.is_words()).map_or(start, |last| start.max(last + 1));
+    let end = rows
+        .iter()
+        .rposition(|row| !row.is_comment && !row.is_words())
+        .map_or(start, |last| start.max(last + 1));
     let repeats_header = |row: &Row| headers.iter().any(|header| header.cells == row.cells);
-    let body: Vec<&Row> = rows[start..end].iter().filter(|row| !row.is_comment && !repeats_header(row)).collect();
-    let named =
-        headers.first().filter(|header| separator != ' ' && !header.is_comment).map_or(0, |header| header.cells.len());
+    let body: Vec<&Row> = rows[start..end]
+        .iter()
+        .filter(|row| !row.is_comment && !repeats_header(row))
+        .collect();
+    let named = headers
+        .first()
+        .filter(|header| separator != ' ' && !header.is_comment)
+        .map_or(0, |header| header.cells.len());
     let width = usual.max(named);
 
     const CHOOSE: &str = "mend that line, or choose a part of the file with `block` or `lines`";
     for row in &body {
         let lead = numeric.first().map_or("", |&column| row.cell(column));
         if !number::is_gap(lead) && !number::is_number(lead) {
-            bail!("line {}: `{}` stands where a number should; {CHOOSE}", row.line, excerpt(lead));
+            bail!(
+                "line {}: `{}` stands where a number should; {CHOOSE}",
+                row.line,
+                excerpt(lead)
+            );
         }
         if row.cells.len() > width || (separator == ' ' && row.cells.len() < width) {
-            bail!("line {}: {} values where the table has {width} columns; {CHOOSE}", row.line, row.cells.len());
+            bail!(
+                "line {}: {} values where the table has {width} columns; {CHOOSE}",
+                row.line,
+                row.cells.len()
+            );
         }
     }
     if let Some(header) = rows[..start].last().filter(|row| {
-        separator == ',' && !row.is_comment && (2..usual).contains(&row.cells.len()) && headers.is_empty()
+        separator == ','
+            && !row.is_comment
+            && (2..usual).contains(&row.cells.len())
+            && headers.is_empty()
     }) {
         bail!(
             "line {} names {} columns but the rows have {usual}, so commas may mark decimals too; use another separator, or skip that line with `lines`",
@@ -242,8 +365,13 @@ fn find_table<'r, 'a>(rows: &'r [Row<'a>], separator: char) -> Result<(Vec<&'r R
 }
 
 fn detect_decimal(body: &[&Row]) -> Result<char> {
-    let cells = || body.iter().flat_map(|row| row.cells.iter().map(|cell| (row.line, cell)));
-    let Some((line, cell)) = cells().find(|(_, cell)| cell.contains(',') && number::is_number(cell)) else {
+    let cells = || {
+        body.iter()
+            .flat_map(|row| row.cells.iter().map(|cell| (row.line, cell)))
+    };
+    let Some((line, cell)) =
+        cells().find(|(_, cell)| cell.contains(',') && number::is_number(cell))
+    else {
         return Ok('.');
     };
     match cells().find_map(|(_, cell)| number::decimal_mark(cell)) {

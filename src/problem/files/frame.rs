@@ -53,10 +53,18 @@ pub struct Frame {
 
 impl Frame {
     pub(super) fn new(unit: &'static str, places: Vec<usize>) -> Self {
-        Self { unit, places, columns: Vec::new() }
+        Self {
+            unit,
+            places,
+            columns: Vec::new(),
+        }
     }
 
-    pub(super) fn push(&mut self, names: Vec<String>, cells: impl Iterator<Item = Result<f64, String>>) {
+    pub(super) fn push(
+        &mut self,
+        names: Vec<String>,
+        cells: impl Iterator<Item = Result<f64, String>>,
+    ) {
         let mut faults = Vec::new();
         let values = cells.zip(&self.places).map(|(cell, &place)| {
             cell.unwrap_or_else(|fault| {
@@ -65,7 +73,11 @@ impl Frame {
             })
         });
         let values = values.collect();
-        self.columns.push(Column { names, values, faults });
+        self.columns.push(Column {
+            names,
+            values,
+            faults,
+        });
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -81,29 +93,50 @@ impl Frame {
             bail!("`rows` ends at {last}, but the table has {count} rows");
         }
         self.places = self.places[first - 1..last].to_vec();
-        self.columns.iter_mut().for_each(|column| column.values = column.values[first - 1..last].to_vec());
+        self.columns
+            .iter_mut()
+            .for_each(|column| column.values = column.values[first - 1..last].to_vec());
         Ok(self)
     }
 
     /// A column, from 0, in which every cell is a number.
     pub fn column(&self, index: usize) -> Result<&[f64]> {
         let Some(column) = self.columns.get(index) else {
-            bail!("there is no column {}; the table has {}", index + 1, self.columns.len());
+            bail!(
+                "there is no column {}; the table has {}",
+                index + 1,
+                self.columns.len()
+            );
         };
         if let Some(row) = first_non_finite(&column.values) {
             let place = self.places[row];
-            let fault = column.faults.iter().find(|fault| fault.0 == place).map(|fault| fault.1.clone());
+            let fault = column
+                .faults
+                .iter()
+                .find(|fault| fault.0 == place)
+                .map(|fault| fault.1.clone());
             let fault = fault.unwrap_or_else(|| format!("the value is {}", column.values[row]));
-            bail!("{} {place}, column {}: {fault}; mend it, or leave the row out", self.unit, index + 1);
+            bail!(
+                "{} {place}, column {}: {fault}; mend it, or leave the row out",
+                self.unit,
+                index + 1
+            );
         }
         Ok(&column.values)
     }
 
     fn find(&self, name: &str) -> Result<Option<usize>> {
-        let plain = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
-        let tests: [&dyn Fn(&str) -> bool; 3] = [&|ours| ours == name, &|ours| plain(ours) == plain(name), &|ours| {
-            identifier(ours).to_lowercase() == plain(name)
-        }];
+        let plain = |text: &str| {
+            text.split_whitespace()
+                .collect::<Vec<_>>()
+                .join(" ")
+                .to_lowercase()
+        };
+        let tests: [&dyn Fn(&str) -> bool; 3] = [
+            &|ours| ours == name,
+            &|ours| plain(ours) == plain(name),
+            &|ours| identifier(ours).to_lowercase() == plain(name),
+        ];
         for test in tests {
             match (0..self.columns.len())
                 .filter(|&k| self.columns[k].names.iter().any(|ours| test(ours)))
@@ -130,20 +163,32 @@ impl Frame {
         if let Some(index) = self.find(text)? {
             return self.column(index).map(<[f64]>::to_vec);
         }
-        let mut scope: Vec<_> =
-            (0..self.columns.len()).map(|index| (format!("c{}", index + 1), Binding::Input(index))).collect();
+        let mut scope: Vec<_> = (0..self.columns.len())
+            .map(|index| (format!("c{}", index + 1), Binding::Input(index)))
+            .collect();
         for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
-            scope.splice(..0, self.find(word)?.map(|index| (word.to_owned(), Binding::Input(index))));
+            scope.splice(
+                ..0,
+                self.find(word)?
+                    .map(|index| (word.to_owned(), Binding::Input(index))),
+            );
         }
         let (tape, used) = expr::compile(text, &scope).map_err(|error| {
-            let names: Vec<&str> =
-                self.columns.iter().filter_map(|column| column.names.first().map(String::as_str)).collect();
+            let names: Vec<&str> = self
+                .columns
+                .iter()
+                .filter_map(|column| column.names.first().map(String::as_str))
+                .collect();
             let advice = if names.is_empty() {
                 "the table has no header, so use a number from 1".into()
             } else {
                 suggest(text, names)
             };
-            Error::new(format!("no column is named `{}`; {advice} (as a formula: {})", excerpt(text), error.message))
+            Error::new(format!(
+                "no column is named `{}`; {advice} (as a formula: {})",
+                excerpt(text),
+                error.message
+            ))
         })?;
         for place in used {
             if let Binding::Input(index) = scope[place].1 {
@@ -151,7 +196,14 @@ impl Frame {
             }
         }
         let mut values = vec![0.0; self.places.len()];
-        tape.evaluate(&self.columns.iter().map(|column| &column.values[..]).collect::<Vec<_>>(), &mut values);
+        tape.evaluate(
+            &self
+                .columns
+                .iter()
+                .map(|column| &column.values[..])
+                .collect::<Vec<_>>(),
+            &mut values,
+        );
         if let Some(row) = first_non_finite(&values) {
             bail!(
                 "{} {}: `{}` is {} there; guard the formula, or leave the row out",
@@ -166,7 +218,8 @@ impl Frame {
 
     /// Fills in the columns that the user left out.
     fn complete(&self, mut columns: Columns) -> Result<Columns> {
-        let named = |name: &str| Ok::<_, Error>(self.find(name)?.map(|index| Selector::Number(index + 1)));
+        let named =
+            |name: &str| Ok::<_, Error>(self.find(name)?.map(|index| Selector::Number(index + 1)));
         if columns.s.is_empty() {
             columns.s = ["s", "s1", "s2", "s3"]
                 .into_iter()
@@ -176,34 +229,62 @@ impl Frame {
         if columns.sigma.is_none() && !columns.sigma_is_known {
             columns.sigma = named("sigma")?;
         }
-        columns.b = match (columns.b.take().map_or_else(|| named("b"), |b| Ok(Some(b)))?, self.columns.len()) {
+        columns.b = match (
+            columns
+                .b
+                .take()
+                .map_or_else(|| named("b"), |b| Ok(Some(b)))?,
+            self.columns.len(),
+        ) {
             (Some(b), _) => Some(b),
             (None, 1) => Some(Selector::Number(1)),
-            (None, 2) if columns.sigma.is_none() && (columns.s.is_empty() || columns.s == [Selector::Number(1)]) => {
+            (None, 2)
+                if columns.sigma.is_none()
+                    && (columns.s.is_empty() || columns.s == [Selector::Number(1)]) =>
+            {
                 columns.s = vec![Selector::Number(1)];
                 Some(Selector::Number(2))
             }
-            (None, count) => bail!("the table has {count} columns; say which to use, as in `s = 1, b = 2`"),
+            (None, count) => {
+                bail!("the table has {count} columns; say which to use, as in `s = 1, b = 2`")
+            }
         };
         Ok(columns)
     }
 
     pub(super) fn measurements(&self, columns: &Columns) -> Result<Measurements> {
         let columns = self.complete(columns.clone())?;
-        let positions = columns.s.iter().map(|selector| self.select(selector)).collect::<Result<Vec<_>>>()?;
+        let positions = columns
+            .s
+            .iter()
+            .map(|selector| self.select(selector))
+            .collect::<Result<Vec<_>>>()?;
         let values = self.select(columns.b.as_ref().unwrap_or(&Selector::Number(1)))?;
-        let sigmas = columns.sigma.as_ref().map(|selector| self.select(selector)).transpose()?;
-        if let Some((sigma, place)) =
-            sigmas.iter().flatten().zip(&self.places).find(|(sigma, _)| !(1e-150..1e150).contains(*sigma))
+        let sigmas = columns
+            .sigma
+            .as_ref()
+            .map(|selector| self.select(selector))
+            .transpose()?;
+        if let Some((sigma, place)) = sigmas
+            .iter()
+            .flatten()
+            .zip(&self.places)
+            .find(|(sigma, _)| !(1e-150..1e150).contains(*sigma))
         {
-            bail!("{} {place}: σ is {sigma}, and must be positive; mend it, or leave the row out", self.unit);
+            bail!(
+                "{} {place}: σ is {sigma}, and must be positive; mend it, or leave the row out",
+                self.unit
+            );
         }
         // Sorted rows make the fitted densities useful, and the results independent of the file's order.
         let mut order: Vec<usize> = (0..values.len()).collect();
         if !positions.is_empty() && !columns.keep_order {
             let keys = || positions.iter().chain([&values]).chain(&sigmas);
             order.sort_by(|&a, &b| {
-                keys().map(|key| key[a].total_cmp(&key[b])).find(|order| order.is_ne()).unwrap_or(a.cmp(&b))
+                keys()
+                    .map(|key| key[a].total_cmp(&key[b]))
+                    .find(|order| order.is_ne())
+                    .unwrap_or(a.cmp(&b))
             });
         }
         let sorted = |values: &Vec<f64>| order.iter().map(|&row| values[row]).collect::<Vec<_>>();
@@ -236,5 +317,9 @@ impl Frame {
 /// A header as a name for formulas: "Lag time (ms)" becomes "Lag_time".
 fn identifier(header: &str) -> String {
     let without_unit = header.split(['(', '[']).next().unwrap_or(header);
-    without_unit.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+    without_unit
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
 }

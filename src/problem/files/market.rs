@@ -7,12 +7,19 @@ use crate::error::{Error, Result, bail, excerpt};
 const MAX_SIDE: f64 = 1e7;
 
 pub fn is_matrix_market(text: &str) -> bool {
-    text.trim_start().lines().next().is_some_and(|first| first.to_lowercase().contains("matrixmarket"))
+    text.trim_start()
+        .lines()
+        .next()
+        .is_some_and(|first| first.to_lowercase().contains("matrixmarket"))
 }
 
 pub fn parse(text: &str) -> Result<StoredMatrix> {
-    let mut lines = (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
-    let banner = lines.next().map_or(String::new(), |(_, line)| line.to_lowercase());
+    let mut lines = (1..)
+        .zip(text.lines())
+        .filter(|(_, line)| !line.trim().is_empty());
+    let banner = lines
+        .next()
+        .map_or(String::new(), |(_, line)| line.to_lowercase());
     let [
         _,
         "matrix",
@@ -22,34 +29,55 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         ..,
     ] = banner.split_whitespace().collect::<Vec<_>>()[..]
     else {
-        bail!("the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate real general`");
+        bail!(
+            "the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate real general`"
+        );
     };
     let mirror = match symmetry {
         "general" => None,
         "symmetric" => Some(1.0),
         "skew-symmetric" => Some(-1.0),
-        _ => bail!("the symmetry `{}` is not supported; save the matrix as `general`", excerpt(symmetry)),
+        _ => bail!(
+            "the symmetry `{}` is not supported; save the matrix as `general`",
+            excerpt(symmetry)
+        ),
     };
     let sparse = format == "coordinate";
     let mut lines = lines.filter(|(_, line)| !line.trim_start().starts_with('%'));
-    let (line, sizes) = lines.next().ok_or_else(|| Error::new("the file is truncated: it has no line of sizes"))?;
+    let (line, sizes) = lines
+        .next()
+        .ok_or_else(|| Error::new("the file is truncated: it has no line of sizes"))?;
     let sizes = numbers(line, sizes, if sparse { 3 } else { 2 })?;
-    let (rows, cols) = (place(line, sizes[0], MAX_SIDE)? + 1, place(line, sizes[1], MAX_SIDE)? + 1);
+    let (rows, cols) = (
+        place(line, sizes[0], MAX_SIDE)? + 1,
+        place(line, sizes[1], MAX_SIDE)? + 1,
+    );
     if mirror.is_some() && rows != cols {
         bail!("line {line}: a {symmetry} matrix must be square");
     }
     let below_diagonal = usize::from(mirror == Some(-1.0));
-    let mut dense_places =
-        (0..cols).flat_map(|col| (mirror.map_or(0, |_| col + below_diagonal)..rows).map(move |row| (row, col)));
+    let mut dense_places = (0..cols).flat_map(|col| {
+        (mirror.map_or(0, |_| col + below_diagonal)..rows).map(move |row| (row, col))
+    });
     let expected = if sparse {
         sizes[2] as usize
     } else {
-        mirror.map_or(rows * cols, |_| rows * (rows + 1) / 2 - rows * below_diagonal)
+        mirror.map_or(rows * cols, |_| {
+            rows * (rows + 1) / 2 - rows * below_diagonal
+        })
     };
 
     let (mut entries, mut found) = (Vec::new(), 0);
     for (line, text) in lines {
-        let values = numbers(line, text, if sparse { 3 - usize::from(field == "pattern") } else { 1 })?;
+        let values = numbers(
+            line,
+            text,
+            if sparse {
+                3 - usize::from(field == "pattern")
+            } else {
+                1
+            },
+        )?;
         found += 1;
         let (row, col, value) = match (sparse, dense_places.next()) {
             (true, _) => (
@@ -61,10 +89,16 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
             (false, None) => continue,
         };
         entries.push(((row, col), value));
-        entries.extend(mirror.filter(|_| row != col).map(|sign| ((col, row), sign * value)));
+        entries.extend(
+            mirror
+                .filter(|_| row != col)
+                .map(|sign| ((col, row), sign * value)),
+        );
     }
     if found != expected {
-        bail!("the header promises {expected} entries but the file holds {found}; it is truncated or damaged");
+        bail!(
+            "the header promises {expected} entries but the file holds {found}; it is truncated or damaged"
+        );
     }
     Ok(StoredMatrix::sparse(rows, cols, entries))
 }
@@ -77,7 +111,10 @@ fn numbers(line: usize, text: &str, count: usize) -> Result<Vec<f64>> {
     let values: Option<Vec<f64>> = text.split_whitespace().map(read).collect();
     let values = values.filter(|values| values.len() == count);
     values.ok_or_else(|| {
-        Error::new(format!("line {line}: expected {count} finite numbers but found `{}`", excerpt(text)))
+        Error::new(format!(
+            "line {line}: expected {count} finite numbers but found `{}`",
+            excerpt(text)
+        ))
     })
 }
 

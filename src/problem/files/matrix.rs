@@ -27,17 +27,26 @@ pub struct StoredMatrix {
 
 impl StoredMatrix {
     fn new(rows: usize, cols: usize, storage: Storage) -> Self {
-        Self { rows, cols, storage, name: String::new() }
+        Self {
+            rows,
+            cols,
+            storage,
+            name: String::new(),
+        }
     }
 
     pub(super) fn named(self, path: &Path) -> Self {
-        Self { name: path.display().to_string(), ..self }
+        Self {
+            name: path.display().to_string(),
+            ..self
+        }
     }
 
     pub(super) fn mapped(array: Array) -> Result<Self> {
         let matrix = Self::new(array.header.rows, array.header.cols, Storage::Mapped(array));
         if matrix.is_small() {
-            let mut places = (0..matrix.rows).flat_map(|row| (0..matrix.cols).map(move |col| (row, col)));
+            let mut places =
+                (0..matrix.rows).flat_map(|row| (0..matrix.cols).map(move |col| (row, col)));
             if let Some((row, col)) = places.find(|&(row, col)| !matrix.get(row, col).is_finite()) {
                 bail!("{}", matrix.fault(row, col));
             }
@@ -51,7 +60,9 @@ impl StoredMatrix {
 
     pub(super) fn from_frame(frame: &Frame) -> Result<Self> {
         let (rows, cols) = frame.shape();
-        let columns = (0..cols).map(|col| frame.column(col)).collect::<Result<Vec<_>>>()?;
+        let columns = (0..cols)
+            .map(|col| frame.column(col))
+            .collect::<Result<Vec<_>>>()?;
         if rows * cols == 0 {
             bail!("the matrix is empty");
         }
@@ -59,9 +70,15 @@ impl StoredMatrix {
     }
 
     /// Repeated entries add up.
-    pub(super) fn sparse(rows: usize, cols: usize, mut entries: Vec<((usize, usize), f64)>) -> Self {
+    pub(super) fn sparse(
+        rows: usize,
+        cols: usize,
+        mut entries: Vec<((usize, usize), f64)>,
+    ) -> Self {
         entries.sort_by_key(|entry| entry.0);
-        let sums = entries.chunk_by(|a, b| a.0 == b.0).map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum()));
+        let sums = entries
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| (same[0].0, same.iter().map(|entry| entry.1).sum()));
         Self::new(rows, cols, Storage::Sparse(sums.collect()))
     }
 
@@ -74,9 +91,9 @@ impl StoredMatrix {
         match &self.storage {
             Storage::Mapped(array) => array.get(row, col),
             Storage::Dense(values) => values[col * self.rows + row],
-            Storage::Sparse(entries) => {
-                entries.binary_search_by_key(&(row, col), |entry| entry.0).map_or(0.0, |k| entries[k].1)
-            }
+            Storage::Sparse(entries) => entries
+                .binary_search_by_key(&(row, col), |entry| entry.0)
+                .map_or(0.0, |k| entries[k].1),
         }
     }
 
@@ -85,12 +102,21 @@ impl StoredMatrix {
             .zip(rows.iter().zip(cols))
             .for_each(|(out, (&row, &col))| *out = self.get(row as usize, col as usize));
         if let Some(k) = first_non_finite(out) {
-            bail!("{}: {}", self.name, self.fault(rows[k] as usize, cols[k] as usize));
+            bail!(
+                "{}: {}",
+                self.name,
+                self.fault(rows[k] as usize, cols[k] as usize)
+            );
         }
         Ok(())
     }
 
     fn fault(&self, row: usize, col: usize) -> String {
-        format!("row {}, column {} holds {}; the matrix must be finite", row + 1, col + 1, self.get(row, col))
+        format!(
+            "row {}, column {} holds {}; the matrix must be finite",
+            row + 1,
+            col + 1,
+            self.get(row, col)
+        )
     }
 }

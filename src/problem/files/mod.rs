@@ -42,20 +42,34 @@ enum Format {
 /// Tells the format from the first bytes, since names lie.
 fn format_of(path: &Path) -> Result<Format> {
     if !std::fs::metadata(path).cannot("open", path)?.is_file() {
-        bail!("{} is not a regular file; name the file that holds the numbers", path.display());
+        bail!(
+            "{} is not a regular file; name the file that holds the numbers",
+            path.display()
+        );
     }
     let mut start = Vec::new();
-    File::open(path).and_then(|file| file.take(6).read_to_end(&mut start)).cannot("read", path)?;
-    let claims = |extension: &str| path.extension().is_some_and(|ours| ours.eq_ignore_ascii_case(extension));
+    File::open(path)
+        .and_then(|file| file.take(6).read_to_end(&mut start))
+        .cannot("read", path)?;
+    let claims = |extension: &str| {
+        path.extension()
+            .is_some_and(|ours| ours.eq_ignore_ascii_case(extension))
+    };
     match &start[..] {
         [] => bail!("{} is empty; save the numbers again", path.display()),
         b"\x93NUMPY" => Ok(Format::Npy),
         [b'P', b'A', b'R', b'1', ..] => Ok(Format::Parquet),
         [b'P', b'K', 3, 4, ..] | [0x1f, 0x8b, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            bail!("{} is a spreadsheet or a compressed archive; export it as CSV or .npy", path.display())
+            bail!(
+                "{} is a spreadsheet or a compressed archive; export it as CSV or .npy",
+                path.display()
+            )
         }
         _ if claims("npy") || claims("parquet") => {
-            bail!("{} does not start as its extension promises; it is truncated or of another type", path.display())
+            bail!(
+                "{} does not start as its extension promises; it is truncated or of another type",
+                path.display()
+            )
         }
         _ => Ok(Format::Text),
     }
@@ -70,13 +84,21 @@ pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result
     let frame = match format_of(path)? {
         Format::Npy => npy::Array::open(path).and_then(|array| array.to_frame()),
         Format::Parquet => parquet::read(path),
-        Format::Text => delimited::parse(&text::read(path, text::MAX_DATA_BYTES)?, layout, several_columns),
+        Format::Text => delimited::parse(
+            &text::read(path, text::MAX_DATA_BYTES)?,
+            layout,
+            several_columns,
+        ),
     };
     in_file(path, frame.and_then(|frame| frame.keep_rows(layout.rows)))
 }
 
 pub fn read_measurements(path: &Path, layout: &Layout, columns: &Columns) -> Result<Measurements> {
-    let frame = read_frame(path, layout, !columns.s.is_empty() || columns.sigma.is_some())?;
+    let frame = read_frame(
+        path,
+        layout,
+        !columns.s.is_empty() || columns.sigma.is_some(),
+    )?;
     in_file(path, frame.measurements(columns))
 }
 
@@ -86,7 +108,8 @@ pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {
         Format::Parquet => parquet::read(path).and_then(|frame| StoredMatrix::from_frame(&frame)),
         Format::Text => match text::read(path, text::MAX_DATA_BYTES)? {
             text if market::is_matrix_market(&text) => market::parse(&text),
-            text => delimited::parse(&text, layout, true).and_then(|frame| StoredMatrix::from_frame(&frame)),
+            text => delimited::parse(&text, layout, true)
+                .and_then(|frame| StoredMatrix::from_frame(&frame)),
         },
     };
     in_file(path, matrix).map(|matrix| matrix.named(path))

@@ -35,12 +35,20 @@ impl Header {
             bail!("the .npy header is truncated or damaged; save the array again");
         };
         const PLAIN: &str = "save a plain array of floats or integers";
-        if header[start..].iter().filter(|byte| b"([{".contains(byte)).count() > 2 {
+        if header[start..]
+            .iter()
+            .filter(|byte| b"([{".contains(byte))
+            .count()
+            > 2
+        {
             bail!("the array has named fields; {PLAIN}");
         }
         // The parser multiplies the lengths without checking for overflow.
-        let lengths =
-            header[start..].rsplit(|&byte| byte == b'(').next().unwrap_or(&[]).split(|byte| !byte.is_ascii_digit());
+        let lengths = header[start..]
+            .rsplit(|&byte| byte == b'(')
+            .next()
+            .unwrap_or(&[])
+            .split(|byte| !byte.is_ascii_digit());
         let claimed: f64 = lengths
             .filter_map(|digits| str::from_utf8(digits).ok()?.parse::<f64>().ok())
             .map(|length| length.max(1.0))
@@ -50,13 +58,19 @@ impl Header {
                 "the header claims a shape of {claimed:e} values, far more than the file holds; save the array again"
             );
         }
-        let parsed =
-            NpyHeader::from_reader(header).map_err(|_| Error::new(format!("the .npy header is damaged; {PLAIN}")))?;
-        let DType::Plain(dtype) = parsed.dtype() else { bail!("the array has named fields; {PLAIN}") };
+        let parsed = NpyHeader::from_reader(header)
+            .map_err(|_| Error::new(format!("the .npy header is damaged; {PLAIN}")))?;
+        let DType::Plain(dtype) = parsed.dtype() else {
+            bail!("the array has named fields; {PLAIN}")
+        };
         let (kind, width) = (dtype.type_char(), dtype.size_field() as usize);
         if !matches!(
             (kind, width),
-            (TypeChar::Float, 4 | 8) | (TypeChar::Int | TypeChar::Uint | TypeChar::Bool, 1 | 2 | 4 | 8)
+            (TypeChar::Float, 4 | 8)
+                | (
+                    TypeChar::Int | TypeChar::Uint | TypeChar::Bool,
+                    1 | 2 | 4 | 8
+                )
         ) {
             bail!("the array's type is `{dtype}`; save it as float32, float64 or integers");
         }
@@ -65,25 +79,53 @@ impl Header {
             [rows, cols] => (rows as usize, cols as usize),
             ref shape => bail!("the array has the shape {shape:?}; it needs one or two dimensions"),
         };
-        let (needed, held) = (rows as u128 * cols as u128 * width as u128, (bytes.len() - offset) as u128);
+        let (needed, held) = (
+            rows as u128 * cols as u128 * width as u128,
+            (bytes.len() - offset) as u128,
+        );
         if needed == 0 {
             bail!("the array is empty: its shape is {rows} × {cols}");
         } else if needed > held {
-            bail!("the file is truncated: a shape of {rows} × {cols} needs {needed} bytes, and it holds {held}");
+            bail!(
+                "the file is truncated: a shape of {rows} × {cols} needs {needed} bytes, and it holds {held}"
+            );
         }
-        let (by_columns, big_endian) = (parsed.order() == Order::Fortran, dtype.endianness() == Endianness::Big);
-        Ok(Self { rows, cols, offset, by_columns, kind, width, big_endian })
+        let (by_columns, big_endian) = (
+            parsed.order() == Order::Fortran,
+            dtype.endianness() == Endianness::Big,
+        );
+        Ok(Self {
+            rows,
+            cols,
+            offset,
+            by_columns,
+            kind,
+            width,
+            big_endian,
+        })
     }
 
     #[inline]
     pub fn get(&self, bytes: &[u8], row: usize, col: usize) -> f64 {
-        let at = self.offset + self.width * if self.by_columns { col * self.rows + row } else { row * self.cols + col };
+        let at = self.offset
+            + self.width
+                * if self.by_columns {
+                    col * self.rows + row
+                } else {
+                    row * self.cols + col
+                };
         let unused = 64 - 8 * self.width as u32;
         let little = match bytes[at..].first_chunk() {
             Some(&word) => u64::from_le_bytes(word),
-            None => bytes[at..].iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+            None => bytes[at..]
+                .iter()
+                .rfold(0, |word, &byte| word << 8 | u64::from(byte)),
         };
-        let leading = if self.big_endian { little.swap_bytes() } else { little << unused };
+        let leading = if self.big_endian {
+            little.swap_bytes()
+        } else {
+            little << unused
+        };
         match (self.kind, self.width) {
             (TypeChar::Float, 8) => f64::from_bits(leading),
             (TypeChar::Float, _) => f64::from(f32::from_bits((leading >> 32) as u32)),
@@ -103,8 +145,12 @@ impl Array {
         let file = std::fs::File::open(path).map_err(|error| Error::new(error.to_string()))?;
         // SAFETY: the map is only read, as plain bytes. As with any mapped file, the user must not rewrite it meanwhile.
         #[allow(unsafe_code)]
-        let map = unsafe { Mmap::map(&file) }.map_err(|error| Error::new(format!("cannot map the file: {error}")))?;
-        Ok(Self { header: Header::parse(&map)?, map })
+        let map = unsafe { Mmap::map(&file) }
+            .map_err(|error| Error::new(format!("cannot map the file: {error}")))?;
+        Ok(Self {
+            header: Header::parse(&map)?,
+            map,
+        })
     }
 
     #[inline]
@@ -126,7 +172,13 @@ impl Array {
         for col in 0..cols {
             frame.push(
                 Vec::new(),
-                (0..rows).map(|row| Ok(if lies_flat { self.get(0, row) } else { self.get(row, col) })),
+                (0..rows).map(|row| {
+                    Ok(if lies_flat {
+                        self.get(0, row)
+                    } else {
+                        self.get(row, col)
+                    })
+                }),
             );
         }
         Ok(frame)

@@ -8,18 +8,35 @@ pub fn parse(cell: &str, decimal: char) -> Option<f64> {
     {
         return Some(value);
     }
-    let cell = cell.replace(['\u{2212}', '\u{2013}'], "-").replace(['D', 'd'], "e");
-    let (whole, fraction) =
-        cell.split_once(decimal).map_or((&cell[..], None), |(whole, fraction)| (whole, Some(fraction)));
-    let is_grouping = |c: char| matches!(c, '.' | ',' | '\'' | '’' | '\u{a0}' | '\u{202f}' | '\u{2009}' | ' ');
+    let cell = cell
+        .replace(['\u{2212}', '\u{2013}'], "-")
+        .replace(['D', 'd'], "e");
+    let (whole, fraction) = cell
+        .split_once(decimal)
+        .map_or((&cell[..], None), |(whole, fraction)| {
+            (whole, Some(fraction))
+        });
+    let is_grouping = |c: char| {
+        matches!(
+            c,
+            '.' | ',' | '\'' | '’' | '\u{a0}' | '\u{202f}' | '\u{2009}' | ' '
+        )
+    };
     let groups: Vec<&str> = whole.split(is_grouping).collect();
     let digits = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
     let lead = groups[0].trim_start_matches(['-', '+']);
     let grouped = (1..=3).contains(&lead.len()) && digits(lead) && !lead.starts_with('0');
-    if groups.len() > 1 && !(grouped && groups[1..].iter().all(|group| group.len() == 3 && digits(group))) {
+    if groups.len() > 1
+        && !(grouped
+            && groups[1..]
+                .iter()
+                .all(|group| group.len() == 3 && digits(group)))
+    {
         return None;
     }
-    plain(&fraction.map_or(groups.concat(), |fraction| format!("{}.{fraction}", groups.concat())))
+    plain(&fraction.map_or(groups.concat(), |fraction| {
+        format!("{}.{fraction}", groups.concat())
+    }))
 }
 
 pub fn is_number(cell: &str) -> bool {
@@ -40,7 +57,9 @@ pub fn decimal_mark(cell: &str) -> Option<char> {
 
 /// Whether the cell stands where a number is missing.
 pub fn is_gap(cell: &str) -> bool {
-    const GAPS: [&str; 12] = ["", "na", "n/a", "nan", "-nan", "null", "none", "-", "--", "?", "inf", "-inf"];
+    const GAPS: [&str; 12] = [
+        "", "na", "n/a", "nan", "-nan", "null", "none", "-", "--", "?", "inf", "-inf",
+    ];
     GAPS.iter().any(|gap| cell.eq_ignore_ascii_case(gap))
         || (cell.starts_with('#') && (cell.ends_with(['!', '?']) || cell == "#N/A"))
 }

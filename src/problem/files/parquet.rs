@@ -12,10 +12,11 @@ pub fn read(path: &Path) -> Result<Frame> {
     let mut frame = Frame::new("row", (1..=table.len()).collect());
     for (name, column) in &table.columns {
         let cells = (0..table.len()).map(|row| match column.get(row) {
-            Cell::Text(text) => {
-                number::parse(text.trim(), '.').ok_or_else(|| format!("`{}` is not a number", excerpt(&text)))
-            }
-            cell => cell.number().ok_or_else(|| "the value is missing, or not a number".to_owned()),
+            Cell::Text(text) => number::parse(text.trim(), '.')
+                .ok_or_else(|| format!("`{}` is not a number", excerpt(&text))),
+            cell => cell
+                .number()
+                .ok_or_else(|| "the value is missing, or not a number".to_owned()),
         });
         frame.push(vec![name.clone()], cells);
     }

@@ -3,17 +3,34 @@ use proptest::prelude::*;
 use super::*;
 
 fn read(bytes: &[u8], layout: &Layout, s: &str, b: &str) -> Result<Vec<(f64, f64)>> {
-    let selector = |text: &str| text.parse().map_or(Selector::Text(text.into()), Selector::Number);
-    let columns = Columns { s: vec![selector(s)], b: Some(selector(b)), ..Columns::default() };
-    let data = delimited::parse(&text::decode(bytes)?, layout, true)?.keep_rows(layout.rows)?.measurements(&columns)?;
-    Ok(data.positions[0].iter().copied().zip(data.values.iter().copied()).collect())
+    let selector = |text: &str| {
+        text.parse()
+            .map_or(Selector::Text(text.into()), Selector::Number)
+    };
+    let columns = Columns {
+        s: vec![selector(s)],
+        b: Some(selector(b)),
+        ..Columns::default()
+    };
+    let data = delimited::parse(&text::decode(bytes)?, layout, true)?
+        .keep_rows(layout.rows)?
+        .measurements(&columns)?;
+    Ok(data.positions[0]
+        .iter()
+        .copied()
+        .zip(data.values.iter().copied())
+        .collect())
 }
 
 const ROWS: [(f64, f64); 3] = [(0.1, 0.0015), (0.25, -2.0), (3.0, 1234.5)];
 
 #[test]
 fn files_as_people_save_them_read_like_a_clean_one() {
-    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    let utf16 = |text: &str| {
+        text.encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect::<Vec<u8>>()
+    };
     let clean = "time,count\n0.1,0.0015\n0.25,-2\n3,1234.5\n";
     for bytes in [
         clean.into(),
@@ -39,16 +56,44 @@ fn files_as_people_save_them_read_like_a_clean_one() {
 #[test]
 fn blocks_rows_and_formulas_choose_the_data() {
     let file = b"Angle :\t30\n\n\"First\"\n9\t9\t9\n\n\"Second\"\n1\t4\t0\n2\t9\t0\n3\t-1\t0\n\n\"Third\"\n7\t7\n";
-    let layout = Layout { block: Some("second".into()), rows: Some([1, 2]), ..Layout::default() };
-    assert_eq!(read(file, &layout, "1", "sqrt(c2)"), Ok(vec![(1.0, 2.0), (2.0, 3.0)]));
-    assert!(read(file, &Layout { rows: None, ..layout }, "1", "sqrt(c2)").unwrap_err().to_string().contains("line 9"));
-    assert!(read(file, &Layout::default(), "1", "2").unwrap_err().to_string().contains("`block`"));
+    let layout = Layout {
+        block: Some("second".into()),
+        rows: Some([1, 2]),
+        ..Layout::default()
+    };
+    assert_eq!(
+        read(file, &layout, "1", "sqrt(c2)"),
+        Ok(vec![(1.0, 2.0), (2.0, 3.0)])
+    );
+    assert!(
+        read(
+            file,
+            &Layout {
+                rows: None,
+                ..layout
+            },
+            "1",
+            "sqrt(c2)"
+        )
+        .unwrap_err()
+        .to_string()
+        .contains("line 9")
+    );
+    assert!(
+        read(file, &Layout::default(), "1", "2")
+            .unwrap_err()
+            .to_string()
+            .contains("`block`")
+    );
 }
 
 #[test]
 fn missing_and_ambiguous_values_are_refused_with_their_line() {
     for (file, expected) in [
-        ("s,b\n1,\n2,3\n4,5\n", "line 2, column 2: the value is missing"),
+        (
+            "s,b\n1,\n2,3\n4,5\n",
+            "line 2, column 2: the value is missing",
+        ),
         ("1,NA\n2,3\n4,5\n", "line 1, column 2"),
         ("1,2.x\n2,3\n4,5\n", "line 1, column 2"),
         ("s,b\n1,2\n2,3\nNaN,NaN\n", "line 4"),
@@ -60,25 +105,58 @@ fn missing_and_ambiguous_values_are_refused_with_their_line() {
         ("about 1,2,3\n4,5,6\n7,8,9\n", "line 1: `about 1`"),
         ("s,b\n", "no numbers"),
     ] {
-        let message = read(file.as_bytes(), &Layout::default(), "1", "2").unwrap_err().to_string();
+        let message = read(file.as_bytes(), &Layout::default(), "1", "2")
+            .unwrap_err()
+            .to_string();
         assert!(message.contains(expected), "{file:?}: {message}");
     }
     assert!(delimited::parse("1,5\n2,5\n", &Layout::default(), false).is_err());
-    assert_eq!(delimited::parse("1,5\n2,05\n", &Layout::default(), false).unwrap().column(0), Ok(&[1.5, 2.05][..]));
+    assert_eq!(
+        delimited::parse("1,5\n2,05\n", &Layout::default(), false)
+            .unwrap()
+            .column(0),
+        Ok(&[1.5, 2.05][..])
+    );
 }
 
 fn npy(dtype: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header = format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': {shape}, }}\n");
-    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat()
+    [
+        b"\x93NUMPY\x01\x00",
+        &(header.len() as u16).to_le_bytes()[..],
+        header.as_bytes(),
+        data,
+    ]
+    .concat()
 }
 
 #[test]
 fn npy_arrays_read_in_every_order_and_type() {
     for bytes in [
-        npy("<f8", "False", "(2, 2)", &[1.0, -2.0, 3.0, 4.0].map(f64::to_le_bytes).concat()),
-        npy(">f4", "True", "(2, 2)", &[1.0, 3.0, -2.0, 4.0].map(f32::to_be_bytes).concat()),
-        npy(">i2", "False", "(2, 2)", &[1, -2, 3, 4].map(i16::to_be_bytes).concat()),
-        npy("<i8", "True", "(2, 2)", &[1, 3, -2, 4].map(i64::to_le_bytes).concat()),
+        npy(
+            "<f8",
+            "False",
+            "(2, 2)",
+            &[1.0, -2.0, 3.0, 4.0].map(f64::to_le_bytes).concat(),
+        ),
+        npy(
+            ">f4",
+            "True",
+            "(2, 2)",
+            &[1.0, 3.0, -2.0, 4.0].map(f32::to_be_bytes).concat(),
+        ),
+        npy(
+            ">i2",
+            "False",
+            "(2, 2)",
+            &[1, -2, 3, 4].map(i16::to_be_bytes).concat(),
+        ),
+        npy(
+            "<i8",
+            "True",
+            "(2, 2)",
+            &[1, 3, -2, 4].map(i64::to_le_bytes).concat(),
+        ),
         npy("|i1", "False", "(2, 2)", &[1, 254, 3, 4]),
     ] {
         let header = npy::Header::parse(&bytes).unwrap();
@@ -95,13 +173,17 @@ fn npy_arrays_read_in_every_order_and_type() {
         ("<f8", "(1, 1, 1)", "two dimensions"),
     ] {
         assert!(
-            npy::Header::parse(&npy(dtype, "False", shape, &[0; 16])).unwrap_err().to_string().contains(expected),
+            npy::Header::parse(&npy(dtype, "False", shape, &[0; 16]))
+                .unwrap_err()
+                .to_string()
+                .contains(expected),
             "{shape}"
         );
     }
 }
 
-const SPARSE: &str = "%%MatrixMarket matrix coordinate real symmetric\n% note\n2 2 3\n2 1 1.5\n2 1 0.5\n2 2 -1\n";
+const SPARSE: &str =
+    "%%MatrixMarket matrix coordinate real symmetric\n% note\n2 2 3\n2 1 1.5\n2 1 0.5\n2 2 -1\n";
 
 #[test]
 fn matrix_market_reads_dense_and_sparse() {
@@ -111,14 +193,20 @@ fn matrix_market_reads_dense_and_sparse() {
         "%%MatrixMarket matrix array integer symmetric\n2 2\n0\n2\n-1",
     ] {
         let matrix = market::parse(text).unwrap();
-        assert_eq!([(0, 0), (0, 1), (1, 0), (1, 1)].map(|(row, col)| matrix.get(row, col)), [0.0, 2.0, 2.0, -1.0]);
+        assert_eq!(
+            [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(row, col)| matrix.get(row, col)),
+            [0.0, 2.0, 2.0, -1.0]
+        );
     }
     let huge = market::parse("%%MatrixMarket matrix array real general\n9999999 9999999\n1\n");
     assert!(huge.is_err_and(|error| error.to_string().contains("truncated")));
 }
 
 fn mangled(sample: Vec<u8>) -> impl Strategy<Value = Vec<u8>> {
-    let byte = prop_oneof![any::<u8>(), prop::sample::select(b"0123456789,;.-e\"\n\t #(".to_vec())];
+    let byte = prop_oneof![
+        any::<u8>(),
+        prop::sample::select(b"0123456789,;.-e\"\n\t #(".to_vec())
+    ];
     prop::collection::vec((0..sample.len(), byte, 0..8u8), 1..6).prop_map(move |edits| {
         let mut bytes = sample.clone();
         for (place, byte, action) in edits {

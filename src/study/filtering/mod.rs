@@ -21,7 +21,12 @@ pub const STUDY: Study = Study {
     resolve: |reader| Ok(Box::new(Filtering::read(reader)?)),
     schema: |_| Outcome::default().tables(),
     measures: Measures {
-        losses: &["mean_error", "test_squared_error", "max_weight", "filter_error"],
+        losses: &[
+            "mean_error",
+            "test_squared_error",
+            "max_weight",
+            "filter_error",
+        ],
         ..weighted::MEASURES
     },
 };
@@ -53,64 +58,115 @@ impl Job for Filtering {
             Some(rows) => rows.iter().map(|row| (Vec::new(), row.clone())).collect(),
             None => model.simulate(self.steps, self.data_seed)?,
         };
-        let (mut belief, mut filter, progress) =
-            (model.first_belief(), Filter::new(model, self.proposal)?, context.progress);
+        let (mut belief, mut filter, progress) = (
+            model.first_belief(),
+            Filter::new(model, self.proposal)?,
+            context.progress,
+        );
         for (step, (truth, observed)) in (1..).zip(&history) {
-            let (modes, next) = (model.modes(self.proposal, &belief, observed)?, model.kalman_step(&belief, observed));
+            let (modes, next) = (
+                model.modes(self.proposal, &belief, observed)?,
+                model.kalman_step(&belief, observed),
+            );
             let (budgets, draws) = if step == 1 {
                 (checkpoints(self.budget.samples), self.budget.draws)
             } else {
                 (vec![self.budget.samples], 0)
             };
-            let request =
-                Request { budgets: &budgets, seed, draws, progress: &|share| progress(share / self.steps as f64) };
-            let (weighed, exact) =
-                (filter.step(observed, next.mean[0], step == self.steps, &request)?, Dimension::of(&modes));
+            let request = Request {
+                budgets: &budgets,
+                seed,
+                draws,
+                progress: &|share| progress(share / self.steps as f64),
+            };
+            let (weighed, exact) = (
+                filter.step(observed, next.mean[0], step == self.steps, &request)?,
+                Dimension::of(&modes),
+            );
             if step == 1 {
                 let under = |proposal| match proposal == self.proposal {
                     true => Ok(exact),
-                    false => model.modes(proposal, &belief, observed).map(|modes| Dimension::of(&modes)),
+                    false => model
+                        .modes(proposal, &belief, observed)
+                        .map(|modes| Dimension::of(&modes)),
                 };
                 outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
-                (outcome.weighting, outcome.modes) = (Weighting::new(exact, &next.mean, &weighed, self.budget), modes);
+                (outcome.weighting, outcome.modes) = (
+                    Weighting::new(exact, &next.mean, &weighed, self.budget),
+                    modes,
+                );
             }
-            outcome.steps.push(Comparison::new(exact, &next.mean, weighed.all()));
-            outcome.states.extend(weighed.all().means()[1..].iter().enumerate().map(|(index, &estimate)| {
-                let kalman_std = next.covariance[(index, index)].max(0.0).sqrt();
-                StateRow {
-                    step,
-                    index,
-                    estimate,
-                    kalman: next.mean[index],
-                    kalman_std,
-                    truth: truth.get(index).copied(),
-                }
-            }));
+            outcome
+                .steps
+                .push(Comparison::new(exact, &next.mean, weighed.all()));
+            outcome
+                .states
+                .extend(
+                    weighed.all().means()[1..]
+                        .iter()
+                        .enumerate()
+                        .map(|(index, &estimate)| {
+                            let kalman_std = next.covariance[(index, index)].max(0.0).sqrt();
+                            StateRow {
+                                step,
+                                index,
+                                estimate,
+                                kalman: next.mean[index],
+                                kalman_std,
+                                truth: truth.get(index).copied(),
+                            }
+                        }),
+                );
             belief = next;
         }
         Ok(Output {
-            warnings: outcome.steps.iter().find_map(Comparison::warning).into_iter().collect(),
+            warnings: outcome
+                .steps
+                .iter()
+                .find_map(Comparison::warning)
+                .into_iter()
+                .collect(),
             tables: outcome.tables(),
         })
     }
 
     fn cost(&self) -> Cost {
         let (dimension, steps) = (self.model.m.nrows() as f64, self.steps as f64);
-        let per_step = 1e-8 * dimension.powi(3) + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
-        Cost { seconds: steps * (1e-4 + per_step), rows: steps * (1.0 + dimension) + self.budget.draws as f64 }
+        let per_step = 1e-8 * dimension.powi(3)
+            + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
+        Cost {
+            seconds: steps * (1e-4 + per_step),
+            rows: steps * (1.0 + dimension) + self.budget.draws as f64,
+        }
     }
 }
 
 impl Outcome {
     fn tables(&self) -> Vec<Table> {
         let mut tables = self.weighting.tables();
-        let standard = with_dimension(Table::of("runs", self.both.as_slice()), "_standard", |both| Some(both[0]));
+        let standard = with_dimension(
+            Table::of("runs", self.both.as_slice()),
+            "_standard",
+            |both| Some(both[0]),
+        );
         let more = with_dimension(standard, "_optimal", |both| Some(both[1]))
-            .with("min_ess", |_| self.steps.iter().map(|step| step.ess).reduce(f64::min))
-            .with("filter_error", |_| rms(&self.steps.iter().map(|step| step.mean_error).collect::<Vec<_>>()));
+            .with("min_ess", |_| {
+                self.steps.iter().map(|step| step.ess).reduce(f64::min)
+            })
+            .with("filter_error", |_| {
+                rms(&self
+                    .steps
+                    .iter()
+                    .map(|step| step.mean_error)
+                    .collect::<Vec<_>>())
+            });
         tables[0].columns.extend(more.finish().columns);
         let steps = Comparison::observed_columns(
-            with_dimension(Table::of("steps", &self.steps).counter("step", 1), "", |row| Some(row.exact)),
+            with_dimension(
+                Table::of("steps", &self.steps).counter("step", 1),
+                "",
+                |row| Some(row.exact),
+            ),
             |row| row,
         );
         let states = Table::of("states", &self.states)

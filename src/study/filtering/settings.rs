@@ -61,7 +61,9 @@ impl Given {
                         stored.cols
                     );
                 }
-                Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| stored.get(row, col)))
+                Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
+                    stored.get(row, col)
+                }))
             })?)));
         }
         let rows = match reader.get(key) {
@@ -70,13 +72,24 @@ impl Given {
             Some(value) => value.rows(),
         };
         if rows.iter().any(|row| row.len() != rows[0].len()) {
-            return Err(reader.error(&[key], format!("the rows of `{key}` differ in length; make them equal")));
+            return Err(reader.error(
+                &[key],
+                format!("the rows of `{key}` differ in length; make them equal"),
+            ));
         }
-        Ok(Some(Self::Rows(Arc::new(Matrix::from_fn(rows.len(), rows[0].len(), |row, col| rows[row][col])))))
+        Ok(Some(Self::Rows(Arc::new(Matrix::from_fn(
+            rows.len(),
+            rows[0].len(),
+            |row, col| rows[row][col],
+        )))))
     }
 
     fn shape(&self) -> Option<(usize, usize)> {
-        if let Self::Rows(matrix) = self { Some(matrix.shape()) } else { None }
+        if let Self::Rows(matrix) = self {
+            Some(matrix.shape())
+        } else {
+            None
+        }
     }
 }
 
@@ -85,9 +98,11 @@ impl Filtering {
         let model = read_model(reader)?;
         let (state, width) = (model.m.nrows(), model.h.nrows());
         let observed: Option<Vec<Vec<f64>>> = match Given::read(reader, "model.observed")? {
-            Some(Given::Rows(rows)) if rows.ncols() == width => {
-                Some(rows.row_iter().map(|row| row.iter().copied().collect()).collect())
-            }
+            Some(Given::Rows(rows)) if rows.ncols() == width => Some(
+                rows.row_iter()
+                    .map(|row| row.iter().copied().collect())
+                    .collect(),
+            ),
             Some(Given::Rows(rows)) if width == 1 && rows.nrows() == 1 => {
                 Some(rows.row(0).iter().map(|&value| vec![value]).collect())
             }
@@ -99,56 +114,96 @@ impl Filtering {
             }
             None => None,
         };
-        let steps = reader.whole_or("model.steps", observed.as_ref().map_or(1, Vec::len) as u64) as usize;
+        let steps =
+            reader.whole_or("model.steps", observed.as_ref().map_or(1, Vec::len) as u64) as usize;
         if observed.as_ref().is_some_and(|rows| rows.len() < steps) {
-            return Err(
-                reader.error(&["model.steps"], "`model.steps` is more than the rows of `model.observed`; lower it")
-            );
+            return Err(reader.error(
+                &["model.steps"],
+                "`model.steps` is more than the rows of `model.observed`; lower it",
+            ));
         }
-        let data_seed = if observed.is_none() { reader.whole("model.data_seed")? } else { 0 };
-        let proposal =
-            if reader.text("sampling.proposal")? == "optimal" { Proposal::Optimal } else { Proposal::Standard };
+        let data_seed = if observed.is_none() {
+            reader.whole("model.data_seed")?
+        } else {
+            0
+        };
+        let proposal = if reader.text("sampling.proposal")? == "optimal" {
+            Proposal::Optimal
+        } else {
+            Proposal::Standard
+        };
         let budget = Budget::read(reader)?;
-        if steps > 1 && (budget.samples as f64).max(10.0 * steps as f64) * state as f64 > MAX_PARTICLE_NUMBERS {
+        if steps > 1
+            && (budget.samples as f64).max(10.0 * steps as f64) * state as f64
+                > MAX_PARTICLE_NUMBERS
+        {
             let message = format!(
                 "the filter would hold over {MAX_PARTICLE_NUMBERS:e} numbers; lower `sampling.samples` or `model.steps`"
             );
             return Err(reader.error(&["sampling.samples", "model.steps"], message));
         }
-        Ok(Self { model, steps, observed: observed.map(|rows| rows[..steps].to_vec()), data_seed, proposal, budget })
+        Ok(Self {
+            model,
+            steps,
+            observed: observed.map(|rows| rows[..steps].to_vec()),
+            data_seed,
+            proposal,
+            budget,
+        })
     }
 }
 
 fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
-    let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"]
-        .map(|key| Ok::<_, crate::error::Error>((key, Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)))));
+    let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"].map(|key| {
+        Ok::<_, crate::error::Error>((
+            key,
+            Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)),
+        ))
+    });
     let (m, h, p, q, r) = (m?, h?, p?, q?, r?);
-    let fixed = [&m, &h, &p, &q, &r].iter().find_map(|(_, given)| given.shape()).map_or(1, |shape| shape.1);
+    let fixed = [&m, &h, &p, &q, &r]
+        .iter()
+        .find_map(|(_, given)| given.shape())
+        .map_or(1, |shape| shape.1);
     let state = reader.whole_or("model.dimension", fixed as u64) as usize;
     let observed = h.1.shape().map_or(state, |shape| shape.0);
     let reader = &*reader;
     let build = |(key, given): (&str, Given), rows: usize, cols: usize, definite: Option<bool>| {
-        let fault = |what: String| reader.error(&[key, &format!("{key}.file")], format!("`{key}` {what}"));
+        let fault =
+            |what: String| reader.error(&[key, &format!("{key}.file")], format!("`{key}` {what}"));
         let matrix = match given {
             _ if rows.max(cols) > MAX_DIMENSION => {
-                return Err(fault(format!("is too large; the limit is {MAX_DIMENSION} rows and columns")));
+                return Err(fault(format!(
+                    "is too large; the limit is {MAX_DIMENSION} rows and columns"
+                )));
             }
             Given::Multiple(multiple) => Matrix::identity(rows, cols) * faer::Scale(multiple),
             Given::Rows(matrix) if matrix.shape() == (rows, cols) => Matrix::clone(&matrix),
             Given::Rows(matrix) => {
-                let shape = format!("{} × {}, but must be {rows} × {cols}", matrix.nrows(), matrix.ncols());
+                let shape = format!(
+                    "{} × {}, but must be {rows} × {cols}",
+                    matrix.nrows(),
+                    matrix.ncols()
+                );
                 return Err(fault(format!(
                     "is {shape}, to fit a state of {state} and an observation of {observed} numbers"
                 )));
             }
         };
-        match definite.map(|definite| covariance_fault(&matrix, definite)).transpose()?.flatten() {
+        match definite
+            .map(|definite| covariance_fault(&matrix, definite))
+            .transpose()?
+            .flatten()
+        {
             Some(what) => Err(fault(format!("{what}; it is a covariance"))),
             None => Ok(matrix),
         }
     };
     reader.shared(&reader.identity(), || {
-        let (m, h) = (build(m, state, state, None)?, build(h, observed, state, None)?);
+        let (m, h) = (
+            build(m, state, state, None)?,
+            build(h, observed, state, None)?,
+        );
         Ok(Model {
             m,
             h,

@@ -8,35 +8,67 @@ use crate::problem::files::{self, Columns, Layout, Measurements, Selector, Store
 use crate::problem::operator::MAX_DIMENSION;
 
 fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
-    let mut text = |name: &str| reader.get(&format!("{table}.{name}")).map(|value| value.to_string());
+    let mut text = |name: &str| {
+        reader
+            .get(&format!("{table}.{name}"))
+            .map(|value| value.to_string())
+    };
     let mark = |word: String| match word.as_str() {
         "tab" => '\t',
         "space" => ' ',
         _ => word.chars().next().unwrap_or(','),
     };
-    let (block, separator, decimal) = (text("block"), text("separator").map(mark), text("decimal").map(mark));
+    let (block, separator, decimal) = (
+        text("block"),
+        text("separator").map(mark),
+        text("decimal").map(mark),
+    );
     let mut range = |name: &str| {
         let key = format!("{table}.{name}");
-        match reader.get(&key).map(|value| value.rows().concat()).as_deref() {
+        match reader
+            .get(&key)
+            .map(|value| value.rows().concat())
+            .as_deref()
+        {
             None => Ok(None),
-            Some(&[first, last]) if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 => {
+            Some(&[first, last])
+                if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 =>
+            {
                 Ok(Some([first as usize, last as usize]))
             }
-            Some(_) => {
-                Err(reader.error(&[&key], format!("`{key}` must be [first, last], whole numbers that count from 1")))
-            }
+            Some(_) => Err(reader.error(
+                &[&key],
+                format!("`{key}` must be [first, last], whole numbers that count from 1"),
+            )),
         }
     };
-    Ok(Layout { block, lines: range("lines")?, rows: range("rows")?, separator, decimal })
+    Ok(Layout {
+        block,
+        lines: range("lines")?,
+        rows: range("rows")?,
+        separator,
+        decimal,
+    })
 }
 
 fn selectors(reader: &mut Reader, key: &str, most: usize) -> Result<Vec<Selector>> {
     let selector = |value: &Value| {
-        value.number().map_or_else(|| Selector::Text(value.to_string()), |number| Selector::Number(number as usize))
+        value.number().map_or_else(
+            || Selector::Text(value.to_string()),
+            |number| Selector::Number(number as usize),
+        )
     };
-    let selectors: Vec<Selector> = reader.get(key).iter().flat_map(Value::items).map(selector).collect();
+    let selectors: Vec<Selector> = reader
+        .get(key)
+        .iter()
+        .flat_map(Value::items)
+        .map(selector)
+        .collect();
     if selectors.len() > most {
-        return Err(reader.error(&[key], format!("`{key}` takes at most {most}; to vary it, use [[case]]")));
+        return Err(reader.error(
+            &[key],
+            format!("`{key}` takes at most {most}; to vary it, use [[case]]"),
+        ));
     }
     Ok(selectors)
 }
@@ -46,7 +78,11 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
         return Ok(None);
     }
     let layout = layout(reader, "problem.matrix")?;
-    reader.file("problem.matrix.file", &format!("{layout:?}"), |path| files::read_matrix(path, &layout)).map(Some)
+    reader
+        .file("problem.matrix.file", &format!("{layout:?}"), |path| {
+            files::read_matrix(path, &layout)
+        })
+        .map(Some)
 }
 
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
@@ -62,7 +98,10 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         keep_order: reader.is_given("problem.matrix.file"),
     };
     if columns.sigma.is_some() && columns.sigma_is_known {
-        return Err(reader.error(&["problem.sigma"], "`problem.sigma` and `problem.data.sigma` both give σ; keep one"));
+        return Err(reader.error(
+            &["problem.sigma"],
+            "`problem.sigma` and `problem.data.sigma` both give σ; keep one",
+        ));
     }
     load(reader, "problem.data", &columns).map(Some)
 }
@@ -77,13 +116,16 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
         keep_order: true,
         ..Columns::default()
     };
-    Ok(Some(load(reader, "problem.truth", &columns)?.values.clone()))
+    Ok(Some(
+        load(reader, "problem.truth", &columns)?.values.clone(),
+    ))
 }
 
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
     let (key, layout) = (format!("{table}.file"), layout(reader, table)?);
-    let data = reader
-        .file(&key, &format!("{layout:?} {columns:?}"), |path| files::read_measurements(path, &layout, columns))?;
+    let data = reader.file(&key, &format!("{layout:?} {columns:?}"), |path| {
+        files::read_measurements(path, &layout, columns)
+    })?;
     if table == "problem.data" {
         let file = reader.text(&key)?;
         reader.note(format!("read {file}: {}", data.summary));

@@ -11,8 +11,12 @@ pub const HUGE: u64 = 1_000_000_000_000_000;
 const SEPARATOR: Kind = Choice(&[",", ";", "|", "tab", "space"]);
 const DECIMAL: Kind = Choice(&[".", ","]);
 
-pub const NAME: &[Key] =
-    &[Key::new("problem.name", Choice(NAMES), "", "A built-in problem; the other keys override its own")];
+pub const NAME: &[Key] = &[Key::new(
+    "problem.name",
+    Choice(NAMES),
+    "",
+    "A built-in problem; the other keys override its own",
+)];
 
 #[rustfmt::skip]
 pub const PROBLEM: &[Key] = &[

@@ -43,47 +43,87 @@ impl Definition {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
         let domain = read_domain(reader, "problem.domain", None)?;
-        let (matrix, measurements, listed_truth) =
-            (inputs::matrix(reader)?, inputs::measurements(reader)?, inputs::truth(reader)?);
+        let (matrix, measurements, listed_truth) = (
+            inputs::matrix(reader)?,
+            inputs::measurements(reader)?,
+            inputs::truth(reader)?,
+        );
         if matrix.is_some() && domain.1.len() > 1 {
-            return Err(
-                reader.error(&["problem.domain"], "the columns of a stored matrix lie on a line; give one interval")
-            );
+            return Err(reader.error(
+                &["problem.domain"],
+                "the columns of a stored matrix lie on a line; give one interval",
+            ));
         }
-        let columns = matrix.as_ref().map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
-        let truths = listed_truth.as_ref().map(|values| ("the truth has", values.len() as f64, "values"));
-        let n = read_count(reader, "problem.n", domain.1.len(), 1_000_000, [columns, truths], "problem.truth.file")?;
+        let columns = matrix
+            .as_ref()
+            .map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
+        let truths = listed_truth
+            .as_ref()
+            .map(|values| ("the truth has", values.len() as f64, "values"));
+        let n = read_count(
+            reader,
+            "problem.n",
+            domain.1.len(),
+            1_000_000,
+            [columns, truths],
+            "problem.truth.file",
+        )?;
         let columns = Space::grid('t', &domain.1, n);
 
-        let positions = measurements.as_ref().map(|data| &data.positions).filter(|positions| !positions.is_empty());
+        let positions = measurements
+            .as_ref()
+            .map(|data| &data.positions)
+            .filter(|positions| !positions.is_empty());
         let row_domain = match positions {
             Some(_) => vec![[0.0, 1.0]],
             None => read_domain(reader, "problem.data_domain", Some(domain.0))?.1,
         };
         if matrix.is_some() && row_domain.len() > 1 {
-            return Err(
-                reader.error(&["problem.data_domain"], "the rows of a stored matrix lie on a line; give one interval")
-            );
+            return Err(reader.error(
+                &["problem.data_domain"],
+                "the rows of a stored matrix lie on a line; give one interval",
+            ));
         }
-        let matrix_rows = matrix.as_ref().map(|matrix| ("the matrix has", matrix.rows as f64, "rows"));
-        let data_rows = measurements.as_ref().map(|data| ("the data has", data.values.len() as f64, "rows"));
-        let m = read_count(reader, "problem.m", row_domain.len(), n, [matrix_rows, data_rows], "problem.data.file")?;
-        let rows = positions
-            .map_or_else(|| Space::grid('s', &row_domain, m), |positions| Space::points('s', positions.clone()));
+        let matrix_rows = matrix
+            .as_ref()
+            .map(|matrix| ("the matrix has", matrix.rows as f64, "rows"));
+        let data_rows = measurements
+            .as_ref()
+            .map(|data| ("the data has", data.values.len() as f64, "rows"));
+        let m = read_count(
+            reader,
+            "problem.m",
+            row_domain.len(),
+            n,
+            [matrix_rows, data_rows],
+            "problem.data.file",
+        )?;
+        let rows = positions.map_or_else(
+            || Space::grid('s', &row_domain, m),
+            |positions| Space::points('s', positions.clone()),
+        );
 
-        let (of_s, of_t) = (coordinates("s", rows.dimension(), 0), coordinates("t", columns.dimension(), 0));
+        let (of_s, of_t) = (
+            coordinates("s", rows.dimension(), 0),
+            coordinates("t", columns.dimension(), 0),
+        );
         let source = match (matrix, reader.own_kernel()) {
             (Some(_), _) if reader.is_given("problem.kernel") => {
-                return Err(
-                    reader.error(&["problem.kernel"], "`problem.kernel` and `problem.matrix` both give A; keep one")
-                );
+                return Err(reader.error(
+                    &["problem.kernel"],
+                    "`problem.kernel` and `problem.matrix` both give A; keep one",
+                ));
             }
             (Some(matrix), _) => Source::Matrix(matrix),
             (None, Some(kernel)) => Source::Kernel(kernel),
             (None, None) => {
                 let kernel = reader.formula(
                     "problem.kernel",
-                    &[of_s.clone(), coordinates("t", columns.dimension(), rows.dimension())].concat(),
+                    &[
+                        of_s.clone(),
+                        coordinates("t", columns.dimension(), rows.dimension()),
+                    ]
+                    .concat(),
                 )?;
                 let missing = || {
                     reader.error(&[], "there is no problem; set `problem.name` (see `runner list`), `problem.kernel` or `problem.matrix`")
@@ -92,7 +132,11 @@ impl Definition {
             }
         };
         let field = |reader: &mut Reader, key: &'static str, scope| {
-            Ok::<_, crate::error::Error>(reader.formula(key, scope)?.map(|tape| Field::Formula(key, tape)))
+            Ok::<_, crate::error::Error>(
+                reader
+                    .formula(key, scope)?
+                    .map(|tape| Field::Formula(key, tape)),
+            )
         };
         // A built-in problem's truth says nothing about someone's own data.
         let has_own_data = measurements.is_some() || reader.is_given("problem.rhs");
@@ -103,7 +147,10 @@ impl Definition {
         };
         let rhs = match &measurements {
             Some(_) if reader.is_given("problem.rhs") => {
-                return Err(reader.error(&["problem.rhs"], "`problem.rhs` and `problem.data` both give b; keep one"));
+                return Err(reader.error(
+                    &["problem.rhs"],
+                    "`problem.rhs` and `problem.data` both give b; keep one",
+                ));
             }
             Some(data) => Some(Field::Values(data.values.clone())),
             None => field(reader, "problem.rhs", &of_s)?,
@@ -121,10 +168,16 @@ impl Definition {
             None if rhs.is_some() && reader.is_given("problem.sigma") => {
                 Noise::Measured(reader.optional_real("problem.sigma"))
             }
-            None => Some(reader.real("problem.noise")?).filter(|&level| level > 0.0).map_or(Noise::None, Noise::Added),
+            None => Some(reader.real("problem.noise")?)
+                .filter(|&level| level > 0.0)
+                .map_or(Noise::None, Noise::Added),
         };
         Ok(Self {
-            operator: Operator { source, rows, columns },
+            operator: Operator {
+                source,
+                rows,
+                columns,
+            },
             truth,
             measurements,
             identity: reader.identity(),
@@ -143,10 +196,18 @@ impl Definition {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) => projection::image(&self.operator, truth)?,
-                (None, None) => return Err(crate::error::Error::internal("a problem without a right-hand side")),
+                (None, None) => {
+                    return Err(crate::error::Error::internal(
+                        "a problem without a right-hand side",
+                    ));
+                }
             };
-            let problem = Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
-            Ok(Built { problem, warnings: quadrature_warning("b = Ax*", error).into_iter().collect() })
+            let problem =
+                Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
+            Ok(Built {
+                problem,
+                warnings: quadrature_warning("b = Ax*", error).into_iter().collect(),
+            })
         })
     }
 }
@@ -157,16 +218,25 @@ pub fn quadrature_warning(what: &str, error: f64) -> Option<String> {
     })
 }
 
-fn read_domain(reader: &mut Reader, key: &str, default: Option<Value>) -> Result<(Value, Vec<[f64; 2]>)> {
+fn read_domain(
+    reader: &mut Reader,
+    key: &str,
+    default: Option<Value>,
+) -> Result<(Value, Vec<[f64; 2]>)> {
     let value = match default {
         Some(default) => reader.get_or(key, default),
         None => reader.require(key)?,
     };
     let intervals: Vec<[f64; 2]> = value.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
-    if intervals.len() > MAX_DIMENSION || intervals.iter().any(|[a, b]| !(b - a).is_finite() || a >= b) {
-        return Err(
-            reader.error(&[key], format!("`{key}` must be one to {MAX_DIMENSION} finite intervals [a, b] with a < b"))
-        );
+    if intervals.len() > MAX_DIMENSION
+        || intervals
+            .iter()
+            .any(|[a, b]| !(b - a).is_finite() || a >= b)
+    {
+        return Err(reader.error(
+            &[key],
+            format!("`{key}` must be one to {MAX_DIMENSION} finite intervals [a, b] with a < b"),
+        ));
     }
     Ok((value, intervals))
 }
@@ -181,7 +251,9 @@ fn read_count(
     file: &str,
 ) -> Result<u64> {
     let mut fixed = fixed.into_iter().flatten();
-    let Some((owner, total, unit)) = fixed.next() else { return Ok(reader.whole_or(key, default)) };
+    let Some((owner, total, unit)) = fixed.next() else {
+        return Ok(reader.whole_or(key, default));
+    };
     if let Some((other, other_total, other_unit)) = fixed.find(|other| other.1 != total) {
         return Err(reader.error(
             &[file],
@@ -217,11 +289,15 @@ impl BasisChoice {
         let (size, n) = (reader.whole("basis.size")? as usize, columns.axes[0].count);
         let total = size.pow(columns.axes.len() as u32);
         let fault = match () {
-            () if size as u64 > n => format!("`basis.size` is {size}, more than the n = {n} unknowns; lower it"),
+            () if size as u64 > n => {
+                format!("`basis.size` is {size}, more than the n = {n} unknowns; lower it")
+            }
             () if total > MAX_BASIS => format!(
                 "`basis.size` of {size} per axis makes {total} functions, and the limit is {MAX_BASIS}; lower it"
             ),
-            () if kind == Kind::Linear && size < 2 => "the `linear` basis needs `basis.size` of at least 2".into(),
+            () if kind == Kind::Linear && size < 2 => {
+                "the `linear` basis needs `basis.size` of at least 2".into()
+            }
             () => return Ok(Self { kind, size, total }),
         };
         Err(reader.error(&["basis.size", "problem.n"], fault))
@@ -234,21 +310,26 @@ impl BasisChoice {
 
 /// The degree of a sampling scheme's polynomials.
 pub fn degree_of(scheme: &str) -> Option<usize> {
-    ["constant", "linear", "quadratic"].iter().position(|&name| name == scheme)
+    ["constant", "linear", "quadratic"]
+        .iter()
+        .position(|&name| name == scheme)
 }
 
 /// A given β wins over the rule, unless the axis of rules names `fixed` among others.
 pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
     const RULE: &str = "regression.rule";
     let is_fixed = |reader: &Reader| {
-        reader.is_given("regression.beta") && (!reader.offers(RULE, "fixed") || reader.is_set_to(RULE, "fixed"))
+        reader.is_given("regression.beta")
+            && (!reader.offers(RULE, "fixed") || reader.is_set_to(RULE, "fixed"))
     };
     if is_fixed(reader) {
         reader.derive(RULE, Value::Text("fixed".into()));
         return Ok(Rule::Fixed(reader.real("regression.beta")?));
     }
     Ok(match reader.text_or(RULE, "auto").as_str() {
-        "fixed" => return Err(reader.error(&[RULE], "the rule `fixed` needs `regression.beta`; add it")),
+        "fixed" => {
+            return Err(reader.error(&[RULE], "the rule `fixed` needs `regression.beta`; add it"));
+        }
         "evidence" => Rule::Evidence,
         "gcv" => Rule::Gcv,
         "discrepancy" => Rule::Discrepancy,

@@ -46,7 +46,8 @@ impl InverseProblem {
         let covariance = (reader.text("prior.covariance")? != "white")
             .then(|| read_covariance(reader, basis, columns))
             .transpose()?;
-        let mean = reader.require_formula("prior.mean", &coordinates("t", columns.dimension(), 0))?;
+        let mean =
+            reader.require_formula("prior.mean", &coordinates("t", columns.dimension(), 0))?;
         Ok(Self {
             variance: reader.real("prior.variance")?,
             mean: Field::Formula("prior.mean", mean),
@@ -57,56 +58,90 @@ impl InverseProblem {
     }
 
     pub fn modes(&self, identity: &str, context: &Context) -> Result<Arc<Vec<Mode>>> {
-        let (mut problem, columns) =
-            (self.definition.build(context)?.problem.clone(), &self.definition.operator.columns);
+        let (mut problem, columns) = (
+            self.definition.build(context)?.problem.clone(),
+            &self.definition.operator.columns,
+        );
         context.given(identity, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
             let basis = self.basis.on(columns);
-            let (gram, system) =
-                (basis.gram()?, exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?);
+            let (gram, system) = (
+                basis.gram()?,
+                exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?,
+            );
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as its covariance.
-            let root =
-                linalg::square_root(&self.covariance.as_deref().map_or_else(|| linalg::inverse(&gram), Clone::clone))?;
+            let root = linalg::square_root(
+                &self
+                    .covariance
+                    .as_deref()
+                    .map_or_else(|| linalg::inverse(&gram), Clone::clone),
+            )?;
             // Added noise is white in that norm too, so that nothing grows with m.
-            let scale = if is_synthetic { system.rows.sqrt().recip() } else { 1.0 };
+            let scale = if is_synthetic {
+                system.rows.sqrt().recip()
+            } else {
+                1.0
+            };
             let mean = Projected::new(&self.mean, columns, &basis, &gram)?.coefficients;
             let data: Vec<f64> = difference(&system.data, &linalg::apply(&system.operator, &mean))
                 .iter()
                 .map(|value| scale * value)
                 .collect();
-            let mut modes =
-                spectrum::modes(&(system.operator * root * faer::Scale(scale * self.variance.sqrt())), &data)?;
+            let mut modes = spectrum::modes(
+                &(system.operator * root * faer::Scale(scale * self.variance.sqrt())),
+                &data,
+            )?;
             for (k, mode) in modes.iter_mut().enumerate() {
                 // The sign of a singular vector is arbitrary, and must not decide how the noise adds to the signal.
                 mode.observed = mode.observed.abs()
-                    + f64::from(is_synthetic) * random::normal_at(random::key(0, &[purpose::NOISE, k as u64]));
+                    + f64::from(is_synthetic)
+                        * random::normal_at(random::key(0, &[purpose::NOISE, k as u64]));
             }
             Ok(modes)
         })
     }
 }
 
-fn read_covariance(reader: &mut Reader, basis: BasisChoice, columns: &Space) -> Result<Arc<Matrix>> {
+fn read_covariance(
+    reader: &mut Reader,
+    basis: BasisChoice,
+    columns: &Space,
+) -> Result<Arc<Matrix>> {
     const KEY: &str = "prior.covariance";
     let dimension = columns.dimension();
-    let tape = reader
-        .require_formula(KEY, &[coordinates("s", dimension, 0), coordinates("t", dimension, dimension)].concat())?;
+    let tape = reader.require_formula(
+        KEY,
+        &[
+            coordinates("s", dimension, 0),
+            coordinates("t", dimension, dimension),
+        ]
+        .concat(),
+    )?;
     reader.shared(&reader.identity(), || {
         let basis: Basis = basis.on(columns);
-        let (size, positions) = (basis.size(), columns.positions(&slices(&basis.centres()), basis.size()));
+        let (size, positions) = (
+            basis.size(),
+            columns.positions(&slices(&basis.centres()), basis.size()),
+        );
         let mut values = Matrix::zeros(size, size);
         for col in 0..size {
-            let inputs: Vec<Vec<f64>> =
-                positions.iter().cloned().chain(positions.iter().map(|axis| vec![axis[col]; size])).collect();
+            let inputs: Vec<Vec<f64>> = positions
+                .iter()
+                .cloned()
+                .chain(positions.iter().map(|axis| vec![axis[col]; size]))
+                .collect();
             tape.evaluate(&slices(&inputs), values.col_as_slice_mut(col));
         }
         let is_finite = (0..size).all(|col| first_non_finite(values.col_as_slice(col)).is_none());
-        if let Some(fault) =
-            if is_finite { covariance_fault(&values, false)? } else { Some("is not finite everywhere".into()) }
-        {
-            return Err(
-                reader.error(&[KEY], format!("`{KEY}` {fault}; use a covariance function such as exp(-abs(s - t))"))
-            );
+        if let Some(fault) = if is_finite {
+            covariance_fault(&values, false)?
+        } else {
+            Some("is not finite everywhere".into())
+        } {
+            return Err(reader.error(
+                &[KEY],
+                format!("`{KEY}` {fault}; use a covariance function such as exp(-abs(s - t))"),
+            ));
         }
         Ok(basis
             .to_values()

@@ -18,7 +18,13 @@ use crate::table::Table;
 
 pub const STUDY: Study = Study {
     name: "importance-sampling",
-    keys: &[spectra::KEYS, keys::PROBLEM, keys::BASIS, inverse_problem::KEYS, weighted::KEYS],
+    keys: &[
+        spectra::KEYS,
+        keys::PROBLEM,
+        keys::BASIS,
+        inverse_problem::KEYS,
+        weighted::KEYS,
+    ],
     builtins: || spectra::CATALOGUE.builtins(),
     resolve: |reader| Ok(Box::new(Importance::read(reader)?)),
     schema: |_| tables(&Weighting::default(), &[], None),
@@ -42,7 +48,11 @@ impl Importance {
             Some(spectrum) => Problem::Spectrum(spectrum),
             None => Problem::Inverse(Box::new(InverseProblem::read(reader)?)),
         };
-        Ok(Self { problem, identity: reader.identity(), budget: Budget::read(reader)? })
+        Ok(Self {
+            problem,
+            identity: reader.identity(),
+            budget: Budget::read(reader)?,
+        })
     }
 }
 
@@ -59,10 +69,21 @@ impl Job for Importance {
             progress: context.progress,
         };
         let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
-        let weighting =
-            Weighting::new(Dimension::of(&modes), &means, &importance::sample(&modes, &request)?, self.budget);
-        let warnings = weighting.run.iter().filter_map(|run| run.0.warning()).collect();
-        Ok(Output { tables: tables(&weighting, &modes, laplace), warnings })
+        let weighting = Weighting::new(
+            Dimension::of(&modes),
+            &means,
+            &importance::sample(&modes, &request)?,
+            self.budget,
+        );
+        let warnings = weighting
+            .run
+            .iter()
+            .filter_map(|run| run.0.warning())
+            .collect();
+        Ok(Output {
+            tables: tables(&weighting, &modes, laplace),
+            warnings,
+        })
     }
 
     fn cost(&self) -> Cost {

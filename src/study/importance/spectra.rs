@@ -23,9 +23,24 @@ const ALL_NAMES: [&str; NAMES.len() + keys::NAMES.len()] = {
 };
 
 pub const KEYS: &[Key] = &[
-    Key::new("problem.name", Choice(&ALL_NAMES), "", "A built-in spectrum or first-kind problem"),
-    Key::new("problem.eigenvalues", List, "", "For `spectrum`: the eigenvalues λ"),
-    Key::new("problem.observed", List, "", "For `spectrum`: the whitened data z; zeros by default"),
+    Key::new(
+        "problem.name",
+        Choice(&ALL_NAMES),
+        "",
+        "A built-in spectrum or first-kind problem",
+    ),
+    Key::new(
+        "problem.eigenvalues",
+        List,
+        "",
+        "For `spectrum`: the eigenvalues λ",
+    ),
+    Key::new(
+        "problem.observed",
+        List,
+        "",
+        "For `spectrum`: the whitened data z; zeros by default",
+    ),
 ];
 
 pub enum Spectrum {
@@ -63,26 +78,34 @@ impl Spectrum {
     /// `None` for a first-kind problem.
     pub fn read(reader: &mut Reader) -> Result<Option<Self>> {
         if reader.is_given("problem.eigenvalues") && !reader.is_given("problem.name") {
-            return Err(
-                reader.error(&["problem.eigenvalues"], "`problem.eigenvalues` needs `problem.name = \"spectrum\"`")
-            );
+            return Err(reader.error(
+                &["problem.eigenvalues"],
+                "`problem.eigenvalues` needs `problem.name = \"spectrum\"`",
+            ));
         }
         CATALOGUE.apply(reader, &[KEYS, keys::PROBLEM])?;
-        let name = reader.get("problem.name").map(|name| name.to_string()).unwrap_or_default();
+        let name = reader
+            .get("problem.name")
+            .map(|name| name.to_string())
+            .unwrap_or_default();
         let mut param = |name: &str, least: f64, most: f64| {
             let key = format!("problem.params.{name}");
             let value = reader.real(&key)?;
             if (least..=most).contains(&value) {
                 Ok(value)
             } else {
-                Err(reader.error(&[&key], format!("`{key}` must be from {least:?} to {most:?}")))
+                Err(reader.error(
+                    &[&key],
+                    format!("`{key}` must be from {least:?} to {most:?}"),
+                ))
             }
         };
         let spectrum = match name.as_str() {
             "spectrum" => read_listed(reader)?,
             "cascade" => {
                 let dimension = param("d", 1.0, MAX_DIMENSION)?.round();
-                let noise = param("gamma", 1e-200, 1e200)? * dimension.powf(-param("alpha", 0.0, 10.0)?);
+                let noise =
+                    param("gamma", 1e-200, 1e200)? * dimension.powf(-param("alpha", 0.0, 10.0)?);
                 Self::Cascade {
                     decay: param("beta", 0.0, 100.0)?,
                     noise,
@@ -98,7 +121,10 @@ impl Spectrum {
                 data_seed: param("data_seed", 0.0, 1e15)? as u64,
             },
             "product" => Self::Product {
-                mode: Mode { eigenvalue: param("lambda", 0.0, MAX_EIGENVALUE)?, observed: param("z", -1e150, 1e150)? },
+                mode: Mode {
+                    eigenvalue: param("lambda", 0.0, MAX_EIGENVALUE)?,
+                    observed: param("z", -1e150, 1e150)?,
+                },
                 dimension: param("d", 1.0, MAX_DIMENSION)?.round() as usize,
             },
             "singular-limit" => Self::SingularLimit {
@@ -112,7 +138,9 @@ impl Spectrum {
 
     pub fn dimension(&self) -> usize {
         match *self {
-            Self::Listed { ref eigenvalues, .. } => eigenvalues.items().len(),
+            Self::Listed {
+                ref eigenvalues, ..
+            } => eigenvalues.items().len(),
             Self::Cascade { dimension, .. } | Self::Product { dimension, .. } => dimension,
             Self::Jump { large, small, .. } => large + small,
             Self::SingularLimit { .. } => 1,
@@ -122,56 +150,86 @@ impl Spectrum {
     pub fn modes(&self) -> Vec<Mode> {
         let item = |list: &Value, k: usize| list.items()[k].number().unwrap_or(0.0);
         let mode = |k: usize| match *self {
-            Self::Listed { ref eigenvalues, ref observed } => {
-                Mode { eigenvalue: item(eigenvalues, k), observed: observed.as_ref().map_or(0.0, |list| item(list, k)) }
-            }
-            Self::Cascade { decay, noise, data_seed, .. } => {
-                with_data(k, (k as f64 + 1.0).powf(-decay) / noise, data_seed)
-            }
-            Self::Jump { large, size, small, rest, data_seed } => {
-                with_data(k, if k < large { size } else { rest / small as f64 }, data_seed)
-            }
+            Self::Listed {
+                ref eigenvalues,
+                ref observed,
+            } => Mode {
+                eigenvalue: item(eigenvalues, k),
+                observed: observed.as_ref().map_or(0.0, |list| item(list, k)),
+            },
+            Self::Cascade {
+                decay,
+                noise,
+                data_seed,
+                ..
+            } => with_data(k, (k as f64 + 1.0).powf(-decay) / noise, data_seed),
+            Self::Jump {
+                large,
+                size,
+                small,
+                rest,
+                data_seed,
+            } => with_data(
+                k,
+                if k < large { size } else { rest / small as f64 },
+                data_seed,
+            ),
             Self::Product { mode, .. } => mode,
-            Self::SingularLimit { sharpness, minimum } => {
-                Mode { eigenvalue: sharpness, observed: sharpness.sqrt() * minimum }
-            }
+            Self::SingularLimit { sharpness, minimum } => Mode {
+                eigenvalue: sharpness,
+                observed: sharpness.sqrt() * minimum,
+            },
         };
         (0..self.dimension()).map(mode).collect()
     }
 
     /// √(h″ / 4πε), over the prior's density at the minimum.
     pub fn laplace(&self) -> Option<f64> {
-        let Self::SingularLimit { sharpness, minimum } = *self else { return None };
+        let Self::SingularLimit { sharpness, minimum } = *self else {
+            return None;
+        };
         Some((sharpness / (4.0 * PI)).sqrt() * (2.0 * PI).sqrt() * (0.5 * minimum * minimum).exp())
     }
 }
 
 /// Data from a truth and a noise that depend on the mode's number alone, so that they stay the same as d grows.
 fn with_data(k: usize, eigenvalue: f64, data_seed: u64) -> Mode {
-    let [truth, noise] =
-        [purpose::DATA, purpose::NOISE].map(|purpose| random::normal_at(random::key(data_seed, &[purpose, k as u64])));
-    Mode { eigenvalue, observed: eigenvalue.sqrt() * truth + noise }
+    let [truth, noise] = [purpose::DATA, purpose::NOISE]
+        .map(|purpose| random::normal_at(random::key(data_seed, &[purpose, k as u64])));
+    Mode {
+        eigenvalue,
+        observed: eigenvalue.sqrt() * truth + noise,
+    }
 }
 
 fn read_listed(reader: &mut Reader) -> Result<Spectrum> {
-    let (eigenvalues, observed) = (reader.require("problem.eigenvalues")?, reader.get("problem.observed"));
+    let (eigenvalues, observed) = (
+        reader.require("problem.eigenvalues")?,
+        reader.get("problem.observed"),
+    );
     let count = eigenvalues.items().len();
-    if !eigenvalues
-        .items()
-        .iter()
-        .all(|value| value.number().is_some_and(|value| (0.0..=MAX_EIGENVALUE).contains(&value)))
-    {
-        return Err(reader
-            .error(&["problem.eigenvalues"], "`problem.eigenvalues` must be a flat list of numbers from 0 to 1e300"));
-    }
-    if observed
-        .as_ref()
-        .is_some_and(|list| list.items().len() != count || list.items().iter().any(|value| value.number().is_none()))
-    {
+    if !eigenvalues.items().iter().all(|value| {
+        value
+            .number()
+            .is_some_and(|value| (0.0..=MAX_EIGENVALUE).contains(&value))
+    }) {
         return Err(reader.error(
-            &["problem.observed"],
-            format!("`problem.observed` must be a flat list of {count} numbers, one for each eigenvalue"),
+            &["problem.eigenvalues"],
+            "`problem.eigenvalues` must be a flat list of numbers from 0 to 1e300",
         ));
     }
-    Ok(Spectrum::Listed { eigenvalues, observed })
+    if observed.as_ref().is_some_and(|list| {
+        list.items().len() != count || list.items().iter().any(|value| value.number().is_none())
+    }) {
+        return Err(reader.error(
+            &["problem.observed"],
+            format!(
+                "`problem.observed` must be a flat list of {count} numbers, one for each eigenvalue"
+            ),
+        ));
+    }
+    Ok(Spectrum::Listed {
+        eigenvalues,
+        observed,
+    })
 }

@@ -28,7 +28,13 @@ pub const STUDY: Study = Study {
         error: "e3",
         variance: "noise_trace",
         exact: &["e1", "e2"],
-        losses: &["e3", "error", "noise_trace", "squared_error", "relative_std_error"],
+        losses: &[
+            "e3",
+            "error",
+            "noise_trace",
+            "squared_error",
+            "relative_std_error",
+        ],
         biases: &["bias"],
     },
 };

@@ -63,47 +63,79 @@ impl Yardstick<'_> {
     }
 
     pub fn measure(&self, found: &Found, warnings: &mut Vec<String>) -> Outcome {
-        let (solution, sampled, subspace) = (&found.solution, found.sampled.as_ref(), self.subspace);
-        let (r, fit, truth) = (&solution.coefficients, &solution.decomposition, subspace.truth.as_ref());
-        let (modes, entries) =
-            (fit.modes(solution.beta, solution.noise), self.entries(sampled.map(|sampled| &sampled.estimate)));
+        let (solution, sampled, subspace) =
+            (&found.solution, found.sampled.as_ref(), self.subspace);
+        let (r, fit, truth) = (
+            &solution.coefficients,
+            &solution.decomposition,
+            subspace.truth.as_ref(),
+        );
+        let (modes, entries) = (
+            fit.modes(solution.beta, solution.noise),
+            self.entries(sampled.map(|sampled| &sampled.estimate)),
+        );
         let e1 = truth.and_then(|truth| subspace.relative(truth.remainder));
         let from_projection = |r: &[f64]| subspace.relative_distance(r, &truth?.coefficients);
-        let residuals = self.rows.map(|rows| (rows, difference(&rows.data(self.problem), &rows.apply(r))));
-        let (squared_error, bias) = sampled.and_then(|_| entry_errors(&entries, !self.job.galerkin)).unzip();
+        let residuals = self
+            .rows
+            .map(|rows| (rows, difference(&rows.data(self.problem), &rows.apply(r))));
+        let (squared_error, bias) = sampled
+            .and_then(|_| entry_errors(&entries, !self.job.galerkin))
+            .unzip();
         let run = RunRow {
             squared_error,
             bias: bias.filter(|bias| bias.is_finite()),
             e1,
             e2: self.r_star().and_then(from_projection),
             e3: self.e3(r),
-            error: e1.zip(from_projection(r)).map(|(outside, inside)| outside.hypot(inside)),
-            reference_rank: self.reference.and_then(|reference| Some(reference.solution.as_ref()?.1)),
+            error: e1
+                .zip(from_projection(r))
+                .map(|(outside, inside)| outside.hypot(inside)),
+            reference_rank: self
+                .reference
+                .and_then(|reference| Some(reference.solution.as_ref()?.1)),
             beta: solution.beta,
             dimension: Dimension::of(&modes),
             divergence: median(entries.iter().filter_map(|entry| entry.divergence)),
             divergence_bound: median(entries.iter().filter_map(|entry| entry.bound)),
             noise_trace: sampled.map_or(0.0, |sampled| sampled.estimate.noise_trace()),
             kernel_evals: sampled
-                .map_or(self.rows.map_or(0, |rows| rows.kernel_evals), |sampled| sampled.estimate.kernel_evals),
+                .map_or(self.rows.map_or(0, |rows| rows.kernel_evals), |sampled| {
+                    sampled.estimate.kernel_evals
+                }),
             samples_used: sampled.map(|sampled| sampled.estimate.samples),
             tolerance_met: sampled.and_then(|sampled| sampled.tolerance_met),
             relative_std_error: Some(subspace.noise_norm(&solution.spread) / subspace.norm(r))
                 .filter(|ratio| ratio.is_finite()),
             radius: solution.radius(self.job.regression.confidence),
             distance: self.r_star().map(|r_star| rms(&difference(r, r_star))),
-            iterations: self.job.regression.weighted.then_some((solution.iterations, solution.stop)),
-            residual: residuals.as_ref().map(|(rows, residuals)| rows.residual_norm(self.problem, residuals)),
+            iterations: self
+                .job
+                .regression
+                .weighted
+                .then_some((solution.iterations, solution.stop)),
+            residual: residuals
+                .as_ref()
+                .map(|(rows, residuals)| rows.residual_norm(self.problem, residuals)),
             sigma: found.sigma,
         };
         warnings.extend(solution.warnings.iter().cloned());
-        warnings.extend(sampled.into_iter().flat_map(sampling_warnings).chain(self.rhs_warning()));
+        warnings.extend(
+            sampled
+                .into_iter()
+                .flat_map(sampling_warnings)
+                .chain(self.rhs_warning()),
+        );
         let expected_error = fit.expected_error();
-        let scan = fit.log_betas().into_iter().map(f64::exp).map(|beta| ScanRow {
-            expected_error: expected_error(beta),
-            point: fit.scan_point(beta),
-            e3: self.r_star().and_then(|_| self.e3(&fit.solve(beta))),
-        });
+        let scan = fit
+            .log_betas()
+            .into_iter()
+            .map(f64::exp)
+            .map(|beta| ScanRow {
+                expected_error: expected_error(beta),
+                point: fit.scan_point(beta),
+                e3: self.r_star().and_then(|_| self.e3(&fit.solve(beta))),
+            });
         let trace = sampled.into_iter().flat_map(|sampled| &sampled.trace);
         Outcome {
             run: Some(run),
@@ -121,17 +153,24 @@ impl Yardstick<'_> {
                 .flat_map(|(entry, draws)| self.draws(*entry, draws))
                 .collect(),
             scan: scan.collect(),
-            fit: residuals.map_or(Vec::new(), |(rows, residuals)| self.fit(rows, &residuals, found.sigma)),
+            fit: residuals.map_or(Vec::new(), |(rows, residuals)| {
+                self.fit(rows, &residuals, found.sigma)
+            }),
             entries,
             modes,
         }
     }
 
     fn rhs_warning(&self) -> Option<String> {
-        let rows = self.rows.filter(|_| self.r_star().is_some() && !self.problem.measured)?;
+        let rows = self
+            .rows
+            .filter(|_| self.r_star().is_some() && !self.problem.measured)?;
         let mismatch = rms(&difference(rows.rhs(), rows.image())) / rms(rows.image());
         (mismatch > 0.01).then(|| {
-            format!("b differs from Ax* by {:.0}%, so the errors against the truth mean little", 100.0 * mismatch)
+            format!(
+                "b differs from Ax* by {:.0}%, so the errors against the truth mean little",
+                100.0 * mismatch
+            )
         })
     }
 
@@ -145,21 +184,30 @@ impl Yardstick<'_> {
         let c = self.rows.map(|rows| {
             rows.vector(
                 test,
-                &if rows.is_row_by_row() || estimate.is_none() { rows.data(self.problem) } else { rows.rhs().to_vec() },
+                &if rows.is_row_by_row() || estimate.is_none() {
+                    rows.data(self.problem)
+                } else {
+                    rows.rhs().to_vec()
+                },
             )
         });
         let row = |(k, entry): (usize, (usize, usize))| {
-            let reference = self
-                .reference
-                .zip(c.as_ref())
-                .map(|(reference, c)| if entry.1 < c.len() { reference.g[entry] } else { c[entry.0] });
+            let reference = self.reference.zip(c.as_ref()).map(|(reference, c)| {
+                if entry.1 < c.len() {
+                    reference.g[entry]
+                } else {
+                    c[entry.0]
+                }
+            });
             let exact = EntryRow {
                 entry: self.name(entry),
                 estimate: reference.unwrap_or(0.0),
                 reference,
                 ..EntryRow::default()
             };
-            let Some(estimate) = estimate else { return exact };
+            let Some(estimate) = estimate else {
+                return exact;
+            };
             let ours = &estimate.entries[k];
             EntryRow {
                 estimate: ours.estimate,
@@ -170,18 +218,30 @@ impl Yardstick<'_> {
                 ..exact
             }
         };
-        entry_order(self.job.basis.total, !self.job.galerkin).enumerate().map(row).collect()
+        entry_order(self.job.basis.total, !self.job.galerkin)
+            .enumerate()
+            .map(row)
+            .collect()
     }
 
     fn solution(&self, solution: &Solution) -> Vec<SolutionRow> {
-        let (basis, columns, r) = (&self.subspace.basis, &self.problem.operator.columns, &solution.coefficients);
+        let (basis, columns, r) = (
+            &self.subspace.basis,
+            &self.problem.operator.columns,
+            &solution.coefficients,
+        );
         let (centres, to_values) = (basis.centres(), basis.to_values());
         let positions = columns.positions(&slices(&centres), r.len());
-        let (std_errors, posterior) =
-            (linalg::row_norms(&solution.spread), linalg::row_norms(&solution.posterior_spread()));
-        let values = to_values.as_ref().map_or(r.clone(), |to_values| linalg::apply(to_values, r));
-        let value_errors =
-            to_values.map_or(std_errors.clone(), |to_values| linalg::row_norms(&(to_values * &solution.spread)));
+        let (std_errors, posterior) = (
+            linalg::row_norms(&solution.spread),
+            linalg::row_norms(&solution.posterior_spread()),
+        );
+        let values = to_values
+            .as_ref()
+            .map_or(r.clone(), |to_values| linalg::apply(to_values, r));
+        let value_errors = to_values.map_or(std_errors.clone(), |to_values| {
+            linalg::row_norms(&(to_values * &solution.spread))
+        });
         // The truth need not be defined at the very ends of the domain.
         let truth_at = |k: usize| {
             Some(
@@ -189,7 +249,11 @@ impl Yardstick<'_> {
                     .definition
                     .truth
                     .as_ref()?
-                    .at(columns, &centres.iter().map(|axis| &axis[k..]).collect::<Vec<_>>(), 1)
+                    .at(
+                        columns,
+                        &centres.iter().map(|axis| &axis[k..]).collect::<Vec<_>>(),
+                        1,
+                    )
                     .ok()?[0],
             )
         };
@@ -199,7 +263,11 @@ impl Yardstick<'_> {
             std_error: std_errors[k],
             posterior_std: posterior[k],
             reference: self.r_star().map(|r_star| r_star[k]),
-            projection: self.subspace.truth.as_ref().map(|truth| truth.coefficients[k]),
+            projection: self
+                .subspace
+                .truth
+                .as_ref()
+                .map(|truth| truth.coefficients[k]),
             value: values[k],
             value_std_error: value_errors[k],
             truth: truth_at(k),
@@ -211,13 +279,19 @@ impl Yardstick<'_> {
         let mut so_far = Moments::default();
         let row = |&draw: &Draw| {
             so_far.push(draw.weight);
-            DrawRow { entry: self.name(entry), draw, so_far }
+            DrawRow {
+                entry: self.name(entry),
+                draw,
+                so_far,
+            }
         };
         draws.iter().map(row).collect()
     }
 
     fn fit(&self, rows: &Projection, residuals: &[f64], sigma: Option<f64>) -> Vec<FitRow> {
-        let Some(data) = &self.job.definition.measurements else { return Vec::new() };
+        let Some(data) = &self.job.definition.measurements else {
+            return Vec::new();
+        };
         let (space, indices) = (&self.problem.operator.rows, rows.rows.slices());
         let positions = space.positions(&indices, residuals.len());
         let row = |(node, &residual): (usize, &f64)| {
@@ -226,7 +300,13 @@ impl Yardstick<'_> {
                 positions.iter().map(|axis| axis[node]).collect(),
                 data.sigmas.as_ref().map(|sigmas| sigmas[k]).or(sigma),
             );
-            FitRow { line: data.places[k], position, data: data.values[k], sigma, residual }
+            FitRow {
+                line: data.places[k],
+                position,
+                data: data.values[k],
+                sigma,
+                residual,
+            }
         };
         residuals.iter().enumerate().map(row).collect()
     }
@@ -236,7 +316,10 @@ impl Yardstick<'_> {
 fn entry_errors(entries: &[EntryRow], symmetric: bool) -> Option<(f64, f64)> {
     let (mut squares, mut excess, mut total) = (0.0, 0.0, 0.0);
     for row in entries {
-        let (reference, is_mirrored) = (row.reference?, symmetric && row.entry.1.is_some_and(|col| col != row.entry.0));
+        let (reference, is_mirrored) = (
+            row.reference?,
+            symmetric && row.entry.1.is_some_and(|col| col != row.entry.0),
+        );
         squares += (row.estimate - reference).powi(2) * if is_mirrored { 2.0 } else { 1.0 };
         excess += (row.estimate - reference) * reference.signum();
         total += reference.abs();
@@ -255,5 +338,10 @@ fn sampling_warnings(sampled: &Sampled) -> impl Iterator<Item = String> {
     );
     let empty = (estimate.g.norm_max() == 0.0)
         .then_some("every sample of G was zero, so the solution is only the prior; check the kernel and its scale");
-    doubtful.into_iter().chain(few_rows).chain(empty).chain(capped).map(String::from)
+    doubtful
+        .into_iter()
+        .chain(few_rows)
+        .chain(empty)
+        .chain(capped)
+        .map(String::from)
 }

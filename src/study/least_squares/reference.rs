@@ -22,7 +22,13 @@ pub struct Subspace {
 impl Subspace {
     pub fn new(basis: Basis, space: &Space, truth: Option<&Field>) -> Result<Self> {
         let gram = basis.gram()?;
-        Ok(Self { truth: truth.map(|truth| Projected::new(truth, space, &basis, &gram)).transpose()?, basis, gram })
+        Ok(Self {
+            truth: truth
+                .map(|truth| Projected::new(truth, space, &basis, &gram))
+                .transpose()?,
+            basis,
+            gram,
+        })
     }
 
     /// The root mean square of Φr.
@@ -33,12 +39,19 @@ impl Subspace {
     /// The root mean square that Φ F ξ has on average, for standard normal ξ.
     pub fn noise_norm(&self, spread: &Matrix) -> f64 {
         let weighted = &self.gram * spread;
-        (0..spread.ncols()).map(|k| dot(weighted.col_as_slice(k), spread.col_as_slice(k))).sum::<f64>().max(0.0).sqrt()
+        (0..spread.ncols())
+            .map(|k| dot(weighted.col_as_slice(k), spread.col_as_slice(k)))
+            .sum::<f64>()
+            .max(0.0)
+            .sqrt()
     }
 
     /// A norm over that of the truth, if there is one and it is not zero.
     pub fn relative(&self, norm: f64) -> Option<f64> {
-        self.truth.as_ref().filter(|truth| truth.norm > 0.0).map(|truth| norm / truth.norm)
+        self.truth
+            .as_ref()
+            .filter(|truth| truth.norm > 0.0)
+            .map(|truth| norm / truth.norm)
     }
 
     pub fn relative_distance(&self, a: &[f64], b: &[f64]) -> Option<f64> {
@@ -57,19 +70,40 @@ impl Reference {
     pub fn new(projection: &Projection, subspace: &Subspace, galerkin: bool) -> Result<Self> {
         let (g, solution) = rayon::join(
             || projection.matrix(galerkin.then_some(&subspace.basis)),
-            || subspace.truth.as_ref().map(|truth| best_fit(projection, &truth.coefficients)).transpose(),
+            || {
+                subspace
+                    .truth
+                    .as_ref()
+                    .map(|truth| best_fit(projection, &truth.coefficients))
+                    .transpose()
+            },
         );
-        Ok(Self { g, solution: solution? })
+        Ok(Self {
+            g,
+            solution: solution?,
+        })
     }
 }
 
 /// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp). Starting from p, the directions that A cannot see keep their true values.
 fn best_fit(projection: &Projection, p: &[f64]) -> Result<(Vec<f64>, usize)> {
-    let (size, roots) = (p.len(), projection.shares().iter().map(|share| share.sqrt()).collect::<Vec<_>>());
+    let (size, roots) = (
+        p.len(),
+        projection
+            .shares()
+            .iter()
+            .map(|share| share.sqrt())
+            .collect::<Vec<_>>(),
+    );
     let mut residual = difference(projection.image(), &projection.apply(p));
     multiply(&mut residual, &roots);
-    let entry =
-        |node: usize, l: usize| if l < size { roots[node] * projection.column(l)[node] } else { residual[node] };
+    let entry = |node: usize, l: usize| {
+        if l < size {
+            roots[node] * projection.column(l)[node]
+        } else {
+            residual[node]
+        }
+    };
     let r = linalg::tall_triangular_factor(roots.len(), size + 1, entry)?;
     let svd = Svd::new(&r.submatrix(0, 0, size, size).to_owned())?;
     let rank = svd.rank(CUTOFF * svd.values[0]);

@@ -29,18 +29,33 @@ struct Pilot {
 
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let (built, columns) = (self.definition.build(context)?, &self.definition.operator.columns);
-        let (problem, truth) = (built.problem.with_seed(seed), self.definition.truth.as_ref());
-        let subspace = context.given(&self.identity, || Subspace::new(self.basis.on(columns), columns, truth))?;
+        let (built, columns) = (
+            self.definition.build(context)?,
+            &self.definition.operator.columns,
+        );
+        let (problem, truth) = (
+            built.problem.with_seed(seed),
+            self.definition.truth.as_ref(),
+        );
+        let subspace = context.given(&self.identity, || {
+            Subspace::new(self.basis.on(columns), columns, truth)
+        })?;
         let prior = context.prepared(&self.prior.1, || {
-            let mean = Projected::new(&self.prior.0, columns, &subspace.basis, &subspace.gram)?.coefficients;
-            Ok(Prior { penalty: Penalty::new(self.penalty_order, &subspace.basis)?, mean })
+            let mean = Projected::new(&self.prior.0, columns, &subspace.basis, &subspace.gram)?
+                .coefficients;
+            Ok(Prior {
+                penalty: Penalty::new(self.penalty_order, &subspace.basis)?,
+                mean,
+            })
         })?;
         let project = || Projection::new(&problem, &subspace.basis, truth);
-        let is_huge = matches!(&problem.operator.source, Source::Matrix(matrix) if !matrix.is_small());
+        let is_huge =
+            matches!(&problem.operator.source, Source::Matrix(matrix) if !matrix.is_small());
         let projection = match self.sampling {
             None => Some(context.prepared(&self.identity, project)?),
-            Some(_) => (!is_huge).then(|| context.given(&self.identity, project)).transpose()?,
+            Some(_) => (!is_huge)
+                .then(|| context.given(&self.identity, project))
+                .transpose()?,
         };
         let refer = |projection| {
             context.given(&format!("{} {}", self.identity, self.galerkin), || {
@@ -54,20 +69,35 @@ impl Job for LeastSquares {
         let found = match (&self.sampling, &projection) {
             (Some(sampling), _) => {
                 let identity = format!("{} {:?}", self.identity, sampling.method);
-                design =
-                    context.prepared(&identity, || Design::new(&problem, subspace.basis.clone(), sampling.method))?;
-                let needs_pilot = self.definition.measurements.is_some() && (problem.sigma.is_none() || is_huge);
+                design = context.prepared(&identity, || {
+                    Design::new(&problem, subspace.basis.clone(), sampling.method)
+                })?;
+                let needs_pilot =
+                    self.definition.measurements.is_some() && (problem.sigma.is_none() || is_huge);
                 pilot = needs_pilot
-                    .then(|| context.prepared(&self.prior.1, || self.pilot(&problem, &subspace, &prior)))
+                    .then(|| {
+                        context.prepared(&self.prior.1, || self.pilot(&problem, &subspace, &prior))
+                    })
                     .transpose()?;
                 let sigma = problem.sigma.or(pilot.as_ref().map(|pilot| pilot.sigma));
                 let regress = |estimate: &Estimate| {
-                    let measurement_noise =
-                        sigma.map(|sigma| self.measurement_noise(&problem, estimate, &subspace, sigma)).transpose()?;
-                    Regression { estimate, measurement_noise, prior: &prior }.solve(&self.regression)
+                    let measurement_noise = sigma
+                        .map(|sigma| self.measurement_noise(&problem, estimate, &subspace, sigma))
+                        .transpose()?;
+                    Regression {
+                        estimate,
+                        measurement_noise,
+                        prior: &prior,
+                    }
+                    .solve(&self.regression)
                 };
-                let (solution, sampled) = sample(&problem, &design, sampling, &subspace, context, regress)?;
-                Found { solution, sigma, sampled: Some(sampled) }
+                let (solution, sampled) =
+                    sample(&problem, &design, sampling, &subspace, context, regress)?;
+                Found {
+                    solution,
+                    sigma,
+                    sampled: Some(sampled),
+                }
             }
             (None, Some(projection)) => {
                 pilot = None;
@@ -78,12 +108,24 @@ impl Job for LeastSquares {
                     &prior,
                     &self.regression,
                 )?;
-                Found { sigma: problem.sigma.or(problem.measured.then_some(solution.noise)), solution, sampled: None }
+                Found {
+                    sigma: problem.sigma.or(problem.measured.then_some(solution.noise)),
+                    solution,
+                    sampled: None,
+                }
             }
-            (None, None) => return Err(crate::error::Error::internal("`exact` without a projection")),
+            (None, None) => {
+                return Err(crate::error::Error::internal(
+                    "`exact` without a projection",
+                ));
+            }
         };
 
-        warnings.extend(projection.as_ref().and_then(|projection| quadrature_warning("AΦ", projection.error)));
+        warnings.extend(
+            projection
+                .as_ref()
+                .and_then(|projection| quadrature_warning("AΦ", projection.error)),
+        );
         warnings.extend(
             is_huge
                 .then(|| {
@@ -92,19 +134,34 @@ impl Job for LeastSquares {
                 })
                 .filter(|_| projection.is_none()),
         );
-        let rows = projection.as_deref().or(pilot.as_ref().map(|pilot| &*pilot.projection));
-        let yardstick =
-            Yardstick { job: self, problem: &problem, subspace: &subspace, rows, reference: reference.as_deref() };
+        let rows = projection
+            .as_deref()
+            .or(pilot.as_ref().map(|pilot| &*pilot.projection));
+        let yardstick = Yardstick {
+            job: self,
+            problem: &problem,
+            subspace: &subspace,
+            rows,
+            reference: reference.as_deref(),
+        };
         let outcome = yardstick.measure(&found, &mut warnings);
-        Ok(Output { tables: super::tables::all(&outcome, self.shape()), warnings })
+        Ok(Output {
+            tables: super::tables::all(&outcome, self.shape()),
+            warnings,
+        })
     }
 
     fn cost(&self) -> Cost {
         let size = self.basis.total as f64;
         let entries = size * size * if self.galerkin { 1.0 } else { 0.5 } + 1.5 * size;
-        let measured = self.definition.measurements.as_ref().map_or(0.0, |data| data.values.len() as f64);
-        let (sampling, solves, draws) =
-            self.sampling.as_ref().map_or((1e-7 * size * measured.max(25.0 * size), 1.0, 0.0), |sampling| {
+        let measured = self
+            .definition
+            .measurements
+            .as_ref()
+            .map_or(0.0, |data| data.values.len() as f64);
+        let (sampling, solves, draws) = self.sampling.as_ref().map_or(
+            (1e-7 * size * measured.max(25.0 * size), 1.0, 0.0),
+            |sampling| {
                 let per_sample = match sampling.method.grouping {
                     Grouping::Entry => 1.5e-8 * entries,
                     Grouping::Block(block) => 2e-7 * (entries / (block * block) as f64 + 1.0),
@@ -117,7 +174,8 @@ impl Job for LeastSquares {
                     2.0 * samples.log10(),
                     sampling.recorded.len() as f64 * samples.min(sampling.draws as f64),
                 )
-            });
+            },
+        );
         Cost {
             seconds: 2e-4 + sampling + solves * (1e-9 * size + 2e-7) * size * size,
             rows: entries + 2.0 * size + draws + measured + 80.0,
@@ -125,14 +183,22 @@ impl Job for LeastSquares {
     }
 
     fn shape(&self) -> [usize; 2] {
-        [self.definition.operator.columns.dimension(), self.definition.operator.rows.dimension()]
+        [
+            self.definition.operator.columns.dimension(),
+            self.definition.operator.rows.dimension(),
+        ]
     }
 }
 
 impl LeastSquares {
     fn pilot(&self, problem: &Problem, subspace: &Subspace, prior: &Prior) -> Result<Pilot> {
-        let projection = Projection::of_some_rows(problem, &subspace.basis, (3 * self.basis.total).max(300))?;
-        let settings = regression::Settings { rule: Rule::Auto, nonnegative: false, ..self.regression };
+        let projection =
+            Projection::of_some_rows(problem, &subspace.basis, (3 * self.basis.total).max(300))?;
+        let settings = regression::Settings {
+            rule: Rule::Auto,
+            nonnegative: false,
+            ..self.regression
+        };
         Ok(Pilot {
             sigma: exact::solve(problem, &projection, None, prior, &settings)?.noise,
             projection: Arc::new(projection),
@@ -147,8 +213,13 @@ impl LeastSquares {
         subspace: &Subspace,
         sigma: f64,
     ) -> Result<Matrix> {
-        let root = linalg::square_root(if self.galerkin { &subspace.gram } else { &estimate.g })?;
-        Ok(root * faer::Scale(sigma * (problem.largest_weight / problem.operator.rows.count()).sqrt()))
+        let root = linalg::square_root(if self.galerkin {
+            &subspace.gram
+        } else {
+            &estimate.g
+        })?;
+        Ok(root
+            * faer::Scale(sigma * (problem.largest_weight / problem.operator.rows.count()).sqrt()))
     }
 }
 
@@ -161,18 +232,28 @@ fn sample<'a>(
     context: &Context,
     regress: impl Fn(&Estimate) -> Result<Solution> + Sync,
 ) -> Result<(Solution, Sampled<'a>)> {
-    let (mut estimator, mut budgets) =
-        (sampling::estimator(problem, design, sampling.points), checkpoints(sampling.samples));
+    let (mut estimator, mut budgets) = (
+        sampling::estimator(problem, design, sampling.points),
+        checkpoints(sampling.samples),
+    );
     if sampling.tolerance.is_some() {
         let steps = (2..16).flat_map(|power| [2, 5].map(|digit| digit * 10u64.pow(power)));
         budgets.extend(steps.filter(|&budget| budget < sampling.samples));
         budgets.sort_unstable();
     }
-    let (mut trace, mut last, mut tolerance_met) =
-        (Vec::<(u64, f64, Vec<f64>)>::new(), None, sampling.tolerance.map(|_| false));
+    let (mut trace, mut last, mut tolerance_met) = (
+        Vec::<(u64, f64, Vec<f64>)>::new(),
+        None,
+        sampling.tolerance.map(|_| false),
+    );
     let (progress, mut done) = (context.progress, 0);
-    for group in budgets.chunks(if sampling.tolerance.is_some() { 1 } else { budgets.len() }) {
-        let share = (group[group.len() - 1] - std::mem::replace(&mut done, group[group.len() - 1])) as f64
+    for group in budgets.chunks(if sampling.tolerance.is_some() {
+        1
+    } else {
+        budgets.len()
+    }) {
+        let share = (group[group.len() - 1] - std::mem::replace(&mut done, group[group.len() - 1]))
+            as f64
             / sampling.samples as f64;
         let estimates = estimator.advance(group, &|part| progress(share * part))?;
         let solutions = parallel::map(estimates.len(), |k| regress(&estimates[k]))?;
@@ -189,15 +270,37 @@ fn sample<'a>(
                         && moved <= 1.5 * allowed,
                 );
             }
-            trace.push((estimate.budget, estimate.noise_trace(), solution.coefficients.clone()));
+            trace.push((
+                estimate.budget,
+                estimate.noise_trace(),
+                solution.coefficients.clone(),
+            ));
             last = Some((solution, estimate));
         }
         if tolerance_met == Some(true) {
             break;
         }
     }
-    let (solution, estimate) = last.ok_or_else(|| crate::error::Error::internal("a run without checkpoints"))?;
-    let record = |&entry| Ok((entry, estimator.draws(entry, &budgets[..trace.len()], sampling.draws)?));
-    let draws = sampling.recorded.iter().map(record).collect::<Result<_>>()?;
-    Ok((solution, Sampled { estimate, trace, tolerance_met, draws }))
+    let (solution, estimate) =
+        last.ok_or_else(|| crate::error::Error::internal("a run without checkpoints"))?;
+    let record = |&entry| {
+        Ok((
+            entry,
+            estimator.draws(entry, &budgets[..trace.len()], sampling.draws)?,
+        ))
+    };
+    let draws = sampling
+        .recorded
+        .iter()
+        .map(record)
+        .collect::<Result<_>>()?;
+    Ok((
+        solution,
+        Sampled {
+            estimate,
+            trace,
+            tolerance_met,
+            draws,
+        },
+    ))
 }

@@ -64,7 +64,11 @@ impl LeastSquares {
         let galerkin = reader.text("regression.system")? == "galerkin";
         if galerkin
             && !(rows.is_grid()
-                && rows.axes.iter().map(|axis| axis.count).eq(columns.axes.iter().map(|axis| axis.count)))
+                && rows
+                    .axes
+                    .iter()
+                    .map(|axis| axis.count)
+                    .eq(columns.axes.iter().map(|axis| axis.count)))
         {
             return Err(reader.error(
                 &["regression.system"],
@@ -77,10 +81,15 @@ impl LeastSquares {
             .position(|&name| name == penalty)
             .map_or(0, |place| place + 1);
         if basis.size <= penalty_order {
-            return Err(reader
-                .error(&["basis.size"], format!("the penalty `{penalty}` needs `basis.size` above {penalty_order}")));
+            return Err(reader.error(
+                &["basis.size"],
+                format!("the penalty `{penalty}` needs `basis.size` above {penalty_order}"),
+            ));
         }
-        let guess = reader.require_formula("regression.prior", &coordinates("t", columns.dimension(), 0))?;
+        let guess = reader.require_formula(
+            "regression.prior",
+            &coordinates("t", columns.dimension(), 0),
+        )?;
         let prior = (Field::Formula("regression.prior", guess), reader.identity());
 
         let sampling = read_sampling(reader, &definition, basis, galerkin)?;
@@ -88,14 +97,27 @@ impl LeastSquares {
         let regression = regression::Settings {
             rule: read_rule(reader)?,
             weighted,
-            iterations: if weighted { reader.whole("regression.iterations")? as usize } else { 1 },
+            iterations: if weighted {
+                reader.whole("regression.iterations")? as usize
+            } else {
+                1
+            },
             nonnegative: reader.flag("regression.nonnegative"),
             confidence: reader.real("regression.confidence")?,
         };
         if regression.nonnegative && basis.kind == Kind::Cosine {
             return Err(reader.error(&["regression.nonnegative"], "the coefficients of cosines are not values, so their sign means nothing; use the `constant` or `linear` basis"));
         }
-        Ok(Self { definition, basis, identity, galerkin, sampling, regression, penalty_order, prior })
+        Ok(Self {
+            definition,
+            basis,
+            identity,
+            galerkin,
+            sampling,
+            regression,
+            penalty_order,
+            prior,
+        })
     }
 }
 
@@ -105,13 +127,21 @@ fn read_sampling(
     basis: BasisChoice,
     galerkin: bool,
 ) -> Result<Option<Sampling>> {
-    let in_box = definition.operator.rows.axes.len().max(definition.operator.columns.axes.len()) > 1;
+    let in_box = definition
+        .operator
+        .rows
+        .axes
+        .len()
+        .max(definition.operator.columns.axes.len())
+        > 1;
     let scheme = reader.text_or("sampling.scheme", if in_box { "uniform" } else { "linear" });
     if scheme == "exact" {
         return Ok(None);
     }
-    let (degree, name) =
-        (degree_of(&scheme), reader.text_or("sampling.grouping", if in_box { "rows" } else { "entry" }));
+    let (degree, name) = (
+        degree_of(&scheme),
+        reader.text_or("sampling.grouping", if in_box { "rows" } else { "entry" }),
+    );
     let grouping = match name.as_str() {
         "block" => Grouping::Block(reader.whole("sampling.block_size")? as usize),
         "single" | "chain" => Grouping::Single,
@@ -125,16 +155,35 @@ fn read_sampling(
         (false, false) => Points::Random,
     };
     if in_box && (degree.is_some() || grouping != Grouping::Rows) {
-        let key = if degree.is_some() { "sampling.scheme" } else { "sampling.grouping" };
+        let key = if degree.is_some() {
+            "sampling.scheme"
+        } else {
+            "sampling.grouping"
+        };
         return Err(reader.error(
             &[key],
             "densities are fitted on a line only; in two or three dimensions use `rows` with `uniform`, or `exact`",
         ));
     }
-    let cells = if degree.is_some() { reader.whole("sampling.cells")? as usize } else { 1 };
-    let method = Method { degree, cells, grouping, galerkin };
-    let longest = definition.operator.rows.axes[0].count.max(definition.operator.columns.axes[0].count);
-    let bytes = Method { cells: cells.min(longest as usize), ..method }.table_bytes(basis.kind, basis.size);
+    let cells = if degree.is_some() {
+        reader.whole("sampling.cells")? as usize
+    } else {
+        1
+    };
+    let method = Method {
+        degree,
+        cells,
+        grouping,
+        galerkin,
+    };
+    let longest = definition.operator.rows.axes[0]
+        .count
+        .max(definition.operator.columns.axes[0].count);
+    let bytes = Method {
+        cells: cells.min(longest as usize),
+        ..method
+    }
+    .table_bytes(basis.kind, basis.size);
     if bytes > MAX_TABLE_BYTES {
         let message = format!(
             "the sampling tables would take {:.0} GB, and the limit is {} GB; lower `sampling.cells`",
@@ -143,10 +192,24 @@ fn read_sampling(
         );
         return Err(reader.error(&["sampling.cells", "basis.size"], message));
     }
-    let (samples, tolerance) = (reader.whole("sampling.samples")?, reader.optional_real("sampling.tolerance"));
+    let (samples, tolerance) = (
+        reader.whole("sampling.samples")?,
+        reader.optional_real("sampling.tolerance"),
+    );
     let draws = reader.whole("output.draws")? as usize;
-    let recorded = if draws > 0 { read_entries(reader, basis.total, galerkin)? } else { Vec::new() };
-    Ok(Some(Sampling { method, points, samples, tolerance, recorded, draws }))
+    let recorded = if draws > 0 {
+        read_entries(reader, basis.total, galerkin)?
+    } else {
+        Vec::new()
+    };
+    Ok(Some(Sampling {
+        method,
+        points,
+        samples,
+        tolerance,
+        recorded,
+        draws,
+    }))
 }
 
 fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<(usize, usize)>> {
@@ -155,7 +218,9 @@ fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<
         three.dedup();
         return Ok(three);
     };
-    let index = |value: f64| (value.fract() == 0.0 && (0.0..size as f64).contains(&value)).then_some(value as usize);
+    let index = |value: f64| {
+        (value.fract() == 0.0 && (0.0..size as f64).contains(&value)).then_some(value as usize)
+    };
     let entry = |numbers: Vec<f64>| match numbers[..] {
         [row] => Some((index(row)?, size)),
         [row, col] if galerkin || row <= col => Some((index(row)?, index(col)?)),
@@ -165,8 +230,15 @@ fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<
     let fault = || {
         reader.error(
             &["output.entries"],
-            format!("`output.entries` lists [row, col] of G or [row] of c, with indices from 0 to {}", size - 1),
+            format!(
+                "`output.entries` lists [row, col] of G or [row] of c, with indices from 0 to {}",
+                size - 1
+            ),
         )
     };
-    chosen.rows().into_iter().map(|numbers| entry(numbers).ok_or_else(fault)).collect()
+    chosen
+        .rows()
+        .into_iter()
+        .map(|numbers| entry(numbers).ok_or_else(fault))
+        .collect()
 }

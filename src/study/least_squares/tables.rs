@@ -114,7 +114,9 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("value", |row| row.draw.weight * row.draw.probability)
         .with("weight", |row| row.draw.weight)
         .with("running_mean", |row| row.so_far.mean)
-        .with("running_variance", |row| (row.so_far.count > 1.0).then(|| row.so_far.variance()));
+        .with("running_variance", |row| {
+            (row.so_far.count > 1.0).then(|| row.so_far.variance())
+        });
     let scan = Table::of("beta_scan", &outcome.scan)
         .with("beta", |row| row.point.beta)
         .with("residual", |row| row.point.residual.sqrt())
@@ -176,12 +178,16 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("samples_used", |row| row.samples_used)
         .with("tolerance_met", |row| row.tolerance_met)
         .with("relative_std_error", |row| row.relative_std_error)
-        .with("radius", |row| row.radius.simulation + row.radius.regularisation)
+        .with("radius", |row| {
+            row.radius.simulation + row.radius.regularisation
+        })
         .with("radius_simulation", |row| row.radius.simulation)
         .with("radius_regularisation", |row| row.radius.regularisation)
         .with("distance", |row| row.distance)
         .with("iterations", |row| row.iterations.map(|(count, _)| count))
-        .with("stop_reason", |row| row.iterations.map(|(_, reason)| stop(reason)))
+        .with("stop_reason", |row| {
+            row.iterations.map(|(_, reason)| stop(reason))
+        })
         .with("residual", |row| row.residual)
         .with("sigma", |row| row.sigma)
         .finish()

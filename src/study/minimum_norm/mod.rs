@@ -20,12 +20,25 @@ const MAX_ROWS: f64 = 2000.0;
 
 pub const STUDY: Study = Study {
     name: "minimum-norm",
-    keys: &[keys::NAME, keys::PROBLEM, keys::SAMPLING, keys::RULE, &[points::KEY]],
+    keys: &[
+        keys::NAME,
+        keys::PROBLEM,
+        keys::SAMPLING,
+        keys::RULE,
+        &[points::KEY],
+    ],
     builtins: Vec::new,
     resolve: |reader| Ok(Box::new(Settings::read(reader)?)),
     schema: |[dimension, _]| tables::all(&Outcome::default(), dimension),
     measures: Measures {
-        headline: &["error", "truth_error", "variance", "noise_trace", "beta", "efd"],
+        headline: &[
+            "error",
+            "truth_error",
+            "variance",
+            "noise_trace",
+            "beta",
+            "efd",
+        ],
         error: "error",
         variance: "variance",
         exact: &[],
@@ -54,27 +67,53 @@ impl Settings {
         let sampling = match degree_of(&scheme) {
             _ if scheme == "exact" => None,
             _ if in_box => {
-                return Err(
-                    reader.error(&["sampling.scheme"], "`minimum-norm` samples on a line only; in a box use `exact`")
-                );
+                return Err(reader.error(
+                    &["sampling.scheme"],
+                    "`minimum-norm` samples on a line only; in a box use `exact`",
+                ));
             }
             degree => Some(sampled::Settings {
                 degree,
-                cells: if degree.is_some() { reader.whole("sampling.cells")? as usize } else { 1 },
-                points: if reader.text("sampling.points")? == "sobol" { Points::Sobol } else { Points::Random },
+                cells: if degree.is_some() {
+                    reader.whole("sampling.cells")? as usize
+                } else {
+                    1
+                },
+                points: if reader.text("sampling.points")? == "sobol" {
+                    Points::Sobol
+                } else {
+                    Points::Random
+                },
                 samples: reader.whole("sampling.samples")?,
             }),
         };
-        let points = points::read(reader, &columns.axes.iter().map(|axis| [axis.start, axis.end]).collect::<Vec<_>>())?;
-        Ok(Self { points, sampling, rule: read_rule(reader)?, definition })
+        let points = points::read(
+            reader,
+            &columns
+                .axes
+                .iter()
+                .map(|axis| [axis.start, axis.end])
+                .collect::<Vec<_>>(),
+        )?;
+        Ok(Self {
+            points,
+            sampling,
+            rule: read_rule(reader)?,
+            definition,
+        })
     }
 }
 
 impl Job for Settings {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let built = self.definition.build(context)?;
-        let (problem, columns) = (built.problem.with_seed(seed), &self.definition.operator.columns);
-        let (identity, build) = (&self.definition.identity, || outer_product(&problem.operator));
+        let (problem, columns) = (
+            built.problem.with_seed(seed),
+            &self.definition.operator.columns,
+        );
+        let (identity, build) = (&self.definition.identity, || {
+            outer_product(&problem.operator)
+        });
         let exact = if self.sampling.is_some() {
             context.given(identity, build)?
         } else {
@@ -94,17 +133,26 @@ impl Job for Settings {
                 context.progress,
             )?;
             for (row, ours) in entries.iter_mut().zip(statistics) {
-                (row.estimate, row.variance, row.divergence) = (ours.estimate, ours.variance, ours.divergence);
+                (row.estimate, row.variance, row.divergence) =
+                    (ours.estimate, ours.variance, ours.divergence);
                 row.ess = Some(ours.ess(samples));
             }
             kernel_evals = Some(spent);
         }
         let [mut estimate, mut variance] = [(); 2].map(|()| Matrix::zeros(size, size));
-        for (row, place) in entries.iter().flat_map(|row| [(row, row.entry), (row, (row.entry.1, row.entry.0))]) {
+        for (row, place) in entries
+            .iter()
+            .flat_map(|row| [(row, row.entry), (row, (row.entry.1, row.entry.0))])
+        {
             (estimate[place], variance[place]) = (row.estimate, row.variance);
         }
         let ours = MinimumNorm::new(&problem, &estimate, &variance, self.rule)?;
-        let reference = MinimumNorm::new(&problem, &exact.0, &Matrix::zeros(size, size), Rule::Fixed(ours.beta))?;
+        let reference = MinimumNorm::new(
+            &problem,
+            &exact.0,
+            &Matrix::zeros(size, size),
+            Rule::Fixed(ours.beta),
+        )?;
 
         let at_point = |position: &Vec<f64>| {
             let indices: Vec<Vec<f64>> = columns
@@ -128,10 +176,17 @@ impl Job for Settings {
                 truth,
             })
         };
-        let solution = self.points.iter().map(at_point).collect::<Result<Vec<_>>>()?;
-        let [values, variances, references] =
-            [|row: &PointRow| row.estimate, |row: &PointRow| row.variance, |row: &PointRow| row.reference]
-                .map(|part| solution.iter().map(part).collect::<Vec<_>>());
+        let solution = self
+            .points
+            .iter()
+            .map(at_point)
+            .collect::<Result<Vec<_>>>()?;
+        let [values, variances, references] = [
+            |row: &PointRow| row.estimate,
+            |row: &PointRow| row.variance,
+            |row: &PointRow| row.reference,
+        ]
+        .map(|part| solution.iter().map(part).collect::<Vec<_>>());
         let truths: Option<Vec<f64>> = solution.iter().map(|row| row.truth).collect();
         let run = RunRow {
             accuracy: Accuracy::new(&values, &variances, Some(&references)),
@@ -141,11 +196,21 @@ impl Job for Settings {
             noise_trace: variance.sum(),
             kernel_evals,
         };
-        let warnings =
-            built.warnings.iter().chain(&ours.warning).cloned().chain(quadrature_warning("AA′", exact.1)).collect();
+        let warnings = built
+            .warnings
+            .iter()
+            .chain(&ours.warning)
+            .cloned()
+            .chain(quadrature_warning("AA′", exact.1))
+            .collect();
         Ok(Output {
             tables: tables::all(
-                &Outcome { run: Some(run), solution, entries, modes: ours.modes.clone() },
+                &Outcome {
+                    run: Some(run),
+                    solution,
+                    entries,
+                    modes: ours.modes.clone(),
+                },
                 self.shape()[0],
             ),
             warnings,
@@ -155,7 +220,9 @@ impl Job for Settings {
     fn cost(&self) -> Cost {
         let (rows, samples) = (
             self.definition.operator.rows.count(),
-            self.sampling.as_ref().map_or(0.0, |sampling| sampling.samples as f64),
+            self.sampling
+                .as_ref()
+                .map_or(0.0, |sampling| sampling.samples as f64),
         );
         Cost {
             seconds: 2e-4 + rows * rows * (6e-9 * (samples + 500.0) + 4e-9 * rows),

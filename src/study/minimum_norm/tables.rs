@@ -33,7 +33,14 @@ pub struct EntryRow {
 
 impl EntryRow {
     pub fn exact(entry: (usize, usize), value: f64) -> Self {
-        Self { entry, estimate: value, variance: 0.0, reference: value, divergence: None, ess: None }
+        Self {
+            entry,
+            estimate: value,
+            variance: 0.0,
+            reference: value,
+            divergence: None,
+            ess: None,
+        }
     }
 }
 
@@ -46,11 +53,15 @@ pub struct Outcome {
 }
 
 pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
-    let accuracy = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| &row.accuracy)
-        .with("truth_error", |row| row.truth_error);
-    let runs = with_dimension(accuracy.with("beta", |row| row.beta), "", |row| Some(row.dimension))
-        .with("noise_trace", |row| row.noise_trace)
-        .with("kernel_evals", |row| row.kernel_evals);
+    let accuracy = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| {
+        &row.accuracy
+    })
+    .with("truth_error", |row| row.truth_error);
+    let runs = with_dimension(accuracy.with("beta", |row| row.beta), "", |row| {
+        Some(row.dimension)
+    })
+    .with("noise_trace", |row| row.noise_trace)
+    .with("kernel_evals", |row| row.kernel_evals);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)
@@ -67,5 +78,10 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
         .with("reference", |row| row.reference)
         .with("divergence", |row| row.divergence)
         .with("ess", |row| row.ess);
-    vec![runs.finish(), solution.finish(), entries.finish(), spectrum(&outcome.modes)]
+    vec![
+        runs.finish(),
+        solution.finish(),
+        entries.finish(),
+        spectrum(&outcome.modes),
+    ]
 }

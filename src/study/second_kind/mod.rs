@@ -13,7 +13,14 @@ pub const STUDY: Study = Study {
     resolve: |reader| Ok(Box::new(settings::SecondKind::read(reader)?)),
     schema: |[dimension, _]| tables::all(&tables::Outcome::default(), dimension),
     measures: Measures {
-        headline: &["error", "residual", "variance", "ess", "mean_length", "autocorrelation_time"],
+        headline: &[
+            "error",
+            "residual",
+            "variance",
+            "ess",
+            "mean_length",
+            "autocorrelation_time",
+        ],
         error: "error",
         variance: "variance",
         exact: &["reference_norm"],

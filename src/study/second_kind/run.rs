@@ -31,17 +31,28 @@ struct Yardstick {
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let pilot = context.prepared(&self.identity, || Pilot::new(&self.equation, &self.wishes, &self.points))?;
-        let [bins, ranges] = self.function.unwrap_or([1, 1]).map(|count| self.bins(&pilot, count));
+        let pilot = context.prepared(&self.identity, || {
+            Pilot::new(&self.equation, &self.wishes, &self.points)
+        })?;
+        let [bins, ranges] = self
+            .function
+            .unwrap_or([1, 1])
+            .map(|count| self.bins(&pilot, count));
         let budgets = checkpoints(self.samples);
         let targets: Vec<Target> = match self.function {
             Some(_) => vec![Target::Function(&self.points)],
-            None => self.points.iter().map(|point| Target::Point(point)).collect(),
+            None => self
+                .points
+                .iter()
+                .map(|point| Target::Point(point))
+                .collect(),
         };
         let progress = context.progress;
         let tallies = parallel::map(targets.len(), |k| {
-            let (draws, progress) =
-                ((self.draws + targets.len() - 1 - k) / targets.len(), &|share| progress(share / targets.len() as f64));
+            let (draws, progress) = (
+                (self.draws + targets.len() - 1 - k) / targets.len(),
+                &|share| progress(share / targets.len() as f64),
+            );
             let task = Task {
                 equation: &self.equation,
                 pilot: &pilot,
@@ -60,20 +71,35 @@ impl Job for SecondKind {
         })?;
         let mut warnings = self.sampling_warnings(&pilot, &tallies);
 
-        let yardstick =
-            context.given(&format!("{} {:?}", self.identity, self.function), || self.yardstick(&pilot, bins))?;
-        let error = yardstick.reference.as_ref().map_or(0.0, |reference| reference.error);
+        let yardstick = context.given(&format!("{} {:?}", self.identity, self.function), || {
+            self.yardstick(&pilot, bins)
+        })?;
+        let error = yardstick
+            .reference
+            .as_ref()
+            .map_or(0.0, |reference| reference.error);
         warnings.extend((error > GOOD_REFERENCE).then(|| {
             format!("Nyström's reference is good only to about {error:.0e}; give `problem.truth` if you know it")
         }));
         let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], &pilot)?;
-        Ok(Output { tables: tables::all(&outcome, self.equation.dimension()), warnings })
+        Ok(Output {
+            tables: tables::all(&outcome, self.equation.dimension()),
+            warnings,
+        })
     }
 
     fn cost(&self) -> Cost {
-        let (per_sample, extra) = if matches!(self.method, Method::Chains(_)) { (3e-8, 1e4) } else { (2e-8, 0.0) };
+        let (per_sample, extra) = if matches!(self.method, Method::Chains(_)) {
+            (3e-8, 1e4)
+        } else {
+            (2e-8, 0.0)
+        };
         let (points, dimension) = (self.points.len() as f64, self.equation.dimension() as f64);
-        let sets = if self.function.is_some() { 1.0 + 0.2 * points } else { points };
+        let sets = if self.function.is_some() {
+            1.0 + 0.2 * points
+        } else {
+            points
+        };
         Cost {
             seconds: 1e-4 + per_sample * dimension * sets * (self.samples as f64 + extra),
             rows: self.draws as f64 + 20.0 * points + 100.0,
@@ -94,13 +120,17 @@ impl SecondKind {
                     .into(),
             );
         }
-        if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64 {
+        if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64
+        {
             warnings.push(
                 "few paths start where this narrow kernel reaches, so the error bars mean little; raise `sampling.samples`, or use `target = \"points\"`"
                     .into(),
             );
         }
-        if tallies[0].death.is_some_and(|death| !pilot.has_finite_variance(death)) {
+        if tallies[0]
+            .death
+            .is_some_and(|death| !pilot.has_finite_variance(death))
+        {
             let advice = match 1.0 - pilot.square_growth {
                 room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
                 _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
@@ -119,22 +149,46 @@ impl SecondKind {
     /// The domain's first axis, or as much of it as paths visit.
     fn bins(&self, pilot: &Pilot, count: usize) -> Bins {
         let ([low, high], (middle, width)) = (self.equation.domain[0], pilot.region(0));
-        let end = |bound: f64| if bound.is_finite() { bound } else { middle + 3.0 * width.copysign(bound) };
-        Bins { low: end(low), high: end(high), count }
+        let end = |bound: f64| {
+            if bound.is_finite() {
+                bound
+            } else {
+                middle + 3.0 * width.copysign(bound)
+            }
+        };
+        Bins {
+            low: end(low),
+            high: end(high),
+            count,
+        }
     }
 
     fn yardstick(&self, pilot: &Pilot, bins: Bins) -> Result<Yardstick> {
-        let (shares, bin_weights): (Vec<f64>, Vec<f64>) = gauss_legendre(BIN_NODES)?.into_iter().unzip();
-        let in_bins = (0..bins.count)
-            .flat_map(|bin| shares.iter().map(move |share| vec![bins.edges(bin)[0] + share * bins.width()]));
+        let (shares, bin_weights): (Vec<f64>, Vec<f64>) =
+            gauss_legendre(BIN_NODES)?.into_iter().unzip();
+        let in_bins = (0..bins.count).flat_map(|bin| {
+            shares
+                .iter()
+                .map(move |share| vec![bins.edges(bin)[0] + share * bins.width()])
+        });
         let has_bins = self.function.is_some() && self.equation.dimension() == 1;
-        let points: Vec<Vec<f64>> = self.points.iter().cloned().chain(in_bins.filter(|_| has_bins)).collect();
-        let reference = match Reference::new(&self.equation, pilot, self.truth.as_deref(), &points) {
+        let points: Vec<Vec<f64>> = self
+            .points
+            .iter()
+            .cloned()
+            .chain(in_bins.filter(|_| has_bins))
+            .collect();
+        let reference = match Reference::new(&self.equation, pilot, self.truth.as_deref(), &points)
+        {
             // Quadrature may hit a singularity that sampling never does; the estimates stand without it.
             Err(_) if self.truth.is_none() => None,
             reference => reference?,
         };
-        Ok(Yardstick { reference, bin_weights, kernel: kernel_on_points(&self.equation, pilot, &self.points)? })
+        Ok(Yardstick {
+            reference,
+            bin_weights,
+            kernel: kernel_on_points(&self.equation, pilot, &self.points)?,
+        })
     }
 
     fn measure(
@@ -146,27 +200,59 @@ impl SecondKind {
         pilot: &Pilot,
     ) -> Result<Outcome> {
         let sources = self.equation.source_at(&self.points)?;
-        let reference = yardstick.reference.as_ref().filter(|reference| reference.error <= 100.0 * GOOD_REFERENCE);
-        let (at_points, in_bins) = reference.map(|reference| reference.values.split_at(self.points.len())).unzip();
+        let reference = yardstick
+            .reference
+            .as_ref()
+            .filter(|reference| reference.error <= 100.0 * GOOD_REFERENCE);
+        let (at_points, in_bins) = reference
+            .map(|reference| reference.values.split_at(self.points.len()))
+            .unzip();
         let at_budget = |budget: usize| -> Option<(Vec<f64>, Vec<f64>)> {
-            let parts: Vec<Vec<Estimate>> =
-                tallies.iter().map(|tally| tally.estimates[budget].clone()).collect::<Option<_>>()?;
-            Some(parts.concat().iter().zip(&sources).map(|(part, source)| (source + part.value, part.variance)).unzip())
+            let parts: Vec<Vec<Estimate>> = tallies
+                .iter()
+                .map(|tally| tally.estimates[budget].clone())
+                .collect::<Option<_>>()?;
+            Some(
+                parts
+                    .concat()
+                    .iter()
+                    .zip(&sources)
+                    .map(|(part, source)| (source + part.value, part.variance))
+                    .unzip(),
+            )
         };
         let (mut trace, mut last) = (Vec::new(), None);
         for (budget, &samples) in budgets.iter().enumerate() {
-            last = at_budget(budget)
-                .map(|(values, variances)| (Accuracy::new(&values, &variances, at_points), values, variances));
-            trace.push(TraceRow { samples, accuracy: last.as_ref().map(|last| last.0) });
+            last = at_budget(budget).map(|(values, variances)| {
+                (
+                    Accuracy::new(&values, &variances, at_points),
+                    values,
+                    variances,
+                )
+            });
+            trace.push(TraceRow {
+                samples,
+                accuracy: last.as_ref().map(|last| last.0),
+            });
         }
-        let (accuracy, values, variances) = last.ok_or_else(|| Error::internal("no final estimate"))?;
+        let (accuracy, values, variances) =
+            last.ok_or_else(|| Error::internal("no final estimate"))?;
         let errors = at_points.map(|reference| difference(&values, reference));
-        let residuals: Option<Vec<f64>> = errors
-            .map(|errors| errors.iter().zip(&yardstick.kernel).map(|(error, row)| error - dot(row, &errors)).collect());
+        let residuals: Option<Vec<f64>> = errors.map(|errors| {
+            errors
+                .iter()
+                .zip(&yardstick.kernel)
+                .map(|(error, row)| error - dot(row, &errors))
+                .collect()
+        });
 
-        let per_point = tallies
-            .iter()
-            .flat_map(|tally| tally.ess.iter().zip(&tally.autocorrelation).map(move |pair| (tally, pair)));
+        let per_point = tallies.iter().flat_map(|tally| {
+            tally
+                .ess
+                .iter()
+                .zip(&tally.autocorrelation)
+                .map(move |pair| (tally, pair))
+        });
         let solution: Vec<PointRow> = per_point
             .enumerate()
             .map(|(k, (tally, (&ess, &autocorrelation)))| PointRow {
@@ -183,8 +269,12 @@ impl SecondKind {
         let lengths = self.lengths(tallies, ranges);
         let paths: f64 = lengths.iter().map(|row| row.count as f64).sum();
         let acceptance = |kind: usize| {
-            let [proposed, accepted] =
-                [0, 1].map(|which| tallies.iter().map(|tally| tally.moves[kind][which]).sum::<u64>() as f64);
+            let [proposed, accepted] = [0, 1].map(|which| {
+                tallies
+                    .iter()
+                    .map(|tally| tally.moves[kind][which])
+                    .sum::<u64>() as f64
+            });
             (proposed > 0.0).then(|| accepted / proposed)
         };
         let run = RunRow {
@@ -195,9 +285,17 @@ impl SecondKind {
                 .filter(|ratio| ratio.is_finite()),
             ess: median(solution.iter().filter_map(|row| row.ess)),
             autocorrelation: median(solution.iter().filter_map(|row| row.autocorrelation)),
-            max_weight: tallies.iter().filter_map(|tally| tally.max_weight).reduce(f64::max),
-            mean_length: (paths > 0.0)
-                .then(|| lengths.iter().map(|row| row.count as f64 * row.length as f64).sum::<f64>() / paths),
+            max_weight: tallies
+                .iter()
+                .filter_map(|tally| tally.max_weight)
+                .reduce(f64::max),
+            mean_length: (paths > 0.0).then(|| {
+                lengths
+                    .iter()
+                    .map(|row| row.count as f64 * row.length as f64)
+                    .sum::<f64>()
+                    / paths
+            }),
             acceptance: [0, 1, 2].map(acceptance),
             death: tallies[0].death,
             growth: pilot.growth,
@@ -205,7 +303,11 @@ impl SecondKind {
         };
         // In a box, the histogram is f averaged over the other bounded axes.
         let volume = bins.width()
-            * self.equation.domain[1..].iter().map(|[a, b]| b - a).filter(|length| length.is_finite()).product::<f64>();
+            * self.equation.domain[1..]
+                .iter()
+                .map(|[a, b]| b - a)
+                .filter(|length| length.is_finite())
+                .product::<f64>();
         let bin = |(bin, &(integral, visitors)): (usize, &(Estimate, usize))| BinRow {
             edges: bins.edges(bin),
             estimate: integral.value / volume,
@@ -225,7 +327,11 @@ impl SecondKind {
                 .iter()
                 .enumerate()
                 .flat_map(|(k, tally)| {
-                    tally.draws.iter().enumerate().map(move |(number, &draw)| (point_of(k), number, draw))
+                    tally
+                        .draws
+                        .iter()
+                        .enumerate()
+                        .map(move |(number, &draw)| (point_of(k), number, draw))
                 })
                 .collect(),
         })
@@ -233,12 +339,31 @@ impl SecondKind {
 
     fn lengths(&self, tallies: &[Tally], ranges: Bins) -> Vec<LengthRow> {
         let of_tally = |(k, tally): (usize, &Tally)| {
-            let totals: Vec<u64> = tally.lengths.0.iter().map(|counts| counts.iter().sum()).collect();
+            let totals: Vec<u64> = tally
+                .lengths
+                .0
+                .iter()
+                .map(|counts| counts.iter().sum())
+                .collect();
             let row = |(range, length, count): (usize, usize, u64)| {
-                let edges = if self.function.is_some() { ranges.edges(range) } else { [self.points[k][0]; 2] };
-                LengthRow { edges, length, count, share: count as f64 / totals[range] as f64 }
+                let edges = if self.function.is_some() {
+                    ranges.edges(range)
+                } else {
+                    [self.points[k][0]; 2]
+                };
+                LengthRow {
+                    edges,
+                    length,
+                    count,
+                    share: count as f64 / totals[range] as f64,
+                }
             };
-            tally.lengths.iter().filter(|counted| counted.2 > 0).map(row).collect::<Vec<_>>()
+            tally
+                .lengths
+                .iter()
+                .filter(|counted| counted.2 > 0)
+                .map(row)
+                .collect::<Vec<_>>()
         };
         tallies.iter().enumerate().flat_map(of_tally).collect()
     }

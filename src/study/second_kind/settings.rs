@@ -60,28 +60,40 @@ pub struct SecondKind {
 impl SecondKind {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         CATALOGUE.apply(reader, &[KEYS])?;
-        let domain: Vec<[f64; 2]> =
-            reader.require("problem.domain")?.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
+        let domain: Vec<[f64; 2]> = reader
+            .require("problem.domain")?
+            .rows()
+            .iter()
+            .map(|pair| [pair[0], pair[1]])
+            .collect();
         if domain.len() > MAX_DIMENSION || domain.iter().any(|[a, b]| a >= b) {
             return Err(reader.error(
                 &["problem.domain"],
-                format!("`problem.domain` must be one to {MAX_DIMENSION} intervals [a, b] with a < b"),
+                format!(
+                    "`problem.domain` must be one to {MAX_DIMENSION} intervals [a, b] with a < b"
+                ),
             ));
         }
         let of_s = coordinates("s", domain.len(), 0);
-        let kernel =
-            reader.formula("problem.kernel", &[of_s.clone(), coordinates("t", domain.len(), domain.len())].concat())?;
+        let kernel = reader.formula(
+            "problem.kernel",
+            &[of_s.clone(), coordinates("t", domain.len(), domain.len())].concat(),
+        )?;
         let kernel = kernel.ok_or_else(|| reader.error(&[], "there is no equation; set `problem.name` (see `runner list`), or `problem.kernel` and `problem.source`"))?;
         let source = reader.require_formula("problem.source", &of_s)?;
         // A built-in problem's solution no longer holds once its equation is changed.
-        let is_changed =
-            ["problem.kernel", "problem.source", "problem.domain"].iter().any(|key| reader.differs_from_default(key));
+        let is_changed = ["problem.kernel", "problem.source", "problem.domain"]
+            .iter()
+            .any(|key| reader.differs_from_default(key));
         let truth = if is_changed && !reader.is_given("problem.truth") {
             None
         } else {
             reader.formula("problem.truth", &of_s)?
         };
-        let (points, wishes) = (points::read(reader, &domain)?, read_wishes(reader, &domain)?);
+        let (points, wishes) = (
+            points::read(reader, &domain)?,
+            read_wishes(reader, &domain)?,
+        );
         let identity = reader.identity();
 
         let method = match reader.text("sampling.method")?.as_str() {
@@ -93,13 +105,23 @@ impl SecondKind {
         };
         let is_function = reader.text("sampling.target")? == "function";
         let function = if is_function {
-            Some([reader.whole("output.bins")? as usize, reader.whole("output.ranges")? as usize])
+            Some([
+                reader.whole("output.bins")? as usize,
+                reader.whole("output.ranges")? as usize,
+            ])
         } else {
             None
         };
-        let (samples, draws) = (reader.whole("sampling.samples")?, reader.whole("output.draws")? as usize);
+        let (samples, draws) = (
+            reader.whole("sampling.samples")?,
+            reader.whole("output.draws")? as usize,
+        );
         Ok(Self {
-            equation: Equation { kernel, source, domain },
+            equation: Equation {
+                kernel,
+                source,
+                domain,
+            },
             truth,
             points,
             wishes,
@@ -120,7 +142,12 @@ fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
                 "there is no uniform distribution on an infinite domain; use `auto`, `normal`, `logistic` or `cauchy`",
             ));
         }
-        "uniform" => return Ok(Wishes { family: Some(Family::Uniform), ..Wishes::default() }),
+        "uniform" => {
+            return Ok(Wishes {
+                family: Some(Family::Uniform),
+                ..Wishes::default()
+            });
+        }
         "normal" => Some(Family::Normal),
         "logistic" => Some(Family::Logistic),
         "cauchy" => Some(Family::Cauchy),
@@ -134,7 +161,10 @@ fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
 }
 
 fn read_chains(reader: &mut Reader) -> Result<chain::Settings> {
-    let (birth, death) = (reader.real("sampling.birth_move")?, reader.real("sampling.death_move")?);
+    let (birth, death) = (
+        reader.real("sampling.birth_move")?,
+        reader.real("sampling.death_move")?,
+    );
     if birth + death >= 1.0 {
         return Err(reader.error(
             &["sampling.birth_move", "sampling.death_move"],
@@ -142,8 +172,14 @@ fn read_chains(reader: &mut Reader) -> Result<chain::Settings> {
         ));
     }
     Ok(chain::Settings {
-        moves: Moves { birth, death, update_width: reader.optional_real("sampling.update_width") },
+        moves: Moves {
+            birth,
+            death,
+            update_width: reader.optional_real("sampling.update_width"),
+        },
         chains: reader.whole("sampling.chains")? as usize,
-        burn_in: reader.optional_real("sampling.burn_in").map(|moves| moves as u64),
+        burn_in: reader
+            .optional_real("sampling.burn_in")
+            .map(|moves| moves as u64),
     })
 }

@@ -60,18 +60,20 @@ pub struct Outcome {
 }
 
 pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
-    let runs = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| &row.accuracy)
-        .with("residual", |row| row.residual)
-        .with("ess", |row| row.ess)
-        .with("autocorrelation_time", |row| row.autocorrelation)
-        .with("max_weight", |row| row.max_weight)
-        .with("mean_length", |row| row.mean_length)
-        .with("acceptance_update", |row| row.acceptance[0])
-        .with("acceptance_birth", |row| row.acceptance[1])
-        .with("acceptance_death", |row| row.acceptance[2])
-        .with("death", |row| row.death)
-        .with("growth", |row| row.growth)
-        .with("kernel_evals", |row| row.kernel_evals);
+    let runs = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| {
+        &row.accuracy
+    })
+    .with("residual", |row| row.residual)
+    .with("ess", |row| row.ess)
+    .with("autocorrelation_time", |row| row.autocorrelation)
+    .with("max_weight", |row| row.max_weight)
+    .with("mean_length", |row| row.mean_length)
+    .with("acceptance_update", |row| row.acceptance[0])
+    .with("acceptance_birth", |row| row.acceptance[1])
+    .with("acceptance_death", |row| row.acceptance[2])
+    .with("death", |row| row.death)
+    .with("growth", |row| row.growth)
+    .with("kernel_evals", |row| row.kernel_evals);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)
@@ -81,8 +83,12 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
         .with("residual", |row| row.residual)
         .with("ess", |row| row.ess)
         .with("autocorrelation_time", |row| row.autocorrelation)
-        .with("constant", |row| row.constant.map(|constant| constant.value))
-        .with("constant_std_error", |row| row.constant.map(|constant| constant.variance.sqrt()));
+        .with("constant", |row| {
+            row.constant.map(|constant| constant.value)
+        })
+        .with("constant_std_error", |row| {
+            row.constant.map(|constant| constant.variance.sqrt())
+        });
     let histogram = Table::of("histogram", &outcome.histogram)
         .with("lower", |row| row.edges[0])
         .with("upper", |row| row.edges[1])
@@ -98,13 +104,24 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
         .with("share", |row| row.share);
     let trace = Table::of("trace", &outcome.trace)
         .with("samples", |row| row.samples)
-        .with("error", |row| row.accuracy.and_then(|accuracy| accuracy.error))
-        .with("variance", |row| row.accuracy.map(|accuracy| accuracy.variance));
+        .with("error", |row| {
+            row.accuracy.and_then(|accuracy| accuracy.error)
+        })
+        .with("variance", |row| {
+            row.accuracy.map(|accuracy| accuracy.variance)
+        });
     let samples = Table::of("samples", &outcome.draws)
         .with("index", |row| row.0)
         .with("draw", |row| row.1)
         .with("length", |row| row.2.length)
         .with("start", |row| row.2.start)
         .with("weight", |row| row.2.weight);
-    vec![runs.finish(), solution.finish(), histogram.finish(), lengths.finish(), trace.finish(), samples.finish()]
+    vec![
+        runs.finish(),
+        solution.finish(),
+        histogram.finish(),
+        lengths.finish(),
+        trace.finish(),
+        samples.finish(),
+    ]
 }
