@@ -1,4 +1,5 @@
-//! Hashes everything that decides the program's numbers, so that the cache notices a changed program.
+//! Hashes everything that decides the program's numbers, so that the cache notices a changed
+//! program.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io, process::Command};

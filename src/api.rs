@@ -24,7 +24,8 @@ impl Experiment {
         Document::parse("manifest", Path::new(""), text.into(), &[]).map(Self)
     }
 
-    /// Uses a Rust kernel in place of `problem.kernel`. `name` stands for it in the tables and in run ids.
+    /// Uses a Rust kernel in place of `problem.kernel`. `name` stands for it in the tables and in
+    /// run ids.
     ///
     /// Nothing can tell when such a kernel has changed, so its runs never come from the cache.
     pub fn with_kernel(mut self, name: &str, kernel: impl Kernel + 'static) -> Self {
@@ -32,7 +33,8 @@ impl Experiment {
         self
     }
 
-    /// Runs the grid on all cores and writes the tables, as `runner run` does. A failed run is a row, not an error.
+    /// Runs the grid on all cores and writes the tables, as `runner run` does. A failed run is a
+    /// row, not an error.
     pub fn run(self, folder: impl AsRef<Path>) -> Result<Results, Error> {
         let options = Options {
             force: self.0.kernel.is_some(),

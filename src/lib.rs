@@ -1,6 +1,7 @@
 //! Monte Carlo experiments on huge integral equations and linear inverse problems.
 //!
-//! Describe an [`Experiment`] in TOML, give it a Rust [`Kernel`] if an expression will not do, and read its [`Results`].
+//! Describe an [`Experiment`] in TOML, give it a Rust [`Kernel`] if an expression will not do, and
+//! read its [`Results`].
 //!
 //! ```
 //! # let folder = tempfile::tempdir().unwrap();

@@ -22,7 +22,8 @@ impl Memo {
         }
     }
 
-    /// The value of this type under `key`, and how long it took to build. Only one thread builds it.
+    /// The value of this type under `key`, and how long it took to build. Only one thread builds
+    /// it.
     pub fn get<T: Any + Send + Sync>(
         &self,
         key: &str,

@@ -58,7 +58,8 @@ pub fn query(results: &Results, sql: &str) -> Result<Table> {
             .take(300)
             .collect();
         Error::new(format!(
-            "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists the columns of one",
+            "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists the \
+             columns of one",
             names.join(", ")
         ))
     })
@@ -124,7 +125,8 @@ fn execute(tables: Vec<Table>, sql: &str) -> pl::PolarsResult<Table> {
     })
 }
 
-/// A value that no column of ours can hold, as text. Polars' own display shortens lists and rounds numbers.
+/// A value that no column of ours can hold, as text. Polars' own display shortens lists and rounds
+/// numbers.
 fn in_full(value: &pl::AnyValue) -> String {
     match value {
         pl::AnyValue::List(items) => {

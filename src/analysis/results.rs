@@ -62,7 +62,8 @@ impl Results {
                 file.display()
             );
         }
-        // Other programs drop the metadata when they rewrite a table; the columns then tell the study.
+        // Other programs drop the metadata when they rewrite a table; the columns then tell the
+        // study.
         let likeness = |study: &&Study| {
             let keys = study
                 .keys
@@ -106,8 +107,8 @@ impl Results {
         Ok(results)
     }
 
-    /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's kernel, or a key that
-    /// has one value wherever it applies.
+    /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
+    /// kernel, or a key that has one value wherever it applies.
     fn drop_implied_parameters(&mut self) {
         let (firsts, by_name): (Vec<usize>, _) = (
             self.groups.iter().map(|rows| rows[0]).collect(),
@@ -172,7 +173,8 @@ impl Results {
         median(self.values(name, rows))
     }
 
-    /// A run's values of these parameters, as "scheme=linear, samples=100", with long values cut at `longest`.
+    /// A run's values of these parameters, as "scheme=linear, samples=100", with long values cut at
+    /// `longest`.
     pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
         let setting = |name: &String| {
             let value = match self.runs.column(name)?.get(row) {
@@ -214,7 +216,8 @@ impl Results {
         }
     }
 
-    /// Each distinct text of a column such as `warnings`, with the rows that have it, the commonest first.
+    /// Each distinct text of a column such as `warnings`, with the rows that have it, the commonest
+    /// first.
     pub fn messages(&self, column: &str) -> Vec<(&str, Vec<usize>)> {
         let lines = (0..self.runs.len()).flat_map(|row| {
             self.runs

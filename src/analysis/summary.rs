@@ -124,8 +124,8 @@ pub fn families(results: &Results) -> Vec<Family<'_>> {
     })
 }
 
-/// The median of a quantity against the number of samples, for each family, with the family's configurations.
-/// A family with one budget takes its points from `trace`.
+/// The median of a quantity against the number of samples, for each family, with the family's
+/// configurations. A family with one budget takes its points from `trace`.
 pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Family<'a>, Curve)>> {
     let families = families(results);
     let mut traced: HashMap<&str, Vec<(f64, f64)>> = HashMap::new();

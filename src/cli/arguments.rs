@@ -8,12 +8,14 @@ use clap::{Args, Parser, Subcommand};
 use super::render::Format;
 use crate::execute::{MAX_SHARDS, Shard};
 
-/// Monte Carlo experiments on huge integral equations and linear inverse problems: TOML in, Parquet out.
+/// Monte Carlo experiments on huge integral equations and linear inverse problems: TOML in, Parquet
+/// out.
 #[derive(Parser)]
 #[command(
     name = "runner",
     version,
-    after_help = "Exit status: 0 fine; 1 a run failed, or compare found a regression; 2 bad input; 130 interrupted."
+    after_help = "Exit status: 0 fine; 1 a run failed, or compare found a regression; 2 bad \
+                  input; 130 interrupted."
 )]
 pub struct Arguments {
     #[command(subcommand)]

@@ -103,7 +103,8 @@ fn describe(folder: &Path, tally: &Tally, tasks: &[(u64, String)], merge: Option
         _ if tally.is_published => format!("the tables are in {folder}\n"),
         (_, 0) => format!("the tables are not written yet: runner merge {folder}\n"),
         _ => format!(
-            "no jobs are in the queue; submit again to run what is missing. Logs are in {folder}/.state/slurm\n"
+            "no jobs are in the queue; submit again to run what is missing. Logs are in \
+             {folder}/.state/slurm\n"
         ),
     }
 }

@@ -29,7 +29,8 @@ impl Weights {
     pub fn of<'a>(logs: &mut [f64], quantities: impl Iterator<Item = &'a [f64]>) -> Result<Self> {
         if logs.iter().any(|&log| log.is_nan() || log == f64::INFINITY) {
             bail!(
-                "a log-weight is NaN or infinite; the problem's numbers are too large, so rescale it"
+                "a log-weight is NaN or infinite; the problem's numbers are too large, so rescale \
+                 it"
             );
         }
         let largest_log = logs.iter().copied().fold(f64::MIN, f64::max);
@@ -83,7 +84,8 @@ impl Weights {
     }
 }
 
-/// Replaces each logarithm by exp(log − largest). Apart from the generic [`Weights::of`], so that it is compiled once.
+/// Replaces each logarithm by exp(log − largest). Apart from the generic [`Weights::of`], so that
+/// it is compiled once.
 fn exponentiate(logs: &mut [f64], largest: f64) {
     let (vectors, rest) = logs.as_chunks_mut::<LANES>();
     vectorised!(simd => for vector in vectors.iter_mut() {

@@ -118,9 +118,14 @@ impl Experiment {
         let outcome = catch_panic(|| job.run(run.seed, context))
             .unwrap_or_else(|cause| Err(Error::internal(&cause)));
         let checked = outcome.and_then(|output| {
-            match output.tables.iter().find_map(|table| Some((&table.name, table.first_nan()?))) {
+            match output
+                .tables
+                .iter()
+                .find_map(|table| Some((&table.name, table.first_nan()?)))
+            {
                 Some((table, column)) => Err(Error::new(format!(
-                    "`{column}` in `{table}` came out as NaN; rescale the problem so that its values are nearer to 1"
+                    "`{column}` in `{table}` came out as NaN; rescale the problem so that its \
+                     values are nearer to 1"
                 ))),
                 None => Ok(output),
             }

@@ -91,7 +91,8 @@ pub fn merge(path: &Path) -> Result<Tally> {
             .any(|run| theirs.failed(run.1).is_some())
         {
             bail!(
-                "{missing}\nanother build ran some of them ({}), and builds must not mix; run them again with this build",
+                "{missing}\nanother build ran some of them ({}), and builds must not mix; run \
+                 them again with this build",
                 build.display()
             );
         }

@@ -28,7 +28,8 @@ pub struct Report {
     pub cached: usize,
     pub ran: usize,
     pub failed: usize,
-    /// Whether the tables were written; a shard or a stop at the first failure leaves that for later.
+    /// Whether the tables were written; a shard or a stop at the first failure leaves that for
+    /// later.
     pub published: bool,
 }
 

@@ -35,7 +35,8 @@ impl std::str::FromStr for Shard {
 impl Experiment {
     /// The shard, from 1, of each run.
     pub fn shards(&self, count: usize) -> Vec<usize> {
-        // Three digits of each cost, so that processors whose logarithms differ in the last bit still agree.
+        // Three digits of each cost, so that processors whose logarithms differ in the last bit
+        // still agree.
         let rounded = |seconds: f64| f64::from_bits(seconds.to_bits() >> 42 << 42);
         balance(
             &self

@@ -160,7 +160,8 @@ impl Graph {
         }
     }
 
-    /// Divides by a constant through its reciprocal. That may move the last bit, so it is for smooth uses only.
+    /// Divides by a constant through its reciprocal. That may move the last bit, so it is for
+    /// smooth uses only.
     pub fn quick_quotient(&mut self, a: Id, b: Id) -> Id {
         match self.value(b).map(f64::recip) {
             Some(inverse) if inverse.is_normal() && self.value(a).is_none() => {

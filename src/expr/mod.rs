@@ -1,4 +1,5 @@
-//! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over batches.
+//! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over
+//! batches.
 
 mod graph;
 mod parse;
@@ -34,7 +35,8 @@ pub fn compile(text: &str, scope: &Scope) -> Result<(Tape, Vec<usize>), SyntaxEr
     Ok((Tape::new(&parsed.graph, parsed.root), parsed.used))
 }
 
-/// The names of one point's coordinates, bound to the inputs from `first` on: `s1`, `s2`, …, and `s` if there is one.
+/// The names of one point's coordinates, bound to the inputs from `first` on: `s1`, `s2`, …, and
+/// `s` if there is one.
 pub fn coordinates(letter: &str, dimension: usize, first: usize) -> Vec<(String, Binding)> {
     let plain = (dimension == 1).then(|| (letter.to_owned(), Binding::Input(first)));
     plain

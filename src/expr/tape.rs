@@ -1,4 +1,5 @@
-//! Runs a formula one operation at a time over a slice, so that interpreting costs little beside the arithmetic.
+//! Runs a formula one operation at a time over a slice, so that interpreting costs little beside
+//! the arithmetic.
 
 use std::cell::{Cell, RefCell};
 
@@ -14,7 +15,8 @@ const BATCH: usize = VECTORS * LANES;
 
 type Register = [[f64; LANES]; VECTORS];
 
-/// Where a value lives. A constant fills only the first vector of its register, and has a mask of zero.
+/// Where a value lives. A constant fills only the first vector of its register, and has a mask of
+/// zero.
 #[derive(Clone, Copy, Debug, Default)]
 struct Slot {
     register: usize,
@@ -127,7 +129,8 @@ impl Tape {
                             [..vectors * LANES]
                             .split_at_mut(len);
                         load(input, batch * BATCH, target);
-                        // Spare lanes repeat a real input, so that stale numbers cannot pick a slow path.
+                        // Spare lanes repeat a real input, so that stale numbers cannot pick a slow
+                        // path.
                         spare.fill(target[0]);
                     } else {
                         step.run(registers, vectors);
@@ -140,7 +143,8 @@ impl Tape {
 }
 
 impl Step {
-    /// Not generic, so that all the vector functions are compiled once, and not for each way to load inputs.
+    /// Not generic, so that all the vector functions are compiled once, and not for each way to
+    /// load inputs.
     fn run(&self, registers: &mut [Register], vectors: usize) {
         vectorised!(simd => self.run_with(simd, registers, vectors));
     }

@@ -40,8 +40,9 @@ impl<'a> Filter<'a> {
         })
     }
 
-    /// Takes in one observation. `centre` is where the test function of the first coordinate changes sign.
-    /// The last step keeps no particles, so a single step runs in constant memory.
+    /// Takes in one observation. `centre` is where the test function of the first coordinate
+    /// changes sign. The last step keeps no particles, so a single step runs in constant
+    /// memory.
     pub fn step(
         &mut self,
         observed: &[f64],

@@ -1,4 +1,5 @@
-//! From prior to posterior, in the coordinates where the prior is standard normal and the likelihood splits by mode.
+//! From prior to posterior, in the coordinates where the prior is standard normal and the
+//! likelihood splits by mode.
 
 use super::{Request, Weighed, test_function};
 use crate::diagnostics::spectrum::Mode;

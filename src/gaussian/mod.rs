@@ -35,7 +35,8 @@ pub struct Request<'a> {
 type Part<T> = (Weights, Vec<(f64, f64)>, T);
 
 impl Request<'_> {
-    /// Runs `sample(first, count)` over units of this size, in parallel, and sums the results in order.
+    /// Runs `sample(first, count)` over units of this size, in parallel, and sums the results in
+    /// order.
     fn stream<T: Send>(
         &self,
         unit: u64,
@@ -78,7 +79,8 @@ impl Request<'_> {
     }
 }
 
-/// The bounded test function: ±1 on either side of a coordinate's posterior mean, so its exact mean is zero.
+/// The bounded test function: ±1 on either side of a coordinate's posterior mean, so its exact mean
+/// is zero.
 fn test_function(coordinate: &[f64], mean: f64) -> Vec<f64> {
     coordinate
         .iter()

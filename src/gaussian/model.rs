@@ -85,7 +85,8 @@ impl Model {
         )
     }
 
-    /// The gain and the covariance after observing a state of this covariance; by Joseph's form, which stays positive.
+    /// The gain and the covariance after observing a state of this covariance; by Joseph's form,
+    /// which stays positive.
     pub fn condition(&self, covariance: &Matrix) -> (Matrix, Matrix) {
         let gain = covariance
             * self.h.transpose()

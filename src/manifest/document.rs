@@ -78,16 +78,21 @@ impl Document {
     /// Safe to use as the name of a folder.
     pub fn name(&self) -> Result<String> {
         match self.outer_text("name")? {
-            None => Ok(Path::new(&self.label).file_stem().unwrap_or_default().to_string_lossy().into_owned()),
+            None => Ok(Path::new(&self.label)
+                .file_stem()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned()),
             Some((name, node))
                 if name.trim_matches('.').is_empty()
                     || name.contains(['/', '\\'])
                     || name.contains(char::is_control)
                     || name.len() > 200 =>
             {
-                Err(node
-                    .place
-                    .error("`name` names the results folder, so it must be a plain file name; use --out for a path"))
+                Err(node.place.error(
+                    "`name` names the results folder, so it must be a plain file name; use --out \
+                     for a path",
+                ))
             }
             Some((name, _)) => Ok(name),
         }

@@ -34,7 +34,8 @@ impl<J> Configuration<J> {
             .map(|parameter| &parameter.value)
     }
 
-    /// Those of these keys that differ from their defaults, each followed by a comma, for a message.
+    /// Those of these keys that differ from their defaults, each followed by a comma, for a
+    /// message.
     pub fn describe(&self, keys: &[&str]) -> String {
         let chosen = self
             .parameters
@@ -285,8 +286,8 @@ fn includes(setting: &Setting, value: &Value) -> bool {
     setting.items.iter().any(|item| item.value == *value)
 }
 
-/// Whether a configuration has all of an exclusion's values. One that the study refused is judged by what was written,
-/// so that an exclusion can drop a combination that makes no sense.
+/// Whether a configuration has all of an exclusion's values. One that the study refused is judged
+/// by what was written, so that an exclusion can drop a combination that makes no sense.
 fn matches(exclusion: &Settings, reader: &Reader, resolved: bool) -> bool {
     exclusion
         .0
@@ -325,7 +326,8 @@ fn check_size(document: &Document, cases: &[Settings]) -> Result<()> {
         return Ok(());
     }
     let message = format!(
-        "the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the manifest"
+        "the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the \
+         manifest"
     );
     let longest = cases
         .iter()

@@ -168,10 +168,9 @@ impl Kind {
             Self::Formula => "an expression in quotes".into(),
             Self::List => "a list of finite numbers".into(),
             Self::Domain => "[a, b], or a list of such pairs".into(),
-            Self::Matrix => {
-                "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file = \"…\" }"
-                    .into()
-            }
+            Self::Matrix => "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file \
+                             = \"…\" }"
+                .into(),
             Self::Columns => "a column's name, its number from 1, or a formula of columns".into(),
         }
     }

@@ -1,4 +1,5 @@
-//! From TOML to a validated grid of runs. This layer knows no particular study: each brings its own keys.
+//! From TOML to a validated grid of runs. This layer knows no particular study: each brings its own
+//! keys.
 
 mod document;
 mod grid;

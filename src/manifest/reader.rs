@@ -1,4 +1,5 @@
-//! Hands one configuration's values to a study, and notes which it reads: only those are part of the run.
+//! Hands one configuration's values to a study, and notes which it reads: only those are part of
+//! the run.
 
 use std::any::Any;
 use std::fmt::Write;
@@ -20,7 +21,8 @@ const PARAMS: &str = "problem.params.";
 pub struct Parameter {
     pub name: Arc<str>,
     pub value: Value,
-    /// Defaults stay out of the run's id, so that spelling one out, or adding a key in a later release, changes nothing.
+    /// Defaults stay out of the run's id, so that spelling one out, or adding a key in a later
+    /// release, changes nothing.
     pub is_default: bool,
 }
 
@@ -224,7 +226,8 @@ impl<'a> Reader<'a> {
         self.notes.push(note);
     }
 
-    /// Compiles a formula of these variables and the problem's parameters. Only those that it uses join the run.
+    /// Compiles a formula of these variables and the problem's parameters. Only those that it uses
+    /// join the run.
     pub fn formula(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Tape>>> {
         let (Some(Value::Text(text)), Some((_, item))) =
             (self.get(name), self.given(name).or(self.default(name)))
@@ -282,7 +285,8 @@ impl<'a> Reader<'a> {
             .ok_or_else(|| self.missing(name))
     }
 
-    /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of reading it.
+    /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of
+    /// reading it.
     pub fn file<T: Any + Send + Sync>(
         &mut self,
         name: &str,
@@ -332,7 +336,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never change.
+/// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never
+/// change.
 pub(super) fn digest<'p>(
     context: &str,
     parameters: impl Iterator<Item = &'p Parameter>,

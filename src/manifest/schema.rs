@@ -4,7 +4,8 @@ use serde_json::{Value as Json, json};
 
 use super::key::{Key, Kind};
 
-/// `studies` pairs each name with its keys, the default study first. `side_keys` belong to no study.
+/// `studies` pairs each name with its keys, the default study first. `side_keys` belong to no
+/// study.
 pub fn json_schema(studies: &[(&str, Vec<Key>)], side_keys: &[Key]) -> Json {
     let seed = json!({ "type": "integer", "minimum": 0 });
     let counted = json!({ "type": "object", "properties": { "count": seed, "start": seed }, "required": ["count"], "additionalProperties": false });

@@ -220,7 +220,8 @@ fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
         } else {
             from * (1.0 - share) + to * share
         };
-        // Rounding makes a range give the same numbers, and so the same ids, as a list typed by hand.
+        // Rounding makes a range give the same numbers, and so the same ids, as a list typed by
+        // hand.
         let value = match kind {
             _ if step == 0 => from,
             _ if step == count - 1 => to,

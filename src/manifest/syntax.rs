@@ -55,7 +55,8 @@ impl Place {
         ))
     }
 
-    /// The place of some bytes of the string written here, or of the whole string if escapes hide them.
+    /// The place of some bytes of the string written here, or of the whole string if escapes hide
+    /// them.
     pub fn within(&self, string: &str, part: Range<usize>) -> Self {
         match self
             .source

@@ -95,7 +95,8 @@ fn require_finite(a: &Matrix) -> Result<()> {
     Ok(())
 }
 
-/// How faer diagonalises. The first is fast, but fails on some large matrices; the second is the fallback.
+/// How faer diagonalises. The first is fast, but fails on some large matrices; the second is the
+/// fallback.
 #[derive(Clone, Copy)]
 enum Method {
     DivideAndConquer,
@@ -148,8 +149,9 @@ impl Svd {
                 v,
             });
         }
-        // Nearly all our matrices are rank-deficient, where libraries have been silently wrong. So check the result,
-        // and try the transpose, which takes another path, and then the slower method.
+        // Nearly all our matrices are rank-deficient, where libraries have been silently wrong. So
+        // check the result, and try the transpose, which takes another path, and then the
+        // slower method.
         let scaled = a * faer::Scale(size.recip());
         let attempt = |(method, transposed): (Method, bool)| {
             let found = Self::by(
@@ -297,7 +299,8 @@ pub fn square_root(a: &Matrix) -> Result<Matrix> {
     ))
 }
 
-/// A lower triangular F with FF′ = A. If A is singular, its diagonal grows by the least share that mends that.
+/// A lower triangular F with FF′ = A. If A is singular, its diagonal grows by the least share that
+/// mends that.
 pub struct Cholesky(pub Matrix);
 
 impl Cholesky {
@@ -348,7 +351,8 @@ pub fn triangular_factor(a: &Matrix) -> Matrix {
     })
 }
 
-/// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the cache.
+/// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the
+/// cache.
 pub fn tall_triangular_factor(
     rows: usize,
     cols: usize,
@@ -402,7 +406,8 @@ mod tests {
         assert!(Svd::new(&column(&[1.0, f64::NAN])).is_err());
     }
 
-    /// The second-difference matrix has the eigenvalues 2 − 2 cos(kπ / (n + 1)), and is large enough to be divided.
+    /// The second-difference matrix has the eigenvalues 2 − 2 cos(kπ / (n + 1)), and is large
+    /// enough to be divided.
     #[test]
     fn both_methods_find_a_known_spectrum() {
         let a = Matrix::from_fn(200, 200, |i, j| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)]);

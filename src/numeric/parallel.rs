@@ -26,7 +26,8 @@ pub fn map<T: Send>(count: usize, work: impl Fn(usize) -> Result<T> + Sync) -> R
     results.into_iter().flatten().collect()
 }
 
-/// Maps `0..count` in parallel and hands the results to `take` in order, holding only a few at a time.
+/// Maps `0..count` in parallel and hands the results to `take` in order, holding only a few at a
+/// time.
 pub fn for_each_in_order<T: Send>(
     count: usize,
     work: impl Fn(usize) -> Result<T> + Sync,

@@ -1,6 +1,7 @@
 //! Random streams: one per unit of work, named by the seed and a path of numbers.
 //!
-//! The generator is xoshiro256++: one copy for single numbers, and eight side by side to fill slices.
+//! The generator is xoshiro256++: one copy for single numbers, and eight side by side to fill
+//! slices.
 
 use std::f64::consts::TAU;
 

@@ -34,7 +34,8 @@ pub fn level_name() -> &'static str {
 }
 
 /// Compiles `$body` once for each instruction set, and runs the one that fits.
-/// Only code that is inlined into the body gets those instructions, hence the many `#[inline(always)]`.
+/// Only code that is inlined into the body gets those instructions, hence the many
+/// `#[inline(always)]`.
 macro_rules! vectorised {
     ($simd:pat => $body:expr) => { $crate::numeric::simd::vectorised!($crate::numeric::simd::level(), $simd => $body) };
     ($level:expr, $simd:pat => $body:expr) => {
@@ -103,7 +104,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised!(simd => dot_with(simd, a, b))
 }
 
-/// The order of additions is fixed, so the result does not depend on where the slices lie in memory.
+/// The order of additions is fixed, so the result does not depend on where the slices lie in
+/// memory.
 #[inline(always)]
 pub fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
     let ((a_vectors, a_rest), (b_vectors, b_rest)) =

@@ -8,7 +8,8 @@ use super::simd::vectorised;
 /// Three axes for a row and for each of two columns.
 pub const DIMENSIONS: usize = 9;
 
-/// Joe and Kuo's polynomials and first direction numbers ("new-joe-kuo-6"), from the second dimension on.
+/// Joe and Kuo's polynomials and first direction numbers ("new-joe-kuo-6"), from the second
+/// dimension on.
 const JOE_KUO: [(u32, &[u32]); DIMENSIONS - 1] = [
     (0, &[1]),
     (1, &[1, 3]),
@@ -20,7 +21,8 @@ const JOE_KUO: [(u32, &[u32]); DIMENSIONS - 1] = [
     (4, &[1, 1, 5, 5, 5]),
 ];
 
-/// Direction numbers with the first digit in the lowest bit, which is the order that the scrambler needs.
+/// Direction numbers with the first digit in the lowest bit, which is the order that the scrambler
+/// needs.
 static DIRECTIONS: LazyLock<[[u32; 32]; DIMENSIONS]> = LazyLock::new(|| {
     let mut all = [std::array::from_fn(|bit| 1 << (31 - bit)); DIMENSIONS];
     for (directions, (polynomial, first)) in all[1..].iter_mut().zip(JOE_KUO) {
@@ -65,8 +67,9 @@ impl Scrambling {
 
     /// One coordinate of the points from `first` on.
     ///
-    /// Carries only travel upwards, so sums and products flip each digit as a function of the earlier ones, which is
-    /// nested scrambling. No two points share 32 digits, so the further digits are independent random ones.
+    /// Carries only travel upwards, so sums and products flip each digit as a function of the
+    /// earlier ones, which is nested scrambling. No two points share 32 digits, so the further
+    /// digits are independent random ones.
     pub fn fill(&self, dimension: usize, first: u32, stream: &mut Stream, out: &mut [f64]) {
         let mut points = vec![0; out.len()];
         digits(dimension, first, &mut points);

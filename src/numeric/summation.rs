@@ -1,7 +1,8 @@
-//! Quadrature for sums: Σ f(j) over a range of whole numbers, from a few values of a piecewise smooth f.
+//! Quadrature for sums: Σ f(j) over a range of whole numbers, from a few values of a piecewise
+//! smooth f.
 //!
-//! The rules are exact for polynomials summed over the grid, not integrated, so they serve 100 indices as well
-//! as 10¹⁵. Halving a panel ends in a plain sum, which settles kinks and jumps.
+//! The rules are exact for polynomials summed over the grid, not integrated, so they serve 100
+//! indices as well as 10¹⁵. Halving a panel ends in a plain sum, which settles kinks and jumps.
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -108,7 +109,8 @@ impl Rule {
             };
         }
         let last = (width - 1) as f64;
-        // Chebyshev's points, rounded towards the middle: rounding them outwards can make a weight negative.
+        // Chebyshev's points, rounded towards the middle: rounding them outwards can make a weight
+        // negative.
         let from_end =
             |k: usize| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).ceil();
         let offsets: Vec<f64> = (0..NODES)
@@ -157,7 +159,8 @@ impl Rule {
     }
 }
 
-/// The sum of a Chebyshev polynomial over `last + 1` even steps from −1 to 1. Euler–Maclaurin is exact here.
+/// The sum of a Chebyshev polynomial over `last + 1` even steps from −1 to 1. Euler–Maclaurin is
+/// exact here.
 fn chebyshev_sum(degree: usize, last: f64) -> f64 {
     const BERNOULLI: [f64; 8] = [
         1.0 / 6.0,

@@ -1,7 +1,7 @@
 //! Elementary functions on vectors, within 4 ulp of the standard library's over their whole range.
 //!
-//! Each reduces its argument to a short interval and sums a Taylor series there. Rare lanes that the
-//! reduction does not cover go to the standard library one by one.
+//! Each reduces its argument to a short interval and sums a Taylor series there. Rare lanes that
+//! the reduction does not cover go to the standard library one by one.
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E, LOG10_E};
 
@@ -241,7 +241,8 @@ mod tests {
     use crate::numeric::random::Stream;
     use crate::numeric::simd::vectorised;
 
-    /// Every magnitude, the ranges in daily use, the neighbours of multiples of π/2, and the special values.
+    /// Every magnitude, the ranges in daily use, the neighbours of multiples of π/2, and the
+    /// special values.
     fn arguments() -> Vec<[f64; LANES]> {
         let mut stream = Stream::new(1, &[]);
         let mut all = vec![

@@ -1,7 +1,7 @@
 //! Estimates from reversible-jump chains.
 //!
-//! The samples are dealt out to independent chains. The spread between the chains gives error bars that allow for any
-//! autocorrelation, and the chains fill the vectors.
+//! The samples are dealt out to independent chains. The spread between the chains gives error bars
+//! that allow for any autocorrelation, and the chains fill the vectors.
 
 use super::equation::Cloud;
 use super::moves::{Chains, Moves, Path};
@@ -14,7 +14,8 @@ use crate::numeric::random::{Stream, purpose};
 pub struct Settings {
     pub moves: Moves,
     pub chains: usize,
-    /// Moves of each chain to discard; by default enough for the length of a path to forget its start.
+    /// Moves of each chain to discard; by default enough for the length of a path to forget its
+    /// start.
     pub burn_in: Option<u64>,
 }
 
@@ -60,7 +61,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         });
     } else if paths.is_empty() {
         bail!(
-            "no path with any weight was found to start the chains from; set the proposal, or use `sis-reduced`"
+            "no path with any weight was found to start the chains from; set the proposal, or use \
+             `sis-reduced`"
         );
     }
 
@@ -103,7 +105,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let visits: f64 = sums.shortest.iter().sum();
     if visits == 0.0 || constant.value == 0.0 {
         bail!(
-            "the chains never visited the shortest paths, so the estimate has no scale; raise `sampling.samples`, or use `sis-reduced`"
+            "the chains never visited the shortest paths, so the estimate has no scale; raise \
+             `sampling.samples`, or use `sis-reduced`"
         );
     }
     for point in 0..outputs {

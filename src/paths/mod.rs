@@ -1,6 +1,8 @@
-//! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s), by sampling the paths of the Neumann series.
+//! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s), by sampling the paths of the
+//! Neumann series.
 //!
-//! `pilot` studies the kernel and chooses proposals; `sis` and `chain` are the two methods; `reference` is the yardstick.
+//! `pilot` studies the kernel and chooses proposals; `sis` and `chain` are the two methods;
+//! `reference` is the yardstick.
 
 pub mod chain;
 mod constant;

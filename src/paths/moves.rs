@@ -1,8 +1,9 @@
 //! The moves of reversible-jump chains on paths, made in all chains at once.
 //!
-//! A path's weight is a product of links: one into each state, and a last one, g at the last state. The first link is
-//! K(x, ·) when the target is a point x. When it is the function, the first link is a window, which is constant on a
-//! bounded domain; on an unbounded one it decays, since f need not be integrable. A move changes at most two links.
+//! A path's weight is a product of links: one into each state, and a last one, g at the last state.
+//! The first link is K(x, ·) when the target is a point x. When it is the function, the first link
+//! is a window, which is constant on a bounded domain; on an unbounded one it decays, since f need
+//! not be integrable. A move changes at most two links.
 
 use super::equation::{Cloud, kernel_fault, source_fault};
 use super::{Target, Task};
@@ -60,8 +61,8 @@ pub struct Chains<'a> {
     old: Cloud,
     new: Cloud,
     uniforms: Vec<f64>,
-    /// By chain: one over the proposal's density of the new and the old state; and the links into and out of the new
-    /// state, and g there.
+    /// By chain: one over the proposal's density of the new and the old state; and the links into
+    /// and out of the new state, and g there.
     values: [Vec<f64>; 5],
 }
 
@@ -102,7 +103,8 @@ impl<'a> Chains<'a> {
         self.decide()
     }
 
-    /// Picks each chain's move, and gathers the states around it. Written without branches, which would be mispredicted.
+    /// Picks each chain's move, and gathers the states around it. Written without branches, which
+    /// would be mispredicted.
     fn choose(&mut self) {
         let (dimension, uniforms) = (
             self.task.equation.dimension(),
@@ -125,7 +127,8 @@ impl<'a> Chains<'a> {
                     + usize::from(u < self.moves.death),
                 path.states(),
             );
-            // A birth may fill any gap, the one after the last state too. Otherwise a death there could not be undone.
+            // A birth may fill any gap, the one after the last state too. Otherwise a death there
+            // could not be undone.
             let place = (v * (states + usize::from(kind == BIRTH)) as f64) as usize;
             let following = place + usize::from(kind != BIRTH);
             *proposed = Move {
@@ -195,7 +198,8 @@ impl<'a> Chains<'a> {
                 }
             }
         }
-        // A death joins its neighbours, so its "new" state is the one after it, or at the end the one before it.
+        // A death joins its neighbours, so its "new" state is the one after it, or at the end the
+        // one before it.
         for ((new, before), after) in self.new.0.iter_mut().zip(&self.before.0).zip(&self.after.0) {
             for (((new, &before), &after), proposed) in
                 new.iter_mut().zip(before).zip(after).zip(&self.proposed)
@@ -206,7 +210,8 @@ impl<'a> Chains<'a> {
         }
     }
 
-    /// Evaluates every link that any kind of move could need: cheaper in vectors than sorting out which it does.
+    /// Evaluates every link that any kind of move could need: cheaper in vectors than sorting out
+    /// which it does.
     fn evaluate(&mut self) {
         let ([_, _, into, out, source], equation) = (&mut self.values, self.task.equation);
         equation.raw_kernel(&self.before, &self.new, into);
@@ -290,7 +295,8 @@ impl<'a> Chains<'a> {
                 match kind {
                     UPDATE => path.links[place + 1] = second,
                     BIRTH if path.states() >= MAX_STATES => bail!(
-                        "a path grew past {MAX_STATES} states, so the Neumann series diverges; scale the kernel down"
+                        "a path grew past {MAX_STATES} states, so the Neumann series diverges; \
+                         scale the kernel down"
                     ),
                     BIRTH => path.links.insert(place + 1, second),
                     _ => _ = path.links.remove(place + 1),

@@ -1,4 +1,5 @@
-//! A short study of the kernel, the same for every seed: it fits the proposals, and finds out whether the series converges.
+//! A short study of the kernel, the same for every seed: it fits the proposals, and finds out
+//! whether the series converges.
 
 use super::equation::{Cloud, Equation};
 use super::proposal::{Axis, Family, Proposal, Wishes};
@@ -24,7 +25,8 @@ pub struct Pilot {
     pub square_growth: f64,
     /// False if the kernel vanished at every first step that was tried.
     pub found_kernel: bool,
-    /// The growth over the first few steps, which for a Volterra kernel is far above the final one.
+    /// The growth over the first few steps, which for a Volterra kernel is far above the final
+    /// one.
     early_growth: f64,
 }
 
@@ -40,7 +42,8 @@ impl Pilot {
                 "diverges, or converges too slowly to tell"
             };
             bail!(
-                "the Neumann series {verdict}: its terms grow in absolute value by a factor of {growth:.3} a step, and that must be below 1; scale the kernel down"
+                "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
+                 {growth:.3} a step, and that must be below 1; scale the kernel down"
             );
         }
         let (mut swarm, mut early_logs) = (Swarm::new(equation, points), [0.0; EARLY_STEPS]);
@@ -60,7 +63,8 @@ impl Pilot {
         })
     }
 
-    /// The chance of death that about minimises variance times cost; if the variance cannot be finite, a small one.
+    /// The chance of death that about minimises variance times cost; if the variance cannot be
+    /// finite, a small one.
     pub fn death(&self, scores_every_state: bool) -> f64 {
         let survival = if self.square_growth < 1.0 {
             self.square_growth
@@ -69,7 +73,8 @@ impl Pilot {
         }
         .sqrt();
         let death = (1.0 - survival.max(self.early_growth)).clamp(1e-4, 0.5);
-        // A sum over all states varies with the path's length, unless the weights fall off before the path ends.
+        // A sum over all states varies with the path's length, unless the weights fall off before
+        // the path ends.
         if scores_every_state {
             death / 2.0
         } else {
@@ -86,7 +91,8 @@ impl Pilot {
         1.0 / (1.0 - self.growth.max(self.early_growth))
     }
 
-    /// The share of the visited region that one step of the kernel reaches, along the axis where it is least.
+    /// The share of the visited region that one step of the kernel reaches, along the axis where it
+    /// is least.
     pub fn reach(&self) -> f64 {
         self.step
             .0
@@ -128,7 +134,8 @@ impl<'a> Swarm<'a> {
         }
     }
 
-    /// Proposes the next states, and weighs them by |K / M| to a power. Returns the logarithm of the mean weight.
+    /// Proposes the next states, and weighs them by |K / M| to a power. Returns the logarithm of
+    /// the mean weight.
     fn propose(&mut self, proposal: &Proposal, power: i32) -> Result<f64> {
         let mut inverse = vec![0.0; PARTICLES];
         proposal.draw(&self.here, &mut self.stream, &mut self.next, &mut inverse);
@@ -166,7 +173,8 @@ impl<'a> Swarm<'a> {
                 self.resample();
             }
             let doubt = 2.0 * logs.variance_of_mean().sqrt();
-            // Only a clear answer comes early: a Volterra kernel's terms may grow for long before they fall.
+            // Only a clear answer comes early: a Volterra kernel's terms may grow for long before
+            // they fall.
             if logs.mean + 2.0 * doubt < -0.05 || steps >= 256 {
                 return Ok((logs.mean.exp(), doubt.exp()));
             }
@@ -174,7 +182,8 @@ impl<'a> Swarm<'a> {
         }
     }
 
-    /// Fits each axis's next state as a line in the current one plus noise, again and again from the last fit.
+    /// Fits each axis's next state as a line in the current one plus noise, again and again from
+    /// the last fit.
     fn fit(&mut self, wishes: &Wishes) -> Result<(Proposal, Proposal)> {
         let first_guess = |&bounds: &[f64; 2]| {
             let family = if (bounds[1] - bounds[0]).is_finite() {
@@ -201,7 +210,8 @@ impl<'a> Swarm<'a> {
                 continue;
             }
             fits += 1;
-            // Flatten the weights until enough particles count, so that the fit cannot collapse onto a few.
+            // Flatten the weights until enough particles count, so that the fit cannot collapse
+            // onto a few.
             for _ in 0..12 {
                 if self.weights.iter().sum::<f64>().powi(2)
                     < 200.0 * dot(&self.weights, &self.weights)
@@ -215,7 +225,8 @@ impl<'a> Swarm<'a> {
                 axis.refit(x, y, &self.weights, misses > 0);
             }
             self.resample();
-            // A third start afresh, from every one of the points, so that the fit serves first steps too.
+            // A third start afresh, from every one of the points, so that the fit serves first
+            // steps too.
             for (here, points) in self.here.0.iter_mut().zip(&self.points.0) {
                 here.iter_mut()
                     .step_by(3)
@@ -262,14 +273,16 @@ impl Axis {
         if spread > 1e-6 * y_spread {
             self.slope = mean(&|k| (x[k] - x_mean) * (y[k] - y_mean)) / spread;
         }
-        // After a long jump, a slope that is mere noise would throw the next step far past the kernel.
+        // After a long jump, a slope that is mere noise would throw the next step far past the
+        // kernel.
         let effective_count = total * total / dot(weights, weights);
         if is_far && self.slope.powi(2) * spread * effective_count <= 16.0 * y_spread + f64::EPSILON
         {
             self.slope = 0.0;
         }
         self.offset = y_mean - self.slope * x_mean;
-        // The mean deviation, scaled to equal a normal's standard deviation, is finite for heavier tails too.
+        // The mean deviation, scaled to equal a normal's standard deviation, is finite for heavier
+        // tails too.
         let width = 1.25 * mean(&|k| (y[k] - self.offset - self.slope * x[k]).abs());
         self.width = width.max(0.1 * self.width);
         let length = self.bounds[1] - self.bounds[0];

@@ -19,7 +19,8 @@ pub enum Family {
     Uniform,
     Normal,
     Cauchy,
-    /// Nearly as good as the normal for a Gaussian kernel, with a little of Cauchy's to be safe for any other.
+    /// Nearly as good as the normal for a Gaussian kernel, with a little of Cauchy's to be safe for
+    /// any other.
     Logistic,
 }
 
@@ -74,8 +75,9 @@ impl Axis {
 pub struct Proposal(pub Vec<Axis>);
 
 impl Proposal {
-    /// Draws the next states, and sets `inverse` to one over their densities. A state beyond an edge is mirrored in
-    /// it; one that is outside even then gets zero there, which ends its path.
+    /// Draws the next states, and sets `inverse` to one over their densities. A state beyond an
+    /// edge is mirrored in it; one that is outside even then gets zero there, which ends its
+    /// path.
     pub fn draw(&self, from: &Cloud, stream: &mut Stream, to: &mut Cloud, inverse: &mut [f64]) {
         let len = inverse.len();
         for ((axis, from), to) in self.0.iter().zip(&from.0).zip(&mut to.0) {

@@ -1,4 +1,5 @@
-//! What estimates are measured against: the truth if it is given, or else Nyström's method. No estimator reads this.
+//! What estimates are measured against: the truth if it is given, or else Nyström's method. No
+//! estimator reads this.
 
 use std::sync::Arc;
 
@@ -18,7 +19,8 @@ use crate::problem::operator::{Kernel, Operator, Source};
 use crate::problem::row_sums::RowSums;
 use crate::problem::space::{Nodes, Space, describe_point};
 
-/// Infinite axes reach to sinh of this, in widths of the region that paths visit. A box has fewer nodes to spare.
+/// Infinite axes reach to sinh of this, in widths of the region that paths visit. A box has fewer
+/// nodes to spare.
 const REACH: f64 = 4.5;
 const REACH_IN_A_BOX: f64 = 2.3;
 
@@ -103,7 +105,8 @@ impl Reference {
     }
 }
 
-/// Solves f = g + W f on the nodes, and carries the solution to the points. `rows` has W's for the nodes, then for the points.
+/// Solves f = g + W f on the nodes, and carries the solution to the points. `rows` has W's for the
+/// nodes, then for the points.
 fn nystrom(equation: &Equation, all: &[Vec<f64>], rows: &[Vec<f64>]) -> Result<Vec<f64>> {
     let (count, sources) = (rows[0].len(), equation.source_at(all)?);
     let at_nodes = linalg::solve(
@@ -118,7 +121,8 @@ fn nystrom(equation: &Equation, all: &[Vec<f64>], rows: &[Vec<f64>]) -> Result<V
         .collect())
 }
 
-/// Product integration: the kernel is integrated adaptively over each cell, so kinks and jumps do no harm.
+/// Product integration: the kernel is integrated adaptively over each cell, so kinks and jumps do
+/// no harm.
 fn on_a_line(
     equation: &Equation,
     stretch: Stretch,
@@ -179,8 +183,8 @@ fn in_a_box(
     nystrom(equation, &all, &parallel::map(all.len(), row)?)
 }
 
-/// For each point, the integral of its kernel over the part of the domain nearest to each point. It applies K to
-/// an error that is known at the points only.
+/// For each point, the integral of its kernel over the part of the domain nearest to each point. It
+/// applies K to an error that is known at the points only.
 pub fn kernel_on_points(
     equation: &Equation,
     pilot: &Pilot,

@@ -1,7 +1,8 @@
 //! Sequential importance sampling.
 //!
-//! Paths advance as a cohort. Death does not depend on the path, so a binomial number says how many survive a step,
-//! and those can be the first ones: the living stay side by side without being moved.
+//! Paths advance as a cohort. Death does not depend on the path, so a binomial number says how many
+//! survive a step, and those can be the first ones: the living stay side by side without being
+//! moved.
 
 use super::equation::Cloud;
 use super::tally::{Estimate, Lengths, PathDraw, Tally};
@@ -20,7 +21,8 @@ const UNIT: u64 = 32 * COHORT;
 pub struct Settings {
     /// The chance that a path ends at each step; by default the pilot's.
     pub death: Option<f64>,
-    /// Score every state of a path, not just the last; and from a point, take the first step for certain.
+    /// Score every state of a path, not just the last; and from a point, take the first step for
+    /// certain.
     pub reduced: bool,
 }
 
@@ -126,7 +128,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     }
     if sums.by_point.iter().any(|ours| !ours.scatter.is_finite()) {
         bail!(
-            "the weights overflowed, so the series diverges or the proposal is far from the kernel; lower `sampling.death`, or set the proposal"
+            "the weights overflowed, so the series diverges or the proposal is far from the \
+             kernel; lower `sampling.death`, or set the proposal"
         );
     }
     let over_all_paths = |&(mut bin): &Moments| {
@@ -250,7 +253,8 @@ impl Cohort {
             task.pilot
                 .step
                 .draw(&self.here, stream, &mut self.next, inverse);
-            // A path that has lost all weight stays at zero, even where the proposal's density underflows.
+            // A path that has lost all weight stays at zero, even where the proposal's density
+            // underflows.
             vectorised!(_ => inverse.iter_mut().zip(&self.running).for_each(|(inverse, &weight)| *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight }));
             equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
             std::mem::swap(&mut self.here, &mut self.next);
@@ -258,7 +262,8 @@ impl Cohort {
         Ok(())
     }
 
-    /// Adds the cohort to the sums. Its draws are recorded, in random order, if there is a stream to shuffle them.
+    /// Adds the cohort to the sums. Its draws are recorded, in random order, if there is a stream
+    /// to shuffle them.
     fn score(&mut self, task: &Task, sums: &mut Sums, order: Option<&mut Stream>) -> Result<()> {
         let (count, weights) = (self.scores.len(), Moments::of(&self.scores));
         let ends = self.survivors.iter().skip(1).chain([&0]);

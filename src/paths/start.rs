@@ -1,4 +1,5 @@
-//! First paths for the chains, drawn close to their stationary distribution by importance resampling.
+//! First paths for the chains, drawn close to their stationary distribution by importance
+//! resampling.
 
 use super::equation::Cloud;
 use super::moves::Path;
@@ -6,7 +7,8 @@ use super::{Target, Task};
 use crate::error::Result;
 use crate::numeric::random::Stream;
 
-/// Each chain picks among the beginnings of this many paths of its own, so that the chains stay independent.
+/// Each chain picks among the beginnings of this many paths of its own, so that the chains stay
+/// independent.
 const CANDIDATES: usize = 8;
 /// If a chain has no path of any weight by then, it borrows another's.
 const PATIENCE: usize = 400;
@@ -35,7 +37,8 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
             },
             chains,
         );
-        // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor overflow.
+        // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor
+        // overflow.
         let (mut history, mut running, mut shift) =
             (Vec::new(), vec![1.0; chains], vec![0.0; chains]);
         let (mut inverse, mut sources, mut chosen) =
@@ -79,7 +82,8 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
                 &mut sources,
             )?;
             for chain in (0..chains).filter(|&chain| sources[chain] != 0.0) {
-                // The largest of the log-weights, each with Gumbel noise, is a draw in proportion to the weights.
+                // The largest of the log-weights, each with Gumbel noise, is a draw in proportion
+                // to the weights.
                 let score = shift[chain]
                     + (running[chain] * sources[chain].abs() / -stream.uniform().ln()).ln();
                 if score > totals[chain] {

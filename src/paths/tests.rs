@@ -48,8 +48,8 @@ fn chains(equation: &Equation, moves: Moves, samples: u64) -> crate::error::Resu
     )
 }
 
-/// For a constant kernel the lengths are geometric, so 15% of the paths have no step. The birth move as printed in the
-/// paper gives 6.4%. The tolerance is over 6 standard errors.
+/// For a constant kernel the lengths are geometric, so 15% of the paths have no step. The birth
+/// move as printed in the paper gives 6.4%. The tolerance is over 6 standard errors.
 #[test]
 fn chains_give_the_shortest_paths_their_exact_share() {
     for moves in [
@@ -83,7 +83,8 @@ fn paths_of_hundreds_of_steps_with_tiny_links_keep_their_weight() {
 
 #[test]
 fn the_pilot_fits_its_proposal_to_every_point() {
-    // From 0 this kernel vanishes, so a fit to that point alone would be far too narrow for the others.
+    // From 0 this kernel vanishes, so a fit to that point alone would be far too narrow for the
+    // others.
     let equation = equation("if(t < s, 1, 0)", "1", [0.0, 1.0]);
     for count in 2..=7 {
         let points: Vec<_> = (0..count)

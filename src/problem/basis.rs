@@ -1,4 +1,5 @@
-//! The basis Φ. Every function peaks at one. In several dimensions it is a product, with the last axis fastest.
+//! The basis Φ. Every function peaks at one. In several dimensions it is a product, with the last
+//! axis fastest.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -144,7 +145,8 @@ impl Line {
         Ok(gram)
     }
 
-    /// The index, not always whole, that stands for a function: its peak, or for cosines the middle of a piece.
+    /// The index, not always whole, that stands for a function: its peak, or for cosines the middle
+    /// of a piece.
     fn centre(&self, function: usize) -> f64 {
         match self.kind {
             Kind::Linear => self.count as f64 * function as f64 / (self.size - 1) as f64 - 0.5,
@@ -212,7 +214,8 @@ impl Basis {
             .collect()
     }
 
-    /// The matrix from coefficients to values at the centres, unless the coefficients are those values.
+    /// The matrix from coefficients to values at the centres, unless the coefficients are those
+    /// values.
     pub fn to_values(&self) -> Option<Matrix> {
         (self.line.kind == Kind::Cosine).then(|| {
             let (centres, mut values) = (self.centres(), Matrix::zeros(self.size(), self.size()));

@@ -12,7 +12,8 @@ pub const MAX_DIMENSION: usize = 3;
 
 /// K(s, t), evaluated over a batch of pairs of points.
 pub trait Kernel: Send + Sync {
-    /// Sets `out[k]` to K at the `k`-th pair. `s` and `t` hold one slice per coordinate, each as long as `out`.
+    /// Sets `out[k]` to K at the `k`-th pair. `s` and `t` hold one slice per coordinate, each as
+    /// long as `out`.
     fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]);
 }
 

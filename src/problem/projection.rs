@@ -118,7 +118,8 @@ impl Projection {
             .collect()
     }
 
-    /// The functions that the equations are tested with, at the nodes: Φ in Galerkin's system, otherwise AΦ.
+    /// The functions that the equations are tested with, at the nodes: Φ in Galerkin's system,
+    /// otherwise AΦ.
     pub fn tests(&self, galerkin: Option<&Basis>) -> Cow<'_, Matrix> {
         let Some(basis) = galerkin else {
             return Cow::Borrowed(&self.values);

@@ -210,7 +210,8 @@ impl<'a> RowSums<'a> {
         Ok(sums)
     }
 
-    /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it gets a node.
+    /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it
+    /// gets a node.
     fn diagonal(&self, row: &[f64]) -> Option<u64> {
         let (rows, mut position) = (&self.operator.rows, [0.0]);
         (rows.dimension() == 1).then(|| {
@@ -219,7 +220,8 @@ impl<'a> RowSums<'a> {
         })
     }
 
-    /// Halves panels until each error is small beside the given size. The weights returned include the kernel.
+    /// Halves panels until each error is small beside the given size. The weights returned include
+    /// the kernel.
     fn refine(&self, row: &[f64], mut panels: Vec<(Panel, f64)>) -> Result<Nodes> {
         let (mut settled, mut weights) = (Vec::with_capacity(1024), Vec::with_capacity(1024));
         let (mut indices, mut values, mut halvings) = (Vec::new(), Vec::new(), 0);

@@ -142,7 +142,8 @@ pub fn tabulate(
     let usual_width = space.count() / panels.len() as f64;
     let (mut pending, mut parts) = (panels.to_vec(), on_panels(panels)?);
     let scales = scales(&parts);
-    // A staircase or noise never settles, so the number of panels is bounded, and with it the memory.
+    // A staircase or noise never settles, so the number of panels is bounded, and with it the
+    // memory.
     let budget = (20 * panels.len() + 600).min(panels.len() + 20_000_000 / (NODES * scales.len()));
     let (mut settled, mut error) = (Vec::new(), 0.0f64);
     while !pending.is_empty() {
@@ -171,7 +172,8 @@ pub fn tabulate(
     Ok(join(parts, panels, error))
 }
 
-/// The size against which each function's error is measured. Tiny functions get no full relative accuracy.
+/// The size against which each function's error is measured. Tiny functions get no full relative
+/// accuracy.
 fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
     let largest = |k: usize| {
         parts

@@ -1,8 +1,9 @@
 //! The rule `auto`: the β whose solution has the least expected error.
 //!
-//! Evidence assumes that the solution's coordinates along the singular vectors all have one variance. For a smooth
-//! solution they fall off quickly, and evidence then smooths far too little. Here their log-variance is a hidden
-//! Markov chain that tends to drift down the spectrum, which is Picard's condition in probabilistic form.
+//! Evidence assumes that the solution's coordinates along the singular vectors all have one
+//! variance. For a smooth solution they fall off quickly, and evidence then smooths far too little.
+//! Here their log-variance is a hidden Markov chain that tends to drift down the spectrum, which is
+//! Picard's condition in probabilistic form.
 
 use super::Decomposition;
 
@@ -38,7 +39,8 @@ impl Decomposition {
             .map(|k| self.directions.col(k).squared_norm_l2() * squares[k] / strengths[k])
             .collect();
         let shares = noise_shares(&strengths, &squares);
-        // Of each coordinate z/σ, the posterior mean keeps the signal's share, and the solution σ²/(σ² + β).
+        // Of each coordinate z/σ, the posterior mean keeps the signal's share, and the solution
+        // σ²/(σ² + β).
         move |beta| {
             let gap = |(value, &[noise, signal]): (&f64, &[f64; 2])| {
                 // Whichever side does not cancel.
@@ -59,11 +61,13 @@ impl Decomposition {
     }
 }
 
-/// For each coordinate, the posterior shares of noise and of signal in its data, by the forward-backward algorithm.
+/// For each coordinate, the posterior shares of noise and of signal in its data, by the
+/// forward-backward algorithm.
 fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
     let implied = |k: usize| squares[k].max(1.0) / strengths[k];
     let leading = (0..strengths.len().min(4)).map(implied).fold(1.0, f64::max);
-    // The levels run from the largest plausible coordinate down to one that not even the first direction would see.
+    // The levels run from the largest plausible coordinate down to one that not even the first
+    // direction would see.
     let top = (0..strengths.len())
         .filter(|&k| k == 0 || squares[k] > 4.0)
         .map(implied)

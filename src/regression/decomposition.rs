@@ -6,7 +6,8 @@ use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix, Svd};
 use crate::numeric::stats::difference;
 
-/// A whitened system with as many equations as unknowns. A tall one is reduced to this by a QR factorisation.
+/// A whitened system with as many equations as unknowns. A tall one is reduced to this by a QR
+/// factorisation.
 pub struct System {
     pub operator: Matrix,
     pub data: Vec<f64>,
@@ -23,7 +24,8 @@ pub struct System {
 /// The solution is `start + directions · (σ z / (σ² + β))`.
 pub struct Decomposition {
     pub system: System,
-    /// σ, descending: the singular values in the penalised directions, with the free ones projected out.
+    /// σ, descending: the singular values in the penalised directions, with the free ones
+    /// projected out.
     pub values: Vec<f64>,
     /// z: the data along the left singular vectors.
     pub observed: Vec<f64>,

@@ -47,7 +47,8 @@ pub fn reduce(
     Ok(System {
         operator: r.submatrix(0, lead, size, size).to_owned(),
         data: r.col_as_slice(lead + size)[..size].to_vec(),
-        // With Φ's columns first, the top rows of R hold Galerkin's equations in an orthonormal basis, and no others count.
+        // With Φ's columns first, the top rows of R hold Galerkin's equations in an orthonormal
+        // basis, and no others count.
         leftover: galerkin.map_or(r[(size, size)].powi(2) + scatter, |_| 0.0),
         rows: galerkin.map_or(rows, |_| size as f64),
         known_noise: problem.sigma.is_some(),
@@ -102,8 +103,8 @@ pub fn solve(
     Ok(solution)
 }
 
-/// The user's weights make the noise of the reduced system Q′WQ instead of white. With W^½ B = Q₂R₂ that is
-/// FF′ for F = R⁻′R₂′, taken over the directions that R resolves.
+/// The user's weights make the noise of the reduced system Q′WQ instead of white. With W^½ B = Q₂R₂
+/// that is FF′ for F = R⁻′R₂′, taken over the directions that R resolves.
 fn weighted_noise(tests: &Matrix, size: usize, scales: &[f64], weights: &[f64]) -> Result<Matrix> {
     let factor = |power: f64| {
         linalg::tall_triangular_factor(scales.len(), size, |node, l| {

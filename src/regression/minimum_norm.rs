@@ -73,7 +73,8 @@ impl<'a> MinimumNorm<'a> {
             },
         )?;
         let choice = decomposition.choose(rule);
-        // A chosen β stays well above the sampling noise in the matrix, of which the rules know nothing.
+        // A chosen β stays well above the sampling noise in the matrix, of which the rules know
+        // nothing.
         let noise = 2.0
             * (dot(&linalg::apply(variance, &weights), &weights) / (size as f64).powi(3)).sqrt();
         let beta = if let Rule::Fixed(beta) = rule {
@@ -81,7 +82,11 @@ impl<'a> MinimumNorm<'a> {
         } else {
             (choice.beta * unit * unit).max(10.0 * noise)
         };
-        let drowned = (beta < 2.0 * noise).then(|| "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise β or `sampling.samples`".into());
+        let drowned = (beta < 2.0 * noise).then(|| {
+            "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise β or \
+             `sampling.samples`"
+                .into()
+        });
         let scale = if problem.measured {
             decomposition.noise_variance().sqrt()
         } else {

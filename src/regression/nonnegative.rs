@@ -5,7 +5,8 @@ use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::{bisect, difference, max_abs};
 
-/// Counting each parameter a little more than once keeps cross-validation from its occasional gross undersmoothing.
+/// Counting each parameter a little more than once keeps cross-validation from its occasional gross
+/// undersmoothing.
 const PARAMETER_COST: f64 = 1.4;
 
 pub struct Fit {
@@ -14,7 +15,8 @@ pub struct Fit {
     /// The response to the whitened data.
     pub gain: Matrix,
     pub residual: f64,
-    /// The equations less the effective number of parameters, which only the free coefficients add to.
+    /// The equations less the effective number of parameters, which only the free coefficients add
+    /// to.
     pub slack: f64,
 }
 
@@ -34,7 +36,8 @@ impl<'a> NonNegative<'a> {
         }
     }
 
-    /// Rules that look at the residual see the constrained one. The others keep their `unconstrained` choice.
+    /// Rules that look at the residual see the constrained one. The others keep their
+    /// `unconstrained` choice.
     pub fn solve_by(mut self, rule: Rule, unconstrained: f64) -> Result<Fit> {
         let (grid, rows) = (
             self.decomposition.log_betas(),
@@ -67,7 +70,8 @@ impl<'a> NonNegative<'a> {
                         break;
                     }
                 }
-                // Of the values that score about equally well, the largest gives the smoothest solution.
+                // Of the values that score about equally well, the largest gives the smoothest
+                // solution.
                 let best = scores
                     .iter()
                     .map(|score| score.1)
@@ -116,7 +120,8 @@ impl<'a> NonNegative<'a> {
         let seen =
             Matrix::from_fn(size, free.len(), |row, k| system.operator[(row, free[k])]) * &inverse;
         let response = inverse * seen.transpose();
-        // A coefficient held at zero is not certain: it gets the error that it would have if it alone were free.
+        // A coefficient held at zero is not certain: it gets the error that it would have if it
+        // alone were free.
         let lengths: Vec<f64> = (0..size)
             .map(|l| reduced.col(l).squared_norm_l2().max(f64::MIN_POSITIVE))
             .collect();
@@ -139,8 +144,9 @@ impl<'a> NonNegative<'a> {
     }
 }
 
-/// Minimises ‖A x − b‖ over x ≥ 0, for `joined` = [A | b], from a feasible `x`. Lawson and Hanson's method, except
-/// that it frees many coefficients at a time while that helps. Returns the free ones, and the inverse of their R factor.
+/// Minimises ‖A x − b‖ over x ≥ 0, for `joined` = [A | b], from a feasible `x`. Lawson and Hanson's
+/// method, except that it frees many coefficients at a time while that helps. Returns the free
+/// ones, and the inverse of their R factor.
 fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
     let size = x.len();
     let factor = |free: &[usize]| {

@@ -23,7 +23,8 @@ impl Penalty {
         }
     }
 
-    /// Differences of this order along each axis, of the solution's values; order zero is the identity.
+    /// Differences of this order along each axis, of the solution's values; order zero is the
+    /// identity.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
         let (size, all) = (basis.line.size, basis.size());
         if order == 0 {
@@ -62,7 +63,8 @@ impl Penalty {
     }
 }
 
-/// The singular values and right singular vectors of the difference matrix, with exact zeros for its null space.
+/// The singular values and right singular vectors of the difference matrix, with exact zeros for
+/// its null space.
 fn differences(order: usize, size: usize) -> Result<(Vec<f64>, Matrix)> {
     if order == 1 {
         let angle = |k: usize| std::f64::consts::PI * k as f64 / size as f64;

@@ -32,7 +32,8 @@ pub struct ScanPoint {
     pub discrepancy: f64,
     /// The curvature of the L-curve.
     pub curvature: f64,
-    /// The mean square of the data's coefficients near the singular value √β; at the noise's variance, no signal is left.
+    /// The mean square of the data's coefficients near the singular value √β; at the noise's
+    /// variance, no signal is left.
     pub picard: f64,
 }
 
@@ -92,7 +93,8 @@ impl Decomposition {
         } else {
             self.freedom * misfit.max(f64::MIN_POSITIVE).ln()
         };
-        // The slopes of log residual and of −log penalty against log β give the curvature in closed form.
+        // The slopes of log residual and of −log penalty against log β give the curvature in closed
+        // form.
         let (rise, fall) = (beta * decline / residual, decline / penalty);
         let curvature = 2.0 * rise * fall * (1.0 - rise - fall) / rise.hypot(fall).powi(3);
         let cut = self
@@ -122,7 +124,8 @@ impl Decomposition {
         window.iter().map(|z| z * z).sum::<f64>() / window.len() as f64
     }
 
-    /// The variance of the whitened noise: one if it is known, otherwise estimated from the residual.
+    /// The variance of the whitened noise: one if it is known, otherwise estimated from the
+    /// residual.
     pub fn noise_variance(&self) -> f64 {
         if self.system.known_noise {
             return 1.0;
@@ -140,7 +143,8 @@ impl Decomposition {
         }
         let mut grid = self.log_betas();
         if matches!(rule, Rule::Gcv | Rule::LCurve) && self.freedom <= self.values.len() as f64 {
-            // With no spare equations the residual vanishes below the last singular value, and so does their meaning.
+            // With no spare equations the residual vanishes below the last singular value, and so
+            // does their meaning.
             grid.retain(|log_beta| log_beta.exp() >= self.smallest().powi(2));
         }
         let at = |log_beta: f64| self.scan_point(log_beta.exp());
@@ -172,13 +176,16 @@ impl Decomposition {
         };
         let warning = match log_beta {
             _ if log_beta > high - 0.1 => Some(
-                "β is at the top of its range: the data add nothing to the prior, so the noise may swamp them",
+                "β is at the top of its range: the data add nothing to the prior, so the noise \
+                 may swamp them",
             ),
             _ if log_beta < low + 0.1 && rule != Rule::Auto => Some(
-                "β is at the bottom of its range: the rule found no optimum, and noise may be amplified",
+                "β is at the bottom of its range: the rule found no optimum, and noise may be \
+                 amplified",
             ),
             _ if rule == Rule::Discrepancy && !self.system.known_noise => Some(
-                "the discrepancy rule had to estimate the noise; give `problem.sigma` if you know it",
+                "the discrepancy rule had to estimate the noise; give `problem.sigma` if you know \
+                 it",
             ),
             _ => None,
         };

@@ -36,8 +36,9 @@ impl Regression<'_> {
         Ok(solution)
     }
 
-    /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve, whose own Σ comes
-    /// from a constant of about the right size and is trusted only up to a factor.
+    /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve,
+    /// whose own Σ comes from a constant of about the right size and is trusted only up to a
+    /// factor.
     fn nominal(&self) -> Result<Solution> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
         let settings = Settings {
@@ -47,8 +48,8 @@ impl Regression<'_> {
             nonnegative: false,
             confidence: 0.0,
         };
-        // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ is then taken as it
-        // is, far too large, and comes down over further passes.
+        // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ
+        // is then taken as it is, far too large, and comes down over further passes.
         let (unknowns, estimate) = (self.estimate.c.len(), self.estimate);
         let is_scarce = estimate.shares_whole_rows() && estimate.samples < unknowns as u64;
         let mut guess = self
@@ -58,7 +59,8 @@ impl Regression<'_> {
                 &settings,
             )?
             .0;
-        // A guess that has fitted much of its own noise would make Σ too small, so it gets another go too.
+        // A guess that has fitted much of its own noise would make Σ too small, so it gets another
+        // go too.
         for _ in 0..if is_scarce {
             2
         } else {
@@ -71,7 +73,8 @@ impl Regression<'_> {
         Ok(guess)
     }
 
-    /// How much larger the residuals of shared rows would be if the solution had not been fitted to them.
+    /// How much larger the residuals of shared rows would be if the solution had not been fitted to
+    /// them.
     fn overfit(&self, solution: &Solution) -> f64 {
         let fit = &solution.decomposition;
         let parameters = fit.system.rows - fit.scan_point(solution.beta).slack;
@@ -126,7 +129,8 @@ impl Regression<'_> {
         ))
     }
 
-    /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that the replicates show.
+    /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that
+    /// the replicates show.
     fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
         let mut covariance = self.estimate.covariance(r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
@@ -157,7 +161,8 @@ impl Regression<'_> {
     }
 }
 
-/// Iterated regression. It need not converge: once its steps keep growing, the iterate with the smallest step stands.
+/// Iterated regression. It need not converge: once its steps keep growing, the iterate with the
+/// smallest step stands.
 pub(super) fn iterate<T>(
     limit: usize,
     nominal: Solution,
@@ -186,7 +191,8 @@ pub(super) fn iterate<T>(
         } else {
             setbacks.push(next.0);
         }
-        // An automatic β is found to a few digits only, which leaves a little jitter at the fixed point.
+        // An automatic β is found to a few digits only, which leaves a little jitter at the fixed
+        // point.
         if step <= CONVERGED * size
             || (!setbacks.is_empty() && least_step <= 100.0 * CONVERGED * size)
         {

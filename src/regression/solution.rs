@@ -26,11 +26,13 @@ pub struct Solution {
     pub iterations: usize,
     pub stop: Stop,
     pub warnings: Vec<String>,
-    /// The response to the whitened data, where a constraint makes it differ from the decomposition's.
+    /// The response to the whitened data, where a constraint makes it differ from the
+    /// decomposition's.
     pub(super) constrained_gain: Option<Matrix>,
 }
 
-/// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al. allows.
+/// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al.
+/// allows.
 #[derive(Clone, Copy)]
 pub struct Radius {
     pub simulation: f64,
@@ -82,7 +84,8 @@ impl Solution {
             * noise;
     }
 
-    /// The standard deviation of the Gaussian posterior, which allows for what the regularisation hides.
+    /// The standard deviation of the Gaussian posterior, which allows for what the regularisation
+    /// hides.
     pub fn posterior_spread(&self) -> Matrix {
         let (fit, size) = (&self.decomposition, self.coefficients.len());
         let widths: Vec<f64> = fit
@@ -96,8 +99,9 @@ impl Solution {
         })
     }
 
-    /// The proposition needs ‖L(r* − r̄)‖, which is unknown. In its place stands its root mean square under the
-    /// posterior at the automatic β, so that a β that is far too large does not hide its own bias.
+    /// The proposition needs ‖L(r* − r̄)‖, which is unknown. In its place stands its root mean
+    /// square under the posterior at the automatic β, so that a β that is far too large does
+    /// not hide its own bias.
     pub fn radius(&self, confidence: f64) -> Radius {
         let (fit, size) = (&self.decomposition, self.coefficients.len() as f64);
         let sound_beta = fit.choose(Rule::Auto).beta;

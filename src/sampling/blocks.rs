@@ -148,7 +148,8 @@ impl Blocks<'_> {
                 residual.move_outer_product(1.0, &mut scatter);
                 true
             })?;
-            // One sample alone has no spread about its own mean; its square is the cautious stand-in.
+            // One sample alone has no spread about its own mean; its square is the cautious
+            // stand-in.
             total.move_outer_product(
                 if unit.count > 1 {
                     -1.0 / unit.count as f64
@@ -236,7 +237,8 @@ impl Sampler for Blocks<'_> {
     }
 
     fn enough(&self) -> u64 {
-        // Rare large weights matter in a sparse sample, so take thousands for each equation of a block.
+        // Rare large weights matter in a sparse sample, so take thousands for each equation of a
+        // block.
         4096 * self.design.groups[0].len() as u64
     }
 

@@ -23,7 +23,8 @@ pub struct Patch {
     cumulative: Coefficients,
 }
 
-/// Drawn columns. The probability is `density / total`; callers fold that division into one of their own.
+/// Drawn columns. The probability is `density / total`; callers fold that division into one of
+/// their own.
 pub struct Drawn {
     pub index: Vec<f64>,
     pub density: Vec<f64>,
@@ -45,7 +46,8 @@ pub struct ColumnDensity {
     pieces: Vec<Span>,
     /// By row cell, then by piece.
     patches: Vec<Patch>,
-    /// The root mean square of the weight of a draw, by row cell: the best factor for the row's density.
+    /// The root mean square of the weight of a draw, by row cell: the best factor for the row's
+    /// density.
     pub mass: Vec<Probed>,
     /// Of the weights of draws, by row cell.
     pub deviation: Vec<Deviation>,
@@ -76,7 +78,8 @@ impl ColumnDensity {
         }
     }
 
-    /// Fits the next row cell. `probed` holds absolute values by piece, then row probe, then column probe.
+    /// Fits the next row cell. `probed` holds absolute values by piece, then row probe, then column
+    /// probe.
     pub fn push_cell(&mut self, probed: &[[Probed; PROBES]], rough: bool) {
         with_degree!(self.degree, D => vectorised!(_ => self.push_cell_with::<D>(probed, rough)));
     }
@@ -227,7 +230,8 @@ impl ColumnDensity {
         }));
     }
 
-    /// Finds the piece in which the cumulative mass passes `target`, and draws within it. Only the first `used` lanes count.
+    /// Finds the piece in which the cumulative mass passes `target`, and draws within it. Only the
+    /// first `used` lanes count.
     #[inline(always)]
     fn draw_among<S: Simd, const D: usize>(
         &self,

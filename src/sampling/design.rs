@@ -26,7 +26,8 @@ pub enum Factor {
 pub struct Design {
     pub method: Method,
     pub basis: Basis,
-    /// The basis functions that share a distribution of columns. Under `rows`, the basis's pieces instead.
+    /// The basis functions that share a distribution of columns. Under `rows`, the basis's pieces
+    /// instead.
     pub(super) groups: Vec<Range<usize>>,
     pub(super) columns: Vec<ColumnDensity>,
     /// The kernel values spent on the fit.
@@ -235,8 +236,8 @@ impl Design {
         self.fit_rows(|cell| self.size(left, cell), |cell| Some(both(cell)))
     }
 
-    /// The distribution of shared rows: by the squared norm of the row of AΦ, with a floor because weak rows may be
-    /// the only ones that see a part of the solution.
+    /// The distribution of shared rows: by the squared norm of the row of AΦ, with a floor because
+    /// weak rows may be the only ones that see a part of the solution.
     pub(super) fn row_density_for_rows(&self) -> LineDensity<'_> {
         let square = |cell: usize| {
             std::array::from_fn(|k| {

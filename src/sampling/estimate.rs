@@ -116,7 +116,8 @@ impl<'a> Estimate<'a> {
                 .any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
         {
             bail!(
-                "the variances of G and c leave the range of floats; rescale the kernel or the data so that their values are nearer to 1"
+                "the variances of G and c leave the range of floats; rescale the kernel or the \
+                 data so that their values are nearer to 1"
             );
         }
         let (size, symmetric) = (design.basis.size(), !design.method.galerkin);
@@ -191,7 +192,8 @@ impl<'a> Estimate<'a> {
                 sparse: false,
             } => covariance(r)?,
         };
-        // Rounding in Ĝr is noise too; and an equation that no sample touched is unknown, not certain.
+        // Rounding in Ĝr is noise too; and an equation that no sample touched is unknown, not
+        // certain.
         let usual = covariance.diagonal().column_vector().sum() / r.len() as f64;
         for (row, c) in self.c.iter().enumerate() {
             let magnitude = c.abs()
@@ -208,8 +210,9 @@ impl<'a> Estimate<'a> {
         Ok(covariance)
     }
 
-    /// Σ(r) for independent entries, from `own` times their variances. An entry that rests on a handful of samples
-    /// may have missed most of its sum, so it also gets a share of the usual variance.
+    /// Σ(r) for independent entries, from `own` times their variances. An entry that rests on a
+    /// handful of samples may have missed most of its sum, so it also gets a share of the usual
+    /// variance.
     fn independent_covariance(&self, r: &[f64], own: f64) -> Matrix {
         let size = r.len();
         let (of_g, of_c) = self.entries.split_at(self.entries.len() - size);
@@ -235,8 +238,9 @@ impl<'a> Estimate<'a> {
         })
     }
 
-    /// F such that FF′ estimates Σ(r) from the replicates. Its rank is too low to weight a regression, but it has
-    /// the right size, which [`Self::covariance`] lacks if samples depend on each other.
+    /// F such that FF′ estimates Σ(r) from the replicates. Its rank is too low to weight a
+    /// regression, but it has the right size, which [`Self::covariance`] lacks if samples
+    /// depend on each other.
     pub fn replicate_noise(&self, r: &[f64]) -> Option<Matrix> {
         let count = self.replicates.len() as f64;
         (count > 1.0).then(|| {
@@ -266,7 +270,8 @@ pub struct Draw {
     pub weight: f64,
 }
 
-/// Gathers the first `count` draws, unit by unit. `of_unit` may stop once it has as many as it is asked for.
+/// Gathers the first `count` draws, unit by unit. `of_unit` may stop once it has as many as it is
+/// asked for.
 pub(super) fn first_draws(
     points: Points,
     units: impl Iterator<Item = Unit>,
@@ -278,7 +283,8 @@ pub(super) fn first_draws(
         if all.len() >= count {
             break;
         }
-        // Samples come sorted by cell. Shuffling a whole unit restores the order of independent draws.
+        // Samples come sorted by cell. Shuffling a whole unit restores the order of independent
+        // draws.
         let mut draws = of_unit(
             unit,
             if points == Points::Sobol {

@@ -32,7 +32,8 @@ impl Drawn {
     }
 }
 
-/// Keeps a density positive where the probes saw nothing, at a cost that is small beside the fit's own variance.
+/// Keeps a density positive where the probes saw nothing, at a cost that is small beside the fit's
+/// own variance.
 #[derive(Default)]
 pub struct Safeguard {
     mass: f64,
@@ -42,7 +43,8 @@ pub struct Safeguard {
 }
 
 impl Safeguard {
-    /// A function may start between a cell's last probe and its edge, so an empty neighbour gets this share.
+    /// A function may start between a cell's last probe and its edge, so an empty neighbour gets
+    /// this share.
     pub const NEIGHBOUR: f64 = 1e-3;
 
     #[inline(always)]
@@ -86,7 +88,8 @@ pub struct LineDensity<'a> {
 }
 
 impl<'a> LineDensity<'a> {
-    /// Fits a function that is not negative. `probed` is `None` on cells where the term is certainly zero.
+    /// Fits a function that is not negative. `probed` is `None` on cells where the term is
+    /// certainly zero.
     pub fn fit(
         degree: usize,
         cells: &'a [Span],
@@ -196,7 +199,8 @@ impl<'a> LineDensity<'a> {
         self.cumulative.partition_point(|&sum| sum <= uniform)
     }
 
-    /// Counts samples into cells. The searches advance side by side, since each alone would mostly wait for memory.
+    /// Counts samples into cells. The searches advance side by side, since each alone would mostly
+    /// wait for memory.
     pub fn count(&self, uniform: &[f64], counts: &mut [u64]) {
         for uniform in uniform.chunks(32) {
             let (mut cells, mut span) = ([0; 32], self.cumulative.len());

@@ -1,8 +1,9 @@
 //! Monte Carlo estimates of the projected system G r = c.
 //!
-//! From the bottom up: `polynomial` fits and inverts densities on one cell; `line` and `column` join cells into
-//! distributions of rows and of columns; `points` supplies the uniform numbers; `design` holds the distributions of
-//! one problem; and `entry`, `blocks` and `rows` are the ways of grouping samples.
+//! From the bottom up: `polynomial` fits and inverts densities on one cell; `line` and `column`
+//! join cells into distributions of rows and of columns; `points` supplies the uniform numbers;
+//! `design` holds the distributions of one problem; and `entry`, `blocks` and `rows` are the ways
+//! of grouping samples.
 
 mod blocks;
 mod column;

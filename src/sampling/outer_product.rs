@@ -1,4 +1,5 @@
-//! The small matrix n·AA′ of an underdetermined problem, with a distribution of columns for each entry.
+//! The small matrix n·AA′ of an underdetermined problem, with a distribution of columns for each
+//! entry.
 
 use super::Degree;
 use super::entry::UNIT;

@@ -1,4 +1,5 @@
-//! Uniform numbers for the samplers, grouped by the row's cell so that the hot loop needs no look-ups.
+//! Uniform numbers for the samplers, grouped by the row's cell so that the hot loop needs no
+//! look-ups.
 
 use super::line::{LineDensity, Run};
 use crate::error::Result;
@@ -47,13 +48,14 @@ impl Stage {
 }
 
 impl Points {
-    /// Whether samples depend on each other. Each budget then starts afresh, and each unit is one replicate.
+    /// Whether samples depend on each other. Each budget then starts afresh, and each unit is one
+    /// replicate.
     pub fn is_replicated(self) -> bool {
         self != Self::Random
     }
 
-    /// `unit` is the size of a unit of independent samples. Replicates are equal, and for Sobol points a power
-    /// of two, so up to a sixteenth of the budget stays unused.
+    /// `unit` is the size of a unit of independent samples. Replicates are equal, and for Sobol
+    /// points a power of two, so up to a sixteenth of the budget stays unused.
     pub fn stage(self, done: u64, budget: u64, unit: u64) -> Stage {
         let share = (budget / REPLICATES).max(1);
         let unit = match self {
@@ -100,7 +102,8 @@ impl Points {
     }
 }
 
-/// Samples sorted by cell, with a list of uniform numbers for each dimension. The first places the row in its cell.
+/// Samples sorted by cell, with a list of uniform numbers for each dimension. The first places the
+/// row in its cell.
 pub struct Batch {
     pub len: usize,
     pub runs: Vec<Run>,
@@ -121,7 +124,8 @@ impl Batch {
         }
     }
 
-    /// Fills the batch again and again until `count` samples are drawn. `visit` returns whether to go on.
+    /// Fills the batch again and again until `count` samples are drawn. `visit` returns whether to
+    /// go on.
     pub fn for_each(
         &mut self,
         points: Points,
@@ -171,7 +175,8 @@ impl Batch {
             .for_each(|uniform| stream.fill_uniform(&mut uniform[..self.len]));
     }
 
-    /// A block of 2ᵏ Sobol points has one in each of 2ᵏ equal intervals, so the first coordinate sorts them for free.
+    /// A block of 2ᵏ Sobol points has one in each of 2ᵏ equal intervals, so the first coordinate
+    /// sorts them for free.
     fn fill_sobol(
         &mut self,
         scrambling: &Scrambling,
@@ -210,7 +215,8 @@ impl Batch {
     }
 }
 
-/// Multinomial counts: sample by sample where there are few, and otherwise one binomial number for each cell.
+/// Multinomial counts: sample by sample where there are few, and otherwise one binomial number for
+/// each cell.
 fn count_independent(density: &LineDensity, stream: &mut Stream, count: u64, counts: &mut [u64]) {
     if count < 16 * counts.len() as u64 {
         let mut uniform = vec![0.0; count as usize];
@@ -226,7 +232,8 @@ fn count_independent(density: &LineDensity, stream: &mut Stream, count: u64, cou
     }
 }
 
-/// Visits of a Metropolis chain with uniform proposals. It starts in its stationary distribution, so it has no bias.
+/// Visits of a Metropolis chain with uniform proposals. It starts in its stationary distribution,
+/// so it has no bias.
 fn count_chain(density: &LineDensity, stream: &mut Stream, count: u64, counts: &mut [u64]) {
     let mut cell = density.cell_of(stream.uniform());
     for _ in 0..count {

@@ -35,7 +35,8 @@ pub const PROBES: usize = 5;
 pub type Probed = [f64; PROBES];
 pub type Coefficients = [f64; 3];
 
-/// No coefficient falls below this share of the worst misfit, which bounds the weights where the fit is poor.
+/// No coefficient falls below this share of the worst misfit, which bounds the weights where the
+/// fit is poor.
 pub const MISFIT_FLOOR: f64 = 0.08;
 /// Nor below this share of the largest, which keeps the inversion well conditioned.
 pub const RELATIVE_FLOOR: f64 = 1e-7;
@@ -49,7 +50,8 @@ pub struct Probes {
     fit: [[Probed; 3]; 3],
 }
 
-/// Lobatto's points, pulled in a little, so that a jump next to an edge is seen but a singularity on it is not hit.
+/// Lobatto's points, pulled in a little, so that a jump next to an edge is seen but a singularity
+/// on it is not hit.
 pub static PROBING: LazyLock<Probes> = LazyLock::new(|| {
     let inner = (3.0f64 / 7.0).sqrt();
     let positions = [-1.0, -inner, 0.0, inner, 1.0].map(|x| 0.5 + 0.499 * x);
@@ -191,8 +193,9 @@ impl<S: Simd> Lanes<S> {
         }
     }
 
-    /// Maps uniform numbers to (index, its midpoint within the cell, the polynomial's mean over its share of the cell).
-    /// That mean is exactly proportional to the index's probability, however few indices the cell has.
+    /// Maps uniform numbers to (index, its midpoint within the cell, the polynomial's mean over its
+    /// share of the cell). That mean is exactly proportional to the index's probability,
+    /// however few indices the cell has.
     #[inline(always)]
     pub fn draw<const D: usize>(&self, uniform: Vector<S>) -> [Vector<S>; 3] {
         let [a, b, c] = self.coefficients;
@@ -214,7 +217,8 @@ impl<S: Simd> Lanes<S> {
     }
 }
 
-/// Inverts the distribution function of a quadratic density by Newton's method, kept inside a shrinking bracket.
+/// Inverts the distribution function of a quadratic density by Newton's method, kept inside a
+/// shrinking bracket.
 #[inline(always)]
 fn invert_cubic<S: Simd>([a, b, c]: [Vector<S>; 3], uniform: Vector<S>) -> Vector<S> {
     let (slope, bend) = (b - a, a - b - b + c);

@@ -1,6 +1,8 @@
-//! Shared rows: each drawn row gives two independent estimates u and v of its row of AΦ, and adds (uv′ + vu′)/2 to G.
+//! Shared rows: each drawn row gives two independent estimates u and v of its row of AΦ, and adds
+//! (uv′ + vu′)/2 to G.
 //!
-//! The errors then lie mostly in the range of (AΦ)′, where the solve amplifies them by cond(A), not by its square.
+//! The errors then lie mostly in the range of (AΦ)′, where the solve amplifies them by cond(A), not
+//! by its square.
 
 use std::sync::Arc;
 
@@ -33,7 +35,8 @@ pub struct SharedRows<'a> {
     boxes: Vec<Vec<usize>>,
 }
 
-/// A batch of rows, each scaled by the root of ζᵢ over its probability. Galerkin's u is the exact φ(i).
+/// A batch of rows, each scaled by the root of ζᵢ over its probability. Galerkin's u is the exact
+/// φ(i).
 pub struct Rows {
     u: Matrix,
     v: Matrix,
@@ -52,7 +55,8 @@ impl<'a> SharedRows<'a> {
         }
     }
 
-    /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns false.
+    /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns
+    /// false.
     fn walk(&self, unit: Unit, mut visit: impl FnMut(Rows, &line::Drawn) -> bool) -> Result<()> {
         let (problem, space) = (self.problem, &self.problem.operator.rows);
         let column_dimensions = if self.points == Points::Sobol {
@@ -84,7 +88,8 @@ impl<'a> SharedRows<'a> {
                             .collect(),
                     );
                 }
-                // All batches of a scrambling share their digital shifts; random batches each have a stream.
+                // All batches of a scrambling share their digital shifts; random batches each have
+                // a stream.
                 batches += u64::from(self.points != Points::Sobol);
                 let mut column_stream =
                     Stream::new(problem.seed, &[purpose::SHIFTS, unit.name, batches]);
@@ -190,8 +195,9 @@ impl<'a> SharedRows<'a> {
         Ok([u, v])
     }
 
-    /// Two uniform numbers for each row. All pieces use the same two Sobol coordinates, each under a digital shift of
-    /// its own: then every piece is spread evenly against the row, and the pieces' errors do not add up.
+    /// Two uniform numbers for each row. All pieces use the same two Sobol coordinates, each under
+    /// a digital shift of its own: then every piece is spread evenly against the row, and the
+    /// pieces' errors do not add up.
     fn column_uniforms(
         &self,
         batch: &Batch,
@@ -269,7 +275,8 @@ impl Rows {
         }
     }
 
-    /// The samples of Gₜr − cₜ, one in each row, with this share of each row's squared misfit taken from the batch's mean.
+    /// The samples of Gₜr − cₜ, one in each row, with this share of each row's squared misfit taken
+    /// from the batch's mean.
     fn residuals(&self, r: &[f64], galerkin: bool, pooled: f64) -> Matrix {
         let misfit = |a: &Matrix, share: f64| {
             linalg::apply(a, r)
@@ -348,7 +355,8 @@ impl Sampler for SharedRows<'_> {
         );
         let (mut scatter, mut total) = (Matrix::zeros(size, size), vec![0.0; size]);
         let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
-        // With few rows to an unknown, each row's own misfit would weight that row, and those that happen to fit would win.
+        // With few rows to an unknown, each row's own misfit would weight that row, and those that
+        // happen to fit would win.
         let pooled = (3.0 * size as f64 / count).powi(2).min(1.0);
         let of_batch = |k: usize| {
             let residuals = batches[k].residuals(r, self.design.method.galerkin, pooled);
@@ -364,7 +372,8 @@ impl Sampler for SharedRows<'_> {
                 .zip(sum)
                 .for_each(|(total, sum)| *total += sum);
         })?;
-        // Fewer rows than unknowns leave directions in which no sample has varied, and those must not look certain.
+        // Fewer rows than unknowns leave directions in which no sample has varied, and those must
+        // not look certain.
         let shortfall = 0.1 * (1.0 - count / size as f64).max(0.0).powi(2);
         let centred = Matrix::from_fn(size, size, |l, q| {
             scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q))

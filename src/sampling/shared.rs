@@ -1,4 +1,5 @@
-//! Drives the groupings in which entries share samples, and keeps what Σ(r) needs in bounded memory.
+//! Drives the groupings in which entries share samples, and keeps what Σ(r) needs in bounded
+//! memory.
 
 use std::sync::Arc;
 

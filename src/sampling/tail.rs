@@ -1,7 +1,8 @@
 //! The variance that a sample is likely to miss.
 //!
-//! With a good fit, nearly all weights agree, and their variance comes from a few improbable cells where the fit is
-//! poor. A sample that never visits those looks far more certain than it is. But the probes have seen them.
+//! With a good fit, nearly all weights agree, and their variance comes from a few improbable cells
+//! where the fit is poor. A sample that never visits those looks far more certain than it is. But
+//! the probes have seen them.
 
 /// Deviations that a sample meets this often are left to its own variance.
 const WELL_SAMPLED: f64 = 16.0;
@@ -19,8 +20,9 @@ pub struct Deviation {
 }
 
 impl Deviation {
-    /// From (probability, deviation) pairs. A probe on a steep edge overstates how much of the cell has its large
-    /// weight, so such a probe counts by its share of the sum, not of the squares.
+    /// From (probability, deviation) pairs. A probe on a steep edge overstates how much of the cell
+    /// has its large weight, so such a probe counts by its share of the sum, not of the
+    /// squares.
     #[inline(always)]
     pub fn of(parts: impl Iterator<Item = (f64, f64)>) -> Self {
         let squares = parts.map(|(p, d)| {
@@ -44,7 +46,8 @@ impl Deviation {
     }
 }
 
-/// The relative variance of the weights, by the size of the deviations behind it, in factors of two.
+/// The relative variance of the weights, by the size of the deviations behind it, in factors of
+/// two.
 #[derive(Clone)]
 pub struct Tail([f64; BINS]);
 
@@ -65,8 +68,9 @@ impl Tail {
             probability * f64::from(deviation.variance);
     }
 
-    /// Blends a sample's variance of the mean with the prediction, as far as the variance lies in deviations too rare
-    /// for the sample to measure. Both are right on average, so the blend is too. `size` is the mean absolute weight.
+    /// Blends a sample's variance of the mean with the prediction, as far as the variance lies in
+    /// deviations too rare for the sample to measure. Both are right on average, so the blend
+    /// is too. `size` is the mean absolute weight.
     pub fn blend(&self, measured: f64, samples: f64, size: f64) -> f64 {
         let (mut expected, mut rare, mut square) = (0.0, 0.0, 2f64.powi(Self::TOP));
         for share in self.0 {

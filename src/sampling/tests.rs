@@ -27,8 +27,9 @@ fn run<'a>(problem: &'a Problem, design: &'a Design, points: Points, samples: u6
         .unwrap()
 }
 
-/// The largest error, in standard errors, of the mean over 40 seeds. Unbiased, it is Student's t with 39 degrees of
-/// freedom, which exceeds 7 once in 5·10⁷; the 10⁴ entries below then give a false alarm once in 5,000 sets of seeds.
+/// The largest error, in standard errors, of the mean over 40 seeds. Unbiased, it is Student's t
+/// with 39 degrees of freedom, which exceeds 7 once in 5·10⁷; the 10⁴ entries below then give a
+/// false alarm once in 5,000 sets of seeds.
 fn worst_error(problem: &Problem, design: &Design, points: Points, planted_bias: f64) -> f64 {
     let (size, exact) = (
         design.basis.size(),
@@ -44,7 +45,8 @@ fn worst_error(problem: &Problem, design: &Design, points: Points, planted_bias:
                 .iter()
                 .map(|entries| entries[k].estimate * (1.0 + planted_bias))
                 .collect();
-            // Cells with a tiny safeguard probability are never visited here, which hides up to their share.
+            // Cells with a tiny safeguard probability are never visited here, which hides up to
+            // their share.
             (seen.mean - exact[entry]).abs()
                 / (seen.variance_of_mean().sqrt() + 3e-6 * exact.norm_max())
         });
@@ -106,7 +108,8 @@ fn a_planted_bias_of_half_a_percent_is_caught() {
     assert!(worst_error(&problem, &design, Points::Sobol, 5e-3) > 7.0);
 }
 
-/// Over 400 seeds a variance has a relative spread of 7% or less, so a factor 1.5 is over 5 standard errors away.
+/// Over 400 seeds a variance has a relative spread of 7% or less, so a factor 1.5 is over 5
+/// standard errors away.
 #[test]
 fn reported_variances_match_the_spread_over_seeds() {
     let (problem, r) = (

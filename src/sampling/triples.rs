@@ -35,7 +35,8 @@ impl Triples {
         points: Points,
         count: u64,
     ) -> (Self, Batch) {
-        // Sobol points are sorted within a batch only, so their batches are longer, to keep the runs long.
+        // Sobol points are sorted within a batch only, so their batches are longer, to keep the
+        // runs long.
         let capacity =
             count
                 .next_power_of_two()

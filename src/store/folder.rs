@@ -52,7 +52,8 @@ impl Folder {
                     path.display()
                 )
             }
-            // Some network file systems have no locks. Journals never share a file, so the work is safe without one.
+            // Some network file systems have no locks. Journals never share a file, so the work is
+            // safe without one.
             Ok(()) | Err(TryLockError::Error(_)) => folder._lock = Some(lock),
         }
         if access == Access::Exclusive {

@@ -1,6 +1,8 @@
-//! Finished runs, appended to a file with checksums, so that a kill at any moment loses at most the run being written.
+//! Finished runs, appended to a file with checksums, so that a kill at any moment loses at most the
+//! run being written.
 //!
-//! A record is `MAGIC`, the header's length and checksum (32 bits each), the header, then one encoded table after another.
+//! A record is `MAGIC`, the header's length and checksum (32 bits each), the header, then one
+//! encoded table after another.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
@@ -125,7 +127,8 @@ impl Writer {
                 .set_len(end)
                 .and_then(|()| file.seek(SeekFrom::Start(end)));
             bail!(
-                "cannot write {}: {cause}; the finished runs are kept, so make room and run the same command again",
+                "cannot write {}: {cause}; the finished runs are kept, so make room and run the \
+                 same command again",
                 path.display()
             );
         }
@@ -162,13 +165,15 @@ pub struct Index {
     records: HashMap<u64, Record>,
     /// Journals with a record that fails its checksum.
     pub corrupted: Vec<PathBuf>,
-    /// Journals that end in the middle of a record: after a kill, or because they are being written.
+    /// Journals that end in the middle of a record: after a kill, or because they are being
+    /// written.
     pub truncated: Vec<PathBuf>,
     superseded: usize,
 }
 
 impl Index {
-    /// Reads all journals of one build. Only the records whose key is `wanted` have their tables checked.
+    /// Reads all journals of one build. Only the records whose key is `wanted` have their tables
+    /// checked.
     pub fn scan(folder: &Path, wanted: impl Fn(u64) -> bool) -> Result<Self> {
         let mut index = Self {
             folder: folder.into(),
@@ -273,7 +278,8 @@ impl Index {
         }
     }
 
-    /// Rewrites the journals as one if they hold damage or much that is superseded. Needs the folder to itself.
+    /// Rewrites the journals as one if they hold damage or much that is superseded. Needs the
+    /// folder to itself.
     pub fn tidy(self) -> Result<()> {
         if self.corrupted.is_empty()
             && self.truncated.is_empty()

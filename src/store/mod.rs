@@ -1,4 +1,5 @@
-//! A results folder on disk: the tables, their provenance, and the working state that lets runs resume.
+//! A results folder on disk: the tables, their provenance, and the working state that lets runs
+//! resume.
 //!
 //! ```text
 //! DIR/<table>.parquet, manifest.toml, provenance.json
@@ -19,7 +20,8 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use self::folder::{Access, Folder, write_atomically};
 pub use self::publish::{Plan, publish};
 
-/// Held while files change in a way that should not be cut short, so that an interrupt can wait for it.
+/// Held while files change in a way that should not be cut short, so that an interrupt can wait for
+/// it.
 pub fn uninterrupted() -> MutexGuard<'static, ()> {
     static WRITING: Mutex<()> = Mutex::new(());
     WRITING.lock().unwrap_or_else(PoisonError::into_inner)

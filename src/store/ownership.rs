@@ -12,7 +12,8 @@ pub const PROVENANCE: &str = "provenance.json";
 pub const REPORT: &str = "report.html";
 const SEAL: &str = "written by runner; checksum ";
 
-/// Appends a comment with the text's checksum, so that we know the file as ours until someone edits it.
+/// Appends a comment with the text's checksum, so that we know the file as ours until someone edits
+/// it.
 pub fn seal(text: &str, [open, close]: [&str; 2]) -> String {
     let body = format!("{}\n{open} ", text.trim_end());
     format!("{body}{SEAL}{}{close}\n", checksum(&body))
@@ -37,7 +38,8 @@ fn require_ours(path: &Path, is_ours: impl FnOnce() -> bool) -> Result<()> {
         .is_ok_and(|metadata| !metadata.is_file() || !is_ours())
     {
         bail!(
-            "{} was not written by runner, or has changed since, and would be replaced; move it away, or use another folder",
+            "{} was not written by runner, or has changed since, and would be replaced; move it \
+             away, or use another folder",
             path.display()
         );
     }
@@ -77,7 +79,8 @@ pub fn refuse_newer_folder(folder: &Path) -> Result<()> {
     )
 }
 
-/// Lists our tables in a folder. Refuses a newer format, and a folder where writing `tables` would replace a stranger's file.
+/// Lists our tables in a folder. Refuses a newer format, and a folder where writing `tables` would
+/// replace a stranger's file.
 pub fn inspect<'a>(folder: &Path, tables: impl Iterator<Item = &'a str>) -> Result<Vec<OurTable>> {
     if !folder.exists() {
         return Ok(Vec::new());

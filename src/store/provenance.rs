@@ -12,7 +12,8 @@ use crate::table::parquet::Metadata;
 pub const PROGRAM: &str = "runner";
 pub const FORMAT_VERSION: u32 = 1;
 
-/// Changes with the source, the dependencies, the compiler and the executable's size, whatever the version number says.
+/// Changes with the source, the dependencies, the compiler and the executable's size, whatever the
+/// version number says.
 pub fn fingerprint() -> &'static str {
     static FINGERPRINT: LazyLock<String> = LazyLock::new(|| {
         let size = std::env::current_exe()
@@ -59,7 +60,8 @@ pub fn refuse_newer(path: &Path, format_version: &str) -> Result<()> {
         .is_ok_and(|version| version > FORMAT_VERSION.into())
     {
         bail!(
-            "{} has format version {}, which is newer than this program's {FORMAT_VERSION}; upgrade runner, or use another folder",
+            "{} has format version {}, which is newer than this program's {FORMAT_VERSION}; \
+             upgrade runner, or use another folder",
             path.display(),
             excerpt(format_version.trim())
         );

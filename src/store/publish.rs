@@ -61,7 +61,8 @@ impl Plan {
                 .and_then(|build| build.file_name())
             {
                 Some(build) => bail!(
-                    "{} holds runs of another build ({}), and builds must not mix; use that build, or run again with this one",
+                    "{} holds runs of another build ({}), and builds must not mix; use that \
+                     build, or run again with this one",
                     folder.path.display(),
                     build.display()
                 ),
@@ -78,14 +79,16 @@ impl Plan {
         match sound.and_then(|(body, _)| postcard::from_bytes(body).ok()) {
             Some(plan) => Ok(plan),
             None => bail!(
-                "{} is damaged; `runner run` on the manifest rewrites it, and keeps the finished runs",
+                "{} is damaged; `runner run` on the manifest rewrites it, and keeps the finished \
+                 runs",
                 path.display()
             ),
         }
     }
 }
 
-/// Writes every table beside its place first, so that none is ever half written. Returns where older tables went.
+/// Writes every table beside its place first, so that none is ever half written. Returns where
+/// older tables went.
 pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<PathBuf>> {
     let staged = parallel::map(plan.schema.len(), |table| {
         write_table(folder, plan, index, table)

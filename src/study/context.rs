@@ -26,7 +26,8 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Something that runs share, and that is no part of the method: the problem's data, or a reference.
+    /// Something that runs share, and that is no part of the method: the problem's data, or a
+    /// reference.
     pub(super) fn given<T: Any + Send + Sync>(
         &self,
         identity: &str,
@@ -35,7 +36,8 @@ impl<'a> Context<'a> {
         self.fetch(identity, 0.0, build)
     }
 
-    /// Something that runs share, and that the method needs. Each run is charged its time, whoever built it.
+    /// Something that runs share, and that the method needs. Each run is charged its time, whoever
+    /// built it.
     pub(super) fn prepared<T: Any + Send + Sync>(
         &self,
         identity: &str,

@@ -1,4 +1,5 @@
-//! What the studies of importance sampling and of filtering have in common: predictions beside what happened.
+//! What the studies of importance sampling and of filtering have in common: predictions beside what
+//! happened.
 
 use super::columns::with_dimension;
 use crate::diagnostics::spectrum::Dimension;
@@ -82,11 +83,15 @@ impl Comparison {
         }
     }
 
-    /// The estimate of ρ cannot exceed N, so it means nothing unless both it and the true ρ are well below that.
+    /// The estimate of ρ cannot exceed N, so it means nothing unless both it and the true ρ are
+    /// well below that.
     pub fn warning(&self) -> Option<String> {
         let rho = self.exact.rho().max(self.rho_estimate);
-        (rho > 2.0 && 10.0 * rho > self.samples as f64)
-            .then(|| "the weights have collapsed, so the estimated ρ and ESS mean nothing; see `samples_needed`".into())
+        (rho > 2.0 && 10.0 * rho > self.samples as f64).then(|| {
+            "the weights have collapsed, so the estimated ρ and ESS mean nothing; see \
+             `samples_needed`"
+                .into()
+        })
     }
 
     pub fn observed_columns<T>(table: Builder<T>, ours: fn(&T) -> &Self) -> Builder<T> {

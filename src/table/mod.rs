@@ -23,7 +23,8 @@ impl Cell {
         }
     }
 
-    /// For reading: four digits, scientific notation for small and large numbers, and no control characters.
+    /// For reading: four digits, scientific notation for small and large numbers, and no control
+    /// characters.
     pub fn brief(&self) -> String {
         match *self {
             Self::Null => "-".into(),
@@ -145,7 +146,8 @@ pub struct Table {
 }
 
 impl Table {
-    /// Starts a table with a row for each item. With no items it gives the table's schema, so that is written once.
+    /// Starts a table with a row for each item. With no items it gives the table's schema, so that
+    /// is written once.
     pub fn of<'a, T>(name: &str, items: &'a [T]) -> Builder<'a, T> {
         Builder {
             items,
@@ -188,7 +190,8 @@ impl Table {
         }
     }
 
-    /// Adds the other table's rows. Columns that it lacks get nulls, and columns that we lack are dropped.
+    /// Adds the other table's rows. Columns that it lacks get nulls, and columns that we lack are
+    /// dropped.
     pub fn append(&mut self, other: Self) {
         let len = self.len() + other.len();
         for (name, theirs) in other.columns {

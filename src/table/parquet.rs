@@ -43,7 +43,8 @@ impl Writer {
             .iter()
             .filter(|(_, column)| matches!(column, Column::Real(_)))
         {
-            // With minima and maxima of floats, DuckDB filters NaN wrongly. Dictionaries of floats only cost time.
+            // With minima and maxima of floats, DuckDB filters NaN wrongly. Dictionaries of floats
+            // only cost time.
             properties = properties
                 .set_column_statistics_enabled(name.as_str().into(), EnabledStatistics::None)
                 .set_column_dictionary_enabled(name.as_str().into(), false);
@@ -129,7 +130,8 @@ fn from_array(array: &dyn Array) -> Column {
     }
 }
 
-/// Opens a file and reads from it. The decoder can panic on damaged pages, which must reach the user as an error.
+/// Opens a file and reads from it. The decoder can panic on damaged pages, which must reach the
+/// user as an error.
 fn with_reader<T>(
     path: &Path,
     read: impl FnOnce(ParquetRecordBatchReaderBuilder<File>) -> Result<T, ParquetError>,
@@ -162,7 +164,8 @@ pub fn read_metadata(path: &Path) -> Result<Metadata> {
     })
 }
 
-/// Hands the wanted columns to `take` in pieces, the first of them empty, so that a large table need not fit in memory.
+/// Hands the wanted columns to `take` in pieces, the first of them empty, so that a large table
+/// need not fit in memory.
 pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Table)) -> Result<()> {
     let name = path
         .file_stem()

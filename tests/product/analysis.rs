@@ -6,7 +6,8 @@ use rand_distr::{Distribution, LogNormal};
 
 use crate::support::*;
 
-/// Writes a bare `runs.parquet` of configurations with 20 seeds each; `values` gives e1, e3 and the noise trace.
+/// Writes a bare `runs.parquet` of configurations with 20 seeds each; `values` gives e1, e3 and the
+/// noise trace.
 fn write_runs(
     sandbox: &Sandbox,
     folder: &str,
@@ -47,8 +48,9 @@ fn write_runs(
     sandbox.write(&format!("{folder}/runs.parquet"), bytes);
 }
 
-/// 24 configurations, with e3 spread by a factor e^0.5 and the noise trace by e^0.2: more than real runs show.
-/// At the designed rate of 0.25%, over 4 false alarms in 400 come once in 270 sets of seeds.
+/// 24 configurations, with e3 spread by a factor e^0.5 and the noise trace by e^0.2: more than real
+/// runs show. At the designed rate of 0.25%, over 4 false alarms in 400 come once in 270 sets of
+/// seeds.
 #[test]
 fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
     let (sandbox, mut generator) = (
@@ -141,8 +143,9 @@ fn other_seeds_pass_and_too_few_are_called_so() {
         .expect(2, &["runs.parquet"]);
 }
 
-/// The logarithms are ±2 in turn, so the variance is 80/19. With t = 3.238 for 38 degrees of freedom and a tail of
-/// 0.005/4, the interval reaches 2.101 to each side, and 20 · (2.101 / ln 3)² = 73 seeds would narrow it to ln 3.
+/// The logarithms are ±2 in turn, so the variance is 80/19. With t = 3.238 for 38 degrees of
+/// freedom and a tail of 0.005/4, the interval reaches 2.101 to each side, and 20 · (2.101 / ln 3)²
+/// = 73 seeds would narrow it to ln 3.
 #[test]
 fn the_advice_on_seeds_follows_their_spread() {
     let (sandbox, mut log) = (Sandbox::new(""), 2.0f64);
@@ -161,7 +164,8 @@ fn the_advice_on_seeds_follows_their_spread() {
 #[test]
 fn an_exact_tau_is_held_to_the_tolerances_while_beta_stays() {
     let sandbox = Sandbox::new(
-        "problem = { kernel = 'exp(-s * t)', data.file = 'd.csv', sigma = 0.1 }\nbasis.size = 2\nsampling.scheme = 'exact'",
+        "problem = { kernel = 'exp(-s * t)', data.file = 'd.csv', sigma = 0.1 }\nbasis.size = \
+         2\nsampling.scheme = 'exact'",
     );
     let mentions_tau = |rule: &str| {
         for (folder, last) in [("base", 3.0), ("new", 3.2)] {
@@ -183,9 +187,15 @@ fn an_exact_tau_is_held_to_the_tolerances_while_beta_stays() {
 #[test]
 fn a_run_that_now_fails_is_a_regression() {
     let sandbox = Sandbox::new(
-        "problem = { kernel = 'sqrt(s)', data.file = 'd.csv' }\nbasis.size = 1\nsampling.scheme = 'exact'",
+        "problem = { kernel = 'sqrt(s)', data.file = 'd.csv' }\nbasis.size = 1\nsampling.scheme = \
+         'exact'",
     );
-    sandbox.shell("printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; printf '1 1\n2 2\n-3 2' > d.csv; $RUNNER run m.toml --out new").expect(1, &[]);
+    sandbox
+        .shell(
+            "printf '1 1\n2 2\n3 2' > d.csv; $RUNNER run m.toml --out base; printf '1 1\n2 2\n-3 \
+             2' > d.csv; $RUNNER run m.toml --out new",
+        )
+        .expect(1, &[]);
     sandbox
         .runner("compare base new")
         .expect(1, &["failed runs"]);
@@ -232,7 +242,8 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
 #[test]
 fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
     let sandbox = Sandbox::new(
-        "problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = 100 }",
+        "problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = \
+         100 }",
     );
     sandbox
         .shell("$RUNNER run m.toml --out o && $RUNNER report o --svg plots")
@@ -257,7 +268,8 @@ fn formulas_do_not_reach_a_spreadsheet_as_formulas() {
 fn sql_joins_the_tables_and_survives_a_closed_pipe() {
     let sandbox = Sandbox::new(format!("{TINY}seeds.count = 30"));
     sandbox.runner("run m.toml --out o").expect(0, &[]);
-    let sql = "SELECT seed, count(*) AS entries, max(row) / 2.0 AS half FROM entries JOIN runs USING (run_id) WHERE quantity = 'G' GROUP BY seed ORDER BY seed";
+    let sql = "SELECT seed, count(*) AS entries, max(row) / 2.0 AS half FROM entries JOIN runs \
+               USING (run_id) WHERE quantity = 'G' GROUP BY seed ORDER BY seed";
     sandbox
         .shell(&format!("$RUNNER query o \"{sql}\" --format csv"))
         .expect(0, &["seed,entries,half\n1,10,1.5\n2,"]);

@@ -2,10 +2,13 @@ use crate::support::*;
 
 /// Every study, with each way of splitting a run between threads.
 const STUDIES: [&str; 6] = [
-    "problem.name = 'heat'\nbasis.size = 12\nsampling = { samples = 3000, grouping = ['entry', 'block', 'single', 'rows'], points = ['random', 'sobol'] }",
-    "problem.name = 'shaw'\nbasis.size = 2\nsampling = { scheme = ['quadratic', 'exact'], samples = 4e5 }",
+    "problem.name = 'heat'\nbasis.size = 12\nsampling = { samples = 3000, grouping = ['entry', \
+     'block', 'single', 'rows'], points = ['random', 'sobol'] }",
+    "problem.name = 'shaw'\nbasis.size = 2\nsampling = { scheme = ['quadratic', 'exact'], samples \
+     = 4e5 }",
     "study = 'minimum-norm'\nproblem = { name = 'gravity', m = 6 }\nregression.beta = 0.1",
-    "study = 'second-kind'\nproblem.name = 'value-function'\nsampling = { method = ['sis', 'rjmcmc'], target = ['points', 'function'], samples = 2e5 }\noutput.points = [0, 1]",
+    "study = 'second-kind'\nproblem.name = 'value-function'\nsampling = { method = ['sis', \
+     'rjmcmc'], target = ['points', 'function'], samples = 2e5 }\noutput.points = [0, 1]",
     "study = 'importance-sampling'\nproblem.name = 'cascade'\nsampling.samples = 3e5",
     "study = 'filtering'\nmodel = { dimension = 2, steps = 3 }",
 ];
@@ -40,7 +43,10 @@ fn the_portable_path_agrees_with_the_vector_path_up_to_rounding() {
     for (manifest, column) in STUDIES.into_iter().zip(measured) {
         let sandbox = Sandbox::new(manifest);
         sandbox
-            .shell("$RUNNER run m.toml --out vector && RUNNER_SIMD=portable $RUNNER run m.toml --out portable")
+            .shell(
+                "$RUNNER run m.toml --out vector && RUNNER_SIMD=portable $RUNNER run m.toml --out \
+                 portable",
+            )
             .expect(0, &["(portable)"]);
         let [vector, portable] = ["vector", "portable"]
             .map(|folder| sandbox.results(folder).numbers("runs", column).unwrap());
@@ -124,7 +130,8 @@ fn a_grown_grid_runs_only_what_is_new_and_a_shrunk_one_holds_only_its_runs() {
 #[test]
 fn a_failed_run_is_a_row_and_lets_the_others_finish() {
     let sandbox = Sandbox::new(
-        "problem = { kernel = 'sqrt(s - t + shift)', truth = '1', params.shift = [0.5, 2] }\nbasis.size = 3\nsampling.samples = 20",
+        "problem = { kernel = 'sqrt(s - t + shift)', truth = '1', params.shift = [0.5, 2] \
+         }\nbasis.size = 3\nsampling.samples = 20",
     );
     sandbox
         .runner("run m.toml --out o --quiet")

@@ -2,7 +2,8 @@ use crate::support::*;
 
 const SAMPLING: &str = "study = 'importance-sampling'\n";
 const FILTER: &str = "study = 'filtering'\nsampling.proposal = ['standard', 'optimal']
-    model = { M = [[0.9, 0.2], [0, 0.7]], H = [[1, 0], [1, 1]], P = [[1, 0.3], [0.3, 2]], Q = 0.5, R = 0.25 }\n";
+    model = { M = [[0.9, 0.2], [0, 0.7]], H = [[1, 0], [1, 1]], P = [[1, 0.3], [0.3, 2]], Q = 0.5, \
+                      R = 0.25 }\n";
 const SPECTRUM: &str =
     "problem = { name = 'spectrum', eigenvalues = [4, 1, 0.25], observed = [1, -0.5, 2] }\n";
 
@@ -35,7 +36,8 @@ fn closed_forms_match_independent_values() {
     }
 }
 
-/// Over 20 seeds, ESS · ρ / N has a standard error below 0.4%, and the squared error is about a quarter of its bound or less.
+/// Over 20 seeds, ESS · ρ / N has a standard error below 0.4%, and the squared error is about a
+/// quarter of its bound or less.
 #[test]
 fn samples_bear_out_the_predictions() {
     let problems = [
@@ -89,20 +91,23 @@ fn each_regime_has_its_rate() {
 fn tau_converges_to_the_hilbert_schmidt_norm_as_the_basis_grows() {
     // For deriv2, ∬K² = 1/90, and with the truth t the mean of b² is 2/945.
     let manifest = format!(
-        "{SAMPLING}sampling.samples = 10\nproblem = {{ name = 'deriv2', noise = 0.1 }}\nbasis = {{ size = 60, kind = ['constant', 'linear', 'cosine'] }}\n"
+        "{SAMPLING}sampling.samples = 10\nproblem = {{ name = 'deriv2', noise = 0.1 }}\nbasis = \
+         {{ size = 60, kind = ['constant', 'linear', 'cosine'] }}\n"
     );
     Solved::new(&manifest)
         .runs("tau")
         .into_iter()
         .for_each(|tau| assert_close(tau, 945.0 / 180.0 / 0.01, 1e-3));
-    // A covariance of 1 makes x a random constant, whose image s(s − 1)/2 has the mean square 1/120.
+    // A covariance of 1 makes x a random constant, whose image s(s − 1)/2 has the mean square
+    // 1/120.
     Solved::new(&(manifest + "prior.covariance = '1'"))
         .runs("tau")
         .into_iter()
         .for_each(|tau| assert_close(tau, 945.0 / 240.0 / 0.01, 1e-6));
 }
 
-/// A step's error is about a Kalman deviation over √ESS; eight times that allows for what earlier steps left.
+/// A step's error is about a Kalman deviation over √ESS; eight times that allows for what earlier
+/// steps left.
 #[test]
 fn particle_filters_follow_kalmans_at_every_step() {
     let solved = Solved::new(&FILTER.replace(

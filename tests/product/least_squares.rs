@@ -2,8 +2,10 @@ use fredholm_runner::{Experiment, Kernel};
 
 use crate::support::*;
 
-const HEAT: &str = "problem = { name = 'heat', n = 1e9 }\nbasis.size = 100\nregression.penalty = 'first-difference'\n";
-const RING: &str = "problem = { name = 'gravity-ring', n = 1e9 }\nbasis.size = 100\nregression.penalty = 'second-difference'\n";
+const HEAT: &str = "problem = { name = 'heat', n = 1e9 }\nbasis.size = 100\nregression.penalty = \
+                    'first-difference'\n";
+const RING: &str = "problem = { name = 'gravity-ring', n = 1e9 }\nbasis.size = \
+                    100\nregression.penalty = 'second-difference'\n";
 const SCHEMES: &str = "sampling.scheme = ['uniform', 'constant', 'linear', 'quadratic']\n";
 
 #[test]
@@ -39,7 +41,8 @@ fn references_match_independent_values_for_all_nine_problems() {
     }
 }
 
-/// Coverage has a standard error of 0.3% here, and the least seen is 94%; the gains have margins of a factor 3.
+/// Coverage has a standard error of 0.3% here, and the least seen is 94%; the gains have margins of
+/// a factor 3.
 #[test]
 fn schemes_reduce_the_variance_and_keep_honest_error_bars() {
     for (manifest, gains) in [
@@ -96,7 +99,8 @@ fn shared_rows_and_sobol_points_meet_their_targets() {
     assert!(noise[0] / noise[1] > 1e4, "{noise:?}");
 }
 
-/// A radius that covered exactly 95% would fail here half the time; it is a bound, and covers always.
+/// A radius that covered exactly 95% would fail here half the time; it is a bound, and covers
+/// always.
 #[test]
 fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
     for sampling in [
@@ -111,10 +115,12 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
             0.0
         };
         let problem = format!(
-            "seeds.count = 200\nproblem = {{ name = 'deriv2', truth = 'exp(t)', m = 5000, noise = {noise} }}\nbasis.size = 12\n"
+            "seeds.count = 200\nproblem = {{ name = 'deriv2', truth = 'exp(t)', m = 5000, noise = \
+             {noise} }}\nbasis.size = 12\n"
         );
         let solved = Solved::new(&format!(
-            "{problem}regression.penalty = 'first-difference'\nsampling = {{ samples = 1024, {sampling} }}"
+            "{problem}regression.penalty = 'first-difference'\nsampling = {{ samples = 1024, \
+             {sampling} }}"
         ));
         assert!(
             solved
@@ -142,7 +148,8 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
 
 #[test]
 fn auto_is_near_the_best_beta_where_evidence_is_far_from_it() {
-    let manifest = "seeds.count = 5\nproblem = { name = ['gravity-ring', 'phillips'], m = 2000, noise = 0.01 }\nsampling.scheme = 'exact'\n";
+    let manifest = "seeds.count = 5\nproblem = { name = ['gravity-ring', 'phillips'], m = 2000, \
+                    noise = 0.01 }\nsampling.scheme = 'exact'\n";
     let [auto, evidence] = ["auto", "evidence"]
         .map(|rule| Solved::new(&format!("{manifest}regression.rule = '{rule}'")));
     let (ids, errors) = (
@@ -167,9 +174,11 @@ fn auto_is_near_the_best_beta_where_evidence_is_far_from_it() {
 #[test]
 fn every_basis_and_system_converges() {
     let solved = Solved::new(
-        "problem = { name = 'deriv2', truth = 'exp(t)' }\nbasis = { size = 12, kind = ['constant', 'linear', 'cosine'] }
+        "problem = { name = 'deriv2', truth = 'exp(t)' }\nbasis = { size = 12, kind = \
+         ['constant', 'linear', 'cosine'] }
         regression = { system = ['normal', 'galerkin'], penalty = 'second-difference' }
-        case = [{ sampling.scheme = 'exact' }, { sampling = { scheme = 'quadratic', grouping = ['entry', 'rows'] } }]",
+        case = [{ sampling.scheme = 'exact' }, { sampling = { scheme = 'quadratic', grouping = \
+         ['entry', 'rows'] } }]",
     );
     // The terms of an entry on cosines cancel, which no density can mend.
     let is_noisy = solved
@@ -200,7 +209,8 @@ fn every_basis_and_system_converges() {
 #[test]
 fn scarce_equations_are_neither_smoothed_away_nor_overfitted() {
     let square = Solved::new(
-        "problem = { name = 'deriv2', n = [1, 3] }\nbasis.size = 1\nsampling.scheme = 'exact'\nregression.system = 'galerkin'",
+        "problem = { name = 'deriv2', n = [1, 3] }\nbasis.size = 1\nsampling.scheme = \
+         'exact'\nregression.system = 'galerkin'",
     );
     assert!(square.runs("e3")[0] < 1e-5);
     let few_rows = Solved::new(&format!(
@@ -215,7 +225,8 @@ fn scarce_equations_are_neither_smoothed_away_nor_overfitted() {
 #[test]
 fn a_huge_beta_returns_the_prior_and_iterations_say_why_they_stopped() {
     let solved = Solved::new(&format!(
-        "{TINY}regression = {{ beta = 1e30, prior = '8 * t', covariance = ['sample', 'identity'] }}"
+        "{TINY}regression = {{ beta = 1e30, prior = '8 * t', covariance = ['sample', 'identity'] \
+         }}"
     ));
     solved
         .column("solution", "estimate")
@@ -231,7 +242,8 @@ fn a_huge_beta_returns_the_prior_and_iterations_say_why_they_stopped() {
 #[test]
 fn a_tolerance_stops_early_or_says_that_the_cap_came_first() {
     let solved = Solved::new(
-        "problem.name = 'deriv2'\nbasis.size = 8\nsampling = { grouping = 'rows', samples = 1e5, tolerance = [0.003, 1e-9] }",
+        "problem.name = 'deriv2'\nbasis.size = 8\nsampling = { grouping = 'rows', samples = 1e5, \
+         tolerance = [0.003, 1e-9] }",
     );
     assert_eq!(solved.texts("tolerance_met"), ["true", "false"]);
     assert!(
@@ -279,13 +291,15 @@ fn the_tables_agree_with_each_other() {
 #[test]
 fn boxes_reach_their_projection_error() {
     let plane = Solved::new(
-        "problem = { name = 'gravity-2d', n = 1e5 }\nbasis.size = 16\nsampling.samples = 20000\nregression.penalty = 'first-difference'",
+        "problem = { name = 'gravity-2d', n = 1e5 }\nbasis.size = 16\nsampling.samples = \
+         20000\nregression.penalty = 'first-difference'",
     );
     assert_close(plane.runs("e1")[0], 0.1263, 5e-4);
     assert!(plane.runs("error")[0] < 1.2 * 0.1263);
     // For K = s·t1·t2·t3 and one constant function, G = 1/3 · (1/8)².
     let cube = Solved::new(
-        "problem = { kernel = 's * t1 * t2 * t3', truth = '1', domain = [[0, 1], [0, 1], [0, 1]], data_domain = [0, 1] }\nbasis.size = 1
+        "problem = { kernel = 's * t1 * t2 * t3', truth = '1', domain = [[0, 1], [0, 1], [0, 1]], \
+         data_domain = [0, 1] }\nbasis.size = 1
         case = [{ sampling.scheme = 'exact' }, { sampling.points = ['random', 'sobol'] }]",
     );
     assert_close(cube.column("entries", "reference")[0], 1.0 / 192.0, 1e-9);
@@ -297,7 +311,8 @@ fn boxes_reach_their_projection_error() {
 fn minimum_norm_matches_independent_values_with_honest_error_bars() {
     let expected = &reference_values()["minimum-norm"];
     let manifest = format!(
-        "study = 'minimum-norm'\nproblem = {{ name = 'gravity', n = 1e9, m = 20 }}\nregression.beta = 1e-3\noutput.points = {}\n",
+        "study = 'minimum-norm'\nproblem = {{ name = 'gravity', n = 1e9, m = 20 \
+         }}\nregression.beta = 1e-3\noutput.points = {}\n",
         expected["points"]
     );
     let solved = Solved::new(&format!(
@@ -348,7 +363,8 @@ fn a_rust_kernel_gives_the_numbers_of_the_same_expression() {
     );
 }
 
-/// With AVX2, seed 2 makes a matrix on which faer's divide-and-conquer SVD fails, and so does its transpose.
+/// With AVX2, seed 2 makes a matrix on which faer's divide-and-conquer SVD fails, and so does its
+/// transpose.
 #[test]
 fn a_matrix_that_defeats_the_fast_svd_gives_the_error_of_any_other_seed() {
     let solved = Solved::new(

@@ -1,4 +1,5 @@
-//! The product as users meet it: through the program and the library. One test binary, since each costs a link.
+//! The product as users meet it: through the program and the library. One test binary, since each
+//! costs a link.
 
 mod analysis;
 mod commands;

@@ -7,10 +7,14 @@ fn ids(manifest: &str) -> Vec<String> {
 #[test]
 fn axes_ranges_cases_and_exclusions_make_the_grid() {
     let solved = Solved::new(
-        "seeds = { count = 2, start = 5 }\nproblem = { name = 'gravity', n = 100, params.depth = [0.2, 0.4] }\nbasis.size = 3
-        [[case]]\nsampling = { scheme = 'uniform', cells = [4, 8], samples = { from = 10, to = 1000, count = 3, scale = 'log' } }
-        [[case]]\nsampling = { cells = 4, samples = 10, grouping = ['rows', 'chain'], points = 'sobol' }
-        [[exclude]]\nsampling.grouping = 'chain'\n[[exclude]]\nproblem.params.depth = 0.4\nsampling.samples = [100, 1e3]
+        "seeds = { count = 2, start = 5 }\nproblem = { name = 'gravity', n = 100, params.depth = \
+         [0.2, 0.4] }\nbasis.size = 3
+        [[case]]\nsampling = { scheme = 'uniform', cells = [4, 8], samples = { from = 10, to = \
+         1000, count = 3, scale = 'log' } }
+        [[case]]\nsampling = { cells = 4, samples = 10, grouping = ['rows', 'chain'], points = \
+         'sobol' }
+        [[exclude]]\nsampling.grouping = 'chain'\n[[exclude]]\nproblem.params.depth = \
+         0.4\nsampling.samples = [100, 1e3]
         [[exclude]]\nsampling.cells = 8\n[[exclude]]\nseed = 6\nsampling.scheme = 'linear'",
     );
     assert_eq!(
@@ -29,8 +33,10 @@ fn axes_ranges_cases_and_exclusions_make_the_grid() {
 
 #[test]
 fn ids_ignore_spelling_order_defaults_and_neighbours_and_are_pinned() {
-    let spelled_out = "# a comment\nseeds = [2, 1]\nsampling = { samples = 5e1, cells = 8.0, scheme = 'linear', block_size = 3 }\nbasis.size = 4
-        problem = { m = 2_00, params.depth = 0.25, domain = [0, 1.0], n = 200, name = 'gravity' }\nregression.rule = 'auto'";
+    let spelled_out = "# a comment\nseeds = [2, 1]\nsampling = { samples = 5e1, cells = 8.0, \
+                       scheme = 'linear', block_size = 3 }\nbasis.size = 4
+        problem = { m = 2_00, params.depth = 0.25, domain = [0, 1.0], n = 200, name = 'gravity' \
+                       }\nregression.rule = 'auto'";
     assert_eq!(ids(TINY), ["76382bfc4421ca9c"]);
     assert_eq!(ids(spelled_out)[1..], ids(TINY));
     assert_ne!(ids(&TINY.replace("50", "51")), ids(TINY));
@@ -40,7 +46,10 @@ fn ids_ignore_spelling_order_defaults_and_neighbours_and_are_pinned() {
 fn overrides_win_over_cases_and_are_written_into_the_saved_manifest() {
     let sandbox = Sandbox::new(format!("{TINY}[[case]]\nsampling.scheme = 'constant'"));
     sandbox
-        .runner("run m.toml --set sampling.scheme=[uniform,exact] --set seeds=7 --set problem.truth=1+t")
+        .runner(
+            "run m.toml --set sampling.scheme=[uniform,exact] --set seeds=7 --set \
+             problem.truth=1+t",
+        )
         .expect(0, &["2 run"]);
     sandbox
         .runner("run results/m/manifest.toml --out again")

@@ -15,7 +15,8 @@ fn solve(sandbox: &Sandbox) -> Solved {
 fn a_straight_line_through_weighted_points_matches_the_textbook() {
     // With two constant functions, this kernel makes b = r₀ + r₁ s.
     let sandbox = Sandbox::new(
-        "problem = { kernel = 'if(t < 0.5, 2, 2 * s)', data.file = 'd.csv' }\nbasis.size = 2\nsampling.scheme = 'exact'\nregression.beta = 0",
+        "problem = { kernel = 'if(t < 0.5, 2, 2 * s)', data.file = 'd.csv' }\nbasis.size = \
+         2\nsampling.scheme = 'exact'\nregression.beta = 0",
     );
     let rows = [
         (3.0, 7.5, 0.5),
@@ -80,7 +81,8 @@ fn the_tutorial_finds_its_two_rates_and_the_noise() {
 #[test]
 fn sampling_estimates_the_noise_of_points_in_a_plane_too() {
     let sandbox = Sandbox::new(
-        "problem = { kernel = 'exp(-4 * (s1 - t)^2) * (1 + s2)', data = { file = 'd.txt', s = [1, 2], b = 'c3 / 10' } }\nbasis.size = 5
+        "problem = { kernel = 'exp(-4 * (s1 - t)^2) * (1 + s2)', data = { file = 'd.txt', s = [1, \
+         2], b = 'c3 / 10' } }\nbasis.size = 5
         case = [{ sampling.scheme = 'exact' }, { sampling.grouping = ['entry', 'rows'] }]",
     );
     let row = |k: usize| {
@@ -108,12 +110,15 @@ fn sampling_estimates_the_noise_of_points_in_a_plane_too() {
     );
 }
 
-/// 8 methods by 14 entries, each a mean over 30 seeds, at 6 standard errors: a false alarm once in 5,000 sets of seeds.
+/// 8 methods by 14 entries, each a mean over 30 seeds, at 6 standard errors: a false alarm once in
+/// 5,000 sets of seeds.
 #[test]
 fn every_scheme_is_unbiased_on_a_sparse_matrix_with_no_smoothness() {
     let sandbox = Sandbox::new(
-        "seeds.count = 30\nproblem = { matrix.file = 'a.mtx', truth.file = 'x.txt' }\nbasis.size = 4
-        sampling = { scheme = ['uniform', 'constant', 'linear', 'quadratic'], grouping = ['entry', 'rows'], cells = 5, samples = 20000 }",
+        "seeds.count = 30\nproblem = { matrix.file = 'a.mtx', truth.file = 'x.txt' }\nbasis.size \
+         = 4
+        sampling = { scheme = ['uniform', 'constant', 'linear', 'quadratic'], grouping = ['entry', \
+         'rows'], cells = 5, samples = 20000 }",
     );
     let entry = |i: usize, j: usize| {
         if rough(7 * i + 1000 * j) > 0.8 {
@@ -166,7 +171,8 @@ fn every_scheme_is_unbiased_on_a_sparse_matrix_with_no_smoothness() {
 #[test]
 fn a_changed_file_is_run_again_and_a_bad_one_is_refused() {
     let sandbox = Sandbox::new(
-        "problem = { matrix.file = 'a.csv', data.file = 'b.csv' }\nbasis.size = 2\nsampling.scheme = 'exact'\nregression.beta = 0",
+        "problem = { matrix.file = 'a.csv', data.file = 'b.csv' }\nbasis.size = \
+         2\nsampling.scheme = 'exact'\nregression.beta = 0",
     );
     sandbox.write("a.csv", "2,0\n0,4\n");
     for (data, report, solution) in [
@@ -205,7 +211,11 @@ fn a_changed_file_is_run_again_and_a_bad_one_is_refused() {
 fn our_own_parquet_tables_serve_as_data() {
     let sandbox = Sandbox::new(TINY);
     sandbox.runner("run m.toml --out o").expect(0, &[]);
-    sandbox.write("m.toml", "problem = { kernel = '1 + s * t', data = { file = 'o/solution.parquet', s = 'position', b = 'Estimate' } }\nbasis.size = 2");
+    sandbox.write(
+        "m.toml",
+        "problem = { kernel = '1 + s * t', data = { file = 'o/solution.parquet', s = 'position', \
+         b = 'Estimate' } }\nbasis.size = 2",
+    );
     assert_eq!(
         solve(&sandbox).results.numbers("fit", "data"),
         sandbox.results("o").numbers("solution", "estimate")

@@ -2,14 +2,16 @@ use fredholm_runner::Experiment;
 
 use crate::support::*;
 
-const ALL: &str = "study = 'second-kind'\noutput.draws = 0\nsampling = { method = ['sis', 'sis-reduced', 'rjmcmc'], target = ['points', 'function'] }\n";
+const ALL: &str = "study = 'second-kind'\noutput.draws = 0\nsampling = { method = ['sis', \
+                   'sis-reduced', 'rjmcmc'], target = ['points', 'function'] }\n";
 
 /// The means have a standard error below 0.07%, and the median of the variance ratios one of 5%.
 #[test]
 fn chains_reproduce_table_1() {
     const PAPER: [f64; 11] = [0.4, 0.4, 0.7, 0.9, 1.0, 1.0, 1.2, 2.2, 2.0, 2.7, 3.4];
     let solved = Solved::new(
-        "study = 'second-kind'\nseeds.count = 100\nproblem.name = 'exponential'\nsampling.method = 'rjmcmc'",
+        "study = 'second-kind'\nseeds.count = 100\nproblem.name = 'exponential'\nsampling.method \
+         = 'rjmcmc'",
     );
     let by_point: Vec<Vec<f64>> = (0..11)
         .map(|point| across_runs(&solved.column("solution", "estimate"), 11, point))
@@ -28,8 +30,9 @@ fn chains_reproduce_table_1() {
     );
 }
 
-/// The true coverages are 93 to 95%, and for the function, whose points move together, their standard error is 1.6%.
-/// Fresh seeds would so raise a false alarm about one time in four; these seeds are fixed.
+/// The true coverages are 93 to 95%, and for the function, whose points move together, their
+/// standard error is 1.6%. Fresh seeds would so raise a false alarm about one time in four; these
+/// seeds are fixed.
 #[test]
 fn intervals_cover_for_every_method_and_target() {
     for problem in [
@@ -95,7 +98,8 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
     for problem in [
         "kernel = 'if(t < s, 1, 0)', source = '1', truth = 'exp(s)'",
         "kernel = 'exp(-s - t)', source = '1', truth = '1 + 2 * exp(-s)', domain = [0, inf]",
-        "kernel = '0.5 * exp(-abs(s - t) / 0.01) / (0.01 * (2 - exp(-s / 0.01) - exp((s - 1) / 0.01)))', source = '1', truth = '2'",
+        "kernel = '0.5 * exp(-abs(s - t) / 0.01) / (0.01 * (2 - exp(-s / 0.01) - exp((s - 1) / \
+         0.01)))', source = '1', truth = '2'",
     ] {
         let solved = Solved::new(&format!(
             "{}problem = {{ {problem} }}\noutput.points = [0, 0.5, 1]",
@@ -134,7 +138,8 @@ fn a_narrow_peak_far_from_the_points_is_found() {
     let solved = |target: &str| {
         Solved::new(&format!(
             "study = 'second-kind'\noutput.points = [0, 0.5, 1]
-            sampling = {{ method = ['sis', 'sis-reduced', 'rjmcmc'], target = '{target}', samples = 3e5 }}
+            sampling = {{ method = ['sis', 'sis-reduced', 'rjmcmc'], target = '{target}', samples \
+             = 3e5 }}
             [problem]
             kernel = '50 / sqrt(2 * pi) * exp(-(t - 1000)^2 / 2e-4)'
             source = '1'\ntruth = '2'\ndomain = [-inf, inf]"
@@ -146,7 +151,8 @@ fn a_narrow_peak_far_from_the_points_is_found() {
             .iter()
             .all(|score| score.abs() < 5.5)
     );
-    // Paths for the whole function start anywhere between the points and the peak, and nearly all miss it.
+    // Paths for the whole function start anywhere between the points and the peak, and nearly all
+    // miss it.
     assert!(
         solved("function")
             .texts("warnings")
@@ -194,7 +200,8 @@ fn trouble_is_said_aloud() {
 #[test]
 fn chains_make_paths_longer_where_the_source_is_small() {
     let solved = Solved::new(
-        "study = 'second-kind'\nproblem.name = 'asset-pricing'\nsampling = { method = 'rjmcmc', target = 'function', samples = 2e6 }",
+        "study = 'second-kind'\nproblem.name = 'asset-pricing'\nsampling = { method = 'rjmcmc', \
+         target = 'function', samples = 2e6 }",
     );
     let rows = solved
         .column("lengths", "length")
@@ -208,7 +215,8 @@ fn chains_make_paths_longer_where_the_source_is_small() {
     );
 }
 
-/// The variances are known to a few percent, and the nearest pair differs by a quarter, so a false alarm is negligible.
+/// The variances are known to a few percent, and the nearest pair differs by a quarter, so a false
+/// alarm is negligible.
 #[test]
 fn the_reduced_estimator_has_the_smaller_variance_by_default() {
     let solved = Solved::new(

@@ -5,7 +5,8 @@ use crate::support::*;
 #[test]
 fn shards_at_the_same_time_merge_into_the_tables_of_one_run() {
     let sandbox = Sandbox::new(format!(
-        "{TINY}seeds.count = 40\ncase = [{{ sampling.grouping = 'rows' }}, {{ basis.size = [3, 9] }}]"
+        "{TINY}seeds.count = 40\ncase = [{{ sampling.grouping = 'rows' }}, {{ basis.size = [3, 9] \
+         }}]"
     ));
     let start = |shard| {
         sandbox
@@ -70,7 +71,8 @@ fn merging_refuses_to_mix_builds() {
 #[test]
 fn a_dry_run_prints_scripts_in_which_text_stays_text() {
     let sandbox = Sandbox::new(format!(
-        "{TINY}seeds = [1, 2]\n[slurm]\npartition = 'short'\ncores = 2\noptions = ['--comment a \"b\" #c']"
+        "{TINY}seeds = [1, 2]\n[slurm]\npartition = 'short'\ncores = 2\noptions = ['--comment a \
+         \"b\" #c']"
     ));
     let out = "a 'b' \"c\" %j $(touch oops) `touch oops`";
     let said: Said = sandbox

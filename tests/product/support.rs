@@ -7,7 +7,8 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use tempfile::TempDir;
 
 pub const RUNNER: &str = env!("CARGO_BIN_EXE_runner");
-pub const TINY: &str = "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { cells = 8, samples = 50 }\n";
+pub const TINY: &str = "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { \
+                        cells = 8, samples = 50 }\n";
 
 pub fn in_project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)

@@ -19,7 +19,8 @@ pub struct Effect {
 }
 
 impl Effect {
-    /// Each end of the interval is wrong with the chance `tail`. Also returns the two samples' typical values.
+    /// Each end of the interval is wrong with the chance `tail`. Also returns the two samples'
+    /// typical values.
     pub fn estimate(
         base: &[f64],
         new: &[f64],
@@ -96,7 +97,8 @@ mod tests {
 
     #[test]
     fn the_interval_is_welchs() {
-        // Both samples have variance 7.5, so the standard error is √(15/9), with 16 degrees of freedom: t = 2.1199.
+        // Both samples have variance 7.5, so the standard error is √(15/9), with 16 degrees of
+        // freedom: t = 2.1199.
         let base: Vec<f64> = (0..9).map(f64::from).collect();
         let (effect, _) = Effect::estimate(
             &base,

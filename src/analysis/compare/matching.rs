@@ -5,8 +5,9 @@ use std::collections::HashMap;
 use crate::analysis::Results;
 use crate::table::{Cell, Column};
 
-/// For each configuration of the base, the one of the new results with the same values in all parameters that both have.
-/// Where a key that only one release has leaves several, the id decides, since a default does not enter it.
+/// For each configuration of the base, the one of the new results with the same values in all
+/// parameters that both have. Where a key that only one release has leaves several, the id decides,
+/// since a default does not enter it.
 pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>> {
     let common: Vec<&String> = base
         .parameters()

@@ -150,7 +150,8 @@ impl Pair<'_> {
             && results.runs.number("problem_noise", rows[0]).unwrap_or(0.0) == 0.0
     }
 
-    /// The quantities to hold to the tolerances. τ and efd follow β, so where a rule has moved β, the errors decide.
+    /// The quantities to hold to the tolerances. τ and efd follow β, so where a rule has moved β,
+    /// the errors decide.
     pub fn deterministic(&self, tolerances: Tolerances) -> impl Iterator<Item = &'static str> {
         let beta_stayed = || {
             self.judge_exact(
@@ -221,7 +222,8 @@ impl Pair<'_> {
         if self.ignores_seed() {
             effect.interval = Some([effect.size; 2]);
         }
-        // Without any spread over seeds, only rounding can differ, and the absolute tolerance allows for that.
+        // Without any spread over seeds, only rounding can differ, and the absolute tolerance
+        // allows for that.
         let is_rounding = effect.interval.is_some_and(|[low, high]| low == high)
             && (values[1] - values[0]).abs() <= tolerances.absolute;
         let verdict = match (scale, effect.interval) {

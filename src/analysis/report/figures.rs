@@ -12,7 +12,8 @@ use crate::table::{Table, parquet};
 
 /// Plots in a section, however large the grid.
 const MAX_PLOTS: usize = 8;
-/// Parameters that tell methods apart. They get the colours, and the other parameters get plots of their own.
+/// Parameters that tell methods apart. They get the colours, and the other parameters get plots of
+/// their own.
 const METHODS: [&str; 6] = [
     "sampling_scheme",
     "sampling_grouping",
@@ -43,7 +44,8 @@ impl Section {
 pub struct Figures<'a> {
     pub results: &'a Results,
     pub sections: Vec<Section>,
-    /// The runs that are shown one by one: the first seed that passed, at the largest budget of some configurations.
+    /// The runs that are shown one by one: the first seed that passed, at the largest budget of
+    /// some configurations.
     pub examples: Vec<usize>,
 }
 
@@ -139,7 +141,8 @@ impl<'a> Figures<'a> {
         self.results.label(row, &self.results.varying, 40)
     }
 
-    /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the table.
+    /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the
+    /// table.
     pub fn example_tables(&self, name: &str) -> Result<Vec<(usize, Table)>> {
         let Some(path) = self.results.path_of(name) else {
             return Ok(Vec::new());
@@ -179,7 +182,8 @@ impl<'a> Figures<'a> {
             .collect())
     }
 
-    /// The varying parameters, less `along`, split into those that get colours and those that get plots.
+    /// The varying parameters, less `along`, split into those that get colours and those that get
+    /// plots.
     fn split_parameters(&self, along: &str, curves: usize) -> (Vec<String>, Vec<String>) {
         let others = self
             .results

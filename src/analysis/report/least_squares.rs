@@ -99,13 +99,14 @@ fn solutions(figures: &mut Figures) -> Result<()> {
                 .filter_map(svg::heat_map),
         );
     }
-    let note = "The first seed of some configurations, at their largest budget. Standard errors show noise, not the bias of the regularisation.";
+    let note = "The first seed of some configurations, at their largest budget. Standard errors \
+                show noise, not the bias of the regularisation.";
     figures.add_drawings("Solution", note, drawings);
     Ok(())
 }
 
-/// The estimate, the truth and its projection on one scale, and the standard error, if any, on its own.
-/// In three dimensions, on the middle slice.
+/// The estimate, the truth and its projection on one scale, and the standard error, if any, on its
+/// own. In three dimensions, on the middle slice.
 fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
     let depths: Vec<f64> = (0..table.len())
         .filter_map(|row| table.number("position_3", row))

@@ -1,4 +1,5 @@
-//! The report's page. Everything but our own SVG goes through the template's escaping, so users' text stays text.
+//! The report's page. Everything but our own SVG goes through the template's escaping, so users'
+//! text stays text.
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 

@@ -92,7 +92,8 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         .into_iter()
         .map(errors)
         .collect();
-    let note = "Each bar crosses zero for about 19 seeds in 20. Points that share their samples err together.";
+    let note = "Each bar crosses zero for about 19 seeds in 20. Points that share their samples \
+                err together.";
     figures.add("Error by point", note, plots);
     figures.convergence("Error against samples", "error", "relative error")?;
     figures.convergence(

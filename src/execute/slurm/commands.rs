@@ -83,7 +83,8 @@ pub fn cancel(job: u64) -> Result<()> {
     call("scancel", &["--quiet", &job.to_string()], "").map(drop)
 }
 
-/// The user's tasks, each as its array's job id and its state. Asking by id would fail once Slurm has forgotten a job.
+/// The user's tasks, each as its array's job id and its state. Asking by id would fail once Slurm
+/// has forgotten a job.
 pub fn queue() -> Result<Vec<(u64, String)>> {
     let listing = call(
         "squeue",

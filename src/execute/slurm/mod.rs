@@ -178,7 +178,8 @@ pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
     let (progress, mut shown, mut pause, mut failures) =
         (Progress::new(total, total as f64, false), 0, 0.5, 0);
     loop {
-        // A busy controller fails to answer now and then, and the merge job may be tidying the journals.
+        // A busy controller fails to answer now and then, and the merge job may be tidying the
+        // journals.
         match jobs
             .in_queue()
             .and_then(|tasks| Ok((tasks, Tally::of(folder)?)))

@@ -87,7 +87,8 @@ impl Resources {
                 || ["--array", "--wrap", "--wait", "--clusters", "--test-only"].contains(&name)
             {
                 bail!(
-                    "cannot pass `{}` to sbatch; use the long form, as in --qos=long, and none of --array, --wrap, --wait, --clusters, --test-only",
+                    "cannot pass `{}` to sbatch; use the long form, as in --qos=long, and none of \
+                     --array, --wrap, --wait, --clusters, --test-only",
                     excerpt(option)
                 );
             }

@@ -1,4 +1,5 @@
-//! The batch scripts. Users' text in them is quoted: once for sbatch's directives, and once for the shell.
+//! The batch scripts. Users' text in them is quoted: once for sbatch's directives, and once for the
+//! shell.
 
 use std::path::{Path, PathBuf};
 
@@ -35,14 +36,16 @@ impl Scripts {
                 .filter(|text| !text.contains(char::is_control));
             plain.map(String::from).ok_or_else(|| {
                 Error::new(format!(
-                    "{path:?} holds a control character or is not UTF-8, which a batch script cannot carry; rename it"
+                    "{path:?} holds a control character or is not UTF-8, which a batch script \
+                     cannot carry; rename it"
                 ))
             })
         };
         let (document, out) = (&experiment.document, absolute(out)?);
         let program = text(&std::env::current_exe().cannot("locate", Path::new("runner"))?)?;
         let logs = Folder::at(&out).state().join("slurm");
-        // Named by its contents, so that a task of an earlier submission never sees a later manifest.
+        // Named by its contents, so that a task of an earlier submission never sees a later
+        // manifest.
         let frozen = logs.join(&blake3::hash(document.text.as_bytes()).to_hex()[..12]);
         let manifest = frozen.join(
             Path::new(&document.label)
@@ -86,7 +89,8 @@ impl Scripts {
     }
 
     fn header(&self, suffix: &str, log: &str, own: String) -> String {
-        // sbatch expands `%` in the log's path, unless that has a backslash, which it drops; the script then redirects by itself.
+        // sbatch expands `%` in the log's path, unless that has a backslash, which it drops; the
+        // script then redirects by itself.
         let (output, redirect) = match self.logs.contains('\\') {
             false => (
                 format!("{}/{log}.log", self.logs.replace('%', "%%")),
@@ -126,12 +130,14 @@ impl Scripts {
             .join(" ");
         let cores = "\"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}\"";
         format!(
-            "{header}set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" --jobs {cores}\n",
+            "{header}set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" \
+             --jobs {cores}\n",
             self.run, self.count
         )
     }
 
-    /// `afterany`, because `afterok` would wait for ever once a task had failed. The merge then names what is missing.
+    /// `afterany`, because `afterok` would wait for ever once a task had failed. The merge then
+    /// names what is missing.
     pub fn merge(&self, arrays: &str) -> String {
         format!(
             "{}exec {}\n",
@@ -145,7 +151,8 @@ impl Scripts {
     }
 }
 
-/// sbatch splits a directive at spaces and ends it at `#`, except within quotes; a backslash escapes.
+/// sbatch splits a directive at spaces and ends it at `#`, except within quotes; a backslash
+/// escapes.
 fn directive(option: &str) -> String {
     if option
         .chars()

@@ -231,12 +231,14 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
         Some(2) => Ok(','),
         _ if numeric.iter().any(|row| only_decimal(row.cell(0))) => Ok(';'),
         _ => bail!(
-            "line {first}: the comma may separate two columns or mark decimals; set `decimal = \",\"` or `separator = \",\"`"
+            "line {first}: the comma may separate two columns or mark decimals; set `decimal = \
+             \",\"` or `separator = \",\"`"
         ),
     }
 }
 
-/// Returns the rows that may name the columns, nearest first; the rows of data; and the number of columns.
+/// Returns the rows that may name the columns, nearest first; the rows of data; and the number of
+/// columns.
 fn find_table<'r, 'a>(
     rows: &'r [Row<'a>],
     separator: char,
@@ -356,7 +358,8 @@ fn find_table<'r, 'a>(
             && headers.is_empty()
     }) {
         bail!(
-            "line {} names {} columns but the rows have {usual}, so commas may mark decimals too; use another separator, or skip that line with `lines`",
+            "line {} names {} columns but the rows have {usual}, so commas may mark decimals too; \
+             use another separator, or skip that line with `lines`",
             header.line,
             header.cells.len()
         );
@@ -377,7 +380,8 @@ fn detect_decimal(body: &[&Row]) -> Result<char> {
     match cells().find_map(|(_, cell)| number::decimal_mark(cell)) {
         Some(mark) => Ok(mark),
         None => bail!(
-            "line {line}: in `{cell}` the comma may mark decimals or thousands; set `decimal = \",\"` or `decimal = \".\"`"
+            "line {line}: in `{cell}` the comma may mark decimals or thousands; set `decimal = \
+             \",\"` or `decimal = \".\"`"
         ),
     }
 }

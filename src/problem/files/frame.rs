@@ -276,7 +276,8 @@ impl Frame {
                 self.unit
             );
         }
-        // Sorted rows make the fitted densities useful, and the results independent of the file's order.
+        // Sorted rows make the fitted densities useful, and the results independent of the file's
+        // order.
         let mut order: Vec<usize> = (0..values.len()).collect();
         if !positions.is_empty() && !columns.keep_order {
             let keys = || positions.iter().chain([&values]).chain(&sigmas);

@@ -30,7 +30,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
     ] = banner.split_whitespace().collect::<Vec<_>>()[..]
     else {
         bail!(
-            "the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate real general`"
+            "the first line must describe a real matrix, as in `%%MatrixMarket matrix coordinate \
+             real general`"
         );
     };
     let mirror = match symmetry {
@@ -97,7 +98,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
     }
     if found != expected {
         bail!(
-            "the header promises {expected} entries but the file holds {found}; it is truncated or damaged"
+            "the header promises {expected} entries but the file holds {found}; it is truncated \
+             or damaged"
         );
     }
     Ok(StoredMatrix::sparse(rows, cols, entries))

@@ -51,7 +51,8 @@ impl StoredMatrix {
                 bail!("{}", matrix.fault(row, col));
             }
         } else if let Storage::Mapped(_array) = &matrix.storage {
-            // Reading ahead would pull in the whole file. This is only advice, so its failure does no harm.
+            // Reading ahead would pull in the whole file. This is only advice, so its failure does
+            // no harm.
             #[cfg(unix)]
             let _ = _array.map.advise(memmap2::Advice::Random);
         }

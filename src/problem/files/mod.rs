@@ -115,7 +115,8 @@ pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {
     in_file(path, matrix).map(|matrix| matrix.named(path))
 }
 
-/// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so as not to read it.
+/// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so
+/// as not to read it.
 pub fn stamp(path: &Path) -> Result<String> {
     const READ_WHOLE: u64 = 256 << 20;
     const END: u64 = 1 << 20;

@@ -55,7 +55,8 @@ impl Header {
             .product();
         if claimed > 1e18 {
             bail!(
-                "the header claims a shape of {claimed:e} values, far more than the file holds; save the array again"
+                "the header claims a shape of {claimed:e} values, far more than the file holds; \
+                 save the array again"
             );
         }
         let parsed = NpyHeader::from_reader(header)
@@ -87,7 +88,8 @@ impl Header {
             bail!("the array is empty: its shape is {rows} × {cols}");
         } else if needed > held {
             bail!(
-                "the file is truncated: a shape of {rows} × {cols} needs {needed} bytes, and it holds {held}"
+                "the file is truncated: a shape of {rows} × {cols} needs {needed} bytes, and it \
+                 holds {held}"
             );
         }
         let (by_columns, big_endian) = (
@@ -143,7 +145,8 @@ pub struct Array {
 impl Array {
     pub fn open(path: &Path) -> Result<Self> {
         let file = std::fs::File::open(path).map_err(|error| Error::new(error.to_string()))?;
-        // SAFETY: the map is only read, as plain bytes. As with any mapped file, the user must not rewrite it meanwhile.
+        // SAFETY: the map is only read, as plain bytes. As with any mapped file, the user must not
+        // rewrite it meanwhile.
         #[allow(unsafe_code)]
         let map = unsafe { Mmap::map(&file) }
             .map_err(|error| Error::new(format!("cannot map the file: {error}")))?;
@@ -165,7 +168,8 @@ impl Array {
         let (rows, cols) = if lies_flat { (cols, 1) } else { (rows, cols) };
         if cols > MAX_TABLE_COLUMNS || rows * cols > 1 << 28 {
             bail!(
-                "the array's shape, {rows} × {cols}, is too large for a table; only `problem.matrix` takes such a file"
+                "the array's shape, {rows} × {cols}, is too large for a table; only \
+                 `problem.matrix` takes such a file"
             );
         }
         let mut frame = Frame::new("row", (1..=rows).collect());

@@ -1,6 +1,7 @@
 //! Numbers as instruments and spreadsheets write them.
 
-/// Reads a finite number with this decimal mark. The other mark, spaces and apostrophes may group thousands.
+/// Reads a finite number with this decimal mark. The other mark, spaces and apostrophes may group
+/// thousands.
 pub fn parse(cell: &str, decimal: char) -> Option<f64> {
     let plain = |text: &str| text.parse::<f64>().ok().filter(|value| value.is_finite());
     if decimal == '.'

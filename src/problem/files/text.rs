@@ -58,7 +58,8 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         .trim_end_matches('\u{1a}');
     if malformed || text.contains('\0') {
         bail!(
-            "the file is not valid {} text: it is binary, truncated or damaged; save it again as UTF-8",
+            "the file is not valid {} text: it is binary, truncated or damaged; save it again as \
+             UTF-8",
             encoding.name()
         );
     }

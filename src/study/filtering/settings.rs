@@ -109,7 +109,10 @@ impl Filtering {
             Some(_) => {
                 return Err(reader.error(
                     &["model.observed", "model.observed.file"],
-                    format!("each row of `model.observed` must have {width} numbers, one for each row of H"),
+                    format!(
+                        "each row of `model.observed` must have {width} numbers, one for each row \
+                         of H"
+                    ),
                 ));
             }
             None => None,
@@ -138,7 +141,8 @@ impl Filtering {
                 > MAX_PARTICLE_NUMBERS
         {
             let message = format!(
-                "the filter would hold over {MAX_PARTICLE_NUMBERS:e} numbers; lower `sampling.samples` or `model.steps`"
+                "the filter would hold over {MAX_PARTICLE_NUMBERS:e} numbers; lower \
+                 `sampling.samples` or `model.steps`"
             );
             return Err(reader.error(&["sampling.samples", "model.steps"], message));
         }
@@ -186,7 +190,8 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
                     matrix.ncols()
                 );
                 return Err(fault(format!(
-                    "is {shape}, to fit a state of {state} and an observation of {observed} numbers"
+                    "is {shape}, to fit a state of {state} and an observation of {observed} \
+                     numbers"
                 )));
             }
         };

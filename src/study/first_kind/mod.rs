@@ -126,7 +126,11 @@ impl Definition {
                     .concat(),
                 )?;
                 let missing = || {
-                    reader.error(&[], "there is no problem; set `problem.name` (see `runner list`), `problem.kernel` or `problem.matrix`")
+                    reader.error(
+                        &[],
+                        "there is no problem; set `problem.name` (see `runner list`), \
+                         `problem.kernel` or `problem.matrix`",
+                    )
                 };
                 Source::Formula(kernel.ok_or_else(missing)?)
             }
@@ -214,7 +218,10 @@ impl Definition {
 
 pub fn quadrature_warning(what: &str, error: f64) -> Option<String> {
     (error > TOLERABLE_ERROR).then(|| {
-        format!("quadrature gives {what} only to about {error:.0e}, because the kernel or the truth is not smooth")
+        format!(
+            "quadrature gives {what} only to about {error:.0e}, because the kernel or the truth \
+             is not smooth"
+        )
     })
 }
 
@@ -257,13 +264,17 @@ fn read_count(
     if let Some((other, other_total, other_unit)) = fixed.find(|other| other.1 != total) {
         return Err(reader.error(
             &[file],
-            format!("the shapes do not fit: {owner} {total} {unit}, but {other} {other_total} {other_unit}"),
+            format!(
+                "the shapes do not fit: {owner} {total} {unit}, but {other} {other_total} \
+                 {other_unit}"
+            ),
         ));
     }
     let count = reader.whole_or(key, total.powf(1.0 / dimension as f64).round() as u64);
     if (count as f64).powi(dimension as i32) != total {
         let message = format!(
-            "the shapes do not fit: {owner} {total} {unit}, but `{key}` is {count} along each of {dimension} axes; leave it out, or check the file"
+            "the shapes do not fit: {owner} {total} {unit}, but `{key}` is {count} along each of \
+             {dimension} axes; leave it out, or check the file"
         );
         return Err(reader.error(&[key, file], message));
     }
@@ -293,7 +304,8 @@ impl BasisChoice {
                 format!("`basis.size` is {size}, more than the n = {n} unknowns; lower it")
             }
             () if total > MAX_BASIS => format!(
-                "`basis.size` of {size} per axis makes {total} functions, and the limit is {MAX_BASIS}; lower it"
+                "`basis.size` of {size} per axis makes {total} functions, and the limit is \
+                 {MAX_BASIS}; lower it"
             ),
             () if kind == Kind::Linear && size < 2 => {
                 "the `linear` basis needs `basis.size` of at least 2".into()

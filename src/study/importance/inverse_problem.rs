@@ -39,7 +39,11 @@ impl InverseProblem {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let definition = Definition::read(reader)?;
         if !definition.has_noise_level() {
-            return Err(reader.error(&["problem.noise", "problem.name"], "without noise there is no posterior to sample; set `problem.noise`, or `problem.sigma` for measured data"));
+            return Err(reader.error(
+                &["problem.noise", "problem.name"],
+                "without noise there is no posterior to sample; set `problem.noise`, or \
+                 `problem.sigma` for measured data",
+            ));
         }
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
@@ -69,7 +73,8 @@ impl InverseProblem {
                 basis.gram()?,
                 exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?,
             );
-            // White noise of variance one in the mean-square norm has the inverse Gram matrix as its covariance.
+            // White noise of variance one in the mean-square norm has the inverse Gram matrix as
+            // its covariance.
             let root = linalg::square_root(
                 &self
                     .covariance
@@ -92,7 +97,8 @@ impl InverseProblem {
                 &data,
             )?;
             for (k, mode) in modes.iter_mut().enumerate() {
-                // The sign of a singular vector is arbitrary, and must not decide how the noise adds to the signal.
+                // The sign of a singular vector is arbitrary, and must not decide how the noise
+                // adds to the signal.
                 mode.observed = mode.observed.abs()
                     + f64::from(is_synthetic)
                         * random::normal_at(random::key(0, &[purpose::NOISE, k as u64]));

@@ -192,7 +192,8 @@ impl Spectrum {
     }
 }
 
-/// Data from a truth and a noise that depend on the mode's number alone, so that they stay the same as d grows.
+/// Data from a truth and a noise that depend on the mode's number alone, so that they stay the same
+/// as d grows.
 fn with_data(k: usize, eigenvalue: f64, data_seed: u64) -> Mode {
     let [truth, noise] = [purpose::DATA, purpose::NOISE]
         .map(|purpose| random::normal_at(random::key(data_seed, &[purpose, k as u64])));
@@ -224,7 +225,8 @@ fn read_listed(reader: &mut Reader) -> Result<Spectrum> {
         return Err(reader.error(
             &["problem.observed"],
             format!(
-                "`problem.observed` must be a flat list of {count} numbers, one for each eigenvalue"
+                "`problem.observed` must be a flat list of {count} numbers, one for each \
+                 eigenvalue"
             ),
         ));
     }

@@ -312,7 +312,8 @@ impl Yardstick<'_> {
     }
 }
 
-/// The squared errors of all s² + s estimates, summed; and how far their sizes are too large, in all, as a share.
+/// The squared errors of all s² + s estimates, summed; and how far their sizes are too large, in
+/// all, as a share.
 fn entry_errors(entries: &[EntryRow], symmetric: bool) -> Option<(f64, f64)> {
     let (mut squares, mut excess, mut total) = (0.0, 0.0, 0.0);
     for row in entries {
@@ -328,16 +329,22 @@ fn entry_errors(entries: &[EntryRow], symmetric: bool) -> Option<(f64, f64)> {
 }
 
 fn sampling_warnings(sampled: &Sampled) -> impl Iterator<Item = String> {
-    let doubtful = (sampled.estimate.doubtful_share() > DOUBTFUL_SHARE)
-        .then_some("the variances of many entries rest on a few samples, so their error bars cannot be trusted; raise `sampling.samples`");
+    let doubtful = (sampled.estimate.doubtful_share() > DOUBTFUL_SHARE).then_some(
+        "the variances of many entries rest on a few samples, so their error bars cannot be \
+         trusted; raise `sampling.samples`",
+    );
     let capped = (sampled.tolerance_met == Some(false))
         .then_some("the cap `sampling.samples` came before `sampling.tolerance` was met");
     let estimate = &sampled.estimate;
-    let few_rows = (estimate.shares_whole_rows() && estimate.samples < estimate.c.len() as u64).then_some(
-        "there are fewer rows than basis functions, so the error bars cannot be trusted; raise `sampling.samples`",
+    let few_rows = (estimate.shares_whole_rows() && estimate.samples < estimate.c.len() as u64)
+        .then_some(
+            "there are fewer rows than basis functions, so the error bars cannot be trusted; \
+             raise `sampling.samples`",
+        );
+    let empty = (estimate.g.norm_max() == 0.0).then_some(
+        "every sample of G was zero, so the solution is only the prior; check the kernel and its \
+         scale",
     );
-    let empty = (estimate.g.norm_max() == 0.0)
-        .then_some("every sample of G was zero, so the solution is only the prior; check the kernel and its scale");
     doubtful
         .into_iter()
         .chain(few_rows)

@@ -85,7 +85,8 @@ impl Reference {
     }
 }
 
-/// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp). Starting from p, the directions that A cannot see keep their true values.
+/// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp). Starting from p, the directions that A cannot see keep their
+/// true values.
 fn best_fit(projection: &Projection, p: &[f64]) -> Result<(Vec<f64>, usize)> {
     let (size, roots) = (
         p.len(),

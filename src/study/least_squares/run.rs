@@ -129,7 +129,8 @@ impl Job for LeastSquares {
         warnings.extend(
             is_huge
                 .then(|| {
-                    "the matrix is too large to read whole, so there is no reference, and `fit` has only some rows"
+                    "the matrix is too large to read whole, so there is no reference, and `fit` \
+                     has only some rows"
                         .into()
                 })
                 .filter(|_| projection.is_none()),
@@ -205,7 +206,8 @@ impl LeastSquares {
         })
     }
 
-    /// F, where FF′ = σ² Φ′A′Z²AΦ. That is σ² G / m for even weights, and at most so many times the largest weight.
+    /// F, where FF′ = σ² Φ′A′Z²AΦ. That is σ² G / m for even weights, and at most so many times the
+    /// largest weight.
     fn measurement_noise(
         &self,
         problem: &Problem,
@@ -223,7 +225,8 @@ impl LeastSquares {
     }
 }
 
-/// Samples, and solves at each checkpoint. With a tolerance, the checkpoints are closer and the run may stop at one.
+/// Samples, and solves at each checkpoint. With a tolerance, the checkpoints are closer and the run
+/// may stop at one.
 fn sample<'a>(
     problem: &'a Problem,
     design: &'a Design,
@@ -259,7 +262,8 @@ fn sample<'a>(
         let solutions = parallel::map(estimates.len(), |k| regress(&estimates[k]))?;
         for (estimate, solution) in estimates.into_iter().zip(solutions) {
             if let (Some(tolerance), Some((_, _, before))) = (sampling.tolerance, trace.last()) {
-                // Heavy regularisation gives small error bars too, so the solution must also have stopped moving.
+                // Heavy regularisation gives small error bars too, so the solution must also have
+                // stopped moving.
                 let (allowed, moved) = (
                     tolerance * subspace.norm(&solution.coefficients),
                     subspace.norm(&difference(&solution.coefficients, before)),

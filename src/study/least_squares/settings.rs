@@ -72,7 +72,8 @@ impl LeastSquares {
         {
             return Err(reader.error(
                 &["regression.system"],
-                "`galerkin` tests the rows with the basis, so they must lie on a grid with m = n; use `normal`",
+                "`galerkin` tests the rows with the basis, so they must lie on a grid with m = n; \
+                 use `normal`",
             ));
         }
         let penalty = reader.text("regression.penalty")?;
@@ -106,7 +107,11 @@ impl LeastSquares {
             confidence: reader.real("regression.confidence")?,
         };
         if regression.nonnegative && basis.kind == Kind::Cosine {
-            return Err(reader.error(&["regression.nonnegative"], "the coefficients of cosines are not values, so their sign means nothing; use the `constant` or `linear` basis"));
+            return Err(reader.error(
+                &["regression.nonnegative"],
+                "the coefficients of cosines are not values, so their sign means nothing; use the \
+                 `constant` or `linear` basis",
+            ));
         }
         Ok(Self {
             definition,
@@ -149,7 +154,13 @@ fn read_sampling(
         _ => Grouping::Entry,
     };
     let points = match (name == "chain", reader.text("sampling.points")? == "sobol") {
-        (true, true) => return Err(reader.error(&["sampling.points"], "a Markov chain needs independent random numbers, so `chain` cannot use Sobol points; use `random`, or [[exclude]] the pair")),
+        (true, true) => {
+            return Err(reader.error(
+                &["sampling.points"],
+                "a Markov chain needs independent random numbers, so `chain` cannot use Sobol \
+                 points; use `random`, or [[exclude]] the pair",
+            ));
+        }
         (true, false) => Points::Chain,
         (false, true) => Points::Sobol,
         (false, false) => Points::Random,
@@ -162,7 +173,8 @@ fn read_sampling(
         };
         return Err(reader.error(
             &[key],
-            "densities are fitted on a line only; in two or three dimensions use `rows` with `uniform`, or `exact`",
+            "densities are fitted on a line only; in two or three dimensions use `rows` with \
+             `uniform`, or `exact`",
         ));
     }
     let cells = if degree.is_some() {
@@ -186,7 +198,8 @@ fn read_sampling(
     .table_bytes(basis.kind, basis.size);
     if bytes > MAX_TABLE_BYTES {
         let message = format!(
-            "the sampling tables would take {:.0} GB, and the limit is {} GB; lower `sampling.cells`",
+            "the sampling tables would take {:.0} GB, and the limit is {} GB; lower \
+             `sampling.cells`",
             bytes / 1e9,
             MAX_TABLE_BYTES / 1e9
         );

@@ -60,7 +60,13 @@ impl Settings {
         let definition = Definition::read(reader)?;
         let (rows, columns) = (&definition.operator.rows, &definition.operator.columns);
         if rows.count() > MAX_ROWS {
-            return Err(reader.error(&["problem.m", "problem.data.file"], format!("`minimum-norm` solves a system with a row for each measurement; set `problem.m` to {MAX_ROWS} or fewer")));
+            return Err(reader.error(
+                &["problem.m", "problem.data.file"],
+                format!(
+                    "`minimum-norm` solves a system with a row for each measurement; set \
+                     `problem.m` to {MAX_ROWS} or fewer"
+                ),
+            ));
         }
         let in_box = columns.axes.len() > 1 || rows.axes.len() > 1;
         let scheme = reader.text_or("sampling.scheme", if in_box { "exact" } else { "linear" });

@@ -79,7 +79,10 @@ impl Job for SecondKind {
             .as_ref()
             .map_or(0.0, |reference| reference.error);
         warnings.extend((error > GOOD_REFERENCE).then(|| {
-            format!("Nyström's reference is good only to about {error:.0e}; give `problem.truth` if you know it")
+            format!(
+                "Nyström's reference is good only to about {error:.0e}; give `problem.truth` if \
+                 you know it"
+            )
         }));
         let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], &pilot)?;
         Ok(Output {
@@ -116,14 +119,16 @@ impl SecondKind {
         let mut warnings = Vec::new();
         if !pilot.found_kernel {
             warnings.push(
-                "the kernel was zero wherever the pilot looked; if it has a narrow peak, point `sampling.proposal_mean` and `sampling.proposal_width` at it"
+                "the kernel was zero wherever the pilot looked; if it has a narrow peak, point \
+                 `sampling.proposal_mean` and `sampling.proposal_width` at it"
                     .into(),
             );
         }
         if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64
         {
             warnings.push(
-                "few paths start where this narrow kernel reaches, so the error bars mean little; raise `sampling.samples`, or use `target = \"points\"`"
+                "few paths start where this narrow kernel reaches, so the error bars mean little; \
+                 raise `sampling.samples`, or use `target = \"points\"`"
                     .into(),
             );
         }
@@ -135,11 +140,14 @@ impl SecondKind {
                 room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
                 _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
             };
-            warnings
-                .push(format!("the weights look to have infinite variance, so the error bars mean nothing; {advice}"));
+            warnings.push(format!(
+                "the weights look to have infinite variance, so the error bars mean nothing; \
+                 {advice}"
+            ));
         } else if tallies.iter().any(|tally| tally.fragile) {
             warnings.push(
-                "a few samples decide the variance, so the error bars cannot be trusted; raise `sampling.samples`"
+                "a few samples decide the variance, so the error bars cannot be trusted; raise \
+                 `sampling.samples`"
                     .into(),
             );
         }
@@ -180,7 +188,8 @@ impl SecondKind {
             .collect();
         let reference = match Reference::new(&self.equation, pilot, self.truth.as_deref(), &points)
         {
-            // Quadrature may hit a singularity that sampling never does; the estimates stand without it.
+            // Quadrature may hit a singularity that sampling never does; the estimates stand
+            // without it.
             Err(_) if self.truth.is_none() => None,
             reference => reference?,
         };

@@ -79,7 +79,13 @@ impl SecondKind {
             "problem.kernel",
             &[of_s.clone(), coordinates("t", domain.len(), domain.len())].concat(),
         )?;
-        let kernel = kernel.ok_or_else(|| reader.error(&[], "there is no equation; set `problem.name` (see `runner list`), or `problem.kernel` and `problem.source`"))?;
+        let kernel = kernel.ok_or_else(|| {
+            reader.error(
+                &[],
+                "there is no equation; set `problem.name` (see `runner list`), or \
+                 `problem.kernel` and `problem.source`",
+            )
+        })?;
         let source = reader.require_formula("problem.source", &of_s)?;
         // A built-in problem's solution no longer holds once its equation is changed.
         let is_changed = ["problem.kernel", "problem.source", "problem.domain"]
@@ -139,7 +145,8 @@ fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
         "uniform" if domain.iter().any(|[a, b]| !(b - a).is_finite()) => {
             return Err(reader.error(
                 &["sampling.proposal"],
-                "there is no uniform distribution on an infinite domain; use `auto`, `normal`, `logistic` or `cauchy`",
+                "there is no uniform distribution on an infinite domain; use `auto`, `normal`, \
+                 `logistic` or `cauchy`",
             ));
         }
         "uniform" => {
