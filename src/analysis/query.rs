@@ -85,7 +85,8 @@ fn execute(tables: Vec<Table>, sql: &str) -> pl::PolarsResult<Table> {
     }
     let frame = context.execute(sql)?.collect()?;
     let convert = |column: &pl::Column| {
-        let (series, kind) = (column.as_materialized_series(), column.dtype());
+        let series = column.as_materialized_series();
+        let kind = column.dtype();
         let values = match kind {
             pl::DataType::Boolean => Column::Flag(series.bool()?.iter().collect()),
             pl::DataType::String => Column::Text(

@@ -48,7 +48,8 @@ impl Results {
             };
             bail!("{} has no runs.parquet; {advice}", folder.display());
         }
-        let (metadata, runs) = (read_metadata(&file)?, read_table(&file, |_| true)?);
+        let metadata = read_metadata(&file)?;
+        let runs = read_table(&file, |_| true)?;
         refuse_newer(
             &file,
             metadata.get("format_version").map_or("", String::as_str),
@@ -110,10 +111,8 @@ impl Results {
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
     /// kernel, or a key that has one value wherever it applies.
     fn drop_implied_parameters(&mut self) {
-        let (firsts, by_name): (Vec<usize>, _) = (
-            self.groups.iter().map(|rows| rows[0]).collect(),
-            self.varying.iter().any(|name| name == "problem_name"),
-        );
+        let firsts: Vec<usize> = self.groups.iter().map(|rows| rows[0]).collect();
+        let by_name = self.varying.iter().any(|name| name == "problem_name");
         for name in self
             .varying
             .clone()
@@ -259,7 +258,8 @@ pub fn group_by<T, K: std::hash::Hash + Eq>(
     items: impl IntoIterator<Item = T>,
     key: impl Fn(&T) -> K,
 ) -> Vec<Vec<T>> {
-    let (mut places, mut groups) = (HashMap::new(), Vec::<Vec<T>>::new());
+    let mut places = HashMap::new();
+    let mut groups = Vec::<Vec<T>>::new();
     for item in items {
         let place = *places.entry(key(&item)).or_insert(groups.len());
         groups.resize_with(groups.len().max(place + 1), Vec::new);

@@ -74,7 +74,8 @@ pub fn brief(results: &Results, most: usize) -> Table {
 
 /// Medians and interquartile ranges, the rates of convergence, and the efficiency.
 pub fn full(results: &Results) -> Result<Table> {
-    let (measures, groups) = (&results.study.measures, &results.groups);
+    let measures = &results.study.measures;
+    let groups = &results.groups;
     let mut statistics =
         Table::of("summary", groups).with("failed", |rows| failures(results, rows));
     for name in present(results) {

@@ -33,7 +33,8 @@ pub fn compare(arguments: &Compare) -> Outcome {
             least_effect: min_effect,
         },
     )?;
-    let (findings, verdict) = (&comparison.findings, comparison.verdict());
+    let findings = &comparison.findings;
+    let verdict = comparison.verdict();
     let [regressions, improvements, undecided] = [
         Verdict::Regression,
         Verdict::Improvement,
@@ -77,7 +78,8 @@ pub fn compare(arguments: &Compare) -> Outcome {
     let text = match format {
         Format::Csv => render(&Comparison::table(findings), format),
         Format::Json => {
-            let (verdict, findings) = (verdict.word(), json(&Comparison::table(findings)));
+            let verdict = verdict.word();
+            let findings = json(&Comparison::table(findings));
             let answer = serde_json::json!({
                 "verdict": verdict, "regressions": regressions, "improvements": improvements, "undecided": undecided,
                 "seeds_needed": seeds_needed, "configurations": comparison.matched, "added": comparison.added,

@@ -45,14 +45,13 @@ pub fn submit(arguments: Submit) -> Verdict {
         return running::show_results(&out).map(|()| true);
     }
     let jobs = submission.submit(&out)?;
-    let (arrays, merge) = (
-        jobs.arrays
-            .iter()
-            .map(u64::to_string)
-            .collect::<Vec<_>>()
-            .join(", "),
-        jobs.merge.unwrap_or(0),
-    );
+    let arrays = jobs
+        .arrays
+        .iter()
+        .map(u64::to_string)
+        .collect::<Vec<_>>()
+        .join(", ");
+    let merge = jobs.merge.unwrap_or(0);
     print(&format!(
         "submitted {} runs in {} tasks: array {arrays}, merge job {merge}\n",
         submission.runs,
@@ -84,7 +83,8 @@ pub fn status(folder: &Path) -> Result<String> {
 }
 
 fn describe(folder: &Path, tally: &Tally, tasks: &[(u64, String)], merge: Option<u64>) -> String {
-    let (missing, folder) = (tally.missing.len(), folder.display());
+    let missing = tally.missing.len();
+    let folder = folder.display();
     let mut text = format!(
         "{} of {} runs done, {} failed, {missing} missing\n",
         tally.runs - missing - tally.failed,

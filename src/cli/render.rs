@@ -53,7 +53,8 @@ fn grid(table: &Table) -> Vec<Vec<String>> {
 }
 
 fn aligned(table: &Table) -> String {
-    let (grid, mut text) = (grid(table), String::new());
+    let grid = grid(table);
+    let mut text = String::new();
     let widths: Vec<usize> = (0..table.columns.len())
         .map(|k| {
             grid.iter()

@@ -43,17 +43,15 @@ pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<
 
 pub fn run(arguments: &Run) -> Verdict {
     exit_on_interrupt(RESUME);
-    let (
-        start,
-        &Run {
-            jobs,
-            force,
-            fail_fast,
-            shard,
-            quiet,
-            ..
-        },
-    ) = (Instant::now(), arguments);
+    let start = Instant::now();
+    let &Run {
+        jobs,
+        force,
+        fail_fast,
+        shard,
+        quiet,
+        ..
+    } = arguments;
     let experiment = load(&arguments.source, arguments.relative_to.as_deref(), quiet)?;
     let out = experiment.folder(arguments.source.out.as_deref());
     let report = execute::run(
@@ -75,7 +73,8 @@ pub fn run(arguments: &Run) -> Verdict {
             (false, Some(_)) => format!("once all shards are done: runner merge {}", out.display()),
             (false, None) => "stopped at the first failure, so the tables were not written".into(),
         };
-        let (seconds, instructions) = (start.elapsed().as_secs_f64(), simd::level_name());
+        let seconds = start.elapsed().as_secs_f64();
+        let instructions = simd::level_name();
         print(&format!(
             "{} run, {} cached, {} failed, in {seconds:.2} s ({instructions}); {next}\n",
             report.ran, report.cached, report.failed
@@ -117,12 +116,16 @@ pub fn show_results(folder: &Path) -> Result<()> {
 
 pub fn plan(source: &Source) -> Result<String> {
     let experiment = load(source, None, false)?;
-    let (grid, out) = (&experiment.grid, experiment.folder(source.out.as_deref()));
+    let grid = &experiment.grid;
+    let out = experiment.folder(source.out.as_deref());
     ownership::inspect(&out, experiment.plan()?.table_names())?;
     let index = Index::scan(&Folder::at(&out).build_state(), |_| false)?;
-    let (mut counts, mut seconds, mut rows) = (vec![[0; 2]; grid.configurations.len()], 0.0, 0.0);
+    let mut counts = vec![[0; 2]; grid.configurations.len()];
+    let mut seconds = 0.0;
+    let mut rows = 0.0;
     for run in &grid.runs {
-        let (is_cached, cost) = (index.is_done(run.cache_key), experiment.cost(run));
+        let is_cached = index.is_done(run.cache_key);
+        let cost = experiment.cost(run);
         counts[run.configuration][usize::from(is_cached)] += 1;
         seconds += if is_cached { 0.0 } else { cost.seconds };
         rows += cost.rows;
@@ -154,19 +157,15 @@ pub fn plan(source: &Source) -> Result<String> {
     if counts.len() > PLANNED {
         text += &format!("… and {} more configurations\n", counts.len() - PLANNED);
     }
-    let (runs, cached) = (
-        grid.runs.len(),
-        counts.iter().map(|count| count[1]).sum::<usize>(),
-    );
+    let runs = grid.runs.len();
+    let cached = counts.iter().map(|count| count[1]).sum::<usize>();
     text += &format!(
         "{runs} runs in {} configurations: {cached} cached, {} to run\n",
         counts.len(),
         runs - cached
     );
-    let (work, disk) = (
-        Cell::Real(seconds).brief(),
-        HumanBytes((rows * BYTES_PER_ROW) as u64),
-    );
+    let work = Cell::Real(seconds).brief();
+    let disk = HumanBytes((rows * BYTES_PER_ROW) as u64);
     Ok(text
         + &format!(
             "roughly {work} core-seconds of work, and {disk} of disk in {}\n",

@@ -102,7 +102,8 @@ mod tests {
         #[test]
         fn the_measures_keep_their_order(pairs in prop::collection::vec((-30.0..30.0f64, -9.0..9.0f64), 1..20)) {
             let modes: Vec<Mode> = pairs.iter().map(|&(power, observed)| Mode { eigenvalue: power.exp(), observed }).collect();
-            let (ours, slack) = (Dimension::of(&modes), 1.0 + 1e-12);
+            let ours = Dimension::of(&modes);
+            let slack = 1.0 + 1e-12;
             let norm = 1.0 + modes.iter().map(|mode| mode.eigenvalue).fold(0.0, f64::max);
             prop_assert!(ours.tau / norm <= ours.efd * slack && ours.efd <= ours.tau * slack && ours.kl <= ours.log_rho * slack);
         }
@@ -113,7 +114,8 @@ mod tests {
             let ours = Dimension::of(&modes(&(&operator * linalg::square_root(&prior).unwrap()), &[0.0; 3]).unwrap());
             let precision = inverse(&prior) + operator.transpose() * &operator;
             let trace = |a: Matrix| a.diagonal().column_vector().sum();
-            let (shrinkage, gain) = (&prior - inverse(&precision), &precision - inverse(&prior));
+            let shrinkage = &prior - inverse(&precision);
+            let gain = &precision - inverse(&prior);
             for tau in [trace(&gain * &prior), trace(&shrinkage * &precision)] {
                 prop_assert!((tau / ours.tau - 1.0).abs() < 1e-9);
             }

@@ -47,10 +47,8 @@ impl Weights {
 
     pub fn merge(&mut self, other: &Self) {
         let largest = self.largest_log.max(other.largest_log).max(f64::MIN);
-        let (ours, theirs) = (
-            (self.largest_log - largest).exp(),
-            (other.largest_log - largest).exp(),
-        );
+        let ours = (self.largest_log - largest).exp();
+        let theirs = (other.largest_log - largest).exp();
         self.sum = ours * self.sum + theirs * other.sum;
         self.squares = ours * ours * self.squares + theirs * theirs * other.squares;
         self.totals

@@ -19,10 +19,8 @@ pub struct Experiment {
 
 impl Experiment {
     pub fn new(document: Document) -> Result<Self> {
-        let (name, study) = (
-            document.name()?,
-            &STUDIES[document.study(&STUDIES.each_ref().map(|study| study.name))?],
-        );
+        let name = document.name()?;
+        let study = &STUDIES[document.study(&STUDIES.each_ref().map(|study| study.name))?];
         document.description()?;
         document.side_table("slurm", super::slurm::KEYS)?;
         let grid = Grid::expand(&document, study.name, &study.keys.concat(), study.resolve)?;

@@ -56,10 +56,8 @@ pub fn merge(path: &Path) -> Result<Tally> {
     ownership::refuse_newer_folder(path)?;
     ownership::inspect(path, Plan::load(&Folder::at(path))?.table_names())?;
     let folder = Folder::open(path, Access::Exclusive)?;
-    let (plan, index) = (
-        Plan::load(&folder)?,
-        Index::scan(&folder.build_state(), |_| true)?,
-    );
+    let plan = Plan::load(&folder)?;
+    let index = Index::scan(&folder.build_state(), |_| true)?;
     warn_of_damage(&index, true);
     let tally = Tally::new(path, &plan, &index);
     if tally.missing.is_empty() {

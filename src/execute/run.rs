@@ -55,8 +55,8 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
             .map(|(run, _)| run)
             .collect();
     }
-    let (ours, assigned): (HashSet<u64>, _) =
-        (runs.iter().map(|run| run.cache_key).collect(), runs.len());
+    let ours: HashSet<u64> = runs.iter().map(|run| run.cache_key).collect();
+    let assigned = runs.len();
     let index = Index::scan(&folder.build_state(), |key| ours.contains(&key))?;
     warn_of_damage(&index, options.shard.is_none());
     runs.retain(|run| options.force || !index.is_done(run.cache_key));
@@ -113,19 +113,16 @@ fn perform_all(
         runs.iter().map(|run| experiment.cost(run).seconds).sum(),
         options.quiet,
     );
-    let (memo, varying) = (
-        Memo::new(24 + 4 * pool.current_num_threads()),
-        std::sync::OnceLock::new(),
-    );
-    let (next, ran, failed, stop) = (
-        AtomicUsize::new(0),
-        AtomicUsize::new(0),
-        AtomicUsize::new(0),
-        AtomicBool::new(false),
-    );
+    let memo = Memo::new(24 + 4 * pool.current_num_threads());
+    let varying = std::sync::OnceLock::new();
+    let next = AtomicUsize::new(0);
+    let ran = AtomicUsize::new(0);
+    let failed = AtomicUsize::new(0);
+    let stop = AtomicBool::new(false);
     let perform = |run: &Run| {
         const WHOLE: f64 = (1u64 << 50) as f64;
-        let (cost, reported) = (experiment.cost(run).seconds, AtomicU64::new(0));
+        let cost = experiment.cost(run).seconds;
+        let reported = AtomicU64::new(0);
         let report = |share: f64| {
             let before = reported.fetch_add((share * WHOLE) as u64, Relaxed) as f64 / WHOLE;
             progress.advance(cost * share.min(1.0 - before).max(0.0));

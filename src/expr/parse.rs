@@ -180,7 +180,8 @@ impl<'a> Parser<'a> {
         let graph = &mut self.graph;
         match operator {
             "and" | "or" => {
-                let (zero, one) = (graph.constant(0.0), graph.constant(1.0));
+                let zero = graph.constant(0.0);
+                let one = graph.constant(1.0);
                 let second = graph.choose(b, one, zero);
                 if operator == "and" {
                     graph.choose(a, second, zero)

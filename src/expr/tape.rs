@@ -53,14 +53,17 @@ impl Tape {
             }
         }
         let live: Vec<Id> = (0..=root).filter(|&id| last_use[id].is_some()).collect();
-        let (mut slots, mut constants) = (vec![Slot::default(); root + 1], Vec::new());
+        let mut slots = vec![Slot::default(); root + 1];
+        let mut constants = Vec::new();
         for &id in &live {
             if let Node::Constant(bits) = graph.nodes[id] {
                 slots[id].register = constants.len();
                 constants.push(f64::from_bits(bits));
             }
         }
-        let (mut registers, mut free, mut steps) = (constants.len(), Vec::new(), Vec::new());
+        let mut registers = constants.len();
+        let mut free = Vec::new();
+        let mut steps = Vec::new();
         for id in live
             .into_iter()
             .filter(|&id| !matches!(graph.nodes[id], Node::Constant(_)))
@@ -122,7 +125,8 @@ impl Tape {
                 .zip(&self.constants)
                 .for_each(|(register, &value)| register[0] = [value; LANES]);
             for (batch, out) in out.chunks_mut(BATCH).enumerate() {
-                let (len, vectors) = (out.len(), out.len().div_ceil(LANES));
+                let len = out.len();
+                let vectors = out.len().div_ceil(LANES);
                 for step in &self.steps {
                     if let Node::Input(input) = step.node {
                         let (target, spare) = registers[step.target].as_flattened_mut()
@@ -160,7 +164,9 @@ impl Step {
                 slot.mask & (VECTORS - 1),
             )
         });
-        let (zero, one, nan) = (splat(simd, 0.0), splat(simd, 1.0), splat(simd, f64::NAN));
+        let zero = splat(simd, 0.0);
+        let one = splat(simd, 1.0);
+        let nan = splat(simd, f64::NAN);
         macro_rules! each {
             (|$($name:ident),+| $value:expr) => {
                 for index in 0..vectors.min(VECTORS) {
@@ -235,7 +241,8 @@ impl Step {
 
 #[inline(always)]
 fn lane_by_lane<S: Simd>(op: Binary, a: Vector<S>, b: Vector<S>) -> Vector<S> {
-    let (left, right) = (a.to_array(), b.to_array());
+    let left = a.to_array();
+    let right = b.to_array();
     Vector::load_array(
         a.simd,
         std::array::from_fn(|lane| op.of(left[lane], right[lane])),

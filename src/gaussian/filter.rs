@@ -25,10 +25,8 @@ impl<'a> Filter<'a> {
         let (gain, conditioned) = (proposal == Proposal::Optimal)
             .then(|| model.condition(&model.q))
             .unzip();
-        let (first_root, step_root) = (
-            Cholesky::new(&model.p)?.0,
-            Cholesky::new(conditioned.as_ref().unwrap_or(&model.q))?.0,
-        );
+        let first_root = Cholesky::new(&model.p)?.0;
+        let step_root = Cholesky::new(conditioned.as_ref().unwrap_or(&model.q))?.0;
         Ok(Self {
             model,
             noise: model.noise(proposal)?,
@@ -50,7 +48,8 @@ impl<'a> Filter<'a> {
         is_last: bool,
         request: &Request,
     ) -> Result<Weighed> {
-        let (model, dimension) = (self.model, self.model.m.nrows());
+        let model = self.model;
+        let dimension = self.model.m.nrows();
         let unit = |first: u64, count: usize| {
             let mut stream = Stream::new(request.seed, &[purpose::SAMPLES, self.steps, first]);
             let mut noise = |root: &Matrix| {
@@ -97,7 +96,8 @@ impl<'a> Filter<'a> {
             )?;
             Ok((weights, draws, (!is_last).then_some((logs, states))))
         };
-        let (mut weights, mut moved) = (Vec::new(), Vec::new());
+        let mut weights = Vec::new();
+        let mut moved = Vec::new();
         let weighed = request.stream(
             (65_536 / dimension as u64).clamp(256, 4096),
             dimension,

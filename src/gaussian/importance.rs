@@ -23,15 +23,14 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
         .max_by(|&a, &b| modes[a].eigenvalue.total_cmp(&modes[b].eigenvalue))
         .unwrap_or(0);
     let unit = |first: u64, count: usize| {
-        let (mut stream, mut weights, mut draws) = (
-            Stream::new(request.seed, &[purpose::SAMPLES, first]),
-            Weights::empty(1 + modes.len()),
-            Vec::new(),
-        );
+        let mut stream = Stream::new(request.seed, &[purpose::SAMPLES, first]);
+        let mut weights = Weights::empty(1 + modes.len());
+        let mut draws = Vec::new();
         let mut states = vec![0.0; modes.len() * batch.min(count)];
         for start in (0..count).step_by(batch) {
             let len = batch.min(count - start);
-            let (states, mut logs) = (&mut states[..modes.len() * len], vec![0.0; len]);
+            let states = &mut states[..modes.len() * len];
+            let mut logs = vec![0.0; len];
             stream.fill_normal(states);
             vectorised!(_ => for (mode, coordinate) in modes.iter().zip(states.chunks(len)) {
                 let gain = mode.eigenvalue.sqrt();

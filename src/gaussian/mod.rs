@@ -44,13 +44,11 @@ impl Request<'_> {
         sample: impl Fn(u64, usize) -> Result<Part<T>> + Sync,
         mut keep: impl FnMut(T),
     ) -> Result<Weighed> {
-        let (mut all, mut weighed) = (
-            Weights::empty(1 + dimension),
-            Weighed {
-                checkpoints: Vec::new(),
-                draws: Vec::new(),
-            },
-        );
+        let mut all = Weights::empty(1 + dimension);
+        let mut weighed = Weighed {
+            checkpoints: Vec::new(),
+            draws: Vec::new(),
+        };
         for &budget in self.budgets {
             let done = all.count;
             let part = |k: usize| {

@@ -57,16 +57,16 @@ impl Model {
 
     /// The true states and the observations of one history.
     pub fn simulate(&self, steps: usize, seed: u64) -> Result<Vec<(Vec<f64>, Vec<f64>)>> {
-        let (mut stream, [p, q, r]) = (
-            Stream::new(seed, &[purpose::DATA]),
-            [&self.p, &self.q, &self.r].map(Cholesky::new),
-        );
+        let mut stream = Stream::new(seed, &[purpose::DATA]);
+        let [p, q, r] = [&self.p, &self.q, &self.r].map(Cholesky::new);
         let mut noisy = |mean: Vec<f64>, root: &Cholesky| {
             let mut noise = vec![0.0; mean.len()];
             stream.fill_normal(&mut noise);
             difference(&mean, &linalg::apply(&root.0, &noise))
         };
-        let (mut state, q, r) = (noisy(vec![0.0; self.m.nrows()], &p?), q?, r?);
+        let mut state = noisy(vec![0.0; self.m.nrows()], &p?);
+        let q = q?;
+        let r = r?;
         let step = |_| {
             state = noisy(linalg::apply(&self.m, &state), &q);
             (state.clone(), noisy(linalg::apply(&self.h, &state), &r))

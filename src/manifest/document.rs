@@ -146,11 +146,9 @@ impl Document {
                 keys,
             )
         };
-        let (base, overrides, mut cases) = (
-            inner(&self.entries)?,
-            inner(&self.override_entries)?,
-            self.repeated("case", keys, false)?,
-        );
+        let base = inner(&self.entries)?;
+        let overrides = inner(&self.override_entries)?;
+        let mut cases = self.repeated("case", keys, false)?;
         if cases.is_empty() {
             cases.push(Settings::default());
         }

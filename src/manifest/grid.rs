@@ -84,7 +84,8 @@ impl<J: Send> Grid<J> {
         keys: &[Key],
         resolve: impl Fn(&mut Reader) -> Result<J> + Sync,
     ) -> Result<Self> {
-        let (cases, exclusions) = (document.cases(keys)?, document.exclusions(keys)?);
+        let cases = document.cases(keys)?;
+        let exclusions = document.exclusions(keys)?;
         check_size(document, &cases)?;
         let defaults: String = keys
             .iter()
@@ -103,8 +104,9 @@ impl<J: Send> Grid<J> {
             keys: Vec::new(),
             notes: BTreeSet::new(),
         };
-        let (mut places, mut run_ids, mut read) =
-            (HashMap::new(), HashSet::new(), BTreeSet::<Arc<str>>::new());
+        let mut places = HashMap::new();
+        let mut run_ids = HashSet::new();
+        let mut read = BTreeSet::<Arc<str>>::new();
 
         for case in &cases {
             let axes: Vec<&Setting> = case
@@ -248,7 +250,8 @@ impl<J: Send> Grid<J> {
 
     /// The keys on which the configurations differ.
     pub fn varying_keys(&self) -> Vec<&str> {
-        let (first, mut varying) = (&self.configurations[0], HashSet::new());
+        let first = &self.configurations[0];
+        let mut varying = HashSet::new();
         for other in &self.configurations[1..] {
             if same_names(&first.parameters, &other.parameters) {
                 varying.extend(

@@ -131,7 +131,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn get(&mut self, name: &str) -> Option<Value> {
-        let (given, default) = (self.given(name), self.default(name));
+        let given = self.given(name);
+        let default = self.default(name);
         let (setting, item) = given.or(default)?;
         Some(self.record(
             setting.name.clone(),
@@ -239,7 +240,8 @@ impl<'a> Reader<'a> {
             .into_iter()
             .flat_map(|settings| &settings.0)
             .map(|setting| (setting, &setting.items[0]));
-        let (mut scope, mut identity) = (variables.to_vec(), format!("{text} {}", variables.len()));
+        let mut scope = variables.to_vec();
+        let mut identity = format!("{text} {}", variables.len());
         variables
             .iter()
             .for_each(|(variable, _)| identity.push_str(variable));

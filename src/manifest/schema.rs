@@ -13,7 +13,8 @@ pub fn json_schema(studies: &[(&str, Vec<Key>)], side_keys: &[Key]) -> Json {
     let by_study = studies.iter().enumerate().map(|(place, (name, keys))| {
         let mut parameters = table(keys);
         parameters["properties"]["seeds"] = seeds.clone();
-        let (mut whole, mut exclusion) = (table(&[keys, side_keys].concat()), parameters.clone());
+        let mut whole = table(&[keys, side_keys].concat());
+        let mut exclusion = parameters.clone();
         exclusion["properties"]["seed"] = seeds.clone();
         for outer in ["name", "description", "study"] {
             whole["properties"][outer] = json!({ "type": "string" });

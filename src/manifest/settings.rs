@@ -48,7 +48,8 @@ impl Settings {
     }
 
     fn add(&mut self, prefix: &str, entry: &Entry, keys: &[Key]) -> Result<()> {
-        let (name, node) = (format!("{prefix}{}", entry.name), &entry.node);
+        let name = format!("{prefix}{}", entry.name);
+        let node = &entry.node;
         let key = keys.iter().chain([&SEEDS]).find(|key| key.covers(&name));
         let prefix = format!("{name}.");
         let first_child = keys.iter().find_map(|key| key.name.strip_prefix(&prefix));
@@ -205,11 +206,9 @@ fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
     } else {
         Kind::ANY_REAL
     };
-    let (from, to, count) = (
-        number("from", ends)?,
-        number("to", ends)?,
-        number("count", Kind::Whole(1, MAX_RUNS))? as u64,
-    );
+    let from = number("from", ends)?;
+    let to = number("to", ends)?;
+    let count = number("count", Kind::Whole(1, MAX_RUNS))? as u64;
     let at = |step: u64| {
         let share = step as f64 / (count - 1).max(1) as f64;
         let value = if is_log {

@@ -30,7 +30,8 @@ impl Place {
         let text = &self.source.text;
         let (before, after) = text.split_at(text.floor_char_boundary(self.span.start));
         let lead = before.rsplit('\n').next().unwrap_or("");
-        let (line, column) = (before.matches('\n').count() + 1, lead.chars().count() + 1);
+        let line = before.matches('\n').count() + 1;
+        let column = lead.chars().count() + 1;
         let printable = |c: char| if c.is_control() { ' ' } else { c };
         let lead: String = lead
             .chars()

@@ -54,7 +54,8 @@ pub fn row_norms(a: &Matrix) -> Vec<f64> {
 /// A′A, at half the cost of a general product.
 pub fn gram(a: MatRef<f64>) -> Matrix {
     let mut product = Matrix::zeros(a.ncols(), a.ncols());
-    let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    let lower = BlockStructure::TriangularLower;
+    let whole = BlockStructure::Rectangular;
     triangular::matmul(
         &mut product,
         lower,
@@ -137,12 +138,11 @@ pub struct Svd {
 impl Svd {
     pub fn new(a: &Matrix) -> Result<Self> {
         require_finite(a)?;
-        let (size, rank) = (a.norm_max(), a.nrows().min(a.ncols()));
+        let size = a.norm_max();
+        let rank = a.nrows().min(a.ncols());
         if size < f64::MIN_POSITIVE {
-            let (u, v) = (
-                Matrix::identity(a.nrows(), rank),
-                Matrix::identity(a.ncols(), rank),
-            );
+            let u = Matrix::identity(a.nrows(), rank);
+            let v = Matrix::identity(a.ncols(), rank);
             return Ok(Self {
                 u,
                 values: vec![0.0; rank],
@@ -190,15 +190,14 @@ impl Svd {
 
     /// Unchecked.
     fn by(method: Method, a: MatRef<f64>) -> Option<Self> {
-        let ((rows, cols), thin) = (a.shape(), svd::ComputeSvdVectors::Thin);
+        let (rows, cols) = a.shape();
+        let thin = svd::ComputeSvdVectors::Thin;
         let mut params: svd::SvdParams = Auto::<f64>::auto();
         params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
         let rank = rows.min(cols);
-        let (mut u, mut values, mut v) = (
-            Matrix::zeros(rows, rank),
-            Diag::zeros(rank),
-            Matrix::zeros(cols, rank),
-        );
+        let mut u = Matrix::zeros(rows, rank);
+        let mut values = Diag::zeros(rank);
+        let mut v = Matrix::zeros(cols, rank);
         let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(
             rows,
             cols,
@@ -266,8 +265,10 @@ pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
 fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let mut params: evd::SelfAdjointEvdParams = Auto::<f64>::auto();
     params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);
-    let (size, wanted) = (a.nrows(), evd::ComputeEigenvectors::Yes);
-    let (mut values, mut vectors) = (Diag::zeros(size), Matrix::zeros(size, size));
+    let size = a.nrows();
+    let wanted = evd::ComputeEigenvectors::Yes;
+    let mut values = Diag::zeros(size);
+    let mut vectors = Matrix::zeros(size, size);
     let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
         size,
         wanted,
@@ -377,7 +378,8 @@ pub fn spectral_norm(a: &Matrix) -> f64 {
     let mut direction: Vec<f64> = (0..a.ncols())
         .map(|k| 1.0 + (1.0 + k as f64).sin())
         .collect();
-    let (mut norm, mut length) = (0.0, column(&direction).norm_l2());
+    let mut norm = 0.0;
+    let mut length = column(&direction).norm_l2();
     for _ in 0..200 {
         direction.iter_mut().for_each(|value| *value /= length);
         let mut image = apply(a, &direction);
@@ -414,10 +416,8 @@ mod tests {
         let exact =
             (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 201.0).cos());
         for method in METHODS {
-            let (svd, (values, vectors)) = (
-                Svd::by(method, a.as_ref()).unwrap(),
-                eigen_by(method, &a).unwrap(),
-            );
+            let svd = Svd::by(method, a.as_ref()).unwrap();
+            let (values, vectors) = eigen_by(method, &a).unwrap();
             assert!(
                 svd.values
                     .iter()

@@ -34,19 +34,24 @@ impl Moments {
         if !vectors.is_empty() {
             vectorised!(simd => {
                 let zero = splat(simd, 0.0);
-                let (mut sum, mut sum_abs, mut least, mut most) = (zero, zero, splat(simd, f64::INFINITY), zero);
+                let mut sum = zero;
+                let mut sum_abs = zero;
+                let mut least = splat(simd, f64::INFINITY);
+                let mut most = zero;
                 for vector in vectors {
                     let value = load(simd, vector, 0);
                     (sum, sum_abs) = (sum + value, sum_abs + value.abs());
                     (least, most) = (least.min(value.abs()), most.max(value.abs()));
                 }
                 let count = (vectors.len() * LANES) as f64;
-                let (mean, mut scatter) = (sum.reduce_sum() / count, zero);
+                let mean = sum.reduce_sum() / count;
+                let mut scatter = zero;
                 for vector in vectors {
                     let deviation = load(simd, vector, 0) - mean;
                     scatter = deviation.mul_add(deviation, scatter);
                 }
-                let (min_abs, max_abs) = (least.reduce_min(), most.reduce_max());
+                let min_abs = least.reduce_min();
+                let max_abs = most.reduce_max();
                 moments = Self { count, mean, scatter: scatter.reduce_sum(), sum_abs: sum_abs.reduce_sum(), min_abs, max_abs };
             });
         }
@@ -70,10 +75,8 @@ impl Moments {
         if other.count == 0.0 {
             return;
         }
-        let (gap, share) = (
-            other.mean - self.mean,
-            other.count / (self.count + other.count),
-        );
+        let gap = other.mean - self.mean;
+        let share = other.count / (self.count + other.count);
         self.scatter += other.scatter + gap * (gap * self.count) * share;
         self.mean += gap * share;
         self.count += other.count;

@@ -97,11 +97,10 @@ impl Stream {
 
     /// As many indices as there are weights, each about as often as its share of their sum.
     pub fn systematic_resample(&mut self, weights: &[f64]) -> Vec<usize> {
-        let (step, offset) = (
-            weights.iter().sum::<f64>() / weights.len() as f64,
-            self.uniform(),
-        );
-        let (mut index, mut cumulative) = (0, weights[0]);
+        let step = weights.iter().sum::<f64>() / weights.len() as f64;
+        let offset = self.uniform();
+        let mut index = 0;
+        let mut cumulative = weights[0];
         let pick = |k: usize| {
             while cumulative < (k as f64 + offset) * step && index + 1 < weights.len() {
                 index += 1;

@@ -108,8 +108,8 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// memory.
 #[inline(always)]
 pub fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
-    let ((a_vectors, a_rest), (b_vectors, b_rest)) =
-        (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    let (a_vectors, a_rest) = a.as_chunks::<LANES>();
+    let (b_vectors, b_rest) = b[..a.len()].as_chunks::<LANES>();
     let mut sum = splat(simd, 0.0);
     for (a, b) in a_vectors.iter().zip(b_vectors) {
         sum = load(simd, a, 0).mul_add(load(simd, b, 0), sum);

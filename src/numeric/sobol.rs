@@ -142,7 +142,8 @@ mod tests {
     fn scrambled_blocks_keep_one_point_in_every_box_and_use_the_low_digits() {
         let mut stream = Stream::new(5, &[]);
         let scrambling = Scrambling::new(&mut stream);
-        let (mut x, mut y) = ([0.0; 1024], [0.0; 1024]);
+        let mut x = [0.0; 1024];
+        let mut y = [0.0; 1024];
         scrambling.fill(0, 2048, &mut stream, &mut x);
         scrambling.fill(1, 2048, &mut stream, &mut y);
         for columns in (0..=10).map(|bits| f64::from(1 << bits)) {

@@ -176,7 +176,9 @@ fn chebyshev_sum(degree: usize, last: f64) -> f64 {
         return 0.0;
     }
     let square = (degree * degree) as f64;
-    let (mut sum, mut derivative, mut factorial) = (last / (1.0 - square) + 1.0, 1.0, 1.0);
+    let mut sum = last / (1.0 - square) + 1.0;
+    let mut derivative = 1.0;
+    let mut factorial = 1.0;
     for order in 1..degree {
         let below = (order - 1) as f64;
         derivative *= (square - below * below) / (2.0 * below + 1.0) * 2.0 / last;

@@ -22,7 +22,10 @@ const HALF_PI_PARTS: [f64; 4] = [
 /// The coefficients `sign`ᵏ / (`first` + `step`·k)!.
 const fn inverse_factorials<const N: usize>(first: usize, step: usize, sign: f64) -> [f64; N] {
     let mut coefficients = [0.0; N];
-    let (mut factorial, mut order, mut k, mut signed) = (1.0, 1, 0, 1.0);
+    let mut factorial = 1.0;
+    let mut order = 1;
+    let mut k = 0;
+    let mut signed = 1.0;
     while k < N {
         while order < first + step * k {
             order += 1;
@@ -38,7 +41,8 @@ const fn inverse_factorials<const N: usize>(first: usize, step: usize, sign: f64
 /// Estrin's scheme, whose chains of dependent operations are short. `N` is even.
 #[inline(always)]
 fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> Vector<S> {
-    let (square, mut sum) = (x * x, x);
+    let square = x * x;
+    let mut sum = x;
     for (k, quartet) in coefficients.chunks(4).rev().enumerate() {
         let mut part = x.mul_add(quartet[1], quartet[0]);
         if let [_, _, third, fourth] = *quartet {
@@ -161,7 +165,8 @@ const REDUCIBLE: [f64; 2] = [-1e6, 1e6];
 #[inline(always)]
 pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let rounded = x.mul_add(FRAC_2_PI, ROUNDER);
-    let (k, quadrant) = (rounded - ROUNDER, rounded.to_bits());
+    let k = rounded - ROUNDER;
+    let quadrant = rounded.to_bits();
     let exact = k.mul_add(-HALF_PI_PARTS[0], x);
     let rough = k.mul_add(-HALF_PI_PARTS[1], exact);
     let lost = k.mul_add(-HALF_PI_PARTS[1], exact - rough);

@@ -32,18 +32,18 @@ struct Sums {
 }
 
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
-    let (count, outputs) = (settings.chains.min(task.samples() as usize), task.outputs());
+    let count = settings.chains.min(task.samples() as usize);
+    let outputs = task.outputs();
     let mut stream = Stream::new(task.seed, &[purpose::SAMPLES]);
-    let ((paths, to_start), (constant, to_scale)) = (
-        start::first_paths(task, count, &mut stream)?,
-        constant::shortest_paths(task)?,
-    );
+    let (paths, to_start) = start::first_paths(task, count, &mut stream)?;
+    let (constant, to_scale) = constant::shortest_paths(task)?;
     let bins = if matches!(task.target, Target::Function(_)) {
         task.bins.count
     } else {
         0
     };
-    let (ess, autocorrelation) = (vec![None; outputs], vec![None; outputs]);
+    let ess = vec![None; outputs];
+    let autocorrelation = vec![None; outputs];
     let mut tally = Tally {
         constant: Some(constant),
         kernel_evals: to_start + to_scale,
@@ -170,13 +170,11 @@ impl Sums {
         };
         // The first link is the window, which the weight takes out again.
         let weights: Vec<f64> = paths.iter().map(|path| path.sign / path.links[0]).collect();
-        let (starts, mut scores) = (
-            Cloud::of(
-                task.equation.dimension(),
-                paths.iter().map(|path| &path.coordinates[..]),
-            ),
-            vec![0.0; paths.len()],
+        let starts = Cloud::of(
+            task.equation.dimension(),
+            paths.iter().map(|path| &path.coordinates[..]),
         );
+        let mut scores = vec![0.0; paths.len()];
         let mut from = starts.clone();
         for ((point, sums), products) in points.iter().zip(&mut self.scores).zip(&mut self.products)
         {
@@ -218,7 +216,8 @@ impl Sums {
 
     /// The total score over the visits to the shortest paths, and its variance by the delta method.
     fn ratio(&self, score: usize, chains: usize) -> (f64, f64) {
-        let (scores, visits) = (&self.scores[score], self.shortest.iter().sum::<f64>());
+        let scores = &self.scores[score];
+        let visits = self.shortest.iter().sum::<f64>();
         let ratio = scores.iter().sum::<f64>() / visits;
         let scatter: f64 = scores
             .iter()

@@ -18,10 +18,8 @@ const BATCH: usize = 2048;
 pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
     if task.equation.dimension() == 1 {
         let (check, spent) = by_sampling(task, 2)?;
-        let (space, stretch) = (
-            Space::grid('t', &[[0.0, 1.0]], GRID),
-            Stretch::new(task.equation, task.pilot, 0, 14.0),
-        );
+        let space = Space::grid('t', &[[0.0, 1.0]], GRID);
+        let stretch = Stretch::new(task.equation, task.pilot, 0, 14.0);
         let table = tabulate(
             &space,
             &space.axes[0].all().split(32),
@@ -59,12 +57,11 @@ fn by_sampling(task: &Task, batches: u64) -> Result<(Estimate, u64)> {
         Target::Point(point) => (point, &task.pilot.step),
         Target::Function(points) => (&points[0][..], &task.pilot.start),
     };
-    let (from, mut stream, mut weights) = (
-        Cloud::at(origin, BATCH),
-        Stream::new(task.seed, &[purpose::CONSTANT]),
-        Moments::default(),
-    );
-    let (mut to, mut inverse) = (from.clone(), vec![0.0; BATCH]);
+    let from = Cloud::at(origin, BATCH);
+    let mut stream = Stream::new(task.seed, &[purpose::CONSTANT]);
+    let mut weights = Moments::default();
+    let mut to = from.clone();
+    let mut inverse = vec![0.0; BATCH];
     for _ in 0..batches {
         proposal.draw(&from, &mut stream, &mut to, &mut inverse);
         weights.merge(&Moments::of(&integrand(task, &to, &inverse)?));
@@ -80,7 +77,8 @@ fn by_sampling(task: &Task, batches: u64) -> Result<(Estimate, u64)> {
 
 /// |first link · g| at these states, times `factors`.
 fn integrand(task: &Task, states: &Cloud, factors: &[f64]) -> Result<Vec<f64>> {
-    let (mut first, mut values) = (vec![0.0; factors.len()], vec![0.0; factors.len()]);
+    let mut first = vec![0.0; factors.len()];
+    let mut values = vec![0.0; factors.len()];
     match task.target {
         Target::Point(point) => task.equation.kernel(
             &Cloud::at(point, factors.len()),

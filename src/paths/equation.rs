@@ -125,7 +125,8 @@ fn weigh(values: &mut [f64], factors: &[f64], fault: impl Fn(usize, f64) -> Erro
 }
 
 pub fn kernel_fault(value: f64, s: &[f64], t: &[f64]) -> Error {
-    let (s, t) = (describe_point('s', s), describe_point('t', t));
+    let s = describe_point('s', s);
+    let t = describe_point('t', t);
     Error::new(format!(
         "the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"
     ))

@@ -68,18 +68,14 @@ pub struct Chains<'a> {
 
 impl<'a> Chains<'a> {
     pub fn new(task: &'a Task, moves: Moves, paths: Vec<Path>) -> Self {
-        let (count, cloud) = (
+        let count = paths.len();
+        let cloud = Cloud::at(
+            &paths[0].coordinates[..task.equation.dimension()],
             paths.len(),
-            Cloud::at(
-                &paths[0].coordinates[..task.equation.dimension()],
-                paths.len(),
-            ),
         );
-        let (proposed, uniforms, values) = (
-            vec![Move::default(); count],
-            vec![0.0; 3 * count],
-            [(); 5].map(|()| vec![0.0; count]),
-        );
+        let proposed = vec![Move::default(); count];
+        let uniforms = vec![0.0; 3 * count];
+        let values = [(); 5].map(|()| vec![0.0; count]);
         Self {
             task,
             moves,
@@ -106,10 +102,8 @@ impl<'a> Chains<'a> {
     /// Picks each chain's move, and gathers the states around it. Written without branches, which
     /// would be mispredicted.
     fn choose(&mut self) {
-        let (dimension, uniforms) = (
-            self.task.equation.dimension(),
-            self.uniforms.as_chunks::<3>().0,
-        );
+        let dimension = self.task.equation.dimension();
+        let uniforms = self.uniforms.as_chunks::<3>().0;
         let root = if let Target::Point(point) = self.task.target {
             Some(point)
         } else {
@@ -122,11 +116,9 @@ impl<'a> Chains<'a> {
             .zip(uniforms)
             .enumerate()
         {
-            let (kind, states) = (
-                usize::from(u < self.moves.birth + self.moves.death)
-                    + usize::from(u < self.moves.death),
-                path.states(),
-            );
+            let kind = usize::from(u < self.moves.birth + self.moves.death)
+                + usize::from(u < self.moves.death);
+            let states = path.states();
             // A birth may fill any gap, the one after the last state too. Otherwise a death there
             // could not be undone.
             let place = (v * (states + usize::from(kind == BIRTH)) as f64) as usize;
@@ -150,7 +142,8 @@ impl<'a> Chains<'a> {
     }
 
     fn propose(&mut self, stream: &mut Stream) {
-        let ([new_inverse, old_inverse, ..], proposal) = (&mut self.values, &self.task.pilot.step);
+        let [new_inverse, old_inverse, ..] = &mut self.values;
+        let proposal = &self.task.pilot.step;
         proposal.draw(&self.before, stream, &mut self.new, new_inverse);
         let has_lone_states = matches!(self.task.target, Target::Function(_));
         let mut leaning = has_lone_states.then(|| self.before.clone());
@@ -213,7 +206,8 @@ impl<'a> Chains<'a> {
     /// Evaluates every link that any kind of move could need: cheaper in vectors than sorting out
     /// which it does.
     fn evaluate(&mut self) {
-        let ([_, _, into, out, source], equation) = (&mut self.values, self.task.equation);
+        let [_, _, into, out, source] = &mut self.values;
+        let equation = self.task.equation;
         equation.raw_kernel(&self.before, &self.new, into);
         equation.raw_kernel(&self.new, &self.after, out);
         self.new.evaluate(&equation.source, source);
@@ -234,8 +228,8 @@ impl<'a> Chains<'a> {
 
     fn decide(&mut self) -> Result<()> {
         use std::hint::select_unpredictable as pick;
-        let ([new_inverse, old_inverse, into, out, source], dimension) =
-            (&self.values, self.task.equation.dimension());
+        let [new_inverse, old_inverse, into, out, source] = &self.values;
+        let dimension = self.task.equation.dimension();
         let odds = [
             1.0,
             self.moves.death / self.moves.birth,
@@ -253,22 +247,19 @@ impl<'a> Chains<'a> {
             ),
         ) in self.paths.iter_mut().zip(&self.proposed).enumerate()
         {
-            let (is_birth, is_death) = (kind == BIRTH, kind == DEATH);
+            let is_birth = kind == BIRTH;
+            let is_death = kind == DEATH;
             let first = pick(is_death & is_last, source[chain], into[chain]);
             let second = pick(is_death, 1.0, pick(is_last, source[chain], out[chain]));
-            let (old_first, old_second) = (
-                path.links[place],
-                pick(is_birth, 1.0, path.links[path.states().min(place + 1)]),
-            );
+            let old_first = path.links[place];
+            let old_second = pick(is_birth, 1.0, path.links[path.states().min(place + 1)]);
             let forward = pick(is_death, f64::from(path.states() > 1), new_inverse[chain]);
             // Quotients first, so that neither long paths nor large links overflow.
             let change = (first / old_first) * (second / old_second);
             self.counts[kind][0] += 1;
             if !(first.is_finite() & second.is_finite()) && forward != 0.0 {
-                let (value, new) = (
-                    if first.is_finite() { second } else { first },
-                    self.new.point(chain),
-                );
+                let value = if first.is_finite() { second } else { first };
+                let new = self.new.point(chain);
                 return Err(match (first.is_finite(), is_last) {
                     (false, _) if !(is_death && is_last) => {
                         kernel_fault(value, &self.before.point(chain), &new)

@@ -46,7 +46,8 @@ impl Pilot {
                  {growth:.3} a step, and that must be below 1; scale the kernel down"
             );
         }
-        let (mut swarm, mut early_logs) = (Swarm::new(equation, points), [0.0; EARLY_STEPS]);
+        let mut swarm = Swarm::new(equation, points);
+        let mut early_logs = [0.0; EARLY_STEPS];
         for log in &mut early_logs {
             *log = swarm.propose(&step, 1)?;
             swarm.resample();
@@ -202,7 +203,8 @@ impl<'a> Swarm<'a> {
         };
         let mut step = Proposal(self.equation.domain.iter().map(first_guess).collect());
         let mut start = step.clone();
-        let (mut fits, mut misses) = (0, 0);
+        let mut fits = 0;
+        let mut misses = 0;
         while fits < ROUNDS && misses < MAX_MISSES {
             if self.propose(&step, 1)? == f64::NEG_INFINITY {
                 step.0.iter_mut().for_each(|axis| axis.width *= 3.0);
@@ -265,11 +267,10 @@ impl Axis {
                 .sum::<f64>()
                 / total
         };
-        let (x_mean, y_mean) = (mean(&|k| x[k]), mean(&|k| y[k]));
-        let (spread, y_spread) = (
-            mean(&|k| (x[k] - x_mean).powi(2)),
-            mean(&|k| (y[k] - y_mean).powi(2)),
-        );
+        let x_mean = mean(&|k| x[k]);
+        let y_mean = mean(&|k| y[k]);
+        let spread = mean(&|k| (x[k] - x_mean).powi(2));
+        let y_spread = mean(&|k| (y[k] - y_mean).powi(2));
         if spread > 1e-6 * y_spread {
             self.slope = mean(&|k| (x[k] - x_mean) * (y[k] - y_mean)) / spread;
         }

@@ -138,7 +138,8 @@ impl Proposal {
             store(vmath::log(u / (splat(simd, 1.0) - u)) * LOGISTIC_SCALE, out, at);
         });
         // Skip from one heavy draw to the next, by geometric gaps.
-        let (mut next, rate) = (0.0, (-self.heavy_share()).ln_1p());
+        let mut next = 0.0;
+        let rate = (-self.heavy_share()).ln_1p();
         loop {
             next += (stream.uniform().ln() / rate).floor();
             let Some(slot) = out[..len].get_mut(next as usize) else {
@@ -150,7 +151,8 @@ impl Proposal {
     }
 
     pub fn inverse_density(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
-        let (len, heavy) = (out.len(), self.heavy_share());
+        let len = out.len();
+        let heavy = self.heavy_share();
         out.fill(
             self.0
                 .iter()
@@ -173,7 +175,8 @@ impl Proposal {
             let mut values = padded(len);
             axis.means(from, &mut values[..len]);
             vectorised!(simd => for at in (0..len).step_by(LANES) {
-                let (y, mean) = (load(simd, to, at), load(simd, &values, at));
+                let y = load(simd, to, at);
+                let mean = load(simd, &values, at);
                 let mut density = axis.standard_density(y - mean, heavy);
                 for edge in axis.bounds.into_iter().filter(|edge| edge.is_finite()) {
                     density += axis.standard_density(y + mean - 2.0 * edge, heavy);

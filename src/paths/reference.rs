@@ -108,7 +108,8 @@ impl Reference {
 /// Solves f = g + W f on the nodes, and carries the solution to the points. `rows` has W's for the
 /// nodes, then for the points.
 fn nystrom(equation: &Equation, all: &[Vec<f64>], rows: &[Vec<f64>]) -> Result<Vec<f64>> {
-    let (count, sources) = (rows[0].len(), equation.source_at(all)?);
+    let count = rows[0].len();
+    let sources = equation.source_at(all)?;
     let at_nodes = linalg::solve(
         &Matrix::from_fn(count, count, |i, j| f64::from(i == j) - rows[i][j]),
         &sources[..count],
@@ -133,10 +134,8 @@ fn on_a_line(
         .map(|cell| vec![stretch.at((cell as f64 + 0.5) / cells as f64).0])
         .chain(points.iter().cloned())
         .collect();
-    let (rows, columns) = (
-        Space::points('s', [all.concat()].into()),
-        Space::grid('t', &[[0.0, 1.0]], GRID),
-    );
+    let rows = Space::points('s', [all.concat()].into());
+    let columns = Space::grid('t', &[[0.0, 1.0]], GRID);
     let basis = Basis::new(Kind::Constant, cells, &columns);
     let operator = Operator {
         source: Source::Kernel(Arc::new(Stretched(equation.kernel.clone(), stretch))),
@@ -193,12 +192,10 @@ pub fn kernel_on_points(
     let samples = (2_000_000 / points.len().pow(2)).clamp(16, 2048);
     parallel::map(points.len(), |row| {
         let from = Cloud::at(&points[row], samples);
-        let (mut to, mut inverse, mut weights, mut masses) = (
-            from.clone(),
-            vec![0.0; samples],
-            vec![0.0; samples],
-            vec![0.0; points.len()],
-        );
+        let mut to = from.clone();
+        let mut inverse = vec![0.0; samples];
+        let mut weights = vec![0.0; samples];
+        let mut masses = vec![0.0; points.len()];
         pilot.step.draw(
             &from,
             &mut Stream::new(0, &[purpose::PILOT, row as u64]),

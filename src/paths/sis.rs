@@ -78,7 +78,9 @@ impl Sums {
 }
 
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
-    let (mut sums, mut estimates, mut done) = (Sums::new(task), Vec::new(), 0);
+    let mut sums = Sums::new(task);
+    let mut estimates = Vec::new();
+    let mut done = 0;
     let death = settings.death.unwrap_or(task.pilot.death(settings.reduced));
     // Plain weights from a point include g there, which the caller adds for every method.
     let known = match task.target {
@@ -88,11 +90,9 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     for &budget in task.budgets {
         let unit = |k: usize| {
             let first = done + k as u64 * UNIT;
-            let (mut stream, mut sums, end) = (
-                Stream::new(task.seed, &[purpose::SAMPLES, first]),
-                Sums::new(task),
-                budget.min(first + UNIT),
-            );
+            let mut stream = Stream::new(task.seed, &[purpose::SAMPLES, first]);
+            let mut sums = Sums::new(task);
+            let end = budget.min(first + UNIT);
             let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
             for first in (first..end).step_by(COHORT as usize) {
                 cohort.walk(
@@ -210,7 +210,8 @@ impl Cohort {
         count: usize,
         stream: &mut Stream,
     ) -> Result<()> {
-        let (equation, from_point) = (task.equation, matches!(task.target, Target::Point(_)));
+        let equation = task.equation;
+        let from_point = matches!(task.target, Target::Point(_));
         self.running[..count].fill(1.0);
         if !from_point {
             task.pilot.start.draw(
@@ -249,7 +250,8 @@ impl Cohort {
                 vectorised!(_ => scored.for_each(|(score, value)| *score += factor * value));
             }
             alive = surviving;
-            let (inverse, factor) = (&mut self.inverse[..alive], survival.recip());
+            let inverse = &mut self.inverse[..alive];
+            let factor = survival.recip();
             task.pilot
                 .step
                 .draw(&self.here, stream, &mut self.next, inverse);
@@ -265,7 +267,8 @@ impl Cohort {
     /// Adds the cohort to the sums. Its draws are recorded, in random order, if there is a stream
     /// to shuffle them.
     fn score(&mut self, task: &Task, sums: &mut Sums, order: Option<&mut Stream>) -> Result<()> {
-        let (count, weights) = (self.scores.len(), Moments::of(&self.scores));
+        let count = self.scores.len();
+        let weights = Moments::of(&self.scores);
         let ends = self.survivors.iter().skip(1).chain([&0]);
         let by_length = self
             .survivors

@@ -15,15 +15,11 @@ const PATIENCE: usize = 400;
 
 /// Empty if no path with any weight was found. Also returns the kernel values spent.
 pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(Vec<Path>, u64)> {
-    let (equation, depth) = (
-        task.equation,
-        ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000),
-    );
-    let (mut paths, mut totals, mut spent) = (
-        vec![Path::default(); chains],
-        vec![f64::NEG_INFINITY; chains],
-        0,
-    );
+    let equation = task.equation;
+    let depth = ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000);
+    let mut paths = vec![Path::default(); chains];
+    let mut totals = vec![f64::NEG_INFINITY; chains];
+    let mut spent = 0;
     for round in 0..PATIENCE {
         let found = totals.iter().filter(|total| total.is_finite()).count();
         if round >= CANDIDATES && (found == chains || spent > 20_000_000) {
@@ -39,12 +35,15 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
         );
         // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor
         // overflow.
-        let (mut history, mut running, mut shift) =
-            (Vec::new(), vec![1.0; chains], vec![0.0; chains]);
-        let (mut inverse, mut sources, mut chosen) =
-            (vec![0.0; chains], vec![0.0; chains], vec![None; chains]);
+        let mut history = Vec::new();
+        let mut running = vec![1.0; chains];
+        let mut shift = vec![0.0; chains];
+        let mut inverse = vec![0.0; chains];
+        let mut sources = vec![0.0; chains];
+        let mut chosen = vec![None; chains];
         for step in 0..depth {
-            let (mut next, mut links) = (here.clone(), vec![0.0; chains]);
+            let mut next = here.clone();
+            let mut links = vec![0.0; chains];
             if step == 0 && matches!(task.target, Target::Function(_)) {
                 task.pilot
                     .start

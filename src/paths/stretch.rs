@@ -16,7 +16,8 @@ pub struct Stretch {
 
 impl Stretch {
     pub fn new(equation: &Equation, pilot: &Pilot, axis: usize, reach: f64) -> Self {
-        let (range, (middle, width)) = (equation.domain[axis], pilot.region(axis));
+        let range = equation.domain[axis];
+        let (middle, width) = pilot.region(axis);
         if (range[1] - range[0]).is_finite() {
             return Self { range, warp: None };
         }
@@ -28,10 +29,8 @@ impl Stretch {
 
     /// The position, and its derivative.
     pub fn at(&self, share: f64) -> (f64, f64) {
-        let (x, slope) = (
-            self.range[0] + share * (self.range[1] - self.range[0]),
-            self.range[1] - self.range[0],
-        );
+        let x = self.range[0] + share * (self.range[1] - self.range[0]);
+        let slope = self.range[1] - self.range[0];
         self.warp.map_or((x, slope), |(middle, width)| {
             (middle + width * x.sinh(), slope * width * x.cosh())
         })

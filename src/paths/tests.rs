@@ -18,14 +18,12 @@ fn equation(kernel: &str, source: &str, domain: [f64; 2]) -> Equation {
 }
 
 fn chains(equation: &Equation, moves: Moves, samples: u64) -> crate::error::Result<Tally> {
-    let (points, bins) = (
-        [vec![0.5]],
-        Bins {
-            low: 0.0,
-            high: 1.0,
-            count: 1,
-        },
-    );
+    let points = [vec![0.5]];
+    let bins = Bins {
+        low: 0.0,
+        high: 1.0,
+        count: 1,
+    };
     let pilot = Pilot::new(equation, &Wishes::default(), &points)?;
     let task = Task {
         equation,

@@ -99,7 +99,8 @@ impl Line {
             }
             Kind::Cosine => {
                 let (step_sine, step_cosine) = (PI * self.fraction(index)).sin_cos();
-                let (mut sine, mut cosine) = (0.0, 1.0);
+                let mut sine = 0.0;
+                let mut cosine = 1.0;
                 for function in 0..self.size {
                     visit(function, cosine);
                     (sine, cosine) = (
@@ -177,7 +178,8 @@ impl Basis {
     /// Visits the functions that are not zero at the `k`-th of these points, with their values.
     #[inline]
     pub fn visit(&self, indices: &[&[f64]], k: usize, mut visit: impl FnMut(usize, f64)) {
-        let (line, size) = (&self.line, self.line.size);
+        let line = &self.line;
+        let size = self.line.size;
         line.visit(indices[0][k], |a, x| match indices {
             [_, second] => line.visit(second[k], |b, y| visit(a * size + b, x * y)),
             [_, second, third] => line.visit(second[k], |b, y| {
@@ -218,7 +220,8 @@ impl Basis {
     /// values.
     pub fn to_values(&self) -> Option<Matrix> {
         (self.line.kind == Kind::Cosine).then(|| {
-            let (centres, mut values) = (self.centres(), Matrix::zeros(self.size(), self.size()));
+            let centres = self.centres();
+            let mut values = Matrix::zeros(self.size(), self.size());
             let centres = super::space::slices(&centres);
             (0..self.size()).for_each(|k| {
                 self.visit(&centres, k, |function, value| values[(k, function)] = value)

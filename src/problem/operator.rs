@@ -55,19 +55,15 @@ impl Operator {
                 }
             }),
             Source::Kernel(kernel) => {
-                let (s, t) = (
-                    self.rows.positions(rows, out.len()),
-                    self.columns.positions(columns, out.len()),
-                );
+                let s = self.rows.positions(rows, out.len());
+                let t = self.columns.positions(columns, out.len());
                 kernel.evaluate(&slices(&s), &slices(&t), out);
             }
             Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
         }
         if let Some(k) = first_non_finite(out) {
-            let (s, t) = (
-                self.rows.describe(rows, k),
-                self.columns.describe(columns, k),
-            );
+            let s = self.rows.describe(rows, k);
+            let t = self.columns.describe(columns, k);
             bail!(
                 "the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain",
                 out[k]
@@ -83,7 +79,8 @@ impl Operator {
             .iter()
             .map(|&index| vec![index; out.len().min(BATCH)])
             .collect();
-        let (rows, mut part) = (slices(&rows), columns.to_vec());
+        let rows = slices(&rows);
+        let mut part = columns.to_vec();
         for (batch, out) in out.chunks_mut(BATCH).enumerate() {
             part.iter_mut()
                 .zip(columns)

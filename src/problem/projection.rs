@@ -124,10 +124,8 @@ impl Projection {
         let Some(basis) = galerkin else {
             return Cow::Borrowed(&self.values);
         };
-        let (rows, mut tests) = (
-            self.rows.slices(),
-            Matrix::zeros(self.rows.len(), self.size),
-        );
+        let rows = self.rows.slices();
+        let mut tests = Matrix::zeros(self.rows.len(), self.size);
         (0..self.rows.len()).for_each(|node| {
             basis.visit(&rows, node, |function, value| {
                 tests[(node, function)] = value
@@ -139,11 +137,9 @@ impl Projection {
     /// The exact G.
     pub fn matrix(&self, galerkin: Option<&Basis>) -> Matrix {
         const SLAB: usize = 1024;
-        let (tests, shares, mut g) = (
-            self.tests(galerkin),
-            self.shares(),
-            Matrix::zeros(self.size, self.size),
-        );
+        let tests = self.tests(galerkin);
+        let shares = self.shares();
+        let mut g = Matrix::zeros(self.size, self.size);
         for (slab, shares) in shares.chunks(SLAB).enumerate() {
             let weighted = Matrix::from_fn(shares.len(), self.size, |k, l| {
                 shares[k] * self.values[(slab * SLAB + k, l)]
@@ -217,10 +213,8 @@ fn evaluate(problem: &Problem, sums: &RowSums, nodes: &Nodes) -> Result<Matrix> 
 
 /// Ax in a form that costs O(1) a row, and an estimate of its relative error.
 pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
-    let (rows, sums) = (
-        &operator.rows,
-        RowSums::new(operator, None, Some(function))?,
-    );
+    let rows = &operator.rows;
+    let sums = RowSums::new(operator, None, Some(function))?;
     let at =
         |nodes: &Nodes| parallel::map(nodes.len(), |node| Ok(sums.row(&nodes.point(node))?[0]));
     let dimension = rows.axes.len();
@@ -254,7 +248,8 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
 
 /// n AA′, and an estimate of its relative error.
 pub fn outer_product(operator: &Operator) -> Result<(Matrix, f64)> {
-    let (rows, columns) = (Nodes::all(&operator.rows), &operator.columns);
+    let rows = Nodes::all(&operator.rows);
+    let columns = &operator.columns;
     let (placement, panels) = match columns.axes.len() {
         // Each row may have a kink of its own.
         1 => (
@@ -308,11 +303,9 @@ pub struct Projected {
 impl Projected {
     pub fn new(function: &Field, space: &Space, basis: &Basis, gram: &Matrix) -> Result<Self> {
         let table = tabulate::fields(space, Some(basis), &[function])?;
-        let (indices, values, mut moments) = (
-            table.nodes.slices(),
-            table.values.col_as_slice(0),
-            vec![0.0; basis.size()],
-        );
+        let indices = table.nodes.slices();
+        let values = table.values.col_as_slice(0);
+        let mut moments = vec![0.0; basis.size()];
         for (node, (value, weight)) in values.iter().zip(&table.nodes.weights).enumerate() {
             basis.visit(&indices, node, |l, height| {
                 moments[l] += weight / space.count() * value * height

@@ -80,7 +80,8 @@ impl<'a> RowSums<'a> {
                 .iter()
                 .map(|&panel| (Nodes::of_panel(panel), Some(panel))),
         )?;
-        let (mut values, mut total) = (vec![0.0; sums.nodes.len()], 0.0);
+        let mut values = vec![0.0; sums.nodes.len()];
+        let mut total = 0.0;
         for row in trial_rows(&operator.rows) {
             operator.evaluate_row(&row, &sums.nodes.slices(), &mut values)?;
             total += values
@@ -129,7 +130,8 @@ impl<'a> RowSums<'a> {
             self.distribute(&nodes, |sum, node, factor| {
                 factors.entry(sum).or_insert_with(|| vec![0.0; nodes.len()])[node] = factor
             })?;
-            let (first, panel) = (self.nodes.len(), panel.map(|panel| (panel, panel.rule())));
+            let first = self.nodes.len();
+            let panel = panel.map(|panel| (panel, panel.rule()));
             self.nodes.append(&nodes);
             self.cells.push(Cell {
                 nodes: first..self.nodes.len(),
@@ -142,7 +144,8 @@ impl<'a> RowSums<'a> {
 
     /// Gives `add` each (sum, node, the node's weight times the sum's function there).
     fn distribute(&self, nodes: &Nodes, mut add: impl FnMut(usize, usize, f64)) -> Result<()> {
-        let (indices, scale) = (nodes.slices(), self.operator.scale());
+        let indices = nodes.slices();
+        let scale = self.operator.scale();
         if let Some(basis) = self.basis {
             for (node, weight) in nodes.weights.iter().enumerate() {
                 basis.visit(&indices, node, |function, value| {
@@ -151,10 +154,8 @@ impl<'a> RowSums<'a> {
             }
         }
         if let Some(function) = self.function {
-            let (values, sum) = (
-                function.at(&self.operator.columns, &indices, nodes.len())?,
-                self.len() - 1,
-            );
+            let values = function.at(&self.operator.columns, &indices, nodes.len())?;
+            let sum = self.len() - 1;
             (0..nodes.len())
                 .for_each(|node| add(sum, node, scale * nodes.weights[node] * values[node]));
         }
@@ -180,11 +181,13 @@ impl<'a> RowSums<'a> {
     }
 
     pub fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
-        let (mut values, mut sums) = (vec![0.0; self.nodes.len()], vec![0.0; self.len()]);
+        let mut values = vec![0.0; self.nodes.len()];
+        let mut sums = vec![0.0; self.len()];
         self.operator
             .evaluate_row(row, &self.nodes.slices(), &mut values)?;
         self.evaluations.fetch_add(values.len() as u64, Relaxed);
-        let (mut unsettled, diagonal) = (Vec::new(), self.diagonal(row));
+        let mut unsettled = Vec::new();
+        let diagonal = self.diagonal(row);
         vectorised!(simd => for cell in &self.cells {
             let values = &values[cell.nodes.clone()];
             if let Some((panel, rule)) = &cell.panel {
@@ -213,7 +216,8 @@ impl<'a> RowSums<'a> {
     /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it
     /// gets a node.
     fn diagonal(&self, row: &[f64]) -> Option<u64> {
-        let (rows, mut position) = (&self.operator.rows, [0.0]);
+        let rows = &self.operator.rows;
+        let mut position = [0.0];
         (rows.dimension() == 1).then(|| {
             rows.coordinate(0, &[row], 0, &mut position);
             self.operator.columns.axes[0].index(position[0], true) as u64
@@ -223,8 +227,11 @@ impl<'a> RowSums<'a> {
     /// Halves panels until each error is small beside the given size. The weights returned include
     /// the kernel.
     fn refine(&self, row: &[f64], mut panels: Vec<(Panel, f64)>) -> Result<Nodes> {
-        let (mut settled, mut weights) = (Vec::with_capacity(1024), Vec::with_capacity(1024));
-        let (mut indices, mut values, mut halvings) = (Vec::new(), Vec::new(), 0);
+        let mut settled = Vec::with_capacity(1024);
+        let mut weights = Vec::with_capacity(1024);
+        let mut indices = Vec::new();
+        let mut values = Vec::new();
+        let mut halvings = 0;
         while !panels.is_empty() {
             let level: Vec<_> = panels
                 .drain(..)

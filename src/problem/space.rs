@@ -99,7 +99,8 @@ impl Space {
                 .zip(&indices[0][first..])
                 .for_each(|(out, &index)| *out = points[which][index as usize]),
             None => {
-                let (start, step) = (self.axes[which].start, self.axes[which].step());
+                let start = self.axes[which].start;
+                let step = self.axes[which].step();
                 vectorised!(_ => out.iter_mut().zip(&indices[which][first..]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
             }
         }

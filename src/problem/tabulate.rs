@@ -140,23 +140,24 @@ pub fn tabulate(
     };
 
     let usual_width = space.count() / panels.len() as f64;
-    let (mut pending, mut parts) = (panels.to_vec(), on_panels(panels)?);
+    let mut pending = panels.to_vec();
+    let mut parts = on_panels(panels)?;
     let scales = scales(&parts);
     // A staircase or noise never settles, so the number of panels is bounded, and with it the
     // memory.
     let budget = (20 * panels.len() + 600).min(panels.len() + 20_000_000 / (NODES * scales.len()));
-    let (mut settled, mut error) = (Vec::new(), 0.0f64);
+    let mut settled = Vec::new();
+    let mut error = 0.0f64;
     while !pending.is_empty() {
-        let (level, mut planned) = (std::mem::take(&mut pending), settled.len() + parts.len());
+        let level = std::mem::take(&mut pending);
+        let mut planned = settled.len() + parts.len();
         for (panel, part) in level.into_iter().zip(parts) {
             let rule = panel.rule();
             let misfits = scales.iter().enumerate().map(|(k, scale)| {
                 vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale
             });
-            let (misfit, share) = (
-                misfits.fold(0.0, f64::max),
-                panel.width() as f64 / usual_width,
-            );
+            let misfit = misfits.fold(0.0, f64::max);
+            let share = panel.width() as f64 / usual_width;
             if misfit * if pointwise { 1.0 } else { share } > tolerance && planned < budget {
                 pending.extend(panel.halves());
                 planned += 1;

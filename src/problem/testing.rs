@@ -21,10 +21,8 @@ pub fn tape(text: &str, letters: &[&str]) -> Arc<Tape> {
 }
 
 pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
-    let (rows, columns) = (
-        Space::grid('s', &[[0.0, 1.0]], m),
-        Space::grid('t', &[[0.0, 1.0]], n),
-    );
+    let rows = Space::grid('s', &[[0.0, 1.0]], m);
+    let columns = Space::grid('t', &[[0.0, 1.0]], n);
     Operator {
         source: Source::Formula(tape(kernel, &["s", "t"])),
         rows,
@@ -34,10 +32,8 @@ pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
 
 /// With b = 1 − 3s, which changes sign, and weights that grow with s.
 pub fn problem(kernel: &str, m: u64, n: u64) -> Problem {
-    let (rhs, weight) = (
-        Field::Formula("rhs", tape("1 - 3 * s", &["s"])),
-        Field::Formula("weight", tape("1 + s", &["s"])),
-    );
+    let rhs = Field::Formula("rhs", tape("1 - 3 * s", &["s"]));
+    let weight = Field::Formula("weight", tape("1 + s", &["s"]));
     Problem::new(operator(kernel, m, n), rhs, Some(weight), &Noise::None).unwrap()
 }
 
@@ -50,14 +46,10 @@ pub fn dense_basis(basis: &Basis, count: usize) -> Matrix {
 
 /// A, entry by entry.
 pub fn dense_operator(operator: &Operator) -> Matrix {
-    let (m, n) = (
-        operator.rows.count() as usize,
-        operator.columns.count() as usize,
-    );
-    let (columns, mut transposed) = (
-        (0..n).map(|j| j as f64).collect::<Vec<_>>(),
-        Matrix::zeros(n, m),
-    );
+    let m = operator.rows.count() as usize;
+    let n = operator.columns.count() as usize;
+    let columns = (0..n).map(|j| j as f64).collect::<Vec<_>>();
+    let mut transposed = Matrix::zeros(n, m);
     (0..m).for_each(|i| {
         operator
             .evaluate_row(&[i as f64], &[&columns], transposed.col_as_slice_mut(i))
@@ -69,7 +61,9 @@ pub fn dense_operator(operator: &Operator) -> Matrix {
 /// [G | c] of [`problem`], by dense sums.
 pub fn dense_system(problem: &Problem, basis: &Basis, galerkin: bool) -> Matrix {
     let a = dense_operator(&problem.operator);
-    let (m, size, projected) = (a.nrows(), basis.size(), &a * dense_basis(basis, a.ncols()));
+    let m = a.nrows();
+    let size = basis.size();
+    let projected = &a * dense_basis(basis, a.ncols());
     let s = |i: usize| (i as f64 + 0.5) / m as f64;
     let right = Matrix::from_fn(m, size + 1, |i, q| {
         (1.0 + s(i)) / 1.5 / m as f64
@@ -99,10 +93,8 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
             let basis = Basis::new(kind, 7, &problem.operator.columns);
-            let (projection, dense) = (
-                Projection::new(&problem, &basis, None).unwrap(),
-                dense_system(&problem, &basis, false),
-            );
+            let projection = Projection::new(&problem, &basis, None).unwrap();
+            let dense = dense_system(&problem, &basis, false);
             let ours = Matrix::from_fn(7, 8, |l, q| {
                 let right = if q < 7 {
                     projection.column(q)
@@ -121,10 +113,8 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
                 "{kernel} on {kind:?}"
             );
         }
-        let (operator, all) = (
-            operator(kernel, 1999, 1999),
-            (0..1999).map(f64::from).collect::<Vec<_>>(),
-        );
+        let operator = operator(kernel, 1999, 1999);
+        let all = (0..1999).map(f64::from).collect::<Vec<_>>();
         let dense = crate::numeric::linalg::apply(
             &dense_operator(&operator),
             &truth.at(&operator.columns, &[&all], 1999).unwrap(),

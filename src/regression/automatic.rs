@@ -19,14 +19,13 @@ const MAX_LEVELS: usize = 120;
 impl Decomposition {
     /// Up to a constant, the expected squared error of the coefficients as a function of β.
     pub fn expected_error(&self) -> impl Fn(f64) -> f64 {
-        let (noise, count) = (
-            self.noise_variance() * NOISE_MARGIN,
-            self.values
-                .iter()
-                .take(self.freedom as usize)
-                .take_while(|&&value| value > 1e-30 * self.values[0])
-                .count(),
-        );
+        let noise = self.noise_variance() * NOISE_MARGIN;
+        let count = self
+            .values
+            .iter()
+            .take(self.freedom as usize)
+            .take_while(|&&value| value > 1e-30 * self.values[0])
+            .count();
         let strengths: Vec<f64> = self.values[..count]
             .iter()
             .map(|value| (value / self.values[0]).powi(2))
@@ -101,13 +100,15 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
         });
         forward.push(normalised_product(&prior, likelihood));
     }
-    let (mut backward, mut shares) = (vec![1.0; levels.len()], vec![[0.0; 2]; strengths.len()]);
+    let mut backward = vec![1.0; levels.len()];
+    let mut shares = vec![[0.0; 2]; strengths.len()];
     for k in (0..strengths.len()).rev() {
         for (p, variance) in normalised_product(&forward[k], &backward)
             .iter()
             .zip(&levels)
         {
-            let (signal, noise) = (strengths[k] * variance, p / (1.0 + strengths[k] * variance));
+            let signal = strengths[k] * variance;
+            let noise = p / (1.0 + strengths[k] * variance);
             shares[k] = [shares[k][0] + noise, shares[k][1] + noise * signal];
         }
         backward = spread(&normalised_product(&backward, &likelihoods[k]), UP, DOWN)
@@ -131,7 +132,8 @@ fn likelihoods(levels: &[f64], strength: f64, square: f64) -> Vec<f64> {
 
 /// Spreads each level's mass to the later and the earlier ones, with geometric decay.
 fn spread(masses: &[f64], to_later: f64, to_earlier: f64) -> Vec<f64> {
-    let (mut out, mut carried) = (masses.to_vec(), [0.0; 2]);
+    let mut out = masses.to_vec();
+    let mut carried = [0.0; 2];
     for (later, earlier) in (0..masses.len()).zip((0..masses.len()).rev()) {
         out[later] += carried[0];
         out[earlier] += carried[1];

@@ -43,12 +43,11 @@ pub struct Decomposition {
 
 impl Decomposition {
     pub fn new(system: System, prior: &Prior) -> Result<Self> {
-        let (b, penalty) = (&system.operator, &prior.penalty);
+        let b = &system.operator;
+        let penalty = &prior.penalty;
         let data = difference(&system.data, &linalg::apply(b, &prior.mean));
-        let (mut free_gain, mut fitted) = (
-            Matrix::zeros(b.ncols(), b.nrows()),
-            Matrix::zeros(b.nrows(), 0),
-        );
+        let mut free_gain = Matrix::zeros(b.ncols(), b.nrows());
+        let mut fitted = Matrix::zeros(b.nrows(), 0);
         if penalty.free.ncols() > 0 {
             let svd = Svd::new(&(b * &penalty.free))?;
             let rank = svd.rank(1e-13 * b.norm_l2() * penalty.free.norm_l2());
@@ -58,7 +57,8 @@ impl Decomposition {
             );
         }
         let project = |a: &Matrix| a - &fitted * (fitted.transpose() * a);
-        let (lifted, rest) = (b * &penalty.lift, project(&linalg::column(&data)));
+        let lifted = b * &penalty.lift;
+        let rest = project(&linalg::column(&data));
         let svd = Svd::new(&project(&lifted))?;
         let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
         let outside = system.leftover

@@ -17,16 +17,12 @@ pub fn reduce(
     projection: &Projection,
     galerkin: Option<&Basis>,
 ) -> Result<System> {
-    let (size, data, scales) = (
-        projection.size(),
-        projection.data(problem),
-        row_scales(problem, projection),
-    );
-    let (nodes, tests, lead) = (
-        data.len(),
-        projection.tests(galerkin),
-        galerkin.map_or(0, Basis::size),
-    );
+    let size = projection.size();
+    let data = projection.data(problem);
+    let scales = row_scales(problem, projection);
+    let nodes = data.len();
+    let tests = projection.tests(galerkin);
+    let lead = galerkin.map_or(0, Basis::size);
     let columns = (0..lead)
         .map(|l| tests.col_as_slice(l))
         .chain((0..size).map(|l| projection.column(l)));
@@ -70,10 +66,8 @@ pub fn solve(
     prior: &Prior,
     settings: &Settings,
 ) -> Result<Solution> {
-    let (decomposition, mut settings) = (
-        Decomposition::new(reduce(problem, projection, galerkin)?, prior)?,
-        *settings,
-    );
+    let decomposition = Decomposition::new(reduce(problem, projection, galerkin)?, prior)?;
+    let mut settings = *settings;
     let is_noiseless = problem.sigma.is_none() && !problem.measured;
     if is_noiseless
         && settings.rule == Rule::Auto
@@ -111,7 +105,8 @@ fn weighted_noise(tests: &Matrix, size: usize, scales: &[f64], weights: &[f64]) 
             weights[node].powf(power) * scales[node] * tests[(node, l)]
         })
     };
-    let (second, svd) = (factor(0.5)?, linalg::Svd::new(&factor(0.0)?)?);
+    let second = factor(0.5)?;
+    let svd = linalg::Svd::new(&factor(0.0)?)?;
     Ok(
         (second * svd.pseudo_inverse(svd.rank(1e-12 * svd.values[0])))
             .transpose()

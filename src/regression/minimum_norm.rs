@@ -30,7 +30,8 @@ impl<'a> MinimumNorm<'a> {
         variance: &Matrix,
         rule: Rule,
     ) -> Result<Self> {
-        let (rows, size) = (Nodes::all(&problem.operator.rows), product.nrows());
+        let rows = Nodes::all(&problem.operator.rows);
+        let size = product.nrows();
         let [mut data, mut weights, mut user_weights] = [(); 3].map(|()| vec![0.0; size]);
         problem.data(&rows.slices(), &mut data)?;
         problem.weights(&rows.slices(), &mut weights)?;
@@ -134,11 +135,11 @@ impl<'a> MinimumNorm<'a> {
 
     /// The solution at a column, and its variance by the delta method.
     pub fn at(&self, column: &[f64]) -> Result<(f64, f64)> {
-        let (operator, size, y) = (&self.problem.operator, self.dual.len(), &self.dual);
-        let (columns, mut kernel): (Vec<Vec<f64>>, _) = (
-            column.iter().map(|&index| vec![index; size]).collect(),
-            vec![0.0; size],
-        );
+        let operator = &self.problem.operator;
+        let size = self.dual.len();
+        let y = &self.dual;
+        let columns: Vec<Vec<f64>> = column.iter().map(|&index| vec![index; size]).collect();
+        let mut kernel = vec![0.0; size];
         operator.evaluate(
             &self.rows.slices(),
             &crate::problem::space::slices(&columns),

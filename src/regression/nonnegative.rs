@@ -39,11 +39,10 @@ impl<'a> NonNegative<'a> {
     /// Rules that look at the residual see the constrained one. The others keep their
     /// `unconstrained` choice.
     pub fn solve_by(mut self, rule: Rule, unconstrained: f64) -> Result<Fit> {
-        let (grid, rows) = (
-            self.decomposition.log_betas(),
-            self.decomposition.system.rows,
-        );
-        let (low, high) = (grid[0], grid[grid.len() - 1]);
+        let grid = self.decomposition.log_betas();
+        let rows = self.decomposition.system.rows;
+        let low = grid[0];
+        let high = grid[grid.len() - 1];
         let beta = match rule {
             Rule::Auto | Rule::Gcv => {
                 let cost = if rule == Rule::Auto {
@@ -100,12 +99,11 @@ impl<'a> NonNegative<'a> {
     }
 
     fn solve(&mut self, beta: f64) -> Result<Fit> {
-        let (system, root, size) = (
-            &self.decomposition.system,
-            &self.prior.penalty.root,
-            self.current.len(),
-        );
-        let (target, weight) = (linalg::apply(root, &self.prior.mean), beta.sqrt());
+        let system = &self.decomposition.system;
+        let root = &self.prior.penalty.root;
+        let size = self.current.len();
+        let target = linalg::apply(root, &self.prior.mean);
+        let weight = beta.sqrt();
         let stacked = Matrix::from_fn(size + root.nrows(), size + 1, |row, col| {
             match (row.checked_sub(size), col < size) {
                 (None, true) => system.operator[(row, col)],
@@ -158,9 +156,11 @@ fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
     };
     let lengths: Vec<f64> = (0..=size).map(|col| joined.col(col).norm_l2()).collect();
     let mut free: Vec<usize> = (0..size).filter(|&l| x[l] > 0.0).collect();
-    let (mut best, mut boldly) = (f64::INFINITY, true);
+    let mut best = f64::INFINITY;
+    let mut boldly = true;
     for _ in 0..100 * size + 100 {
-        let (r, count) = (factor(&free), free.len());
+        let r = factor(&free);
+        let count = free.len();
         if let Some(dependent) = (0..count).find(|&k| r[(k, k)].abs() <= 1e-14 * lengths[free[k]]) {
             x[free.remove(dependent)] = 0.0;
             continue;
@@ -207,7 +207,8 @@ fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
                 }
             })
             .collect();
-        let (strongest, norm) = (max_abs(&pull), r[(count, count)].abs());
+        let strongest = max_abs(&pull);
+        let norm = r[(count, count)].abs();
         let improved = norm < best * (1.0 - 1e-14);
         if strongest <= 1e-14 * lengths[size] || !(improved || boldly) {
             let mut inverse = Matrix::identity(count, count);

@@ -26,7 +26,8 @@ impl Penalty {
     /// Differences of this order along each axis, of the solution's values; order zero is the
     /// identity.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
-        let (size, all) = (basis.line.size, basis.size());
+        let size = basis.line.size;
+        let all = basis.size();
         if order == 0 {
             return Ok(Self::identity(all));
         }
@@ -44,11 +45,9 @@ impl Penalty {
                 vectors[(row, modes[k])] * sizes[modes[k]].powi(power)
             })
         };
-        let (root, lift, free) = (
-            scaled(&penalised, 1).transpose().to_owned(),
-            scaled(&penalised, -1),
-            scaled(&free, 0),
-        );
+        let root = scaled(&penalised, 1).transpose().to_owned();
+        let lift = scaled(&penalised, -1);
+        let free = scaled(&free, 0);
         Ok(match basis.to_values() {
             None => Self { root, lift, free },
             Some(to_values) => {

@@ -50,12 +50,11 @@ impl Decomposition {
         } else {
             1.0
         };
-        let (low, high) = (
-            2.0 * (1e-3 * self.smallest())
+        let low = 2.0
+            * (1e-3 * self.smallest())
                 .max(self.system.resolution * largest)
-                .ln(),
-            2.0 * (30.0 * largest).ln(),
-        );
+                .ln();
+        let high = 2.0 * (30.0 * largest).ln();
         let steps = ((high - low) * std::f64::consts::LOG10_E * STEPS_PER_DECADE).ceil() as usize;
         (0..=steps)
             .map(|step| low + (high - low) * step as f64 / steps as f64)
@@ -67,12 +66,13 @@ impl Decomposition {
     }
 
     pub fn scan_point(&self, beta: f64) -> ScanPoint {
-        let (mut residual, mut misfit, mut slack) = (
-            self.outside,
-            self.outside,
-            self.freedom - self.values.len() as f64,
-        );
-        let (mut penalty, mut decline, mut log_determinant, mut product) = (0.0, 0.0, 0.0, 1.0);
+        let mut residual = self.outside;
+        let mut misfit = self.outside;
+        let mut slack = self.freedom - self.values.len() as f64;
+        let mut penalty = 0.0;
+        let mut decline = 0.0;
+        let mut log_determinant = 0.0;
+        let mut product = 1.0;
         for (value, z) in self.values.iter().zip(&self.observed) {
             let left_over = beta / (value * value + beta);
             let share = (z * value * left_over / beta).powi(2);
@@ -95,7 +95,8 @@ impl Decomposition {
         };
         // The slopes of log residual and of −log penalty against log β give the curvature in closed
         // form.
-        let (rise, fall) = (beta * decline / residual, decline / penalty);
+        let rise = beta * decline / residual;
+        let fall = decline / penalty;
         let curvature = 2.0 * rise * fall * (1.0 - rise - fall) / rise.hypot(fall).powi(3);
         let cut = self
             .values
@@ -148,7 +149,8 @@ impl Decomposition {
             grid.retain(|log_beta| log_beta.exp() >= self.smallest().powi(2));
         }
         let at = |log_beta: f64| self.scan_point(log_beta.exp());
-        let (low, high) = (grid[0], grid[grid.len() - 1]);
+        let low = grid[0];
+        let high = grid[grid.len() - 1];
         let log_beta = match rule {
             Rule::Auto | Rule::Fixed(_) => {
                 let error = self.expected_error();

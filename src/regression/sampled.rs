@@ -50,7 +50,8 @@ impl Regression<'_> {
         };
         // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ
         // is then taken as it is, far too large, and comes down over further passes.
-        let (unknowns, estimate) = (self.estimate.c.len(), self.estimate);
+        let unknowns = self.estimate.c.len();
+        let estimate = self.estimate;
         let is_scarce = estimate.shares_whole_rows() && estimate.samples < unknowns as u64;
         let mut guess = self
             .pass(
@@ -105,12 +106,10 @@ impl Regression<'_> {
                 a
             }
         };
-        let (operator, data) = (
-            whiten(self.estimate.g.clone()),
-            whiten(linalg::column(&self.estimate.c))
-                .col_as_slice(0)
-                .to_vec(),
-        );
+        let operator = whiten(self.estimate.g.clone());
+        let data = whiten(linalg::column(&self.estimate.c))
+            .col_as_slice(0)
+            .to_vec();
         let system = System {
             rows: data.len() as f64,
             operator,
@@ -168,10 +167,12 @@ pub(super) fn iterate<T>(
     nominal: Solution,
     pass: impl Fn(&Solution) -> Result<(Solution, T)>,
 ) -> Result<(Solution, T)> {
-    let (mut best, mut least_step) = (pass(&nominal)?, f64::INFINITY);
+    let mut best = pass(&nominal)?;
+    let mut least_step = f64::INFINITY;
     let first_size = rms(&best.0.coefficients);
     // The iterates since the best one.
-    let (mut setbacks, mut has_exploded) = (Vec::<Solution>::new(), false);
+    let mut setbacks = Vec::<Solution>::new();
+    let mut has_exploded = false;
     for iteration in 2..=limit {
         let last = setbacks.last().unwrap_or(&best.0);
         let Some(mut next) = pass(last)
@@ -181,10 +182,8 @@ pub(super) fn iterate<T>(
             has_exploded = true;
             break;
         };
-        let (step, size) = (
-            rms(&difference(&next.0.coefficients, &last.coefficients)),
-            rms(&next.0.coefficients),
-        );
+        let step = rms(&difference(&next.0.coefficients, &last.coefficients));
+        let size = rms(&next.0.coefficients);
         next.0.iterations = iteration;
         if step < least_step {
             (best, least_step, setbacks) = (next, step, Vec::new());

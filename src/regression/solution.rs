@@ -43,7 +43,9 @@ impl Solution {
     /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
     pub fn new(decomposition: Decomposition, prior: &Prior, settings: &Settings) -> Result<Self> {
         let choice = decomposition.choose(settings.rule);
-        let (mut beta, mut constrained_gain, mut noise) = (choice.beta, None, None);
+        let mut beta = choice.beta;
+        let mut constrained_gain = None;
+        let mut noise = None;
         let coefficients = if settings.nonnegative {
             let fit = NonNegative::new(&decomposition, prior).solve_by(settings.rule, beta)?;
             noise = (!decomposition.system.known_noise)
@@ -87,7 +89,8 @@ impl Solution {
     /// The standard deviation of the Gaussian posterior, which allows for what the regularisation
     /// hides.
     pub fn posterior_spread(&self) -> Matrix {
-        let (fit, size) = (&self.decomposition, self.coefficients.len());
+        let fit = &self.decomposition;
+        let size = self.coefficients.len();
         let widths: Vec<f64> = fit
             .values
             .iter()
@@ -103,7 +106,8 @@ impl Solution {
     /// square under the posterior at the automatic β, so that a β that is far too large does
     /// not hide its own bias.
     pub fn radius(&self, confidence: f64) -> Radius {
-        let (fit, size) = (&self.decomposition, self.coefficients.len() as f64);
+        let fit = &self.decomposition;
+        let size = self.coefficients.len() as f64;
         let sound_beta = fit.choose(Rule::Auto).beta;
         let coordinates = fit.coordinates(sound_beta);
         let unseen: f64 = fit

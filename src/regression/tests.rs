@@ -58,7 +58,8 @@ fn dense_penalty(order: usize, size: usize, dimension: usize) -> Matrix {
     let l = Matrix::from_fn(size - order, size, |row, col| {
         *stencil.get(col.wrapping_sub(row)).unwrap_or(&0.0)
     });
-    let (line, identity) = (l.transpose() * &l, Matrix::identity(size, size));
+    let line = l.transpose() * &l;
+    let identity = Matrix::identity(size, size);
     if dimension == 1 {
         line
     } else {
@@ -69,9 +70,11 @@ fn dense_penalty(order: usize, size: usize, dimension: usize) -> Matrix {
 #[test]
 fn solution_gain_and_criteria_match_the_normal_equations() {
     for (order, size, dimension) in [(0, 16, 1), (1, 16, 1), (2, 16, 1), (1, 4, 2), (2, 4, 2)] {
-        let (prior, beta) = (prior(order, size, dimension), 7.0);
+        let prior = prior(order, size, dimension);
+        let beta = 7.0;
         let fit = Decomposition::new(blurred(1, 16), &prior).unwrap();
-        let (b, y) = (&fit.system.operator, &fit.system.data);
+        let b = &fit.system.operator;
+        let y = &fit.system.data;
         let gain = linalg::inverse(
             &(b.transpose() * b + dense_penalty(order, size, dimension) * faer::Scale(beta)),
         ) * b.transpose();
@@ -95,12 +98,10 @@ fn curvature_matches_finite_differences() {
     let [a, b, c] = [-1e-3f64, 0.0, 1e-3]
         .map(|step| fit.scan_point(2.0 * step.exp()))
         .map(|p| (0.5 * p.residual.ln(), 0.5 * p.penalty.ln()));
-    let (dx, dy, ddx, ddy) = (
-        0.5 * (c.0 - a.0),
-        0.5 * (c.1 - a.1),
-        a.0 - 2.0 * b.0 + c.0,
-        a.1 - 2.0 * b.1 + c.1,
-    );
+    let dx = 0.5 * (c.0 - a.0);
+    let dy = 0.5 * (c.1 - a.1);
+    let ddx = a.0 - 2.0 * b.0 + c.0;
+    let ddy = a.1 - 2.0 * b.1 + c.1;
     assert!(
         (fit.scan_point(2.0).curvature * dx.hypot(dy).powi(3) / (dx * ddy - ddx * dy) - 1.0).abs()
             < 1e-4
@@ -109,12 +110,10 @@ fn curvature_matches_finite_differences() {
 
 #[test]
 fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
-    let (prior, truth) = (
-        prior(0, 60, 1),
-        (0..60)
-            .map(|j| (f64::from(j) / 10.0).sin().max(0.0))
-            .collect::<Vec<_>>(),
-    );
+    let prior = prior(0, 60, 1);
+    let truth = (0..60)
+        .map(|j| (f64::from(j) / 10.0).sin().max(0.0))
+        .collect::<Vec<_>>();
     let fit = Decomposition::new(blurred(3, 60), &prior).unwrap();
     let error = |beta: f64| crate::numeric::stats::rms(&difference(&fit.solve(beta), &truth));
     let best = fit
@@ -156,7 +155,8 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
         .unwrap()
         .0
     };
-    let (settled, growing) = (pass(|r| 1.0 + r / 2.0), pass(|r| 1.2 * r));
+    let settled = pass(|r| 1.0 + r / 2.0);
+    let growing = pass(|r| 1.2 * r);
     assert!(settled.stop == Stop::Converged && (settled.coefficients[0] - 2.0).abs() < 1e-5);
     assert!(
         growing.stop == Stop::Diverged
@@ -170,10 +170,12 @@ proptest! {
 
     #[test]
     fn non_negative_solutions_meet_the_optimality_conditions(seed in 0..1000u64, order in 0..3usize, log_beta in -20.0..10.0f64) {
-        let (prior, beta) = (prior(order, 24, 1), log_beta.exp());
+        let prior = prior(order, 24, 1);
+        let beta = log_beta.exp();
         let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..SETTINGS };
         let solution = Solution::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings).unwrap();
-        let (system, r) = (&solution.decomposition.system, &solution.coefficients);
+        let system = &solution.decomposition.system;
+        let r = &solution.coefficients;
         let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));
         let penalty = linalg::apply(&dense_penalty(order, 24, 1), &difference(r, &prior.mean));
         for l in 0..24 {

@@ -41,7 +41,8 @@ impl Blocks<'_> {
         unit: Unit,
         mut visit: impl FnMut(&Triples, usize, &Terms) -> bool,
     ) -> Result<()> {
-        let (problem, design) = (self.problem, self.design);
+        let problem = self.problem;
+        let design = self.design;
         let factors = [
             design.left(block.0),
             if block.1 == design.groups.len() {
@@ -60,9 +61,11 @@ impl Blocks<'_> {
             problem.seed,
             &[purpose::SAMPLES, block.0 as u64, block.1 as u64, unit.name],
         );
-        let (mut data, mut terms, mut functions) =
-            (Vec::new(), Terms::new(), [Vec::new(), Vec::new()]);
-        let (size, mirrored) = (design.basis.size(), factors[0] == factors[1]);
+        let mut data = Vec::new();
+        let mut terms = Terms::new();
+        let mut functions = [Vec::new(), Vec::new()];
+        let size = design.basis.size();
+        let mirrored = factors[0] == factors[1];
         batch.for_each(self.points, &density, &mut stream, unit.count, |batch| {
             triples.draw(problem, design, &density, batch)?;
             triples.weigh();
@@ -113,7 +116,8 @@ impl Blocks<'_> {
         };
         let row = b * scale * triples.row_weight[k]
             / (operator.rows.count() * triples.rows.probability[k]);
-        let (first, size) = (terms.len(), self.design.basis.size());
+        let first = terms.len();
+        let size = self.design.basis.size();
         for (side, functions) in triples.sides.iter().zip(functions).take(sides) {
             let weight = row * side.value[k] * side.drawn.total[k] / side.drawn.density[k];
             for &(function, value) in functions {
@@ -127,12 +131,11 @@ impl Blocks<'_> {
 
     /// The scatter of cₜ − Gₜr within one unit, where `extended` is r and then −1.
     fn unit_scatter(&self, unit: Unit, extended: &[f64]) -> Result<Matrix> {
-        let (size, symmetric) = (self.design.basis.size(), !self.design.method.galerkin);
-        let (mut scatter, mut residual, mut total) = (
-            Matrix::zeros(size, size),
-            Sparse::new(size),
-            Sparse::new(size),
-        );
+        let size = self.design.basis.size();
+        let symmetric = !self.design.method.galerkin;
+        let mut scatter = Matrix::zeros(size, size);
+        let mut residual = Sparse::new(size);
+        let mut total = Sparse::new(size);
         for block in self.blocks() {
             self.walk(block, unit, |_, _, terms| {
                 for &((row, col), value) in terms {
@@ -217,7 +220,8 @@ impl Sparse {
     /// Adds `factor` · vv′ to `sum`, and clears v.
     fn move_outer_product(&mut self, factor: f64, sum: &mut Matrix) {
         for &col in &self.touched {
-            let (column, scale) = (sum.col_as_slice_mut(col), factor * self.values[col]);
+            let column = sum.col_as_slice_mut(col);
+            let scale = factor * self.values[col];
             self.touched
                 .iter()
                 .for_each(|&row| column[row] += scale * self.values[row]);

@@ -86,7 +86,8 @@ impl ColumnDensity {
 
     #[inline(always)]
     fn push_cell_with<const D: usize>(&mut self, probed: &[[Probed; PROBES]], rough: bool) {
-        let (probing, first) = (&*PROBING, self.patches.len());
+        let probing = &*PROBING;
+        let first = self.patches.len();
         let size = largest(probed.iter().flatten().map(|&line| largest(line))).max(1e-300);
         let scaled =
             |piece: usize| probed[piece].map(|line| line.map(|value| value * size.recip()));
@@ -99,8 +100,9 @@ impl ColumnDensity {
         let mut guard = Safeguard::default();
         for (piece, span) in self.pieces.iter().enumerate() {
             let values = scaled(piece);
-            let (mut coefficients, mut misfit, most) =
-                ([[0.0; 3]; 3], 0.0, largest(values.map(largest)));
+            let mut coefficients = [[0.0; 3]; 3];
+            let mut misfit = 0.0;
+            let most = largest(values.map(largest));
             if most > 1e-100 {
                 let by_row = values.map(|line| probing.fit::<D>(&line));
                 let fit: [Coefficients; 3] =
@@ -133,8 +135,9 @@ impl ColumnDensity {
                 .get(piece)
                 .map_or(0.0, |values| largest(values.map(|line| line[probe])) / size)
         };
-        let (mut cumulative, mut second_moment, mut integral) =
-            ([0.0; 3], [0.0; PROBES], [0.0; PROBES]);
+        let mut cumulative = [0.0; 3];
+        let mut second_moment = [0.0; PROBES];
+        let mut integral = [0.0; PROBES];
         for (piece, (patch, span)) in self.patches[first..]
             .iter_mut()
             .zip(&self.pieces)
@@ -191,7 +194,8 @@ impl ColumnDensity {
             .zip(&self.pieces)
             .enumerate()
             .flat_map(|(piece, (patch, span))| {
-                let (values, fits) = (scaled(piece), surface(&patch.coefficients));
+                let values = scaled(piece);
+                let fits = surface(&patch.coefficients);
                 let part = move |(row, share, ratio): (usize, f64, f64), k: usize| {
                     (
                         share * span.width * probing.weights[k] * fits[row][k],
@@ -208,13 +212,17 @@ impl ColumnDensity {
     pub fn draw(&self, runs: &[Run], place: &[f64], uniform: &[f64], out: &mut Drawn) {
         let pieces = self.pieces.len();
         with_degree!(self.degree, D => vectorised!(simd => {
-            let (index, density, total) = (&mut out.index[..], &mut out.density[..], &mut out.total[..]);
+            let index = &mut out.index[..];
+            let density = &mut out.density[..];
+            let total = &mut out.total[..];
             let mut start = 0;
             for run in runs {
                 let patches = &self.patches[run.cell * pieces..][..pieces];
-                let (first, whole) = (patches[0], patches[pieces - 1].cumulative);
+                let first = patches[0];
+                let whole = patches[pieces - 1].cumulative;
                 for at in (start..start + run.len).step_by(LANES) {
-                    let (x, u) = (load(simd, place, at), load(simd, uniform, at));
+                    let x = load(simd, place, at);
+                    let u = load(simd, uniform, at);
                     let mass = polynomial::values::<_, D>(splat_all(simd, whole), x);
                     let drawn = if pieces == 1 {
                         first.at::<_, D>(self.pieces[0], x).draw::<D>(u)
@@ -240,16 +248,14 @@ impl ColumnDensity {
         target: Vector<S>,
         used: usize,
     ) -> [Vector<S>; 3] {
-        let (mut chosen, mut below) =
-            (patches[0].at::<S, D>(self.pieces[0], x), splat(x.simd, 0.0));
+        let mut chosen = patches[0].at::<S, D>(self.pieces[0], x);
+        let mut below = splat(x.simd, 0.0);
         if patches.len() <= PIECES_PER_LANE * used {
             for piece in 1..patches.len() {
                 let before =
                     polynomial::values::<S, D>(splat_all(x.simd, patches[piece - 1].cumulative), x);
-                let (passed, next) = (
-                    target.simd_ge(before),
-                    patches[piece].at::<S, D>(self.pieces[piece], x),
-                );
+                let passed = target.simd_ge(before);
+                let next = patches[piece].at::<S, D>(self.pieces[piece], x);
                 below = passed.select(before, below);
                 for k in 0..=D {
                     chosen.coefficients[k] =

@@ -42,7 +42,8 @@ pub struct Design {
 impl Method {
     /// About how many bytes the fitted tables take.
     pub fn table_bytes(&self, kind: Kind, size: usize) -> f64 {
-        let (cells, size) = (self.cells as f64, size as f64);
+        let cells = self.cells as f64;
+        let size = size as f64;
         let overlap = match (kind, self.grouping) {
             (Kind::Cosine, Grouping::Entry) => size,
             (Kind::Cosine, Grouping::Block(block)) => (size / block as f64).ceil(),
@@ -58,7 +59,8 @@ impl Method {
 
 impl Design {
     pub fn new(problem: &Problem, basis: Basis, method: Method) -> Result<Self> {
-        let (line, rows) = (&basis.line, problem.operator.rows.axes[0].count);
+        let line = &basis.line;
+        let rows = problem.operator.rows.axes[0].count;
         let (count, step) = match method.grouping {
             Grouping::Entry => (line.size, 1),
             Grouping::Block(size) => (line.size, size),
@@ -76,10 +78,8 @@ impl Design {
             even_edges(rows, parts.min(rows)).chain(basis_edges().filter(|_| cut_rows)),
         );
         let probes = PROBING.indices(&cells);
-        let (mut weights, mut data) = (
-            vec![[1.0; PROBES]; cells.len()],
-            vec![[1.0; PROBES]; cells.len()],
-        );
+        let mut weights = vec![[1.0; PROBES]; cells.len()];
+        let mut data = vec![[1.0; PROBES]; cells.len()];
         let support = |group: &Range<usize>| {
             if method.grouping == Grouping::Rows {
                 line.pieces[group.start]
@@ -87,7 +87,8 @@ impl Design {
                 line.support(group)
             }
         };
-        let (rough, mut kernel_evals) = (problem.is_rough(), 0);
+        let rough = problem.is_rough();
+        let mut kernel_evals = 0;
 
         let columns = if let Some(degree) = method.degree {
             problem.weights(&[&probes], weights.as_flattened_mut())?;
@@ -175,7 +176,8 @@ impl Design {
             Factor::Column(group) => Some(self.columns[group].mass[cell]),
             Factor::Data => Some(self.data[cell]),
             Factor::Test(group) => {
-                let (line, group) = (&self.basis.line, &self.groups[group]);
+                let line = &self.basis.line;
+                let group = &self.groups[group];
                 let support = line.support(group);
                 let envelope = |k: usize| {
                     self.method.degree.map_or(1.0, |_| {
@@ -199,7 +201,8 @@ impl Design {
             &self.cells,
             self.rough,
             |cell| {
-                let (left, right) = (left(cell)?, right(cell)?);
+                let left = left(cell)?;
+                let right = right(cell)?;
                 Some(std::array::from_fn(|k| {
                     self.weights[cell][k] * left[k] * right[k]
                 }))
@@ -225,7 +228,8 @@ impl Design {
 
     /// The distribution of the row for one sequence that serves G and c alike.
     pub(super) fn row_density_for_all(&self) -> LineDensity<'_> {
-        let (mass, left) = (&self.columns[0].mass, self.left(0));
+        let mass = &self.columns[0].mass;
+        let left = self.left(0);
         let [mass_scale, data_scale] = [mass, &self.data]
             .map(|values| largest(values.as_flattened().iter().copied()).max(1e-300));
         let both = |cell: usize| {
@@ -274,17 +278,16 @@ fn fit_columns(
             .collect::<Vec<_>>()
             .repeat(cells_per_batch)
     };
-    let (columns, envelopes) = (
-        in_patch_order(&probes),
-        in_patch_order(
-            &probes
-                .iter()
-                .map(|&index| envelope(index))
-                .collect::<Vec<_>>(),
-        ),
+    let columns = in_patch_order(&probes);
+    let envelopes = in_patch_order(
+        &probes
+            .iter()
+            .map(|&index| envelope(index))
+            .collect::<Vec<_>>(),
     );
-    let (mut density, mut rows, mut values) =
-        (ColumnDensity::empty(degree, pieces), Vec::new(), Vec::new());
+    let mut density = ColumnDensity::empty(degree, pieces);
+    let mut rows = Vec::new();
+    let mut values = Vec::new();
     for batch in row_probes.chunks(cells_per_batch * PROBES) {
         rows.clear();
         for cell in batch.chunks(PROBES) {

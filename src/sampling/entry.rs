@@ -90,7 +90,8 @@ impl<'a> PerEntry<'a> {
         stages: &[Stage],
         progress: Progress,
     ) -> Result<(Moments, Vec<Statistic>)> {
-        let (entry, factors) = (self.entries[k], self.factors(self.entries[k]));
+        let entry = self.entries[k];
+        let factors = self.factors(self.entries[k]);
         let density = self.design.row_density(factors[0], factors[1]);
         let longest = stages
             .iter()
@@ -109,8 +110,9 @@ impl<'a> PerEntry<'a> {
             })?;
             Ok(weights)
         };
-        let (mut weights, mut statistics, mut buffers) =
-            (self.weights[k], Vec::new(), new_buffers());
+        let mut weights = self.weights[k];
+        let mut statistics = Vec::new();
+        let mut buffers = new_buffers();
         let mut unreported = 0;
         for stage in stages {
             let mut replicates = self.points.is_replicated().then(Moments::default);

@@ -120,8 +120,11 @@ impl<'a> Estimate<'a> {
                  data so that their values are nearer to 1"
             );
         }
-        let (size, symmetric) = (design.basis.size(), !design.method.galerkin);
-        let (g, c, kernel_evals) = (Matrix::zeros(size, size), Vec::new(), design.kernel_evals);
+        let size = design.basis.size();
+        let symmetric = !design.method.galerkin;
+        let g = Matrix::zeros(size, size);
+        let c = Vec::new();
+        let kernel_evals = design.kernel_evals;
         let mut estimate = Self {
             budget,
             samples,
@@ -219,10 +222,8 @@ impl<'a> Estimate<'a> {
         let usual = [of_g, of_c].map(|entries| {
             entries.iter().map(|entry| entry.variance).sum::<f64>() / entries.len() as f64
         });
-        let (variance, doubt) = (
-            self.as_matrix(|entry| own * entry.variance),
-            self.as_matrix(|entry| 0.1 / (1.0 + (self.ess(entry) / 3.0).powi(4))),
-        );
+        let variance = self.as_matrix(|entry| own * entry.variance);
+        let doubt = self.as_matrix(|entry| 0.1 / (1.0 + (self.ess(entry) / 3.0).powi(4)));
         let variance = Matrix::from_fn(size, size + 1, |row, col| {
             variance[(row, col)] + doubt[(row, col)] * usual[usize::from(col == size)]
         });

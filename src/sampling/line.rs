@@ -106,13 +106,15 @@ impl<'a> LineDensity<'a> {
         let scale = largest(probed.iter().flatten().map(|&values| largest(values)))
             .max(1e-300)
             .recip();
-        let (mut coefficients, mut guard, mut integral) =
-            (vec![[0.0; 3]; cells.len()], Safeguard::default(), 0.0);
+        let mut coefficients = vec![[0.0; 3]; cells.len()];
+        let mut guard = Safeguard::default();
+        let mut integral = 0.0;
         for ((cell, values), fitted) in cells.iter().zip(probed).zip(&mut coefficients) {
             let Some(values) = values.map(|values| values.map(|value| value * scale)) else {
                 continue;
             };
-            let (mut misfit, size) = (0.0, largest(values));
+            let mut misfit = 0.0;
+            let size = largest(values);
             if size > 1e-100 {
                 let fit = probing.fit::<D>(&values);
                 integral += cell.width * polynomial::mean::<D>(&fit);
@@ -135,7 +137,8 @@ impl<'a> LineDensity<'a> {
                 .flatten()
                 .map_or(0.0, |values| values[probe] * scale)
         };
-        let (mut cumulative, mut total) = (Vec::with_capacity(cells.len()), 0.0);
+        let mut cumulative = Vec::with_capacity(cells.len());
+        let mut total = 0.0;
         for (k, fitted) in coefficients.iter_mut().enumerate() {
             if probed[k].is_some() {
                 let floor = match fitted[0] {
@@ -156,7 +159,8 @@ impl<'a> LineDensity<'a> {
             .as_flattened_mut()
             .iter_mut()
             .for_each(|c| *c *= inverse_total);
-        let (mut tail, to_probability) = (Tail::default(), scale / integral);
+        let mut tail = Tail::default();
+        let to_probability = scale / integral;
         for ((cell, values), fitted) in cells
             .iter()
             .zip(probed)
@@ -203,7 +207,8 @@ impl<'a> LineDensity<'a> {
     /// wait for memory.
     pub fn count(&self, uniform: &[f64], counts: &mut [u64]) {
         for uniform in uniform.chunks(32) {
-            let (mut cells, mut span) = ([0; 32], self.cumulative.len());
+            let mut cells = [0; 32];
+            let mut span = self.cumulative.len();
             while span > 1 {
                 let half = span / 2;
                 for (cell, u) in cells.iter_mut().zip(uniform) {
@@ -224,7 +229,9 @@ impl<'a> LineDensity<'a> {
     /// Places each sample within its cell.
     pub fn draw(&self, runs: &[Run], uniform: &[f64], out: &mut Drawn) {
         with_degree!(self.degree, D => vectorised!(simd => {
-            let (index, place, probability) = (&mut out.index[..], &mut out.place[..], &mut out.probability[..]);
+            let index = &mut out.index[..];
+            let place = &mut out.place[..];
+            let probability = &mut out.probability[..];
             let mut start = 0;
             for run in runs {
                 let lanes = Lanes::new(polynomial::splat_all(simd, self.coefficients[run.cell]), self.cells[run.cell]);

@@ -27,14 +27,13 @@ pub fn estimate(
     entries: &[(usize, usize)],
     progress: Progress,
 ) -> Result<(Vec<Statistic>, u64, u64)> {
-    let (operator, points) = (&problem.operator, settings.points);
+    let operator = &problem.operator;
+    let points = settings.points;
     let panels = operator.columns.axes[0]
         .all()
         .split(settings.degree.map_or(1, |_| settings.cells as u64));
-    let (probes, cells) = (
-        PROBING.indices(&panels),
-        panels.into_iter().map(Span::from).collect::<Vec<_>>(),
-    );
+    let probes = PROBING.indices(&panels);
+    let cells = panels.into_iter().map(Span::from).collect::<Vec<_>>();
     let probed = parallel::map(operator.rows.count() as usize, |row| {
         let mut values = vec![[1.0; PROBES]; cells.len()];
         if settings.degree.is_some() {
@@ -42,10 +41,8 @@ pub fn estimate(
         }
         Ok(values)
     })?;
-    let (stage, scale) = (
-        points.stage(0, settings.samples, UNIT),
-        operator.columns.count() * operator.scale().powi(2),
-    );
+    let stage = points.stage(0, settings.samples, UNIT);
+    let scale = operator.columns.count() * operator.scale().powi(2);
     let capacity = stage.unit(0).count.next_power_of_two().min(512) as usize;
 
     let statistics = parallel::map(entries.len(), |k| {
@@ -61,8 +58,10 @@ pub fn estimate(
             operator.is_stored(),
             product,
         );
-        let (mut batch, mut drawn) = (Batch::new(capacity, 1), Drawn::new(capacity));
-        let (mut weights, mut replicates) = (Moments::default(), Moments::default());
+        let mut batch = Batch::new(capacity, 1);
+        let mut drawn = Drawn::new(capacity);
+        let mut weights = Moments::default();
+        let mut replicates = Moments::default();
         for unit in (0..stage.len()).map(|unit| stage.unit(unit)) {
             let mut stream = Stream::new(
                 problem.seed,
@@ -71,7 +70,8 @@ pub fn estimate(
             let mut of_unit = Moments::default();
             batch.for_each(points, &density, &mut stream, unit.count, |batch| {
                 density.draw(&batch.runs, &batch.uniforms[0], &mut drawn);
-                let (mut left, mut right) = (vec![0.0; batch.len], vec![0.0; batch.len]);
+                let mut left = vec![0.0; batch.len];
+                let mut right = vec![0.0; batch.len];
                 operator.evaluate_row(&[l as f64], &[&drawn.index], &mut left)?;
                 operator.evaluate_row(&[q as f64], &[&drawn.index], &mut right)?;
                 left.iter_mut()

@@ -184,7 +184,8 @@ impl Batch {
         density: &LineDensity,
         stream: &mut Stream,
     ) {
-        let (mut unsorted, mut slots) = (vec![0.0; self.len], Vec::new());
+        let mut unsorted = vec![0.0; self.len];
+        let mut slots = Vec::new();
         for (dimension, sorted) in self.uniforms.iter_mut().enumerate() {
             scrambling.fill(dimension, first, stream, &mut unsorted);
             if dimension == 0 {
@@ -201,7 +202,8 @@ impl Batch {
         let mut rest = &mut self.uniforms[0][..self.len];
         while let Some(&next) = rest.first() {
             let cell = density.cell_of(next);
-            let (below, scale) = (density.below(cell), density.mass(cell).recip());
+            let below = density.below(cell);
+            let scale = density.mass(cell).recip();
             let len = rest
                 .iter()
                 .take_while(|&&u| u < density.cumulative[cell])

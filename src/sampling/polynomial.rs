@@ -221,9 +221,13 @@ impl<S: Simd> Lanes<S> {
 /// shrinking bracket.
 #[inline(always)]
 fn invert_cubic<S: Simd>([a, b, c]: [Vector<S>; 3], uniform: Vector<S>) -> Vector<S> {
-    let (slope, bend) = (b - a, a - b - b + c);
-    let (third_of_bend, target) = (bend * (1.0 / 3.0), uniform * (a + b + c) * (1.0 / 3.0));
-    let (mut low, mut high, mut x) = (splat(a.simd, 0.0), splat(a.simd, 1.0), uniform);
+    let slope = b - a;
+    let bend = a - b - b + c;
+    let third_of_bend = bend * (1.0 / 3.0);
+    let target = uniform * (a + b + c) * (1.0 / 3.0);
+    let mut low = splat(a.simd, 0.0);
+    let mut high = splat(a.simd, 1.0);
+    let mut x = uniform;
     for _ in 0..100 {
         let excess = x.mul_sub(x.mul_add(x.mul_add(third_of_bend, slope), a), target);
         let step = excess / x.mul_add(x.mul_add(bend, slope + slope), a);
@@ -253,7 +257,8 @@ mod tests {
         fn stated_probabilities_are_the_real_ones(powers in [-7.0..0.0f64, -7.0..0.0, -7.0..0.0], width in 1..9u64, degree in 0..3usize) {
             const STEPS: usize = 8192;
             let coefficients = powers.map(|power| 10f64.powf(power));
-            let (mut landed, mut stated) = ([0.0; 8], [0.0; 8]);
+            let mut landed = [0.0; 8];
+            let mut stated = [0.0; 8];
             for step in 0..STEPS {
                 let [index, _, density] = with_degree!(degree, D => vectorised!(simd => {
                     let lanes = Lanes::new(splat_all(simd, coefficients), Panel { start: 0, end: width }.into());

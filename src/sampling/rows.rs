@@ -58,17 +58,16 @@ impl<'a> SharedRows<'a> {
     /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns
     /// false.
     fn walk(&self, unit: Unit, mut visit: impl FnMut(Rows, &line::Drawn) -> bool) -> Result<()> {
-        let (problem, space) = (self.problem, &self.problem.operator.rows);
+        let problem = self.problem;
+        let space = &self.problem.operator.rows;
         let column_dimensions = if self.points == Points::Sobol {
             2 * self.design.basis.dimension
         } else {
             0
         };
         let capacity = BATCH.min(unit.count.next_power_of_two() as usize);
-        let (mut batch, mut drawn) = (
-            Batch::new(capacity, space.axes.len() + column_dimensions),
-            line::Drawn::new(capacity),
-        );
+        let mut batch = Batch::new(capacity, space.axes.len() + column_dimensions);
+        let mut drawn = line::Drawn::new(capacity);
         let mut stream = Stream::new(problem.seed, &[purpose::SAMPLES, unit.name]);
         let mut batches = 0;
         batch.for_each(
@@ -93,8 +92,9 @@ impl<'a> SharedRows<'a> {
                 batches += u64::from(self.points != Points::Sobol);
                 let mut column_stream =
                     Stream::new(problem.seed, &[purpose::SHIFTS, unit.name, batches]);
-                let (indices, mut scales, mut b) =
-                    (slices(&indices), vec![0.0; batch.len], vec![0.0; batch.len]);
+                let indices = slices(&indices);
+                let mut scales = vec![0.0; batch.len];
+                let mut b = vec![0.0; batch.len];
                 problem.weights(&indices, &mut scales)?;
                 problem.data(&indices, &mut b)?;
                 for ((scale, b), probability) in
@@ -128,7 +128,9 @@ impl<'a> SharedRows<'a> {
         scales: &[f64],
         stream: &mut Stream,
     ) -> Result<[Matrix; 2]> {
-        let (basis, operator, len) = (&self.design.basis, &self.problem.operator, batch.len);
+        let basis = &self.design.basis;
+        let operator = &self.problem.operator;
+        let len = batch.len;
         let repeated = |values: &[f64]| {
             values[..len]
                 .iter()
@@ -136,10 +138,8 @@ impl<'a> SharedRows<'a> {
                 .chain(padded(0))
                 .collect::<Vec<f64>>()
         };
-        let (rows, place): (Vec<Vec<f64>>, _) = (
-            rows.iter().map(|axis| repeated(axis)).collect(),
-            repeated(place),
-        );
+        let rows: Vec<Vec<f64>> = rows.iter().map(|axis| repeated(axis)).collect();
+        let place = repeated(place);
         let runs: Vec<Run> = batch
             .runs
             .iter()
@@ -155,11 +155,9 @@ impl<'a> SharedRows<'a> {
         let mut columns: Vec<_> = (0..basis.dimension)
             .map(|_| column::Drawn::new(DRAWS * len))
             .collect();
-        let (mut fresh, mut uniform, mut values) = (
-            vec![0.0; 2 * len],
-            padded(DRAWS * len),
-            vec![0.0; DRAWS * len],
-        );
+        let mut fresh = vec![0.0; 2 * len];
+        let mut uniform = padded(DRAWS * len);
+        let mut values = vec![0.0; DRAWS * len];
         let [mut u, mut v] = [(); 2].map(|()| Matrix::zeros(len, basis.size()));
         for (flat, pieces) in self.boxes.iter().enumerate() {
             for (axis, (&piece, drawn)) in pieces.iter().zip(&mut columns).enumerate() {
@@ -185,7 +183,8 @@ impl<'a> SharedRows<'a> {
                 });
             } else {
                 for (k, value) in values.iter().enumerate() {
-                    let (row, target) = (k / DRAWS, if k % DRAWS < 2 { &mut u } else { &mut v });
+                    let row = k / DRAWS;
+                    let target = if k % DRAWS < 2 { &mut u } else { &mut v };
                     basis.visit(&indices, k, |function, height| {
                         target[(row, function)] += scales[row] * value * height
                     });
@@ -227,10 +226,8 @@ impl Rows {
         let map = |a: &Matrix, b: &Matrix, f: fn(f64, f64) -> f64| {
             faer::zip!(a, b).map(|faer::unzip!(a, b)| f(*a, *b))
         };
-        let (square, magnitude) = (
-            |a: &Matrix| map(a, a, |a, _| a * a),
-            |a: &Matrix| map(a, a, |a, _| a.abs()),
-        );
+        let square = |a: &Matrix| map(a, a, |a, _| a * a);
+        let magnitude = |a: &Matrix| map(a, a, |a, _| a.abs());
         let right = with_data(&self.v);
         let values = self.u.transpose() * &right;
         let one_sign = [&self.u, &self.v].iter().all(|a| {
@@ -285,10 +282,8 @@ impl Rows {
                 .map(|(fit, b)| share * (fit - b))
                 .collect::<Vec<_>>()
         };
-        let (mut of_u, mut of_v) = (
-            misfit(&self.u, if galerkin { 0.0 } else { 0.5 }),
-            misfit(&self.v, if galerkin { 1.0 } else { 0.5 }),
-        );
+        let mut of_u = misfit(&self.u, if galerkin { 0.0 } else { 0.5 });
+        let mut of_v = misfit(&self.v, if galerkin { 1.0 } else { 0.5 });
         let usual = of_u
             .iter()
             .zip(&of_v)
@@ -309,7 +304,8 @@ impl Rows {
         }
         let mut residuals = Matrix::zeros(self.b.len(), r.len());
         for l in 0..r.len() {
-            let (u, v) = (self.u.col_as_slice(l), self.v.col_as_slice(l));
+            let u = self.u.col_as_slice(l);
+            let v = self.v.col_as_slice(l);
             residuals
                 .col_as_slice_mut(l)
                 .iter_mut()
@@ -332,7 +328,8 @@ impl Sampler for SharedRows<'_> {
     }
 
     fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Vec<Rows>)> {
-        let (mut sums, mut kept) = (Sums::new(self.design.basis.size(), unit.count), Vec::new());
+        let mut sums = Sums::new(self.design.basis.size(), unit.count);
+        let mut kept = Vec::new();
         sums.kernel_evals = unit.count * (DRAWS * self.boxes.len()) as u64;
         // Random batches are sorted by cell, so only a whole unit is a fair sample.
         let keep = if keep > 0 && !self.points.is_replicated() {
@@ -349,11 +346,10 @@ impl Sampler for SharedRows<'_> {
     }
 
     fn scatter(&self, kept: &[Arc<Vec<Rows>>], r: &[f64]) -> Result<(Matrix, f64)> {
-        let (size, batches) = (
-            r.len(),
-            kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>(),
-        );
-        let (mut scatter, mut total) = (Matrix::zeros(size, size), vec![0.0; size]);
+        let size = r.len();
+        let batches = kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>();
+        let mut scatter = Matrix::zeros(size, size);
+        let mut total = vec![0.0; size];
         let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
         // With few rows to an unknown, each row's own misfit would weight that row, and those that
         // happen to fit would win.
@@ -383,7 +379,8 @@ impl Sampler for SharedRows<'_> {
     }
 
     fn draws(&self, (l, q): (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>> {
-        let (space, mut draws) = (&self.problem.operator.rows, Vec::new());
+        let space = &self.problem.operator.rows;
+        let mut draws = Vec::new();
         self.walk(unit, |Rows { u, v, b }, drawn| {
             draws.extend((0..b.len()).map(|k| {
                 let weight = match (self.design.method.galerkin, q == u.ncols()) {

@@ -40,7 +40,8 @@ impl Sums {
     }
 
     fn statistic(&self, entry: (usize, usize), replicates: &[Matrix]) -> Statistic {
-        let (count, squares) = (self.count as f64, self.squares[entry]);
+        let count = self.count as f64;
+        let squares = self.squares[entry];
         let mean = self.values[entry] / count;
         // Below rounding the difference says nothing, so the variance stops there.
         let scatter = (squares - count * mean * mean).max(f64::EPSILON * squares);
@@ -101,15 +102,14 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
     }
 
     fn run_stage(&mut self, budget: u64, progress: &(dyn Fn(u64) + Sync)) -> Result<Estimate<'a>> {
-        let (size, replicated, sampler) = (
-            self.design.basis.size(),
-            self.points.is_replicated(),
-            self.sampler.clone(),
-        );
+        let size = self.design.basis.size();
+        let replicated = self.points.is_replicated();
+        let sampler = self.sampler.clone();
         if replicated {
             (self.sums, self.kept) = (Sums::new(size, 0), Vec::new());
         }
-        let (done, mut replicates) = (self.sums.count, Vec::new());
+        let done = self.sums.count;
+        let mut replicates = Vec::new();
         let stage = self.points.stage(done, budget, sampler.unit());
         let keep = |k: usize| match replicated {
             true => sampler.enough() / stage.len() as u64,
@@ -131,7 +131,8 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
         let entries = entry_order(size, symmetric)
             .map(|entry| self.sums.statistic(entry, &replicates))
             .collect();
-        let (kept, count) = (self.kept.clone(), self.sums.count);
+        let kept = self.kept.clone();
+        let count = self.sums.count;
         let covariance = Box::new(move |r: &[f64]| {
             let (scatter, freedom) = sampler.scatter(&kept, r)?;
             Ok(scatter * faer::Scale(1.0 / (freedom.max(1.0) * count as f64)))

@@ -72,7 +72,9 @@ impl Tail {
     /// deviations too rare for the sample to measure. Both are right on average, so the blend
     /// is too. `size` is the mean absolute weight.
     pub fn blend(&self, measured: f64, samples: f64, size: f64) -> f64 {
-        let (mut expected, mut rare, mut square) = (0.0, 0.0, 2f64.powi(Self::TOP));
+        let mut expected = 0.0;
+        let mut rare = 0.0;
+        let mut square = 2f64.powi(Self::TOP);
         for share in self.0 {
             expected += samples * share / square;
             rare += share * (1.0 - expected / WELL_SAMPLED).max(0.0);

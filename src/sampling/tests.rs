@@ -31,10 +31,8 @@ fn run<'a>(problem: &'a Problem, design: &'a Design, points: Points, samples: u6
 /// with 39 degrees of freedom, which exceeds 7 once in 5·10⁷; the 10⁴ entries below then give a
 /// false alarm once in 5,000 sets of seeds.
 fn worst_error(problem: &Problem, design: &Design, points: Points, planted_bias: f64) -> f64 {
-    let (size, exact) = (
-        design.basis.size(),
-        dense_system(problem, &design.basis, design.method.galerkin),
-    );
+    let size = design.basis.size();
+    let exact = dense_system(problem, &design.basis, design.method.galerkin);
     let runs: Vec<_> = (0..40)
         .map(|seed| run(&problem.with_seed(seed), design, points, 4096).entries)
         .collect();
@@ -112,10 +110,8 @@ fn a_planted_bias_of_half_a_percent_is_caught() {
 /// standard errors away.
 #[test]
 fn reported_variances_match_the_spread_over_seeds() {
-    let (problem, r) = (
-        problem("exp(-3 * (s - t)^2)", 1 << 30, 1 << 30),
-        [0.5, -1.0, 2.0, 1.0, 0.2],
-    );
+    let problem = problem("exp(-3 * (s - t)^2)", 1 << 30, 1 << 30);
+    let r = [0.5, -1.0, 2.0, 1.0, 0.2];
     for (degree, (grouping, points)) in [None, Some(1)]
         .into_iter()
         .flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
@@ -132,8 +128,9 @@ fn reported_variances_match_the_spread_over_seeds() {
             method,
         )
         .unwrap();
-        let (mut entries, mut residuals, mut stated) =
-            ([Moments::default(); 20], [Moments::default(); 2], [0.0; 3]);
+        let mut entries = [Moments::default(); 20];
+        let mut residuals = [Moments::default(); 2];
+        let mut stated = [0.0; 3];
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);

@@ -69,7 +69,8 @@ impl Triples {
     ) -> Result<()> {
         self.len = batch.len;
         density.draw(&batch.runs, &batch.uniforms[0], &mut self.rows);
-        let (rows, mut dimension) = ([&self.rows.index[..self.len]], 0);
+        let rows = [&self.rows.index[..self.len]];
+        let mut dimension = 0;
         for side in &mut self.sides {
             let value = &mut side.value[..self.len];
             match side.factor {
@@ -99,22 +100,18 @@ impl Triples {
     }
 
     pub fn weigh(&mut self) {
-        let (len, scale, [left, right]) = (self.len, self.scale, &self.sides);
-        let (weight, row_weight, probability) = (
-            &mut self.weight[..len],
-            &self.row_weight[..len],
-            &self.rows.probability[..len],
-        );
-        let (a, a_total, a_density) = (
-            &left.value[..len],
-            &left.drawn.total[..len],
-            &left.drawn.density[..len],
-        );
-        let (b, b_total, b_density) = (
-            &right.value[..len],
-            &right.drawn.total[..len],
-            &right.drawn.density[..len],
-        );
+        let len = self.len;
+        let scale = self.scale;
+        let [left, right] = &self.sides;
+        let weight = &mut self.weight[..len];
+        let row_weight = &self.row_weight[..len];
+        let probability = &self.rows.probability[..len];
+        let a = &left.value[..len];
+        let a_total = &left.drawn.total[..len];
+        let a_density = &left.drawn.density[..len];
+        let b = &right.value[..len];
+        let b_total = &right.drawn.total[..len];
+        let b_density = &right.drawn.density[..len];
         vectorised!(_ => for k in 0..len {
             let inverse_probability = a_total[k] * b_total[k] / (probability[k] * a_density[k] * b_density[k]);
             weight[k] = a[k] * b[k] * (scale * row_weight[k] * inverse_probability);

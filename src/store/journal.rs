@@ -102,10 +102,8 @@ impl Writer {
     fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
         let mut record = header.framed().cannot("encode a run for", &self.folder)?;
         tables.iter().for_each(|bytes| record.extend(bytes));
-        let (_guard, mut open) = (
-            super::uninterrupted(),
-            self.open.lock().unwrap_or_else(PoisonError::into_inner),
-        );
+        let _guard = super::uninterrupted();
+        let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let (file, path, synced) = match &mut *open {
             Some(open) => open,
             None => {
@@ -202,7 +200,9 @@ impl Index {
     fn scan_file(&mut self, file: usize, wanted: impl Fn(u64) -> bool) -> io::Result<()> {
         let path = self.files[file].clone();
         let mut reader = BufReader::new(File::open(&path)?);
-        let (end, mut position, mut bytes) = (reader.get_ref().metadata()?.len(), 0, Vec::new());
+        let end = reader.get_ref().metadata()?.len();
+        let mut position = 0;
+        let mut bytes = Vec::new();
         while position < end {
             let Some((header, length)) = Header::read(&mut reader) else {
                 let at_the_end =
@@ -287,7 +287,8 @@ impl Index {
         {
             return Ok(());
         }
-        let (writer, mut reader) = (Writer::new(&self.folder), self.reader());
+        let writer = Writer::new(&self.folder);
+        let mut reader = self.reader();
         let mut records: Vec<&Record> = self.records.values().collect();
         records.sort_by_key(|record| (record.file, record.offset));
         for record in records {
@@ -314,8 +315,8 @@ pub struct TableReader<'a> {
 impl TableReader<'_> {
     fn bytes(&mut self, record: &Record, table: usize) -> Result<Vec<u8>> {
         const MAX_OPEN: usize = 48;
-        let (path, (length, checksum)) =
-            (&self.index.files[record.file], record.header.tables[table]);
+        let path = &self.index.files[record.file];
+        let (length, checksum) = record.header.tables[table];
         if self.open.len() >= MAX_OPEN {
             self.open.clear();
         }
@@ -325,14 +326,12 @@ impl TableReader<'_> {
                 slot.insert(File::open(path).cannot("read", path)?)
             }
         };
-        let (offset, mut bytes) = (
-            record.offset
-                + record.header.tables[..table]
-                    .iter()
-                    .map(|table| table.0)
-                    .sum::<u64>(),
-            vec![0; length as usize],
-        );
+        let offset = record.offset
+            + record.header.tables[..table]
+                .iter()
+                .map(|table| table.0)
+                .sum::<u64>();
+        let mut bytes = vec![0; length as usize];
         file.seek(SeekFrom::Start(offset))
             .and_then(|_| file.read_exact(&mut bytes))
             .cannot("read", path)?;

@@ -144,10 +144,8 @@ fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Res
     empty
         .columns
         .insert(0, ("run_id".into(), Column::Text(Vec::new())));
-    let (path, file) = (
-        folder.path.join(format!("{}.parquet", empty.name)),
-        folder.temporary()?,
-    );
+    let path = folder.path.join(format!("{}.parquet", empty.name));
+    let file = folder.temporary()?;
     let handle = file.as_file().try_clone().cannot("write", &path)?;
     let mut writer = Writer::new(
         handle,
@@ -155,7 +153,8 @@ fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Res
         &provenance::table_metadata(&plan.study, &empty.name),
     )
     .cannot("write", &path)?;
-    let (mut batch, mut reader) = (empty.clone(), index.reader());
+    let mut batch = empty.clone();
+    let mut reader = index.reader();
     for &(id, key) in &plan.runs {
         let Some(mut part) = reader.table(key, table)? else {
             continue;

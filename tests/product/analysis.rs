@@ -14,12 +14,10 @@ fn write_runs(
     configurations: usize,
     mut values: impl FnMut(usize) -> [f64; 3],
 ) {
-    let (rows, all): (_, Vec<[f64; 3]>) = (
-        0..20 * configurations,
-        (0..20 * configurations)
-            .map(|row| values(row / 20))
-            .collect(),
-    );
+    let rows = 0..20 * configurations;
+    let all: Vec<[f64; 3]> = (0..20 * configurations)
+        .map(|row| values(row / 20))
+        .collect();
     let real = |k: usize| {
         Arc::new(Float64Array::from_iter_values(all.iter().map(|row| row[k]))) as ArrayRef
     };
@@ -41,7 +39,8 @@ fn write_runs(
         ("e3", real(1)),
         ("noise_trace", real(2)),
     ]);
-    let (batch, mut bytes) = (batch.unwrap(), Vec::new());
+    let batch = batch.unwrap();
+    let mut bytes = Vec::new();
     let mut writer =
         parquet::arrow::ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();
     writer.write(&batch).and_then(|()| writer.close()).unwrap();
@@ -53,10 +52,8 @@ fn write_runs(
 /// seeds.
 #[test]
 fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
-    let (sandbox, mut generator) = (
-        Sandbox::new(""),
-        rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1),
-    );
+    let sandbox = Sandbox::new("");
+    let mut generator = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let mut alarms = |trials: usize, worse: [f64; 2]| {
         let mut trial = || {
             for (folder, factors) in [("base", [1.0; 2]), ("new", worse)] {
@@ -86,7 +83,8 @@ fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
 
 #[test]
 fn moved_constants_nans_and_missing_configurations_are_regressions() {
-    let (sandbox, mut row) = (Sandbox::new(""), 0.0);
+    let sandbox = Sandbox::new("");
+    let mut row = 0.0;
     let mut write = |folder: &str, configurations, e1: f64, e3: f64| {
         write_runs(&sandbox, folder, configurations, |_| {
             row = (row + 1.0) % 20.0;
@@ -148,7 +146,8 @@ fn other_seeds_pass_and_too_few_are_called_so() {
 /// = 73 seeds would narrow it to ln 3.
 #[test]
 fn the_advice_on_seeds_follows_their_spread() {
-    let (sandbox, mut log) = (Sandbox::new(""), 2.0f64);
+    let sandbox = Sandbox::new("");
+    let mut log = 2.0f64;
     for (folder, factor) in [("base", 1.0), ("new", 1.1)] {
         write_runs(&sandbox, folder, 1, |_| {
             log = -log;
@@ -221,7 +220,8 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
             .expect(0, &[]);
         let summary: serde_json::Value =
             serde_json::from_str(&sandbox.runner("summary o --format json").out).unwrap();
-        let (row, results) = (&summary[0], sandbox.results("o"));
+        let row = &summary[0];
+        let results = sandbox.results("o");
         let first = |name: &str| {
             results.numbers("runs", name).unwrap()[..5]
                 .iter()

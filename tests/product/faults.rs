@@ -64,12 +64,10 @@ fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
         sandbox.runner(arguments).expect(0, &[]);
         start.elapsed()
     };
-    let (running, merging, whole, mut done) = (
-        timed("run m.toml --out clean"),
-        timed("merge clean"),
-        sandbox.tables("clean"),
-        0,
-    );
+    let running = timed("run m.toml --out clean");
+    let merging = timed("merge clean");
+    let whole = sandbox.tables("clean");
+    let mut done = 0;
     for attempt in 1..=50 {
         // Short lives first, so that the runs are cut often; then lives as long as a merge.
         let (arguments, span) = if attempt <= 25 {

@@ -9,11 +9,9 @@ const SPECTRUM: &str =
 
 #[test]
 fn closed_forms_match_independent_values() {
-    let (values, spectrum, filter) = (
-        reference_values(),
-        Solved::new(&format!("{SAMPLING}{SPECTRUM}")),
-        Solved::new(FILTER),
-    );
+    let values = reference_values();
+    let spectrum = Solved::new(&format!("{SAMPLING}{SPECTRUM}"));
+    let filter = Solved::new(FILTER);
     for name in ["tau", "efd", "log_rho", "kl"] {
         assert_close(
             spectrum.runs(name)[0],

@@ -11,17 +11,14 @@ const SCHEMES: &str = "sampling.scheme = ['uniform', 'constant', 'linear', 'quad
 #[test]
 fn references_match_independent_values_for_all_nine_problems() {
     for expected in reference_values()["least-squares"].as_array().unwrap() {
-        let (size, value) = (expected["size"].as_u64().unwrap() as usize, |name: &str| {
-            expected[name].as_f64().unwrap()
-        });
+        let size = expected["size"].as_u64().unwrap() as usize;
+        let value = |name: &str| expected[name].as_f64().unwrap();
         let solved = Solved::new(&format!(
             "problem = {{ name = {}, n = 1e12 }}\nbasis.size = {size}\nsampling.scheme = 'exact'",
             expected["problem"]
         ));
-        let (entries, place) = (
-            solved.column("entries", "reference"),
-            |row: usize, col: usize| row * size - row * (row + 1) / 2 + col,
-        );
+        let entries = solved.column("entries", "reference");
+        let place = |row: usize, col: usize| row * size - row * (row + 1) / 2 + col;
         let trace = (0..size).map(|row| entries[place(row, row)]).sum();
         let ours = [
             solved.runs("e1")[0],
@@ -74,7 +71,8 @@ fn schemes_reduce_the_variance_and_keep_honest_error_bars() {
 #[test]
 fn the_main_job_meets_its_errors_and_warns_of_small_budgets() {
     let solved = Solved::of(Experiment::from_file(in_project("experiments/heat.toml")).unwrap());
-    let (e3, warnings) = (solved.runs("e3"), solved.texts("warnings"));
+    let e3 = solved.runs("e3");
+    let warnings = solved.texts("warnings");
     assert!(e3.len() == 72 && e3.iter().all(|&e3| e3 < 1.5));
     assert!(median(&e3[60..63]) < 0.15 && median(&e3[69..]) < 0.10);
     assert!(warnings[54].contains("cannot be trusted") && warnings[60].is_empty());
@@ -131,10 +129,8 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
                 .count()
                 >= 190
         );
-        let (estimates, errors) = (
-            solved.column("solution", "estimate"),
-            solved.column("solution", "std_error"),
-        );
+        let estimates = solved.column("solution", "estimate");
+        let errors = solved.column("solution", "std_error");
         let seen = (0..12)
             .map(|index| variance(&across_runs(&estimates, 12, index)))
             .sum::<f64>()
@@ -152,10 +148,8 @@ fn auto_is_near_the_best_beta_where_evidence_is_far_from_it() {
                     noise = 0.01 }\nsampling.scheme = 'exact'\n";
     let [auto, evidence] = ["auto", "evidence"]
         .map(|rule| Solved::new(&format!("{manifest}regression.rule = '{rule}'")));
-    let (ids, errors) = (
-        auto.results.texts("beta_scan", "run_id").unwrap(),
-        auto.column("beta_scan", "e3"),
-    );
+    let ids = auto.results.texts("beta_scan", "run_id").unwrap();
+    let errors = auto.column("beta_scan", "e3");
     let scans: Vec<_> = ids.iter().zip(errors).collect();
     let best: Vec<f64> = scans
         .chunk_by(|a, b| a.0 == b.0)
@@ -263,11 +257,9 @@ fn the_tables_agree_with_each_other() {
         solved.column("entries", "estimate")[5],
         1e-12,
     );
-    let (s, t, other) = (
-        (last("i") + 0.5) / 200.0,
-        (last("j") + 0.5) / 200.0,
-        (last("h") + 0.5) / 200.0,
-    );
+    let s = (last("i") + 0.5) / 200.0;
+    let t = (last("j") + 0.5) / 200.0;
+    let other = (last("h") + 0.5) / 200.0;
     let entry = |t: f64| 0.25 * (0.0625 + (s - t).powi(2)).powf(-1.5) / 200.0;
     assert_close(
         last("weight") * last("probability"),
@@ -342,14 +334,12 @@ fn a_rust_kernel_gives_the_numbers_of_the_same_expression() {
         }
     }
     let manifest = "problem.truth = 't'\nbasis.size = 6\nsampling.samples = 500\n";
-    let (ours, theirs) = (
-        Solved::of(
-            Experiment::from_toml(manifest)
-                .unwrap()
-                .with_kernel("product", Product),
-        ),
-        Solved::new(&format!("{manifest}problem.kernel = 'min(s, t) * s'")),
+    let ours = Solved::of(
+        Experiment::from_toml(manifest)
+            .unwrap()
+            .with_kernel("product", Product),
     );
+    let theirs = Solved::new(&format!("{manifest}problem.kernel = 'min(s, t) * s'"));
     assert_eq!(
         ours.column("entries", "estimate"),
         theirs.column("entries", "estimate")

@@ -81,10 +81,8 @@ fn marks_line_ends_and_utf_16_make_no_difference() {
 
 #[test]
 fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
-    let (deep_list, deep_formula) = (
-        format!("seeds = {}", "[".repeat(100_000)),
-        format!("problem.truth = '{}'", "(".repeat(9000)),
-    );
+    let deep_list = format!("seeds = {}", "[".repeat(100_000));
+    let deep_formula = format!("problem.truth = '{}'", "(".repeat(9000));
     for (line, phrases) in [
         (
             "sampling.sampels = 10",
@@ -166,7 +164,8 @@ fn the_manual_names_every_key_and_column() {
                 .for_each(|inner| leaves(inner, found));
         }
     }
-    let (sandbox, mut names) = (Sandbox::new(""), Vec::new());
+    let sandbox = Sandbox::new("");
+    let mut names = Vec::new();
     leaves(
         &serde_json::from_str(&sandbox.runner("schema").out).unwrap(),
         &mut names,

@@ -43,7 +43,8 @@ fn a_straight_line_through_weighted_points_matches_the_textbook() {
         sum(|_, b| b),
         sum(|s, b| s * b),
     );
-    let (solved, determinant) = (solve(&sandbox), w * ss - s * s);
+    let solved = solve(&sandbox);
+    let determinant = w * ss - s * s;
     assert_close(
         solved.column("solution", "estimate")[1],
         (w * sb - s * b) / determinant,
@@ -60,10 +61,8 @@ fn a_straight_line_through_weighted_points_matches_the_textbook() {
 #[test]
 fn the_tutorial_finds_its_two_rates_and_the_noise() {
     let solved = Solved::of(Experiment::from_file(in_project("examples/decay.toml")).unwrap());
-    let (rates, amounts) = (
-        solved.column("solution", "position"),
-        solved.column("solution", "estimate"),
-    );
+    let rates = solved.column("solution", "position");
+    let amounts = solved.column("solution", "estimate");
     let mass = |low: f64, high: f64| {
         rates
             .iter()
@@ -86,7 +85,8 @@ fn sampling_estimates_the_noise_of_points_in_a_plane_too() {
         case = [{ sampling.scheme = 'exact' }, { sampling.grouping = ['entry', 'rows'] }]",
     );
     let row = |k: usize| {
-        let (s1, s2) = (0.5 + 0.5 * rough(k), rough(k + 5000));
+        let s1 = 0.5 + 0.5 * rough(k);
+        let s2 = rough(k + 5000);
         let clean = (1.0 + s2) * std::f64::consts::PI.sqrt() / 4.0
             * (libm::erf(2.0 * s1) + libm::erf(2.0 - 2.0 * s1));
         format!(
@@ -147,10 +147,8 @@ fn every_scheme_is_unbiased_on_a_sparse_matrix_with_no_smoothness() {
             .collect::<String>(),
     );
     let solved = solve(&sandbox);
-    let (estimates, exact) = (
-        solved.column("entries", "estimate"),
-        solved.column("entries", "reference"),
-    );
+    let estimates = solved.column("entries", "estimate");
+    let exact = solved.column("entries", "reference");
     assert_close(
         exact[0],
         (0..90)

@@ -223,7 +223,8 @@ fn the_reduced_estimator_has_the_smaller_variance_by_default() {
         "study = 'second-kind'\nproblem.name = ['exponential', 'asset-pricing', 'value-function']
         sampling = { method = ['sis', 'sis-reduced'], samples = 50_000 }",
     );
-    let (variances, methods) = (solved.runs("variance"), solved.texts("sampling_method"));
+    let variances = solved.runs("variance");
+    let methods = solved.texts("sampling_method");
     assert_eq!(methods[..2], ["sis", "sis-reduced"]);
     assert!(
         variances.chunks(2).all(|pair| pair[1] < pair[0]),

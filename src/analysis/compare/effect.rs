@@ -55,10 +55,8 @@ impl Effect {
         let [before, after]: [Moments; 2] =
             [base, new].map(|values| values.iter().map(forward).collect());
         let fewest = Some(before.count.min(after.count)).filter(|&count| count > 0.0)?;
-        let (change, parts) = (
-            after.mean - before.mean,
-            [before.variance_of_mean(), after.variance_of_mean()],
-        );
+        let change = after.mean - before.mean;
+        let parts = [before.variance_of_mean(), after.variance_of_mean()];
         let variance = parts[0] + parts[1];
         let interval = (fewest > 1.0).then(|| {
             let freedom = 1.0

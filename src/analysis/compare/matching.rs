@@ -39,10 +39,8 @@ pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>>
         .enumerate()
         .for_each(|(group, key)| candidates.entry(key).or_default().push(group));
     let find = |(rows, key): (&Vec<usize>, String)| {
-        let (candidates, id) = (
-            candidates.get_mut(&key)?,
-            base.runs.text("config_id", rows[0]),
-        );
+        let candidates = candidates.get_mut(&key)?;
+        let id = base.runs.text("config_id", rows[0]);
         let place = candidates
             .iter()
             .position(|&group| new.runs.text("config_id", new.groups[group][0]) == id)

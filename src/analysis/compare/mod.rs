@@ -139,8 +139,9 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             base.folder.display()
         );
     }
-    let (matches, mut findings, mut changed) =
-        (match_configurations(base, new), Vec::new(), Vec::new());
+    let matches = match_configurations(base, new);
+    let mut findings = Vec::new();
+    let mut changed = Vec::new();
     let shared = base
         .runs
         .columns

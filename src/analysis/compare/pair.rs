@@ -25,7 +25,8 @@ impl Pair<'_> {
         values: [f64; 2],
         effect: Option<Effect>,
     ) -> Finding {
-        let (configuration, quantity) = (self.label.clone(), quantity.into());
+        let configuration = self.label.clone();
+        let quantity = quantity.into();
         Finding {
             configuration,
             quantity,
@@ -74,7 +75,8 @@ impl Pair<'_> {
 
     /// A failure is new if its seed passed before, or if the configuration never failed.
     pub fn failures(&self) -> Option<Finding> {
-        let ([(base, _), (new, _)], [before, after]) = (self.sides, self.by_seed());
+        let [(base, _), (new, _)] = self.sides;
+        let [before, after] = self.by_seed();
         let failed = self
             .sides
             .map(|(results, rows)| rows.iter().filter(|&&row| !results.is_ok(row)).count() as f64);

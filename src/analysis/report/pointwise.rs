@@ -7,10 +7,8 @@ use crate::error::Result;
 use crate::table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
-    let (solutions, histograms) = (
-        figures.example_tables("solution")?,
-        figures.example_tables("histogram")?,
-    );
+    let solutions = figures.example_tables("solution")?;
+    let histograms = figures.example_tables("histogram")?;
     let (variable, function) = if figures.results.study.name == "second-kind" {
         ("s", "f(s)")
     } else {

@@ -168,14 +168,12 @@ impl Canvas<'_> {
         }
         let is_marked = matches!(style, Style::Marked | Style::Markers) || points.len() == 1;
         for (x, y) in points.into_iter().filter(|_| is_marked) {
-            let (r, fill) = (
-                radius,
-                if number < 4 {
-                    colour.filled()
-                } else {
-                    colour.stroke_width(5)
-                },
-            );
+            let r = radius;
+            let fill = if number < 4 {
+                colour.filled()
+            } else {
+                colour.stroke_width(5)
+            };
             let corners = match number % 4 {
                 0 => Vec::new(),
                 1 => vec![
@@ -242,10 +240,8 @@ pub fn plot(plot: &Plot) -> Option<String> {
     // Each point as x, y and the ends of its band, in the axes' own scales.
     let placed = |series: &Series| -> Vec<[f64; 4]> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
-            let (reach, middle) = (
-                series.reach.get(k).copied().unwrap_or(0.0),
-                plot.y.place(y)?,
-            );
+            let reach = series.reach.get(k).copied().unwrap_or(0.0);
+            let middle = plot.y.place(y)?;
             Some([
                 plot.x.place(x)?,
                 middle,
@@ -284,13 +280,12 @@ pub fn plot(plot: &Plot) -> Option<String> {
             .collect(),
         ..plot.y.clone()
     };
-    let (title, left) = (
-        title_lines(&plot.title),
-        y.ticks(ranges[1])
-            .iter()
-            .map(|tick| 32 + width_of(&tick.1))
-            .fold(64, i32::max),
-    );
+    let title = title_lines(&plot.title);
+    let left = y
+        .ticks(ranges[1])
+        .iter()
+        .map(|tick| 32 + width_of(&tick.1))
+        .fold(64, i32::max);
     let top = LINE_HEIGHT * title.len() as i32 + 10;
     let bottom = top
         + if y.categories.is_empty() {
@@ -298,7 +293,8 @@ pub fn plot(plot: &Plot) -> Option<String> {
         } else {
             (LINE_HEIGHT * y.categories.len() as i32).max(80)
         };
-    let (mut legend, mut cursor) = (Vec::new(), (20, bottom + 54));
+    let mut legend = Vec::new();
+    let mut cursor = (20, bottom + 54);
     for label in shown.iter().map(|(series, _)| clipped(&series.label, 80)) {
         // Labels are full of = and m, which are wider than the average character.
         let width = width_of(&label) * 9 / 8;
@@ -340,7 +336,8 @@ pub fn plot(plot: &Plot) -> Option<String> {
                     if points.len() > 40 { 7 } else { 12 },
                 );
                 if !label.is_empty() {
-                    let (x, y) = (FINE * x, FINE * y);
+                    let x = FINE * x;
+                    let y = FINE * y;
                     if series.style != Style::Markers {
                         canvas.stroke(
                             number,
@@ -373,11 +370,9 @@ fn shade(share: f64) -> RGBColor {
 }
 
 pub fn heat_map(map: &HeatMap) -> Option<String> {
-    let (side, first, last) = (
-        map.cells.len().isqrt(),
-        map.cells.first()?,
-        map.cells.last()?,
-    );
+    let side = map.cells.len().isqrt();
+    let first = map.cells.first()?;
+    let last = map.cells.last()?;
     let half = [0, 1].map(|axis| {
         if side > 1 {
             0.5 * (last[axis] - first[axis]) / (side - 1) as f64
@@ -385,11 +380,10 @@ pub fn heat_map(map: &HeatMap) -> Option<String> {
             0.5
         }
     });
-    let (title, key) = (title_lines(&map.title), Axis::linear(""));
-    let (top, range) = (
-        LINE_HEIGHT * title.len() as i32 + 10,
-        key.range(map.range.into_iter()),
-    );
+    let title = title_lines(&map.title);
+    let key = Axis::linear("");
+    let top = LINE_HEIGHT * title.len() as i32 + 10;
+    let range = key.range(map.range.into_iter());
     let ranges = [0, 1].map(|axis| [first[axis] - half[axis], last[axis] + half[axis]]);
     Some(render(
         top + 385,
@@ -398,10 +392,8 @@ pub fn heat_map(map: &HeatMap) -> Option<String> {
         |canvas| {
             canvas.axes(&title, &Axis::linear("t1"), &Axis::linear("t2"));
             for &[x, y, value] in &map.cells {
-                let (from, to) = (
-                    canvas.pixel((x - half[0], y + half[1])),
-                    canvas.pixel((x + half[0], y - half[1])),
-                );
+                let from = canvas.pixel((x - half[0], y + half[1]));
+                let to = canvas.pixel((x + half[0], y - half[1]));
                 _ = canvas.area.draw(&Rectangle::new(
                     [from, (to.0 + 3, to.1 + 3)],
                     shade((value - range[0]) / (range[1] - range[0])).filled(),

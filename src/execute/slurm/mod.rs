@@ -87,10 +87,8 @@ impl<'a> Submission<'a> {
     pub fn new(experiment: &'a Experiment, out: &Path, resources: Resources) -> Result<Self> {
         let plan = experiment.plan()?;
         ownership::inspect(out, plan.table_names())?;
-        let (runs, index) = (
-            &experiment.grid.runs,
-            Index::scan(&Folder::at(out).build_state(), |_| true)?,
-        );
+        let runs = &experiment.grid.runs;
+        let index = Index::scan(&Folder::at(out).build_state(), |_| true)?;
         let work = runs
             .iter()
             .map(|run| experiment.cost(run).seconds)
@@ -175,8 +173,10 @@ impl<'a> Submission<'a> {
 pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
     const PATIENCE: usize = 10;
     let total = Tally::of(folder)?.runs;
-    let (progress, mut shown, mut pause, mut failures) =
-        (Progress::new(total, total as f64, false), 0, 0.5, 0);
+    let progress = Progress::new(total, total as f64, false);
+    let mut shown = 0;
+    let mut pause = 0.5;
+    let mut failures = 0;
     loop {
         // A busy controller fails to answer now and then, and the merge job may be tidying the
         // journals.

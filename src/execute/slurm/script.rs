@@ -41,7 +41,8 @@ impl Scripts {
                 ))
             })
         };
-        let (document, out) = (&experiment.document, absolute(out)?);
+        let document = &experiment.document;
+        let out = absolute(out)?;
         let program = text(&std::env::current_exe().cannot("locate", Path::new("runner"))?)?;
         let logs = Folder::at(&out).state().join("slurm");
         // Named by its contents, so that a task of an earlier submission never sees a later

@@ -106,7 +106,8 @@ fn choose_lines<'a>(text: &'a str, layout: &Layout) -> Result<Vec<Line<'a>>> {
                 .iter()
                 .all(|&separator| !split(line, separator).has_number())
     };
-    let (mut block, mut begun) = (Vec::new(), false);
+    let mut block = Vec::new();
+    let mut begun = false;
     for line in lines {
         let words = is_words(line);
         if words
@@ -183,7 +184,10 @@ fn detect_separator(lines: &[Line], decimal: Option<char>, several_columns: bool
             .filter(|row| !row.is_comment)
     };
     let score = |separator: char| {
-        let (mut numbers, mut cells, mut rows, mut split_rows) = (0.0, 1e-9, 1e-9, 0.0);
+        let mut numbers = 0.0;
+        let mut cells = 1e-9;
+        let mut rows = 1e-9;
+        let mut split_rows = 0.0;
         for row in sample(separator).filter(Row::has_number) {
             numbers += row
                 .cells

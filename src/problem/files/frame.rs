@@ -299,7 +299,8 @@ impl Frame {
             Selector::Number(number) => format!("{role} from column {number}"),
             Selector::Text(text) => format!("{role} from `{}`", excerpt(text)),
         });
-        let (first, last) = (self.places[0], self.places[values.len() - 1]);
+        let first = self.places[0];
+        let last = self.places[values.len() - 1];
         Ok(Measurements {
             summary: format!(
                 "{} rows, {}s {first} to {last}, {}",

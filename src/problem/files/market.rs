@@ -49,10 +49,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         .next()
         .ok_or_else(|| Error::new("the file is truncated: it has no line of sizes"))?;
     let sizes = numbers(line, sizes, if sparse { 3 } else { 2 })?;
-    let (rows, cols) = (
-        place(line, sizes[0], MAX_SIDE)? + 1,
-        place(line, sizes[1], MAX_SIDE)? + 1,
-    );
+    let rows = place(line, sizes[0], MAX_SIDE)? + 1;
+    let cols = place(line, sizes[1], MAX_SIDE)? + 1;
     if mirror.is_some() && rows != cols {
         bail!("line {line}: a {symmetry} matrix must be square");
     }
@@ -68,7 +66,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         })
     };
 
-    let (mut entries, mut found) = (Vec::new(), 0);
+    let mut entries = Vec::new();
+    let mut found = 0;
     for (line, text) in lines {
         let values = numbers(
             line,

@@ -122,7 +122,8 @@ pub fn stamp(path: &Path) -> Result<String> {
     const END: u64 = 1 << 20;
     format_of(path)?;
     let hash = || -> std::io::Result<blake3::Hash> {
-        let (mut file, mut hasher) = (File::open(path)?, blake3::Hasher::new());
+        let mut file = File::open(path)?;
+        let mut hasher = blake3::Hasher::new();
         let metadata = file.metadata()?;
         if metadata.len() > READ_WHOLE {
             hasher

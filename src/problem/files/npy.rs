@@ -64,7 +64,8 @@ impl Header {
         let DType::Plain(dtype) = parsed.dtype() else {
             bail!("the array has named fields; {PLAIN}")
         };
-        let (kind, width) = (dtype.type_char(), dtype.size_field() as usize);
+        let kind = dtype.type_char();
+        let width = dtype.size_field() as usize;
         if !matches!(
             (kind, width),
             (TypeChar::Float, 4 | 8)
@@ -80,10 +81,8 @@ impl Header {
             [rows, cols] => (rows as usize, cols as usize),
             ref shape => bail!("the array has the shape {shape:?}; it needs one or two dimensions"),
         };
-        let (needed, held) = (
-            rows as u128 * cols as u128 * width as u128,
-            (bytes.len() - offset) as u128,
-        );
+        let needed = rows as u128 * cols as u128 * width as u128;
+        let held = (bytes.len() - offset) as u128;
         if needed == 0 {
             bail!("the array is empty: its shape is {rows} × {cols}");
         } else if needed > held {
@@ -92,10 +91,8 @@ impl Header {
                  holds {held}"
             );
         }
-        let (by_columns, big_endian) = (
-            parsed.order() == Order::Fortran,
-            dtype.endianness() == Endianness::Big,
-        );
+        let by_columns = parsed.order() == Order::Fortran;
+        let big_endian = dtype.endianness() == Endianness::Big;
         Ok(Self {
             rows,
             cols,

@@ -12,10 +12,8 @@ pub const MAX_DATA_BYTES: u64 = 1 << 30;
 /// The file's text, with `\n` between lines.
 pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
     let file = std::fs::File::open(path).cannot("read", path)?;
-    let (size, mut bytes) = (
-        file.metadata().map_or(0, |metadata| metadata.len()),
-        Vec::new(),
-    );
+    let size = file.metadata().map_or(0, |metadata| metadata.len());
+    let mut bytes = Vec::new();
     if size > max_bytes
         || file
             .take(max_bytes + 1)

@@ -53,21 +53,18 @@ struct Outcome {
 
 impl Job for Filtering {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let (model, mut outcome) = (&*self.model, Outcome::default());
+        let model = &*self.model;
+        let mut outcome = Outcome::default();
         let history = match &self.observed {
             Some(rows) => rows.iter().map(|row| (Vec::new(), row.clone())).collect(),
             None => model.simulate(self.steps, self.data_seed)?,
         };
-        let (mut belief, mut filter, progress) = (
-            model.first_belief(),
-            Filter::new(model, self.proposal)?,
-            context.progress,
-        );
+        let mut belief = model.first_belief();
+        let mut filter = Filter::new(model, self.proposal)?;
+        let progress = context.progress;
         for (step, (truth, observed)) in (1..).zip(&history) {
-            let (modes, next) = (
-                model.modes(self.proposal, &belief, observed)?,
-                model.kalman_step(&belief, observed),
-            );
+            let modes = model.modes(self.proposal, &belief, observed)?;
+            let next = model.kalman_step(&belief, observed);
             let (budgets, draws) = if step == 1 {
                 (checkpoints(self.budget.samples), self.budget.draws)
             } else {
@@ -79,10 +76,8 @@ impl Job for Filtering {
                 draws,
                 progress: &|share| progress(share / self.steps as f64),
             };
-            let (weighed, exact) = (
-                filter.step(observed, next.mean[0], step == self.steps, &request)?,
-                Dimension::of(&modes),
-            );
+            let weighed = filter.step(observed, next.mean[0], step == self.steps, &request)?;
+            let exact = Dimension::of(&modes);
             if step == 1 {
                 let under = |proposal| match proposal == self.proposal {
                     true => Ok(exact),
@@ -131,7 +126,8 @@ impl Job for Filtering {
     }
 
     fn cost(&self) -> Cost {
-        let (dimension, steps) = (self.model.m.nrows() as f64, self.steps as f64);
+        let dimension = self.model.m.nrows() as f64;
+        let steps = self.steps as f64;
         let per_step = 1e-8 * dimension.powi(3)
             + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
         Cost {

@@ -96,7 +96,8 @@ impl Given {
 impl Filtering {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let model = read_model(reader)?;
-        let (state, width) = (model.m.nrows(), model.h.nrows());
+        let state = model.m.nrows();
+        let width = model.h.nrows();
         let observed: Option<Vec<Vec<f64>>> = match Given::read(reader, "model.observed")? {
             Some(Given::Rows(rows)) if rows.ncols() == width => Some(
                 rows.row_iter()
@@ -164,7 +165,11 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
             Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)),
         ))
     });
-    let (m, h, p, q, r) = (m?, h?, p?, q?, r?);
+    let m = m?;
+    let h = h?;
+    let p = p?;
+    let q = q?;
+    let r = r?;
     let fixed = [&m, &h, &p, &q, &r]
         .iter()
         .find_map(|(_, given)| given.shape())
@@ -205,10 +210,8 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
         }
     };
     reader.shared(&reader.identity(), || {
-        let (m, h) = (
-            build(m, state, state, None)?,
-            build(h, observed, state, None)?,
-        );
+        let m = build(m, state, state, None)?;
+        let h = build(h, observed, state, None)?;
         Ok(Model {
             m,
             h,

@@ -18,11 +18,9 @@ fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
         "space" => ' ',
         _ => word.chars().next().unwrap_or(','),
     };
-    let (block, separator, decimal) = (
-        text("block"),
-        text("separator").map(mark),
-        text("decimal").map(mark),
-    );
+    let block = text("block");
+    let separator = text("separator").map(mark);
+    let decimal = text("decimal").map(mark);
     let mut range = |name: &str| {
         let key = format!("{table}.{name}");
         match reader
@@ -122,7 +120,8 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
 }
 
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
-    let (key, layout) = (format!("{table}.file"), layout(reader, table)?);
+    let key = format!("{table}.file");
+    let layout = layout(reader, table)?;
     let data = reader.file(&key, &format!("{layout:?} {columns:?}"), |path| {
         files::read_measurements(path, &layout, columns)
     })?;

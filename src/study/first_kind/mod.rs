@@ -43,11 +43,9 @@ impl Definition {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
         let domain = read_domain(reader, "problem.domain", None)?;
-        let (matrix, measurements, listed_truth) = (
-            inputs::matrix(reader)?,
-            inputs::measurements(reader)?,
-            inputs::truth(reader)?,
-        );
+        let matrix = inputs::matrix(reader)?;
+        let measurements = inputs::measurements(reader)?;
+        let listed_truth = inputs::truth(reader)?;
         if matrix.is_some() && domain.1.len() > 1 {
             return Err(reader.error(
                 &["problem.domain"],
@@ -103,10 +101,8 @@ impl Definition {
             |positions| Space::points('s', positions.clone()),
         );
 
-        let (of_s, of_t) = (
-            coordinates("s", rows.dimension(), 0),
-            coordinates("t", columns.dimension(), 0),
-        );
+        let of_s = coordinates("s", rows.dimension(), 0);
+        let of_t = coordinates("t", columns.dimension(), 0);
         let source = match (matrix, reader.own_kernel()) {
             (Some(_), _) if reader.is_given("problem.kernel") => {
                 return Err(reader.error(
@@ -297,7 +293,8 @@ impl BasisChoice {
             "cosine" => Kind::Cosine,
             _ => Kind::Constant,
         };
-        let (size, n) = (reader.whole("basis.size")? as usize, columns.axes[0].count);
+        let size = reader.whole("basis.size")? as usize;
+        let n = columns.axes[0].count;
         let total = size.pow(columns.axes.len() as u32);
         let fault = match () {
             () if size as u64 > n => {

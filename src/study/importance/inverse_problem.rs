@@ -62,17 +62,13 @@ impl InverseProblem {
     }
 
     pub fn modes(&self, identity: &str, context: &Context) -> Result<Arc<Vec<Mode>>> {
-        let (mut problem, columns) = (
-            self.definition.build(context)?.problem.clone(),
-            &self.definition.operator.columns,
-        );
+        let mut problem = self.definition.build(context)?.problem.clone();
+        let columns = &self.definition.operator.columns;
         context.given(identity, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
             let basis = self.basis.on(columns);
-            let (gram, system) = (
-                basis.gram()?,
-                exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?,
-            );
+            let gram = basis.gram()?;
+            let system = exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?;
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as
             // its covariance.
             let root = linalg::square_root(
@@ -125,10 +121,8 @@ fn read_covariance(
     )?;
     reader.shared(&reader.identity(), || {
         let basis: Basis = basis.on(columns);
-        let (size, positions) = (
-            basis.size(),
-            columns.positions(&slices(&basis.centres()), basis.size()),
-        );
+        let size = basis.size();
+        let positions = columns.positions(&slices(&basis.centres()), basis.size());
         let mut values = Matrix::zeros(size, size);
         for col in 0..size {
             let inputs: Vec<Vec<f64>> = positions

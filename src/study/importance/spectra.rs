@@ -204,10 +204,8 @@ fn with_data(k: usize, eigenvalue: f64, data_seed: u64) -> Mode {
 }
 
 fn read_listed(reader: &mut Reader) -> Result<Spectrum> {
-    let (eigenvalues, observed) = (
-        reader.require("problem.eigenvalues")?,
-        reader.get("problem.observed"),
-    );
+    let eigenvalues = reader.require("problem.eigenvalues")?;
+    let observed = reader.get("problem.observed");
     let count = eigenvalues.items().len();
     if !eigenvalues.items().iter().all(|value| {
         value

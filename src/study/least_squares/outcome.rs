@@ -63,17 +63,14 @@ impl Yardstick<'_> {
     }
 
     pub fn measure(&self, found: &Found, warnings: &mut Vec<String>) -> Outcome {
-        let (solution, sampled, subspace) =
-            (&found.solution, found.sampled.as_ref(), self.subspace);
-        let (r, fit, truth) = (
-            &solution.coefficients,
-            &solution.decomposition,
-            subspace.truth.as_ref(),
-        );
-        let (modes, entries) = (
-            fit.modes(solution.beta, solution.noise),
-            self.entries(sampled.map(|sampled| &sampled.estimate)),
-        );
+        let solution = &found.solution;
+        let sampled = found.sampled.as_ref();
+        let subspace = self.subspace;
+        let r = &solution.coefficients;
+        let fit = &solution.decomposition;
+        let truth = subspace.truth.as_ref();
+        let modes = fit.modes(solution.beta, solution.noise);
+        let entries = self.entries(sampled.map(|sampled| &sampled.estimate));
         let e1 = truth.and_then(|truth| subspace.relative(truth.remainder));
         let from_projection = |r: &[f64]| subspace.relative_distance(r, &truth?.coefficients);
         let residuals = self
@@ -225,17 +222,14 @@ impl Yardstick<'_> {
     }
 
     fn solution(&self, solution: &Solution) -> Vec<SolutionRow> {
-        let (basis, columns, r) = (
-            &self.subspace.basis,
-            &self.problem.operator.columns,
-            &solution.coefficients,
-        );
-        let (centres, to_values) = (basis.centres(), basis.to_values());
+        let basis = &self.subspace.basis;
+        let columns = &self.problem.operator.columns;
+        let r = &solution.coefficients;
+        let centres = basis.centres();
+        let to_values = basis.to_values();
         let positions = columns.positions(&slices(&centres), r.len());
-        let (std_errors, posterior) = (
-            linalg::row_norms(&solution.spread),
-            linalg::row_norms(&solution.posterior_spread()),
-        );
+        let std_errors = linalg::row_norms(&solution.spread);
+        let posterior = linalg::row_norms(&solution.posterior_spread());
         let values = to_values
             .as_ref()
             .map_or(r.clone(), |to_values| linalg::apply(to_values, r));
@@ -292,14 +286,13 @@ impl Yardstick<'_> {
         let Some(data) = &self.job.definition.measurements else {
             return Vec::new();
         };
-        let (space, indices) = (&self.problem.operator.rows, rows.rows.slices());
+        let space = &self.problem.operator.rows;
+        let indices = rows.rows.slices();
         let positions = space.positions(&indices, residuals.len());
         let row = |(node, &residual): (usize, &f64)| {
             let k = space.flat_index(&indices, node);
-            let (position, sigma) = (
-                positions.iter().map(|axis| axis[node]).collect(),
-                data.sigmas.as_ref().map(|sigmas| sigmas[k]).or(sigma),
-            );
+            let position = positions.iter().map(|axis| axis[node]).collect();
+            let sigma = data.sigmas.as_ref().map(|sigmas| sigmas[k]).or(sigma);
             FitRow {
                 line: data.places[k],
                 position,
@@ -315,12 +308,12 @@ impl Yardstick<'_> {
 /// The squared errors of all s² + s estimates, summed; and how far their sizes are too large, in
 /// all, as a share.
 fn entry_errors(entries: &[EntryRow], symmetric: bool) -> Option<(f64, f64)> {
-    let (mut squares, mut excess, mut total) = (0.0, 0.0, 0.0);
+    let mut squares = 0.0;
+    let mut excess = 0.0;
+    let mut total = 0.0;
     for row in entries {
-        let (reference, is_mirrored) = (
-            row.reference?,
-            symmetric && row.entry.1.is_some_and(|col| col != row.entry.0),
-        );
+        let reference = row.reference?;
+        let is_mirrored = symmetric && row.entry.1.is_some_and(|col| col != row.entry.0);
         squares += (row.estimate - reference).powi(2) * if is_mirrored { 2.0 } else { 1.0 };
         excess += (row.estimate - reference) * reference.signum();
         total += reference.abs();

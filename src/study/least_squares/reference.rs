@@ -88,14 +88,12 @@ impl Reference {
 /// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp). Starting from p, the directions that A cannot see keep their
 /// true values.
 fn best_fit(projection: &Projection, p: &[f64]) -> Result<(Vec<f64>, usize)> {
-    let (size, roots) = (
-        p.len(),
-        projection
-            .shares()
-            .iter()
-            .map(|share| share.sqrt())
-            .collect::<Vec<_>>(),
-    );
+    let size = p.len();
+    let roots = projection
+        .shares()
+        .iter()
+        .map(|share| share.sqrt())
+        .collect::<Vec<_>>();
     let mut residual = difference(projection.image(), &projection.apply(p));
     multiply(&mut residual, &roots);
     let entry = |node: usize, l: usize| {

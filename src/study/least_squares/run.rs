@@ -29,14 +29,10 @@ struct Pilot {
 
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let (built, columns) = (
-            self.definition.build(context)?,
-            &self.definition.operator.columns,
-        );
-        let (problem, truth) = (
-            built.problem.with_seed(seed),
-            self.definition.truth.as_ref(),
-        );
+        let built = self.definition.build(context)?;
+        let columns = &self.definition.operator.columns;
+        let problem = built.problem.with_seed(seed);
+        let truth = self.definition.truth.as_ref();
         let subspace = context.given(&self.identity, || {
             Subspace::new(self.basis.on(columns), columns, truth)
         })?;
@@ -235,21 +231,18 @@ fn sample<'a>(
     context: &Context,
     regress: impl Fn(&Estimate) -> Result<Solution> + Sync,
 ) -> Result<(Solution, Sampled<'a>)> {
-    let (mut estimator, mut budgets) = (
-        sampling::estimator(problem, design, sampling.points),
-        checkpoints(sampling.samples),
-    );
+    let mut estimator = sampling::estimator(problem, design, sampling.points);
+    let mut budgets = checkpoints(sampling.samples);
     if sampling.tolerance.is_some() {
         let steps = (2..16).flat_map(|power| [2, 5].map(|digit| digit * 10u64.pow(power)));
         budgets.extend(steps.filter(|&budget| budget < sampling.samples));
         budgets.sort_unstable();
     }
-    let (mut trace, mut last, mut tolerance_met) = (
-        Vec::<(u64, f64, Vec<f64>)>::new(),
-        None,
-        sampling.tolerance.map(|_| false),
-    );
-    let (progress, mut done) = (context.progress, 0);
+    let mut trace = Vec::<(u64, f64, Vec<f64>)>::new();
+    let mut last = None;
+    let mut tolerance_met = sampling.tolerance.map(|_| false);
+    let progress = context.progress;
+    let mut done = 0;
     for group in budgets.chunks(if sampling.tolerance.is_some() {
         1
     } else {
@@ -264,10 +257,8 @@ fn sample<'a>(
             if let (Some(tolerance), Some((_, _, before))) = (sampling.tolerance, trace.last()) {
                 // Heavy regularisation gives small error bars too, so the solution must also have
                 // stopped moving.
-                let (allowed, moved) = (
-                    tolerance * subspace.norm(&solution.coefficients),
-                    subspace.norm(&difference(&solution.coefficients, before)),
-                );
+                let allowed = tolerance * subspace.norm(&solution.coefficients);
+                let moved = subspace.norm(&difference(&solution.coefficients, before));
                 tolerance_met = Some(
                     estimate.budget >= FEWEST_TO_STOP
                         && subspace.noise_norm(&solution.spread) <= allowed

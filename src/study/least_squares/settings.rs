@@ -58,7 +58,8 @@ pub struct LeastSquares {
 impl LeastSquares {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let definition = Definition::read(reader)?;
-        let (rows, columns) = (&definition.operator.rows, &definition.operator.columns);
+        let rows = &definition.operator.rows;
+        let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
         let identity = reader.identity();
         let galerkin = reader.text("regression.system")? == "galerkin";
@@ -143,10 +144,8 @@ fn read_sampling(
     if scheme == "exact" {
         return Ok(None);
     }
-    let (degree, name) = (
-        degree_of(&scheme),
-        reader.text_or("sampling.grouping", if in_box { "rows" } else { "entry" }),
-    );
+    let degree = degree_of(&scheme);
+    let name = reader.text_or("sampling.grouping", if in_box { "rows" } else { "entry" });
     let grouping = match name.as_str() {
         "block" => Grouping::Block(reader.whole("sampling.block_size")? as usize),
         "single" | "chain" => Grouping::Single,
@@ -205,10 +204,8 @@ fn read_sampling(
         );
         return Err(reader.error(&["sampling.cells", "basis.size"], message));
     }
-    let (samples, tolerance) = (
-        reader.whole("sampling.samples")?,
-        reader.optional_real("sampling.tolerance"),
-    );
+    let samples = reader.whole("sampling.samples")?;
+    let tolerance = reader.optional_real("sampling.tolerance");
     let draws = reader.whole("output.draws")? as usize;
     let recorded = if draws > 0 {
         read_entries(reader, basis.total, galerkin)?

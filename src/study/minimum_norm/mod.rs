@@ -58,7 +58,8 @@ struct Settings {
 impl Settings {
     fn read(reader: &mut Reader) -> Result<Self> {
         let definition = Definition::read(reader)?;
-        let (rows, columns) = (&definition.operator.rows, &definition.operator.columns);
+        let rows = &definition.operator.rows;
+        let columns = &definition.operator.columns;
         if rows.count() > MAX_ROWS {
             return Err(reader.error(
                 &["problem.m", "problem.data.file"],
@@ -113,13 +114,10 @@ impl Settings {
 impl Job for Settings {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let built = self.definition.build(context)?;
-        let (problem, columns) = (
-            built.problem.with_seed(seed),
-            &self.definition.operator.columns,
-        );
-        let (identity, build) = (&self.definition.identity, || {
-            outer_product(&problem.operator)
-        });
+        let problem = built.problem.with_seed(seed);
+        let columns = &self.definition.operator.columns;
+        let identity = &self.definition.identity;
+        let build = || outer_product(&problem.operator);
         let exact = if self.sampling.is_some() {
             context.given(identity, build)?
         } else {
@@ -224,12 +222,11 @@ impl Job for Settings {
     }
 
     fn cost(&self) -> Cost {
-        let (rows, samples) = (
-            self.definition.operator.rows.count(),
-            self.sampling
-                .as_ref()
-                .map_or(0.0, |sampling| sampling.samples as f64),
-        );
+        let rows = self.definition.operator.rows.count();
+        let samples = self
+            .sampling
+            .as_ref()
+            .map_or(0.0, |sampling| sampling.samples as f64);
         Cost {
             seconds: 2e-4 + rows * rows * (6e-9 * (samples + 500.0) + 4e-9 * rows),
             rows: 0.5 * rows * rows + rows + self.points.len() as f64,

@@ -49,10 +49,8 @@ impl Job for SecondKind {
         };
         let progress = context.progress;
         let tallies = parallel::map(targets.len(), |k| {
-            let (draws, progress) = (
-                (self.draws + targets.len() - 1 - k) / targets.len(),
-                &|share| progress(share / targets.len() as f64),
-            );
+            let draws = (self.draws + targets.len() - 1 - k) / targets.len();
+            let progress = &|share| progress(share / targets.len() as f64);
             let task = Task {
                 equation: &self.equation,
                 pilot: &pilot,
@@ -97,7 +95,8 @@ impl Job for SecondKind {
         } else {
             (2e-8, 0.0)
         };
-        let (points, dimension) = (self.points.len() as f64, self.equation.dimension() as f64);
+        let points = self.points.len() as f64;
+        let dimension = self.equation.dimension() as f64;
         let sets = if self.function.is_some() {
             1.0 + 0.2 * points
         } else {
@@ -156,7 +155,8 @@ impl SecondKind {
 
     /// The domain's first axis, or as much of it as paths visit.
     fn bins(&self, pilot: &Pilot, count: usize) -> Bins {
-        let ([low, high], (middle, width)) = (self.equation.domain[0], pilot.region(0));
+        let [low, high] = self.equation.domain[0];
+        let (middle, width) = pilot.region(0);
         let end = |bound: f64| {
             if bound.is_finite() {
                 bound
@@ -230,7 +230,8 @@ impl SecondKind {
                     .unzip(),
             )
         };
-        let (mut trace, mut last) = (Vec::new(), None);
+        let mut trace = Vec::new();
+        let mut last = None;
         for (budget, &samples) in budgets.iter().enumerate() {
             last = at_budget(budget).map(|(values, variances)| {
                 (

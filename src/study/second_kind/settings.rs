@@ -96,10 +96,8 @@ impl SecondKind {
         } else {
             reader.formula("problem.truth", &of_s)?
         };
-        let (points, wishes) = (
-            points::read(reader, &domain)?,
-            read_wishes(reader, &domain)?,
-        );
+        let points = points::read(reader, &domain)?;
+        let wishes = read_wishes(reader, &domain)?;
         let identity = reader.identity();
 
         let method = match reader.text("sampling.method")?.as_str() {
@@ -118,10 +116,8 @@ impl SecondKind {
         } else {
             None
         };
-        let (samples, draws) = (
-            reader.whole("sampling.samples")?,
-            reader.whole("output.draws")? as usize,
-        );
+        let samples = reader.whole("sampling.samples")?;
+        let draws = reader.whole("output.draws")? as usize;
         Ok(Self {
             equation: Equation {
                 kernel,
@@ -168,10 +164,8 @@ fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
 }
 
 fn read_chains(reader: &mut Reader) -> Result<chain::Settings> {
-    let (birth, death) = (
-        reader.real("sampling.birth_move")?,
-        reader.real("sampling.death_move")?,
-    );
+    let birth = reader.real("sampling.birth_move")?;
+    let death = reader.real("sampling.death_move")?;
     if birth + death >= 1.0 {
         return Err(reader.error(
             &["sampling.birth_move", "sampling.death_move"],
