@@ -21,6 +21,7 @@ mod error;
 mod execute;
 mod expr;
 mod gaussian;
+mod input;
 mod manifest;
 mod memo;
 mod numeric;

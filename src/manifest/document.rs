@@ -7,7 +7,7 @@ use super::key::{Key, Kind};
 use super::settings::Settings;
 use super::syntax::{self, Entry, Node, Raw};
 use crate::error::{Error, Result, bail, excerpt, suggest};
-use crate::problem::files::text;
+use crate::input::text;
 use crate::problem::operator::Kernel;
 
 const MAX_BYTES: u64 = 32 << 20;

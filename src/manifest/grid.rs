@@ -11,7 +11,7 @@ use super::reader::{Common, Parameter, Reader, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
 use crate::error::{Error, Result, bail, excerpt};
 use crate::memo::Memo;
-use crate::problem::space::combinations;
+use crate::numeric::tensor::combinations;
 use crate::table::Column;
 
 /// Configurations that are validated together, in parallel.

@@ -11,8 +11,8 @@ use super::key::Value;
 use super::settings::{Item, Setting, Settings};
 use crate::error::{Error, Result, suggest};
 use crate::expr::{self, Binding, Scope, Tape};
+use crate::input;
 use crate::memo::Memo;
-use crate::problem::files;
 use crate::problem::operator::Kernel;
 
 const PARAMS: &str = "problem.params.";
@@ -298,7 +298,7 @@ impl<'a> Reader<'a> {
         let path: PathBuf = self.common.document.folder.join(self.text(name)?);
         let identity = path.display().to_string();
         let stamp = self
-            .shared(&identity, || files::stamp(&path))
+            .shared(&identity, || input::stamp(&path))
             .map_err(|error| self.error(&[name], error))?;
         self.stamps.push_str(&stamp);
         self.shared(&format!("{identity} {options}"), || load(&path))

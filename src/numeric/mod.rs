@@ -7,5 +7,7 @@ pub mod random;
 pub mod simd;
 pub mod sobol;
 pub mod stats;
+pub mod stored;
 pub mod summation;
+pub mod tensor;
 pub mod vmath;

@@ -4,10 +4,11 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::space::{Space, combinations};
+use super::space::Space;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::{Panel, even_edges, gauss_sum};
+use crate::numeric::tensor::combinations;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::space::{Nodes, Space, combinations, slices};
+use super::space::{Nodes, Space, slices};
 use super::tabulate::Tabulation;
 use crate::error::{Result, bail};
 use crate::expr::Tape;
@@ -11,6 +11,7 @@ use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{dot, first_non_finite};
 use crate::numeric::stats::max_abs;
 use crate::numeric::summation::{DIRECT_WIDTH, Panel, chebyshev_value};
+use crate::numeric::tensor::combinations;
 
 #[derive(Clone)]
 pub enum Field {

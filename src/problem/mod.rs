@@ -1,11 +1,11 @@
-//! First-kind problems A x = b: operators on grids, right-hand sides, bases, and users' files.
+//! First-kind problems A x = b: operators on grids, right-hand sides and bases.
 //!
 //! Indices travel as `f64`, which holds every whole number up to 9·10¹⁵ and suits the vector code.
 //! A batch of points is one slice of indices per axis.
 
 pub mod basis;
 pub mod field;
-pub mod files;
+
 pub mod operator;
 pub mod projection;
 pub mod row_sums;

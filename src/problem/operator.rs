@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::files::StoredMatrix;
 use super::space::{Space, slices};
 use crate::error::{Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
+use crate::numeric::stored::StoredMatrix;
 
 pub const MAX_DIMENSION: usize = 3;
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::numeric::simd::vectorised;
 use crate::numeric::summation::Panel;
+use crate::numeric::tensor::combinations;
 
 /// The midpoints of `count` equal parts of an interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -209,15 +210,4 @@ impl Nodes {
     pub fn point(&self, k: usize) -> Vec<f64> {
         self.indices.iter().map(|axis| axis[k]).collect()
     }
-}
-
-/// Every way to pick one number below each of `sizes`, with the last running fastest.
-pub fn combinations(sizes: Vec<usize>) -> impl Iterator<Item = Vec<usize>> {
-    (0..sizes.iter().product()).map(move |mut flat: usize| {
-        let mut choice = sizes.clone();
-        for size in choice.iter_mut().rev() {
-            (*size, flat) = (flat % *size, flat / *size);
-        }
-        choice
-    })
 }

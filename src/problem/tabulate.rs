@@ -2,13 +2,14 @@
 
 use super::basis::Basis;
 use super::field::Field;
-use super::space::{Nodes, Space, combinations};
+use super::space::{Nodes, Space};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
 use crate::numeric::simd::vectorised;
 use crate::numeric::stats::max_abs;
 use crate::numeric::summation::{DIRECT_WIDTH, NODES, Panel, even_edges, gauss_sum};
+use crate::numeric::tensor::combinations;
 
 /// How to place the nodes.
 #[derive(Clone, Copy)]

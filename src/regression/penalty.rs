@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::numeric::tensor::combinations;
 use crate::problem::basis::Basis;
-use crate::problem::space::combinations;
 
 pub struct Penalty {
     /// Has the same norms as L, and independent rows.

@@ -17,9 +17,10 @@ use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
 use crate::numeric::random::{Stream, purpose, unit_interval};
 use crate::numeric::simd::{padded, vectorised};
+use crate::numeric::tensor::combinations;
 use crate::problem::Problem;
 use crate::problem::basis::Kind;
-use crate::problem::space::{combinations, slices};
+use crate::problem::space::slices;
 
 /// Rows in a batch.
 const BATCH: usize = 256;

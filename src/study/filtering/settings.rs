@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use crate::error::{Result, bail};
 use crate::gaussian::model::{Model, Proposal, covariance_fault};
+use crate::input::{self, Layout};
 use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
 use crate::numeric::linalg::Matrix;
-use crate::problem::files::{self, Layout};
 use crate::study::weighted::Budget;
 
 const MAX_DIMENSION: usize = 2000;
@@ -52,7 +52,7 @@ impl Given {
         let file = format!("{key}.file");
         if reader.is_given(&file) {
             return Ok(Some(Self::Rows(reader.file(&file, "", |path| {
-                let stored = files::read_matrix(path, &Layout::default())?;
+                let stored = input::read_matrix(path, &Layout::default())?;
                 if stored.cols > MAX_DIMENSION || !stored.is_small() {
                     bail!(
                         "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",

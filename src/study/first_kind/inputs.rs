@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::input::{self, Columns, Layout, Measurements, Selector};
 use crate::manifest::{Reader, Value};
-use crate::problem::files::{self, Columns, Layout, Measurements, Selector, StoredMatrix};
+use crate::numeric::stored::StoredMatrix;
 use crate::problem::operator::MAX_DIMENSION;
 
 fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
@@ -78,7 +79,7 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     let layout = layout(reader, "problem.matrix")?;
     reader
         .file("problem.matrix.file", &format!("{layout:?}"), |path| {
-            files::read_matrix(path, &layout)
+            input::read_matrix(path, &layout)
         })
         .map(Some)
 }
@@ -123,7 +124,7 @@ fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measu
     let key = format!("{table}.file");
     let layout = layout(reader, table)?;
     let data = reader.file(&key, &format!("{layout:?} {columns:?}"), |path| {
-        files::read_measurements(path, &layout, columns)
+        input::read_measurements(path, &layout, columns)
     })?;
     if table == "problem.data" {
         let file = reader.text(&key)?;

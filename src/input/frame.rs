@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use nalgebra::DMatrix;
+
 use crate::error::{Error, Result, bail, excerpt, suggest};
 use crate::expr::{self, Binding};
 use crate::numeric::simd::first_non_finite;
+use crate::numeric::stored::StoredMatrix;
 
 /// A column by its number from 1, or by its name, or a formula of columns.
 #[derive(Clone, Debug, PartialEq)]
@@ -123,6 +126,21 @@ impl Frame {
             );
         }
         Ok(&column.values)
+    }
+
+    pub(super) fn to_matrix(&self) -> Result<StoredMatrix> {
+        let (rows, cols) = self.shape();
+        let columns = (0..cols)
+            .map(|col| self.column(col))
+            .collect::<Result<Vec<_>>>()?;
+        if rows * cols == 0 {
+            bail!("the matrix is empty");
+        }
+        Ok(StoredMatrix::new(DMatrix::from_vec(
+            rows,
+            cols,
+            columns.concat(),
+        )))
     }
 
     fn find(&self, name: &str) -> Result<Option<usize>> {

@@ -7,6 +7,7 @@ use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::frame::Frame;
 use crate::error::{Error, Result, bail};
+use crate::numeric::stored::{self, Storage, StoredMatrix};
 
 const MAX_HEADER_BYTES: usize = 4096;
 const MAX_TABLE_COLUMNS: usize = 10_000;
@@ -153,9 +154,17 @@ impl Array {
         })
     }
 
-    #[inline]
-    pub fn get(&self, row: usize, col: usize) -> f64 {
-        self.header.get(&self.map, row, col)
+    /// A small array is checked at once; a huge one only where it is read.
+    pub fn into_matrix(self) -> Result<StoredMatrix> {
+        if stored::is_small(self.header.rows, self.header.cols) {
+            stored::require_finite(&self)?;
+        } else {
+            // Reading ahead would pull in the whole file. This is only advice, so its failure does
+            // no harm.
+            #[cfg(unix)]
+            let _ = self.map.advise(memmap2::Advice::Random);
+        }
+        Ok(StoredMatrix::new(self))
     }
 
     /// A single row counts as a vector too.
@@ -183,5 +192,16 @@ impl Array {
             );
         }
         Ok(frame)
+    }
+}
+
+impl Storage for Array {
+    fn shape(&self) -> (usize, usize) {
+        (self.header.rows, self.header.cols)
+    }
+
+    #[inline]
+    fn get(&self, row: usize, col: usize) -> f64 {
+        self.header.get(&self.map, row, col)
     }
 }

@@ -2,8 +2,9 @@
 
 mod delimited;
 mod frame;
+mod layout;
 mod market;
-mod matrix;
+
 mod npy;
 mod number;
 mod parquet;
@@ -16,22 +17,9 @@ use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
 pub use self::frame::{Columns, Frame, Measurements, Selector};
-pub use self::matrix::StoredMatrix;
+pub use self::layout::Layout;
 use crate::error::{Error, FileContext, Result, bail};
-
-/// How to find the table in a file. Whatever is left out is detected.
-#[derive(Clone, Debug, Default)]
-pub struct Layout {
-    /// The title of the block to read.
-    pub block: Option<String>,
-    /// The first and last line of the file to look at, from 1.
-    pub lines: Option<[usize; 2]>,
-    /// The first and last row of the table to keep, from 1.
-    pub rows: Option<[usize; 2]>,
-    /// A space stands for any white space.
-    pub separator: Option<char>,
-    pub decimal: Option<char>,
-}
+use crate::numeric::stored::StoredMatrix;
 
 enum Format {
     Npy,
@@ -104,15 +92,14 @@ pub fn read_measurements(path: &Path, layout: &Layout, columns: &Columns) -> Res
 
 pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {
     let matrix = match format_of(path)? {
-        Format::Npy => npy::Array::open(path).and_then(StoredMatrix::mapped),
-        Format::Parquet => parquet::read(path).and_then(|frame| StoredMatrix::from_frame(&frame)),
+        Format::Npy => npy::Array::open(path).and_then(npy::Array::into_matrix),
+        Format::Parquet => parquet::read(path).and_then(|frame| frame.to_matrix()),
         Format::Text => match text::read(path, text::MAX_DATA_BYTES)? {
             text if market::is_matrix_market(&text) => market::parse(&text),
-            text => delimited::parse(&text, layout, true)
-                .and_then(|frame| StoredMatrix::from_frame(&frame)),
+            text => delimited::parse(&text, layout, true).and_then(|frame| frame.to_matrix()),
         },
     };
-    in_file(path, matrix).map(|matrix| matrix.named(path))
+    in_file(path, matrix).map(|matrix| matrix.named(path.display().to_string()))
 }
 
 /// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so

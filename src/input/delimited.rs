@@ -3,7 +3,8 @@
 use std::borrow::Cow;
 
 use super::frame::Frame;
-use super::{Layout, number};
+use super::layout::Layout;
+use super::number;
 use crate::error::{Result, bail, excerpt};
 
 const SEPARATORS: [char; 5] = ['\t', ';', ',', '|', ' '];

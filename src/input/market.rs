@@ -1,8 +1,8 @@
 //! The Matrix Market format, dense and sparse.
 
-use super::matrix::StoredMatrix;
 use super::number;
 use crate::error::{Error, Result, bail, excerpt};
+use crate::numeric::stored::{Sparse, StoredMatrix};
 
 const MAX_SIDE: f64 = 1e7;
 
@@ -101,7 +101,7 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
              or damaged"
         );
     }
-    Ok(StoredMatrix::sparse(rows, cols, entries))
+    Ok(StoredMatrix::new(Sparse::new((rows, cols), entries)))
 }
 
 fn numbers(line: usize, text: &str, count: usize) -> Result<Vec<f64>> {
