@@ -1,38 +1,113 @@
-//! The one error type: a message for a person.
+//! The one error type: a kind for programs to match, and a message for a person.
 
 use std::fmt::{self, Display};
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
+use std::sync::Arc;
+
+/// What sort of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The manifest, the data or a request is at fault, and the message says how to mend it.
+    Input,
+    /// A file or a folder could not be read or written, or another program failed.
+    Io,
+    /// The kernel failed, or gave a value that is not finite.
+    Kernel,
+    /// A computation overflowed or did not converge.
+    Numerical,
+    /// A fault of this library.
+    Internal,
+}
+
+/// An error that a user's own code returned.
+pub type Cause = Box<dyn std::error::Error + Send + Sync>;
 
 /// What went wrong, where, and how to fix it.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Error(String);
+///
+/// If a user's kernel failed, its own error is the [`source`](std::error::Error::source).
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    /// The cause is only ever read, so a panic cannot leave it half changed.
+    cause: Option<Arc<AssertUnwindSafe<Cause>>>,
+}
 
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    pub(crate) fn of_kind(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self {
+            kind,
+            message: message.into(),
+            cause: None,
+        }
+    }
+
+    /// A fault of the input, which most errors are.
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(message.into())
+        Self::of_kind(ErrorKind::Input, message)
     }
 
     /// A fault of ours, not of the input.
     pub(crate) fn internal(cause: &str) -> Self {
-        Self(format!(
-            "internal error: {cause}; please report this, with the manifest"
-        ))
+        let message = format!("internal error: {cause}; please report this, with the manifest");
+        Self::of_kind(ErrorKind::Internal, message)
+    }
+
+    /// The failure of a user's kernel.
+    pub(crate) fn from_kernel(cause: Cause) -> Self {
+        Self {
+            kind: ErrorKind::Kernel,
+            message: format!("the kernel failed: {cause}"),
+            cause: Some(Arc::new(AssertUnwindSafe(cause))),
+        }
+    }
+
+    /// The same error in other words, which usually add where it arose.
+    pub(crate) fn reworded(self, message: impl Display) -> Self {
+        Self {
+            message: message.to_string(),
+            ..self
+        }
+    }
+}
+
+impl PartialEq for Error {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.message == other.message
     }
 }
 
 impl Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        f.write_str(&self.message)
     }
 }
 
-impl std::error::Error for Error {}
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        Some(self.cause.as_ref()?.0.as_ref())
+    }
+}
 
-/// Returns an [`Error`] with a formatted message.
+/// Returns an [`Error`] with a formatted message. Its kind is `Input`, unless another comes first,
+/// as in `bail!(Numerical, "…")`.
 macro_rules! bail {
-    ($($message:tt)*) => { return Err($crate::error::Error::new(format!($($message)*))) };
+    ($kind:ident, $($message:tt)*) => {
+        return Err($crate::error::Error::of_kind(
+            $crate::error::ErrorKind::$kind,
+            format!($($message)*),
+        ))
+    };
+    ($($message:tt)*) => { $crate::error::bail!(Input, $($message)*) };
 }
 pub(crate) use bail;
 
@@ -43,7 +118,10 @@ pub(crate) trait FileContext<T> {
 
 impl<T, E: Display> FileContext<T> for Result<T, E> {
     fn cannot(self, action: &str, path: &Path) -> Result<T> {
-        self.map_err(|cause| Error(format!("cannot {action} {}: {cause}", path.display())))
+        self.map_err(|cause| {
+            let message = format!("cannot {action} {}: {cause}", path.display());
+            Error::of_kind(ErrorKind::Io, message)
+        })
     }
 }
 

@@ -36,7 +36,7 @@ mod table;
 pub use api::{Experiment, Results};
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use error::Error;
+pub use error::{Error, ErrorKind};
 pub use problem::operator::Kernel;
 
 /// Property tests that try the same cases on every machine.

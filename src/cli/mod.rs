@@ -72,7 +72,7 @@ fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
-            bail!("cannot write to standard output: {cause}")
+            bail!(Io, "cannot write to standard output: {cause}")
         }
         _ => Ok(()),
     }

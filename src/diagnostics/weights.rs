@@ -29,6 +29,7 @@ impl Weights {
     pub fn of<'a>(logs: &mut [f64], quantities: impl Iterator<Item = &'a [f64]>) -> Result<Self> {
         if logs.iter().any(|&log| log.is_nan() || log == f64::INFINITY) {
             bail!(
+                Numerical,
                 "a log-weight is NaN or infinite; the problem's numbers are too large, so rescale \
                  it"
             );

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use crate::error::{Error, Result, catch_panic};
+use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::manifest::{Document, Grid, Run};
 use crate::store::Plan;
 use crate::study::{Context, Cost, Job, Output, STUDIES, Study};
@@ -121,10 +121,13 @@ impl Experiment {
                 .iter()
                 .find_map(|table| Some((&table.name, table.first_nan()?)))
             {
-                Some((table, column)) => Err(Error::new(format!(
-                    "`{column}` in `{table}` came out as NaN; rescale the problem so that its \
+                Some((table, column)) => Err(Error::of_kind(
+                    ErrorKind::Numerical,
+                    format!(
+                        "`{column}` in `{table}` came out as NaN; rescale the problem so that its \
                      values are nearer to 1"
-                ))),
+                    ),
+                )),
                 None => Ok(output),
             }
         });

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use super::merge::{publish, warn_of_damage};
 use super::progress::Progress;
 use super::{Experiment, Shard};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::manifest::Run;
 use crate::memo::Memo;
 use crate::store::journal::{Index, Writer};
@@ -70,9 +70,10 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
         .stack_size(16 << 20)
         .build();
     let pool = pool.map_err(|cause| {
-        Error::new(format!(
-            "cannot start {threads} threads: {cause}; lower --jobs"
-        ))
+        Error::of_kind(
+            ErrorKind::Io,
+            format!("cannot start {threads} threads: {cause}; lower --jobs"),
+        )
     })?;
     let (ran, failed) = perform_all(
         experiment,

@@ -18,7 +18,7 @@ use std::path::Path;
 
 pub use self::frame::{Columns, Frame, Measurements, Selector};
 pub use self::layout::Layout;
-use crate::error::{Error, FileContext, Result, bail};
+use crate::error::{FileContext, Result, bail};
 use crate::numeric::stored::StoredMatrix;
 
 enum Format {
@@ -64,7 +64,10 @@ fn format_of(path: &Path) -> Result<Format> {
 }
 
 fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
-    result.map_err(|error| Error::new(format!("{}: {error}", path.display())))
+    result.map_err(|error| {
+        let message = format!("{}: {error}", path.display());
+        error.reworded(message)
+    })
 }
 
 /// Reads a table of numbers. `several_columns` says that the user has named more than one column.

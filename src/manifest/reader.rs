@@ -222,6 +222,12 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The same error, pointing at the key that led to it.
+    fn locate(&self, name: &str, error: Error) -> Error {
+        let located = self.error(&[name], &error);
+        error.reworded(located)
+    }
+
     /// Says something to the user, once for the whole grid.
     pub fn note(&mut self, note: String) {
         self.notes.push(note);
@@ -299,10 +305,10 @@ impl<'a> Reader<'a> {
         let identity = path.display().to_string();
         let stamp = self
             .shared(&identity, || input::stamp(&path))
-            .map_err(|error| self.error(&[name], error))?;
+            .map_err(|error| self.locate(name, error))?;
         self.stamps.push_str(&stamp);
         self.shared(&format!("{identity} {options}"), || load(&path))
-            .map_err(|error| self.error(&[name], error))
+            .map_err(|error| self.locate(name, error))
     }
 
     /// A value that is built once for the whole grid.

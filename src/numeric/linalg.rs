@@ -9,7 +9,7 @@ use faer::{Accum, Auto, MatRef, Par, Side};
 
 use super::simd::{dot, first_non_finite, vectorised};
 use super::stats::max_abs;
-use crate::error::{Error, Result, bail};
+use crate::error::{Error, ErrorKind, Result, bail};
 
 /// Stored by columns.
 pub type Matrix = faer::Mat<f64>;
@@ -91,7 +91,10 @@ pub fn solve(a: &Matrix, b: &[f64]) -> Vec<f64> {
 
 fn require_finite(a: &Matrix) -> Result<()> {
     if (0..a.ncols()).any(|col| first_non_finite(a.col_as_slice(col)).is_some()) {
-        bail!("a matrix overflowed; rescale the problem so that its values are nearer to 1");
+        bail!(
+            Numerical,
+            "a matrix overflowed; rescale the problem so that its values are nearer to 1"
+        );
     }
     Ok(())
 }
@@ -181,6 +184,7 @@ impl Svd {
         {
             Some(svd) => Ok(svd),
             None => bail!(
+                Numerical,
                 "the singular value decomposition of a {} × {} matrix failed",
                 a.nrows(),
                 a.ncols()
@@ -254,10 +258,12 @@ pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
         eigen_by(method, &scaled)
             .filter(|(values, vectors)| reproduces(&scaled, vectors, values, vectors))
     };
-    let (values, vectors) = METHODS
-        .into_iter()
-        .find_map(attempt)
-        .ok_or_else(|| Error::new("an eigenvalue decomposition did not converge"))?;
+    let (values, vectors) = METHODS.into_iter().find_map(attempt).ok_or_else(|| {
+        Error::of_kind(
+            ErrorKind::Numerical,
+            "an eigenvalue decomposition did not converge",
+        )
+    })?;
     Ok((values.iter().map(|value| value * size).collect(), vectors))
 }
 
@@ -329,7 +335,10 @@ impl Cholesky {
                 })));
             }
         }
-        bail!("a covariance matrix is not positive semi-definite")
+        bail!(
+            Numerical,
+            "a covariance matrix is not positive semi-definite"
+        )
     }
 
     /// F⁻¹B.

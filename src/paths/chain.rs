@@ -61,6 +61,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         });
     } else if paths.is_empty() {
         bail!(
+            Numerical,
             "no path with any weight was found to start the chains from; set the proposal, or use \
              `sis-reduced`"
         );
@@ -105,6 +106,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let visits: f64 = sums.shortest.iter().sum();
     if visits == 0.0 || constant.value == 0.0 {
         bail!(
+            Numerical,
             "the chains never visited the shortest paths, so the estimate has no scale; raise \
              `sampling.samples`, or use `sis-reduced`"
         );

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::expr::Tape;
 use crate::numeric::simd::{LANES, first_non_finite, multiply};
 use crate::problem::space::describe_point;
@@ -127,9 +127,12 @@ fn weigh(values: &mut [f64], factors: &[f64], fault: impl Fn(usize, f64) -> Erro
 pub fn kernel_fault(value: f64, s: &[f64], t: &[f64]) -> Error {
     let s = describe_point('s', s);
     let t = describe_point('t', t);
-    Error::new(format!(
-        "the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"
-    ))
+    Error::of_kind(
+        ErrorKind::Kernel,
+        format!(
+            "the kernel is {value} at {s}, {t}; guard that point with if(…), or change the domain"
+        ),
+    )
 }
 
 pub fn source_fault(value: f64, s: &[f64]) -> Error {

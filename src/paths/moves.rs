@@ -286,6 +286,7 @@ impl<'a> Chains<'a> {
                 match kind {
                     UPDATE => path.links[place + 1] = second,
                     BIRTH if path.states() >= MAX_STATES => bail!(
+                        Numerical,
                         "a path grew past {MAX_STATES} states, so the Neumann series diverges; \
                          scale the kernel down"
                     ),

@@ -42,6 +42,7 @@ impl Pilot {
                 "diverges, or converges too slowly to tell"
             };
             bail!(
+                Numerical,
                 "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
                  {growth:.3} a step, and that must be below 1; scale the kernel down"
             );

@@ -128,6 +128,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     }
     if sums.by_point.iter().any(|ours| !ours.scatter.is_finite()) {
         bail!(
+            Numerical,
             "the weights overflowed, so the series diverges or the proposal is far from the \
              kernel; lower `sampling.death`, or set the proposal"
         );

@@ -65,6 +65,7 @@ impl Operator {
             let s = self.rows.describe(rows, k);
             let t = self.columns.describe(columns, k);
             bail!(
+                Kernel,
                 "the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain",
                 out[k]
             );

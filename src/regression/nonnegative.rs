@@ -220,5 +220,8 @@ fn active_set(joined: &Matrix, x: &mut [f64]) -> Result<(Vec<usize>, Matrix)> {
         free.retain(|&l| x[l] > 0.0);
         free.extend((0..size).filter(|&l| pull[l] >= strongest * if boldly { 0.1 } else { 1.0 }));
     }
-    bail!("the non-negative solve did not converge; fix a larger `regression.beta`")
+    bail!(
+        Numerical,
+        "the non-negative solve did not converge; fix a larger `regression.beta`"
+    )
 }

@@ -56,7 +56,10 @@ impl Solution {
             decomposition.solve(beta)
         };
         if first_non_finite(&coefficients).is_some() {
-            bail!("the solution overflowed at β = {beta:e}; raise β, or rescale the problem");
+            bail!(
+                Numerical,
+                "the solution overflowed at β = {beta:e}; raise β, or rescale the problem"
+            );
         }
         Ok(Self {
             spread: Matrix::zeros(coefficients.len(), 0),

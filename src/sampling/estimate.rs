@@ -116,6 +116,7 @@ impl<'a> Estimate<'a> {
                 .any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
         {
             bail!(
+                Numerical,
                 "the variances of G and c leave the range of floats; rescale the kernel or the \
                  data so that their values are nearer to 1"
             );

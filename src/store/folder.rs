@@ -48,6 +48,7 @@ impl Folder {
         } {
             Err(TryLockError::WouldBlock) => {
                 bail!(
+                    Io,
                     "{} is in use by another runner; wait for it to end, or use another folder",
                     path.display()
                 )

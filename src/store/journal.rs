@@ -125,6 +125,7 @@ impl Writer {
                 .set_len(end)
                 .and_then(|()| file.seek(SeekFrom::Start(end)));
             bail!(
+                Io,
                 "cannot write {}: {cause}; the finished runs are kept, so make room and run the \
                  same command again",
                 path.display()
@@ -337,6 +338,7 @@ impl TableReader<'_> {
             .cannot("read", path)?;
         if crc32fast::hash(&bytes) != checksum {
             bail!(
+                Io,
                 "{} was damaged while in use; run the same command again",
                 path.display()
             );

@@ -38,6 +38,7 @@ fn require_ours(path: &Path, is_ours: impl FnOnce() -> bool) -> Result<()> {
         .is_ok_and(|metadata| !metadata.is_file() || !is_ours())
     {
         bail!(
+            Io,
             "{} was not written by runner, or has changed since, and would be replaced; move it \
              away, or use another folder",
             path.display()

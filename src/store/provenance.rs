@@ -60,6 +60,7 @@ pub fn refuse_newer(path: &Path, format_version: &str) -> Result<()> {
         .is_ok_and(|version| version > FORMAT_VERSION.into())
     {
         bail!(
+            Io,
             "{} has format version {}, which is newer than this program's {FORMAT_VERSION}; \
              upgrade runner, or use another folder",
             path.display(),

@@ -61,12 +61,14 @@ impl Plan {
                 .and_then(|build| build.file_name())
             {
                 Some(build) => bail!(
+                    Io,
                     "{} holds runs of another build ({}), and builds must not mix; use that \
                      build, or run again with this one",
                     folder.path.display(),
                     build.display()
                 ),
                 None => bail!(
+                    Io,
                     "{} holds no runs; check the folder's name",
                     folder.path.display()
                 ),
@@ -79,6 +81,7 @@ impl Plan {
         match sound.and_then(|(body, _)| postcard::from_bytes(body).ok()) {
             Some(plan) => Ok(plan),
             None => bail!(
+                Io,
                 "{} is damaged; `runner run` on the manifest rewrites it, and keeps the finished \
                  runs",
                 path.display()

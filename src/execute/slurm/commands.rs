@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
-use crate::error::{Error, Result, bail, excerpt};
+use crate::error::{Error, ErrorKind, Result, bail, excerpt};
 
 /// Slurm's default MaxArraySize.
 const USUAL_ARRAY_SIZE: usize = 1001;
@@ -42,7 +42,7 @@ fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
         .stderr(Stdio::piped())
         .spawn();
     let mut child = child.map_err(|cause| {
-        Error::new(format!(
+        Error::of_kind(ErrorKind::Io, format!(
             "cannot start {program}: {cause}; this command needs Slurm, and `runner run` does not"
         ))
     })?;
@@ -53,9 +53,10 @@ fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
         .map(|mut stdin| stdin.write_all(input.as_bytes()));
     let output = child
         .wait_with_output()
-        .map_err(|cause| Error::new(format!("{program} failed: {cause}")))?;
+        .map_err(|cause| Error::of_kind(ErrorKind::Io, format!("{program} failed: {cause}")))?;
     if !output.status.success() {
         bail!(
+            Io,
             "{program} failed: {}",
             String::from_utf8_lossy(&output.stderr).trim()
         );
@@ -72,10 +73,10 @@ pub fn submit(script: &str) -> Result<u64> {
         .rev()
         .find_map(|line| line.trim().split(';').next()?.parse().ok());
     id.ok_or_else(|| {
-        Error::new(format!(
-            "sbatch answered `{}` instead of a job id",
-            excerpt(&answer)
-        ))
+        Error::of_kind(
+            ErrorKind::Io,
+            format!("sbatch answered `{}` instead of a job id", excerpt(&answer)),
+        )
     })
 }
 

@@ -4,7 +4,7 @@
 use std::path::{Path, PathBuf};
 
 use super::Resources;
-use crate::error::{Error, FileContext, Result};
+use crate::error::{Error, ErrorKind, FileContext, Result};
 use crate::execute::Experiment;
 use crate::store::Folder;
 
@@ -69,8 +69,12 @@ impl Scripts {
                 .map(|setting| format!("--set={setting}")),
         );
         let quote = |words: &[String]| {
-            shlex::try_join(words.iter().map(String::as_str))
-                .map_err(|cause| Error::new(format!("cannot write the batch script: {cause}")))
+            shlex::try_join(words.iter().map(String::as_str)).map_err(|cause| {
+                Error::of_kind(
+                    ErrorKind::Io,
+                    format!("cannot write the batch script: {cause}"),
+                )
+            })
         };
         Ok(Self {
             name: experiment
