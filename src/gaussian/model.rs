@@ -1,12 +1,15 @@
 //! The state-space model v′ = Mv + ξ, y = Hv′ + ζ, and its exact solution by Kalman's filter.
 
+use strum::{Display, EnumString, VariantNames};
+
 use crate::diagnostics::spectrum::{Mode, modes};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Cholesky, Matrix};
 use crate::numeric::random::{Stream, purpose};
 use crate::numeric::stats::difference;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Proposal {
     /// The dynamics alone.
     Standard,

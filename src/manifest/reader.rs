@@ -2,8 +2,9 @@
 //! the run.
 
 use std::any::Any;
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::sync::Arc;
 
 use super::document::Document;
@@ -210,12 +211,24 @@ impl<'a> Reader<'a> {
         Ok(self.require(name)?.to_string())
     }
 
-    pub fn text_or(&mut self, name: &str, default: &str) -> String {
-        self.get_or(name, Value::Text(default.into())).to_string()
+    /// The variant of an enum that a key names. The key's kind must list that enum's variants.
+    pub fn choice<T: FromStr>(&mut self, name: &str) -> Result<T> {
+        parse_choice(name, &self.require(name)?)
+    }
+
+    pub fn optional_choice<T: FromStr>(&mut self, name: &str) -> Result<Option<T>> {
+        let value = self.get(name);
+        value.map(|value| parse_choice(name, &value)).transpose()
+    }
+
+    /// For a choice whose default depends on other keys.
+    pub fn choice_or<T: FromStr + Display>(&mut self, name: &str, default: T) -> Result<T> {
+        let value = self.get_or(name, Value::Text(default.to_string().into()));
+        parse_choice(name, &value)
     }
 
     /// An error that points at the first of these keys that the user set.
-    pub fn error(&self, names: &[&str], message: impl std::fmt::Display) -> Error {
+    pub fn error(&self, names: &[&str], message: impl Display) -> Error {
         match names.iter().find_map(|name| self.given(name)) {
             Some((_, item)) => item.place.error(message),
             None => Error::new(format!("{}: {message}", self.common.document.label)),
@@ -342,6 +355,11 @@ impl<'a> Reader<'a> {
             crate::error::excerpt(own)
         )))
     }
+}
+
+fn parse_choice<T: FromStr>(name: &str, value: &Value) -> Result<T> {
+    let unknown = |_| Error::internal(&format!("`{name}` offers `{value}`, which nothing reads"));
+    value.to_string().parse().map_err(unknown)
 }
 
 /// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never

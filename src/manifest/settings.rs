@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use strum::{EnumString, VariantNames};
+
 use super::key::{Key, Kind, Value};
 use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
-use crate::error::{Result, suggest};
+use crate::error::{Error, Result, suggest};
 
 pub const MAX_RUNS: u64 = 1_000_000;
 pub const SEEDS: Key = Key::new(
@@ -193,14 +195,31 @@ fn counted_seeds(node: &Node) -> Result<Vec<Node>> {
         .collect())
 }
 
+/// How the values of a range are spaced.
+#[derive(Clone, Copy, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum Scale {
+    Linear,
+    Log,
+}
+
 fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
     const EXAMPLE: &str = "{ from = 100, to = 1e6, count = 5, scale = \"log\" }";
     node.allow_only(&["from", "to", "count", "scale"])?;
     let number = |name: &str, kind: Kind| {
         part(node, name, kind, EXAMPLE).map(|value| value.number().unwrap_or(0.0))
     };
-    let is_log = node.get("scale").is_some()
-        && part(node, "scale", Kind::Choice(&["linear", "log"]), EXAMPLE)?.to_string() == "log";
+    let scale = match node.get("scale") {
+        Some(_) => part(node, "scale", Kind::Choice(Scale::VARIANTS), EXAMPLE)?
+            .to_string()
+            .parse()
+            .ok(),
+        None => Some(Scale::Linear),
+    };
+    let is_log = match scale.ok_or_else(|| Error::internal("an unknown scale"))? {
+        Scale::Linear => false,
+        Scale::Log => true,
+    };
     let ends = if is_log {
         Kind::POSITIVE
     } else {

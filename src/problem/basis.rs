@@ -4,13 +4,16 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use strum::{Display, EnumString, VariantNames};
+
 use super::space::Space;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::{Panel, even_edges, gauss_sum};
 use crate::numeric::tensor::combinations;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Kind {
     /// Indicators of equal blocks.
     Constant,

@@ -13,7 +13,7 @@ mod solution;
 mod tests;
 
 pub use self::decomposition::{Decomposition, System};
-pub use self::penalty::Penalty;
+pub use self::penalty::{Penalty, Roughness};
 pub use self::rules::{Rule, ScanPoint};
 pub use self::solution::{Radius, Solution, Stop};
 

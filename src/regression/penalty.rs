@@ -1,9 +1,31 @@
 //! The penalty L, in the form that turns a problem into one whose penalty is the identity.
 
+use strum::{Display, EnumString, VariantNames};
+
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix, Svd};
 use crate::numeric::tensor::combinations;
 use crate::problem::basis::Basis;
+
+/// What the penalty measures of the solution's values.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Roughness {
+    Identity,
+    FirstDifference,
+    SecondDifference,
+}
+
+impl Roughness {
+    /// The order of the differences.
+    pub fn order(self) -> usize {
+        match self {
+            Self::Identity => 0,
+            Self::FirstDifference => 1,
+            Self::SecondDifference => 2,
+        }
+    }
+}
 
 pub struct Penalty {
     /// Has the same norms as L, and independent rows.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use strum::VariantNames;
+
 use crate::error::{Result, bail};
 use crate::gaussian::model::{Model, Proposal, covariance_fault};
 use crate::input::{self, Layout};
@@ -30,7 +32,7 @@ pub const KEYS: &[Key] = &[
     Key::new("model.observed", List, "", "The observations, a row for each step; simulated by default"),
     Key::new("model.observed.file", Text, "", "The observations from a file"),
     Key::new("model.data_seed", Whole(0, 1 << 53), "1", "Picks the simulated history, which all seeds share"),
-    Key::new("sampling.proposal", Choice(&["standard", "optimal"]), "'standard'", "The dynamics alone, or given the next observation"),
+    Key::new("sampling.proposal", Choice(Proposal::VARIANTS), "'standard'", "The dynamics alone, or given the next observation"),
 ];
 
 pub struct Filtering {
@@ -131,11 +133,7 @@ impl Filtering {
         } else {
             0
         };
-        let proposal = if reader.text("sampling.proposal")? == "optimal" {
-            Proposal::Optimal
-        } else {
-            Proposal::Standard
-        };
+        let proposal = reader.choice("sampling.proposal")?;
         let budget = Budget::read(reader)?;
         if steps > 1
             && (budget.samples as f64).max(10.0 * steps as f64) * state as f64

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::choices::{DecimalMark, Separator};
 use crate::error::Result;
 use crate::input::{self, Columns, Layout, Measurements, Selector};
 use crate::manifest::{Reader, Value};
@@ -9,19 +10,15 @@ use crate::numeric::stored::StoredMatrix;
 use crate::problem::operator::MAX_DIMENSION;
 
 fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
-    let mut text = |name: &str| {
-        reader
-            .get(&format!("{table}.{name}"))
-            .map(|value| value.to_string())
-    };
-    let mark = |word: String| match word.as_str() {
-        "tab" => '\t',
-        "space" => ' ',
-        _ => word.chars().next().unwrap_or(','),
-    };
-    let block = text("block");
-    let separator = text("separator").map(mark);
-    let decimal = text("decimal").map(mark);
+    let block = reader
+        .get(&format!("{table}.block"))
+        .map(|title| title.to_string());
+    let separator = reader
+        .optional_choice(&format!("{table}.separator"))?
+        .map(Separator::character);
+    let decimal = reader
+        .optional_choice(&format!("{table}.decimal"))?
+        .map(DecimalMark::character);
     let mut range = |name: &str| {
         let key = format!("{table}.{name}");
         match reader

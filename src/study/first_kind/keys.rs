@@ -1,15 +1,20 @@
 //! The keys of first-kind problems.
 
-use super::MAX_BASIS;
+use strum::VariantNames;
+
+use super::choices::{DecimalMark, PointSet, RuleName, Scheme, Separator};
 use crate::manifest::Kind;
 use crate::manifest::{Key, Kind::*};
+use crate::problem::basis;
 use crate::study::catalogue::catalogue;
 
 catalogue!(CATALOGUE, NAMES: "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing", "gravity-2d", "blur-2d", "gravity-3d");
 
+pub const MAX_BASIS: usize = 4096;
+/// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
-const SEPARATOR: Kind = Choice(&[",", ";", "|", "tab", "space"]);
-const DECIMAL: Kind = Choice(&[".", ","]);
+const SEPARATOR: Kind = Choice(Separator::VARIANTS);
+const DECIMAL: Kind = Choice(DecimalMark::VARIANTS);
 
 pub const NAME: &[Key] = &[Key::new(
     "problem.name",
@@ -55,20 +60,20 @@ pub const PROBLEM: &[Key] = &[
 
 #[rustfmt::skip]
 pub const BASIS: &[Key] = &[
-    Key::new("basis.kind", Choice(&["constant", "linear", "cosine"]), "'constant'", "Indicators of equal blocks, hats or cosines"),
+    Key::new("basis.kind", Choice(basis::Kind::VARIANTS), "'constant'", "Indicators of equal blocks, hats or cosines"),
     Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis"),
 ];
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
-    Key::new("sampling.scheme", Choice(&["linear", "uniform", "constant", "quadratic", "exact"]), "", "The shape of the sampling density, or no sampling; `linear`, and in a box `uniform`"),
+    Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or no sampling; `linear`, and in a box `uniform`"),
     Key::new("sampling.cells", Whole(1, 100_000), "100", "K, the cells per axis on which the density is fitted"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "T: per entry under `entry`, otherwise per sequence"),
-    Key::new("sampling.points", Choice(&["random", "sobol"]), "'random'", "Random or scrambled Sobol points"),
+    Key::new("sampling.points", Choice(PointSet::VARIANTS), "'random'", "Random or scrambled Sobol points"),
 ];
 
 #[rustfmt::skip]
 pub const RULE: &[Key] = &[
-    Key::new("regression.rule", Choice(&["auto", "evidence", "gcv", "discrepancy", "l-curve", "picard", "fixed"]), "", "How to choose β; `auto`, or `fixed` when `beta` is given"),
+    Key::new("regression.rule", Choice(RuleName::VARIANTS), "", "How to choose β; `auto`, or `fixed` when `beta` is given"),
     Key::new("regression.beta", Real(0.0, 1e300), "", "A fixed β"),
 ];

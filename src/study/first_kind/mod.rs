@@ -1,10 +1,13 @@
 //! The keys of first-kind problems and their bases, which several studies share.
 
+pub mod choices;
 mod inputs;
 pub mod keys;
 
 use std::sync::Arc;
 
+use self::choices::RuleName;
+use self::keys::MAX_BASIS;
 use super::Context;
 use crate::error::Result;
 use crate::expr::coordinates;
@@ -17,7 +20,6 @@ use crate::problem::space::Space;
 use crate::problem::{Noise, Problem, projection};
 use crate::regression::Rule;
 
-pub const MAX_BASIS: usize = 4096;
 /// Quadrature that is worse than this deserves a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;
 
@@ -288,11 +290,7 @@ pub struct BasisChoice {
 
 impl BasisChoice {
     pub fn read(reader: &mut Reader, columns: &Space) -> Result<Self> {
-        let kind = match reader.text("basis.kind")?.as_str() {
-            "linear" => Kind::Linear,
-            "cosine" => Kind::Cosine,
-            _ => Kind::Constant,
-        };
+        let kind = reader.choice("basis.kind")?;
         let size = reader.whole("basis.size")? as usize;
         let n = columns.axes[0].count;
         let total = size.pow(columns.axes.len() as u32);
@@ -317,13 +315,6 @@ impl BasisChoice {
     }
 }
 
-/// The degree of a sampling scheme's polynomials.
-pub fn degree_of(scheme: &str) -> Option<usize> {
-    ["constant", "linear", "quadratic"]
-        .iter()
-        .position(|&name| name == scheme)
-}
-
 /// A given β wins over the rule, unless the axis of rules names `fixed` among others.
 pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
     const RULE: &str = "regression.rule";
@@ -335,15 +326,16 @@ pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
         reader.derive(RULE, Value::Text("fixed".into()));
         return Ok(Rule::Fixed(reader.real("regression.beta")?));
     }
-    Ok(match reader.text_or(RULE, "auto").as_str() {
-        "fixed" => {
-            return Err(reader.error(&[RULE], "the rule `fixed` needs `regression.beta`; add it"));
+    Ok(match reader.choice_or(RULE, RuleName::Auto)? {
+        RuleName::Auto => Rule::Auto,
+        RuleName::Evidence => Rule::Evidence,
+        RuleName::Gcv => Rule::Gcv,
+        RuleName::Discrepancy => Rule::Discrepancy,
+        RuleName::LCurve => Rule::LCurve,
+        RuleName::Picard => Rule::Picard,
+        RuleName::Fixed => {
+            let message = "the rule `fixed` needs `regression.beta`; add it";
+            return Err(reader.error(&[RULE], message));
         }
-        "evidence" => Rule::Evidence,
-        "gcv" => Rule::Gcv,
-        "discrepancy" => Rule::Discrepancy,
-        "l-curve" => Rule::LCurve,
-        "picard" => Rule::Picard,
-        _ => Rule::Auto,
     })
 }

@@ -2,6 +2,8 @@
 
 use std::f64::consts::PI;
 
+use strum::EnumString;
+
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
 use crate::manifest::{Key, Kind::*, Reader, Value};
@@ -42,6 +44,17 @@ pub const KEYS: &[Key] = &[
         "For `spectrum`: the whitened data z; zeros by default",
     ),
 ];
+
+/// The built-in spectra. Any other name is that of a first-kind problem.
+#[derive(Clone, Copy, EnumString)]
+#[strum(serialize_all = "kebab-case")]
+enum Name {
+    Spectrum,
+    Cascade,
+    Jump,
+    Product,
+    SingularLimit,
+}
 
 pub enum Spectrum {
     Listed {
@@ -84,10 +97,10 @@ impl Spectrum {
             ));
         }
         CATALOGUE.apply(reader, &[KEYS, keys::PROBLEM])?;
-        let name = reader
-            .get("problem.name")
-            .map(|name| name.to_string())
-            .unwrap_or_default();
+        let name = reader.get("problem.name");
+        let Some(name) = name.and_then(|name| name.to_string().parse::<Name>().ok()) else {
+            return Ok(None);
+        };
         let mut param = |name: &str, least: f64, most: f64| {
             let key = format!("problem.params.{name}");
             let value = reader.real(&key)?;
@@ -100,9 +113,9 @@ impl Spectrum {
                 ))
             }
         };
-        let spectrum = match name.as_str() {
-            "spectrum" => read_listed(reader)?,
-            "cascade" => {
+        let spectrum = match name {
+            Name::Spectrum => read_listed(reader)?,
+            Name::Cascade => {
                 let dimension = param("d", 1.0, MAX_DIMENSION)?.round();
                 let noise =
                     param("gamma", 1e-200, 1e200)? * dimension.powf(-param("alpha", 0.0, 10.0)?);
@@ -113,25 +126,24 @@ impl Spectrum {
                     data_seed: param("data_seed", 0.0, 1e15)? as u64,
                 }
             }
-            "jump" => Self::Jump {
+            Name::Jump => Self::Jump {
                 large: param("k", 1.0, MAX_DIMENSION)?.round() as usize,
                 size: param("L", 0.0, MAX_EIGENVALUE)?,
                 small: param("small", 0.0, MAX_DIMENSION)?.round() as usize,
                 rest: param("rest", 0.0, MAX_EIGENVALUE)?,
                 data_seed: param("data_seed", 0.0, 1e15)? as u64,
             },
-            "product" => Self::Product {
+            Name::Product => Self::Product {
                 mode: Mode {
                     eigenvalue: param("lambda", 0.0, MAX_EIGENVALUE)?,
                     observed: param("z", -1e150, 1e150)?,
                 },
                 dimension: param("d", 1.0, MAX_DIMENSION)?.round() as usize,
             },
-            "singular-limit" => Self::SingularLimit {
+            Name::SingularLimit => Self::SingularLimit {
                 sharpness: param("curvature", 1e-100, 1e100)? / param("epsilon", 1e-100, 1e100)?,
                 minimum: param("minimum", -30.0, 30.0)?,
             },
-            _ => return Ok(None),
         };
         Ok(Some(spectrum))
     }

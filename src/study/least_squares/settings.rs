@@ -1,35 +1,67 @@
 //! The keys of a least-squares run, and the combinations that make no sense.
 
+use strum::{Display, EnumString, VariantNames};
+
 use crate::error::Result;
 use crate::expr::coordinates;
 use crate::manifest::{Key, Kind::*, Reader};
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
 use crate::regression;
+use crate::regression::Roughness;
 use crate::sampling::{Grouping, Method, Points};
-use crate::study::first_kind::{BasisChoice, Definition, MAX_BASIS, degree_of, read_rule};
+use crate::study::first_kind::choices::{PointSet, Scheme};
+use crate::study::first_kind::keys::MAX_BASIS;
+use crate::study::first_kind::{BasisChoice, Definition, read_rule};
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
-    Key::new("sampling.grouping", Choice(&["entry", "block", "single", "chain", "rows"]), "", "Which entries share samples; `entry`, and in a box `rows`"),
+    Key::new("sampling.grouping", Choice(GroupingName::VARIANTS), "", "Which entries share samples; `entry`, and in a box `rows`"),
     Key::new("sampling.block_size", Whole(1, MAX_BASIS as u64), "10", "Rows and columns in a block"),
     Key::new("sampling.tolerance", Between(0.0, 1.0), "", "Stop at this relative standard error of the solution; `samples` is then the cap"),
 ];
 
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
-    Key::new("regression.system", Choice(&["normal", "galerkin"]), "'normal'", "The normal equations, or Galerkin's square system"),
-    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference"]), "'identity'", "L"),
+    Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
+    Key::new("regression.penalty", Choice(Roughness::VARIANTS), "'identity'", "L"),
     Key::new("regression.prior", Formula, "'0'", "The prior guess, as an expression in t"),
-    Key::new("regression.covariance", Choice(&["sample", "identity"]), "'sample'", "What weights the regression"),
+    Key::new("regression.covariance", Choice(Covariance::VARIANTS), "'sample'", "What weights the regression"),
     Key::new("regression.iterations", Whole(1, 1000), "1", "More than one is iterated regression"),
     Key::new("regression.nonnegative", Flag, "false", "Keep the solution from going negative"),
     Key::new("regression.confidence", Between(0.0, 1.0), "0.95", "The level of the confidence radius"),
     Key::new("output.draws", Whole(0, 1_000_000), "1000", "Draws of each chosen entry to keep in `samples`"),
     Key::new("output.entries", List, "", "The entries in `samples`: [row, col] of G, or [row] of c; three by default"),
 ];
+
+/// Which entries share their samples.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum GroupingName {
+    Entry,
+    Block,
+    Single,
+    Chain,
+    Rows,
+}
+
+/// What the rows are tested with: AΦ, or the basis itself.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum Equations {
+    Normal,
+    Galerkin,
+}
+
+/// What weights the regression.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum Covariance {
+    Sample,
+    Identity,
+}
 
 pub struct Sampling {
     pub method: Method,
@@ -62,7 +94,10 @@ impl LeastSquares {
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
         let identity = reader.identity();
-        let galerkin = reader.text("regression.system")? == "galerkin";
+        let galerkin = match reader.choice("regression.system")? {
+            Equations::Normal => false,
+            Equations::Galerkin => true,
+        };
         if galerkin
             && !(rows.is_grid()
                 && rows
@@ -77,11 +112,8 @@ impl LeastSquares {
                  use `normal`",
             ));
         }
-        let penalty = reader.text("regression.penalty")?;
-        let penalty_order = ["first-difference", "second-difference"]
-            .iter()
-            .position(|&name| name == penalty)
-            .map_or(0, |place| place + 1);
+        let penalty: Roughness = reader.choice("regression.penalty")?;
+        let penalty_order = penalty.order();
         if basis.size <= penalty_order {
             return Err(reader.error(
                 &["basis.size"],
@@ -95,7 +127,11 @@ impl LeastSquares {
         let prior = (Field::Formula("regression.prior", guess), reader.identity());
 
         let sampling = read_sampling(reader, &definition, basis, galerkin)?;
-        let weighted = sampling.is_some() && reader.text("regression.covariance")? == "sample";
+        let weighted = sampling.is_some()
+            && match reader.choice("regression.covariance")? {
+                Covariance::Sample => true,
+                Covariance::Identity => false,
+            };
         let regression = regression::Settings {
             rule: read_rule(reader)?,
             weighted,
@@ -140,29 +176,33 @@ fn read_sampling(
         .len()
         .max(definition.operator.columns.axes.len())
         > 1;
-    let scheme = reader.text_or("sampling.scheme", if in_box { "uniform" } else { "linear" });
-    if scheme == "exact" {
-        return Ok(None);
-    }
-    let degree = degree_of(&scheme);
-    let name = reader.text_or("sampling.grouping", if in_box { "rows" } else { "entry" });
-    let grouping = match name.as_str() {
-        "block" => Grouping::Block(reader.whole("sampling.block_size")? as usize),
-        "single" | "chain" => Grouping::Single,
-        "rows" => Grouping::Rows,
-        _ => Grouping::Entry,
+    let (usual_scheme, usual_grouping) = match in_box {
+        true => (Scheme::Uniform, GroupingName::Rows),
+        false => (Scheme::Linear, GroupingName::Entry),
     };
-    let points = match (name == "chain", reader.text("sampling.points")? == "sobol") {
-        (true, true) => {
-            return Err(reader.error(
-                &["sampling.points"],
-                "a Markov chain needs independent random numbers, so `chain` cannot use Sobol \
-                 points; use `random`, or [[exclude]] the pair",
-            ));
+    let scheme = reader.choice_or("sampling.scheme", usual_scheme)?;
+    let Some(degree) = scheme.sampling_degree() else {
+        return Ok(None);
+    };
+    let name = reader.choice_or("sampling.grouping", usual_grouping)?;
+    let grouping = match name {
+        GroupingName::Entry => Grouping::Entry,
+        GroupingName::Block => Grouping::Block(reader.whole("sampling.block_size")? as usize),
+        GroupingName::Single | GroupingName::Chain => Grouping::Single,
+        GroupingName::Rows => Grouping::Rows,
+    };
+    let points = match (
+        name == GroupingName::Chain,
+        reader.choice("sampling.points")?,
+    ) {
+        (true, PointSet::Sobol) => {
+            let message = "a Markov chain needs independent random numbers, so `chain` cannot use \
+                           Sobol points; use `random`, or [[exclude]] the pair";
+            return Err(reader.error(&["sampling.points"], message));
         }
-        (true, false) => Points::Chain,
-        (false, true) => Points::Sobol,
-        (false, false) => Points::Random,
+        (true, PointSet::Random) => Points::Chain,
+        (false, PointSet::Sobol) => Points::Sobol,
+        (false, PointSet::Random) => Points::Random,
     };
     if in_box && (degree.is_some() || grouping != Grouping::Rows) {
         let key = if degree.is_some() {

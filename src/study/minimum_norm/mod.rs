@@ -3,7 +3,8 @@
 mod tables;
 
 use self::tables::{EntryRow, Outcome, PointRow, RunRow};
-use super::first_kind::{Definition, degree_of, keys, quadrature_warning, read_rule};
+use super::first_kind::choices::{PointSet, Scheme};
+use super::first_kind::{Definition, keys, quadrature_warning, read_rule};
 use super::points::{self, Accuracy};
 use super::{Context, Cost, Job, Measures, Output, Study};
 use crate::diagnostics::spectrum::Dimension;
@@ -70,26 +71,29 @@ impl Settings {
             ));
         }
         let in_box = columns.axes.len() > 1 || rows.axes.len() > 1;
-        let scheme = reader.text_or("sampling.scheme", if in_box { "exact" } else { "linear" });
-        let sampling = match degree_of(&scheme) {
-            _ if scheme == "exact" => None,
-            _ if in_box => {
-                return Err(reader.error(
-                    &["sampling.scheme"],
-                    "`minimum-norm` samples on a line only; in a box use `exact`",
-                ));
+        let usual = if in_box {
+            Scheme::Exact
+        } else {
+            Scheme::Linear
+        };
+        let sampling = match reader
+            .choice_or("sampling.scheme", usual)?
+            .sampling_degree()
+        {
+            None => None,
+            Some(_) if in_box => {
+                let message = "`minimum-norm` samples on a line only; in a box use `exact`";
+                return Err(reader.error(&["sampling.scheme"], message));
             }
-            degree => Some(sampled::Settings {
+            Some(degree) => Some(sampled::Settings {
                 degree,
-                cells: if degree.is_some() {
-                    reader.whole("sampling.cells")? as usize
-                } else {
-                    1
+                cells: match degree {
+                    Some(_) => reader.whole("sampling.cells")? as usize,
+                    None => 1,
                 },
-                points: if reader.text("sampling.points")? == "sobol" {
-                    Points::Sobol
-                } else {
-                    Points::Random
+                points: match reader.choice("sampling.points")? {
+                    PointSet::Random => Points::Random,
+                    PointSet::Sobol => Points::Sobol,
                 },
                 samples: reader.whole("sampling.samples")?,
             }),

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use strum::{Display, EnumString, VariantNames};
+
 use crate::error::Result;
 use crate::expr::{Tape, coordinates};
 use crate::manifest::{Key, Kind, Kind::*, Reader};
@@ -20,11 +22,11 @@ pub const KEYS: &[Key] = &[
     Key::new("problem.truth", Formula, "", "The known solution f(s)"),
     Key::new("problem.domain", Domain, "[0, 1]", "An interval, or a list of up to 20; inf is allowed"),
     Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
-    Key::new("sampling.method", Choice(&["sis", "sis-reduced", "rjmcmc"]), "'sis'", "Sequential importance sampling, with or without its variance reductions, or reversible-jump chains"),
-    Key::new("sampling.target", Choice(&["points", "function"]), "'points'", "Paths from each point, or one set of paths for the whole function"),
+    Key::new("sampling.method", Choice(MethodName::VARIANTS), "'sis'", "Sequential importance sampling, with or without its variance reductions, or reversible-jump chains"),
+    Key::new("sampling.target", Choice(TargetName::VARIANTS), "'points'", "Paths from each point, or one set of paths for the whole function"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Paths or moves: per point, or in all for the function"),
     Key::new("sampling.death", Real(1e-6, 0.999_999), "", "The chance that a path of SIS ends at each step; chosen from the kernel by default"),
-    Key::new("sampling.proposal", Choice(&["auto", "uniform", "normal", "logistic", "cauchy"]), "'auto'", "The distribution of the next state along each axis"),
+    Key::new("sampling.proposal", Choice(ProposalName::VARIANTS), "'auto'", "The distribution of the next state along each axis"),
     Key::new("sampling.proposal_mean", Formula, "", "Its mean, as an expression in s, the current state on that axis; fitted by default"),
     Key::new("sampling.proposal_width", Kind::POSITIVE, "", "Its width; fitted by default"),
     Key::new("sampling.birth_move", Between(0.0, 1.0), "0.3333333333333333", "The chance that a chain proposes a birth"),
@@ -37,6 +39,31 @@ pub const KEYS: &[Key] = &[
     Key::new("output.ranges", Whole(1, 1000), "10", "Ranges of the starting point by which path lengths are counted"),
     Key::new("output.draws", Whole(0, 1_000_000), "1000", "Paths to keep in `samples`"),
 ];
+
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum MethodName {
+    Sis,
+    SisReduced,
+    Rjmcmc,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum TargetName {
+    Points,
+    Function,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum ProposalName {
+    Auto,
+    Uniform,
+    Normal,
+    Logistic,
+    Cauchy,
+}
 
 pub enum Method {
     Sis(sis::Settings),
@@ -100,21 +127,17 @@ impl SecondKind {
         let wishes = read_wishes(reader, &domain)?;
         let identity = reader.identity();
 
-        let method = match reader.text("sampling.method")?.as_str() {
-            "rjmcmc" => Method::Chains(read_chains(reader)?),
-            name => Method::Sis(sis::Settings {
-                death: reader.optional_real("sampling.death"),
-                reduced: name == "sis-reduced",
-            }),
+        let method = match reader.choice("sampling.method")? {
+            MethodName::Sis => read_sis(reader, false),
+            MethodName::SisReduced => read_sis(reader, true),
+            MethodName::Rjmcmc => Method::Chains(read_chains(reader)?),
         };
-        let is_function = reader.text("sampling.target")? == "function";
-        let function = if is_function {
-            Some([
+        let function = match reader.choice("sampling.target")? {
+            TargetName::Points => None,
+            TargetName::Function => Some([
                 reader.whole("output.bins")? as usize,
                 reader.whole("output.ranges")? as usize,
-            ])
-        } else {
-            None
+            ]),
         };
         let samples = reader.whole("sampling.samples")?;
         let draws = reader.whole("output.draws")? as usize;
@@ -137,30 +160,35 @@ impl SecondKind {
 }
 
 fn read_wishes(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Wishes> {
-    let family = match reader.text("sampling.proposal")?.as_str() {
-        "uniform" if domain.iter().any(|[a, b]| !(b - a).is_finite()) => {
+    let family = match reader.choice("sampling.proposal")? {
+        ProposalName::Uniform if domain.iter().any(|[a, b]| !(b - a).is_finite()) => {
             return Err(reader.error(
                 &["sampling.proposal"],
                 "there is no uniform distribution on an infinite domain; use `auto`, `normal`, \
                  `logistic` or `cauchy`",
             ));
         }
-        "uniform" => {
+        ProposalName::Uniform => {
             return Ok(Wishes {
                 family: Some(Family::Uniform),
                 ..Wishes::default()
             });
         }
-        "normal" => Some(Family::Normal),
-        "logistic" => Some(Family::Logistic),
-        "cauchy" => Some(Family::Cauchy),
-        _ => None,
+        ProposalName::Normal => Some(Family::Normal),
+        ProposalName::Logistic => Some(Family::Logistic),
+        ProposalName::Cauchy => Some(Family::Cauchy),
+        ProposalName::Auto => None,
     };
     Ok(Wishes {
         family,
         mean: reader.formula("sampling.proposal_mean", &coordinates("s", 1, 0)[..1])?,
         width: reader.optional_real("sampling.proposal_width"),
     })
+}
+
+fn read_sis(reader: &mut Reader, reduced: bool) -> Method {
+    let death = reader.optional_real("sampling.death");
+    Method::Sis(sis::Settings { death, reduced })
 }
 
 fn read_chains(reader: &mut Reader) -> Result<chain::Settings> {

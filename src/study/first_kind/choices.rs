@@ -1,0 +1,95 @@
+//! The words that the keys of first-kind problems take.
+
+use strum::{Display, EnumString, VariantNames};
+
+use crate::sampling::Degree;
+
+/// The shape of the sampling density, or no sampling.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Scheme {
+    Linear,
+    Uniform,
+    Constant,
+    Quadratic,
+    Exact,
+}
+
+impl Scheme {
+    /// The degree of the density's polynomials; `None` if nothing is sampled.
+    pub fn sampling_degree(self) -> Option<Degree> {
+        match self {
+            Self::Uniform => Some(None),
+            Self::Constant => Some(Some(0)),
+            Self::Linear => Some(Some(1)),
+            Self::Quadratic => Some(Some(2)),
+            Self::Exact => None,
+        }
+    }
+}
+
+/// Where the uniform numbers come from.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum PointSet {
+    Random,
+    Sobol,
+}
+
+/// How β is chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum RuleName {
+    Auto,
+    Evidence,
+    Gcv,
+    Discrepancy,
+    LCurve,
+    Picard,
+    Fixed,
+}
+
+/// What stands between the cells of a text file.
+#[derive(Clone, Copy, EnumString, VariantNames)]
+pub enum Separator {
+    #[strum(serialize = ",")]
+    Comma,
+    #[strum(serialize = ";")]
+    Semicolon,
+    #[strum(serialize = "|")]
+    Bar,
+    #[strum(serialize = "tab")]
+    Tab,
+    #[strum(serialize = "space")]
+    Space,
+}
+
+impl Separator {
+    pub fn character(self) -> char {
+        match self {
+            Self::Comma => ',',
+            Self::Semicolon => ';',
+            Self::Bar => '|',
+            Self::Tab => '\t',
+            Self::Space => ' ',
+        }
+    }
+}
+
+/// What stands before a number's fraction.
+#[derive(Clone, Copy, EnumString, VariantNames)]
+pub enum DecimalMark {
+    #[strum(serialize = ".")]
+    Point,
+    #[strum(serialize = ",")]
+    Comma,
+}
+
+impl DecimalMark {
+    pub fn character(self) -> char {
+        match self {
+            Self::Point => '.',
+            Self::Comma => ',',
+        }
+    }
+}
