@@ -2,7 +2,7 @@
 //! the run.
 
 use std::any::Any;
-use std::fmt::{Display, Write};
+use std::fmt::{Debug, Display, Write};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use super::settings::{Item, Setting, Settings};
 use crate::error::{Error, Result, suggest};
 use crate::expr::{self, Binding, Scope, Tape};
 use crate::input;
-use crate::memo::Memo;
+use crate::memo::{CacheKey, Memo};
 use crate::problem::operator::Kernel;
 
 const PARAMS: &str = "problem.params.";
@@ -285,7 +285,7 @@ impl<'a> Reader<'a> {
                 }
             );
         }
-        let compiled = self.shared(&identity, || {
+        let compiled = self.shared(CacheKey::of(&identity), || {
             let located = |error: expr::SyntaxError| {
                 item.place
                     .within(&text, error.span)
@@ -311,31 +311,43 @@ impl<'a> Reader<'a> {
     pub fn file<T: Any + Send + Sync>(
         &mut self,
         name: &str,
-        options: &str,
+        options: impl Debug,
         load: impl FnOnce(&Path) -> Result<T>,
     ) -> Result<Arc<T>> {
         let path: PathBuf = self.common.document.folder.join(self.text(name)?);
-        let identity = path.display().to_string();
+        let key = CacheKey::of(&path.to_string_lossy());
         let stamp = self
-            .shared(&identity, || input::stamp(&path))
+            .shared(key, || input::stamp(&path))
             .map_err(|error| self.locate(name, error))?;
         self.stamps.push_str(&stamp);
-        self.shared(&format!("{identity} {options}"), || load(&path))
+        self.shared(key.and(options), || load(&path))
             .map_err(|error| self.locate(name, error))
     }
 
     /// A value that is built once for the whole grid.
     pub fn shared<T: Any + Send + Sync>(
         &self,
-        identity: &str,
+        key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        Ok(self.common.memo.get(identity, build)?.0)
+        Ok(self.common.memo.get(key, build)?.0)
     }
 
-    /// A hash of everything read so far, files included, to name what runs can share.
-    pub fn identity(&self) -> String {
-        digest(&self.stamps, self.parameters.iter()).to_hex()[..24].to_owned()
+    /// Names something that runs can share by the keys that it depends on. A table's name, such as
+    /// `problem`, stands for all of its keys.
+    pub fn cache_key(&self, names: &[&str]) -> CacheKey {
+        let is_named = |key: &str| {
+            let mut rests = names.iter().filter_map(|name| key.strip_prefix(name));
+            rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        let mut lines: Vec<String> = self
+            .given
+            .iter()
+            .filter(|(setting, _)| is_named(&setting.name))
+            .map(|(setting, item)| format!("{}={}\0", setting.name, item.value))
+            .collect();
+        lines.sort_unstable();
+        CacheKey::of(&lines.concat())
     }
 
     /// Refuses a parameter that no expression uses, since that is nearly always a slip.

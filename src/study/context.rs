@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use crate::error::Result;
-use crate::memo::Memo;
+use crate::memo::{CacheKey, Memo};
 use crate::numeric::parallel::Progress;
 
 pub struct Context<'a> {
@@ -30,30 +30,30 @@ impl<'a> Context<'a> {
     /// reference.
     pub(super) fn given<T: Any + Send + Sync>(
         &self,
-        identity: &str,
+        key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        self.fetch(identity, 0.0, build)
+        self.fetch(key, 0.0, build)
     }
 
     /// Something that runs share, and that the method needs. Each run is charged its time, whoever
     /// built it.
     pub(super) fn prepared<T: Any + Send + Sync>(
         &self,
-        identity: &str,
+        key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        self.fetch(identity, 1.0, build)
+        self.fetch(key, 1.0, build)
     }
 
     fn fetch<T: Any + Send + Sync>(
         &self,
-        identity: &str,
+        key: CacheKey,
         charge: f64,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         let asked = Instant::now();
-        let (value, took) = self.memo.get(identity, build)?;
+        let (value, took) = self.memo.get(key, build)?;
         self.correction.set(
             self.correction.get() + charge * took.as_secs_f64() - asked.elapsed().as_secs_f64(),
         );

@@ -53,7 +53,7 @@ impl Given {
     fn read(reader: &mut Reader, key: &str) -> Result<Option<Self>> {
         let file = format!("{key}.file");
         if reader.is_given(&file) {
-            return Ok(Some(Self::Rows(reader.file(&file, "", |path| {
+            return Ok(Some(Self::Rows(reader.file(&file, (), |path| {
                 let stored = input::read_matrix(path, &Layout::default())?;
                 if stored.cols > MAX_DIMENSION || !stored.is_small() {
                     bail!(
@@ -207,7 +207,15 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
             None => Ok(matrix),
         }
     };
-    reader.shared(&reader.identity(), || {
+    let key = reader.cache_key(&[
+        "model.M",
+        "model.H",
+        "model.P",
+        "model.Q",
+        "model.R",
+        "model.dimension",
+    ]);
+    reader.shared(key, || {
         let m = build(m, state, state, None)?;
         let h = build(h, observed, state, None)?;
         Ok(Model {

@@ -75,7 +75,7 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     }
     let layout = layout(reader, "problem.matrix")?;
     reader
-        .file("problem.matrix.file", &format!("{layout:?}"), |path| {
+        .file("problem.matrix.file", &layout, |path| {
             input::read_matrix(path, &layout)
         })
         .map(Some)
@@ -120,7 +120,7 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
     let key = format!("{table}.file");
     let layout = layout(reader, table)?;
-    let data = reader.file(&key, &format!("{layout:?} {columns:?}"), |path| {
+    let data = reader.file(&key, (&layout, columns), |path| {
         input::read_measurements(path, &layout, columns)
     })?;
     if table == "problem.data" {

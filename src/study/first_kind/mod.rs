@@ -13,6 +13,7 @@ use crate::error::Result;
 use crate::expr::coordinates;
 use crate::input::Measurements;
 use crate::manifest::{Reader, Value};
+use crate::memo::CacheKey;
 use crate::problem::basis::{Basis, Kind};
 use crate::problem::field::Field;
 use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
@@ -28,8 +29,8 @@ pub struct Definition {
     pub operator: Operator,
     pub truth: Option<Field>,
     pub measurements: Option<Arc<Measurements>>,
-    /// Equal for equal problems.
-    pub identity: String,
+    /// Names the problem.
+    pub key: CacheKey,
     rhs: Option<Field>,
     weight: Option<Field>,
     noise: Noise,
@@ -182,7 +183,7 @@ impl Definition {
             },
             truth,
             measurements,
-            identity: reader.identity(),
+            key: reader.cache_key(&["problem"]),
             rhs,
             weight,
             noise,
@@ -194,7 +195,7 @@ impl Definition {
     }
 
     pub fn build(&self, context: &Context) -> Result<Arc<Built>> {
-        context.given(&self.identity, || {
+        context.given(self.key, || {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) => projection::image(&self.operator, truth)?,

@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::expr::coordinates;
 use crate::gaussian::model::covariance_fault;
 use crate::manifest::{Key, Kind, Reader};
+use crate::memo::CacheKey;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
 use crate::numeric::simd::first_non_finite;
@@ -33,6 +34,8 @@ pub struct InverseProblem {
     covariance: Option<Arc<Matrix>>,
     variance: f64,
     mean: Field,
+    /// Names the spectrum.
+    key: CacheKey,
 }
 
 impl InverseProblem {
@@ -55,16 +58,17 @@ impl InverseProblem {
         Ok(Self {
             variance: reader.real("prior.variance")?,
             mean: Field::Formula("prior.mean", mean),
+            key: reader.cache_key(&["problem", "basis", "prior"]),
             definition,
             basis,
             covariance,
         })
     }
 
-    pub fn modes(&self, identity: &str, context: &Context) -> Result<Arc<Vec<Mode>>> {
+    pub fn modes(&self, context: &Context) -> Result<Arc<Vec<Mode>>> {
         let mut problem = self.definition.build(context)?.problem.clone();
         let columns = &self.definition.operator.columns;
-        context.given(identity, || {
+        context.given(self.key, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
             let basis = self.basis.on(columns);
             let gram = basis.gram()?;
@@ -119,7 +123,7 @@ fn read_covariance(
         ]
         .concat(),
     )?;
-    reader.shared(&reader.identity(), || {
+    reader.shared(reader.cache_key(&["problem", "basis", KEY]), || {
         let basis: Basis = basis.on(columns);
         let size = basis.size();
         let positions = columns.positions(&slices(&basis.centres()), basis.size());

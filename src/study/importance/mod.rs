@@ -38,7 +38,7 @@ enum Problem {
 
 struct Importance {
     problem: Problem,
-    identity: String,
+
     budget: Budget,
 }
 
@@ -50,7 +50,7 @@ impl Importance {
         };
         Ok(Self {
             problem,
-            identity: reader.identity(),
+
             budget: Budget::read(reader)?,
         })
     }
@@ -60,7 +60,7 @@ impl Job for Importance {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let (modes, laplace): (Arc<Vec<Mode>>, _) = match &self.problem {
             Problem::Spectrum(spectrum) => (Arc::new(spectrum.modes()), spectrum.laplace()),
-            Problem::Inverse(problem) => (problem.modes(&self.identity, context)?, None),
+            Problem::Inverse(problem) => (problem.modes(context)?, None),
         };
         let request = Request {
             budgets: &checkpoints(self.budget.samples),

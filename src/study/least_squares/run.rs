@@ -33,10 +33,10 @@ impl Job for LeastSquares {
         let columns = &self.definition.operator.columns;
         let problem = built.problem.with_seed(seed);
         let truth = self.definition.truth.as_ref();
-        let subspace = context.given(&self.identity, || {
+        let subspace = context.given(self.model_key, || {
             Subspace::new(self.basis.on(columns), columns, truth)
         })?;
-        let prior = context.prepared(&self.prior.1, || {
+        let prior = context.prepared(self.prior.1, || {
             let mean = Projected::new(&self.prior.0, columns, &subspace.basis, &subspace.gram)?
                 .coefficients;
             Ok(Prior {
@@ -48,13 +48,13 @@ impl Job for LeastSquares {
         let is_huge =
             matches!(&problem.operator.source, Source::Matrix(matrix) if !matrix.is_small());
         let projection = match self.sampling {
-            None => Some(context.prepared(&self.identity, project)?),
+            None => Some(context.prepared(self.model_key, project)?),
             Some(_) => (!is_huge)
-                .then(|| context.given(&self.identity, project))
+                .then(|| context.given(self.model_key, project))
                 .transpose()?,
         };
         let refer = |projection| {
-            context.given(&format!("{} {}", self.identity, self.galerkin), || {
+            context.given(self.model_key.and(self.galerkin), || {
                 Reference::new(projection, &subspace, self.galerkin)
             })
         };
@@ -64,15 +64,15 @@ impl Job for LeastSquares {
         warnings = built.warnings.clone();
         let found = match (&self.sampling, &projection) {
             (Some(sampling), _) => {
-                let identity = format!("{} {:?}", self.identity, sampling.method);
-                design = context.prepared(&identity, || {
+                let key = self.model_key.and(sampling.method);
+                design = context.prepared(key, || {
                     Design::new(&problem, subspace.basis.clone(), sampling.method)
                 })?;
                 let needs_pilot =
                     self.definition.measurements.is_some() && (problem.sigma.is_none() || is_huge);
                 pilot = needs_pilot
                     .then(|| {
-                        context.prepared(&self.prior.1, || self.pilot(&problem, &subspace, &prior))
+                        context.prepared(self.prior.1, || self.pilot(&problem, &subspace, &prior))
                     })
                     .transpose()?;
                 let sigma = problem.sigma.or(pilot.as_ref().map(|pilot| pilot.sigma));

@@ -5,6 +5,7 @@ use strum::{Display, EnumString, VariantNames};
 use crate::error::Result;
 use crate::expr::coordinates;
 use crate::manifest::{Key, Kind::*, Reader};
+use crate::memo::CacheKey;
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
 use crate::regression;
@@ -76,15 +77,15 @@ pub struct Sampling {
 pub struct LeastSquares {
     pub definition: Definition,
     pub basis: BasisChoice,
-    /// Equal for equal problems and bases.
-    pub identity: String,
+    /// Names the problem on its basis.
+    pub model_key: CacheKey,
     pub galerkin: bool,
     /// `None` under `exact`.
     pub sampling: Option<Sampling>,
     pub regression: regression::Settings,
     pub penalty_order: usize,
     /// The prior guess, and a name for it.
-    pub prior: (Field, String),
+    pub prior: (Field, CacheKey),
 }
 
 impl LeastSquares {
@@ -93,7 +94,7 @@ impl LeastSquares {
         let rows = &definition.operator.rows;
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
-        let identity = reader.identity();
+        let model_key = reader.cache_key(&["problem", "basis"]);
         let galerkin = match reader.choice("regression.system")? {
             Equations::Normal => false,
             Equations::Galerkin => true,
@@ -124,7 +125,10 @@ impl LeastSquares {
             "regression.prior",
             &coordinates("t", columns.dimension(), 0),
         )?;
-        let prior = (Field::Formula("regression.prior", guess), reader.identity());
+        let prior = (
+            Field::Formula("regression.prior", guess),
+            reader.cache_key(&["problem", "basis", "regression.penalty", "regression.prior"]),
+        );
 
         let sampling = read_sampling(reader, &definition, basis, galerkin)?;
         let weighted = sampling.is_some()
@@ -153,7 +157,7 @@ impl LeastSquares {
         Ok(Self {
             definition,
             basis,
-            identity,
+            model_key,
             galerkin,
             sampling,
             regression,

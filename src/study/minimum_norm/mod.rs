@@ -120,12 +120,12 @@ impl Job for Settings {
         let built = self.definition.build(context)?;
         let problem = built.problem.with_seed(seed);
         let columns = &self.definition.operator.columns;
-        let identity = &self.definition.identity;
+        let key = self.definition.key;
         let build = || outer_product(&problem.operator);
         let exact = if self.sampling.is_some() {
-            context.given(identity, build)?
+            context.given(key, build)?
         } else {
-            context.prepared(identity, build)?
+            context.prepared(key, build)?
         };
         let size = exact.0.nrows();
         let mut entries: Vec<EntryRow> = entry_order(size, true)

@@ -31,7 +31,7 @@ struct Yardstick {
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let pilot = context.prepared(&self.identity, || {
+        let pilot = context.prepared(self.pilot_key, || {
             Pilot::new(&self.equation, &self.wishes, &self.points)
         })?;
         let [bins, ranges] = self
@@ -69,7 +69,7 @@ impl Job for SecondKind {
         })?;
         let mut warnings = self.sampling_warnings(&pilot, &tallies);
 
-        let yardstick = context.given(&format!("{} {:?}", self.identity, self.function), || {
+        let yardstick = context.given(self.pilot_key.and(self.function), || {
             self.yardstick(&pilot, bins)
         })?;
         let error = yardstick

@@ -7,6 +7,7 @@ use strum::{Display, EnumString, VariantNames};
 use crate::error::Result;
 use crate::expr::{Tape, coordinates};
 use crate::manifest::{Key, Kind, Kind::*, Reader};
+use crate::memo::CacheKey;
 use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, sis};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
@@ -75,8 +76,8 @@ pub struct SecondKind {
     pub truth: Option<Arc<Tape>>,
     pub points: Vec<Vec<f64>>,
     pub wishes: Wishes,
-    /// Equal where all of the above are.
-    pub identity: String,
+    /// Names the pilot, which depends on all of the above.
+    pub pilot_key: CacheKey,
     pub method: Method,
     pub samples: u64,
     /// The numbers of bins and of ranges, if the target is the function.
@@ -125,7 +126,13 @@ impl SecondKind {
         };
         let points = points::read(reader, &domain)?;
         let wishes = read_wishes(reader, &domain)?;
-        let identity = reader.identity();
+        let pilot_key = reader.cache_key(&[
+            "problem",
+            "output.points",
+            "sampling.proposal",
+            "sampling.proposal_mean",
+            "sampling.proposal_width",
+        ]);
 
         let method = match reader.choice("sampling.method")? {
             MethodName::Sis => read_sis(reader, false),
@@ -150,7 +157,7 @@ impl SecondKind {
             truth,
             points,
             wishes,
-            identity,
+            pilot_key,
             method,
             samples,
             function,
