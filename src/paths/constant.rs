@@ -22,7 +22,7 @@ pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
         let stretch = Stretch::new(task.equation, task.pilot, 0, 14.0);
         let table = tabulate(
             &space,
-            &space.axes[0].all().split(32),
+            &[space.axes[0].all().split(32)],
             Placement::Sums(1e-10),
             |nodes| {
                 let (positions, slopes) = space.positions(&nodes.slices(), nodes.len())[0]

@@ -136,7 +136,7 @@ fn on_a_line(
         .collect();
     let rows = Space::points('s', [all.concat()].into());
     let columns = Space::grid('t', &[[0.0, 1.0]], GRID);
-    let basis = Basis::new(Kind::Constant, cells, &columns);
+    let basis = Basis::new(Kind::Constant, &[cells], &columns);
     let operator = Operator {
         source: Source::Kernel(Arc::new(Stretched(equation.kernel.clone(), stretch))),
         rows,

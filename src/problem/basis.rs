@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use strum::{Display, EnumString, VariantNames};
 
-use super::space::Space;
+use super::space::{Space, slices};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::{Panel, even_edges, gauss_sum};
@@ -43,7 +43,7 @@ impl Line {
                         .div_ceil(2 * gaps) as u64
                 }))
             }
-            _ => Panel::between(even_edges(count, size as u64)),
+            Kind::Constant | Kind::Cosine => Panel::between(even_edges(count, size as u64)),
         };
         Self {
             kind,
@@ -155,39 +155,49 @@ impl Line {
     fn centre(&self, function: usize) -> f64 {
         match self.kind {
             Kind::Linear => self.count as f64 * function as f64 / (self.size - 1) as f64 - 0.5,
-            _ => 0.5 * (self.pieces[function].start + self.pieces[function].end - 1) as f64,
+            Kind::Constant | Kind::Cosine => {
+                0.5 * (self.pieces[function].start + self.pieces[function].end - 1) as f64
+            }
         }
     }
 }
 
-/// The same functions along each axis of a grid.
+/// The products of one function from each axis.
 #[derive(Clone)]
 pub struct Basis {
-    pub line: Line,
-    pub dimension: usize,
+    pub lines: Vec<Line>,
 }
 
 impl Basis {
-    pub fn new(kind: Kind, size: usize, space: &Space) -> Self {
+    /// Functions of one kind, with a size for each axis of the space.
+    pub fn new(kind: Kind, shape: &[usize], space: &Space) -> Self {
+        let axes = shape.iter().zip(&space.axes);
+        let lines = axes.map(|(&size, axis)| Line::new(kind, size, axis.count));
         Self {
-            line: Line::new(kind, size, space.axes[0].count),
-            dimension: space.axes.len(),
+            lines: lines.collect(),
         }
     }
 
+    pub fn shape(&self) -> Vec<usize> {
+        self.lines.iter().map(|line| line.size).collect()
+    }
+
     pub fn size(&self) -> usize {
-        self.line.size.pow(self.dimension as u32)
+        self.lines.iter().map(|line| line.size).product()
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.lines.len()
     }
 
     /// Visits the functions that are not zero at the `k`-th of these points, with their values.
     #[inline]
     pub fn visit(&self, indices: &[&[f64]], k: usize, mut visit: impl FnMut(usize, f64)) {
-        let line = &self.line;
-        let size = self.line.size;
-        line.visit(indices[0][k], |a, x| match indices {
-            [_, second] => line.visit(second[k], |b, y| visit(a * size + b, x * y)),
-            [_, second, third] => line.visit(second[k], |b, y| {
-                line.visit(third[k], |c, z| visit((a * size + b) * size + c, x * y * z))
+        self.lines[0].visit(indices[0][k], |a, x| match &self.lines[1..] {
+            [second] => second.visit(indices[1][k], |b, y| visit(a * second.size + b, x * y)),
+            [second, third] => second.visit(indices[1][k], |b, y| {
+                let first = (a * second.size + b) * third.size;
+                third.visit(indices[2][k], |c, z| visit(first + c, x * y * z))
             }),
             _ => visit(a, x),
         });
@@ -202,36 +212,40 @@ impl Basis {
         sum
     }
 
+    /// Φ at these points, with a row for each.
+    pub fn at(&self, indices: &[&[f64]]) -> Matrix {
+        let mut values = Matrix::zeros(indices[0].len(), self.size());
+        for k in 0..values.nrows() {
+            self.visit(indices, k, |function, value| values[(k, function)] = value);
+        }
+        values
+    }
+
     /// Φ′Φ / n.
     pub fn gram(&self) -> Result<Matrix> {
-        let line = self.line.gram()?;
-        Ok((1..self.dimension).fold(line.clone(), |all, _| linalg::kronecker(&all, &line)))
+        let mut gram = self.lines[0].gram()?;
+        for line in &self.lines[1..] {
+            gram = linalg::kronecker(&gram, &line.gram()?);
+        }
+        Ok(gram)
     }
 
     /// One point for each function, as indices by axis.
     pub fn centres(&self) -> Vec<Vec<f64>> {
-        let all: Vec<Vec<usize>> = combinations(vec![self.line.size; self.dimension]).collect();
-        (0..self.dimension)
-            .map(|axis| {
-                all.iter()
-                    .map(|function| self.line.centre(function[axis]))
-                    .collect()
-            })
-            .collect()
+        let mut centres = vec![Vec::new(); self.dimension()];
+        for functions in combinations(self.shape()) {
+            for (axis, function) in functions.into_iter().enumerate() {
+                centres[axis].push(self.lines[axis].centre(function));
+            }
+        }
+        centres
     }
 
     /// The matrix from coefficients to values at the centres, unless the coefficients are those
     /// values.
     pub fn to_values(&self) -> Option<Matrix> {
-        (self.line.kind == Kind::Cosine).then(|| {
-            let centres = self.centres();
-            let mut values = Matrix::zeros(self.size(), self.size());
-            let centres = super::space::slices(&centres);
-            (0..self.size()).for_each(|k| {
-                self.visit(&centres, k, |function, value| values[(k, function)] = value)
-            });
-            values
-        })
+        let has_cosines = self.lines.iter().any(|line| line.kind == Kind::Cosine);
+        has_cosines.then(|| self.at(&slices(&self.centres())))
     }
 }
 

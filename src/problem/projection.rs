@@ -9,7 +9,7 @@ use super::field::{Field, Piecewise, TensorSeries};
 use super::operator::Operator;
 use super::row_sums::RowSums;
 use super::space::{Nodes, Space};
-use super::tabulate::{self, Placement};
+use super::tabulate::{self, Mesh, Placement};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
@@ -35,18 +35,17 @@ impl Projection {
     pub fn new(problem: &Problem, basis: &Basis, function: Option<&Field>) -> Result<Self> {
         let rows = &problem.operator.rows;
         let sums = RowSums::new(&problem.operator, Some(basis), function)?;
-        let panels = tabulate::first_panels(rows, Some(basis));
+        let mesh = tabulate::first_mesh(rows, Some(basis));
         let noisy_and_few = problem.added_noise > 0.0 && rows.count() <= MAX_NOISY_ROWS;
         let placement = match rows.axes.len() {
             _ if problem.rhs.is_listed() || noisy_and_few => Placement::All,
             1 => Placement::Sums(1e-10),
-            dimension => {
-                let affordable = (BOX_BUDGET / sums.cost() as f64).powf(1.0 / dimension as f64)
-                    / panels.len() as f64;
-                Placement::Gauss((affordable as usize).clamp(2, sums.order))
+            _ => {
+                let affordable = tabulate::affordable_order(&mesh, BOX_BUDGET / sums.cost() as f64);
+                Placement::Gauss(affordable.clamp(2, sums.order))
             }
         };
-        let table = tabulate::tabulate(rows, &panels, placement, |nodes| {
+        let table = tabulate::tabulate(rows, &mesh, placement, |nodes| {
             evaluate(problem, &sums, nodes)
         })?;
         let error = table.error.max(sums.error());
@@ -222,8 +221,8 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
         return Ok((Field::Values(at(&Nodes::all(rows))?.into()), sums.error()));
     }
     if dimension == 1 {
-        let panels = tabulate::first_panels(rows, None);
-        let table = tabulate::tabulate(rows, &panels, Placement::Values(1e-12), |nodes| {
+        let mesh = tabulate::first_mesh(rows, None);
+        let table = tabulate::tabulate(rows, &mesh, Placement::Values(1e-12), |nodes| {
             Ok(crate::numeric::linalg::column(&at(nodes)?))
         })?;
         return Ok((
@@ -265,7 +264,11 @@ pub fn outer_product(operator: &Operator) -> Result<(Matrix, f64)> {
     };
     let table = tabulate::tabulate(
         columns,
-        &columns.axes[0].all().split(panels),
+        &columns
+            .axes
+            .iter()
+            .map(|axis| axis.all().split(panels))
+            .collect::<Mesh>(),
         placement,
         |nodes| {
             let mut values = Matrix::zeros(nodes.len(), rows.len());

@@ -14,7 +14,10 @@ use crate::numeric::simd::{dot, dot_with, vectorised};
 use crate::numeric::stats::{difference, max_abs};
 use crate::numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
+/// The relative error that a row's sums aim at, on a line and in a box.
 const TOLERANCE: f64 = 1e-13;
+const BOX_TOLERANCE: f64 = 1e-8;
+const MAX_BOX_ORDER: usize = 16;
 /// Enough for dozens of kinks and jumps in one row.
 const MAX_HALVINGS: usize = 1500;
 /// The most nodes in a box, unless the basis itself needs more.
@@ -64,12 +67,13 @@ impl<'a> RowSums<'a> {
             evaluations,
         };
         let columns = &operator.columns;
-        let mut panels = tabulate::first_panels(columns, basis);
+        let mut mesh = tabulate::first_mesh(columns, basis);
         let listed = operator.is_stored() || function.is_some_and(Field::is_listed);
         if columns.axes.len() > 1 {
-            sums.choose_order(&panels, listed)?;
+            sums.choose_order(&mesh, listed)?;
             return Ok(sums);
         }
+        let mut panels = mesh.remove(0);
         if listed {
             panels = tabulate::plain_panels(&panels);
         } else if let Some(function) = function {
@@ -94,31 +98,27 @@ impl<'a> RowSums<'a> {
         Ok(sums)
     }
 
-    /// Raises the order until the sums of a few rows settle.
-    fn choose_order(&mut self, panels: &[Panel], listed: bool) -> Result<()> {
-        let dimension = self.operator.columns.axes.len();
-        let mut previous: Option<Vec<f64>> = None;
-        for order in 2..=16 {
+    /// Raises the order until the sums of a few rows settle, or the next order would cost too much.
+    fn choose_order(&mut self, mesh: &[Vec<Panel>], listed: bool) -> Result<()> {
+        let mut previous = Vec::new();
+        for order in 2..=MAX_BOX_ORDER {
             self.order = order;
-            let cells =
-                tabulate::gauss_cells(panels, dimension, if listed { usize::MAX } else { order })?;
+            let cells = tabulate::gauss_cells(mesh, if listed { usize::MAX } else { order })?;
             self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
-            let sums = trial_rows(&self.operator.rows)
-                .map(|row| self.row(&row))
-                .collect::<Result<Vec<_>>>()?
-                .concat();
-            let change = previous.map(|previous| {
-                max_abs(&difference(&sums, &previous)) / max_abs(&sums).max(f64::MIN_POSITIVE)
-            });
-            if let Some(change) = change.filter(|&change| {
-                change < 1e-8
-                    || order == 16
-                    || (panels.len() * (order + 1)).pow(dimension as u32) > MAX_BOX_NODES
-            }) {
-                self.error = change.to_bits().into();
-                break;
+            let mut sums = Vec::new();
+            for row in trial_rows(&self.operator.rows) {
+                sums.extend(self.row(&row)?);
             }
-            previous = Some(sums);
+            if !previous.is_empty() {
+                let size = max_abs(&sums).max(f64::MIN_POSITIVE);
+                let change = max_abs(&difference(&sums, &previous)) / size;
+                self.error = change.to_bits().into();
+                let next_nodes = tabulate::cell_count(mesh) * (order + 1).pow(mesh.len() as u32);
+                if change < BOX_TOLERANCE || next_nodes > MAX_BOX_NODES {
+                    break;
+                }
+            }
+            previous = sums;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Chooses nodes on which sums over a whole space can be taken, and evaluates functions there.
 
-use super::basis::Basis;
+use super::basis::{Basis, Line};
 use super::field::Field;
 use super::space::{Nodes, Space};
 use crate::error::Result;
@@ -10,6 +10,13 @@ use crate::numeric::simd::vectorised;
 use crate::numeric::stats::max_abs;
 use crate::numeric::summation::{DIRECT_WIDTH, NODES, Panel, even_edges, gauss_sum};
 use crate::numeric::tensor::combinations;
+
+/// Cheap functions are summed to nearly full precision on a line, and on about this many nodes in a
+/// box.
+const FIELD_TOLERANCE: f64 = 1e-13;
+const FIELD_NODES: f64 = 2e5;
+/// The most numbers that refinement may add to a tabulation.
+const MAX_ADDED_VALUES: usize = 20_000_000;
 
 /// How to place the nodes.
 #[derive(Clone, Copy)]
@@ -47,31 +54,54 @@ impl Tabulation {
     }
 }
 
-/// Panels along an axis: the basis's pieces, split further if they are few.
-pub fn first_panels(space: &Space, basis: Option<&Basis>) -> Vec<Panel> {
+/// The panels along each axis of a space.
+pub type Mesh = Vec<Vec<Panel>>;
+
+/// The panels that quadrature starts from: the basis's pieces, split further if they are few.
+pub fn first_mesh(space: &Space, basis: Option<&Basis>) -> Mesh {
+    // Fewer panels could step over a feature, but in three dimensions more cost too much.
     let fewest: usize = if space.axes.len() < 3 { 8 } else { 4 };
-    let count = space.axes[0].count;
-    match basis {
-        Some(basis) if basis.line.size as u64 <= count => {
-            let pieces = super::basis::Line::new(basis.line.kind, basis.line.size, count).pieces;
-            pieces
-                .iter()
-                .flat_map(|piece| piece.split(fewest.div_ceil(pieces.len()) as u64))
-                .collect()
+    let panels = |(axis, count): (usize, u64)| {
+        // The rows may have more axes than the basis.
+        let line = basis.and_then(|basis| basis.lines.get(axis).or(basis.lines.last()));
+        match line {
+            Some(line) if line.size as u64 <= count => {
+                let pieces = Line::new(line.kind, line.size, count).pieces;
+                let parts = fewest.div_ceil(pieces.len()) as u64;
+                pieces.iter().flat_map(|piece| piece.split(parts)).collect()
+            }
+            _ => Panel::between(even_edges(count, count.min(2 * fewest as u64))),
         }
-        _ => Panel::between(even_edges(count, count.min(2 * fewest as u64))),
-    }
+    };
+    let counts = space.axes.iter().map(|axis| axis.count);
+    counts.enumerate().map(panels).collect()
+}
+
+pub fn cell_count(mesh: &[Vec<Panel>]) -> usize {
+    mesh.iter().map(Vec::len).product()
+}
+
+/// The highest order of Gauss's rule with which the mesh has no more than this many nodes.
+pub fn affordable_order(mesh: &[Vec<Panel>], nodes: f64) -> usize {
+    (nodes / cell_count(mesh) as f64).powf(1.0 / mesh.len() as f64) as usize
 }
 
 /// The nodes of a box, cell by cell.
-pub fn gauss_cells(panels: &[Panel], dimension: usize, order: usize) -> Result<Vec<Nodes>> {
-    let rules = panels
-        .iter()
-        .map(|&panel| gauss_sum(panel, order))
-        .collect::<Result<Vec<_>>>()?;
-    let cell =
-        |choice: Vec<usize>| Nodes::tensor(&choice.iter().map(|&k| &rules[k]).collect::<Vec<_>>());
-    Ok(combinations(vec![panels.len(); dimension])
+pub fn gauss_cells(mesh: &[Vec<Panel>], order: usize) -> Result<Vec<Nodes>> {
+    let mut rules = Vec::new();
+    for panels in mesh {
+        let along_axis = panels.iter().map(|&panel| gauss_sum(panel, order));
+        rules.push(along_axis.collect::<Result<Vec<_>>>()?);
+    }
+    let cell = |choice: Vec<usize>| {
+        let chosen: Vec<_> = rules
+            .iter()
+            .zip(choice)
+            .map(|(rules, k)| &rules[k])
+            .collect();
+        Nodes::tensor(&chosen)
+    };
+    Ok(combinations(mesh.iter().map(Vec::len).collect())
         .map(cell)
         .collect())
 }
@@ -86,15 +116,15 @@ pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
 
 /// Tabulates functions that are cheap to evaluate.
 pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result<Tabulation> {
-    let panels = first_panels(space, basis);
-    let placement = match space.axes.len() {
-        _ if !space.is_grid() || fields.iter().any(|field| field.is_listed()) => Placement::All,
-        1 => Placement::Sums(1e-13),
-        dimension => Placement::Gauss(
-            ((2e5f64.powf(1.0 / dimension as f64) / panels.len() as f64) as usize).clamp(3, 12),
-        ),
+    let mesh = first_mesh(space, basis);
+    let placement = if !space.is_grid() || fields.iter().any(|field| field.is_listed()) {
+        Placement::All
+    } else if mesh.len() == 1 {
+        Placement::Sums(FIELD_TOLERANCE)
+    } else {
+        Placement::Gauss(affordable_order(&mesh, FIELD_NODES).clamp(3, 12))
     };
-    tabulate(space, &panels, placement, |nodes| {
+    tabulate(space, &mesh, placement, |nodes| {
         let values = fields
             .iter()
             .map(|field| field.at(space, &nodes.slices(), nodes.len()))
@@ -108,33 +138,29 @@ pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result
 /// `evaluate` returns a row of values for each node.
 pub fn tabulate(
     space: &Space,
-    panels: &[Panel],
+    mesh: &[Vec<Panel>],
     placement: Placement,
     evaluate: impl Fn(&Nodes) -> Result<Matrix> + Sync,
 ) -> Result<Tabulation> {
-    let dimension = space.axes.len();
+    let panels = &mesh[0];
     let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
     let on_panels =
         |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
     let on_cells = |cells: Vec<Nodes>| parallel::map(cells.len(), |k| on(cells[k].clone()));
     let (tolerance, pointwise) = match placement {
-        Placement::All if dimension == 1 => {
+        Placement::All if mesh.len() == 1 => {
             let panels = plain_panels(panels);
             return Ok(join(on_panels(&panels)?, panels, 0.0));
         }
         Placement::All => {
             return Ok(join(
-                on_cells(gauss_cells(panels, dimension, usize::MAX)?)?,
+                on_cells(gauss_cells(mesh, usize::MAX)?)?,
                 Vec::new(),
                 0.0,
             ));
         }
         Placement::Gauss(order) => {
-            return Ok(join(
-                on_cells(gauss_cells(panels, dimension, order)?)?,
-                Vec::new(),
-                0.0,
-            ));
+            return Ok(join(on_cells(gauss_cells(mesh, order)?)?, Vec::new(), 0.0));
         }
         Placement::Sums(tolerance) => (tolerance, false),
         Placement::Values(tolerance) => (tolerance, true),
@@ -146,7 +172,8 @@ pub fn tabulate(
     let scales = scales(&parts);
     // A staircase or noise never settles, so the number of panels is bounded, and with it the
     // memory.
-    let budget = (20 * panels.len() + 600).min(panels.len() + 20_000_000 / (NODES * scales.len()));
+    let budget =
+        (20 * panels.len() + 600).min(panels.len() + MAX_ADDED_VALUES / (NODES * scales.len()));
     let mut settled = Vec::new();
     let mut error = 0.0f64;
     while !pending.is_empty() {

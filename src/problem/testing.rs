@@ -40,7 +40,7 @@ pub fn problem(kernel: &str, m: u64, n: u64) -> Problem {
 /// Φ, entry by entry.
 pub fn dense_basis(basis: &Basis, count: usize) -> Matrix {
     let mut dense = Matrix::zeros(count, basis.size());
-    (0..count).for_each(|j| basis.line.visit(j as f64, |l, value| dense[(j, l)] = value));
+    (0..count).for_each(|j| basis.lines[0].visit(j as f64, |l, value| dense[(j, l)] = value));
     dense
 }
 
@@ -92,7 +92,7 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
     ] {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
-            let basis = Basis::new(kind, 7, &problem.operator.columns);
+            let basis = Basis::new(kind, &[7], &problem.operator.columns);
             let projection = Projection::new(&problem, &basis, None).unwrap();
             let dense = dense_system(&problem, &basis, false);
             let ours = Matrix::from_fn(7, 8, |l, q| {

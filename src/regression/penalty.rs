@@ -48,18 +48,26 @@ impl Penalty {
     /// Differences of this order along each axis, of the solution's values; order zero is the
     /// identity.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
-        let size = basis.line.size;
         let all = basis.size();
         if order == 0 {
             return Ok(Self::identity(all));
         }
-        let (values, vectors) = differences(order, size)?;
-        // L′L is a Kronecker sum, so its eigenvectors are products of those of one axis.
-        let vectors =
-            (1..basis.dimension).fold(vectors.clone(), |all, _| linalg::kronecker(&all, &vectors));
-        let sizes: Vec<f64> = combinations(vec![size; basis.dimension])
-            .map(|mode| mode.iter().map(|&k| values[k].powi(2)).sum::<f64>().sqrt())
-            .collect();
+        // L′L is a Kronecker sum, so its eigenvectors are products of those of each axis.
+        let mut values_by_axis = Vec::new();
+        let mut vectors = Matrix::identity(1, 1);
+        for line in &basis.lines {
+            let (values, along_axis) = differences(order, line.size)?;
+            values_by_axis.push(values);
+            vectors = linalg::kronecker(&vectors, &along_axis);
+        }
+        let size_of = |mode: Vec<usize>| {
+            let squares = values_by_axis
+                .iter()
+                .zip(mode)
+                .map(|(values, k)| values[k].powi(2));
+            squares.sum::<f64>().sqrt()
+        };
+        let sizes: Vec<f64> = combinations(basis.shape()).map(size_of).collect();
         let (penalised, free): (Vec<usize>, Vec<usize>) =
             (0..all).partition(|&mode| sizes[mode] > 0.0);
         let scaled = |modes: &[usize], power: i32| {

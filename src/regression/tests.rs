@@ -43,7 +43,7 @@ fn blurred(seed: u64, size: usize) -> System {
 fn prior(order: usize, size: usize, dimension: usize) -> Prior {
     let basis = Basis::new(
         Kind::Constant,
-        size,
+        &vec![size; dimension],
         &Space::grid('t', &vec![[0.0, 1.0]; dimension], 100),
     );
     Prior {

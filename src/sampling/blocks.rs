@@ -94,7 +94,7 @@ impl Blocks<'_> {
     }
 
     fn functions_at(&self, index: f64, group: &Range<usize>, out: &mut Vec<(usize, f64)>) {
-        self.design.basis.line.visit(index, |function, value| {
+        self.design.basis.lines[0].visit(index, |function, value| {
             out.extend(group.contains(&function).then_some((function, value)))
         });
     }

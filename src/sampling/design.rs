@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::numeric::parallel;
 use crate::numeric::summation::{Panel, even_edges};
 use crate::problem::Problem;
-use crate::problem::basis::{Basis, Kind};
+use crate::problem::basis::{Basis, Kind, Line};
 
 /// Every term of G or c is ζᵢ times two of these. The numbers name groups of basis functions.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -30,6 +30,8 @@ pub struct Design {
     /// instead.
     pub(super) groups: Vec<Range<usize>>,
     pub(super) columns: Vec<ColumnDensity>,
+    /// In a box, the same for the further axes, which are drawn uniformly.
+    further_columns: Vec<Vec<ColumnDensity>>,
     /// The kernel values spent on the fit.
     pub(super) kernel_evals: u64,
     cells: Vec<Span>,
@@ -59,7 +61,7 @@ impl Method {
 
 impl Design {
     pub fn new(problem: &Problem, basis: Basis, method: Method) -> Result<Self> {
-        let line = &basis.line;
+        let line = &basis.lines[0];
         let rows = problem.operator.rows.axes[0].count;
         let (count, step) = match method.grouping {
             Grouping::Entry => (line.size, 1),
@@ -130,12 +132,18 @@ impl Design {
                 .map(|group| ColumnDensity::uniform(support(group), cells.len()))
                 .collect()
         };
+        let uniform_on_pieces = |line: &Line| {
+            let uniform = |&piece| ColumnDensity::uniform(piece, cells.len());
+            line.pieces.iter().map(uniform).collect()
+        };
+        let further_columns = basis.lines[1..].iter().map(uniform_on_pieces).collect();
         let cells = cells.into_iter().map(Span::from).collect();
         let mut design = Self {
             method,
             basis,
             groups,
             columns,
+            further_columns,
             kernel_evals,
             cells,
             probes,
@@ -160,6 +168,14 @@ impl Design {
         Ok(design)
     }
 
+    /// Under `rows`, the distribution of columns on each of the basis's pieces along an axis.
+    pub(super) fn pieces(&self, axis: usize) -> &[ColumnDensity] {
+        match axis {
+            0 => &self.columns,
+            _ => &self.further_columns[axis - 1],
+        }
+    }
+
     /// The left factor of the terms of a group of equations.
     pub(super) fn left(&self, group: usize) -> Factor {
         if self.method.galerkin {
@@ -176,7 +192,7 @@ impl Design {
             Factor::Column(group) => Some(self.columns[group].mass[cell]),
             Factor::Data => Some(self.data[cell]),
             Factor::Test(group) => {
-                let line = &self.basis.line;
+                let line = &self.basis.lines[0];
                 let group = &self.groups[group];
                 let support = line.support(group);
                 let envelope = |k: usize| {

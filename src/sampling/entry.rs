@@ -63,7 +63,7 @@ impl<'a> PerEntry<'a> {
             self.problem.seed,
             &[purpose::SAMPLES, entry.0 as u64, entry.1 as u64, unit.name],
         );
-        let line = &self.design.basis.line;
+        let line = &self.design.basis.lines[0];
         batch.for_each(self.points, density, &mut stream, unit.count, |batch| {
             triples.draw(self.problem, self.design, density, batch)?;
             for side in triples

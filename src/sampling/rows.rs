@@ -46,7 +46,8 @@ pub struct Rows {
 
 impl<'a> SharedRows<'a> {
     pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
-        let boxes = combinations(vec![design.groups.len(); design.basis.dimension]).collect();
+        let pieces = design.basis.lines.iter().map(|line| line.pieces.len());
+        let boxes = combinations(pieces.collect()).collect();
         Self {
             problem,
             design,
@@ -62,7 +63,7 @@ impl<'a> SharedRows<'a> {
         let problem = self.problem;
         let space = &self.problem.operator.rows;
         let column_dimensions = if self.points == Points::Sobol {
-            2 * self.design.basis.dimension
+            2 * self.design.basis.dimension()
         } else {
             0
         };
@@ -153,7 +154,7 @@ impl<'a> SharedRows<'a> {
             .iter()
             .map(|scale| 0.5 * scale * operator.scale())
             .collect();
-        let mut columns: Vec<_> = (0..basis.dimension)
+        let mut columns: Vec<_> = (0..basis.dimension())
             .map(|_| column::Drawn::new(DRAWS * len))
             .collect();
         let mut fresh = vec![0.0; 2 * len];
@@ -167,14 +168,14 @@ impl<'a> SharedRows<'a> {
                 vectorised!(_ => for ((four, a), b) in uniform.as_chunks_mut().0.iter_mut().zip(first).zip(second) {
                     *four = [*a, 1.0 - a, *b, 1.0 - b];
                 });
-                self.design.columns[piece].draw(&runs, &place, &uniform, drawn);
+                self.design.pieces(axis)[piece].draw(&runs, &place, &uniform, drawn);
             }
             let indices: Vec<&[f64]> = columns.iter().map(|drawn| &drawn.index[..]).collect();
             operator.evaluate(&slices(&rows), &indices, &mut values)?;
             for drawn in &columns {
                 vectorised!(_ => values.iter_mut().zip(&drawn.total).zip(&drawn.density).for_each(|((value, total), density)| *value *= total / density));
             }
-            if basis.line.kind == Kind::Constant {
+            if basis.lines.iter().all(|line| line.kind == Kind::Constant) {
                 let targets = u
                     .col_as_slice_mut(flat)
                     .iter_mut()

@@ -75,7 +75,7 @@ fn every_method_is_unbiased_on_awkward_grids() {
             };
             let design = Design::new(
                 &problem,
-                Basis::new(kind, 5, &problem.operator.columns),
+                Basis::new(kind, &[5], &problem.operator.columns),
                 method,
             )
             .unwrap();
@@ -99,7 +99,7 @@ fn a_planted_bias_of_half_a_percent_is_caught() {
     };
     let design = Design::new(
         &problem,
-        Basis::new(Kind::Constant, 5, &problem.operator.columns),
+        Basis::new(Kind::Constant, &[5], &problem.operator.columns),
         method,
     )
     .unwrap();
@@ -124,7 +124,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         };
         let design = Design::new(
             &problem,
-            Basis::new(Kind::Constant, 5, &problem.operator.columns),
+            Basis::new(Kind::Constant, &[5], &problem.operator.columns),
             method,
         )
         .unwrap();
@@ -183,7 +183,7 @@ fn recorded_draws_are_the_ones_behind_the_estimate() {
         };
         let design = Design::new(
             &problem,
-            Basis::new(Kind::Linear, 5, &problem.operator.columns),
+            Basis::new(Kind::Linear, &[5], &problem.operator.columns),
             method,
         )
         .unwrap();
@@ -218,7 +218,7 @@ fn samples_that_were_all_zero_are_not_taken_for_certainty() {
     };
     let design = Design::new(
         &problem,
-        Basis::new(Kind::Constant, 5, &problem.operator.columns),
+        Basis::new(Kind::Constant, &[5], &problem.operator.columns),
         method,
     )
     .unwrap();

@@ -108,12 +108,11 @@ fn solutions(figures: &mut Figures) -> Result<()> {
 /// The estimate, the truth and its projection on one scale, and the standard error, if any, on its
 /// own. In three dimensions, on the middle slice.
 fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
-    let depths: Vec<f64> = (0..table.len())
+    let mut depths: Vec<f64> = (0..table.len())
         .filter_map(|row| table.number("position_3", row))
         .collect();
-    let slice = depths
-        .get(((depths.len() as f64).cbrt().round() / 2.0) as usize)
-        .copied();
+    depths.sort_by(f64::total_cmp);
+    let slice = depths.get(depths.len() / 2).copied();
     let cells = |name: &str| -> Vec<[f64; 3]> {
         let rows = (0..table.len()).filter(|&row| table.number("position_3", row) == slice);
         rows.filter_map(|row| {

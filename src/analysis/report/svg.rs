@@ -370,15 +370,18 @@ fn shade(share: f64) -> RGBColor {
 }
 
 pub fn heat_map(map: &HeatMap) -> Option<String> {
-    let side = map.cells.len().isqrt();
     let first = map.cells.first()?;
     let last = map.cells.last()?;
-    let half = [0, 1].map(|axis| {
-        if side > 1 {
-            0.5 * (last[axis] - first[axis]) / (side - 1) as f64
-        } else {
-            0.5
-        }
+    // The second coordinate runs fastest.
+    let across = map
+        .cells
+        .iter()
+        .take_while(|cell| cell[0] == first[0])
+        .count();
+    let sides = [map.cells.len() / across, across];
+    let half = [0, 1].map(|axis| match sides[axis] {
+        1 => 0.5,
+        side => 0.5 * (last[axis] - first[axis]) / (side - 1) as f64,
     });
     let title = title_lines(&map.title);
     let key = Axis::linear("");

@@ -62,6 +62,7 @@ pub const PROBLEM: &[Key] = &[
 pub const BASIS: &[Key] = &[
     Key::new("basis.kind", Choice(basis::Kind::VARIANTS), "'constant'", "Indicators of equal blocks, hats or cosines"),
     Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis"),
+    Key::new("basis.shape", List, "", "A size for each axis, in place of `size`"),
 ];
 
 #[rustfmt::skip]

@@ -1,20 +1,21 @@
 //! The keys of first-kind problems and their bases, which several studies share.
 
+mod basis;
 pub mod choices;
 mod inputs;
 pub mod keys;
 
 use std::sync::Arc;
 
+pub use self::basis::BasisChoice;
 use self::choices::RuleName;
-use self::keys::MAX_BASIS;
 use super::Context;
 use crate::error::Result;
 use crate::expr::coordinates;
 use crate::input::Measurements;
 use crate::manifest::{Reader, Value};
 use crate::memo::CacheKey;
-use crate::problem::basis::{Basis, Kind};
+
 use crate::problem::field::Field;
 use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
 use crate::problem::space::Space;
@@ -278,42 +279,6 @@ fn read_count(
         return Err(reader.error(&[key, file], message));
     }
     Ok(count)
-}
-
-/// A basis as the manifest states it.
-#[derive(Clone, Copy)]
-pub struct BasisChoice {
-    pub kind: Kind,
-    /// Per axis.
-    pub size: usize,
-    pub total: usize,
-}
-
-impl BasisChoice {
-    pub fn read(reader: &mut Reader, columns: &Space) -> Result<Self> {
-        let kind = reader.choice("basis.kind")?;
-        let size = reader.whole("basis.size")? as usize;
-        let n = columns.axes[0].count;
-        let total = size.pow(columns.axes.len() as u32);
-        let fault = match () {
-            () if size as u64 > n => {
-                format!("`basis.size` is {size}, more than the n = {n} unknowns; lower it")
-            }
-            () if total > MAX_BASIS => format!(
-                "`basis.size` of {size} per axis makes {total} functions, and the limit is \
-                 {MAX_BASIS}; lower it"
-            ),
-            () if kind == Kind::Linear && size < 2 => {
-                "the `linear` basis needs `basis.size` of at least 2".into()
-            }
-            () => return Ok(Self { kind, size, total }),
-        };
-        Err(reader.error(&["basis.size", "problem.n"], fault))
-    }
-
-    pub fn on(&self, columns: &Space) -> Basis {
-        Basis::new(self.kind, self.size, columns)
-    }
 }
 
 /// A given β wins over the rule, unless the axis of rules names `fixed` among others.

@@ -51,7 +51,7 @@ impl InverseProblem {
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
         let covariance = (reader.text("prior.covariance")? != "white")
-            .then(|| read_covariance(reader, basis, columns))
+            .then(|| read_covariance(reader, &basis, columns))
             .transpose()?;
         let mean =
             reader.require_formula("prior.mean", &coordinates("t", columns.dimension(), 0))?;
@@ -110,7 +110,7 @@ impl InverseProblem {
 
 fn read_covariance(
     reader: &mut Reader,
-    basis: BasisChoice,
+    basis: &BasisChoice,
     columns: &Space,
 ) -> Result<Arc<Matrix>> {
     const KEY: &str = "prior.covariance";

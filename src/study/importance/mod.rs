@@ -89,7 +89,7 @@ impl Job for Importance {
     fn cost(&self) -> Cost {
         let dimension = match &self.problem {
             Problem::Spectrum(spectrum) => spectrum.dimension(),
-            Problem::Inverse(problem) => problem.basis.total,
+            Problem::Inverse(problem) => problem.basis.total(),
         } as f64;
         Cost {
             seconds: 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64,

@@ -173,7 +173,7 @@ impl Yardstick<'_> {
 
     /// An entry of [G | c] as the tables name it: the column is `None` for c.
     fn name(&self, (row, col): (usize, usize)) -> (usize, Option<usize>) {
-        (row, (col < self.job.basis.total).then_some(col))
+        (row, (col < self.job.basis.total()).then_some(col))
     }
 
     fn entries(&self, estimate: Option<&Estimate>) -> Vec<EntryRow> {
@@ -215,7 +215,7 @@ impl Yardstick<'_> {
                 ..exact
             }
         };
-        entry_order(self.job.basis.total, !self.job.galerkin)
+        entry_order(self.job.basis.total(), !self.job.galerkin)
             .enumerate()
             .map(row)
             .collect()

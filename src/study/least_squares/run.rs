@@ -149,7 +149,7 @@ impl Job for LeastSquares {
     }
 
     fn cost(&self) -> Cost {
-        let size = self.basis.total as f64;
+        let size = self.basis.total() as f64;
         let entries = size * size * if self.galerkin { 1.0 } else { 0.5 } + 1.5 * size;
         let measured = self
             .definition
@@ -190,7 +190,7 @@ impl Job for LeastSquares {
 impl LeastSquares {
     fn pilot(&self, problem: &Problem, subspace: &Subspace, prior: &Prior) -> Result<Pilot> {
         let projection =
-            Projection::of_some_rows(problem, &subspace.basis, (3 * self.basis.total).max(300))?;
+            Projection::of_some_rows(problem, &subspace.basis, (3 * self.basis.total()).max(300))?;
         let settings = regression::Settings {
             rule: Rule::Auto,
             nonnegative: false,

@@ -115,12 +115,11 @@ impl LeastSquares {
         }
         let penalty: Roughness = reader.choice("regression.penalty")?;
         let penalty_order = penalty.order();
-        if basis.size <= penalty_order {
-            return Err(reader.error(
-                &["basis.size"],
-                format!("the penalty `{penalty}` needs `basis.size` above {penalty_order}"),
-            ));
-        }
+        basis.require_at_least(
+            reader,
+            penalty_order + 1,
+            &format!("the penalty `{penalty}`"),
+        )?;
         let guess = reader.require_formula(
             "regression.prior",
             &coordinates("t", columns.dimension(), 0),
@@ -130,7 +129,7 @@ impl LeastSquares {
             reader.cache_key(&["problem", "basis", "regression.penalty", "regression.prior"]),
         );
 
-        let sampling = read_sampling(reader, &definition, basis, galerkin)?;
+        let sampling = read_sampling(reader, &definition, &basis, galerkin)?;
         let weighted = sampling.is_some()
             && match reader.choice("regression.covariance")? {
                 Covariance::Sample => true,
@@ -170,7 +169,7 @@ impl LeastSquares {
 fn read_sampling(
     reader: &mut Reader,
     definition: &Definition,
-    basis: BasisChoice,
+    basis: &BasisChoice,
     galerkin: bool,
 ) -> Result<Option<Sampling>> {
     let in_box = definition
@@ -238,7 +237,7 @@ fn read_sampling(
         cells: cells.min(longest as usize),
         ..method
     }
-    .table_bytes(basis.kind, basis.size);
+    .table_bytes(basis.kind, basis.shape[0]);
     if bytes > MAX_TABLE_BYTES {
         let message = format!(
             "the sampling tables would take {:.0} GB, and the limit is {} GB; lower \
@@ -252,7 +251,7 @@ fn read_sampling(
     let tolerance = reader.optional_real("sampling.tolerance");
     let draws = reader.whole("output.draws")? as usize;
     let recorded = if draws > 0 {
-        read_entries(reader, basis.total, galerkin)?
+        read_entries(reader, basis.total(), galerkin)?
     } else {
         Vec::new()
     };

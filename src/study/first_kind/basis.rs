@@ -1,0 +1,87 @@
+//! The keys of a basis.
+
+use super::keys::MAX_BASIS;
+use crate::error::{Error, Result};
+use crate::manifest::Reader;
+use crate::problem::basis::{Basis, Kind};
+use crate::problem::space::Space;
+
+const SIZE: &str = "basis.size";
+const SHAPE: &str = "basis.shape";
+
+/// A basis as the manifest states it.
+pub struct BasisChoice {
+    pub kind: Kind,
+    /// The functions along each axis.
+    pub shape: Vec<usize>,
+    /// The key that set the shape, for messages.
+    key: &'static str,
+}
+
+impl BasisChoice {
+    pub fn read(reader: &mut Reader, columns: &Space) -> Result<Self> {
+        let kind = reader.choice("basis.kind")?;
+        let dimension = columns.axes.len();
+        let (key, shape) = if reader.is_given(SHAPE) {
+            (SHAPE, read_shape(reader, dimension)?)
+        } else {
+            (SIZE, vec![reader.whole(SIZE)? as usize; dimension])
+        };
+        let basis = Self { kind, shape, key };
+
+        let largest = basis.shape.iter().copied().max().unwrap_or(1);
+        let n = columns.axes[0].count;
+        if largest as u64 > n {
+            let fault = format!(
+                "has {largest} functions on an axis, more than the n = {n} unknowns; lower it"
+            );
+            return Err(basis.error(reader, &fault));
+        }
+        let total = basis.total();
+        if total > MAX_BASIS {
+            let fault =
+                format!("makes {total} functions in all, and the limit is {MAX_BASIS}; lower it");
+            return Err(basis.error(reader, &fault));
+        }
+        if kind == Kind::Linear {
+            basis.require_at_least(reader, 2, "the `linear` basis")?;
+        }
+        Ok(basis)
+    }
+
+    /// Refuses fewer functions on an axis than `what` needs.
+    pub fn require_at_least(&self, reader: &Reader, least: usize, what: &str) -> Result<()> {
+        if self.shape.iter().any(|&size| size < least) {
+            return Err(self.error(reader, &format!("must be at least {least} for {what}")));
+        }
+        Ok(())
+    }
+
+    fn error(&self, reader: &Reader, fault: &str) -> Error {
+        reader.error(&[self.key, "problem.n"], format!("`{}` {fault}", self.key))
+    }
+
+    pub fn total(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn on(&self, columns: &Space) -> Basis {
+        Basis::new(self.kind, &self.shape, columns)
+    }
+}
+
+fn read_shape(reader: &mut Reader, dimension: usize) -> Result<Vec<usize>> {
+    let is_size = |size: &f64| size.fract() == 0.0 && (1.0..=MAX_BASIS as f64).contains(size);
+    match &reader.require(SHAPE)?.rows()[..] {
+        [sizes] if sizes.len() == dimension && sizes.iter().all(is_size) => {
+            Ok(sizes.iter().map(|&size| size as usize).collect())
+        }
+        _ => {
+            let message = format!(
+                "`{SHAPE}` must list {dimension} whole numbers from 1 to {MAX_BASIS}, one for each \
+                 axis of the domain; it is never an axis of the grid, so vary it with [[case]]"
+            );
+            Err(reader.error(&[SHAPE], message))
+        }
+    }
+}
