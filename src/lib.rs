@@ -29,6 +29,7 @@ mod paths;
 mod problem;
 mod regression;
 mod sampling;
+mod solve;
 mod store;
 mod study;
 mod table;

@@ -1,13 +1,16 @@
 //! A manifest, expanded and validated.
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use serde_json::json;
 
-use crate::error::{Error, ErrorKind, Result, catch_panic};
-use crate::manifest::{Document, Grid, Run};
+use crate::error::{Error, Result, bail, catch_panic};
+use crate::manifest::{Document, Grid, Reader, Run};
+use crate::memo::Memo;
+use crate::numeric::parallel::Progress;
 use crate::store::Plan;
-use crate::study::{Context, Cost, Job, Output, STUDIES, Study};
+use crate::study::{Context, Cost, Job, Output, STUDIES, Study, TABLES, WantedTables};
 use crate::table::Table;
 
 pub struct Experiment {
@@ -15,6 +18,7 @@ pub struct Experiment {
     pub study: &'static Study,
     pub grid: Grid<Box<dyn Job>>,
     pub name: String,
+    tables: WantedTables,
 }
 
 impl Experiment {
@@ -23,12 +27,23 @@ impl Experiment {
         let study = &STUDIES[document.study(&STUDIES.each_ref().map(|study| study.name))?];
         document.description()?;
         document.side_table("slurm", super::slurm::KEYS)?;
-        let grid = Grid::expand(&document, study.name, &study.keys.concat(), study.resolve)?;
+        let tables = OnceLock::new();
+        let resolve = |reader: &mut Reader| {
+            let wanted = WantedTables::read(reader);
+            if *tables.get_or_init(|| wanted.clone()) != wanted {
+                let message =
+                    format!("a folder has one set of tables; move `{TABLES}` out of the cases");
+                return Err(reader.error(&[TABLES], message));
+            }
+            (study.resolve)(reader)
+        };
+        let grid = Grid::expand(&document, study.name, &study.keys.concat(), resolve)?;
         Ok(Self {
             document,
             study,
             grid,
             name,
+            tables: tables.into_inner().unwrap_or_default(),
         })
     }
 
@@ -40,27 +55,27 @@ impl Experiment {
         self.grid.configurations[run.configuration].job.cost()
     }
 
-    pub fn plan(&self) -> Result<Plan> {
-        let mut shapes: Vec<_> = self
-            .grid
-            .configurations
-            .iter()
-            .map(|configuration| configuration.job.shape())
-            .collect();
+    /// The wanted tables, without rows and without `run_id`. They have the columns of every run.
+    pub fn schema(&self) -> Vec<Table> {
+        let configurations = self.grid.configurations.iter();
+        let mut shapes: Vec<_> = configurations.map(|ours| ours.job.shape()).collect();
         shapes.sort_unstable();
         shapes.dedup();
         let mut schema = (self.study.schema)(shapes[0]);
         for &shape in &shapes[1..] {
-            schema
-                .iter_mut()
-                .zip((self.study.schema)(shape))
-                .for_each(|(table, other)| table.widen(&other));
+            for (table, other) in schema.iter_mut().zip((self.study.schema)(shape)) {
+                table.widen(&other);
+            }
         }
-        let mut lead = self.describe_run(&self.grid.runs[0], None, &[], 0.0);
-        lead.columns
-            .iter_mut()
-            .for_each(|(_, column)| column.resize(0));
+        let lead = self
+            .describe_run(&self.grid.runs[0], &Record::default())
+            .take(&[]);
         schema[0].columns.splice(..0, lead.columns);
+        schema.retain(|table| self.tables.includes(&table.name));
+        schema
+    }
+
+    pub fn plan(&self) -> Result<Plan> {
         let document = &self.document;
         let facts = json!({
             "name": self.name,
@@ -80,20 +95,16 @@ impl Experiment {
             study: self.study.name.into(),
             manifest: document.as_run()?,
             facts: facts.to_string(),
-            schema,
+            schema: self.schema(),
             runs,
         })
     }
 
     /// The columns of `runs` that every study has.
-    fn describe_run(
-        &self,
-        run: &Run,
-        failure: Option<&Error>,
-        warnings: &[String],
-        seconds: f64,
-    ) -> Table {
+    fn describe_run(&self, run: &Run, record: &Record) -> Table {
         let configuration = &self.grid.configurations[run.configuration];
+        let failure = record.failure.as_ref();
+        let warnings = &record.warnings;
         let mut table = Table::of("runs", &[()])
             .with("config_id", |()| format!("{:016x}", configuration.id))
             .with("seed", |()| run.seed)
@@ -102,7 +113,8 @@ impl Experiment {
             .with("warnings", |()| {
                 (!warnings.is_empty()).then(|| warnings.join("\n"))
             })
-            .with("seconds", |()| seconds)
+            .with("seconds", |()| record.seconds)
+            .with("reference_seconds", |()| record.reference_seconds)
             .finish();
         table
             .columns
@@ -111,42 +123,59 @@ impl Experiment {
     }
 
     /// The run's tables, and why it failed if it did. A failed run has only its row of `runs`.
-    pub fn perform(&self, run: &Run, context: &Context) -> (Vec<Table>, Option<Error>) {
-        let job = &self.grid.configurations[run.configuration].job;
-        let outcome = catch_panic(|| job.run(run.seed, context))
-            .unwrap_or_else(|cause| Err(Error::internal(&cause)));
-        let checked = outcome.and_then(|output| {
-            match output
-                .tables
-                .iter()
-                .find_map(|table| Some((&table.name, table.first_nan()?)))
-            {
-                Some((table, column)) => Err(Error::of_kind(
-                    ErrorKind::Numerical,
-                    format!(
-                        "`{column}` in `{table}` came out as NaN; rescale the problem so that its \
-                     values are nearer to 1"
-                    ),
-                )),
-                None => Ok(output),
+    pub fn perform(
+        &self,
+        run: &Run,
+        memo: &Memo,
+        progress: Progress,
+    ) -> (Vec<Table>, Option<Error>) {
+        let context = Context::new(memo, &self.tables, progress);
+        let mut record = Record::default();
+        let mut tables = match self.output(run, &context) {
+            Ok(output) => {
+                record.warnings = output.warnings;
+                output.tables
             }
-        });
-        match checked {
-            Ok(Output {
-                mut tables,
-                warnings,
-            }) => {
-                tables[0].columns.splice(
-                    ..0,
-                    self.describe_run(run, None, &warnings, context.seconds())
-                        .columns,
-                );
-                (tables, None)
+            Err(error) => {
+                record.failure = Some(error);
+                vec![Table::of("runs", &[()]).finish()]
             }
-            Err(error) => (
-                vec![self.describe_run(run, Some(&error), &[], context.seconds())],
-                Some(error),
-            ),
-        }
+        };
+        record.seconds = context.seconds();
+        record.reference_seconds = context.reference_seconds();
+        tables[0]
+            .columns
+            .splice(..0, self.describe_run(run, &record).columns);
+        (tables, record.failure)
     }
+
+    /// What the study makes of a run. Neither a panic nor a NaN gets past here.
+    fn output(&self, run: &Run, context: &Context) -> Result<Output> {
+        let job = &self.grid.configurations[run.configuration].job;
+        let attempt = catch_panic(|| job.run(run.seed, context));
+        let mut output = attempt.map_err(|cause| Error::internal(&cause))??;
+        output
+            .tables
+            .retain(|table| self.tables.includes(&table.name));
+        for table in &output.tables {
+            if let Some(column) = table.first_nan() {
+                bail!(
+                    Numerical,
+                    "`{column}` in `{}` came out as NaN; rescale the problem so that its values \
+                     are nearer to 1",
+                    table.name
+                );
+            }
+        }
+        Ok(output)
+    }
+}
+
+/// How a run went.
+#[derive(Default)]
+struct Record {
+    failure: Option<Error>,
+    warnings: Vec<String>,
+    seconds: f64,
+    reference_seconds: f64,
 }

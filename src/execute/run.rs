@@ -12,7 +12,6 @@ use crate::manifest::Run;
 use crate::memo::Memo;
 use crate::store::journal::{Index, Writer};
 use crate::store::{Access, Folder, ownership};
-use crate::study::Context;
 
 #[derive(Default)]
 pub struct Options {
@@ -128,7 +127,7 @@ fn perform_all(
             let before = reported.fetch_add((share * WHOLE) as u64, Relaxed) as f64 / WHOLE;
             progress.advance(cost * share.min(1.0 - before).max(0.0));
         };
-        let (tables, failure) = experiment.perform(run, &Context::new(&memo, &report));
+        let (tables, failure) = experiment.perform(run, &memo, &report);
         report(1.0);
         if let Some(failure) = &failure {
             let configuration = &experiment.grid.configurations[run.configuration];

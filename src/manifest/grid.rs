@@ -65,7 +65,7 @@ pub struct Run {
 pub struct Grid<J> {
     pub configurations: Vec<Configuration<J>>,
     pub runs: Vec<Run>,
-    /// Every key of the study, with the user's parameters in place of the wildcard.
+    /// Every parameter of the study, with the user's own in place of the wildcard.
     pub keys: Vec<(Arc<str>, Key)>,
     pub notes: BTreeSet<String>,
 }
@@ -229,6 +229,7 @@ impl<J: Send> Grid<J> {
         };
         grid.keys = keys
             .iter()
+            .filter(|key| key.is_parameter)
             .flat_map(|key| names(key).into_iter().map(|name| (name, *key)))
             .collect();
         Ok(grid)

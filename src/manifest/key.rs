@@ -76,6 +76,8 @@ pub enum Kind {
     Between(f64, f64),
     Flag,
     Choice(&'static [&'static str]),
+    /// Any number of these words.
+    Words(&'static [&'static str]),
     Text,
     /// An expression; a plain number will do too.
     Formula,
@@ -97,6 +99,8 @@ pub struct Key {
     /// As TOML; empty if there is none, or if it depends on other keys.
     pub default: &'static str,
     pub help: &'static str,
+    /// Whether the key can change a run's numbers, and so has a column and a part in its id.
+    pub is_parameter: bool,
 }
 
 impl Key {
@@ -111,6 +115,15 @@ impl Key {
             kind,
             default,
             help,
+            is_parameter: true,
+        }
+    }
+
+    /// The same key, as one that only says what to show of a run.
+    pub const fn incidental(self) -> Self {
+        Self {
+            is_parameter: false,
+            ..self
         }
     }
 
@@ -132,7 +145,7 @@ impl Kind {
     pub fn takes_list(self) -> bool {
         matches!(
             self,
-            Self::List | Self::Domain | Self::Matrix | Self::Columns
+            Self::List | Self::Domain | Self::Matrix | Self::Columns | Self::Words(_)
         )
     }
 
@@ -164,6 +177,7 @@ impl Kind {
             Self::Between(least, most) => format!("a number above {least} and below {most}"),
             Self::Flag => "true or false".into(),
             Self::Choice(choices) => format!("one of: {}", choices.join(", ")),
+            Self::Words(words) => format!("a list of some of: {}", words.join(", ")),
             Self::Text => "text in quotes".into(),
             Self::Formula => "an expression in quotes".into(),
             Self::List => "a list of finite numbers".into(),
@@ -218,6 +232,8 @@ impl Kind {
             }
             (Self::Columns, _, Some(_)) => Some(Self::Whole(1, 1_000_000).check(name, node)?),
             (Self::Matrix, _, Some(value)) if value.is_finite() => Some(Value::Real(value)),
+            (Self::Words(words), Raw::List(items), _) => Some(each(items, Self::Choice(words))?),
+            (Self::Words(words), Raw::Text(_), _) => Some(Self::Choice(words).check(name, node)?),
             (_, Raw::List(items), _) if items.is_empty() => {
                 return Err(node.place.error(format!(
                     "`{name}` is an empty list; give it at least one value"

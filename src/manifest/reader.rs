@@ -39,7 +39,7 @@ pub struct Reader<'a> {
     pub(super) given: &'a [(&'a Setting, &'a Item)],
     inherited: Option<&'a Settings>,
     pub(super) parameters: Vec<Parameter>,
-    /// Of the files read so far.
+    /// What the cache must know beside the parameters, such as the contents of files.
     stamps: String,
     notes: Vec<String>,
 }
@@ -152,6 +152,14 @@ impl<'a> Reader<'a> {
         }
         let value = self.given(name).map_or(&default, |(_, item)| &item.value);
         self.record(name.into(), value.clone(), *value == default)
+    }
+
+    /// The value of a key that is no parameter. It stays out of the run's id, but the cache tells
+    /// its values apart.
+    pub fn incidental(&mut self, name: &str) -> Option<Value> {
+        let (_, item) = self.given(name)?;
+        _ = write!(self.stamps, "{name}={}", item.value);
+        Some(self.record(name.into(), item.value.clone(), true))
     }
 
     /// Gives a key the value that follows from others, whatever the user wrote.

@@ -87,6 +87,7 @@ fn values(key: &Key) -> Json {
         }
         Kind::Flag => json!({ "type": "boolean" }),
         Kind::Choice(choices) => json!({ "enum": choices }),
+        Kind::Words(words) => json!({ "type": ["array", "string"], "items": { "enum": words } }),
         Kind::Text | Kind::Formula => json!({ "type": ["string", "number"] }),
         Kind::Domain => json!({ "type": "array" }),
         Kind::List | Kind::Matrix => json!({ "type": ["array", "number"] }),

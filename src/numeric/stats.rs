@@ -47,6 +47,15 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
+/// 10, 100, … and the last: the numbers of samples at which a run takes stock.
+pub fn checkpoints(samples: u64) -> Vec<u64> {
+    let powers = (1..19).map(|power| 10u64.pow(power));
+    powers
+        .take_while(|&budget| budget < samples)
+        .chain([samples])
+        .collect()
+}
+
 pub fn chi_squared_quantile(share: f64, freedom: f64) -> f64 {
     let Ok(distribution) = ChiSquared::new(freedom) else {
         return 0.0;

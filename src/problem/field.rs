@@ -1,17 +1,12 @@
 //! Functions of a row or of a column: formulas, listed values and interpolation tables.
 
-use std::f64::consts::PI;
 use std::sync::Arc;
 
-use super::space::{Nodes, Space, slices};
-use super::tabulate::Tabulation;
+use super::interpolant::{Piecewise, TensorSeries};
+use super::space::{Space, slices};
 use crate::error::{Result, bail};
 use crate::expr::Tape;
-use crate::numeric::linalg::Matrix;
-use crate::numeric::simd::{dot, first_non_finite};
-use crate::numeric::stats::max_abs;
-use crate::numeric::summation::{DIRECT_WIDTH, Panel, chebyshev_value};
-use crate::numeric::tensor::combinations;
+use crate::numeric::simd::first_non_finite;
 
 #[derive(Clone)]
 pub enum Field {
@@ -55,126 +50,5 @@ impl Field {
 
     pub fn is_listed(&self) -> bool {
         matches!(self, Self::Values(_))
-    }
-}
-
-/// A Chebyshev series on each panel of a line; narrow panels list their values instead.
-pub struct Piecewise {
-    pieces: Vec<(Panel, Vec<f64>)>,
-}
-
-impl Piecewise {
-    /// Interpolates the first function of a tabulation.
-    pub fn new(table: &Tabulation) -> Self {
-        let mut rest = table.values.col_as_slice(0);
-        let negligible = 1e-15 * max_abs(rest);
-        let pieces = table.panels.iter().map(|&panel| {
-            let rule = panel.rule();
-            let values;
-            (values, rest) = rest.split_at(rule.len());
-            let Some(series) = rule.chebyshev(values) else {
-                return (panel, values.to_vec());
-            };
-            let negligible = negligible.min(1e-14 * max_abs(values));
-            (
-                panel,
-                series[..=series
-                    .iter()
-                    .rposition(|c| c.abs() > negligible)
-                    .unwrap_or(0)]
-                    .to_vec(),
-            )
-        });
-        Self {
-            pieces: pieces.collect(),
-        }
-    }
-
-    fn evaluate(&self, indices: &[f64], out: &mut [f64]) {
-        let mut piece = &self.pieces[0];
-        for (out, &index) in out.iter_mut().zip(indices) {
-            // Batches are nearly sorted, so the last piece is a good guess.
-            let whole = index as u64;
-            if !(piece.0.start..piece.0.end).contains(&whole) {
-                piece = &self.pieces[self.pieces.partition_point(|piece| piece.0.end <= whole)];
-            }
-            let (panel, numbers) = piece;
-            let offset = index - panel.start as f64;
-            *out = match panel.width() {
-                ..=DIRECT_WIDTH => numbers[offset as usize],
-                width => chebyshev_value(numbers, 2.0 * offset / (width - 1) as f64 - 1.0),
-            };
-        }
-    }
-}
-
-/// One Chebyshev series over a whole box.
-pub struct TensorSeries {
-    order: usize,
-    coefficients: Vec<f64>,
-    /// The size of the last coefficients, relative to the largest.
-    pub error: f64,
-}
-
-impl TensorSeries {
-    pub fn interpolate(
-        space: &Space,
-        order: usize,
-        function: impl Fn(&Nodes) -> Result<Vec<f64>>,
-    ) -> Result<Self> {
-        let angle = |node: usize| PI * (node as f64 + 0.5) / order as f64;
-        let along = |count: f64| {
-            (0..order)
-                .map(|node| (0.5 * (angle(node).cos() + 1.0) * count - 0.5, 1.0))
-                .collect()
-        };
-        let rules: Vec<Vec<_>> = space
-            .axes
-            .iter()
-            .map(|axis| along(axis.count as f64))
-            .collect();
-        let mut coefficients = function(&Nodes::tensor(&rules))?;
-        let transform = Matrix::from_fn(order, order, |node, k| {
-            (k as f64 * angle(node)).cos() * if k == 0 { 1.0 } else { 2.0 } / order as f64
-        });
-        // Each pass transforms the last axis and makes it the first.
-        for _ in &space.axes {
-            let lines = || coefficients.chunks(order);
-            coefficients = (0..order)
-                .flat_map(|k| {
-                    lines()
-                        .map(|line| dot(line, transform.col_as_slice(k)))
-                        .collect::<Vec<_>>()
-                })
-                .collect();
-        }
-        let degrees = combinations(vec![order; space.axes.len()]);
-        let tail: Vec<f64> = degrees
-            .zip(&coefficients)
-            .filter(|(degrees, _)| degrees.iter().any(|k| k + 2 >= order))
-            .map(|(_, &c)| c)
-            .collect();
-        Ok(Self {
-            order,
-            error: max_abs(&tail) / max_abs(&coefficients).max(f64::MIN_POSITIVE),
-            coefficients,
-        })
-    }
-
-    fn value(&self, space: &Space, indices: &[&[f64]], k: usize) -> f64 {
-        let mut reduced: Option<Vec<f64>> = None;
-        for (axis, index) in space.axes.iter().zip(indices).rev() {
-            let x = 2.0 * (index[k] + 0.5) / axis.count as f64 - 1.0;
-            let pairs = std::iter::successors(Some((1.0, x)), |&(this, next)| {
-                Some((next, 2.0 * x * next - this))
-            });
-            let polynomials: Vec<f64> = pairs.take(self.order).map(|pair| pair.0).collect();
-            let lines = reduced
-                .as_ref()
-                .unwrap_or(&self.coefficients)
-                .chunks(self.order);
-            reduced = Some(lines.map(|line| dot(line, &polynomials)).collect());
-        }
-        reduced.map_or(0.0, |value| value[0])
     }
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::basis::Basis;
 use super::field::Field;
+use super::image::image;
 use super::operator::{Operator, Source};
-use super::projection::{Projection, image};
+use super::projection::Projection;
 use super::space::Space;
 use super::{Noise, Problem, basis::Kind};
 use crate::expr::{self, Tape};
@@ -93,13 +94,13 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
             let basis = Basis::new(kind, &[7], &problem.operator.columns);
-            let projection = Projection::new(&problem, &basis, None).unwrap();
+            let projection = Projection::new(&problem, &basis).unwrap();
             let dense = dense_system(&problem, &basis, false);
             let ours = Matrix::from_fn(7, 8, |l, q| {
                 let right = if q < 7 {
                     projection.column(q)
                 } else {
-                    projection.rhs()
+                    &projection.rhs
                 };
                 projection
                     .shares()

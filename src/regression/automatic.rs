@@ -5,7 +5,7 @@
 //! Here their log-variance is a hidden Markov chain that tends to drift down the spectrum, which is
 //! Picard's condition in probabilistic form.
 
-use super::Decomposition;
+use super::decomposition::Decomposition;
 
 /// The step between the chain's levels of log-variance.
 const LEVEL_STEP: f64 = 2.0;

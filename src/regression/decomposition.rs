@@ -1,6 +1,6 @@
 //! One decomposition of a whitened system, which serves every β.
 
-use super::Prior;
+use super::penalty::Prior;
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix, Svd};

@@ -1,6 +1,9 @@
 //! Classical Tikhonov regression on a QR factor of AΦ.
 
-use super::{Decomposition, Prior, Rule, Settings, Solution, System};
+use super::decomposition::{Decomposition, System};
+use super::fit::Fit;
+use super::penalty::Prior;
+use super::settings::{Rule, Settings};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
@@ -30,7 +33,7 @@ pub fn reduce(
     let r = linalg::tall_triangular_factor(nodes, columns.len(), |node, l| {
         scales[node] * columns[l][node]
     })?;
-    let rows: f64 = projection.rows.weights.iter().sum::<f64>().round();
+    let rows = projection.row_count().round();
     // The noise of rows within a node, about their mean, adds a χ² to the residual.
     let hidden = if problem.added_noise > 0.0 {
         rows - nodes as f64
@@ -53,7 +56,7 @@ pub fn reduce(
 }
 
 fn row_scales(problem: &Problem, projection: &Projection) -> Vec<f64> {
-    let counts = projection.weights().iter().zip(&projection.rows.weights);
+    let counts = projection.weights.iter().zip(&projection.rows.weights);
     counts
         .map(|(weight, rows)| (weight * rows).sqrt() / problem.sigma.unwrap_or(1.0))
         .collect()
@@ -65,7 +68,7 @@ pub fn solve(
     galerkin: Option<&Basis>,
     prior: &Prior,
     settings: &Settings,
-) -> Result<Solution> {
+) -> Result<Fit> {
     let decomposition = Decomposition::new(reduce(problem, projection, galerkin)?, prior)?;
     let mut settings = *settings;
     let is_noiseless = problem.sigma.is_none() && !problem.measured;
@@ -76,7 +79,7 @@ pub fn solve(
         // No residual can show how small the error is, but here it is known to be rounding.
         settings.rule = Rule::Fixed(decomposition.log_betas()[0].exp());
     }
-    let mut solution = Solution::new(decomposition, prior, &settings)?;
+    let mut solution = Fit::new(decomposition, prior, &settings)?;
     if is_noiseless {
         solution.noise = 1.0;
         return Ok(solution);

@@ -1,6 +1,8 @@
 //! x = n A′ (n AA′ + β Z⁻¹)⁻¹ b, which minimises ‖Ax − b‖²_ζ + β · mean(x²).
 
-use super::{Decomposition, Penalty, Prior, Rule, System};
+use super::decomposition::{Decomposition, System};
+use super::penalty::{Penalty, Prior};
+use super::settings::Rule;
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};

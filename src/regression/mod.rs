@@ -3,33 +3,17 @@
 mod automatic;
 mod decomposition;
 pub mod exact;
+mod fit;
 pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
 mod rules;
 pub mod sampled;
-mod solution;
+mod settings;
 #[cfg(test)]
 mod tests;
 
-pub use self::decomposition::{Decomposition, System};
-pub use self::penalty::{Penalty, Roughness};
-pub use self::rules::{Rule, ScanPoint};
-pub use self::solution::{Radius, Solution, Stop};
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub rule: Rule,
-    /// Weight by the sample covariance, not by the identity.
-    pub weighted: bool,
-    pub iterations: usize,
-    pub nonnegative: bool,
-    pub confidence: f64,
-}
-
-/// What is assumed about the solution before any data.
-pub struct Prior {
-    pub penalty: Penalty,
-    /// r̄.
-    pub mean: Vec<f64>,
-}
+pub use self::fit::{Fit, Radius, Stop};
+pub use self::penalty::{Penalty, Prior, Roughness};
+pub use self::rules::ScanPoint;
+pub use self::settings::{Rule, Settings};

@@ -1,6 +1,8 @@
 //! Regression with coefficients that may not be negative, by an active-set method.
 
-use super::{Decomposition, Prior, Rule};
+use super::decomposition::Decomposition;
+use super::penalty::Prior;
+use super::settings::Rule;
 use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::{bisect, difference, max_abs};
@@ -9,7 +11,7 @@ use crate::numeric::stats::{bisect, difference, max_abs};
 /// undersmoothing.
 const PARAMETER_COST: f64 = 1.4;
 
-pub struct Fit {
+pub struct Constrained {
     pub beta: f64,
     pub coefficients: Vec<f64>,
     /// The response to the whitened data.
@@ -38,7 +40,7 @@ impl<'a> NonNegative<'a> {
 
     /// Rules that look at the residual see the constrained one. The others keep their
     /// `unconstrained` choice.
-    pub fn solve_by(mut self, rule: Rule, unconstrained: f64) -> Result<Fit> {
+    pub fn solve_by(mut self, rule: Rule, unconstrained: f64) -> Result<Constrained> {
         let grid = self.decomposition.log_betas();
         let rows = self.decomposition.system.rows;
         let low = grid[0];
@@ -98,7 +100,7 @@ impl<'a> NonNegative<'a> {
         self.solve(beta)
     }
 
-    fn solve(&mut self, beta: f64) -> Result<Fit> {
+    fn solve(&mut self, beta: f64) -> Result<Constrained> {
         let system = &self.decomposition.system;
         let root = &self.prior.penalty.root;
         let size = self.current.len();
@@ -132,7 +134,7 @@ impl<'a> NonNegative<'a> {
             &system.data,
         );
         let residual = system.leftover + misfit.iter().map(|misfit| misfit * misfit).sum::<f64>();
-        Ok(Fit {
+        Ok(Constrained {
             beta,
             coefficients: self.current.clone(),
             gain,

@@ -36,6 +36,13 @@ pub struct Penalty {
     pub free: Matrix,
 }
 
+/// What is assumed about the solution before any data.
+pub struct Prior {
+    pub penalty: Penalty,
+    /// r̄.
+    pub mean: Vec<f64>,
+}
+
 impl Penalty {
     pub fn identity(size: usize) -> Self {
         Self {

@@ -1,20 +1,10 @@
 //! The choice of β. No rule sees anything but the decomposition.
 
-use super::Decomposition;
+use super::decomposition::Decomposition;
+use super::settings::Rule;
 use crate::numeric::stats::{bisect, minimise};
 
 const STEPS_PER_DECADE: f64 = 4.0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Rule {
-    Fixed(f64),
-    Auto,
-    Evidence,
-    Gcv,
-    Discrepancy,
-    LCurve,
-    Picard,
-}
 
 /// Everything that the rules look at, for one β.
 #[derive(Clone, Copy)]

@@ -1,27 +1,45 @@
 //! Regression on ĉ = Ĝr + noise, weighted by the noise's covariance Σ(r).
 
-use super::{Decomposition, Prior, Rule, Settings, Solution, Stop, System};
+use super::decomposition::{Decomposition, System};
+use super::fit::{Fit, Stop};
+use super::penalty::Prior;
+use super::settings::Settings;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Cholesky, Matrix};
 use crate::numeric::stats::{difference, rms};
-use crate::sampling::Estimate;
+use crate::sampling::{Estimate, Estimator};
 
 const CONVERGED: f64 = 1e-6;
 /// Iterations without a smaller step, after which the iteration counts as diverged.
 const PATIENCE: usize = 3;
 
 pub struct Regression<'a> {
-    pub estimate: &'a Estimate<'a>,
+    estimate: &'a Estimate,
+    estimator: &'a dyn Estimator,
     /// F, where FF′ is what the noise in the data adds to Σ.
-    pub measurement_noise: Option<Matrix>,
-    pub prior: &'a Prior,
+    measurement_noise: Option<Matrix>,
+    prior: &'a Prior,
 }
 
 /// One solve, and what whitened it.
-type Pass = (Solution, Option<Cholesky>);
+type Pass = (Fit, Option<Cholesky>);
 
-impl Regression<'_> {
-    pub fn solve(&self, settings: &Settings) -> Result<Solution> {
+impl<'a> Regression<'a> {
+    pub fn new(
+        estimate: &'a Estimate,
+        estimator: &'a dyn Estimator,
+        measurement_noise: Option<Matrix>,
+        prior: &'a Prior,
+    ) -> Self {
+        Self {
+            estimate,
+            estimator,
+            measurement_noise,
+            prior,
+        }
+    }
+
+    pub fn solve(&self, settings: &Settings) -> Result<Fit> {
         let (mut solution, whitening) = match settings.weighted {
             true => iterate(settings.iterations, self.nominal()?, |last| {
                 self.pass(Some(self.covariance_at(last)?), true, settings)
@@ -39,15 +57,9 @@ impl Regression<'_> {
     /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve,
     /// whose own Σ comes from a constant of about the right size and is trusted only up to a
     /// factor.
-    fn nominal(&self) -> Result<Solution> {
+    fn nominal(&self) -> Result<Fit> {
         let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
-        let settings = Settings {
-            rule: Rule::Auto,
-            weighted: true,
-            iterations: 1,
-            nonnegative: false,
-            confidence: 0.0,
-        };
+        let settings = Settings::PLAIN;
         // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ
         // is then taken as it is, far too large, and comes down over further passes.
         let unknowns = self.estimate.c.len();
@@ -76,7 +88,7 @@ impl Regression<'_> {
 
     /// How much larger the residuals of shared rows would be if the solution had not been fitted to
     /// them.
-    fn overfit(&self, solution: &Solution) -> f64 {
+    fn overfit(&self, solution: &Fit) -> f64 {
         let fit = &solution.decomposition;
         let parameters = fit.system.rows - fit.scan_point(solution.beta).slack;
         if self.estimate.shares_whole_rows() {
@@ -88,7 +100,7 @@ impl Regression<'_> {
         }
     }
 
-    fn covariance_at(&self, solution: &Solution) -> Result<Matrix> {
+    fn covariance_at(&self, solution: &Fit) -> Result<Matrix> {
         self.covariance(&solution.coefficients, self.overfit(solution))
     }
 
@@ -119,7 +131,7 @@ impl Regression<'_> {
             resolution: 1e-14,
         };
         Ok((
-            Solution::new(
+            Fit::new(
                 Decomposition::new(system, self.prior)?,
                 self.prior,
                 settings,
@@ -131,7 +143,7 @@ impl Regression<'_> {
     /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that
     /// the replicates show.
     fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
-        let mut covariance = self.estimate.covariance(r)?;
+        let mut covariance = self.estimator.covariance(self.estimate, r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
             let ratio = Cholesky::new(&covariance)?
                 .whiten(replicates)
@@ -147,7 +159,7 @@ impl Regression<'_> {
     }
 
     /// F, where FF′ is the best estimate of Σ(r) for error bars.
-    fn noise_factor(&self, solution: &Solution) -> Result<Matrix> {
+    fn noise_factor(&self, solution: &Fit) -> Result<Matrix> {
         let replicates = self
             .estimate
             .replicate_noise(&solution.coefficients)
@@ -164,14 +176,14 @@ impl Regression<'_> {
 /// smallest step stands.
 pub(super) fn iterate<T>(
     limit: usize,
-    nominal: Solution,
-    pass: impl Fn(&Solution) -> Result<(Solution, T)>,
-) -> Result<(Solution, T)> {
+    nominal: Fit,
+    pass: impl Fn(&Fit) -> Result<(Fit, T)>,
+) -> Result<(Fit, T)> {
     let mut best = pass(&nominal)?;
     let mut least_step = f64::INFINITY;
     let first_size = rms(&best.0.coefficients);
     // The iterates since the best one.
-    let mut setbacks = Vec::<Solution>::new();
+    let mut setbacks = Vec::<Fit>::new();
     let mut has_exploded = false;
     for iteration in 2..=limit {
         let last = setbacks.last().unwrap_or(&best.0);

@@ -1,19 +1,12 @@
 use proptest::prelude::*;
 
+use super::decomposition::{Decomposition, System};
 use super::*;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::Stream;
 use crate::numeric::stats::{difference, max_abs};
 use crate::problem::basis::{Basis, Kind};
 use crate::problem::space::Space;
-
-const SETTINGS: Settings = Settings {
-    rule: Rule::Auto,
-    weighted: true,
-    iterations: 1,
-    nonnegative: false,
-    confidence: 0.95,
-};
 
 fn normal(seed: u64, len: usize) -> Vec<f64> {
     let mut values = vec![0.0; len];
@@ -138,12 +131,12 @@ fn every_rule_lands_near_the_best_beta_on_a_well_behaved_problem() {
 fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     let prior = prior(0, 4, 1);
     let at = |value: f64| {
-        Solution::new(
+        Fit::new(
             Decomposition::new(blurred(1, 4), &prior)?,
             &prior,
-            &SETTINGS,
+            &Settings::PLAIN,
         )
-        .map(|solution| Solution {
+        .map(|solution| Fit {
             coefficients: vec![value],
             ..solution
         })
@@ -172,8 +165,8 @@ proptest! {
     fn non_negative_solutions_meet_the_optimality_conditions(seed in 0..1000u64, order in 0..3usize, log_beta in -20.0..10.0f64) {
         let prior = prior(order, 24, 1);
         let beta = log_beta.exp();
-        let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..SETTINGS };
-        let solution = Solution::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings).unwrap();
+        let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..Settings::PLAIN };
+        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings).unwrap();
         let system = &solution.decomposition.system;
         let r = &solution.coefficients;
         let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));

@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::design::{Design, Factor};
 use super::estimate::{Draw, entry_order};
+use super::method::Grouping;
 use super::points::{Points, Unit};
 use super::shared::{Sampler, Sums};
-use super::{Grouping, triples::Triples};
+use super::triples::Triples;
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::column::{ColumnDensity, Patch};
 use super::line::LineDensity;
+use super::method::{Grouping, Method};
 use super::polynomial::{PROBES, PROBING, Probed, Span, largest};
-use super::{Grouping, Method};
 use crate::error::Result;
 use crate::numeric::parallel;
 use crate::numeric::summation::{Panel, even_edges};

@@ -1,11 +1,13 @@
 //! A sequence and a distribution of its own for each entry of G and c.
 
 use super::design::{Design, Factor};
-use super::estimate::{Dependence, Draw, Estimate, Statistic, entry_order, first_draws};
+use super::estimate::{Draw, Estimate, Statistic, entry_order, first_draws};
+use super::estimator::Estimator;
 use super::line::LineDensity;
 use super::points::{Batch, Points, Stage, Unit};
-use super::{Estimator, triples::Triples};
+use super::triples::Triples;
 use crate::error::Result;
+use crate::numeric::linalg::Matrix;
 use crate::numeric::moments::Moments;
 use crate::numeric::parallel::{self, Progress};
 use crate::numeric::random::{Stream, purpose};
@@ -148,8 +150,8 @@ impl<'a> PerEntry<'a> {
     }
 }
 
-impl<'a> Estimator<'a> for PerEntry<'a> {
-    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate<'a>>> {
+impl Estimator for PerEntry<'_> {
+    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate>> {
         let stages: Vec<Stage> = budgets
             .iter()
             .map(|&budget| {
@@ -172,8 +174,7 @@ impl<'a> Estimator<'a> for PerEntry<'a> {
                 budget
             };
             let entries = results.iter().map(|result| result.1[k]).collect();
-            let mut estimate =
-                Estimate::new(self.design, budget, samples, entries, Dependence::None)?;
+            let mut estimate = Estimate::new(self.design, budget, samples, entries)?;
             self.spent += stage.samples * columns as u64;
             estimate.kernel_evals += self.spent;
             Ok(estimate)
@@ -184,6 +185,10 @@ impl<'a> Estimator<'a> for PerEntry<'a> {
             .enumerate()
             .map(estimate)
             .collect()
+    }
+
+    fn covariance(&self, estimate: &Estimate, r: &[f64]) -> Result<Matrix> {
+        Ok(estimate.covariance(r, None))
     }
 
     fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {

@@ -1,5 +1,7 @@
 //! What the estimators return.
 
+use super::design::Design;
+use super::method::Grouping;
 use super::points::{Points, Unit};
 use super::tail::Tail;
 use crate::error::{Result, bail};
@@ -69,21 +71,8 @@ impl Statistic {
     }
 }
 
-/// The covariance of ĉ − Ĝr as a function of r.
-pub type Covariance<'a> = Box<dyn Fn(&[f64]) -> Result<Matrix> + Send + Sync + 'a>;
-
-/// How the errors of different entries depend on each other.
-pub(super) enum Dependence<'a> {
-    None,
-    /// Entries share samples. `sparse` says that a sample adds to few of them.
-    Shared {
-        covariance: Covariance<'a>,
-        sparse: bool,
-    },
-}
-
 /// Ĝ and ĉ, with their noise.
-pub struct Estimate<'a> {
+pub struct Estimate {
     pub budget: u64,
     /// The samples behind each entry: the budget, less what equal replicates leave over.
     pub samples: u64,
@@ -93,18 +82,17 @@ pub struct Estimate<'a> {
     pub g: Matrix,
     pub c: Vec<f64>,
     pub kernel_evals: u64,
-    dependence: Dependence<'a>,
+    grouping: Grouping,
     /// [G | c] of each replicate, where entries share dependent samples.
     pub(super) replicates: Vec<Matrix>,
 }
 
-impl<'a> Estimate<'a> {
+impl Estimate {
     pub(super) fn new(
-        design: &super::Design,
+        design: &Design,
         budget: u64,
         samples: u64,
         entries: Vec<Statistic>,
-        dependence: Dependence<'a>,
     ) -> Result<Self> {
         let largest = entries
             .iter()
@@ -134,7 +122,7 @@ impl<'a> Estimate<'a> {
             g,
             c,
             kernel_evals,
-            dependence,
+            grouping: design.method.grouping,
             replicates: Vec::new(),
         };
         let both = estimate.as_matrix(|entry| entry.estimate);
@@ -158,7 +146,12 @@ impl<'a> Estimate<'a> {
     }
 
     pub fn shares_whole_rows(&self) -> bool {
-        matches!(self.dependence, Dependence::Shared { sparse: false, .. })
+        self.grouping == Grouping::Rows
+    }
+
+    /// Whether whole rows are shared, and they are fewer than the unknowns.
+    pub fn has_scarce_rows(&self) -> bool {
+        self.shares_whole_rows() && self.samples < self.c.len() as u64
     }
 
     pub fn ess(&self, entry: &Statistic) -> f64 {
@@ -183,18 +176,13 @@ impl<'a> Estimate<'a> {
             / seen().count().max(1) as f64
     }
 
-    /// Σ(r), the covariance of ĉ − Ĝr.
-    pub fn covariance(&self, r: &[f64]) -> Result<Matrix> {
-        let mut covariance = match &self.dependence {
-            Dependence::None => self.independent_covariance(r, 1.0),
-            Dependence::Shared {
-                covariance,
-                sparse: true,
-            } => covariance(r)? + self.independent_covariance(r, 0.0),
-            Dependence::Shared {
-                covariance,
-                sparse: false,
-            } => covariance(r)?,
+    /// Σ(r), given what the scatter of shared samples says of it, if entries share any.
+    pub(super) fn covariance(&self, r: &[f64], of_shared: Option<Matrix>) -> Matrix {
+        let mut covariance = match of_shared {
+            None => self.independent_covariance(r, 1.0),
+            Some(shared) if self.shares_whole_rows() => shared,
+            // A sample adds to few entries, so some entries may rest on a handful.
+            Some(shared) => shared + self.independent_covariance(r, 0.0),
         };
         // Rounding in Ĝr is noise too; and an equation that no sample touched is unknown, not
         // certain.
@@ -211,7 +199,7 @@ impl<'a> Estimate<'a> {
                 covariance[(row, row)] = if usual > 0.0 { usual } else { 1.0 };
             }
         }
-        Ok(covariance)
+        covariance
     }
 
     /// Σ(r) for independent entries, from `own` times their variances. An entry that rests on a
@@ -241,7 +229,7 @@ impl<'a> Estimate<'a> {
     }
 
     /// F such that FF′ estimates Σ(r) from the replicates. Its rank is too low to weight a
-    /// regression, but it has the right size, which [`Self::covariance`] lacks if samples
+    /// regression, but it has the right size, which Σ(r) from single samples lacks if samples
     /// depend on each other.
     pub fn replicate_noise(&self, r: &[f64]) -> Option<Matrix> {
         let count = self.replicates.len() as f64;

@@ -1,10 +1,10 @@
 //! The small matrix n·AA′ of an underdetermined problem, with a distribution of columns for each
 //! entry.
 
-use super::Degree;
 use super::entry::UNIT;
 use super::estimate::Statistic;
 use super::line::{Drawn, LineDensity};
+use super::method::Degree;
 use super::points::{Batch, Points};
 use super::polynomial::{PROBES, PROBING, Span};
 use crate::error::Result;
@@ -20,13 +20,19 @@ pub struct Settings {
     pub samples: u64,
 }
 
-/// Estimates these entries. Returns them, the samples behind each, and the kernel values spent.
+pub struct Estimates {
+    pub entries: Vec<Statistic>,
+    /// The samples behind each entry.
+    pub samples: u64,
+    pub kernel_evals: u64,
+}
+
 pub fn estimate(
     problem: &Problem,
     settings: &Settings,
     entries: &[(usize, usize)],
     progress: Progress,
-) -> Result<(Vec<Statistic>, u64, u64)> {
+) -> Result<Estimates> {
     let operator = &problem.operator;
     let points = settings.points;
     let panels = operator.columns.axes[0]
@@ -91,9 +97,9 @@ pub fn estimate(
         )
     })?;
     let fitting = settings.degree.map_or(0, |_| probed.len() * probes.len()) as u64;
-    Ok((
-        statistics,
-        stage.samples,
-        fitting + 2 * stage.samples * entries.len() as u64,
-    ))
+    Ok(Estimates {
+        entries: statistics,
+        samples: stage.samples,
+        kernel_evals: fitting + 2 * stage.samples * entries.len() as u64,
+    })
 }

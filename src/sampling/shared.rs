@@ -1,11 +1,13 @@
 //! Drives the groupings in which entries share samples, and keeps what Σ(r) needs in bounded
 //! memory.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::estimate::{Dependence, Draw, Estimate, Statistic, entry_order, first_draws};
+use super::design::Design;
+use super::estimate::{Draw, Estimate, Statistic, entry_order, first_draws};
+use super::estimator::Estimator;
 use super::points::{Points, Unit};
-use super::{Design, Estimator, Grouping};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::moments::Moments;
@@ -81,30 +83,33 @@ pub trait Sampler: Send + Sync {
 }
 
 pub struct Shared<'a, S: Sampler> {
-    sampler: Arc<S>,
+    sampler: S,
     design: &'a Design,
     points: Points,
     sums: Sums,
     kept: Vec<Arc<S::Kept>>,
+    /// What was kept at each budget of the last [`Self::advance`].
+    kept_by_budget: HashMap<u64, Vec<Arc<S::Kept>>>,
     kernel_evals: u64,
 }
 
-impl<'a, S: Sampler + 'a> Shared<'a, S> {
+impl<'a, S: Sampler> Shared<'a, S> {
     pub fn new(sampler: S, design: &'a Design, points: Points) -> Self {
         Self {
-            sampler: Arc::new(sampler),
+            sampler,
             design,
             points,
             sums: Sums::new(design.basis.size(), 0),
             kept: Vec::new(),
+            kept_by_budget: HashMap::new(),
             kernel_evals: 0,
         }
     }
 
-    fn run_stage(&mut self, budget: u64, progress: &(dyn Fn(u64) + Sync)) -> Result<Estimate<'a>> {
+    fn run_stage(&mut self, budget: u64, progress: &(dyn Fn(u64) + Sync)) -> Result<Estimate> {
         let size = self.design.basis.size();
         let replicated = self.points.is_replicated();
-        let sampler = self.sampler.clone();
+        let sampler = &self.sampler;
         if replicated {
             (self.sums, self.kept) = (Sums::new(size, 0), Vec::new());
         }
@@ -131,20 +136,8 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
         let entries = entry_order(size, symmetric)
             .map(|entry| self.sums.statistic(entry, &replicates))
             .collect();
-        let kept = self.kept.clone();
-        let count = self.sums.count;
-        let covariance = Box::new(move |r: &[f64]| {
-            let (scatter, freedom) = sampler.scatter(&kept, r)?;
-            Ok(scatter * faer::Scale(1.0 / (freedom.max(1.0) * count as f64)))
-        });
-        let sparse = self.design.method.grouping != Grouping::Rows;
-        let mut estimate = Estimate::new(
-            self.design,
-            budget,
-            count,
-            entries,
-            Dependence::Shared { covariance, sparse },
-        )?;
+        self.kept_by_budget.insert(budget, self.kept.clone());
+        let mut estimate = Estimate::new(self.design, budget, self.sums.count, entries)?;
         for system in replicates.iter_mut().filter(|_| symmetric) {
             entry_order(size, true)
                 .filter(|entry| entry.1 < size)
@@ -156,13 +149,21 @@ impl<'a, S: Sampler + 'a> Shared<'a, S> {
     }
 }
 
-impl<'a, S: Sampler + 'a> Estimator<'a> for Shared<'a, S> {
-    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate<'a>>> {
+impl<S: Sampler> Estimator for Shared<'_, S> {
+    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate>> {
+        self.kept_by_budget.clear();
         let cost = self.points.cost(self.sums.count, budgets) as f64;
         budgets
             .iter()
             .map(|&budget| self.run_stage(budget, &|count| progress(count as f64 / cost)))
             .collect()
+    }
+
+    fn covariance(&self, estimate: &Estimate, r: &[f64]) -> Result<Matrix> {
+        let kept = &self.kept_by_budget[&estimate.budget];
+        let (scatter, freedom) = self.sampler.scatter(kept, r)?;
+        let to_mean = 1.0 / (freedom.max(1.0) * estimate.samples as f64);
+        Ok(estimate.covariance(r, Some(scatter * faer::Scale(to_mean))))
     }
 
     fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {

@@ -19,12 +19,20 @@ const GROUPINGS: [(Grouping, Points); 9] = [
     (Grouping::Rows, Points::Sobol),
 ];
 
-fn run<'a>(problem: &'a Problem, design: &'a Design, points: Points, samples: u64) -> Estimate<'a> {
-    estimator(problem, design, points)
-        .advance(&[10, samples], &|_| ())
-        .unwrap()
-        .pop()
-        .unwrap()
+/// The final estimate, and the estimator that gives its covariance.
+fn run_with_estimator<'a>(
+    problem: &'a Problem,
+    design: &'a Design,
+    points: Points,
+    samples: u64,
+) -> (Estimate, Box<dyn Estimator + 'a>) {
+    let mut estimator = estimator(problem, design, points);
+    let mut estimates = estimator.advance(&[10, samples], &|_| ()).unwrap();
+    (estimates.pop().unwrap(), estimator)
+}
+
+fn run(problem: &Problem, design: &Design, points: Points, samples: u64) -> Estimate {
+    run_with_estimator(problem, design, points, samples).0
 }
 
 /// The largest error, in standard errors, of the mean over 40 seeds. Unbiased, it is Student's t
@@ -134,7 +142,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);
-            let estimate = run(&problem, &design, points, 2048);
+            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 2048);
             entries
                 .iter_mut()
                 .zip(&estimate.entries)
@@ -147,9 +155,10 @@ fn reported_variances_match_the_spread_over_seeds() {
                 / 400.0;
             let residual =
                 crate::numeric::stats::difference(&linalg::apply(&estimate.g, &r), &estimate.c);
-            let covariance: Matrix = estimate
-                .replicate_noise(&r)
-                .map_or_else(|| estimate.covariance(&r).unwrap(), |f| &f * f.transpose());
+            let covariance: Matrix = estimate.replicate_noise(&r).map_or_else(
+                || estimator.covariance(&estimate, &r).unwrap(),
+                |f| &f * f.transpose(),
+            );
             for (k, direction) in directions.iter().enumerate() {
                 residuals[k].push(crate::numeric::simd::dot(&residual, direction));
                 stated[k] +=
@@ -223,7 +232,7 @@ fn samples_that_were_all_zero_are_not_taken_for_certainty() {
     )
     .unwrap();
     let estimate = run(&problem, &design, Points::Random, 20);
-    let covariance = estimate.covariance(&[1.0; 5]).unwrap();
+    let covariance = estimate.covariance(&[1.0; 5], None);
     assert!(estimate.g[(1, 1)] == 0.0 && covariance[(1, 1)] > 1e-3 * covariance[(0, 0)]);
     assert!(estimate.doubtful_share() > 0.5);
 }

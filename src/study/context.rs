@@ -1,67 +1,85 @@
-//! What a run gets from its surroundings.
+//! What a run gets from its surroundings: shared values, a clock, and word of what is wanted.
 
 use std::any::Any;
 use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::outputs::WantedTables;
 use crate::error::Result;
 use crate::memo::{CacheKey, Memo};
 use crate::numeric::parallel::Progress;
 
 pub struct Context<'a> {
     memo: &'a Memo,
+    tables: &'a WantedTables,
     pub progress: Progress<'a>,
     start: Instant,
-    correction: Cell<f64>,
+    /// The seconds that this run has spent on building shared values, or on waiting for them.
+    fetching: Cell<f64>,
+    /// The seconds that it took to build what the run uses, whichever run built it.
+    preparation: Cell<f64>,
+    reference: Cell<f64>,
 }
 
 impl<'a> Context<'a> {
-    pub fn new(memo: &'a Memo, progress: Progress<'a>) -> Self {
+    pub fn new(memo: &'a Memo, tables: &'a WantedTables, progress: Progress<'a>) -> Self {
         Self {
             memo,
+            tables,
             progress,
             start: Instant::now(),
-            correction: Cell::new(0.0),
+            fetching: Cell::default(),
+            preparation: Cell::default(),
+            reference: Cell::default(),
         }
     }
 
-    /// Something that runs share, and that is no part of the method: the problem's data, or a
-    /// reference.
-    pub(super) fn given<T: Any + Send + Sync>(
-        &self,
-        key: CacheKey,
-        build: impl FnOnce() -> Result<T>,
-    ) -> Result<Arc<T>> {
-        self.fetch(key, 0.0, build)
+    /// Whether a table is to be written. Work for one that is not should be skipped.
+    pub(super) fn wants(&self, table: &str) -> bool {
+        self.tables.includes(table)
     }
 
-    /// Something that runs share, and that the method needs. Each run is charged its time, whoever
-    /// built it.
+    /// Something that runs share, and need. Each is charged its time, whichever built it.
     pub(super) fn prepared<T: Any + Send + Sync>(
         &self,
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        self.fetch(key, 1.0, build)
+        self.fetch(key, &self.preparation, build)
+    }
+
+    /// Something that runs share, and are only measured against.
+    pub(super) fn reference<T: Any + Send + Sync>(
+        &self,
+        key: CacheKey,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        self.fetch(key, &self.reference, build)
     }
 
     fn fetch<T: Any + Send + Sync>(
         &self,
         key: CacheKey,
-        charge: f64,
+        account: &Cell<f64>,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         let asked = Instant::now();
         let (value, took) = self.memo.get(key, build)?;
-        self.correction.set(
-            self.correction.get() + charge * took.as_secs_f64() - asked.elapsed().as_secs_f64(),
-        );
+        self.fetching
+            .update(|seconds| seconds + asked.elapsed().as_secs_f64());
+        account.update(|seconds| seconds + took.as_secs_f64());
         Ok(value)
     }
 
-    /// The wall time that the method would have taken with nothing shared.
+    /// The wall time that the run would have taken with nothing shared, and no reference.
     pub fn seconds(&self) -> f64 {
-        (self.start.elapsed().as_secs_f64() + self.correction.get()).max(0.0)
+        let own = self.start.elapsed().as_secs_f64() - self.fetching.get();
+        own.max(0.0) + self.preparation.get()
+    }
+
+    /// The wall time that the reference adds to [`Self::seconds`].
+    pub fn reference_seconds(&self) -> f64 {
+        self.reference.get()
     }
 }

@@ -2,6 +2,7 @@
 //! happened.
 
 use super::columns::with_dimension;
+use super::context::Context;
 use crate::diagnostics::spectrum::Dimension;
 use crate::diagnostics::weights::Weights;
 use crate::error::Result;
@@ -9,8 +10,8 @@ use crate::gaussian::Weighed;
 use crate::manifest::{Key, Kind::*, Reader};
 use crate::numeric::linalg::column;
 use crate::numeric::stats::difference;
-use crate::study::Measures;
 use crate::study::first_kind::keys::HUGE;
+use crate::study::interface::Measures;
 use crate::table::{Builder, Table};
 
 #[rustfmt::skip]
@@ -46,6 +47,15 @@ pub struct Budget {
 }
 
 impl Budget {
+    /// The draws to keep, which are none unless their table is wanted.
+    pub fn draws_for(&self, context: &Context) -> usize {
+        if context.wants("samples") {
+            self.draws
+        } else {
+            0
+        }
+    }
+
     pub fn read(reader: &mut Reader) -> Result<Self> {
         Ok(Self {
             samples: reader.whole("sampling.samples")?,

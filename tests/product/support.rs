@@ -111,11 +111,11 @@ impl Sandbox {
                     .build()
                     .unwrap();
             let without_timings = batches.map(Result::unwrap).map(|mut batch| {
-                batch
-                    .schema()
-                    .index_of("seconds")
-                    .map(|place| batch.remove_column(place))
-                    .ok();
+                for timing in ["seconds", "reference_seconds"] {
+                    if let Ok(place) = batch.schema().index_of(timing) {
+                        batch.remove_column(place);
+                    }
+                }
                 batch
             });
             (

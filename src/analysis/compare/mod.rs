@@ -12,7 +12,14 @@ use crate::error::{Result, bail};
 use crate::table::Table;
 
 /// Columns that may differ between identical results.
-const INCIDENTAL: [&str; 5] = ["run_id", "config_id", "seconds", "message", "warnings"];
+const INCIDENTAL: [&str; 6] = [
+    "run_id",
+    "config_id",
+    "seconds",
+    "reference_seconds",
+    "message",
+    "warnings",
+];
 
 #[derive(Clone, Copy)]
 pub struct Tolerances {

@@ -4,19 +4,26 @@ mod settings;
 
 use self::settings::Filtering;
 use super::columns::{spectrum, with_dimension};
+use super::context::Context;
+use super::interface::{Cost, Job, Measures, Output, Study};
+use super::outputs;
 use super::weighted::{self, Comparison, Weighting};
-use super::{Context, Cost, Job, Measures, Output, Study, checkpoints};
 use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::error::Result;
 use crate::gaussian::Request;
 use crate::gaussian::filter::Filter;
 use crate::gaussian::model::Proposal;
+use crate::numeric::stats::checkpoints;
 use crate::numeric::stats::rms;
 use crate::table::Table;
 
 pub const STUDY: Study = Study {
     name: "filtering",
-    keys: &[settings::KEYS, weighted::KEYS],
+    keys: &[
+        settings::KEYS,
+        weighted::KEYS,
+        &outputs::keys(&["runs", "trace", "samples", "spectrum", "steps", "states"]),
+    ],
     builtins: Vec::new,
     resolve: |reader| Ok(Box::new(Filtering::read(reader)?)),
     schema: |_| Outcome::default().tables(),
@@ -66,7 +73,10 @@ impl Job for Filtering {
             let modes = model.modes(self.proposal, &belief, observed)?;
             let next = model.kalman_step(&belief, observed);
             let (budgets, draws) = if step == 1 {
-                (checkpoints(self.budget.samples), self.budget.draws)
+                (
+                    checkpoints(self.budget.samples),
+                    self.budget.draws_for(context),
+                )
             } else {
                 (vec![self.budget.samples], 0)
             };

@@ -9,17 +9,18 @@ use std::sync::Arc;
 
 pub use self::basis::BasisChoice;
 use self::choices::RuleName;
-use super::Context;
+use super::context::Context;
 use crate::error::Result;
 use crate::expr::coordinates;
 use crate::input::Measurements;
 use crate::manifest::{Reader, Value};
 use crate::memo::CacheKey;
+use crate::problem::image::image;
 
 use crate::problem::field::Field;
 use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
 use crate::problem::space::Space;
-use crate::problem::{Noise, Problem, projection};
+use crate::problem::{Noise, Problem};
 use crate::regression::Rule;
 
 /// Quadrature that is worse than this deserves a warning.
@@ -191,15 +192,27 @@ impl Definition {
         })
     }
 
+    pub fn is_measured(&self) -> bool {
+        self.noise.is_measured()
+    }
+
+    /// The truth at one index along each axis, if there is one. It need not be defined at the very
+    /// ends of the domain.
+    pub fn truth_at(&self, index: &[f64]) -> Option<f64> {
+        let indices: Vec<&[f64]> = index.chunks(1).collect();
+        let values = self.truth.as_ref()?.at(&self.operator.columns, &indices, 1);
+        Some(values.ok()?[0])
+    }
+
     pub fn has_noise_level(&self) -> bool {
         !matches!(self.noise, Noise::None | Noise::Measured(None))
     }
 
     pub fn build(&self, context: &Context) -> Result<Arc<Built>> {
-        context.given(self.key, || {
+        context.prepared(self.key, || {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
-                (None, Some(truth)) => projection::image(&self.operator, truth)?,
+                (None, Some(truth)) => image(&self.operator, truth)?,
                 (None, None) => {
                     return Err(crate::error::Error::internal(
                         "a problem without a right-hand side",

@@ -14,10 +14,11 @@ use crate::numeric::simd::first_non_finite;
 use crate::numeric::stats::difference;
 use crate::problem::basis::Basis;
 use crate::problem::field::Field;
-use crate::problem::projection::{Projected, Projection};
+use crate::problem::projection::Projection;
 use crate::problem::space::{Space, slices};
+use crate::problem::subspace::Subspace;
 use crate::regression::exact;
-use crate::study::Context;
+use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
 
 #[rustfmt::skip]
@@ -68,18 +69,18 @@ impl InverseProblem {
     pub fn modes(&self, context: &Context) -> Result<Arc<Vec<Mode>>> {
         let mut problem = self.definition.build(context)?.problem.clone();
         let columns = &self.definition.operator.columns;
-        context.given(self.key, || {
+        context.prepared(self.key, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
-            let basis = self.basis.on(columns);
-            let gram = basis.gram()?;
-            let system = exact::reduce(&problem, &Projection::new(&problem, &basis, None)?, None)?;
+            let subspace = Subspace::new(self.basis.on(columns), columns)?;
+            let system =
+                exact::reduce(&problem, &Projection::new(&problem, &subspace.basis)?, None)?;
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as
             // its covariance.
             let root = linalg::square_root(
                 &self
                     .covariance
                     .as_deref()
-                    .map_or_else(|| linalg::inverse(&gram), Clone::clone),
+                    .map_or_else(|| linalg::inverse(&subspace.gram), Clone::clone),
             )?;
             // Added noise is white in that norm too, so that nothing grows with m.
             let scale = if is_synthetic {
@@ -87,7 +88,7 @@ impl InverseProblem {
             } else {
                 1.0
             };
-            let mean = Projected::new(&self.mean, columns, &basis, &gram)?.coefficients;
+            let mean = subspace.project(&self.mean)?.coefficients;
             let data: Vec<f64> = difference(&system.data, &linalg::apply(&system.operator, &mean))
                 .iter()
                 .map(|value| scale * value)

@@ -7,13 +7,17 @@ use std::sync::Arc;
 
 use self::inverse_problem::InverseProblem;
 use self::spectra::Spectrum;
+use super::columns;
+use super::context::Context;
 use super::first_kind::keys;
+use super::interface::{Cost, Job, Output, Study};
+use super::outputs;
 use super::weighted::{self, Budget, Weighting};
-use super::{Context, Cost, Job, Output, Study, checkpoints, columns};
 use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::error::Result;
 use crate::gaussian::{Request, importance};
 use crate::manifest::Reader;
+use crate::numeric::stats::checkpoints;
 use crate::table::Table;
 
 pub const STUDY: Study = Study {
@@ -24,10 +28,11 @@ pub const STUDY: Study = Study {
         keys::BASIS,
         inverse_problem::KEYS,
         weighted::KEYS,
+        &outputs::keys(&["runs", "trace", "samples", "spectrum"]),
     ],
     builtins: || spectra::CATALOGUE.builtins(),
     resolve: |reader| Ok(Box::new(Importance::read(reader)?)),
-    schema: |_| tables(&Weighting::default(), &[], None),
+    schema: |_| tables(&Weighting::default(), 0, &[], None),
     measures: weighted::MEASURES,
 };
 
@@ -65,7 +70,7 @@ impl Job for Importance {
         let request = Request {
             budgets: &checkpoints(self.budget.samples),
             seed,
-            draws: self.budget.draws,
+            draws: self.budget.draws_for(context),
             progress: context.progress,
         };
         let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
@@ -80,8 +85,13 @@ impl Job for Importance {
             .iter()
             .filter_map(|run| run.0.warning())
             .collect();
+        let listed = if context.wants("spectrum") {
+            &modes[..]
+        } else {
+            &[]
+        };
         Ok(Output {
-            tables: tables(&weighting, &modes, laplace),
+            tables: tables(&weighting, modes.len(), listed, laplace),
             warnings,
         })
     }
@@ -98,11 +108,16 @@ impl Job for Importance {
     }
 }
 
-fn tables(weighting: &Weighting, modes: &[Mode], laplace: Option<f64>) -> Vec<Table> {
+fn tables(
+    weighting: &Weighting,
+    dimension: usize,
+    modes: &[Mode],
+    laplace: Option<f64>,
+) -> Vec<Table> {
     let mut tables = weighting.tables();
     tables[0].columns.extend(
         Table::of("runs", weighting.run.as_slice())
-            .with("dimension", |_| modes.len())
+            .with("dimension", |_| dimension)
             .with("rho_laplace", |_| laplace)
             .finish()
             .columns,

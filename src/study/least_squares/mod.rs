@@ -1,13 +1,16 @@
 //! The least-squares study: estimate G and c, regress, and measure the errors.
 
-mod outcome;
+mod cost;
 mod reference;
 mod run;
+mod score;
 mod settings;
 mod tables;
 
+use super::first_kind;
 use super::first_kind::keys;
-use super::{Measures, Study, first_kind};
+use super::interface::{Measures, Study};
+use super::outputs;
 
 pub const STUDY: Study = Study {
     name: "least-squares",
@@ -19,10 +22,11 @@ pub const STUDY: Study = Study {
         settings::SAMPLING,
         keys::RULE,
         settings::REGRESSION,
+        &outputs::keys(tables::NAMES),
     ],
     builtins: || first_kind::keys::CATALOGUE.builtins(),
     resolve: |reader| Ok(Box::new(settings::LeastSquares::read(reader)?)),
-    schema: |shape| tables::all(&outcome::Outcome::default(), shape),
+    schema: |shape| tables::all(&tables::Outcome::default(), shape),
     measures: Measures {
         headline: &["e1", "e2", "e3", "error", "residual", "noise_trace", "efd"],
         error: "e3",

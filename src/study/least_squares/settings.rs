@@ -8,12 +8,15 @@ use crate::manifest::{Key, Kind::*, Reader};
 use crate::memo::CacheKey;
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
+use crate::problem::operator::Source;
 use crate::regression;
 use crate::regression::Roughness;
 use crate::sampling::{Grouping, Method, Points};
+use crate::solve::Budget;
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::keys::MAX_BASIS;
 use crate::study::first_kind::{BasisChoice, Definition, read_rule};
+use crate::study::outputs;
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 
@@ -66,9 +69,7 @@ enum Covariance {
 
 pub struct Sampling {
     pub method: Method,
-    pub points: Points,
-    pub samples: u64,
-    pub tolerance: Option<f64>,
+    pub budget: Budget,
     /// Entries of [G | c] for the `samples` table, and how many draws of each.
     pub recorded: Vec<(usize, usize)>,
     pub draws: usize,
@@ -77,15 +78,18 @@ pub struct Sampling {
 pub struct LeastSquares {
     pub definition: Definition,
     pub basis: BasisChoice,
-    /// Names the problem on its basis.
-    pub model_key: CacheKey,
     pub galerkin: bool,
     /// `None` under `exact`.
     pub sampling: Option<Sampling>,
     pub regression: regression::Settings,
-    pub penalty_order: usize,
-    /// The prior guess, and a name for it.
-    pub prior: (Field, CacheKey),
+    pub roughness: Roughness,
+    /// The prior guess of the solution.
+    pub guess: Field,
+    pub wants_reference: bool,
+    /// Names the problem on its basis.
+    pub model_key: CacheKey,
+    /// Names the penalty and the guess on that basis.
+    pub prior_key: CacheKey,
 }
 
 impl LeastSquares {
@@ -94,7 +98,7 @@ impl LeastSquares {
         let rows = &definition.operator.rows;
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
-        let model_key = reader.cache_key(&["problem", "basis"]);
+
         let galerkin = match reader.choice("regression.system")? {
             Equations::Normal => false,
             Equations::Galerkin => true,
@@ -113,21 +117,16 @@ impl LeastSquares {
                  use `normal`",
             ));
         }
-        let penalty: Roughness = reader.choice("regression.penalty")?;
-        let penalty_order = penalty.order();
+        let roughness: Roughness = reader.choice("regression.penalty")?;
         basis.require_at_least(
             reader,
-            penalty_order + 1,
-            &format!("the penalty `{penalty}`"),
+            roughness.order() + 1,
+            &format!("the penalty `{roughness}`"),
         )?;
         let guess = reader.require_formula(
             "regression.prior",
             &coordinates("t", columns.dimension(), 0),
         )?;
-        let prior = (
-            Field::Formula("regression.prior", guess),
-            reader.cache_key(&["problem", "basis", "regression.penalty", "regression.prior"]),
-        );
 
         let sampling = read_sampling(reader, &definition, &basis, galerkin)?;
         let weighted = sampling.is_some()
@@ -153,16 +152,35 @@ impl LeastSquares {
                  `constant` or `linear` basis",
             ));
         }
+        let model_key = reader.cache_key(&["problem", "basis"]);
+        let prior_key =
+            reader.cache_key(&["problem", "basis", "regression.penalty", "regression.prior"]);
         Ok(Self {
             definition,
             basis,
-            model_key,
             galerkin,
             sampling,
             regression,
-            penalty_order,
-            prior,
+            roughness,
+            guess: Field::Formula("regression.prior", guess),
+            wants_reference: outputs::wants_reference(reader),
+            model_key,
+            prior_key,
         })
+    }
+
+    pub fn has_measurements(&self) -> bool {
+        self.definition.measurements.is_some()
+    }
+
+    /// Whether the run would defeat its purpose by reading all of A.
+    pub fn samples_a_huge_matrix(&self) -> bool {
+        let source = &self.definition.operator.source;
+        self.sampling.is_some() && matches!(source, Source::Matrix(matrix) if !matrix.is_small())
+    }
+
+    pub fn has_reference(&self) -> bool {
+        self.wants_reference && !self.samples_a_huge_matrix()
     }
 }
 
@@ -257,9 +275,11 @@ fn read_sampling(
     };
     Ok(Some(Sampling {
         method,
-        points,
-        samples,
-        tolerance,
+        budget: Budget {
+            points,
+            samples,
+            tolerance,
+        },
         recorded,
         draws,
     }))

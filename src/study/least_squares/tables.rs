@@ -1,12 +1,35 @@
 //! The tables of a least-squares run.
 
-use super::outcome::Outcome;
-use crate::diagnostics::spectrum::Dimension;
+use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::numeric::moments::Moments;
 use crate::regression::{Radius, ScanPoint, Stop};
 use crate::sampling::Draw;
 use crate::study::columns::{spectrum, with_dimension};
 use crate::table::{Builder, Table};
+
+pub const NAMES: &[&str] = &[
+    "runs",
+    "entries",
+    "solution",
+    "trace",
+    "samples",
+    "spectrum",
+    "beta_scan",
+    "fit",
+];
+
+/// The rows of every table of one run.
+#[derive(Default)]
+pub struct Outcome {
+    pub run: Option<RunRow>,
+    pub entries: Vec<EntryRow>,
+    pub solution: Vec<SolutionRow>,
+    pub trace: Vec<TraceRow>,
+    pub draws: Vec<DrawRow>,
+    pub modes: Vec<Mode>,
+    pub scan: Vec<ScanRow>,
+    pub fit: Vec<FitRow>,
+}
 
 pub struct RunRow {
     pub e1: Option<f64>,

@@ -5,6 +5,8 @@ use crate::study::columns::{spectrum, with_dimension};
 use crate::study::points::Accuracy;
 use crate::table::Table;
 
+pub const NAMES: &[&str] = &["runs", "solution", "entries", "spectrum"];
+
 pub struct RunRow {
     pub accuracy: Accuracy,
     pub truth_error: Option<f64>,
@@ -18,30 +20,18 @@ pub struct PointRow {
     pub position: Vec<f64>,
     pub estimate: f64,
     pub variance: f64,
-    pub reference: f64,
+    pub reference: Option<f64>,
     pub truth: Option<f64>,
 }
 
+#[derive(Default)]
 pub struct EntryRow {
     pub entry: (usize, usize),
     pub estimate: f64,
     pub variance: f64,
-    pub reference: f64,
+    pub reference: Option<f64>,
     pub divergence: Option<f64>,
     pub ess: Option<f64>,
-}
-
-impl EntryRow {
-    pub fn exact(entry: (usize, usize), value: f64) -> Self {
-        Self {
-            entry,
-            estimate: value,
-            variance: 0.0,
-            reference: value,
-            divergence: None,
-            ess: None,
-        }
-    }
 }
 
 #[derive(Default)]

@@ -4,11 +4,12 @@ mod run;
 mod settings;
 mod tables;
 
-use super::{Measures, Study};
+use super::interface::{Measures, Study};
+use super::outputs;
 
 pub const STUDY: Study = Study {
     name: "second-kind",
-    keys: &[settings::KEYS],
+    keys: &[settings::KEYS, &outputs::keys(tables::NAMES)],
     builtins: || settings::CATALOGUE.builtins(),
     resolve: |reader| Ok(Box::new(settings::SecondKind::read(reader)?)),
     schema: |[dimension, _]| tables::all(&tables::Outcome::default(), dimension),

@@ -1,18 +1,22 @@
 //! One second-kind run.
 
+use std::sync::Arc;
+
 use super::settings::{Method, SecondKind};
 use super::tables::{self, BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
 use crate::error::{Error, Result};
 use crate::numeric::parallel;
 use crate::numeric::random;
 use crate::numeric::simd::dot;
+use crate::numeric::stats::checkpoints;
 use crate::numeric::stats::{difference, median, rms};
 use crate::numeric::summation::gauss_legendre;
 use crate::paths::pilot::Pilot;
 use crate::paths::reference::{Reference, kernel_on_points};
 use crate::paths::{Bins, Estimate, Tally, Target, Task, chain, sis};
+use crate::study::context::Context;
+use crate::study::interface::{Cost, Job, Output};
 use crate::study::points::Accuracy;
-use crate::study::{Context, Cost, Job, Output, checkpoints};
 
 /// A reference that is worse than this gets a warning, and one a hundred times worse is dropped.
 const GOOD_REFERENCE: f64 = 1e-3;
@@ -22,6 +26,7 @@ const BIN_NODES: usize = 3;
 /// A bin that fewer paths or chains reached gets no standard error.
 const FEWEST_VISITORS: usize = 20;
 
+#[derive(Default)]
 struct Yardstick {
     /// At the points, and then at the nodes of each bin.
     reference: Option<Reference>,
@@ -48,8 +53,13 @@ impl Job for SecondKind {
                 .collect(),
         };
         let progress = context.progress;
+        let draws = if context.wants("samples") {
+            self.draws
+        } else {
+            0
+        };
         let tallies = parallel::map(targets.len(), |k| {
-            let draws = (self.draws + targets.len() - 1 - k) / targets.len();
+            let draws = (draws + targets.len() - 1 - k) / targets.len();
             let progress = &|share| progress(share / targets.len() as f64);
             let task = Task {
                 equation: &self.equation,
@@ -69,9 +79,12 @@ impl Job for SecondKind {
         })?;
         let mut warnings = self.sampling_warnings(&pilot, &tallies);
 
-        let yardstick = context.given(self.pilot_key.and(self.function), || {
-            self.yardstick(&pilot, bins)
-        })?;
+        let yardstick = match self.wants_reference {
+            true => context.reference(self.pilot_key.and(self.function), || {
+                self.yardstick(&pilot, bins)
+            })?,
+            false => Arc::default(),
+        };
         let error = yardstick
             .reference
             .as_ref()

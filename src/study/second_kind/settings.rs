@@ -11,7 +11,7 @@ use crate::memo::CacheKey;
 use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, sis};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
-use crate::study::points;
+use crate::study::{outputs, points};
 
 catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
 
@@ -83,6 +83,7 @@ pub struct SecondKind {
     /// The numbers of bins and of ranges, if the target is the function.
     pub function: Option<[usize; 2]>,
     pub draws: usize,
+    pub wants_reference: bool,
 }
 
 impl SecondKind {
@@ -162,6 +163,7 @@ impl SecondKind {
             samples,
             function,
             draws,
+            wants_reference: outputs::wants_reference(reader),
         })
     }
 }

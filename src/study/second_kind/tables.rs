@@ -4,6 +4,15 @@ use crate::paths::{Estimate, PathDraw};
 use crate::study::points::Accuracy;
 use crate::table::Table;
 
+pub const NAMES: &[&str] = &[
+    "runs",
+    "solution",
+    "histogram",
+    "lengths",
+    "trace",
+    "samples",
+];
+
 pub struct RunRow {
     pub accuracy: Accuracy,
     pub residual: Option<f64>,

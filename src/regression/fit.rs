@@ -1,7 +1,9 @@
 //! A solved system, and its error bars.
 
+use super::decomposition::Decomposition;
 use super::nonnegative::NonNegative;
-use super::{Decomposition, Prior, Rule, Settings};
+use super::penalty::Prior;
+use super::settings::{Rule, Settings};
 use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, first_non_finite};
@@ -15,7 +17,7 @@ pub enum Stop {
     Diverged,
 }
 
-pub struct Solution {
+pub struct Fit {
     pub coefficients: Vec<f64>,
     pub beta: f64,
     pub decomposition: Decomposition,
@@ -39,7 +41,7 @@ pub struct Radius {
     pub regularisation: f64,
 }
 
-impl Solution {
+impl Fit {
     /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
     pub fn new(decomposition: Decomposition, prior: &Prior, settings: &Settings) -> Result<Self> {
         let choice = decomposition.choose(settings.rule);

@@ -1,0 +1,55 @@
+//! Ax for a known x, in a form that costs O(1) a row.
+
+use std::sync::Arc;
+
+use super::field::Field;
+use super::interpolant::{Piecewise, TensorSeries};
+use super::operator::Operator;
+use super::row_sums::RowSums;
+use super::space::Nodes;
+use super::tabulate::{self, Placement};
+use crate::error::Result;
+use crate::numeric::{linalg, parallel};
+
+/// The relative error that interpolation aims at.
+const TOLERANCE: f64 = 1e-12;
+/// A box with no more rows than this lists them all, which is cheaper than interpolating.
+const MAX_LISTED_ROWS: f64 = 5000.0;
+/// The orders to try for a series over a box; the highest has some 10⁴ nodes.
+const ORDERS_IN_A_PLANE: &[usize] = &[32, 56, 96];
+const ORDERS_IN_SPACE: &[usize] = &[16, 28];
+
+/// Returns Ax, and an estimate of its relative error.
+pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
+    let rows = &operator.rows;
+    let sums = RowSums::new(operator, None, Some(function))?;
+    let at = |nodes: &Nodes| parallel::map(nodes.len(), |k| Ok(sums.row(&nodes.point(k))?[0]));
+    let dimension = rows.axes.len();
+    let is_small_box = dimension > 1 && rows.count() <= MAX_LISTED_ROWS;
+    if operator.is_stored() || !rows.is_grid() || is_small_box {
+        let values = at(&Nodes::all(rows))?;
+        return Ok((Field::Values(values.into()), sums.error()));
+    }
+    if dimension == 1 {
+        let mesh = tabulate::first_mesh(rows, None);
+        let table = tabulate::tabulate(rows, &mesh, Placement::Values(TOLERANCE), |nodes| {
+            Ok(linalg::column(&at(nodes)?))
+        })?;
+        let series = Piecewise::new(&table.panels, table.values.col_as_slice(0));
+        let error = table.error.max(sums.error());
+        return Ok((Field::Piecewise(Arc::new(series)), error));
+    }
+    let orders = if dimension == 2 {
+        ORDERS_IN_A_PLANE
+    } else {
+        ORDERS_IN_SPACE
+    };
+    let mut series = TensorSeries::interpolate(rows, orders[0], at)?;
+    for &order in &orders[1..] {
+        if series.error > sums.error().max(TOLERANCE) {
+            series = TensorSeries::interpolate(rows, order, at)?;
+        }
+    }
+    let error = series.error.max(sums.error());
+    Ok((Field::Tensor(Arc::new(series)), error))
+}

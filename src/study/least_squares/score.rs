@@ -1,0 +1,334 @@
+//! Measures a solution against the truth and the reference, row by row of the result tables.
+
+use super::reference::Reference;
+use super::settings::LeastSquares;
+use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
+use crate::diagnostics::spectrum::Dimension;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::moments::Moments;
+use crate::numeric::stats::{difference, median, rms};
+use crate::problem::Problem;
+use crate::problem::projection::Projection;
+use crate::problem::space::slices;
+use crate::problem::subspace::{Projected, Subspace};
+use crate::sampling::{Estimate, entry_order};
+use crate::solve::{Sampled, Solution};
+
+pub struct Scorer<'a> {
+    pub job: &'a LeastSquares,
+    /// The problem, with the run's seed.
+    pub problem: &'a Problem,
+    pub subspace: &'a Subspace,
+    pub solution: &'a Solution,
+    /// The truth's place in the basis.
+    pub truth: Option<&'a Projected>,
+    pub reference: Option<&'a Reference>,
+    /// AΦ on all rows; or only on some, if A is too large to read.
+    pub rows: Option<&'a Projection>,
+    /// G on those rows.
+    pub exact_g: Option<&'a Matrix>,
+}
+
+impl Scorer<'_> {
+    /// The rows of each table that is wanted.
+    pub fn outcome(&self, wants: impl Fn(&str) -> bool) -> Outcome {
+        let fit = &self.solution.fit;
+        let exact_entries = self.exact_entries();
+        let residuals = self
+            .rows
+            .map(|rows| difference(&rows.data(self.problem), &rows.apply(&fit.coefficients)));
+        let modes = fit.decomposition.modes(fit.beta, fit.noise);
+        let run = self.run(
+            Dimension::of(&modes),
+            exact_entries.as_deref(),
+            residuals.as_deref(),
+        );
+        let mut outcome = Outcome {
+            run: Some(run),
+            modes,
+            ..Outcome::default()
+        };
+        if wants("entries") {
+            outcome.entries = self.entries(exact_entries.as_deref());
+        }
+        if wants("solution") {
+            outcome.solution = self.solution();
+        }
+        if wants("beta_scan") {
+            outcome.scan = self.scan();
+        }
+        if let Some(sampled) = &self.solution.sampled {
+            outcome.trace = self.trace(sampled);
+            outcome.draws = self.draws(sampled);
+        }
+        if let (Some(rows), Some(residuals)) = (self.rows, &residuals)
+            && wants("fit")
+        {
+            outcome.fit = self.fit(rows, residuals);
+        }
+        outcome
+    }
+
+    fn estimate(&self) -> Option<&Estimate> {
+        Some(&self.solution.sampled.as_ref()?.estimate)
+    }
+
+    fn r_star(&self) -> Option<&[f64]> {
+        Some(&self.reference?.coefficients)
+    }
+
+    /// A norm over that of the truth, if there is one and it is not zero.
+    fn relative(&self, norm: f64) -> Option<f64> {
+        let truth = self.truth.filter(|truth| truth.norm > 0.0)?;
+        Some(norm / truth.norm)
+    }
+
+    /// The relative distance of Φr from the truth's projection.
+    fn error_within_basis(&self, r: &[f64]) -> Option<f64> {
+        self.relative(self.subspace.distance(r, &self.truth?.coefficients))
+    }
+
+    fn e1(&self) -> Option<f64> {
+        self.relative(self.truth?.remainder)
+    }
+
+    fn e3(&self, r: &[f64]) -> Option<f64> {
+        self.relative(self.subspace.distance(r, self.r_star()?))
+    }
+
+    fn total_error(&self, r: &[f64]) -> Option<f64> {
+        Some(self.e1()?.hypot(self.error_within_basis(r)?))
+    }
+
+    fn run(
+        &self,
+        dimension: Dimension,
+        exact_entries: Option<&[f64]>,
+        residuals: Option<&[f64]>,
+    ) -> RunRow {
+        let fit = &self.solution.fit;
+        let r = &fit.coefficients;
+        let estimate = self.estimate();
+        let entries = || estimate.into_iter().flat_map(|estimate| &estimate.entries);
+        let entry_errors = estimate
+            .zip(exact_entries)
+            .map(|(ours, exact)| entry_errors(ours, exact));
+        let relative_std_error = self.subspace.noise_norm(&fit.spread) / self.subspace.norm(r);
+        let quadrature_evals = self.rows.map_or(0, |rows| rows.kernel_evals);
+        RunRow {
+            e1: self.e1(),
+            e2: self
+                .r_star()
+                .and_then(|r_star| self.error_within_basis(r_star)),
+            e3: self.e3(r),
+            error: self.total_error(r),
+            reference_rank: self.reference.map(|reference| reference.rank),
+            beta: fit.beta,
+            dimension,
+            divergence: median(entries().filter_map(|entry| entry.divergence)),
+            divergence_bound: median(entries().filter_map(|entry| entry.bound)),
+            noise_trace: estimate.map_or(0.0, Estimate::noise_trace),
+            squared_error: entry_errors.map(|errors| errors.squares),
+            bias: entry_errors
+                .map(|errors| errors.bias)
+                .filter(|bias| bias.is_finite()),
+            kernel_evals: estimate.map_or(quadrature_evals, |estimate| estimate.kernel_evals),
+            samples_used: estimate.map(|estimate| estimate.samples),
+            tolerance_met: self
+                .solution
+                .sampled
+                .as_ref()
+                .and_then(|sampled| sampled.tolerance_met),
+            relative_std_error: Some(relative_std_error).filter(|ratio| ratio.is_finite()),
+            radius: fit.radius(self.job.regression.confidence),
+            distance: self.r_star().map(|r_star| rms(&difference(r, r_star))),
+            iterations: self
+                .job
+                .regression
+                .weighted
+                .then_some((fit.iterations, fit.stop)),
+            residual: self
+                .rows
+                .zip(residuals)
+                .map(|(rows, residuals)| rows.residual_norm(self.problem, residuals)),
+            sigma: self.solution.sigma,
+        }
+    }
+
+    fn entry_order(&self) -> impl Iterator<Item = (usize, usize)> {
+        entry_order(self.subspace.basis.size(), !self.job.galerkin)
+    }
+
+    /// An entry of [G | c] as the tables name it: the column is `None` for c.
+    fn name(&self, (row, col): (usize, usize)) -> (usize, Option<usize>) {
+        (row, (col < self.subspace.basis.size()).then_some(col))
+    }
+
+    /// The entries of [G | c] without sampling.
+    fn exact_entries(&self) -> Option<Vec<f64>> {
+        let g = self.exact_g?;
+        let rows = self.rows?;
+        // The noise of a node that stands for many rows is not the noise that sampling met.
+        let data = match rows.is_row_by_row() || self.estimate().is_none() {
+            true => rows.data(self.problem),
+            false => rows.rhs.clone(),
+        };
+        let c = rows.vector(self.job.galerkin.then_some(&self.subspace.basis), &data);
+        let value = |(row, col)| if col < c.len() { g[(row, col)] } else { c[row] };
+        Some(self.entry_order().map(value).collect())
+    }
+
+    fn entries(&self, exact: Option<&[f64]>) -> Vec<EntryRow> {
+        let mut rows = Vec::new();
+        for (k, entry) in self.entry_order().enumerate() {
+            let exact = exact.map(|values| values[k]);
+            let mut row = EntryRow {
+                entry: self.name(entry),
+                estimate: exact.unwrap_or(0.0),
+                reference: exact.filter(|_| self.job.wants_reference),
+                ..EntryRow::default()
+            };
+            if let Some(estimate) = self.estimate() {
+                let ours = &estimate.entries[k];
+                row.estimate = ours.estimate;
+                row.variance = ours.variance;
+                row.divergence = ours.divergence;
+                row.bound = ours.bound;
+                row.ess = Some(estimate.ess(ours));
+            }
+            rows.push(row);
+        }
+        rows
+    }
+
+    fn solution(&self) -> Vec<SolutionRow> {
+        let fit = &self.solution.fit;
+        let r = &fit.coefficients;
+        let centres = self.subspace.basis.centres();
+        let positions = self
+            .problem
+            .operator
+            .columns
+            .positions(&slices(&centres), r.len());
+        let std_errors = linalg::row_norms(&fit.spread);
+        let posterior = linalg::row_norms(&fit.posterior_spread());
+        let (values, value_errors) = match self.subspace.basis.to_values() {
+            Some(to_values) => (
+                linalg::apply(&to_values, r),
+                linalg::row_norms(&(to_values * &fit.spread)),
+            ),
+            None => (r.clone(), std_errors.clone()),
+        };
+        let row = |k: usize| SolutionRow {
+            position: positions.iter().map(|axis| axis[k]).collect(),
+            estimate: r[k],
+            std_error: std_errors[k],
+            posterior_std: posterior[k],
+            reference: self.r_star().map(|r_star| r_star[k]),
+            projection: self.truth.map(|truth| truth.coefficients[k]),
+            value: values[k],
+            value_std_error: value_errors[k],
+            truth: self
+                .job
+                .definition
+                .truth_at(&centres.iter().map(|axis| axis[k]).collect::<Vec<_>>()),
+        };
+        (0..r.len()).map(row).collect()
+    }
+
+    fn scan(&self) -> Vec<ScanRow> {
+        let decomposition = &self.solution.fit.decomposition;
+        let expected_error = decomposition.expected_error();
+        let row = |beta: f64| ScanRow {
+            expected_error: expected_error(beta),
+            point: decomposition.scan_point(beta),
+            e3: self
+                .reference
+                .and_then(|_| self.e3(&decomposition.solve(beta))),
+        };
+        decomposition
+            .log_betas()
+            .into_iter()
+            .map(f64::exp)
+            .map(row)
+            .collect()
+    }
+
+    fn trace(&self, sampled: &Sampled) -> Vec<TraceRow> {
+        let rows = sampled.trace.iter().map(|checkpoint| TraceRow {
+            samples: checkpoint.samples,
+            noise_trace: checkpoint.noise_trace,
+            e3: checkpoint.coefficients.as_ref().and_then(|r| self.e3(r)),
+        });
+        rows.collect()
+    }
+
+    fn draws(&self, sampled: &Sampled) -> Vec<DrawRow> {
+        let recorded = self
+            .job
+            .sampling
+            .iter()
+            .flat_map(|sampling| &sampling.recorded);
+        let mut rows = Vec::new();
+        for (&entry, draws) in recorded.zip(&sampled.draws) {
+            let mut so_far = Moments::default();
+            for &draw in draws {
+                so_far.push(draw.weight);
+                rows.push(DrawRow {
+                    entry: self.name(entry),
+                    draw,
+                    so_far,
+                });
+            }
+        }
+        rows
+    }
+
+    fn fit(&self, rows: &Projection, residuals: &[f64]) -> Vec<FitRow> {
+        let Some(data) = &self.job.definition.measurements else {
+            return Vec::new();
+        };
+        let space = &self.problem.operator.rows;
+        let indices = rows.rows.slices();
+        let positions = space.positions(&indices, residuals.len());
+        let row = |(node, &residual): (usize, &f64)| {
+            let k = space.flat_index(&indices, node);
+            let own_sigma = data.sigmas.as_ref().map(|sigmas| sigmas[k]);
+            FitRow {
+                line: data.places[k],
+                position: positions.iter().map(|axis| axis[node]).collect(),
+                data: data.values[k],
+                sigma: own_sigma.or(self.solution.sigma),
+                residual,
+            }
+        };
+        residuals.iter().enumerate().map(row).collect()
+    }
+}
+
+/// How far the estimates of all s² + s entries are from their exact values.
+#[derive(Clone, Copy)]
+struct EntryErrors {
+    /// The squared errors, summed.
+    squares: f64,
+    /// The share by which the entries' sizes are too large, in all.
+    bias: f64,
+}
+
+fn entry_errors(estimate: &Estimate, exact: &[f64]) -> EntryErrors {
+    let size = estimate.c.len();
+    let mut squares = 0.0;
+    let mut excess = 0.0;
+    let mut total = 0.0;
+    for (k, (row, col)) in entry_order(size, estimate.symmetric).enumerate() {
+        let error = estimate.entries[k].estimate - exact[k];
+        let is_mirrored = estimate.symmetric && col < size && col != row;
+        squares += error.powi(2) * if is_mirrored { 2.0 } else { 1.0 };
+        excess += error * exact[k].signum();
+        total += exact[k].abs();
+    }
+    EntryErrors {
+        squares,
+        bias: excess / total,
+    }
+}

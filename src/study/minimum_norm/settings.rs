@@ -1,0 +1,80 @@
+//! The keys of a minimum-norm run.
+
+use crate::error::Result;
+use crate::manifest::Reader;
+use crate::regression::Rule;
+use crate::sampling::{Points, outer_product as sampled};
+use crate::study::first_kind::choices::{PointSet, Scheme};
+use crate::study::first_kind::{Definition, read_rule};
+use crate::study::{outputs, points};
+
+const MAX_ROWS: f64 = 2000.0;
+
+pub struct Settings {
+    pub definition: Definition,
+    pub points: Vec<Vec<f64>>,
+    /// `None` under `exact`.
+    pub sampling: Option<sampled::Settings>,
+    pub rule: Rule,
+    pub wants_reference: bool,
+}
+
+impl Settings {
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        let definition = Definition::read(reader)?;
+        let rows = &definition.operator.rows;
+        let columns = &definition.operator.columns;
+        if rows.count() > MAX_ROWS {
+            return Err(reader.error(
+                &["problem.m", "problem.data.file"],
+                format!(
+                    "`minimum-norm` solves a system with a row for each measurement; set \
+                     `problem.m` to {MAX_ROWS} or fewer"
+                ),
+            ));
+        }
+        let in_box = columns.axes.len() > 1 || rows.axes.len() > 1;
+        let usual = if in_box {
+            Scheme::Exact
+        } else {
+            Scheme::Linear
+        };
+        let sampling = match reader
+            .choice_or("sampling.scheme", usual)?
+            .sampling_degree()
+        {
+            None => None,
+            Some(_) if in_box => {
+                let message = "`minimum-norm` samples on a line only; in a box use `exact`";
+                return Err(reader.error(&["sampling.scheme"], message));
+            }
+            Some(degree) => Some(sampled::Settings {
+                degree,
+                cells: match degree {
+                    Some(_) => reader.whole("sampling.cells")? as usize,
+                    None => 1,
+                },
+                points: match reader.choice("sampling.points")? {
+                    PointSet::Random => Points::Random,
+                    PointSet::Sobol => Points::Sobol,
+                },
+                samples: reader.whole("sampling.samples")?,
+            }),
+        };
+        let points = points::read(
+            reader,
+            &columns
+                .axes
+                .iter()
+                .map(|axis| [axis.start, axis.end])
+                .collect::<Vec<_>>(),
+        )?;
+        Ok(Self {
+            points,
+            sampling,
+            rule: read_rule(reader)?,
+            wants_reference: outputs::wants_reference(reader),
+            definition,
+        })
+    }
+}
