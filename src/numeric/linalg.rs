@@ -4,8 +4,9 @@ use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::{DenseSolveCore, Solve};
-use faer::linalg::{evd, svd, triangular_solve};
-use faer::{Accum, Auto, MatRef, Par, Side};
+use faer::linalg::{evd, svd};
+use faer::{Accum, Auto, MatRef, Par};
+use nalgebra::DMatrix;
 
 use super::simd::{dot, first_non_finite, vectorised};
 use super::stats::max_abs;
@@ -13,6 +14,16 @@ use crate::error::{Error, ErrorKind, Result, bail};
 
 /// Stored by columns.
 pub type Matrix = faer::Mat<f64>;
+
+/// Small algebra reads better on nalgebra's types, but factorisations stay with faer: nalgebra's SVD
+/// is wrong on some matrices of low rank.
+pub fn to_faer(a: &DMatrix<f64>) -> Matrix {
+    MatRef::from_column_major_slice(a.as_slice(), a.nrows(), a.ncols()).to_owned()
+}
+
+pub fn to_nalgebra(a: &Matrix) -> DMatrix<f64> {
+    DMatrix::from_fn(a.nrows(), a.ncols(), |row, col| a[(row, col)])
+}
 
 pub fn column(values: &[f64]) -> Matrix {
     Matrix::from_fn(values.len(), 1, |row, _| values[row])
@@ -89,7 +100,7 @@ pub fn solve(a: &Matrix, b: &[f64]) -> Vec<f64> {
     a.partial_piv_lu().solve(column(b)).col_as_slice(0).to_vec()
 }
 
-fn require_finite(a: &Matrix) -> Result<()> {
+pub fn require_finite(a: &Matrix) -> Result<()> {
     if (0..a.ncols()).any(|col| first_non_finite(a.col_as_slice(col)).is_some()) {
         bail!(
             Numerical,
@@ -304,48 +315,6 @@ pub fn square_root(a: &Matrix) -> Result<Matrix> {
             .map(|value| value.max(0.0).sqrt())
             .collect::<Vec<_>>(),
     ))
-}
-
-/// A lower triangular F with FF′ = A. If A is singular, its diagonal grows by the least share that
-/// mends that.
-pub struct Cholesky(pub Matrix);
-
-impl Cholesky {
-    pub fn new(a: &Matrix) -> Result<Self> {
-        require_finite(a)?;
-        let size = a.nrows();
-        let scales: Vec<f64> = (0..size)
-            .map(|k| a[(k, k)].max(f64::MIN_POSITIVE).sqrt())
-            .collect();
-        for jitter in [1e-13, 1e-11, 1e-8, 1e-4] {
-            let correlation = Matrix::from_fn(size, size, |i, j| {
-                if i == j {
-                    1.0 + jitter
-                } else {
-                    a[(i, j)] / scales[i] / scales[j]
-                }
-            });
-            if let Ok(factor) = correlation.llt(Side::Lower) {
-                return Ok(Self(Matrix::from_fn(size, size, |i, j| {
-                    if i >= j {
-                        scales[i] * factor.L()[(i, j)]
-                    } else {
-                        0.0
-                    }
-                })));
-            }
-        }
-        bail!(
-            Numerical,
-            "a covariance matrix is not positive semi-definite"
-        )
-    }
-
-    /// F⁻¹B.
-    pub fn whiten(&self, mut b: Matrix) -> Matrix {
-        triangular_solve::solve_lower_triangular_in_place(self.0.as_ref(), b.as_mut(), Par::Seq);
-        b
-    }
 }
 
 /// The square upper triangular R of A = QR, with rows of zeros if A is wide.

@@ -1,5 +1,6 @@
 //! Numerical building blocks that know nothing of integral equations.
 
+pub mod cholesky;
 pub mod linalg;
 pub mod moments;
 pub mod parallel;

@@ -1,5 +1,7 @@
 //! Order statistics, distributions and one-dimensional searches.
 
+use std::convert::Infallible;
+
 use statrs::distribution::{ChiSquared, ContinuousCDF, StudentsT};
 
 /// The quantile by linear interpolation; `None` for no values.
@@ -79,21 +81,27 @@ pub fn student_threshold(tail: f64, freedom: f64) -> f64 {
 }
 
 /// Where `passed` turns from false to true.
-pub fn bisect(
+pub fn bisect(low: f64, high: f64, steps: usize, mut passed: impl FnMut(f64) -> bool) -> f64 {
+    let Ok(turn) = try_bisect(low, high, steps, |x| Ok::<_, Infallible>(passed(x)));
+    turn
+}
+
+/// [`bisect`] with a test that can fail. A failure ends the search, since it is no answer.
+pub fn try_bisect<E>(
     mut low: f64,
     mut high: f64,
     steps: usize,
-    mut passed: impl FnMut(f64) -> bool,
-) -> f64 {
+    mut passed: impl FnMut(f64) -> Result<bool, E>,
+) -> Result<f64, E> {
     for _ in 0..steps {
         let middle = 0.5 * (low + high);
-        if passed(middle) {
+        if passed(middle)? {
             high = middle
         } else {
             low = middle
         }
     }
-    0.5 * (low + high)
+    Ok(0.5 * (low + high))
 }
 
 /// A local minimum between `low` and `high`, by golden sections.
@@ -130,6 +138,12 @@ mod tests {
         assert!((student_threshold(0.025, 15.0) - 2.131).abs() < 1e-3);
         assert_eq!(median([4.0, 1.0, 3.0, 2.0]), Some(2.5));
         assert_eq!(median([f64::INFINITY; 2]), Some(f64::INFINITY));
+    }
+
+    #[test]
+    fn a_failure_ends_a_bisection() {
+        let test = |x: f64| if x < 0.3 { Err(x) } else { Ok(true) };
+        assert_eq!(try_bisect(0.0, 1.0, 10, test), Err(0.25));
     }
 
     #[test]

@@ -10,11 +10,14 @@ use crate::numeric::simd::{dot, first_non_finite};
 use crate::numeric::stats::chi_squared_quantile;
 
 /// Why iterated regression stopped.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Stop {
     Converged,
     Limit,
     Diverged,
+    /// A later iteration ended in an error.
+    Failed,
 }
 
 pub struct Fit {
@@ -27,6 +30,8 @@ pub struct Fit {
     pub noise: f64,
     pub iterations: usize,
     pub stop: Stop,
+    /// The largest share that was added to the diagonal of a covariance, if any was factorised.
+    pub jitter: Option<f64>,
     pub warnings: Vec<String>,
     /// The response to the whitened data, where a constraint makes it differ from the
     /// decomposition's.
@@ -78,6 +83,7 @@ impl Fit {
             decomposition,
             iterations: 1,
             stop: Stop::Limit,
+            jitter: None,
             constrained_gain,
         })
     }

@@ -4,6 +4,7 @@ mod automatic;
 mod decomposition;
 pub mod exact;
 mod fit;
+mod iteration;
 pub mod minimum_norm;
 mod nonnegative;
 mod penalty;

@@ -5,7 +5,7 @@ use super::penalty::Prior;
 use super::settings::Rule;
 use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::stats::{bisect, difference, max_abs};
+use crate::numeric::stats::{difference, max_abs, try_bisect};
 
 /// Counting each parameter a little more than once keeps cross-validation from its occasional gross
 /// undersmoothing.
@@ -89,13 +89,11 @@ impl<'a> NonNegative<'a> {
             }
             Rule::Discrepancy => {
                 let target = rows * self.decomposition.noise_variance();
-                bisect(low, high, 20, |log_beta| {
-                    self.solve(log_beta.exp())
-                        .is_ok_and(|fit| fit.residual > target)
-                })
-                .exp()
+                let is_too_smooth =
+                    |log_beta: f64| Ok(self.solve(log_beta.exp())?.residual > target);
+                try_bisect(low, high, 20, is_too_smooth)?.exp()
             }
-            _ => unconstrained,
+            Rule::Fixed(_) | Rule::Evidence | Rule::LCurve | Rule::Picard => unconstrained,
         };
         self.solve(beta)
     }

@@ -1,17 +1,24 @@
 //! Regression on ĉ = Ĝr + noise, weighted by the noise's covariance Σ(r).
 
+use std::cell::Cell;
+
 use super::decomposition::{Decomposition, System};
-use super::fit::{Fit, Stop};
+use super::fit::Fit;
+use super::iteration::iterate;
 use super::penalty::Prior;
 use super::settings::Settings;
 use crate::error::Result;
-use crate::numeric::linalg::{self, Cholesky, Matrix};
-use crate::numeric::stats::{difference, rms};
+use crate::numeric::cholesky::{Cholesky, jitter_warning};
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::stats::rms;
 use crate::sampling::{Estimate, Estimator};
 
-const CONVERGED: f64 = 1e-6;
-/// Iterations without a smaller step, after which the iteration counts as diverged.
-const PATIENCE: usize = 3;
+/// A first guess that has fitted more of its own noise than this would make Σ too small, so it gets
+/// another pass.
+const TOLERABLE_OVERFIT: f64 = 1.2;
+const PASSES_FOR_SCARCE_ROWS: usize = 2;
+/// Ĝ is known to rounding, whatever its sampling noise.
+const RESOLUTION: f64 = 1e-14;
 
 pub struct Regression<'a> {
     estimate: &'a Estimate,
@@ -19,6 +26,8 @@ pub struct Regression<'a> {
     /// F, where FF′ is what the noise in the data adds to Σ.
     measurement_noise: Option<Matrix>,
     prior: &'a Prior,
+    /// The largest jitter of any factor so far.
+    jitter: Cell<Option<f64>>,
 }
 
 /// One solve, and what whitened it.
@@ -36,54 +45,58 @@ impl<'a> Regression<'a> {
             estimator,
             measurement_noise,
             prior,
+            jitter: Cell::new(None),
         }
     }
 
     pub fn solve(&self, settings: &Settings) -> Result<Fit> {
-        let (mut solution, whitening) = match settings.weighted {
-            true => iterate(settings.iterations, self.nominal()?, |last| {
-                self.pass(Some(self.covariance_at(last)?), true, settings)
-            })?,
-            false => self.pass(None, false, settings)?,
+        let (mut fit, whitening) = if settings.weighted {
+            let reweigh = |last: &Fit| self.pass(Some(self.covariance_at(last)?), true, settings);
+            iterate(settings.iterations, self.nominal()?, reweigh)?
+        } else {
+            self.pass(None, false, settings)?
         };
-        let noise = self.noise_factor(&solution)?;
-        solution.propagate(&match whitening {
+        let noise = self.noise_factor(&fit)?;
+        fit.propagate(&match whitening {
             Some(whitening) => whitening.whiten(noise),
             None => noise,
         });
-        Ok(solution)
+        fit.jitter = self.jitter.get();
+        let advice = "raise `sampling.samples`";
+        let jitter = fit.jitter.unwrap_or(0.0);
+        fit.warnings
+            .extend(jitter_warning(jitter, "the samples' covariance", advice));
+        Ok(fit)
     }
 
     /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve,
     /// whose own Σ comes from a constant of about the right size and is trusted only up to a
     /// factor.
     fn nominal(&self) -> Result<Fit> {
-        let size = rms(&self.estimate.c) / self.estimate.g.norm_l2().max(f64::MIN_POSITIVE);
-        let settings = Settings::PLAIN;
+        let estimate = self.estimate;
+        let height = rms(&estimate.c) / estimate.g.norm_l2().max(f64::MIN_POSITIVE);
+        let constant = vec![height.min(1e100); estimate.c.len()];
         // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ
         // is then taken as it is, far too large, and comes down over further passes.
-        let unknowns = self.estimate.c.len();
-        let estimate = self.estimate;
-        let is_scarce = estimate.shares_whole_rows() && estimate.samples < unknowns as u64;
-        let mut guess = self
-            .pass(
-                Some(self.covariance(&vec![size.min(1e100); unknowns], 1.0)?),
-                is_scarce,
-                &settings,
-            )?
-            .0;
-        // A guess that has fitted much of its own noise would make Σ too small, so it gets another
-        // go too.
-        for _ in 0..if is_scarce {
-            2
-        } else {
-            usize::from(self.overfit(&guess) > 1.2)
-        } {
-            guess = self
-                .pass(Some(self.covariance_at(&guess)?), true, &settings)?
-                .0;
+        let is_scarce = estimate.has_scarce_rows();
+        let covariance = self.covariance(&constant, 1.0)?;
+        let (mut guess, _) = self.pass(Some(covariance), is_scarce, &Settings::PLAIN)?;
+        let further_passes = match is_scarce {
+            true => PASSES_FOR_SCARCE_ROWS,
+            false => usize::from(self.overfit(&guess) > TOLERABLE_OVERFIT),
+        };
+        for _ in 0..further_passes {
+            (guess, _) = self.pass(Some(self.covariance_at(&guess)?), true, &Settings::PLAIN)?;
         }
         Ok(guess)
+    }
+
+    /// A root of a covariance matrix. Its jitter is noted.
+    fn factor(&self, covariance: &Matrix) -> Result<Cholesky> {
+        let factor = Cholesky::new(covariance)?;
+        let so_far = self.jitter.get().unwrap_or(0.0);
+        self.jitter.set(Some(so_far.max(factor.jitter)));
+        Ok(factor)
     }
 
     /// How much larger the residuals of shared rows would be if the solution had not been fitted to
@@ -110,7 +123,9 @@ impl<'a> Regression<'a> {
         known_noise: bool,
         settings: &Settings,
     ) -> Result<Pass> {
-        let whitening = covariance.as_ref().map(Cholesky::new).transpose()?;
+        let whitening = covariance
+            .map(|covariance| self.factor(&covariance))
+            .transpose()?;
         let whiten = |a: Matrix| {
             if let Some(whitening) = &whitening {
                 whitening.whiten(a)
@@ -128,7 +143,7 @@ impl<'a> Regression<'a> {
             data,
             leftover: 0.0,
             known_noise,
-            resolution: 1e-14,
+            resolution: RESOLUTION,
         };
         Ok((
             Fit::new(
@@ -145,7 +160,8 @@ impl<'a> Regression<'a> {
     fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
         let mut covariance = self.estimator.covariance(self.estimate, r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
-            let ratio = Cholesky::new(&covariance)?
+            let ratio = self
+                .factor(&covariance)?
                 .whiten(replicates)
                 .squared_norm_l2()
                 / r.len() as f64;
@@ -165,60 +181,9 @@ impl<'a> Regression<'a> {
             .replicate_noise(&solution.coefficients)
             .map(|noise| noise * faer::Scale(self.overfit(solution).sqrt()));
         Ok(match (replicates, &self.measurement_noise) {
-            (None, _) => Cholesky::new(&self.covariance_at(solution)?)?.0,
+            (None, _) => self.factor(&self.covariance_at(solution)?)?.lower,
             (Some(replicates), None) => replicates,
             (Some(replicates), Some(measurement)) => faer::concat![[replicates, measurement]],
         })
     }
-}
-
-/// Iterated regression. It need not converge: once its steps keep growing, the iterate with the
-/// smallest step stands.
-pub(super) fn iterate<T>(
-    limit: usize,
-    nominal: Fit,
-    pass: impl Fn(&Fit) -> Result<(Fit, T)>,
-) -> Result<(Fit, T)> {
-    let mut best = pass(&nominal)?;
-    let mut least_step = f64::INFINITY;
-    let first_size = rms(&best.0.coefficients);
-    // The iterates since the best one.
-    let mut setbacks = Vec::<Fit>::new();
-    let mut has_exploded = false;
-    for iteration in 2..=limit {
-        let last = setbacks.last().unwrap_or(&best.0);
-        let Some(mut next) = pass(last)
-            .ok()
-            .filter(|next| rms(&next.0.coefficients) <= 3.0 * first_size)
-        else {
-            has_exploded = true;
-            break;
-        };
-        let step = rms(&difference(&next.0.coefficients, &last.coefficients));
-        let size = rms(&next.0.coefficients);
-        next.0.iterations = iteration;
-        if step < least_step {
-            (best, least_step, setbacks) = (next, step, Vec::new());
-        } else {
-            setbacks.push(next.0);
-        }
-        // An automatic β is found to a few digits only, which leaves a little jitter at the fixed
-        // point.
-        if step <= CONVERGED * size
-            || (!setbacks.is_empty() && least_step <= 100.0 * CONVERGED * size)
-        {
-            best.0.stop = Stop::Converged;
-            return Ok(best);
-        } else if setbacks.len() == PATIENCE {
-            break;
-        }
-    }
-    if has_exploded || setbacks.len() == PATIENCE {
-        best.0.stop = Stop::Diverged;
-        best.0.warnings.push(format!(
-            "iterated regression diverged, so iterate {} is kept; more samples may help",
-            best.0.iterations
-        ));
-    }
-    Ok(best)
 }

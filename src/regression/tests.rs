@@ -142,7 +142,7 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
         })
     };
     let pass = |map: fn(f64) -> f64| {
-        sampled::iterate(50, at(1.0).unwrap(), |last| {
+        iteration::iterate(50, at(1.0).unwrap(), |last| {
             Ok((at(map(last.coefficients[0]))?, ()))
         })
         .unwrap()
@@ -155,6 +155,31 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
         growing.stop == Stop::Diverged
             && growing.coefficients[0] < 1.5
             && growing.warnings[0].contains("diverged")
+    );
+}
+
+#[test]
+fn an_error_in_a_later_iteration_is_not_called_divergence() {
+    let prior = prior(0, 4, 1);
+    let solve = || {
+        Fit::new(
+            Decomposition::new(blurred(1, 4), &prior)?,
+            &prior,
+            &Settings::PLAIN,
+        )
+    };
+    let passes = std::cell::Cell::new(0);
+    let pass = |_: &Fit| match passes.replace(1) {
+        0 => Ok((solve()?, ())),
+        _ => Err(crate::error::Error::new("the disk is on fire")),
+    };
+    let (fit, ()) = iteration::iterate(5, solve().unwrap(), pass).unwrap();
+    assert_eq!(fit.stop, Stop::Failed);
+    assert!(
+        fit.warnings
+            .last()
+            .unwrap()
+            .ends_with("iterate 1 is kept: the disk is on fire")
     );
 }
 

@@ -12,7 +12,8 @@ use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::error::Result;
 use crate::gaussian::Request;
 use crate::gaussian::filter::Filter;
-use crate::gaussian::model::Proposal;
+use crate::gaussian::model::{Event, Proposal};
+use crate::numeric::cholesky::jitter_warning;
 use crate::numeric::stats::checkpoints;
 use crate::numeric::stats::rms;
 use crate::table::Table;
@@ -56,6 +57,7 @@ struct Outcome {
     both: Option<[Dimension; 2]>,
     steps: Vec<Comparison>,
     states: Vec<StateRow>,
+    jitter: f64,
 }
 
 impl Job for Filtering {
@@ -63,13 +65,19 @@ impl Job for Filtering {
         let model = &*self.model;
         let mut outcome = Outcome::default();
         let history = match &self.observed {
-            Some(rows) => rows.iter().map(|row| (Vec::new(), row.clone())).collect(),
+            Some(rows) => rows
+                .iter()
+                .map(|row| Event {
+                    state: None,
+                    observed: row.clone().into(),
+                })
+                .collect(),
             None => model.simulate(self.steps, self.data_seed)?,
         };
         let mut belief = model.first_belief();
         let mut filter = Filter::new(model, self.proposal)?;
         let progress = context.progress;
-        for (step, (truth, observed)) in (1..).zip(&history) {
+        for (step, Event { state, observed }) in (1..).zip(&history) {
             let modes = model.modes(self.proposal, &belief, observed)?;
             let next = model.kalman_step(&belief, observed);
             let (budgets, draws) = if step == 1 {
@@ -86,7 +94,12 @@ impl Job for Filtering {
                 draws,
                 progress: &|share| progress(share / self.steps as f64),
             };
-            let weighed = filter.step(observed, next.mean[0], step == self.steps, &request)?;
+            let weighed = filter.step(
+                observed.as_slice(),
+                next.mean[0],
+                step == self.steps,
+                &request,
+            )?;
             let exact = Dimension::of(&modes);
             if step == 1 {
                 let under = |proposal| match proposal == self.proposal {
@@ -97,13 +110,13 @@ impl Job for Filtering {
                 };
                 outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
                 (outcome.weighting, outcome.modes) = (
-                    Weighting::new(exact, &next.mean, &weighed, self.budget),
+                    Weighting::new(exact, next.mean.as_slice(), &weighed, self.budget),
                     modes,
                 );
             }
             outcome
                 .steps
-                .push(Comparison::new(exact, &next.mean, weighed.all()));
+                .push(Comparison::new(exact, next.mean.as_slice(), weighed.all()));
             outcome
                 .states
                 .extend(
@@ -118,19 +131,23 @@ impl Job for Filtering {
                                 estimate,
                                 kalman: next.mean[index],
                                 kalman_std,
-                                truth: truth.get(index).copied(),
+                                truth: state.as_ref().map(|state| state[index]),
                             }
                         }),
                 );
             belief = next;
         }
+        outcome.jitter = filter.jitter();
+        let mut warnings = Vec::new();
+        warnings.extend(outcome.steps.iter().find_map(Comparison::warning));
+        let advice = "give `model.P`, `model.Q` and `model.R` with all their digits";
+        warnings.extend(jitter_warning(
+            outcome.jitter,
+            "a covariance of the model",
+            advice,
+        ));
         Ok(Output {
-            warnings: outcome
-                .steps
-                .iter()
-                .find_map(Comparison::warning)
-                .into_iter()
-                .collect(),
+            warnings,
             tables: outcome.tables(),
         })
     }
@@ -156,6 +173,7 @@ impl Outcome {
             |both| Some(both[0]),
         );
         let more = with_dimension(standard, "_optimal", |both| Some(both[1]))
+            .with("jitter", |_| self.jitter)
             .with("min_ess", |_| {
                 self.steps.iter().map(|step| step.ess).reduce(f64::min)
             })

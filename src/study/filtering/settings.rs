@@ -5,10 +5,11 @@ use std::sync::Arc;
 use strum::VariantNames;
 
 use crate::error::{Result, bail};
-use crate::gaussian::model::{Model, Proposal, covariance_fault};
+use crate::gaussian::model::{Model, Proposal};
 use crate::input::{self, Layout};
 use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
-use crate::numeric::linalg::Matrix;
+use crate::numeric::cholesky::covariance_fault;
+use crate::numeric::linalg::{Matrix, to_nalgebra};
 use crate::study::weighted::Budget;
 
 const MAX_DIMENSION: usize = 2000;
@@ -204,7 +205,7 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
             .flatten()
         {
             Some(what) => Err(fault(format!("{what}; it is a covariance"))),
-            None => Ok(matrix),
+            None => Ok(to_nalgebra(&matrix)),
         }
     };
     let key = reader.cache_key(&[

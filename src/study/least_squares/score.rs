@@ -152,6 +152,7 @@ impl Scorer<'_> {
                 .zip(residuals)
                 .map(|(rows, residuals)| rows.residual_norm(self.problem, residuals)),
             sigma: self.solution.sigma,
+            jitter: fit.jitter,
         }
     }
 

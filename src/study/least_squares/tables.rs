@@ -51,6 +51,7 @@ pub struct RunRow {
     pub radius: Radius,
     pub distance: Option<f64>,
     pub iterations: Option<(usize, Stop)>,
+    pub jitter: Option<f64>,
     pub residual: Option<f64>,
     pub sigma: Option<f64>,
 }
@@ -186,11 +187,6 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("error", |row| row.error)
         .with("reference_rank", |row| row.reference_rank)
         .with("beta", |row| row.beta);
-    let stop = |stop: Stop| match stop {
-        Stop::Converged => "converged",
-        Stop::Limit => "limit",
-        Stop::Diverged => "diverged",
-    };
     with_dimension(errors, "", |row| Some(row.dimension))
         .with("divergence", |row| row.divergence)
         .with("divergence_bound", |row| row.divergence_bound)
@@ -209,9 +205,10 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("distance", |row| row.distance)
         .with("iterations", |row| row.iterations.map(|(count, _)| count))
         .with("stop_reason", |row| {
-            row.iterations.map(|(_, reason)| stop(reason))
+            row.iterations.map(|(_, reason)| reason.to_string())
         })
         .with("residual", |row| row.residual)
         .with("sigma", |row| row.sigma)
+        .with("jitter", |row| row.jitter)
         .finish()
 }

@@ -30,6 +30,8 @@ const FEWEST_VISITORS: usize = 20;
 struct Yardstick {
     /// At the points, and then at the nodes of each bin.
     reference: Option<Reference>,
+    /// Why there is none, if quadrature failed.
+    failure: Option<Error>,
     bin_weights: Vec<f64>,
     kernel: Vec<Vec<f64>>,
 }
@@ -85,6 +87,11 @@ impl Job for SecondKind {
             })?,
             false => Arc::default(),
         };
+        if let Some(failure) = &yardstick.failure {
+            warnings.push(format!(
+                "there is no reference, since its quadrature failed: {failure}"
+            ));
+        }
         let error = yardstick
             .reference
             .as_ref()
@@ -199,15 +206,20 @@ impl SecondKind {
             .cloned()
             .chain(in_bins.filter(|_| has_bins))
             .collect();
+        let mut failure = None;
         let reference = match Reference::new(&self.equation, pilot, self.truth.as_deref(), &points)
         {
             // Quadrature may hit a singularity that sampling never does; the estimates stand
             // without it.
-            Err(_) if self.truth.is_none() => None,
+            Err(error) if self.truth.is_none() => {
+                failure = Some(error);
+                None
+            }
             reference => reference?,
         };
         Ok(Yardstick {
             reference,
+            failure,
             bin_weights,
             kernel: kernel_on_points(&self.equation, pilot, &self.points)?,
         })

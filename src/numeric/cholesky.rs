@@ -1,0 +1,98 @@
+//! Roots of covariance matrices, which may be singular.
+
+use faer::linalg::triangular_solve;
+use faer::{Par, Side};
+
+use super::linalg::{Matrix, require_finite, symmetric_eigen};
+use crate::error::{Result, bail};
+
+/// The shares by which the diagonal may grow, in the order in which they are tried.
+const JITTERS: [f64; 4] = [1e-13, 1e-11, 1e-8, 1e-4];
+/// Rounding in a covariance matrix explains a need for this much, and no more.
+const ROUNDING_JITTER: f64 = 1e-11;
+
+/// A lower triangular F with FF′ = A, but for a little more on the diagonal.
+pub struct Cholesky {
+    pub lower: Matrix,
+    /// The share by which the diagonal grew: the least that made A positive definite.
+    pub jitter: f64,
+}
+
+impl Cholesky {
+    pub fn new(a: &Matrix) -> Result<Self> {
+        require_finite(a)?;
+        let size = a.nrows();
+        let scales: Vec<f64> = (0..size)
+            .map(|k| a[(k, k)].max(f64::MIN_POSITIVE).sqrt())
+            .collect();
+        for jitter in JITTERS {
+            let correlation = Matrix::from_fn(size, size, |i, j| match i == j {
+                true => 1.0 + jitter,
+                false => a[(i, j)] / scales[i] / scales[j],
+            });
+            if let Ok(factor) = correlation.llt(Side::Lower) {
+                let lower = Matrix::from_fn(size, size, |i, j| match i >= j {
+                    true => scales[i] * factor.L()[(i, j)],
+                    false => 0.0,
+                });
+                return Ok(Self { lower, jitter });
+            }
+        }
+        bail!(
+            Numerical,
+            "a covariance matrix is not positive semi-definite"
+        )
+    }
+
+    /// F⁻¹B.
+    pub fn whiten(&self, mut b: Matrix) -> Matrix {
+        triangular_solve::solve_lower_triangular_in_place(
+            self.lower.as_ref(),
+            b.as_mut(),
+            Par::Seq,
+        );
+        b
+    }
+}
+
+/// What is wrong with a covariance matrix, if anything.
+pub fn covariance_fault(matrix: &Matrix, must_be_definite: bool) -> Result<Option<String>> {
+    let size = matrix.norm_max();
+    if (matrix - matrix.transpose()).norm_max() > 1e-9 * size {
+        return Ok(Some("is not symmetric".into()));
+    }
+    let least = symmetric_eigen(matrix)?.0[0];
+    Ok(match least {
+        _ if least < -1e-10 * size * matrix.nrows() as f64 => Some(format!(
+            "is not positive semi-definite: it has the eigenvalue {least:.3e}"
+        )),
+        _ if must_be_definite && least <= 1e-15 * size => {
+            Some("is singular, and must be positive definite".into())
+        }
+        _ => None,
+    })
+}
+
+/// What to tell the user of a jitter that is more than rounding.
+pub fn jitter_warning(jitter: f64, matrix: &str, advice: &str) -> Option<String> {
+    (jitter > ROUNDING_JITTER).then(|| {
+        format!("{matrix} is not positive definite, so a jitter of {jitter:e} was added to its diagonal; {advice}")
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_jitter_is_the_least_that_mends_the_matrix() {
+        // The least eigenvalue is 1 − correlation.
+        let jitter = |correlation: f64| {
+            let a = Matrix::from_fn(2, 2, |i, j| if i == j { 4.0 } else { 4.0 * correlation });
+            Cholesky::new(&a).map(|factor| factor.jitter)
+        };
+        assert_eq!(jitter(1.0), Ok(1e-13));
+        assert_eq!(jitter(1.0 + 1e-9), Ok(1e-8));
+        assert!(jitter(1.01).is_err());
+    }
+}
