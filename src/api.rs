@@ -51,12 +51,12 @@ impl Experiment {
 }
 
 /// A folder of result tables.
-pub struct Results(analysis::Results);
+pub struct Results(crate::results::Results);
 
 impl Results {
     /// Opens a folder that this or an earlier release wrote.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self, Error> {
-        analysis::Results::open(folder.as_ref()).map(Self)
+        analysis::open(folder.as_ref()).map(Self)
     }
 
     /// The message of each run that failed.
@@ -85,7 +85,8 @@ impl Results {
     }
 
     fn column(&self, table: &str, column: &str) -> Result<crate::table::Column> {
-        let path = self.0.folder.join(format!("{table}.parquet"));
+        let path =
+            std::path::PathBuf::from(self.0.source.to_string()).join(format!("{table}.parquet"));
         if let Some((_, values)) = read_table(&path, |name| name == column)?.columns.pop() {
             return Ok(values);
         }

@@ -1,10 +1,10 @@
 //! Reads result folders: summaries, SQL, the accuracy gate and the report.
 
 pub mod compare;
+mod open;
 #[cfg(feature = "sql")]
 pub mod query;
 pub mod report;
-mod results;
 pub mod summary;
 
-pub use self::results::{Results, group_by};
+pub use self::open::{open, table_names};

@@ -3,9 +3,9 @@
 use polars::prelude::{self as pl, IntoLazy};
 use polars::sql::SQLContext;
 
-use super::Results;
+use super::open::table_names;
 use crate::error::{Error, Result, bail, catch_panic};
-use crate::table::parquet::read_table;
+use crate::results::Results;
 use crate::table::{Column, Table};
 
 const MAX_LENGTH: usize = 100_000;
@@ -18,20 +18,15 @@ pub fn query(results: &Results, sql: &str) -> Result<Table> {
     let text = sql.to_lowercase().replace("count(*)", "");
     let wants_all_columns =
         text.contains('*') || text.contains("natural") || text.contains("columns");
-    let names: Vec<String> = (results.study.schema)([1, 1])
-        .into_iter()
-        .map(|table| table.name)
-        .filter(|name| results.path_of(name).is_some())
-        .collect();
+    let names = table_names(results);
+    let wanted = |column: &str| {
+        wants_all_columns || column == "run_id" || text.contains(&column.to_lowercase())
+    };
     let mut tables = Vec::new();
-    for path in names
-        .iter()
-        .filter(|name| text.contains(*name) || text.contains("tables"))
-        .filter_map(|name| results.path_of(name))
-    {
-        tables.push(read_table(&path, |column| {
-            wants_all_columns || column == "run_id" || text.contains(&column.to_lowercase())
-        })?);
+    for name in &names {
+        if text.contains(name) || text.contains("tables") {
+            tables.push(results.source.read(name, wanted)?);
+        }
     }
     // Long chains of operators recurse deeply.
     let worker = std::thread::Builder::new().stack_size(1 << 30);

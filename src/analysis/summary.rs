@@ -2,12 +2,11 @@
 
 use std::collections::HashMap;
 
-use super::results::{Results, group_by};
 use crate::error::Result;
-use crate::numeric::stats::{median, quantile, slope};
-use crate::table::{Table, parquet};
-
-pub const SAMPLES: &str = "sampling_samples";
+use crate::numeric::stats::{quantile, slope};
+use crate::results::Results;
+use crate::results::curves::convergence;
+use crate::table::Table;
 
 /// The parameters that vary, and the count of runs, with a row for each configuration.
 fn configurations(results: &Results, groups: &[Vec<usize>], short_names: bool) -> Table {
@@ -44,7 +43,6 @@ fn present(results: &Results) -> impl Iterator<Item = &'static str> {
             .is_some_and(|column| (0..column.len()).any(|row| column.number(row).is_some()))
     };
     results
-        .study
         .measures
         .headline
         .iter()
@@ -74,7 +72,7 @@ pub fn brief(results: &Results, most: usize) -> Table {
 
 /// Medians and interquartile ranges, the rates of convergence, and the efficiency.
 pub fn full(results: &Results) -> Result<Table> {
-    let measures = &results.study.measures;
+    let measures = &results.measures;
     let groups = &results.groups;
     let mut statistics =
         Table::of("summary", groups).with("failed", |rows| failures(results, rows));
@@ -107,80 +105,6 @@ pub fn full(results: &Results) -> Result<Table> {
         .columns
         .extend(statistics.with("efficiency", efficiency).finish().columns);
     Ok(table)
-}
-
-/// The rows of configurations that differ only in the number of samples.
-pub type Family<'a> = Vec<&'a Vec<usize>>;
-pub type Curve = Vec<(f64, f64)>;
-
-pub fn families(results: &Results) -> Vec<Family<'_>> {
-    let others: Vec<String> = results
-        .varying
-        .iter()
-        .filter(|name| *name != SAMPLES)
-        .cloned()
-        .collect();
-    group_by(&results.groups, |rows| {
-        results.label(rows[0], &others, usize::MAX)
-    })
-}
-
-/// The median of a quantity against the number of samples, for each family, with the family's
-/// configurations. A family with one budget takes its points from `trace`.
-pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Family<'a>, Curve)>> {
-    let families = families(results);
-    let mut traced: HashMap<&str, Vec<(f64, f64)>> = HashMap::new();
-    for &row in families
-        .iter()
-        .filter(|family| family.len() == 1)
-        .flat_map(|family| family[0])
-    {
-        traced.insert(results.runs.text("run_id", row).unwrap_or(""), Vec::new());
-    }
-    if let Some(path) = results.path_of("trace").filter(|_| !traced.is_empty()) {
-        parquet::scan(
-            &path,
-            |column| ["run_id", "samples", name].contains(&column),
-            |piece| {
-                for row in 0..piece.len() {
-                    if let Some(points) =
-                        piece.text("run_id", row).and_then(|id| traced.get_mut(id))
-                    {
-                        points.extend(piece.number("samples", row).zip(piece.number(name, row)));
-                    }
-                }
-            },
-        )?;
-    }
-    let curve = |family: Vec<&'a Vec<usize>>| {
-        let mut points: Vec<(f64, f64)> = match family[..] {
-            [only] => {
-                let all = only
-                    .iter()
-                    .flat_map(|&row| traced.get(results.runs.text("run_id", row).unwrap_or("")))
-                    .flatten();
-                group_by(all, |point| point.0.to_bits())
-                    .iter()
-                    .filter_map(|same| Some((same[0].0, median(same.iter().map(|point| point.1))?)))
-                    .collect()
-            }
-            _ => Vec::new(),
-        };
-        if points.is_empty() {
-            points = family
-                .iter()
-                .filter_map(|rows| {
-                    results
-                        .runs
-                        .number(SAMPLES, rows[0])
-                        .zip(results.median(name, rows))
-                })
-                .collect();
-        }
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        (family, points)
-    };
-    Ok(families.into_iter().map(curve).collect())
 }
 
 /// The exponent p in "quantity ∝ Tᵖ", by the first row of each configuration.

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::arguments::Compare;
 use super::render::{Format, json, render};
 use super::{Verdict as Outcome, print};
-use crate::analysis::Results;
+use crate::analysis;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::error::Result;
 
@@ -22,7 +22,7 @@ pub fn compare(arguments: &Compare) -> Outcome {
         min_effect,
         format,
     } = arguments;
-    let (base, new) = rayon::join(|| Results::open(base), || Results::open(new));
+    let (base, new) = rayon::join(|| analysis::open(base), || analysis::open(new));
     let comparison = compare::compare(
         &base?,
         &new?,
@@ -102,7 +102,7 @@ pub fn compare(arguments: &Compare) -> Outcome {
 #[cfg(feature = "sql")]
 pub fn query(folder: &Path, sql: &str, format: Format) -> Result<String> {
     Ok(render(
-        &crate::analysis::query::query(&Results::open(folder)?, sql)?,
+        &crate::analysis::query::query(&analysis::open(folder)?, sql)?,
         format,
     ))
 }

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use super::arguments::Submit;
 use super::{Verdict, exit_on_interrupt, print, running};
-use crate::analysis::group_by;
 use crate::error::Result;
 use crate::execute::Tally;
 use crate::execute::progress::say;
 use crate::execute::slurm::{self, Jobs, Resources, Submission};
+use crate::results::group_by;
 use crate::store::ownership::refuse_newer_folder;
 
 pub fn submit(arguments: Submit) -> Verdict {

@@ -14,7 +14,7 @@ use clap::Parser;
 
 use self::arguments::{Arguments, Command};
 use self::render::render;
-use crate::analysis::{Results, report, summary};
+use crate::analysis::{self, report, summary};
 use crate::error::{Result, bail};
 use crate::execute::progress::say;
 
@@ -52,7 +52,7 @@ fn dispatch(command: Command) -> Verdict {
         Command::Report { folder, svg } => {
             format!(
                 "wrote {}\n",
-                report::write(&Results::open(&folder)?, svg.as_deref())?.display()
+                report::write(&folder, svg.as_deref())?.display()
             )
         }
         Command::Plan(source) => running::plan(&source)?,
@@ -61,7 +61,7 @@ fn dispatch(command: Command) -> Verdict {
         Command::Schema => help::schema(),
         Command::Completions { shell } => help::completions(shell),
         Command::Summary { folder, format } => {
-            render(&summary::full(&Results::open(&folder)?)?, format)
+            render(&summary::full(&analysis::open(&folder)?)?, format)
         }
     };
     print(&text).map(|()| true)

@@ -8,7 +8,7 @@ use indicatif::HumanBytes;
 use super::arguments::{Run, Source};
 use super::render::{Format, render};
 use super::{Verdict, exit_on_interrupt, print};
-use crate::analysis::{Results, summary};
+use crate::analysis::{self, summary};
 use crate::error::Result;
 use crate::execute::progress::say;
 use crate::execute::{self, Experiment, Options};
@@ -97,7 +97,7 @@ pub fn merge(folder: &Path) -> Verdict {
 }
 
 pub fn show_results(folder: &Path) -> Result<()> {
-    let results = Results::open(folder)?;
+    let results = analysis::open(folder)?;
     for (warning, rows) in results.messages("warnings").iter().take(8) {
         say(format_args!(
             "warning: in {} of {} runs, {warning}",

@@ -4,6 +4,8 @@ use super::catalogue::Builtin;
 use super::context::Context;
 use crate::error::Result;
 use crate::manifest::{Key, Reader};
+use crate::plot::Figures;
+use crate::results::{Measures, Results, Source};
 use crate::table::Table;
 
 pub struct Study {
@@ -15,21 +17,20 @@ pub struct Study {
     /// The tables of a job of this [`Job::shape`], without rows; `runs` comes first.
     pub schema: fn([usize; 2]) -> Vec<Table>,
     pub measures: Measures,
+    /// Adds the study's plots to a report.
+    pub plots: fn(&mut Figures) -> Result<()>,
 }
 
-/// What the columns of a study's `runs` mean to the analysis.
-pub struct Measures {
-    /// Those to show in a summary.
-    pub headline: &'static [&'static str],
-    /// The main error, and the variance behind the efficiency.
-    pub error: &'static str,
-    pub variance: &'static str,
-    /// Those that do not depend on the seed.
-    pub exact: &'static [&'static str],
-    /// Positive random ones, where less is better.
-    pub losses: &'static [&'static str],
-    /// Signed errors, whose mean should be zero.
-    pub biases: &'static [&'static str],
+impl Study {
+    /// Results of this study, whose table `runs` has been read already.
+    pub fn results(&'static self, source: Source, runs: Table) -> Results {
+        let keys = self.keys.iter().copied().flatten();
+        let tables = keys.filter_map(|key| key.name.split_once('.'));
+        let mut prefixes: Vec<String> = tables.map(|(table, _)| format!("{table}_")).collect();
+        prefixes.sort();
+        prefixes.dedup();
+        Results::new(source, runs, self.name, &self.measures, prefixes)
+    }
 }
 
 /// A validated configuration.

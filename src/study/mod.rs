@@ -10,6 +10,7 @@ mod interface;
 mod least_squares;
 mod minimum_norm;
 mod outputs;
+mod plots;
 mod points;
 mod second_kind;
 mod weighted;

@@ -10,8 +10,8 @@ use crate::gaussian::Weighed;
 use crate::manifest::{Key, Kind::*, Reader};
 use crate::numeric::linalg::column;
 use crate::numeric::stats::difference;
+use crate::results::Measures;
 use crate::study::first_kind::keys::HUGE;
-use crate::study::interface::Measures;
 use crate::table::{Builder, Table};
 
 #[rustfmt::skip]
@@ -37,6 +37,10 @@ pub const MEASURES: Measures = Measures {
     exact: &["tau", "efd", "log_rho", "kl"],
     losses: &["mean_error", "test_squared_error", "max_weight"],
     biases: &["test_error"],
+    seedless: None,
+    methods: &["sampling_proposal"],
+    tunings: &[],
+    implied: &["problem_m"],
 };
 
 #[derive(Clone, Copy)]

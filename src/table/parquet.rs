@@ -1,7 +1,7 @@
 //! Tables to and from Parquet, through Arrow.
 
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
@@ -24,6 +24,10 @@ use crate::error::{Error, FileContext, Result};
 const ROW_GROUP: usize = 1 << 17;
 
 pub type Metadata = std::collections::BTreeMap<String, String>;
+
+pub fn path_in(folder: &Path, table: &str) -> PathBuf {
+    folder.join(format!("{table}.parquet"))
+}
 
 /// Writes a table piece by piece, holding one row group at most.
 pub struct Writer(ArrowWriter<File>);

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::analysis::Results;
+use crate::results::Results;
 use crate::table::{Cell, Column};
 
 /// For each configuration of the base, the one of the new results with the same values in all

@@ -1,14 +1,16 @@
 //! The accuracy gate: matches the configurations of two result folders, and judges each quantity.
 
 mod effect;
+mod finding;
 mod matching;
 mod pair;
 
 use self::effect::{Effect, Scale};
+pub use self::finding::{Finding, Tolerances, Verdict};
 use self::matching::match_configurations;
 use self::pair::Pair;
-use super::Results;
 use crate::error::{Result, bail};
+use crate::results::Results;
 use crate::table::Table;
 
 /// Columns that may differ between identical results.
@@ -20,49 +22,6 @@ const INCIDENTAL: [&str; 6] = [
     "message",
     "warnings",
 ];
-
-#[derive(Clone, Copy)]
-pub struct Tolerances {
-    /// For quantities that do not depend on the seed.
-    pub absolute: f64,
-    pub relative: f64,
-    /// The chance of any false alarm in one comparison.
-    pub false_alarms: f64,
-    /// Smaller relative changes of a random quantity pass, however certain.
-    pub least_effect: f64,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Verdict {
-    Regression,
-    Improvement,
-    TooFewSeeds,
-    Unchanged,
-    Identical,
-}
-
-impl Verdict {
-    pub fn word(self) -> &'static str {
-        match self {
-            Self::Regression => "regression",
-            Self::Improvement => "improvement",
-            Self::TooFewSeeds => "too few seeds",
-            Self::Unchanged => "ok",
-            Self::Identical => "identical",
-        }
-    }
-}
-
-pub struct Finding {
-    pub configuration: String,
-    pub quantity: String,
-    pub verdict: Verdict,
-    /// The typical values in the base and in the new results.
-    pub values: Option<[f64; 2]>,
-    pub effect: Option<Effect>,
-    /// About how many seeds a side would settle a check that has too few.
-    pub seeds_needed: Option<usize>,
-}
 
 pub struct Comparison {
     /// The gravest first.
@@ -123,16 +82,16 @@ impl Comparison {
 }
 
 pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<Comparison> {
-    if base.study.name != new.study.name {
+    if base.study != new.study {
         bail!(
             "{} holds the study `{}` and {} holds `{}`; compare results of one study",
-            base.folder.display(),
-            base.study.name,
-            new.folder.display(),
-            new.study.name
+            base.source,
+            base.study,
+            new.source,
+            new.study
         );
     }
-    let measures = &base.study.measures;
+    let measures = &base.measures;
     let judged = || {
         measures
             .exact
@@ -143,7 +102,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
         bail!(
             "{} holds no runs with errors to compare, so anything would pass; renew it",
-            base.folder.display()
+            base.source
         );
     }
     let matches = match_configurations(base, new);
@@ -198,6 +157,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         );
         findings.extend(
             pair.deterministic(tolerances)
+                .into_iter()
                 .filter_map(|name| pair.judge_exact(name, tolerances)),
         );
         findings.extend(

@@ -1,9 +1,9 @@
 //! Judges each quantity of one configuration.
 
 use super::effect::{Effect, Scale};
-use super::{Finding, Tolerances, Verdict};
-use crate::analysis::Results;
+use super::finding::{Finding, Tolerances, Verdict};
 use crate::numeric::stats::median;
+use crate::results::{Results, Seedless};
 use crate::table::{Cell, Column};
 
 /// A test that cannot tell this ratio from one has too few seeds.
@@ -145,39 +145,29 @@ impl Pair<'_> {
             .collect()
     }
 
-    /// Whether neither sampling nor noise lets the seed into the numbers.
-    fn ignores_seed(&self) -> bool {
+    /// What holds for this configuration, if the seed does not enter its numbers.
+    fn seedless(&self) -> Option<Seedless> {
         let (results, rows) = self.sides[0];
-        results.runs.text("sampling_scheme", rows[0]) == Some("exact")
-            && results.runs.number("problem_noise", rows[0]).unwrap_or(0.0) == 0.0
+        let seedless = results.measures.seedless?;
+        (seedless.applies)(&results.runs, rows[0]).then_some(seedless)
     }
 
-    /// The quantities to hold to the tolerances. τ and efd follow β, so where a rule has moved β,
-    /// the errors decide.
-    pub fn deterministic(&self, tolerances: Tolerances) -> impl Iterator<Item = &'static str> {
-        let beta_stayed = || {
-            self.judge_exact(
-                "beta",
+    /// The quantities to hold to the tolerances.
+    pub fn deterministic(&self, tolerances: Tolerances) -> Vec<&'static str> {
+        let mut names = self.sides[0].0.measures.exact.to_vec();
+        if let Some(seedless) = self.seedless() {
+            let anchor = self.judge_exact(
+                seedless.anchor,
                 Tolerances {
                     absolute: 0.0,
                     ..tolerances
                 },
-            )
-            .is_some_and(|beta| beta.verdict == Verdict::Unchanged)
-        };
-        let diagnostics: &[&str] = if self.ignores_seed() && beta_stayed() {
-            &["tau", "efd"]
-        } else {
-            &[]
-        };
-        self.sides[0]
-            .0
-            .study
-            .measures
-            .exact
-            .iter()
-            .chain(diagnostics)
-            .copied()
+            );
+            if anchor.is_some_and(|anchor| anchor.verdict == Verdict::Unchanged) {
+                names.extend(seedless.followers);
+            }
+        }
+        names
     }
 
     /// A deterministic quantity is wrong if it moves either way.
@@ -221,7 +211,7 @@ impl Pair<'_> {
                 .collect::<Vec<_>>()
         });
         let (mut effect, values) = Effect::estimate(&base, &new, scale, tail)?;
-        if self.ignores_seed() {
+        if self.seedless().is_some() {
             effect.interval = Some([effect.size; 2]);
         }
         // Without any spread over seeds, only rounding can differ, and the absolute tolerance

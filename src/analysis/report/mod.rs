@@ -1,18 +1,12 @@
 //! One self-contained HTML file with the plots of a results folder.
 
-mod axis;
-mod figures;
-mod least_squares;
 mod page;
-mod plot;
-mod pointwise;
-mod svg;
-mod weighted;
 
 use std::path::{Path, PathBuf};
 
-use self::figures::Figures;
-use super::Results;
+use super::open::{open, study_named};
+use crate::plot::Figures;
+
 use crate::error::{FileContext, Result};
 use crate::store::ownership::{REPORT, require_sealed, seal};
 use crate::store::write_atomically;
@@ -20,15 +14,22 @@ use crate::store::write_atomically;
 const COMMENT: [&str; 2] = ["<!--", " -->"];
 
 /// Writes the report, and each plot to `svg_folder` if one is given. Returns the report's path.
-pub fn write(results: &Results, svg_folder: Option<&Path>) -> Result<PathBuf> {
-    let mut figures = Figures::new(results);
-    match results.study.name {
-        "least-squares" => least_squares::draw(&mut figures)?,
-        "minimum-norm" | "second-kind" => pointwise::draw(&mut figures)?,
-        _ => weighted::draw(&mut figures)?,
+pub fn write(path: &Path, svg_folder: Option<&Path>) -> Result<PathBuf> {
+    let results = open(path)?;
+    let folder = if path.is_file() {
+        path.parent().unwrap_or(path)
+    } else {
+        path
+    };
+    let mut figures = Figures::new(&results);
+    if let Some(study) = study_named(results.study) {
+        (study.plots)(&mut figures)?;
     }
-    let path = results.folder.join(REPORT);
-    let mut files = vec![(path.clone(), page::page(results, &figures.sections))];
+    let path = folder.join(REPORT);
+    let mut files = vec![(
+        path.clone(),
+        page::page(&results, folder, &figures.sections),
+    )];
     if let Some(folder) = svg_folder {
         std::fs::create_dir_all(folder).cannot("create", folder)?;
         for section in &figures.sections {

@@ -3,25 +3,27 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
-use super::figures::Section;
-use crate::analysis::{Results, summary};
+use crate::analysis::summary;
+use crate::plot::Section;
+use crate::results::Results;
 use crate::store::ownership::{MANIFEST, read_provenance};
 use crate::table::{Column, Table};
+use std::path::Path;
 
 const STYLE: &str = include_str!("style.css");
 const MAX_ROWS: usize = 200;
 const MAX_MESSAGES: usize = 50;
 const MAX_MANIFEST: usize = 100_000;
 
-pub fn page(results: &Results, sections: &[Section]) -> String {
-    let provenance = read_provenance(&results.folder);
+pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
+    let provenance = read_provenance(folder);
     let title = provenance["name"]
         .as_str()
-        .map_or_else(|| results.folder.display().to_string(), String::from);
+        .map_or_else(|| folder.display().to_string(), String::from);
     let failed = (0..results.runs.len())
         .filter(|&row| !results.is_ok(row))
         .count();
-    let manifest = std::fs::read_to_string(results.folder.join(MANIFEST)).ok();
+    let manifest = std::fs::read_to_string(folder.join(MANIFEST)).ok();
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -35,7 +37,7 @@ pub fn page(results: &Results, sections: &[Section]) -> String {
             body {
                 h1 { (title) }
                 p { (provenance["description"].as_str().unwrap_or("")) }
-                p.note { "Study: " (results.study.name) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
+                p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
                 (messages(results, "Failed runs", "message"))
                 (messages(results, "Warnings", "warnings"))
                 div.plots {

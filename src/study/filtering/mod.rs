@@ -1,11 +1,12 @@
 //! The study of filtering under the standard and the locally optimal proposal.
 
+mod plots;
 mod settings;
 
 use self::settings::Filtering;
 use super::columns::{spectrum, with_dimension};
 use super::context::Context;
-use super::interface::{Cost, Job, Measures, Output, Study};
+use super::interface::{Cost, Job, Output, Study};
 use super::outputs;
 use super::weighted::{self, Comparison, Weighting};
 use crate::diagnostics::spectrum::{Dimension, Mode};
@@ -16,6 +17,7 @@ use crate::gaussian::model::{Event, Proposal};
 use crate::numeric::cholesky::jitter_warning;
 use crate::numeric::stats::checkpoints;
 use crate::numeric::stats::rms;
+use crate::results::Measures;
 use crate::table::Table;
 
 pub const STUDY: Study = Study {
@@ -37,6 +39,7 @@ pub const STUDY: Study = Study {
         ],
         ..weighted::MEASURES
     },
+    plots: plots::draw,
 };
 
 struct StateRow {

@@ -12,6 +12,7 @@ use super::context::Context;
 use super::first_kind::keys;
 use super::interface::{Cost, Job, Output, Study};
 use super::outputs;
+use super::plots;
 use super::weighted::{self, Budget, Weighting};
 use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::error::Result;
@@ -34,6 +35,7 @@ pub const STUDY: Study = Study {
     resolve: |reader| Ok(Box::new(Importance::read(reader)?)),
     schema: |_| tables(&Weighting::default(), 0, &[], None),
     measures: weighted::MEASURES,
+    plots: plots::weighted::draw,
 };
 
 enum Problem {

@@ -1,6 +1,7 @@
 //! The least-squares study: estimate G and c, regress, and measure the errors.
 
 mod cost;
+mod plots;
 mod reference;
 mod run;
 mod score;
@@ -9,8 +10,9 @@ mod tables;
 
 use super::first_kind;
 use super::first_kind::keys;
-use super::interface::{Measures, Study};
+use super::interface::Study;
 use super::outputs;
+use crate::results::Measures;
 
 pub const STUDY: Study = Study {
     name: "least-squares",
@@ -40,5 +42,7 @@ pub const STUDY: Study = Study {
             "relative_std_error",
         ],
         biases: &["bias"],
+        ..first_kind::MEASURES
     },
+    plots: plots::draw,
 };

@@ -7,8 +7,9 @@ mod tables;
 use self::settings::Settings;
 use self::tables::Outcome;
 use super::first_kind::keys;
-use super::interface::{Measures, Study};
-use super::{outputs, points};
+use super::interface::Study;
+use super::{first_kind, outputs, plots, points};
+use crate::results::Measures;
 
 pub const STUDY: Study = Study {
     name: "minimum-norm",
@@ -37,5 +38,10 @@ pub const STUDY: Study = Study {
         exact: &[],
         losses: &["error", "truth_error", "variance", "noise_trace"],
         biases: &["bias"],
+        ..first_kind::MEASURES
+    },
+    plots: |figures| {
+        plots::pointwise::draw(figures, "t", "x(t)")?;
+        plots::spectrum::draw(figures)
     },
 };

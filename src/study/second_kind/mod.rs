@@ -1,11 +1,13 @@
 //! The study of equations of the second kind.
 
+mod plots;
 mod run;
 mod settings;
 mod tables;
 
-use super::interface::{Measures, Study};
+use super::interface::Study;
 use super::outputs;
+use crate::results::Measures;
 
 pub const STUDY: Study = Study {
     name: "second-kind",
@@ -27,5 +29,10 @@ pub const STUDY: Study = Study {
         exact: &["reference_norm"],
         losses: &["error", "variance"],
         biases: &["bias"],
+        seedless: None,
+        methods: &["sampling_method", "sampling_proposal"],
+        tunings: &[],
+        implied: &[],
     },
+    plots: plots::draw,
 };

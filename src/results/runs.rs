@@ -1,111 +1,52 @@
-//! A folder of results, with its runs grouped by configuration.
+//! The table `runs`, grouped by configuration.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
 
-use crate::error::{Result, bail, excerpt};
+use super::measures::Measures;
+use super::source::Source;
+use crate::error::excerpt;
 use crate::numeric::stats::median;
-use crate::store::ownership::refuse_newer_folder;
-use crate::store::provenance::refuse_newer;
-use crate::study::{STUDIES, Study};
-use crate::table::parquet::{read_metadata, read_table};
 use crate::table::{Cell, Column, Table};
 
-const PARAMETER_PREFIXES: [&str; 7] = [
-    "problem_",
-    "basis_",
-    "sampling_",
-    "regression_",
-    "prior_",
-    "model_",
-    "output_",
-];
-
 pub struct Results {
-    pub folder: PathBuf,
-    pub study: &'static Study,
+    pub source: Source,
+    /// The name of the study.
+    pub study: &'static str,
+    pub measures: &'static Measures,
     pub runs: Table,
     /// The rows of each configuration, in grid order.
     pub groups: Vec<Vec<usize>>,
     /// The parameter columns on which configurations differ.
     pub varying: Vec<String>,
+    /// How the names of parameter columns start, such as `problem_`.
+    prefixes: Vec<String>,
 }
 
 impl Results {
-    /// Needs only `runs.parquet`; `path` may also name that file.
-    pub fn open(path: &Path) -> Result<Self> {
-        let (folder, file) = if path.is_file() {
-            (path.parent().unwrap_or(path), path.to_owned())
-        } else {
-            (path, path.join("runs.parquet"))
-        };
-        refuse_newer_folder(folder)?;
-        if !file.exists() {
-            let advice = if folder.join(".state").exists() {
-                "finish the run, or `runner merge` its shards"
-            } else {
-                "name a folder that `runner run` wrote"
-            };
-            bail!("{} has no runs.parquet; {advice}", folder.display());
-        }
-        let metadata = read_metadata(&file)?;
-        let runs = read_table(&file, |_| true)?;
-        refuse_newer(
-            &file,
-            metadata.get("format_version").map_or("", String::as_str),
-        )?;
-        if let Some(column) = ["run_id", "seed", "status"]
-            .into_iter()
-            .find(|column| runs.column(column).is_none())
-        {
-            bail!(
-                "{} has no column `{column}`, so it is not a table of runs",
-                file.display()
-            );
-        }
-        // Other programs drop the metadata when they rewrite a table; the columns then tell the
-        // study.
-        let likeness = |study: &&Study| {
-            let keys = study
-                .keys
-                .concat()
-                .into_iter()
-                .map(|key| key.name.replace('.', "_"));
-            let columns = keys.chain(
-                (study.schema)([1, 1])
-                    .remove(0)
-                    .columns
-                    .into_iter()
-                    .map(|(name, _)| name),
-            );
-            (
-                metadata.get("study").is_some_and(|name| name == study.name),
-                columns.filter(|name| runs.column(name).is_some()).count(),
-            )
-        };
-        let study = STUDIES
-            .iter()
-            .rev()
-            .max_by_key(likeness)
-            .unwrap_or(&STUDIES[0]);
+    pub fn new(
+        source: Source,
+        runs: Table,
+        study: &'static str,
+        measures: &'static Measures,
+        prefixes: Vec<String>,
+    ) -> Self {
         let mut results = Self {
-            folder: folder.into(),
+            source,
             study,
+            measures,
             runs,
             groups: Vec::new(),
             varying: Vec::new(),
+            prefixes,
         };
         let differs = |column: &Column| (1..column.len()).any(|row| !column.same(0, row));
-        results.varying = results
-            .parameters()
-            .filter(|(_, column)| differs(column))
-            .map(|(name, _)| name.clone())
-            .collect();
+        let varying = results.parameters().filter(|(_, column)| differs(column));
+        results.varying = varying.map(|(name, _)| name.clone()).collect();
         results.groups = group_by(0..results.runs.len(), |&row| {
             results.label(row, &results.varying, usize::MAX)
         });
         results.drop_implied_parameters();
-        Ok(results)
+        results
     }
 
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
@@ -128,7 +69,7 @@ impl Results {
                 .copied()
                 .filter(|&row| column.get(row) != Cell::Null)
                 .collect();
-            let is_suspect = name == "problem_m"
+            let is_suspect = self.measures.implied.contains(&name.as_str())
                 || (by_name && name.starts_with("problem_"))
                 || set.iter().all(|&row| column.same(set[0], row));
             let rest: Vec<String> = self
@@ -147,11 +88,10 @@ impl Results {
     }
 
     pub fn parameters(&self) -> impl Iterator<Item = &(String, Column)> {
-        self.runs.columns.iter().filter(|(name, _)| {
-            PARAMETER_PREFIXES
-                .iter()
-                .any(|prefix| name.starts_with(prefix))
-        })
+        self.runs
+            .columns
+            .iter()
+            .filter(|(name, _)| self.prefixes.iter().any(|prefix| name.starts_with(prefix)))
     }
 
     pub fn is_ok(&self, row: usize) -> bool {
@@ -236,10 +176,6 @@ impl Results {
             .collect();
         groups.sort_by_key(|group| std::cmp::Reverse(group.1.len()));
         groups
-    }
-
-    pub fn path_of(&self, table: &str) -> Option<PathBuf> {
-        Some(self.folder.join(format!("{table}.parquet"))).filter(|path| path.is_file())
     }
 }
 

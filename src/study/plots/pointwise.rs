@@ -1,19 +1,14 @@
 //! The plots of the studies that estimate a solution at points.
 
-use super::figures::{Figures, points, spread, with_error};
-use super::plot::{Axis, Plot, Series, Style};
-use crate::analysis::results::group_by;
+use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, with_error};
+
 use crate::error::Result;
 use crate::table::Table;
 
-pub fn draw(figures: &mut Figures) -> Result<()> {
+/// `variable` and `function` label the axes.
+pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()> {
     let solutions = figures.example_tables("solution")?;
     let histograms = figures.example_tables("histogram")?;
-    let (variable, function) = if figures.results.study.name == "second-kind" {
-        ("s", "f(s)")
-    } else {
-        ("t", "x(t)")
-    };
     let along = |table: &Table| {
         if table.number("position", 0).is_some() {
             ("position", variable)
@@ -101,42 +96,5 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     )?;
     figures.error_against_time("error", "relative error");
 
-    let lengths = |(row, table): &(usize, Table)| {
-        let start = |k: usize| {
-            [table.number("lower", k), table.number("upper", k)].map(|edge| edge.unwrap_or(0.0))
-        };
-        let series = |rows: Vec<usize>| {
-            let [low, high] = start(rows[0]);
-            let shares = rows
-                .iter()
-                .filter_map(|&k| table.number("length", k).zip(table.number("share", k)));
-            Series::new(
-                if low == high {
-                    format!("from {low:.2}")
-                } else {
-                    format!("from {low:.2} to {high:.2}")
-                },
-                Style::Marked,
-                shares.filter(|point| point.1 > 0.002),
-            )
-        };
-        let ranges = spread(group_by(0..table.len(), |&k| start(k).map(f64::to_bits)), 2);
-        Plot::new(
-            figures.label(*row),
-            Axis::linear("steps in the path"),
-            Axis::linear("share of paths"),
-            ranges.into_iter().map(series).collect(),
-        )
-    };
-    let plots = figures
-        .example_tables("lengths")?
-        .iter()
-        .map(lengths)
-        .collect();
-    figures.add(
-        "Path lengths",
-        "For paths that start at either end of the range.",
-        plots,
-    );
-    figures.spectrum()
+    Ok(())
 }

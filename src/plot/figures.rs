@@ -1,27 +1,18 @@
-//! Gathers the report's sections, and the kinds of plot that several studies share.
+//! Gathers the report's sections, and deals curves into plots.
 
 use std::collections::HashMap;
 
-use super::plot::{Axis, MAX_SERIES, Plot, Series, Style};
+use super::axis::Axis;
+use super::shapes::{MAX_SERIES, Plot, Series, Style};
 use super::svg;
-use crate::analysis::results::{Results, group_by};
-use crate::analysis::summary::{self, SAMPLES};
 use crate::error::Result;
-use crate::numeric::stats::extent;
-use crate::table::{Table, parquet};
+use crate::results::curves::{self, SAMPLES};
+use crate::results::{Results, group_by};
+
+use crate::table::Table;
 
 /// Plots in a section, however large the grid.
 const MAX_PLOTS: usize = 8;
-/// Parameters that tell methods apart. They get the colours, and the other parameters get plots of
-/// their own.
-const METHODS: [&str; 6] = [
-    "sampling_scheme",
-    "sampling_grouping",
-    "sampling_points",
-    "sampling_method",
-    "sampling_proposal",
-    "sampling_cells",
-];
 
 pub struct Section {
     pub title: String,
@@ -102,7 +93,7 @@ impl<'a> Figures<'a> {
             results,
             sections: Vec::new(),
             examples: spread(
-                summary::families(results)
+                curves::families(results)
                     .iter()
                     .filter_map(example)
                     .collect(),
@@ -144,9 +135,6 @@ impl<'a> Figures<'a> {
     /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the
     /// table.
     pub fn example_tables(&self, name: &str) -> Result<Vec<(usize, Table)>> {
-        let Some(path) = self.results.path_of(name) else {
-            return Ok(Vec::new());
-        };
         let places: HashMap<_, _> = self
             .examples
             .iter()
@@ -154,8 +142,8 @@ impl<'a> Figures<'a> {
             .map(|(k, &row)| (self.results.runs.text("run_id", row), k))
             .collect();
         let mut tables: Vec<Option<Table>> = vec![None; self.examples.len()];
-        parquet::scan(
-            &path,
+        self.results.source.scan(
+            name,
             |_| true,
             |piece| {
                 let Some(ids) = piece.column("run_id") else {
@@ -185,6 +173,9 @@ impl<'a> Figures<'a> {
     /// The varying parameters, less `along`, split into those that get colours and those that get
     /// plots.
     fn split_parameters(&self, along: &str, curves: usize) -> (Vec<String>, Vec<String>) {
+        let measures = self.results.measures;
+        let is_method =
+            |name: &str| measures.methods.contains(&name) || measures.tunings.contains(&name);
         let others = self
             .results
             .varying
@@ -192,7 +183,7 @@ impl<'a> Figures<'a> {
             .filter(|name| *name != along)
             .cloned();
         let (methods, mut rest): (Vec<String>, Vec<String>) =
-            others.partition(|name| METHODS.contains(&name.as_str()));
+            others.partition(|name| is_method(name));
         match methods.is_empty() {
             true if curves <= MAX_SERIES => (rest, methods),
             true => (rest.pop().into_iter().collect(), rest),
@@ -236,7 +227,7 @@ impl<'a> Figures<'a> {
 
     /// A quantity's median against the number of samples.
     pub fn convergence(&mut self, title: &str, name: &str, label: &str) -> Result<()> {
-        let curves = summary::convergence(self.results, name)?
+        let curves = curves::convergence(self.results, name)?
             .into_iter()
             .map(|(family, points)| (family[0][0], points));
         let curves = curves
@@ -253,7 +244,7 @@ impl<'a> Figures<'a> {
         let methods: Vec<String> = results
             .varying
             .iter()
-            .filter(|name| METHODS[..5].contains(&name.as_str()))
+            .filter(|name| results.measures.methods.contains(&name.as_str()))
             .cloned()
             .collect();
         let series = |same: &Vec<&Vec<usize>>| {
@@ -282,56 +273,5 @@ impl<'a> Figures<'a> {
             "One marker for each configuration: medians over seeds.",
             plots,
         );
-    }
-
-    pub fn spectrum(&mut self) -> Result<()> {
-        let plot = |(row, table): &(usize, Table)| {
-            let eigenvalues = points(table, "index", "eigenvalue");
-            // Reaching past λ = 1 on both sides keeps efd's line visible on a flat spectrum.
-            let [low, high] = extent(
-                eigenvalues
-                    .iter()
-                    .map(|point| point.1)
-                    .filter(|&value| value > 0.0)
-                    .chain([0.5, 2.0]),
-            );
-            let efd = self.results.runs.number("efd", *row).unwrap_or(0.0);
-            let series = vec![
-                Series::new(
-                    "eigenvalue",
-                    Style::Markers,
-                    eigenvalues
-                        .iter()
-                        .map(|&(index, value)| (index + 1.0, value)),
-                ),
-                Series::new(
-                    format!("efd = {efd:.2}"),
-                    Style::Dashed,
-                    [(efd, low), (efd, high)],
-                ),
-                Series::new(
-                    "λ = 1",
-                    Style::Dashed,
-                    [(0.0, 1.0), (eigenvalues.len() as f64, 1.0)],
-                ),
-            ];
-            Plot::new(
-                self.label(*row),
-                Axis::linear("rank"),
-                Axis::log("eigenvalue λ"),
-                series,
-            )
-        };
-        let mut spectra = self.example_tables("spectrum")?;
-        if spectra.iter().any(|(_, table)| table.len() > 2) {
-            spectra.retain(|(_, table)| table.len() > 2);
-        }
-        let plots = spread(spectra, 4).iter().map(plot).collect();
-        self.add(
-            "Spectrum",
-            "The data inform the directions with λ above 1; efd counts them.",
-            plots,
-        );
-        Ok(())
     }
 }

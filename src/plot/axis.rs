@@ -99,7 +99,7 @@ fn round_numbers(low: f64, high: f64) -> impl Iterator<Item = f64> {
 }
 
 fn number(value: f64) -> String {
-    crate::analysis::results::rounded(value, 10)
+    crate::results::rounded(value, 10)
 }
 
 fn power_of_ten(power: i32) -> String {

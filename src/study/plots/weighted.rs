@@ -1,12 +1,11 @@
 //! The plots of importance sampling and of filtering.
 
-use super::figures::{Figures, points, spread, with_error};
-use super::plot::{Axis, Plot, Series, Style};
-use crate::analysis::results::{Results, group_by};
-use crate::analysis::summary::SAMPLES;
+use super::spectrum;
 use crate::error::Result;
 use crate::numeric::stats::extent;
-use crate::table::Table;
+use crate::plot::{Axis, Figures, Plot, Series, Style};
+use crate::results::curves::SAMPLES;
+use crate::results::{Results, group_by};
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     if let Some((name, axis)) = main_axis(figures.results) {
@@ -87,8 +86,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         "error of the posterior mean",
     )?;
     figures.convergence("Effective sample size", "ess", "ESS")?;
-    figures.spectrum()?;
-    filters(figures)
+    spectrum::draw(figures)
 }
 
 /// The numeric parameter that takes the most values.
@@ -151,69 +149,4 @@ fn curves(results: &Results, along: &str, quantity: &str) -> Vec<(usize, Vec<(f6
     .iter()
     .map(curve)
     .collect()
-}
-
-fn filters(figures: &mut Figures) -> Result<()> {
-    let steps: Vec<(usize, Table)> = figures
-        .example_tables("steps")?
-        .into_iter()
-        .filter(|(_, table)| table.len() > 1)
-        .collect();
-    let track = |(row, table): (usize, Table)| {
-        let first: Vec<usize> = (0..table.len())
-            .filter(|&k| table.number("index", k) == Some(0.0))
-            .collect();
-        let table = table.take(&first);
-        let series = vec![
-            with_error(
-                "Kalman filter ± 1.96 deviations",
-                Style::Line,
-                &table,
-                ["step", "kalman", "kalman_std"],
-            ),
-            Series::new(
-                "particle filter",
-                Style::Markers,
-                points(&table, "step", "estimate"),
-            ),
-            Series::new("true state", Style::Dashed, points(&table, "step", "truth")),
-        ];
-        Plot::new(
-            figures.label(row),
-            Axis::linear("step"),
-            Axis::linear("first coordinate"),
-            series,
-        )
-    };
-    let states = figures
-        .example_tables("states")?
-        .into_iter()
-        .filter(|(row, _)| steps.iter().any(|(other, _)| other == row));
-    let plots = spread(states.collect(), 4).into_iter().map(track).collect();
-    figures.add(
-        "Particle filter",
-        "The first seed, against the exact filter.",
-        plots,
-    );
-    let series = steps
-        .iter()
-        .map(|(row, table)| {
-            Series::new(
-                figures.label(*row),
-                Style::Line,
-                points(table, "step", "ess"),
-            )
-        })
-        .collect();
-    figures.add(
-        "Effective sample size by step",
-        "Before resampling.",
-        vec![Plot::new(
-            "",
-            Axis::linear("step"),
-            Axis::log("ESS"),
-            series,
-        )],
-    );
-    Ok(())
 }

@@ -1,10 +1,10 @@
 //! The plots of a least-squares study.
 
-use super::figures::{Figures, points, spread, with_error};
-use super::plot::{Axis, HeatMap, Plot, Series, Style};
-use super::svg;
 use crate::error::Result;
 use crate::numeric::stats::extent;
+use crate::plot::svg;
+use crate::plot::{Axis, Figures, HeatMap, Plot, Series, Style, points, spread, with_error};
+use crate::study::plots::spectrum;
 use crate::table::Table;
 
 const MAX_CATEGORIES: usize = 30;
@@ -55,7 +55,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
     three_errors(figures);
     figures.error_against_time("e3", "e3");
-    figures.spectrum()?;
+    spectrum::draw(figures)?;
     scans(figures)
 }
 

@@ -4,7 +4,8 @@ use plotters::coord::Shift;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::plot::{Axis, HeatMap, Plot, Series, Style};
+use super::axis::Axis;
+use super::shapes::{HeatMap, Plot, Series, Style};
 
 /// Plotters rounds to whole units, so we draw this many times larger than the plot is shown.
 const FINE: i32 = 4;

@@ -1,6 +1,6 @@
 //! What a plot shows, apart from how it is drawn.
 
-pub use super::axis::Axis;
+use super::axis::Axis;
 
 /// More series than colours cannot be told apart.
 pub const MAX_SERIES: usize = 8;

@@ -1,0 +1,46 @@
+//! What a comparison allows, and what it finds.
+
+use super::effect::Effect;
+
+#[derive(Clone, Copy)]
+pub struct Tolerances {
+    /// For quantities that do not depend on the seed.
+    pub absolute: f64,
+    pub relative: f64,
+    /// The chance of any false alarm in one comparison.
+    pub false_alarms: f64,
+    /// Smaller relative changes of a random quantity pass, however certain.
+    pub least_effect: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Verdict {
+    Regression,
+    Improvement,
+    TooFewSeeds,
+    Unchanged,
+    Identical,
+}
+
+impl Verdict {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Regression => "regression",
+            Self::Improvement => "improvement",
+            Self::TooFewSeeds => "too few seeds",
+            Self::Unchanged => "ok",
+            Self::Identical => "identical",
+        }
+    }
+}
+
+pub struct Finding {
+    pub configuration: String,
+    pub quantity: String,
+    pub verdict: Verdict,
+    /// The typical values in the base and in the new results.
+    pub values: Option<[f64; 2]>,
+    pub effect: Option<Effect>,
+    /// About how many seeds a side would settle a check that has too few.
+    pub seeds_needed: Option<usize>,
+}

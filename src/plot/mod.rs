@@ -1,0 +1,10 @@
+//! Plots of results, as SVG. This knows the kinds of plot; each study says which it wants.
+
+mod axis;
+mod figures;
+mod shapes;
+pub mod svg;
+
+pub use self::axis::Axis;
+pub use self::figures::{Figures, Section, points, spread, with_error};
+pub use self::shapes::{HeatMap, Plot, Series, Style};

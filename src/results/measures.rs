@@ -1,0 +1,36 @@
+//! What the columns of a study's `runs` mean to the analysis.
+
+use crate::table::Table;
+
+pub struct Measures {
+    /// The columns to show in a summary.
+    pub headline: &'static [&'static str],
+    /// The column of the main error.
+    pub error: &'static str,
+    /// The column of the variance behind the efficiency.
+    pub variance: &'static str,
+    /// The columns that do not depend on the seed.
+    pub exact: &'static [&'static str],
+    /// The positive random columns, where less is better.
+    pub losses: &'static [&'static str],
+    /// The signed errors, whose mean should be zero.
+    pub biases: &'static [&'static str],
+    /// What holds for configurations that the seed does not enter at all, if the study has any.
+    pub seedless: Option<Seedless>,
+    /// The parameters that tell methods apart. They get the colours in a plot.
+    pub methods: &'static [&'static str],
+    /// The parameters that only tune a method, and get colours too.
+    pub tunings: &'static [&'static str],
+    /// The parameters that usually follow from others, and then stay out of labels.
+    pub implied: &'static [&'static str],
+}
+
+#[derive(Clone, Copy)]
+pub struct Seedless {
+    /// Whether a row of `runs` is of such a configuration.
+    pub applies: fn(&Table, usize) -> bool,
+    /// A column that may move without harm, such as a choice that a rule makes.
+    pub anchor: &'static str,
+    /// The columns that must not move as long as the anchor does not.
+    pub followers: &'static [&'static str],
+}

@@ -1,0 +1,61 @@
+//! Where the tables of an experiment are.
+
+use std::path::PathBuf;
+
+use crate::error::Result;
+use crate::table::{Table, parquet};
+
+pub enum Source {
+    Folder(PathBuf),
+    Memory(Vec<Table>),
+}
+
+impl Source {
+    pub fn has(&self, table: &str) -> bool {
+        match self {
+            Self::Folder(folder) => parquet::path_in(folder, table).is_file(),
+            Self::Memory(tables) => tables.iter().any(|ours| ours.name == table),
+        }
+    }
+
+    /// Hands the wanted columns of a table to `take` in pieces; nothing, if there is no such table.
+    pub fn scan(
+        &self,
+        table: &str,
+        wanted: impl Fn(&str) -> bool,
+        mut take: impl FnMut(Table),
+    ) -> Result<()> {
+        match self {
+            Self::Folder(_) if !self.has(table) => {}
+            Self::Folder(folder) => parquet::scan(&parquet::path_in(folder, table), wanted, take)?,
+            Self::Memory(_) => take(self.read(table, wanted)?),
+        }
+        Ok(())
+    }
+
+    /// The wanted columns of a table.
+    pub fn read(&self, table: &str, wanted: impl Fn(&str) -> bool) -> Result<Table> {
+        let tables = match self {
+            Self::Folder(folder) => {
+                return parquet::read_table(&parquet::path_in(folder, table), wanted);
+            }
+            Self::Memory(tables) => tables.iter().filter(|ours| ours.name == table),
+        };
+        let columns = tables
+            .flat_map(|table| &table.columns)
+            .filter(|(name, _)| wanted(name));
+        Ok(Table {
+            name: table.into(),
+            columns: columns.cloned().collect(),
+        })
+    }
+}
+
+impl std::fmt::Display for Source {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Folder(folder) => folder.display().fmt(f),
+            Self::Memory(_) => f.write_str("the results in memory"),
+        }
+    }
+}

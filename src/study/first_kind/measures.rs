@@ -1,0 +1,28 @@
+//! What the first-kind studies tell the analysis alike.
+
+use crate::results::{Measures, Seedless};
+use crate::table::Table;
+
+/// Each study fills in its own errors.
+pub const MEASURES: Measures = Measures {
+    headline: &[],
+    error: "",
+    variance: "",
+    exact: &[],
+    losses: &[],
+    biases: &[],
+    // τ and efd follow β, so where a rule has moved β, the errors decide.
+    seedless: Some(Seedless {
+        applies: has_no_randomness,
+        anchor: "beta",
+        followers: &["tau", "efd"],
+    }),
+    methods: &["sampling_scheme", "sampling_grouping", "sampling_points"],
+    tunings: &["sampling_cells"],
+    implied: &["problem_m"],
+};
+
+fn has_no_randomness(runs: &Table, row: usize) -> bool {
+    runs.text("sampling_scheme", row) == Some("exact")
+        && runs.number("problem_noise", row).unwrap_or(0.0) == 0.0
+}

@@ -1,0 +1,31 @@
+//! The keys that choose β.
+
+use super::choices::RuleName;
+use crate::error::Result;
+use crate::manifest::{Reader, Value};
+use crate::regression::Rule;
+
+/// A given β wins over the rule, unless the axis of rules names `fixed` among others.
+pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
+    const RULE: &str = "regression.rule";
+    let is_fixed = |reader: &Reader| {
+        reader.is_given("regression.beta")
+            && (!reader.offers(RULE, "fixed") || reader.is_set_to(RULE, "fixed"))
+    };
+    if is_fixed(reader) {
+        reader.derive(RULE, Value::Text("fixed".into()));
+        return Ok(Rule::Fixed(reader.real("regression.beta")?));
+    }
+    Ok(match reader.choice_or(RULE, RuleName::Auto)? {
+        RuleName::Auto => Rule::Auto,
+        RuleName::Evidence => Rule::Evidence,
+        RuleName::Gcv => Rule::Gcv,
+        RuleName::Discrepancy => Rule::Discrepancy,
+        RuleName::LCurve => Rule::LCurve,
+        RuleName::Picard => Rule::Picard,
+        RuleName::Fixed => {
+            let message = "the rule `fixed` needs `regression.beta`; add it";
+            return Err(reader.error(&[RULE], message));
+        }
+    })
+}
