@@ -1,13 +1,13 @@
 //! Monte Carlo experiments on huge integral equations and linear inverse problems.
 //!
-//! Describe an [`Experiment`] in TOML, give it a Rust [`Kernel`] if an expression will not do, and
-//! read its [`Results`].
+//! Describe an [`Experiment`] in TOML, and read its [`Results`]. What TOML cannot hold comes from
+//! Rust: a [`Kernel`], a matrix, or measured [`Data`].
 //!
 //! ```
-//! # let folder = tempfile::tempdir().unwrap();
 //! let manifest = "problem.name = 'gravity'\nbasis.size = 20\nsampling.grouping = 'rows'";
-//! let results = fredholm_runner::Experiment::from_toml(manifest)?.run(&folder)?;
-//! assert!(results.numbers("runs", "error")?[0] < Some(0.1));
+//! let results = fredholm_runner::Experiment::from_toml(manifest)?.run_in_memory()?;
+//! assert!(results.numbers("runs", "error")?[0].is_some_and(|error| error < 0.1));
+//! assert_eq!(results.batches("solution")?[0].num_rows(), 20);
 //! # Ok::<(), fredholm_runner::Error>(())
 //! ```
 #![deny(unsafe_code, missing_docs)]
@@ -40,7 +40,10 @@ pub use api::{Experiment, Results};
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::{Error, ErrorKind};
-pub use problem::operator::Kernel;
+pub use input::Data;
+pub use problem::kernel::{FallibleKernel, Kernel};
+// Their types are part of ours, so users get the versions that fit.
+pub use {arrow_array, nalgebra};
 
 /// Property tests that try the same cases on every machine.
 #[cfg(test)]

@@ -77,10 +77,12 @@ pub fn run(arguments: &Run) -> Verdict {
         let instructions = simd::level_name();
         print(&format!(
             "{} run, {} cached, {} failed, in {seconds:.2} s ({instructions}); {next}\n",
-            report.ran, report.cached, report.failed
+            report.ran,
+            report.cached,
+            report.failures.len()
         ))?;
     }
-    Ok(report.failed == 0)
+    Ok(report.failures.is_empty())
 }
 
 pub fn merge(folder: &Path) -> Verdict {

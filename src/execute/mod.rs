@@ -1,13 +1,17 @@
 //! Schedules runs: threads, progress, the cache, shards and Slurm. It knows no mathematics.
 
 mod experiment;
+mod memory;
 mod merge;
 pub mod progress;
 mod run;
+mod schedule;
 mod shard;
 pub mod slurm;
 
 pub use self::experiment::Experiment;
+pub use self::memory::run_in_memory;
 pub use self::merge::{Tally, merge};
-pub use self::run::{Options, run};
+pub use self::run::run;
+pub use self::schedule::Options;
 pub use self::shard::{MAX_SHARDS, Shard};

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::Experiment;
+use super::experiment::Experiment;
 
 pub const MAX_SHARDS: usize = 1_000_000;
 

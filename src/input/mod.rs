@@ -5,6 +5,7 @@ mod frame;
 mod layout;
 mod market;
 
+pub mod memory;
 mod npy;
 mod number;
 mod parquet;
@@ -18,6 +19,7 @@ use std::path::Path;
 
 pub use self::frame::{Columns, Frame, Measurements, Selector};
 pub use self::layout::Layout;
+pub use self::memory::Data;
 use crate::error::{FileContext, Result, bail};
 use crate::numeric::stored::StoredMatrix;
 

@@ -1,5 +1,7 @@
 //! A manifest as written, with the overrides from the command line.
 
+use std::any::Any;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -8,11 +10,19 @@ use super::settings::Settings;
 use super::syntax::{self, Entry, Node, Raw};
 use crate::error::{Error, Result, bail, excerpt, suggest};
 use crate::input::text;
-use crate::problem::operator::Kernel;
 
 const MAX_BYTES: u64 = 32 << 20;
 /// Top-level keys that are no parameters of a run.
 const OUTER: [&str; 6] = ["name", "description", "study", "case", "exclude", "slurm"];
+
+/// A value from memory that no manifest could spell, such as a matrix.
+pub struct Supplied {
+    /// Stands for the value in the tables and in run ids.
+    pub label: String,
+    /// Changes whenever the value does; `None` if nothing can tell, as with a function.
+    pub stamp: Option<String>,
+    pub value: Arc<dyn Any + Send + Sync>,
+}
 
 pub struct Document {
     /// Where the manifest was, for messages.
@@ -22,8 +32,8 @@ pub struct Document {
     pub text: String,
     /// Each as `KEY=VALUE`.
     pub overrides: Vec<String>,
-    /// A library user's kernel, and its name.
-    pub kernel: Option<(String, Arc<dyn Kernel>)>,
+    /// What the library's user gave in place of a key, by the key's name.
+    pub supplied: HashMap<&'static str, Supplied>,
     entries: Vec<Entry>,
     override_entries: Vec<Entry>,
 }
@@ -50,7 +60,7 @@ impl Document {
             folder: folder.into(),
             text,
             overrides: overrides.into(),
-            kernel: None,
+            supplied: HashMap::new(),
             entries,
             override_entries,
         })
@@ -73,6 +83,13 @@ impl Document {
                 ))
             })
             .transpose()
+    }
+
+    /// Whether finished runs can be trusted to be what the same runs would give now.
+    pub fn allows_cache(&self) -> bool {
+        self.supplied
+            .values()
+            .all(|supplied| supplied.stamp.is_some())
     }
 
     /// Safe to use as the name of a folder.

@@ -207,6 +207,17 @@ impl<J: Send> Grid<J> {
         if grid.runs.is_empty() {
             bail!("{}: [[exclude]] drops every run; loosen it", document.label);
         }
+        if let Some(name) = document
+            .supplied
+            .keys()
+            .find(|name| !read.contains(**name) && name.ends_with(".file"))
+        {
+            let what = name.trim_end_matches(".file");
+            bail!(
+                "{}: these runs have no use for `{what}` from memory; leave it out, or change the study",
+                document.label
+            );
+        }
         let read: Vec<Arc<str>> = read.into_iter().collect();
         for setting in cases
             .iter()

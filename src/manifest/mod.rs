@@ -9,7 +9,7 @@ pub mod schema;
 mod settings;
 mod syntax;
 
-pub use self::document::Document;
+pub use self::document::{Document, Supplied};
 pub use self::grid::{Configuration, Grid, Run};
 pub use self::key::{Key, Kind, Value};
 pub use self::reader::Reader;

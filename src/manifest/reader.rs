@@ -14,7 +14,6 @@ use crate::error::{Error, Result, suggest};
 use crate::expr::{self, Binding, Scope, Tape};
 use crate::input;
 use crate::memo::{CacheKey, Memo};
-use crate::problem::operator::Kernel;
 
 const PARAMS: &str = "problem.params.";
 
@@ -110,15 +109,21 @@ impl<'a> Reader<'a> {
             .is_some_and(|(_, item)| item.value == Value::Text(word.into()))
     }
 
-    /// The kernel that a library user supplied, whose name then is the value of `problem.kernel`.
-    pub fn own_kernel(&mut self) -> Option<Arc<dyn Kernel>> {
-        let (name, kernel) = self.common.document.kernel.as_ref()?;
+    /// What the library's user gave in place of this key. Its label becomes the key's value.
+    pub fn supplied<T: Any + Send + Sync>(&mut self, name: &str) -> Option<Arc<T>> {
+        let supplied = self.common.document.supplied.get(name)?;
         self.record(
-            "problem.kernel".into(),
-            Value::Text(format!("rust: {name}").into()),
+            name.into(),
+            Value::Text(supplied.label.as_str().into()),
             false,
         );
-        Some(kernel.clone())
+        self.stamps.extend(supplied.stamp.as_deref());
+        supplied.value.clone().downcast().ok()
+    }
+
+    /// Whether the user set this key, or gave a value in its place.
+    pub fn has(&self, name: &str) -> bool {
+        self.is_given(name) || self.common.document.supplied.contains_key(name)
     }
 
     /// Whether the user's axis for this key includes this word.

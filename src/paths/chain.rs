@@ -6,7 +6,8 @@
 use super::equation::Cloud;
 use super::moves::{Chains, Moves, Path};
 use super::tally::{Estimate, PathDraw, Tally};
-use super::{Target, Task, constant, start};
+use super::task::{Target, Task};
+use super::{constant, start};
 use crate::error::{Result, bail};
 use crate::numeric::random::{Stream, purpose};
 

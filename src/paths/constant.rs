@@ -3,7 +3,7 @@
 use super::equation::Cloud;
 use super::stretch::{GRID, Stretch};
 use super::tally::Estimate;
-use super::{Target, Task};
+use super::task::{Target, Task};
 use crate::error::Result;
 use crate::numeric::linalg;
 use crate::numeric::moments::Moments;

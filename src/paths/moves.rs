@@ -6,7 +6,7 @@
 //! not be integrable. A move changes at most two links.
 
 use super::equation::{Cloud, kernel_fault, source_fault};
-use super::{Target, Task};
+use super::task::{Target, Task};
 use crate::error::{Result, bail};
 use crate::numeric::random::Stream;
 

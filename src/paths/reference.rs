@@ -15,7 +15,8 @@ use crate::numeric::simd::{dot, first_non_finite, multiply};
 use crate::numeric::stats::{difference, max_abs};
 use crate::numeric::summation::gauss_legendre;
 use crate::problem::basis::{Basis, Kind};
-use crate::problem::operator::{Kernel, Operator, Source};
+use crate::problem::kernel::Kernel;
+use crate::problem::operator::{Operator, Source};
 use crate::problem::row_sums::RowSums;
 use crate::problem::space::{Nodes, Space, describe_point};
 

@@ -6,7 +6,7 @@
 
 use super::equation::Cloud;
 use super::tally::{Estimate, Lengths, PathDraw, Tally};
-use super::{Target, Task};
+use super::task::{Target, Task};
 use crate::error::{Result, bail};
 use crate::numeric::moments::Moments;
 use crate::numeric::parallel;

@@ -1,9 +1,9 @@
 //! First paths for the chains, drawn close to their stationary distribution by importance
 //! resampling.
 
-use super::equation::Cloud;
+use super::equation::{Cloud, MAX_DIMENSION};
 use super::moves::Path;
-use super::{Target, Task};
+use super::task::{Target, Task};
 use crate::error::Result;
 use crate::numeric::random::Stream;
 
@@ -29,7 +29,7 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
             if let Target::Point(point) = task.target {
                 point
             } else {
-                &[0.0; super::MAX_DIMENSION][..equation.dimension()]
+                &[0.0; MAX_DIMENSION][..equation.dimension()]
             },
             chains,
         );

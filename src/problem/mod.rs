@@ -8,6 +8,7 @@ mod equation;
 pub mod field;
 pub mod image;
 mod interpolant;
+pub mod kernel;
 pub mod operator;
 pub mod outer_product;
 pub mod projection;

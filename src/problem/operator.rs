@@ -2,25 +2,19 @@
 
 use std::sync::Arc;
 
+use super::kernel::FallibleKernel;
 use super::space::{Space, slices};
-use crate::error::{Result, bail};
+use crate::error::{Error, Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
 use crate::numeric::stored::StoredMatrix;
 
 pub const MAX_DIMENSION: usize = 3;
 
-/// K(s, t), evaluated over a batch of pairs of points.
-pub trait Kernel: Send + Sync {
-    /// Sets `out[k]` to K at the `k`-th pair. `s` and `t` hold one slice per coordinate, each as
-    /// long as `out`.
-    fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]);
-}
-
 #[derive(Clone)]
 pub enum Source {
     Formula(Arc<Tape>),
-    Kernel(Arc<dyn Kernel>),
+    Kernel(Arc<dyn FallibleKernel>),
     Matrix(Arc<StoredMatrix>),
 }
 
@@ -57,7 +51,9 @@ impl Operator {
             Source::Kernel(kernel) => {
                 let s = self.rows.positions(rows, out.len());
                 let t = self.columns.positions(columns, out.len());
-                kernel.evaluate(&slices(&s), &slices(&t), out);
+                kernel
+                    .try_evaluate(&slices(&s), &slices(&t), out)
+                    .map_err(Error::from_kernel)?;
             }
             Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
         }

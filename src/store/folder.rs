@@ -3,6 +3,7 @@
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use tempfile::NamedTempFile;
 
@@ -130,4 +131,11 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
         path,
         bytes,
     )
+}
+
+/// Held while files change in a way that should not be cut short, so that an interrupt can wait for
+/// it.
+pub fn uninterrupted() -> MutexGuard<'static, ()> {
+    static WRITING: Mutex<()> = Mutex::new(());
+    WRITING.lock().unwrap_or_else(PoisonError::into_inner)
 }

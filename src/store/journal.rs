@@ -13,6 +13,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use super::folder::uninterrupted;
 use crate::error::{FileContext, Result, bail};
 use crate::table::Table;
 
@@ -102,7 +103,7 @@ impl Writer {
     fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
         let mut record = header.framed().cannot("encode a run for", &self.folder)?;
         tables.iter().for_each(|bytes| record.extend(bytes));
-        let _guard = super::uninterrupted();
+        let _guard = uninterrupted();
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let (file, path, synced) = match &mut *open {
             Some(open) => open,

@@ -15,14 +15,5 @@ pub mod ownership;
 pub mod provenance;
 mod publish;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-pub use self::folder::{Access, Folder, write_atomically};
+pub use self::folder::{Access, Folder, uninterrupted, write_atomically};
 pub use self::publish::{Plan, publish};
-
-/// Held while files change in a way that should not be cut short, so that an interrupt can wait for
-/// it.
-pub fn uninterrupted() -> MutexGuard<'static, ()> {
-    static WRITING: Mutex<()> = Mutex::new(());
-    WRITING.lock().unwrap_or_else(PoisonError::into_inner)
-}

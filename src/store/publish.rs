@@ -6,13 +6,14 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
+use super::folder::{Folder, uninterrupted};
 use super::journal::Index;
 use super::ownership::{self, MANIFEST, OurTable, PROVENANCE, REPORT};
-use super::{Folder, provenance};
+use super::provenance;
 use crate::error::{FileContext, Result, bail};
 use crate::numeric::parallel;
+use crate::table::Table;
 use crate::table::parquet::Writer;
-use crate::table::{Column, Table};
 
 /// Rows gathered before they go to the Parquet writer.
 const BATCH: usize = 4096;
@@ -111,7 +112,7 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         .count()
         .into();
 
-    let _guard = super::uninterrupted();
+    let _guard = uninterrupted();
     let existing = ownership::inspect(&folder.path, plan.table_names())?;
     let set_aside = existing
         .iter()
@@ -143,10 +144,7 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
 }
 
 fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Result<NamedTempFile> {
-    let mut empty = plan.schema[table].clone();
-    empty
-        .columns
-        .insert(0, ("run_id".into(), Column::Text(Vec::new())));
+    let empty = plan.schema[table].clone().of_run(0);
     let path = folder.path.join(format!("{}.parquet", empty.name));
     let file = folder.temporary()?;
     let handle = file.as_file().try_clone().cannot("write", &path)?;
@@ -159,17 +157,10 @@ fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Res
     let mut batch = empty.clone();
     let mut reader = index.reader();
     for &(id, key) in &plan.runs {
-        let Some(mut part) = reader.table(key, table)? else {
+        let Some(part) = reader.table(key, table)? else {
             continue;
         };
-        part.columns.insert(
-            0,
-            (
-                "run_id".into(),
-                Column::Text(vec![Some(format!("{id:016x}")); part.len()]),
-            ),
-        );
-        batch.append(part);
+        batch.append(part.of_run(id));
         if batch.len() >= BATCH {
             writer
                 .write(&std::mem::replace(&mut batch, empty.clone()))

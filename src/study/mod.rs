@@ -16,6 +16,7 @@ mod second_kind;
 mod weighted;
 
 pub use self::context::Context;
+pub use self::first_kind::{DATA, KERNEL, MATRIX};
 pub use self::interface::{Cost, Job, Output, Study};
 pub use self::outputs::{TABLES, WantedTables};
 

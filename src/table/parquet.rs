@@ -18,7 +18,7 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
-use super::{Column, Table};
+use super::columns::{Column, Table};
 use crate::error::{Error, FileContext, Result};
 
 const ROW_GROUP: usize = 1 << 17;
@@ -71,7 +71,7 @@ impl Writer {
     }
 }
 
-fn to_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
+pub fn to_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
     let arrays = table.columns.iter().map(|(_, column)| -> ArrayRef {
         match column {
             Column::Text(values) => Arc::new(StringArray::from_iter(values)),

@@ -110,17 +110,10 @@ impl Sandbox {
                     .unwrap()
                     .build()
                     .unwrap();
-            let without_timings = batches.map(Result::unwrap).map(|mut batch| {
-                for timing in ["seconds", "reference_seconds"] {
-                    if let Ok(place) = batch.schema().index_of(timing) {
-                        batch.remove_column(place);
-                    }
-                }
-                batch
-            });
+            let batches = batches.map(|batch| without_timings(batch.unwrap()));
             (
                 path.file_name().unwrap().to_string_lossy().into_owned(),
-                without_timings.collect(),
+                batches.collect(),
             )
         };
         files_below(&self.path(folder), "parquet")
@@ -129,6 +122,15 @@ impl Sandbox {
             .map(read)
             .collect()
     }
+}
+
+pub fn without_timings(mut batch: arrow_array::RecordBatch) -> arrow_array::RecordBatch {
+    for timing in ["seconds", "reference_seconds"] {
+        if let Ok(place) = batch.schema().index_of(timing) {
+            batch.remove_column(place);
+        }
+    }
+    batch
 }
 
 /// Files whose name ends so, sorted.
@@ -154,7 +156,6 @@ pub fn files_below(folder: &Path, ending: &str) -> Vec<PathBuf> {
 /// The results of a manifest in which no run may fail.
 pub struct Solved {
     pub results: Results,
-    _folder: TempDir,
 }
 
 impl Solved {
@@ -165,15 +166,11 @@ impl Solved {
 
     #[track_caller]
     pub fn of(experiment: Experiment) -> Self {
-        let folder = tempfile::tempdir().unwrap();
         let results = experiment
-            .run(&folder)
+            .run_in_memory()
             .unwrap_or_else(|error| panic!("{error}"));
         assert_eq!(results.failures(), [""; 0]);
-        Self {
-            results,
-            _folder: folder,
-        }
+        Self { results }
     }
 
     /// A column, with NaN for null, so that no comparison passes on one.

@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Resources;
+use super::resources::Resources;
 use crate::error::{Error, ErrorKind, FileContext, Result};
 use crate::execute::Experiment;
 use crate::store::Folder;

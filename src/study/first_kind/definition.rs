@@ -101,7 +101,7 @@ impl Definition {
 
         let of_s = coordinates("s", rows.dimension(), 0);
         let of_t = coordinates("t", columns.dimension(), 0);
-        let source = match (matrix, reader.own_kernel()) {
+        let source = match (matrix, inputs::kernel(reader)) {
             (Some(_), _) if reader.is_given("problem.kernel") => {
                 return Err(reader.error(
                     &["problem.kernel"],

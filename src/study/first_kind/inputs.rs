@@ -1,13 +1,25 @@
-//! The keys that name files.
+//! The keys that name files, and what the library's user can give in their place.
 
 use std::sync::Arc;
 
 use super::choices::{DecimalMark, Separator};
 use crate::error::Result;
-use crate::input::{self, Columns, Layout, Measurements, Selector};
+use crate::input::{self, Columns, Data, Layout, Measurements, Selector};
 use crate::manifest::{Reader, Value};
+use crate::memo::CacheKey;
 use crate::numeric::stored::StoredMatrix;
+use crate::problem::kernel::FallibleKernel;
 use crate::problem::operator::MAX_DIMENSION;
+
+/// The keys that a kernel, a matrix and data from memory stand in for.
+pub const KERNEL: &str = "problem.kernel";
+pub const MATRIX: &str = "problem.matrix.file";
+pub const DATA: &str = "problem.data.file";
+
+pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
+    let kernel = reader.supplied::<Arc<dyn FallibleKernel>>(KERNEL)?;
+    Some(Arc::clone(&kernel))
+}
 
 fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
     let block = reader
@@ -70,19 +82,20 @@ fn selectors(reader: &mut Reader, key: &str, most: usize) -> Result<Vec<Selector
 }
 
 pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
-    if !reader.is_given("problem.matrix.file") {
+    if let Some(matrix) = reader.supplied::<Result<Arc<StoredMatrix>>>(MATRIX) {
+        return Result::clone(&matrix).map(Some);
+    }
+    if !reader.is_given(MATRIX) {
         return Ok(None);
     }
     let layout = layout(reader, "problem.matrix")?;
     reader
-        .file("problem.matrix.file", &layout, |path| {
-            input::read_matrix(path, &layout)
-        })
+        .file(MATRIX, &layout, |path| input::read_matrix(path, &layout))
         .map(Some)
 }
 
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
-    if !reader.is_given("problem.data.file") {
+    if !reader.has(DATA) {
         return Ok(None);
     }
     let columns = Columns {
@@ -91,7 +104,7 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
         sigma_is_known: reader.is_given("problem.sigma"),
         // The rows of a stored matrix go with the file's, whatever their positions.
-        keep_order: reader.is_given("problem.matrix.file"),
+        keep_order: reader.has(MATRIX),
     };
     if columns.sigma.is_some() && columns.sigma_is_known {
         return Err(reader.error(
@@ -99,7 +112,13 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
             "`problem.sigma` and `problem.data.sigma` both give σ; keep one",
         ));
     }
-    load(reader, "problem.data", &columns).map(Some)
+    match reader.supplied::<Data>(DATA) {
+        Some(data) => {
+            let key = CacheKey::of(DATA).and(&columns);
+            reader.shared(key, || data.measurements(&columns)).map(Some)
+        }
+        None => load(reader, "problem.data", &columns).map(Some),
+    }
 }
 
 pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {

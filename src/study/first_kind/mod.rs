@@ -10,5 +10,6 @@ mod rule;
 
 pub use self::basis::BasisChoice;
 pub use self::definition::{Definition, quadrature_warning};
+pub use self::inputs::{DATA, KERNEL, MATRIX};
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

@@ -1,0 +1,117 @@
+//! Deals runs out to threads.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use rayon::ThreadPool;
+
+use super::experiment::Experiment;
+use super::progress::Progress;
+use super::shard::Shard;
+use crate::error::{Error, Result};
+use crate::manifest::Run;
+use crate::memo::Memo;
+use crate::table::Table;
+
+/// A thread that waits for a shared value helps with other work meanwhile, on the same stack.
+const STACK_BYTES: usize = 16 << 20;
+/// A run's progress is counted in whole steps of this many, so that it can be atomic.
+const STEPS_OF_A_RUN: f64 = (1u64 << 50) as f64;
+
+#[derive(Default)]
+pub struct Options {
+    /// All cores by default.
+    pub jobs: Option<usize>,
+    pub force: bool,
+    pub fail_fast: bool,
+    pub shard: Option<Shard>,
+    pub quiet: bool,
+}
+
+/// How the runs went.
+pub struct Performed {
+    pub ran: usize,
+    /// Why each failed run failed, in the order of the runs.
+    pub failures: Vec<Error>,
+}
+
+pub fn thread_pool(options: &Options) -> Result<ThreadPool> {
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = options.jobs.unwrap_or_else(cores);
+    let builder = rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES);
+    builder.build().map_err(|cause| {
+        Error::new(format!(
+            "cannot start {threads} threads: {cause}; lower --jobs"
+        ))
+    })
+}
+
+/// Each thread takes the next run until none is left, and then helps with the runs still going.
+/// `keep` gets each run's place in `runs`, whether it failed, and its tables.
+pub fn perform_all(
+    experiment: &Experiment,
+    runs: &[Run],
+    pool: &ThreadPool,
+    options: &Options,
+    keep: impl Fn(usize, bool, Vec<Table>) -> Result<()> + Sync,
+) -> Result<Performed> {
+    let total_cost = runs.iter().map(|run| experiment.cost(run).seconds).sum();
+    let progress = Progress::new(runs.len(), total_cost, options.quiet);
+    // Room for the shared values of a few configurations, and of each thread's own.
+    let memo = Memo::new(32 + 8 * pool.current_num_threads());
+    let varying = OnceLock::new();
+    let failures = Mutex::new(Vec::new());
+    let next = AtomicUsize::new(0);
+    let ran = AtomicUsize::new(0);
+    let stop = AtomicBool::new(false);
+    let perform = |place: usize| {
+        let run = &runs[place];
+        let cost = experiment.cost(run).seconds;
+        let reported = AtomicU64::new(0);
+        let report = |share: f64| {
+            let before = reported.fetch_add((share * STEPS_OF_A_RUN) as u64, Relaxed);
+            let left = 1.0 - before as f64 / STEPS_OF_A_RUN;
+            progress.advance(cost * share.min(left).max(0.0));
+        };
+        let (tables, failure) = experiment.perform(run, &memo, &report);
+        report(1.0);
+        let has_failed = failure.is_some();
+        if let Some(failure) = failure {
+            let configuration = &experiment.grid.configurations[run.configuration];
+            let settings =
+                configuration.describe(varying.get_or_init(|| experiment.grid.varying_keys()));
+            progress.fail(format_args!(
+                "error: run {:016x} ({settings}seed {}) failed: {failure}",
+                run.id, run.seed
+            ));
+            failures
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push((place, failure));
+            stop.fetch_or(options.fail_fast, Relaxed);
+        }
+        keep(place, has_failed, tables)?;
+        ran.fetch_add(1, Relaxed);
+        progress.finish_run();
+        Ok(())
+    };
+    let work = |_: rayon::BroadcastContext| loop {
+        let place = next.fetch_add(1, Relaxed);
+        if place >= runs.len() || stop.load(Relaxed) {
+            return Ok(());
+        }
+        perform(place).inspect_err(|_| stop.store(true, Relaxed))?;
+    };
+    pool.broadcast(work).into_iter().collect::<Result<()>>()?;
+    let mut failures = failures
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner);
+    failures.sort_by_key(|(place, _)| *place);
+    Ok(Performed {
+        ran: ran.into_inner(),
+        failures: failures.into_iter().map(|(_, failure)| failure).collect(),
+    })
+}

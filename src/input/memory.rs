@@ -1,0 +1,118 @@
+//! Measured data and matrices that are in memory already. They pass the same checks as a file's.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::frame::{Columns, Frame, Measurements};
+use crate::error::{Error, Result, bail};
+use crate::numeric::stored::{StoredMatrix, require_finite};
+
+/// Measured values, with their positions and standard deviations as far as they are known.
+///
+/// ```
+/// let data = fredholm_runner::Data::new([0.9, 0.5, 0.2]).at([0.1, 0.7, 1.6]);
+/// ```
+#[derive(Clone, Debug)]
+pub struct Data {
+    values: Vec<f64>,
+    positions: Vec<Vec<f64>>,
+    sigmas: Option<Vec<f64>>,
+}
+
+impl Data {
+    /// The values b. Without positions they lie on the even grid of `problem.data_domain`.
+    pub fn new(values: impl Into<Vec<f64>>) -> Self {
+        Self {
+            values: values.into(),
+            positions: Vec::new(),
+            sigmas: None,
+        }
+    }
+
+    /// Adds one coordinate of each value's position s. Call it up to three times.
+    pub fn at(mut self, coordinate: impl Into<Vec<f64>>) -> Self {
+        self.positions.push(coordinate.into());
+        self
+    }
+
+    /// Gives each value a standard deviation. If all have the same, `problem.sigma` does too.
+    pub fn with_sigmas(mut self, sigmas: impl Into<Vec<f64>>) -> Self {
+        self.sigmas = Some(sigmas.into());
+        self
+    }
+
+    /// Each list, under the name that a file's header would give it.
+    fn columns(&self) -> Vec<(String, &[f64])> {
+        let mut columns = vec![("b".to_owned(), &self.values[..])];
+        for (axis, coordinate) in (1..).zip(&self.positions) {
+            columns.push((format!("s{axis}"), coordinate));
+        }
+        columns.extend(
+            self.sigmas
+                .as_deref()
+                .map(|sigmas| ("sigma".to_owned(), sigmas)),
+        );
+        columns
+    }
+
+    /// Changes whenever the data do.
+    pub(crate) fn stamp(&self) -> String {
+        let columns = self.columns();
+        let stamps = columns.iter().map(|(name, values)| stamp(name, values));
+        stamps.collect()
+    }
+
+    pub(crate) fn measurements(&self, columns: &Columns) -> Result<Measurements> {
+        let measurements = self.frame().and_then(|frame| frame.measurements(columns));
+        measurements.map_err(|error| in_memory("data", error))
+    }
+
+    fn frame(&self) -> Result<Frame> {
+        let count = self.values.len();
+        if self.positions.len() > 3 {
+            bail!(
+                "a position has at most 3 coordinates, but `at` gave {}",
+                self.positions.len()
+            );
+        }
+        let mut frame = Frame::new("row", (1..=count).collect());
+        for (name, values) in self.columns() {
+            if values.len() != count {
+                bail!(
+                    "`{name}` has {} numbers, but `b` has {count}; give one for each value",
+                    values.len()
+                );
+            }
+            frame.push(vec![name], values.iter().map(|&value| Ok(value)));
+        }
+        frame.keep_rows(None)
+    }
+}
+
+/// Checks a matrix. Also returns a stamp that changes whenever the matrix does.
+pub fn matrix(matrix: DMatrix<f64>) -> (Result<Arc<StoredMatrix>>, String) {
+    let stamp = stamp(&format!("{:?}", matrix.shape()), matrix.as_slice());
+    let checked = match matrix.is_empty() {
+        true => Err(Error::new(
+            "it is empty; give it at least one row and one column",
+        )),
+        false => require_finite(&matrix).map(|()| Arc::new(StoredMatrix::new(matrix))),
+    };
+    (checked.map_err(|error| in_memory("matrix", error)), stamp)
+}
+
+fn in_memory(what: &str, error: Error) -> Error {
+    let message = format!("the {what} in memory: {error}");
+    error.reworded(message)
+}
+
+fn stamp(label: &str, values: &[f64]) -> String {
+    let mut hasher = blake3::Hasher::new();
+    hasher.update(label.as_bytes());
+    for chunk in values.chunks(4096) {
+        let bytes: Vec<u8> = chunk.iter().flat_map(|value| value.to_le_bytes()).collect();
+        hasher.update(&bytes);
+    }
+    hasher.finalize().to_hex().to_string()
+}

@@ -1,0 +1,48 @@
+//! What a method is asked to estimate.
+
+use super::equation::Equation;
+use super::pilot::Pilot;
+use super::tally::Bins;
+use crate::numeric::parallel::Progress;
+
+/// What one set of paths estimates: always ∫ K(x, t) f(t) dt, which is f(x) − g(x).
+#[derive(Clone, Copy)]
+pub enum Target<'a> {
+    /// At one point, where all paths start.
+    Point(&'a [f64]),
+    /// At all of these points, from paths that start anywhere.
+    Function(&'a [Vec<f64>]),
+}
+
+/// One sampling job.
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub equation: &'a Equation,
+    pub pilot: &'a Pilot,
+    pub target: Target<'a>,
+    /// Ascending; the tally has estimates at each.
+    pub budgets: &'a [u64],
+    /// Names the random streams.
+    pub seed: u64,
+    /// Of the histogram, and of the ranges by which path lengths are counted.
+    pub bins: Bins,
+    pub ranges: Bins,
+    /// How many samples to record.
+    pub draws: usize,
+    pub progress: Progress<'a>,
+}
+
+impl Task<'_> {
+    pub(super) fn samples(&self) -> u64 {
+        self.budgets[self.budgets.len() - 1]
+    }
+
+    /// The points at which the task estimates.
+    pub(super) fn outputs(&self) -> usize {
+        if let Target::Function(points) = self.target {
+            points.len()
+        } else {
+            1
+        }
+    }
+}
