@@ -148,3 +148,15 @@ fn unsound_models_are_refused_by_name() {
         .runner("plan m.toml")
         .expect(2, &["`prior.covariance` is not positive semi-definite"]);
 }
+
+/// The least eigenvalue of this P is −10⁻¹⁰, which passes as rounding in the user's digits.
+#[test]
+fn jitter_beyond_rounding_is_reported() {
+    let solved = Solved::new(
+        "study = 'filtering'
+        case = [{ model.dimension = 2 }, { model.P = [[1, 1.0000000001], [1.0000000001, 1]] }]",
+    );
+    assert_eq!(solved.runs("jitter"), [1e-13, 1e-8]);
+    let warnings = solved.texts("warnings");
+    assert!(warnings[0].is_empty() && warnings[1].contains("jitter of 1e-8"));
+}

@@ -363,3 +363,27 @@ fn a_matrix_that_defeats_the_fast_svd_gives_the_error_of_any_other_seed() {
     );
     assert_close(solved.runs("error")[1], solved.runs("error")[0], 0.05);
 }
+
+/// x = (1 + t1)(2 − t2) lies in the span of hats, and second differences leave it free.
+#[test]
+fn each_axis_has_a_size_of_its_own() {
+    let solved = Solved::new(
+        "problem = { kernel = 'exp(-9 * ((s1 - t1)^2 + (s2 - t2)^2))', truth = '(1 + t1) * (2 - t2)', domain = [[0, 1], [0, 2]] }
+        basis = { kind = 'linear', shape = [3, 5] }\nregression.penalty = 'second-difference'
+        sampling.scheme = ['exact', 'uniform']",
+    );
+    let [first, second, estimates] =
+        ["position_1", "position_2", "estimate"].map(|name| solved.column("solution", name));
+    assert_eq!(estimates.len(), 2 * 15);
+    for (k, estimate) in estimates.iter().enumerate() {
+        let t1 = (k % 15 / 5) as f64 / 2.0;
+        let t2 = (k % 5) as f64 / 2.0;
+        assert!((first[k] - t1).abs() < 1e-9 && (second[k] - t2).abs() < 1e-9);
+        let tolerance = if k < 15 { 1e-5 } else { 0.05 };
+        assert!(
+            (estimate - (1.0 + t1) * (2.0 - t2)).abs() < tolerance,
+            "{estimates:?}"
+        );
+    }
+    assert!(coverage(&solved.scores("entries")[135..]) > 0.8);
+}

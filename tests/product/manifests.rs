@@ -105,6 +105,8 @@ fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
         ("problem.domain = [1, 0]", &["a < b"]),
         ("problem.data = 'x.csv'", &["{ file = "]),
         ("basis.size = 1e9", &["4096"]),
+        ("basis.shape = [3, 4]", &["m.toml:2:", "must list 1 whole"]),
+        ("basis.shape = [2.5]", &["whole numbers"]),
         ("sampling.cells = 1e5", &["GB"]),
         (
             "seeds.count = 1e4\nsampling.samples = { from = 10, to = 1e6, count = 1e4 }",
