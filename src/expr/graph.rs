@@ -101,6 +101,17 @@ pub enum Node {
 }
 
 impl Node {
+    /// The same operation on other operands.
+    pub fn with_operands(self, new: impl Fn(Id) -> Id) -> Self {
+        match self {
+            Self::Constant(_) | Self::Input(_) => self,
+            Self::Unary(op, a) => Self::Unary(op, new(a)),
+            Self::Binary(op, a, b) => Self::Binary(op, new(a), new(b)),
+            Self::If(a, b, c) => Self::If(new(a), new(b), new(c)),
+            Self::IfLess(a, b, c, d) => Self::IfLess(new(a), new(b), new(c), new(d)),
+        }
+    }
+
     pub fn operands(self) -> Vec<Id> {
         match self {
             Self::Constant(_) | Self::Input(_) => Vec::new(),
@@ -112,7 +123,7 @@ impl Node {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Graph {
     pub nodes: Vec<Node>,
     known: HashMap<Node, Id>,
@@ -128,6 +139,20 @@ impl Graph {
 
     pub fn constant(&mut self, value: f64) -> Id {
         self.add(Node::Constant(value.to_bits()))
+    }
+
+    /// For each node up to the root, the last one that uses it; `None` if the root does not need it.
+    pub fn last_uses(&self, root: Id) -> Vec<Option<Id>> {
+        let mut last_use = vec![None; root + 1];
+        last_use[root] = Some(Id::MAX);
+        for id in (0..=root).rev() {
+            if last_use[id].is_some() {
+                for operand in self.nodes[id].operands() {
+                    last_use[operand].get_or_insert(id);
+                }
+            }
+        }
+        last_use
     }
 
     fn value(&self, id: Id) -> Option<f64> {

@@ -3,12 +3,14 @@
 
 mod graph;
 mod parse;
+mod split;
 mod tape;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
+pub use split::SplitTape;
 pub use tape::Tape;
 
 /// What a name in a formula stands for.

@@ -33,25 +33,24 @@ struct Step {
 /// A compiled formula.
 #[derive(Debug)]
 pub struct Tape {
-    /// These take the first registers.
+    /// These take the first registers, and the fixed inputs the next.
     constants: Vec<f64>,
     steps: Vec<Step>,
     registers: usize,
     result: Slot,
+    /// What the tape was compiled from.
+    pub(super) graph: Graph,
+    pub(super) root: Id,
 }
 
 impl Tape {
     pub(super) fn new(graph: &Graph, root: Id) -> Self {
-        let mut last_use = vec![None; root + 1];
-        last_use[root] = Some(usize::MAX);
-        for id in (0..=root).rev() {
-            if last_use[id].is_some() {
-                graph.nodes[id]
-                    .operands()
-                    .into_iter()
-                    .for_each(|operand| _ = last_use[operand].get_or_insert(id));
-            }
-        }
+        Self::with_fixed_inputs(graph, root, 0)
+    }
+
+    /// Compiles a formula whose first `fixed` inputs have one value for a whole batch.
+    pub(super) fn with_fixed_inputs(graph: &Graph, root: Id, fixed: usize) -> Self {
+        let mut last_use = graph.last_uses(root);
         let live: Vec<Id> = (0..=root).filter(|&id| last_use[id].is_some()).collect();
         let mut slots = vec![Slot::default(); root + 1];
         let mut constants = Vec::new();
@@ -61,15 +60,21 @@ impl Tape {
                 constants.push(f64::from_bits(bits));
             }
         }
-        let mut registers = constants.len();
+        let mut registers = constants.len() + fixed;
         let mut free = Vec::new();
         let mut steps = Vec::new();
-        for id in live
-            .into_iter()
-            .filter(|&id| !matches!(graph.nodes[id], Node::Constant(_)))
-        {
+        for id in live {
+            let node = graph.nodes[id];
+            match node {
+                Node::Constant(_) => continue,
+                Node::Input(input) if input < fixed => {
+                    slots[id].register = constants.len() + input;
+                    continue;
+                }
+                _ => {}
+            }
             let mut operands = [Slot::default(); 4];
-            for (slot, operand) in operands.iter_mut().zip(graph.nodes[id].operands()) {
+            for (slot, operand) in operands.iter_mut().zip(node.operands()) {
                 *slot = slots[operand];
                 if slot.mask != 0 && last_use[operand].take_if(|user| *user == id).is_some() {
                     free.push(slot.register);
@@ -82,7 +87,7 @@ impl Tape {
                 mask: VECTORS - 1,
             };
             steps.push(Step {
-                node: graph.nodes[id],
+                node,
                 target,
                 operands,
             });
@@ -92,12 +97,9 @@ impl Tape {
             steps,
             registers,
             result: slots[root],
+            graph: graph.clone(),
+            root,
         }
-    }
-
-    /// The value, if it depends on no input.
-    pub fn constant(&self) -> Option<f64> {
-        self.steps.is_empty().then(|| self.constants[0])
     }
 
     /// Fills `out` from input slices that are at least as long.
@@ -109,9 +111,21 @@ impl Tape {
 
     /// `load(input, first, target)` fills `target` with that input's values from `first` on.
     pub fn evaluate_with(&self, out: &mut [f64], load: impl Fn(usize, usize, &mut [f64])) {
+        self.evaluate_given(&[], out, load);
+    }
+
+    /// As [`Self::evaluate_with`], with the values of the fixed inputs.
+    pub(super) fn evaluate_given(
+        &self,
+        fixed: &[f64],
+        out: &mut [f64],
+        load: impl Fn(usize, usize, &mut [f64]),
+    ) {
         thread_local!(static SCRATCH: RefCell<Vec<f64>> = RefCell::default());
-        if let Some(value) = self.constant() {
-            return out.fill(value);
+        let uniform = self.constants.iter().chain(fixed);
+        if self.steps.is_empty() {
+            let value = uniform.copied().nth(self.result.register);
+            return out.fill(value.unwrap_or(f64::NAN));
         }
         SCRATCH.with_borrow_mut(|scratch| {
             scratch.resize(scratch.len().max(self.registers * BATCH + LANES), 0.0);
@@ -122,7 +136,7 @@ impl Tape {
             let registers: &mut [Register] = scratch[aligned..].as_chunks_mut().0.as_chunks_mut().0;
             registers
                 .iter_mut()
-                .zip(&self.constants)
+                .zip(uniform)
                 .for_each(|(register, &value)| register[0] = [value; LANES]);
             for (batch, out) in out.chunks_mut(BATCH).enumerate() {
                 let len = out.len();

@@ -97,7 +97,9 @@ proptest! {
                 // Folding constants and running the tape are separate code, and must agree.
                 let fixed = [("s", 0.75), ("t", 1.25), ("k", 3.0), ("s1", 0.75), ("t1", 1.25)];
                 let fixed = fixed.map(|(name, value)| (name.to_owned(), Binding::Constant(value)));
-                let folded = compile(&text, &fixed).unwrap().0.constant().unwrap();
+                let mut folded = [0.0];
+                compile(&text, &fixed).unwrap().0.evaluate(&[], &mut folded);
+                let [folded] = folded;
                 let run = value(&text, 0.75, 1.25);
                 prop_assert!(!folded.is_finite() || (folded - run).abs() <= 1e-12 * (1.0 + folded.abs()));
             }

@@ -122,9 +122,9 @@ impl Rule {
                 }
             })
             .collect();
-        let values = Matrix::from_fn(NODES, NODES, |node, k| {
-            (k as f64 * (2.0 * offsets[node] / last - 1.0).acos()).cos()
-        });
+        let angle = |offset: &f64| (2.0 * offset / last - 1.0).acos();
+        let angles: Vec<f64> = offsets.iter().map(angle).collect();
+        let values = Matrix::from_fn(NODES, NODES, |node, k| (k as f64 * angles[node]).cos());
         let inverse = linalg::inverse(&values);
         let sums: Vec<f64> = (0..NODES)
             .map(|degree| chebyshev_sum(degree, last))

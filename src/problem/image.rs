@@ -9,6 +9,7 @@ use super::row_sums::RowSums;
 use super::space::Nodes;
 use super::tabulate::{self, Placement};
 use crate::error::Result;
+use crate::numeric::linalg::Matrix;
 use crate::numeric::{linalg, parallel};
 
 /// The relative error that interpolation aims at.
@@ -19,11 +20,22 @@ const MAX_LISTED_ROWS: f64 = 5000.0;
 const ORDERS_IN_A_PLANE: &[usize] = &[32, 56, 96];
 const ORDERS_IN_SPACE: &[usize] = &[16, 28];
 
+/// Rows in a unit of parallel work.
+const ROWS_IN_A_UNIT: usize = 32;
+
 /// Returns Ax, and an estimate of its relative error.
 pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
     let rows = &operator.rows;
     let sums = RowSums::new(operator, None, Some(function))?;
-    let at = |nodes: &Nodes| parallel::map(nodes.len(), |k| Ok(sums.row(&nodes.point(k))?[0]));
+    let at = |nodes: &Nodes| {
+        let parts = nodes.chunks(ROWS_IN_A_UNIT);
+        let images = parallel::map(parts.len(), |k| {
+            let mut image = Matrix::zeros(parts[k].len(), 1);
+            sums.add_rows(&parts[k], &mut image)?;
+            Ok(image.col_as_slice(0).to_vec())
+        })?;
+        Ok(images.concat())
+    };
     let dimension = rows.axes.len();
     let is_small_box = dimension > 1 && rows.count() <= MAX_LISTED_ROWS;
     if operator.is_stored() || !rows.is_grid() || is_small_box {

@@ -15,6 +15,7 @@ pub mod projection;
 pub mod row_sums;
 pub mod space;
 pub mod subspace;
+mod sweep;
 pub mod tabulate;
 #[cfg(test)]
 pub mod testing;

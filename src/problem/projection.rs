@@ -181,11 +181,7 @@ impl Projection {
 fn evaluate(problem: &Problem, sums: &RowSums, nodes: &Nodes) -> Result<Matrix> {
     let count = sums.len();
     let mut values = Matrix::zeros(nodes.len(), count + 2);
-    for node in 0..nodes.len() {
-        for (k, sum) in sums.row(&nodes.point(node))?.into_iter().enumerate() {
-            values[(node, k)] = sum;
-        }
-    }
+    sums.add_rows(nodes, &mut values)?;
     let indices = nodes.slices();
     problem.rhs.evaluate(
         &problem.operator.rows,

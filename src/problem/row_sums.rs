@@ -1,5 +1,6 @@
 //! One row of AΦ and of Ax, by quadrature over the columns.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -8,9 +9,11 @@ use super::basis::Basis;
 use super::field::Field;
 use super::operator::Operator;
 use super::space::{Nodes, Space};
+use super::sweep::Sweep;
 use super::tabulate;
 use crate::error::Result;
-use crate::numeric::simd::{dot, dot_with, vectorised};
+use crate::numeric::linalg::Matrix;
+use crate::numeric::simd::{Simd, dot, dot_with, vectorised};
 use crate::numeric::stats::{difference, max_abs};
 use crate::numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
@@ -22,6 +25,9 @@ const MAX_BOX_ORDER: usize = 16;
 const MAX_HALVINGS: usize = 1500;
 /// The most nodes in a box, unless the basis itself needs more.
 const MAX_BOX_NODES: usize = 40_000;
+
+/// The most nodes in a block of cells.
+const BLOCK_NODES: usize = 512;
 
 /// A part of the columns whose nodes all rows share.
 struct Cell {
@@ -37,8 +43,10 @@ pub struct RowSums<'a> {
     operator: &'a Operator,
     basis: Option<&'a Basis>,
     function: Option<&'a Field>,
-    nodes: Nodes,
+    sweep: Sweep<'a>,
     cells: Vec<Cell>,
+    /// Runs of cells whose nodes stay in the cache while row after row is evaluated on them.
+    blocks: Vec<Range<usize>>,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
     /// In a box, the order of Gauss's rule that was needed.
@@ -59,8 +67,9 @@ impl<'a> RowSums<'a> {
             operator,
             basis,
             function,
-            nodes: Nodes::default(),
+            sweep: Sweep::new(operator, Nodes::default()),
             cells: Vec::new(),
+            blocks: Vec::new(),
             negligible: 0.0,
             order: 6,
             error,
@@ -84,13 +93,13 @@ impl<'a> RowSums<'a> {
                 .iter()
                 .map(|&panel| (Nodes::of_panel(panel), Some(panel))),
         )?;
-        let mut values = vec![0.0; sums.nodes.len()];
+        let mut values = vec![0.0; sums.sweep.columns.len()];
         let mut total = 0.0;
         for row in trial_rows(&operator.rows) {
-            operator.evaluate_row(&row, &sums.nodes.slices(), &mut values)?;
+            operator.evaluate_row(&row, &sums.sweep.columns.slices(), &mut values)?;
             total += values
                 .iter()
-                .zip(&sums.nodes.weights)
+                .zip(&sums.sweep.columns.weights)
                 .map(|(value, weight)| value.abs() * weight)
                 .sum::<f64>();
         }
@@ -124,20 +133,35 @@ impl<'a> RowSums<'a> {
     }
 
     fn set_cells(&mut self, cells: impl Iterator<Item = (Nodes, Option<Panel>)>) -> Result<()> {
-        (self.nodes, self.cells) = Default::default();
+        let mut all = Nodes::default();
+        self.cells.clear();
         for (nodes, panel) in cells {
-            let mut factors = std::collections::BTreeMap::new();
+            let mut factors = BTreeMap::new();
             self.distribute(&nodes, |sum, node, factor| {
                 factors.entry(sum).or_insert_with(|| vec![0.0; nodes.len()])[node] = factor
             })?;
-            let first = self.nodes.len();
-            let panel = panel.map(|panel| (panel, panel.rule()));
-            self.nodes.append(&nodes);
+            let first = all.len();
+            all.append(&nodes);
             self.cells.push(Cell {
-                nodes: first..self.nodes.len(),
-                panel,
+                nodes: first..all.len(),
+                panel: panel.map(|panel| (panel, panel.rule())),
                 factors: factors.into_iter().collect(),
             });
+        }
+        self.sweep = Sweep::new(self.operator, all);
+        let longest = if self.sweep.likes_short_ranges() {
+            BLOCK_NODES
+        } else {
+            usize::MAX
+        };
+        self.blocks.clear();
+        for (k, cell) in self.cells.iter().enumerate() {
+            match self.blocks.last_mut() {
+                Some(block) if cell.nodes.end - self.cells[block.start].nodes.start <= longest => {
+                    block.end += 1
+                }
+                _ => self.blocks.push(k..k + 1),
+            }
         }
         Ok(())
     }
@@ -169,7 +193,7 @@ impl<'a> RowSums<'a> {
 
     /// The kernel values that a smooth row costs.
     pub fn cost(&self) -> usize {
-        self.nodes.len()
+        self.sweep.columns.len()
     }
 
     pub fn error(&self) -> f64 {
@@ -180,37 +204,79 @@ impl<'a> RowSums<'a> {
         self.evaluations.load(Relaxed)
     }
 
+    /// The sums of one row.
     pub fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
-        let mut values = vec![0.0; self.nodes.len()];
-        let mut sums = vec![0.0; self.len()];
-        self.operator
-            .evaluate_row(row, &self.nodes.slices(), &mut values)?;
-        self.evaluations.fetch_add(values.len() as u64, Relaxed);
-        let mut unsettled = Vec::new();
-        let diagonal = self.diagonal(row);
-        vectorised!(simd => for cell in &self.cells {
-            let values = &values[cell.nodes.clone()];
-            if let Some((panel, rule)) = &cell.panel {
-                let width = panel.width() as f64;
-                let size = dot_with(simd, values, &rule.weights).abs().max(self.negligible * width);
-                if let Some(index) = diagonal.filter(|index| (panel.start..panel.end).contains(index) && panel.width() > DIRECT_WIDTH) {
-                    unsettled.extend(Panel::between([panel.start, index, index + 1, panel.end]).into_iter().map(|part| (part, size)));
-                    continue;
-                } else if rule.misfit(simd, values) * width > TOLERANCE * size {
-                    unsettled.extend(panel.halves().map(|half| (half, size)));
-                    continue;
-                }
+        let axes: Vec<_> = row.iter().map(|&index| [(index, 1.0)]).collect();
+        let mut sums = Matrix::zeros(1, self.len());
+        self.add_rows(&Nodes::tensor(&axes), &mut sums)?;
+        Ok(sums.row(0).iter().copied().collect())
+    }
+
+    /// Adds the sums of each of these rows to the first columns of `sums`.
+    pub fn add_rows(&self, rows: &Nodes, sums: &mut Matrix) -> Result<()> {
+        let rows = self.sweep.prepare(rows);
+        let diagonals: Vec<Option<u64>> =
+            rows.iter().map(|row| self.diagonal(&row.index)).collect();
+        let mut unsettled = vec![Vec::new(); rows.len()];
+        let mut values = Vec::new();
+        for block in &self.blocks {
+            let cells = &self.cells[block.clone()];
+            let nodes = cells[0].nodes.start..cells[cells.len() - 1].nodes.end;
+            values.resize(nodes.len(), 0.0);
+            for (k, row) in rows.iter().enumerate() {
+                self.sweep.evaluate(row, nodes.clone(), &mut values)?;
+                vectorised!(simd => for cell in cells {
+                    let values = &values[cell.nodes.start - nodes.start..][..cell.nodes.len()];
+                    if self.settles(simd, cell, values, diagonals[k], &mut unsettled[k]) {
+                        for (sum, factors) in &cell.factors {
+                            sums[(k, *sum)] += dot_with(simd, values, factors);
+                        }
+                    }
+                });
             }
-            for (sum, factors) in &cell.factors {
-                sums[*sum] += dot_with(simd, values, factors);
-            }
-        });
-        if !unsettled.is_empty() {
-            self.distribute(&self.refine(row, unsettled)?, |sum, _, term| {
-                sums[sum] += term
-            })?;
         }
-        Ok(sums)
+        self.evaluations
+            .fetch_add((rows.len() * self.cost()) as u64, Relaxed);
+        for (k, panels) in unsettled.into_iter().enumerate() {
+            if !panels.is_empty() {
+                let terms = self.refine(&rows[k].index, panels)?;
+                self.distribute(&terms, |sum, _, term| sums[(k, sum)] += term)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a cell's own nodes serve for a row with these values. If they do not, its parts join
+    /// `unsettled`, each with the size beside which its error must be small.
+    #[inline(always)]
+    fn settles<S: Simd>(
+        &self,
+        simd: S,
+        cell: &Cell,
+        values: &[f64],
+        diagonal: Option<u64>,
+        unsettled: &mut Vec<(Panel, f64)>,
+    ) -> bool {
+        let Some((panel, rule)) = &cell.panel else {
+            return true;
+        };
+        let width = panel.width() as f64;
+        let size = dot_with(simd, values, &rule.weights)
+            .abs()
+            .max(self.negligible * width);
+        let is_within = |index: &u64| (panel.start..panel.end).contains(index);
+        if let Some(index) = diagonal.filter(is_within)
+            && panel.width() > DIRECT_WIDTH
+        {
+            let parts = Panel::between([panel.start, index, index + 1, panel.end]);
+            unsettled.extend(parts.into_iter().map(|part| (part, size)));
+            return false;
+        }
+        let is_rough = rule.misfit(simd, values) * width > TOLERANCE * size;
+        if is_rough {
+            unsettled.extend(panel.halves().map(|half| (half, size)));
+        }
+        !is_rough
     }
 
     /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it
@@ -218,7 +284,7 @@ impl<'a> RowSums<'a> {
     fn diagonal(&self, row: &[f64]) -> Option<u64> {
         let rows = &self.operator.rows;
         let mut position = [0.0];
-        (rows.dimension() == 1).then(|| {
+        (rows.dimension() == 1 && self.operator.columns.dimension() == 1).then(|| {
             rows.coordinate(0, &[row], 0, &mut position);
             self.operator.columns.axes[0].index(position[0], true) as u64
         })

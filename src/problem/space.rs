@@ -199,6 +199,22 @@ impl Nodes {
         self.weights.extend(&other.weights);
     }
 
+    /// The same nodes, in parts of at most this many.
+    pub fn chunks(&self, size: usize) -> Vec<Self> {
+        let part = |first: usize| {
+            let range = first..self.len().min(first + size);
+            Self {
+                indices: self
+                    .indices
+                    .iter()
+                    .map(|axis| axis[range.clone()].to_vec())
+                    .collect(),
+                weights: self.weights[range].to_vec(),
+            }
+        };
+        (0..self.len()).step_by(size).map(part).collect()
+    }
+
     pub fn len(&self) -> usize {
         self.weights.len()
     }
