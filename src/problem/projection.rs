@@ -1,6 +1,7 @@
 //! AΦ without sampling: exact sums where the grid is small, quadrature where it is large.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::basis::Basis;
 use super::equation::Problem;
@@ -33,17 +34,32 @@ pub struct Projection {
     pub kernel_evals: u64,
 }
 
+/// AΦ and Ax from the same quadrature, so that Ax − AΦr is accurate where it is small.
+pub struct WithImage {
+    pub projection: Arc<Projection>,
+    pub image: Vec<f64>,
+}
+
+impl WithImage {
+    pub fn new(problem: &Problem, basis: &Basis, x: &Field) -> Result<Self> {
+        let mut projection = Projection::of_sums(problem, basis, Some(x))?;
+        Ok(Self {
+            image: pop_column(&mut projection.values),
+            projection: Arc::new(projection),
+        })
+    }
+}
+
 impl Projection {
     pub fn new(problem: &Problem, basis: &Basis) -> Result<Self> {
         Self::of_sums(problem, basis, None)
     }
 
-    /// Also returns Ax. It comes from the same quadrature, so that Ax − AΦr is accurate where it is
-    /// small.
-    pub fn with_image(problem: &Problem, basis: &Basis, x: &Field) -> Result<(Self, Vec<f64>)> {
-        let mut projection = Self::of_sums(problem, basis, Some(x))?;
-        let image = pop_column(&mut projection.values);
-        Ok((projection, image))
+    /// Whether [`WithImage`] gives the very AΦ that [`Self::new`] does. On a line, the quadrature
+    /// follows the features of x too.
+    pub fn is_unchanged_by_image(problem: &Problem, x: &Field) -> bool {
+        let operator = &problem.operator;
+        operator.columns.dimension() > 1 && operator.rows.axes.len() > 1 && !x.is_listed()
     }
 
     /// On at most `count` evenly spread rows of a list, for where all of them would cost too much.

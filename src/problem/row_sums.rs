@@ -116,7 +116,9 @@ impl<'a> RowSums<'a> {
             self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
             let mut sums = Vec::new();
             for row in trial_rows(&self.operator.rows) {
-                sums.extend(self.row(&row)?);
+                // The basis alone decides, so that AΦ is the same with and without a function.
+                let deciding = self.basis.map_or(1, Basis::size);
+                sums.extend(&self.row(&row)?[..deciding]);
             }
             if !previous.is_empty() {
                 let size = max_abs(&sums).max(f64::MIN_POSITIVE);

@@ -1,7 +1,7 @@
 //! What a run gets from its surroundings: shared values, a clock, and word of what is wanted.
 
-use std::any::Any;
-use std::cell::Cell;
+use std::any::{Any, TypeId};
+use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -20,6 +20,8 @@ pub struct Context<'a> {
     /// The seconds that it took to build what the run uses, whichever run built it.
     preparation: Cell<f64>,
     reference: Cell<f64>,
+    /// The values that the run has been charged for; a second use is free.
+    charged: RefCell<Vec<(TypeId, CacheKey)>>,
 }
 
 impl<'a> Context<'a> {
@@ -32,6 +34,7 @@ impl<'a> Context<'a> {
             fetching: Cell::default(),
             preparation: Cell::default(),
             reference: Cell::default(),
+            charged: RefCell::default(),
         }
     }
 
@@ -68,7 +71,12 @@ impl<'a> Context<'a> {
         let (value, took) = self.memo.get(key, build)?;
         self.fetching
             .update(|seconds| seconds + asked.elapsed().as_secs_f64());
-        account.update(|seconds| seconds + took.as_secs_f64());
+        let name = (TypeId::of::<T>(), key);
+        let mut charged = self.charged.borrow_mut();
+        if !charged.contains(&name) {
+            charged.push(name);
+            account.update(|seconds| seconds + took.as_secs_f64());
+        }
         Ok(value)
     }
 

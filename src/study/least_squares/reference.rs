@@ -1,12 +1,13 @@
 //! What a run is measured against. The solver never sees this.
 
+use std::sync::Arc;
+
 use crate::error::Result;
 use crate::numeric::linalg::{self, Svd};
 use crate::numeric::simd::multiply;
 use crate::numeric::stats::{difference, rms};
-use crate::problem::field::Field;
-use crate::problem::projection::Projection;
-use crate::solve::Model;
+
+use crate::problem::projection::{Projection, WithImage};
 
 /// r* leaves out the singular values of AΦ below this share of the largest.
 const CUTOFF: f64 = 1e-8;
@@ -17,7 +18,7 @@ pub struct Reference {
     /// The number of singular values behind them.
     pub rank: usize,
     /// AΦ, from the same quadrature as Ax*.
-    pub projection: Projection,
+    pub projection: Arc<Projection>,
     /// How far b is from Ax*, relative to that.
     pub data_mismatch: f64,
 }
@@ -25,11 +26,11 @@ pub struct Reference {
 impl Reference {
     /// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp), where `p` holds the coefficients of the truth's
     /// projection. Starting from p, the directions that A cannot see keep their true values.
-    pub fn new(model: &Model, truth: &Field, p: &[f64]) -> Result<Self> {
-        let (projection, image) = Projection::with_image(&model.problem, model.basis(), truth)?;
+    pub fn new(of_truth: &WithImage, p: &[f64]) -> Result<Self> {
+        let WithImage { projection, image } = of_truth;
         let size = p.len();
         let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
-        let mut residual = difference(&image, &projection.apply(p));
+        let mut residual = difference(image, &projection.apply(p));
         multiply(&mut residual, &roots);
         let entry = |node: usize, l: usize| match l < size {
             true => roots[node] * projection.values[(node, l)],
@@ -42,8 +43,8 @@ impl Reference {
         Ok(Self {
             coefficients: p.iter().zip(step).map(|(p, step)| p + step).collect(),
             rank,
-            data_mismatch: rms(&difference(&projection.rhs, &image)) / rms(&image),
-            projection,
+            data_mismatch: rms(&difference(&projection.rhs, image)) / rms(image),
+            projection: projection.clone(),
         })
     }
 }

@@ -8,7 +8,8 @@ use super::settings::LeastSquares;
 use super::{cost, tables};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
-use crate::problem::projection::Projection;
+use crate::problem::projection::{Projection, WithImage};
+
 use crate::problem::subspace::Projected;
 use crate::sampling::Design;
 use crate::solve::{self, Method, Model, Quadrature, Regulariser, Request, Sampling};
@@ -85,7 +86,7 @@ impl Yardstick {
         let of_reference = self
             .reference
             .as_ref()
-            .map(|reference| &reference.projection);
+            .map(|reference| &*reference.projection);
         self.projection.as_deref().or(of_reference)
     }
 }
@@ -94,7 +95,7 @@ impl LeastSquares {
     fn method(&self, model: &Model, context: &Context) -> Result<Method> {
         let Some(sampling) = &self.sampling else {
             return Ok(Method::Exact(Quadrature {
-                projection: context.prepared(self.model_key, || model.projection())?,
+                projection: self.exact_projection(model, context)?,
                 galerkin: self.galerkin,
             }));
         };
@@ -135,7 +136,9 @@ impl LeastSquares {
         if let Some(truth) = &self.definition.truth {
             let projected = context.prepared(self.model_key, || model.subspace.project(truth))?;
             if self.has_reference() {
-                let build = || Reference::new(model, truth, &projected.coefficients);
+                let build = || WithImage::new(&model.problem, model.basis(), truth);
+                let of_truth = context.reference(self.model_key, build)?;
+                let build = || Reference::new(&of_truth, &projected.coefficients);
                 yardstick.reference = Some(context.reference(self.model_key, build)?);
             }
             yardstick.truth = Some(projected);
@@ -157,6 +160,21 @@ impl LeastSquares {
             Method::Sampled(_) => None,
         };
         Ok(yardstick)
+    }
+
+    /// AΦ for `exact`. Where the reference's pass over the kernel gives the very same, it is made
+    /// only once.
+    fn exact_projection(&self, model: &Model, context: &Context) -> Result<Arc<Projection>> {
+        match &self.definition.truth {
+            Some(truth)
+                if self.wants_reference
+                    && Projection::is_unchanged_by_image(&model.problem, truth) =>
+            {
+                let build = || WithImage::new(&model.problem, model.basis(), truth);
+                Ok(context.prepared(self.model_key, build)?.projection.clone())
+            }
+            _ => context.prepared(self.model_key, || model.projection()),
+        }
     }
 
     fn pilot_projection(&self, model: &Model, context: &Context) -> Result<Arc<Projection>> {
