@@ -32,23 +32,28 @@ regression.penalty = "second-difference"
 "#;
 
 fn main() -> Result<(), Error> {
+    let rod = Rod { time: 0.005 };
     let results = Experiment::from_toml(MANIFEST)?
-        .with_kernel("rod", Rod { time: 0.005 })
-        .run("results/own-kernel-in-rust")?;
-    results
-        .failures()
-        .iter()
-        .for_each(|message| eprintln!("a run failed: {message}"));
-    let [positions, estimates, errors, truths] = ["position", "estimate", "std_error", "truth"]
-        .map(|column| results.numbers("solution", column));
-    for (((t, estimate), error), truth) in positions?
-        .iter()
-        .flatten()
-        .zip(estimates?.iter().flatten())
-        .zip(errors?.iter().flatten())
-        .zip(truths?.iter().flatten())
-    {
-        println!("x({t:.2}) = {estimate:7.4} ± {error:.4}, truly {truth:7.4}");
+        .with_kernel("rod", rod)
+        .run_in_memory()?;
+    if let Some(error) = results.errors().first() {
+        return Err(error.clone());
+    }
+    let column = |name: &str| -> Result<Vec<f64>, Error> {
+        Ok(results
+            .numbers("solution", name)?
+            .into_iter()
+            .flatten()
+            .collect())
+    };
+    let estimates = column("estimate")?;
+    let errors = column("std_error")?;
+    let truths = column("truth")?;
+    for (k, t) in column("position")?.iter().enumerate() {
+        println!(
+            "x({t:.2}) = {:7.4} ± {:.4}, truly {:7.4}",
+            estimates[k], errors[k], truths[k]
+        );
     }
     Ok(())
 }

@@ -42,16 +42,9 @@ pub fn query(results: &Results, sql: &str) -> Result<Table> {
         .and_then(|answer| answer.map_err(|error| error.to_string()));
     answer.map_err(|cause| {
         // Polars lists only the columns that were loaded, which would mislead.
-        let cause: String = cause
-            .lines()
-            .next()
-            .unwrap_or("")
-            .split("; valid columns")
-            .next()
-            .unwrap_or("")
-            .chars()
-            .take(300)
-            .collect();
+        let first_line = cause.lines().next().unwrap_or("");
+        let gist = first_line.split("; valid columns").next().unwrap_or("");
+        let cause: String = gist.chars().take(300).collect();
         Error::new(format!(
             "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists the \
              columns of one",

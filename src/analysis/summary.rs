@@ -58,15 +58,11 @@ pub fn brief(results: &Results, most: usize) -> Table {
     if groups.iter().any(|rows| failures(results, rows) > 0) {
         medians = medians.with("failed", |rows| failures(results, rows));
     }
+    for name in present(results) {
+        medians = medians.with(name, |rows| results.median(name, rows));
+    }
     let mut table = configurations(results, groups, true);
-    table.columns.extend(
-        present(results)
-            .fold(medians, |table, name| {
-                table.with(name, |rows| results.median(name, rows))
-            })
-            .finish()
-            .columns,
-    );
+    table.columns.extend(medians.finish().columns);
     table
 }
 

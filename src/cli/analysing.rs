@@ -81,8 +81,13 @@ pub fn compare(arguments: &Compare) -> Outcome {
             let verdict = verdict.word();
             let findings = json(&Comparison::table(findings));
             let answer = serde_json::json!({
-                "verdict": verdict, "regressions": regressions, "improvements": improvements, "undecided": undecided,
-                "seeds_needed": seeds_needed, "configurations": comparison.matched, "added": comparison.added,
+                "verdict": verdict,
+                "regressions": regressions,
+                "improvements": improvements,
+                "undecided": undecided,
+                "seeds_needed": seeds_needed,
+                "configurations": comparison.matched,
+                "added": comparison.added,
                 "findings": findings,
             });
             format!("{answer:#}\n")

@@ -21,7 +21,10 @@ use crate::table::{Cell, Table};
 /// Configurations in the table after a run, and in a plan.
 const SHOWN: usize = 40;
 const PLANNED: usize = 200;
-/// Of one row, in the tables and the journal together.
+/// The most notes on a manifest, and the most distinct warnings, that are printed.
+const NOTES: usize = 20;
+const WARNINGS: usize = 8;
+/// The disk space of one row, in the tables and the journal together.
 const BYTES_PER_ROW: f64 = 120.0;
 const RESUME: &str = "the finished runs are kept, and the same command resumes";
 
@@ -31,13 +34,11 @@ pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<
         document.folder = folder.into();
     }
     let experiment = Experiment::new(document)?;
-    experiment
-        .grid
-        .notes
-        .iter()
-        .filter(|_| !quiet)
-        .take(20)
-        .for_each(|note| say(format_args!("note: {note}")));
+    if !quiet {
+        for note in experiment.grid.notes.iter().take(NOTES) {
+            say(format_args!("note: {note}"));
+        }
+    }
     Ok(experiment)
 }
 
@@ -100,7 +101,7 @@ pub fn merge(folder: &Path) -> Verdict {
 
 pub fn show_results(folder: &Path) -> Result<()> {
     let results = analysis::open(folder)?;
-    for (warning, rows) in results.messages("warnings").iter().take(8) {
+    for (warning, rows) in results.messages("warnings").iter().take(WARNINGS) {
         say(format_args!(
             "warning: in {} of {} runs, {warning}",
             rows.len(),

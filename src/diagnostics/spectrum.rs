@@ -60,7 +60,7 @@ impl Dimension {
         sum
     }
 
-    /// May be infinite.
+    /// ρ itself, which may be infinite.
     pub fn rho(&self) -> f64 {
         self.log_rho.exp()
     }

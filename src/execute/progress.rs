@@ -53,7 +53,7 @@ impl Progress {
         self.set_finished(self.finished.fetch_add(1, Relaxed) + 1);
     }
 
-    /// For long waits: where there is no bar, a line says how far the work is.
+    /// Shows how far a long wait is: on the bar, or in a line where there is none.
     pub fn announce(&self, finished: usize) {
         self.set_finished(finished);
         if self.bar.is_hidden() {

@@ -9,7 +9,7 @@ pub const MAX_SHARDS: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Shard {
-    /// From 1.
+    /// Which shard this is, counting from 1.
     pub number: usize,
     pub count: usize,
 }

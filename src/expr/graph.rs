@@ -141,7 +141,8 @@ impl Graph {
         self.add(Node::Constant(value.to_bits()))
     }
 
-    /// For each node up to the root, the last one that uses it; `None` if the root does not need it.
+    /// For each node up to the root, the last one that uses it; `None` if the root does not need
+    /// it.
     pub fn last_uses(&self, root: Id) -> Vec<Option<Id>> {
         let mut last_use = vec![None; root + 1];
         last_use[root] = Some(Id::MAX);

@@ -34,7 +34,9 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
             stream.fill_normal(states);
             vectorised!(_ => for (mode, coordinate) in modes.iter().zip(states.chunks(len)) {
                 let gain = mode.eigenvalue.sqrt();
-                logs.iter_mut().zip(coordinate).for_each(|(log, u)| *log -= 0.5 * (gain * u - mode.observed).powi(2));
+                for (log, u) in logs.iter_mut().zip(coordinate) {
+                    *log -= 0.5 * (gain * u - mode.observed).powi(2);
+                }
             });
             let test = test_function(
                 &states[leading * len..][..len],

@@ -214,7 +214,8 @@ impl<J: Send> Grid<J> {
         {
             let what = name.trim_end_matches(".file");
             bail!(
-                "{}: these runs have no use for `{what}` from memory; leave it out, or change the study",
+                "{}: these runs have no use for `{what}` from memory; leave it out, or change the \
+                 study",
                 document.label
             );
         }

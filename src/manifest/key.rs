@@ -69,7 +69,7 @@ impl Display for Value {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
-    /// From the first number to the second.
+    /// A whole number, from the first of these to the second.
     Whole(u64, u64),
     Real(f64, f64),
     /// Strictly between the two numbers.
@@ -83,7 +83,7 @@ pub enum Kind {
     Formula,
     /// A list of numbers, or of lists of numbers.
     List,
-    /// As a list, with `inf` allowed.
+    /// An interval, or a list of intervals; `inf` is allowed.
     Domain,
     /// One number, or a list of rows.
     Matrix,
@@ -96,7 +96,7 @@ pub struct Key {
     /// A name that ends in `*` stands for a table of names that the user chooses.
     pub name: &'static str,
     pub kind: Kind,
-    /// As TOML; empty if there is none, or if it depends on other keys.
+    /// The default as TOML; empty if there is none, or if it depends on other keys.
     pub default: &'static str,
     pub help: &'static str,
     /// Whether the key can change a run's numbers, and so has a column and a part in its id.

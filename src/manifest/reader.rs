@@ -147,7 +147,7 @@ impl<'a> Reader<'a> {
         ))
     }
 
-    /// For a key whose default depends on others.
+    /// The value of a key whose default depends on other keys.
     pub fn get_or(&mut self, name: &str, default: Value) -> Value {
         if self
             .inherited
@@ -234,7 +234,7 @@ impl<'a> Reader<'a> {
         value.map(|value| parse_choice(name, &value)).transpose()
     }
 
-    /// For a choice whose default depends on other keys.
+    /// The variant that a key names, where its default depends on other keys.
     pub fn choice_or<T: FromStr + Display>(&mut self, name: &str, default: T) -> Result<T> {
         let value = self.get_or(name, Value::Text(default.to_string().into()));
         parse_choice(name, &value)

@@ -8,21 +8,33 @@ use super::key::{Key, Kind};
 /// study.
 pub fn json_schema(studies: &[(&str, Vec<Key>)], side_keys: &[Key]) -> Json {
     let seed = json!({ "type": "integer", "minimum": 0 });
-    let counted = json!({ "type": "object", "properties": { "count": seed, "start": seed }, "required": ["count"], "additionalProperties": false });
-    let seeds = json!({ "anyOf": [seed, { "type": "array", "items": seed, "minItems": 1 }, counted, { "$ref": "#/definitions/range" }] });
+    let counted = json!({
+        "type": "object",
+        "properties": { "count": seed, "start": seed },
+        "required": ["count"],
+        "additionalProperties": false,
+    });
+    let listed = json!({ "type": "array", "items": seed, "minItems": 1 });
+    let seeds = json!({ "anyOf": [seed, listed, counted, { "$ref": "#/definitions/range" }] });
     let by_study = studies.iter().enumerate().map(|(place, (name, keys))| {
         let mut parameters = table(keys);
         parameters["properties"]["seeds"] = seeds.clone();
-        let mut whole = table(&[keys, side_keys].concat());
         let mut exclusion = parameters.clone();
         exclusion["properties"]["seed"] = seeds.clone();
+        let mut whole = table(&[keys, side_keys].concat());
+        let properties = &mut whole["properties"];
         for outer in ["name", "description", "study"] {
-            whole["properties"][outer] = json!({ "type": "string" });
+            properties[outer] = json!({ "type": "string" });
         }
-        whole["properties"]["seeds"] = seeds.clone();
-        whole["properties"]["case"] = json!({ "type": "array", "items": parameters, "description": "Each case overrides keys" });
-        whole["properties"]["exclude"] = json!({ "type": "array", "items": exclusion, "description": "Drops the runs that match" });
-        json!({ "if": { "properties": { "study": { "const": name } }, "required": &["study"][..place.min(1)] }, "then": whole })
+        let list_of = |items, help| json!({ "type": "array", "items": items, "description": help });
+        properties["seeds"] = seeds.clone();
+        properties["case"] = list_of(parameters, "Each case overrides keys");
+        properties["exclude"] = list_of(exclusion, "Drops the runs that match");
+        // Only the default study applies without being named.
+        let required: &[&str] = if place == 0 { &[] } else { &["study"] };
+        let is_chosen =
+            json!({ "properties": { "study": { "const": name } }, "required": required });
+        json!({ "if": is_chosen, "then": whole })
     });
     let number = json!({ "type": "number" });
     json!({
@@ -38,7 +50,12 @@ pub fn json_schema(studies: &[(&str, Vec<Key>)], side_keys: &[Key]) -> Json {
         "allOf": by_study.collect::<Vec<_>>(),
         "definitions": { "range": {
             "type": "object",
-            "properties": { "from": number, "to": number, "count": { "type": "integer", "minimum": 1 }, "scale": { "enum": ["linear", "log"] } },
+            "properties": {
+                "from": number,
+                "to": number,
+                "count": { "type": "integer", "minimum": 1 },
+                "scale": { "enum": ["linear", "log"] },
+            },
             "required": ["from", "to", "count"],
             "additionalProperties": false,
         } },

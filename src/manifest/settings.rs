@@ -34,7 +34,7 @@ pub struct Setting {
 pub struct Settings(pub(super) Vec<Setting>);
 
 impl Settings {
-    /// From the text of a manifest without cases; its `description` is left out.
+    /// Reads the text of a manifest without cases. Its `description` is left out.
     pub fn parse(name: &str, text: &str, keys: &[Key]) -> Result<Self> {
         let mut entries = syntax::parse(name, text.into())?;
         entries.retain(|entry| entry.name != "description");

@@ -76,7 +76,10 @@ pub fn covariance_fault(matrix: &Matrix, must_be_definite: bool) -> Result<Optio
 /// What to tell the user of a jitter that is more than rounding.
 pub fn jitter_warning(jitter: f64, matrix: &str, advice: &str) -> Option<String> {
     (jitter > ROUNDING_JITTER).then(|| {
-        format!("{matrix} is not positive definite, so a jitter of {jitter:e} was added to its diagonal; {advice}")
+        format!(
+            "{matrix} is not positive definite, so a jitter of {jitter:e} was added to its \
+             diagonal; {advice}"
+        )
     })
 }
 

@@ -12,11 +12,11 @@ use super::simd::{dot, first_non_finite, vectorised};
 use super::stats::max_abs;
 use crate::error::{Error, ErrorKind, Result, bail};
 
-/// Stored by columns.
+/// A dense matrix, stored by columns.
 pub type Matrix = faer::Mat<f64>;
 
-/// Small algebra reads better on nalgebra's types, but factorisations stay with faer: nalgebra's SVD
-/// is wrong on some matrices of low rank.
+/// Small algebra reads better on nalgebra's types, but factorisations stay with faer: nalgebra's
+/// SVD is wrong on some matrices of low rank.
 pub fn to_faer(a: &DMatrix<f64>) -> Matrix {
     MatRef::from_column_major_slice(a.as_slice(), a.nrows(), a.ncols()).to_owned()
 }
@@ -203,7 +203,7 @@ impl Svd {
         }
     }
 
-    /// Unchecked.
+    /// One attempt at the decomposition, which the caller must check.
     fn by(method: Method, a: MatRef<f64>) -> Option<Self> {
         let (rows, cols) = a.shape();
         let thin = svd::ComputeSvdVectors::Thin;
@@ -278,7 +278,7 @@ pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
     Ok((values.iter().map(|value| value * size).collect(), vectors))
 }
 
-/// Unchecked.
+/// One attempt at the decomposition, which the caller must check.
 fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let mut params: evd::SelfAdjointEvdParams = Auto::<f64>::auto();
     params.recursion_threshold = method.recursion_threshold(params.recursion_threshold);

@@ -36,7 +36,7 @@ impl Storage for DMatrix<f64> {
 /// A matrix that lists only the entries that are not zero.
 pub struct Sparse {
     shape: (usize, usize),
-    /// Sorted by row, then column.
+    /// The entries, sorted by row and then by column.
     entries: Vec<((usize, usize), f64)>,
 }
 

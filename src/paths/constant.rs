@@ -13,8 +13,8 @@ use crate::problem::tabulate::{Placement, tabulate};
 
 const BATCH: usize = 2048;
 
-/// By adaptive quadrature on a line, and otherwise by importance sampling. Also returns the kernel
-/// values spent.
+/// The weight, by adaptive quadrature on a line and otherwise by importance sampling. Also returns
+/// the kernel values spent.
 pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
     if task.equation.dimension() == 1 {
         let (check, spent) = by_sampling(task, 2)?;

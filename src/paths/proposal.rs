@@ -65,7 +65,9 @@ impl Axis {
         match &self.formula {
             Some(tape) => tape.evaluate(&[from], out),
             None => {
-                vectorised!(_ => out.iter_mut().zip(from).for_each(|(mean, x)| *mean = self.offset + self.slope * x))
+                vectorised!(_ => for (mean, x) in out.iter_mut().zip(from) {
+                    *mean = self.offset + self.slope * x;
+                })
             }
         }
     }

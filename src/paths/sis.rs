@@ -258,7 +258,9 @@ impl Cohort {
                 .draw(&self.here, stream, &mut self.next, inverse);
             // A path that has lost all weight stays at zero, even where the proposal's density
             // underflows.
-            vectorised!(_ => inverse.iter_mut().zip(&self.running).for_each(|(inverse, &weight)| *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight }));
+            vectorised!(_ => for (inverse, &weight) in inverse.iter_mut().zip(&self.running) {
+                *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight };
+            });
             equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
             std::mem::swap(&mut self.here, &mut self.next);
         }

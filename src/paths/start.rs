@@ -13,7 +13,8 @@ const CANDIDATES: usize = 8;
 /// If a chain has no path of any weight by then, it borrows another's.
 const PATIENCE: usize = 400;
 
-/// Empty if no path with any weight was found. Also returns the kernel values spent.
+/// A path for each chain, or none if no path with any weight was found. Also returns the kernel
+/// values spent.
 pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(Vec<Path>, u64)> {
     let equation = task.equation;
     let depth = ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000);

@@ -78,13 +78,14 @@ impl Lengths {
 
 #[derive(Default)]
 pub struct Tally {
-    /// By budget, then by point. `None` where a chain has not yet visited the shortest paths.
+    /// The estimates, by budget and then by point. `None` where a chain has not yet visited the
+    /// shortest paths.
     pub estimates: Vec<Option<Vec<Estimate>>>,
     /// The integral of f over each bin, and how many independent paths or chains started there.
     pub histogram: Vec<(Estimate, usize)>,
     pub lengths: Lengths,
     pub draws: Vec<PathDraw>,
-    /// By point.
+    /// The effective sample size at each point.
     pub ess: Vec<Option<f64>>,
     pub autocorrelation: Vec<Option<f64>>,
     /// The largest absolute weight's share of their sum.

@@ -8,7 +8,7 @@ use crate::numeric::parallel::Progress;
 /// What one set of paths estimates: always ∫ K(x, t) f(t) dt, which is f(x) − g(x).
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
-    /// At one point, where all paths start.
+    /// The estimate is at one point, where all paths start.
     Point(&'a [f64]),
     /// At all of these points, from paths that start anywhere.
     Function(&'a [Vec<f64>]),
@@ -20,11 +20,11 @@ pub struct Task<'a> {
     pub equation: &'a Equation,
     pub pilot: &'a Pilot,
     pub target: Target<'a>,
-    /// Ascending; the tally has estimates at each.
+    /// The numbers of samples, ascending, at which the tally is to have estimates.
     pub budgets: &'a [u64],
     /// Names the random streams.
     pub seed: u64,
-    /// Of the histogram, and of the ranges by which path lengths are counted.
+    /// The bins of the histogram, and the ranges by which path lengths are counted.
     pub bins: Bins,
     pub ranges: Bins,
     /// How many samples to record.

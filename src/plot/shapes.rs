@@ -61,6 +61,6 @@ pub struct HeatMap {
     pub title: String,
     /// x, y and the value.
     pub cells: Vec<[f64; 3]>,
-    /// Of the colours, so that maps can share it.
+    /// The values at the two ends of the colour scale, which maps can share.
     pub range: [f64; 2],
 }

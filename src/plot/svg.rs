@@ -12,7 +12,7 @@ const FINE: i32 = 4;
 const WIDTH: i32 = 600;
 const FRAME_HEIGHT: i32 = 280;
 const LINE_HEIGHT: i32 = 16;
-/// Of a character, on average.
+/// The width of a character, on average.
 const CHARACTER: f64 = 7.3;
 const MAX_POINTS: usize = 1500;
 

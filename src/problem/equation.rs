@@ -43,7 +43,7 @@ pub struct Problem {
     pub largest_weight: f64,
     /// The user's weight, and the factor that normalises it.
     weight: Option<(Field, f64)>,
-    /// Has mean one.
+    /// The weight that each row's own σ gives it, scaled to a mean of one.
     precision: Option<Field>,
     pub seed: u64,
 }

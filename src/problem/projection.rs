@@ -62,7 +62,7 @@ impl Projection {
         operator.columns.dimension() > 1 && operator.rows.axes.len() > 1 && !x.is_listed()
     }
 
-    /// On at most `count` evenly spread rows of a list, for where all of them would cost too much.
+    /// AΦ on at most `count` evenly spread rows of a list, where all would cost too much.
     pub fn of_some_rows(problem: &Problem, basis: &Basis, count: usize) -> Result<Self> {
         let sums = RowSums::new(&problem.operator, Some(basis), None)?;
         let parts = problem.operator.rows.axes[0].all().split(count as u64);

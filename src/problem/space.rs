@@ -102,7 +102,9 @@ impl Space {
             None => {
                 let start = self.axes[which].start;
                 let step = self.axes[which].step();
-                vectorised!(_ => out.iter_mut().zip(&indices[which][first..]).for_each(|(out, index)| *out = start + (index + 0.5) * step));
+                vectorised!(_ => for (out, index) in out.iter_mut().zip(&indices[which][first..]) {
+                    *out = start + (index + 0.5) * step;
+                });
             }
         }
     }

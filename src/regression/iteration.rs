@@ -32,7 +32,10 @@ pub fn iterate<T>(
             Ok(found) => found,
             Err(error) => {
                 let kept = best.iterations;
-                best.warnings.push(format!("iteration {iteration} of the regression failed, so iterate {kept} is kept: {error}"));
+                best.warnings.push(format!(
+                    "iteration {iteration} of the regression failed, so iterate {kept} is kept: \
+                     {error}"
+                ));
                 stop = Stop::Failed;
                 break;
             }

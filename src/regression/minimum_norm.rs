@@ -10,13 +10,20 @@ use crate::numeric::simd::{dot, multiply};
 use crate::problem::Problem;
 use crate::problem::space::Nodes;
 
+/// A chosen β is at least so many times the sampling noise in the matrix; a fixed one below the
+/// second multiple gets a warning.
+const SAFE_MARGIN: f64 = 10.0;
+const LEAST_MARGIN: f64 = 2.0;
+/// The singular values are roots of eigenvalues, and so have half their digits.
+const RESOLUTION: f64 = 1e-7;
+
 pub struct MinimumNorm<'a> {
     pub beta: f64,
     pub modes: Vec<Mode>,
     pub warning: Option<String>,
     problem: &'a Problem,
     rows: Nodes,
-    /// Of the entries of n AA′, and of the data.
+    /// The variances of the entries of n AA′, and of the data.
     variance: Matrix,
     data_variance: Vec<f64>,
     /// (n AA′ + β Z⁻¹)⁻¹, and its product with b.
@@ -66,7 +73,7 @@ impl<'a> MinimumNorm<'a> {
             leftover: 0.0,
             rows: size as f64,
             known_noise: problem.sigma.is_some(),
-            resolution: 1e-7,
+            resolution: RESOLUTION,
         };
         let decomposition = Decomposition::new(
             system,
@@ -83,9 +90,9 @@ impl<'a> MinimumNorm<'a> {
         let beta = if let Rule::Fixed(beta) = rule {
             beta
         } else {
-            (choice.beta * unit * unit).max(10.0 * noise)
+            (choice.beta * unit * unit).max(SAFE_MARGIN * noise)
         };
-        let drowned = (beta < 2.0 * noise).then(|| {
+        let drowned = (beta < LEAST_MARGIN * noise).then(|| {
             "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise β or \
              `sampling.samples`"
                 .into()

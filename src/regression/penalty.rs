@@ -28,7 +28,7 @@ impl Roughness {
 }
 
 pub struct Penalty {
-    /// Has the same norms as L, and independent rows.
+    /// A matrix with independent rows that gives the same norms as L.
     pub root: Matrix,
     /// `root · lift` is the identity.
     pub lift: Matrix,

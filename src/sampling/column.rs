@@ -44,12 +44,12 @@ impl Drawn {
 pub struct ColumnDensity {
     degree: usize,
     pieces: Vec<Span>,
-    /// By row cell, then by piece.
+    /// The fitted densities, by row cell and then by piece.
     patches: Vec<Patch>,
     /// The root mean square of the weight of a draw, by row cell: the best factor for the row's
     /// density.
     pub mass: Vec<Probed>,
-    /// Of the weights of draws, by row cell.
+    /// How the weights of draws deviate from their mean, for each row cell.
     pub deviation: Vec<Deviation>,
 }
 

@@ -12,6 +12,9 @@ use crate::numeric::summation::{Panel, even_edges};
 use crate::problem::Problem;
 use crate::problem::basis::{Basis, Kind, Line};
 
+/// Under `rows`, no row is drawn less often than one with this share of the mean squared norm.
+const WEAK_ROW_FLOOR: f64 = 0.25;
+
 /// Every term of G or c is ζᵢ times two of these. The numbers name groups of basis functions.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Factor {
@@ -268,7 +271,8 @@ impl Design {
             })
         };
         let squares: Vec<Probed> = (0..self.cells.len()).map(square).collect();
-        let floor = 0.25 * squares.as_flattened().iter().sum::<f64>() / self.probes.len() as f64;
+        let floor =
+            WEAK_ROW_FLOOR * squares.as_flattened().iter().sum::<f64>() / self.probes.len() as f64;
         self.fit_rows(
             |cell| Some(squares[cell].map(|square| square + floor)),
             |_| Some([1.0; PROBES]),

@@ -11,6 +11,14 @@ use crate::numeric::random::{Stream, purpose};
 
 /// Below this effective sample size, an entry's sample variance means little.
 const FEW_SAMPLES: f64 = 10.0;
+/// From this many samples on, one large weight or none at all says something about the entry.
+const MANY_SAMPLES: u64 = 1000;
+/// An entry is fragile if one sample makes up this share of its scatter.
+const FRAGILE_SHARE: f64 = 0.4;
+/// The share of the usual variance that an entry gets if no sample touched it. That doubt has
+/// halved at the effective sample size below.
+const DOUBT: f64 = 0.1;
+const DOUBT_HALVED_AT: f64 = 3.0;
 
 /// The entries of [G | c] that are estimated, in the order of the tables. Column `size` is c.
 pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> {
@@ -23,9 +31,9 @@ pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize,
 #[derive(Clone, Copy, Default)]
 pub struct Statistic {
     pub estimate: f64,
-    /// Of the estimate.
+    /// The variance of the estimate, not that of one sample.
     pub variance: f64,
-    /// `None` if every weight was zero.
+    /// mean(w²) / mean(abs w)² of the weights w; `None` if every weight was zero.
     pub divergence: Option<f64>,
     /// The largest absolute weight drawn over the smallest, which bounds the divergence factor.
     pub bound: Option<f64>,
@@ -48,7 +56,7 @@ impl Statistic {
             divergence: weights.divergence(),
             bound: (weights.max_abs > 0.0).then(|| weights.max_abs / weights.min_abs),
             fragile: farthest > 1e-12 * weights.max_abs
-                && farthest * farthest > 0.4 * weights.scatter,
+                && farthest * farthest > FRAGILE_SHARE * weights.scatter,
         }
     }
 
@@ -77,7 +85,7 @@ pub struct Estimate {
     /// The samples behind each entry: the budget, less what equal replicates leave over.
     pub samples: u64,
     pub symmetric: bool,
-    /// In [`entry_order`].
+    /// The statistics of each entry, in [`entry_order`].
     pub entries: Vec<Statistic>,
     pub g: Matrix,
     pub c: Vec<f64>,
@@ -168,10 +176,12 @@ impl Estimate {
         let seen = || {
             self.entries
                 .iter()
-                .filter(|entry| entry.divergence.is_some() || self.samples < 1000)
+                .filter(|entry| entry.divergence.is_some() || self.samples < MANY_SAMPLES)
         };
         seen()
-            .filter(|entry| (entry.fragile && self.samples < 1000) || self.ess(entry) < FEW_SAMPLES)
+            .filter(|entry| {
+                (entry.fragile && self.samples < MANY_SAMPLES) || self.ess(entry) < FEW_SAMPLES
+            })
             .count() as f64
             / seen().count().max(1) as f64
     }
@@ -212,7 +222,8 @@ impl Estimate {
             entries.iter().map(|entry| entry.variance).sum::<f64>() / entries.len() as f64
         });
         let variance = self.as_matrix(|entry| own * entry.variance);
-        let doubt = self.as_matrix(|entry| 0.1 / (1.0 + (self.ess(entry) / 3.0).powi(4)));
+        let doubt =
+            self.as_matrix(|entry| DOUBT / (1.0 + (self.ess(entry) / DOUBT_HALVED_AT).powi(4)));
         let variance = Matrix::from_fn(size, size + 1, |row, col| {
             variance[(row, col)] + doubt[(row, col)] * usual[usize::from(col == size)]
         });

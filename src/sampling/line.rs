@@ -46,6 +46,10 @@ impl Safeguard {
     /// A function may start between a cell's last probe and its edge, so an empty neighbour gets
     /// this share.
     pub const NEIGHBOUR: f64 = 1e-3;
+    /// The empty cells get so much probability that the fit's variance grows by about this share.
+    const COST: f64 = 0.02;
+    /// The share of the samples of a rough function that is spread evenly.
+    const EVEN_SHARE: f64 = 0.3;
 
     #[inline(always)]
     pub fn note(&mut self, width: f64, mean: f64, misfit: f64) {
@@ -63,10 +67,10 @@ impl Safeguard {
         if self.mass == 0.0 {
             return (1.0, 0.0);
         }
-        let share = (0.02 * self.variance / self.mass).clamp(1e-7, 0.1);
+        let share = (Self::COST * self.variance / self.mass).clamp(1e-7, 0.1);
         // Probes say little about a rough function, so a good part of its samples is spread evenly.
         let everywhere = if rough {
-            0.3 * self.mass / self.width
+            Self::EVEN_SHARE * self.mass / self.width
         } else {
             0.0
         };
@@ -80,7 +84,7 @@ impl Safeguard {
 pub struct LineDensity<'a> {
     degree: usize,
     cells: &'a [Span],
-    /// Scaled so that they give an index's probability.
+    /// Each cell's polynomial, scaled so that it gives an index's probability.
     coefficients: Vec<Coefficients>,
     /// The probability of each cell and those before it.
     pub cumulative: Vec<f64>,

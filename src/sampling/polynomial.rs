@@ -46,7 +46,7 @@ pub struct Probes {
     positions: Probed,
     /// Integrate over the cell.
     pub weights: Probed,
-    /// By degree: from probed values to coefficients.
+    /// For each degree, the map from probed values to coefficients.
     fit: [[Probed; 3]; 3],
 }
 

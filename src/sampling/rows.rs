@@ -26,6 +26,13 @@ use crate::problem::space::slices;
 const BATCH: usize = 256;
 /// Columns drawn for each row in each piece: an antithetic pair for u, and one for v.
 const DRAWS: usize = 4;
+/// Σ comes from this many rows for each function, and from no fewer than the second number.
+const KEPT_PER_FUNCTION: u64 = 16;
+const FEWEST_KEPT: u64 = 8192;
+/// With no more rows than this for each function, all rows get the same misfit in Σ.
+const POOLED_BELOW: f64 = 3.0;
+/// The share by which Σ's diagonal grows when there are hardly any rows.
+const SHORTFALL: f64 = 0.1;
 
 pub struct SharedRows<'a> {
     problem: &'a Problem,
@@ -165,7 +172,8 @@ impl<'a> SharedRows<'a> {
             for (axis, (&piece, drawn)) in pieces.iter().zip(&mut columns).enumerate() {
                 self.column_uniforms(batch, rows.len() + 2 * axis, stream, &mut fresh);
                 let (first, second) = fresh.split_at(len);
-                vectorised!(_ => for ((four, a), b) in uniform.as_chunks_mut().0.iter_mut().zip(first).zip(second) {
+                let fours = uniform.as_chunks_mut().0;
+                vectorised!(_ => for ((four, a), b) in fours.iter_mut().zip(first).zip(second) {
                     *four = [*a, 1.0 - a, *b, 1.0 - b];
                 });
                 self.design.pieces(axis)[piece].draw(&runs, &place, &uniform, drawn);
@@ -173,14 +181,18 @@ impl<'a> SharedRows<'a> {
             let indices: Vec<&[f64]> = columns.iter().map(|drawn| &drawn.index[..]).collect();
             operator.evaluate(&slices(&rows), &indices, &mut values)?;
             for drawn in &columns {
-                vectorised!(_ => values.iter_mut().zip(&drawn.total).zip(&drawn.density).for_each(|((value, total), density)| *value *= total / density));
+                let densities = drawn.total.iter().zip(&drawn.density);
+                vectorised!(_ => for (value, (total, density)) in values.iter_mut().zip(densities) {
+                    *value *= total / density;
+                });
             }
             if basis.lines.iter().all(|line| line.kind == Kind::Constant) {
                 let targets = u
                     .col_as_slice_mut(flat)
                     .iter_mut()
                     .zip(v.col_as_slice_mut(flat));
-                vectorised!(_ => for (((u, v), [a, b, c, d]), scale) in targets.zip(values.as_chunks().0).zip(&scales) {
+                let terms = values.as_chunks().0.iter().zip(&scales);
+                vectorised!(_ => for ((u, v), ([a, b, c, d], scale)) in targets.zip(terms) {
                     (*u, *v) = (scale * (a + b), scale * (c + d));
                 });
             } else {
@@ -211,7 +223,9 @@ impl<'a> SharedRows<'a> {
         }
         for (out, points) in out.chunks_mut(batch.len).zip(&batch.uniforms[dimension..]) {
             let shift = stream.bits();
-            vectorised!(_ => out.iter_mut().zip(points).for_each(|(out, point)| *out = unit_interval((point + 1.0).to_bits() << 12 ^ shift)));
+            vectorised!(_ => for (out, point) in out.iter_mut().zip(points) {
+                *out = unit_interval((point + 1.0).to_bits() << 12 ^ shift);
+            });
         }
     }
 }
@@ -258,13 +272,8 @@ impl Rows {
                 sums.squares[(l, q)] +=
                     0.25 * (squares[(l, q)] + squares[(q, l)]) + 0.5 * cross[(l, q)];
             }
-            let terms = self
-                .u
-                .col_as_slice(q)
-                .iter()
-                .zip(self.v.col_as_slice(q))
-                .zip(&self.b)
-                .map(|((u, v), b)| 0.5 * (u + v) * b);
+            let pairs = self.u.col_as_slice(q).iter().zip(self.v.col_as_slice(q));
+            let terms = pairs.zip(&self.b).map(|((u, v), b)| 0.5 * (u + v) * b);
             let [value, square, magnitude] = terms.fold([0.0; 3], |[a, b, c], term| {
                 [a + term, b + term * term, c + term.abs()]
             });
@@ -326,7 +335,7 @@ impl Sampler for SharedRows<'_> {
     }
 
     fn enough(&self) -> u64 {
-        (16 * self.design.basis.size() as u64).max(8192)
+        (KEPT_PER_FUNCTION * self.design.basis.size() as u64).max(FEWEST_KEPT)
     }
 
     fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Vec<Rows>)> {
@@ -355,7 +364,7 @@ impl Sampler for SharedRows<'_> {
         let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
         // With few rows to an unknown, each row's own misfit would weight that row, and those that
         // happen to fit would win.
-        let pooled = (3.0 * size as f64 / count).powi(2).min(1.0);
+        let pooled = (POOLED_BELOW * size as f64 / count).powi(2).min(1.0);
         let of_batch = |k: usize| {
             let residuals = batches[k].residuals(r, self.design.method.galerkin, pooled);
             Ok((
@@ -372,7 +381,7 @@ impl Sampler for SharedRows<'_> {
         })?;
         // Fewer rows than unknowns leave directions in which no sample has varied, and those must
         // not look certain.
-        let shortfall = 0.1 * (1.0 - count / size as f64).max(0.0).powi(2);
+        let shortfall = SHORTFALL * (1.0 - count / size as f64).max(0.0).powi(2);
         let centred = Matrix::from_fn(size, size, |l, q| {
             scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q))
                 - (1.0 - pooled) * total[l] * total[q] / count

@@ -20,8 +20,8 @@ pub struct Deviation {
 }
 
 impl Deviation {
-    /// From (probability, deviation) pairs. A probe on a steep edge overstates how much of the cell
-    /// has its large weight, so such a probe counts by its share of the sum, not of the
+    /// Sums up (probability, deviation) pairs. A probe on a steep edge overstates how much of the
+    /// cell has its large weight, so such a probe counts by its share of the sum, not of the
     /// squares.
     #[inline(always)]
     pub fn of(parts: impl Iterator<Item = (f64, f64)>) -> Self {

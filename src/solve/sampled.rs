@@ -169,8 +169,8 @@ fn check(sampled: &Sampled) -> Vec<String> {
     }
     if estimate.has_scarce_rows() {
         warnings.push(
-            "there are fewer rows than basis functions, so the error bars cannot be trusted; raise \
-             `sampling.samples`",
+            "there are fewer rows than basis functions, so the error bars cannot be trusted; \
+             raise `sampling.samples`",
         );
     }
     if estimate.g.norm_max() == 0.0 {

@@ -24,7 +24,7 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// For reading; creates nothing.
+    /// A folder to read from. This creates nothing and takes no lock.
     pub fn at(path: &Path) -> Self {
         Self {
             path: path.into(),

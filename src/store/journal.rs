@@ -153,7 +153,7 @@ impl Writer {
 struct Record {
     header: Header,
     file: usize,
-    /// Of the first table.
+    /// Where in the file the first table starts.
     offset: u64,
 }
 

@@ -25,7 +25,7 @@ pub struct Plan {
     pub manifest: String,
     /// A JSON object with the manifest's part of the provenance.
     pub facts: String,
-    /// Without rows, and without `run_id`.
+    /// The tables, without rows and without `run_id`.
     pub schema: Vec<Table>,
     /// The id and the cache key of each run, in grid order.
     pub runs: Vec<(u64, u64)>,

@@ -8,7 +8,7 @@ use crate::manifest::{Key, Reader, Settings};
 #[derive(Clone, Copy)]
 pub struct Builtin {
     pub name: &'static str,
-    /// Its first line is the description.
+    /// The problem as a manifest, whose first line is the description.
     pub text: &'static str,
 }
 

@@ -10,7 +10,7 @@ use crate::table::Table;
 
 pub struct Study {
     pub name: &'static str,
-    /// In groups, so that studies can share some.
+    /// The study's keys, in groups so that studies can share some.
     pub keys: &'static [&'static [Key]],
     pub builtins: fn() -> Vec<Builtin>,
     pub resolve: fn(&mut Reader) -> Result<Box<dyn Job>>,
@@ -54,8 +54,8 @@ pub struct Output {
 /// Rough figures, to plan and to balance the work.
 #[derive(Clone, Copy)]
 pub struct Cost {
-    /// On one core.
+    /// The time on one core.
     pub seconds: f64,
-    /// Of all tables together.
+    /// The rows of all tables together.
     pub rows: f64,
 }

@@ -22,7 +22,7 @@ pub fn wants_reference(reader: &mut Reader) -> bool {
 /// The tables that the user wants.
 #[derive(Clone, Default, PartialEq)]
 pub struct WantedTables {
-    /// Sorted; `None` stands for all.
+    /// The names, sorted; `None` stands for all.
     names: Option<Vec<String>>,
 }
 

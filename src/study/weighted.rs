@@ -125,7 +125,7 @@ impl Comparison {
 /// One weighting, for the tables `runs`, `trace` and `samples`.
 #[derive(Default)]
 pub struct Weighting {
-    /// With the error asked for.
+    /// The final comparison, with the error that `samples_needed` is worked out for.
     pub run: Option<(Comparison, f64)>,
     trace: Vec<Comparison>,
     /// The log-weight, the normalised weight and the test function.

@@ -21,8 +21,8 @@ impl Cell {
         }
     }
 
-    /// For reading: four digits, scientific notation for small and large numbers, and no control
-    /// characters.
+    /// The value for people to read: four digits, scientific notation for small and large numbers,
+    /// and no control characters.
     pub fn brief(&self) -> String {
         match *self {
             Self::Null => "-".into(),
@@ -223,7 +223,10 @@ impl Table {
 
     /// The name of the first column that holds a NaN.
     pub fn first_nan(&self) -> Option<&str> {
-        let has_nan = |column: &Column| matches!(column, Column::Real(values) if values.iter().flatten().any(|value| value.is_nan()));
+        let has_nan = |column: &Column| match column {
+            Column::Real(values) => values.iter().flatten().any(|value| value.is_nan()),
+            _ => false,
+        };
         self.columns
             .iter()
             .find(|(_, column)| has_nan(column))
@@ -245,7 +248,8 @@ macro_rules! data {
         }
     )*};
 }
-data!(f64 => Real(f64::from), bool => Flag(bool::from), String => Text(String::from), &str => Text(String::from));
+data!(f64 => Real(f64::from), bool => Flag(bool::from));
+data!(String => Text(String::from), &str => Text(String::from));
 data!(u64 => Int(|value| value as i64), usize => Int(|value| value as i64));
 
 impl<D: Datum> Datum for Option<D> {

@@ -177,14 +177,9 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
         .to_string_lossy()
         .into_owned();
     with_reader(path, |reader| {
-        let (places, fields): (Vec<usize>, Vec<_>) = reader
-            .schema()
-            .fields()
-            .iter()
-            .cloned()
-            .enumerate()
-            .filter(|(_, field)| wanted(field.name()))
-            .unzip();
+        let all = reader.schema().fields().iter().cloned().enumerate();
+        let (places, fields): (Vec<usize>, Vec<_>) =
+            all.filter(|(_, field)| wanted(field.name())).unzip();
         let piece = |arrays: &[ArrayRef]| Table {
             name: name.clone(),
             columns: fields

@@ -368,7 +368,8 @@ fn a_matrix_that_defeats_the_fast_svd_gives_the_error_of_any_other_seed() {
 #[test]
 fn each_axis_has_a_size_of_its_own() {
     let solved = Solved::new(
-        "problem = { kernel = 'exp(-9 * ((s1 - t1)^2 + (s2 - t2)^2))', truth = '(1 + t1) * (2 - t2)', domain = [[0, 1], [0, 2]] }
+        "problem = { kernel = 'exp(-9 * ((s1 - t1)^2 + (s2 - t2)^2))', truth = '(1 + t1) * (2 - \
+         t2)', domain = [[0, 1], [0, 2]] }
         basis = { kind = 'linear', shape = [3, 5] }\nregression.penalty = 'second-difference'
         sampling.scheme = ['exact', 'uniform']",
     );

@@ -7,11 +7,15 @@ use crate::support::*;
 
 const MANIFESTS: [&str; 7] = [
     "problem = { name = 'heat', noise = 0.01 }\nbasis.size = 8
-    case = [{ sampling = { samples = 300, grouping = ['entry', 'rows'], points = ['random', 'sobol'] } }, { sampling.scheme = 'exact' }]",
-    "problem = { name = 'gravity-2d' }\nbasis.size = 3\nsampling = { scheme = ['uniform', 'exact'], samples = 2000, tolerance = 0.2 }",
-    "problem = { kernel = 'exp(-s * t)', domain = [0, 10], truth = 't', data = { file = 'examples/decay.csv', s = 1, b = 2 } }
+    case = [{ sampling = { samples = 300, grouping = ['entry', 'rows'], points = ['random', \
+     'sobol'] } }, { sampling.scheme = 'exact' }]",
+    "problem = { name = 'gravity-2d' }\nbasis.size = 3\nsampling = { scheme = ['uniform', \
+     'exact'], samples = 2000, tolerance = 0.2 }",
+    "problem = { kernel = 'exp(-s * t)', domain = [0, 10], truth = 't', data = { file = \
+     'examples/decay.csv', s = 1, b = 2 } }
     basis.size = 6\nsampling = { scheme = ['uniform', 'exact'], grouping = 'rows', samples = 300 }",
-    "study = 'minimum-norm'\nproblem = { name = 'gravity', m = 6 }\nsampling.scheme = ['linear', 'exact']",
+    "study = 'minimum-norm'\nproblem = { name = 'gravity', m = 6 }\nsampling.scheme = ['linear', \
+     'exact']",
     "study = 'second-kind'\nproblem.name = 'asset-pricing'
     sampling = { method = ['sis', 'rjmcmc'], target = ['points', 'function'], samples = 5000 }",
     "study = 'importance-sampling'\nproblem.name = 'cascade'",

@@ -5,7 +5,8 @@ use crate::numeric::stats::student_threshold;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
-    /// Of geometric means. Errors and variances are skewed, and their logarithms much less so.
+    /// The ratio of geometric means. Errors and variances are skewed, and their logarithms much
+    /// less so.
     Ratio,
     Difference,
 }
@@ -27,17 +28,9 @@ impl Effect {
         scale: Scale,
         tail: f64,
     ) -> Option<(Self, [f64; 2])> {
-        let largest = base.iter().chain(new).copied().fold(0.0, f64::max);
         // An error that is exactly zero by chance must not become an infinite logarithm.
-        let floor = base
-            .iter()
-            .chain(new)
-            .copied()
-            .filter(|&value| value > 0.0)
-            .fold(f64::INFINITY, f64::min)
-            .min(largest)
-            .max(1e-300)
-            / 2.0;
+        let positive = base.iter().chain(new).copied().filter(|&value| value > 0.0);
+        let floor = positive.reduce(f64::min).unwrap_or(0.0).max(1e-300) / 2.0;
         let forward = |value: &f64| {
             if scale == Scale::Ratio {
                 value.max(floor).ln()

@@ -4,7 +4,7 @@ use super::effect::Effect;
 
 #[derive(Clone, Copy)]
 pub struct Tolerances {
-    /// For quantities that do not depend on the seed.
+    /// The tolerances of quantities that do not depend on the seed.
     pub absolute: f64,
     pub relative: f64,
     /// The chance of any false alarm in one comparison.

@@ -42,9 +42,13 @@ fn call(program: &str, arguments: &[&str], input: &str) -> Result<String> {
         .stderr(Stdio::piped())
         .spawn();
     let mut child = child.map_err(|cause| {
-        Error::of_kind(ErrorKind::Io, format!(
-            "cannot start {program}: {cause}; this command needs Slurm, and `runner run` does not"
-        ))
+        Error::of_kind(
+            ErrorKind::Io,
+            format!(
+                "cannot start {program}: {cause}; this command needs Slurm, and `runner run` does \
+                 not"
+            ),
+        )
     })?;
     // If the program stops reading, its own message below says why.
     _ = child

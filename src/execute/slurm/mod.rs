@@ -98,13 +98,12 @@ impl<'a> Submission<'a> {
             .shards
             .unwrap_or(((work / SECONDS_PER_SHARD) as usize).clamp(4, 1000))
             .min(runs.len());
-        let mut shards: Vec<usize> = experiment
-            .shards(count)
-            .into_iter()
-            .zip(runs)
-            .filter(|(_, run)| !index.is_done(run.cache_key))
-            .map(|(shard, _)| shard)
-            .collect();
+        let mut shards = Vec::new();
+        for (shard, run) in experiment.shards(count).into_iter().zip(runs) {
+            if !index.is_done(run.cache_key) {
+                shards.push(shard);
+            }
+        }
         let runs = shards.len();
         shards.sort_unstable();
         shards.dedup();

@@ -67,7 +67,7 @@ impl Resources {
         })
     }
 
-    /// As options of sbatch, each with its value after `=`.
+    /// The resources as options of sbatch, each with its value after `=`.
     pub fn to_options(&self) -> Result<Vec<String>> {
         let cores = self.cores.map(|cores| cores.to_string());
         let named = [

@@ -53,7 +53,7 @@ struct StateRow {
 
 #[derive(Default)]
 struct Outcome {
-    /// Of the first step.
+    /// The weights of the first step.
     weighting: Weighting,
     modes: Vec<Mode>,
     /// Under the standard and the optimal proposal.

@@ -78,8 +78,9 @@ fn read_shape(reader: &mut Reader, dimension: usize) -> Result<Vec<usize>> {
         }
         _ => {
             let message = format!(
-                "`{SHAPE}` must list {dimension} whole numbers from 1 to {MAX_BASIS}, one for each \
-                 axis of the domain; it is never an axis of the grid, so vary it with [[case]]"
+                "`{SHAPE}` must list {dimension} whole numbers from 1 to {MAX_BASIS}, one for \
+                 each axis of the domain; it is never an axis of the grid, so vary it with \
+                 [[case]]"
             );
             Err(reader.error(&[SHAPE], message))
         }

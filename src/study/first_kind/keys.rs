@@ -8,7 +8,10 @@ use crate::manifest::{Key, Kind::*};
 use crate::problem::basis;
 use crate::study::catalogue::catalogue;
 
-catalogue!(CATALOGUE, NAMES: "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing", "gravity-2d", "blur-2d", "gravity-3d");
+catalogue!(CATALOGUE, NAMES:
+    "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing",
+    "gravity-2d", "blur-2d", "gravity-3d"
+);
 
 pub const MAX_BASIS: usize = 4096;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.

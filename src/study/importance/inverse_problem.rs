@@ -31,7 +31,7 @@ pub const KEYS: &[Key] = &[
 pub struct InverseProblem {
     definition: Definition,
     pub basis: BasisChoice,
-    /// Of the coefficients; `None` for white noise.
+    /// The prior covariance of the coefficients; `None` for white noise.
     covariance: Option<Arc<Matrix>>,
     variance: f64,
     mean: Field,

@@ -88,7 +88,7 @@ pub enum Spectrum {
 }
 
 impl Spectrum {
-    /// `None` for a first-kind problem.
+    /// The spectrum that the manifest names; `None` if it names a first-kind problem.
     pub fn read(reader: &mut Reader) -> Result<Option<Self>> {
         if reader.is_given("problem.eigenvalues") && !reader.is_given("problem.name") {
             return Err(reader.error(

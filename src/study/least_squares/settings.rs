@@ -79,7 +79,7 @@ pub struct LeastSquares {
     pub definition: Definition,
     pub basis: BasisChoice,
     pub galerkin: bool,
-    /// `None` under `exact`.
+    /// How G and c are sampled; `None` under `exact`.
     pub sampling: Option<Sampling>,
     pub regression: regression::Settings,
     pub roughness: Roughness,

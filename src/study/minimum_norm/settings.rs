@@ -13,7 +13,7 @@ const MAX_ROWS: f64 = 2000.0;
 pub struct Settings {
     pub definition: Definition,
     pub points: Vec<Vec<f64>>,
-    /// `None` under `exact`.
+    /// How n AA′ is sampled; `None` under `exact`.
     pub sampling: Option<sampled::Settings>,
     pub rule: Rule,
     pub wants_reference: bool,

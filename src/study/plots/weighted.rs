@@ -104,13 +104,11 @@ fn main_axis(results: &Results) -> Option<(String, Axis)> {
             distinct.iter().map(|same| same[0]).collect::<Vec<f64>>(),
         )
     };
-    let (name, values) = results
-        .varying
-        .iter()
-        .filter(|name| *name != SAMPLES)
+    let candidates = results.varying.iter().filter(|name| *name != SAMPLES);
+    let axes = candidates
         .map(values)
-        .filter(|axis| axis.1.len() > 1)
-        .max_by_key(|axis| axis.1.len())?;
+        .filter(|(_, values)| values.len() > 1);
+    let (name, values) = axes.max_by_key(|(_, values)| values.len())?;
     let [low, high] = extent(values);
     let label = results.short_name(&name);
     Some((

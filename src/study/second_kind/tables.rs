@@ -20,7 +20,7 @@ pub struct RunRow {
     pub autocorrelation: Option<f64>,
     pub max_weight: Option<f64>,
     pub mean_length: Option<f64>,
-    /// Of updates, births and deaths.
+    /// The shares of updates, births and deaths that were accepted.
     pub acceptance: [Option<f64>; 3],
     pub death: Option<f64>,
     pub growth: f64,
