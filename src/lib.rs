@@ -45,6 +45,11 @@ pub use problem::kernel::{FallibleKernel, Kernel};
 // Their types are part of ours, so users get the versions that fit.
 pub use {arrow_array, nalgebra};
 
+/// Runs the manual's Rust code as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
+
 /// Property tests that try the same cases on every machine.
 #[cfg(test)]
 fn seeded_cases(cases: u32) -> proptest::test_runner::Config {

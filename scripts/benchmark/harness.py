@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 EXPERIMENTS = Path(__file__).resolve().parents[2] / "experiments"
+SOLUTION_ONLY = "output = { reference = false, tables = ['solution'] }\n"
 
 # A child's peak memory includes its parent's at the fork, so a small process stands between.
 METER = """

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import polars as pl
-from harness import EXPERIMENTS, Bench, report, show
+from harness import Bench, report
 
 
 def measured(bench: Bench) -> None:
@@ -50,13 +50,19 @@ def stored_matrix(bench: Bench) -> None:
 
 
 def boxes(bench: Bench) -> None:
-    """Error against time in two and three dimensions, on one thread."""
-    for name in ("gravity-2d", "gravity-3d"):
-        runs = bench.run((EXPERIMENTS / f"{name}.toml").read_text()).table()
-        groups = runs.group_by(
-            "problem_name", "sampling_scheme", "sampling_points", "sampling_samples", maintain_order=True
-        )
-        show(groups.agg(pl.col("e1", "error", "seconds").median()))
+    """Total error against the time of a whole process without a reference, on one thread."""
+    plane = "problem = { name = 'gravity-2d', n = 1e5 }\nbasis.size = 16\n"
+    block = "problem = { name = 'gravity-3d', n = 1e4, m = 100, noise = 0.01 }\nbasis.size = 8\n"
+    common = "regression.penalty = 'first-difference'\noutput.reference = false\n"
+    for name, problem, samples in [("gravity-2d", plane, 16_384), ("gravity-3d", block, 512)]:
+        exact = bench.run(problem + common + "sampling.scheme = 'exact'", repeats=3)
+        rows = bench.run(problem + common + f"sampling.samples = {samples}", repeats=3)
+        report(f"{name}: e1", exact.median("e1"))
+        for method, result in [("exact", exact), (f"rows at T = {samples}", rows)]:
+            report(f"{name}, {method}: total error", result.median("error"))
+            report(f"{name}, {method}: seconds", result.usage.seconds)
+        aim = "at least 1.3" if name == "gravity-3d" else ""
+        report(f"{name}: rows, times as fast as exact", exact.usage.seconds / rows.usage.seconds, aim)
 
 
 SECTIONS = [measured, stored_matrix, boxes]

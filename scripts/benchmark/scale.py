@@ -1,9 +1,10 @@
 """Memory, and the cost of large grids and of the build."""
 
+import os
 import shutil
 import subprocess
 
-from harness import EXPERIMENTS, Bench, Result, best_time, report
+from harness import EXPERIMENTS, Bench, Result, report
 
 
 def tiny_grid(configurations: int, seeds: int, first_seed: int = 1) -> str:
@@ -62,10 +63,18 @@ def analysis(bench: Bench) -> None:
 
 
 def cold_build(bench: Bench) -> None:
-    """Default features, in an empty build folder with two jobs; the sources are downloaded already."""
-    command = ["cargo", "build", "--release", "--locked", "--quiet", "--jobs", "2", "--target-dir", str(bench.scratch)]
-    seconds = best_time(lambda: subprocess.run(command, cwd=EXPERIMENTS.parent, check=True), 1)
-    report("minutes", seconds / 60, "below 9")
+    """In empty build folders with two jobs; the sources are downloaded already."""
+    cpu = []
+    for name, flags in [("the README's first command", ["--no-default-features"]), ("with query", [])]:
+        folder = bench.scratch / str(len(cpu))
+        command = ["cargo", "build", "--release", "--locked", "--quiet", "--jobs", "2", "--target-dir", str(folder)]
+        before = os.times()
+        subprocess.run(command + flags, cwd=EXPERIMENTS.parent, check=True)
+        after = os.times()
+        cpu.append(after.children_user + after.children_system - before.children_user - before.children_system)
+        report(f"{name}: minutes", (after.elapsed - before.elapsed) / 60)
+        report(f"{name}: minutes of CPU time", cpu[-1] / 60)
+    report("CPU time without query over that with it", cpu[0] / cpu[1], "at most 0.75")
 
 
 SECTIONS = [memory, grids, analysis, cold_build]

@@ -9,7 +9,7 @@ import numba_baselines
 import numpy as np
 import polars as pl
 import vegas
-from harness import Bench, best_time, report, show
+from harness import SOLUTION_ONLY, Bench, best_time, report, show
 from numba_baselines import Array
 
 HEAT = """
@@ -38,40 +38,37 @@ def entry(bench: Bench) -> None:
 
 
 def rows(bench: Bench) -> None:
-    """Shared rows against per-entry sampling at s = 100, and the time to reach e3 <= e1/2 on one thread."""
+    """Shared rows against per-entry sampling at s = 100, on one thread."""
     for name, problem, aim in [("heat", HEAT, 0.03), ("gravity-ring", RING, 0.006)]:
         manifest = problem + "seeds = { count = 9 }\n"
         shared, per_entry = bench.run(manifest + "sampling.grouping = 'rows'"), bench.run(manifest)
         report(f"{name}, T = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
         report(f"{name}, T = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
-        for samples in (50, 70, 100, 150, 200, 300, 500, 700, 1000, 2000, 5000):
-            result = bench.run(
-                manifest + f"sampling = {{ grouping = 'rows', scheme = 'uniform', samples = {samples} }}"
-            )
-            if result.median("e3") <= result.median("e1") / 2:
-                report(f"{name}: milliseconds to e3 <= e1/2, at T = {samples}", 1e3 * result.median("seconds"))
-                break
+
+
+METHODS = [
+    "scheme = 'exact'",
+    "grouping = 'rows', scheme = 'uniform', samples = 1e3",
+    "grouping = 'rows', scheme = 'uniform', samples = 1e4",
+    "grouping = 'rows', scheme = 'uniform', samples = 1e4, points = 'sobol'",
+    "grouping = 'rows', scheme = 'linear', samples = 1e4",
+    *(f"scheme = '{scheme}', samples = 1e4" for scheme in ("quadratic", "linear", "constant", "uniform")),
+    "grouping = 'block', samples = 1e4",
+    "grouping = 'single', samples = 1e6",
+    "grouping = 'chain', samples = 1e6",
+]
 
 
 def methods(bench: Bench) -> None:
-    """Median e3 and time of each method at s = 100, on one thread."""
-    cases = """
-    seeds = { count = 5 }
-    [[case]]
-    sampling.scheme = "exact"
-    [[case]]
-    sampling = { grouping = "rows", scheme = ["uniform", "linear"], points = ["random", "sobol"], samples = [1e3, 1e4] }
-    [[case]]
-    sampling.scheme = ["uniform", "constant", "linear", "quadratic"]
-    [[case]]
-    sampling = { grouping = "block", samples = 1e4 }
-    [[case]]
-    sampling = { grouping = ["single", "chain"], samples = 1e6 }
-    """
-    keys = [f"sampling_{key}" for key in ("grouping", "scheme", "points", "samples")]
-    for problem in (HEAT, RING):
-        runs = bench.run(problem + cases).table()
-        show(runs.group_by("problem_name", *keys, maintain_order=True).agg(pl.col("e3", "seconds").median()))
+    """At s = 100: median errors over five seeds, and a whole process for the solution alone, on one thread."""
+    table = []
+    for name, problem in [("heat", HEAT), ("gravity-ring", RING)]:
+        for method in METHODS:
+            manifest = f"{problem}sampling = {{ {method} }}\n"
+            scored = bench.run(manifest + "seeds.count = 5", jobs=2)
+            seconds = bench.run(manifest + SOLUTION_ONLY, repeats=3).usage.seconds
+            table.append((name, method, scored.median("e3"), scored.median("error"), seconds))
+    show(pl.DataFrame(table, schema=["problem", "sampling", "e3", "error", "seconds"], orient="row"))
 
 
 def against_vegas(bench: Bench) -> None:
