@@ -2,6 +2,8 @@
 //! batches.
 
 mod graph;
+mod hunt;
+mod interval;
 mod parse;
 mod split;
 mod tape;
@@ -10,6 +12,8 @@ mod tests;
 
 use std::ops::Range;
 
+pub use hunt::{Find, Hunt};
+pub use interval::Interval;
 pub use split::SplitTape;
 pub use tape::Tape;
 

@@ -107,3 +107,47 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn bounds_hold_every_value_and_are_tight_for_a_single_use() {
+    let formulas = [
+        "sin(9 * s) * cos(7 * t)",
+        "tan(s) + cosh(t)",
+        "sinc(9 * s) - abs(t)",
+        "s^2 - t^3",
+        "s^8 + t^-7",
+        "(2 + s)^t",
+        "exp(-s) / t",
+        "hypot(s, t)",
+        "min(s, 0.3) + erf(t)",
+        "if(s < 0.2, 1, 2) * floor(3 * t)",
+        "if(s > 0 and t > 0, 1, 0)",
+        "sqrt(2 + s) + log(3 + t)",
+    ];
+    let mut runner = proptest::test_runner::TestRunner::deterministic();
+    let range = || {
+        (-2.0..2.0, 0.0..1.0)
+            .prop_map(|(low, width): (f64, f64)| Interval::around([low, low + width]))
+    };
+    let check = |(s, t): (Interval, Interval)| {
+        for text in formulas {
+            let tape = compile(text, &scope()).unwrap().0;
+            let at = |axis: Interval, k: u32| axis.low + axis.width() * f64::from(k) / 30.0;
+            let values = (0..31 * 31).map(|k| tape.value(&[at(s, k / 31), at(t, k % 31)]));
+            let seen = Interval::around(values);
+            let bounds = tape.bounds(&[s, t]);
+            prop_assert!(
+                seen.excess_over(bounds) <= 1e-9 * (1.0 + seen.size()),
+                "{text}"
+            );
+            if bounds.size() < 10.0 && !text.contains("sinc") {
+                prop_assert!(
+                    bounds.excess_over(seen) < 0.05 * (1.0 + seen.size()),
+                    "{text}"
+                );
+            }
+        }
+        Ok(())
+    };
+    runner.run(&(range(), range()), check).unwrap();
+}
