@@ -62,21 +62,32 @@ pub fn points(table: &Table, x: &str, y: &str) -> Vec<(f64, f64)> {
 
 /// A curve with a band or error bars of 1.96 standard errors.
 pub fn with_error(label: &str, style: Style, table: &Table, [x, y, error]: [&str; 3]) -> Series {
-    let mut rows: Vec<_> = (0..table.len())
-        .filter_map(|row| {
-            Some((
-                (table.number(x, row)?, table.number(y, row)?),
-                1.96 * table.number(error, row).unwrap_or(0.0),
-            ))
-        })
-        .collect();
+    with_band(label, style, table, [x, y], |row, value| {
+        let reach = 1.96 * table.number(error, row).unwrap_or(0.0);
+        [value - reach, value + reach]
+    })
+}
+
+/// A curve with a band, whose ends follow from each row and its value.
+pub fn with_band(
+    label: &str,
+    style: Style,
+    table: &Table,
+    [x, y]: [&str; 2],
+    ends: impl Fn(usize, f64) -> [f64; 2],
+) -> Series {
+    let of_row = |row: usize| {
+        let value = table.number(y, row)?;
+        Some(((table.number(x, row)?, value), ends(row, value)))
+    };
+    let mut rows: Vec<_> = (0..table.len()).filter_map(of_row).collect();
     rows.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
-    let (points, reach) = rows.into_iter().unzip();
+    let (points, band) = rows.into_iter().unzip();
     Series {
         label: label.into(),
         style,
         points,
-        reach,
+        band,
     }
 }
 

@@ -19,8 +19,8 @@ pub struct Series {
     pub label: String,
     pub style: Style,
     pub points: Vec<(f64, f64)>,
-    /// For each point, how far the band or the error bar reaches to either side.
-    pub reach: Vec<f64>,
+    /// For each point, the two ends of the band or the error bar.
+    pub band: Vec<[f64; 2]>,
 }
 
 impl Series {
@@ -33,7 +33,7 @@ impl Series {
             label: label.into(),
             style,
             points: points.into_iter().collect(),
-            reach: Vec::new(),
+            band: Vec::new(),
         }
     }
 }

@@ -1,32 +1,18 @@
 //! Draws plots as SVG.
 
-use plotters::coord::Shift;
 use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
+use plotters::style::text_anchor::HPos;
 
 use super::axis::Axis;
+use super::canvas::{FINE, LINE_HEIGHT, WIDTH, colour, render};
 use super::shapes::{HeatMap, Plot, Series, Style};
+use super::thinning::thin;
 
-/// Plotters rounds to whole units, so we draw this many times larger than the plot is shown.
-const FINE: i32 = 4;
-const WIDTH: i32 = 600;
 const FRAME_HEIGHT: i32 = 280;
-const LINE_HEIGHT: i32 = 16;
+
 /// The width of a character, on average.
 const CHARACTER: f64 = 7.3;
-const MAX_POINTS: usize = 1500;
 
-/// Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
-const COLOURS: [(u8, u8, u8); 8] = [
-    (0, 114, 178),
-    (213, 94, 0),
-    (0, 158, 115),
-    (204, 121, 167),
-    (230, 159, 0),
-    (86, 180, 233),
-    (0, 0, 0),
-    (130, 130, 130),
-];
 /// Points of the viridis scale, whose lightness rises evenly.
 const SCALE: [[f64; 3]; 5] = [
     [68.0, 1.0, 84.0],
@@ -35,182 +21,6 @@ const SCALE: [[f64; 3]; 5] = [
     [94.0, 201.0, 98.0],
     [253.0, 231.0, 37.0],
 ];
-
-type Pixel = (i32, i32);
-
-/// Drawing into a string cannot fail, so the results of drawing are dropped.
-struct Canvas<'a> {
-    area: DrawingArea<SVGBackend<'a>, Shift>,
-    /// Left, top, right and bottom.
-    frame: [i32; 4],
-    ranges: [[f64; 2]; 2],
-}
-
-fn render(
-    height: i32,
-    frame: [i32; 4],
-    ranges: [[f64; 2]; 2],
-    draw: impl FnOnce(&Canvas),
-) -> String {
-    let mut svg = String::new();
-    {
-        let area =
-            SVGBackend::with_string(&mut svg, ((FINE * WIDTH) as u32, (FINE * height) as u32))
-                .into_drawing_area();
-        _ = area.fill(&WHITE);
-        draw(&Canvas {
-            area,
-            frame: frame.map(|edge| FINE * edge),
-            ranges,
-        });
-    }
-    svg.replacen(
-        &format!("width=\"{}\" height=\"{}\"", FINE * WIDTH, FINE * height),
-        &format!("role=\"img\" width=\"{WIDTH}\" height=\"{height}\""),
-        1,
-    )
-}
-
-impl Canvas<'_> {
-    fn pixel(&self, (x, y): (f64, f64)) -> Pixel {
-        let along = |value: f64, [low, high]: [f64; 2], from: i32, to: i32| {
-            from + (((value - low) / (high - low)).clamp(0.0, 1.0) * f64::from(to - from)).round()
-                as i32
-        };
-        (
-            along(x, self.ranges[0], self.frame[0], self.frame[2]),
-            along(y, self.ranges[1], self.frame[3], self.frame[1]),
-        )
-    }
-
-    fn text(&self, text: &str, at: Pixel, anchor: HPos, turn: FontTransform) {
-        let style = TextStyle::from(("sans-serif", 15 * FINE).into_font().transform(turn))
-            .pos(Pos::new(anchor, VPos::Center));
-        _ = self
-            .area
-            .draw_text(&text.replace(char::is_control, " "), &style, at);
-    }
-
-    fn line(&self, points: Vec<Pixel>, colour: RGBColor, width: u32) {
-        _ = self
-            .area
-            .draw(&PathElement::new(points, colour.stroke_width(width)));
-    }
-
-    fn axes(&self, title: &[String], x: &Axis, y: &Axis) {
-        let [left, top, right, bottom] = self.frame;
-        for (line, text) in (1..).zip(title) {
-            self.text(
-                text,
-                (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4)),
-                HPos::Center,
-                FontTransform::None,
-            );
-        }
-        for (place, label) in x.ticks(self.ranges[0]) {
-            let at = self.pixel((place, 0.0)).0;
-            self.line(
-                vec![(at, top), (at, bottom + 4 * FINE)],
-                RGBColor(225, 225, 225),
-                3,
-            );
-            self.text(
-                &label,
-                (at, bottom + 14 * FINE),
-                HPos::Center,
-                FontTransform::None,
-            );
-        }
-        for (place, label) in y.ticks(self.ranges[1]) {
-            let at = self.pixel((0.0, place)).1;
-            self.line(
-                vec![(left - 4 * FINE, at), (right, at)],
-                RGBColor(225, 225, 225),
-                3,
-            );
-            self.text(
-                &label,
-                (left - 7 * FINE, at),
-                HPos::Right,
-                FontTransform::None,
-            );
-        }
-        _ = self.area.draw(&Rectangle::new(
-            [(left, top), (right, bottom)],
-            RGBColor(110, 110, 110).stroke_width(3),
-        ));
-        self.text(
-            &x.label,
-            ((left + right) / 2, bottom + 33 * FINE),
-            HPos::Center,
-            FontTransform::None,
-        );
-        self.text(
-            &y.label,
-            (10 * FINE, (top + bottom) / 2),
-            HPos::Center,
-            FontTransform::Rotate270,
-        );
-    }
-
-    fn stroke(&self, number: usize, style: Style, points: Vec<Pixel>, radius: i32) {
-        let colour = colour(number);
-        match style {
-            Style::Dashed if points.len() > 1 => {
-                _ = self.area.draw(&plotters::element::DashedPathElement::new(
-                    points.clone(),
-                    6 * FINE,
-                    4 * FINE,
-                    colour.stroke_width(6),
-                ))
-            }
-            Style::Line | Style::Marked => self.line(points.clone(), colour, 6),
-            _ => {}
-        }
-        let is_marked = matches!(style, Style::Marked | Style::Markers) || points.len() == 1;
-        for (x, y) in points.into_iter().filter(|_| is_marked) {
-            let r = radius;
-            let fill = if number < 4 {
-                colour.filled()
-            } else {
-                colour.stroke_width(5)
-            };
-            let corners = match number % 4 {
-                0 => Vec::new(),
-                1 => vec![
-                    (x - r, y - r),
-                    (x + r, y - r),
-                    (x + r, y + r),
-                    (x - r, y + r),
-                    (x - r, y - r),
-                ],
-                2 => vec![
-                    (x, y - r - 4),
-                    (x + r + 2, y + r),
-                    (x - r - 2, y + r),
-                    (x, y - r - 4),
-                ],
-                _ => vec![
-                    (x, y - r - 4),
-                    (x + r + 4, y),
-                    (x, y + r + 4),
-                    (x - r - 4, y),
-                    (x, y - r - 4),
-                ],
-            };
-            _ = match corners.len() {
-                0 => self.area.draw(&Circle::new((x, y), r + 1, fill)),
-                _ if fill.filled => self.area.draw(&Polygon::new(corners, fill)),
-                _ => self.area.draw(&PathElement::new(corners, fill)),
-            };
-        }
-    }
-}
-
-fn colour(number: usize) -> RGBColor {
-    let (red, green, blue) = COLOURS[number % COLOURS.len()];
-    RGBColor(red, green, blue)
-}
 
 fn clipped(text: &str, longest: usize) -> String {
     if text.chars().count() > longest {
@@ -241,22 +51,16 @@ pub fn plot(plot: &Plot) -> Option<String> {
     // Each point as x, y and the ends of its band, in the axes' own scales.
     let placed = |series: &Series| -> Vec<[f64; 4]> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
-            let reach = series.reach.get(k).copied().unwrap_or(0.0);
+            let [low, high] = series.band.get(k).copied().unwrap_or([y, y]);
             let middle = plot.y.place(y)?;
             Some([
                 plot.x.place(x)?,
                 middle,
-                plot.y.place(y - reach).unwrap_or(middle),
-                plot.y.place(y + reach).unwrap_or(middle),
+                plot.y.place(low).unwrap_or(middle),
+                plot.y.place(high).unwrap_or(middle),
             ])
         };
-        series
-            .points
-            .iter()
-            .enumerate()
-            .step_by(1 + series.points.len() / MAX_POINTS)
-            .filter_map(place)
-            .collect()
+        thin(series.points.iter().enumerate().filter_map(place).collect())
     };
     let shown: Vec<(&Series, Vec<[f64; 4]>)> = plot
         .series
@@ -320,12 +124,12 @@ pub fn plot(plot: &Plot) -> Option<String> {
                         .iter()
                         .map(move |point| canvas.pixel((point[0], point[which])))
                 };
-                if series.style == Style::Line && !series.reach.is_empty() {
+                if series.style == Style::Line && !series.band.is_empty() {
                     _ = canvas.area.draw(&Polygon::new(
                         curve(2).chain(curve(3).rev()).collect::<Vec<_>>(),
                         colour(number).mix(0.22),
                     ));
-                } else if !series.reach.is_empty() {
+                } else if !series.band.is_empty() {
                     curve(2)
                         .zip(curve(3))
                         .for_each(|(low, high)| canvas.line(vec![low, high], colour(number), 4));

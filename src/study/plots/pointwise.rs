@@ -19,7 +19,7 @@ pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()>
     let solution = |(row, table): &(usize, Table)| {
         let (x, label) = along(table);
         let curve = |name: &str, style| Series {
-            reach: Vec::new(),
+            band: Vec::new(),
             ..with_error(name, style, table, [x, name, ""])
         };
         let mut series = vec![

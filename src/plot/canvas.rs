@@ -1,0 +1,203 @@
+//! The surface that a plot is drawn on: its frame, axes, lines and markers.
+
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::axis::Axis;
+use super::shapes::Style;
+
+/// Plotters rounds to whole units, so we draw this many times larger than the plot is shown.
+pub const FINE: i32 = 4;
+
+pub const WIDTH: i32 = 600;
+
+pub const LINE_HEIGHT: i32 = 16;
+
+/// Okabe and Ito's colours, which colour-blind readers can tell apart. The markers differ too.
+const COLOURS: [(u8, u8, u8); 8] = [
+    (0, 114, 178),
+    (213, 94, 0),
+    (0, 158, 115),
+    (204, 121, 167),
+    (230, 159, 0),
+    (86, 180, 233),
+    (0, 0, 0),
+    (130, 130, 130),
+];
+
+type Pixel = (i32, i32);
+
+/// Drawing into a string cannot fail, so the results of drawing are dropped.
+pub struct Canvas<'a> {
+    pub area: DrawingArea<SVGBackend<'a>, Shift>,
+    /// Left, top, right and bottom.
+    frame: [i32; 4],
+    ranges: [[f64; 2]; 2],
+}
+
+pub fn render(
+    height: i32,
+    frame: [i32; 4],
+    ranges: [[f64; 2]; 2],
+    draw: impl FnOnce(&Canvas),
+) -> String {
+    let mut svg = String::new();
+    {
+        let area =
+            SVGBackend::with_string(&mut svg, ((FINE * WIDTH) as u32, (FINE * height) as u32))
+                .into_drawing_area();
+        _ = area.fill(&WHITE);
+        draw(&Canvas {
+            area,
+            frame: frame.map(|edge| FINE * edge),
+            ranges,
+        });
+    }
+    svg.replacen(
+        &format!("width=\"{}\" height=\"{}\"", FINE * WIDTH, FINE * height),
+        &format!("role=\"img\" width=\"{WIDTH}\" height=\"{height}\""),
+        1,
+    )
+}
+
+impl Canvas<'_> {
+    pub fn pixel(&self, (x, y): (f64, f64)) -> Pixel {
+        let along = |value: f64, [low, high]: [f64; 2], from: i32, to: i32| {
+            from + (((value - low) / (high - low)).clamp(0.0, 1.0) * f64::from(to - from)).round()
+                as i32
+        };
+        (
+            along(x, self.ranges[0], self.frame[0], self.frame[2]),
+            along(y, self.ranges[1], self.frame[3], self.frame[1]),
+        )
+    }
+
+    pub fn text(&self, text: &str, at: Pixel, anchor: HPos, turn: FontTransform) {
+        let style = TextStyle::from(("sans-serif", 15 * FINE).into_font().transform(turn))
+            .pos(Pos::new(anchor, VPos::Center));
+        _ = self
+            .area
+            .draw_text(&text.replace(char::is_control, " "), &style, at);
+    }
+
+    pub fn line(&self, points: Vec<Pixel>, colour: RGBColor, width: u32) {
+        _ = self
+            .area
+            .draw(&PathElement::new(points, colour.stroke_width(width)));
+    }
+
+    pub fn axes(&self, title: &[String], x: &Axis, y: &Axis) {
+        let [left, top, right, bottom] = self.frame;
+        for (line, text) in (1..).zip(title) {
+            self.text(
+                text,
+                (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4)),
+                HPos::Center,
+                FontTransform::None,
+            );
+        }
+        for (place, label) in x.ticks(self.ranges[0]) {
+            let at = self.pixel((place, 0.0)).0;
+            self.line(
+                vec![(at, top), (at, bottom + 4 * FINE)],
+                RGBColor(225, 225, 225),
+                3,
+            );
+            self.text(
+                &label,
+                (at, bottom + 14 * FINE),
+                HPos::Center,
+                FontTransform::None,
+            );
+        }
+        for (place, label) in y.ticks(self.ranges[1]) {
+            let at = self.pixel((0.0, place)).1;
+            self.line(
+                vec![(left - 4 * FINE, at), (right, at)],
+                RGBColor(225, 225, 225),
+                3,
+            );
+            self.text(
+                &label,
+                (left - 7 * FINE, at),
+                HPos::Right,
+                FontTransform::None,
+            );
+        }
+        _ = self.area.draw(&Rectangle::new(
+            [(left, top), (right, bottom)],
+            RGBColor(110, 110, 110).stroke_width(3),
+        ));
+        self.text(
+            &x.label,
+            ((left + right) / 2, bottom + 33 * FINE),
+            HPos::Center,
+            FontTransform::None,
+        );
+        self.text(
+            &y.label,
+            (10 * FINE, (top + bottom) / 2),
+            HPos::Center,
+            FontTransform::Rotate270,
+        );
+    }
+
+    pub fn stroke(&self, number: usize, style: Style, points: Vec<Pixel>, radius: i32) {
+        let colour = colour(number);
+        match style {
+            Style::Dashed if points.len() > 1 => {
+                _ = self.area.draw(&plotters::element::DashedPathElement::new(
+                    points.clone(),
+                    6 * FINE,
+                    4 * FINE,
+                    colour.stroke_width(6),
+                ))
+            }
+            Style::Line | Style::Marked => self.line(points.clone(), colour, 6),
+            _ => {}
+        }
+        let is_marked = matches!(style, Style::Marked | Style::Markers) || points.len() == 1;
+        for (x, y) in points.into_iter().filter(|_| is_marked) {
+            let r = radius;
+            let fill = if number < 4 {
+                colour.filled()
+            } else {
+                colour.stroke_width(5)
+            };
+            let corners = match number % 4 {
+                0 => Vec::new(),
+                1 => vec![
+                    (x - r, y - r),
+                    (x + r, y - r),
+                    (x + r, y + r),
+                    (x - r, y + r),
+                    (x - r, y - r),
+                ],
+                2 => vec![
+                    (x, y - r - 4),
+                    (x + r + 2, y + r),
+                    (x - r - 2, y + r),
+                    (x, y - r - 4),
+                ],
+                _ => vec![
+                    (x, y - r - 4),
+                    (x + r + 4, y),
+                    (x, y + r + 4),
+                    (x - r - 4, y),
+                    (x, y - r - 4),
+                ],
+            };
+            _ = match corners.len() {
+                0 => self.area.draw(&Circle::new((x, y), r + 1, fill)),
+                _ if fill.filled => self.area.draw(&Polygon::new(corners, fill)),
+                _ => self.area.draw(&PathElement::new(corners, fill)),
+            };
+        }
+    }
+}
+
+pub fn colour(number: usize) -> RGBColor {
+    let (red, green, blue) = COLOURS[number % COLOURS.len()];
+    RGBColor(red, green, blue)
+}
