@@ -35,6 +35,7 @@ mod solve;
 mod store;
 mod study;
 mod table;
+mod warning;
 
 pub use api::{Experiment, Results};
 #[doc(hidden)]

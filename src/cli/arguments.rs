@@ -14,8 +14,8 @@ use crate::execute::{MAX_SHARDS, Shard};
 #[command(
     name = "runner",
     version,
-    after_help = "Exit status: 0 fine; 1 a run failed, or compare found a regression; 2 bad \
-                  input; 130 interrupted."
+    after_help = "Exit status: 0 fine; 1 a run failed (or warned, under --strict), or compare \
+                  found a regression; 2 bad input; 130 interrupted."
 )]
 pub struct Arguments {
     #[command(subcommand)]
@@ -84,6 +84,9 @@ pub enum Command {
     Merge {
         #[arg(value_name = "DIR")]
         folder: PathBuf,
+        /// Exit with status 1 if any run has a warning
+        #[arg(long)]
+        strict: bool,
     },
 }
 
@@ -113,6 +116,9 @@ pub struct Run {
     /// Start no further run once one has failed
     #[arg(long)]
     pub fail_fast: bool,
+    /// Exit with status 1 if any run has a warning
+    #[arg(long)]
+    pub strict: bool,
     /// Run only part I of N, from 1; `runner merge` then writes the tables
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,

@@ -39,7 +39,7 @@ pub fn main() -> ExitCode {
 fn dispatch(command: Command) -> Verdict {
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),
-        Command::Merge { folder } => return running::merge(&folder),
+        Command::Merge { folder, strict } => return running::merge(&folder, strict),
         Command::Submit(arguments) => return cluster::submit(arguments),
         Command::Compare(arguments) => return analysing::compare(&arguments),
         Command::Status { folder } => cluster::status(&folder)?,

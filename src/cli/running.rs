@@ -14,6 +14,7 @@ use crate::execute::progress::say;
 use crate::execute::{self, Experiment, Options};
 use crate::manifest::Document;
 use crate::numeric::simd;
+use crate::results::{Notice, Results};
 use crate::store::journal::Index;
 use crate::store::{Folder, ownership};
 use crate::table::{Cell, Table};
@@ -21,9 +22,9 @@ use crate::table::{Cell, Table};
 /// Configurations in the table after a run, and in a plan.
 const SHOWN: usize = 40;
 const PLANNED: usize = 200;
-/// The most notes on a manifest, and the most distinct warnings, that are printed.
+/// The most notes on a manifest that are printed.
 const NOTES: usize = 20;
-const WARNINGS: usize = 8;
+
 /// The disk space of one row, in the tables and the journal together.
 const BYTES_PER_ROW: f64 = 120.0;
 const RESUME: &str = "the finished runs are kept, and the same command resumes";
@@ -83,10 +84,15 @@ pub fn run(arguments: &Run) -> Verdict {
             report.failures.len()
         ))?;
     }
-    Ok(report.failures.is_empty())
+    let is_judged = arguments.strict && report.published;
+    if arguments.strict && shard.is_some() {
+        say("note: a shard's warnings are judged by `runner merge --strict`");
+    }
+    let has_warned = is_judged && has_warnings(&out, quiet)?;
+    Ok(report.failures.is_empty() && !has_warned)
 }
 
-pub fn merge(folder: &Path) -> Verdict {
+pub fn merge(folder: &Path, strict: bool) -> Verdict {
     exit_on_interrupt(RESUME);
     let tally = execute::merge(folder)?;
     show_results(folder)?;
@@ -96,18 +102,43 @@ pub fn merge(folder: &Path) -> Verdict {
         tally.failed,
         folder.display()
     ))?;
-    Ok(tally.failed == 0)
+    let has_warned = strict && has_warnings(folder, false)?;
+    Ok(tally.failed == 0 && !has_warned)
+}
+
+/// Whether any run has a warning, cached ones too. As these then count as errors, even a quiet run
+/// prints them.
+fn has_warnings(folder: &Path, is_unsaid: bool) -> Result<bool> {
+    let results = analysis::open(folder)?;
+    if results.warnings().is_empty() {
+        return Ok(false);
+    }
+    if is_unsaid {
+        say_warnings(&results);
+    }
+    say("error: there are warnings, and --strict allows none");
+    Ok(true)
+}
+
+fn say_warnings(results: &Results) {
+    let runs = results.runs.len();
+    for Notice {
+        code,
+        example,
+        rows,
+    } in results.warnings()
+    {
+        let code = code.map_or(String::new(), |code| format!(" [{code}]"));
+        say(format_args!(
+            "warning{code}: in {} of {runs} runs, {example}",
+            rows.len()
+        ));
+    }
 }
 
 pub fn show_results(folder: &Path) -> Result<()> {
     let results = analysis::open(folder)?;
-    for (warning, rows) in results.messages("warnings").iter().take(WARNINGS) {
-        say(format_args!(
-            "warning: in {} of {} runs, {warning}",
-            rows.len(),
-            results.runs.len()
-        ));
-    }
+    say_warnings(&results);
     print(&render(&summary::brief(&results, SHOWN), Format::Table))?;
     match results.groups.len().saturating_sub(SHOWN) {
         0 => Ok(()),

@@ -12,6 +12,7 @@ use crate::numeric::parallel::Progress;
 use crate::store::Plan;
 use crate::study::{Context, Cost, Job, Output, STUDIES, Study, TABLES, WantedTables};
 use crate::table::Table;
+use crate::warning::Warning;
 
 pub struct Experiment {
     pub document: Document,
@@ -104,14 +105,20 @@ impl Experiment {
     fn describe_run(&self, run: &Run, record: &Record) -> Table {
         let configuration = &self.grid.configurations[run.configuration];
         let failure = record.failure.as_ref();
-        let warnings = &record.warnings;
+        let listed = |part: fn(&Warning) -> String, separator: &str| {
+            let parts: Vec<String> = record.warnings.iter().map(part).collect();
+            (!parts.is_empty()).then(|| parts.join(separator))
+        };
         let mut table = Table::of("runs", &[()])
             .with("config_id", |()| format!("{:016x}", configuration.id))
             .with("seed", |()| run.seed)
             .with("status", |()| failure.map_or("ok", |_| "failed"))
             .with("message", |()| failure.map(Error::to_string))
             .with("warnings", |()| {
-                (!warnings.is_empty()).then(|| warnings.join("\n"))
+                listed(|warning| warning.message.clone(), "\n")
+            })
+            .with("warning_codes", |()| {
+                listed(|warning| warning.code.to_string(), ",")
             })
             .with("seconds", |()| record.seconds)
             .with("reference_seconds", |()| record.reference_seconds)
@@ -175,7 +182,7 @@ impl Experiment {
 #[derive(Default)]
 struct Record {
     failure: Option<Error>,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
     seconds: f64,
     reference_seconds: f64,
 }

@@ -35,6 +35,8 @@ pub struct Measurements {
     pub sigmas: Option<Arc<[f64]>>,
     /// The line or row of the file that each row came from.
     pub places: Vec<usize>,
+    /// What those places count: "line" or "row".
+    pub unit: &'static str,
     /// Which rows and columns were read, in words.
     pub summary: String,
 }
@@ -329,6 +331,7 @@ impl Frame {
             positions: positions.iter().map(sorted).collect(),
             values: sorted(&values).into(),
             sigmas: sigmas.as_ref().map(|sigmas| sorted(sigmas).into()),
+            unit: self.unit,
             places: order.iter().map(|&row| self.places[row]).collect(),
         })
     }

@@ -5,6 +5,7 @@ use faer::{Par, Side};
 
 use super::linalg::{Matrix, require_finite, symmetric_eigen};
 use crate::error::{Result, bail};
+use crate::warning::{Code, Warning};
 
 /// The shares by which the diagonal may grow, in the order in which they are tried.
 const JITTERS: [f64; 4] = [1e-13, 1e-11, 1e-8, 1e-4];
@@ -74,12 +75,12 @@ pub fn covariance_fault(matrix: &Matrix, must_be_definite: bool) -> Result<Optio
 }
 
 /// What to tell the user of a jitter that is more than rounding.
-pub fn jitter_warning(jitter: f64, matrix: &str, advice: &str) -> Option<String> {
+pub fn jitter_warning(jitter: f64, matrix: &str, advice: &str) -> Option<Warning> {
     (jitter > ROUNDING_JITTER).then(|| {
-        format!(
+        Code::Jitter.warning(format!(
             "{matrix} is not positive definite, so a jitter of {jitter:e} was added to its \
              diagonal; {advice}"
-        )
+        ))
     })
 }
 

@@ -3,6 +3,8 @@
 pub mod cholesky;
 pub mod linalg;
 pub mod moments;
+pub mod nearest_positive;
+pub mod nnls;
 pub mod parallel;
 pub mod random;
 pub mod simd;

@@ -45,6 +45,20 @@ pub fn extent(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
         })
 }
 
+/// The logarithm of the sum of these numbers' exponentials, which may be far beyond floats.
+pub fn log_sum_exp(logs: impl IntoIterator<Item = f64, IntoIter: Clone>) -> f64 {
+    let logs = logs.into_iter();
+    let largest = logs.clone().fold(f64::MIN, f64::max);
+    largest + logs.map(|log| (log - largest).exp()).sum::<f64>().ln()
+}
+
+/// The z for which a normal number lies within z standard deviations with this probability.
+pub fn normal_reach(probability: f64) -> f64 {
+    bisect(0.0, 40.0, 60, |z| {
+        libm::erf(z * std::f64::consts::FRAC_1_SQRT_2) >= probability
+    })
+}
+
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
@@ -105,20 +119,34 @@ pub fn try_bisect<E>(
 }
 
 /// A local minimum between `low` and `high`, by golden sections.
-pub fn minimise(mut low: f64, mut high: f64, cost: impl Fn(f64) -> f64) -> f64 {
+pub fn minimise(low: f64, high: f64, cost: impl Fn(f64) -> f64) -> f64 {
+    let Ok(best) = try_minimise(low, high, 20, |x| Ok::<_, Infallible>(cost(x)));
+    best
+}
+
+/// [`minimise`] in so many steps, with a cost that can fail.
+pub fn try_minimise<E>(
+    mut low: f64,
+    mut high: f64,
+    steps: usize,
+    mut cost: impl FnMut(f64) -> Result<f64, E>,
+) -> Result<f64, E> {
     const SECTION: f64 = 0.618_033_988_749_894_9;
     let mut inner = low + SECTION * (high - low);
-    let mut least = cost(inner);
-    for _ in 0..20 {
+    let mut least = cost(inner)?;
+    for _ in 0..steps {
         let trial = high + SECTION * (low - high);
-        let value = cost(trial);
+        let value = cost(trial)?;
         if value < least {
-            (high, inner, least) = (inner, trial, value)
+            high = inner;
+            inner = trial;
+            least = value;
         } else {
-            (low, high) = (high, trial)
+            low = high;
+            high = trial;
         }
     }
-    inner
+    Ok(inner)
 }
 
 /// The slope of the least-squares line, if the abscissae differ.

@@ -138,12 +138,9 @@ fn on_a_line(
     let rows = Space::points('s', [all.concat()].into());
     let columns = Space::grid('t', &[[0.0, 1.0]], GRID);
     let basis = Basis::new(Kind::Constant, &[cells], &columns);
-    let operator = Operator {
-        source: Source::Kernel(Arc::new(Stretched(equation.kernel.clone(), stretch))),
-        rows,
-        columns,
-    };
-    let sums = RowSums::new(&operator, Some(&basis), None)?;
+    let kernel = Source::Kernel(Arc::new(Stretched(equation.kernel.clone(), stretch)));
+    let operator = Operator::new(kernel, rows, columns);
+    let sums = RowSums::new(&operator, &[&basis], None)?;
     nystrom(
         equation,
         &all,

@@ -12,6 +12,11 @@ use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::{Panel, even_edges, gauss_sum};
 use crate::numeric::tensor::combinations;
 
+/// With this many hats, the image of a smooth function is good to about 10⁻⁷.
+const FEWEST_FINE_PIECES: usize = 96;
+/// Beyond this size a finer basis costs much, and a basis's own error is small.
+const MOST_FINE_FUNCTIONS: usize = 513;
+
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Kind {
@@ -61,7 +66,9 @@ impl Line {
         let guess =
             ((self.fraction(index) * self.pieces.len() as f64) as usize).min(self.pieces.len() - 1);
         let piece = self.pieces[guess];
-        guess + usize::from(index >= piece.end as f64) - usize::from(index < piece.start as f64)
+        // The first hat peaks half a step before the first index.
+        (guess + usize::from(index >= piece.end as f64))
+            .saturating_sub(usize::from(index < piece.start as f64))
     }
 
     /// The indices outside which all of these functions are zero.
@@ -150,6 +157,47 @@ impl Line {
         Ok(gram)
     }
 
+    /// Whether the functions span every vector on the grid.
+    pub fn is_complete(&self) -> bool {
+        self.size as u64 == self.count
+    }
+
+    /// Where each function's centre lies along the axis, from 0 to 1.
+    pub fn places(&self) -> Vec<f64> {
+        (0..self.size)
+            .map(|function| self.fraction(self.centre(function)))
+            .collect()
+    }
+
+    /// The share of the axis that the value at each centre stands for, over an inner one's usual.
+    fn shares(&self) -> Result<Vec<f64>> {
+        let usual = (self.pieces.len() as f64).recip();
+        let gram = self.gram()?;
+        let share = |function: usize| match self.kind {
+            // These functions sum to one, so a column of the Gram matrix sums to a function's mean.
+            Kind::Constant | Kind::Linear => gram.col(function).sum(),
+            Kind::Cosine => self.pieces[function].width() as f64 / self.count as f64,
+        };
+        Ok((0..self.size)
+            .map(|function| share(function) / usual)
+            .collect())
+    }
+
+    /// Hats, or single points, that follow a smooth function far more closely than these functions
+    /// do. `None` if these are that fine themselves.
+    fn finer(&self) -> Option<Self> {
+        let pieces = self.pieces.len();
+        let least_parts = if self.kind == Kind::Cosine { 2 } else { 1 };
+        let size = pieces * FEWEST_FINE_PIECES.div_ceil(pieces).max(least_parts) + 1;
+        if self.is_complete() || size <= self.size || size > MOST_FINE_FUNCTIONS {
+            None
+        } else if 2 * size as u64 > self.count {
+            Some(Self::new(Kind::Constant, self.count as usize, self.count))
+        } else {
+            Some(Self::new(Kind::Linear, size, self.count))
+        }
+    }
+
     /// The index, not always whole, that stands for a function: its peak, or for cosines the middle
     /// of a piece.
     fn centre(&self, function: usize) -> f64 {
@@ -230,6 +278,27 @@ impl Basis {
         Ok(gram)
     }
 
+    /// The share of the domain that the value at each centre stands for, over an inner one's usual.
+    pub fn shares(&self) -> Result<Vec<f64>> {
+        let mut shares = vec![1.0];
+        for line in &self.lines {
+            let along_axis = line.shares()?;
+            shares = shares
+                .iter()
+                .flat_map(|so_far| along_axis.iter().map(move |share| so_far * share))
+                .collect();
+        }
+        Ok(shares)
+    }
+
+    /// A basis against which this one's own error can be measured. In a box it would cost too much.
+    pub fn finer(&self) -> Option<Self> {
+        let [line] = &self.lines[..] else { return None };
+        Some(Self {
+            lines: vec![line.finer()?],
+        })
+    }
+
     /// One point for each function, as indices by axis.
     pub fn centres(&self) -> Vec<Vec<f64>> {
         let mut centres = vec![Vec::new(); self.dimension()];
@@ -239,6 +308,14 @@ impl Basis {
             }
         }
         centres
+    }
+
+    /// Φr at the centres.
+    pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
+        match self.to_values() {
+            Some(to_values) => linalg::apply(&to_values, coefficients),
+            None => coefficients.to_vec(),
+        }
     }
 
     /// The matrix from coefficients to values at the centres, unless the coefficients are those

@@ -138,6 +138,29 @@ impl Problem {
         self.added_noise * random::normal_at(name)
     }
 
+    /// Whether b is computed, with no noise added.
+    pub fn is_noiseless(&self) -> bool {
+        self.sigma.is_none() && !self.measured
+    }
+
+    /// Whether b is a list of measured values.
+    pub fn has_readings(&self) -> bool {
+        self.measured && self.rhs.is_listed()
+    }
+
+    /// Gives some of the readings other values.
+    pub fn replace_readings(&mut self, replacements: impl Iterator<Item = (usize, f64)>) {
+        if let Field::Values(values) = &mut self.rhs {
+            replacements.for_each(|(row, value)| Arc::make_mut(values)[row] = value);
+        }
+    }
+
+    /// b and the user's weight.
+    pub(super) fn fields(&self) -> Vec<&Field> {
+        let weight = self.weight.as_ref().map(|(weight, _)| weight);
+        [&self.rhs].into_iter().chain(weight).collect()
+    }
+
     pub fn has_weights(&self) -> bool {
         self.weight.is_some() || self.precision.is_some()
     }
@@ -170,6 +193,6 @@ impl Problem {
 
     /// Whether neighbouring rows or columns may have nothing in common.
     pub fn is_rough(&self) -> bool {
-        self.operator.is_stored() || matches!(self.rhs, Field::Values(_)) && self.measured
+        self.operator.is_stored() || self.has_readings()
     }
 }

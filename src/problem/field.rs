@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
+use super::features::Slice;
 use super::interpolant::{Piecewise, TensorSeries};
 use super::space::{Space, slices};
 use crate::error::{Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
+use crate::numeric::summation::Panel;
 
 #[derive(Clone)]
 pub enum Field {
@@ -46,6 +48,20 @@ impl Field {
     pub fn at(&self, space: &Space, indices: &[&[f64]], len: usize) -> Result<Vec<f64>> {
         let mut values = vec![0.0; len];
         self.evaluate(space, indices, &mut values).map(|()| values)
+    }
+
+    /// On a line, the indices of the features that these panels miss.
+    pub(super) fn hidden_features(&self, space: &Space, panels: &[Panel]) -> Vec<u64> {
+        let Self::Formula(_, formula) = self else {
+            return Vec::new();
+        };
+        let slice = Slice {
+            formula,
+            point: vec![0.0],
+            input: 0,
+            axis: space.axes[0],
+        };
+        slice.hidden_features(panels, None)
     }
 
     pub fn is_listed(&self) -> bool {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::field::Field;
 use super::interpolant::{Piecewise, TensorSeries};
 use super::operator::Operator;
+use super::row_mesh;
 use super::row_sums::RowSums;
 use super::space::Nodes;
 use super::tabulate::{self, Placement};
@@ -26,7 +27,7 @@ const ROWS_IN_A_UNIT: usize = 32;
 /// Returns Ax, and an estimate of its relative error.
 pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
     let rows = &operator.rows;
-    let sums = RowSums::new(operator, None, Some(function))?;
+    let sums = RowSums::new(operator, &[], Some(function))?;
     let at = |nodes: &Nodes| {
         let parts = nodes.chunks(ROWS_IN_A_UNIT);
         let images = parallel::map(parts.len(), |k| {
@@ -43,7 +44,7 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
         return Ok((Field::Values(values.into()), sums.error()));
     }
     if dimension == 1 {
-        let mesh = tabulate::first_mesh(rows, None);
+        let mesh = row_mesh::first(operator, None, &[]);
         let table = tabulate::tabulate(rows, &mesh, Placement::Values(TOLERANCE), |nodes| {
             Ok(linalg::column(&at(nodes)?))
         })?;

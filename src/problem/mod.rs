@@ -5,6 +5,7 @@
 
 pub mod basis;
 mod equation;
+pub mod features;
 pub mod field;
 pub mod image;
 mod interpolant;
@@ -12,6 +13,7 @@ pub mod kernel;
 pub mod operator;
 pub mod outer_product;
 pub mod projection;
+mod row_mesh;
 pub mod row_sums;
 pub mod space;
 pub mod subspace;

@@ -1,13 +1,15 @@
 //! The matrix A: a kernel on two grids, or a stored matrix.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::features::{self, Feature, Slice};
 use super::kernel::FallibleKernel;
-use super::space::{Space, slices};
+use super::space::{Axis, Space, slices};
 use crate::error::{Error, Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
 use crate::numeric::stored::StoredMatrix;
+use crate::numeric::summation::Panel;
 
 pub const MAX_DIMENSION: usize = 3;
 
@@ -23,11 +25,26 @@ pub struct Operator {
     pub source: Source,
     pub rows: Space,
     pub columns: Space,
+    features: OnceLock<Vec<Feature>>,
 }
 
 impl Operator {
+    pub fn new(source: Source, rows: Space, columns: Space) -> Self {
+        Self {
+            source,
+            rows,
+            columns,
+            features: OnceLock::new(),
+        }
+    }
+
     pub fn is_stored(&self) -> bool {
         matches!(self.source, Source::Matrix(_))
+    }
+
+    /// Whether A is a stored matrix that is too large to read whole without being asked to.
+    pub fn is_huge_matrix(&self) -> bool {
+        matches!(&self.source, Source::Matrix(matrix) if !matrix.is_small())
     }
 
     /// The factor from [`Self::evaluate`] to the entries of A.
@@ -39,17 +56,88 @@ impl Operator {
         }
     }
 
+    /// One coordinate of these rows, as the kernel sees it. An s and a t that are equal on paper
+    /// may be rounded differently, and a kernel that is singular at s = t would blow that up.
+    fn row_coordinate(&self, which: usize, rows: &[&[f64]], first: usize, out: &mut [f64]) {
+        self.rows.coordinate(which, rows, first, out);
+        let is_same_grid = |axis: &&Axis| self.rows.is_grid() && self.rows.axes[which] == **axis;
+        if let Some(axis) = self
+            .columns
+            .axes
+            .get(which)
+            .filter(|axis| !is_same_grid(axis))
+        {
+            axis.align(out);
+        }
+    }
+
+    pub(super) fn row_positions(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        let mut positions = vec![vec![0.0; len]; self.rows.dimension()];
+        for (which, out) in positions.iter_mut().enumerate() {
+            self.row_coordinate(which, rows, 0, out);
+        }
+        positions
+    }
+
+    /// The tallest narrow features of the kernel. Only a formula can be searched for them.
+    pub fn features(&self) -> &[Feature] {
+        self.features.get_or_init(|| match &self.source {
+            Source::Formula(tape) => features::of_kernel(tape, &self.rows, &self.columns),
+            _ => Vec::new(),
+        })
+    }
+
+    /// On a line, the column at t = s. Kernels tend to have their kinks, jumps and narrow peaks
+    /// there.
+    pub(super) fn diagonal(&self, s: &[f64]) -> Option<u64> {
+        (s.len() == 1 && self.columns.dimension() == 1)
+            .then(|| self.columns.axes[0].index(s[0], true) as u64)
+    }
+
+    /// On a line, the columns off the diagonal at which one row has features that these panels
+    /// miss.
+    pub(super) fn hidden_in_row(&self, s: &[f64], panels: &[Panel]) -> Vec<u64> {
+        let Source::Formula(formula) = &self.source else {
+            return Vec::new();
+        };
+        let slice = Slice {
+            formula,
+            point: [s, &[0.0]].concat(),
+            input: s.len(),
+            axis: self.columns.axes[0],
+        };
+        slice.hidden_features(panels, self.diagonal(s))
+    }
+
+    /// The same for one column, where the rows are a grid on a line.
+    pub(super) fn hidden_in_column(&self, t: &[f64], panels: &[Panel]) -> Vec<u64> {
+        let Source::Formula(formula) = &self.source else {
+            return Vec::new();
+        };
+        let axis = self.rows.axes[0];
+        let slice = Slice {
+            formula,
+            point: [&[0.0], t].concat(),
+            input: 0,
+            axis,
+        };
+        slice.hidden_features(
+            panels,
+            (t.len() == 1).then(|| axis.index(t[0], true) as u64),
+        )
+    }
+
     /// The kernel at these pairs of indices. A value that is not finite is an error.
     pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
         match &self.source {
             Source::Formula(tape) => tape.evaluate_with(out, |input, first, target| {
                 match input.checked_sub(self.rows.dimension()) {
-                    None => self.rows.coordinate(input, rows, first, target),
+                    None => self.row_coordinate(input, rows, first, target),
                     Some(which) => self.columns.coordinate(which, columns, first, target),
                 }
             }),
             Source::Kernel(kernel) => {
-                let s = self.rows.positions(rows, out.len());
+                let s = self.row_positions(rows, out.len());
                 let t = self.columns.positions(columns, out.len());
                 kernel
                     .try_evaluate(&slices(&s), &slices(&t), out)

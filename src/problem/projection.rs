@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::basis::Basis;
 use super::equation::Problem;
 use super::field::Field;
+use super::row_mesh::{self, BoxRule};
 use super::row_sums::RowSums;
 use super::space::Nodes;
 use super::tabulate::{self, Placement};
@@ -25,6 +26,8 @@ pub struct Projection {
     pub rows: Nodes,
     /// AΦ, with a row for each node.
     pub values: Matrix,
+    /// The same for a finer basis, if one was given.
+    pub fine: Option<Matrix>,
     /// b at the nodes, without added noise.
     pub rhs: Vec<f64>,
     /// m · ζ at the nodes.
@@ -42,7 +45,7 @@ pub struct WithImage {
 
 impl WithImage {
     pub fn new(problem: &Problem, basis: &Basis, x: &Field) -> Result<Self> {
-        let mut projection = Projection::of_sums(problem, basis, Some(x))?;
+        let mut projection = Projection::of_sums(problem, &[basis], Some(x))?;
         Ok(Self {
             image: pop_column(&mut projection.values),
             projection: Arc::new(projection),
@@ -51,8 +54,9 @@ impl WithImage {
 }
 
 impl Projection {
-    pub fn new(problem: &Problem, basis: &Basis) -> Result<Self> {
-        Self::of_sums(problem, basis, None)
+    pub fn new(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result<Self> {
+        let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
+        Ok(Self::of_sums(problem, &bases, None)?.with_fine_apart(basis.size()))
     }
 
     /// Whether [`WithImage`] gives the very AΦ that [`Self::new`] does. On a line, the quadrature
@@ -63,19 +67,25 @@ impl Projection {
     }
 
     /// AΦ on at most `count` evenly spread rows of a list, where all would cost too much.
-    pub fn of_some_rows(problem: &Problem, basis: &Basis, count: usize) -> Result<Self> {
-        let sums = RowSums::new(&problem.operator, Some(basis), None)?;
+    pub fn of_some_rows(
+        problem: &Problem,
+        basis: &Basis,
+        fine: Option<&Basis>,
+        count: usize,
+    ) -> Result<Self> {
+        let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
+        let sums = RowSums::new(&problem.operator, &bases, None)?;
         let parts = problem.operator.rows.axes[0].all().split(count as u64);
         let chosen: Vec<_> = parts.iter().map(|part| (part.start as f64, 1.0)).collect();
         let rows = Nodes::tensor(&[chosen]);
         let values = evaluate(problem, &sums, &rows)?;
-        Ok(Self::unpack(rows, values, &sums, 0.0))
+        Ok(Self::unpack(rows, values, &sums, 0.0).with_fine_apart(basis.size()))
     }
 
-    fn of_sums(problem: &Problem, basis: &Basis, x: Option<&Field>) -> Result<Self> {
+    fn of_sums(problem: &Problem, bases: &[&Basis], x: Option<&Field>) -> Result<Self> {
         let rows = &problem.operator.rows;
-        let sums = RowSums::new(&problem.operator, Some(basis), x)?;
-        let mesh = tabulate::first_mesh(rows, Some(basis));
+        let sums = RowSums::new(&problem.operator, bases, x)?;
+        let mesh = row_mesh::first(&problem.operator, Some(bases[0]), &problem.fields());
         let noisy_and_few = problem.added_noise > 0.0 && rows.count() <= MAX_NOISY_ROWS;
         let placement = if problem.rhs.is_listed() || noisy_and_few {
             Placement::All
@@ -88,7 +98,37 @@ impl Projection {
         let table = tabulate::tabulate(rows, &mesh, placement, |nodes| {
             evaluate(problem, &sums, nodes)
         })?;
-        Ok(Self::unpack(table.nodes, table.values, &sums, table.error))
+        let mut projection = Self::unpack(table.nodes, table.values, &sums, table.error);
+        if let Placement::Gauss(order) = placement {
+            let rule = BoxRule {
+                operator: &problem.operator,
+                mesh: &mesh,
+                order,
+            };
+            let error = projection.error_over_rows(problem, &rule, &sums, bases[0].size())?;
+            projection.error = projection.error.max(error);
+        }
+        Ok(projection)
+    }
+
+    /// The error that a box's rule leaves in sums over the first `size` columns, b and the weight.
+    fn error_over_rows(
+        &self,
+        problem: &Problem,
+        rule: &BoxRule,
+        sums: &RowSums,
+        size: usize,
+    ) -> Result<f64> {
+        let mut error = rule.error(self.values.subcols(0, size), &self.rows.weights, |nodes| {
+            let mut values = Matrix::zeros(nodes.len(), sums.len());
+            sums.add_rows(nodes, &mut values)?;
+            values.truncate(nodes.len(), size);
+            Ok(values)
+        })?;
+        for field in problem.fields() {
+            error = error.max(rule.error_of_field(field)?);
+        }
+        Ok(error)
     }
 
     /// Takes apart the columns that [`evaluate`] put side by side.
@@ -98,11 +138,20 @@ impl Projection {
         Self {
             rows,
             values,
+            fine: None,
             rhs,
             weights,
             error: error_over_rows.max(sums.error()),
             kernel_evals: sums.evaluations(),
         }
+    }
+
+    /// Moves the columns after the first `size`, if there are any, to [`Self::fine`].
+    fn with_fine_apart(mut self, size: usize) -> Self {
+        let (rows, all) = self.values.shape();
+        self.fine = (all > size).then(|| self.values.subcols(size, all - size).to_owned());
+        self.values.truncate(rows, size);
+        self
     }
 
     /// The number of basis functions.

@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::basis::Basis;
+use super::features::isolate;
 use super::field::Field;
 use super::operator::Operator;
-use super::space::{Nodes, Space};
+use super::space::Nodes;
 use super::sweep::Sweep;
 use super::tabulate;
 use crate::error::Result;
@@ -38,15 +39,18 @@ struct Cell {
     factors: Vec<(usize, Vec<f64>)>,
 }
 
-/// The sums of a row against each basis function, and then against a function x.
+/// The sums of a row against each function of some bases, and then against a function x.
 pub struct RowSums<'a> {
     operator: &'a Operator,
-    basis: Option<&'a Basis>,
+    bases: Vec<&'a Basis>,
     function: Option<&'a Field>,
     sweep: Sweep<'a>,
     cells: Vec<Cell>,
     /// Runs of cells whose nodes stay in the cache while row after row is evaluated on them.
     blocks: Vec<Range<usize>>,
+    /// The panels in which each row is searched for narrow features; none, unless some row has
+    /// any.
+    searched: Vec<Panel>,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
     /// In a box, the order of Gauss's rule that was needed.
@@ -59,23 +63,25 @@ pub struct RowSums<'a> {
 impl<'a> RowSums<'a> {
     pub fn new(
         operator: &'a Operator,
-        basis: Option<&'a Basis>,
+        bases: &[&'a Basis],
         function: Option<&'a Field>,
     ) -> Result<Self> {
         let (error, evaluations) = Default::default();
         let mut sums = Self {
             operator,
-            basis,
+            bases: bases.to_vec(),
             function,
             sweep: Sweep::new(operator, Nodes::default()),
             cells: Vec::new(),
             blocks: Vec::new(),
+            searched: Vec::new(),
             negligible: 0.0,
             order: 6,
             error,
             evaluations,
         };
         let columns = &operator.columns;
+        let basis = bases.first().copied();
         let mut mesh = tabulate::first_mesh(columns, basis);
         let listed = operator.is_stored() || function.is_some_and(Field::is_listed);
         if columns.axes.len() > 1 {
@@ -88,6 +94,10 @@ impl<'a> RowSums<'a> {
         } else if let Some(function) = function {
             panels = tabulate::fields(columns, basis, &[function])?.panels;
         }
+        for further in bases.iter().skip(1) {
+            let all = panels.iter().chain(&further.lines[0].pieces);
+            panels = Panel::between(all.flat_map(|panel| [panel.start, panel.end]));
+        }
         sums.set_cells(
             panels
                 .iter()
@@ -95,7 +105,7 @@ impl<'a> RowSums<'a> {
         )?;
         let mut values = vec![0.0; sums.sweep.columns.len()];
         let mut total = 0.0;
-        for row in trial_rows(&operator.rows) {
+        for row in operator.rows.trial_points().points() {
             operator.evaluate_row(&row, &sums.sweep.columns.slices(), &mut values)?;
             total += values
                 .iter()
@@ -104,6 +114,9 @@ impl<'a> RowSums<'a> {
                 .sum::<f64>();
         }
         sums.negligible = total / columns.count() * if basis.is_some() { 1e-6 } else { 0.1 };
+        if hides_features(operator, &panels) {
+            sums.searched = panels;
+        }
         Ok(sums)
     }
 
@@ -115,9 +128,9 @@ impl<'a> RowSums<'a> {
             let cells = tabulate::gauss_cells(mesh, if listed { usize::MAX } else { order })?;
             self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
             let mut sums = Vec::new();
-            for row in trial_rows(&self.operator.rows) {
+            for row in self.operator.rows.trial_points().points() {
                 // The basis alone decides, so that AΦ is the same with and without a function.
-                let deciding = self.basis.map_or(1, Basis::size);
+                let deciding = self.bases.first().map_or(1, |basis| basis.size());
                 sums.extend(&self.row(&row)?[..deciding]);
             }
             if !previous.is_empty() {
@@ -172,12 +185,14 @@ impl<'a> RowSums<'a> {
     fn distribute(&self, nodes: &Nodes, mut add: impl FnMut(usize, usize, f64)) -> Result<()> {
         let indices = nodes.slices();
         let scale = self.operator.scale();
-        if let Some(basis) = self.basis {
+        let mut first = 0;
+        for basis in &self.bases {
             for (node, weight) in nodes.weights.iter().enumerate() {
                 basis.visit(&indices, node, |function, value| {
-                    add(function, node, scale * weight * value)
+                    add(first + function, node, scale * weight * value)
                 });
             }
+            first += basis.size();
         }
         if let Some(function) = self.function {
             let values = function.at(&self.operator.columns, &indices, nodes.len())?;
@@ -190,7 +205,8 @@ impl<'a> RowSums<'a> {
 
     /// The number of sums.
     pub fn len(&self) -> usize {
-        self.basis.map_or(0, Basis::size) + usize::from(self.function.is_some())
+        self.bases.iter().map(|basis| basis.size()).sum::<usize>()
+            + usize::from(self.function.is_some())
     }
 
     /// The kernel values that a smooth row costs.
@@ -217,8 +233,7 @@ impl<'a> RowSums<'a> {
     /// Adds the sums of each of these rows to the first columns of `sums`.
     pub fn add_rows(&self, rows: &Nodes, sums: &mut Matrix) -> Result<()> {
         let rows = self.sweep.prepare(rows);
-        let diagonals: Vec<Option<u64>> =
-            rows.iter().map(|row| self.diagonal(&row.index)).collect();
+        let marks: Vec<Vec<u64>> = rows.iter().map(|row| self.marks(&row.index)).collect();
         let mut unsettled = vec![Vec::new(); rows.len()];
         let mut values = Vec::new();
         for block in &self.blocks {
@@ -229,7 +244,7 @@ impl<'a> RowSums<'a> {
                 self.sweep.evaluate(row, nodes.clone(), &mut values)?;
                 vectorised!(simd => for cell in cells {
                     let values = &values[cell.nodes.start - nodes.start..][..cell.nodes.len()];
-                    if self.settles(simd, cell, values, diagonals[k], &mut unsettled[k]) {
+                    if self.settles(simd, cell, values, &marks[k], &mut unsettled[k]) {
                         for (sum, factors) in &cell.factors {
                             sums[(k, *sum)] += dot_with(simd, values, factors);
                         }
@@ -256,7 +271,7 @@ impl<'a> RowSums<'a> {
         simd: S,
         cell: &Cell,
         values: &[f64],
-        diagonal: Option<u64>,
+        marks: &[u64],
         unsettled: &mut Vec<(Panel, f64)>,
     ) -> bool {
         let Some((panel, rule)) = &cell.panel else {
@@ -267,10 +282,8 @@ impl<'a> RowSums<'a> {
             .abs()
             .max(self.negligible * width);
         let is_within = |index: &u64| (panel.start..panel.end).contains(index);
-        if let Some(index) = diagonal.filter(is_within)
-            && panel.width() > DIRECT_WIDTH
-        {
-            let parts = Panel::between([panel.start, index, index + 1, panel.end]);
+        if panel.width() > DIRECT_WIDTH && marks.iter().any(is_within) {
+            let parts = isolate(&[*panel], marks.iter().copied().filter(is_within));
             unsettled.extend(parts.into_iter().map(|part| (part, size)));
             return false;
         }
@@ -281,15 +294,14 @@ impl<'a> RowSums<'a> {
         !is_rough
     }
 
-    /// The column at t = s. Kernels tend to have their kinks, jumps and narrow peaks there, so it
-    /// gets a node.
-    fn diagonal(&self, row: &[f64]) -> Option<u64> {
-        let rows = &self.operator.rows;
-        let mut position = [0.0];
-        (rows.dimension() == 1 && self.operator.columns.dimension() == 1).then(|| {
-            rows.coordinate(0, &[row], 0, &mut position);
-            self.operator.columns.axes[0].index(position[0], true) as u64
-        })
+    /// On a line, the columns that get a node in this row: the diagonal, and any narrow features.
+    fn marks(&self, row: &[f64]) -> Vec<u64> {
+        let s = self.operator.rows.position(row);
+        let mut marks = Vec::from_iter(self.operator.diagonal(&s));
+        if !self.searched.is_empty() {
+            marks.extend(self.operator.hidden_in_row(&s, &self.searched));
+        }
+        marks
     }
 
     /// Halves panels until each error is small beside the given size. The weights returned include
@@ -344,14 +356,16 @@ impl<'a> RowSums<'a> {
     }
 }
 
-/// A few rows, spread unevenly over the space.
-fn trial_rows(rows: &Space) -> impl Iterator<Item = Vec<f64>> {
-    const SHARES: [f64; 5] = [0.07, 0.31, 0.52, 0.74, 0.96];
-    (0..SHARES.len()).map(|k| {
-        rows.axes
-            .iter()
-            .enumerate()
-            .map(|(a, axis)| (SHARES[(k + 2 * a) % 5] * axis.count as f64).floor())
-            .collect()
-    })
+/// Whether a few rows, and those of the kernel's tallest features, have any that the panels miss.
+fn hides_features(operator: &Operator, panels: &[Panel]) -> bool {
+    let rows = &operator.rows;
+    let trials = rows
+        .trial_points()
+        .points()
+        .into_iter()
+        .map(|row| rows.position(&row));
+    let of_features = operator.features().last().map(|feature| feature.s.clone());
+    trials
+        .chain(of_features)
+        .any(|s| !operator.hidden_in_row(&s, panels).is_empty())
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::expr::Interval;
 use crate::numeric::simd::vectorised;
 use crate::numeric::summation::Panel;
 use crate::numeric::tensor::combinations;
@@ -17,6 +18,21 @@ pub struct Axis {
 impl Axis {
     pub fn step(&self) -> f64 {
         (self.end - self.start) / self.count as f64
+    }
+
+    pub fn position(&self, index: f64) -> f64 {
+        self.start + (index + 0.5) * self.step()
+    }
+
+    /// Moves each position that differs from a point of the grid only by rounding onto that point.
+    pub fn align(&self, positions: &mut [f64]) {
+        let rounding = 4.0 * f64::EPSILON * self.start.abs().max(self.end.abs());
+        let step = self.step();
+        let steps_per_unit = step.recip();
+        vectorised!(_ => for position in positions.iter_mut() {
+            let nearest = self.start + (((*position - self.start) * steps_per_unit).floor() + 0.5) * step;
+            *position = if (*position - nearest).abs() <= rounding { nearest } else { *position };
+        });
     }
 
     /// The index at a position: between two whole ones, or the nearest `whole` one.
@@ -82,6 +98,46 @@ impl Space {
         self.axes.iter().map(|axis| axis.count as f64).product()
     }
 
+    /// The indices of a few points, spread unevenly over the space.
+    pub fn trial_points(&self) -> Nodes {
+        const SHARES: [f64; 5] = [0.07, 0.31, 0.52, 0.74, 0.96];
+        let along = |(a, axis): (usize, &Axis)| {
+            (0..SHARES.len())
+                .map(|k| (SHARES[(k + 2 * a) % SHARES.len()] * axis.count as f64).floor())
+                .collect()
+        };
+        Nodes {
+            indices: self.axes.iter().enumerate().map(along).collect(),
+            weights: vec![1.0; SHARES.len()],
+        }
+    }
+
+    /// The range of each coordinate.
+    pub fn bounds(&self) -> Vec<Interval> {
+        match &self.points {
+            Some(points) => points
+                .iter()
+                .map(|list| Interval::around(list.iter().copied()))
+                .collect(),
+            None => self
+                .axes
+                .iter()
+                .map(|axis| {
+                    Interval::around([0, axis.count - 1].map(|index| axis.position(index as f64)))
+                })
+                .collect(),
+        }
+    }
+
+    /// The point of the grid that is nearest to a position. A list leaves the position as it is.
+    pub fn nearest_on_grid(&self, position: &[f64]) -> Vec<f64> {
+        let nearest = |(&x, axis): (&f64, &Axis)| axis.position(axis.index(x, true));
+        match self.is_grid() {
+            true => position.iter().zip(&self.axes).map(nearest).collect(),
+            false => position.to_vec(),
+        }
+    }
+
     /// The place of the `k`-th point in a list of all points, with the last axis running fastest.
     pub fn flat_index(&self, indices: &[&[f64]], k: usize) -> usize {
         self.axes
@@ -116,6 +172,12 @@ impl Space {
             .enumerate()
             .for_each(|(which, out)| self.coordinate(which, indices, 0, out));
         positions
+    }
+
+    /// The position of one point.
+    pub fn position(&self, index: &[f64]) -> Vec<f64> {
+        self.positions(&index.chunks(1).collect::<Vec<_>>(), 1)
+            .concat()
     }
 
     /// The `k`-th of these points in words, such as "s = 0.25".
@@ -223,6 +285,10 @@ impl Nodes {
 
     pub fn slices(&self) -> Vec<&[f64]> {
         slices(&self.indices)
+    }
+
+    pub fn points(&self) -> Vec<Vec<f64>> {
+        (0..self.len()).map(|k| self.point(k)).collect()
     }
 
     pub fn point(&self, k: usize) -> Vec<f64> {

@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::dot;
 use crate::numeric::stats::difference;
+use crate::numeric::summation::Panel;
 
 pub struct Subspace {
     pub basis: Basis,
@@ -50,6 +51,30 @@ impl Subspace {
         let squares =
             (0..spread.ncols()).map(|k| dot(weighted.col_as_slice(k), spread.col_as_slice(k)));
         squares.sum::<f64>().max(0.0).sqrt()
+    }
+
+    /// The matrix that projects functions of another basis on the same line onto this one.
+    pub fn projector(&self, other: &Basis) -> Result<Matrix> {
+        /// Enough for a hat times a cosine that swings at most once.
+        const ORDER: usize = 8;
+        let pieces = self.basis.lines[0]
+            .pieces
+            .iter()
+            .chain(&other.lines[0].pieces);
+        let panels = Panel::between(pieces.flat_map(|piece| [piece.start, piece.end]));
+        let mut products = Matrix::zeros(self.basis.size(), other.size());
+        for cell in tabulate::gauss_cells(&[panels], ORDER)? {
+            let indices = cell.slices();
+            for (node, weight) in cell.weights.iter().enumerate() {
+                let share = weight / self.space.count();
+                self.basis.visit(&indices, node, |l, ours| {
+                    other.visit(&indices, node, |q, theirs| {
+                        products[(l, q)] += share * ours * theirs
+                    })
+                });
+            }
+        }
+        Ok(linalg::inverse(&self.gram) * products)
     }
 
     pub fn project(&self, function: &Field) -> Result<Projected> {

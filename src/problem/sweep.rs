@@ -49,7 +49,7 @@ impl<'a> Sweep<'a> {
     pub fn prepare(&self, rows: &Nodes) -> Vec<Row> {
         let parts = match &self.formula {
             Some((split, _)) => {
-                split.prepare_rows(&self.operator.rows.positions(&rows.slices(), rows.len()))
+                split.prepare_rows(&self.operator.row_positions(&rows.slices(), rows.len()))
             }
             None => vec![Vec::new(); rows.len()],
         };

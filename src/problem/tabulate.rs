@@ -1,6 +1,10 @@
 //! Chooses nodes on which sums over a whole space can be taken, and evaluates functions there.
 
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
 use super::basis::{Basis, Line};
+use super::features::isolate;
 use super::field::Field;
 use super::space::{Nodes, Space};
 use crate::error::Result;
@@ -37,7 +41,7 @@ pub struct Tabulation {
     pub values: Matrix,
     /// On a line, the panels that hold the nodes, in order.
     pub panels: Vec<Panel>,
-    /// The relative error left where refinement had to stop.
+    /// On a line, the relative error left where refinement had to stop.
     pub error: f64,
 }
 
@@ -90,8 +94,26 @@ pub fn affordable_order(mesh: &[Vec<Panel>], nodes: f64) -> usize {
 pub fn gauss_cells(mesh: &[Vec<Panel>], order: usize) -> Result<Vec<Nodes>> {
     let mut rules = Vec::new();
     for panels in mesh {
-        let along_axis = panels.iter().map(|&panel| gauss_sum(panel, order));
-        rules.push(along_axis.collect::<Result<Vec<_>>>()?);
+        // Panels have few different widths, and a rule depends on nothing else.
+        let mut by_width = HashMap::new();
+        let mut along_axis: Vec<Vec<(f64, f64)>> = Vec::new();
+        for panel in panels {
+            let width = panel.width();
+            if let Entry::Vacant(slot) = by_width.entry(width) {
+                slot.insert(gauss_sum(
+                    Panel {
+                        start: 0,
+                        end: width,
+                    },
+                    order,
+                )?);
+            }
+            let shifted = by_width[&width]
+                .iter()
+                .map(|&(node, weight)| (panel.start as f64 + node, weight));
+            along_axis.push(shifted.collect());
+        }
+        rules.push(along_axis);
     }
     let cell = |choice: Vec<usize>| {
         let chosen: Vec<_> = rules
@@ -116,10 +138,13 @@ pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
 
 /// Tabulates functions that are cheap to evaluate.
 pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result<Tabulation> {
-    let mesh = first_mesh(space, basis);
+    let mut mesh = first_mesh(space, basis);
     let placement = if !space.is_grid() || fields.iter().any(|field| field.is_listed()) {
         Placement::All
     } else if mesh.len() == 1 {
+        for field in fields {
+            mesh[0] = isolate(&mesh[0], field.hidden_features(space, &mesh[0]));
+        }
         Placement::Sums(FIELD_TOLERANCE)
     } else {
         Placement::Gauss(affordable_order(&mesh, FIELD_NODES).clamp(3, 12))

@@ -24,11 +24,7 @@ pub fn tape(text: &str, letters: &[&str]) -> Arc<Tape> {
 pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
     let rows = Space::grid('s', &[[0.0, 1.0]], m);
     let columns = Space::grid('t', &[[0.0, 1.0]], n);
-    Operator {
-        source: Source::Formula(tape(kernel, &["s", "t"])),
-        rows,
-        columns,
-    }
+    Operator::new(Source::Formula(tape(kernel, &["s", "t"])), rows, columns)
 }
 
 /// With b = 1 − 3s, which changes sign, and weights that grow with s.
@@ -94,7 +90,7 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
             let basis = Basis::new(kind, &[7], &problem.operator.columns);
-            let projection = Projection::new(&problem, &basis).unwrap();
+            let projection = Projection::new(&problem, &basis, None).unwrap();
             let dense = dense_system(&problem, &basis, false);
             let ours = Matrix::from_fn(7, 8, |l, q| {
                 let right = if q < 7 {

@@ -1,4 +1,5 @@
-//! The rule `auto`: the β whose solution has the least expected error.
+//! A quick β with a small expected error, from the spectrum alone. It serves for first guesses, and
+//! as `auto` where the unknowns have no basis.
 //!
 //! Evidence assumes that the solution's coordinates along the singular vectors all have one
 //! variance. For a smooth solution they fall off quickly, and evidence then smooths far too little.

@@ -4,6 +4,7 @@ use super::penalty::Prior;
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::numeric::simd::dot;
 use crate::numeric::stats::difference;
 
 /// A whitened system with as many equations as unknowns. A tall one is reduced to this by a QR
@@ -17,6 +18,8 @@ pub struct System {
     pub rows: f64,
     /// Whether the noise of each equation is known to have variance one.
     pub known_noise: bool,
+    /// The variance of that noise, if a closer look at the data has found it.
+    pub noise_estimate: Option<f64>,
     /// Singular values below this share of the largest are rounding error.
     pub resolution: f64,
 }
@@ -115,6 +118,11 @@ impl Decomposition {
             .zip(&self.start)
             .map(|(part, start)| part + start)
             .collect()
+    }
+
+    /// The effective number of parameters of the solution, the free directions among them.
+    pub fn parameters(&self, beta: f64) -> f64 {
+        dot(&self.filter(beta), &self.values) + self.system.rows - self.freedom
     }
 
     /// How the solution responds to the whitened data.

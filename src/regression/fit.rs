@@ -1,6 +1,7 @@
 //! A solved system, and its error bars.
 
 use super::decomposition::Decomposition;
+use super::family::{Aim, Family};
 use super::nonnegative::NonNegative;
 use super::penalty::Prior;
 use super::settings::{Rule, Settings};
@@ -8,6 +9,7 @@ use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, first_non_finite};
 use crate::numeric::stats::chi_squared_quantile;
+use crate::warning::Warning;
 
 /// Why iterated regression stopped.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -32,10 +34,9 @@ pub struct Fit {
     pub stop: Stop,
     /// The largest share that was added to the diagonal of a covariance, if any was factorised.
     pub jitter: Option<f64>,
-    pub warnings: Vec<String>,
-    /// The response to the whitened data, where a constraint makes it differ from the
-    /// decomposition's.
-    pub(super) constrained_gain: Option<Matrix>,
+    pub warnings: Vec<Warning>,
+    /// The effective number of parameters.
+    pub parameters: f64,
 }
 
 /// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al.
@@ -48,20 +49,16 @@ pub struct Radius {
 
 impl Fit {
     /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
-    pub fn new(decomposition: Decomposition, prior: &Prior, settings: &Settings) -> Result<Self> {
-        let choice = decomposition.choose(settings.rule);
-        let mut beta = choice.beta;
-        let mut constrained_gain = None;
-        let mut noise = None;
-        let coefficients = if settings.nonnegative {
-            let fit = NonNegative::new(&decomposition, prior).solve_by(settings.rule, beta)?;
-            noise = (!decomposition.system.known_noise)
-                .then(|| (fit.residual / fit.slack.max(1.0)).max(f64::MIN_POSITIVE));
-            (beta, constrained_gain) = (fit.beta, Some(fit.gain));
-            fit.coefficients
-        } else {
-            decomposition.solve(beta)
-        };
+    pub fn new(
+        decomposition: Decomposition,
+        prior: &Prior,
+        settings: &Settings,
+        aim: Option<Aim>,
+    ) -> Result<Self> {
+        let mut family = Family::new(&decomposition, prior, settings.nonnegative);
+        let choice = family.choose(settings.rule, aim)?;
+        let beta = choice.beta;
+        let (coefficients, parameters) = family.solve_and_count(beta)?;
         if first_non_finite(&coefficients).is_some() {
             bail!(
                 Numerical,
@@ -70,31 +67,37 @@ impl Fit {
         }
         Ok(Self {
             spread: Matrix::zeros(coefficients.len(), 0),
-            noise: noise
-                .unwrap_or_else(|| decomposition.noise_variance())
-                .sqrt(),
-            warnings: choice
-                .warning
-                .filter(|_| beta == choice.beta)
-                .into_iter()
-                .collect(),
+            noise: decomposition.noise_variance().sqrt(),
+            warnings: decomposition.warnings(settings.rule, &choice),
             coefficients,
             beta,
             decomposition,
             iterations: 1,
             stop: Stop::Limit,
             jitter: None,
-            constrained_gain,
+            parameters,
         })
     }
 
-    /// Sets the error bars from F, where FF′ is the covariance of the whitened noise.
-    pub fn propagate(&mut self, noise: &Matrix) {
-        self.spread = self
-            .constrained_gain
-            .take()
-            .unwrap_or_else(|| self.decomposition.gain(self.beta))
-            * noise;
+    /// Sets the error bars from F, where FF′ is the covariance of the whitened noise. Under the
+    /// constraint they depend on the solution too, for which `plausible` stands.
+    pub fn propagate(
+        &mut self,
+        noise: &Matrix,
+        prior: &Prior,
+        settings: &Settings,
+        plausible: &[f64],
+    ) -> Result<()> {
+        self.spread = match settings.nonnegative {
+            true => NonNegative::new(&self.decomposition, prior).spread(
+                self.beta,
+                &self.coefficients,
+                plausible,
+                noise,
+            )?,
+            false => self.decomposition.gain(self.beta) * noise,
+        };
+        Ok(())
     }
 
     /// The standard deviation of the Gaussian posterior, which allows for what the regularisation
@@ -105,7 +108,7 @@ impl Fit {
         let widths: Vec<f64> = fit
             .values
             .iter()
-            .map(|value| self.noise / (value * value + self.beta).max(1e-200).sqrt())
+            .map(|value| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise))
             .collect();
         Matrix::from_fn(size, widths.len() + size, |row, k| match widths.get(k) {
             Some(width) => fit.directions[(row, k)] * width,

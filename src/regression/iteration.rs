@@ -3,6 +3,7 @@
 use super::fit::{Fit, Stop};
 use crate::error::Result;
 use crate::numeric::stats::{difference, rms};
+use crate::warning::Code;
 
 /// A relative step below this ends the iteration.
 const CONVERGED: f64 = 1e-6;
@@ -32,10 +33,10 @@ pub fn iterate<T>(
             Ok(found) => found,
             Err(error) => {
                 let kept = best.iterations;
-                best.warnings.push(format!(
+                best.warnings.push(Code::IterationFailed.warning(format!(
                     "iteration {iteration} of the regression failed, so iterate {kept} is kept: \
                      {error}"
-                ));
+                )));
                 stop = Stop::Failed;
                 break;
             }
@@ -67,9 +68,9 @@ pub fn iterate<T>(
     }
     if stop == Stop::Diverged {
         let kept = best.iterations;
-        best.warnings.push(format!(
-            "iterated regression diverged, so iterate {kept} is kept; more samples may help"
-        ));
+        best.warnings.push(Code::Diverged.warning(format!(
+            "iterated regression diverged, so iterate {kept} is kept; raise `sampling.samples`"
+        )));
     }
     best.stop = stop;
     Ok((best, extra))

@@ -9,6 +9,7 @@ use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, multiply};
 use crate::problem::Problem;
 use crate::problem::space::Nodes;
+use crate::warning::{Code, Warning};
 
 /// A chosen β is at least so many times the sampling noise in the matrix; a fixed one below the
 /// second multiple gets a warning.
@@ -20,7 +21,7 @@ const RESOLUTION: f64 = 1e-7;
 pub struct MinimumNorm<'a> {
     pub beta: f64,
     pub modes: Vec<Mode>,
-    pub warning: Option<String>,
+    pub warnings: Vec<Warning>,
     problem: &'a Problem,
     rows: Nodes,
     /// The variances of the entries of n AA′, and of the data.
@@ -73,6 +74,7 @@ impl<'a> MinimumNorm<'a> {
             leftover: 0.0,
             rows: size as f64,
             known_noise: problem.sigma.is_some(),
+            noise_estimate: None,
             resolution: RESOLUTION,
         };
         let decomposition = Decomposition::new(
@@ -93,9 +95,10 @@ impl<'a> MinimumNorm<'a> {
             (choice.beta * unit * unit).max(SAFE_MARGIN * noise)
         };
         let drowned = (beta < LEAST_MARGIN * noise).then(|| {
-            "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise β or \
-             `sampling.samples`"
-                .into()
+            Code::FewSamples.warning(
+                "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise \
+                 `regression.beta` or `sampling.samples`",
+            )
         });
         let scale = if problem.measured {
             decomposition.noise_variance().sqrt()
@@ -122,7 +125,10 @@ impl<'a> MinimumNorm<'a> {
         Ok(Self {
             beta,
             modes: decomposition.modes(beta / (unit * unit), scale),
-            warning: drowned.or(choice.warning),
+            warnings: drowned
+                .into_iter()
+                .chain(decomposition.warnings(rule, &choice))
+                .collect(),
             data_variance: weights
                 .iter()
                 .zip(user_weights)

@@ -3,17 +3,21 @@
 mod automatic;
 mod decomposition;
 pub mod exact;
+mod family;
 mod fit;
 mod iteration;
 pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
+pub mod posterior;
 mod rules;
 pub mod sampled;
 mod settings;
 #[cfg(test)]
 mod tests;
 
+pub use self::decomposition::Decomposition;
+pub use self::family::{Aim, Family};
 pub use self::fit::{Fit, Radius, Stop};
 pub use self::penalty::{Penalty, Prior, Roughness};
 pub use self::rules::ScanPoint;

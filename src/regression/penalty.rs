@@ -52,12 +52,19 @@ impl Penalty {
         }
     }
 
-    /// Differences of this order along each axis, of the solution's values; order zero is the
-    /// identity.
+    /// Differences of this order along each axis, of the solution's values; order zero takes the
+    /// values themselves, each weighted by its share of the domain.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
         let all = basis.size();
         if order == 0 {
-            return Ok(Self::identity(all));
+            let roots: Vec<f64> = basis.shares()?.into_iter().map(f64::sqrt).collect();
+            let inverses: Vec<f64> = roots.iter().map(|root| root.recip()).collect();
+            let of_values = Self {
+                root: linalg::diagonal(&roots),
+                lift: linalg::diagonal(&inverses),
+                free: Matrix::zeros(all, 0),
+            };
+            return Ok(of_values.on_coefficients(basis));
         }
         // L′L is a Kronecker sum, so its eigenvectors are products of those of each axis.
         let mut values_by_axis = Vec::new();
@@ -85,17 +92,20 @@ impl Penalty {
         let root = scaled(&penalised, 1).transpose().to_owned();
         let lift = scaled(&penalised, -1);
         let free = scaled(&free, 0);
-        Ok(match basis.to_values() {
-            None => Self { root, lift, free },
-            Some(to_values) => {
-                let to_coefficients = linalg::inverse(&to_values);
-                Self {
-                    root: root * to_values,
-                    lift: &to_coefficients * lift,
-                    free: to_coefficients * free,
-                }
-            }
-        })
+        Ok(Self { root, lift, free }.on_coefficients(basis))
+    }
+
+    /// Turns a penalty on the solution's values into one on its coefficients.
+    fn on_coefficients(self, basis: &Basis) -> Self {
+        let Some(to_values) = basis.to_values() else {
+            return self;
+        };
+        let to_coefficients = linalg::inverse(&to_values);
+        Self {
+            root: self.root * to_values,
+            lift: &to_coefficients * self.lift,
+            free: to_coefficients * self.free,
+        }
     }
 }
 

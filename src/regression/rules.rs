@@ -3,8 +3,23 @@
 use super::decomposition::Decomposition;
 use super::settings::Rule;
 use crate::numeric::stats::{bisect, minimise};
+use crate::warning::{Code, Warning, roughly};
 
 const STEPS_PER_DECADE: f64 = 4.0;
+/// β is tried from the square of this share of the least singular value, to the square of this
+/// multiple of the largest. Beyond those the solution no longer moves.
+const BELOW_SPECTRUM: f64 = 1e-3;
+const ABOVE_SPECTRUM: f64 = 30.0;
+/// A logarithm of β within this of the range's end is at that end.
+const AT_THE_END: f64 = 0.1;
+/// Picard's rule averages this many of the data's coefficients, and calls them noise below this
+/// multiple of its variance.
+const PICARD_WINDOW: usize = 5;
+const PICARD_LEVEL: f64 = 2.0;
+/// Another minimum is a rival if its cost is within this of the least, on the scale of −2 log
+/// likelihood, and its β differs by more than this logarithm.
+const RIVAL_COST: f64 = 4.0;
+const RIVAL_DISTANCE: f64 = 4.6;
 
 /// Everything that the rules look at, for one β.
 #[derive(Clone, Copy)]
@@ -27,9 +42,17 @@ pub struct ScanPoint {
     pub picard: f64,
 }
 
+/// What a rule chose.
 pub struct Choice {
     pub beta: f64,
-    pub warning: Option<String>,
+    /// A β far from that, which the rule's criterion likes nearly as well.
+    pub rival: Option<f64>,
+}
+
+impl Choice {
+    pub fn sole(beta: f64) -> Self {
+        Self { beta, rival: None }
+    }
 }
 
 impl Decomposition {
@@ -41,10 +64,10 @@ impl Decomposition {
             1.0
         };
         let low = 2.0
-            * (1e-3 * self.smallest())
+            * (BELOW_SPECTRUM * self.smallest())
                 .max(self.system.resolution * largest)
                 .ln();
-        let high = 2.0 * (30.0 * largest).ln();
+        let high = 2.0 * (ABOVE_SPECTRUM * largest).ln();
         let steps = ((high - low) * std::f64::consts::LOG10_E * STEPS_PER_DECADE).ceil() as usize;
         (0..=steps)
             .map(|step| low + (high - low) * step as f64 / steps as f64)
@@ -111,13 +134,16 @@ impl Decomposition {
 
     /// The mean square of a few of the data's coefficients, from this one on.
     fn local_square(&self, first: usize) -> f64 {
-        let window = &self.observed[first..self.observed.len().min(first + 5)];
+        let window = &self.observed[first..self.observed.len().min(first + PICARD_WINDOW)];
         window.iter().map(|z| z * z).sum::<f64>() / window.len() as f64
     }
 
     /// The variance of the whitened noise: one if it is known, otherwise estimated from the
     /// residual.
     pub fn noise_variance(&self) -> f64 {
+        if let Some(variance) = self.system.noise_estimate {
+            return variance;
+        }
         if self.system.known_noise {
             return 1.0;
         }
@@ -126,78 +152,129 @@ impl Decomposition {
     }
 
     pub fn choose(&self, rule: Rule) -> Choice {
-        if let Rule::Fixed(beta) = rule {
-            return Choice {
-                beta,
-                warning: None,
-            };
-        }
-        let mut grid = self.log_betas();
-        if matches!(rule, Rule::Gcv | Rule::LCurve) && self.freedom <= self.values.len() as f64 {
-            // With no spare equations the residual vanishes below the last singular value, and so
-            // does their meaning.
-            grid.retain(|log_beta| log_beta.exp() >= self.smallest().powi(2));
-        }
-        let at = |log_beta: f64| self.scan_point(log_beta.exp());
+        let grid = self.log_betas();
         let low = grid[0];
         let high = grid[grid.len() - 1];
-        let log_beta = match rule {
-            Rule::Auto | Rule::Fixed(_) => {
+        let at = |log_beta: f64| self.scan_point(log_beta.exp());
+        match rule {
+            Rule::Fixed(beta) => Choice::sole(beta),
+            Rule::Auto => {
                 let error = self.expected_error();
-                global_minimum(&grid, |log_beta| error(log_beta.exp()))
+                Choice::sole(global_minimum(&grid, |log_beta| error(log_beta.exp())).beta)
             }
             Rule::Evidence => global_minimum(&grid, |log_beta| at(log_beta).evidence),
-            Rule::Gcv => global_minimum(&grid, |log_beta| at(log_beta).gcv),
-            Rule::LCurve => global_minimum(&grid, |log_beta| -at(log_beta).curvature),
+            Rule::Gcv => self.minimum_within_spectrum(&grid, |log_beta| {
+                self.system.rows * at(log_beta).gcv.ln()
+            }),
+            Rule::LCurve => {
+                // A corner that is half as sharp is a rival.
+                let bluntness =
+                    |curvature: f64| -RIVAL_COST * curvature.max(f64::MIN_POSITIVE).log2();
+                self.minimum_within_spectrum(&grid, |log_beta| bluntness(at(log_beta).curvature))
+            }
             Rule::Discrepancy => {
                 let variance = self.noise_variance();
-                bisect(low, high, 40, |log_beta| {
-                    at(log_beta).discrepancy > variance
-                })
+                Choice::sole(
+                    bisect(low, high, 40, |log_beta| {
+                        at(log_beta).discrepancy > variance
+                    })
+                    .exp(),
+                )
             }
             Rule::Picard => {
-                let variance = self.noise_variance();
-                let noise_begins =
-                    (0..self.values.len()).find(|&k| self.local_square(k) < 2.0 * variance);
-                noise_begins.map_or(low, |k| {
-                    (self.values[k] * self.values[k.saturating_sub(1)])
-                        .ln()
-                        .clamp(low, high)
-                })
+                let level = PICARD_LEVEL * self.noise_variance();
+                let noise_begins = (0..self.values.len()).find(|&k| self.local_square(k) < level);
+                let between = |k: usize| (self.values[k] * self.values[k.saturating_sub(1)]).ln();
+                Choice::sole(noise_begins.map_or(low, between).clamp(low, high).exp())
             }
-        };
-        let warning = match log_beta {
-            _ if log_beta > high - 0.1 => Some(
-                "β is at the top of its range: the data add nothing to the prior, so the noise \
-                 may swamp them",
-            ),
-            _ if log_beta < low + 0.1 && rule != Rule::Auto => Some(
-                "β is at the bottom of its range: the rule found no optimum, and noise may be \
-                 amplified",
-            ),
-            _ if rule == Rule::Discrepancy && !self.system.known_noise => Some(
+        }
+    }
+
+    /// With no spare equations the residual vanishes below the last singular value, and a criterion
+    /// there is noise. So the search goes on below it only if it has found no minimum above.
+    fn minimum_within_spectrum(&self, grid: &[f64], cost: impl Fn(f64) -> f64) -> Choice {
+        if self.freedom > self.values.len() as f64 {
+            return global_minimum(grid, cost);
+        }
+        let first = grid.partition_point(|log_beta| log_beta.exp() < self.smallest().powi(2));
+        let choice = global_minimum(&grid[first..], &cost);
+        match choice.beta.ln() < grid[first] + AT_THE_END {
+            true => global_minimum(grid, cost),
+            false => choice,
+        }
+    }
+
+    /// What is doubtful about a rule's choice.
+    pub fn warnings(&self, rule: Rule, choice: &Choice) -> Vec<Warning> {
+        if matches!(rule, Rule::Fixed(_)) {
+            return Vec::new();
+        }
+        let grid = self.log_betas();
+        let beta = roughly(choice.beta);
+        let mut warnings = Vec::new();
+        // Under `auto`, either end is a sound choice if the penalty leaves something to fit.
+        let fits_nothing = rule != Rule::Auto || self.freedom == self.system.rows;
+        if choice.beta.ln() > grid[grid.len() - 1] - AT_THE_END && fits_nothing {
+            warnings.push(Code::BetaEdge.warning(format!(
+                "β = {beta} is at the top of its range: the data add nothing to the prior, so the \
+                 noise may swamp them; check `problem.sigma` and `regression.prior`"
+            )));
+        } else if choice.beta.ln() < grid[0] + AT_THE_END && rule != Rule::Auto {
+            warnings.push(Code::BetaEdge.warning(format!(
+                "β = {beta} is at the bottom of its range: the rule found no optimum, and noise \
+                 may be amplified; set `regression.rule` to `auto`"
+            )));
+        }
+        if let Some(rival) = choice.rival {
+            warnings.push(Code::RivalMinima.warning(format!(
+                "the rule chose β = {beta}, but likes β = {} nearly as well; set \
+                 `regression.rule` to `auto`, or fix `regression.beta`",
+                roughly(rival)
+            )));
+        }
+        if rule == Rule::Discrepancy && !self.system.known_noise {
+            warnings.push(Code::UnknownNoise.warning(
                 "the discrepancy rule had to estimate the noise; give `problem.sigma` if you know \
                  it",
-            ),
-            _ => None,
-        };
-        Choice {
-            beta: log_beta.exp(),
-            warning: warning.map(String::from),
+            ));
         }
+        warnings
     }
 }
 
 /// The best point of the grid, refined between its neighbours. Criteria have several local minima.
-fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> f64 {
+fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> Choice {
     let costs: Vec<f64> = grid.iter().map(|&x| cost(x)).collect();
-    let best = (0..grid.len())
-        .rev()
-        .min_by(|&a, &b| costs[a].total_cmp(&costs[b]))
-        .unwrap_or(0);
-    minimise(
+    let best = least(&costs);
+    let refined = minimise(
         grid[best.saturating_sub(1)],
         grid[(best + 1).min(grid.len() - 1)],
         cost,
-    )
+    );
+    Choice {
+        beta: refined.exp(),
+        rival: rival(grid, &costs, best),
+    }
+}
+
+/// The place of the least cost; of equal ones, the last.
+pub(super) fn least(costs: &[f64]) -> usize {
+    (0..costs.len())
+        .rev()
+        .min_by(|&a, &b| costs[a].total_cmp(&costs[b]))
+        .unwrap_or(0)
+}
+
+/// The β of the best other local minimum, if it is a rival of the one at `best`.
+pub(super) fn rival(grid: &[f64], costs: &[f64], best: usize) -> Option<f64> {
+    let is_rival = |&k: &usize| {
+        let is_minimum = costs[k] < costs[k - 1] && costs[k] < costs[k + 1];
+        is_minimum
+            && costs[k] < costs[best] + RIVAL_COST
+            && (grid[k] - grid[best]).abs() > RIVAL_DISTANCE
+    };
+    let rivals = (1..costs.len().saturating_sub(1)).filter(is_rival);
+    rivals
+        .min_by(|&a, &b| costs[a].total_cmp(&costs[b]))
+        .map(|k| grid[k].exp())
 }

@@ -3,14 +3,17 @@
 use std::cell::Cell;
 
 use super::decomposition::{Decomposition, System};
+use super::family::Aim;
 use super::fit::Fit;
 use super::iteration::iterate;
 use super::penalty::Prior;
+use super::posterior::{Posterior, Smoothness};
 use super::settings::Settings;
 use crate::error::Result;
 use crate::numeric::cholesky::{Cholesky, jitter_warning};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::rms;
+use crate::problem::subspace::Subspace;
 use crate::sampling::{Estimate, Estimator};
 
 /// A first guess that has fitted more of its own noise than this would make Σ too small, so it gets
@@ -30,8 +33,12 @@ pub struct Regression<'a> {
     jitter: Cell<Option<f64>>,
 }
 
-/// One solve, and what whitened it.
-type Pass = (Fit, Option<Cholesky>);
+/// The priors behind the posterior, and the basis that they lie on.
+#[derive(Clone, Copy)]
+pub struct Beliefs<'a> {
+    pub smoothness: &'a Smoothness,
+    pub subspace: &'a Subspace,
+}
 
 impl<'a> Regression<'a> {
     pub fn new(
@@ -49,24 +56,58 @@ impl<'a> Regression<'a> {
         }
     }
 
-    pub fn solve(&self, settings: &Settings) -> Result<Fit> {
-        let (mut fit, whitening) = if settings.weighted {
-            let reweigh = |last: &Fit| self.pass(Some(self.covariance_at(last)?), true, settings);
-            iterate(settings.iterations, self.nominal()?, reweigh)?
-        } else {
-            self.pass(None, false, settings)?
+    pub fn solve(&self, settings: &Settings, beliefs: Beliefs) -> Result<(Fit, Posterior)> {
+        let pass = |last: &Fit| {
+            let whitening = self.factor(&self.covariance_at(last)?)?;
+            let whitened = self.system(Some(&whitening), true);
+            let posterior =
+                Posterior::of_samples(&whitened, beliefs.smoothness, settings.nonnegative)?;
+            let system = match settings.weighted {
+                true => whitened,
+                false => System {
+                    // The equations' noise differs, and its mean stands for all.
+                    noise_estimate: Some(whitening.lower.squared_norm_l2() / whitened.rows),
+                    ..self.system(None, false)
+                },
+            };
+            let aim = Aim {
+                posterior: &posterior,
+                subspace: beliefs.subspace,
+                has_noisy_operator: !self.estimate.shares_whole_rows()
+                    && self.is_mostly_sampling_noise(&last.coefficients),
+            };
+            // With fewer rows than unknowns, Σ is too rough a guess for the posterior to choose β.
+            let aim = (!self.estimate.has_scarce_rows()).then_some(aim);
+            let fit = Fit::new(
+                Decomposition::new(system, self.prior)?,
+                self.prior,
+                settings,
+                aim,
+            )?;
+            Ok((fit, (whitening, posterior)))
         };
-        let noise = self.noise_factor(&fit)?;
-        fit.propagate(&match whitening {
-            Some(whitening) => whitening.whiten(noise),
-            None => noise,
-        });
+        let (mut fit, (whitening, posterior)) =
+            iterate(settings.iterations, self.nominal()?, pass)?;
+        let mut noise = self.noise_factor(&fit)?;
+        if settings.weighted {
+            noise = whitening.whiten(noise);
+        }
+        fit.propagate(&noise, self.prior, settings, &posterior.coefficients)?;
         fit.jitter = self.jitter.get();
         let advice = "raise `sampling.samples`";
         let jitter = fit.jitter.unwrap_or(0.0);
         fit.warnings
             .extend(jitter_warning(jitter, "the samples' covariance", advice));
-        Ok(fit)
+        Ok((fit, posterior))
+    }
+
+    /// Whether, near this solution, sampling adds more noise to ĉ − Ĝr than the data do.
+    pub fn is_mostly_sampling_noise(&self, r: &[f64]) -> bool {
+        let of_data = self
+            .measurement_noise
+            .as_ref()
+            .map_or(0.0, |root| root.squared_norm_l2());
+        self.estimate.noise_trace() * rms(r).powi(2) > of_data
     }
 
     /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve,
@@ -80,13 +121,13 @@ impl<'a> Regression<'a> {
         // is then taken as it is, far too large, and comes down over further passes.
         let is_scarce = estimate.has_scarce_rows();
         let covariance = self.covariance(&constant, 1.0)?;
-        let (mut guess, _) = self.pass(Some(covariance), is_scarce, &Settings::PLAIN)?;
+        let mut guess = self.guess(&covariance, is_scarce)?;
         let further_passes = match is_scarce {
             true => PASSES_FOR_SCARCE_ROWS,
             false => usize::from(self.overfit(&guess) > TOLERABLE_OVERFIT),
         };
         for _ in 0..further_passes {
-            (guess, _) = self.pass(Some(self.covariance_at(&guess)?), true, &Settings::PLAIN)?;
+            guess = self.guess(&self.covariance_at(&guess)?, true)?;
         }
         Ok(guess)
     }
@@ -102,8 +143,7 @@ impl<'a> Regression<'a> {
     /// How much larger the residuals of shared rows would be if the solution had not been fitted to
     /// them.
     fn overfit(&self, solution: &Fit) -> f64 {
-        let fit = &solution.decomposition;
-        let parameters = fit.system.rows - fit.scan_point(solution.beta).slack;
+        let parameters = solution.parameters;
         if self.estimate.shares_whole_rows() {
             (1.0 - parameters / self.estimate.samples as f64)
                 .max(0.1)
@@ -117,42 +157,33 @@ impl<'a> Regression<'a> {
         self.covariance(&solution.coefficients, self.overfit(solution))
     }
 
-    fn pass(
-        &self,
-        covariance: Option<Matrix>,
-        known_noise: bool,
-        settings: &Settings,
-    ) -> Result<Pass> {
-        let whitening = covariance
-            .map(|covariance| self.factor(&covariance))
-            .transpose()?;
-        let whiten = |a: Matrix| {
-            if let Some(whitening) = &whitening {
-                whitening.whiten(a)
-            } else {
-                a
-            }
+    /// A quick solve under this Σ.
+    fn guess(&self, covariance: &Matrix, known_noise: bool) -> Result<Fit> {
+        let system = self.system(Some(&self.factor(covariance)?), known_noise);
+        Fit::new(
+            Decomposition::new(system, self.prior)?,
+            self.prior,
+            &Settings::PLAIN,
+            None,
+        )
+    }
+
+    fn system(&self, whitening: Option<&Cholesky>, known_noise: bool) -> System {
+        let whiten = |a: Matrix| match whitening {
+            Some(whitening) => whitening.whiten(a),
+            None => a,
         };
-        let operator = whiten(self.estimate.g.clone());
-        let data = whiten(linalg::column(&self.estimate.c))
-            .col_as_slice(0)
-            .to_vec();
-        let system = System {
-            rows: data.len() as f64,
-            operator,
-            data,
+        System {
+            operator: whiten(self.estimate.g.clone()),
+            data: whiten(linalg::column(&self.estimate.c))
+                .col_as_slice(0)
+                .to_vec(),
             leftover: 0.0,
+            rows: self.estimate.c.len() as f64,
             known_noise,
+            noise_estimate: None,
             resolution: RESOLUTION,
-        };
-        Ok((
-            Fit::new(
-                Decomposition::new(system, self.prior)?,
-                self.prior,
-                settings,
-            )?,
-            whitening,
-        ))
+        }
     }
 
     /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that

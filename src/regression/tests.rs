@@ -1,6 +1,6 @@
 use proptest::prelude::*;
 
-use super::decomposition::{Decomposition, System};
+use super::decomposition::System;
 use super::*;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::Stream;
@@ -29,6 +29,7 @@ fn blurred(seed: u64, size: usize) -> System {
         leftover: 0.0,
         rows: size as f64,
         known_noise: true,
+        noise_estimate: None,
         resolution: 1e-14,
     }
 }
@@ -37,7 +38,7 @@ fn prior(order: usize, size: usize, dimension: usize) -> Prior {
     let basis = Basis::new(
         Kind::Constant,
         &vec![size; dimension],
-        &Space::grid('t', &vec![[0.0, 1.0]; dimension], 100),
+        &Space::grid('t', &vec![[0.0, 1.0]; dimension], 1200),
     );
     Prior {
         penalty: Penalty::new(order, &basis).unwrap(),
@@ -135,6 +136,7 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
             Decomposition::new(blurred(1, 4), &prior)?,
             &prior,
             &Settings::PLAIN,
+            None,
         )
         .map(|solution| Fit {
             coefficients: vec![value],
@@ -154,7 +156,12 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     assert!(
         growing.stop == Stop::Diverged
             && growing.coefficients[0] < 1.5
-            && growing.warnings[0].contains("diverged")
+            && growing
+                .warnings
+                .last()
+                .unwrap()
+                .message
+                .contains("diverged")
     );
 }
 
@@ -166,6 +173,7 @@ fn an_error_in_a_later_iteration_is_not_called_divergence() {
             Decomposition::new(blurred(1, 4), &prior)?,
             &prior,
             &Settings::PLAIN,
+            None,
         )
     };
     let passes = std::cell::Cell::new(0);
@@ -179,6 +187,7 @@ fn an_error_in_a_later_iteration_is_not_called_divergence() {
         fit.warnings
             .last()
             .unwrap()
+            .message
             .ends_with("iterate 1 is kept: the disk is on fire")
     );
 }
@@ -191,7 +200,7 @@ proptest! {
         let prior = prior(order, 24, 1);
         let beta = log_beta.exp();
         let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..Settings::PLAIN };
-        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings).unwrap();
+        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings, None).unwrap();
         let system = &solution.decomposition.system;
         let r = &solution.coefficients;
         let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));

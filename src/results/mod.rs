@@ -7,5 +7,5 @@ mod runs;
 mod source;
 
 pub use self::measures::{Measures, Seedless};
-pub use self::runs::{Results, group_by, rounded};
+pub use self::runs::{Notice, Results, group_by, rounded};
 pub use self::source::Source;

@@ -22,6 +22,15 @@ pub struct Results {
     prefixes: Vec<String>,
 }
 
+/// One kind of warning or failure.
+pub struct Notice<'a> {
+    pub code: Option<&'a str>,
+    /// The message of the first run that has it. The figures in it differ from run to run.
+    pub example: &'a str,
+    /// The runs that have it.
+    pub rows: Vec<usize>,
+}
+
 impl Results {
     pub fn new(
         source: Source,
@@ -155,27 +164,41 @@ impl Results {
         }
     }
 
-    /// Each distinct text of a column such as `warnings`, with the rows that have it, the commonest
-    /// first.
-    pub fn messages(&self, column: &str) -> Vec<(&str, Vec<usize>)> {
-        let lines = (0..self.runs.len()).flat_map(|row| {
-            self.runs
-                .text(column, row)
+    /// Each kind of warning, the commonest first. Results without codes are grouped by their text.
+    pub fn warnings(&self) -> Vec<Notice<'_>> {
+        self.notices("warnings", "warning_codes")
+    }
+
+    /// Each distinct reason why runs failed, the commonest first.
+    pub fn failures(&self) -> Vec<Notice<'_>> {
+        self.notices("message", "")
+    }
+
+    fn notices(&self, of_texts: &str, of_codes: &str) -> Vec<Notice<'_>> {
+        let mut all = Vec::new();
+        for row in 0..self.runs.len() {
+            let mut codes = self
+                .runs
+                .text(of_codes, row)
                 .into_iter()
-                .flat_map(str::lines)
-                .map(move |line| (line, row))
-        });
-        let mut groups: Vec<_> = group_by(lines, |line| line.0)
-            .into_iter()
-            .map(|same| {
-                (
-                    same[0].0,
-                    same.iter().map(|line| line.1).collect::<Vec<_>>(),
-                )
-            })
-            .collect();
-        groups.sort_by_key(|group| std::cmp::Reverse(group.1.len()));
-        groups
+                .flat_map(|codes| codes.split(','));
+            for line in self.runs.text(of_texts, row).unwrap_or("").lines() {
+                all.push((codes.next(), line, row));
+            }
+        }
+        let mut notices = Vec::new();
+        for same in group_by(all, |&(code, line, _)| code.unwrap_or(line)) {
+            let mut rows: Vec<usize> = same.iter().map(|&(_, _, row)| row).collect();
+            rows.dedup();
+            let (code, example, _) = same[0];
+            notices.push(Notice {
+                code,
+                example,
+                rows,
+            });
+        }
+        notices.sort_by_key(|notice| std::cmp::Reverse(notice.rows.len()));
+        notices
     }
 }
 

@@ -4,16 +4,19 @@
 //! up lies in the three inputs and does not depend on the seed, so a caller can keep them for many
 //! solves.
 
+mod band;
+mod checks;
 mod exact;
 mod inputs;
 mod sampled;
 mod solution;
 mod stopping;
+mod survey;
 #[cfg(test)]
 mod tests;
 
 pub use self::inputs::{Budget, Method, Model, Quadrature, Regulariser, Request, Sampling};
-pub use self::solution::{Sampled, Solution};
+pub use self::solution::{Outlier, Sampled, Solution};
 use crate::error::Result;
 
 pub fn solve(

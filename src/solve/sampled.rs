@@ -1,19 +1,27 @@
 //! Solves on Monte Carlo estimates of G and c.
 
+use super::band::band;
+use super::checks;
 use super::inputs::{Model, Regulariser, Request, Sampling};
 use super::solution::{Checkpoint, Sampled, Solution};
 use super::stopping::StoppingRule;
+use super::survey::Survey;
 use crate::error::{Error, Result};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
-use crate::numeric::stats::checkpoints;
-use crate::problem::Problem;
-use crate::regression::sampled::Regression;
-use crate::regression::{self, Fit, Settings};
+use crate::numeric::stats::{checkpoints, rms};
+
+use crate::regression::Fit;
+use crate::regression::posterior::Posterior;
+use crate::regression::sampled::{Beliefs, Regression};
 use crate::sampling::{self, Estimate, Estimator};
+use crate::warning::{Code, Warning, percent};
 
 /// A warning comes when more than this share of the entries have doubtful error bars.
 const DOUBTFUL_SHARE: f64 = 0.1;
+/// Another comes when they determine fewer parameters than this, and leave this relative doubt.
+const FEW_PARAMETERS: f64 = 10.0;
+const LARGE_DOUBT: f64 = 0.3;
 
 pub fn solve(
     model: &Model,
@@ -21,37 +29,79 @@ pub fn solve(
     regulariser: &Regulariser,
     request: &Request,
 ) -> Result<Solution> {
-    let problem = model.problem.with_seed(request.seed);
+    let mut problem = model.problem.with_seed(request.seed);
+    let mut survey = None;
+    let mut sigma = problem.sigma;
+    let mut noise = sigma;
+    let mut pilot_share = 0.0;
+    if let Some(rows) = &sampling.pilot {
+        let found = Survey::new(&model.problem, rows, regulariser)?;
+        pilot_share = rows.row_count() / problem.operator.rows.count();
+        sigma = sigma.or(Some(found.posterior.noise.sqrt()));
+        noise =
+            Some(problem.sigma.unwrap_or(1.0) * white_equivalent(&found, regulariser, pilot_share));
+        if regulariser.adapts() {
+            problem.replace_readings(
+                found
+                    .outliers
+                    .iter()
+                    .map(|outlier| (outlier.row, outlier.predicted)),
+            );
+        }
+        survey = Some(found);
+    }
+
     let solver = Solver {
         model,
         sampling,
         regulariser,
         request,
-        sigma: noise_level(&problem, sampling, regulariser)?,
+        sigma: noise,
     };
     let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
-    let (fit, sampled) = solver.sample(&mut *estimator)?;
-    let mut warnings = fit.warnings.clone();
-    warnings.extend(check(&sampled));
+    let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
+
+    let goodness = survey
+        .as_ref()
+        .map(|survey| survey.goodness(&fit, pilot_share * fit.parameters));
+    let mut warnings = check(&sampled);
+    if sampled.estimate.g.norm_max() == 0.0 {
+        warnings.push(checks::zero_kernel());
+    } else {
+        if let (Some(survey), Some(goodness)) = (&survey, goodness) {
+            warnings.extend(checks::of_rows(model, survey, goodness));
+        }
+        warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
+        warnings.extend(fit.warnings.iter().cloned());
+        warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
+    }
     Ok(Solution {
-        fit,
-        sigma: solver.sigma,
+        band: band(
+            &fit.coefficients,
+            &posterior,
+            model.basis(),
+            &regulariser.settings,
+        ),
+        aim: posterior.coefficients,
+        outliers: survey.map_or(Vec::new(), |survey| survey.outliers),
         sampled: Some(sampled),
+        fit,
+        sigma,
+        goodness,
         warnings,
     })
 }
 
-/// The standard deviation of the data: as the model states it, or else from a fit to some rows.
-fn noise_level(
-    problem: &Problem,
-    sampling: &Sampling,
-    regulariser: &Regulariser,
-) -> Result<Option<f64>> {
-    let (None, Some(rows)) = (problem.sigma, &sampling.pilot) else {
-        return Ok(problem.sigma);
+/// The deviation, over the stated one, of white noise that would move the solution as much as the
+/// pilot's noise does. Σ has room for no other kind.
+fn white_equivalent(survey: &Survey, regulariser: &Regulariser, pilot_share: f64) -> f64 {
+    let variance = survey.noise_variance(regulariser).unwrap_or(1.0);
+    let Some(colour) = survey.colour().filter(|_| regulariser.adapts()) else {
+        return variance.sqrt();
     };
-    let fit = regression::exact::solve(problem, rows, None, &regulariser.prior, &Settings::PLAIN)?;
-    Ok(Some(fit.noise))
+    // The rows between the pilot's average white noise away, but not slow noise.
+    let slow = colour.slow_gain(survey.posterior.parameters).max(1.0);
+    (variance * (1.0 + (slow - 1.0) / pilot_share)).sqrt()
 }
 
 struct Solver<'a> {
@@ -59,12 +109,13 @@ struct Solver<'a> {
     sampling: &'a Sampling,
     regulariser: &'a Regulariser,
     request: &'a Request<'a>,
+    /// The standard deviation of the data that Σ allows for.
     sigma: Option<f64>,
 }
 
 impl Solver<'_> {
     /// Samples from checkpoint to checkpoint, until the budget is spent or the tolerance is met.
-    fn sample(&self, estimator: &mut dyn Estimator) -> Result<(Fit, Sampled)> {
+    fn sample(&self, estimator: &mut dyn Estimator) -> Result<(Fit, Posterior, Sampled)> {
         let budget = self.sampling.budget;
         let mut stopping = budget
             .tolerance
@@ -89,11 +140,11 @@ impl Solver<'_> {
                 trace.push(Checkpoint {
                     samples: estimate.budget,
                     noise_trace: estimate.noise_trace(),
-                    coefficients: fit.as_ref().map(|fit| fit.coefficients.clone()),
+                    coefficients: fit.as_ref().map(|(fit, _)| fit.coefficients.clone()),
                 });
                 last = fit.map(|fit| (fit, estimate));
             }
-            if let (Some(stopping), Some((fit, estimate))) = (&mut stopping, &last) {
+            if let (Some(stopping), Some(((fit, _), estimate))) = (&mut stopping, &last) {
                 stopping.observe(estimate.budget, fit);
                 if stopping.is_met {
                     break;
@@ -101,7 +152,8 @@ impl Solver<'_> {
             }
         }
 
-        let (fit, estimate) = last.ok_or_else(|| Error::internal("a run without checkpoints"))?;
+        let ((fit, posterior), estimate) =
+            last.ok_or_else(|| Error::internal("a run without checkpoints"))?;
         let mut draws = Vec::new();
         for &entry in self.request.recorded {
             draws.push(estimator.draws(entry, &budgets[..trace.len()], self.request.draws)?);
@@ -109,6 +161,7 @@ impl Solver<'_> {
         let tolerance_met = stopping.map(|stopping| stopping.is_met);
         Ok((
             fit,
+            posterior,
             Sampled {
                 estimate,
                 trace,
@@ -123,20 +176,61 @@ impl Solver<'_> {
         &self,
         estimator: &dyn Estimator,
         estimates: &[Estimate],
-    ) -> Result<Vec<Option<Fit>>> {
+    ) -> Result<Vec<Option<(Fit, Posterior)>>> {
         parallel::map(estimates.len(), |k| {
             if k + 1 < estimates.len() && !self.request.solve_at_checkpoints {
                 return Ok(None);
             }
             let estimate = &estimates[k];
-            let regression = Regression::new(
-                estimate,
-                estimator,
-                self.measurement_noise(estimate)?,
-                &self.regulariser.prior,
-            );
-            regression.solve(&self.regulariser.settings).map(Some)
+            let assumptions = &self.regulariser.assumptions;
+            let beliefs = Beliefs {
+                smoothness: &assumptions.on_own_basis,
+                subspace: &self.model.subspace,
+            };
+            self.regression(estimate, estimator)?
+                .solve(&self.regulariser.settings, beliefs)
+                .map(Some)
         })
+    }
+
+    fn regression<'e>(
+        &'e self,
+        estimate: &'e Estimate,
+        estimator: &'e dyn Estimator,
+    ) -> Result<Regression<'e>> {
+        let prior = &self.regulariser.assumptions.prior;
+        Ok(Regression::new(
+            estimate,
+            estimator,
+            self.measurement_noise(estimate)?,
+            prior,
+        ))
+    }
+
+    /// The band rests on how rough the solution seems. Samples that determine only its few slowest
+    /// waves, and those poorly, make it seem smoother than it is.
+    fn too_little_known(
+        &self,
+        estimate: &Estimate,
+        estimator: &dyn Estimator,
+        posterior: &Posterior,
+    ) -> Result<Option<Warning>> {
+        let doubt = rms(&posterior.deviations) / rms(&posterior.values);
+        if !(posterior.parameters < FEW_PARAMETERS && doubt > LARGE_DOUBT) {
+            return Ok(None);
+        }
+        Ok(self
+            .regression(estimate, estimator)?
+            .is_mostly_sampling_noise(&posterior.coefficients)
+            .then(|| {
+                Code::FewSamples.warning(format!(
+                    "the samples determine only about {:.0} numbers of the solution and leave it \
+                     uncertain by {}, so even the band may be too narrow; raise \
+                     `sampling.samples`, or set `sampling.scheme` to `exact`",
+                    posterior.parameters,
+                    percent(doubt)
+                ))
+            }))
     }
 
     /// F, where FF′ = σ² Φ′A′Z²AΦ. That is σ² G / m for even weights, and at most so many times the
@@ -158,29 +252,30 @@ impl Solver<'_> {
 }
 
 /// What is doubtful about the samples behind a solution.
-fn check(sampled: &Sampled) -> Vec<String> {
+fn check(sampled: &Sampled) -> Vec<Warning> {
     let estimate = &sampled.estimate;
+    let samples = estimate.samples;
     let mut warnings = Vec::new();
-    if estimate.doubtful_share() > DOUBTFUL_SHARE {
-        warnings.push(
-            "the variances of many entries rest on a few samples, so their error bars cannot be \
-             trusted; raise `sampling.samples`",
-        );
+    let doubtful = estimate.doubtful_share();
+    if doubtful > DOUBTFUL_SHARE {
+        warnings.push(Code::FewSamples.warning(format!(
+            "the variances of {} of the entries rest on a few samples, so their error bars cannot \
+             be trusted; raise `sampling.samples`",
+            percent(doubtful)
+        )));
     }
     if estimate.has_scarce_rows() {
-        warnings.push(
-            "there are fewer rows than basis functions, so the error bars cannot be trusted; \
-             raise `sampling.samples`",
-        );
-    }
-    if estimate.g.norm_max() == 0.0 {
-        warnings.push(
-            "every sample of G was zero, so the solution is only the prior; check the kernel and \
-             its scale",
-        );
+        warnings.push(Code::FewSamples.warning(format!(
+            "there are fewer rows than basis functions, {samples} for {}, so the error bars \
+             cannot be trusted; raise `sampling.samples`",
+            estimate.c.len()
+        )));
     }
     if sampled.tolerance_met == Some(false) {
-        warnings.push("the cap `sampling.samples` came before `sampling.tolerance` was met");
+        warnings.push(Code::ToleranceNotMet.warning(format!(
+            "the cap of {samples} samples came before `sampling.tolerance` was met; raise \
+             `sampling.samples`"
+        )));
     }
-    warnings.into_iter().map(String::from).collect()
+    warnings
 }

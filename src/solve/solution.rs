@@ -2,6 +2,7 @@
 
 use crate::regression::Fit;
 use crate::sampling::{Draw, Estimate};
+use crate::warning::Warning;
 
 pub struct Solution {
     /// The coefficients, with β and their error bars.
@@ -10,7 +11,35 @@ pub struct Solution {
     pub sigma: Option<f64>,
     /// What sampling found on the way; `None` under quadrature.
     pub sampled: Option<Sampled>,
-    pub warnings: Vec<String>,
+    /// The coefficients that the data support best, which `auto` aims at.
+    pub aim: Vec<f64>,
+    /// The band about the solution's value at each function's centre: its lower end, and its
+    /// upper.
+    pub band: Vec<[f64; 2]>,
+    /// How the solution fits the rows, if the solver saw any.
+    pub goodness: Option<Goodness>,
+    /// The readings that the others contradict. It is for the caller, who can name them, to say
+    /// so.
+    pub outliers: Vec<Outlier>,
+    pub warnings: Vec<Warning>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Goodness {
+    /// χ² over the degrees of freedom, unless the data have no noise.
+    pub reduced_chi_squared: Option<f64>,
+    /// The correlation of the residuals of neighbouring rows.
+    pub correlation: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Outlier {
+    /// The reading's place among the data.
+    pub row: usize,
+    /// What the other readings predict there.
+    pub predicted: f64,
+    /// How many standard deviations of the noise the reading is from that.
+    pub score: f64,
 }
 
 pub struct Sampled {

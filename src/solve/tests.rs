@@ -29,7 +29,11 @@ fn model() -> Model {
 fn regulariser(model: &Model) -> Regulariser {
     let zero = Field::Formula("guess", tape("0", &["t"]));
     Regulariser {
-        prior: Arc::new(model.prior(Roughness::FirstDifference, &zero).unwrap()),
+        assumptions: Arc::new(
+            model
+                .assumptions(Roughness::FirstDifference, &zero)
+                .unwrap(),
+        ),
         settings: Settings::PLAIN,
     }
 }

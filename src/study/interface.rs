@@ -7,6 +7,7 @@ use crate::manifest::{Key, Reader};
 use crate::plot::Figures;
 use crate::results::{Measures, Results, Source};
 use crate::table::Table;
+use crate::warning::Warning;
 
 pub struct Study {
     pub name: &'static str,
@@ -48,7 +49,7 @@ pub trait Job: Send + Sync {
 
 pub struct Output {
     pub tables: Vec<Table>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// Rough figures, to plan and to balance the work.

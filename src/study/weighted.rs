@@ -13,6 +13,7 @@ use crate::numeric::stats::difference;
 use crate::results::Measures;
 use crate::study::first_kind::keys::HUGE;
 use crate::table::{Builder, Table};
+use crate::warning::{Code, Warning, roughly};
 
 #[rustfmt::skip]
 pub const KEYS: &[Key] = &[
@@ -99,12 +100,15 @@ impl Comparison {
 
     /// The estimate of ρ cannot exceed N, so it means nothing unless both it and the true ρ are
     /// well below that.
-    pub fn warning(&self) -> Option<String> {
+    pub fn warning(&self) -> Option<Warning> {
         let rho = self.exact.rho().max(self.rho_estimate);
         (rho > 2.0 && 10.0 * rho > self.samples as f64).then(|| {
-            "the weights have collapsed, so the estimated ρ and ESS mean nothing; see \
-             `samples_needed`"
-                .into()
+            Code::CollapsedWeights.warning(format!(
+                "the weights have collapsed, since ρ is {} for {} samples, so the estimated ρ and \
+                 ESS mean nothing; raise `sampling.samples` to `samples_needed`",
+                roughly(rho),
+                self.samples
+            ))
         })
     }
 

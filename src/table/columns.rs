@@ -171,6 +171,11 @@ impl Table {
         self.column(name)?.number(row)
     }
 
+    pub fn is_true(&self, name: &str, row: usize) -> bool {
+        self.column(name)
+            .is_some_and(|column| column.get(row) == Cell::Flag(true))
+    }
+
     pub fn text(&self, name: &str, row: usize) -> Option<&str> {
         self.column(name)?.text(row)
     }

@@ -240,7 +240,7 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
 }
 
 #[test]
-fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
+fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_band() {
     let sandbox = Sandbox::new(
         "problem.name = 'gravity-2d'\nbasis.size = 3\nsampling = { grouping = 'rows', samples = \
          100 }",
@@ -248,7 +248,8 @@ fn a_solution_in_a_box_is_mapped_with_its_projection_and_its_standard_error() {
     sandbox
         .shell("$RUNNER run m.toml --out o && $RUNNER report o --svg plots")
         .expect(0, &[]);
-    for (number, title) in (1..).zip(["estimate", "truth", "projection", "standard error"]) {
+    for (number, title) in (1..).zip(["estimate", "truth", "projection", "half-width of the band"])
+    {
         let svg =
             std::fs::read_to_string(sandbox.path(&format!("plots/solution-{number}.svg"))).unwrap();
         assert!(svg.lines().any(|line| line == title), "{title}");

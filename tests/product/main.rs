@@ -4,6 +4,7 @@
 mod analysis;
 mod commands;
 mod faults;
+mod flawed_data;
 mod gate;
 mod intrinsic_dimension;
 mod layout;
@@ -12,7 +13,10 @@ mod library;
 mod manifests;
 mod outputs;
 mod own_data;
+mod quadrature;
+mod readings;
 mod released;
 mod second_kind;
+mod self_checks;
 mod shards;
 mod support;

@@ -196,6 +196,13 @@ impl Solved {
             .collect()
     }
 
+    /// Whether a run has a warning with this code.
+    pub fn warns(&self, run: usize, code: &str) -> bool {
+        self.texts("warning_codes")[run]
+            .split(',')
+            .any(|ours| ours == code)
+    }
+
     /// The errors of a table's estimates against its references, in standard errors.
     pub fn scores(&self, table: &str) -> Vec<f64> {
         let spreads = if table == "entries" {

@@ -14,13 +14,14 @@ use crate::results::Results;
 use crate::table::Table;
 
 /// Columns that may differ between identical results.
-const INCIDENTAL: [&str; 6] = [
+const INCIDENTAL: [&str; 7] = [
     "run_id",
     "config_id",
     "seconds",
     "reference_seconds",
     "message",
     "warnings",
+    "warning_codes",
 ];
 
 pub struct Comparison {

@@ -5,7 +5,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use crate::analysis::summary;
 use crate::plot::Section;
-use crate::results::Results;
+use crate::results::{Notice, Results};
 use crate::store::ownership::{MANIFEST, read_provenance};
 use crate::table::{Column, Table};
 use std::path::Path;
@@ -38,8 +38,8 @@ pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
                 h1 { (title) }
                 p { (provenance["description"].as_str().unwrap_or("")) }
                 p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
-                (messages(results, "Failed runs", "message"))
-                (messages(results, "Warnings", "warnings"))
+                (messages(results, "Failed runs", &results.failures()))
+                (messages(results, "Warnings", &results.warnings()))
                 div.plots {
                     @for section in sections {
                         section.wide[section.drawings.len() > 1] {
@@ -66,19 +66,25 @@ pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
     page.into_string()
 }
 
-fn messages(results: &Results, heading: &str, column: &str) -> Markup {
-    let messages = results.messages(column);
+fn messages(results: &Results, heading: &str, notices: &[Notice]) -> Markup {
     html! {
-        @if !messages.is_empty() {
+        @if !notices.is_empty() {
             h2 { (heading) }
             ul.messages {
-                @for (text, rows) in messages.iter().take(MAX_MESSAGES) {
+                @for Notice { code, example, rows } in notices.iter().take(MAX_MESSAGES) {
                     li {
-                        (text) br;
-                        span.note { "In " (rows.len()) " of the runs, such as " (results.runs.text("run_id", rows[0]).unwrap_or("")) " " (results.label(rows[0], &results.varying, 60)) }
+                        @if let Some(code) = code { code { (code) } ": " }
+                        (example) br;
+                        span.note {
+                            "In " (rows.len()) " of the runs, such as "
+                            (results.runs.text("run_id", rows[0]).unwrap_or("")) " "
+                            (results.label(rows[0], &results.varying, 60))
+                        }
                     }
                 }
-                @if messages.len() > MAX_MESSAGES { li { "and " (messages.len() - MAX_MESSAGES) " more, in the column " (column) " of the table runs" } }
+                @if notices.len() > MAX_MESSAGES {
+                    li { "and " (notices.len() - MAX_MESSAGES) " more, in the table runs" }
+                }
             }
         }
     }

@@ -10,6 +10,7 @@ use crate::manifest::{Reader, Value};
 use crate::memo::CacheKey;
 use crate::problem::image::image;
 use crate::study::context::Context;
+use crate::warning::{Code, Warning};
 
 use crate::problem::field::Field;
 use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
@@ -34,7 +35,7 @@ pub struct Definition {
 /// A problem with its right-hand side computed.
 pub struct Built {
     pub problem: Problem,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Definition {
@@ -171,11 +172,7 @@ impl Definition {
                 .map_or(Noise::None, Noise::Added),
         };
         Ok(Self {
-            operator: Operator {
-                source,
-                rows,
-                columns,
-            },
+            operator: Operator::new(source, rows, columns),
             truth,
             measurements,
             key: reader.cache_key(&["problem"]),
@@ -222,12 +219,13 @@ impl Definition {
     }
 }
 
-pub fn quadrature_warning(what: &str, error: f64) -> Option<String> {
+pub fn quadrature_warning(what: &str, error: f64) -> Option<Warning> {
     (error > TOLERABLE_ERROR).then(|| {
-        format!(
+        Code::Quadrature.warning(format!(
             "quadrature gives {what} only to about {error:.0e}, because the kernel or the truth \
-             is not smooth"
-        )
+             has features that its nodes do not resolve; raise `basis.size`, or lower `problem.n` \
+             and `problem.m` until the sums are taken term by term"
+        ))
     })
 }
 

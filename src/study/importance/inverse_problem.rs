@@ -72,8 +72,8 @@ impl InverseProblem {
         context.prepared(self.key, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
             let subspace = Subspace::new(self.basis.on(columns), columns)?;
-            let system =
-                exact::reduce(&problem, &Projection::new(&problem, &subspace.basis)?, None)?;
+            let projection = Projection::new(&problem, &subspace.basis, None)?;
+            let system = exact::reduce(&problem, &projection, &projection.rhs, None)?;
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as
             // its covariance.
             let root = linalg::square_root(

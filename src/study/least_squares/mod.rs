@@ -1,12 +1,14 @@
 //! The least-squares study: estimate G and c, regress, and measure the errors.
 
 mod cost;
+mod fit_plots;
 mod plots;
 mod reference;
 mod run;
 mod score;
 mod settings;
 mod tables;
+mod warnings;
 
 use super::first_kind;
 use super::first_kind::keys;

@@ -1,9 +1,12 @@
 //! The plots of a least-squares study.
 
+use super::fit_plots;
 use crate::error::Result;
 use crate::numeric::stats::extent;
 use crate::plot::svg;
-use crate::plot::{Axis, Figures, HeatMap, Plot, Series, Style, points, spread, with_error};
+use crate::plot::{
+    Axis, Figures, HeatMap, Plot, Series, Style, points, spread, with_band, with_error,
+};
 use crate::study::plots::spectrum;
 use crate::table::Table;
 
@@ -13,44 +16,7 @@ const MAX_MAPPED: usize = 4;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     solutions(figures)?;
-    let fit = |(row, table): &(usize, Table)| {
-        let (x, y, series) = match points(table, "position", "data") {
-            data if data.is_empty() => (
-                "fit",
-                "data",
-                vec![Series::new(
-                    "",
-                    Style::Markers,
-                    points(table, "fitted", "data"),
-                )],
-            ),
-            data => (
-                "s",
-                "b(s)",
-                vec![
-                    Series::new("data", Style::Markers, data),
-                    Series::new("fit", Style::Line, points(table, "position", "fitted")),
-                ],
-            ),
-        };
-        let spans_decades = matches!(&series[0].points[..], [first, .., last] if x == "s" && first.0 > 0.0 && last.0 > 1e4 * first.0);
-        Plot::new(
-            figures.label(*row),
-            if spans_decades {
-                Axis::log(x)
-            } else {
-                Axis::linear(x)
-            },
-            Axis::linear(y),
-            series,
-        )
-    };
-    let fits = figures.example_tables("fit")?.iter().map(fit).collect();
-    figures.add(
-        "Data and fit",
-        "The measured data, and what the solution predicts for them.",
-        fits,
-    );
+    fit_plots::draw(figures)?;
     figures.convergence("Simulation error against samples", "e3", "e3")?;
     figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
     three_errors(figures);
@@ -70,12 +36,7 @@ fn solutions(figures: &mut Figures) -> Result<()> {
     let mut drawings = Vec::new();
     for (row, table) in lines {
         let mut series = vec![
-            with_error(
-                "estimate ± 1.96 standard errors",
-                Style::Line,
-                &table,
-                ["position", "value", "value_std_error"],
-            ),
+            estimate(&table),
             Series::new("truth", Style::Line, points(&table, "position", "truth")),
         ];
         if has_projection(row) {
@@ -99,13 +60,36 @@ fn solutions(figures: &mut Figures) -> Result<()> {
                 .filter_map(svg::heat_map),
         );
     }
-    let note = "The first seed of some configurations, at their largest budget. Standard errors \
-                show noise, not the bias of the regularisation.";
+    let note = "The first seed of some configurations, at their largest budget. The band allows \
+                for noise, for the bias of the regularisation and for the choice of β. Standard \
+                errors, which results without a band show, allow only for noise.";
     figures.add_drawings("Solution", note, drawings);
     Ok(())
 }
 
-/// The estimate, the truth and its projection on one scale, and the standard error, if any, on its
+fn estimate(table: &Table) -> Series {
+    if table.column("lower").is_none() {
+        let columns = ["position", "value", "value_std_error"];
+        return with_error(
+            "estimate ± 1.96 standard errors",
+            Style::Line,
+            table,
+            columns,
+        );
+    }
+    let ends = |row: usize, value: f64| {
+        ["lower", "upper"].map(|end| table.number(end, row).unwrap_or(value))
+    };
+    with_band(
+        "estimate and its band",
+        Style::Line,
+        table,
+        ["position", "value"],
+        ends,
+    )
+}
+
+/// The estimate, the truth and its projection on one scale, and half the band's width on its
 /// own. In three dimensions, on the middle slice.
 fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
     let mut depths: Vec<f64> = (0..table.len())
@@ -153,7 +137,18 @@ fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
     };
     let mut values = vec![("estimate", cells("value")), ("truth", cells("truth"))];
     values.extend(has_projection.then(|| ("projection", cells("projection"))));
-    let mut errors = vec![("standard error", cells("value_std_error"))];
+    let half_width = |(low, high): ([f64; 3], [f64; 3])| [low[0], low[1], 0.5 * (high[2] - low[2])];
+    let mut errors = vec![match table.column("lower") {
+        Some(_) => (
+            "half-width of the band",
+            cells("lower")
+                .into_iter()
+                .zip(cells("upper"))
+                .map(half_width)
+                .collect(),
+        ),
+        None => ("standard error", cells("value_std_error")),
+    }];
     errors.retain(|(_, cells)| cells.iter().any(|cell| cell[2] > 0.0));
     [values, errors]
         .into_iter()
@@ -243,6 +238,7 @@ fn scans(figures: &mut Figures) -> Result<()> {
             Series::new("GCV", Style::Line, over_least("gcv")),
             Series::new("chosen β", Style::Dashed, [(beta, 1.0), (beta, 1e3)]),
             Series::new("e3", Style::Line, over_least("e3")),
+            Series::new("error", Style::Line, over_least("error")),
         ];
         Plot::new(
             figures.label(*row),
@@ -257,7 +253,7 @@ fn scans(figures: &mut Figures) -> Result<()> {
         .collect();
     figures.add(
         "Beta scan",
-        "No rule sees e3; it shows how good the choice was.",
+        "No rule sees e3 or the error; they show how good the choice was.",
         plots,
     );
     Ok(())

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
-use super::{cost, tables};
+use super::{cost, tables, warnings};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::problem::projection::{Projection, WithImage};
@@ -14,11 +14,8 @@ use crate::problem::subspace::Projected;
 use crate::sampling::Design;
 use crate::solve::{self, Method, Model, Quadrature, Regulariser, Request, Sampling};
 use crate::study::context::Context;
-use crate::study::first_kind::quadrature_warning;
-use crate::study::interface::{Cost, Job, Output};
 
-/// With a larger relative difference than this, b is not the image of the truth.
-const TOLERABLE_MISMATCH: f64 = 0.01;
+use crate::study::interface::{Cost, Job, Output};
 
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
@@ -29,7 +26,9 @@ impl Job for LeastSquares {
         })?;
         let method = self.method(&model, context)?;
         let regulariser = Regulariser {
-            prior: context.prepared(self.prior_key, || model.prior(self.roughness, &self.guess))?,
+            assumptions: context.prepared(self.prior_key, || {
+                model.assumptions(self.roughness, &self.guess)
+            })?,
             settings: self.regression,
         };
         let solution = solve::solve(&model, &method, &regulariser, &self.request(seed, context))?;
@@ -45,16 +44,24 @@ impl Job for LeastSquares {
             problem: &model.problem.with_seed(seed),
             subspace: &model.subspace,
             solution: &solution,
+            prior: &regulariser.assumptions.prior,
             truth: yardstick.truth.as_deref(),
             reference: yardstick.reference.as_deref(),
             rows,
             exact_g: exact_g.as_deref(),
         };
-        let outcome = scorer.outcome(|table| context.wants(table));
+        let outcome = scorer.outcome(|table| context.wants(table))?;
 
         let mut warnings = built.warnings.clone();
-        warnings.extend(self.quadrature_warnings(&yardstick));
+        warnings.extend(warnings::of_outliers(self, &solution.outliers));
         warnings.extend(solution.warnings.iter().cloned());
+        warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
+        warnings.extend(warnings::of_reference(
+            self,
+            scorer.rows,
+            scorer.reference,
+            outcome.run.as_ref(),
+        ));
         Ok(Output {
             tables: tables::all(&outcome, self.shape()),
             warnings,
@@ -102,7 +109,7 @@ impl LeastSquares {
         let design = context.prepared(self.model_key.and(sampling.method), || {
             Design::new(&model.problem, model.basis().clone(), sampling.method)
         })?;
-        let pilot = match self.has_measurements() && model.problem.sigma.is_none() {
+        let pilot = match self.has_measurements() {
             true => Some(self.pilot_projection(model, context)?),
             false => None,
         };
@@ -196,28 +203,5 @@ impl LeastSquares {
             None => context.prepared(key, build),
             Some(_) => context.reference(key, build),
         }
-    }
-
-    fn quadrature_warnings(&self, yardstick: &Yardstick) -> Vec<String> {
-        let mut warnings = Vec::new();
-        let reference = yardstick.reference.as_deref();
-        let own_error = yardstick.rows().map_or(0.0, |rows| rows.error);
-        let reference_error = reference.map_or(0.0, |reference| reference.projection.error);
-        warnings.extend(quadrature_warning("AΦ", own_error.max(reference_error)));
-        if self.wants_reference && self.samples_a_huge_matrix() {
-            warnings.push(
-                "the matrix is too large to read whole, so there is no reference, and `fit` has \
-                 only some rows; set `output.reference = false`"
-                    .into(),
-            );
-        }
-        let mismatch = reference.map_or(0.0, |reference| reference.data_mismatch);
-        if mismatch > TOLERABLE_MISMATCH && !self.definition.is_measured() {
-            warnings.push(format!(
-                "b differs from Ax* by {:.0}%, so the errors against the truth mean little",
-                100.0 * mismatch
-            ));
-        }
-        warnings
     }
 }

@@ -1,5 +1,9 @@
 //! Measures a solution against the truth and the reference, row by row of the result tables.
 
+use crate::error::Result;
+use crate::regression::{Family, Prior};
+use std::collections::HashSet;
+
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
@@ -20,6 +24,7 @@ pub struct Scorer<'a> {
     pub problem: &'a Problem,
     pub subspace: &'a Subspace,
     pub solution: &'a Solution,
+    pub prior: &'a Prior,
     /// The truth's place in the basis.
     pub truth: Option<&'a Projected>,
     pub reference: Option<&'a Reference>,
@@ -31,7 +36,7 @@ pub struct Scorer<'a> {
 
 impl Scorer<'_> {
     /// The rows of each table that is wanted.
-    pub fn outcome(&self, wants: impl Fn(&str) -> bool) -> Outcome {
+    pub fn outcome(&self, wants: impl Fn(&str) -> bool) -> Result<Outcome> {
         let fit = &self.solution.fit;
         let exact_entries = self.exact_entries();
         let residuals = self
@@ -55,7 +60,7 @@ impl Scorer<'_> {
             outcome.solution = self.solution();
         }
         if wants("beta_scan") {
-            outcome.scan = self.scan();
+            outcome.scan = self.scan()?;
         }
         if let Some(sampled) = &self.solution.sampled {
             outcome.trace = self.trace(sampled);
@@ -66,7 +71,7 @@ impl Scorer<'_> {
         {
             outcome.fit = self.fit(rows, residuals);
         }
-        outcome
+        Ok(outcome)
     }
 
     fn estimate(&self) -> Option<&Estimate> {
@@ -153,6 +158,12 @@ impl Scorer<'_> {
                 .map(|(rows, residuals)| rows.residual_norm(self.problem, residuals)),
             sigma: self.solution.sigma,
             jitter: fit.jitter,
+            reduced_chi_squared: self
+                .solution
+                .goodness
+                .and_then(|ours| ours.reduced_chi_squared),
+            residual_correlation: self.solution.goodness.and_then(|ours| ours.correlation),
+            coverage: self.coverage(),
         }
     }
 
@@ -229,6 +240,7 @@ impl Scorer<'_> {
             projection: self.truth.map(|truth| truth.coefficients[k]),
             value: values[k],
             value_std_error: value_errors[k],
+            band: self.solution.band[k],
             truth: self
                 .job
                 .definition
@@ -237,22 +249,42 @@ impl Scorer<'_> {
         (0..r.len()).map(row).collect()
     }
 
-    fn scan(&self) -> Vec<ScanRow> {
-        let decomposition = &self.solution.fit.decomposition;
-        let expected_error = decomposition.expected_error();
-        let row = |beta: f64| ScanRow {
-            expected_error: expected_error(beta),
-            point: decomposition.scan_point(beta),
-            e3: self
-                .reference
-                .and_then(|_| self.e3(&decomposition.solve(beta))),
+    /// The share of the centres at which the band holds the truth's projection.
+    fn coverage(&self) -> Option<f64> {
+        let projection = self.subspace.basis.values(&self.truth?.coefficients);
+        // The projection of a function that is never negative may be, and then zero is the best.
+        let floor = if self.job.regression.nonnegative {
+            0.0
+        } else {
+            f64::NEG_INFINITY
         };
-        decomposition
-            .log_betas()
-            .into_iter()
-            .map(f64::exp)
-            .map(row)
-            .collect()
+        let holds = |(value, [lower, upper]): &(&f64, &[f64; 2])| {
+            (*lower..=*upper).contains(&value.max(floor))
+        };
+        let held = projection
+            .iter()
+            .zip(&self.solution.band)
+            .filter(holds)
+            .count();
+        Some(held as f64 / projection.len() as f64)
+    }
+
+    fn scan(&self) -> Result<Vec<ScanRow>> {
+        let decomposition = &self.solution.fit.decomposition;
+        let mut family = Family::new(decomposition, self.prior, self.job.regression.nonnegative);
+        let mut rows = Vec::new();
+        // Constrained solutions are found most quickly from the smooth end.
+        for beta in decomposition.log_betas().into_iter().rev().map(f64::exp) {
+            let r = family.solve(beta)?;
+            rows.push(ScanRow {
+                distance_from_aim: self.subspace.distance(&r, &self.solution.aim).powi(2),
+                point: decomposition.scan_point(beta),
+                e3: self.e3(&decomposition.solve(beta)),
+                error: self.total_error(&r),
+            });
+        }
+        rows.reverse();
+        Ok(rows)
     }
 
     fn trace(&self, sampled: &Sampled) -> Vec<TraceRow> {
@@ -291,6 +323,12 @@ impl Scorer<'_> {
         };
         let space = &self.problem.operator.rows;
         let indices = rows.rows.slices();
+        let outliers: HashSet<usize> = self
+            .solution
+            .outliers
+            .iter()
+            .map(|outlier| outlier.row)
+            .collect();
         let positions = space.positions(&indices, residuals.len());
         let row = |(node, &residual): (usize, &f64)| {
             let k = space.flat_index(&indices, node);
@@ -299,6 +337,7 @@ impl Scorer<'_> {
                 line: data.places[k],
                 position: positions.iter().map(|axis| axis[node]).collect(),
                 data: data.values[k],
+                is_outlier: outliers.contains(&k),
                 sigma: own_sigma.or(self.solution.sigma),
                 residual,
             }

@@ -8,7 +8,7 @@ use crate::manifest::{Key, Kind::*, Reader};
 use crate::memo::CacheKey;
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
-use crate::problem::operator::Source;
+
 use crate::regression;
 use crate::regression::Roughness;
 use crate::sampling::{Grouping, Method, Points};
@@ -175,8 +175,7 @@ impl LeastSquares {
 
     /// Whether the run would defeat its purpose by reading all of A.
     pub fn samples_a_huge_matrix(&self) -> bool {
-        let source = &self.definition.operator.source;
-        self.sampling.is_some() && matches!(source, Source::Matrix(matrix) if !matrix.is_small())
+        self.sampling.is_some() && self.definition.operator.is_huge_matrix()
     }
 
     pub fn has_reference(&self) -> bool {

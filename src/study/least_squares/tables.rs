@@ -52,6 +52,9 @@ pub struct RunRow {
     pub distance: Option<f64>,
     pub iterations: Option<(usize, Stop)>,
     pub jitter: Option<f64>,
+    pub reduced_chi_squared: Option<f64>,
+    pub residual_correlation: Option<f64>,
+    pub coverage: Option<f64>,
     pub residual: Option<f64>,
     pub sigma: Option<f64>,
 }
@@ -76,6 +79,7 @@ pub struct SolutionRow {
     pub projection: Option<f64>,
     pub value: f64,
     pub value_std_error: f64,
+    pub band: [f64; 2],
     pub truth: Option<f64>,
 }
 
@@ -93,8 +97,10 @@ pub struct DrawRow {
 
 pub struct ScanRow {
     pub point: ScanPoint,
-    pub expected_error: f64,
+    /// The squared distance of the solution from what `auto` aims at.
+    pub distance_from_aim: f64,
     pub e3: Option<f64>,
+    pub error: Option<f64>,
 }
 
 pub struct FitRow {
@@ -103,6 +109,7 @@ pub struct FitRow {
     pub data: f64,
     pub sigma: Option<f64>,
     pub residual: f64,
+    pub is_outlier: bool,
 }
 
 pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Table> {
@@ -123,6 +130,8 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("projection", |row| row.projection)
         .with("value", |row| row.value)
         .with("value_std_error", |row| row.value_std_error)
+        .with("lower", |row| row.band[0])
+        .with("upper", |row| row.band[1])
         .with("truth", |row| row.truth);
     let trace = Table::of("trace", &outcome.trace)
         .with("samples", |row| row.samples)
@@ -145,20 +154,22 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("beta", |row| row.point.beta)
         .with("residual", |row| row.point.residual.sqrt())
         .with("penalty", |row| row.point.penalty.sqrt())
-        .with("auto", |row| row.expected_error)
+        .with("auto", |row| row.distance_from_aim)
         .with("evidence", |row| row.point.evidence)
         .with("gcv", |row| row.point.gcv)
         .with("discrepancy", |row| row.point.discrepancy)
         .with("curvature", |row| row.point.curvature)
         .with("picard", |row| row.point.picard)
-        .with("e3", |row| row.e3);
+        .with("e3", |row| row.e3)
+        .with("error", |row| row.error);
     let fit = Table::of("fit", &outcome.fit)
         .with("line", |row| row.line)
         .position(data_dimension, |row| &row.position)
         .with("data", |row| row.data)
         .with("sigma", |row| row.sigma)
         .with("fitted", |row| row.data - row.residual)
-        .with("residual", |row| row.residual);
+        .with("residual", |row| row.residual)
+        .with("outlier", |row| row.is_outlier);
     let runs = runs(outcome.run.as_slice());
     vec![
         runs,
@@ -209,6 +220,9 @@ fn runs(rows: &[RunRow]) -> Table {
         })
         .with("residual", |row| row.residual)
         .with("sigma", |row| row.sigma)
+        .with("reduced_chi_squared", |row| row.reduced_chi_squared)
+        .with("residual_correlation", |row| row.residual_correlation)
+        .with("coverage", |row| row.coverage)
         .with("jitter", |row| row.jitter)
         .finish()
 }

@@ -55,7 +55,7 @@ impl Job for Settings {
             kernel_evals,
         };
         let mut warnings = built.warnings.clone();
-        warnings.extend(ours.warning.clone());
+        warnings.extend(ours.warnings.clone());
         warnings.extend(exact.and_then(|exact| quadrature_warning("AA′", exact.error)));
         let outcome = Outcome {
             run: Some(run),

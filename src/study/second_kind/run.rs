@@ -17,6 +17,7 @@ use crate::paths::{Bins, Estimate, Tally, Target, Task, chain, sis};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Job, Output};
 use crate::study::points::Accuracy;
+use crate::warning::{Code, Warning};
 
 /// A reference that is worse than this gets a warning, and one a hundred times worse is dropped.
 const GOOD_REFERENCE: f64 = 1e-3;
@@ -88,19 +89,19 @@ impl Job for SecondKind {
             false => Arc::default(),
         };
         if let Some(failure) = &yardstick.failure {
-            warnings.push(format!(
+            warnings.push(Code::NoReference.warning(format!(
                 "there is no reference, since its quadrature failed: {failure}"
-            ));
+            )));
         }
         let error = yardstick
             .reference
             .as_ref()
             .map_or(0.0, |reference| reference.error);
         warnings.extend((error > GOOD_REFERENCE).then(|| {
-            format!(
+            Code::Quadrature.warning(format!(
                 "Nyström's reference is good only to about {error:.0e}; give `problem.truth` if \
                  you know it"
-            )
+            ))
         }));
         let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], &pilot)?;
         Ok(Output {
@@ -134,22 +135,20 @@ impl Job for SecondKind {
 }
 
 impl SecondKind {
-    fn sampling_warnings(&self, pilot: &Pilot, tallies: &[Tally]) -> Vec<String> {
+    fn sampling_warnings(&self, pilot: &Pilot, tallies: &[Tally]) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if !pilot.found_kernel {
-            warnings.push(
+            warnings.push(Code::ZeroKernel.warning(
                 "the kernel was zero wherever the pilot looked; if it has a narrow peak, point \
-                 `sampling.proposal_mean` and `sampling.proposal_width` at it"
-                    .into(),
-            );
+                 `sampling.proposal_mean` and `sampling.proposal_width` at it",
+            ));
         }
         if self.function.is_some() && pilot.reach() * (self.samples as f64) < FEWEST_VISITORS as f64
         {
-            warnings.push(
+            warnings.push(Code::NarrowKernel.warning(
                 "few paths start where this narrow kernel reaches, so the error bars mean little; \
-                 raise `sampling.samples`, or use `target = \"points\"`"
-                    .into(),
-            );
+                 raise `sampling.samples`, or use `target = \"points\"`",
+            ));
         }
         if tallies[0]
             .death
@@ -159,16 +158,15 @@ impl SecondKind {
                 room if room > 0.0 => format!("set `sampling.death` below {room:.2}"),
                 _ => "set a proposal nearer to the kernel, or use `rjmcmc`".into(),
             };
-            warnings.push(format!(
+            warnings.push(Code::InfiniteVariance.warning(format!(
                 "the weights look to have infinite variance, so the error bars mean nothing; \
                  {advice}"
-            ));
+            )));
         } else if tallies.iter().any(|tally| tally.fragile) {
-            warnings.push(
+            warnings.push(Code::FewSamples.warning(
                 "a few samples decide the variance, so the error bars cannot be trusted; raise \
-                 `sampling.samples`"
-                    .into(),
-            );
+                 `sampling.samples`",
+            ));
         }
         warnings
     }

@@ -1,0 +1,172 @@
+//! The solutions of one system for every β, with or without the constraint.
+
+use super::decomposition::Decomposition;
+use super::nonnegative::NonNegative;
+use super::penalty::Prior;
+use super::posterior::Posterior;
+use super::rules::{Choice, least};
+use super::settings::Rule;
+use crate::error::Result;
+use crate::numeric::linalg;
+use crate::numeric::simd::dot;
+use crate::numeric::stats::{difference, rms, try_bisect, try_minimise};
+use crate::problem::subspace::Subspace;
+
+/// Constrained solutions are costly, so they are tried at every so-manyth β, and refined in few
+/// steps.
+const CONSTRAINED_STRIDE: usize = 3;
+const CONSTRAINED_STEPS: usize = 5;
+const STEPS: usize = 20;
+/// The search among them ends once they are this many times further from the aim than the nearest.
+const ASTRAY: f64 = 4.0;
+/// The share by which the expected squared error may exceed its least, for a smoother solution.
+const PRICE_OF_SMOOTHNESS: f64 = 0.05;
+/// A doubt beyond this share of the solution is the priors' more than the data's, and buys nothing.
+const MOST_DOUBT: f64 = 0.2;
+
+/// What `auto` brings the solution nearest to.
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub posterior: &'a Posterior,
+    /// The basis, whose norm measures the distance.
+    pub subspace: &'a Subspace,
+    /// Whether the noise lies mostly in the operator. The posterior takes some of that for
+    /// information, so β is kept from falling below what the quick rule finds.
+    pub has_noisy_operator: bool,
+}
+
+/// A solution's distance from the aim, and its squared residual.
+#[derive(Clone, Copy)]
+struct Trial {
+    distance: f64,
+    misfit: f64,
+}
+
+pub struct Family<'a> {
+    decomposition: &'a Decomposition,
+    constrained: Option<NonNegative<'a>>,
+}
+
+impl<'a> Family<'a> {
+    pub fn new(decomposition: &'a Decomposition, prior: &'a Prior, nonnegative: bool) -> Self {
+        Self {
+            decomposition,
+            constrained: nonnegative.then(|| NonNegative::new(decomposition, prior)),
+        }
+    }
+
+    pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
+        match &mut self.constrained {
+            Some(constrained) => Ok(constrained.solve(beta)?.coefficients),
+            None => Ok(self.decomposition.solve(beta)),
+        }
+    }
+
+    /// The solution, and its effective number of parameters.
+    pub(super) fn solve_and_count(&mut self, beta: f64) -> Result<(Vec<f64>, f64)> {
+        let Some(constrained) = &mut self.constrained else {
+            return Ok((
+                self.decomposition.solve(beta),
+                self.decomposition.parameters(beta),
+            ));
+        };
+        let fit = constrained.solve(beta)?;
+        let parameters = constrained.parameters(&fit);
+        Ok((fit.coefficients, parameters))
+    }
+
+    /// Rules that look at the residual see the constrained one. The others keep their unconstrained
+    /// choice, and so does `auto` without an aim.
+    pub(super) fn choose(&mut self, rule: Rule, aim: Option<Aim>) -> Result<Choice> {
+        let decomposition = self.decomposition;
+        if let (Rule::Auto, Some(aim)) = (rule, aim) {
+            let mut beta = self.nearest(aim)?;
+            if aim.has_noisy_operator {
+                beta = beta.max(decomposition.choose(rule).beta);
+            }
+            return Ok(Choice::sole(beta));
+        }
+        let Some(constrained) = &mut self.constrained else {
+            return Ok(decomposition.choose(rule));
+        };
+        match rule {
+            Rule::Gcv => constrained.cross_validate(decomposition.choose(rule).beta),
+            Rule::Discrepancy => constrained.match_noise(),
+            Rule::Fixed(_) | Rule::Auto | Rule::Evidence | Rule::LCurve | Rule::Picard => {
+                Ok(decomposition.choose(rule))
+            }
+        }
+    }
+
+    /// The β with about the least expected error. That minimum is flat, and at its rough end the
+    /// solution has wiggles that the data do not call for, so this takes its smooth end.
+    pub fn nearest(&mut self, aim: Aim) -> Result<f64> {
+        let (stride, steps) = match self.constrained {
+            Some(_) => (CONSTRAINED_STRIDE, CONSTRAINED_STEPS),
+            None => (1, STEPS),
+        };
+        let grid: Vec<f64> = self
+            .decomposition
+            .log_betas()
+            .into_iter()
+            .rev()
+            .step_by(stride)
+            .collect();
+        let mut trials: Vec<Trial> = Vec::new();
+        for &log_beta in &grid {
+            let now = self.try_beta(log_beta, aim)?;
+            trials.push(now);
+            if self.constrained.is_some()
+                && trials
+                    .iter()
+                    .any(|trial| now.distance > ASTRAY * trial.distance)
+            {
+                break;
+            }
+        }
+        let distances: Vec<f64> = trials.iter().map(|trial| trial.distance).collect();
+        let best = least(&distances);
+        let below = grid[(best + 1).min(grid.len() - 1)];
+        let distance = |log_beta: f64| Ok(self.try_beta(log_beta, aim)?.distance);
+        let nearest = try_minimise(below, grid[best.saturating_sub(1)], steps, distance)?;
+
+        let limit = self.tolerable(nearest, aim)?;
+        let is_too_smooth =
+            |trial: Trial| trial.distance > limit.distance || trial.misfit > limit.misfit;
+        let Some(beyond) = (0..best).rfind(|&k| is_too_smooth(trials[k])) else {
+            return Ok(grid[0].exp());
+        };
+        let within = if beyond + 1 == best {
+            nearest
+        } else {
+            grid[beyond + 1]
+        };
+        let is_beyond = |log_beta: f64| self.try_beta(log_beta, aim).map(is_too_smooth);
+        Ok(try_bisect(within, grid[beyond], steps, is_beyond)?.exp())
+    }
+
+    fn try_beta(&mut self, log_beta: f64, aim: Aim) -> Result<Trial> {
+        let r = self.solve(log_beta.exp())?;
+        let system = &self.decomposition.system;
+        let residuals = difference(&linalg::apply(&system.operator, &r), &system.data);
+        Ok(Trial {
+            distance: aim.subspace.distance(&r, &aim.posterior.coefficients),
+            misfit: dot(&residuals, &residuals),
+        })
+    }
+
+    /// How much worse than at the best β a smoother solution may be. Its χ² may grow by one for
+    /// each parameter, which the fit does not show.
+    fn tolerable(&mut self, best_log_beta: f64, aim: Aim) -> Result<Trial> {
+        let best = self.try_beta(best_log_beta, aim)?;
+        let posterior = aim.posterior;
+        let doubt = rms(&posterior.deviations).min(MOST_DOUBT * rms(&posterior.values));
+        let least_error = best.distance.hypot(doubt);
+        Ok(Trial {
+            distance: best
+                .distance
+                .hypot(PRICE_OF_SMOOTHNESS.sqrt() * least_error),
+            misfit: best.misfit + posterior.parameters * self.decomposition.noise_variance(),
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! Finds the colour of noise that the rows' residuals support best.
+
+use super::candidate::{Candidate, Equations, Level};
+use super::colour::{Band, Colour, bands, transform};
+use super::smoothness::{Shape, Smoothness};
+use crate::error::Result;
+use crate::numeric::cholesky::Cholesky;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::parallel;
+use crate::numeric::stats::log_sum_exp;
+
+/// The logarithm of the odds against noise being correlated at all.
+const DOUBT_OF_COLOUR: f64 = 3.0;
+
+/// A colour whose evidence is lower than white noise's by this logarithm is not followed up.
+const HOPELESS: f64 = 6.0;
+
+/// Some equations as they lie on the rows, sorted into bands of frequencies.
+pub struct Spectrum<'a> {
+    equations: &'a Equations,
+    /// Each band, with the products of the rows' columns within it.
+    bands: Vec<(Band, Matrix)>,
+    rows: usize,
+}
+
+impl<'a> Spectrum<'a> {
+    /// `on_rows` has an orthonormal column for each equation, and then the data that they leave
+    /// out.
+    pub fn new(equations: &'a Equations, on_rows: &Matrix) -> Self {
+        let transformed = transform(on_rows);
+        let with_products = |band: Band| {
+            let products = linalg::gram(transformed.subrows(band.rows.start, band.rows.len()));
+            (band, products)
+        };
+        let rows = on_rows.nrows();
+        Self {
+            equations,
+            bands: bands(rows).into_iter().map(with_products).collect(),
+            rows,
+        }
+    }
+
+    /// The equations whitened for the likeliest colour, unless white noise, which has this
+    /// evidence, is far likelier.
+    pub fn likeliest_colour(
+        &self,
+        priors: &Smoothness,
+        log_evidence_of_white: f64,
+    ) -> Result<Option<Equations>> {
+        let all = Colour::all(self.rows);
+        let log_prior = -DOUBT_OF_COLOUR - (all.len() as f64).ln();
+        let log_evidences = |colours: &[Colour]| {
+            parallel::map(colours.len(), |k| {
+                let whitened = self.whiten(colours[k], log_prior)?;
+                Ok(Candidate::new(&whitened, priors, Shape::USUAL)?.log_evidence())
+            })
+        };
+        // Most data have white noise, which a few mild colours at every other knee show quickly.
+        let scouts: Vec<Colour> = all.iter().copied().filter(Colour::is_scout).collect();
+        let is_hopeful =
+            |log_evidence: &f64| *log_evidence > log_evidence_of_white + log_prior - HOPELESS;
+        if !log_evidences(&scouts)?.iter().any(is_hopeful) {
+            return Ok(None);
+        }
+        let found = log_evidences(&all)?;
+        let best = (0..all.len())
+            .max_by(|&a, &b| found[a].total_cmp(&found[b]))
+            .unwrap_or(0);
+        if found[best] < log_evidence_of_white - HOPELESS {
+            return Ok(None);
+        }
+        // The best stands for all the others too.
+        let with_others = log_sum_exp(found.iter().copied()) - found[best];
+        self.whiten(all[best], log_prior + with_others).map(Some)
+    }
+
+    fn whiten(&self, colour: Colour, log_prior: f64) -> Result<Equations> {
+        let equations = self.equations;
+        let count = equations.data.len();
+        let mut products = Matrix::zeros(count + 1, count + 1);
+        let mut log_weight = log_prior;
+        for (band, within) in &self.bands {
+            let variance = colour.variance(band.frequency);
+            products += within * faer::Scale(variance.recip());
+            log_weight -= 0.5 * band.rows.len() as f64 * variance.ln();
+        }
+        let root = Cholesky::new(&products)?.lower.transpose().to_owned();
+        let extended: Vec<f64> = equations.data.iter().copied().chain([1.0]).collect();
+        let mut data = linalg::apply(&root, &extended);
+        let rest = data.pop().unwrap_or(0.0);
+        let whitening = root.submatrix(0, 0, count, count);
+        Ok(Equations {
+            operator: whitening * &equations.operator,
+            on_basis: whitening * &equations.on_basis,
+            data,
+            leftover: rest * rest,
+            rows: equations.rows,
+            noise: match equations.noise {
+                Level::Stated => Level::PartOfStated,
+                other => other,
+            },
+            colour: Some(colour),
+            log_weight,
+        })
+    }
+}

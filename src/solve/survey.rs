@@ -1,0 +1,191 @@
+//! A close look at the rows, before any penalty or β: their noise, their flaws, and what they
+//! support.
+
+use super::inputs::Regulariser;
+use super::solution::{Goodness, Outlier};
+use crate::error::Result;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::simd::dot;
+use crate::numeric::stats::{difference, rms};
+use crate::problem::Problem;
+use crate::problem::projection::Projection;
+use crate::regression::Fit;
+use crate::regression::exact::RESOLUTION;
+use crate::regression::posterior::{Colour, Posterior, Rows};
+
+/// A stated σ is wrong if the noise's variance is over this multiple of it, and this many standard
+/// errors above it.
+const LEAST_EXCESS: f64 = 1.5;
+const SIGNIFICANT: f64 = 4.0;
+/// What is left of a basis's error on the finer basis is below one over this, in variance. So where
+/// the basis's error is this many times the noise that was found, that noise may be no more than
+/// it.
+const GAIN_OF_FINER_BASIS: f64 = 4.0;
+
+pub struct Survey<'a> {
+    problem: &'a Problem,
+    projection: &'a Projection,
+    pub posterior: Posterior,
+    pub outliers: Vec<Outlier>,
+    /// b at the nodes, as the solution is to fit it: without the outliers, if the run adapts.
+    pub data: Vec<f64>,
+    /// The nodes that have any weight, each with the factor that gives its noise the variance one.
+    nodes: Vec<(usize, f64)>,
+    /// The standard deviation of b that this factor assumes.
+    unit: f64,
+    /// The variance that the basis's own error adds to a row, in the same units; if it is known.
+    pub basis_error: Option<f64>,
+    /// The root mean square of the data, in those units.
+    pub data_size: f64,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        projection: &'a Projection,
+        regulariser: &Regulariser,
+    ) -> Result<Self> {
+        let mut data = projection.data(problem);
+        let unit = match problem.is_noiseless() {
+            // Exact data are as good as their quadrature, and a node is no better for its many
+            // rows.
+            true => {
+                let rows_of_a_node = projection.row_count() / data.len() as f64;
+                (RESOLUTION * rms(&data)).max(1e-150) * rows_of_a_node.sqrt()
+            }
+            false => problem.sigma.unwrap_or(1.0),
+        };
+        let mut user_weights = vec![0.0; data.len()];
+        problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
+        // The user's weights say how to fit, not how noisy a row is.
+        let scale = |node: usize| {
+            (projection.rows.weights[node] * projection.weights[node] / user_weights[node]).sqrt()
+                / unit
+        };
+        let weighted = (0..data.len()).filter(|&node| user_weights[node] > 0.0);
+        let nodes: Vec<(usize, f64)> = weighted.map(|node| (node, scale(node))).collect();
+        if nodes.is_empty() {
+            crate::error::bail!(
+                "`problem.weight` is zero at every row that was looked at; widen it"
+            );
+        }
+
+        let assumptions = &regulariser.assumptions;
+        let (operator, priors) = match (&projection.fine, &assumptions.on_fine_basis) {
+            (Some(fine), Some(priors)) => (fine, priors),
+            _ => (&projection.values, &assumptions.on_own_basis),
+        };
+        let rows = Rows {
+            operator: Matrix::from_fn(nodes.len(), operator.ncols(), |k, l| {
+                nodes[k].1 * operator[(nodes[k].0, l)]
+            }),
+            data: nodes
+                .iter()
+                .map(|&(node, scale)| scale * data[node])
+                .collect(),
+            known_noise: problem.sigma.is_some() || problem.is_noiseless(),
+            are_readings: problem.has_readings(),
+        };
+        let found = rows.survey(priors, regulariser.settings.nonnegative)?;
+        let posterior = found.posterior;
+
+        let mut outliers = Vec::new();
+        for (k, predicted) in found.outliers {
+            let (node, scale) = nodes[k];
+            outliers.push(Outlier {
+                row: problem
+                    .operator
+                    .rows
+                    .flat_index(&projection.rows.slices(), node),
+                predicted: predicted / scale,
+                score: (rows.data[k] - predicted) / posterior.noise.sqrt(),
+            });
+            if regulariser.adapts() {
+                data[node] = predicted / scale;
+            }
+        }
+        let basis_error = posterior.is_finer.then(|| {
+            let own = projection.apply(&posterior.coefficients);
+            let own: Vec<f64> = nodes
+                .iter()
+                .map(|&(node, scale)| scale * own[node])
+                .collect();
+            rms(&difference(
+                &linalg::apply(&rows.operator, &posterior.function),
+                &own,
+            ))
+            .powi(2)
+        });
+        Ok(Self {
+            problem,
+            projection,
+            posterior,
+            outliers,
+            data,
+            nodes,
+            unit,
+            basis_error,
+            data_size: rms(&rows.data),
+        })
+    }
+
+    /// The rows less the parameters that they determine.
+    pub fn slack(&self) -> f64 {
+        (self.nodes.len() - self.outliers.len()) as f64 - self.posterior.parameters
+    }
+
+    /// Whether the basis's own error is well above the noise.
+    pub fn is_basis_limited(&self) -> bool {
+        self.basis_error
+            .is_some_and(|error| error > GAIN_OF_FINER_BASIS * self.posterior.noise)
+    }
+
+    /// Whether the noise is larger than the user has stated.
+    pub fn exceeds_sigma(&self) -> bool {
+        let least = LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.slack().max(1.0)).sqrt());
+        self.problem.measured
+            && self.problem.sigma.is_some()
+            && self.posterior.noise > least
+            && !self.is_basis_limited()
+    }
+
+    /// The colour of the readings' noise, if it has one.
+    pub fn colour(&self) -> Option<Colour> {
+        self.posterior
+            .colour
+            .filter(|_| self.problem.has_readings() && !self.is_basis_limited())
+    }
+
+    /// The variance of the noise over σ², or itself where no σ is stated; unless the stated σ is to
+    /// stand. Exact data have only the error of the basis.
+    pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
+        let found = self.posterior.noise;
+        if self.problem.is_noiseless() {
+            return Some(found.max(self.basis_error.unwrap_or(0.0)) * self.unit.powi(2));
+        }
+        let is_overruled =
+            regulariser.adapts() && (self.exceeds_sigma() || self.colour().is_some());
+        (self.problem.sigma.is_none() || is_overruled).then_some(found)
+    }
+
+    /// How a solution fits the rows. `parameters` is how many it has fitted to these very rows.
+    pub fn goodness(&self, fit: &Fit, parameters: f64) -> Goodness {
+        let fitted = self.projection.apply(&fit.coefficients);
+        let residual = |&(node, scale): &(usize, f64)| scale * (self.data[node] - fitted[node]);
+        let residuals: Vec<f64> = self.nodes.iter().map(residual).collect();
+        let squares = dot(&residuals, &residuals);
+        let variance = if self.problem.sigma.is_some() {
+            1.0
+        } else {
+            self.posterior.noise
+        };
+        let freedom = (residuals.len() as f64 - parameters).max(1.0);
+        let has_neighbours =
+            self.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
+        Goodness {
+            reduced_chi_squared: (!self.problem.is_noiseless())
+                .then(|| squares / variance / freedom),
+            correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! The warnings that need what the solver does not know: the data's file, and the reference.
+
+use super::reference::Reference;
+use super::settings::LeastSquares;
+use super::tables::RunRow;
+use crate::problem::features::Feature;
+use crate::problem::operator::Operator;
+use crate::problem::projection::Projection;
+use crate::problem::space::describe_point;
+use crate::regression::Rule;
+use crate::solve::Outlier;
+use crate::study::first_kind::quadrature_warning;
+use crate::warning::{Code, Warning, percent, roughly};
+
+/// The outliers that a message names; the table `fit` marks all.
+const NAMED: usize = 10;
+/// With a larger relative difference than this, b is not the image of the truth.
+const TOLERABLE_MISMATCH: f64 = 0.01;
+/// r* is wild if it is further than this from the truth's projection, and this many times further
+/// than the solution is from the truth.
+const WILD_DISTANCE: f64 = 0.05;
+const WILD_RATIO: f64 = 2.0;
+/// A narrow feature matters if its integral is over this share of the rest's, and may be missed if
+/// even samples would hit it fewer times than this.
+const NEGLIGIBLE_MASS: f64 = 1e-3;
+const FEWEST_HITS: f64 = 10.0;
+
+pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> {
+    let data = job
+        .definition
+        .measurements
+        .as_ref()
+        .filter(|_| !outliers.is_empty())?;
+    let mut found: Vec<(usize, f64)> = outliers
+        .iter()
+        .map(|ours| (data.places[ours.row], ours.score.abs()))
+        .collect();
+    found.sort_by_key(|&(place, _)| place);
+    let name =
+        |&(place, score): &(usize, f64)| format!("{} {place} ({}σ off)", data.unit, roughly(score));
+    let mut names: Vec<String> = found.iter().take(NAMED).map(name).collect();
+    if found.len() > NAMED {
+        names.push(format!(
+            "and {} more, which `fit.outlier` marks",
+            found.len() - NAMED
+        ));
+    }
+    let fate = match job.regression.rule {
+        Rule::Auto => {
+            "the solution leaves such readings out; mend them in `problem.data.file`, or set \
+             `regression.rule` to keep them"
+        }
+        _ => {
+            "this rule fits such readings all the same; mend them in `problem.data.file`, or use \
+             `auto`"
+        }
+    };
+    Some(Code::Outliers.warning(format!(
+        "the other readings contradict {}; {fate}",
+        names.join(", ")
+    )))
+}
+
+/// Quadrature on a line finds the kernel's narrow features. Samples, and quadrature in a box, may
+/// step over them.
+pub fn of_features(
+    job: &LeastSquares,
+    operator: &Operator,
+    rows: Option<&Projection>,
+) -> Option<Warning> {
+    let is_box = operator.columns.dimension() > 1 || operator.rows.axes.len() > 1;
+    let (tries, missed_by, remedy) = match (&job.sampling, rows) {
+        (Some(sampling), _) => (
+            sampling.budget.samples as f64,
+            "the samples",
+            "raise `sampling.samples`, or set `sampling.scheme` to `exact`",
+        ),
+        (None, Some(rows))
+            if is_box
+                && (rows.kernel_evals as f64)
+                    < operator.rows.count() * operator.columns.count() =>
+        {
+            (
+                0.0,
+                "quadrature in a box",
+                "lower `problem.n` and `problem.m` until the sums are taken term by term",
+            )
+        }
+        _ => return None,
+    };
+    let is_missed =
+        |feature: &&Feature| feature.mass > NEGLIGIBLE_MASS && feature.share * tries < FEWEST_HITS;
+    let feature = operator.features().iter().rfind(is_missed)?;
+    Some(Code::NarrowKernel.warning(format!(
+        "the kernel has a feature near {}, {} that covers only about {:.0e} of its domain, so \
+         {missed_by} may miss it; {remedy}",
+        describe_point('s', &feature.s),
+        describe_point('t', &feature.t),
+        feature.share
+    )))
+}
+
+pub fn of_reference(
+    job: &LeastSquares,
+    rows: Option<&Projection>,
+    reference: Option<&Reference>,
+    run: Option<&RunRow>,
+) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    let own_error = rows.map_or(0.0, |rows| rows.error);
+    let reference_error = reference.map_or(0.0, |reference| reference.projection.error);
+    warnings.extend(quadrature_warning("AΦ", own_error.max(reference_error)));
+    if job.wants_reference && job.samples_a_huge_matrix() {
+        warnings.push(Code::NoReference.warning(
+            "the matrix is too large to read whole, so there is no reference, and `fit` has only \
+             some rows; set `output.reference = false`",
+        ));
+    }
+    let mismatch = reference.map_or(0.0, |reference| reference.data_mismatch);
+    if mismatch > TOLERABLE_MISMATCH && !job.definition.is_measured() {
+        warnings.push(Code::TruthMismatch.warning(format!(
+            "b differs from Ax* by {}, so the errors against the truth mean little; check \
+             `problem.rhs` and `problem.truth`",
+            percent(mismatch)
+        )));
+    }
+    if let Some((e2, error)) = run.and_then(|run| run.e2.zip(run.error))
+        && e2 > WILD_DISTANCE.max(WILD_RATIO * error)
+    {
+        warnings.push(Code::WildReference.warning(format!(
+            "the reference r* is {} from the truth's projection, while the solution's whole error \
+             is {}, so e3 and the radius say little; go by `error`, or set `output.reference = \
+             false`",
+            percent(e2),
+            percent(error)
+        )));
+    }
+    warnings
+}
