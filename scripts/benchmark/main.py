@@ -13,12 +13,13 @@ os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 def main() -> None:
     import accuracy
+    import honesty
     import own_data
     import scale
     import speed
     from harness import Bench
 
-    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS]
+    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")
