@@ -1,4 +1,5 @@
 //! How hard a linear Gaussian problem is for importance sampling.
 
 pub mod spectrum;
+pub mod tail;
 pub mod weights;

@@ -1,5 +1,6 @@
 //! Autonormalised importance weights, kept as logarithms and summed as they stream by.
 
+use super::tail::Tail;
 use crate::error::{Result, bail};
 use crate::numeric::simd::{LANES, SimdBase, dot, load, store, vectorised};
 use crate::numeric::vmath;
@@ -12,6 +13,8 @@ pub struct Weights {
     sum: f64,
     squares: f64,
     totals: Vec<f64>,
+    /// Of the logarithms.
+    tail: Tail,
 }
 
 impl Weights {
@@ -22,6 +25,7 @@ impl Weights {
             sum: 0.0,
             squares: 0.0,
             totals: vec![0.0; quantities],
+            tail: Tail::default(),
         }
     }
 
@@ -35,6 +39,8 @@ impl Weights {
             );
         }
         let largest_log = logs.iter().copied().fold(f64::MIN, f64::max);
+        let mut tail = Tail::default();
+        tail.add(logs.iter().copied());
         exponentiate(logs, largest_log);
         let totals = quantities.map(|values| dot(logs, values)).collect();
         Ok(Self {
@@ -43,6 +49,7 @@ impl Weights {
             sum: logs.iter().sum(),
             squares: dot(logs, logs),
             totals,
+            tail,
         })
     }
 
@@ -56,7 +63,12 @@ impl Weights {
             .iter_mut()
             .zip(&other.totals)
             .for_each(|(total, other)| *total = ours * *total + theirs * other);
+        self.tail.merge(&other.tail);
         (self.count, self.largest_log) = (self.count + other.count, largest);
+    }
+
+    pub fn pareto_k(&self) -> Option<f64> {
+        self.tail.pareto_k_of_logs()
     }
 
     pub fn ess(&self) -> f64 {
