@@ -22,6 +22,8 @@ pub enum Code {
     IterationFailed,
     Jitter,
     InfiniteVariance,
+    HeavyTail,
+    FarFromReference,
     CollapsedWeights,
     NoReference,
     WildReference,

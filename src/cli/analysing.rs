@@ -62,6 +62,7 @@ pub fn compare(arguments: &Compare) -> Outcome {
     );
     let remarks = [
         (improvements, "improved"),
+        (comparison.count(Verdict::NewWarning), "new warnings"),
         (undecided, &advice),
         (comparison.added, "further configurations have no baseline"),
         (
@@ -85,6 +86,7 @@ pub fn compare(arguments: &Compare) -> Outcome {
                 "regressions": regressions,
                 "improvements": improvements,
                 "undecided": undecided,
+                "new_warnings": comparison.count(Verdict::NewWarning),
                 "seeds_needed": seeds_needed,
                 "configurations": comparison.matched,
                 "added": comparison.added,

@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 
+use super::frame::Fault;
 use super::frame::Frame;
 use super::layout::Layout;
 use super::number;
@@ -69,16 +70,46 @@ pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame
     Ok(frame)
 }
 
-fn describe(cell: &str, decimal: char) -> String {
-    match cell {
-        "" => "the value is missing".into(),
-        _ if number::is_number(cell) => {
-            format!(
-                "`{}` does not use the decimal mark `{decimal}` of the other numbers",
-                excerpt(cell)
-            )
+/// As [`parse`], but a line that holds only gaps is a row too. So is an empty line within a single
+/// column, which is how a spreadsheet saves a gap there.
+pub fn parse_with_gaps(text: &str) -> Result<Frame> {
+    let frame = parse(text, &Layout::default(), true)?;
+    let lines: Vec<&str> = text.lines().collect();
+    let (Some(&first), Some(&last)) = (frame.places().first(), frame.places().last()) else {
+        return Ok(frame);
+    };
+    let is_empty_row = |&line: &usize| {
+        let text = lines
+            .get(line - 1)
+            .map_or("", |text| text.trim_matches([' ', '\r']));
+        let mut cells = text
+            .split([',', ';', '\t', ' '])
+            .map(|cell| cell.trim_matches('"'));
+        match text {
+            "" => frame.shape().1 == 1 && first < line && line < last,
+            // Dashes above the numbers are their units.
+            _ => cells.all(|cell| number::is_gap(cell) && !(line < first && cell.starts_with('-'))),
         }
+    };
+    let mut rows: Vec<usize> = (1..first).rev().take_while(is_empty_row).collect();
+    rows.extend((first..=lines.len()).filter(is_empty_row));
+    Ok(frame.with_rows_at(rows))
+}
+
+fn describe(cell: &str, decimal: char) -> Fault {
+    let text = match cell {
+        "" => "the value is missing".into(),
+        _ if number::is_number(cell) => format!(
+            "`{}` does not use the decimal mark `{decimal}` of the other numbers",
+            excerpt(cell)
+        ),
         _ => format!("`{}` is not a finite number", excerpt(cell)),
+    };
+    let is_infinite = cell.to_ascii_lowercase().ends_with("inf");
+    if number::is_gap(cell) && !is_infinite {
+        Fault::Gap(text)
+    } else {
+        Fault::Typo(text)
     }
 }
 

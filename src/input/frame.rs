@@ -47,6 +47,15 @@ struct Column {
     values: Vec<f64>,
     /// The first few faults, by place. They matter only if the column is used.
     faults: Vec<(usize, String)>,
+    /// The first row that is neither a number nor left out on purpose.
+    first_typo: Option<usize>,
+}
+
+/// Why a cell is no number.
+pub(super) enum Fault {
+    /// It is empty, or says that there is no value.
+    Gap(String),
+    Typo(String),
 }
 
 pub struct Frame {
@@ -68,25 +77,56 @@ impl Frame {
     pub(super) fn push(
         &mut self,
         names: Vec<String>,
-        cells: impl Iterator<Item = Result<f64, String>>,
+        cells: impl Iterator<Item = Result<f64, Fault>>,
     ) {
         let mut faults = Vec::new();
-        let values = cells.zip(&self.places).map(|(cell, &place)| {
-            cell.unwrap_or_else(|fault| {
-                faults.extend((faults.len() < 100).then_some((place, fault)));
-                f64::NAN
-            })
-        });
+        let mut first_typo = None;
+        let values = cells
+            .zip(&self.places)
+            .enumerate()
+            .map(|(row, (cell, &place))| {
+                cell.unwrap_or_else(|fault| {
+                    let is_first_typo = matches!(fault, Fault::Typo(_)) && first_typo.is_none();
+                    first_typo = first_typo.or(is_first_typo.then_some(row));
+                    let (Fault::Gap(text) | Fault::Typo(text)) = fault;
+                    faults.extend((faults.len() < 100 || is_first_typo).then_some((place, text)));
+                    f64::NAN
+                })
+            });
         let values = values.collect();
         self.columns.push(Column {
             names,
             values,
             faults,
+            first_typo,
         });
     }
 
     pub fn shape(&self) -> (usize, usize) {
         (self.places.len(), self.columns.len())
+    }
+
+    pub(super) fn places(&self) -> &[usize] {
+        &self.places
+    }
+
+    /// The table with a row of gaps at each of these places where it has none.
+    pub(super) fn with_rows_at(mut self, mut places: Vec<usize>) -> Self {
+        places.extend(&self.places);
+        places.sort_unstable();
+        places.dedup();
+        for column in &mut self.columns {
+            let value = |place: &usize| {
+                self.places
+                    .binary_search(place)
+                    .map_or(f64::NAN, |row| column.values[row])
+            };
+            column.values = places.iter().map(value).collect();
+            column.first_typo = column
+                .first_typo
+                .map(|row| places.partition_point(|&place| place < self.places[row]));
+        }
+        Self { places, ..self }
     }
 
     pub(super) fn keep_rows(mut self, rows: Option<[usize; 2]>) -> Result<Self> {
@@ -113,27 +153,52 @@ impl Frame {
                 self.columns.len()
             );
         };
-        if let Some(row) = first_non_finite(&column.values) {
-            let place = self.places[row];
-            let fault = column
-                .faults
-                .iter()
-                .find(|fault| fault.0 == place)
-                .map(|fault| fault.1.clone());
-            let fault = fault.unwrap_or_else(|| format!("the value is {}", column.values[row]));
-            bail!(
-                "{} {place}, column {}: {fault}; mend it, or leave the row out",
-                self.unit,
-                index + 1
-            );
+        match first_non_finite(&column.values) {
+            Some(row) => Err(self.fault(index, row)),
+            None => Ok(&column.values),
         }
-        Ok(&column.values)
+    }
+
+    /// The same, but a cell may be left out, and is then NaN.
+    fn column_with_gaps(&self, index: usize) -> Result<&[f64]> {
+        let column = &self.columns[index];
+        match column
+            .first_typo
+            .or(column.values.iter().position(|value| value.is_infinite()))
+        {
+            Some(row) => Err(self.fault(index, row)),
+            None => Ok(&column.values),
+        }
+    }
+
+    fn fault(&self, index: usize, row: usize) -> Error {
+        let column = &self.columns[index];
+        let place = self.places[row];
+        let fault = column
+            .faults
+            .iter()
+            .find(|fault| fault.0 == place)
+            .map(|fault| fault.1.clone());
+        let fault = fault.unwrap_or_else(|| format!("the value is {}", column.values[row]));
+        Error::new(format!(
+            "{} {place}, column {}: {fault}; mend it, or leave the row out",
+            self.unit,
+            index + 1
+        ))
     }
 
     pub(super) fn to_matrix(&self) -> Result<StoredMatrix> {
+        self.matrix_of(Self::column)
+    }
+
+    pub(super) fn to_matrix_with_gaps(&self) -> Result<StoredMatrix> {
+        self.matrix_of(Self::column_with_gaps)
+    }
+
+    fn matrix_of(&self, column: fn(&Self, usize) -> Result<&[f64]>) -> Result<StoredMatrix> {
         let (rows, cols) = self.shape();
         let columns = (0..cols)
-            .map(|col| self.column(col))
+            .map(|col| column(self, col))
             .collect::<Result<Vec<_>>>()?;
         if rows * cols == 0 {
             bail!("the matrix is empty");

@@ -107,6 +107,19 @@ pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {
     in_file(path, matrix).map(|matrix| matrix.named(path.display().to_string()))
 }
 
+/// A matrix in which NaN stands for each number that the file leaves out.
+pub fn read_matrix_with_gaps(path: &Path) -> Result<StoredMatrix> {
+    let matrix = match format_of(path)? {
+        Format::Npy => npy::Array::open(path).and_then(npy::Array::into_matrix_with_gaps),
+        Format::Parquet => parquet::read(path).and_then(|frame| frame.to_matrix_with_gaps()),
+        Format::Text => match text::read(path, text::MAX_DATA_BYTES)? {
+            text if market::is_matrix_market(&text) => market::parse(&text),
+            text => delimited::parse_with_gaps(&text).and_then(|frame| frame.to_matrix_with_gaps()),
+        },
+    };
+    in_file(path, matrix)
+}
+
 /// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so
 /// as not to read it.
 pub fn stamp(path: &Path) -> Result<String> {

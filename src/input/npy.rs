@@ -167,6 +167,14 @@ impl Array {
         Ok(StoredMatrix::new(self))
     }
 
+    /// NaN may stand for a number that is missing.
+    pub fn into_matrix_with_gaps(self) -> Result<StoredMatrix> {
+        if stored::is_small(self.header.rows, self.header.cols) {
+            self.to_frame()?.to_matrix_with_gaps()?;
+        }
+        Ok(StoredMatrix::new(self))
+    }
+
     /// A single row counts as a vector too.
     pub fn to_frame(&self) -> Result<Frame> {
         let Header { rows, cols, .. } = self.header;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::frame::Frame;
+use super::frame::{Fault, Frame};
 use super::number;
 use crate::error::{Result, excerpt};
 use crate::table::{Cell, parquet::read_table};
@@ -13,10 +13,11 @@ pub fn read(path: &Path) -> Result<Frame> {
     for (name, column) in &table.columns {
         let cells = (0..table.len()).map(|row| match column.get(row) {
             Cell::Text(text) => number::parse(text.trim(), '.')
-                .ok_or_else(|| format!("`{}` is not a number", excerpt(&text))),
+                .ok_or_else(|| Fault::Typo(format!("`{}` is not a number", excerpt(&text)))),
+            Cell::Null => Err(Fault::Gap("the value is missing".into())),
             cell => cell
                 .number()
-                .ok_or_else(|| "the value is missing, or not a number".to_owned()),
+                .ok_or_else(|| Fault::Typo("the value is not a number".into())),
         });
         frame.push(vec![name.clone()], cells);
     }

@@ -83,6 +83,8 @@ pub enum Kind {
     Formula,
     /// A list of numbers, or of lists of numbers.
     List,
+    /// The same, where `nan` stands for a number that is missing.
+    Gappy,
     /// An interval, or a list of intervals; `inf` is allowed.
     Domain,
     /// One number, or a list of rows.
@@ -145,7 +147,7 @@ impl Kind {
     pub fn takes_list(self) -> bool {
         matches!(
             self,
-            Self::List | Self::Domain | Self::Matrix | Self::Columns | Self::Words(_)
+            Self::List | Self::Gappy | Self::Domain | Self::Matrix | Self::Columns | Self::Words(_)
         )
     }
 
@@ -181,6 +183,7 @@ impl Kind {
             Self::Text => "text in quotes".into(),
             Self::Formula => "an expression in quotes".into(),
             Self::List => "a list of finite numbers".into(),
+            Self::Gappy => "a list of finite numbers, with nan where one is missing".into(),
             Self::Domain => "[a, b], or a list of such pairs".into(),
             Self::Matrix => "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file \
                              = \"…\" }"
@@ -242,7 +245,7 @@ impl Kind {
             (Self::Columns, Raw::List(items), _) if !items.iter().any(is_list) => {
                 Some(each(items, self)?)
             }
-            (Self::List | Self::Domain | Self::Matrix, Raw::List(items), _)
+            (Self::List | Self::Gappy | Self::Domain | Self::Matrix, Raw::List(items), _)
                 if items.iter().all(is_list) =>
             {
                 let is_flat =
@@ -253,17 +256,26 @@ impl Kind {
                     .then(|| {
                         each(
                             items,
-                            if self == Self::Domain {
-                                self
-                            } else {
+                            if self == Self::Matrix {
                                 Self::List
+                            } else {
+                                self
                             },
                         )
                     })
                     .transpose()?
             }
             (Self::List, Raw::List(items), _) => Some(each(items, Self::ANY_REAL)?),
-            (Self::List, _, Some(value)) if value.is_finite() => {
+            (Self::Gappy, Raw::List(items), _) => {
+                let number = |item: &Node| match item.number() {
+                    Some(value) if value.is_nan() => Ok(Value::Real(f64::NAN)),
+                    _ => Self::ANY_REAL.check(name, item),
+                };
+                Some(Value::List(
+                    items.iter().map(number).collect::<Result<_>>()?,
+                ))
+            }
+            (Self::List | Self::Gappy, _, Some(value)) if value.is_finite() => {
                 Some(Value::List([Value::Real(value)].into()))
             }
             (Self::Domain, Raw::List(items), _) if items.len() == 2 => {

@@ -107,7 +107,7 @@ fn values(key: &Key) -> Json {
         Kind::Words(words) => json!({ "type": ["array", "string"], "items": { "enum": words } }),
         Kind::Text | Kind::Formula => json!({ "type": ["string", "number"] }),
         Kind::Domain => json!({ "type": "array" }),
-        Kind::List | Kind::Matrix => json!({ "type": ["array", "number"] }),
+        Kind::List | Kind::Gappy | Kind::Matrix => json!({ "type": ["array", "number"] }),
         Kind::Columns => json!({ "type": ["array", "integer", "string"] }),
     };
     let list =

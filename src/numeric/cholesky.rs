@@ -3,7 +3,7 @@
 use faer::linalg::triangular_solve;
 use faer::{Par, Side};
 
-use super::linalg::{Matrix, require_finite, symmetric_eigen};
+use super::linalg::{Matrix, require_finite, square_root, symmetric_eigen};
 use crate::error::{Result, bail};
 use crate::warning::{Code, Warning};
 
@@ -56,18 +56,44 @@ impl Cholesky {
     }
 }
 
+/// The standard deviations in a covariance matrix, and the matrix with those scaled to one, so that
+/// the units of its variables do not matter. A variance of zero stays zero.
+fn standardise(matrix: &Matrix) -> (Vec<f64>, Matrix) {
+    let size = matrix.nrows();
+    let scale = |k: usize| {
+        if matrix[(k, k)] == 0.0 {
+            1.0
+        } else {
+            matrix[(k, k)].abs().sqrt()
+        }
+    };
+    let scales: Vec<f64> = (0..size).map(scale).collect();
+    let standard = Matrix::from_fn(size, size, |i, j| matrix[(i, j)] / scales[i] / scales[j]);
+    (scales, standard)
+}
+
+/// A square F with FF′ = A, without any jitter. Small variances stay accurate beside large ones.
+pub fn covariance_root(matrix: &Matrix) -> Result<Matrix> {
+    let (scales, standard) = standardise(matrix);
+    let root = square_root(&standard)?;
+    Ok(Matrix::from_fn(root.nrows(), root.ncols(), |i, j| {
+        scales[i] * root[(i, j)]
+    }))
+}
+
 /// What is wrong with a covariance matrix, if anything.
 pub fn covariance_fault(matrix: &Matrix, must_be_definite: bool) -> Result<Option<String>> {
-    let size = matrix.norm_max();
-    if (matrix - matrix.transpose()).norm_max() > 1e-9 * size {
+    let (_, standard) = standardise(matrix);
+    if (&standard - standard.transpose()).norm_max() > 1e-9 * standard.norm_max() {
         return Ok(Some("is not symmetric".into()));
     }
-    let least = symmetric_eigen(matrix)?.0[0];
+    let least = symmetric_eigen(&standard)?.0[0];
     Ok(match least {
-        _ if least < -1e-10 * size * matrix.nrows() as f64 => Some(format!(
-            "is not positive semi-definite: it has the eigenvalue {least:.3e}"
+        _ if least < -1e-10 * matrix.nrows() as f64 => Some(format!(
+            "is not positive semi-definite: scaled to variances of one, it has the eigenvalue \
+             {least:.3e}"
         )),
-        _ if must_be_definite && least <= 1e-15 * size => {
+        _ if must_be_definite && least <= 1e-15 => {
             Some("is singular, and must be positive definite".into())
         }
         _ => None,

@@ -26,6 +26,10 @@ pub fn rms(values: &[f64]) -> f64 {
     (values.iter().map(|value| value * value).sum::<f64>() / values.len().max(1) as f64).sqrt()
 }
 
+pub fn sum_abs(values: &[f64]) -> f64 {
+    values.iter().map(|value| value.abs()).sum()
+}
+
 pub fn max_abs(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| {
         if value.abs() > most {

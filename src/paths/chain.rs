@@ -8,8 +8,14 @@ use super::moves::{Chains, Moves, Path};
 use super::tally::{Estimate, PathDraw, Tally};
 use super::task::{Target, Task};
 use super::{constant, start};
+use crate::diagnostics::tail::Tail;
 use crate::error::{Result, bail};
+use crate::numeric::moments::Moments;
 use crate::numeric::random::{Stream, purpose};
+use crate::numeric::simd::dot;
+
+/// The weights of the proposals are looked at in this many first samples.
+const WEIGHED_SAMPLES: u64 = 1 << 18;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -30,6 +36,23 @@ struct Sums {
     products: Vec<[f64; 2]>,
     largest: f64,
     sizes: f64,
+    /// The weights of the proposals, and for the function the scores at each point.
+    proposals: Sizes,
+    by_point: Vec<Sizes>,
+}
+
+#[derive(Clone, Default)]
+struct Sizes {
+    moments: Moments,
+    tail: Tail,
+}
+
+impl Sizes {
+    fn add(&mut self, weights: &[f64]) {
+        let moments = Moments::of(weights);
+        self.moments.merge(&moments);
+        self.tail.add_sizes(weights, &moments);
+    }
 }
 
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
@@ -48,6 +71,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let mut tally = Tally {
         constant: Some(constant),
         kernel_evals: to_start + to_scale,
+        pareto_k: vec![None; outputs],
         ess,
         autocorrelation,
         ..Tally::default()
@@ -80,6 +104,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         products: vec![[0.0; 2]; outputs],
         largest: 0.0,
         sizes: 0.0,
+        proposals: Sizes::default(),
+        by_point: vec![Sizes::default(); outputs],
     };
     let mut done = 0;
     for &budget in task.budgets {
@@ -88,6 +114,9 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             let first = (done % count as u64) as usize;
             if first == 0 {
                 chains.step(&mut stream)?;
+                if done < WEIGHED_SAMPLES {
+                    sums.proposals.add(&chains.proposal_weights());
+                }
             }
             let taken = (count - first).min((budget - done) as usize);
             sums.add(task, first, &chains.paths[first..first + taken], &mut tally)?;
@@ -125,7 +154,21 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     tally.histogram = (outputs..outputs + bins)
         .filter_map(|score| Some((sums.estimate(score, count, constant)?, visitors(score))))
         .collect();
-    tally.fragile = sums.shortest.iter().filter(|&&visits| visits > 0.0).count() < 10;
+    tally.visitors = Some(visits * visits / dot(&sums.shortest, &sums.shortest));
+    let of_proposals = sums.proposals.tail.pareto_k();
+    let heavier = |ours: &Sizes| {
+        ours.tail
+            .pareto_k()
+            .into_iter()
+            .chain(of_proposals)
+            .reduce(f64::max)
+    };
+    tally.pareto_k = sums.by_point.iter().map(heavier).collect();
+    tally.has_heavy_tail = sums
+        .by_point
+        .iter()
+        .chain([&sums.proposals])
+        .any(|ours| ours.tail.is_unsafe(&ours.moments));
     tally.kernel_evals +=
         2 * (done + burn_in * count as u64) + if bins > 0 { done * outputs as u64 } else { 0 };
     tally
@@ -179,14 +222,19 @@ impl Sums {
         );
         let mut scores = vec![0.0; paths.len()];
         let mut from = starts.clone();
-        for ((point, sums), products) in points.iter().zip(&mut self.scores).zip(&mut self.products)
-        {
+        let of_points = self
+            .scores
+            .iter_mut()
+            .zip(&mut self.products)
+            .zip(&mut self.by_point);
+        for (point, ((sums, products), sizes)) in points.iter().zip(of_points) {
             from.0
                 .iter_mut()
                 .zip(point)
                 .for_each(|(axis, &coordinate)| axis.fill(coordinate));
             task.equation
                 .kernel(&from, &starts, &weights, &mut scores)?;
+            sizes.add(&scores);
             for ((score, sum), path) in scores.iter().zip(&mut sums[first..]).zip(paths) {
                 *sum += score;
                 *products = [

@@ -16,7 +16,7 @@ const BATCH: usize = 2048;
 /// The weight, by adaptive quadrature on a line and otherwise by importance sampling. Also returns
 /// the kernel values spent.
 pub fn shortest_paths(task: &Task) -> Result<(Estimate, u64)> {
-    if task.equation.dimension() == 1 {
+    if task.equation.dimension() == 1 && !task.pilot.is_sharp() {
         let (check, spent) = by_sampling(task, 2)?;
         let space = Space::grid('t', &[[0.0, 1.0]], GRID);
         let stretch = Stretch::new(task.equation, task.pilot, 0, 14.0);
@@ -87,7 +87,9 @@ fn integrand(task: &Task, states: &Cloud, factors: &[f64]) -> Result<Vec<f64>> {
             &mut first,
         )?,
         Target::Function(_) => {
-            task.pilot.start.inverse_density(states, states, &mut first);
+            task.pilot
+                .window
+                .inverse_density(states, states, &mut first);
             first
                 .iter_mut()
                 .zip(factors)

@@ -2,12 +2,15 @@
 
 use std::sync::Arc;
 
+use super::section::{Section, Terms};
 use crate::error::{Error, ErrorKind, Result};
-use crate::expr::Tape;
+use crate::expr::{Hunt, Interval, Tape};
 use crate::numeric::simd::{LANES, first_non_finite, multiply};
 use crate::problem::space::describe_point;
 
 pub const MAX_DIMENSION: usize = 20;
+/// Below this, floats begin to lose digits.
+pub const UNDERFLOW: f64 = 1e-290;
 
 /// A batch of points: one list per axis, with room for an overhanging vector.
 #[derive(Clone)]
@@ -35,6 +38,18 @@ impl Cloud {
                 })
                 .collect(),
         )
+    }
+
+    /// The points at these places.
+    pub fn select(&self, places: &[usize]) -> Self {
+        let along = |axis: &Vec<f64>| {
+            places
+                .iter()
+                .map(|&k| axis[k])
+                .chain([0.0; LANES])
+                .collect()
+        };
+        Self(self.0.iter().map(along).collect())
     }
 
     pub fn point(&self, k: usize) -> Vec<f64> {
@@ -101,6 +116,40 @@ impl Equation {
         weigh(out, factors, |k, value| source_fault(value, &at.point(k)))
     }
 
+    /// K(s, ·), on a line.
+    pub(super) fn kernel_from(&self, s: f64) -> Section<'_> {
+        Section {
+            formula: &self.kernel,
+            point: vec![s, 0.0],
+            input: 1,
+        }
+    }
+
+    /// g along an axis, through a point.
+    pub(super) fn source_along(&self, axis: usize, through: &[f64]) -> Section<'_> {
+        Section {
+            formula: &self.source,
+            point: through.to_vec(),
+            input: axis,
+        }
+    }
+
+    /// The integral of that over a range, in parts that follow g's features.
+    pub(super) fn resolve_source(
+        &self,
+        axis: usize,
+        through: &[f64],
+        range: [f64; 2],
+    ) -> Result<Terms> {
+        self.source_along(axis, through)
+            .integrate(range, UNDERFLOW)
+            .map_err(|fault| {
+                let mut point = through.to_vec();
+                point[axis] = fault.position;
+                source_fault(fault.value, &point)
+            })
+    }
+
     pub fn source_at(&self, points: &[Vec<f64>]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; points.len()];
         self.source(
@@ -140,4 +189,31 @@ pub fn source_fault(value: f64, s: &[f64]) -> Error {
         "the source is {value} at {}; guard that point with if(…), or change the domain",
         describe_point('s', s)
     ))
+}
+
+/// Where a formula is largest in size within a box, roughly, however narrow its peak.
+pub fn highest_point(formula: &Tape, region: &[[f64; 2]]) -> Vec<f64> {
+    const SLACK: f64 = 0.05;
+    const HALVINGS_PER_AXIS: usize = 150;
+    // A start off the middle and off the diagonal, where formulas are often special.
+    let start =
+        |(k, [low, high]): (usize, &[f64; 2])| low + (0.43 + 0.06 * (k % 7) as f64) * (high - low);
+    let mut peak: Vec<f64> = region.iter().enumerate().map(start).collect();
+    let size = formula.value(&peak).abs();
+    let mut height = if size.is_finite() { size } else { 0.0 };
+    let whole = region.iter().copied().map(Interval::around).collect();
+    let seen = Interval::around([-height, height]);
+    for find in Hunt::new(
+        formula,
+        whole,
+        seen,
+        SLACK,
+        HALVINGS_PER_AXIS * region.len(),
+    ) {
+        if find.value.abs() > height {
+            height = find.value.abs();
+            peak = find.point;
+        }
+    }
+    peak
 }

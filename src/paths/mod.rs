@@ -1,27 +1,34 @@
-//! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s), by sampling the paths of the
-//! Neumann series.
+//! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s).
 //!
-//! `pilot` studies the kernel and chooses proposals; `sis` and `chain` are the two methods;
-//! `reference` is the yardstick.
+//! `sis` and `chain` sample the paths of the Neumann series, with proposals that `pilot` chooses.
+//! `exact` solves by quadrature, and is their yardstick; no sampler reads it.
 
 pub mod chain;
+mod chebyshev;
+mod choice;
 mod constant;
+mod diagonal;
 mod equation;
+pub mod exact;
 mod moves;
+mod peaks;
 pub mod pilot;
+mod probe;
 mod proposal;
-pub mod reference;
+pub mod residual;
+mod section;
 pub mod sis;
+mod splitting;
 mod start;
 mod stretch;
+mod swarm;
 mod tally;
 mod task;
 #[cfg(test)]
 mod tests;
 
-pub use self::equation::{Equation, MAX_DIMENSION};
+pub use self::equation::{Cloud, Equation, MAX_DIMENSION};
 pub use self::moves::Moves;
 pub use self::proposal::{Family, Wishes};
 pub use self::tally::{Bins, Estimate, PathDraw, Tally};
-
 pub use self::task::{Target, Task};

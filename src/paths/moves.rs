@@ -6,6 +6,7 @@
 //! not be integrable. A move changes at most two links.
 
 use super::equation::{Cloud, kernel_fault, source_fault};
+use super::proposal::Proposal;
 use super::task::{Target, Task};
 use crate::error::{Result, bail};
 use crate::numeric::random::Stream;
@@ -51,6 +52,7 @@ struct Move {
 pub struct Chains<'a> {
     task: &'a Task<'a>,
     moves: Moves,
+    proposal: Proposal,
     pub paths: Vec<Path>,
     /// Proposed and accepted, by kind.
     pub counts: [[u64; 2]; 3],
@@ -76,9 +78,15 @@ impl<'a> Chains<'a> {
         let proposed = vec![Move::default(); count];
         let uniforms = vec![0.0; 3 * count];
         let values = [(); 5].map(|()| vec![0.0; count]);
+        let proposal = match task.target {
+            Target::Point(_) => task.pilot.step.clone(),
+            // A first state leans on the one after it, against the kernel's direction.
+            Target::Function(_) => task.pilot.step.two_sided(),
+        };
         Self {
             task,
             moves,
+            proposal,
             paths,
             counts: [[0; 2]; 3],
             proposed,
@@ -97,6 +105,29 @@ impl<'a> Chains<'a> {
         self.propose(stream);
         self.evaluate();
         self.decide()
+    }
+
+    /// The importance weight of each state that the last step proposed for the end of a path. A
+    /// chain sticks where these are large.
+    pub fn proposal_weights(&self) -> Vec<f64> {
+        let [inverse, _, into, _, source] = &self.values;
+        let is_drawn = |ours: Move| {
+            ours.kind == BIRTH || (ours.kind == UPDATE && self.moves.update_width.is_none())
+        };
+        let is_first_of_function =
+            |ours: Move| ours.place == 0 && matches!(self.task.target, Target::Function(_));
+        let counts = |&chain: &usize| {
+            let ours = self.proposed[chain];
+            ours.is_last && is_drawn(ours) && !is_first_of_function(ours)
+        };
+        let weight = |chain: usize| {
+            if inverse[chain] == 0.0 {
+                0.0
+            } else {
+                (inverse[chain] * into[chain] * source[chain]).abs()
+            }
+        };
+        (0..self.paths.len()).filter(counts).map(weight).collect()
     }
 
     /// Picks each chain's move, and gathers the states around it. Written without branches, which
@@ -143,7 +174,7 @@ impl<'a> Chains<'a> {
 
     fn propose(&mut self, stream: &mut Stream) {
         let [new_inverse, old_inverse, ..] = &mut self.values;
-        let proposal = &self.task.pilot.step;
+        let proposal = &self.proposal;
         proposal.draw(&self.before, stream, &mut self.new, new_inverse);
         let has_lone_states = matches!(self.task.target, Target::Function(_));
         let mut leaning = has_lone_states.then(|| self.before.clone());
@@ -215,7 +246,7 @@ impl<'a> Chains<'a> {
             let mut inverse_window = vec![0.0; into.len()];
             self.task
                 .pilot
-                .start
+                .window
                 .inverse_density(&self.new, &self.new, &mut inverse_window);
             let firsts = into
                 .iter_mut()
@@ -288,7 +319,7 @@ impl<'a> Chains<'a> {
                     BIRTH if path.states() >= MAX_STATES => bail!(
                         Numerical,
                         "a path grew past {MAX_STATES} states, so the Neumann series diverges; \
-                         scale the kernel down"
+                         set `sampling.method` to `exact`"
                     ),
                     BIRTH => path.links.insert(place + 1, second),
                     _ => _ = path.links.remove(place + 1),

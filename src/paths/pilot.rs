@@ -1,24 +1,40 @@
 //! A short study of the kernel, the same for every seed: it fits the proposals, and finds out
 //! whether the series converges.
 
-use super::equation::{Cloud, Equation};
-use super::proposal::{Axis, Family, Proposal, Wishes};
-use crate::error::{Result, bail};
-use crate::numeric::moments::Moments;
-use crate::numeric::random::{Stream, purpose};
-use crate::numeric::simd::dot;
-use crate::numeric::stats::{max_abs, quantile};
+use std::sync::Arc;
 
-const PARTICLES: usize = 4096;
-const ROUNDS: usize = 10;
-/// Rounds in which no particle finds the kernel; each widens the search.
-const MAX_MISSES: usize = 16;
+use super::choice::choose;
+use super::equation::Equation;
+use super::exact;
+use super::peaks::Peaks;
+use super::probe::{Surroundings, probe};
+use super::proposal::{Proposal, Wishes};
+use super::swarm::Swarm;
+use crate::error::{Result, bail};
+
+/// The fitted proposal is near enough to perfect if a step's second moment is below this multiple
+/// of its squared mean, and less than this share of the kernel's mass is narrow.
+const NEARLY_PERFECT: f64 = 1.15;
+const NARROW_SHARE: f64 = 0.01;
+/// The share of the function's paths that start at the source's peaks, if it has any.
+const STARTS_AT_PEAKS: f64 = 0.3;
+/// On an infinite axis, the source's peaks are sought within this many widths of the paths' region.
+const PEAK_REACH: f64 = 4.0;
 const EARLY_STEPS: usize = 3;
 
 pub struct Pilot {
     pub(super) step: Proposal,
     /// Where paths start when the target is the whole function.
     pub(super) start: Proposal,
+    /// The same without the source's peaks. Chains weight a path's start by its density.
+    pub(super) window: Proposal,
+    /// The kernel grows as the distance from t = s to minus this power, along the axis where it is
+    /// most.
+    pub singularity: f64,
+    /// Whether paths of SIS are split where their weights grow.
+    pub(super) splits: bool,
+    /// The chance of death that the choice among proposals found best.
+    chosen_death: Option<f64>,
     /// By how much the terms of the series, in absolute value, grow with each step.
     pub growth: f64,
     /// The same for the second moment of the weights, without deaths.
@@ -33,9 +49,28 @@ pub struct Pilot {
 impl Pilot {
     pub fn new(equation: &Equation, wishes: &Wishes, points: &[Vec<f64>]) -> Result<Self> {
         let mut swarm = Swarm::new(equation, points);
-        let (step, start) = swarm.fit(wishes)?;
-        let (growth, doubt) = Swarm::new(equation, points).growth(&step, 1)?;
+        let (mut step, window) = swarm.fit(wishes)?;
+        let growth_under =
+            |step: &Proposal, power: i32| Swarm::new(equation, points).growth(step, power);
+        let mut growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+        let mut chosen_death = None;
+        let mut splits = false;
+        let surroundings = probe(equation, &swarm.here, &lengths(&window));
+        if wishes.leaves_all_open()
+            && let Some(surroundings) = &surroundings
+            && !(growths[1].0 <= NEARLY_PERFECT * growths[0].0.powi(2)
+                && surroundings.iter().all(is_plain))
+        {
+            let choice = choose(equation, points, &step, surroundings)?;
+            (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
+            growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+        }
+        let [(growth, doubt), (square_growth, _)] = growths;
         if growth * doubt > 0.9999 {
+            let advice = match equation.dimension() <= exact::MAX_DIMENSION {
+                true => "set `sampling.method` to `exact`, which needs no series",
+                false => "in so many dimensions only a smaller kernel can be solved",
+            };
             let verdict = if growth / doubt > 0.9999 {
                 "diverges"
             } else {
@@ -44,7 +79,7 @@ impl Pilot {
             bail!(
                 Numerical,
                 "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
-                 {growth:.3} a step, and that must be below 1; scale the kernel down"
+                 {growth:.3} a step, and that must be below 1; {advice}"
             );
         }
         let mut swarm = Swarm::new(equation, points);
@@ -53,16 +88,60 @@ impl Pilot {
             *log = swarm.propose(&step, 1)?;
             swarm.resample();
         }
-        Ok(Self {
+        let mut pilot = Self {
             found_kernel: early_logs[0] > f64::NEG_INFINITY,
             early_growth: (early_logs.iter().sum::<f64>() / EARLY_STEPS as f64)
                 .exp()
                 .min(0.85),
-            square_growth: Swarm::new(equation, points).growth(&step, 2)?.0,
+            square_growth: if splits {
+                growth * growth
+            } else {
+                square_growth
+            },
             step,
-            start,
+            singularity: surroundings
+                .iter()
+                .flatten()
+                .map(|near| near.singularity)
+                .fold(0.0, f64::max),
+            start: window.clone(),
+            window,
+            splits,
+            chosen_death,
             growth,
-        })
+        };
+        if wishes.leaves_all_open() {
+            pilot.aim_at_peaks(equation)?;
+        }
+        Ok(pilot)
+    }
+
+    /// Sends a share of the draws to the peaks of the source. The others' weights grow by that
+    /// share at every step, so it stays below the chance of death.
+    fn aim_at_peaks(&mut self, equation: &Equation) -> Result<()> {
+        let within = |(axis, &[low, high]): (usize, &[f64; 2])| {
+            let (middle, width) = self.region(axis);
+            [low, high].map(|end| {
+                if end.is_finite() {
+                    end
+                } else {
+                    middle + (PEAK_REACH * width).copysign(end)
+                }
+            })
+        };
+        let region: Vec<[f64; 2]> = equation.domain.iter().enumerate().map(within).collect();
+        if let Some(peaks) = Peaks::find(equation, &region)?.map(Arc::new) {
+            let share = 0.4 * self.death(false);
+            self.step.peaks = Some((peaks.clone(), share));
+            self.start.peaks = Some((peaks, STARTS_AT_PEAKS));
+            self.square_growth /= 1.0 - share;
+        }
+        Ok(())
+    }
+
+    /// Whether the kernel or the source is too sharp for plain quadrature.
+    pub(super) fn is_sharp(&self) -> bool {
+        self.step.peaks.is_some() || self.singularity > 0.0
     }
 
     /// The chance of death that about minimises variance times cost; if the variance cannot be
@@ -74,7 +153,9 @@ impl Pilot {
             self.growth
         }
         .sqrt();
-        let death = (1.0 - survival.max(self.early_growth)).clamp(1e-4, 0.5);
+        let death = (1.0 - survival.max(self.early_growth))
+            .min(self.chosen_death.unwrap_or(1.0))
+            .clamp(1e-4, 0.5);
         // A sum over all states varies with the path's length, unless the weights fall off before
         // the path ends.
         if scores_every_state {
@@ -97,201 +178,32 @@ impl Pilot {
     /// is least.
     pub fn reach(&self) -> f64 {
         self.step
-            .0
+            .axes
             .iter()
-            .zip(&self.start.0)
+            .zip(&self.start.axes)
             .map(|(step, start)| step.width / start.width)
             .fold(1.0, f64::min)
     }
 
     /// The middle and the width of the region that paths visit, along an axis.
     pub fn region(&self, axis: usize) -> (f64, f64) {
-        (self.start.0[axis].offset, self.start.0[axis].width)
+        (self.start.axes[axis].offset, self.start.axes[axis].width)
     }
 }
 
-/// Particles that follow the kernel.
-struct Swarm<'a> {
-    equation: &'a Equation,
-    points: Cloud,
-    here: Cloud,
-    next: Cloud,
-    weights: Vec<f64>,
-    stream: Stream,
+/// How far to look along each axis.
+fn lengths(window: &Proposal) -> Vec<f64> {
+    window
+        .axes
+        .iter()
+        .map(|axis| match axis.bounds[1] - axis.bounds[0] {
+            f64::INFINITY => 64.0 * axis.width,
+            length => length,
+        })
+        .collect()
 }
 
-impl<'a> Swarm<'a> {
-    fn new(equation: &'a Equation, points: &[Vec<f64>]) -> Self {
-        let points = Cloud::of(
-            equation.dimension(),
-            points.iter().map(Vec::as_slice).cycle().take(PARTICLES),
-        );
-        Self {
-            equation,
-            here: points.clone(),
-            next: points.clone(),
-            points,
-            weights: vec![0.0; PARTICLES],
-            stream: Stream::new(0, &[purpose::PILOT]),
-        }
-    }
-
-    /// Proposes the next states, and weighs them by |K / M| to a power. Returns the logarithm of
-    /// the mean weight.
-    fn propose(&mut self, proposal: &Proposal, power: i32) -> Result<f64> {
-        let mut inverse = vec![0.0; PARTICLES];
-        proposal.draw(&self.here, &mut self.stream, &mut self.next, &mut inverse);
-        self.equation
-            .kernel(&self.here, &self.next, &inverse, &mut self.weights)?;
-        let largest = max_abs(&self.weights).clamp(f64::MIN_POSITIVE, f64::MAX);
-        self.weights
-            .iter_mut()
-            .for_each(|weight| *weight = (weight.abs() / largest).min(1.0).powi(power));
-        Ok(f64::from(power) * largest.ln()
-            + (self.weights.iter().sum::<f64>() / PARTICLES as f64).ln())
-    }
-
-    fn resample(&mut self) {
-        let chosen = self.stream.systematic_resample(&self.weights);
-        for (here, next) in self.here.0.iter_mut().zip(&self.next.0) {
-            here.iter_mut()
-                .zip(&chosen)
-                .for_each(|(here, &k)| *here = next[k]);
-        }
-    }
-
-    /// The growth factor by power iteration, and the factor by which it may be off.
-    fn growth(&mut self, proposal: &Proposal, power: i32) -> Result<(f64, f64)> {
-        let mut steps = 16;
-        loop {
-            let mut logs = Moments::default();
-            for step in 0..steps {
-                let log = self.propose(proposal, power)?;
-                if log == f64::NEG_INFINITY {
-                    return Ok((0.0, 1.0));
-                } else if 2 * step >= steps {
-                    logs.push(log);
-                }
-                self.resample();
-            }
-            let doubt = 2.0 * logs.variance_of_mean().sqrt();
-            // Only a clear answer comes early: a Volterra kernel's terms may grow for long before
-            // they fall.
-            if logs.mean + 2.0 * doubt < -0.05 || steps >= 256 {
-                return Ok((logs.mean.exp(), doubt.exp()));
-            }
-            steps *= 4;
-        }
-    }
-
-    /// Fits each axis's next state as a line in the current one plus noise, again and again from
-    /// the last fit.
-    fn fit(&mut self, wishes: &Wishes) -> Result<(Proposal, Proposal)> {
-        let first_guess = |&bounds: &[f64; 2]| {
-            let family = if (bounds[1] - bounds[0]).is_finite() {
-                Family::Uniform
-            } else {
-                Family::Logistic
-            };
-            Axis {
-                bounds,
-                family,
-                offset: 0.0,
-                slope: 1.0,
-                formula: None,
-                width: 2.0,
-            }
-        };
-        let mut step = Proposal(self.equation.domain.iter().map(first_guess).collect());
-        let mut start = step.clone();
-        let mut fits = 0;
-        let mut misses = 0;
-        while fits < ROUNDS && misses < MAX_MISSES {
-            if self.propose(&step, 1)? == f64::NEG_INFINITY {
-                step.0.iter_mut().for_each(|axis| axis.width *= 3.0);
-                misses += 1;
-                continue;
-            }
-            fits += 1;
-            // Flatten the weights until enough particles count, so that the fit cannot collapse
-            // onto a few.
-            for _ in 0..12 {
-                if self.weights.iter().sum::<f64>().powi(2)
-                    < 200.0 * dot(&self.weights, &self.weights)
-                {
-                    self.weights
-                        .iter_mut()
-                        .for_each(|weight| *weight = weight.sqrt());
-                }
-            }
-            for ((axis, x), y) in step.0.iter_mut().zip(&self.here.0).zip(&self.next.0) {
-                axis.refit(x, y, &self.weights, misses > 0);
-            }
-            self.resample();
-            // A third start afresh, from every one of the points, so that the fit serves first
-            // steps too.
-            for (here, points) in self.here.0.iter_mut().zip(&self.points.0) {
-                here.iter_mut()
-                    .step_by(3)
-                    .zip(points)
-                    .for_each(|(here, point)| *here = *point);
-            }
-        }
-        for ((start, step), here) in start.0.iter_mut().zip(&mut step.0).zip(&self.here.0) {
-            let [low, high] = [0.05, 0.95]
-                .map(|share| quantile(here[..PARTICLES].iter().copied(), share).unwrap_or(0.0));
-            (start.offset, start.slope, start.width) = (
-                0.5 * (low + high),
-                0.0,
-                (0.4 * (high - low)).max(step.width),
-            );
-            let is_shaped = wishes.mean.is_some() || wishes.width.is_some();
-            step.family = wishes.family.unwrap_or(if is_shaped {
-                Family::Logistic
-            } else {
-                step.family
-            });
-            (step.formula, step.width) = (wishes.mean.clone(), wishes.width.unwrap_or(step.width));
-        }
-        Ok((step, start))
-    }
-}
-
-impl Axis {
-    fn refit(&mut self, x: &[f64], y: &[f64], weights: &[f64], is_far: bool) {
-        let total: f64 = weights.iter().sum();
-        let mean = |term: &dyn Fn(usize) -> f64| {
-            weights
-                .iter()
-                .enumerate()
-                .map(|(k, weight)| weight * term(k))
-                .sum::<f64>()
-                / total
-        };
-        let x_mean = mean(&|k| x[k]);
-        let y_mean = mean(&|k| y[k]);
-        let spread = mean(&|k| (x[k] - x_mean).powi(2));
-        let y_spread = mean(&|k| (y[k] - y_mean).powi(2));
-        if spread > 1e-6 * y_spread {
-            self.slope = mean(&|k| (x[k] - x_mean) * (y[k] - y_mean)) / spread;
-        }
-        // After a long jump, a slope that is mere noise would throw the next step far past the
-        // kernel.
-        let effective_count = total * total / dot(weights, weights);
-        if is_far && self.slope.powi(2) * spread * effective_count <= 16.0 * y_spread + f64::EPSILON
-        {
-            self.slope = 0.0;
-        }
-        self.offset = y_mean - self.slope * x_mean;
-        // The mean deviation, scaled to equal a normal's standard deviation, is finite for heavier
-        // tails too.
-        let width = 1.25 * mean(&|k| (y[k] - self.offset - self.slope * x[k]).abs());
-        self.width = width.max(0.1 * self.width);
-        let length = self.bounds[1] - self.bounds[0];
-        self.family = if width < 0.11 * length {
-            Family::Logistic
-        } else {
-            Family::Uniform
-        };
-    }
+/// Whether the kernel has nothing special at t = s.
+fn is_plain(near: &Surroundings) -> bool {
+    near.sides == [true; 2] && near.singularity == 0.0 && near.narrow_share < NARROW_SHARE
 }

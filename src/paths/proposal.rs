@@ -3,7 +3,9 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use super::diagonal::Diagonal;
 use super::equation::Cloud;
+use super::peaks::Peaks;
 use crate::expr::Tape;
 use crate::numeric::random::Stream;
 use crate::numeric::simd::{LANES, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
@@ -22,6 +24,8 @@ pub enum Family {
     /// Nearly as good as the normal for a Gaussian kernel, with a little of Cauchy's to be safe for
     /// any other.
     Logistic,
+    /// About the current state itself, whatever the mean.
+    Diagonal(Diagonal),
 }
 
 /// What the user has set of the proposal; the pilot fills in the rest.
@@ -31,6 +35,12 @@ pub struct Wishes {
     /// A formula of the current state's coordinate on the same axis.
     pub mean: Option<Arc<Tape>>,
     pub width: Option<f64>,
+}
+
+impl Wishes {
+    pub fn leaves_all_open(&self) -> bool {
+        self.family.is_none() && self.mean.is_none() && self.width.is_none()
+    }
 }
 
 #[derive(Clone)]
@@ -74,19 +84,47 @@ impl Axis {
 }
 
 #[derive(Clone)]
-pub struct Proposal(pub Vec<Axis>);
+pub struct Proposal {
+    pub axes: Vec<Axis>,
+    /// The peaks of the source, and the share of the draws that go there instead.
+    pub peaks: Option<(Arc<Peaks>, f64)>,
+}
 
 impl Proposal {
+    pub fn new(axes: impl IntoIterator<Item = Axis>) -> Self {
+        Self {
+            axes: axes.into_iter().collect(),
+            peaks: None,
+        }
+    }
+
+    /// The same, but looking both ways wherever it looks one way.
+    pub fn two_sided(&self) -> Self {
+        let mut proposal = self.clone();
+        for axis in &mut proposal.axes {
+            if let Family::Diagonal(diagonal) = &mut axis.family {
+                diagonal.sides = [true; 2];
+            }
+        }
+        proposal
+    }
+
     /// Draws the next states, and sets `inverse` to one over their densities. A state beyond an
     /// edge is mirrored in it; one that is outside even then gets zero there, which ends its
     /// path.
     pub fn draw(&self, from: &Cloud, stream: &mut Stream, to: &mut Cloud, inverse: &mut [f64]) {
         let len = inverse.len();
-        for ((axis, from), to) in self.0.iter().zip(&from.0).zip(&mut to.0) {
+        for ((axis, from), to) in self.axes.iter().zip(&from.0).zip(&mut to.0) {
             let [low, high] = axis.bounds;
             if axis.family == Family::Uniform {
                 stream.fill_uniform(&mut to[..len]);
                 vectorised!(_ => to[..len].iter_mut().for_each(|u| *u = low + *u * (high - low)));
+            } else if let Family::Diagonal(diagonal) = axis.family {
+                for (next, &state) in to[..len].iter_mut().zip(from) {
+                    *next = diagonal
+                        .at(state, axis.bounds, axis.width)
+                        .draw(stream.uniform(), stream.uniform());
+                }
             } else {
                 let mut means = vec![0.0; len];
                 axis.means(from, &mut means);
@@ -105,9 +143,16 @@ impl Proposal {
                     .for_each(|(z, mean)| *z = mirrored(mean + axis.width * *z));
             }
         }
+        if let Some((peaks, share)) = &self.peaks {
+            for k in 0..len {
+                if stream.uniform() < *share {
+                    peaks.draw(stream, to, k);
+                }
+            }
+        }
         self.inverse_density(from, to, inverse);
         for (axis, to) in self
-            .0
+            .axes
             .iter()
             .zip(&mut to.0)
             .filter(|(axis, _)| axis.family != Family::Uniform)
@@ -123,7 +168,7 @@ impl Proposal {
     }
 
     fn heavy_share(&self) -> f64 {
-        HEAVY_SHARE / self.0.len() as f64
+        HEAVY_SHARE / self.axes.len() as f64
     }
 
     fn standard(&self, family: Family, stream: &mut Stream, out: &mut [f64], len: usize) {
@@ -153,10 +198,19 @@ impl Proposal {
     }
 
     pub fn inverse_density(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
+        self.inverse_density_of_axes(from, to, out);
+        if let Some((peaks, share)) = &self.peaks {
+            for (k, inverse) in out.iter_mut().enumerate() {
+                *inverse = ((1.0 - share) / *inverse + share * peaks.density(to, k)).recip();
+            }
+        }
+    }
+
+    fn inverse_density_of_axes(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
         let len = out.len();
         let heavy = self.heavy_share();
         out.fill(
-            self.0
+            self.axes
                 .iter()
                 .map(|axis| {
                     if axis.family == Family::Uniform {
@@ -168,12 +222,18 @@ impl Proposal {
                 .product(),
         );
         for ((axis, from), to) in self
-            .0
+            .axes
             .iter()
             .zip(&from.0)
             .zip(&to.0)
             .filter(|((axis, _), _)| axis.family != Family::Uniform)
         {
+            if let Family::Diagonal(diagonal) = axis.family {
+                for ((out, &state), &next) in out.iter_mut().zip(from).zip(to) {
+                    *out /= axis.width * diagonal.at(state, axis.bounds, axis.width).density(next);
+                }
+                continue;
+            }
             let mut values = padded(len);
             axis.means(from, &mut values[..len]);
             vectorised!(simd => for at in (0..len).step_by(LANES) {

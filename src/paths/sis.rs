@@ -5,8 +5,10 @@
 //! moved.
 
 use super::equation::Cloud;
+use super::splitting::Branches;
 use super::tally::{Estimate, Lengths, PathDraw, Tally};
 use super::task::{Target, Task};
+use crate::diagnostics::tail::Tail;
 use crate::error::{Result, bail};
 use crate::numeric::moments::Moments;
 use crate::numeric::parallel;
@@ -16,6 +18,12 @@ use crate::numeric::simd::vectorised;
 const COHORT: u64 = 2048;
 /// Paths in a unit of parallel work.
 const UNIT: u64 = 32 * COHORT;
+/// With fewer paths, the weights' tail cannot be judged.
+const FEWEST_JUDGED: u64 = 1000;
+/// A variance is fragile if one path has this share of it, or fewer paths than this have any
+/// weight.
+const LARGEST_SHARE: f64 = 0.7;
+const FEWEST_PATHS: f64 = 12.0;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -29,6 +37,7 @@ pub struct Settings {
 #[derive(Clone)]
 struct Sums {
     by_point: Vec<Moments>,
+    tails: Vec<Tail>,
     /// The weights of the paths that start in each bin.
     by_bin: Vec<Moments>,
     weights: Moments,
@@ -47,6 +56,7 @@ impl Sums {
         let empty = Moments::default();
         Self {
             by_point: vec![empty; task.outputs()],
+            tails: vec![Tail::default(); task.outputs()],
             by_bin: vec![empty; bins],
             weights: empty,
             lengths: Lengths::default(),
@@ -66,6 +76,10 @@ impl Sums {
             .chain(&mut self.by_bin)
             .chain([&mut self.weights])
             .zip(theirs)
+            .for_each(|(ours, theirs)| ours.merge(theirs));
+        self.tails
+            .iter_mut()
+            .zip(&other.tails)
             .for_each(|(ours, theirs)| ours.merge(theirs));
         other
             .lengths
@@ -158,16 +172,28 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             .collect(),
         autocorrelation: vec![None; task.outputs()],
         max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
-        fragile: done >= 1000
-            && sums.by_point.iter().any(|ours| {
-                ours.scatter > 0.0 && (ours.max_abs - ours.mean.abs()).powi(2) > 0.7 * ours.scatter
-            }),
+        pareto_k: sums.tails.iter().map(Tail::pareto_k).collect(),
+        has_heavy_tail: done >= FEWEST_JUDGED
+            && sums
+                .tails
+                .iter()
+                .zip(&sums.by_point)
+                .any(|(tail, ours)| tail.is_unsafe(ours)),
+        fragile: done >= FEWEST_JUDGED && sums.by_point.iter().any(rests_on_few),
         death: Some(death),
         lengths: sums.lengths,
         draws: sums.draws,
         kernel_evals: sums.kernel_evals,
         ..Tally::default()
     })
+}
+
+fn rests_on_few(weights: &Moments) -> bool {
+    let largest = (weights.max_abs - weights.mean.abs()).powi(2);
+    let is_scarce = weights
+        .divergence()
+        .is_some_and(|divergence| weights.count < FEWEST_PATHS * divergence);
+    weights.scatter > 0.0 && (largest > LARGEST_SHARE * weights.scatter || is_scarce)
 }
 
 struct Cohort {
@@ -182,6 +208,7 @@ struct Cohort {
     scores: Vec<f64>,
     /// How many paths took at least 0, 1, … steps.
     survivors: Vec<usize>,
+    kernel_evals: u64,
 }
 
 impl Cohort {
@@ -200,6 +227,7 @@ impl Cohort {
             values,
             scores,
             survivors: Vec::new(),
+            kernel_evals: 0,
         }
     }
 
@@ -226,6 +254,9 @@ impl Cohort {
         self.scores.clear();
         self.scores.resize(count, 0.0);
         self.survivors.clear();
+        if task.pilot.splits {
+            return self.walk_with_splitting(task, death, reduced, stream);
+        }
         let mut alive = count;
         while alive > 0 {
             let is_certain = reduced && from_point && self.survivors.is_empty();
@@ -263,6 +294,57 @@ impl Cohort {
             });
             equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
             std::mem::swap(&mut self.here, &mut self.next);
+            self.kernel_evals += alive as u64;
+        }
+        Ok(())
+    }
+
+    /// The same walk, but each path is a tree of branches.
+    fn walk_with_splitting(
+        &mut self,
+        task: &Task,
+        death: f64,
+        reduced: bool,
+        stream: &mut Stream,
+    ) -> Result<()> {
+        let mut alive = self.scores.len();
+        let mut branches = Branches {
+            paths: (0..alive).collect(),
+            states: self.here.clone(),
+            weights: self.running[..alive].to_vec(),
+        };
+        while alive > 0 {
+            let is_certain =
+                reduced && matches!(task.target, Target::Point(_)) && self.survivors.is_empty();
+            let survival = if is_certain { 1.0 } else { 1.0 - death };
+            self.survivors.push(alive);
+            alive = stream.binomial(alive as u64, survival) as usize;
+            if !is_certain {
+                let mut values = vec![0.0; branches.paths.len()];
+                task.equation
+                    .source(&branches.states, &branches.weights, &mut values)?;
+                for (&path, value) in branches.paths.iter().zip(values) {
+                    if reduced {
+                        self.scores[path] += value;
+                    } else if path >= alive {
+                        self.scores[path] += value / death;
+                    }
+                }
+            }
+            branches = branches.thinned(alive, stream);
+            let mut next = branches.states.clone();
+            let mut factors = vec![0.0; branches.paths.len()];
+            task.pilot
+                .step
+                .draw(&branches.states, stream, &mut next, &mut factors);
+            factors
+                .iter_mut()
+                .zip(&branches.weights)
+                .for_each(|(factor, weight)| *factor *= weight / survival);
+            task.equation
+                .kernel(&branches.states, &next, &factors, &mut branches.weights)?;
+            branches.states = next;
+            self.kernel_evals += factors.len() as u64;
         }
         Ok(())
     }
@@ -283,16 +365,18 @@ impl Cohort {
             .clone()
             .flat_map(|(length, paths)| paths.map(move |k| (length, k)));
         sums.weights.merge(&weights);
-        sums.kernel_evals += self.survivors[1..].iter().sum::<usize>() as u64;
+        sums.kernel_evals += std::mem::take(&mut self.kernel_evals);
         if let Target::Function(points) = task.target {
-            for (point, sum) in points.iter().zip(&mut sums.by_point) {
+            for ((point, sum), tail) in points.iter().zip(&mut sums.by_point).zip(&mut sums.tails) {
                 task.equation.kernel(
                     &Cloud::at(point, count),
                     &self.start,
                     &self.scores,
                     &mut self.values[..count],
                 )?;
-                sum.merge(&Moments::of(&self.values[..count]));
+                let moments = Moments::of(&self.values[..count]);
+                sum.merge(&moments);
+                tail.add_sizes(&self.values[..count], &moments);
             }
             sums.kernel_evals += (points.len() * count) as u64;
             for (length, k) in paths.clone() {
@@ -305,6 +389,7 @@ impl Cohort {
             }
         } else {
             sums.by_point[0].merge(&weights);
+            sums.tails[0].add_sizes(&self.scores, &weights);
             by_length.for_each(|(length, paths)| sums.lengths.add(0, length, paths.len() as u64));
         }
         if let Some(order) = order {

@@ -47,7 +47,7 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
             let mut links = vec![0.0; chains];
             if step == 0 && matches!(task.target, Target::Function(_)) {
                 task.pilot
-                    .start
+                    .window
                     .draw(&here, stream, &mut next, &mut inverse);
                 links = inverse
                     .iter()

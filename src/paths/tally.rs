@@ -90,6 +90,11 @@ pub struct Tally {
     pub autocorrelation: Vec<Option<f64>>,
     /// The largest absolute weight's share of their sum.
     pub max_weight: Option<f64>,
+    /// The shape of the weights' tail at each point, and whether any makes an error bar unsafe.
+    pub pareto_k: Vec<Option<f64>>,
+    pub has_heavy_tail: bool,
+    /// For chains, the effective number of them that visited the shortest paths.
+    pub visitors: Option<f64>,
     /// Whether so few samples decide the variance that it cannot be trusted.
     pub fragile: bool,
     /// The chance of death that SIS used.

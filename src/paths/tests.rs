@@ -1,5 +1,5 @@
 use super::pilot::Pilot;
-use super::reference::Reference;
+
 use super::*;
 use crate::problem::testing::tape;
 
@@ -89,7 +89,7 @@ fn the_pilot_fits_its_proposal_to_every_point() {
             .map(|k| vec![f64::from(k) / f64::from(count - 1)])
             .collect();
         let pilot = Pilot::new(&equation, &Wishes::default(), &points).unwrap();
-        assert!(pilot.step.0[0].width > 0.11, "{count} points");
+        assert!(pilot.step.axes[0].width > 0.11, "{count} points");
     }
 }
 
@@ -116,29 +116,4 @@ fn divergence_is_told_from_slow_or_late_convergence() {
         (verdict("0.995").unwrap() - 0.995).abs() < 1e-9
             && verdict("if(t < s, 6, 0)").unwrap() < 0.9
     );
-}
-
-#[test]
-fn nystrom_matches_closed_forms_across_a_jump_and_on_a_half_line() {
-    let points = [vec![0.0], vec![0.37], vec![1.0]];
-    for (equation, exact) in [
-        (
-            equation("if(t < s, 2, 0)", "1", [0.0, 1.0]),
-            (|s| (2.0 * s).exp()) as fn(f64) -> f64,
-        ),
-        (equation("exp(-s - t)", "1", [0.0, f64::INFINITY]), |s| {
-            1.0 + 2.0 * (-s).exp()
-        }),
-    ] {
-        let pilot = Pilot::new(&equation, &Wishes::default(), &points).unwrap();
-        let reference = Reference::new(&equation, &pilot, None, &points)
-            .unwrap()
-            .unwrap();
-        assert!(
-            points
-                .iter()
-                .zip(reference.values)
-                .all(|(point, ours)| (ours / exact(point[0]) - 1.0).abs() < 1e-6)
-        );
-    }
 }

@@ -15,6 +15,8 @@ pub struct Measures {
     pub losses: &'static [&'static str],
     /// The signed errors, whose mean should be zero.
     pub biases: &'static [&'static str],
+    /// A run's squared error over the variance that it claims, which should be one on average.
+    pub calibration: Option<Calibration>,
     /// What holds for configurations that the seed does not enter at all, if the study has any.
     pub seedless: Option<Seedless>,
     /// The parameters that tell methods apart. They get the colours in a plot.
@@ -33,4 +35,12 @@ pub struct Seedless {
     pub anchor: &'static str,
     /// The columns that must not move as long as the anchor does not.
     pub followers: &'static [&'static str],
+}
+
+#[derive(Clone, Copy)]
+pub struct Calibration {
+    /// The column of the claimed variance.
+    pub variance: &'static str,
+    /// The squared error of a row of `runs`, in the same units.
+    pub squared_error: fn(&Table, usize) -> Option<f64>,
 }

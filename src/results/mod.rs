@@ -6,6 +6,6 @@ mod measures;
 mod runs;
 mod source;
 
-pub use self::measures::{Measures, Seedless};
+pub use self::measures::{Calibration, Measures, Seedless};
 pub use self::runs::{Notice, Results, group_by, rounded};
 pub use self::source::Source;

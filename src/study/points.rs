@@ -3,6 +3,7 @@
 use crate::error::Result;
 use crate::manifest::{Key, Kind, Reader};
 use crate::numeric::stats::{difference, rms};
+use crate::results::Calibration;
 use crate::table::Builder;
 
 pub const KEY: Key = Key::new(
@@ -60,8 +61,15 @@ pub fn read(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Vec<Vec<f64>>> {
     }
 }
 
+pub const CALIBRATION: Calibration = Calibration {
+    variance: "variance",
+    squared_error: |runs, row| {
+        Some((runs.number("error", row)? * runs.number("reference_norm", row)?).powi(2))
+    },
+};
+
 /// How good estimates at some points are, over all of them.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Accuracy {
     /// The root mean square error, and the mean error, over the reference's root mean square.
     pub error: Option<f64>,

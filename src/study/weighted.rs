@@ -38,6 +38,7 @@ pub const MEASURES: Measures = Measures {
     exact: &["tau", "efd", "log_rho", "kl"],
     losses: &["mean_error", "test_squared_error", "max_weight"],
     biases: &["test_error"],
+    calibration: None,
     seedless: None,
     methods: &["sampling_proposal"],
     tunings: &[],
@@ -78,6 +79,7 @@ pub struct Comparison {
     pub ess: f64,
     pub max_weight: f64,
     pub rho_estimate: f64,
+    pub pareto_k: Option<f64>,
     /// The Euclidean distance of the estimated posterior mean from the exact one.
     pub mean_error: f64,
     pub test_error: f64,
@@ -93,6 +95,7 @@ impl Comparison {
             ess: weights.ess(),
             max_weight: weights.max_weight(),
             rho_estimate: weights.rho_estimate(),
+            pareto_k: weights.pareto_k(),
             mean_error,
             test_error: means[0],
         }
@@ -117,6 +120,7 @@ impl Comparison {
             .with("ess", |row| ours(row).ess)
             .with("max_weight", |row| ours(row).max_weight)
             .with("rho_estimate", |row| ours(row).rho_estimate)
+            .with("pareto_k", |row| ours(row).pareto_k)
             .with("mean_error", |row| ours(row).mean_error)
             .with("test_error", |row| ours(row).test_error)
             .with("test_squared_error", |row| ours(row).test_error.powi(2))

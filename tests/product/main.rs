@@ -4,8 +4,10 @@
 mod analysis;
 mod commands;
 mod faults;
+mod filtering;
 mod flawed_data;
 mod gate;
+mod hard_equations;
 mod intrinsic_dimension;
 mod layout;
 mod least_squares;

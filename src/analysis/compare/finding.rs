@@ -16,6 +16,8 @@ pub struct Tolerances {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     Regression,
+    /// It passes, but is shown.
+    NewWarning,
     Improvement,
     TooFewSeeds,
     Unchanged,
@@ -26,6 +28,7 @@ impl Verdict {
     pub fn word(self) -> &'static str {
         match self {
             Self::Regression => "regression",
+            Self::NewWarning => "new warning",
             Self::Improvement => "improvement",
             Self::TooFewSeeds => "too few seeds",
             Self::Unchanged => "ok",

@@ -2,8 +2,10 @@
 
 mod effect;
 mod finding;
+mod honesty;
 mod matching;
 mod pair;
+mod wild;
 
 use self::effect::{Effect, Scale};
 pub use self::finding::{Finding, Tolerances, Verdict};
@@ -49,14 +51,16 @@ impl Comparison {
     }
 
     pub fn verdict(&self) -> Verdict {
-        let gravest = self
+        // A warning changes no number, and so no verdict.
+        let mut verdicts = self
             .findings
-            .first()
-            .map_or(Verdict::Unchanged, |finding| finding.verdict);
-        if self.findings.is_empty() && self.identical == self.matched {
-            Verdict::Identical
-        } else {
-            gravest
+            .iter()
+            .map(|finding| finding.verdict)
+            .filter(|&verdict| verdict != Verdict::NewWarning);
+        match verdicts.next() {
+            Some(gravest) => gravest,
+            None if self.identical == self.matched => Verdict::Identical,
+            None => Verdict::Unchanged,
         }
     }
 
@@ -135,8 +139,12 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
                 effect: None,
                 seeds_needed: None,
             }),
-            Some(pair) if !lost_a_column && pair.is_identical(&shared) => {}
-            Some(pair) => changed.push(pair),
+            Some(pair) => {
+                findings.extend(pair.new_warnings());
+                if lost_a_column || !pair.is_identical(&shared) {
+                    changed.push(pair);
+                }
+            }
         }
     }
     // Bonferroni's correction, over every test that is made.
@@ -145,6 +153,8 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .losses
             .iter()
             .chain(measures.biases)
+            .chain(measures.calibration.as_ref().map(|ours| &ours.variance))
+            .chain(&["coverage"])
             .filter(|name| pair.values(name).iter().all(|values| values.len() > 1))
             .count()
     };
@@ -173,6 +183,14 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
                 .iter()
                 .filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
         );
+        findings.extend(
+            measures
+                .losses
+                .iter()
+                .filter_map(|name| pair.wild_runs(name, tail)),
+        );
+        findings.extend(pair.judge_calibration(tail, tolerances));
+        findings.extend(pair.judge_coverage(tail, tolerances));
     }
     findings.sort_by_key(|finding| finding.verdict);
     let matched = matches.iter().flatten().count();

@@ -18,7 +18,7 @@ pub struct Pair<'a> {
 }
 
 impl Pair<'_> {
-    fn finding(
+    pub(super) fn finding(
         &self,
         quantity: impl Into<String>,
         verdict: Verdict,
@@ -146,7 +146,7 @@ impl Pair<'_> {
     }
 
     /// What holds for this configuration, if the seed does not enter its numbers.
-    fn seedless(&self) -> Option<Seedless> {
+    pub(super) fn seedless(&self) -> Option<Seedless> {
         let (results, rows) = self.sides[0];
         let seedless = results.measures.seedless?;
         (seedless.applies)(&results.runs, rows[0]).then_some(seedless)

@@ -23,7 +23,8 @@ pub struct Rows {
     pub data: Vec<f64>,
     /// Whether the user says that the noise has variance one.
     pub known_noise: bool,
-    /// Whether the data are readings, any of which may be plain wrong.
+    /// Whether the data are readings, whose noise may be correlated, and any of which may be
+    /// wrong.
     pub are_readings: bool,
 }
 
@@ -39,6 +40,16 @@ struct FirstFit {
     equations: Equations,
     /// Each of those equations as a combination of the rows; the columns are orthonormal.
     on_rows: Matrix,
+}
+
+impl FirstFit {
+    /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
+    fn coloured(&self, rest: &[f64], priors: &Smoothness) -> Result<Option<Equations>> {
+        let left_out = difference(rest, &linalg::apply(&self.on_rows, &self.equations.data));
+        let on_rows = faer::concat![[self.on_rows, linalg::column(&left_out)]];
+        Spectrum::new(&self.equations, &on_rows)
+            .likeliest_colour(priors, self.candidate.log_evidence())
+    }
 }
 
 impl Rows {
@@ -70,12 +81,10 @@ impl Rows {
         }
         outliers.sort_unstable();
 
-        let left_out = difference(&rest, &linalg::apply(&fit.on_rows, &fit.equations.data));
-        let spectrum = Spectrum::new(
-            &fit.equations,
-            &faer::concat![[fit.on_rows, linalg::column(&left_out)]],
-        );
-        let coloured = spectrum.likeliest_colour(priors, fit.candidate.log_evidence())?;
+        let coloured = match self.are_readings {
+            true => fit.coloured(&rest, priors)?,
+            false => None,
+        };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
         Ok(Survey {
             posterior: Posterior::new(&alternatives, priors, nonnegative)?,

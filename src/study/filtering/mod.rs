@@ -77,12 +77,12 @@ impl Job for Filtering {
                 .collect(),
             None => model.simulate(self.steps, self.data_seed)?,
         };
-        let mut belief = model.first_belief();
+        let mut belief = model.first_belief()?;
         let mut filter = Filter::new(model, self.proposal)?;
         let progress = context.progress;
         for (step, Event { state, observed }) in (1..).zip(&history) {
             let modes = model.modes(self.proposal, &belief, observed)?;
-            let next = model.kalman_step(&belief, observed);
+            let next = model.kalman_step(&belief, observed)?;
             let (budgets, draws) = if step == 1 {
                 (
                     checkpoints(self.budget.samples),
@@ -97,12 +97,7 @@ impl Job for Filtering {
                 draws,
                 progress: &|share| progress(share / self.steps as f64),
             };
-            let weighed = filter.step(
-                observed.as_slice(),
-                next.mean[0],
-                step == self.steps,
-                &request,
-            )?;
+            let weighed = filter.step(observed, next.mean[0], step == self.steps, &request)?;
             let exact = Dimension::of(&modes);
             if step == 1 {
                 let under = |proposal| match proposal == self.proposal {
@@ -127,7 +122,7 @@ impl Job for Filtering {
                         .iter()
                         .enumerate()
                         .map(|(index, &estimate)| {
-                            let kalman_std = next.covariance[(index, index)].max(0.0).sqrt();
+                            let kalman_std = next.root.row(index).norm();
                             StateRow {
                                 step,
                                 index,

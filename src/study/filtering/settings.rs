@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use strum::VariantNames;
 
+use nalgebra::DVector;
+
 use crate::error::{Result, bail};
-use crate::gaussian::model::{Model, Proposal};
+use crate::gaussian::model::{Model, Proposal, Sensor};
 use crate::input::{self, Layout};
 use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
 use crate::numeric::cholesky::covariance_fault;
@@ -23,6 +25,7 @@ pub const KEYS: &[Key] = &[
     Key::new("model.P", Kind::Matrix, "1", "The covariance of the first state"),
     Key::new("model.Q", Kind::Matrix, "1", "The covariance of the dynamics' noise"),
     Key::new("model.R", Kind::Matrix, "1", "The covariance of the observations' noise"),
+    Key::new("model.mean", List, "0", "The mean of the first state; one number serves every coordinate"),
     Key::new("model.M.file", Text, "", "M from a file"),
     Key::new("model.H.file", Text, "", "H from a file"),
     Key::new("model.P.file", Text, "", "P from a file"),
@@ -30,7 +33,7 @@ pub const KEYS: &[Key] = &[
     Key::new("model.R.file", Text, "", "R from a file"),
     Key::new("model.dimension", Whole(1, MAX_DIMENSION as u64), "", "Of the state; 1, unless a matrix fixes it"),
     Key::new("model.steps", Whole(1, 1_000_000), "", "More than one is a particle filter; 1, unless the observations fix it"),
-    Key::new("model.observed", List, "", "The observations, a row for each step; simulated by default"),
+    Key::new("model.observed", Gappy, "", "The observations, a row for each step, with nan where one is missing; simulated by default"),
     Key::new("model.observed.file", Text, "", "The observations from a file"),
     Key::new("model.data_seed", Whole(0, 1 << 53), "1", "Picks the simulated history, which all seeds share"),
     Key::new("sampling.proposal", Choice(Proposal::VARIANTS), "'standard'", "The dynamics alone, or given the next observation"),
@@ -54,20 +57,27 @@ impl Given {
     fn read(reader: &mut Reader, key: &str) -> Result<Option<Self>> {
         let file = format!("{key}.file");
         if reader.is_given(&file) {
-            return Ok(Some(Self::Rows(reader.file(&file, (), |path| {
-                let stored = input::read_matrix(path, &Layout::default())?;
-                if stored.cols > MAX_DIMENSION || !stored.is_small() {
-                    bail!(
-                        "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",
-                        path.display(),
-                        stored.rows,
-                        stored.cols
-                    );
-                }
-                Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
-                    stored.get(row, col)
-                }))
-            })?)));
+            return Ok(Some(Self::Rows(reader.file(
+                &file,
+                key == "model.observed",
+                |path| {
+                    let stored = match key {
+                        "model.observed" => input::read_matrix_with_gaps(path)?,
+                        _ => input::read_matrix(path, &Layout::default())?,
+                    };
+                    if stored.cols > MAX_DIMENSION || !stored.is_small() {
+                        bail!(
+                            "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",
+                            path.display(),
+                            stored.rows,
+                            stored.cols
+                        );
+                    }
+                    Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
+                        stored.get(row, col)
+                    }))
+                },
+            )?)));
         }
         let rows = match reader.get(key) {
             None => return Ok(None),
@@ -100,7 +110,7 @@ impl Filtering {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let model = read_model(reader)?;
         let state = model.m.nrows();
-        let width = model.h.nrows();
+        let width = model.sensor.h.nrows();
         let observed: Option<Vec<Vec<f64>>> = match Given::read(reader, "model.observed")? {
             Some(Given::Rows(rows)) if rows.ncols() == width => Some(
                 rows.row_iter()
@@ -175,6 +185,19 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
         .map_or(1, |shape| shape.1);
     let state = reader.whole_or("model.dimension", fixed as u64) as usize;
     let observed = h.1.shape().map_or(state, |shape| shape.0);
+    let mean = match reader.require("model.mean")?.rows().concat() {
+        one if one.len() == 1 => DVector::from_element(state, one[0]),
+        each if each.len() == state => DVector::from_vec(each),
+        other => {
+            return Err(reader.error(
+                &["model.mean"],
+                format!(
+                    "`model.mean` has {} numbers, but the state has {state}",
+                    other.len()
+                ),
+            ));
+        }
+    };
     let reader = &*reader;
     let build = |(key, given): (&str, Given), rows: usize, cols: usize, definite: Option<bool>| {
         let fault =
@@ -214,17 +237,15 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
         "model.P",
         "model.Q",
         "model.R",
+        "model.mean",
         "model.dimension",
     ]);
     reader.shared(key, || {
         let m = build(m, state, state, None)?;
         let h = build(h, observed, state, None)?;
-        Ok(Model {
-            m,
-            h,
-            p: build(p, state, state, Some(false))?,
-            q: build(q, state, state, Some(false))?,
-            r: build(r, observed, observed, Some(true))?,
-        })
+        let p = build(p, state, state, Some(false))?;
+        let q = build(q, state, state, Some(false))?;
+        let r = build(r, observed, observed, Some(true))?;
+        Model::new(m, mean, p, q, Sensor { h, r })
     })
 }

@@ -11,6 +11,7 @@ pub const MEASURES: Measures = Measures {
     exact: &[],
     losses: &[],
     biases: &[],
+    calibration: None,
     // τ and efd follow β, so where a rule has moved β, the errors decide.
     seedless: Some(Seedless {
         applies: has_no_randomness,

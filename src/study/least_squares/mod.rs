@@ -14,7 +14,7 @@ use super::first_kind;
 use super::first_kind::keys;
 use super::interface::Study;
 use super::outputs;
-use crate::results::Measures;
+use crate::results::{Calibration, Measures};
 
 pub const STUDY: Study = Study {
     name: "least-squares",
@@ -42,8 +42,13 @@ pub const STUDY: Study = Study {
             "noise_trace",
             "squared_error",
             "relative_std_error",
+            "band_width",
         ],
         biases: &["bias"],
+        calibration: Some(Calibration {
+            variance: "noise_trace",
+            squared_error: |runs, row| runs.number("squared_error", row),
+        }),
         ..first_kind::MEASURES
     },
     plots: plots::draw,

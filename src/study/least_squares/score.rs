@@ -144,6 +144,7 @@ impl Scorer<'_> {
                 .sampled
                 .as_ref()
                 .and_then(|sampled| sampled.tolerance_met),
+            band_width: self.band_width(),
             relative_std_error: Some(relative_std_error).filter(|ratio| ratio.is_finite()),
             radius: fit.radius(self.job.regression.confidence),
             distance: self.r_star().map(|r_star| rms(&difference(r, r_star))),
@@ -247,6 +248,18 @@ impl Scorer<'_> {
                 .truth_at(&centres.iter().map(|axis| axis[k]).collect::<Vec<_>>()),
         };
         (0..r.len()).map(row).collect()
+    }
+
+    /// The root mean square of the band's half-width, over the solution's.
+    fn band_width(&self) -> Option<f64> {
+        let halves: Vec<f64> = self
+            .solution
+            .band
+            .iter()
+            .map(|[lower, upper]| 0.5 * (upper - lower))
+            .collect();
+        Some(rms(&halves) / self.subspace.norm(&self.solution.fit.coefficients))
+            .filter(|ratio| ratio.is_finite())
     }
 
     /// The share of the centres at which the band holds the truth's projection.

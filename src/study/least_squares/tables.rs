@@ -48,6 +48,7 @@ pub struct RunRow {
     pub samples_used: Option<u64>,
     pub tolerance_met: Option<bool>,
     pub relative_std_error: Option<f64>,
+    pub band_width: Option<f64>,
     pub radius: Radius,
     pub distance: Option<f64>,
     pub iterations: Option<(usize, Stop)>,
@@ -208,6 +209,7 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("samples_used", |row| row.samples_used)
         .with("tolerance_met", |row| row.tolerance_met)
         .with("relative_std_error", |row| row.relative_std_error)
+        .with("band_width", |row| row.band_width)
         .with("radius", |row| {
             row.radius.simulation + row.radius.regularisation
         })

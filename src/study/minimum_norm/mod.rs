@@ -38,6 +38,7 @@ pub const STUDY: Study = Study {
         exact: &[],
         losses: &["error", "truth_error", "variance", "noise_trace"],
         biases: &["bias"],
+        calibration: Some(super::points::CALIBRATION),
         ..first_kind::MEASURES
     },
     plots: |figures| {

@@ -1,19 +1,26 @@
 //! The study of equations of the second kind.
 
+mod checks;
+mod exact;
+mod measure;
 mod plots;
 mod run;
 mod settings;
 mod tables;
+mod yardstick;
 
-use super::interface::Study;
+use self::settings::{Posed, SecondKind};
+use super::interface::{Job, Study};
 use super::outputs;
-use crate::results::Measures;
+use crate::error::Result;
+use crate::manifest::Reader;
+use crate::results::{Measures, Seedless};
 
 pub const STUDY: Study = Study {
     name: "second-kind",
     keys: &[settings::KEYS, &outputs::keys(tables::NAMES)],
     builtins: || settings::CATALOGUE.builtins(),
-    resolve: |reader| Ok(Box::new(settings::SecondKind::read(reader)?)),
+    resolve,
     schema: |[dimension, _]| tables::all(&tables::Outcome::default(), dimension),
     measures: Measures {
         headline: &[
@@ -21,6 +28,7 @@ pub const STUDY: Study = Study {
             "residual",
             "variance",
             "ess",
+            "pareto_k",
             "mean_length",
             "autocorrelation_time",
         ],
@@ -29,10 +37,23 @@ pub const STUDY: Study = Study {
         exact: &["reference_norm"],
         losses: &["error", "variance"],
         biases: &["bias"],
-        seedless: None,
+        calibration: Some(super::points::CALIBRATION),
+        seedless: Some(Seedless {
+            applies: |runs, row| runs.text("sampling_method", row) == Some("exact"),
+            anchor: "reference_norm",
+            followers: &[],
+        }),
         methods: &["sampling_method", "sampling_proposal"],
         tunings: &[],
         implied: &[],
     },
     plots: plots::draw,
 };
+
+fn resolve(reader: &mut Reader) -> Result<Box<dyn Job>> {
+    let posed = Posed::read(reader)?;
+    Ok(match SecondKind::read(reader, &posed)? {
+        Some(sampled) => Box::new(sampled),
+        None => Box::new(exact::Exact(posed)),
+    })
+}

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::expr::{Tape, coordinates};
 use crate::manifest::{Key, Kind, Kind::*, Reader};
 use crate::memo::CacheKey;
-use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, sis};
+use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, exact, sis};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
 use crate::study::{outputs, points};
@@ -23,7 +23,7 @@ pub const KEYS: &[Key] = &[
     Key::new("problem.truth", Formula, "", "The known solution f(s)"),
     Key::new("problem.domain", Domain, "[0, 1]", "An interval, or a list of up to 20; inf is allowed"),
     Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
-    Key::new("sampling.method", Choice(MethodName::VARIANTS), "'sis'", "Sequential importance sampling, with or without its variance reductions, or reversible-jump chains"),
+    Key::new("sampling.method", Choice(MethodName::VARIANTS), "'sis'", "Sequential importance sampling, with or without its variance reductions, reversible-jump chains, or quadrature"),
     Key::new("sampling.target", Choice(TargetName::VARIANTS), "'points'", "Paths from each point, or one set of paths for the whole function"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Paths or moves: per point, or in all for the function"),
     Key::new("sampling.death", Real(1e-6, 0.999_999), "", "The chance that a path of SIS ends at each step; chosen from the kernel by default"),
@@ -47,6 +47,7 @@ enum MethodName {
     Sis,
     SisReduced,
     Rjmcmc,
+    Exact,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
@@ -71,22 +72,31 @@ pub enum Method {
     Chains(chain::Settings),
 }
 
-pub struct SecondKind {
+/// An equation, and where to solve it.
+#[derive(Clone)]
+pub struct Posed {
     pub equation: Equation,
     pub truth: Option<Arc<Tape>>,
     pub points: Vec<Vec<f64>>,
+    /// Names all of the above.
+    pub key: CacheKey,
+    pub wants_reference: bool,
+}
+
+/// A run that samples.
+pub struct SecondKind {
+    pub posed: Posed,
     pub wishes: Wishes,
-    /// Names the pilot, which depends on all of the above.
+    /// Names the pilot, which depends on both of the above.
     pub pilot_key: CacheKey,
     pub method: Method,
     pub samples: u64,
     /// The numbers of bins and of ranges, if the target is the function.
     pub function: Option<[usize; 2]>,
     pub draws: usize,
-    pub wants_reference: bool,
 }
 
-impl SecondKind {
+impl Posed {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         CATALOGUE.apply(reader, &[KEYS])?;
         let domain: Vec<[f64; 2]> = reader
@@ -126,7 +136,41 @@ impl SecondKind {
             reader.formula("problem.truth", &of_s)?
         };
         let points = points::read(reader, &domain)?;
-        let wishes = read_wishes(reader, &domain)?;
+        Ok(Self {
+            equation: Equation {
+                kernel,
+                source,
+                domain,
+            },
+            truth,
+            points,
+            key: reader.cache_key(&["problem", "output.points"]),
+            wants_reference: outputs::wants_reference(reader),
+        })
+    }
+}
+
+impl SecondKind {
+    /// The keys of sampling. `None` if the method is `exact`, which has none.
+    pub fn read(reader: &mut Reader, posed: &Posed) -> Result<Option<Self>> {
+        let method = match reader.choice("sampling.method")? {
+            MethodName::Sis => read_sis(reader, false),
+            MethodName::SisReduced => read_sis(reader, true),
+            MethodName::Rjmcmc => Method::Chains(read_chains(reader)?),
+            MethodName::Exact if posed.equation.dimension() <= exact::MAX_DIMENSION => {
+                return Ok(None);
+            }
+            MethodName::Exact => {
+                return Err(reader.error(
+                    &["sampling.method"],
+                    format!(
+                        "`exact` works in up to {} dimensions; use `sis-reduced`",
+                        exact::MAX_DIMENSION
+                    ),
+                ));
+            }
+        };
+        let wishes = read_wishes(reader, &posed.equation.domain)?;
         let pilot_key = reader.cache_key(&[
             "problem",
             "output.points",
@@ -135,11 +179,6 @@ impl SecondKind {
             "sampling.proposal_width",
         ]);
 
-        let method = match reader.choice("sampling.method")? {
-            MethodName::Sis => read_sis(reader, false),
-            MethodName::SisReduced => read_sis(reader, true),
-            MethodName::Rjmcmc => Method::Chains(read_chains(reader)?),
-        };
         let function = match reader.choice("sampling.target")? {
             TargetName::Points => None,
             TargetName::Function => Some([
@@ -149,22 +188,15 @@ impl SecondKind {
         };
         let samples = reader.whole("sampling.samples")?;
         let draws = reader.whole("output.draws")? as usize;
-        Ok(Self {
-            equation: Equation {
-                kernel,
-                source,
-                domain,
-            },
-            truth,
-            points,
+        Ok(Some(Self {
+            posed: posed.clone(),
             wishes,
             pilot_key,
             method,
             samples,
             function,
             draws,
-            wants_reference: outputs::wants_reference(reader),
-        })
+        }))
     }
 }
 

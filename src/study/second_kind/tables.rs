@@ -13,20 +13,23 @@ pub const NAMES: &[&str] = &[
     "samples",
 ];
 
+#[derive(Default)]
 pub struct RunRow {
     pub accuracy: Accuracy,
     pub residual: Option<f64>,
     pub ess: Option<f64>,
     pub autocorrelation: Option<f64>,
     pub max_weight: Option<f64>,
+    pub pareto_k: Option<f64>,
     pub mean_length: Option<f64>,
     /// The shares of updates, births and deaths that were accepted.
     pub acceptance: [Option<f64>; 3],
     pub death: Option<f64>,
-    pub growth: f64,
+    pub growth: Option<f64>,
     pub kernel_evals: u64,
 }
 
+#[derive(Default)]
 pub struct PointRow {
     pub position: Vec<f64>,
     pub estimate: f64,
@@ -35,6 +38,7 @@ pub struct PointRow {
     pub residual: Option<f64>,
     pub ess: Option<f64>,
     pub autocorrelation: Option<f64>,
+    pub pareto_k: Option<f64>,
     pub constant: Option<Estimate>,
 }
 
@@ -76,6 +80,7 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
     .with("ess", |row| row.ess)
     .with("autocorrelation_time", |row| row.autocorrelation)
     .with("max_weight", |row| row.max_weight)
+    .with("pareto_k", |row| row.pareto_k)
     .with("mean_length", |row| row.mean_length)
     .with("acceptance_update", |row| row.acceptance[0])
     .with("acceptance_birth", |row| row.acceptance[1])
@@ -92,6 +97,7 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
         .with("residual", |row| row.residual)
         .with("ess", |row| row.ess)
         .with("autocorrelation_time", |row| row.autocorrelation)
+        .with("pareto_k", |row| row.pareto_k)
         .with("constant", |row| {
             row.constant.map(|constant| constant.value)
         })

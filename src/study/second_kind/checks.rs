@@ -1,0 +1,137 @@
+//! What a second-kind run finds doubtful about its own estimates.
+
+use super::settings::{Method, Posed, SecondKind};
+use super::tables::PointRow;
+use crate::paths::pilot::Pilot;
+use crate::paths::{Tally, exact};
+use crate::problem::space::describe_point;
+use crate::warning::{Code, Warning, roughly};
+
+/// With fewer paths that start within a narrow kernel's reach, its error bars mean little.
+const FEWEST_IN_REACH: f64 = 20.0;
+/// The same for the chains that visit the shortest paths, or for this share of them if they are
+/// few.
+const FEWEST_VISITORS: f64 = 24.0;
+const VISITING_SHARE: f64 = 0.5;
+/// From a power of ½ on, the square of a singularity has no integral.
+const SQUARE_INTEGRABLE: f64 = 0.49;
+/// An estimate this many standard errors from the reference gets a warning.
+const FAR: f64 = 4.0;
+/// Differences below this share of a value are rounding.
+const ROUNDING: f64 = 1e-9;
+
+pub fn of_sampling(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    if !pilot.found_kernel {
+        warnings.push(Code::ZeroKernel.warning(
+            "the kernel was zero wherever the pilot looked; if it has a narrow peak, point \
+             `sampling.proposal_mean` and `sampling.proposal_width` at it",
+        ));
+    }
+    if job.function.is_some() && pilot.reach() * (job.samples as f64) < FEWEST_IN_REACH {
+        warnings.push(Code::NarrowKernel.warning(
+            "few paths start where this narrow kernel reaches, so the error bars mean little; \
+             raise `sampling.samples`, or use `target = \"points\"`",
+        ));
+    }
+    warnings.extend(of_weights(job, pilot, tallies));
+    if let Method::Chains(settings) = job.method {
+        let fewest = tallies
+            .iter()
+            .filter_map(|tally| tally.visitors)
+            .fold(f64::INFINITY, f64::min);
+        if fewest < FEWEST_VISITORS.min(VISITING_SHARE * settings.chains as f64) {
+            warnings.push(Code::FewSamples.warning(format!(
+                "only about {fewest:.0} of the {} chains visit the shortest paths, which set the \
+                 estimate's scale, so the error bars cannot be trusted; set `sampling.method` to \
+                 `sis-reduced`, or raise `sampling.samples` a hundred times",
+                settings.chains
+            )));
+        }
+    }
+    warnings
+}
+
+/// The gravest doubt about the weights.
+fn of_weights(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Option<Warning> {
+    // Only the pilot's own proposal matches a singularity, and only from a known state.
+    let is_unmatched = job.function.is_some() || !job.wishes.leaves_all_open();
+    if is_unmatched && pilot.singularity > SQUARE_INTEGRABLE {
+        return Some(Code::InfiniteVariance.warning(format!(
+            "the kernel grows as |s − t| to the power −{:.2}, which gives these weights infinite \
+             variance, so the error bars mean nothing; {}",
+            pilot.singularity,
+            remedy(job)
+        )));
+    }
+    if tallies[0]
+        .death
+        .is_some_and(|death| !pilot.has_finite_variance(death))
+    {
+        let advice = match 1.0 - pilot.square_growth {
+            room if room > 0.0 => format!("set `sampling.death` below {}", roughly(0.9 * room)),
+            _ => remedy(job).into(),
+        };
+        return Some(Code::InfiniteVariance.warning(format!(
+            "the weights look to have infinite variance, so the error bars mean nothing; {advice}"
+        )));
+    }
+    if tallies.iter().any(|tally| tally.has_heavy_tail) {
+        let k = tallies
+            .iter()
+            .flat_map(|tally| tally.pareto_k.iter().flatten().copied())
+            .fold(0.0, f64::max);
+        return Some(Code::HeavyTail.warning(format!(
+            "the weights have a heavy tail, with a Pareto k of {k:.2}, so the error bars are \
+             unsafe; {}",
+            remedy(job)
+        )));
+    }
+    tallies.iter().any(|tally| tally.fragile).then(|| {
+        Code::FewSamples.warning(
+            "a few samples decide the variance, so the error bars cannot be trusted; raise \
+             `sampling.samples`",
+        )
+    })
+}
+
+/// The next thing to try against poor weights.
+fn remedy(job: &SecondKind) -> &'static str {
+    match job.method {
+        _ if !job.wishes.leaves_all_open() => {
+            "leave out `sampling.proposal` and its mean and width, so that the pilot can choose"
+        }
+        Method::Sis(settings) if settings.death.is_some() => "leave out `sampling.death`",
+        _ if job.function.is_some() => "set `sampling.target` to `points`",
+        _ if job.posed.equation.dimension() <= exact::MAX_DIMENSION => {
+            "set `sampling.method` to `exact`"
+        }
+        _ => "raise `sampling.samples`, and go by the spread between seeds",
+    }
+}
+
+/// `errors` are the reference's own, where it has any.
+pub fn against_reference(posed: &Posed, rows: &[PointRow], errors: &[f64]) -> Option<Warning> {
+    let distance = |(k, row): (usize, &PointRow)| {
+        let reference = row.reference?;
+        let doubt = row.std_error + errors.get(k).unwrap_or(&0.0) + ROUNDING * reference.abs();
+        Some((k, reference, (row.estimate - reference).abs() / doubt))
+    };
+    let far = rows
+        .iter()
+        .enumerate()
+        .filter_map(distance)
+        .filter(|&(_, _, distance)| distance > FAR);
+    let (k, reference, distance) = far.max_by(|a, b| a.2.total_cmp(&b.2))?;
+    let advice = match posed.truth {
+        Some(_) => "check `problem.truth`, or else trust it and not the error bars",
+        None => "trust the reference, which `sampling.method = \"exact\"` gives",
+    };
+    Some(Code::FarFromReference.warning(format!(
+        "at {} the estimate {:.6e} is {} standard errors from the reference {reference:.6e}; \
+         {advice}",
+        describe_point('s', &rows[k].position),
+        rows[k].estimate,
+        roughly(distance)
+    )))
+}

@@ -1,0 +1,112 @@
+//! What estimates are measured against: the truth if it is given, or else the exact solver.
+
+use super::settings::Posed;
+use crate::error::{Error, Result, bail};
+use crate::numeric::simd::{dot, first_non_finite};
+use crate::numeric::summation::gauss_legendre;
+use crate::paths::exact::{self, Solution};
+use crate::paths::pilot::Pilot;
+use crate::paths::residual::kernel_on_points;
+use crate::paths::{Bins, Cloud};
+use crate::problem::space::describe_point;
+use crate::warning::{Code, Warning};
+
+/// A reference that is worse than the first gets a warning, and one worse than the second is
+/// dropped.
+const GOOD_REFERENCE: f64 = 1e-3;
+const USABLE_REFERENCE: f64 = 0.1;
+/// Gauss's points that average the reference over a bin.
+const BIN_NODES: usize = 3;
+
+#[derive(Default)]
+pub struct Yardstick {
+    /// f at the points, and an estimate of each value's error.
+    pub at_points: Option<Vec<f64>>,
+    pub errors: Vec<f64>,
+    /// The mean of f over each bin.
+    pub in_bins: Vec<f64>,
+    /// K from each point to the neighbourhood of each.
+    pub kernel: Vec<Vec<f64>>,
+    pub warning: Option<Warning>,
+}
+
+impl Yardstick {
+    pub fn new(posed: &Posed, pilot: &Pilot, bins: Option<Bins>) -> Result<Self> {
+        let (shares, weights): (Vec<f64>, Vec<f64>) =
+            gauss_legendre(BIN_NODES)?.into_iter().unzip();
+        let mut points = posed.points.clone();
+        if let Some(bins) = bins.filter(|_| posed.equation.dimension() == 1) {
+            for bin in 0..bins.count {
+                points.extend(
+                    shares
+                        .iter()
+                        .map(|share| vec![bins.edges(bin)[0] + share * bins.width()]),
+                );
+            }
+        }
+        let solution = match truth_at(posed, &points)? {
+            Some(values) => Solution {
+                errors: vec![0.0; values.len()],
+                values,
+                kernel_evals: 0,
+            },
+            None if posed.equation.dimension() > exact::MAX_DIMENSION => return Ok(Self::default()),
+            None => match exact::solve(&posed.equation, &points) {
+                Ok(solution) => solution,
+                // Quadrature may hit a singularity that sampling never does; the estimates stand
+                // without it.
+                Err(failure) => return Ok(Self::without_reference(&failure)),
+            },
+        };
+        let error = solution.relative_error();
+        let warning = (error > GOOD_REFERENCE).then(|| {
+            Code::Quadrature.warning(format!(
+                "the reference is good only to about {error:.0e}; give `problem.truth` if you \
+                 know it"
+            ))
+        });
+        if error > USABLE_REFERENCE {
+            return Ok(Self {
+                warning,
+                ..Self::default()
+            });
+        }
+        let (at_points, in_bins) = solution.values.split_at(posed.points.len());
+        Ok(Self {
+            at_points: Some(at_points.to_vec()),
+            in_bins: in_bins
+                .chunks(BIN_NODES)
+                .map(|values| dot(values, &weights))
+                .collect(),
+            errors: solution.errors,
+            kernel: kernel_on_points(&posed.equation, pilot, &posed.points)?,
+            warning,
+        })
+    }
+
+    fn without_reference(failure: &Error) -> Self {
+        let message = format!("there is no reference, since its quadrature failed: {failure}");
+        Self {
+            warning: Some(Code::NoReference.warning(message)),
+            ..Self::default()
+        }
+    }
+}
+
+/// `None` if no truth is given.
+pub fn truth_at(posed: &Posed, points: &[Vec<f64>]) -> Result<Option<Vec<f64>>> {
+    let Some(truth) = &posed.truth else {
+        return Ok(None);
+    };
+    let mut values = vec![0.0; points.len()];
+    Cloud::of(posed.equation.dimension(), points.iter().map(Vec::as_slice))
+        .evaluate(truth, &mut values);
+    if let Some(k) = first_non_finite(&values) {
+        bail!(
+            "`problem.truth` is {} at {}; guard that point with if(…)",
+            values[k],
+            describe_point('s', &points[k])
+        );
+    }
+    Ok(Some(values))
+}
