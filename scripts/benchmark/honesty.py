@@ -74,7 +74,9 @@ def summarise(runs: pl.DataFrame) -> None:
     show(runs.group_by(data=data, maintain_order=True).agg(**figures))
     show(runs.filter(pl.col("flaw") != "none").group_by("flaw").agg(**figures).sort("flaw"))
     good = runs.filter(pl.col("flaw") == "none", pl.col("ratio") <= 2, ~is_wrong)
-    report("clean runs that came out well: share with a warning", good.select((~is_silent).mean()).item(), "at most 0.08")
+    report(
+        "clean runs that came out well: share with a warning", good.select((~is_silent).mean()).item(), "at most 0.08"
+    )
 
 
 def random_kernels(bench: Bench) -> None:

@@ -16,10 +16,12 @@ def main() -> None:
     import honesty
     import own_data
     import scale
+    import second_kind
     import speed
     from harness import Bench
 
     groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
+    groups.append(second_kind.SECTIONS)
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")

@@ -64,7 +64,7 @@ def analysis(bench: Bench) -> None:
 
 def cold_build(bench: Bench) -> None:
     """In empty build folders with two jobs; the sources are downloaded already."""
-    cpu = []
+    cpu: list[float] = []
     for name, flags in [("the README's first command", ["--no-default-features"]), ("with query", [])]:
         folder = bench.scratch / str(len(cpu))
         command = ["cargo", "build", "--release", "--locked", "--quiet", "--jobs", "2", "--target-dir", str(folder)]
