@@ -35,7 +35,8 @@ def wait_for(folder, phrase):
 
 
 def tables(folder):
-    return {path.name: pl.read_parquet(path).drop("seconds", strict=False).rows() for path in folder.glob("*.parquet")}
+    timings = ["seconds", "reference_seconds"]
+    return {path.name: pl.read_parquet(path).drop(timings, strict=False).rows() for path in folder.glob("*.parquet")}
 
 
 @pytest.mark.parametrize("name", ['it\'s "100%j" of $HOME; `touch oops` #1', "back\\slash %A"])
