@@ -133,13 +133,11 @@ impl<'a> Mixture<'a> {
         let of_white = candidates[..shapes]
             .iter()
             .filter(|candidate| candidate.colour.is_none());
-        if let Some(likeliest) =
-            of_white.max_by(|a, b| a.log_evidence().total_cmp(&b.log_evidence()))
-        {
+        if let Some(likeliest) = of_white.max_by(|a, b| a.log_evidence.total_cmp(&b.log_evidence)) {
             candidates.extend(wave::candidate(likeliest, &alternatives[0], priors)?);
         }
         candidates.extend(unrelated_values(&alternatives[0], priors)?);
-        let log_total = log_sum_exp(candidates.iter().map(Candidate::log_evidence));
+        let log_total = log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence));
         let mut members = Vec::new();
         let mut kept = 0.0;
         for candidate in candidates {

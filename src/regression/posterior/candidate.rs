@@ -20,6 +20,8 @@ const DOUBT_OF_LESS_NOISE: f64 = 2.0;
 const DOUBT_OF_SAMPLED_NOISE: f64 = 2.0;
 /// Once the weakest direction has this much more signal than noise, all fit the data exactly.
 const EXACT_FIT: f64 = 1e3;
+/// A size whose evidence is below the best one's by this logarithm has no weight.
+const HOPELESS: f64 = 16.0;
 /// Data are not known to more digits than leaves this share of their squared norm.
 const ROUNDING: f64 = 1e-26;
 /// Directions with less signal than this beside the noise, under the usual prior, stay negligible
@@ -102,6 +104,8 @@ pub struct Candidate {
     pub outside: f64,
     pub sizes: Vec<Size>,
     pub colour: Option<Colour>,
+    /// Of all sizes together.
+    pub log_evidence: f64,
 }
 
 impl Candidate {
@@ -123,6 +127,7 @@ impl Candidate {
             outside,
             sizes: Vec::new(),
             colour: equations.colour,
+            log_evidence: f64::NEG_INFINITY,
         };
 
         let values = &candidate.svd.values;
@@ -133,14 +138,25 @@ impl Candidate {
             .copied()
             .unwrap_or(0.0);
         let (first, last, step) = LOG_RATIOS;
+        let mut best = f64::NEG_INFINITY;
         for k in 0..=((last - first) / step) as usize {
             let ratio = (first + step * k as f64).exp() / strongest / strongest;
-            if ratio * weakest * weakest > EXACT_FIT && equations.noise == Level::Unknown {
+            let fits_exactly = ratio * weakest * weakest > EXACT_FIT;
+            if fits_exactly && equations.noise == Level::Unknown {
                 break;
             }
             let size = candidate.size(ratio, equations);
             candidate.sizes.push(size);
+            best = best.max(size.log_evidence);
+            // Beyond an exact fit, the evidence only falls.
+            if fits_exactly && size.log_evidence < best - HOPELESS {
+                break;
+            }
         }
+        candidate
+            .sizes
+            .retain(|size| size.log_evidence >= best - HOPELESS || size.log_evidence.is_nan());
+        candidate.log_evidence = log_sum_exp(candidate.sizes.iter().map(|size| size.log_evidence));
         Ok(candidate)
     }
 
@@ -184,10 +200,6 @@ impl Candidate {
             log_evidence: common + log_evidence,
             noise,
         }
-    }
-
-    pub fn log_evidence(&self) -> f64 {
-        log_sum_exp(self.sizes.iter().map(|size| size.log_evidence))
     }
 
     pub fn likeliest(&self) -> Size {

@@ -52,7 +52,7 @@ impl<'a> Spectrum<'a> {
         let log_evidences = |colours: &[Colour]| {
             parallel::map(colours.len(), |k| {
                 let whitened = self.whiten(colours[k], log_prior)?;
-                Ok(Candidate::new(&whitened, priors, Shape::USUAL)?.log_evidence())
+                Ok(Candidate::new(&whitened, priors, Shape::USUAL)?.log_evidence)
             })
         };
         // Most data have white noise, which a few mild colours at every other knee show quickly.

@@ -48,7 +48,7 @@ impl FirstFit {
         let left_out = difference(rest, &linalg::apply(&self.on_rows, &self.equations.data));
         let on_rows = faer::concat![[self.on_rows, linalg::column(&left_out)]];
         Spectrum::new(&self.equations, &on_rows)
-            .likeliest_colour(priors, self.candidate.log_evidence())
+            .likeliest_colour(priors, self.candidate.log_evidence)
     }
 }
 

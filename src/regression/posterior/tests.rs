@@ -26,7 +26,7 @@ fn evidence_and_mean_match_the_dense_gaussian_formulas() {
     };
     let candidate = Candidate::new(&equations, &priors, Shape::USUAL).unwrap();
     let root = linalg::scale_columns(&priors.features, &candidate.deviations);
-    for &size in &candidate.sizes[..30] {
+    for &size in candidate.sizes.iter().take(30) {
         let prior = &root * root.transpose() * faer::Scale(size.ratio);
         let of_data =
             &system.operator * &prior * system.operator.transpose() + Matrix::identity(6, 6);
