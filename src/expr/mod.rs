@@ -1,6 +1,7 @@
 //! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over
 //! batches.
 
+mod fuse;
 mod graph;
 mod hunt;
 mod interval;

@@ -3,6 +3,7 @@
 
 use std::cell::{Cell, RefCell};
 
+use super::fuse::{self, Operation};
 use super::graph::{Binary, Graph, Id, Node, Unary};
 use crate::numeric::simd::{
     LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised,
@@ -25,7 +26,7 @@ struct Slot {
 
 #[derive(Debug)]
 struct Step {
-    node: Node,
+    operation: Operation,
     target: usize,
     operands: [Slot; 4],
 }
@@ -50,11 +51,16 @@ impl Tape {
 
     /// Compiles a formula whose first `fixed` inputs have one value for a whole batch.
     pub(super) fn with_fixed_inputs(graph: &Graph, root: Id, fixed: usize) -> Self {
-        let mut last_use = graph.last_uses(root);
-        let live: Vec<Id> = (0..=root).filter(|&id| last_use[id].is_some()).collect();
+        let live = fuse::steps(graph, root);
+        let mut last_use = vec![None; root + 1];
+        for step in &live {
+            step.operands
+                .iter()
+                .for_each(|&operand| last_use[operand] = Some(step.id));
+        }
         let mut slots = vec![Slot::default(); root + 1];
         let mut constants = Vec::new();
-        for &id in &live {
+        for id in live.iter().map(|step| step.id) {
             if let Node::Constant(bits) = graph.nodes[id] {
                 slots[id].register = constants.len();
                 constants.push(f64::from_bits(bits));
@@ -63,9 +69,13 @@ impl Tape {
         let mut registers = constants.len() + fixed;
         let mut free = Vec::new();
         let mut steps = Vec::new();
-        for id in live {
-            let node = graph.nodes[id];
-            match node {
+        for fuse::Fused {
+            id,
+            operation,
+            operands: sources,
+        } in live
+        {
+            match graph.nodes[id] {
                 Node::Constant(_) => continue,
                 Node::Input(input) if input < fixed => {
                     slots[id].register = constants.len() + input;
@@ -74,7 +84,7 @@ impl Tape {
                 _ => {}
             }
             let mut operands = [Slot::default(); 4];
-            for (slot, operand) in operands.iter_mut().zip(node.operands()) {
+            for (slot, operand) in operands.iter_mut().zip(sources) {
                 *slot = slots[operand];
                 if slot.mask != 0 && last_use[operand].take_if(|user| *user == id).is_some() {
                     free.push(slot.register);
@@ -87,7 +97,7 @@ impl Tape {
                 mask: VECTORS - 1,
             };
             steps.push(Step {
-                node,
+                operation,
                 target,
                 operands,
             });
@@ -99,6 +109,14 @@ impl Tape {
             result: slots[root],
             graph: graph.clone(),
             root,
+        }
+    }
+
+    /// The formula's value, if it depends on nothing.
+    pub fn constant(&self) -> Option<f64> {
+        match self.graph.nodes[self.root] {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
         }
     }
 
@@ -142,7 +160,7 @@ impl Tape {
                 let len = out.len();
                 let vectors = out.len().div_ceil(LANES);
                 for step in &self.steps {
-                    if let Node::Input(input) = step.node {
+                    if let Operation::Single(Node::Input(input)) = step.operation {
                         let (target, spare) = registers[step.target].as_flattened_mut()
                             [..vectors * LANES]
                             .split_at_mut(len);
@@ -195,7 +213,14 @@ impl Step {
                 each!(|$a, $b| ($a.is_nan() | $b.is_nan()).select(nan, $value))
             };
         }
-        match self.node {
+        let node = match self.operation {
+            Operation::Single(node) => node,
+            Operation::Triple => return each!(|a, b, c| a * b * c),
+            Operation::ProductPlus => return each!(|a, b, c| a * b + c),
+            Operation::SquaredDifference => return each!(|a, b| (a - b) * (a - b)),
+            Operation::ExpOfProduct => return each!(|a, b| vmath::exp(a * b)),
+        };
+        match node {
             Node::Constant(_) | Node::Input(_) => {}
             Node::Unary(op, _) => match op {
                 Unary::Neg => each!(|x| -x),

@@ -87,6 +87,21 @@ fn mend(fast: [f64; LANES], x: [f64; LANES], covered: u64, exact: fn(f64) -> f64
     })
 }
 
+/// a / b for a normal b, to an ulp or two. Where the processor estimates reciprocals to 14 bits,
+/// two of Newton's steps are quicker than a division, which then need not queue behind a square
+/// root.
+#[inline(always)]
+pub fn quotient<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
+    #[cfg(target_arch = "x86_64")]
+    if matches!(b.simd.level(), fearless_simd::Level::Avx512(_)) {
+        let estimate = b.approximate_recip();
+        let error = (-b).mul_add(estimate, 1.0);
+        let first = (a * estimate).mul_add(error, a * estimate);
+        return first.mul_add(error * error, first);
+    }
+    a / b
+}
+
 /// Returns k and eʳ − 1, where x = k ln 2 + r.
 #[inline(always)]
 fn reduce_exp<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat};
 use crate::numeric::summation::Panel;
+use crate::numeric::vmath::quotient;
 
 /// Runs `$body` with the constant `$name` set to the degree.
 macro_rules! with_degree {
@@ -201,7 +202,10 @@ impl<S: Simd> Lanes<S> {
         let [a, b, c] = self.coefficients;
         let point = match D {
             0 => uniform,
-            1 => uniform * (a + b) / (a + uniform.mul_add((b - a) * (b + a), a * a).sqrt()),
+            1 => quotient(
+                uniform * (a + b),
+                a + uniform.mul_add((b - a) * (b + a), a * a).sqrt(),
+            ),
             _ => invert_cubic(self.coefficients, uniform),
         };
         let offset = (point * self.width).floor().min(self.width - 1.0);
