@@ -16,6 +16,8 @@ pub enum Code {
     PoorBeta,
     Quadrature,
     NarrowKernel,
+    HighRank,
+    LooseRank,
     FewSamples,
     ToleranceNotMet,
     Diverged,

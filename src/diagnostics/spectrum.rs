@@ -1,7 +1,9 @@
 //! The intrinsic dimension of a linear Gaussian problem, from the spectrum of S′S.
 
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::memo::Footprint;
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::spectral::Svd;
 
 /// One direction of the problem.
 #[derive(Clone, Copy, Debug)]
@@ -10,6 +12,12 @@ pub struct Mode {
     pub eigenvalue: f64,
     /// z: the whitened data, less its prior mean.
     pub observed: f64,
+}
+
+impl Footprint for Vec<Mode> {
+    fn bytes(&self) -> usize {
+        size_of_val(&self[..])
+    }
 }
 
 /// The modes of S = (noise covariance)^−½ · operator · (prior covariance)^½.
@@ -111,7 +119,7 @@ mod tests {
         #[test]
         fn both_trace_identities_hold(operator in matrix(3, 4), root in matrix(4, 4)) {
             let prior = &root * root.transpose() + Matrix::identity(4, 4);
-            let ours = Dimension::of(&modes(&(&operator * linalg::square_root(&prior).unwrap()), &[0.0; 3]).unwrap());
+            let ours = Dimension::of(&modes(&(&operator * crate::numeric::spectral::square_root(&prior).unwrap()), &[0.0; 3]).unwrap());
             let precision = inverse(&prior) + operator.transpose() * &operator;
             let trace = |a: Matrix| a.diagonal().column_vector().sum();
             let shrinkage = &prior - inverse(&precision);

@@ -5,12 +5,13 @@ use std::sync::OnceLock;
 
 use serde_json::json;
 
+use super::capacity;
 use crate::error::{Error, Result, bail, catch_panic};
 use crate::manifest::{Document, Grid, Reader, Run};
 use crate::memo::Memo;
 use crate::numeric::parallel::Progress;
 use crate::store::Plan;
-use crate::study::{Context, Cost, Job, Output, STUDIES, Study, TABLES, WantedTables};
+use crate::study::{Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables};
 use crate::table::Table;
 use crate::warning::Warning;
 
@@ -52,8 +53,22 @@ impl Experiment {
         chosen.map_or_else(|| Path::new("results").join(&self.name), Path::to_owned)
     }
 
+    /// A quick prediction. It looks at the kernel only where the memory may be in doubt.
     pub fn cost(&self, run: &Run) -> Cost {
-        self.grid.configurations[run.configuration].job.cost()
+        /// A look may raise a prediction by about this factor.
+        const DOUBT: f64 = 8.0;
+        let guess = self.cost_of(run.configuration, false);
+        match guess.memory() > capacity::available() / DOUBT {
+            true => self.cost_of(run.configuration, true),
+            false => guess,
+        }
+    }
+
+    pub fn cost_of(&self, configuration: usize, may_probe: bool) -> Cost {
+        self.grid.configurations[configuration].job.cost(Inquiry {
+            tables: &self.tables,
+            may_probe,
+        })
     }
 
     /// The wanted tables, without rows and without `run_id`. They have the columns of every run.
@@ -158,6 +173,7 @@ impl Experiment {
 
     /// What the study makes of a run. Neither a panic nor a NaN gets past here.
     fn output(&self, run: &Run, context: &Context) -> Result<Output> {
+        capacity::require_room(&self.cost(run))?;
         let job = &self.grid.configurations[run.configuration].job;
         let attempt = catch_panic(|| job.run(run.seed, context));
         let mut output = attempt.map_err(|cause| Error::internal(&cause))??;

@@ -6,6 +6,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use rayon::ThreadPool;
 
+use super::capacity::{self, Reservations};
 use super::experiment::Experiment;
 use super::progress::Progress;
 use super::shard::Shard;
@@ -58,10 +59,14 @@ pub fn perform_all(
     options: &Options,
     keep: impl Fn(usize, bool, Vec<Table>) -> Result<()> + Sync,
 ) -> Result<Performed> {
-    let total_cost = runs.iter().map(|run| experiment.cost(run).seconds).sum();
+    let total_cost = runs
+        .iter()
+        .map(|run| experiment.cost(run).seconds_alone())
+        .sum();
     let progress = Progress::new(runs.len(), total_cost, options.quiet);
     // Room for the shared values of a few configurations, and of each thread's own.
-    let memo = Memo::new(32 + 8 * pool.current_num_threads());
+    let memo = Memo::new(32 + 8 * pool.current_num_threads(), capacity::cache_bytes());
+    let reservations = Reservations::default();
     let varying = OnceLock::new();
     let failures = Mutex::new(Vec::new());
     let next = AtomicUsize::new(0);
@@ -69,14 +74,17 @@ pub fn perform_all(
     let stop = AtomicBool::new(false);
     let perform = |place: usize| {
         let run = &runs[place];
-        let cost = experiment.cost(run).seconds;
+        let predicted = experiment.cost(run);
+        let cost = predicted.seconds_alone();
         let reported = AtomicU64::new(0);
         let report = |share: f64| {
             let before = reported.fetch_add((share * STEPS_OF_A_RUN) as u64, Relaxed);
             let left = 1.0 - before as f64 / STEPS_OF_A_RUN;
             progress.advance(cost * share.min(left).max(0.0));
         };
-        let (tables, failure) = experiment.perform(run, &memo, &report);
+        let (tables, failure) = reservations.with_room(predicted.memory(), || {
+            experiment.perform(run, &memo, &report)
+        });
         report(1.0);
         let has_failed = failure.is_some();
         if let Some(failure) = failure {

@@ -43,7 +43,9 @@ impl Experiment {
                 .grid
                 .runs
                 .iter()
-                .map(|run| (1e6 * rounded(self.cost(run).seconds)) as u128)
+                .map(|run| {
+                    (1e6 * rounded(self.cost_of(run.configuration, false).seconds_alone())) as u128
+                })
                 .collect::<Vec<_>>(),
             count,
         )

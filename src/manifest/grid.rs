@@ -96,7 +96,8 @@ impl<J: Send> Grid<J> {
         let common = Common {
             document,
             defaults: Settings::parse("defaults", &defaults, keys)?,
-            memo: Memo::new(32),
+            // The configurations hold these values anyway, so their bytes need no limit.
+            memo: Memo::new(32, usize::MAX),
         };
         let mut grid = Self {
             configurations: Vec::new(),

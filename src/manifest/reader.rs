@@ -343,7 +343,7 @@ impl<'a> Reader<'a> {
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        Ok(self.common.memo.get(key, build)?.0)
+        Ok(self.common.memo.get(key, build, |_| 0)?.0)
     }
 
     /// Names something that runs can share by the keys that it depends on. A table's name, such as

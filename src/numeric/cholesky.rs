@@ -1,9 +1,12 @@
 //! Roots of covariance matrices, which may be singular.
 
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor as llt;
 use faer::linalg::triangular_solve;
 use faer::{Par, Side};
 
-use super::linalg::{Matrix, require_finite, square_root, symmetric_eigen};
+use super::linalg::{Matrix, require_finite};
+use super::spectral::{square_root, symmetric_eigen};
 use crate::error::{Result, bail};
 use crate::warning::{Code, Warning};
 
@@ -43,6 +46,35 @@ impl Cholesky {
             Numerical,
             "a covariance matrix is not positive semi-definite"
         )
+    }
+
+    /// The same from the lower triangle of a matrix, and quickly where that needs no jitter.
+    pub fn of_lower(a: Matrix) -> Result<Self> {
+        let mut lower = a.clone();
+        let mut scratch = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(
+            a.nrows(),
+            Par::Seq,
+            Default::default(),
+        ));
+        let stack = MemStack::new(&mut scratch);
+        match llt::cholesky_in_place(
+            lower.as_mut(),
+            Default::default(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        ) {
+            Ok(_) => Ok(Self { lower, jitter: 0.0 }),
+            Err(_) => Self::new(&a),
+        }
+    }
+
+    /// A⁻¹b.
+    pub fn solve(&self, b: &[f64]) -> Vec<f64> {
+        let mut solved = self.whiten(super::linalg::column(b));
+        let upper = self.lower.transpose();
+        triangular_solve::solve_upper_triangular_in_place(upper, solved.as_mut(), Par::Seq);
+        solved.col_as_slice(0).to_vec()
     }
 
     /// F⁻¹B.

@@ -138,7 +138,7 @@ mod tests {
             Matrix::from_fn(30, 30, |i, j| 1e-8 * (-(i.abs_diff(j) as f64) / 5.0).exp());
         let x: Vec<f64> = (0..30).map(|k| (f64::from(k * k) / 20.0).sin()).collect();
         let y = nearest_positive(&covariance, x.clone());
-        let pushes = linalg::solve(&covariance, &difference(&y, &x));
+        let pushes = linalg::apply(&linalg::inverse(&covariance), &difference(&y, &x));
         for (y, push) in y.iter().zip(pushes) {
             assert!(*y >= 0.0 && 1e-8 * push > -1e-4 && (*y == 0.0 || 1e-8 * push < 1e-4));
         }

@@ -21,6 +21,7 @@ pub mod purpose {
     pub const PILOT: u64 = 5;
     pub const DATA: u64 = 6;
     pub const CONSTANT: u64 = 7;
+    pub const FACTOR: u64 = 8;
 }
 
 /// Subtracted from a number in [1, 2), this leaves one strictly between 0 and 1.
@@ -93,6 +94,19 @@ impl Stream {
         for last in (1..items.len()).rev() {
             items.swap(last, self.below(last + 1));
         }
+    }
+
+    /// Up to `count` indices, drawn one by one without replacement in proportion to `chances`.
+    pub fn draw_distinct(&mut self, chances: &[f64], count: usize) -> Vec<usize> {
+        let arrival = |(index, chance): (usize, &f64)| (-self.uniform().ln() / chance, index);
+        let mut arrivals: Vec<(f64, usize)> = chances.iter().enumerate().map(arrival).collect();
+        let earlier = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+        if count < arrivals.len() {
+            arrivals.select_nth_unstable_by(count, earlier);
+            arrivals.truncate(count);
+        }
+        arrivals.sort_unstable_by(earlier);
+        arrivals.into_iter().map(|(_, index)| index).collect()
     }
 
     /// As many indices as there are weights, each about as often as its share of their sum.

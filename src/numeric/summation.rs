@@ -6,11 +6,13 @@
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::linalg::{self, Matrix};
 use super::simd::{Simd, dot_with};
+use super::spectral;
 use crate::error::Result;
 
 pub const NODES: usize = 17;
@@ -77,6 +79,11 @@ impl Panel {
         })
     }
 
+    /// Where an index lies on a panel of several, from −1 to 1.
+    pub fn place(self, index: f64) -> f64 {
+        2.0 * (index - self.start as f64) / (self.width() - 1) as f64 - 1.0
+    }
+
     pub fn nodes(self, rule: &Rule) -> impl Iterator<Item = f64> {
         rule.offsets
             .iter()
@@ -122,20 +129,19 @@ impl Rule {
                 }
             })
             .collect();
-        let angle = |offset: &f64| (2.0 * offset / last - 1.0).acos();
-        let angles: Vec<f64> = offsets.iter().map(angle).collect();
-        let values = Matrix::from_fn(NODES, NODES, |node, k| (k as f64 * angles[node]).cos());
-        let inverse = linalg::inverse(&values);
-        let sums: Vec<f64> = (0..NODES)
-            .map(|degree| chebyshev_sum(degree, last))
-            .collect();
-        let to_chebyshev = (0..NODES)
-            .map(|k| std::array::from_fn(|node| inverse[(k, node)]))
-            .collect();
+        let to_chebyshev = lagrange_series(std::array::from_fn(|k| 2.0 * offsets[k] / last - 1.0));
+        let mut weights = vec![0.0; NODES];
+        for degree in (0..NODES).step_by(2) {
+            linalg::add(
+                &mut weights,
+                chebyshev_sum(degree, last),
+                &to_chebyshev[degree],
+            );
+        }
         Self {
             offsets,
-            weights: linalg::apply_transposed(&inverse, &sums),
-            to_chebyshev,
+            weights,
+            to_chebyshev: to_chebyshev.to_vec(),
         }
     }
 
@@ -152,11 +158,54 @@ impl Rule {
         dot_with(simd, last_but_one, values).abs() + dot_with(simd, last, values).abs()
     }
 
+    /// The matrix from values at the nodes to Chebyshev coefficients; `None` for a plain sum.
+    pub fn to_series(&self) -> Option<Matrix> {
+        let rows = &self.to_chebyshev;
+        (!rows.is_empty()).then(|| Matrix::from_fn(NODES, NODES, |k, node| rows[k][node]))
+    }
+
     /// The Chebyshev coefficients of the interpolant; `None` for a plain sum.
     pub fn chebyshev(&self, values: &[f64]) -> Option<[f64; NODES]> {
         let rows = &self.to_chebyshev;
         (!rows.is_empty()).then(|| std::array::from_fn(|k| super::simd::dot(&rows[k], values)))
     }
+}
+
+/// Row k holds the k-th Chebyshev coefficient of each of Lagrange's polynomials on these points.
+///
+/// Each is the polynomial that vanishes at all points, with one factor divided out. That is far
+/// quicker than inverting a matrix, and a kink on the diagonal needs new rules for every row.
+fn lagrange_series(points: [f64; NODES]) -> [[f64; NODES]; NODES] {
+    // Factors from opposite ends in turn keep the partial products small.
+    let mut product = [0.0; NODES + 2];
+    product[0] = 1.0;
+    for degree in 0..NODES {
+        let point = points[degree * 7 % NODES];
+        let mut next = product.map(|coefficient| -2.0 * point * coefficient);
+        for k in 0..=degree {
+            next[k + 1] += product[k];
+            next[k.abs_diff(1)] += product[k];
+        }
+        product = next;
+    }
+    let mut quotients = [[0.0; NODES]; NODES + 2];
+    for k in (1..=NODES).rev() {
+        let share = if k == 1 { 0.5 } else { 1.0 };
+        quotients[k - 1] = std::array::from_fn(|node| {
+            share * (product[k] + 2.0 * points[node] * quotients[k][node] - quotients[k + 1][node])
+        });
+    }
+    let mut heights = [1.0; NODES];
+    for (other, point) in points.iter().enumerate() {
+        for (node, height) in heights.iter_mut().enumerate() {
+            *height *= if node == other {
+                1.0
+            } else {
+                2.0 * (points[node] - point)
+            };
+        }
+    }
+    std::array::from_fn(|k| std::array::from_fn(|node| quotients[k][node] / heights[node]))
 }
 
 /// The sum of a Chebyshev polynomial over `last + 1` even steps from −1 to 1. Euler–Maclaurin is
@@ -201,6 +250,22 @@ pub fn chebyshev_value(coefficients: &[f64], x: f64) -> f64 {
     coefficients[0] + x * next - after
 }
 
+/// The first Chebyshev polynomials at these places, with a column for each polynomial.
+pub fn chebyshev_table(places: &[f64], count: usize) -> Matrix {
+    let mut table = Matrix::zeros(places.len(), count);
+    let mut this = vec![1.0; places.len()];
+    // T₋₁ = T₁ starts the recurrence.
+    let mut before = places.to_vec();
+    for degree in 0..count {
+        table.col_as_slice_mut(degree).copy_from_slice(&this);
+        for ((before, this), x) in before.iter_mut().zip(&this).zip(places) {
+            *before = 2.0 * x * this - *before;
+        }
+        std::mem::swap(&mut this, &mut before);
+    }
+    table
+}
+
 /// Nodes and weights, which sum to one, from the squared off-diagonal of a symmetric Jacobi matrix.
 fn golub_welsch(order: usize, coupling: impl Fn(f64) -> f64) -> Result<Vec<(f64, f64)>> {
     let jacobi = Matrix::from_fn(order, order, |i, j| {
@@ -210,7 +275,7 @@ fn golub_welsch(order: usize, coupling: impl Fn(f64) -> f64) -> Result<Vec<(f64,
             0.0
         }
     });
-    let (nodes, vectors) = linalg::symmetric_eigen(&jacobi)?;
+    let (nodes, vectors) = spectral::symmetric_eigen(&jacobi)?;
     Ok(nodes
         .into_iter()
         .enumerate()
@@ -233,6 +298,27 @@ pub fn gauss_sum(panel: Panel, order: usize) -> Result<Vec<(f64, f64)>> {
         .into_iter()
         .map(|(x, weight)| (panel.start as f64 + (x + 0.5) * width - 0.5, weight * width))
         .collect())
+}
+
+/// Gauss's rules for sums over many panels, which have few different widths.
+#[derive(Default)]
+pub struct GaussRules(HashMap<(u64, usize), Vec<(f64, f64)>>);
+
+impl GaussRules {
+    /// The nodes and weights of one panel.
+    pub fn on(&mut self, panel: Panel, order: usize) -> Result<impl Iterator<Item = (f64, f64)>> {
+        let at_zero = Panel {
+            start: 0,
+            end: panel.width(),
+        };
+        let rule = match self.0.entry((panel.width(), order)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(slot) => slot.insert(gauss_sum(at_zero, order)?),
+        };
+        Ok(rule
+            .iter()
+            .map(move |&(node, weight)| (panel.start as f64 + node, weight)))
+    }
 }
 
 /// The Gauss–Legendre rule on [0, 1].

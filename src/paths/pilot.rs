@@ -11,6 +11,7 @@ use super::probe::{Surroundings, probe};
 use super::proposal::{Proposal, Wishes};
 use super::swarm::Swarm;
 use crate::error::{Result, bail};
+use crate::memo::Footprint;
 
 /// The fitted proposal is near enough to perfect if a step's second moment is below this multiple
 /// of its squared mean, and less than this share of the kernel's mass is narrow.
@@ -45,6 +46,8 @@ pub struct Pilot {
     /// one.
     early_growth: f64,
 }
+
+impl Footprint for Pilot {}
 
 impl Pilot {
     pub fn new(equation: &Equation, wishes: &Wishes, points: &[Vec<f64>]) -> Result<Self> {

@@ -6,11 +6,12 @@ use std::ops::Range;
 
 use strum::{Display, EnumString, VariantNames};
 
-use super::space::{Space, slices};
-use crate::error::Result;
+use super::space::Space;
+use crate::numeric::banded::Tridiagonal;
+use crate::numeric::kronecker::{Kronecker, Map, Sparse};
 use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::summation::{Panel, even_edges, gauss_sum};
-use crate::numeric::tensor::combinations;
+use crate::numeric::summation::{Panel, even_edges};
+use crate::numeric::tensor::{grid_points, outer_product, thinned_shape};
 
 /// With this many hats, the image of a smooth function is good to about 10⁻⁷.
 const FEWEST_FINE_PIECES: usize = 96;
@@ -137,24 +138,46 @@ impl Line {
     }
 
     /// Φ′Φ / n.
-    fn gram(&self) -> Result<Matrix> {
-        let mut gram = Matrix::zeros(self.size, self.size);
-        for (k, &piece) in self.pieces.iter().enumerate() {
+    pub fn gram(&self) -> Tridiagonal {
+        let mut diagonal = vec![0.0; self.size];
+        let mut beside = vec![0.0; self.size - 1];
+        for (k, piece) in self.pieces.iter().enumerate() {
+            let width = piece.width() as f64;
+            let share = width / self.count as f64;
             match self.kind {
-                Kind::Constant => gram[(k, k)] = piece.width() as f64 / self.count as f64,
-                Kind::Cosine => gram[(k, k)] = if k == 0 { 1.0 } else { 0.5 },
+                Kind::Constant => diagonal[k] = share,
+                Kind::Cosine => diagonal[k] = if k == 0 { 1.0 } else { 0.5 },
                 Kind::Linear => {
-                    for (node, weight) in gauss_sum(piece, 2)? {
-                        for (l, q) in [(k, k), (k, k + 1), (k + 1, k), (k + 1, k + 1)] {
-                            gram[(l, q)] += weight / self.count as f64
-                                * self.value(l, node)
-                                * self.value(q, node);
-                        }
-                    }
+                    // The rising hat has this mean and this variance on the piece.
+                    let mean = self.value(k + 1, piece.start as f64 + 0.5 * (width - 1.0));
+                    let slope = (self.size - 1) as f64 / self.count as f64;
+                    let variance = slope * slope * (width * width - 1.0) / 12.0;
+                    diagonal[k] += share * ((1.0 - mean).powi(2) + variance);
+                    diagonal[k + 1] += share * (mean * mean + variance);
+                    beside[k] = share * (mean * (1.0 - mean) - variance);
                 }
             }
         }
-        Ok(gram)
+        Tridiagonal { diagonal, beside }
+    }
+
+    /// The functions at these indices, with a row for each index.
+    pub fn at(&self, indices: &[f64]) -> Map {
+        let mut values = Sparse::new(indices.len(), self.size);
+        for (row, &index) in indices.iter().enumerate() {
+            self.visit(index, |function, value| values.add(row, function, value));
+        }
+        match self.kind {
+            Kind::Cosine => Map::Dense(Map::Sparse(values).to_dense()),
+            Kind::Constant | Kind::Linear => Map::Sparse(values),
+        }
+    }
+
+    /// The index of each function's centre.
+    pub fn centres(&self) -> Vec<f64> {
+        (0..self.size)
+            .map(|function| self.centre(function))
+            .collect()
     }
 
     /// Whether the functions span every vector on the grid.
@@ -170,17 +193,20 @@ impl Line {
     }
 
     /// The share of the axis that the value at each centre stands for, over an inner one's usual.
-    fn shares(&self) -> Result<Vec<f64>> {
-        let usual = (self.pieces.len() as f64).recip();
-        let gram = self.gram()?;
-        let share = |function: usize| match self.kind {
-            // These functions sum to one, so a column of the Gram matrix sums to a function's mean.
-            Kind::Constant | Kind::Linear => gram.col(function).sum(),
-            Kind::Cosine => self.pieces[function].width() as f64 / self.count as f64,
+    fn shares(&self) -> Vec<f64> {
+        let shares = match self.kind {
+            // Hats sum to one, so a row of the Gram matrix sums to a hat's mean.
+            Kind::Linear => Kronecker::from(self.gram().to_map()).apply(&vec![1.0; self.size]),
+            Kind::Constant | Kind::Cosine => self
+                .pieces
+                .iter()
+                .map(|piece| piece.width() as f64 / self.count as f64)
+                .collect(),
         };
-        Ok((0..self.size)
-            .map(|function| share(function) / usual)
-            .collect())
+        shares
+            .iter()
+            .map(|share| share * self.pieces.len() as f64)
+            .collect()
     }
 
     /// Hats, or single points, that follow a smooth function far more closely than these functions
@@ -251,15 +277,6 @@ impl Basis {
         });
     }
 
-    /// Φr at the `k`-th of these points.
-    pub fn expand(&self, coefficients: &[f64], indices: &[&[f64]], k: usize) -> f64 {
-        let mut sum = 0.0;
-        self.visit(indices, k, |function, value| {
-            sum += coefficients[function] * value
-        });
-        sum
-    }
-
     /// Φ at these points, with a row for each.
     pub fn at(&self, indices: &[&[f64]]) -> Matrix {
         let mut values = Matrix::zeros(indices[0].len(), self.size());
@@ -269,26 +286,19 @@ impl Basis {
         values
     }
 
-    /// Φ′Φ / n.
-    pub fn gram(&self) -> Result<Matrix> {
-        let mut gram = self.lines[0].gram()?;
-        for line in &self.lines[1..] {
-            gram = linalg::kronecker(&gram, &line.gram()?);
-        }
-        Ok(gram)
+    /// The share of the domain that the value at each centre stands for, over an inner one's usual.
+    pub fn shares(&self) -> Vec<f64> {
+        outer_product(&self.lines.iter().map(Line::shares).collect::<Vec<_>>())
     }
 
-    /// The share of the domain that the value at each centre stands for, over an inner one's usual.
-    pub fn shares(&self) -> Result<Vec<f64>> {
-        let mut shares = vec![1.0];
-        for line in &self.lines {
-            let along_axis = line.shares()?;
-            shares = shares
-                .iter()
-                .flat_map(|so_far| along_axis.iter().map(move |share| so_far * share))
-                .collect();
+    /// Functions of the same kind, of which there are at most so many. All axes shrink alike.
+    pub fn thinned(&self, most: usize) -> Self {
+        let lines = self.lines.iter().zip(thinned_shape(&self.shape(), most));
+        Self {
+            lines: lines
+                .map(|(line, size)| Line::new(line.kind, size, line.count))
+                .collect(),
         }
-        Ok(shares)
     }
 
     /// A basis against which this one's own error can be measured. In a box it would cost too much.
@@ -301,28 +311,38 @@ impl Basis {
 
     /// One point for each function, as indices by axis.
     pub fn centres(&self) -> Vec<Vec<f64>> {
-        let mut centres = vec![Vec::new(); self.dimension()];
-        for functions in combinations(self.shape()) {
-            for (axis, function) in functions.into_iter().enumerate() {
-                centres[axis].push(self.lines[axis].centre(function));
-            }
-        }
-        centres
+        grid_points(&self.lines.iter().map(Line::centres).collect::<Vec<_>>())
+    }
+
+    /// Whether the coefficients are the values at the centres.
+    pub fn is_nodal(&self) -> bool {
+        self.lines.iter().all(|line| line.kind != Kind::Cosine)
     }
 
     /// Φr at the centres.
     pub fn values(&self, coefficients: &[f64]) -> Vec<f64> {
-        match self.to_values() {
-            Some(to_values) => linalg::apply(&to_values, coefficients),
-            None => coefficients.to_vec(),
+        self.to_values().apply(coefficients)
+    }
+
+    /// The map from coefficients to values at the centres.
+    pub fn to_values(&self) -> Kronecker {
+        match self.is_nodal() {
+            true => Kronecker::identity(&self.shape()),
+            false => self
+                .lines
+                .iter()
+                .map(|line| line.at(&line.centres()))
+                .collect(),
         }
     }
 
-    /// The matrix from coefficients to values at the centres, unless the coefficients are those
-    /// values.
-    pub fn to_values(&self) -> Option<Matrix> {
-        let has_cosines = self.lines.iter().any(|line| line.kind == Kind::Cosine);
-        has_cosines.then(|| self.at(&slices(&self.centres())))
+    /// The inverse of that.
+    pub fn to_coefficients(&self) -> Kronecker {
+        let invert = |map: Map| match map {
+            Map::Dense(matrix) => Map::Dense(linalg::inverse(&matrix)),
+            identity => identity,
+        };
+        self.to_values().axes.into_iter().map(invert).collect()
     }
 }
 
@@ -350,7 +370,7 @@ mod tests {
                     assert!(expected.abs() < 1e-13 || (support.start..support.end).contains(&j));
                 }
                 let expected = dense.transpose() * &dense * faer::Scale(1.0 / count as f64);
-                assert!((line.gram().unwrap() - expected).norm_max() < 1e-13);
+                assert!((line.gram().to_map().to_dense() - expected).norm_max() < 1e-13);
             }
         }
     }

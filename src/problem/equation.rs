@@ -73,6 +73,7 @@ impl Problem {
                 let table = tabulate::fields(&problem.operator.rows, None, &[&problem.rhs])?;
                 problem.added_noise =
                     level * table.mean(|node| table.values[(node, 0)].powi(2)).sqrt();
+
                 problem.sigma = Some(problem.added_noise).filter(|&sigma| sigma > 0.0);
             }
             Noise::Measured(sigma) => problem.sigma = *sigma,

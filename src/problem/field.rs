@@ -37,10 +37,7 @@ impl Field {
                 .enumerate()
                 .for_each(|(k, out)| *out = values[space.flat_index(indices, k)]),
             Self::Piecewise(table) => table.evaluate(indices[0], out),
-            Self::Tensor(series) => out
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, out)| *out = series.value(space, indices, k)),
+            Self::Tensor(series) => series.evaluate(space, indices, out),
         }
         Ok(())
     }
@@ -62,6 +59,10 @@ impl Field {
             axis: space.axes[0],
         };
         slice.hidden_features(panels, None)
+    }
+
+    pub fn is_zero(&self) -> bool {
+        matches!(self, Self::Formula(_, formula) if formula.constant() == Some(0.0))
     }
 
     pub fn is_listed(&self) -> bool {

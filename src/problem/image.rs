@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::equation::Noise;
 use super::field::Field;
 use super::interpolant::{Piecewise, TensorSeries};
 use super::operator::Operator;
@@ -15,6 +16,10 @@ use crate::numeric::{linalg, parallel};
 
 /// The relative error that interpolation aims at.
 const TOLERANCE: f64 = 1e-12;
+/// The error may be this share of what added noise leaves of the mean of all rows, up to the second
+/// number.
+const BELOW_NOISE: f64 = 0.1;
+const LOOSEST: f64 = 1e-5;
 /// A box with no more rows than this lists them all, which is cheaper than interpolating.
 const MAX_LISTED_ROWS: f64 = 5000.0;
 /// The orders to try for a series over a box; the highest has some 10⁴ nodes.
@@ -25,9 +30,14 @@ const ORDERS_IN_SPACE: &[usize] = &[16, 28];
 const ROWS_IN_A_UNIT: usize = 32;
 
 /// Returns Ax, and an estimate of its relative error.
-pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
+pub fn image(operator: &Operator, function: &Field, noise: &Noise) -> Result<(Field, f64)> {
     let rows = &operator.rows;
-    let sums = RowSums::new(operator, &[], Some(function))?;
+    // In a box, accuracy far beyond the noise that is to be added would cost more than the solve.
+    let enough = match *noise {
+        Noise::Added(level) => (BELOW_NOISE * level / rows.count().sqrt()).min(LOOSEST),
+        _ => 0.0,
+    };
+    let sums = RowSums::within(enough, operator, &[], Some(function))?;
     let at = |nodes: &Nodes| {
         let parts = nodes.chunks(ROWS_IN_A_UNIT);
         let images = parallel::map(parts.len(), |k| {
@@ -59,7 +69,7 @@ pub fn image(operator: &Operator, function: &Field) -> Result<(Field, f64)> {
     };
     let mut series = TensorSeries::interpolate(rows, orders[0], at)?;
     for &order in &orders[1..] {
-        if series.error > sums.error().max(TOLERANCE) {
+        if series.error > sums.error().max(TOLERANCE).max(enough) {
             series = TensorSeries::interpolate(rows, order, at)?;
         }
     }

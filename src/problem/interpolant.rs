@@ -2,12 +2,14 @@
 
 use std::f64::consts::PI;
 
+use faer::MatRef;
+
 use super::space::{Nodes, Space};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::dot;
 use crate::numeric::stats::max_abs;
-use crate::numeric::summation::{DIRECT_WIDTH, Panel, chebyshev_value};
+use crate::numeric::summation::{DIRECT_WIDTH, Panel, chebyshev_table, chebyshev_value};
 use crate::numeric::tensor::combinations;
 
 /// A Chebyshev series on each panel of a line; narrow panels list their values instead.
@@ -109,20 +111,39 @@ impl TensorSeries {
         })
     }
 
-    pub fn value(&self, space: &Space, indices: &[&[f64]], k: usize) -> f64 {
-        let mut reduced: Option<Vec<f64>> = None;
-        for (axis, index) in space.axes.iter().zip(indices).rev() {
-            let x = 2.0 * (index[k] + 0.5) / axis.count as f64 - 1.0;
-            let pairs = std::iter::successors(Some((1.0, x)), |&(this, next)| {
-                Some((next, 2.0 * x * next - this))
-            });
-            let polynomials: Vec<f64> = pairs.take(self.order).map(|pair| pair.0).collect();
-            let lines = reduced
-                .as_ref()
-                .unwrap_or(&self.coefficients)
-                .chunks(self.order);
-            reduced = Some(lines.map(|line| dot(line, &polynomials)).collect());
+    pub fn evaluate(&self, space: &Space, indices: &[&[f64]], out: &mut [f64]) {
+        /// Points at a time.
+        const BATCH: usize = 256;
+        let order = self.order;
+        let lines = MatRef::from_column_major_slice(
+            &self.coefficients,
+            order,
+            self.coefficients.len() / order,
+        );
+        for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+            let polynomials = |axis: usize| {
+                let place = |index: &f64| 2.0 * (index + 0.5) / space.axes[axis].count as f64 - 1.0;
+                let places: Vec<f64> = indices[axis][batch * BATCH..][..out.len()]
+                    .iter()
+                    .map(place)
+                    .collect();
+                chebyshev_table(&places, order)
+            };
+            let last = space.axes.len() - 1;
+            let mut reduced = polynomials(last) * lines;
+            for table in (0..last).rev().map(polynomials) {
+                let mut next = Matrix::zeros(out.len(), reduced.ncols() / order);
+                for col in 0..reduced.ncols() {
+                    let terms = reduced
+                        .col_as_slice(col)
+                        .iter()
+                        .zip(table.col_as_slice(col % order));
+                    let sums = next.col_as_slice_mut(col / order).iter_mut();
+                    sums.zip(terms).for_each(|(sum, (a, b))| *sum += a * b);
+                }
+                reduced = next;
+            }
+            out.copy_from_slice(reduced.col_as_slice(0));
         }
-        reduced.map_or(0.0, |value| value[0])
     }
 }

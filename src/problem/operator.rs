@@ -42,6 +42,11 @@ impl Operator {
         matches!(self.source, Source::Matrix(_))
     }
 
+    /// Whether the columns, or rows on a grid, have several axes.
+    pub fn is_in_a_box(&self) -> bool {
+        self.columns.axes.len() > 1 || self.rows.axes.len() > 1
+    }
+
     /// Whether A is a stored matrix that is too large to read whole without being asked to.
     pub fn is_huge_matrix(&self) -> bool {
         matches!(&self.source, Source::Matrix(matrix) if !matrix.is_small())

@@ -4,12 +4,19 @@ use super::operator::Operator;
 use super::space::Nodes;
 use super::tabulate::{self, Mesh, Placement};
 use crate::error::Result;
+use crate::memo::Footprint;
 use crate::numeric::linalg::{self, Matrix};
 
 pub struct OuterProduct {
     pub matrix: Matrix,
     /// An estimate of the relative error of the quadrature.
     pub error: f64,
+}
+
+impl Footprint for OuterProduct {
+    fn bytes(&self) -> usize {
+        self.matrix.bytes()
+    }
 }
 
 impl OuterProduct {

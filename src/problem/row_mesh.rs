@@ -3,15 +3,24 @@
 use faer::MatRef;
 
 use super::basis::Basis;
+use super::equation::Problem;
 use super::features::isolate;
 use super::field::Field;
 use super::operator::Operator;
 use super::space::Nodes;
-use super::tabulate::{self, Mesh};
+use super::sweep::Sweep;
+use super::tabulate::{self, Mesh, Placement};
 use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
 
+/// Up to this many rows, noise is summed row by row.
+const MAX_NOISY_ROWS: f64 = 20_000.0;
+/// The relative error that sums over the rows of a line aim at.
+const ROW_TOLERANCE: f64 = 1e-10;
+/// The rows of a box get up to this many nodes, unless the basis needs more.
+const BOX_NODES: f64 = 1e4;
+const MAX_BOX_ORDER: usize = 10;
 /// In a box, the error is measured on this many cells.
 const CHECKED_CELLS: usize = 2;
 
@@ -39,6 +48,19 @@ pub fn first(operator: &Operator, basis: Option<&Basis>, fields: &[&Field]) -> M
     mesh
 }
 
+/// Where on that mesh the nodes go. No scheme has a say, so that all meet the same added noise.
+pub fn placement(problem: &Problem, mesh: &Mesh) -> Placement {
+    let is_noisy_and_small =
+        problem.added_noise > 0.0 && problem.operator.rows.count() <= MAX_NOISY_ROWS;
+    if problem.rhs.is_listed() || is_noisy_and_small {
+        Placement::All
+    } else if mesh.len() == 1 {
+        Placement::Sums(ROW_TOLERANCE)
+    } else {
+        Placement::Gauss(tabulate::affordable_order(mesh, BOX_NODES).clamp(2, MAX_BOX_ORDER))
+    }
+}
+
 /// Gauss's rule on the rows of a box.
 pub struct BoxRule<'a> {
     pub operator: &'a Operator,
@@ -59,9 +81,11 @@ impl BoxRule<'_> {
         evaluate: impl Fn(&Nodes) -> Result<Matrix> + Sync,
     ) -> Result<f64> {
         let cells = self.cells()?;
-        let columns = self.operator.columns.trial_points();
+        let columns = Sweep::new(self.operator, self.operator.columns.trial_points());
         let hints = parallel::map(cells.len(), |k| {
-            change(&cells[k], |rows| self.kernel_at(rows, &columns))
+            change(&cells[k], |rows| {
+                Ok(columns.block(rows)?.transpose().to_owned())
+            })
         })?;
         let mut worst: Vec<usize> = (0..cells.len()).collect();
         worst.sort_by(|&a, &b| hints[b].total_cmp(&hints[a]));
@@ -102,22 +126,6 @@ impl BoxRule<'_> {
         let ours = tabulate::gauss_cells(self.mesh, self.order)?;
         let next = tabulate::gauss_cells(self.mesh, self.order + 1)?;
         Ok(ours.into_iter().zip(next).map(<[Nodes; 2]>::from).collect())
-    }
-
-    fn kernel_at(&self, rows: &Nodes, columns: &Nodes) -> Result<Matrix> {
-        let mut values = Matrix::zeros(rows.len(), columns.len());
-        for (k, column) in columns.points().iter().enumerate() {
-            let repeated: Vec<Vec<f64>> = column
-                .iter()
-                .map(|&index| vec![index; rows.len()])
-                .collect();
-            self.operator.evaluate(
-                &rows.slices(),
-                &super::space::slices(&repeated),
-                values.col_as_slice_mut(k),
-            )?;
-        }
-        Ok(values)
     }
 }
 

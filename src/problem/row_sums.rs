@@ -16,11 +16,13 @@ use crate::error::Result;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::{Simd, dot, dot_with, vectorised};
 use crate::numeric::stats::{difference, max_abs};
-use crate::numeric::summation::{DIRECT_WIDTH, Panel, Rule};
+use crate::numeric::summation::{DIRECT_WIDTH, Panel, Rule, chebyshev_value};
 
 /// The relative error that a row's sums aim at, on a line and in a box.
 const TOLERANCE: f64 = 1e-13;
 const BOX_TOLERANCE: f64 = 1e-8;
+/// A kernel is smooth at the diagonal if the nodes around it predict its value this well.
+const DIAGONAL_TOLERANCE: f64 = 1e-12;
 const MAX_BOX_ORDER: usize = 16;
 /// Enough for dozens of kinks and jumps in one row.
 const MAX_HALVINGS: usize = 1500;
@@ -39,6 +41,15 @@ struct Cell {
     factors: Vec<(usize, Vec<f64>)>,
 }
 
+/// On a line, the columns at which a row may need a node.
+#[derive(Clone, Default)]
+struct Marks {
+    /// The column at t = s, with the kernel's value there.
+    diagonal: Option<(u64, f64)>,
+    /// Narrow features elsewhere.
+    hidden: Vec<u64>,
+}
+
 /// The sums of a row against each function of some bases, and then against a function x.
 pub struct RowSums<'a> {
     operator: &'a Operator,
@@ -53,8 +64,7 @@ pub struct RowSums<'a> {
     searched: Vec<Panel>,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
-    /// In a box, the order of Gauss's rule that was needed.
-    pub order: usize,
+
     /// The bits of the largest relative error left; they sort as the numbers do.
     error: AtomicU64,
     evaluations: AtomicU64,
@@ -62,6 +72,16 @@ pub struct RowSums<'a> {
 
 impl<'a> RowSums<'a> {
     pub fn new(
+        operator: &'a Operator,
+        bases: &[&'a Basis],
+        function: Option<&'a Field>,
+    ) -> Result<Self> {
+        Self::within(0.0, operator, bases, function)
+    }
+
+    /// The same, where a relative error of `enough` will do in a box.
+    pub fn within(
+        enough: f64,
         operator: &'a Operator,
         bases: &[&'a Basis],
         function: Option<&'a Field>,
@@ -76,7 +96,7 @@ impl<'a> RowSums<'a> {
             blocks: Vec::new(),
             searched: Vec::new(),
             negligible: 0.0,
-            order: 6,
+
             error,
             evaluations,
         };
@@ -85,7 +105,7 @@ impl<'a> RowSums<'a> {
         let mut mesh = tabulate::first_mesh(columns, basis);
         let listed = operator.is_stored() || function.is_some_and(Field::is_listed);
         if columns.axes.len() > 1 {
-            sums.choose_order(&mesh, listed)?;
+            sums.choose_order(&mesh, listed, enough.max(BOX_TOLERANCE))?;
             return Ok(sums);
         }
         let mut panels = mesh.remove(0);
@@ -121,10 +141,9 @@ impl<'a> RowSums<'a> {
     }
 
     /// Raises the order until the sums of a few rows settle, or the next order would cost too much.
-    fn choose_order(&mut self, mesh: &[Vec<Panel>], listed: bool) -> Result<()> {
+    fn choose_order(&mut self, mesh: &[Vec<Panel>], listed: bool, tolerance: f64) -> Result<()> {
         let mut previous = Vec::new();
         for order in 2..=MAX_BOX_ORDER {
-            self.order = order;
             let cells = tabulate::gauss_cells(mesh, if listed { usize::MAX } else { order })?;
             self.set_cells(cells.into_iter().map(|nodes| (nodes, None)))?;
             let mut sums = Vec::new();
@@ -138,7 +157,7 @@ impl<'a> RowSums<'a> {
                 let change = max_abs(&difference(&sums, &previous)) / size;
                 self.error = change.to_bits().into();
                 let next_nodes = tabulate::cell_count(mesh) * (order + 1).pow(mesh.len() as u32);
-                if change < BOX_TOLERANCE || next_nodes > MAX_BOX_NODES {
+                if change < tolerance || next_nodes > MAX_BOX_NODES {
                     break;
                 }
             }
@@ -210,7 +229,7 @@ impl<'a> RowSums<'a> {
     }
 
     /// The kernel values that a smooth row costs.
-    pub fn cost(&self) -> usize {
+    fn cost(&self) -> usize {
         self.sweep.columns.len()
     }
 
@@ -232,8 +251,9 @@ impl<'a> RowSums<'a> {
 
     /// Adds the sums of each of these rows to the first columns of `sums`.
     pub fn add_rows(&self, rows: &Nodes, sums: &mut Matrix) -> Result<()> {
+        let marks = self.marks(rows)?;
         let rows = self.sweep.prepare(rows);
-        let marks: Vec<Vec<u64>> = rows.iter().map(|row| self.marks(&row.index)).collect();
+
         let mut unsettled = vec![Vec::new(); rows.len()];
         let mut values = Vec::new();
         for block in &self.blocks {
@@ -271,7 +291,7 @@ impl<'a> RowSums<'a> {
         simd: S,
         cell: &Cell,
         values: &[f64],
-        marks: &[u64],
+        marks: &Marks,
         unsettled: &mut Vec<(Panel, f64)>,
     ) -> bool {
         let Some((panel, rule)) = &cell.panel else {
@@ -282,26 +302,51 @@ impl<'a> RowSums<'a> {
             .abs()
             .max(self.negligible * width);
         let is_within = |index: &u64| (panel.start..panel.end).contains(index);
-        if panel.width() > DIRECT_WIDTH && marks.iter().any(is_within) {
-            let parts = isolate(&[*panel], marks.iter().copied().filter(is_within));
+        let diagonal = marks.diagonal.filter(|(index, _)| is_within(index));
+        let strays = |(index, value): (u64, f64)| {
+            let series = rule.chebyshev(values);
+            let fitted = series.map_or(value, |series| {
+                chebyshev_value(&series, panel.place(index as f64))
+            });
+            (value - fitted).abs() * width > DIAGONAL_TOLERANCE * size
+        };
+        let is_rough = rule.misfit(simd, values) * width > TOLERANCE * size;
+        let hides = panel.width() > DIRECT_WIDTH && marks.hidden.iter().any(is_within);
+        if hides || diagonal.is_some_and(|point| is_rough || strays(point)) {
+            let hidden = marks.hidden.iter().copied().filter(is_within);
+            let parts = isolate(&[*panel], hidden.chain(diagonal.map(|(index, _)| index)));
             unsettled.extend(parts.into_iter().map(|part| (part, size)));
             return false;
         }
-        let is_rough = rule.misfit(simd, values) * width > TOLERANCE * size;
         if is_rough {
             unsettled.extend(panel.halves().map(|half| (half, size)));
         }
         !is_rough
     }
 
-    /// On a line, the columns that get a node in this row: the diagonal, and any narrow features.
-    fn marks(&self, row: &[f64]) -> Vec<u64> {
-        let s = self.operator.rows.position(row);
-        let mut marks = Vec::from_iter(self.operator.diagonal(&s));
-        if !self.searched.is_empty() {
-            marks.extend(self.operator.hidden_in_row(&s, &self.searched));
+    fn marks(&self, rows: &Nodes) -> Result<Vec<Marks>> {
+        let mut marks = vec![Marks::default(); rows.len()];
+        if self.operator.columns.dimension() > 1 {
+            return Ok(marks);
         }
-        marks
+        let positions = self.operator.rows.positions(&rows.slices(), rows.len());
+        let position = |k: usize| positions.iter().map(|axis| axis[k]).collect::<Vec<f64>>();
+        if let [along] = &positions[..] {
+            let column = |&s: &f64| self.operator.columns.axes[0].index(s, true);
+            let columns: Vec<f64> = along.iter().map(column).collect();
+            let mut values = vec![0.0; rows.len()];
+            self.operator
+                .evaluate(&rows.slices(), &[&columns], &mut values)?;
+            for ((marks, column), value) in marks.iter_mut().zip(columns).zip(values) {
+                marks.diagonal = Some((column as u64, value));
+            }
+        }
+        if !self.searched.is_empty() {
+            for (k, marks) in marks.iter_mut().enumerate() {
+                marks.hidden = self.operator.hidden_in_row(&position(k), &self.searched);
+            }
+        }
+        Ok(marks)
     }
 
     /// Halves panels until each error is small beside the given size. The weights returned include

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::expr::Interval;
 use crate::numeric::simd::vectorised;
 use crate::numeric::summation::Panel;
-use crate::numeric::tensor::combinations;
+use crate::numeric::tensor::{grid_points, outer_product};
 
 /// The midpoints of `count` equal parts of an interval.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -236,22 +236,31 @@ impl Nodes {
 
     /// The product of one list of (node, weight) per axis, with the last axis running fastest.
     pub fn tensor(rules: &[impl AsRef<[(f64, f64)]>]) -> Self {
-        let mut nodes = Self {
-            indices: vec![Vec::new(); rules.len()],
-            weights: Vec::new(),
-        };
-        for choice in combinations(rules.iter().map(|rule| rule.as_ref().len()).collect()) {
-            let chosen = || rules.iter().zip(&choice).map(|(rule, &k)| rule.as_ref()[k]);
-            nodes
-                .indices
-                .iter_mut()
-                .zip(chosen())
-                .for_each(|(axis, (node, _))| axis.push(node));
-            nodes
-                .weights
-                .push(chosen().map(|(_, weight)| weight).product());
+        let (nodes, weights): (Vec<Vec<f64>>, Vec<Vec<f64>>) = rules
+            .iter()
+            .map(|rule| rule.as_ref().iter().copied().unzip())
+            .unzip();
+        Self {
+            indices: grid_points(&nodes),
+            weights: outer_product(&weights),
         }
-        nodes
+    }
+
+    /// Points that each stand for themselves, from a list of indices for each axis.
+    pub fn single(indices: Vec<Vec<f64>>) -> Self {
+        Self {
+            weights: vec![1.0; indices[0].len()],
+            indices,
+        }
+    }
+
+    /// The nodes with these numbers.
+    pub fn select(&self, chosen: &[usize]) -> Self {
+        let pick = |list: &Vec<f64>| chosen.iter().map(|&k| list[k]).collect();
+        Self {
+            indices: self.indices.iter().map(pick).collect(),
+            weights: pick(&self.weights),
+        }
     }
 
     pub fn append(&mut self, other: &Self) {

@@ -3,10 +3,14 @@
 use std::ops::Range;
 
 use super::operator::{Operator, Source};
-use super::space::Nodes;
+use super::space::{Nodes, slices};
 use crate::error::Result;
 use crate::expr::SplitTape;
+use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::first_non_finite;
+
+/// A user's kernel is asked for about this many values at a time, since each call may cost much.
+const LONGEST_CALL: usize = 1 << 16;
 
 /// A set of columns, with all that can be computed of them before a row is known.
 pub struct Sweep<'a> {
@@ -58,6 +62,42 @@ impl<'a> Sweep<'a> {
             parts,
         };
         parts.into_iter().enumerate().map(row).collect()
+    }
+
+    /// The kernel at all pairs, with a column for each of these rows.
+    pub fn block(&self, rows: &Nodes) -> Result<Matrix> {
+        let count = self.columns.len();
+        let mut block = Matrix::zeros(count, rows.len());
+        if self.formula.is_some() {
+            for (k, row) in self.prepare(rows).iter().enumerate() {
+                self.evaluate(row, 0..count, block.col_as_slice_mut(k))?;
+            }
+            return Ok(block);
+        }
+        let at_a_time = (LONGEST_CALL / count).max(1);
+        for (call, rows) in rows.chunks(at_a_time).iter().enumerate() {
+            let repeat = |axis: &Vec<f64>| {
+                axis.iter()
+                    .flat_map(|&index| std::iter::repeat_n(index, count))
+                    .collect()
+            };
+            let of_rows: Vec<Vec<f64>> = rows.indices.iter().map(repeat).collect();
+            let of_columns: Vec<Vec<f64>> = self
+                .columns
+                .indices
+                .iter()
+                .map(|axis| axis.repeat(rows.len()))
+                .collect();
+            let mut values = vec![0.0; count * rows.len()];
+            self.operator
+                .evaluate(&slices(&of_rows), &slices(&of_columns), &mut values)?;
+            for (k, values) in values.chunks(count).enumerate() {
+                block
+                    .col_as_slice_mut(call * at_a_time + k)
+                    .copy_from_slice(values);
+            }
+        }
+        Ok(block)
     }
 
     /// The kernel along one row, at a range of the columns.

@@ -1,8 +1,5 @@
 //! Chooses nodes on which sums over a whole space can be taken, and evaluates functions there.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
-
 use super::basis::{Basis, Line};
 use super::features::isolate;
 use super::field::Field;
@@ -12,7 +9,7 @@ use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
 use crate::numeric::simd::vectorised;
 use crate::numeric::stats::max_abs;
-use crate::numeric::summation::{DIRECT_WIDTH, NODES, Panel, even_edges, gauss_sum};
+use crate::numeric::summation::{DIRECT_WIDTH, GaussRules, NODES, Panel, even_edges};
 use crate::numeric::tensor::combinations;
 
 /// Cheap functions are summed to nearly full precision on a line, and on about this many nodes in a
@@ -90,28 +87,19 @@ pub fn affordable_order(mesh: &[Vec<Panel>], nodes: f64) -> usize {
     (nodes / cell_count(mesh) as f64).powf(1.0 / mesh.len() as f64) as usize
 }
 
+/// The order of Gauss's rule for functions on a box that are cheap to evaluate.
+pub fn order_for_fields(mesh: &[Vec<Panel>]) -> usize {
+    affordable_order(mesh, FIELD_NODES).clamp(3, 12)
+}
+
 /// The nodes of a box, cell by cell.
 pub fn gauss_cells(mesh: &[Vec<Panel>], order: usize) -> Result<Vec<Nodes>> {
+    let mut known = GaussRules::default();
     let mut rules = Vec::new();
     for panels in mesh {
-        // Panels have few different widths, and a rule depends on nothing else.
-        let mut by_width = HashMap::new();
         let mut along_axis: Vec<Vec<(f64, f64)>> = Vec::new();
-        for panel in panels {
-            let width = panel.width();
-            if let Entry::Vacant(slot) = by_width.entry(width) {
-                slot.insert(gauss_sum(
-                    Panel {
-                        start: 0,
-                        end: width,
-                    },
-                    order,
-                )?);
-            }
-            let shifted = by_width[&width]
-                .iter()
-                .map(|&(node, weight)| (panel.start as f64 + node, weight));
-            along_axis.push(shifted.collect());
+        for &panel in panels {
+            along_axis.push(known.on(panel, order)?.collect());
         }
         rules.push(along_axis);
     }
@@ -147,7 +135,7 @@ pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result
         }
         Placement::Sums(FIELD_TOLERANCE)
     } else {
-        Placement::Gauss(affordable_order(&mesh, FIELD_NODES).clamp(3, 12))
+        Placement::Gauss(order_for_fields(&mesh))
     };
     tabulate(space, &mesh, placement, |nodes| {
         let values = fields

@@ -6,7 +6,7 @@ use super::basis::Basis;
 use super::field::Field;
 use super::image::image;
 use super::operator::{Operator, Source};
-use super::projection::Projection;
+use super::quadrature;
 use super::space::Space;
 use super::{Noise, Problem, basis::Kind};
 use crate::expr::{self, Tape};
@@ -90,21 +90,10 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
         for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
             let problem = problem(kernel, 1999, 1999);
             let basis = Basis::new(kind, &[7], &problem.operator.columns);
-            let projection = Projection::new(&problem, &basis, None).unwrap();
+            let projection = quadrature::project(&problem, &basis, None).unwrap();
             let dense = dense_system(&problem, &basis, false);
-            let ours = Matrix::from_fn(7, 8, |l, q| {
-                let right = if q < 7 {
-                    projection.column(q)
-                } else {
-                    &projection.rhs
-                };
-                projection
-                    .shares()
-                    .iter()
-                    .enumerate()
-                    .map(|(k, share)| share * projection.column(l)[k] * right[k])
-                    .sum()
-            });
+            let c = crate::numeric::linalg::column(&projection.vector(None, &projection.rhs));
+            let ours = faer::concat![[projection.matrix(None), c]];
             assert!(
                 (ours - &dense).norm_max() < 1e-10 * dense.norm_max(),
                 "{kernel} on {kind:?}"
@@ -116,7 +105,7 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
             &dense_operator(&operator),
             &truth.at(&operator.columns, &[&all], 1999).unwrap(),
         );
-        let table = image(&operator, &truth)
+        let table = image(&operator, &truth, &Noise::None)
             .unwrap()
             .0
             .at(&operator.rows, &[&all], 1999)
@@ -134,7 +123,12 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
 #[test]
 fn a_peak_on_the_diagonal_is_found_however_narrow() {
     let operator = operator("exp(-(s - t)^2 / 2e-10)", 1 << 40, 1 << 40);
-    let (b, _) = image(&operator, &Field::Formula("truth", tape("1", &["t"]))).unwrap();
+    let (b, _) = image(
+        &operator,
+        &Field::Formula("truth", tape("1", &["t"])),
+        &Noise::None,
+    )
+    .unwrap();
     let ours = b.at(&operator.rows, &[&[4.321e11]], 1).unwrap()[0];
     assert!((ours / (1e-5 * std::f64::consts::TAU.sqrt()) - 1.0).abs() < 1e-9);
 }
@@ -142,7 +136,12 @@ fn a_peak_on_the_diagonal_is_found_however_narrow() {
 #[test]
 fn the_image_on_a_huge_grid_matches_a_closed_form() {
     let operator = operator("min(s, t) * (max(s, t) - 1)", 10u64.pow(15), 10u64.pow(15));
-    let (b, _) = image(&operator, &Field::Formula("truth", tape("t", &["t"]))).unwrap();
+    let (b, _) = image(
+        &operator,
+        &Field::Formula("truth", tape("t", &["t"])),
+        &Noise::None,
+    )
+    .unwrap();
     let rows = [0.0, 123_456_789_012_345.0, 7e14, 1e15 - 1.0];
     for (row, ours) in rows.iter().zip(b.at(&operator.rows, &[&rows], 4).unwrap()) {
         let s = (row + 0.5) / 1e15;

@@ -35,8 +35,9 @@ impl Decomposition {
             .iter()
             .map(|z| (z * z / noise).min(1e100))
             .collect();
+        let lengths = self.frame.squared_lengths(&self.directions);
         let weights: Vec<f64> = (0..count)
-            .map(|k| self.directions.col(k).squared_norm_l2() * squares[k] / strengths[k])
+            .map(|k| lengths[k] * squares[k] / strengths[k])
             .collect();
         let shares = noise_shares(&strengths, &squares);
         // Of each coordinate z/σ, the posterior mean keeps the signal's share, and the solution

@@ -1,13 +1,24 @@
 //! One decomposition of a whitened system, which serves every β.
 
-use super::penalty::Prior;
+use std::sync::{Arc, OnceLock};
+
+use super::frame::Frame;
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::dot;
+use crate::numeric::spectral::Svd;
 use crate::numeric::stats::difference;
 
-/// A whitened system with as many equations as unknowns. A tall one is reduced to this by a QR
+/// A free direction counts as unseen below this share of the operator, or this multiple of the
+/// operator's own error.
+const ROUNDING: f64 = 1e-13;
+const ERROR_MARGIN: f64 = 3.0;
+
+/// The spectrum of a larger basis than this ends where the rank does.
+const MOST_LISTED_MODES: usize = 4096;
+
+/// A whitened system for what the rows see of the solution. A tall one is reduced to this by a QR
 /// factorisation.
 pub struct System {
     pub operator: Matrix,
@@ -22,11 +33,14 @@ pub struct System {
     pub noise_estimate: Option<f64>,
     /// Singular values below this share of the largest are rounding error.
     pub resolution: f64,
+    /// The relative error of the operator, beyond rounding.
+    pub operator_error: f64,
 }
 
-/// The solution is `start + directions · (σ z / (σ² + β))`.
+/// The solution's coordinates in the frame are `start + directions · (σ z / (σ² + β))`.
 pub struct Decomposition {
     pub system: System,
+    pub frame: Arc<Frame>,
     /// σ, descending: the singular values in the penalised directions, with the free ones
     /// projected out.
     pub values: Vec<f64>,
@@ -39,55 +53,63 @@ pub struct Decomposition {
     /// The solution for infinite β.
     start: Vec<f64>,
     pub directions: Matrix,
-    left: Matrix,
+    pub(super) left: Matrix,
     /// Maps the data to its fit in the free directions.
     pub free_gain: Matrix,
+    /// The β with the most evidence, once it has been sought.
+    pub(super) likeliest_beta: OnceLock<f64>,
 }
 
 impl Decomposition {
-    pub fn new(system: System, prior: &Prior) -> Result<Self> {
-        let b = &system.operator;
-        let penalty = &prior.penalty;
-        let data = difference(&system.data, &linalg::apply(b, &prior.mean));
-        let mut free_gain = Matrix::zeros(b.ncols(), b.nrows());
-        let mut fitted = Matrix::zeros(b.nrows(), 0);
-        if penalty.free.ncols() > 0 {
-            let svd = Svd::new(&(b * &penalty.free))?;
-            let rank = svd.rank(1e-13 * b.norm_l2() * penalty.free.norm_l2());
-            (free_gain, fitted) = (
-                &penalty.free * svd.pseudo_inverse(rank),
-                svd.u.subcols(0, rank).to_owned(),
-            );
+    pub fn new(system: System, frame: &Arc<Frame>) -> Result<Self> {
+        let data = difference(
+            &system.data,
+            &linalg::apply(&system.operator, &frame.image_of_mean),
+        );
+        let images = &system.operator * &frame.images;
+        let (lifted, of_free) = images.split_at_col(frame.penalised);
+        let mut free_gain = Matrix::zeros(images.ncols(), images.nrows());
+        let mut fitted = Matrix::zeros(images.nrows(), 0);
+        if of_free.ncols() > 0 {
+            let svd = Svd::new(&of_free.to_owned())?;
+            let most = system.operator.norm_l2() * frame.gain * frame.prior.penalty.free.norm_l2();
+            let rank = svd.rank(most * ROUNDING.max(ERROR_MARGIN * system.operator_error));
+            free_gain
+                .subrows_mut(frame.penalised, of_free.ncols())
+                .copy_from(svd.pseudo_inverse(rank));
+            fitted = svd.u.subcols(0, rank).to_owned();
         }
-        let project = |a: &Matrix| a - &fitted * (fitted.transpose() * a);
-        let lifted = b * &penalty.lift;
-        let rest = project(&linalg::column(&data));
-        let svd = Svd::new(&project(&lifted))?;
+        let project = |a: faer::MatRef<f64>| a - &fitted * (fitted.transpose() * a);
+        let rest = project(linalg::column(&data).as_ref());
+        let svd = Svd::new(&project(lifted))?;
         let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
-        let outside = system.leftover
-            + (rest - linalg::column(&linalg::apply(&svd.u, &observed))).squared_norm_l2();
-        let directions = if fitted.ncols() > 0 {
-            &penalty.lift - &free_gain * lifted
-        } else {
-            penalty.lift.clone()
-        } * &svd.v;
-        let start = linalg::apply(&free_gain, &data)
-            .iter()
-            .zip(&prior.mean)
-            .map(|(fit, mean)| fit + mean)
-            .collect();
-        let freedom = system.rows - fitted.ncols() as f64;
+        let unexplained = difference(rest.col_as_slice(0), &linalg::apply(&svd.u, &observed));
+        // Each direction brings along the free part that keeps the fit in those at its best.
+        let to_free = free_gain.subrows(frame.penalised, of_free.ncols()) * lifted;
         Ok(Self {
-            system,
+            frame: frame.clone(),
+            outside: system.leftover + dot(&unexplained, &unexplained),
+            freedom: system.rows - fitted.ncols() as f64,
+            start: linalg::apply(&free_gain, &data),
+            directions: faer::concat![[svd.v], [-(to_free * &svd.v)]],
+            left: project(svd.u.as_ref()),
             values: svd.values,
+            likeliest_beta: OnceLock::new(),
+            system,
             observed,
-            outside,
-            freedom,
-            start,
-            directions,
-            left: project(&svd.u),
             free_gain,
         })
+    }
+
+    /// The number of penalised directions beyond those of `values`. The rows do not see them.
+    pub fn unseen(&self) -> usize {
+        self.frame.prior.penalty.rank() - self.values.len()
+    }
+
+    /// The mean square of the data along the left singular vectors of those, if there are any.
+    pub(super) fn unseen_square(&self) -> Option<f64> {
+        let spare = self.freedom - self.values.len() as f64;
+        (self.unseen() > 0 && spare > 0.0).then(|| self.outside / spare)
     }
 
     fn filter(&self, beta: f64) -> Vec<f64> {
@@ -112,12 +134,24 @@ impl Decomposition {
             .collect()
     }
 
+    /// The solution's coordinates in the frame.
+    pub(super) fn in_frame(&self, beta: f64) -> Vec<f64> {
+        let mut coordinates = linalg::apply(&self.directions, &self.coordinates(beta));
+        linalg::add(&mut coordinates, 1.0, &self.start);
+        coordinates
+    }
+
     pub fn solve(&self, beta: f64) -> Vec<f64> {
-        linalg::apply(&self.directions, &self.coordinates(beta))
-            .iter()
-            .zip(&self.start)
-            .map(|(part, start)| part + start)
-            .collect()
+        self.frame.solution(&self.in_frame(beta))
+    }
+
+    /// The whitened residual of any solution, without what lies outside the system.
+    pub(super) fn residuals(&self, r: &[f64]) -> Vec<f64> {
+        difference(&self.image(r), &self.system.data)
+    }
+
+    pub(super) fn image(&self, r: &[f64]) -> Vec<f64> {
+        linalg::apply(&self.system.operator, &self.frame.view.apply_transposed(r))
     }
 
     /// The effective number of parameters of the solution, the free directions among them.
@@ -125,7 +159,7 @@ impl Decomposition {
         dot(&self.filter(beta), &self.values) + self.system.rows - self.freedom
     }
 
-    /// How the solution responds to the whitened data.
+    /// How the solution's coordinates in the frame respond to the whitened data.
     pub fn gain(&self, beta: f64) -> Matrix {
         linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
             + &self.free_gain
@@ -148,6 +182,20 @@ impl Decomposition {
                 eigenvalue: eigenvalue(value),
                 observed: z / noise,
             });
-        modes.take(self.freedom as usize).collect()
+        // Directions that nothing sees can be chosen so that the data lie evenly along them.
+        let observed = self.unseen_square().unwrap_or(0.0).sqrt() / noise;
+        let listed = if self.frame.columns.nrows() <= MOST_LISTED_MODES {
+            self.unseen()
+        } else {
+            0
+        };
+        let unseen = std::iter::repeat_n(
+            Mode {
+                eigenvalue: 0.0,
+                observed,
+            },
+            listed,
+        );
+        modes.chain(unseen).take(self.freedom as usize).collect()
     }
 }

@@ -1,10 +1,14 @@
 //! Classical Tikhonov regression on a QR factor of AΦ.
 
+use std::sync::Arc;
+
 use super::decomposition::System;
 use super::posterior::Colour;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
+use crate::numeric::simd::multiply;
+use crate::numeric::tall::{self, Qr};
 use crate::problem::Problem;
 use crate::problem::basis::Basis;
 use crate::problem::projection::Projection;
@@ -12,88 +16,102 @@ use crate::problem::projection::Projection;
 /// AΦ comes from quadrature, so directions weaker than this are not resolved.
 pub const RESOLUTION: f64 = 1e-8;
 
-/// Reduces Σᵢ m ζᵢ ((AΦr − b)ᵢ / σ)² to a square system, with σ = 1 where none is known.
-pub fn reduce(
-    problem: &Problem,
-    projection: &Projection,
-    data: &[f64],
-    galerkin: Option<&Basis>,
-) -> Result<System> {
-    let size = projection.size();
-
-    let scales = row_scales(problem, projection);
-    let nodes = data.len();
-    let tests = projection.tests(galerkin);
-    let lead = galerkin.map_or(0, Basis::size);
-    let columns = (0..lead)
-        .map(|l| tests.col_as_slice(l))
-        .chain((0..size).map(|l| projection.column(l)));
-    let columns: Vec<&[f64]> = columns.chain([data]).collect();
-    let r = linalg::tall_triangular_factor(nodes, columns.len(), |node, l| {
-        scales[node] * columns[l][node]
-    })?;
-    let rows = projection.row_count().round();
-    // The noise of rows within a node, about their mean, adds a χ² to the residual.
-    let hidden = if problem.added_noise > 0.0 {
-        rows - nodes as f64
-    } else {
-        0.0
-    };
-    let scatter = (hidden
-        + (2.0 * hidden).sqrt() * random::normal_at(random::key(problem.seed, &[purpose::DATA])))
-    .max(0.0);
-    Ok(System {
-        operator: r.submatrix(0, lead, size, size).to_owned(),
-        data: r.col_as_slice(lead + size)[..size].to_vec(),
-        // With Φ's columns first, the top rows of R hold Galerkin's equations in an orthonormal
-        // basis, and no others count.
-        leftover: galerkin.map_or(r[(size, size)].powi(2) + scatter, |_| 0.0),
-        rows: galerkin.map_or(rows, |_| size as f64),
-        known_noise: problem.sigma.is_some(),
-        noise_estimate: None,
-        resolution: RESOLUTION,
-    })
+/// Reduces Σᵢ m ζᵢ ((AΦr − b)ᵢ / σ)² to a small system, with σ = 1 where none is known. One
+/// reduction serves every b.
+pub struct Reduction {
+    /// The factors of the weighted functions that the equations are tested with: Φ in Galerkin's
+    /// system, otherwise AΦ.
+    pub qr: Arc<Qr>,
+    pub is_galerkin: bool,
+    operator: Matrix,
+    /// The root of each node's weight.
+    scales: Vec<f64>,
+    rows: f64,
+    operator_error: f64,
 }
 
-fn row_scales(problem: &Problem, projection: &Projection) -> Vec<f64> {
-    let counts = projection.weights.iter().zip(&projection.rows.weights);
-    counts
-        .map(|(weight, rows)| (weight * rows).sqrt() / problem.sigma.unwrap_or(1.0))
-        .collect()
-}
+impl Reduction {
+    pub fn new(projection: &Projection, galerkin: Option<&Basis>) -> Result<Self> {
+        let counts = projection.weights.iter().zip(&projection.rows.weights);
+        let scales: Vec<f64> = counts
+            .map(|(weight, rows)| (weight * rows).sqrt())
+            .collect();
+        let weighted = tall::scaled(&projection.own.on_rows, &scales);
+        let (qr, operator) = match galerkin {
+            Some(basis) => {
+                let qr = Qr::new(linalg::scale_rows(
+                    basis.at(&projection.rows.slices()),
+                    &scales,
+                ))?;
+                let operator = tall::inner(qr.q.as_ref(), weighted.as_ref());
+                (qr, operator)
+            }
+            None => {
+                let qr = Qr::new(weighted)?;
+                let operator = qr.r.clone();
+                (qr, operator)
+            }
+        };
+        Ok(Self {
+            qr: Arc::new(qr),
+            is_galerkin: galerkin.is_some(),
+            rows: projection.row_count().round(),
+            operator_error: projection.roughness(),
+            operator,
+            scales,
+        })
+    }
 
-/// F, where FF′ is the covariance of the reduced system's noise, if each row's has variance one.
-///
-/// The user's weights W and a correlation N make that Q′W^½NW^½Q instead of the identity. With
-/// N^½W^½B = Q₂R₂ it is FF′ for F = R⁻′R₂′, taken over the directions that R resolves.
-pub fn noise_root(
-    problem: &Problem,
-    projection: &Projection,
-    galerkin: Option<&Basis>,
-    colour: Option<Colour>,
-) -> Result<Matrix> {
-    let size = projection.size();
-    let mut weights = vec![0.0; projection.rows.len()];
-    problem.user_weights(&projection.rows.slices(), &mut weights)?;
-    if colour.is_none() && weights.iter().all(|&weight| weight == 1.0) {
-        return Ok(Matrix::identity(size, size));
+    /// The system for this b at the nodes.
+    pub fn system(&self, problem: &Problem, data: &[f64]) -> System {
+        let inverse_sigma = problem.sigma.unwrap_or(1.0).recip();
+        let mut weighted: Vec<f64> = data.iter().map(|value| inverse_sigma * value).collect();
+        multiply(&mut weighted, &self.scales);
+        let (data, outside) = self.qr.split(&weighted);
+        // The noise of rows within a node, about their mean, adds a χ² to the residual.
+        let hidden = if problem.added_noise > 0.0 {
+            self.rows - weighted.len() as f64
+        } else {
+            0.0
+        };
+        let normal = random::normal_at(random::key(problem.seed, &[purpose::DATA]));
+        let scatter = (hidden + (2.0 * hidden).sqrt() * normal).max(0.0);
+        System {
+            operator: &self.operator * faer::Scale(inverse_sigma),
+            // Only Galerkin's own equations count in his system.
+            leftover: if self.is_galerkin {
+                0.0
+            } else {
+                outside + scatter
+            },
+            rows: if self.is_galerkin {
+                data.len() as f64
+            } else {
+                self.rows
+            },
+            known_noise: problem.sigma.is_some(),
+            noise_estimate: None,
+            resolution: RESOLUTION,
+            operator_error: self.operator_error,
+            data,
+        }
     }
-    let tests = projection.tests(galerkin);
-    let scales = row_scales(problem, projection);
-    let kept: Vec<usize> = (0..weights.len())
-        .filter(|&node| weights[node] > 0.0)
-        .collect();
-    let mut noisy = Matrix::from_fn(kept.len(), size, |k, l| {
-        weights[kept[k]].sqrt() * scales[kept[k]] * tests[(kept[k], l)]
-    });
-    if let Some(colour) = colour {
-        noisy = colour.apply(&noisy);
+
+    /// F, where FF′ is the covariance of the system's noise, if each row's has variance one. The
+    /// user's weights W and a correlation N make that Q′W^½NW^½Q instead of the identity.
+    pub fn noise_root(&self, user_weights: &[f64], colour: Option<Colour>) -> Result<Matrix> {
+        let size = self.qr.q.ncols();
+        if colour.is_none() && user_weights.iter().all(|&weight| weight == 1.0) {
+            return Ok(Matrix::identity(size, size));
+        }
+        let kept: Vec<usize> = (0..user_weights.len())
+            .filter(|&node| user_weights[node] > 0.0)
+            .collect();
+        let roots: Vec<f64> = kept.iter().map(|&node| user_weights[node].sqrt()).collect();
+        let mut noisy = linalg::scale_rows(linalg::select_rows(&self.qr.q, &kept), &roots);
+        if let Some(colour) = colour {
+            noisy = colour.apply(noisy);
+        }
+        Ok(tall::rough_triangle(&noisy)?.transpose().to_owned())
     }
-    let second = linalg::tall_triangular_factor(kept.len(), size, |k, l| noisy[(k, l)])?;
-    let first = linalg::tall_triangular_factor(scales.len(), size, |node, l| {
-        scales[node] * tests[(node, l)]
-    })?;
-    let svd = linalg::Svd::new(&first)?;
-    let inverse = svd.pseudo_inverse(svd.rank(1e-12 * svd.values[0]));
-    Ok((second * inverse).transpose().to_owned())
 }

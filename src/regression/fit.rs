@@ -3,13 +3,16 @@
 use super::decomposition::Decomposition;
 use super::family::{Aim, Family};
 use super::nonnegative::NonNegative;
-use super::penalty::Prior;
 use super::settings::{Rule, Settings};
+use super::spread::Spread;
 use crate::error::{Result, bail};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, first_non_finite};
 use crate::numeric::stats::chi_squared_quantile;
 use crate::warning::Warning;
+
+/// Noise does not reach a constraint that is this many standard errors away.
+const OUT_OF_REACH: f64 = 4.0;
 
 /// Why iterated regression stopped.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -27,7 +30,7 @@ pub struct Fit {
     pub beta: f64,
     pub decomposition: Decomposition,
     /// The response of the coefficients to independent standard normal noise.
-    pub spread: Matrix,
+    pub spread: Spread,
     /// The standard deviation of the whitened noise: one where it is known, otherwise estimated.
     pub noise: f64,
     pub iterations: usize,
@@ -51,14 +54,15 @@ impl Fit {
     /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
     pub fn new(
         decomposition: Decomposition,
-        prior: &Prior,
+
         settings: &Settings,
         aim: Option<Aim>,
     ) -> Result<Self> {
-        let mut family = Family::new(&decomposition, prior, settings.nonnegative);
+        let mut family = Family::new(&decomposition, settings.nonnegative);
         let choice = family.choose(settings.rule, aim)?;
         let beta = choice.beta;
         let (coefficients, parameters) = family.solve_and_count(beta)?;
+        drop(family);
         if first_non_finite(&coefficients).is_some() {
             bail!(
                 Numerical,
@@ -66,7 +70,7 @@ impl Fit {
             );
         }
         Ok(Self {
-            spread: Matrix::zeros(coefficients.len(), 0),
+            spread: Spread::Whole(Matrix::zeros(coefficients.len(), 0)),
             noise: decomposition.noise_variance().sqrt(),
             warnings: decomposition.warnings(settings.rule, &choice),
             coefficients,
@@ -84,36 +88,60 @@ impl Fit {
     pub fn propagate(
         &mut self,
         noise: &Matrix,
-        prior: &Prior,
+
         settings: &Settings,
         plausible: &[f64],
     ) -> Result<()> {
-        self.spread = match settings.nonnegative {
-            true => NonNegative::new(&self.decomposition, prior).spread(
+        let decomposition = &self.decomposition;
+        self.spread = Spread::InFrame(
+            decomposition.frame.clone(),
+            decomposition.gain(self.beta) * noise,
+        );
+        // Where noise does not reach the constraint, the solution is linear in it.
+        let is_reached = |(value, error): (&f64, f64)| *value <= OUT_OF_REACH * error;
+        if settings.nonnegative
+            && self
+                .coefficients
+                .iter()
+                .zip(self.spread.deviations())
+                .any(is_reached)
+        {
+            let constrained = NonNegative::new(decomposition);
+            self.spread = Spread::Whole(constrained.spread(
                 self.beta,
                 &self.coefficients,
                 plausible,
                 noise,
-            )?,
-            false => self.decomposition.gain(self.beta) * noise,
-        };
+            )?);
+        }
         Ok(())
     }
 
-    /// The standard deviation of the Gaussian posterior, which allows for what the regularisation
+    /// The standard deviations of the Gaussian posterior, which allows for what the regularisation
     /// hides.
-    pub fn posterior_spread(&self) -> Matrix {
+    pub fn posterior_deviations(&self) -> Vec<f64> {
         let fit = &self.decomposition;
-        let size = self.coefficients.len();
-        let widths: Vec<f64> = fit
-            .values
-            .iter()
-            .map(|value| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise))
-            .collect();
-        Matrix::from_fn(size, widths.len() + size, |row, k| match widths.get(k) {
-            Some(width) => fit.directions[(row, k)] * width,
-            None => fit.free_gain[(row, k - widths.len())] * self.noise,
-        })
+        let width =
+            |value: f64| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise);
+        let widths: Vec<f64> = fit.values.iter().copied().map(width).collect();
+        let free = fit.free_gain.subrows(
+            fit.frame.penalised,
+            fit.free_gain.nrows() - fit.frame.penalised,
+        );
+        let of_free =
+            linalg::triangular_factor(&free.transpose().to_owned()) * faer::Scale(self.noise);
+        let of_free = faer::concat![
+            [Matrix::zeros(fit.frame.penalised, free.nrows())],
+            [of_free.transpose()]
+        ];
+        let seen = faer::concat![[linalg::scale_columns(&fit.directions, &widths), of_free]];
+        let deviations = Spread::InFrame(fit.frame.clone(), seen).deviations();
+        let with_unseen = |(seen, unseen): (f64, &f64)| seen.hypot(width(0.0) * unseen.sqrt());
+        deviations
+            .into_iter()
+            .zip(&fit.frame.unseen_variances)
+            .map(with_unseen)
+            .collect()
     }
 
     /// The proposition needs ‖L(r* − r̄)‖, which is unknown. In its place stands its root mean
@@ -124,11 +152,9 @@ impl Fit {
         let size = self.coefficients.len() as f64;
         let sound_beta = fit.choose(Rule::Auto).beta;
         let coordinates = fit.coordinates(sound_beta);
-        let unseen: f64 = fit
-            .values
-            .iter()
-            .map(|value| self.noise.powi(2) / (value * value + sound_beta))
-            .sum();
+        let variance = |value: f64| self.noise.powi(2) / (value * value + sound_beta);
+        let unseen = fit.values.iter().copied().map(variance).sum::<f64>()
+            + fit.unseen() as f64 * variance(0.0);
         let shrinkage: Vec<f64> = fit
             .values
             .iter()
@@ -142,12 +168,12 @@ impl Fit {
             .collect();
         let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
         Radius {
-            simulation: linalg::spectral_norm(&self.spread)
+            simulation: self.spread.largest()
                 * (chi_squared_quantile(confidence, size) / size).sqrt(),
-            regularisation: linalg::spectral_norm(&linalg::scale_columns(
-                &fit.directions,
-                &shrinkage,
-            )) * distance
+            regularisation: fit
+                .frame
+                .spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage))
+                * distance
                 / size.sqrt(),
         }
     }

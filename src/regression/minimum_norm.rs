@@ -1,12 +1,13 @@
 //! x = n A′ (n AA′ + β Z⁻¹)⁻¹ b, which minimises ‖Ax − b‖²_ζ + β · mean(x²).
 
 use super::decomposition::{Decomposition, System};
-use super::penalty::{Penalty, Prior};
+use super::frame::Frame;
 use super::settings::Rule;
 use crate::diagnostics::spectrum::Mode;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, multiply};
+use crate::numeric::spectral;
 use crate::problem::Problem;
 use crate::problem::space::Nodes;
 use crate::warning::{Code, Warning};
@@ -50,7 +51,7 @@ impl<'a> MinimumNorm<'a> {
             .iter()
             .map(|weight| (weight / size as f64).sqrt())
             .collect();
-        let (values, vectors) = linalg::symmetric_eigen(&Matrix::from_fn(size, size, |l, q| {
+        let (values, vectors) = spectral::symmetric_eigen(&Matrix::from_fn(size, size, |l, q| {
             roots[l] * product[(l, q)] * roots[q]
         }))?;
         // The true matrix has no negative eigenvalue, so those are noise.
@@ -76,14 +77,10 @@ impl<'a> MinimumNorm<'a> {
             known_noise: problem.sigma.is_some(),
             noise_estimate: None,
             resolution: RESOLUTION,
+            operator_error: 0.0,
         };
-        let decomposition = Decomposition::new(
-            system,
-            &Prior {
-                penalty: Penalty::identity(size),
-                mean: vec![0.0; size],
-            },
-        )?;
+        let decomposition =
+            Decomposition::new(system, &std::sync::Arc::new(Frame::identity(size)))?;
         let choice = decomposition.choose(rule);
         // A chosen β stays well above the sampling noise in the matrix, of which the rules know
         // nothing.

@@ -2,9 +2,16 @@
 
 use strum::{Display, EnumString, VariantNames};
 
+use faer::MatMut;
+
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix, Svd};
-use crate::numeric::tensor::combinations;
+use crate::numeric::factored::Factored;
+use crate::numeric::kronecker::{Kronecker, Map, Sparse, update_columns};
+use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::simd::{dot, multiply};
+use crate::numeric::spectral::Svd;
+use crate::numeric::tall::Qr;
+use crate::numeric::tensor::outer_sum;
 use crate::problem::basis::Basis;
 
 /// What the penalty measures of the solution's values.
@@ -27,13 +34,27 @@ impl Roughness {
     }
 }
 
+/// L, through its lift: a map from vectors w to solutions whose penalty is ‖w‖². Nothing here is
+/// as large as the square of a basis in a box, or of a long one on a line.
 pub struct Penalty {
-    /// A matrix with independent rows that gives the same norms as L.
-    pub root: Matrix,
-    /// `root · lift` is the identity.
-    pub lift: Matrix,
+    pub order: usize,
+    pub shape: Vec<usize>,
+    /// The weight of each value, under order zero.
+    pub weights: Vec<f64>,
     /// Its columns span the directions that L leaves free.
     pub free: Matrix,
+    lift: Lift,
+}
+
+enum Lift {
+    /// L′L is a Kronecker sum, so its eigenvectors are products of those of each axis. Each is
+    /// scaled by the inverse of L's singular value, or by zero where that is zero.
+    Modes {
+        vectors: Kronecker,
+        inverses: Vec<f64>,
+    },
+    /// On a line, running sums undo differences. The free part is taken out afterwards.
+    Sums,
 }
 
 /// What is assumed about the solution before any data.
@@ -45,68 +66,199 @@ pub struct Prior {
 
 impl Penalty {
     pub fn identity(size: usize) -> Self {
+        Self::of_values(vec![size], vec![1.0; size], Kronecker::identity(&[size]))
+    }
+
+    fn of_values(shape: Vec<usize>, weights: Vec<f64>, vectors: Kronecker) -> Self {
+        let inverses = weights.iter().map(|weight| weight.sqrt().recip()).collect();
         Self {
-            root: Matrix::identity(size, size),
-            lift: Matrix::identity(size, size),
-            free: Matrix::zeros(size, 0),
+            order: 0,
+            shape,
+            free: Matrix::zeros(weights.len(), 0),
+            weights,
+            lift: Lift::Modes { vectors, inverses },
         }
     }
 
     /// Differences of this order along each axis, of the solution's values; order zero takes the
     /// values themselves, each weighted by its share of the domain.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
-        let all = basis.size();
+        let shape = basis.shape();
         if order == 0 {
-            let roots: Vec<f64> = basis.shares()?.into_iter().map(f64::sqrt).collect();
-            let inverses: Vec<f64> = roots.iter().map(|root| root.recip()).collect();
-            let of_values = Self {
-                root: linalg::diagonal(&roots),
-                lift: linalg::diagonal(&inverses),
-                free: Matrix::zeros(all, 0),
-            };
-            return Ok(of_values.on_coefficients(basis));
+            return Ok(Self::of_values(
+                shape,
+                basis.shares(),
+                basis.to_coefficients(),
+            ));
         }
-        // L′L is a Kronecker sum, so its eigenvectors are products of those of each axis.
-        let mut values_by_axis = Vec::new();
-        let mut vectors = Matrix::identity(1, 1);
-        for line in &basis.lines {
-            let (values, along_axis) = differences(order, line.size)?;
-            values_by_axis.push(values);
-            vectors = linalg::kronecker(&vectors, &along_axis);
+        let size = basis.size();
+        if basis.dimension() == 1 && basis.is_nodal() {
+            let power = |k: usize, power: usize| (k as f64 / size as f64 - 0.5).powi(power as i32);
+            let free = Qr::new(Matrix::from_fn(size, order, power))?.q;
+            return Ok(Self {
+                order,
+                shape,
+                weights: Vec::new(),
+                free,
+                lift: Lift::Sums,
+            });
         }
-        let size_of = |mode: Vec<usize>| {
-            let squares = values_by_axis
-                .iter()
-                .zip(mode)
-                .map(|(values, k)| values[k].powi(2));
-            squares.sum::<f64>().sqrt()
+        let mut squares = Vec::new();
+        let mut axes = Vec::new();
+        for (&size, to_coefficients) in shape.iter().zip(basis.to_coefficients().axes) {
+            let (values, vectors) = differences(order, size)?;
+            squares.push(values.iter().map(|value| value * value).collect());
+            axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
+        }
+        let vectors = Kronecker { axes };
+        let inverse = |square: f64| {
+            if square > 0.0 {
+                square.sqrt().recip()
+            } else {
+                0.0
+            }
         };
-        let sizes: Vec<f64> = combinations(basis.shape()).map(size_of).collect();
-        let (penalised, free): (Vec<usize>, Vec<usize>) =
-            (0..all).partition(|&mode| sizes[mode] > 0.0);
-        let scaled = |modes: &[usize], power: i32| {
-            Matrix::from_fn(all, modes.len(), |row, k| {
-                vectors[(row, modes[k])] * sizes[modes[k]].powi(power)
-            })
-        };
-        let root = scaled(&penalised, 1).transpose().to_owned();
-        let lift = scaled(&penalised, -1);
-        let free = scaled(&free, 0);
-        Ok(Self { root, lift, free }.on_coefficients(basis))
+        let inverses: Vec<f64> = outer_sum(&squares).into_iter().map(inverse).collect();
+        let free: Vec<usize> = (0..size).filter(|&mode| inverses[mode] == 0.0).collect();
+        let free = vectors.times(&Matrix::from_fn(size, free.len(), |mode, k| {
+            f64::from(mode == free[k])
+        }));
+        Ok(Self {
+            order,
+            shape,
+            weights: Vec::new(),
+            free,
+            lift: Lift::Modes { vectors, inverses },
+        })
     }
 
-    /// Turns a penalty on the solution's values into one on its coefficients.
-    fn on_coefficients(self, basis: &Basis) -> Self {
-        let Some(to_values) = basis.to_values() else {
-            return self;
-        };
-        let to_coefficients = linalg::inverse(&to_values);
-        Self {
-            root: self.root * to_values,
-            lift: &to_coefficients * self.lift,
-            free: to_coefficients * self.free,
+    pub fn size(&self) -> usize {
+        self.free.nrows()
+    }
+
+    /// The number of directions that are penalised.
+    pub fn rank(&self) -> usize {
+        self.size() - self.free.ncols()
+    }
+
+    /// The places in w that the lift does not ignore.
+    pub(super) fn penalised(&self) -> Vec<usize> {
+        match &self.lift {
+            Lift::Modes { inverses, .. } => (0..self.size())
+                .filter(|&mode| inverses[mode] > 0.0)
+                .collect(),
+            Lift::Sums => (self.order..self.size()).collect(),
         }
     }
+
+    /// Replaces each column w by its lift.
+    pub(super) fn lift(&self, columns: MatMut<f64>) {
+        update_columns(columns, |_, w| match &self.lift {
+            Lift::Modes { vectors, inverses } => {
+                let scaled: Vec<f64> = w
+                    .iter()
+                    .zip(inverses)
+                    .map(|(w, inverse)| w * inverse)
+                    .collect();
+                vectors.apply_into(&scaled, w);
+            }
+            Lift::Sums => {
+                self.sum_forwards(w);
+                self.remove_free(w);
+            }
+        });
+    }
+
+    /// Writes the transpose of the lift, times `view`.
+    pub(super) fn pull(&self, view: &Factored, mut out: MatMut<f64>) {
+        match &self.lift {
+            Lift::Modes { vectors, inverses } => {
+                view.pulled_back(vectors).write_to(out.as_mut());
+                update_columns(out, |_, w| multiply(w, inverses));
+            }
+            Lift::Sums => {
+                view.write_to(out.as_mut());
+                update_columns(out, |_, x| {
+                    self.remove_free(x);
+                    self.sum_backwards(x);
+                });
+            }
+        }
+    }
+
+    /// The variance of each coefficient of the lift, where w is standard normal.
+    pub(super) fn variances(&self) -> Vec<f64> {
+        if let Lift::Modes { vectors, inverses } = &self.lift {
+            let squares: Vec<f64> = inverses.iter().map(|inverse| inverse * inverse).collect();
+            return vectors.squared().apply(&squares);
+        }
+        // With C the covariance of the sums and F free, this is the diagonal of (I − FF′)C(I −
+        // FF′).
+        let mut variances = vec![0.0; self.size()];
+        for k in self.order..self.size() {
+            variances[k] =
+                variances[k - 1] + ((k + 1 - self.order) as f64).powi(2 * self.order as i32 - 2);
+        }
+        let mut spread = self.free.clone();
+        update_columns(spread.as_mut(), |_, column| {
+            self.sum_backwards(column);
+            self.sum_forwards(column);
+        });
+        let change = &self.free * (self.free.transpose() * &spread) - spread * faer::Scale(2.0);
+        for (k, variance) in variances.iter_mut().enumerate() {
+            *variance += change.row(k) * self.free.row(k).transpose();
+        }
+        variances
+    }
+
+    fn sum_forwards(&self, values: &mut [f64]) {
+        values[..self.order].fill(0.0);
+        (0..self.order).for_each(|_| accumulate(values.iter_mut()));
+    }
+
+    /// The transpose of that.
+    fn sum_backwards(&self, values: &mut [f64]) {
+        (0..self.order).for_each(|_| accumulate(values.iter_mut().rev()));
+        values[..self.order].fill(0.0);
+    }
+
+    fn remove_free(&self, values: &mut [f64]) {
+        for k in 0..self.free.ncols() {
+            let direction = self.free.col_as_slice(k);
+            linalg::add(values, -dot(direction, values), direction);
+        }
+    }
+}
+
+fn accumulate<'a>(values: impl Iterator<Item = &'a mut f64>) {
+    let mut sum = 0.0;
+    for value in values {
+        sum += *value;
+        *value = sum;
+    }
+}
+
+/// The rows of L for differences on a grid, each axis with a factor of its own.
+pub(super) fn stencils(order: usize, shape: &[usize], factors: &[f64]) -> Sparse {
+    let stencil = [&[1.0][..], &[-1.0, 1.0], &[1.0, -2.0, 1.0]][order];
+    let size: usize = shape.iter().product();
+    let rows = shape
+        .iter()
+        .map(|length| size / length * (length - order))
+        .sum();
+    let mut root = Sparse::new(rows, size);
+    let mut row = 0;
+    let mut stride = size;
+    for (&length, factor) in shape.iter().zip(factors) {
+        stride /= length;
+        for first in (0..size).filter(|first| first / stride % length + order < length) {
+            for (k, weight) in stencil.iter().enumerate() {
+                root.add(row, first + k * stride, factor * weight);
+            }
+            row += 1;
+        }
+    }
+    root
 }
 
 /// The singular values and right singular vectors of the difference matrix, with exact zeros for

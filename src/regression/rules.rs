@@ -75,6 +75,9 @@ impl Decomposition {
     }
 
     fn smallest(&self) -> f64 {
+        if self.unseen_square().is_some() {
+            return 0.0;
+        }
         self.values[(self.freedom as usize).clamp(1, self.values.len()) - 1]
     }
 
@@ -134,8 +137,10 @@ impl Decomposition {
 
     /// The mean square of a few of the data's coefficients, from this one on.
     fn local_square(&self, first: usize) -> f64 {
-        let window = &self.observed[first..self.observed.len().min(first + PICARD_WINDOW)];
-        window.iter().map(|z| z * z).sum::<f64>() / window.len() as f64
+        let seen = self.observed[first..].iter().map(|z| z * z);
+        let unseen = self.unseen_square().into_iter().cycle();
+        let window: Vec<f64> = seen.chain(unseen).take(PICARD_WINDOW).collect();
+        window.iter().sum::<f64>() / window.len() as f64
     }
 
     /// The variance of the whitened noise: one if it is known, otherwise estimated from the
@@ -147,8 +152,14 @@ impl Decomposition {
         if self.system.known_noise {
             return 1.0;
         }
-        let point = self.scan_point(self.choose(Rule::Evidence).beta);
+        let point = self.scan_point(self.likeliest_beta());
         (point.residual / point.slack.max(1.0)).max(f64::MIN_POSITIVE)
+    }
+
+    pub(super) fn likeliest_beta(&self) -> f64 {
+        *self
+            .likeliest_beta
+            .get_or_init(|| self.choose(Rule::Evidence).beta)
     }
 
     pub fn choose(&self, rule: Rule) -> Choice {

@@ -1,12 +1,13 @@
 //! Regression on ĉ = Ĝr + noise, weighted by the noise's covariance Σ(r).
 
 use std::cell::Cell;
+use std::sync::Arc;
 
 use super::decomposition::{Decomposition, System};
 use super::family::Aim;
 use super::fit::Fit;
+use super::frame::Frame;
 use super::iteration::iterate;
-use super::penalty::Prior;
 use super::posterior::{Posterior, Smoothness};
 use super::settings::Settings;
 use crate::error::Result;
@@ -28,7 +29,7 @@ pub struct Regression<'a> {
     estimator: &'a dyn Estimator,
     /// F, where FF′ is what the noise in the data adds to Σ.
     measurement_noise: Option<Matrix>,
-    prior: &'a Prior,
+    frame: &'a Arc<Frame>,
     /// The largest jitter of any factor so far.
     jitter: Cell<Option<f64>>,
 }
@@ -45,13 +46,13 @@ impl<'a> Regression<'a> {
         estimate: &'a Estimate,
         estimator: &'a dyn Estimator,
         measurement_noise: Option<Matrix>,
-        prior: &'a Prior,
+        frame: &'a Arc<Frame>,
     ) -> Self {
         Self {
             estimate,
             estimator,
             measurement_noise,
-            prior,
+            frame,
             jitter: Cell::new(None),
         }
     }
@@ -78,12 +79,7 @@ impl<'a> Regression<'a> {
             };
             // With fewer rows than unknowns, Σ is too rough a guess for the posterior to choose β.
             let aim = (!self.estimate.has_scarce_rows()).then_some(aim);
-            let fit = Fit::new(
-                Decomposition::new(system, self.prior)?,
-                self.prior,
-                settings,
-                aim,
-            )?;
+            let fit = Fit::new(Decomposition::new(system, self.frame)?, settings, aim)?;
             Ok((fit, (whitening, posterior)))
         };
         let (mut fit, (whitening, posterior)) =
@@ -92,13 +88,24 @@ impl<'a> Regression<'a> {
         if settings.weighted {
             noise = whitening.whiten(noise);
         }
-        fit.propagate(&noise, self.prior, settings, &posterior.coefficients)?;
+        fit.propagate(&noise, settings, &posterior.coefficients)?;
         fit.jitter = self.jitter.get();
         let advice = "raise `sampling.samples`";
         let jitter = fit.jitter.unwrap_or(0.0);
         fit.warnings
             .extend(jitter_warning(jitter, "the samples' covariance", advice));
         Ok((fit, posterior))
+    }
+
+    /// The coefficients alone, in one step: Σ is taken at a solution that more samples gave, and
+    /// `auto` goes by the spectrum.
+    pub fn glance(&self, settings: &Settings, later: &Fit) -> Result<Vec<f64>> {
+        let whitening = match settings.weighted {
+            true => Some(self.factor(&self.covariance(&later.coefficients, 1.0)?)?),
+            false => None,
+        };
+        let system = self.system(whitening.as_ref(), settings.weighted);
+        Ok(Fit::new(Decomposition::new(system, self.frame)?, settings, None)?.coefficients)
     }
 
     /// Whether, near this solution, sampling adds more noise to ĉ − Ĝr than the data do.
@@ -161,8 +168,7 @@ impl<'a> Regression<'a> {
     fn guess(&self, covariance: &Matrix, known_noise: bool) -> Result<Fit> {
         let system = self.system(Some(&self.factor(covariance)?), known_noise);
         Fit::new(
-            Decomposition::new(system, self.prior)?,
-            self.prior,
+            Decomposition::new(system, self.frame)?,
             &Settings::PLAIN,
             None,
         )
@@ -183,6 +189,7 @@ impl<'a> Regression<'a> {
             known_noise,
             noise_estimate: None,
             resolution: RESOLUTION,
+            operator_error: 0.0,
         }
     }
 

@@ -1,12 +1,18 @@
+use std::sync::Arc;
+
 use proptest::prelude::*;
 
 use super::decomposition::System;
 use super::*;
+use crate::numeric::factored::Factored;
 use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::nnls::NonNegativeSquares;
 use crate::numeric::random::Stream;
+use crate::numeric::spectral;
 use crate::numeric::stats::{difference, max_abs};
 use crate::problem::basis::{Basis, Kind};
 use crate::problem::space::Space;
+use crate::problem::subspace::Subspace;
 
 fn normal(seed: u64, len: usize) -> Vec<f64> {
     let mut values = vec![0.0; len];
@@ -31,18 +37,131 @@ fn blurred(seed: u64, size: usize) -> System {
         known_noise: true,
         noise_estimate: None,
         resolution: 1e-14,
+        operator_error: 0.0,
     }
 }
 
-fn prior(order: usize, size: usize, dimension: usize) -> Prior {
-    let basis = Basis::new(
-        Kind::Constant,
-        &vec![size; dimension],
-        &Space::grid('t', &vec![[0.0, 1.0]; dimension], 1200),
-    );
-    Prior {
-        penalty: Penalty::new(order, &basis).unwrap(),
-        mean: vec![0.25; basis.size()],
+fn subspace(shape: &[usize]) -> Subspace {
+    let space = Space::grid('t', &vec![[0.0, 1.0]; shape.len()], 1200 * 7);
+    Subspace::new(Basis::new(Kind::Constant, shape, &space), &space)
+}
+
+fn frame_for(order: usize, shape: &[usize], view: Factored) -> Arc<Frame> {
+    let subspace = subspace(shape);
+    let prior = Prior {
+        penalty: Penalty::new(order, &subspace.basis).unwrap(),
+        mean: vec![0.25; view.nrows()],
+    };
+    Arc::new(Frame::new(prior, Arc::new(view), &subspace).unwrap())
+}
+
+fn prior(order: usize, size: usize, dimension: usize) -> Arc<Frame> {
+    let shape = vec![size; dimension];
+    frame_for(order, &shape, Factored::identity(&shape))
+}
+
+/// The blur of twelve numbers, which are broad bumps' sums of a far longer solution; and B itself.
+fn wide(seed: u64, order: usize, size: usize, dimension: usize) -> (Decomposition, Matrix) {
+    let count = size.pow(dimension as u32);
+    let bump = |l: usize, k: usize| {
+        let across = if dimension > 1 {
+            (l % size) as f64 / size as f64 - (k * 5 % 12) as f64 / 11.0
+        } else {
+            0.0
+        };
+        (-30.0 * (l as f64 / count as f64 - k as f64 / 11.0).powi(2) - 9.0 * across * across).exp()
+            / count as f64
+    };
+    let view = Matrix::from_fn(count, 12, bump);
+    let system = blurred(seed, 12);
+    let whole = &system.operator * view.transpose();
+    let frame = frame_for(order, &vec![size; dimension], Factored::dense(view));
+    (Decomposition::new(system, &frame).unwrap(), whole)
+}
+
+#[test]
+fn wide_systems_match_the_normal_equations() {
+    for (order, size, dimension) in [(0, 60, 1), (1, 60, 1), (2, 60, 1), (1, 8, 2), (2, 8, 2)] {
+        let (decomposition, b) = wide(1, order, size, dimension);
+        let beta = 0.3;
+        let covariance = linalg::inverse(
+            &(b.transpose() * &b + dense_penalty(order, size, dimension) * faer::Scale(beta)),
+        );
+        let gain = &covariance * b.transpose();
+        let mean = vec![0.25; b.ncols()];
+        let step = linalg::apply(
+            &gain,
+            &difference(&decomposition.system.data, &linalg::apply(&b, &mean)),
+        );
+        let settings = Settings {
+            rule: Rule::Fixed(beta),
+            ..Settings::PLAIN
+        };
+        let mut fit = Fit::new(decomposition, &settings, None).unwrap();
+        fit.propagate(&Matrix::identity(12, 12), &settings, &mean)
+            .unwrap();
+        let posterior: Vec<f64> = (0..b.ncols()).map(|l| covariance[(l, l)].sqrt()).collect();
+        let pairs = [
+            (difference(&fit.coefficients, &mean), step),
+            (fit.spread.deviations(), linalg::row_norms(&gain)),
+            (fit.posterior_deviations(), posterior),
+        ];
+        for (ours, dense) in pairs {
+            assert!(
+                max_abs(&difference(&ours, &dense)) < 1e-7 * max_abs(&dense),
+                "{order}, {dimension}"
+            );
+        }
+        let subspace = subspace(&vec![size; dimension]);
+        let distance = Ruler::new(&fit.decomposition, &mean, &subspace).distance(beta);
+        assert!((distance / subspace.distance(&fit.coefficients, &mean) - 1.0).abs() < 1e-8);
+    }
+}
+
+#[test]
+fn large_non_negative_solutions_match_the_active_set_method() {
+    for (order, size, dimension) in [
+        (0, 300, 1),
+        (1, 300, 1),
+        (2, 300, 1),
+        (0, 20, 2),
+        (1, 20, 2),
+        (2, 20, 2),
+    ] {
+        for beta in [1e-7, 1e-3, 10.0] {
+            let (decomposition, b) = wide(order as u64, order, size, dimension);
+            let root = spectral::square_root(&dense_penalty(
+                order,
+                size,
+                if order == 0 { 1 } else { dimension },
+            ))
+            .unwrap();
+            let root = if order == 0 {
+                Matrix::identity(b.ncols(), b.ncols())
+            } else {
+                root.transpose().to_owned()
+            } * faer::Scale(f64::sqrt(beta));
+            let target = linalg::column(&linalg::apply(&root, &vec![0.25; b.ncols()]));
+            let stacked = faer::concat![
+                [b, linalg::column(&decomposition.system.data)],
+                [root, target]
+            ];
+            let mut dense = NonNegativeSquares::new(&stacked, vec![0.0; b.ncols()]);
+            dense.solve().unwrap();
+            let settings = Settings {
+                rule: Rule::Fixed(beta),
+                nonnegative: true,
+                ..Settings::PLAIN
+            };
+            let ours = Fit::new(decomposition, &settings, None)
+                .unwrap()
+                .coefficients;
+            let apart = max_abs(&difference(&ours, &dense.x)) / max_abs(&dense.x);
+            assert!(
+                apart < 1e-3 && ours.iter().all(|&x| x >= 0.0),
+                "{order}, {dimension}, {beta}: {apart}"
+            );
+        }
     }
 }
 
@@ -73,12 +192,12 @@ fn solution_gain_and_criteria_match_the_normal_equations() {
             &(b.transpose() * b + dense_penalty(order, size, dimension) * faer::Scale(beta)),
         ) * b.transpose();
         let expected: Vec<f64> =
-            linalg::apply(&gain, &difference(y, &linalg::apply(b, &prior.mean)))
+            linalg::apply(&gain, &difference(y, &linalg::apply(b, &prior.prior.mean)))
                 .iter()
                 .map(|r| r + 0.25)
                 .collect();
         assert!(max_abs(&difference(&fit.solve(beta), &expected)) < 1e-10);
-        assert!((fit.gain(beta) - &gain).norm_max() < 1e-11);
+        assert!((&prior.columns * fit.gain(beta) - &gain).norm_max() < 1e-11);
         let residual =
             linalg::column(&difference(&linalg::apply(b, &expected), y)).squared_norm_l2();
         let slack = 16.0 - (b * &gain).diagonal().column_vector().sum();
@@ -134,7 +253,6 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     let at = |value: f64| {
         Fit::new(
             Decomposition::new(blurred(1, 4), &prior)?,
-            &prior,
             &Settings::PLAIN,
             None,
         )
@@ -171,7 +289,6 @@ fn an_error_in_a_later_iteration_is_not_called_divergence() {
     let solve = || {
         Fit::new(
             Decomposition::new(blurred(1, 4), &prior)?,
-            &prior,
             &Settings::PLAIN,
             None,
         )
@@ -200,11 +317,11 @@ proptest! {
         let prior = prior(order, 24, 1);
         let beta = log_beta.exp();
         let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..Settings::PLAIN };
-        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &prior, &settings, None).unwrap();
+        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &settings, None).unwrap();
         let system = &solution.decomposition.system;
         let r = &solution.coefficients;
         let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));
-        let penalty = linalg::apply(&dense_penalty(order, 24, 1), &difference(r, &prior.mean));
+        let penalty = linalg::apply(&dense_penalty(order, 24, 1), &difference(r, &prior.prior.mean));
         for l in 0..24 {
             let gradient = fit[l] + beta * penalty[l];
             prop_assert!(r[l] >= 0.0 && gradient > -1e-7 && (r[l] == 0.0 || gradient < 1e-7));

@@ -7,6 +7,7 @@ use super::line::LineDensity;
 use super::method::{Grouping, Method};
 use super::polynomial::{PROBES, PROBING, Probed, Span, largest};
 use crate::error::Result;
+use crate::memo::Footprint;
 use crate::numeric::parallel;
 use crate::numeric::summation::{Panel, even_edges};
 use crate::problem::Problem;
@@ -59,6 +60,13 @@ impl Method {
         self.degree.map_or(0.0, |_| {
             rows * (cells + size) * overlap * size_of::<Patch>() as f64
         })
+    }
+}
+
+impl Footprint for Design {
+    fn bytes(&self) -> usize {
+        self.method
+            .table_bytes(self.basis.lines[0].kind, self.basis.lines[0].size) as usize
     }
 }
 

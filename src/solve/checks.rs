@@ -155,14 +155,14 @@ fn poor_beta(
     if !is_poor(ours, doubt / size) {
         return Ok(None);
     }
-    let prior = &regulariser.assumptions.prior;
-    let mut family = Family::new(&fit.decomposition, prior, regulariser.settings.nonnegative);
+
+    let mut family = Family::new(&fit.decomposition, regulariser.settings.nonnegative);
     let beta = family.nearest(Aim {
         has_noisy_operator: false,
         posterior,
         subspace,
     })?;
-    let best = expected_error(&family.solve(beta)?);
+    let best = expected_error(&family.try_beta(beta)?);
     Ok(is_poor(ours, best).then(|| {
         Code::PoorBeta.warning(format!(
             "at β = {} the solution's error is likely about {}, against {} at β = {}; leave out \

@@ -1,4 +1,4 @@
-//! Solves on AΦ from quadrature.
+//! Solves on AΦ itself, from quadrature or from a factor.
 
 use super::band::band;
 use super::checks;
@@ -6,7 +6,8 @@ use super::inputs::{Model, Quadrature, Regulariser, Request};
 use super::solution::Solution;
 use super::survey::Survey;
 use crate::error::Result;
-use crate::regression::{Aim, Decomposition, Fit, exact};
+use crate::problem::projection::Product;
+use crate::regression::{Aim, Decomposition, Fit};
 
 pub fn solve(
     model: &Model,
@@ -15,14 +16,11 @@ pub fn solve(
     request: &Request,
 ) -> Result<Solution> {
     let problem = model.problem.with_seed(request.seed);
-    let projection = &quadrature.projection;
-    let tests = quadrature.galerkin.then_some(model.basis());
-    let prior = &regulariser.assumptions.prior;
+    let Quadrature { rows, reduction } = quadrature;
     let settings = &regulariser.settings;
-
-    let survey = Survey::new(&problem, projection, regulariser)?;
+    let survey = Survey::new(&problem, rows, regulariser)?;
     let posterior = &survey.posterior;
-    let mut system = exact::reduce(&problem, projection, &survey.data, tests)?;
+    let mut system = reduction.system(&problem, &survey.data);
     system.noise_estimate = survey.noise_variance(regulariser);
     let aim = Aim {
         posterior,
@@ -30,21 +28,19 @@ pub fn solve(
         has_noisy_operator: false,
     };
     let mut fit = Fit::new(
-        Decomposition::new(system, prior)?,
-        prior,
+        Decomposition::new(system, &regulariser.assumptions.frame)?,
         settings,
         Some(aim),
     )?;
     if !problem.is_noiseless() {
         let colour = survey.colour().filter(|_| regulariser.adapts());
-        let noise =
-            exact::noise_root(&problem, projection, tests, colour)? * faer::Scale(fit.noise);
-        fit.propagate(&noise, prior, settings, &posterior.coefficients)?;
+        let noise = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
+        fit.propagate(&noise, settings, &posterior.coefficients)?;
     }
 
     let goodness = survey.goodness(&fit, fit.parameters);
     let mut warnings = Vec::new();
-    if projection.values.norm_max() == 0.0 {
+    if is_zero(&rows.projection.own) {
         warnings.push(checks::zero_kernel());
     } else {
         warnings.extend(checks::of_rows(model, &survey, goodness));
@@ -61,4 +57,9 @@ pub fn solve(
         warnings,
         fit,
     })
+}
+
+fn is_zero(product: &Product) -> bool {
+    let ones = vec![1.0; product.view.ncols()];
+    product.on_rows.norm_max() == 0.0 || product.view.apply(&ones).iter().all(|&entry| entry == 0.0)
 }

@@ -2,16 +2,29 @@
 
 use std::sync::Arc;
 
+use super::factorisation::Factorisation;
 use crate::error::Result;
+use crate::memo::Footprint;
+use crate::numeric::factored::Factored;
 use crate::numeric::parallel::Progress;
-use crate::problem::Problem;
 use crate::problem::basis::Basis;
 use crate::problem::field::Field;
+use crate::problem::low_rank::{self, Goal};
 use crate::problem::projection::Projection;
 use crate::problem::subspace::Subspace;
+use crate::problem::{Problem, quadrature};
+use crate::regression::exact::Reduction;
 use crate::regression::posterior::Smoothness;
-use crate::regression::{self, Penalty, Prior, Roughness, Rule};
+use crate::regression::{self, Frame, Penalty, Prior, Roughness, Rule};
 use crate::sampling::{Design, Points};
+
+/// The most functions for which matrices with a row and a column for each are formed.
+pub const MOST_DENSE_FUNCTIONS: usize = 4096;
+/// Up to this many functions in a box, quadrature costs about as much as a factor of the highest
+/// rank.
+const QUICK_QUADRATURE: usize = 1024;
+/// Quadrature takes over from a factor that fails only if AΦ has at most so many listed entries.
+const MOST_FALLBACK_ENTRIES: f64 = 2e8;
 
 /// A pilot fit has this many rows for each basis function, so that its residual shows the noise.
 const PILOT_ROWS_PER_FUNCTION: usize = 3;
@@ -29,17 +42,14 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(problem: Problem, basis: Basis) -> Result<Self> {
+    pub fn new(problem: Problem, basis: Basis) -> Self {
         let columns = &problem.operator.columns;
-        let fine = match basis.finer() {
-            Some(finer) => Some(Subspace::new(finer, columns)?),
-            None => None,
-        };
-        Ok(Self {
-            subspace: Subspace::new(basis, columns)?,
+        let fine = basis.finer().map(|finer| Subspace::new(finer, columns));
+        Self {
+            subspace: Subspace::new(basis, columns),
             fine,
             problem,
-        })
+        }
     }
 
     pub fn basis(&self) -> &Basis {
@@ -50,9 +60,39 @@ impl Model {
         self.fine.as_ref().map(|fine| &fine.basis)
     }
 
-    /// AΦ on all rows, for [`Method::Exact`].
+    /// AΦ on all rows, to full accuracy. That of a smooth kernel is kept in factors.
     pub fn projection(&self) -> Result<Projection> {
-        Projection::new(&self.problem, self.basis(), self.fine_basis())
+        self.factor_or_quadrature(Goal::exact(&self.problem.operator))
+    }
+
+    /// AΦ on all rows, to this relative error if a low rank allows that. Otherwise it comes from
+    /// quadrature where that is quick, and elsewhere is as good as a low rank allows.
+    pub fn low_rank_projection(&self, tolerance: f64) -> Result<Projection> {
+        let is_quick = self.basis().size() <= QUICK_QUADRATURE || self.basis().dimension() == 1;
+        self.factor_or_quadrature(Some(Goal {
+            tolerance,
+            has_fallback: is_quick && self.affords_quadrature(),
+        }))
+    }
+
+    pub fn affords_quadrature(&self) -> bool {
+        let size = self.basis().size();
+        let rows = if self.problem.rhs.is_listed() {
+            self.problem.operator.rows.count()
+        } else {
+            0.0
+        };
+        size <= MOST_DENSE_FUNCTIONS && rows * size as f64 <= MOST_FALLBACK_ENTRIES
+    }
+
+    fn factor_or_quadrature(&self, goal: Option<Goal>) -> Result<Projection> {
+        if let Some(goal) = goal
+            && let Some(projection) =
+                low_rank::project(&self.problem, self.basis(), self.fine_basis(), &goal)?
+        {
+            return Ok(projection);
+        }
+        quadrature::project(&self.problem, self.basis(), self.fine_basis())
     }
 
     /// AΦ on some of the measured rows, for [`Sampling::pilot`].
@@ -62,7 +102,7 @@ impl Model {
             false => FEWEST_PILOT_ROWS,
         };
         let count = PILOT_ROWS_PER_FUNCTION * self.basis().size();
-        Projection::of_some_rows(
+        quadrature::project_some_rows(
             &self.problem,
             self.basis(),
             self.fine_basis(),
@@ -71,39 +111,95 @@ impl Model {
     }
 
     /// The belief that the solution differs from `guess` by something that is not rough.
-    pub fn assumptions(&self, roughness: Roughness, guess: &Field) -> Result<Assumptions> {
+    pub fn assumptions(
+        &self,
+        roughness: Roughness,
+        guess: &Field,
+        method: &Method,
+    ) -> Result<Assumptions> {
         let mean = self.subspace.project(guess)?.coefficients;
+        let on_own = |view: &Factored| Arc::new(Smoothness::on_own(self.basis(), &mean, view));
+        let of_rows = |rows: &Factorisation| -> Result<Arc<Smoothness>> {
+            Ok(match (&self.fine, &rows.projection.fine) {
+                (Some(fine), Some(product)) => Arc::new(Smoothness::on_finer(
+                    fine,
+                    &self.subspace,
+                    guess,
+                    &product.view,
+                )?),
+                _ => on_own(&rows.projection.own.view),
+            })
+        };
+        let (view, of_system, of_rows) = match method {
+            Method::Exact(quadrature) => {
+                let priors = of_rows(&quadrature.rows)?;
+                (
+                    quadrature.rows.projection.own.view.clone(),
+                    priors.clone(),
+                    priors,
+                )
+            }
+            Method::Sampled(sampling) => {
+                let view = Factored::identity(&self.basis().shape());
+                let priors = on_own(&view);
+                let of_pilot = sampling
+                    .pilot
+                    .as_deref()
+                    .map_or(Ok(priors.clone()), of_rows)?;
+                (Arc::new(view), priors, of_pilot)
+            }
+        };
+        let prior = Prior {
+            penalty: Penalty::new(roughness.order(), self.basis())?,
+            mean,
+        };
         Ok(Assumptions {
-            on_own_basis: Smoothness::on_own(self.basis(), &mean),
-            on_fine_basis: match &self.fine {
-                Some(fine) => Some(Smoothness::on_finer(fine, &self.subspace, guess)?),
-                None => None,
-            },
-            prior: Prior {
-                penalty: Penalty::new(roughness.order(), self.basis())?,
-                mean,
-            },
+            frame: Arc::new(Frame::new(prior, view, &self.subspace)?),
+            of_system,
+            of_rows,
         })
+    }
+}
+
+impl Footprint for Model {
+    fn bytes(&self) -> usize {
+        2 * self.subspace.gram.bytes()
     }
 }
 
 /// How a model becomes a small system of equations.
 pub enum Method {
-    Exact(Quadrature),
+    /// AΦ on all rows, from quadrature or from a factor.
+    Exact(Arc<Quadrature>),
     Sampled(Sampling),
 }
 
+/// AΦ on all rows, factorised once for every b.
 pub struct Quadrature {
-    pub projection: Arc<Projection>,
-    /// Whether the rows are tested with the basis, and not with AΦ.
-    pub galerkin: bool,
+    pub rows: Factorisation,
+    pub(super) reduction: Reduction,
+}
+
+impl Quadrature {
+    /// In Galerkin's system the rows are tested with the basis, and not with AΦ.
+    pub fn new(model: &Model, projection: Arc<Projection>, galerkin: bool) -> Result<Self> {
+        let reduction = Reduction::new(&projection, galerkin.then_some(model.basis()))?;
+        let rows = Factorisation::new(&model.problem, projection, Some(&reduction))?;
+        Ok(Self { rows, reduction })
+    }
+}
+
+impl Footprint for Quadrature {
+    fn bytes(&self) -> usize {
+        self.rows.bytes() + self.reduction.qr.q.bytes()
+    }
 }
 
 pub struct Sampling {
     pub design: Arc<Design>,
     pub budget: Budget,
     /// Rows of measured data, whose fit shows their noise and their flaws.
-    pub pilot: Option<Arc<Projection>>,
+    pub pilot: Option<Arc<Factorisation>>,
 }
 
 /// How many samples to draw, and from which points.
@@ -131,10 +227,16 @@ impl Regulariser {
 /// What is assumed of the solution before any data.
 pub struct Assumptions {
     /// The user's penalty and guess.
-    pub prior: Prior,
-    /// The priors behind the band, the checks and `auto`.
-    pub(super) on_own_basis: Smoothness,
-    pub(super) on_fine_basis: Option<Smoothness>,
+    pub frame: Arc<Frame>,
+    /// The priors behind the band, the checks and `auto`: for a system of samples, and for rows.
+    pub(super) of_system: Arc<Smoothness>,
+    pub(super) of_rows: Arc<Smoothness>,
+}
+
+impl Footprint for Assumptions {
+    fn bytes(&self) -> usize {
+        self.frame.bytes() + self.of_system.bytes() + self.of_rows.bytes()
+    }
 }
 
 /// The seed of one solve, and what to hand back beside the solution. Only the seed changes that.

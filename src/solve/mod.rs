@@ -7,6 +7,7 @@
 mod band;
 mod checks;
 mod exact;
+mod factorisation;
 mod inputs;
 mod sampled;
 mod solution;
@@ -14,8 +15,12 @@ mod stopping;
 mod survey;
 #[cfg(test)]
 mod tests;
+pub mod tolerance;
 
-pub use self::inputs::{Budget, Method, Model, Quadrature, Regulariser, Request, Sampling};
+pub use self::factorisation::Factorisation;
+pub use self::inputs::{
+    Budget, MOST_DENSE_FUNCTIONS, Method, Model, Quadrature, Regulariser, Request, Sampling,
+};
 pub use self::solution::{Outlier, Sampled, Solution};
 use crate::error::Result;
 

@@ -7,8 +7,9 @@ use super::solution::{Checkpoint, Sampled, Solution};
 use super::stopping::StoppingRule;
 use super::survey::Survey;
 use crate::error::{Error, Result};
-use crate::numeric::linalg::{self, Matrix};
+use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
+use crate::numeric::spectral;
 use crate::numeric::stats::{checkpoints, rms};
 
 use crate::regression::Fit;
@@ -36,7 +37,7 @@ pub fn solve(
     let mut pilot_share = 0.0;
     if let Some(rows) = &sampling.pilot {
         let found = Survey::new(&model.problem, rows, regulariser)?;
-        pilot_share = rows.row_count() / problem.operator.rows.count();
+        pilot_share = rows.projection.row_count() / problem.operator.rows.count();
         sigma = sigma.or(Some(found.posterior.noise.sqrt()));
         noise =
             Some(problem.sigma.unwrap_or(1.0) * white_equivalent(&found, regulariser, pilot_share));
@@ -130,30 +131,36 @@ impl Solver<'_> {
 
         let mut trace: Vec<Checkpoint> = Vec::new();
         let mut last = None;
+        let no_checkpoints = || Error::internal("a run without checkpoints");
         for group in budgets.chunks(stride) {
             let done = trace.last().map_or(0, |checkpoint| checkpoint.samples);
             let share = (group[group.len() - 1] - done) as f64 / budget.samples as f64;
             let estimates =
                 estimator.advance(group, &|part| (self.request.progress)(share * part))?;
-            let fits = self.regress_each(estimator, &estimates)?;
-            for (estimate, fit) in estimates.into_iter().zip(fits) {
+            let (newest, earlier) = estimates.split_last().ok_or_else(no_checkpoints)?;
+            let (fit, posterior) = self.regress(estimator, newest)?;
+            let mut solutions = self.glance_at(estimator, earlier, &fit)?;
+            solutions.push(Some(fit.coefficients.clone()));
+            for (estimate, coefficients) in estimates.iter().zip(solutions) {
                 trace.push(Checkpoint {
                     samples: estimate.budget,
                     noise_trace: estimate.noise_trace(),
-                    coefficients: fit.as_ref().map(|(fit, _)| fit.coefficients.clone()),
+                    coefficients,
                 });
-                last = fit.map(|fit| (fit, estimate));
             }
+            last = estimates
+                .into_iter()
+                .last()
+                .map(|estimate| ((fit, posterior), estimate));
             if let (Some(stopping), Some(((fit, _), estimate))) = (&mut stopping, &last) {
-                stopping.observe(estimate.budget, fit);
+                stopping.observe(estimate.budget, fit)?;
                 if stopping.is_met {
                     break;
                 }
             }
         }
 
-        let ((fit, posterior), estimate) =
-            last.ok_or_else(|| Error::internal("a run without checkpoints"))?;
+        let ((fit, posterior), estimate) = last.ok_or_else(no_checkpoints)?;
         let mut draws = Vec::new();
         for &entry in self.request.recorded {
             draws.push(estimator.draws(entry, &budgets[..trace.len()], self.request.draws)?);
@@ -171,24 +178,28 @@ impl Solver<'_> {
         ))
     }
 
-    /// Solves for the last of these estimates, and for the others if the request wants that.
-    fn regress_each(
+    fn regress(&self, estimator: &dyn Estimator, estimate: &Estimate) -> Result<(Fit, Posterior)> {
+        let beliefs = Beliefs {
+            smoothness: &self.regulariser.assumptions.of_system,
+            subspace: &self.model.subspace,
+        };
+        self.regression(estimate, estimator)?
+            .solve(&self.regulariser.settings, beliefs)
+    }
+
+    /// A quick solution for each of the estimates on the way to `fit`, if the request wants them.
+    fn glance_at(
         &self,
         estimator: &dyn Estimator,
         estimates: &[Estimate],
-    ) -> Result<Vec<Option<(Fit, Posterior)>>> {
+        fit: &Fit,
+    ) -> Result<Vec<Option<Vec<f64>>>> {
+        if !self.request.solve_at_checkpoints {
+            return Ok(vec![None; estimates.len()]);
+        }
         parallel::map(estimates.len(), |k| {
-            if k + 1 < estimates.len() && !self.request.solve_at_checkpoints {
-                return Ok(None);
-            }
-            let estimate = &estimates[k];
-            let assumptions = &self.regulariser.assumptions;
-            let beliefs = Beliefs {
-                smoothness: &assumptions.on_own_basis,
-                subspace: &self.model.subspace,
-            };
-            self.regression(estimate, estimator)?
-                .solve(&self.regulariser.settings, beliefs)
+            self.regression(&estimates[k], estimator)?
+                .glance(&self.regulariser.settings, fit)
                 .map(Some)
         })
     }
@@ -198,12 +209,12 @@ impl Solver<'_> {
         estimate: &'e Estimate,
         estimator: &'e dyn Estimator,
     ) -> Result<Regression<'e>> {
-        let prior = &self.regulariser.assumptions.prior;
+        let frame = &self.regulariser.assumptions.frame;
         Ok(Regression::new(
             estimate,
             estimator,
             self.measurement_noise(estimate)?,
-            prior,
+            frame,
         ))
     }
 
@@ -241,12 +252,12 @@ impl Solver<'_> {
         };
         let problem = &self.model.problem;
         let tests_squared = match self.sampling.design.method.galerkin {
-            true => &self.model.subspace.gram,
+            true => &self.model.subspace.gram.to_dense(),
             false => &estimate.g,
         };
         let scale = sigma * (problem.largest_weight / problem.operator.rows.count()).sqrt();
         Ok(Some(
-            linalg::square_root(tests_squared)? * faer::Scale(scale),
+            spectral::square_root(tests_squared)? * faer::Scale(scale),
         ))
     }
 }

@@ -1,5 +1,6 @@
 //! When sampling has gone far enough.
 
+use crate::error::Result;
 use crate::problem::subspace::Subspace;
 use crate::regression::Fit;
 
@@ -34,13 +35,14 @@ impl<'a> StoppingRule<'a> {
 
     /// Judges the solution at the next checkpoint. Heavy regularisation gives small error bars too,
     /// so the solution must also have stopped moving.
-    pub fn observe(&mut self, samples: u64, fit: &Fit) {
+    pub fn observe(&mut self, samples: u64, fit: &Fit) -> Result<()> {
         let Some(previous) = self.previous.replace(fit.coefficients.clone()) else {
-            return;
+            return Ok(());
         };
         let allowed = self.tolerance * self.subspace.norm(&fit.coefficients);
         self.is_met = samples >= FEWEST_SAMPLES
-            && self.subspace.noise_norm(&fit.spread) <= allowed
+            && fit.spread.norm(self.subspace)? <= allowed
             && self.subspace.distance(&fit.coefficients, &previous) <= ALLOWED_MOVE * allowed;
+        Ok(())
     }
 }

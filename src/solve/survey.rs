@@ -1,10 +1,11 @@
 //! A close look at the rows, before any penalty or β: their noise, their flaws, and what they
 //! support.
 
+use super::factorisation::Factorisation;
 use super::inputs::Regulariser;
 use super::solution::{Goodness, Outlier};
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix};
+
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{difference, rms};
 use crate::problem::Problem;
@@ -42,9 +43,10 @@ pub struct Survey<'a> {
 impl<'a> Survey<'a> {
     pub fn new(
         problem: &'a Problem,
-        projection: &'a Projection,
+        factorisation: &'a Factorisation,
         regulariser: &Regulariser,
     ) -> Result<Self> {
+        let projection = &*factorisation.projection;
         let mut data = projection.data(problem);
         let unit = match problem.is_noiseless() {
             // Exact data are as good as their quadrature, and a node is no better for its many
@@ -55,30 +57,12 @@ impl<'a> Survey<'a> {
             }
             false => problem.sigma.unwrap_or(1.0),
         };
-        let mut user_weights = vec![0.0; data.len()];
-        problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
-        // The user's weights say how to fit, not how noisy a row is.
-        let scale = |node: usize| {
-            (projection.rows.weights[node] * projection.weights[node] / user_weights[node]).sqrt()
-                / unit
-        };
-        let weighted = (0..data.len()).filter(|&node| user_weights[node] > 0.0);
-        let nodes: Vec<(usize, f64)> = weighted.map(|node| (node, scale(node))).collect();
-        if nodes.is_empty() {
-            crate::error::bail!(
-                "`problem.weight` is zero at every row that was looked at; widen it"
-            );
-        }
-
-        let assumptions = &regulariser.assumptions;
-        let (operator, priors) = match (&projection.fine, &assumptions.on_fine_basis) {
-            (Some(fine), Some(priors)) => (fine, priors),
-            _ => (&projection.values, &assumptions.on_own_basis),
-        };
+        let scales = factorisation.scales.iter().map(|scale| scale / unit);
+        let nodes: Vec<(usize, f64)> = factorisation.nodes.iter().copied().zip(scales).collect();
+        let priors = &regulariser.assumptions.of_rows;
         let rows = Rows {
-            operator: Matrix::from_fn(nodes.len(), operator.ncols(), |k, l| {
-                nodes[k].1 * operator[(nodes[k].0, l)]
-            }),
+            factors: &factorisation.factors,
+            unit,
             data: nodes
                 .iter()
                 .map(|&(node, scale)| scale * data[node])
@@ -110,11 +94,7 @@ impl<'a> Survey<'a> {
                 .iter()
                 .map(|&(node, scale)| scale * own[node])
                 .collect();
-            rms(&difference(
-                &linalg::apply(&rows.operator, &posterior.function),
-                &own,
-            ))
-            .powi(2)
+            rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
         });
         Ok(Self {
             problem,

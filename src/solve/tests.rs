@@ -23,15 +23,15 @@ fn model() -> Model {
     let basis = Basis::new(Kind::Linear, &[5], &operator.columns);
     let rhs = Field::Formula("rhs", tape("(s^3 - s) / 6", &["s"]));
     let problem = Problem::new(operator, rhs, None, &Noise::None).unwrap();
-    Model::new(problem, basis).unwrap()
+    Model::new(problem, basis)
 }
 
-fn regulariser(model: &Model) -> Regulariser {
+fn regulariser(model: &Model, method: &Method) -> Regulariser {
     let zero = Field::Formula("guess", tape("0", &["t"]));
     Regulariser {
         assumptions: Arc::new(
             model
-                .assumptions(Roughness::FirstDifference, &zero)
+                .assumptions(Roughness::FirstDifference, &zero, method)
                 .unwrap(),
         ),
         settings: Settings::PLAIN,
@@ -59,12 +59,12 @@ fn shared_rows(model: &Model) -> Method {
 #[test]
 fn both_methods_find_a_closed_form_from_values_alone() {
     let model = model();
-    let exact = Method::Exact(Quadrature {
-        projection: Arc::new(model.projection().unwrap()),
-        galerkin: false,
-    });
+    let projection = Arc::new(model.projection().unwrap());
+    let exact = Method::Exact(Arc::new(
+        Quadrature::new(&model, projection, false).unwrap(),
+    ));
     for (method, tolerance) in [(exact, 1e-6), (shared_rows(&model), 0.02)] {
-        let solution = solve(&model, &method, &regulariser(&model), &REQUEST).unwrap();
+        let solution = solve(&model, &method, &regulariser(&model, &method), &REQUEST).unwrap();
         let errors = difference(&solution.fit.coefficients, &[0.0, 0.25, 0.5, 0.75, 1.0]);
         assert!(max_abs(&errors) < tolerance, "{errors:?}");
     }
@@ -78,7 +78,8 @@ fn checkpoints_are_solved_only_on_request_and_change_nothing() {
             solve_at_checkpoints,
             ..REQUEST
         };
-        solve(&model, &shared_rows(&model), &regulariser(&model), &request).unwrap()
+        let method = shared_rows(&model);
+        solve(&model, &method, &regulariser(&model, &method), &request).unwrap()
     });
     assert_eq!(lean.fit.coefficients, full.fit.coefficients);
     let solved = [lean, full].map(|solution| {

@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use super::outputs::WantedTables;
 use crate::error::Result;
-use crate::memo::{CacheKey, Memo};
+use crate::memo::{CacheKey, Footprint, Memo};
 use crate::numeric::parallel::Progress;
 
 pub struct Context<'a> {
@@ -44,7 +44,7 @@ impl<'a> Context<'a> {
     }
 
     /// Something that runs share, and need. Each is charged its time, whichever built it.
-    pub(super) fn prepared<T: Any + Send + Sync>(
+    pub(super) fn prepared<T: Any + Footprint + Send + Sync>(
         &self,
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
@@ -53,7 +53,7 @@ impl<'a> Context<'a> {
     }
 
     /// Something that runs share, and are only measured against.
-    pub(super) fn reference<T: Any + Send + Sync>(
+    pub(super) fn reference<T: Any + Footprint + Send + Sync>(
         &self,
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
@@ -61,14 +61,14 @@ impl<'a> Context<'a> {
         self.fetch(key, &self.reference, build)
     }
 
-    fn fetch<T: Any + Send + Sync>(
+    fn fetch<T: Any + Footprint + Send + Sync>(
         &self,
         key: CacheKey,
         account: &Cell<f64>,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
         let asked = Instant::now();
-        let (value, took) = self.memo.get(key, build)?;
+        let (value, took) = self.memo.get(key, build, T::bytes)?;
         self.fetching
             .update(|seconds| seconds + asked.elapsed().as_secs_f64());
         let name = (TypeId::of::<T>(), key);

@@ -2,6 +2,7 @@
 
 use super::catalogue::Builtin;
 use super::context::Context;
+use super::outputs::WantedTables;
 use crate::error::Result;
 use crate::manifest::{Key, Reader};
 use crate::plot::Figures;
@@ -39,7 +40,7 @@ pub trait Job: Send + Sync {
     /// The numbers depend on the configuration and the seed alone.
     fn run(&self, seed: u64, context: &Context) -> Result<Output>;
 
-    fn cost(&self) -> Cost;
+    fn cost(&self, inquiry: Inquiry) -> Cost;
 
     /// The dimensions of the solution and of the data, which decide the columns of positions.
     fn shape(&self) -> [usize; 2] {
@@ -52,11 +53,52 @@ pub struct Output {
     pub warnings: Vec<Warning>,
 }
 
+/// What a prediction of the cost may go by.
+#[derive(Clone, Copy)]
+pub struct Inquiry<'a> {
+    pub tables: &'a WantedTables,
+    /// Whether it may spend some milliseconds on a look at the kernel.
+    pub may_probe: bool,
+}
+
 /// Rough figures, to plan and to balance the work.
 #[derive(Clone, Copy)]
 pub struct Cost {
-    /// The time on one core.
+    /// The time on one core: of each run, and of what the runs of a configuration share.
     pub seconds: f64,
+    pub shared_seconds: f64,
     /// The rows of all tables together.
     pub rows: f64,
+    /// The most memory in use at once, beside that of the tables, and the key that lowers it.
+    pub bytes: f64,
+    pub key: &'static str,
+}
+
+impl Cost {
+    /// The memory of one row, in all the forms that it takes on the way to a file.
+    const BYTES_PER_ROW: f64 = 420.0;
+
+    /// The cost of a run that holds little but its tables.
+    pub fn light(seconds: f64, rows: f64) -> Self {
+        Self {
+            seconds,
+            shared_seconds: 0.0,
+            rows,
+            bytes: 0.0,
+            key: "output.draws",
+        }
+    }
+
+    /// The time of a run that has nothing to share with.
+    pub fn seconds_alone(&self) -> f64 {
+        self.seconds + self.shared_seconds
+    }
+
+    pub fn table_bytes(&self) -> f64 {
+        self.rows * Self::BYTES_PER_ROW
+    }
+
+    pub fn memory(&self) -> f64 {
+        self.bytes + self.table_bytes()
+    }
 }

@@ -17,7 +17,7 @@ mod weighted;
 
 pub use self::context::Context;
 pub use self::first_kind::{DATA, KERNEL, MATRIX};
-pub use self::interface::{Cost, Job, Output, Study};
+pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::outputs::{TABLES, WantedTables};
 
 /// The first is the default.

@@ -12,6 +12,7 @@ mod intrinsic_dimension;
 mod layout;
 mod least_squares;
 mod library;
+mod low_rank;
 mod manifests;
 mod outputs;
 mod own_data;

@@ -104,7 +104,7 @@ fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
         ("problem.noise = nan", &["m.toml:2:17"]),
         ("problem.domain = [1, 0]", &["a < b"]),
         ("problem.data = 'x.csv'", &["{ file = "]),
-        ("basis.size = 1e9", &["4096"]),
+        ("basis.size = 1e9", &["1048576"]),
         ("basis.shape = [3, 4]", &["m.toml:2:", "must list 1 whole"]),
         ("basis.shape = [2.5]", &["whole numbers"]),
         ("sampling.cells = 1e5", &["GB"]),

@@ -94,10 +94,18 @@ fn samples_and_boxes_warn_of_a_feature_that_they_may_miss() {
     );
     assert!(sampled.warns(0, "narrow-kernel"));
     assert!(sampled.texts("warnings")[0].contains("t = 0.313"));
-    let in_box = Solved::new(
-        "problem = { kernel = '1 + 1e4 * exp(-((t1 - 0.31337) / 1e-4)^2)', rhs = '1', domain = \
-         [[0, 1], [0, 1]] }\nbasis.size = 2\nsampling.scheme = 'exact'",
-    );
+    let in_box = |place: &str| {
+        Solved::new(&format!(
+            "problem = {{ kernel = '1 + 1e4 * exp(-((t1 - {place}) / 1e-4)^2)', rhs = '1', domain \
+             = [[0, 1], [0, 1]] }}\nbasis.size = 2\nsampling.scheme = 'exact'"
+        ))
+    };
+    // A feature that stays in its place leaves the rank low, and is resolved.
+    let fixed = in_box("0.31337");
+    let entry = 0.25 + 0.5 * std::f64::consts::PI.sqrt();
+    assert_close(fixed.column("entries", "estimate")[0], entry * entry, 1e-7);
+    assert!(!fixed.warns(0, "narrow-kernel"));
+    let in_box = in_box("0.31337 * s1 - 0.1");
     assert!(in_box.warns(0, "narrow-kernel"));
 }
 

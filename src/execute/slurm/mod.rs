@@ -91,7 +91,7 @@ impl<'a> Submission<'a> {
         let index = Index::scan(&Folder::at(out).build_state(), |_| true)?;
         let work = runs
             .iter()
-            .map(|run| experiment.cost(run).seconds)
+            .map(|run| experiment.cost(run).seconds_alone())
             .sum::<f64>()
             / resources.cores.unwrap_or(1) as f64;
         let count = resources

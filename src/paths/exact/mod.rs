@@ -20,6 +20,7 @@ use self::row::Row;
 use self::system::{Assessment, System};
 use super::equation::Equation;
 use crate::error::{Result, bail};
+use crate::memo::Footprint;
 use crate::numeric::stats::max_abs;
 use crate::warning::roughly;
 
@@ -40,6 +41,8 @@ pub struct Solution {
     pub errors: Vec<f64>,
     pub kernel_evals: u64,
 }
+
+impl Footprint for Solution {}
 
 impl Solution {
     /// The largest error, over the largest value.

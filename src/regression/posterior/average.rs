@@ -6,9 +6,9 @@ use super::positive;
 use super::smoothness::{Shape, Smoothness};
 use super::wave;
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::parallel;
+use crate::numeric::linalg::{self, add};
 use crate::numeric::stats::log_sum_exp;
+use crate::numeric::{parallel, tall};
 use crate::regression::decomposition::System;
 
 /// Models with less weight than this change nothing.
@@ -17,7 +17,7 @@ const NEGLIGIBLE_WEIGHT: f64 = 1e-5;
 const MOST: f64 = 0.75;
 
 pub struct Posterior {
-    /// The mean, on the basis of the priors.
+    /// The mean, at the priors' points.
     pub function: Vec<f64>,
     /// The coefficients of its projection on the user's basis.
     pub coefficients: Vec<f64>,
@@ -43,7 +43,7 @@ impl Posterior {
             noise: Level::Sampled,
             ..Equations::new(system, priors)
         };
-        let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations);
+        let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
         Self::new(&[reduced], priors, nonnegative)
     }
 
@@ -66,30 +66,22 @@ impl Posterior {
             / posterior
                 .colour
                 .map_or(1.0, |colour| colour.mean_variance());
-        let draws = match positive::misfit(likeliest, priors, level)? {
-            None => mixture.non_negative_draws()?,
+        let mut draws = mixture.non_negative_draws(likeliest)?;
+        if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
             // What no solution can fit is noise, and lies in the few directions that the data
             // inform. Taken for signal, it would come out as spikes.
-            Some(misfit) => {
-                posterior.failed_fit = Some(priors.coefficients_of(&misfit.function));
-                let inflated =
-                    level * (misfit.chi_squared / posterior.parameters.max(1.0)).max(1.0);
-                let noisier = Equations {
-                    noise: Level::Imposed(inflated),
-                    ..likeliest.clone()
-                };
-                Mixture::new(&[noisier], priors)?.non_negative_draws()?
-            }
-        };
-        posterior.function = row_means(&draws);
-        posterior.coefficients = priors.coefficients_of(&posterior.function);
-        let values = priors.values_of(draws);
-        posterior.values = row_means(&values);
-        let scale = ((values.ncols() - 1) as f64).sqrt().recip();
-        let centred = Matrix::from_fn(values.nrows(), values.ncols(), |k, draw| {
-            scale * (values[(k, draw)] - posterior.values[k])
-        });
-        posterior.deviations = linalg::row_norms(&centred);
+            posterior.failed_fit = Some(priors.coefficients_of(&misfit.function));
+            let inflated = level * (misfit.chi_squared / posterior.parameters.max(1.0)).max(1.0);
+            let noisier = Equations {
+                noise: Level::Imposed(inflated),
+                ..likeliest.clone()
+            };
+            draws = Mixture::new(&[noisier], priors)?.non_negative_draws(likeliest)?;
+        }
+        posterior.deviations = priors.values_of(&draws.deviations());
+        posterior.coefficients = priors.coefficients_of(&draws.mean);
+        posterior.values = priors.values_of(&draws.mean);
+        posterior.function = draws.mean;
         Ok(posterior)
     }
 }
@@ -104,13 +96,6 @@ fn unrelated_values(equations: &Equations, priors: &Smoothness) -> Result<Option
     let white = Candidate::new(equations, priors, Shape::WHITE)?;
     let determined: f64 = white.shares(white.likeliest()).iter().sum();
     Ok((determined >= needed).then_some(white))
-}
-
-fn row_means(matrix: &Matrix) -> Vec<f64> {
-    linalg::apply(
-        matrix,
-        &vec![(matrix.ncols() as f64).recip(); matrix.ncols()],
-    )
 }
 
 /// The candidates that matter, each with its sizes that do, and their weights, which sum to one.
@@ -175,33 +160,22 @@ impl<'a> Mixture<'a> {
         })
     }
 
-    fn unconstrained(&self) -> Posterior {
+    /// The mean at the priors' points, less the guess, and the variance.
+    fn moments(&self) -> (Vec<f64>, Vec<f64>) {
         let priors = self.priors;
-        let features = priors.values_of(priors.features.clone());
-        let squared_features = Matrix::from_fn(features.nrows(), features.ncols(), |k, j| {
-            features[(k, j)].powi(2)
-        });
-        let mut function = priors.mean.clone();
-        let mut variances = vec![0.0; features.nrows()];
-        // Each model's values, less the guess's, with its weight.
+        let mut variances = vec![0.0; priors.mean.len()];
+        // Each model's mean, with its weight.
         let mut means = Vec::new();
         for (candidate, sizes) in &self.members {
             let directions = candidate.directions(priors);
-            let values = priors.values_of(directions.clone());
-            let squared = Matrix::from_fn(values.nrows(), values.ncols(), |k, j| {
-                values[(k, j)].powi(2)
-            });
             // The prior's variance, less the shares of it that the data have removed.
             let mut prior_variance = 0.0;
-            let mut removed = vec![0.0; values.ncols()];
+            let mut removed = vec![0.0; directions.ncols()];
             for &(size, weight) in sizes {
-                let coordinates = candidate.coordinates(size);
-                add(
-                    &mut function,
+                means.push((
+                    linalg::apply(&directions, &candidate.coordinates(size)),
                     weight,
-                    &linalg::apply(&directions, &coordinates),
-                );
-                means.push((linalg::apply(&values, &coordinates), weight));
+                ));
                 prior_variance += weight * size.ratio * size.noise;
                 add(
                     &mut removed,
@@ -209,36 +183,54 @@ impl<'a> Mixture<'a> {
                     &candidate.shares(size),
                 );
             }
-            let of_features: Vec<f64> = candidate.deviations.iter().map(|d| d * d).collect();
-            add(
-                &mut variances,
-                prior_variance,
-                &linalg::apply(&squared_features, &of_features),
-            );
-            add(&mut variances, -1.0, &linalg::apply(&squared, &removed));
+            let mut of_prior = priors.variances(&candidate.deviations);
+            of_prior
+                .iter_mut()
+                .for_each(|variance| *variance += candidate.unresolved);
+            add(&mut variances, prior_variance, &of_prior);
+            let removed = tall::squares_times(directions.as_ref(), &removed);
+            add(&mut variances, -1.0, &removed);
         }
+        let mut mean = vec![0.0; variances.len()];
+        for (own, weight) in &means {
+            add(&mut mean, *weight, own);
+        }
+        for (own, weight) in &means {
+            let apart: Vec<f64> = own
+                .iter()
+                .zip(&mean)
+                .map(|(a, b)| (a - b).powi(2))
+                .collect();
+            add(&mut variances, *weight, &apart);
+        }
+        (mean, variances)
+    }
+
+    /// The effective number of parameters that the data determine.
+    fn parameters(&self) -> f64 {
+        self.models()
+            .map(|(candidate, size, weight)| weight * candidate.shares(size).iter().sum::<f64>())
+            .sum()
+    }
+
+    fn unconstrained(&self) -> Posterior {
+        let priors = self.priors;
+        let (mut function, variances) = self.moments();
+        add(&mut function, 1.0, &priors.mean);
+        let deviations: Vec<f64> = variances
+            .iter()
+            .map(|variance| variance.max(0.0).sqrt())
+            .collect();
+        let mut deviations = priors.values_of(&deviations);
         if self
             .models()
             .all(|(candidate, ..)| candidate.svd.values[0] == 0.0)
         {
             // Nothing says even how large the solution is.
-            variances.fill(f64::INFINITY);
+            deviations.fill(f64::INFINITY);
         }
-        let mut shift = vec![0.0; variances.len()];
-        for (values, weight) in &means {
-            add(&mut shift, *weight, values);
-        }
-        for (values, weight) in &means {
-            let apart: Vec<f64> = values
-                .iter()
-                .zip(&shift)
-                .map(|(a, b)| (a - b).powi(2))
-                .collect();
-            add(&mut variances, *weight, &apart);
-        }
-
         let mut noise = 0.0;
-        let mut parameters = 0.0;
+
         let mut chance_of_colour = 0.0;
         for (candidate, size, weight) in self.models() {
             noise += weight
@@ -246,7 +238,7 @@ impl<'a> Mixture<'a> {
                 * candidate
                     .colour
                     .map_or(1.0, |colour| colour.mean_variance());
-            parameters += weight * candidate.shares(size).iter().sum::<f64>();
+
             chance_of_colour += weight * f64::from(candidate.colour.is_some());
         }
         let colour = self
@@ -255,26 +247,20 @@ impl<'a> Mixture<'a> {
             .find_map(|(candidate, _)| candidate.colour);
         Posterior {
             coefficients: priors.coefficients_of(&function),
-            values: priors
-                .values_of(linalg::column(&function))
-                .col_as_slice(0)
-                .to_vec(),
-            deviations: variances
-                .iter()
-                .map(|variance| variance.max(0.0).sqrt())
-                .collect(),
+            values: priors.values_of(&function),
+            deviations,
             is_finer: priors.is_finer(),
             function,
             noise,
             colour: colour.filter(|_| chance_of_colour > 0.5),
-            parameters,
+            parameters: self.parameters(),
             failed_fit: None,
         }
     }
 
-    /// Draws from the posterior under the constraint, one in each column. The models that they come
+    /// Draws from the posterior under the constraint. The models that they come
     /// from stand at even steps of the cumulative weight.
-    fn non_negative_draws(&self) -> Result<Matrix> {
+    fn non_negative_draws(&self, equations: &Equations) -> Result<positive::Draws> {
         let mut chosen = Vec::new();
         let mut cumulative = 0.0;
         for (candidate, size, weight) in self.models() {
@@ -283,20 +269,6 @@ impl<'a> Mixture<'a> {
                 chosen.push((candidate, size));
             }
         }
-        let groups = parallel::map(chosen.len(), |group| {
-            let (candidate, size) = chosen[group];
-            positive::draws(candidate, size, self.priors, group as u64)
-        })?;
-        let draws = groups.concat();
-        Ok(Matrix::from_fn(draws[0].len(), draws.len(), |k, draw| {
-            draws[draw][k]
-        }))
+        positive::draws(&chosen, self.priors, equations, self.parameters())
     }
-}
-
-/// `sum += factor · values`.
-fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
-    sum.iter_mut()
-        .zip(values)
-        .for_each(|(sum, value)| *sum += factor * value);
 }

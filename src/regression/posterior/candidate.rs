@@ -3,8 +3,9 @@
 use super::colour::Colour;
 use super::smoothness::{Shape, Smoothness};
 use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix, Svd};
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::dot;
+use crate::numeric::spectral::Svd;
 use crate::numeric::stats::{difference, log_sum_exp};
 use crate::regression::decomposition::System;
 
@@ -25,8 +26,9 @@ const HOPELESS: f64 = 16.0;
 /// Data are not known to more digits than leaves this share of their squared norm.
 const ROUNDING: f64 = 1e-26;
 /// Directions with less signal than this beside the noise, under the usual prior, stay negligible
-/// under every other.
+/// under every other. In a box no prior has a wave, which could be far stronger.
 const NEGLIGIBLE_SIGNAL: f64 = 1e-5;
+const NEGLIGIBLE_IN_A_BOX: f64 = 2e-3;
 /// Singular vectors below this share of the largest value are too inexact to be rebuilt on the
 /// rows.
 const RESOLUTION: f64 = 1e-11;
@@ -35,8 +37,8 @@ const RESOLUTION: f64 = 1e-11;
 #[derive(Clone)]
 pub struct Equations {
     pub operator: Matrix,
-    /// The same operator, on the coefficients of the basis.
-    pub on_basis: Matrix,
+    /// The same operator, on what the rows see of a function.
+    pub on_view: Matrix,
     /// The data, less the image of the guess.
     pub data: Vec<f64>,
     /// The squared residual that lies outside these equations.
@@ -67,9 +69,15 @@ pub enum Level {
 impl Equations {
     pub fn new(system: &System, priors: &Smoothness) -> Self {
         Self {
-            operator: &system.operator * &priors.features,
-            on_basis: system.operator.clone(),
-            data: difference(&system.data, &linalg::apply(&system.operator, &priors.mean)),
+            operator: &system.operator * &priors.seen_features,
+            on_view: system.operator.clone(),
+            data: difference(
+                &system.data,
+                &linalg::apply(
+                    &system.operator,
+                    &priors.view.apply_transposed(&priors.mean),
+                ),
+            ),
             leftover: system.leftover,
             rows: system.rows,
             noise: if system.known_noise {
@@ -80,6 +88,18 @@ impl Equations {
             colour: None,
             log_weight: 0.0,
         }
+    }
+
+    /// What the equations make of a function on the priors' grid.
+    pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
+        linalg::apply(&self.on_view, &priors.view.apply_transposed(function))
+    }
+
+    /// The data, with the image of the guess.
+    pub fn whole_data(&self, priors: &Smoothness) -> Vec<f64> {
+        let mut data = self.image(&priors.mean, priors);
+        linalg::add(&mut data, 1.0, &self.data);
+        data
     }
 }
 
@@ -96,6 +116,8 @@ pub struct Size {
 pub struct Candidate {
     /// The standard deviation of each feature, up to the size.
     pub deviations: Vec<f64>,
+    /// On that scale, the variance at a point of what is too fast to be a feature.
+    pub unresolved: f64,
     /// The decomposition of the operator times those deviations.
     pub svd: Svd,
     /// The data along its left singular vectors.
@@ -110,7 +132,11 @@ pub struct Candidate {
 
 impl Candidate {
     pub fn new(equations: &Equations, priors: &Smoothness, shape: Shape) -> Result<Self> {
-        Self::with_deviations(equations, priors.deviations(shape))
+        let (deviations, unresolved) = priors.deviations(shape);
+        Ok(Self {
+            unresolved,
+            ..Self::with_deviations(equations, deviations)?
+        })
     }
 
     pub fn with_deviations(equations: &Equations, deviations: Vec<f64>) -> Result<Self> {
@@ -122,6 +148,7 @@ impl Candidate {
             equations.leftover + dot(&rest, &rest) + (ROUNDING * total).max(f64::MIN_POSITIVE);
         let mut candidate = Self {
             deviations,
+            unresolved: 0.0,
             svd,
             observed,
             outside,
@@ -139,17 +166,18 @@ impl Candidate {
             .unwrap_or(0.0);
         let (first, last, step) = LOG_RATIOS;
         let mut best = f64::NEG_INFINITY;
+        let log_gamma = libm::lgamma(0.5 * equations.rows);
         for k in 0..=((last - first) / step) as usize {
             let ratio = (first + step * k as f64).exp() / strongest / strongest;
             let fits_exactly = ratio * weakest * weakest > EXACT_FIT;
             if fits_exactly && equations.noise == Level::Unknown {
                 break;
             }
-            let size = candidate.size(ratio, equations);
+            let (size, ceiling) = candidate.size(ratio, equations, log_gamma);
             candidate.sizes.push(size);
             best = best.max(size.log_evidence);
             // Beyond an exact fit, the evidence only falls.
-            if fits_exactly && size.log_evidence < best - HOPELESS {
+            if size.log_evidence < best - HOPELESS && (fits_exactly || ceiling < best - HOPELESS) {
                 break;
             }
         }
@@ -160,7 +188,9 @@ impl Candidate {
         Ok(candidate)
     }
 
-    fn size(&self, ratio: f64, equations: &Equations) -> Size {
+    /// One size, and a bound on the evidence of all larger ones. `log_gamma` is that of half the
+    /// rows.
+    fn size(&self, ratio: f64, equations: &Equations, log_gamma: f64) -> (Size, f64) {
         let mut misfit = self.outside;
         let mut log_determinant = 0.0;
         let mut product = 1.0;
@@ -176,8 +206,7 @@ impl Candidate {
         let common = equations.log_weight - 0.5 * (log_determinant + product.ln());
         // The noise's variance is integrated out, under a prior that is even in its logarithm.
         let half_rows = 0.5 * equations.rows;
-        let if_free =
-            libm::lgamma(half_rows) - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
+        let if_free = log_gamma - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
         let estimate = misfit / (equations.rows - 2.0).max(1.0);
         let if_wrong = |doubt_of_more: f64, doubt_of_less: f64| {
             if_free - DOUBT_OF_SIGMA - doubt_of_more * estimate.max(1.0).ln()
@@ -195,11 +224,22 @@ impl Candidate {
             Level::PartOfStated => (if_wrong(DOUBT_OF_MORE_NOISE, 0.0), estimate),
             Level::Sampled => right_or(if_wrong(DOUBT_OF_SAMPLED_NOISE, DOUBT_OF_SAMPLED_NOISE)),
         };
-        Size {
-            ratio,
-            log_evidence: common + log_evidence,
-            noise,
-        }
+        // A larger size has a larger determinant, and at best leaves only what lies outside.
+        let most_gain = match equations.noise {
+            Level::Imposed(variance) => 0.5 * (misfit - self.outside) / variance,
+            Level::Unknown => half_rows * (misfit / self.outside).ln(),
+            _ => (0.5 * (misfit - self.outside))
+                .max((half_rows + DOUBT_OF_SAMPLED_NOISE) * (misfit / self.outside).ln()),
+        };
+        let log_evidence = common + log_evidence;
+        (
+            Size {
+                ratio,
+                log_evidence,
+                noise,
+            },
+            log_evidence + most_gain,
+        )
     }
 
     pub fn likeliest(&self) -> Size {
@@ -228,32 +268,60 @@ impl Candidate {
             .collect()
     }
 
+    /// The posterior mean, less the guess.
+    pub fn mean(&self, size: Size, priors: &Smoothness) -> Vec<f64> {
+        let combination = linalg::apply(&self.combinations(), &self.coordinates(size));
+        priors
+            .functions(&linalg::column(&combination))
+            .col_as_slice(0)
+            .to_vec()
+    }
+
     /// The right singular vectors as combinations of the features, one in each column.
     pub fn combinations(&self) -> Matrix {
         let v = &self.svd.v;
         Matrix::from_fn(v.nrows(), v.ncols(), |j, k| self.deviations[j] * v[(j, k)])
     }
 
-    /// The right singular vectors as coefficients of the basis, one in each column.
+    /// The right singular vectors as functions, one in each column.
     pub fn directions(&self, priors: &Smoothness) -> Matrix {
-        &priors.features * self.combinations()
+        priors.functions(&self.combinations())
     }
 
-    /// How many of the leading directions can matter under any prior.
-    pub fn informative(&self) -> usize {
-        let values = &self.svd.values;
-        let least = (NEGLIGIBLE_SIGNAL / self.likeliest().ratio).sqrt();
-        self.svd.rank(least.max(RESOLUTION * values[0])).max(1)
+    /// How many of the leading directions have more signal than this, beside the noise.
+    pub fn stronger_than(&self, signal: f64) -> usize {
+        let least = (signal / self.likeliest().ratio).sqrt();
+        self.svd
+            .rank(least.max(RESOLUTION * self.svd.values[0]))
+            .max(1)
     }
 
-    /// The equations along those directions alone, which is all that other candidates need.
-    pub fn reduce(&self, equations: &Equations) -> Equations {
-        let count = self.informative();
+    /// The equations along so many directions, for the unknowns of those. With the singular values
+    /// for deviations, they give this prior's evidence under any colour of the noise.
+    pub fn diagonal(&self, equations: &Equations, count: usize) -> Equations {
+        let (kept, dropped) = self.observed.split_at(count);
+        Equations {
+            operator: Matrix::identity(count, count),
+            on_view: Matrix::zeros(count, 0),
+            data: kept.to_vec(),
+            leftover: self.outside + dot(dropped, dropped),
+            ..*equations
+        }
+    }
+
+    /// The equations along the directions that can matter under any prior.
+    pub fn reduce(&self, equations: &Equations, priors: &Smoothness) -> Equations {
+        let is_on_a_line = priors.cosines_on_a_line().is_some();
+        let count = self.stronger_than(if is_on_a_line {
+            NEGLIGIBLE_SIGNAL
+        } else {
+            NEGLIGIBLE_IN_A_BOX
+        });
         let along = self.svd.u.subcols(0, count).transpose();
         let dropped = &self.observed[count..];
         Equations {
             operator: along * &equations.operator,
-            on_basis: along * &equations.on_basis,
+            on_view: along * &equations.on_view,
             data: self.observed[..count].to_vec(),
             leftover: self.outside + dot(dropped, dropped),
             ..*equations

@@ -5,6 +5,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
+use crate::numeric::kronecker::update_columns;
 use crate::numeric::linalg::Matrix;
 
 /// Longer records are halved by Haar's transform until a table of cosines is this small.
@@ -67,6 +68,10 @@ impl Colour {
         all
     }
 
+    pub(super) fn knee(&self) -> f64 {
+        self.knee
+    }
+
     /// Whether this is a mild autoregression, at every other knee.
     pub(super) fn is_scout(&self) -> bool {
         let octave = (self.knee / FIRST_KNEE).log2().round() as usize;
@@ -94,7 +99,7 @@ impl Colour {
     }
 
     /// F such that F′F = A′NA, where N is the correlation matrix of the rows' noise.
-    pub fn apply(&self, a: &Matrix) -> Matrix {
+    pub fn apply(&self, a: Matrix) -> Matrix {
         let mut coloured = transform(a);
         let mean = self.mean_variance();
         for band in bands(self.rows) {
@@ -134,31 +139,36 @@ pub(super) fn bands(rows: usize) -> Vec<Band> {
 }
 
 /// An orthogonal transform of each column to frequencies, the lowest first.
-pub(super) fn transform(a: &Matrix) -> Matrix {
-    let lengths = halvings(a.nrows());
-    let mut transformed = a.clone();
-    for col in 0..a.ncols() {
-        let values = transformed.col_as_slice_mut(col);
+pub(super) fn transform(mut transformed: Matrix) -> Matrix {
+    let lengths = halvings(transformed.nrows());
+    update_columns(transformed.as_mut(), |_, values| {
+        let mut details = Vec::with_capacity(values.len() / 2);
         for pair in lengths.windows(2) {
-            let before = values[..pair[0]].to_vec();
-            for (k, two) in before.chunks(2).enumerate() {
-                match *two {
-                    [first, second] => {
-                        values[k] = FRAC_1_SQRT_2 * (first + second);
-                        values[pair[1] + k] = FRAC_1_SQRT_2 * (first - second);
-                    }
-                    _ => values[k] = two[0],
-                }
+            let (length, half) = (pair[0], pair[1]);
+            details.clear();
+            details.extend(
+                values[..length]
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|[first, second]| FRAC_1_SQRT_2 * (first - second)),
+            );
+            for k in 0..length / 2 {
+                values[k] = FRAC_1_SQRT_2 * (values[2 * k] + values[2 * k + 1]);
             }
+            if length % 2 == 1 {
+                values[half - 1] = values[length - 1];
+            }
+            values[half..length].copy_from_slice(&details);
         }
-    }
+    });
     let size = lengths[lengths.len() - 1];
     let wave: Vec<f64> = (0..4 * size)
         .map(|k| (PI * k as f64 / (2 * size) as f64).cos())
         .collect();
+    let heights = [1.0, 2.0].map(|square| (square / size as f64).sqrt());
     let cosines = Matrix::from_fn(size, size, |frequency, k| {
-        let height = if frequency == 0 { 1.0 } else { 2.0 } / size as f64;
-        height.sqrt() * wave[frequency * (2 * k + 1) % wave.len()]
+        heights[frequency.min(1)] * wave[frequency * (2 * k + 1) % wave.len()]
     });
     let slow = cosines * transformed.subrows(0, size);
     transformed.subrows_mut(0, size).copy_from(slow);
@@ -174,7 +184,9 @@ mod tests {
     fn the_transform_is_orthogonal_and_its_bands_cover_it() {
         for rows in [1, 7, 128, 301] {
             let identity = Matrix::identity(rows, rows);
-            assert!((linalg::gram(transform(&identity).as_ref()) - identity).norm_max() < 1e-13);
+            assert!(
+                (linalg::gram(transform(identity.clone()).as_ref()) - identity).norm_max() < 1e-13
+            );
             let mut covered: Vec<usize> =
                 bands(rows).into_iter().flat_map(|band| band.rows).collect();
             covered.sort_unstable();

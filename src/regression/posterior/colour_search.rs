@@ -2,7 +2,7 @@
 
 use super::candidate::{Candidate, Equations, Level};
 use super::colour::{Band, Colour, bands, transform};
-use super::smoothness::{Shape, Smoothness};
+
 use crate::error::Result;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::linalg::{self, Matrix};
@@ -26,13 +26,13 @@ pub struct Spectrum<'a> {
 impl<'a> Spectrum<'a> {
     /// `on_rows` has an orthonormal column for each equation, and then the data that they leave
     /// out.
-    pub fn new(equations: &'a Equations, on_rows: &Matrix) -> Self {
+    pub fn new(equations: &'a Equations, on_rows: Matrix) -> Self {
+        let rows = on_rows.nrows();
         let transformed = transform(on_rows);
         let with_products = |band: Band| {
             let products = linalg::gram(transformed.subrows(band.rows.start, band.rows.len()));
             (band, products)
         };
-        let rows = on_rows.nrows();
         Self {
             equations,
             bands: bands(rows).into_iter().map(with_products).collect(),
@@ -40,48 +40,56 @@ impl<'a> Spectrum<'a> {
         }
     }
 
-    /// The equations whitened for the likeliest colour, unless white noise, which has this
-    /// evidence, is far likelier.
-    pub fn likeliest_colour(
-        &self,
-        priors: &Smoothness,
-        log_evidence_of_white: f64,
-    ) -> Result<Option<Equations>> {
+    /// The likeliest colour, with the logarithm of its prior weight; unless white noise is far
+    /// likelier. The equations are the diagonal ones of `usual`, the fit under white noise.
+    pub fn likeliest_colour(&self, usual: &Candidate) -> Result<Option<(Colour, f64)>> {
         let all = Colour::all(self.rows);
         let log_prior = -DOUBT_OF_COLOUR - (all.len() as f64).ln();
+        let deviations = &usual.svd.values[..self.equations.data.len()];
         let log_evidences = |colours: &[Colour]| {
             parallel::map(colours.len(), |k| {
                 let whitened = self.whiten(colours[k], log_prior)?;
-                Ok(Candidate::new(&whitened, priors, Shape::USUAL)?.log_evidence)
+                Ok(Candidate::with_deviations(&whitened, deviations.to_vec())?.log_evidence)
             })
         };
         // Most data have white noise, which a few mild colours at every other knee show quickly.
         let scouts: Vec<Colour> = all.iter().copied().filter(Colour::is_scout).collect();
         let is_hopeful =
-            |log_evidence: &f64| *log_evidence > log_evidence_of_white + log_prior - HOPELESS;
-        if !log_evidences(&scouts)?.iter().any(is_hopeful) {
+            |log_evidence: &f64| *log_evidence > usual.log_evidence + log_prior - HOPELESS;
+        let Some(fastest) = log_evidences(&scouts)?.iter().rposition(is_hopeful) else {
             return Ok(None);
-        }
-        let found = log_evidences(&all)?;
-        let best = (0..all.len())
+        };
+        let is_tried = |colour: &Colour| {
+            scouts
+                .get(fastest + 1)
+                .is_none_or(|next| colour.knee() <= next.knee())
+        };
+        let tried: Vec<Colour> = all.iter().copied().filter(is_tried).collect();
+        let found = log_evidences(&tried)?;
+        let best = (0..tried.len())
             .max_by(|&a, &b| found[a].total_cmp(&found[b]))
             .unwrap_or(0);
-        if found[best] < log_evidence_of_white - HOPELESS {
-            return Ok(None);
-        }
         // The best stands for all the others too.
         let with_others = log_sum_exp(found.iter().copied()) - found[best];
-        self.whiten(all[best], log_prior + with_others).map(Some)
+        Ok((found[best] >= usual.log_evidence - HOPELESS)
+            .then(|| (tried[best], log_prior + with_others)))
     }
 
-    fn whiten(&self, colour: Colour, log_prior: f64) -> Result<Equations> {
+    /// The equations, whitened for a colour that has this prior weight.
+    pub fn whiten(&self, colour: Colour, log_prior: f64) -> Result<Equations> {
         let equations = self.equations;
         let count = equations.data.len();
         let mut products = Matrix::zeros(count + 1, count + 1);
         let mut log_weight = log_prior;
         for (band, within) in &self.bands {
             let variance = colour.variance(band.frequency);
-            products += within * faer::Scale(variance.recip());
+            for col in 0..=count {
+                linalg::add(
+                    products.col_as_slice_mut(col),
+                    variance.recip(),
+                    within.col_as_slice(col),
+                );
+            }
             log_weight -= 0.5 * band.rows.len() as f64 * variance.ln();
         }
         let root = Cholesky::new(&products)?.lower.transpose().to_owned();
@@ -91,7 +99,7 @@ impl<'a> Spectrum<'a> {
         let whitening = root.submatrix(0, 0, count, count);
         Ok(Equations {
             operator: whitening * &equations.operator,
-            on_basis: whitening * &equations.on_basis,
+            on_view: whitening * &equations.on_view,
             data,
             leftover: rest * rest,
             rows: equations.rows,

@@ -2,6 +2,7 @@
 
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::median;
+use crate::numeric::tall;
 
 /// The median of a normal number's absolute value is one over this.
 const MEDIAN_TO_DEVIATION: f64 = 1.4826;
@@ -31,10 +32,7 @@ impl Smoother<'_> {
         if data.len() < FEWEST_ROWS {
             return Vec::new();
         }
-        let squares = Matrix::from_fn(data.len(), self.shares.len(), |row, k| {
-            self.columns[(row, k)].powi(2)
-        });
-        let leverages = linalg::apply(&squares, self.shares);
+        let leverages = tall::squares_times(self.columns.as_ref(), self.shares);
         let slacks: Vec<f64> = leverages
             .iter()
             .map(|leverage| (1.0 - leverage).max(1e-12))
@@ -86,6 +84,9 @@ impl Smoother<'_> {
     /// that takes a few sweeps.
     fn replace(&self, data: &mut [f64], rows: &[usize], slacks: &[f64]) {
         const SWEEPS: usize = 20;
+        if rows.is_empty() {
+            return;
+        }
         let mut coordinates = self.coordinates(data);
         for &row in rows.iter().cycle().take(SWEEPS * rows.len()) {
             let weights = self.columns.row(row);

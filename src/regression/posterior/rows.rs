@@ -8,18 +8,24 @@ use super::smoothness::{Shape, Smoothness};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::{difference, rms};
+use crate::numeric::tall::{self, Qr};
 use crate::regression::decomposition::System;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
 const MAX_ROUNDS: usize = 12;
 /// Beyond this share of the rows, readings are no outliers but a model that is wrong.
 const MOST_OUTLIERS: f64 = 0.1;
+/// Directions with less signal than this, beside the noise, hide no flaw of the readings.
+const FAINT_SIGNAL: f64 = 0.03;
 /// A deviation below this share of the data's size is rounding, or the quadrature's own error.
 const LEAST_DEVIATION: f64 = 1e-7;
 
 /// Equations in the order of their positions, each scaled so that all have the same noise.
-pub struct Rows {
-    pub operator: Matrix,
+pub struct Rows<'a> {
+    /// The operator on what the rows see of a function is the product of these factors, over
+    /// `unit`.
+    pub factors: &'a Qr,
+    pub unit: f64,
     pub data: Vec<f64>,
     /// Whether the user says that the noise has variance one.
     pub known_noise: bool,
@@ -38,23 +44,14 @@ pub struct Survey {
 struct FirstFit {
     candidate: Candidate,
     equations: Equations,
-    /// Each of those equations as a combination of the rows; the columns are orthonormal.
+    /// For readings, the strong ones among those equations as combinations of the rows. The
+    /// columns are orthonormal.
     on_rows: Matrix,
 }
 
-impl FirstFit {
-    /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
-    fn coloured(&self, rest: &[f64], priors: &Smoothness) -> Result<Option<Equations>> {
-        let left_out = difference(rest, &linalg::apply(&self.on_rows, &self.equations.data));
-        let on_rows = faer::concat![[self.on_rows, linalg::column(&left_out)]];
-        Spectrum::new(&self.equations, &on_rows)
-            .likeliest_colour(priors, self.candidate.log_evidence)
-    }
-}
-
-impl Rows {
+impl Rows<'_> {
     pub fn survey(&self, priors: &Smoothness, nonnegative: bool) -> Result<Survey> {
-        let of_guess = linalg::apply(&self.operator, &priors.mean);
+        let of_guess = self.image(&priors.mean, priors);
         let mut rest = difference(&self.data, &of_guess);
         let mut outliers: Vec<usize> = Vec::new();
         let mut fit = self.first_fit(&rest, priors)?;
@@ -82,7 +79,7 @@ impl Rows {
         outliers.sort_unstable();
 
         let coloured = match self.are_readings {
-            true => fit.coloured(&rest, priors)?,
+            true => self.coloured(&fit, &rest)?,
             false => None,
         };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
@@ -95,40 +92,64 @@ impl Rows {
         })
     }
 
+    /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
+    fn coloured(&self, fit: &FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
+        let with_left_out = |on_rows: &Matrix, equations: &Equations| {
+            let left_out = difference(rest, &linalg::apply(on_rows, &equations.data));
+            let count = on_rows.ncols();
+            let mut joined = tall::zeros(rest.len(), count + 1);
+            joined.subcols_mut(0, count).copy_from(on_rows);
+            joined.col_as_slice_mut(count).copy_from_slice(&left_out);
+            joined
+        };
+        let strong = fit.candidate.diagonal(&fit.equations, fit.on_rows.ncols());
+        let search = Spectrum::new(&strong, with_left_out(&fit.on_rows, &strong));
+        let Some((colour, log_prior)) = search.likeliest_colour(&fit.candidate)? else {
+            return Ok(None);
+        };
+        let all = self.on_rows(&fit.candidate, fit.equations.data.len());
+        Spectrum::new(&fit.equations, with_left_out(&all, &fit.equations))
+            .whiten(colour, log_prior)
+            .map(Some)
+    }
+
+    /// So many of a candidate's left singular vectors, as combinations of the rows.
+    fn on_rows(&self, candidate: &Candidate, count: usize) -> Matrix {
+        tall::product(self.factors.q.as_ref(), candidate.svd.u.subcols(0, count))
+    }
+
+    /// What the rows make of a function on the priors' grid.
+    pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
+        let along = linalg::apply(&self.factors.r, &priors.view.apply_transposed(function));
+        linalg::apply(&self.factors.q, &along)
+            .iter()
+            .map(|value| value / self.unit)
+            .collect()
+    }
+
     /// `rest` is the data less the image of the guess.
     fn first_fit(&self, rest: &[f64], priors: &Smoothness) -> Result<FirstFit> {
-        let (rows, size) = self.operator.shape();
-        let entry = |row: usize, l: usize| {
-            if l < size {
-                self.operator[(row, l)]
-            } else {
-                rest[row]
-            }
-        };
-        let r = linalg::tall_triangular_factor(rows, size + 1, entry)?;
-        let count = rows.min(size);
+        let (data, leftover) = self.factors.split(rest);
         let system = System {
-            operator: r.submatrix(0, 0, count, size).to_owned(),
-            data: r.col_as_slice(size)[..count].to_vec(),
-            leftover: r[(size, size)].powi(2),
-            rows: rows as f64,
+            operator: &self.factors.r * faer::Scale(self.unit.recip()),
+            rows: rest.len() as f64,
             known_noise: self.known_noise,
             noise_estimate: None,
             resolution: 0.0,
+            operator_error: 0.0,
+            data,
+            leftover,
         };
         let all = Equations {
             data: system.data.clone(),
             ..Equations::new(&system, priors)
         };
         let candidate = Candidate::new(&all, priors, Shape::USUAL)?;
-        let equations = candidate.reduce(&all);
-        let inverse = |value: &f64| if *value > 0.0 { value.recip() } else { 0.0 };
-        let inverses: Vec<f64> = candidate.svd.values[..equations.data.len()]
-            .iter()
-            .map(inverse)
-            .collect();
-        let on_rows =
-            &self.operator * linalg::scale_columns(&candidate.directions(priors), &inverses);
+        let equations = candidate.reduce(&all, priors);
+        let on_rows = match self.are_readings {
+            true => self.on_rows(&candidate, candidate.stronger_than(FAINT_SIGNAL)),
+            false => Matrix::new(),
+        };
         Ok(FirstFit {
             candidate,
             equations,

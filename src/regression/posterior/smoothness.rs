@@ -3,19 +3,30 @@
 use std::f64::consts::PI;
 
 use crate::error::Result;
+use crate::memo::Footprint;
+use crate::numeric::factored::Factored;
+use crate::numeric::kronecker::{Kronecker, Map};
 use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::tensor::combinations;
+use crate::numeric::summation::chebyshev_table;
+use crate::numeric::tensor::{grid_points, outer_sum, thinned_shape};
 use crate::problem::basis::{Basis, Line};
 use crate::problem::field::Field;
-use crate::problem::space::slices;
 use crate::problem::subspace::Subspace;
+
+/// The priors lie on at most so many points: on a line, and in a box.
+const MOST_ON_A_LINE: usize = 4096;
+const MOST_IN_A_BOX: usize = 9216;
+/// They have this many cosines for each direction that the rows see, but no fewer than the second
+/// number; on a line, and in a box. The rows do not see the faster ones.
+const COSINES_ON_A_LINE: (usize, usize) = (4, 256);
+const COSINES_IN_A_BOX: (usize, usize) = (6, 1024);
 
 /// A spectrum of Matérn's form: flat up to a frequency, and then falling as a power.
 #[derive(Clone, Copy, Debug)]
 pub struct Shape {
     /// The frequency, in half waves across the domain, at which the fall begins.
     knee: f64,
-    /// On a line, the variances fall as the frequency to minus twice this power.
+    /// On a line, the variances fall as the frequency to minus twice this power, which is whole.
     power: f64,
 }
 
@@ -40,112 +51,247 @@ impl Shape {
     }
 }
 
-/// The priors on one basis, and the way from that basis to the user's.
+/// The priors on the values at a grid of points, and the ways from there to the rows and to the
+/// user's basis.
+///
+/// The priors combine features: cosines by rising frequency, and then a line and a parabola along
+/// each axis, which free the slopes at its ends.
 pub struct Smoothness {
-    /// The coefficients of the functions that the priors combine, one in each column: cosines, and
-    /// then a line and a parabola along each axis, which free the slopes at its ends.
-    pub(super) features: Matrix,
-    /// The squared frequency of each cosine.
+    /// Products of cosines at the points, and those of them that are features.
+    cosines: Kronecker,
+    chosen: Vec<usize>,
+    polynomials: Matrix,
+    /// The squared frequency of each cosine that the grid has, ascending.
     frequencies: Vec<f64>,
-    dimension: usize,
-    /// The coefficients of the user's guess, on which the priors are centred.
+    /// The user's guess, on which the priors are centred.
     pub(super) mean: Vec<f64>,
-    /// The map to the user's coefficients, unless the basis is the user's.
-    to_coefficients: Option<Matrix>,
-    /// The map to the values at the user's centres, unless the coefficients are those.
-    to_values: Option<Matrix>,
+    /// The rows see `view`′x of a function x, and this of each feature.
+    pub(super) view: Factored,
+    pub(super) seen_features: Matrix,
+    to_coefficients: Kronecker,
+    /// The map to the values at the user's centres.
+    to_values: Kronecker,
+    is_finer: bool,
 }
 
 impl Smoothness {
-    /// Priors on the user's own basis, around a guess with these coefficients.
-    pub fn on_own(basis: &Basis, mean: &[f64]) -> Self {
-        let mut priors = Self::on(basis, mean.to_vec());
-        if let Some(to_values) = basis.to_values() {
-            priors.features = linalg::inverse(&to_values) * &priors.features;
-            priors.to_values = Some(to_values);
+    /// Priors at the centres of the user's own basis, or at fewer points if it is very large. The
+    /// guess has the coefficients `mean`.
+    pub fn on_own(basis: &Basis, mean: &[f64], view: &Factored) -> Self {
+        let most = if basis.dimension() == 1 {
+            MOST_ON_A_LINE
+        } else {
+            MOST_IN_A_BOX
+        };
+        let shape = thinned_shape(&basis.shape(), most);
+        let sizes = || basis.shape().into_iter().zip(shape.iter().copied());
+        let to_grid: Kronecker = sizes()
+            .map(|(ours, thin)| Map::resampling(ours, thin))
+            .collect();
+        let to_values: Kronecker = sizes()
+            .map(|(ours, thin)| Map::resampling(thin, ours))
+            .collect();
+        let onwards = |(to_coefficients, to_values): (Map, &Map)| match to_coefficients {
+            Map::Identity(_) => to_values.clone(),
+            dense => Map::Dense(dense.to_dense() * to_values.to_dense()),
+        };
+        let to_coefficients: Kronecker = basis
+            .to_coefficients()
+            .axes
+            .into_iter()
+            .zip(&to_values.axes)
+            .map(onwards)
+            .collect();
+        let thin_places =
+            |(line, map): (&Line, &Map)| Kronecker::from(map.clone()).apply(&line.places());
+        let places: Vec<Vec<f64>> = basis
+            .lines
+            .iter()
+            .zip(&to_grid.axes)
+            .map(thin_places)
+            .collect();
+        let on_grid = Self::on(
+            &places,
+            to_grid.apply(&basis.values(mean)),
+            view.pulled_back(&to_coefficients),
+        );
+        Self {
+            to_coefficients,
+            to_values,
+            ..on_grid
         }
-        priors
     }
 
     /// Priors on a finer basis than the user's, so that they know of the user's basis's own error.
-    pub fn on_finer(fine: &Subspace, own: &Subspace, guess: &Field) -> Result<Self> {
+    pub fn on_finer(
+        fine: &Subspace,
+        own: &Subspace,
+        guess: &Field,
+        view: &Factored,
+    ) -> Result<Self> {
+        let line = &fine.basis.lines[0];
         Ok(Self {
-            to_coefficients: Some(own.projector(&fine.basis)?),
-            to_values: Some(fine.basis.at(&slices(&own.basis.centres()))),
-            ..Self::on(&fine.basis, fine.project(guess)?.coefficients)
+            to_coefficients: Map::Dense(own.projector(line)?).into(),
+            to_values: line.at(&own.basis.lines[0].centres()).into(),
+            is_finer: true,
+            ..Self::on(
+                &[line.places()],
+                fine.project(guess)?.coefficients,
+                view.clone(),
+            )
         })
     }
 
-    fn on(basis: &Basis, mean: Vec<f64>) -> Self {
-        let places: Vec<Vec<f64>> = basis.lines.iter().map(Line::places).collect();
-        let mut cosines = Matrix::identity(1, 1);
-        for places in &places {
-            let along_axis = Matrix::from_fn(places.len(), places.len(), |k, frequency| {
-                (PI * frequency as f64 * places[k]).cos()
-            });
-            cosines = linalg::kronecker(&cosines, &along_axis);
-        }
-        let functions: Vec<Vec<usize>> = combinations(basis.shape()).collect();
-        let polynomials = Matrix::from_fn(functions.len(), 2 * places.len(), |k, which| {
-            let axis = which / 2;
-            let x = 2.0 * places[axis][functions[k][axis]] - 1.0;
+    /// `places` lie along each axis, from 0 to 1.
+    fn on(places: &[Vec<f64>], mean: Vec<f64>, view: Factored) -> Self {
+        let shape: Vec<usize> = places.iter().map(Vec::len).collect();
+        let (each, fewest) = if shape.len() == 1 {
+            COSINES_ON_A_LINE
+        } else {
+            COSINES_IN_A_BOX
+        };
+        let all = squared_frequencies(&shape);
+        let mut frequencies = all.clone();
+        frequencies.sort_by(f64::total_cmp);
+        let count = (each * view.ncols()).max(fewest).min(all.len());
+
+        // The slowest cosines lie within a smaller box of waves.
+        let waves: Vec<usize> = shape
+            .iter()
+            .map(|&size| size.min(frequencies[count - 1].sqrt() as usize + 1))
+            .collect();
+        let within = squared_frequencies(&waves);
+        let mut chosen: Vec<usize> = (0..within.len()).collect();
+        chosen.sort_by(|&a, &b| within[a].total_cmp(&within[b]));
+        chosen.truncate(count);
+        let along = |(places, &waves): (&Vec<f64>, &usize)| {
+            let slowest: Vec<f64> = places.iter().map(|place| (PI * place).cos()).collect();
+            Map::Dense(chebyshev_table(&slowest, waves))
+        };
+        let cosines: Kronecker = places.iter().zip(&waves).map(along).collect();
+
+        let points = grid_points(places);
+        let polynomials = Matrix::from_fn(all.len(), 2 * places.len(), |k, which| {
+            let x = 2.0 * points[which / 2][k] - 1.0;
             if which % 2 == 0 { x } else { 1.5 * x * x - 0.5 }
         });
-        let squared = |waves: &Vec<usize>| waves.iter().map(|k| (k * k) as f64).sum();
+        let of_cosines = linalg::select_rows(&view.pulled_back(&cosines).to_dense(), &chosen);
         Self {
-            features: faer::concat![[cosines, polynomials]],
-            frequencies: functions.iter().map(squared).collect(),
-            dimension: places.len(),
+            seen_features: faer::concat![[
+                of_cosines.transpose(),
+                view.transposed_times(&polynomials)
+            ]],
+            to_coefficients: Kronecker::identity(&shape),
+            to_values: Kronecker::identity(&shape),
+            is_finer: false,
+            cosines,
+            chosen,
+            polynomials,
+            frequencies,
             mean,
-            to_coefficients: None,
-            to_values: None,
+            view,
         }
     }
 
-    /// The standard deviation of each feature's coefficient, up to a common factor.
-    pub(super) fn deviations(&self, shape: Shape) -> Vec<f64> {
+    fn dimension(&self) -> usize {
+        self.cosines.axes.len()
+    }
+
+    /// The standard deviation of each feature's coefficient, up to a common factor; and on that
+    /// scale, the variance that the faster cosines add at a point.
+    pub(super) fn deviations(&self, shape: Shape) -> (Vec<f64>, f64) {
         // In a box more cosines share a frequency, so they must fall faster to be as smooth.
-        let power = shape.power + 0.5 * (self.dimension - 1) as f64;
-        let variance = |squared: f64| (1.0 + squared / shape.knee.powi(2)).powf(-power);
-        let mut variances: Vec<f64> = self
-            .frequencies
-            .iter()
-            .map(|&squared| variance(squared))
-            .collect();
-        let total: f64 = variances.iter().sum();
+        let twice_the_power = (2.0 * shape.power) as i32 + self.dimension() as i32 - 1;
+        let variance = |squared: f64| {
+            (1.0 + squared / shape.knee.powi(2))
+                .sqrt()
+                .powi(-twice_the_power)
+        };
+        let (slow, fast) = self.frequencies.split_at(self.chosen.len());
+        let mut variances: Vec<f64> = slow.iter().copied().map(variance).collect();
+        let of_fast: f64 = fast.iter().copied().map(variance).sum();
+        let total = variances.iter().sum::<f64>() + of_fast;
         // The mean level may be as large as all the variation about it.
         variances[0] += total;
-        for _ in 0..self.dimension {
+        for _ in 0..self.dimension() {
             variances.extend([variance(1.0), variance(4.0)]);
         }
-        variances
+        let deviations = variances
             .iter()
             .map(|variance| (variance / total).sqrt())
-            .collect()
+            .collect();
+        (
+            deviations,
+            of_fast / total * 0.5f64.powi(self.dimension() as i32),
+        )
     }
 
-    /// On a line, the number of cosines, which are the first features, by rising frequency.
+    /// The functions that combine the features as these columns say.
+    pub(super) fn functions(&self, combinations: &Matrix) -> Matrix {
+        self.combine(&self.cosines, &self.polynomials, combinations)
+    }
+
+    /// The variance at each point, where the features have these standard deviations.
+    pub(super) fn variances(&self, deviations: &[f64]) -> Vec<f64> {
+        let square = |a: &Matrix| faer::zip!(a).map(|faer::unzip!(entry)| entry * entry);
+        let variances = square(&linalg::column(deviations));
+        self.combine(
+            &self.cosines.squared(),
+            &square(&self.polynomials),
+            &variances,
+        )
+        .col_as_slice(0)
+        .to_vec()
+    }
+
+    fn combine(&self, cosines: &Kronecker, polynomials: &Matrix, combinations: &Matrix) -> Matrix {
+        let (of_cosines, of_polynomials) = combinations.split_at_row(self.chosen.len());
+        let mut of_all = Matrix::zeros(cosines.ncols(), combinations.ncols());
+        for col in 0..combinations.ncols() {
+            let pairs = self.chosen.iter().zip(of_cosines.col(col).iter());
+            pairs.for_each(|(&cosine, &factor)| of_all[(cosine, col)] = factor);
+        }
+        let mut functions = cosines.times(&of_all);
+        faer::linalg::matmul::matmul(
+            &mut functions,
+            faer::Accum::Add,
+            polynomials,
+            of_polynomials,
+            1.0,
+            faer::Par::Seq,
+        );
+        functions
+    }
+
+    /// On a line, the number of cosines.
     pub(super) fn cosines_on_a_line(&self) -> Option<usize> {
-        (self.dimension == 1).then_some(self.frequencies.len())
+        (self.dimension() == 1).then_some(self.chosen.len())
     }
 
     pub(super) fn is_finer(&self) -> bool {
-        self.to_coefficients.is_some()
+        self.is_finer
     }
 
-    /// The user's coefficients of the projection of a function on this basis.
+    /// The user's coefficients of the projection of a function on this grid.
     pub(super) fn coefficients_of(&self, function: &[f64]) -> Vec<f64> {
-        match &self.to_coefficients {
-            Some(map) => linalg::apply(map, function),
-            None => function.to_vec(),
-        }
+        self.to_coefficients.apply(function)
     }
 
-    /// The values at the user's centres of functions on this basis, one in each column.
-    pub(super) fn values_of(&self, functions: Matrix) -> Matrix {
-        match &self.to_values {
-            Some(map) => map * functions,
-            None => functions,
-        }
+    /// The values at the user's centres of a function on this grid.
+    pub(super) fn values_of(&self, function: &[f64]) -> Vec<f64> {
+        self.to_values.apply(function)
     }
+}
+
+impl Footprint for Smoothness {
+    fn bytes(&self) -> usize {
+        let maps = [&self.cosines, &self.to_coefficients, &self.to_values].map(Kronecker::bytes);
+        self.view.bytes() + self.seen_features.bytes() + maps.iter().sum::<usize>()
+    }
+}
+
+/// The squared frequency of each product of so many cosines along each axis.
+fn squared_frequencies(shape: &[usize]) -> Vec<f64> {
+    let along = |&size: &usize| (0..size).map(|k| (k * k) as f64).collect();
+    outer_sum(&shape.iter().map(along).collect::<Vec<_>>())
 }

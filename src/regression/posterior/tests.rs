@@ -1,6 +1,7 @@
 use super::candidate::{Candidate, Equations, Level};
 use super::smoothness::Shape;
 use super::*;
+use crate::numeric::factored::Factored;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::dot;
 use crate::problem::basis::{Basis, Kind};
@@ -10,7 +11,7 @@ use crate::regression::decomposition::System;
 #[test]
 fn evidence_and_mean_match_the_dense_gaussian_formulas() {
     let basis = Basis::new(Kind::Constant, &[6], &Space::grid('t', &[[0.0, 1.0]], 60));
-    let priors = Smoothness::on_own(&basis, &[0.0; 6]);
+    let priors = Smoothness::on_own(&basis, &[0.0; 6], &Factored::identity(&[6]));
     let system = System {
         operator: Matrix::from_fn(6, 6, |i, j| (-(i as f64 - j as f64).powi(2) / 3.0).exp()),
         data: vec![1.0, 4.0, 2.0, -1.0, 0.5, 3.0],
@@ -19,13 +20,14 @@ fn evidence_and_mean_match_the_dense_gaussian_formulas() {
         known_noise: true,
         noise_estimate: None,
         resolution: 0.0,
+        operator_error: 0.0,
     };
     let equations = Equations {
         noise: Level::Imposed(1.0),
         ..Equations::new(&system, &priors)
     };
     let candidate = Candidate::new(&equations, &priors, Shape::USUAL).unwrap();
-    let root = linalg::scale_columns(&priors.features, &candidate.deviations);
+    let root = priors.functions(&linalg::diagonal(&candidate.deviations));
     for &size in candidate.sizes.iter().take(30) {
         let prior = &root * root.transpose() * faer::Scale(size.ratio);
         let of_data =

@@ -7,7 +7,7 @@
 use super::candidate::{Candidate, Equations};
 use super::smoothness::Smoothness;
 use crate::error::Result;
-use crate::numeric::linalg;
+
 use crate::numeric::stats::rms;
 
 /// A wave of any phase lies mostly in this many neighbouring cosines.
@@ -26,7 +26,7 @@ pub fn candidate(
         return Ok(None);
     };
     let size = smooth.likeliest();
-    let function = linalg::apply(&smooth.directions(priors), &smooth.coordinates(size));
+    let function = smooth.mean(size, priors);
     // A wave that is higher than the rest of the solution is more likely a ripple in the data.
     let most_variance = rms(&function).powi(2) / size.noise;
     let along = smooth.svd.u.transpose() * &equations.operator;
@@ -67,5 +67,8 @@ pub fn candidate(
         log_weight: equations.log_weight - price,
         ..equations.clone()
     };
-    Candidate::with_deviations(&searched, deviations).map(Some)
+    Ok(Some(Candidate {
+        unresolved: smooth.unresolved,
+        ..Candidate::with_deviations(&searched, deviations)?
+    }))
 }

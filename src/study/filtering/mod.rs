@@ -6,7 +6,7 @@ mod settings;
 use self::settings::Filtering;
 use super::columns::{spectrum, with_dimension};
 use super::context::Context;
-use super::interface::{Cost, Job, Output, Study};
+use super::interface::{Cost, Inquiry, Job, Output, Study};
 use super::outputs;
 use super::weighted::{self, Comparison, Weighting};
 use crate::diagnostics::spectrum::{Dimension, Mode};
@@ -150,15 +150,16 @@ impl Job for Filtering {
         })
     }
 
-    fn cost(&self) -> Cost {
+    fn cost(&self, _: Inquiry) -> Cost {
         let dimension = self.model.m.nrows() as f64;
         let steps = self.steps as f64;
         let per_step = 1e-8 * dimension.powi(3)
             + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
-        Cost {
-            seconds: steps * (1e-4 + per_step),
-            rows: steps * (1.0 + dimension) + self.budget.draws as f64,
-        }
+        let seconds = steps * (1e-4 + per_step);
+        Cost::light(
+            seconds,
+            steps * (1.0 + dimension) + self.budget.draws as f64,
+        )
     }
 }
 

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::manifest::Reader;
 use crate::problem::basis::{Basis, Kind};
 use crate::problem::space::Space;
+use crate::solve::MOST_DENSE_FUNCTIONS;
 
 const SIZE: &str = "basis.size";
 const SHAPE: &str = "basis.shape";
@@ -15,7 +16,7 @@ pub struct BasisChoice {
     /// The functions along each axis.
     pub shape: Vec<usize>,
     /// The key that set the shape, for messages.
-    key: &'static str,
+    pub key: &'static str,
 }
 
 impl BasisChoice {
@@ -43,10 +44,29 @@ impl BasisChoice {
                 format!("makes {total} functions in all, and the limit is {MAX_BASIS}; lower it");
             return Err(basis.error(reader, &fault));
         }
+        if largest > MOST_DENSE_FUNCTIONS && (dimension > 1 || kind == Kind::Cosine) {
+            let fault = format!(
+                "has {largest} functions on an axis, and for cosines or in a box the limit is \
+                 {MOST_DENSE_FUNCTIONS}; lower it"
+            );
+            return Err(basis.error(reader, &fault));
+        }
         if kind == Kind::Linear {
             basis.require_at_least(reader, 2, "the `linear` basis")?;
         }
         Ok(basis)
+    }
+
+    /// Refuses a basis that is too large for matrices with a row and a column for each function.
+    pub fn require_dense(&self, reader: &Reader, remedy: &str) -> Result<()> {
+        let total = self.total();
+        if total > MOST_DENSE_FUNCTIONS {
+            let fault = format!(
+                "makes {total} functions in all, and the limit is {MOST_DENSE_FUNCTIONS}; {remedy}"
+            );
+            return Err(self.error(reader, &fault));
+        }
+        Ok(())
     }
 
     /// Refuses fewer functions on an axis than `what` needs.

@@ -13,6 +13,7 @@ pub enum Scheme {
     Constant,
     Quadratic,
     Exact,
+    LowRank,
 }
 
 impl Scheme {
@@ -23,7 +24,7 @@ impl Scheme {
             Self::Constant => Some(Some(0)),
             Self::Linear => Some(Some(1)),
             Self::Quadratic => Some(Some(2)),
-            Self::Exact => None,
+            Self::Exact | Self::LowRank => None,
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::expr::coordinates;
 use crate::input::Measurements;
 use crate::manifest::{Reader, Value};
-use crate::memo::CacheKey;
+use crate::memo::{CacheKey, Footprint};
 use crate::problem::image::image;
 use crate::study::context::Context;
 use crate::warning::{Code, Warning};
@@ -29,13 +29,22 @@ pub struct Definition {
     pub key: CacheKey,
     rhs: Option<Field>,
     weight: Option<Field>,
-    noise: Noise,
+    pub noise: Noise,
 }
 
 /// A problem with its right-hand side computed.
 pub struct Built {
     pub problem: Problem,
     pub warnings: Vec<Warning>,
+}
+
+impl Footprint for Built {
+    fn bytes(&self) -> usize {
+        match &self.problem.rhs {
+            Field::Values(values) => size_of_val(&values[..]),
+            _ => size_of_val(self),
+        }
+    }
 }
 
 impl Definition {
@@ -186,12 +195,21 @@ impl Definition {
         self.noise.is_measured()
     }
 
-    /// The truth at one index along each axis, if there is one. It need not be defined at the very
-    /// ends of the domain.
-    pub fn truth_at(&self, index: &[f64]) -> Option<f64> {
-        let indices: Vec<&[f64]> = index.chunks(1).collect();
-        let values = self.truth.as_ref()?.at(&self.operator.columns, &indices, 1);
-        Some(values.ok()?[0])
+    /// The truth at these points, where there is one. It need not be defined at the very ends of
+    /// the domain.
+    pub fn truth_at(&self, indices: &[&[f64]]) -> Vec<Option<f64>> {
+        let count = indices[0].len();
+        let columns = &self.operator.columns;
+        let Some(truth) = &self.truth else {
+            return vec![None; count];
+        };
+        let mut values = vec![f64::NAN; count];
+        // The values are all there even if some are not finite, which is the only possible error.
+        _ = truth.evaluate(columns, indices, &mut values);
+        values
+            .into_iter()
+            .map(|value| value.is_finite().then_some(value))
+            .collect()
     }
 
     pub fn has_noise_level(&self) -> bool {
@@ -202,7 +220,7 @@ impl Definition {
         context.prepared(self.key, || {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
-                (None, Some(truth)) => image(&self.operator, truth)?,
+                (None, Some(truth)) => image(&self.operator, truth, &self.noise)?,
                 (None, None) => {
                     return Err(crate::error::Error::internal(
                         "a problem without a right-hand side",

@@ -13,7 +13,7 @@ catalogue!(CATALOGUE, NAMES:
     "gravity-2d", "blur-2d", "gravity-3d"
 );
 
-pub const MAX_BASIS: usize = 4096;
+pub const MAX_BASIS: usize = 1 << 20;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
 const SEPARATOR: Kind = Choice(Separator::VARIANTS);
@@ -70,7 +70,7 @@ pub const BASIS: &[Key] = &[
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
-    Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or no sampling; `linear`, and in a box `uniform`"),
+    Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or `exact` or `low-rank`; `linear`, and in a box `uniform`"),
     Key::new("sampling.cells", Whole(1, 100_000), "100", "K, the cells per axis on which the density is fitted"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "T: per entry under `entry`, otherwise per sequence"),
     Key::new("sampling.points", Choice(PointSet::VARIANTS), "'random'", "Random or scrambled Sobol points"),

@@ -24,6 +24,8 @@ pub const MEASURES: Measures = Measures {
 };
 
 fn has_no_randomness(runs: &Table, row: usize) -> bool {
-    runs.text("sampling_scheme", row) == Some("exact")
-        && runs.number("problem_noise", row).unwrap_or(0.0) == 0.0
+    matches!(
+        runs.text("sampling_scheme", row),
+        Some("exact" | "low-rank")
+    ) && runs.number("problem_noise", row).unwrap_or(0.0) == 0.0
 }

@@ -11,13 +11,14 @@ use crate::numeric::cholesky::covariance_fault;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
 use crate::numeric::simd::first_non_finite;
+use crate::numeric::spectral;
 use crate::numeric::stats::difference;
 use crate::problem::basis::Basis;
 use crate::problem::field::Field;
-use crate::problem::projection::Projection;
+use crate::problem::quadrature;
 use crate::problem::space::{Space, slices};
 use crate::problem::subspace::Subspace;
-use crate::regression::exact;
+use crate::regression::exact::Reduction;
 use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
 
@@ -51,6 +52,7 @@ impl InverseProblem {
         }
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
+        basis.require_dense(reader, "lower it")?;
         let covariance = (reader.text("prior.covariance")? != "white")
             .then(|| read_covariance(reader, &basis, columns))
             .transpose()?;
@@ -71,16 +73,21 @@ impl InverseProblem {
         let columns = &self.definition.operator.columns;
         context.prepared(self.key, || {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
-            let subspace = Subspace::new(self.basis.on(columns), columns)?;
-            let projection = Projection::new(&problem, &subspace.basis, None)?;
-            let system = exact::reduce(&problem, &projection, &projection.rhs, None)?;
+            let subspace = Subspace::new(self.basis.on(columns), columns);
+            let projection = quadrature::project(&problem, &subspace.basis, None)?;
+            let mut system = Reduction::new(&projection, None)?.system(&problem, &projection.rhs);
+            system.operator = projection.own.on_basis(system.operator);
+            // With fewer rows than functions, the other directions are there but unseen.
+            let size = subspace.basis.size();
+            system.operator.resize_with(size, size, |_, _| 0.0);
+            system.data.resize(size, 0.0);
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as
             // its covariance.
-            let root = linalg::square_root(
+            let root = spectral::square_root(
                 &self
                     .covariance
                     .as_deref()
-                    .map_or_else(|| linalg::inverse(&subspace.gram), Clone::clone),
+                    .map_or_else(|| linalg::inverse(&subspace.gram.to_dense()), Clone::clone),
             )?;
             // Added noise is white in that norm too, so that nothing grows with m.
             let scale = if is_synthetic {
@@ -148,9 +155,7 @@ fn read_covariance(
                 format!("`{KEY}` {fault}; use a covariance function such as exp(-abs(s - t))"),
             ));
         }
-        Ok(basis
-            .to_values()
-            .map(|to_values| linalg::inverse(&to_values))
-            .map_or(values.clone(), |back| &back * values * back.transpose()))
+        let to_coefficients = basis.to_coefficients();
+        Ok(to_coefficients.times(&to_coefficients.times(&values).transpose().to_owned()))
     })
 }

@@ -10,7 +10,7 @@ use self::spectra::Spectrum;
 use super::columns;
 use super::context::Context;
 use super::first_kind::keys;
-use super::interface::{Cost, Job, Output, Study};
+use super::interface::{Cost, Inquiry, Job, Output, Study};
 use super::outputs;
 use super::plots;
 use super::weighted::{self, Budget, Weighting};
@@ -98,15 +98,13 @@ impl Job for Importance {
         })
     }
 
-    fn cost(&self) -> Cost {
+    fn cost(&self, _: Inquiry) -> Cost {
         let dimension = match &self.problem {
             Problem::Spectrum(spectrum) => spectrum.dimension(),
             Problem::Inverse(problem) => problem.basis.total(),
         } as f64;
-        Cost {
-            seconds: 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64,
-            rows: dimension + self.budget.draws as f64,
-        }
+        let seconds = 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64;
+        Cost::light(seconds, dimension + self.budget.draws as f64)
     }
 }
 

@@ -3,11 +3,16 @@
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::numeric::linalg::{self, Svd};
+use crate::memo::Footprint;
+use crate::numeric::linalg;
 use crate::numeric::simd::multiply;
+use crate::numeric::spectral::Svd;
 use crate::numeric::stats::{difference, rms};
-
-use crate::problem::projection::{Projection, WithImage};
+use crate::numeric::tall::{self, Qr};
+use crate::problem::field::Field;
+use crate::problem::projection::{Factor, Projection};
+use crate::problem::quadrature::WithImage;
+use crate::problem::subspace::Subspace;
 
 /// r* leaves out the singular values of AΦ below this share of the largest.
 const CUTOFF: f64 = 1e-8;
@@ -28,23 +33,48 @@ impl Reference {
     /// projection. Starting from p, the directions that A cannot see keep their true values.
     pub fn new(of_truth: &WithImage, p: &[f64]) -> Result<Self> {
         let WithImage { projection, image } = of_truth;
-        let size = p.len();
-        let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
         let mut residual = difference(image, &projection.apply(p));
+        let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
         multiply(&mut residual, &roots);
-        let entry = |node: usize, l: usize| match l < size {
-            true => roots[node] * projection.values[(node, l)],
-            false => residual[node],
-        };
-        let r = linalg::tall_triangular_factor(roots.len(), size + 1, entry)?;
-        let svd = Svd::new(&r.submatrix(0, 0, size, size).to_owned())?;
+        let on_rows = Qr::new(tall::scaled(&projection.own.on_rows, &roots))?;
+        let (directions, on_basis) = projection.own.view.qr()?;
+        let svd = Svd::new(&(&on_rows.r * on_basis.transpose()))?;
         let rank = svd.rank(CUTOFF * svd.values[0]);
-        let step = linalg::apply(&svd.pseudo_inverse(rank), &r.col_as_slice(size)[..size]);
+        let step = linalg::apply(&svd.pseudo_inverse(rank), &on_rows.split(&residual).0);
+        let mut coefficients = directions.apply(&step);
+        linalg::add(&mut coefficients, 1.0, p);
         Ok(Self {
-            coefficients: p.iter().zip(step).map(|(p, step)| p + step).collect(),
+            coefficients,
             rank,
             data_mismatch: rms(&difference(&projection.rhs, image)) / rms(image),
             projection: projection.clone(),
         })
+    }
+
+    /// The same, with a factor in place of A. It acts on x* too, so that its own error cancels.
+    pub fn of_factor(
+        projection: &Arc<Projection>,
+        factor: &Factor,
+        subspace: &Subspace,
+        truth: &Field,
+        p: &[f64],
+    ) -> Result<Self> {
+        let (rule, left_out) = subspace.remainder(truth, p)?;
+        let mut seen = factor.functions.sums(&rule.nodes, left_out);
+        linalg::add(&mut seen, 1.0, &projection.own.view.apply_transposed(p));
+        let image = linalg::apply(&projection.own.on_rows, &seen);
+        Self::new(
+            &WithImage {
+                projection: projection.clone(),
+                image,
+            },
+            p,
+        )
+    }
+}
+
+impl Footprint for Reference {
+    fn bytes(&self) -> usize {
+        self.projection.bytes() + size_of_val(&self.coefficients[..])
     }
 }

@@ -1,20 +1,21 @@
 //! Measures a solution against the truth and the reference, row by row of the result tables.
 
-use crate::error::Result;
-use crate::regression::{Family, Prior};
 use std::collections::HashSet;
 
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
 use crate::diagnostics::spectrum::Dimension;
+use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::moments::Moments;
 use crate::numeric::stats::{difference, median, rms};
 use crate::problem::Problem;
+use crate::problem::operator::MAX_DIMENSION;
 use crate::problem::projection::Projection;
 use crate::problem::space::slices;
 use crate::problem::subspace::{Projected, Subspace};
+use crate::regression::{Family, Ruler};
 use crate::sampling::{Estimate, entry_order};
 use crate::solve::{Sampled, Solution};
 
@@ -24,7 +25,7 @@ pub struct Scorer<'a> {
     pub problem: &'a Problem,
     pub subspace: &'a Subspace,
     pub solution: &'a Solution,
-    pub prior: &'a Prior,
+
     /// The truth's place in the basis.
     pub truth: Option<&'a Projected>,
     pub reference: Option<&'a Reference>,
@@ -47,13 +48,13 @@ impl Scorer<'_> {
             Dimension::of(&modes),
             exact_entries.as_deref(),
             residuals.as_deref(),
-        );
+        )?;
         let mut outcome = Outcome {
             run: Some(run),
             modes,
             ..Outcome::default()
         };
-        if wants("entries") {
+        if wants("entries") && self.job.has_entries() {
             outcome.entries = self.entries(exact_entries.as_deref());
         }
         if wants("solution") {
@@ -110,7 +111,7 @@ impl Scorer<'_> {
         dimension: Dimension,
         exact_entries: Option<&[f64]>,
         residuals: Option<&[f64]>,
-    ) -> RunRow {
+    ) -> Result<RunRow> {
         let fit = &self.solution.fit;
         let r = &fit.coefficients;
         let estimate = self.estimate();
@@ -118,9 +119,10 @@ impl Scorer<'_> {
         let entry_errors = estimate
             .zip(exact_entries)
             .map(|(ours, exact)| entry_errors(ours, exact));
-        let relative_std_error = self.subspace.noise_norm(&fit.spread) / self.subspace.norm(r);
+        let relative_std_error = fit.spread.norm(self.subspace)? / self.subspace.norm(r);
         let quadrature_evals = self.rows.map_or(0, |rows| rows.kernel_evals);
-        RunRow {
+        let low_rank = self.rows.filter(|_| self.job.low_rank.is_some());
+        Ok(RunRow {
             e1: self.e1(),
             e2: self
                 .r_star()
@@ -165,7 +167,13 @@ impl Scorer<'_> {
                 .and_then(|ours| ours.reduced_chi_squared),
             residual_correlation: self.solution.goodness.and_then(|ours| ours.correlation),
             coverage: self.coverage(),
-        }
+            rank: low_rank.map(|rows| rows.own.on_rows.ncols()),
+            operator_error: low_rank.map(|rows| {
+                rows.factor
+                    .as_ref()
+                    .map_or(rows.error, |factor| factor.error)
+            }),
+        })
     }
 
     fn entry_order(&self) -> impl Iterator<Item = (usize, usize)> {
@@ -223,17 +231,17 @@ impl Scorer<'_> {
             .operator
             .columns
             .positions(&slices(&centres), r.len());
-        let std_errors = linalg::row_norms(&fit.spread);
-        let posterior = linalg::row_norms(&fit.posterior_spread());
-        let (values, value_errors) = match self.subspace.basis.to_values() {
-            Some(to_values) => (
-                linalg::apply(&to_values, r),
-                linalg::row_norms(&(to_values * &fit.spread)),
-            ),
-            None => (r.clone(), std_errors.clone()),
+        let basis = &self.subspace.basis;
+        let values = basis.values(r);
+        let std_errors = fit.spread.deviations();
+        let value_errors = match basis.is_nodal() {
+            true => std_errors.clone(),
+            false => linalg::row_norms(&basis.to_values().times(&fit.spread.to_dense())),
         };
+        let posterior = fit.posterior_deviations();
+        let truths = self.job.definition.truth_at(&slices(&centres));
         let row = |k: usize| SolutionRow {
-            position: positions.iter().map(|axis| axis[k]).collect(),
+            position: point(&positions, k),
             estimate: r[k],
             std_error: std_errors[k],
             posterior_std: posterior[k],
@@ -242,10 +250,7 @@ impl Scorer<'_> {
             value: values[k],
             value_std_error: value_errors[k],
             band: self.solution.band[k],
-            truth: self
-                .job
-                .definition
-                .truth_at(&centres.iter().map(|axis| axis[k]).collect::<Vec<_>>()),
+            truth: truths[k],
         };
         (0..r.len()).map(row).collect()
     }
@@ -283,21 +288,37 @@ impl Scorer<'_> {
     }
 
     fn scan(&self) -> Result<Vec<ScanRow>> {
-        let decomposition = &self.solution.fit.decomposition;
-        let mut family = Family::new(decomposition, self.prior, self.job.regression.nonnegative);
-        let mut rows = Vec::new();
-        // Constrained solutions are found most quickly from the smooth end.
-        for beta in decomposition.log_betas().into_iter().rev().map(f64::exp) {
-            let r = family.solve(beta)?;
-            rows.push(ScanRow {
-                distance_from_aim: self.subspace.distance(&r, &self.solution.aim).powi(2),
+        let fit = &self.solution.fit;
+        let decomposition = &fit.decomposition;
+        let mut targets = vec![&self.solution.aim[..]];
+        targets.extend(self.truth.map(|truth| &truth.coefficients[..]));
+        let mut family = Family::new(decomposition, self.job.regression.nonnegative);
+        let distances = family.distances(fit.beta, &targets, self.subspace)?;
+        let from_reference = self
+            .r_star()
+            .map(|r_star| Ruler::new(decomposition, r_star, self.subspace));
+        let row = |(log_beta, distances): (f64, Option<Vec<f64>>)| {
+            let beta = log_beta.exp();
+            let within_basis = distances
+                .as_ref()
+                .and_then(|distances| self.relative(*distances.get(1)?));
+            ScanRow {
                 point: decomposition.scan_point(beta),
-                e3: self.e3(&decomposition.solve(beta)),
-                error: self.total_error(&r),
-            });
-        }
-        rows.reverse();
-        Ok(rows)
+                distance_from_aim: distances.map(|distances| distances[0].powi(2)),
+                e3: from_reference
+                    .as_ref()
+                    .and_then(|ruler| self.relative(ruler.distance(beta))),
+                error: within_basis
+                    .zip(self.e1())
+                    .map(|(within, e1)| e1.hypot(within)),
+            }
+        };
+        Ok(decomposition
+            .log_betas()
+            .into_iter()
+            .zip(distances)
+            .map(row)
+            .collect())
     }
 
     fn trace(&self, sampled: &Sampled) -> Vec<TraceRow> {
@@ -348,7 +369,7 @@ impl Scorer<'_> {
             let own_sigma = data.sigmas.as_ref().map(|sigmas| sigmas[k]);
             FitRow {
                 line: data.places[k],
-                position: positions.iter().map(|axis| axis[node]).collect(),
+                position: point(&positions, node),
                 data: data.values[k],
                 is_outlier: outliers.contains(&k),
                 sigma: own_sigma.or(self.solution.sigma),
@@ -357,6 +378,11 @@ impl Scorer<'_> {
         };
         residuals.iter().enumerate().map(row).collect()
     }
+}
+
+/// The `k`-th of these points, padded with zeros.
+fn point(positions: &[Vec<f64>], k: usize) -> [f64; MAX_DIMENSION] {
+    std::array::from_fn(|axis| positions.get(axis).map_or(0.0, |along| along[k]))
 }
 
 /// How far the estimates of all s² + s entries are from their exact values.

@@ -8,22 +8,27 @@ use crate::manifest::{Key, Kind::*, Reader};
 use crate::memo::CacheKey;
 use crate::problem::basis::Kind;
 use crate::problem::field::Field;
+use crate::problem::projection::Factor;
 
 use crate::regression;
 use crate::regression::Roughness;
-use crate::sampling::{Grouping, Method, Points};
-use crate::solve::Budget;
+use crate::sampling::{Degree, Grouping, Method, Points};
+use crate::solve::{Budget, MOST_DENSE_FUNCTIONS, tolerance};
 use crate::study::first_kind::choices::{PointSet, Scheme};
-use crate::study::first_kind::keys::MAX_BASIS;
+
 use crate::study::first_kind::{BasisChoice, Definition, read_rule};
 use crate::study::outputs;
 
 const MAX_TABLE_BYTES: f64 = 4e9;
+/// Up to this many functions, a run with a factor of AΦ affords G, and quadrature for its
+/// reference.
+const SMALL_BASIS: usize = 512;
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
     Key::new("sampling.grouping", Choice(GroupingName::VARIANTS), "", "Which entries share samples; `entry`, and in a box `rows`"),
-    Key::new("sampling.block_size", Whole(1, MAX_BASIS as u64), "10", "Rows and columns in a block"),
+    Key::new("sampling.block_size", Whole(1, MOST_DENSE_FUNCTIONS as u64), "10", "Rows and columns in a block"),
+        Key::new("sampling.rank_tolerance", Real(1e-12, 0.5), "", "The relative error of AΦ under `low-rank`; by default well below the noise"),
     Key::new("sampling.tolerance", Between(0.0, 1.0), "", "Stop at this relative standard error of the solution; `samples` is then the cap"),
 ];
 
@@ -75,12 +80,29 @@ pub struct Sampling {
     pub draws: usize,
 }
 
+#[derive(Clone, Copy)]
+pub struct LowRank {
+    /// `None` leaves it to the run.
+    pub tolerance: Option<f64>,
+}
+
+impl LowRank {
+    /// Whether a factor has missed its tolerance, and either the user asked for that or the noise
+    /// does. `needed` is the largest harmless error, if the data have noise.
+    pub fn is_failed_by(self, factor: &Factor, needed: Option<f64>) -> bool {
+        let is_harmless =
+            self.tolerance.is_none() && needed.is_some_and(|needed| factor.error <= needed);
+        factor.error > factor.tolerance && !is_harmless
+    }
+}
+
 pub struct LeastSquares {
     pub definition: Definition,
     pub basis: BasisChoice,
     pub galerkin: bool,
-    /// How G and c are sampled; `None` under `exact`.
+    /// How G and c are sampled; `None` under `exact` and `low-rank`.
     pub sampling: Option<Sampling>,
+    pub low_rank: Option<LowRank>,
     pub regression: regression::Settings,
     pub roughness: Roughness,
     /// The prior guess of the solution.
@@ -128,7 +150,23 @@ impl LeastSquares {
             &coordinates("t", columns.dimension(), 0),
         )?;
 
-        let sampling = read_sampling(reader, &definition, &basis, galerkin)?;
+        let usual = if definition.operator.is_in_a_box() {
+            Scheme::Uniform
+        } else {
+            Scheme::Linear
+        };
+        let scheme = reader.choice_or("sampling.scheme", usual)?;
+        let low_rank = read_low_rank(reader, scheme, &basis, galerkin)?;
+        let sampling = match scheme.sampling_degree() {
+            Some(degree) => Some(read_sampling(
+                reader,
+                degree,
+                &definition,
+                &basis,
+                galerkin,
+            )?),
+            None => None,
+        };
         let weighted = sampling.is_some()
             && match reader.choice("regression.covariance")? {
                 Covariance::Sample => true,
@@ -160,6 +198,7 @@ impl LeastSquares {
             basis,
             galerkin,
             sampling,
+            low_rank,
             regression,
             roughness,
             guess: Field::Formula("regression.prior", guess),
@@ -178,31 +217,60 @@ impl LeastSquares {
         self.sampling.is_some() && self.definition.operator.is_huge_matrix()
     }
 
+    /// The tolerance that `low-rank` tries first.
+    pub fn first_rank_tolerance(&self) -> Option<f64> {
+        let usual = || tolerance::first(&self.definition.operator, &self.definition.noise);
+        Some(self.low_rank?.tolerance.unwrap_or_else(usual))
+    }
+
+    /// Whether the table `entries` has any rows. `low-rank` forms G only where it is small.
+    pub fn has_entries(&self) -> bool {
+        self.low_rank.is_none() || self.basis.total() <= SMALL_BASIS
+    }
+
+    /// Whether r* comes from the run's own factor of AΦ, if it has one. Quadrature would then cost
+    /// far more than the run.
+    pub fn takes_reference_from_factor(&self) -> bool {
+        self.basis.total() > SMALL_BASIS || self.definition.operator.is_huge_matrix()
+    }
+
     pub fn has_reference(&self) -> bool {
         self.wants_reference && !self.samples_a_huge_matrix()
     }
 }
 
+fn read_low_rank(
+    reader: &mut Reader,
+    scheme: Scheme,
+    basis: &BasisChoice,
+    galerkin: bool,
+) -> Result<Option<LowRank>> {
+    if scheme != Scheme::LowRank {
+        basis.require_dense(reader, "lower it, or set `sampling.scheme` to `low-rank`")?;
+        return Ok(None);
+    }
+    if galerkin {
+        let message = "`galerkin` has an equation for each basis function, which `low-rank` never \
+                       forms; use `normal`";
+        return Err(reader.error(&["regression.system", "sampling.scheme"], message));
+    }
+    Ok(Some(LowRank {
+        tolerance: reader.optional_real("sampling.rank_tolerance"),
+    }))
+}
+
 fn read_sampling(
     reader: &mut Reader,
+    degree: Degree,
     definition: &Definition,
     basis: &BasisChoice,
     galerkin: bool,
-) -> Result<Option<Sampling>> {
-    let in_box = definition
-        .operator
-        .rows
-        .axes
-        .len()
-        .max(definition.operator.columns.axes.len())
-        > 1;
-    let (usual_scheme, usual_grouping) = match in_box {
-        true => (Scheme::Uniform, GroupingName::Rows),
-        false => (Scheme::Linear, GroupingName::Entry),
-    };
-    let scheme = reader.choice_or("sampling.scheme", usual_scheme)?;
-    let Some(degree) = scheme.sampling_degree() else {
-        return Ok(None);
+) -> Result<Sampling> {
+    let in_box = definition.operator.is_in_a_box();
+    let usual_grouping = if in_box {
+        GroupingName::Rows
+    } else {
+        GroupingName::Entry
     };
     let name = reader.choice_or("sampling.grouping", usual_grouping)?;
     let grouping = match name {
@@ -233,7 +301,7 @@ fn read_sampling(
         return Err(reader.error(
             &[key],
             "densities are fitted on a line only; in two or three dimensions use `rows` with \
-             `uniform`, or `exact`",
+             `uniform`, `low-rank` or `exact`",
         ));
     }
     let cells = if degree.is_some() {
@@ -272,7 +340,7 @@ fn read_sampling(
     } else {
         Vec::new()
     };
-    Ok(Some(Sampling {
+    Ok(Sampling {
         method,
         budget: Budget {
             points,
@@ -281,7 +349,7 @@ fn read_sampling(
         },
         recorded,
         draws,
-    }))
+    })
 }
 
 fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<(usize, usize)>> {

@@ -2,6 +2,7 @@
 
 use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::numeric::moments::Moments;
+use crate::problem::operator::MAX_DIMENSION;
 use crate::regression::{Radius, ScanPoint, Stop};
 use crate::sampling::Draw;
 use crate::study::columns::{spectrum, with_dimension};
@@ -58,6 +59,8 @@ pub struct RunRow {
     pub coverage: Option<f64>,
     pub residual: Option<f64>,
     pub sigma: Option<f64>,
+    pub rank: Option<usize>,
+    pub operator_error: Option<f64>,
 }
 
 #[derive(Default)]
@@ -72,7 +75,7 @@ pub struct EntryRow {
 }
 
 pub struct SolutionRow {
-    pub position: Vec<f64>,
+    pub position: [f64; MAX_DIMENSION],
     pub estimate: f64,
     pub std_error: f64,
     pub posterior_std: f64,
@@ -99,14 +102,14 @@ pub struct DrawRow {
 pub struct ScanRow {
     pub point: ScanPoint,
     /// The squared distance of the solution from what `auto` aims at.
-    pub distance_from_aim: f64,
+    pub distance_from_aim: Option<f64>,
     pub e3: Option<f64>,
     pub error: Option<f64>,
 }
 
 pub struct FitRow {
     pub line: usize,
-    pub position: Vec<f64>,
+    pub position: [f64; MAX_DIMENSION],
     pub data: f64,
     pub sigma: Option<f64>,
     pub residual: f64,
@@ -226,5 +229,7 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("residual_correlation", |row| row.residual_correlation)
         .with("coverage", |row| row.coverage)
         .with("jitter", |row| row.jitter)
+        .with("rank", |row| row.rank)
+        .with("operator_error", |row| row.operator_error)
         .finish()
 }

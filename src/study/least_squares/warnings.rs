@@ -8,7 +8,7 @@ use crate::problem::operator::Operator;
 use crate::problem::projection::Projection;
 use crate::problem::space::describe_point;
 use crate::regression::Rule;
-use crate::solve::Outlier;
+use crate::solve::{MOST_DENSE_FUNCTIONS, Outlier};
 use crate::study::first_kind::quadrature_warning;
 use crate::warning::{Code, Warning, percent, roughly};
 
@@ -24,6 +24,8 @@ const WILD_RATIO: f64 = 2.0;
 /// even samples would hit it fewer times than this.
 const NEGLIGIBLE_MASS: f64 = 1e-3;
 const FEWEST_HITS: f64 = 10.0;
+/// At this multiple of its harmless error, a factor moves the solution by a good part of the band.
+const HARMFUL_EXCESS: f64 = 8.0;
 
 pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> {
     let data = job
@@ -61,6 +63,29 @@ pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> 
     )))
 }
 
+/// `needed` is the largest error of the operator that is harmless, if the data have noise.
+pub fn of_factor(job: &LeastSquares, rows: &Projection, needed: Option<f64>) -> Option<Warning> {
+    let low_rank = job.low_rank?;
+    let factor = rows.factor.as_ref()?;
+    let error = roughly(factor.error);
+    let rank = rows.own.on_rows.ncols();
+    if low_rank.is_failed_by(factor, needed) {
+        return Some(Code::HighRank.warning(format!(
+            "the kernel's rank is not low: at rank {rank}, fresh rows show a relative error of \
+             {error}, where {} was sought; it may have a kink, a jump or a narrow ridge, so lower \
+             `{}` to {MOST_DENSE_FUNCTIONS} functions and set `sampling.scheme` to `exact`",
+            roughly(factor.tolerance),
+            job.basis.key
+        )));
+    }
+    let needed = needed.filter(|needed| factor.error > HARMFUL_EXCESS * needed)?;
+    Some(Code::LooseRank.warning(format!(
+        "the operator's relative error of {error} shows beside the noise, which asks for {}; \
+         lower `sampling.rank_tolerance`, or leave it out",
+        roughly(needed)
+    )))
+}
+
 /// Quadrature on a line finds the kernel's narrow features. Samples, and quadrature in a box, may
 /// step over them.
 pub fn of_features(
@@ -68,7 +93,8 @@ pub fn of_features(
     operator: &Operator,
     rows: Option<&Projection>,
 ) -> Option<Warning> {
-    let is_box = operator.columns.dimension() > 1 || operator.rows.axes.len() > 1;
+    // A factor has been checked at the features themselves.
+    let is_box = operator.is_in_a_box() && rows.is_some_and(|rows| rows.factor.is_none());
     let (tries, missed_by, remedy) = match (&job.sampling, rows) {
         (Some(sampling), _) => (
             sampling.budget.samples as f64,

@@ -14,7 +14,7 @@ use crate::regression::minimum_norm::MinimumNorm;
 use crate::sampling::{entry_order, outer_product as sampled};
 use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
-use crate::study::interface::{Cost, Job, Output};
+use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
 
 impl Job for Settings {
@@ -73,7 +73,7 @@ impl Job for Settings {
         })
     }
 
-    fn cost(&self) -> Cost {
+    fn cost(&self, _: Inquiry) -> Cost {
         let rows = self.definition.operator.rows.count();
         let samples = self
             .sampling
@@ -81,9 +81,11 @@ impl Job for Settings {
             .map_or(0, |sampling| sampling.samples) as f64;
         // Seconds for each entry of the square: sampling it, and its part of the eigenvalues.
         let one_entry = 6e-9 * (samples + 500.0) + 4e-9 * rows;
+        let seconds = 2e-4 + rows * rows * one_entry;
         Cost {
-            seconds: 2e-4 + rows * rows * one_entry,
-            rows: 0.5 * rows * rows + rows + self.points.len() as f64,
+            bytes: 150.0 * rows * rows,
+            key: "problem.m",
+            ..Cost::light(seconds, 0.5 * rows * rows + rows + self.points.len() as f64)
         }
     }
 
@@ -163,7 +165,9 @@ impl Settings {
                     Some(reference) => Some(reference.at(&index)?.0),
                     None => None,
                 },
-                truth: self.definition.truth_at(&index),
+                truth: self
+                    .definition
+                    .truth_at(&index.chunks(1).collect::<Vec<_>>())[0],
             });
         }
         Ok(rows)

@@ -39,10 +39,12 @@ impl Settings {
         } else {
             Scheme::Linear
         };
-        let sampling = match reader
-            .choice_or("sampling.scheme", usual)?
-            .sampling_degree()
-        {
+        let scheme = reader.choice_or("sampling.scheme", usual)?;
+        if scheme == Scheme::LowRank {
+            let message = "`minimum-norm` has no basis for `low-rank` to work on; use `exact`";
+            return Err(reader.error(&["sampling.scheme"], message));
+        }
+        let sampling = match scheme.sampling_degree() {
             None => None,
             Some(_) if in_box => {
                 let message = "`minimum-norm` samples on a line only; in a box use `exact`";

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::numeric::stats::rms;
 use crate::paths::exact;
 use crate::study::context::Context;
-use crate::study::interface::{Cost, Job, Output};
+use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
 use crate::warning::Code;
 
@@ -69,15 +69,13 @@ impl Job for Exact {
         })
     }
 
-    fn cost(&self) -> Cost {
-        Cost {
-            seconds: if self.0.equation.dimension() == 1 {
-                0.03
-            } else {
-                1.0
-            },
-            rows: self.0.points.len() as f64,
-        }
+    fn cost(&self, _: Inquiry) -> Cost {
+        let seconds = if self.0.equation.dimension() == 1 {
+            0.03
+        } else {
+            1.0
+        };
+        Cost::light(seconds, self.0.points.len() as f64)
     }
 
     fn shape(&self) -> [usize; 2] {

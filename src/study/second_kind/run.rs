@@ -15,7 +15,7 @@ use crate::numeric::stats::checkpoints;
 use crate::paths::pilot::Pilot;
 use crate::paths::{Bins, Target, Task, chain, sis};
 use crate::study::context::Context;
-use crate::study::interface::{Cost, Job, Output};
+use crate::study::interface::{Cost, Inquiry, Job, Output};
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
@@ -82,7 +82,7 @@ impl Job for SecondKind {
         })
     }
 
-    fn cost(&self) -> Cost {
+    fn cost(&self, _: Inquiry) -> Cost {
         let (per_sample, extra) = if matches!(self.method, Method::Chains(_)) {
             (3e-8, 1e4)
         } else {
@@ -95,10 +95,8 @@ impl Job for SecondKind {
         } else {
             points
         };
-        Cost {
-            seconds: 1e-4 + per_sample * dimension * sets * (self.samples as f64 + extra),
-            rows: self.draws as f64 + 20.0 * points + 100.0,
-        }
+        let seconds = 1e-4 + per_sample * dimension * sets * (self.samples as f64 + extra);
+        Cost::light(seconds, self.draws as f64 + 20.0 * points + 100.0)
     }
 
     fn shape(&self) -> [usize; 2] {

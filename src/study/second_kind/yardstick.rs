@@ -2,6 +2,7 @@
 
 use super::settings::Posed;
 use crate::error::{Error, Result, bail};
+use crate::memo::Footprint;
 use crate::numeric::simd::{dot, first_non_finite};
 use crate::numeric::summation::gauss_legendre;
 use crate::paths::exact::{self, Solution};
@@ -29,6 +30,8 @@ pub struct Yardstick {
     pub kernel: Vec<Vec<f64>>,
     pub warning: Option<Warning>,
 }
+
+impl Footprint for Yardstick {}
 
 impl Yardstick {
     pub fn new(posed: &Posed, pilot: &Pilot, bins: Option<Bins>) -> Result<Self> {

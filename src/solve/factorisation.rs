@@ -1,0 +1,68 @@
+//! The rows as a survey needs them: each scaled to the same noise, and factorised once for every b.
+
+use std::sync::Arc;
+
+use crate::error::{Result, bail};
+use crate::memo::Footprint;
+use crate::numeric::linalg;
+use crate::numeric::tall::Qr;
+use crate::problem::Problem;
+use crate::problem::projection::Projection;
+use crate::regression::exact::Reduction;
+
+pub struct Factorisation {
+    pub projection: Arc<Projection>,
+    pub(super) user_weights: Vec<f64>,
+    /// The nodes that have any weight, and the factor that gives each the same noise.
+    pub(super) nodes: Vec<usize>,
+    pub(super) scales: Vec<f64>,
+    /// The factors of those rows, on the finer basis if there is one.
+    pub(super) factors: Arc<Qr>,
+}
+
+impl Factorisation {
+    /// The factors of the fit's own `reduction` are taken over if they are the same.
+    pub fn new(
+        problem: &Problem,
+        projection: Arc<Projection>,
+        reduction: Option<&Reduction>,
+    ) -> Result<Self> {
+        let mut user_weights = vec![0.0; projection.rows.len()];
+        problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
+        let nodes: Vec<usize> = (0..user_weights.len())
+            .filter(|&node| user_weights[node] > 0.0)
+            .collect();
+        if nodes.is_empty() {
+            bail!("`problem.weight` is zero at every row that was looked at; widen it");
+        }
+        // The user's weights say how to fit, not how noisy a row is.
+        let scale = |&node: &usize| {
+            (projection.rows.weights[node] * projection.weights[node] / user_weights[node]).sqrt()
+        };
+        let scales: Vec<f64> = nodes.iter().map(scale).collect();
+
+        let on_rows = &projection.fine.as_ref().unwrap_or(&projection.own).on_rows;
+        let is_same = Arc::ptr_eq(on_rows, &projection.own.on_rows)
+            && user_weights.iter().all(|&weight| weight == 1.0);
+        let factors = match reduction {
+            Some(reduction) if is_same && !reduction.is_galerkin => reduction.qr.clone(),
+            _ => Arc::new(Qr::new(linalg::scale_rows(
+                linalg::select_rows(on_rows, &nodes),
+                &scales,
+            ))?),
+        };
+        Ok(Self {
+            projection,
+            user_weights,
+            nodes,
+            scales,
+            factors,
+        })
+    }
+}
+
+impl Footprint for Factorisation {
+    fn bytes(&self) -> usize {
+        self.projection.bytes() + self.factors.q.bytes()
+    }
+}
