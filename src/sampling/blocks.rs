@@ -247,7 +247,7 @@ impl Sampler for Blocks<'_> {
         4096 * self.design.groups[0].len() as u64
     }
 
-    fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Unit)> {
+    fn sample(&self, unit: Unit, keep: u64, _: bool) -> Result<(Sums, Unit)> {
         let mut sums = Sums::new(self.design.basis.size(), unit.count);
         for block in self.blocks() {
             let columns = u64::from(!self.design.method.galerkin)

@@ -16,6 +16,7 @@ mod method;
 pub mod outer_product;
 mod points;
 mod polynomial;
+mod row_batch;
 mod rows;
 mod shared;
 mod tail;

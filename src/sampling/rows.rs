@@ -11,6 +11,7 @@ use super::design::Design;
 use super::estimate::Draw;
 use super::line::{self, LineDensity, Run};
 use super::points::{Batch, Points, Unit};
+use super::row_batch::Rows;
 use super::shared::{Sampler, Sums};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
@@ -41,14 +42,6 @@ pub struct SharedRows<'a> {
     density: LineDensity<'a>,
     /// The basis's pieces, as one number per axis.
     boxes: Vec<Vec<usize>>,
-}
-
-/// A batch of rows, each scaled by the root of ζᵢ over its probability. Galerkin's u is the exact
-/// φ(i).
-pub struct Rows {
-    u: Matrix,
-    v: Matrix,
-    b: Vec<f64>,
 }
 
 impl<'a> SharedRows<'a> {
@@ -230,103 +223,6 @@ impl<'a> SharedRows<'a> {
     }
 }
 
-impl Rows {
-    fn add_to(&self, sums: &mut Sums, galerkin: bool) {
-        let (len, size) = self.u.shape();
-        let with_data = |v: &Matrix| {
-            let mut joined = Matrix::zeros(len, size + 1);
-            joined.subcols_mut(0, size).copy_from(v);
-            joined.col_as_slice_mut(size).copy_from_slice(&self.b);
-            joined
-        };
-        let map = |a: &Matrix, b: &Matrix, f: fn(f64, f64) -> f64| {
-            faer::zip!(a, b).map(|faer::unzip!(a, b)| f(*a, *b))
-        };
-        let square = |a: &Matrix| map(a, a, |a, _| a * a);
-        let magnitude = |a: &Matrix| map(a, a, |a, _| a.abs());
-        let right = with_data(&self.v);
-        let values = self.u.transpose() * &right;
-        let one_sign = [&self.u, &self.v].iter().all(|a| {
-            (0..size).all(|l| {
-                a.col_as_slice(l)
-                    .iter()
-                    .fold(true, |all, &x| all & (x >= 0.0))
-            })
-        });
-        let sizes = if one_sign && !galerkin {
-            values.clone()
-        } else {
-            magnitude(&self.u).transpose() * magnitude(&right)
-        };
-        let squares = square(&self.u).transpose() * square(&right);
-        if galerkin {
-            sums.values += values;
-            sums.squares += squares;
-            return sums.sizes += sizes;
-        }
-        let cross = linalg::gram(map(&self.u, &self.v, |u, v| u * v).as_ref());
-        for q in 0..size {
-            for l in 0..=q {
-                sums.values[(l, q)] += 0.5 * (values[(l, q)] + values[(q, l)]);
-                sums.sizes[(l, q)] += 0.5 * (sizes[(l, q)] + sizes[(q, l)]);
-                sums.squares[(l, q)] +=
-                    0.25 * (squares[(l, q)] + squares[(q, l)]) + 0.5 * cross[(l, q)];
-            }
-            let pairs = self.u.col_as_slice(q).iter().zip(self.v.col_as_slice(q));
-            let terms = pairs.zip(&self.b).map(|((u, v), b)| 0.5 * (u + v) * b);
-            let [value, square, magnitude] = terms.fold([0.0; 3], |[a, b, c], term| {
-                [a + term, b + term * term, c + term.abs()]
-            });
-            sums.values[(q, size)] += value;
-            sums.squares[(q, size)] += square;
-            sums.sizes[(q, size)] += magnitude;
-        }
-    }
-
-    /// The samples of Gₜr − cₜ, one in each row, with this share of each row's squared misfit taken
-    /// from the batch's mean.
-    fn residuals(&self, r: &[f64], galerkin: bool, pooled: f64) -> Matrix {
-        let misfit = |a: &Matrix, share: f64| {
-            linalg::apply(a, r)
-                .iter()
-                .zip(&self.b)
-                .map(|(fit, b)| share * (fit - b))
-                .collect::<Vec<_>>()
-        };
-        let mut of_u = misfit(&self.u, if galerkin { 0.0 } else { 0.5 });
-        let mut of_v = misfit(&self.v, if galerkin { 1.0 } else { 0.5 });
-        let usual = of_u
-            .iter()
-            .zip(&of_v)
-            .map(|(u, v)| (u + v).powi(2))
-            .sum::<f64>()
-            / of_u.len() as f64;
-        for (u, v) in of_u.iter_mut().zip(&mut of_v) {
-            let own = *u + *v;
-            let change = ((1.0 - pooled) * own * own + pooled * usual)
-                .sqrt()
-                .copysign(own)
-                - own;
-            (*u, *v) = if galerkin {
-                (0.0, *v + change)
-            } else {
-                (*u + 0.5 * change, *v + 0.5 * change)
-            };
-        }
-        let mut residuals = Matrix::zeros(self.b.len(), r.len());
-        for l in 0..r.len() {
-            let u = self.u.col_as_slice(l);
-            let v = self.v.col_as_slice(l);
-            residuals
-                .col_as_slice_mut(l)
-                .iter_mut()
-                .enumerate()
-                .for_each(|(k, out)| *out = u[k] * of_v[k] + v[k] * of_u[k]);
-        }
-        residuals
-    }
-}
-
 impl Sampler for SharedRows<'_> {
     type Kept = Vec<Rows>;
 
@@ -338,8 +234,11 @@ impl Sampler for SharedRows<'_> {
         (KEPT_PER_FUNCTION * self.design.basis.size() as u64).max(FEWEST_KEPT)
     }
 
-    fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Vec<Rows>)> {
+    fn sample(&self, unit: Unit, keep: u64, examined: bool) -> Result<(Sums, Vec<Rows>)> {
         let mut sums = Sums::new(self.design.basis.size(), unit.count);
+        if !examined {
+            sums.examined = Some((0, sums.values.clone()));
+        }
         let mut kept = Vec::new();
         sums.kernel_evals = unit.count * (DRAWS * self.boxes.len()) as u64;
         // Random batches are sorted by cell, so only a whole unit is a fair sample.

@@ -13,11 +13,19 @@ use crate::numeric::linalg::Matrix;
 use crate::numeric::moments::Moments;
 use crate::numeric::parallel::{self, Progress};
 
+/// The diagnostics cover this many of the first samples, and then every so-manyth unit.
+const ALWAYS_EXAMINED: u64 = 2000;
+const EXAMINED_STRIDE: usize = 8;
+
 /// Sums over samples, for each entry of [G | c]. If G is symmetric, only its upper triangle counts.
+///
+/// The squares and sizes serve only the entries' diagnostics, so they may cover fewer samples.
 pub struct Sums {
     pub count: u64,
     pub kernel_evals: u64,
     pub values: Matrix,
+    /// The number of those, and their own sum of values; `None` if they cover all.
+    pub examined: Option<(u64, Matrix)>,
     pub squares: Matrix,
     pub sizes: Matrix,
 }
@@ -29,29 +37,44 @@ impl Sums {
             count,
             kernel_evals: 0,
             values: zeros.clone(),
+            examined: None,
             squares: zeros.clone(),
             sizes: zeros,
         }
     }
 
     fn add(&mut self, other: &Self) {
+        if self.examined.is_some() || other.examined.is_some() {
+            let (ours, theirs) = (self.examined(), other.examined());
+            self.examined = Some((ours.0 + theirs.0, ours.1 + theirs.1));
+        }
         self.count += other.count;
         self.values += &other.values;
         self.squares += &other.squares;
         self.sizes += &other.sizes;
     }
 
+    fn examined(&self) -> (u64, &Matrix) {
+        self.examined
+            .as_ref()
+            .map_or((self.count, &self.values), |(count, values)| {
+                (*count, values)
+            })
+    }
+
     fn statistic(&self, entry: (usize, usize), replicates: &[Matrix]) -> Statistic {
         let count = self.count as f64;
+        let (examined, values) = self.examined();
         let squares = self.squares[entry];
-        let mean = self.values[entry] / count;
         // Below rounding the difference says nothing, so the variance stops there.
-        let scatter = (squares - count * mean * mean).max(f64::EPSILON * squares);
+        let scatter =
+            (squares - values[entry].powi(2) / examined as f64).max(f64::EPSILON * squares);
+        let to_all = count / examined as f64;
         let weights = Moments {
             count,
-            mean,
-            scatter,
-            sum_abs: self.sizes[entry],
+            mean: self.values[entry] / count,
+            scatter: to_all * scatter,
+            sum_abs: to_all * self.sizes[entry],
             ..Moments::default()
         };
         let replicates = (!replicates.is_empty())
@@ -73,8 +96,9 @@ pub trait Sampler: Send + Sync {
     /// Σ(r) is estimated from about this many of the first samples.
     fn enough(&self) -> u64;
 
-    /// Draws a unit, and keeps at least `keep` samples of it if it has them.
-    fn sample(&self, unit: Unit, keep: u64) -> Result<(Sums, Self::Kept)>;
+    /// Draws a unit, and keeps at least `keep` samples of it if it has them. Unless it is to be
+    /// `examined`, it may leave out the diagnostics.
+    fn sample(&self, unit: Unit, keep: u64, examined: bool) -> Result<(Sums, Self::Kept)>;
 
     /// The scatter matrix of cₜ − Gₜr over the kept samples, and its degrees of freedom.
     fn scatter(&self, kept: &[Arc<Self::Kept>], r: &[f64]) -> Result<(Matrix, f64)>;
@@ -122,7 +146,16 @@ impl<'a, S: Sampler> Shared<'a, S> {
                 .enough()
                 .saturating_sub(done + k as u64 * sampler.unit()),
         };
-        let sample = |k: usize| Ok((sampler.sample(stage.unit(k), keep(k))?, keep(k) > 0));
+        let is_examined = |k: usize| {
+            done + k as u64 * stage.unit(0).count < ALWAYS_EXAMINED
+                || k.is_multiple_of(EXAMINED_STRIDE)
+        };
+        let sample = |k: usize| {
+            Ok((
+                sampler.sample(stage.unit(k), keep(k), is_examined(k))?,
+                keep(k) > 0,
+            ))
+        };
         parallel::for_each_in_order(stage.len(), sample, |((sums, kept), wanted)| {
             progress(sums.count);
             self.sums.add(&sums);
