@@ -13,15 +13,17 @@ os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 def main() -> None:
     import accuracy
+    import against_numpy
     import honesty
     import own_data
+    import planning
     import scale
     import second_kind
     import speed
     from harness import Bench
 
     groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
-    groups.append(second_kind.SECTIONS)
+    groups += [second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")

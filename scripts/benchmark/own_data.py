@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 import polars as pl
-from harness import Bench, report
+from harness import SOLUTION_ONLY, Bench, report, show
 
 
 def measured(bench: Bench) -> None:
@@ -50,19 +50,23 @@ def stored_matrix(bench: Bench) -> None:
 
 
 def boxes(bench: Bench) -> None:
-    """Total error against the time of a whole process without a reference, on one thread."""
-    plane = "problem = { name = 'gravity-2d', n = 1e5 }\nbasis.size = 16\n"
-    block = "problem = { name = 'gravity-3d', n = 1e4, m = 100, noise = 0.01 }\nbasis.size = 8\n"
-    common = "regression.penalty = 'first-difference'\noutput.reference = false\n"
-    for name, problem, samples in [("gravity-2d", plane, 16_384), ("gravity-3d", block, 512)]:
-        exact = bench.run(problem + common + "sampling.scheme = 'exact'", repeats=3)
-        rows = bench.run(problem + common + f"sampling.samples = {samples}", repeats=3)
-        report(f"{name}: e1", exact.median("e1"))
-        for method, result in [("exact", exact), (f"rows at T = {samples}", rows)]:
-            report(f"{name}, {method}: total error", result.median("error"))
-            report(f"{name}, {method}: seconds", result.usage.seconds)
-        aim = "at least 1.3" if name == "gravity-3d" else ""
-        report(f"{name}: rows, times as fast as exact", exact.usage.seconds / rows.usage.seconds, aim)
+    """Total error against the time of a whole process for the solution alone, on one thread."""
+    plane = "problem = { name = 'gravity-2d', params.depth = 0.25, n = 1e5, m = 100, noise = 0.001 }"
+    block = "problem = { name = 'gravity-3d', n = 1e4, m = 100, noise = 0.01 }"
+    exact, low_rank = "scheme = 'exact'", "scheme = 'low-rank'"
+    cases = [
+        *[("gravity-2d", plane, 16, method) for method in ("samples = 16_384", exact, low_rank)],
+        ("gravity-2d", plane, 32, exact),
+        *[("gravity-2d", plane, size, low_rank) for size in (64, 256)],
+        *[("gravity-3d", block, 8, method) for method in ("samples = 512", exact, low_rank)],
+        ("gravity-3d", block, 32, low_rank),
+    ]
+    table = []
+    for name, problem, size, method in cases:
+        keys = f"basis.size = {size}\nsampling = {{ {method} }}\nregression.penalty = 'first-difference'"
+        result = bench.run(f"{problem}\n{keys}\n{SOLUTION_ONLY}")
+        table.append((name, size, method, result.median("e1"), result.median("error"), result.usage.seconds))
+    show(pl.DataFrame(table, schema=["problem", "size", "sampling", "e1", "error", "seconds"], orient="row"))
 
 
 SECTIONS = [measured, stored_matrix, boxes]
