@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::error::{Error, Result, catch_panic};
 
 /// Names a shared value by everything that it depends on.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct CacheKey(blake3::Hash);
 
 impl CacheKey {

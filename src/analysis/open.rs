@@ -40,7 +40,7 @@ pub fn open(path: &Path) -> Result<Results> {
     }
     let named = metadata.get("study").and_then(|name| study_named(name));
     let study = named.unwrap_or_else(|| likeliest_study(&runs));
-    Ok(study.results(Source::Folder(folder.into()), runs))
+    study.results(Source::Folder(folder.into()), runs)
 }
 
 pub fn study_named(name: &str) -> Option<&'static Study> {

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use crate::error::Result;
 use crate::numeric::stats::{quantile, slope};
-use crate::results::Results;
 use crate::results::curves::convergence;
+use crate::results::{Results, quantities};
 use crate::table::Table;
 
 /// The parameters that vary, and the count of runs, with a row for each configuration.
@@ -66,6 +66,45 @@ pub fn brief(results: &Results, most: usize) -> Table {
     table
 }
 
+/// The medians of each quantity in the first few configurations, unless there are none.
+pub fn quantities(results: &Results, most: usize) -> Option<Table> {
+    let of_group = |rows: &Vec<usize>| {
+        let has = |name: &&String| {
+            quantities::PARTS.iter().any(|part| {
+                results
+                    .median(&quantities::column(name, part), rows)
+                    .is_some()
+            })
+        };
+        results
+            .quantities
+            .iter()
+            .filter(has)
+            .map(|name| (rows.clone(), name))
+            .collect::<Vec<_>>()
+    };
+    let rows: Vec<(Vec<usize>, &String)> = results
+        .groups
+        .iter()
+        .take(most)
+        .flat_map(of_group)
+        .collect();
+    let mut medians = Table::of("quantities", &rows).with("quantity", |(_, name)| name.as_str());
+    for part in quantities::PARTS {
+        let median = |(rows, name): &(Vec<usize>, &String)| {
+            results.median(&quantities::column(name, part), rows)
+        };
+        if rows.iter().any(|row| median(row).is_some()) {
+            medians = medians.with(part, median);
+        }
+    }
+    let groups: Vec<Vec<usize>> = rows.iter().map(|(rows, _)| rows.clone()).collect();
+    let mut table = configurations(results, &groups, true);
+    table.columns.retain(|(name, _)| name != "seeds");
+    table.columns.extend(medians.finish().columns);
+    (!rows.is_empty()).then_some(table)
+}
+
 /// Medians and interquartile ranges, the rates of convergence, and the efficiency.
 pub fn full(results: &Results) -> Result<Table> {
     let measures = &results.measures;
@@ -81,6 +120,13 @@ pub fn full(results: &Results) -> Result<Table> {
             };
             statistics = statistics.with(&format!("{name}_iqr"), |rows| {
                 spread(results.values(name, rows))
+            });
+        }
+    }
+    for name in &results.quantities {
+        for part in quantities::PARTS {
+            statistics = statistics.with(&format!("{name}_{part}"), |rows| {
+                results.median(&quantities::column(name, part), rows)
             });
         }
     }

@@ -1,5 +1,6 @@
 //! A manifest, expanded and validated.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
@@ -7,11 +8,13 @@ use serde_json::json;
 
 use super::capacity;
 use crate::error::{Error, Result, bail, catch_panic};
-use crate::manifest::{Document, Grid, Reader, Run};
+use crate::manifest::{Document, Grid, Reader, Run, Value};
 use crate::memo::Memo;
 use crate::numeric::parallel::Progress;
 use crate::store::Plan;
-use crate::study::{Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables};
+use crate::study::{
+    Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
+};
 use crate::table::Table;
 use crate::warning::Warning;
 
@@ -39,7 +42,13 @@ impl Experiment {
             }
             (study.resolve)(reader)
         };
-        let grid = Grid::expand(&document, study.name, &study.keys.concat(), resolve)?;
+        let grid = Grid::expand(
+            &document,
+            study.name,
+            &study.keys.concat(),
+            pattern_matches,
+            resolve,
+        )?;
         Ok(Self {
             document,
             study,
@@ -100,6 +109,7 @@ impl Experiment {
             "manifest": document.label,
             "overrides": document.overrides,
             "notes": self.grid.notes,
+        "labels": self.labels(),
         });
         let runs = self
             .grid
@@ -114,6 +124,22 @@ impl Experiment {
             schema: self.schema(),
             runs,
         })
+    }
+
+    /// The user's names for the axes of plots.
+    pub fn labels(&self) -> BTreeMap<String, String> {
+        let label = |(key, value): (&str, &Value)| {
+            Some((
+                key.strip_prefix("output.labels.")?.to_owned(),
+                value.to_string(),
+            ))
+        };
+        self.grid
+            .configurations
+            .iter()
+            .flat_map(|ours| ours.values())
+            .filter_map(label)
+            .collect()
     }
 
     /// The columns of `runs` that every study has.

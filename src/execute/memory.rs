@@ -33,7 +33,7 @@ pub fn run_in_memory(experiment: &Experiment, options: &Options) -> Result<(Resu
     }
     let runs = tables[0].clone();
     Ok((
-        experiment.study.results(Source::Memory(tables), runs),
+        experiment.study.results(Source::Memory(tables), runs)?,
         performed.failures,
     ))
 }

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use crate::numeric::special;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
     Neg,
@@ -21,6 +23,18 @@ pub enum Unary {
     Tanh,
     Sinc,
     Erf,
+    Erfc,
+    Asin,
+    Acos,
+    Log1p,
+    Sign,
+    J0,
+    J1,
+    Gamma,
+    LogGamma,
+    ExponentialIntegral,
+    FresnelC,
+    FresnelS,
 }
 
 /// Truth values are 1 and 0. A NaN passes through all of these, so that no comparison hides one.
@@ -34,6 +48,7 @@ pub enum Binary {
     Min,
     Max,
     Hypot,
+    Atan2,
     Less,
     LessOrEqual,
     Equal,
@@ -61,6 +76,19 @@ impl Unary {
             Self::Sinc if x == 0.0 => 1.0,
             Self::Sinc => x.sin() / x,
             Self::Erf => libm::erf(x),
+            Self::Erfc => libm::erfc(x),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Log1p => x.ln_1p(),
+            Self::Sign if x == 0.0 => 0.0,
+            Self::Sign => x.signum(),
+            Self::J0 => libm::j0(x),
+            Self::J1 => libm::j1(x),
+            Self::Gamma => libm::tgamma(x),
+            Self::LogGamma => libm::lgamma(x),
+            Self::ExponentialIntegral => special::exponential_integral(x),
+            Self::FresnelC => special::fresnel(x).re,
+            Self::FresnelS => special::fresnel(x).im,
         }
     }
 }
@@ -77,6 +105,7 @@ impl Binary {
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Hypot => a.hypot(b),
+            Self::Atan2 => a.atan2(b),
             Self::Less => f64::from(a < b),
             Self::LessOrEqual => f64::from(a <= b),
             Self::Equal => f64::from(a == b),
@@ -141,6 +170,25 @@ impl Graph {
         self.add(Node::Constant(value.to_bits()))
     }
 
+    /// Adds another graph's formula. `input` gives the node for each of its inputs.
+    pub fn insert(
+        &mut self,
+        other: &Self,
+        root: Id,
+        mut input: impl FnMut(&mut Self, usize) -> Id,
+    ) -> Id {
+        let mut new: Vec<Id> = Vec::new();
+        for node in &other.nodes[..=root] {
+            new.push(match node.with_operands(|operand| new[operand]) {
+                Node::Input(which) => input(self, which),
+                Node::Unary(op, a) => self.unary(op, a),
+                Node::Binary(op, a, b) => self.binary(op, a, b),
+                node => self.add(node),
+            });
+        }
+        new[root]
+    }
+
     /// For each node up to the root, the last one that uses it; `None` if the root does not need
     /// it.
     pub fn last_uses(&self, root: Id) -> Vec<Option<Id>> {
@@ -156,7 +204,7 @@ impl Graph {
         last_use
     }
 
-    fn value(&self, id: Id) -> Option<f64> {
+    pub fn value(&self, id: Id) -> Option<f64> {
         if let Node::Constant(bits) = self.nodes[id] {
             Some(f64::from_bits(bits))
         } else {

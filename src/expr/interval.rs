@@ -10,6 +10,8 @@ use super::tape::Tape;
 
 /// sinc falls from 0 to this point, where it is lowest.
 const LOWEST_SINC_AT: f64 = 4.493_409_457_909_064;
+/// The same for gamma.
+const LOWEST_GAMMA_AT: f64 = 1.461_632_144_968_362;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Interval {
@@ -115,6 +117,16 @@ impl Interval {
             Unary::Cos => self.wave(op, 0.0),
             Unary::Tan if self.holds_one_of(FRAC_PI_2, PI) => Self::ALL,
             Unary::Sinc => self.abs().sinc(),
+            Unary::Asin | Unary::Acos => self.monotone(|x| of(x.clamp(-1.0, 1.0))),
+            Unary::Log1p => self.monotone(|x| of(x.max(-1.0))),
+            Unary::ExponentialIntegral => self.monotone(|x| of(x.max(0.0))),
+            Unary::J0 | Unary::J1 | Unary::FresnelC | Unary::FresnelS => self.gentle(op),
+            Unary::Gamma | Unary::LogGamma if self.low <= 0.0 && self.width() > 0.0 => Self::ALL,
+            Unary::Gamma | Unary::LogGamma => {
+                self.monotone(of).join(Self::point(of(LOWEST_GAMMA_AT
+                    .max(self.low)
+                    .min(self.high))))
+            }
             Unary::Neg
             | Unary::Floor
             | Unary::Exp
@@ -123,7 +135,19 @@ impl Interval {
             | Unary::Atan
             | Unary::Sinh
             | Unary::Tanh
-            | Unary::Erf => self.monotone(of),
+            | Unary::Erf
+            | Unary::Erfc
+            | Unary::Sign => self.monotone(of),
+        }
+    }
+
+    /// For a function whose values and slopes lie between −1 and 1.
+    fn gentle(self, op: Unary) -> Self {
+        let middle = op.of(self.middle());
+        let reach = 0.5 * self.width();
+        Self {
+            low: (middle - reach).max(-1.0),
+            high: (middle + reach).min(1.0),
         }
     }
 
@@ -148,6 +172,9 @@ impl Interval {
         match op {
             Binary::Div if other.low < 0.0 && other.high >= 0.0 => Self::ALL,
             Binary::Pow => self.power(other),
+            Binary::Atan2 if self.holds(0.0) && other.low <= 0.0 && !are_points => {
+                Self::around([-PI, PI])
+            }
             Binary::Hypot => self.abs().at_corners(other.abs(), of),
             Binary::Equal | Binary::NotEqual if overlaps && !are_points => Self::around([0.0, 1.0]),
             _ => self.at_corners(other, of),

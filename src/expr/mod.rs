@@ -1,6 +1,8 @@
 //! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over
 //! batches.
 
+mod complex;
+mod functions;
 mod fuse;
 mod graph;
 mod hunt;
@@ -12,6 +14,7 @@ mod tape;
 mod tests;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 pub use hunt::{Find, Hunt};
 pub use interval::Interval;
@@ -19,11 +22,16 @@ pub use split::SplitTape;
 pub use tape::Tape;
 
 /// What a name in a formula stands for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub enum Binding {
     /// The input slice with this number.
     Input(usize),
+    /// A variable whose logarithm is that input.
+    Logarithm(usize),
     Constant(f64),
+    /// No variable, but an input that picks the formula's real part at 0 and its imaginary part at
+    /// 1. Without it, a formula must be real.
+    Part(usize),
 }
 
 /// The names that a formula may use.
@@ -36,10 +44,43 @@ pub struct SyntaxError {
     pub message: String,
 }
 
-/// Returns the tape, and the places in `scope` of the names that the formula uses.
-pub fn compile(text: &str, scope: &Scope) -> Result<(Tape, Vec<usize>), SyntaxError> {
-    let parsed = parse::parse(text, scope)?;
-    Ok((Tape::new(&parsed.graph, parsed.root), parsed.used))
+pub struct Compiled {
+    pub tape: Arc<Tape>,
+    /// The places in the scope of the names that the formula uses.
+    pub used: Vec<usize>,
+    pub is_complex: bool,
+}
+
+pub fn compile(text: &str, scope: &Scope) -> Result<Compiled, SyntaxError> {
+    let parse::Parsed {
+        mut graph,
+        root,
+        used,
+    } = parse::parse(text, scope)?;
+    let part = scope.iter().find_map(|(_, binding)| match binding {
+        Binding::Part(input) => Some(*input),
+        _ => None,
+    });
+    let whole = match (part, root.im) {
+        (None, None) => root.re,
+        (None, Some(_)) => {
+            let message = "this must be real; take re(…), im(…) or abs(…) of it".into();
+            return Err(SyntaxError {
+                span: 0..text.len(),
+                message,
+            });
+        }
+        (Some(input), _) => {
+            let (re, im) = graph.parts(root);
+            let part = graph.add(graph::Node::Input(input));
+            graph.choose(part, im, re)
+        }
+    };
+    Ok(Compiled {
+        tape: Arc::new(Tape::new(&graph, whole)),
+        used,
+        is_complex: root.im.is_some(),
+    })
 }
 
 /// The names of one point's coordinates, bound to the inputs from `first` on: `s1`, `s2`, …, and
@@ -60,5 +101,7 @@ pub fn coordinates(letter: &str, dimension: usize, first: usize) -> Vec<(String,
 /// Whether the language gives `name` a meaning of its own.
 pub fn is_reserved(name: &str) -> bool {
     ["pi", "and", "or"].contains(&name)
-        || parse::FUNCTIONS.iter().any(|function| function.0 == name)
+        || functions::FUNCTIONS[..functions::RESERVED]
+            .iter()
+            .any(|function| function.0 == name)
 }

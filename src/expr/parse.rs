@@ -2,32 +2,14 @@
 
 use std::ops::Range;
 
+use super::complex::Number;
+use super::functions::{FUNCTIONS, Function};
 use super::graph::{Binary, Graph, Id, Node, Unary};
 use super::{Binding, Scope, SyntaxError};
 use crate::error::{excerpt, suggest};
 
 const MAX_LENGTH: usize = 100_000;
 const MAX_DEPTH: usize = 200;
-
-#[derive(Clone, Copy)]
-pub enum Function {
-    One(Unary),
-    /// Takes two arguments or more, from the left.
-    Many(Binary),
-    If,
-}
-
-#[rustfmt::skip]
-pub const FUNCTIONS: [(&str, Function); 20] = {
-    use {Function::*, Unary::*};
-    [
-        ("exp", One(Exp)), ("expm1", One(Expm1)), ("log", One(Log)), ("log10", One(Log10)), ("sqrt", One(Sqrt)),
-        ("abs", One(Abs)), ("sin", One(Sin)), ("cos", One(Cos)), ("tan", One(Tan)), ("atan", One(Atan)),
-        ("sinh", One(Sinh)), ("cosh", One(Cosh)), ("tanh", One(Tanh)), ("sinc", One(Sinc)), ("erf", One(Erf)),
-        ("floor", One(Floor)), ("min", Many(Binary::Min)), ("max", Many(Binary::Max)), ("hypot", Many(Binary::Hypot)),
-        ("if", If),
-    ]
-};
 
 // How tightly operators bind. A sign binds less tightly than a power, so -x^2 is -(x^2).
 const OR: u8 = 1;
@@ -39,7 +21,7 @@ const POWER: u8 = 6;
 
 pub struct Parsed {
     pub graph: Graph,
-    pub root: Id,
+    pub root: Number,
     pub used: Vec<usize>,
 }
 
@@ -143,7 +125,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn expression(&mut self, loosest: u8) -> Result<Id, SyntaxError> {
+    fn expression(&mut self, loosest: u8) -> Result<Number, SyntaxError> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             return self.fail(format!(
@@ -170,9 +152,34 @@ impl<'a> Parser<'a> {
             if binding == COMPARISON && std::mem::replace(&mut compared, true) {
                 return self.fail("comparisons do not chain; write `a < b and b < c`");
             }
+            let span = self.token.clone();
             self.advance();
             let right = self.expression((binding + 1).min(POWER))?;
-            left = self.combine(operator, left, right);
+            left = match (left.im, right.im) {
+                (None, None) => self.combine(operator, left.re, right.re).into(),
+                _ => self
+                    .combine_complex(operator, left, right)
+                    .ok_or_else(|| only_real(operator, span))?,
+            };
+        }
+    }
+
+    fn combine_complex(&mut self, operator: &str, a: Number, b: Number) -> Option<Number> {
+        let op = match operator {
+            "+" => Binary::Add,
+            "-" => Binary::Sub,
+            "*" => Binary::Mul,
+            "/" => Binary::Div,
+            "^" | "**" => Binary::Pow,
+            _ => return None,
+        };
+        self.graph.complex_binary(op, a, b)
+    }
+
+    fn apply(&mut self, op: Unary, a: Number) -> Option<Number> {
+        match a.im {
+            None => Some(self.graph.unary(op, a.re).into()),
+            Some(_) => self.graph.complex_unary(op, a),
         }
     }
 
@@ -204,11 +211,12 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn operand(&mut self) -> Result<Id, SyntaxError> {
+    fn operand(&mut self) -> Result<Number, SyntaxError> {
         if self.eat("-") {
+            let inner = self.expression(POWER)?;
             return self
-                .expression(POWER)
-                .map(|inner| self.graph.unary(Unary::Neg, inner));
+                .apply(Unary::Neg, inner)
+                .ok_or_else(|| only_real("-", self.token.clone()));
         }
         if self.eat("+") {
             return self.expression(POWER);
@@ -220,13 +228,16 @@ impl<'a> Parser<'a> {
         let token = self.peek();
         let node = match token.chars().next() {
             Some('0'..='9' | '.') => match token.replace('_', "").parse::<f64>() {
-                Ok(value) if value.is_finite() => self.graph.constant(value),
+                Ok(value) if value.is_finite() => self.graph.constant(value).into(),
                 _ => return self.fail(format!("`{}` is not a finite number", excerpt(token))),
             },
             Some(c) if c.is_alphabetic() || c == '_' => {
+                let is_variable = self.scope.iter().any(|(known, _)| known == token)
+                    && !super::is_reserved(token)
+                    && !self.is_before_bracket();
                 match FUNCTIONS.iter().find(|function| function.0 == token) {
-                    Some(&(_, function)) => return self.call(token, function),
-                    None => self.variable(token)?,
+                    Some(&(_, function)) if !is_variable => return self.call(token, function),
+                    _ => self.variable(token)?,
                 }
             }
             _ => return self.unexpected("a number, a name or `(`"),
@@ -235,13 +246,23 @@ impl<'a> Parser<'a> {
         Ok(node)
     }
 
-    fn variable(&mut self, name: &str) -> Result<Id, SyntaxError> {
+    fn is_before_bracket(&self) -> bool {
+        self.text[self.token.end..].trim_start().starts_with('(')
+    }
+
+    fn variable(&mut self, name: &str) -> Result<Number, SyntaxError> {
         let Some(place) = self.scope.iter().position(|(known, _)| known == name) else {
             if name == "pi" {
-                return Ok(self.graph.constant(std::f64::consts::PI));
+                return Ok(self.graph.constant(std::f64::consts::PI).into());
+            }
+            if name == "i" {
+                return Ok(Number {
+                    re: self.graph.constant(0.0),
+                    im: Some(self.graph.constant(1.0)),
+                });
             }
             let shown = excerpt(name);
-            if self.text[self.token.end..].trim_start().starts_with('(') {
+            if self.is_before_bracket() {
                 return self.fail(format!(
                     "unknown function `{shown}`; {}",
                     suggest(name, FUNCTIONS.map(|function| function.0))
@@ -251,6 +272,7 @@ impl<'a> Parser<'a> {
                 .scope
                 .iter()
                 .map(|(known, _)| known.as_str())
+                .filter(|known| known.starts_with(char::is_alphabetic))
                 .chain(["pi"]);
             return self.fail(format!(
                 "unknown variable `{shown}`; {}",
@@ -260,13 +282,18 @@ impl<'a> Parser<'a> {
         if !self.used.contains(&place) {
             self.used.push(place);
         }
-        Ok(match self.scope[place].1 {
-            Binding::Input(input) => self.graph.add(Node::Input(input)),
+        let id = match self.scope[place].1 {
+            Binding::Input(input) | Binding::Part(input) => self.graph.add(Node::Input(input)),
+            Binding::Logarithm(input) => {
+                let logarithm = self.graph.add(Node::Input(input));
+                self.graph.unary(Unary::Exp, logarithm)
+            }
             Binding::Constant(value) => self.graph.constant(value),
-        })
+        };
+        Ok(id.into())
     }
 
-    fn call(&mut self, name: &str, function: Function) -> Result<Id, SyntaxError> {
+    fn call(&mut self, name: &str, function: Function) -> Result<Number, SyntaxError> {
         let span = self.token.clone();
         self.advance();
         if !self.eat("(") {
@@ -277,24 +304,62 @@ impl<'a> Parser<'a> {
             arguments.push(self.expression(OR)?);
         }
         self.close()?;
-        let wanted = match (function, &arguments[..]) {
-            (Function::One(op), &[a]) => return Ok(self.graph.unary(op, a)),
-            (Function::Many(op), [first, rest @ ..]) if !rest.is_empty() => {
-                return Ok(rest
-                    .iter()
-                    .fold(*first, |a, &b| self.graph.binary(op, a, b)));
-            }
-            (Function::If, &[condition, then, otherwise]) => {
-                return Ok(self.graph.choose(condition, then, otherwise));
-            }
-            (Function::One(_), _) => "one argument",
-            (Function::Many(_), _) => "two or more arguments",
-            (Function::If, _) => "three arguments: a condition and two values",
+        let fits = match function {
+            Function::Two(_) => (arguments.len() == 2).then_some(()).ok_or("two arguments"),
+            Function::Many(_) => (arguments.len() >= 2)
+                .then_some(())
+                .ok_or("two or more arguments"),
+            Function::If => (arguments.len() == 3)
+                .then_some(())
+                .ok_or("three arguments: a condition and two values"),
+            _ => (arguments.len() == 1).then_some(()).ok_or("one argument"),
         };
-        Err(SyntaxError {
-            span,
-            message: format!("`{name}` takes {wanted}"),
+        if let Err(wanted) = fits {
+            return Err(SyntaxError {
+                span,
+                message: format!("`{name}` takes {wanted}"),
+            });
+        }
+        self.evaluate(function, &arguments)
+            .ok_or_else(|| only_real(name, span))
+    }
+
+    /// `None` if the function is not defined for arguments that are complex.
+    fn evaluate(&mut self, function: Function, arguments: &[Number]) -> Option<Number> {
+        let first = arguments[0];
+        let real = |number: &Number| number.im.is_none().then_some(number.re);
+        Some(match function {
+            Function::One(op) => self.apply(op, first)?,
+            Function::Two(op) | Function::Many(op) => {
+                let all: Vec<Id> = arguments.iter().map(real).collect::<Option<_>>()?;
+                all.into_iter()
+                    .reduce(|a, b| self.graph.binary(op, a, b))?
+                    .into()
+            }
+            Function::If => {
+                let condition = real(&first)?;
+                let [then, otherwise] =
+                    [arguments[1], arguments[2]].map(|branch| self.graph.parts(branch));
+                let is_complex = arguments.iter().any(|branch| branch.im.is_some());
+                Number {
+                    re: self.graph.choose(condition, then.0, otherwise.0),
+                    im: is_complex.then(|| self.graph.choose(condition, then.1, otherwise.1)),
+                }
+            }
+            Function::RealPart => first.re.into(),
+            Function::ImaginaryPart => self.graph.parts(first).1.into(),
+            Function::Conjugate => Number {
+                im: first.im.map(|im| self.graph.unary(Unary::Neg, im)),
+                ..first
+            },
         })
+    }
+}
+
+fn only_real(what: &str, span: Range<usize>) -> SyntaxError {
+    SyntaxError {
+        span,
+        message: format!("`{what}` takes real numbers here; take re(…), im(…) or abs(…) first"),
     }
 }
 

@@ -145,7 +145,7 @@ mod tests {
             "s * t",
             "if(s > t, sin(3 * s) / (s - t), log(1 + t) + s)",
         ] {
-            let (tape, _) = compile(text, &scope).unwrap();
+            let tape = compile(text, &scope).unwrap().tape;
             let split = SplitTape::new(&tape, 1);
             let rows = split.prepare_rows(&[vec![0.1, 1.7]]);
             let mut ours = vec![0.0; 290];

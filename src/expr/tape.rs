@@ -112,6 +112,38 @@ impl Tape {
         }
     }
 
+    /// The same formula, with the inputs from `first` on made these constants.
+    pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.insert(&self.graph, self.root, |graph, input| {
+            let value = input.checked_sub(first).and_then(|k| values.get(k));
+            graph.add(value.map_or(Node::Input(input), |value| Node::Constant(value.to_bits())))
+        });
+        Self::new(&graph, root)
+    }
+
+    /// The same formula, with another in place of one input.
+    pub fn with_formula(&self, replaced: usize, other: &Self) -> Self {
+        let mut graph = Graph::default();
+        let inner = graph.insert(&other.graph, other.root, |graph, input| {
+            graph.add(Node::Input(input))
+        });
+        let root = graph.insert(&self.graph, self.root, |graph, input| {
+            if input == replaced {
+                inner
+            } else {
+                graph.add(Node::Input(input))
+            }
+        });
+        Self::new(&graph, root)
+    }
+
+    pub fn of_constant(value: f64) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.constant(value);
+        Self::new(&graph, root)
+    }
+
     /// The formula's value, if it depends on nothing.
     pub fn constant(&self) -> Option<f64> {
         match self.graph.nodes[self.root] {
@@ -238,7 +270,20 @@ impl Step {
                 Unary::Cosh => each!(|x| vmath::cosh(x)),
                 Unary::Tanh => each!(|x| vmath::tanh(x)),
                 Unary::Sinc => each!(|x| vmath::sinc(x)),
-                Unary::Atan | Unary::Erf => {
+                Unary::Atan
+                | Unary::Erf
+                | Unary::Erfc
+                | Unary::Asin
+                | Unary::Acos
+                | Unary::Log1p
+                | Unary::Sign
+                | Unary::J0
+                | Unary::J1
+                | Unary::Gamma
+                | Unary::LogGamma
+                | Unary::ExponentialIntegral
+                | Unary::FresnelC
+                | Unary::FresnelS => {
                     each!(|x| Vector::load_array(simd, x.to_array().map(|x| op.of(x))))
                 }
             },
@@ -253,7 +298,7 @@ impl Step {
                 Binary::LessOrEqual => unless_nan!(|a, b| a.simd_le(b).select(one, zero)),
                 Binary::Equal => unless_nan!(|a, b| a.simd_eq(b).select(one, zero)),
                 Binary::NotEqual => unless_nan!(|a, b| a.simd_eq(b).select(zero, one)),
-                Binary::Pow => each!(|a, b| lane_by_lane(op, a, b)),
+                Binary::Pow | Binary::Atan2 => each!(|a, b| lane_by_lane(op, a, b)),
                 Binary::Hypot => each!(|a, b| {
                     let square = a.mul_add(a, b * b);
                     let in_range = square.simd_gt(1e-280) & square.simd_lt(1e280);

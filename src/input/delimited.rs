@@ -44,13 +44,16 @@ pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame
         .and_then(|first| first.trim_matches('"').strip_prefix("sep=")?.chars().next());
     let separator = match layout.separator.or(declared) {
         Some(separator) => separator,
-        None => detect_separator(&lines, layout.decimal, several_columns)?,
+        None => detect_separator(&lines, layout.decimal, several_columns || layout.is_grid)?,
     };
-    let rows: Vec<Row> = lines
+    let mut rows: Vec<Row> = lines
         .iter()
         .map(|&line| split(line, separator))
         .filter(|row| !row.cells.is_empty())
         .collect();
+    if layout.is_grid {
+        fill_corner(&mut rows);
+    }
     let (headers, body, width) = find_table(&rows, separator)?;
     let decimal = layout.decimal.map_or_else(|| detect_decimal(&body), Ok)?;
 
@@ -94,6 +97,24 @@ pub fn parse_with_gaps(text: &str) -> Result<Frame> {
     let mut rows: Vec<usize> = (1..first).rev().take_while(is_empty_row).collect();
     rows.extend((first..=lines.len()).filter(is_empty_row));
     Ok(frame.with_rows_at(rows))
+}
+
+/// Makes the corner of a grid a number, so that its top row is read as one of numbers.
+fn fill_corner(rows: &mut [Row]) {
+    let width = rows
+        .iter()
+        .rfind(|row| row.has_number())
+        .map_or(0, |row| row.cells.len());
+    let is_top = |row: &&mut Row| {
+        row.cells.len() >= width.saturating_sub(1).max(2)
+            && row.cells[1..].iter().all(|cell| number::is_number(cell))
+    };
+    if let Some(top) = rows.iter_mut().find(is_top) {
+        // White space cannot show an empty corner.
+        let corner = usize::from(top.cells.len() >= width);
+        top.cells.splice(..corner, ["0".into()]);
+        top.is_comment = false;
+    }
 }
 
 fn describe(cell: &str, decimal: char) -> Fault {

@@ -1,50 +1,19 @@
-//! A table of numbers from any format, and the choice of its columns.
-
-use std::sync::Arc;
+//! A table of numbers from any format.
 
 use nalgebra::DMatrix;
 
-use crate::error::{Error, Result, bail, excerpt, suggest};
-use crate::expr::{self, Binding};
+use super::number;
+use crate::error::{Error, Result, bail};
+
 use crate::numeric::simd::first_non_finite;
 use crate::numeric::stored::StoredMatrix;
 
-/// A column by its number from 1, or by its name, or a formula of columns.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Selector {
-    Number(usize),
-    Text(String),
-}
-
-/// Which columns hold what. Those left out are taken from the header or the table's width.
-#[derive(Clone, Debug, Default)]
-pub struct Columns {
-    pub s: Vec<Selector>,
-    pub b: Option<Selector>,
-    pub sigma: Option<Selector>,
-    /// Whether σ is given elsewhere, so that a column of that name must not be picked up.
-    pub sigma_is_known: bool,
-    /// Whether to leave the rows as they are, instead of sorting them by position.
-    pub keep_order: bool,
-}
-
-pub struct Measurements {
-    /// One list per coordinate; none if the rows lie on a grid.
-    pub positions: Arc<[Vec<f64>]>,
-    pub values: Arc<[f64]>,
-    pub sigmas: Option<Arc<[f64]>>,
-    /// The line or row of the file that each row came from.
-    pub places: Vec<usize>,
-    /// What those places count: "line" or "row".
-    pub unit: &'static str,
-    /// Which rows and columns were read, in words.
-    pub summary: String,
-}
-
-struct Column {
-    names: Vec<String>,
+pub(super) struct Column {
+    pub names: Vec<String>,
+    /// The same without case and spacing, and as names for formulas.
+    pub aliases: [Vec<String>; 2],
     /// NaN where a cell is faulty.
-    values: Vec<f64>,
+    pub values: Vec<f64>,
     /// The first few faults, by place. They matter only if the column is used.
     faults: Vec<(usize, String)>,
     /// The first row that is neither a number nor left out on purpose.
@@ -60,9 +29,9 @@ pub(super) enum Fault {
 
 pub struct Frame {
     /// "line" or "row".
-    unit: &'static str,
-    places: Vec<usize>,
-    columns: Vec<Column>,
+    pub(super) unit: &'static str,
+    pub(super) places: Vec<usize>,
+    pub(super) columns: Vec<Column>,
 }
 
 impl Frame {
@@ -94,8 +63,16 @@ impl Frame {
                 })
             });
         let values = values.collect();
+        let aliases = [
+            names.iter().map(|name| plain(name)).collect(),
+            names
+                .iter()
+                .map(|name| identifier(name).to_lowercase())
+                .collect(),
+        ];
         self.columns.push(Column {
             names,
+            aliases,
             values,
             faults,
             first_typo,
@@ -127,6 +104,52 @@ impl Frame {
                 .map(|row| places.partition_point(|&place| place < self.places[row]));
         }
         Self { places, ..self }
+    }
+
+    /// A grid of values as three columns: its side, its top, and the values. The top is the first
+    /// row, or else the names of the columns.
+    pub(super) fn unfolded(&self) -> Result<Self> {
+        let named = |column: &Column| number::parse(column.names.first()?, '.');
+        let of_names: Option<Vec<f64>> = self.columns[1..].iter().map(named).collect();
+        let first = usize::from(of_names.is_none() || self.unit == "line");
+        let (rows, count) = self.shape();
+        if rows <= first || count < 2 {
+            bail!(
+                "a grid needs a row of positions above its values, and a column of them to their \
+                 left"
+            );
+        }
+        if let Some(row) = first_non_finite(&self.columns[0].values[first..]) {
+            return Err(self.fault(0, first + row));
+        }
+        let columns = (1..count)
+            .map(|index| self.column(index))
+            .collect::<Result<Vec<_>>>()?;
+        let top = of_names
+            .filter(|_| first == 0)
+            .unwrap_or_else(|| columns.iter().map(|column| column[0]).collect());
+        let cells = || (first..rows).flat_map(|row| (0..count - 1).map(move |col| (row, col)));
+        let mut frame = Self::new(
+            self.unit,
+            cells().map(|(row, _)| self.places[row]).collect(),
+        );
+        frame.push(
+            vec!["s1".into()],
+            cells().map(|(row, _)| Ok(self.columns[0].values[row])),
+        );
+        frame.push(vec!["s2".into()], cells().map(|(_, col)| Ok(top[col])));
+        frame.push(
+            vec!["b".into()],
+            cells().map(|(row, col)| Ok(columns[col][row])),
+        );
+        Ok(frame)
+    }
+
+    /// The first name of each column that has one.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.columns
+            .iter()
+            .filter_map(|column| column.names.first().map(String::as_str))
     }
 
     pub(super) fn keep_rows(mut self, rows: Option<[usize; 2]>) -> Result<Self> {
@@ -209,197 +232,14 @@ impl Frame {
             columns.concat(),
         )))
     }
+}
 
-    fn find(&self, name: &str) -> Result<Option<usize>> {
-        let plain = |text: &str| {
-            text.split_whitespace()
-                .collect::<Vec<_>>()
-                .join(" ")
-                .to_lowercase()
-        };
-        let tests: [&dyn Fn(&str) -> bool; 3] = [
-            &|ours| ours == name,
-            &|ours| plain(ours) == plain(name),
-            &|ours| identifier(ours).to_lowercase() == plain(name),
-        ];
-        for test in tests {
-            match (0..self.columns.len())
-                .filter(|&k| self.columns[k].names.iter().any(|ours| test(ours)))
-                .collect::<Vec<_>>()[..]
-            {
-                [] => {}
-                [only] => return Ok(Some(only)),
-                [a, b, ..] => bail!(
-                    "columns {} and {} are both named `{}`; choose one by its number",
-                    a + 1,
-                    b + 1,
-                    excerpt(name)
-                ),
-            }
-        }
-        Ok(None)
-    }
-
-    fn select(&self, selector: &Selector) -> Result<Vec<f64>> {
-        let text = match selector {
-            Selector::Number(number) => return self.column(number - 1).map(<[f64]>::to_vec),
-            Selector::Text(text) => text,
-        };
-        if let Some(index) = self.find(text)? {
-            return self.column(index).map(<[f64]>::to_vec);
-        }
-        let mut scope: Vec<_> = (0..self.columns.len())
-            .map(|index| (format!("c{}", index + 1), Binding::Input(index)))
-            .collect();
-        for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
-            scope.splice(
-                ..0,
-                self.find(word)?
-                    .map(|index| (word.to_owned(), Binding::Input(index))),
-            );
-        }
-        let (tape, used) = expr::compile(text, &scope).map_err(|error| {
-            let names: Vec<&str> = self
-                .columns
-                .iter()
-                .filter_map(|column| column.names.first().map(String::as_str))
-                .collect();
-            let advice = if names.is_empty() {
-                "the table has no header, so use a number from 1".into()
-            } else {
-                suggest(text, names)
-            };
-            Error::new(format!(
-                "no column is named `{}`; {advice} (as a formula: {})",
-                excerpt(text),
-                error.message
-            ))
-        })?;
-        for place in used {
-            if let Binding::Input(index) = scope[place].1 {
-                self.column(index)?;
-            }
-        }
-        let mut values = vec![0.0; self.places.len()];
-        tape.evaluate(
-            &self
-                .columns
-                .iter()
-                .map(|column| &column.values[..])
-                .collect::<Vec<_>>(),
-            &mut values,
-        );
-        if let Some(row) = first_non_finite(&values) {
-            bail!(
-                "{} {}: `{}` is {} there; guard the formula, or leave the row out",
-                self.unit,
-                self.places[row],
-                excerpt(text),
-                values[row]
-            );
-        }
-        Ok(values)
-    }
-
-    /// Fills in the columns that the user left out.
-    fn complete(&self, mut columns: Columns) -> Result<Columns> {
-        let named =
-            |name: &str| Ok::<_, Error>(self.find(name)?.map(|index| Selector::Number(index + 1)));
-        if columns.s.is_empty() {
-            columns.s = ["s", "s1", "s2", "s3"]
-                .into_iter()
-                .filter_map(|name| named(name).transpose())
-                .collect::<Result<_>>()?;
-        }
-        if columns.sigma.is_none() && !columns.sigma_is_known {
-            columns.sigma = named("sigma")?;
-        }
-        columns.b = match (
-            columns
-                .b
-                .take()
-                .map_or_else(|| named("b"), |b| Ok(Some(b)))?,
-            self.columns.len(),
-        ) {
-            (Some(b), _) => Some(b),
-            (None, 1) => Some(Selector::Number(1)),
-            (None, 2)
-                if columns.sigma.is_none()
-                    && (columns.s.is_empty() || columns.s == [Selector::Number(1)]) =>
-            {
-                columns.s = vec![Selector::Number(1)];
-                Some(Selector::Number(2))
-            }
-            (None, count) => {
-                bail!("the table has {count} columns; say which to use, as in `s = 1, b = 2`")
-            }
-        };
-        Ok(columns)
-    }
-
-    pub(super) fn measurements(&self, columns: &Columns) -> Result<Measurements> {
-        let columns = self.complete(columns.clone())?;
-        let positions = columns
-            .s
-            .iter()
-            .map(|selector| self.select(selector))
-            .collect::<Result<Vec<_>>>()?;
-        let values = self.select(columns.b.as_ref().unwrap_or(&Selector::Number(1)))?;
-        let sigmas = columns
-            .sigma
-            .as_ref()
-            .map(|selector| self.select(selector))
-            .transpose()?;
-        if let Some((sigma, place)) = sigmas
-            .iter()
-            .flatten()
-            .zip(&self.places)
-            .find(|(sigma, _)| !(1e-150..1e150).contains(*sigma))
-        {
-            bail!(
-                "{} {place}: σ is {sigma}, and must be positive; mend it, or leave the row out",
-                self.unit
-            );
-        }
-        // Sorted rows make the fitted densities useful, and the results independent of the file's
-        // order.
-        let mut order: Vec<usize> = (0..values.len()).collect();
-        if !positions.is_empty() && !columns.keep_order {
-            let keys = || positions.iter().chain([&values]).chain(&sigmas);
-            order.sort_by(|&a, &b| {
-                keys()
-                    .map(|key| key[a].total_cmp(&key[b]))
-                    .find(|order| order.is_ne())
-                    .unwrap_or(a.cmp(&b))
-            });
-        }
-        let sorted = |values: &Vec<f64>| order.iter().map(|&row| values[row]).collect::<Vec<_>>();
-        let roles = columns
-            .s
-            .iter()
-            .map(|s| ("s", s))
-            .chain(columns.b.iter().map(|b| ("b", b)))
-            .chain(columns.sigma.iter().map(|sigma| ("sigma", sigma)));
-        let roles = roles.map(|(role, selector)| match selector {
-            Selector::Number(number) => format!("{role} from column {number}"),
-            Selector::Text(text) => format!("{role} from `{}`", excerpt(text)),
-        });
-        let first = self.places[0];
-        let last = self.places[values.len() - 1];
-        Ok(Measurements {
-            summary: format!(
-                "{} rows, {}s {first} to {last}, {}",
-                values.len(),
-                self.unit,
-                roles.collect::<Vec<_>>().join(", ")
-            ),
-            positions: positions.iter().map(sorted).collect(),
-            values: sorted(&values).into(),
-            sigmas: sigmas.as_ref().map(|sigmas| sorted(sigmas).into()),
-            unit: self.unit,
-            places: order.iter().map(|&row| self.places[row]).collect(),
-        })
-    }
+/// A name without case, and with single spaces.
+pub(super) fn plain(text: &str) -> String {
+    text.split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
 }
 
 /// A header as a name for formulas: "Lag time (ms)" becomes "Lag_time".

@@ -12,4 +12,6 @@ pub struct Layout {
     /// A space stands for any white space.
     pub separator: Option<char>,
     pub decimal: Option<char>,
+    /// Whether the table is a grid of values, with positions down its side and along its top.
+    pub is_grid: bool,
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::frame::{Columns, Frame, Measurements};
+use super::frame::Frame;
+use super::measurements::{Columns, Measurements, Selector};
 use crate::error::{Error, Result, bail};
 use crate::numeric::stored::{StoredMatrix, require_finite};
 
@@ -18,6 +19,7 @@ pub struct Data {
     values: Vec<f64>,
     positions: Vec<Vec<f64>>,
     sigmas: Option<Vec<f64>>,
+    imaginary: Option<Vec<f64>>,
 }
 
 impl Data {
@@ -27,6 +29,7 @@ impl Data {
             values: values.into(),
             positions: Vec::new(),
             sigmas: None,
+            imaginary: None,
         }
     }
 
@@ -42,12 +45,23 @@ impl Data {
         self
     }
 
+    /// Gives each value an imaginary part, for a complex kernel.
+    pub fn with_imaginary_parts(mut self, parts: impl Into<Vec<f64>>) -> Self {
+        self.imaginary = Some(parts.into());
+        self
+    }
+
     /// Each list, under the name that a file's header would give it.
     fn columns(&self) -> Vec<(String, &[f64])> {
         let mut columns = vec![("b".to_owned(), &self.values[..])];
         for (axis, coordinate) in (1..).zip(&self.positions) {
             columns.push((format!("s{axis}"), coordinate));
         }
+        columns.extend(
+            self.imaginary
+                .as_deref()
+                .map(|parts| ("b_imag".to_owned(), parts)),
+        );
         columns.extend(
             self.sigmas
                 .as_deref()
@@ -64,6 +78,14 @@ impl Data {
     }
 
     pub(crate) fn measurements(&self, columns: &Columns) -> Result<Measurements> {
+        let own = self
+            .imaginary
+            .as_ref()
+            .map(|_| Selector::Text("b_imag".into()));
+        let columns = &Columns {
+            b_imag: columns.b_imag.clone().or(own),
+            ..columns.clone()
+        };
         let measurements = self.frame().and_then(|frame| frame.measurements(columns));
         measurements.map_err(|error| in_memory("data", error))
     }

@@ -4,6 +4,7 @@ mod delimited;
 mod frame;
 mod layout;
 mod market;
+mod measurements;
 
 pub mod memory;
 mod npy;
@@ -17,8 +18,9 @@ use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
-pub use self::frame::{Columns, Frame, Measurements, Selector};
+pub use self::frame::Frame;
 pub use self::layout::Layout;
+pub use self::measurements::{Columns, Measurements, Selector};
 pub use self::memory::Data;
 use crate::error::{FileContext, Result, bail};
 use crate::numeric::stored::StoredMatrix;
@@ -65,7 +67,7 @@ fn format_of(path: &Path) -> Result<Format> {
     }
 }
 
-fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
+pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
     result.map_err(|error| {
         let message = format!("{}: {error}", path.display());
         error.reworded(message)
@@ -83,16 +85,19 @@ pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result
             several_columns,
         ),
     };
-    in_file(path, frame.and_then(|frame| frame.keep_rows(layout.rows)))
-}
-
-pub fn read_measurements(path: &Path, layout: &Layout, columns: &Columns) -> Result<Measurements> {
-    let frame = read_frame(
+    let unfold = |frame: Frame| {
+        if layout.is_grid {
+            frame.keep_rows(None)?.unfolded()
+        } else {
+            Ok(frame)
+        }
+    };
+    in_file(
         path,
-        layout,
-        !columns.s.is_empty() || columns.sigma.is_some(),
-    )?;
-    in_file(path, frame.measurements(columns))
+        frame
+            .and_then(unfold)
+            .and_then(|frame| frame.keep_rows(layout.rows)),
+    )
 }
 
 pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {

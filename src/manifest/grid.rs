@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use super::document::Document;
 use super::key::{Key, Value};
+use super::patterns::{self, Patterns};
 use super::reader::{Common, Parameter, Reader, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
 use crate::error::{Error, Result, bail, excerpt};
@@ -16,6 +17,8 @@ use crate::table::Column;
 
 /// Configurations that are validated together, in parallel.
 const WAVE: usize = 1024;
+/// Notes say how so many curves were read, and count the rest.
+const READINGS_NOTED: usize = 3;
 
 /// A run's parameters without its seed, and what the study made of them.
 pub struct Configuration<J> {
@@ -32,6 +35,13 @@ impl<J> Configuration<J> {
             .iter()
             .find(|parameter| &*parameter.name == name)
             .map(|parameter| &parameter.value)
+    }
+
+    /// Each key that the study read, with its value.
+    pub fn values(&self) -> impl Iterator<Item = (&str, &Value)> {
+        self.parameters
+            .iter()
+            .map(|parameter| (&*parameter.name, &parameter.value))
     }
 
     /// Those of these keys that differ from their defaults, each followed by a comma, for a
@@ -67,7 +77,7 @@ pub struct Grid<J> {
     pub runs: Vec<Run>,
     /// Every parameter of the study, with the user's own in place of the wildcard.
     pub keys: Vec<(Arc<str>, Key)>,
-    pub notes: BTreeSet<String>,
+    pub notes: Vec<String>,
 }
 
 fn short(hash: blake3::Hash) -> u64 {
@@ -82,11 +92,12 @@ impl<J: Send> Grid<J> {
         document: &Document,
         study: &str,
         keys: &[Key],
+        matches_of: Patterns,
         resolve: impl Fn(&mut Reader) -> Result<J> + Sync,
     ) -> Result<Self> {
-        let cases = document.cases(keys)?;
+        let mut cases = document.cases(keys)?;
         let exclusions = document.exclusions(keys)?;
-        check_size(document, &cases)?;
+
         let defaults: String = keys
             .iter()
             .chain([&SEEDS])
@@ -99,14 +110,19 @@ impl<J: Send> Grid<J> {
             // The configurations hold these values anyway, so their bytes need no limit.
             memo: Memo::new(32, usize::MAX),
         };
+        for case in &mut cases {
+            patterns::widen(case, keys, &common, matches_of)?;
+        }
+        check_size(document, &cases)?;
         let mut grid = Self {
             configurations: Vec::new(),
             runs: Vec::new(),
             keys: Vec::new(),
-            notes: BTreeSet::new(),
+            notes: Vec::new(),
         };
         let mut places = HashMap::new();
         let mut run_ids = HashSet::new();
+        let mut readings = HashSet::new();
         let mut read = BTreeSet::<Arc<str>>::new();
 
         for case in &cases {
@@ -188,7 +204,11 @@ impl<J: Send> Grid<J> {
                     });
                     grid.configurations.len() - 1
                 });
-                grid.notes.extend(record.notes);
+                for note in record.readings {
+                    if readings.insert(note.clone()) && readings.len() <= READINGS_NOTED {
+                        grid.notes.push(note);
+                    }
+                }
                 for item in seeds.iter().filter(|seed| !is_excluded(seed)) {
                     let Value::Whole(seed) = item.value else {
                         continue;
@@ -220,6 +240,12 @@ impl<J: Send> Grid<J> {
                 document.label
             );
         }
+        if readings.len() > READINGS_NOTED {
+            grid.notes.push(format!(
+                "read {} more curves",
+                readings.len() - READINGS_NOTED
+            ));
+        }
         let read: Vec<Arc<str>> = read.into_iter().collect();
         for setting in cases
             .iter()
@@ -227,8 +253,10 @@ impl<J: Send> Grid<J> {
             .filter(|setting| &*setting.name != SEEDS.name && !read.contains(&setting.name))
         {
             Reader::unused_parameter(setting, &read).map_or(Ok(()), Err)?;
-            grid.notes
-                .insert(format!("`{}` has no effect on any run", setting.name));
+            let note = format!("`{}` has no effect on any run", setting.name);
+            if !grid.notes.contains(&note) {
+                grid.notes.push(note);
+            }
         }
         let names = |key: &Key| {
             if key.name.ends_with('*') {

@@ -103,6 +103,8 @@ pub struct Key {
     pub help: &'static str,
     /// Whether the key can change a run's numbers, and so has a column and a part in its id.
     pub is_parameter: bool,
+    /// Whether a list of several, and a pattern, are axes.
+    pub is_many: bool,
 }
 
 impl Key {
@@ -118,6 +120,7 @@ impl Key {
             default,
             help,
             is_parameter: true,
+            is_many: false,
         }
     }
 
@@ -125,6 +128,14 @@ impl Key {
     pub const fn incidental(self) -> Self {
         Self {
             is_parameter: false,
+            ..self
+        }
+    }
+
+    /// The same key, as one whose patterns and lists stand for many runs.
+    pub const fn many(self) -> Self {
+        Self {
+            is_many: true,
             ..self
         }
     }

@@ -2,14 +2,17 @@
 //! keys.
 
 mod document;
+mod formulas;
 mod grid;
 mod key;
+mod patterns;
 mod reader;
 pub mod schema;
 mod settings;
 mod syntax;
 
 pub use self::document::{Document, Supplied};
+pub use self::formulas::FITTED;
 pub use self::grid::{Configuration, Grid, Run};
 pub use self::key::{Key, Kind, Value};
 pub use self::reader::Reader;

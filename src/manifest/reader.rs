@@ -11,11 +11,11 @@ use super::document::Document;
 use super::key::Value;
 use super::settings::{Item, Setting, Settings};
 use crate::error::{Error, Result, suggest};
-use crate::expr::{self, Binding, Scope, Tape};
+
 use crate::input;
 use crate::memo::{CacheKey, Memo};
 
-const PARAMS: &str = "problem.params.";
+pub(super) const PARAMS: &str = "problem.params.";
 
 #[derive(Clone)]
 pub struct Parameter {
@@ -36,18 +36,18 @@ pub(super) struct Common<'a> {
 pub struct Reader<'a> {
     common: &'a Common<'a>,
     pub(super) given: &'a [(&'a Setting, &'a Item)],
-    inherited: Option<&'a Settings>,
+    pub(super) inherited: Option<&'a Settings>,
     pub(super) parameters: Vec<Parameter>,
     /// What the cache must know beside the parameters, such as the contents of files.
     stamps: String,
-    notes: Vec<String>,
+    readings: Vec<String>,
 }
 
 /// What a study has read of one configuration.
 pub(super) struct Record {
     pub parameters: Vec<Parameter>,
     pub stamps: String,
-    pub notes: Vec<String>,
+    pub readings: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
@@ -58,7 +58,7 @@ impl<'a> Reader<'a> {
             inherited: None,
             parameters: Vec::with_capacity(32),
             stamps: String::new(),
-            notes: Vec::new(),
+            readings: Vec::new(),
         }
     }
 
@@ -66,7 +66,7 @@ impl<'a> Reader<'a> {
         Record {
             parameters: self.parameters,
             stamps: self.stamps,
-            notes: self.notes,
+            readings: self.readings,
         }
     }
 
@@ -75,14 +75,14 @@ impl<'a> Reader<'a> {
         self.inherited = Some(settings);
     }
 
-    fn given(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
+    pub(super) fn given(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
         self.given
             .iter()
             .copied()
             .find(|(setting, _)| &*setting.name == name)
     }
 
-    fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
+    pub(super) fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
         let setting = self
             .inherited
             .and_then(|settings| settings.get(name))
@@ -167,6 +167,28 @@ impl<'a> Reader<'a> {
         Some(self.record(name.into(), item.value.clone(), true))
     }
 
+    /// The value of a key that only says how to show the results. Neither ids nor the cache know
+    /// it.
+    pub fn shown(&mut self, name: &str) {
+        if let Some((_, item)) = self.given(name) {
+            self.record(name.into(), item.value.clone(), true);
+        }
+    }
+
+    /// The keys that the user has set in a table of names, each with its own name.
+    pub fn names_in(&self, table: &str) -> Vec<(String, String)> {
+        let within = |(setting, _): &(&Setting, &Item)| {
+            let own = setting.name.strip_prefix(table)?.strip_prefix('.')?;
+            Some((setting.name.to_string(), own.to_owned()))
+        };
+        self.given.iter().filter_map(within).collect()
+    }
+
+    /// The folder that the manifest's paths start from.
+    pub fn folder(&self) -> &Path {
+        &self.common.document.folder
+    }
+
     /// Gives a key the value that follows from others, whatever the user wrote.
     pub fn derive(&mut self, name: &str, value: Value) {
         self.record(name.into(), value, true);
@@ -191,7 +213,7 @@ impl<'a> Reader<'a> {
         self.get(name).ok_or_else(|| self.missing(name))
     }
 
-    fn missing(&self, name: &str) -> Error {
+    pub(super) fn missing(&self, name: &str) -> Error {
         Error::new(format!(
             "{}: `{name}` is missing; add it",
             self.common.document.label
@@ -254,69 +276,9 @@ impl<'a> Reader<'a> {
         error.reworded(located)
     }
 
-    /// Says something to the user, once for the whole grid.
-    pub fn note(&mut self, note: String) {
-        self.notes.push(note);
-    }
-
-    /// Compiles a formula of these variables and the problem's parameters. Only those that it uses
-    /// join the run.
-    pub fn formula(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Tape>>> {
-        let (Some(Value::Text(text)), Some((_, item))) =
-            (self.get(name), self.given(name).or(self.default(name)))
-        else {
-            return Ok(None);
-        };
-        let inherited = self
-            .inherited
-            .into_iter()
-            .flat_map(|settings| &settings.0)
-            .map(|setting| (setting, &setting.items[0]));
-        let mut scope = variables.to_vec();
-        let mut identity = format!("{text} {}", variables.len());
-        variables
-            .iter()
-            .for_each(|(variable, _)| identity.push_str(variable));
-        for (setting, item) in self.given.iter().copied().chain(inherited) {
-            let (Some(own), Some(value)) = (setting.name.strip_prefix(PARAMS), item.value.number())
-            else {
-                continue;
-            };
-            if expr::is_reserved(own) || variables.iter().any(|(variable, _)| variable == own) {
-                return Err(setting.place.error(format!(
-                    "`{own}` already has a meaning in expressions; give the parameter another name"
-                )));
-            }
-            scope.push((own.to_owned(), Binding::Constant(value)));
-            _ = write!(
-                identity,
-                " {own} {}",
-                if text.contains(own) {
-                    value.to_bits()
-                } else {
-                    0
-                }
-            );
-        }
-        let compiled = self.shared(CacheKey::of(&identity), || {
-            let located = |error: expr::SyntaxError| {
-                item.place
-                    .within(&text, error.span)
-                    .error(format!("in `{name}`: {}", error.message))
-            };
-            expr::compile(&text, &scope)
-                .map(|(tape, used)| (Arc::new(tape), used))
-                .map_err(located)
-        })?;
-        for &place in compiled.1.iter().filter(|&&place| place >= variables.len()) {
-            self.get(&format!("{PARAMS}{}", scope[place].0));
-        }
-        Ok(Some(compiled.0.clone()))
-    }
-
-    pub fn require_formula(&mut self, name: &str, variables: &Scope) -> Result<Arc<Tape>> {
-        self.formula(name, variables)?
-            .ok_or_else(|| self.missing(name))
+    /// Tells the user what was taken from a file.
+    pub fn note_reading(&mut self, note: String) {
+        self.readings.push(note);
     }
 
     /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of
@@ -349,14 +311,21 @@ impl<'a> Reader<'a> {
     /// Names something that runs can share by the keys that it depends on. A table's name, such as
     /// `problem`, stands for all of its keys.
     pub fn cache_key(&self, names: &[&str]) -> CacheKey {
-        let is_named = |key: &str| {
+        self.cache_key_without(names, &[])
+    }
+
+    /// The same, but for some keys or tables among those.
+    pub fn cache_key_without(&self, names: &[&str], exceptions: &[&str]) -> CacheKey {
+        let is_among = |names: &[&str], key: &str| {
             let mut rests = names.iter().filter_map(|name| key.strip_prefix(name));
             rests.any(|rest| rest.is_empty() || rest.starts_with('.'))
         };
         let mut lines: Vec<String> = self
             .given
             .iter()
-            .filter(|(setting, _)| is_named(&setting.name))
+            .filter(|(setting, _)| {
+                is_among(names, &setting.name) && !is_among(exceptions, &setting.name)
+            })
             .map(|(setting, item)| format!("{}={}\0", setting.name, item.value))
             .collect();
         lines.sort_unstable();

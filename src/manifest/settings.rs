@@ -92,6 +92,7 @@ impl Settings {
                 return Err(unknown_key(&name, &entry.place, &advice));
             }
             (Some(key), Raw::Table(_), _) if key.kind == Kind::Matrix => range(node, key.kind)?,
+            (Some(key), Raw::List(items), _) if key.is_many && items.len() > 1 => items.clone(),
             (Some(key), ..) if key.kind.takes_list() => vec![node.clone()],
             (Some(_), Raw::List(items), _) if !items.is_empty() => items.clone(),
             (Some(key), Raw::Table(_), _)

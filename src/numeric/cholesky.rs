@@ -6,6 +6,7 @@ use faer::linalg::triangular_solve;
 use faer::{Par, Side};
 
 use super::linalg::{Matrix, require_finite};
+use super::simd::{dot_with, vectorised};
 use super::spectral::{square_root, symmetric_eigen};
 use crate::error::{Result, bail};
 use crate::warning::{Code, Warning};
@@ -69,12 +70,22 @@ impl Cholesky {
         }
     }
 
-    /// A⁻¹b.
+    /// A⁻¹b. For one vector, plain loops are quicker than blocked ones.
     pub fn solve(&self, b: &[f64]) -> Vec<f64> {
-        let mut solved = self.whiten(super::linalg::column(b));
-        let upper = self.lower.transpose();
-        triangular_solve::solve_upper_triangular_in_place(upper, solved.as_mut(), Par::Seq);
-        solved.col_as_slice(0).to_vec()
+        let mut x = b.to_vec();
+        vectorised!(simd => {
+            for k in 0..x.len() {
+                let column = self.lower.col_as_slice(k);
+                let known = x[k] / column[k];
+                x[k] = known;
+                x[k + 1..].iter_mut().zip(&column[k + 1..]).for_each(|(x, l)| *x -= l * known);
+            }
+            for k in (0..x.len()).rev() {
+                let column = self.lower.col_as_slice(k);
+                x[k] = (x[k] - dot_with(simd, &x[k + 1..], &column[k + 1..])) / column[k];
+            }
+        });
+        x
     }
 
     /// F⁻¹B.

@@ -102,6 +102,9 @@ impl Factored {
                     .collect(),
                 core: None,
             },
+            _ if map.axes.len() != self.axes.axes.len() => {
+                Self::dense(map.transposed_times(&self.to_dense()))
+            }
             core => Self {
                 axes: map.transposed_after(&self.axes),
                 core: core.clone(),

@@ -15,6 +15,7 @@ pub mod random;
 pub mod simd;
 pub mod sobol;
 pub mod span;
+pub mod special;
 pub mod spectral;
 pub mod stats;
 pub mod stored;

@@ -198,21 +198,6 @@ impl Qr {
             r: qr.thin_R() * faer::Scale(size),
         }
     }
-
-    /// Q′b, and the squared length of what Q leaves of b.
-    pub fn split(&self, b: &[f64]) -> (Vec<f64>, f64) {
-        let along = linalg::apply_transposed(&self.q, b);
-        let rest = super::stats::difference(b, &linalg::apply(&self.q, &along));
-        let is_square = self.q.nrows() == self.q.ncols();
-        (
-            along,
-            if is_square {
-                0.0
-            } else {
-                super::simd::dot(&rest, &rest)
-            },
-        )
-    }
 }
 
 /// Replaces a matrix that is not wide by the Q of its QR factorisation, and returns R.

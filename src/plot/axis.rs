@@ -26,6 +26,13 @@ impl Axis {
         }
     }
 
+    pub fn new(label: &str, is_log: bool) -> Self {
+        Self {
+            is_log,
+            ..Self::linear(label)
+        }
+    }
+
     /// Where a value lies, if it can be shown.
     pub fn place(&self, value: f64) -> Option<f64> {
         Some(if self.is_log { value.log10() } else { value }).filter(|place| place.abs() < 1e300)

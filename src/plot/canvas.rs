@@ -143,8 +143,14 @@ impl Canvas<'_> {
         );
     }
 
-    pub fn stroke(&self, number: usize, style: Style, points: Vec<Pixel>, radius: i32) {
-        let colour = colour(number);
+    /// `number` picks the marker.
+    pub fn stroke(
+        &self,
+        (number, colour): (usize, RGBColor),
+        style: Style,
+        points: Vec<Pixel>,
+        radius: i32,
+    ) {
         match style {
             Style::Dashed if points.len() > 1 => {
                 _ = self.area.draw(&plotters::element::DashedPathElement::new(
@@ -199,5 +205,24 @@ impl Canvas<'_> {
 
 pub fn colour(number: usize) -> RGBColor {
     let (red, green, blue) = COLOURS[number % COLOURS.len()];
+    RGBColor(red, green, blue)
+}
+
+/// Points of the viridis scale, whose lightness rises evenly.
+const SCALE: [[f64; 3]; 5] = [
+    [68.0, 1.0, 84.0],
+    [59.0, 82.0, 139.0],
+    [33.0, 145.0, 140.0],
+    [94.0, 201.0, 98.0],
+    [253.0, 231.0, 37.0],
+];
+
+/// The colour at a share of the way along that scale.
+pub fn shade(share: f64) -> RGBColor {
+    let place = 4.0 * share.clamp(0.0, 1.0);
+    let below = (place as usize).min(3);
+    let [red, green, blue] = [0, 1, 2].map(|k| {
+        (SCALE[below][k] + (place - below as f64) * (SCALE[below + 1][k] - SCALE[below][k])) as u8
+    });
     RGBColor(red, green, blue)
 }

@@ -38,6 +38,8 @@ pub struct Figures<'a> {
     /// The runs that are shown one by one: the first seed that passed, at the largest budget of
     /// some configurations.
     pub examples: Vec<usize>,
+    /// The user's names for variables, such as t.
+    pub labels: HashMap<String, String>,
 }
 
 /// At most `most` items, spread evenly.
@@ -103,6 +105,7 @@ impl<'a> Figures<'a> {
         Self {
             results,
             sections: Vec::new(),
+            labels: HashMap::new(),
             examples: spread(
                 curves::families(results)
                     .iter()
@@ -139,6 +142,11 @@ impl<'a> Figures<'a> {
         );
     }
 
+    /// The user's name for a variable, or else the usual one.
+    pub fn name_of<'n>(&'n self, variable: &str, usual: &'n str) -> &'n str {
+        self.labels.get(variable).map_or(usual, String::as_str)
+    }
+
     pub fn label(&self, row: usize) -> String {
         self.results.label(row, &self.results.varying, 40)
     }
@@ -146,13 +154,17 @@ impl<'a> Figures<'a> {
     /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the
     /// table.
     pub fn example_tables(&self, name: &str) -> Result<Vec<(usize, Table)>> {
-        let places: HashMap<_, _> = self
-            .examples
+        self.tables_of(&self.examples, name)
+    }
+
+    /// The same for any runs.
+    pub fn tables_of(&self, runs: &[usize], name: &str) -> Result<Vec<(usize, Table)>> {
+        let places: HashMap<_, _> = runs
             .iter()
             .enumerate()
             .map(|(k, &row)| (self.results.runs.text("run_id", row), k))
             .collect();
-        let mut tables: Vec<Option<Table>> = vec![None; self.examples.len()];
+        let mut tables: Vec<Option<Table>> = vec![None; runs.len()];
         self.results.source.scan(
             name,
             |_| true,
@@ -173,8 +185,7 @@ impl<'a> Figures<'a> {
                 }
             },
         )?;
-        Ok(self
-            .examples
+        Ok(runs
             .iter()
             .zip(tables)
             .filter_map(|(&row, table)| Some((row, table?)))

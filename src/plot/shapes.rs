@@ -43,6 +43,10 @@ pub struct Plot {
     pub x: Axis,
     pub y: Axis,
     pub series: Vec<Series>,
+    /// Whether the series are too many to name, and are shaded by their order instead.
+    pub is_shaded: bool,
+    /// Whether a unit is as long on both axes.
+    pub is_to_scale: bool,
 }
 
 impl Plot {
@@ -52,6 +56,8 @@ impl Plot {
             x,
             y,
             series,
+            is_shaded: false,
+            is_to_scale: false,
         }
     }
 }
@@ -59,8 +65,10 @@ impl Plot {
 /// Values on a rectangular grid.
 pub struct HeatMap {
     pub title: String,
-    /// x, y and the value.
-    pub cells: Vec<[f64; 3]>,
+    pub axes: [Axis; 2],
+    /// The grid along each axis, ascending, and the values with the second running fastest.
+    pub places: [Vec<f64>; 2],
+    pub values: Vec<f64>,
     /// The values at the two ends of the colour scale, which maps can share.
     pub range: [f64; 2],
 }

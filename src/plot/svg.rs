@@ -4,23 +4,14 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::HPos;
 
 use super::axis::Axis;
-use super::canvas::{FINE, LINE_HEIGHT, WIDTH, colour, render};
-use super::shapes::{HeatMap, Plot, Series, Style};
+use super::canvas::{FINE, LINE_HEIGHT, WIDTH, colour, render, shade};
+use super::shapes::{Plot, Series, Style};
 use super::thinning::thin;
 
 const FRAME_HEIGHT: i32 = 280;
 
 /// The width of a character, on average.
 const CHARACTER: f64 = 7.3;
-
-/// Points of the viridis scale, whose lightness rises evenly.
-const SCALE: [[f64; 3]; 5] = [
-    [68.0, 1.0, 84.0],
-    [59.0, 82.0, 139.0],
-    [33.0, 145.0, 140.0],
-    [94.0, 201.0, 98.0],
-    [253.0, 231.0, 37.0],
-];
 
 fn clipped(text: &str, longest: usize) -> String {
     if text.chars().count() > longest {
@@ -31,7 +22,7 @@ fn clipped(text: &str, longest: usize) -> String {
 }
 
 /// Breaks a title at its commas, into three lines at most.
-fn title_lines(title: &str) -> Vec<String> {
+pub(super) fn title_lines(title: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for part in title.split_inclusive(", ") {
         let is_full = lines.len() == 3;
@@ -70,7 +61,7 @@ pub fn plot(plot: &Plot) -> Option<String> {
         .collect();
     let all = || shown.iter().flat_map(|(_, points)| points);
     all().next()?;
-    let ranges = [
+    let mut ranges = [
         plot.x.range(all().map(|point| point[0])),
         plot.y.range(all().flat_map(|point| [point[2], point[3]])),
     ];
@@ -98,11 +89,22 @@ pub fn plot(plot: &Plot) -> Option<String> {
         } else {
             (LINE_HEIGHT * y.categories.len() as i32).max(80)
         };
+    if plot.is_to_scale {
+        let lengths = [WIDTH - 20 - left, bottom - top].map(f64::from);
+        let unit = (0..2)
+            .map(|axis| (ranges[axis][1] - ranges[axis][0]) / lengths[axis])
+            .fold(0.0, f64::max);
+        ranges = [0, 1].map(|axis| [ranges[axis][0], ranges[axis][0] + unit * lengths[axis]]);
+    }
     let mut legend = Vec::new();
     let mut cursor = (20, bottom + 54);
     for label in shown.iter().map(|(series, _)| clipped(&series.label, 80)) {
         // Labels are full of = and m, which are wider than the average character.
         let width = width_of(&label) * 9 / 8;
+        if label.is_empty() {
+            legend.push((cursor, label));
+            continue;
+        }
         if cursor.0 > 20 && cursor.0 + 30 + width > WIDTH {
             cursor = (20, cursor.1 + LINE_HEIGHT);
         }
@@ -119,6 +121,10 @@ pub fn plot(plot: &Plot) -> Option<String> {
             for (number, ((series, points), ((x, y), label))) in
                 shown.iter().zip(legend).enumerate()
             {
+                let colour = match plot.is_shaded {
+                    true => shade(0.9 * number as f64 / (shown.len() - 1).max(1) as f64),
+                    false => colour(number),
+                };
                 let curve = |which: usize| {
                     points
                         .iter()
@@ -127,15 +133,15 @@ pub fn plot(plot: &Plot) -> Option<String> {
                 if series.style == Style::Line && !series.band.is_empty() {
                     _ = canvas.area.draw(&Polygon::new(
                         curve(2).chain(curve(3).rev()).collect::<Vec<_>>(),
-                        colour(number).mix(0.22),
+                        colour.mix(0.22),
                     ));
                 } else if !series.band.is_empty() {
                     curve(2)
                         .zip(curve(3))
-                        .for_each(|(low, high)| canvas.line(vec![low, high], colour(number), 4));
+                        .for_each(|(low, high)| canvas.line(vec![low, high], colour, 4));
                 }
                 canvas.stroke(
-                    number,
+                    (number, colour),
                     series.style,
                     curve(1).collect(),
                     if points.len() > 40 { 7 } else { 12 },
@@ -145,7 +151,7 @@ pub fn plot(plot: &Plot) -> Option<String> {
                     let y = FINE * y;
                     if series.style != Style::Markers {
                         canvas.stroke(
-                            number,
+                            (number, colour),
                             if series.style == Style::Dashed {
                                 Style::Dashed
                             } else {
@@ -156,77 +162,15 @@ pub fn plot(plot: &Plot) -> Option<String> {
                         );
                     }
                     if matches!(series.style, Style::Marked | Style::Markers) {
-                        canvas.stroke(number, Style::Markers, vec![(x + 12 * FINE, y)], 12);
+                        canvas.stroke(
+                            (number, colour),
+                            Style::Markers,
+                            vec![(x + 12 * FINE, y)],
+                            12,
+                        );
                     }
                     canvas.text(&label, (x + 29 * FINE, y), HPos::Left, FontTransform::None);
                 }
-            }
-        },
-    ))
-}
-
-fn shade(share: f64) -> RGBColor {
-    let place = 4.0 * share.clamp(0.0, 1.0);
-    let below = (place as usize).min(3);
-    let [red, green, blue] = [0, 1, 2].map(|k| {
-        (SCALE[below][k] + (place - below as f64) * (SCALE[below + 1][k] - SCALE[below][k])) as u8
-    });
-    RGBColor(red, green, blue)
-}
-
-pub fn heat_map(map: &HeatMap) -> Option<String> {
-    let first = map.cells.first()?;
-    let last = map.cells.last()?;
-    // The second coordinate runs fastest.
-    let across = map
-        .cells
-        .iter()
-        .take_while(|cell| cell[0] == first[0])
-        .count();
-    let sides = [map.cells.len() / across, across];
-    let half = [0, 1].map(|axis| match sides[axis] {
-        1 => 0.5,
-        side => 0.5 * (last[axis] - first[axis]) / (side - 1) as f64,
-    });
-    let title = title_lines(&map.title);
-    let key = Axis::linear("");
-    let top = LINE_HEIGHT * title.len() as i32 + 10;
-    let range = key.range(map.range.into_iter());
-    let ranges = [0, 1].map(|axis| [first[axis] - half[axis], last[axis] + half[axis]]);
-    Some(render(
-        top + 385,
-        [110, top, 450, top + 340],
-        ranges,
-        |canvas| {
-            canvas.axes(&title, &Axis::linear("t1"), &Axis::linear("t2"));
-            for &[x, y, value] in &map.cells {
-                let from = canvas.pixel((x - half[0], y + half[1]));
-                let to = canvas.pixel((x + half[0], y - half[1]));
-                _ = canvas.area.draw(&Rectangle::new(
-                    [from, (to.0 + 3, to.1 + 3)],
-                    shade((value - range[0]) / (range[1] - range[0])).filled(),
-                ));
-            }
-            let height = |share: f64| FINE * top + ((1.0 - share) * f64::from(FINE * 340)) as i32;
-            for share in (0..68).map(|step| f64::from(step) / 68.0) {
-                _ = canvas.area.draw(&Rectangle::new(
-                    [
-                        (FINE * 470, height(share + 1.0 / 68.0)),
-                        (FINE * 486, height(share) + 3),
-                    ],
-                    shade(share).filled(),
-                ));
-            }
-            for (value, label) in key.ticks(range) {
-                canvas.text(
-                    &label,
-                    (
-                        FINE * 492,
-                        height((value - range[0]) / (range[1] - range[0])),
-                    ),
-                    HPos::Left,
-                    FontTransform::None,
-                );
             }
         },
     ))

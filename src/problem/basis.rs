@@ -8,6 +8,7 @@ use strum::{Display, EnumString, VariantNames};
 
 use super::space::Space;
 use crate::numeric::banded::Tridiagonal;
+use crate::numeric::factored::Factored;
 use crate::numeric::kronecker::{Kronecker, Map, Sparse};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::{Panel, even_edges};
@@ -26,6 +27,44 @@ pub enum Kind {
     /// Hats on equally spaced nodes, the ends of the domain among them.
     Linear,
     Cosine,
+}
+
+/// At which ends of each axis the solution is held at zero.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Ends {
+    Free,
+    Zero,
+    ZeroLeft,
+    ZeroRight,
+}
+
+impl Ends {
+    /// Whether the first function is held, and whether the last is.
+    pub fn held(self) -> [bool; 2] {
+        [
+            matches!(self, Self::Zero | Self::ZeroLeft),
+            matches!(self, Self::Zero | Self::ZeroRight),
+        ]
+    }
+
+    /// One for each of so many functions that is free, and zero for each that is held.
+    pub fn mask(self, size: usize) -> Vec<f64> {
+        let [left, right] = self.held();
+        (0..size)
+            .map(|k| f64::from(!((left && k == 0) || (right && k == size - 1))))
+            .collect()
+    }
+
+    /// The same for all the functions of a box.
+    pub fn mask_of_box(self, shape: &[usize]) -> Vec<f64> {
+        outer_product(
+            &shape
+                .iter()
+                .map(|&size| self.mask(size))
+                .collect::<Vec<_>>(),
+        )
+    }
 }
 
 /// The functions along one axis.
@@ -240,6 +279,8 @@ impl Line {
 #[derive(Clone)]
 pub struct Basis {
     pub lines: Vec<Line>,
+    /// The functions at held ends are there, but their coefficients are zero.
+    pub ends: Ends,
 }
 
 impl Basis {
@@ -249,6 +290,16 @@ impl Basis {
         let lines = axes.map(|(&size, axis)| Line::new(kind, size, axis.count));
         Self {
             lines: lines.collect(),
+            ends: Ends::Free,
+        }
+    }
+
+    /// The same view of the basis, but blind to the functions that are held at zero.
+    pub fn without_held(&self, view: &Factored) -> Factored {
+        let along = |line: &Line| Map::diagonal(&self.ends.mask(line.size));
+        match self.ends {
+            Ends::Free => view.clone(),
+            _ => view.pulled_back(&self.lines.iter().map(along).collect()),
         }
     }
 
@@ -298,6 +349,7 @@ impl Basis {
             lines: lines
                 .map(|(line, size)| Line::new(line.kind, size, line.count))
                 .collect(),
+            ends: self.ends,
         }
     }
 
@@ -306,6 +358,7 @@ impl Basis {
         let [line] = &self.lines[..] else { return None };
         Some(Self {
             lines: vec![line.finer()?],
+            ends: self.ends,
         })
     }
 

@@ -4,8 +4,12 @@ use std::sync::Arc;
 
 use super::field::Field;
 use super::operator::Operator;
+use super::space::Nodes;
 use super::tabulate;
 use crate::error::{Result, bail};
+use crate::expr::Tape;
+use crate::numeric::cholesky::Cholesky;
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{self, purpose};
 use crate::numeric::simd::multiply;
 use crate::numeric::stats::max_abs;
@@ -45,7 +49,23 @@ pub struct Problem {
     weight: Option<(Field, f64)>,
     /// The weight that each row's own σ gives it, scaled to a mean of one.
     precision: Option<Field>,
+    /// Functions of the row whose multiples are further unknowns.
+    pub terms: Vec<Term>,
+    /// A root of the correlation of the rows' noise, if the user has given one.
+    pub correlation: Option<Arc<Cholesky>>,
     pub seed: u64,
+}
+
+#[derive(Clone)]
+pub struct Term {
+    pub name: String,
+    pub formula: Arc<Tape>,
+}
+
+impl Term {
+    fn field(&self) -> Field {
+        Field::Formula("problem.terms", self.formula.clone())
+    }
 }
 
 impl Problem {
@@ -65,6 +85,8 @@ impl Problem {
             largest_weight: 1.0,
             weight: None,
             precision: None,
+            terms: Vec::new(),
+            correlation: None,
             seed: 0,
         };
         match noise {
@@ -109,6 +131,55 @@ impl Problem {
         self.weight = self.weight.take().map(|(weight, _)| (weight, mean.recip()));
         self.largest_weight = largest / mean;
         Ok(())
+    }
+
+    /// The same problem, with the right-hand side of another on the same rows.
+    pub fn with_data_of(&self, other: &Self) -> Self {
+        Self {
+            rhs: other.rhs.clone(),
+            ..self.clone()
+        }
+    }
+
+    /// The terms at these rows, with a column for each.
+    pub fn terms_at(&self, rows: &Nodes) -> Result<Matrix> {
+        let mut values = Matrix::zeros(rows.len(), self.terms.len());
+        for (k, term) in self.terms.iter().enumerate() {
+            term.field().evaluate(
+                &self.operator.rows,
+                &rows.slices(),
+                values.col_as_slice_mut(k),
+            )?;
+        }
+        Ok(values)
+    }
+
+    /// Makes the noise independent, in columns whose rows all have the same variance.
+    pub fn decorrelate(&self, columns: Matrix) -> Matrix {
+        match &self.correlation {
+            Some(root) => root.whiten(columns),
+            None => columns,
+        }
+    }
+
+    /// The same for one column.
+    pub fn decorrelated(&self, values: Vec<f64>) -> Vec<f64> {
+        match &self.correlation {
+            Some(root) => root
+                .whiten(linalg::column(&values))
+                .col_as_slice(0)
+                .to_vec(),
+            None => values,
+        }
+    }
+
+    /// About the most by which that magnifies an error.
+    pub fn magnification(&self) -> f64 {
+        let diagonal = self
+            .correlation
+            .iter()
+            .flat_map(|root| root.lower.diagonal().column_vector().iter());
+        diagonal.fold(1.0, |most, entry| entry.recip().max(most))
     }
 
     pub fn with_seed(&self, seed: u64) -> Self {

@@ -61,6 +61,10 @@ impl Field {
         slice.hidden_features(panels, None)
     }
 
+    pub fn constant(value: f64) -> Self {
+        Self::Formula("", Arc::new(Tape::of_constant(value)))
+    }
+
     pub fn is_zero(&self) -> bool {
         matches!(self, Self::Formula(_, formula) if formula.constant() == Some(0.0))
     }

@@ -14,6 +14,7 @@ pub mod kernel;
 pub mod low_rank;
 pub mod operator;
 pub mod outer_product;
+pub mod parametric;
 pub mod product_rule;
 pub mod projection;
 pub mod quadrature;
@@ -27,4 +28,4 @@ pub mod tabulate;
 #[cfg(test)]
 pub mod testing;
 
-pub use self::equation::{Noise, Problem};
+pub use self::equation::{Noise, Problem, Term};

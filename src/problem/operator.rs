@@ -66,11 +66,14 @@ impl Operator {
     fn row_coordinate(&self, which: usize, rows: &[&[f64]], first: usize, out: &mut [f64]) {
         self.rows.coordinate(which, rows, first, out);
         let is_same_grid = |axis: &&Axis| self.rows.is_grid() && self.rows.axes[which] == **axis;
+        let is_alike = |axis: &&Axis| {
+            axis.is_log == self.rows.is_log(which) && which < self.rows.named_dimension()
+        };
         if let Some(axis) = self
             .columns
             .axes
             .get(which)
-            .filter(|axis| !is_same_grid(axis))
+            .filter(|axis| is_alike(axis) && !is_same_grid(axis))
         {
             axis.align(out);
         }
@@ -92,11 +95,19 @@ impl Operator {
         })
     }
 
-    /// On a line, the column at t = s. Kernels tend to have their kinks, jumps and narrow peaks
-    /// there.
-    pub(super) fn diagonal(&self, s: &[f64]) -> Option<u64> {
-        (s.len() == 1 && self.columns.dimension() == 1)
-            .then(|| self.columns.axes[0].index(s[0], true) as u64)
+    /// The column at t = s, if both have as many coordinates. Kernels tend to have their kinks,
+    /// jumps and narrow peaks there.
+    pub(super) fn diagonal(&self, s: &[f64]) -> Option<Vec<f64>> {
+        let along = |(axis, value): (&Axis, f64)| axis.index(axis.position_of(value), true);
+        let is_square = self.rows.named_dimension() == self.columns.dimension();
+        is_square.then(|| {
+            self.columns
+                .axes
+                .iter()
+                .zip(self.rows.value(s))
+                .map(along)
+                .collect()
+        })
     }
 
     /// On a line, the columns off the diagonal at which one row has features that these panels
@@ -111,7 +122,7 @@ impl Operator {
             input: s.len(),
             axis: self.columns.axes[0],
         };
-        slice.hidden_features(panels, self.diagonal(s))
+        slice.hidden_features(panels, self.diagonal(s).map(|column| column[0] as u64))
     }
 
     /// The same for one column, where the rows are a grid on a line.
@@ -128,7 +139,8 @@ impl Operator {
         };
         slice.hidden_features(
             panels,
-            (t.len() == 1).then(|| axis.index(t[0], true) as u64),
+            (t.len() == 1)
+                .then(|| axis.index(axis.position_of(self.columns.value(t)[0]), true) as u64),
         )
     }
 
@@ -142,8 +154,10 @@ impl Operator {
                 }
             }),
             Source::Kernel(kernel) => {
-                let s = self.row_positions(rows, out.len());
-                let t = self.columns.positions(columns, out.len());
+                let s = self.rows.values(self.row_positions(rows, out.len()));
+                let t = self
+                    .columns
+                    .values(self.columns.positions(columns, out.len()));
                 kernel
                     .try_evaluate(&slices(&s), &slices(&t), out)
                     .map_err(Error::from_kernel)?;

@@ -89,6 +89,15 @@ impl ProductRule {
         Ok(values)
     }
 
+    /// One coordinate of the nodes, from the `first` on.
+    pub fn positions(&self, space: &Space, axis: usize, first: usize, out: &mut [f64]) {
+        let stride = self.nodes[axis + 1..].iter().map(Vec::len).product();
+        let indices = repeat_each(&self.nodes[axis], stride, first..first + out.len());
+        out.iter_mut()
+            .zip(indices)
+            .for_each(|(out, index)| *out = space.axes[axis].position(index));
+    }
+
     /// The basis's functions at the nodes.
     pub fn functions(&self, basis: &Basis) -> Kronecker {
         basis

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::basis::Basis;
 use super::equation::Problem;
+use super::field::Field;
 use super::functions::Functions;
 use super::space::Nodes;
 use crate::memo::Footprint;
@@ -155,7 +156,14 @@ impl Projection {
 
     /// b with noise. A node that stands for many rows gets noise distributed as their mean.
     pub fn data(&self, problem: &Problem) -> Vec<f64> {
+        // Curves on the same rows share a projection, so listed values come from the problem.
         let mut data = self.rhs.clone();
+        if let Field::Values(values) = &problem.rhs {
+            let rows = self.rows.slices();
+            data = (0..data.len())
+                .map(|k| values[problem.operator.rows.flat_index(&rows, k)])
+                .collect();
+        }
         if problem.added_noise > 0.0 {
             let rows = self.rows.slices();
             for (k, value) in data.iter_mut().enumerate() {

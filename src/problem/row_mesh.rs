@@ -52,7 +52,7 @@ pub fn first(operator: &Operator, basis: Option<&Basis>, fields: &[&Field]) -> M
 pub fn placement(problem: &Problem, mesh: &Mesh) -> Placement {
     let is_noisy_and_small =
         problem.added_noise > 0.0 && problem.operator.rows.count() <= MAX_NOISY_ROWS;
-    if problem.rhs.is_listed() || is_noisy_and_small {
+    if problem.rhs.is_listed() || !problem.operator.rows.is_grid() || is_noisy_and_small {
         Placement::All
     } else if mesh.len() == 1 {
         Placement::Sums(ROW_TOLERANCE)

@@ -331,9 +331,8 @@ impl<'a> RowSums<'a> {
         }
         let positions = self.operator.rows.positions(&rows.slices(), rows.len());
         let position = |k: usize| positions.iter().map(|axis| axis[k]).collect::<Vec<f64>>();
-        if let [along] = &positions[..] {
-            let column = |&s: &f64| self.operator.columns.axes[0].index(s, true);
-            let columns: Vec<f64> = along.iter().map(column).collect();
+        let diagonal = |k: usize| Some(self.operator.diagonal(&position(k))?[0]);
+        if let Some(columns) = (0..rows.len()).map(diagonal).collect::<Option<Vec<f64>>>() {
             let mut values = vec![0.0; rows.len()];
             self.operator
                 .evaluate(&rows.slices(), &[&columns], &mut values)?;

@@ -2,20 +2,40 @@
 
 use std::sync::Arc;
 
-use crate::expr::Interval;
+use crate::expr::{Binding, Interval, coordinates};
 use crate::numeric::simd::vectorised;
 use crate::numeric::summation::Panel;
 use crate::numeric::tensor::{grid_points, outer_product};
 
 /// The midpoints of `count` equal parts of an interval.
+///
+/// On a log axis the interval and all positions are logarithms. Formulas take the exponential
+/// themselves, and what users see are values.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Axis {
     pub start: f64,
     pub end: f64,
     pub count: u64,
+    pub is_log: bool,
 }
 
 impl Axis {
+    /// The position of a value. What lies below a log axis is at minus infinity.
+    pub fn position_of(&self, value: f64) -> f64 {
+        if self.is_log {
+            value.max(0.0).ln()
+        } else {
+            value
+        }
+    }
+
+    /// The user's values at the two ends.
+    pub fn ends(&self) -> [f64; 2] {
+        // Rounding undoes that of the logarithm.
+        let rounded = |value: f64| format!("{value:.12e}").parse().unwrap_or(value);
+        [self.start, self.end].map(|end| if self.is_log { rounded(end.exp()) } else { end })
+    }
+
     pub fn step(&self) -> f64 {
         (self.end - self.start) / self.count as f64
     }
@@ -61,6 +81,8 @@ pub struct Space {
     pub axes: Vec<Axis>,
     /// One list per coordinate.
     points: Option<Arc<[Vec<f64>]>>,
+    /// Whether the last coordinate tells the two parts of complex rows apart.
+    has_parts: bool,
 }
 
 impl Space {
@@ -69,10 +91,105 @@ impl Space {
             letter,
             axes: domain
                 .iter()
-                .map(|&[start, end]| Axis { start, end, count })
+                .map(|&[start, end]| Axis {
+                    start,
+                    end,
+                    count,
+                    is_log: false,
+                })
                 .collect(),
             points: None,
+            has_parts: false,
         }
+    }
+
+    /// The same grid, but even in the logarithm along these axes.
+    pub fn with_logarithms(mut self, are_log: &[bool]) -> Self {
+        for (axis, _) in self
+            .axes
+            .iter_mut()
+            .zip(are_log)
+            .filter(|(_, is_log)| **is_log)
+        {
+            *axis = Axis {
+                start: axis.start.ln(),
+                end: axis.end.ln(),
+                is_log: true,
+                ..*axis
+            };
+        }
+        self
+    }
+
+    /// A list that has each of these points twice, with one more coordinate that is 0 for the real
+    /// part of a row, and 1 for its imaginary part. The real parts come first.
+    pub fn of_parts(letter: char, coordinates: &[Vec<f64>]) -> Self {
+        let count = coordinates[0].len();
+        let parts = [vec![0.0; count], vec![1.0; count]].concat();
+        let doubled = coordinates.iter().map(|list| list.repeat(2)).chain([parts]);
+        Self {
+            has_parts: true,
+            ..Self::points(letter, doubled.collect())
+        }
+    }
+
+    pub fn has_parts(&self) -> bool {
+        self.has_parts
+    }
+
+    /// The number of coordinates that users know.
+    pub fn named_dimension(&self) -> usize {
+        self.dimension() - usize::from(self.has_parts)
+    }
+
+    /// The names of the coordinates in formulas, bound to the inputs from `first` on.
+    pub fn variables(&self, first: usize) -> Vec<(String, Binding)> {
+        let mut variables = coordinates(&self.letter.to_string(), self.named_dimension(), first);
+        for (_, binding) in &mut variables {
+            if let Binding::Input(input) = *binding
+                && self.is_log(input - first)
+            {
+                *binding = Binding::Logarithm(input);
+            }
+        }
+        variables
+    }
+
+    /// The same, for a formula that may be complex if the rows are.
+    pub fn complex_variables(&self) -> Vec<(String, Binding)> {
+        let mut variables = self.variables(0);
+        variables.extend(
+            self.has_parts
+                .then(|| (String::new(), Binding::Part(self.named_dimension()))),
+        );
+        variables
+    }
+
+    pub fn is_log(&self, which: usize) -> bool {
+        self.is_grid() && self.axes[which].is_log
+    }
+
+    /// The user's values at a position.
+    pub fn value(&self, position: &[f64]) -> Vec<f64> {
+        let value = |(which, &x): (usize, &f64)| if self.is_log(which) { x.exp() } else { x };
+        position
+            .iter()
+            .enumerate()
+            .take(self.named_dimension())
+            .map(value)
+            .collect()
+    }
+
+    /// The same at many positions, which come as one list for each coordinate.
+    pub fn values(&self, mut positions: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
+        positions.truncate(self.named_dimension());
+        for (which, list) in positions.iter_mut().enumerate() {
+            if self.is_log(which) {
+                list.iter_mut()
+                    .for_each(|position| *position = position.exp());
+            }
+        }
+        positions
     }
 
     pub fn points(letter: char, coordinates: Arc<[Vec<f64>]>) -> Self {
@@ -187,7 +304,7 @@ impl Space {
             .iter()
             .map(|coordinate| coordinate[k])
             .collect();
-        describe_point(self.letter, &position)
+        describe_point(self.letter, &self.value(&position))
     }
 }
 

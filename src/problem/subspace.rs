@@ -2,7 +2,7 @@
 
 use faer::MatRef;
 
-use super::basis::{Basis, Line};
+use super::basis::{Basis, Ends, Line};
 use super::field::Field;
 use super::product_rule::ProductRule;
 use super::space::Space;
@@ -11,7 +11,7 @@ use crate::memo::Footprint;
 use crate::numeric::banded::Tridiagonal;
 use crate::numeric::kronecker::Kronecker;
 use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::simd::dot;
+use crate::numeric::simd::{dot, multiply};
 use crate::numeric::stats::difference;
 use crate::numeric::summation::{GaussRules, Panel};
 use crate::numeric::tensor::outer_product;
@@ -19,7 +19,8 @@ use crate::numeric::{parallel, tall};
 
 pub struct Subspace {
     pub basis: Basis,
-    /// Φ′Φ / n, whole and along each axis; and its diagonal, if it has nothing else.
+    /// Φ′Φ / n, whole, and along each axis with held functions cut loose; and its diagonal, if it
+    /// has nothing else.
     pub gram: Kronecker,
     grams: Vec<Tridiagonal>,
     diagonal: Option<Vec<f64>>,
@@ -43,14 +44,22 @@ impl Footprint for Projected {
 
 impl Subspace {
     pub fn new(basis: Basis, space: &Space) -> Self {
-        let grams: Vec<Tridiagonal> = basis.lines.iter().map(Line::gram).collect();
+        let mut grams: Vec<Tridiagonal> = basis.lines.iter().map(Line::gram).collect();
         let is_diagonal = grams
             .iter()
             .all(|gram| gram.beside.iter().all(|&entry| entry == 0.0));
         let diagonals: Vec<Vec<f64>> = grams.iter().map(|gram| gram.diagonal.clone()).collect();
+        let gram = grams.iter().map(Tridiagonal::to_map).collect();
+        for Tridiagonal { diagonal, beside } in &mut grams {
+            let mask = basis.ends.mask(diagonal.len());
+            beside
+                .iter_mut()
+                .zip(mask.windows(2))
+                .for_each(|(entry, pair)| *entry *= pair[0] * pair[1]);
+        }
         Self {
             diagonal: is_diagonal.then(|| outer_product(&diagonals)),
-            gram: grams.iter().map(Tridiagonal::to_map).collect(),
+            gram,
             grams,
             basis,
             space: space.clone(),
@@ -107,6 +116,9 @@ impl Subspace {
 
     /// Turns a function's mean products with the basis into the coefficients of its projection.
     fn solve(&self, moments: &mut [f64]) {
+        if self.basis.ends != Ends::Free {
+            multiply(moments, &self.basis.ends.mask_of_box(&self.basis.shape()));
+        }
         let mut stride = moments.len();
         for gram in &self.grams {
             stride /= gram.diagonal.len();

@@ -18,7 +18,7 @@ pub fn tape(text: &str, letters: &[&str]) -> Arc<Tape> {
         .enumerate()
         .flat_map(|(input, letter)| expr::coordinates(letter, 1, input))
         .collect();
-    Arc::new(expr::compile(text, &scope).unwrap().0)
+    expr::compile(text, &scope).unwrap().tape
 }
 
 pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {

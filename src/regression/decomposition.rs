@@ -103,7 +103,7 @@ impl Decomposition {
 
     /// The number of penalised directions beyond those of `values`. The rows do not see them.
     pub fn unseen(&self) -> usize {
-        self.frame.prior.penalty.rank() - self.values.len()
+        self.frame.penalty_rank - self.values.len()
     }
 
     /// The mean square of the data along the left singular vectors of those, if there are any.
@@ -146,7 +146,7 @@ impl Decomposition {
     }
 
     /// The whitened residual of any solution, without what lies outside the system.
-    pub(super) fn residuals(&self, r: &[f64]) -> Vec<f64> {
+    pub fn residuals(&self, r: &[f64]) -> Vec<f64> {
         difference(&self.image(r), &self.system.data)
     }
 
@@ -163,6 +163,28 @@ impl Decomposition {
     pub fn gain(&self, beta: f64) -> Matrix {
         linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
             + &self.free_gain
+    }
+
+    /// How the solution changes with this change of the whitened data.
+    pub fn response(&self, beta: f64, change: &[f64]) -> Vec<f64> {
+        linalg::apply(
+            &self.frame.columns,
+            &linalg::apply(&self.gain(beta), change),
+        )
+    }
+
+    /// A root of the products of some changes of the whitened data, less what the solution would
+    /// take up of them.
+    pub fn unexplained(&self, beta: f64, changes: &Matrix) -> Matrix {
+        let of_free = &self.system.operator * (&self.frame.images * (&self.free_gain * changes));
+        let along = self.left.transpose() * changes;
+        let outside = changes - of_free - &self.left * &along;
+        let left: Vec<f64> = self
+            .values
+            .iter()
+            .map(|value| (beta / (value * value + beta).max(f64::MIN_POSITIVE)).sqrt())
+            .collect();
+        faer::concat![[outside], [linalg::scale_rows(along, &left)]]
     }
 
     /// The spectrum, with the prior precision βL′L, for noise of this standard deviation.

@@ -27,6 +27,8 @@ pub struct Frame {
     /// between them; the rest are free.
     pub columns: Matrix,
     pub penalised: usize,
+    /// The number of all directions that are penalised.
+    pub penalty_rank: usize,
     /// What the rows see of each column and of r̄, and about the most that they see of a unit
     /// vector.
     pub images: Matrix,
@@ -51,6 +53,7 @@ impl Frame {
             },
             view: Arc::new(Factored::identity(&[size])),
             penalised: size,
+            penalty_rank: size,
             image_of_mean: vec![0.0; size],
             gain: 1.0,
             unseen_variances: vec![0.0; size],
@@ -92,6 +95,7 @@ impl Frame {
         };
         let sum = view.apply(&vec![1.0; view.ncols()]);
         Ok(Self {
+            penalty_rank: penalty.rank(),
             image_of_mean: view.apply_transposed(&prior.mean),
             gain: linalg::column(&sum).norm_l2() / (view.ncols() as f64).sqrt(),
             prior,

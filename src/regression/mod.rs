@@ -11,11 +11,13 @@ pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
 pub mod posterior;
+pub mod row_factors;
 mod ruler;
 mod rules;
 pub mod sampled;
 mod settings;
 mod spread;
+mod stencil;
 #[cfg(test)]
 mod tests;
 

@@ -2,17 +2,20 @@
 
 use strum::{Display, EnumString, VariantNames};
 
+use std::sync::Arc;
+
 use faer::MatMut;
 
+use super::stencil::{first_difference_modes, modes, stencils};
 use crate::error::Result;
 use crate::numeric::factored::Factored;
-use crate::numeric::kronecker::{Kronecker, Map, Sparse, update_columns};
+use crate::numeric::kronecker::{Kronecker, Map, update_columns};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::simd::{dot, multiply};
-use crate::numeric::spectral::Svd;
+
 use crate::numeric::tall::Qr;
 use crate::numeric::tensor::outer_sum;
-use crate::problem::basis::Basis;
+use crate::problem::basis::{Basis, Ends};
 
 /// What the penalty measures of the solution's values.
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
@@ -37,13 +40,20 @@ impl Roughness {
 /// L, through its lift: a map from vectors w to solutions whose penalty is ‖w‖². Nothing here is
 /// as large as the square of a basis in a box, or of a long one on a line.
 pub struct Penalty {
-    pub order: usize,
-    pub shape: Vec<usize>,
-    /// The weight of each value, under order zero.
-    pub weights: Vec<f64>,
+    pub(super) form: Form,
+    pub(super) shape: Vec<usize>,
+    pub(super) ends: Ends,
     /// Its columns span the directions that L leaves free.
-    pub free: Matrix,
+    pub(super) free: Matrix,
     lift: Lift,
+}
+
+pub(super) enum Form {
+    /// The values, each with its weight.
+    Values(Vec<f64>),
+    /// Differences of this order along each axis.
+    Differences(usize),
+    Matrix(Arc<Matrix>),
 }
 
 enum Lift {
@@ -54,7 +64,7 @@ enum Lift {
         inverses: Vec<f64>,
     },
     /// On a line, running sums undo differences. The free part is taken out afterwards.
-    Sums,
+    Sums(usize),
 }
 
 /// What is assumed about the solution before any data.
@@ -66,70 +76,132 @@ pub struct Prior {
 
 impl Penalty {
     pub fn identity(size: usize) -> Self {
-        Self::of_values(vec![size], vec![1.0; size], Kronecker::identity(&[size]))
+        Self::of_values(
+            vec![size],
+            Ends::Free,
+            vec![1.0; size],
+            Kronecker::identity(&[size]),
+        )
     }
 
-    fn of_values(shape: Vec<usize>, weights: Vec<f64>, vectors: Kronecker) -> Self {
-        let inverses = weights.iter().map(|weight| weight.sqrt().recip()).collect();
+    fn of_values(shape: Vec<usize>, ends: Ends, weights: Vec<f64>, vectors: Kronecker) -> Self {
+        let inverse = |(weight, mask): (&f64, f64)| mask / weight.sqrt();
+        let inverses = weights
+            .iter()
+            .zip(ends.mask_of_box(&shape))
+            .map(inverse)
+            .collect();
         Self {
-            order: 0,
             shape,
+            ends,
             free: Matrix::zeros(weights.len(), 0),
-            weights,
+            form: Form::Values(weights),
             lift: Lift::Modes { vectors, inverses },
         }
     }
 
-    /// Differences of this order along each axis, of the solution's values; order zero takes the
-    /// values themselves, each weighted by its share of the domain.
-    pub fn new(order: usize, basis: &Basis) -> Result<Self> {
-        let shape = basis.shape();
-        if order == 0 {
-            return Ok(Self::of_values(
-                shape,
-                basis.shares(),
-                basis.to_coefficients(),
-            ));
-        }
-        let size = basis.size();
-        if basis.dimension() == 1 && basis.is_nodal() {
-            let power = |k: usize, power: usize| (k as f64 / size as f64 - 0.5).powi(power as i32);
-            let free = Qr::new(Matrix::from_fn(size, order, power))?.q;
-            return Ok(Self {
-                order,
-                shape,
-                weights: Vec::new(),
-                free,
-                lift: Lift::Sums,
-            });
-        }
-        let mut squares = Vec::new();
-        let mut axes = Vec::new();
-        for (&size, to_coefficients) in shape.iter().zip(basis.to_coefficients().axes) {
-            let (values, vectors) = differences(order, size)?;
-            squares.push(values.iter().map(|value| value * value).collect());
-            axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
-        }
-        let vectors = Kronecker { axes };
-        let inverse = |square: f64| {
+    /// From the eigenvectors and eigenvalues of L′L. Those of held functions are infinite.
+    fn of_modes(form: Form, basis: &Basis, vectors: Kronecker, squares: &[f64]) -> Self {
+        let inverse = |&square: &f64| {
             if square > 0.0 {
                 square.sqrt().recip()
             } else {
                 0.0
             }
         };
-        let inverses: Vec<f64> = outer_sum(&squares).into_iter().map(inverse).collect();
-        let free: Vec<usize> = (0..size).filter(|&mode| inverses[mode] == 0.0).collect();
-        let free = vectors.times(&Matrix::from_fn(size, free.len(), |mode, k| {
+        let free: Vec<usize> = (0..squares.len())
+            .filter(|&mode| squares[mode] == 0.0)
+            .collect();
+        let free = vectors.times(&Matrix::from_fn(squares.len(), free.len(), |mode, k| {
             f64::from(mode == free[k])
         }));
-        Ok(Self {
-            order,
-            shape,
-            weights: Vec::new(),
+        let inverses = squares.iter().map(inverse).collect();
+        Self {
+            form,
+            shape: basis.shape(),
+            ends: basis.ends,
             free,
             lift: Lift::Modes { vectors, inverses },
-        })
+        }
+    }
+
+    /// The user's own L, which acts on the coefficients.
+    pub fn of_matrix(matrix: Arc<Matrix>, basis: &Basis) -> Result<Self> {
+        let (squares, vectors) = modes(&matrix, &basis.ends.mask_of_box(&basis.shape()))?;
+        let penalty = Self::of_modes(
+            Form::Matrix(matrix),
+            basis,
+            Map::Dense(vectors).into(),
+            &squares,
+        );
+        if penalty.rank() == 0 {
+            crate::error::bail!(
+                "the matrix in `regression.penalty.file` penalises nothing; check the file"
+            );
+        }
+        Ok(penalty)
+    }
+
+    /// Differences of this order along each axis, of the solution's values; order zero takes the
+    /// values themselves, each weighted by its share of the domain.
+    pub fn new(order: usize, basis: &Basis) -> Result<Self> {
+        let (shape, ends) = (basis.shape(), basis.ends);
+        if order == 0 {
+            return Ok(Self::of_values(
+                shape,
+                ends,
+                basis.shares(),
+                basis.to_coefficients(),
+            ));
+        }
+        let form = Form::Differences(order);
+        if let (&[size], true, Ends::Free) = (&shape[..], basis.is_nodal(), ends) {
+            let power = |k: usize, power: usize| (k as f64 / size as f64 - 0.5).powi(power as i32);
+            let free = Qr::new(Matrix::from_fn(size, order, power))?.q;
+            return Ok(Self {
+                form,
+                shape,
+                ends,
+                free,
+                lift: Lift::Sums(order),
+            });
+        }
+        let mut squares = Vec::new();
+        let mut axes = Vec::new();
+        for (&size, to_coefficients) in shape.iter().zip(basis.to_coefficients().axes) {
+            let (along, vectors) = match (order, ends) {
+                (1, Ends::Free) => first_difference_modes(size),
+                _ => modes(
+                    &Map::Sparse(stencils(order, &[size], Ends::Free, &[1.0])).to_dense(),
+                    &ends.mask(size),
+                )?,
+            };
+            squares.push(along);
+            axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
+        }
+        Ok(Self::of_modes(
+            form,
+            basis,
+            Kronecker { axes },
+            &outer_sum(&squares),
+        ))
+    }
+
+    /// L as a dense matrix, for coefficients that are values. It is blind to held ones.
+    pub(super) fn to_dense(&self) -> Matrix {
+        let whole = match &self.form {
+            Form::Values(weights) => linalg::diagonal(
+                &weights
+                    .iter()
+                    .map(|weight| weight.sqrt())
+                    .collect::<Vec<_>>(),
+            ),
+            Form::Differences(order) => {
+                Map::Sparse(stencils(*order, &self.shape, Ends::Free, &[1.0; 3])).to_dense()
+            }
+            Form::Matrix(matrix) => Matrix::clone(matrix),
+        };
+        linalg::scale_columns(&whole, &self.ends.mask_of_box(&self.shape))
     }
 
     pub fn size(&self) -> usize {
@@ -138,7 +210,12 @@ impl Penalty {
 
     /// The number of directions that are penalised.
     pub fn rank(&self) -> usize {
-        self.size() - self.free.ncols()
+        match &self.lift {
+            Lift::Modes { inverses, .. } => {
+                inverses.iter().filter(|&&inverse| inverse > 0.0).count()
+            }
+            Lift::Sums(order) => self.size() - order,
+        }
     }
 
     /// The places in w that the lift does not ignore.
@@ -147,7 +224,7 @@ impl Penalty {
             Lift::Modes { inverses, .. } => (0..self.size())
                 .filter(|&mode| inverses[mode] > 0.0)
                 .collect(),
-            Lift::Sums => (self.order..self.size()).collect(),
+            Lift::Sums(order) => (*order..self.size()).collect(),
         }
     }
 
@@ -162,7 +239,7 @@ impl Penalty {
                     .collect();
                 vectors.apply_into(&scaled, w);
             }
-            Lift::Sums => {
+            Lift::Sums(_) => {
                 self.sum_forwards(w);
                 self.remove_free(w);
             }
@@ -176,7 +253,7 @@ impl Penalty {
                 view.pulled_back(vectors).write_to(out.as_mut());
                 update_columns(out, |_, w| multiply(w, inverses));
             }
-            Lift::Sums => {
+            Lift::Sums(_) => {
                 view.write_to(out.as_mut());
                 update_columns(out, |_, x| {
                     self.remove_free(x);
@@ -194,10 +271,10 @@ impl Penalty {
         }
         // With C the covariance of the sums and F free, this is the diagonal of (I − FF′)C(I −
         // FF′).
+        let order = self.free.ncols();
         let mut variances = vec![0.0; self.size()];
-        for k in self.order..self.size() {
-            variances[k] =
-                variances[k - 1] + ((k + 1 - self.order) as f64).powi(2 * self.order as i32 - 2);
+        for k in order..self.size() {
+            variances[k] = variances[k - 1] + ((k + 1 - order) as f64).powi(2 * order as i32 - 2);
         }
         let mut spread = self.free.clone();
         update_columns(spread.as_mut(), |_, column| {
@@ -212,14 +289,14 @@ impl Penalty {
     }
 
     fn sum_forwards(&self, values: &mut [f64]) {
-        values[..self.order].fill(0.0);
-        (0..self.order).for_each(|_| accumulate(values.iter_mut()));
+        values[..self.free.ncols()].fill(0.0);
+        (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut()));
     }
 
     /// The transpose of that.
     fn sum_backwards(&self, values: &mut [f64]) {
-        (0..self.order).for_each(|_| accumulate(values.iter_mut().rev()));
-        values[..self.order].fill(0.0);
+        (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut().rev()));
+        values[..self.free.ncols()].fill(0.0);
     }
 
     fn remove_free(&self, values: &mut [f64]) {
@@ -236,52 +313,4 @@ fn accumulate<'a>(values: impl Iterator<Item = &'a mut f64>) {
         sum += *value;
         *value = sum;
     }
-}
-
-/// The rows of L for differences on a grid, each axis with a factor of its own.
-pub(super) fn stencils(order: usize, shape: &[usize], factors: &[f64]) -> Sparse {
-    let stencil = [&[1.0][..], &[-1.0, 1.0], &[1.0, -2.0, 1.0]][order];
-    let size: usize = shape.iter().product();
-    let rows = shape
-        .iter()
-        .map(|length| size / length * (length - order))
-        .sum();
-    let mut root = Sparse::new(rows, size);
-    let mut row = 0;
-    let mut stride = size;
-    for (&length, factor) in shape.iter().zip(factors) {
-        stride /= length;
-        for first in (0..size).filter(|first| first / stride % length + order < length) {
-            for (k, weight) in stencil.iter().enumerate() {
-                root.add(row, first + k * stride, factor * weight);
-            }
-            row += 1;
-        }
-    }
-    root
-}
-
-/// The singular values and right singular vectors of the difference matrix, with exact zeros for
-/// its null space.
-fn differences(order: usize, size: usize) -> Result<(Vec<f64>, Matrix)> {
-    if order == 1 {
-        let angle = |k: usize| std::f64::consts::PI * k as f64 / size as f64;
-        let height = |k: usize| (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt();
-        let vectors = Matrix::from_fn(size, size, |row, k| {
-            height(k) * (angle(k) * (row as f64 + 0.5)).cos()
-        });
-        return Ok((
-            (0..size).map(|k| 2.0 * (0.5 * angle(k)).sin()).collect(),
-            vectors,
-        ));
-    }
-    let stencil = |row: usize, col: usize| {
-        [1.0, -2.0, 1.0]
-            .get(col.wrapping_sub(row))
-            .filter(|_| row + 2 < size)
-            .map_or(0.0, |&value| value)
-    };
-    let mut svd = Svd::new(&Matrix::from_fn(size, size, stencil))?;
-    svd.values[size - 2..].fill(0.0);
-    Ok((svd.values, svd.v))
 }

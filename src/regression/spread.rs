@@ -25,6 +25,16 @@ impl Spread {
         }
     }
 
+    /// F′G, a root of the covariance of the linear functionals in the columns of G.
+    pub fn of_functionals(&self, functionals: &Matrix) -> Matrix {
+        match self {
+            Self::InFrame(frame, coordinates) => {
+                coordinates.transpose() * tall::inner(frame.columns.as_ref(), functionals.as_ref())
+            }
+            Self::Whole(root) => tall::inner(root.as_ref(), functionals.as_ref()),
+        }
+    }
+
     /// The standard deviation of each coefficient.
     pub fn deviations(&self) -> Vec<f64> {
         let (columns, small) = match self {

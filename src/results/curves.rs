@@ -2,7 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::runs::{Results, group_by};
+use super::grouping::group_by;
+use super::runs::Results;
 use crate::error::Result;
 use crate::numeric::stats::median;
 

@@ -2,10 +2,13 @@
 //! the columns mean comes in [`Measures`].
 
 pub mod curves;
+mod grouping;
 mod measures;
+pub mod quantities;
 mod runs;
 mod source;
 
+pub use self::grouping::group_by;
 pub use self::measures::{Calibration, Measures, Seedless};
-pub use self::runs::{Notice, Results, group_by, rounded};
+pub use self::runs::{Notice, Results, rounded};
 pub use self::source::Source;

@@ -1,10 +1,10 @@
 //! The table `runs`, grouped by configuration.
 
-use std::collections::HashMap;
-
+use super::grouping::group_by;
 use super::measures::Measures;
+use super::quantities;
 use super::source::Source;
-use crate::error::excerpt;
+use crate::error::{Result, excerpt};
 use crate::numeric::stats::median;
 use crate::table::{Cell, Column, Table};
 
@@ -18,6 +18,8 @@ pub struct Results {
     pub groups: Vec<Vec<usize>>,
     /// The parameter columns on which configurations differ.
     pub varying: Vec<String>,
+    /// The names in the table `quantities`, whose numbers are columns of `runs` here.
+    pub quantities: Vec<String>,
     /// How the names of parameter columns start, such as `problem_`.
     prefixes: Vec<String>,
 }
@@ -34,12 +36,13 @@ pub struct Notice<'a> {
 impl Results {
     pub fn new(
         source: Source,
-        runs: Table,
+        mut runs: Table,
         study: &'static str,
         measures: &'static Measures,
         prefixes: Vec<String>,
-    ) -> Self {
+    ) -> Result<Self> {
         let mut results = Self {
+            quantities: quantities::join(&source, &mut runs)?,
             source,
             study,
             measures,
@@ -55,7 +58,7 @@ impl Results {
             results.label(row, &results.varying, usize::MAX)
         });
         results.drop_implied_parameters();
-        results
+        Ok(results)
     }
 
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
@@ -210,19 +213,4 @@ pub fn rounded(value: f64, digits: usize) -> String {
     } else {
         format!("{value:e}")
     }
-}
-
-/// Groups items by a key, keeping the order in which keys first appear.
-pub fn group_by<T, K: std::hash::Hash + Eq>(
-    items: impl IntoIterator<Item = T>,
-    key: impl Fn(&T) -> K,
-) -> Vec<Vec<T>> {
-    let mut places = HashMap::new();
-    let mut groups = Vec::<Vec<T>>::new();
-    for item in items {
-        let place = *places.entry(key(&item)).or_insert(groups.len());
-        groups.resize_with(groups.len().max(place + 1), Vec::new);
-        groups[place].push(item);
-    }
-    groups
 }

@@ -1,5 +1,6 @@
 //! The band about a solution.
 
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::normal_reach;
 use crate::problem::basis::Basis;
 use crate::regression::Settings;
@@ -13,10 +14,12 @@ const CAUTION: f64 = 1.15;
 const CURVATURE_SHARE: f64 = 1.0 / 12.0;
 
 /// The lower and upper end at each centre. The band reaches as far as the solution's root mean
-/// square error under the posterior asks, which counts its bias, whatever its β.
+/// square error under the posterior asks, which counts its bias, whatever its β. `responses` has a
+/// column for each further source of doubt.
 pub fn band(
     coefficients: &[f64],
     posterior: &Posterior,
+    responses: &Matrix,
     basis: &Basis,
     settings: &Settings,
 ) -> Vec<[f64; 2]> {
@@ -25,15 +28,21 @@ pub fn band(
         true => vec![0.0; values.len()],
         false => discretisation_errors(&posterior.values, basis),
     };
+    let from_held = linalg::row_norms(&basis.to_values().times(responses));
     let reach = CAUTION * normal_reach(settings.confidence);
     let floor = if settings.nonnegative {
         0.0
     } else {
         f64::NEG_INFINITY
     };
+    let mask = basis.ends.mask_of_box(&basis.shape());
     let ends = |k: usize| {
         let bias = values[k] - posterior.values[k];
-        let half_width = reach * posterior.deviations[k].hypot(bias).hypot(unresolved[k]);
+        let doubt = posterior.deviations[k]
+            .hypot(bias)
+            .hypot(unresolved[k])
+            .hypot(from_held[k]);
+        let half_width = if mask[k] > 0.0 { reach * doubt } else { 0.0 };
         [(values[k] - half_width).max(floor), values[k] + half_width]
     };
     (0..values.len()).map(ends).collect()

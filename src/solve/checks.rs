@@ -1,7 +1,9 @@
 //! What a run finds doubtful about its own solution.
 
-use super::inputs::{Model, Regulariser};
+use super::inputs::Regulariser;
+use super::model::Model;
 use super::solution::Goodness;
+use super::solution::{Fitted, State};
 use super::survey::Survey;
 use crate::error::Result;
 
@@ -187,7 +189,7 @@ fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
             masses[k / stride % line.size] += value.abs();
         }
         let range = &model.problem.operator.columns.axes[axis];
-        for end in [range.start, range.end] {
+        for end in range.ends() {
             if let Some(share) = piled_share(&masses) {
                 let name = if basis.dimension() > 1 {
                     format!("t{}", axis + 1)
@@ -220,4 +222,28 @@ fn piled_share(masses: &[f64]) -> Option<f64> {
     let share = end.iter().sum::<f64>() / masses.iter().sum::<f64>();
     (share > PILED_SHARE && height(end) > PILED_HEIGHT * height(next).max(height(rest)))
         .then_some(share)
+}
+
+/// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
+pub fn of_parameter(fitted: &Fitted, terms: &[f64]) -> Option<Warning> {
+    let name = &fitted.parameter.name;
+    let [low, high] = fitted.parameter.bounds;
+    let wanted = match fitted.state {
+        State::Undetermined => {
+            return Some(Code::Undetermined.warning(format!(
+                "the data cannot tell `{name}` within its bounds, so it stays at {}, and the \
+                 bands allow for its range; narrow `problem.fit.{name}`, or set it in \
+                 `problem.params`",
+                roughly(fitted.value)
+            )));
+        }
+        State::Free(column) => fitted.value + terms[column],
+        State::AtBound(_) => fitted.value,
+    };
+    (wanted <= low || wanted >= high).then(|| {
+        Code::AtBound.warning(format!(
+            "`{name}` ends at its bound {}; widen `problem.fit.{name}`",
+            fitted.parameter.clamp(wanted)
+        ))
+    })
 }

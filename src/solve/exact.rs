@@ -2,9 +2,11 @@
 
 use super::band::band;
 use super::checks;
-use super::inputs::{Model, Quadrature, Regulariser, Request};
+use super::inputs::{Quadrature, Regulariser, Request};
+use super::model::Model;
 use super::solution::Solution;
 use super::survey::Survey;
+use super::terms::Terms;
 use crate::error::Result;
 use crate::problem::projection::Product;
 use crate::regression::{Aim, Decomposition, Fit};
@@ -16,7 +18,9 @@ pub fn solve(
     request: &Request,
 ) -> Result<Solution> {
     let problem = model.problem.with_seed(request.seed);
-    let Quadrature { rows, reduction } = quadrature;
+    let Quadrature {
+        rows, reduction, ..
+    } = quadrature;
     let settings = &regulariser.settings;
     let survey = Survey::new(&problem, rows, regulariser)?;
     let posterior = &survey.posterior;
@@ -32,13 +36,21 @@ pub fn solve(
         settings,
         Some(aim),
     )?;
+    let colour = survey.colour().filter(|_| regulariser.adapts());
     if !problem.is_noiseless() {
-        let colour = survey.colour().filter(|_| regulariser.adapts());
         let noise = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
         fit.propagate(&noise, settings, &posterior.coefficients)?;
     }
 
-    let goodness = survey.goodness(&fit, fit.parameters);
+    let terms = Terms::new(
+        &problem,
+        quadrature,
+        &regulariser.assumptions,
+        (&survey, colour),
+        &fit,
+    )?;
+    let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
+    let goodness = survey.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
     let mut warnings = Vec::new();
     if is_zero(&rows.projection.own) {
         warnings.push(checks::zero_kernel());
@@ -49,8 +61,17 @@ pub fn solve(
     }
     Ok(Solution {
         sigma: problem.sigma.or(problem.measured.then_some(fit.noise)),
-        band: band(&fit.coefficients, posterior, model.basis(), settings),
-        aim: survey.posterior.coefficients,
+        band: band(
+            &fit.coefficients,
+            posterior,
+            &terms.responses,
+            model.basis(),
+            settings,
+        ),
+        posterior: survey.posterior,
+        priors: regulariser.assumptions.of_rows.clone(),
+        terms,
+        parameters: Vec::new(),
         goodness: Some(goodness),
         outliers: survey.outliers,
         sampled: None,

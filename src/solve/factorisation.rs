@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use crate::error::{Result, bail};
 use crate::memo::Footprint;
-use crate::numeric::linalg;
-use crate::numeric::tall::Qr;
+use crate::numeric::linalg::{self, Matrix};
 use crate::problem::Problem;
 use crate::problem::projection::Projection;
-use crate::regression::exact::Reduction;
+use crate::regression::exact::{FreeColumns, Reduction};
+use crate::regression::row_factors::RowFactors;
 
 pub struct Factorisation {
     pub projection: Arc<Projection>,
@@ -17,14 +17,32 @@ pub struct Factorisation {
     pub(super) nodes: Vec<usize>,
     pub(super) scales: Vec<f64>,
     /// The factors of those rows, on the finer basis if there is one.
-    pub(super) factors: Arc<Qr>,
+    pub(super) factors: Arc<RowFactors>,
 }
 
 impl Factorisation {
+    /// For a pilot fit, which has no terms.
+    pub fn of_pilot(problem: &Problem, projection: Projection) -> Result<Self> {
+        let free = FreeColumns::of(problem, &projection)?;
+        Self::new(problem, Arc::new(projection), &free, None)
+    }
+
+    /// Values at all nodes, as those of the rows that have weight, all with the same noise.
+    pub(super) fn whiten(&self, problem: &Problem, values: &[f64]) -> Vec<f64> {
+        problem.decorrelated(
+            self.nodes
+                .iter()
+                .zip(&self.scales)
+                .map(|(&node, scale)| scale * values[node])
+                .collect(),
+        )
+    }
+
     /// The factors of the fit's own `reduction` are taken over if they are the same.
-    pub fn new(
+    pub(super) fn new(
         problem: &Problem,
         projection: Arc<Projection>,
+        free: &FreeColumns,
         reduction: Option<&Reduction>,
     ) -> Result<Self> {
         let mut user_weights = vec![0.0; projection.rows.len()];
@@ -44,12 +62,16 @@ impl Factorisation {
         let on_rows = &projection.fine.as_ref().unwrap_or(&projection.own).on_rows;
         let is_same = Arc::ptr_eq(on_rows, &projection.own.on_rows)
             && user_weights.iter().all(|&weight| weight == 1.0);
+        let whiten = |a: &Matrix| {
+            problem.decorrelate(linalg::scale_rows(linalg::select_rows(a, &nodes), &scales))
+        };
         let factors = match reduction {
-            Some(reduction) if is_same && !reduction.is_galerkin => reduction.qr.clone(),
-            _ => Arc::new(Qr::new(linalg::scale_rows(
-                linalg::select_rows(on_rows, &nodes),
-                &scales,
-            ))?),
+            Some(reduction) if is_same && !reduction.is_galerkin => reduction.factors.clone(),
+            _ => Arc::new(RowFactors::new(
+                whiten(&free.values),
+                &free.names,
+                whiten(on_rows),
+            )?),
         };
         Ok(Self {
             projection,
@@ -63,6 +85,6 @@ impl Factorisation {
 
 impl Footprint for Factorisation {
     fn bytes(&self) -> usize {
-        self.projection.bytes() + self.factors.q.bytes()
+        self.projection.bytes() + self.factors.rest.q.bytes()
     }
 }

@@ -3,169 +3,18 @@
 use std::sync::Arc;
 
 use super::factorisation::Factorisation;
+use super::model::Model;
 use crate::error::Result;
 use crate::memo::Footprint;
 use crate::numeric::factored::Factored;
+use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel::Progress;
-use crate::problem::basis::Basis;
 use crate::problem::field::Field;
-use crate::problem::low_rank::{self, Goal};
 use crate::problem::projection::Projection;
-use crate::problem::subspace::Subspace;
-use crate::problem::{Problem, quadrature};
-use crate::regression::exact::Reduction;
+use crate::regression::exact::{FreeColumns, Reduction};
 use crate::regression::posterior::Smoothness;
 use crate::regression::{self, Frame, Penalty, Prior, Roughness, Rule};
 use crate::sampling::{Design, Points};
-
-/// The most functions for which matrices with a row and a column for each are formed.
-pub const MOST_DENSE_FUNCTIONS: usize = 4096;
-/// Up to this many functions in a box, quadrature costs about as much as a factor of the highest
-/// rank.
-const QUICK_QUADRATURE: usize = 1024;
-/// Quadrature takes over from a factor that fails only if AΦ has at most so many listed entries.
-const MOST_FALLBACK_ENTRIES: f64 = 2e8;
-
-/// A pilot fit has this many rows for each basis function, so that its residual shows the noise.
-const PILOT_ROWS_PER_FUNCTION: usize = 3;
-/// A pilot has this many rows at least. Reading a row of a huge matrix costs so much that it gets
-/// the second number, which gives the noise's level to a few per cent.
-const FEWEST_PILOT_ROWS: usize = 2000;
-const FEWEST_OF_A_HUGE_MATRIX: usize = 300;
-
-/// An equation, and the functions among which its solution is sought.
-pub struct Model {
-    pub problem: Problem,
-    pub subspace: Subspace,
-    /// A finer basis, against which the error of the first is measured.
-    pub fine: Option<Subspace>,
-}
-
-impl Model {
-    pub fn new(problem: Problem, basis: Basis) -> Self {
-        let columns = &problem.operator.columns;
-        let fine = basis.finer().map(|finer| Subspace::new(finer, columns));
-        Self {
-            subspace: Subspace::new(basis, columns),
-            fine,
-            problem,
-        }
-    }
-
-    pub fn basis(&self) -> &Basis {
-        &self.subspace.basis
-    }
-
-    fn fine_basis(&self) -> Option<&Basis> {
-        self.fine.as_ref().map(|fine| &fine.basis)
-    }
-
-    /// AΦ on all rows, to full accuracy. That of a smooth kernel is kept in factors.
-    pub fn projection(&self) -> Result<Projection> {
-        self.factor_or_quadrature(Goal::exact(&self.problem.operator))
-    }
-
-    /// AΦ on all rows, to this relative error if a low rank allows that. Otherwise it comes from
-    /// quadrature where that is quick, and elsewhere is as good as a low rank allows.
-    pub fn low_rank_projection(&self, tolerance: f64) -> Result<Projection> {
-        let is_quick = self.basis().size() <= QUICK_QUADRATURE || self.basis().dimension() == 1;
-        self.factor_or_quadrature(Some(Goal {
-            tolerance,
-            has_fallback: is_quick && self.affords_quadrature(),
-        }))
-    }
-
-    pub fn affords_quadrature(&self) -> bool {
-        let size = self.basis().size();
-        let rows = if self.problem.rhs.is_listed() {
-            self.problem.operator.rows.count()
-        } else {
-            0.0
-        };
-        size <= MOST_DENSE_FUNCTIONS && rows * size as f64 <= MOST_FALLBACK_ENTRIES
-    }
-
-    fn factor_or_quadrature(&self, goal: Option<Goal>) -> Result<Projection> {
-        if let Some(goal) = goal
-            && let Some(projection) =
-                low_rank::project(&self.problem, self.basis(), self.fine_basis(), &goal)?
-        {
-            return Ok(projection);
-        }
-        quadrature::project(&self.problem, self.basis(), self.fine_basis())
-    }
-
-    /// AΦ on some of the measured rows, for [`Sampling::pilot`].
-    pub fn pilot_projection(&self) -> Result<Projection> {
-        let fewest = match self.problem.operator.is_huge_matrix() {
-            true => FEWEST_OF_A_HUGE_MATRIX,
-            false => FEWEST_PILOT_ROWS,
-        };
-        let count = PILOT_ROWS_PER_FUNCTION * self.basis().size();
-        quadrature::project_some_rows(
-            &self.problem,
-            self.basis(),
-            self.fine_basis(),
-            count.max(fewest),
-        )
-    }
-
-    /// The belief that the solution differs from `guess` by something that is not rough.
-    pub fn assumptions(
-        &self,
-        roughness: Roughness,
-        guess: &Field,
-        method: &Method,
-    ) -> Result<Assumptions> {
-        let mean = self.subspace.project(guess)?.coefficients;
-        let on_own = |view: &Factored| Arc::new(Smoothness::on_own(self.basis(), &mean, view));
-        let of_rows = |rows: &Factorisation| -> Result<Arc<Smoothness>> {
-            Ok(match (&self.fine, &rows.projection.fine) {
-                (Some(fine), Some(product)) => Arc::new(Smoothness::on_finer(
-                    fine,
-                    &self.subspace,
-                    guess,
-                    &product.view,
-                )?),
-                _ => on_own(&rows.projection.own.view),
-            })
-        };
-        let (view, of_system, of_rows) = match method {
-            Method::Exact(quadrature) => {
-                let priors = of_rows(&quadrature.rows)?;
-                (
-                    quadrature.rows.projection.own.view.clone(),
-                    priors.clone(),
-                    priors,
-                )
-            }
-            Method::Sampled(sampling) => {
-                let view = Factored::identity(&self.basis().shape());
-                let priors = on_own(&view);
-                let of_pilot = sampling
-                    .pilot
-                    .as_deref()
-                    .map_or(Ok(priors.clone()), of_rows)?;
-                (Arc::new(view), priors, of_pilot)
-            }
-        };
-        let prior = Prior {
-            penalty: Penalty::new(roughness.order(), self.basis())?,
-            mean,
-        };
-        Ok(Assumptions {
-            frame: Arc::new(Frame::new(prior, view, &self.subspace)?),
-            of_system,
-            of_rows,
-        })
-    }
-}
-
-impl Footprint for Model {
-    fn bytes(&self) -> usize {
-        2 * self.subspace.gram.bytes()
-    }
-}
 
 /// How a model becomes a small system of equations.
 pub enum Method {
@@ -178,20 +27,46 @@ pub enum Method {
 pub struct Quadrature {
     pub rows: Factorisation,
     pub(super) reduction: Reduction,
+    /// The terms, and then the derivatives by the parameters that are fitted with them.
+    pub(super) free: FreeColumns,
+    /// The derivative by each parameter that is held, times its doubt.
+    pub(super) held: Matrix,
 }
 
 impl Quadrature {
     /// In Galerkin's system the rows are tested with the basis, and not with AΦ.
     pub fn new(model: &Model, projection: Arc<Projection>, galerkin: bool) -> Result<Self> {
-        let reduction = Reduction::new(&projection, galerkin.then_some(model.basis()))?;
-        let rows = Factorisation::new(&model.problem, projection, Some(&reduction))?;
-        Ok(Self { rows, reduction })
+        let free = FreeColumns::of(&model.problem, &projection)?;
+        let held = Matrix::zeros(projection.rows.len(), 0);
+        Self::with_columns(model, projection, galerkin, free, held)
+    }
+
+    pub(super) fn with_columns(
+        model: &Model,
+        projection: Arc<Projection>,
+        galerkin: bool,
+        free: FreeColumns,
+        held: Matrix,
+    ) -> Result<Self> {
+        let reduction = Reduction::new(
+            &model.problem,
+            &projection,
+            &free,
+            galerkin.then_some(model.basis()),
+        )?;
+        let rows = Factorisation::new(&model.problem, projection, &free, Some(&reduction))?;
+        Ok(Self {
+            rows,
+            reduction,
+            free,
+            held,
+        })
     }
 }
 
 impl Footprint for Quadrature {
     fn bytes(&self) -> usize {
-        self.rows.bytes() + self.reduction.qr.q.bytes()
+        self.rows.bytes() + self.reduction.factors.rest.q.bytes()
     }
 }
 
@@ -231,6 +106,81 @@ pub struct Assumptions {
     /// The priors behind the band, the checks and `auto`: for a system of samples, and for rows.
     pub(super) of_system: Arc<Smoothness>,
     pub(super) of_rows: Arc<Smoothness>,
+}
+
+/// The belief that the solution differs from a guess by something that is not rough.
+pub struct Belief {
+    pub roughness: PenaltyChoice,
+    pub guess: Field,
+}
+
+pub enum PenaltyChoice {
+    Named(Roughness),
+    Matrix(Arc<Matrix>),
+}
+
+impl Belief {
+    /// The frame of the solutions that rows with this view can have.
+    pub(super) fn frame(&self, model: &Model, view: &Factored) -> Result<Arc<Frame>> {
+        let penalty = match &self.roughness {
+            PenaltyChoice::Named(roughness) => Penalty::new(roughness.order(), model.basis())?,
+            PenaltyChoice::Matrix(matrix) => Penalty::of_matrix(matrix.clone(), model.basis())?,
+        };
+        let prior = Prior {
+            penalty,
+            mean: model.subspace.project(&self.guess)?.coefficients,
+        };
+        Ok(Arc::new(Frame::new(
+            prior,
+            Arc::new(model.basis().without_held(view)),
+            &model.subspace,
+        )?))
+    }
+
+    pub fn assumptions(&self, model: &Model, method: &Method) -> Result<Assumptions> {
+        match method {
+            Method::Exact(quadrature) => {
+                let projection = &quadrature.rows.projection;
+                self.for_rows(model, projection, self.frame(model, &projection.own.view)?)
+            }
+            Method::Sampled(sampling) => {
+                let whole = Factored::identity(&model.basis().shape());
+                let frame = self.frame(model, &whole)?;
+                let of_system =
+                    Arc::new(Smoothness::on_own(model.basis(), &frame.prior.mean, &whole));
+                Ok(match &sampling.pilot {
+                    Some(pilot) => Assumptions {
+                        of_system,
+                        ..self.for_rows(model, &pilot.projection, frame)?
+                    },
+                    None => Assumptions {
+                        frame,
+                        of_rows: of_system.clone(),
+                        of_system,
+                    },
+                })
+            }
+        }
+    }
+
+    pub(super) fn for_rows(
+        &self,
+        model: &Model,
+        projection: &Projection,
+        frame: Arc<Frame>,
+    ) -> Result<Assumptions> {
+        let of_rows = Arc::new(match (&model.fine, &projection.fine) {
+            (Some(fine), Some(product)) => {
+                Smoothness::on_finer(fine, &model.subspace, &self.guess, &product.view)?
+            }
+            _ => Smoothness::on_own(model.basis(), &frame.prior.mean, &projection.own.view),
+        });
+        Ok(Assumptions {
+            frame,
+            of_system: of_rows.clone(),
+            of_rows,
+        })
+    }
 }
 
 impl Footprint for Assumptions {

@@ -8,20 +8,26 @@ mod band;
 mod checks;
 mod exact;
 mod factorisation;
+mod fitting;
 mod inputs;
+mod model;
+pub mod quantities;
 mod sampled;
 mod solution;
 mod stopping;
 mod survey;
+mod terms;
 #[cfg(test)]
 mod tests;
 pub mod tolerance;
 
 pub use self::factorisation::Factorisation;
+pub use self::fitting::Fitting;
 pub use self::inputs::{
-    Budget, MOST_DENSE_FUNCTIONS, Method, Model, Quadrature, Regulariser, Request, Sampling,
+    Belief, Budget, Method, PenaltyChoice, Quadrature, Regulariser, Request, Sampling,
 };
-pub use self::solution::{Outlier, Sampled, Solution};
+pub use self::model::{MOST_DENSE_FUNCTIONS, Model};
+pub use self::solution::{Outlier, Sampled, Solution, State};
 use crate::error::Result;
 
 pub fn solve(

@@ -2,10 +2,12 @@
 
 use super::band::band;
 use super::checks;
-use super::inputs::{Model, Regulariser, Request, Sampling};
+use super::inputs::{Regulariser, Request, Sampling};
+use super::model::Model;
 use super::solution::{Checkpoint, Sampled, Solution};
 use super::stopping::StoppingRule;
 use super::survey::Survey;
+use super::terms::Terms;
 use crate::error::{Error, Result};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
@@ -62,9 +64,13 @@ pub fn solve(
     let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
     let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
 
-    let goodness = survey
-        .as_ref()
-        .map(|survey| survey.goodness(&fit, pilot_share * fit.parameters));
+    let on_pilot = survey.as_ref().zip(sampling.pilot.as_ref());
+    let goodness = on_pilot.map(|(survey, rows)| {
+        survey.goodness(
+            &rows.projection.apply(&fit.coefficients),
+            pilot_share * fit.parameters,
+        )
+    });
     let mut warnings = check(&sampled);
     if sampled.estimate.g.norm_max() == 0.0 {
         warnings.push(checks::zero_kernel());
@@ -76,14 +82,19 @@ pub fn solve(
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
+    let terms = Terms::none(fit.coefficients.len(), posterior.function.len());
     Ok(Solution {
         band: band(
             &fit.coefficients,
             &posterior,
+            &terms.responses,
             model.basis(),
             &regulariser.settings,
         ),
-        aim: posterior.coefficients,
+        posterior,
+        priors: regulariser.assumptions.of_system.clone(),
+        terms,
+        parameters: Vec::new(),
         outliers: survey.map_or(Vec::new(), |survey| survey.outliers),
         sampled: Some(sampled),
         fit,

@@ -1,6 +1,11 @@
 //! What the solver returns.
 
+use std::sync::Arc;
+
+use super::terms::Terms;
+use crate::problem::parametric::Parameter;
 use crate::regression::Fit;
+use crate::regression::posterior::{Posterior, Smoothness};
 use crate::sampling::{Draw, Estimate};
 use crate::warning::Warning;
 
@@ -11,8 +16,12 @@ pub struct Solution {
     pub sigma: Option<f64>,
     /// What sampling found on the way; `None` under quadrature.
     pub sampled: Option<Sampled>,
-    /// The coefficients that the data support best, which `auto` aims at.
-    pub aim: Vec<f64>,
+    /// What the data support, which `auto` aims at, and the priors behind that.
+    pub posterior: Posterior,
+    pub(super) priors: Arc<Smoothness>,
+    /// The problem's terms, and then a change of each parameter that was fitted with them.
+    pub terms: Terms,
+    pub parameters: Vec<Fitted>,
     /// The band about the solution's value at each function's centre: its lower end, and its
     /// upper.
     pub band: Vec<[f64; 2]>,
@@ -22,6 +31,34 @@ pub struct Solution {
     /// so.
     pub outliers: Vec<Outlier>,
     pub warnings: Vec<Warning>,
+}
+
+/// A parameter of the formulas, as the run found it.
+pub struct Fitted {
+    pub parameter: Parameter,
+    /// The value at which the model was taken.
+    pub value: f64,
+    pub state: State,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum State {
+    /// It is that value, plus the term of this number.
+    Free(usize),
+    /// It is held, with this standard deviation.
+    AtBound(f64),
+    Undetermined,
+}
+
+impl Fitted {
+    /// The standard deviation of a parameter that is held.
+    pub fn doubt(&self) -> Option<f64> {
+        match self.state {
+            State::Free(_) => None,
+            State::AtBound(deviation) => Some(deviation),
+            State::Undetermined => Some(self.parameter.width() / 12f64.sqrt()),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

@@ -9,8 +9,7 @@ use crate::error::Result;
 use crate::numeric::simd::dot;
 use crate::numeric::stats::{difference, rms};
 use crate::problem::Problem;
-use crate::problem::projection::Projection;
-use crate::regression::Fit;
+
 use crate::regression::exact::RESOLUTION;
 use crate::regression::posterior::{Colour, Posterior, Rows};
 
@@ -25,14 +24,12 @@ const GAIN_OF_FINER_BASIS: f64 = 4.0;
 
 pub struct Survey<'a> {
     problem: &'a Problem,
-    projection: &'a Projection,
+    factorisation: &'a Factorisation,
     pub posterior: Posterior,
     pub outliers: Vec<Outlier>,
     /// b at the nodes, as the solution is to fit it: without the outliers, if the run adapts.
     pub data: Vec<f64>,
-    /// The nodes that have any weight, each with the factor that gives its noise the variance one.
-    nodes: Vec<(usize, f64)>,
-    /// The standard deviation of b that this factor assumes.
+    /// The standard deviation of b that the whitened rows are measured in.
     unit: f64,
     /// The variance that the basis's own error adds to a row, in the same units; if it is known.
     pub basis_error: Option<f64>,
@@ -57,25 +54,23 @@ impl<'a> Survey<'a> {
             }
             false => problem.sigma.unwrap_or(1.0),
         };
-        let scales = factorisation.scales.iter().map(|scale| scale / unit);
-        let nodes: Vec<(usize, f64)> = factorisation.nodes.iter().copied().zip(scales).collect();
+        let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
         let priors = &regulariser.assumptions.of_rows;
         let rows = Rows {
             factors: &factorisation.factors,
             unit,
-            data: nodes
-                .iter()
-                .map(|&(node, scale)| scale * data[node])
-                .collect(),
+            data: whiten(&data),
             known_noise: problem.sigma.is_some() || problem.is_noiseless(),
-            are_readings: problem.has_readings(),
+            // Rows that were decorrelated are mixtures of readings.
+            are_readings: problem.has_readings() && problem.correlation.is_none(),
         };
         let found = rows.survey(priors, regulariser.settings.nonnegative)?;
         let posterior = found.posterior;
 
         let mut outliers = Vec::new();
         for (k, predicted) in found.outliers {
-            let (node, scale) = nodes[k];
+            let node = factorisation.nodes[k];
+            let scale = factorisation.scales[k] / unit;
             outliers.push(Outlier {
                 row: problem
                     .operator
@@ -89,20 +84,17 @@ impl<'a> Survey<'a> {
             }
         }
         let basis_error = posterior.is_finer.then(|| {
-            let own = projection.apply(&posterior.coefficients);
-            let own: Vec<f64> = nodes
-                .iter()
-                .map(|&(node, scale)| scale * own[node])
-                .collect();
+            let own = factorisation
+                .factors
+                .without_terms(&whiten(&projection.apply(&posterior.coefficients)));
             rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
         });
         Ok(Self {
             problem,
-            projection,
+            factorisation,
             posterior,
             outliers,
             data,
-            nodes,
             unit,
             basis_error,
             data_size: rms(&rows.data),
@@ -111,7 +103,8 @@ impl<'a> Survey<'a> {
 
     /// The rows less the parameters that they determine.
     pub fn slack(&self) -> f64 {
-        (self.nodes.len() - self.outliers.len()) as f64 - self.posterior.parameters
+        let taken = self.outliers.len() + self.factorisation.factors.term_count();
+        self.factorisation.nodes.len() as f64 - taken as f64 - self.posterior.parameters
     }
 
     /// Whether the basis's own error is well above the noise.
@@ -148,11 +141,13 @@ impl<'a> Survey<'a> {
         (self.problem.sigma.is_none() || is_overruled).then_some(found)
     }
 
-    /// How a solution fits the rows. `parameters` is how many it has fitted to these very rows.
-    pub fn goodness(&self, fit: &Fit, parameters: f64) -> Goodness {
-        let fitted = self.projection.apply(&fit.coefficients);
-        let residual = |&(node, scale): &(usize, f64)| scale * (self.data[node] - fitted[node]);
-        let residuals: Vec<f64> = self.nodes.iter().map(residual).collect();
+    /// How these values at the nodes fit the rows. `parameters` is how many were fitted to these
+    /// very rows.
+    pub fn goodness(&self, fitted: &[f64], parameters: f64) -> Goodness {
+        let residuals = self
+            .factorisation
+            .whiten(self.problem, &difference(&self.data, fitted));
+        let residuals = in_units(residuals, self.unit);
         let squares = dot(&residuals, &residuals);
         let variance = if self.problem.sigma.is_some() {
             1.0
@@ -161,11 +156,16 @@ impl<'a> Survey<'a> {
         };
         let freedom = (residuals.len() as f64 - parameters).max(1.0);
         let has_neighbours =
-            self.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
+            self.factorisation.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
         Goodness {
             reduced_chi_squared: (!self.problem.is_noiseless())
                 .then(|| squares / variance / freedom),
             correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
         }
     }
+}
+
+fn in_units(mut values: Vec<f64>, unit: f64) -> Vec<f64> {
+    values.iter_mut().for_each(|value| *value /= unit);
+    values
 }

@@ -30,9 +30,12 @@ fn regulariser(model: &Model, method: &Method) -> Regulariser {
     let zero = Field::Formula("guess", tape("0", &["t"]));
     Regulariser {
         assumptions: Arc::new(
-            model
-                .assumptions(Roughness::FirstDifference, &zero, method)
-                .unwrap(),
+            Belief {
+                roughness: PenaltyChoice::Named(Roughness::FirstDifference),
+                guess: zero,
+            }
+            .assumptions(model, method)
+            .unwrap(),
         ),
         settings: Settings::PLAIN,
     }

@@ -50,7 +50,9 @@ pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
         .frame
         .view
         .apply_transposed(&fit.coefficients);
-    let signal = system.operator.norm_l2() * linalg::column(&seen).norm_l2() / fit.noise;
+    let signal =
+        system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.magnification()
+            / fit.noise;
     (!problem.is_noiseless())
         .then(|| (allowed_deviations(system.rows, seen.len() as f64) / signal).max(MARGIN * LEAST))
 }
@@ -62,7 +64,8 @@ pub fn wanted(problem: &Problem, solution: &Solution) -> Option<f64> {
     let values = &decomposition.values;
     let error = decomposition.system.operator_error;
     let left_out = values[values.len() - 1].min(error * linalg::column(values).norm_l2());
-    let for_beta = error * UNUSED * solution.fit.beta.sqrt() / left_out.max(f64::MIN_POSITIVE);
+    let for_beta = error / problem.magnification() * UNUSED * solution.fit.beta.sqrt()
+        / left_out.max(f64::MIN_POSITIVE);
     let least = MARGIN * WITHOUT_NOISE[problem.operator.columns.dimension() - 1];
     Some(needed(problem, solution)?.min(for_beta.max(least)))
 }

@@ -25,7 +25,7 @@ pub struct Study {
 
 impl Study {
     /// Results of this study, whose table `runs` has been read already.
-    pub fn results(&'static self, source: Source, runs: Table) -> Results {
+    pub fn results(&'static self, source: Source, runs: Table) -> Result<Results> {
         let keys = self.keys.iter().copied().flatten();
         let tables = keys.filter_map(|key| key.name.split_once('.'));
         let mut prefixes: Vec<String> = tables.map(|(table, _)| format!("{table}_")).collect();

@@ -16,7 +16,7 @@ mod second_kind;
 mod weighted;
 
 pub use self::context::Context;
-pub use self::first_kind::{DATA, KERNEL, MATRIX};
+pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::outputs::{TABLES, WantedTables};
 

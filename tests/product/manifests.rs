@@ -100,7 +100,7 @@ fn bad_input_is_refused_with_its_place_and_a_fix_before_anything_is_written() {
         ("problem.params.s = 2", &["another name"]),
         ("sampling.samples = []", &["empty"]),
         ("sampling.samples = 10.5", &["whole number"]),
-        ("problem.n = 20", &["more than the n = 20"]),
+        ("problem.n = 20\nbasis.size = 21", &["more than the n = 20"]),
         ("problem.noise = nan", &["m.toml:2:17"]),
         ("problem.domain = [1, 0]", &["a < b"]),
         ("problem.data = 'x.csv'", &["{ file = "]),

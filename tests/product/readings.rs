@@ -1,6 +1,5 @@
 //! Readings of a known solution, made by plain sums, with noise of several kinds.
 
-use fredholm_runner::Experiment;
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -90,7 +89,6 @@ impl Readings {
 
     #[track_caller]
     pub fn solve(&self, keys: &[&str]) -> Solved {
-        let sandbox = self.sandbox(keys);
-        Solved::of(Experiment::from_file(sandbox.path("m.toml")).unwrap())
+        self.sandbox(keys).solve()
     }
 }

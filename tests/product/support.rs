@@ -98,6 +98,11 @@ impl Sandbox {
             .into()
     }
 
+    #[track_caller]
+    pub fn solve(&self) -> Solved {
+        Solved::of(Experiment::from_file(self.path("m.toml")).unwrap())
+    }
+
     pub fn results(&self, folder: &str) -> Results {
         Results::open(self.path(folder)).unwrap()
     }
@@ -193,6 +198,15 @@ impl Solved {
             .unwrap()
             .into_iter()
             .map(Option::unwrap_or_default)
+            .collect()
+    }
+
+    /// One column of `quantities`, in the rows of one name.
+    pub fn quantity(&self, name: &str, column: &str) -> Vec<f64> {
+        let names = self.results.texts("quantities", "name").unwrap();
+        let rows = names.into_iter().zip(self.column("quantities", column));
+        rows.filter(|(ours, _)| ours.as_deref() == Some(name))
+            .map(|(_, value)| value)
             .collect()
     }
 

@@ -2,7 +2,7 @@ import shutil
 from xml.etree import ElementTree
 
 import pytest
-from conftest import runner
+from conftest import ROOT, runner
 from playwright.sync_api import sync_playwright
 
 HOSTILE = "<script>window.hacked=1</script><img src=x onerror='window.hacked=1'>"
@@ -48,9 +48,28 @@ def test_markup_in_a_description_a_parameter_and_a_file_name_stays_text(browser,
     description = "{HOSTILE}"
     problem = {{ kernel = "1 + s * t", data = {{ file = {names}, b = "{HOSTILE}" }} }}
     basis.size = 2
+    output.labels.x = "{HOSTILE}"
+    output.quantities."{HOSTILE}" = "integral(x)"
     """)
     runner("run", manifest, "--out", tmp_path / "out")
     page = open_report(browser, tmp_path / "out")
     assert page.evaluate("window.hacked") is None and page.locator("script, img").count() == 0
     assert HOSTILE in page.inner_text("body") and page.inner_text("h1") == "<script>"
     assert names[0] in page.locator("svg").first.text_content()
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("relaxation", ["lifetime (ms)", "All curves", "log_mean"]),
+        ("impedance", ["Nyquist", "imaginary part", "frequency (Hz)"]),
+        ("scattering", ["p(r)", "gyration"]),
+        ("recovery", ["T1 (ms)", "T2 (ms)", "flip"]),
+    ],
+)
+def test_the_report_of_a_measurement_model_has_its_labels(browser, tmp_path, name, words):
+    runner("run", ROOT / f"examples/{name}.toml", "--out", tmp_path / "out")
+    page = open_report(browser, tmp_path / "out")
+    shown = "".join(page.locator("svg, h2, table").all_text_contents())
+    assert [word for word in words if word not in shown] == []
+    assert page.evaluate(TEXT_OUTSIDE_ITS_PLOT) == []

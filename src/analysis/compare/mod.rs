@@ -12,7 +12,7 @@ pub use self::finding::{Finding, Tolerances, Verdict};
 use self::matching::match_configurations;
 use self::pair::Pair;
 use crate::error::{Result, bail};
-use crate::results::Results;
+use crate::results::{Results, quantities};
 use crate::table::Table;
 
 /// Columns that may differ between identical results.
@@ -97,13 +97,33 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         );
     }
     let measures = &base.measures;
-    let judged = || {
-        measures
-            .exact
+    // A quantity is judged by its error and its bias, which are null without a truth.
+    let of_quantities = |part: &str| {
+        let columns = base
+            .quantities
             .iter()
-            .chain(measures.losses)
-            .chain(measures.biases)
+            .map(|name| quantities::column(name, part));
+        columns
+            .filter(|name| (0..base.runs.len()).any(|row| base.runs.number(name, row).is_some()))
+            .collect::<Vec<_>>()
     };
+    let (errors, offsets) = (
+        of_quantities(quantities::ERROR),
+        of_quantities(quantities::BIAS),
+    );
+    let losses: Vec<&str> = measures
+        .losses
+        .iter()
+        .copied()
+        .chain(errors.iter().map(String::as_str))
+        .collect();
+    let biases: Vec<&str> = measures
+        .biases
+        .iter()
+        .copied()
+        .chain(offsets.iter().map(String::as_str))
+        .collect();
+    let judged = || measures.exact.iter().chain(&losses).chain(&biases);
     if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
         bail!(
             "{} holds no runs with errors to compare, so anything would pass; renew it",
@@ -149,10 +169,9 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     }
     // Bonferroni's correction, over every test that is made.
     let tested = |pair: &Pair| {
-        measures
-            .losses
+        losses
             .iter()
-            .chain(measures.biases)
+            .chain(&biases)
             .chain(measures.calibration.as_ref().map(|ours| &ours.variance))
             .chain(&["coverage"])
             .filter(|name| pair.values(name).iter().all(|values| values.len() > 1))
@@ -172,23 +191,16 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
                 .filter_map(|name| pair.judge_exact(name, tolerances)),
         );
         findings.extend(
-            measures
-                .losses
+            losses
                 .iter()
                 .filter_map(|name| pair.judge_random(name, Scale::Ratio, tail, tolerances)),
         );
         findings.extend(
-            measures
-                .biases
+            biases
                 .iter()
                 .filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
         );
-        findings.extend(
-            measures
-                .losses
-                .iter()
-                .filter_map(|name| pair.wild_runs(name, tail)),
-        );
+        findings.extend(losses.iter().filter_map(|name| pair.wild_runs(name, tail)));
         findings.extend(pair.judge_calibration(tail, tolerances));
         findings.extend(pair.judge_coverage(tail, tolerances));
     }

@@ -8,7 +8,7 @@ use super::open::{open, study_named};
 use crate::plot::Figures;
 
 use crate::error::{FileContext, Result};
-use crate::store::ownership::{REPORT, require_sealed, seal};
+use crate::store::ownership::{REPORT, read_provenance, require_sealed, seal};
 use crate::store::write_atomically;
 
 const COMMENT: [&str; 2] = ["<!--", " -->"];
@@ -22,6 +22,8 @@ pub fn write(path: &Path, svg_folder: Option<&Path>) -> Result<PathBuf> {
         path
     };
     let mut figures = Figures::new(&results);
+    figures.labels =
+        serde_json::from_value(read_provenance(folder)["labels"].take()).unwrap_or_default();
     if let Some(study) = study_named(results.study) {
         (study.plots)(&mut figures)?;
     }

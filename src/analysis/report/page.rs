@@ -40,6 +40,11 @@ pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
                 p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
                 (messages(results, "Failed runs", &results.failures()))
                 (messages(results, "Warnings", &results.warnings()))
+                @if let Some(quantities) = summary::quantities(results, MAX_ROWS) {
+                    h2 { "Quantities" }
+                    p.note { "Medians over seeds. The standard error allows for noise, and the interval for the bias of the regularisation too." }
+                    (table(&quantities))
+                }
                 div.plots {
                     @for section in sections {
                         section.wide[section.drawings.len() > 1] {

@@ -1,5 +1,4 @@
 use std::f64::consts::PI;
-use std::sync::Arc;
 
 use super::*;
 use crate::expr::{self, coordinates};
@@ -13,7 +12,7 @@ fn equation(kernel: &str, source: &str, domain: &[[f64; 2]]) -> Equation {
         coordinates("t", dimension, dimension),
     ]
     .concat();
-    let compile = |text: &str| Arc::new(expr::compile(text, &scope).unwrap().0);
+    let compile = |text: &str| expr::compile(text, &scope).unwrap().tape;
     Equation {
         kernel: compile(kernel),
         source: compile(source),

@@ -2,6 +2,7 @@
 
 use super::fit::Fitted;
 use super::rows::{Rows, spread_indices};
+use super::suspects::Suspects;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::Stream;
@@ -15,30 +16,6 @@ const FRESH_ROWS: usize = 24;
 const FRESH_COLUMNS: [usize; 3] = [2048, 48, 14];
 /// A single value may be this many times further off than the root mean square.
 const WORST_OVER_USUAL: f64 = 300.0;
-/// So many of the worst rows of each check lead the next attempt, and so many with their column.
-const SUSPECT_ROWS: usize = 64;
-const SUSPECT_COLUMNS: usize = 2;
-
-/// Where earlier attempts went wrong.
-#[derive(Default)]
-pub struct Suspects {
-    pub rows: Vec<usize>,
-    pub columns: Vec<Vec<f64>>,
-}
-
-impl Suspects {
-    /// Adds the rows with the largest squared errors, and the worst columns of the first of those.
-    pub fn add_worst(&mut self, squares: &[f64], worst_column: impl Fn(usize) -> Vec<f64>) {
-        let mut rows: Vec<usize> = (0..squares.len()).collect();
-        rows.sort_by(|&a, &b| squares[b].total_cmp(&squares[a]));
-        self.rows.extend(rows.iter().take(SUSPECT_ROWS));
-        self.columns.extend(
-            rows.iter()
-                .take(SUSPECT_COLUMNS)
-                .map(|&row| worst_column(row)),
-        );
-    }
-}
 
 pub struct Fresh<'a> {
     pub rows: &'a Rows<'a>,
@@ -132,9 +109,7 @@ impl Fresh<'_> {
         }
         for row in [&places.0, fresh].concat() {
             let s = operator.rows.position(&self.rows.nodes().point(row));
-            if s.len() == axes.len() {
-                places.extend([(row, column_at(&s))]);
-            }
+            places.extend(operator.diagonal(&s).map(|column| (row, column)));
             if axes.len() == 1 {
                 let hidden = operator.hidden_in_row(&s, self.fitted.functions.panels(0));
                 places.extend(hidden.into_iter().map(|column| (row, vec![column as f64])));

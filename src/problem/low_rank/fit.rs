@@ -1,8 +1,8 @@
 //! Fits every row from its values at a few columns.
 
-use super::check::Suspects;
 use super::rows::{Rows, spread_points};
 use super::skeleton::Skeleton;
+use super::suspects::Suspects;
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
@@ -29,6 +29,8 @@ pub struct Fitted {
     /// Row i of A, times x, is row i of this, times the means of x times each of the functions.
     pub on_rows: Matrix,
     pub functions: Functions,
+    /// The columns that the rows were fitted at. They meet all that the kernel has along t.
+    pub columns: Nodes,
     /// The root mean square of the scaled kernel.
     pub size: f64,
     /// The root mean square error, relative to that.
@@ -146,6 +148,7 @@ impl Fitter {
         Ok(Fitted {
             on_rows: linalg::scale_rows(coefficients, &factors),
             functions: self.functions,
+            columns: self.columns,
             size,
             error,
         })

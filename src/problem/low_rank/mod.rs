@@ -16,6 +16,7 @@ mod fit;
 mod guess;
 mod rows;
 mod skeleton;
+mod suspects;
 #[cfg(test)]
 mod tests;
 
@@ -59,6 +60,8 @@ const ATTEMPTS: i32 = 4;
 const BATCH: usize = 32;
 const SHARE_OF_SPAN: f64 = 0.25;
 const SECOND_LOOKS: usize = 3;
+/// Nodes of the rows serve if they give sums to this relative error.
+const RESOLVED: f64 = 1e-8;
 
 pub struct Goal {
     /// The root mean square error of the entries, relative to theirs.
@@ -102,16 +105,7 @@ pub fn project(
             return Ok(None);
         }
     }
-    let found = Rows::new(problem, &basis.thinned(FINEST_ROWS)).and_then(|rows| {
-        let search = Search {
-            operator,
-            rows: &rows,
-            goal,
-            size: basis.size(),
-        };
-        Ok((search.run()?, rows))
-    });
-    let (fitted, rows) = match found {
+    let (fitted, rows) = match search(problem, basis, goal) {
         Ok((Some(fitted), rows)) => (fitted, rows),
         Ok((None, _)) => return Ok(None),
         // Quadrature may never meet the point at which the formula is singular.
@@ -146,6 +140,34 @@ pub fn project(
     }))
 }
 
+/// A sketch chooses the nodes of the rows, and may miss a narrow feature along t. If the factor
+/// shows one that those nodes do not resolve along s, the search starts again on better ones.
+fn search<'a>(
+    problem: &'a Problem,
+    basis: &Basis,
+    goal: &Goal,
+) -> Result<(Option<Fitted>, Rows<'a>)> {
+    let coarse = basis.thinned(FINEST_ROWS);
+    let on = |rows: &Rows| {
+        Search {
+            operator: &problem.operator,
+            rows,
+            goal,
+            size: basis.size(),
+        }
+        .run()
+    };
+    let rows = Rows::new(problem, &coarse, None)?;
+    let fitted = on(&rows)?;
+    if let Some(Fitted { columns, .. }) = fitted.as_ref().filter(|_| rows.are_adaptive()) {
+        let closer = Rows::new(problem, &coarse, Some(columns.clone()))?;
+        if rows.disagreement(&closer, columns)? > goal.tolerance.max(RESOLVED) {
+            return Ok((on(&closer)?, closer));
+        }
+    }
+    Ok((fitted, rows))
+}
+
 fn is_formula(operator: &Operator) -> bool {
     matches!(operator.source, Source::Formula(_))
 }
@@ -161,7 +183,7 @@ struct Search<'a> {
 impl Search<'_> {
     fn run(&self) -> Result<Option<Fitted>> {
         let tolerance = self.goal.tolerance;
-        let mut suspects = check::Suspects::default();
+        let mut suspects = suspects::Suspects::default();
         let mut best: Option<Fitted> = None;
         for attempt in 0..ATTEMPTS {
             let mut stream = Stream::new(0, &[purpose::FACTOR, attempt as u64]);

@@ -34,13 +34,14 @@ pub struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub fn new(problem: &'a Problem, basis: &Basis) -> Result<Self> {
+    /// The nodes resolve these columns, or else some that are spread evenly.
+    pub fn new(problem: &'a Problem, basis: &Basis, columns: Option<Nodes>) -> Result<Self> {
         let operator = &problem.operator;
         let mut stream = Stream::new(0, &[purpose::FACTOR]);
         let count = SKETCHED_COLUMNS * operator.columns.dimension();
         let sweep = Sweep::new(
             operator,
-            spread_points(&operator.columns, count, &mut stream),
+            columns.unwrap_or_else(|| spread_points(&operator.columns, count, &mut stream)),
         );
         let count = sweep.columns.len();
         let add = |nodes: &Nodes, values: &mut Matrix| {
@@ -111,6 +112,26 @@ impl<'a> Rows<'a> {
 
     pub fn nodes(&self) -> &Nodes {
         &self.table.rows
+    }
+
+    /// Whether the nodes stand for many rows of a line, and so depend on the columns.
+    pub fn are_adaptive(&self) -> bool {
+        let rows = &self.operator.rows;
+        rows.is_grid() && rows.dimension() == 1 && (self.len() as f64) < rows.count()
+    }
+
+    /// The share by which these nodes and others differ in the sums of squares of some columns.
+    pub fn disagreement(&self, other: &Self, columns: &Nodes) -> Result<f64> {
+        let sweep = self.sweep(columns.clone());
+        let squares = |rows: &Self| -> Result<Vec<f64>> {
+            Ok(tall::squares_times(
+                sweep.block(rows.nodes())?.as_ref(),
+                &rows.shares,
+            ))
+        };
+        let (ours, theirs) = (squares(self)?, squares(other)?);
+        let apart: f64 = ours.iter().zip(&theirs).map(|(a, b)| (a - b).abs()).sum();
+        Ok(apart / theirs.iter().sum::<f64>().max(f64::MIN_POSITIVE))
     }
 
     pub fn evaluations(&self) -> u64 {

@@ -2,12 +2,11 @@
 
 use super::solver::{Precision, Solver};
 use crate::error::Result;
-use crate::numeric::kronecker::Map;
+
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::nnls::NonNegativeSquares;
 use crate::numeric::parallel;
 use crate::regression::decomposition::Decomposition;
-use crate::regression::penalty::stencils;
 
 pub struct ActiveSet<'a> {
     decomposition: &'a Decomposition,
@@ -20,17 +19,7 @@ pub struct ActiveSet<'a> {
 impl<'a> ActiveSet<'a> {
     pub fn new(decomposition: &'a Decomposition) -> Self {
         let frame = &decomposition.frame;
-        let penalty = &frame.prior.penalty;
-        let root = match penalty.order {
-            0 => linalg::diagonal(
-                &penalty
-                    .weights
-                    .iter()
-                    .map(|weight| weight.sqrt())
-                    .collect::<Vec<_>>(),
-            ),
-            order => Map::Sparse(stencils(order, &penalty.shape, &[1.0; 3])).to_dense(),
-        };
+        let root = frame.prior.penalty.to_dense();
         let transposed = frame
             .view
             .times(&decomposition.system.operator.transpose().to_owned());

@@ -8,11 +8,11 @@ use super::solver::{Precision, Solver};
 use crate::error::Result;
 use crate::numeric::interior_point::{InteriorPoint, Optimum};
 use crate::numeric::kronecker::{Kronecker, Map};
-use crate::numeric::linalg::Matrix;
+use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
 use crate::numeric::tensor::thinned_shape;
 use crate::regression::decomposition::Decomposition;
-use crate::regression::penalty::stencils;
+use crate::regression::stencil::stencils;
 
 /// A larger basis than this is thinned: in a box to this size, and on a line to the second, where
 /// the penalty's condition number still leaves some digits.
@@ -30,7 +30,7 @@ pub struct Interior<'a> {
 }
 
 impl<'a> Interior<'a> {
-    pub fn new(decomposition: &'a Decomposition) -> Self {
+    pub fn new(decomposition: &'a Decomposition, order: usize) -> Self {
         let frame = &decomposition.frame;
         let penalty = &frame.prior.penalty;
         let shape = match &penalty.shape[..] {
@@ -50,10 +50,11 @@ impl<'a> Interior<'a> {
             .map(|(ours, thin)| (ours - 1) as f64 / (thin - 1) as f64)
             .collect();
         let volume: f64 = steps.iter().product();
-        let factor = |step: &f64| volume.sqrt() / step.powi(penalty.order as i32);
+        let factor = |step: &f64| volume.sqrt() / step.powi(order as i32);
         let root = stencils(
-            penalty.order,
+            order,
             &shape,
+            penalty.ends,
             &steps.iter().map(factor).collect::<Vec<_>>(),
         );
         let operator = decomposition.system.operator.transpose().to_owned();
@@ -62,6 +63,7 @@ impl<'a> Interior<'a> {
             .pulled_back(&to_basis)
             .times(&operator)
             .to_dense();
+        let transposed = linalg::scale_rows(transposed, &penalty.ends.mask_of_box(&shape));
         Self {
             decomposition,
             method: InteriorPoint::new(transposed, &root, &shape),
@@ -70,6 +72,13 @@ impl<'a> Interior<'a> {
             to_grid,
             last: None,
         }
+    }
+
+    fn on_basis(&self, optimum: &Optimum) -> Vec<f64> {
+        let penalty = &self.decomposition.frame.prior.penalty;
+        let mut solution = self.to_basis.apply(&optimum.x);
+        crate::numeric::simd::multiply(&mut solution, &penalty.ends.mask_of_box(&penalty.shape));
+        solution
     }
 
     fn solve_near(
@@ -95,7 +104,9 @@ impl Solver for Interior<'_> {
             ),
         };
         let optimum = self.solve_near(beta, &self.decomposition.system.data, &guess, precision)?;
-        Ok(self.to_basis.apply(&self.last.insert(optimum).x))
+        let solution = self.on_basis(&optimum);
+        self.last = Some(optimum);
+        Ok(solution)
     }
 
     fn parameters(&self) -> Result<f64> {
@@ -107,7 +118,7 @@ impl Solver for Interior<'_> {
         parallel::map(data.ncols(), |draw| {
             let optimum =
                 self.solve_near(beta, data.col_as_slice(draw), &guess, Precision::Rough)?;
-            Ok(self.to_basis.apply(&optimum.x))
+            Ok(self.on_basis(&optimum))
         })
     }
 }

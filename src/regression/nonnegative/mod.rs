@@ -1,14 +1,17 @@
 //! Regression with coefficients that may not be negative.
 
 mod active_set;
+mod hybrid;
 mod interior;
 mod ridge;
 mod solver;
 
 use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
+use super::penalty::Form;
 use super::rules::{Choice, least, rival};
 use crate::error::Result;
+use crate::numeric::dual_newton::FAINT;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{Stream, purpose};
 use crate::numeric::simd::dot;
@@ -34,15 +37,22 @@ impl<'a> NonNegative<'a> {
         let penalty = &decomposition.frame.prior.penalty;
         let is_small = penalty.size() <= SMALL_BASIS;
         let is_wide = 2 * decomposition.values.len() < penalty.size();
-        let solver: Box<dyn Solver> = match (is_small, penalty.order, is_wide) {
-            (false, 0, _) => Box::new(ridge::Ridge::new(decomposition)),
-            (false, _, true) => Box::new(interior::Interior::new(decomposition)),
+        let solver: Box<dyn Solver> = match &penalty.form {
+            Form::Values(weights) if !is_small => {
+                Box::new(ridge::Ridge::new(decomposition, weights, FAINT))
+            }
+            Form::Values(weights) if is_wide => {
+                Box::new(hybrid::Hybrid::new(decomposition, weights))
+            }
+            Form::Differences(order) if !is_small && is_wide => {
+                Box::new(interior::Interior::new(decomposition, *order))
+            }
             _ => Box::new(active_set::ActiveSet::new(decomposition)),
         };
         Self {
             decomposition,
             solver,
-            is_costly: !is_small && penalty.order > 0,
+            is_costly: !is_small && !matches!(penalty.form, Form::Values(_)),
         }
     }
 

@@ -2,21 +2,26 @@
 
 use super::solver::{Precision, Solver};
 use crate::error::Result;
-use crate::numeric::dual_newton::{DualNewton, FAINT, State};
+use crate::numeric::dual_newton::{DualNewton, State};
 use crate::numeric::linalg::Matrix;
 use crate::numeric::parallel;
 use crate::regression::decomposition::Decomposition;
 
 pub struct Ridge<'a> {
     decomposition: &'a Decomposition,
+    weights: &'a [f64],
+    /// Draws of the noise leave out the directions below this share of √β.
+    faint: f64,
     /// The method and where it has got to, once it is needed.
     search: Option<(DualNewton, State)>,
 }
 
 impl<'a> Ridge<'a> {
-    pub fn new(decomposition: &'a Decomposition) -> Self {
+    pub fn new(decomposition: &'a Decomposition, weights: &'a [f64], faint: f64) -> Self {
         Self {
             decomposition,
+            weights,
+            faint,
             search: None,
         }
     }
@@ -33,7 +38,7 @@ impl<'a> Ridge<'a> {
         let newton = DualNewton::new(
             &system.operator,
             &frame.view,
-            &frame.prior.penalty.weights,
+            self.weights,
             (left, values),
             weakest,
         );
@@ -62,7 +67,7 @@ impl Solver for Ridge<'_> {
     }
 
     fn solve_each(&self, beta: f64, _: &[f64], data: &Matrix) -> Result<Vec<Vec<f64>>> {
-        let (newton, mut start) = self.set_out(FAINT * beta.sqrt());
+        let (newton, mut start) = self.set_out(self.faint * beta.sqrt());
         let tolerance = Precision::Rough.tolerance();
         let solve = |draw: usize, state: &mut State| {
             newton.solve(beta, data.col_as_slice(draw), self.mean(), tolerance, state)

@@ -1,8 +1,11 @@
 //! The average of all candidates, each weighted by its evidence.
 
+use std::sync::Arc;
+
 use super::candidate::{Candidate, Equations, Level, Size};
 use super::colour::Colour;
 use super::positive;
+use super::scatter::{Member, Scatter};
 use super::smoothness::{Shape, Smoothness};
 use super::wave;
 use crate::error::Result;
@@ -34,6 +37,7 @@ pub struct Posterior {
     pub parameters: f64,
     /// If no non-negative solution fits the data, the coefficients of the one that comes nearest.
     pub failed_fit: Option<Vec<f64>>,
+    pub scatter: Scatter,
 }
 
 impl Posterior {
@@ -82,6 +86,7 @@ impl Posterior {
         posterior.coefficients = priors.coefficients_of(&draws.mean);
         posterior.values = priors.values_of(&draws.mean);
         posterior.function = draws.mean;
+        posterior.scatter = Scatter::Draws(draws.all, Box::new(draws.region));
         Ok(posterior)
     }
 }
@@ -101,7 +106,7 @@ fn unrelated_values(equations: &Equations, priors: &Smoothness) -> Result<Option
 /// The candidates that matter, each with its sizes that do, and their weights, which sum to one.
 struct Mixture<'a> {
     priors: &'a Smoothness,
-    members: Vec<(Candidate, Vec<(Size, f64)>)>,
+    members: Arc<[Member]>,
 }
 
 impl<'a> Mixture<'a> {
@@ -148,7 +153,10 @@ impl<'a> Mixture<'a> {
         for (_, weight) in members.iter_mut().flat_map(|(_, sizes)| sizes) {
             *weight /= kept;
         }
-        Ok(Self { priors, members })
+        Ok(Self {
+            priors,
+            members: members.into(),
+        })
     }
 
     /// Every model, with its weight.
@@ -166,7 +174,7 @@ impl<'a> Mixture<'a> {
         let mut variances = vec![0.0; priors.mean.len()];
         // Each model's mean, with its weight.
         let mut means = Vec::new();
-        for (candidate, sizes) in &self.members {
+        for (candidate, sizes) in self.members.iter() {
             let directions = candidate.directions(priors);
             // The prior's variance, less the shares of it that the data have removed.
             let mut prior_variance = 0.0;
@@ -255,6 +263,7 @@ impl<'a> Mixture<'a> {
             colour: colour.filter(|_| chance_of_colour > 0.5),
             parameters: self.parameters(),
             failed_fit: None,
+            scatter: Scatter::Gaussians(self.members.clone()),
         }
     }
 

@@ -24,8 +24,8 @@ pub struct Spectrum<'a> {
 }
 
 impl<'a> Spectrum<'a> {
-    /// `on_rows` has an orthonormal column for each equation, and then the data that they leave
-    /// out.
+    /// `on_rows` has an orthonormal column for each term and each equation, and then the data that
+    /// they leave out.
     pub fn new(equations: &'a Equations, on_rows: Matrix) -> Self {
         let rows = on_rows.nrows();
         let transformed = transform(on_rows);
@@ -79,11 +79,13 @@ impl<'a> Spectrum<'a> {
     pub fn whiten(&self, colour: Colour, log_prior: f64) -> Result<Equations> {
         let equations = self.equations;
         let count = equations.data.len();
-        let mut products = Matrix::zeros(count + 1, count + 1);
+        let all = self.bands[0].1.ncols();
+        let terms = all - count - 1;
+        let mut products = Matrix::zeros(all, all);
         let mut log_weight = log_prior;
         for (band, within) in &self.bands {
             let variance = colour.variance(band.frequency);
-            for col in 0..=count {
+            for col in 0..all {
                 linalg::add(
                     products.col_as_slice_mut(col),
                     variance.recip(),
@@ -92,7 +94,13 @@ impl<'a> Spectrum<'a> {
             }
             log_weight -= 0.5 * band.rows.len() as f64 * variance.ln();
         }
-        let root = Cholesky::new(&products)?.lower.transpose().to_owned();
+        // The terms are integrated out, which leaves the rest of the factor.
+        let lower = Cholesky::new(&products)?.lower;
+        log_weight -= (0..terms).map(|k| lower[(k, k)].ln()).sum::<f64>();
+        let root = lower
+            .submatrix(terms, terms, count + 1, count + 1)
+            .transpose()
+            .to_owned();
         let extended: Vec<f64> = equations.data.iter().copied().chain([1.0]).collect();
         let mut data = linalg::apply(&root, &extended);
         let rest = data.pop().unwrap_or(0.0);

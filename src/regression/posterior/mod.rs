@@ -10,9 +10,12 @@ mod average;
 mod candidate;
 mod colour;
 mod colour_search;
+mod metric;
 mod outliers;
 mod positive;
+mod profile;
 mod rows;
+mod scatter;
 mod smoothness;
 #[cfg(test)]
 mod tests;
@@ -20,5 +23,6 @@ mod wave;
 
 pub use self::average::Posterior;
 pub use self::colour::Colour;
+pub use self::profile::Profile;
 pub use self::rows::Rows;
 pub use self::smoothness::Smoothness;

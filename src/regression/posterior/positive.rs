@@ -3,22 +3,20 @@
 //! Each draw of the Gaussian posterior is moved to the nearest non-negative function, as that
 //! posterior measures distance. Unlike a truncated Gaussian, this lets the solution be exactly zero
 //! on a stretch, as real spectra and densities are.
-//!
-//! On a large grid that distance is simplified: the prior's precision becomes a multiple of the
-//! identity, which leaves the data as many parameters. Then the move costs no more than the rank.
 
 use super::candidate::{Candidate, Equations, Size};
+use super::metric::SimpleMetric;
+use super::profile::{Metric, Region};
 use super::smoothness::Smoothness;
 use crate::error::Result;
-use crate::numeric::dual_newton::{DualNewton, FAINT, State};
+use crate::numeric::dual_newton::{FAINT, State};
 use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::nearest_positive::nearest_positive;
+use crate::numeric::nearest_positive::NearestPositive;
 use crate::numeric::nnls::NonNegativeSquares;
 use crate::numeric::parallel;
 use crate::numeric::random::{Stream, purpose};
 use crate::numeric::simd::dot;
-use crate::numeric::spectral::Svd;
-use crate::numeric::stats::{bisect, difference, rms};
+use crate::numeric::stats::{difference, rms};
 
 /// The draws come from so many models, and from each in so many antithetic pairs.
 pub const GROUPS: usize = 8;
@@ -42,17 +40,18 @@ pub struct Draws {
     pub mean: Vec<f64>,
     /// A non-negative function that fits the data about as well as any.
     pub close_fit: Vec<f64>,
+    /// What they come from.
+    pub region: Region,
 }
 
 impl Draws {
-    fn of(all: Vec<Vec<f64>>) -> Self {
-        let mut mean = vec![0.0; all[0].len()];
-        all.iter()
-            .for_each(|draw| linalg::add(&mut mean, (all.len() as f64).recip(), draw));
+    fn of(all: Vec<Vec<f64>>, region: Region) -> Self {
+        let mean = mean_of(&all);
         Self {
             close_fit: mean.clone(),
             mean,
             all,
+            region,
         }
     }
 
@@ -70,6 +69,14 @@ impl Draws {
     }
 }
 
+fn mean_of(functions: &[Vec<f64>]) -> Vec<f64> {
+    let mut mean = vec![0.0; functions[0].len()];
+    for function in functions {
+        linalg::add(&mut mean, (functions.len() as f64).recip(), function);
+    }
+    mean
+}
+
 /// Draws of the function under each of these models. They depend on no run's seed.
 pub fn draws(
     models: &[(&Candidate, Size)],
@@ -77,61 +84,82 @@ pub fn draws(
     equations: &Equations,
     parameters: f64,
 ) -> Result<Draws> {
-    let points = priors.mean.len();
-    if points <= MOST_POINTS {
-        let groups = parallel::map(models.len(), |group| {
-            let gaussian = Gaussian::new(models[group], priors);
-            let covariance = gaussian.covariance();
-            let draws = gaussian.draws(group, PAIRS).into_iter();
-            Ok(draws
-                .map(|draw| nearest_positive(&covariance, draw))
-                .collect::<Vec<_>>())
-        })?;
-        return Ok(Draws::of(groups.concat()));
+    let gaussians: Vec<Gaussian> = models
+        .iter()
+        .map(|&model| Gaussian::new(model, priors))
+        .collect();
+    if priors.mean.len() <= MOST_POINTS {
+        return on_a_small_grid(&gaussians);
     }
-    let svd = Svd::new(&(&equations.on_view * priors.view.qr()?.1.transpose()))?;
-    let beta = beta_for(&svd.values, parameters);
-    let newton = |weakest: f64| {
-        DualNewton::new(
-            &equations.on_view,
-            &priors.view,
-            &vec![1.0; points],
-            (&svd.u, &svd.values),
-            weakest,
-        )
-    };
-    let (newton, of_all) = (newton(FAINT * beta.sqrt()), newton(0.0));
-    let free = parallel::map(models.len(), |group| {
-        Ok(Gaussian::new(models[group], priors).draws(group, PAIRS_IF_LARGE))
-    })?
-    .concat();
+    let noise = models.iter().map(|(_, size)| size.noise).sum::<f64>() / models.len() as f64;
+    let metric = SimpleMetric::new(equations, priors, parameters, noise)?;
+    on_a_large_grid(&gaussians, metric, &equations.whole_data(priors))
+}
+
+fn on_a_small_grid(gaussians: &[Gaussian]) -> Result<Draws> {
+    let groups = parallel::map(gaussians.len(), |group| {
+        let gaussian = &gaussians[group];
+        let (mean, covariance) = (gaussian.mean(), gaussian.covariance());
+        let mut start = NearestPositive::new(&covariance);
+        start.solve(&mean);
+        let nearest = |draw: &Vec<f64>| start.clone().solve(draw);
+        let draws: Vec<Vec<f64>> = gaussian
+            .draws(&mean, group, PAIRS)
+            .iter()
+            .map(nearest)
+            .collect();
+        Ok((draws, (mean, covariance)))
+    })?;
+    let (draws, (means, covariances)): (Vec<_>, (Vec<_>, Vec<_>)) = groups.into_iter().unzip();
+    let mean = mean_of(&means);
+    let mut covariance = linalg::gram(
+        Matrix::from_fn(means.len(), mean.len(), |group, k| {
+            means[group][k] - mean[k]
+        })
+        .as_ref(),
+    );
+    covariances.iter().for_each(|own| covariance += own);
+    covariance /= faer::Scale(means.len() as f64);
+    Ok(Draws::of(
+        draws.concat(),
+        Region {
+            mean,
+            metric: Metric::Covariance(covariance),
+        },
+    ))
+}
+
+fn on_a_large_grid(gaussians: &[Gaussian], metric: SimpleMetric, data: &[f64]) -> Result<Draws> {
+    let of_group =
+        |group: usize| Ok(gaussians[group].draws(&gaussians[group].mean(), group, PAIRS_IF_LARGE));
+    let free = parallel::map(gaussians.len(), of_group)?.concat();
+    let newton = metric.newton(FAINT);
     let nearest = |draw: &[f64], state: &mut State| {
-        newton.solve(beta, &equations.image(draw, priors), draw, TOLERANCE, state)
+        newton.solve(metric.beta, &metric.image(draw), draw, TOLERANCE, state)
     };
     // Each search sets out from where that of the mean has ended.
+    let mean = mean_of(&free);
     let mut start = newton.start();
-    nearest(&Draws::of(free.clone()).mean, &mut start)?;
+    nearest(&mean, &mut start)?;
     let moved = parallel::map(free.len(), |k| nearest(&free[k], &mut start.clone()))?;
-    let mut draws = Draws::of(moved);
-    let data = equations.whole_data(priors);
-    draws.close_fit = of_all.solve(
-        CLOSE_FIT * beta,
-        &data,
-        &draws.mean,
+    let of_all = metric.newton(0.0);
+    let close_fit = of_all.solve(
+        CLOSE_FIT * metric.beta,
+        data,
+        &mean_of(&moved),
         TOLERANCE,
         &mut of_all.start(),
     )?;
-    Ok(draws)
-}
-
-/// The β that leaves so many effective parameters, where the singular values are these.
-fn beta_for(values: &[f64], parameters: f64) -> f64 {
-    let largest = values[0].max(f64::MIN_POSITIVE);
-    let is_too_smooth = |log_share: f64| {
-        let kept = |value: &f64| 1.0 / (1.0 + log_share.exp() * (largest / value).powi(2));
-        values.iter().map(kept).sum::<f64>() < parameters
-    };
-    largest * largest * bisect(-32.0, 0.0, 20, is_too_smooth).exp()
+    Ok(Draws {
+        close_fit,
+        ..Draws::of(
+            moved,
+            Region {
+                mean,
+                metric: Metric::Simple(metric),
+            },
+        )
+    })
 }
 
 /// The posterior of one model, without the constraint.
@@ -151,7 +179,8 @@ impl<'a> Gaussian<'a> {
     }
 
     /// A root of the covariance, times `normals`. It is the prior's, shrunk along each direction.
-    fn root_times(&self, normals: Matrix) -> Matrix {
+    /// `along` holds the normals' coordinates in those.
+    fn root_times(&self, normals: Matrix, along: Matrix) -> Matrix {
         let Self {
             candidate,
             size,
@@ -159,7 +188,7 @@ impl<'a> Gaussian<'a> {
         } = self;
         let shrinkage = |value: &f64| 1.0 - (1.0 + size.ratio * value * value).sqrt().recip();
         let shrinkages: Vec<f64> = candidate.svd.values.iter().map(shrinkage).collect();
-        let along = linalg::scale_rows(candidate.svd.v.transpose() * &normals, &shrinkages);
+        let along = linalg::scale_rows(along, &shrinkages);
         let shrunk =
             (normals - &candidate.svd.v * along) * faer::Scale((size.ratio * size.noise).sqrt());
         priors.functions(&linalg::scale_rows(shrunk, &candidate.deviations))
@@ -167,22 +196,28 @@ impl<'a> Gaussian<'a> {
 
     fn covariance(&self) -> Matrix {
         let features = self.candidate.deviations.len();
+        let along = self.candidate.svd.v.transpose().to_owned();
         linalg::gram(
-            self.root_times(Matrix::identity(features, features))
+            self.root_times(Matrix::identity(features, features), along)
                 .transpose(),
         )
     }
 
-    /// So many antithetic pairs.
-    fn draws(&self, group: usize, pairs: usize) -> Vec<Vec<f64>> {
+    fn mean(&self) -> Vec<f64> {
         let mut mean = self.candidate.mean(self.size, self.priors);
         linalg::add(&mut mean, 1.0, &self.priors.mean);
+        mean
+    }
+
+    /// So many antithetic pairs about the mean.
+    fn draws(&self, mean: &[f64], group: usize, pairs: usize) -> Vec<Vec<f64>> {
         let mut stream = Stream::new(0, &[purpose::PILOT, group as u64]);
         let mut normals = Matrix::zeros(self.candidate.deviations.len(), pairs);
         (0..pairs).for_each(|pair| stream.fill_normal(normals.col_as_slice_mut(pair)));
-        let steps = self.root_times(normals);
+        let along = self.candidate.svd.v.transpose() * &normals;
+        let steps = self.root_times(normals, along);
         let draw = |k: usize| {
-            let mut draw = mean.clone();
+            let mut draw = mean.to_vec();
             linalg::add(&mut draw, [1.0, -1.0][k % 2], steps.col_as_slice(k / 2));
             draw
         };

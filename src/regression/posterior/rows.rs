@@ -8,8 +8,9 @@ use super::smoothness::{Shape, Smoothness};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::stats::{difference, rms};
-use crate::numeric::tall::{self, Qr};
+use crate::numeric::tall;
 use crate::regression::decomposition::System;
+use crate::regression::row_factors::RowFactors;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
 const MAX_ROUNDS: usize = 12;
@@ -24,7 +25,7 @@ const LEAST_DEVIATION: f64 = 1e-7;
 pub struct Rows<'a> {
     /// The operator on what the rows see of a function is the product of these factors, over
     /// `unit`.
-    pub factors: &'a Qr,
+    pub factors: &'a RowFactors,
     pub unit: f64,
     pub data: Vec<f64>,
     /// Whether the user says that the noise has variance one.
@@ -44,8 +45,8 @@ pub struct Survey {
 struct FirstFit {
     candidate: Candidate,
     equations: Equations,
-    /// For readings, the strong ones among those equations as combinations of the rows. The
-    /// columns are orthonormal.
+    /// For readings, the strong ones among those equations as combinations of the rows, after the
+    /// terms. The columns are orthonormal.
     on_rows: Matrix,
 }
 
@@ -56,7 +57,8 @@ impl Rows<'_> {
         let mut outliers: Vec<usize> = Vec::new();
         let mut fit = self.first_fit(&rest, priors)?;
         for _ in 0..if self.are_readings { MAX_ROUNDS } else { 0 } {
-            let shares = fit.candidate.shares(fit.candidate.likeliest());
+            let mut shares = vec![1.0; self.factors.term_count()];
+            shares.extend(fit.candidate.shares(fit.candidate.likeliest()));
             let smoother = Smoother {
                 columns: &fit.on_rows,
                 shares: &shares[..fit.on_rows.ncols()],
@@ -94,34 +96,50 @@ impl Rows<'_> {
 
     /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
     fn coloured(&self, fit: &FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
-        let with_left_out = |on_rows: &Matrix, equations: &Equations| {
-            let left_out = difference(rest, &linalg::apply(on_rows, &equations.data));
+        let terms = self.factors.term_count();
+        let with_left_out = |on_rows: &Matrix| {
+            let left_out = difference(
+                rest,
+                &linalg::apply(on_rows, &linalg::apply_transposed(on_rows, rest)),
+            );
             let count = on_rows.ncols();
             let mut joined = tall::zeros(rest.len(), count + 1);
             joined.subcols_mut(0, count).copy_from(on_rows);
             joined.col_as_slice_mut(count).copy_from_slice(&left_out);
             joined
         };
-        let strong = fit.candidate.diagonal(&fit.equations, fit.on_rows.ncols());
-        let search = Spectrum::new(&strong, with_left_out(&fit.on_rows, &strong));
+        let strong = fit
+            .candidate
+            .diagonal(&fit.equations, fit.on_rows.ncols() - terms);
+        let search = Spectrum::new(&strong, with_left_out(&fit.on_rows));
         let Some((colour, log_prior)) = search.likeliest_colour(&fit.candidate)? else {
             return Ok(None);
         };
         let all = self.on_rows(&fit.candidate, fit.equations.data.len());
-        Spectrum::new(&fit.equations, with_left_out(&all, &fit.equations))
+        Spectrum::new(&fit.equations, with_left_out(&all))
             .whiten(colour, log_prior)
             .map(Some)
     }
 
-    /// So many of a candidate's left singular vectors, as combinations of the rows.
+    /// The terms, and so many of a candidate's left singular vectors, as combinations of the rows.
     fn on_rows(&self, candidate: &Candidate, count: usize) -> Matrix {
-        tall::product(self.factors.q.as_ref(), candidate.svd.u.subcols(0, count))
+        let own = tall::product(
+            self.factors.rest.q.as_ref(),
+            candidate.svd.u.subcols(0, count),
+        );
+        match self.factors.term_count() {
+            0 => own,
+            _ => faer::concat![[self.factors.of_terms, own]],
+        }
     }
 
-    /// What the rows make of a function on the priors' grid.
+    /// What the rows make of a function on the priors' grid, and the terms leave.
     pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
-        let along = linalg::apply(&self.factors.r, &priors.view.apply_transposed(function));
-        linalg::apply(&self.factors.q, &along)
+        let along = linalg::apply(
+            &self.factors.rest.r,
+            &priors.view.apply_transposed(function),
+        );
+        linalg::apply(&self.factors.rest.q, &along)
             .iter()
             .map(|value| value / self.unit)
             .collect()
@@ -131,8 +149,8 @@ impl Rows<'_> {
     fn first_fit(&self, rest: &[f64], priors: &Smoothness) -> Result<FirstFit> {
         let (data, leftover) = self.factors.split(rest);
         let system = System {
-            operator: &self.factors.r * faer::Scale(self.unit.recip()),
-            rows: rest.len() as f64,
+            operator: &self.factors.rest.r * faer::Scale(self.unit.recip()),
+            rows: (rest.len() - self.factors.term_count()) as f64,
             known_noise: self.known_noise,
             noise_estimate: None,
             resolution: 0.0,

@@ -2,14 +2,16 @@
 
 use std::f64::consts::PI;
 
+use std::sync::Arc;
+
 use crate::error::Result;
 use crate::memo::Footprint;
 use crate::numeric::factored::Factored;
 use crate::numeric::kronecker::{Kronecker, Map};
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::summation::chebyshev_table;
-use crate::numeric::tensor::{grid_points, outer_sum, thinned_shape};
-use crate::problem::basis::{Basis, Line};
+use crate::numeric::tensor::{outer_product, outer_sum, thinned_shape};
+use crate::problem::basis::{Basis, Ends, Line};
 use crate::problem::field::Field;
 use crate::problem::subspace::Subspace;
 
@@ -59,6 +61,7 @@ impl Shape {
 pub struct Smoothness {
     /// Products of cosines at the points, and those of them that are features.
     cosines: Kronecker,
+    squared_cosines: Kronecker,
     chosen: Vec<usize>,
     polynomials: Matrix,
     /// The squared frequency of each cosine that the grid has, ascending.
@@ -66,7 +69,7 @@ pub struct Smoothness {
     /// The user's guess, on which the priors are centred.
     pub(super) mean: Vec<f64>,
     /// The rows see `view`′x of a function x, and this of each feature.
-    pub(super) view: Factored,
+    pub view: Arc<Factored>,
     pub(super) seen_features: Matrix,
     to_coefficients: Kronecker,
     /// The map to the values at the user's centres.
@@ -112,8 +115,9 @@ impl Smoothness {
             .collect();
         let on_grid = Self::on(
             &places,
+            basis.ends,
             to_grid.apply(&basis.values(mean)),
-            view.pulled_back(&to_coefficients),
+            basis.without_held(view).pulled_back(&to_coefficients),
         );
         Self {
             to_coefficients,
@@ -136,14 +140,15 @@ impl Smoothness {
             is_finer: true,
             ..Self::on(
                 &[line.places()],
+                fine.basis.ends,
                 fine.project(guess)?.coefficients,
-                view.clone(),
+                fine.basis.without_held(view),
             )
         })
     }
 
     /// `places` lie along each axis, from 0 to 1.
-    fn on(places: &[Vec<f64>], mean: Vec<f64>, view: Factored) -> Self {
+    fn on(places: &[Vec<f64>], ends: Ends, mean: Vec<f64>, view: Factored) -> Self {
         let shape: Vec<usize> = places.iter().map(Vec::len).collect();
         let (each, fewest) = if shape.len() == 1 {
             COSINES_ON_A_LINE
@@ -166,15 +171,11 @@ impl Smoothness {
         chosen.truncate(count);
         let along = |(places, &waves): (&Vec<f64>, &usize)| {
             let slowest: Vec<f64> = places.iter().map(|place| (PI * place).cos()).collect();
-            Map::Dense(chebyshev_table(&slowest, waves))
+            Map::Dense(held(chebyshev_table(&slowest, waves), places, ends))
         };
         let cosines: Kronecker = places.iter().zip(&waves).map(along).collect();
 
-        let points = grid_points(places);
-        let polynomials = Matrix::from_fn(all.len(), 2 * places.len(), |k, which| {
-            let x = 2.0 * points[which / 2][k] - 1.0;
-            if which % 2 == 0 { x } else { 1.5 * x * x - 0.5 }
-        });
+        let polynomials = polynomials(places, ends);
         let of_cosines = linalg::select_rows(&view.pulled_back(&cosines).to_dense(), &chosen);
         Self {
             seen_features: faer::concat![[
@@ -184,12 +185,13 @@ impl Smoothness {
             to_coefficients: Kronecker::identity(&shape),
             to_values: Kronecker::identity(&shape),
             is_finer: false,
+            squared_cosines: cosines.squared(),
             cosines,
             chosen,
             polynomials,
             frequencies,
             mean,
-            view,
+            view: Arc::new(view),
         }
     }
 
@@ -231,12 +233,24 @@ impl Smoothness {
         self.combine(&self.cosines, &self.polynomials, combinations)
     }
 
+    /// What each of these linear functionals of a function makes of each feature.
+    pub(super) fn of_features(&self, functionals: &Matrix) -> Matrix {
+        let of_cosines =
+            linalg::select_rows(&self.cosines.transposed_times(functionals), &self.chosen);
+        faer::concat![[of_cosines], [self.polynomials.transpose() * functionals]]
+    }
+
+    /// Functionals of the user's coefficients, as functionals of a function on this grid.
+    pub fn functionals(&self, of_coefficients: &Matrix) -> Matrix {
+        self.to_coefficients.transposed_times(of_coefficients)
+    }
+
     /// The variance at each point, where the features have these standard deviations.
     pub(super) fn variances(&self, deviations: &[f64]) -> Vec<f64> {
         let square = |a: &Matrix| faer::zip!(a).map(|faer::unzip!(entry)| entry * entry);
         let variances = square(&linalg::column(deviations));
         self.combine(
-            &self.cosines.squared(),
+            &self.squared_cosines,
             &square(&self.polynomials),
             &variances,
         )
@@ -285,9 +299,56 @@ impl Smoothness {
 
 impl Footprint for Smoothness {
     fn bytes(&self) -> usize {
-        let maps = [&self.cosines, &self.to_coefficients, &self.to_values].map(Kronecker::bytes);
+        let maps = [
+            &self.cosines,
+            &self.squared_cosines,
+            &self.to_coefficients,
+            &self.to_values,
+        ]
+        .map(Kronecker::bytes);
         self.view.bytes() + self.seen_features.bytes() + maps.iter().sum::<usize>()
     }
+}
+
+/// A line and a parabola along each axis, at all points.
+fn polynomials(places: &[Vec<f64>], ends: Ends) -> Matrix {
+    let first_three = |places: &Vec<f64>| {
+        let legendre = |k: usize, degree: usize| {
+            let x = 2.0 * places[k] - 1.0;
+            [1.0, x, 1.5 * x * x - 0.5][degree]
+        };
+        held(Matrix::from_fn(places.len(), 3, legendre), places, ends)
+    };
+    let tables: Vec<Matrix> = places.iter().map(first_three).collect();
+    let mut all = Matrix::zeros(places.iter().map(Vec::len).product(), 2 * places.len());
+    for which in 0..all.ncols() {
+        let along = |axis: usize| {
+            tables[axis]
+                .col_as_slice(if axis == which / 2 { 1 + which % 2 } else { 0 })
+                .to_vec()
+        };
+        all.col_as_slice_mut(which).copy_from_slice(&outer_product(
+            &(0..places.len()).map(along).collect::<Vec<_>>(),
+        ));
+    }
+    all
+}
+
+/// Functions along one axis, less the constant or the line that brings their held ends to zero.
+fn held(functions: Matrix, places: &[f64], ends: Ends) -> Matrix {
+    let last = places.len() - 1;
+    let level = |k: usize, col: usize| match ends {
+        Ends::Free => 0.0,
+        Ends::ZeroLeft => functions[(0, col)],
+        Ends::ZeroRight => functions[(last, col)],
+        Ends::Zero => {
+            let share = (places[k] - places[0]) / (places[last] - places[0]);
+            (1.0 - share) * functions[(0, col)] + share * functions[(last, col)]
+        }
+    };
+    Matrix::from_fn(places.len(), functions.ncols(), |k, col| {
+        functions[(k, col)] - level(k, col)
+    })
 }
 
 /// The squared frequency of each product of so many cosines along each axis.

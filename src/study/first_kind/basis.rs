@@ -2,19 +2,22 @@
 
 use super::keys::MAX_BASIS;
 use crate::error::{Error, Result};
-use crate::manifest::Reader;
-use crate::problem::basis::{Basis, Kind};
+use crate::manifest::{Reader, Value};
+use crate::problem::basis::{Basis, Ends, Kind};
 use crate::problem::space::Space;
 use crate::solve::MOST_DENSE_FUNCTIONS;
 
 const SIZE: &str = "basis.size";
 const SHAPE: &str = "basis.shape";
+/// The default of the size, which shrinks to fit fewer unknowns.
+const USUAL_SIZE: u64 = 50;
 
 /// A basis as the manifest states it.
 pub struct BasisChoice {
     pub kind: Kind,
     /// The functions along each axis.
     pub shape: Vec<usize>,
+    ends: Ends,
     /// The key that set the shape, for messages.
     pub key: &'static str,
 }
@@ -26,9 +29,21 @@ impl BasisChoice {
         let (key, shape) = if reader.is_given(SHAPE) {
             (SHAPE, read_shape(reader, dimension)?)
         } else {
-            (SIZE, vec![reader.whole(SIZE)? as usize; dimension])
+            let is_small = !reader.is_given(SIZE) && columns.axes[0].count < USUAL_SIZE;
+            if is_small {
+                reader.derive(SIZE, Value::Whole(columns.axes[0].count));
+                (SIZE, vec![columns.axes[0].count as usize; dimension])
+            } else {
+                (SIZE, vec![reader.whole(SIZE)? as usize; dimension])
+            }
         };
-        let basis = Self { kind, shape, key };
+        let ends = reader.choice("basis.ends")?;
+        let basis = Self {
+            kind,
+            shape,
+            ends,
+            key,
+        };
 
         let largest = basis.shape.iter().copied().max().unwrap_or(1);
         let n = columns.axes[0].count;
@@ -44,12 +59,23 @@ impl BasisChoice {
                 format!("makes {total} functions in all, and the limit is {MAX_BASIS}; lower it");
             return Err(basis.error(reader, &fault));
         }
-        if largest > MOST_DENSE_FUNCTIONS && (dimension > 1 || kind == Kind::Cosine) {
+        if largest > MOST_DENSE_FUNCTIONS
+            && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free)
+        {
             let fault = format!(
-                "has {largest} functions on an axis, and for cosines or in a box the limit is \
-                 {MOST_DENSE_FUNCTIONS}; lower it"
+                "has {largest} functions on an axis, and for cosines, held ends or a box the \
+                 limit is {MOST_DENSE_FUNCTIONS}; lower it"
             );
             return Err(basis.error(reader, &fault));
+        }
+        if ends != Ends::Free {
+            if kind == Kind::Cosine {
+                return Err(reader.error(
+                    &["basis.ends"],
+                    "no one cosine is the value at an end; use the `constant` or `linear` basis",
+                ));
+            }
+            basis.require_at_least(reader, 3, "ends that are held")?;
         }
         if kind == Kind::Linear {
             basis.require_at_least(reader, 2, "the `linear` basis")?;
@@ -81,12 +107,19 @@ impl BasisChoice {
         reader.error(&[self.key, "problem.n"], format!("`{}` {fault}", self.key))
     }
 
+    pub fn has_held_ends(&self) -> bool {
+        self.ends != Ends::Free
+    }
+
     pub fn total(&self) -> usize {
         self.shape.iter().product()
     }
 
     pub fn on(&self, columns: &Space) -> Basis {
-        Basis::new(self.kind, &self.shape, columns)
+        Basis {
+            ends: self.ends,
+            ..Basis::new(self.kind, &self.shape, columns)
+        }
     }
 }
 

@@ -50,6 +50,22 @@ pub enum RuleName {
     Fixed,
 }
 
+/// In what the points of an axis are evenly spaced.
+#[derive(Clone, Copy, PartialEq, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Scale {
+    Linear,
+    Log,
+}
+
+/// How the readings lie in their table.
+#[derive(Clone, Copy, PartialEq, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum DataLayout {
+    Columns,
+    Grid,
+}
+
 /// What stands between the cells of a text file.
 #[derive(Clone, Copy, EnumString, VariantNames)]
 pub enum Separator {

@@ -2,31 +2,41 @@
 
 use std::sync::Arc;
 
-use super::{inputs, keys};
-use crate::error::Result;
-use crate::expr::coordinates;
+use super::formulas::{self, Formulas};
+use super::spaces::{self, Files};
+use super::{inputs, keys, noise};
+use crate::error::{Error, Result};
 use crate::input::Measurements;
-use crate::manifest::{Reader, Value};
+use crate::manifest::{FITTED, Reader};
 use crate::memo::{CacheKey, Footprint};
-use crate::problem::image::image;
-use crate::study::context::Context;
-use crate::warning::{Code, Warning};
-
+use crate::numeric::cholesky::Cholesky;
 use crate::problem::field::Field;
-use crate::problem::operator::{MAX_DIMENSION, Operator, Source};
+use crate::problem::image::image;
+use crate::problem::operator::Operator;
+use crate::problem::parametric::{Parameter, Parametric};
 use crate::problem::space::Space;
 use crate::problem::{Noise, Problem};
+use crate::study::context::Context;
+use crate::warning::{Code, Warning};
 
 /// Quadrature that is worse than this deserves a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;
 
 /// A problem as the manifest states it. Reading it evaluates nothing.
 pub struct Definition {
+    /// A, at the true values of the fitted parameters if it makes b, and otherwise in their
+    /// middle.
     pub operator: Operator,
+    pub parametric: Parametric,
+    /// What `problem.params` says of each fitted parameter.
+    pub true_parameters: Vec<Option<f64>>,
+    correlation: Option<Arc<Cholesky>>,
     pub truth: Option<Field>,
     pub measurements: Option<Arc<Measurements>>,
     /// Names the problem.
     pub key: CacheKey,
+    /// Names it without the values of its readings, so that curves on the same rows share it.
+    pub rows_key: CacheKey,
     rhs: Option<Field>,
     weight: Option<Field>,
     pub noise: Noise,
@@ -50,145 +60,83 @@ impl Footprint for Built {
 impl Definition {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
-        let domain = read_domain(reader, "problem.domain", None)?;
         let matrix = inputs::matrix(reader)?;
         let measurements = inputs::measurements(reader)?;
         let listed_truth = inputs::truth(reader)?;
-        if matrix.is_some() && domain.1.len() > 1 {
-            return Err(reader.error(
-                &["problem.domain"],
-                "the columns of a stored matrix lie on a line; give one interval",
-            ));
-        }
-        let columns = matrix
-            .as_ref()
-            .map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
-        let truths = listed_truth
-            .as_ref()
-            .map(|values| ("the truth has", values.len() as f64, "values"));
-        let n = read_count(
+        let files = Files {
+            matrix: matrix.as_deref(),
+            measurements: measurements.as_deref(),
+            truth: listed_truth.as_deref(),
+        };
+        let columns = spaces::columns(reader, files)?;
+        let parameters = formulas::read_parameters(reader)?;
+        let rows = read_rows(reader, files, &columns, &parameters)?;
+        let formulas = Formulas::read(reader, &rows, &columns, &parameters)?;
+        let parametric = formulas.into_parametric(
             reader,
-            "problem.n",
-            domain.1.len(),
-            1_000_000,
-            [columns, truths],
-            "problem.truth.file",
+            matrix,
+            [rows.clone(), columns.clone()],
+            parameters,
         )?;
-        let columns = Space::grid('t', &domain.1, n);
 
-        let positions = measurements
-            .as_ref()
-            .map(|data| &data.positions)
-            .filter(|positions| !positions.is_empty());
-        let row_domain = match positions {
-            Some(_) => vec![[0.0, 1.0]],
-            None => read_domain(reader, "problem.data_domain", Some(domain.0))?.1,
-        };
-        if matrix.is_some() && row_domain.len() > 1 {
-            return Err(reader.error(
-                &["problem.data_domain"],
-                "the rows of a stored matrix lie on a line; give one interval",
-            ));
-        }
-        let matrix_rows = matrix
-            .as_ref()
-            .map(|matrix| ("the matrix has", matrix.rows as f64, "rows"));
-        let data_rows = measurements
-            .as_ref()
-            .map(|data| ("the data has", data.values.len() as f64, "rows"));
-        let m = read_count(
-            reader,
-            "problem.m",
-            row_domain.len(),
-            n,
-            [matrix_rows, data_rows],
-            "problem.data.file",
-        )?;
-        let rows = positions.map_or_else(
-            || Space::grid('s', &row_domain, m),
-            |positions| Space::points('s', positions.clone()),
-        );
-
-        let of_s = coordinates("s", rows.dimension(), 0);
-        let of_t = coordinates("t", columns.dimension(), 0);
-        let source = match (matrix, inputs::kernel(reader)) {
-            (Some(_), _) if reader.is_given("problem.kernel") => {
-                return Err(reader.error(
-                    &["problem.kernel"],
-                    "`problem.kernel` and `problem.matrix` both give A; keep one",
-                ));
-            }
-            (Some(matrix), _) => Source::Matrix(matrix),
-            (None, Some(kernel)) => Source::Kernel(kernel),
-            (None, None) => {
-                let kernel = reader.formula(
-                    "problem.kernel",
-                    &[
-                        of_s.clone(),
-                        coordinates("t", columns.dimension(), rows.dimension()),
-                    ]
-                    .concat(),
-                )?;
-                let missing = || {
-                    reader.error(
-                        &[],
-                        "there is no problem; set `problem.name` (see `runner list`), \
-                         `problem.kernel` or `problem.matrix`",
-                    )
-                };
-                Source::Formula(kernel.ok_or_else(missing)?)
-            }
-        };
-        let field = |reader: &mut Reader, key: &'static str, scope| {
-            Ok::<_, crate::error::Error>(
-                reader
-                    .formula(key, scope)?
-                    .map(|tape| Field::Formula(key, tape)),
-            )
-        };
         // A built-in problem's truth says nothing about someone's own data.
         let has_own_data = measurements.is_some() || reader.is_given("problem.rhs");
         let truth = match listed_truth {
             Some(values) => Some(Field::Values(values)),
             None if has_own_data && !reader.is_given("problem.truth") => None,
-            None => field(reader, "problem.truth", &of_t)?,
+            None => field(reader, "problem.truth", &columns.variables(0))?,
         };
-        let rhs = match &measurements {
-            Some(_) if reader.is_given("problem.rhs") => {
-                return Err(reader.error(
-                    &["problem.rhs"],
-                    "`problem.rhs` and `problem.data` both give b; keep one",
-                ));
-            }
-            Some(data) => Some(Field::Values(data.values.clone())),
-            None => field(reader, "problem.rhs", &of_s)?,
-        };
+        let rhs = read_rhs(reader, measurements.as_deref(), &rows)?;
         if rhs.is_none() && truth.is_none() {
-            return Err(reader.error(
-                &["problem.kernel", "problem.matrix.file"],
-                "there is no right-hand side; set `problem.truth`, `problem.rhs` or `problem.data`",
-            ));
+            let message =
+                "there is no right-hand side; set `problem.truth`, `problem.rhs` or `problem.data`";
+            return Err(reader.error(&["problem.kernel", "problem.matrix.file"], message));
         }
-        let weight = field(reader, "problem.weight", &of_s)?;
-        let noise = match measurements.as_ref().map(|data| data.sigmas.clone()) {
-            Some(Some(sigmas)) => Noise::PerRow(sigmas),
-            Some(None) => Noise::Measured(reader.optional_real("problem.sigma")),
-            None if rhs.is_some() && reader.is_given("problem.sigma") => {
-                Noise::Measured(reader.optional_real("problem.sigma"))
-            }
-            None => Some(reader.real("problem.noise")?)
-                .filter(|&level| level > 0.0)
-                .map_or(Noise::None, Noise::Added),
+        let true_parameters = read_true_parameters(reader, &parametric.parameters, rhs.is_none())?;
+        let values = match rhs {
+            None => true_parameters.iter().flatten().copied().collect(),
+            Some(_) => parametric.middle(),
         };
+        let weight = field(reader, "problem.weight", &rows.variables(0))?;
+        let (noise, correlation) = noise::read(reader, measurements.as_deref(), rhs.is_some())?;
         Ok(Self {
-            operator: Operator::new(source, rows, columns),
+            operator: if values.is_empty() {
+                parametric.operator.clone()
+            } else {
+                parametric.operator_at(&values)
+            },
+            key: reader.cache_key(&["problem"]),
+            rows_key: rows_key(reader, measurements.as_deref()),
+            parametric,
+            true_parameters,
+            correlation,
             truth,
             measurements,
-            key: reader.cache_key(&["problem"]),
             rhs,
             weight,
             noise,
         })
+    }
+
+    /// Refuses what only `exact` and `low-rank` can do, with this reason.
+    pub fn require_plain(&self, reader: &Reader, reason: &str) -> Result<()> {
+        let named = [formulas::TERMS, FITTED]
+            .into_iter()
+            .flat_map(|table| reader.names_in(table))
+            .map(|(key, _)| key);
+        let covariance = self
+            .correlation
+            .as_ref()
+            .map(|_| inputs::COVARIANCE.to_owned());
+        match named.chain(covariance).next() {
+            Some(key) => Err(reader.error(&[&key], format!("`{key}` is set, but {reason}"))),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether b is made from the truth.
+    pub fn is_synthetic(&self) -> bool {
+        self.rhs.is_none()
     }
 
     pub fn is_measured(&self) -> bool {
@@ -222,13 +170,13 @@ impl Definition {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) => image(&self.operator, truth, &self.noise)?,
                 (None, None) => {
-                    return Err(crate::error::Error::internal(
-                        "a problem without a right-hand side",
-                    ));
+                    return Err(Error::internal("a problem without a right-hand side"));
                 }
             };
-            let problem =
+            let mut problem =
                 Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
+            problem.terms = self.parametric.terms_at(&self.parametric.middle());
+            problem.correlation.clone_from(&self.correlation);
             Ok(Built {
                 problem,
                 warnings: quadrature_warning("b = Ax*", error).into_iter().collect(),
@@ -247,58 +195,99 @@ pub fn quadrature_warning(what: &str, error: f64) -> Option<Warning> {
     })
 }
 
-fn read_domain(
+fn field(
     reader: &mut Reader,
-    key: &str,
-    default: Option<Value>,
-) -> Result<(Value, Vec<[f64; 2]>)> {
-    let value = match default {
-        Some(default) => reader.get_or(key, default),
-        None => reader.require(key)?,
-    };
-    let intervals: Vec<[f64; 2]> = value.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
-    if intervals.len() > MAX_DIMENSION
-        || intervals
-            .iter()
-            .any(|[a, b]| !(b - a).is_finite() || a >= b)
-    {
-        return Err(reader.error(
-            &[key],
-            format!("`{key}` must be one to {MAX_DIMENSION} finite intervals [a, b] with a < b"),
-        ));
-    }
-    Ok((value, intervals))
+    key: &'static str,
+    scope: &crate::expr::Scope,
+) -> Result<Option<Field>> {
+    Ok(reader
+        .formula(key, scope)?
+        .map(|tape| Field::Formula(key, tape)))
 }
 
-/// The points per axis. Files fix the total, and must agree with each other and with the key.
-fn read_count(
+fn read_rows(
     reader: &mut Reader,
-    key: &str,
-    dimension: usize,
-    default: u64,
-    fixed: [Option<(&str, f64, &str)>; 2],
-    file: &str,
-) -> Result<u64> {
-    let mut fixed = fixed.into_iter().flatten();
-    let Some((owner, total, unit)) = fixed.next() else {
-        return Ok(reader.whole_or(key, default));
+    files: Files,
+    columns: &Space,
+    parameters: &[Parameter],
+) -> Result<Space> {
+    let are_complex = |reader: &mut Reader, dimension| {
+        formulas::are_complex(reader, dimension, columns, parameters)
     };
-    if let Some((other, other_total, other_unit)) = fixed.find(|other| other.1 != total) {
-        return Err(reader.error(
-            &[file],
-            format!(
-                "the shapes do not fit: {owner} {total} {unit}, but {other} {other_total} \
-                 {other_unit}"
-            ),
-        ));
+    let rows = spaces::rows(reader, files, columns, are_complex)?;
+    let has_imaginary = files.measurements.map(|data| data.imaginary.is_some());
+    match (are_complex(reader, rows.dimension())?, has_imaginary) {
+        (true, Some(false)) => {
+            let message = "the model is complex, but the data are real; set \
+                           `problem.data.b_imag`, or take re(…) or im(…) of the formulas";
+            Err(reader.error(&["problem.kernel"], message))
+        }
+        (true, None) | (_, Some(true)) => spaces::split_into_parts(reader, &rows),
+        (false, _) => Ok(rows),
     }
-    let count = reader.whole_or(key, total.powf(1.0 / dimension as f64).round() as u64);
-    if (count as f64).powi(dimension as i32) != total {
-        let message = format!(
-            "the shapes do not fit: {owner} {total} {unit}, but `{key}` is {count} along each of \
-             {dimension} axes; leave it out, or check the file"
+}
+
+fn read_rhs(
+    reader: &mut Reader,
+    measurements: Option<&Measurements>,
+    rows: &Space,
+) -> Result<Option<Field>> {
+    match measurements {
+        Some(_) if reader.is_given("problem.rhs") => Err(reader.error(
+            &["problem.rhs"],
+            "`problem.rhs` and `problem.data` both give b; keep one",
+        )),
+        Some(Measurements {
+            values,
+            imaginary: Some(parts),
+            ..
+        }) => Ok(Some(Field::Values([&values[..], parts].concat().into()))),
+        Some(data) => Ok(Some(Field::Values(data.values.clone()))),
+        None => field(reader, "problem.rhs", &rows.complex_variables()),
+    }
+}
+
+fn read_true_parameters(
+    reader: &mut Reader,
+    parameters: &[Parameter],
+    are_needed: bool,
+) -> Result<Vec<Option<f64>>> {
+    let mut values = Vec::new();
+    for Parameter { name, .. } in parameters {
+        let value = reader.optional_real(&format!("problem.params.{name}"));
+        if are_needed && value.is_none() {
+            let message = format!(
+                "b is made from the truth, which needs a true `{name}`; set \
+                 `problem.params.{name}`"
+            );
+            return Err(reader.error(&[&format!("{FITTED}.{name}")], message));
+        }
+        values.push(value);
+    }
+    Ok(values)
+}
+
+fn rows_key(reader: &Reader, measurements: Option<&Measurements>) -> CacheKey {
+    let key = reader.cache_key_without(&["problem"], &["problem.data"]);
+    let Some(data) = measurements else { return key };
+    let mut hasher = blake3::Hasher::new();
+    for list in data
+        .positions
+        .iter()
+        .map(Vec::as_slice)
+        .chain(data.sigmas.as_deref())
+    {
+        hasher.update(
+            &list
+                .iter()
+                .flat_map(|value| value.to_le_bytes())
+                .collect::<Vec<u8>>(),
         );
-        return Err(reader.error(&[key, file], message));
     }
-    Ok(count)
+    key.and((
+        hasher.finalize(),
+        data.values.len(),
+        data.positions.len(),
+        data.imaginary.is_some(),
+    ))
 }

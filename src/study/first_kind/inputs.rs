@@ -1,12 +1,14 @@
 //! The keys that name files, and what the library's user can give in their place.
 
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::choices::{DecimalMark, Separator};
-use crate::error::Result;
-use crate::input::{self, Columns, Data, Layout, Measurements, Selector};
+use super::choices::{DataLayout, DecimalMark, Separator};
+use crate::error::{Result, bail, excerpt};
+use crate::input::{self, Columns, Data, Frame, Layout, Measurements, Selector};
 use crate::manifest::{Reader, Value};
 use crate::memo::CacheKey;
+use crate::numeric::linalg::Matrix;
 use crate::numeric::stored::StoredMatrix;
 use crate::problem::kernel::FallibleKernel;
 use crate::problem::operator::MAX_DIMENSION;
@@ -15,6 +17,9 @@ use crate::problem::operator::MAX_DIMENSION;
 pub const KERNEL: &str = "problem.kernel";
 pub const MATRIX: &str = "problem.matrix.file";
 pub const DATA: &str = "problem.data.file";
+
+pub const COVARIANCE: &str = "problem.covariance.file";
+const VALUES: &str = "problem.data.b";
 
 pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
     let kernel = reader.supplied::<Arc<dyn FallibleKernel>>(KERNEL)?;
@@ -56,6 +61,7 @@ fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
         rows: range("rows")?,
         separator,
         decimal,
+        is_grid: reader.optional_choice(&format!("{table}.layout"))? == Some(DataLayout::Grid),
     })
 }
 
@@ -101,15 +107,20 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     let columns = Columns {
         s: selectors(reader, "problem.data.s", MAX_DIMENSION)?,
         b: selectors(reader, "problem.data.b", 1)?.pop(),
+        b_imag: selectors(reader, "problem.data.b_imag", 1)?.pop(),
         sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
-        sigma_is_known: reader.is_given("problem.sigma"),
-        // The rows of a stored matrix go with the file's, whatever their positions.
-        keep_order: reader.has(MATRIX),
+        sigma_is_known: reader.is_given("problem.sigma") || reader.is_given(COVARIANCE),
+        // The rows of a stored matrix or a covariance go with the file's, whatever their positions.
+        keep_order: reader.has(MATRIX) || reader.is_given(COVARIANCE),
     };
-    if columns.sigma.is_some() && columns.sigma_is_known {
+    let sources: Vec<&str> = ["problem.sigma", "problem.data.sigma", COVARIANCE]
+        .into_iter()
+        .filter(|key| reader.is_given(key))
+        .collect();
+    if let [first, second, ..] = sources[..] {
         return Err(reader.error(
-            &["problem.sigma"],
-            "`problem.sigma` and `problem.data.sigma` both give σ; keep one",
+            &[first],
+            format!("`{first}` and `{second}` both give σ; keep one"),
         ));
     }
     match reader.supplied::<Data>(DATA) {
@@ -138,13 +149,104 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
 
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
     let key = format!("{table}.file");
-    let layout = layout(reader, table)?;
+    let (layout, frame) = frame(reader, table, columns.are_several())?;
     let data = reader.file(&key, (&layout, columns), |path| {
-        input::read_measurements(path, &layout, columns)
+        input::in_file(path, frame.measurements(columns))
     })?;
     if table == "problem.data" {
         let file = reader.text(&key)?;
-        reader.note(format!("read {file}: {}", data.summary));
+        reader.note_reading(format!("read {file}: {}", data.summary));
     }
     Ok(data)
+}
+
+/// A file's table, which is read once for all its curves.
+fn frame(reader: &mut Reader, table: &str, several_columns: bool) -> Result<(Layout, Arc<Frame>)> {
+    let layout = layout(reader, table)?;
+    let read = |path: &Path| input::read_frame(path, &layout, several_columns);
+    let frame = reader.file(&format!("{table}.file"), (&layout, several_columns), read)?;
+    Ok((layout, frame))
+}
+
+/// The files or the columns that a pattern in this key stands for. A name that exists is no
+/// pattern.
+pub fn pattern_matches(reader: &mut Reader, key: &str) -> Result<Option<Vec<String>>> {
+    let Some(Value::Text(text)) = reader.get(key) else {
+        return Ok(None);
+    };
+    let (matches, what) = if key == DATA {
+        if !text.contains(['*', '?', '[']) || reader.folder().join(&*text).exists() {
+            return Ok(None);
+        }
+        (files_matching(reader.folder(), &text), "file")
+    } else {
+        // Between two names, a star is a product.
+        let is_pattern = text.starts_with('*') || text.ends_with('*') || text.contains('?');
+        if key != VALUES || !is_pattern || !reader.is_given(DATA) {
+            return Ok(None);
+        }
+        let frame = frame(reader, "problem.data", true)?.1;
+        if frame.find(&text)?.is_some() {
+            return Ok(None);
+        }
+        let names = |pattern: glob::Pattern| {
+            frame
+                .names()
+                .filter(|name| pattern.matches(name))
+                .map(String::from)
+                .collect()
+        };
+        (glob::Pattern::new(&text).map(names), "column")
+    };
+    match matches {
+        Ok(matches) if !matches.is_empty() => Ok(Some(matches)),
+        Ok(_) => Err(reader.error(
+            &[key],
+            format!("no {what} matches `{}`; check the pattern", excerpt(&text)),
+        )),
+        Err(cause) => Err(reader.error(
+            &[key],
+            format!("`{}` is no pattern: {}", excerpt(&text), cause.msg),
+        )),
+    }
+}
+
+/// The paths, from the folder on and sorted.
+fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::PatternError> {
+    let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
+    let options = glob::MatchOptions {
+        require_literal_leading_dot: true,
+        ..glob::MatchOptions::new()
+    };
+    let is_absolute = Path::new(pattern).is_absolute();
+    let name = |path: PathBuf| {
+        path.strip_prefix(folder)
+            .ok()
+            .filter(|_| !is_absolute)
+            .unwrap_or(&path)
+            .to_string_lossy()
+            .into_owned()
+    };
+    let found = glob::glob_with(&whole.to_string_lossy(), options)?.flatten();
+    let mut files: Vec<String> = found.filter(|path| path.is_file()).map(name).collect();
+    files.sort();
+    Ok(files)
+}
+
+/// A whole matrix from a file.
+pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<Arc<Matrix>> {
+    reader.file(key, "dense", |path| {
+        let stored = input::read_matrix(path, &Layout::default())?;
+        if !stored.is_small() {
+            bail!(
+                "{} has {} × {} entries, too many to hold whole",
+                path.display(),
+                stored.rows,
+                stored.cols
+            );
+        }
+        Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
+            stored.get(row, col)
+        }))
+    })
 }

@@ -2,7 +2,7 @@
 
 use strum::VariantNames;
 
-use super::choices::{DecimalMark, PointSet, RuleName, Scheme, Separator};
+use super::choices::{DataLayout, DecimalMark, PointSet, RuleName, Scale, Scheme, Separator};
 use crate::manifest::Kind;
 use crate::manifest::{Key, Kind::*};
 use crate::problem::basis;
@@ -16,6 +16,7 @@ catalogue!(CATALOGUE, NAMES:
 pub const MAX_BASIS: usize = 1 << 20;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
+const SCALE: Kind = Words(Scale::VARIANTS);
 const SEPARATOR: Kind = Choice(Separator::VARIANTS);
 const DECIMAL: Kind = Choice(DecimalMark::VARIANTS);
 
@@ -34,14 +35,21 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.weight", Formula, "", "The weight ζ(s) of each row, up to scale"),
     Key::new("problem.domain", Domain, "[0, 1]", "The interval of t, or a list of up to three for a box"),
     Key::new("problem.data_domain", Domain, "", "The interval or box of s; the domain by default"),
+    Key::new("problem.scale", SCALE, "'linear'", "Whether the unknowns are even in t or in ln t; or a list with one for each axis"),
+    Key::new("problem.data_scale", SCALE, "", "The same for rows on a grid; linear, unless they lie on the domain"),
+    Key::new("problem.terms.*", Formula, "", "A formula in s, whose multiple is one more unknown"),
+    Key::new("problem.fit.*", Domain, "", "[low, high] of a parameter that the run fits"),
+    Key::new("problem.covariance.file", Text, "", "The covariance of the rows, in place of σ"),
     Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
     Key::new("problem.n", Whole(1, HUGE), "", "Unknowns per axis; 1e6, unless a file fixes it"),
     Key::new("problem.m", Whole(1, HUGE), "", "Rows per axis; n, unless a file fixes it"),
     Key::new("problem.noise", Real(0.0, 1e6), "0", "Gaussian noise to add to b, relative to its root mean square"),
     Key::new("problem.sigma", Real(1e-150, 1e150), "", "The standard deviation of measured data"),
-    Key::new("problem.data.file", Text, "", "Measured data: text, .npy or Parquet"),
+    Key::new("problem.data.file", Text, "", "Measured data: text, .npy or Parquet; a list or a pattern is an axis").many(),
+    Key::new("problem.data.layout", Choice(DataLayout::VARIANTS), "'columns'", "Columns, or a grid of values with s1 down its side and s2 along its top"),
     Key::new("problem.data.s", Columns, "", "The column of positions, or a list of them"),
-    Key::new("problem.data.b", Columns, "", "The column of values, or a formula of columns"),
+    Key::new("problem.data.b", Columns, "", "The column of values, or a formula of columns; a list or a pattern is an axis").many(),
+    Key::new("problem.data.b_imag", Columns, "", "The column of the values' imaginary parts"),
     Key::new("problem.data.sigma", Columns, "", "The column of standard deviations, or a formula of columns"),
     Key::new("problem.data.block", Text, "", "The title of the block to read"),
     Key::new("problem.data.lines", List, "", "[first, last] line of the file to look at"),
@@ -65,6 +73,7 @@ pub const PROBLEM: &[Key] = &[
 pub const BASIS: &[Key] = &[
     Key::new("basis.kind", Choice(basis::Kind::VARIANTS), "'constant'", "Indicators of equal blocks, hats or cosines"),
     Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis"),
+    Key::new("basis.ends", Choice(basis::Ends::VARIANTS), "'free'", "The ends of each axis at which the solution is held at zero"),
     Key::new("basis.shape", List, "", "A size for each axis, in place of `size`"),
 ];
 

@@ -3,13 +3,17 @@
 mod basis;
 pub mod choices;
 mod definition;
+mod formulas;
 mod inputs;
 pub mod keys;
 mod measures;
+mod noise;
 mod rule;
+mod spaces;
 
 pub use self::basis::BasisChoice;
 pub use self::definition::{Definition, quadrature_warning};
-pub use self::inputs::{DATA, KERNEL, MATRIX};
+
+pub use self::inputs::{DATA, KERNEL, MATRIX, dense_matrix, pattern_matches};
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

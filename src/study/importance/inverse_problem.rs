@@ -18,7 +18,7 @@ use crate::problem::field::Field;
 use crate::problem::quadrature;
 use crate::problem::space::{Space, slices};
 use crate::problem::subspace::Subspace;
-use crate::regression::exact::Reduction;
+use crate::regression::exact::{FreeColumns, Reduction};
 use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
 
@@ -53,11 +53,17 @@ impl InverseProblem {
         let columns = &definition.operator.columns;
         let basis = BasisChoice::read(reader, columns)?;
         basis.require_dense(reader, "lower it")?;
+        definition.require_plain(reader, "this study has no use for it; leave it out")?;
+        if basis.has_held_ends() {
+            return Err(reader.error(
+                &["basis.ends"],
+                "here the prior says what the ends are; give it in `prior.covariance`",
+            ));
+        }
         let covariance = (reader.text("prior.covariance")? != "white")
             .then(|| read_covariance(reader, &basis, columns))
             .transpose()?;
-        let mean =
-            reader.require_formula("prior.mean", &coordinates("t", columns.dimension(), 0))?;
+        let mean = reader.require_formula("prior.mean", &columns.variables(0))?;
         Ok(Self {
             variance: reader.real("prior.variance")?,
             mean: Field::Formula("prior.mean", mean),
@@ -75,7 +81,13 @@ impl InverseProblem {
             let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
             let subspace = Subspace::new(self.basis.on(columns), columns);
             let projection = quadrature::project(&problem, &subspace.basis, None)?;
-            let mut system = Reduction::new(&projection, None)?.system(&problem, &projection.rhs);
+            let mut system = Reduction::new(
+                &problem,
+                &projection,
+                &FreeColumns::of(&problem, &projection)?,
+                None,
+            )?
+            .system(&problem, &projection.rhs);
             system.operator = projection.own.on_basis(system.operator);
             // With fewer rows than functions, the other directions are there but unseen.
             let size = subspace.basis.size();
@@ -134,7 +146,7 @@ fn read_covariance(
     reader.shared(reader.cache_key(&["problem", "basis", KEY]), || {
         let basis: Basis = basis.on(columns);
         let size = basis.size();
-        let positions = columns.positions(&slices(&basis.centres()), basis.size());
+        let positions = columns.values(columns.positions(&slices(&basis.centres()), basis.size()));
         let mut values = Matrix::zeros(size, size);
         for col in 0..size {
             let inputs: Vec<Vec<f64>> = positions

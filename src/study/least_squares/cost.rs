@@ -1,11 +1,12 @@
 //! A rough prediction of what a least-squares run costs. The rates were measured on one core with
 //! AVX-512; the benchmark's section `plan` holds them against real runs.
 
-use super::settings::{LeastSquares, Sampling};
+use super::scheme::Sampling;
+use super::settings::LeastSquares;
 use crate::problem::low_rank::{Decay, Goal, MOST_RANK};
 use crate::problem::{Noise, operator::Operator};
 use crate::sampling::{Grouping, Points};
-use crate::solve::MOST_DENSE_FUNCTIONS;
+use crate::solve::{MOST_DENSE_FUNCTIONS, PenaltyChoice};
 use crate::study::interface::{Cost, Inquiry};
 
 /// Seconds for what every run does, for a value of the kernel, and for a row of a table.
@@ -19,6 +20,9 @@ const DECOMPOSITION: f64 = 8e-10;
 const NUMBER_BYTES: f64 = 8.0;
 /// Fitting the densities takes about as long as this many samples.
 const FIT_IN_SAMPLES: f64 = 500.0;
+/// Fitted parameters take about so many factors of AΦ.
+const TRIALS_ON_A_LINE: f64 = 12.0;
+const TRIALS_IN_A_BOX: f64 = 4.0;
 /// Rows of `beta_scan` and of the other small tables.
 const FURTHER_ROWS: f64 = 80.0;
 /// Without a look at the kernel: the rank for each digit of accuracy, to the power of the
@@ -81,6 +85,14 @@ pub fn of(job: &LeastSquares, inquiry: Inquiry) -> Cost {
     if job.regression.nonnegative {
         own += sizes.constraint(rank);
     }
+    if !job.definition.parametric.parameters.is_empty() {
+        let trials = if sizes.dimension() == 1 {
+            TRIALS_ON_A_LINE
+        } else {
+            TRIALS_IN_A_BOX
+        };
+        own.seconds += trials * shared.seconds;
+    }
     let rows = sizes.table_rows(inquiry);
     Cost {
         seconds: own.seconds + TABLE_ROW * rows,
@@ -125,9 +137,15 @@ impl<'a> Sizes<'a> {
     fn rank_at(&self, tolerance: f64) -> f64 {
         let usual = (-tolerance.log10() * RANK_PER_DIGIT[self.dimension() - 1])
             .powi(self.dimension() as i32);
+        // In space a sample is too small to show the weak directions.
+        let least = if self.dimension() == 3 {
+            0.8 * usual
+        } else {
+            1.0
+        };
         self.decay
             .as_ref()
-            .map_or(usual, |decay| decay.rank(tolerance))
+            .map_or(usual, |decay| decay.rank(tolerance).max(least))
             .min(self.nodes)
     }
 
@@ -233,11 +251,14 @@ impl<'a> Sizes<'a> {
     fn constraint(&self, rank: f64) -> Work {
         let functions = self.functions;
         let informative = self.rank_at(1e-5).min(rank);
-        let is_dense =
-            functions <= 256.0 || (self.job.roughness.order() > 0 && 2.0 * rank >= functions);
+        let order = match self.job.belief.roughness {
+            PenaltyChoice::Named(roughness) => roughness.order(),
+            PenaltyChoice::Matrix(_) => 2,
+        };
+        let is_dense = functions <= 256.0 || (order > 0 && 2.0 * rank >= functions);
         let seconds = if is_dense {
             functions * functions * (1e-6 + 1.5e-8 * functions)
-        } else if self.job.roughness.order() == 0 {
+        } else if order == 0 {
             700.0 * (functions * (2e-8 + 0.02 * PRODUCT * rank * rank) + PRODUCT * rank.powi(3))
         } else {
             let unknowns = functions.min(if self.dimension() == 1 && functions > 4096.0 {
@@ -245,9 +266,8 @@ impl<'a> Sizes<'a> {
             } else {
                 4096.0
             });
-            let band = (self.job.roughness.order() as f64
-                * unknowns.powf(1.0 - 1.0 / self.dimension() as f64))
-            .max(24.0);
+            let band =
+                (order as f64 * unknowns.powf(1.0 - 1.0 / self.dimension() as f64)).max(24.0);
             600.0 * unknowns * (2.0 * PRODUCT * (band + rank).powi(2) + 2e-7)
         };
         let of_posterior = 0.005 + 200.0 * PRODUCT * informative.powi(3);

@@ -1,12 +1,18 @@
 //! The least-squares study: estimate G and c, regress, and measure the errors.
 
 mod cost;
+mod curve_plots;
 mod fit_plots;
+mod formulas;
+mod maps;
 mod plots;
+mod quantities;
 mod reference;
 mod run;
+mod scheme;
 mod score;
 mod settings;
+mod solving;
 mod tables;
 mod warnings;
 
@@ -23,7 +29,7 @@ pub const STUDY: Study = Study {
         keys::PROBLEM,
         keys::BASIS,
         keys::SAMPLING,
-        settings::SAMPLING,
+        scheme::SAMPLING,
         keys::RULE,
         settings::REGRESSION,
         &outputs::keys(tables::NAMES),

@@ -1,11 +1,12 @@
 //! The plots of a least-squares study.
 
-use super::fit_plots;
+use super::maps::{axis_of, maps};
+use super::{curve_plots, fit_plots};
 use crate::error::Result;
-use crate::numeric::stats::extent;
+
 use crate::plot::svg;
 use crate::plot::{
-    Axis, Figures, HeatMap, Plot, Series, Style, points, spread, with_band, with_error,
+    Axis, Figures, Plot, Series, Style, heat_map, points, spread, with_band, with_error,
 };
 use crate::study::plots::spectrum;
 use crate::table::Table;
@@ -15,6 +16,7 @@ const MAX_CATEGORIES: usize = 30;
 const MAX_MAPPED: usize = 4;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
+    curve_plots::draw(figures)?;
     solutions(figures)?;
     fit_plots::draw(figures)?;
     figures.convergence("Simulation error against samples", "e3", "e3")?;
@@ -48,21 +50,22 @@ fn solutions(figures: &mut Figures) -> Result<()> {
         }
         drawings.extend(svg::plot(&Plot::new(
             figures.label(row),
-            Axis::linear("t"),
-            Axis::linear("x(t)"),
+            axis_of(figures, row, None),
+            Axis::linear(figures.name_of("x", "x(t)")),
             series,
         )));
     }
     for (row, table) in spread(boxes, MAX_MAPPED) {
         drawings.extend(
-            maps(&table, &figures.label(row), has_projection(row))
+            maps(figures, row, &table, has_projection(row))
                 .iter()
-                .filter_map(svg::heat_map),
+                .filter_map(heat_map),
         );
     }
     let note = "The first seed of some configurations, at their largest budget. The band allows \
                 for noise, for the bias of the regularisation and for the choice of β. Standard \
-                errors, which results without a band show, allow only for noise.";
+                errors, which results without a band show, allow only for noise. Beside a map \
+                stand its sums along each axis.";
     figures.add_drawings("Solution", note, drawings);
     Ok(())
 }
@@ -87,73 +90,6 @@ fn estimate(table: &Table) -> Series {
         ["position", "value"],
         ends,
     )
-}
-
-/// The estimate, the truth and its projection on one scale, and half the band's width on its
-/// own. In three dimensions, on the middle slice.
-fn maps(table: &Table, label: &str, has_projection: bool) -> Vec<HeatMap> {
-    let mut depths: Vec<f64> = (0..table.len())
-        .filter_map(|row| table.number("position_3", row))
-        .collect();
-    depths.sort_by(f64::total_cmp);
-    let slice = depths.get(depths.len() / 2).copied();
-    let cells = |name: &str| -> Vec<[f64; 3]> {
-        let rows = (0..table.len()).filter(|&row| table.number("position_3", row) == slice);
-        rows.filter_map(|row| {
-            Some([
-                table.number("position_1", row)?,
-                table.number("position_2", row)?,
-                table.number(name, row)?,
-            ])
-        })
-        .collect()
-    };
-    let title = |name: &str| {
-        [
-            name,
-            &slice.map_or(String::new(), |depth| format!("t3={depth:.3}")),
-            label,
-        ]
-        .into_iter()
-        .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join(", ")
-    };
-    let on_one_scale = |layers: Vec<(&str, Vec<[f64; 3]>)>| -> Vec<HeatMap> {
-        let range = extent(
-            layers
-                .iter()
-                .flat_map(|(_, cells)| cells)
-                .map(|cell| cell[2]),
-        );
-        layers
-            .into_iter()
-            .map(|(name, cells)| HeatMap {
-                title: title(name),
-                cells,
-                range,
-            })
-            .collect()
-    };
-    let mut values = vec![("estimate", cells("value")), ("truth", cells("truth"))];
-    values.extend(has_projection.then(|| ("projection", cells("projection"))));
-    let half_width = |(low, high): ([f64; 3], [f64; 3])| [low[0], low[1], 0.5 * (high[2] - low[2])];
-    let mut errors = vec![match table.column("lower") {
-        Some(_) => (
-            "half-width of the band",
-            cells("lower")
-                .into_iter()
-                .zip(cells("upper"))
-                .map(half_width)
-                .collect(),
-        ),
-        None => ("standard error", cells("value_std_error")),
-    }];
-    errors.retain(|(_, cells)| cells.iter().any(|cell| cell[2] > 0.0));
-    [values, errors]
-        .into_iter()
-        .flat_map(on_one_scale)
-        .collect()
 }
 
 fn three_errors(figures: &mut Figures) {

@@ -9,6 +9,7 @@ use crate::numeric::simd::multiply;
 use crate::numeric::spectral::Svd;
 use crate::numeric::stats::{difference, rms};
 use crate::numeric::tall::{self, Qr};
+use crate::problem::basis::Basis;
 use crate::problem::field::Field;
 use crate::problem::projection::{Factor, Projection};
 use crate::problem::quadrature::WithImage;
@@ -31,16 +32,19 @@ pub struct Reference {
 impl Reference {
     /// r* = p + (Z^½AΦ)⁺ Z^½ (Ax* − AΦp), where `p` holds the coefficients of the truth's
     /// projection. Starting from p, the directions that A cannot see keep their true values.
-    pub fn new(of_truth: &WithImage, p: &[f64]) -> Result<Self> {
+    pub fn new(of_truth: &WithImage, basis: &Basis, p: &[f64]) -> Result<Self> {
         let WithImage { projection, image } = of_truth;
         let mut residual = difference(image, &projection.apply(p));
         let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
         multiply(&mut residual, &roots);
         let on_rows = Qr::new(tall::scaled(&projection.own.on_rows, &roots))?;
-        let (directions, on_basis) = projection.own.view.qr()?;
+        let (directions, on_basis) = basis.without_held(&projection.own.view).qr()?;
         let svd = Svd::new(&(&on_rows.r * on_basis.transpose()))?;
         let rank = svd.rank(CUTOFF * svd.values[0]);
-        let step = linalg::apply(&svd.pseudo_inverse(rank), &on_rows.split(&residual).0);
+        let step = linalg::apply(
+            &svd.pseudo_inverse(rank),
+            &linalg::apply_transposed(&on_rows.q, &residual),
+        );
         let mut coefficients = directions.apply(&step);
         linalg::add(&mut coefficients, 1.0, p);
         Ok(Self {
@@ -68,6 +72,7 @@ impl Reference {
                 projection: projection.clone(),
                 image,
             },
+            &subspace.basis,
             p,
         )
     }

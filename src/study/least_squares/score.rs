@@ -10,11 +10,11 @@ use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::moments::Moments;
 use crate::numeric::stats::{difference, median, rms};
-use crate::problem::Problem;
 use crate::problem::operator::MAX_DIMENSION;
 use crate::problem::projection::Projection;
 use crate::problem::space::slices;
 use crate::problem::subspace::{Projected, Subspace};
+use crate::problem::{Noise, Problem};
 use crate::regression::{Family, Ruler};
 use crate::sampling::{Estimate, entry_order};
 use crate::solve::{Sampled, Solution};
@@ -40,9 +40,12 @@ impl Scorer<'_> {
     pub fn outcome(&self, wants: impl Fn(&str) -> bool) -> Result<Outcome> {
         let fit = &self.solution.fit;
         let exact_entries = self.exact_entries();
-        let residuals = self
-            .rows
-            .map(|rows| difference(&rows.data(self.problem), &rows.apply(&fit.coefficients)));
+        let residuals = self.rows.map(|rows| {
+            difference(
+                &rows.data(self.problem),
+                &self.solution.terms.add_to(rows.apply(&fit.coefficients)),
+            )
+        });
         let modes = fit.decomposition.modes(fit.beta, fit.noise);
         let run = self.run(
             Dimension::of(&modes),
@@ -226,11 +229,8 @@ impl Scorer<'_> {
         let fit = &self.solution.fit;
         let r = &fit.coefficients;
         let centres = self.subspace.basis.centres();
-        let positions = self
-            .problem
-            .operator
-            .columns
-            .positions(&slices(&centres), r.len());
+        let columns = &self.problem.operator.columns;
+        let positions = columns.values(columns.positions(&slices(&centres), r.len()));
         let basis = &self.subspace.basis;
         let values = basis.values(r);
         let std_errors = fit.spread.deviations();
@@ -290,7 +290,7 @@ impl Scorer<'_> {
     fn scan(&self) -> Result<Vec<ScanRow>> {
         let fit = &self.solution.fit;
         let decomposition = &fit.decomposition;
-        let mut targets = vec![&self.solution.aim[..]];
+        let mut targets = vec![&self.solution.posterior.coefficients[..]];
         targets.extend(self.truth.map(|truth| &truth.coefficients[..]));
         let mut family = Family::new(decomposition, self.job.regression.nonnegative);
         let distances = family.distances(fit.beta, &targets, self.subspace)?;
@@ -363,20 +363,29 @@ impl Scorer<'_> {
             .iter()
             .map(|outlier| outlier.row)
             .collect();
-        let positions = space.positions(&indices, residuals.len());
-        let row = |(node, &residual): (usize, &f64)| {
+        let positions = space.values(space.positions(&indices, residuals.len()));
+        let sigma = |k: usize| match &self.job.definition.noise {
+            Noise::PerRow(sigmas) => Some(sigmas[k]),
+            _ => self.solution.sigma,
+        };
+        // The imaginary parts of complex rows follow all the real ones.
+        let count = residuals.len() / if space.has_parts() { 2 } else { 1 };
+        let row = |node: usize| {
             let k = space.flat_index(&indices, node);
-            let own_sigma = data.sigmas.as_ref().map(|sigmas| sigmas[k]);
             FitRow {
                 line: data.places[k],
                 position: point(&positions, node),
                 data: data.values[k],
-                is_outlier: outliers.contains(&k),
-                sigma: own_sigma.or(self.solution.sigma),
-                residual,
+                is_outlier: outliers.contains(&k) || outliers.contains(&(k + data.values.len())),
+                sigma: sigma(k),
+                residual: residuals[node],
+                imaginary: data
+                    .imaginary
+                    .as_ref()
+                    .map(|parts| (parts[k], residuals[node + count])),
             }
         };
-        residuals.iter().enumerate().map(row).collect()
+        (0..count).map(row).collect()
     }
 }
 

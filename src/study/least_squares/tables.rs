@@ -5,6 +5,7 @@ use crate::numeric::moments::Moments;
 use crate::problem::operator::MAX_DIMENSION;
 use crate::regression::{Radius, ScanPoint, Stop};
 use crate::sampling::Draw;
+use crate::solve::quantities::Estimate;
 use crate::study::columns::{spectrum, with_dimension};
 use crate::table::{Builder, Table};
 
@@ -17,6 +18,7 @@ pub const NAMES: &[&str] = &[
     "spectrum",
     "beta_scan",
     "fit",
+    "quantities",
 ];
 
 /// The rows of every table of one run.
@@ -30,6 +32,7 @@ pub struct Outcome {
     pub modes: Vec<Mode>,
     pub scan: Vec<ScanRow>,
     pub fit: Vec<FitRow>,
+    pub quantities: Vec<QuantityRow>,
 }
 
 pub struct RunRow {
@@ -114,6 +117,15 @@ pub struct FitRow {
     pub sigma: Option<f64>,
     pub residual: f64,
     pub is_outlier: bool,
+    /// The imaginary parts of the data and of the residual.
+    pub imaginary: Option<(f64, f64)>,
+}
+
+pub struct QuantityRow {
+    pub name: String,
+    /// `None` if it is not finite.
+    pub estimate: Option<Estimate>,
+    pub truth: Option<f64>,
 }
 
 pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Table> {
@@ -173,7 +185,14 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("sigma", |row| row.sigma)
         .with("fitted", |row| row.data - row.residual)
         .with("residual", |row| row.residual)
-        .with("outlier", |row| row.is_outlier);
+        .with("outlier", |row| row.is_outlier)
+        .with("data_imag", |row| row.imaginary.map(|(data, _)| data))
+        .with("fitted_imag", |row| {
+            row.imaginary.map(|(data, residual)| data - residual)
+        })
+        .with("residual_imag", |row| {
+            row.imaginary.map(|(_, residual)| residual)
+        });
     let runs = runs(outcome.run.as_slice());
     vec![
         runs,
@@ -184,7 +203,19 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         spectrum(&outcome.modes),
         scan.finish(),
         fit.finish(),
+        quantities(&outcome.quantities),
     ]
+}
+
+fn quantities(rows: &[QuantityRow]) -> Table {
+    Table::of("quantities", rows)
+        .with("name", |row| row.name.as_str())
+        .with("estimate", |row| Some(row.estimate.as_ref()?.value))
+        .with("std_error", |row| Some(row.estimate.as_ref()?.std_error))
+        .with("lower", |row| Some(row.estimate.as_ref()?.interval[0]))
+        .with("upper", |row| Some(row.estimate.as_ref()?.interval[1]))
+        .with("truth", |row| row.truth)
+        .finish()
 }
 
 fn with_entry<T>(table: Builder<T>, entry: fn(&T) -> (usize, Option<usize>)) -> Builder<T> {

@@ -35,7 +35,7 @@ pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> 
         .filter(|_| !outliers.is_empty())?;
     let mut found: Vec<(usize, f64)> = outliers
         .iter()
-        .map(|ours| (data.places[ours.row], ours.score.abs()))
+        .map(|ours| (data.places[ours.row % data.places.len()], ours.score.abs()))
         .collect();
     found.sort_by_key(|&(place, _)| place);
     let name =
@@ -120,8 +120,8 @@ pub fn of_features(
     Some(Code::NarrowKernel.warning(format!(
         "the kernel has a feature near {}, {} that covers only about {:.0e} of its domain, so \
          {missed_by} may miss it; {remedy}",
-        describe_point('s', &feature.s),
-        describe_point('t', &feature.t),
+        describe_point('s', &operator.rows.value(&feature.s)),
+        describe_point('t', &operator.columns.value(&feature.t)),
         feature.share
     )))
 }
@@ -143,7 +143,10 @@ pub fn of_reference(
         ));
     }
     let mismatch = reference.map_or(0.0, |reference| reference.data_mismatch);
-    if mismatch > TOLERABLE_MISMATCH && !job.definition.is_measured() {
+    if mismatch > TOLERABLE_MISMATCH
+        && !job.definition.is_measured()
+        && job.definition.parametric.parameters.is_empty()
+    {
         warnings.push(Code::TruthMismatch.warning(format!(
             "b differs from Ax* by {}, so the errors against the truth mean little; check \
              `problem.rhs` and `problem.truth`",

@@ -154,7 +154,7 @@ impl Settings {
         for position in &self.points {
             let along_axes = operator.columns.axes.iter().zip(position);
             let index: Vec<f64> = along_axes
-                .map(|(axis, &x)| axis.index(x, operator.is_stored()))
+                .map(|(axis, &x)| axis.index(axis.position_of(x), operator.is_stored()))
                 .collect();
             let (estimate, variance) = ours.at(&index)?;
             rows.push(PointRow {

@@ -22,6 +22,10 @@ pub struct Settings {
 impl Settings {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let definition = Definition::read(reader)?;
+        definition.require_plain(
+            reader,
+            "`minimum-norm` has no use for it; use the study `least-squares`",
+        )?;
         let rows = &definition.operator.rows;
         let columns = &definition.operator.columns;
         if rows.count() > MAX_ROWS {
@@ -68,7 +72,7 @@ impl Settings {
             &columns
                 .axes
                 .iter()
-                .map(|axis| [axis.start, axis.end])
+                .map(|axis| axis.ends())
                 .collect::<Vec<_>>(),
         )?;
         Ok(Self {

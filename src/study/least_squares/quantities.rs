@@ -1,0 +1,107 @@
+//! The table `quantities`: terms, fitted parameters, and the user's formulas of integrals.
+
+use super::formulas::unknowns;
+use super::settings::LeastSquares;
+use super::tables::QuantityRow;
+use crate::error::Result;
+use crate::solve::quantities::{Integral, Variables};
+use crate::solve::{Model, Solution, State};
+use crate::study::context::Context;
+use crate::warning::{Code, Warning};
+
+/// The rows of the table, and a warning for each quantity that has no value.
+pub fn evaluate(
+    job: &LeastSquares,
+    model: &Model,
+    solution: &Solution,
+    context: &Context,
+) -> Result<(Vec<QuantityRow>, Vec<Warning>)> {
+    let definition = &job.definition;
+    let names = unknowns(definition);
+    if names.is_empty() && job.quantities.is_empty() {
+        return Ok(Default::default());
+    }
+    let integrands = job
+        .quantities
+        .iter()
+        .flat_map(|quantity| &quantity.integrands);
+    let integral =
+        |integrand| Integral::new(integrand, &definition.operator.columns, &model.subspace);
+    let integrals = context.prepared(job.quantities_key, || {
+        integrands.map(integral).collect::<Result<Vec<_>>>()
+    })?;
+    let term_count = definition.parametric.terms.len();
+    let variables = Variables::new(solution, term_count, &integrals, job.regression.confidence)?;
+
+    // Data that were made from the truth have no terms in them.
+    let mut truths = vec![
+        if definition.is_synthetic() {
+            0.0
+        } else {
+            f64::NAN
+        };
+        term_count
+    ];
+    truths.extend(
+        definition
+            .true_parameters
+            .iter()
+            .map(|value| value.unwrap_or(f64::NAN)),
+    );
+    let of_truth = |integral: &Integral| {
+        integral
+            .of(definition.truth.as_ref()?, &model.subspace)
+            .ok()
+    };
+    truths.extend(
+        integrals
+            .iter()
+            .map(|integral| of_truth(integral).unwrap_or(f64::NAN)),
+    );
+
+    let row =
+        |name: &str, places: &[usize], function: &dyn Fn(&[f64]) -> f64| -> Result<QuantityRow> {
+            let truth = function(&places.iter().map(|&k| truths[k]).collect::<Vec<_>>());
+            Ok(QuantityRow {
+                name: name.into(),
+                estimate: variables.estimate(places, function)?,
+                truth: truth.is_finite().then_some(truth),
+            })
+        };
+    let mut rows = Vec::new();
+    for (k, name) in names.iter().enumerate() {
+        rows.push(row(name, &[k], &|only| only[0])?);
+    }
+    for (row, fitted) in rows[term_count..].iter_mut().zip(&solution.parameters) {
+        if let Some(estimate) = &mut row.estimate {
+            estimate.value = fitted.parameter.clamp(estimate.value);
+            estimate.interval = match fitted.state {
+                State::Undetermined => fitted.parameter.bounds,
+                _ => estimate.interval.map(|end| fitted.parameter.clamp(end)),
+            };
+        }
+    }
+    let mut next = names.len();
+    for quantity in &job.quantities {
+        let places: Vec<usize> = (0..names.len())
+            .chain(next..next + quantity.integrands.len())
+            .collect();
+        next += quantity.integrands.len();
+        rows.push(row(&quantity.name, &places, &|inputs| {
+            quantity.formula.value(inputs)
+        })?);
+    }
+    let warning = |row: &QuantityRow| {
+        Code::UndefinedQuantity.warning(format!(
+            "`{}` is not finite for this solution, so it is null; guard its formula, or set \
+             `regression.nonnegative`",
+            row.name
+        ))
+    };
+    let warnings = rows
+        .iter()
+        .filter(|row| row.estimate.is_none())
+        .map(warning)
+        .collect();
+    Ok((rows, warnings))
+}

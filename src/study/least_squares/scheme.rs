@@ -1,0 +1,205 @@
+//! The keys that say how a run gets from its problem to a small system.
+
+use strum::{Display, EnumString, VariantNames};
+
+use crate::error::Result;
+use crate::manifest::{Key, Kind::*, Reader};
+use crate::problem::projection::Factor;
+use crate::sampling::{Degree, Grouping, Method, Points};
+use crate::solve::{Budget, MOST_DENSE_FUNCTIONS};
+use crate::study::first_kind::choices::{PointSet, Scheme};
+use crate::study::first_kind::{BasisChoice, Definition};
+
+const MAX_TABLE_BYTES: f64 = 4e9;
+
+#[rustfmt::skip]
+pub const SAMPLING: &[Key] = &[
+    Key::new("sampling.grouping", Choice(GroupingName::VARIANTS), "", "Which entries share samples; `entry`, and in a box `rows`"),
+    Key::new("sampling.block_size", Whole(1, MOST_DENSE_FUNCTIONS as u64), "10", "Rows and columns in a block"),
+        Key::new("sampling.rank_tolerance", Real(1e-12, 0.5), "", "The relative error of AΦ under `low-rank`; by default well below the noise"),
+    Key::new("sampling.tolerance", Between(0.0, 1.0), "", "Stop at this relative standard error of the solution; `samples` is then the cap"),
+];
+
+/// Which entries share their samples.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+enum GroupingName {
+    Entry,
+    Block,
+    Single,
+    Chain,
+    Rows,
+}
+
+pub struct Sampling {
+    pub method: Method,
+    pub budget: Budget,
+    /// Entries of [G | c] for the `samples` table, and how many draws of each.
+    pub recorded: Vec<(usize, usize)>,
+    pub draws: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct LowRank {
+    /// `None` leaves it to the run.
+    pub tolerance: Option<f64>,
+}
+
+impl LowRank {
+    /// Whether a factor has missed its tolerance, and either the user asked for that or the noise
+    /// does. `needed` is the largest harmless error, if the data have noise.
+    pub fn is_failed_by(self, factor: &Factor, needed: Option<f64>) -> bool {
+        let is_harmless =
+            self.tolerance.is_none() && needed.is_some_and(|needed| factor.error <= needed);
+        factor.error > factor.tolerance && !is_harmless
+    }
+}
+
+pub fn read_low_rank(
+    reader: &mut Reader,
+    scheme: Scheme,
+    basis: &BasisChoice,
+    galerkin: bool,
+) -> Result<Option<LowRank>> {
+    if scheme != Scheme::LowRank {
+        basis.require_dense(reader, "lower it, or set `sampling.scheme` to `low-rank`")?;
+        return Ok(None);
+    }
+    if galerkin {
+        let message = "`galerkin` has an equation for each basis function, which `low-rank` never \
+                       forms; use `normal`";
+        return Err(reader.error(&["regression.system", "sampling.scheme"], message));
+    }
+    Ok(Some(LowRank {
+        tolerance: reader.optional_real("sampling.rank_tolerance"),
+    }))
+}
+
+pub fn read_sampling(
+    reader: &mut Reader,
+    degree: Degree,
+    definition: &Definition,
+    basis: &BasisChoice,
+    galerkin: bool,
+) -> Result<Sampling> {
+    definition.require_plain(
+        reader,
+        "sampled estimates of G and c have no room for it; set `sampling.scheme` to `exact` or \
+         `low-rank`",
+    )?;
+    let in_box = definition.operator.is_in_a_box();
+    let usual_grouping = if in_box {
+        GroupingName::Rows
+    } else {
+        GroupingName::Entry
+    };
+    let name = reader.choice_or("sampling.grouping", usual_grouping)?;
+    let grouping = match name {
+        GroupingName::Entry => Grouping::Entry,
+        GroupingName::Block => Grouping::Block(reader.whole("sampling.block_size")? as usize),
+        GroupingName::Single | GroupingName::Chain => Grouping::Single,
+        GroupingName::Rows => Grouping::Rows,
+    };
+    let points = match (
+        name == GroupingName::Chain,
+        reader.choice("sampling.points")?,
+    ) {
+        (true, PointSet::Sobol) => {
+            let message = "a Markov chain needs independent random numbers, so `chain` cannot use \
+                           Sobol points; use `random`, or [[exclude]] the pair";
+            return Err(reader.error(&["sampling.points"], message));
+        }
+        (true, PointSet::Random) => Points::Chain,
+        (false, PointSet::Sobol) => Points::Sobol,
+        (false, PointSet::Random) => Points::Random,
+    };
+    if in_box && (degree.is_some() || grouping != Grouping::Rows) {
+        let key = if degree.is_some() {
+            "sampling.scheme"
+        } else {
+            "sampling.grouping"
+        };
+        return Err(reader.error(
+            &[key],
+            "densities are fitted on a line only; in two or three dimensions use `rows` with \
+             `uniform`, `low-rank` or `exact`",
+        ));
+    }
+    let cells = if degree.is_some() {
+        reader.whole("sampling.cells")? as usize
+    } else {
+        1
+    };
+    let method = Method {
+        degree,
+        cells,
+        grouping,
+        galerkin,
+    };
+    let longest = definition.operator.rows.axes[0]
+        .count
+        .max(definition.operator.columns.axes[0].count);
+    let bytes = Method {
+        cells: cells.min(longest as usize),
+        ..method
+    }
+    .table_bytes(basis.kind, basis.shape[0]);
+    if bytes > MAX_TABLE_BYTES {
+        let message = format!(
+            "the sampling tables would take {:.0} GB, and the limit is {} GB; lower \
+             `sampling.cells`",
+            bytes / 1e9,
+            MAX_TABLE_BYTES / 1e9
+        );
+        return Err(reader.error(&["sampling.cells", "basis.size"], message));
+    }
+    let samples = reader.whole("sampling.samples")?;
+    let tolerance = reader.optional_real("sampling.tolerance");
+    let draws = reader.whole("output.draws")? as usize;
+    let recorded = if draws > 0 {
+        read_entries(reader, basis.total(), galerkin)?
+    } else {
+        Vec::new()
+    };
+    Ok(Sampling {
+        method,
+        budget: Budget {
+            points,
+            samples,
+            tolerance,
+        },
+        recorded,
+        draws,
+    })
+}
+
+fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<(usize, usize)>> {
+    let Some(chosen) = reader.get("output.entries") else {
+        let mut three = vec![(0, 0), (size / 4, size / 2), (size / 2, size)];
+        three.dedup();
+        return Ok(three);
+    };
+    let index = |value: f64| {
+        (value.fract() == 0.0 && (0.0..size as f64).contains(&value)).then_some(value as usize)
+    };
+    let entry = |numbers: Vec<f64>| match numbers[..] {
+        [row] => Some((index(row)?, size)),
+        [row, col] if galerkin || row <= col => Some((index(row)?, index(col)?)),
+        [row, col] => Some((index(col)?, index(row)?)),
+        _ => None,
+    };
+    let fault = || {
+        reader.error(
+            &["output.entries"],
+            format!(
+                "`output.entries` lists [row, col] of G or [row] of c, with indices from 0 to {}",
+                size - 1
+            ),
+        )
+    };
+    chosen
+        .rows()
+        .into_iter()
+        .map(|numbers| entry(numbers).ok_or_else(fault))
+        .collect()
+}
