@@ -43,7 +43,7 @@ def dense(bench: Bench) -> None:
 
 def separable(bench: Bench) -> None:
     """A non-negative map of 64 x 64 relaxation times from 16 x 1,024 readings, under `low-rank` on one thread."""
-    delays, echoes = np.geomspace(1, 1e4, 16), 0.5 * np.arange(1, 1025)
+    delays, echoes = np.geomspace(1, 1e4, 16), np.linspace(0.5, 512, 1024)
     log_t1, log_t2 = baselines.centres(0, 4, 64), baselines.centres(-1, 3, 64)
     first = (1 - 2 * np.exp(-delays[:, None] / 10**log_t1)) / 16
     second = np.exp(-echoes[:, None] / 10**log_t2) / 16

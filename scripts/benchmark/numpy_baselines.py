@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numba_baselines import Array
 from scipy import fft, linalg
+from scipy.optimize import nnls
 
 Kernel = Callable[[Array, Array], Array]
 
@@ -112,3 +113,20 @@ def low_rank_gravity(stations: Array, data: Array, size: int) -> Array:
     gains = gcv_filter(squares, observed, float(data @ data - observed @ observed), len(data), betas)
     solution = vectors @ (gains * observed) @ standard / roughness
     return np.asarray(fft.idctn(solution.reshape(size, size, size), norm="ortho").ravel())
+
+
+def nonnegative_curves(times: Array, curves: list[Array], size: int, is_reduced: bool) -> list[Array]:
+    """Decays with an offset: for each, `nnls` at 20 values of beta, and the smoothest solution that fits."""
+    log_t = centres(0, np.log(1000), size)
+    kernel = np.exp(-times[:, None] / np.exp(log_t)) * (log_t[1] - log_t[0])
+    kernel -= kernel.mean(axis=0)
+    q, rows = np.linalg.qr(kernel) if is_reduced else (None, kernel)
+    stacks = [np.vstack([rows, np.sqrt(beta) * np.eye(size)]) for beta in np.geomspace(1e-7, 1, 20)]
+    solutions = []
+    for curve in curves:
+        centred = curve - curve.mean()
+        data = centred if q is None else q.T @ centred
+        tried = [nnls(stack, np.concatenate([data, np.zeros(size)]))[0] for stack in stacks]
+        misfits = np.array([centred @ centred - data @ data + np.sum((rows @ x - data) ** 2) for x in tried])
+        solutions.append(tried[np.flatnonzero(misfits <= misfits.min() * (1 + np.sqrt(2 / len(times))))[-1]])
+    return solutions

@@ -56,8 +56,8 @@ def plan(bench: Bench) -> None:
     frame = pl.DataFrame(table, schema=columns, orient="row")
     show(frame)
     for column in ("time", "memory"):
-        ratios = frame[column].to_numpy()
-        report(f"{column}: the furthest off, as a factor", np.maximum(ratios, 1 / ratios).max(), "at most 3")
+        shares = frame[column].to_numpy()
+        report(f"{column}: the furthest off, as a factor", np.maximum(shares, 1 / shares).max(), "at most 3")
 
 
 def limits(bench: Bench) -> None:
