@@ -8,6 +8,7 @@ pub enum Code {
     CorrelatedNoise,
     Outliers,
     UnknownNoise,
+    FirstRow,
     DomainEdge,
     CoarseBasis,
     ZeroKernel,

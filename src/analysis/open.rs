@@ -7,8 +7,8 @@ use crate::results::{Results, Source};
 use crate::store::ownership::refuse_newer_folder;
 use crate::store::provenance::refuse_newer;
 use crate::study::{STUDIES, Study};
-use crate::table::Table;
 use crate::table::parquet::{path_in, read_metadata, read_table};
+use crate::table::{Table, make_distinct};
 
 /// Opens a folder, which needs only `runs.parquet`. `path` may also name that file.
 pub fn open(path: &Path) -> Result<Results> {
@@ -25,7 +25,9 @@ pub fn open(path: &Path) -> Result<Results> {
         bail!(Io, "{} has no runs.parquet; {advice}", folder.display());
     }
     let metadata = read_metadata(&file)?;
-    let runs = read_table(&file, |_| true)?;
+    let mut runs = read_table(&file, |_| true)?;
+    // Older results may have parameters whose columns differ only in letter case.
+    make_distinct(runs.columns.iter_mut().map(|(name, _)| name).collect());
     refuse_newer(
         &file,
         metadata.get("format_version").map_or("", String::as_str),

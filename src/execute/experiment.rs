@@ -8,15 +8,16 @@ use serde_json::json;
 
 use super::capacity;
 use crate::error::{Error, Result, bail, catch_panic};
-use crate::manifest::{Document, Grid, Reader, Run, Value};
+use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, expand};
 use crate::memo::Memo;
 use crate::numeric::parallel::Progress;
+use crate::numeric::simd;
 use crate::store::Plan;
 use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
 };
 use crate::table::Table;
-use crate::warning::Warning;
+use crate::warning::{Code, Warning};
 
 pub struct Experiment {
     pub document: Document,
@@ -28,10 +29,12 @@ pub struct Experiment {
 
 impl Experiment {
     pub fn new(document: Document) -> Result<Self> {
-        let name = document.name()?;
+        simd::chosen_level()?;
         let study = &STUDIES[document.study(&STUDIES.each_ref().map(|study| study.name))?];
-        document.description()?;
-        document.side_table("slurm", super::slurm::KEYS)?;
+        let mut mistakes = Mistakes::default();
+        let name = mistakes.note(document.name()).unwrap_or_default();
+        mistakes.note(document.description());
+        mistakes.note(document.side_table("slurm", super::slurm::KEYS));
         let tables = OnceLock::new();
         let resolve = |reader: &mut Reader| {
             let wanted = WantedTables::read(reader);
@@ -42,13 +45,13 @@ impl Experiment {
             }
             (study.resolve)(reader)
         };
-        let grid = Grid::expand(
-            &document,
-            study.name,
-            &study.keys.concat(),
-            pattern_matches,
+        let reading = Reading {
+            study: study.name,
+            keys: &study.keys.concat(),
+            matches_of: pattern_matches,
             resolve,
-        )?;
+        };
+        let grid = expand(&document, &reading, mistakes)?;
         Ok(Self {
             document,
             study,
@@ -181,7 +184,11 @@ impl Experiment {
         let mut record = Record::default();
         let mut tables = match self.output(run, &context) {
             Ok(output) => {
-                record.warnings = output.warnings;
+                let doubts = &self.grid.configurations[run.configuration].doubts;
+                record
+                    .warnings
+                    .extend(doubts.iter().map(|doubt| Code::FirstRow.warning(doubt)));
+                record.warnings.extend(output.warnings);
                 output.tables
             }
             Err(error) => {

@@ -8,6 +8,9 @@ use crate::error::{Error, Result, bail};
 use crate::numeric::simd::first_non_finite;
 use crate::numeric::stored::StoredMatrix;
 
+const MAX_COLUMNS: usize = 10_000;
+pub(super) const MAX_CELLS: usize = 1 << 28;
+
 pub(super) struct Column {
     pub names: Vec<String>,
     /// The same without case and spacing, and as names for formulas.
@@ -18,9 +21,20 @@ pub(super) struct Column {
     faults: Vec<(usize, String)>,
     /// The first row that is neither a number nor left out on purpose.
     first_typo: Option<usize>,
+    /// Whether it labels the rows, as the index of pandas does.
+    pub is_index: bool,
+}
+
+/// What the user should know of how a file was read.
+#[derive(Clone, Debug, Default)]
+pub struct Remarks {
+    pub notes: Vec<String>,
+    /// A guess that may be wrong, and how to settle it.
+    pub doubt: Option<String>,
 }
 
 /// Why a cell is no number.
+#[derive(Clone)]
 pub(super) enum Fault {
     /// It is empty, or says that there is no value.
     Gap(String),
@@ -32,6 +46,9 @@ pub struct Frame {
     pub(super) unit: &'static str,
     pub(super) places: Vec<usize>,
     pub(super) columns: Vec<Column>,
+    /// Whether the order of the columns is the user's, and so can tell s from b.
+    pub(super) is_ordered: bool,
+    pub remarks: Remarks,
 }
 
 impl Frame {
@@ -40,7 +57,37 @@ impl Frame {
             unit,
             places,
             columns: Vec::new(),
+            is_ordered: true,
+            remarks: Remarks::default(),
         }
+    }
+
+    /// A single row counts as a vector too.
+    pub(super) fn of_matrix(matrix: &StoredMatrix) -> Result<Self> {
+        let lies_flat = matrix.rows == 1;
+        let (rows, cols) = if lies_flat {
+            (matrix.cols, 1)
+        } else {
+            (matrix.rows, matrix.cols)
+        };
+        if cols > MAX_COLUMNS || rows * cols > MAX_CELLS {
+            bail!(
+                "the array's shape, {rows} × {cols}, is too large for a table; only \
+                 `problem.matrix` takes such a file"
+            );
+        }
+        let mut frame = Self::new("row", (1..=rows).collect());
+        for col in 0..cols {
+            let cell = |row: usize| {
+                Ok(if lies_flat {
+                    matrix.get(0, row)
+                } else {
+                    matrix.get(row, col)
+                })
+            };
+            frame.push(Vec::new(), (0..rows).map(cell));
+        }
+        Ok(frame)
     }
 
     pub(super) fn push(
@@ -76,15 +123,12 @@ impl Frame {
             values,
             faults,
             first_typo,
+            is_index: false,
         });
     }
 
     pub fn shape(&self) -> (usize, usize) {
         (self.places.len(), self.columns.len())
-    }
-
-    pub(super) fn places(&self) -> &[usize] {
-        &self.places
     }
 
     /// The table with a row of gaps at each of these places where it has none.
@@ -108,7 +152,9 @@ impl Frame {
 
     /// A grid of values as three columns: its side, its top, and the values. The top is the first
     /// row, or else the names of the columns.
-    pub(super) fn unfolded(&self) -> Result<Self> {
+    pub(super) fn unfolded(mut self) -> Result<Self> {
+        // Wherever a file keeps its index, that is the grid's side.
+        self.columns.sort_by_key(|column| !column.is_index);
         let named = |column: &Column| number::parse(column.names.first()?, '.');
         let of_names: Option<Vec<f64>> = self.columns[1..].iter().map(named).collect();
         let first = usize::from(of_names.is_none() || self.unit == "line");
@@ -142,7 +188,15 @@ impl Frame {
             vec!["b".into()],
             cells().map(|(row, col)| Ok(columns[col][row])),
         );
+        frame.remarks = self.remarks.clone();
         Ok(frame)
+    }
+
+    /// The places of the columns that are the index, or of the others.
+    pub(super) fn places_of(&self, is_index: bool) -> Vec<usize> {
+        (0..self.columns.len())
+            .filter(|&k| self.columns[k].is_index == is_index)
+            .collect()
     }
 
     /// The first name of each column that has one.
@@ -210,19 +264,21 @@ impl Frame {
         ))
     }
 
-    pub(super) fn to_matrix(&self) -> Result<StoredMatrix> {
-        self.matrix_of(Self::column)
-    }
-
-    pub(super) fn to_matrix_with_gaps(&self) -> Result<StoredMatrix> {
-        self.matrix_of(Self::column_with_gaps)
-    }
-
-    fn matrix_of(&self, column: fn(&Self, usize) -> Result<&[f64]>) -> Result<StoredMatrix> {
-        let (rows, cols) = self.shape();
-        let columns = (0..cols)
-            .map(|col| column(self, col))
+    /// All columns but the index.
+    pub(super) fn to_matrix(&self, has_gaps: bool) -> Result<StoredMatrix> {
+        let column = |col: usize| {
+            if has_gaps {
+                self.column_with_gaps(col)
+            } else {
+                self.column(col)
+            }
+        };
+        let columns = self
+            .places_of(false)
+            .into_iter()
+            .map(column)
             .collect::<Result<Vec<_>>>()?;
+        let (rows, cols) = (self.places.len(), columns.len());
         if rows * cols == 0 {
             bail!("the matrix is empty");
         }

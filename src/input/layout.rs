@@ -3,6 +3,11 @@
 /// How to find the table in a file. Whatever is left out is detected.
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
+    /// The sheet of a workbook, and the array of an archive.
+    pub sheet: Option<String>,
+    pub array: Option<String>,
+    /// Whether a first row of numbers names the columns.
+    pub header: Option<bool>,
     /// The title of the block to read.
     pub block: Option<String>,
     /// The first and last line of the file to look at, from 1.
@@ -14,4 +19,6 @@ pub struct Layout {
     pub decimal: Option<char>,
     /// Whether the table is a grid of values, with positions down its side and along its top.
     pub is_grid: bool,
+    /// Whether numbers may be left out. They are then NaN.
+    pub has_gaps: bool,
 }

@@ -4,8 +4,6 @@ use super::number;
 use crate::error::{Error, Result, bail, excerpt};
 use crate::numeric::stored::{Sparse, StoredMatrix};
 
-const MAX_SIDE: f64 = 1e7;
-
 pub fn is_matrix_market(text: &str) -> bool {
     text.trim_start()
         .lines()
@@ -24,7 +22,7 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         _,
         "matrix",
         format @ ("coordinate" | "array"),
-        field @ ("real" | "double" | "integer" | "pattern"),
+        field @ ("real" | "double" | "integer" | "unsigned-integer" | "pattern"),
         symmetry,
         ..,
     ] = banner.split_whitespace().collect::<Vec<_>>()[..]
@@ -36,7 +34,7 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
     };
     let mirror = match symmetry {
         "general" => None,
-        "symmetric" => Some(1.0),
+        "symmetric" | "hermitian" => Some(1.0),
         "skew-symmetric" => Some(-1.0),
         _ => bail!(
             "the symmetry `{}` is not supported; save the matrix as `general`",
@@ -49,8 +47,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         .next()
         .ok_or_else(|| Error::new("the file is truncated: it has no line of sizes"))?;
     let sizes = numbers(line, sizes, if sparse { 3 } else { 2 })?;
-    let rows = place(line, sizes[0], MAX_SIDE)? + 1;
-    let cols = place(line, sizes[1], MAX_SIDE)? + 1;
+    let rows = place(line, sizes[0], Sparse::MAX_SIDE)? + 1;
+    let cols = place(line, sizes[1], Sparse::MAX_SIDE)? + 1;
     if mirror.is_some() && rows != cols {
         bail!("line {line}: a {symmetry} matrix must be square");
     }

@@ -144,27 +144,92 @@ impl Frame {
         if columns.sigma.is_none() && !columns.sigma_is_known {
             columns.sigma = named("sigma")?;
         }
-        columns.b = match (
-            columns
-                .b
-                .take()
-                .map_or_else(|| named("b"), |b| Ok(Some(b)))?,
-            self.columns.len(),
-        ) {
-            (Some(b), _) => Some(b),
-            (None, 1) => Some(Selector::Number(1)),
-            (None, 2)
-                if columns.sigma.is_none()
-                    && (columns.s.is_empty() || columns.s == [Selector::Number(1)]) =>
+        if columns.b.is_none() {
+            columns.b = named("b")?;
+        }
+        match columns.b {
+            None => self.choose_by_place(&mut columns)?,
+            Some(Selector::Number(number))
+                if number > 1
+                    && self.places_of(true).contains(&(number - 1))
+                    && !self.is_blank(number - 2) =>
             {
-                columns.s = vec![Selector::Number(1)];
-                Some(Selector::Number(2))
+                bail!(
+                    "b is column {number}, but that is the index, which pandas stores last; \
+                     choose the columns by their names: {}",
+                    self.listed_names()
+                );
             }
-            (None, count) => {
-                bail!("the table has {count} columns; say which to use, as in `s = 1, b = 2`")
-            }
-        };
+            Some(_) => {}
+        }
         Ok(columns)
+    }
+
+    /// A lone column is b, and its index s; a pair is s and b.
+    fn choose_by_place(&self, columns: &mut Columns) -> Result<()> {
+        let selector = |place: usize| Selector::Number(place + 1);
+        let index: Vec<usize> = self
+            .places_of(true)
+            .into_iter()
+            .filter(|&place| self.may_hold_positions(place))
+            .collect();
+        let has_named_index = index
+            .iter()
+            .any(|&place| !self.columns[place].names.is_empty());
+        let is_taken = |place: usize| columns.s.contains(&selector(place));
+        match self.places_of(false)[..] {
+            [b] if index.is_empty() || !is_taken(b) => {
+                if columns.s.is_empty() {
+                    columns.s = index.into_iter().take(3).map(selector).collect();
+                }
+                columns.b = Some(selector(b));
+            }
+            [s, b]
+                if self.is_ordered
+                    && !has_named_index
+                    && columns.sigma.is_none()
+                    && (columns.s.is_empty() || columns.s == [selector(s)]) =>
+            {
+                columns.s = vec![selector(s)];
+                columns.b = Some(selector(b));
+            }
+            _ if self.is_ordered && !has_named_index => {
+                bail!(
+                    "the table has {} columns; say which to use, as in `s = 1, b = 2`",
+                    self.columns.len()
+                )
+            }
+            _ => bail!(
+                "say which columns are `s` and `b`, by their names: {}",
+                self.listed_names()
+            ),
+        }
+        Ok(())
+    }
+
+    /// An index without a name that counts from zero is just the rows' numbers.
+    fn may_hold_positions(&self, place: usize) -> bool {
+        let Column { names, values, .. } = &self.columns[place];
+        let counts = values
+            .iter()
+            .zip(&self.places)
+            .all(|(value, place)| *value == (place - self.places[0]) as f64);
+        !self.is_blank(place) && (!names.is_empty() || !counts)
+    }
+
+    fn is_blank(&self, place: usize) -> bool {
+        self.columns[place]
+            .values
+            .iter()
+            .all(|value| value.is_nan())
+    }
+
+    fn listed_names(&self) -> String {
+        self.names()
+            .take(20)
+            .map(excerpt)
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     pub fn measurements(&self, columns: &Columns) -> Result<Measurements> {
@@ -236,7 +301,10 @@ impl Frame {
         let roles =
             columns.s.iter().map(|s| ("s", s)).chain(others).map(
                 |(role, selector)| match selector {
-                    Selector::Number(number) => format!("{role} from column {number}"),
+                    Selector::Number(number) => match self.columns[number - 1].names.first() {
+                        Some(name) => format!("{role} from column {number}, `{}`", excerpt(name)),
+                        None => format!("{role} from column {number}"),
+                    },
                     Selector::Text(text) => format!("{role} from `{}`", excerpt(text)),
                 },
             );

@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use super::frame::Frame;
 use super::measurements::{Columns, Measurements, Selector};
 use crate::error::{Error, Result, bail};
-use crate::numeric::stored::{StoredMatrix, require_finite};
+use crate::numeric::stored::StoredMatrix;
 
 /// Measured values, with their positions and standard deviations as far as they are known.
 ///
@@ -119,7 +119,10 @@ pub fn matrix(matrix: DMatrix<f64>) -> (Result<Arc<StoredMatrix>>, String) {
         true => Err(Error::new(
             "it is empty; give it at least one row and one column",
         )),
-        false => require_finite(&matrix).map(|()| Arc::new(StoredMatrix::new(matrix))),
+        false => {
+            let stored = StoredMatrix::new(matrix);
+            stored.require_finite(false).map(|()| Arc::new(stored))
+        }
     };
     (checked.map_err(|error| in_memory("matrix", error)), stamp)
 }

@@ -1,71 +1,38 @@
 //! Users' files: measured data, stored matrices and truths, in the forms that people really save.
 
+mod arrays;
+mod arrow;
+mod columnar;
+mod contents;
 mod delimited;
+mod format;
 mod frame;
 mod layout;
 mod market;
+mod matlab;
 mod measurements;
-
 pub mod memory;
 mod npy;
+mod npz;
 mod number;
 mod parquet;
 #[cfg(test)]
 mod tests;
 pub mod text;
+mod unpack;
+mod workbook;
 
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
-pub use self::frame::Frame;
+use self::contents::{Contents, Request};
+pub use self::frame::{Frame, Remarks};
 pub use self::layout::Layout;
 pub use self::measurements::{Columns, Measurements, Selector};
 pub use self::memory::Data;
 use crate::error::{FileContext, Result, bail};
 use crate::numeric::stored::StoredMatrix;
-
-enum Format {
-    Npy,
-    Parquet,
-    Text,
-}
-
-/// Tells the format from the first bytes, since names lie.
-fn format_of(path: &Path) -> Result<Format> {
-    if !std::fs::metadata(path).cannot("open", path)?.is_file() {
-        bail!(
-            "{} is not a regular file; name the file that holds the numbers",
-            path.display()
-        );
-    }
-    let mut start = Vec::new();
-    File::open(path)
-        .and_then(|file| file.take(6).read_to_end(&mut start))
-        .cannot("read", path)?;
-    let claims = |extension: &str| {
-        path.extension()
-            .is_some_and(|ours| ours.eq_ignore_ascii_case(extension))
-    };
-    match &start[..] {
-        [] => bail!("{} is empty; save the numbers again", path.display()),
-        b"\x93NUMPY" => Ok(Format::Npy),
-        [b'P', b'A', b'R', b'1', ..] => Ok(Format::Parquet),
-        [b'P', b'K', 3, 4, ..] | [0x1f, 0x8b, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-            bail!(
-                "{} is a spreadsheet or a compressed archive; export it as CSV or .npy",
-                path.display()
-            )
-        }
-        _ if claims("npy") || claims("parquet") => {
-            bail!(
-                "{} does not start as its extension promises; it is truncated or of another type",
-                path.display()
-            )
-        }
-        _ => Ok(Format::Text),
-    }
-}
 
 pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
     result.map_err(|error| {
@@ -76,72 +43,82 @@ pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
 
 /// Reads a table of numbers. `several_columns` says that the user has named more than one column.
 pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result<Frame> {
-    let frame = match format_of(path)? {
-        Format::Npy => npy::Array::open(path).and_then(|array| array.to_frame()),
-        Format::Parquet => parquet::read(path),
-        Format::Text => delimited::parse(
-            &text::read(path, text::MAX_DATA_BYTES)?,
+    let read = || {
+        let frame = match (Request {
             layout,
             several_columns,
-        ),
-    };
-    let unfold = |frame: Frame| {
-        if layout.is_grid {
-            frame.keep_rows(None)?.unfolded()
-        } else {
-            Ok(frame)
+        })
+        .read(path)?
+        {
+            Contents::Table(frame) => frame,
+            Contents::Array(array) => Frame::of_matrix(&array)?,
+            Contents::Named(arrays) => arrays.into_frame(layout.array.as_deref())?,
+        };
+        match layout.is_grid {
+            true => frame.keep_rows(None)?.unfolded()?.keep_rows(layout.rows),
+            false => frame.keep_rows(layout.rows),
         }
     };
-    in_file(
-        path,
-        frame
-            .and_then(unfold)
-            .and_then(|frame| frame.keep_rows(layout.rows)),
-    )
+    in_file(path, read())
 }
 
-pub fn read_matrix(path: &Path, layout: &Layout) -> Result<StoredMatrix> {
-    let matrix = match format_of(path)? {
-        Format::Npy => npy::Array::open(path).and_then(npy::Array::into_matrix),
-        Format::Parquet => parquet::read(path).and_then(|frame| frame.to_matrix()),
-        Format::Text => match text::read(path, text::MAX_DATA_BYTES)? {
-            text if market::is_matrix_market(&text) => market::parse(&text),
-            text => delimited::parse(&text, layout, true).and_then(|frame| frame.to_matrix()),
-        },
+/// A small matrix is checked at once; a huge one only where it is read.
+pub fn read_matrix(path: &Path, layout: &Layout) -> Result<(StoredMatrix, Remarks)> {
+    let read = || {
+        let (matrix, remarks) = match (Request {
+            layout,
+            several_columns: true,
+        })
+        .read(path)?
+        {
+            Contents::Table(frame) => {
+                return Ok((frame.to_matrix(layout.has_gaps)?, frame.remarks));
+            }
+            Contents::Array(array) => (array, Remarks::default()),
+            Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref())?,
+        };
+        if matrix.is_small() {
+            matrix.require_finite(layout.has_gaps)?;
+        }
+        Ok((matrix, remarks))
     };
-    in_file(path, matrix).map(|matrix| matrix.named(path.display().to_string()))
-}
-
-/// A matrix in which NaN stands for each number that the file leaves out.
-pub fn read_matrix_with_gaps(path: &Path) -> Result<StoredMatrix> {
-    let matrix = match format_of(path)? {
-        Format::Npy => npy::Array::open(path).and_then(npy::Array::into_matrix_with_gaps),
-        Format::Parquet => parquet::read(path).and_then(|frame| frame.to_matrix_with_gaps()),
-        Format::Text => match text::read(path, text::MAX_DATA_BYTES)? {
-            text if market::is_matrix_market(&text) => market::parse(&text),
-            text => delimited::parse_with_gaps(&text).and_then(|frame| frame.to_matrix_with_gaps()),
-        },
-    };
-    in_file(path, matrix)
+    in_file(path, read())
+        .map(|(matrix, remarks)| (matrix.named(path.display().to_string()), remarks))
 }
 
 /// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so
 /// as not to read it.
 pub fn stamp(path: &Path) -> Result<String> {
+    let mut hasher = blake3::Hasher::new();
+    if path.is_dir() {
+        for part in parquet::parts_in(path)? {
+            hasher.update(part.as_os_str().as_encoded_bytes());
+            add_to_stamp(&path.join(part), &mut hasher)?;
+        }
+    } else {
+        add_to_stamp(path, &mut hasher)?;
+    }
+    Ok(hasher.finalize().to_hex()[..32].to_owned())
+}
+
+fn add_to_stamp(path: &Path, hasher: &mut blake3::Hasher) -> Result<()> {
     const READ_WHOLE: u64 = 256 << 20;
     const END: u64 = 1 << 20;
-    format_of(path)?;
-    let hash = || -> std::io::Result<blake3::Hash> {
+    let metadata = path.metadata().cannot("open", path)?;
+    if !metadata.is_file() {
+        bail!(
+            "{} is not a regular file; name the file that holds the numbers",
+            path.display()
+        );
+    }
+    let mut add = || -> std::io::Result<()> {
         let mut file = File::open(path)?;
-        let mut hasher = blake3::Hasher::new();
-        let metadata = file.metadata()?;
         if metadata.len() > READ_WHOLE {
-            hasher
-                .update(format!("{} {:?}", metadata.len(), metadata.modified()?).as_bytes())
-                .update_reader((&file).take(END))?;
+            hasher.update(format!("{} {:?}", metadata.len(), metadata.modified()?).as_bytes());
+            hasher.update_reader((&file).take(END))?;
             file.seek(SeekFrom::Start(metadata.len() - END))?;
         }
-        Ok(hasher.update_reader(file)?.finalize())
+        hasher.update_reader(file).map(drop)
     };
-    Ok(hash().cannot("read", path)?.to_hex()[..32].to_owned())
+    add().cannot("read", path)
 }

@@ -1,16 +1,12 @@
-//! NumPy's `.npy` files, mapped into memory so that only what is used gets read.
+//! NumPy's `.npy` files, of which only what is used gets read.
 
-use std::path::Path;
-
-use memmap2::Mmap;
+use bytes::Bytes;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use super::frame::Frame;
 use crate::error::{Error, Result, bail};
-use crate::numeric::stored::{self, Storage, StoredMatrix};
+use crate::numeric::stored::Storage;
 
 const MAX_HEADER_BYTES: usize = 4096;
-const MAX_TABLE_COLUMNS: usize = 10_000;
 
 /// How to find an element. A vector has one column.
 #[derive(Debug)]
@@ -69,7 +65,7 @@ impl Header {
         let width = dtype.size_field() as usize;
         if !matches!(
             (kind, width),
-            (TypeChar::Float, 4 | 8)
+            (TypeChar::Float, 2 | 4 | 8)
                 | (
                     TypeChar::Int | TypeChar::Uint | TypeChar::Bool,
                     1 | 2 | 4 | 8
@@ -128,6 +124,7 @@ impl Header {
         };
         match (self.kind, self.width) {
             (TypeChar::Float, 8) => f64::from_bits(leading),
+            (TypeChar::Float, 2) => half::f16::from_bits((leading >> 48) as u16).to_f64(),
             (TypeChar::Float, _) => f64::from(f32::from_bits((leading >> 32) as u32)),
             (TypeChar::Int, _) => (leading.cast_signed() >> unused) as f64,
             _ => (leading >> unused) as f64,
@@ -136,70 +133,16 @@ impl Header {
 }
 
 pub struct Array {
-    pub header: Header,
-    pub map: Mmap,
+    header: Header,
+    bytes: Bytes,
 }
 
 impl Array {
-    pub fn open(path: &Path) -> Result<Self> {
-        let file = std::fs::File::open(path).map_err(|error| Error::new(error.to_string()))?;
-        // SAFETY: the map is only read, as plain bytes. As with any mapped file, the user must not
-        // rewrite it meanwhile.
-        #[allow(unsafe_code)]
-        let map = unsafe { Mmap::map(&file) }
-            .map_err(|error| Error::new(format!("cannot map the file: {error}")))?;
+    pub fn new(bytes: Bytes) -> Result<Self> {
         Ok(Self {
-            header: Header::parse(&map)?,
-            map,
+            header: Header::parse(&bytes)?,
+            bytes,
         })
-    }
-
-    /// A small array is checked at once; a huge one only where it is read.
-    pub fn into_matrix(self) -> Result<StoredMatrix> {
-        if stored::is_small(self.header.rows, self.header.cols) {
-            stored::require_finite(&self)?;
-        } else {
-            // Reading ahead would pull in the whole file. This is only advice, so its failure does
-            // no harm.
-            #[cfg(unix)]
-            let _ = self.map.advise(memmap2::Advice::Random);
-        }
-        Ok(StoredMatrix::new(self))
-    }
-
-    /// NaN may stand for a number that is missing.
-    pub fn into_matrix_with_gaps(self) -> Result<StoredMatrix> {
-        if stored::is_small(self.header.rows, self.header.cols) {
-            self.to_frame()?.to_matrix_with_gaps()?;
-        }
-        Ok(StoredMatrix::new(self))
-    }
-
-    /// A single row counts as a vector too.
-    pub fn to_frame(&self) -> Result<Frame> {
-        let Header { rows, cols, .. } = self.header;
-        let lies_flat = rows == 1;
-        let (rows, cols) = if lies_flat { (cols, 1) } else { (rows, cols) };
-        if cols > MAX_TABLE_COLUMNS || rows * cols > 1 << 28 {
-            bail!(
-                "the array's shape, {rows} × {cols}, is too large for a table; only \
-                 `problem.matrix` takes such a file"
-            );
-        }
-        let mut frame = Frame::new("row", (1..=rows).collect());
-        for col in 0..cols {
-            frame.push(
-                Vec::new(),
-                (0..rows).map(|row| {
-                    Ok(if lies_flat {
-                        self.get(0, row)
-                    } else {
-                        self.get(row, col)
-                    })
-                }),
-            );
-        }
-        Ok(frame)
     }
 }
 
@@ -210,6 +153,6 @@ impl Storage for Array {
 
     #[inline]
     fn get(&self, row: usize, col: usize) -> f64 {
-        self.header.get(&self.map, row, col)
+        self.header.get(&self.bytes, row, col)
     }
 }

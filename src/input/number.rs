@@ -44,6 +44,22 @@ pub fn is_number(cell: &str) -> bool {
     parse(cell, '.').or_else(|| parse(cell, ',')).is_some()
 }
 
+/// Whether one stray character keeps the cell from being a number, as in `O.25` or `1..5`. A name
+/// such as `T10` is no such cell.
+pub fn is_mistyped(cell: &str) -> bool {
+    const LONGEST: usize = 30;
+    let starts_as_a_name = cell.starts_with(|c: char| c.is_alphabetic() && !"OoIl".contains(c));
+    let digits = cell.bytes().filter(u8::is_ascii_digit).count();
+    let is_plausible = cell.contains('.') || (digits >= 2 && !starts_as_a_name);
+    let is_number_without = |(at, stray): (usize, char)| {
+        is_number(&[&cell[..at], &cell[at + stray.len_utf8()..]].concat())
+    };
+    cell.len() <= LONGEST
+        && is_plausible
+        && !is_number(cell)
+        && cell.char_indices().any(is_number_without)
+}
+
 /// The decimal mark, if the number can be read with one mark only.
 pub fn decimal_mark(cell: &str) -> Option<char> {
     if !cell.contains(['.', ',']) {

@@ -7,8 +7,6 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, FileContext, Result, bail};
 
-pub const MAX_DATA_BYTES: u64 = 1 << 30;
-
 /// The file's text, with `\n` between lines.
 pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
     let file = std::fs::File::open(path).cannot("read", path)?;
@@ -22,7 +20,7 @@ pub fn read(path: &Path, max_bytes: u64) -> Result<String> {
             > max_bytes
     {
         bail!(
-            "{} is over the limit of {} MB for such a text file; keep large arrays in .npy files",
+            "{} is over the limit of {} MB for a manifest; keep large arrays in files of their own",
             path.display(),
             max_bytes >> 20
         );

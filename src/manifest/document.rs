@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::key::{Key, Kind};
+use super::mistakes::Mistakes;
 use super::settings::Settings;
 use super::syntax::{self, Entry, Node, Raw};
 use crate::error::{Error, Result, bail, excerpt, suggest};
@@ -142,7 +143,9 @@ impl Document {
 
     /// A top-level table that is no part of any run.
     pub fn side_table(&self, name: &str, keys: &[Key]) -> Result<Settings> {
-        let settings = merged(self.outer(name), keys)?;
+        let mut mistakes = Mistakes::default();
+        let settings = merged(self.outer(name), keys, &mut mistakes);
+        mistakes.into_result()?;
         match settings
             .0
             .iter()
@@ -156,16 +159,19 @@ impl Document {
     }
 
     /// The settings of each case. Overrides win over the cases too.
-    pub(super) fn cases(&self, keys: &[Key]) -> Result<Vec<Settings>> {
-        let inner = |entries| {
+    pub(super) fn cases(&self, keys: &[Key], mistakes: &mut Mistakes) -> Vec<Settings> {
+        let mut inner = |entries: &[Entry]| {
             merged(
-                <[Entry]>::iter(entries).filter(|entry| !OUTER.contains(&entry.name.as_str())),
+                entries
+                    .iter()
+                    .filter(|entry| !OUTER.contains(&entry.name.as_str())),
                 keys,
+                mistakes,
             )
         };
-        let base = inner(&self.entries)?;
-        let overrides = inner(&self.override_entries)?;
-        let mut cases = self.repeated("case", keys, false)?;
+        let base = inner(&self.entries);
+        let overrides = inner(&self.override_entries);
+        let mut cases = self.repeated("case", keys, mistakes);
         if cases.is_empty() {
             cases.push(Settings::default());
         }
@@ -175,14 +181,24 @@ impl Document {
             settings.overlay(&overrides);
             settings
         };
-        Ok(cases.into_iter().map(complete).collect())
+        cases.into_iter().map(complete).collect()
     }
 
-    pub(super) fn exclusions(&self, keys: &[Key]) -> Result<Vec<Settings>> {
-        self.repeated("exclude", keys, true)
+    pub(super) fn exclusions(&self, keys: &[Key], mistakes: &mut Mistakes) -> Vec<Settings> {
+        self.repeated("exclude", keys, mistakes)
     }
 
-    fn repeated(&self, name: &str, keys: &[Key], is_exclusion: bool) -> Result<Vec<Settings>> {
+    fn repeated(&self, name: &str, keys: &[Key], mistakes: &mut Mistakes) -> Vec<Settings> {
+        let tables = mistakes.note(self.tables(name)).unwrap_or_default();
+        tables
+            .iter()
+            .map(|entries| Settings::flatten(entries, keys, mistakes))
+            .collect()
+    }
+
+    /// The entries of each `[[name]]`.
+    fn tables(&self, name: &str) -> Result<Vec<Vec<Entry>>> {
+        let is_exclusion = name == "exclude";
         let Some(entry) = self.outer(name).next_back() else {
             return Ok(Vec::new());
         };
@@ -194,7 +210,7 @@ impl Document {
         let Raw::List(tables) = &entry.node.raw else {
             return Err(misshapen());
         };
-        let flatten = |table: &Node| match &table.raw {
+        let entries = |table: &Node| match &table.raw {
             Raw::Table(entries) if is_exclusion && entries.is_empty() => Err(misshapen()),
             Raw::Table(entries) => {
                 let mut entries = entries.clone();
@@ -202,11 +218,11 @@ impl Document {
                     .iter_mut()
                     .filter(|entry| is_exclusion && entry.name == "seed")
                     .for_each(|entry| entry.name.push('s'));
-                Settings::flatten(&entries, keys)
+                Ok(entries)
             }
             _ => Err(misshapen()),
         };
-        tables.iter().map(flatten).collect()
+        tables.iter().map(entries).collect()
     }
 
     /// The manifest with the overrides written into it.
@@ -236,12 +252,20 @@ impl Document {
     }
 }
 
-fn merged<'a>(entries: impl Iterator<Item = &'a Entry>, keys: &[Key]) -> Result<Settings> {
+fn merged<'a>(
+    entries: impl Iterator<Item = &'a Entry>,
+    keys: &[Key],
+    mistakes: &mut Mistakes,
+) -> Settings {
     let mut settings = Settings::default();
     for entry in entries {
-        settings.overlay(&Settings::flatten(std::slice::from_ref(entry), keys)?);
+        settings.overlay(&Settings::flatten(
+            std::slice::from_ref(entry),
+            keys,
+            mistakes,
+        ));
     }
-    Ok(settings)
+    settings
 }
 
 fn merge_tables(table: &mut toml::Table, change: &toml::Table) {

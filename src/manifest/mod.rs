@@ -2,10 +2,13 @@
 //! keys.
 
 mod document;
+mod expansion;
 mod formulas;
 mod grid;
 mod key;
+mod mistakes;
 mod patterns;
+mod proofreading;
 mod reader;
 pub mod schema;
 mod settings;
@@ -17,3 +20,5 @@ pub use self::grid::{Configuration, Grid, Run};
 pub use self::key::{Key, Kind, Value};
 pub use self::reader::Reader;
 pub use self::settings::Settings;
+pub use expansion::{Reading, expand};
+pub use mistakes::Mistakes;

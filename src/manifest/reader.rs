@@ -11,6 +11,7 @@ use super::document::Document;
 use super::key::Value;
 use super::settings::{Item, Setting, Settings};
 use crate::error::{Error, Result, suggest};
+use crate::numeric::stored::StoredMatrix;
 
 use crate::input;
 use crate::memo::{CacheKey, Memo};
@@ -41,6 +42,7 @@ pub struct Reader<'a> {
     /// What the cache must know beside the parameters, such as the contents of files.
     stamps: String,
     readings: Vec<String>,
+    doubts: Vec<String>,
 }
 
 /// What a study has read of one configuration.
@@ -48,6 +50,7 @@ pub(super) struct Record {
     pub parameters: Vec<Parameter>,
     pub stamps: String,
     pub readings: Vec<String>,
+    pub doubts: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
@@ -59,6 +62,7 @@ impl<'a> Reader<'a> {
             parameters: Vec::with_capacity(32),
             stamps: String::new(),
             readings: Vec::new(),
+            doubts: Vec::new(),
         }
     }
 
@@ -67,6 +71,7 @@ impl<'a> Reader<'a> {
             parameters: self.parameters,
             stamps: self.stamps,
             readings: self.readings,
+            doubts: self.doubts,
         }
     }
 
@@ -276,9 +281,39 @@ impl<'a> Reader<'a> {
         error.reworded(located)
     }
 
-    /// Tells the user what was taken from a file.
-    pub fn note_reading(&mut self, note: String) {
-        self.readings.push(note);
+    /// Tells the user what was taken from the file of this key. A doubt becomes a warning of each
+    /// run.
+    pub fn report_reading(
+        &mut self,
+        name: &str,
+        summary: &str,
+        remarks: &input::Remarks,
+    ) -> Result<()> {
+        let file = self.text(name)?;
+        let parts = std::iter::once(summary).chain(remarks.notes.iter().map(String::as_str));
+        self.readings.push(format!(
+            "read {file}: {}",
+            parts.collect::<Vec<_>>().join("; ")
+        ));
+        self.doubts
+            .extend(remarks.doubt.iter().map(|doubt| format!("{file}: {doubt}")));
+        Ok(())
+    }
+
+    /// Loads the matrix in the file that a key names.
+    pub fn matrix(&mut self, name: &str, layout: &input::Layout) -> Result<Arc<StoredMatrix>> {
+        let load = |path: &Path| {
+            input::read_matrix(path, layout).map(|(matrix, remarks)| (Arc::new(matrix), remarks))
+        };
+        let (matrix, remarks) = &*self.file(name, layout, load)?;
+        if !remarks.notes.is_empty() || remarks.doubt.is_some() {
+            self.report_reading(
+                name,
+                &format!("{} × {} numbers", matrix.rows, matrix.cols),
+                remarks,
+            )?;
+        }
+        Ok(matrix.clone())
     }
 
     /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of

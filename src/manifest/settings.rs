@@ -5,6 +5,7 @@ use std::sync::Arc;
 use strum::{EnumString, VariantNames};
 
 use super::key::{Key, Kind, Value};
+use super::mistakes::Mistakes;
 use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
 use crate::error::{Error, Result, suggest};
 
@@ -38,18 +39,35 @@ impl Settings {
     pub fn parse(name: &str, text: &str, keys: &[Key]) -> Result<Self> {
         let mut entries = syntax::parse(name, text.into())?;
         entries.retain(|entry| entry.name != "description");
-        Self::flatten(&entries, keys)
+        let mut mistakes = Mistakes::default();
+        let settings = Self::flatten(&entries, keys, &mut mistakes);
+        mistakes.into_result().map(|()| settings)
     }
 
-    pub(super) fn flatten(entries: &[Entry], keys: &[Key]) -> Result<Self> {
+    /// A key with a mistake is left out.
+    pub(super) fn flatten(entries: &[Entry], keys: &[Key], mistakes: &mut Mistakes) -> Self {
         let mut settings = Self::default();
-        entries
-            .iter()
-            .try_for_each(|entry| settings.add("", entry, keys))
-            .map(|()| settings)
+        settings.add_all("", entries, keys, mistakes);
+        settings
     }
 
-    fn add(&mut self, prefix: &str, entry: &Entry, keys: &[Key]) -> Result<()> {
+    fn add_all(&mut self, prefix: &str, entries: &[Entry], keys: &[Key], mistakes: &mut Mistakes) {
+        for entry in entries {
+            if mistakes.is_full() {
+                return;
+            }
+            let added = self.add(prefix, entry, keys, mistakes);
+            mistakes.note(added);
+        }
+    }
+
+    fn add(
+        &mut self,
+        prefix: &str,
+        entry: &Entry,
+        keys: &[Key],
+        mistakes: &mut Mistakes,
+    ) -> Result<()> {
         let name = format!("{prefix}{}", entry.name);
         let node = &entry.node;
         let key = keys.iter().chain([&SEEDS]).find(|key| key.covers(&name));
@@ -57,14 +75,12 @@ impl Settings {
         let first_child = keys.iter().find_map(|key| key.name.strip_prefix(&prefix));
         let items = match (key, &node.raw, first_child) {
             (None, Raw::Table(entries), _) if !entries.is_empty() => {
-                return entries
-                    .iter()
-                    .try_for_each(|entry| self.add(&prefix, entry, keys));
+                self.add_all(&prefix, entries, keys, mistakes);
+                return Ok(());
             }
             (_, Raw::Table(entries), Some(_)) if node.get("from").is_none() => {
-                return entries
-                    .iter()
-                    .try_for_each(|entry| self.add(&prefix, entry, keys));
+                self.add_all(&prefix, entries, keys, mistakes);
+                return Ok(());
             }
             (None, _, Some(child)) => {
                 return Err(node.place.error(format!(
@@ -118,8 +134,8 @@ impl Settings {
                 .place
                 .error(format!("`{name}` is set twice; remove one")));
         }
-        if self.0.len() >= 1000 {
-            return Err(entry
+        if let Some(last) = self.0.get(999) {
+            return Err(last
                 .place
                 .error("a manifest takes at most 1,000 keys; remove some parameters"));
         }

@@ -5,24 +5,59 @@ use std::sync::LazyLock;
 use fearless_simd::Level;
 pub use fearless_simd::prelude::*;
 
+use crate::error::{Result, bail, excerpt};
+
 pub const LANES: usize = 8;
 
 /// Eight numbers: one AVX-512 register, or several narrower ones that advance side by side.
 pub type Vector<S> = fearless_simd::f64x8<S>;
 pub type Bits<S> = fearless_simd::u64x8<S>;
 
-/// The best instructions of this processor, unless `RUNNER_SIMD=portable` asks for none.
+/// The best instructions of this processor, unless `RUNNER_SIMD` chooses others.
 pub fn level() -> Level {
     static LEVEL: LazyLock<Level> =
-        LazyLock::new(|| match std::env::var("RUNNER_SIMD").as_deref() {
-            Ok("portable") => Level::fallback(),
-            _ => Level::new(),
-        });
+        LazyLock::new(|| chosen_level().unwrap_or_else(|_| Level::new()));
     *LEVEL
 }
 
+/// The same, but a choice that cannot be met is an error.
+pub fn chosen_level() -> Result<Level> {
+    let mut levels = available_levels();
+    let Some(wanted) = std::env::var_os("RUNNER_SIMD").filter(|name| !name.is_empty()) else {
+        return Ok(levels.swap_remove(0));
+    };
+    match levels
+        .iter()
+        .find(|level| wanted.eq_ignore_ascii_case(name_of(**level)))
+    {
+        Some(level) => Ok(*level),
+        None => {
+            let names: Vec<&str> = levels.into_iter().map(name_of).collect();
+            bail!(
+                "RUNNER_SIMD is `{}`, but this processor offers only {}; choose one, or unset it",
+                excerpt(&wanted.to_string_lossy()),
+                names.join(", ")
+            )
+        }
+    }
+}
+
+/// The best first.
+fn available_levels() -> Vec<Level> {
+    let mut levels = vec![Level::new()];
+    #[cfg(target_arch = "x86_64")]
+    levels.extend(levels[0].as_avx2().map(Level::Avx2));
+    levels.push(Level::fallback());
+    levels.dedup_by_key(|level| name_of(*level));
+    levels
+}
+
 pub fn level_name() -> &'static str {
-    match level() {
+    name_of(level())
+}
+
+fn name_of(level: Level) -> &'static str {
+    match level {
         #[cfg(target_arch = "x86_64")]
         Level::Avx512(_) => "avx512",
         #[cfg(target_arch = "x86_64")]

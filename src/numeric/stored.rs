@@ -15,6 +15,11 @@ pub trait Storage: Send + Sync {
 
     fn get(&self, row: usize, col: usize) -> f64;
 
+    /// Whether all entries are known to be finite.
+    fn is_checked(&self) -> bool {
+        false
+    }
+
     /// Looks up a batch of entries, so that a caller pays for one dynamic call and not for many.
     fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) {
         for ((out, &row), &col) in out.iter_mut().zip(rows).zip(cols) {
@@ -41,6 +46,8 @@ pub struct Sparse {
 }
 
 impl Sparse {
+    pub const MAX_SIDE: f64 = 1e7;
+
     /// Repeated entries add up.
     pub fn new(shape: (usize, usize), mut entries: Vec<((usize, usize), f64)>) -> Self {
         entries.sort_by_key(|(place, _)| *place);
@@ -55,6 +62,10 @@ impl Sparse {
 impl Storage for Sparse {
     fn shape(&self) -> (usize, usize) {
         self.shape
+    }
+
+    fn is_checked(&self) -> bool {
+        self.entries.iter().all(|(_, value)| value.is_finite())
     }
 
     fn get(&self, row: usize, col: usize) -> f64 {
@@ -96,6 +107,21 @@ impl StoredMatrix {
         self.storage.get(row, col)
     }
 
+    /// Reads every entry, and refuses the first that is not finite. NaN passes if it may mark a
+    /// gap.
+    pub fn require_finite(&self, has_gaps: bool) -> Result<()> {
+        let is_faulty = |value: f64| value.is_infinite() || (value.is_nan() && !has_gaps);
+        if self.storage.is_checked() {
+            return Ok(());
+        }
+        for row in 0..self.rows {
+            if let Some(col) = (0..self.cols).find(|&col| is_faulty(self.get(row, col))) {
+                bail!("{}", fault(row, col, self.get(row, col)));
+            }
+        }
+        Ok(())
+    }
+
     /// The entries at these pairs of indices. One that is not finite is an error.
     pub fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) -> Result<()> {
         self.storage.gather(rows, cols, out);
@@ -110,17 +136,6 @@ impl StoredMatrix {
 /// Whether a matrix of this shape may be read whole without being asked to.
 pub fn is_small(rows: usize, cols: usize) -> bool {
     rows as f64 * cols as f64 <= SMALL
-}
-
-/// Reads every entry, and refuses the first that is not finite.
-pub fn require_finite(storage: &impl Storage) -> Result<()> {
-    let (rows, cols) = storage.shape();
-    for row in 0..rows {
-        if let Some(col) = (0..cols).find(|&col| !storage.get(row, col).is_finite()) {
-            bail!("{}", fault(row, col, storage.get(row, col)));
-        }
-    }
-    Ok(())
 }
 
 fn fault(row: usize, col: usize, value: f64) -> String {

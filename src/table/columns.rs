@@ -13,6 +13,7 @@ pub enum Cell {
 }
 
 impl Cell {
+    #[cfg(feature = "sql-planner")]
     pub fn number(&self) -> Option<f64> {
         match *self {
             Self::Int(value) => Some(value as f64),

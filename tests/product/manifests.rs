@@ -224,3 +224,45 @@ fn the_manual_names_every_key_and_column() {
     });
     assert_eq!(names, [""; 0]);
 }
+
+#[test]
+fn mistakes_are_reported_together_and_only_once() {
+    for (manifest, mistakes) in [
+        (
+            "name = 3\nproblem = { kernel = 'epx(s) * rate', truth = 't +', params.rate = 'x', \
+             matrix.file = 'no.npy' }\nbasis.sise = 4\nsampling = { samples = -1, scheme = \
+             'linaer' }\n[[case]]\nregression.rule = 'best'",
+            &[
+                "`name`",
+                "`exp`",
+                "in `problem.truth`",
+                "problem.params.rate",
+                "no.npy",
+                "basis.size",
+                "sampling.samples",
+                "`linear`",
+                "`best`",
+            ][..],
+        ),
+        (
+            "problem = { kernel = 'exp(-s * tau)', data.file = 'no.csv', weight = '1 1' \
+             }\nbasis.size = [3, 4]",
+            &["no.csv", "`tau`", "in `problem.weight`"],
+        ),
+        (
+            "problem.name = 'heat'\n[[case]]\nproblem.domain = [1, 0]\n[[case]]\nbasis = { kind = \
+             'linear', size = 1 }",
+            &["a < b", "at least 2"],
+        ),
+        (
+            "problem = { name = 'heat', params = { one = 1, two = 2 } }",
+            &["`one`", "`two`"],
+        ),
+    ] {
+        let count = format!("these are {} mistakes", mistakes.len());
+        Sandbox::new(manifest)
+            .runner("run m.toml")
+            .expect(2, mistakes)
+            .expect(2, &[&count]);
+    }
+}

@@ -45,7 +45,7 @@ fn curves_that_run_together_give_what_each_gives_alone() {
         );
         sandbox
             .runner("run m.toml --out o")
-            .expect(0, &["read 2 more curves"]);
+            .expect(0, &["read 2 more curves or files"]);
         sandbox.runner("report o").expect(0, &[]);
         assert!(
             std::fs::read_to_string(sandbox.path("o/report.html"))

@@ -49,7 +49,6 @@ def test_markup_in_a_description_a_parameter_and_a_file_name_stays_text(browser,
     problem = {{ kernel = "1 + s * t", data = {{ file = {names}, b = "{HOSTILE}" }} }}
     basis.size = 2
     output.labels.x = "{HOSTILE}"
-    output.quantities."{HOSTILE}" = "integral(x)"
     """)
     runner("run", manifest, "--out", tmp_path / "out")
     page = open_report(browser, tmp_path / "out")

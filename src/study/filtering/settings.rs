@@ -8,7 +8,7 @@ use nalgebra::DVector;
 
 use crate::error::{Result, bail};
 use crate::gaussian::model::{Model, Proposal, Sensor};
-use crate::input::{self, Layout};
+use crate::input::Layout;
 use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
 use crate::numeric::cholesky::covariance_fault;
 use crate::numeric::linalg::{Matrix, to_nalgebra};
@@ -27,14 +27,20 @@ pub const KEYS: &[Key] = &[
     Key::new("model.R", Kind::Matrix, "1", "The covariance of the observations' noise"),
     Key::new("model.mean", List, "0", "The mean of the first state; one number serves every coordinate"),
     Key::new("model.M.file", Text, "", "M from a file"),
+    Key::new("model.M.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.H.file", Text, "", "H from a file"),
+    Key::new("model.H.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.P.file", Text, "", "P from a file"),
+    Key::new("model.P.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.Q.file", Text, "", "Q from a file"),
+    Key::new("model.Q.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.R.file", Text, "", "R from a file"),
+    Key::new("model.R.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.dimension", Whole(1, MAX_DIMENSION as u64), "", "Of the state; 1, unless a matrix fixes it"),
     Key::new("model.steps", Whole(1, 1_000_000), "", "More than one is a particle filter; 1, unless the observations fix it"),
     Key::new("model.observed", Gappy, "", "The observations, a row for each step, with nan where one is missing; simulated by default"),
     Key::new("model.observed.file", Text, "", "The observations from a file"),
+    Key::new("model.observed.header", Flag, "", "Whether a first row of numbers in that file names the columns"),
     Key::new("model.data_seed", Whole(0, 1 << 53), "1", "Picks the simulated history, which all seeds share"),
     Key::new("sampling.proposal", Choice(Proposal::VARIANTS), "'standard'", "The dynamics alone, or given the next observation"),
 ];
@@ -57,14 +63,19 @@ impl Given {
     fn read(reader: &mut Reader, key: &str) -> Result<Option<Self>> {
         let file = format!("{key}.file");
         if reader.is_given(&file) {
+            let header = reader
+                .get(&format!("{key}.header"))
+                .map(|flag| flag == Value::Flag(true));
+            let layout = Layout {
+                header,
+                has_gaps: key == "model.observed",
+                ..Layout::default()
+            };
+            let stored = reader.matrix(&file, &layout)?;
             return Ok(Some(Self::Rows(reader.file(
                 &file,
-                key == "model.observed",
+                ("dense", &layout),
                 |path| {
-                    let stored = match key {
-                        "model.observed" => input::read_matrix_with_gaps(path)?,
-                        _ => input::read_matrix(path, &Layout::default())?,
-                    };
                     if stored.cols > MAX_DIMENSION || !stored.is_small() {
                         bail!(
                             "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",

@@ -27,9 +27,15 @@ pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
 }
 
 fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
-    let block = reader
-        .get(&format!("{table}.block"))
-        .map(|title| title.to_string());
+    let mut text = |name: &str| {
+        reader
+            .get(&format!("{table}.{name}"))
+            .map(|text| text.to_string())
+    };
+    let (block, sheet, array) = (text("block"), text("sheet"), text("array"));
+    let header = reader
+        .get(&format!("{table}.header"))
+        .map(|flag| flag == Value::Flag(true));
     let separator = reader
         .optional_choice(&format!("{table}.separator"))?
         .map(Separator::character);
@@ -56,6 +62,10 @@ fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
         }
     };
     Ok(Layout {
+        sheet,
+        array,
+        header,
+        has_gaps: false,
         block,
         lines: range("lines")?,
         rows: range("rows")?,
@@ -95,9 +105,7 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
         return Ok(None);
     }
     let layout = layout(reader, "problem.matrix")?;
-    reader
-        .file(MATRIX, &layout, |path| input::read_matrix(path, &layout))
-        .map(Some)
+    reader.matrix(MATRIX, &layout).map(Some)
 }
 
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
@@ -153,9 +161,9 @@ fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measu
     let data = reader.file(&key, (&layout, columns), |path| {
         input::in_file(path, frame.measurements(columns))
     })?;
-    if table == "problem.data" {
-        let file = reader.text(&key)?;
-        reader.note_reading(format!("read {file}: {}", data.summary));
+    let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
+    if table == "problem.data" || has_remarks {
+        reader.report_reading(&key, &data.summary, &frame.remarks)?;
     }
     Ok(data)
 }
@@ -235,8 +243,9 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::Pat
 
 /// A whole matrix from a file.
 pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<Arc<Matrix>> {
-    reader.file(key, "dense", |path| {
-        let stored = input::read_matrix(path, &Layout::default())?;
+    let layout = layout(reader, key.trim_end_matches(".file"))?;
+    let stored = reader.matrix(key, &layout)?;
+    reader.file(key, ("dense", &layout), |path| {
         if !stored.is_small() {
             bail!(
                 "{} has {} × {} entries, too many to hold whole",

@@ -1,0 +1,376 @@
+//! Expands a manifest into runs, and validates every one of them.
+
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::document::Document;
+use super::grid::{Configuration, Grid, Run, same_names};
+use super::key::{Key, Value};
+use super::mistakes::Mistakes;
+use super::patterns::{self, Patterns};
+use super::proofreading::proofread;
+use super::reader::{Common, Reader, Record, digest};
+use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
+use crate::error::{Error, Result, bail};
+use crate::memo::Memo;
+use crate::numeric::tensor::combinations;
+use crate::table::make_distinct;
+
+/// Configurations that are validated together, in parallel.
+const WAVE: usize = 1024;
+/// Notes say how so many curves were read, and count the rest.
+const READINGS_NOTED: usize = 3;
+/// After so many configurations that are refused, the rest would only repeat their mistakes.
+const MOST_REFUSED: usize = 200;
+
+/// A study's way to read one configuration.
+pub struct Reading<'a, F> {
+    pub study: &'a str,
+    pub keys: &'a [Key],
+    pub matches_of: Patterns,
+    pub resolve: F,
+}
+
+/// The first axis written varies slowest, and the seed fastest. `mistakes` are those found so far.
+pub fn expand<J: Send>(
+    document: &Document,
+    reading: &Reading<impl Fn(&mut Reader) -> Result<J> + Sync>,
+    mut mistakes: Mistakes,
+) -> Result<Grid<J>> {
+    let keys = reading.keys;
+    let mut cases = document.cases(keys, &mut mistakes);
+    let exclusions = document.exclusions(keys, &mut mistakes);
+    let common = Common {
+        document,
+        defaults: defaults(keys)?,
+        // The configurations hold these values anyway, so their bytes need no limit.
+        memo: Memo::new(32, usize::MAX),
+    };
+    for case in &mut cases {
+        if mistakes.is_empty() {
+            mistakes.note(patterns::widen(case, keys, &common, reading.matches_of));
+        }
+    }
+    mistakes.note(check_size(document, &cases));
+    let mut expansion = Expansion::new(&common, &exclusions);
+    // Without a key that was refused, the study would find fault with sound ones.
+    if mistakes.is_empty() {
+        cases
+            .iter()
+            .for_each(|case| expansion.add_case(case, reading, &mut mistakes));
+    }
+    if mistakes.is_empty() {
+        mistakes.note(expansion.require_use());
+    }
+    if mistakes.is_empty() {
+        expansion.note_unread(&cases, &mut mistakes);
+    } else {
+        proofread(document, &cases, keys, &mut mistakes);
+    }
+    mistakes.into_result().map(|()| expansion.finish(keys))
+}
+
+fn defaults(keys: &[Key]) -> Result<Settings> {
+    let with_default = keys
+        .iter()
+        .chain([&SEEDS])
+        .filter(|key| !key.default.is_empty());
+    let text: String = with_default
+        .map(|key| format!("{} = {}\n", key.name, key.default))
+        .collect();
+    Settings::parse("defaults", &text, keys)
+}
+
+/// What the study made of one combination of values.
+struct Resolved<'a, J> {
+    job: Result<J>,
+    exclusions: Vec<&'a Settings>,
+    hash: blake3::Hash,
+    record: Record,
+}
+
+/// A grid as it grows.
+struct Expansion<'a, J> {
+    common: &'a Common<'a>,
+    exclusions: &'a [Settings],
+    grid: Grid<J>,
+    /// The place of each configuration, by its id.
+    places: HashMap<u64, usize>,
+    run_ids: HashSet<u64>,
+    readings: HashSet<String>,
+    /// The keys that some configuration has read.
+    read: BTreeSet<Arc<str>>,
+    refused: usize,
+}
+
+impl<'a, J: Send> Expansion<'a, J> {
+    fn new(common: &'a Common<'a>, exclusions: &'a [Settings]) -> Self {
+        Self {
+            common,
+            exclusions,
+            grid: Grid {
+                configurations: Vec::new(),
+                runs: Vec::new(),
+                keys: Vec::new(),
+                columns: Vec::new(),
+                notes: Vec::new(),
+            },
+            places: HashMap::new(),
+            run_ids: HashSet::new(),
+            readings: HashSet::new(),
+            read: BTreeSet::new(),
+            refused: 0,
+        }
+    }
+
+    fn add_case(
+        &mut self,
+        case: &Settings,
+        reading: &Reading<impl Fn(&mut Reader) -> Result<J> + Sync>,
+        mistakes: &mut Mistakes,
+    ) {
+        let (common, exclusions) = (self.common, self.exclusions);
+        let axes: Vec<&Setting> = case
+            .0
+            .iter()
+            .filter(|setting| &*setting.name != SEEDS.name)
+            .collect();
+        let seeds = case
+            .get(SEEDS.name)
+            .or(common.defaults.get(SEEDS.name))
+            .map_or(&[][..], |setting| &setting.items);
+        let resolve = |choice: Vec<usize>| {
+            let given: Vec<(&Setting, &Item)> = axes
+                .iter()
+                .zip(choice)
+                .map(|(&axis, k)| (axis, &axis.items[k]))
+                .collect();
+            let mut reader = Reader::new(common, &given);
+            let job = (reading.resolve)(&mut reader);
+            Resolved {
+                exclusions: exclusions
+                    .iter()
+                    .filter(|exclusion| matches(exclusion, &reader, job.is_ok()))
+                    .collect(),
+                hash: digest(reading.study, reader.parameters.iter()),
+                record: reader.into_record(),
+                job,
+            }
+        };
+        let mut choices = combinations(axes.iter().map(|axis| axis.items.len()).collect());
+        while self.refused < MOST_REFUSED {
+            let wave: Vec<_> = choices.by_ref().take(WAVE).collect();
+            let resolved: Vec<_> = match wave.len() {
+                0 => return,
+                WAVE => wave.into_par_iter().map(resolve).collect(),
+                _ => wave.into_iter().map(resolve).collect(),
+            };
+            for resolved in resolved {
+                let added = self.add(resolved, seeds);
+                self.refused += usize::from(mistakes.note(added).is_none());
+            }
+        }
+    }
+
+    fn add(&mut self, resolved: Resolved<J>, seeds: &[Item]) -> Result<()> {
+        let Resolved {
+            job,
+            exclusions,
+            hash,
+            record,
+        } = resolved;
+        let grid = &mut self.grid;
+        if grid
+            .configurations
+            .last()
+            .is_none_or(|last| !same_names(&last.parameters, &record.parameters))
+        {
+            self.read.extend(
+                record
+                    .parameters
+                    .iter()
+                    .map(|parameter| parameter.name.clone()),
+            );
+        }
+        let is_excluded = |seed: &Item| {
+            exclusions.iter().any(|exclusion| {
+                exclusion
+                    .get(SEEDS.name)
+                    .is_none_or(|seeds| includes(seeds, &seed.value))
+            })
+        };
+        if seeds.iter().all(is_excluded) {
+            return Ok(());
+        }
+        let job = job?;
+        let configuration = *self.places.entry(short(hash)).or_insert_with(|| {
+            let stamp = if record.stamps.is_empty() {
+                0
+            } else {
+                short(blake3::hash(record.stamps.as_bytes()))
+            };
+            grid.configurations.push(Configuration {
+                id: short(hash),
+                job,
+                doubts: record.doubts,
+                parameters: record.parameters,
+                stamp,
+            });
+            grid.configurations.len() - 1
+        });
+        for note in record.readings {
+            if self.readings.insert(note.clone()) && self.readings.len() <= READINGS_NOTED {
+                grid.notes.push(note);
+            }
+        }
+        for item in seeds.iter().filter(|seed| !is_excluded(seed)) {
+            let Value::Whole(seed) = item.value else {
+                continue;
+            };
+            let id = short(blake3::keyed_hash(hash.as_bytes(), &seed.to_le_bytes()));
+            if self.run_ids.insert(id) {
+                let cache_key = id ^ grid.configurations[configuration].stamp;
+                grid.runs.push(Run {
+                    configuration,
+                    seed,
+                    id,
+                    cache_key,
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses a grid without runs, and one that leaves a value from memory unused.
+    fn require_use(&self) -> Result<()> {
+        let document = self.common.document;
+        if self.grid.runs.is_empty() {
+            bail!("{}: [[exclude]] drops every run; loosen it", document.label);
+        }
+        let mut unread = document
+            .supplied
+            .keys()
+            .filter(|name| !self.read.contains(**name));
+        if let Some(what) = unread.find_map(|name| name.strip_suffix(".file")) {
+            bail!(
+                "{}: these runs have no use for `{what}` from memory; leave it out, or change the \
+                 study",
+                document.label
+            );
+        }
+        Ok(())
+    }
+
+    fn note_unread(&mut self, cases: &[Settings], mistakes: &mut Mistakes) {
+        let read: Vec<Arc<str>> = self.read.iter().cloned().collect();
+        let mut noted = HashSet::new();
+        for setting in cases.iter().flat_map(|case| &case.0) {
+            let name = &setting.name;
+            if &**name != SEEDS.name
+                && !self.read.contains(name)
+                && noted.insert(name)
+                && !mistakes.is_full()
+            {
+                mistakes.note(Reader::unused_parameter(setting, &read).map_or(Ok(()), Err));
+                self.grid
+                    .notes
+                    .push(format!("`{name}` has no effect on any run"));
+            }
+        }
+    }
+
+    fn finish(mut self, keys: &[Key]) -> Grid<J> {
+        if let Some(more @ 1..) = self.readings.len().checked_sub(READINGS_NOTED) {
+            self.grid
+                .notes
+                .insert(READINGS_NOTED, format!("read {more} more curves or files"));
+        }
+        for key in keys.iter().filter(|key| key.is_parameter) {
+            let names = match key.name.ends_with('*') {
+                true => self
+                    .read
+                    .iter()
+                    .filter(|name| key.covers(name))
+                    .cloned()
+                    .collect(),
+                false => vec![Arc::from(key.name)],
+            };
+            self.grid
+                .keys
+                .extend(names.into_iter().map(|name| (name, *key)));
+        }
+        self.grid.columns = self
+            .grid
+            .keys
+            .iter()
+            .map(|(name, _)| name.replace('.', "_"))
+            .collect();
+        make_distinct(self.grid.columns.iter_mut().collect());
+        self.grid
+    }
+}
+
+fn short(hash: blake3::Hash) -> u64 {
+    hash.as_bytes()[..8]
+        .iter()
+        .fold(0, |short, &byte| short << 8 | u64::from(byte))
+}
+
+fn includes(setting: &Setting, value: &Value) -> bool {
+    setting.items.iter().any(|item| item.value == *value)
+}
+
+/// Whether a configuration has all of an exclusion's values. One that the study refused is judged
+/// by what was written, so that an exclusion can drop a combination that makes no sense.
+fn matches(exclusion: &Settings, reader: &Reader, resolved: bool) -> bool {
+    exclusion
+        .0
+        .iter()
+        .filter(|setting| &*setting.name != SEEDS.name)
+        .all(|setting| {
+            let read = reader
+                .parameters
+                .iter()
+                .find(|parameter| parameter.name == setting.name)
+                .map(|parameter| &parameter.value);
+            let written = || {
+                reader
+                    .given
+                    .iter()
+                    .find(|given| given.0.name == setting.name)
+                    .map(|given| &given.1.value)
+                    .or(reader.default_value(&setting.name))
+            };
+            read.or_else(|| written().filter(|_| !resolved))
+                .is_some_and(|value| includes(setting, value))
+        })
+}
+
+fn check_size(document: &Document, cases: &[Settings]) -> Result<()> {
+    let size: f64 = cases
+        .iter()
+        .map(|case| {
+            case.0
+                .iter()
+                .map(|setting| setting.items.len() as f64)
+                .product::<f64>()
+        })
+        .sum();
+    if size <= MAX_RUNS as f64 {
+        return Ok(());
+    }
+    let message = format!(
+        "the grid has {size:.1e} runs, and the limit is {MAX_RUNS}; shorten an axis, or split the \
+         manifest"
+    );
+    let longest = cases
+        .iter()
+        .flat_map(|case| &case.0)
+        .max_by_key(|setting| setting.items.len());
+    Err(longest.map_or_else(
+        || Error::new(format!("{}: {message}", document.label)),
+        |setting| setting.place.error(&message),
+    ))
+}
