@@ -32,6 +32,8 @@ mod regression;
 mod results;
 mod sampling;
 mod solve;
+#[cfg(feature = "sql-planner")]
+mod sql;
 mod store;
 mod study;
 mod table;

@@ -2,7 +2,7 @@
 
 pub mod compare;
 mod open;
-#[cfg(feature = "sql")]
+#[cfg(feature = "sql-planner")]
 pub mod query;
 pub mod report;
 pub mod summary;

@@ -109,7 +109,11 @@ pub fn compare(arguments: &Compare) -> Outcome {
 #[cfg(feature = "sql")]
 pub fn query(folder: &Path, sql: &str, format: Format) -> Result<String> {
     Ok(render(
-        &crate::analysis::query::query(&analysis::open(folder)?, sql)?,
+        &crate::analysis::query::query(
+            &analysis::open(folder)?,
+            &mut crate::sql::Polars::default(),
+            sql,
+        )?,
         format,
     ))
 }

@@ -1,0 +1,88 @@
+import json
+import resource
+import subprocess
+from pathlib import Path
+
+import duckdb
+import pytest
+from conftest import ROOT, RUNNER, runner
+
+QUERIES = [line for line in Path(__file__).with_name("queries.sql").read_text().splitlines() if line[:2] != "--"]
+# What docs/analysis.md names as refused.
+REFUSED = {
+    "ROLLUP": "SELECT seed, count(*) FROM runs GROUP BY ROLLUP (seed)",
+    "PIVOT": "PIVOT runs ON seed USING avg(e3) GROUP BY sampling_scheme",
+    "DESCRIBE": "DESCRIBE trace",
+    "WITH RECURSIVE": "WITH RECURSIVE n AS (SELECT 1 AS k UNION ALL SELECT k + 1 FROM n WHERE k < 3) FROM n",
+    "EXCEPT ALL": "SELECT seed FROM runs EXCEPT ALL SELECT 1",
+    "sliding": "SELECT avg(e3) OVER (ORDER BY run_id ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING) FROM runs",
+    "running": "SELECT median(e3) OVER (ORDER BY run_id) FROM runs",
+    "tuples": "SELECT run_id FROM runs WHERE (seed, status) IN ((1, 'ok'))",
+    "seed = '1'": "SELECT run_id FROM runs WHERE seed = '1'",
+    "-a ^ b": "SELECT -seed ^ 2 FROM runs",
+    "printf": "SELECT printf('%.2f', e3) FROM runs",
+    "FULL JOIN": "SELECT 1 FROM runs a FULL JOIN runs b ON a.e3 < b.e3",
+}
+
+
+@pytest.fixture(scope="module")
+def database(studies):
+    connection = duckdb.connect()
+    for path in studies["least-squares"].glob("*.parquet"):
+        connection.read_parquet(str(path)).create(path.stem)
+    return connection
+
+
+def comparable(value):
+    if value is None:
+        return (0, "")
+    if str(value).lower() == "nan":
+        return (2, "nan")
+    if isinstance(value, list) or (isinstance(value, str) and value not in ("inf", "-inf")):
+        return (2, str(value))
+    return (1, float(f"{float(value):.8g}"))
+
+
+@pytest.mark.parametrize("query", QUERIES)
+def test_the_answer_is_duckdbs(studies, database, query):
+    answer = json.loads(runner("query", studies["least-squares"], query, "--format", "json"))
+    ours = [[comparable(value) for value in row.values()] for row in answer]
+    theirs = [[comparable(value) for value in row] for row in database.sql(query).fetchall()]
+    _, orders, rest = query.rpartition("ORDER BY")
+    is_ordered = orders and rest.count(")") <= rest.count("(")
+    assert ours == theirs if is_ordered else sorted(ours) == sorted(theirs)
+
+
+@pytest.mark.parametrize(("words", "query"), REFUSED.items())
+def test_what_is_refused_is_named_in_the_manual(studies, database, words, query):
+    assert database.sql(query).fetchall()
+    assert "the query failed" in runner("query", studies["least-squares"], query, status=2)
+    assert words in (ROOT / "docs/analysis.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("query", "header"),
+    [
+        ("SELECT seed, count(*), max(e3), 1 FROM runs GROUP BY seed", "seed,len,e3,literal"),
+        ("SELECT e3 FROM (SELECT min(e3) FROM runs)", "e3"),
+        ("SELECT seed, max(e3) FROM runs GROUP BY seed ORDER BY e3", "seed,e3"),
+        ("SELECT min(e3), max(e3), 1 AS a, 2 AS a FROM runs", "min(e3),max(e3),a,a_1"),
+        ("SELECT * FROM (SELECT run_id FROM runs) a JOIN (SELECT run_id FROM runs) b ON true", "run_id,run_id:b"),
+        ("SHOW TABLES", "name"),
+    ],
+)
+def test_columns_keep_their_names(studies, query, header):
+    assert runner("query", studies["least-squares"], query, "--format", "csv").splitlines()[0] == header
+
+
+def test_a_query_starts_under_a_cap_on_address_space(studies):
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+
+    command = [RUNNER, "query", studies["least-squares"], "SELECT max(seed) FROM runs JOIN entries USING (run_id)"]
+    assert subprocess.run(command, preexec_fn=cap, capture_output=True, text=True).stdout.split() == ["seed", "2"]
+
+
+def test_queries_beyond_the_limits_are_refused(studies):
+    for query, words in [("SELECT " + "1+" * 40_000 + "1", "operators"), ("SELECT " + "(" * 9000, "recursion")]:
+        assert words in runner("query", studies["least-squares"], query, status=2)
