@@ -7,7 +7,7 @@ use super::{Verdict, exit_on_interrupt, print, running};
 use crate::error::Result;
 use crate::execute::Tally;
 use crate::execute::progress::say;
-use crate::execute::slurm::{self, Jobs, Resources, Submission};
+use crate::execute::slurm::{self, Jobs, Resources, Submission, Task};
 use crate::results::group_by;
 use crate::store::ownership::refuse_newer_folder;
 
@@ -69,20 +69,19 @@ pub fn submit(arguments: Submit) -> Verdict {
     if tally.is_published {
         running::show_results(&out)?;
     }
-    print(&describe(&out, &tally, &[], None)).map(|()| tally.is_published && tally.failed == 0)
+    print(&describe(&out, &tally, Ok(Vec::new()), None))
+        .map(|()| tally.is_published && tally.failed == 0)
 }
 
 pub fn status(folder: &Path) -> Result<String> {
     refuse_newer_folder(folder)?;
     let jobs = Jobs::load(folder)?;
-    let tasks = jobs
-        .in_queue()
-        .inspect_err(|error| say(format_args!("warning: the queue is unknown: {error}")))
-        .unwrap_or_default();
-    Ok(describe(folder, &Tally::of(folder)?, &tasks, jobs.merge))
+    // The queue comes first: a run that ends between the two looks must not count as missing.
+    let tasks = jobs.in_queue();
+    Ok(describe(folder, &Tally::of(folder)?, tasks, jobs.merge))
 }
 
-fn describe(folder: &Path, tally: &Tally, tasks: &[(u64, String)], merge: Option<u64>) -> String {
+fn describe(folder: &Path, tally: &Tally, tasks: Result<Vec<Task>>, merge: Option<u64>) -> String {
     let missing = tally.missing.len();
     let folder = folder.display();
     let mut text = format!(
@@ -91,11 +90,30 @@ fn describe(folder: &Path, tally: &Tally, tasks: &[(u64, String)], merge: Option
         tally.runs,
         tally.failed
     );
-    for same in group_by(tasks, |task| (Some(task.0) == merge, task.1.clone())) {
-        text += &if Some(same[0].0) == merge {
-            format!("the merge job is {}\n", same[0].1)
+    let tasks = match tasks {
+        Ok(tasks) => tasks,
+        Err(error) => {
+            say(format_args!("warning: {error}"));
+            text += "the queue is unknown, so jobs may still be running; ask again later\n";
+            return text
+                + &if tally.is_published {
+                    format!("the tables are in {folder}\n")
+                } else {
+                    String::new()
+                };
+        }
+    };
+    let is_merge = |task: &Task| Some(task.job) == merge;
+    for same in group_by(&tasks, |task| (is_merge(task), &task.state, &task.reason)) {
+        let Task { state, reason, .. } = same[0];
+        let why = if state == "pending" && !["", "None"].contains(&reason.as_str()) {
+            format!(" ({reason})")
         } else {
-            format!("{} tasks {}\n", same.len(), same[0].1)
+            String::new()
+        };
+        text += &match is_merge(same[0]) {
+            true => format!("the merge job is {state}{why}\n"),
+            false => format!("{} tasks {state}{why}\n", same.len()),
         };
     }
     text + &match (tasks.is_empty(), missing) {

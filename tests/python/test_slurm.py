@@ -1,12 +1,15 @@
 import os
 import re
+import shutil
+import signal
 import subprocess
 import tempfile
 import time
+from pathlib import Path
 
 import polars as pl
 import pytest
-from conftest import ROOT, runner
+from conftest import ROOT, RUNNER, runner
 
 QUICK = "seeds.count = 7\nproblem.name = 'gravity'\nbasis.size = 4\nsampling.samples = 100\n"
 # Each run takes a few seconds.
@@ -85,3 +88,113 @@ def test_after_a_killed_task_only_its_runs_are_submitted_again(tmp_path):
 def test_what_slurm_refuses_is_reported(tmp_path):
     (tmp_path / "m.toml").write_text(QUICK)
     assert "partition" in runner("submit", "m.toml", "--partition", "nowhere", status=2, cwd=tmp_path)
+
+
+def in_front_of(program, script, folder, monkeypatch):
+    """Puts a shell script in the program's place. In it, $REAL is the program."""
+    (folder / "bin").mkdir(exist_ok=True)
+    (folder / "bin" / program).write_text(f"#!/bin/sh\nREAL={shutil.which(program)}\n{script}\n")
+    (folder / "bin" / program).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder / 'bin'}:{os.environ['PATH']}")
+
+
+@pytest.fixture
+def held(tmp_path):
+    """Arguments of a submission whose tasks never start."""
+    (tmp_path / "m.toml").write_text(QUICK)
+    yield [tmp_path / "m.toml", "--out", tmp_path / "out", "--shards", 2, "--sbatch=--hold"]
+    subprocess.run(["scancel", "--me"], check=True)
+
+
+def test_a_queue_that_does_not_answer_is_not_empty(tmp_path, held, monkeypatch):
+    runner("submit", *held)
+    in_front_of("squeue", "echo 'Socket timed out on send/recv operation' >&2; exit 1", tmp_path, monkeypatch)
+    status = runner("status", tmp_path / "out")
+    assert "the queue is unknown" in status and "submit again" not in status
+    assert "timed out" in runner("submit", *held, status=2)
+
+
+def test_another_user_sees_the_jobs(held):
+    with tempfile.TemporaryDirectory() as home:
+        Path(home).chmod(0o755)
+        program = shutil.copy(RUNNER, home)
+        runner("submit", held[0], "--out", f"{home}/out", *held[3:])
+        status = subprocess.check_output([program, "status", f"{home}/out"], user="nobody", cwd=home, text=True)
+    assert "2 tasks pending (JobHeld" in status
+
+
+def test_jobs_that_slurm_took_are_kept_although_sbatch_timed_out(tmp_path, held, monkeypatch):
+    in_front_of("sbatch", "$REAL \"$@\" >/dev/null; echo 'Socket timed out' >&2; exit 1", tmp_path, monkeypatch)
+    assert "submitted 7 runs" in runner("submit", *held)
+    assert "cancelled 3" in runner("cancel", tmp_path / "out")
+
+
+@pytest.mark.parametrize("naming", [[], ["--sbatch=--job-name=mine"]])
+def test_a_job_whose_id_was_never_told_is_found_later(tmp_path, held, monkeypatch, naming):
+    with monkeypatch.context() as busy:
+        in_front_of("sbatch", "$REAL \"$@\" >/dev/null; echo 'Socket timed out' >&2; exit 1", tmp_path, busy)
+        in_front_of("squeue", "exit 1", tmp_path, busy)
+        assert "may have accepted" in runner("submit", *held, *naming, status=2)
+    assert "2 tasks pending" in runner("status", tmp_path / "out")
+    assert "cancelled 2" in runner("cancel", tmp_path / "out")
+
+
+def test_options_win_over_the_environment_which_fills_the_gaps(held, monkeypatch):
+    variables = {"MEM_PER_CPU": "7M", "TIMELIMIT": "9", "JOB_NAME": "theirs", "NO_REQUEUE": "1", "ARRAY_INX": "2"}
+    for name, value in variables.items():
+        monkeypatch.setenv(f"SBATCH_{name}", value)
+    merge = re.search(r"merge job (\d+)", runner("submit", *held, "--sbatch=--mem-per-cpu=50M", "--time", 3))[1]
+    job = subprocess.check_output(["scontrol", "show", "job", merge], text=True)
+    assert all(part in job for part in ["MinMemoryCPU=50M", "TimeLimit=00:03:00", "JobName=runner-", "Requeue=0"])
+    assert "ArrayTaskId" not in job
+
+
+def test_a_job_that_can_never_start_says_why(tmp_path, held):
+    runner("submit", *held[:5], "--partition", "brief", "--time", 5)
+    wait_for(tmp_path / "out", "2 tasks pending (PartitionTimeLimit)")
+
+
+def test_notices_of_sbatch_show_while_it_retries(tmp_path, held, monkeypatch):
+    script = f"echo 'sleeping and retrying' >&2; until [ -e {tmp_path}/go ]; do sleep 0.1; done; exec $REAL \"$@\""
+    in_front_of("sbatch", script, tmp_path, monkeypatch)
+    with subprocess.Popen([RUNNER, "submit", *map(str, held)], stderr=subprocess.PIPE, text=True) as submission:
+        assert "retrying" in submission.stderr.readline()
+        (tmp_path / "go").touch()
+        assert submission.wait() == 0
+
+
+def test_a_wait_that_gives_up_says_that_the_jobs_go_on(tmp_path, held, monkeypatch):
+    in_front_of("squeue", "exit 1", tmp_path, monkeypatch)
+    assert "the jobs go on" in runner("submit", *held, "--wait", status=2)
+
+
+def test_the_cluster_that_sbatch_names_is_the_one_asked(tmp_path, held, monkeypatch):
+    # Several clusters need a database of accounts, so these stand-ins only note what they are asked.
+    note = f'echo "$0 $*" >>{tmp_path}/asked'
+    in_front_of("sbatch", f"{note}; cat >/dev/null; echo '41;far'", tmp_path, monkeypatch)
+    in_front_of("squeue", f"{note}; printf 'CLUSTER: far\\n41|PENDING|Priority|x\\n'", tmp_path, monkeypatch)
+    in_front_of("scancel", note, tmp_path, monkeypatch)
+    runner("submit", *held)
+    assert "cancelled 1" in runner("cancel", tmp_path / "out")
+    _, *later = (tmp_path / "asked").read_text().splitlines()
+    assert len(later) == 3 and all("--clusters=far" in line for line in later)
+
+
+def test_the_runs_of_a_lost_node_are_done_on_the_other(tmp_path):
+    manifest, out = tmp_path / "m.toml", tmp_path / "out"
+    manifest.write_text(SLOW.replace("2e7", "6e7"))
+    runner("run", manifest, "--out", tmp_path / "plain")
+    runner("submit", manifest, "--out", out, "--cores", 2, "--sbatch=--no-requeue")
+    wait_for(out, "2 tasks running")
+    time.sleep(0.5)
+    # The node loses power: its daemon and its task die without a word.
+    home = Path(os.environ["SLURM_CONF"]).parent
+    tasks = subprocess.run(["pgrep", "-f", f"run {out}"], capture_output=True, text=True).stdout.split()
+    (lost,) = [pid for pid in tasks if b"SLURMD_NODENAME=two" in Path(f"/proc/{pid}/environ").read_bytes()]
+    helper = Path(f"/proc/{lost}/stat").read_text().split()[3]
+    for pid in ((home / "slurmd-two.pid").read_text(), helper, lost):
+        os.kill(int(pid), signal.SIGKILL)
+    subprocess.run(["scontrol", "update", "NodeName=two", "State=DOWN", "Reason=lost"], check=True)
+    assert "1 of 2 runs done" in wait_for(out, "no jobs are in the queue")
+    assert "submitted 1 runs" in runner("submit", manifest, "--out", out, "--wait")
+    assert tables(out) == tables(tmp_path / "plain")

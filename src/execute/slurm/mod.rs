@@ -1,77 +1,26 @@
 //! Runs a grid's shards as Slurm job arrays, with a merge job after them.
 
 mod commands;
+mod jobs;
 mod resources;
 mod script;
 
-use std::path::{Path, PathBuf};
+use std::collections::HashSet;
+use std::path::Path;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-
+pub use self::commands::Task;
+pub use self::jobs::Jobs;
 pub use self::resources::{KEYS, Resources};
 use self::script::Scripts;
-use super::progress::Progress;
+use super::progress::{Progress, say};
 use super::{Experiment, Tally};
 use crate::error::{FileContext, Result, bail};
 use crate::store::journal::Index;
-use crate::store::{Access, Folder, Plan, ownership, write_atomically};
+use crate::store::{Access, Folder, Plan, ownership};
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
 const SECONDS_PER_SHARD: f64 = 600.0;
-
-/// The jobs of a folder's last submission.
-#[derive(Default, Serialize, Deserialize)]
-pub struct Jobs {
-    pub arrays: Vec<u64>,
-    pub merge: Option<u64>,
-}
-
-impl Jobs {
-    fn path(folder: &Path) -> PathBuf {
-        Folder::at(folder).state().join("slurm/jobs.json")
-    }
-
-    pub fn load(folder: &Path) -> Result<Self> {
-        let path = Self::path(folder);
-        if !path.exists() {
-            return Ok(Self::default());
-        }
-        serde_json::from_slice(&std::fs::read(&path).cannot("read", &path)?)
-            .cannot("understand (so check squeue, then remove)", &path)
-    }
-
-    /// Needs no lock on the folder, which the merge job may hold by then.
-    fn save(&self, folder: &Path) -> Result<()> {
-        let path = Self::path(folder);
-        write_atomically(&path, &serde_json::to_vec(self).cannot("encode", &path)?)
-    }
-
-    /// The merge job comes first: it would start the moment the arrays were cancelled.
-    fn ids(&self) -> impl Iterator<Item = u64> {
-        self.merge.into_iter().chain(self.arrays.iter().copied())
-    }
-
-    /// The job id and the state of each task that is still in the queue.
-    pub fn in_queue(&self) -> Result<Vec<(u64, String)>> {
-        let mut tasks = if self.ids().next().is_some() {
-            commands::queue()?
-        } else {
-            Vec::new()
-        };
-        tasks.retain(|task| self.ids().any(|id| id == task.0));
-        Ok(tasks)
-    }
-
-    /// Returns how many tasks were in the queue.
-    pub fn cancel(&self) -> Result<usize> {
-        let tasks = self.in_queue()?;
-        self.ids()
-            .filter(|&id| tasks.iter().any(|task| task.0 == id))
-            .try_for_each(commands::cancel)?;
-        Ok(tasks.len())
-    }
-}
 
 /// What is to be submitted: the shards that still have runs to do.
 pub struct Submission<'a> {
@@ -124,6 +73,7 @@ impl<'a> Submission<'a> {
             .map(|shards| self.scripts.array(shards));
         arrays
             .chain([self.scripts.merge("ARRAY_JOB_ID")])
+            .map(|batch| batch.script)
             .collect::<Vec<_>>()
             .join("\n")
     }
@@ -142,11 +92,13 @@ impl<'a> Submission<'a> {
             self.experiment.document.text.as_bytes(),
         )?;
         self.plan.save(&folder)?;
-        let mut jobs = Jobs::default();
+        let mut jobs = Jobs::new(&self.scripts.mark);
         let mut submit_all = || {
+            // From here on there may be jobs, whatever sbatch says.
+            jobs.save(out)?;
             for shards in self.shards.chunks(commands::max_array_size()) {
-                jobs.arrays
-                    .push(commands::submit(&self.scripts.array(shards))?);
+                let job = jobs.submit(&self.scripts.array(shards))?;
+                jobs.arrays.push(job);
                 jobs.save(out)?;
             }
             Ok(())
@@ -160,9 +112,21 @@ impl<'a> Submission<'a> {
             .map(u64::to_string)
             .collect::<Vec<_>>()
             .join(":");
-        match arrays.and_then(|()| commands::submit(&self.scripts.merge(&ids))) {
+        match arrays.and_then(|()| jobs.submit(&self.scripts.merge(&ids))) {
             Ok(merge) => jobs.merge = Some(merge),
-            Err(error) => return jobs.cancel().and(Err(error)),
+            Err(error) => {
+                let is_unsure = jobs.cancel().is_err() || error.to_string().contains("timed out");
+                let advice = format!(
+                    "{error}\nSlurm may have accepted jobs all the same; see `runner status {0}`, \
+                     or `runner cancel {0}`",
+                    out.display()
+                );
+                return Err(if is_unsure {
+                    error.reworded(advice)
+                } else {
+                    error
+                });
+            }
         }
         jobs.save(out).map(|()| jobs)
     }
@@ -176,6 +140,7 @@ pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
     let mut shown = 0;
     let mut pause = 0.5;
     let mut failures = 0;
+    let mut reasons = HashSet::new();
     loop {
         // A busy controller fails to answer now and then, and the merge job may be tidying the
         // journals.
@@ -184,7 +149,14 @@ pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
             .and_then(|tasks| Ok((tasks, Tally::of(folder)?)))
         {
             Ok((tasks, tally)) if tasks.is_empty() => return Ok(tally),
-            Ok((_, tally)) => {
+            Ok((tasks, tally)) => {
+                for reason in tasks.iter().filter_map(Task::unusual_reason) {
+                    if reasons.insert(reason.to_owned()) {
+                        say(format_args!(
+                            "note: tasks are pending, and Slurm's reason is {reason}"
+                        ));
+                    }
+                }
                 let done = tally.runs - tally.missing.len();
                 if done > shown {
                     progress.advance((done - std::mem::replace(&mut shown, done)) as f64);
@@ -192,7 +164,14 @@ pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
                 }
                 failures = 0;
             }
-            Err(error) if failures == PATIENCE => return Err(error),
+            Err(error) if failures == PATIENCE => {
+                let message = format!(
+                    "gave up waiting: {error}\nthe jobs go on; see `runner status {0}`, or \
+                     `runner cancel {0}`",
+                    folder.display()
+                );
+                return Err(error.reworded(message));
+            }
             Err(_) => failures += 1,
         }
         // Slurm's manual asks programs not to call squeue in a tight loop.

@@ -34,6 +34,9 @@ pub const KEYS: &[Key] = &[
     ),
 ];
 
+/// Options that would undo the submission. sbatch takes their abbreviations too.
+const OURS: [&str; 4] = ["--array", "--wrap", "--wait", "--test-only"];
+
 #[derive(Default)]
 pub struct Resources {
     pub partition: Option<String>,
@@ -83,13 +86,12 @@ impl Resources {
             .collect();
         for option in &self.options {
             let name = option.split(['=', ' ']).next().unwrap_or("");
-            if !name.starts_with("--")
-                || ["--array", "--wrap", "--wait", "--clusters", "--test-only"].contains(&name)
-            {
+            if !name.starts_with("--") || OURS.iter().any(|ours| ours.starts_with(name)) {
                 bail!(
                     "cannot pass `{}` to sbatch; use the long form, as in --qos=long, and none of \
-                     --array, --wrap, --wait, --clusters, --test-only",
-                    excerpt(option)
+                     {}",
+                    excerpt(option),
+                    OURS.join(", ")
                 );
             }
             options.push(

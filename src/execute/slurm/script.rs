@@ -3,6 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::commands::Batch;
 use super::resources::Resources;
 use crate::error::{Error, ErrorKind, FileContext, Result};
 use crate::execute::Experiment;
@@ -12,6 +13,8 @@ pub struct Scripts {
     /// Where the manifest is frozen, and the frozen file.
     pub frozen: PathBuf,
     pub manifest: PathBuf,
+    /// A word that tells this folder's jobs from all others.
+    pub mark: String,
     logs: String,
     name: String,
     options: Vec<String>,
@@ -83,6 +86,7 @@ impl Scripts {
                 .map(|c| if c.is_ascii_alphanumeric() { c } else { '-' })
                 .take(40)
                 .collect(),
+            mark: blake3::hash(text(&out)?.as_bytes()).to_hex()[..10].to_owned(),
             options: resources.to_options()?,
             run: quote(&run)?,
             merge: quote(&[program, "merge".into(), text(&out)?])?,
@@ -93,7 +97,7 @@ impl Scripts {
         })
     }
 
-    fn header(&self, suffix: &str, log: &str, own: String) -> String {
+    fn batch(&self, suffix: &str, log: &str, own: String, commands: &str) -> Batch {
         // sbatch expands `%` in the log's path, unless that has a backslash, which it drops; the
         // script then redirects by itself.
         let (output, redirect) = match self.logs.contains('\\') {
@@ -109,49 +113,58 @@ impl Scripts {
                 ),
             ),
         };
-        let ours = [
-            format!("--job-name=runner-{}{suffix}", self.name),
+        let mut options = vec![
+            format!("--job-name=runner-{}-{}{suffix}", self.name, self.mark),
             format!("--output={output}"),
             "--open-mode=append".into(),
             "--nodes=1".into(),
             "--ntasks=1".into(),
         ];
-        let directives: String = ours
+        // The user's own name for the jobs wins, so then the comment has to carry the mark.
+        if self.options.iter().any(|option| option.starts_with("--j")) {
+            options.push(format!("--comment=runner-{}", self.mark));
+        }
+        options.extend(self.options.iter().cloned().chain([own]));
+        let directives: String = options
             .iter()
-            .chain(&self.options)
-            .chain([&own])
             .map(|option| format!("#SBATCH {}\n", directive(option)))
             .collect();
-        format!("#!/bin/sh\n{directives}{redirect}")
+        Batch {
+            script: format!("#!/bin/sh\n{directives}{redirect}{commands}"),
+            options,
+        }
     }
 
     /// Indices start at zero in every array, since Slurm limits the highest index, not the count.
-    pub fn array(&self, shards: &[usize]) -> String {
-        let header = self.header("", "task-%A-%a", format!("--array=0-{}", shards.len() - 1));
+    pub fn array(&self, shards: &[usize]) -> Batch {
         let numbers = shards
             .iter()
             .map(usize::to_string)
             .collect::<Vec<_>>()
             .join(" ");
         let cores = "\"${SLURM_CPUS_PER_TASK:-${SLURM_CPUS_ON_NODE:-1}}\"";
-        format!(
-            "{header}set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" \
-             --jobs {cores}\n",
+        let commands = format!(
+            "set -- {numbers}\nshift \"$SLURM_ARRAY_TASK_ID\"\nexec {} --shard \"$1/{}\" --jobs \
+             {cores}\n",
             self.run, self.count
+        );
+        self.batch(
+            "",
+            "task-%A-%a",
+            format!("--array=0-{}", shards.len() - 1),
+            &commands,
         )
     }
 
     /// `afterany`, because `afterok` would wait for ever once a task had failed. The merge then
     /// names what is missing.
-    pub fn merge(&self, arrays: &str) -> String {
-        format!(
-            "{}exec {}\n",
-            self.header(
-                "-merge",
-                "merge-%j",
-                format!("--dependency=afterany:{arrays}")
-            ),
-            self.merge
+    pub fn merge(&self, arrays: &str) -> Batch {
+        let after = format!("--dependency=afterany:{arrays}");
+        self.batch(
+            "-merge",
+            "merge-%j",
+            after,
+            &format!("exec {}\n", self.merge),
         )
     }
 }
