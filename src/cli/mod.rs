@@ -9,8 +9,12 @@ mod running;
 
 use std::io::Write;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use clap::Parser;
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::arguments::{Arguments, Command};
 use self::render::render;
@@ -37,6 +41,7 @@ pub fn main() -> ExitCode {
 }
 
 fn dispatch(command: Command) -> Verdict {
+    crate::numeric::simd::chosen_level()?;
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),
         Command::Merge { folder, strict } => return running::merge(&folder, strict),
@@ -78,20 +83,23 @@ fn print(text: &str) -> Result<()> {
     }
 }
 
-/// On Ctrl-C or SIGTERM, lets the write in progress end, says `farewell`, and exits.
+/// On Ctrl-C or SIGTERM, lets the write in progress end, says `farewell`, and ends the process.
 fn exit_on_interrupt(farewell: &'static str) {
-    use signal_hook::consts::{SIGINT, SIGTERM};
-    let signalled = std::sync::Arc::new(std::sync::atomic::AtomicBool::new(false));
+    let received = Arc::new(AtomicUsize::new(0));
     for signal in [SIGINT, SIGTERM] {
         // Without a handler the signal just kills us, which loses nothing either.
-        _ = signal_hook::flag::register(signal, signalled.clone());
+        _ = signal_hook::flag::register_usize(signal, received.clone(), signal as usize);
     }
     std::thread::spawn(move || {
-        while !signalled.load(std::sync::atomic::Ordering::Relaxed) {
-            std::thread::sleep(std::time::Duration::from_millis(10));
+        while received.load(Ordering::Relaxed) == 0 {
+            std::thread::sleep(Duration::from_millis(10));
         }
         let _guard = crate::store::uninterrupted();
         say(format_args!("\ninterrupted; {farewell}"));
+        // A shell stops its loop only if its child has died of the signal.
+        if received.load(Ordering::Relaxed) == SIGINT as usize {
+            _ = signal_hook::low_level::emulate_default_handler(SIGINT);
+        }
         std::process::exit(INTERRUPTED.into());
     });
 }

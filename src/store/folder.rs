@@ -133,6 +133,12 @@ pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
     )
 }
 
+/// Makes the renames in a folder survive a power cut. Some file systems cannot, and the files are
+/// in place all the same, so a failure is no error.
+pub(super) fn sync_folder(path: &Path) {
+    _ = File::open(path).and_then(|folder| folder.sync_all());
+}
+
 /// Held while files change in a way that should not be cut short, so that an interrupt can wait for
 /// it.
 pub fn uninterrupted() -> MutexGuard<'static, ()> {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use super::folder::{Folder, uninterrupted};
+use super::folder::{Folder, sync_folder, uninterrupted};
 use super::journal::Index;
 use super::ownership::{self, MANIFEST, OurTable, PROVENANCE, REPORT};
 use super::provenance;
@@ -135,11 +135,13 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         &folder.path.join(MANIFEST),
         ownership::seal(&plan.manifest, ["#", ""]).as_bytes(),
     )?;
+    sync_folder(&folder.path);
     // Last, so that it vouches for the rest.
     folder.write(
         &folder.path.join(PROVENANCE),
         format!("{facts:#}\n").as_bytes(),
     )?;
+    sync_folder(&folder.path);
     Ok(set_aside)
 }
 
@@ -195,5 +197,6 @@ fn set_aside(folder: &Path, build: &str, tables: &[OurTable]) -> Result<PathBuf>
         fs::rename(&path, target.join(path.file_name().unwrap_or_default()))
             .cannot("move", &path)?;
     }
+    sync_folder(&target);
     Ok(target)
 }

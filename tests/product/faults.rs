@@ -41,7 +41,7 @@ fn start_endless(sandbox: &Sandbox) -> Child {
 
 #[test]
 fn signals_end_a_run_at_once_and_leave_its_work_and_no_lock() {
-    for (signal, status) in [("INT", Some(130)), ("TERM", Some(130)), ("KILL", None)] {
+    for (signal, status) in [("INT", None), ("TERM", Some(130)), ("KILL", None)] {
         let sandbox = Sandbox::new("");
         let child = start_endless(&sandbox);
         let intruder = sandbox.runner("run m.toml --out o --set sampling.samples=50");
@@ -220,4 +220,29 @@ fn a_folder_of_a_newer_format_is_refused_and_left_untouched() {
         }
         assert!(snapshot() == before);
     }
+}
+
+#[test]
+fn ctrl_c_kills_by_its_signal_so_that_a_shell_stops_its_loop() {
+    use std::os::unix::process::ExitStatusExt;
+    let sandbox = Sandbox::new(TINY.replace("samples = 50", "samples = 1e13"));
+    let mut child = sandbox
+        .command(&["run", "m.toml", "--out", "o"])
+        .stderr(std::process::Stdio::piped())
+        .spawn()
+        .unwrap();
+    while !sandbox.path("o/.state").exists() {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(std::time::Duration::from_millis(5));
+    }
+    sandbox
+        .shell(&format!("kill -INT {}", child.id()))
+        .expect(0, &[]);
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.signal(), Some(2));
+    assert!(
+        String::from_utf8(output.stderr)
+            .unwrap()
+            .contains("interrupted")
+    );
 }

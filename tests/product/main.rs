@@ -18,6 +18,7 @@ mod many_curves;
 mod models;
 mod outputs;
 mod own_data;
+mod processors;
 mod quadrature;
 mod quantities;
 mod readings;
