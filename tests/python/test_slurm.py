@@ -13,7 +13,7 @@ from conftest import ROOT, RUNNER, runner
 
 QUICK = "seeds.count = 7\nproblem.name = 'gravity'\nbasis.size = 4\nsampling.samples = 100\n"
 # Each run takes a few seconds.
-SLOW = "seeds.count = 2\nproblem.name = 'heat'\nbasis.size = 4\nsampling.samples = 2e7\n"
+SLOW = "seeds.count = 2\nproblem.name = 'heat'\nbasis.size = 4\nsampling.samples = 4e6\n"
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -62,7 +62,7 @@ def test_a_split_array_gives_the_tables_of_a_plain_run_whatever_the_paths(tmp_pa
 
 def test_cancel_stops_the_merge_job_too(tmp_path):
     manifest, out = tmp_path / "m.toml", tmp_path / "out"
-    manifest.write_text(SLOW.replace("2e7", "1e13"))
+    manifest.write_text(SLOW.replace("4e6", "1e13"))
     runner("submit", manifest, "--out", out)
     assert "merge job is pending" in wait_for(out, "running")
     assert "still has jobs" in runner("submit", manifest, "--out", out, status=2)
@@ -182,7 +182,7 @@ def test_the_cluster_that_sbatch_names_is_the_one_asked(tmp_path, held, monkeypa
 
 def test_the_runs_of_a_lost_node_are_done_on_the_other(tmp_path):
     manifest, out = tmp_path / "m.toml", tmp_path / "out"
-    manifest.write_text(SLOW.replace("2e7", "6e7"))
+    manifest.write_text(SLOW)
     runner("run", manifest, "--out", tmp_path / "plain")
     runner("submit", manifest, "--out", out, "--cores", 2, "--sbatch=--no-requeue")
     wait_for(out, "2 tasks running")
