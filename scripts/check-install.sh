@@ -1,5 +1,5 @@
 #!/bin/sh
-# Installs the committed source in each of four ways, and checks that each program runs on the vector path.
+# Installs the committed source in each way, and checks that each program runs on the vector path and answers SQL.
 set -eu
 cd "$(dirname "$0")/.."
 scratch=$(mktemp -d)
@@ -13,6 +13,7 @@ check() {
     mkdir "$scratch/empty-$1"
     (cd "$scratch/empty-$1" && "$scratch/$1/bin/runner" init && "$scratch/$1/bin/runner" run experiment.toml --quiet)
     grep -Eq '"simd": "(avx2|avx512|neon)"' "$scratch/empty-$1/results/experiment/provenance.json"
+    "$scratch/$1/bin/runner" query "$scratch/empty-$1/results/experiment" "SELECT min(e3), max(e3) FROM runs" >/dev/null
     echo "ok: $1"
 }
 
@@ -27,6 +28,19 @@ tar -xzf "$scratch"/packaged/package/fredholm-runner-*.crate -C "$scratch"
 cargo install --locked --path "$scratch"/fredholm-runner-*/ --root "$scratch/crate"
 check crate
 
-python3 -m venv "$scratch/wheel"
-"$scratch/wheel/bin/pip" install --quiet .
-check wheel
+# Each goes into an environment that has nothing else.
+check_python() {
+    python3 -m venv "$scratch/$1"
+    "$scratch/$1/bin/pip" install --quiet "$2"
+    (cd / && "$scratch/$1/bin/python" -W ignore -c "
+import fredholm_runner as fr
+assert abs(fr.solve([[2.0], [4.0]], None, [2, 4], beta=0).x[0] - 1) < 1e-9")
+    check "$1"
+}
+
+python3 -m venv "$scratch/tools"
+"$scratch/tools/bin/pip" install --quiet build
+"$scratch/tools/bin/python" -m build --wheel --sdist --outdir "$scratch/dist" >/dev/null
+check_python wheel "$scratch"/dist/*.whl
+check_python sdist "$scratch"/dist/*.tar.gz
+check_python pip-git "git+file://$scratch/source"

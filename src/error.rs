@@ -168,17 +168,19 @@ pub(crate) fn excerpt(text: &str) -> String {
 
 thread_local!(static CATCHING: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
 
-/// Runs `work`, and turns a panic into its message without printing it.
+/// Keeps the panics that [`catch_panic`] turns into errors from being printed too. The hook is the
+/// whole process's, so only the program may do this.
+pub(crate) fn quieten_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |info| {
+        if !CATCHING.get() {
+            usual(info)
+        }
+    }));
+}
+
+/// Runs `work`, and turns a panic into its message.
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> T) -> Result<T, String> {
-    static QUIETEN: std::sync::Once = std::sync::Once::new();
-    QUIETEN.call_once(|| {
-        let usual = std::panic::take_hook();
-        std::panic::set_hook(Box::new(move |info| {
-            if !CATCHING.get() {
-                usual(info)
-            }
-        }));
-    });
     let outer = CATCHING.replace(true);
     let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
     CATCHING.set(outer);

@@ -28,6 +28,8 @@ mod numeric;
 mod paths;
 mod plot;
 mod problem;
+#[cfg(feature = "python")]
+mod python;
 mod regression;
 mod results;
 mod sampling;

@@ -7,7 +7,7 @@ ERROR = pl.col("estimate") - pl.col("reference")
 
 
 def schemes(bench: Bench) -> None:
-    """Per-entry sampling at s = 100 and T = 1e4: the noise of uniform over each scheme's, and 95% intervals."""
+    """Per-entry sampling at size 100 and N = 1e4: the noise of uniform over each scheme's, and 95% intervals."""
     manifest = """
     seeds = [1, 2, 3]
     problem.n = 1e9
@@ -37,11 +37,11 @@ def schemes(bench: Bench) -> None:
     sampling = { scheme = "uniform", samples = 16384, points = ["random", "sobol"] }
     """
     random, scrambled = bench.run(sobol, 2).table()["noise_trace"]
-    report("gravity-ring, uniform, T = 16,384: noise of random over Sobol points", random / scrambled, "above 1e4")
+    report("gravity-ring, uniform, N = 16,384: noise of random over Sobol points", random / scrambled, "above 1e4")
 
 
 def coverage(bench: Bench) -> None:
-    """Over 200 seeds at s = 30 and T = 2,000: how often the radius, and 1.96 of each error bar, reach r*."""
+    """Over 200 seeds at size 30 and N = 2,000: how often the radius, and 1.96 of each error bar, reach r*."""
     manifest = """
     seeds = { count = 200 }
     problem.name = ["heat", "gravity-ring", "deriv2"]

@@ -15,6 +15,7 @@ def main() -> None:
     import accuracy
     import against_numpy
     import honesty
+    import in_python
     import models
     import own_data
     import planning
@@ -24,7 +25,7 @@ def main() -> None:
     from harness import Bench
 
     groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
-    groups += [second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS]
+    groups += [second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS, in_python.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")

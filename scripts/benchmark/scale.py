@@ -24,7 +24,7 @@ def memory(bench: Bench) -> None:
     for grouping in ("entry", "single", "rows"):
         manifest = f"problem.name = 'heat'\nbasis.size = 10\nsampling.grouping = '{grouping}'\nsampling.samples = "
         few, many = (bench.run(manifest + samples, 2).usage.megabytes for samples in ("1e5", "1e7"))
-        report(f"{grouping}: memory at T = 1e7 over T = 1e5", many / few, "1")
+        report(f"{grouping}: memory at N = 1e7 over N = 1e5", many / few, "1")
 
 
 def grids(bench: Bench) -> None:

@@ -23,7 +23,7 @@ RING = HEAT.replace("heat", "gravity-ring").replace("first", "second")
 
 
 def entry(bench: Bench) -> None:
-    """Heat, n = 1e9, s = 100, linear, K = 100, T = 1e4; our whole process against Numba's loop alone."""
+    """Heat, n = 1e9, size 100, linear, 100 cells, N = 1e4; our whole process against Numba's loop alone."""
     ours = {}
     numba_baselines.heat_matrix(4, 4, 1e9)
     for threads in (1, 2):
@@ -38,12 +38,12 @@ def entry(bench: Bench) -> None:
 
 
 def rows(bench: Bench) -> None:
-    """Shared rows against per-entry sampling at s = 100, on one thread."""
+    """Shared rows against per-entry sampling at size 100, on one thread."""
     for name, problem, aim in [("heat", HEAT, 0.03), ("gravity-ring", RING, 0.006)]:
         manifest = problem + "seeds = { count = 9 }\n"
         shared, per_entry = bench.run(manifest + "sampling.grouping = 'rows'"), bench.run(manifest)
-        report(f"{name}, T = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
-        report(f"{name}, T = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
+        report(f"{name}, N = 1e4: median e3 of rows", shared.median("e3"), f"below {aim}")
+        report(f"{name}, N = 1e4: CPU time of rows over entry", shared.usage.cpu / per_entry.usage.cpu, "below 0.25")
 
 
 METHODS = [
@@ -60,7 +60,7 @@ METHODS = [
 
 
 def methods(bench: Bench) -> None:
-    """At s = 100: median errors over five seeds, and a whole process for the solution alone, on one thread."""
+    """At size 100: median errors over five seeds, and a whole process for the solution alone, on one thread."""
     table = []
     for name, problem in [("heat", HEAT), ("gravity-ring", RING)]:
         for method in METHODS:

@@ -15,10 +15,10 @@ use crate::problem::kernel::FallibleKernel;
 use crate::{analysis, study};
 
 /// What the tables say in place of a file's name.
-const IN_MEMORY: &str = "(in memory)";
+pub(crate) const IN_MEMORY: &str = "(in memory)";
 
 /// A manifest that is ready to run.
-pub struct Experiment(Document);
+pub struct Experiment(pub(crate) Document);
 
 impl Experiment {
     /// Reads a manifest. File paths in it are relative to it.
@@ -48,10 +48,11 @@ impl Experiment {
 
     /// Uses these measurements in place of `problem.data.file`.
     pub fn with_data(self, data: Data) -> Self {
-        self.supply(study::DATA, IN_MEMORY.into(), Some(data.stamp()), data)
+        let (table, stamp) = data.to_table();
+        self.supply(study::DATA, IN_MEMORY.into(), Some(stamp), table)
     }
 
-    fn supply(
+    pub(crate) fn supply(
         mut self,
         key: &'static str,
         label: String,

@@ -4,4 +4,6 @@ mod experiment;
 mod results;
 
 pub use self::experiment::Experiment;
+#[cfg(feature = "python")]
+pub(crate) use self::experiment::IN_MEMORY;
 pub use self::results::Results;

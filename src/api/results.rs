@@ -14,12 +14,12 @@ const BATCH_ROWS: usize = 1 << 20;
 
 /// The tables of an experiment, in a folder or in memory.
 pub struct Results {
-    tables: results::Results,
+    pub(crate) tables: results::Results,
     errors: Vec<Error>,
 }
 
 impl Results {
-    pub(super) fn new(tables: results::Results, errors: Vec<Error>) -> Self {
+    pub(crate) fn new(tables: results::Results, errors: Vec<Error>) -> Self {
         Self { tables, errors }
     }
 

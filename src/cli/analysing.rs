@@ -1,13 +1,13 @@
 //! `compare` and `query`.
 
-use std::path::Path;
-
 use super::arguments::Compare;
 use super::render::{Format, json, render};
 use super::{Verdict as Outcome, print};
 use crate::analysis;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::error::Result;
+use crate::results::Results;
+use crate::table::Table;
 
 /// Findings in a table for people; JSON and CSV have all.
 const SHOWN: usize = 200;
@@ -41,41 +41,14 @@ pub fn compare(arguments: &Compare) -> Outcome {
         Verdict::TooFewSeeds,
     ]
     .map(|verdict| comparison.count(verdict));
-    let conclusion = match verdict {
-        Verdict::Identical => {
-            format!(
-                "identical: the same seeds and the same numbers in {} configurations",
-                comparison.matched
-            )
-        }
-        Verdict::Regression => format!("regression in {regressions} of {} checks", findings.len()),
-        _ => format!(
-            "passed: {} checks in {} configurations",
-            findings.len(),
-            comparison.matched
-        ),
-    };
     let seeds_needed = comparison.seeds_needed();
-    let advice = format!(
-        "have too few seeds to tell; use {} or more a side",
-        seeds_needed.unwrap_or_default()
-    );
-    let remarks = [
-        (improvements, "improved"),
-        (comparison.count(Verdict::NewWarning), "new warnings"),
-        (undecided, &advice),
-        (comparison.added, "further configurations have no baseline"),
-        (
-            findings.len().saturating_sub(SHOWN),
-            "more checks are in --format csv",
-        ),
-    ];
-    let conclusion = remarks
-        .iter()
-        .filter(|remark| remark.0 > 0)
-        .fold(conclusion, |text, (count, what)| {
-            format!("{text}; {count} {what}")
-        });
+    let mut conclusion = comparison.conclusion();
+    if findings.len() > SHOWN {
+        conclusion += &format!(
+            "; {} more checks are in --format csv",
+            findings.len() - SHOWN
+        );
+    }
     let text = match format {
         Format::Csv => render(&Comparison::table(findings), format),
         Format::Json => {
@@ -107,18 +80,11 @@ pub fn compare(arguments: &Compare) -> Outcome {
 }
 
 #[cfg(feature = "sql")]
-pub fn query(folder: &Path, sql: &str, format: Format) -> Result<String> {
-    Ok(render(
-        &crate::analysis::query::query(
-            &analysis::open(folder)?,
-            &mut crate::sql::Polars::default(),
-            sql,
-        )?,
-        format,
-    ))
+pub fn query(results: &Results, sql: &str) -> Result<Table> {
+    analysis::query::query(results, &mut crate::sql::Polars::default(), sql)
 }
 
 #[cfg(not(feature = "sql"))]
-pub fn query(_: &Path, _: &str, _: Format) -> Result<String> {
+pub fn query(_: &Results, _: &str) -> Result<Table> {
     crate::error::bail!("this build has no SQL; build it again without --no-default-features")
 }

@@ -7,6 +7,7 @@ mod help;
 mod render;
 mod running;
 
+use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -21,6 +22,8 @@ use self::render::render;
 use crate::analysis::{self, report, summary};
 use crate::error::{Result, bail};
 use crate::execute::progress::say;
+use crate::results::Results;
+use crate::table::Table;
 
 const BAD_INPUT: u8 = 2;
 const INTERRUPTED: u8 = 130;
@@ -28,19 +31,27 @@ const INTERRUPTED: u8 = 130;
 /// Whether all went well: no run failed, and nothing regressed.
 type Verdict = Result<bool>;
 
+/// Answers SQL on some results.
+pub type Query<'a> = &'a dyn Fn(&Results, &str) -> Result<Table>;
+
 /// The `runner` program.
 pub fn main() -> ExitCode {
-    match dispatch(Arguments::parse().command) {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::FAILURE,
+    run(std::env::args_os(), &analysing::query).into()
+}
+
+/// The same for these arguments, of which the first is the program's name. Returns the exit status.
+pub fn run(arguments: impl IntoIterator<Item = OsString>, query: Query) -> u8 {
+    crate::error::quieten_caught_panics();
+    match dispatch(Arguments::parse_from(arguments).command, query) {
+        Ok(is_well) => u8::from(!is_well),
         Err(error) => {
             say(format_args!("error: {error}"));
-            BAD_INPUT.into()
+            BAD_INPUT
         }
     }
 }
 
-fn dispatch(command: Command) -> Verdict {
+fn dispatch(command: Command, query: Query) -> Verdict {
     crate::numeric::simd::chosen_level()?;
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),
@@ -53,7 +64,7 @@ fn dispatch(command: Command) -> Verdict {
             folder,
             sql,
             format,
-        } => analysing::query(&folder, &sql, format)?,
+        } => render(&query(&analysis::open(&folder)?, &sql)?, format),
         Command::Report { folder, svg } => {
             format!(
                 "wrote {}\n",

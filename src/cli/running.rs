@@ -3,33 +3,23 @@
 use std::path::Path;
 use std::time::Instant;
 
-use indicatif::HumanBytes;
-
 use super::arguments::{Run, Source};
 use super::render::{Format, render};
 use super::{Verdict, exit_on_interrupt, print};
 use crate::analysis::{self, summary};
 use crate::error::Result;
 use crate::execute::progress::say;
-use crate::execute::{self, Experiment, Options, capacity};
+use crate::execute::{self, Experiment, Forecast, Options};
 use crate::manifest::Document;
 use crate::numeric::simd;
 use crate::results::{Notice, Results};
-use crate::store::journal::Index;
-use crate::store::{Folder, ownership};
-use crate::study::Cost;
-use crate::table::{Cell, Table};
 
-/// Configurations in the table after a run, and in a plan.
+/// Configurations in the table after a run.
 const SHOWN: usize = 40;
-const PLANNED: usize = 200;
+
 /// The most notes on a manifest that are printed.
 const NOTES: usize = 20;
 
-/// The disk space of one row, in the tables and the journal together.
-const BYTES_PER_ROW: f64 = 120.0;
-/// The memory of the program itself.
-const PROGRAM_MEGABYTES: f64 = 30.0;
 const RESUME: &str = "the finished runs are kept, and the same command resumes";
 
 pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<Experiment> {
@@ -68,6 +58,7 @@ pub fn run(arguments: &Run) -> Verdict {
             fail_fast,
             shard,
             quiet,
+            watch: None,
         },
     )?;
     if !quiet {
@@ -156,76 +147,15 @@ pub fn show_results(folder: &Path) -> Result<()> {
 
 pub fn plan(source: &Source) -> Result<String> {
     let experiment = load(source, None, false)?;
-    let grid = &experiment.grid;
     let out = experiment.folder(source.out.as_deref());
-    ownership::inspect(&out, experiment.plan()?.table_names())?;
-    let index = Index::scan(&Folder::at(&out).build_state(), |_| false)?;
-    let mut counts = vec![[0; 2]; grid.configurations.len()];
-    for run in &grid.runs {
-        counts[run.configuration][usize::from(index.is_done(run.cache_key))] += 1;
+    let forecast = Forecast::new(&experiment, Some(&out))?;
+    let mut text = render(&forecast.first_configurations, Format::Table);
+    if let more @ 1.. = forecast.configurations - forecast.first_configurations.len() {
+        text += &format!("… and {more} more configurations\n");
     }
-    let costs: Vec<Cost> = (0..counts.len())
-        .map(|k| experiment.cost_of(k, k < PLANNED))
-        .collect();
-    let mut seconds = 0.0;
-    let mut rows = 0.0;
-    for (cost, &[to_do, cached]) in costs.iter().zip(&counts) {
-        seconds += to_do as f64 * cost.seconds + if to_do > 0 { cost.shared_seconds } else { 0.0 };
-        rows += (to_do + cached) as f64 * cost.rows;
-    }
-    let shown: Vec<_> = grid
-        .configurations
-        .iter()
-        .zip(&counts)
-        .zip(&costs)
-        .take(PLANNED)
-        .collect();
-    let setting = |key: &str, configuration: &crate::manifest::Configuration<_>| {
-        configuration.value(key).map(ToString::to_string)
-    };
-    let table = grid
-        .varying_keys()
-        .into_iter()
-        .fold(Table::of("plan", &shown), |table, key| {
-            table.with(key, |row| setting(key, row.0.0))
-        });
-    let table = table
-        .with("runs", |((_, [to_do, cached]), _)| to_do + cached)
-        .with("cached", |((_, counts), _)| counts[1]);
-    let mut text = render(
-        &table
-            .with("seconds_each", |(_, cost)| cost.seconds_alone())
-            .with("megabytes_each", |(_, cost)| {
-                (PROGRAM_MEGABYTES + cost.memory() / 1e6) as u64
-            })
-            .finish(),
-        Format::Table,
-    );
-    if counts.len() > PLANNED {
-        text += &format!("… and {} more configurations\n", counts.len() - PLANNED);
-    }
-    let runs = grid.runs.len();
-    let cached = counts.iter().map(|count| count[1]).sum::<usize>();
-    text += &format!(
-        "{runs} runs in {} configurations: {cached} cached, {} to run\n",
-        counts.len(),
-        runs - cached
-    );
-    let refusals: Vec<_> = costs
-        .iter()
-        .filter_map(|cost| capacity::require_room(cost).err())
-        .collect();
-    if let Some(first) = refusals.first() {
-        text += &format!(
-            "{} configurations do not fit on this machine: {first}\n",
-            refusals.len()
-        );
-    }
-    let work = Cell::Real(seconds).brief();
-    let disk = HumanBytes((rows * BYTES_PER_ROW) as u64);
-    Ok(text
-        + &format!(
-            "roughly {work} core-seconds of work, and {disk} of disk in {}\n",
-            out.display()
-        ))
+    Ok(format!(
+        "{text}{} in {}\n",
+        forecast.in_words(),
+        out.display()
+    ))
 }

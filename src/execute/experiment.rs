@@ -103,17 +103,21 @@ impl Experiment {
         schema
     }
 
-    pub fn plan(&self) -> Result<Plan> {
+    /// The manifest's part of the provenance.
+    pub fn facts(&self) -> Result<serde_json::Value> {
         let document = &self.document;
-        let facts = json!({
+        Ok(json!({
             "name": self.name,
             "description": document.description()?,
             "study": self.study.name,
             "manifest": document.label,
             "overrides": document.overrides,
             "notes": self.grid.notes,
-        "labels": self.labels(),
-        });
+            "labels": self.labels(),
+        }))
+    }
+
+    pub fn plan(&self) -> Result<Plan> {
         let runs = self
             .grid
             .runs
@@ -122,8 +126,8 @@ impl Experiment {
             .collect();
         Ok(Plan {
             study: self.study.name.into(),
-            manifest: document.as_run()?,
-            facts: facts.to_string(),
+            manifest: self.document.as_run()?,
+            facts: self.facts()?.to_string(),
             schema: self.schema(),
             runs,
         })

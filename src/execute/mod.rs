@@ -2,6 +2,7 @@
 
 pub mod capacity;
 mod experiment;
+mod forecast;
 mod memory;
 mod merge;
 pub mod progress;
@@ -11,6 +12,7 @@ mod shard;
 pub mod slurm;
 
 pub use self::experiment::Experiment;
+pub use self::forecast::Forecast;
 pub use self::memory::run_in_memory;
 pub use self::merge::{Tally, merge};
 pub use self::run::run;

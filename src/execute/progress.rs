@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
+use crate::numeric::stop::Stop;
+
 /// The bar's length. Runs move it by their share of the estimated cost.
 const STEPS: f64 = 1e12;
 const MAX_FAILURES_SHOWN: usize = 20;
@@ -14,8 +16,18 @@ pub fn say(message: impl std::fmt::Display) {
     _ = writeln!(std::io::stderr(), "{message}");
 }
 
+/// How a caller on another thread follows the runs, and stops them.
+#[derive(Clone)]
+pub struct Watch {
+    /// A hidden bar, whose position and message the caller may show.
+    pub bar: ProgressBar,
+    pub stop: Stop,
+}
+
 pub struct Progress {
     bar: ProgressBar,
+    /// A caller who watches reports the failures too.
+    is_watched: bool,
     runs: usize,
     cost: f64,
     finished: AtomicUsize,
@@ -24,12 +36,13 @@ pub struct Progress {
 
 impl Progress {
     /// The bar hides itself where standard error is not a terminal.
-    pub fn new(runs: usize, cost: f64, quiet: bool) -> Self {
-        let bar = if quiet || runs == 0 {
-            ProgressBar::hidden()
-        } else {
-            ProgressBar::new(STEPS as u64)
+    pub fn new(runs: usize, cost: f64, quiet: bool, watch: Option<&Watch>) -> Self {
+        let bar = match watch {
+            Some(watch) => watch.bar.clone(),
+            None if quiet || runs == 0 => ProgressBar::hidden(),
+            None => ProgressBar::no_length(),
         };
+        bar.set_length(STEPS as u64);
         if let Ok(style) = ProgressStyle::with_template(
             "{wide_bar} {percent:>3}%  {msg}  {elapsed} so far, {eta} left",
         ) {
@@ -38,6 +51,7 @@ impl Progress {
         bar.set_message(format!("0/{runs} runs"));
         Self {
             bar,
+            is_watched: watch.is_some(),
             runs,
             cost,
             finished: AtomicUsize::new(0),
@@ -68,6 +82,7 @@ impl Progress {
 
     pub fn fail(&self, message: impl std::fmt::Display) {
         match self.failed.fetch_add(1, Relaxed) {
+            _ if self.is_watched => {}
             ..MAX_FAILURES_SHOWN => self.bar.suspend(|| say(message)),
             MAX_FAILURES_SHOWN => self.bar.suspend(|| {
                 say("further failures are in the `message` column of the table `runs`")

@@ -8,11 +8,12 @@ use rayon::ThreadPool;
 
 use super::capacity::{self, Reservations};
 use super::experiment::Experiment;
-use super::progress::Progress;
+use super::progress::{Progress, Watch};
 use super::shard::Shard;
 use crate::error::{Error, Result};
 use crate::manifest::Run;
 use crate::memo::Memo;
+use crate::numeric::stop::{self, Stop};
 use crate::table::Table;
 
 /// A thread that waits for a shared value helps with other work meanwhile, on the same stack.
@@ -28,6 +29,7 @@ pub struct Options {
     pub fail_fast: bool,
     pub shard: Option<Shard>,
     pub quiet: bool,
+    pub watch: Option<Watch>,
 }
 
 /// How the runs went.
@@ -40,9 +42,11 @@ pub struct Performed {
 pub fn thread_pool(options: &Options) -> Result<ThreadPool> {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let threads = options.jobs.unwrap_or_else(cores);
+    let stop = options.watch.as_ref().map(|watch| watch.stop.clone());
     let builder = rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
-        .stack_size(STACK_BYTES);
+        .stack_size(STACK_BYTES)
+        .start_handler(move |_| stop.iter().for_each(Stop::govern_this_thread));
     builder.build().map_err(|cause| {
         Error::new(format!(
             "cannot start {threads} threads: {cause}; lower --jobs"
@@ -63,7 +67,12 @@ pub fn perform_all(
         .iter()
         .map(|run| experiment.cost(run).seconds_alone())
         .sum();
-    let progress = Progress::new(runs.len(), total_cost, options.quiet);
+    let progress = Progress::new(
+        runs.len(),
+        total_cost,
+        options.quiet,
+        options.watch.as_ref(),
+    );
     // Room for the shared values of a few configurations, and of each thread's own.
     let memo = Memo::new(32 + 8 * pool.current_num_threads(), capacity::cache_bytes());
     let reservations = Reservations::default();
@@ -85,6 +94,8 @@ pub fn perform_all(
         let (tables, failure) = reservations.with_room(predicted.memory(), || {
             experiment.perform(run, &memo, &report)
         });
+        // A run that was stopped has not failed, and must not be kept as if it had.
+        stop::check()?;
         report(1.0);
         let has_failed = failure.is_some();
         if let Some(failure) = failure {

@@ -23,6 +23,8 @@ pub struct Columns {
     pub sigma: Option<Selector>,
     /// Whether σ is given elsewhere, so that a column of that name must not be picked up.
     pub sigma_is_known: bool,
+    /// Whether the rows have their places without any column, so that an index is none.
+    pub has_grid: bool,
     /// Whether to leave the rows as they are, instead of sorting them by position.
     pub keep_order: bool,
 }
@@ -161,6 +163,24 @@ impl Frame {
                 );
             }
             Some(_) => {}
+        }
+        if columns.s.is_empty() && !columns.has_grid {
+            // Beside other columns, an index of whole numbers without a name is left over from a
+            // sort.
+            let is_meant = |&place: &usize| {
+                let Column { names, values, .. } = &self.columns[place];
+                let is_numeric = first_non_finite(values).is_none();
+                is_numeric && (!names.is_empty() || values.iter().any(|value| value.fract() != 0.0))
+            };
+            let index = self
+                .places_of(true)
+                .into_iter()
+                .filter(is_meant)
+                .map(|place| Selector::Number(place + 1));
+            columns.s = index
+                .filter(|index| columns.b.as_ref() != Some(index))
+                .take(3)
+                .collect();
         }
         Ok(columns)
     }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::frame::Frame;
-use super::measurements::{Columns, Measurements, Selector};
 use crate::error::{Error, Result, bail};
 use crate::numeric::stored::StoredMatrix;
 
@@ -70,46 +69,78 @@ impl Data {
         columns
     }
 
-    /// Changes whenever the data do.
-    pub(crate) fn stamp(&self) -> String {
-        let columns = self.columns();
-        let stamps = columns.iter().map(|(name, values)| stamp(name, values));
-        stamps.collect()
+    pub(crate) fn to_table(&self) -> (Result<Arc<Frame>>, String) {
+        let columns: Vec<Listed> = self
+            .columns()
+            .into_iter()
+            .map(|(name, values)| Listed {
+                name: Some(name),
+                values,
+                is_index: false,
+            })
+            .collect();
+        let (frame, stamp) = table(&columns);
+        match self.positions.len() {
+            ..=3 => (frame, stamp),
+            count => (
+                Err(in_memory(
+                    "data",
+                    Error::new(format!(
+                        "a position has at most 3 coordinates, but `at` gave {count}"
+                    )),
+                )),
+                stamp,
+            ),
+        }
     }
+}
 
-    pub(crate) fn measurements(&self, columns: &Columns) -> Result<Measurements> {
-        let own = self
-            .imaginary
-            .as_ref()
-            .map(|_| Selector::Text("b_imag".into()));
-        let columns = &Columns {
-            b_imag: columns.b_imag.clone().or(own),
-            ..columns.clone()
-        };
-        let measurements = self.frame().and_then(|frame| frame.measurements(columns));
-        measurements.map_err(|error| in_memory("data", error))
-    }
+/// A column of a table in memory.
+pub struct Listed<'a> {
+    pub name: Option<String>,
+    pub values: &'a [f64],
+    pub is_index: bool,
+}
 
-    fn frame(&self) -> Result<Frame> {
-        let count = self.values.len();
-        if self.positions.len() > 3 {
+/// Checks a table. Also returns a stamp that changes whenever the table does.
+pub fn table(columns: &[Listed]) -> (Result<Arc<Frame>>, String) {
+    let label = |column: &Listed| format!("{:?} {}", column.name, column.is_index);
+    let stamps = columns
+        .iter()
+        .map(|column| stamp(&label(column), column.values));
+    (
+        frame(columns)
+            .map(Arc::new)
+            .map_err(|error| in_memory("data", error)),
+        stamps.collect(),
+    )
+}
+
+fn frame(columns: &[Listed]) -> Result<Frame> {
+    let name = |place: usize| {
+        columns[place]
+            .name
+            .clone()
+            .unwrap_or_else(|| format!("column {}", place + 1))
+    };
+    let count = columns.first().map_or(0, |first| first.values.len());
+    let mut frame = Frame::new("row", (1..=count).collect());
+    for (place, column) in columns.iter().enumerate() {
+        if column.values.len() != count {
             bail!(
-                "a position has at most 3 coordinates, but `at` gave {}",
-                self.positions.len()
+                "`{}` has {} numbers, but `{}` has {count}; give one for each value",
+                name(place),
+                column.values.len(),
+                name(0)
             );
         }
-        let mut frame = Frame::new("row", (1..=count).collect());
-        for (name, values) in self.columns() {
-            if values.len() != count {
-                bail!(
-                    "`{name}` has {} numbers, but `b` has {count}; give one for each value",
-                    values.len()
-                );
-            }
-            frame.push(vec![name], values.iter().map(|&value| Ok(value)));
-        }
-        frame.keep_rows(None)
+        frame.push(
+            column.name.iter().cloned().collect(),
+            column.values.iter().map(|&value| Ok(value)),
+        );
+        frame.columns[place].is_index = column.is_index;
     }
+    frame.keep_rows(None)
 }
 
 /// Checks a matrix. Also returns a stamp that changes whenever the matrix does.
@@ -127,7 +158,7 @@ pub fn matrix(matrix: DMatrix<f64>) -> (Result<Arc<StoredMatrix>>, String) {
     (checked.map_err(|error| in_memory("matrix", error)), stamp)
 }
 
-fn in_memory(what: &str, error: Error) -> Error {
+pub fn in_memory(what: &str, error: Error) -> Error {
     let message = format!("the {what} in memory: {error}");
     error.reworded(message)
 }

@@ -16,7 +16,7 @@ mod syntax;
 
 pub use self::document::{Document, Supplied};
 pub use self::formulas::FITTED;
-pub use self::grid::{Configuration, Grid, Run};
+pub use self::grid::{Grid, Run};
 pub use self::key::{Key, Kind, Value};
 pub use self::reader::Reader;
 pub use self::settings::Settings;

@@ -18,6 +18,7 @@ pub mod span;
 pub mod special;
 pub mod spectral;
 pub mod stats;
+pub mod stop;
 pub mod stored;
 pub mod summation;
 pub mod tall;

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::stop;
 use crate::error::Result;
 
 /// Told each share of a run as it is done; the shares sum to about one.
@@ -9,6 +10,7 @@ pub type Progress<'a> = &'a (dyn Fn(f64) + Sync);
 
 /// Maps `0..count` in parallel. The error, if any, is that of the lowest index.
 pub fn map<T: Send>(count: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
+    let work = |index: usize| stop::check().and_then(|()| work(index));
     if count == 1 {
         return Ok(vec![work(0)?]);
     }

@@ -13,6 +13,7 @@ use crate::error::{Result, bail};
 use crate::numeric::moments::Moments;
 use crate::numeric::random::{Stream, purpose};
 use crate::numeric::simd::dot;
+use crate::numeric::stop;
 
 /// The weights of the proposals are looked at in this many first samples.
 const WEIGHED_SAMPLES: u64 = 1 << 18;
@@ -113,6 +114,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             // Sample number k comes from chain k mod count.
             let first = (done % count as u64) as usize;
             if first == 0 {
+                stop::check()?;
                 chains.step(&mut stream)?;
                 if done < WEIGHED_SAMPLES {
                     sums.proposals.add(&chains.proposal_weights());

@@ -8,10 +8,14 @@ use super::space::{Axis, Space, slices};
 use crate::error::{Error, Result, bail};
 use crate::expr::Tape;
 use crate::numeric::simd::first_non_finite;
+use crate::numeric::stop;
 use crate::numeric::stored::StoredMatrix;
 use crate::numeric::summation::Panel;
 
 pub const MAX_DIMENSION: usize = 3;
+/// A user's kernel is asked for about this many values at a time. Each call may cost much, but
+/// longer arrays would leave the cache.
+pub(super) const LONGEST_CALL: usize = 14_000;
 
 #[derive(Clone)]
 pub enum Source {
@@ -87,6 +91,20 @@ impl Operator {
         positions
     }
 
+    /// The coordinates of some rows as a user's kernel gets them. The part of a complex row comes
+    /// last.
+    pub(super) fn row_values(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        let mut positions = self.row_positions(rows, len);
+        let parts = positions.split_off(self.rows.named_dimension());
+        let mut values = self.rows.values(positions);
+        values.extend(parts);
+        values
+    }
+
+    pub(super) fn column_values(&self, columns: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        self.columns.values(self.columns.positions(columns, len))
+    }
+
     /// The tallest narrow features of the kernel. Only a formula can be searched for them.
     pub fn features(&self) -> &[Feature] {
         self.features.get_or_init(|| match &self.source {
@@ -146,6 +164,7 @@ impl Operator {
 
     /// The kernel at these pairs of indices. A value that is not finite is an error.
     pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
+        stop::check()?;
         match &self.source {
             Source::Formula(tape) => tape.evaluate_with(out, |input, first, target| {
                 match input.checked_sub(self.rows.dimension()) {
@@ -154,10 +173,10 @@ impl Operator {
                 }
             }),
             Source::Kernel(kernel) => {
-                let s = self.rows.values(self.row_positions(rows, out.len()));
-                let t = self
-                    .columns
-                    .values(self.columns.positions(columns, out.len()));
+                let (s, t) = (
+                    self.row_values(rows, out.len()),
+                    self.column_values(columns, out.len()),
+                );
                 kernel
                     .try_evaluate(&slices(&s), &slices(&t), out)
                     .map_err(Error::from_kernel)?;
@@ -178,17 +197,21 @@ impl Operator {
 
     /// The kernel along one row.
     pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
-        const BATCH: usize = 512;
+        let longest = if matches!(self.source, Source::Kernel(_)) {
+            LONGEST_CALL
+        } else {
+            512
+        };
         let rows: Vec<Vec<f64>> = row
             .iter()
-            .map(|&index| vec![index; out.len().min(BATCH)])
+            .map(|&index| vec![index; out.len().min(longest)])
             .collect();
         let rows = slices(&rows);
         let mut part = columns.to_vec();
-        for (batch, out) in out.chunks_mut(BATCH).enumerate() {
+        for (batch, out) in out.chunks_mut(longest).enumerate() {
             part.iter_mut()
                 .zip(columns)
-                .for_each(|(part, axis)| *part = &axis[batch * BATCH..]);
+                .for_each(|(part, axis)| *part = &axis[batch * longest..]);
             self.evaluate(&rows, &part, out)?;
         }
         Ok(())

@@ -2,15 +2,14 @@
 
 use std::ops::Range;
 
-use super::operator::{Operator, Source};
-use super::space::{Nodes, slices};
-use crate::error::Result;
+use super::kernel::FallibleKernel;
+use super::operator::{LONGEST_CALL, Operator, Source};
+use super::space::Nodes;
+use crate::error::{Error, Result};
 use crate::expr::SplitTape;
 use crate::numeric::linalg::Matrix;
 use crate::numeric::simd::first_non_finite;
-
-/// A user's kernel is asked for about this many values at a time, since each call may cost much.
-const LONGEST_CALL: usize = 1 << 16;
+use crate::numeric::stop;
 
 /// A set of columns, with all that can be computed of them before a row is known.
 pub struct Sweep<'a> {
@@ -68,36 +67,61 @@ impl<'a> Sweep<'a> {
     pub fn block(&self, rows: &Nodes) -> Result<Matrix> {
         let count = self.columns.len();
         let mut block = Matrix::zeros(count, rows.len());
-        if self.formula.is_some() {
-            for (k, row) in self.prepare(rows).iter().enumerate() {
-                self.evaluate(row, 0..count, block.col_as_slice_mut(k))?;
+        match &self.operator.source {
+            Source::Kernel(kernel) if count > 0 => {
+                self.fill_by_calls(&**kernel, rows, &mut block)?
             }
-            return Ok(block);
-        }
-        let at_a_time = (LONGEST_CALL / count).max(1);
-        for (call, rows) in rows.chunks(at_a_time).iter().enumerate() {
-            let repeat = |axis: &Vec<f64>| {
-                axis.iter()
-                    .flat_map(|&index| std::iter::repeat_n(index, count))
-                    .collect()
-            };
-            let of_rows: Vec<Vec<f64>> = rows.indices.iter().map(repeat).collect();
-            let of_columns: Vec<Vec<f64>> = self
-                .columns
-                .indices
-                .iter()
-                .map(|axis| axis.repeat(rows.len()))
-                .collect();
-            let mut values = vec![0.0; count * rows.len()];
-            self.operator
-                .evaluate(&slices(&of_rows), &slices(&of_columns), &mut values)?;
-            for (k, values) in values.chunks(count).enumerate() {
-                block
-                    .col_as_slice_mut(call * at_a_time + k)
-                    .copy_from_slice(values);
+            _ => {
+                for (k, row) in self.prepare(rows).iter().enumerate() {
+                    self.evaluate(row, 0..count, block.col_as_slice_mut(k))?;
+                }
             }
         }
         Ok(block)
+    }
+
+    /// Each call takes several rows, and the columns' coordinates serve all calls.
+    fn fill_by_calls(
+        &self,
+        kernel: &dyn FallibleKernel,
+        rows: &Nodes,
+        block: &mut Matrix,
+    ) -> Result<()> {
+        let count = self.columns.len();
+        let at_a_time = (LONGEST_CALL / count).clamp(1, rows.len().max(1));
+        let of_rows = self.operator.row_values(&rows.slices(), rows.len());
+        let mut s = vec![vec![0.0; at_a_time * count]; of_rows.len()];
+        let of_columns = self.operator.column_values(&self.columns.slices(), count);
+        let t: Vec<Vec<f64>> = of_columns
+            .iter()
+            .map(|along| along.repeat(at_a_time))
+            .collect();
+        let mut values = vec![0.0; at_a_time * count];
+        for first in (0..rows.len()).step_by(at_a_time) {
+            stop::check()?;
+            let len = at_a_time.min(rows.len() - first) * count;
+            for (repeated, along) in s.iter_mut().zip(&of_rows) {
+                repeated
+                    .chunks_mut(count)
+                    .zip(&along[first..])
+                    .for_each(|(row, value)| row.fill(*value));
+            }
+            let [s, t] =
+                [&s, &t].map(|point| point.iter().map(|along| &along[..len]).collect::<Vec<_>>());
+            kernel
+                .try_evaluate(&s, &t, &mut values[..len])
+                .map_err(Error::from_kernel)?;
+            for (k, values) in (first..).zip(values[..len].chunks(count)) {
+                let out = block.col_as_slice_mut(k);
+                out.copy_from_slice(values);
+                if first_non_finite(out).is_some() {
+                    // The general path finds the same value, and reports it.
+                    self.operator
+                        .evaluate_row(&rows.point(k), &self.columns.slices(), out)?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The kernel along one row, at a range of the columns.

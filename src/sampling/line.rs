@@ -207,26 +207,28 @@ impl<'a> LineDensity<'a> {
         self.cumulative.partition_point(|&sum| sum <= uniform)
     }
 
-    /// Counts samples into cells. The searches advance side by side, since each alone would mostly
-    /// wait for memory.
+    /// Counts samples into cells. A table of where equal steps of probability fall spares most
+    /// searches.
     pub fn count(&self, uniform: &[f64], counts: &mut [u64]) {
-        for uniform in uniform.chunks(32) {
-            let mut cells = [0; 32];
-            let mut span = self.cumulative.len();
-            while span > 1 {
-                let half = span / 2;
-                for (cell, u) in cells.iter_mut().zip(uniform) {
-                    *cell = std::hint::select_unpredictable(
-                        self.cumulative[*cell + half - 1] <= *u,
-                        *cell + half,
-                        *cell,
-                    );
-                }
-                span -= half;
+        const STEPS: usize = 512;
+        if 2 * uniform.len() < STEPS {
+            return uniform.iter().for_each(|&u| counts[self.cell_of(u)] += 1);
+        }
+        // The cells that end before each step begins.
+        let mut ended = [0u32; STEPS + 2];
+        for sum in &self.cumulative {
+            ended[(sum * STEPS as f64) as usize + 1] += 1;
+        }
+        for step in 1..ended.len() {
+            ended[step] += ended[step - 1];
+        }
+        for &u in uniform {
+            let mut cell = ended[(u * STEPS as f64) as usize] as usize;
+            cell += usize::from(self.cumulative[cell] <= u);
+            while self.cumulative[cell] <= u {
+                cell += 1;
             }
-            cells[..uniform.len()]
-                .iter()
-                .for_each(|&cell| counts[cell] += 1);
+            counts[cell] += 1;
         }
     }
 

@@ -1,7 +1,7 @@
 //! Which program wrote a result.
 
-use std::path::Path;
-use std::sync::LazyLock;
+use std::path::{Path, PathBuf};
+use std::sync::{LazyLock, OnceLock};
 
 use serde_json::{Value, json};
 
@@ -12,11 +12,23 @@ use crate::table::parquet::Metadata;
 pub const PROGRAM: &str = "runner";
 pub const FORMAT_VERSION: u32 = 1;
 
+/// Where this code lives, and how to start it as the program.
+pub struct Program {
+    pub file: PathBuf,
+    pub arguments: Vec<String>,
+    pub executable: PathBuf,
+}
+
+/// Within Python, the process's executable is not ours.
+pub static HOSTED: OnceLock<Program> = OnceLock::new();
+
 /// Changes with the source, the dependencies, the compiler and the executable's size, whatever the
 /// version number says.
 pub fn fingerprint() -> &'static str {
     static FINGERPRINT: LazyLock<String> = LazyLock::new(|| {
-        let size = std::env::current_exe()
+        let size = HOSTED
+            .get()
+            .map_or_else(std::env::current_exe, |program| Ok(program.file.clone()))
             .and_then(std::fs::metadata)
             .map_or(0, |metadata| metadata.len());
         blake3::hash(format!("{} {size}", env!("RUNNER_SOURCE_HASH")).as_bytes()).to_hex()[..16]
@@ -40,7 +52,7 @@ pub fn table_metadata(study: &str, table: &str) -> Metadata {
 }
 
 /// Facts about this program and this machine.
-pub fn describe() -> Value {
+fn describe() -> Value {
     json!({
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,
@@ -51,6 +63,17 @@ pub fn describe() -> Value {
         "simd": simd::level_name(),
         "created": jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
     })
+}
+
+/// Those, and the ones in a JSON object.
+pub fn with_facts(more: &str) -> Value {
+    let mut facts = describe();
+    if let (Some(facts), Ok(Value::Object(more))) =
+        (facts.as_object_mut(), serde_json::from_str(more))
+    {
+        facts.extend(more);
+    }
+    facts
 }
 
 pub fn refuse_newer(path: &Path, format_version: &str) -> Result<()> {

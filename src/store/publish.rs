@@ -97,12 +97,7 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
     let staged = parallel::map(plan.schema.len(), |table| {
         write_table(folder, plan, index, table)
     })?;
-    let mut facts = provenance::describe();
-    if let (Some(facts), Ok(serde_json::Value::Object(more))) =
-        (facts.as_object_mut(), serde_json::from_str(&plan.facts))
-    {
-        facts.extend(more);
-    }
+    let mut facts = provenance::with_facts(&plan.facts);
     facts["grid"] = plan.digest().into();
     facts["runs"] = plan.runs.len().into();
     facts["failed"] = plan

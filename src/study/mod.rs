@@ -16,6 +16,8 @@ mod second_kind;
 mod weighted;
 
 pub use self::context::Context;
+#[cfg(feature = "python")]
+pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY};
 pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::outputs::{TABLES, WantedTables};

@@ -8,7 +8,7 @@ use crate::support::*;
 /// From the bottom up. A module imports only from those before it.
 const LAYERS: &str = "error warning memo numeric expr table problem diagnostics sampling \
                       regression paths gaussian solve input manifest results plot study store \
-                      execute sql analysis cli api";
+                      execute sql analysis cli api python";
 
 type Module = Vec<String>;
 

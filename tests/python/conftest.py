@@ -1,17 +1,19 @@
-"""Checks with other people's programs: readers of Parquet, a browser, and Slurm."""
+"""Checks with other people's programs: writers and readers of files, DuckDB, a browser, a notebook and Slurm."""
 
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNNER = os.environ.get("RUNNER", ROOT / "target/release/runner")
+OF_THE_WHEEL = Path(sys.executable).with_name("runner")
 
 
-def runner(*arguments, status=0, cwd=None):
-    done = subprocess.run([RUNNER, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=300)
+def runner(*arguments, status=0, cwd=None, program=RUNNER):
+    done = subprocess.run([program, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=300)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr
 

@@ -87,6 +87,7 @@ def under_a_title(path):
 
 TABLES = {
     "index.parquet": (TABLE.set_index("time").to_parquet, ""),
+    "index-beside-b.parquet": (TABLE.set_index("time").assign(more=1).to_parquet, "b = 'signal'"),
     "unnamed-index.parquet": (pd.DataFrame({"signal": B}, index=S).to_parquet, ""),
     "shuffled.parquet": (TABLE.sample(frac=1, random_state=1).to_parquet, ""),
     "index.feather": (lambda path: pyarrow.feather.write_feather(TABLE.set_index("time"), path), ""),

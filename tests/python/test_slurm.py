@@ -9,7 +9,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from conftest import ROOT, RUNNER, runner
+from conftest import OF_THE_WHEEL, ROOT, RUNNER, runner
 
 QUICK = "seeds.count = 7\nproblem.name = 'gravity'\nbasis.size = 4\nsampling.samples = 100\n"
 # Each run takes a few seconds.
@@ -88,6 +88,11 @@ def test_after_a_killed_task_only_its_runs_are_submitted_again(tmp_path):
 def test_what_slurm_refuses_is_reported(tmp_path):
     (tmp_path / "m.toml").write_text(QUICK)
     assert "partition" in runner("submit", "m.toml", "--partition", "nowhere", status=2, cwd=tmp_path)
+
+
+def test_the_wheels_program_submits_itself(tmp_path):
+    (tmp_path / "m.toml").write_text(QUICK)
+    assert "the tables are in" in runner("submit", "m.toml", "--wait", cwd=tmp_path, program=OF_THE_WHEEL)
 
 
 def in_front_of(program, script, folder, monkeypatch):

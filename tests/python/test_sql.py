@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from conftest import ROOT, RUNNER, runner
+from conftest import OF_THE_WHEEL, ROOT, RUNNER, runner
 
 QUERIES = [line for line in Path(__file__).with_name("queries.sql").read_text().splitlines() if line[:2] != "--"]
 # What docs/analysis.md names as refused.
@@ -43,9 +43,10 @@ def comparable(value):
     return (1, float(f"{float(value):.8g}"))
 
 
+@pytest.mark.parametrize("program", [RUNNER, OF_THE_WHEEL], ids=["native", "wheel"])
 @pytest.mark.parametrize("query", QUERIES)
-def test_the_answer_is_duckdbs(studies, database, query):
-    answer = json.loads(runner("query", studies["least-squares"], query, "--format", "json"))
+def test_the_answer_is_duckdbs(studies, database, query, program):
+    answer = json.loads(runner("query", studies["least-squares"], query, "--format", "json", program=program))
     ours = [[comparable(value) for value in row.values()] for row in answer]
     theirs = [[comparable(value) for value in row] for row in database.sql(query).fetchall()]
     _, orders, rest = query.rpartition("ORDER BY")

@@ -64,6 +64,36 @@ impl Comparison {
         }
     }
 
+    /// The verdict in one line.
+    pub fn conclusion(&self) -> String {
+        let (checks, matched) = (self.findings.len(), self.matched);
+        let mut text = match self.verdict() {
+            Verdict::Identical => format!(
+                "identical: the same seeds and the same numbers in {matched} configurations"
+            ),
+            Verdict::Regression => format!(
+                "regression in {} of {checks} checks",
+                self.count(Verdict::Regression)
+            ),
+            _ => format!("passed: {checks} checks in {matched} configurations"),
+        };
+        let advice = format!(
+            "have too few seeds to tell; use {} or more a side",
+            self.seeds_needed().unwrap_or_default()
+        );
+        for (count, what) in [
+            (self.count(Verdict::Improvement), "improved"),
+            (self.count(Verdict::NewWarning), "new warnings"),
+            (self.count(Verdict::TooFewSeeds), &advice),
+            (self.added, "further configurations have no baseline"),
+        ] {
+            if count > 0 {
+                text += &format!("; {count} {what}");
+            }
+        }
+        text
+    }
+
     pub fn table(findings: &[Finding]) -> Table {
         let scale = |effect: Effect| {
             if effect.scale == Scale::Ratio {

@@ -6,24 +6,21 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use crate::analysis::summary;
 use crate::plot::Section;
 use crate::results::{Notice, Results};
-use crate::store::ownership::{MANIFEST, read_provenance};
 use crate::table::{Column, Table};
-use std::path::Path;
 
 const STYLE: &str = include_str!("style.css");
 const MAX_ROWS: usize = 200;
 const MAX_MESSAGES: usize = 50;
 const MAX_MANIFEST: usize = 100_000;
 
-pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
-    let provenance = read_provenance(folder);
-    let title = provenance["name"]
-        .as_str()
-        .map_or_else(|| folder.display().to_string(), String::from);
-    let failed = (0..results.runs.len())
-        .filter(|&row| !results.is_ok(row))
-        .count();
-    let manifest = std::fs::read_to_string(folder.join(MANIFEST)).ok();
+/// What a report says beside the tables.
+pub struct About {
+    pub title: String,
+    pub provenance: serde_json::Value,
+    pub manifest: Option<String>,
+}
+
+pub fn page(results: &Results, about: &About, sections: &[Section]) -> String {
     let page = html! {
         (DOCTYPE)
         html lang="en" {
@@ -31,44 +28,62 @@ pub fn page(results: &Results, folder: &Path, sections: &[Section]) -> String {
                 meta charset="utf-8";
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'";
-                title { (title) }
+                title { (about.title) }
                 style { (PreEscaped(STYLE)) }
             }
-            body {
-                h1 { (title) }
-                p { (provenance["description"].as_str().unwrap_or("")) }
-                p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
-                (messages(results, "Failed runs", &results.failures()))
-                (messages(results, "Warnings", &results.warnings()))
-                @if let Some(quantities) = summary::quantities(results, MAX_ROWS) {
-                    h2 { "Quantities" }
-                    p.note { "Medians over seeds. The standard error allows for noise, and the interval for the bias of the regularisation too." }
-                    (table(&quantities))
-                }
-                div.plots {
-                    @for section in sections {
-                        section.wide[section.drawings.len() > 1] {
-                            h2 { (section.title) }
-                            p.note { (section.note) }
-                            div.plots { @for svg in &section.drawings { figure { (PreEscaped(svg)) } } }
-                        }
-                    }
-                }
-                h2 { "Medians over seeds" }
-                @if results.groups.len() > MAX_ROWS { p.note { "The first " (MAX_ROWS) " configurations; runner summary prints all." } }
-                (table(&summary::brief(results, MAX_ROWS)))
-                @if let Some(manifest) = manifest {
+            body.runner-report {
+                h1 { (about.title) }
+                (findings(results, about, sections))
+                @if let Some(manifest) = &about.manifest {
                     h2 { "Manifest" }
                     pre { (&manifest[..manifest.floor_char_boundary(MAX_MANIFEST)]) }
                 }
-                @if !provenance.is_null() {
+                @if !about.provenance.is_null() {
                     h2 { "Provenance" }
-                    pre { (format!("{provenance:#}")) }
+                    pre { (format!("{:#}", about.provenance)) }
                 }
             }
         }
     };
     page.into_string()
+}
+
+#[cfg(feature = "python")]
+pub fn fragment(results: &Results, about: &About, sections: &[Section]) -> String {
+    let fragment = html! {
+        style { (PreEscaped(STYLE)) }
+        div.runner-report { (findings(results, about, sections)) }
+    };
+    fragment.into_string()
+}
+
+fn findings(results: &Results, about: &About, sections: &[Section]) -> Markup {
+    let failed = (0..results.runs.len())
+        .filter(|&row| !results.is_ok(row))
+        .count();
+    html! {
+        p { (about.provenance["description"].as_str().unwrap_or("")) }
+        p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
+        (messages(results, "Failed runs", &results.failures()))
+        (messages(results, "Warnings", &results.warnings()))
+        @if let Some(quantities) = summary::quantities(results, MAX_ROWS) {
+            h2 { "Quantities" }
+            p.note { "Medians over seeds. The standard error allows for noise, and the interval for the bias of the regularisation too." }
+            (table(&quantities))
+        }
+        div.plots {
+            @for section in sections {
+                section.wide[section.drawings.len() > 1] {
+                    h2 { (section.title) }
+                    p.note { (section.note) }
+                    div.plots { @for svg in &section.drawings { figure { (PreEscaped(svg)) } } }
+                }
+            }
+        }
+        h2 { "Medians over seeds" }
+        @if results.groups.len() > MAX_ROWS { p.note { "The first " (MAX_ROWS) " configurations; runner summary prints all." } }
+        (table(&summary::brief(results, MAX_ROWS)))
+    }
 }
 
 fn messages(results: &Results, heading: &str, notices: &[Notice]) -> Markup {

@@ -136,7 +136,7 @@ impl<'a> Submission<'a> {
 pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
     const PATIENCE: usize = 10;
     let total = Tally::of(folder)?.runs;
-    let progress = Progress::new(total, total as f64, false);
+    let progress = Progress::new(total, total as f64, false, None);
     let mut shown = 0;
     let mut pause = 0.5;
     let mut failures = 0;

@@ -8,6 +8,7 @@ use super::resources::Resources;
 use crate::error::{Error, ErrorKind, FileContext, Result};
 use crate::execute::Experiment;
 use crate::store::Folder;
+use crate::store::provenance::HOSTED;
 
 pub struct Scripts {
     /// Where the manifest is frozen, and the frozen file.
@@ -46,7 +47,12 @@ impl Scripts {
         };
         let document = &experiment.document;
         let out = absolute(out)?;
-        let program = text(&std::env::current_exe().cannot("locate", Path::new("runner"))?)?;
+        let program = match HOSTED.get() {
+            Some(hosted) => [vec![text(&hosted.executable)?], hosted.arguments.clone()].concat(),
+            None => vec![text(
+                &std::env::current_exe().cannot("locate", Path::new("runner"))?,
+            )?],
+        };
         let logs = Folder::at(&out).state().join("slurm");
         // Named by its contents, so that a task of an earlier submission never sees a later
         // manifest.
@@ -56,15 +62,15 @@ impl Scripts {
                 .file_name()
                 .unwrap_or("manifest.toml".as_ref()),
         );
-        let mut run = vec![
-            program.clone(),
+        let mut run = program.clone();
+        run.extend([
             "run".into(),
             text(&manifest)?,
             "--relative-to".into(),
             text(&absolute(&document.folder)?)?,
             "--out".into(),
             text(&out)?,
-        ];
+        ]);
         run.extend(
             document
                 .overrides
@@ -89,7 +95,7 @@ impl Scripts {
             mark: blake3::hash(text(&out)?.as_bytes()).to_hex()[..10].to_owned(),
             options: resources.to_options()?,
             run: quote(&run)?,
-            merge: quote(&[program, "merge".into(), text(&out)?])?,
+            merge: quote(&[program, vec!["merge".into(), text(&out)?]].concat())?,
             logs: text(&logs)?,
             frozen,
             manifest,

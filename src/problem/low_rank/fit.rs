@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
 use crate::numeric::random::Stream;
-use crate::numeric::simd::dot;
+use crate::numeric::simd::{dot, vectorised};
 use crate::numeric::span::{independent_rows, leading_count};
 use crate::numeric::spectral::Svd;
 use crate::numeric::tall::{self, Qr};
@@ -161,7 +161,7 @@ impl Fitter {
         let sweep = rows.sweep(columns);
         let all: Vec<usize> = (0..rows.len()).collect();
         let units: Vec<&[usize]> = all
-            .chunks((UNIT / sweep.columns.len()).max(64) / 24 * 24)
+            .chunks((UNIT / sweep.columns.len()).max(24) / 24 * 24)
             .collect();
         let of_unit = |unit: usize| {
             let mut values = rows.block(&sweep, units[unit])?;
@@ -198,9 +198,11 @@ impl Miss {
     fn of(residuals: &[f64]) -> Self {
         let sum = dot(residuals, residuals);
         // Only a miss that lies mostly in one column says where something narrow is.
-        let column = residuals
-            .iter()
-            .position(|residual| residual * residual > 0.25 * sum);
+        let stands_out = |residual: &f64| residual * residual > 0.25 * sum;
+        let is_local = vectorised!(_ => residuals.iter().fold(false, |any, residual| any | stands_out(residual)));
+        let column = is_local
+            .then(|| residuals.iter().position(stands_out))
+            .flatten();
         Self {
             mean_square: sum / residuals.len() as f64,
             column: column.unwrap_or(0),

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::random::{Stream, purpose};
+use crate::numeric::simd::vectorised;
 use crate::numeric::summation::Panel;
 use crate::numeric::tall::{self, Qr};
 use crate::problem::Problem;
@@ -170,10 +171,8 @@ impl<'a> Rows<'a> {
             .fetch_add((block.nrows() * rows.len()) as u64, Relaxed);
         for (k, &row) in rows.iter().enumerate() {
             let scale = self.scales[row];
-            block
-                .col_as_slice_mut(k)
-                .iter_mut()
-                .for_each(|value| *value *= scale);
+            let values = block.col_as_slice_mut(k);
+            vectorised!(_ => values.iter_mut().for_each(|value| *value *= scale));
         }
         Ok(block)
     }

@@ -154,6 +154,12 @@ impl Formulas {
                      `problem.kernel` or `problem.matrix`",
                 ));
             }
+            (None, ..)
+                if rows.has_parts()
+                    && let Some(kernel) = inputs::complex_kernel(reader) =>
+            {
+                Source::Kernel(kernel)
+            }
             _ if rows.has_parts() => {
                 return Err(reader.error(
                     &["problem.data.b_imag"],

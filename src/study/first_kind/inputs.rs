@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::choices::{DataLayout, DecimalMark, Separator};
-use crate::error::{Result, bail, excerpt};
-use crate::input::{self, Columns, Data, Frame, Layout, Measurements, Selector};
+use crate::error::{Result, excerpt};
+use crate::input::{self, Columns, Frame, Layout, Measurements, Selector, memory};
 use crate::manifest::{Reader, Value};
 use crate::memo::CacheKey;
 use crate::numeric::linalg::Matrix;
@@ -13,16 +13,26 @@ use crate::numeric::stored::StoredMatrix;
 use crate::problem::kernel::FallibleKernel;
 use crate::problem::operator::MAX_DIMENSION;
 
-/// The keys that a kernel, a matrix and data from memory stand in for.
+/// The keys that values from memory stand in for.
 pub const KERNEL: &str = "problem.kernel";
 pub const MATRIX: &str = "problem.matrix.file";
 pub const DATA: &str = "problem.data.file";
 
+pub const PENALTY: &str = "regression.penalty.file";
+/// The same kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
+pub const COMPLEX_KERNEL: &str = "problem.kernel.parts";
 pub const COVARIANCE: &str = "problem.covariance.file";
+/// A table in memory has its imaginary parts under this name.
+const IMAGINARY: &str = "b_imag";
 const VALUES: &str = "problem.data.b";
 
 pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
     let kernel = reader.supplied::<Arc<dyn FallibleKernel>>(KERNEL)?;
+    Some(Arc::clone(&kernel))
+}
+
+pub fn complex_kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
+    let kernel = reader.supplied::<Arc<dyn FallibleKernel>>(COMPLEX_KERNEL)?;
     Some(Arc::clone(&kernel))
 }
 
@@ -98,8 +108,8 @@ fn selectors(reader: &mut Reader, key: &str, most: usize) -> Result<Vec<Selector
 }
 
 pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
-    if let Some(matrix) = reader.supplied::<Result<Arc<StoredMatrix>>>(MATRIX) {
-        return Result::clone(&matrix).map(Some);
+    if let Some(matrix) = supplied_matrix(reader, MATRIX)? {
+        return Ok(Some(matrix));
     }
     if !reader.is_given(MATRIX) {
         return Ok(None);
@@ -112,18 +122,19 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     if !reader.has(DATA) {
         return Ok(None);
     }
-    let columns = Columns {
+    let mut columns = Columns {
         s: selectors(reader, "problem.data.s", MAX_DIMENSION)?,
         b: selectors(reader, "problem.data.b", 1)?.pop(),
         b_imag: selectors(reader, "problem.data.b_imag", 1)?.pop(),
         sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
-        sigma_is_known: reader.is_given("problem.sigma") || reader.is_given(COVARIANCE),
+        sigma_is_known: reader.is_given("problem.sigma") || reader.has(COVARIANCE),
+        has_grid: reader.is_given("problem.data_domain") || reader.has(MATRIX),
         // The rows of a stored matrix or a covariance go with the file's, whatever their positions.
-        keep_order: reader.has(MATRIX) || reader.is_given(COVARIANCE),
+        keep_order: reader.has(MATRIX) || reader.has(COVARIANCE),
     };
     let sources: Vec<&str> = ["problem.sigma", "problem.data.sigma", COVARIANCE]
         .into_iter()
-        .filter(|key| reader.is_given(key))
+        .filter(|key| reader.has(key))
         .collect();
     if let [first, second, ..] = sources[..] {
         return Err(reader.error(
@@ -131,13 +142,34 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
             format!("`{first}` and `{second}` both give σ; keep one"),
         ));
     }
-    match reader.supplied::<Data>(DATA) {
-        Some(data) => {
-            let key = CacheKey::of(DATA).and(&columns);
-            reader.shared(key, || data.measurements(&columns)).map(Some)
-        }
-        None => load(reader, "problem.data", &columns).map(Some),
+    let Some(frame) = supplied_frame(reader)? else {
+        return load(reader, "problem.data", &columns).map(Some);
+    };
+    if columns.b_imag.is_none() && frame.find(IMAGINARY)?.is_some() {
+        columns.b_imag = Some(Selector::Text(IMAGINARY.into()));
     }
+    let choose = || {
+        frame
+            .measurements(&columns)
+            .map_err(|error| memory::in_memory("data", error))
+    };
+    reader
+        .shared(CacheKey::of(DATA).and(&columns), choose)
+        .map(Some)
+}
+
+fn supplied_frame(reader: &mut Reader) -> Result<Option<Arc<Frame>>> {
+    reader
+        .supplied::<Result<Arc<Frame>>>(DATA)
+        .map(|frame| Result::clone(&frame))
+        .transpose()
+}
+
+fn supplied_matrix(reader: &mut Reader, key: &str) -> Result<Option<Arc<StoredMatrix>>> {
+    reader
+        .supplied::<Result<Arc<StoredMatrix>>>(key)
+        .map(|matrix| Result::clone(&matrix))
+        .transpose()
 }
 
 pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
@@ -147,6 +179,7 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
     let columns = Columns {
         b: selectors(reader, "problem.truth.column", 1)?.pop(),
         sigma_is_known: true,
+        has_grid: true,
         keep_order: true,
         ..Columns::default()
     };
@@ -190,10 +223,13 @@ pub fn pattern_matches(reader: &mut Reader, key: &str) -> Result<Option<Vec<Stri
     } else {
         // Between two names, a star is a product.
         let is_pattern = text.starts_with('*') || text.ends_with('*') || text.contains('?');
-        if key != VALUES || !is_pattern || !reader.is_given(DATA) {
+        if key != VALUES || !is_pattern || !reader.has(DATA) {
             return Ok(None);
         }
-        let frame = frame(reader, "problem.data", true)?.1;
+        let frame = match supplied_frame(reader)? {
+            Some(frame) => frame,
+            None => frame(reader, "problem.data", true)?.1,
+        };
         if frame.find(&text)?.is_some() {
             return Ok(None);
         }
@@ -241,21 +277,27 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::Pat
     Ok(files)
 }
 
-/// A whole matrix from a file.
-pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<Arc<Matrix>> {
+/// A whole matrix from a file or from memory, and a key that names it.
+pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<(Arc<Matrix>, CacheKey)> {
     let layout = layout(reader, key.trim_end_matches(".file"))?;
-    let stored = reader.matrix(key, &layout)?;
-    reader.file(key, ("dense", &layout), |path| {
-        if !stored.is_small() {
-            bail!(
-                "{} has {} × {} entries, too many to hold whole",
-                path.display(),
-                stored.rows,
-                stored.cols
-            );
-        }
+    let (stored, source) = match supplied_matrix(reader, key)? {
+        Some(stored) => (stored, None),
+        None => (reader.matrix(key, &layout)?, reader.get(key)),
+    };
+    if !stored.is_small() {
+        return Err(reader.error(
+            &[key],
+            format!(
+                "the matrix has {} × {} entries, too many to hold whole",
+                stored.rows, stored.cols
+            ),
+        ));
+    }
+    let name = CacheKey::of(key).and((source, layout));
+    let whole = || {
         Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
             stored.get(row, col)
         }))
-    })
+    };
+    Ok((reader.shared(name, whole)?, name))
 }

@@ -92,8 +92,8 @@ pub const BASIS: &[Key] = &[
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
     Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or `exact` or `low-rank`; `linear`, and in a box `uniform`"),
-    Key::new("sampling.cells", Whole(1, 100_000), "100", "K, the cells per axis on which the density is fitted"),
-    Key::new("sampling.samples", Whole(2, HUGE), "10_000", "T: per entry under `entry`, otherwise per sequence"),
+    Key::new("sampling.cells", Whole(1, 100_000), "100", "The cells per axis on which the density is fitted"),
+    Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Per entry under `entry`, otherwise per sequence"),
     Key::new("sampling.points", Choice(PointSet::VARIANTS), "'random'", "Random or scrambled Sobol points"),
 ];
 

@@ -14,6 +14,9 @@ mod spaces;
 pub use self::basis::BasisChoice;
 pub use self::definition::{Definition, quadrature_warning};
 
+pub use self::inputs::PENALTY;
+#[cfg(feature = "python")]
+pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE};
 pub use self::inputs::{DATA, KERNEL, MATRIX, dense_matrix, pattern_matches};
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

@@ -19,18 +19,18 @@ pub fn read(
     measurements: Option<&Measurements>,
     has_rhs: bool,
 ) -> Result<(Noise, Option<Arc<Cholesky>>)> {
-    if reader.is_given(COVARIANCE) {
+    if reader.has(COVARIANCE) {
         let Some(data) = measurements.filter(|_| !reader.is_given("problem.weight")) else {
             return Err(reader.error(
                 &[COVARIANCE],
                 "a covariance goes with `problem.data`, and without `problem.weight`",
             ));
         };
-        let matrix = inputs::dense_matrix(reader, COVARIANCE)?;
+        let (matrix, name) = inputs::dense_matrix(reader, COVARIANCE)?;
         let shape = (data.values.len(), data.imaginary.is_some());
-        let split = reader.file(COVARIANCE, shape, |path| {
-            crate::input::in_file(path, split(&matrix, shape))
-        })?;
+        let split = reader
+            .shared(name.and(shape), || split(&matrix, shape))
+            .map_err(|error| reader.error(&[COVARIANCE], error))?;
         return Ok((Noise::PerRow(split.0.clone()), Some(split.1.clone())));
     }
     let noise = match measurements {

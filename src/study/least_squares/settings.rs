@@ -13,10 +13,9 @@ use crate::regression::{self, Roughness};
 use crate::solve::quantities::Quantity;
 use crate::solve::{Belief, PenaltyChoice, tolerance};
 use crate::study::first_kind::choices::Scheme;
-use crate::study::first_kind::{BasisChoice, Definition, dense_matrix, read_rule};
+use crate::study::first_kind::{BasisChoice, Definition, PENALTY, dense_matrix, read_rule};
 use crate::study::outputs;
 
-const PENALTY_FILE: &str = "regression.penalty.file";
 const LABELS: &str = "output.labels";
 /// Up to this many functions, a run with a factor of AΦ affords G, and quadrature for its
 /// reference.
@@ -26,7 +25,7 @@ const SMALL_BASIS: usize = 512;
 pub const REGRESSION: &[Key] = &[
     Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
     Key::new("regression.penalty", Choice(Roughness::VARIANTS), "'identity'", "L"),
-    Key::new(PENALTY_FILE, Text, "", "L as a matrix, with a column for each basis function"),
+    Key::new(PENALTY, Text, "", "L as a matrix, with a column for each basis function"),
     Key::new("regression.penalty.sheet", Text, "", "As for the data"),
     Key::new("regression.penalty.array", Text, "", "As for the data"),
     Key::new("regression.penalty.header", Flag, "", "As for the data"),
@@ -207,7 +206,7 @@ impl LeastSquares {
 }
 
 fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoice> {
-    if !reader.is_given(PENALTY_FILE) {
+    if !reader.has(PENALTY) {
         let roughness: Roughness = reader.choice("regression.penalty")?;
         basis.require_at_least(
             reader,
@@ -217,7 +216,7 @@ fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoic
         return Ok(PenaltyChoice::Named(roughness));
     }
     basis.require_dense(reader, "lower it, or use a named penalty")?;
-    let matrix = dense_matrix(reader, PENALTY_FILE)?;
+    let (matrix, _) = dense_matrix(reader, PENALTY)?;
     if matrix.ncols() != basis.total() {
         let message = format!(
             "the penalty has {} columns, but the basis has {} functions; give one column for \
@@ -226,7 +225,7 @@ fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoic
             basis.total(),
             basis.key
         );
-        return Err(reader.error(&[PENALTY_FILE], message));
+        return Err(reader.error(&[PENALTY], message));
     }
     Ok(PenaltyChoice::Matrix(matrix))
 }

@@ -1,0 +1,120 @@
+"""The tables of an experiment, and the accuracy gate."""
+
+from __future__ import annotations
+
+import html
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from . import _native
+from ._errors import InputError, ResultWarning
+
+
+class Results(Mapping[str, pl.DataFrame]):
+    """The tables of an experiment by name, such as `results["runs"]`. A notebook shows their summary and plots."""
+
+    def __init__(self, native: _native.Results, folder: Path | None) -> None:
+        self._native = native
+        self.folder = folder
+        """Where the tables are, unless they are only in memory."""
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        if name not in self:
+            raise KeyError(f"there is no table {name!r}; the tables are {', '.join(self)}")
+        return pl.DataFrame(self._native.table(name))
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._native.table_names()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._native.table_names())
+
+    def __len__(self) -> int:
+        return len(self._native.table_names())
+
+    # A mapping would compare its frames, and their answer is another frame.
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    @property
+    def notes(self) -> list[str]:
+        """What the program notes before a run: how the files were read, and which keys have no effect."""
+        return self._native.notes()
+
+    def summary(self) -> pl.DataFrame:
+        """Medians and spreads over the seeds, with a row for each configuration, as `runner summary` prints them."""
+        return pl.DataFrame(self._native.summary())
+
+    def report(self, path: str | os.PathLike[str] | None = None, *, svg: str | os.PathLike[str] | None = None) -> Path:
+        """Writes the report, by default into the folder, and returns its path. `svg` is a folder for the plots."""
+        target = Path(path) if path is not None else (self.folder or Path()) / "report.html"
+        self._native.save_report(target.absolute(), svg)
+        return target
+
+    def __repr__(self) -> str:
+        failed = sum(count for _, _, count in self._native.failures())
+        return f"<Results of {self._native.run_count()} runs, {failed} failed; tables: {', '.join(self)}>"
+
+    def _repr_html_(self) -> str:
+        return self._native.html()
+
+
+def warn_of(results: _native.Results, stacklevel: int) -> None:
+    """One warning for each kind, at the line of the user's call."""
+    total = results.run_count()
+    failures = [("failed", message, count) for _, message, count in results.failures()]
+    for code, message, count in results.warnings() + failures:
+        among = f"in {count} of {total} runs, " if total > 1 else ""
+        warning = ResultWarning(f"[{code}] {among}{message}")
+        warning.code = code
+        warnings.warn(warning, stacklevel=stacklevel + 1)
+
+
+def open(folder: str | os.PathLike[str]) -> Results:
+    """Opens a results folder that this or an earlier release wrote."""
+    path = Path(folder).absolute()
+    return Results(_native.Results.open(path), path.parent if path.is_file() else path)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The verdict of the accuracy gate. It is true if the new results pass."""
+
+    passed: bool
+    verdict: str
+    """The gravest finding, such as `identical` or `regression`."""
+    conclusion: str
+    findings: pl.DataFrame = field(repr=False)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self.conclusion)}</p>{self.findings._repr_html_()}"
+
+
+def compare(
+    base: Results | str | os.PathLike[str],
+    new: Results | str | os.PathLike[str],
+    *,
+    atol: float = 1e-7,
+    rtol: float = 1e-5,
+    alpha: float = 0.005,
+    min_effect: float = 0.05,
+) -> Comparison:
+    """Judges whether `new` is less accurate than `base`, as `runner compare` does. Each is results, or a folder.
+
+    `atol` and `rtol` apply to deterministic quantities. `alpha` is the chance of any false alarm among the
+    others, and a relative change below `min_effect` passes however certain it is.
+    """
+    if not all(0 <= tolerance < math.inf for tolerance in (atol, rtol, min_effect)) or not 0 < alpha < 1:
+        raise InputError("atol, rtol and min_effect must be finite and not negative, and alpha between 0 and 1")
+    base, new = (side if isinstance(side, Results) else open(side) for side in (base, new))
+    passed, verdict, conclusion, findings = base._native.compare(new._native, [atol, rtol, alpha, min_effect])
+    return Comparison(passed, verdict, conclusion, pl.DataFrame(findings))

@@ -1,0 +1,177 @@
+"""One solution, from a kernel and a measured curve."""
+
+from __future__ import annotations
+
+import difflib
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike, NDArray
+
+from . import _inputs, _native
+from ._errors import InputError
+from ._experiments import perform, prepare
+from ._inputs import Array, KernelFunction
+from ._results import Results, warn_of
+
+# Beyond so many functions, `exact` is refused.
+MOST_DENSE_FUNCTIONS = 4096
+# Keys whose values are lists by nature. Any other list would make a grid.
+LISTS = {"domain", "data_domain", "scale", "data_scale", "shape", "entries", "tables"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A solution with its band. In a box, `x` and the band have an axis for each of t's."""
+
+    t: Any
+    """The positions of the values: an array, or in a box a tuple with an array for each axis."""
+    x: Array
+    lower: Array
+    upper: Array
+    """With `lower`, the band, which allows for the noise, the bias of regularisation and the choice of beta."""
+    std_error: Array
+    """The scatter of x under the noise alone."""
+    fitted: NDArray[Any]
+    """What the solution predicts for each reading, in the order and the shape of b."""
+    beta: float
+    sigma: float
+    """The noise's standard deviation, as stated or estimated."""
+    results: Results = field(repr=False)
+    """The run's tables."""
+
+    @property
+    def quantities(self) -> pl.DataFrame:
+        """A row for each term, fitted parameter and quantity: name, estimate, std_error, lower, upper and truth."""
+        return self.results["quantities"].drop("run_id")
+
+    def __repr__(self) -> str:
+        return f"<Solution of shape {self.x.shape} from {self.fitted.size} readings; beta {self.beta:.3g}>"
+
+    def _repr_html_(self) -> str:
+        return self.results._repr_html_()
+
+
+@functools.cache
+def _keys_by_word() -> dict[str, str]:
+    keys = [key.removesuffix(".*") for key in _native.least_squares_keys()]
+    words = {key.split(".")[1]: key for key in keys if key.count(".") == 1}
+    del words["kernel"]
+    return words | {"seed": "seeds"}
+
+
+def solve(
+    kernel: str | KernelFunction | ArrayLike,
+    s: ArrayLike | tuple[ArrayLike, ...] | None,
+    b: ArrayLike,
+    *,
+    jobs: int | None = None,
+    progress: bool | None = None,
+    **keys: Any,
+) -> Solution:
+    """Solves b(s) = ∫ K(s, t) x(t) dt for x, without sampling unless a `scheme` asks for it.
+
+    A result that the run cannot vouch for comes with a `ResultWarning`.
+
+    Args:
+        kernel: A formula such as `"exp(-s * t)"`, a function `K(s, t)` of two arrays, or the matrix itself.
+        s: The position of each reading; None with a matrix. With several coordinates, an array with a row for
+            each reading, or a tuple with an array for each coordinate. If b is a grid, the tuple holds its axes.
+        b: The readings, real or complex.
+        jobs: The number of threads; all cores by default.
+        progress: Whether to show a bar; by default, in a terminal or a notebook.
+        **keys: A manifest's keys by their last word: `domain`, `scale`, `size`, `shape`, `kind`, `ends`, `penalty`,
+            `rule`, `beta`, `nonnegative`, `terms`, `fit`, `params`, `quantities`, `labels` and so on.
+            `sigma` may be an array, and `covariance` and `penalty` may be matrices.
+    """
+    values = _inputs.numbers(b, "b")
+    positions = _positions(_inputs.coordinates(s), values.shape)
+    sigmas = _take_array(keys, "sigma")
+    if sigmas is not None and sigmas.shape != values.shape:
+        raise InputError(f"sigma must be a number or have the shape of b, {values.shape}, but has {sigmas.shape}")
+    columns = _inputs.readings(positions, values.ravel(), None if sigmas is None else sigmas.ravel())
+    matrices = {role: _take_array(keys, role) for role in ("covariance", "penalty")}
+
+    keys = {word: value for word, value in keys.items() if value is not None}
+    function = kernel if callable(kernel) else None
+    if function is None and not isinstance(kernel, str):
+        matrices["matrix"] = matrix = _inputs.matrix(kernel, "the kernel's matrix")
+        if "shape" not in keys:
+            keys.setdefault("size", matrix.shape[1])
+    manifest = {"problem.kernel": kernel if isinstance(kernel, str) else None, **_manifest(keys)}
+    results = perform(prepare(manifest, None, function, matrices, columns), None, jobs, False, progress)
+    results.raise_first_failure()
+    warn_of(results, stacklevel=2)
+    return _solution(results, _dimension(keys), values)
+
+
+def _take_array(keys: dict[str, Any], word: str) -> NDArray[Any] | None:
+    """Removes a key's value if it is an array of numbers, which no manifest could hold."""
+    value: Any = keys.get(word)
+    if hasattr(value, "toarray"):
+        return _inputs.matrix(keys.pop(word), word)
+    is_words = isinstance(value, (list, tuple)) and all(isinstance(item, str) for item in value)
+    if isinstance(value, (str, Mapping)) or is_words or np.asarray(value, dtype=object).ndim == 0:
+        return None
+    return _inputs.numbers(keys.pop(word), word)
+
+
+def _positions(coordinates: list[Array], shape: tuple[int, ...]) -> list[Array]:
+    if len(shape) == 1 or (len(shape) == 2 and shape[1] == 1 and len(coordinates) < 2):
+        return coordinates
+    if len(shape) > 1 and tuple(map(len, coordinates)) == shape:
+        return [along.ravel() for along in np.meshgrid(*coordinates, indexing="ij")]
+    raise InputError(
+        f"b has the shape {shape}; give one curve, or a grid with a tuple of its axes in s. `run` takes many curves"
+    )
+
+
+def _dimension(keys: Mapping[str, Any]) -> int:
+    domain = np.asarray(keys.get("domain", ()), dtype=object)
+    return len(domain) if domain.ndim == 2 else 1
+
+
+def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
+    known = _keys_by_word()
+    for word, value in keys.items():
+        if word not in known:
+            nearest = difflib.get_close_matches(word, known, 1)
+            advice = f"did you mean `{nearest[0]}`?" if nearest else f"use one of: {', '.join(known)}"
+            raise InputError(f"`solve` takes no key `{word}`; {advice}")
+        members = value.values() if isinstance(value, Mapping) and word in ("params", "terms") else [value]
+        if word not in LISTS and any(_is_axis(member, word) for member in members):
+            raise InputError(f"`solve` gives one solution, so `{word}` takes one value; `run` takes a grid")
+    sizes = np.asarray(keys.get("shape", keys.get("size", 0)))
+    is_large = sizes.dtype.kind in "iuf" and math.prod(sizes.flat) > MOST_DENSE_FUNCTIONS
+    defaults = {"scheme": "low-rank" if is_large or _dimension(keys) > 1 else "exact", "reference": False}
+    tables = ["solution", "fit", "quantities", *keys.get("tables", [])]
+    return {known[word]: value for word, value in {**defaults, **keys, "tables": list(dict.fromkeys(tables))}.items()}
+
+
+def _is_axis(value: object, word: str) -> bool:
+    if isinstance(value, Mapping):
+        return word not in ("fit", "quantities", "labels") and ("from" in value or "count" in value)
+    return np.asarray(value, dtype=object).size > 1
+
+
+def _solution(results: _native.Results, dimension: int, b: NDArray[Any]) -> Solution:
+    names = ["position"] if dimension == 1 else [f"position_{axis + 1}" for axis in range(dimension)]
+    axes = tuple(np.unique(results.numbers("solution", name)) for name in names)
+    shape = tuple(map(len, axes))
+    x, lower, upper, std_error = (
+        results.numbers("solution", name).reshape(shape) for name in ("value", "lower", "upper", "value_std_error")
+    )
+    predicted: NDArray[Any] = results.numbers("fit", "fitted")
+    if b.dtype.kind == "c":
+        predicted = predicted + 1j * results.numbers("fit", "fitted_imag")
+    # The table is sorted by position. Of a huge matrix it holds only some rows.
+    fitted = np.full(b.size, np.nan, dtype=b.dtype)
+    fitted[results.numbers("fit", "line").astype(int) - 1] = predicted
+    beta, sigma = (float(results.numbers("runs", name)[0]) for name in ("beta", "sigma"))
+    t = axes[0] if dimension == 1 else axes
+    return Solution(t, x, lower, upper, std_error, fitted.reshape(b.shape), beta, sigma, Results(results, None))

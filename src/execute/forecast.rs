@@ -1,0 +1,121 @@
+//! What a grid will cost.
+
+use std::path::Path;
+
+use indicatif::HumanBytes;
+
+use super::capacity;
+use super::experiment::Experiment;
+use crate::error::{Error, Result};
+use crate::store::journal::Index;
+use crate::store::{Folder, ownership};
+use crate::study::Cost;
+use crate::table::{Cell, Table};
+
+/// So many configurations are listed, and get a look at their kernels.
+const LISTED: usize = 200;
+/// The disk space of one row, in the tables and the journal together.
+const BYTES_PER_ROW: f64 = 120.0;
+/// The memory of the program itself.
+const PROGRAM_MEGABYTES: f64 = 30.0;
+
+pub struct Forecast {
+    pub runs: usize,
+    pub cached: usize,
+    pub configurations: usize,
+    pub first_configurations: Table,
+    pub core_seconds: f64,
+    pub disk_bytes: u64,
+    /// Why each configuration that does not fit on this machine does not.
+    refusals: Vec<Error>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Count {
+    runs: usize,
+    cached: usize,
+}
+
+impl Forecast {
+    /// Runs that the folder holds cost nothing.
+    pub fn new(experiment: &Experiment, folder: Option<&Path>) -> Result<Self> {
+        let grid = &experiment.grid;
+        let mut index = None;
+        if let Some(folder) = folder {
+            ownership::inspect(folder, experiment.plan()?.table_names())?;
+            index = Some(Index::scan(&Folder::at(folder).build_state(), |_| false)?)
+                .filter(|_| experiment.document.allows_cache());
+        }
+        let mut counts = vec![Count::default(); grid.configurations.len()];
+        for run in &grid.runs {
+            counts[run.configuration].runs += 1;
+            counts[run.configuration].cached += usize::from(
+                index
+                    .as_ref()
+                    .is_some_and(|index| index.is_done(run.cache_key)),
+            );
+        }
+        let costs: Vec<Cost> = (0..counts.len())
+            .map(|k| experiment.cost_of(k, k < LISTED))
+            .collect();
+        let (mut core_seconds, mut rows) = (0.0, 0.0);
+        for (cost, count) in costs.iter().zip(&counts) {
+            if count.runs > count.cached {
+                core_seconds +=
+                    (count.runs - count.cached) as f64 * cost.seconds + cost.shared_seconds;
+            }
+            rows += count.runs as f64 * cost.rows;
+        }
+
+        let listed: Vec<usize> = (0..counts.len().min(LISTED)).collect();
+        let mut table = Table::of("plan", &listed);
+        for key in grid.varying_keys() {
+            table = table.with(key, |&k| {
+                grid.configurations[k].value(key).map(ToString::to_string)
+            });
+        }
+        let table = table
+            .with("runs", |&k| counts[k].runs)
+            .with("cached", |&k| counts[k].cached)
+            .with("seconds_each", |&k| costs[k].seconds_alone())
+            .with("megabytes_each", |&k| {
+                (PROGRAM_MEGABYTES + costs[k].memory() / 1e6) as u64
+            });
+        Ok(Self {
+            runs: grid.runs.len(),
+            cached: counts.iter().map(|count| count.cached).sum(),
+            configurations: counts.len(),
+            first_configurations: table.finish(),
+            core_seconds,
+            disk_bytes: (rows * BYTES_PER_ROW) as u64,
+            refusals: costs
+                .iter()
+                .filter_map(|cost| capacity::require_room(cost).err())
+                .collect(),
+        })
+    }
+
+    pub fn in_words(&self) -> String {
+        let Self {
+            runs,
+            cached,
+            configurations,
+            ..
+        } = self;
+        let mut text = format!(
+            "{runs} runs in {configurations} configurations: {cached} cached, {} to run\n",
+            runs - cached
+        );
+        if let Some(first) = self.refusals.first() {
+            text += &format!(
+                "{} configurations do not fit on this machine: {first}\n",
+                self.refusals.len()
+            );
+        }
+        let work = Cell::Real(self.core_seconds).brief();
+        text + &format!(
+            "roughly {work} core-seconds of work, and {} of disk",
+            HumanBytes(self.disk_bytes)
+        )
+    }
+}

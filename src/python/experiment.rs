@@ -1,0 +1,247 @@
+//! Sets up an experiment, and runs it without the interpreter's lock.
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+use nalgebra::DMatrix;
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+
+use super::arrays::ArrowTable;
+use super::errors::exception;
+use super::kernel::PythonKernel;
+use super::results::Results;
+use crate::analysis::report::About;
+use crate::api::{self, IN_MEMORY};
+use crate::error::{Error, Result, bail, catch_panic};
+use crate::execute::progress::Watch;
+use crate::execute::{self, Forecast, Options};
+use crate::input::memory::{self, Listed};
+use crate::manifest::Document;
+use crate::numeric::stop::Stop;
+use crate::problem::kernel::FallibleKernel;
+use crate::store::provenance;
+use crate::{analysis, study};
+
+/// How often the caller's thread looks for Ctrl-C and shows progress.
+const TICK: Duration = Duration::from_millis(50);
+/// After Ctrl-C, a step that cannot be cut short is left to end by itself after this long.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Manifests may nest deeply, and some systems give a thread little stack.
+const STACK_BYTES: usize = 16 << 20;
+
+/// A manifest, until it is run or planned.
+#[pyclass(frozen)]
+pub struct Experiment {
+    experiment: Mutex<Option<api::Experiment>>,
+    raised: Arc<OnceLock<PyErr>>,
+    stop: Stop,
+}
+
+#[pymethods]
+impl Experiment {
+    /// `text` stands in place of the file's.
+    #[new]
+    fn new(path: PathBuf, text: Option<String>, overrides: Vec<String>) -> PyResult<Self> {
+        let document = match text {
+            Some(text) => Document::parse(&path.to_string_lossy(), Path::new(""), text, &overrides),
+            None => Document::read(&path, &overrides),
+        };
+        let experiment = api::Experiment(document.map_err(exception)?);
+        Ok(Self {
+            experiment: Mutex::new(Some(experiment)),
+            raised: Arc::default(),
+            stop: Stop::default(),
+        })
+    }
+
+    fn set_kernel(&self, py: Python, name: &str, function: Py<PyAny>) {
+        for (key, has_parts) in [(study::KERNEL, false), (study::COMPLEX_KERNEL, true)] {
+            let function = function.clone_ref(py);
+            let kernel: Arc<dyn FallibleKernel> = Arc::new(PythonKernel {
+                function,
+                raised: self.raised.clone(),
+                stop: self.stop.clone(),
+                has_parts,
+            });
+            self.change(|ours| ours.supply(key, format!("python: {name}"), None, kernel));
+        }
+    }
+
+    /// `role` is `matrix`, `covariance` or `penalty`.
+    fn set_matrix(&self, role: &str, matrix: PyReadonlyArray2<f64>) {
+        let key = match role {
+            "covariance" => study::COVARIANCE,
+            "penalty" => study::PENALTY,
+            _ => study::MATRIX,
+        };
+        let entries = matrix.as_array();
+        let (checked, stamp) = memory::matrix(DMatrix::from_fn(
+            entries.nrows(),
+            entries.ncols(),
+            |row, col| entries[(row, col)],
+        ));
+        self.change(|ours| ours.supply(key, IN_MEMORY.into(), Some(stamp), checked));
+    }
+
+    /// Each column is its name, its values, and whether it is an index.
+    fn set_data(
+        &self,
+        columns: Vec<(Option<String>, PyReadonlyArray1<f64>, bool)>,
+    ) -> PyResult<()> {
+        let mut listed = Vec::new();
+        for (name, values, is_index) in &columns {
+            listed.push(Listed {
+                name: name.clone(),
+                values: values.as_slice()?,
+                is_index: *is_index,
+            });
+        }
+        let (table, stamp) = memory::table(&listed);
+        self.change(|ours| ours.supply(study::DATA, IN_MEMORY.into(), Some(stamp), table));
+        Ok(())
+    }
+
+    /// `show` gets the share that is done, and the same in words.
+    fn run(
+        &self,
+        py: Python,
+        out: Option<PathBuf>,
+        jobs: Option<usize>,
+        force: bool,
+        show: Bound<PyAny>,
+    ) -> PyResult<Results> {
+        let bar = ProgressBar::hidden();
+        let watch = Some(Watch {
+            bar: bar.clone(),
+            stop: self.stop.clone(),
+        });
+        let options = Options {
+            jobs,
+            force,
+            quiet: true,
+            watch,
+            ..Options::default()
+        };
+        let share = || bar.position() as f64 / bar.length().unwrap_or(1) as f64;
+        let tick = || show.call1((share(), bar.message())).map(drop);
+        self.in_background(py, tick, move |experiment| {
+            run(&experiment, out.as_deref(), &options)
+        })
+    }
+
+    /// The runs, those of them that are cached, the core-seconds, the bytes on disk, all that in
+    /// words, and the first configurations.
+    fn plan(
+        &self,
+        py: Python,
+        out: Option<PathBuf>,
+    ) -> PyResult<(usize, usize, f64, u64, String, ArrowTable)> {
+        self.in_background(
+            py,
+            || Ok(()),
+            move |experiment| {
+                let plan = Forecast::new(&experiment, out.as_deref())?;
+                Ok((
+                    plan.runs,
+                    plan.cached,
+                    plan.core_seconds,
+                    plan.disk_bytes,
+                    plan.in_words(),
+                    ArrowTable::of(&plan.first_configurations)?,
+                ))
+            },
+        )
+    }
+}
+
+impl Experiment {
+    fn take(&self) -> Option<api::Experiment> {
+        self.experiment
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+    }
+
+    fn change(&self, change: impl FnOnce(api::Experiment) -> api::Experiment) {
+        let changed = self.take().map(change);
+        *self
+            .experiment
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner) = changed;
+    }
+
+    /// Expands the grid and works on it in another thread, while this one heeds Python's signals.
+    fn in_background<T: Send + 'static>(
+        &self,
+        py: Python,
+        tick: impl Fn() -> PyResult<()>,
+        work: impl FnOnce(execute::Experiment) -> Result<T> + Send + 'static,
+    ) -> PyResult<T> {
+        let (ours, stop) = (self.take(), self.stop.clone());
+        let (sender, mut receiver) = mpsc::channel();
+        std::thread::Builder::new()
+            .stack_size(STACK_BYTES)
+            .spawn(move || {
+                stop.govern_this_thread();
+                let outcome = catch_panic(|| match ours {
+                    Some(ours) => work(execute::Experiment::new(ours.0)?),
+                    None => bail!(Internal, "the experiment has been used"),
+                });
+                _ = sender.send(outcome.unwrap_or_else(|cause| Err(Error::internal(&cause))));
+            })?;
+        let mut wait = |longest: Duration| {
+            let receiver = &mut receiver;
+            py.detach(move || receiver.recv_timeout(longest))
+        };
+        let outcome = loop {
+            match wait(TICK) {
+                Ok(outcome) => break outcome,
+                Err(RecvTimeoutError::Disconnected) => {
+                    break Err(Error::internal("a thread has ended without a word"));
+                }
+                Err(RecvTimeoutError::Timeout) => {}
+            }
+            if let Err(interruption) = py.check_signals().and_then(|()| tick()) {
+                self.stop.request();
+                _ = wait(PATIENCE);
+                return Err(interruption);
+            }
+        };
+        match self.raised.get() {
+            Some(raised) => Err(raised.clone_ref(py)),
+            None => outcome.map_err(exception),
+        }
+    }
+}
+
+fn run(experiment: &execute::Experiment, out: Option<&Path>, options: &Options) -> Result<Results> {
+    if let Some(folder) = out {
+        let failures = execute::run(experiment, folder, options)?.failures;
+        return Ok(Results::new(
+            api::Results::new(analysis::open(folder)?, failures),
+            About::folder(folder),
+        ));
+    }
+    let (tables, failures) = execute::run_in_memory(experiment, options)?;
+    let about = About {
+        title: experiment.name.clone(),
+        provenance: provenance::with_facts(&experiment.facts()?.to_string()),
+        manifest: Some(experiment.document.as_run()?),
+    };
+    Ok(Results::new(api::Results::new(tables, failures), about))
+}
+
+/// The names of the keys that `solve` can set.
+#[pyfunction]
+pub fn least_squares_keys() -> Vec<&'static str> {
+    study::STUDIES[0]
+        .keys
+        .concat()
+        .iter()
+        .map(|key| key.name)
+        .collect()
+}

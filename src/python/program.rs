@@ -1,0 +1,95 @@
+//! The `runner` program within Python, whose own Polars answers `query`.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+
+use super::arrays::ArrowTable;
+use crate::analysis::query::query;
+use crate::cli;
+use crate::error::{Error, Result};
+use crate::sql::Engine;
+use crate::store::provenance::{HOSTED, Program};
+use crate::table::{Column, Table};
+
+/// Says where the module's file is, and which interpreter starts the program in a batch job.
+#[pyfunction]
+pub fn locate(file: PathBuf, interpreter: PathBuf) {
+    let arguments = vec!["-m".into(), "fredholm_runner".into()];
+    _ = HOSTED.set(Program {
+        file,
+        arguments,
+        executable: interpreter,
+    });
+}
+
+/// Returns the exit status.
+#[pyfunction]
+pub fn command_line(py: Python, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| {
+        cli::run(arguments, &|results, sql| {
+            query(results, &mut PythonEngine::new()?, sql)
+        })
+    })
+}
+
+/// An instance of `_engine.Engine`.
+struct PythonEngine(Py<PyAny>);
+
+fn in_python<T>(work: impl FnOnce(Python) -> PyResult<T>) -> Result<T> {
+    Python::attach(|py| work(py).map_err(|raised| Error::new(raised.value(py).to_string())))
+}
+
+impl PythonEngine {
+    fn new() -> Result<Self> {
+        in_python(|py| {
+            Ok(Self(
+                py.import("fredholm_runner._engine")?
+                    .call_method0("Engine")?
+                    .unbind(),
+            ))
+        })
+    }
+}
+
+impl Engine for PythonEngine {
+    fn add(&mut self, table: Table) -> Result<()> {
+        let arrow = ArrowTable::of(&table)?;
+        in_python(|py| {
+            self.0
+                .call_method1(py, "add", (&table.name, arrow))
+                .map(drop)
+        })
+    }
+
+    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<String>> {
+        in_python(|py| {
+            self.0
+                .bind(py)
+                .call_method1("define", (name, sql))?
+                .extract()
+        })
+    }
+
+    fn fetch(&mut self, sql: &str) -> Result<Table> {
+        in_python(|py| {
+            let answer: Vec<(String, String, Bound<PyAny>)> =
+                self.0.bind(py).call_method1("fetch", (sql,))?.extract()?;
+            let mut columns = Vec::new();
+            for (name, kind, values) in answer {
+                let column = match kind.as_str() {
+                    "flag" => Column::Flag(values.extract()?),
+                    "int" => Column::Int(values.extract()?),
+                    "real" => Column::Real(values.extract()?),
+                    _ => Column::Text(values.extract()?),
+                };
+                columns.push((name, column));
+            }
+            Ok(Table {
+                name: "query".into(),
+                columns,
+            })
+        })
+    }
+}

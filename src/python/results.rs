@@ -1,0 +1,146 @@
+//! The tables of an experiment, and what can be made of them.
+
+use std::path::PathBuf;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+
+use super::arrays::ArrowTable;
+use super::errors::exception;
+use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
+use crate::analysis::report::{About, Report};
+use crate::analysis::summary;
+use crate::api;
+use crate::error::Result;
+use crate::results::Notice;
+
+#[pyclass(frozen)]
+pub struct Results {
+    results: api::Results,
+    about: About,
+}
+
+impl Results {
+    pub fn new(results: api::Results, about: About) -> Self {
+        Self { results, about }
+    }
+
+    fn report(&self) -> Result<Report<'_>> {
+        Report::new(&self.results.tables, &self.about)
+    }
+}
+
+/// Works without the interpreter's lock.
+fn unlocked<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    py.detach(work).map_err(exception)
+}
+
+/// The code, one run's message, and the number of runs, for each kind.
+fn described(notices: Vec<Notice>) -> Vec<(String, String, usize)> {
+    let describe = |notice: Notice| {
+        (
+            notice.code.unwrap_or("").into(),
+            notice.example.into(),
+            notice.rows.len(),
+        )
+    };
+    notices.into_iter().map(describe).collect()
+}
+
+#[pymethods]
+impl Results {
+    #[staticmethod]
+    fn open(py: Python, folder: PathBuf) -> PyResult<Self> {
+        unlocked(py, || {
+            Ok(Self::new(
+                api::Results::open(&folder)?,
+                About::folder(&folder),
+            ))
+        })
+    }
+
+    fn table_names(&self) -> Vec<String> {
+        self.results.table_names()
+    }
+
+    fn run_count(&self) -> usize {
+        self.results.tables.runs.len()
+    }
+
+    fn table(&self, py: Python, name: &str) -> PyResult<ArrowTable> {
+        unlocked(py, || self.results.batches(name).map(ArrowTable))
+    }
+
+    /// A column, with NaN for null.
+    fn numbers<'py>(
+        &self,
+        py: Python<'py>,
+        table: &str,
+        column: &str,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let values = self.results.numbers(table, column).map_err(exception)?;
+        Ok(PyArray1::from_iter(
+            py,
+            values.into_iter().map(|value| value.unwrap_or(f64::NAN)),
+        ))
+    }
+
+    fn summary(&self, py: Python) -> PyResult<ArrowTable> {
+        unlocked(py, || ArrowTable::of(&summary::full(&self.results.tables)?))
+    }
+
+    fn warnings(&self) -> Vec<(String, String, usize)> {
+        described(self.results.tables.warnings())
+    }
+
+    fn failures(&self) -> Vec<(String, String, usize)> {
+        described(self.results.tables.failures())
+    }
+
+    fn raise_first_failure(&self) -> PyResult<()> {
+        self.results
+            .errors()
+            .first()
+            .map_or(Ok(()), |error| Err(exception(error.clone())))
+    }
+
+    fn notes(&self) -> Vec<String> {
+        serde_json::from_value(self.about.provenance["notes"].clone()).unwrap_or_default()
+    }
+
+    fn html(&self, py: Python) -> PyResult<String> {
+        unlocked(py, || Ok(self.report()?.fragment()))
+    }
+
+    fn save_report(&self, py: Python, path: PathBuf, svg_folder: Option<PathBuf>) -> PyResult<()> {
+        unlocked(py, || self.report()?.save(&path, svg_folder.as_deref()))
+    }
+
+    /// Whether the new results pass, the verdict, the same in a line, and the findings.
+    fn compare(
+        &self,
+        py: Python,
+        new: &Self,
+        tolerances: [f64; 4],
+    ) -> PyResult<(bool, String, String, ArrowTable)> {
+        let [absolute, relative, false_alarms, least_effect] = tolerances;
+        let tolerances = Tolerances {
+            absolute,
+            relative,
+            false_alarms,
+            least_effect,
+        };
+        unlocked(py, || {
+            let comparison =
+                compare::compare(&self.results.tables, &new.results.tables, tolerances)?;
+            let verdict = comparison.verdict();
+            let findings = ArrowTable::of(&Comparison::table(&comparison.findings))?;
+            Ok((
+                verdict != Verdict::Regression,
+                verdict.word().into(),
+                comparison.conclusion(),
+                findings,
+            ))
+        })
+    }
+}
