@@ -28,6 +28,8 @@ pub fn judge(
     match (layout.header, above) {
         (Some(true), Some(_)) => return Verdict::HeaderAbove,
         (Some(true), None) => return Verdict::Header,
+        // No title starts with an empty cell, but the names above an index do.
+        (None, Some(names)) if names.cell(0).is_empty() => return Verdict::HeaderAbove,
         (_, Some(title)) => {
             remarks.notes.push(format!(
                 "line {} is left out as a title, since it starts with `{}`",
