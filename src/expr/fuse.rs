@@ -14,6 +14,10 @@ pub enum Operation {
     SquaredDifference,
     /// exp(a · b).
     ExpOfProduct,
+    /// a · √b.
+    TimesRoot,
+    /// a / (b − c).
+    OverDifference,
 }
 
 /// A node as one step, with the nodes that it reads.
@@ -53,8 +57,10 @@ pub fn steps(graph: &Graph, root: Id) -> Vec<Fused> {
     steps.reverse();
     // The divider works beside the other units, so roots go as early as their operands allow.
     for k in 0..steps.len() {
-        if let Operation::Single(Node::Unary(Unary::Sqrt, operand)) = steps[k].operation
-            && let Some(ready) = steps[..k].iter().rposition(|step| step.id == operand)
+        let is_operand = |step: &Fused| steps[k].operands.contains(&step.id);
+        if let Operation::Single(Node::Unary(Unary::Sqrt, _)) | Operation::TimesRoot =
+            steps[k].operation
+            && let Some(ready) = steps[..k].iter().rposition(is_operand)
         {
             steps[ready + 1..=k].rotate_right(1);
         }
@@ -73,6 +79,12 @@ fn fuse(graph: &Graph, id: Id, users: &[usize]) -> (Operation, Vec<Id>) {
             |product: Id, other: Id| inner(Binary::Mul, product).map(|[a, b]| vec![a, b, other]);
         beside(y, x).or_else(|| beside(x, y)).filter(|_| x != y)
     };
+    let times_root = |other: Id, root: Id| match graph.nodes[root] {
+        Node::Unary(Unary::Sqrt, square) if users[root] == 1 => {
+            Some((Operation::TimesRoot, vec![other, square]))
+        }
+        _ => None,
+    };
     let node = graph.nodes[id];
     let fused = match node {
         Node::Unary(Unary::Exp, x) => {
@@ -81,7 +93,12 @@ fn fuse(graph: &Graph, id: Id, users: &[usize]) -> (Operation, Vec<Id>) {
         Node::Binary(Binary::Mul, x, y) if x == y => {
             inner(Binary::Sub, x).map(|pair| (Operation::SquaredDifference, pair.to_vec()))
         }
-        Node::Binary(Binary::Mul, x, y) => with_product(x, y).map(|all| (Operation::Triple, all)),
+        Node::Binary(Binary::Mul, x, y) => times_root(x, y)
+            .or_else(|| times_root(y, x))
+            .or_else(|| with_product(x, y).map(|all| (Operation::Triple, all))),
+        Node::Binary(Binary::Div, x, y) if x != y => {
+            inner(Binary::Sub, y).map(|[b, c]| (Operation::OverDifference, vec![x, b, c]))
+        }
         Node::Binary(Binary::Add, x, y) => {
             with_product(x, y).map(|all| (Operation::ProductPlus, all))
         }

@@ -138,6 +138,22 @@ impl Tape {
         Self::new(&graph, root)
     }
 
+    /// f(…, a) · f(…, b), where a is the formula's `last` input and b is a new one after it.
+    pub fn times_itself_at_next_input(&self, last: usize) -> Self {
+        let mut graph = Graph::default();
+        let [left, right] = [0, 1].map(|shift| {
+            graph.insert(&self.graph, self.root, |graph, input| {
+                graph.add(Node::Input(if input == last {
+                    last + shift
+                } else {
+                    input
+                }))
+            })
+        });
+        let root = graph.binary(Binary::Mul, left, right);
+        Self::new(&graph, root)
+    }
+
     pub fn of_constant(value: f64) -> Self {
         let mut graph = Graph::default();
         let root = graph.constant(value);
@@ -251,6 +267,8 @@ impl Step {
             Operation::ProductPlus => return each!(|a, b, c| a * b + c),
             Operation::SquaredDifference => return each!(|a, b| (a - b) * (a - b)),
             Operation::ExpOfProduct => return each!(|a, b| vmath::exp(a * b)),
+            Operation::TimesRoot => return each!(|a, b| a * b.sqrt()),
+            Operation::OverDifference => return each!(|a, b, c| a / (b - c)),
         };
         match node {
             Node::Constant(_) | Node::Input(_) => {}

@@ -14,6 +14,7 @@ pub mod kernel;
 pub mod low_rank;
 pub mod operator;
 pub mod outer_product;
+pub mod pair;
 pub mod parametric;
 pub mod product_rule;
 pub mod projection;

@@ -67,7 +67,13 @@ impl Operator {
 
     /// One coordinate of these rows, as the kernel sees it. An s and a t that are equal on paper
     /// may be rounded differently, and a kernel that is singular at s = t would blow that up.
-    fn row_coordinate(&self, which: usize, rows: &[&[f64]], first: usize, out: &mut [f64]) {
+    pub(super) fn row_coordinate(
+        &self,
+        which: usize,
+        rows: &[&[f64]],
+        first: usize,
+        out: &mut [f64],
+    ) {
         self.rows.coordinate(which, rows, first, out);
         let is_same_grid = |axis: &&Axis| self.rows.is_grid() && self.rows.axes[which] == **axis;
         let is_alike = |axis: &&Axis| {

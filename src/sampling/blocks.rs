@@ -68,8 +68,8 @@ impl Blocks<'_> {
         let size = design.basis.size();
         let mirrored = factors[0] == factors[1];
         batch.for_each(self.points, &density, &mut stream, unit.count, |batch| {
-            triples.draw(problem, design, &density, batch)?;
-            triples.weigh();
+            triples.draw(design, &density, batch);
+            triples.weigh(problem)?;
             if self.is_single() {
                 data.resize(batch.len, 0.0);
                 problem.data(&[&triples.rows.index], &mut data)?;

@@ -212,26 +212,38 @@ impl ColumnDensity {
     pub fn draw(&self, runs: &[Run], place: &[f64], uniform: &[f64], out: &mut Drawn) {
         let pieces = self.pieces.len();
         with_degree!(self.degree, D => vectorised!(simd => {
-            let index = &mut out.index[..];
-            let density = &mut out.density[..];
-            let total = &mut out.total[..];
             let mut start = 0;
             for run in runs {
                 let patches = &self.patches[run.cell * pieces..][..pieces];
-                let first = patches[0];
-                let whole = patches[pieces - 1].cumulative;
-                for at in (start..start + run.len).step_by(LANES) {
-                    let x = load(simd, place, at);
-                    let u = load(simd, uniform, at);
-                    let mass = polynomial::values::<_, D>(splat_all(simd, whole), x);
-                    let drawn = if pieces == 1 {
-                        first.at::<_, D>(self.pieces[0], x).draw::<D>(u)
-                    } else {
-                        self.draw_among::<_, D>(patches, x, u * mass, (start + run.len - at).min(LANES))
-                    };
-                    store(drawn[0], index, at);
-                    store(drawn[2], density, at);
-                    store(mass, total, at);
+                let whole = splat_all(simd, patches[pieces - 1].cumulative);
+                // The last vector overhangs the run, and the next run overwrites the surplus.
+                let range = start..start + run.len.next_multiple_of(LANES);
+                let place = &place[range.clone()];
+                let uniform = &uniform[range.clone()];
+                let index = &mut out.index[range.clone()];
+                let density = &mut out.density[range.clone()];
+                let total = &mut out.total[range];
+                let vectors = || (0..place.len() / LANES).map(|vector| vector * LANES);
+                if let ([patch], [piece]) = (patches, &self.pieces[..]) {
+                    // Copies, so that they stay in registers.
+                    let (patch, piece) = (*patch, *piece);
+                    for at in vectors() {
+                        let x = load(simd, place, at);
+                        let drawn = patch.at::<_, D>(piece, x).draw::<D>(load(simd, uniform, at));
+                        store(drawn[0], index, at);
+                        store(drawn[2], density, at);
+                        store(polynomial::values::<_, D>(whole, x), total, at);
+                    }
+                } else {
+                    for at in vectors() {
+                        let x = load(simd, place, at);
+                        let mass = polynomial::values::<_, D>(whole, x);
+                        let target = load(simd, uniform, at) * mass;
+                        let drawn = self.draw_among::<_, D>(patches, x, target, (run.len - at).min(LANES));
+                        store(drawn[0], index, at);
+                        store(drawn[2], density, at);
+                        store(mass, total, at);
+                    }
                 }
                 start += run.len;
             }

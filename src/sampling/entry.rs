@@ -13,6 +13,7 @@ use crate::numeric::parallel::{self, Progress};
 use crate::numeric::random::{Stream, purpose};
 use crate::problem::Problem;
 use crate::problem::basis::Kind;
+use crate::problem::pair::Pair;
 
 /// Samples in a unit: enough to hide the cost of counting them into cells.
 pub const UNIT: u64 = 1 << 16;
@@ -20,6 +21,7 @@ pub const UNIT: u64 = 1 << 16;
 pub struct PerEntry<'a> {
     problem: &'a Problem,
     design: &'a Design,
+    pair: Option<Pair<'a>>,
     points: Points,
     entries: Vec<(usize, usize)>,
     weights: Vec<Moments>,
@@ -33,6 +35,7 @@ impl<'a> PerEntry<'a> {
         Self {
             problem,
             design,
+            pair: Pair::new(&problem.operator),
             points,
             weights: vec![Moments::default(); entries.len()],
             entries,
@@ -67,20 +70,19 @@ impl<'a> PerEntry<'a> {
         );
         let line = &self.design.basis.lines[0];
         batch.for_each(self.points, density, &mut stream, unit.count, |batch| {
-            triples.draw(self.problem, self.design, density, batch)?;
-            for side in triples
-                .sides
-                .iter_mut()
-                .filter(|_| line.kind != Kind::Constant)
-            {
+            triples.draw(self.design, density, batch);
+            match &self.pair {
+                Some(pair) => triples.weigh_as_pair(self.problem, pair)?,
+                None => triples.weigh(self.problem)?,
+            }
+            for side in triples.sides.iter().filter(|_| line.kind != Kind::Constant) {
                 if let Factor::Column(function) | Factor::Test(function) = side.factor {
-                    side.value[..batch.len]
+                    triples.weight[..batch.len]
                         .iter_mut()
                         .zip(&side.drawn.index)
-                        .for_each(|(value, &index)| *value *= line.value(function, index));
+                        .for_each(|(weight, &index)| *weight *= line.value(function, index));
                 }
             }
-            triples.weigh();
             Ok(visit(triples))
         })
     }

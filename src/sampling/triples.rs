@@ -5,8 +5,10 @@ use super::estimate::Draw;
 use super::points::{Batch, Points};
 use super::{column, line};
 use crate::error::Result;
-use crate::numeric::simd::vectorised;
+use crate::numeric::simd::{multiply, vectorised};
+use crate::numeric::stop;
 use crate::problem::Problem;
+use crate::problem::pair::Pair;
 
 /// One factor of each term: its drawn column, and its value without the basis functions.
 pub struct Side {
@@ -60,19 +62,12 @@ impl Triples {
         (triples, Batch::new(capacity, 1 + columns))
     }
 
-    pub fn draw(
-        &mut self,
-        problem: &Problem,
-        design: &Design,
-        density: &line::LineDensity,
-        batch: &Batch,
-    ) -> Result<()> {
+    /// Draws the indices.
+    pub fn draw(&mut self, design: &Design, density: &line::LineDensity, batch: &Batch) {
         self.len = batch.len;
         density.draw(&batch.runs, &batch.uniforms[0], &mut self.rows);
-        let rows = [&self.rows.index[..self.len]];
         let mut dimension = 0;
         for side in &mut self.sides {
-            let value = &mut side.value[..self.len];
             match side.factor {
                 Factor::Column(group) => {
                     dimension += 1;
@@ -82,40 +77,71 @@ impl Triples {
                         &batch.uniforms[dimension],
                         &mut side.drawn,
                     );
-                    problem
-                        .operator
-                        .evaluate(&rows, &[&side.drawn.index], value)?;
                 }
                 Factor::Test(_) => {
-                    side.drawn.index[..self.len].copy_from_slice(rows[0]);
-                    value.fill(1.0);
+                    side.drawn.index[..self.len].copy_from_slice(&self.rows.index[..self.len])
                 }
+                Factor::Data => {}
+            }
+        }
+    }
+
+    /// Finds the weights, and the value of each side.
+    pub fn weigh(&mut self, problem: &Problem) -> Result<()> {
+        let rows = [&self.rows.index[..self.len]];
+        for side in &mut self.sides {
+            let value = &mut side.value[..self.len];
+            match side.factor {
+                Factor::Column(_) => {
+                    problem
+                        .operator
+                        .evaluate(&rows, &[&side.drawn.index], value)?
+                }
+                Factor::Test(_) => value.fill(1.0),
                 Factor::Data => problem.data(&rows, value)?,
             }
         }
-        if problem.has_weights() {
-            problem.weights(&rows, &mut self.row_weight[..self.len])?;
-        }
-        Ok(())
+        let [left, right] = &self.sides;
+        let terms = &mut self.weight[..self.len];
+        terms.copy_from_slice(&left.value[..self.len]);
+        multiply(terms, &right.value);
+        self.divide_by_probability(problem)
     }
 
-    pub fn weigh(&mut self) {
+    /// Finds the weights alone, which is quicker where both sides are columns.
+    pub fn weigh_as_pair(&mut self, problem: &Problem, pair: &Pair) -> Result<()> {
+        stop::check()?;
+        let is_column = |side: &Side| matches!(side.factor, Factor::Column(_));
+        let columns = self.sides.each_ref().map(|side| &side.drawn.index[..]);
+        if self.sides.iter().all(is_column)
+            && pair.evaluate(&self.rows.index, columns, &mut self.weight[..self.len])
+        {
+            self.divide_by_probability(problem)
+        } else {
+            self.weigh(problem)
+        }
+    }
+
+    /// Turns the terms in `weight` into weights.
+    fn divide_by_probability(&mut self, problem: &Problem) -> Result<()> {
         let len = self.len;
+        if problem.has_weights() {
+            problem.weights(&[&self.rows.index[..len]], &mut self.row_weight[..len])?;
+            multiply(&mut self.weight[..len], &self.row_weight);
+        }
         let scale = self.scale;
         let [left, right] = &self.sides;
         let weight = &mut self.weight[..len];
-        let row_weight = &self.row_weight[..len];
         let probability = &self.rows.probability[..len];
-        let a = &left.value[..len];
         let a_total = &left.drawn.total[..len];
         let a_density = &left.drawn.density[..len];
-        let b = &right.value[..len];
         let b_total = &right.drawn.total[..len];
         let b_density = &right.drawn.density[..len];
         vectorised!(_ => for k in 0..len {
             let inverse_probability = a_total[k] * b_total[k] / (probability[k] * a_density[k] * b_density[k]);
-            weight[k] = a[k] * b[k] * (scale * row_weight[k] * inverse_probability);
+            weight[k] *= scale * inverse_probability;
         });
+        Ok(())
     }
 
     /// The `k`-th draw, as it enters an entry with this weight.
