@@ -138,7 +138,9 @@ def batched(kernel: KernelFunction) -> Callable[[list[Array], list[Array], Array
             raise InputError(
                 "the kernel's values are complex, but the data are real; give a complex b, or a real kernel"
             )
-        return np.require(np.full(t[0].shape, values) if values.ndim == 0 else values, requirements=["C", "A"])
+        if values.ndim == 0:
+            return np.full(t[0].shape, values)
+        return values if values.flags.carray else values.copy()
 
     return evaluate
 

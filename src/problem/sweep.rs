@@ -65,27 +65,35 @@ impl<'a> Sweep<'a> {
 
     /// The kernel at all pairs, with a column for each of these rows.
     pub fn block(&self, rows: &Nodes) -> Result<Matrix> {
-        let count = self.columns.len();
-        let mut block = Matrix::zeros(count, rows.len());
-        match &self.operator.source {
-            Source::Kernel(kernel) if count > 0 => {
-                self.fill_by_calls(&**kernel, rows, &mut block)?
-            }
-            _ => {
-                for (k, row) in self.prepare(rows).iter().enumerate() {
-                    self.evaluate(row, 0..count, block.col_as_slice_mut(k))?;
-                }
-            }
-        }
+        let mut block = Matrix::zeros(self.columns.len(), rows.len());
+        self.for_each(rows, |k, values| {
+            block.col_as_slice_mut(k).copy_from_slice(values)
+        })?;
         Ok(block)
     }
 
+    /// Hands `visit` the number of each of these rows, and the kernel along it.
+    pub fn for_each(&self, rows: &Nodes, mut visit: impl FnMut(usize, &[f64])) -> Result<()> {
+        let count = self.columns.len();
+        if let Source::Kernel(kernel) = &self.operator.source
+            && count > 0
+        {
+            return self.for_each_by_calls(&**kernel, rows, &mut visit);
+        }
+        let mut values = vec![0.0; count];
+        for (k, row) in self.prepare(rows).iter().enumerate() {
+            self.evaluate(row, 0..count, &mut values)?;
+            visit(k, &values);
+        }
+        Ok(())
+    }
+
     /// Each call takes several rows, and the columns' coordinates serve all calls.
-    fn fill_by_calls(
+    fn for_each_by_calls(
         &self,
         kernel: &dyn FallibleKernel,
         rows: &Nodes,
-        block: &mut Matrix,
+        visit: &mut dyn FnMut(usize, &[f64]),
     ) -> Result<()> {
         let count = self.columns.len();
         let at_a_time = (LONGEST_CALL / count).clamp(1, rows.len().max(1));
@@ -111,14 +119,13 @@ impl<'a> Sweep<'a> {
             kernel
                 .try_evaluate(&s, &t, &mut values[..len])
                 .map_err(Error::from_kernel)?;
-            for (k, values) in (first..).zip(values[..len].chunks(count)) {
-                let out = block.col_as_slice_mut(k);
-                out.copy_from_slice(values);
-                if first_non_finite(out).is_some() {
+            for (k, values) in (first..).zip(values[..len].chunks_mut(count)) {
+                if first_non_finite(values).is_some() {
                     // The general path finds the same value, and reports it.
                     self.operator
-                        .evaluate_row(&rows.point(k), &self.columns.slices(), out)?;
+                        .evaluate_row(&rows.point(k), &self.columns.slices(), values)?;
                 }
+                visit(k, values);
             }
         }
         Ok(())

@@ -1,5 +1,9 @@
 //! Fits every row from its values at a few columns.
 
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Par};
+
+use super::folding::Folding;
 use super::rows::{Rows, spread_points};
 use super::skeleton::Skeleton;
 use super::suspects::Suspects;
@@ -7,7 +11,7 @@ use crate::error::Result;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
 use crate::numeric::random::Stream;
-use crate::numeric::simd::{dot, vectorised};
+use crate::numeric::simd::{dot, multiply};
 use crate::numeric::span::{independent_rows, leading_count};
 use crate::numeric::spectral::Svd;
 use crate::numeric::tall::{self, Qr};
@@ -22,7 +26,7 @@ const FEWEST_SPARE_COLUMNS: usize = 8;
 /// many rows for each function.
 const SHARE_OF_TRIMMING: f64 = 0.5;
 const JUDGES_PER_FUNCTION: usize = 6;
-/// Kernel values in a unit of parallel work.
+/// The numbers kept in a unit of parallel work.
 const UNIT: usize = 1 << 16;
 
 pub struct Fitted {
@@ -59,13 +63,6 @@ pub struct Fitter {
     columns: Nodes,
     /// From a row's values at those columns to its coefficients.
     to_coefficients: Matrix,
-}
-
-/// The largest miss of one row at the columns that check it.
-#[derive(Clone, Copy)]
-struct Miss {
-    mean_square: f64,
-    column: usize,
 }
 
 impl Fitter {
@@ -127,18 +124,19 @@ impl Fitter {
         stream: &mut Stream,
     ) -> Result<Fitted> {
         let checked = spread_points(&rows.operator.columns, checks, stream);
-        let (coefficients, misses) = self.fit_and_check(rows, &checked)?;
+        let at_checked = self.functions.at_points(&checked);
+        let (coefficients, mut squares) = self.fit_and_check(rows, &checked, &at_checked)?;
         let size = dot(&tall::row_squares(coefficients.as_ref()), &rows.shares)
             .sqrt()
             .max(f64::MIN_POSITIVE);
-        let squares: Vec<f64> = misses
-            .iter()
-            .zip(&rows.shares)
-            .map(|(miss, share)| share * miss.mean_square)
-            .collect();
+        multiply(&mut squares, &rows.shares);
         let error = (squares.iter().sum::<f64>().sqrt() / size).min(1.0);
         if error > tolerance {
-            suspects.add_worst(&squares, |row| checked.point(misses[row].column));
+            suspects.add_worst(&squares, |row| {
+                let values = rows.block(&rows.sweep(checked.clone()), &[row])?;
+                let residuals = values - &at_checked * coefficients.subrows(row, 1).transpose();
+                Ok(checked.point(standing_out(residuals.col_as_slice(0)).unwrap_or(0)))
+            })?;
         }
         let factors: Vec<f64> = rows
             .scales
@@ -154,29 +152,42 @@ impl Fitter {
         })
     }
 
-    fn fit_and_check(&self, rows: &Rows, checked: &Nodes) -> Result<(Matrix, Vec<Miss>)> {
-        let at_checked = self.functions.at_points(checked);
+    /// The coefficients of each row, and its mean squared miss at the checked columns.
+    fn fit_and_check(
+        &self,
+        rows: &Rows,
+        checked: &Nodes,
+        at_checked: &Matrix,
+    ) -> Result<(Matrix, Vec<f64>)> {
+        let folding = Folding::new(checked.len());
+        let at_sums = folding.of_columns(at_checked);
+        let fitting = self.columns.len();
+        let height = fitting + folding.sums();
+        let fold = |values: &[f64], out: &mut [f64]| {
+            out[..fitting].copy_from_slice(&values[..fitting]);
+            folding.add(&values[fitting..], &mut out[fitting..]);
+        };
         let mut columns = self.columns.clone();
         columns.append(checked);
         let sweep = rows.sweep(columns);
         let all: Vec<usize> = (0..rows.len()).collect();
-        let units: Vec<&[usize]> = all
-            .chunks((UNIT / sweep.columns.len()).max(24) / 24 * 24)
-            .collect();
+        let units: Vec<&[usize]> = all.chunks((UNIT / height).max(24) / 24 * 24).collect();
         let of_unit = |unit: usize| {
-            let mut values = rows.block(&sweep, units[unit])?;
-            let (fitting, mut left_out) = values.as_mut().split_at_row_mut(self.columns.len());
-            let coefficients = fitting.transpose() * self.to_coefficients.transpose();
-            let predicted = coefficients.transpose();
-            faer::linalg::matmul::matmul(
-                &mut left_out,
-                faer::Accum::Add,
-                &at_checked,
-                predicted,
+            let mut values = rows.mapped_block(&sweep, units[unit], height, fold)?;
+            let (fitted, sums) = values.as_mut().split_at_row_mut(fitting);
+            let coefficients = fitted.transpose() * self.to_coefficients.transpose();
+            matmul(
+                sums,
+                Accum::Add,
+                &at_sums,
+                coefficients.transpose(),
                 -1.0,
-                faer::Par::Seq,
+                Par::Seq,
             );
-            let miss = |row: usize| Miss::of(&values.col_as_slice(row)[self.columns.len()..]);
+            let miss = |row: usize| {
+                let residuals = &values.col_as_slice(row)[fitting..];
+                dot(residuals, residuals) / checked.len() as f64
+            };
             Ok((
                 coefficients,
                 (0..values.ncols()).map(miss).collect::<Vec<_>>(),
@@ -194,18 +205,10 @@ impl Fitter {
     }
 }
 
-impl Miss {
-    fn of(residuals: &[f64]) -> Self {
-        let sum = dot(residuals, residuals);
-        // Only a miss that lies mostly in one column says where something narrow is.
-        let stands_out = |residual: &f64| residual * residual > 0.25 * sum;
-        let is_local = vectorised!(_ => residuals.iter().fold(false, |any, residual| any | stands_out(residual)));
-        let column = is_local
-            .then(|| residuals.iter().position(stands_out))
-            .flatten();
-        Self {
-            mean_square: sum / residuals.len() as f64,
-            column: column.unwrap_or(0),
-        }
-    }
+/// Only a miss that lies mostly in one column says where something narrow is.
+fn standing_out(residuals: &[f64]) -> Option<usize> {
+    let sum = dot(residuals, residuals);
+    residuals
+        .iter()
+        .position(|residual| residual * residual > 0.25 * sum)
 }

@@ -12,7 +12,7 @@
 
 mod check;
 mod fit;
-
+mod folding;
 mod guess;
 mod rows;
 mod skeleton;
@@ -23,7 +23,6 @@ mod tests;
 use std::sync::Arc;
 
 use self::fit::Fitted;
-
 pub use self::guess::Decay;
 use self::rows::Rows;
 use self::skeleton::Skeleton;

@@ -166,14 +166,28 @@ impl<'a> Rows<'a> {
 
     /// The scaled kernel, with a column for each of these rows.
     pub fn block(&self, sweep: &Sweep, rows: &[usize]) -> Result<Matrix> {
-        let mut block = sweep.block(&self.nodes().select(rows))?;
+        self.mapped_block(sweep, rows, sweep.columns.len(), |values, out| {
+            out.copy_from_slice(values)
+        })
+    }
+
+    /// The same, after a linear map has turned each row's values into `height` numbers.
+    pub fn mapped_block(
+        &self,
+        sweep: &Sweep,
+        rows: &[usize],
+        height: usize,
+        map: impl Fn(&[f64], &mut [f64]),
+    ) -> Result<Matrix> {
+        let mut block = Matrix::zeros(height, rows.len());
+        sweep.for_each(&self.nodes().select(rows), |k, values| {
+            let scale = self.scales[rows[k]];
+            let out = block.col_as_slice_mut(k);
+            map(values, out);
+            vectorised!(_ => out.iter_mut().for_each(|value| *value *= scale));
+        })?;
         self.evaluations
-            .fetch_add((block.nrows() * rows.len()) as u64, Relaxed);
-        for (k, &row) in rows.iter().enumerate() {
-            let scale = self.scales[row];
-            let values = block.col_as_slice_mut(k);
-            vectorised!(_ => values.iter_mut().for_each(|value| *value *= scale));
-        }
+            .fetch_add((sweep.columns.len() * rows.len()) as u64, Relaxed);
         Ok(block)
     }
 

@@ -1,6 +1,7 @@
 use super::*;
 use crate::numeric::linalg::Matrix;
 use crate::problem::basis::Kind;
+use crate::problem::kernel::Kernel;
 use crate::problem::testing::{dense_basis, dense_operator, problem};
 use crate::problem::{Noise, field::Field};
 
@@ -70,4 +71,22 @@ fn a_ridge_is_given_up_however_narrow() {
             "{ridge}"
         );
     }
+}
+
+/// Nothing but the check of every row can find this one, since a function cannot be searched.
+#[test]
+fn a_feature_that_a_function_hides_in_one_row_counts_in_the_error() {
+    struct Hiding;
+    impl Kernel for Hiding {
+        fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
+            for ((out, s), t) in out.iter_mut().zip(s[0]).zip(t[0]) {
+                let is_hidden = (s - 0.4002).abs() < 0.0002 && (t - 0.8).abs() < 0.0005;
+                *out = (-s * t).exp() + f64::from(is_hidden);
+            }
+        }
+    }
+    let mut problem = listed("1", 2000, 2999);
+    problem.operator.source = Source::Kernel(Arc::new(Hiding));
+    let (real, claimed) = errors(&problem, Kind::Constant, 1e-6);
+    assert!(real <= 1.5 * claimed, "{real}, {claimed}");
 }
