@@ -9,9 +9,12 @@ pub fn parse(cell: &str, decimal: char) -> Option<f64> {
     {
         return Some(value);
     }
-    let cell = cell
-        .replace(['\u{2212}', '\u{2013}'], "-")
-        .replace(['D', 'd'], "e");
+    let usual = |c: char| match c {
+        '\u{2212}' | '\u{2013}' => '-',
+        'D' | 'd' => 'e',
+        _ => c,
+    };
+    let cell: String = cell.chars().map(usual).collect();
     let (whole, fraction) = cell
         .split_once(decimal)
         .map_or((&cell[..], None), |(whole, fraction)| {

@@ -119,6 +119,10 @@ impl Subspace {
         if self.basis.ends != Ends::Free {
             multiply(moments, &self.basis.ends.mask_of_box(&self.basis.shape()));
         }
+        if let Some(diagonal) = &self.diagonal {
+            let entries = moments.iter_mut().zip(diagonal);
+            return entries.for_each(|(moment, square)| *moment *= square.recip());
+        }
         let mut stride = moments.len();
         for gram in &self.grams {
             stride /= gram.diagonal.len();

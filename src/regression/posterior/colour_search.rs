@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::numeric::cholesky::Cholesky;
 use crate::numeric::linalg::{self, Matrix};
 use crate::numeric::parallel;
-use crate::numeric::stats::log_sum_exp;
+use crate::numeric::stats::{difference, log_sum_exp};
 
 /// The logarithm of the odds against noise being correlated at all.
 const DOUBT_OF_COLOUR: f64 = 3.0;
@@ -24,19 +24,26 @@ pub struct Spectrum<'a> {
 }
 
 impl<'a> Spectrum<'a> {
-    /// `on_rows` has an orthonormal column for each term and each equation, and then the data that
-    /// they leave out.
-    pub fn new(equations: &'a Equations, on_rows: Matrix) -> Self {
-        let rows = on_rows.nrows();
+    /// `on_rows` has an orthonormal column for each term and each equation. What they leave out of
+    /// the data counts as one more.
+    pub fn new(equations: &'a Equations, on_rows: Matrix, data: &[f64]) -> Self {
+        let explained = linalg::apply(&on_rows, &linalg::apply_transposed(&on_rows, data));
+        let left_out = transform(linalg::column(&difference(data, &explained)));
         let transformed = transform(on_rows);
         let with_products = |band: Band| {
-            let products = linalg::gram(transformed.subrows(band.rows.start, band.rows.len()));
+            let [columns, last] =
+                [&transformed, &left_out].map(|all| all.subrows(band.rows.start, band.rows.len()));
+            let across = columns.transpose() * last;
+            let products = faer::concat![
+                [linalg::gram(columns), across],
+                [across.transpose(), last.transpose() * last]
+            ];
             (band, products)
         };
         Self {
             equations,
-            bands: bands(rows).into_iter().map(with_products).collect(),
-            rows,
+            bands: bands(data.len()).into_iter().map(with_products).collect(),
+            rows: data.len(),
         }
     }
 

@@ -81,7 +81,7 @@ impl Rows<'_> {
         outliers.sort_unstable();
 
         let coloured = match self.are_readings {
-            true => self.coloured(&fit, &rest)?,
+            true => self.coloured(&mut fit, &rest)?,
             false => None,
         };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
@@ -95,28 +95,17 @@ impl Rows<'_> {
     }
 
     /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
-    fn coloured(&self, fit: &FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
-        let terms = self.factors.term_count();
-        let with_left_out = |on_rows: &Matrix| {
-            let left_out = difference(
-                rest,
-                &linalg::apply(on_rows, &linalg::apply_transposed(on_rows, rest)),
-            );
-            let count = on_rows.ncols();
-            let mut joined = tall::zeros(rest.len(), count + 1);
-            joined.subcols_mut(0, count).copy_from(on_rows);
-            joined.col_as_slice_mut(count).copy_from_slice(&left_out);
-            joined
-        };
-        let strong = fit
-            .candidate
-            .diagonal(&fit.equations, fit.on_rows.ncols() - terms);
-        let search = Spectrum::new(&strong, with_left_out(&fit.on_rows));
+    fn coloured(&self, fit: &mut FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
+        // The search transforms these in place, and they are large.
+        let on_rows = std::mem::replace(&mut fit.on_rows, Matrix::new());
+        let count = on_rows.ncols() - self.factors.term_count();
+        let strong = fit.candidate.diagonal(&fit.equations, count);
+        let search = Spectrum::new(&strong, on_rows, rest);
         let Some((colour, log_prior)) = search.likeliest_colour(&fit.candidate)? else {
             return Ok(None);
         };
         let all = self.on_rows(&fit.candidate, fit.equations.data.len());
-        Spectrum::new(&fit.equations, with_left_out(&all))
+        Spectrum::new(&fit.equations, all, rest)
             .whiten(colour, log_prior)
             .map(Some)
     }
