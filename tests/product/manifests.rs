@@ -229,8 +229,8 @@ fn the_manual_names_every_key_and_column() {
 fn mistakes_are_reported_together_and_only_once() {
     for (manifest, mistakes) in [
         (
-            "name = 3\nproblem = { kernel = 'epx(s) * rate', truth = 't +', params.rate = 'x', \
-             matrix.file = 'no.npy' }\nbasis.sise = 4\nsampling = { samples = -1, scheme = \
+            "name = 'a/b'\nproblem = { kernel = 'epx(s) * rate', truth = 't +', params.rate = \
+             'x', matrix.file = 'no.npy' }\nbasis.sise = 4\nsampling = { samples = -1, scheme = \
              'linaer' }\n[[case]]\nregression.rule = 'best'",
             &[
                 "`name`",
