@@ -27,7 +27,7 @@ class Timed:
         return values
 
 
-def python(_: Bench) -> None:
+def python(bench: Bench) -> None:
     """2,000 rows and 200 functions. Our side gives the band too."""
     repeats = 15
     for formula, kernel in DENSE_KERNELS:
