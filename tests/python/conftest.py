@@ -1,6 +1,7 @@
 """Checks with other people's programs: writers and readers of files, DuckDB, a browser, a notebook and Slurm."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,9 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 RUNNER = os.environ.get("RUNNER", ROOT / "target/release/runner")
 OF_THE_WHEEL = Path(sys.executable).with_name("runner")
+
+# A shell starts its background jobs deaf to Ctrl-C, which some tests need.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def runner(*arguments, status=0, cwd=None, program=RUNNER):
