@@ -7,6 +7,7 @@ use sqlparser::ast::Expr;
 use super::engine::{Engine, Tables};
 use super::relation::{ID_PREFIX, Named, Relation};
 use super::syntax::{listed, without_brackets};
+use super::text::with_exponents;
 use crate::error::{Result, bail, excerpt};
 use crate::table::{Column, Table};
 
@@ -50,7 +51,7 @@ impl<'a> Planner<'a> {
             bail!("the query needs more than {MAX_STEPS} steps; split it");
         }
         let table = format!("__t{}", self.steps);
-        let columns = self.engine.define(&table, sql)?;
+        let columns = self.engine.define(&table, &with_exponents(sql)?)?;
         Ok((table, columns))
     }
 
@@ -68,7 +69,12 @@ impl<'a> Planner<'a> {
 
     /// The first column of an answer.
     pub fn values(&mut self, sql: &str) -> Result<Column> {
-        Ok(self.engine.fetch(sql)?.columns.swap_remove(0).1)
+        Ok(self
+            .engine
+            .fetch(&with_exponents(sql)?)?
+            .columns
+            .swap_remove(0)
+            .1)
     }
 
     /// An empty column of the expression's type.

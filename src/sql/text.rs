@@ -11,12 +11,24 @@ use crate::error::{Result, bail};
 /// The time that Polars takes grows with the square of the length of a chain.
 const MAX_OPERATORS: usize = 4000;
 
-pub fn parse(sql: &str) -> Result<Statement> {
-    let tokens = Tokenizer::new(&GenericDialect, sql)
+fn tokenize(sql: &str) -> Result<Vec<Token>> {
+    Tokenizer::new(&GenericDialect, sql)
         .with_unescape(false)
         .tokenize()
-        .map_err(invalid)?;
-    let mut tokens = join_pairs(tokens);
+        .map_err(invalid)
+}
+
+/// From 2.0 on, Polars takes a number without an exponent for a decimal, and rounds its quotients.
+pub fn with_exponents(sql: &str) -> Result<String> {
+    let written = tokenize(sql)?.into_iter().map(|token| match token {
+        Token::Number(digits, _) if digits.contains('.') && !digits.contains('e') => digits + "e0",
+        other => other.to_string(),
+    });
+    Ok(written.collect())
+}
+
+pub fn parse(sql: &str) -> Result<Statement> {
+    let mut tokens = join_pairs(tokenize(sql)?);
     tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
     let is_operator = |token: &&Token| {
         matches!(keyword(token), Keyword::AND | Keyword::OR | Keyword::UNION)

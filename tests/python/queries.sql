@@ -218,3 +218,4 @@ SELECT count(*) FROM entries e, runs r, trace t WHERE e.run_id = r.run_id AND t.
 SELECT e3 x, seed y FROM runs WHERE seed == 1 AND seed != 2
 SELECT 1 WHERE false
 SELECT CAST(2.5 AS INT), CAST(3.5::double AS INT), CAST(-2.5::double AS INT)
+SELECT seed * 0.1 / 7, 1.0 / 3, 2.5 / seed / 1000.0, round(seed / 7, 9), avg(seed * 0.1) OVER (), 0.000001 * 0.000001 FROM runs
