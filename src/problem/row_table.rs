@@ -59,6 +59,23 @@ impl RowTable {
         Ok(Self::unpack(table.nodes, table.values, error))
     }
 
+    /// The same for functions that cost so little that measured rows are best taken all at once.
+    pub fn of_cheap<F>(
+        problem: &Problem,
+        basis: &Basis,
+        functions: &RowFunctions<F>,
+    ) -> Result<Self>
+    where
+        F: Fn(&Nodes, &mut Matrix) -> Result<()> + Sync,
+    {
+        let rows = &problem.operator.rows;
+        if rows.is_grid() || rows.axes.len() > 1 {
+            return Self::new(problem, basis, functions);
+        }
+        let indices = (0..rows.count() as u64).map(|row| row as f64).collect();
+        Self::on(problem, Nodes::single(vec![indices]), functions)
+    }
+
     /// The table on these very rows.
     pub fn on<F>(problem: &Problem, rows: Nodes, functions: &RowFunctions<F>) -> Result<Self>
     where

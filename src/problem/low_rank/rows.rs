@@ -51,7 +51,7 @@ impl<'a> Rows<'a> {
                 .copy_from(sweep.block(nodes)?.transpose());
             Ok(())
         };
-        let mut table = RowTable::new(
+        let mut table = RowTable::of_cheap(
             problem,
             basis,
             &RowFunctions {
