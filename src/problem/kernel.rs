@@ -19,6 +19,12 @@ pub trait FallibleKernel: Send + Sync {
         t: &[&[f64]],
         out: &mut [f64],
     ) -> Result<(), Box<dyn std::error::Error + Send + Sync>>;
+
+    /// Must run `calls`, which evaluates many batches on this thread. Not part of the stable API.
+    #[doc(hidden)]
+    fn around_many_calls(&self, calls: &mut (dyn FnMut() + Send)) {
+        calls();
+    }
 }
 
 impl<K: Kernel> FallibleKernel for K {

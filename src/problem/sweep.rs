@@ -73,12 +73,20 @@ impl<'a> Sweep<'a> {
     }
 
     /// Hands `visit` the number of each of these rows, and the kernel along it.
-    pub fn for_each(&self, rows: &Nodes, mut visit: impl FnMut(usize, &[f64])) -> Result<()> {
+    pub fn for_each(
+        &self,
+        rows: &Nodes,
+        mut visit: impl FnMut(usize, &[f64]) + Send,
+    ) -> Result<()> {
         let count = self.columns.len();
         if let Source::Kernel(kernel) = &self.operator.source
             && count > 0
         {
-            return self.for_each_by_calls(&**kernel, rows, &mut visit);
+            let mut outcome = Ok(());
+            kernel.around_many_calls(&mut || {
+                outcome = self.for_each_by_calls(&**kernel, rows, &mut visit);
+            });
+            return outcome;
         }
         let mut values = vec![0.0; count];
         for (k, row) in self.prepare(rows).iter().enumerate() {

@@ -52,4 +52,12 @@ impl FallibleKernel for PythonKernel {
             }
         }
     }
+
+    /// Python would otherwise set up this thread anew for each call, which costs as much as the
+    /// call. The lock is not held in between.
+    fn around_many_calls(&self, calls: &mut (dyn FnMut() + Send)) {
+        if Python::try_attach(|py| py.detach(&mut *calls)).is_none() {
+            calls();
+        }
+    }
 }

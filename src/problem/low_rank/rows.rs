@@ -177,7 +177,7 @@ impl<'a> Rows<'a> {
         sweep: &Sweep,
         rows: &[usize],
         height: usize,
-        map: impl Fn(&[f64], &mut [f64]),
+        map: impl Fn(&[f64], &mut [f64]) + Sync,
     ) -> Result<Matrix> {
         let mut block = Matrix::zeros(height, rows.len());
         sweep.for_each(&self.nodes().select(rows), |k, values| {
