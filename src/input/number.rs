@@ -9,6 +9,13 @@ pub fn parse(cell: &str, decimal: char) -> Option<f64> {
     {
         return Some(value);
     }
+    // Guessing a file's layout tries many cells that are no numbers, and most end here.
+    let other_mark = if decimal == '.' { ',' } else { '.' };
+    if let Some((_, after)) = cell.split_once(other_mark)
+        && after.bytes().take_while(u8::is_ascii_digit).count() != 3
+    {
+        return None;
+    }
     let usual = |c: char| match c {
         '\u{2212}' | '\u{2013}' => '-',
         'D' | 'd' => 'e',
