@@ -114,20 +114,19 @@ impl AxisFunctions {
                 });
             }
             let first = terms[0].0;
-            let values = self.at(&indices);
-            let mut sums = Matrix::zeros(terms[terms.len() - 1].0 + 1 - first, self.count());
-            for col in 0..self.count() {
-                let (sums, values) = (sums.col_as_slice_mut(col), values.col_as_slice(col));
-                for &(function, node, factor) in &terms {
-                    sums[function - first] += factor * values[node];
-                }
+            // Transposed, so that each term adds one whole column.
+            let values = self.at(&indices).transpose().to_owned();
+            let mut sums = Matrix::zeros(self.count(), terms[terms.len() - 1].0 + 1 - first);
+            for &(function, node, factor) in &terms {
+                let sum = sums.col_as_slice_mut(function - first);
+                linalg::add(sum, factor, values.col_as_slice(node));
             }
             Ok((first, sums))
         };
         let mut moments = Matrix::zeros(line.size, self.count());
         parallel::for_each_in_order(groups.len(), of_group, |(first, sums)| {
-            let mut rows = moments.subrows_mut(first, sums.nrows());
-            rows += sums;
+            let mut rows = moments.subrows_mut(first, sums.ncols());
+            rows += sums.transpose();
         })?;
         Ok(moments)
     }
