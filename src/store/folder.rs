@@ -64,7 +64,7 @@ impl Folder {
         for needed in [folder.scratch(), folder.build_state()] {
             fs::create_dir_all(&needed).cannot("create", &needed)?;
         }
-        folder.write(
+        folder.write_renewable(
             &folder.state().join("format"),
             format!("{FORMAT_VERSION}\n").as_bytes(),
         )?;
@@ -100,12 +100,25 @@ impl Folder {
 
     /// Replaces a file all at once, unless it holds these bytes already.
     pub fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        if fs::read(path).is_ok_and(|held| held == bytes) {
-            Ok(())
-        } else {
-            fill_and_rename(self.temporary()?, path, bytes)
+        if holds(path, bytes) {
+            return Ok(());
         }
+        fill_and_rename(self.temporary()?, path, bytes)
     }
+
+    /// The same without waiting for the disk, for a file that every run writes again.
+    pub fn write_renewable(&self, path: &Path, bytes: &[u8]) -> Result<()> {
+        if holds(path, bytes) {
+            return Ok(());
+        }
+        let mut file = self.temporary()?;
+        file.as_file_mut().write_all(bytes).cannot("write", path)?;
+        file.persist(path).map(drop).cannot("write", path)
+    }
+}
+
+fn holds(path: &Path, bytes: &[u8]) -> bool {
+    fs::read(path).is_ok_and(|held| held == bytes)
 }
 
 fn temporary_in(folder: &Path) -> Result<NamedTempFile> {

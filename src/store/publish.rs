@@ -50,7 +50,7 @@ impl Plan {
         let path = folder.build_state().join("grid");
         let mut bytes = postcard::to_stdvec(self).cannot("encode", &path)?;
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        folder.write(&path, &bytes)
+        folder.write_renewable(&path, &bytes)
     }
 
     pub fn load(folder: &Folder) -> Result<Self> {
