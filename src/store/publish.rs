@@ -145,29 +145,28 @@ fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Res
     let path = folder.path.join(format!("{}.parquet", empty.name));
     let file = folder.temporary()?;
     let handle = file.as_file().try_clone().cannot("write", &path)?;
-    let mut writer = Writer::new(
-        handle,
-        &empty,
-        &provenance::table_metadata(&plan.study, &empty.name),
-    )
-    .cannot("write", &path)?;
-    let mut batch = empty.clone();
     let mut reader = index.reader();
-    for &(id, key) in &plan.runs {
-        let Some(part) = reader.table(key, table)? else {
-            continue;
-        };
-        batch.append(part.of_run(id));
-        if batch.len() >= BATCH {
-            writer
-                .write(&std::mem::replace(&mut batch, empty.clone()))
-                .cannot("write", &path)?;
+    let mut runs = plan.runs.iter();
+    let mut next_batch = || -> Result<Table> {
+        let mut batch = empty.clone();
+        while batch.len() < BATCH
+            && let Some(&(id, key)) = runs.next()
+        {
+            if let Some(part) = reader.table(key, table)? {
+                batch.append(part.of_run(id));
+            }
         }
+        Ok(batch)
+    };
+
+    let metadata = provenance::table_metadata(&plan.study, &empty.name);
+    let mut writer = Writer::new(handle, &next_batch()?, &metadata).cannot("write", &path)?;
+    while let batch = next_batch()?
+        && batch.len() > 0
+    {
+        writer.write(&batch).cannot("write", &path)?;
     }
-    writer
-        .write(&batch)
-        .and_then(|()| writer.finish())
-        .cannot("write", &path)?;
+    writer.finish().cannot("write", &path)?;
     Ok(file)
 }
 

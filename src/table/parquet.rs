@@ -22,6 +22,8 @@ use super::columns::{Column, Table};
 use crate::error::{Error, FileContext, Result};
 
 const ROW_GROUP: usize = 1 << 17;
+/// For fewer rows, dictionaries cost more to set up than they save.
+const FEWEST_FOR_DICTIONARIES: usize = 256;
 
 pub type Metadata = std::collections::BTreeMap<String, String>;
 
@@ -33,16 +35,18 @@ pub fn path_in(folder: &Path, table: &str) -> PathBuf {
 pub struct Writer(ArrowWriter<File>);
 
 impl Writer {
-    pub fn new(file: File, schema: &Table, metadata: &Metadata) -> Result<Self, ParquetError> {
+    /// Writes the first piece, which fixes the columns.
+    pub fn new(file: File, first: &Table, metadata: &Metadata) -> Result<Self, ParquetError> {
         let pairs = metadata
             .iter()
             .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
             .collect();
         let mut properties = WriterProperties::builder()
             .set_compression(Compression::SNAPPY)
+            .set_dictionary_enabled(first.len() >= FEWEST_FOR_DICTIONARIES)
             .set_max_row_group_row_count(Some(ROW_GROUP))
             .set_key_value_metadata(Some(pairs));
-        for (name, _) in schema
+        for (name, _) in first
             .columns
             .iter()
             .filter(|(_, column)| matches!(column, Column::Real(_)))
@@ -53,13 +57,16 @@ impl Writer {
                 .set_column_statistics_enabled(name.as_str().into(), EnabledStatistics::None)
                 .set_column_dictionary_enabled(name.as_str().into(), false);
         }
-        let schema = to_batch(schema)?.schema().as_ref().clone().with_metadata(
+        let first = to_batch(first)?;
+        let schema = first.schema().as_ref().clone().with_metadata(
             metadata
                 .clone()
                 .into_iter()
                 .collect::<std::collections::HashMap<_, _>>(),
         );
-        ArrowWriter::try_new(file, Arc::new(schema), Some(properties.build())).map(Self)
+        let mut writer = ArrowWriter::try_new(file, Arc::new(schema), Some(properties.build()))?;
+        writer.write(&first)?;
+        Ok(Self(writer))
     }
 
     pub fn write(&mut self, table: &Table) -> Result<(), ParquetError> {
