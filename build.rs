@@ -31,10 +31,16 @@ fn main() -> io::Result<()> {
     fix_the_programs_address();
     let mut files: Vec<PathBuf> = ["Cargo.toml", "Cargo.lock"].map(PathBuf::from).into();
     files.retain(|file| file.exists());
-    for watched in files.iter().map(PathBuf::as_path).chain([Path::new("src")]) {
+    for watched in &files {
         println!("cargo::rerun-if-changed={}", watched.display());
     }
-    files_below(Path::new("src"), &mut files)?;
+    // In a package the crates are not here, but Cargo.lock has their checksums.
+    for folder in ["src", "crates"].map(Path::new) {
+        if folder.exists() {
+            println!("cargo::rerun-if-changed={}", folder.display());
+            files_below(folder, &mut files)?;
+        }
+    }
     files.sort();
 
     let mut hasher = blake3::Hasher::new();

@@ -10,43 +10,28 @@
 //! assert_eq!(results.batches("solution")?[0].num_rows(), 20);
 //! # Ok::<(), fredholm_runner::Error>(())
 //! ```
-#![deny(unsafe_code, missing_docs)]
+#![deny(missing_docs)]
 
 // Each layer imports only from those below it; docs/design.md has the order.
 mod analysis;
 mod api;
 mod cli;
-mod diagnostics;
-mod error;
 mod execute;
-mod expr;
-mod gaussian;
-mod input;
 mod manifest;
-mod memo;
-mod numeric;
-mod paths;
 mod plot;
-mod problem;
 #[cfg(feature = "python")]
 mod python;
-mod regression;
 mod results;
-mod sampling;
-mod solve;
-#[cfg(feature = "sql-planner")]
-mod sql;
 mod store;
 mod study;
-mod table;
-mod warning;
 
-pub use api::{Experiment, Results};
+pub use api::{Data, Experiment, Results};
+#[doc(inline)]
+pub use base::error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use cli::main as command_line;
-pub use error::{Error, ErrorKind};
-pub use input::Data;
-pub use problem::kernel::{FallibleKernel, Kernel};
+#[doc(inline)]
+pub use first_kind::model::kernel::{FallibleKernel, Kernel};
 // Their types are part of ours, so users get the versions that fit.
 pub use {arrow_array, nalgebra};
 
@@ -55,14 +40,11 @@ pub use {arrow_array, nalgebra};
 #[doc = include_str!("../docs/library.md")]
 struct Manual;
 
-/// Property tests that try the same cases on every machine.
-#[cfg(test)]
-fn seeded_cases(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        ..Default::default()
+#[test]
+fn the_manual_explains_every_warning() {
+    let page = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/warnings.md");
+    let page = std::fs::read_to_string(page).unwrap();
+    for code in <base::warning::Code as strum::VariantNames>::VARIANTS {
+        assert!(page.contains(&format!("| `{code}` |")), "{code}");
     }
 }

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use crate::error::{Result, bail};
 use crate::results::{Results, Source};
 use crate::store::ownership::refuse_newer_folder;
 use crate::store::provenance::refuse_newer;
 use crate::study::{STUDIES, Study};
-use crate::table::parquet::{path_in, read_metadata, read_table};
-use crate::table::{Table, make_distinct};
+use base::error::{Result, bail};
+use table::parquet::{path_in, read_metadata, read_table};
+use table::{Table, make_distinct};
 
 /// Opens a folder, which needs only `runs.parquet`. `path` may also name that file.
 pub fn open(path: &Path) -> Result<Results> {

@@ -1,10 +1,11 @@
 //! SQL over the tables of some results.
 
 use super::open::table_names;
-use crate::error::Result;
 use crate::results::Results;
-use crate::sql::{self, Engine, Tables};
-use crate::table::Table;
+use base::error::Result;
+use sql;
+use sql::{Engine, Tables};
+use table::Table;
 
 pub fn query(results: &Results, engine: &mut dyn Engine, text: &str) -> Result<Table> {
     let tables = Tables {

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use crate::error::Result;
-use crate::numeric::stats::{quantile, slope};
 use crate::results::curves::convergence;
 use crate::results::{Results, quantities};
-use crate::table::Table;
+use base::error::Result;
+use numeric::stats::{quantile, slope};
+use table::Table;
 
 /// The parameters that vary, and the count of runs, with a row for each configuration.
 fn configurations(results: &Results, groups: &[Vec<usize>], short_names: bool) -> Table {

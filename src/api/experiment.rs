@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
+use super::data::Data;
 use super::results::Results;
-use crate::error::Error;
 use crate::execute::{self, Options};
-use crate::input::{Data, memory};
 use crate::manifest::{Document, Supplied};
-use crate::problem::kernel::FallibleKernel;
 use crate::{analysis, study};
+use base::error::Error;
+use files::memory;
+use first_kind::model::kernel::FallibleKernel;
 
 /// What the tables say in place of a file's name.
 pub(crate) const IN_MEMORY: &str = "(in memory)";

@@ -1,8 +1,10 @@
 //! The library's public face.
 
+mod data;
 mod experiment;
 mod results;
 
+pub use self::data::Data;
 pub use self::experiment::Experiment;
 #[cfg(feature = "python")]
 pub(crate) use self::experiment::IN_MEMORY;

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 
-use crate::error::{Error, Result, bail, excerpt, suggest};
-use crate::table::parquet::to_batch;
-use crate::table::{Cell, Column};
 use crate::{analysis, results};
+use base::error::{Error, Result, bail, excerpt, suggest};
+use table::parquet::to_batch;
+use table::{Cell, Column};
 
 /// The most rows in a record batch. Arrow limits the text of a column to 2 GB in each.
 const BATCH_ROWS: usize = 1 << 20;
@@ -75,7 +75,7 @@ impl Results {
         Ok((0..values.len()).map(text).collect())
     }
 
-    fn read(&self, table: &str, wanted: impl Fn(&str) -> bool) -> Result<crate::table::Table> {
+    fn read(&self, table: &str, wanted: impl Fn(&str) -> bool) -> Result<table::Table> {
         let source = &self.tables.source;
         if !source.has(table) {
             let known = self.table_names();

@@ -5,9 +5,9 @@ use super::render::{Format, json, render};
 use super::{Verdict as Outcome, print};
 use crate::analysis;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
-use crate::error::Result;
 use crate::results::Results;
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 /// Findings in a table for people; JSON and CSV have all.
 const SHOWN: usize = 200;
@@ -81,10 +81,10 @@ pub fn compare(arguments: &Compare) -> Outcome {
 
 #[cfg(feature = "sql")]
 pub fn query(results: &Results, sql: &str) -> Result<Table> {
-    analysis::query::query(results, &mut crate::sql::Polars::default(), sql)
+    analysis::query::query(results, &mut sql::Polars::default(), sql)
 }
 
 #[cfg(not(feature = "sql"))]
 pub fn query(_: &Results, _: &str) -> Result<Table> {
-    crate::error::bail!("this build has no SQL; build it again without --no-default-features")
+    base::error::bail!("this build has no SQL; build it again without --no-default-features")
 }

@@ -4,12 +4,12 @@ use std::path::Path;
 
 use super::arguments::Submit;
 use super::{Verdict, exit_on_interrupt, print, running};
-use crate::error::Result;
 use crate::execute::Tally;
 use crate::execute::progress::say;
 use crate::execute::slurm::{self, Jobs, Resources, Submission, Task};
 use crate::results::group_by;
 use crate::store::ownership::refuse_newer_folder;
+use base::error::Result;
 
 pub fn submit(arguments: Submit) -> Verdict {
     let Submit {

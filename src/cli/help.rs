@@ -7,10 +7,10 @@ use clap::CommandFactory;
 
 use super::arguments::Arguments;
 use super::render::{Format, render};
-use crate::error::{FileContext, Result, bail, excerpt, suggest};
 use crate::manifest::schema::json_schema;
 use crate::study::STUDIES;
-use crate::table::Table;
+use base::error::{FileContext, Result, bail, excerpt, suggest};
+use table::Table;
 
 const STARTER: &str = include_str!("starter.toml");
 

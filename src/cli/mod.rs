@@ -20,10 +20,10 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use self::arguments::{Arguments, Command};
 use self::render::render;
 use crate::analysis::{self, report, summary};
-use crate::error::{Result, bail};
 use crate::execute::progress::say;
 use crate::results::Results;
-use crate::table::Table;
+use base::error::{Result, bail};
+use table::Table;
 
 const BAD_INPUT: u8 = 2;
 const INTERRUPTED: u8 = 130;
@@ -41,7 +41,7 @@ pub fn main() -> ExitCode {
 
 /// The same for these arguments, of which the first is the program's name. Returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>, query: Query) -> u8 {
-    crate::error::quieten_caught_panics();
+    base::error::quieten_caught_panics();
     match dispatch(Arguments::parse_from(arguments).command, query) {
         Ok(is_well) => u8::from(!is_well),
         Err(error) => {
@@ -52,7 +52,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>, query: Query) -> u8 {
 }
 
 fn dispatch(command: Command, query: Query) -> Verdict {
-    crate::numeric::simd::chosen_level()?;
+    numeric::simd::chosen_level()?;
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),
         Command::Merge { folder, strict } => return running::merge(&folder, strict),

@@ -1,6 +1,6 @@
 //! Tables as text.
 
-use crate::table::{Cell, Column, Table};
+use table::{Cell, Column, Table};
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 pub enum Format {

@@ -7,12 +7,12 @@ use super::arguments::{Run, Source};
 use super::render::{Format, render};
 use super::{Verdict, exit_on_interrupt, print};
 use crate::analysis::{self, summary};
-use crate::error::Result;
 use crate::execute::progress::say;
 use crate::execute::{self, Experiment, Forecast, Options};
 use crate::manifest::Document;
-use crate::numeric::simd;
 use crate::results::{Notice, Results};
+use base::error::Result;
+use numeric::simd;
 
 /// Configurations in the table after a run.
 const SHOWN: usize = 40;

@@ -4,9 +4,9 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 
 use indicatif::HumanBytes;
 
-use crate::error::{Error, Result};
-use crate::memo::help_or_wait;
 use crate::study::Cost;
+use base::error::{Error, Result};
+use numeric::memo::help_or_wait;
 
 /// Shared values that no run is using may take this share of the memory, up to so many bytes.
 const SHARE_OF_CACHE: f64 = 0.1;

@@ -7,17 +7,17 @@ use std::sync::OnceLock;
 use serde_json::json;
 
 use super::capacity;
-use crate::error::{Error, Result, bail, catch_panic};
 use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, expand};
-use crate::memo::Memo;
-use crate::numeric::parallel::Progress;
-use crate::numeric::simd;
 use crate::store::Plan;
 use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
 };
-use crate::table::Table;
-use crate::warning::{Code, Warning};
+use base::error::{Error, Result, bail, catch_panic};
+use base::warning::{Code, Warning};
+use numeric::memo::Memo;
+use numeric::parallel::Progress;
+use numeric::simd;
+use table::Table;
 
 pub struct Experiment {
     pub document: Document,

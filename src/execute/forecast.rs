@@ -6,11 +6,11 @@ use indicatif::HumanBytes;
 
 use super::capacity;
 use super::experiment::Experiment;
-use crate::error::{Error, Result};
 use crate::store::journal::Index;
 use crate::store::{Folder, ownership};
 use crate::study::Cost;
-use crate::table::{Cell, Table};
+use base::error::{Error, Result};
+use table::{Cell, Table};
 
 /// So many configurations are listed, and get a look at their kernels.
 const LISTED: usize = 200;

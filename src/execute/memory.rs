@@ -4,9 +4,9 @@ use std::sync::OnceLock;
 
 use super::experiment::Experiment;
 use super::schedule::{Options, perform_all, thread_pool};
-use crate::error::{Error, Result};
 use crate::results::{Results, Source};
-use crate::table::Table;
+use base::error::{Error, Result};
+use table::Table;
 
 /// The same tables as a folder would get, and why each failed run failed.
 pub fn run_in_memory(experiment: &Experiment, options: &Options) -> Result<(Results, Vec<Error>)> {

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::progress::say;
-use crate::error::{Result, bail};
 use crate::store::journal::Index;
 use crate::store::{self, Access, Folder, Plan, ownership};
+use base::error::{Result, bail};
 
 /// How far a grid has got.
 pub struct Tally {

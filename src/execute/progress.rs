@@ -1,11 +1,12 @@
 //! Progress and warnings, on standard error.
 
 use std::io::Write;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::numeric::stop::Stop;
+use numeric::stop::Stop;
 
 /// The bar's length. Runs move it by their share of the estimated cost.
 const STEPS: f64 = 1e12;

@@ -6,9 +6,9 @@ use std::path::Path;
 use super::experiment::Experiment;
 use super::merge::{publish, warn_of_damage};
 use super::schedule::{Options, perform_all, thread_pool};
-use crate::error::{Error, Result};
 use crate::store::journal::{Index, Writer};
 use crate::store::{Access, Folder, ownership};
+use base::error::{Error, Result};
 
 pub struct Report {
     pub cached: usize,

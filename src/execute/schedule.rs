@@ -10,11 +10,11 @@ use super::capacity::{self, Reservations};
 use super::experiment::Experiment;
 use super::progress::{Progress, Watch};
 use super::shard::Shard;
-use crate::error::{Error, Result};
 use crate::manifest::Run;
-use crate::memo::Memo;
-use crate::numeric::stop::{self, Stop};
-use crate::table::Table;
+use base::error::{Error, Result};
+use numeric::memo::Memo;
+use numeric::stop::{self, Stop};
+use table::Table;
 
 /// A thread that waits for a shared value helps with other work meanwhile, on the same stack.
 const STACK_BYTES: usize = 16 << 20;

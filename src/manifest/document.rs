@@ -9,8 +9,8 @@ use super::key::{Key, Kind};
 use super::mistakes::Mistakes;
 use super::settings::Settings;
 use super::syntax::{self, Entry, Node, Raw};
-use crate::error::{Error, Result, bail, excerpt, suggest};
-use crate::input::text;
+use base::error::{Error, Result, bail, excerpt, suggest};
+use files::text;
 
 const MAX_BYTES: u64 = 32 << 20;
 /// Top-level keys that are no parameters of a run.

@@ -13,10 +13,10 @@ use super::patterns::{self, Patterns};
 use super::proofreading::proofread;
 use super::reader::{Common, Reader, Record, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
-use crate::error::{Error, Result, bail};
-use crate::memo::Memo;
-use crate::numeric::tensor::combinations;
-use crate::table::make_distinct;
+use base::error::{Error, Result, bail};
+use numeric::memo::Memo;
+use numeric::tensor::combinations;
+use table::make_distinct;
 
 /// Configurations that are validated together, in parallel.
 const WAVE: usize = 1024;

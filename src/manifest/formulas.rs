@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::key::Value;
 use super::reader::{PARAMS, Reader};
-use crate::error::Result;
-use crate::expr::{self, Binding, Compiled, Scope, Tape};
-use crate::memo::CacheKey;
+use base::error::Result;
+use numeric::expr::{self, Binding, Compiled, Scope, Tape};
+use numeric::memo::CacheKey;
 
 /// The table of the parameters that a run fits.
 pub const FITTED: &str = "problem.fit";

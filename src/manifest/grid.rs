@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::key::{Key, Value};
 use super::reader::Parameter;
-use crate::error::excerpt;
-use crate::table::Column;
+use base::error::excerpt;
+use table::Column;
 
 /// A run's parameters without its seed, and what the study made of them.
 pub struct Configuration<J> {

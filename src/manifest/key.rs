@@ -4,8 +4,8 @@ use std::fmt::{self, Display};
 use std::sync::Arc;
 
 use super::syntax::{Node, Raw};
-use crate::error::{Result, excerpt, suggest};
-use crate::table::Column;
+use base::error::{Result, excerpt, suggest};
+use table::Column;
 
 /// A value in its one canonical form, so that `1e9` and `1_000_000_000` are equal.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! Gathers a manifest's mistakes, so that they are reported together.
 
-use crate::error::{Error, Result};
+use base::error::{Error, Result};
 
 const MOST: usize = 20;
 

@@ -15,10 +15,10 @@ mod settings;
 mod syntax;
 
 pub use self::document::{Document, Supplied};
+pub use self::expansion::{Reading, expand};
 pub use self::formulas::FITTED;
 pub use self::grid::{Grid, Run};
 pub use self::key::{Key, Kind, Value};
+pub use self::mistakes::Mistakes;
 pub use self::reader::Reader;
 pub use self::settings::Settings;
-pub use expansion::{Reading, expand};
-pub use mistakes::Mistakes;

@@ -3,7 +3,7 @@
 use super::key::{Key, Value};
 use super::reader::{Common, Reader};
 use super::settings::{Item, Settings};
-use crate::error::Result;
+use base::error::Result;
 
 /// What the value of this key stands for in one configuration, if it is a pattern.
 pub type Patterns = fn(&mut Reader, &str) -> Result<Option<Vec<String>>>;

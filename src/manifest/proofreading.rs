@@ -7,8 +7,8 @@ use super::document::Document;
 use super::key::{Key, Kind, Value};
 use super::mistakes::Mistakes;
 use super::settings::{Item, Settings};
-use crate::error::{Result, excerpt};
-use crate::expr::{self, Binding};
+use base::error::{Result, excerpt};
+use numeric::expr::{self, Binding};
 
 /// So many values of each key are looked at, in so many cases.
 const MOST: usize = 100;

@@ -10,11 +10,10 @@ use std::sync::Arc;
 use super::document::Document;
 use super::key::Value;
 use super::settings::{Item, Setting, Settings};
-use crate::error::{Error, Result, suggest};
-use crate::numeric::stored::StoredMatrix;
+use base::error::{Error, Result, suggest};
 
-use crate::input;
-use crate::memo::{CacheKey, Memo};
+use numeric::memo::{CacheKey, Memo};
+use numeric::stored::StoredMatrix;
 
 pub(super) const PARAMS: &str = "problem.params.";
 
@@ -287,7 +286,7 @@ impl<'a> Reader<'a> {
         &mut self,
         name: &str,
         summary: &str,
-        remarks: &input::Remarks,
+        remarks: &files::Remarks,
     ) -> Result<()> {
         let file = self.text(name)?;
         let parts = std::iter::once(summary).chain(remarks.notes.iter().map(String::as_str));
@@ -301,9 +300,9 @@ impl<'a> Reader<'a> {
     }
 
     /// Loads the matrix in the file that a key names.
-    pub fn matrix(&mut self, name: &str, layout: &input::Layout) -> Result<Arc<StoredMatrix>> {
+    pub fn matrix(&mut self, name: &str, layout: &files::Layout) -> Result<Arc<StoredMatrix>> {
         let load = |path: &Path| {
-            input::read_matrix(path, layout).map(|(matrix, remarks)| (Arc::new(matrix), remarks))
+            files::read_matrix(path, layout).map(|(matrix, remarks)| (Arc::new(matrix), remarks))
         };
         let (matrix, remarks) = &*self.file(name, layout, load)?;
         if !remarks.notes.is_empty() || remarks.doubt.is_some() {
@@ -327,7 +326,7 @@ impl<'a> Reader<'a> {
         let path: PathBuf = self.common.document.folder.join(self.text(name)?);
         let key = CacheKey::of(&path.to_string_lossy());
         let stamp = self
-            .shared(key, || input::stamp(&path))
+            .shared(key, || files::stamp(&path))
             .map_err(|error| self.locate(name, error))?;
         self.stamps.push_str(&stamp);
         self.shared(key.and(options), || load(&path))
@@ -381,7 +380,7 @@ impl<'a> Reader<'a> {
         };
         Some(setting.place.error(format!(
             "no expression uses the parameter `{}`; {advice}",
-            crate::error::excerpt(own)
+            base::error::excerpt(own)
         )))
     }
 }

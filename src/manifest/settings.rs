@@ -7,7 +7,7 @@ use strum::{EnumString, VariantNames};
 use super::key::{Key, Kind, Value};
 use super::mistakes::Mistakes;
 use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
-use crate::error::{Error, Result, suggest};
+use base::error::{Error, Result, suggest};
 
 pub const MAX_RUNS: u64 = 1_000_000;
 pub const SEEDS: Key = Key::new(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::error::{Error, Result, excerpt, suggest};
+use base::error::{Error, Result, excerpt, suggest};
 
 /// Far above real use, where nothing nests more than five deep.
 const MAX_DEPTH: usize = 32;

@@ -1,6 +1,6 @@
 //! The range and the ticks of an axis.
 
-use crate::numeric::stats::extent;
+use numeric::stats::extent;
 
 #[derive(Clone)]
 pub struct Axis {

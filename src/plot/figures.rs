@@ -5,11 +5,10 @@ use std::collections::HashMap;
 use super::axis::Axis;
 use super::shapes::{MAX_SERIES, Plot, Series, Style};
 use super::svg;
-use crate::error::Result;
 use crate::results::curves::{self, SAMPLES};
 use crate::results::{Results, group_by};
-
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 /// Plots in a section, however large the grid.
 const MAX_PLOTS: usize = 8;

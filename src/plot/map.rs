@@ -7,7 +7,7 @@ use super::axis::Axis;
 use super::canvas::{Canvas, FINE, LINE_HEIGHT, colour, render, shade};
 use super::shapes::HeatMap;
 use super::svg::title_lines;
-use crate::numeric::stats::extent;
+use numeric::stats::extent;
 
 /// More cells along an axis would only make the page heavy, so neighbours are averaged.
 const MOST_CELLS: usize = 64;

@@ -1,6 +1,6 @@
 //! Fewer points with the same look.
 
-use crate::numeric::stats::extent;
+use numeric::stats::extent;
 
 /// A curve with more points is thinned to at most four in each of so many strips of the plot.
 const MAX_POINTS: usize = 1600;

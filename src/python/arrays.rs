@@ -5,9 +5,9 @@ use arrow_array::{RecordBatch, RecordBatchIterator};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::error::{Error, Result};
-use crate::table::Table;
-use crate::table::parquet::to_batch;
+use base::error::{Error, Result};
+use table::Table;
+use table::parquet::to_batch;
 
 /// At least one batch, which any reader of Arrow's C interface takes over without a copy.
 #[pyclass(frozen)]

@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 
-use crate::error::{Error, ErrorKind};
+use base::error::{Error, ErrorKind};
 
 pyo3::import_exception!(fredholm_runner._errors, InputError);
 pyo3::import_exception!(fredholm_runner._errors, FileError);
@@ -14,6 +14,6 @@ pub fn exception(error: Error) -> PyErr {
     match error.kind() {
         ErrorKind::Input | ErrorKind::Kernel => InputError::new_err(message),
         ErrorKind::Io => FileError::new_err(message),
-        ErrorKind::Numerical | ErrorKind::Internal => RunError::new_err(message),
+        ErrorKind::Numerical | _ => RunError::new_err(message),
     }
 }

@@ -16,15 +16,15 @@ use super::kernel::PythonKernel;
 use super::results::Results;
 use crate::analysis::report::About;
 use crate::api::{self, IN_MEMORY};
-use crate::error::{Error, Result, bail, catch_panic};
 use crate::execute::progress::Watch;
 use crate::execute::{self, Forecast, Options};
-use crate::input::memory::{self, Listed};
 use crate::manifest::Document;
-use crate::numeric::stop::Stop;
-use crate::problem::kernel::FallibleKernel;
 use crate::store::provenance;
 use crate::{analysis, study};
+use base::error::{Error, Result, bail, catch_panic};
+use files::memory::{self, Listed};
+use first_kind::model::kernel::FallibleKernel;
+use numeric::stop::Stop;
 
 /// How often the caller's thread looks for Ctrl-C and shows progress.
 const TICK: Duration = Duration::from_millis(50);

@@ -5,9 +5,9 @@ use std::sync::{Arc, OnceLock};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use crate::error::Cause;
-use crate::numeric::stop::{self, Stop};
-use crate::problem::kernel::FallibleKernel;
+use base::error::Cause;
+use first_kind::model::kernel::FallibleKernel;
+use numeric::stop::{self, Stop};
 
 pub struct PythonKernel {
     /// Takes lists of arrays for s and t, and the parts or None. Returns as many contiguous

@@ -8,10 +8,10 @@ use pyo3::prelude::*;
 use super::arrays::ArrowTable;
 use crate::analysis::query::query;
 use crate::cli;
-use crate::error::{Error, Result};
-use crate::sql::Engine;
 use crate::store::provenance::{HOSTED, Program};
-use crate::table::{Column, Table};
+use base::error::{Error, Result};
+use sql::Engine;
+use table::{Column, Table};
 
 /// Says where the module's file is, and which interpreter starts the program in a batch job.
 #[pyfunction]

@@ -11,8 +11,8 @@ use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::analysis::report::{About, Report};
 use crate::analysis::summary;
 use crate::api;
-use crate::error::Result;
 use crate::results::Notice;
+use base::error::Result;
 
 #[pyclass(frozen)]
 pub struct Results {

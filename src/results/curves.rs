@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::grouping::group_by;
 use super::runs::Results;
-use crate::error::Result;
-use crate::numeric::stats::median;
+use base::error::Result;
+use numeric::stats::median;
 
 /// The column of every study's budget.
 pub const SAMPLES: &str = "sampling_samples";

@@ -1,6 +1,6 @@
 //! What the columns of a study's `runs` mean to the analysis.
 
-use crate::table::Table;
+use table::Table;
 
 pub struct Measures {
     /// The columns to show in a summary.

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::grouping::group_by;
 use super::source::Source;
-use crate::error::Result;
-use crate::table::{Column, Table};
+use base::error::Result;
+use table::{Column, Table};
 
 pub const PARTS: [&str; 5] = ["estimate", "std_error", "lower", "upper", "truth"];
 /// Beside those: the estimate less the truth, and the size of that.

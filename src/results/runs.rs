@@ -4,9 +4,9 @@ use super::grouping::group_by;
 use super::measures::Measures;
 use super::quantities;
 use super::source::Source;
-use crate::error::{Result, excerpt};
-use crate::numeric::stats::median;
-use crate::table::{Cell, Column, Table};
+use base::error::{Result, excerpt};
+use numeric::stats::median;
+use table::{Cell, Column, Table};
 
 pub struct Results {
     pub source: Source,

@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use crate::error::Result;
-use crate::table::{Table, parquet};
+use base::error::Result;
+use table::{Table, parquet};
 
 pub enum Source {
     Folder(PathBuf),

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tempfile::NamedTempFile;
 
 use super::provenance::{FORMAT_VERSION, fingerprint};
-use crate::error::{FileContext, Result, bail};
+use base::error::{FileContext, Result, bail};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Access {

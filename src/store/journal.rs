@@ -14,8 +14,8 @@ use std::time::{Duration, Instant, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::folder::uninterrupted;
-use crate::error::{FileContext, Result, bail};
-use crate::table::Table;
+use base::error::{FileContext, Result, bail};
+use table::Table;
 
 const MAGIC: [u8; 4] = [0xf7, b'r', b'u', b'n'];
 const MAX_HEADER: usize = 1024;

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use super::provenance::{PROGRAM, fingerprint, refuse_newer};
-use crate::error::{FileContext, Result, bail};
-use crate::table::parquet::read_metadata;
+use base::error::{FileContext, Result, bail};
+use table::parquet::read_metadata;
 
 pub const MANIFEST: &str = "manifest.toml";
 pub const PROVENANCE: &str = "provenance.json";

@@ -5,9 +5,9 @@ use std::sync::{LazyLock, OnceLock};
 
 use serde_json::{Value, json};
 
-use crate::error::{Result, bail, excerpt};
-use crate::numeric::simd;
-use crate::table::parquet::Metadata;
+use base::error::{Result, bail, excerpt};
+use numeric::simd;
+use table::parquet::Metadata;
 
 pub const PROGRAM: &str = "runner";
 pub const FORMAT_VERSION: u32 = 1;

@@ -10,10 +10,10 @@ use super::folder::{Folder, sync_folder, uninterrupted};
 use super::journal::Index;
 use super::ownership::{self, MANIFEST, OurTable, PROVENANCE, REPORT};
 use super::provenance;
-use crate::error::{FileContext, Result, bail};
-use crate::numeric::parallel;
-use crate::table::Table;
-use crate::table::parquet::Writer;
+use base::error::{FileContext, Result, bail};
+use numeric::parallel;
+use table::Table;
+use table::parquet::Writer;
 
 /// Rows gathered before they go to the Parquet writer.
 const BATCH: usize = 4096;

@@ -2,8 +2,8 @@
 
 use std::sync::OnceLock;
 
-use crate::error::Result;
 use crate::manifest::{Key, Reader, Settings};
+use base::error::Result;
 
 #[derive(Clone, Copy)]
 pub struct Builtin {
@@ -34,7 +34,7 @@ macro_rules! catalogue {
         pub const $names: &[&str] = &[$($name),+];
         pub static $catalogue: $crate::study::catalogue::Catalogue = $crate::study::catalogue::Catalogue {
             names: $names,
-            texts: &[$(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/src/problem/builtin/", $name, ".toml"))),+],
+            texts: &[$(include_str!(concat!(env!("CARGO_MANIFEST_DIR"), "/src/study/builtin/", $name, ".toml"))),+],
             parsed: std::sync::OnceLock::new(),
         };
     };

@@ -1,7 +1,7 @@
 //! Tables and columns that several studies write.
 
-use crate::diagnostics::spectrum::{Dimension, Mode};
-use crate::table::{Builder, Table};
+use numeric::diagnostics::spectrum::{Dimension, Mode};
+use table::{Builder, Table};
 
 pub fn spectrum(modes: &[Mode]) -> Table {
     Table::of("spectrum", modes)

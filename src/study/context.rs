@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::outputs::WantedTables;
-use crate::error::Result;
-use crate::memo::{CacheKey, Footprint, Memo};
-use crate::numeric::parallel::Progress;
+use base::error::Result;
+use numeric::memo::{CacheKey, Footprint, Memo};
+use numeric::parallel::Progress;
 
 pub struct Context<'a> {
     memo: &'a Memo,

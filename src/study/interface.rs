@@ -3,12 +3,12 @@
 use super::catalogue::Builtin;
 use super::context::Context;
 use super::outputs::WantedTables;
-use crate::error::Result;
 use crate::manifest::{Key, Reader};
 use crate::plot::Figures;
 use crate::results::{Measures, Results, Source};
-use crate::table::Table;
-use crate::warning::Warning;
+use base::error::Result;
+use base::warning::Warning;
+use table::Table;
 
 pub struct Study {
     pub name: &'static str,

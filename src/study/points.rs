@@ -1,10 +1,10 @@
 //! For the studies that estimate a solution at chosen points.
 
-use crate::error::Result;
 use crate::manifest::{Key, Kind, Reader};
-use crate::numeric::stats::{difference, rms};
 use crate::results::Calibration;
-use crate::table::Builder;
+use base::error::Result;
+use numeric::stats::{difference, rms};
+use table::Builder;
 
 pub const KEY: Key = Key::new(
     "output.points",

@@ -3,17 +3,18 @@
 
 use super::columns::with_dimension;
 use super::context::Context;
-use crate::diagnostics::spectrum::Dimension;
-use crate::diagnostics::weights::Weights;
-use crate::error::Result;
-use crate::gaussian::Weighed;
-use crate::manifest::{Key, Kind::*, Reader};
-use crate::numeric::linalg::column;
-use crate::numeric::stats::difference;
+use crate::manifest::Kind::*;
+use crate::manifest::{Key, Reader};
 use crate::results::Measures;
 use crate::study::first_kind::keys::HUGE;
-use crate::table::{Builder, Table};
-use crate::warning::{Code, Warning, roughly};
+use base::error::Result;
+use base::warning::{Code, Warning, roughly};
+use gaussian::Weighed;
+use numeric::diagnostics::spectrum::Dimension;
+use numeric::diagnostics::weights::Weights;
+use numeric::linalg::column;
+use numeric::stats::difference;
+use table::{Builder, Table};
 
 #[rustfmt::skip]
 pub const KEYS: &[Key] = &[

@@ -1,7 +1,7 @@
 //! The size of a change between two samples, with Welch's interval.
 
-use crate::numeric::moments::Moments;
-use crate::numeric::stats::student_threshold;
+use numeric::moments::Moments;
+use numeric::stats::student_threshold;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {

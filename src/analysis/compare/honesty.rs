@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::effect::{Effect, Scale};
 use super::finding::{Finding, Tolerances, Verdict};
 use super::pair::Pair;
-use crate::numeric::moments::Moments;
+use numeric::moments::Moments;
 
 /// Once the claimed variance has surely moved, the errors' failure to follow needs only this
 /// many standard errors.

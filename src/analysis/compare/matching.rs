@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use crate::results::Results;
-use crate::table::{Cell, Column};
+use table::{Cell, Column};
 
 /// For each configuration of the base, the one of the new results with the same values in all
 /// parameters that both have. Where a key that only one release has leaves several, the id decides,

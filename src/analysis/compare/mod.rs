@@ -11,9 +11,9 @@ use self::effect::{Effect, Scale};
 pub use self::finding::{Finding, Tolerances, Verdict};
 use self::matching::match_configurations;
 use self::pair::Pair;
-use crate::error::{Result, bail};
 use crate::results::{Results, quantities};
-use crate::table::Table;
+use base::error::{Result, bail};
+use table::Table;
 
 /// Columns that may differ between identical results.
 const INCIDENTAL: [&str; 7] = [

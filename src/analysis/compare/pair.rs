@@ -2,9 +2,9 @@
 
 use super::effect::{Effect, Scale};
 use super::finding::{Finding, Tolerances, Verdict};
-use crate::numeric::stats::median;
 use crate::results::{Results, Seedless};
-use crate::table::{Cell, Column};
+use numeric::stats::median;
+use table::{Cell, Column};
 
 /// A test that cannot tell this ratio from one has too few seeds.
 const MUST_RESOLVE: f64 = 3.0;

@@ -3,7 +3,7 @@
 
 use super::finding::{Finding, Verdict};
 use super::pair::Pair;
-use crate::numeric::stats::quantile;
+use numeric::stats::quantile;
 
 /// With fewer runs, the base says too little about its own spread.
 const FEWEST_RUNS: usize = 5;

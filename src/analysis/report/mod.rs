@@ -5,11 +5,11 @@ mod page;
 use std::path::{Path, PathBuf};
 
 use super::open::{open, study_named};
-use crate::error::{FileContext, Result};
 use crate::plot::{Figures, Section};
 use crate::results::Results;
 use crate::store::ownership::{MANIFEST, REPORT, read_provenance, require_sealed, seal};
 use crate::store::write_atomically;
+use base::error::{FileContext, Result};
 
 pub use self::page::About;
 

@@ -6,7 +6,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use crate::analysis::summary;
 use crate::plot::Section;
 use crate::results::{Notice, Results};
-use crate::table::{Column, Table};
+use table::{Column, Table};
 
 const STYLE: &str = include_str!("style.css");
 const MAX_ROWS: usize = 200;

@@ -3,8 +3,8 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 
-use crate::error::{Error, ErrorKind, Result, bail, excerpt};
 use crate::execute::progress::say;
+use base::error::{Error, ErrorKind, Result, bail, excerpt};
 
 /// Slurm's default MaxArraySize.
 const USUAL_ARRAY_SIZE: usize = 1001;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::commands::{self, Batch, Task};
-use crate::error::{FileContext, Result, bail};
 use crate::store::{Folder, write_atomically};
+use base::error::{FileContext, Result, bail};
 
 /// Reasons for waiting that end by themselves.
 const USUAL_REASONS: [&str; 6] = [

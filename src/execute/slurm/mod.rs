@@ -15,9 +15,9 @@ pub use self::resources::{KEYS, Resources};
 use self::script::Scripts;
 use super::progress::{Progress, say};
 use super::{Experiment, Tally};
-use crate::error::{FileContext, Result, bail};
 use crate::store::journal::Index;
 use crate::store::{Access, Folder, Plan, ownership};
+use base::error::{FileContext, Result, bail};
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
 const SECONDS_PER_SHARD: f64 = 600.0;

@@ -1,8 +1,9 @@
 //! What to ask Slurm for.
 
-use crate::error::{Result, bail, excerpt};
 use crate::execute::shard::MAX_SHARDS;
-use crate::manifest::{Document, Key, Kind::*};
+use crate::manifest::Kind::*;
+use crate::manifest::{Document, Key};
+use base::error::{Result, bail, excerpt};
 
 pub const KEYS: &[Key] = &[
     Key::new("slurm.partition", Text, "", "sbatch's --partition"),

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use super::commands::Batch;
 use super::resources::Resources;
-use crate::error::{Error, ErrorKind, FileContext, Result};
 use crate::execute::Experiment;
 use crate::store::Folder;
 use crate::store::provenance::HOSTED;
+use base::error::{Error, ErrorKind, FileContext, Result};
 
 pub struct Scripts {
     /// Where the manifest is frozen, and the frozen file.

@@ -9,16 +9,15 @@ use super::context::Context;
 use super::interface::{Cost, Inquiry, Job, Output, Study};
 use super::outputs;
 use super::weighted::{self, Comparison, Weighting};
-use crate::diagnostics::spectrum::{Dimension, Mode};
-use crate::error::Result;
-use crate::gaussian::Request;
-use crate::gaussian::filter::Filter;
-use crate::gaussian::model::{Event, Proposal};
-use crate::numeric::cholesky::jitter_warning;
-use crate::numeric::stats::checkpoints;
-use crate::numeric::stats::rms;
 use crate::results::Measures;
-use crate::table::Table;
+use base::error::Result;
+use gaussian::Request;
+use gaussian::filter::Filter;
+use gaussian::model::{Event, Proposal};
+use numeric::cholesky::jitter_warning;
+use numeric::diagnostics::spectrum::{Dimension, Mode};
+use numeric::stats::{checkpoints, rms};
+use table::Table;
 
 pub const STUDY: Study = Study {
     name: "filtering",

@@ -1,9 +1,9 @@
 //! The plots of a filtering study.
 
-use crate::error::Result;
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, with_error};
 use crate::study::plots::weighted;
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     weighted::draw(figures)?;

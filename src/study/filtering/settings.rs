@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use nalgebra::DVector;
 use strum::VariantNames;
 
-use nalgebra::DVector;
-
-use crate::error::{Result, bail};
-use crate::gaussian::model::{Model, Proposal, Sensor};
-use crate::input::Layout;
-use crate::manifest::{Key, Kind, Kind::*, Reader, Value};
-use crate::numeric::cholesky::covariance_fault;
-use crate::numeric::linalg::{Matrix, to_nalgebra};
+use crate::manifest::Kind::{self, *};
+use crate::manifest::{Key, Reader, Value};
 use crate::study::weighted::Budget;
+use base::error::{Result, bail};
+use files::Layout;
+use gaussian::model::{Model, Proposal, Sensor};
+use numeric::cholesky::covariance_fault;
+use numeric::linalg::{Matrix, to_nalgebra};
 
 const MAX_DIMENSION: usize = 2000;
 /// Numbers that a filter of several steps may hold: particles times dimension.
@@ -180,7 +180,7 @@ impl Filtering {
 
 fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
     let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"].map(|key| {
-        Ok::<_, crate::error::Error>((
+        Ok::<_, base::error::Error>((
             key,
             Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)),
         ))

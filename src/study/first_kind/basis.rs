@@ -1,11 +1,11 @@
 //! The keys of a basis.
 
 use super::keys::MAX_BASIS;
-use crate::error::{Error, Result};
 use crate::manifest::{Reader, Value};
-use crate::problem::basis::{Basis, Ends, Kind};
-use crate::problem::space::Space;
-use crate::solve::MOST_DENSE_FUNCTIONS;
+use base::error::{Error, Result};
+use first_kind::model::basis::{Basis, Ends, Kind};
+use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
+use first_kind::model::space::Space;
 
 const SIZE: &str = "basis.size";
 const SHAPE: &str = "basis.shape";

@@ -2,7 +2,7 @@
 
 use strum::{Display, EnumString, VariantNames};
 
-use crate::sampling::Degree;
+use first_kind::reduce::sampling::Degree;
 
 /// The shape of the sampling density, or no sampling.
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]

@@ -5,19 +5,19 @@ use std::sync::Arc;
 use super::formulas::{self, Formulas};
 use super::spaces::{self, Files};
 use super::{inputs, keys, noise};
-use crate::error::{Error, Result};
-use crate::input::Measurements;
 use crate::manifest::{FITTED, Reader};
-use crate::memo::{CacheKey, Footprint};
-use crate::numeric::cholesky::Cholesky;
-use crate::problem::field::Field;
-use crate::problem::image::image;
-use crate::problem::operator::Operator;
-use crate::problem::parametric::{Parameter, Parametric};
-use crate::problem::space::Space;
-use crate::problem::{Noise, Problem};
 use crate::study::context::Context;
-use crate::warning::{Code, Warning};
+use base::error::{Error, Result};
+use base::warning::{Code, Warning};
+use files::Measurements;
+use first_kind::model::field::Field;
+use first_kind::model::operator::Operator;
+use first_kind::model::parametric::{Parameter, Parametric};
+use first_kind::model::space::Space;
+use first_kind::model::{Noise, Problem};
+use first_kind::reduce::image::image;
+use numeric::cholesky::Cholesky;
+use numeric::memo::{CacheKey, Footprint};
 
 /// Quadrature that is worse than this deserves a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;
@@ -198,7 +198,7 @@ pub fn quadrature_warning(what: &str, error: f64) -> Option<Warning> {
 fn field(
     reader: &mut Reader,
     key: &'static str,
-    scope: &crate::expr::Scope,
+    scope: &numeric::expr::Scope,
 ) -> Result<Option<Field>> {
     Ok(reader
         .formula(key, scope)?

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use super::inputs;
-use crate::error::{Result, excerpt};
-use crate::expr::{self, Binding, Compiled, Scope};
 use crate::manifest::{FITTED, Reader};
-use crate::numeric::stored::StoredMatrix;
-use crate::problem::Term;
-use crate::problem::operator::{Operator, Source};
-use crate::problem::parametric::{FIRST_INPUT, Parameter, Parametric};
-use crate::problem::space::Space;
+use base::error::{Result, excerpt};
+use first_kind::model::Term;
+use first_kind::model::operator::{Operator, Source};
+use first_kind::model::parametric::{FIRST_INPUT, Parameter, Parametric};
+use first_kind::model::space::Space;
+use numeric::expr::{self, Binding, Compiled, Scope};
+use numeric::stored::StoredMatrix;
 
 pub const TERMS: &str = "problem.terms";
 const MOST_FITTED: usize = 4;

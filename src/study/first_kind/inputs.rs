@@ -4,14 +4,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::choices::{DataLayout, DecimalMark, Separator};
-use crate::error::{Result, excerpt};
-use crate::input::{self, Columns, Frame, Layout, Measurements, Selector, memory};
 use crate::manifest::{Reader, Value};
-use crate::memo::CacheKey;
-use crate::numeric::linalg::Matrix;
-use crate::numeric::stored::StoredMatrix;
-use crate::problem::kernel::FallibleKernel;
-use crate::problem::operator::MAX_DIMENSION;
+use base::error::{Result, excerpt};
+
+use files::{Columns, Frame, Layout, Measurements, Selector, memory};
+use first_kind::model::kernel::FallibleKernel;
+use first_kind::model::operator::MAX_DIMENSION;
+use numeric::linalg::Matrix;
+use numeric::memo::CacheKey;
+use numeric::stored::StoredMatrix;
 
 /// The keys that values from memory stand in for.
 pub const KERNEL: &str = "problem.kernel";
@@ -192,7 +193,7 @@ fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measu
     let key = format!("{table}.file");
     let (layout, frame) = frame(reader, table, columns.are_several())?;
     let data = reader.file(&key, (&layout, columns), |path| {
-        input::in_file(path, frame.measurements(columns))
+        files::in_file(path, frame.measurements(columns))
     })?;
     let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
     if table == "problem.data" || has_remarks {
@@ -204,7 +205,7 @@ fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measu
 /// A file's table, which is read once for all its curves.
 fn frame(reader: &mut Reader, table: &str, several_columns: bool) -> Result<(Layout, Arc<Frame>)> {
     let layout = layout(reader, table)?;
-    let read = |path: &Path| input::read_frame(path, &layout, several_columns);
+    let read = |path: &Path| files::read_frame(path, &layout, several_columns);
     let frame = reader.file(&format!("{table}.file"), (&layout, several_columns), read)?;
     Ok((layout, frame))
 }

@@ -3,10 +3,10 @@
 use strum::VariantNames;
 
 use super::choices::{DataLayout, DecimalMark, PointSet, RuleName, Scale, Scheme, Separator};
-use crate::manifest::Kind;
-use crate::manifest::{Key, Kind::*};
-use crate::problem::basis;
+use crate::manifest::Key;
+use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
+use first_kind::model::basis;
 
 catalogue!(CATALOGUE, NAMES:
     "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing",

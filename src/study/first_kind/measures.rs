@@ -1,7 +1,7 @@
 //! What the first-kind studies tell the analysis alike.
 
 use crate::results::{Measures, Seedless};
-use crate::table::Table;
+use table::Table;
 
 /// Each study fills in its own errors.
 pub const MEASURES: Measures = Measures {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::inputs::{self, COVARIANCE};
-use crate::error::{Result, bail};
-use crate::input::Measurements;
 use crate::manifest::Reader;
-use crate::numeric::cholesky::Cholesky;
-use crate::numeric::linalg::{self, Matrix};
-use crate::problem::Noise;
+use base::error::{Result, bail};
+use files::Measurements;
+use first_kind::model::Noise;
+use numeric::cholesky::Cholesky;
+use numeric::linalg::{self, Matrix};
 
 /// A covariance that needs more than this added to its diagonal is not positive definite.
 const ROUNDING: f64 = 1e-13;

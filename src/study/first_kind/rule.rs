@@ -1,9 +1,9 @@
 //! The keys that choose β.
 
 use super::choices::RuleName;
-use crate::error::Result;
 use crate::manifest::{Reader, Value};
-use crate::regression::Rule;
+use base::error::Result;
+use first_kind::solve::Rule;
 
 /// A given β wins over the rule, unless the axis of rules names `fixed` among others.
 pub fn read_rule(reader: &mut Reader) -> Result<Rule> {

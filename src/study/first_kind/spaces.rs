@@ -1,12 +1,12 @@
 //! The keys that say where the rows and the columns lie.
 
 use super::choices::Scale;
-use crate::error::Result;
-use crate::input::Measurements;
 use crate::manifest::{Reader, Value};
-use crate::numeric::stored::StoredMatrix;
-use crate::problem::operator::MAX_DIMENSION;
-use crate::problem::space::{Nodes, Space};
+use base::error::Result;
+use files::Measurements;
+use first_kind::model::operator::MAX_DIMENSION;
+use first_kind::model::space::{Nodes, Space};
+use numeric::stored::StoredMatrix;
 
 /// Complex rows are listed one by one: about this many by default, and at most the second number.
 const USUAL_COMPLEX_ROWS: f64 = 1000.0;

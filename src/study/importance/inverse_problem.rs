@@ -2,25 +2,25 @@
 
 use std::sync::Arc;
 
-use crate::diagnostics::spectrum::{self, Mode};
-use crate::error::Result;
-use crate::expr::coordinates;
 use crate::manifest::{Key, Kind, Reader};
-use crate::memo::CacheKey;
-use crate::numeric::cholesky::covariance_fault;
-use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::random::{self, purpose};
-use crate::numeric::simd::first_non_finite;
-use crate::numeric::spectral;
-use crate::numeric::stats::difference;
-use crate::problem::basis::Basis;
-use crate::problem::field::Field;
-use crate::problem::quadrature;
-use crate::problem::space::{Space, slices};
-use crate::problem::subspace::Subspace;
-use crate::regression::exact::{FreeColumns, Reduction};
 use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
+use base::error::Result;
+use first_kind::model::basis::Basis;
+use first_kind::model::field::Field;
+use first_kind::model::space::{Space, slices};
+use first_kind::model::subspace::Subspace;
+use first_kind::reduce::quadrature;
+use first_kind::reduce::weighted_rows::{FreeColumns, Reduction};
+use numeric::cholesky::covariance_fault;
+use numeric::diagnostics::spectrum::{self, Mode};
+use numeric::expr::coordinates;
+use numeric::linalg::{self, Matrix};
+use numeric::memo::CacheKey;
+use numeric::random::{self, purpose};
+use numeric::simd::first_non_finite;
+use numeric::spectral;
+use numeric::stats::difference;
 
 #[rustfmt::skip]
 pub const KEYS: &[Key] = &[

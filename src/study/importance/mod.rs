@@ -7,19 +7,17 @@ use std::sync::Arc;
 
 use self::inverse_problem::InverseProblem;
 use self::spectra::Spectrum;
-use super::columns;
 use super::context::Context;
 use super::first_kind::keys;
 use super::interface::{Cost, Inquiry, Job, Output, Study};
-use super::outputs;
-use super::plots;
 use super::weighted::{self, Budget, Weighting};
-use crate::diagnostics::spectrum::{Dimension, Mode};
-use crate::error::Result;
-use crate::gaussian::{Request, importance};
+use super::{columns, outputs, plots};
 use crate::manifest::Reader;
-use crate::numeric::stats::checkpoints;
-use crate::table::Table;
+use base::error::Result;
+use gaussian::{Request, importance};
+use numeric::diagnostics::spectrum::{Dimension, Mode};
+use numeric::stats::checkpoints;
+use table::Table;
 
 pub const STUDY: Study = Study {
     name: "importance-sampling",

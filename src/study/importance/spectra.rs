@@ -4,12 +4,13 @@ use std::f64::consts::PI;
 
 use strum::EnumString;
 
-use crate::diagnostics::spectrum::Mode;
-use crate::error::Result;
-use crate::manifest::{Key, Kind::*, Reader, Value};
-use crate::numeric::random::{self, purpose};
+use crate::manifest::Kind::*;
+use crate::manifest::{Key, Reader, Value};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys;
+use base::error::Result;
+use numeric::diagnostics::spectrum::Mode;
+use numeric::random::{self, purpose};
 
 catalogue!(CATALOGUE, NAMES: "spectrum", "cascade", "jump", "product", "singular-limit");
 

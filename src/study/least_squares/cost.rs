@@ -3,11 +3,13 @@
 
 use super::scheme::Sampling;
 use super::settings::LeastSquares;
-use crate::problem::low_rank::{Decay, Goal, MOST_RANK};
-use crate::problem::{Noise, operator::Operator};
-use crate::sampling::{Grouping, Points};
-use crate::solve::{MOST_DENSE_FUNCTIONS, PenaltyChoice};
 use crate::study::interface::{Cost, Inquiry};
+use first_kind::model::Noise;
+use first_kind::model::operator::Operator;
+use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
+use first_kind::pipeline::PenaltyChoice;
+use first_kind::reduce::low_rank::{Decay, Goal, MOST_RANK};
+use first_kind::reduce::sampling::{Grouping, Points};
 
 /// Seconds for what every run does, for a value of the kernel, and for a row of a table.
 const OVERHEAD: f64 = 4e-4;
@@ -116,11 +118,7 @@ impl<'a> Sizes<'a> {
             dimension => rows.min((pieces * f64::from(1 << dimension)).max(6e3)),
         };
         // A kernel that fails here will say so when it runs.
-        let probe = || {
-            crate::error::catch_panic(|| Decay::new(operator))
-                .ok()?
-                .ok()
-        };
+        let probe = || base::error::catch_panic(|| Decay::new(operator)).ok()?.ok();
         Self {
             job,
             operator,

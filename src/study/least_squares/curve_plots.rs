@@ -1,9 +1,9 @@
 //! The plots of many curves: their solutions overlaid, and their quantities against their index.
 
 use super::maps::axis_of;
-use crate::error::Result;
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread};
 use crate::results::{group_by, quantities};
+use base::error::Result;
 
 /// The parameters that tell curves apart.
 const OF_CURVES: [&str; 2] = ["problem_data_file", "problem_data_b"];

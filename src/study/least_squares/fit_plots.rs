@@ -1,9 +1,9 @@
 //! The plots of measured data against what the solution predicts for them.
 
-use crate::error::Result;
-use crate::numeric::stats::extent;
 use crate::plot::{Axis, Figures, Plot, Series, Style, points};
-use crate::table::Table;
+use base::error::Result;
+use numeric::stats::extent;
+use table::Table;
 
 /// Positions or values whose largest is this many times their least get a log axis.
 const LOG_AXIS_RATIO: f64 = 1e3;

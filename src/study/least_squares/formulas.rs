@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use crate::error::Result;
-use crate::expr::Binding;
 use crate::manifest::Reader;
-use crate::solve::quantities::Quantity;
 use crate::study::first_kind::Definition;
+use base::error::Result;
+use first_kind::infer::quantities::Quantity;
+use numeric::expr::Binding;
 
 const TABLE: &str = "output.quantities";
 const INTEGRAL: &str = "integral";

@@ -1,8 +1,8 @@
 //! Maps of a solution in a box.
 
-use crate::numeric::stats::extent;
 use crate::plot::{Axis, Figures, HeatMap};
-use crate::table::Table;
+use numeric::stats::extent;
+use table::Table;
 
 /// One axis of the domain of a run, by its number in a box.
 pub fn axis_of(figures: &Figures, run: usize, which: Option<usize>) -> Axis {

@@ -16,8 +16,7 @@ mod solving;
 mod tables;
 mod warnings;
 
-use super::first_kind;
-use super::first_kind::keys;
+use super::first_kind::{self, keys};
 use super::interface::Study;
 use super::outputs;
 use crate::results::{Calibration, Measures};

@@ -2,14 +2,12 @@
 
 use super::maps::{axis_of, maps};
 use super::{curve_plots, fit_plots};
-use crate::error::Result;
-
-use crate::plot::svg;
 use crate::plot::{
-    Axis, Figures, Plot, Series, Style, heat_map, points, spread, with_band, with_error,
+    Axis, Figures, Plot, Series, Style, heat_map, points, spread, svg, with_band, with_error,
 };
 use crate::study::plots::spectrum;
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 const MAX_CATEGORIES: usize = 30;
 /// Runs that get heat maps, four each.

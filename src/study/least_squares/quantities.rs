@@ -3,11 +3,12 @@
 use super::formulas::unknowns;
 use super::settings::LeastSquares;
 use super::tables::QuantityRow;
-use crate::error::Result;
-use crate::solve::quantities::{Integral, Variables};
-use crate::solve::{Model, Solution, State};
 use crate::study::context::Context;
-use crate::warning::{Code, Warning};
+use base::error::Result;
+use base::warning::{Code, Warning};
+use first_kind::infer::quantities::{Integral, Variables};
+use first_kind::infer::solution::{Solution, State};
+use first_kind::model::projected::Model;
 
 /// The rows of the table, and a warning for each quantity that has no value.
 pub fn evaluate(

@@ -2,18 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::error::Result;
-use crate::memo::Footprint;
-use crate::numeric::linalg;
-use crate::numeric::simd::multiply;
-use crate::numeric::spectral::Svd;
-use crate::numeric::stats::{difference, rms};
-use crate::numeric::tall::{self, Qr};
-use crate::problem::basis::Basis;
-use crate::problem::field::Field;
-use crate::problem::projection::{Factor, Projection};
-use crate::problem::quadrature::WithImage;
-use crate::problem::subspace::Subspace;
+use base::error::Result;
+use first_kind::model::basis::Basis;
+use first_kind::model::field::Field;
+use first_kind::model::subspace::Subspace;
+use first_kind::reduce::projection::{Factor, Projection};
+use first_kind::reduce::quadrature::WithImage;
+use numeric::linalg;
+use numeric::memo::Footprint;
+use numeric::simd::multiply;
+use numeric::spectral::Svd;
+use numeric::stats::{difference, rms};
+use numeric::tall::{self, Qr};
 
 /// r* leaves out the singular values of AΦ below this share of the largest.
 const CUTOFF: f64 = 1e-8;

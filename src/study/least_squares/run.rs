@@ -7,15 +7,16 @@ use super::score::Scorer;
 use super::settings::LeastSquares;
 use super::solving::Solved;
 use super::{cost, quantities, tables, warnings};
-use crate::error::Result;
-use crate::numeric::linalg::Matrix;
-use crate::problem::field::Field;
-use crate::problem::projection::Projection;
-use crate::problem::quadrature::WithImage;
-use crate::problem::subspace::Projected;
-use crate::solve::{Method, Model, tolerance};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
+use base::error::Result;
+use first_kind::model::field::Field;
+use first_kind::model::projected::Model;
+use first_kind::model::subspace::Projected;
+use first_kind::pipeline::{Method, tolerance};
+use first_kind::reduce::projection::Projection;
+use first_kind::reduce::quadrature::WithImage;
+use numeric::linalg::Matrix;
 
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {

@@ -2,13 +2,15 @@
 
 use strum::{Display, EnumString, VariantNames};
 
-use crate::error::Result;
-use crate::manifest::{Key, Kind::*, Reader};
-use crate::problem::projection::Factor;
-use crate::sampling::{Degree, Grouping, Method, Points};
-use crate::solve::{Budget, MOST_DENSE_FUNCTIONS};
+use crate::manifest::Kind::*;
+use crate::manifest::{Key, Reader};
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::{BasisChoice, Definition};
+use base::error::Result;
+use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
+use first_kind::pipeline::Budget;
+use first_kind::reduce::projection::Factor;
+use first_kind::reduce::sampling::{Degree, Grouping, Method, Points};
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 

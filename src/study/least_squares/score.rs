@@ -5,19 +5,19 @@ use std::collections::HashSet;
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
-use crate::diagnostics::spectrum::Dimension;
-use crate::error::Result;
-use crate::numeric::linalg::{self, Matrix};
-use crate::numeric::moments::Moments;
-use crate::numeric::stats::{difference, median, rms};
-use crate::problem::operator::MAX_DIMENSION;
-use crate::problem::projection::Projection;
-use crate::problem::space::slices;
-use crate::problem::subspace::{Projected, Subspace};
-use crate::problem::{Noise, Problem};
-use crate::regression::{Family, Ruler};
-use crate::sampling::{Estimate, entry_order};
-use crate::solve::{Sampled, Solution};
+use base::error::Result;
+use first_kind::infer::solution::{Sampled, Solution};
+use first_kind::model::operator::MAX_DIMENSION;
+use first_kind::model::space::slices;
+use first_kind::model::subspace::{Projected, Subspace};
+use first_kind::model::{Noise, Problem};
+use first_kind::reduce::projection::Projection;
+use first_kind::reduce::sampling::{Estimate, entry_order};
+use first_kind::solve::{Family, Ruler};
+use numeric::diagnostics::spectrum::Dimension;
+use numeric::linalg::{self, Matrix};
+use numeric::moments::Moments;
+use numeric::stats::{difference, median, rms};
 
 pub struct Scorer<'a> {
     pub job: &'a LeastSquares,

@@ -4,17 +4,18 @@ use strum::{Display, EnumString, VariantNames};
 
 use super::formulas::read_quantities;
 use super::scheme::{LowRank, Sampling, read_low_rank, read_sampling};
-use crate::error::Result;
-use crate::manifest::{Key, Kind::*, Reader};
-use crate::memo::CacheKey;
-use crate::problem::basis::Kind;
-use crate::problem::field::Field;
-use crate::regression::{self, Roughness};
-use crate::solve::quantities::Quantity;
-use crate::solve::{Belief, PenaltyChoice, tolerance};
+use crate::manifest::Kind::*;
+use crate::manifest::{Key, Reader};
 use crate::study::first_kind::choices::Scheme;
 use crate::study::first_kind::{BasisChoice, Definition, PENALTY, dense_matrix, read_rule};
 use crate::study::outputs;
+use base::error::Result;
+use first_kind::infer::quantities::Quantity;
+use first_kind::model::basis::Kind;
+use first_kind::model::field::Field;
+use first_kind::pipeline::{Belief, PenaltyChoice, tolerance};
+use first_kind::solve::{Roughness, Settings};
+use numeric::memo::CacheKey;
 
 const LABELS: &str = "output.labels";
 /// Up to this many functions, a run with a factor of AΦ affords G, and quadrature for its
@@ -63,7 +64,7 @@ pub struct LeastSquares {
     /// How G and c are sampled; `None` under `exact` and `low-rank`.
     pub sampling: Option<Sampling>,
     pub low_rank: Option<LowRank>,
-    pub regression: regression::Settings,
+    pub regression: Settings,
     pub belief: Belief,
     pub quantities: Vec<Quantity>,
     /// Names the quantities on the basis.
@@ -135,7 +136,7 @@ impl LeastSquares {
                 Covariance::Sample => true,
                 Covariance::Identity => false,
             };
-        let regression = regression::Settings {
+        let regression = Settings {
             rule: read_rule(reader)?,
             weighted,
             iterations: if weighted {

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use super::settings::LeastSquares;
-use crate::error::Result;
-use crate::memo::CacheKey;
-use crate::sampling::Design;
-use crate::solve::{
-    self, Factorisation, Fitting, Method, Model, Quadrature, Regulariser, Request, Sampling,
-    Solution, tolerance,
-};
 use crate::study::context::Context;
+use base::error::Result;
+use first_kind::infer::solution::Solution;
+use first_kind::model::projected::Model;
+use first_kind::pipeline::{
+    self, Fitting, Method, Quadrature, Regulariser, Request, Sampling, tolerance,
+};
+use first_kind::reduce::factorisation::Factorisation;
+use first_kind::reduce::sampling::Design;
+use numeric::memo::CacheKey;
 
 /// A solution, and how it came about.
 pub struct Solved {
@@ -66,7 +68,7 @@ impl LeastSquares {
             settings: self.regression,
         };
         Ok(Solved {
-            solution: solve::solve(model, &method, &regulariser, request)?,
+            solution: pipeline::solve(model, &method, &regulariser, request)?,
             model: model.with_problem(model.problem.clone()),
             method,
             model_key: self.model_key,

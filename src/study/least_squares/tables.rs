@@ -1,13 +1,13 @@
 //! The tables of a least-squares run.
 
-use crate::diagnostics::spectrum::{Dimension, Mode};
-use crate::numeric::moments::Moments;
-use crate::problem::operator::MAX_DIMENSION;
-use crate::regression::{Radius, ScanPoint, Stop};
-use crate::sampling::Draw;
-use crate::solve::quantities::Estimate;
 use crate::study::columns::{spectrum, with_dimension};
-use crate::table::{Builder, Table};
+use first_kind::infer::quantities::Estimate;
+use first_kind::model::operator::MAX_DIMENSION;
+use first_kind::reduce::sampling::Draw;
+use first_kind::solve::{Radius, ScanPoint, Stop};
+use numeric::diagnostics::spectrum::{Dimension, Mode};
+use numeric::moments::Moments;
+use table::{Builder, Table};
 
 pub const NAMES: &[&str] = &[
     "runs",

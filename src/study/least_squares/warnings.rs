@@ -3,14 +3,15 @@
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::RunRow;
-use crate::problem::features::Feature;
-use crate::problem::operator::Operator;
-use crate::problem::projection::Projection;
-use crate::problem::space::describe_point;
-use crate::regression::Rule;
-use crate::solve::{MOST_DENSE_FUNCTIONS, Outlier};
 use crate::study::first_kind::quadrature_warning;
-use crate::warning::{Code, Warning, percent, roughly};
+use base::warning::{Code, Warning, percent, roughly};
+use first_kind::infer::solution::Outlier;
+use first_kind::model::features::Feature;
+use first_kind::model::operator::Operator;
+use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
+use first_kind::model::space::describe_point;
+use first_kind::reduce::projection::Projection;
+use first_kind::solve::Rule;
 
 /// The outliers that a message names; the table `fit` marks all.
 const NAMED: usize = 10;

@@ -6,9 +6,9 @@ mod tables;
 
 use self::settings::Settings;
 use self::tables::Outcome;
-use super::first_kind::keys;
+use super::first_kind::{self, keys};
 use super::interface::Study;
-use super::{first_kind, outputs, plots, points};
+use super::{outputs, plots, points};
 use crate::results::Measures;
 
 pub const STUDY: Study = Study {

@@ -4,18 +4,18 @@ use std::sync::Arc;
 
 use super::settings::Settings;
 use super::tables::{self, EntryRow, Outcome, PointRow, RunRow};
-use crate::diagnostics::spectrum::Dimension;
-use crate::error::Result;
-use crate::numeric::linalg::Matrix;
-use crate::problem::Problem;
-use crate::problem::outer_product::OuterProduct;
-use crate::regression::Rule;
-use crate::regression::minimum_norm::MinimumNorm;
-use crate::sampling::{entry_order, outer_product as sampled};
 use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
+use base::error::Result;
+use first_kind::model::Problem;
+use first_kind::reduce::outer_product::OuterProduct;
+use first_kind::reduce::sampling::{entry_order, outer_product as sampled};
+use first_kind::solve::Rule;
+use first_kind::solve::minimum_norm::MinimumNorm;
+use numeric::diagnostics::spectrum::Dimension;
+use numeric::linalg::Matrix;
 
 impl Job for Settings {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {

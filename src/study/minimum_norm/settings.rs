@@ -1,12 +1,12 @@
 //! The keys of a minimum-norm run.
 
-use crate::error::Result;
 use crate::manifest::Reader;
-use crate::regression::Rule;
-use crate::sampling::{Points, outer_product as sampled};
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::{Definition, read_rule};
 use crate::study::{outputs, points};
+use base::error::Result;
+use first_kind::reduce::sampling::{Points, outer_product as sampled};
+use first_kind::solve::Rule;
 
 const MAX_ROWS: f64 = 2000.0;
 

@@ -1,9 +1,9 @@
 //! The tables of a minimum-norm run.
 
-use crate::diagnostics::spectrum::{Dimension, Mode};
 use crate::study::columns::{spectrum, with_dimension};
 use crate::study::points::Accuracy;
-use crate::table::Table;
+use numeric::diagnostics::spectrum::{Dimension, Mode};
+use table::Table;
 
 pub const NAMES: &[&str] = &["runs", "solution", "entries", "spectrum"];
 

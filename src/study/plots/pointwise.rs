@@ -1,9 +1,8 @@
 //! The plots of the studies that estimate a solution at points.
 
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, with_error};
-
-use crate::error::Result;
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 /// `variable` and `function` label the axes.
 pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()> {

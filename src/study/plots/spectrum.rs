@@ -1,9 +1,9 @@
 //! The plot of the table `spectrum`.
 
-use crate::error::Result;
-use crate::numeric::stats::extent;
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread};
-use crate::table::Table;
+use base::error::Result;
+use numeric::stats::extent;
+use table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     let plot = |(row, table): &(usize, Table)| {

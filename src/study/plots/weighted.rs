@@ -1,11 +1,11 @@
 //! The plots of importance sampling and of filtering.
 
 use super::spectrum;
-use crate::error::Result;
-use crate::numeric::stats::extent;
 use crate::plot::{Axis, Figures, Plot, Series, Style};
 use crate::results::curves::SAMPLES;
 use crate::results::{Results, group_by};
+use base::error::Result;
+use numeric::stats::extent;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     if let Some((name, axis)) = main_axis(figures.results) {

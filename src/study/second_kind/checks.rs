@@ -2,10 +2,10 @@
 
 use super::settings::{Method, Posed, SecondKind};
 use super::tables::PointRow;
-use crate::paths::pilot::Pilot;
-use crate::paths::{Tally, exact};
-use crate::problem::space::describe_point;
-use crate::warning::{Code, Warning, roughly};
+use base::warning::{Code, Warning, roughly};
+use first_kind::model::space::describe_point;
+use second_kind::pilot::Pilot;
+use second_kind::{Tally, exact};
 
 /// With fewer paths that start within a narrow kernel's reach, its error bars mean little.
 const FEWEST_IN_REACH: f64 = 20.0;

@@ -4,13 +4,13 @@ use super::checks;
 use super::settings::Posed;
 use super::tables::{self, Outcome, PointRow, RunRow};
 use super::yardstick::truth_at;
-use crate::error::Result;
-use crate::numeric::stats::rms;
-use crate::paths::exact;
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
-use crate::warning::Code;
+use base::error::Result;
+use base::warning::Code;
+use numeric::stats::rms;
+use second_kind::exact;
 
 /// A larger relative error gets a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;

@@ -3,12 +3,12 @@
 use super::settings::SecondKind;
 use super::tables::{BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
 use super::yardstick::Yardstick;
-use crate::error::{Error, Result};
-use crate::numeric::simd::dot;
-use crate::numeric::stats::{difference, median, rms};
-use crate::paths::pilot::Pilot;
-use crate::paths::{Bins, Estimate, Tally};
 use crate::study::points::Accuracy;
+use base::error::{Error, Result};
+use numeric::simd::dot;
+use numeric::stats::{difference, median, rms};
+use second_kind::pilot::Pilot;
+use second_kind::{Bins, Estimate, Tally};
 
 /// A bin that fewer paths or chains reached gets no standard error.
 const FEWEST_VISITORS: usize = 20;

@@ -12,9 +12,9 @@ mod yardstick;
 use self::settings::{Posed, SecondKind};
 use super::interface::{Job, Study};
 use super::outputs;
-use crate::error::Result;
 use crate::manifest::Reader;
 use crate::results::{Measures, Seedless};
+use base::error::Result;
 
 pub const STUDY: Study = Study {
     name: "second-kind",

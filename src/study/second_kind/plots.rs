@@ -1,10 +1,10 @@
 //! The plots of a second-kind study.
 
-use crate::error::Result;
 use crate::plot::{Axis, Figures, Plot, Series, Style, spread};
 use crate::results::group_by;
 use crate::study::plots::pointwise;
-use crate::table::Table;
+use base::error::Result;
+use table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     pointwise::draw(figures, "s", "f(s)")?;

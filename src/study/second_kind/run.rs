@@ -2,20 +2,16 @@
 
 use std::sync::Arc;
 
-use super::checks;
 use super::settings::{Method, SecondKind};
-use super::tables;
 use super::yardstick::Yardstick;
-use crate::error::Result;
-use crate::numeric::parallel;
-use crate::numeric::random;
-
-use crate::numeric::stats::checkpoints;
-
-use crate::paths::pilot::Pilot;
-use crate::paths::{Bins, Target, Task, chain, sis};
+use super::{checks, tables};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
+use base::error::Result;
+use numeric::stats::checkpoints;
+use numeric::{parallel, random};
+use second_kind::pilot::Pilot;
+use second_kind::{Bins, Target, Task, chain, sis};
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use strum::{Display, EnumString, VariantNames};
 
-use crate::error::Result;
-use crate::expr::{Tape, coordinates};
-use crate::manifest::{Key, Kind, Kind::*, Reader};
-use crate::memo::CacheKey;
-use crate::paths::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, exact, sis};
+use crate::manifest::Kind::{self, *};
+use crate::manifest::{Key, Reader};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
 use crate::study::{outputs, points};
+use base::error::Result;
+use numeric::expr::{Tape, coordinates};
+use numeric::memo::CacheKey;
+use second_kind::{Equation, Family, MAX_DIMENSION, Moves, Wishes, chain, exact, sis};
 
 catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
 

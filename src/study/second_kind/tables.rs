@@ -1,8 +1,8 @@
 //! The tables of a second-kind run.
 
-use crate::paths::{Estimate, PathDraw};
 use crate::study::points::Accuracy;
-use crate::table::Table;
+use second_kind::{Estimate, PathDraw};
+use table::Table;
 
 pub const NAMES: &[&str] = &[
     "runs",

@@ -1,16 +1,16 @@
 //! What estimates are measured against: the truth if it is given, or else the exact solver.
 
 use super::settings::Posed;
-use crate::error::{Error, Result, bail};
-use crate::memo::Footprint;
-use crate::numeric::simd::{dot, first_non_finite};
-use crate::numeric::summation::gauss_legendre;
-use crate::paths::exact::{self, Solution};
-use crate::paths::pilot::Pilot;
-use crate::paths::residual::kernel_on_points;
-use crate::paths::{Bins, Cloud};
-use crate::problem::space::describe_point;
-use crate::warning::{Code, Warning};
+use base::error::{Error, Result, bail};
+use base::warning::{Code, Warning};
+use first_kind::model::space::describe_point;
+use numeric::memo::Footprint;
+use numeric::simd::{dot, first_non_finite};
+use numeric::summation::gauss_legendre;
+use second_kind::exact::{self, Solution};
+use second_kind::pilot::Pilot;
+use second_kind::residual::kernel_on_points;
+use second_kind::{Bins, Cloud};
 
 /// A reference that is worse than the first gets a warning, and one worse than the second is
 /// dropped.

@@ -1,0 +1,68 @@
+//! What a run says about a result that it cannot vouch for.
+
+/// The stable word for a kind of warning. docs/warnings.md explains each.
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display, strum::VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Code {
+    Misfit,
+    CorrelatedNoise,
+    Outliers,
+    UnknownNoise,
+    FirstRow,
+    DomainEdge,
+    CoarseBasis,
+    ZeroKernel,
+    BetaEdge,
+    RivalMinima,
+    PoorBeta,
+    AtBound,
+    Undetermined,
+    FitUnsettled,
+    UndefinedQuantity,
+    Quadrature,
+    NarrowKernel,
+    HighRank,
+    LooseRank,
+    FewSamples,
+    ToleranceNotMet,
+    Diverged,
+    IterationFailed,
+    Jitter,
+    InfiniteVariance,
+    HeavyTail,
+    FarFromReference,
+    CollapsedWeights,
+    NoReference,
+    WildReference,
+    TruthMismatch,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Warning {
+    pub code: Code,
+    /// One line that says what was measured, and names the key to change.
+    pub message: String,
+}
+
+impl Code {
+    pub fn warning(self, message: impl Into<String>) -> Warning {
+        Warning {
+            code: self,
+            message: message.into().replace('\n', " "),
+        }
+    }
+}
+
+/// A measured number in a message: two digits are all that it deserves.
+pub fn roughly(value: f64) -> String {
+    let rounded: f64 = format!("{value:.1e}").parse().unwrap_or(value);
+    match rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
+        true => rounded.to_string(),
+        false => format!("{rounded:e}"),
+    }
+}
+
+/// A share in a message, as a percentage.
+pub fn percent(share: f64) -> String {
+    format!("{}%", roughly(100.0 * share))
+}

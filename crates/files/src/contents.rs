@@ -1,0 +1,141 @@
+//! What a file holds, whatever its format.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use bytes::Bytes;
+use memmap2::Mmap;
+
+use crate::arrays::Arrays;
+use crate::format::{Format, START};
+use crate::frame::Frame;
+use crate::layout::Layout;
+use crate::unpack::{self, Archive, MAX_BYTES, damaged};
+use crate::{arrow, delimited, market, matlab, npy, npz, parquet, text, workbook};
+use base::error::{Error, ErrorKind, Result, bail, catch_panic, excerpt};
+use numeric::stored::{self, StoredMatrix};
+
+/// A packed file may hold another, up to so many deep.
+const MAX_NESTING: usize = 2;
+
+pub enum Contents {
+    Table(Frame),
+    Array(StoredMatrix),
+    Named(Arrays),
+}
+
+pub struct Request<'a> {
+    pub layout: &'a Layout,
+    /// Whether a table must have more than one column.
+    pub several_columns: bool,
+}
+
+impl Request<'_> {
+    /// Other people's decoders can panic on damaged files, which must reach the user as an error.
+    pub fn read(&self, path: &Path) -> Result<Contents> {
+        let read = || match path.is_dir() {
+            true => read_parts(path).map(Contents::Table),
+            false => self.decode(load(path)?, path, 0),
+        };
+        catch_panic(read).map_err(damaged)?
+    }
+
+    fn decode(&self, bytes: Bytes, name: &Path, nesting: usize) -> Result<Contents> {
+        if nesting > MAX_NESTING {
+            bail!("the file is packed more than {MAX_NESTING} times over; unpack it");
+        }
+        Ok(match Format::of(&bytes, name)? {
+            Format::Npy => Contents::Array(StoredMatrix::new(npy::Array::new(bytes)?)),
+            Format::Matlab => Contents::Named(matlab::read(&bytes)?),
+            Format::Arrow => Contents::Table(arrow::read(&bytes)?),
+            Format::Parquet => {
+                let mut parts = parquet::Parts::default();
+                parts.add(bytes, Path::new(""))?;
+                Contents::Table(parts.to_frame()?)
+            }
+            Format::Packed(packing) => self.decode(
+                unpack::unpack(packing, &bytes)?,
+                &name.with_extension(""),
+                nesting + 1,
+            )?,
+            Format::Zip => self.decode_archive(bytes, nesting)?,
+            Format::Text => match text::decode(&bytes)? {
+                text if market::is_matrix_market(&text) => Contents::Array(market::parse(&text)?),
+                text => {
+                    Contents::Table(delimited::parse(&text, self.layout, self.several_columns)?)
+                }
+            },
+        })
+    }
+
+    fn decode_archive(&self, bytes: Bytes, nesting: usize) -> Result<Contents> {
+        let mut archive = Archive::open(bytes.clone())?;
+        let has = |part: &str| archive.names.iter().any(|name| name == part);
+        match &archive.names.clone()[..] {
+            _ if has("xl/workbook.xml") => workbook::read(bytes, self.layout).map(Contents::Table),
+            _ if has("xl/workbook.bin") => {
+                bail!("this is a binary Excel file, a format that is not read; save it as .xlsx")
+            }
+            [] => bail!("the archive is empty; save the numbers again"),
+            names if names.iter().all(|name| name.ends_with(".npy")) => {
+                npz::read(&mut archive).map(Contents::Named)
+            }
+            [only] => self.decode(archive.read(only)?, Path::new(only), nesting + 1),
+            [first, others @ ..] => bail!(
+                "this is a zip archive of `{}` and {} more files; unpack it",
+                excerpt(first),
+                others.len()
+            ),
+        }
+    }
+}
+
+fn read_parts(folder: &Path) -> Result<Frame> {
+    let mut parts = parquet::Parts::default();
+    for part in parquet::parts_in(folder)? {
+        let added = load(&folder.join(&part)).and_then(|bytes| parts.add(bytes, &part));
+        added.map_err(|error| Error::new(format!("{}: {error}", part.display())))?;
+    }
+    parts.to_frame()
+}
+
+/// The file's bytes. Those of an array or of Parquet are mapped, and so may be any number.
+fn load(path: &Path) -> Result<Bytes> {
+    let unreadable =
+        |cause: std::io::Error| Error::of_kind(ErrorKind::Io, format!("cannot read it: {cause}"));
+    if !path.metadata().map_err(unreadable)?.is_file() {
+        bail!("this is not a regular file; name the file that holds the numbers");
+    }
+    let mut file = File::open(path).map_err(unreadable)?;
+    let mut bytes = Vec::new();
+    file.by_ref()
+        .take(START as u64)
+        .read_to_end(&mut bytes)
+        .map_err(unreadable)?;
+    if matches!(Format::of(&bytes, path)?, Format::Npy | Format::Parquet) {
+        return map(&file).map_err(unreadable);
+    }
+    if file.metadata().map_err(unreadable)?.len() > MAX_BYTES {
+        bail!(
+            "the file is over the limit of {} MB for its format; keep large arrays in .npy files",
+            MAX_BYTES >> 20
+        );
+    }
+    file.read_to_end(&mut bytes).map_err(unreadable)?;
+    Ok(bytes.into())
+}
+
+fn map(file: &File) -> std::io::Result<Bytes> {
+    // SAFETY: the map is only read, as plain bytes. As with any mapped file, the user must not
+    // rewrite it meanwhile.
+    #[allow(unsafe_code)]
+    let map = unsafe { Mmap::map(file) }?;
+    // Reading ahead would pull in all of a huge array. This is only advice, so its failure does no
+    // harm.
+    #[cfg(unix)]
+    if npy::Header::parse(&map).is_ok_and(|header| !stored::is_small(header.rows, header.cols)) {
+        _ = map.advise(memmap2::Advice::Random);
+    }
+    Ok(Bytes::from_owner(map))
+}

@@ -1,0 +1,130 @@
+//! Finds the table in a text file: its separator, its decimal mark, its header and its rows.
+
+mod block;
+mod first_row;
+mod marks;
+mod row;
+mod table;
+
+use self::block::choose_lines;
+use self::marks::{detect_decimal, detect_separator};
+use self::row::{Row, split};
+use self::table::Table;
+use crate::frame::{Fault, Frame};
+use crate::layout::Layout;
+use crate::number;
+use base::error::{Result, excerpt};
+
+/// `several_columns` says that the table must have more than one.
+pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame> {
+    let lines = choose_lines(text, layout)?;
+    let declared = text
+        .lines()
+        .next()
+        .and_then(|first| first.trim_matches('"').strip_prefix("sep=")?.chars().next());
+    let separator = match layout.separator.or(declared) {
+        Some(separator) => separator,
+        None => detect_separator(&lines, layout.decimal, several_columns || layout.is_grid)?,
+    };
+    let mut rows: Vec<Row> = lines
+        .iter()
+        .map(|&line| split(line, separator))
+        .filter(|row| !row.cells.is_empty())
+        .collect();
+    if layout.is_grid {
+        fill_corner(&mut rows);
+    }
+    let table = Table::find(&rows, separator, layout)?;
+    let decimal = layout
+        .decimal
+        .map_or_else(|| detect_decimal(&table.body), Ok)?;
+
+    let mut frame = Frame::new("line", table.body.iter().map(|row| row.line).collect());
+    for column in 0..table.width {
+        let names = table
+            .headers
+            .iter()
+            .map(|header| header.cell(column).to_owned());
+        let cells = table.body.iter().map(|row| {
+            number::parse(row.cell(column), decimal)
+                .ok_or_else(|| describe(row.cell(column), decimal))
+        });
+        frame.push(
+            names
+                .filter(|name| !name.is_empty() && name != "Unnamed: 0")
+                .collect(),
+            cells,
+        );
+        // Among gaps, a blank column is a variable that was never observed.
+        let may_be_index = !layout.has_gaps
+            || frame.columns[column]
+                .values
+                .iter()
+                .any(|value| !value.is_nan());
+        frame.columns[column].is_index = may_be_index && table.is_index(column);
+    }
+    frame.remarks = table.remarks;
+    if layout.has_gaps {
+        let gaps = lines_of_gaps(text, separator, &frame);
+        frame = frame.with_rows_at(gaps);
+    }
+    Ok(frame)
+}
+
+/// The lines about the table that hold only gaps. Within a single column an empty line is one too,
+/// since that is how a spreadsheet saves a gap there.
+fn lines_of_gaps(text: &str, separator: char, frame: &Frame) -> Vec<usize> {
+    let lines: Vec<&str> = text.lines().collect();
+    let (Some(&first), Some(&last)) = (frame.places.first(), frame.places.last()) else {
+        return Vec::new();
+    };
+    let holds_gaps = |&line: &usize| {
+        let text = lines[line - 1];
+        if text.trim_matches(' ').is_empty() {
+            return frame.shape().1 == 1 && first < line && line < last;
+        }
+        // Dashes above the numbers are their units.
+        let is_gap = |cell: &str| number::is_gap(cell) && !(line < first && cell.starts_with('-'));
+        let row = split((line, text), separator);
+        !row.is_comment && row.cells.iter().all(|cell| is_gap(cell))
+    };
+    let above = (1..first).rev().take_while(holds_gaps);
+    above
+        .chain((first..=lines.len()).filter(holds_gaps))
+        .collect()
+}
+
+/// Makes the corner of a grid a number, so that its top row is read as one of numbers.
+fn fill_corner(rows: &mut [Row]) {
+    let width = rows
+        .iter()
+        .rfind(|row| row.has_number())
+        .map_or(0, |row| row.cells.len());
+    let is_top = |row: &&mut Row| {
+        row.cells.len() >= width.saturating_sub(1).max(2)
+            && row.cells[1..].iter().all(|cell| number::is_number(cell))
+    };
+    if let Some(top) = rows.iter_mut().find(is_top) {
+        // White space cannot show an empty corner.
+        let corner = usize::from(top.cells.len() >= width);
+        top.cells.splice(..corner, ["0".into()]);
+        top.is_comment = false;
+    }
+}
+
+fn describe(cell: &str, decimal: char) -> Fault {
+    let text = match cell {
+        "" => "the value is missing".into(),
+        _ if number::is_number(cell) => format!(
+            "`{}` does not use the decimal mark `{decimal}` of the other numbers",
+            excerpt(cell)
+        ),
+        _ => format!("`{}` is not a finite number", excerpt(cell)),
+    };
+    let is_infinite = cell.to_ascii_lowercase().ends_with("inf");
+    if number::is_gap(cell) && !is_infinite {
+        Fault::Gap(text)
+    } else {
+        Fault::Typo(text)
+    }
+}

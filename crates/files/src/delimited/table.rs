@@ -1,0 +1,221 @@
+//! Tells the rows of data from the titles, headers and footers around them.
+
+use super::first_row::{self, Verdict};
+use super::row::{Row, SAMPLE};
+use crate::frame::Remarks;
+use crate::layout::Layout;
+use crate::number;
+use base::error::{Result, bail, excerpt};
+
+const CHOOSE: &str = "mend that line, or choose a part of the file with `block` or `lines`";
+
+pub struct Table<'r, 'a> {
+    /// The rows that may name the columns, nearest first.
+    pub headers: Vec<&'r Row<'a>>,
+    pub body: Vec<&'r Row<'a>>,
+    pub width: usize,
+    pub remarks: Remarks,
+}
+
+/// What most rows with numbers look like.
+struct Shape {
+    width: usize,
+    /// The columns that mostly hold numbers.
+    numeric: Vec<usize>,
+}
+
+impl Shape {
+    fn of(rows: &[Row]) -> Result<Self> {
+        let sample: Vec<&Row> = rows
+            .iter()
+            .step_by(1 + rows.len() / SAMPLE)
+            .filter(|row| row.has_number())
+            .collect();
+        let widths = || sample.iter().map(|row| row.cells.len());
+        let Some(width) =
+            widths().max_by_key(|&width| (widths().filter(|&other| other == width).count(), width))
+        else {
+            bail!(
+                "the file holds no numbers; check the file, and `block` or `lines` if you set them"
+            );
+        };
+        let mostly_numbers = |column: &usize| {
+            2 * sample
+                .iter()
+                .filter(|row| number::is_number(row.cell(*column)))
+                .count()
+                > sample.len()
+        };
+        Ok(Self {
+            width,
+            numeric: (0..width).filter(mostly_numbers).collect(),
+        })
+    }
+
+    fn fits(&self, row: &Row, may_have_gaps: bool) -> bool {
+        let readable = |&column: &usize| {
+            number::is_number(row.cell(column))
+                || (may_have_gaps && number::is_gap(row.cell(column)))
+        };
+        row.has_number() && self.numeric.iter().all(readable)
+    }
+
+    fn is_header(&self, row: &Row) -> bool {
+        row.is_words() && row.cells.len() >= self.width && !self.is_mistyped(row)
+    }
+
+    /// Whether the row would fit, but for a slip of the finger.
+    fn is_mistyped(&self, row: &Row) -> bool {
+        let is_near = |&column: &usize| {
+            number::is_number(row.cell(column)) || number::is_mistyped(row.cell(column))
+        };
+        let can_tell = row.has_number() || self.width == 1;
+        !row.is_comment
+            && can_tell
+            && row.cells.len() == self.width
+            && self.numeric.iter().all(is_near)
+    }
+
+    /// The first row of data. A faulty one must be reported, not skipped as if it were a title.
+    fn start(&self, rows: &[Row]) -> usize {
+        let complete = rows
+            .iter()
+            .position(|row| self.fits(row, false))
+            .unwrap_or(0);
+        let above = &rows[..complete];
+        if let Some(header) = above
+            .iter()
+            .rposition(|row| !row.is_comment && self.is_header(row))
+        {
+            let is_units = |row: &&Row| {
+                let is_unit = |cell: &str| matches!(cell, "" | "-") || !number::is_gap(cell);
+                !row.has_number()
+                    && !self.is_mistyped(row)
+                    && row.cells.iter().all(|cell| is_unit(cell))
+            };
+            return header + 1 + above[header + 1..].iter().take_while(is_units).count();
+        }
+        let resembles_data = |row: &Row| {
+            let numbers = row
+                .cells
+                .iter()
+                .filter(|cell| number::is_number(cell))
+                .count();
+            row.has_number()
+                && row.cells.len() == self.width
+                && (number::is_number(row.cell(0)) || 2 * numbers > self.width)
+        };
+        let is_faulty =
+            |row: &&Row| self.fits(row, true) || resembles_data(row) || self.is_mistyped(row);
+        complete - above.iter().rev().take_while(is_faulty).count()
+    }
+}
+
+impl<'r, 'a> Table<'r, 'a> {
+    pub fn find(rows: &'r [Row<'a>], separator: char, layout: &Layout) -> Result<Self> {
+        let shape = Shape::of(rows)?;
+        let mut start = shape.start(rows);
+        let mut headers: Vec<&Row> = rows[..start]
+            .iter()
+            .rev()
+            .filter(|row| shape.is_header(row))
+            .take(3)
+            .collect();
+        headers.sort_by_key(|row| row.is_comment);
+
+        let mut remarks = Remarks::default();
+        if headers.iter().all(|header| header.is_comment) && !layout.is_grid {
+            let above = rows[..start]
+                .last()
+                .filter(|row| row.has_number() && row.cells.len() == shape.width);
+            match first_row::judge(above, &rows[start..], separator, layout, &mut remarks) {
+                Verdict::Data => {}
+                Verdict::HeaderAbove => headers.insert(0, &rows[start - 1]),
+                Verdict::Header => {
+                    headers.insert(0, &rows[start]);
+                    start += 1;
+                }
+            }
+        }
+        let end = rows
+            .iter()
+            .rposition(|row| !row.is_comment && (!row.is_words() || shape.is_mistyped(row)))
+            .map_or(start, |last| start.max(last + 1));
+        let repeats_header = |row: &Row| {
+            headers
+                .iter()
+                .any(|header| header.cells == row.cells && row.is_words())
+        };
+        let body = rows[start..end]
+            .iter()
+            .filter(|row| !row.is_comment && !repeats_header(row))
+            .collect();
+        let named = headers
+            .first()
+            .filter(|header| separator != ' ' && !header.is_comment)
+            .map_or(0, |header| header.cells.len());
+        let table = Self {
+            headers,
+            body,
+            width: shape.width.max(named),
+            remarks,
+        };
+        table.check_rows(&shape, separator)?;
+
+        let is_too_narrow =
+            |row: &&Row| !row.is_comment && (2..shape.width).contains(&row.cells.len());
+        if let Some(header) = rows[..start].last().filter(is_too_narrow)
+            && separator == ','
+            && table.headers.is_empty()
+        {
+            bail!(
+                "line {} names {} columns but the rows have {}, so commas may mark decimals too; \
+                 use another separator, or skip that line with `lines`",
+                header.line,
+                header.cells.len(),
+                shape.width
+            );
+        }
+        Ok(table)
+    }
+
+    fn check_rows(&self, shape: &Shape, separator: char) -> Result<()> {
+        let width = self.width;
+        for (place, row) in self.body.iter().enumerate() {
+            let lead = shape.numeric.first().map_or("", |&column| row.cell(column));
+            if !number::is_number(lead) && !number::is_gap(lead) {
+                let may_be_header = place == 0 && self.headers.is_empty();
+                let or_else = if may_be_header {
+                    "; if it names the columns, set `header = true`"
+                } else {
+                    ""
+                };
+                bail!(
+                    "line {}: `{}` stands where a number should; {CHOOSE}{or_else}",
+                    row.line,
+                    excerpt(lead)
+                );
+            }
+            if row.cells.len() > width || (separator == ' ' && row.cells.len() < width) {
+                bail!(
+                    "line {}: {} values where the table has {width} columns; {CHOOSE}",
+                    row.line,
+                    row.cells.len()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether a column labels the rows, as pandas and R write one: ahead of the data, and without
+    /// a name or with numbers for the others' names.
+    pub fn is_index(&self, column: usize) -> bool {
+        let is_blank = |column: usize| self.body.iter().all(|row| row.cell(column).is_empty());
+        let is_unnamed = |header: &&Row| matches!(header.cell(column), "" | "Unnamed: 0");
+        let headers = || self.headers.iter().filter(|header| !header.is_comment);
+        let by_name = headers().next().is_some_and(|nearest| {
+            headers().all(is_unnamed) || first_row::counts_from_zero(nearest, column + 1)
+        });
+        column + 1 < self.width && (0..column).all(is_blank) && (by_name || is_blank(column))
+    }
+}

@@ -1,0 +1,308 @@
+//! A table of numbers from any format.
+
+use nalgebra::DMatrix;
+
+use crate::number;
+use base::error::{Error, Result, bail};
+use numeric::simd::first_non_finite;
+use numeric::stored::StoredMatrix;
+
+const MAX_COLUMNS: usize = 10_000;
+pub(super) const MAX_CELLS: usize = 1 << 28;
+
+pub(super) struct Column {
+    pub names: Vec<String>,
+    /// The same without case and spacing, and as names for formulas.
+    pub aliases: [Vec<String>; 2],
+    /// NaN where a cell is faulty.
+    pub values: Vec<f64>,
+    /// The first few faults, by place. They matter only if the column is used.
+    faults: Vec<(usize, String)>,
+    /// The first row that is neither a number nor left out on purpose.
+    first_typo: Option<usize>,
+    /// Whether it labels the rows, as the index of pandas does.
+    pub is_index: bool,
+}
+
+/// What the user should know of how a file was read.
+#[derive(Clone, Debug, Default)]
+pub struct Remarks {
+    pub notes: Vec<String>,
+    /// A guess that may be wrong, and how to settle it.
+    pub doubt: Option<String>,
+}
+
+/// Why a cell is no number.
+#[derive(Clone)]
+pub(super) enum Fault {
+    /// It is empty, or says that there is no value.
+    Gap(String),
+    Typo(String),
+}
+
+pub struct Frame {
+    /// "line" or "row".
+    pub(super) unit: &'static str,
+    pub(super) places: Vec<usize>,
+    pub(super) columns: Vec<Column>,
+    /// Whether the order of the columns is the user's, and so can tell s from b.
+    pub(super) is_ordered: bool,
+    pub remarks: Remarks,
+}
+
+impl Frame {
+    pub(super) fn new(unit: &'static str, places: Vec<usize>) -> Self {
+        Self {
+            unit,
+            places,
+            columns: Vec::new(),
+            is_ordered: true,
+            remarks: Remarks::default(),
+        }
+    }
+
+    /// A single row counts as a vector too.
+    pub(super) fn of_matrix(matrix: &StoredMatrix) -> Result<Self> {
+        let lies_flat = matrix.rows == 1;
+        let (rows, cols) = if lies_flat {
+            (matrix.cols, 1)
+        } else {
+            (matrix.rows, matrix.cols)
+        };
+        if cols > MAX_COLUMNS || rows * cols > MAX_CELLS {
+            bail!(
+                "the array's shape, {rows} × {cols}, is too large for a table; only \
+                 `problem.matrix` takes such a file"
+            );
+        }
+        let mut frame = Self::new("row", (1..=rows).collect());
+        for col in 0..cols {
+            let cell = |row: usize| {
+                Ok(if lies_flat {
+                    matrix.get(0, row)
+                } else {
+                    matrix.get(row, col)
+                })
+            };
+            frame.push(Vec::new(), (0..rows).map(cell));
+        }
+        Ok(frame)
+    }
+
+    pub(super) fn push(
+        &mut self,
+        names: Vec<String>,
+        cells: impl Iterator<Item = Result<f64, Fault>>,
+    ) {
+        let mut faults = Vec::new();
+        let mut first_typo = None;
+        let values = cells
+            .zip(&self.places)
+            .enumerate()
+            .map(|(row, (cell, &place))| {
+                cell.unwrap_or_else(|fault| {
+                    let is_first_typo = matches!(fault, Fault::Typo(_)) && first_typo.is_none();
+                    first_typo = first_typo.or(is_first_typo.then_some(row));
+                    let (Fault::Gap(text) | Fault::Typo(text)) = fault;
+                    faults.extend((faults.len() < 100 || is_first_typo).then_some((place, text)));
+                    f64::NAN
+                })
+            });
+        let values = values.collect();
+        let aliases = [
+            names.iter().map(|name| plain(name)).collect(),
+            names
+                .iter()
+                .map(|name| identifier(name).to_lowercase())
+                .collect(),
+        ];
+        self.columns.push(Column {
+            names,
+            aliases,
+            values,
+            faults,
+            first_typo,
+            is_index: false,
+        });
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        (self.places.len(), self.columns.len())
+    }
+
+    /// The table with a row of gaps at each of these places where it has none.
+    pub(super) fn with_rows_at(mut self, mut places: Vec<usize>) -> Self {
+        places.extend(&self.places);
+        places.sort_unstable();
+        places.dedup();
+        for column in &mut self.columns {
+            let value = |place: &usize| {
+                self.places
+                    .binary_search(place)
+                    .map_or(f64::NAN, |row| column.values[row])
+            };
+            column.values = places.iter().map(value).collect();
+            column.first_typo = column
+                .first_typo
+                .map(|row| places.partition_point(|&place| place < self.places[row]));
+        }
+        Self { places, ..self }
+    }
+
+    /// A grid of values as three columns: its side, its top, and the values. The top is the first
+    /// row, or else the names of the columns.
+    pub(super) fn unfolded(mut self) -> Result<Self> {
+        // Wherever a file keeps its index, that is the grid's side.
+        self.columns.sort_by_key(|column| !column.is_index);
+        let named = |column: &Column| number::parse(column.names.first()?, '.');
+        let of_names: Option<Vec<f64>> = self.columns[1..].iter().map(named).collect();
+        let first = usize::from(of_names.is_none() || self.unit == "line");
+        let (rows, count) = self.shape();
+        if rows <= first || count < 2 {
+            bail!(
+                "a grid needs a row of positions above its values, and a column of them to their \
+                 left"
+            );
+        }
+        if let Some(row) = first_non_finite(&self.columns[0].values[first..]) {
+            return Err(self.fault(0, first + row));
+        }
+        let columns = (1..count)
+            .map(|index| self.column(index))
+            .collect::<Result<Vec<_>>>()?;
+        let top = of_names
+            .filter(|_| first == 0)
+            .unwrap_or_else(|| columns.iter().map(|column| column[0]).collect());
+        let cells = || (first..rows).flat_map(|row| (0..count - 1).map(move |col| (row, col)));
+        let mut frame = Self::new(
+            self.unit,
+            cells().map(|(row, _)| self.places[row]).collect(),
+        );
+        frame.push(
+            vec!["s1".into()],
+            cells().map(|(row, _)| Ok(self.columns[0].values[row])),
+        );
+        frame.push(vec!["s2".into()], cells().map(|(_, col)| Ok(top[col])));
+        frame.push(
+            vec!["b".into()],
+            cells().map(|(row, col)| Ok(columns[col][row])),
+        );
+        frame.remarks = self.remarks.clone();
+        Ok(frame)
+    }
+
+    /// The places of the columns that are the index, or of the others.
+    pub(super) fn places_of(&self, is_index: bool) -> Vec<usize> {
+        (0..self.columns.len())
+            .filter(|&k| self.columns[k].is_index == is_index)
+            .collect()
+    }
+
+    /// The first name of each column that has one.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.columns
+            .iter()
+            .filter_map(|column| column.names.first().map(String::as_str))
+    }
+
+    pub(super) fn keep_rows(mut self, rows: Option<[usize; 2]>) -> Result<Self> {
+        let count = self.places.len();
+        let [first, last] = rows.unwrap_or([1, count]);
+        if count == 0 || self.columns.is_empty() {
+            bail!("the table is empty; it needs at least one row of numbers");
+        } else if last > count {
+            bail!("`rows` ends at {last}, but the table has {count} rows");
+        }
+        self.places = self.places[first - 1..last].to_vec();
+        self.columns
+            .iter_mut()
+            .for_each(|column| column.values = column.values[first - 1..last].to_vec());
+        Ok(self)
+    }
+
+    /// A column, from 0, in which every cell is a number.
+    pub fn column(&self, index: usize) -> Result<&[f64]> {
+        let Some(column) = self.columns.get(index) else {
+            bail!(
+                "there is no column {}; the table has {}",
+                index + 1,
+                self.columns.len()
+            );
+        };
+        match first_non_finite(&column.values) {
+            Some(row) => Err(self.fault(index, row)),
+            None => Ok(&column.values),
+        }
+    }
+
+    /// The same, but a cell may be left out, and is then NaN.
+    fn column_with_gaps(&self, index: usize) -> Result<&[f64]> {
+        let column = &self.columns[index];
+        match column
+            .first_typo
+            .or(column.values.iter().position(|value| value.is_infinite()))
+        {
+            Some(row) => Err(self.fault(index, row)),
+            None => Ok(&column.values),
+        }
+    }
+
+    fn fault(&self, index: usize, row: usize) -> Error {
+        let column = &self.columns[index];
+        let place = self.places[row];
+        let fault = column
+            .faults
+            .iter()
+            .find(|fault| fault.0 == place)
+            .map(|fault| fault.1.clone());
+        let fault = fault.unwrap_or_else(|| format!("the value is {}", column.values[row]));
+        Error::new(format!(
+            "{} {place}, column {}: {fault}; mend it, or leave the row out",
+            self.unit,
+            index + 1
+        ))
+    }
+
+    /// All columns but the index.
+    pub(super) fn to_matrix(&self, has_gaps: bool) -> Result<StoredMatrix> {
+        let column = |col: usize| {
+            if has_gaps {
+                self.column_with_gaps(col)
+            } else {
+                self.column(col)
+            }
+        };
+        let columns = self
+            .places_of(false)
+            .into_iter()
+            .map(column)
+            .collect::<Result<Vec<_>>>()?;
+        let (rows, cols) = (self.places.len(), columns.len());
+        if rows * cols == 0 {
+            bail!("the matrix is empty");
+        }
+        Ok(StoredMatrix::new(DMatrix::from_vec(
+            rows,
+            cols,
+            columns.concat(),
+        )))
+    }
+}
+
+/// A name without case, and with single spaces.
+pub(super) fn plain(text: &str) -> String {
+    text.split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .to_lowercase()
+}
+
+/// A header as a name for formulas: "Lag time (ms)" becomes "Lag_time".
+fn identifier(header: &str) -> String {
+    let without_unit = header.split(['(', '[']).next().unwrap_or(header);
+    without_unit
+        .split(|c: char| !c.is_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join("_")
+}

@@ -1,0 +1,124 @@
+//! Users' files: measured data, stored matrices and truths, in the forms that people really save.
+
+mod arrays;
+mod arrow;
+mod columnar;
+mod contents;
+mod delimited;
+mod format;
+mod frame;
+mod layout;
+mod market;
+mod matlab;
+mod measurements;
+pub mod memory;
+mod npy;
+mod npz;
+mod number;
+mod parquet;
+#[cfg(test)]
+mod tests;
+pub mod text;
+mod unpack;
+mod workbook;
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+use std::path::Path;
+
+use self::contents::{Contents, Request};
+pub use self::frame::{Frame, Remarks};
+pub use self::layout::Layout;
+pub use self::measurements::{Columns, Measurements, Selector};
+
+use base::error::{FileContext, Result, bail};
+use numeric::stored::StoredMatrix;
+
+pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
+    result.map_err(|error| {
+        let message = format!("{}: {error}", path.display());
+        error.reworded(message)
+    })
+}
+
+/// Reads a table of numbers. `several_columns` says that the user has named more than one column.
+pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result<Frame> {
+    let read = || {
+        let frame = match (Request {
+            layout,
+            several_columns,
+        })
+        .read(path)?
+        {
+            Contents::Table(frame) => frame,
+            Contents::Array(array) => Frame::of_matrix(&array)?,
+            Contents::Named(arrays) => arrays.into_frame(layout.array.as_deref())?,
+        };
+        match layout.is_grid {
+            true => frame.keep_rows(None)?.unfolded()?.keep_rows(layout.rows),
+            false => frame.keep_rows(layout.rows),
+        }
+    };
+    in_file(path, read())
+}
+
+/// A small matrix is checked at once; a huge one only where it is read.
+pub fn read_matrix(path: &Path, layout: &Layout) -> Result<(StoredMatrix, Remarks)> {
+    let read = || {
+        let (matrix, remarks) = match (Request {
+            layout,
+            several_columns: true,
+        })
+        .read(path)?
+        {
+            Contents::Table(frame) => {
+                return Ok((frame.to_matrix(layout.has_gaps)?, frame.remarks));
+            }
+            Contents::Array(array) => (array, Remarks::default()),
+            Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref())?,
+        };
+        if matrix.is_small() {
+            matrix.require_finite(layout.has_gaps)?;
+        }
+        Ok((matrix, remarks))
+    };
+    in_file(path, read())
+        .map(|(matrix, remarks)| (matrix.named(path.display().to_string()), remarks))
+}
+
+/// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so
+/// as not to read it.
+pub fn stamp(path: &Path) -> Result<String> {
+    let mut hasher = blake3::Hasher::new();
+    if path.is_dir() {
+        for part in parquet::parts_in(path)? {
+            hasher.update(part.as_os_str().as_encoded_bytes());
+            add_to_stamp(&path.join(part), &mut hasher)?;
+        }
+    } else {
+        add_to_stamp(path, &mut hasher)?;
+    }
+    Ok(hasher.finalize().to_hex()[..32].to_owned())
+}
+
+fn add_to_stamp(path: &Path, hasher: &mut blake3::Hasher) -> Result<()> {
+    const READ_WHOLE: u64 = 256 << 20;
+    const END: u64 = 1 << 20;
+    let metadata = path.metadata().cannot("open", path)?;
+    if !metadata.is_file() {
+        bail!(
+            "{} is not a regular file; name the file that holds the numbers",
+            path.display()
+        );
+    }
+    let mut add = || -> std::io::Result<()> {
+        let mut file = File::open(path)?;
+        if metadata.len() > READ_WHOLE {
+            hasher.update(format!("{} {:?}", metadata.len(), metadata.modified()?).as_bytes());
+            hasher.update_reader((&file).take(END))?;
+            file.seek(SeekFrom::Start(metadata.len() - END))?;
+        }
+        hasher.update_reader(file).map(drop)
+    };
+    add().cannot("read", path)
+}

@@ -1,0 +1,247 @@
+//! What a run finds doubtful about its own solution.
+
+use super::posterior::Posterior;
+use super::solution::{Fitted, Goodness, State};
+use super::survey::Survey;
+use crate::model::projected::Model;
+use crate::pipeline::inputs::Regulariser;
+use crate::solve::{Aim, Family, Fit};
+use base::error::Result;
+use base::warning::{Code, Warning, percent, roughly};
+use numeric::stats::rms;
+
+/// Exact data are out of the model's reach if it leaves this share of them.
+const TOLERABLE_RESIDUAL: f64 = 0.05;
+/// With fewer spare rows, an estimate of σ is off by a third or more.
+const FEWEST_SPARE_ROWS: f64 = 5.0;
+/// A basis whose error shows in the data is too coarse if it misses this share of the solution.
+const TOLERABLE_REMAINDER: f64 = 0.08;
+/// A β is poor if its expected error is this many times the best β's, once both have this share of
+/// the solution added, below which errors hardly matter.
+const POOR_RATIO: f64 = 2.0;
+const HARMLESS_ERROR: f64 = 0.02;
+/// The end of an axis is this share of it, and the stretch next to it this share.
+const END: f64 = 0.03;
+const NEXT_TO_END: f64 = 0.1;
+/// Mass is piled at an end that holds this share of all, at this multiple of the height next to it.
+const PILED_SHARE: f64 = 0.1;
+const PILED_HEIGHT: f64 = 3.0;
+
+pub fn zero_kernel() -> Warning {
+    Code::ZeroKernel.warning(
+        "the kernel was zero wherever it was evaluated, so the solution is only the prior; check \
+         `problem.kernel` and `problem.domain`",
+    )
+}
+
+/// Flaws of the data, or of the model as the data show them.
+pub fn of_rows(model: &Model, survey: &Survey, goodness: Goodness) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    warnings.extend(misfit(model, survey, goodness));
+    // A model that misses the data leaves waves in the residuals, whatever the noise is like.
+    if let Some(colour) = survey
+        .colour()
+        .filter(|_| survey.posterior.failed_fit.is_none())
+    {
+        warnings.push(Code::CorrelatedNoise.warning(format!(
+            "the noise is correlated from row to row, with {} times the variance of white noise \
+             in slow changes; the band allows for that, but if the instrument has no such drift \
+             or ripple, check `problem.kernel` and raise `basis.size`",
+            roughly(colour.slow_gain(survey.posterior.parameters))
+        )));
+    }
+    let problem = &model.problem;
+    if problem.measured && problem.sigma.is_none() && survey.slack() < FEWEST_SPARE_ROWS {
+        warnings.push(Code::UnknownNoise.warning(format!(
+            "the fit leaves only {:.1} rows to spare, too few to estimate the noise from; give \
+             `problem.sigma`",
+            survey.slack().max(0.0)
+        )));
+    }
+    warnings.extend(coarse_basis(model, survey));
+    warnings
+}
+
+fn misfit(model: &Model, survey: &Survey, goodness: Goodness) -> Option<Warning> {
+    let posterior = &survey.posterior;
+    let chi_squared = roughly(goodness.reduced_chi_squared.unwrap_or(0.0));
+    let left = posterior.noise.sqrt() / survey.data_size;
+    let message = if model.problem.is_noiseless() {
+        (left > TOLERABLE_RESIDUAL).then(|| {
+            format!(
+                "the model misses {} of the right-hand side; check `problem.kernel` and \
+                 `problem.domain`, or raise `basis.size`",
+                percent(left)
+            )
+        })?
+    } else if posterior.failed_fit.is_some() && !survey.is_basis_limited() {
+        format!(
+            "the model misses the data: no non-negative solution fits them, and χ² per row is \
+             {chi_squared}; widen `problem.domain`, look for an offset in the data, or drop \
+             `regression.nonnegative`"
+        )
+    } else if survey.exceeds_sigma() {
+        format!(
+            "the model misses the data by {} times their σ, and χ² per row is {chi_squared}; \
+             raise `problem.sigma` if it is too small, or else check `problem.kernel`, \
+             `problem.domain` and `basis.size`",
+            roughly(posterior.noise.sqrt())
+        )
+    } else {
+        return None;
+    };
+    Some(Code::Misfit.warning(message))
+}
+
+fn coarse_basis(model: &Model, survey: &Survey) -> Option<Warning> {
+    let posterior = &survey.posterior;
+    let whole = model
+        .fine
+        .as_ref()
+        .filter(|_| survey.is_basis_limited())?
+        .norm(&posterior.function);
+    let kept = model.subspace.norm(&posterior.coefficients) / whole;
+    let missed = (1.0 - kept * kept).max(0.0).sqrt();
+    let in_data = survey.basis_error?.sqrt();
+    let in_data = match model.problem.is_noiseless() {
+        true => format!("{} of them", percent(in_data / survey.data_size)),
+        false => format!(
+            "{} times their noise",
+            roughly(in_data / posterior.noise.sqrt())
+        ),
+    };
+    (missed > TOLERABLE_REMAINDER).then(|| {
+        Code::CoarseBasis.warning(format!(
+            "the basis is too coarse: it misses about {} of the solution, and its error in the \
+             data is {in_data}; raise `basis.size`, or narrow `problem.domain`",
+            percent(missed)
+        ))
+    })
+}
+
+/// Flaws of the solution itself.
+pub fn of_solution(
+    model: &Model,
+    regulariser: &Regulariser,
+    fit: &Fit,
+    posterior: &Posterior,
+) -> Result<Vec<Warning>> {
+    let mut warnings = Vec::new();
+    // Where the model misses the data, `auto` smooths a pile away, and only the closest fit shows
+    // it.
+    let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
+    warnings.extend(piled_at_an_end(model, closest));
+    if !regulariser.adapts() {
+        warnings.extend(poor_beta(model, regulariser, fit, posterior)?);
+    }
+    Ok(warnings)
+}
+
+fn poor_beta(
+    model: &Model,
+    regulariser: &Regulariser,
+    fit: &Fit,
+    posterior: &Posterior,
+) -> Result<Option<Warning>> {
+    let subspace = &model.subspace;
+    let doubt = rms(&posterior.deviations);
+    let size = subspace.norm(&posterior.coefficients).hypot(doubt);
+    let expected_error =
+        |r: &[f64]| subspace.distance(r, &posterior.coefficients).hypot(doubt) / size;
+    let is_poor =
+        |error: f64, beside: f64| error + HARMLESS_ERROR > POOR_RATIO * (beside + HARMLESS_ERROR);
+    let ours = expected_error(&fit.coefficients);
+    // No β does better than the posterior's own mean, and that spares most searches.
+    if !is_poor(ours, doubt / size) {
+        return Ok(None);
+    }
+
+    let mut family = Family::new(&fit.decomposition, regulariser.settings.nonnegative);
+    let beta = family.nearest(Aim {
+        has_noisy_operator: false,
+        posterior,
+        subspace,
+    })?;
+    let best = expected_error(&family.try_beta(beta)?);
+    Ok(is_poor(ours, best).then(|| {
+        Code::PoorBeta.warning(format!(
+            "at β = {} the solution's error is likely about {}, against {} at β = {}; leave out \
+             `regression.rule` and `regression.beta`",
+            roughly(fit.beta),
+            percent(ours),
+            percent(best),
+            roughly(beta)
+        ))
+    }))
+}
+
+/// Mass that belongs outside the domain gathers at its nearest end.
+fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
+    let basis = model.basis();
+    let values = basis.values(coefficients);
+    let mut stride = values.len();
+    for (axis, line) in basis.lines.iter().enumerate() {
+        stride /= line.size;
+        let mut masses = vec![0.0; line.size];
+        for (k, value) in values.iter().enumerate() {
+            masses[k / stride % line.size] += value.abs();
+        }
+        let range = &model.problem.operator.columns.axes[axis];
+        for end in range.ends() {
+            if let Some(share) = piled_share(&masses) {
+                let name = if basis.dimension() > 1 {
+                    format!("t{}", axis + 1)
+                } else {
+                    "t".into()
+                };
+                return Some(Code::DomainEdge.warning(format!(
+                    "{} of the solution is piled at the domain's end, {name} = {end}; widen \
+                     `problem.domain` there",
+                    percent(share)
+                )));
+            }
+            masses.reverse();
+        }
+    }
+    None
+}
+
+/// The share of the mass that lies at the start of an axis, if it is piled there.
+fn piled_share(masses: &[f64]) -> Option<f64> {
+    /// With fewer functions, a slope cannot be told from a pile.
+    const FEWEST: usize = 8;
+    if masses.len() < FEWEST {
+        return None;
+    }
+    let count = |share: f64| ((share * masses.len() as f64).round() as usize).max(1);
+    let (end, rest) = masses.split_at(count(END));
+    let next = &rest[..count(NEXT_TO_END)];
+    let height = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
+    let share = end.iter().sum::<f64>() / masses.iter().sum::<f64>();
+    (share > PILED_SHARE && height(end) > PILED_HEIGHT * height(next).max(height(rest)))
+        .then_some(share)
+}
+
+/// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
+pub fn of_parameter(fitted: &Fitted, terms: &[f64]) -> Option<Warning> {
+    let name = &fitted.parameter.name;
+    let [low, high] = fitted.parameter.bounds;
+    let wanted = match fitted.state {
+        State::Undetermined => {
+            return Some(Code::Undetermined.warning(format!(
+                "the data cannot tell `{name}` within its bounds, so it stays at {}, and the \
+                 bands allow for its range; narrow `problem.fit.{name}`, or set it in \
+                 `problem.params`",
+                roughly(fitted.value)
+            )));
+        }
+        State::Free(column) => fitted.value + terms[column],
+        State::AtBound(_) => fitted.value,
+    };
+    (wanted <= low || wanted >= high).then(|| {
+        Code::AtBound.warning(format!(
+            "`{name}` ends at its bound {}; widen `problem.fit.{name}`",
+            fitted.parameter.clamp(wanted)
+        ))
+    })
+}

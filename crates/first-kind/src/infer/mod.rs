@@ -1,0 +1,10 @@
+//! How far to trust a solution: the posterior, and the band, the intervals and the checks that
+//! follow from it.
+
+pub mod band;
+pub mod checks;
+pub mod posterior;
+pub mod quantities;
+pub mod solution;
+pub mod survey;
+pub mod terms;

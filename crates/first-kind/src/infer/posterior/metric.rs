@@ -1,0 +1,69 @@
+//! How the posterior measures distance on a large grid.
+//!
+//! The prior's precision becomes a multiple of the identity, which leaves the data as many
+//! parameters. Then the nearest non-negative function costs no more than the rank.
+
+use std::sync::Arc;
+
+use super::candidate::Equations;
+use super::smoothness::Smoothness;
+use base::error::Result;
+use numeric::dual_newton::DualNewton;
+use numeric::factored::Factored;
+use numeric::linalg::{self, Matrix};
+use numeric::spectral::Svd;
+use numeric::stats::bisect;
+
+/// The χ² of a change d is (‖Bd‖² + β‖d‖²) / noise.
+pub struct SimpleMetric {
+    /// B is this times the transpose of the view.
+    on_view: Matrix,
+    view: Arc<Factored>,
+    svd: Svd,
+    pub beta: f64,
+    pub noise: f64,
+}
+
+impl SimpleMetric {
+    pub fn new(
+        equations: &Equations,
+        priors: &Smoothness,
+        parameters: f64,
+        noise: f64,
+    ) -> Result<Self> {
+        let svd = Svd::new(&(&equations.on_view * priors.view.qr()?.1.transpose()))?;
+        Ok(Self {
+            on_view: equations.on_view.clone(),
+            view: priors.view.clone(),
+            beta: beta_for(&svd.values, parameters),
+            svd,
+            noise,
+        })
+    }
+
+    /// The search, without the directions below this share of √β.
+    pub fn newton(&self, weakest: f64) -> DualNewton {
+        let weights = vec![1.0; self.view.nrows()];
+        DualNewton::new(
+            &self.on_view,
+            &self.view,
+            &weights,
+            (&self.svd.u, &self.svd.values),
+            weakest * self.beta.sqrt(),
+        )
+    }
+
+    pub fn image(&self, function: &[f64]) -> Vec<f64> {
+        linalg::apply(&self.on_view, &self.view.apply_transposed(function))
+    }
+}
+
+/// The β that leaves so many effective parameters, where the singular values are these.
+fn beta_for(values: &[f64], parameters: f64) -> f64 {
+    let largest = values[0].max(f64::MIN_POSITIVE);
+    let is_too_smooth = |log_share: f64| {
+        let kept = |value: &f64| 1.0 / (1.0 + log_share.exp() * (largest / value).powi(2));
+        values.iter().map(kept).sum::<f64>() < parameters
+    };
+    largest * largest * bisect(-32.0, 0.0, 20, is_too_smooth).exp()
+}

@@ -1,0 +1,119 @@
+//! Readings that the others contradict.
+
+use numeric::linalg::{self, Matrix};
+use numeric::stats::median;
+use numeric::tall;
+
+/// The median of a normal number's absolute value is one over this.
+const MEDIAN_TO_DEVIATION: f64 = 1.4826;
+/// An outlier is this many robust deviations off. Normal noise is once in 26 million readings.
+const THRESHOLD: f64 = 5.5;
+/// A deviation from few rows is unsure, so the threshold grows by this number over the rows.
+const SCARCITY: f64 = 8.0;
+/// An outlier is also this many deviations off as its neighbours show them, and as σ states them.
+/// Otherwise it is a stretch where the noise is larger, or where the model misses.
+const LOCAL_THRESHOLD: f64 = 4.0;
+const NEIGHBOURS: usize = 6;
+/// With fewer rows than this, no majority can overrule one.
+const FEWEST_ROWS: usize = 12;
+
+/// A linear fit to the rows: its values are W diag(shares) W′ y, where W has orthonormal columns.
+pub struct Smoother<'a> {
+    pub columns: &'a Matrix,
+    pub shares: &'a [f64],
+    /// The least standard deviation that the rows can have.
+    pub least_noise: f64,
+}
+
+impl Smoother<'_> {
+    /// Finds rows beside the `known` ones that are outliers. Replaces the data of both by what the
+    /// other rows predict there, which is the same as leaving them out.
+    pub fn replace_outliers(&self, data: &mut [f64], known: &[usize]) -> Vec<usize> {
+        if data.len() < FEWEST_ROWS {
+            return Vec::new();
+        }
+        let leverages = tall::squares_times(self.columns.as_ref(), self.shares);
+        let slacks: Vec<f64> = leverages
+            .iter()
+            .map(|leverage| (1.0 - leverage).max(1e-12))
+            .collect();
+        self.replace(data, known, &slacks);
+        let scores = self.scores(data, &slacks);
+
+        // A gross outlier drags the fit at its neighbours, so suspects are judged by the scores
+        // that the other rows have without them.
+        let suspects = suspects(&scores, known);
+        let mut cleaned = data.to_vec();
+        self.replace(&mut cleaned, &suspects, &slacks);
+        let calm = self.scores(&cleaned, &slacks);
+        let rows = data.len();
+        let others = |range: std::ops::Range<usize>| {
+            range.filter(|row| suspects.binary_search(row).is_err())
+        };
+        let deviation =
+            |range| MEDIAN_TO_DEVIATION * median(others(range).map(|row| calm[row])).unwrap_or(0.0);
+        let overall = THRESHOLD * (1.0 + SCARCITY / rows as f64) * deviation(0..rows);
+        let is_outlier = |&row: &usize| {
+            let nearby = deviation(row.saturating_sub(NEIGHBOURS)..rows.min(row + NEIGHBOURS + 1));
+            let score = (data[row] - cleaned[row]).abs() * slacks[row].sqrt();
+            score > overall.max(LOCAL_THRESHOLD * nearby.max(self.least_noise))
+        };
+        let found: Vec<usize> = suspects.iter().copied().filter(is_outlier).collect();
+        self.replace(data, &[known, &found].concat(), &slacks);
+        found
+    }
+
+    /// The size of each residual over its own standard deviation, in units of the noise.
+    fn scores(&self, data: &[f64], slacks: &[f64]) -> Vec<f64> {
+        let fitted = linalg::apply(self.columns, &self.coordinates(data));
+        (0..data.len())
+            .map(|row| (data[row] - fitted[row]).abs() / slacks[row].sqrt())
+            .collect()
+    }
+
+    fn coordinates(&self, data: &[f64]) -> Vec<f64> {
+        let along = linalg::apply_transposed(self.columns, data);
+        along
+            .iter()
+            .zip(self.shares)
+            .map(|(z, share)| z * share)
+            .collect()
+    }
+
+    /// Moves each of these rows' data until its residual is zero. The rows pull at each other, so
+    /// that takes a few sweeps.
+    fn replace(&self, data: &mut [f64], rows: &[usize], slacks: &[f64]) {
+        const SWEEPS: usize = 20;
+        if rows.is_empty() {
+            return;
+        }
+        let mut coordinates = self.coordinates(data);
+        for &row in rows.iter().cycle().take(SWEEPS * rows.len()) {
+            let weights = self.columns.row(row);
+            let fitted: f64 = weights.iter().zip(&coordinates).map(|(w, z)| w * z).sum();
+            let step = (fitted - data[row]) / slacks[row];
+            data[row] += step;
+            for ((coordinate, weight), share) in
+                coordinates.iter_mut().zip(weights.iter()).zip(self.shares)
+            {
+                *coordinate += step * weight * share;
+            }
+        }
+    }
+}
+
+/// The worst row, and those others that stand out from all rows and are the worst of their
+/// neighbourhood; in ascending order.
+fn suspects(scores: &[f64], known: &[usize]) -> Vec<usize> {
+    let rows = scores.len();
+    let worst = scores.iter().copied().fold(0.0, f64::max);
+    let usual = MEDIAN_TO_DEVIATION * median(scores.iter().copied()).unwrap_or(0.0);
+    let is_suspect = |&row: &usize| {
+        let nearby =
+            &scores[row.saturating_sub(2 * NEIGHBOURS)..rows.min(row + 2 * NEIGHBOURS + 1)];
+        scores[row] >= worst.min(THRESHOLD * usual)
+            && nearby.iter().all(|&other| other <= scores[row])
+            && !known.contains(&row)
+    };
+    (0..rows).filter(is_suspect).collect()
+}

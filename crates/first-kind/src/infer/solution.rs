@@ -1,0 +1,98 @@
+//! What the solver returns.
+
+use std::sync::Arc;
+
+use super::posterior::{Posterior, Smoothness};
+use super::terms::Terms;
+use crate::model::parametric::Parameter;
+use crate::reduce::sampling::{Draw, Estimate};
+use crate::solve::Fit;
+use base::warning::Warning;
+
+pub struct Solution {
+    /// The coefficients, with β and their error bars.
+    pub fit: Fit,
+    /// The standard deviation of the data, known or estimated.
+    pub sigma: Option<f64>,
+    /// What sampling found on the way; `None` under quadrature.
+    pub sampled: Option<Sampled>,
+    /// What the data support, which `auto` aims at, and the priors behind that.
+    pub posterior: Posterior,
+    pub(crate) priors: Arc<Smoothness>,
+    /// The problem's terms, and then a change of each parameter that was fitted with them.
+    pub terms: Terms,
+    pub parameters: Vec<Fitted>,
+    /// The band about the solution's value at each function's centre: its lower end, and its
+    /// upper.
+    pub band: Vec<[f64; 2]>,
+    /// How the solution fits the rows, if the solver saw any.
+    pub goodness: Option<Goodness>,
+    /// The readings that the others contradict. It is for the caller, who can name them, to say
+    /// so.
+    pub outliers: Vec<Outlier>,
+    pub warnings: Vec<Warning>,
+}
+
+/// A parameter of the formulas, as the run found it.
+pub struct Fitted {
+    pub parameter: Parameter,
+    /// The value at which the model was taken.
+    pub value: f64,
+    pub state: State,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum State {
+    /// It is that value, plus the term of this number.
+    Free(usize),
+    /// It is held, with this standard deviation.
+    AtBound(f64),
+    Undetermined,
+}
+
+impl Fitted {
+    /// The standard deviation of a parameter that is held.
+    pub fn doubt(&self) -> Option<f64> {
+        match self.state {
+            State::Free(_) => None,
+            State::AtBound(deviation) => Some(deviation),
+            State::Undetermined => Some(self.parameter.width() / 12f64.sqrt()),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Goodness {
+    /// χ² over the degrees of freedom, unless the data have no noise.
+    pub reduced_chi_squared: Option<f64>,
+    /// The correlation of the residuals of neighbouring rows.
+    pub correlation: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Outlier {
+    /// The reading's place among the data.
+    pub row: usize,
+    /// What the other readings predict there.
+    pub predicted: f64,
+    /// How many standard deviations of the noise the reading is from that.
+    pub score: f64,
+}
+
+pub struct Sampled {
+    /// Ĝ and ĉ at the last checkpoint.
+    pub estimate: Estimate,
+    pub trace: Vec<Checkpoint>,
+    /// Whether the tolerance was met, if there is one.
+    pub tolerance_met: Option<bool>,
+    /// The first draws of each entry that the request named.
+    pub draws: Vec<Vec<Draw>>,
+}
+
+/// How far sampling had got after some samples.
+pub struct Checkpoint {
+    pub samples: u64,
+    pub noise_trace: f64,
+    /// The solution there, if it was needed or asked for.
+    pub coefficients: Option<Vec<f64>>,
+}

@@ -1,0 +1,170 @@
+//! A close look at the rows, before any penalty or β: their noise, their flaws, and what they
+//! support.
+
+use super::posterior::{Posterior, Rows};
+use super::solution::{Goodness, Outlier};
+use crate::model::Problem;
+use crate::model::colour::Colour;
+use crate::pipeline::inputs::Regulariser;
+use crate::reduce::factorisation::Factorisation;
+use crate::reduce::weighted_rows::RESOLUTION;
+use base::error::Result;
+use numeric::simd::dot;
+use numeric::stats::{difference, rms};
+
+/// A stated σ is wrong if the noise's variance is over this multiple of it, and this many standard
+/// errors above it.
+const LEAST_EXCESS: f64 = 1.5;
+const SIGNIFICANT: f64 = 4.0;
+/// What is left of a basis's error on the finer basis is below one over this, in variance. So where
+/// the basis's error is this many times the noise that was found, that noise may be no more than
+/// it.
+const GAIN_OF_FINER_BASIS: f64 = 4.0;
+
+pub struct Survey<'a> {
+    problem: &'a Problem,
+    factorisation: &'a Factorisation,
+    pub posterior: Posterior,
+    pub outliers: Vec<Outlier>,
+    /// b at the nodes, as the solution is to fit it: without the outliers, if the run adapts.
+    pub data: Vec<f64>,
+    /// The standard deviation of b that the whitened rows are measured in.
+    unit: f64,
+    /// The variance that the basis's own error adds to a row, in the same units; if it is known.
+    pub basis_error: Option<f64>,
+    /// The root mean square of the data, in those units.
+    pub data_size: f64,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        factorisation: &'a Factorisation,
+        regulariser: &Regulariser,
+    ) -> Result<Self> {
+        let projection = &*factorisation.projection;
+        let mut data = projection.data(problem);
+        let unit = match problem.is_noiseless() {
+            // Exact data are as good as their quadrature, and a node is no better for its many
+            // rows.
+            true => {
+                let rows_of_a_node = projection.row_count() / data.len() as f64;
+                (RESOLUTION * rms(&data)).max(1e-150) * rows_of_a_node.sqrt()
+            }
+            false => problem.sigma.unwrap_or(1.0),
+        };
+        let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
+        let priors = &regulariser.assumptions.of_rows;
+        let rows = Rows {
+            factors: &factorisation.factors,
+            unit,
+            data: whiten(&data),
+            known_noise: problem.sigma.is_some() || problem.is_noiseless(),
+            // Rows that were decorrelated are mixtures of readings.
+            are_readings: problem.has_readings() && problem.correlation.is_none(),
+        };
+        let found = rows.survey(priors, regulariser.settings.nonnegative)?;
+        let posterior = found.posterior;
+
+        let mut outliers = Vec::new();
+        for (k, predicted) in found.outliers {
+            let node = factorisation.nodes[k];
+            let scale = factorisation.scales[k] / unit;
+            outliers.push(Outlier {
+                row: problem
+                    .operator
+                    .rows
+                    .flat_index(&projection.rows.slices(), node),
+                predicted: predicted / scale,
+                score: (rows.data[k] - predicted) / posterior.noise.sqrt(),
+            });
+            if regulariser.adapts() {
+                data[node] = predicted / scale;
+            }
+        }
+        let basis_error = posterior.is_finer.then(|| {
+            let own = factorisation
+                .factors
+                .without_terms(&whiten(&projection.apply(&posterior.coefficients)));
+            rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
+        });
+        Ok(Self {
+            problem,
+            factorisation,
+            posterior,
+            outliers,
+            data,
+            unit,
+            basis_error,
+            data_size: rms(&rows.data),
+        })
+    }
+
+    /// The rows less the parameters that they determine.
+    pub fn slack(&self) -> f64 {
+        let taken = self.outliers.len() + self.factorisation.factors.term_count();
+        self.factorisation.nodes.len() as f64 - taken as f64 - self.posterior.parameters
+    }
+
+    /// Whether the basis's own error is well above the noise.
+    pub fn is_basis_limited(&self) -> bool {
+        self.basis_error
+            .is_some_and(|error| error > GAIN_OF_FINER_BASIS * self.posterior.noise)
+    }
+
+    /// Whether the noise is larger than the user has stated.
+    pub fn exceeds_sigma(&self) -> bool {
+        let least = LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.slack().max(1.0)).sqrt());
+        self.problem.measured
+            && self.problem.sigma.is_some()
+            && self.posterior.noise > least
+            && !self.is_basis_limited()
+    }
+
+    /// The colour of the readings' noise, if it has one.
+    pub fn colour(&self) -> Option<Colour> {
+        self.posterior
+            .colour
+            .filter(|_| self.problem.has_readings() && !self.is_basis_limited())
+    }
+
+    /// The variance of the noise over σ², or itself where no σ is stated; unless the stated σ is to
+    /// stand. Exact data have only the error of the basis.
+    pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
+        let found = self.posterior.noise;
+        if self.problem.is_noiseless() {
+            return Some(found.max(self.basis_error.unwrap_or(0.0)) * self.unit.powi(2));
+        }
+        let is_overruled =
+            regulariser.adapts() && (self.exceeds_sigma() || self.colour().is_some());
+        (self.problem.sigma.is_none() || is_overruled).then_some(found)
+    }
+
+    /// How these values at the nodes fit the rows. `parameters` is how many were fitted to these
+    /// very rows.
+    pub fn goodness(&self, fitted: &[f64], parameters: f64) -> Goodness {
+        let residuals = self
+            .factorisation
+            .whiten(self.problem, &difference(&self.data, fitted));
+        let residuals = in_units(residuals, self.unit);
+        let squares = dot(&residuals, &residuals);
+        let variance = if self.problem.sigma.is_some() {
+            1.0
+        } else {
+            self.posterior.noise
+        };
+        let freedom = (residuals.len() as f64 - parameters).max(1.0);
+        let has_neighbours =
+            self.factorisation.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
+        Goodness {
+            reduced_chi_squared: (!self.problem.is_noiseless())
+                .then(|| squares / variance / freedom),
+            correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
+        }
+    }
+}
+
+fn in_units(mut values: Vec<f64>, unit: f64) -> Vec<f64> {
+    values.iter_mut().for_each(|value| *value /= unit);
+    values
+}

@@ -1,0 +1,23 @@
+//! First-kind problems A x = b: operators on grids, right-hand sides and bases.
+//!
+//! Indices travel as `f64`, which holds every whole number up to 9·10¹⁵ and suits the vector code.
+//! A batch of points is one slice of indices per axis.
+
+pub mod basis;
+pub mod colour;
+pub mod features;
+pub mod field;
+pub mod interpolant;
+pub mod kernel;
+pub mod operator;
+pub mod pair;
+pub mod parametric;
+mod problem;
+pub mod product_rule;
+pub mod projected;
+pub mod space;
+pub mod subspace;
+pub mod sweep;
+pub mod tabulate;
+
+pub use self::problem::{Noise, Problem, Term};

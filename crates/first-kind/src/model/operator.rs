@@ -1,0 +1,225 @@
+//! The matrix A: a kernel on two grids, or a stored matrix.
+
+use std::sync::{Arc, OnceLock};
+
+use super::features::{self, Feature, Slice};
+use super::kernel::FallibleKernel;
+use super::space::{Axis, Space, slices};
+use base::error::{Error, Result, bail};
+use numeric::expr::Tape;
+use numeric::simd::first_non_finite;
+use numeric::stop;
+use numeric::stored::StoredMatrix;
+use numeric::summation::Panel;
+
+pub const MAX_DIMENSION: usize = 3;
+/// A user's kernel is asked for about this many values at a time. Each call may cost much, but
+/// longer arrays would leave the cache.
+pub(crate) const LONGEST_CALL: usize = 14_000;
+
+#[derive(Clone)]
+pub enum Source {
+    Formula(Arc<Tape>),
+    Kernel(Arc<dyn FallibleKernel>),
+    Matrix(Arc<StoredMatrix>),
+}
+
+#[derive(Clone)]
+pub struct Operator {
+    pub source: Source,
+    pub rows: Space,
+    pub columns: Space,
+    features: OnceLock<Vec<Feature>>,
+}
+
+impl Operator {
+    pub fn new(source: Source, rows: Space, columns: Space) -> Self {
+        Self {
+            source,
+            rows,
+            columns,
+            features: OnceLock::new(),
+        }
+    }
+
+    pub fn is_stored(&self) -> bool {
+        matches!(self.source, Source::Matrix(_))
+    }
+
+    /// Whether the columns, or rows on a grid, have several axes.
+    pub fn is_in_a_box(&self) -> bool {
+        self.columns.axes.len() > 1 || self.rows.axes.len() > 1
+    }
+
+    /// Whether A is a stored matrix that is too large to read whole without being asked to.
+    pub fn is_huge_matrix(&self) -> bool {
+        matches!(&self.source, Source::Matrix(matrix) if !matrix.is_small())
+    }
+
+    /// The factor from [`Self::evaluate`] to the entries of A.
+    pub fn scale(&self) -> f64 {
+        if self.is_stored() {
+            1.0
+        } else {
+            self.columns.axes.iter().map(|axis| axis.step()).product()
+        }
+    }
+
+    /// One coordinate of these rows, as the kernel sees it. An s and a t that are equal on paper
+    /// may be rounded differently, and a kernel that is singular at s = t would blow that up.
+    pub(crate) fn row_coordinate(
+        &self,
+        which: usize,
+        rows: &[&[f64]],
+        first: usize,
+        out: &mut [f64],
+    ) {
+        self.rows.coordinate(which, rows, first, out);
+        let is_same_grid = |axis: &&Axis| self.rows.is_grid() && self.rows.axes[which] == **axis;
+        let is_alike = |axis: &&Axis| {
+            axis.is_log == self.rows.is_log(which) && which < self.rows.named_dimension()
+        };
+        if let Some(axis) = self
+            .columns
+            .axes
+            .get(which)
+            .filter(|axis| is_alike(axis) && !is_same_grid(axis))
+        {
+            axis.align(out);
+        }
+    }
+
+    pub(crate) fn row_positions(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        let mut positions = vec![vec![0.0; len]; self.rows.dimension()];
+        for (which, out) in positions.iter_mut().enumerate() {
+            self.row_coordinate(which, rows, 0, out);
+        }
+        positions
+    }
+
+    /// The coordinates of some rows as a user's kernel gets them. The part of a complex row comes
+    /// last.
+    pub(crate) fn row_values(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        let mut positions = self.row_positions(rows, len);
+        let parts = positions.split_off(self.rows.named_dimension());
+        let mut values = self.rows.values(positions);
+        values.extend(parts);
+        values
+    }
+
+    pub(crate) fn column_values(&self, columns: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        self.columns.values(self.columns.positions(columns, len))
+    }
+
+    /// The tallest narrow features of the kernel. Only a formula can be searched for them.
+    pub fn features(&self) -> &[Feature] {
+        self.features.get_or_init(|| match &self.source {
+            Source::Formula(tape) => features::of_kernel(tape, &self.rows, &self.columns),
+            _ => Vec::new(),
+        })
+    }
+
+    /// The column at t = s, if both have as many coordinates. Kernels tend to have their kinks,
+    /// jumps and narrow peaks there.
+    pub(crate) fn diagonal(&self, s: &[f64]) -> Option<Vec<f64>> {
+        let along = |(axis, value): (&Axis, f64)| axis.index(axis.position_of(value), true);
+        let is_square = self.rows.named_dimension() == self.columns.dimension();
+        is_square.then(|| {
+            self.columns
+                .axes
+                .iter()
+                .zip(self.rows.value(s))
+                .map(along)
+                .collect()
+        })
+    }
+
+    /// On a line, the columns off the diagonal at which one row has features that these panels
+    /// miss.
+    pub(crate) fn hidden_in_row(&self, s: &[f64], panels: &[Panel]) -> Vec<u64> {
+        let Source::Formula(formula) = &self.source else {
+            return Vec::new();
+        };
+        let slice = Slice {
+            formula,
+            point: [s, &[0.0]].concat(),
+            input: s.len(),
+            axis: self.columns.axes[0],
+        };
+        slice.hidden_features(panels, self.diagonal(s).map(|column| column[0] as u64))
+    }
+
+    /// The same for one column, where the rows are a grid on a line.
+    pub(crate) fn hidden_in_column(&self, t: &[f64], panels: &[Panel]) -> Vec<u64> {
+        let Source::Formula(formula) = &self.source else {
+            return Vec::new();
+        };
+        let axis = self.rows.axes[0];
+        let slice = Slice {
+            formula,
+            point: [&[0.0], t].concat(),
+            input: 0,
+            axis,
+        };
+        slice.hidden_features(
+            panels,
+            (t.len() == 1)
+                .then(|| axis.index(axis.position_of(self.columns.value(t)[0]), true) as u64),
+        )
+    }
+
+    /// The kernel at these pairs of indices. A value that is not finite is an error.
+    pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
+        stop::check()?;
+        match &self.source {
+            Source::Formula(tape) => tape.evaluate_with(out, |input, first, target| {
+                match input.checked_sub(self.rows.dimension()) {
+                    None => self.row_coordinate(input, rows, first, target),
+                    Some(which) => self.columns.coordinate(which, columns, first, target),
+                }
+            }),
+            Source::Kernel(kernel) => {
+                let (s, t) = (
+                    self.row_values(rows, out.len()),
+                    self.column_values(columns, out.len()),
+                );
+                kernel
+                    .try_evaluate(&slices(&s), &slices(&t), out)
+                    .map_err(Error::from_kernel)?;
+            }
+            Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
+        }
+        if let Some(k) = first_non_finite(out) {
+            let s = self.rows.describe(rows, k);
+            let t = self.columns.describe(columns, k);
+            bail!(
+                Kernel,
+                "the kernel is {} at {s}, {t}; guard that point with if(…), or change the domain",
+                out[k]
+            );
+        }
+        Ok(())
+    }
+
+    /// The kernel along one row.
+    pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
+        let longest = if matches!(self.source, Source::Kernel(_)) {
+            LONGEST_CALL
+        } else {
+            512
+        };
+        let rows: Vec<Vec<f64>> = row
+            .iter()
+            .map(|&index| vec![index; out.len().min(longest)])
+            .collect();
+        let rows = slices(&rows);
+        let mut part = columns.to_vec();
+        for (batch, out) in out.chunks_mut(longest).enumerate() {
+            part.iter_mut()
+                .zip(columns)
+                .for_each(|(part, axis)| *part = &axis[batch * longest..]);
+            self.evaluate(&rows, &part, out)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,256 @@
+//! Chooses nodes on which sums over a whole space can be taken, and evaluates functions there.
+
+use super::basis::{Basis, Line};
+use super::features::isolate;
+use super::field::Field;
+use super::space::{Nodes, Space};
+use base::error::Result;
+use numeric::linalg::Matrix;
+use numeric::parallel;
+use numeric::simd::vectorised;
+use numeric::stats::max_abs;
+use numeric::summation::{DIRECT_WIDTH, GaussRules, NODES, Panel, even_edges};
+use numeric::tensor::combinations;
+
+/// Cheap functions are summed to nearly full precision on a line, and on about this many nodes in a
+/// box.
+const FIELD_TOLERANCE: f64 = 1e-13;
+const FIELD_NODES: f64 = 2e5;
+/// The most numbers that refinement may add to a tabulation.
+const MAX_ADDED_VALUES: usize = 20_000_000;
+
+/// How to place the nodes.
+#[derive(Clone, Copy)]
+pub enum Placement {
+    /// Every point of the grid.
+    All,
+    /// On a line: halve panels until sums are good to this relative error.
+    Sums(f64),
+    /// On a line: halve panels until interpolated values are good to this relative error.
+    Values(f64),
+    /// In a box: Gauss's rule of this order on each panel.
+    Gauss(usize),
+}
+
+/// Several functions, one per column of `values`, on common nodes.
+pub struct Tabulation {
+    pub nodes: Nodes,
+    pub values: Matrix,
+    /// On a line, the panels that hold the nodes, in order.
+    pub panels: Vec<Panel>,
+    /// On a line, the relative error left where refinement had to stop.
+    pub error: f64,
+}
+
+impl Tabulation {
+    /// The mean over the space of a function of the node.
+    pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
+        let weights = &self.nodes.weights;
+        weights
+            .iter()
+            .enumerate()
+            .map(|(node, weight)| weight * term(node))
+            .sum::<f64>()
+            / weights.iter().sum::<f64>()
+    }
+}
+
+/// The panels along each axis of a space.
+pub type Mesh = Vec<Vec<Panel>>;
+
+/// The panels that quadrature starts from: the basis's pieces, split further if they are few.
+pub fn first_mesh(space: &Space, basis: Option<&Basis>) -> Mesh {
+    // Fewer panels could step over a feature, but in three dimensions more cost too much.
+    let fewest: usize = if space.axes.len() < 3 { 8 } else { 4 };
+    let panels = |(axis, count): (usize, u64)| {
+        // The rows may have more axes than the basis.
+        let line = basis.and_then(|basis| basis.lines.get(axis).or(basis.lines.last()));
+        match line {
+            Some(line) if line.size as u64 <= count => {
+                let pieces = Line::new(line.kind, line.size, count).pieces;
+                let parts = fewest.div_ceil(pieces.len()) as u64;
+                pieces.iter().flat_map(|piece| piece.split(parts)).collect()
+            }
+            _ => Panel::between(even_edges(count, count.min(2 * fewest as u64))),
+        }
+    };
+    let counts = space.axes.iter().map(|axis| axis.count);
+    counts.enumerate().map(panels).collect()
+}
+
+pub fn cell_count(mesh: &[Vec<Panel>]) -> usize {
+    mesh.iter().map(Vec::len).product()
+}
+
+/// The highest order of Gauss's rule with which the mesh has no more than this many nodes.
+pub fn affordable_order(mesh: &[Vec<Panel>], nodes: f64) -> usize {
+    (nodes / cell_count(mesh) as f64).powf(1.0 / mesh.len() as f64) as usize
+}
+
+/// The order of Gauss's rule for functions on a box that are cheap to evaluate.
+pub fn order_for_fields(mesh: &[Vec<Panel>]) -> usize {
+    affordable_order(mesh, FIELD_NODES).clamp(3, 12)
+}
+
+/// The nodes of a box, cell by cell.
+pub fn gauss_cells(mesh: &[Vec<Panel>], order: usize) -> Result<Vec<Nodes>> {
+    let mut known = GaussRules::default();
+    let mut rules = Vec::new();
+    for panels in mesh {
+        let mut along_axis: Vec<Vec<(f64, f64)>> = Vec::new();
+        for &panel in panels {
+            along_axis.push(known.on(panel, order)?.collect());
+        }
+        rules.push(along_axis);
+    }
+    let cell = |choice: Vec<usize>| {
+        let chosen: Vec<_> = rules
+            .iter()
+            .zip(choice)
+            .map(|(rules, k)| &rules[k])
+            .collect();
+        Nodes::tensor(&chosen)
+    };
+    Ok(combinations(mesh.iter().map(Vec::len).collect())
+        .map(cell)
+        .collect())
+}
+
+/// Splits panels until each is summed term by term.
+pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
+    panels
+        .iter()
+        .flat_map(|panel| panel.split(panel.width().div_ceil(DIRECT_WIDTH)))
+        .collect()
+}
+
+/// Tabulates functions that are cheap to evaluate.
+pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result<Tabulation> {
+    let mut mesh = first_mesh(space, basis);
+    let placement = if !space.is_grid() || fields.iter().any(|field| field.is_listed()) {
+        Placement::All
+    } else if mesh.len() == 1 {
+        for field in fields {
+            mesh[0] = isolate(&mesh[0], field.hidden_features(space, &mesh[0]));
+        }
+        Placement::Sums(FIELD_TOLERANCE)
+    } else {
+        Placement::Gauss(order_for_fields(&mesh))
+    };
+    tabulate(space, &mesh, placement, |nodes| {
+        let values = fields
+            .iter()
+            .map(|field| field.at(space, &nodes.slices(), nodes.len()))
+            .collect::<Result<Vec<_>>>()?;
+        Ok(Matrix::from_fn(nodes.len(), fields.len(), |node, k| {
+            values[k][node]
+        }))
+    })
+}
+
+/// `evaluate` returns a row of values for each node.
+pub fn tabulate(
+    space: &Space,
+    mesh: &[Vec<Panel>],
+    placement: Placement,
+    evaluate: impl Fn(&Nodes) -> Result<Matrix> + Sync,
+) -> Result<Tabulation> {
+    let panels = &mesh[0];
+    let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
+    let on_panels =
+        |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
+    let on_cells = |cells: Vec<Nodes>| parallel::map(cells.len(), |k| on(cells[k].clone()));
+    let (tolerance, pointwise) = match placement {
+        Placement::All if mesh.len() == 1 => {
+            let panels = plain_panels(panels);
+            return Ok(join(on_panels(&panels)?, panels, 0.0));
+        }
+        Placement::All => {
+            return Ok(join(
+                on_cells(gauss_cells(mesh, usize::MAX)?)?,
+                Vec::new(),
+                0.0,
+            ));
+        }
+        Placement::Gauss(order) => {
+            return Ok(join(on_cells(gauss_cells(mesh, order)?)?, Vec::new(), 0.0));
+        }
+        Placement::Sums(tolerance) => (tolerance, false),
+        Placement::Values(tolerance) => (tolerance, true),
+    };
+
+    let usual_width = space.count() / panels.len() as f64;
+    let mut pending = panels.to_vec();
+    let mut parts = on_panels(panels)?;
+    let scales = scales(&parts);
+    // A staircase or noise never settles, so the number of panels is bounded, and with it the
+    // memory.
+    let budget =
+        (20 * panels.len() + 600).min(panels.len() + MAX_ADDED_VALUES / (NODES * scales.len()));
+    let mut settled = Vec::new();
+    let mut error = 0.0f64;
+    while !pending.is_empty() {
+        let level = std::mem::take(&mut pending);
+        let mut planned = settled.len() + parts.len();
+        for (panel, part) in level.into_iter().zip(parts) {
+            let rule = panel.rule();
+            let misfits = scales.iter().enumerate().map(|(k, scale)| {
+                vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale
+            });
+            let misfit = misfits.fold(0.0, f64::max);
+            let share = panel.width() as f64 / usual_width;
+            if misfit * if pointwise { 1.0 } else { share } > tolerance && planned < budget {
+                pending.extend(panel.halves());
+                planned += 1;
+            } else {
+                error = error.max(misfit * share);
+                settled.push((panel, part));
+            }
+        }
+        parts = on_panels(&pending)?;
+    }
+    settled.sort_by_key(|(panel, _)| panel.start);
+    let (panels, parts) = settled.into_iter().unzip();
+    Ok(join(parts, panels, error))
+}
+
+/// The size against which each function's error is measured. Tiny functions get no full relative
+/// accuracy.
+fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
+    let largest = |k: usize| {
+        parts
+            .iter()
+            .map(|part| max_abs(part.1.col_as_slice(k)))
+            .fold(0.0, f64::max)
+    };
+    let sizes: Vec<f64> = (0..parts[0].1.ncols()).map(largest).collect();
+    let usual = numeric::stats::quantile(
+        sizes.iter().copied(),
+        if sizes.len() > 4 { 0.75 } else { 0.0 },
+    )
+    .unwrap_or(0.0);
+    sizes
+        .iter()
+        .map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE))
+        .collect()
+}
+
+fn join(parts: Vec<(Nodes, Matrix)>, panels: Vec<Panel>, error: f64) -> Tabulation {
+    let mut values = Matrix::zeros(
+        parts.iter().map(|part| part.0.len()).sum(),
+        parts[0].1.ncols(),
+    );
+    let mut nodes = Nodes::default();
+    for (part_nodes, part_values) in parts {
+        values
+            .subrows_mut(nodes.len(), part_nodes.len())
+            .copy_from(&part_values);
+        nodes.append(&part_nodes);
+    }
+    Tabulation {
+        nodes,
+        values,
+        panels,
+        error,
+    }
+}

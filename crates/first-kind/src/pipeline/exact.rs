@@ -1,0 +1,86 @@
+//! Solves on AΦ itself, from quadrature or from a factor.
+
+use super::inputs::{Quadrature, Regulariser, Request};
+use crate::infer::band::band;
+use crate::infer::checks;
+use crate::infer::solution::Solution;
+use crate::infer::survey::Survey;
+use crate::infer::terms::Terms;
+use crate::model::projected::Model;
+use crate::reduce::projection::Product;
+use crate::solve::{Aim, Decomposition, Fit};
+use base::error::Result;
+
+pub fn solve(
+    model: &Model,
+    quadrature: &Quadrature,
+    regulariser: &Regulariser,
+    request: &Request,
+) -> Result<Solution> {
+    let problem = model.problem.with_seed(request.seed);
+    let Quadrature {
+        rows, reduction, ..
+    } = quadrature;
+    let settings = &regulariser.settings;
+    let survey = Survey::new(&problem, rows, regulariser)?;
+    let posterior = &survey.posterior;
+    let mut system = reduction.system(&problem, &survey.data);
+    system.noise_estimate = survey.noise_variance(regulariser);
+    let aim = Aim {
+        posterior,
+        subspace: &model.subspace,
+        has_noisy_operator: false,
+    };
+    let mut fit = Fit::new(
+        Decomposition::new(system, &regulariser.assumptions.frame)?,
+        settings,
+        Some(aim),
+    )?;
+    let colour = survey.colour().filter(|_| regulariser.adapts());
+    if !problem.is_noiseless() {
+        let noise = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
+        fit.propagate(&noise, settings, &posterior.coefficients)?;
+    }
+
+    let terms = Terms::new(
+        &problem,
+        quadrature,
+        &regulariser.assumptions,
+        (&survey, colour),
+        &fit,
+    )?;
+    let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
+    let goodness = survey.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
+    let mut warnings = Vec::new();
+    if is_zero(&rows.projection.own) {
+        warnings.push(checks::zero_kernel());
+    } else {
+        warnings.extend(checks::of_rows(model, &survey, goodness));
+        warnings.extend(fit.warnings.iter().cloned());
+        warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
+    }
+    Ok(Solution {
+        sigma: problem.sigma.or(problem.measured.then_some(fit.noise)),
+        band: band(
+            &fit.coefficients,
+            posterior,
+            &terms.responses,
+            model.basis(),
+            settings,
+        ),
+        posterior: survey.posterior,
+        priors: regulariser.assumptions.of_rows.clone(),
+        terms,
+        parameters: Vec::new(),
+        goodness: Some(goodness),
+        outliers: survey.outliers,
+        sampled: None,
+        warnings,
+        fit,
+    })
+}
+
+fn is_zero(product: &Product) -> bool {
+    let ones = vec![1.0; product.view.ncols()];
+    product.on_rows.norm_max() == 0.0 || product.view.apply(&ones).iter().all(|&entry| entry == 0.0)
+}

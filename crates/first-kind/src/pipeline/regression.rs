@@ -1,0 +1,224 @@
+//! Regression on ĉ = Ĝr + noise, weighted by the noise's covariance Σ(r).
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use crate::infer::posterior::{Posterior, Smoothness};
+use crate::model::subspace::Subspace;
+use crate::reduce::sampling::{Estimate, Estimator};
+use crate::solve::decomposition::{Decomposition, System};
+use crate::solve::iteration::iterate;
+use crate::solve::{Aim, Fit, Frame, Settings};
+use base::error::Result;
+use numeric::cholesky::{Cholesky, jitter_warning};
+use numeric::linalg::{self, Matrix};
+use numeric::stats::rms;
+
+/// A first guess that has fitted more of its own noise than this would make Σ too small, so it gets
+/// another pass.
+const TOLERABLE_OVERFIT: f64 = 1.2;
+const PASSES_FOR_SCARCE_ROWS: usize = 2;
+/// Ĝ is known to rounding, whatever its sampling noise.
+const RESOLUTION: f64 = 1e-14;
+
+pub struct Regression<'a> {
+    estimate: &'a Estimate,
+    estimator: &'a dyn Estimator,
+    /// F, where FF′ is what the noise in the data adds to Σ.
+    measurement_noise: Option<Matrix>,
+    frame: &'a Arc<Frame>,
+    /// The largest jitter of any factor so far.
+    jitter: Cell<Option<f64>>,
+}
+
+/// The priors behind the posterior, and the basis that they lie on.
+#[derive(Clone, Copy)]
+pub struct Beliefs<'a> {
+    pub smoothness: &'a Smoothness,
+    pub subspace: &'a Subspace,
+}
+
+impl<'a> Regression<'a> {
+    pub fn new(
+        estimate: &'a Estimate,
+        estimator: &'a dyn Estimator,
+        measurement_noise: Option<Matrix>,
+        frame: &'a Arc<Frame>,
+    ) -> Self {
+        Self {
+            estimate,
+            estimator,
+            measurement_noise,
+            frame,
+            jitter: Cell::new(None),
+        }
+    }
+
+    pub fn solve(&self, settings: &Settings, beliefs: Beliefs) -> Result<(Fit, Posterior)> {
+        let pass = |last: &Fit| {
+            let whitening = self.factor(&self.covariance_at(last)?)?;
+            let whitened = self.system(Some(&whitening), true);
+            let posterior =
+                Posterior::of_samples(&whitened, beliefs.smoothness, settings.nonnegative)?;
+            let system = match settings.weighted {
+                true => whitened,
+                false => System {
+                    // The equations' noise differs, and its mean stands for all.
+                    noise_estimate: Some(whitening.lower.squared_norm_l2() / whitened.rows),
+                    ..self.system(None, false)
+                },
+            };
+            let aim = Aim {
+                posterior: &posterior,
+                subspace: beliefs.subspace,
+                has_noisy_operator: !self.estimate.shares_whole_rows()
+                    && self.is_mostly_sampling_noise(&last.coefficients),
+            };
+            // With fewer rows than unknowns, Σ is too rough a guess for the posterior to choose β.
+            let aim = (!self.estimate.has_scarce_rows()).then_some(aim);
+            let fit = Fit::new(Decomposition::new(system, self.frame)?, settings, aim)?;
+            Ok((fit, (whitening, posterior)))
+        };
+        let (mut fit, (whitening, posterior)) =
+            iterate(settings.iterations, self.nominal()?, pass)?;
+        let mut noise = self.noise_factor(&fit)?;
+        if settings.weighted {
+            noise = whitening.whiten(noise);
+        }
+        fit.propagate(&noise, settings, &posterior.coefficients)?;
+        fit.jitter = self.jitter.get();
+        let advice = "raise `sampling.samples`";
+        let jitter = fit.jitter.unwrap_or(0.0);
+        fit.warnings
+            .extend(jitter_warning(jitter, "the samples' covariance", advice));
+        Ok((fit, posterior))
+    }
+
+    /// The coefficients alone, in one step: Σ is taken at a solution that more samples gave, and
+    /// `auto` goes by the spectrum.
+    pub fn glance(&self, settings: &Settings, later: &Fit) -> Result<Vec<f64>> {
+        let whitening = match settings.weighted {
+            true => Some(self.factor(&self.covariance(&later.coefficients, 1.0)?)?),
+            false => None,
+        };
+        let system = self.system(whitening.as_ref(), settings.weighted);
+        Ok(Fit::new(Decomposition::new(system, self.frame)?, settings, None)?.coefficients)
+    }
+
+    /// Whether, near this solution, sampling adds more noise to ĉ − Ĝr than the data do.
+    pub fn is_mostly_sampling_noise(&self, r: &[f64]) -> bool {
+        let of_data = self
+            .measurement_noise
+            .as_ref()
+            .map_or(0.0, |root| root.squared_norm_l2());
+        self.estimate.noise_trace() * rms(r).powi(2) > of_data
+    }
+
+    /// A first r at which to evaluate Σ. Ĝ⁻¹ĉ would be useless, so this is a regularised solve,
+    /// whose own Σ comes from a constant of about the right size and is trusted only up to a
+    /// factor.
+    fn nominal(&self) -> Result<Fit> {
+        let estimate = self.estimate;
+        let height = rms(&estimate.c) / estimate.g.norm_l2().max(f64::MIN_POSITIVE);
+        let constant = vec![height.min(1e100); estimate.c.len()];
+        // With fewer rows than unknowns any noise can be fitted, so its size cannot be estimated. Σ
+        // is then taken as it is, far too large, and comes down over further passes.
+        let is_scarce = estimate.has_scarce_rows();
+        let covariance = self.covariance(&constant, 1.0)?;
+        let mut guess = self.guess(&covariance, is_scarce)?;
+        let further_passes = match is_scarce {
+            true => PASSES_FOR_SCARCE_ROWS,
+            false => usize::from(self.overfit(&guess) > TOLERABLE_OVERFIT),
+        };
+        for _ in 0..further_passes {
+            guess = self.guess(&self.covariance_at(&guess)?, true)?;
+        }
+        Ok(guess)
+    }
+
+    /// A root of a covariance matrix. Its jitter is noted.
+    fn factor(&self, covariance: &Matrix) -> Result<Cholesky> {
+        let factor = Cholesky::new(covariance)?;
+        let so_far = self.jitter.get().unwrap_or(0.0);
+        self.jitter.set(Some(so_far.max(factor.jitter)));
+        Ok(factor)
+    }
+
+    /// How much larger the residuals of shared rows would be if the solution had not been fitted to
+    /// them.
+    fn overfit(&self, solution: &Fit) -> f64 {
+        let parameters = solution.parameters;
+        if self.estimate.shares_whole_rows() {
+            (1.0 - parameters / self.estimate.samples as f64)
+                .max(0.1)
+                .powi(-2)
+        } else {
+            1.0
+        }
+    }
+
+    fn covariance_at(&self, solution: &Fit) -> Result<Matrix> {
+        self.covariance(&solution.coefficients, self.overfit(solution))
+    }
+
+    /// A quick solve under this Σ.
+    fn guess(&self, covariance: &Matrix, known_noise: bool) -> Result<Fit> {
+        let system = self.system(Some(&self.factor(covariance)?), known_noise);
+        Fit::new(
+            Decomposition::new(system, self.frame)?,
+            &Settings::PLAIN,
+            None,
+        )
+    }
+
+    fn system(&self, whitening: Option<&Cholesky>, known_noise: bool) -> System {
+        let whiten = |a: Matrix| match whitening {
+            Some(whitening) => whitening.whiten(a),
+            None => a,
+        };
+        System {
+            operator: whiten(self.estimate.g.clone()),
+            data: whiten(linalg::column(&self.estimate.c))
+                .col_as_slice(0)
+                .to_vec(),
+            leftover: 0.0,
+            rows: self.estimate.c.len() as f64,
+            known_noise,
+            noise_estimate: None,
+            resolution: RESOLUTION,
+            operator_error: 0.0,
+        }
+    }
+
+    /// Σ(r). For dependent samples: the shape that independent ones would give, at the size that
+    /// the replicates show.
+    fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
+        let mut covariance = self.estimator.covariance(self.estimate, r)?;
+        if let Some(replicates) = self.estimate.replicate_noise(r) {
+            let ratio = self
+                .factor(&covariance)?
+                .whiten(replicates)
+                .squared_norm_l2()
+                / r.len() as f64;
+            covariance *= faer::Scale(ratio.max(1e-12));
+        }
+        covariance *= faer::Scale(inflation);
+        if let Some(factor) = &self.measurement_noise {
+            covariance += factor * factor.transpose();
+        }
+        Ok(covariance)
+    }
+
+    /// F, where FF′ is the best estimate of Σ(r) for error bars.
+    fn noise_factor(&self, solution: &Fit) -> Result<Matrix> {
+        let replicates = self
+            .estimate
+            .replicate_noise(&solution.coefficients)
+            .map(|noise| noise * faer::Scale(self.overfit(solution).sqrt()));
+        Ok(match (replicates, &self.measurement_noise) {
+            (None, _) => self.factor(&self.covariance_at(solution)?)?.lower,
+            (Some(replicates), None) => replicates,
+            (Some(replicates), Some(measurement)) => faer::concat![[replicates, measurement]],
+        })
+    }
+}

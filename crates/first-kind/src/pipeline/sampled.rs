@@ -1,0 +1,301 @@
+//! Solves on Monte Carlo estimates of G and c.
+
+use super::inputs::{Regulariser, Request, Sampling};
+use super::regression::{Beliefs, Regression};
+use super::stopping::StoppingRule;
+use crate::infer::band::band;
+use crate::infer::checks;
+use crate::infer::posterior::Posterior;
+use crate::infer::solution::{Checkpoint, Sampled, Solution};
+use crate::infer::survey::Survey;
+use crate::infer::terms::Terms;
+use crate::model::projected::Model;
+use crate::reduce::sampling::{self, Estimate, Estimator};
+use crate::solve::Fit;
+use base::error::{Error, Result};
+use base::warning::{Code, Warning, percent};
+use numeric::linalg::Matrix;
+use numeric::stats::{checkpoints, rms};
+use numeric::{parallel, spectral};
+
+/// A warning comes when more than this share of the entries have doubtful error bars.
+const DOUBTFUL_SHARE: f64 = 0.1;
+/// Another comes when they determine fewer parameters than this, and leave this relative doubt.
+const FEW_PARAMETERS: f64 = 10.0;
+const LARGE_DOUBT: f64 = 0.3;
+
+pub fn solve(
+    model: &Model,
+    sampling: &Sampling,
+    regulariser: &Regulariser,
+    request: &Request,
+) -> Result<Solution> {
+    let mut problem = model.problem.with_seed(request.seed);
+    let mut survey = None;
+    let mut sigma = problem.sigma;
+    let mut noise = sigma;
+    let mut pilot_share = 0.0;
+    if let Some(rows) = &sampling.pilot {
+        let found = Survey::new(&model.problem, rows, regulariser)?;
+        pilot_share = rows.projection.row_count() / problem.operator.rows.count();
+        sigma = sigma.or(Some(found.posterior.noise.sqrt()));
+        noise =
+            Some(problem.sigma.unwrap_or(1.0) * white_equivalent(&found, regulariser, pilot_share));
+        if regulariser.adapts() {
+            problem.replace_readings(
+                found
+                    .outliers
+                    .iter()
+                    .map(|outlier| (outlier.row, outlier.predicted)),
+            );
+        }
+        survey = Some(found);
+    }
+
+    let solver = Solver {
+        model,
+        sampling,
+        regulariser,
+        request,
+        sigma: noise,
+    };
+    let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
+    let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
+
+    let on_pilot = survey.as_ref().zip(sampling.pilot.as_ref());
+    let goodness = on_pilot.map(|(survey, rows)| {
+        survey.goodness(
+            &rows.projection.apply(&fit.coefficients),
+            pilot_share * fit.parameters,
+        )
+    });
+    let mut warnings = check(&sampled);
+    if sampled.estimate.g.norm_max() == 0.0 {
+        warnings.push(checks::zero_kernel());
+    } else {
+        if let (Some(survey), Some(goodness)) = (&survey, goodness) {
+            warnings.extend(checks::of_rows(model, survey, goodness));
+        }
+        warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
+        warnings.extend(fit.warnings.iter().cloned());
+        warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
+    }
+    let terms = Terms::none(fit.coefficients.len(), posterior.function.len());
+    Ok(Solution {
+        band: band(
+            &fit.coefficients,
+            &posterior,
+            &terms.responses,
+            model.basis(),
+            &regulariser.settings,
+        ),
+        posterior,
+        priors: regulariser.assumptions.of_system.clone(),
+        terms,
+        parameters: Vec::new(),
+        outliers: survey.map_or(Vec::new(), |survey| survey.outliers),
+        sampled: Some(sampled),
+        fit,
+        sigma,
+        goodness,
+        warnings,
+    })
+}
+
+/// The deviation, over the stated one, of white noise that would move the solution as much as the
+/// pilot's noise does. Σ has room for no other kind.
+fn white_equivalent(survey: &Survey, regulariser: &Regulariser, pilot_share: f64) -> f64 {
+    let variance = survey.noise_variance(regulariser).unwrap_or(1.0);
+    let Some(colour) = survey.colour().filter(|_| regulariser.adapts()) else {
+        return variance.sqrt();
+    };
+    // The rows between the pilot's average white noise away, but not slow noise.
+    let slow = colour.slow_gain(survey.posterior.parameters).max(1.0);
+    (variance * (1.0 + (slow - 1.0) / pilot_share)).sqrt()
+}
+
+struct Solver<'a> {
+    model: &'a Model,
+    sampling: &'a Sampling,
+    regulariser: &'a Regulariser,
+    request: &'a Request<'a>,
+    /// The standard deviation of the data that Σ allows for.
+    sigma: Option<f64>,
+}
+
+impl Solver<'_> {
+    /// Samples from checkpoint to checkpoint, until the budget is spent or the tolerance is met.
+    fn sample(&self, estimator: &mut dyn Estimator) -> Result<(Fit, Posterior, Sampled)> {
+        let budget = self.sampling.budget;
+        let mut stopping = budget
+            .tolerance
+            .map(|tolerance| StoppingRule::new(tolerance, &self.model.subspace));
+        let mut budgets = checkpoints(budget.samples);
+        if stopping.is_some() {
+            budgets.extend(StoppingRule::further_checkpoints(budget.samples));
+            budgets.sort_unstable();
+        }
+        // A run that cannot stop early passes all its checkpoints at once, which is quicker.
+        let stride = if stopping.is_some() { 1 } else { budgets.len() };
+
+        let mut trace: Vec<Checkpoint> = Vec::new();
+        let mut last = None;
+        let no_checkpoints = || Error::internal("a run without checkpoints");
+        for group in budgets.chunks(stride) {
+            let done = trace.last().map_or(0, |checkpoint| checkpoint.samples);
+            let share = (group[group.len() - 1] - done) as f64 / budget.samples as f64;
+            let estimates =
+                estimator.advance(group, &|part| (self.request.progress)(share * part))?;
+            let (newest, earlier) = estimates.split_last().ok_or_else(no_checkpoints)?;
+            let (fit, posterior) = self.regress(estimator, newest)?;
+            let mut solutions = self.glance_at(estimator, earlier, &fit)?;
+            solutions.push(Some(fit.coefficients.clone()));
+            for (estimate, coefficients) in estimates.iter().zip(solutions) {
+                trace.push(Checkpoint {
+                    samples: estimate.budget,
+                    noise_trace: estimate.noise_trace(),
+                    coefficients,
+                });
+            }
+            last = estimates
+                .into_iter()
+                .last()
+                .map(|estimate| ((fit, posterior), estimate));
+            if let (Some(stopping), Some(((fit, _), estimate))) = (&mut stopping, &last) {
+                stopping.observe(estimate.budget, fit)?;
+                if stopping.is_met {
+                    break;
+                }
+            }
+        }
+
+        let ((fit, posterior), estimate) = last.ok_or_else(no_checkpoints)?;
+        let mut draws = Vec::new();
+        for &entry in self.request.recorded {
+            draws.push(estimator.draws(entry, &budgets[..trace.len()], self.request.draws)?);
+        }
+        let tolerance_met = stopping.map(|stopping| stopping.is_met);
+        Ok((
+            fit,
+            posterior,
+            Sampled {
+                estimate,
+                trace,
+                tolerance_met,
+                draws,
+            },
+        ))
+    }
+
+    fn regress(&self, estimator: &dyn Estimator, estimate: &Estimate) -> Result<(Fit, Posterior)> {
+        let beliefs = Beliefs {
+            smoothness: &self.regulariser.assumptions.of_system,
+            subspace: &self.model.subspace,
+        };
+        self.regression(estimate, estimator)?
+            .solve(&self.regulariser.settings, beliefs)
+    }
+
+    /// A quick solution for each of the estimates on the way to `fit`, if the request wants them.
+    fn glance_at(
+        &self,
+        estimator: &dyn Estimator,
+        estimates: &[Estimate],
+        fit: &Fit,
+    ) -> Result<Vec<Option<Vec<f64>>>> {
+        if !self.request.solve_at_checkpoints {
+            return Ok(vec![None; estimates.len()]);
+        }
+        parallel::map(estimates.len(), |k| {
+            self.regression(&estimates[k], estimator)?
+                .glance(&self.regulariser.settings, fit)
+                .map(Some)
+        })
+    }
+
+    fn regression<'e>(
+        &'e self,
+        estimate: &'e Estimate,
+        estimator: &'e dyn Estimator,
+    ) -> Result<Regression<'e>> {
+        let frame = &self.regulariser.assumptions.frame;
+        Ok(Regression::new(
+            estimate,
+            estimator,
+            self.measurement_noise(estimate)?,
+            frame,
+        ))
+    }
+
+    /// The band rests on how rough the solution seems. Samples that determine only its few slowest
+    /// waves, and those poorly, make it seem smoother than it is.
+    fn too_little_known(
+        &self,
+        estimate: &Estimate,
+        estimator: &dyn Estimator,
+        posterior: &Posterior,
+    ) -> Result<Option<Warning>> {
+        let doubt = rms(&posterior.deviations) / rms(&posterior.values);
+        if !(posterior.parameters < FEW_PARAMETERS && doubt > LARGE_DOUBT) {
+            return Ok(None);
+        }
+        Ok(self
+            .regression(estimate, estimator)?
+            .is_mostly_sampling_noise(&posterior.coefficients)
+            .then(|| {
+                Code::FewSamples.warning(format!(
+                    "the samples determine only about {:.0} numbers of the solution and leave it \
+                     uncertain by {}, so even the band may be too narrow; raise \
+                     `sampling.samples`, or set `sampling.scheme` to `exact`",
+                    posterior.parameters,
+                    percent(doubt)
+                ))
+            }))
+    }
+
+    /// F, where FF′ = σ² Φ′A′Z²AΦ. That is σ² G / m for even weights, and at most so many times the
+    /// largest weight.
+    fn measurement_noise(&self, estimate: &Estimate) -> Result<Option<Matrix>> {
+        let Some(sigma) = self.sigma else {
+            return Ok(None);
+        };
+        let problem = &self.model.problem;
+        let tests_squared = match self.sampling.design.method.galerkin {
+            true => &self.model.subspace.gram.to_dense(),
+            false => &estimate.g,
+        };
+        let scale = sigma * (problem.largest_weight / problem.operator.rows.count()).sqrt();
+        Ok(Some(
+            spectral::square_root(tests_squared)? * faer::Scale(scale),
+        ))
+    }
+}
+
+/// What is doubtful about the samples behind a solution.
+fn check(sampled: &Sampled) -> Vec<Warning> {
+    let estimate = &sampled.estimate;
+    let samples = estimate.samples;
+    let mut warnings = Vec::new();
+    let doubtful = estimate.doubtful_share();
+    if doubtful > DOUBTFUL_SHARE {
+        warnings.push(Code::FewSamples.warning(format!(
+            "the variances of {} of the entries rest on a few samples, so their error bars cannot \
+             be trusted; raise `sampling.samples`",
+            percent(doubtful)
+        )));
+    }
+    if estimate.has_scarce_rows() {
+        warnings.push(Code::FewSamples.warning(format!(
+            "there are fewer rows than basis functions, {samples} for {}, so the error bars \
+             cannot be trusted; raise `sampling.samples`",
+            estimate.c.len()
+        )));
+    }
+    if sampled.tolerance_met == Some(false) {
+        warnings.push(Code::ToleranceNotMet.warning(format!(
+            "the cap of {samples} samples came before `sampling.tolerance` was met; raise \
+             `sampling.samples`"
+        )));
+    }
+    warnings
+}

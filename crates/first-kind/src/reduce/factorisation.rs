@@ -1,0 +1,90 @@
+//! The rows as a survey needs them: each scaled to the same noise, and factorised once for every b.
+
+use std::sync::Arc;
+
+use super::projection::Projection;
+use super::row_factors::RowFactors;
+use super::weighted_rows::{FreeColumns, Reduction};
+use crate::model::Problem;
+use base::error::{Result, bail};
+use numeric::linalg::{self, Matrix};
+use numeric::memo::Footprint;
+
+pub struct Factorisation {
+    pub projection: Arc<Projection>,
+    pub(crate) user_weights: Vec<f64>,
+    /// The nodes that have any weight, and the factor that gives each the same noise.
+    pub(crate) nodes: Vec<usize>,
+    pub(crate) scales: Vec<f64>,
+    /// The factors of those rows, on the finer basis if there is one.
+    pub(crate) factors: Arc<RowFactors>,
+}
+
+impl Factorisation {
+    /// For a pilot fit, which has no terms.
+    pub fn of_pilot(problem: &Problem, projection: Projection) -> Result<Self> {
+        let free = FreeColumns::of(problem, &projection)?;
+        Self::new(problem, Arc::new(projection), &free, None)
+    }
+
+    /// Values at all nodes, as those of the rows that have weight, all with the same noise.
+    pub(crate) fn whiten(&self, problem: &Problem, values: &[f64]) -> Vec<f64> {
+        problem.decorrelated(
+            self.nodes
+                .iter()
+                .zip(&self.scales)
+                .map(|(&node, scale)| scale * values[node])
+                .collect(),
+        )
+    }
+
+    /// The factors of the fit's own `reduction` are taken over if they are the same.
+    pub(crate) fn new(
+        problem: &Problem,
+        projection: Arc<Projection>,
+        free: &FreeColumns,
+        reduction: Option<&Reduction>,
+    ) -> Result<Self> {
+        let mut user_weights = vec![0.0; projection.rows.len()];
+        problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
+        let nodes: Vec<usize> = (0..user_weights.len())
+            .filter(|&node| user_weights[node] > 0.0)
+            .collect();
+        if nodes.is_empty() {
+            bail!("`problem.weight` is zero at every row that was looked at; widen it");
+        }
+        // The user's weights say how to fit, not how noisy a row is.
+        let scale = |&node: &usize| {
+            (projection.rows.weights[node] * projection.weights[node] / user_weights[node]).sqrt()
+        };
+        let scales: Vec<f64> = nodes.iter().map(scale).collect();
+
+        let on_rows = &projection.fine.as_ref().unwrap_or(&projection.own).on_rows;
+        let is_same = Arc::ptr_eq(on_rows, &projection.own.on_rows)
+            && user_weights.iter().all(|&weight| weight == 1.0);
+        let whiten = |a: &Matrix| {
+            problem.decorrelate(linalg::scale_rows(linalg::select_rows(a, &nodes), &scales))
+        };
+        let factors = match reduction {
+            Some(reduction) if is_same && !reduction.is_galerkin => reduction.factors.clone(),
+            _ => Arc::new(RowFactors::new(
+                whiten(&free.values),
+                &free.names,
+                whiten(on_rows),
+            )?),
+        };
+        Ok(Self {
+            projection,
+            user_weights,
+            nodes,
+            scales,
+            factors,
+        })
+    }
+}
+
+impl Footprint for Factorisation {
+    fn bytes(&self) -> usize {
+        self.projection.bytes() + self.factors.rest.q.bytes()
+    }
+}

@@ -1,0 +1,56 @@
+//! A quick guess at a kernel's rank, for planning.
+
+use super::rows::spread_points;
+use crate::model::operator::Operator;
+use crate::model::sweep::Sweep;
+use base::error::Result;
+use numeric::random::{Stream, purpose};
+use numeric::spectral::Svd;
+
+/// The rows and the columns of the sample. Its singular values are fair up to half as many.
+const SAMPLE: usize = 160;
+
+/// How fast the singular values of a kernel fall.
+pub struct Decay {
+    /// Those of a sample, over the largest.
+    values: Vec<f64>,
+    dimension: usize,
+}
+
+impl Decay {
+    pub fn new(operator: &Operator) -> Result<Self> {
+        let mut stream = Stream::new(0, &[purpose::FACTOR]);
+        let columns = Sweep::new(
+            operator,
+            spread_points(&operator.columns, SAMPLE, &mut stream),
+        );
+        let values =
+            Svd::new(&columns.block(&spread_points(&operator.rows, SAMPLE, &mut stream))?)?.values;
+        Ok(Self {
+            values: values
+                .iter()
+                .map(|value| value / values[0].max(f64::MIN_POSITIVE))
+                .collect(),
+            dimension: operator.columns.dimension().min(operator.rows.dimension()),
+        })
+    }
+
+    /// About the rank that a factor needs for this tolerance.
+    pub fn rank(&self, tolerance: f64) -> f64 {
+        let (early, late) = (SAMPLE / 5, SAMPLE / 2);
+        let count = self
+            .values
+            .iter()
+            .take_while(|&&value| value > 0.2 * tolerance)
+            .count();
+        if count <= late || self.values.len() < SAMPLE {
+            return count.max(1) as f64;
+        }
+        // For a smooth kernel, the logarithm falls in step with the waves along one axis.
+        let waves = |rank: usize| (rank as f64).powf((self.dimension as f64).recip());
+        let fall =
+            (self.values[early] / self.values[late]).ln().max(1e-3) / (waves(late) - waves(early));
+        (waves(late) + (self.values[late] / (0.2 * tolerance)).ln() / fall)
+            .powi(self.dimension as i32)
+    }
+}

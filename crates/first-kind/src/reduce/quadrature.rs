@@ -1,0 +1,81 @@
+//! AΦ entry by entry: exact sums where the grid is small, quadrature where it is large.
+
+use std::sync::Arc;
+
+use super::projection::{Product, Projection};
+use super::row_sums::RowSums;
+use super::row_table::{RowFunctions, RowTable};
+use crate::model::Problem;
+use crate::model::basis::Basis;
+use crate::model::field::Field;
+use crate::model::space::Nodes;
+use base::error::Result;
+use numeric::linalg::Matrix;
+
+/// AΦ on all rows, for a basis and perhaps for a finer one.
+pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result<Projection> {
+    let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
+    let sums = RowSums::new(&problem.operator, &bases, None)?;
+    let table = RowTable::new(problem, basis, &functions(&sums, basis))?;
+    Ok(assemble(table, &sums, basis, fine))
+}
+
+/// The same on at most `count` evenly spread rows of a list, where all would cost too much.
+pub fn project_some_rows(
+    problem: &Problem,
+    basis: &Basis,
+    fine: Option<&Basis>,
+    count: usize,
+) -> Result<Projection> {
+    let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
+    let sums = RowSums::new(&problem.operator, &bases, None)?;
+    let parts = problem.operator.rows.axes[0].all().split(count as u64);
+    let rows = Nodes::single(vec![parts.iter().map(|part| part.start as f64).collect()]);
+    let table = RowTable::on(problem, rows, &functions(&sums, basis))?;
+    Ok(assemble(table, &sums, basis, fine))
+}
+
+/// AΦ and Ax from the same quadrature, so that Ax − AΦr is accurate where it is small.
+pub struct WithImage {
+    pub projection: Arc<Projection>,
+    pub image: Vec<f64>,
+}
+
+impl WithImage {
+    pub fn new(problem: &Problem, basis: &Basis, x: &Field) -> Result<Self> {
+        let sums = RowSums::new(&problem.operator, &[basis], Some(x))?;
+        let table = RowTable::new(problem, basis, &functions(&sums, basis))?;
+        Ok(Self {
+            image: table.values.col_as_slice(basis.size()).to_vec(),
+            projection: Arc::new(assemble(table, &sums, basis, None)),
+        })
+    }
+}
+
+fn functions(
+    sums: &RowSums,
+    basis: &Basis,
+) -> RowFunctions<impl Fn(&Nodes, &mut Matrix) -> Result<()> + Sync> {
+    RowFunctions {
+        count: sums.len(),
+        deciding: basis.size(),
+        add: |nodes: &Nodes, values: &mut Matrix| sums.add_rows(nodes, values),
+    }
+}
+
+fn assemble(table: RowTable, sums: &RowSums, basis: &Basis, fine: Option<&Basis>) -> Projection {
+    let mut values = table.values;
+    let fine =
+        fine.map(|fine| Product::dense(values.subcols(basis.size(), fine.size()).to_owned(), fine));
+    values.truncate(table.rows.len(), basis.size());
+    Projection {
+        rows: table.rows,
+        own: Product::dense(values, basis),
+        fine,
+        rhs: table.rhs,
+        weights: table.weights,
+        error: table.error.max(sums.error()),
+        kernel_evals: sums.evaluations(),
+        factor: None,
+    }
+}

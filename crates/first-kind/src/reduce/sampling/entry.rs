@@ -1,0 +1,220 @@
+//! A sequence and a distribution of its own for each entry of G and c.
+
+use super::design::{Design, Factor};
+use super::estimate::{Draw, Estimate, Statistic, entry_order, first_draws};
+use super::estimator::Estimator;
+use super::line::LineDensity;
+use super::points::{Batch, Points, Stage, Unit};
+use super::triples::Triples;
+use crate::model::Problem;
+use crate::model::basis::Kind;
+use crate::model::pair::Pair;
+use base::error::Result;
+use numeric::linalg::Matrix;
+use numeric::moments::Moments;
+use numeric::parallel::{self, Progress};
+use numeric::random::{Stream, purpose};
+
+/// Samples in a unit: enough to hide the cost of counting them into cells.
+pub const UNIT: u64 = 1 << 16;
+
+pub struct PerEntry<'a> {
+    problem: &'a Problem,
+    design: &'a Design,
+    pair: Option<Pair<'a>>,
+    points: Points,
+    entries: Vec<(usize, usize)>,
+    weights: Vec<Moments>,
+    done: u64,
+    spent: u64,
+}
+
+impl<'a> PerEntry<'a> {
+    pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
+        let entries: Vec<_> = entry_order(design.basis.size(), !design.method.galerkin).collect();
+        Self {
+            problem,
+            design,
+            pair: Pair::new(&problem.operator),
+            points,
+            weights: vec![Moments::default(); entries.len()],
+            entries,
+            done: 0,
+            spent: 0,
+        }
+    }
+
+    fn factors(&self, (row, col): (usize, usize)) -> [Factor; 2] {
+        [
+            self.design.left(row),
+            if col == self.design.basis.size() {
+                Factor::Data
+            } else {
+                Factor::Column(col)
+            },
+        ]
+    }
+
+    /// The hot loop. `visit` returns whether to go on.
+    fn sample(
+        &self,
+        entry: (usize, usize),
+        density: &LineDensity,
+        unit: Unit,
+        (triples, batch): &mut (Triples, Batch),
+        mut visit: impl FnMut(&Triples) -> bool,
+    ) -> Result<()> {
+        let mut stream = Stream::new(
+            self.problem.seed,
+            &[purpose::SAMPLES, entry.0 as u64, entry.1 as u64, unit.name],
+        );
+        let line = &self.design.basis.lines[0];
+        batch.for_each(self.points, density, &mut stream, unit.count, |batch| {
+            triples.draw(self.design, density, batch);
+            match &self.pair {
+                Some(pair) => triples.weigh_as_pair(self.problem, pair)?,
+                None => triples.weigh(self.problem)?,
+            }
+            for side in triples.sides.iter().filter(|_| line.kind != Kind::Constant) {
+                if let Factor::Column(function) | Factor::Test(function) = side.factor {
+                    triples.weight[..batch.len]
+                        .iter_mut()
+                        .zip(&side.drawn.index)
+                        .for_each(|(weight, &index)| *weight *= line.value(function, index));
+                }
+            }
+            Ok(visit(triples))
+        })
+    }
+
+    /// Takes one entry through the stages, and returns its weights and its statistic after each.
+    fn run_entry(
+        &self,
+        k: usize,
+        stages: &[Stage],
+        progress: Progress,
+    ) -> Result<(Moments, Vec<Statistic>)> {
+        let entry = self.entries[k];
+        let factors = self.factors(self.entries[k]);
+        let density = self.design.row_density(factors[0], factors[1]);
+        let longest = stages
+            .iter()
+            .map(|stage| stage.unit(0).count)
+            .max()
+            .unwrap_or(1);
+        let new_buffers = || Triples::new(self.problem, factors, self.points, longest);
+        let share = 1.0
+            / (self.entries.len() as f64
+                * stages.iter().map(|stage| stage.samples as f64).sum::<f64>());
+        let weigh = |unit: Unit, buffers: &mut _| {
+            let mut weights = Moments::default();
+            self.sample(entry, &density, unit, buffers, |triples| {
+                weights.merge(&Moments::of(&triples.weight[..triples.len]));
+                true
+            })?;
+            Ok(weights)
+        };
+        let mut weights = self.weights[k];
+        let mut statistics = Vec::new();
+        let mut buffers = new_buffers();
+        let mut unreported = 0;
+        for stage in stages {
+            let mut replicates = self.points.is_replicated().then(Moments::default);
+            if replicates.is_some() {
+                weights = Moments::default();
+            }
+            let mut take = |unit: Moments| {
+                weights.merge(&unit);
+                replicates
+                    .iter_mut()
+                    .for_each(|replicates| replicates.push(unit.mean));
+                unreported += unit.count as u64;
+                if unreported >= UNIT {
+                    progress(share * std::mem::take(&mut unreported) as f64);
+                }
+            };
+            if stage.samples > 4 * UNIT {
+                parallel::for_each_in_order(
+                    stage.len(),
+                    |unit| weigh(stage.unit(unit), &mut new_buffers()),
+                    take,
+                )?;
+            } else {
+                (0..stage.len())
+                    .try_for_each(|unit| weigh(stage.unit(unit), &mut buffers).map(&mut take))?;
+            }
+            statistics.push(
+                Statistic::new(&weights, replicates.as_ref()).allowing_for(&density.tail, &weights),
+            );
+        }
+        progress(share * unreported as f64);
+        Ok((weights, statistics))
+    }
+}
+
+impl Estimator for PerEntry<'_> {
+    fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate>> {
+        let stages: Vec<Stage> = budgets
+            .iter()
+            .map(|&budget| {
+                self.points
+                    .stage(std::mem::replace(&mut self.done, budget), budget, UNIT)
+            })
+            .collect();
+        let results = parallel::map(self.entries.len(), |k| self.run_entry(k, &stages, progress))?;
+        self.weights = results.iter().map(|result| result.0).collect();
+        let columns = self
+            .entries
+            .iter()
+            .flat_map(|&entry| self.factors(entry))
+            .filter(|factor| matches!(factor, Factor::Column(_)))
+            .count();
+        let estimate = |(k, (stage, &budget)): (usize, (&Stage, &u64))| {
+            let samples = if self.points.is_replicated() {
+                stage.samples
+            } else {
+                budget
+            };
+            let entries = results.iter().map(|result| result.1[k]).collect();
+            let mut estimate = Estimate::new(self.design, budget, samples, entries)?;
+            self.spent += stage.samples * columns as u64;
+            estimate.kernel_evals += self.spent;
+            Ok(estimate)
+        };
+        stages
+            .iter()
+            .zip(budgets)
+            .enumerate()
+            .map(estimate)
+            .collect()
+    }
+
+    fn covariance(&self, estimate: &Estimate, r: &[f64]) -> Result<Matrix> {
+        Ok(estimate.covariance(r, None))
+    }
+
+    fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {
+        let factors = self.factors(entry);
+        let density = self.design.row_density(factors[0], factors[1]);
+        first_draws(
+            self.points,
+            self.points.units(budgets, UNIT),
+            count,
+            |unit, wanted| {
+                let mut draws = Vec::new();
+                self.sample(
+                    entry,
+                    &density,
+                    unit,
+                    &mut Triples::new(self.problem, factors, self.points, unit.count),
+                    |triples| {
+                        draws
+                            .extend((0..triples.len).map(|k| triples.record(k, triples.weight[k])));
+                        draws.len() < wanted
+                    },
+                )?;
+                Ok(draws)
+            },
+        )
+    }
+}

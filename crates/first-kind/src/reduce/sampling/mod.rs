@@ -1,0 +1,57 @@
+//! Monte Carlo estimates of the projected system G r = c.
+//!
+//! From the bottom up: `polynomial` fits and inverts densities on one cell; `line` and `column`
+//! join cells into distributions of rows and of columns; `points` supplies the uniform numbers;
+//! `design` holds the distributions of one problem; and `entry`, `blocks` and `rows` are the ways
+//! of grouping samples.
+
+mod blocks;
+mod column;
+mod design;
+mod entry;
+mod estimate;
+mod estimator;
+mod line;
+mod method;
+pub mod outer_product;
+mod points;
+mod polynomial;
+mod row_batch;
+mod rows;
+mod shared;
+mod tail;
+#[cfg(test)]
+mod tests;
+mod triples;
+
+pub use self::design::Design;
+pub use self::estimate::{Draw, Estimate, entry_order};
+pub use self::estimator::Estimator;
+pub use self::method::{Degree, Grouping, Method};
+pub use self::points::Points;
+use crate::model::Problem;
+
+/// An estimator for `problem`, whose seed it takes.
+pub fn estimator<'a>(
+    problem: &'a Problem,
+    design: &'a Design,
+    points: Points,
+) -> Box<dyn Estimator + 'a> {
+    match design.method.grouping {
+        Grouping::Entry => Box::new(entry::PerEntry::new(problem, design, points)),
+        Grouping::Rows => Box::new(shared::Shared::new(
+            rows::SharedRows::new(problem, design, points),
+            design,
+            points,
+        )),
+        Grouping::Block(_) | Grouping::Single => Box::new(shared::Shared::new(
+            blocks::Blocks {
+                problem,
+                design,
+                points,
+            },
+            design,
+            points,
+        )),
+    }
+}

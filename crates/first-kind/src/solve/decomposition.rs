@@ -1,0 +1,223 @@
+//! One decomposition of a whitened system, which serves every β.
+
+use std::sync::{Arc, OnceLock};
+
+use super::frame::Frame;
+use base::error::Result;
+use numeric::diagnostics::spectrum::Mode;
+use numeric::linalg::{self, Matrix};
+use numeric::simd::dot;
+use numeric::spectral::Svd;
+use numeric::stats::difference;
+
+/// A free direction counts as unseen below this share of the operator, or this multiple of the
+/// operator's own error.
+const ROUNDING: f64 = 1e-13;
+const ERROR_MARGIN: f64 = 3.0;
+
+/// The spectrum of a larger basis than this ends where the rank does.
+const MOST_LISTED_MODES: usize = 4096;
+
+/// A whitened system for what the rows see of the solution. A tall one is reduced to this by a QR
+/// factorisation.
+pub struct System {
+    pub operator: Matrix,
+    pub data: Vec<f64>,
+    /// The squared residual that the reduction left outside.
+    pub leftover: f64,
+    /// The number of equations before the reduction.
+    pub rows: f64,
+    /// Whether the noise of each equation is known to have variance one.
+    pub known_noise: bool,
+    /// The variance of that noise, if a closer look at the data has found it.
+    pub noise_estimate: Option<f64>,
+    /// Singular values below this share of the largest are rounding error.
+    pub resolution: f64,
+    /// The relative error of the operator, beyond rounding.
+    pub operator_error: f64,
+}
+
+/// The solution's coordinates in the frame are `start + directions · (σ z / (σ² + β))`.
+pub struct Decomposition {
+    pub system: System,
+    pub frame: Arc<Frame>,
+    /// σ, descending: the singular values in the penalised directions, with the free ones
+    /// projected out.
+    pub values: Vec<f64>,
+    /// z: the data along the left singular vectors.
+    pub observed: Vec<f64>,
+    /// The squared residual that no β removes.
+    pub outside: f64,
+    /// The equations left once the free directions are fitted.
+    pub freedom: f64,
+    /// The solution for infinite β.
+    start: Vec<f64>,
+    pub directions: Matrix,
+    pub(crate) left: Matrix,
+    /// Maps the data to its fit in the free directions.
+    pub free_gain: Matrix,
+    /// The β with the most evidence, once it has been sought.
+    pub(crate) likeliest_beta: OnceLock<f64>,
+}
+
+impl Decomposition {
+    pub fn new(system: System, frame: &Arc<Frame>) -> Result<Self> {
+        let data = difference(
+            &system.data,
+            &linalg::apply(&system.operator, &frame.image_of_mean),
+        );
+        let images = &system.operator * &frame.images;
+        let (lifted, of_free) = images.split_at_col(frame.penalised);
+        let mut free_gain = Matrix::zeros(images.ncols(), images.nrows());
+        let mut fitted = Matrix::zeros(images.nrows(), 0);
+        if of_free.ncols() > 0 {
+            let svd = Svd::new(&of_free.to_owned())?;
+            let most = system.operator.norm_l2() * frame.gain * frame.prior.penalty.free.norm_l2();
+            let rank = svd.rank(most * ROUNDING.max(ERROR_MARGIN * system.operator_error));
+            free_gain
+                .subrows_mut(frame.penalised, of_free.ncols())
+                .copy_from(svd.pseudo_inverse(rank));
+            fitted = svd.u.subcols(0, rank).to_owned();
+        }
+        let project = |a: faer::MatRef<f64>| a - &fitted * (fitted.transpose() * a);
+        let rest = project(linalg::column(&data).as_ref());
+        let svd = Svd::new(&project(lifted))?;
+        let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
+        let unexplained = difference(rest.col_as_slice(0), &linalg::apply(&svd.u, &observed));
+        // Each direction brings along the free part that keeps the fit in those at its best.
+        let to_free = free_gain.subrows(frame.penalised, of_free.ncols()) * lifted;
+        Ok(Self {
+            frame: frame.clone(),
+            outside: system.leftover + dot(&unexplained, &unexplained),
+            freedom: system.rows - fitted.ncols() as f64,
+            start: linalg::apply(&free_gain, &data),
+            directions: faer::concat![[svd.v], [-(to_free * &svd.v)]],
+            left: project(svd.u.as_ref()),
+            values: svd.values,
+            likeliest_beta: OnceLock::new(),
+            system,
+            observed,
+            free_gain,
+        })
+    }
+
+    /// The number of penalised directions beyond those of `values`. The rows do not see them.
+    pub fn unseen(&self) -> usize {
+        self.frame.penalty_rank - self.values.len()
+    }
+
+    /// The mean square of the data along the left singular vectors of those, if there are any.
+    pub(crate) fn unseen_square(&self) -> Option<f64> {
+        let spare = self.freedom - self.values.len() as f64;
+        (self.unseen() > 0 && spare > 0.0).then(|| self.outside / spare)
+    }
+
+    fn filter(&self, beta: f64) -> Vec<f64> {
+        self.values
+            .iter()
+            .map(|&value| {
+                if value > 0.0 {
+                    value / (value * value + beta)
+                } else {
+                    0.0
+                }
+            })
+            .collect()
+    }
+
+    /// The solution's coordinates along `directions`; their norm is ‖L(r − r̄)‖.
+    pub fn coordinates(&self, beta: f64) -> Vec<f64> {
+        self.filter(beta)
+            .iter()
+            .zip(&self.observed)
+            .map(|(filter, z)| filter * z)
+            .collect()
+    }
+
+    /// The solution's coordinates in the frame.
+    pub(crate) fn in_frame(&self, beta: f64) -> Vec<f64> {
+        let mut coordinates = linalg::apply(&self.directions, &self.coordinates(beta));
+        linalg::add(&mut coordinates, 1.0, &self.start);
+        coordinates
+    }
+
+    pub fn solve(&self, beta: f64) -> Vec<f64> {
+        self.frame.solution(&self.in_frame(beta))
+    }
+
+    /// The whitened residual of any solution, without what lies outside the system.
+    pub fn residuals(&self, r: &[f64]) -> Vec<f64> {
+        difference(&self.image(r), &self.system.data)
+    }
+
+    pub(crate) fn image(&self, r: &[f64]) -> Vec<f64> {
+        linalg::apply(&self.system.operator, &self.frame.view.apply_transposed(r))
+    }
+
+    /// The effective number of parameters of the solution, the free directions among them.
+    pub fn parameters(&self, beta: f64) -> f64 {
+        dot(&self.filter(beta), &self.values) + self.system.rows - self.freedom
+    }
+
+    /// How the solution's coordinates in the frame respond to the whitened data.
+    pub fn gain(&self, beta: f64) -> Matrix {
+        linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
+            + &self.free_gain
+    }
+
+    /// How the solution changes with this change of the whitened data.
+    pub fn response(&self, beta: f64, change: &[f64]) -> Vec<f64> {
+        linalg::apply(
+            &self.frame.columns,
+            &linalg::apply(&self.gain(beta), change),
+        )
+    }
+
+    /// A root of the products of some changes of the whitened data, less what the solution would
+    /// take up of them.
+    pub fn unexplained(&self, beta: f64, changes: &Matrix) -> Matrix {
+        let of_free = &self.system.operator * (&self.frame.images * (&self.free_gain * changes));
+        let along = self.left.transpose() * changes;
+        let outside = changes - of_free - &self.left * &along;
+        let left: Vec<f64> = self
+            .values
+            .iter()
+            .map(|value| (beta / (value * value + beta).max(f64::MIN_POSITIVE)).sqrt())
+            .collect();
+        faer::concat![[outside], [linalg::scale_rows(along, &left)]]
+    }
+
+    /// The spectrum, with the prior precision βL′L, for noise of this standard deviation.
+    pub fn modes(&self, beta: f64, noise: f64) -> Vec<Mode> {
+        let eigenvalue = |value: f64| {
+            if value > 0.0 {
+                value * value / beta
+            } else {
+                0.0
+            }
+        };
+        let modes = self
+            .values
+            .iter()
+            .zip(&self.observed)
+            .map(|(&value, z)| Mode {
+                eigenvalue: eigenvalue(value),
+                observed: z / noise,
+            });
+        // Directions that nothing sees can be chosen so that the data lie evenly along them.
+        let observed = self.unseen_square().unwrap_or(0.0).sqrt() / noise;
+        let listed = if self.frame.columns.nrows() <= MOST_LISTED_MODES {
+            self.unseen()
+        } else {
+            0
+        };
+        let unseen = std::iter::repeat_n(
+            Mode {
+                eigenvalue: 0.0,
+                observed,
+            },
+            listed,
+        );
+        modes.chain(unseen).take(self.freedom as usize).collect()
+    }
+}

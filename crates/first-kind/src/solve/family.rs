@@ -1,0 +1,229 @@
+//! The solutions of one system for every β, with or without the constraint.
+
+use super::decomposition::Decomposition;
+use super::nonnegative::NonNegative;
+use super::ruler::Ruler;
+use super::rules::{Choice, least};
+use super::settings::Rule;
+use crate::infer::posterior::Posterior;
+use crate::model::subspace::Subspace;
+use base::error::Result;
+use numeric::simd::dot;
+use numeric::stats::{rms, try_bisect, try_minimise};
+
+/// Constrained solutions are costly, so they are tried at every so-manyth β, and refined in few
+/// steps.
+const CONSTRAINED_STRIDE: usize = 3;
+const CONSTRAINED_STEPS: usize = 5;
+const COSTLY_STEPS: usize = 3;
+const STEPS: usize = 20;
+/// On a larger basis than this, or where they are costly, a scan finds them at every so-manyth β
+/// within this logarithm of the chosen one.
+const MOST_FULLY_SCANNED: usize = 1024;
+const SCAN_STRIDE: usize = 4;
+const SCAN_REACH: f64 = 7.0;
+/// The search among them ends once they are this many times further from the aim than the nearest.
+const ASTRAY: f64 = 4.0;
+/// The share by which the expected squared error may exceed its least, for a smoother solution.
+const PRICE_OF_SMOOTHNESS: f64 = 0.05;
+/// A doubt beyond this share of the solution is the priors' more than the data's, and buys nothing.
+const MOST_DOUBT: f64 = 0.2;
+
+/// What `auto` brings the solution nearest to.
+#[derive(Clone, Copy)]
+pub struct Aim<'a> {
+    pub posterior: &'a Posterior,
+    /// The basis, whose norm measures the distance.
+    pub subspace: &'a Subspace,
+    /// Whether the noise lies mostly in the operator. The posterior takes some of that for
+    /// information, so β is kept from falling below what the quick rule finds.
+    pub has_noisy_operator: bool,
+}
+
+/// A solution's distance from the aim, and its squared residual.
+#[derive(Clone, Copy)]
+struct Trial {
+    distance: f64,
+    misfit: f64,
+}
+
+pub struct Family<'a> {
+    decomposition: &'a Decomposition,
+    constrained: Option<NonNegative<'a>>,
+}
+
+impl<'a> Family<'a> {
+    pub fn new(decomposition: &'a Decomposition, nonnegative: bool) -> Self {
+        Self {
+            decomposition,
+            constrained: nonnegative.then(|| NonNegative::new(decomposition)),
+        }
+    }
+
+    /// The solution, well enough to be compared with others.
+    pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
+        match &mut self.constrained {
+            Some(constrained) => constrained.try_beta(beta),
+            None => Ok(self.decomposition.solve(beta)),
+        }
+    }
+
+    /// The solution, and its effective number of parameters.
+    pub(crate) fn solve_and_count(&mut self, beta: f64) -> Result<(Vec<f64>, f64)> {
+        match &mut self.constrained {
+            Some(constrained) => Ok((constrained.solve(beta)?, constrained.parameters()?)),
+            None => Ok((
+                self.decomposition.solve(beta),
+                self.decomposition.parameters(beta),
+            )),
+        }
+    }
+
+    /// For each of the decomposition's values of β, the solution's distance from each target. Where
+    /// solutions are costly, only some near the `chosen` β are found.
+    pub fn distances(
+        &mut self,
+        chosen: f64,
+        targets: &[&[f64]],
+        subspace: &Subspace,
+    ) -> Result<Vec<Option<Vec<f64>>>> {
+        let log_betas = self.decomposition.log_betas();
+        let Some(constrained) = &mut self.constrained else {
+            let ruler = |target: &&[f64]| Ruler::new(self.decomposition, target, subspace);
+            let rulers: Vec<Ruler> = targets.iter().map(ruler).collect();
+            let at = |log_beta: f64| {
+                Some(
+                    rulers
+                        .iter()
+                        .map(|ruler| ruler.distance(log_beta.exp()))
+                        .collect(),
+                )
+            };
+            return Ok(log_betas.into_iter().map(at).collect());
+        };
+        let is_sparse = constrained.is_costly || subspace.basis.size() > MOST_FULLY_SCANNED;
+        let mut distances = vec![None; log_betas.len()];
+        for (k, log_beta) in log_betas.into_iter().enumerate().rev() {
+            if !is_sparse || (k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH) {
+                let r = constrained.try_beta(log_beta.exp())?;
+                distances[k] = Some(
+                    targets
+                        .iter()
+                        .map(|target| subspace.distance(&r, target))
+                        .collect(),
+                );
+            }
+        }
+        Ok(distances)
+    }
+
+    /// Rules that look at the residual see the constrained one. The others keep their unconstrained
+    /// choice, and so does `auto` without an aim.
+    pub(crate) fn choose(&mut self, rule: Rule, aim: Option<Aim>) -> Result<Choice> {
+        let decomposition = self.decomposition;
+        if let (Rule::Auto, Some(aim)) = (rule, aim) {
+            let mut beta = self.nearest(aim)?;
+            if aim.has_noisy_operator {
+                beta = beta.max(decomposition.choose(rule).beta);
+            }
+            return Ok(Choice::sole(beta));
+        }
+        let Some(constrained) = &mut self.constrained else {
+            return Ok(decomposition.choose(rule));
+        };
+        match rule {
+            Rule::Gcv => constrained.cross_validate(decomposition.choose(rule).beta),
+            Rule::Discrepancy => constrained.match_noise(),
+            Rule::Fixed(_) | Rule::Auto | Rule::Evidence | Rule::LCurve | Rule::Picard => {
+                Ok(decomposition.choose(rule))
+            }
+        }
+    }
+
+    /// The β with about the least expected error. That minimum is flat, and at its rough end the
+    /// solution has wiggles that the data do not call for, so this takes its smooth end.
+    pub fn nearest(&mut self, aim: Aim) -> Result<f64> {
+        let ruler = Ruler::new(
+            self.decomposition,
+            &aim.posterior.coefficients,
+            aim.subspace,
+        );
+        let mut grid = self.decomposition.log_betas();
+        grid.reverse();
+        let mut steps = STEPS;
+        if let Some(constrained) = &self.constrained {
+            let distances: Vec<f64> = grid
+                .iter()
+                .map(|log_beta| ruler.distance(log_beta.exp()))
+                .collect();
+            grid = constrained.log_betas(grid[least(&distances)].exp(), CONSTRAINED_STRIDE);
+            steps = if constrained.is_costly {
+                COSTLY_STEPS
+            } else {
+                CONSTRAINED_STEPS
+            };
+        }
+        let mut trials: Vec<Trial> = Vec::new();
+        for &log_beta in &grid {
+            let now = self.trial(log_beta, aim, &ruler)?;
+            trials.push(now);
+            if self.constrained.is_some()
+                && trials
+                    .iter()
+                    .any(|trial| now.distance > ASTRAY * trial.distance)
+            {
+                break;
+            }
+        }
+        let distances: Vec<f64> = trials.iter().map(|trial| trial.distance).collect();
+        let best = least(&distances);
+        let below = grid[(best + 1).min(grid.len() - 1)];
+        let distance = |log_beta: f64| Ok(self.trial(log_beta, aim, &ruler)?.distance);
+        let nearest = try_minimise(below, grid[best.saturating_sub(1)], steps, distance)?;
+
+        let at_nearest = self.trial(nearest, aim, &ruler)?;
+        let limit = self.tolerable(at_nearest, aim);
+        let is_too_smooth =
+            |trial: Trial| trial.distance > limit.distance || trial.misfit > limit.misfit;
+        let Some(beyond) = (0..best).rfind(|&k| is_too_smooth(trials[k])) else {
+            return Ok(grid[0].exp());
+        };
+        let within = if beyond + 1 == best {
+            nearest
+        } else {
+            grid[beyond + 1]
+        };
+        let is_beyond = |log_beta: f64| self.trial(log_beta, aim, &ruler).map(is_too_smooth);
+        Ok(try_bisect(within, grid[beyond], steps, is_beyond)?.exp())
+    }
+
+    fn trial(&mut self, log_beta: f64, aim: Aim, ruler: &Ruler) -> Result<Trial> {
+        let beta = log_beta.exp();
+        let Some(constrained) = &mut self.constrained else {
+            return Ok(Trial {
+                distance: ruler.distance(beta),
+                misfit: self.decomposition.scan_point(beta).residual,
+            });
+        };
+        let r = constrained.try_beta(beta)?;
+        let residuals = self.decomposition.residuals(&r);
+        Ok(Trial {
+            distance: aim.subspace.distance(&r, &aim.posterior.coefficients),
+            misfit: dot(&residuals, &residuals),
+        })
+    }
+
+    /// How much worse than at the best β a smoother solution may be. Its χ² may grow by one for
+    /// each parameter, which the fit does not show.
+    fn tolerable(&self, best: Trial, aim: Aim) -> Trial {
+        let posterior = aim.posterior;
+        let doubt = rms(&posterior.deviations).min(MOST_DOUBT * rms(&posterior.values));
+        let least_error = best.distance.hypot(doubt);
+        Trial {
+            distance: best
+                .distance
+                .hypot(PRICE_OF_SMOOTHNESS.sqrt() * least_error),
+            misfit: best.misfit + posterior.parameters * self.decomposition.noise_variance(),
+        }
+    }
+}

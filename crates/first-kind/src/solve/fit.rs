@@ -1,0 +1,180 @@
+//! A solved system, and its error bars.
+
+use super::decomposition::Decomposition;
+use super::family::{Aim, Family};
+use super::nonnegative::NonNegative;
+use super::settings::{Rule, Settings};
+use super::spread::Spread;
+use base::error::{Result, bail};
+use base::warning::Warning;
+use numeric::linalg::{self, Matrix};
+use numeric::simd::{dot, first_non_finite};
+use numeric::stats::chi_squared_quantile;
+
+/// Noise does not reach a constraint that is this many standard errors away.
+const OUT_OF_REACH: f64 = 4.0;
+
+/// Why iterated regression stopped.
+#[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Stop {
+    Converged,
+    Limit,
+    Diverged,
+    /// A later iteration ended in an error.
+    Failed,
+}
+
+pub struct Fit {
+    pub coefficients: Vec<f64>,
+    pub beta: f64,
+    pub decomposition: Decomposition,
+    /// The response of the coefficients to independent standard normal noise.
+    pub spread: Spread,
+    /// The standard deviation of the whitened noise: one where it is known, otherwise estimated.
+    pub noise: f64,
+    pub iterations: usize,
+    pub stop: Stop,
+    /// The largest share that was added to the diagonal of a covariance, if any was factorised.
+    pub jitter: Option<f64>,
+    pub warnings: Vec<Warning>,
+    /// The effective number of parameters.
+    pub parameters: f64,
+}
+
+/// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al.
+/// allows.
+#[derive(Clone, Copy)]
+pub struct Radius {
+    pub simulation: f64,
+    pub regularisation: f64,
+}
+
+impl Fit {
+    /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
+    pub fn new(
+        decomposition: Decomposition,
+
+        settings: &Settings,
+        aim: Option<Aim>,
+    ) -> Result<Self> {
+        let mut family = Family::new(&decomposition, settings.nonnegative);
+        let choice = family.choose(settings.rule, aim)?;
+        let beta = choice.beta;
+        let (coefficients, parameters) = family.solve_and_count(beta)?;
+        drop(family);
+        if first_non_finite(&coefficients).is_some() {
+            bail!(
+                Numerical,
+                "the solution overflowed at β = {beta:e}; raise β, or rescale the problem"
+            );
+        }
+        Ok(Self {
+            spread: Spread::Whole(Matrix::zeros(coefficients.len(), 0)),
+            noise: decomposition.noise_variance().sqrt(),
+            warnings: decomposition.warnings(settings.rule, &choice),
+            coefficients,
+            beta,
+            decomposition,
+            iterations: 1,
+            stop: Stop::Limit,
+            jitter: None,
+            parameters,
+        })
+    }
+
+    /// Sets the error bars from F, where FF′ is the covariance of the whitened noise. Under the
+    /// constraint they depend on the solution too, for which `plausible` stands.
+    pub fn propagate(
+        &mut self,
+        noise: &Matrix,
+
+        settings: &Settings,
+        plausible: &[f64],
+    ) -> Result<()> {
+        let decomposition = &self.decomposition;
+        self.spread = Spread::InFrame(
+            decomposition.frame.clone(),
+            decomposition.gain(self.beta) * noise,
+        );
+        // Where noise does not reach the constraint, the solution is linear in it.
+        let is_reached = |(value, error): (&f64, f64)| *value <= OUT_OF_REACH * error;
+        if settings.nonnegative
+            && self
+                .coefficients
+                .iter()
+                .zip(self.spread.deviations())
+                .any(is_reached)
+        {
+            let constrained = NonNegative::new(decomposition);
+            self.spread = Spread::Whole(constrained.spread(
+                self.beta,
+                &self.coefficients,
+                plausible,
+                noise,
+            )?);
+        }
+        Ok(())
+    }
+
+    /// The standard deviations of the Gaussian posterior, which allows for what the regularisation
+    /// hides.
+    pub fn posterior_deviations(&self) -> Vec<f64> {
+        let fit = &self.decomposition;
+        let width =
+            |value: f64| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise);
+        let widths: Vec<f64> = fit.values.iter().copied().map(width).collect();
+        let free = fit.free_gain.subrows(
+            fit.frame.penalised,
+            fit.free_gain.nrows() - fit.frame.penalised,
+        );
+        let of_free =
+            linalg::triangular_factor(&free.transpose().to_owned()) * faer::Scale(self.noise);
+        let of_free = faer::concat![
+            [Matrix::zeros(fit.frame.penalised, free.nrows())],
+            [of_free.transpose()]
+        ];
+        let seen = faer::concat![[linalg::scale_columns(&fit.directions, &widths), of_free]];
+        let deviations = Spread::InFrame(fit.frame.clone(), seen).deviations();
+        let with_unseen = |(seen, unseen): (f64, &f64)| seen.hypot(width(0.0) * unseen.sqrt());
+        deviations
+            .into_iter()
+            .zip(&fit.frame.unseen_variances)
+            .map(with_unseen)
+            .collect()
+    }
+
+    /// The proposition needs ‖L(r* − r̄)‖, which is unknown. In its place stands its root mean
+    /// square under the posterior at the automatic β, so that a β that is far too large does
+    /// not hide its own bias.
+    pub fn radius(&self, confidence: f64) -> Radius {
+        let fit = &self.decomposition;
+        let size = self.coefficients.len() as f64;
+        let sound_beta = fit.choose(Rule::Auto).beta;
+        let coordinates = fit.coordinates(sound_beta);
+        let variance = |value: f64| self.noise.powi(2) / (value * value + sound_beta);
+        let unseen = fit.values.iter().copied().map(variance).sum::<f64>()
+            + fit.unseen() as f64 * variance(0.0);
+        let shrinkage: Vec<f64> = fit
+            .values
+            .iter()
+            .map(|&value| {
+                if value > 0.0 {
+                    self.beta / (value * value + self.beta)
+                } else {
+                    1.0
+                }
+            })
+            .collect();
+        let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
+        Radius {
+            simulation: self.spread.largest()
+                * (chi_squared_quantile(confidence, size) / size).sqrt(),
+            regularisation: fit
+                .frame
+                .spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage))
+                * distance
+                / size.sqrt(),
+        }
+    }
+}

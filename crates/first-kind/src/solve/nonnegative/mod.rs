@@ -1,0 +1,165 @@
+//! Regression with coefficients that may not be negative.
+
+mod active_set;
+mod hybrid;
+mod interior;
+mod ridge;
+mod solver;
+
+use self::solver::{Precision, Solver};
+use super::decomposition::Decomposition;
+use super::penalty::Form;
+use super::rules::{Choice, least, rival};
+use base::error::Result;
+use numeric::dual_newton::FAINT;
+use numeric::linalg::{self, Matrix};
+use numeric::random::{Stream, purpose};
+use numeric::simd::dot;
+use numeric::stats::try_bisect;
+
+/// Up to this size, dense matrices of the whole basis are quickest.
+const SMALL_BASIS: usize = 256;
+/// Draws of the noise behind the standard errors, which they give to 6%; on a larger basis to 15%.
+const DRAWS: usize = 128;
+const DRAWS_IF_LARGE: usize = 24;
+/// Costly searches start at this multiple of the β that suits the unconstrained solution.
+const HEAD_START: f64 = 300.0;
+
+pub struct NonNegative<'a> {
+    decomposition: &'a Decomposition,
+    solver: Box<dyn Solver + 'a>,
+    /// Whether each solve needs several factorisations of a large matrix.
+    pub is_costly: bool,
+}
+
+impl<'a> NonNegative<'a> {
+    pub fn new(decomposition: &'a Decomposition) -> Self {
+        let penalty = &decomposition.frame.prior.penalty;
+        let is_small = penalty.size() <= SMALL_BASIS;
+        let is_wide = 2 * decomposition.values.len() < penalty.size();
+        let solver: Box<dyn Solver> = match &penalty.form {
+            Form::Values(weights) if !is_small => {
+                Box::new(ridge::Ridge::new(decomposition, weights, FAINT))
+            }
+            Form::Values(weights) if is_wide => {
+                Box::new(hybrid::Hybrid::new(decomposition, weights))
+            }
+            Form::Differences(order) if !is_small && is_wide => {
+                Box::new(interior::Interior::new(decomposition, *order))
+            }
+            _ => Box::new(active_set::ActiveSet::new(decomposition)),
+        };
+        Self {
+            decomposition,
+            solver,
+            is_costly: !is_small && !matches!(penalty.form, Form::Values(_)),
+        }
+    }
+
+    /// The solution, well enough to be compared with those at other values of β.
+    pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
+        self.solver.solve(beta, Precision::Rough)
+    }
+
+    pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
+        self.solver.solve(beta, Precision::Full)
+    }
+
+    /// The effective number of parameters of the last solution. Only its free coefficients add to
+    /// it.
+    pub fn parameters(&self) -> Result<f64> {
+        self.solver.parameters()
+    }
+
+    /// The squared norm of the whitened residual.
+    fn residual(&mut self, beta: f64) -> Result<f64> {
+        let residuals = self.decomposition.residuals(&self.try_beta(beta)?);
+        Ok(self.decomposition.system.leftover + dot(&residuals, &residuals))
+    }
+
+    /// The logarithms of every so-manyth β, from the smooth end, where solutions are found quickly.
+    pub fn log_betas(&self, unconstrained: f64, stride: usize) -> Vec<f64> {
+        let first = if self.is_costly {
+            (HEAD_START * unconstrained).ln()
+        } else {
+            f64::INFINITY
+        };
+        let descending = self.decomposition.log_betas().into_iter().rev();
+        descending
+            .filter(|&log_beta| log_beta <= first)
+            .step_by(stride)
+            .collect()
+    }
+
+    /// Generalised cross-validation of the constrained solutions.
+    pub fn cross_validate(&mut self, unconstrained: f64) -> Result<Choice> {
+        let rows = self.decomposition.system.rows;
+        let mut grid: Vec<f64> = self.log_betas(unconstrained, 2);
+        let mut costs = Vec::new();
+        for &log_beta in &grid {
+            let residual = self.residual(log_beta.exp())?;
+            let slack = (rows - self.parameters()?).max(1e-100);
+            costs.push(rows * (residual / (slack * slack)).max(f64::MIN_POSITIVE).ln());
+            // Once the constraint alone regularises, a smaller β changes nothing.
+            if let [.., before, _, now] = costs[..]
+                && log_beta.exp() < unconstrained
+                && (now - before).abs() < 1e-9 * rows
+            {
+                break;
+            }
+        }
+        grid.truncate(costs.len());
+        grid.reverse();
+        costs.reverse();
+        let best = least(&costs);
+        Ok(Choice {
+            beta: grid[best].exp(),
+            rival: rival(&grid, &costs, best),
+        })
+    }
+
+    /// The β at which the constrained residual is as large as the noise.
+    pub fn match_noise(&mut self) -> Result<Choice> {
+        let grid = self.decomposition.log_betas();
+        let target = self.decomposition.system.rows * self.decomposition.noise_variance();
+        let is_too_smooth = |log_beta: f64| Ok(self.residual(log_beta.exp())? > target);
+        Ok(Choice::sole(
+            try_bisect(grid[0], grid[grid.len() - 1], 20, is_too_smooth)?.exp(),
+        ))
+    }
+
+    /// F, where FF′ is the covariance of the solution over draws of noise with the root `noise`.
+    ///
+    /// Which coefficients are zero changes from draw to draw, so no formula will do. The draws are
+    /// about the data of `plausible`: the solution itself may have spikes that the noise made.
+    pub fn spread(
+        &self,
+        beta: f64,
+        solution: &[f64],
+        plausible: &[f64],
+        noise: &Matrix,
+    ) -> Result<Matrix> {
+        let size = solution.len();
+        let count = if size <= SMALL_BASIS {
+            DRAWS
+        } else {
+            DRAWS_IF_LARGE
+        };
+        let mut normal = Matrix::zeros(noise.ncols(), count);
+        let mut stream = Stream::new(0, &[purpose::NOISE]);
+        (0..count).for_each(|draw| stream.fill_normal(normal.col_as_slice_mut(draw)));
+        let mut data = noise * normal;
+        let clean = self.decomposition.image(plausible);
+        (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
+        let solutions = self.solver.solve_each(beta, solution, &data)?;
+
+        let mut mean = vec![0.0; size];
+        solutions
+            .iter()
+            .for_each(|x| linalg::add(&mut mean, (count as f64).recip(), x));
+        let scale = ((count - 1) as f64).sqrt().recip();
+        Ok(Matrix::from_fn(size, count, |l, draw| {
+            scale * (solutions[draw][l] - mean[l])
+        }))
+    }
+}

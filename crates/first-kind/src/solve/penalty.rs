@@ -1,0 +1,314 @@
+//! The penalty L, in the form that turns a problem into one whose penalty is the identity.
+
+use std::sync::Arc;
+
+use faer::MatMut;
+use strum::{Display, EnumString, VariantNames};
+
+use super::stencil::{first_difference_modes, modes, stencils};
+use crate::model::basis::{Basis, Ends};
+use base::error::Result;
+use numeric::factored::Factored;
+use numeric::kronecker::{Kronecker, Map, update_columns};
+use numeric::linalg::{self, Matrix};
+use numeric::simd::{dot, multiply};
+use numeric::tall::Qr;
+use numeric::tensor::outer_sum;
+
+/// What the penalty measures of the solution's values.
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum Roughness {
+    Identity,
+    FirstDifference,
+    SecondDifference,
+}
+
+impl Roughness {
+    /// The order of the differences.
+    pub fn order(self) -> usize {
+        match self {
+            Self::Identity => 0,
+            Self::FirstDifference => 1,
+            Self::SecondDifference => 2,
+        }
+    }
+}
+
+/// L, through its lift: a map from vectors w to solutions whose penalty is ‖w‖². Nothing here is
+/// as large as the square of a basis in a box, or of a long one on a line.
+pub struct Penalty {
+    pub(crate) form: Form,
+    pub(crate) shape: Vec<usize>,
+    pub(crate) ends: Ends,
+    /// Its columns span the directions that L leaves free.
+    pub(crate) free: Matrix,
+    lift: Lift,
+}
+
+pub(crate) enum Form {
+    /// The values, each with its weight.
+    Values(Vec<f64>),
+    /// Differences of this order along each axis.
+    Differences(usize),
+    Matrix(Arc<Matrix>),
+}
+
+enum Lift {
+    /// L′L is a Kronecker sum, so its eigenvectors are products of those of each axis. Each is
+    /// scaled by the inverse of L's singular value, or by zero where that is zero.
+    Modes {
+        vectors: Kronecker,
+        inverses: Vec<f64>,
+    },
+    /// On a line, running sums undo differences. The free part is taken out afterwards.
+    Sums(usize),
+}
+
+/// What is assumed about the solution before any data.
+pub struct Prior {
+    pub penalty: Penalty,
+    /// r̄.
+    pub mean: Vec<f64>,
+}
+
+impl Penalty {
+    pub fn identity(size: usize) -> Self {
+        Self::of_values(
+            vec![size],
+            Ends::Free,
+            vec![1.0; size],
+            Kronecker::identity(&[size]),
+        )
+    }
+
+    fn of_values(shape: Vec<usize>, ends: Ends, weights: Vec<f64>, vectors: Kronecker) -> Self {
+        let inverse = |(weight, mask): (&f64, f64)| mask / weight.sqrt();
+        let inverses = weights
+            .iter()
+            .zip(ends.mask_of_box(&shape))
+            .map(inverse)
+            .collect();
+        Self {
+            shape,
+            ends,
+            free: Matrix::zeros(weights.len(), 0),
+            form: Form::Values(weights),
+            lift: Lift::Modes { vectors, inverses },
+        }
+    }
+
+    /// From the eigenvectors and eigenvalues of L′L. Those of held functions are infinite.
+    fn of_modes(form: Form, basis: &Basis, vectors: Kronecker, squares: &[f64]) -> Self {
+        let inverse = |&square: &f64| {
+            if square > 0.0 {
+                square.sqrt().recip()
+            } else {
+                0.0
+            }
+        };
+        let free: Vec<usize> = (0..squares.len())
+            .filter(|&mode| squares[mode] == 0.0)
+            .collect();
+        let free = vectors.times(&Matrix::from_fn(squares.len(), free.len(), |mode, k| {
+            f64::from(mode == free[k])
+        }));
+        let inverses = squares.iter().map(inverse).collect();
+        Self {
+            form,
+            shape: basis.shape(),
+            ends: basis.ends,
+            free,
+            lift: Lift::Modes { vectors, inverses },
+        }
+    }
+
+    /// The user's own L, which acts on the coefficients.
+    pub fn of_matrix(matrix: Arc<Matrix>, basis: &Basis) -> Result<Self> {
+        let (squares, vectors) = modes(&matrix, &basis.ends.mask_of_box(&basis.shape()))?;
+        let penalty = Self::of_modes(
+            Form::Matrix(matrix),
+            basis,
+            Map::Dense(vectors).into(),
+            &squares,
+        );
+        if penalty.rank() == 0 {
+            base::error::bail!(
+                "the matrix in `regression.penalty.file` penalises nothing; check the file"
+            );
+        }
+        Ok(penalty)
+    }
+
+    /// Differences of this order along each axis, of the solution's values; order zero takes the
+    /// values themselves, each weighted by its share of the domain.
+    pub fn new(order: usize, basis: &Basis) -> Result<Self> {
+        let (shape, ends) = (basis.shape(), basis.ends);
+        if order == 0 {
+            return Ok(Self::of_values(
+                shape,
+                ends,
+                basis.shares(),
+                basis.to_coefficients(),
+            ));
+        }
+        let form = Form::Differences(order);
+        if let (&[size], true, Ends::Free) = (&shape[..], basis.is_nodal(), ends) {
+            let power = |k: usize, power: usize| (k as f64 / size as f64 - 0.5).powi(power as i32);
+            let free = Qr::new(Matrix::from_fn(size, order, power))?.q;
+            return Ok(Self {
+                form,
+                shape,
+                ends,
+                free,
+                lift: Lift::Sums(order),
+            });
+        }
+        let mut squares = Vec::new();
+        let mut axes = Vec::new();
+        for (&size, to_coefficients) in shape.iter().zip(basis.to_coefficients().axes) {
+            let (along, vectors) = match (order, ends) {
+                (1, Ends::Free) => first_difference_modes(size),
+                _ => modes(
+                    &Map::Sparse(stencils(order, &[size], Ends::Free, &[1.0])).to_dense(),
+                    &ends.mask(size),
+                )?,
+            };
+            squares.push(along);
+            axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
+        }
+        Ok(Self::of_modes(
+            form,
+            basis,
+            Kronecker { axes },
+            &outer_sum(&squares),
+        ))
+    }
+
+    /// L as a dense matrix, for coefficients that are values. It is blind to held ones.
+    pub(crate) fn to_dense(&self) -> Matrix {
+        let whole = match &self.form {
+            Form::Values(weights) => linalg::diagonal(
+                &weights
+                    .iter()
+                    .map(|weight| weight.sqrt())
+                    .collect::<Vec<_>>(),
+            ),
+            Form::Differences(order) => {
+                Map::Sparse(stencils(*order, &self.shape, Ends::Free, &[1.0; 3])).to_dense()
+            }
+            Form::Matrix(matrix) => Matrix::clone(matrix),
+        };
+        linalg::scale_columns(&whole, &self.ends.mask_of_box(&self.shape))
+    }
+
+    pub fn size(&self) -> usize {
+        self.free.nrows()
+    }
+
+    /// The number of directions that are penalised.
+    pub fn rank(&self) -> usize {
+        match &self.lift {
+            Lift::Modes { inverses, .. } => {
+                inverses.iter().filter(|&&inverse| inverse > 0.0).count()
+            }
+            Lift::Sums(order) => self.size() - order,
+        }
+    }
+
+    /// The places in w that the lift does not ignore.
+    pub(crate) fn penalised(&self) -> Vec<usize> {
+        match &self.lift {
+            Lift::Modes { inverses, .. } => (0..self.size())
+                .filter(|&mode| inverses[mode] > 0.0)
+                .collect(),
+            Lift::Sums(order) => (*order..self.size()).collect(),
+        }
+    }
+
+    /// Replaces each column w by its lift.
+    pub(crate) fn lift(&self, columns: MatMut<f64>) {
+        update_columns(columns, |_, w| match &self.lift {
+            Lift::Modes { vectors, inverses } => {
+                let scaled: Vec<f64> = w
+                    .iter()
+                    .zip(inverses)
+                    .map(|(w, inverse)| w * inverse)
+                    .collect();
+                vectors.apply_into(&scaled, w);
+            }
+            Lift::Sums(_) => {
+                self.sum_forwards(w);
+                self.remove_free(w);
+            }
+        });
+    }
+
+    /// Writes the transpose of the lift, times `view`.
+    pub(crate) fn pull(&self, view: &Factored, mut out: MatMut<f64>) {
+        match &self.lift {
+            Lift::Modes { vectors, inverses } => {
+                view.pulled_back(vectors).write_to(out.as_mut());
+                update_columns(out, |_, w| multiply(w, inverses));
+            }
+            Lift::Sums(_) => {
+                view.write_to(out.as_mut());
+                update_columns(out, |_, x| {
+                    self.remove_free(x);
+                    self.sum_backwards(x);
+                });
+            }
+        }
+    }
+
+    /// The variance of each coefficient of the lift, where w is standard normal.
+    pub(crate) fn variances(&self) -> Vec<f64> {
+        if let Lift::Modes { vectors, inverses } = &self.lift {
+            let squares: Vec<f64> = inverses.iter().map(|inverse| inverse * inverse).collect();
+            return vectors.squared().apply(&squares);
+        }
+        // With C the covariance of the sums and F free, this is the diagonal of (I − FF′)C(I −
+        // FF′).
+        let order = self.free.ncols();
+        let mut variances = vec![0.0; self.size()];
+        for k in order..self.size() {
+            variances[k] = variances[k - 1] + ((k + 1 - order) as f64).powi(2 * order as i32 - 2);
+        }
+        let mut spread = self.free.clone();
+        update_columns(spread.as_mut(), |_, column| {
+            self.sum_backwards(column);
+            self.sum_forwards(column);
+        });
+        let change = &self.free * (self.free.transpose() * &spread) - spread * faer::Scale(2.0);
+        for (k, variance) in variances.iter_mut().enumerate() {
+            *variance += change.row(k) * self.free.row(k).transpose();
+        }
+        variances
+    }
+
+    fn sum_forwards(&self, values: &mut [f64]) {
+        values[..self.free.ncols()].fill(0.0);
+        (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut()));
+    }
+
+    /// The transpose of that.
+    fn sum_backwards(&self, values: &mut [f64]) {
+        (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut().rev()));
+        values[..self.free.ncols()].fill(0.0);
+    }
+
+    fn remove_free(&self, values: &mut [f64]) {
+        for k in 0..self.free.ncols() {
+            let direction = self.free.col_as_slice(k);
+            linalg::add(values, -dot(direction, values), direction);
+        }
+    }
+}
+
+fn accumulate<'a>(values: impl Iterator<Item = &'a mut f64>) {
+    let mut sum = 0.0;
+    for value in values {
+        sum += *value;
+        *value = sum;
+    }
+}

@@ -1,0 +1,140 @@
+//! Small problems, and their dense sums, for tests.
+
+use crate::model::basis::Basis;
+use crate::model::basis::Kind;
+use crate::model::field::Field;
+use crate::model::operator::{Operator, Source};
+use crate::model::space::Space;
+use crate::model::{Noise, Problem};
+use crate::reduce::image::image;
+use crate::reduce::quadrature;
+pub use numeric::expr::of_letters as tape;
+use numeric::linalg::Matrix;
+
+pub fn operator(kernel: &str, m: u64, n: u64) -> Operator {
+    let rows = Space::grid('s', &[[0.0, 1.0]], m);
+    let columns = Space::grid('t', &[[0.0, 1.0]], n);
+    Operator::new(Source::Formula(tape(kernel, &["s", "t"])), rows, columns)
+}
+
+/// With b = 1 − 3s, which changes sign, and weights that grow with s.
+pub fn problem(kernel: &str, m: u64, n: u64) -> Problem {
+    let rhs = Field::Formula("rhs", tape("1 - 3 * s", &["s"]));
+    let weight = Field::Formula("weight", tape("1 + s", &["s"]));
+    Problem::new(operator(kernel, m, n), rhs, Some(weight), &Noise::None).unwrap()
+}
+
+/// Φ, entry by entry.
+pub fn dense_basis(basis: &Basis, count: usize) -> Matrix {
+    let mut dense = Matrix::zeros(count, basis.size());
+    (0..count).for_each(|j| basis.lines[0].visit(j as f64, |l, value| dense[(j, l)] = value));
+    dense
+}
+
+/// A, entry by entry.
+pub fn dense_operator(operator: &Operator) -> Matrix {
+    let m = operator.rows.count() as usize;
+    let n = operator.columns.count() as usize;
+    let columns = (0..n).map(|j| j as f64).collect::<Vec<_>>();
+    let mut transposed = Matrix::zeros(n, m);
+    (0..m).for_each(|i| {
+        operator
+            .evaluate_row(&[i as f64], &[&columns], transposed.col_as_slice_mut(i))
+            .unwrap()
+    });
+    transposed.transpose() * faer::Scale(operator.scale())
+}
+
+/// [G | c] of [`problem`], by dense sums.
+pub fn dense_system(problem: &Problem, basis: &Basis, galerkin: bool) -> Matrix {
+    let a = dense_operator(&problem.operator);
+    let m = a.nrows();
+    let size = basis.size();
+    let projected = &a * dense_basis(basis, a.ncols());
+    let s = |i: usize| (i as f64 + 0.5) / m as f64;
+    let right = Matrix::from_fn(m, size + 1, |i, q| {
+        (1.0 + s(i)) / 1.5 / m as f64
+            * if q < size {
+                projected[(i, q)]
+            } else {
+                1.0 - 3.0 * s(i)
+            }
+    });
+    (if galerkin {
+        dense_basis(basis, m)
+    } else {
+        projected
+    })
+    .transpose()
+        * right
+}
+
+#[test]
+fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
+    let truth = Field::Formula("truth", tape("if(t < 0.37, exp(t), -t)", &["t"]));
+    for kernel in [
+        "min(s, t) * (max(s, t) - 1)",
+        "if(s > t, cos(9 * s * t), 0)",
+        "exp(-(s - t)^2 / 0.002)",
+    ] {
+        for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
+            let problem = problem(kernel, 1999, 1999);
+            let basis = Basis::new(kind, &[7], &problem.operator.columns);
+            let projection = quadrature::project(&problem, &basis, None).unwrap();
+            let dense = dense_system(&problem, &basis, false);
+            let c = numeric::linalg::column(&projection.vector(None, &projection.rhs));
+            let ours = faer::concat![[projection.matrix(None), c]];
+            assert!(
+                (ours - &dense).norm_max() < 1e-10 * dense.norm_max(),
+                "{kernel} on {kind:?}"
+            );
+        }
+        let operator = operator(kernel, 1999, 1999);
+        let all = (0..1999).map(f64::from).collect::<Vec<_>>();
+        let dense = numeric::linalg::apply(
+            &dense_operator(&operator),
+            &truth.at(&operator.columns, &[&all], 1999).unwrap(),
+        );
+        let table = image(&operator, &truth, &Noise::None)
+            .unwrap()
+            .0
+            .at(&operator.rows, &[&all], 1999)
+            .unwrap();
+        assert!(
+            table
+                .iter()
+                .zip(dense)
+                .all(|(ours, dense)| (ours - dense).abs() < 1e-12),
+            "{kernel}"
+        );
+    }
+}
+
+#[test]
+fn a_peak_on_the_diagonal_is_found_however_narrow() {
+    let operator = operator("exp(-(s - t)^2 / 2e-10)", 1 << 40, 1 << 40);
+    let (b, _) = image(
+        &operator,
+        &Field::Formula("truth", tape("1", &["t"])),
+        &Noise::None,
+    )
+    .unwrap();
+    let ours = b.at(&operator.rows, &[&[4.321e11]], 1).unwrap()[0];
+    assert!((ours / (1e-5 * std::f64::consts::TAU.sqrt()) - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn the_image_on_a_huge_grid_matches_a_closed_form() {
+    let operator = operator("min(s, t) * (max(s, t) - 1)", 10u64.pow(15), 10u64.pow(15));
+    let (b, _) = image(
+        &operator,
+        &Field::Formula("truth", tape("t", &["t"])),
+        &Noise::None,
+    )
+    .unwrap();
+    let rows = [0.0, 123_456_789_012_345.0, 7e14, 1e15 - 1.0];
+    for (row, ours) in rows.iter().zip(b.at(&operator.rows, &[&rows], 4).unwrap()) {
+        let s = (row + 0.5) / 1e15;
+        assert!((ours - (s * s * s - s) / 6.0).abs() < 1e-13);
+    }
+}

@@ -1,0 +1,167 @@
+//! Symmetric positive definite matrices whose entries lie near the diagonal.
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::{
+    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::{Accum, Par, Side};
+
+use crate::kronecker::{Map, Sparse};
+use crate::linalg::{self, Matrix};
+
+/// Smaller blocks would cost more in calls than they save in arithmetic.
+const SMALLEST_BLOCK: usize = 24;
+
+pub struct Tridiagonal {
+    pub diagonal: Vec<f64>,
+    pub beside: Vec<f64>,
+}
+
+impl Tridiagonal {
+    pub fn to_map(&self) -> Map {
+        let size = self.diagonal.len();
+        let mut sparse = Sparse::new(size, size);
+        for (k, &entry) in self.diagonal.iter().enumerate() {
+            sparse.add(k, k, entry);
+            if let Some(&beside) = self.beside.get(k).filter(|&&beside| beside != 0.0) {
+                sparse.add(k, k + 1, beside);
+                sparse.add(k + 1, k, beside);
+            }
+        }
+        Map::Sparse(sparse)
+    }
+
+    /// Solves in place along one axis of an array, on which neighbours lie `stride` apart.
+    pub fn solve_along(&self, values: &mut [f64], stride: usize) {
+        let size = self.diagonal.len();
+        let mut inverses = vec![self.diagonal[0].recip(); size];
+        for k in 1..size {
+            inverses[k] = (self.diagonal[k] - self.beside[k - 1].powi(2) * inverses[k - 1]).recip();
+        }
+        for block in values.chunks_mut(size * stride) {
+            for k in 1..size {
+                let factor = self.beside[k - 1] * inverses[k - 1];
+                (k * stride..(k + 1) * stride)
+                    .for_each(|at| block[at] -= factor * block[at - stride]);
+            }
+            for k in (0..size).rev() {
+                for at in k * stride..(k + 1) * stride {
+                    let later = self
+                        .beside
+                        .get(k)
+                        .map_or(0.0, |beside| beside * block[at + stride]);
+                    block[at] = (block[at] - later) * inverses[k];
+                }
+            }
+        }
+    }
+}
+
+/// A banded matrix, cut into square blocks so that only neighbouring ones are coupled.
+#[derive(Clone)]
+pub struct Banded {
+    block: usize,
+    diagonal: Vec<Matrix>,
+    /// The block to the right of each of those.
+    beside: Vec<Matrix>,
+}
+
+impl Banded {
+    /// A matrix of zeros, with room for entries up to `reach` places from the diagonal.
+    pub fn new(size: usize, reach: usize) -> Self {
+        let block = reach.max(SMALLEST_BLOCK);
+        let widths: Vec<usize> = (0..size)
+            .step_by(block)
+            .map(|at| block.min(size - at))
+            .collect();
+        Self {
+            block,
+            diagonal: widths
+                .iter()
+                .map(|&width| Matrix::zeros(width, width))
+                .collect(),
+            beside: widths[1..]
+                .iter()
+                .map(|&width| Matrix::zeros(block, width))
+                .collect(),
+        }
+    }
+
+    /// Adds to one entry. The caller adds to its mirror image too.
+    pub fn add(&mut self, row: usize, col: usize, value: f64) {
+        let within = (row % self.block, col % self.block);
+        let (row, col) = (row / self.block, col / self.block);
+        if row == col {
+            self.diagonal[row][within] += value;
+        } else if row < col {
+            self.beside[row][within] += value;
+        }
+    }
+
+    /// The Cholesky factor of this matrix with more on its diagonal, if that is positive definite.
+    pub fn factor(&self, added: &[f64]) -> Option<BandedFactor> {
+        let mut factor = self.clone();
+        for (k, added) in added.chunks(self.block).enumerate() {
+            let block = &mut factor.diagonal[k];
+            for (at, added) in added.iter().enumerate() {
+                block[(at, at)] += added;
+            }
+            if k > 0 {
+                *block -= linalg::gram(factor.beside[k - 1].as_ref());
+            }
+            *block = block.llt(Side::Lower).ok()?.L().to_owned();
+            if let Some(beside) = factor.beside.get_mut(k) {
+                solve_lower_triangular_in_place(block.as_ref(), beside.as_mut(), Par::Seq);
+            }
+        }
+        Some(BandedFactor(factor))
+    }
+}
+
+/// L with LL′ = A. The blocks beside the diagonal are those of L′.
+pub struct BandedFactor(Banded);
+
+impl BandedFactor {
+    /// Replaces B by L⁻¹B.
+    pub fn forward(&self, b: &mut Matrix) {
+        let Banded {
+            block,
+            diagonal,
+            beside,
+        } = &self.0;
+        for (k, lower) in diagonal.iter().enumerate() {
+            let (done, rest) = b.as_mut().split_at_row_mut(k * block);
+            let mut rows = rest.subrows_mut(0, lower.nrows());
+            if k > 0 {
+                let before = done.subrows_mut((k - 1) * block, *block);
+                matmul(
+                    &mut rows,
+                    Accum::Add,
+                    beside[k - 1].transpose(),
+                    before,
+                    -1.0,
+                    Par::Seq,
+                );
+            }
+            solve_lower_triangular_in_place(lower.as_ref(), rows, Par::Seq);
+        }
+    }
+
+    /// Replaces B by L′⁻¹B.
+    pub fn back(&self, b: &mut Matrix) {
+        let Banded {
+            block,
+            diagonal,
+            beside,
+        } = &self.0;
+        for (k, lower) in diagonal.iter().enumerate().rev() {
+            let (rest, done) = b.as_mut().split_at_row_mut(k * block + lower.nrows());
+            let mut rows = rest.subrows_mut(k * block, lower.nrows());
+            if let Some(beside) = beside.get(k) {
+                let after = done.subrows_mut(0, beside.ncols());
+                matmul(&mut rows, Accum::Add, beside, after, -1.0, Par::Seq);
+            }
+            solve_upper_triangular_in_place(lower.transpose(), rows, Par::Seq);
+        }
+    }
+}

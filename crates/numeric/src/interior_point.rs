@@ -1,0 +1,257 @@
+//! Minimises ‖Bx − y‖² + β ‖L(x − m)‖² over x ≥ 0, where B is wide and L′L is banded.
+//!
+//! This is Mehrotra's interior-point method. Each step costs one banded factor, and B enters by
+//! Woodbury's identity. The number of steps hardly depends on the size or on the conditioning.
+
+use crate::banded::{Banded, BandedFactor};
+use crate::cholesky::Cholesky;
+use crate::kronecker::{Kronecker, Map, Sparse};
+use crate::linalg::{self, Matrix};
+use crate::simd::dot;
+use crate::stats::{difference, max_abs, rms};
+use crate::tall;
+use base::error::{Result, bail};
+
+/// A step goes this share of the way to the boundary.
+const DARING: f64 = 0.99;
+/// This share of the banded matrix's diagonal is added to it, since L leaves directions free.
+const RIDGE: f64 = 1e-14;
+/// Below this share of B's squared norm, a β is lost in the rounding of Woodbury's identity.
+const LEAST_BETA: f64 = 1e-13;
+const MAX_STEPS: usize = 200;
+
+pub struct InteriorPoint {
+    /// The unknown at each place, in an order that keeps the band narrow, and the inverse of that.
+    order: Vec<usize>,
+    places: Vec<usize>,
+    /// B′.
+    transposed: Matrix,
+    /// L, L′L, and a bound on the entries of that.
+    root: Kronecker,
+    roughness: Banded,
+    stiffest: f64,
+}
+
+pub struct Optimum {
+    pub x: Vec<f64>,
+    /// The effective number of parameters.
+    pub parameters: f64,
+}
+
+/// The equations of one step, factorised.
+struct Step {
+    banded: BandedFactor,
+    /// B′ under the banded factor's inverse, and the factor of I plus its square.
+    lifted: Matrix,
+    small: Cholesky,
+}
+
+impl InteriorPoint {
+    /// The unknowns lie on a grid of this shape, and each row of `root` couples neighbours.
+    pub fn new(transposed: Matrix, root: &Sparse, shape: &[usize]) -> Self {
+        let order = longest_axis_first(shape);
+        let mut places = vec![0; order.len()];
+        order
+            .iter()
+            .enumerate()
+            .for_each(|(place, &unknown)| places[unknown] = place);
+        let mut ordered = Sparse::new(root.nrows(), order.len());
+        root.entries()
+            .for_each(|(row, col, value)| ordered.add(row, places[col], value));
+
+        let entries: Vec<(usize, usize, f64)> = ordered.entries().collect();
+        let rows = || entries.chunk_by(|a, b| a.0 == b.0);
+        let pairs = || {
+            rows().flat_map(|row| {
+                row.iter()
+                    .flat_map(move |a| row.iter().map(move |b| (a, b)))
+            })
+        };
+        let reach = pairs().map(|(a, b)| a.1.abs_diff(b.1)).max().unwrap_or(1);
+        let mut roughness = Banded::new(order.len(), reach);
+        pairs().for_each(|(a, b)| roughness.add(a.1, b.1, a.2 * b.2));
+        Self {
+            transposed: linalg::select_rows(&transposed, &order),
+            stiffest: entries
+                .iter()
+                .map(|entry| entry.2 * entry.2)
+                .fold(0.0, f64::max),
+            root: Map::Sparse(ordered).into(),
+            roughness,
+            order,
+            places,
+        }
+    }
+
+    /// Sets out from near `guess`, and ends when x has about this relative error.
+    pub fn solve(
+        &self,
+        beta: f64,
+        data: &[f64],
+        mean: &[f64],
+        guess: &[f64],
+        tolerance: f64,
+    ) -> Result<Optimum> {
+        let pick = |values: &[f64], order: &[usize]| {
+            order.iter().map(|&k| values[k]).collect::<Vec<f64>>()
+        };
+        let optimum = self.search(
+            beta,
+            data,
+            &pick(mean, &self.order),
+            &pick(guess, &self.order),
+            tolerance,
+        )?;
+        Ok(Optimum {
+            x: pick(&optimum.x, &self.places),
+            ..optimum
+        })
+    }
+
+    fn search(
+        &self,
+        beta: f64,
+        data: &[f64],
+        mean: &[f64],
+        guess: &[f64],
+        tolerance: f64,
+    ) -> Result<Optimum> {
+        let size = guess.len();
+        let strength = self.transposed.squared_norm_l2().max(f64::MIN_POSITIVE);
+        // The whole problem is divided by β, so that the banded matrix stays as it is.
+        let scale = beta
+            .max(LEAST_BETA * strength / self.stiffest)
+            .sqrt()
+            .recip();
+        let operator = &self.transposed * faer::Scale(scale);
+        let data: Vec<f64> = data.iter().map(|value| scale * value).collect();
+
+        let height = rms(guess)
+            .max(1e-3 * rms(&data) / operator.norm_l2().max(1e-150))
+            .max(1e-150);
+        let mut x: Vec<f64> = guess
+            .iter()
+            .map(|value| value.max(0.0) + 0.1 * height)
+            .collect();
+        let mut pushes = vec![0.0; size];
+        // What is left of the start's errors in the equations that are linear.
+        let mut infeasibility = 1.0;
+        for count in 0..MAX_STEPS {
+            let misfit = difference(&data, &linalg::apply_transposed(&operator, &x));
+            let rough = self.root.apply(&difference(&x, mean));
+            let bending = self.root.apply_transposed(&rough);
+            if count == 0 {
+                let pull = rms(&difference(&linalg::apply(&operator, &misfit), &bending));
+                pushes.fill(pull.max(RIDGE * self.stiffest * height));
+            }
+            let gap = dot(&x, &pushes);
+            let step = self.factorise(&operator, &x, &pushes)?;
+            // The direction that brings each product of an unknown and its push to an aim.
+            let towards = |aims: &[f64]| {
+                let force: Vec<f64> = (0..size).map(|l| aims[l] / x[l] - bending[l]).collect();
+                let change = step.solve(&force, &misfit);
+                let of_push = |l: usize| (aims[l] - pushes[l] * change[l]) / x[l] - pushes[l];
+                let of_pushes: Vec<f64> = (0..size).map(of_push).collect();
+                let reach = reach(&x, &change).min(reach(&pushes, &of_pushes));
+                (change, of_pushes, reach)
+            };
+            let (change, of_pushes, reach) = towards(&vec![0.0; size]);
+            if infeasibility < 1e-3 && rms(&change) <= tolerance * rms(&x).max(1e-6 * height) {
+                linalg::add(&mut x, 1.0, &change);
+                let least = tolerance * max_abs(&x).max(1e-6 * height);
+                x.iter_mut()
+                    .filter(|value| **value < 0.1 * least)
+                    .for_each(|value| *value = 0.0);
+                return Ok(Optimum {
+                    x,
+                    parameters: step.parameters(),
+                });
+            }
+            let after = |l: usize| (x[l] + reach * change[l]) * (pushes[l] + reach * of_pushes[l]);
+            let centre = ((0..size).map(after).sum::<f64>() / gap).powi(3) * gap / size as f64;
+            let aims: Vec<f64> = (0..size)
+                .map(|l| centre - reach * change[l] * of_pushes[l])
+                .collect();
+            let (change, of_pushes, reach) = towards(&aims);
+            linalg::add(&mut x, DARING * reach, &change);
+            linalg::add(&mut pushes, DARING * reach, &of_pushes);
+            infeasibility *= 1.0 - DARING * reach;
+        }
+        bail!(
+            Numerical,
+            "the non-negative solve did not converge; fix a larger `regression.beta`"
+        )
+    }
+
+    fn factorise(&self, operator: &Matrix, x: &[f64], pushes: &[f64]) -> Result<Step> {
+        let barrier = pushes
+            .iter()
+            .zip(x)
+            .map(|(push, x)| push / x + RIDGE * self.stiffest);
+        let Some(banded) = self.roughness.factor(&barrier.collect::<Vec<_>>()) else {
+            bail!(
+                Numerical,
+                "the non-negative solve broke down; fix a larger `regression.beta`"
+            );
+        };
+        let mut lifted = operator.clone();
+        banded.forward(&mut lifted);
+        let rank = lifted.ncols();
+        let small = Cholesky::new(&(tall::gram(lifted.as_ref()) + Matrix::identity(rank, rank)))?;
+        Ok(Step {
+            banded,
+            lifted,
+            small,
+        })
+    }
+}
+
+impl Step {
+    /// (M + B′B)⁻¹ (`force` + B′ `misfit`). B′ `misfit` is huge beside the rest, and is never
+    /// formed.
+    fn solve(&self, force: &[f64], misfit: &[f64]) -> Vec<f64> {
+        let mut change = linalg::column(force);
+        self.banded.forward(&mut change);
+        let seen = linalg::apply_transposed(&self.lifted, change.col_as_slice(0));
+        let dual = self.small.solve(&difference(misfit, &seen));
+        linalg::add(
+            change.col_as_slice_mut(0),
+            1.0,
+            &linalg::apply(&self.lifted, &dual),
+        );
+        self.banded.back(&mut change);
+        change.col_as_slice(0).to_vec()
+    }
+
+    fn parameters(&self) -> f64 {
+        let rank = self.lifted.ncols();
+        rank as f64
+            - self
+                .small
+                .whiten(Matrix::identity(rank, rank))
+                .squared_norm_l2()
+    }
+}
+
+/// The share of a change, up to all of it, that keeps these values from going negative.
+fn reach(values: &[f64], change: &[f64]) -> f64 {
+    let falling = values
+        .iter()
+        .zip(change)
+        .filter(|(_, change)| **change < 0.0);
+    falling
+        .map(|(value, change)| -value / change)
+        .fold(1.0, f64::min)
+}
+
+/// The points of a grid, in the order in which its longest axis runs slowest.
+fn longest_axis_first(shape: &[usize]) -> Vec<usize> {
+    let longest = (0..shape.len())
+        .rev()
+        .max_by_key(|&axis| shape[axis])
+        .unwrap_or(0);
+    let stride: usize = shape[longest + 1..].iter().product();
+    let mut points: Vec<usize> = (0..shape.iter().product()).collect();
+    points.sort_by_key(|point| point / stride % shape[longest]);
+    points
+}

@@ -1,0 +1,202 @@
+//! Dense matrices, on faer. All here runs on one thread, so that results are reproducible.
+
+use faer::linalg::matmul::triangular::{self, BlockStructure};
+use faer::linalg::solvers::DenseSolveCore;
+use faer::{Accum, MatRef, Par};
+use nalgebra::DMatrix;
+
+use crate::memo::Footprint;
+use crate::simd::{dot, first_non_finite, vectorised};
+use base::error::{Result, bail};
+
+/// A dense matrix, stored by columns.
+pub type Matrix = faer::Mat<f64>;
+
+/// Small algebra reads better on nalgebra's types, but factorisations stay with faer: nalgebra's
+/// SVD is wrong on some matrices of low rank.
+pub fn to_faer(a: &DMatrix<f64>) -> Matrix {
+    MatRef::from_column_major_slice(a.as_slice(), a.nrows(), a.ncols()).to_owned()
+}
+
+pub fn to_nalgebra(a: &Matrix) -> DMatrix<f64> {
+    DMatrix::from_fn(a.nrows(), a.ncols(), |row, col| a[(row, col)])
+}
+
+pub fn column(values: &[f64]) -> Matrix {
+    Matrix::from_fn(values.len(), 1, |row, _| values[row])
+}
+
+pub fn diagonal(values: &[f64]) -> Matrix {
+    Matrix::from_fn(values.len(), values.len(), |row, col| {
+        if row == col { values[row] } else { 0.0 }
+    })
+}
+
+impl Footprint for Matrix {
+    fn bytes(&self) -> usize {
+        self.nrows() * self.ncols() * size_of::<f64>()
+    }
+}
+
+/// `sum += factor · values`.
+pub fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
+    vectorised!(_ => sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value));
+}
+
+pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
+    Matrix::from_fn(rows.len(), a.ncols(), |k, col| a[(rows[k], col)])
+}
+
+pub fn scale_rows(mut a: Matrix, factors: &[f64]) -> Matrix {
+    (0..a.ncols()).for_each(|col| super::simd::multiply(a.col_as_slice_mut(col), factors));
+    a
+}
+
+/// A x.
+pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
+    let mut image = vec![0.0; a.nrows()];
+    vectorised!(_ => for (col, factor) in x.iter().enumerate() {
+        image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
+    });
+    image
+}
+
+/// A′y.
+pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
+    (0..a.ncols())
+        .map(|col| dot(a.col_as_slice(col), y))
+        .collect()
+}
+
+pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
+    let mut scaled = a.subcols(0, factors.len()).to_owned();
+    for (col, factor) in factors.iter().enumerate() {
+        scaled
+            .col_as_slice_mut(col)
+            .iter_mut()
+            .for_each(|entry| *entry *= factor);
+    }
+    scaled
+}
+
+pub fn row_norms(a: &Matrix) -> Vec<f64> {
+    let rows = a.transpose().to_owned();
+    rows.col_iter().map(|row| row.norm_l2()).collect()
+}
+
+/// A′A, at half the cost of a general product.
+pub fn gram(a: MatRef<f64>) -> Matrix {
+    let mut product = Matrix::zeros(a.ncols(), a.ncols());
+    add_lower_gram(&mut product, 1.0, a);
+    for col in 1..a.ncols() {
+        (0..col).for_each(|row| product[(row, col)] = product[(col, row)]);
+    }
+    product
+}
+
+/// Adds a multiple of A′A to the lower triangle of `sum`.
+pub fn add_lower_gram(sum: &mut Matrix, factor: f64, a: MatRef<f64>) {
+    let lower = BlockStructure::TriangularLower;
+    let whole = BlockStructure::Rectangular;
+    triangular::matmul(
+        sum,
+        lower,
+        Accum::Add,
+        a.transpose(),
+        whole,
+        a,
+        whole,
+        factor,
+        Par::Seq,
+    );
+}
+
+pub fn kronecker(a: &Matrix, b: &Matrix) -> Matrix {
+    let (rows, cols) = b.shape();
+    Matrix::from_fn(a.nrows() * rows, a.ncols() * cols, |i, j| {
+        a[(i / rows, j / cols)] * b[(i % rows, j % cols)]
+    })
+}
+
+pub fn inverse(a: &Matrix) -> Matrix {
+    a.partial_piv_lu().inverse()
+}
+
+pub fn require_finite(a: &Matrix) -> Result<()> {
+    if (0..a.ncols()).any(|col| first_non_finite(a.col_as_slice(col)).is_some()) {
+        bail!(
+            Numerical,
+            "a matrix overflowed; rescale the problem so that its values are nearer to 1"
+        );
+    }
+    Ok(())
+}
+
+/// The square upper triangular R of A = QR, with rows of zeros if A is wide.
+pub fn triangular_factor(a: &Matrix) -> Matrix {
+    let qr = a.qr();
+    let r = qr.thin_R();
+    Matrix::from_fn(a.ncols(), a.ncols(), |i, j| {
+        if i <= j && i < r.nrows() {
+            r[(i, j)]
+        } else {
+            0.0
+        }
+    })
+}
+
+/// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the
+/// cache.
+pub fn tall_triangular_factor(
+    rows: usize,
+    cols: usize,
+    entry: impl Fn(usize, usize) -> f64 + Sync,
+) -> Result<Matrix> {
+    let slab = (8 * cols).max(512);
+    let factors = super::parallel::map(rows.div_ceil(slab).max(1), |index| {
+        let first = index * slab;
+        let block = Matrix::from_fn(slab.min(rows - first), cols, |i, j| entry(first + i, j));
+        require_finite(&block).map(|()| triangular_factor(&block))
+    })?;
+    Ok(match &factors[..] {
+        [only] => only.clone(),
+        _ => triangular_factor(&Matrix::from_fn(factors.len() * cols, cols, |i, j| {
+            factors[i / cols][(i % cols, j)]
+        })),
+    })
+}
+
+/// The largest singular value, by power iteration.
+pub fn spectral_norm(a: &Matrix) -> f64 {
+    let mut direction: Vec<f64> = (0..a.ncols())
+        .map(|k| 1.0 + (1.0 + k as f64).sin())
+        .collect();
+    let mut norm = 0.0;
+    let mut length = column(&direction).norm_l2();
+    for _ in 0..200 {
+        direction.iter_mut().for_each(|value| *value /= length);
+        let mut image = apply(a, &direction);
+        let previous = std::mem::replace(&mut norm, column(&image).norm_l2());
+        if norm - previous <= 1e-5 * norm {
+            break;
+        }
+        image.iter_mut().for_each(|value| *value /= norm);
+        direction = apply_transposed(a, &image);
+        length = column(&direction).norm_l2();
+    }
+    norm
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slabs_give_a_factor_of_the_whole() {
+        let entry = |i: usize, j: usize| ((i * (j + 1)) as f64).cos();
+        let r = tall_triangular_factor(1500, 4, entry).unwrap();
+        let whole = Matrix::from_fn(1500, 4, entry);
+        assert!((gram(r.as_ref()) - whole.transpose() * &whole).norm_max() < 1e-10);
+        assert!((spectral_norm(&diagonal(&[1.0, -3.0, 2.0])) - 3.0).abs() < 1e-3);
+    }
+}

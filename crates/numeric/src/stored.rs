@@ -1,0 +1,147 @@
+//! A matrix whose entries are looked up, not computed.
+
+use nalgebra::DMatrix;
+
+use crate::simd::first_non_finite;
+use base::error::{Result, bail};
+
+/// Up to this many entries, reading a whole matrix is cheap enough to do unasked.
+const SMALL: f64 = 4e7;
+
+/// One way to keep a matrix's entries.
+pub trait Storage: Send + Sync {
+    /// The numbers of rows and of columns.
+    fn shape(&self) -> (usize, usize);
+
+    fn get(&self, row: usize, col: usize) -> f64;
+
+    /// Whether all entries are known to be finite.
+    fn is_checked(&self) -> bool {
+        false
+    }
+
+    /// Looks up a batch of entries, so that a caller pays for one dynamic call and not for many.
+    fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) {
+        for ((out, &row), &col) in out.iter_mut().zip(rows).zip(cols) {
+            *out = self.get(row as usize, col as usize);
+        }
+    }
+}
+
+impl Storage for DMatrix<f64> {
+    fn shape(&self) -> (usize, usize) {
+        (self.nrows(), self.ncols())
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        self[(row, col)]
+    }
+}
+
+/// A matrix that lists only the entries that are not zero.
+pub struct Sparse {
+    shape: (usize, usize),
+    /// The entries, sorted by row and then by column.
+    entries: Vec<((usize, usize), f64)>,
+}
+
+impl Sparse {
+    pub const MAX_SIDE: f64 = 1e7;
+
+    /// Repeated entries add up.
+    pub fn new(shape: (usize, usize), mut entries: Vec<((usize, usize), f64)>) -> Self {
+        entries.sort_by_key(|(place, _)| *place);
+        let entries = entries
+            .chunk_by(|a, b| a.0 == b.0)
+            .map(|same| (same[0].0, same.iter().map(|(_, value)| value).sum()))
+            .collect();
+        Self { shape, entries }
+    }
+}
+
+impl Storage for Sparse {
+    fn shape(&self) -> (usize, usize) {
+        self.shape
+    }
+
+    fn is_checked(&self) -> bool {
+        self.entries.iter().all(|(_, value)| value.is_finite())
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        let found = self
+            .entries
+            .binary_search_by_key(&(row, col), |(place, _)| *place);
+        found.map_or(0.0, |k| self.entries[k].1)
+    }
+}
+
+pub struct StoredMatrix {
+    pub rows: usize,
+    pub cols: usize,
+    storage: Box<dyn Storage>,
+    /// Where the matrix came from, for messages.
+    name: String,
+}
+
+impl StoredMatrix {
+    pub fn new(storage: impl Storage + 'static) -> Self {
+        let (rows, cols) = storage.shape();
+        Self {
+            rows,
+            cols,
+            storage: Box::new(storage),
+            name: String::new(),
+        }
+    }
+
+    pub fn named(self, name: String) -> Self {
+        Self { name, ..self }
+    }
+
+    pub fn is_small(&self) -> bool {
+        is_small(self.rows, self.cols)
+    }
+
+    pub fn get(&self, row: usize, col: usize) -> f64 {
+        self.storage.get(row, col)
+    }
+
+    /// Reads every entry, and refuses the first that is not finite. NaN passes if it may mark a
+    /// gap.
+    pub fn require_finite(&self, has_gaps: bool) -> Result<()> {
+        let is_faulty = |value: f64| value.is_infinite() || (value.is_nan() && !has_gaps);
+        if self.storage.is_checked() {
+            return Ok(());
+        }
+        for row in 0..self.rows {
+            if let Some(col) = (0..self.cols).find(|&col| is_faulty(self.get(row, col))) {
+                bail!("{}", fault(row, col, self.get(row, col)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The entries at these pairs of indices. One that is not finite is an error.
+    pub fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) -> Result<()> {
+        self.storage.gather(rows, cols, out);
+        if let Some(k) = first_non_finite(out) {
+            let fault = fault(rows[k] as usize, cols[k] as usize, out[k]);
+            bail!("{}: {fault}", self.name);
+        }
+        Ok(())
+    }
+}
+
+/// Whether a matrix of this shape may be read whole without being asked to.
+pub fn is_small(rows: usize, cols: usize) -> bool {
+    rows as f64 * cols as f64 <= SMALL
+}
+
+fn fault(row: usize, col: usize, value: f64) -> String {
+    format!(
+        "row {}, column {} holds {value}; the matrix must be finite",
+        row + 1,
+        col + 1
+    )
+}

@@ -1,0 +1,212 @@
+//! A short study of the kernel, the same for every seed: it fits the proposals, and finds out
+//! whether the series converges.
+
+use std::sync::Arc;
+
+use crate::choice::choose;
+use crate::equation::Equation;
+use crate::exact;
+use crate::peaks::Peaks;
+use crate::probe::{Surroundings, probe};
+use crate::proposal::{Proposal, Wishes};
+use crate::swarm::Swarm;
+use base::error::{Result, bail};
+use numeric::memo::Footprint;
+
+/// The fitted proposal is near enough to perfect if a step's second moment is below this multiple
+/// of its squared mean, and less than this share of the kernel's mass is narrow.
+const NEARLY_PERFECT: f64 = 1.15;
+const NARROW_SHARE: f64 = 0.01;
+/// The share of the function's paths that start at the source's peaks, if it has any.
+const STARTS_AT_PEAKS: f64 = 0.3;
+/// On an infinite axis, the source's peaks are sought within this many widths of the paths' region.
+const PEAK_REACH: f64 = 4.0;
+const EARLY_STEPS: usize = 3;
+
+pub struct Pilot {
+    pub(super) step: Proposal,
+    /// Where paths start when the target is the whole function.
+    pub(super) start: Proposal,
+    /// The same without the source's peaks. Chains weight a path's start by its density.
+    pub(super) window: Proposal,
+    /// The kernel grows as the distance from t = s to minus this power, along the axis where it is
+    /// most.
+    pub singularity: f64,
+    /// Whether paths of SIS are split where their weights grow.
+    pub(super) splits: bool,
+    /// The chance of death that the choice among proposals found best.
+    chosen_death: Option<f64>,
+    /// By how much the terms of the series, in absolute value, grow with each step.
+    pub growth: f64,
+    /// The same for the second moment of the weights, without deaths.
+    pub square_growth: f64,
+    /// False if the kernel vanished at every first step that was tried.
+    pub found_kernel: bool,
+    /// The growth over the first few steps, which for a Volterra kernel is far above the final
+    /// one.
+    early_growth: f64,
+}
+
+impl Footprint for Pilot {}
+
+impl Pilot {
+    pub fn new(equation: &Equation, wishes: &Wishes, points: &[Vec<f64>]) -> Result<Self> {
+        let mut swarm = Swarm::new(equation, points);
+        let (mut step, window) = swarm.fit(wishes)?;
+        let growth_under =
+            |step: &Proposal, power: i32| Swarm::new(equation, points).growth(step, power);
+        let mut growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+        let mut chosen_death = None;
+        let mut splits = false;
+        let surroundings = probe(equation, &swarm.here, &lengths(&window));
+        if wishes.leaves_all_open()
+            && let Some(surroundings) = &surroundings
+            && !(growths[1].0 <= NEARLY_PERFECT * growths[0].0.powi(2)
+                && surroundings.iter().all(is_plain))
+        {
+            let choice = choose(equation, points, &step, surroundings)?;
+            (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
+            growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+        }
+        let [(growth, doubt), (square_growth, _)] = growths;
+        if growth * doubt > 0.9999 {
+            let advice = match equation.dimension() <= exact::MAX_DIMENSION {
+                true => "set `sampling.method` to `exact`, which needs no series",
+                false => "in so many dimensions only a smaller kernel can be solved",
+            };
+            let verdict = if growth / doubt > 0.9999 {
+                "diverges"
+            } else {
+                "diverges, or converges too slowly to tell"
+            };
+            bail!(
+                Numerical,
+                "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
+                 {growth:.3} a step, and that must be below 1; {advice}"
+            );
+        }
+        let mut swarm = Swarm::new(equation, points);
+        let mut early_logs = [0.0; EARLY_STEPS];
+        for log in &mut early_logs {
+            *log = swarm.propose(&step, 1)?;
+            swarm.resample();
+        }
+        let mut pilot = Self {
+            found_kernel: early_logs[0] > f64::NEG_INFINITY,
+            early_growth: (early_logs.iter().sum::<f64>() / EARLY_STEPS as f64)
+                .exp()
+                .min(0.85),
+            square_growth: if splits {
+                growth * growth
+            } else {
+                square_growth
+            },
+            step,
+            singularity: surroundings
+                .iter()
+                .flatten()
+                .map(|near| near.singularity)
+                .fold(0.0, f64::max),
+            start: window.clone(),
+            window,
+            splits,
+            chosen_death,
+            growth,
+        };
+        if wishes.leaves_all_open() {
+            pilot.aim_at_peaks(equation)?;
+        }
+        Ok(pilot)
+    }
+
+    /// Sends a share of the draws to the peaks of the source. The others' weights grow by that
+    /// share at every step, so it stays below the chance of death.
+    fn aim_at_peaks(&mut self, equation: &Equation) -> Result<()> {
+        let within = |(axis, &[low, high]): (usize, &[f64; 2])| {
+            let (middle, width) = self.region(axis);
+            [low, high].map(|end| {
+                if end.is_finite() {
+                    end
+                } else {
+                    middle + (PEAK_REACH * width).copysign(end)
+                }
+            })
+        };
+        let region: Vec<[f64; 2]> = equation.domain.iter().enumerate().map(within).collect();
+        if let Some(peaks) = Peaks::find(equation, &region)?.map(Arc::new) {
+            let share = 0.4 * self.death(false);
+            self.step.peaks = Some((peaks.clone(), share));
+            self.start.peaks = Some((peaks, STARTS_AT_PEAKS));
+            self.square_growth /= 1.0 - share;
+        }
+        Ok(())
+    }
+
+    /// Whether the kernel or the source is too sharp for plain quadrature.
+    pub(super) fn is_sharp(&self) -> bool {
+        self.step.peaks.is_some() || self.singularity > 0.0
+    }
+
+    /// The chance of death that about minimises variance times cost; if the variance cannot be
+    /// finite, a small one.
+    pub fn death(&self, scores_every_state: bool) -> f64 {
+        let survival = if self.square_growth < 1.0 {
+            self.square_growth
+        } else {
+            self.growth
+        }
+        .sqrt();
+        let death = (1.0 - survival.max(self.early_growth))
+            .min(self.chosen_death.unwrap_or(1.0))
+            .clamp(1e-4, 0.5);
+        // A sum over all states varies with the path's length, unless the weights fall off before
+        // the path ends.
+        if scores_every_state {
+            death / 2.0
+        } else {
+            death
+        }
+    }
+
+    pub fn has_finite_variance(&self, death: f64) -> bool {
+        self.square_growth < (1.0 - death) * (1.0 - 1e-9)
+    }
+
+    /// The mean number of states of a path under the optimal distribution, roughly.
+    pub fn path_length(&self) -> f64 {
+        1.0 / (1.0 - self.growth.max(self.early_growth))
+    }
+
+    /// The share of the visited region that one step of the kernel reaches, along the axis where it
+    /// is least.
+    pub fn reach(&self) -> f64 {
+        self.step
+            .axes
+            .iter()
+            .zip(&self.start.axes)
+            .map(|(step, start)| step.width / start.width)
+            .fold(1.0, f64::min)
+    }
+
+    /// The middle and the width of the region that paths visit, along an axis.
+    pub fn region(&self, axis: usize) -> (f64, f64) {
+        (self.start.axes[axis].offset, self.start.axes[axis].width)
+    }
+}
+
+/// How far to look along each axis.
+fn lengths(window: &Proposal) -> Vec<f64> {
+    window
+        .axes
+        .iter()
+        .map(|axis| match axis.bounds[1] - axis.bounds[0] {
+            f64::INFINITY => 64.0 * axis.width,
+            length => length,
+        })
+        .collect()
+}
+
+/// Whether the kernel has nothing special at t = s.
+fn is_plain(near: &Surroundings) -> bool {
+    near.sides == [true; 2] && near.singularity == 0.0 && near.narrow_share < NARROW_SHARE
+}

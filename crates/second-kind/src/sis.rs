@@ -1,0 +1,406 @@
+//! Sequential importance sampling.
+//!
+//! Paths advance as a cohort. Death does not depend on the path, so a binomial number says how many
+//! survive a step, and those can be the first ones: the living stay side by side without being
+//! moved.
+
+use crate::equation::Cloud;
+use crate::splitting::Branches;
+use crate::tally::{Estimate, Lengths, PathDraw, Tally};
+use crate::task::{Target, Task};
+use base::error::{Result, bail};
+use numeric::diagnostics::tail::Tail;
+use numeric::moments::Moments;
+use numeric::parallel;
+use numeric::random::{Stream, purpose};
+use numeric::simd::vectorised;
+
+const COHORT: u64 = 2048;
+/// Paths in a unit of parallel work.
+const UNIT: u64 = 32 * COHORT;
+/// With fewer paths, the weights' tail cannot be judged.
+const FEWEST_JUDGED: u64 = 1000;
+/// A variance is fragile if one path has this share of it, or fewer paths than this have any
+/// weight.
+const LARGEST_SHARE: f64 = 0.7;
+const FEWEST_PATHS: f64 = 12.0;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// The chance that a path ends at each step; by default the pilot's.
+    pub death: Option<f64>,
+    /// Score every state of a path, not just the last; and from a point, take the first step for
+    /// certain.
+    pub reduced: bool,
+}
+
+#[derive(Clone)]
+struct Sums {
+    by_point: Vec<Moments>,
+    tails: Vec<Tail>,
+    /// The weights of the paths that start in each bin.
+    by_bin: Vec<Moments>,
+    weights: Moments,
+    lengths: Lengths,
+    draws: Vec<PathDraw>,
+    kernel_evals: u64,
+}
+
+impl Sums {
+    fn new(task: &Task) -> Self {
+        let bins = if matches!(task.target, Target::Function(_)) {
+            task.bins.count
+        } else {
+            0
+        };
+        let empty = Moments::default();
+        Self {
+            by_point: vec![empty; task.outputs()],
+            tails: vec![Tail::default(); task.outputs()],
+            by_bin: vec![empty; bins],
+            weights: empty,
+            lengths: Lengths::default(),
+            draws: Vec::new(),
+            kernel_evals: 0,
+        }
+    }
+
+    fn merge(&mut self, other: Self, draws: usize) {
+        let theirs = other
+            .by_point
+            .iter()
+            .chain(&other.by_bin)
+            .chain([&other.weights]);
+        self.by_point
+            .iter_mut()
+            .chain(&mut self.by_bin)
+            .chain([&mut self.weights])
+            .zip(theirs)
+            .for_each(|(ours, theirs)| ours.merge(theirs));
+        self.tails
+            .iter_mut()
+            .zip(&other.tails)
+            .for_each(|(ours, theirs)| ours.merge(theirs));
+        other
+            .lengths
+            .iter()
+            .for_each(|(range, length, count)| self.lengths.add(range, length, count));
+        self.draws
+            .extend(other.draws.into_iter().take(draws - self.draws.len()));
+        self.kernel_evals += other.kernel_evals;
+    }
+}
+
+pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
+    let mut sums = Sums::new(task);
+    let mut estimates = Vec::new();
+    let mut done = 0;
+    let death = settings.death.unwrap_or(task.pilot.death(settings.reduced));
+    // Plain weights from a point include g there, which the caller adds for every method.
+    let known = match task.target {
+        Target::Point(point) if !settings.reduced => task.equation.source_at(&[point.to_vec()])?[0],
+        _ => 0.0,
+    };
+    for &budget in task.budgets {
+        let unit = |k: usize| {
+            let first = done + k as u64 * UNIT;
+            let mut stream = Stream::new(task.seed, &[purpose::SAMPLES, first]);
+            let mut sums = Sums::new(task);
+            let end = budget.min(first + UNIT);
+            let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
+            for first in (first..end).step_by(COHORT as usize) {
+                cohort.walk(
+                    task,
+                    death,
+                    settings.reduced,
+                    COHORT.min(end - first) as usize,
+                    &mut stream,
+                )?;
+                cohort.score(
+                    task,
+                    &mut sums,
+                    (first < task.draws as u64)
+                        .then_some(&mut Stream::new(first, &[purpose::ORDER])),
+                )?;
+            }
+            (task.progress)((end - first) as f64 / task.samples() as f64);
+            Ok(sums)
+        };
+        parallel::for_each_in_order((budget - done).div_ceil(UNIT) as usize, unit, |part| {
+            sums.merge(part, task.draws)
+        })?;
+        estimates.push(Some(
+            sums.by_point
+                .iter()
+                .map(|ours| Estimate {
+                    value: ours.mean - known,
+                    variance: ours.variance_of_mean(),
+                })
+                .collect(),
+        ));
+        done = budget;
+    }
+    if sums.by_point.iter().any(|ours| !ours.scatter.is_finite()) {
+        bail!(
+            Numerical,
+            "the weights overflowed, so the series diverges or the proposal is far from the \
+             kernel; lower `sampling.death`, or set the proposal"
+        );
+    }
+    let over_all_paths = |&(mut bin): &Moments| {
+        let visits = bin.count;
+        bin.merge(&Moments {
+            count: done as f64 - visits,
+            ..Moments::default()
+        });
+        (
+            Estimate {
+                value: bin.mean,
+                variance: bin.variance_of_mean(),
+            },
+            visits as usize,
+        )
+    };
+    let weights = sums.weights;
+    Ok(Tally {
+        estimates,
+        histogram: sums.by_bin.iter().map(over_all_paths).collect(),
+        ess: sums
+            .by_point
+            .iter()
+            .map(|ours| Some(ours.count / ours.divergence()?))
+            .collect(),
+        autocorrelation: vec![None; task.outputs()],
+        max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
+        pareto_k: sums.tails.iter().map(Tail::pareto_k).collect(),
+        has_heavy_tail: done >= FEWEST_JUDGED
+            && sums
+                .tails
+                .iter()
+                .zip(&sums.by_point)
+                .any(|(tail, ours)| tail.is_unsafe(ours)),
+        fragile: done >= FEWEST_JUDGED && sums.by_point.iter().any(rests_on_few),
+        death: Some(death),
+        lengths: sums.lengths,
+        draws: sums.draws,
+        kernel_evals: sums.kernel_evals,
+        ..Tally::default()
+    })
+}
+
+fn rests_on_few(weights: &Moments) -> bool {
+    let largest = (weights.max_abs - weights.mean.abs()).powi(2);
+    let is_scarce = weights
+        .divergence()
+        .is_some_and(|divergence| weights.count < FEWEST_PATHS * divergence);
+    weights.scatter > 0.0 && (largest > LARGEST_SHARE * weights.scatter || is_scarce)
+}
+
+struct Cohort {
+    start: Cloud,
+    here: Cloud,
+    next: Cloud,
+    /// The weight of each path so far, then scratch space.
+    running: Vec<f64>,
+    inverse: Vec<f64>,
+    values: Vec<f64>,
+    /// The final weights.
+    scores: Vec<f64>,
+    /// How many paths took at least 0, 1, … steps.
+    survivors: Vec<usize>,
+    kernel_evals: u64,
+}
+
+impl Cohort {
+    fn new(task: &Task, capacity: usize) -> Self {
+        let start = match task.target {
+            Target::Point(point) => Cloud::at(point, capacity),
+            Target::Function(points) => Cloud::at(&points[0], capacity),
+        };
+        let [running, inverse, values, scores] = [(); 4].map(|()| vec![0.0; capacity]);
+        Self {
+            here: start.clone(),
+            next: start.clone(),
+            start,
+            running,
+            inverse,
+            values,
+            scores,
+            survivors: Vec::new(),
+            kernel_evals: 0,
+        }
+    }
+
+    fn walk(
+        &mut self,
+        task: &Task,
+        death: f64,
+        reduced: bool,
+        count: usize,
+        stream: &mut Stream,
+    ) -> Result<()> {
+        let equation = task.equation;
+        let from_point = matches!(task.target, Target::Point(_));
+        self.running[..count].fill(1.0);
+        if !from_point {
+            task.pilot.start.draw(
+                &self.here,
+                stream,
+                &mut self.start,
+                &mut self.running[..count],
+            );
+        }
+        self.here.clone_from(&self.start);
+        self.scores.clear();
+        self.scores.resize(count, 0.0);
+        self.survivors.clear();
+        if task.pilot.splits {
+            return self.walk_with_splitting(task, death, reduced, stream);
+        }
+        let mut alive = count;
+        while alive > 0 {
+            let is_certain = reduced && from_point && self.survivors.is_empty();
+            let (surviving, survival) = if is_certain {
+                (alive, 1.0)
+            } else {
+                (
+                    stream.binomial(alive as u64, 1.0 - death) as usize,
+                    1.0 - death,
+                )
+            };
+            self.survivors.push(alive);
+            if !is_certain {
+                equation.source(&self.here, &self.running, &mut self.values[..alive])?;
+                let (first, factor) = if reduced {
+                    (0, 1.0)
+                } else {
+                    (surviving, death.recip())
+                };
+                let scored = self.scores[first..alive]
+                    .iter_mut()
+                    .zip(&self.values[first..]);
+                vectorised!(_ => scored.for_each(|(score, value)| *score += factor * value));
+            }
+            alive = surviving;
+            let inverse = &mut self.inverse[..alive];
+            let factor = survival.recip();
+            task.pilot
+                .step
+                .draw(&self.here, stream, &mut self.next, inverse);
+            // A path that has lost all weight stays at zero, even where the proposal's density
+            // underflows.
+            vectorised!(_ => for (inverse, &weight) in inverse.iter_mut().zip(&self.running) {
+                *inverse = if weight == 0.0 { 0.0 } else { *inverse * factor * weight };
+            });
+            equation.kernel(&self.here, &self.next, inverse, &mut self.running[..alive])?;
+            std::mem::swap(&mut self.here, &mut self.next);
+            self.kernel_evals += alive as u64;
+        }
+        Ok(())
+    }
+
+    /// The same walk, but each path is a tree of branches.
+    fn walk_with_splitting(
+        &mut self,
+        task: &Task,
+        death: f64,
+        reduced: bool,
+        stream: &mut Stream,
+    ) -> Result<()> {
+        let mut alive = self.scores.len();
+        let mut branches = Branches {
+            paths: (0..alive).collect(),
+            states: self.here.clone(),
+            weights: self.running[..alive].to_vec(),
+        };
+        while alive > 0 {
+            let is_certain =
+                reduced && matches!(task.target, Target::Point(_)) && self.survivors.is_empty();
+            let survival = if is_certain { 1.0 } else { 1.0 - death };
+            self.survivors.push(alive);
+            alive = stream.binomial(alive as u64, survival) as usize;
+            if !is_certain {
+                let mut values = vec![0.0; branches.paths.len()];
+                task.equation
+                    .source(&branches.states, &branches.weights, &mut values)?;
+                for (&path, value) in branches.paths.iter().zip(values) {
+                    if reduced {
+                        self.scores[path] += value;
+                    } else if path >= alive {
+                        self.scores[path] += value / death;
+                    }
+                }
+            }
+            branches = branches.thinned(alive, stream);
+            let mut next = branches.states.clone();
+            let mut factors = vec![0.0; branches.paths.len()];
+            task.pilot
+                .step
+                .draw(&branches.states, stream, &mut next, &mut factors);
+            factors
+                .iter_mut()
+                .zip(&branches.weights)
+                .for_each(|(factor, weight)| *factor *= weight / survival);
+            task.equation
+                .kernel(&branches.states, &next, &factors, &mut branches.weights)?;
+            branches.states = next;
+            self.kernel_evals += factors.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Adds the cohort to the sums. Its draws are recorded, in random order, if there is a stream
+    /// to shuffle them.
+    fn score(&mut self, task: &Task, sums: &mut Sums, order: Option<&mut Stream>) -> Result<()> {
+        let count = self.scores.len();
+        let weights = Moments::of(&self.scores);
+        let ends = self.survivors.iter().skip(1).chain([&0]);
+        let by_length = self
+            .survivors
+            .iter()
+            .zip(ends)
+            .map(|(&alive, &surviving)| surviving..alive)
+            .enumerate();
+        let paths = by_length
+            .clone()
+            .flat_map(|(length, paths)| paths.map(move |k| (length, k)));
+        sums.weights.merge(&weights);
+        sums.kernel_evals += std::mem::take(&mut self.kernel_evals);
+        if let Target::Function(points) = task.target {
+            for ((point, sum), tail) in points.iter().zip(&mut sums.by_point).zip(&mut sums.tails) {
+                task.equation.kernel(
+                    &Cloud::at(point, count),
+                    &self.start,
+                    &self.scores,
+                    &mut self.values[..count],
+                )?;
+                let moments = Moments::of(&self.values[..count]);
+                sum.merge(&moments);
+                tail.add_sizes(&self.values[..count], &moments);
+            }
+            sums.kernel_evals += (points.len() * count) as u64;
+            for (length, k) in paths.clone() {
+                task.bins
+                    .of(self.start.0[0][k])
+                    .inspect(|&bin| sums.by_bin[bin].push(self.scores[k]));
+                task.ranges
+                    .of(self.start.0[0][k])
+                    .inspect(|&range| sums.lengths.add(range, length, 1));
+            }
+        } else {
+            sums.by_point[0].merge(&weights);
+            sums.tails[0].add_sizes(&self.scores, &weights);
+            by_length.for_each(|(length, paths)| sums.lengths.add(0, length, paths.len() as u64));
+        }
+        if let Some(order) = order {
+            let first = sums.draws.len();
+            sums.draws.extend(paths.map(|(length, k)| PathDraw {
+                length,
+                start: self.start.0[0][k],
+                weight: self.scores[k],
+            }));
+            order.shuffle(&mut sums.draws[first..]);
+        }
+        Ok(())
+    }
+}

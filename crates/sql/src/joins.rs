@@ -1,0 +1,311 @@
+//! The FROM clause.
+
+use sqlparser::ast::*;
+
+use crate::names::Scope;
+use crate::planner::Planner;
+use crate::relation::{Named, Relation, no_column};
+use crate::syntax::{
+    before_children, column, conjuncts, expression, has_part, listed, unsupported,
+};
+use base::error::{Result, bail};
+use table::Column;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Inner,
+    Left,
+    Full,
+    Semi,
+    Anti,
+}
+
+impl Planner<'_> {
+    /// `condition` is the WHERE clause. Its equalities spare tables with commas between them a
+    /// cross product.
+    pub fn from(&mut self, items: &[TableWithJoins], condition: Option<&Expr>) -> Result<Relation> {
+        let Some((first, others)) = items.split_first() else {
+            let id = self.new_id();
+            return Ok(Relation {
+                table: self.step(&format!("SELECT 1 AS {id}"))?,
+                columns: Vec::new(),
+            });
+        };
+        let mut all = self.joined(first)?;
+        for item in others {
+            let right = self.joined(item)?;
+            let equalities = condition
+                .iter()
+                .flat_map(|condition| conjuncts(condition))
+                .filter(|part| as_keys(part, &all, &right).is_some());
+            all = self.join(&all, &right, Kind::Inner, &equalities.collect::<Vec<_>>())?;
+        }
+        Ok(all)
+    }
+
+    fn joined(&mut self, item: &TableWithJoins) -> Result<Relation> {
+        let mut left = self.factor(&item.relation)?;
+        for join in &item.joins {
+            use JoinOperator::*;
+            let right = self.factor(&join.relation)?;
+            let (kind, is_mirrored, constraint) = match &join.join_operator {
+                Join(on) | Inner(on) | CrossJoin(on) => (Kind::Inner, false, on),
+                Left(on) | LeftOuter(on) => (Kind::Left, false, on),
+                Right(on) | RightOuter(on) => (Kind::Left, true, on),
+                FullOuter(on) => (Kind::Full, false, on),
+                Semi(on) | LeftSemi(on) => (Kind::Semi, false, on),
+                RightSemi(on) => (Kind::Semi, true, on),
+                Anti(on) | LeftAnti(on) => (Kind::Anti, false, on),
+                RightAnti(on) => (Kind::Anti, true, on),
+                _ => return Err(unsupported(join)),
+            };
+            let shared = shared_columns(constraint, &left, &right)?;
+            let conditions = match constraint {
+                JoinConstraint::On(condition) => conjuncts(condition),
+                _ => shared
+                    .iter()
+                    .map(|[ours, theirs]| expression(&format!("{ours} = {theirs}")))
+                    .collect::<Result<_>>()?,
+            };
+            let mut joined = match is_mirrored {
+                true => self.join(&right, &left, kind, &conditions)?,
+                false => self.join(&left, &right, kind, &conditions)?,
+            };
+            if !matches!(kind, Kind::Semi | Kind::Anti) {
+                joined.columns = [left.columns, right.columns].concat();
+                for pair in &shared {
+                    self.merge_columns(&mut joined, pair)?;
+                }
+            }
+            left = joined;
+        }
+        Ok(left)
+    }
+
+    /// Makes one column of the two that USING names.
+    fn merge_columns(&mut self, relation: &mut Relation, ids: &[String; 2]) -> Result<()> {
+        let id = self.add(&mut relation.table, format!("coalesce({})", listed(ids)))?;
+        let place = relation.ids().position(|ours| ours == ids[0]).unwrap_or(0);
+        let merged = Named::new(id, relation.columns[place].name.clone());
+        relation
+            .columns
+            .iter_mut()
+            .for_each(|column| column.needs_owner |= ids.contains(&column.id));
+        relation.columns.insert(place, merged);
+        Ok(())
+    }
+
+    fn factor(&mut self, factor: &TableFactor) -> Result<Relation> {
+        match factor {
+            TableFactor::Table {
+                name,
+                alias,
+                args: None,
+                sample: None,
+                ..
+            } if let [ObjectNamePart::Identifier(name)] = &name.0[..] => self
+                .table(&name.value)?
+                .owned_by(name)
+                .aliased(alias.as_ref()),
+            TableFactor::Derived {
+                lateral: false,
+                subquery,
+                alias,
+                sample: None,
+            } => self.query(subquery)?.aliased(alias.as_ref()),
+            TableFactor::NestedJoin {
+                table_with_joins,
+                alias,
+            } => self.joined(table_with_joins)?.aliased(alias.as_ref()),
+            TableFactor::UNNEST { alias, .. } => self
+                .adopt(&format!("SELECT * FROM {factor}"))?
+                .aliased(alias.as_ref()),
+            other => Err(unsupported(other)),
+        }
+    }
+
+    /// Where a name is in both, the conditions mean the left one.
+    pub fn join(
+        &mut self,
+        left: &Relation,
+        right: &Relation,
+        kind: Kind,
+        conditions: &[Expr],
+    ) -> Result<Relation> {
+        let keys: Vec<[Expr; 2]> = conditions
+            .iter()
+            .filter_map(|part| as_keys(part, left, right))
+            .collect();
+        let others: Vec<&Expr> = conditions
+            .iter()
+            .filter(|part| as_keys(part, left, right).is_none())
+            .collect();
+        let columns = [left.columns.clone(), right.columns.clone()].concat();
+        let is_plain = others.is_empty() && !keys.is_empty();
+        let tables = [left.table.clone(), right.table.clone()];
+        let table = match kind {
+            Kind::Inner => {
+                let mut scope = Scope::of(Relation {
+                    table: self.join_on_keys(tables, "INNER", &keys)?,
+                    columns,
+                });
+                others
+                    .into_iter()
+                    .try_for_each(|condition| self.keep(&mut scope, condition))?;
+                return Ok(scope.relation);
+            }
+            Kind::Left if is_plain => self.join_on_keys(tables, "LEFT", &keys)?,
+            Kind::Full if is_plain => self.join_on_keys(tables, "FULL", &keys)?,
+            Kind::Full => bail!("a FULL JOIN takes only equalities between its two sides"),
+            _ => return self.join_by_matches(left, right, kind, conditions),
+        };
+        Ok(Relation { table, columns })
+    }
+
+    /// Finds the matches of each left row by an inner join, and attaches them by the row's number.
+    fn join_by_matches(
+        &mut self,
+        left: &Relation,
+        right: &Relation,
+        kind: Kind,
+        conditions: &[Expr],
+    ) -> Result<Relation> {
+        let mut left = left.clone();
+        let number = self.number_rows(&mut left.table)?;
+        let matches = self.join(&left, right, Kind::Inner, conditions)?.table;
+        let matched = self.new_id();
+        let select = match kind {
+            Kind::Left => format!(
+                "SELECT {number} AS {matched}, {} FROM {matches}",
+                listed(right.ids())
+            ),
+            _ => format!("SELECT DISTINCT {number} AS {matched} FROM {matches}"),
+        };
+        let tables = [left.table, self.step(&select)?];
+        left.table = self.join_on_keys(tables, "LEFT", &[[column(&number), column(&matched)]])?;
+        match kind {
+            Kind::Semi => self.filter(
+                &mut left.table,
+                &expression(&format!("{matched} IS NOT NULL"))?,
+            )?,
+            Kind::Anti => {
+                self.filter(&mut left.table, &expression(&format!("{matched} IS NULL"))?)?
+            }
+            _ => left.columns.extend(right.columns.iter().cloned()),
+        }
+        Ok(left)
+    }
+
+    /// Polars may merge the keys of a join, so it gets copies of them.
+    pub fn join_on_keys(
+        &mut self,
+        mut tables: [String; 2],
+        kind: &str,
+        keys: &[[Expr; 2]],
+    ) -> Result<String> {
+        let mut equalities = Vec::new();
+        for pair in keys {
+            let ids = [
+                self.compute(&mut tables[0], &pair[0])?,
+                self.compute(&mut tables[1], &pair[1])?,
+            ];
+            let types = [
+                self.type_of(&tables[0], &column(&ids[0]))?,
+                self.type_of(&tables[1], &column(&ids[1]))?,
+            ];
+            let common = match types {
+                [Column::Int(_), Column::Int(_)] => Some("BIGINT"),
+                [ours, theirs] => (ours != theirs).then_some("DOUBLE"),
+            };
+            let copy =
+                |id: &str| common.map_or(id.to_owned(), |kind| format!("CAST({id} AS {kind})"));
+            equalities.push([
+                self.add(&mut tables[0], copy(&ids[0]))?,
+                self.add(&mut tables[1], copy(&ids[1]))?,
+            ]);
+        }
+        let [left, right] = tables;
+        let on: Vec<String> = equalities
+            .iter()
+            .map(|[ours, theirs]| format!("{left}.{ours} = {right}.{theirs}"))
+            .collect();
+        match on.is_empty() {
+            true => self.step(&format!("SELECT * FROM {left} CROSS JOIN {right}")),
+            false => self.step(&format!(
+                "SELECT * FROM {left} {kind} JOIN {right} ON {}",
+                on.join(" AND ")
+            )),
+        }
+    }
+}
+
+/// The ids, left and right, of each column that USING or NATURAL joins on.
+fn shared_columns(
+    constraint: &JoinConstraint,
+    left: &Relation,
+    right: &Relation,
+) -> Result<Vec<[String; 2]>> {
+    let pair = |name: &str| {
+        Some([
+            left.find(None, name)?.id.clone(),
+            right.find(None, name)?.id.clone(),
+        ])
+    };
+    match constraint {
+        JoinConstraint::Using(names) => {
+            let of = |name: &ObjectName| {
+                name.0[0]
+                    .as_ident()
+                    .and_then(|name| pair(&name.value))
+                    .ok_or_else(|| no_column(name))
+            };
+            names.iter().map(of).collect()
+        }
+        JoinConstraint::Natural => Ok(left
+            .columns
+            .iter()
+            .filter(|column| !column.needs_owner)
+            .filter_map(|column| pair(&column.name))
+            .collect()),
+        _ => Ok(Vec::new()),
+    }
+}
+
+/// The two sides of an equality, resolved, if one is of the left table and one of the right.
+fn as_keys(condition: &Expr, left: &Relation, right: &Relation) -> Option<[Expr; 2]> {
+    let Expr::BinaryOp {
+        left: first,
+        op: BinaryOperator::Eq,
+        right: second,
+    } = condition
+    else {
+        return None;
+    };
+    let both = Relation {
+        table: String::new(),
+        columns: [left.columns.clone(), right.columns.clone()].concat(),
+    };
+    let resolved = |side: &Expr| {
+        let mut side = side.clone();
+        let resolve = |part: &mut Expr| match (both.resolve(part), &*part) {
+            (Some(id), _) => id.map(|id| *part = column(&id)),
+            (None, Expr::Subquery(_) | Expr::InSubquery { .. } | Expr::Exists { .. }) => {
+                bail!("a subquery is no key")
+            }
+            (None, _) => Ok(()),
+        };
+        before_children(&mut side, resolve).ok().map(|()| side)
+    };
+    let uses = |side: &Expr, table: &Relation| {
+        has_part(
+            side,
+            |part| matches!(part, Expr::Identifier(id) if table.ids().any(|ours| ours == id.value)),
+        )
+    };
+    let (first, second) = (resolved(first)?, resolved(second)?);
+    match [&first, &second].map(|side| (uses(side, left), uses(side, right))) {
+        [(true, false), (false, true)] => Some([first, second]),
+        [(false, true), (true, false)] => Some([second, first]),
+        _ => None,
+    }
+}

@@ -1,0 +1,84 @@
+//! SQL with DuckDB's meaning, on Polars.
+//!
+//! Polars' own SQL gives other answers to many ordinary queries, without an error: sums of
+//! constants, the order of nulls, running windows, right joins. So the planner here resolves all
+//! names itself, and breaks a query into steps that are plain enough for Polars to get right: add
+//! columns, filter, join on columns, group by columns, sort.
+
+mod aggregates;
+mod engine;
+mod joins;
+mod names;
+mod planner;
+#[cfg(feature = "polars")]
+mod polars;
+mod projection;
+mod relation;
+mod scalars;
+mod select;
+mod subqueries;
+mod syntax;
+mod text;
+mod windows;
+
+use sqlparser::ast::Statement;
+
+pub use self::engine::{Engine, Tables};
+use self::planner::Planner;
+#[cfg(feature = "polars")]
+pub use self::polars::Polars;
+use base::error::{Error, Result, bail, catch_panic};
+use table::Table;
+
+const MAX_LENGTH: usize = 100_000;
+/// Long chains of operators recurse deeply.
+const STACK_PER_CHARACTER: usize = 64 << 10;
+const LEAST_STACK: usize = 16 << 20;
+const MOST_STACK: usize = 1 << 30;
+
+pub fn query(tables: &Tables, engine: &mut dyn Engine, sql: &str) -> Result<Table> {
+    if sql.len() > MAX_LENGTH {
+        bail!("the query is longer than {MAX_LENGTH} characters; shorten it");
+    }
+    let worker = std::thread::Builder::new()
+        .stack_size(MOST_STACK.min(LEAST_STACK + STACK_PER_CHARACTER * sql.len()));
+    let answer = std::thread::scope(|scope| {
+        let thread = worker.spawn_scoped(scope, || catch_panic(|| answer(tables, engine, sql)));
+        thread.ok()?.join().ok()
+    });
+    let answer = answer.unwrap_or(Err("cannot start a thread".into()));
+    answer
+        .unwrap_or_else(|cause| Err(Error::new(cause)))
+        .map_err(|error| {
+            let message = error.to_string();
+            let cause: String = message
+                .lines()
+                .next()
+                .unwrap_or("")
+                .chars()
+                .take(300)
+                .collect();
+            error.reworded(format!(
+                "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists \
+                 the columns of one",
+                tables.names.join(", ")
+            ))
+        })
+}
+
+fn answer(tables: &Tables, engine: &mut dyn Engine, sql: &str) -> Result<Table> {
+    let Statement::Query(query) = text::parse(sql)? else {
+        // Such as SHOW TABLES, which Polars answers as it is.
+        for name in &tables.names {
+            engine.add((tables.read)(name, &|_| sql.to_lowercase().contains(name))?)?;
+        }
+        return engine.fetch(sql);
+    };
+    let mut planner = Planner::new(tables, engine, query.to_string());
+    let relation = planner.query(&query)?;
+    let mut table = planner.fetch(&relation)?;
+    for ((name, _), column) in table.columns.iter_mut().zip(relation.columns) {
+        *name = column.name;
+    }
+    Ok(table)
+}

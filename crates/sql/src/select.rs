@@ -1,0 +1,371 @@
+//! A query, clause by clause.
+
+use sqlparser::ast::*;
+
+use crate::aggregates::has_aggregate;
+use crate::names::Scope;
+use crate::planner::Planner;
+use crate::projection::{self, Item};
+use crate::relation::{Named, Relation};
+use crate::syntax::{before_children, column, direction, expression, listed, ordinal, unsupported};
+use base::error::{Result, bail};
+
+/// The clauses that follow GROUP BY, with their names resolved.
+struct Clauses {
+    items: Vec<Item>,
+    having: Option<Expr>,
+    qualify: Option<Expr>,
+    distinct_on: Vec<Expr>,
+    order: Vec<(Expr, OrderByOptions)>,
+}
+
+impl Clauses {
+    fn beside_items(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let order = self.order.iter_mut().map(|(key, _)| key);
+        self.having
+            .iter_mut()
+            .chain(&mut self.qualify)
+            .chain(&mut self.distinct_on)
+            .chain(order)
+    }
+
+    fn all(&mut self) -> Vec<&mut Expr> {
+        let Self {
+            items,
+            having,
+            qualify,
+            distinct_on,
+            order,
+        } = self;
+        let items = items.iter_mut().map(|item| &mut item.expr);
+        items
+            .chain(having)
+            .chain(qualify)
+            .chain(distinct_on)
+            .chain(order.iter_mut().map(|(key, _)| key))
+            .collect()
+    }
+}
+
+impl Planner<'_> {
+    pub fn query(&mut self, query: &Query) -> Result<Relation> {
+        let outer = self.named.len();
+        let relation = self.with_named_queries(query);
+        self.named.truncate(outer);
+        relation
+    }
+
+    fn with_named_queries(&mut self, query: &Query) -> Result<Relation> {
+        if query.with.as_ref().is_some_and(|with| with.recursive) {
+            return Err(unsupported("WITH RECURSIVE"));
+        } else if let Some(pipe) = query.pipe_operators.first() {
+            return Err(unsupported(format!("|> {pipe}")));
+        }
+        for named in query.with.iter().flat_map(|with| &with.cte_tables) {
+            let relation = self.query(&named.query)?.aliased(Some(&named.alias))?;
+            self.named.push((named.alias.name.value.clone(), relation));
+        }
+        let mut relation = self.body(&query.body, query.order_by.as_ref())?;
+        let limit = query
+            .limit_clause
+            .iter()
+            .map(ToString::to_string)
+            .chain(query.fetch.iter().map(ToString::to_string));
+        if let limit = limit.collect::<Vec<_>>().join(" ")
+            && !limit.is_empty()
+        {
+            relation.table = self.step(&format!("SELECT * FROM {} {limit}", relation.table))?;
+        }
+        Ok(relation)
+    }
+
+    fn body(&mut self, body: &SetExpr, order: Option<&OrderBy>) -> Result<Relation> {
+        let relation = match body {
+            SetExpr::Select(select) => return self.select(select, order),
+            SetExpr::Query(query) => self.query(query)?,
+            SetExpr::Values(values) => self.adopt(&values.to_string())?,
+            SetExpr::Table(table) if let Some(name) = &table.table_name => self.table(name)?,
+            SetExpr::SetOperation {
+                left,
+                op,
+                set_quantifier,
+                right,
+            } => {
+                let (left, right) = (self.body(left, None)?, self.body(right, None)?);
+                self.combine(left, &format!("{op} {set_quantifier}"), &right)?
+            }
+            other => return Err(unsupported(other)),
+        };
+        let mut scope = Scope::of(relation);
+        let items: Vec<Item> = scope.relation.columns.iter().map(Item::of_column).collect();
+        let order = self.order(&mut scope, order, &items)?;
+        self.finish(
+            scope.relation.table,
+            Clauses {
+                items,
+                having: None,
+                qualify: None,
+                distinct_on: Vec::new(),
+                order,
+            },
+            false,
+        )
+    }
+
+    /// UNION, EXCEPT or INTERSECT.
+    fn combine(
+        &mut self,
+        mut left: Relation,
+        operation: &str,
+        right: &Relation,
+    ) -> Result<Relation> {
+        let by_name = operation.ends_with("BY NAME");
+        if !by_name && left.columns.len() != right.columns.len() {
+            bail!(
+                "the two sides of {} have {} and {} columns",
+                operation.trim(),
+                left.columns.len(),
+                right.columns.len()
+            );
+        }
+        let mut renamed = Vec::new();
+        for (place, theirs) in right.columns.iter().enumerate() {
+            if by_name && left.find(None, &theirs.name).is_none() {
+                let id = self.add(&mut left.table, "NULL")?;
+                left.columns.push(Named::new(id, theirs.name.clone()));
+            }
+            let ours = if by_name {
+                left.find(None, &theirs.name)
+            } else {
+                left.columns.get(place)
+            };
+            renamed.extend(ours.map(|ours| (ours.id.clone(), &theirs.id)));
+        }
+        let value_for = |id: &str| {
+            renamed
+                .iter()
+                .find(|(ours, _)| ours == id)
+                .map_or("NULL", |(_, theirs)| theirs.as_str())
+        };
+        let theirs = listed(left.ids().map(|id| format!("{} AS {id}", value_for(id))));
+        let theirs = self.step(&format!("SELECT {theirs} FROM {}", right.table))?;
+        let (ids, operation) = (listed(left.ids()), operation.trim_end_matches("BY NAME"));
+        left.table = self.step(&format!(
+            "SELECT {ids} FROM {} {operation} SELECT {ids} FROM {theirs}",
+            left.table
+        ))?;
+        Ok(left)
+    }
+
+    fn select(&mut self, select: &Select, order: Option<&OrderBy>) -> Result<Relation> {
+        refuse_other_dialects(select)?;
+        let mut scope = Scope {
+            windows: &select.named_window,
+            ..Scope::of(self.from(&select.from, select.selection.as_ref())?)
+        };
+        let mut items = projection::items(select, &scope.relation)?;
+        for item in &mut items {
+            item.expr = self.resolve(&mut scope, &item.expr)?;
+            scope.aliases.extend(
+                item.is_aliased
+                    .then(|| (item.name.clone(), item.expr.clone())),
+            );
+        }
+        if let Some(condition) = &select.selection {
+            self.keep(&mut scope, condition)?;
+        }
+        let keys = match &select.group_by {
+            GroupByExpr::All(_) => items
+                .iter()
+                .map(|item| item.expr.clone())
+                .filter(|expr| !has_aggregate(expr))
+                .collect(),
+            GroupByExpr::Expressions(keys, _) => self.keys(&mut scope, keys, &items)?,
+        };
+        let mut condition = |clause: &Option<Expr>| {
+            clause
+                .as_ref()
+                .map(|expr| self.resolve(&mut scope, expr))
+                .transpose()
+        };
+        let (having, qualify) = (condition(&select.having)?, condition(&select.qualify)?);
+        let distinct_on = match &select.distinct {
+            Some(Distinct::On(keys)) => self.keys(&mut scope, keys, &items)?,
+            _ => Vec::new(),
+        };
+        let order = self.order(&mut scope, order, &items)?;
+        let mut clauses = Clauses {
+            items,
+            having,
+            qualify,
+            distinct_on,
+            order,
+        };
+        if !keys.is_empty()
+            || clauses.having.is_some()
+            || clauses.all().iter().any(|expr| has_aggregate(expr))
+        {
+            let ids = self.group(&mut scope.relation.table, &keys, clauses.all())?;
+            require_grouped(&mut clauses, &ids, &scope.relation)?;
+        }
+        self.finish(
+            scope.relation.table,
+            clauses,
+            select.distinct == Some(Distinct::Distinct),
+        )
+    }
+
+    /// A key is an expression, or an item's number.
+    fn keys(&mut self, scope: &mut Scope, keys: &[Expr], items: &[Item]) -> Result<Vec<Expr>> {
+        let resolve = |key: &Expr| match (ordinal(key), key) {
+            (Some(place), _) if place < items.len() => Ok(items[place].expr.clone()),
+            (Some(_), _) => bail!("there is no item {key} to group or order by"),
+            (_, Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_)) => Err(unsupported(key)),
+            _ => self.resolve(scope, key),
+        };
+        keys.iter().map(resolve).collect()
+    }
+
+    /// Here an alias wins over a column.
+    fn order(
+        &mut self,
+        scope: &mut Scope,
+        order: Option<&OrderBy>,
+        items: &[Item],
+    ) -> Result<Vec<(Expr, OrderByOptions)>> {
+        let all = |options: &OrderByOptions| {
+            items
+                .iter()
+                .map(|item| (item.expr.clone(), *options))
+                .collect()
+        };
+        let keys = match order.map(|order| &order.kind) {
+            None => return Ok(Vec::new()),
+            Some(OrderByKind::All(options)) => return Ok(all(options)),
+            Some(OrderByKind::Expressions(keys)) => keys,
+        };
+        let mut order = Vec::new();
+        for OrderByExpr { expr, options, .. } in keys {
+            let is_its_name =
+                |item: &&Item| matches!(expr, Expr::Identifier(name) if name.value == item.name);
+            let named_item = || {
+                items
+                    .iter()
+                    .find(is_its_name)
+                    .map(|item| vec![item.expr.clone()])
+            };
+            let resolved = match scope.alias(expr) {
+                _ if expr.to_string().eq_ignore_ascii_case("all") => return Ok(all(options)),
+                Some(value) => vec![value],
+                None => self
+                    .keys(scope, std::slice::from_ref(expr), items)
+                    .or_else(|error| named_item().ok_or(error))?,
+            };
+            order.extend(resolved.into_iter().map(|key| (key, *options)));
+        }
+        Ok(order)
+    }
+
+    fn finish(
+        &mut self,
+        mut table: String,
+        mut clauses: Clauses,
+        is_distinct: bool,
+    ) -> Result<Relation> {
+        if let Some(condition) = &clauses.having.take() {
+            self.filter(&mut table, condition)?;
+        }
+        // Windows see the rows that QUALIFY drops.
+        for expr in clauses.all() {
+            *expr = column(&self.compute(&mut table, expr)?);
+        }
+        if let Some(condition) = &clauses.qualify {
+            self.filter(&mut table, condition)?;
+        }
+        let keys: Vec<_> = clauses
+            .order
+            .iter()
+            .map(|(key, options)| (key.to_string(), direction(options)))
+            .collect();
+        self.sort(&mut table, &keys)?;
+        let items = clauses.items.iter().map(|item| item.expr.clone());
+        let distinct_on = if is_distinct {
+            items.collect()
+        } else {
+            clauses.distinct_on
+        };
+        if !distinct_on.is_empty() {
+            self.filter(
+                &mut table,
+                &expression(&format!(
+                    "row_number() OVER (PARTITION BY {}) = 1",
+                    listed(distinct_on)
+                ))?,
+            )?;
+        }
+        let columns = clauses
+            .items
+            .into_iter()
+            .map(|item| Named::new(item.expr.to_string(), item.name))
+            .collect();
+        self.copy(&Relation { table, columns })
+    }
+}
+
+/// Refuses a column that the grouping has dropped. Outside the items, its name may mean an item.
+fn require_grouped(clauses: &mut Clauses, grouped: &[String], before: &Relation) -> Result<()> {
+    let check = |expr: &mut Expr, items: &[(String, Expr)]| {
+        before_children(expr, |part| {
+            let Expr::Identifier(id) = part else {
+                return Ok(());
+            };
+            if grouped.contains(&id.value) {
+                return Ok(());
+            }
+            let name = before
+                .columns
+                .iter()
+                .find(|column| column.id == id.value)
+                .map_or("a subquery", |column| &column.name);
+            match items.iter().find(|(ours, _)| ours == name) {
+                Some((_, value)) => *part = Expr::Nested(value.clone().into()),
+                None => bail!("`{name}` must be in GROUP BY, or within an aggregate such as min"),
+            }
+            Ok(())
+        })
+    };
+    clauses
+        .items
+        .iter_mut()
+        .try_for_each(|item| check(&mut item.expr, &[]))?;
+    let items: Vec<_> = clauses
+        .items
+        .iter()
+        .map(|item| (item.name.clone(), item.expr.clone()))
+        .collect();
+    clauses
+        .beside_items()
+        .try_for_each(|expr| check(expr, &items))
+}
+
+/// The parser knows many dialects. A clause that is not planned must not be passed over.
+fn refuse_other_dialects(select: &Select) -> Result<()> {
+    let (GroupByExpr::All(modifiers) | GroupByExpr::Expressions(_, modifiers)) = &select.group_by;
+    let clauses = [
+        ("TOP", select.top.is_some()),
+        ("INTO", select.into.is_some()),
+        ("EXCLUDE after the items", select.exclude.is_some()),
+        ("PREWHERE", select.prewhere.is_some()),
+        ("LATERAL VIEW", !select.lateral_views.is_empty()),
+        ("CONNECT BY", !select.connect_by.is_empty()),
+        (
+            "SORT BY",
+            select.sort_by.len() + select.cluster_by.len() + select.distribute_by.len() > 0,
+        ),
+        ("GROUP BY … WITH", !modifiers.is_empty()),
+    ];
+    clauses
+        .into_iter()
+        .find(|(_, is_there)| *is_there)
+        .map_or(Ok(()), |(clause, _)| Err(unsupported(clause)))
+}

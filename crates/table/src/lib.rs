@@ -1,0 +1,8 @@
+//! Typed tables of results, in memory and in Parquet.
+
+mod columns;
+mod names;
+pub mod parquet;
+
+pub use self::columns::{Builder, Cell, Column, Table};
+pub use self::names::make_distinct;

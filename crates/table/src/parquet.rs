@@ -1,0 +1,228 @@
+//! Tables to and from Parquet, through Arrow.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::*;
+use arrow_array::{
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray,
+    new_empty_array,
+};
+use arrow_schema::{DataType, Field, Schema};
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::{ArrowWriter, ProjectionMask};
+use parquet::basic::Compression;
+use parquet::errors::ParquetError;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+
+use crate::columns::{Column, Table};
+use base::error::{Error, FileContext, Result};
+
+const ROW_GROUP: usize = 1 << 17;
+/// For fewer rows, dictionaries cost more to set up than they save.
+const FEWEST_FOR_DICTIONARIES: usize = 256;
+
+pub type Metadata = std::collections::BTreeMap<String, String>;
+
+pub fn path_in(folder: &Path, table: &str) -> PathBuf {
+    folder.join(format!("{table}.parquet"))
+}
+
+/// Writes a table piece by piece, holding one row group at most.
+pub struct Writer(ArrowWriter<File>);
+
+impl Writer {
+    /// Writes the first piece, which fixes the columns.
+    pub fn new(file: File, first: &Table, metadata: &Metadata) -> Result<Self, ParquetError> {
+        let pairs = metadata
+            .iter()
+            .map(|(key, value)| KeyValue::new(key.clone(), value.clone()))
+            .collect();
+        let mut properties = WriterProperties::builder()
+            .set_compression(Compression::SNAPPY)
+            .set_dictionary_enabled(first.len() >= FEWEST_FOR_DICTIONARIES)
+            .set_max_row_group_row_count(Some(ROW_GROUP))
+            .set_key_value_metadata(Some(pairs));
+        for (name, _) in first
+            .columns
+            .iter()
+            .filter(|(_, column)| matches!(column, Column::Real(_)))
+        {
+            // With minima and maxima of floats, DuckDB filters NaN wrongly. Dictionaries of floats
+            // only cost time.
+            properties = properties
+                .set_column_statistics_enabled(name.as_str().into(), EnabledStatistics::None)
+                .set_column_dictionary_enabled(name.as_str().into(), false);
+        }
+        let first = to_batch(first)?;
+        let schema = first.schema().as_ref().clone().with_metadata(
+            metadata
+                .clone()
+                .into_iter()
+                .collect::<std::collections::HashMap<_, _>>(),
+        );
+        let mut writer = ArrowWriter::try_new(file, Arc::new(schema), Some(properties.build()))?;
+        writer.write(&first)?;
+        Ok(Self(writer))
+    }
+
+    pub fn write(&mut self, table: &Table) -> Result<(), ParquetError> {
+        self.0.write(&to_batch(table)?)
+    }
+
+    pub fn finish(self) -> Result<(), ParquetError> {
+        Ok(self.0.into_inner()?.sync_all()?)
+    }
+}
+
+pub fn to_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
+    let arrays = table.columns.iter().map(|(_, column)| -> ArrayRef {
+        match column {
+            Column::Text(values) => Arc::new(StringArray::from_iter(values)),
+            Column::Int(values) => Arc::new(Int64Array::from_iter(values)),
+            Column::Real(values) => Arc::new(Float64Array::from_iter(values)),
+            Column::Flag(values) => Arc::new(BooleanArray::from_iter(values)),
+        }
+    });
+    let arrays: Vec<ArrayRef> = arrays.collect();
+    let fields: Vec<Field> = table
+        .columns
+        .iter()
+        .zip(&arrays)
+        .map(|((name, _), array)| Field::new(name, array.data_type().clone(), true))
+        .collect();
+    Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)?)
+}
+
+/// Columns of types that we have no use for come back as nulls.
+fn from_array(array: &dyn Array) -> Column {
+    macro_rules! widened {
+        ($variant:ident, $arrow:ty, $target:ty) => {
+            Column::$variant(
+                array
+                    .as_primitive::<$arrow>()
+                    .iter()
+                    .map(|value| value.map(|value| value as $target))
+                    .collect(),
+            )
+        };
+    }
+    match array.data_type() {
+        DataType::Utf8 => Column::Text(
+            array
+                .as_string::<i32>()
+                .iter()
+                .map(|text| text.map(String::from))
+                .collect(),
+        ),
+        DataType::Boolean => Column::Flag(array.as_boolean().iter().collect()),
+        DataType::Float64 => Column::Real(array.as_primitive::<Float64Type>().iter().collect()),
+        DataType::Int64 => Column::Int(array.as_primitive::<Int64Type>().iter().collect()),
+        DataType::Float32 => widened!(Real, Float32Type, f64),
+        DataType::Int32 => widened!(Int, Int32Type, i64),
+        DataType::Int16 => widened!(Int, Int16Type, i64),
+        DataType::Int8 => widened!(Int, Int8Type, i64),
+        DataType::UInt64 => widened!(Real, UInt64Type, f64),
+        DataType::UInt32 => widened!(Int, UInt32Type, i64),
+        DataType::UInt16 => widened!(Int, UInt16Type, i64),
+        DataType::UInt8 => widened!(Int, UInt8Type, i64),
+        DataType::Decimal128(_, scale) => {
+            let values = array.as_primitive::<Decimal128Type>().iter();
+            Column::Real(
+                values
+                    .map(|value| value.map(|value| value as f64 / 10f64.powi(i32::from(*scale))))
+                    .collect(),
+            )
+        }
+        _ => Column::Real(vec![None; array.len()]),
+    }
+}
+
+/// Opens a file and reads from it. The decoder can panic on damaged pages, which must reach the
+/// user as an error.
+fn with_reader<T>(
+    path: &Path,
+    read: impl FnOnce(ParquetRecordBatchReaderBuilder<File>) -> Result<T, ParquetError>,
+) -> Result<T> {
+    let file = File::open(path).cannot("open", path)?;
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    let outcome = base::error::catch_panic(|| {
+        ParquetRecordBatchReaderBuilder::try_new_with_options(file, options).and_then(read)
+    });
+    let outcome = outcome.and_then(|result| result.map_err(|error| error.to_string()));
+    outcome.map_err(|cause| {
+        Error::new(format!(
+            "{} is truncated, damaged or not Parquet ({cause})",
+            path.display()
+        ))
+    })
+}
+
+pub fn read_metadata(path: &Path) -> Result<Metadata> {
+    with_reader(path, |reader| {
+        let pairs = reader
+            .metadata()
+            .file_metadata()
+            .key_value_metadata()
+            .into_iter()
+            .flatten();
+        Ok(pairs
+            .filter_map(|pair| Some((pair.key.clone(), pair.value.clone()?)))
+            .collect())
+    })
+}
+
+/// Hands the wanted columns to `take` in pieces, the first of them empty, so that a large table
+/// need not fit in memory.
+pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Table)) -> Result<()> {
+    let name = path
+        .file_stem()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned();
+    with_reader(path, |reader| {
+        let all = reader.schema().fields().iter().cloned().enumerate();
+        let (places, fields): (Vec<usize>, Vec<_>) =
+            all.filter(|(_, field)| wanted(field.name())).unzip();
+        let piece = |arrays: &[ArrayRef]| Table {
+            name: name.clone(),
+            columns: fields
+                .iter()
+                .zip(arrays)
+                .map(|(field, array)| (field.name().clone(), from_array(array)))
+                .collect(),
+        };
+        take(piece(
+            &fields
+                .iter()
+                .map(|field| new_empty_array(field.data_type()))
+                .collect::<Vec<_>>(),
+        ));
+        let mask = ProjectionMask::roots(reader.parquet_schema(), places);
+        reader
+            .with_projection(mask)
+            .with_batch_size(16_384)
+            .build()?
+            .try_for_each(|batch| {
+                batch
+                    .map(|batch| take(piece(batch.columns())))
+                    .map_err(ParquetError::from)
+            })
+    })
+}
+
+pub fn read_table(path: &Path, wanted: impl Fn(&str) -> bool) -> Result<Table> {
+    let mut whole: Option<Table> = None;
+    scan(path, wanted, |piece| match &mut whole {
+        Some(whole) => whole
+            .columns
+            .iter_mut()
+            .zip(piece.columns)
+            .for_each(|(ours, theirs)| ours.1.append(theirs.1)),
+        None => whole = Some(piece),
+    })?;
+    Ok(whole.unwrap_or_default())
+}

@@ -1,8 +1,0 @@
-//! Typed tables of results, in memory and in Parquet.
-
-mod columns;
-mod names;
-pub mod parquet;
-
-pub use self::columns::{Builder, Cell, Column, Table};
-pub use names::make_distinct;
