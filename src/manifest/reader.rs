@@ -11,7 +11,6 @@ use super::document::Document;
 use super::key::Value;
 use super::settings::{Item, Setting, Settings};
 use base::error::{Error, Result, suggest};
-
 use numeric::memo::{CacheKey, Memo};
 use numeric::stored::StoredMatrix;
 

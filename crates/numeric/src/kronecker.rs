@@ -4,11 +4,10 @@ use std::cell::RefCell;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
-use rayon::prelude::*;
 
 use crate::linalg::Matrix;
 use crate::memo::Footprint;
-use crate::tall;
+use crate::{parallel, tall};
 
 /// Columns are mapped on several threads once there are this many numbers in all.
 const WORTH_THREADS: usize = 1 << 16;
@@ -330,18 +329,12 @@ pub fn update_columns(a: MatMut<f64>, update: impl Fn(usize, &mut [f64]) + Sync)
     let columns = a
         .col_iter_mut()
         .filter_map(|column| column.try_as_col_major_mut());
-    let columns: Vec<_> = columns
-        .map(|column| column.as_slice_mut())
-        .enumerate()
-        .collect();
-    if is_large {
-        columns
-            .into_par_iter()
-            .for_each(|(col, values)| update(col, values));
-    } else {
-        columns
-            .into_iter()
-            .for_each(|(col, values)| update(col, values));
+    let columns = columns.map(|column| column.as_slice_mut());
+    match is_large {
+        true => parallel::for_each(columns.collect(), &update),
+        false => columns
+            .enumerate()
+            .for_each(|(col, values)| update(col, values)),
     }
 }
 

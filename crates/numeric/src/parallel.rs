@@ -1,5 +1,10 @@
 //! Parallel work whose result does not depend on the number of threads.
 
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 use rayon::prelude::*;
 
 use crate::stop;
@@ -10,22 +15,51 @@ pub type Progress<'a> = &'a (dyn Fn(f64) + Sync);
 
 /// Maps `0..count` in parallel. The error, if any, is that of the lowest index.
 pub fn map<T: Send>(count: usize, work: impl Fn(usize) -> Result<T> + Sync) -> Result<Vec<T>> {
-    let work = |index: usize| stop::check().and_then(|()| work(index));
+    let results: Vec<Mutex<Option<T>>> = (0..count).map(|_| Mutex::new(None)).collect();
+    try_each(count, &|index| {
+        let result = work(index)?;
+        *lock(&results[index]) = Some(result);
+        Ok(())
+    })?;
+    Ok(results.iter().flat_map(|slot| lock(slot).take()).collect())
+}
+
+fn try_each(count: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
+    let first_failure = AtomicUsize::new(usize::MAX);
+    let failures = Mutex::new(BTreeMap::new());
+    each(count, &|index| {
+        if index < first_failure.load(Relaxed)
+            && let Err(error) = stop::check().and_then(|()| work(index))
+        {
+            first_failure.fetch_min(index, Relaxed);
+            lock(&failures).insert(index, error);
+        }
+    });
+    let first = lock(&failures).pop_first();
+    first.map_or(Ok(()), |(_, error)| Err(error))
+}
+
+/// Hands each item to `work` with its number, in parallel.
+pub fn for_each<T: Send>(items: Vec<T>, work: &(dyn Fn(usize, T) + Sync)) {
+    let items: Vec<Mutex<Option<T>>> = items.into_iter().map(Some).map(Mutex::new).collect();
+    each(items.len(), &|index| {
+        if let Some(item) = lock(&items[index]).take() {
+            work(index, item);
+        }
+    });
+}
+
+/// Rayon is compiled anew for each type of closure, so all parallel work goes through here.
+fn each(count: usize, work: &(dyn Fn(usize) + Sync)) {
     if count == 1 {
-        return Ok(vec![work(0)?]);
+        return work(0);
     }
-    let first_failure = std::sync::atomic::AtomicUsize::new(usize::MAX);
-    let relaxed = std::sync::atomic::Ordering::Relaxed;
-    let attempt = |index: usize| {
-        let needed = index < first_failure.load(relaxed);
-        needed.then(|| work(index).inspect_err(|_| _ = first_failure.fetch_min(index, relaxed)))
-    };
-    let results: Vec<_> = (0..count)
-        .into_par_iter()
-        .with_max_len(1 + count / 256)
-        .map(attempt)
-        .collect();
-    results.into_iter().flatten().collect()
+    let indices = (0..count).into_par_iter();
+    indices.with_max_len(1 + count / 256).for_each(work);
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Maps `0..count` in parallel and hands the results to `take` in order, holding only a few at a

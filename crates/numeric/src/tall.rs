@@ -6,7 +6,6 @@
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, MatMut, MatRef, Par, Side};
-use rayon::prelude::*;
 
 use crate::linalg::{self, Matrix};
 use crate::parallel;
@@ -59,10 +58,7 @@ pub fn update_slabs(a: MatMut<f64>, rows: usize, update: impl Fn(usize, MatMut<f
         (slab, rest) = rest.split_at_row_mut(count);
         slabs.push(slab);
     }
-    slabs
-        .into_par_iter()
-        .enumerate()
-        .for_each(|(k, slab)| update(k * rows, slab));
+    parallel::for_each(slabs, &|k, slab| update(k * rows, slab));
 }
 
 /// AB.
@@ -102,7 +98,10 @@ pub fn sum_over_slabs(a: MatRef<f64>, term: impl Fn(usize, usize) -> Matrix + Sy
     let slabs: Vec<usize> = (1..a.nrows().div_ceil(rows)).collect();
     let mut sum = of_slab(0);
     for wave in slabs.chunks(2 * rayon::current_num_threads()) {
-        let terms: Vec<Matrix> = wave.par_iter().map(|&k| of_slab(k)).collect();
+        let mut terms = vec![Matrix::new(); wave.len()];
+        parallel::for_each(terms.iter_mut().collect(), &|k, term| {
+            *term = of_slab(wave[k])
+        });
         terms.iter().for_each(|term| sum += term);
     }
     sum

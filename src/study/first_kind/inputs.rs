@@ -6,7 +6,6 @@ use std::sync::Arc;
 use super::choices::{DataLayout, DecimalMark, Separator};
 use crate::manifest::{Reader, Value};
 use base::error::{Result, excerpt};
-
 use files::{Columns, Frame, Layout, Measurements, Selector, memory};
 use first_kind::model::kernel::FallibleKernel;
 use first_kind::model::operator::MAX_DIMENSION;
