@@ -39,7 +39,7 @@ pub fn main() -> ExitCode {
     run(std::env::args_os(), &analysing::query).into()
 }
 
-/// The same for these arguments, of which the first is the program's name. Returns the exit status.
+/// Runs the program with these arguments, of which the first is its name. Returns the exit status.
 pub fn run(arguments: impl IntoIterator<Item = OsString>, query: Query) -> u8 {
     base::error::quieten_caught_panics();
     match dispatch(Arguments::parse_from(arguments).command, query) {

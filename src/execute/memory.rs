@@ -8,7 +8,7 @@ use crate::results::{Results, Source};
 use base::error::{Error, Result};
 use table::Table;
 
-/// The same tables as a folder would get, and why each failed run failed.
+/// The tables that a folder would get, and why each failed run failed.
 pub fn run_in_memory(experiment: &Experiment, options: &Options) -> Result<(Results, Vec<Error>)> {
     let runs = &experiment.grid.runs;
     let finished: Vec<OnceLock<Vec<Table>>> = vec![OnceLock::new(); runs.len()];

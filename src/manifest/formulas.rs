@@ -26,7 +26,7 @@ impl Reader<'_> {
             .ok_or_else(|| self.missing(name))
     }
 
-    /// The same, with what the compiler has found.
+    /// The formula of a key, with what the compiler has found.
     pub fn compiled(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Compiled>>> {
         match self.get(name) {
             Some(Value::Text(text)) => self.compile_part(name, &text, &text, variables).map(Some),

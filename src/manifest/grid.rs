@@ -34,7 +34,7 @@ impl<J> Configuration<J> {
             .map(|parameter| (&*parameter.name, &parameter.value))
     }
 
-    /// Those of these keys that differ from their defaults, each followed by a comma, for a
+    /// The keys among these that differ from their defaults, each followed by a comma, for a
     /// message.
     pub fn describe(&self, keys: &[&str]) -> String {
         let chosen = self

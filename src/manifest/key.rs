@@ -83,7 +83,7 @@ pub enum Kind {
     Formula,
     /// A list of numbers, or of lists of numbers.
     List,
-    /// The same, where `nan` stands for a number that is missing.
+    /// Lists of numbers, in which `nan` stands for one that is missing.
     Gappy,
     /// An interval, or a list of intervals; `inf` is allowed.
     Domain,
@@ -124,7 +124,7 @@ impl Key {
         }
     }
 
-    /// The same key, as one that only says what to show of a run.
+    /// Marks a key that only says what to show of a run.
     pub const fn incidental(self) -> Self {
         Self {
             is_parameter: false,
@@ -132,7 +132,7 @@ impl Key {
         }
     }
 
-    /// The same key, as one whose patterns and lists stand for many runs.
+    /// Marks a key whose patterns and lists stand for many runs.
     pub const fn many(self) -> Self {
         Self {
             is_many: true,

@@ -273,7 +273,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The same error, pointing at the key that led to it.
+    /// Points an error at the key that led to it.
     fn locate(&self, name: &str, error: Error) -> Error {
         let located = self.error(&[name], &error);
         error.reworded(located)
@@ -347,7 +347,7 @@ impl<'a> Reader<'a> {
         self.cache_key_without(names, &[])
     }
 
-    /// The same, but for some keys or tables among those.
+    /// A [`Self::cache_key`] that leaves out some keys or tables.
     pub fn cache_key_without(&self, names: &[&str], exceptions: &[&str]) -> CacheKey {
         let is_among = |names: &[&str], key: &str| {
             let mut rests = names.iter().filter_map(|name| key.strip_prefix(name));

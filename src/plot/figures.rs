@@ -156,7 +156,7 @@ impl<'a> Figures<'a> {
         self.tables_of(&self.examples, name)
     }
 
-    /// The same for any runs.
+    /// One table of each of these runs.
     pub fn tables_of(&self, runs: &[usize], name: &str) -> Result<Vec<(usize, Table)>> {
         let places: HashMap<_, _> = runs
             .iter()

@@ -13,7 +13,7 @@ pub struct PythonKernel {
     /// Takes lists of arrays for s and t, and the parts or None. Returns as many contiguous
     /// floats.
     pub function: Py<PyAny>,
-    /// Its first exception, which stops all runs.
+    /// The function's first exception, which stops all runs.
     pub raised: Arc<OnceLock<PyErr>>,
     pub stop: Stop,
     /// Whether the last coordinate of s picks the real or the imaginary part.

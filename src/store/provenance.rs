@@ -65,7 +65,7 @@ fn describe() -> Value {
     })
 }
 
-/// Those, and the ones in a JSON object.
+/// The facts about this program and this machine, and the ones in a JSON object.
 pub fn with_facts(more: &str) -> Value {
     let mut facts = describe();
     if let (Some(facts), Ok(Value::Object(more))) =

@@ -27,7 +27,7 @@ fn no_study_has_lost_accuracy_against_its_baseline() {
     }
 }
 
-/// These folders are never renewed.
+/// The folders of format 1 are never renewed.
 #[test]
 fn results_of_format_1_open_whole_and_keep_their_ids_and_columns() {
     let folders = files_below(&in_project("tests/data/format-1"), "runs.parquet");

@@ -75,7 +75,7 @@ impl Error {
         }
     }
 
-    /// The same error in other words, which usually add where it arose.
+    /// This error in other words, which usually add where it arose.
     pub fn reworded(self, message: impl Display) -> Self {
         Self {
             message: message.to_string(),

@@ -12,7 +12,7 @@ pub(super) const MAX_CELLS: usize = 1 << 28;
 
 pub(super) struct Column {
     pub names: Vec<String>,
-    /// The same without case and spacing, and as names for formulas.
+    /// The column's names without case and spacing, and as names for formulas.
     pub aliases: [Vec<String>; 2],
     /// NaN where a cell is faulty.
     pub values: Vec<f64>,
@@ -35,7 +35,7 @@ pub struct Remarks {
 /// Why a cell is no number.
 #[derive(Clone)]
 pub(super) enum Fault {
-    /// It is empty, or says that there is no value.
+    /// The cell is empty, or says that there is no value.
     Gap(String),
     Typo(String),
 }
@@ -235,7 +235,7 @@ impl Frame {
         }
     }
 
-    /// The same, but a cell may be left out, and is then NaN.
+    /// A column of numbers in which a cell may be left out, and is then NaN.
     fn column_with_gaps(&self, index: usize) -> Result<&[f64]> {
         let column = &self.columns[index];
         match column

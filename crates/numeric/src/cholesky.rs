@@ -49,7 +49,7 @@ impl Cholesky {
         )
     }
 
-    /// The same from the lower triangle of a matrix, and quickly where that needs no jitter.
+    /// Factorises from the lower triangle alone, and quickly where no jitter is needed.
     pub fn of_lower(a: Matrix) -> Result<Self> {
         let mut lower = a.clone();
         let mut scratch = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(

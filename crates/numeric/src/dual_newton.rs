@@ -15,7 +15,7 @@ use base::error::{Result, bail};
 
 /// Equations below this share of the strongest are rounding.
 const NEGLIGIBLE: f64 = 1e-11;
-/// Those below this share of √β hardly change how solutions scatter.
+/// Equations below this share of √β hardly change how solutions scatter.
 pub const FAINT: f64 = 0.3;
 /// Below this share of the largest squared singular value, rounding in B′c would swamp x.
 const LEAST_BETA: f64 = 1e-14;

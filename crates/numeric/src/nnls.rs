@@ -61,7 +61,8 @@ impl NonNegativeSquares {
         }
     }
 
-    /// The same start, for each of the further right-hand sides. The solver must not have run.
+    /// A solver from this start, for one of the further right-hand sides. This one must not have
+    /// run.
     pub fn for_spare_data(&self, which: usize) -> Self {
         let mut rows = self.rows.clone();
         let last = self.x.len();

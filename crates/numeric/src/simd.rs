@@ -20,7 +20,8 @@ pub fn level() -> Level {
     *LEVEL
 }
 
-/// The same, but a choice that cannot be met is an error.
+/// The level that `RUNNER_SIMD` asks for, or else the best. A choice that cannot be met is an
+/// error.
 pub fn chosen_level() -> Result<Level> {
     let mut levels = available_levels();
     let Some(wanted) = std::env::var_os("RUNNER_SIMD").filter(|name| !name.is_empty()) else {

@@ -134,7 +134,7 @@ pub fn row_squares(a: MatRef<f64>) -> Vec<f64> {
     squares_times(a, &vec![1.0; a.ncols()])
 }
 
-/// The same of AB, which is never stored.
+/// The squared length of each row of AB, which is never stored.
 pub fn row_squares_of_product(a: MatRef<f64>, b: &Matrix) -> Vec<f64> {
     // A triangle with the same row products halves the work, if A is tall enough to pay for it.
     let is_tall = a.nrows() > 16 * b.nrows();

@@ -18,7 +18,7 @@ pub fn outer_product(lists: &[Vec<f64>]) -> Vec<f64> {
     outer(lists, 1.0, |product, value| product * value)
 }
 
-/// The same for sums.
+/// The sums of one value from each list, with the last list running fastest.
 pub fn outer_sum(lists: &[Vec<f64>]) -> Vec<f64> {
     outer(lists, 0.0, |sum, value| sum + value)
 }

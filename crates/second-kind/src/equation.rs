@@ -134,7 +134,7 @@ impl Equation {
         }
     }
 
-    /// The integral of that over a range, in parts that follow g's features.
+    /// The integral of g along an axis, in parts that follow its features.
     pub(super) fn resolve_source(
         &self,
         axis: usize,

@@ -27,7 +27,7 @@ pub struct Pilot {
     pub(super) step: Proposal,
     /// Where paths start when the target is the whole function.
     pub(super) start: Proposal,
-    /// The same without the source's peaks. Chains weight a path's start by its density.
+    /// `start` without the source's peaks. Chains weight a path's start by its density.
     pub(super) window: Proposal,
     /// The kernel grows as the distance from t = s to minus this power, along the axis where it is
     /// most.
@@ -38,7 +38,7 @@ pub struct Pilot {
     chosen_death: Option<f64>,
     /// By how much the terms of the series, in absolute value, grow with each step.
     pub growth: f64,
-    /// The same for the second moment of the weights, without deaths.
+    /// By how much the second moment of the weights grows with each step, without deaths.
     pub square_growth: f64,
     /// False if the kernel vanished at every first step that was tried.
     pub found_kernel: bool,

@@ -98,7 +98,7 @@ impl Proposal {
         }
     }
 
-    /// The same, but looking both ways wherever it looks one way.
+    /// This proposal, but looking both ways wherever it looks one way.
     pub fn two_sided(&self) -> Self {
         let mut proposal = self.clone();
         for axis in &mut proposal.axes {

@@ -299,7 +299,7 @@ impl Cohort {
         Ok(())
     }
 
-    /// The same walk, but each path is a tree of branches.
+    /// A walk in which each path is a tree of branches.
     fn walk_with_splitting(
         &mut self,
         task: &Task,

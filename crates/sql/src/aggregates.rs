@@ -15,9 +15,9 @@ const OF_POLARS: &[&str] = &[
     "median", "min", "quantile_cont", "quantile_disc", "stddev", "stddev_samp", "stdev", "stdev_samp", "string_agg", "sum",
     "total", "var", "var_samp", "variance",
 ];
-/// These keep their nulls, so a filter must drop rows, and not blank them.
+/// Aggregates that keep their nulls, so that a filter must drop rows, and not blank them.
 const WITH_NULLS: [&str; 3] = ["array_agg", "first", "last"];
-/// These count a row only if both arguments have a value.
+/// Aggregates that count a row only if both arguments have a value.
 const OF_PAIRS: [&str; 11] = [
     "corr",
     "covar",

@@ -15,7 +15,7 @@ pub struct Item {
     pub expr: Expr,
     pub name: String,
     pub is_aliased: bool,
-    /// Its name, should another item have the first.
+    /// The item's name, should another item have the first.
     second_name: Option<String>,
 }
 

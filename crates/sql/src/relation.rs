@@ -33,7 +33,7 @@ impl Named {
             .is_some_and(|ours| ours.eq_ignore_ascii_case(owner))
     }
 
-    /// Its name where another table's column has taken the plain one.
+    /// The column's name where another table's column has taken the plain one.
     pub fn second_name(&self) -> String {
         format!("{}:{}", self.name, self.owner.as_deref().unwrap_or(""))
     }

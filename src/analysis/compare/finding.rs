@@ -16,7 +16,7 @@ pub struct Tolerances {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
     Regression,
-    /// It passes, but is shown.
+    /// A warning that the base lacks. It passes, but is shown.
     NewWarning,
     Improvement,
     TooFewSeeds,

@@ -19,7 +19,7 @@ pub const MATRIX: &str = "problem.matrix.file";
 pub const DATA: &str = "problem.data.file";
 
 pub const PENALTY: &str = "regression.penalty.file";
-/// The same kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
+/// A kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
 pub const COMPLEX_KERNEL: &str = "problem.kernel.parts";
 pub const COVARIANCE: &str = "problem.covariance.file";
 /// A table in memory has its imaginary parts under this name.

@@ -112,7 +112,7 @@ pub fn rows(
     )?))
 }
 
-/// The same rows, with each split into its real and its imaginary part.
+/// Splits each row into its real and its imaginary part.
 pub fn split_into_parts(reader: &Reader, rows: &Space) -> Result<Space> {
     if rows.count() > MOST_COMPLEX_ROWS {
         let message = format!(

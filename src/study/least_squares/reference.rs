@@ -55,7 +55,7 @@ impl Reference {
         })
     }
 
-    /// The same, with a factor in place of A. It acts on x* too, so that its own error cancels.
+    /// r* with a factor in place of A. The factor acts on x* too, so that its own error cancels.
     pub fn of_factor(
         projection: &Arc<Projection>,
         factor: &Factor,

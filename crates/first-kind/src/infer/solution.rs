@@ -43,9 +43,9 @@ pub struct Fitted {
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum State {
-    /// It is that value, plus the term of this number.
+    /// The parameter is its value plus the term of this number.
     Free(usize),
-    /// It is held, with this standard deviation.
+    /// The parameter is held at a bound, with this standard deviation.
     AtBound(f64),
     Undetermined,
 }

@@ -56,7 +56,7 @@ impl Ends {
             .collect()
     }
 
-    /// The same for all the functions of a box.
+    /// [`Self::mask`] for all the functions of a box.
     pub fn mask_of_box(self, shape: &[usize]) -> Vec<f64> {
         outer_product(
             &shape
@@ -294,7 +294,7 @@ impl Basis {
         }
     }
 
-    /// The same view of the basis, but blind to the functions that are held at zero.
+    /// A right factor that is blind to the functions which are held at zero.
     pub fn without_held(&self, view: &Factored) -> Factored {
         let along = |line: &Line| Map::diagonal(&self.ends.mask(line.size));
         match self.ends {
@@ -389,7 +389,7 @@ impl Basis {
         }
     }
 
-    /// The inverse of that.
+    /// The map from values at the centres to coefficients.
     pub fn to_coefficients(&self) -> Kronecker {
         let invert = |map: Map| match map {
             Map::Dense(matrix) => Map::Dense(linalg::inverse(&matrix)),

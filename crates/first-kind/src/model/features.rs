@@ -100,7 +100,7 @@ impl Slice<'_> {
     }
 }
 
-/// The same panels, cut so that each of these indices has one to itself.
+/// Cuts panels so that each of these indices has one to itself.
 pub fn isolate(panels: &[Panel], indices: impl IntoIterator<Item = u64>) -> Vec<Panel> {
     let edges = panels.iter().flat_map(|panel| [panel.start, panel.end]);
     Panel::between(edges.chain(indices.into_iter().flat_map(|index| [index, index + 1])))

@@ -149,7 +149,8 @@ impl Operator {
         slice.hidden_features(panels, self.diagonal(s).map(|column| column[0] as u64))
     }
 
-    /// The same for one column, where the rows are a grid on a line.
+    /// Where the rows are a grid on a line, those off the diagonal at which one column has features
+    /// that these panels miss.
     pub(crate) fn hidden_in_column(&self, t: &[f64], panels: &[Panel]) -> Vec<u64> {
         let Source::Formula(formula) = &self.source else {
             return Vec::new();

@@ -133,7 +133,7 @@ impl Problem {
         Ok(())
     }
 
-    /// The same problem, with the right-hand side of another on the same rows.
+    /// This problem, with the right-hand side of another on the same rows.
     pub fn with_data_of(&self, other: &Self) -> Self {
         Self {
             rhs: other.rhs.clone(),

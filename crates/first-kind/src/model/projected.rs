@@ -47,7 +47,7 @@ impl Model {
         }
     }
 
-    /// The same basis, for another problem with the same columns.
+    /// Another problem with the same columns, on this basis.
     pub fn with_problem(&self, problem: Problem) -> Self {
         Self {
             problem,

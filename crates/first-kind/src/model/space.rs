@@ -103,7 +103,7 @@ impl Space {
         }
     }
 
-    /// The same grid, but even in the logarithm along these axes.
+    /// Makes the grid even in the logarithm along these axes.
     pub fn with_logarithms(mut self, are_log: &[bool]) -> Self {
         for (axis, _) in self
             .axes
@@ -155,7 +155,7 @@ impl Space {
         variables
     }
 
-    /// The same, for a formula that may be complex if the rows are.
+    /// The variables of a formula that may be complex if the rows are.
     pub fn complex_variables(&self) -> Vec<(String, Binding)> {
         let mut variables = self.variables(0);
         variables.extend(
@@ -180,7 +180,7 @@ impl Space {
             .collect()
     }
 
-    /// The same at many positions, which come as one list for each coordinate.
+    /// The user's values at many positions, which come as one list for each coordinate.
     pub fn values(&self, mut positions: Vec<Vec<f64>>) -> Vec<Vec<f64>> {
         positions.truncate(self.named_dimension());
         for (which, list) in positions.iter_mut().enumerate() {
@@ -389,7 +389,7 @@ impl Nodes {
         self.weights.extend(&other.weights);
     }
 
-    /// The same nodes, in parts of at most this many.
+    /// The nodes in parts of at most this many.
     pub fn chunks(&self, size: usize) -> Vec<Self> {
         let part = |first: usize| {
             let range = first..self.len().min(first + size);

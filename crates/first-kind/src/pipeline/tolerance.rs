@@ -57,8 +57,8 @@ pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
         .then(|| (allowed_deviations(system.rows, seen.len() as f64) / signal).max(MARGIN * LEAST))
 }
 
-/// The same, but so small too that this β would make no use of what is left out. A rule that fits
-/// noise would, and is to give what it gives under `exact`.
+/// The error that is [`needed`], or less where this β would make use of what a factor leaves out. A
+/// rule that fits noise would, and is to give what it gives under `exact`.
 pub fn wanted(problem: &Problem, solution: &Solution) -> Option<f64> {
     let decomposition = &solution.fit.decomposition;
     let values = &decomposition.values;

@@ -16,7 +16,7 @@ pub struct Factorisation {
     /// The nodes that have any weight, and the factor that gives each the same noise.
     pub(crate) nodes: Vec<usize>,
     pub(crate) scales: Vec<f64>,
-    /// The factors of those rows, on the finer basis if there is one.
+    /// The factors of the scaled rows, on the finer basis if there is one.
     pub(crate) factors: Arc<RowFactors>,
 }
 

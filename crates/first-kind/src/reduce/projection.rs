@@ -17,7 +17,7 @@ pub struct Projection {
     pub rows: Nodes,
     /// AΦ.
     pub own: Product,
-    /// The same for a finer basis, if one was given.
+    /// AΦ for a finer basis, if one was given.
     pub fine: Option<Product>,
     /// b at the nodes, without added noise.
     pub rhs: Vec<f64>,
@@ -32,9 +32,9 @@ pub struct Projection {
 
 /// A matrix as `on_rows` times the transpose of `view`.
 pub struct Product {
-    /// It has a row for each node.
+    /// The left factor, with a row for each node.
     pub on_rows: Arc<Matrix>,
-    /// It has a row for each basis function. The rows see a solution r only through `view`′r.
+    /// V, with a row for each basis function. The rows see a solution r only through V′r.
     pub view: Arc<Factored>,
 }
 

@@ -20,7 +20,7 @@ pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result
     Ok(assemble(table, &sums, basis, fine))
 }
 
-/// The same on at most `count` evenly spread rows of a list, where all would cost too much.
+/// AΦ on at most `count` evenly spread rows of a list, where all would cost too much.
 pub fn project_some_rows(
     problem: &Problem,
     basis: &Basis,

@@ -103,7 +103,7 @@ impl BoxRule<'_> {
                 .max(f64::MIN_POSITIVE))
     }
 
-    /// The same for a formula, which is cheap enough to be checked on every cell.
+    /// The relative error of a formula's sum of squares. It is cheap, so every cell is checked.
     pub fn error_of_field(&self, field: &Field) -> Result<f64> {
         if !matches!(field, Field::Formula(..)) {
             return Ok(0.0);

@@ -80,7 +80,7 @@ impl<'a> RowSums<'a> {
         Self::within(0.0, operator, bases, function)
     }
 
-    /// The same, where a relative error of `enough` will do in a box.
+    /// Sums for which a relative error of `enough` will do in a box.
     pub fn within(
         enough: f64,
         operator: &'a Operator,

@@ -138,7 +138,7 @@ impl Reduction {
         Ok(root)
     }
 
-    /// The same for the noise that reaches the terms' coefficients directly.
+    /// F, where FF′ is the covariance of the noise that reaches the terms' coefficients directly.
     pub fn term_noise_root(&self, user_weights: &[f64], colour: Option<Colour>) -> Result<Matrix> {
         Ok(&self.factors.to_terms * noise_along(&self.factors.of_terms, user_weights, colour)?)
     }

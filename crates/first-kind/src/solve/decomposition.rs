@@ -29,7 +29,7 @@ pub struct System {
     pub rows: f64,
     /// Whether the noise of each equation is known to have variance one.
     pub known_noise: bool,
-    /// The variance of that noise, if a closer look at the data has found it.
+    /// The variance of each equation's noise, if a closer look at the data has found it.
     pub noise_estimate: Option<f64>,
     /// Singular values below this share of the largest are rounding error.
     pub resolution: f64,

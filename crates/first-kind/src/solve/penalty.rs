@@ -41,7 +41,7 @@ pub struct Penalty {
     pub(crate) form: Form,
     pub(crate) shape: Vec<usize>,
     pub(crate) ends: Ends,
-    /// Its columns span the directions that L leaves free.
+    /// Columns that span the directions which L leaves free.
     pub(crate) free: Matrix,
     lift: Lift,
 }
@@ -291,7 +291,7 @@ impl Penalty {
         (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut()));
     }
 
-    /// The transpose of that.
+    /// The transpose of [`Self::sum_forwards`].
     fn sum_backwards(&self, values: &mut [f64]) {
         (0..self.free.ncols()).for_each(|_| accumulate(values.iter_mut().rev()));
         values[..self.free.ncols()].fill(0.0);

@@ -75,7 +75,7 @@ pub fn modes(root: &Matrix, mask: &[f64]) -> Result<(Vec<f64>, Matrix)> {
     Ok((squares, vectors))
 }
 
-/// The same for first differences with free ends, in closed form.
+/// The [`modes`] of first differences with free ends, in closed form.
 pub fn first_difference_modes(size: usize) -> (Vec<f64>, Matrix) {
     let angle = |k: usize| PI * k as f64 / size as f64;
     let height = |k: usize| (if k == 0 { 1.0 } else { 2.0 } / size as f64).sqrt();

@@ -75,7 +75,7 @@ impl Tail {
         fit(&self.sorted())
     }
 
-    /// The same, where the values are the logarithms of the weights.
+    /// Pareto's k, where the values are the logarithms of the weights.
     pub fn pareto_k_of_logs(&self) -> Option<f64> {
         let logs = self.sorted();
         let largest = *logs.last()?;

@@ -141,7 +141,7 @@ impl Graph {
         Some(self.number(parts))
     }
 
-    /// The same for a function of one complex number.
+    /// A function of one complex number, if it has a complex form.
     pub fn complex_unary(&mut self, op: Unary, z: Number) -> Option<Number> {
         let z = self.parts(z);
         let parts = self.function(op, z)?;

@@ -130,7 +130,7 @@ pub enum Node {
 }
 
 impl Node {
-    /// The same operation on other operands.
+    /// This operation on other operands.
     pub fn with_operands(self, new: impl Fn(Id) -> Id) -> Self {
         match self {
             Self::Constant(_) | Self::Input(_) => self,

@@ -10,7 +10,7 @@ use super::tape::Tape;
 
 /// sinc falls from 0 to this point, where it is lowest.
 const LOWEST_SINC_AT: f64 = 4.493_409_457_909_064;
-/// The same for gamma.
+/// Where the gamma function is least, for positive arguments.
 const LOWEST_GAMMA_AT: f64 = 1.461_632_144_968_362;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

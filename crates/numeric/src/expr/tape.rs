@@ -32,7 +32,7 @@ struct Step {
 /// A compiled formula.
 #[derive(Debug)]
 pub struct Tape {
-    /// These take the first registers, and the fixed inputs the next.
+    /// The constants take the first registers, and the fixed inputs the next.
     constants: Vec<f64>,
     steps: Vec<Step>,
     registers: usize,
@@ -110,7 +110,7 @@ impl Tape {
         }
     }
 
-    /// The same formula, with the inputs from `first` on made these constants.
+    /// This formula, with the inputs from `first` on made these constants.
     pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
         let mut graph = Graph::default();
         let root = graph.insert(&self.graph, self.root, |graph, input| {
@@ -120,7 +120,7 @@ impl Tape {
         Self::new(&graph, root)
     }
 
-    /// The same formula, with another in place of one input.
+    /// This formula, with another in place of one input.
     pub fn with_formula(&self, replaced: usize, other: &Self) -> Self {
         let mut graph = Graph::default();
         let inner = graph.insert(&other.graph, other.root, |graph, input| {

@@ -19,7 +19,7 @@ impl Row {
         self.of_source + dot(&self.weights, u)
     }
 
-    /// The size of that sum's terms.
+    /// The size of the terms of Kg + Ku.
     pub fn size(&self, u: &[f64]) -> f64 {
         let terms = self
             .weights

@@ -23,7 +23,7 @@ pub struct Posterior {
     pub function: Vec<f64>,
     /// The coefficients of its projection on the user's basis.
     pub coefficients: Vec<f64>,
-    /// Its values at the user's centres, and the standard deviation of each.
+    /// The mean's values at the user's centres, and the standard deviation of each.
     pub values: Vec<f64>,
     pub deviations: Vec<f64>,
     /// Whether the priors lie on a finer basis, and so allow for the error of the user's.

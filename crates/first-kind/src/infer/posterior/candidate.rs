@@ -37,7 +37,7 @@ const RESOLUTION: f64 = 1e-11;
 #[derive(Clone)]
 pub struct Equations {
     pub operator: Matrix,
-    /// The same operator, on what the rows see of a function.
+    /// The operator is this, times the transposed right factor, times the features.
     pub on_view: Matrix,
     /// The data, less the image of the guess.
     pub data: Vec<f64>,
@@ -48,7 +48,7 @@ pub struct Equations {
     pub noise: Level,
     /// The colour that the equations were whitened for, if their noise was not white.
     pub colour: Option<Colour>,
-    /// The logarithm of that colour's prior probability, and of the whitening's determinant.
+    /// The logarithm of the colour's prior probability, and of the whitening's determinant.
     pub log_weight: f64,
 }
 
@@ -62,7 +62,7 @@ pub enum Level {
     PartOfStated,
     /// The samples say that it is one.
     Sampled,
-    /// It is this, whatever the residual says.
+    /// The variance is this, whatever the residual says.
     Imposed(f64),
 }
 

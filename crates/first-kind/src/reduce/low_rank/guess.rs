@@ -12,7 +12,7 @@ const SAMPLE: usize = 160;
 
 /// How fast the singular values of a kernel fall.
 pub struct Decay {
-    /// Those of a sample, over the largest.
+    /// The singular values of a sample, over the largest.
     values: Vec<f64>,
     dimension: usize,
 }

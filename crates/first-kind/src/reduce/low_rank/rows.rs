@@ -140,7 +140,7 @@ impl<'a> Rows<'a> {
         self.evaluations.load(Relaxed)
     }
 
-    /// These rows, and then others drawn without replacement.
+    /// The `first` rows, and then others drawn without replacement.
     pub fn order(&self, first: &[usize], stream: &mut Stream) -> Vec<usize> {
         let mut chances = self.chances.clone();
         first.iter().for_each(|&row| chances[row] = f64::INFINITY);
@@ -172,7 +172,7 @@ impl<'a> Rows<'a> {
         })
     }
 
-    /// The same, after a linear map has turned each row's values into `height` numbers.
+    /// A [`Self::block`] in which a linear map has turned each row's values into `height` numbers.
     pub fn mapped_block(
         &self,
         sweep: &Sweep,

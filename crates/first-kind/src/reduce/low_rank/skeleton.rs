@@ -114,7 +114,7 @@ impl Skeleton {
         self.to_coordinates.times(values)
     }
 
-    /// The inverse of that.
+    /// The values of functions at the nodes, from their coordinates.
     pub fn values(&self, coordinates: &Matrix) -> Matrix {
         let at_nodes: Kronecker = self.axes.iter().map(|axis| axis.at_nodes.clone()).collect();
         at_nodes.times(coordinates)

@@ -39,7 +39,8 @@ pub type Coefficients = [f64; 3];
 /// No coefficient falls below this share of the worst misfit, which bounds the weights where the
 /// fit is poor.
 pub const MISFIT_FLOOR: f64 = 0.08;
-/// Nor below this share of the largest, which keeps the inversion well conditioned.
+/// A density stays above this share of its largest value, which keeps the inversion well
+/// conditioned.
 pub const RELATIVE_FLOOR: f64 = 1e-7;
 
 /// Where a cell is probed, and the least-squares fit through the probes.

@@ -24,7 +24,7 @@ pub struct Sums {
     pub count: u64,
     pub kernel_evals: u64,
     pub values: Matrix,
-    /// The number of those, and their own sum of values; `None` if they cover all.
+    /// The number of samples that were examined, and their own sum of values; `None` if all were.
     pub examined: Option<(u64, Matrix)>,
     pub squares: Matrix,
     pub sizes: Matrix,
