@@ -50,11 +50,11 @@ pub struct State {
 }
 
 impl DualNewton {
-    /// B is `mix` times the transpose of `view`. BW^−½ has these left singular vectors and values,
+    /// B is `mix` times the transpose of `right_factor`. BW^−½ has these left singular vectors and values,
     /// and directions below `weakest` are left out.
     pub fn new(
         mix: &Matrix,
-        view: &Factored,
+        right_factor: &Factored,
         weights: &[f64],
         (left, values): (&Matrix, &[f64]),
         weakest: f64,
@@ -64,7 +64,7 @@ impl DualNewton {
             .partition_point(|&value| value > weakest.max(NEGLIGIBLE * largest))
             .max(1);
         let rotation = left.subcols(0, rank).transpose() * faer::Scale(largest.recip());
-        let transposed = view.times(&(mix.transpose() * rotation.transpose()));
+        let transposed = right_factor.times(&(mix.transpose() * rotation.transpose()));
         let inverse_roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt().recip()).collect();
         Self {
             columns: linalg::scale_rows(transposed.to_dense(), &inverse_roots)
@@ -121,7 +121,7 @@ impl DualNewton {
     }
 
     /// W⁻¹B′c.
-    fn lift(&self, dual: &[f64]) -> Vec<f64> {
+    fn primal(&self, dual: &[f64]) -> Vec<f64> {
         let mut lifted = self.transposed.apply(dual);
         super::simd::multiply(&mut lifted, &self.inverse_weights);
         lifted
@@ -140,7 +140,7 @@ impl DualNewton {
                 .map(|value| value.max(0.0))
                 .collect::<Vec<_>>()
         };
-        let mut unclipped = self.lift(&state.dual);
+        let mut unclipped = self.primal(&state.dual);
         linalg::add(&mut unclipped, 1.0, mean);
         let mut x = clip(&unclipped);
         self.follow(&unclipped, state);
@@ -149,7 +149,7 @@ impl DualNewton {
             let mut downhill = difference(data, &self.transposed.apply_transposed(&x));
             linalg::add(&mut downhill, -state.beta, &state.dual);
             let direction = factor.solve(&downhill);
-            let change = self.lift(&direction);
+            let change = self.primal(&direction);
             let line = Line {
                 start: &unclipped,
                 change: &change,

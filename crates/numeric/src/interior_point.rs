@@ -42,7 +42,7 @@ pub struct Optimum {
 struct Step {
     banded: BandedFactor,
     /// B′ under the banded factor's inverse, and the factor of I plus its square.
-    lifted: Matrix,
+    whitened: Matrix,
     small: Cholesky,
 }
 
@@ -194,13 +194,13 @@ impl InteriorPoint {
                 "the non-negative solve broke down; fix a larger `regression.beta`"
             );
         };
-        let mut lifted = operator.clone();
-        banded.forward(&mut lifted);
-        let rank = lifted.ncols();
-        let small = Cholesky::new(&(tall::gram(lifted.as_ref()) + Matrix::identity(rank, rank)))?;
+        let mut whitened = operator.clone();
+        banded.forward(&mut whitened);
+        let rank = whitened.ncols();
+        let small = Cholesky::new(&(tall::gram(whitened.as_ref()) + Matrix::identity(rank, rank)))?;
         Ok(Step {
             banded,
-            lifted,
+            whitened,
             small,
         })
     }
@@ -212,19 +212,19 @@ impl Step {
     fn solve(&self, force: &[f64], misfit: &[f64]) -> Vec<f64> {
         let mut change = linalg::column(force);
         self.banded.forward(&mut change);
-        let seen = linalg::apply_transposed(&self.lifted, change.col_as_slice(0));
+        let seen = linalg::apply_transposed(&self.whitened, change.col_as_slice(0));
         let dual = self.small.solve(&difference(misfit, &seen));
         linalg::add(
             change.col_as_slice_mut(0),
             1.0,
-            &linalg::apply(&self.lifted, &dual),
+            &linalg::apply(&self.whitened, &dual),
         );
         self.banded.back(&mut change);
         change.col_as_slice(0).to_vec()
     }
 
     fn parameters(&self) -> f64 {
-        let rank = self.lifted.ncols();
+        let rank = self.whitened.ncols();
         rank as f64
             - self
                 .small

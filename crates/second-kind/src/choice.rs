@@ -5,9 +5,9 @@
 
 use crate::diagonal::Diagonal;
 use crate::equation::Equation;
+use crate::particles::Particles;
 use crate::probe::Surroundings;
 use crate::proposal::{Axis, Family, Proposal};
-use crate::swarm::Swarm;
 use base::error::Result;
 use numeric::parallel;
 use numeric::stats::log_sum_exp;
@@ -39,11 +39,11 @@ pub fn choose(
     let scout = diagonal(fitted, surroundings, 1.0, 0.5);
     let mut candidates = candidates(fitted, surroundings);
     let mut prospects = parallel::map(candidates.len(), |k| {
-        let mut swarm = Swarm::of_size(equation, points, PARTICLES);
+        let mut particles = Particles::of_size(equation, points, PARTICLES);
         Prospect::of(|| {
-            swarm
+            particles
                 .propose_with_scouts(&[&candidates[k], &scout, fitted])
-                .inspect(|&log| swarm.resample_unless_lost(log))
+                .inspect(|&log| particles.resample_unless_lost(log))
         })
     })?;
     prospects[0].log_work -= LEAST_GAIN;
@@ -52,12 +52,12 @@ pub fn choose(
         .unwrap_or(0);
     let step = candidates.swap_remove(best);
 
-    let mut swarm = Swarm::of_size(equation, points, PARTICLES);
+    let mut particles = Particles::of_size(equation, points, PARTICLES);
     let perfect = Prospect::of(|| {
         Ok(2.0
-            * swarm
+            * particles
                 .propose(&step, 1)
-                .inspect(|&log| swarm.resample_unless_lost(log))?)
+                .inspect(|&log| particles.resample_unless_lost(log))?)
     })?;
     let splits = prospects[best].log_work > perfect.log_work + SPLITTING_GAP;
     let death = if splits {

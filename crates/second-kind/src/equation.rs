@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::section::{Section, Terms};
 use base::error::{Error, ErrorKind, Result};
 use first_kind::model::space::describe_point;
-use numeric::expr::{Hunt, Interval, Tape};
+use numeric::expr::{BranchAndBound, Interval, Tape};
 use numeric::simd::{LANES, first_non_finite, multiply};
 
 pub const MAX_DIMENSION: usize = 20;
@@ -193,7 +193,7 @@ pub fn source_fault(value: f64, s: &[f64]) -> Error {
 
 /// Where a formula is largest in size within a box, roughly, however narrow its peak.
 pub fn highest_point(formula: &Tape, region: &[[f64; 2]]) -> Vec<f64> {
-    const SLACK: f64 = 0.05;
+    const MARGIN: f64 = 0.05;
     const HALVINGS_PER_AXIS: usize = 150;
     // A start off the middle and off the diagonal, where formulas are often special.
     let start =
@@ -203,11 +203,11 @@ pub fn highest_point(formula: &Tape, region: &[[f64; 2]]) -> Vec<f64> {
     let mut height = if size.is_finite() { size } else { 0.0 };
     let whole = region.iter().copied().map(Interval::around).collect();
     let seen = Interval::around([-height, height]);
-    for find in Hunt::new(
+    for find in BranchAndBound::new(
         formula,
         whole,
         seen,
-        SLACK,
+        MARGIN,
         HALVINGS_PER_AXIS * region.len(),
     ) {
         if find.value.abs() > height {

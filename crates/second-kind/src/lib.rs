@@ -1,7 +1,7 @@
 //! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s).
 //!
 //! `sis` and `chain` sample the paths of the Neumann series, with proposals that `pilot` chooses.
-//! `exact` solves by quadrature, and is their yardstick; no sampler reads it.
+//! `exact` solves by quadrature, and is their reference; no sampler reads it.
 
 pub mod chain;
 mod chebyshev;
@@ -11,6 +11,7 @@ mod diagonal;
 mod equation;
 pub mod exact;
 mod moves;
+mod particles;
 mod peaks;
 pub mod pilot;
 mod probe;
@@ -21,7 +22,6 @@ pub mod sis;
 mod splitting;
 mod start;
 mod stretch;
-mod swarm;
 mod tally;
 mod task;
 #[cfg(test)]

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use crate::choice::choose;
 use crate::equation::Equation;
 use crate::exact;
+use crate::particles::Particles;
 use crate::peaks::Peaks;
 use crate::probe::{Surroundings, probe};
 use crate::proposal::{Proposal, Wishes};
-use crate::swarm::Swarm;
 use base::error::{Result, bail};
 use numeric::memo::Footprint;
 
@@ -51,14 +51,14 @@ impl Footprint for Pilot {}
 
 impl Pilot {
     pub fn new(equation: &Equation, wishes: &Wishes, points: &[Vec<f64>]) -> Result<Self> {
-        let mut swarm = Swarm::new(equation, points);
-        let (mut step, window) = swarm.fit(wishes)?;
+        let mut particles = Particles::new(equation, points);
+        let (mut step, window) = particles.fit(wishes)?;
         let growth_under =
-            |step: &Proposal, power: i32| Swarm::new(equation, points).growth(step, power);
+            |step: &Proposal, power: i32| Particles::new(equation, points).growth(step, power);
         let mut growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
         let mut chosen_death = None;
         let mut splits = false;
-        let surroundings = probe(equation, &swarm.here, &lengths(&window));
+        let surroundings = probe(equation, &particles.here, &lengths(&window));
         if wishes.leaves_all_open()
             && let Some(surroundings) = &surroundings
             && !(growths[1].0 <= NEARLY_PERFECT * growths[0].0.powi(2)
@@ -68,13 +68,13 @@ impl Pilot {
             (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
             growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
         }
-        let [(growth, doubt), (square_growth, _)] = growths;
-        if growth * doubt > 0.9999 {
+        let [(growth, error_factor), (square_growth, _)] = growths;
+        if growth * error_factor > 0.9999 {
             let advice = match equation.dimension() <= exact::MAX_DIMENSION {
                 true => "set `sampling.method` to `exact`, which needs no series",
                 false => "in so many dimensions only a smaller kernel can be solved",
             };
-            let verdict = if growth / doubt > 0.9999 {
+            let verdict = if growth / error_factor > 0.9999 {
                 "diverges"
             } else {
                 "diverges, or converges too slowly to tell"
@@ -85,11 +85,11 @@ impl Pilot {
                  {growth:.3} a step, and that must be below 1; {advice}"
             );
         }
-        let mut swarm = Swarm::new(equation, points);
+        let mut particles = Particles::new(equation, points);
         let mut early_logs = [0.0; EARLY_STEPS];
         for log in &mut early_logs {
-            *log = swarm.propose(&step, 1)?;
-            swarm.resample();
+            *log = particles.propose(&step, 1)?;
+            particles.resample();
         }
         let mut pilot = Self {
             found_kernel: early_logs[0] > f64::NEG_INFINITY,

@@ -6,15 +6,15 @@
 use std::sync::LazyLock;
 
 use crate::chebyshev::{Interpolation, add_polynomials};
-use numeric::expr::{Hunt, Interval, Tape};
+use numeric::expr::{BranchAndBound, Interval, Tape};
 
 const NODES: usize = 17;
 const TOLERANCE: f64 = 1e-11;
 /// Enough for dozens of jumps, or hundreds of waves.
 const MAX_PARTS: usize = 2000;
 /// A feature between the nodes counts if it stands this share above them.
-const SLACK: f64 = 0.01;
-const HUNT_HALVINGS: usize = 60;
+const MARGIN: f64 = 0.01;
+const SEARCH_HALVINGS: usize = 60;
 /// Nearer to a singularity than this share of its position, rounding spoils the distance.
 const NEAREST: f64 = 1e-8;
 
@@ -188,7 +188,8 @@ impl Section<'_> {
             seen = Interval::around([-negligible, negligible]);
         }
         let region = self.region([sample.positions[0], sample.positions[NODES - 1]]);
-        let find = Hunt::new(self.formula, region, seen, SLACK, HUNT_HALVINGS).next()?;
+        let find =
+            BranchAndBound::new(self.formula, region, seen, MARGIN, SEARCH_HALVINGS).next()?;
         Some(find.point[self.input])
     }
 

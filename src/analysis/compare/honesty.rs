@@ -42,10 +42,10 @@ impl Pair<'_> {
         // One squared error says little, and the variance itself much. A mean of n ratios is at
         // worst χ² on n degrees of freedom.
         let claimed = self.judge_random(calibration.variance, Scale::Ratio, tail, tolerances)?;
-        let doubt = SUPPORTING_EVIDENCE * (2.0 / before.count + 2.0 / after.count).sqrt();
+        let margin = SUPPORTING_EVIDENCE * (2.0 / before.count + 2.0 / after.count).sqrt();
         let is_unearned = match claimed.verdict {
-            Verdict::Improvement => change > doubt,
-            Verdict::Regression => change < -doubt,
+            Verdict::Improvement => change > margin,
+            Verdict::Regression => change < -margin,
             _ => false,
         };
         let is_large = change.abs() > tolerances.least_effect.ln_1p();

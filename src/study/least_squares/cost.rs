@@ -82,7 +82,7 @@ pub fn of(job: &LeastSquares, inquiry: Inquiry) -> Cost {
     if needs_quadrature {
         shared += sizes.quadrature();
     }
-    shared += sizes.frame(rank);
+    shared += sizes.form(rank);
     own += sizes.regression(rank);
     if job.regression.nonnegative {
         own += sizes.constraint(rank);
@@ -211,7 +211,7 @@ impl<'a> Sizes<'a> {
         }
     }
 
-    fn frame(&self, rank: f64) -> Work {
+    fn form(&self, rank: f64) -> Work {
         let along_axes: f64 = if self.dimension() > 1 {
             self.job.basis.shape.iter().sum::<usize>() as f64
         } else {

@@ -38,7 +38,7 @@ impl Reference {
         let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
         multiply(&mut residual, &roots);
         let on_rows = Qr::new(tall::scaled(&projection.own.on_rows, &roots))?;
-        let (directions, on_basis) = basis.without_held(&projection.own.view).qr()?;
+        let (directions, on_basis) = basis.without_held(&projection.own.right_factor).qr()?;
         let svd = Svd::new(&(&on_rows.r * on_basis.transpose()))?;
         let rank = svd.rank(CUTOFF * svd.values[0]);
         let step = linalg::apply(
@@ -65,7 +65,11 @@ impl Reference {
     ) -> Result<Self> {
         let (rule, left_out) = subspace.remainder(truth, p)?;
         let mut seen = factor.functions.sums(&rule.nodes, left_out);
-        linalg::add(&mut seen, 1.0, &projection.own.view.apply_transposed(p));
+        linalg::add(
+            &mut seen,
+            1.0,
+            &projection.own.right_factor.apply_transposed(p),
+        );
         let image = linalg::apply(&projection.own.on_rows, &seen);
         Self::new(
             &WithImage {

@@ -35,8 +35,8 @@ impl Job for LeastSquares {
         let Solved {
             model, solution, ..
         } = &solved;
-        let yardstick = self.yardstick(&solved, context)?;
-        let rows = yardstick.rows();
+        let references = self.references(&solved, context)?;
+        let rows = references.rows();
         let exact_g = match rows {
             Some(rows) if self.needs_exact_g(context) => {
                 Some(self.exact_g(&solved, rows, context)?)
@@ -49,8 +49,8 @@ impl Job for LeastSquares {
             subspace: &model.subspace,
             solution,
 
-            truth: yardstick.truth.as_deref(),
-            reference: yardstick.reference.as_deref(),
+            truth: references.truth.as_deref(),
+            reference: references.reference.as_deref(),
             rows,
             exact_g: exact_g.as_deref(),
         };
@@ -94,7 +94,7 @@ impl Job for LeastSquares {
 }
 
 /// What a solution is scored against, as far as it exists and is wanted.
-struct Yardstick {
+struct References {
     /// The truth's place in the basis.
     truth: Option<Arc<Projected>>,
     reference: Option<Arc<Reference>>,
@@ -102,7 +102,7 @@ struct Yardstick {
     projection: Option<Arc<Projection>>,
 }
 
-impl Yardstick {
+impl References {
     /// The rows on which the solution's fit is shown.
     fn rows(&self) -> Option<&Projection> {
         let of_reference = self
@@ -114,14 +114,14 @@ impl Yardstick {
 }
 
 impl LeastSquares {
-    fn yardstick(&self, solved: &Solved, context: &Context) -> Result<Yardstick> {
+    fn references(&self, solved: &Solved, context: &Context) -> Result<References> {
         let Solved {
             model,
             method,
             projection_key: key,
             ..
         } = solved;
-        let mut yardstick = Yardstick {
+        let mut references = References {
             truth: None,
             reference: None,
             projection: None,
@@ -129,26 +129,28 @@ impl LeastSquares {
         if let Some(truth) = &self.definition.truth {
             let projected = context.prepared(self.model_key, || model.subspace.project(truth))?;
             if self.has_reference() {
-                yardstick.reference =
+                references.reference =
                     Some(self.reference(solved, truth, &projected.coefficients, context)?);
             }
-            yardstick.truth = Some(projected);
+            references.truth = Some(projected);
         }
         let wants_fit = self.has_measurements() && context.wants("fit");
         let all_rows = || model.projection();
-        yardstick.projection = match method {
+        references.projection = match method {
             Method::Exact(quadrature) => Some(quadrature.rows.projection.clone()),
             Method::Sampled(sampling) if self.samples_a_huge_matrix() => sampling
                 .pilot
                 .as_ref()
                 .map(|pilot| pilot.projection.clone()),
             // The fit to measured data must not depend on whether a reference is wanted.
-            Method::Sampled(_) if yardstick.reference.is_some() && !self.has_measurements() => None,
+            Method::Sampled(_) if references.reference.is_some() && !self.has_measurements() => {
+                None
+            }
             Method::Sampled(_) if self.wants_reference => Some(context.reference(*key, all_rows)?),
             Method::Sampled(_) if wants_fit => Some(context.prepared(*key, all_rows)?),
             Method::Sampled(_) => None,
         };
-        Ok(yardstick)
+        Ok(references)
     }
 
     fn reference(

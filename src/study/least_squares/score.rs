@@ -13,7 +13,7 @@ use first_kind::model::subspace::{Projected, Subspace};
 use first_kind::model::{Noise, Problem};
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::sampling::{Estimate, entry_order};
-use first_kind::solve::{Family, Ruler};
+use first_kind::solve::{DistanceCurve, Family};
 use numeric::diagnostics::spectrum::Dimension;
 use numeric::linalg::{self, Matrix};
 use numeric::moments::Moments;
@@ -296,7 +296,7 @@ impl Scorer<'_> {
         let distances = family.distances(fit.beta, &targets, self.subspace)?;
         let from_reference = self
             .r_star()
-            .map(|r_star| Ruler::new(decomposition, r_star, self.subspace));
+            .map(|r_star| DistanceCurve::new(decomposition, r_star, self.subspace));
         let row = |(log_beta, distances): (f64, Option<Vec<f64>>)| {
             let beta = log_beta.exp();
             let within_basis = distances
@@ -307,7 +307,7 @@ impl Scorer<'_> {
                 distance_from_aim: distances.map(|distances| distances[0].powi(2)),
                 e3: from_reference
                     .as_ref()
-                    .and_then(|ruler| self.relative(ruler.distance(beta))),
+                    .and_then(|curve| self.relative(curve.distance(beta))),
                 error: within_basis
                     .zip(self.e1())
                     .map(|(within, e1)| e1.hypot(within)),

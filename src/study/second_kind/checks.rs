@@ -52,7 +52,7 @@ pub fn of_sampling(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Vec<Wa
     warnings
 }
 
-/// The gravest doubt about the weights.
+/// The gravest warning about the weights.
 fn of_weights(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Option<Warning> {
     // Only the pilot's own proposal matches a singularity, and only from a known state.
     let is_unmatched = job.function.is_some() || !job.wishes.leaves_all_open();
@@ -114,8 +114,8 @@ fn remedy(job: &SecondKind) -> &'static str {
 pub fn against_reference(posed: &Posed, rows: &[PointRow], errors: &[f64]) -> Option<Warning> {
     let distance = |(k, row): (usize, &PointRow)| {
         let reference = row.reference?;
-        let doubt = row.std_error + errors.get(k).unwrap_or(&0.0) + ROUNDING * reference.abs();
-        Some((k, reference, (row.estimate - reference).abs() / doubt))
+        let deviation = row.std_error + errors.get(k).unwrap_or(&0.0) + ROUNDING * reference.abs();
+        Some((k, reference, (row.estimate - reference).abs() / deviation))
     };
     let far = rows
         .iter()

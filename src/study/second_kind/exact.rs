@@ -1,9 +1,9 @@
 //! One second-kind run without sampling.
 
 use super::checks;
+use super::reference::truth_at;
 use super::settings::Posed;
 use super::tables::{self, Outcome, PointRow, RunRow};
-use super::yardstick::truth_at;
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;

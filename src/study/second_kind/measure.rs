@@ -1,8 +1,8 @@
 //! From the tallies of a run's paths to the rows of its tables.
 
+use super::reference::Reference;
 use super::settings::SecondKind;
 use super::tables::{BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
-use super::yardstick::Yardstick;
 use crate::study::points::Accuracy;
 use base::error::{Error, Result};
 use numeric::simd::dot;
@@ -18,12 +18,12 @@ impl SecondKind {
         &self,
         tallies: &[Tally],
         budgets: &[u64],
-        yardstick: &Yardstick,
+        reference: &Reference,
         [bins, ranges]: [Bins; 2],
         pilot: &Pilot,
     ) -> Result<Outcome> {
         let sources = self.posed.equation.source_at(&self.posed.points)?;
-        let at_points = yardstick.at_points.as_deref();
+        let at_points = reference.at_points.as_deref();
         let at_budget = |budget: usize| -> Option<(Vec<f64>, Vec<f64>)> {
             let parts: Vec<Vec<Estimate>> = tallies
                 .iter()
@@ -59,7 +59,7 @@ impl SecondKind {
         let residuals: Option<Vec<f64>> = errors.map(|errors| {
             errors
                 .iter()
-                .zip(&yardstick.kernel)
+                .zip(&reference.kernel)
                 .map(|(error, row)| error - dot(row, &errors))
                 .collect()
         });
@@ -131,7 +131,7 @@ impl SecondKind {
             edges: bins.edges(bin),
             estimate: integral.value / volume,
             std_error: (visitors >= FEWEST_VISITORS).then(|| integral.variance.sqrt() / volume),
-            reference: yardstick.in_bins.get(bin).copied(),
+            reference: reference.in_bins.get(bin).copied(),
         };
         let point_of = |k: usize| self.function.is_none().then_some(k);
         Ok(Outcome {

@@ -4,10 +4,10 @@ mod checks;
 mod exact;
 mod measure;
 mod plots;
+mod reference;
 mod run;
 mod settings;
 mod tables;
-mod yardstick;
 
 use self::settings::{Posed, SecondKind};
 use super::interface::{Job, Study};

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::reference::Reference;
 use super::settings::{Method, SecondKind};
-use super::yardstick::Yardstick;
 use super::{checks, tables};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
@@ -59,18 +59,18 @@ impl Job for SecondKind {
         })?;
         let mut warnings = checks::of_sampling(self, &pilot, &tallies);
 
-        let yardstick = match self.posed.wants_reference {
+        let reference = match self.posed.wants_reference {
             true => context.reference(self.pilot_key.and(self.function), || {
-                Yardstick::new(&self.posed, &pilot, self.function.map(|_| bins))
+                Reference::new(&self.posed, &pilot, self.function.map(|_| bins))
             })?,
             false => Arc::default(),
         };
-        warnings.extend(yardstick.warning.clone());
-        let outcome = self.measure(&tallies, &budgets, &yardstick, [bins, ranges], &pilot)?;
+        warnings.extend(reference.warning.clone());
+        let outcome = self.measure(&tallies, &budgets, &reference, [bins, ranges], &pilot)?;
         warnings.extend(checks::against_reference(
             &self.posed,
             &outcome.solution,
-            &yardstick.errors,
+            &reference.errors,
         ));
         Ok(Output {
             tables: tables::all(&outcome, self.posed.equation.dimension()),

@@ -15,7 +15,7 @@ const CURVATURE_SHARE: f64 = 1.0 / 12.0;
 
 /// The lower and upper end at each centre. The band reaches as far as the solution's root mean
 /// square error under the posterior asks, which counts its bias, whatever its β. `responses` has a
-/// column for each further source of doubt.
+/// column for each further source of uncertainty.
 pub fn band(
     coefficients: &[f64],
     posterior: &Posterior,
@@ -38,11 +38,15 @@ pub fn band(
     let mask = basis.ends.mask_of_box(&basis.shape());
     let ends = |k: usize| {
         let bias = values[k] - posterior.values[k];
-        let doubt = posterior.deviations[k]
+        let uncertainty = posterior.deviations[k]
             .hypot(bias)
             .hypot(unresolved[k])
             .hypot(from_held[k]);
-        let half_width = if mask[k] > 0.0 { reach * doubt } else { 0.0 };
+        let half_width = if mask[k] > 0.0 {
+            reach * uncertainty
+        } else {
+            0.0
+        };
         [(values[k] - half_width).max(floor), values[k] + half_width]
     };
     (0..values.len()).map(ends).collect()

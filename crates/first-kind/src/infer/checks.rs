@@ -1,8 +1,8 @@
 //! What a run finds doubtful about its own solution.
 
+use super::noise_estimate::NoiseEstimate;
 use super::posterior::Posterior;
 use super::solution::{Fitted, Goodness, State};
-use super::survey::Survey;
 use crate::model::projected::Model;
 use crate::pipeline::inputs::Regulariser;
 use crate::solve::{Aim, Family, Fit};
@@ -35,37 +35,37 @@ pub fn zero_kernel() -> Warning {
 }
 
 /// Flaws of the data, or of the model as the data show them.
-pub fn of_rows(model: &Model, survey: &Survey, goodness: Goodness) -> Vec<Warning> {
+pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    warnings.extend(misfit(model, survey, goodness));
+    warnings.extend(misfit(model, noise, goodness));
     // A model that misses the data leaves waves in the residuals, whatever the noise is like.
-    if let Some(colour) = survey
+    if let Some(colour) = noise
         .colour()
-        .filter(|_| survey.posterior.failed_fit.is_none())
+        .filter(|_| noise.posterior.failed_fit.is_none())
     {
         warnings.push(Code::CorrelatedNoise.warning(format!(
             "the noise is correlated from row to row, with {} times the variance of white noise \
              in slow changes; the band allows for that, but if the instrument has no such drift \
              or ripple, check `problem.kernel` and raise `basis.size`",
-            roughly(colour.slow_gain(survey.posterior.parameters))
+            roughly(colour.slow_gain(noise.posterior.parameters))
         )));
     }
     let problem = &model.problem;
-    if problem.measured && problem.sigma.is_none() && survey.slack() < FEWEST_SPARE_ROWS {
+    if problem.measured && problem.sigma.is_none() && noise.residual_freedom() < FEWEST_SPARE_ROWS {
         warnings.push(Code::UnknownNoise.warning(format!(
             "the fit leaves only {:.1} rows to spare, too few to estimate the noise from; give \
              `problem.sigma`",
-            survey.slack().max(0.0)
+            noise.residual_freedom().max(0.0)
         )));
     }
-    warnings.extend(coarse_basis(model, survey));
+    warnings.extend(coarse_basis(model, noise));
     warnings
 }
 
-fn misfit(model: &Model, survey: &Survey, goodness: Goodness) -> Option<Warning> {
-    let posterior = &survey.posterior;
+fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
+    let posterior = &noise.posterior;
     let chi_squared = roughly(goodness.reduced_chi_squared.unwrap_or(0.0));
-    let left = posterior.noise.sqrt() / survey.data_size;
+    let left = posterior.noise.sqrt() / noise.data_size;
     let message = if model.problem.is_noiseless() {
         (left > TOLERABLE_RESIDUAL).then(|| {
             format!(
@@ -74,13 +74,13 @@ fn misfit(model: &Model, survey: &Survey, goodness: Goodness) -> Option<Warning>
                 percent(left)
             )
         })?
-    } else if posterior.failed_fit.is_some() && !survey.is_basis_limited() {
+    } else if posterior.failed_fit.is_some() && !noise.is_basis_limited() {
         format!(
             "the model misses the data: no non-negative solution fits them, and χ² per row is \
              {chi_squared}; widen `problem.domain`, look for an offset in the data, or drop \
              `regression.nonnegative`"
         )
-    } else if survey.exceeds_sigma() {
+    } else if noise.exceeds_sigma() {
         format!(
             "the model misses the data by {} times their σ, and χ² per row is {chi_squared}; \
              raise `problem.sigma` if it is too small, or else check `problem.kernel`, \
@@ -93,18 +93,18 @@ fn misfit(model: &Model, survey: &Survey, goodness: Goodness) -> Option<Warning>
     Some(Code::Misfit.warning(message))
 }
 
-fn coarse_basis(model: &Model, survey: &Survey) -> Option<Warning> {
-    let posterior = &survey.posterior;
+fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
+    let posterior = &noise.posterior;
     let whole = model
         .fine
         .as_ref()
-        .filter(|_| survey.is_basis_limited())?
+        .filter(|_| noise.is_basis_limited())?
         .norm(&posterior.function);
     let kept = model.subspace.norm(&posterior.coefficients) / whole;
     let missed = (1.0 - kept * kept).max(0.0).sqrt();
-    let in_data = survey.basis_error?.sqrt();
+    let in_data = noise.basis_error?.sqrt();
     let in_data = match model.problem.is_noiseless() {
-        true => format!("{} of them", percent(in_data / survey.data_size)),
+        true => format!("{} of them", percent(in_data / noise.data_size)),
         false => format!(
             "{} times their noise",
             roughly(in_data / posterior.noise.sqrt())
@@ -144,15 +144,19 @@ fn poor_beta(
     posterior: &Posterior,
 ) -> Result<Option<Warning>> {
     let subspace = &model.subspace;
-    let doubt = rms(&posterior.deviations);
-    let size = subspace.norm(&posterior.coefficients).hypot(doubt);
-    let expected_error =
-        |r: &[f64]| subspace.distance(r, &posterior.coefficients).hypot(doubt) / size;
+    let uncertainty = rms(&posterior.deviations);
+    let size = subspace.norm(&posterior.coefficients).hypot(uncertainty);
+    let expected_error = |r: &[f64]| {
+        subspace
+            .distance(r, &posterior.coefficients)
+            .hypot(uncertainty)
+            / size
+    };
     let is_poor =
         |error: f64, beside: f64| error + HARMLESS_ERROR > POOR_RATIO * (beside + HARMLESS_ERROR);
     let ours = expected_error(&fit.coefficients);
     // No β does better than the posterior's own mean, and that spares most searches.
-    if !is_poor(ours, doubt / size) {
+    if !is_poor(ours, uncertainty / size) {
         return Ok(None);
     }
 

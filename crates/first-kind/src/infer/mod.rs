@@ -3,8 +3,8 @@
 
 pub mod band;
 pub mod checks;
+pub mod noise_estimate;
 pub mod posterior;
 pub mod quantities;
 pub mod solution;
-pub mod survey;
 pub mod terms;

@@ -184,7 +184,7 @@ impl<'a> Variables<'a> {
             if let State::Free(column) = fitted.state {
                 picks[(column, k)] = 1.0;
             } else {
-                of_held[(held, k)] = fitted.doubt().unwrap_or(0.0);
+                of_held[(held, k)] = fitted.held_deviation().unwrap_or(0.0);
                 held += 1;
             }
         }
@@ -268,18 +268,22 @@ impl<'a> Variables<'a> {
 
     /// The interval less the estimate, which is below the posterior's mean by `bias`.
     fn interval(&self, gradient: &[f64], bias: f64) -> Result<[f64; 2]> {
-        let doubt = deviation(&self.of_posterior, gradient);
-        let Some(constrained) = self.constrained.as_ref().filter(|_| doubt.is_normal()) else {
-            let half_width = self.reach * doubt;
+        let uncertainty = deviation(&self.of_posterior, gradient);
+        let Some(constrained) = self
+            .constrained
+            .as_ref()
+            .filter(|_| uncertainty.is_normal())
+        else {
+            let half_width = self.reach * uncertainty;
             return Ok([(bias - half_width).min(0.0), (bias + half_width).max(0.0)]);
         };
         // The constraint shifts the draws as it does the estimate, so the interval is about that.
-        let half_width = self.reach * doubt.hypot(bias);
+        let half_width = self.reach * uncertainty.hypot(bias);
         let g = linalg::apply(&constrained.gradients, gradient);
         let variance = deviation(&constrained.direct, gradient).powi(2);
         let limit = constrained
             .profile
-            .nearer_limit(&g, variance, self.reach, doubt)?
+            .nearer_limit(&g, variance, self.reach, uncertainty)?
             - dot(&g, constrained.function)
             + bias;
         Ok([limit.min(-half_width), limit.max(half_width)])

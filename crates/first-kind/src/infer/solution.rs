@@ -52,7 +52,7 @@ pub enum State {
 
 impl Fitted {
     /// The standard deviation of a parameter that is held.
-    pub fn doubt(&self) -> Option<f64> {
+    pub fn held_deviation(&self) -> Option<f64> {
         match self.state {
             State::Free(_) => None,
             State::AtBound(deviation) => Some(deviation),

@@ -1,6 +1,6 @@
 //! The coefficients of the free columns, and how they depend on the solution and on the noise.
 
-use super::survey::Survey;
+use super::noise_estimate::NoiseEstimate;
 use crate::model::Problem;
 use crate::model::colour::Colour;
 use crate::pipeline::inputs::{Assumptions, Quadrature};
@@ -18,7 +18,7 @@ pub struct Terms {
     pub(crate) prior_gradients: Matrix,
     /// F, where FF′ is their covariance for a given solution.
     pub(crate) noise_root: Matrix,
-    /// How far the doubt of each held parameter moves them, and the solution.
+    /// How far one standard deviation of each held parameter moves them, and the solution.
     pub(crate) own_responses: Matrix,
     pub(crate) responses: Matrix,
 }
@@ -42,7 +42,7 @@ impl Terms {
         problem: &Problem,
         quadrature: &Quadrature,
         assumptions: &Assumptions,
-        (survey, colour): (&Survey, Option<Colour>),
+        (noise, colour): (&NoiseEstimate, Option<Colour>),
         fit: &Fit,
     ) -> Result<Self> {
         let Quadrature {
@@ -51,18 +51,22 @@ impl Terms {
             free,
             held,
         } = quadrature;
-        let (view, prior_view) = (&assumptions.frame.view, &assumptions.of_rows.view);
+        let (right_factor, prior_factor) = (
+            &assumptions.form.right_factor,
+            &assumptions.of_rows.right_factor,
+        );
         if free.names.is_empty() && held.ncols() == 0 {
-            return Ok(Self::none(view.nrows(), prior_view.nrows()));
+            return Ok(Self::none(right_factor.nrows(), prior_factor.nrows()));
         }
         let of = |data: &[f64], r: &[f64]| {
-            reduction
-                .factors
-                .terms(&reduction.whiten(problem, data), &view.apply_transposed(r))
+            reduction.factors.terms(
+                &reduction.whiten(problem, data),
+                &right_factor.apply_transposed(r),
+            )
         };
-        let estimates = of(&survey.data, &fit.coefficients);
+        let estimates = of(&noise.data, &fit.coefficients);
 
-        let mut responses = Matrix::zeros(view.nrows(), held.ncols());
+        let mut responses = Matrix::zeros(right_factor.nrows(), held.ncols());
         let mut own_responses = Matrix::zeros(estimates.len(), held.ncols());
         for k in 0..held.ncols() {
             let lost: Vec<f64> = held.col(k).iter().map(|gain| -gain).collect();
@@ -74,7 +78,7 @@ impl Terms {
                 .copy_from_slice(&of(&lost, &response));
             responses.col_as_slice_mut(k).copy_from_slice(&response);
         }
-        let seen = prior_view.apply_transposed(&survey.posterior.function);
+        let seen = prior_factor.apply_transposed(&noise.posterior.function);
         let deviation = if problem.is_noiseless() {
             0.0
         } else {
@@ -83,10 +87,14 @@ impl Terms {
         Ok(Self {
             posterior_means: rows
                 .factors
-                .terms(&rows.whiten(problem, &survey.data), &seen),
+                .terms(&rows.whiten(problem, &noise.data), &seen),
             at_nodes: linalg::apply(&free.values, &estimates),
-            gradients: view.times(&reduction.factors.term_gradients()).to_dense(),
-            prior_gradients: prior_view.times(&rows.factors.term_gradients()).to_dense(),
+            gradients: right_factor
+                .times(&reduction.factors.term_gradients())
+                .to_dense(),
+            prior_gradients: prior_factor
+                .times(&rows.factors.term_gradients())
+                .to_dense(),
             noise_root: reduction.term_noise_root(&rows.user_weights, colour)?
                 * faer::Scale(deviation),
             estimates,

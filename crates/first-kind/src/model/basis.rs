@@ -295,11 +295,11 @@ impl Basis {
     }
 
     /// A right factor that is blind to the functions which are held at zero.
-    pub fn without_held(&self, view: &Factored) -> Factored {
+    pub fn without_held(&self, right_factor: &Factored) -> Factored {
         let along = |line: &Line| Map::diagonal(&self.ends.mask(line.size));
         match self.ends {
-            Ends::Free => view.clone(),
-            _ => view.pulled_back(&self.lines.iter().map(along).collect()),
+            Ends::Free => right_factor.clone(),
+            _ => right_factor.pulled_back(&self.lines.iter().map(along).collect()),
         }
     }
 

@@ -3,12 +3,12 @@
 //! Values at nodes cannot show what lies between them, but bounds from interval arithmetic can.
 
 use super::space::{Axis, Space};
-use numeric::expr::{Find, Hunt, Interval, Tape};
+use numeric::expr::{BranchAndBound, Find, Interval, Tape};
 use numeric::simd::{first_non_finite, vectorised};
 use numeric::summation::{DIRECT_WIDTH, Panel};
 
 /// Along a line, a feature is found if it stands this share above the values around it.
-const LINE_SLACK: f64 = 0.01;
+const LINE_MARGIN: f64 = 0.01;
 /// Enough halvings to close in on one point of the largest grid.
 const LINE_HALVINGS: usize = 60;
 /// A panel is halved before it is searched if the polynomial through its nodes is off by this
@@ -20,7 +20,7 @@ const MAX_ADDED_PANELS: usize = 3000;
 const NEGLIGIBLE: f64 = 1e-3;
 
 /// The same two limits for the search of a whole kernel, which pays for each dimension.
-const KERNEL_SLACK: f64 = 0.05;
+const KERNEL_MARGIN: f64 = 0.05;
 const KERNEL_HALVINGS: usize = 400;
 /// A feature is narrow along an axis if it lies within this share of the axis from its peak.
 const NARROW: f64 = 1.0 / 256.0;
@@ -92,7 +92,8 @@ impl Slice<'_> {
         region[self.input] = Interval::around(
             [panel.start, panel.end - 1].map(|index| self.axis.position(index as f64)),
         );
-        let find = Hunt::new(self.formula, region, seen, LINE_SLACK, LINE_HALVINGS).next()?;
+        let find =
+            BranchAndBound::new(self.formula, region, seen, LINE_MARGIN, LINE_HALVINGS).next()?;
         Some(
             (self.axis.index(find.point[self.input], true) as u64)
                 .clamp(panel.start, panel.end - 1),
@@ -124,11 +125,11 @@ pub fn of_kernel(formula: &Tape, rows: &Space, columns: &Space) -> Vec<Feature> 
     let place = |(k, axis): (usize, &Interval)| axis.low + axis.width() * (0.23 + 0.11 * k as f64);
     let start: Vec<f64> = whole.iter().enumerate().map(place).collect();
     let seen = Interval::point(formula.value(&start));
-    let hunt = Hunt::new(formula, whole.clone(), seen, KERNEL_SLACK, KERNEL_HALVINGS);
+    let search = BranchAndBound::new(formula, whole.clone(), seen, KERNEL_MARGIN, KERNEL_HALVINGS);
     let mut features: Vec<Feature> = Vec::new();
     // The first finds may lie on the flanks of one feature, so they are no background to the next.
     let mut background = seen;
-    for find in hunt {
+    for find in search {
         if features.is_empty() {
             background = find.background;
         }

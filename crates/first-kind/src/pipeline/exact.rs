@@ -3,8 +3,8 @@
 use super::inputs::{Quadrature, Regulariser, Request};
 use crate::infer::band::band;
 use crate::infer::checks;
+use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::solution::Solution;
-use crate::infer::survey::Survey;
 use crate::infer::terms::Terms;
 use crate::model::projected::Model;
 use crate::reduce::projection::Product;
@@ -22,40 +22,40 @@ pub fn solve(
         rows, reduction, ..
     } = quadrature;
     let settings = &regulariser.settings;
-    let survey = Survey::new(&problem, rows, regulariser)?;
-    let posterior = &survey.posterior;
-    let mut system = reduction.system(&problem, &survey.data);
-    system.noise_estimate = survey.noise_variance(regulariser);
+    let noise = NoiseEstimate::new(&problem, rows, regulariser)?;
+    let posterior = &noise.posterior;
+    let mut system = reduction.system(&problem, &noise.data);
+    system.noise_estimate = noise.noise_variance(regulariser);
     let aim = Aim {
         posterior,
         subspace: &model.subspace,
         has_noisy_operator: false,
     };
     let mut fit = Fit::new(
-        Decomposition::new(system, &regulariser.assumptions.frame)?,
+        Decomposition::new(system, &regulariser.assumptions.form)?,
         settings,
         Some(aim),
     )?;
-    let colour = survey.colour().filter(|_| regulariser.adapts());
+    let colour = noise.colour().filter(|_| regulariser.adapts());
     if !problem.is_noiseless() {
-        let noise = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
-        fit.propagate(&noise, settings, &posterior.coefficients)?;
+        let root = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
+        fit.propagate(&root, settings, &posterior.coefficients)?;
     }
 
     let terms = Terms::new(
         &problem,
         quadrature,
         &regulariser.assumptions,
-        (&survey, colour),
+        (&noise, colour),
         &fit,
     )?;
     let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
-    let goodness = survey.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
+    let goodness = noise.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
     let mut warnings = Vec::new();
     if is_zero(&rows.projection.own) {
         warnings.push(checks::zero_kernel());
     } else {
-        warnings.extend(checks::of_rows(model, &survey, goodness));
+        warnings.extend(checks::of_rows(model, &noise, goodness));
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
     }
@@ -68,12 +68,12 @@ pub fn solve(
             model.basis(),
             settings,
         ),
-        posterior: survey.posterior,
+        posterior: noise.posterior,
         priors: regulariser.assumptions.of_rows.clone(),
         terms,
         parameters: Vec::new(),
         goodness: Some(goodness),
-        outliers: survey.outliers,
+        outliers: noise.outliers,
         sampled: None,
         warnings,
         fit,
@@ -81,6 +81,11 @@ pub fn solve(
 }
 
 fn is_zero(product: &Product) -> bool {
-    let ones = vec![1.0; product.view.ncols()];
-    product.on_rows.norm_max() == 0.0 || product.view.apply(&ones).iter().all(|&entry| entry == 0.0)
+    let ones = vec![1.0; product.right_factor.ncols()];
+    product.on_rows.norm_max() == 0.0
+        || product
+            .right_factor
+            .apply(&ones)
+            .iter()
+            .all(|&entry| entry == 0.0)
 }

@@ -2,7 +2,7 @@
 //!
 //! Near given values, a parameter's change acts as one more free term, whose column is the
 //! derivative of the data. So Gauss and Newton's steps are quick solves with such terms, and the
-//! last is a full one: the parameters' doubt enters its bands as that of any term does.
+//! last is a full one: the parameters' uncertainty enters its bands as that of any term does.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::model::parametric::{Parametric, masses};
 use crate::model::projected::Model;
 use crate::reduce::projection::Projection;
 use crate::reduce::weighted_rows::{FreeColumns, Reduction};
-use crate::solve::{Decomposition, Fit, Frame, Rule, Settings};
+use crate::solve::{Decomposition, Fit, Rule, Settings, StandardForm};
 use base::error::Result;
 use base::warning::{Code, Warning};
 use numeric::linalg::{self, Matrix};
@@ -65,7 +65,7 @@ struct Trial {
     values: Vec<f64>,
     model: Model,
     projection: Arc<Projection>,
-    frame: Arc<Frame>,
+    form: Arc<StandardForm>,
     free: FreeColumns,
     quick: Quick,
 }
@@ -182,14 +182,14 @@ impl Fitting<'_> {
             .model
             .with_problem(problem.with_seed(self.request.seed));
         let projection = Arc::new(model.projection_within(self.rank_tolerance)?);
-        let frame = self.belief.frame(&model, &projection.own.view)?;
+        let form = self.belief.form(&model, &projection.own.right_factor)?;
         let free = FreeColumns::of(&model.problem, &projection)?;
-        let quick = self.quick(&model, &projection, &frame, &free, Rule::Auto)?;
+        let quick = self.quick(&model, &projection, &form, &free, Rule::Auto)?;
         Ok(Trial {
             values,
             model,
             projection,
-            frame,
+            form,
             free,
             quick,
         })
@@ -199,7 +199,7 @@ impl Fitting<'_> {
         &self,
         model: &Model,
         projection: &Projection,
-        frame: &Arc<Frame>,
+        form: &Arc<StandardForm>,
         free: &FreeColumns,
         rule: Rule,
     ) -> Result<Quick> {
@@ -210,7 +210,7 @@ impl Fitting<'_> {
         let mut system = reduction.system(problem, &data);
         system.known_noise = false;
         let fit = Fit::new(
-            Decomposition::new(system, frame)?,
+            Decomposition::new(system, form)?,
             &Settings {
                 rule,
                 ..self.settings
@@ -220,7 +220,7 @@ impl Fitting<'_> {
         let system = &fit.decomposition.system;
         let residuals = fit.decomposition.residuals(&fit.coefficients);
         let misfit = (system.leftover + dot(&residuals, &residuals)).max(f64::MIN_POSITIVE);
-        let seen = frame.view.apply_transposed(&fit.coefficients);
+        let seen = form.right_factor.apply_transposed(&fit.coefficients);
         Ok(Quick {
             terms: reduction
                 .factors
@@ -299,7 +299,7 @@ impl Fitting<'_> {
             let joint = self.quick(
                 &trial.model,
                 &trial.projection,
-                &trial.frame,
+                &trial.form,
                 &free,
                 Rule::Fixed(trial.quick.fit.beta),
             )?;
@@ -310,7 +310,7 @@ impl Fitting<'_> {
             };
             let aims: Vec<f64> = fitted.iter().map(aim).collect();
             let is_blocked = |&k: &usize| {
-                fitted[k].doubt().is_none()
+                fitted[k].held_deviation().is_none()
                     && aims[k] == trial.values[k]
                     && parameters[k].bounds.contains(&aims[k])
             };
@@ -337,7 +337,7 @@ impl Fitting<'_> {
                 self.quick(
                     &next.model,
                     &next.projection,
-                    &next.frame,
+                    &next.form,
                     &next.free,
                     Rule::Fixed(from.quick.fit.beta),
                 )
@@ -362,19 +362,19 @@ impl Fitting<'_> {
         let Trial {
             model,
             projection,
-            frame,
+            form,
             free,
             ..
         } = trial;
-        let doubts: Vec<(usize, f64)> = fitted
+        let deviations: Vec<(usize, f64)> = fitted
             .iter()
             .enumerate()
-            .filter_map(|(k, ours)| Some((k, ours.doubt()?)))
+            .filter_map(|(k, ours)| Some((k, ours.held_deviation()?)))
             .collect();
-        let held = Matrix::from_fn(derivatives.nrows(), doubts.len(), |node, k| {
-            derivatives[(node, doubts[k].0)] * doubts[k].1
+        let held = Matrix::from_fn(derivatives.nrows(), deviations.len(), |node, k| {
+            derivatives[(node, deviations[k].0)] * deviations[k].1
         });
-        let assumptions = Arc::new(self.belief.for_rows(&model, &projection, frame)?);
+        let assumptions = Arc::new(self.belief.for_rows(&model, &projection, form)?);
         let quadrature = Quadrature::with_columns(
             &model,
             projection,
@@ -411,7 +411,7 @@ fn with_free(terms: &FreeColumns, derivatives: &Matrix, fitted: &[Fitted]) -> Fr
     for (k, ours) in fitted
         .iter()
         .enumerate()
-        .filter(|(_, ours)| ours.doubt().is_none())
+        .filter(|(_, ours)| ours.held_deviation().is_none())
     {
         free.names.push(ours.parameter.name.clone());
         free.values = faer::concat![[free.values, derivatives.subcols(k, 1)]];

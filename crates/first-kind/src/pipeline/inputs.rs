@@ -9,7 +9,7 @@ use crate::reduce::factorisation::Factorisation;
 use crate::reduce::projection::Projection;
 use crate::reduce::sampling::{Design, Points};
 use crate::reduce::weighted_rows::{FreeColumns, Reduction};
-use crate::solve::{Frame, Penalty, Prior, Roughness, Rule, Settings};
+use crate::solve::{Penalty, Prior, Roughness, Rule, Settings, StandardForm};
 use base::error::Result;
 use numeric::factored::Factored;
 use numeric::linalg::Matrix;
@@ -29,7 +29,7 @@ pub struct Quadrature {
     pub(crate) reduction: Reduction,
     /// The terms, and then the derivatives by the parameters that are fitted with them.
     pub(crate) free: FreeColumns,
-    /// The derivative by each parameter that is held, times its doubt.
+    /// The derivative by each parameter that is held, times its standard deviation.
     pub(crate) held: Matrix,
 }
 
@@ -102,7 +102,7 @@ impl Regulariser {
 /// What is assumed of the solution before any data.
 pub struct Assumptions {
     /// The user's penalty and guess.
-    pub frame: Arc<Frame>,
+    pub form: Arc<StandardForm>,
     /// The priors behind the band, the checks and `auto`: for a system of samples, and for rows.
     pub(crate) of_system: Arc<Smoothness>,
     pub(crate) of_rows: Arc<Smoothness>,
@@ -120,8 +120,8 @@ pub enum PenaltyChoice {
 }
 
 impl Belief {
-    /// The frame of the solutions that rows with this view can have.
-    pub(crate) fn frame(&self, model: &Model, view: &Factored) -> Result<Arc<Frame>> {
+    /// The standard form for rows with this right factor.
+    pub(crate) fn form(&self, model: &Model, right_factor: &Factored) -> Result<Arc<StandardForm>> {
         let penalty = match &self.roughness {
             PenaltyChoice::Named(roughness) => Penalty::new(roughness.order(), model.basis())?,
             PenaltyChoice::Matrix(matrix) => Penalty::of_matrix(matrix.clone(), model.basis())?,
@@ -130,9 +130,9 @@ impl Belief {
             penalty,
             mean: model.subspace.project(&self.guess)?.coefficients,
         };
-        Ok(Arc::new(Frame::new(
+        Ok(Arc::new(StandardForm::new(
             prior,
-            Arc::new(model.basis().without_held(view)),
+            Arc::new(model.basis().without_held(right_factor)),
             &model.subspace,
         )?))
     }
@@ -141,20 +141,24 @@ impl Belief {
         match method {
             Method::Exact(quadrature) => {
                 let projection = &quadrature.rows.projection;
-                self.for_rows(model, projection, self.frame(model, &projection.own.view)?)
+                self.for_rows(
+                    model,
+                    projection,
+                    self.form(model, &projection.own.right_factor)?,
+                )
             }
             Method::Sampled(sampling) => {
                 let whole = Factored::identity(&model.basis().shape());
-                let frame = self.frame(model, &whole)?;
+                let form = self.form(model, &whole)?;
                 let of_system =
-                    Arc::new(Smoothness::on_own(model.basis(), &frame.prior.mean, &whole));
+                    Arc::new(Smoothness::on_own(model.basis(), &form.prior.mean, &whole));
                 Ok(match &sampling.pilot {
                     Some(pilot) => Assumptions {
                         of_system,
-                        ..self.for_rows(model, &pilot.projection, frame)?
+                        ..self.for_rows(model, &pilot.projection, form)?
                     },
                     None => Assumptions {
-                        frame,
+                        form,
                         of_rows: of_system.clone(),
                         of_system,
                     },
@@ -167,16 +171,20 @@ impl Belief {
         &self,
         model: &Model,
         projection: &Projection,
-        frame: Arc<Frame>,
+        form: Arc<StandardForm>,
     ) -> Result<Assumptions> {
         let of_rows = Arc::new(match (&model.fine, &projection.fine) {
             (Some(fine), Some(product)) => {
-                Smoothness::on_finer(fine, &model.subspace, &self.guess, &product.view)?
+                Smoothness::on_finer(fine, &model.subspace, &self.guess, &product.right_factor)?
             }
-            _ => Smoothness::on_own(model.basis(), &frame.prior.mean, &projection.own.view),
+            _ => Smoothness::on_own(
+                model.basis(),
+                &form.prior.mean,
+                &projection.own.right_factor,
+            ),
         });
         Ok(Assumptions {
-            frame,
+            form,
             of_system: of_rows.clone(),
             of_rows,
         })
@@ -185,7 +193,7 @@ impl Belief {
 
 impl Footprint for Assumptions {
     fn bytes(&self) -> usize {
-        self.frame.bytes() + self.of_system.bytes() + self.of_rows.bytes()
+        self.form.bytes() + self.of_system.bytes() + self.of_rows.bytes()
     }
 }
 

@@ -8,7 +8,7 @@ use crate::model::subspace::Subspace;
 use crate::reduce::sampling::{Estimate, Estimator};
 use crate::solve::decomposition::{Decomposition, System};
 use crate::solve::iteration::iterate;
-use crate::solve::{Aim, Fit, Frame, Settings};
+use crate::solve::{Aim, Fit, Settings, StandardForm};
 use base::error::Result;
 use numeric::cholesky::{Cholesky, jitter_warning};
 use numeric::linalg::{self, Matrix};
@@ -26,7 +26,7 @@ pub struct Regression<'a> {
     estimator: &'a dyn Estimator,
     /// F, where FF′ is what the noise in the data adds to Σ.
     measurement_noise: Option<Matrix>,
-    frame: &'a Arc<Frame>,
+    form: &'a Arc<StandardForm>,
     /// The largest jitter of any factor so far.
     jitter: Cell<Option<f64>>,
 }
@@ -43,13 +43,13 @@ impl<'a> Regression<'a> {
         estimate: &'a Estimate,
         estimator: &'a dyn Estimator,
         measurement_noise: Option<Matrix>,
-        frame: &'a Arc<Frame>,
+        form: &'a Arc<StandardForm>,
     ) -> Self {
         Self {
             estimate,
             estimator,
             measurement_noise,
-            frame,
+            form,
             jitter: Cell::new(None),
         }
     }
@@ -76,7 +76,7 @@ impl<'a> Regression<'a> {
             };
             // With fewer rows than unknowns, Σ is too rough a guess for the posterior to choose β.
             let aim = (!self.estimate.has_scarce_rows()).then_some(aim);
-            let fit = Fit::new(Decomposition::new(system, self.frame)?, settings, aim)?;
+            let fit = Fit::new(Decomposition::new(system, self.form)?, settings, aim)?;
             Ok((fit, (whitening, posterior)))
         };
         let (mut fit, (whitening, posterior)) =
@@ -102,7 +102,7 @@ impl<'a> Regression<'a> {
             false => None,
         };
         let system = self.system(whitening.as_ref(), settings.weighted);
-        Ok(Fit::new(Decomposition::new(system, self.frame)?, settings, None)?.coefficients)
+        Ok(Fit::new(Decomposition::new(system, self.form)?, settings, None)?.coefficients)
     }
 
     /// Whether, near this solution, sampling adds more noise to ĉ − Ĝr than the data do.
@@ -165,7 +165,7 @@ impl<'a> Regression<'a> {
     fn guess(&self, covariance: &Matrix, known_noise: bool) -> Result<Fit> {
         let system = self.system(Some(&self.factor(covariance)?), known_noise);
         Fit::new(
-            Decomposition::new(system, self.frame)?,
+            Decomposition::new(system, self.form)?,
             &Settings::PLAIN,
             None,
         )

@@ -5,9 +5,9 @@ use super::regression::{Beliefs, Regression};
 use super::stopping::StoppingRule;
 use crate::infer::band::band;
 use crate::infer::checks;
+use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::posterior::Posterior;
 use crate::infer::solution::{Checkpoint, Sampled, Solution};
-use crate::infer::survey::Survey;
 use crate::infer::terms::Terms;
 use crate::model::projected::Model;
 use crate::reduce::sampling::{self, Estimate, Estimator};
@@ -20,7 +20,7 @@ use numeric::{parallel, spectral};
 
 /// A warning comes when more than this share of the entries have doubtful error bars.
 const DOUBTFUL_SHARE: f64 = 0.1;
-/// Another comes when they determine fewer parameters than this, and leave this relative doubt.
+/// Another comes when they determine fewer parameters than this, and leave this relative uncertainty.
 const FEW_PARAMETERS: f64 = 10.0;
 const LARGE_DOUBT: f64 = 0.3;
 
@@ -31,15 +31,15 @@ pub fn solve(
     request: &Request,
 ) -> Result<Solution> {
     let mut problem = model.problem.with_seed(request.seed);
-    let mut survey = None;
+    let mut noise = None;
     let mut sigma = problem.sigma;
-    let mut noise = sigma;
+    let mut equivalent = sigma;
     let mut pilot_share = 0.0;
     if let Some(rows) = &sampling.pilot {
-        let found = Survey::new(&model.problem, rows, regulariser)?;
+        let found = NoiseEstimate::new(&model.problem, rows, regulariser)?;
         pilot_share = rows.projection.row_count() / problem.operator.rows.count();
         sigma = sigma.or(Some(found.posterior.noise.sqrt()));
-        noise =
+        equivalent =
             Some(problem.sigma.unwrap_or(1.0) * white_equivalent(&found, regulariser, pilot_share));
         if regulariser.adapts() {
             problem.replace_readings(
@@ -49,7 +49,7 @@ pub fn solve(
                     .map(|outlier| (outlier.row, outlier.predicted)),
             );
         }
-        survey = Some(found);
+        noise = Some(found);
     }
 
     let solver = Solver {
@@ -57,14 +57,14 @@ pub fn solve(
         sampling,
         regulariser,
         request,
-        sigma: noise,
+        sigma: equivalent,
     };
     let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
     let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
 
-    let on_pilot = survey.as_ref().zip(sampling.pilot.as_ref());
-    let goodness = on_pilot.map(|(survey, rows)| {
-        survey.goodness(
+    let on_pilot = noise.as_ref().zip(sampling.pilot.as_ref());
+    let goodness = on_pilot.map(|(noise, rows)| {
+        noise.goodness(
             &rows.projection.apply(&fit.coefficients),
             pilot_share * fit.parameters,
         )
@@ -73,8 +73,8 @@ pub fn solve(
     if sampled.estimate.g.norm_max() == 0.0 {
         warnings.push(checks::zero_kernel());
     } else {
-        if let (Some(survey), Some(goodness)) = (&survey, goodness) {
-            warnings.extend(checks::of_rows(model, survey, goodness));
+        if let (Some(noise), Some(goodness)) = (&noise, goodness) {
+            warnings.extend(checks::of_rows(model, noise, goodness));
         }
         warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
         warnings.extend(fit.warnings.iter().cloned());
@@ -93,7 +93,7 @@ pub fn solve(
         priors: regulariser.assumptions.of_system.clone(),
         terms,
         parameters: Vec::new(),
-        outliers: survey.map_or(Vec::new(), |survey| survey.outliers),
+        outliers: noise.map_or(Vec::new(), |noise| noise.outliers),
         sampled: Some(sampled),
         fit,
         sigma,
@@ -104,13 +104,13 @@ pub fn solve(
 
 /// The deviation, over the stated one, of white noise that would move the solution as much as the
 /// pilot's noise does. Σ has room for no other kind.
-fn white_equivalent(survey: &Survey, regulariser: &Regulariser, pilot_share: f64) -> f64 {
-    let variance = survey.noise_variance(regulariser).unwrap_or(1.0);
-    let Some(colour) = survey.colour().filter(|_| regulariser.adapts()) else {
+fn white_equivalent(noise: &NoiseEstimate, regulariser: &Regulariser, pilot_share: f64) -> f64 {
+    let variance = noise.noise_variance(regulariser).unwrap_or(1.0);
+    let Some(colour) = noise.colour().filter(|_| regulariser.adapts()) else {
         return variance.sqrt();
     };
     // The rows between the pilot's average white noise away, but not slow noise.
-    let slow = colour.slow_gain(survey.posterior.parameters).max(1.0);
+    let slow = colour.slow_gain(noise.posterior.parameters).max(1.0);
     (variance * (1.0 + (slow - 1.0) / pilot_share)).sqrt()
 }
 
@@ -218,12 +218,12 @@ impl Solver<'_> {
         estimate: &'e Estimate,
         estimator: &'e dyn Estimator,
     ) -> Result<Regression<'e>> {
-        let frame = &self.regulariser.assumptions.frame;
+        let form = &self.regulariser.assumptions.form;
         Ok(Regression::new(
             estimate,
             estimator,
             self.measurement_noise(estimate)?,
-            frame,
+            form,
         ))
     }
 
@@ -235,8 +235,8 @@ impl Solver<'_> {
         estimator: &dyn Estimator,
         posterior: &Posterior,
     ) -> Result<Option<Warning>> {
-        let doubt = rms(&posterior.deviations) / rms(&posterior.values);
-        if !(posterior.parameters < FEW_PARAMETERS && doubt > LARGE_DOUBT) {
+        let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
+        if !(posterior.parameters < FEW_PARAMETERS && uncertainty > LARGE_DOUBT) {
             return Ok(None);
         }
         Ok(self
@@ -248,7 +248,7 @@ impl Solver<'_> {
                      uncertain by {}, so even the band may be too narrow; raise \
                      `sampling.samples`, or set `sampling.scheme` to `exact`",
                     posterior.parameters,
-                    percent(doubt)
+                    percent(uncertainty)
                 ))
             }))
     }

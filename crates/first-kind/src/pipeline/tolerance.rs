@@ -47,8 +47,8 @@ pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
     let system = &fit.decomposition.system;
     let seen = fit
         .decomposition
-        .frame
-        .view
+        .form
+        .right_factor
         .apply_transposed(&fit.coefficients);
     let signal =
         system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.magnification()

@@ -1,4 +1,4 @@
-//! The rows as a survey needs them: each scaled to the same noise, and factorised once for every b.
+//! The rows as the estimate of the noise needs them: each scaled to the same noise, and factorised once for every b.
 
 use std::sync::Arc;
 

@@ -30,12 +30,12 @@ pub struct Projection {
     pub factor: Option<Factor>,
 }
 
-/// A matrix as `on_rows` times the transpose of `view`.
+/// A matrix as `on_rows` times the transpose of `right_factor`.
 pub struct Product {
     /// The left factor, with a row for each node.
     pub on_rows: Arc<Matrix>,
     /// V, with a row for each basis function. The rows see a solution r only through V′r.
-    pub view: Arc<Factored>,
+    pub right_factor: Arc<Factored>,
 }
 
 pub struct Factor {
@@ -50,7 +50,7 @@ impl Product {
     /// The matrix as it is. Whichever side is the shorter gets the identity.
     pub fn dense(values: Matrix, basis: &Basis) -> Self {
         let (nodes, size) = values.shape();
-        let (on_rows, view) = match nodes < size {
+        let (on_rows, right_factor) = match nodes < size {
             true => (
                 Matrix::identity(nodes, nodes),
                 Factored::dense(values.transpose().to_owned()),
@@ -59,26 +59,29 @@ impl Product {
         };
         Self {
             on_rows: Arc::new(on_rows),
-            view: Arc::new(view),
+            right_factor: Arc::new(right_factor),
         }
     }
 
     pub fn apply(&self, coefficients: &[f64]) -> Vec<f64> {
-        linalg::apply(&self.on_rows, &self.view.apply_transposed(coefficients))
+        linalg::apply(
+            &self.on_rows,
+            &self.right_factor.apply_transposed(coefficients),
+        )
     }
 
-    /// A times the transpose of `view`.
+    /// A times the transpose of `right_factor`.
     pub fn on_basis(&self, a: Matrix) -> Matrix {
-        match self.view.is_identity() {
+        match self.right_factor.is_identity() {
             true => a,
-            false => a * self.view.to_dense().transpose(),
+            false => a * self.right_factor.to_dense().transpose(),
         }
     }
 }
 
 impl Footprint for Projection {
     fn bytes(&self) -> usize {
-        let of_product = |product: &Product| product.on_rows.bytes() + product.view.bytes();
+        let of_product = |product: &Product| product.on_rows.bytes() + product.right_factor.bytes();
         let lists = self.rows.indices.len() + 3;
         of_product(&self.own)
             + self.fine.as_ref().map_or(0, of_product)
@@ -135,7 +138,7 @@ impl Projection {
             Some(basis) => linalg::apply_transposed(&basis.at(&self.rows.slices()), &weighted),
             None => self
                 .own
-                .view
+                .right_factor
                 .apply(&linalg::apply_transposed(&self.own.on_rows, &weighted)),
         }
     }

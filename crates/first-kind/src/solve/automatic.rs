@@ -35,7 +35,7 @@ impl Decomposition {
             .iter()
             .map(|z| (z * z / noise).min(1e100))
             .collect();
-        let lengths = self.frame.squared_lengths(&self.directions);
+        let lengths = self.form.squared_lengths(&self.directions);
         let weights: Vec<f64> = (0..count)
             .map(|k| lengths[k] * squares[k] / strengths[k])
             .collect();

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::frame::Frame;
+use super::standard_form::StandardForm;
 use base::error::Result;
 use numeric::diagnostics::spectrum::Mode;
 use numeric::linalg::{self, Matrix};
@@ -37,10 +37,10 @@ pub struct System {
     pub operator_error: f64,
 }
 
-/// The solution's coordinates in the frame are `start + directions · (σ z / (σ² + β))`.
+/// The solution's coordinates in the standard form are `start + directions · (σ z / (σ² + β))`.
 pub struct Decomposition {
     pub system: System,
-    pub frame: Arc<Frame>,
+    pub form: Arc<StandardForm>,
     /// σ, descending: the singular values in the penalised directions, with the free ones
     /// projected out.
     pub values: Vec<f64>,
@@ -61,33 +61,33 @@ pub struct Decomposition {
 }
 
 impl Decomposition {
-    pub fn new(system: System, frame: &Arc<Frame>) -> Result<Self> {
+    pub fn new(system: System, form: &Arc<StandardForm>) -> Result<Self> {
         let data = difference(
             &system.data,
-            &linalg::apply(&system.operator, &frame.image_of_mean),
+            &linalg::apply(&system.operator, &form.image_of_mean),
         );
-        let images = &system.operator * &frame.images;
-        let (lifted, of_free) = images.split_at_col(frame.penalised);
+        let images = &system.operator * &form.images;
+        let (of_penalised, of_free) = images.split_at_col(form.penalised);
         let mut free_gain = Matrix::zeros(images.ncols(), images.nrows());
         let mut fitted = Matrix::zeros(images.nrows(), 0);
         if of_free.ncols() > 0 {
             let svd = Svd::new(&of_free.to_owned())?;
-            let most = system.operator.norm_l2() * frame.gain * frame.prior.penalty.free.norm_l2();
+            let most = system.operator.norm_l2() * form.gain * form.prior.penalty.free.norm_l2();
             let rank = svd.rank(most * ROUNDING.max(ERROR_MARGIN * system.operator_error));
             free_gain
-                .subrows_mut(frame.penalised, of_free.ncols())
+                .subrows_mut(form.penalised, of_free.ncols())
                 .copy_from(svd.pseudo_inverse(rank));
             fitted = svd.u.subcols(0, rank).to_owned();
         }
         let project = |a: faer::MatRef<f64>| a - &fitted * (fitted.transpose() * a);
         let rest = project(linalg::column(&data).as_ref());
-        let svd = Svd::new(&project(lifted))?;
+        let svd = Svd::new(&project(of_penalised))?;
         let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
         let unexplained = difference(rest.col_as_slice(0), &linalg::apply(&svd.u, &observed));
         // Each direction brings along the free part that keeps the fit in those at its best.
-        let to_free = free_gain.subrows(frame.penalised, of_free.ncols()) * lifted;
+        let to_free = free_gain.subrows(form.penalised, of_free.ncols()) * of_penalised;
         Ok(Self {
-            frame: frame.clone(),
+            form: form.clone(),
             outside: system.leftover + dot(&unexplained, &unexplained),
             freedom: system.rows - fitted.ncols() as f64,
             start: linalg::apply(&free_gain, &data),
@@ -103,7 +103,7 @@ impl Decomposition {
 
     /// The number of penalised directions beyond those of `values`. The rows do not see them.
     pub fn unseen(&self) -> usize {
-        self.frame.penalty_rank - self.values.len()
+        self.form.penalty_rank - self.values.len()
     }
 
     /// The mean square of the data along the left singular vectors of those, if there are any.
@@ -134,15 +134,15 @@ impl Decomposition {
             .collect()
     }
 
-    /// The solution's coordinates in the frame.
-    pub(crate) fn in_frame(&self, beta: f64) -> Vec<f64> {
+    /// The solution's coordinates in the standard form.
+    pub(crate) fn in_standard_form(&self, beta: f64) -> Vec<f64> {
         let mut coordinates = linalg::apply(&self.directions, &self.coordinates(beta));
         linalg::add(&mut coordinates, 1.0, &self.start);
         coordinates
     }
 
     pub fn solve(&self, beta: f64) -> Vec<f64> {
-        self.frame.solution(&self.in_frame(beta))
+        self.form.solution(&self.in_standard_form(beta))
     }
 
     /// The whitened residual of any solution, without what lies outside the system.
@@ -151,7 +151,10 @@ impl Decomposition {
     }
 
     pub(crate) fn image(&self, r: &[f64]) -> Vec<f64> {
-        linalg::apply(&self.system.operator, &self.frame.view.apply_transposed(r))
+        linalg::apply(
+            &self.system.operator,
+            &self.form.right_factor.apply_transposed(r),
+        )
     }
 
     /// The effective number of parameters of the solution, the free directions among them.
@@ -159,7 +162,7 @@ impl Decomposition {
         dot(&self.filter(beta), &self.values) + self.system.rows - self.freedom
     }
 
-    /// How the solution's coordinates in the frame respond to the whitened data.
+    /// How the solution's coordinates in the standard form respond to the whitened data.
     pub fn gain(&self, beta: f64) -> Matrix {
         linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
             + &self.free_gain
@@ -167,16 +170,13 @@ impl Decomposition {
 
     /// How the solution changes with this change of the whitened data.
     pub fn response(&self, beta: f64, change: &[f64]) -> Vec<f64> {
-        linalg::apply(
-            &self.frame.columns,
-            &linalg::apply(&self.gain(beta), change),
-        )
+        linalg::apply(&self.form.columns, &linalg::apply(&self.gain(beta), change))
     }
 
     /// A root of the products of some changes of the whitened data, less what the solution would
     /// take up of them.
     pub fn unexplained(&self, beta: f64, changes: &Matrix) -> Matrix {
-        let of_free = &self.system.operator * (&self.frame.images * (&self.free_gain * changes));
+        let of_free = &self.system.operator * (&self.form.images * (&self.free_gain * changes));
         let along = self.left.transpose() * changes;
         let outside = changes - of_free - &self.left * &along;
         let left: Vec<f64> = self
@@ -206,7 +206,7 @@ impl Decomposition {
             });
         // Directions that nothing sees can be chosen so that the data lie evenly along them.
         let observed = self.unseen_square().unwrap_or(0.0).sqrt() / noise;
-        let listed = if self.frame.columns.nrows() <= MOST_LISTED_MODES {
+        let listed = if self.form.columns.nrows() <= MOST_LISTED_MODES {
             self.unseen()
         } else {
             0

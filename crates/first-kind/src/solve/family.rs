@@ -1,8 +1,8 @@
 //! The solutions of one system for every β, with or without the constraint.
 
 use super::decomposition::Decomposition;
+use super::distance::DistanceCurve;
 use super::nonnegative::NonNegative;
-use super::ruler::Ruler;
 use super::rules::{Choice, least};
 use super::settings::Rule;
 use crate::infer::posterior::Posterior;
@@ -26,7 +26,7 @@ const SCAN_REACH: f64 = 7.0;
 const ASTRAY: f64 = 4.0;
 /// The share by which the expected squared error may exceed its least, for a smoother solution.
 const PRICE_OF_SMOOTHNESS: f64 = 0.05;
-/// A doubt beyond this share of the solution is the priors' more than the data's, and buys nothing.
+/// A standard deviation beyond this share of the solution is the priors' more than the data's, and buys nothing.
 const MOST_DOUBT: f64 = 0.2;
 
 /// What `auto` brings the solution nearest to.
@@ -89,13 +89,13 @@ impl<'a> Family<'a> {
     ) -> Result<Vec<Option<Vec<f64>>>> {
         let log_betas = self.decomposition.log_betas();
         let Some(constrained) = &mut self.constrained else {
-            let ruler = |target: &&[f64]| Ruler::new(self.decomposition, target, subspace);
-            let rulers: Vec<Ruler> = targets.iter().map(ruler).collect();
+            let curve = |target: &&[f64]| DistanceCurve::new(self.decomposition, target, subspace);
+            let curves: Vec<DistanceCurve> = targets.iter().map(curve).collect();
             let at = |log_beta: f64| {
                 Some(
-                    rulers
+                    curves
                         .iter()
-                        .map(|ruler| ruler.distance(log_beta.exp()))
+                        .map(|curve| curve.distance(log_beta.exp()))
                         .collect(),
                 )
             };
@@ -143,7 +143,7 @@ impl<'a> Family<'a> {
     /// The β with about the least expected error. That minimum is flat, and at its rough end the
     /// solution has wiggles that the data do not call for, so this takes its smooth end.
     pub fn nearest(&mut self, aim: Aim) -> Result<f64> {
-        let ruler = Ruler::new(
+        let curve = DistanceCurve::new(
             self.decomposition,
             &aim.posterior.coefficients,
             aim.subspace,
@@ -154,7 +154,7 @@ impl<'a> Family<'a> {
         if let Some(constrained) = &self.constrained {
             let distances: Vec<f64> = grid
                 .iter()
-                .map(|log_beta| ruler.distance(log_beta.exp()))
+                .map(|log_beta| curve.distance(log_beta.exp()))
                 .collect();
             grid = constrained.log_betas(grid[least(&distances)].exp(), CONSTRAINED_STRIDE);
             steps = if constrained.is_costly {
@@ -165,7 +165,7 @@ impl<'a> Family<'a> {
         }
         let mut trials: Vec<Trial> = Vec::new();
         for &log_beta in &grid {
-            let now = self.trial(log_beta, aim, &ruler)?;
+            let now = self.trial(log_beta, aim, &curve)?;
             trials.push(now);
             if self.constrained.is_some()
                 && trials
@@ -178,10 +178,10 @@ impl<'a> Family<'a> {
         let distances: Vec<f64> = trials.iter().map(|trial| trial.distance).collect();
         let best = least(&distances);
         let below = grid[(best + 1).min(grid.len() - 1)];
-        let distance = |log_beta: f64| Ok(self.trial(log_beta, aim, &ruler)?.distance);
+        let distance = |log_beta: f64| Ok(self.trial(log_beta, aim, &curve)?.distance);
         let nearest = try_minimise(below, grid[best.saturating_sub(1)], steps, distance)?;
 
-        let at_nearest = self.trial(nearest, aim, &ruler)?;
+        let at_nearest = self.trial(nearest, aim, &curve)?;
         let limit = self.tolerable(at_nearest, aim);
         let is_too_smooth =
             |trial: Trial| trial.distance > limit.distance || trial.misfit > limit.misfit;
@@ -193,15 +193,15 @@ impl<'a> Family<'a> {
         } else {
             grid[beyond + 1]
         };
-        let is_beyond = |log_beta: f64| self.trial(log_beta, aim, &ruler).map(is_too_smooth);
+        let is_beyond = |log_beta: f64| self.trial(log_beta, aim, &curve).map(is_too_smooth);
         Ok(try_bisect(within, grid[beyond], steps, is_beyond)?.exp())
     }
 
-    fn trial(&mut self, log_beta: f64, aim: Aim, ruler: &Ruler) -> Result<Trial> {
+    fn trial(&mut self, log_beta: f64, aim: Aim, curve: &DistanceCurve) -> Result<Trial> {
         let beta = log_beta.exp();
         let Some(constrained) = &mut self.constrained else {
             return Ok(Trial {
-                distance: ruler.distance(beta),
+                distance: curve.distance(beta),
                 misfit: self.decomposition.scan_point(beta).residual,
             });
         };
@@ -217,8 +217,8 @@ impl<'a> Family<'a> {
     /// each parameter, which the fit does not show.
     fn tolerable(&self, best: Trial, aim: Aim) -> Trial {
         let posterior = aim.posterior;
-        let doubt = rms(&posterior.deviations).min(MOST_DOUBT * rms(&posterior.values));
-        let least_error = best.distance.hypot(doubt);
+        let uncertainty = rms(&posterior.deviations).min(MOST_DOUBT * rms(&posterior.values));
+        let least_error = best.distance.hypot(uncertainty);
         Trial {
             distance: best
                 .distance

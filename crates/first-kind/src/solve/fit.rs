@@ -93,8 +93,8 @@ impl Fit {
         plausible: &[f64],
     ) -> Result<()> {
         let decomposition = &self.decomposition;
-        self.spread = Spread::InFrame(
-            decomposition.frame.clone(),
+        self.spread = Spread::InStandardForm(
+            decomposition.form.clone(),
             decomposition.gain(self.beta) * noise,
         );
         // Where noise does not reach the constraint, the solution is linear in it.
@@ -125,21 +125,21 @@ impl Fit {
             |value: f64| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise);
         let widths: Vec<f64> = fit.values.iter().copied().map(width).collect();
         let free = fit.free_gain.subrows(
-            fit.frame.penalised,
-            fit.free_gain.nrows() - fit.frame.penalised,
+            fit.form.penalised,
+            fit.free_gain.nrows() - fit.form.penalised,
         );
         let of_free =
             linalg::triangular_factor(&free.transpose().to_owned()) * faer::Scale(self.noise);
         let of_free = faer::concat![
-            [Matrix::zeros(fit.frame.penalised, free.nrows())],
+            [Matrix::zeros(fit.form.penalised, free.nrows())],
             [of_free.transpose()]
         ];
         let seen = faer::concat![[linalg::scale_columns(&fit.directions, &widths), of_free]];
-        let deviations = Spread::InFrame(fit.frame.clone(), seen).deviations();
+        let deviations = Spread::InStandardForm(fit.form.clone(), seen).deviations();
         let with_unseen = |(seen, unseen): (f64, &f64)| seen.hypot(width(0.0) * unseen.sqrt());
         deviations
             .into_iter()
-            .zip(&fit.frame.unseen_variances)
+            .zip(&fit.form.unseen_variances)
             .map(with_unseen)
             .collect()
     }
@@ -171,7 +171,7 @@ impl Fit {
             simulation: self.spread.largest()
                 * (chi_squared_quantile(confidence, size) / size).sqrt(),
             regularisation: fit
-                .frame
+                .form
                 .spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage))
                 * distance
                 / size.sqrt(),

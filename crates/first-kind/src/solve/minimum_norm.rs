@@ -1,8 +1,8 @@
 //! x = n A′ (n AA′ + β Z⁻¹)⁻¹ b, which minimises ‖Ax − b‖²_ζ + β · mean(x²).
 
 use super::decomposition::{Decomposition, System};
-use super::frame::Frame;
 use super::settings::Rule;
+use super::standard_form::StandardForm;
 use crate::model::Problem;
 use crate::model::space::Nodes;
 use base::error::Result;
@@ -80,7 +80,7 @@ impl<'a> MinimumNorm<'a> {
             operator_error: 0.0,
         };
         let decomposition =
-            Decomposition::new(system, &std::sync::Arc::new(Frame::identity(size)))?;
+            Decomposition::new(system, &std::sync::Arc::new(StandardForm::identity(size)))?;
         let choice = decomposition.choose(rule);
         // A chosen β stays well above the sampling noise in the matrix, of which the rules know
         // nothing.

@@ -35,18 +35,18 @@ impl Roughness {
     }
 }
 
-/// L, through its lift: a map from vectors w to solutions whose penalty is ‖w‖². Nothing here is
+/// L, through its pseudo-inverse: a map from vectors w to solutions whose penalty is ‖w‖². Nothing here is
 /// as large as the square of a basis in a box, or of a long one on a line.
 pub struct Penalty {
-    pub(crate) form: Form,
+    pub(crate) structure: Structure,
     pub(crate) shape: Vec<usize>,
     pub(crate) ends: Ends,
     /// Columns that span the directions which L leaves free.
     pub(crate) free: Matrix,
-    lift: Lift,
+    inverse: PseudoInverse,
 }
 
-pub(crate) enum Form {
+pub(crate) enum Structure {
     /// The values, each with its weight.
     Values(Vec<f64>),
     /// Differences of this order along each axis.
@@ -54,7 +54,7 @@ pub(crate) enum Form {
     Matrix(Arc<Matrix>),
 }
 
-enum Lift {
+enum PseudoInverse {
     /// L′L is a Kronecker sum, so its eigenvectors are products of those of each axis. Each is
     /// scaled by the inverse of L's singular value, or by zero where that is zero.
     Modes {
@@ -93,13 +93,13 @@ impl Penalty {
             shape,
             ends,
             free: Matrix::zeros(weights.len(), 0),
-            form: Form::Values(weights),
-            lift: Lift::Modes { vectors, inverses },
+            structure: Structure::Values(weights),
+            inverse: PseudoInverse::Modes { vectors, inverses },
         }
     }
 
     /// From the eigenvectors and eigenvalues of L′L. Those of held functions are infinite.
-    fn of_modes(form: Form, basis: &Basis, vectors: Kronecker, squares: &[f64]) -> Self {
+    fn of_modes(structure: Structure, basis: &Basis, vectors: Kronecker, squares: &[f64]) -> Self {
         let inverse = |&square: &f64| {
             if square > 0.0 {
                 square.sqrt().recip()
@@ -115,11 +115,11 @@ impl Penalty {
         }));
         let inverses = squares.iter().map(inverse).collect();
         Self {
-            form,
+            structure,
             shape: basis.shape(),
             ends: basis.ends,
             free,
-            lift: Lift::Modes { vectors, inverses },
+            inverse: PseudoInverse::Modes { vectors, inverses },
         }
     }
 
@@ -127,7 +127,7 @@ impl Penalty {
     pub fn of_matrix(matrix: Arc<Matrix>, basis: &Basis) -> Result<Self> {
         let (squares, vectors) = modes(&matrix, &basis.ends.mask_of_box(&basis.shape()))?;
         let penalty = Self::of_modes(
-            Form::Matrix(matrix),
+            Structure::Matrix(matrix),
             basis,
             Map::Dense(vectors).into(),
             &squares,
@@ -152,16 +152,16 @@ impl Penalty {
                 basis.to_coefficients(),
             ));
         }
-        let form = Form::Differences(order);
+        let structure = Structure::Differences(order);
         if let (&[size], true, Ends::Free) = (&shape[..], basis.is_nodal(), ends) {
             let power = |k: usize, power: usize| (k as f64 / size as f64 - 0.5).powi(power as i32);
             let free = Qr::new(Matrix::from_fn(size, order, power))?.q;
             return Ok(Self {
-                form,
+                structure,
                 shape,
                 ends,
                 free,
-                lift: Lift::Sums(order),
+                inverse: PseudoInverse::Sums(order),
             });
         }
         let mut squares = Vec::new();
@@ -178,7 +178,7 @@ impl Penalty {
             axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
         }
         Ok(Self::of_modes(
-            form,
+            structure,
             basis,
             Kronecker { axes },
             &outer_sum(&squares),
@@ -187,17 +187,17 @@ impl Penalty {
 
     /// L as a dense matrix, for coefficients that are values. It is blind to held ones.
     pub(crate) fn to_dense(&self) -> Matrix {
-        let whole = match &self.form {
-            Form::Values(weights) => linalg::diagonal(
+        let whole = match &self.structure {
+            Structure::Values(weights) => linalg::diagonal(
                 &weights
                     .iter()
                     .map(|weight| weight.sqrt())
                     .collect::<Vec<_>>(),
             ),
-            Form::Differences(order) => {
+            Structure::Differences(order) => {
                 Map::Sparse(stencils(*order, &self.shape, Ends::Free, &[1.0; 3])).to_dense()
             }
-            Form::Matrix(matrix) => Matrix::clone(matrix),
+            Structure::Matrix(matrix) => Matrix::clone(matrix),
         };
         linalg::scale_columns(&whole, &self.ends.mask_of_box(&self.shape))
     }
@@ -208,28 +208,28 @@ impl Penalty {
 
     /// The number of directions that are penalised.
     pub fn rank(&self) -> usize {
-        match &self.lift {
-            Lift::Modes { inverses, .. } => {
+        match &self.inverse {
+            PseudoInverse::Modes { inverses, .. } => {
                 inverses.iter().filter(|&&inverse| inverse > 0.0).count()
             }
-            Lift::Sums(order) => self.size() - order,
+            PseudoInverse::Sums(order) => self.size() - order,
         }
     }
 
-    /// The places in w that the lift does not ignore.
+    /// The places in w that the pseudo-inverse does not ignore.
     pub(crate) fn penalised(&self) -> Vec<usize> {
-        match &self.lift {
-            Lift::Modes { inverses, .. } => (0..self.size())
+        match &self.inverse {
+            PseudoInverse::Modes { inverses, .. } => (0..self.size())
                 .filter(|&mode| inverses[mode] > 0.0)
                 .collect(),
-            Lift::Sums(order) => (*order..self.size()).collect(),
+            PseudoInverse::Sums(order) => (*order..self.size()).collect(),
         }
     }
 
-    /// Replaces each column w by its lift.
-    pub(crate) fn lift(&self, columns: MatMut<f64>) {
-        update_columns(columns, |_, w| match &self.lift {
-            Lift::Modes { vectors, inverses } => {
+    /// Replaces each column w by L⁺w.
+    pub(crate) fn invert(&self, columns: MatMut<f64>) {
+        update_columns(columns, |_, w| match &self.inverse {
+            PseudoInverse::Modes { vectors, inverses } => {
                 let scaled: Vec<f64> = w
                     .iter()
                     .zip(inverses)
@@ -237,22 +237,22 @@ impl Penalty {
                     .collect();
                 vectors.apply_into(&scaled, w);
             }
-            Lift::Sums(_) => {
+            PseudoInverse::Sums(_) => {
                 self.sum_forwards(w);
                 self.remove_free(w);
             }
         });
     }
 
-    /// Writes the transpose of the lift, times `view`.
-    pub(crate) fn pull(&self, view: &Factored, mut out: MatMut<f64>) {
-        match &self.lift {
-            Lift::Modes { vectors, inverses } => {
-                view.pulled_back(vectors).write_to(out.as_mut());
+    /// Writes the transpose of L⁺, times `right_factor`.
+    pub(crate) fn invert_transposed(&self, right_factor: &Factored, mut out: MatMut<f64>) {
+        match &self.inverse {
+            PseudoInverse::Modes { vectors, inverses } => {
+                right_factor.pulled_back(vectors).write_to(out.as_mut());
                 update_columns(out, |_, w| multiply(w, inverses));
             }
-            Lift::Sums(_) => {
-                view.write_to(out.as_mut());
+            PseudoInverse::Sums(_) => {
+                right_factor.write_to(out.as_mut());
                 update_columns(out, |_, x| {
                     self.remove_free(x);
                     self.sum_backwards(x);
@@ -261,9 +261,9 @@ impl Penalty {
         }
     }
 
-    /// The variance of each coefficient of the lift, where w is standard normal.
+    /// The variance of each coefficient of L⁺w, where w is standard normal.
     pub(crate) fn variances(&self) -> Vec<f64> {
-        if let Lift::Modes { vectors, inverses } = &self.lift {
+        if let PseudoInverse::Modes { vectors, inverses } = &self.inverse {
             let squares: Vec<f64> = inverses.iter().map(|inverse| inverse * inverse).collect();
             return vectors.squared().apply(&squares);
         }

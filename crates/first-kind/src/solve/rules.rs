@@ -29,7 +29,7 @@ pub struct ScanPoint {
     pub residual: f64,
     pub penalty: f64,
     /// The equations less the effective number of parameters.
-    pub slack: f64,
+    pub residual_freedom: f64,
     /// −2 log evidence, up to a constant. Lower is better.
     pub evidence: f64,
     pub gcv: f64,
@@ -84,7 +84,7 @@ impl Decomposition {
     pub fn scan_point(&self, beta: f64) -> ScanPoint {
         let mut residual = self.outside;
         let mut misfit = self.outside;
-        let mut slack = self.freedom - self.values.len() as f64;
+        let mut residual_freedom = self.freedom - self.values.len() as f64;
         let mut penalty = 0.0;
         let mut decline = 0.0;
         let mut log_determinant = 0.0;
@@ -94,7 +94,7 @@ impl Decomposition {
             let share = (z * value * left_over / beta).powi(2);
             residual += (z * left_over).powi(2);
             misfit += z * z * left_over;
-            slack += left_over;
+            residual_freedom += left_over;
             penalty += share;
             decline += 2.0 * share * left_over;
             // One logarithm for many factors.
@@ -122,9 +122,9 @@ impl Decomposition {
             beta,
             residual,
             penalty,
-            slack,
+            residual_freedom,
             evidence: log_determinant + fit,
-            gcv: residual / slack.max(1e-100).powi(2),
+            gcv: residual / residual_freedom.max(1e-100).powi(2),
             discrepancy: residual / self.system.rows,
             curvature: if curvature.is_finite() {
                 curvature
@@ -153,7 +153,7 @@ impl Decomposition {
             return 1.0;
         }
         let point = self.scan_point(self.likeliest_beta());
-        (point.residual / point.slack.max(1.0)).max(f64::MIN_POSITIVE)
+        (point.residual / point.residual_freedom.max(1.0)).max(f64::MIN_POSITIVE)
     }
 
     pub(crate) fn likeliest_beta(&self) -> f64 {

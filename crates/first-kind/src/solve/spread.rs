@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::frame::Frame;
+use super::standard_form::StandardForm;
 use crate::model::subspace::Subspace;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
@@ -10,16 +10,16 @@ use numeric::tall;
 
 /// F, where FF′ is the covariance of the coefficients.
 pub enum Spread {
-    /// F is the frame's columns times this.
-    InFrame(Arc<Frame>, Matrix),
+    /// F is the standard form's columns times this.
+    InStandardForm(Arc<StandardForm>, Matrix),
     Whole(Matrix),
 }
 
 impl Spread {
     pub fn to_dense(&self) -> Matrix {
         match self {
-            Self::InFrame(frame, coordinates) => {
-                tall::product(frame.columns.as_ref(), coordinates.as_ref())
+            Self::InStandardForm(form, coordinates) => {
+                tall::product(form.columns.as_ref(), coordinates.as_ref())
             }
             Self::Whole(root) => root.clone(),
         }
@@ -28,8 +28,8 @@ impl Spread {
     /// F′G, a root of the covariance of the linear functionals in the columns of G.
     pub fn of_functionals(&self, functionals: &Matrix) -> Matrix {
         match self {
-            Self::InFrame(frame, coordinates) => {
-                coordinates.transpose() * tall::inner(frame.columns.as_ref(), functionals.as_ref())
+            Self::InStandardForm(form, coordinates) => {
+                coordinates.transpose() * tall::inner(form.columns.as_ref(), functionals.as_ref())
             }
             Self::Whole(root) => tall::inner(root.as_ref(), functionals.as_ref()),
         }
@@ -38,7 +38,7 @@ impl Spread {
     /// The standard deviation of each coefficient.
     pub fn deviations(&self) -> Vec<f64> {
         let (columns, small) = match self {
-            Self::InFrame(frame, coordinates) => (&frame.columns, coordinates),
+            Self::InStandardForm(form, coordinates) => (&form.columns, coordinates),
             Self::Whole(root) => return linalg::row_norms(root),
         };
         // Squares of the solution itself may leave the range of floats.
@@ -51,8 +51,8 @@ impl Spread {
     /// The root mean square that the noise in Φr has on average.
     pub fn norm(&self, subspace: &Subspace) -> Result<f64> {
         let products = match self {
-            Self::InFrame(frame, coordinates) => {
-                coordinates.transpose() * (&frame.metric * coordinates)
+            Self::InStandardForm(form, coordinates) => {
+                coordinates.transpose() * (&form.metric * coordinates)
             }
             Self::Whole(root) => subspace.products(root)?,
         };
@@ -62,7 +62,7 @@ impl Spread {
     /// The largest standard deviation in any direction.
     pub fn largest(&self) -> f64 {
         match self {
-            Self::InFrame(frame, coordinates) => frame.spectral_norm(coordinates),
+            Self::InStandardForm(form, coordinates) => form.spectral_norm(coordinates),
             Self::Whole(root) => linalg::spectral_norm(root),
         }
     }

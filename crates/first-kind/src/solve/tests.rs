@@ -46,18 +46,18 @@ fn subspace(shape: &[usize]) -> Subspace {
     Subspace::new(Basis::new(Kind::Constant, shape, &space), &space)
 }
 
-fn frame_for(order: usize, shape: &[usize], view: Factored) -> Arc<Frame> {
+fn form_for(order: usize, shape: &[usize], right_factor: Factored) -> Arc<StandardForm> {
     let subspace = subspace(shape);
     let prior = Prior {
         penalty: Penalty::new(order, &subspace.basis).unwrap(),
-        mean: vec![0.25; view.nrows()],
+        mean: vec![0.25; right_factor.nrows()],
     };
-    Arc::new(Frame::new(prior, Arc::new(view), &subspace).unwrap())
+    Arc::new(StandardForm::new(prior, Arc::new(right_factor), &subspace).unwrap())
 }
 
-fn prior(order: usize, size: usize, dimension: usize) -> Arc<Frame> {
+fn prior(order: usize, size: usize, dimension: usize) -> Arc<StandardForm> {
     let shape = vec![size; dimension];
-    frame_for(order, &shape, Factored::identity(&shape))
+    form_for(order, &shape, Factored::identity(&shape))
 }
 
 /// The blur of twelve numbers, which are broad bumps' sums of a far longer solution; and B itself.
@@ -72,11 +72,11 @@ fn wide(seed: u64, order: usize, size: usize, dimension: usize) -> (Decompositio
         (-30.0 * (l as f64 / count as f64 - k as f64 / 11.0).powi(2) - 9.0 * across * across).exp()
             / count as f64
     };
-    let view = Matrix::from_fn(count, 12, bump);
+    let right_factor = Matrix::from_fn(count, 12, bump);
     let system = blurred(seed, 12);
-    let whole = &system.operator * view.transpose();
-    let frame = frame_for(order, &vec![size; dimension], Factored::dense(view));
-    (Decomposition::new(system, &frame).unwrap(), whole)
+    let whole = &system.operator * right_factor.transpose();
+    let form = form_for(order, &vec![size; dimension], Factored::dense(right_factor));
+    (Decomposition::new(system, &form).unwrap(), whole)
 }
 
 #[test]
@@ -113,7 +113,7 @@ fn wide_systems_match_the_normal_equations() {
             );
         }
         let subspace = subspace(&vec![size; dimension]);
-        let distance = Ruler::new(&fit.decomposition, &mean, &subspace).distance(beta);
+        let distance = DistanceCurve::new(&fit.decomposition, &mean, &subspace).distance(beta);
         assert!((distance / subspace.distance(&fit.coefficients, &mean) - 1.0).abs() < 1e-8);
     }
 }
@@ -200,8 +200,11 @@ fn solution_gain_and_criteria_match_the_normal_equations() {
         assert!((&prior.columns * fit.gain(beta) - &gain).norm_max() < 1e-11);
         let residual =
             linalg::column(&difference(&linalg::apply(b, &expected), y)).squared_norm_l2();
-        let slack = 16.0 - (b * &gain).diagonal().column_vector().sum();
-        assert!((fit.scan_point(beta).gcv * slack * slack / residual - 1.0).abs() < 1e-9);
+        let residual_freedom = 16.0 - (b * &gain).diagonal().column_vector().sum();
+        assert!(
+            (fit.scan_point(beta).gcv * residual_freedom * residual_freedom / residual - 1.0).abs()
+                < 1e-9
+        );
     }
 }
 

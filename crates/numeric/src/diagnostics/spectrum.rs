@@ -107,9 +107,9 @@ mod tests {
         fn the_measures_keep_their_order(pairs in prop::collection::vec((-30.0..30.0f64, -9.0..9.0f64), 1..20)) {
             let modes: Vec<Mode> = pairs.iter().map(|&(power, observed)| Mode { eigenvalue: power.exp(), observed }).collect();
             let ours = Dimension::of(&modes);
-            let slack = 1.0 + 1e-12;
+            let margin = 1.0 + 1e-12;
             let norm = 1.0 + modes.iter().map(|mode| mode.eigenvalue).fold(0.0, f64::max);
-            prop_assert!(ours.tau / norm <= ours.efd * slack && ours.efd <= ours.tau * slack && ours.kl <= ours.log_rho * slack);
+            prop_assert!(ours.tau / norm <= ours.efd * margin && ours.efd <= ours.tau * margin && ours.kl <= ours.log_rho * margin);
         }
 
         #[test]

@@ -1,11 +1,11 @@
 //! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over
 //! batches.
 
+mod branch_and_bound;
 mod complex;
 mod functions;
 mod fuse;
 mod graph;
-mod hunt;
 mod interval;
 mod parse;
 mod split;
@@ -16,7 +16,7 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub use self::hunt::{Find, Hunt};
+pub use self::branch_and_bound::{BranchAndBound, Find};
 pub use self::interval::Interval;
 pub use self::split::SplitTape;
 pub use self::tape::Tape;

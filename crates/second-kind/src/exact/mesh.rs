@@ -7,7 +7,7 @@ use super::sharp::sharp_places;
 use crate::chebyshev::{Interpolation, add_polynomials};
 use crate::equation::Equation;
 use base::error::Result;
-use numeric::expr::{Hunt, Interval};
+use numeric::expr::{BranchAndBound, Interval};
 use numeric::stats::extent;
 use numeric::tensor::combinations;
 
@@ -300,7 +300,8 @@ fn reach_far_peaks(equation: &Equation, s: f64, axis: &mut Axis) {
             edge + (1e-3 * FURTHEST * axis.core.1).copysign(axis.bounds[side]),
         ]);
         let seen = Interval::around([-1.0, 1.0].map(|sign| sign * kernel.value(edge)));
-        if let Some(find) = Hunt::new(kernel.formula, beyond, seen, 1.0, HALVINGS).next() {
+        if let Some(find) = BranchAndBound::new(kernel.formula, beyond, seen, 1.0, HALVINGS).next()
+        {
             let is_short = |[low, high]: [f64; 2]| !(low..=high).contains(&find.point[1]);
             while is_short(axis.range()) && axis.extend(side, LINE_ORDER) {}
         }

@@ -38,7 +38,7 @@ const RESOLUTION: f64 = 1e-11;
 pub struct Equations {
     pub operator: Matrix,
     /// The operator is this, times the transposed right factor, times the features.
-    pub on_view: Matrix,
+    pub left_factor: Matrix,
     /// The data, less the image of the guess.
     pub data: Vec<f64>,
     /// The squared residual that lies outside these equations.
@@ -70,12 +70,12 @@ impl Equations {
     pub fn new(system: &System, priors: &Smoothness) -> Self {
         Self {
             operator: &system.operator * &priors.seen_features,
-            on_view: system.operator.clone(),
+            left_factor: system.operator.clone(),
             data: difference(
                 &system.data,
                 &linalg::apply(
                     &system.operator,
-                    &priors.view.apply_transposed(&priors.mean),
+                    &priors.right_factor.apply_transposed(&priors.mean),
                 ),
             ),
             leftover: system.leftover,
@@ -92,7 +92,10 @@ impl Equations {
 
     /// What the equations make of a function on the priors' grid.
     pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
-        linalg::apply(&self.on_view, &priors.view.apply_transposed(function))
+        linalg::apply(
+            &self.left_factor,
+            &priors.right_factor.apply_transposed(function),
+        )
     }
 
     /// The data, with the image of the guess.
@@ -208,9 +211,9 @@ impl Candidate {
         let half_rows = 0.5 * equations.rows;
         let if_free = log_gamma - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
         let estimate = misfit / (equations.rows - 2.0).max(1.0);
-        let if_wrong = |doubt_of_more: f64, doubt_of_less: f64| {
-            if_free - DOUBT_OF_SIGMA - doubt_of_more * estimate.max(1.0).ln()
-                + doubt_of_less * estimate.min(1.0).ln()
+        let if_wrong = |power_of_more: f64, power_of_less: f64| {
+            if_free - DOUBT_OF_SIGMA - power_of_more * estimate.max(1.0).ln()
+                + power_of_less * estimate.min(1.0).ln()
         };
         let right_or = |if_wrong: f64| {
             let either = log_sum_exp([-0.5 * misfit, if_wrong]);
@@ -302,7 +305,7 @@ impl Candidate {
         let (kept, dropped) = self.observed.split_at(count);
         Equations {
             operator: Matrix::identity(count, count),
-            on_view: Matrix::zeros(count, 0),
+            left_factor: Matrix::zeros(count, 0),
             data: kept.to_vec(),
             leftover: self.outside + dot(dropped, dropped),
             ..*equations
@@ -321,7 +324,7 @@ impl Candidate {
         let dropped = &self.observed[count..];
         Equations {
             operator: along * &equations.operator,
-            on_view: along * &equations.on_view,
+            left_factor: along * &equations.left_factor,
             data: self.observed[..count].to_vec(),
             leftover: self.outside + dot(dropped, dropped),
             ..*equations

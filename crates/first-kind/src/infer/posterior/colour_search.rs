@@ -113,7 +113,7 @@ impl<'a> Spectrum<'a> {
         let whitening = root.submatrix(0, 0, count, count);
         Ok(Equations {
             operator: whitening * &equations.operator,
-            on_view: whitening * &equations.on_view,
+            left_factor: whitening * &equations.left_factor,
             data,
             leftover: rest * rest,
             rows: equations.rows,

@@ -16,9 +16,9 @@ use numeric::stats::bisect;
 
 /// The χ² of a change d is (‖Bd‖² + β‖d‖²) / noise.
 pub struct SimpleMetric {
-    /// B is this times the transpose of the view.
-    on_view: Matrix,
-    view: Arc<Factored>,
+    /// B is this times the transpose of the right factor.
+    left_factor: Matrix,
+    right_factor: Arc<Factored>,
     svd: Svd,
     pub beta: f64,
     pub noise: f64,
@@ -31,10 +31,10 @@ impl SimpleMetric {
         parameters: f64,
         noise: f64,
     ) -> Result<Self> {
-        let svd = Svd::new(&(&equations.on_view * priors.view.qr()?.1.transpose()))?;
+        let svd = Svd::new(&(&equations.left_factor * priors.right_factor.qr()?.1.transpose()))?;
         Ok(Self {
-            on_view: equations.on_view.clone(),
-            view: priors.view.clone(),
+            left_factor: equations.left_factor.clone(),
+            right_factor: priors.right_factor.clone(),
             beta: beta_for(&svd.values, parameters),
             svd,
             noise,
@@ -43,10 +43,10 @@ impl SimpleMetric {
 
     /// The search, without the directions below this share of √β.
     pub fn newton(&self, weakest: f64) -> DualNewton {
-        let weights = vec![1.0; self.view.nrows()];
+        let weights = vec![1.0; self.right_factor.nrows()];
         DualNewton::new(
-            &self.on_view,
-            &self.view,
+            &self.left_factor,
+            &self.right_factor,
             &weights,
             (&self.svd.u, &self.svd.values),
             weakest * self.beta.sqrt(),
@@ -54,7 +54,10 @@ impl SimpleMetric {
     }
 
     pub fn image(&self, function: &[f64]) -> Vec<f64> {
-        linalg::apply(&self.on_view, &self.view.apply_transposed(function))
+        linalg::apply(
+            &self.left_factor,
+            &self.right_factor.apply_transposed(function),
+        )
     }
 }
 

@@ -3,7 +3,7 @@
 //! A Bayesian average over models: the solution is a Gaussian process, from rough to very smooth
 //! and of any size, and the noise is white or correlated, of the stated size or another. Each model
 //! counts by its evidence. The average gives `auto` its aim, every rule its band, and the checks
-//! their yardstick. It is never the answer itself, which stays the solution that the user asked
+//! their reference. It is never the answer itself, which stays the solution that the user asked
 //! for.
 
 mod average;

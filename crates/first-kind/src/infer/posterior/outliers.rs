@@ -33,19 +33,19 @@ impl Smoother<'_> {
             return Vec::new();
         }
         let leverages = tall::squares_times(self.columns.as_ref(), self.shares);
-        let slacks: Vec<f64> = leverages
+        let residual_variances: Vec<f64> = leverages
             .iter()
             .map(|leverage| (1.0 - leverage).max(1e-12))
             .collect();
-        self.replace(data, known, &slacks);
-        let scores = self.scores(data, &slacks);
+        self.replace(data, known, &residual_variances);
+        let scores = self.scores(data, &residual_variances);
 
         // A gross outlier drags the fit at its neighbours, so suspects are judged by the scores
         // that the other rows have without them.
         let suspects = suspects(&scores, known);
         let mut cleaned = data.to_vec();
-        self.replace(&mut cleaned, &suspects, &slacks);
-        let calm = self.scores(&cleaned, &slacks);
+        self.replace(&mut cleaned, &suspects, &residual_variances);
+        let calm = self.scores(&cleaned, &residual_variances);
         let rows = data.len();
         let others = |range: std::ops::Range<usize>| {
             range.filter(|row| suspects.binary_search(row).is_err())
@@ -55,19 +55,19 @@ impl Smoother<'_> {
         let overall = THRESHOLD * (1.0 + SCARCITY / rows as f64) * deviation(0..rows);
         let is_outlier = |&row: &usize| {
             let nearby = deviation(row.saturating_sub(NEIGHBOURS)..rows.min(row + NEIGHBOURS + 1));
-            let score = (data[row] - cleaned[row]).abs() * slacks[row].sqrt();
+            let score = (data[row] - cleaned[row]).abs() * residual_variances[row].sqrt();
             score > overall.max(LOCAL_THRESHOLD * nearby.max(self.least_noise))
         };
         let found: Vec<usize> = suspects.iter().copied().filter(is_outlier).collect();
-        self.replace(data, &[known, &found].concat(), &slacks);
+        self.replace(data, &[known, &found].concat(), &residual_variances);
         found
     }
 
     /// The size of each residual over its own standard deviation, in units of the noise.
-    fn scores(&self, data: &[f64], slacks: &[f64]) -> Vec<f64> {
+    fn scores(&self, data: &[f64], residual_variances: &[f64]) -> Vec<f64> {
         let fitted = linalg::apply(self.columns, &self.coordinates(data));
         (0..data.len())
-            .map(|row| (data[row] - fitted[row]).abs() / slacks[row].sqrt())
+            .map(|row| (data[row] - fitted[row]).abs() / residual_variances[row].sqrt())
             .collect()
     }
 
@@ -82,7 +82,7 @@ impl Smoother<'_> {
 
     /// Moves each of these rows' data until its residual is zero. The rows pull at each other, so
     /// that takes a few sweeps.
-    fn replace(&self, data: &mut [f64], rows: &[usize], slacks: &[f64]) {
+    fn replace(&self, data: &mut [f64], rows: &[usize], residual_variances: &[f64]) {
         const SWEEPS: usize = 20;
         if rows.is_empty() {
             return;
@@ -91,7 +91,7 @@ impl Smoother<'_> {
         for &row in rows.iter().cycle().take(SWEEPS * rows.len()) {
             let weights = self.columns.row(row);
             let fitted: f64 = weights.iter().zip(&coordinates).map(|(w, z)| w * z).sum();
-            let step = (fitted - data[row]) / slacks[row];
+            let step = (fitted - data[row]) / residual_variances[row];
             data[row] += step;
             for ((coordinate, weight), share) in
                 coordinates.iter_mut().zip(weights.iter()).zip(self.shares)

@@ -22,7 +22,7 @@ use numeric::stats::{difference, rms};
 pub const GROUPS: usize = 8;
 const PAIRS: usize = 4;
 const PAIRS_IF_LARGE: usize = 1;
-/// Where all of so few draws are zero, the function may still not be. So the doubt there is this
+/// Where all of so few draws are zero, the function may still not be. So the deviation there is this
 /// share of the usual.
 const LEAST_DOUBT: f64 = 0.03;
 /// A grid is large beyond this many points.
@@ -247,8 +247,8 @@ pub fn misfit(
         return Ok(None);
     }
     let transposed = priors
-        .view
-        .times(&equations.on_view.transpose().to_owned())
+        .right_factor
+        .times(&equations.left_factor.transpose().to_owned())
         .to_dense();
     let joined = faer::concat![[transposed.transpose(), linalg::column(&data)]];
     let mut solver = NonNegativeSquares::new(&joined, vec![0.0; good.len()]);

@@ -35,7 +35,7 @@ pub struct Rows<'a> {
     pub are_readings: bool,
 }
 
-pub struct Survey {
+pub struct Examined {
     pub posterior: Posterior,
     /// The rows that are outliers, ascending, each with the value that the others predict for it.
     pub outliers: Vec<(usize, f64)>,
@@ -51,7 +51,7 @@ struct FirstFit {
 }
 
 impl Rows<'_> {
-    pub fn survey(&self, priors: &Smoothness, nonnegative: bool) -> Result<Survey> {
+    pub fn examine(&self, priors: &Smoothness, nonnegative: bool) -> Result<Examined> {
         let of_guess = self.image(&priors.mean, priors);
         let mut rest = difference(&self.data, &of_guess);
         let mut outliers: Vec<usize> = Vec::new();
@@ -85,7 +85,7 @@ impl Rows<'_> {
             false => None,
         };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
-        Ok(Survey {
+        Ok(Examined {
             posterior: Posterior::new(&alternatives, priors, nonnegative)?,
             outliers: outliers
                 .iter()
@@ -126,7 +126,7 @@ impl Rows<'_> {
     pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
         let along = linalg::apply(
             &self.factors.rest.r,
-            &priors.view.apply_transposed(function),
+            &priors.right_factor.apply_transposed(function),
         );
         linalg::apply(&self.factors.rest.q, &along)
             .iter()

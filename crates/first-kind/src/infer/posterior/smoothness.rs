@@ -67,8 +67,8 @@ pub struct Smoothness {
     frequencies: Vec<f64>,
     /// The user's guess, on which the priors are centred.
     pub(super) mean: Vec<f64>,
-    /// The rows see `view`′x of a function x, and this of each feature.
-    pub view: Arc<Factored>,
+    /// The rows see V′x of a function x, and this of each feature.
+    pub right_factor: Arc<Factored>,
     pub(super) seen_features: Matrix,
     to_coefficients: Kronecker,
     /// The map to the values at the user's centres.
@@ -79,7 +79,7 @@ pub struct Smoothness {
 impl Smoothness {
     /// Priors at the centres of the user's own basis, or at fewer points if it is very large. The
     /// guess has the coefficients `mean`.
-    pub fn on_own(basis: &Basis, mean: &[f64], view: &Factored) -> Self {
+    pub fn on_own(basis: &Basis, mean: &[f64], right_factor: &Factored) -> Self {
         let most = if basis.dimension() == 1 {
             MOST_ON_A_LINE
         } else {
@@ -116,7 +116,9 @@ impl Smoothness {
             &places,
             basis.ends,
             to_grid.apply(&basis.values(mean)),
-            basis.without_held(view).pulled_back(&to_coefficients),
+            basis
+                .without_held(right_factor)
+                .pulled_back(&to_coefficients),
         );
         Self {
             to_coefficients,
@@ -130,7 +132,7 @@ impl Smoothness {
         fine: &Subspace,
         own: &Subspace,
         guess: &Field,
-        view: &Factored,
+        right_factor: &Factored,
     ) -> Result<Self> {
         let line = &fine.basis.lines[0];
         Ok(Self {
@@ -141,13 +143,13 @@ impl Smoothness {
                 &[line.places()],
                 fine.basis.ends,
                 fine.project(guess)?.coefficients,
-                fine.basis.without_held(view),
+                fine.basis.without_held(right_factor),
             )
         })
     }
 
     /// `places` lie along each axis, from 0 to 1.
-    fn on(places: &[Vec<f64>], ends: Ends, mean: Vec<f64>, view: Factored) -> Self {
+    fn on(places: &[Vec<f64>], ends: Ends, mean: Vec<f64>, right_factor: Factored) -> Self {
         let shape: Vec<usize> = places.iter().map(Vec::len).collect();
         let (each, fewest) = if shape.len() == 1 {
             COSINES_ON_A_LINE
@@ -157,7 +159,7 @@ impl Smoothness {
         let all = squared_frequencies(&shape);
         let mut frequencies = all.clone();
         frequencies.sort_by(f64::total_cmp);
-        let count = (each * view.ncols()).max(fewest).min(all.len());
+        let count = (each * right_factor.ncols()).max(fewest).min(all.len());
 
         // The slowest cosines lie within a smaller box of waves.
         let waves: Vec<usize> = shape
@@ -175,11 +177,12 @@ impl Smoothness {
         let cosines: Kronecker = places.iter().zip(&waves).map(along).collect();
 
         let polynomials = polynomials(places, ends);
-        let of_cosines = linalg::select_rows(&view.pulled_back(&cosines).to_dense(), &chosen);
+        let of_cosines =
+            linalg::select_rows(&right_factor.pulled_back(&cosines).to_dense(), &chosen);
         Self {
             seen_features: faer::concat![[
                 of_cosines.transpose(),
-                view.transposed_times(&polynomials)
+                right_factor.transposed_times(&polynomials)
             ]],
             to_coefficients: Kronecker::identity(&shape),
             to_values: Kronecker::identity(&shape),
@@ -190,7 +193,7 @@ impl Smoothness {
             polynomials,
             frequencies,
             mean,
-            view: Arc::new(view),
+            right_factor: Arc::new(right_factor),
         }
     }
 
@@ -305,7 +308,7 @@ impl Footprint for Smoothness {
             &self.to_values,
         ]
         .map(Kronecker::bytes);
-        self.view.bytes() + self.seen_features.bytes() + maps.iter().sum::<usize>()
+        self.right_factor.bytes() + self.seen_features.bytes() + maps.iter().sum::<usize>()
     }
 }
 

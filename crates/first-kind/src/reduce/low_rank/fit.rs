@@ -3,7 +3,7 @@
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Par};
 
-use super::folding::Folding;
+use super::count_sketch::CountSketch;
 use super::rows::{Rows, spread_points};
 use super::skeleton::Skeleton;
 use super::suspects::Suspects;
@@ -159,13 +159,13 @@ impl Fitter {
         checked: &Nodes,
         at_checked: &Matrix,
     ) -> Result<(Matrix, Vec<f64>)> {
-        let folding = Folding::new(checked.len());
-        let at_sums = folding.of_columns(at_checked);
+        let sketch = CountSketch::new(checked.len());
+        let at_sums = sketch.of_columns(at_checked);
         let fitting = self.columns.len();
-        let height = fitting + folding.sums();
+        let height = fitting + sketch.sums();
         let fold = |values: &[f64], out: &mut [f64]| {
             out[..fitting].copy_from_slice(&values[..fitting]);
-            folding.add(&values[fitting..], &mut out[fitting..]);
+            sketch.add(&values[fitting..], &mut out[fitting..]);
         };
         let mut columns = self.columns.clone();
         columns.append(checked);

@@ -11,8 +11,8 @@
 //! Only then does the basis come in. The draws depend on no run's seed, so runs share the result.
 
 mod check;
+mod count_sketch;
 mod fit;
-mod folding;
 mod guess;
 mod rows;
 mod skeleton;
@@ -117,10 +117,10 @@ pub fn project(
     };
     let on_rows = Arc::new(fitted.on_rows);
     let on = |basis: &Basis| -> Result<Product> {
-        let view = fitted.functions.on_basis(basis)?;
+        let right_factor = fitted.functions.on_basis(basis)?;
         Ok(Product {
             on_rows: on_rows.clone(),
-            view: Arc::new(view),
+            right_factor: Arc::new(right_factor),
         })
     };
     Ok(Some(Projection {

@@ -15,10 +15,10 @@ const FEW_SAMPLES: f64 = 10.0;
 const MANY_SAMPLES: u64 = 1000;
 /// An entry is fragile if one sample makes up this share of its scatter.
 const FRAGILE_SHARE: f64 = 0.4;
-/// The share of the usual variance that an entry gets if no sample touched it. That doubt has
+/// The share of the usual variance that an entry gets if no sample touched it. That share has
 /// halved at the effective sample size below.
-const DOUBT: f64 = 0.1;
-const DOUBT_HALVED_AT: f64 = 3.0;
+const VARIANCE_FLOOR: f64 = 0.1;
+const FLOOR_HALVED_AT: f64 = 3.0;
 
 /// The entries of [G | c] that are estimated, in the order of the tables. Column `size` is c.
 pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> {
@@ -222,10 +222,11 @@ impl Estimate {
             entries.iter().map(|entry| entry.variance).sum::<f64>() / entries.len() as f64
         });
         let variance = self.as_matrix(|entry| own * entry.variance);
-        let doubt =
-            self.as_matrix(|entry| DOUBT / (1.0 + (self.ess(entry) / DOUBT_HALVED_AT).powi(4)));
+        let floor = self.as_matrix(|entry| {
+            VARIANCE_FLOOR / (1.0 + (self.ess(entry) / FLOOR_HALVED_AT).powi(4))
+        });
         let variance = Matrix::from_fn(size, size + 1, |row, col| {
-            variance[(row, col)] + doubt[(row, col)] * usual[usize::from(col == size)]
+            variance[(row, col)] + floor[(row, col)] * usual[usize::from(col == size)]
         });
         let squares: Vec<f64> = r.iter().map(|r| r * r).chain([1.0]).collect();
         let diagonal = linalg::apply(&variance, &squares);

@@ -17,10 +17,10 @@ pub struct ActiveSet<'a> {
 
 impl<'a> ActiveSet<'a> {
     pub fn new(decomposition: &'a Decomposition) -> Self {
-        let frame = &decomposition.frame;
-        let root = frame.prior.penalty.to_dense();
-        let transposed = frame
-            .view
+        let form = &decomposition.form;
+        let root = form.prior.penalty.to_dense();
+        let transposed = form
+            .right_factor
             .times(&decomposition.system.operator.transpose().to_owned());
         Self {
             decomposition,
@@ -37,7 +37,7 @@ impl<'a> ActiveSet<'a> {
     /// The equations above the penalty's, with a right-hand side for each column of `data`.
     fn stack(&self, beta: f64, data: &Matrix) -> Result<Matrix> {
         let root = &self.root * faer::Scale(beta.sqrt());
-        let target = linalg::apply(&root, &self.decomposition.frame.prior.mean);
+        let target = linalg::apply(&root, &self.decomposition.form.prior.mean);
         let targets = Matrix::from_fn(target.len(), data.ncols(), |row, _| target[row]);
         let stacked = faer::concat![[self.operator, data], [root, targets]];
         linalg::require_finite(&stacked)?;

@@ -31,8 +31,8 @@ pub struct Interior<'a> {
 
 impl<'a> Interior<'a> {
     pub fn new(decomposition: &'a Decomposition, order: usize) -> Self {
-        let frame = &decomposition.frame;
-        let penalty = &frame.prior.penalty;
+        let form = &decomposition.form;
+        let penalty = &form.prior.penalty;
         let shape = match &penalty.shape[..] {
             &[size] if size > MOST_UNKNOWNS => vec![THINNED_LINE],
             shape => thinned_shape(shape, MOST_UNKNOWNS),
@@ -58,8 +58,8 @@ impl<'a> Interior<'a> {
             &steps.iter().map(factor).collect::<Vec<_>>(),
         );
         let operator = decomposition.system.operator.transpose().to_owned();
-        let transposed = frame
-            .view
+        let transposed = form
+            .right_factor
             .pulled_back(&to_basis)
             .times(&operator)
             .to_dense();
@@ -67,7 +67,7 @@ impl<'a> Interior<'a> {
         Self {
             decomposition,
             method: InteriorPoint::new(transposed, &root, &shape),
-            mean: to_grid.apply(&frame.prior.mean),
+            mean: to_grid.apply(&form.prior.mean),
             to_basis,
             to_grid,
             last: None,
@@ -75,7 +75,7 @@ impl<'a> Interior<'a> {
     }
 
     fn on_basis(&self, optimum: &Optimum) -> Vec<f64> {
-        let penalty = &self.decomposition.frame.prior.penalty;
+        let penalty = &self.decomposition.form.prior.penalty;
         let mut solution = self.to_basis.apply(&optimum.x);
         numeric::simd::multiply(&mut solution, &penalty.ends.mask_of_box(&penalty.shape));
         solution

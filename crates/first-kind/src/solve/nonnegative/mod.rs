@@ -8,7 +8,7 @@ mod solver;
 
 use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
-use super::penalty::Form;
+use super::penalty::Structure;
 use super::rules::{Choice, least, rival};
 use base::error::Result;
 use numeric::dual_newton::FAINT;
@@ -34,17 +34,17 @@ pub struct NonNegative<'a> {
 
 impl<'a> NonNegative<'a> {
     pub fn new(decomposition: &'a Decomposition) -> Self {
-        let penalty = &decomposition.frame.prior.penalty;
+        let penalty = &decomposition.form.prior.penalty;
         let is_small = penalty.size() <= SMALL_BASIS;
         let is_wide = 2 * decomposition.values.len() < penalty.size();
-        let solver: Box<dyn Solver> = match &penalty.form {
-            Form::Values(weights) if !is_small => {
+        let solver: Box<dyn Solver> = match &penalty.structure {
+            Structure::Values(weights) if !is_small => {
                 Box::new(ridge::Ridge::new(decomposition, weights, FAINT))
             }
-            Form::Values(weights) if is_wide => {
+            Structure::Values(weights) if is_wide => {
                 Box::new(hybrid::Hybrid::new(decomposition, weights))
             }
-            Form::Differences(order) if !is_small && is_wide => {
+            Structure::Differences(order) if !is_small && is_wide => {
                 Box::new(interior::Interior::new(decomposition, *order))
             }
             _ => Box::new(active_set::ActiveSet::new(decomposition)),
@@ -52,7 +52,7 @@ impl<'a> NonNegative<'a> {
         Self {
             decomposition,
             solver,
-            is_costly: !is_small && !matches!(penalty.form, Form::Values(_)),
+            is_costly: !is_small && !matches!(penalty.structure, Structure::Values(_)),
         }
     }
 
@@ -98,8 +98,12 @@ impl<'a> NonNegative<'a> {
         let mut costs = Vec::new();
         for &log_beta in &grid {
             let residual = self.residual(log_beta.exp())?;
-            let slack = (rows - self.parameters()?).max(1e-100);
-            costs.push(rows * (residual / (slack * slack)).max(f64::MIN_POSITIVE).ln());
+            let residual_freedom = (rows - self.parameters()?).max(1e-100);
+            costs.push(
+                rows * (residual / (residual_freedom * residual_freedom))
+                    .max(f64::MIN_POSITIVE)
+                    .ln(),
+            );
             // Once the constraint alone regularises, a smaller β changes nothing.
             if let [.., before, _, now] = costs[..]
                 && log_beta.exp() < unconstrained

@@ -30,14 +30,14 @@ impl<'a> Ridge<'a> {
     fn set_out(&self, weakest: f64) -> (DualNewton, State) {
         let Decomposition {
             system,
-            frame,
+            form,
             left,
             values,
             ..
         } = self.decomposition;
         let newton = DualNewton::new(
             &system.operator,
-            &frame.view,
+            &form.right_factor,
             self.weights,
             (left, values),
             weakest,
@@ -47,7 +47,7 @@ impl<'a> Ridge<'a> {
     }
 
     fn mean(&self) -> &'a [f64] {
-        &self.decomposition.frame.prior.mean
+        &self.decomposition.form.prior.mean
     }
 }
 

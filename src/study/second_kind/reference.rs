@@ -20,7 +20,7 @@ const USABLE_REFERENCE: f64 = 0.1;
 const BIN_NODES: usize = 3;
 
 #[derive(Default)]
-pub struct Yardstick {
+pub struct Reference {
     /// f at the points, and an estimate of each value's error.
     pub at_points: Option<Vec<f64>>,
     pub errors: Vec<f64>,
@@ -31,9 +31,9 @@ pub struct Yardstick {
     pub warning: Option<Warning>,
 }
 
-impl Footprint for Yardstick {}
+impl Footprint for Reference {}
 
-impl Yardstick {
+impl Reference {
     pub fn new(posed: &Posed, pilot: &Pilot, bins: Option<Bins>) -> Result<Self> {
         let (shares, weights): (Vec<f64>, Vec<f64>) =
             gauss_legendre(BIN_NODES)?.into_iter().unzip();

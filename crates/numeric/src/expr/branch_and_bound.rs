@@ -6,13 +6,13 @@ use super::tape::Tape;
 /// A part this much smaller than the box is near the rounding of its own ends.
 const SMALLEST_SHARE: f64 = 1e-15;
 
-pub struct Hunt<'a> {
+pub struct BranchAndBound<'a> {
     formula: &'a Tape,
     whole: Vec<Interval>,
     /// The range of the values known so far.
     seen: Interval,
     /// A value counts if it lies further outside that range than this share of the range's size.
-    slack: f64,
+    margin: f64,
     /// The parts that may still hold one, each with the formula's bounds on it.
     parts: Vec<(Vec<Interval>, Interval)>,
     halvings_left: usize,
@@ -26,13 +26,13 @@ pub struct Find {
     pub background: Interval,
 }
 
-impl<'a> Hunt<'a> {
-    /// Bounds that stay too wide would keep a hunt going for ever, so its halvings are limited.
+impl<'a> BranchAndBound<'a> {
+    /// Bounds that stay too wide would keep a search going for ever, so its halvings are limited.
     pub fn new(
         formula: &'a Tape,
         whole: Vec<Interval>,
         seen: Interval,
-        slack: f64,
+        margin: f64,
         halvings: usize,
     ) -> Self {
         Self {
@@ -40,13 +40,13 @@ impl<'a> Hunt<'a> {
             formula,
             whole,
             seen,
-            slack,
+            margin,
             halvings_left: halvings,
         }
     }
 
     fn is_unexpected(&self, values: Interval) -> bool {
-        values.excess_over(self.seen) > self.slack * self.seen.size()
+        values.excess_over(self.seen) > self.margin * self.seen.size()
     }
 
     /// The part whose bounds reach furthest. Of equals it takes the newest, and so dives.
@@ -77,7 +77,7 @@ impl<'a> Hunt<'a> {
     }
 }
 
-impl Iterator for Hunt<'_> {
+impl Iterator for BranchAndBound<'_> {
     type Item = Find;
 
     fn next(&mut self) -> Option<Find> {

@@ -6,33 +6,33 @@ use numeric::linalg;
 use numeric::simd::dot;
 use numeric::stats::difference;
 
-/// The squared distance is quadratic in the frame's coordinates, so no solution need be formed.
+/// The squared distance is quadratic in the standard form's coordinates, so no solution need be formed.
 /// It is expanded about a sound solution, where little cancels.
-pub struct Ruler<'a> {
+pub struct DistanceCurve<'a> {
     decomposition: &'a Decomposition,
     centre: Vec<f64>,
     square: f64,
     slope: Vec<f64>,
 }
 
-impl<'a> Ruler<'a> {
+impl<'a> DistanceCurve<'a> {
     pub fn new(decomposition: &'a Decomposition, target: &[f64], subspace: &Subspace) -> Self {
-        let frame = &decomposition.frame;
-        let centre = decomposition.in_frame(decomposition.likeliest_beta());
-        let apart = difference(&frame.solution(&centre), target);
+        let form = &decomposition.form;
+        let centre = decomposition.in_standard_form(decomposition.likeliest_beta());
+        let apart = difference(&form.solution(&centre), target);
         let weighted = subspace.moments(&apart);
         Self {
             decomposition,
             centre,
             square: dot(&apart, &weighted),
-            slope: linalg::apply_transposed(&frame.columns, &weighted),
+            slope: linalg::apply_transposed(&form.columns, &weighted),
         }
     }
 
     pub fn distance(&self, beta: f64) -> f64 {
-        let step = difference(&self.decomposition.in_frame(beta), &self.centre);
+        let step = difference(&self.decomposition.in_standard_form(beta), &self.centre);
         let bend = dot(
-            &linalg::apply(&self.decomposition.frame.metric, &step),
+            &linalg::apply(&self.decomposition.form.metric, &step),
             &step,
         );
         (self.square + 2.0 * dot(&self.slope, &step) + bend)

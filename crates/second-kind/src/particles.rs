@@ -15,7 +15,7 @@ const ROUNDS: usize = 10;
 /// Rounds in which no particle finds the kernel; each widens the search.
 const MAX_MISSES: usize = 16;
 
-pub struct Swarm<'a> {
+pub struct Particles<'a> {
     equation: &'a Equation,
     points: Cloud,
     pub here: Cloud,
@@ -24,7 +24,7 @@ pub struct Swarm<'a> {
     stream: Stream,
 }
 
-impl<'a> Swarm<'a> {
+impl<'a> Particles<'a> {
     pub fn new(equation: &'a Equation, points: &[Vec<f64>]) -> Self {
         Self::of_size(equation, points, PARTICLES)
     }
@@ -129,11 +129,11 @@ impl<'a> Swarm<'a> {
                 }
                 self.resample();
             }
-            let doubt = 2.0 * logs.variance_of_mean().sqrt();
+            let error_factor = 2.0 * logs.variance_of_mean().sqrt();
             // Only a clear answer comes early: a Volterra kernel's terms may grow for long before
             // they fall.
-            if logs.mean + 2.0 * doubt < -0.05 || steps >= 256 {
-                return Ok((logs.mean.exp(), doubt.exp()));
+            if logs.mean + 2.0 * error_factor < -0.05 || steps >= 256 {
+                return Ok((logs.mean.exp(), error_factor.exp()));
             }
             steps *= 4;
         }

@@ -1,4 +1,4 @@
-//! Folds a row's many values into a few sums with random signs.
+//! A count sketch: it turns a row's many values into a few sums with random signs.
 //!
 //! On average the squares of the sums add up to those of the values, and one large value shows in
 //! its sum undiminished. So a fit can be checked on the sums, at a small part of the cost.
@@ -10,11 +10,11 @@ use numeric::simd::vectorised;
 /// Values that share a sum lie this far apart, so that those of one narrow feature cannot cancel.
 const SUMS: usize = 128;
 
-pub struct Folding {
+pub struct CountSketch {
     signs: Vec<f64>,
 }
 
-impl Folding {
+impl CountSketch {
     pub fn new(values: usize) -> Self {
         let sign = |k: usize| [1.0, -1.0][random::key(0, &[k as u64]) as usize % 2];
         Self {
@@ -50,7 +50,7 @@ fn sums_keep_the_size_of_narrow_and_of_smooth_errors() {
     let ratio = |value: &dyn Fn(f64) -> f64| {
         let values: Vec<f64> = (0..4096).map(|k| value(f64::from(k))).collect();
         let mut sums = vec![0.0; SUMS];
-        Folding::new(values.len()).add(&values, &mut sums);
+        CountSketch::new(values.len()).add(&values, &mut sums);
         dot(&sums, &sums) / dot(&values, &values)
     };
     let narrow = ratio(&|k| f64::from((700.0..790.0).contains(&k)));

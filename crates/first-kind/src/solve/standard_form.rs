@@ -1,4 +1,4 @@
-//! The few directions in which a regularised solution can lie.
+//! The standard-form transformation of Tikhonov's problem, which makes the penalty the identity.
 //!
 //! The rows see a solution only through some numbers, as many as the operator's rank. Among all
 //! solutions with the same numbers, the one with the least penalty lies in a space of that
@@ -19,10 +19,10 @@ use numeric::tall;
 /// Beyond this size, the coefficients of a smooth function have the mean square that it has.
 const FINE_BASIS: usize = 4096;
 
-pub struct Frame {
+pub struct StandardForm {
     pub prior: Prior,
-    /// The rows see `view`′r.
-    pub view: Arc<Factored>,
+    /// The rows see V′r.
+    pub right_factor: Arc<Factored>,
     /// A solution is r̄ plus a combination of these. The first have a penalty of one each, and none
     /// between them; the rest are free.
     pub columns: Matrix,
@@ -42,7 +42,7 @@ pub struct Frame {
     pub unseen_variances: Vec<f64>,
 }
 
-impl Frame {
+impl StandardForm {
     /// All directions, under the identity penalty about zero.
     pub fn identity(size: usize) -> Self {
         let identity = Matrix::identity(size, size);
@@ -51,7 +51,7 @@ impl Frame {
                 penalty: Penalty::identity(size),
                 mean: vec![0.0; size],
             },
-            view: Arc::new(Factored::identity(&[size])),
+            right_factor: Arc::new(Factored::identity(&[size])),
             penalised: size,
             penalty_rank: size,
             image_of_mean: vec![0.0; size],
@@ -64,10 +64,10 @@ impl Frame {
         }
     }
 
-    pub fn new(prior: Prior, view: Arc<Factored>, subspace: &Subspace) -> Result<Self> {
+    pub fn new(prior: Prior, right_factor: Arc<Factored>, subspace: &Subspace) -> Result<Self> {
         let penalty = &prior.penalty;
         let size = penalty.size();
-        let penalised = view.ncols().min(penalty.rank());
+        let penalised = right_factor.ncols().min(penalty.rank());
         let mut columns = tall::zeros(size, penalised + penalty.free.ncols());
         columns
             .subcols_mut(penalised, penalty.free.ncols())
@@ -77,29 +77,32 @@ impl Frame {
             for (k, place) in penalty.penalised().into_iter().enumerate() {
                 columns[(place, k)] = 1.0;
             }
-            penalty.lift(columns.subcols_mut(0, penalised));
-            view.transposed_times(&columns)
+            penalty.invert(columns.subcols_mut(0, penalised));
+            right_factor.transposed_times(&columns)
         } else {
-            penalty.pull(&view, columns.subcols_mut(0, penalised));
+            penalty.invert_transposed(&right_factor, columns.subcols_mut(0, penalised));
             let triangle = tall::orthonormalise(columns.subcols_mut(0, penalised))?;
-            penalty.lift(columns.subcols_mut(0, penalised));
+            penalty.invert(columns.subcols_mut(0, penalised));
             let seen = tall::row_squares(columns.subcols(0, penalised));
             let unseen = penalty.variances().into_iter().zip(seen);
             unseen_variances = unseen.map(|(all, seen)| (all - seen).max(0.0)).collect();
-            faer::concat![[triangle.transpose(), view.transposed_times(&penalty.free)]]
+            faer::concat![[
+                triangle.transpose(),
+                right_factor.transposed_times(&penalty.free)
+            ]]
         };
         let metric = subspace.products(&columns)?;
         let gram = match size > FINE_BASIS && subspace.basis.is_nodal() {
             true => &metric * faer::Scale(size as f64),
             false => tall::gram(columns.as_ref()),
         };
-        let sum = view.apply(&vec![1.0; view.ncols()]);
+        let sum = right_factor.apply(&vec![1.0; right_factor.ncols()]);
         Ok(Self {
             penalty_rank: penalty.rank(),
-            image_of_mean: view.apply_transposed(&prior.mean),
-            gain: linalg::column(&sum).norm_l2() / (view.ncols() as f64).sqrt(),
+            image_of_mean: right_factor.apply_transposed(&prior.mean),
+            gain: linalg::column(&sum).norm_l2() / (right_factor.ncols() as f64).sqrt(),
             prior,
-            view,
+            right_factor,
             columns,
             penalised,
             images,
@@ -132,7 +135,7 @@ impl Frame {
     }
 }
 
-impl Footprint for Frame {
+impl Footprint for StandardForm {
     fn bytes(&self) -> usize {
         [&self.columns, &self.images, &self.gram, &self.metric]
             .map(Matrix::bytes)

@@ -21,7 +21,7 @@ const SIGNIFICANT: f64 = 4.0;
 /// it.
 const GAIN_OF_FINER_BASIS: f64 = 4.0;
 
-pub struct Survey<'a> {
+pub struct NoiseEstimate<'a> {
     problem: &'a Problem,
     factorisation: &'a Factorisation,
     pub posterior: Posterior,
@@ -36,7 +36,7 @@ pub struct Survey<'a> {
     pub data_size: f64,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> NoiseEstimate<'a> {
     pub fn new(
         problem: &'a Problem,
         factorisation: &'a Factorisation,
@@ -63,7 +63,7 @@ impl<'a> Survey<'a> {
             // Rows that were decorrelated are mixtures of readings.
             are_readings: problem.has_readings() && problem.correlation.is_none(),
         };
-        let found = rows.survey(priors, regulariser.settings.nonnegative)?;
+        let found = rows.examine(priors, regulariser.settings.nonnegative)?;
         let posterior = found.posterior;
 
         let mut outliers = Vec::new();
@@ -101,7 +101,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The rows less the parameters that they determine.
-    pub fn slack(&self) -> f64 {
+    pub fn residual_freedom(&self) -> f64 {
         let taken = self.outliers.len() + self.factorisation.factors.term_count();
         self.factorisation.nodes.len() as f64 - taken as f64 - self.posterior.parameters
     }
@@ -114,7 +114,8 @@ impl<'a> Survey<'a> {
 
     /// Whether the noise is larger than the user has stated.
     pub fn exceeds_sigma(&self) -> bool {
-        let least = LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.slack().max(1.0)).sqrt());
+        let least =
+            LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.residual_freedom().max(1.0)).sqrt());
         self.problem.measured
             && self.problem.sigma.is_some()
             && self.posterior.noise > least
