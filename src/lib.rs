@@ -31,7 +31,7 @@ pub use base::error::{Error, ErrorKind};
 #[doc(hidden)]
 pub use cli::main as command_line;
 #[doc(inline)]
-pub use first_kind::model::kernel::{FallibleKernel, Kernel};
+pub use first_kind::model::operator::kernel::{FallibleKernel, Kernel};
 // Their types are part of ours, so users get the versions that fit.
 pub use {arrow_array, nalgebra};
 

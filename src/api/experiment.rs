@@ -13,7 +13,7 @@ use crate::manifest::{Document, Supplied};
 use crate::{analysis, study};
 use base::error::Error;
 use files::memory;
-use first_kind::model::kernel::FallibleKernel;
+use first_kind::model::operator::kernel::FallibleKernel;
 
 /// What the tables say in place of a file's name.
 pub(crate) const IN_MEMORY: &str = "(in memory)";

@@ -23,7 +23,7 @@ use crate::store::provenance;
 use crate::{analysis, study};
 use base::error::{Error, Result, bail, catch_panic};
 use files::memory::{self, Listed};
-use first_kind::model::kernel::FallibleKernel;
+use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::stop::Stop;
 
 /// How often the caller's thread looks for Ctrl-C and shows progress.

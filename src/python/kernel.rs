@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
 use base::error::Cause;
-use first_kind::model::kernel::FallibleKernel;
+use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::stop::{self, Stop};
 
 pub struct PythonKernel {

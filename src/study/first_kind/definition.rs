@@ -16,7 +16,6 @@ use first_kind::model::parametric::{Parameter, Parametric};
 use first_kind::model::space::Space;
 use first_kind::model::{Noise, Problem};
 use first_kind::reduce::image::image;
-use numeric::cholesky::Cholesky;
 use numeric::memo::{CacheKey, Footprint};
 
 /// Quadrature that is worse than this deserves a warning.
@@ -30,7 +29,7 @@ pub struct Definition {
     pub parametric: Parametric,
     /// What `problem.params` says of each fitted parameter.
     pub true_parameters: Vec<Option<f64>>,
-    correlation: Option<Arc<Cholesky>>,
+
     pub truth: Option<Field>,
     pub measurements: Option<Arc<Measurements>>,
     /// Names the problem.
@@ -98,7 +97,7 @@ impl Definition {
             Some(_) => parametric.middle(),
         };
         let weight = field(reader, "problem.weight", &rows.variables(0))?;
-        let (noise, correlation) = noise::read(reader, measurements.as_deref(), rhs.is_some())?;
+        let noise = noise::read(reader, measurements.as_deref(), rhs.is_some())?;
         Ok(Self {
             operator: if values.is_empty() {
                 parametric.operator.clone()
@@ -109,7 +108,6 @@ impl Definition {
             rows_key: rows_key(reader, measurements.as_deref()),
             parametric,
             true_parameters,
-            correlation,
             truth,
             measurements,
             rhs,
@@ -124,10 +122,9 @@ impl Definition {
             .into_iter()
             .flat_map(|table| reader.names_in(table))
             .map(|(key, _)| key);
-        let covariance = self
-            .correlation
-            .as_ref()
-            .map(|_| inputs::COVARIANCE.to_owned());
+        let covariance = reader
+            .has(inputs::COVARIANCE)
+            .then(|| inputs::COVARIANCE.to_owned());
         match named.chain(covariance).next() {
             Some(key) => Err(reader.error(&[&key], format!("`{key}` is set, but {reason}"))),
             None => Ok(()),
@@ -176,7 +173,7 @@ impl Definition {
             let mut problem =
                 Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
             problem.terms = self.parametric.terms_at(&self.parametric.middle());
-            problem.correlation.clone_from(&self.correlation);
+
             Ok(Built {
                 problem,
                 warnings: quadrature_warning("b = Ax*", error).into_iter().collect(),

@@ -13,12 +13,11 @@ use numeric::linalg::{self, Matrix};
 /// A covariance that needs more than this added to its diagonal is not positive definite.
 const ROUNDING: f64 = 1e-13;
 
-/// The noise, and a root of its correlation if the user gives one.
 pub fn read(
     reader: &mut Reader,
     measurements: Option<&Measurements>,
     has_rhs: bool,
-) -> Result<(Noise, Option<Arc<Cholesky>>)> {
+) -> Result<Noise> {
     if reader.has(COVARIANCE) {
         let Some(data) = measurements.filter(|_| !reader.is_given("problem.weight")) else {
             return Err(reader.error(
@@ -31,18 +30,18 @@ pub fn read(
         let split = reader
             .shared(name.and(shape), || split(&matrix, shape))
             .map_err(|error| reader.error(&[COVARIANCE], error))?;
-        return Ok((Noise::PerRow(split.0.clone()), Some(split.1.clone())));
+        return Ok(Noise::PerRow(split.0.clone(), Some(split.1.clone())));
     }
-    let noise = match measurements {
+    Ok(match measurements {
         Some(Measurements {
             sigmas: Some(sigmas),
             imaginary: Some(_),
             ..
-        }) => Noise::PerRow(sigmas.repeat(2).into()),
+        }) => Noise::PerRow(sigmas.repeat(2).into(), None),
         Some(Measurements {
             sigmas: Some(sigmas),
             ..
-        }) => Noise::PerRow(sigmas.clone()),
+        }) => Noise::PerRow(sigmas.clone(), None),
         Some(_) => Noise::Measured(reader.optional_real("problem.sigma")),
         None if has_rhs && reader.is_given("problem.sigma") => {
             Noise::Measured(reader.optional_real("problem.sigma"))
@@ -50,8 +49,7 @@ pub fn read(
         None => Some(reader.real("problem.noise")?)
             .filter(|&level| level > 0.0)
             .map_or(Noise::None, Noise::Added),
-    };
-    Ok((noise, None))
+    })
 }
 
 /// The standard deviations and the root of the correlation, for so many readings.

@@ -78,7 +78,7 @@ impl InverseProblem {
         let mut problem = self.definition.build(context)?.problem.clone();
         let columns = &self.definition.operator.columns;
         context.prepared(self.key, || {
-            let is_synthetic = std::mem::take(&mut problem.added_noise) > 0.0;
+            let is_synthetic = std::mem::take(&mut problem.noise.added) > 0.0;
             let subspace = Subspace::new(self.basis.on(columns), columns);
             let projection = quadrature::project(&problem, &subspace.basis, None)?;
             let mut system = Reduction::new(

@@ -365,7 +365,7 @@ impl Scorer<'_> {
             .collect();
         let positions = space.values(space.positions(&indices, residuals.len()));
         let sigma = |k: usize| match &self.job.definition.noise {
-            Noise::PerRow(sigmas) => Some(sigmas[k]),
+            Noise::PerRow(sigmas, _) => Some(sigmas[k]),
             _ => self.solution.sigma,
         };
         // The imaginary parts of complex rows follow all the real ones.

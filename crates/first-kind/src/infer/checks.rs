@@ -51,7 +51,10 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
         )));
     }
     let problem = &model.problem;
-    if problem.measured && problem.sigma.is_none() && noise.residual_freedom() < FEWEST_SPARE_ROWS {
+    if problem.noise.is_measured
+        && problem.noise.sigma.is_none()
+        && noise.residual_freedom() < FEWEST_SPARE_ROWS
+    {
         warnings.push(Code::UnknownNoise.warning(format!(
             "the fit leaves only {:.1} rows to spare, too few to estimate the noise from; give \
              `problem.sigma`",
@@ -66,7 +69,7 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     let posterior = &noise.posterior;
     let chi_squared = roughly(goodness.reduced_chi_squared.unwrap_or(0.0));
     let left = posterior.noise.sqrt() / noise.data_size;
-    let message = if model.problem.is_noiseless() {
+    let message = if model.problem.noise.is_absent() {
         (left > TOLERABLE_RESIDUAL).then(|| {
             format!(
                 "the model misses {} of the right-hand side; check `problem.kernel` and \
@@ -103,7 +106,7 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
     let kept = model.subspace.norm(&posterior.coefficients) / whole;
     let missed = (1.0 - kept * kept).max(0.0).sqrt();
     let in_data = noise.basis_error?.sqrt();
-    let in_data = match model.problem.is_noiseless() {
+    let in_data = match model.problem.noise.is_absent() {
         true => format!("{} of them", percent(in_data / noise.data_size)),
         false => format!(
             "{} times their noise",

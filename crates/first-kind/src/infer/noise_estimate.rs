@@ -44,14 +44,14 @@ impl<'a> NoiseEstimate<'a> {
     ) -> Result<Self> {
         let projection = &*factorisation.projection;
         let mut data = projection.data(problem);
-        let unit = match problem.is_noiseless() {
+        let unit = match problem.noise.is_absent() {
             // Exact data are as good as their quadrature, and a node is no better for its many
             // rows.
             true => {
                 let rows_of_a_node = projection.row_count() / data.len() as f64;
                 (RESOLUTION * rms(&data)).max(1e-150) * rows_of_a_node.sqrt()
             }
-            false => problem.sigma.unwrap_or(1.0),
+            false => problem.noise.unit(),
         };
         let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
         let priors = &regulariser.assumptions.of_rows;
@@ -59,9 +59,9 @@ impl<'a> NoiseEstimate<'a> {
             factors: &factorisation.factors,
             unit,
             data: whiten(&data),
-            known_noise: problem.sigma.is_some() || problem.is_noiseless(),
+            known_noise: problem.noise.sigma.is_some() || problem.noise.is_absent(),
             // Rows that were decorrelated are mixtures of readings.
-            are_readings: problem.has_readings() && problem.correlation.is_none(),
+            are_readings: problem.has_readings() && !problem.noise.is_correlated(),
         };
         let found = rows.examine(priors, regulariser.settings.nonnegative)?;
         let posterior = found.posterior;
@@ -116,8 +116,8 @@ impl<'a> NoiseEstimate<'a> {
     pub fn exceeds_sigma(&self) -> bool {
         let least =
             LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.residual_freedom().max(1.0)).sqrt());
-        self.problem.measured
-            && self.problem.sigma.is_some()
+        self.problem.noise.is_measured
+            && self.problem.noise.sigma.is_some()
             && self.posterior.noise > least
             && !self.is_basis_limited()
     }
@@ -133,12 +133,12 @@ impl<'a> NoiseEstimate<'a> {
     /// stand. Exact data have only the error of the basis.
     pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
         let found = self.posterior.noise;
-        if self.problem.is_noiseless() {
+        if self.problem.noise.is_absent() {
             return Some(found.max(self.basis_error.unwrap_or(0.0)) * self.unit.powi(2));
         }
         let is_overruled =
             regulariser.adapts() && (self.exceeds_sigma() || self.colour().is_some());
-        (self.problem.sigma.is_none() || is_overruled).then_some(found)
+        (self.problem.noise.sigma.is_none() || is_overruled).then_some(found)
     }
 
     /// How these values at the nodes fit the rows. `parameters` is how many were fitted to these
@@ -149,7 +149,7 @@ impl<'a> NoiseEstimate<'a> {
             .whiten(self.problem, &difference(&self.data, fitted));
         let residuals = in_units(residuals, self.unit);
         let squares = dot(&residuals, &residuals);
-        let variance = if self.problem.sigma.is_some() {
+        let variance = if self.problem.noise.sigma.is_some() {
             1.0
         } else {
             self.posterior.noise
@@ -158,7 +158,7 @@ impl<'a> NoiseEstimate<'a> {
         let has_neighbours =
             self.factorisation.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
         Goodness {
-            reduced_chi_squared: (!self.problem.is_noiseless())
+            reduced_chi_squared: (!self.problem.noise.is_absent())
                 .then(|| squares / variance / freedom),
             correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
         }

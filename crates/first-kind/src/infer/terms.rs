@@ -79,10 +79,10 @@ impl Terms {
             responses.col_as_slice_mut(k).copy_from_slice(&response);
         }
         let seen = prior_factor.apply_transposed(&noise.posterior.function);
-        let deviation = if problem.is_noiseless() {
+        let deviation = if problem.noise.is_absent() {
             0.0
         } else {
-            fit.noise * problem.sigma.unwrap_or(1.0)
+            fit.noise * problem.noise.unit()
         };
         Ok(Self {
             posterior_means: rows

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::basis::Line;
-use super::operator::{Operator, Source};
+use super::operator::Operator;
+use super::operator::sweep::Sweep;
 use super::problem::{Problem, Term};
 use super::space::Nodes;
 use super::subspace::Subspace;
-use super::sweep::Sweep;
 use base::error::Result;
-use numeric::expr::Tape;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
@@ -61,21 +60,13 @@ impl Parametric {
     }
 
     pub fn operator_at(&self, values: &[f64]) -> Operator {
-        let source = match &self.operator.source {
-            Source::Formula(tape) => Source::Formula(fixed(tape, values)),
-            other => other.clone(),
-        };
-        Operator::new(
-            source,
-            self.operator.rows.clone(),
-            self.operator.columns.clone(),
-        )
+        self.operator.with_inputs(FIRST_INPUT, values)
     }
 
     pub fn terms_at(&self, values: &[f64]) -> Vec<Term> {
         let at = |term: &Term| Term {
             name: term.name.clone(),
-            formula: fixed(&term.formula, values),
+            formula: Arc::new(term.formula.with_inputs(FIRST_INPUT, values)),
         };
         self.terms.iter().map(at).collect()
     }
@@ -112,7 +103,7 @@ impl Parametric {
                     factor,
                     &linalg::apply(&problem.terms_at(rows)?, terms),
                 );
-                if matches!(problem.operator.source, Source::Formula(_)) && masses.len() > 0 {
+                if problem.operator.formula().is_some() && masses.len() > 0 {
                     linalg::add(
                         column,
                         factor,
@@ -123,10 +114,6 @@ impl Parametric {
         }
         Ok(derivatives)
     }
-}
-
-fn fixed(formula: &Tape, values: &[f64]) -> Arc<Tape> {
-    Arc::new(formula.with_inputs(FIRST_INPUT, values))
 }
 
 /// A solution as masses at a few columns. They sum to its mean.

@@ -3,34 +3,15 @@
 use std::sync::Arc;
 
 use super::field::Field;
+use super::noise::{Noise, NoiseModel};
 use super::operator::Operator;
 use super::space::Nodes;
 use super::tabulate;
 use base::error::{Result, bail};
-use numeric::cholesky::Cholesky;
 use numeric::expr::Tape;
-use numeric::linalg::{self, Matrix};
-use numeric::random::{self, purpose};
+use numeric::linalg::Matrix;
 use numeric::simd::multiply;
 use numeric::stats::max_abs;
-
-/// What is known of the noise in b.
-#[derive(Clone)]
-pub enum Noise {
-    /// b is computed, and exact.
-    None,
-    /// We add Gaussian noise of this size, relative to the root mean square of b.
-    Added(f64),
-    /// b is measured, with this standard deviation if it is known.
-    Measured(Option<f64>),
-    PerRow(Arc<[f64]>),
-}
-
-impl Noise {
-    pub fn is_measured(&self) -> bool {
-        matches!(self, Self::Measured(_) | Self::PerRow(_))
-    }
-}
 
 /// Everything that an estimator may know of a problem. The truth is not part of it.
 #[derive(Clone)]
@@ -38,21 +19,13 @@ pub struct Problem {
     pub operator: Operator,
     /// b without the noise that we add.
     pub rhs: Field,
-    /// The standard deviation of b: σᵢ² = `sigma`² / precisionᵢ.
-    pub sigma: Option<f64>,
-    pub measured: bool,
-    /// The standard deviation of the noise that we add.
-    pub added_noise: f64,
+    pub noise: NoiseModel,
     /// The largest of the user's weights, scaled as in [`Self::weights`].
     pub largest_weight: f64,
     /// The user's weight, and the factor that normalises it.
     weight: Option<(Field, f64)>,
-    /// The weight that each row's own σ gives it, scaled to a mean of one.
-    precision: Option<Field>,
     /// Functions of the row whose multiples are further unknowns.
     pub terms: Vec<Term>,
-    /// A root of the correlation of the rows' noise, if the user has given one.
-    pub correlation: Option<Arc<Cholesky>>,
     pub seed: u64,
 }
 
@@ -75,43 +48,15 @@ impl Problem {
         weight: Option<Field>,
         noise: &Noise,
     ) -> Result<Self> {
-        let measured = noise.is_measured();
         let mut problem = Self {
+            noise: NoiseModel::new(noise, &operator.rows, &rhs)?,
             operator,
             rhs,
-            sigma: None,
-            measured,
-            added_noise: 0.0,
             largest_weight: 1.0,
             weight: None,
-            precision: None,
             terms: Vec::new(),
-            correlation: None,
             seed: 0,
         };
-        match noise {
-            Noise::None => {}
-            Noise::Added(level) => {
-                let table = tabulate::fields(&problem.operator.rows, None, &[&problem.rhs])?;
-                problem.added_noise =
-                    level * table.mean(|node| table.values[(node, 0)].powi(2)).sqrt();
-
-                problem.sigma = Some(problem.added_noise).filter(|&sigma| sigma > 0.0);
-            }
-            Noise::Measured(sigma) => problem.sigma = *sigma,
-            Noise::PerRow(sigmas) => {
-                let typical = (sigmas.len() as f64
-                    / sigmas.iter().map(|sigma| sigma.powi(-2)).sum::<f64>())
-                .sqrt();
-                problem.precision = Some(Field::Values(
-                    sigmas
-                        .iter()
-                        .map(|sigma| (typical / sigma).powi(2))
-                        .collect(),
-                ));
-                problem.sigma = Some(typical);
-            }
-        }
         if let Some(weight) = weight {
             problem.set_weight(weight)?;
         }
@@ -119,7 +64,7 @@ impl Problem {
     }
 
     fn set_weight(&mut self, weight: Field) -> Result<()> {
-        let fields: Vec<&Field> = [&weight].into_iter().chain(&self.precision).collect();
+        let fields: Vec<&Field> = [&weight].into_iter().chain(&self.noise.precision).collect();
         let table = tabulate::fields(&self.operator.rows, None, &fields)?;
         let mean = table.mean(|node| table.values.row(node).iter().product());
         let largest = max_abs(table.values.col_as_slice(0));
@@ -154,34 +99,6 @@ impl Problem {
         Ok(values)
     }
 
-    /// Makes the noise independent, in columns whose rows all have the same variance.
-    pub fn decorrelate(&self, columns: Matrix) -> Matrix {
-        match &self.correlation {
-            Some(root) => root.whiten(columns),
-            None => columns,
-        }
-    }
-
-    /// The same for one column.
-    pub fn decorrelated(&self, values: Vec<f64>) -> Vec<f64> {
-        match &self.correlation {
-            Some(root) => root
-                .whiten(linalg::column(&values))
-                .col_as_slice(0)
-                .to_vec(),
-            None => values,
-        }
-    }
-
-    /// About the most by which that magnifies an error.
-    pub fn magnification(&self) -> f64 {
-        let diagonal = self
-            .correlation
-            .iter()
-            .flat_map(|root| root.lower.diagonal().column_vector().iter());
-        diagonal.fold(1.0, |most, entry| entry.recip().max(most))
-    }
-
     pub fn with_seed(&self, seed: u64) -> Self {
         Self {
             seed,
@@ -192,32 +109,17 @@ impl Problem {
     /// b at these rows, noise included.
     pub fn data(&self, rows: &[&[f64]], out: &mut [f64]) -> Result<()> {
         self.rhs.evaluate(&self.operator.rows, rows, out)?;
-        if self.added_noise > 0.0 {
+        if self.noise.added > 0.0 {
             out.iter_mut()
                 .enumerate()
-                .for_each(|(k, value)| *value += self.noise_at(rows, k));
+                .for_each(|(k, value)| *value += self.noise.draw(self.seed, rows, k));
         }
         Ok(())
     }
 
-    /// The noise that we add to the `k`-th of these rows: a function of the seed and the row.
-    pub fn noise_at(&self, rows: &[&[f64]], k: usize) -> f64 {
-        let name = rows
-            .iter()
-            .fold(random::key(self.seed, &[purpose::NOISE]), |name, axis| {
-                random::key(name, &[axis[k].to_bits()])
-            });
-        self.added_noise * random::normal_at(name)
-    }
-
-    /// Whether b is computed, with no noise added.
-    pub fn is_noiseless(&self) -> bool {
-        self.sigma.is_none() && !self.measured
-    }
-
     /// Whether b is a list of measured values.
     pub fn has_readings(&self) -> bool {
-        self.measured && self.rhs.is_listed()
+        self.noise.is_measured && self.rhs.is_listed()
     }
 
     /// Gives some of the readings other values.
@@ -234,13 +136,13 @@ impl Problem {
     }
 
     pub fn has_weights(&self) -> bool {
-        self.weight.is_some() || self.precision.is_some()
+        self.weight.is_some() || self.noise.precision.is_some()
     }
 
     /// m · ζ at these rows, which has mean one.
     pub fn weights(&self, rows: &[&[f64]], out: &mut [f64]) -> Result<()> {
         self.user_weights(rows, out)?;
-        if let Some(precision) = &self.precision {
+        if let Some(precision) = &self.noise.precision {
             multiply(out, &precision.at(&self.operator.rows, rows, out.len())?);
         }
         Ok(())

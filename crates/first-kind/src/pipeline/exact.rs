@@ -37,7 +37,7 @@ pub fn solve(
         Some(aim),
     )?;
     let colour = noise.colour().filter(|_| regulariser.adapts());
-    if !problem.is_noiseless() {
+    if !problem.noise.is_absent() {
         let root = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
         fit.propagate(&root, settings, &posterior.coefficients)?;
     }
@@ -60,7 +60,10 @@ pub fn solve(
         warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
     }
     Ok(Solution {
-        sigma: problem.sigma.or(problem.measured.then_some(fit.noise)),
+        sigma: problem
+            .noise
+            .sigma
+            .or(problem.noise.is_measured.then_some(fit.noise)),
         band: band(
             &fit.coefficients,
             posterior,

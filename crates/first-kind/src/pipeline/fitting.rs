@@ -119,7 +119,7 @@ impl Fitting<'_> {
             let is_far = |k: usize| (aims[k] - trial.values[k]).abs() > FAR * deviations[k];
             if has_settled || is_stuck || steps == MAX_STEPS {
                 let is_unsettled = !has_settled
-                    && !self.model.problem.is_noiseless()
+                    && !self.model.problem.noise.is_absent()
                     && (0..aims.len()).any(is_far);
                 return Ok(Minimum {
                     trial,
@@ -445,7 +445,7 @@ fn information(trial: &Trial, columns: &Matrix) -> Matrix {
     along.resize_with(fit.decomposition.system.data.len(), count + 1, |_, _| 0.0);
     let root = faer::concat![[outside], [fit.decomposition.unexplained(fit.beta, &along)]];
     let triangle = linalg::triangular_factor(
-        &(root * faer::Scale((fit.noise * problem.sigma.unwrap_or(1.0)).recip())),
+        &(root * faer::Scale((fit.noise * problem.noise.unit()).recip())),
     );
     linalg::gram(triangle.submatrix(1, 1, count, count))
 }

@@ -32,7 +32,7 @@ pub fn solve(
 ) -> Result<Solution> {
     let mut problem = model.problem.with_seed(request.seed);
     let mut noise = None;
-    let mut sigma = problem.sigma;
+    let mut sigma = problem.noise.sigma;
     let mut equivalent = sigma;
     let mut pilot_share = 0.0;
     if let Some(rows) = &sampling.pilot {
@@ -40,7 +40,7 @@ pub fn solve(
         pilot_share = rows.projection.row_count() / problem.operator.rows.count();
         sigma = sigma.or(Some(found.posterior.noise.sqrt()));
         equivalent =
-            Some(problem.sigma.unwrap_or(1.0) * white_equivalent(&found, regulariser, pilot_share));
+            Some(problem.noise.unit() * white_equivalent(&found, regulariser, pilot_share));
         if regulariser.adapts() {
             problem.replace_readings(
                 found

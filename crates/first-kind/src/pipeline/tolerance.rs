@@ -32,7 +32,7 @@ pub fn first(operator: &Operator, noise: &Noise) -> f64 {
     let rows = operator.rows.count();
     match *noise {
         Noise::None => WITHOUT_NOISE[dimension],
-        Noise::Measured(_) | Noise::PerRow(_) => FOR_MEASUREMENTS[dimension],
+        Noise::Measured(_) | Noise::PerRow(..) => FOR_MEASUREMENTS[dimension],
         Noise::Added(level) => {
             let needed = level / rows.sqrt() * allowed_deviations(rows, USUAL_RANK[dimension]);
             below(needed.min(MARGIN * BELOW_NOISE * level)).clamp(WITHOUT_NOISE[dimension], LOOSEST)
@@ -51,9 +51,9 @@ pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
         .right_factor
         .apply_transposed(&fit.coefficients);
     let signal =
-        system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.magnification()
+        system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.noise.magnification()
             / fit.noise;
-    (!problem.is_noiseless())
+    (!problem.noise.is_absent())
         .then(|| (allowed_deviations(system.rows, seen.len() as f64) / signal).max(MARGIN * LEAST))
 }
 
@@ -64,7 +64,7 @@ pub fn wanted(problem: &Problem, solution: &Solution) -> Option<f64> {
     let values = &decomposition.values;
     let error = decomposition.system.operator_error;
     let left_out = values[values.len() - 1].min(error * linalg::column(values).norm_l2());
-    let for_beta = error / problem.magnification() * UNUSED * solution.fit.beta.sqrt()
+    let for_beta = error / problem.noise.magnification() * UNUSED * solution.fit.beta.sqrt()
         / left_out.max(f64::MIN_POSITIVE);
     let least = MARGIN * WITHOUT_NOISE[problem.operator.columns.dimension() - 1];
     Some(needed(problem, solution)?.min(for_beta.max(least)))

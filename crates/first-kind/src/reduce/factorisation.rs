@@ -29,7 +29,7 @@ impl Factorisation {
 
     /// Values at all nodes, as those of the rows that have weight, all with the same noise.
     pub(crate) fn whiten(&self, problem: &Problem, values: &[f64]) -> Vec<f64> {
-        problem.decorrelated(
+        problem.noise.decorrelated(
             self.nodes
                 .iter()
                 .zip(&self.scales)
@@ -63,7 +63,9 @@ impl Factorisation {
         let is_same = Arc::ptr_eq(on_rows, &projection.own.on_rows)
             && user_weights.iter().all(|&weight| weight == 1.0);
         let whiten = |a: &Matrix| {
-            problem.decorrelate(linalg::scale_rows(linalg::select_rows(a, &nodes), &scales))
+            problem
+                .noise
+                .decorrelate(linalg::scale_rows(linalg::select_rows(a, &nodes), &scales))
         };
         let factors = match reduction {
             Some(reduction) if is_same && !reduction.is_galerkin => reduction.factors.clone(),

@@ -149,7 +149,7 @@ impl Projection {
         let squares = shares.iter().zip(residuals).map(|(share, r)| share * r * r);
         // The noise of the rows within a node, about their mean, is in no residual.
         let hidden_share = (1.0 - self.rows.len() as f64 / self.row_count()).max(0.0);
-        (squares.sum::<f64>() + hidden_share * problem.added_noise.powi(2)).sqrt()
+        (squares.sum::<f64>() + hidden_share * problem.noise.added.powi(2)).sqrt()
     }
 
     /// Whether each node is one row.
@@ -167,10 +167,10 @@ impl Projection {
                 .map(|k| values[problem.operator.rows.flat_index(&rows, k)])
                 .collect();
         }
-        if problem.added_noise > 0.0 {
+        if problem.noise.added > 0.0 {
             let rows = self.rows.slices();
             for (k, value) in data.iter_mut().enumerate() {
-                *value += problem.noise_at(&rows, k) / self.rows.weights[k].sqrt();
+                *value += problem.noise.draw(problem.seed, &rows, k) / self.rows.weights[k].sqrt();
             }
         }
         data

@@ -7,8 +7,8 @@ use crate::model::basis::Basis;
 use crate::model::features::isolate;
 use crate::model::field::Field;
 use crate::model::operator::Operator;
+use crate::model::operator::sweep::Sweep;
 use crate::model::space::Nodes;
-use crate::model::sweep::Sweep;
 use crate::model::tabulate::{self, Mesh, Placement};
 use base::error::Result;
 use numeric::linalg::Matrix;
@@ -51,7 +51,7 @@ pub fn first(operator: &Operator, basis: Option<&Basis>, fields: &[&Field]) -> M
 /// Where on that mesh the nodes go. No scheme has a say, so that all meet the same added noise.
 pub fn placement(problem: &Problem, mesh: &Mesh) -> Placement {
     let is_noisy_and_small =
-        problem.added_noise > 0.0 && problem.operator.rows.count() <= MAX_NOISY_ROWS;
+        problem.noise.added > 0.0 && problem.operator.rows.count() <= MAX_NOISY_ROWS;
     if problem.rhs.is_listed() || !problem.operator.rows.is_grid() || is_noisy_and_small {
         Placement::All
     } else if mesh.len() == 1 {

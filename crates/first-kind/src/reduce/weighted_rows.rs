@@ -59,7 +59,7 @@ impl Reduction {
         let scales: Vec<f64> = counts
             .map(|(weight, rows)| (weight * rows).sqrt())
             .collect();
-        let whiten = |a: &Matrix| problem.decorrelate(tall::scaled(a, &scales));
+        let whiten = |a: &Matrix| problem.noise.decorrelate(tall::scaled(a, &scales));
         let weighted = whiten(&projection.own.on_rows);
         let factorise = |tests: Matrix| RowFactors::new(whiten(&terms.values), &terms.names, tests);
         let (factors, operator) = match galerkin {
@@ -80,7 +80,7 @@ impl Reduction {
             factors: Arc::new(factors),
             is_galerkin: galerkin.is_some(),
             rows: projection.row_count().round(),
-            operator_error: projection.roughness() * problem.magnification(),
+            operator_error: projection.roughness() * problem.noise.magnification(),
             operator,
             scales,
         })
@@ -90,12 +90,12 @@ impl Reduction {
     pub fn whiten(&self, problem: &Problem, values: &[f64]) -> Vec<f64> {
         let mut weighted = values.to_vec();
         multiply(&mut weighted, &self.scales);
-        problem.decorrelated(weighted)
+        problem.noise.decorrelated(weighted)
     }
 
     /// The system for this b at the nodes.
     pub fn system(&self, problem: &Problem, data: &[f64]) -> System {
-        let inverse_sigma = problem.sigma.unwrap_or(1.0).recip();
+        let inverse_sigma = problem.noise.unit().recip();
         let mut weighted = self.whiten(problem, data);
         weighted
             .iter_mut()
@@ -103,7 +103,7 @@ impl Reduction {
         let (mut data, outside) = self.factors.split(&weighted);
         data.resize(self.operator.nrows(), 0.0);
         // The noise of rows within a node, about their mean, adds a χ² to the residual.
-        let hidden = if problem.added_noise > 0.0 {
+        let hidden = if problem.noise.added > 0.0 {
             self.rows - weighted.len() as f64
         } else {
             0.0
@@ -123,7 +123,7 @@ impl Reduction {
             } else {
                 self.rows - self.factors.term_count() as f64
             },
-            known_noise: problem.sigma.is_some(),
+            known_noise: problem.noise.sigma.is_some(),
             noise_estimate: None,
             resolution: RESOLUTION,
             operator_error: self.operator_error,

@@ -59,6 +59,7 @@ impl<'a> MinimumNorm<'a> {
         let vectors = Matrix::from_fn(size, size, |l, k| roots[l] * vectors[(l, k)]);
 
         let unit = problem
+            .noise
             .sigma
             .map_or(1.0, |sigma| sigma / (size as f64).sqrt());
         let system = System {
@@ -74,7 +75,7 @@ impl<'a> MinimumNorm<'a> {
                 .collect(),
             leftover: 0.0,
             rows: size as f64,
-            known_noise: problem.sigma.is_some(),
+            known_noise: problem.noise.sigma.is_some(),
             noise_estimate: None,
             resolution: RESOLUTION,
             operator_error: 0.0,
@@ -97,12 +98,12 @@ impl<'a> MinimumNorm<'a> {
                  `regression.beta` or `sampling.samples`",
             )
         });
-        let scale = if problem.measured {
+        let scale = if problem.noise.is_measured {
             decomposition.noise_variance().sqrt()
         } else {
             1.0
         };
-        let sigma = if problem.measured || problem.sigma.is_some() {
+        let sigma = if problem.noise.is_measured || problem.noise.sigma.is_some() {
             scale * unit * (size as f64).sqrt()
         } else {
             0.0

@@ -2,7 +2,7 @@
 
 use super::rows::spread_points;
 use crate::model::operator::Operator;
-use crate::model::sweep::Sweep;
+use crate::model::operator::sweep::Sweep;
 use base::error::Result;
 use numeric::random::{Stream, purpose};
 use numeric::spectral::Svd;

@@ -29,7 +29,7 @@ use self::skeleton::Skeleton;
 use super::projection::{Factor, Product, Projection};
 use crate::model::Problem;
 use crate::model::basis::Basis;
-use crate::model::operator::{Operator, Source};
+use crate::model::operator::Operator;
 use base::error::{ErrorKind, Result};
 use numeric::random::{Stream, purpose};
 use numeric::span::Span;
@@ -97,7 +97,7 @@ pub fn project(
     if goal.has_fallback
         && operator.columns.dimension() > 1
         && goal.tolerance <= EXACT_IN_A_BOX
-        && is_formula(operator)
+        && operator.formula().is_some()
     {
         let rank = Decay::new(operator).map_or(0.0, |decay| decay.rank(goal.tolerance));
         if rank > (basis.size() / 2).clamp(ALWAYS_PAYING_RANK, MOST_RANK) as f64 {
@@ -109,7 +109,9 @@ pub fn project(
         Ok((None, _)) => return Ok(None),
         // Quadrature may never meet the point at which the formula is singular.
         Err(error)
-            if goal.has_fallback && error.kind() == ErrorKind::Kernel && is_formula(operator) =>
+            if goal.has_fallback
+                && error.kind() == ErrorKind::Kernel
+                && operator.formula().is_some() =>
         {
             return Ok(None);
         }
@@ -165,10 +167,6 @@ fn search<'a>(
         }
     }
     Ok((fitted, rows))
-}
-
-fn is_formula(operator: &Operator) -> bool {
-    matches!(operator.source, Source::Formula(_))
 }
 
 struct Search<'a> {
@@ -276,7 +274,7 @@ impl Search<'_> {
     }
 
     fn checked_columns(&self) -> usize {
-        let entries = if is_formula(self.operator) {
+        let entries = if self.operator.formula().is_some() {
             CHECKED_OF_A_FORMULA
         } else {
             CHECKED_UNSEARCHED

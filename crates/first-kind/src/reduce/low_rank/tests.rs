@@ -2,7 +2,8 @@ use super::*;
 use crate::model::Noise;
 use crate::model::basis::Kind;
 use crate::model::field::Field;
-use crate::model::kernel::Kernel;
+use crate::model::operator::Source;
+use crate::model::operator::kernel::Kernel;
 use crate::testing::{dense_basis, dense_operator, problem};
 use numeric::linalg::Matrix;
 
@@ -87,7 +88,8 @@ fn a_feature_that_a_function_hides_in_one_row_counts_in_the_error() {
         }
     }
     let mut problem = listed("1", 2000, 2999);
-    problem.operator.source = Source::Kernel(Arc::new(Hiding));
+    let Operator { rows, columns, .. } = problem.operator;
+    problem.operator = Operator::new(Source::Kernel(Arc::new(Hiding)), rows, columns);
     let (real, claimed) = errors(&problem, Kind::Constant, 1e-6);
     assert!(real <= 1.5 * claimed, "{real}, {claimed}");
 }

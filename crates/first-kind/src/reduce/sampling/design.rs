@@ -110,7 +110,7 @@ impl Design {
                 .evaluate(&problem.operator.rows, &[&probes], data.as_flattened_mut())?;
             data.as_flattened_mut()
                 .iter_mut()
-                .for_each(|b| *b = b.hypot(problem.added_noise));
+                .for_each(|b| *b = b.hypot(problem.noise.added));
             let n = problem.operator.columns.axes[0].count;
             let all = Panel::between(even_edges(n, parts.min(n)).chain(basis_edges()));
             let within = |support: Panel| {

@@ -8,7 +8,7 @@ use super::points::{Batch, Points, Stage, Unit};
 use super::triples::Triples;
 use crate::model::Problem;
 use crate::model::basis::Kind;
-use crate::model::pair::Pair;
+use crate::model::operator::pair::Pair;
 use base::error::Result;
 use numeric::linalg::Matrix;
 use numeric::moments::Moments;

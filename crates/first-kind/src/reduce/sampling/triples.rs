@@ -5,7 +5,7 @@ use super::estimate::Draw;
 use super::points::{Batch, Points};
 use super::{column, line};
 use crate::model::Problem;
-use crate::model::pair::Pair;
+use crate::model::operator::pair::Pair;
 use base::error::Result;
 use numeric::simd::{multiply, vectorised};
 use numeric::stop;

@@ -2,7 +2,7 @@
 //!
 //! What depends on s alone is then computed once for both.
 
-use super::operator::{Operator, Source};
+use super::Operator;
 use numeric::expr::Tape;
 use numeric::simd::first_non_finite;
 
@@ -14,9 +14,7 @@ pub struct Pair<'a> {
 impl<'a> Pair<'a> {
     /// Only a formula on a line has one.
     pub fn new(operator: &'a Operator) -> Option<Self> {
-        let Source::Formula(kernel) = &operator.source else {
-            return None;
-        };
+        let kernel = operator.formula()?;
         (operator.columns.dimension() == 1).then(|| Self {
             operator,
             tape: kernel.times_itself_at_next_input(operator.rows.dimension()),

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::kernel::FallibleKernel;
-use super::operator::{LONGEST_CALL, Operator, Source};
-use super::space::Nodes;
+use super::{LONGEST_CALL, Operator, Source};
+use crate::model::space::Nodes;
 use base::error::{Error, Result};
 use numeric::expr::SplitTape;
 use numeric::linalg::Matrix;

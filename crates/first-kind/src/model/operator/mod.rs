@@ -1,10 +1,16 @@
 //! The matrix A: a kernel on two grids, or a stored matrix.
+//!
+//! Only this folder knows where entries come from. Other code asks an operator what it can do.
+
+pub mod kernel;
+pub mod pair;
+pub mod sweep;
 
 use std::sync::{Arc, OnceLock};
 
+use self::kernel::FallibleKernel;
 use super::features::{self, Feature, Slice};
-use super::kernel::FallibleKernel;
-use super::space::{Axis, Space, slices};
+use crate::model::space::{Axis, Space, slices};
 use base::error::{Error, Result, bail};
 use numeric::expr::Tape;
 use numeric::simd::first_non_finite;
@@ -15,7 +21,7 @@ use numeric::summation::Panel;
 pub const MAX_DIMENSION: usize = 3;
 /// A user's kernel is asked for about this many values at a time. Each call may cost much, but
 /// longer arrays would leave the cache.
-pub(crate) const LONGEST_CALL: usize = 14_000;
+const LONGEST_CALL: usize = 14_000;
 
 #[derive(Clone)]
 pub enum Source {
@@ -26,7 +32,7 @@ pub enum Source {
 
 #[derive(Clone)]
 pub struct Operator {
-    pub source: Source,
+    source: Source,
     pub rows: Space,
     pub columns: Space,
     features: OnceLock<Vec<Feature>>,
@@ -40,6 +46,23 @@ impl Operator {
             columns,
             features: OnceLock::new(),
         }
+    }
+
+    /// The kernel's formula, if it has one. Only a formula can be searched, or have parameters.
+    pub fn formula(&self) -> Option<&Tape> {
+        match &self.source {
+            Source::Formula(tape) => Some(tape),
+            Source::Kernel(_) | Source::Matrix(_) => None,
+        }
+    }
+
+    /// This operator, with its formula's inputs from `first` on made these constants.
+    pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
+        let source = match self.formula() {
+            Some(tape) => Source::Formula(Arc::new(tape.with_inputs(first, values))),
+            None => self.source.clone(),
+        };
+        Self::new(source, self.rows.clone(), self.columns.clone())
     }
 
     pub fn is_stored(&self) -> bool {
@@ -67,13 +90,7 @@ impl Operator {
 
     /// One coordinate of these rows, as the kernel sees it. An s and a t that are equal on paper
     /// may be rounded differently, and a kernel that is singular at s = t would blow that up.
-    pub(crate) fn row_coordinate(
-        &self,
-        which: usize,
-        rows: &[&[f64]],
-        first: usize,
-        out: &mut [f64],
-    ) {
+    fn row_coordinate(&self, which: usize, rows: &[&[f64]], first: usize, out: &mut [f64]) {
         self.rows.coordinate(which, rows, first, out);
         let is_same_grid = |axis: &&Axis| self.rows.is_grid() && self.rows.axes[which] == **axis;
         let is_alike = |axis: &&Axis| {
@@ -89,7 +106,7 @@ impl Operator {
         }
     }
 
-    pub(crate) fn row_positions(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+    fn row_positions(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
         let mut positions = vec![vec![0.0; len]; self.rows.dimension()];
         for (which, out) in positions.iter_mut().enumerate() {
             self.row_coordinate(which, rows, 0, out);
@@ -99,7 +116,7 @@ impl Operator {
 
     /// The coordinates of some rows as a user's kernel gets them. The part of a complex row comes
     /// last.
-    pub(crate) fn row_values(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+    fn row_values(&self, rows: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
         let mut positions = self.row_positions(rows, len);
         let parts = positions.split_off(self.rows.named_dimension());
         let mut values = self.rows.values(positions);
@@ -107,7 +124,7 @@ impl Operator {
         values
     }
 
-    pub(crate) fn column_values(&self, columns: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+    fn column_values(&self, columns: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
         self.columns.values(self.columns.positions(columns, len))
     }
 
@@ -137,7 +154,7 @@ impl Operator {
     /// On a line, the columns off the diagonal at which one row has features that these panels
     /// miss.
     pub(crate) fn hidden_in_row(&self, s: &[f64], panels: &[Panel]) -> Vec<u64> {
-        let Source::Formula(formula) = &self.source else {
+        let Some(formula) = self.formula() else {
             return Vec::new();
         };
         let slice = Slice {
@@ -152,7 +169,7 @@ impl Operator {
     /// Where the rows are a grid on a line, those off the diagonal at which one column has features
     /// that these panels miss.
     pub(crate) fn hidden_in_column(&self, t: &[f64], panels: &[Panel]) -> Vec<u64> {
-        let Source::Formula(formula) = &self.source else {
+        let Some(formula) = self.formula() else {
             return Vec::new();
         };
         let axis = self.rows.axes[0];
