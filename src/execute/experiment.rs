@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::capacity;
 use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, expand};
-use crate::store::Plan;
+use crate::store::Inventory;
 use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
 };
@@ -117,14 +117,14 @@ impl Experiment {
         }))
     }
 
-    pub fn plan(&self) -> Result<Plan> {
+    pub fn inventory(&self) -> Result<Inventory> {
         let runs = self
             .grid
             .runs
             .iter()
             .map(|run| (run.id, run.cache_key))
             .collect();
-        Ok(Plan {
+        Ok(Inventory {
             study: self.study.name.into(),
             manifest: self.document.as_run()?,
             facts: self.facts()?.to_string(),

@@ -10,6 +10,7 @@ use crate::store::journal::Index;
 use crate::store::{Folder, ownership};
 use crate::study::Cost;
 use base::error::{Error, Result};
+use std::collections::BTreeSet;
 use table::{Cell, Table};
 
 /// So many configurations are listed, and get a look at their kernels.
@@ -28,6 +29,8 @@ pub struct Forecast {
     pub disk_bytes: u64,
     /// Why each configuration that does not fit on this machine does not.
     refusals: Vec<Error>,
+    /// The distinct plans of the first configurations.
+    algorithms: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -42,7 +45,7 @@ impl Forecast {
         let grid = &experiment.grid;
         let mut index = None;
         if let Some(folder) = folder {
-            ownership::inspect(folder, experiment.plan()?.table_names())?;
+            ownership::inspect(folder, experiment.inventory()?.table_names())?;
             index = Some(Index::scan(&Folder::at(folder).build_state(), |_| false)?)
                 .filter(|_| experiment.document.allows_cache());
         }
@@ -87,6 +90,10 @@ impl Forecast {
             configurations: counts.len(),
             first_configurations: table.finish(),
             core_seconds,
+            algorithms: listed
+                .iter()
+                .map(|&k| costs[k].algorithms.clone())
+                .collect(),
             disk_bytes: (rows * BYTES_PER_ROW) as u64,
             refusals: costs
                 .iter()
@@ -111,6 +118,9 @@ impl Forecast {
                 "{} configurations do not fit on this machine: {first}\n",
                 self.refusals.len()
             );
+        }
+        for words in self.algorithms.iter().filter(|words| !words.is_empty()) {
+            text += &format!("expected algorithms: {words}\n");
         }
         let work = Cell::Real(self.core_seconds).brief();
         text + &format!(

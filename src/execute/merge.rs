@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::progress::say;
 use crate::store::journal::Index;
-use crate::store::{self, Access, Folder, Plan, ownership};
+use crate::store::{self, Access, Folder, Inventory, ownership};
 use base::error::{Result, bail};
 
 /// How far a grid has got.
@@ -18,13 +18,13 @@ pub struct Tally {
 }
 
 impl Tally {
-    fn new(path: &Path, plan: &Plan, index: &Index) -> Self {
-        let failed = plan
+    fn new(path: &Path, inventory: &Inventory, index: &Index) -> Self {
+        let failed = inventory
             .runs
             .iter()
             .filter(|run| index.failed(run.1) == Some(true))
             .count();
-        let missing: Vec<_> = plan
+        let missing: Vec<_> = inventory
             .runs
             .iter()
             .copied()
@@ -32,9 +32,9 @@ impl Tally {
             .collect();
         let facts = ownership::read_provenance(path);
         let is_published =
-            missing.is_empty() && facts["grid"] == plan.digest() && facts["failed"] == failed;
+            missing.is_empty() && facts["grid"] == inventory.digest() && facts["failed"] == failed;
         Self {
-            runs: plan.runs.len(),
+            runs: inventory.runs.len(),
             failed,
             missing,
             is_published,
@@ -46,7 +46,7 @@ impl Tally {
         let folder = Folder::at(path);
         Ok(Self::new(
             path,
-            &Plan::load(&folder)?,
+            &Inventory::load(&folder)?,
             &Index::scan(&folder.build_state(), |_| false)?,
         ))
     }
@@ -54,14 +54,14 @@ impl Tally {
 
 pub fn merge(path: &Path) -> Result<Tally> {
     ownership::refuse_newer_folder(path)?;
-    ownership::inspect(path, Plan::load(&Folder::at(path))?.table_names())?;
+    ownership::inspect(path, Inventory::load(&Folder::at(path))?.table_names())?;
     let folder = Folder::open(path, Access::Exclusive)?;
-    let plan = Plan::load(&folder)?;
+    let inventory = Inventory::load(&folder)?;
     let index = Index::scan(&folder.build_state(), |_| true)?;
     warn_of_damage(&index, true);
-    let tally = Tally::new(path, &plan, &index);
+    let tally = Tally::new(path, &inventory, &index);
     if tally.missing.is_empty() {
-        return publish(&folder, &plan, index).map(|()| tally);
+        return publish(&folder, &inventory, index).map(|()| tally);
     }
     const SHOWN: usize = 20;
     let ids: Vec<String> = tally
@@ -98,8 +98,8 @@ pub fn merge(path: &Path) -> Result<Tally> {
     bail!("{missing}\nrun their shards, or submit again: only the missing runs are redone")
 }
 
-pub(super) fn publish(folder: &Folder, plan: &Plan, index: Index) -> Result<()> {
-    if let Some(place) = store::publish(folder, plan, &index)? {
+pub(super) fn publish(folder: &Folder, inventory: &Inventory, index: Index) -> Result<()> {
+    if let Some(place) = store::publish(folder, inventory, &index)? {
         say(format_args!(
             "note: the tables of another build were moved to {}",
             place.display()

@@ -20,8 +20,8 @@ pub struct Report {
 }
 
 pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Report> {
-    let plan = experiment.plan()?;
-    ownership::inspect(out, plan.table_names())?;
+    let inventory = experiment.inventory()?;
+    ownership::inspect(out, inventory.table_names())?;
     let folder = Folder::open(
         out,
         if options.shard.is_some() {
@@ -30,7 +30,7 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
             Access::Exclusive
         },
     )?;
-    plan.save(&folder)?;
+    inventory.save(&folder)?;
 
     let mut runs = experiment.grid.runs.clone();
     if let Some(shard) = options.shard {
@@ -64,7 +64,7 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
         pool.install(|| {
             publish(
                 &folder,
-                &plan,
+                &inventory,
                 Index::scan(&folder.build_state(), |key| ours.contains(&key))?,
             )
         })?;

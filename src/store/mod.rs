@@ -16,4 +16,4 @@ pub mod provenance;
 mod publish;
 
 pub use self::folder::{Access, Folder, uninterrupted, write_atomically};
-pub use self::publish::{Plan, publish};
+pub use self::publish::{Inventory, publish};

@@ -20,7 +20,7 @@ const BATCH: usize = 4096;
 
 /// All that a merge needs to know of a manifest.
 #[derive(Serialize, Deserialize)]
-pub struct Plan {
+pub struct Inventory {
     pub study: String,
     pub manifest: String,
     /// A JSON object with the manifest's part of the provenance.
@@ -31,7 +31,7 @@ pub struct Plan {
     pub runs: Vec<(u64, u64)>,
 }
 
-impl Plan {
+impl Inventory {
     pub fn table_names(&self) -> impl Iterator<Item = &str> {
         self.schema.iter().map(|table| table.name.as_str())
     }
@@ -80,7 +80,7 @@ impl Plan {
             .split_last_chunk()
             .filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum);
         match sound.and_then(|(body, _)| postcard::from_bytes(body).ok()) {
-            Some(plan) => Ok(plan),
+            Some(inventory) => Ok(inventory),
             None => bail!(
                 Io,
                 "{} is damaged; `runner run` on the manifest rewrites it, and keeps the finished \
@@ -93,14 +93,14 @@ impl Plan {
 
 /// Writes every table beside its place first, so that none is ever half written. Returns where
 /// older tables went.
-pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<PathBuf>> {
-    let staged = parallel::map(plan.schema.len(), |table| {
-        write_table(folder, plan, index, table)
+pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<Option<PathBuf>> {
+    let staged = parallel::map(inventory.schema.len(), |table| {
+        write_table(folder, inventory, index, table)
     })?;
-    let mut facts = provenance::with_facts(&plan.facts);
-    facts["grid"] = plan.digest().into();
-    facts["runs"] = plan.runs.len().into();
-    facts["failed"] = plan
+    let mut facts = provenance::with_facts(&inventory.facts);
+    facts["grid"] = inventory.digest().into();
+    facts["runs"] = inventory.runs.len().into();
+    facts["failed"] = inventory
         .runs
         .iter()
         .filter(|run| !index.is_done(run.1))
@@ -108,7 +108,7 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         .into();
 
     let _guard = uninterrupted();
-    let existing = ownership::inspect(&folder.path, plan.table_names())?;
+    let existing = ownership::inspect(&folder.path, inventory.table_names())?;
     let set_aside = existing
         .iter()
         .find(|table| !table.is_of_this_build())
@@ -116,19 +116,19 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
         .transpose()?;
     for old in existing.iter().filter(|old| {
         set_aside.is_none()
-            && !plan
+            && !inventory
                 .table_names()
                 .any(|name| old.path.file_stem().is_some_and(|stem| stem == name))
     }) {
         fs::remove_file(&old.path).cannot("remove", &old.path)?;
     }
-    for (name, file) in plan.table_names().zip(staged) {
+    for (name, file) in inventory.table_names().zip(staged) {
         let path = folder.path.join(format!("{name}.parquet"));
         file.persist(&path).cannot("write", &path)?;
     }
     folder.write(
         &folder.path.join(MANIFEST),
-        ownership::seal(&plan.manifest, ["#", ""]).as_bytes(),
+        ownership::seal(&inventory.manifest, ["#", ""]).as_bytes(),
     )?;
     sync_folder(&folder.path);
     // Last, so that it vouches for the rest.
@@ -140,13 +140,18 @@ pub fn publish(folder: &Folder, plan: &Plan, index: &Index) -> Result<Option<Pat
     Ok(set_aside)
 }
 
-fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Result<NamedTempFile> {
-    let empty = plan.schema[table].clone().of_run(0);
+fn write_table(
+    folder: &Folder,
+    inventory: &Inventory,
+    index: &Index,
+    table: usize,
+) -> Result<NamedTempFile> {
+    let empty = inventory.schema[table].clone().of_run(0);
     let path = folder.path.join(format!("{}.parquet", empty.name));
     let file = folder.temporary()?;
     let handle = file.as_file().try_clone().cannot("write", &path)?;
     let mut reader = index.reader();
-    let mut runs = plan.runs.iter();
+    let mut runs = inventory.runs.iter();
     let mut next_batch = || -> Result<Table> {
         let mut batch = empty.clone();
         while batch.len() < BATCH
@@ -159,7 +164,7 @@ fn write_table(folder: &Folder, plan: &Plan, index: &Index, table: usize) -> Res
         Ok(batch)
     };
 
-    let metadata = provenance::table_metadata(&plan.study, &empty.name);
+    let metadata = provenance::table_metadata(&inventory.study, &empty.name);
     let mut writer = Writer::new(handle, &next_batch()?, &metadata).cannot("write", &path)?;
     while let batch = next_batch()?
         && batch.len() > 0

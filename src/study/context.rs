@@ -7,6 +7,7 @@ use std::time::Instant;
 
 use super::outputs::WantedTables;
 use base::error::Result;
+use first_kind::pipeline::Cache;
 use numeric::memo::{CacheKey, Footprint, Memo};
 use numeric::parallel::Progress;
 
@@ -22,6 +23,17 @@ pub struct Context<'a> {
     reference: Cell<f64>,
     /// The values that the run has been charged for; a second use is free.
     charged: RefCell<Vec<(TypeId, CacheKey)>>,
+}
+
+/// Each run is charged the time of what it needs, whichever built it.
+impl Cache for Context<'_> {
+    fn shared<T: Any + Footprint + Send + Sync>(
+        &self,
+        key: CacheKey,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        self.fetch(key, &self.preparation, build)
+    }
 }
 
 impl<'a> Context<'a> {
@@ -41,15 +53,6 @@ impl<'a> Context<'a> {
     /// Whether a table is to be written. Work for one that is not should be skipped.
     pub(super) fn wants(&self, table: &str) -> bool {
         self.tables.includes(table)
-    }
-
-    /// Something that runs share, and need. Each is charged its time, whichever built it.
-    pub(super) fn prepared<T: Any + Footprint + Send + Sync>(
-        &self,
-        key: CacheKey,
-        build: impl FnOnce() -> Result<T>,
-    ) -> Result<Arc<T>> {
-        self.fetch(key, &self.preparation, build)
     }
 
     /// Something that runs share, and are only measured against.

@@ -62,7 +62,7 @@ pub struct Inquiry<'a> {
 }
 
 /// Rough figures, to plan and to balance the work.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Cost {
     /// The time on one core: of each run, and of what the runs of a configuration share.
     pub seconds: f64,
@@ -72,6 +72,8 @@ pub struct Cost {
     /// The most memory in use at once, beside that of the tables, and the key that lowers it.
     pub bytes: f64,
     pub key: &'static str,
+    /// What `runs.plan` is expected to say, in a study that has it.
+    pub algorithms: String,
 }
 
 impl Cost {
@@ -86,6 +88,7 @@ impl Cost {
             rows,
             bytes: 0.0,
             key: "output.draws",
+            algorithms: String::new(),
         }
     }
 

@@ -6,13 +6,16 @@
 //! - [`reduce`]: from the operator to a small system, by quadrature, a low rank or sampling.
 //! - [`solve`]: from a system to a regularised solution.
 //! - [`infer`]: how far to trust that.
-//! - [`pipeline`]: all of these in turn.
+//! - [`plan`]: which algorithms a task gets, and what they cost.
+//! - [`pipeline`]: follows a plan through all of these.
 //!
 //! It works in memory, and never sees the true solution.
 
 pub mod infer;
 pub mod model;
+pub mod options;
 pub mod pipeline;
+pub mod plan;
 pub mod reduce;
 pub mod solve;
 #[cfg(test)]

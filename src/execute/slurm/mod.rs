@@ -16,7 +16,7 @@ use self::script::Scripts;
 use super::progress::{Progress, say};
 use super::{Experiment, Tally};
 use crate::store::journal::Index;
-use crate::store::{Access, Folder, Plan, ownership};
+use crate::store::{Access, Folder, Inventory, ownership};
 use base::error::{FileContext, Result, bail};
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
@@ -25,7 +25,7 @@ const SECONDS_PER_SHARD: f64 = 600.0;
 /// What is to be submitted: the shards that still have runs to do.
 pub struct Submission<'a> {
     experiment: &'a Experiment,
-    plan: Plan,
+    inventory: Inventory,
     scripts: Scripts,
     pub shards: Vec<usize>,
     pub runs: usize,
@@ -34,8 +34,8 @@ pub struct Submission<'a> {
 impl<'a> Submission<'a> {
     /// Writes nothing.
     pub fn new(experiment: &'a Experiment, out: &Path, resources: Resources) -> Result<Self> {
-        let plan = experiment.plan()?;
-        ownership::inspect(out, plan.table_names())?;
+        let inventory = experiment.inventory()?;
+        ownership::inspect(out, inventory.table_names())?;
         let runs = &experiment.grid.runs;
         let index = Index::scan(&Folder::at(out).build_state(), |_| true)?;
         let work = runs
@@ -58,7 +58,7 @@ impl<'a> Submission<'a> {
         shards.dedup();
         Ok(Self {
             experiment,
-            plan,
+            inventory,
             scripts: Scripts::new(experiment, out, resources, count)?,
             shards,
             runs,
@@ -91,7 +91,7 @@ impl<'a> Submission<'a> {
             &self.scripts.manifest,
             self.experiment.document.text.as_bytes(),
         )?;
-        self.plan.save(&folder)?;
+        self.inventory.save(&folder)?;
         let mut jobs = Jobs::new(&self.scripts.mark);
         let mut submit_all = || {
             // From here on there may be jobs, whatever sbatch says.

@@ -76,12 +76,12 @@ impl Job for Filtering {
                 .collect(),
             None => model.simulate(self.steps, self.data_seed)?,
         };
-        let mut belief = model.first_belief()?;
+        let mut regularisation = model.first_belief()?;
         let mut filter = Filter::new(model, self.proposal)?;
         let progress = context.progress;
         for (step, Event { state, observed }) in (1..).zip(&history) {
-            let modes = model.modes(self.proposal, &belief, observed)?;
-            let next = model.kalman_step(&belief, observed)?;
+            let modes = model.modes(self.proposal, &regularisation, observed)?;
+            let next = model.kalman_step(&regularisation, observed)?;
             let (budgets, draws) = if step == 1 {
                 (
                     checkpoints(self.budget.samples),
@@ -102,7 +102,7 @@ impl Job for Filtering {
                 let under = |proposal| match proposal == self.proposal {
                     true => Ok(exact),
                     false => model
-                        .modes(proposal, &belief, observed)
+                        .modes(proposal, &regularisation, observed)
                         .map(|modes| Dimension::of(&modes)),
                 };
                 outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
@@ -132,7 +132,7 @@ impl Job for Filtering {
                             }
                         }),
                 );
-            belief = next;
+            regularisation = next;
         }
         outcome.jitter = filter.jitter();
         let mut warnings = Vec::new();

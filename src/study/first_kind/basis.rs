@@ -1,10 +1,9 @@
 //! The keys of a basis.
 
-use super::keys::MAX_BASIS;
+use super::keys::{MAX_BASIS, MOST_DENSE};
 use crate::manifest::{Reader, Value};
 use base::error::{Error, Result};
-use first_kind::model::basis::{Basis, Ends, Kind};
-use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
+use first_kind::model::basis::{Ends, Kind, Outline};
 use first_kind::model::space::Space;
 
 const SIZE: &str = "basis.size";
@@ -14,10 +13,7 @@ const USUAL_SIZE: u64 = 50;
 
 /// A basis as the manifest states it.
 pub struct BasisChoice {
-    pub kind: Kind,
-    /// The functions along each axis.
-    pub shape: Vec<usize>,
-    ends: Ends,
+    pub outline: Outline,
     /// The key that set the shape, for messages.
     pub key: &'static str,
 }
@@ -39,13 +35,11 @@ impl BasisChoice {
         };
         let ends = reader.choice("basis.ends")?;
         let basis = Self {
-            kind,
-            shape,
-            ends,
+            outline: Outline { kind, shape, ends },
             key,
         };
 
-        let largest = basis.shape.iter().copied().max().unwrap_or(1);
+        let largest = basis.outline.shape.iter().copied().max().unwrap_or(1);
         let n = columns.axes[0].count;
         if largest as u64 > n {
             let fault = format!(
@@ -53,18 +47,16 @@ impl BasisChoice {
             );
             return Err(basis.error(reader, &fault));
         }
-        let total = basis.total();
+        let total = basis.outline.size();
         if total > MAX_BASIS {
             let fault =
                 format!("makes {total} functions in all, and the limit is {MAX_BASIS}; lower it");
             return Err(basis.error(reader, &fault));
         }
-        if largest > MOST_DENSE_FUNCTIONS
-            && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free)
-        {
+        if largest > MOST_DENSE && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free) {
             let fault = format!(
                 "has {largest} functions on an axis, and for cosines, held ends or a box the \
-                 limit is {MOST_DENSE_FUNCTIONS}; lower it"
+                 limit is {MOST_DENSE}; lower it"
             );
             return Err(basis.error(reader, &fault));
         }
@@ -85,11 +77,10 @@ impl BasisChoice {
 
     /// Refuses a basis that is too large for matrices with a row and a column for each function.
     pub fn require_dense(&self, reader: &Reader, remedy: &str) -> Result<()> {
-        let total = self.total();
-        if total > MOST_DENSE_FUNCTIONS {
-            let fault = format!(
-                "makes {total} functions in all, and the limit is {MOST_DENSE_FUNCTIONS}; {remedy}"
-            );
+        let total = self.outline.size();
+        if total > MOST_DENSE {
+            let fault =
+                format!("makes {total} functions in all, and the limit is {MOST_DENSE}; {remedy}");
             return Err(self.error(reader, &fault));
         }
         Ok(())
@@ -97,7 +88,7 @@ impl BasisChoice {
 
     /// Refuses fewer functions on an axis than `what` needs.
     pub fn require_at_least(&self, reader: &Reader, least: usize, what: &str) -> Result<()> {
-        if self.shape.iter().any(|&size| size < least) {
+        if self.outline.shape.iter().any(|&size| size < least) {
             return Err(self.error(reader, &format!("must be at least {least} for {what}")));
         }
         Ok(())
@@ -105,21 +96,6 @@ impl BasisChoice {
 
     fn error(&self, reader: &Reader, fault: &str) -> Error {
         reader.error(&[self.key, "problem.n"], format!("`{}` {fault}", self.key))
-    }
-
-    pub fn has_held_ends(&self) -> bool {
-        self.ends != Ends::Free
-    }
-
-    pub fn total(&self) -> usize {
-        self.shape.iter().product()
-    }
-
-    pub fn on(&self, columns: &Space) -> Basis {
-        Basis {
-            ends: self.ends,
-            ..Basis::new(self.kind, &self.shape, columns)
-        }
     }
 }
 

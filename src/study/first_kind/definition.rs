@@ -15,6 +15,7 @@ use first_kind::model::operator::Operator;
 use first_kind::model::parametric::{Parameter, Parametric};
 use first_kind::model::space::Space;
 use first_kind::model::{Noise, Problem};
+use first_kind::pipeline::Cache;
 use first_kind::reduce::image::image;
 use numeric::memo::{CacheKey, Footprint};
 
@@ -162,7 +163,7 @@ impl Definition {
     }
 
     pub fn build(&self, context: &Context) -> Result<Arc<Built>> {
-        context.prepared(self.key, || {
+        context.shared(self.key, || {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) => image(&self.operator, truth, &self.noise)?,

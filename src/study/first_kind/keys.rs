@@ -7,6 +7,7 @@ use crate::manifest::Key;
 use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
 use first_kind::model::basis;
+use first_kind::options::THRESHOLDS;
 
 catalogue!(CATALOGUE, NAMES:
     "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing",
@@ -14,6 +15,7 @@ catalogue!(CATALOGUE, NAMES:
 );
 
 pub const MAX_BASIS: usize = 1 << 20;
+pub const MOST_DENSE: usize = THRESHOLDS.dense;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
 const SCALE: Kind = Words(Scale::VARIANTS);

@@ -6,12 +6,13 @@ use crate::manifest::{Key, Kind, Reader};
 use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
 use base::error::Result;
-use first_kind::model::basis::Basis;
+use first_kind::model::basis::{Basis, Ends};
 use first_kind::model::field::Field;
 use first_kind::model::space::{Space, slices};
 use first_kind::model::subspace::Subspace;
+use first_kind::pipeline::Cache;
 use first_kind::reduce::quadrature;
-use first_kind::reduce::weighted_rows::{FreeColumns, Reduction};
+use first_kind::reduce::weighted_rows::{FreeColumns, WeightedRows};
 use numeric::cholesky::covariance_fault;
 use numeric::diagnostics::spectrum::{self, Mode};
 use numeric::expr::coordinates;
@@ -54,7 +55,7 @@ impl InverseProblem {
         let basis = BasisChoice::read(reader, columns)?;
         basis.require_dense(reader, "lower it")?;
         definition.require_plain(reader, "this study has no use for it; leave it out")?;
-        if basis.has_held_ends() {
+        if basis.outline.ends != Ends::Free {
             return Err(reader.error(
                 &["basis.ends"],
                 "here the prior says what the ends are; give it in `prior.covariance`",
@@ -77,11 +78,11 @@ impl InverseProblem {
     pub fn modes(&self, context: &Context) -> Result<Arc<Vec<Mode>>> {
         let mut problem = self.definition.build(context)?.problem.clone();
         let columns = &self.definition.operator.columns;
-        context.prepared(self.key, || {
+        context.shared(self.key, || {
             let is_synthetic = std::mem::take(&mut problem.noise.added) > 0.0;
-            let subspace = Subspace::new(self.basis.on(columns), columns);
+            let subspace = Subspace::new(self.basis.outline.on(columns), columns);
             let projection = quadrature::project(&problem, &subspace.basis, None)?;
-            let mut system = Reduction::new(
+            let mut system = WeightedRows::new(
                 &problem,
                 &projection,
                 &FreeColumns::of(&problem, &projection)?,
@@ -144,7 +145,7 @@ fn read_covariance(
         .concat(),
     )?;
     reader.shared(reader.cache_key(&["problem", "basis", KEY]), || {
-        let basis: Basis = basis.on(columns);
+        let basis: Basis = basis.outline.on(columns);
         let size = basis.size();
         let positions = columns.values(columns.positions(&slices(&basis.centres()), basis.size()));
         let mut values = Matrix::zeros(size, size);

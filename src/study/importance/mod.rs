@@ -99,7 +99,7 @@ impl Job for Importance {
     fn cost(&self, _: Inquiry) -> Cost {
         let dimension = match &self.problem {
             Problem::Spectrum(spectrum) => spectrum.dimension(),
-            Problem::Inverse(problem) => problem.basis.total(),
+            Problem::Inverse(problem) => problem.basis.outline.size(),
         } as f64;
         let seconds = 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64;
         Cost::light(seconds, dimension + self.budget.draws as f64)

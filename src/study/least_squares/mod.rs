@@ -12,7 +12,7 @@ mod run;
 mod scheme;
 mod score;
 mod settings;
-mod solving;
+
 mod tables;
 mod warnings;
 

@@ -8,7 +8,8 @@ use base::error::Result;
 use base::warning::{Code, Warning};
 use first_kind::infer::quantities::{Integral, Variables};
 use first_kind::infer::solution::{Solution, State};
-use first_kind::model::projected::Model;
+use first_kind::model::Model;
+use first_kind::pipeline::Cache;
 
 /// The rows of the table, and a warning for each quantity that has no value.
 pub fn evaluate(
@@ -28,7 +29,7 @@ pub fn evaluate(
         .flat_map(|quantity| &quantity.integrands);
     let integral =
         |integrand| Integral::new(integrand, &definition.operator.columns, &model.subspace);
-    let integrals = context.prepared(job.quantities_key, || {
+    let integrals = context.shared(job.quantities_key, || {
         integrands.map(integral).collect::<Result<Vec<_>>>()
     })?;
     let term_count = definition.parametric.terms.len();

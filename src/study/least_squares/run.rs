@@ -5,15 +5,15 @@ use std::sync::Arc;
 use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
-use super::solving::Solved;
 use super::{cost, quantities, tables, warnings};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
 use first_kind::model::field::Field;
-use first_kind::model::projected::Model;
 use first_kind::model::subspace::Projected;
-use first_kind::pipeline::{Method, tolerance};
+use first_kind::pipeline::{self, Cache, Request, Solved};
+use first_kind::plan::Plan;
+use first_kind::reduce;
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::quadrature::WithImage;
 use numeric::linalg::Matrix;
@@ -21,30 +21,22 @@ use numeric::linalg::Matrix;
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let built = self.definition.build(context)?;
-        let shared = context.prepared(self.model_key, || {
-            let basis = self.basis.on(&self.definition.operator.columns);
-            Ok(Model::new(built.problem.clone(), basis))
-        })?;
-        // The search for narrow features is done once, and goes with each copy of the operator.
-        shared.problem.operator.features();
-        let solved = self.solve(
-            &shared.with_problem(shared.problem.with_data_of(&built.problem)),
-            seed,
-            context,
-        )?;
+        let request = self.request(seed, context);
+        let solved = pipeline::solve(self.plan(), &built.problem, &request, (context, self.keys))?;
         let Solved {
             model, solution, ..
         } = &solved;
         let references = self.references(&solved, context)?;
         let rows = references.rows();
         let exact_g = match rows {
-            Some(rows) if self.needs_exact_g(context) => {
+            Some(rows) if self.needs_exact_g(&solved.plan, context) => {
                 Some(self.exact_g(&solved, rows, context)?)
             }
             _ => None,
         };
         let scorer = Scorer {
             job: self,
+            solved: &solved,
             problem: &model.problem.with_seed(seed),
             subspace: &model.subspace,
             solution,
@@ -63,9 +55,7 @@ impl Job for LeastSquares {
         let mut warnings = built.warnings.clone();
         warnings.extend(warnings::of_outliers(self, &solution.outliers));
         warnings.extend(solution.warnings.iter().cloned());
-        warnings.extend(rows.and_then(|rows| {
-            warnings::of_factor(self, rows, tolerance::needed(&model.problem, solution))
-        }));
+        warnings.extend(warnings::of_factor(self, &solved));
         warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
         warnings.extend(warnings::of_reference(
             self,
@@ -114,20 +104,29 @@ impl References {
 }
 
 impl LeastSquares {
+    fn request<'a>(&'a self, seed: u64, context: &Context<'a>) -> Request<'a> {
+        let is_recorded = context.wants("samples");
+        Request {
+            seed,
+            progress: context.progress,
+            // The solutions at the checkpoints serve only for `trace.e3`.
+            solve_at_checkpoints: context.wants("trace")
+                && self.has_reference()
+                && self.definition.truth.is_some(),
+            recorded: if is_recorded { &self.recorded } else { &[] },
+            draws: self.draws,
+        }
+    }
+
     fn references(&self, solved: &Solved, context: &Context) -> Result<References> {
-        let Solved {
-            model,
-            method,
-            projection_key: key,
-            ..
-        } = solved;
+        let (model, key) = (&solved.model, solved.projection_key());
         let mut references = References {
             truth: None,
             reference: None,
             projection: None,
         };
         if let Some(truth) = &self.definition.truth {
-            let projected = context.prepared(self.model_key, || model.subspace.project(truth))?;
+            let projected = context.shared(self.keys.model, || model.subspace.project(truth))?;
             if self.has_reference() {
                 references.reference =
                     Some(self.reference(solved, truth, &projected.coefficients, context)?);
@@ -135,20 +134,15 @@ impl LeastSquares {
             references.truth = Some(projected);
         }
         let wants_fit = self.has_measurements() && context.wants("fit");
-        let all_rows = || model.projection();
-        references.projection = match method {
-            Method::Exact(quadrature) => Some(quadrature.rows.projection.clone()),
-            Method::Sampled(sampling) if self.samples_a_huge_matrix() => sampling
-                .pilot
-                .as_ref()
-                .map(|pilot| pilot.projection.clone()),
+        let all_rows = || reduce::project(model, solved.plan.factor);
+        references.projection = match self.budget() {
+            None => solved.rows.clone(),
+            Some(_) if self.samples_a_huge_matrix() => solved.rows.clone(),
             // The fit to measured data must not depend on whether a reference is wanted.
-            Method::Sampled(_) if references.reference.is_some() && !self.has_measurements() => {
-                None
-            }
-            Method::Sampled(_) if self.wants_reference => Some(context.reference(*key, all_rows)?),
-            Method::Sampled(_) if wants_fit => Some(context.prepared(*key, all_rows)?),
-            Method::Sampled(_) => None,
+            Some(_) if references.reference.is_some() && !self.has_measurements() => None,
+            Some(_) if self.wants_reference => Some(context.reference(key, all_rows)?),
+            Some(_) if wants_fit => Some(context.shared(key, all_rows)?),
+            Some(_) => None,
         };
         Ok(references)
     }
@@ -160,17 +154,16 @@ impl LeastSquares {
         p: &[f64],
         context: &Context,
     ) -> Result<Arc<Reference>> {
-        let Solved { model, method, .. } = solved;
-        if let Method::Exact(quadrature) = method
-            && let projection = &quadrature.rows.projection
+        let model = &solved.model;
+        if let Some(projection) = &solved.rows
             && let Some(factor) = &projection.factor
-            && self.takes_reference_from_factor()
+            && solved.plan.takes_reference_from_factor()
         {
-            return context.reference(solved.projection_key, || {
+            return context.reference(solved.projection_key(), || {
                 Reference::of_factor(projection, factor, &model.subspace, truth, p)
             });
         }
-        context.reference(solved.model_key, || {
+        context.reference(solved.key, || {
             Reference::new(
                 &WithImage::new(&model.problem, model.basis(), truth)?,
                 model.basis(),
@@ -180,9 +173,9 @@ impl LeastSquares {
     }
 
     /// Under `exact`, G is the run's own result; a sampled G is scored against it.
-    fn needs_exact_g(&self, context: &Context) -> bool {
-        match self.sampling {
-            None => context.wants("entries") && self.has_entries(),
+    fn needs_exact_g(&self, plan: &Plan, context: &Context) -> bool {
+        match self.budget() {
+            None => context.wants("entries") && plan.forms_matrix(),
             Some(_) => self.has_reference(),
         }
     }
@@ -194,11 +187,11 @@ impl LeastSquares {
         context: &Context,
     ) -> Result<Arc<Matrix>> {
         let key = solved
-            .projection_key
-            .and((self.galerkin, self.sampling.is_some()));
+            .projection_key()
+            .and((self.galerkin, self.budget().is_some()));
         let build = || Ok(rows.matrix(self.galerkin.then_some(solved.model.basis())));
-        match self.sampling {
-            None => context.prepared(key, build),
+        match self.budget() {
+            None => context.shared(key, build),
             Some(_) => context.reference(key, build),
         }
     }

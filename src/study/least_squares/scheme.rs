@@ -5,19 +5,18 @@ use strum::{Display, EnumString, VariantNames};
 use crate::manifest::Kind::*;
 use crate::manifest::{Key, Reader};
 use crate::study::first_kind::choices::{PointSet, Scheme};
+use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::{BasisChoice, Definition};
 use base::error::Result;
-use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
-use first_kind::pipeline::Budget;
-use first_kind::reduce::projection::Factor;
 use first_kind::reduce::sampling::{Degree, Grouping, Method, Points};
+use first_kind::reduce::{Budget, Reduction};
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
     Key::new("sampling.grouping", Choice(GroupingName::VARIANTS), "", "Which entries share samples; `entry`, and in a box `rows`"),
-    Key::new("sampling.block_size", Whole(1, MOST_DENSE_FUNCTIONS as u64), "10", "Rows and columns in a block"),
+    Key::new("sampling.block_size", Whole(1, MOST_DENSE as u64), "10", "Rows and columns in a block"),
         Key::new("sampling.rank_tolerance", Real(1e-12, 0.5), "", "The relative error of AΦ under `low-rank`; by default well below the noise"),
     Key::new("sampling.tolerance", Between(0.0, 1.0), "", "Stop at this relative standard error of the solution; `samples` is then the cap"),
 ];
@@ -33,57 +32,41 @@ enum GroupingName {
     Rows,
 }
 
-pub struct Sampling {
-    pub method: Method,
-    pub budget: Budget,
-    /// Entries of [G | c] for the `samples` table, and how many draws of each.
-    pub recorded: Vec<(usize, usize)>,
-    pub draws: usize,
-}
-
-#[derive(Clone, Copy)]
-pub struct LowRank {
-    /// `None` leaves it to the run.
-    pub tolerance: Option<f64>,
-}
-
-impl LowRank {
-    /// Whether a factor has missed its tolerance, and either the user asked for that or the noise
-    /// does. `needed` is the largest harmless error, if the data have noise.
-    pub fn is_failed_by(self, factor: &Factor, needed: Option<f64>) -> bool {
-        let is_harmless =
-            self.tolerance.is_none() && needed.is_some_and(|needed| factor.error <= needed);
-        factor.error > factor.tolerance && !is_harmless
-    }
-}
-
-pub fn read_low_rank(
+pub fn read_reduction(
     reader: &mut Reader,
-    scheme: Scheme,
+    definition: &Definition,
     basis: &BasisChoice,
     galerkin: bool,
-) -> Result<Option<LowRank>> {
+) -> Result<Reduction> {
+    let usual = match definition.operator.is_in_a_box() {
+        true => Scheme::Uniform,
+        false => Scheme::Linear,
+    };
+    let scheme = reader.choice_or("sampling.scheme", usual)?;
     if scheme != Scheme::LowRank {
         basis.require_dense(reader, "lower it, or set `sampling.scheme` to `low-rank`")?;
-        return Ok(None);
+        return match scheme.sampling_degree() {
+            Some(degree) => read_sampling(reader, degree, definition, basis, galerkin),
+            None => Ok(Reduction::Exact),
+        };
     }
     if galerkin {
         let message = "`galerkin` has an equation for each basis function, which `low-rank` never \
                        forms; use `normal`";
         return Err(reader.error(&["regression.system", "sampling.scheme"], message));
     }
-    Ok(Some(LowRank {
-        tolerance: reader.optional_real("sampling.rank_tolerance"),
-    }))
+    Ok(Reduction::LowRank(
+        reader.optional_real("sampling.rank_tolerance"),
+    ))
 }
 
-pub fn read_sampling(
+fn read_sampling(
     reader: &mut Reader,
     degree: Degree,
     definition: &Definition,
     basis: &BasisChoice,
     galerkin: bool,
-) -> Result<Sampling> {
+) -> Result<Reduction> {
     definition.require_plain(
         reader,
         "sampled estimates of G and c have no room for it; set `sampling.scheme` to `exact` or \
@@ -145,7 +128,7 @@ pub fn read_sampling(
         cells: cells.min(longest as usize),
         ..method
     }
-    .table_bytes(basis.kind, basis.shape[0]);
+    .table_bytes(basis.outline.kind, basis.outline.shape[0]);
     if bytes > MAX_TABLE_BYTES {
         let message = format!(
             "the sampling tables would take {:.0} GB, and the limit is {} GB; lower \
@@ -155,27 +138,19 @@ pub fn read_sampling(
         );
         return Err(reader.error(&["sampling.cells", "basis.size"], message));
     }
-    let samples = reader.whole("sampling.samples")?;
-    let tolerance = reader.optional_real("sampling.tolerance");
-    let draws = reader.whole("output.draws")? as usize;
-    let recorded = if draws > 0 {
-        read_entries(reader, basis.total(), galerkin)?
-    } else {
-        Vec::new()
+    let budget = Budget {
+        points,
+        samples: reader.whole("sampling.samples")?,
+        tolerance: reader.optional_real("sampling.tolerance"),
     };
-    Ok(Sampling {
-        method,
-        budget: Budget {
-            points,
-            samples,
-            tolerance,
-        },
-        recorded,
-        draws,
-    })
+    Ok(Reduction::Sampled(method, budget))
 }
 
-fn read_entries(reader: &mut Reader, size: usize, galerkin: bool) -> Result<Vec<(usize, usize)>> {
+pub fn read_entries(
+    reader: &mut Reader,
+    size: usize,
+    galerkin: bool,
+) -> Result<Vec<(usize, usize)>> {
     let Some(chosen) = reader.get("output.entries") else {
         let mut three = vec![(0, 0), (size / 4, size / 2), (size / 2, size)];
         three.dedup();

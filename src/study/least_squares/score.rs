@@ -11,9 +11,10 @@ use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::space::slices;
 use first_kind::model::subspace::{Projected, Subspace};
 use first_kind::model::{Noise, Problem};
+use first_kind::pipeline::Solved;
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::sampling::{Estimate, entry_order};
-use first_kind::solve::{DistanceCurve, Family};
+use first_kind::solve::DistanceCurve;
 use numeric::diagnostics::spectrum::Dimension;
 use numeric::linalg::{self, Matrix};
 use numeric::moments::Moments;
@@ -21,6 +22,7 @@ use numeric::stats::{difference, median, rms};
 
 pub struct Scorer<'a> {
     pub job: &'a LeastSquares,
+    pub solved: &'a Solved<'a>,
     /// The problem, with the run's seed.
     pub problem: &'a Problem,
     pub subspace: &'a Subspace,
@@ -57,7 +59,7 @@ impl Scorer<'_> {
             modes,
             ..Outcome::default()
         };
-        if wants("entries") && self.job.has_entries() {
+        if wants("entries") && self.solved.plan.forms_matrix() {
             outcome.entries = self.entries(exact_entries.as_deref());
         }
         if wants("solution") {
@@ -124,8 +126,9 @@ impl Scorer<'_> {
             .map(|(ours, exact)| entry_errors(ours, exact));
         let relative_std_error = fit.spread.norm(self.subspace)? / self.subspace.norm(r);
         let quadrature_evals = self.rows.map_or(0, |rows| rows.kernel_evals);
-        let low_rank = self.rows.filter(|_| self.job.low_rank.is_some());
+        let low_rank = self.rows.filter(|_| self.job.is_low_rank());
         Ok(RunRow {
+            plan: self.solved.algorithms(),
             e1: self.e1(),
             e2: self
                 .r_star()
@@ -271,11 +274,7 @@ impl Scorer<'_> {
     fn coverage(&self) -> Option<f64> {
         let projection = self.subspace.basis.values(&self.truth?.coefficients);
         // The projection of a function that is never negative may be, and then zero is the best.
-        let floor = if self.job.regression.nonnegative {
-            0.0
-        } else {
-            f64::NEG_INFINITY
-        };
+        let floor = self.job.regularisation.constraint.floor();
         let holds = |(value, [lower, upper]): &(&f64, &[f64; 2])| {
             (*lower..=*upper).contains(&value.max(floor))
         };
@@ -292,8 +291,7 @@ impl Scorer<'_> {
         let decomposition = &fit.decomposition;
         let mut targets = vec![&self.solution.posterior.coefficients[..]];
         targets.extend(self.truth.map(|truth| &truth.coefficients[..]));
-        let mut family = Family::new(decomposition, self.job.regression.nonnegative);
-        let distances = family.distances(fit.beta, &targets, self.subspace)?;
+        let distances = fit.family().distances(fit.beta, &targets, self.subspace)?;
         let from_reference = self
             .r_star()
             .map(|r_star| DistanceCurve::new(decomposition, r_star, self.subspace));
@@ -331,13 +329,8 @@ impl Scorer<'_> {
     }
 
     fn draws(&self, sampled: &Sampled) -> Vec<DrawRow> {
-        let recorded = self
-            .job
-            .sampling
-            .iter()
-            .flat_map(|sampling| &sampling.recorded);
         let mut rows = Vec::new();
-        for (&entry, draws) in recorded.zip(&sampled.draws) {
+        for (&entry, draws) in self.job.recorded.iter().zip(&sampled.draws) {
             let mut so_far = Moments::default();
             for &draw in draws {
                 so_far.push(draw.weight);

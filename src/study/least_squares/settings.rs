@@ -3,24 +3,22 @@
 use strum::{Display, EnumString, VariantNames};
 
 use super::formulas::read_quantities;
-use super::scheme::{LowRank, Sampling, read_low_rank, read_sampling};
+use super::scheme::{read_entries, read_reduction};
 use crate::manifest::Kind::*;
 use crate::manifest::{Key, Reader};
-use crate::study::first_kind::choices::Scheme;
 use crate::study::first_kind::{BasisChoice, Definition, PENALTY, dense_matrix, read_rule};
 use crate::study::outputs;
 use base::error::Result;
 use first_kind::infer::quantities::Quantity;
 use first_kind::model::basis::Kind;
 use first_kind::model::field::Field;
-use first_kind::pipeline::{Belief, PenaltyChoice, tolerance};
-use first_kind::solve::{Roughness, Settings};
+use first_kind::pipeline::Keys;
+use first_kind::plan::{Plan, Task};
+use first_kind::reduce::{Budget, Reduction};
+use first_kind::solve::{Constraint, PenaltyChoice, Regularisation, Roughness, Settings};
 use numeric::memo::CacheKey;
 
 const LABELS: &str = "output.labels";
-/// Up to this many functions, a run with a factor of AΦ affords G, and quadrature for its
-/// reference.
-const SMALL_BASIS: usize = 512;
 
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
@@ -61,19 +59,17 @@ pub struct LeastSquares {
     pub definition: Definition,
     pub basis: BasisChoice,
     pub galerkin: bool,
-    /// How G and c are sampled; `None` under `exact` and `low-rank`.
-    pub sampling: Option<Sampling>,
-    pub low_rank: Option<LowRank>,
+    pub reduction: Reduction,
+    /// Entries of [G | c] for the `samples` table, and how many draws of each.
+    pub recorded: Vec<(usize, usize)>,
+    pub draws: usize,
     pub regression: Settings,
-    pub belief: Belief,
+    pub regularisation: Regularisation,
     pub quantities: Vec<Quantity>,
     /// Names the quantities on the basis.
     pub quantities_key: CacheKey,
     pub wants_reference: bool,
-    /// Names the problem on its basis, without the values of its readings.
-    pub model_key: CacheKey,
-    /// Names the penalty and the guess on that basis.
-    pub prior_key: CacheKey,
+    pub keys: Keys,
 }
 
 impl LeastSquares {
@@ -107,31 +103,19 @@ impl LeastSquares {
                 "`galerkin` has no equation to spare for it; use `normal`",
             )?;
         }
-        let belief = Belief {
-            roughness: read_penalty(reader, &basis)?,
-            guess: Field::Formula(
-                "regression.prior",
-                reader.require_formula("regression.prior", &columns.variables(0))?,
-            ),
+        let penalty = read_penalty(reader, &basis)?;
+        let guess = reader.require_formula("regression.prior", &columns.variables(0))?;
+        let reduction = read_reduction(reader, &definition, &basis, galerkin)?;
+        let is_sampled = matches!(reduction, Reduction::Sampled(..));
+        let draws = match is_sampled {
+            true => reader.whole("output.draws")? as usize,
+            false => 0,
         };
-        let usual = if definition.operator.is_in_a_box() {
-            Scheme::Uniform
-        } else {
-            Scheme::Linear
+        let recorded = match draws {
+            0 => Vec::new(),
+            _ => read_entries(reader, basis.outline.size(), galerkin)?,
         };
-        let scheme = reader.choice_or("sampling.scheme", usual)?;
-        let low_rank = read_low_rank(reader, scheme, &basis, galerkin)?;
-        let sampling = match scheme.sampling_degree() {
-            Some(degree) => Some(read_sampling(
-                reader,
-                degree,
-                &definition,
-                &basis,
-                galerkin,
-            )?),
-            None => None,
-        };
-        let weighted = sampling.is_some()
+        let weighted = is_sampled
             && match reader.choice("regression.covariance")? {
                 Covariance::Sample => true,
                 Covariance::Identity => false,
@@ -144,10 +128,14 @@ impl LeastSquares {
             } else {
                 1
             },
-            nonnegative: reader.flag("regression.nonnegative"),
+
             confidence: reader.real("regression.confidence")?,
         };
-        if regression.nonnegative && basis.kind == Kind::Cosine {
+        let constraint = match reader.flag("regression.nonnegative") {
+            true => Constraint::NonNegative,
+            false => Constraint::Free,
+        };
+        if constraint != Constraint::Free && basis.outline.kind == Kind::Cosine {
             return Err(reader.error(
                 &["regression.nonnegative"],
                 "the coefficients of cosines are not values, so their sign means nothing; use the \
@@ -157,21 +145,27 @@ impl LeastSquares {
         let quantities = read_quantities(reader, &definition)?;
         read_labels(reader)?;
         let model_key = definition.rows_key.and(reader.cache_key(&["basis"]));
-        let prior_key =
-            model_key.and(reader.cache_key(&["regression.penalty", "regression.prior"]));
         Ok(Self {
+            keys: Keys {
+                model: model_key,
+                data: definition.key,
+                regularisation: reader.cache_key(&["regression.penalty", "regression.prior"]),
+            },
             definition,
             basis,
             galerkin,
-            sampling,
-            low_rank,
+            reduction,
+            recorded,
+            draws,
             regression,
-            belief,
+            regularisation: Regularisation {
+                penalty,
+                guess: Field::Formula("regression.prior", guess),
+                constraint,
+            },
             quantities,
             quantities_key: model_key.and(reader.cache_key(&["output.quantities"])),
             wants_reference: outputs::wants_reference(reader),
-            model_key,
-            prior_key,
         })
     }
 
@@ -181,24 +175,33 @@ impl LeastSquares {
 
     /// Whether the run would defeat its purpose by reading all of A.
     pub fn samples_a_huge_matrix(&self) -> bool {
-        self.sampling.is_some() && self.definition.operator.is_huge_matrix()
+        self.budget().is_some() && self.definition.operator.is_huge_matrix()
     }
 
-    /// The tolerance that `low-rank` tries first.
-    pub fn first_rank_tolerance(&self) -> Option<f64> {
-        let usual = || tolerance::first(&self.definition.operator, &self.definition.noise);
-        Some(self.low_rank?.tolerance.unwrap_or_else(usual))
+    pub fn plan(&self) -> Plan<'_> {
+        Plan::new(Task {
+            operator: &self.definition.operator,
+            noise: &self.definition.noise,
+            has_readings: self.has_measurements(),
+            parametric: &self.definition.parametric,
+            basis: &self.basis.outline,
+            reduction: self.reduction,
+            galerkin: self.galerkin,
+            regularisation: &self.regularisation,
+            settings: self.regression,
+        })
     }
 
-    /// Whether the table `entries` has any rows. `low-rank` forms G only where it is small.
-    pub fn has_entries(&self) -> bool {
-        self.low_rank.is_none() || self.basis.total() <= SMALL_BASIS
+    /// The budget, if G and c are sampled.
+    pub fn budget(&self) -> Option<Budget> {
+        match self.reduction {
+            Reduction::Sampled(_, budget) => Some(budget),
+            Reduction::Exact | Reduction::LowRank(_) => None,
+        }
     }
 
-    /// Whether r* comes from the run's own factor of AΦ, if it has one. Quadrature would then cost
-    /// far more than the run.
-    pub fn takes_reference_from_factor(&self) -> bool {
-        self.basis.total() > SMALL_BASIS || self.definition.operator.is_huge_matrix()
+    pub fn is_low_rank(&self) -> bool {
+        matches!(self.reduction, Reduction::LowRank(_))
     }
 
     pub fn has_reference(&self) -> bool {
@@ -218,12 +221,12 @@ fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoic
     }
     basis.require_dense(reader, "lower it, or use a named penalty")?;
     let (matrix, _) = dense_matrix(reader, PENALTY)?;
-    if matrix.ncols() != basis.total() {
+    if matrix.ncols() != basis.outline.size() {
         let message = format!(
             "the penalty has {} columns, but the basis has {} functions; give one column for \
              each, or change `{}`",
             matrix.ncols(),
-            basis.total(),
+            basis.outline.size(),
             basis.key
         );
         return Err(reader.error(&[PENALTY], message));

@@ -36,6 +36,7 @@ pub struct Outcome {
 }
 
 pub struct RunRow {
+    pub plan: String,
     pub e1: Option<f64>,
     pub e2: Option<f64>,
     pub e3: Option<f64>,
@@ -262,5 +263,6 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("jitter", |row| row.jitter)
         .with("rank", |row| row.rank)
         .with("operator_error", |row| row.operator_error)
+        .with("plan", |row| row.plan.as_str())
         .finish()
 }

@@ -3,13 +3,15 @@
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::RunRow;
+use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::quadrature_warning;
 use base::warning::{Code, Warning, percent, roughly};
-use first_kind::infer::solution::Outlier;
+use first_kind::infer::noise_estimate::Outlier;
 use first_kind::model::features::Feature;
 use first_kind::model::operator::Operator;
-use first_kind::model::projected::MOST_DENSE_FUNCTIONS;
 use first_kind::model::space::describe_point;
+use first_kind::pipeline::Solved;
+use first_kind::plan::tolerance;
 use first_kind::reduce::projection::Projection;
 use first_kind::solve::Rule;
 
@@ -64,22 +66,22 @@ pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> 
     )))
 }
 
-/// `needed` is the largest error of the operator that is harmless, if the data have noise.
-pub fn of_factor(job: &LeastSquares, rows: &Projection, needed: Option<f64>) -> Option<Warning> {
-    let low_rank = job.low_rank?;
-    let factor = rows.factor.as_ref()?;
+pub fn of_factor(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
+    let (problem, solution) = (&solved.model.problem, &solved.solution);
+    let factor = solved.factor().filter(|_| job.is_low_rank())?;
     let error = roughly(factor.error);
-    let rank = rows.own.on_rows.ncols();
-    if low_rank.is_failed_by(factor, needed) {
+    let rank = solved.rows.as_ref()?.own.on_rows.ncols();
+    if solved.plan.is_failed_by(factor, problem, solution) {
         return Some(Code::HighRank.warning(format!(
             "the kernel's rank is not low: at rank {rank}, fresh rows show a relative error of \
              {error}, where {} was sought; it may have a kink, a jump or a narrow ridge, so lower \
-             `{}` to {MOST_DENSE_FUNCTIONS} functions and set `sampling.scheme` to `exact`",
+             `{}` to {MOST_DENSE} functions and set `sampling.scheme` to `exact`",
             roughly(factor.tolerance),
             job.basis.key
         )));
     }
-    let needed = needed.filter(|needed| factor.error > HARMFUL_EXCESS * needed)?;
+    let needed = tolerance::needed(problem, solution)
+        .filter(|needed| factor.error > HARMFUL_EXCESS * needed)?;
     Some(Code::LooseRank.warning(format!(
         "the operator's relative error of {error} shows beside the noise, which asks for {}; \
          lower `sampling.rank_tolerance`, or leave it out",
@@ -96,9 +98,9 @@ pub fn of_features(
 ) -> Option<Warning> {
     // A factor has been checked at the features themselves.
     let is_box = operator.is_in_a_box() && rows.is_some_and(|rows| rows.factor.is_none());
-    let (tries, missed_by, remedy) = match (&job.sampling, rows) {
-        (Some(sampling), _) => (
-            sampling.budget.samples as f64,
+    let (tries, missed_by, remedy) = match (job.budget(), rows) {
+        (Some(budget), _) => (
+            budget.samples as f64,
             "the samples",
             "raise `sampling.samples`, or set `sampling.scheme` to `exact`",
         ),

@@ -10,6 +10,7 @@ use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
 use base::error::Result;
 use first_kind::model::Problem;
+use first_kind::pipeline::Cache;
 use first_kind::reduce::outer_product::OuterProduct;
 use first_kind::reduce::sampling::{entry_order, outer_product as sampled};
 use first_kind::solve::Rule;
@@ -104,7 +105,7 @@ impl Settings {
         let key = self.definition.key;
         let build = || OuterProduct::new(&problem.operator);
         Ok(match self.sampling {
-            None => Some(context.prepared(key, build)?),
+            None => Some(context.shared(key, build)?),
             Some(_) if self.wants_reference => Some(context.reference(key, build)?),
             Some(_) => None,
         })

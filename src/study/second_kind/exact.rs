@@ -9,6 +9,7 @@ use crate::study::interface::{Cost, Inquiry, Job, Output};
 use crate::study::points::Accuracy;
 use base::error::Result;
 use base::warning::Code;
+use first_kind::pipeline::Cache;
 use numeric::stats::rms;
 use second_kind::exact;
 
@@ -21,7 +22,7 @@ impl Job for Exact {
     fn run(&self, _seed: u64, context: &Context) -> Result<Output> {
         let posed = &self.0;
         let solution =
-            context.prepared(posed.key, || exact::solve(&posed.equation, &posed.points))?;
+            context.shared(posed.key, || exact::solve(&posed.equation, &posed.points))?;
         let truth = if posed.wants_reference {
             truth_at(posed, &posed.points)?
         } else {

@@ -8,6 +8,7 @@ use super::{checks, tables};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
+use first_kind::pipeline::Cache;
 use numeric::stats::checkpoints;
 use numeric::{parallel, random};
 use second_kind::pilot::Pilot;
@@ -15,7 +16,7 @@ use second_kind::{Bins, Target, Task, chain, sis};
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let pilot = context.prepared(self.pilot_key, || {
+        let pilot = context.shared(self.pilot_key, || {
             Pilot::new(&self.posed.equation, &self.wishes, &self.posed.points)
         })?;
         let [bins, ranges] = self

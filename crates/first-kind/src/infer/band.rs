@@ -1,8 +1,8 @@
 //! The band about a solution.
 
 use super::posterior::Posterior;
+use super::regulariser::Regulariser;
 use crate::model::basis::Basis;
-use crate::solve::Settings;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::normal_reach;
 
@@ -21,7 +21,7 @@ pub fn band(
     posterior: &Posterior,
     responses: &Matrix,
     basis: &Basis,
-    settings: &Settings,
+    regulariser: &Regulariser,
 ) -> Vec<[f64; 2]> {
     let values = basis.values(coefficients);
     let unresolved = match posterior.is_finer {
@@ -29,12 +29,8 @@ pub fn band(
         false => discretisation_errors(&posterior.values, basis),
     };
     let from_held = linalg::row_norms(&basis.to_values().times(responses));
-    let reach = CAUTION * normal_reach(settings.confidence);
-    let floor = if settings.nonnegative {
-        0.0
-    } else {
-        f64::NEG_INFINITY
-    };
+    let reach = CAUTION * normal_reach(regulariser.settings.confidence);
+    let floor = regulariser.constraint.floor();
     let mask = basis.ends.mask_of_box(&basis.shape());
     let ends = |k: usize| {
         let bias = values[k] - posterior.values[k];

@@ -1,11 +1,11 @@
 //! What a run finds doubtful about its own solution.
 
-use super::noise_estimate::NoiseEstimate;
+use super::noise_estimate::{Goodness, NoiseEstimate};
 use super::posterior::Posterior;
-use super::solution::{Fitted, Goodness, State};
-use crate::model::projected::Model;
-use crate::pipeline::inputs::Regulariser;
-use crate::solve::{Aim, Family, Fit};
+use super::regulariser::Regulariser;
+use super::solution::{Fitted, State};
+use crate::model::Model;
+use crate::solve::Fit;
 use base::error::Result;
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::rms;
@@ -135,17 +135,12 @@ pub fn of_solution(
     let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
     warnings.extend(piled_at_an_end(model, closest));
     if !regulariser.adapts() {
-        warnings.extend(poor_beta(model, regulariser, fit, posterior)?);
+        warnings.extend(poor_beta(model, fit, posterior)?);
     }
     Ok(warnings)
 }
 
-fn poor_beta(
-    model: &Model,
-    regulariser: &Regulariser,
-    fit: &Fit,
-    posterior: &Posterior,
-) -> Result<Option<Warning>> {
+fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<Warning>> {
     let subspace = &model.subspace;
     let uncertainty = rms(&posterior.deviations);
     let size = subspace.norm(&posterior.coefficients).hypot(uncertainty);
@@ -163,12 +158,8 @@ fn poor_beta(
         return Ok(None);
     }
 
-    let mut family = Family::new(&fit.decomposition, regulariser.settings.nonnegative);
-    let beta = family.nearest(Aim {
-        has_noisy_operator: false,
-        posterior,
-        subspace,
-    })?;
+    let mut family = fit.family();
+    let beta = family.nearest(posterior.aim(subspace))?;
     let best = expected_error(&family.try_beta(beta)?);
     Ok(is_poor(ours, best).then(|| {
         Code::PoorBeta.warning(format!(

@@ -6,5 +6,6 @@ pub mod checks;
 pub mod noise_estimate;
 pub mod posterior;
 pub mod quantities;
+pub mod regulariser;
 pub mod solution;
 pub mod terms;

@@ -2,10 +2,9 @@
 //! support.
 
 use super::posterior::{Posterior, Rows};
-use super::solution::{Goodness, Outlier};
+use super::regulariser::Regulariser;
 use crate::model::Problem;
 use crate::model::colour::Colour;
-use crate::pipeline::inputs::Regulariser;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::weighted_rows::RESOLUTION;
 use base::error::Result;
@@ -20,6 +19,24 @@ const SIGNIFICANT: f64 = 4.0;
 /// the basis's error is this many times the noise that was found, that noise may be no more than
 /// it.
 const GAIN_OF_FINER_BASIS: f64 = 4.0;
+
+#[derive(Clone, Copy)]
+pub struct Goodness {
+    /// χ² over the degrees of freedom, unless the data have no noise.
+    pub reduced_chi_squared: Option<f64>,
+    /// The correlation of the residuals of neighbouring rows.
+    pub correlation: Option<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Outlier {
+    /// The reading's place among the data.
+    pub row: usize,
+    /// What the other readings predict there.
+    pub predicted: f64,
+    /// How many standard deviations of the noise the reading is from that.
+    pub score: f64,
+}
 
 pub struct NoiseEstimate<'a> {
     problem: &'a Problem,
@@ -63,7 +80,7 @@ impl<'a> NoiseEstimate<'a> {
             // Rows that were decorrelated are mixtures of readings.
             are_readings: problem.has_readings() && !problem.noise.is_correlated(),
         };
-        let found = rows.examine(priors, regulariser.settings.nonnegative)?;
+        let found = rows.examine(priors, regulariser.draws)?;
         let posterior = found.posterior;
 
         let mut outliers = Vec::new();

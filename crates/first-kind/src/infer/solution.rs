@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::noise_estimate::{Goodness, Outlier};
 use super::posterior::{Posterior, Smoothness};
 use super::terms::Terms;
 use crate::model::parametric::Parameter;
@@ -59,24 +60,6 @@ impl Fitted {
             State::Undetermined => Some(self.parameter.width() / 12f64.sqrt()),
         }
     }
-}
-
-#[derive(Clone, Copy)]
-pub struct Goodness {
-    /// χ² over the degrees of freedom, unless the data have no noise.
-    pub reduced_chi_squared: Option<f64>,
-    /// The correlation of the residuals of neighbouring rows.
-    pub correlation: Option<f64>,
-}
-
-#[derive(Clone, Copy)]
-pub struct Outlier {
-    /// The reading's place among the data.
-    pub row: usize,
-    /// What the other readings predict there.
-    pub predicted: f64,
-    /// How many standard deviations of the noise the reading is from that.
-    pub score: f64,
 }
 
 pub struct Sampled {

@@ -1,9 +1,10 @@
 //! The coefficients of the free columns, and how they depend on the solution and on the noise.
 
 use super::noise_estimate::NoiseEstimate;
+use super::regulariser::Assumptions;
 use crate::model::Problem;
 use crate::model::colour::Colour;
-use crate::pipeline::inputs::{Assumptions, Quadrature};
+use crate::reduce::all_rows::AllRows;
 use crate::solve::Fit;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
@@ -40,17 +41,17 @@ impl Terms {
 
     pub fn new(
         problem: &Problem,
-        quadrature: &Quadrature,
+        all_rows: &AllRows,
         assumptions: &Assumptions,
         (noise, colour): (&NoiseEstimate, Option<Colour>),
         fit: &Fit,
     ) -> Result<Self> {
-        let Quadrature {
+        let AllRows {
             rows,
-            reduction,
+            weighted,
             free,
             held,
-        } = quadrature;
+        } = all_rows;
         let (right_factor, prior_factor) = (
             &assumptions.form.right_factor,
             &assumptions.of_rows.right_factor,
@@ -59,8 +60,8 @@ impl Terms {
             return Ok(Self::none(right_factor.nrows(), prior_factor.nrows()));
         }
         let of = |data: &[f64], r: &[f64]| {
-            reduction.factors.terms(
-                &reduction.whiten(problem, data),
+            weighted.factors.terms(
+                &weighted.whiten(problem, data),
                 &right_factor.apply_transposed(r),
             )
         };
@@ -72,7 +73,7 @@ impl Terms {
             let lost: Vec<f64> = held.col(k).iter().map(|gain| -gain).collect();
             let response = fit
                 .decomposition
-                .response(fit.beta, &reduction.system(problem, &lost).data);
+                .response(fit.beta, &weighted.system(problem, &lost).data);
             own_responses
                 .col_as_slice_mut(k)
                 .copy_from_slice(&of(&lost, &response));
@@ -90,12 +91,12 @@ impl Terms {
                 .terms(&rows.whiten(problem, &noise.data), &seen),
             at_nodes: linalg::apply(&free.values, &estimates),
             gradients: right_factor
-                .times(&reduction.factors.term_gradients())
+                .times(&weighted.factors.term_gradients())
                 .to_dense(),
             prior_gradients: prior_factor
                 .times(&rows.factors.term_gradients())
                 .to_dense(),
-            noise_root: reduction.term_noise_root(&rows.user_weights, colour)?
+            noise_root: weighted.term_noise_root(&rows.user_weights, colour)?
                 * faer::Scale(deviation),
             estimates,
             own_responses,

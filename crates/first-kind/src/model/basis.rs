@@ -14,11 +14,6 @@ use numeric::linalg::{self, Matrix};
 use numeric::summation::{Panel, even_edges};
 use numeric::tensor::{grid_points, outer_product, thinned_shape};
 
-/// With this many hats, the image of a smooth function is good to about 10⁻⁷.
-const FEWEST_FINE_PIECES: usize = 96;
-/// Beyond this size a finer basis costs much, and a basis's own error is small.
-const MOST_FINE_FUNCTIONS: usize = 513;
-
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Kind {
@@ -248,21 +243,6 @@ impl Line {
             .collect()
     }
 
-    /// Hats, or single points, that follow a smooth function far more closely than these functions
-    /// do. `None` if these are that fine themselves.
-    fn finer(&self) -> Option<Self> {
-        let pieces = self.pieces.len();
-        let least_parts = if self.kind == Kind::Cosine { 2 } else { 1 };
-        let size = pieces * FEWEST_FINE_PIECES.div_ceil(pieces).max(least_parts) + 1;
-        if self.is_complete() || size <= self.size || size > MOST_FINE_FUNCTIONS {
-            None
-        } else if 2 * size as u64 > self.count {
-            Some(Self::new(Kind::Constant, self.count as usize, self.count))
-        } else {
-            Some(Self::new(Kind::Linear, size, self.count))
-        }
-    }
-
     /// The index, not always whole, that stands for a function: its peak, or for cosines the middle
     /// of a piece.
     fn centre(&self, function: usize) -> f64 {
@@ -271,6 +251,28 @@ impl Line {
             Kind::Constant | Kind::Cosine => {
                 0.5 * (self.pieces[function].start + self.pieces[function].end - 1) as f64
             }
+        }
+    }
+}
+
+/// A basis before it is laid on a grid.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Outline {
+    pub kind: Kind,
+    /// The number of functions along each axis.
+    pub shape: Vec<usize>,
+    pub ends: Ends,
+}
+
+impl Outline {
+    pub fn size(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    pub fn on(&self, space: &Space) -> Basis {
+        Basis {
+            ends: self.ends,
+            ..Basis::new(self.kind, &self.shape, space)
         }
     }
 }
@@ -351,15 +353,6 @@ impl Basis {
                 .collect(),
             ends: self.ends,
         }
-    }
-
-    /// A basis against which this one's own error can be measured. In a box it would cost too much.
-    pub fn finer(&self) -> Option<Self> {
-        let [line] = &self.lines[..] else { return None };
-        Some(Self {
-            lines: vec![line.finer()?],
-            ends: self.ends,
-        })
     }
 
     /// One point for each function, as indices by axis.

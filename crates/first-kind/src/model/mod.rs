@@ -13,10 +13,11 @@ pub mod operator;
 pub mod parametric;
 mod problem;
 pub mod product_rule;
-pub mod projected;
+mod projected;
 pub mod space;
 pub mod subspace;
 pub mod tabulate;
 
 pub use self::noise::{Noise, NoiseModel};
 pub use self::problem::{Problem, Term};
+pub use self::projected::Model;

@@ -1,50 +1,40 @@
 //! Solves on AΦ itself, from quadrature or from a factor.
 
-use super::inputs::{Quadrature, Regulariser, Request};
+use super::request::Request;
 use crate::infer::band::band;
 use crate::infer::checks;
 use crate::infer::noise_estimate::NoiseEstimate;
+use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::Solution;
 use crate::infer::terms::Terms;
-use crate::model::projected::Model;
+use crate::model::Model;
+use crate::reduce::all_rows::AllRows;
 use crate::reduce::projection::Product;
-use crate::solve::{Aim, Decomposition, Fit};
 use base::error::Result;
 
 pub fn solve(
     model: &Model,
-    quadrature: &Quadrature,
+    all_rows: &AllRows,
     regulariser: &Regulariser,
     request: &Request,
 ) -> Result<Solution> {
     let problem = model.problem.with_seed(request.seed);
-    let Quadrature {
-        rows, reduction, ..
-    } = quadrature;
-    let settings = &regulariser.settings;
+    let AllRows { rows, weighted, .. } = all_rows;
+
     let noise = NoiseEstimate::new(&problem, rows, regulariser)?;
     let posterior = &noise.posterior;
-    let mut system = reduction.system(&problem, &noise.data);
+    let mut system = weighted.system(&problem, &noise.data);
     system.noise_estimate = noise.noise_variance(regulariser);
-    let aim = Aim {
-        posterior,
-        subspace: &model.subspace,
-        has_noisy_operator: false,
-    };
-    let mut fit = Fit::new(
-        Decomposition::new(system, &regulariser.assumptions.form)?,
-        settings,
-        Some(aim),
-    )?;
+    let mut fit = regulariser.fit(system, Some(posterior.aim(&model.subspace)))?;
     let colour = noise.colour().filter(|_| regulariser.adapts());
     if !problem.noise.is_absent() {
-        let root = reduction.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
-        fit.propagate(&root, settings, &posterior.coefficients)?;
+        let root = weighted.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
+        fit.propagate(&root, &posterior.coefficients)?;
     }
 
     let terms = Terms::new(
         &problem,
-        quadrature,
+        all_rows,
         &regulariser.assumptions,
         (&noise, colour),
         &fit,
@@ -69,7 +59,7 @@ pub fn solve(
             posterior,
             &terms.responses,
             model.basis(),
-            settings,
+            regulariser,
         ),
         posterior: noise.posterior,
         priors: regulariser.assumptions.of_rows.clone(),

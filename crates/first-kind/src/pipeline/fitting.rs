@@ -7,14 +7,18 @@
 use std::sync::Arc;
 
 use super::exact;
-use super::inputs::{Belief, Quadrature, Regulariser, Request};
+use super::request::Request;
 use crate::infer::checks;
+use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
+use crate::model::Model;
 use crate::model::parametric::{Parametric, masses};
-use crate::model::projected::Model;
+use crate::plan::Plan;
+use crate::reduce;
+use crate::reduce::all_rows::AllRows;
 use crate::reduce::projection::Projection;
-use crate::reduce::weighted_rows::{FreeColumns, Reduction};
-use crate::solve::{Decomposition, Fit, Rule, Settings, StandardForm};
+use crate::reduce::weighted_rows::{FreeColumns, WeightedRows};
+use crate::solve::{Decomposition, Fit, Rule, StandardForm};
 use base::error::Result;
 use base::warning::{Code, Warning};
 use numeric::linalg::{self, Matrix};
@@ -44,19 +48,16 @@ const WORSE: f64 = 4.0;
 const UNDETERMINED: f64 = 0.2;
 
 pub struct Fitting<'a> {
-    pub model: &'a Model,
-    pub parametric: &'a Parametric,
-    pub belief: &'a Belief,
-    pub settings: Settings,
-    /// The tolerance of the factors, under `low-rank`.
-    pub rank_tolerance: Option<f64>,
-    pub request: &'a Request<'a>,
+    plan: &'a Plan<'a>,
+    model: &'a Model,
+    parametric: &'a Parametric,
+    request: &'a Request<'a>,
 }
 
 /// The solution, with the model and the rows at the fitted values.
 pub struct Found {
     pub model: Model,
-    pub quadrature: Quadrature,
+    pub projection: Arc<Projection>,
     pub solution: Solution,
 }
 
@@ -79,14 +80,24 @@ struct Minimum {
 }
 
 struct Quick {
-    reduction: Reduction,
+    weighted: WeightedRows,
     fit: Fit,
     terms: Vec<f64>,
     /// Akaike's criterion, for noise of unknown size.
     cost: f64,
 }
 
-impl Fitting<'_> {
+impl<'a> Fitting<'a> {
+    pub fn new(plan: &'a Plan, model: &'a Model, request: &'a Request) -> Self {
+        let parametric = plan.task.parametric;
+        Self {
+            plan,
+            model,
+            parametric,
+            request,
+        }
+    }
+
     pub fn solve(&self) -> Result<Found> {
         let mut minimum = self.descend(self.start()?)?;
         for _ in 0..self.parametric.parameters.len() {
@@ -181,8 +192,9 @@ impl Fitting<'_> {
         let model = self
             .model
             .with_problem(problem.with_seed(self.request.seed));
-        let projection = Arc::new(model.projection_within(self.rank_tolerance)?);
-        let form = self.belief.form(&model, &projection.own.right_factor)?;
+        let projection = Arc::new(reduce::project(&model, self.plan.factor)?);
+        let regularisation = self.plan.task.regularisation;
+        let form = regularisation.standard_form(&model, &projection.own.right_factor)?;
         let free = FreeColumns::of(&model.problem, &projection)?;
         let quick = self.quick(&model, &projection, &form, &free, Rule::Auto)?;
         Ok(Trial {
@@ -204,29 +216,23 @@ impl Fitting<'_> {
         rule: Rule,
     ) -> Result<Quick> {
         let problem = &model.problem;
-        let reduction = Reduction::new(problem, projection, free, None)?;
+        let weighted = WeightedRows::new(problem, projection, free, None)?;
         let data = projection.data(problem);
         // Wrong values miss the data by more than any stated σ.
-        let mut system = reduction.system(problem, &data);
+        let mut system = weighted.system(problem, &data);
         system.known_noise = false;
-        let fit = Fit::new(
-            Decomposition::new(system, form)?,
-            &Settings {
-                rule,
-                ..self.settings
-            },
-            None,
-        )?;
+        let constrained = self.plan.constrained(form.penalised);
+        let fit = Fit::new(Decomposition::new(system, form)?, rule, constrained, None)?;
         let system = &fit.decomposition.system;
         let residuals = fit.decomposition.residuals(&fit.coefficients);
         let misfit = (system.leftover + dot(&residuals, &residuals)).max(f64::MIN_POSITIVE);
         let seen = form.right_factor.apply_transposed(&fit.coefficients);
         Ok(Quick {
-            terms: reduction
+            terms: weighted
                 .factors
-                .terms(&reduction.whiten(problem, &data), &seen),
+                .terms(&weighted.whiten(problem, &data), &seen),
             cost: system.rows * misfit.ln() + 2.0 * fit.parameters,
-            reduction,
+            weighted,
             fit,
         })
     }
@@ -374,19 +380,18 @@ impl Fitting<'_> {
         let held = Matrix::from_fn(derivatives.nrows(), deviations.len(), |node, k| {
             derivatives[(node, deviations[k].0)] * deviations[k].1
         });
-        let assumptions = Arc::new(self.belief.for_rows(&model, &projection, form)?);
-        let quadrature = Quadrature::with_columns(
+        let prior = (form, &self.plan.task.regularisation.guess);
+        let assumptions =
+            Assumptions::for_rows(&model, &projection, prior, self.plan.prior_points())?;
+        let all_rows = AllRows::with_columns(
             &model,
-            projection,
+            projection.clone(),
             false,
             with_free(&free, &derivatives, &fitted),
             held,
         )?;
-        let regulariser = Regulariser {
-            assumptions,
-            settings: self.settings,
-        };
-        let mut solution = exact::solve(&model, &quadrature, &regulariser, self.request)?;
+        let regulariser = self.plan.regulariser(Arc::new(assumptions));
+        let mut solution = exact::solve(&model, &all_rows, &regulariser, self.request)?;
         let warnings: Vec<Warning> = fitted
             .iter()
             .filter_map(|ours| checks::of_parameter(ours, &solution.terms.estimates))
@@ -399,7 +404,7 @@ impl Fitting<'_> {
         solution.parameters = fitted;
         Ok(Found {
             model,
-            quadrature,
+            projection,
             solution,
         })
     }
@@ -422,7 +427,7 @@ fn with_free(terms: &FreeColumns, derivatives: &Matrix, fitted: &[Fitted]) -> Fr
 /// The precision that the data give to multiples of these columns. What another solution would
 /// explain does not count, and nor does a mere rescaling of this one, which only β would resist.
 fn information(trial: &Trial, columns: &Matrix) -> Matrix {
-    let Quick { reduction, fit, .. } = &trial.quick;
+    let Quick { weighted, fit, .. } = &trial.quick;
     let problem = &trial.model.problem;
     let own = trial.projection.apply(&fit.coefficients);
     let count = columns.ncols();
@@ -434,12 +439,12 @@ fn information(trial: &Trial, columns: &Matrix) -> Matrix {
             columns.col_as_slice(k - 1)
         };
         whitened.col_as_slice_mut(k).copy_from_slice(
-            &reduction
+            &weighted
                 .factors
-                .without_terms(&reduction.whiten(problem, values)),
+                .without_terms(&weighted.whiten(problem, values)),
         );
     }
-    let q = &reduction.factors.rest.q;
+    let q = &weighted.factors.rest.q;
     let mut along = q.transpose() * &whitened;
     let outside = whitened - q * &along;
     along.resize_with(fit.decomposition.system.data.len(), count + 1, |_, _| 0.0);

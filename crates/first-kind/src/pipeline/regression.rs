@@ -1,14 +1,15 @@
 //! Regression on ĉ = Ĝr + noise, weighted by the noise's covariance Σ(r).
 
 use std::cell::Cell;
-use std::sync::Arc;
 
-use crate::infer::posterior::{Posterior, Smoothness};
+use crate::infer::posterior::Posterior;
+use crate::infer::regulariser::Regulariser;
 use crate::model::subspace::Subspace;
 use crate::reduce::sampling::{Estimate, Estimator};
-use crate::solve::decomposition::{Decomposition, System};
+use crate::reduce::system::System;
+use crate::solve::decomposition::Decomposition;
 use crate::solve::iteration::iterate;
-use crate::solve::{Aim, Fit, Settings, StandardForm};
+use crate::solve::{Aim, Fit, Rule};
 use base::error::Result;
 use numeric::cholesky::{Cholesky, jitter_warning};
 use numeric::linalg::{self, Matrix};
@@ -26,16 +27,9 @@ pub struct Regression<'a> {
     estimator: &'a dyn Estimator,
     /// F, where FF′ is what the noise in the data adds to Σ.
     measurement_noise: Option<Matrix>,
-    form: &'a Arc<StandardForm>,
+    regulariser: &'a Regulariser,
     /// The largest jitter of any factor so far.
     jitter: Cell<Option<f64>>,
-}
-
-/// The priors behind the posterior, and the basis that they lie on.
-#[derive(Clone, Copy)]
-pub struct Beliefs<'a> {
-    pub smoothness: &'a Smoothness,
-    pub subspace: &'a Subspace,
 }
 
 impl<'a> Regression<'a> {
@@ -43,23 +37,24 @@ impl<'a> Regression<'a> {
         estimate: &'a Estimate,
         estimator: &'a dyn Estimator,
         measurement_noise: Option<Matrix>,
-        form: &'a Arc<StandardForm>,
+        regulariser: &'a Regulariser,
     ) -> Self {
         Self {
             estimate,
             estimator,
             measurement_noise,
-            form,
+            regulariser,
             jitter: Cell::new(None),
         }
     }
 
-    pub fn solve(&self, settings: &Settings, beliefs: Beliefs) -> Result<(Fit, Posterior)> {
+    pub fn solve(&self, subspace: &Subspace) -> Result<(Fit, Posterior)> {
+        let settings = self.regulariser.settings;
+        let priors = &self.regulariser.assumptions.of_system;
         let pass = |last: &Fit| {
             let whitening = self.factor(&self.covariance_at(last)?)?;
             let whitened = self.system(Some(&whitening), true);
-            let posterior =
-                Posterior::of_samples(&whitened, beliefs.smoothness, settings.nonnegative)?;
+            let posterior = Posterior::of_samples(&whitened, priors, self.regulariser.draws)?;
             let system = match settings.weighted {
                 true => whitened,
                 false => System {
@@ -69,14 +64,13 @@ impl<'a> Regression<'a> {
                 },
             };
             let aim = Aim {
-                posterior: &posterior,
-                subspace: beliefs.subspace,
                 has_noisy_operator: !self.estimate.shares_whole_rows()
                     && self.is_mostly_sampling_noise(&last.coefficients),
+                ..posterior.aim(subspace)
             };
             // With fewer rows than unknowns, Σ is too rough a guess for the posterior to choose β.
             let aim = (!self.estimate.has_scarce_rows()).then_some(aim);
-            let fit = Fit::new(Decomposition::new(system, self.form)?, settings, aim)?;
+            let fit = self.regulariser.fit(system, aim)?;
             Ok((fit, (whitening, posterior)))
         };
         let (mut fit, (whitening, posterior)) =
@@ -85,7 +79,7 @@ impl<'a> Regression<'a> {
         if settings.weighted {
             noise = whitening.whiten(noise);
         }
-        fit.propagate(&noise, settings, &posterior.coefficients)?;
+        fit.propagate(&noise, &posterior.coefficients)?;
         fit.jitter = self.jitter.get();
         let advice = "raise `sampling.samples`";
         let jitter = fit.jitter.unwrap_or(0.0);
@@ -96,13 +90,14 @@ impl<'a> Regression<'a> {
 
     /// The coefficients alone, in one step: Σ is taken at a solution that more samples gave, and
     /// `auto` goes by the spectrum.
-    pub fn glance(&self, settings: &Settings, later: &Fit) -> Result<Vec<f64>> {
+    pub fn glance(&self, later: &Fit) -> Result<Vec<f64>> {
+        let settings = self.regulariser.settings;
         let whitening = match settings.weighted {
             true => Some(self.factor(&self.covariance(&later.coefficients, 1.0)?)?),
             false => None,
         };
         let system = self.system(whitening.as_ref(), settings.weighted);
-        Ok(Fit::new(Decomposition::new(system, self.form)?, settings, None)?.coefficients)
+        Ok(self.regulariser.fit(system, None)?.coefficients)
     }
 
     /// Whether, near this solution, sampling adds more noise to ĉ − Ĝr than the data do.
@@ -164,11 +159,8 @@ impl<'a> Regression<'a> {
     /// A quick solve under this Σ.
     fn guess(&self, covariance: &Matrix, known_noise: bool) -> Result<Fit> {
         let system = self.system(Some(&self.factor(covariance)?), known_noise);
-        Fit::new(
-            Decomposition::new(system, self.form)?,
-            &Settings::PLAIN,
-            None,
-        )
+        let form = &self.regulariser.assumptions.form;
+        Fit::new(Decomposition::new(system, form)?, Rule::Auto, None, None)
     }
 
     fn system(&self, whitening: Option<&Cholesky>, known_noise: bool) -> System {

@@ -1,16 +1,21 @@
 //! Solves on Monte Carlo estimates of G and c.
 
-use super::inputs::{Regulariser, Request, Sampling};
-use super::regression::{Beliefs, Regression};
+use std::sync::Arc;
+
+use super::regression::Regression;
+use super::request::Request;
 use super::stopping::StoppingRule;
 use crate::infer::band::band;
 use crate::infer::checks;
 use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::posterior::Posterior;
+use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::{Checkpoint, Sampled, Solution};
 use crate::infer::terms::Terms;
-use crate::model::projected::Model;
-use crate::reduce::sampling::{self, Estimate, Estimator};
+use crate::model::Model;
+use crate::reduce::Budget;
+use crate::reduce::factorisation::Factorisation;
+use crate::reduce::sampling::{self, Design, Estimate, Estimator};
 use crate::solve::Fit;
 use base::error::{Error, Result};
 use base::warning::{Code, Warning, percent};
@@ -23,6 +28,13 @@ const DOUBTFUL_SHARE: f64 = 0.1;
 /// Another comes when they determine fewer parameters than this, and leave this relative uncertainty.
 const FEW_PARAMETERS: f64 = 10.0;
 const LARGE_DOUBT: f64 = 0.3;
+
+pub struct Sampling {
+    pub design: Arc<Design>,
+    pub budget: Budget,
+    /// Rows of measured data, whose fit shows their noise and their flaws.
+    pub pilot: Option<Arc<Factorisation>>,
+}
 
 pub fn solve(
     model: &Model,
@@ -87,7 +99,7 @@ pub fn solve(
             &posterior,
             &terms.responses,
             model.basis(),
-            &regulariser.settings,
+            regulariser,
         ),
         posterior,
         priors: regulariser.assumptions.of_system.clone(),
@@ -188,12 +200,8 @@ impl Solver<'_> {
     }
 
     fn regress(&self, estimator: &dyn Estimator, estimate: &Estimate) -> Result<(Fit, Posterior)> {
-        let beliefs = Beliefs {
-            smoothness: &self.regulariser.assumptions.of_system,
-            subspace: &self.model.subspace,
-        };
         self.regression(estimate, estimator)?
-            .solve(&self.regulariser.settings, beliefs)
+            .solve(&self.model.subspace)
     }
 
     /// A quick solution for each of the estimates on the way to `fit`, if the request wants them.
@@ -208,7 +216,7 @@ impl Solver<'_> {
         }
         parallel::map(estimates.len(), |k| {
             self.regression(&estimates[k], estimator)?
-                .glance(&self.regulariser.settings, fit)
+                .glance(fit)
                 .map(Some)
         })
     }
@@ -218,12 +226,11 @@ impl Solver<'_> {
         estimate: &'e Estimate,
         estimator: &'e dyn Estimator,
     ) -> Result<Regression<'e>> {
-        let form = &self.regulariser.assumptions.form;
         Ok(Regression::new(
             estimate,
             estimator,
             self.measurement_noise(estimate)?,
-            form,
+            self.regulariser,
         ))
     }
 

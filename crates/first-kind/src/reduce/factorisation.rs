@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::projection::Projection;
 use super::row_factors::RowFactors;
-use super::weighted_rows::{FreeColumns, Reduction};
+use super::weighted_rows::{FreeColumns, WeightedRows};
 use crate::model::Problem;
 use base::error::{Result, bail};
 use numeric::linalg::{self, Matrix};
@@ -38,12 +38,12 @@ impl Factorisation {
         )
     }
 
-    /// The factors of the fit's own `reduction` are taken over if they are the same.
+    /// The factors of the fit's own `weighted` are taken over if they are the same.
     pub(crate) fn new(
         problem: &Problem,
         projection: Arc<Projection>,
         free: &FreeColumns,
-        reduction: Option<&Reduction>,
+        weighted: Option<&WeightedRows>,
     ) -> Result<Self> {
         let mut user_weights = vec![0.0; projection.rows.len()];
         problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
@@ -67,8 +67,8 @@ impl Factorisation {
                 .noise
                 .decorrelate(linalg::scale_rows(linalg::select_rows(a, &nodes), &scales))
         };
-        let factors = match reduction {
-            Some(reduction) if is_same && !reduction.is_galerkin => reduction.factors.clone(),
+        let factors = match weighted {
+            Some(weighted) if is_same && !weighted.is_galerkin => weighted.factors.clone(),
             _ => Arc::new(RowFactors::new(
                 whiten(&free.values),
                 &free.names,

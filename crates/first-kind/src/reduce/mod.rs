@@ -1,5 +1,6 @@
 //! From an operator to a small system of equations: by quadrature, by a low rank, or by sampling.
 
+pub mod all_rows;
 pub mod factorisation;
 mod functions;
 pub mod image;
@@ -7,9 +8,28 @@ pub mod low_rank;
 pub mod outer_product;
 pub mod projection;
 pub mod quadrature;
+mod reduction;
 pub mod row_factors;
 mod row_mesh;
 mod row_sums;
 mod row_table;
 pub mod sampling;
+pub mod system;
 pub mod weighted_rows;
+
+use self::low_rank::Goal;
+use self::projection::Projection;
+pub use self::reduction::{Budget, Reduction};
+use crate::model::Model;
+use base::error::Result;
+
+/// AΦ on all rows: a factor if one is sought and meets its goal, and otherwise by quadrature.
+pub fn project(model: &Model, goal: Option<Goal>) -> Result<Projection> {
+    let (basis, fine) = (model.basis(), model.fine_basis());
+    if let Some(goal) = goal
+        && let Some(projection) = low_rank::project(&model.problem, basis, fine, &goal)?
+    {
+        return Ok(projection);
+    }
+    quadrature::project(&model.problem, basis, fine)
+}

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use super::projection::{Product, Projection};
 use super::row_sums::RowSums;
 use super::row_table::{RowFunctions, RowTable};
-use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::field::Field;
 use crate::model::space::Nodes;
+use crate::model::{Model, Problem};
 use base::error::Result;
 use numeric::linalg::Matrix;
 
@@ -21,12 +21,8 @@ pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result
 }
 
 /// AΦ on at most `count` evenly spread rows of a list, where all would cost too much.
-pub fn project_some_rows(
-    problem: &Problem,
-    basis: &Basis,
-    fine: Option<&Basis>,
-    count: usize,
-) -> Result<Projection> {
+pub fn project_some_rows(model: &Model, count: usize) -> Result<Projection> {
+    let (problem, basis, fine) = (&model.problem, model.basis(), model.fine_basis());
     let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
     let sums = RowSums::new(&problem.operator, &bases, None)?;
     let parts = problem.operator.rows.axes[0].all().split(count as u64);

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::projection::Projection;
 use super::row_factors::RowFactors;
+use super::system::System;
 use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::colour::Colour;
-use crate::solve::decomposition::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::random::{self, purpose};
@@ -19,7 +19,7 @@ pub const RESOLUTION: f64 = 1e-8;
 
 /// Reduces Σᵢ m ζᵢ ((AΦr − b)ᵢ / σ)² to a small system, with σ = 1 where none is known. One
 /// reduction serves every b.
-pub struct Reduction {
+pub struct WeightedRows {
     /// The factors of the weighted functions that the equations are tested with: Φ in Galerkin's
     /// system, otherwise the terms and AΦ.
     pub factors: Arc<RowFactors>,
@@ -48,7 +48,7 @@ impl FreeColumns {
     }
 }
 
-impl Reduction {
+impl WeightedRows {
     pub fn new(
         problem: &Problem,
         projection: &Projection,

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::standard_form::StandardForm;
+use crate::reduce::system::System;
 use base::error::Result;
 use numeric::diagnostics::spectrum::Mode;
 use numeric::linalg::{self, Matrix};
@@ -17,25 +18,6 @@ const ERROR_MARGIN: f64 = 3.0;
 
 /// The spectrum of a larger basis than this ends where the rank does.
 const MOST_LISTED_MODES: usize = 4096;
-
-/// A whitened system for what the rows see of the solution. A tall one is reduced to this by a QR
-/// factorisation.
-pub struct System {
-    pub operator: Matrix,
-    pub data: Vec<f64>,
-    /// The squared residual that the reduction left outside.
-    pub leftover: f64,
-    /// The number of equations before the reduction.
-    pub rows: f64,
-    /// Whether the noise of each equation is known to have variance one.
-    pub known_noise: bool,
-    /// The variance of each equation's noise, if a closer look at the data has found it.
-    pub noise_estimate: Option<f64>,
-    /// Singular values below this share of the largest are rounding error.
-    pub resolution: f64,
-    /// The relative error of the operator, beyond rounding.
-    pub operator_error: f64,
-}
 
 /// The solution's coordinates in the standard form are `start + directions · (σ z / (σ² + β))`.
 pub struct Decomposition {

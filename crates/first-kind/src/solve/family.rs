@@ -2,14 +2,13 @@
 
 use super::decomposition::Decomposition;
 use super::distance::DistanceCurve;
-use super::nonnegative::NonNegative;
+use super::nonnegative::{Constrained, NonNegative};
 use super::rules::{Choice, least};
 use super::settings::Rule;
-use crate::infer::posterior::Posterior;
 use crate::model::subspace::Subspace;
 use base::error::Result;
 use numeric::simd::dot;
-use numeric::stats::{rms, try_bisect, try_minimise};
+use numeric::stats::{try_bisect, try_minimise};
 
 /// Constrained solutions are costly, so they are tried at every so-manyth β, and refined in few
 /// steps.
@@ -17,9 +16,7 @@ const CONSTRAINED_STRIDE: usize = 3;
 const CONSTRAINED_STEPS: usize = 5;
 const COSTLY_STEPS: usize = 3;
 const STEPS: usize = 20;
-/// On a larger basis than this, or where they are costly, a scan finds them at every so-manyth β
-/// within this logarithm of the chosen one.
-const MOST_FULLY_SCANNED: usize = 1024;
+/// A sparse scan finds them at every so-manyth β within this logarithm of the chosen one.
 const SCAN_STRIDE: usize = 4;
 const SCAN_REACH: f64 = 7.0;
 /// The search among them ends once they are this many times further from the aim than the nearest.
@@ -32,7 +29,13 @@ const MOST_DOUBT: f64 = 0.2;
 /// What `auto` brings the solution nearest to.
 #[derive(Clone, Copy)]
 pub struct Aim<'a> {
-    pub posterior: &'a Posterior,
+    /// The coefficients of the posterior's mean.
+    pub coefficients: &'a [f64],
+    /// The root mean square of that function, and of its standard deviation.
+    pub size: f64,
+    pub uncertainty: f64,
+    /// The effective number of parameters that the data determine.
+    pub parameters: f64,
     /// The basis, whose norm measures the distance.
     pub subspace: &'a Subspace,
     /// Whether the noise lies mostly in the operator. The posterior takes some of that for
@@ -53,10 +56,10 @@ pub struct Family<'a> {
 }
 
 impl<'a> Family<'a> {
-    pub fn new(decomposition: &'a Decomposition, nonnegative: bool) -> Self {
+    pub fn new(decomposition: &'a Decomposition, constrained: Option<Constrained>) -> Self {
         Self {
             decomposition,
-            constrained: nonnegative.then(|| NonNegative::new(decomposition)),
+            constrained: constrained.map(|plan| NonNegative::new(decomposition, plan)),
         }
     }
 
@@ -101,7 +104,7 @@ impl<'a> Family<'a> {
             };
             return Ok(log_betas.into_iter().map(at).collect());
         };
-        let is_sparse = constrained.is_costly || subspace.basis.size() > MOST_FULLY_SCANNED;
+        let is_sparse = !constrained.plan.scans_all;
         let mut distances = vec![None; log_betas.len()];
         for (k, log_beta) in log_betas.into_iter().enumerate().rev() {
             if !is_sparse || (k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH) {
@@ -143,11 +146,7 @@ impl<'a> Family<'a> {
     /// The β with about the least expected error. That minimum is flat, and at its rough end the
     /// solution has wiggles that the data do not call for, so this takes its smooth end.
     pub fn nearest(&mut self, aim: Aim) -> Result<f64> {
-        let curve = DistanceCurve::new(
-            self.decomposition,
-            &aim.posterior.coefficients,
-            aim.subspace,
-        );
+        let curve = DistanceCurve::new(self.decomposition, aim.coefficients, aim.subspace);
         let mut grid = self.decomposition.log_betas();
         grid.reverse();
         let mut steps = STEPS;
@@ -157,7 +156,7 @@ impl<'a> Family<'a> {
                 .map(|log_beta| curve.distance(log_beta.exp()))
                 .collect();
             grid = constrained.log_betas(grid[least(&distances)].exp(), CONSTRAINED_STRIDE);
-            steps = if constrained.is_costly {
+            steps = if constrained.plan.is_costly {
                 COSTLY_STEPS
             } else {
                 CONSTRAINED_STEPS
@@ -208,7 +207,7 @@ impl<'a> Family<'a> {
         let r = constrained.try_beta(beta)?;
         let residuals = self.decomposition.residuals(&r);
         Ok(Trial {
-            distance: aim.subspace.distance(&r, &aim.posterior.coefficients),
+            distance: aim.subspace.distance(&r, aim.coefficients),
             misfit: dot(&residuals, &residuals),
         })
     }
@@ -216,14 +215,13 @@ impl<'a> Family<'a> {
     /// How much worse than at the best β a smoother solution may be. Its χ² may grow by one for
     /// each parameter, which the fit does not show.
     fn tolerable(&self, best: Trial, aim: Aim) -> Trial {
-        let posterior = aim.posterior;
-        let uncertainty = rms(&posterior.deviations).min(MOST_DOUBT * rms(&posterior.values));
+        let uncertainty = aim.uncertainty.min(MOST_DOUBT * aim.size);
         let least_error = best.distance.hypot(uncertainty);
         Trial {
             distance: best
                 .distance
                 .hypot(PRICE_OF_SMOOTHNESS.sqrt() * least_error),
-            misfit: best.misfit + posterior.parameters * self.decomposition.noise_variance(),
+            misfit: best.misfit + aim.parameters * self.decomposition.noise_variance(),
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use super::decomposition::Decomposition;
 use super::family::{Aim, Family};
-use super::nonnegative::NonNegative;
-use super::settings::{Rule, Settings};
+use super::nonnegative::{Constrained, NonNegative};
+use super::settings::Rule;
 use super::spread::Spread;
 use base::error::{Result, bail};
 use base::warning::Warning;
@@ -40,6 +40,8 @@ pub struct Fit {
     pub warnings: Vec<Warning>,
     /// The effective number of parameters.
     pub parameters: f64,
+    /// How the constraint was met, if there is one.
+    pub constrained: Option<Constrained>,
 }
 
 /// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al.
@@ -55,11 +57,12 @@ impl Fit {
     pub fn new(
         decomposition: Decomposition,
 
-        settings: &Settings,
+        rule: Rule,
+        constrained: Option<Constrained>,
         aim: Option<Aim>,
     ) -> Result<Self> {
-        let mut family = Family::new(&decomposition, settings.nonnegative);
-        let choice = family.choose(settings.rule, aim)?;
+        let mut family = Family::new(&decomposition, constrained);
+        let choice = family.choose(rule, aim)?;
         let beta = choice.beta;
         let (coefficients, parameters) = family.solve_and_count(beta)?;
         drop(family);
@@ -72,7 +75,7 @@ impl Fit {
         Ok(Self {
             spread: Spread::Whole(Matrix::zeros(coefficients.len(), 0)),
             noise: decomposition.noise_variance().sqrt(),
-            warnings: decomposition.warnings(settings.rule, &choice),
+            warnings: decomposition.warnings(rule, &choice),
             coefficients,
             beta,
             decomposition,
@@ -80,18 +83,18 @@ impl Fit {
             stop: Stop::Limit,
             jitter: None,
             parameters,
+            constrained,
         })
+    }
+
+    /// The solutions at other values of β.
+    pub fn family(&self) -> Family<'_> {
+        Family::new(&self.decomposition, self.constrained)
     }
 
     /// Sets the error bars from F, where FF′ is the covariance of the whitened noise. Under the
     /// constraint they depend on the solution too, for which `plausible` stands.
-    pub fn propagate(
-        &mut self,
-        noise: &Matrix,
-
-        settings: &Settings,
-        plausible: &[f64],
-    ) -> Result<()> {
+    pub fn propagate(&mut self, noise: &Matrix, plausible: &[f64]) -> Result<()> {
         let decomposition = &self.decomposition;
         self.spread = Spread::InStandardForm(
             decomposition.form.clone(),
@@ -99,14 +102,14 @@ impl Fit {
         );
         // Where noise does not reach the constraint, the solution is linear in it.
         let is_reached = |(value, error): (&f64, f64)| *value <= OUT_OF_REACH * error;
-        if settings.nonnegative
+        if let Some(plan) = self.constrained
             && self
                 .coefficients
                 .iter()
                 .zip(self.spread.deviations())
                 .any(is_reached)
         {
-            let constrained = NonNegative::new(decomposition);
+            let constrained = NonNegative::new(decomposition, plan);
             self.spread = Spread::Whole(constrained.spread(
                 self.beta,
                 &self.coefficients,

@@ -1,10 +1,11 @@
 //! x = n A′ (n AA′ + β Z⁻¹)⁻¹ b, which minimises ‖Ax − b‖²_ζ + β · mean(x²).
 
-use super::decomposition::{Decomposition, System};
+use super::decomposition::Decomposition;
 use super::settings::Rule;
 use super::standard_form::StandardForm;
 use crate::model::Problem;
 use crate::model::space::Nodes;
+use crate::reduce::system::System;
 use base::error::Result;
 use base::warning::{Code, Warning};
 use numeric::diagnostics::spectrum::Mode;

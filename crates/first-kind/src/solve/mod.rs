@@ -1,4 +1,4 @@
-//! Regularised regression: min ‖B r − y‖² + β ‖L(r − r̄)‖², for a whitened system B, y.
+//! Tikhonov regularisation: min ‖B r − y‖² + β ‖L(r − r̄)‖², for a whitened system B, y.
 
 mod automatic;
 pub mod decomposition;
@@ -9,6 +9,7 @@ pub mod iteration;
 pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
+mod regularisation;
 mod rules;
 mod settings;
 mod spread;
@@ -21,7 +22,9 @@ pub use self::decomposition::Decomposition;
 pub use self::distance::DistanceCurve;
 pub use self::family::{Aim, Family};
 pub use self::fit::{Fit, Radius, Stop};
+pub use self::nonnegative::{Algorithm, Constrained};
 pub use self::penalty::{Penalty, Prior, Roughness};
+pub use self::regularisation::{Constraint, PenaltyChoice, Regularisation};
 pub use self::rules::ScanPoint;
 pub use self::settings::{Rule, Settings};
 pub use self::standard_form::StandardForm;

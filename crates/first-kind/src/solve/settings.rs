@@ -19,18 +19,7 @@ pub struct Settings {
     pub weighted: bool,
     /// How often that covariance is evaluated, each time at the last solution.
     pub iterations: usize,
-    pub nonnegative: bool,
+
     /// The level of confidence statements.
     pub confidence: f64,
-}
-
-impl Settings {
-    /// A single unconstrained solve with the automatic β, as first guesses need.
-    pub const PLAIN: Self = Self {
-        rule: Rule::Auto,
-        weighted: true,
-        iterations: 1,
-        nonnegative: false,
-        confidence: 0.95,
-    };
 }

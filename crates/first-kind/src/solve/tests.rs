@@ -2,11 +2,11 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::decomposition::System;
 use super::*;
 use crate::model::basis::{Basis, Kind};
 use crate::model::space::Space;
 use crate::model::subspace::Subspace;
+use crate::reduce::system::System;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::nnls::NonNegativeSquares;
@@ -93,13 +93,8 @@ fn wide_systems_match_the_normal_equations() {
             &gain,
             &difference(&decomposition.system.data, &linalg::apply(&b, &mean)),
         );
-        let settings = Settings {
-            rule: Rule::Fixed(beta),
-            ..Settings::PLAIN
-        };
-        let mut fit = Fit::new(decomposition, &settings, None).unwrap();
-        fit.propagate(&Matrix::identity(12, 12), &settings, &mean)
-            .unwrap();
+        let mut fit = Fit::new(decomposition, Rule::Fixed(beta), None, None).unwrap();
+        fit.propagate(&Matrix::identity(12, 12), &mean).unwrap();
         let posterior: Vec<f64> = (0..b.ncols()).map(|l| covariance[(l, l)].sqrt()).collect();
         let pairs = [
             (difference(&fit.coefficients, &mean), step),
@@ -148,14 +143,11 @@ fn large_non_negative_solutions_match_the_active_set_method() {
             ];
             let mut dense = NonNegativeSquares::new(&stacked, vec![0.0; b.ncols()]);
             dense.solve().unwrap();
-            let settings = Settings {
-                rule: Rule::Fixed(beta),
-                nonnegative: true,
-                ..Settings::PLAIN
+            let algorithm = match order {
+                0 => Algorithm::DualNewton,
+                _ => Algorithm::InteriorPoint(usize::MAX),
             };
-            let ours = Fit::new(decomposition, &settings, None)
-                .unwrap()
-                .coefficients;
+            let ours = non_negative(decomposition, beta, algorithm).coefficients;
             let apart = max_abs(&difference(&ours, &dense.x)) / max_abs(&dense.x);
             assert!(
                 apart < 1e-3 && ours.iter().all(|&x| x >= 0.0),
@@ -163,6 +155,16 @@ fn large_non_negative_solutions_match_the_active_set_method() {
             );
         }
     }
+}
+
+fn non_negative(decomposition: Decomposition, beta: f64, algorithm: Algorithm) -> Fit {
+    let plan = Constrained {
+        algorithm,
+        is_costly: false,
+        scans_all: true,
+        draws: 2,
+    };
+    Fit::new(decomposition, Rule::Fixed(beta), Some(plan), None).unwrap()
 }
 
 /// L′L, from the stencils.
@@ -256,7 +258,8 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
     let at = |value: f64| {
         Fit::new(
             Decomposition::new(blurred(1, 4), &prior)?,
-            &Settings::PLAIN,
+            Rule::Auto,
+            None,
             None,
         )
         .map(|solution| Fit {
@@ -292,7 +295,8 @@ fn an_error_in_a_later_iteration_is_not_called_divergence() {
     let solve = || {
         Fit::new(
             Decomposition::new(blurred(1, 4), &prior)?,
-            &Settings::PLAIN,
+            Rule::Auto,
+            None,
             None,
         )
     };
@@ -319,8 +323,7 @@ proptest! {
     fn non_negative_solutions_meet_the_optimality_conditions(seed in 0..1000u64, order in 0..3usize, log_beta in -20.0..10.0f64) {
         let prior = prior(order, 24, 1);
         let beta = log_beta.exp();
-        let settings = Settings { rule: Rule::Fixed(beta), nonnegative: true, ..Settings::PLAIN };
-        let solution = Fit::new(Decomposition::new(blurred(seed, 24), &prior).unwrap(), &settings, None).unwrap();
+        let solution = non_negative(Decomposition::new(blurred(seed, 24), &prior).unwrap(), beta, Algorithm::ActiveSet);
         let system = &solution.decomposition.system;
         let r = &solution.coefficients;
         let fit = linalg::apply_transposed(&system.operator, &difference(&linalg::apply(&system.operator, r), &system.data));

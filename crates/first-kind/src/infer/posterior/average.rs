@@ -3,14 +3,17 @@
 use std::sync::Arc;
 
 use super::candidate::{Candidate, Equations, Level, Size};
+use super::positive::{self, Distance};
 use super::scatter::{Member, Scatter};
 use super::smoothness::{Shape, Smoothness};
-use super::{positive, wave};
+use super::wave;
 use crate::model::colour::Colour;
-use crate::solve::decomposition::System;
+use crate::model::subspace::Subspace;
+use crate::reduce::system::System;
+use crate::solve::Aim;
 use base::error::Result;
 use numeric::linalg::{self, add};
-use numeric::stats::log_sum_exp;
+use numeric::stats::{log_sum_exp, rms};
 use numeric::{parallel, tall};
 
 /// Models with less weight than this change nothing.
@@ -40,27 +43,43 @@ pub struct Posterior {
 }
 
 impl Posterior {
+    /// What `auto` brings a solution in this subspace nearest to.
+    pub fn aim<'a>(&'a self, subspace: &'a Subspace) -> Aim<'a> {
+        Aim {
+            coefficients: &self.coefficients,
+            size: rms(&self.values),
+            uncertainty: rms(&self.deviations),
+            parameters: self.parameters,
+            subspace,
+            has_noisy_operator: false,
+        }
+    }
+
     /// What a system supports that was whitened by the covariance of its samples.
-    pub fn of_samples(system: &System, priors: &Smoothness, nonnegative: bool) -> Result<Self> {
+    pub fn of_samples(
+        system: &System,
+        priors: &Smoothness,
+        constraint: Option<Distance>,
+    ) -> Result<Self> {
         let equations = Equations {
             noise: Level::Sampled,
             ..Equations::new(system, priors)
         };
         let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
-        Self::new(&[reduced], priors, nonnegative)
+        Self::new(&[reduced], priors, constraint)
     }
 
     /// `alternatives` holds the same equations, whitened for each colour that the noise may have.
     pub(super) fn new(
         alternatives: &[Equations],
         priors: &Smoothness,
-        nonnegative: bool,
+        constraint: Option<Distance>,
     ) -> Result<Self> {
         let mixture = Mixture::new(alternatives, priors)?;
         let mut posterior = mixture.unconstrained();
-        if !nonnegative || posterior.parameters == 0.0 {
+        let Some(distance) = constraint.filter(|_| posterior.parameters != 0.0) else {
             return Ok(posterior);
-        }
+        };
         let likeliest = alternatives
             .iter()
             .find(|ours| ours.colour == posterior.colour);
@@ -69,7 +88,7 @@ impl Posterior {
             / posterior
                 .colour
                 .map_or(1.0, |colour| colour.mean_variance());
-        let mut draws = mixture.non_negative_draws(likeliest)?;
+        let mut draws = mixture.non_negative_draws(likeliest, distance)?;
         if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
             // What no solution can fit is noise, and lies in the few directions that the data
             // inform. Taken for signal, it would come out as spikes.
@@ -79,7 +98,7 @@ impl Posterior {
                 noise: Level::Imposed(inflated),
                 ..likeliest.clone()
             };
-            draws = Mixture::new(&[noisier], priors)?.non_negative_draws(likeliest)?;
+            draws = Mixture::new(&[noisier], priors)?.non_negative_draws(likeliest, distance)?;
         }
         posterior.deviations = priors.values_of(&draws.deviations());
         posterior.coefficients = priors.coefficients_of(&draws.mean);
@@ -268,7 +287,11 @@ impl<'a> Mixture<'a> {
 
     /// Draws from the posterior under the constraint. The models that they come
     /// from stand at even steps of the cumulative weight.
-    fn non_negative_draws(&self, equations: &Equations) -> Result<positive::Draws> {
+    fn non_negative_draws(
+        &self,
+        equations: &Equations,
+        distance: Distance,
+    ) -> Result<positive::Draws> {
         let mut chosen = Vec::new();
         let mut cumulative = 0.0;
         for (candidate, size, weight) in self.models() {
@@ -277,6 +300,6 @@ impl<'a> Mixture<'a> {
                 chosen.push((candidate, size));
             }
         }
-        positive::draws(&chosen, self.priors, equations, self.parameters())
+        positive::draws(&chosen, self.priors, equations, self.parameters(), distance)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::smoothness::{Shape, Smoothness};
 use crate::model::colour::Colour;
-use crate::solve::decomposition::System;
+use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;

@@ -23,6 +23,7 @@ mod wave;
 
 pub use self::average::Posterior;
 
+pub use self::positive::Distance;
 pub use self::profile::Profile;
 pub use self::rows::Rows;
 pub use self::smoothness::Smoothness;

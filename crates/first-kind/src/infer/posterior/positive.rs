@@ -25,8 +25,7 @@ const PAIRS_IF_LARGE: usize = 1;
 /// Where all of so few draws are zero, the function may still not be. So the deviation there is this
 /// share of the usual.
 const LEAST_DOUBT: f64 = 0.03;
-/// A grid is large beyond this many points.
-const MOST_POINTS: usize = 520;
+
 /// At this share of the β of that metric, a function fits the data nearly as well as it can.
 const CLOSE_FIT: f64 = 0.002;
 /// A draw is moved to within this share of its size.
@@ -34,6 +33,15 @@ const TOLERANCE: f64 = 0.01;
 /// The constraint is at odds with the data if it leaves more χ² than this many standard deviations
 /// above what noise does.
 const SIGNIFICANT: f64 = 6.0;
+
+/// How the distance to a non-negative function is measured.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Distance {
+    /// By each model's own covariance.
+    Exact,
+    /// By the data's precision and a multiple of the identity, which costs no more than the rank.
+    Ridge,
+}
 
 pub struct Draws {
     pub all: Vec<Vec<f64>>,
@@ -83,12 +91,13 @@ pub fn draws(
     priors: &Smoothness,
     equations: &Equations,
     parameters: f64,
+    distance: Distance,
 ) -> Result<Draws> {
     let gaussians: Vec<Gaussian> = models
         .iter()
         .map(|&model| Gaussian::new(model, priors))
         .collect();
-    if priors.mean.len() <= MOST_POINTS {
+    if distance == Distance::Exact {
         return on_a_small_grid(&gaussians);
     }
     let noise = models.iter().map(|(_, size)| size.noise).sum::<f64>() / models.len() as f64;

@@ -4,9 +4,10 @@ use super::average::Posterior;
 use super::candidate::{Candidate, Equations};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
+use super::positive::Distance;
 use super::smoothness::{Shape, Smoothness};
 use crate::reduce::row_factors::RowFactors;
-use crate::solve::decomposition::System;
+use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::{difference, rms};
@@ -51,7 +52,7 @@ struct FirstFit {
 }
 
 impl Rows<'_> {
-    pub fn examine(&self, priors: &Smoothness, nonnegative: bool) -> Result<Examined> {
+    pub fn examine(&self, priors: &Smoothness, constraint: Option<Distance>) -> Result<Examined> {
         let of_guess = self.image(&priors.mean, priors);
         let mut rest = difference(&self.data, &of_guess);
         let mut outliers: Vec<usize> = Vec::new();
@@ -86,7 +87,7 @@ impl Rows<'_> {
         };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
         Ok(Examined {
-            posterior: Posterior::new(&alternatives, priors, nonnegative)?,
+            posterior: Posterior::new(&alternatives, priors, constraint)?,
             outliers: outliers
                 .iter()
                 .map(|&row| (row, rest[row] + of_guess[row]))

@@ -14,9 +14,6 @@ use numeric::memo::Footprint;
 use numeric::summation::chebyshev_table;
 use numeric::tensor::{outer_product, outer_sum, thinned_shape};
 
-/// The priors lie on at most so many points: on a line, and in a box.
-const MOST_ON_A_LINE: usize = 4096;
-const MOST_IN_A_BOX: usize = 9216;
 /// They have this many cosines for each direction that the rows see, but no fewer than the second
 /// number; on a line, and in a box. The rows do not see the faster ones.
 const COSINES_ON_A_LINE: (usize, usize) = (4, 256);
@@ -77,14 +74,9 @@ pub struct Smoothness {
 }
 
 impl Smoothness {
-    /// Priors at the centres of the user's own basis, or at fewer points if it is very large. The
+    /// Priors at the centres of the user's own basis, or at the `most` points if it is larger. The
     /// guess has the coefficients `mean`.
-    pub fn on_own(basis: &Basis, mean: &[f64], right_factor: &Factored) -> Self {
-        let most = if basis.dimension() == 1 {
-            MOST_ON_A_LINE
-        } else {
-            MOST_IN_A_BOX
-        };
+    pub fn on_own(basis: &Basis, mean: &[f64], right_factor: &Factored, most: usize) -> Self {
         let shape = thinned_shape(&basis.shape(), most);
         let sizes = || basis.shape().into_iter().zip(shape.iter().copied());
         let to_grid: Kronecker = sizes()

@@ -3,7 +3,7 @@ use super::smoothness::Shape;
 use super::*;
 use crate::model::basis::{Basis, Kind};
 use crate::model::space::Space;
-use crate::solve::decomposition::System;
+use crate::reduce::system::System;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
@@ -11,7 +11,7 @@ use numeric::simd::dot;
 #[test]
 fn evidence_and_mean_match_the_dense_gaussian_formulas() {
     let basis = Basis::new(Kind::Constant, &[6], &Space::grid('t', &[[0.0, 1.0]], 60));
-    let priors = Smoothness::on_own(&basis, &[0.0; 6], &Factored::identity(&[6]));
+    let priors = Smoothness::on_own(&basis, &[0.0; 6], &Factored::identity(&[6]), 6);
     let system = System {
         operator: Matrix::from_fn(6, 6, |i, j| (-(i as f64 - j as f64).powi(2) / 3.0).exp()),
         data: vec![1.0, 4.0, 2.0, -1.0, 0.5, 3.0],

@@ -30,22 +30,13 @@ use super::projection::{Factor, Product, Projection};
 use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::operator::Operator;
+use crate::options::THRESHOLDS;
 use base::error::{ErrorKind, Result};
 use numeric::random::{Stream, purpose};
 use numeric::span::Span;
 
-/// The tolerance of `exact` on a line and in a box, well beyond the directions that it resolves.
-const EXACT_ON_A_LINE: f64 = 1e-11;
-const EXACT_IN_A_BOX: f64 = 1e-9;
-/// Below this many entries of A, summing them all is as quick.
-const FEWEST_ENTRIES: f64 = 2e5;
-/// The rank never exceeds this, nor makes more than so many numbers with the basis.
-pub const MOST_RANK: usize = 1024;
+/// A factor never makes more than so many numbers with the basis.
 const MOST_NUMBERS: usize = 400_000_000;
-/// Beside quadrature, a factor pays up to half the basis's size, and up to this rank in any case.
-const ALWAYS_PAYING_RANK: usize = 64;
-/// The nodes of the rows are as fine as a basis of at most this size.
-const FINEST_ROWS: usize = 4096;
 /// Every row is checked at this many columns at least, and at as many more as these numbers of
 /// entries allow: of a formula, which is also searched for narrow features, and of anything else.
 const FEWEST_CHECKED: usize = 96;
@@ -62,27 +53,15 @@ const SECOND_LOOKS: usize = 3;
 /// Nodes of the rows serve if they give sums to this relative error.
 const RESOLVED: f64 = 1e-8;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Goal {
     /// The root mean square error of the entries, relative to theirs.
     pub tolerance: f64,
     /// Whether quadrature can take over. Then a factor is given up as soon as it would not pay.
     pub has_fallback: bool,
-}
-
-impl Goal {
-    /// A factor that is as good as quadrature.
-    pub fn exact(operator: &Operator) -> Option<Self> {
-        let is_large = operator.rows.count() * operator.columns.count() >= FEWEST_ENTRIES;
-        let tolerance = if operator.columns.dimension() == 1 {
-            EXACT_ON_A_LINE
-        } else {
-            EXACT_IN_A_BOX
-        };
-        (is_large && !operator.is_stored()).then_some(Self {
-            tolerance,
-            has_fallback: true,
-        })
-    }
+    pub most_rank: usize,
+    /// Whether a glance at the kernel's rank comes first, since a search that fails is costly.
+    pub glances: bool,
 }
 
 /// The best factor that was found; `None` if the goal has a fallback and was not met.
@@ -93,14 +72,9 @@ pub fn project(
     goal: &Goal,
 ) -> Result<Option<Projection>> {
     let operator = &problem.operator;
-    // In a box a close search that fails is costly, and a glance often shows that it would.
-    if goal.has_fallback
-        && operator.columns.dimension() > 1
-        && goal.tolerance <= EXACT_IN_A_BOX
-        && operator.formula().is_some()
-    {
+    if goal.glances {
         let rank = Decay::new(operator).map_or(0.0, |decay| decay.rank(goal.tolerance));
-        if rank > (basis.size() / 2).clamp(ALWAYS_PAYING_RANK, MOST_RANK) as f64 {
+        if rank > goal.most_rank.min(THRESHOLDS.rank) as f64 {
             return Ok(None);
         }
     }
@@ -148,7 +122,7 @@ fn search<'a>(
     basis: &Basis,
     goal: &Goal,
 ) -> Result<(Option<Fitted>, Rows<'a>)> {
-    let coarse = basis.thinned(FINEST_ROWS);
+    let coarse = basis.thinned(THRESHOLDS.dense);
     let on = |rows: &Rows| {
         Search {
             operator: &problem.operator,
@@ -186,12 +160,12 @@ impl Search<'_> {
             let mut stream = Stream::new(0, &[purpose::FACTOR, attempt as u64]);
             let order = self.rows.order(&suspects.rows, &mut stream);
             let aim = tolerance * 0.5f64.powi(attempt);
-            let plan = skeleton::Plan {
+            let effort = skeleton::Effort {
                 tolerance: aim,
                 probes: 1 << attempt,
                 marks: &suspects.columns,
             };
-            let skeleton = Skeleton::new(self.rows, &order, &plan, &mut stream)?;
+            let skeleton = Skeleton::new(self.rows, &order, &effort, &mut stream)?;
             if self.goal.has_fallback && !skeleton.is_settled {
                 return Ok(None);
             }
@@ -263,14 +237,14 @@ impl Search<'_> {
 
     fn most_rank(&self, nodes: usize) -> usize {
         if !self.goal.has_fallback {
-            return MOST_RANK.min(MOST_NUMBERS / self.size.max(nodes));
+            return self.goal.most_rank.min(MOST_NUMBERS / self.size.max(nodes));
         }
         // A search that fails is to cost only a part of the factorisations that it would have
         // saved.
         let size = self.size as f64;
         let saved = size * size * (self.rows.len() as f64 + 20.0 * size);
         let affordable = (saved / (8.0 * nodes as f64)).sqrt() as usize;
-        affordable.min(self.size / 2).max(ALWAYS_PAYING_RANK)
+        affordable.clamp(THRESHOLDS.paying_rank, self.goal.most_rank)
     }
 
     fn checked_columns(&self) -> usize {

@@ -54,7 +54,7 @@ const LIMITS: [Limits; 3] = [
     },
 ];
 
-pub struct Plan<'a> {
+pub struct Effort<'a> {
     pub tolerance: f64,
     /// A multiple of the usual number of probes.
     pub probes: usize,
@@ -83,12 +83,12 @@ struct Axis {
 }
 
 impl Skeleton {
-    pub fn new(rows: &Rows, order: &[usize], plan: &Plan, stream: &mut Stream) -> Result<Self> {
+    pub fn new(rows: &Rows, order: &[usize], effort: &Effort, stream: &mut Stream) -> Result<Self> {
         let dimension = rows.operator.columns.dimension();
         let mut axes = Vec::new();
         for axis in 0..dimension {
-            let probes = Probes::new(rows, order, axis, plan, stream);
-            axes.push(probes.resolve(&LIMITS[dimension - 1], plan)?);
+            let probes = Probes::new(rows, order, axis, effort, stream);
+            axes.push(probes.resolve(&LIMITS[dimension - 1], effort)?);
         }
         Ok(Self {
             to_coordinates: axes
@@ -145,11 +145,11 @@ impl<'a> Probes<'a> {
         rows: &'a Rows<'a>,
         order: &[usize],
         axis: usize,
-        plan: &Plan,
+        effort: &Effort,
         stream: &mut Stream,
     ) -> Self {
         let axes = &rows.operator.columns.axes;
-        let count = plan.probes * LIMITS[axes.len() - 1].probes;
+        let count = effort.probes * LIMITS[axes.len() - 1].probes;
         let count = if axes.len() == 1 {
             count.min(order.len())
         } else {
@@ -163,7 +163,7 @@ impl<'a> Probes<'a> {
             .collect();
         points
             .iter_mut()
-            .zip(plan.marks)
+            .zip(effort.marks)
             .for_each(|(point, mark)| point.clone_from(mark));
         Self {
             rows,
@@ -205,12 +205,12 @@ impl<'a> Probes<'a> {
     }
 
     /// The panels on which polynomials follow the probes, and whether the limit allowed that.
-    fn panels(&self, limits: &Limits, plan: &Plan) -> Result<(Vec<Panel>, bool)> {
+    fn panels(&self, limits: &Limits, effort: &Effort) -> Result<(Vec<Panel>, bool)> {
         let all = self.rows.operator.columns.axes[self.axis].all();
         if self.rows.operator.is_stored() {
             return Ok((plain_panels(&[all]), true));
         }
-        let marks = plan.marks.iter().map(|mark| mark[self.axis] as u64);
+        let marks = effort.marks.iter().map(|mark| mark[self.axis] as u64);
         let mut pending =
             std::collections::VecDeque::from(isolate(&all.split(limits.first_panels), marks));
         let mut settled = Vec::new();
@@ -223,7 +223,7 @@ impl<'a> Probes<'a> {
             let misfits: Vec<f64> = (0..values.ncols()).map(misfit).collect();
             let error = rms(&misfits) * (panel.width() as f64 / all.width() as f64).sqrt();
             let allowed =
-                SHARE_OF_AXIS * plan.tolerance * self.rows.size_beside(&values, rule.len());
+                SHARE_OF_AXIS * effort.tolerance * self.rows.size_beside(&values, rule.len());
             let has_room = settled.len() + pending.len() < limits.most_panels;
             if error > allowed && has_room {
                 pending.extend(panel.halves());
@@ -236,8 +236,8 @@ impl<'a> Probes<'a> {
         Ok((settled, is_settled))
     }
 
-    fn resolve(&self, limits: &Limits, plan: &Plan) -> Result<Axis> {
-        let (panels, is_settled) = self.panels(limits, plan)?;
+    fn resolve(&self, limits: &Limits, effort: &Effort) -> Result<Axis> {
+        let (panels, is_settled) = self.panels(limits, effort)?;
         let mut all = Nodes::default();
         panels
             .iter()
@@ -268,7 +268,7 @@ impl<'a> Probes<'a> {
         let probes = linalg::scale_rows(self.at(&nodes)?, &roots);
         let svd = Svd::new(&probes)?;
         let size = self.rows.size_beside(&probes, 1) * (probes.ncols() as f64).sqrt();
-        let needed = leading_count(&svd.values, SHARE_OF_AXIS * plan.tolerance * size);
+        let needed = leading_count(&svd.values, SHARE_OF_AXIS * effort.tolerance * size);
         let orthonormal = svd.u.subcols(0, needed.min(limits.most_nodes)).to_owned();
         let mut kept = independent_rows(&orthonormal);
         kept.sort_unstable();

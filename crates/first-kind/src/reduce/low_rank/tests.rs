@@ -19,6 +19,8 @@ fn errors(problem: &Problem, kind: Kind, tolerance: f64) -> (f64, f64) {
     let goal = Goal {
         tolerance,
         has_fallback: false,
+        most_rank: 1024,
+        glances: false,
     };
     let projection = project(problem, &basis, None, &goal).unwrap().unwrap();
     let a = dense_operator(&problem.operator);
@@ -67,6 +69,8 @@ fn a_ridge_is_given_up_however_narrow() {
         let goal = Goal {
             tolerance: 1e-4,
             has_fallback: true,
+            most_rank: 64,
+            glances: false,
         };
         assert!(
             project(&problem, &basis, None, &goal).unwrap().is_none(),

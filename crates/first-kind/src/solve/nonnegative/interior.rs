@@ -14,11 +14,6 @@ use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 use numeric::tensor::thinned_shape;
 
-/// A larger basis than this is thinned: in a box to this size, and on a line to the second, where
-/// the penalty's condition number still leaves some digits.
-const MOST_UNKNOWNS: usize = 4096;
-const THINNED_LINE: usize = 1024;
-
 pub struct Interior<'a> {
     decomposition: &'a Decomposition,
     method: InteriorPoint,
@@ -30,12 +25,12 @@ pub struct Interior<'a> {
 }
 
 impl<'a> Interior<'a> {
-    pub fn new(decomposition: &'a Decomposition, order: usize) -> Self {
+    pub fn new(decomposition: &'a Decomposition, order: usize, most_unknowns: usize) -> Self {
         let form = &decomposition.form;
         let penalty = &form.prior.penalty;
         let shape = match &penalty.shape[..] {
-            &[size] if size > MOST_UNKNOWNS => vec![THINNED_LINE],
-            shape => thinned_shape(shape, MOST_UNKNOWNS),
+            &[size] => vec![size.min(most_unknowns)],
+            shape => thinned_shape(shape, most_unknowns),
         };
         let sizes = || penalty.shape.iter().copied().zip(shape.iter().copied());
         let to_basis: Kronecker = sizes()

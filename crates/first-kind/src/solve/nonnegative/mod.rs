@@ -17,42 +17,59 @@ use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::stats::try_bisect;
 
-/// Up to this size, dense matrices of the whole basis are quickest.
-const SMALL_BASIS: usize = 256;
-/// Draws of the noise behind the standard errors, which they give to 6%; on a larger basis to 15%.
-const DRAWS: usize = 128;
-const DRAWS_IF_LARGE: usize = 24;
 /// Costly searches start at this multiple of the β that suits the unconstrained solution.
 const HEAD_START: f64 = 300.0;
+
+/// A way to solve under x ≥ 0.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Algorithm {
+    /// Lawson and Hanson's NNLS on dense matrices, for any penalty.
+    ActiveSet,
+    /// Newton's method on the dual, for the identity penalty.
+    DualNewton,
+    /// Newton's method where it is accurate enough, and otherwise the active set.
+    Hybrid,
+    /// For a penalty on differences, on a grid of at most so many unknowns.
+    InteriorPoint(usize),
+}
+
+/// How the constrained solutions are found, and how many of them a run can afford.
+#[derive(Clone, Copy, Debug)]
+pub struct Constrained {
+    pub algorithm: Algorithm,
+    /// Whether each solve needs several factorisations of a large matrix.
+    pub is_costly: bool,
+    /// Whether a scan finds the solution at every β.
+    pub scans_all: bool,
+    /// Draws of the noise behind the standard errors.
+    pub draws: usize,
+}
 
 pub struct NonNegative<'a> {
     decomposition: &'a Decomposition,
     solver: Box<dyn Solver + 'a>,
-    /// Whether each solve needs several factorisations of a large matrix.
-    pub is_costly: bool,
+    pub plan: Constrained,
 }
 
 impl<'a> NonNegative<'a> {
-    pub fn new(decomposition: &'a Decomposition) -> Self {
-        let penalty = &decomposition.form.prior.penalty;
-        let is_small = penalty.size() <= SMALL_BASIS;
-        let is_wide = 2 * decomposition.values.len() < penalty.size();
-        let solver: Box<dyn Solver> = match &penalty.structure {
-            Structure::Values(weights) if !is_small => {
+    pub fn new(decomposition: &'a Decomposition, plan: Constrained) -> Self {
+        let structure = &decomposition.form.prior.penalty.structure;
+        let solver: Box<dyn Solver> = match (plan.algorithm, structure) {
+            (Algorithm::DualNewton, Structure::Values(weights)) => {
                 Box::new(ridge::Ridge::new(decomposition, weights, FAINT))
             }
-            Structure::Values(weights) if is_wide => {
+            (Algorithm::Hybrid, Structure::Values(weights)) => {
                 Box::new(hybrid::Hybrid::new(decomposition, weights))
             }
-            Structure::Differences(order) if !is_small && is_wide => {
-                Box::new(interior::Interior::new(decomposition, *order))
+            (Algorithm::InteriorPoint(unknowns), Structure::Differences(order)) => {
+                Box::new(interior::Interior::new(decomposition, *order, unknowns))
             }
             _ => Box::new(active_set::ActiveSet::new(decomposition)),
         };
         Self {
             decomposition,
             solver,
-            is_costly: !is_small && !matches!(penalty.structure, Structure::Values(_)),
+            plan,
         }
     }
 
@@ -79,7 +96,7 @@ impl<'a> NonNegative<'a> {
 
     /// The logarithms of every so-manyth β, from the smooth end, where solutions are found quickly.
     pub fn log_betas(&self, unconstrained: f64, stride: usize) -> Vec<f64> {
-        let first = if self.is_costly {
+        let first = if self.plan.is_costly {
             (HEAD_START * unconstrained).ln()
         } else {
             f64::INFINITY
@@ -144,11 +161,7 @@ impl<'a> NonNegative<'a> {
         noise: &Matrix,
     ) -> Result<Matrix> {
         let size = solution.len();
-        let count = if size <= SMALL_BASIS {
-            DRAWS
-        } else {
-            DRAWS_IF_LARGE
-        };
+        let count = self.plan.draws;
         let mut normal = Matrix::zeros(noise.ncols(), count);
         let mut stream = Stream::new(0, &[purpose::NOISE]);
         (0..count).for_each(|draw| stream.fill_normal(normal.col_as_slice_mut(draw)));

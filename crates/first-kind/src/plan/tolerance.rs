@@ -17,6 +17,8 @@ const LOOSEST: f64 = 1e-3;
 const MARGIN: f64 = 2.0;
 /// A singular value below this share of √β adds next to nothing to a solution.
 const UNUSED: f64 = 0.08;
+/// The tolerance of `exact` on a line and in a box, well beyond the directions that it resolves.
+pub const EXACT: [f64; 2] = [1e-11, 1e-9];
 /// Rounding allows no less.
 const LEAST: f64 = 1e-11;
 /// On a line, in a plane and in space: the tolerance for exact data, and the first for measured

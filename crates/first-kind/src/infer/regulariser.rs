@@ -1,0 +1,101 @@
+//! What a solve assumes of the solution before any data, and how it uses that.
+
+use std::sync::Arc;
+
+use super::posterior::{Distance, Smoothness};
+use crate::model::Model;
+use crate::model::field::Field;
+use crate::reduce::projection::Projection;
+use crate::reduce::system::System;
+use crate::solve::decomposition::Decomposition;
+use crate::solve::{
+    Aim, Constrained, Constraint, Fit, Regularisation, Rule, Settings, StandardForm,
+};
+use base::error::Result;
+use numeric::factored::Factored;
+use numeric::memo::Footprint;
+
+pub struct Regulariser {
+    pub assumptions: Arc<Assumptions>,
+    pub settings: Settings,
+    pub constraint: Constraint,
+    /// Under a constraint: how solutions are found, and how the posterior's draws are moved.
+    pub constrained: Option<Constrained>,
+    pub draws: Option<Distance>,
+}
+
+impl Regulariser {
+    /// Whether the run may mend flaws of the data. Any rule but `auto` gives its textbook answer.
+    pub fn adapts(&self) -> bool {
+        self.settings.rule == Rule::Auto
+    }
+
+    /// Chooses β for a system, and solves it.
+    pub fn fit(&self, system: System, aim: Option<Aim>) -> Result<Fit> {
+        let decomposition = Decomposition::new(system, &self.assumptions.form)?;
+        Fit::new(decomposition, self.settings.rule, self.constrained, aim)
+    }
+}
+
+/// The part that is costly to set up, and the same for every seed and curve.
+pub struct Assumptions {
+    /// The user's penalty and guess.
+    pub form: Arc<StandardForm>,
+    /// The priors behind the band, the checks and `auto`: for a system of samples, and for rows.
+    pub of_system: Arc<Smoothness>,
+    pub of_rows: Arc<Smoothness>,
+}
+
+impl Assumptions {
+    /// For a solve on these rows. The priors lie on the model's finer basis, or on so many points.
+    pub fn for_rows(
+        model: &Model,
+        projection: &Projection,
+        (form, guess): (Arc<StandardForm>, &Field),
+        points: usize,
+    ) -> Result<Self> {
+        let of_rows = Arc::new(match (&model.fine, &projection.fine) {
+            (Some(fine), Some(product)) => {
+                Smoothness::on_finer(fine, &model.subspace, guess, &product.right_factor)?
+            }
+            _ => {
+                let factor = &projection.own.right_factor;
+                Smoothness::on_own(model.basis(), &form.prior.mean, factor, points)
+            }
+        });
+        Ok(Self {
+            form,
+            of_system: of_rows.clone(),
+            of_rows,
+        })
+    }
+
+    /// For a solve on samples, after a pilot fit on some rows if there is one.
+    pub fn for_samples(
+        model: &Model,
+        regularisation: &Regularisation,
+        pilot: Option<&Projection>,
+        points: usize,
+    ) -> Result<Self> {
+        let whole = Factored::identity(&model.basis().shape());
+        let form = regularisation.standard_form(model, &whole)?;
+        let of_system = Smoothness::on_own(model.basis(), &form.prior.mean, &whole, points);
+        let of_system = Arc::new(of_system);
+        let guess = &regularisation.guess;
+        let of_rows = match pilot {
+            Some(rows) => Self::for_rows(model, rows, (form.clone(), guess), points)?.of_rows,
+            None => of_system.clone(),
+        };
+        Ok(Self {
+            form,
+            of_system,
+            of_rows,
+        })
+    }
+}
+
+impl Footprint for Assumptions {
+    fn bytes(&self) -> usize {
+        self.form.bytes() + self.of_system.bytes() + self.of_rows.bytes()
+    }
+}

@@ -1,0 +1,48 @@
+//! The sizes at which the plan changes an algorithm.
+
+base::options! {
+    /// Sizes count basis functions, unless they say otherwise. They may decide what a run costs,
+    /// but not what it finds, and tests/product/thresholds.rs looks at each from both sides.
+    THRESHOLDS: Thresholds {
+        /// Up to here, matrices with a row and a column for each function are formed: 134 MB each.
+        dense: usize = 4096,
+        /// Up to here, a run under `low-rank` forms G, and takes r* from quadrature. Beyond, either
+        /// would cost far more than the run.
+        small: usize = 512,
+        /// Up to here, quadrature in a box costs about as much as a factor of the highest rank.
+        quick_quadrature: usize = 1024,
+        /// Quadrature takes over from a failed factor up to so many listed entries of AΦ: 1.6 GB.
+        fallback_entries: f64 = 2e8,
+        /// Below this many entries of A, summing them all is as quick as seeking a factor.
+        factored_entries: f64 = 2e5,
+        /// No factor has a higher rank, since the regression costs its cube.
+        rank: usize = 1024,
+        /// Beside quadrature, a factor pays up to half the basis's size, and always up to this rank.
+        paying_rank: usize = 64,
+        /// A pilot fit has this many rows for each function, so that its residual shows the noise.
+        pilot_rows_per_function: usize = 3,
+        /// It has this many rows at least, which can show outliers and drift.
+        pilot_rows: usize = 2000,
+        /// Rows of a huge matrix are costly, and this many give the noise to a few per cent.
+        pilot_rows_of_a_huge_matrix: usize = 300,
+        /// On a line the priors lie on hats with at least so many pieces, which give the image of a
+        /// smooth function to about 10⁻⁷.
+        fewest_prior_pieces: usize = 96,
+        /// The priors lie on at most so many points of a line, and of a box. Their cosines are a
+        /// dense matrix along each axis.
+        prior_points: [usize; 2] = [4096, 9216],
+        /// Up to here, the active set on dense matrices is the quickest way to x ≥ 0.
+        active_set: usize = 256,
+        /// Draws of the noise behind standard errors under x ≥ 0, up to that size and beyond it.
+        /// They give each to 6%, and to 15%.
+        noise_draws: [usize; 2] = [128, 24],
+        /// Up to here, a scan finds the constrained solution at every β, and not only near the
+        /// chosen one.
+        full_scan: usize = 1024,
+        /// Beyond `dense`, the interior-point method thins a line to this size, at which the
+        /// penalty's condition number still leaves some digits.
+        thinned_line: usize = 1024,
+        /// Up to so many points of the priors, draws are moved to x ≥ 0 on their dense covariance.
+        dense_covariance: usize = 520,
+    }
+}

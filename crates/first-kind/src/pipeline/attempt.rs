@@ -1,0 +1,146 @@
+//! Gathers what a plan needs, sharing what other solves have built, and solves until the plan stands.
+
+use std::sync::Arc;
+
+use super::exact;
+use super::fitting::Fitting;
+use super::request::{Cache, Keys, Request};
+use super::sampled::{self, Sampling};
+use crate::infer::regulariser::Assumptions;
+use crate::infer::solution::Solution;
+use crate::model::{Model, Problem};
+use crate::plan::Plan;
+use crate::reduce::all_rows::AllRows;
+use crate::reduce::factorisation::Factorisation;
+use crate::reduce::projection::{Factor, Projection};
+use crate::reduce::sampling::Design;
+use crate::reduce::{self, Reduction, quadrature};
+use base::error::Result;
+use numeric::memo::CacheKey;
+
+/// A solution, and how it came about.
+pub struct Solved<'a> {
+    pub solution: Solution,
+    /// The plan that was followed in the end.
+    pub plan: Plan<'a>,
+    /// The model, at the fitted values of any parameters, and the key that names it.
+    pub model: Model,
+    pub key: CacheKey,
+    /// AΦ as the solve saw it: on all rows, or on those of a pilot fit.
+    pub rows: Option<Arc<Projection>>,
+}
+
+impl Solved<'_> {
+    /// Names AΦ on all rows.
+    pub fn projection_key(&self) -> CacheKey {
+        self.key.and((&self.plan.finer, self.plan.factor))
+    }
+
+    pub fn factor(&self) -> Option<&Factor> {
+        self.rows.as_ref()?.factor.as_ref()
+    }
+
+    /// The algorithms that were used, in words.
+    pub fn algorithms(&self) -> String {
+        let rank = self.solution.fit.decomposition.form.penalised;
+        self.plan.words(self.factor().is_some(), rank)
+    }
+}
+
+pub fn solve<'a>(
+    mut plan: Plan<'a>,
+    problem: &Problem,
+    request: &Request,
+    (cache, keys): (&impl Cache, Keys),
+) -> Result<Solved<'a>> {
+    loop {
+        let solved = attempt(plan, problem, request, (cache, keys))?;
+        let (problem, solution) = (&solved.model.problem, &solved.solution);
+        let revise = |factor| solved.plan.revised(problem, factor, solution);
+        match solved.factor().and_then(revise) {
+            Some(revised) => plan = revised,
+            None => return Ok(solved),
+        }
+    }
+}
+
+fn attempt<'a>(
+    plan: Plan<'a>,
+    problem: &Problem,
+    request: &Request,
+    (cache, keys): (&impl Cache, Keys),
+) -> Result<Solved<'a>> {
+    let task = plan.task;
+    let on_bases = keys.model.and(&plan.finer);
+    let shared = cache.shared(on_bases, || {
+        let columns = &problem.operator.columns;
+        let finer = plan.finer.as_ref().map(|finer| finer.on(columns));
+        Ok(Model::new(problem.clone(), task.basis.on(columns), finer))
+    })?;
+    // The search for narrow features is done once, and goes with each copy of the operator.
+    shared.problem.operator.features();
+    let mut model = shared.with_problem(shared.problem.with_data_of(problem));
+    let mut key = keys.model;
+    let (regularisation, points) = (task.regularisation, plan.prior_points());
+
+    let (solution, rows) = match task.reduction {
+        Reduction::Sampled(method, budget) => {
+            // The densities follow b too.
+            let design = cache.shared(keys.model.and((keys.data, method)), || {
+                Design::new(&model.problem, model.basis().clone(), method)
+            })?;
+            let of_pilot = |count| {
+                let rows = quadrature::project_some_rows(&model, count)?;
+                Factorisation::of_pilot(&model.problem, rows)
+            };
+            let pilot = plan
+                .pilot_rows()
+                .map(|count| cache.shared(on_bases, || of_pilot(count)));
+            let pilot = pilot.transpose()?;
+            let rows = pilot.as_ref().map(|pilot| pilot.projection.clone());
+            let assumptions = cache.shared(on_bases.and(keys.regularisation), || {
+                Assumptions::for_samples(&model, regularisation, rows.as_deref(), points)
+            })?;
+            let sampling = Sampling {
+                design,
+                budget,
+                pilot,
+            };
+            let regulariser = plan.regulariser(assumptions);
+            (
+                sampled::solve(&model, &sampling, &regulariser, request)?,
+                rows,
+            )
+        }
+        _ if !task.parametric.parameters.is_empty() => {
+            let found = Fitting::new(&plan, &model, request).solve()?;
+            let fitted = found.solution.parameters.iter();
+            key = key.and(fitted.map(|fitted| fitted.value).collect::<Vec<_>>());
+            model = found.model;
+            (found.solution, Some(found.projection))
+        }
+        Reduction::Exact | Reduction::LowRank(_) => {
+            let of_rows = key.and((&plan.finer, plan.factor));
+            let rows = cache.shared(of_rows, || reduce::project(&model, plan.factor))?;
+            let all_rows = cache.shared(of_rows.and(task.galerkin), || {
+                AllRows::new(&model, rows.clone(), task.galerkin)
+            })?;
+            let assumptions = cache.shared(of_rows.and(keys.regularisation), || {
+                let form = regularisation.standard_form(&model, &rows.own.right_factor)?;
+                Assumptions::for_rows(&model, &rows, (form, &regularisation.guess), points)
+            })?;
+            let regulariser = plan.regulariser(assumptions);
+            (
+                exact::solve(&model, &all_rows, &regulariser, request)?,
+                Some(rows),
+            )
+        }
+    };
+    Ok(Solved {
+        solution,
+        plan,
+        model,
+        key,
+        rows,
+    })
+}

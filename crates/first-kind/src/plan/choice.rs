@@ -1,0 +1,247 @@
+//! The algorithms for a task. They follow from its sizes, and from what a first solve has shown.
+
+use std::sync::Arc;
+
+use super::task::Task;
+use super::tolerance;
+use crate::infer::posterior::Distance;
+use crate::infer::regulariser::{Assumptions, Regulariser};
+use crate::infer::solution::Solution;
+use crate::model::Problem;
+use crate::model::basis::{Kind, Outline};
+use crate::options::THRESHOLDS;
+use crate::reduce::Reduction;
+use crate::reduce::low_rank::Goal;
+use crate::reduce::projection::Factor;
+use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness};
+
+#[derive(Clone)]
+pub struct Plan<'a> {
+    pub task: Task<'a>,
+    /// The factor of AΦ that is sought. Without one, or if it is given up, quadrature gives AΦ.
+    pub factor: Option<Goal>,
+    /// The finer basis on which the priors lie, so that they know of the error of the user's.
+    pub finer: Option<Outline>,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(task: Task<'a>) -> Self {
+        let mut plan = Self {
+            task,
+            factor: None,
+            finer: finer_basis(&task),
+        };
+        plan.factor = match task.reduction {
+            Reduction::Exact | Reduction::Sampled(..) => plan.exact_factor(),
+            Reduction::LowRank(stated) => {
+                let usual = || tolerance::first(task.operator, task.noise);
+                Some(plan.low_rank_factor(stated.unwrap_or_else(usual)))
+            }
+        };
+        plan
+    }
+
+    /// The plan for another solve, if this one has shown the need. Only a solution tells how close
+    /// a factor must be: one that is too loose is tightened, unless the user has set its tolerance,
+    /// and quadrature takes over from one that fails.
+    pub fn revised(&self, problem: &Problem, factor: &Factor, solution: &Solution) -> Option<Self> {
+        let Reduction::LowRank(stated) = self.task.reduction else {
+            return None;
+        };
+        let factor = if self.is_failed_by(factor, problem, solution) && self.affords_quadrature() {
+            self.exact_factor()
+        } else {
+            let can_tighten = stated.is_none() && factor.error <= factor.tolerance;
+            let wanted = tolerance::wanted(problem, solution)
+                .filter(|&wanted| can_tighten && wanted < factor.error)?;
+            Some(self.low_rank_factor(tolerance::below(wanted)))
+        };
+        Some(Self {
+            factor,
+            ..self.clone()
+        })
+    }
+
+    /// Whether a factor has missed a tolerance that either the user or the noise asks for.
+    pub fn is_failed_by(&self, factor: &Factor, problem: &Problem, solution: &Solution) -> bool {
+        let is_harmless = matches!(self.task.reduction, Reduction::LowRank(None))
+            && tolerance::needed(problem, solution).is_some_and(|needed| factor.error <= needed);
+        factor.error > factor.tolerance && !is_harmless
+    }
+
+    fn size(&self) -> usize {
+        self.task.basis.size()
+    }
+
+    fn is_on_a_line(&self) -> bool {
+        self.task.basis.shape.len() == 1
+    }
+
+    /// A factor that is as good as quadrature, where one can save time.
+    fn exact_factor(&self) -> Option<Goal> {
+        let operator = self.task.operator;
+        let entries = operator.rows.count() * operator.columns.count();
+        let tolerance = tolerance::EXACT[usize::from(!self.is_on_a_line())];
+        (entries >= THRESHOLDS.factored_entries && !operator.is_stored())
+            .then(|| self.goal(tolerance, true))
+    }
+
+    /// Where quadrature is quick it takes over. Elsewhere the factor is as good as its rank allows.
+    fn low_rank_factor(&self, tolerance: f64) -> Goal {
+        let is_quick = self.size() <= THRESHOLDS.quick_quadrature || self.is_on_a_line();
+        self.goal(tolerance, is_quick && self.affords_quadrature())
+    }
+
+    fn goal(&self, tolerance: f64, has_fallback: bool) -> Goal {
+        let is_close_in_a_box = !self.is_on_a_line() && tolerance <= tolerance::EXACT[1];
+        Goal {
+            tolerance,
+            has_fallback,
+            most_rank: match has_fallback {
+                true => (self.size() / 2).max(THRESHOLDS.paying_rank),
+                false => THRESHOLDS.rank,
+            },
+            glances: has_fallback && is_close_in_a_box && self.task.operator.formula().is_some(),
+        }
+    }
+
+    fn affords_quadrature(&self) -> bool {
+        let operator = self.task.operator;
+        let are_listed = self.task.has_readings || operator.is_stored() || !operator.rows.is_grid();
+        let entries = operator.rows.count() * self.size() as f64;
+        self.size() <= THRESHOLDS.dense && !(are_listed && entries > THRESHOLDS.fallback_entries)
+    }
+
+    /// Whether the run forms G, with a row and a column for each function.
+    pub fn forms_matrix(&self) -> bool {
+        !matches!(self.task.reduction, Reduction::LowRank(_)) || self.size() <= THRESHOLDS.small
+    }
+
+    /// Whether r* comes from the run's own factor, if it has one.
+    pub fn takes_reference_from_factor(&self) -> bool {
+        self.size() > THRESHOLDS.small || self.task.operator.is_huge_matrix()
+    }
+
+    /// The rows of a pilot fit, which shows the noise of readings before they are sampled.
+    pub fn pilot_rows(&self) -> Option<usize> {
+        let fewest = match self.task.operator.is_huge_matrix() {
+            true => THRESHOLDS.pilot_rows_of_a_huge_matrix,
+            false => THRESHOLDS.pilot_rows,
+        };
+        (self.task.has_readings && matches!(self.task.reduction, Reduction::Sampled(..)))
+            .then(|| fewest.max(THRESHOLDS.pilot_rows_per_function * self.size()))
+    }
+
+    /// The most points of priors that lie on the user's own basis.
+    pub fn prior_points(&self) -> usize {
+        THRESHOLDS.prior_points[usize::from(!self.is_on_a_line())]
+    }
+
+    /// How to solve under the constraint, if there is one, where the rows see so many directions.
+    pub fn constrained(&self, rank: usize) -> Option<Constrained> {
+        let size = self.size();
+        let is_small = size <= THRESHOLDS.active_set;
+        let is_wide = 2 * rank < size;
+        let unknowns = match self.is_on_a_line() && size > THRESHOLDS.dense {
+            true => THRESHOLDS.thinned_line,
+            false => THRESHOLDS.dense,
+        };
+        let penalty = &self.task.regularisation.penalty;
+        let is_identity = matches!(penalty, PenaltyChoice::Named(Roughness::Identity));
+        let algorithm = match penalty {
+            _ if is_identity && !is_small => Algorithm::DualNewton,
+            _ if is_identity && is_wide => Algorithm::Hybrid,
+            PenaltyChoice::Named(_) if is_wide && !is_small => Algorithm::InteriorPoint(unknowns),
+            _ => Algorithm::ActiveSet,
+        };
+        let is_costly = !is_small && !is_identity;
+        match self.task.regularisation.constraint {
+            Constraint::Free => None,
+            Constraint::NonNegative => Some(Constrained {
+                algorithm,
+                is_costly,
+                scans_all: !is_costly && size <= THRESHOLDS.full_scan,
+                draws: THRESHOLDS.noise_draws[usize::from(!is_small)],
+            }),
+        }
+    }
+
+    /// How the posterior's draws are moved to the constraint, if there is one.
+    pub fn draws(&self) -> Option<Distance> {
+        let points = self.finer.as_ref().unwrap_or(self.task.basis).size();
+        match self.task.regularisation.constraint {
+            Constraint::Free => None,
+            Constraint::NonNegative if points <= THRESHOLDS.dense_covariance => {
+                Some(Distance::Exact)
+            }
+            Constraint::NonNegative => Some(Distance::Ridge),
+        }
+    }
+
+    pub fn regulariser(&self, assumptions: Arc<Assumptions>) -> Regulariser {
+        Regulariser {
+            constraint: self.task.regularisation.constraint,
+            constrained: self.constrained(assumptions.form.penalised),
+            draws: self.draws(),
+            settings: self.task.settings,
+            assumptions,
+        }
+    }
+
+    /// The algorithms in words, once it is known whether AΦ has a factor, and what its rank is.
+    pub fn words(&self, is_factored: bool, rank: usize) -> String {
+        let is_sampled = matches!(self.task.reduction, Reduction::Sampled(..));
+        let mut words = vec![match (is_sampled, is_factored) {
+            (true, _) => "sampling",
+            (false, true) => "factor",
+            (false, false) => "quadrature",
+        }];
+        words.extend(self.pilot_rows().map(|_| "pilot"));
+        words.push(match &self.finer {
+            Some(_) if !is_sampled => "finer-priors",
+            _ if self.size() > self.prior_points() => "thinned-priors",
+            _ => "own-priors",
+        });
+        words.extend(self.constrained(rank).map(|plan| match plan.algorithm {
+            Algorithm::ActiveSet => "active-set",
+            Algorithm::DualNewton | Algorithm::Hybrid => "dual-newton",
+            Algorithm::InteriorPoint(most) if most < self.size() => "thinned-interior-point",
+            Algorithm::InteriorPoint(_) => "interior-point",
+        }));
+        words.extend(self.draws().map(|distance| match distance {
+            Distance::Exact => "exact-draws",
+            Distance::Ridge => "ridge-draws",
+        }));
+        words.join(",")
+    }
+}
+
+/// Hats, or single points, that follow a smooth function far more closely than the user's basis
+/// does. In a box they would cost too much.
+fn finer_basis(task: &Task) -> Option<Outline> {
+    let &[size] = &task.basis.shape[..] else {
+        return None;
+    };
+    let count = task.operator.columns.axes[0].count as usize;
+    let pieces = size - usize::from(task.basis.kind == Kind::Linear);
+    let least_parts = if task.basis.kind == Kind::Cosine {
+        2
+    } else {
+        1
+    };
+    let hats = pieces
+        * THRESHOLDS
+            .fewest_prior_pieces
+            .div_ceil(pieces)
+            .max(least_parts)
+        + 1;
+    let (kind, finer) = match 2 * hats > count {
+        true => (Kind::Constant, count),
+        false => (Kind::Linear, hats),
+    };
+    (size < count && size < hats && hats <= 513).then(|| Outline {
+        kind,
+        shape: vec![finer],
+        ends: task.basis.ends,
+    })
+}

@@ -1,0 +1,305 @@
+//! A rough prediction of what a plan costs. The rates were measured on one core with
+//! AVX-512; the benchmark's section `plan` holds them against real runs.
+
+use super::choice::Plan;
+use super::task::Task;
+use crate::model::Noise;
+use crate::options::THRESHOLDS;
+use crate::reduce::low_rank::Decay;
+use crate::reduce::sampling::{Grouping, Method, Points};
+use crate::reduce::{Budget, Reduction};
+use crate::solve::Algorithm;
+
+/// Seconds for what every run does, and for a value of the kernel.
+const OVERHEAD: f64 = 4e-4;
+const KERNEL_VALUE: f64 = 2e-9;
+
+/// Seconds for a multiplication and an addition in a product of matrices, and for the cube of its
+/// size in a singular value decomposition.
+const PRODUCT: f64 = 5e-11;
+const DECOMPOSITION: f64 = 8e-10;
+
+/// Fitting the densities takes about as long as this many samples.
+const FIT_IN_SAMPLES: f64 = 500.0;
+/// Fitted parameters take about so many factors of AΦ: on a line, and in a box.
+const TRIALS: [f64; 2] = [12.0, 4.0];
+
+/// Without a look at the kernel: the rank for each digit of accuracy, to the power of the
+/// dimension, on a line, in a plane and in space.
+const RANK_PER_DIGIT: [f64; 3] = [3.0, 3.0, 1.7];
+
+/// Time and memory of one part of a run.
+#[derive(Clone, Copy, Default)]
+pub struct Work {
+    pub seconds: f64,
+    /// The floats that it holds at once.
+    pub numbers: f64,
+}
+
+impl std::ops::AddAssign for Work {
+    fn add_assign(&mut self, other: Self) {
+        self.seconds += other.seconds;
+        self.numbers += other.numbers;
+    }
+}
+
+pub struct Cost {
+    /// What each run does, and what the runs of one task share.
+    pub own: Work,
+    pub shared: Work,
+    /// The nodes that stand for the rows.
+    pub nodes: f64,
+    /// The algorithms that were priced, in words.
+    pub algorithms: String,
+}
+
+struct Sizes<'a> {
+    plan: &'a Plan<'a>,
+    task: Task<'a>,
+    decay: Option<Decay>,
+    functions: f64,
+    nodes: f64,
+}
+
+/// `has_reference` adds the work for r*. `may_probe` allows some milliseconds for a look at the
+/// kernel's rank.
+pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
+    let sizes = Sizes::new(plan, may_probe);
+    let mut shared = sizes.image();
+    let mut own = Work {
+        seconds: OVERHEAD,
+        numbers: 0.0,
+    };
+    let mut needs_quadrature = has_reference;
+    let factor_rank = sizes.factor_rank();
+    let rank = match (plan.task.reduction, factor_rank) {
+        (Reduction::Sampled(method, budget), _) => {
+            own += sizes.sampling(method, budget);
+            needs_quadrature |= plan.pilot_rows().is_some();
+            sizes.functions
+        }
+        (_, Some(rank)) => {
+            shared += sizes.factor(rank);
+            needs_quadrature &= !plan.takes_reference_from_factor();
+            rank
+        }
+        (_, None) => {
+            shared += sizes.quadrature();
+            sizes.functions.min(sizes.nodes)
+        }
+    };
+    if needs_quadrature {
+        shared += sizes.quadrature();
+    }
+    shared += sizes.standard_form(rank);
+    own += sizes.regression(rank);
+    if let Some(constrained) = plan.constrained(rank as usize) {
+        own += sizes.constraint(constrained.algorithm, rank);
+    }
+    if !plan.task.parametric.parameters.is_empty() {
+        own.seconds += TRIALS[usize::from(sizes.dimension() > 1)] * shared.seconds;
+    }
+    Cost {
+        own,
+        shared,
+        nodes: sizes.nodes,
+        algorithms: plan.words(factor_rank.is_some(), rank as usize),
+    }
+}
+
+impl<'a> Sizes<'a> {
+    fn new(plan: &'a Plan, may_probe: bool) -> Self {
+        let task = plan.task;
+        let operator = task.operator;
+        let functions = task.basis.size() as f64;
+        let rows = operator.rows.count();
+        let pieces = functions.min(THRESHOLDS.dense as f64);
+        let is_noisy = matches!(task.noise, Noise::Added(_));
+        let nodes = match operator.rows.axes.len() {
+            _ if task.has_readings || (is_noisy && rows <= 2e4) => rows,
+            1 => rows.min(17.0 * pieces.max(16.0)),
+            dimension => rows.min((pieces * f64::from(1 << dimension)).max(6e3)),
+        };
+        // A kernel that fails here will say so when it runs.
+        let probe = || base::error::catch_panic(|| Decay::new(operator)).ok()?.ok();
+        Self {
+            plan,
+            task,
+            decay: may_probe.then(probe).flatten(),
+            functions,
+            nodes,
+        }
+    }
+
+    fn dimension(&self) -> usize {
+        self.task.operator.columns.dimension()
+    }
+
+    fn rank_at(&self, tolerance: f64) -> f64 {
+        let usual = (-tolerance.log10() * RANK_PER_DIGIT[self.dimension() - 1])
+            .powi(self.dimension() as i32);
+        // In space a sample is too small to show the weak directions.
+        let least = if self.dimension() == 3 {
+            0.8 * usual
+        } else {
+            1.0
+        };
+        self.decay
+            .as_ref()
+            .map_or(usual, |decay| decay.rank(tolerance).max(least))
+            .min(self.nodes)
+    }
+
+    /// The rank of AΦ's factor, unless AΦ will come from quadrature.
+    fn factor_rank(&self) -> Option<f64> {
+        let goal = self.plan.factor?;
+        let rank = self.rank_at(goal.tolerance);
+        // The search draws more rows than the factor keeps.
+        let is_given_up = goal.has_fallback && 1.3 * rank > goal.most_rank as f64;
+        (!is_given_up).then_some(rank.min(goal.most_rank as f64))
+    }
+
+    /// Making b from the truth, or reading it.
+    fn image(&self) -> Work {
+        let seconds = match (
+            self.task.noise.is_measured(),
+            self.dimension(),
+            self.task.noise,
+        ) {
+            (true, ..) => 4e-7 * self.nodes,
+            (_, 1, _) => 0.005,
+            (_, 2, _) | (_, _, Noise::Added(_)) => 0.06,
+            _ => 0.4,
+        };
+        Work {
+            seconds,
+            numbers: 12.0 * self.nodes,
+        }
+    }
+
+    fn factor(&self, rank: f64) -> Work {
+        let skeleton = [150.0, 3.0 * rank, 14.0 * rank][self.dimension() - 1];
+        let columns = 3.0 * rank + 100.0;
+        let fit =
+            self.nodes * (columns * (KERNEL_VALUE + PRODUCT * rank) + 2.0 * PRODUCT * rank * rank);
+        Work {
+            seconds: 0.003 + fit + 20.0 * PRODUCT * skeleton * rank * rank,
+            numbers: rank * (3.0 * self.nodes + 8.0 * skeleton),
+        }
+    }
+
+    /// AΦ entry by entry, and its factors.
+    fn quadrature(&self) -> Work {
+        let (functions, columns) = match self.dimension() {
+            1 => (
+                2.0 * self.functions.max(50.0),
+                17.0 * self.functions.max(100.0),
+            ),
+            2 => (self.functions, (16.0 * self.functions).max(3e3)),
+            _ => (self.functions, (27.0 * self.functions).max(3e4)),
+        };
+        let values = self.nodes * columns.min(self.task.operator.columns.count());
+        let shorter = self.functions.min(self.nodes);
+        let factors =
+            6.0 * PRODUCT * self.nodes * functions * shorter + DECOMPOSITION * shorter.powi(3);
+        Work {
+            seconds: KERNEL_VALUE * values + factors,
+            numbers: 3.0 * self.nodes * functions,
+        }
+    }
+
+    fn standard_form(&self, rank: f64) -> Work {
+        let along_axes: f64 = if self.dimension() > 1 {
+            self.task.basis.shape.iter().sum::<usize>() as f64
+        } else {
+            400.0
+        };
+        let copies = if self.dimension() > 1 { 1.0 } else { 3.0 };
+        Work {
+            seconds: self.functions * rank * PRODUCT * (2.0 * rank + along_axes + 200.0),
+            numbers: self.functions * (copies * rank + 40.0) + 8.0 * rank * rank,
+        }
+    }
+
+    /// The posterior, the choice of β and the error bars.
+    fn regression(&self, rank: f64) -> Work {
+        let informative = self.rank_at(1e-5).min(rank);
+        let features = self.functions.min((6.0 * rank).max(1000.0)).max(100.0);
+        let of_priors = 8.0
+            * informative
+            * (informative * (DECOMPOSITION * informative + 6.0 * PRODUCT * features) + 2e-6);
+        let of_readings = if self.task.has_readings {
+            self.nodes * informative * (2e-8 + PRODUCT * rank)
+        } else {
+            0.0
+        };
+        Work {
+            seconds: 2.0 * DECOMPOSITION * rank.powi(3)
+                + of_priors
+                + of_readings
+                + 1.5 * PRODUCT * self.functions * rank * rank,
+            numbers: 14.0 * rank * rank
+                + (20.0 * features + 2.0 * self.functions.min(16e3)) * informative,
+        }
+    }
+
+    fn constraint(&self, algorithm: Algorithm, rank: f64) -> Work {
+        let functions = self.functions;
+        let informative = self.rank_at(1e-5).min(rank);
+        let seconds = match algorithm {
+            Algorithm::ActiveSet | Algorithm::Hybrid => {
+                functions * functions * (1e-6 + 1.5e-8 * functions)
+            }
+            Algorithm::DualNewton => {
+                let step = functions * (2e-8 + 0.02 * PRODUCT * rank * rank);
+                700.0 * (step + PRODUCT * rank.powi(3))
+            }
+            Algorithm::InteriorPoint(most) => {
+                let unknowns = functions.min(most as f64);
+                let across = unknowns.powf(1.0 - 1.0 / self.dimension() as f64);
+                let band = (1.5 * across).max(24.0);
+                600.0 * unknowns * (2.0 * PRODUCT * (band + rank).powi(2) + 2e-7)
+            }
+        };
+        let of_posterior = 0.005 + 200.0 * PRODUCT * informative.powi(3);
+        Work {
+            seconds: seconds + of_posterior,
+            numbers: functions * (2.0 * rank + 70.0),
+        }
+    }
+
+    fn sampling(&self, method: Method, budget: Budget) -> Work {
+        let size = self.functions;
+        let entries = size * size * if method.galerkin { 1.0 } else { 0.5 } + 1.5 * size;
+        let samples = budget.samples as f64;
+        let checkpoints = samples.log10().ceil();
+        let mut numbers = (8.0 * entries + size * size) * checkpoints;
+        let mut seconds = 4.0 * DECOMPOSITION * size.powi(3) + 1e-7 * entries * checkpoints;
+        let one_sample = match method.grouping {
+            Grouping::Entry => 1.3e-8 * entries,
+            Grouping::Block(block) => 2e-7 * (entries / (block * block) as f64 + 1.0),
+            Grouping::Single => 4e-7,
+            Grouping::Rows => {
+                let kept = samples.min((16.0 * size).max(8192.0));
+                let in_flight = (samples / 1024.0).clamp(1.0, 16.0);
+                numbers += 2.0 * kept * size + 4.0 * (2.0 + in_flight) * size * size;
+                seconds += kept * size * (4.0 * PRODUCT * size + 2e-8);
+                3e-8 * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
+            }
+        };
+        if budget.points != Points::Random && method.grouping != Grouping::Entry {
+            numbers += 20.0 * checkpoints * size * size;
+        }
+        let fitting = if method.degree.is_some() {
+            FIT_IN_SAMPLES
+        } else {
+            0.0
+        };
+        numbers += method.table_bytes(self.task.basis.kind, self.task.basis.shape[0])
+            / size_of::<f64>() as f64;
+        Work {
+            seconds: seconds + one_sample * (samples + fitting),
+            numbers,
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! What is asked of the solver, before anything has been computed.
+
+use crate::model::Noise;
+use crate::model::basis::Outline;
+use crate::model::operator::Operator;
+use crate::model::parametric::Parametric;
+use crate::reduce::Reduction;
+use crate::solve::{Regularisation, Settings};
+
+#[derive(Clone, Copy)]
+pub struct Task<'a> {
+    pub operator: &'a Operator,
+    pub noise: &'a Noise,
+    /// Whether b is a list of measured values.
+    pub has_readings: bool,
+    pub parametric: &'a Parametric,
+    pub basis: &'a Outline,
+    pub reduction: Reduction,
+    /// Whether the rows are tested with the basis, and not with AΦ.
+    pub galerkin: bool,
+    pub regularisation: &'a Regularisation,
+    pub settings: Settings,
+}

@@ -1,0 +1,53 @@
+//! What picks one solution among the many that fit the data.
+
+use std::sync::Arc;
+
+use super::penalty::{Penalty, Prior, Roughness};
+use super::standard_form::StandardForm;
+use crate::model::Model;
+use crate::model::field::Field;
+use base::error::Result;
+use numeric::factored::Factored;
+use numeric::linalg::Matrix;
+
+/// The solution differs from a guess by something that the penalty finds small, within a constraint.
+pub struct Regularisation {
+    pub penalty: PenaltyChoice,
+    pub guess: Field,
+    pub constraint: Constraint,
+}
+
+pub enum PenaltyChoice {
+    Named(Roughness),
+    /// The user's own L, which acts on the coefficients.
+    Matrix(Arc<Matrix>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Constraint {
+    Free,
+    NonNegative,
+}
+
+impl Constraint {
+    /// The least value that a solution may have.
+    pub fn floor(self) -> f64 {
+        match self {
+            Self::Free => f64::NEG_INFINITY,
+            Self::NonNegative => 0.0,
+        }
+    }
+}
+
+impl Regularisation {
+    /// The standard form for rows with this right factor.
+    pub fn standard_form(&self, model: &Model, factor: &Factored) -> Result<Arc<StandardForm>> {
+        let penalty = match &self.penalty {
+            PenaltyChoice::Named(roughness) => Penalty::new(roughness.order(), model.basis())?,
+            PenaltyChoice::Matrix(matrix) => Penalty::of_matrix(matrix.clone(), model.basis())?,
+        };
+        let mean = model.subspace.project(&self.guess)?.coefficients;
+        let factor = Arc::new(model.basis().without_held(factor));
+        StandardForm::new(Prior { penalty, mean }, factor, &model.subspace).map(Arc::new)
+    }
+}
