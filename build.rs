@@ -1,5 +1,5 @@
 //! Hashes everything that decides the program's numbers, so that the cache notices a changed
-//! program. Also sets one flag of the linker.
+//! program.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs, io, process::Command};
@@ -16,19 +16,7 @@ fn files_below(folder: &Path, found: &mut Vec<PathBuf>) -> io::Result<()> {
     Ok(())
 }
 
-/// With Polars, the loader would spend 4 ms of every start on moving half a million addresses.
-fn fix_the_programs_address() {
-    let setting = |name: &str| env::var(format!("CARGO_CFG_TARGET_{name}")).unwrap_or_default();
-    let has_loader = setting("OS") == "linux"
-        && setting("ENV") == "gnu"
-        && !setting("FEATURE").contains("crt-static");
-    if has_loader && env::var_os("CARGO_FEATURE_SQL").is_some() {
-        println!("cargo::rustc-link-arg-bins=-no-pie");
-    }
-}
-
 fn main() -> io::Result<()> {
-    fix_the_programs_address();
     let mut files: Vec<PathBuf> = ["Cargo.toml", "Cargo.lock"].map(PathBuf::from).into();
     files.retain(|file| file.exists());
     for watched in &files {
