@@ -61,7 +61,7 @@ fn describe() -> Value {
         "compiler": env!("RUNNER_COMPILER"),
         "platform": format!("{}-{}", std::env::consts::ARCH, std::env::consts::OS),
         "simd": simd::level_name(),
-        "created": jiff::Timestamp::now().strftime("%Y-%m-%dT%H:%M:%SZ").to_string(),
+        "created": chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ").to_string(),
     })
 }
 
