@@ -2,7 +2,8 @@
 
 use crate::number;
 use base::error::{Error, Result, bail, excerpt};
-use numeric::stored::{Sparse, StoredMatrix};
+use numeric::sparse;
+use numeric::stored::StoredMatrix;
 
 pub fn is_matrix_market(text: &str) -> bool {
     text.trim_start()
@@ -47,8 +48,8 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         .next()
         .ok_or_else(|| Error::new("the file is truncated: it has no line of sizes"))?;
     let sizes = numbers(line, sizes, if sparse { 3 } else { 2 })?;
-    let rows = place(line, sizes[0], Sparse::MAX_SIDE)? + 1;
-    let cols = place(line, sizes[1], Sparse::MAX_SIDE)? + 1;
+    let rows = place(line, sizes[0], sparse::MAX_SIDE)? + 1;
+    let cols = place(line, sizes[1], sparse::MAX_SIDE)? + 1;
     if mirror.is_some() && rows != cols {
         bail!("line {line}: a {symmetry} matrix must be square");
     }
@@ -86,11 +87,11 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
             (false, Some((row, col))) => (row, col, values[0]),
             (false, None) => continue,
         };
-        entries.push(((row, col), value));
+        entries.push((row, col, value));
         entries.extend(
             mirror
                 .filter(|_| row != col)
-                .map(|sign| ((col, row), sign * value)),
+                .map(|sign| (col, row, sign * value)),
         );
     }
     if found != expected {
@@ -99,7 +100,7 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
              or damaged"
         );
     }
-    Ok(StoredMatrix::new(Sparse::new((rows, cols), entries)))
+    Ok(StoredMatrix::new(sparse::of_entries((rows, cols), entries)))
 }
 
 fn numbers(line: usize, text: &str, count: usize) -> Result<Vec<f64>> {

@@ -4,7 +4,8 @@ use crate::arrays::Arrays;
 use crate::npy::Array;
 use crate::unpack::{Archive, damaged};
 use base::error::{Result, bail};
-use numeric::stored::{Sparse, Storage, StoredMatrix};
+use numeric::sparse;
+use numeric::stored::{Storage, StoredMatrix};
 
 pub fn read(archive: &mut Archive) -> Result<Arrays> {
     let names = archive.names.clone();
@@ -46,12 +47,12 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     let fits = |indices: &[f64], count: f64| {
         indices.len() == values.len() && indices.iter().all(|index| (0.0..count).contains(index))
     };
-    if !fits(&rows, height) || !fits(&cols, width) || height.max(width) > Sparse::MAX_SIDE {
+    if !fits(&rows, height) || !fits(&cols, width) || height.max(width) > sparse::MAX_SIDE {
         return Err(damaged("its indices do not fit its shape"));
     }
-    let entries = (0..values.len()).map(|k| ((rows[k] as usize, cols[k] as usize), values[k]));
-    Ok(StoredMatrix::new(Sparse::new(
+    let entries = (0..values.len()).map(|k| (rows[k] as usize, cols[k] as usize, values[k]));
+    Ok(StoredMatrix::new(sparse::of_entries(
         (height as usize, width as usize),
-        entries.collect(),
+        entries,
     )))
 }

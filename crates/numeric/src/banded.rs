@@ -6,8 +6,9 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Accum, Par, Side};
 
-use crate::kronecker::{Map, Sparse};
+use crate::kronecker::Map;
 use crate::linalg::{self, Matrix};
+use crate::sparse;
 
 /// Smaller blocks would cost more in calls than they save in arithmetic.
 const SMALLEST_BLOCK: usize = 24;
@@ -20,15 +21,12 @@ pub struct Tridiagonal {
 impl Tridiagonal {
     pub fn to_map(&self) -> Map {
         let size = self.diagonal.len();
-        let mut sparse = Sparse::new(size, size);
-        for (k, &entry) in self.diagonal.iter().enumerate() {
-            sparse.add(k, k, entry);
-            if let Some(&beside) = self.beside.get(k).filter(|&&beside| beside != 0.0) {
-                sparse.add(k, k + 1, beside);
-                sparse.add(k + 1, k, beside);
-            }
-        }
-        Map::Sparse(sparse)
+        let beside = |k: usize| self.beside.get(k).filter(|&&entry| entry != 0.0);
+        Map::Sparse(sparse::of_rows((size, size), |k, add| {
+            beside(k.wrapping_sub(1)).inspect(|&&entry| add(k - 1, entry));
+            add(k, self.diagonal[k]);
+            beside(k).inspect(|&&entry| add(k + 1, entry));
+        }))
     }
 
     /// Solves in place along one axis of an array, on which neighbours lie `stride` apart.

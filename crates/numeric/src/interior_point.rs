@@ -5,9 +5,10 @@
 
 use crate::banded::{Banded, BandedFactor};
 use crate::cholesky::Cholesky;
-use crate::kronecker::{Kronecker, Map, Sparse};
+use crate::kronecker::{Kronecker, Map};
 use crate::linalg::{self, Matrix};
 use crate::simd::dot;
+use crate::sparse::{self, Sparse};
 use crate::stats::{difference, max_abs, rms};
 use crate::tall;
 use base::error::{Result, bail};
@@ -55,11 +56,8 @@ impl InteriorPoint {
             .iter()
             .enumerate()
             .for_each(|(place, &unknown)| places[unknown] = place);
-        let mut ordered = Sparse::new(root.nrows(), order.len());
-        root.entries()
-            .for_each(|(row, col, value)| ordered.add(row, places[col], value));
-
-        let entries: Vec<(usize, usize, f64)> = ordered.entries().collect();
+        let placed = sparse::entries(root).map(|(row, col, value)| (row, places[col], value));
+        let entries: Vec<(usize, usize, f64)> = placed.collect();
         let rows = || entries.chunk_by(|a, b| a.0 == b.0);
         let pairs = || {
             rows().flat_map(|row| {
@@ -76,7 +74,7 @@ impl InteriorPoint {
                 .iter()
                 .map(|entry| entry.2 * entry.2)
                 .fold(0.0, f64::max),
-            root: Map::Sparse(ordered).into(),
+            root: Map::Sparse(sparse::of_entries(root.shape(), entries)).into(),
             roughness,
             order,
             places,

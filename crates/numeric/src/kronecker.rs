@@ -7,70 +7,11 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::linalg::Matrix;
 use crate::memo::Footprint;
+use crate::sparse::{self, Sparse};
 use crate::{parallel, tall};
 
 /// Columns are mapped on several threads once there are this many numbers in all.
 const WORTH_THREADS: usize = 1 << 16;
-
-/// A matrix that lists its entries. Repeated ones add up.
-#[derive(Clone)]
-pub struct Sparse {
-    shape: (usize, usize),
-    entries: Vec<(u32, u32, f64)>,
-}
-
-impl Sparse {
-    pub fn new(rows: usize, cols: usize) -> Self {
-        Self {
-            shape: (rows, cols),
-            entries: Vec::new(),
-        }
-    }
-
-    pub fn nrows(&self) -> usize {
-        self.shape.0
-    }
-
-    pub fn add(&mut self, row: usize, col: usize, value: f64) {
-        self.entries.push((row as u32, col as u32, value));
-    }
-
-    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        self.entries
-            .iter()
-            .map(|&(row, col, value)| (row as usize, col as usize, value))
-    }
-}
-
-impl Sparse {
-    fn add_pass(&self, way: Way, values: &[f64], mapped: &mut [f64]) {
-        /// Lines at a time, so that they stay in the cache.
-        const LINES: usize = 64;
-        let inputs = if way == Way::Forward {
-            self.shape.1
-        } else {
-            self.shape.0
-        };
-        let lines = values.len() / inputs;
-        let entries = || {
-            self.entries().map(|(row, col, factor)| match way {
-                Way::Forward => (row, col, factor),
-                Way::Back => (col, row, factor),
-            })
-        };
-        if lines == 1 {
-            return entries().for_each(|(to, from, factor)| mapped[to] += factor * values[from]);
-        }
-        for (block, values) in values.chunks(LINES * inputs).enumerate() {
-            for (to, from, factor) in entries() {
-                let sums = &mut mapped[to * lines + block * LINES..][..values.len() / inputs];
-                for (k, sum) in sums.iter_mut().enumerate() {
-                    *sum += factor * values[k * inputs + from];
-                }
-            }
-        }
-    }
-}
 
 /// The matrix of one axis.
 #[derive(Clone)]
@@ -89,23 +30,20 @@ enum Way {
 
 impl Map {
     pub fn diagonal(values: &[f64]) -> Self {
-        let mut sparse = Sparse::new(values.len(), values.len());
-        for (k, &value) in values.iter().enumerate() {
-            sparse.add(k, k, value);
-        }
-        Self::Sparse(sparse)
+        let shape = (values.len(), values.len());
+        Self::Sparse(sparse::of_rows(shape, |k, add| add(k, values[k])))
     }
 
     /// Linear interpolation from `count` points to places between them, counted from zero.
     pub fn interpolation(count: usize, places: &[f64]) -> Self {
-        let mut sparse = Sparse::new(places.len(), count);
-        for (row, place) in places.iter().enumerate() {
-            let below = (*place as usize).min(count - 1);
-            let share = place - below as f64;
-            sparse.add(row, below, 1.0 - share);
-            sparse.add(row, (below + 1).min(count - 1), share);
-        }
-        Self::Sparse(sparse)
+        Self::Sparse(sparse::of_rows((places.len(), count), |row, add| {
+            let below = (places[row] as usize).min(count - 1);
+            let share = f64::from(below + 1 < count) * (places[row] - below as f64);
+            add(below, 1.0 - share);
+            if share != 0.0 {
+                add(below + 1, share);
+            }
+        }))
     }
 
     /// Linear interpolation between two even grids with the same ends.
@@ -122,7 +60,7 @@ impl Map {
         let (rows, cols) = match self {
             Self::Identity(size) => (*size, *size),
             Self::Dense(matrix) => matrix.shape(),
-            Self::Sparse(sparse) => sparse.shape,
+            Self::Sparse(sparse) => sparse.shape(),
         };
         if way == Way::Forward {
             (rows, cols)
@@ -135,13 +73,7 @@ impl Map {
         match self {
             Self::Identity(size) => Matrix::identity(*size, *size),
             Self::Dense(matrix) => matrix.clone(),
-            Self::Sparse(sparse) => {
-                let mut dense = Matrix::zeros(sparse.shape.0, sparse.shape.1);
-                for (row, col, value) in sparse.entries() {
-                    dense[(row, col)] += value;
-                }
-                dense
-            }
+            Self::Sparse(sparse) => sparse.to_dense(),
         }
     }
 
@@ -155,9 +87,29 @@ impl Map {
                 let source = MatRef::from_row_major_slice(values, lines, *size);
                 MatMut::from_column_major_slice_mut(mapped, lines, *size).copy_from(source);
             }
-            Self::Sparse(sparse) => {
+            Self::Sparse(matrix) => {
+                /// Lines at a time, so that they stay in the cache.
+                const LINES: usize = 64;
                 mapped.fill(0.0);
-                sparse.add_pass(way, values, mapped)
+                let entries = || {
+                    sparse::entries(matrix).map(|(row, col, factor)| match way {
+                        Way::Forward => (row, col, factor),
+                        Way::Back => (col, row, factor),
+                    })
+                };
+                if lines == 1 {
+                    return entries()
+                        .for_each(|(to, from, factor)| mapped[to] += factor * values[from]);
+                }
+                for (block, values) in values.chunks(LINES * inputs).enumerate() {
+                    entries().for_each(|(to, from, factor)| {
+                        let sums =
+                            &mut mapped[to * lines + block * LINES..][..values.len() / inputs];
+                        for (k, sum) in sums.iter_mut().enumerate() {
+                            *sum += factor * values[k * inputs + from];
+                        }
+                    });
+                }
             }
             Self::Dense(matrix) => {
                 let source = MatRef::from_row_major_slice(values, lines, inputs);
@@ -222,7 +174,7 @@ impl Kronecker {
         let of_map = |map: &Map| match map {
             Map::Identity(_) => 0,
             Map::Dense(matrix) => matrix.bytes(),
-            Map::Sparse(sparse) => size_of_val(&sparse.entries[..]),
+            Map::Sparse(sparse) => 2 * size_of_val(sparse.val()),
         };
         self.axes.iter().map(of_map).sum()
     }

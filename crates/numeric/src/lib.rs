@@ -18,6 +18,7 @@ pub mod random;
 pub mod simd;
 pub mod sobol;
 pub mod span;
+pub mod sparse;
 pub mod special;
 pub mod spectral;
 pub mod stats;

@@ -3,6 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::simd::first_non_finite;
+use crate::sparse::Sparse;
 use base::error::{Result, bail};
 
 /// Up to this many entries, reading a whole matrix is cheap enough to do unasked.
@@ -38,41 +39,17 @@ impl Storage for DMatrix<f64> {
     }
 }
 
-/// A matrix that lists only the entries that are not zero.
-pub struct Sparse {
-    shape: (usize, usize),
-    /// The entries, sorted by row and then by column.
-    entries: Vec<((usize, usize), f64)>,
-}
-
-impl Sparse {
-    pub const MAX_SIDE: f64 = 1e7;
-
-    /// Repeated entries add up.
-    pub fn new(shape: (usize, usize), mut entries: Vec<((usize, usize), f64)>) -> Self {
-        entries.sort_by_key(|(place, _)| *place);
-        let entries = entries
-            .chunk_by(|a, b| a.0 == b.0)
-            .map(|same| (same[0].0, same.iter().map(|(_, value)| value).sum()))
-            .collect();
-        Self { shape, entries }
-    }
-}
-
 impl Storage for Sparse {
     fn shape(&self) -> (usize, usize) {
-        self.shape
+        (self.nrows(), self.ncols())
     }
 
     fn is_checked(&self) -> bool {
-        self.entries.iter().all(|(_, value)| value.is_finite())
+        first_non_finite(self.val()).is_none()
     }
 
     fn get(&self, row: usize, col: usize) -> f64 {
-        let found = self
-            .entries
-            .binary_search_by_key(&(row, col), |(place, _)| *place);
-        found.map_or(0.0, |k| self.entries[k].1)
+        self.as_ref().get(row, col).copied().unwrap_or(0.0)
     }
 }
 

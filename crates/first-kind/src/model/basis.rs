@@ -9,8 +9,9 @@ use strum::{Display, EnumString, VariantNames};
 use super::space::Space;
 use numeric::banded::Tridiagonal;
 use numeric::factored::Factored;
-use numeric::kronecker::{Kronecker, Map, Sparse};
+use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
+use numeric::sparse;
 use numeric::summation::{Panel, even_edges};
 use numeric::tensor::{grid_points, outer_product, thinned_shape};
 
@@ -197,12 +198,10 @@ impl Line {
 
     /// The functions at these indices, with a row for each index.
     pub fn at(&self, indices: &[f64]) -> Map {
-        let mut values = Sparse::new(indices.len(), self.size);
-        for (row, &index) in indices.iter().enumerate() {
-            self.visit(index, |function, value| values.add(row, function, value));
-        }
+        let shape = (indices.len(), self.size);
+        let values = sparse::of_rows(shape, |row, add| self.visit(indices[row], add));
         match self.kind {
-            Kind::Cosine => Map::Dense(Map::Sparse(values).to_dense()),
+            Kind::Cosine => Map::Dense(values.to_dense()),
             Kind::Constant | Kind::Linear => Map::Sparse(values),
         }
     }

@@ -2,20 +2,20 @@
 
 use faer::MatRef;
 
-use super::basis::{Basis, Ends, Line};
+use super::basis::{Basis, Ends, Kind, Line};
 use super::field::Field;
 use super::product_rule::ProductRule;
 use super::space::Space;
 use base::error::Result;
 use numeric::banded::Tridiagonal;
-use numeric::kronecker::Kronecker;
+use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
 use numeric::simd::{dot, multiply};
 use numeric::stats::difference;
 use numeric::summation::{GaussRules, Panel};
 use numeric::tensor::outer_product;
-use numeric::{parallel, tall};
+use numeric::{parallel, sparse, tall};
 
 pub struct Subspace {
     pub basis: Basis,
@@ -130,24 +130,39 @@ impl Subspace {
         }
     }
 
-    /// The matrix that projects functions of another basis on the same line onto this one.
-    pub fn projector(&self, other: &Line) -> Result<Matrix> {
-        /// Enough for a hat times a cosine that swings at most once.
-        const ORDER: usize = 8;
+    /// The map that projects functions of another basis on the same line onto this one.
+    pub fn projector(&self, other: &Line) -> Result<Map> {
         let line = &self.basis.lines[0];
+        // Enough for a hat times a hat, or times a cosine that swings at most once.
+        let order = if self.basis.is_nodal() { 2 } else { 8 };
         let pieces = line.pieces.iter().chain(&other.pieces);
         let mut rules = GaussRules::default();
-        let mut products = Matrix::zeros(line.size, other.size);
+        let mut nodes = Vec::new();
         for panel in Panel::between(pieces.flat_map(|piece| [piece.start, piece.end])) {
-            for (index, weight) in rules.on(panel, ORDER)? {
+            nodes.extend(rules.on(panel, order)?);
+        }
+        let visit_products = |add: &mut dyn FnMut(usize, usize, f64)| {
+            for &(index, weight) in &nodes {
                 let share = weight / self.space.count();
                 line.visit(index, |l, ours| {
-                    other.visit(index, |q, theirs| products[(l, q)] += share * ours * theirs)
+                    other.visit(index, |q, theirs| add(l, q, share * ours * theirs))
                 });
             }
+        };
+        if line.kind == Kind::Constant {
+            let mut inverse_gram = vec![1.0; line.size];
+            self.solve(&mut inverse_gram);
+            let mut entries = Vec::new();
+            visit_products(&mut |l, q, product| entries.push((l, q, inverse_gram[l] * product)));
+            return Ok(Map::Sparse(sparse::of_entries(
+                (line.size, other.size),
+                entries,
+            )));
         }
+        let mut products = Matrix::zeros(line.size, other.size);
+        visit_products(&mut |l, q, product| products[(l, q)] += product);
         (0..other.size).for_each(|q| self.solve(products.col_as_slice_mut(q)));
-        Ok(products)
+        Ok(Map::Dense(products))
     }
 
     pub fn project(&self, function: &Field) -> Result<Projected> {

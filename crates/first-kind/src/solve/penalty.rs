@@ -170,7 +170,7 @@ impl Penalty {
             let (along, vectors) = match (order, ends) {
                 (1, Ends::Free) => first_difference_modes(size),
                 _ => modes(
-                    &Map::Sparse(stencils(order, &[size], Ends::Free, &[1.0])).to_dense(),
+                    &stencils(order, &[size], Ends::Free, &[1.0]).to_dense(),
                     &ends.mask(size),
                 )?,
             };
@@ -195,7 +195,7 @@ impl Penalty {
                     .collect::<Vec<_>>(),
             ),
             Structure::Differences(order) => {
-                Map::Sparse(stencils(*order, &self.shape, Ends::Free, &[1.0; 3])).to_dense()
+                stencils(*order, &self.shape, Ends::Free, &[1.0; 3]).to_dense()
             }
             Structure::Matrix(matrix) => Matrix::clone(matrix),
         };

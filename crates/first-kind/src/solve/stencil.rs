@@ -4,8 +4,8 @@ use std::f64::consts::PI;
 
 use crate::model::basis::Ends;
 use base::error::Result;
-use numeric::kronecker::Sparse;
 use numeric::linalg::Matrix;
+use numeric::sparse::{self, Sparse};
 use numeric::spectral::Svd;
 
 /// A singular value below this share of the largest is rounding, and its direction is free.
@@ -18,26 +18,24 @@ pub fn stencils(order: usize, shape: &[usize], ends: Ends, factors: &[f64]) -> S
     let mask = ends.mask_of_box(shape);
     let size = mask.len();
     let held: Vec<usize> = (0..size).filter(|&point| mask[point] == 0.0).collect();
-    let rows: usize = shape
-        .iter()
-        .map(|length| size / length * (length - order))
-        .sum();
-    let mut root = Sparse::new(rows + held.len(), size);
+    let mut entries = Vec::new();
     let mut row = 0;
     let mut stride = size;
     for (&length, factor) in shape.iter().zip(factors) {
         stride /= length;
         for first in (0..size).filter(|first| first / stride % length + order < length) {
             for (point, weight) in (first..).step_by(stride).zip(stencil) {
-                root.add(row, point, factor * weight * mask[point]);
+                entries.push((row, point, factor * weight * mask[point]));
             }
             row += 1;
         }
     }
-    for (row, point) in (rows..).zip(held) {
-        root.add(row, point, factors[0]);
-    }
-    root
+    entries.extend(
+        (row..)
+            .zip(&held)
+            .map(|(row, &point)| (row, point, factors[0])),
+    );
+    sparse::of_entries((row + held.len(), size), entries)
 }
 
 /// The eigenvalues and eigenvectors of L′L, over the unknowns at which `mask` is one. Each of the

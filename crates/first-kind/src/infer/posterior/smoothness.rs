@@ -128,7 +128,7 @@ impl Smoothness {
     ) -> Result<Self> {
         let line = &fine.basis.lines[0];
         Ok(Self {
-            to_coefficients: Map::Dense(own.projector(line)?).into(),
+            to_coefficients: own.projector(line)?.into(),
             to_values: line.at(&own.basis.lines[0].centres()).into(),
             is_finer: true,
             ..Self::on(
