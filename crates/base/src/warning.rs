@@ -66,3 +66,16 @@ pub fn roughly(value: f64) -> String {
 pub fn percent(share: f64) -> String {
     format!("{}%", roughly(100.0 * share))
 }
+
+/// A point in a message, such as "s = 0.25".
+pub fn describe_point(letter: char, position: &[f64]) -> String {
+    match position {
+        [only] => format!("{letter} = {only:?}"),
+        _ => position
+            .iter()
+            .enumerate()
+            .map(|(axis, x)| format!("{letter}{} = {x:?}", axis + 1))
+            .collect::<Vec<_>>()
+            .join(", "),
+    }
+}

@@ -1,11 +1,14 @@
 //! Numerical building blocks that know nothing of integral equations.
 
+pub mod adaptive;
 pub mod banded;
+pub mod chebyshev;
 pub mod cholesky;
 pub mod diagnostics;
 pub mod dual_newton;
 pub mod expr;
 pub mod factored;
+pub mod integral;
 pub mod interior_point;
 pub mod kronecker;
 pub mod linalg;

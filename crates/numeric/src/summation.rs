@@ -164,6 +164,15 @@ impl Rule {
         (!rows.is_empty()).then(|| Matrix::from_fn(NODES, NODES, |k, node| rows[k][node]))
     }
 
+    /// Turns what a linear map gives for each Chebyshev polynomial into its weights for the nodes.
+    pub fn on_nodes(&self, of_polynomials: &[f64]) -> Vec<f64> {
+        let mut weights = vec![0.0; NODES];
+        for (&factor, row) in of_polynomials.iter().zip(&self.to_chebyshev) {
+            linalg::add(&mut weights, factor, row);
+        }
+        weights
+    }
+
     /// The Chebyshev coefficients of the interpolant; `None` for a plain sum.
     pub fn chebyshev(&self, values: &[f64]) -> Option<[f64; NODES]> {
         let rows = &self.to_chebyshev;
@@ -237,33 +246,6 @@ fn chebyshev_sum(degree: usize, last: f64) -> f64 {
         }
     }
     sum
-}
-
-/// Σ cₖ Tₖ(x), by Clenshaw's recurrence.
-#[inline]
-pub fn chebyshev_value(coefficients: &[f64], x: f64) -> f64 {
-    let (next, after) = coefficients[1..]
-        .iter()
-        .rfold((0.0, 0.0), |(next, after), c| {
-            (2.0 * x * next + (c - after), next)
-        });
-    coefficients[0] + x * next - after
-}
-
-/// The first Chebyshev polynomials at these places, with a column for each polynomial.
-pub fn chebyshev_table(places: &[f64], count: usize) -> Matrix {
-    let mut table = Matrix::zeros(places.len(), count);
-    let mut this = vec![1.0; places.len()];
-    // T₋₁ = T₁ starts the recurrence.
-    let mut before = places.to_vec();
-    for degree in 0..count {
-        table.col_as_slice_mut(degree).copy_from_slice(&this);
-        for ((before, this), x) in before.iter_mut().zip(&this).zip(places) {
-            *before = 2.0 * x * this - *before;
-        }
-        std::mem::swap(&mut this, &mut before);
-    }
-    table
 }
 
 /// Nodes and weights, which sum to one, from the squared off-diagonal of a symmetric Jacobi matrix.

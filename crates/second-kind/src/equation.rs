@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::section::{Section, Terms};
 use base::error::{Error, ErrorKind, Result};
-use first_kind::model::space::describe_point;
-use numeric::expr::{BranchAndBound, Interval, Tape};
+use base::warning::describe_point;
+use numeric::expr::{BranchAndBound, Interval, Section, Tape};
+use numeric::integral::Terms;
 use numeric::simd::{LANES, first_non_finite, multiply};
 
 pub const MAX_DIMENSION: usize = 20;

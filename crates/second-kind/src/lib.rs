@@ -4,7 +4,6 @@
 //! `exact` solves by quadrature, and is their reference; no sampler reads it.
 
 pub mod chain;
-mod chebyshev;
 mod choice;
 mod constant;
 mod diagonal;
@@ -17,11 +16,9 @@ pub mod pilot;
 mod probe;
 mod proposal;
 pub mod residual;
-mod section;
 pub mod sis;
 mod splitting;
 mod start;
-mod stretch;
 mod tally;
 mod task;
 #[cfg(test)]

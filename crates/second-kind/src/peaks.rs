@@ -1,8 +1,8 @@
 //! A density that follows a peaked source, whatever the current state.
 
 use crate::equation::{Cloud, Equation, highest_point};
-use crate::section::Section;
 use base::error::Result;
+use numeric::expr::Section;
 use numeric::random::Stream;
 
 /// A source is peaked if even draws would give it this second moment, over its squared mean.

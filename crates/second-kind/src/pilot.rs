@@ -142,11 +142,6 @@ impl Pilot {
         Ok(())
     }
 
-    /// Whether the kernel or the source is too sharp for plain quadrature.
-    pub(super) fn is_sharp(&self) -> bool {
-        self.step.peaks.is_some() || self.singularity > 0.0
-    }
-
     /// The chance of death that about minimises variance times cost; if the variance cannot be
     /// finite, a small one.
     pub fn death(&self, scores_every_state: bool) -> f64 {

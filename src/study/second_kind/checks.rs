@@ -2,8 +2,7 @@
 
 use super::settings::{Method, Posed, SecondKind};
 use super::tables::PointRow;
-use base::warning::{Code, Warning, roughly};
-use first_kind::model::space::describe_point;
+use base::warning::{Code, Warning, describe_point, roughly};
 use second_kind::pilot::Pilot;
 use second_kind::{Tally, exact};
 

@@ -2,8 +2,7 @@
 
 use super::settings::Posed;
 use base::error::{Error, Result, bail};
-use base::warning::{Code, Warning};
-use first_kind::model::space::describe_point;
+use base::warning::{Code, Warning, describe_point};
 use numeric::memo::Footprint;
 use numeric::simd::{dot, first_non_finite};
 use numeric::summation::gauss_legendre;

@@ -2,103 +2,70 @@
 //!
 //! Values at nodes cannot show what lies between them, but bounds from interval arithmetic can.
 
+use std::cell::Cell;
+use std::convert::Infallible;
+
 use super::space::{Axis, Space};
-use numeric::expr::{BranchAndBound, Find, Interval, Tape};
+use numeric::adaptive::subdivide;
+use numeric::expr::{BranchAndBound, Find, Interval, Section, Tape};
 use numeric::simd::{first_non_finite, vectorised};
+use numeric::stats::median;
 use numeric::summation::{DIRECT_WIDTH, Panel};
 
-/// Along a line, a feature is found if it stands this share above the values around it.
-const LINE_MARGIN: f64 = 0.01;
-/// Enough halvings to close in on one point of the largest grid.
-const LINE_HALVINGS: usize = 60;
 /// A panel is halved before it is searched if the polynomial through its nodes is off by this
 /// share.
 const ROUGH: f64 = 1e-3;
 /// Enough for dozens of features and jumps on one line.
-const MAX_ADDED_PANELS: usize = 3000;
+const MAX_SPLITS: usize = 1500;
 /// Values below this share of a line's typical one are not looked into.
 const NEGLIGIBLE: f64 = 1e-3;
 
-/// The same two limits for the search of a whole kernel, which pays for each dimension.
+/// The search of a whole kernel pays for each dimension, so it looks only for what stands this share
+/// above the rest, in so many halvings.
 const KERNEL_MARGIN: f64 = 0.05;
 const KERNEL_HALVINGS: usize = 400;
 /// A feature is narrow along an axis if it lies within this share of the axis from its peak.
 const NARROW: f64 = 1.0 / 256.0;
 
-/// A formula as a function of one input, which runs along an axis.
-pub struct Slice<'a> {
-    pub formula: &'a Tape,
-    /// The values of all inputs; the running one's is ignored.
-    pub point: Vec<f64>,
-    pub input: usize,
-    pub axis: Axis,
-}
-
-impl Slice<'_> {
-    /// The indices, beside the `known` ones, at which the formula has features that the nodes of
-    /// these panels miss. With a node at each, halving the panels resolves them.
-    pub fn hidden_features(&self, panels: &[Panel], known: Option<u64>) -> Vec<u64> {
-        let with_values = |panel: Panel| (panel, self.values(panel));
-        let mut pending: Vec<_> = isolate(panels, known)
-            .into_iter()
-            .map(with_values)
-            .collect();
-        let sizes = pending
-            .iter()
-            .map(|(_, values)| Interval::around(values.iter().copied()).size());
-        let negligible = NEGLIGIBLE * numeric::stats::median(sizes).unwrap_or(0.0);
-        let mut found = Vec::new();
-        for _ in 0..panels.len() + MAX_ADDED_PANELS {
-            let Some((panel, values)) = pending.pop() else {
-                break;
-            };
-            // The quadrature itself reports a value that is not finite.
-            if panel.width() <= DIRECT_WIDTH || first_non_finite(&values).is_some() {
-                continue;
-            }
-            let seen = Interval::around(values.iter().copied());
-            let seen = match seen.size() < negligible {
-                true => Interval::around([-negligible, negligible]),
-                false => seen,
-            };
-            if vectorised!(simd => panel.rule().misfit(simd, &values)) > ROUGH * seen.size() {
-                pending.extend(panel.halves().map(with_values));
-            } else if let Some(index) = self.search(panel, seen) {
-                found.push(index);
-                pending.extend(isolate(&[panel], [index]).into_iter().map(with_values));
-            }
-        }
-        found
-    }
-
-    fn values(&self, panel: Panel) -> Vec<f64> {
+/// The indices along an axis, beside the `known` one, at which a formula has features that the nodes
+/// of these panels miss. With a node at each, halving the panels resolves them.
+pub fn hidden(section: &Section, axis: Axis, panels: &[Panel], known: Option<u64>) -> Vec<u64> {
+    let values_on = |panel: &Panel| {
+        let rule = panel.rule();
         let positions: Vec<f64> = panel
-            .nodes(&panel.rule())
-            .map(|index| self.axis.position(index))
+            .nodes(&rule)
+            .map(|index| axis.position(index))
             .collect();
         let mut values = vec![0.0; positions.len()];
-        self.formula
-            .evaluate_with(&mut values, |input, first, target| {
-                match input == self.input {
-                    true => target.copy_from_slice(&positions[first..][..target.len()]),
-                    false => target.fill(self.point[input]),
-                }
-            });
+        section.evaluate(&positions, &mut values);
         values
-    }
-
-    fn search(&self, panel: Panel, seen: Interval) -> Option<u64> {
-        let mut region: Vec<Interval> = self.point.iter().copied().map(Interval::point).collect();
-        region[self.input] = Interval::around(
-            [panel.start, panel.end - 1].map(|index| self.axis.position(index as f64)),
-        );
-        let find =
-            BranchAndBound::new(self.formula, region, seen, LINE_MARGIN, LINE_HALVINGS).next()?;
-        Some(
-            (self.axis.index(find.point[self.input], true) as u64)
-                .clamp(panel.start, panel.end - 1),
-        )
-    }
+    };
+    let negligible = Cell::new(None);
+    let evaluate = |level: &[Panel]| {
+        let values: Vec<Vec<f64>> = level.iter().map(values_on).collect();
+        let size = |values: &Vec<f64>| Interval::around(values.iter().copied()).size();
+        negligible.update(|known| known.or_else(|| median(values.iter().map(size))));
+        Ok::<_, Infallible>(values)
+    };
+    let mut found = Vec::new();
+    let judge = |panel: Panel, values: Vec<f64>, may_split: bool| {
+        // The quadrature itself reports a value that is not finite.
+        if !may_split || panel.width() <= DIRECT_WIDTH || first_non_finite(&values).is_some() {
+            return None;
+        }
+        let seen =
+            Interval::around(values.iter().copied()).at_least(NEGLIGIBLE * negligible.get()?);
+        if vectorised!(simd => panel.rule().misfit(simd, &values)) > ROUGH * seen.size() {
+            return Some(panel.halves().to_vec());
+        }
+        let ends = [panel.start, panel.end - 1];
+        let position = section.hidden_feature(ends.map(|end| axis.position(end as f64)), seen)?;
+        let index = (axis.index(position, true) as u64).clamp(ends[0], ends[1]);
+        found.push(index);
+        Some(isolate(&[panel], [index]))
+    };
+    let Ok(()) = subdivide(isolate(panels, known), MAX_SPLITS, evaluate, judge);
+    found
 }
 
 /// Cuts panels so that each of these indices has one to itself.
@@ -170,7 +137,7 @@ fn share_along(formula: &Tape, peak: &Find, axis: usize, range: Interval) -> f64
     };
     let shares = std::iter::successors(Some(NARROW), |share| Some(0.5 * share));
     let narrowest = shares
-        .take(LINE_HALVINGS)
+        .take(f64::MANTISSA_DIGITS as usize)
         .take_while(|&share| has_fallen(share))
         .last();
     narrowest.unwrap_or(1.0)

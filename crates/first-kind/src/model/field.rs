@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::features::Slice;
+use super::features;
 use super::interpolant::{Piecewise, TensorSeries};
 use super::space::{Space, slices};
 use base::error::{Result, bail};
-use numeric::expr::Tape;
+use numeric::expr::{Section, Tape};
 use numeric::simd::first_non_finite;
 use numeric::summation::Panel;
 
@@ -52,13 +52,12 @@ impl Field {
         let Self::Formula(_, formula) = self else {
             return Vec::new();
         };
-        let slice = Slice {
+        let section = Section {
             formula,
             point: vec![0.0],
             input: 0,
-            axis: space.axes[0],
         };
-        slice.hidden_features(panels, None)
+        features::hidden(&section, space.axes[0], panels, None)
     }
 
     pub fn constant(value: f64) -> Self {

@@ -6,10 +6,11 @@ use faer::MatRef;
 
 use super::space::{Nodes, Space};
 use base::error::Result;
+use numeric::chebyshev::{chebyshev_table, chebyshev_value};
 use numeric::linalg::Matrix;
 use numeric::simd::dot;
 use numeric::stats::max_abs;
-use numeric::summation::{DIRECT_WIDTH, Panel, chebyshev_table, chebyshev_value};
+use numeric::summation::{DIRECT_WIDTH, Panel};
 use numeric::tensor::combinations;
 
 /// A Chebyshev series on each panel of a line; narrow panels list their values instead.

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use base::warning::describe_point;
 use numeric::expr::{Binding, Interval, coordinates};
 use numeric::simd::vectorised;
 use numeric::summation::Panel;
@@ -305,18 +306,6 @@ impl Space {
             .map(|coordinate| coordinate[k])
             .collect();
         describe_point(self.letter, &self.value(&position))
-    }
-}
-
-pub fn describe_point(letter: char, position: &[f64]) -> String {
-    match position {
-        [only] => format!("{letter} = {only:?}"),
-        _ => position
-            .iter()
-            .enumerate()
-            .map(|(axis, x)| format!("{letter}{} = {x:?}", axis + 1))
-            .collect::<Vec<_>>()
-            .join(", "),
     }
 }
 

@@ -5,6 +5,7 @@ use super::features::isolate;
 use super::field::Field;
 use super::space::{Nodes, Space};
 use base::error::Result;
+use numeric::adaptive::subdivide;
 use numeric::linalg::Matrix;
 use numeric::parallel;
 use numeric::simd::vectorised;
@@ -22,8 +23,8 @@ const MAX_ADDED_VALUES: usize = 20_000_000;
 /// How to place the nodes.
 #[derive(Clone, Copy)]
 pub enum Placement {
-    /// Every point of the grid.
-    All,
+    /// Every point of the grid; on a line, so many at a time.
+    All(usize),
     /// On a line: halve panels until sums are good to this relative error.
     Sums(f64),
     /// On a line: halve panels until interpolated values are good to this relative error.
@@ -36,7 +37,7 @@ pub enum Placement {
 pub struct Tabulation {
     pub nodes: Nodes,
     pub values: Matrix,
-    /// On a line, the panels that hold the nodes, in order.
+    /// After halving on a line, the panels that hold the nodes, in order.
     pub panels: Vec<Panel>,
     /// On a line, the relative error left where refinement had to stop.
     pub error: f64,
@@ -128,7 +129,7 @@ pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
 pub fn fields(space: &Space, basis: Option<&Basis>, fields: &[&Field]) -> Result<Tabulation> {
     let mut mesh = first_mesh(space, basis);
     let placement = if !space.is_grid() || fields.iter().any(|field| field.is_listed()) {
-        Placement::All
+        Placement::All(4096)
     } else if mesh.len() == 1 {
         for field in fields {
             mesh[0] = isolate(&mesh[0], field.hidden_features(space, &mesh[0]));
@@ -159,56 +160,45 @@ pub fn tabulate(
     let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
     let on_panels =
         |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
-    let on_cells = |cells: Vec<Nodes>| parallel::map(cells.len(), |k| on(cells[k].clone()));
+    let on_cells = |cells: Vec<Nodes>| {
+        let parts = parallel::map(cells.len(), |k| on(cells[k].clone()))?;
+        Ok(join(parts, Vec::new(), 0.0))
+    };
     let (tolerance, pointwise) = match placement {
-        Placement::All if mesh.len() == 1 => {
-            let panels = plain_panels(panels);
-            return Ok(join(on_panels(&panels)?, panels, 0.0));
+        Placement::All(batch) if mesh.len() == 1 => {
+            let all = (0..space.axes[0].count).map(|index| index as f64).collect();
+            return on_cells(Nodes::single(vec![all]).chunks(batch));
         }
-        Placement::All => {
-            return Ok(join(
-                on_cells(gauss_cells(mesh, usize::MAX)?)?,
-                Vec::new(),
-                0.0,
-            ));
-        }
-        Placement::Gauss(order) => {
-            return Ok(join(on_cells(gauss_cells(mesh, order)?)?, Vec::new(), 0.0));
-        }
+        Placement::All(_) => return on_cells(gauss_cells(mesh, usize::MAX)?),
+        Placement::Gauss(order) => return on_cells(gauss_cells(mesh, order)?),
         Placement::Sums(tolerance) => (tolerance, false),
         Placement::Values(tolerance) => (tolerance, true),
     };
 
     let usual_width = space.count() / panels.len() as f64;
-    let mut pending = panels.to_vec();
-    let mut parts = on_panels(panels)?;
-    let scales = scales(&parts);
-    // A staircase or noise never settles, so the number of panels is bounded, and with it the
-    // memory.
-    let budget =
-        (20 * panels.len() + 600).min(panels.len() + MAX_ADDED_VALUES / (NODES * scales.len()));
+    let first = on_panels(panels)?;
+    let scales = scales(&first);
+    // A staircase or noise never settles, so the number of panels is bounded, and with it the memory.
+    let most_splits = (19 * panels.len() + 600).min(MAX_ADDED_VALUES / (NODES * scales.len()));
+    let mut first = Some(first);
+    let on_level = |level: &[Panel]| first.take().map_or_else(|| on_panels(level), Ok);
     let mut settled = Vec::new();
     let mut error = 0.0f64;
-    while !pending.is_empty() {
-        let level = std::mem::take(&mut pending);
-        let mut planned = settled.len() + parts.len();
-        for (panel, part) in level.into_iter().zip(parts) {
-            let rule = panel.rule();
-            let misfits = scales.iter().enumerate().map(|(k, scale)| {
-                vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale
-            });
-            let misfit = misfits.fold(0.0, f64::max);
-            let share = panel.width() as f64 / usual_width;
-            if misfit * if pointwise { 1.0 } else { share } > tolerance && planned < budget {
-                pending.extend(panel.halves());
-                planned += 1;
-            } else {
-                error = error.max(misfit * share);
-                settled.push((panel, part));
-            }
+    let judge = |panel: Panel, part: (Nodes, Matrix), may_split: bool| {
+        let rule = panel.rule();
+        let misfits = scales.iter().enumerate().map(|(k, scale)| {
+            vectorised!(simd => rule.misfit(simd, part.1.col_as_slice(k))) / scale
+        });
+        let misfit = misfits.fold(0.0, f64::max);
+        let share = panel.width() as f64 / usual_width;
+        if may_split && misfit * if pointwise { 1.0 } else { share } > tolerance {
+            return Some(panel.halves());
         }
-        parts = on_panels(&pending)?;
-    }
+        error = error.max(misfit * share);
+        settled.push((panel, part));
+        None
+    };
+    subdivide(panels.clone(), most_splits, on_level, judge)?;
     settled.sort_by_key(|(panel, _)| panel.start);
     let (panels, parts) = settled.into_iter().unzip();
     Ok(join(parts, panels, error))

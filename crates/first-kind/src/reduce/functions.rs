@@ -5,11 +5,12 @@ use faer::MatRef;
 use crate::model::basis::{Basis, Kind, Line};
 use crate::model::space::Nodes;
 use base::error::Result;
+use numeric::chebyshev::chebyshev_table;
 use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
-use numeric::summation::{DIRECT_WIDTH, GaussRules, NODES, Panel, chebyshev_table};
+use numeric::summation::{DIRECT_WIDTH, GaussRules, NODES, Panel};
 
 /// Indices at which the functions are evaluated at a time.
 const BATCH: usize = 1024;

@@ -26,7 +26,7 @@ impl OuterProduct {
         // On a line, each row may have a kink of its own.
         let panels_on_a_line = (2 * rows.len() as u64).clamp(16, 256);
         let (placement, panels) = match columns.axes.len() {
-            1 if operator.is_stored() => (Placement::All, panels_on_a_line),
+            1 if operator.is_stored() => (Placement::All(64), panels_on_a_line),
             1 => (Placement::Sums(1e-12), panels_on_a_line),
             2 => (Placement::Gauss(8), 16),
             _ => (Placement::Gauss(6), 6),

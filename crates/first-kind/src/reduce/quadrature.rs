@@ -55,6 +55,7 @@ fn functions(
     RowFunctions {
         count: sums.len(),
         deciding: basis.size(),
+        batch: 64,
         add: |nodes: &Nodes, values: &mut Matrix| sums.add_rows(nodes, values),
     }
 }

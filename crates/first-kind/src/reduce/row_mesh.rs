@@ -49,11 +49,11 @@ pub fn first(operator: &Operator, basis: Option<&Basis>, fields: &[&Field]) -> M
 }
 
 /// Where on that mesh the nodes go. No scheme has a say, so that all meet the same added noise.
-pub fn placement(problem: &Problem, mesh: &Mesh) -> Placement {
+pub fn placement(problem: &Problem, mesh: &Mesh, batch: usize) -> Placement {
     let is_noisy_and_small =
         problem.noise.added > 0.0 && problem.operator.rows.count() <= MAX_NOISY_ROWS;
     if problem.rhs.is_listed() || !problem.operator.rows.is_grid() || is_noisy_and_small {
-        Placement::All
+        Placement::All(batch)
     } else if mesh.len() == 1 {
         Placement::Sums(ROW_TOLERANCE)
     } else {

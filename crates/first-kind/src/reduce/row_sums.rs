@@ -13,11 +13,13 @@ use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
 use crate::model::space::Nodes;
 use crate::model::tabulate;
-use base::error::Result;
+use base::error::{Error, Result};
+use numeric::adaptive::subdivide;
+use numeric::chebyshev::chebyshev_value;
 use numeric::linalg::Matrix;
 use numeric::simd::{Simd, dot, dot_with, vectorised};
 use numeric::stats::{difference, max_abs};
-use numeric::summation::{DIRECT_WIDTH, Panel, Rule, chebyshev_value};
+use numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
 /// The relative error that a row's sums aim at, on a line and in a box.
 const TOLERANCE: f64 = 1e-13;
@@ -351,49 +353,44 @@ impl<'a> RowSums<'a> {
 
     /// Halves panels until each error is small beside the given size. The weights returned include
     /// the kernel.
-    fn refine(&self, row: &[f64], mut panels: Vec<(Panel, f64)>) -> Result<Nodes> {
-        let mut settled = Vec::with_capacity(1024);
-        let mut weights = Vec::with_capacity(1024);
-        let mut indices = Vec::new();
-        let mut values = Vec::new();
-        let mut halvings = 0;
-        while !panels.is_empty() {
-            let level: Vec<_> = panels
-                .drain(..)
-                .map(|(panel, size)| (panel, size, panel.rule()))
-                .collect();
-            indices.clear();
-            level
-                .iter()
-                .for_each(|(panel, _, rule)| indices.extend(panel.nodes(rule)));
-            values.resize(indices.len(), 0.0);
+    fn refine(&self, row: &[f64], panels: Vec<(Panel, f64)>) -> Result<Nodes> {
+        let evaluate = |level: &[(Panel, f64)]| {
+            let rules: Vec<Arc<Rule>> = level.iter().map(|(panel, _)| panel.rule()).collect();
+            let mut indices = Vec::with_capacity(DIRECT_WIDTH as usize * level.len());
+            for ((panel, _), rule) in level.iter().zip(&rules) {
+                indices.extend(panel.nodes(rule));
+            }
+            let mut values = vec![0.0; indices.len()];
             self.operator.evaluate_row(row, &[&indices], &mut values)?;
             self.evaluations.fetch_add(values.len() as u64, Relaxed);
-            let mut end = 0;
-            for (panel, size, rule) in level {
-                let range = end..end + rule.len();
-                end = range.end;
-                let error = vectorised!(simd => rule.misfit(simd, &values[range.clone()]))
-                    * panel.width() as f64;
-                let size = size.max(dot(&values[range.clone()], &rule.weights).abs());
+            let mut rest = &values[..];
+            let own =
+                |rule: Arc<Rule>| (rest.split_off(..rule.len()).unwrap_or(&[]).to_vec(), rule);
+            Ok::<_, Error>(rules.into_iter().map(own).collect())
+        };
+        let mut settled = Vec::with_capacity(1024);
+        let mut weights = Vec::with_capacity(1024);
+        let judge =
+            |(panel, size): (Panel, f64), (values, rule): (Vec<f64>, Arc<Rule>), may_split| {
+                let error = vectorised!(simd => rule.misfit(simd, &values)) * panel.width() as f64;
+                let size = size.max(dot(&values, &rule.weights).abs());
                 if error > TOLERANCE * size {
-                    halvings += 1;
-                    if halvings <= MAX_HALVINGS {
-                        panels.extend(panel.halves().map(|half| (half, size)));
-                        continue;
+                    if may_split {
+                        return Some(panel.halves().map(|half| (half, size)));
                     }
                     self.error
                         .fetch_max((error / size).min(1.0).to_bits(), Relaxed);
                 }
-                settled.extend(&indices[range.clone()]);
+                settled.extend(panel.nodes(&rule));
                 weights.extend(
-                    values[range]
+                    values
                         .iter()
                         .zip(&rule.weights)
                         .map(|(value, weight)| value * weight),
                 );
-            }
-        }
+                None
+            };
+        subdivide(panels, MAX_HALVINGS, evaluate, judge)?;
         Ok(Nodes {
             indices: vec![settled],
             weights,

@@ -24,6 +24,8 @@ pub struct RowFunctions<F> {
     pub count: usize,
     /// The first so many decide how good the nodes are in a box.
     pub deciding: usize,
+    /// The listed rows in a unit of parallel work.
+    pub batch: usize,
     /// Adds the functions at some nodes to the first columns of a matrix.
     pub add: F,
 }
@@ -36,7 +38,7 @@ impl RowTable {
     {
         let operator = &problem.operator;
         let mesh = row_mesh::first(operator, Some(basis), &problem.fields());
-        let placement = row_mesh::placement(problem, &mesh);
+        let placement = row_mesh::placement(problem, &mesh, functions.batch);
         let at = |nodes: &Nodes| evaluate(problem, functions, nodes);
         let table = tabulate::tabulate(&operator.rows, &mesh, placement, at)?;
         let mut error = table.error;
@@ -57,23 +59,6 @@ impl RowTable {
             }
         }
         Ok(Self::unpack(table.nodes, table.values, error))
-    }
-
-    /// The same for functions that cost so little that measured rows are best taken all at once.
-    pub fn of_cheap<F>(
-        problem: &Problem,
-        basis: &Basis,
-        functions: &RowFunctions<F>,
-    ) -> Result<Self>
-    where
-        F: Fn(&Nodes, &mut Matrix) -> Result<()> + Sync,
-    {
-        let rows = &problem.operator.rows;
-        if rows.is_grid() || rows.axes.len() > 1 {
-            return Self::new(problem, basis, functions);
-        }
-        let indices = (0..rows.count() as u64).map(|row| row as f64).collect();
-        Self::on(problem, Nodes::single(vec![indices]), functions)
     }
 
     /// The table on these very rows.

@@ -45,6 +45,14 @@ impl Interval {
         Self::around([self.low, self.high, other.low, other.high])
     }
 
+    /// This range, or the one from −`negligible` to `negligible` if that is larger in size.
+    pub fn at_least(self, negligible: f64) -> Self {
+        match self.size() < negligible {
+            true => Self::around([-negligible, negligible]),
+            false => self,
+        }
+    }
+
     pub fn width(self) -> f64 {
         self.high - self.low
     }

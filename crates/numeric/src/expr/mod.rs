@@ -8,6 +8,7 @@ mod fuse;
 mod graph;
 mod interval;
 mod parse;
+mod section;
 mod split;
 mod tape;
 #[cfg(test)]
@@ -18,6 +19,7 @@ use std::sync::Arc;
 
 pub use self::branch_and_bound::{BranchAndBound, Find};
 pub use self::interval::Interval;
+pub use self::section::Section;
 pub use self::split::SplitTape;
 pub use self::tape::Tape;
 
@@ -98,7 +100,7 @@ pub fn coordinates(letter: &str, dimension: usize, first: usize) -> Vec<(String,
         .collect()
 }
 
-/// A formula of one-letter variables, for tests. It panics at a mistake.
+/// A formula of our own in one-letter variables. It panics at a mistake.
 pub fn of_letters(text: &str, letters: &[&str]) -> Arc<Tape> {
     let inputs = letters.iter().enumerate();
     let scope: Vec<_> = inputs

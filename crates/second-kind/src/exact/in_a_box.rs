@@ -9,12 +9,12 @@ use super::mesh::{Axis, Mesh};
 use super::row::Row;
 use crate::equation::{Cloud, Equation, highest_point};
 use base::error::Result;
-use first_kind::model::space::Nodes;
 use numeric::linalg::Matrix;
 use numeric::parallel;
 use numeric::simd::dot;
 use numeric::stats::{difference, sum_abs};
 use numeric::summation::gauss_legendre;
+use numeric::tensor::{grid_points, outer_product};
 
 const TOLERANCE: f64 = 1e-9;
 /// Kernel values to spend on all rows of a mesh.
@@ -188,10 +188,14 @@ impl Quadrature<'_> {
             .map(|axis| self.rule_along(axis, s[axis], grade))
             .collect();
         // One slab at a time, across the first axis.
-        let across = Nodes::tensor(&rules[1..]);
-        let len = across.len();
+        let (positions, weights): (Vec<Vec<f64>>, Vec<Vec<f64>>) = rules[1..]
+            .iter()
+            .map(|rule| rule.iter().copied().unzip())
+            .unzip();
+        let weights = outer_product(&weights);
+        let len = weights.len();
         let from = Cloud::at(s, len);
-        let mut to = Cloud([vec![vec![0.0; len]], across.indices].concat());
+        let mut to = Cloud([vec![vec![0.0; len]], grid_points(&positions)].concat());
         let mut terms = vec![0.0; rules[0].len() * len];
         let mut sources = vec![0.0; len];
         let ones = vec![1.0; len];
@@ -199,7 +203,7 @@ impl Quadrature<'_> {
         let mut source_size = 0.0;
         for (slab, &(position, weight)) in terms.chunks_mut(len).zip(&rules[0]) {
             to.0[0].fill(position);
-            self.equation.kernel(&from, &to, &across.weights, slab)?;
+            self.equation.kernel(&from, &to, &weights, slab)?;
             self.equation.source(&to, &ones, &mut sources)?;
             slab.iter_mut().for_each(|term| *term *= weight);
             of_source += dot(slab, &sources);

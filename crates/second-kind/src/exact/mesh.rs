@@ -4,9 +4,9 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use super::sharp::sharp_places;
-use crate::chebyshev::{Interpolation, add_polynomials};
 use crate::equation::Equation;
 use base::error::Result;
+use numeric::chebyshev::{Interpolation, add_polynomials};
 use numeric::expr::{BranchAndBound, Interval};
 use numeric::stats::extent;
 use numeric::tensor::combinations;

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::mesh::{Axis, Piece};
 use super::row::Row;
-use crate::chebyshev::add_polynomials;
 use crate::equation::{Equation, UNDERFLOW, kernel_fault};
-use crate::section::{Part, Terms};
 use base::error::{Error, Result};
+use numeric::chebyshev::add_polynomials;
+use numeric::integral::{Part, Terms};
 use numeric::parallel;
 use numeric::simd::multiply;
 use numeric::stats::sum_abs;

@@ -1,8 +1,8 @@
 //! Where the solution may have jumps or peaks that no node would happen upon.
 
 use crate::equation::{Equation, UNDERFLOW, highest_point};
-use crate::section::Section;
 use base::error::Result;
+use numeric::expr::Section;
 
 /// A part that is narrower than this share of the axis marks a jump or a peak.
 const SHARP: f64 = 2e-3;

@@ -7,11 +7,11 @@ use crate::model::basis::{Basis, Ends, Line};
 use crate::model::field::Field;
 use crate::model::subspace::Subspace;
 use base::error::Result;
+use numeric::chebyshev::chebyshev_table;
 use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
-use numeric::summation::chebyshev_table;
 use numeric::tensor::{outer_product, outer_sum, thinned_shape};
 
 /// They have this many cosines for each direction that the rows see, but no fewer than the second

@@ -9,10 +9,10 @@ pub mod sweep;
 use std::sync::{Arc, OnceLock};
 
 use self::kernel::FallibleKernel;
-use super::features::{self, Feature, Slice};
+use super::features::{self, Feature};
 use crate::model::space::{Axis, Space, slices};
 use base::error::{Error, Result, bail};
-use numeric::expr::Tape;
+use numeric::expr::{Section, Tape};
 use numeric::simd::first_non_finite;
 use numeric::stop;
 use numeric::stored::StoredMatrix;
@@ -157,13 +157,13 @@ impl Operator {
         let Some(formula) = self.formula() else {
             return Vec::new();
         };
-        let slice = Slice {
+        let section = Section {
             formula,
             point: [s, &[0.0]].concat(),
             input: s.len(),
-            axis: self.columns.axes[0],
         };
-        slice.hidden_features(panels, self.diagonal(s).map(|column| column[0] as u64))
+        let diagonal = self.diagonal(s).map(|column| column[0] as u64);
+        features::hidden(&section, self.columns.axes[0], panels, diagonal)
     }
 
     /// Where the rows are a grid on a line, those off the diagonal at which one column has features
@@ -173,17 +173,13 @@ impl Operator {
             return Vec::new();
         };
         let axis = self.rows.axes[0];
-        let slice = Slice {
+        let section = Section {
             formula,
             point: [&[0.0], t].concat(),
             input: 0,
-            axis,
         };
-        slice.hidden_features(
-            panels,
-            (t.len() == 1)
-                .then(|| axis.index(axis.position_of(self.columns.value(t)[0]), true) as u64),
-        )
+        let diagonal = || axis.index(axis.position_of(self.columns.value(t)[0]), true) as u64;
+        features::hidden(&section, axis, panels, (t.len() == 1).then(diagonal))
     }
 
     /// The kernel at these pairs of indices. A value that is not finite is an error.

@@ -52,15 +52,14 @@ impl<'a> Rows<'a> {
                 .copy_from(sweep.block(nodes)?.transpose());
             Ok(())
         };
-        let mut table = RowTable::of_cheap(
-            problem,
-            basis,
-            &RowFunctions {
-                count,
-                deciding: count,
-                add,
-            },
-        )?;
+        // So few columns cost less than a call does.
+        let functions = RowFunctions {
+            count,
+            deciding: count,
+            batch: 1 << 15,
+            add,
+        };
+        let mut table = RowTable::new(problem, basis, &functions)?;
 
         // A row without weight is still fitted, since its residual is shown.
         let least = table

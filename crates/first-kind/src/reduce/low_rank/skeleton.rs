@@ -12,6 +12,7 @@ use crate::model::space::{Nodes, slices};
 use crate::model::tabulate::plain_panels;
 use crate::reduce::functions::{AxisFunctions, Functions};
 use base::error::Result;
+use numeric::adaptive::subdivide;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::random::Stream;
@@ -211,27 +212,32 @@ impl<'a> Probes<'a> {
             return Ok((plain_panels(&[all]), true));
         }
         let marks = effort.marks.iter().map(|mark| mark[self.axis] as u64);
-        let mut pending =
-            std::collections::VecDeque::from(isolate(&all.split(limits.first_panels), marks));
+        let first = isolate(&all.split(limits.first_panels), marks);
+        let most_splits = (limits.most_panels + 1).saturating_sub(first.len());
+        let on_panel = |panel: &Panel| self.at(&panel.nodes(&panel.rule()).collect::<Vec<_>>());
         let mut settled = Vec::new();
         let mut is_settled = true;
-        while let Some(panel) = pending.pop_front() {
+        let judge = |panel: Panel, values: Matrix, may_split: bool| {
             let rule = panel.rule();
-            let values = self.at(&panel.nodes(&rule).collect::<Vec<_>>())?;
             let misfit =
                 |probe: usize| vectorised!(simd => rule.misfit(simd, values.col_as_slice(probe)));
             let misfits: Vec<f64> = (0..values.ncols()).map(misfit).collect();
             let error = rms(&misfits) * (panel.width() as f64 / all.width() as f64).sqrt();
             let allowed =
                 SHARE_OF_AXIS * effort.tolerance * self.rows.size_beside(&values, rule.len());
-            let has_room = settled.len() + pending.len() < limits.most_panels;
-            if error > allowed && has_room {
-                pending.extend(panel.halves());
-            } else {
-                is_settled &= error <= allowed;
-                settled.push(panel);
+            if error > allowed && may_split {
+                return Some(panel.halves());
             }
-        }
+            is_settled &= error <= allowed;
+            settled.push(panel);
+            None
+        };
+        subdivide(
+            first,
+            most_splits,
+            |level| level.iter().map(on_panel).collect(),
+            judge,
+        )?;
         settled.sort_by_key(|panel| panel.start);
         Ok((settled, is_settled))
     }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use numeric::linalg::{self, Matrix};
+use crate::linalg::{self, Matrix};
 
 /// Nodes between −1 and 1, and the way from values there to a series of Chebyshev polynomials.
 pub struct Interpolation {
@@ -21,19 +21,6 @@ impl Interpolation {
             nodes,
             to_series: linalg::inverse(&values),
         }
-    }
-
-    /// The weights of the nodes in an integral from −1 to 1.
-    pub fn weights(&self) -> Vec<f64> {
-        let integral = |k: usize| {
-            if k % 2 == 1 {
-                0.0
-            } else {
-                2.0 / (1.0 - (k * k) as f64)
-            }
-        };
-        let integrals: Vec<f64> = (0..self.nodes.len()).map(integral).collect();
-        self.on_nodes(&integrals)
     }
 
     /// Turns what a linear map gives for each polynomial into its weights for the nodes' values.
@@ -72,4 +59,31 @@ pub fn add_polynomials(x: f64, factor: f64, sums: &mut [f64]) {
         *sum += now;
         (now, next) = (next, 2.0 * x * next - now);
     }
+}
+
+/// Σ cₖ Tₖ(x), by Clenshaw's recurrence.
+#[inline]
+pub fn chebyshev_value(coefficients: &[f64], x: f64) -> f64 {
+    let (next, after) = coefficients[1..]
+        .iter()
+        .rfold((0.0, 0.0), |(next, after), c| {
+            (2.0 * x * next + (c - after), next)
+        });
+    coefficients[0] + x * next - after
+}
+
+/// The first Chebyshev polynomials at these places, with a column for each polynomial.
+pub fn chebyshev_table(places: &[f64], count: usize) -> Matrix {
+    let mut table = Matrix::zeros(places.len(), count);
+    let mut this = vec![1.0; places.len()];
+    // T₋₁ = T₁ starts the recurrence.
+    let mut before = places.to_vec();
+    for degree in 0..count {
+        table.col_as_slice_mut(degree).copy_from_slice(&this);
+        for ((before, this), x) in before.iter_mut().zip(&this).zip(places) {
+            *before = 2.0 * x * this - *before;
+        }
+        std::mem::swap(&mut this, &mut before);
+    }
+    table
 }

@@ -3,34 +3,31 @@
 //! Halving settles jumps and kinks, interval arithmetic finds what lies between the nodes, and a
 //! power law finishes a singularity that floats cannot come close enough to.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
-use crate::chebyshev::{Interpolation, add_polynomials};
-use numeric::expr::{BranchAndBound, Interval, Tape};
+use crate::adaptive::subdivide;
+use crate::chebyshev::add_polynomials;
+use crate::expr::{Interval, Section};
+use crate::simd::vectorised;
+use crate::stats::sum_abs;
+use crate::summation::{NODES, Panel, Rule};
 
-const NODES: usize = 17;
 const TOLERANCE: f64 = 1e-11;
 /// Enough for dozens of jumps, or hundreds of waves.
 const MAX_PARTS: usize = 2000;
-/// A feature between the nodes counts if it stands this share above them.
-const MARGIN: f64 = 0.01;
-const SEARCH_HALVINGS: usize = 60;
 /// Nearer to a singularity than this share of its position, rounding spoils the distance.
 const NEAREST: f64 = 1e-8;
 
-static RULE: LazyLock<(Interpolation, Vec<f64>)> = LazyLock::new(|| {
-    let rule = Interpolation::new(NODES, 0.0);
-    let weights = rule.weights();
-    (rule, weights)
-});
+/// Sums over so many steps are integrals, to rounding.
+const STEPS: u64 = 1 << 52;
 
-/// A formula as a function of one input.
-pub struct Section<'a> {
-    pub formula: &'a Tape,
-    /// The values of all inputs; the running one's is ignored.
-    pub point: Vec<f64>,
-    pub input: usize,
-}
+static RULE: LazyLock<Arc<Rule>> = LazyLock::new(|| {
+    Panel {
+        start: 0,
+        end: STEPS + 1,
+    }
+    .rule()
+});
 
 /// An integral as a sum of terms, which also serve for the formula times a smooth function.
 #[derive(Default)]
@@ -73,85 +70,62 @@ struct Sample {
 }
 
 impl Section<'_> {
-    pub fn evaluate(&self, positions: &[f64], out: &mut [f64]) {
-        self.formula
-            .evaluate_with(out, |input, first, target| match input == self.input {
-                true => target.copy_from_slice(&positions[first..][..target.len()]),
-                false => target.fill(self.point[input]),
-            });
-    }
-
-    pub fn value(&self, position: f64) -> f64 {
-        let mut value = [0.0];
-        self.evaluate(&[position], &mut value);
-        value[0]
-    }
-
-    /// The inputs, with the running one anywhere in a range.
-    pub fn region(&self, range: [f64; 2]) -> Vec<Interval> {
-        let mut region: Vec<Interval> = self.point.iter().copied().map(Interval::point).collect();
-        region[self.input] = Interval::around(range);
-        region
-    }
-
     /// Errors below `negligible` do not count.
     pub fn integrate(&self, whole: [f64; 2], negligible: f64) -> Result<Terms, Fault> {
         let mut terms = Terms::default();
-        let mut pending = vec![whole];
         let mut size = 0.0f64;
-        while let Some(range @ [low, high]) = pending.pop() {
+        let length = whole[1] - whole[0];
+        let sample_all =
+            |level: &[[f64; 2]]| level.iter().map(|&range| self.sample(range)).collect();
+        let judge = |range @ [low, high]: [f64; 2], sample: Sample, may_split: bool| {
             let width = high - low;
             let distance = low.abs().max(high.abs());
-            let sample = self.sample(range)?;
             // The ends may lie next to a singularity.
             let inner = Interval::around(sample.values[1..NODES - 1].iter().copied());
-            size = size.max(
-                sample.terms[1..NODES - 1]
-                    .iter()
-                    .map(|term| term.abs())
-                    .sum(),
-            );
+            size = size.max(sum_abs(&sample.terms[1..NODES - 1]));
             let rounding = 16.0 * f64::EPSILON * distance * inner.width();
             let error = match sample.pole {
-                None => RULE.0.misfit(&sample.values) * width,
+                None => vectorised!(simd => RULE.misfit(simd, &sample.values)) * width,
                 Some(_) => inner.size() * width,
             };
             let is_smooth =
                 sample.pole.is_none() && error <= TOLERANCE * size + negligible + rounding;
-
-            let is_tiny = width < NEAREST * distance.max(whole[1] - whole[0]);
-            if let Some((position, integral, error)) = (is_tiny && !is_smooth)
-                .then(|| self.power_law(range))
-                .flatten()
+            if !is_smooth
+                && width < NEAREST * distance.max(length)
+                && let Some((position, integral, error)) = self.power_law(range)
             {
                 terms.add(range, &[position], &[integral], false);
                 terms.error += error;
-                continue;
+                return None;
             }
             let cut = match (is_smooth, sample.pole) {
-                (true, _) => self.hidden_feature(&sample, 100.0 * negligible / width),
+                (true, _) => {
+                    let seen = Interval::around(sample.values).at_least(100.0 * negligible / width);
+                    self.hidden_feature([sample.positions[0], sample.positions[NODES - 1]], seen)
+                }
                 (false, Some(node)) if 0 < node && node < NODES - 1 => Some(sample.positions[node]),
                 (false, _) => Some(0.5 * (low + high)),
             };
-            let can_split = width > 64.0 * f64::EPSILON * distance + 1e-30 * (whole[1] - whole[0])
-                && terms.parts.len() < MAX_PARTS;
-            match cut.filter(|&cut| can_split && low < cut && cut < high) {
-                Some(cut) => pending.extend([[cut, high], [low, cut]]),
-                None => {
-                    terms.add(range, &sample.positions, &sample.terms, is_smooth);
-                    terms.error += error;
-                }
+            let can_split = may_split && width > 64.0 * f64::EPSILON * distance + 1e-30 * length;
+            let cut = cut.filter(|&cut| can_split && low < cut && cut < high);
+            if cut.is_none() {
+                terms.add(range, &sample.positions, &sample.terms, is_smooth);
+                terms.error += error;
             }
-        }
+            cut.map(|cut| [[low, cut], [cut, high]])
+        };
+        subdivide(vec![whole], MAX_PARTS, sample_all, judge)?;
+        terms
+            .parts
+            .sort_unstable_by(|a, b| a.range[0].total_cmp(&b.range[0]));
         Ok(terms)
     }
 
     /// The end nodes lie just inside, so that a jump exactly at an end is seen from this side.
     fn sample(&self, [low, high]: [f64; 2]) -> Result<Sample, Fault> {
-        let (rule, weights) = &*RULE;
         let half = 0.5 * (high - low);
-        let mut positions: [f64; NODES] =
-            std::array::from_fn(|k| low + half * (1.0 + rule.nodes[k]));
+        let step = (high - low) / STEPS as f64;
+        let mut positions: [f64; NODES] = std::array::from_fn(|k| low + step * RULE.offsets[k]);
         positions[0] = low + inset(low, half).min(0.5 * half);
         positions[NODES - 1] = high - inset(high, half).min(0.5 * half);
         let mut values = [0.0; NODES];
@@ -173,24 +147,13 @@ impl Section<'_> {
             pole = pole.or(Some(node));
             *value = 0.0;
         }
-        let terms = std::array::from_fn(|k| half * weights[k] * values[k]);
+        let terms = std::array::from_fn(|k| step * RULE.weights[k] * values[k]);
         Ok(Sample {
             positions,
             values,
             terms,
             pole,
         })
-    }
-
-    fn hidden_feature(&self, sample: &Sample, negligible: f64) -> Option<f64> {
-        let mut seen = Interval::around(sample.values);
-        if seen.size() < negligible {
-            seen = Interval::around([-negligible, negligible]);
-        }
-        let region = self.region([sample.positions[0], sample.positions[NODES - 1]]);
-        let find =
-            BranchAndBound::new(self.formula, region, seen, MARGIN, SEARCH_HALVINGS).next()?;
-        Some(find.point[self.input])
     }
 
     /// If the formula grows as an integrable power towards an end of a tiny range: a position near
@@ -249,16 +212,15 @@ impl Terms {
     /// The values at the rule's nodes on the whole range that have the same integral against every
     /// polynomial as these terms. They can stand for the formula beside a smooth factor.
     pub fn equivalent_values(&self, [low, high]: [f64; 2]) -> Vec<f64> {
-        let (rule, weights) = &*RULE;
         let half = 0.5 * (high - low);
         let mut moments = [0.0; NODES];
         for (position, &value) in self.positions.iter().zip(&self.values) {
             add_polynomials((position - low) / half - 1.0, value, &mut moments);
         }
-        rule.on_nodes(&moments)
-            .iter()
-            .zip(weights)
-            .map(|(ours, weight)| ours / (half * weight))
+        let step = (high - low) / STEPS as f64;
+        let on_nodes = RULE.on_nodes(&moments).into_iter().zip(&RULE.weights);
+        on_nodes
+            .map(|(ours, weight)| ours / (step * weight))
             .collect()
     }
 
@@ -286,7 +248,7 @@ impl Terms {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use numeric::expr::of_letters as tape;
+    use crate::expr::of_letters as tape;
 
     #[test]
     fn jumps_peaks_and_singularities_are_integrated_to_eight_digits() {
