@@ -65,7 +65,7 @@ pub fn schema() -> String {
             &STUDIES
                 .each_ref()
                 .map(|study| (study.name, study.keys.concat())),
-            crate::execute::slurm::KEYS
+            crate::execute::SLURM_KEYS
         )
     )
 }

@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 use serde_json::json;
 
 use super::capacity;
+use super::keys::SLURM_KEYS;
 use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, expand};
 use crate::store::Inventory;
 use crate::study::{
@@ -34,7 +35,7 @@ impl Experiment {
         let mut mistakes = Mistakes::default();
         let name = mistakes.note(document.name()).unwrap_or_default();
         mistakes.note(document.description());
-        mistakes.note(document.side_table("slurm", super::slurm::KEYS));
+        mistakes.note(document.side_table("slurm", SLURM_KEYS));
         let tables = OnceLock::new();
         let resolve = |reader: &mut Reader| {
             let wanted = WantedTables::read(reader);

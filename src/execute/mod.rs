@@ -3,6 +3,7 @@
 pub mod capacity;
 mod experiment;
 mod forecast;
+mod keys;
 mod memory;
 mod merge;
 pub mod progress;
@@ -13,6 +14,7 @@ pub mod slurm;
 
 pub use self::experiment::Experiment;
 pub use self::forecast::Forecast;
+pub use self::keys::SLURM_KEYS;
 pub use self::memory::run_in_memory;
 pub use self::merge::{Tally, merge};
 pub use self::run::run;

@@ -242,7 +242,11 @@ impl<'a> Reader<'a> {
     }
 
     pub fn flag(&mut self, name: &str) -> bool {
-        self.get(name) == Some(Value::Flag(true))
+        self.optional_flag(name) == Some(true)
+    }
+
+    pub fn optional_flag(&mut self, name: &str) -> Option<bool> {
+        self.get(name).map(|flag| flag == Value::Flag(true))
     }
 
     pub fn text(&mut self, name: &str) -> Result<String> {

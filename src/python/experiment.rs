@@ -229,7 +229,7 @@ fn run(experiment: &execute::Experiment, out: Option<&Path>, options: &Options) 
     let (tables, failures) = execute::run_in_memory(experiment, options)?;
     let about = About {
         title: experiment.name.clone(),
-        provenance: provenance::with_facts(&experiment.facts()?.to_string()),
+        provenance: provenance::with_facts(experiment.facts()?),
         manifest: Some(experiment.document.as_run()?),
     };
     Ok(Results::new(api::Results::new(tables, failures), about))

@@ -17,6 +17,14 @@ pub enum Access {
     Exclusive,
 }
 
+/// Whether a write waits for the disk.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Keep {
+    ThroughPowerCuts,
+    /// For a file that every run writes again.
+    UntilRewritten,
+}
+
 pub struct Folder {
     pub path: PathBuf,
     /// The operating system drops the lock with the process, however that ends.
@@ -64,9 +72,11 @@ impl Folder {
         for needed in [folder.scratch(), folder.build_state()] {
             fs::create_dir_all(&needed).cannot("create", &needed)?;
         }
-        folder.write_renewable(
+        let version = format!("{FORMAT_VERSION}\n");
+        folder.write(
             &folder.state().join("format"),
-            format!("{FORMAT_VERSION}\n").as_bytes(),
+            version.as_bytes(),
+            Keep::UntilRewritten,
         )?;
         Ok(folder)
     }
@@ -99,26 +109,12 @@ impl Folder {
     }
 
     /// Replaces a file all at once, unless it holds these bytes already.
-    pub fn write(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        if holds(path, bytes) {
+    pub fn write(&self, path: &Path, bytes: &[u8], keep: Keep) -> Result<()> {
+        if fs::read(path).is_ok_and(|held| held == bytes) {
             return Ok(());
         }
-        fill_and_rename(self.temporary()?, path, bytes)
+        fill_and_rename(self.temporary()?, path, bytes, keep)
     }
-
-    /// The same without waiting for the disk, for a file that every run writes again.
-    pub fn write_renewable(&self, path: &Path, bytes: &[u8]) -> Result<()> {
-        if holds(path, bytes) {
-            return Ok(());
-        }
-        let mut file = self.temporary()?;
-        file.as_file_mut().write_all(bytes).cannot("write", path)?;
-        file.persist(path).map(drop).cannot("write", path)
-    }
-}
-
-fn holds(path: &Path, bytes: &[u8]) -> bool {
-    fs::read(path).is_ok_and(|held| held == bytes)
 }
 
 fn temporary_in(folder: &Path) -> Result<NamedTempFile> {
@@ -129,21 +125,18 @@ fn temporary_in(folder: &Path) -> Result<NamedTempFile> {
         .cannot("write to", folder)
 }
 
-fn fill_and_rename(mut file: NamedTempFile, path: &Path, bytes: &[u8]) -> Result<()> {
-    file.as_file_mut()
-        .write_all(bytes)
-        .and_then(|()| file.as_file().sync_all())
-        .cannot("write", path)?;
+fn fill_and_rename(mut file: NamedTempFile, path: &Path, bytes: &[u8], keep: Keep) -> Result<()> {
+    file.as_file_mut().write_all(bytes).cannot("write", path)?;
+    if keep == Keep::ThroughPowerCuts {
+        file.as_file().sync_all().cannot("write", path)?;
+    }
     file.persist(path).map(drop).cannot("write", path)
 }
 
 /// Replaces a file all at once.
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
-    fill_and_rename(
-        temporary_in(path.parent().unwrap_or(Path::new(".")))?,
-        path,
-        bytes,
-    )
+    let file = temporary_in(path.parent().unwrap_or(Path::new(".")))?;
+    fill_and_rename(file, path, bytes, Keep::ThroughPowerCuts)
 }
 
 /// Makes the renames in a folder survive a power cut. Some file systems cannot, and the files are

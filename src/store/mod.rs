@@ -15,5 +15,5 @@ pub mod ownership;
 pub mod provenance;
 mod publish;
 
-pub use self::folder::{Access, Folder, uninterrupted, write_atomically};
+pub use self::folder::{Access, Folder, Keep, uninterrupted, write_atomically};
 pub use self::publish::{Inventory, publish};

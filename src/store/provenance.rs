@@ -66,11 +66,9 @@ fn describe() -> Value {
 }
 
 /// The facts about this program and this machine, and the ones in a JSON object.
-pub fn with_facts(more: &str) -> Value {
+pub fn with_facts(more: Value) -> Value {
     let mut facts = describe();
-    if let (Some(facts), Ok(Value::Object(more))) =
-        (facts.as_object_mut(), serde_json::from_str(more))
-    {
+    if let (Some(facts), Value::Object(more)) = (facts.as_object_mut(), more) {
         facts.extend(more);
     }
     facts

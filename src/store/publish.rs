@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 use tempfile::NamedTempFile;
 
-use super::folder::{Folder, sync_folder, uninterrupted};
+use super::folder::{Folder, Keep, sync_folder, uninterrupted};
 use super::journal::Index;
 use super::ownership::{self, MANIFEST, OurTable, PROVENANCE, REPORT};
 use super::provenance;
@@ -50,7 +50,7 @@ impl Inventory {
         let path = folder.build_state().join("grid");
         let mut bytes = postcard::to_stdvec(self).cannot("encode", &path)?;
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        folder.write_renewable(&path, &bytes)
+        folder.write(&path, &bytes, Keep::UntilRewritten)
     }
 
     pub fn load(folder: &Folder) -> Result<Self> {
@@ -97,7 +97,8 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
     let staged = parallel::map(inventory.schema.len(), |table| {
         write_table(folder, inventory, index, table)
     })?;
-    let mut facts = provenance::with_facts(&inventory.facts);
+    let mut facts =
+        provenance::with_facts(serde_json::from_str(&inventory.facts).unwrap_or_default());
     facts["grid"] = inventory.digest().into();
     facts["runs"] = inventory.runs.len().into();
     facts["failed"] = inventory
@@ -126,16 +127,17 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
         let path = folder.path.join(format!("{name}.parquet"));
         file.persist(&path).cannot("write", &path)?;
     }
-    folder.write(
-        &folder.path.join(MANIFEST),
-        ownership::seal(&inventory.manifest, ["#", ""]).as_bytes(),
-    )?;
+    let write = |name: &str, text: String| {
+        folder.write(
+            &folder.path.join(name),
+            text.as_bytes(),
+            Keep::ThroughPowerCuts,
+        )
+    };
+    write(MANIFEST, ownership::seal(&inventory.manifest, ["#", ""]))?;
     sync_folder(&folder.path);
     // Last, so that it vouches for the rest.
-    folder.write(
-        &folder.path.join(PROVENANCE),
-        format!("{facts:#}\n").as_bytes(),
-    )?;
+    write(PROVENANCE, format!("{facts:#}\n"))?;
     sync_folder(&folder.path);
     Ok(set_aside)
 }

@@ -100,14 +100,21 @@ fn read_parts(folder: &Path) -> Result<Frame> {
     parts.to_frame()
 }
 
-/// The file's bytes. Those of an array or of Parquet are mapped, and so may be any number.
-fn load(path: &Path) -> Result<Bytes> {
-    let unreadable =
-        |cause: std::io::Error| Error::of_kind(ErrorKind::Io, format!("cannot read it: {cause}"));
+fn unreadable(cause: std::io::Error) -> Error {
+    Error::of_kind(ErrorKind::Io, format!("cannot read it: {cause}"))
+}
+
+/// Opens a file, unless it is a pipe or a device, whose reading might never end.
+pub fn open_regular(path: &Path) -> Result<File> {
     if !path.metadata().map_err(unreadable)?.is_file() {
         bail!("this is not a regular file; name the file that holds the numbers");
     }
-    let mut file = File::open(path).map_err(unreadable)?;
+    File::open(path).map_err(unreadable)
+}
+
+/// The file's bytes. Those of an array or of Parquet are mapped, and so may be any number.
+fn load(path: &Path) -> Result<Bytes> {
+    let mut file = open_regular(path)?;
     let mut bytes = Vec::new();
     file.by_ref()
         .take(START as u64)

@@ -22,7 +22,6 @@ pub mod text;
 mod unpack;
 mod workbook;
 
-use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
 
@@ -30,8 +29,7 @@ use self::contents::{Contents, Request};
 pub use self::frame::{Frame, Remarks};
 pub use self::layout::Layout;
 pub use self::measurements::{Columns, Measurements, Selector};
-
-use base::error::{FileContext, Result, bail};
+use base::error::{FileContext, Result};
 use numeric::stored::StoredMatrix;
 
 pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
@@ -105,20 +103,14 @@ fn add_to_stamp(path: &Path, hasher: &mut blake3::Hasher) -> Result<()> {
     const READ_WHOLE: u64 = 256 << 20;
     const END: u64 = 1 << 20;
     let metadata = path.metadata().cannot("open", path)?;
-    if !metadata.is_file() {
-        bail!(
-            "{} is not a regular file; name the file that holds the numbers",
-            path.display()
-        );
-    }
+    let mut file = in_file(path, contents::open_regular(path))?;
     let mut add = || -> std::io::Result<()> {
-        let mut file = File::open(path)?;
         if metadata.len() > READ_WHOLE {
             hasher.update(format!("{} {:?}", metadata.len(), metadata.modified()?).as_bytes());
             hasher.update_reader((&file).take(END))?;
             file.seek(SeekFrom::Start(metadata.len() - END))?;
         }
-        hasher.update_reader(file).map(drop)
+        hasher.update_reader(&file).map(drop)
     };
     add().cannot("read", path)
 }

@@ -90,30 +90,7 @@ impl InteriorPoint {
         guess: &[f64],
         tolerance: f64,
     ) -> Result<Optimum> {
-        let pick = |values: &[f64], order: &[usize]| {
-            order.iter().map(|&k| values[k]).collect::<Vec<f64>>()
-        };
-        let optimum = self.search(
-            beta,
-            data,
-            &pick(mean, &self.order),
-            &pick(guess, &self.order),
-            tolerance,
-        )?;
-        Ok(Optimum {
-            x: pick(&optimum.x, &self.places),
-            ..optimum
-        })
-    }
-
-    fn search(
-        &self,
-        beta: f64,
-        data: &[f64],
-        mean: &[f64],
-        guess: &[f64],
-        tolerance: f64,
-    ) -> Result<Optimum> {
+        let (mean, guess) = (&pick(mean, &self.order), pick(guess, &self.order));
         let size = guess.len();
         let strength = self.transposed.squared_norm_l2().max(f64::MIN_POSITIVE);
         // The whole problem is divided by β, so that the banded matrix stays as it is.
@@ -124,7 +101,7 @@ impl InteriorPoint {
         let operator = &self.transposed * faer::Scale(scale);
         let data: Vec<f64> = data.iter().map(|value| scale * value).collect();
 
-        let height = rms(guess)
+        let height = rms(&guess)
             .max(1e-3 * rms(&data) / operator.norm_l2().max(1e-150))
             .max(1e-150);
         let mut x: Vec<f64> = guess
@@ -161,7 +138,7 @@ impl InteriorPoint {
                     .filter(|value| **value < 0.1 * least)
                     .for_each(|value| *value = 0.0);
                 return Ok(Optimum {
-                    x,
+                    x: pick(&x, &self.places),
                     parameters: step.parameters(),
                 });
             }
@@ -229,6 +206,10 @@ impl Step {
                 .whiten(Matrix::identity(rank, rank))
                 .squared_norm_l2()
     }
+}
+
+fn pick(values: &[f64], order: &[usize]) -> Vec<f64> {
+    order.iter().map(|&k| values[k]).collect()
 }
 
 /// The share of a change, up to all of it, that keeps these values from going negative.

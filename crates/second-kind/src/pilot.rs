@@ -55,36 +55,25 @@ impl Pilot {
         let (mut step, window) = particles.fit(wishes)?;
         let growth_under =
             |step: &Proposal, power: i32| Particles::new(equation, points).growth(step, power);
-        let mut growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+        let mut growth = growth_under(&step, 1)?;
         let mut chosen_death = None;
         let mut splits = false;
         let surroundings = probe(equation, &particles.here, &lengths(&window));
         if wishes.leaves_all_open()
             && let Some(surroundings) = &surroundings
-            && !(growths[1].0 <= NEARLY_PERFECT * growths[0].0.powi(2)
-                && surroundings.iter().all(is_plain))
+            && !(surroundings.iter().all(is_plain)
+                && growth_under(&step, 2)?.0 <= NEARLY_PERFECT * growth.0.powi(2))
         {
             let choice = choose(equation, points, &step, surroundings)?;
             (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
-            growths = [growth_under(&step, 1)?, growth_under(&step, 2)?];
+            growth = growth_under(&step, 1)?;
         }
-        let [(growth, error_factor), (square_growth, _)] = growths;
-        if growth * error_factor > 0.9999 {
-            let advice = match equation.dimension() <= exact::MAX_DIMENSION {
-                true => "set `sampling.method` to `exact`, which needs no series",
-                false => "in so many dimensions only a smaller kernel can be solved",
-            };
-            let verdict = if growth / error_factor > 0.9999 {
-                "diverges"
-            } else {
-                "diverges, or converges too slowly to tell"
-            };
-            bail!(
-                Numerical,
-                "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
-                 {growth:.3} a step, and that must be below 1; {advice}"
-            );
-        }
+        let growth = require_convergence(equation, growth)?;
+        let square_growth = match splits {
+            true => growth * growth,
+            false => growth_under(&step, 2)?.0,
+        };
+
         let mut particles = Particles::new(equation, points);
         let mut early_logs = [0.0; EARLY_STEPS];
         for log in &mut early_logs {
@@ -96,11 +85,7 @@ impl Pilot {
             early_growth: (early_logs.iter().sum::<f64>() / EARLY_STEPS as f64)
                 .exp()
                 .min(0.85),
-            square_growth: if splits {
-                growth * growth
-            } else {
-                square_growth
-            },
+            square_growth,
             step,
             singularity: surroundings
                 .iter()
@@ -122,17 +107,8 @@ impl Pilot {
     /// Sends a share of the draws to the peaks of the source. The others' weights grow by that
     /// share at every step, so it stays below the chance of death.
     fn aim_at_peaks(&mut self, equation: &Equation) -> Result<()> {
-        let within = |(axis, &[low, high]): (usize, &[f64; 2])| {
-            let (middle, width) = self.region(axis);
-            [low, high].map(|end| {
-                if end.is_finite() {
-                    end
-                } else {
-                    middle + (PEAK_REACH * width).copysign(end)
-                }
-            })
-        };
-        let region: Vec<[f64; 2]> = equation.domain.iter().enumerate().map(within).collect();
+        let within = |axis| self.clipped(equation, axis, PEAK_REACH);
+        let region: Vec<[f64; 2]> = (0..equation.dimension()).map(within).collect();
         if let Some(peaks) = Peaks::find(equation, &region)?.map(Arc::new) {
             let share = 0.4 * self.death(false);
             self.step.peaks = Some((peaks.clone(), share));
@@ -183,10 +159,39 @@ impl Pilot {
             .fold(1.0, f64::min)
     }
 
+    /// The domain along an axis, with an infinite end cut off so many widths from the paths' middle.
+    pub fn clipped(&self, equation: &Equation, axis: usize, widths: f64) -> [f64; 2] {
+        let (middle, width) = self.region(axis);
+        equation.domain[axis].map(|end| match end.is_finite() {
+            true => end,
+            false => middle + (widths * width).copysign(end),
+        })
+    }
+
     /// The middle and the width of the region that paths visit, along an axis.
     pub fn region(&self, axis: usize) -> (f64, f64) {
         (self.start.axes[axis].offset, self.start.axes[axis].width)
     }
+}
+
+/// The growth of the series' terms, unless it may be one or more within its factor of error.
+fn require_convergence(equation: &Equation, (growth, error_factor): (f64, f64)) -> Result<f64> {
+    if growth * error_factor > 0.9999 {
+        let advice = match equation.dimension() <= exact::MAX_DIMENSION {
+            true => "set `sampling.method` to `exact`, which needs no series",
+            false => "in so many dimensions only a smaller kernel can be solved",
+        };
+        let verdict = match growth / error_factor > 0.9999 {
+            true => "diverges",
+            false => "diverges, or converges too slowly to tell",
+        };
+        bail!(
+            Numerical,
+            "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
+             {growth:.3} a step, and that must be below 1; {advice}"
+        );
+    }
+    Ok(growth)
 }
 
 /// How far to look along each axis.

@@ -132,14 +132,14 @@ impl Planner<'_> {
         kind: Kind,
         conditions: &[Expr],
     ) -> Result<Relation> {
-        let keys: Vec<[Expr; 2]> = conditions
-            .iter()
-            .filter_map(|part| as_keys(part, left, right))
-            .collect();
-        let others: Vec<&Expr> = conditions
-            .iter()
-            .filter(|part| as_keys(part, left, right).is_none())
-            .collect();
+        let mut keys = Vec::new();
+        let mut others = Vec::new();
+        for condition in conditions {
+            match as_keys(condition, left, right) {
+                Some(pair) => keys.push(pair),
+                None => others.push(condition),
+            }
+        }
         let columns = [left.columns.clone(), right.columns.clone()].concat();
         let is_plain = others.is_empty() && !keys.is_empty();
         let tables = [left.table.clone(), right.table.clone()];

@@ -20,30 +20,21 @@ struct Clauses {
 }
 
 impl Clauses {
-    fn beside_items(&mut self) -> impl Iterator<Item = &mut Expr> {
+    /// The expressions of the items, and then those of the other clauses.
+    fn all(&mut self) -> Vec<&mut Expr> {
+        let items = self.items.iter_mut().map(|item| &mut item.expr);
         let order = self.order.iter_mut().map(|(key, _)| key);
-        self.having
+        let others = self
+            .having
             .iter_mut()
             .chain(&mut self.qualify)
-            .chain(&mut self.distinct_on)
-            .chain(order)
+            .chain(&mut self.distinct_on);
+        items.chain(others).chain(order).collect()
     }
 
-    fn all(&mut self) -> Vec<&mut Expr> {
-        let Self {
-            items,
-            having,
-            qualify,
-            distinct_on,
-            order,
-        } = self;
-        let items = items.iter_mut().map(|item| &mut item.expr);
-        items
-            .chain(having)
-            .chain(qualify)
-            .chain(distinct_on)
-            .chain(order.iter_mut().map(|(key, _)| key))
-            .collect()
+    fn beside_items(&mut self) -> impl Iterator<Item = &mut Expr> {
+        let items = self.items.len();
+        self.all().into_iter().skip(items)
     }
 }
 

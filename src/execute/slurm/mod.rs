@@ -9,15 +9,16 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::time::Duration;
 
-pub use self::commands::Task;
-pub use self::jobs::Jobs;
-pub use self::resources::{KEYS, Resources};
 use self::script::Scripts;
 use super::progress::{Progress, say};
 use super::{Experiment, Tally};
 use crate::store::journal::Index;
-use crate::store::{Access, Folder, Inventory, ownership};
+use crate::store::{Access, Folder, Inventory, Keep, ownership};
 use base::error::{FileContext, Result, bail};
+
+pub use self::commands::Task;
+pub use self::jobs::Jobs;
+pub use self::resources::Resources;
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
 const SECONDS_PER_SHARD: f64 = 600.0;
@@ -87,10 +88,8 @@ impl<'a> Submission<'a> {
             );
         }
         std::fs::create_dir_all(&self.scripts.frozen).cannot("create", &self.scripts.frozen)?;
-        folder.write(
-            &self.scripts.manifest,
-            self.experiment.document.text.as_bytes(),
-        )?;
+        let manifest = self.experiment.document.text.as_bytes();
+        folder.write(&self.scripts.manifest, manifest, Keep::ThroughPowerCuts)?;
         self.inventory.save(&folder)?;
         let mut jobs = Jobs::new(&self.scripts.mark);
         let mut submit_all = || {

@@ -1,39 +1,8 @@
 //! What to ask Slurm for.
 
-use crate::execute::shard::MAX_SHARDS;
-use crate::manifest::Kind::*;
-use crate::manifest::{Document, Key};
+use crate::execute::keys::SLURM_KEYS;
+use crate::manifest::Document;
 use base::error::{Result, bail, excerpt};
-
-pub const KEYS: &[Key] = &[
-    Key::new("slurm.partition", Text, "", "sbatch's --partition"),
-    Key::new("slurm.account", Text, "", "sbatch's --account"),
-    Key::new(
-        "slurm.time",
-        Text,
-        "",
-        "The time limit of each task, as sbatch's --time",
-    ),
-    Key::new(
-        "slurm.memory",
-        Text,
-        "",
-        "The memory of each task, as sbatch's --mem",
-    ),
-    Key::new("slurm.cores", Whole(1, 4096), "", "The cores of each task"),
-    Key::new(
-        "slurm.shards",
-        Whole(1, MAX_SHARDS as u64),
-        "",
-        "The number of tasks; by default one for about ten minutes of work",
-    ),
-    Key::new(
-        "slurm.options",
-        Text,
-        "",
-        "Further options of sbatch, such as [\"--qos=long\"]",
-    ),
-];
 
 /// Options that would undo the submission. sbatch takes their abbreviations too.
 const OURS: [&str; 4] = ["--array", "--wrap", "--wait", "--test-only"];
@@ -52,7 +21,7 @@ pub struct Resources {
 impl Resources {
     /// Fills in from the manifest's `[slurm]` table what is not set yet.
     pub fn or_from(self, document: &Document) -> Result<Self> {
-        let table = document.side_table("slurm", KEYS)?;
+        let table = document.side_table("slurm", SLURM_KEYS)?;
         let texts = |name: &str| {
             table
                 .values(&format!("slurm.{name}"))

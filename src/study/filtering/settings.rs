@@ -63,11 +63,8 @@ impl Given {
     fn read(reader: &mut Reader, key: &str) -> Result<Option<Self>> {
         let file = format!("{key}.file");
         if reader.is_given(&file) {
-            let header = reader
-                .get(&format!("{key}.header"))
-                .map(|flag| flag == Value::Flag(true));
             let layout = Layout {
-                header,
+                header: reader.optional_flag(&format!("{key}.header")),
                 has_gaps: key == "model.observed",
                 ..Layout::default()
             };

@@ -43,9 +43,7 @@ fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
             .map(|text| text.to_string())
     };
     let (block, sheet, array) = (text("block"), text("sheet"), text("array"));
-    let header = reader
-        .get(&format!("{table}.header"))
-        .map(|flag| flag == Value::Flag(true));
+    let header = reader.optional_flag(&format!("{table}.header"));
     let separator = reader
         .optional_choice(&format!("{table}.separator"))?
         .map(Separator::character);

@@ -21,13 +21,8 @@ pub struct Files<'a> {
 }
 
 pub fn columns(reader: &mut Reader, files: Files) -> Result<Space> {
-    let domain = read_domain(reader, "problem.domain", None)?.1;
-    if files.matrix.is_some() && domain.len() > 1 {
-        return Err(reader.error(
-            &["problem.domain"],
-            "the columns of a stored matrix lie on a line; give one interval",
-        ));
-    }
+    let stated = reader.require("problem.domain")?;
+    let domain = intervals(reader, "problem.domain", &stated, files)?;
     let of_matrix = files
         .matrix
         .map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
@@ -67,15 +62,11 @@ pub fn rows(
         Some(_) => vec![[0.0, 1.0]],
         None => {
             let usual = reader.require("problem.domain")?;
-            read_domain(reader, "problem.data_domain", Some(usual))?.1
+            let stated = reader.get_or("problem.data_domain", usual);
+            intervals(reader, "problem.data_domain", &stated, files)?
         }
     };
-    if files.matrix.is_some() && domain.len() > 1 {
-        return Err(reader.error(
-            &["problem.data_domain"],
-            "the rows of a stored matrix lie on a line; give one interval",
-        ));
-    }
+
     let of_matrix = files
         .matrix
         .map(|matrix| ("the matrix has", matrix.rows as f64, "rows"));
@@ -156,15 +147,7 @@ fn read_logs(reader: &Reader, key: &str, scale: &Value, domain: &[[f64; 2]]) -> 
     Ok(are_log)
 }
 
-fn read_domain(
-    reader: &mut Reader,
-    key: &str,
-    default: Option<Value>,
-) -> Result<(Value, Vec<[f64; 2]>)> {
-    let value = match default {
-        Some(default) => reader.get_or(key, default),
-        None => reader.require(key)?,
-    };
+fn intervals(reader: &Reader, key: &str, value: &Value, files: Files) -> Result<Vec<[f64; 2]>> {
     let intervals: Vec<[f64; 2]> = value.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
     if intervals.len() > MAX_DIMENSION
         || intervals
@@ -176,7 +159,16 @@ fn read_domain(
             format!("`{key}` must be one to {MAX_DIMENSION} finite intervals [a, b] with a < b"),
         ));
     }
-    Ok((value, intervals))
+    if files.matrix.is_some() && intervals.len() > 1 {
+        let side = if key == "problem.domain" {
+            "columns"
+        } else {
+            "rows"
+        };
+        let message = format!("the {side} of a stored matrix lie on a line; give one interval");
+        return Err(reader.error(&[key], message));
+    }
+    Ok(intervals)
 }
 
 /// The points per axis. Files fix the total, and must agree with each other and with the key.

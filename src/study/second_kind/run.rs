@@ -104,19 +104,7 @@ impl Job for SecondKind {
 impl SecondKind {
     /// The domain's first axis, or as much of it as paths visit.
     fn bins(&self, pilot: &Pilot, count: usize) -> Bins {
-        let [low, high] = self.posed.equation.domain[0];
-        let (middle, width) = pilot.region(0);
-        let end = |bound: f64| {
-            if bound.is_finite() {
-                bound
-            } else {
-                middle + 3.0 * width.copysign(bound)
-            }
-        };
-        Bins {
-            low: end(low),
-            high: end(high),
-            count,
-        }
+        let [low, high] = pilot.clipped(&self.posed.equation, 0, 3.0);
+        Bins { low, high, count }
     }
 }

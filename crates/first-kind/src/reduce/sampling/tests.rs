@@ -19,6 +19,23 @@ const GROUPINGS: [(Grouping, Points); 9] = [
     (Grouping::Rows, Points::Sobol),
 ];
 
+fn design(
+    problem: &Problem,
+    (kind, size): (Kind, usize),
+    (degree, cells): (Degree, usize),
+    grouping: Grouping,
+    galerkin: bool,
+) -> Design {
+    let basis = Basis::new(kind, &[size], &problem.operator.columns);
+    let method = Method {
+        degree,
+        cells,
+        grouping,
+        galerkin,
+    };
+    Design::new(problem, basis, method).unwrap()
+}
+
 /// The final estimate, and the estimator that gives its covariance.
 fn run_with_estimator<'a>(
     problem: &'a Problem,
@@ -75,22 +92,12 @@ fn every_method_is_unbiased_on_awkward_grids() {
             .into_iter()
             .flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
         {
-            let method = Method {
-                degree,
-                cells,
-                grouping,
-                galerkin,
-            };
-            let design = Design::new(
-                &problem,
-                Basis::new(kind, &[5], &problem.operator.columns),
-                method,
-            )
-            .unwrap();
+            let design = design(&problem, (kind, 5), (degree, cells), grouping, galerkin);
             let worst = worst_error(&problem, &design, points, 0.0);
             assert!(
                 worst < 7.0,
-                "{kernel}, n = {n}, {kind:?}, {method:?}, {points:?}: {worst}"
+                "{kernel}, n = {n}, {kind:?}, {:?}, {points:?}: {worst}",
+                design.method
             );
         }
     }
@@ -99,18 +106,13 @@ fn every_method_is_unbiased_on_awkward_grids() {
 #[test]
 fn a_planted_bias_of_half_a_percent_is_caught() {
     let problem = problem(TRIANGULAR, 37, 53);
-    let method = Method {
-        degree: Some(1),
-        cells: 4,
-        grouping: Grouping::Entry,
-        galerkin: false,
-    };
-    let design = Design::new(
+    let design = design(
         &problem,
-        Basis::new(Kind::Constant, &[5], &problem.operator.columns),
-        method,
-    )
-    .unwrap();
+        (Kind::Constant, 5),
+        (Some(1), 4),
+        Grouping::Entry,
+        false,
+    );
     assert!(worst_error(&problem, &design, Points::Sobol, 5e-3) > 7.0);
 }
 
@@ -124,18 +126,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         .into_iter()
         .flat_map(|degree| GROUPINGS.map(|grouping| (degree, grouping)))
     {
-        let method = Method {
-            degree,
-            cells: 8,
-            grouping,
-            galerkin: false,
-        };
-        let design = Design::new(
-            &problem,
-            Basis::new(Kind::Constant, &[5], &problem.operator.columns),
-            method,
-        )
-        .unwrap();
+        let design = design(&problem, (Kind::Constant, 5), (degree, 8), grouping, false);
         let mut entries = [Moments::default(); 20];
         let mut residuals = [Moments::default(); 2];
         let mut stated = [0.0; 3];
@@ -172,7 +163,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         for (stated, seen) in stated.into_iter().zip(seen) {
             assert!(
                 (1.0 / 1.5..1.5).contains(&(stated / seen)),
-                "{method:?}, {points:?}: {stated:e} stated, {seen:e} seen"
+                "{degree:?}, {grouping:?}, {points:?}: {stated:e} stated, {seen:e} seen"
             );
         }
     }
@@ -182,18 +173,7 @@ fn reported_variances_match_the_spread_over_seeds() {
 fn recorded_draws_are_the_ones_behind_the_estimate() {
     let problem = problem(SIGNED, 1000, 1000);
     for (grouping, points) in GROUPINGS {
-        let method = Method {
-            degree: Some(2),
-            cells: 12,
-            grouping,
-            galerkin: false,
-        };
-        let design = Design::new(
-            &problem,
-            Basis::new(Kind::Linear, &[5], &problem.operator.columns),
-            method,
-        )
-        .unwrap();
+        let design = design(&problem, (Kind::Linear, 5), (Some(2), 12), grouping, false);
         let estimate = run(&problem, &design, points, 700);
         for (entry, statistic) in entry_order(5, true).zip(&estimate.entries) {
             let draws = estimator(&problem, &design, points)
@@ -217,18 +197,13 @@ fn recorded_draws_are_the_ones_behind_the_estimate() {
 #[test]
 fn samples_that_were_all_zero_are_not_taken_for_certainty() {
     let problem = problem("if(s - t > 0.79, 1, 0) + if(t < 0.2, 1, 0)", 1000, 1000);
-    let method = Method {
-        degree: None,
-        cells: 1,
-        grouping: Grouping::Entry,
-        galerkin: false,
-    };
-    let design = Design::new(
+    let design = design(
         &problem,
-        Basis::new(Kind::Constant, &[5], &problem.operator.columns),
-        method,
-    )
-    .unwrap();
+        (Kind::Constant, 5),
+        (None, 1),
+        Grouping::Entry,
+        false,
+    );
     let estimate = run(&problem, &design, Points::Random, 20);
     let covariance = estimate.covariance(&[1.0; 5], None);
     assert!(estimate.g[(1, 1)] == 0.0 && covariance[(1, 1)] > 1e-3 * covariance[(0, 0)]);
