@@ -58,6 +58,21 @@ impl Factored {
         self.axes.bytes() + self.core.as_ref().map_or(0, Matrix::bytes)
     }
 
+    /// Frobenius's norm, without forming the matrix.
+    pub fn norm(&self) -> f64 {
+        let Some(core) = &self.core else {
+            let of_axis = |map: &Map| match map {
+                Map::Identity(size) => (*size as f64).sqrt(),
+                _ => map.to_dense().norm_l2(),
+            };
+            return self.axes.axes.iter().map(of_axis).product();
+        };
+        match self.axes.is_identity() {
+            true => core.norm_l2(),
+            false => self.axes.triangles().times(core).norm_l2(),
+        }
+    }
+
     pub fn apply(&self, x: &[f64]) -> Vec<f64> {
         match &self.core {
             Some(core) => self.axes.apply(&linalg::apply(core, x)),

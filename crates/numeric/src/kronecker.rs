@@ -257,6 +257,15 @@ impl Kronecker {
         self.axes.iter().zip(&other.axes).map(compose).collect()
     }
 
+    /// The R of this map's QR factorisation, which gives every array the same norm.
+    pub fn triangles(&self) -> Self {
+        let triangle = |map: &Map| match map {
+            Map::Identity(_) => map.clone(),
+            _ => Map::Dense(crate::linalg::triangular_factor(&map.to_dense())),
+        };
+        self.axes.iter().map(triangle).collect()
+    }
+
     /// The map whose entries are the squares of these.
     pub fn squared(&self) -> Self {
         let square = |map: &Map| match map {

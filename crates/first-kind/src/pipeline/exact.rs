@@ -74,11 +74,5 @@ pub fn solve(
 }
 
 fn is_zero(product: &Product) -> bool {
-    let ones = vec![1.0; product.right_factor.ncols()];
-    product.on_rows.norm_max() == 0.0
-        || product
-            .right_factor
-            .apply(&ones)
-            .iter()
-            .all(|&entry| entry == 0.0)
+    product.on_rows.norm_max() == 0.0 || product.right_factor.norm() == 0.0
 }

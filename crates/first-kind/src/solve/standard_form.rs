@@ -96,11 +96,11 @@ impl StandardForm {
             true => &metric * faer::Scale(size as f64),
             false => tall::gram(columns.as_ref()),
         };
-        let sum = right_factor.apply(&vec![1.0; right_factor.ncols()]);
+
         Ok(Self {
             penalty_rank: penalty.rank(),
             image_of_mean: right_factor.apply_transposed(&prior.mean),
-            gain: linalg::column(&sum).norm_l2() / (right_factor.ncols() as f64).sqrt(),
+            gain: right_factor.norm() / (right_factor.ncols() as f64).sqrt(),
             prior,
             right_factor,
             columns,
