@@ -18,7 +18,7 @@ const NEGLIGIBLE: f64 = 1e-11;
 /// Equations below this share of √β hardly change how solutions scatter.
 pub const FAINT: f64 = 0.3;
 /// Below this share of the largest squared singular value, rounding in B′c would swamp x.
-const LEAST_BETA: f64 = 1e-14;
+pub const LEAST_BETA: f64 = 1e-14;
 /// A far smaller β is approached in steps of this ratio, since the piece changes with each.
 const STRIDE: f64 = 30.0;
 /// The values of β on the way are solved for only to this relative error.

@@ -81,6 +81,11 @@ impl InteriorPoint {
         }
     }
 
+    /// A smaller β is taken for this one.
+    pub fn least_beta(&self) -> f64 {
+        LEAST_BETA * self.transposed.squared_norm_l2().max(f64::MIN_POSITIVE) / self.stiffest
+    }
+
     /// Sets out from near `guess`, and ends when x has about this relative error.
     pub fn solve(
         &self,
@@ -92,12 +97,9 @@ impl InteriorPoint {
     ) -> Result<Optimum> {
         let (mean, guess) = (&pick(mean, &self.order), pick(guess, &self.order));
         let size = guess.len();
-        let strength = self.transposed.squared_norm_l2().max(f64::MIN_POSITIVE);
+
         // The whole problem is divided by β, so that the banded matrix stays as it is.
-        let scale = beta
-            .max(LEAST_BETA * strength / self.stiffest)
-            .sqrt()
-            .recip();
+        let scale = beta.max(self.least_beta()).sqrt().recip();
         let operator = &self.transposed * faer::Scale(scale);
         let data: Vec<f64> = data.iter().map(|value| scale * value).collect();
 

@@ -13,7 +13,7 @@ use crate::options::THRESHOLDS;
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
 use crate::reduce::projection::Factor;
-use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness};
+use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness, Rule};
 
 #[derive(Clone)]
 pub struct Plan<'a> {
@@ -149,17 +149,19 @@ impl<'a> Plan<'a> {
         let penalty = &self.task.regularisation.penalty;
         let is_identity = matches!(penalty, PenaltyChoice::Named(Roughness::Identity));
         let algorithm = match penalty {
-            _ if is_identity && !is_small => Algorithm::DualNewton,
-            _ if is_identity && is_wide => Algorithm::Hybrid,
+            _ if is_identity && (is_wide || !is_small) => Algorithm::DualNewton,
             PenaltyChoice::Named(_) if is_wide && !is_small => Algorithm::InteriorPoint(unknowns),
             _ => Algorithm::ActiveSet,
         };
+        let is_fixed = matches!(self.task.settings.rule, Rule::Fixed(_));
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
             Constraint::Free => None,
             Constraint::NonNegative => Some(Constrained {
                 algorithm,
                 is_costly,
+                has_fallback: size <= THRESHOLDS.fallback[usize::from(is_fixed)],
+                has_quick_fallback: is_small,
                 scans_all: !is_costly && size <= THRESHOLDS.full_scan,
                 draws: THRESHOLDS.noise_draws[usize::from(!is_small)],
             }),
@@ -204,7 +206,7 @@ impl<'a> Plan<'a> {
         });
         words.extend(self.constrained(rank).map(|plan| match plan.algorithm {
             Algorithm::ActiveSet => "active-set",
-            Algorithm::DualNewton | Algorithm::Hybrid => "dual-newton",
+            Algorithm::DualNewton => "dual-newton",
             Algorithm::InteriorPoint(most) if most < self.size() => "thinned-interior-point",
             Algorithm::InteriorPoint(_) => "interior-point",
         }));

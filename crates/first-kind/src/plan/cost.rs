@@ -247,9 +247,7 @@ impl<'a> Sizes<'a> {
         let functions = self.functions;
         let informative = self.rank_at(1e-5).min(rank);
         let seconds = match algorithm {
-            Algorithm::ActiveSet | Algorithm::Hybrid => {
-                functions * functions * (1e-6 + 1.5e-8 * functions)
-            }
+            Algorithm::ActiveSet => functions * functions * (1e-6 + 1.5e-8 * functions),
             Algorithm::DualNewton => {
                 let step = functions * (2e-8 + 0.02 * PRODUCT * rank * rank);
                 700.0 * (step + PRODUCT * rank.powi(3))

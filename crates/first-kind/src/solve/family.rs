@@ -71,6 +71,13 @@ impl<'a> Family<'a> {
         }
     }
 
+    /// The least β that can be solved for.
+    pub fn least_beta(&self) -> f64 {
+        self.constrained
+            .as_ref()
+            .map_or(0.0, NonNegative::least_beta)
+    }
+
     /// The solution, and its effective number of parameters.
     pub(crate) fn solve_and_count(&mut self, beta: f64) -> Result<(Vec<f64>, f64)> {
         match &mut self.constrained {
@@ -107,7 +114,8 @@ impl<'a> Family<'a> {
         let is_sparse = !constrained.plan.scans_all;
         let mut distances = vec![None; log_betas.len()];
         for (k, log_beta) in log_betas.into_iter().enumerate().rev() {
-            if !is_sparse || (k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH) {
+            let is_near = k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH;
+            if (!is_sparse || is_near) && constrained.is_scanned(log_beta.exp()) {
                 let r = constrained.try_beta(log_beta.exp())?;
                 distances[k] = Some(
                     targets

@@ -5,8 +5,9 @@ use super::family::{Aim, Family};
 use super::nonnegative::{Constrained, NonNegative};
 use super::settings::Rule;
 use super::spread::Spread;
+use crate::options::THRESHOLDS;
 use base::error::{Result, bail};
-use base::warning::Warning;
+use base::warning::{Code, Warning, roughly};
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, first_non_finite};
 use numeric::stats::chi_squared_quantile;
@@ -63,7 +64,17 @@ impl Fit {
     ) -> Result<Self> {
         let mut family = Family::new(&decomposition, constrained);
         let choice = family.choose(rule, aim)?;
-        let beta = choice.beta;
+        let beta = choice.beta.max(family.least_beta());
+        let mut warnings = decomposition.warnings(rule, &choice);
+        if beta > choice.beta {
+            warnings.push(Code::BetaEdge.warning(format!(
+                "β = {} is too small for a non-negative solve on so many functions, so it was raised \
+                 to {}; lower `basis.size` to {} or less, or raise β",
+                roughly(choice.beta),
+                roughly(beta),
+                THRESHOLDS.fallback[usize::from(matches!(rule, Rule::Fixed(_)))]
+            )));
+        }
         let (coefficients, parameters) = family.solve_and_count(beta)?;
         drop(family);
         if first_non_finite(&coefficients).is_some() {
@@ -75,7 +86,7 @@ impl Fit {
         Ok(Self {
             spread: Spread::Whole(Matrix::zeros(coefficients.len(), 0)),
             noise: decomposition.noise_variance().sqrt(),
-            warnings: decomposition.warnings(rule, &choice),
+            warnings,
             coefficients,
             beta,
             decomposition,

@@ -12,11 +12,13 @@ pub struct ActiveSet<'a> {
     /// B, and a matrix with no more rows than columns that gives the same norms as L.
     operator: Matrix,
     root: Matrix,
+    /// Where the first search sets out, if not from the unconstrained solution.
+    start: Option<Vec<f64>>,
     last: Option<NonNegativeSquares>,
 }
 
 impl<'a> ActiveSet<'a> {
-    pub fn new(decomposition: &'a Decomposition) -> Self {
+    pub fn new(decomposition: &'a Decomposition, start: Option<Vec<f64>>) -> Self {
         let form = &decomposition.form;
         let root = form.prior.penalty.to_dense();
         let transposed = form
@@ -30,6 +32,7 @@ impl<'a> ActiveSet<'a> {
             } else {
                 root
             },
+            start,
             last: None,
         }
     }
@@ -46,11 +49,13 @@ impl<'a> ActiveSet<'a> {
 }
 
 impl Solver for ActiveSet<'_> {
+    fn least_beta(&self) -> f64 {
+        0.0
+    }
+
     fn solve(&mut self, beta: f64, _: Precision) -> Result<Vec<f64>> {
-        let start = self
-            .last
-            .take()
-            .map_or_else(|| self.decomposition.solve(beta), |last| last.x);
+        let known = self.last.take().map(|last| last.x).or(self.start.take());
+        let start = known.unwrap_or_else(|| self.decomposition.solve(beta));
         let feasible = start.iter().map(|&value| {
             if value.is_finite() {
                 value.max(0.0)

@@ -89,6 +89,10 @@ impl<'a> Interior<'a> {
 }
 
 impl Solver for Interior<'_> {
+    fn least_beta(&self) -> f64 {
+        self.method.least_beta()
+    }
+
     fn solve(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
         let guess = match self.last.take() {
             Some(last) => last.x,

@@ -1,22 +1,24 @@
 //! Regression with coefficients that may not be negative.
 
 mod active_set;
-mod hybrid;
+mod dual;
 mod interior;
-mod ridge;
+
 mod solver;
 
+use self::active_set::ActiveSet;
 use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
 use super::penalty::Structure;
 use super::rules::{Choice, least, rival};
 use base::error::Result;
-use numeric::dual_newton::FAINT;
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::stats::try_bisect;
 
+/// A method keeps its full precision down to this multiple of its least β.
+const MARGIN_FOR_DIGITS: f64 = 100.0;
 /// Costly searches start at this multiple of the β that suits the unconstrained solution.
 const HEAD_START: f64 = 300.0;
 
@@ -27,8 +29,7 @@ pub enum Algorithm {
     ActiveSet,
     /// Newton's method on the dual, for the identity penalty.
     DualNewton,
-    /// Newton's method where it is accurate enough, and otherwise the active set.
-    Hybrid,
+
     /// For a penalty on differences, on a grid of at most so many unknowns.
     InteriorPoint(usize),
 }
@@ -39,7 +40,11 @@ pub struct Constrained {
     pub algorithm: Algorithm,
     /// Whether each solve needs several factorisations of a large matrix.
     pub is_costly: bool,
-    /// Whether a scan finds the solution at every β.
+    /// Whether the active set takes over at a β that is too small for the algorithm.
+    pub has_fallback: bool,
+    /// Whether that is quick enough for a scan.
+    pub has_quick_fallback: bool,
+    /// Whether a scan finds the solution at every β, and not only near the chosen one.
     pub scans_all: bool,
     /// Draws of the noise behind the standard errors.
     pub draws: usize,
@@ -48,6 +53,9 @@ pub struct Constrained {
 pub struct NonNegative<'a> {
     decomposition: &'a Decomposition,
     solver: Box<dyn Solver + 'a>,
+    fallback: Option<ActiveSet<'a>>,
+    /// Whether the last solution came from the fallback.
+    has_fallen_back: bool,
     pub plan: Constrained,
 }
 
@@ -56,36 +64,72 @@ impl<'a> NonNegative<'a> {
         let structure = &decomposition.form.prior.penalty.structure;
         let solver: Box<dyn Solver> = match (plan.algorithm, structure) {
             (Algorithm::DualNewton, Structure::Values(weights)) => {
-                Box::new(ridge::Ridge::new(decomposition, weights, FAINT))
+                Box::new(dual::Dual::new(decomposition, weights))
             }
-            (Algorithm::Hybrid, Structure::Values(weights)) => {
-                Box::new(hybrid::Hybrid::new(decomposition, weights))
-            }
+
             (Algorithm::InteriorPoint(unknowns), Structure::Differences(order)) => {
                 Box::new(interior::Interior::new(decomposition, *order, unknowns))
             }
-            _ => Box::new(active_set::ActiveSet::new(decomposition)),
+            _ => Box::new(ActiveSet::new(decomposition, None)),
         };
         Self {
             decomposition,
             solver,
+            fallback: None,
+            has_fallen_back: false,
             plan,
         }
     }
 
     /// The solution, well enough to be compared with those at other values of β.
     pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.solver.solve(beta, Precision::Rough)
+        self.solve_to(beta, Precision::Rough)
     }
 
     pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.solver.solve(beta, Precision::Full)
+        self.solve_to(beta, Precision::Full)
+    }
+
+    fn solve_to(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
+        self.has_fallen_back = self.falls_back(beta, precision);
+        if !self.has_fallen_back {
+            return self.solver.solve(beta, precision);
+        }
+        let fallback = match self.fallback.take() {
+            Some(fallback) => fallback,
+            None => {
+                let near = self.solver.solve(beta, Precision::Rough).ok();
+                ActiveSet::new(self.decomposition, near)
+            }
+        };
+        self.fallback.insert(fallback).solve(beta, precision)
+    }
+
+    fn falls_back(&self, beta: f64, precision: Precision) -> bool {
+        let margin = match precision {
+            Precision::Rough => 1.0,
+            Precision::Full => MARGIN_FOR_DIGITS,
+        };
+        self.plan.has_fallback && beta < margin * self.solver.least_beta()
+    }
+
+    /// The least β that can be solved for at all.
+    pub fn least_beta(&self) -> f64 {
+        f64::from(!self.plan.has_fallback) * self.solver.least_beta()
+    }
+
+    /// Whether a scan can afford the solution at this β.
+    pub fn is_scanned(&self, beta: f64) -> bool {
+        beta >= self.solver.least_beta() || self.plan.has_quick_fallback
     }
 
     /// The effective number of parameters of the last solution. Only its free coefficients add to
     /// it.
     pub fn parameters(&self) -> Result<f64> {
-        self.solver.parameters()
+        match &self.fallback {
+            Some(fallback) if self.has_fallen_back => fallback.parameters(),
+            _ => self.solver.parameters(),
+        }
     }
 
     /// The squared norm of the whitened residual.
@@ -103,7 +147,7 @@ impl<'a> NonNegative<'a> {
         };
         let descending = self.decomposition.log_betas().into_iter().rev();
         descending
-            .filter(|&log_beta| log_beta <= first)
+            .filter(|&log_beta| log_beta <= first && log_beta.exp() >= self.least_beta())
             .step_by(stride)
             .collect()
     }
@@ -168,7 +212,10 @@ impl<'a> NonNegative<'a> {
         let mut data = noise * normal;
         let clean = self.decomposition.image(plausible);
         (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
-        let solutions = self.solver.solve_each(beta, solution, &data)?;
+        let solutions = match self.falls_back(beta, Precision::Rough) {
+            true => ActiveSet::new(self.decomposition, None).solve_each(beta, solution, &data)?,
+            false => self.solver.solve_each(beta, solution, &data)?,
+        };
 
         let mut mean = vec![0.0; size];
         solutions

@@ -21,6 +21,9 @@ impl Precision {
 }
 
 pub trait Solver: Sync {
+    /// Below this β, rounding spoils the method.
+    fn least_beta(&self) -> f64;
+
     /// The solution for the system's own data. The search sets out from the last one.
     fn solve(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>>;
 

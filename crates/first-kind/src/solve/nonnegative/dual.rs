@@ -3,25 +3,27 @@
 use super::solver::{Precision, Solver};
 use crate::solve::decomposition::Decomposition;
 use base::error::Result;
+use numeric::dual_newton::LEAST_BETA;
 use numeric::dual_newton::{DualNewton, State};
 use numeric::linalg::Matrix;
 use numeric::parallel;
 
-pub struct Ridge<'a> {
+/// Draws of the noise leave out the directions below this share of √β, which hardly scatter.
+const UNSCATTERED: f64 = 0.1;
+
+pub struct Dual<'a> {
     decomposition: &'a Decomposition,
     weights: &'a [f64],
-    /// Draws of the noise leave out the directions below this share of √β.
-    faint: f64,
+
     /// The method and where it has got to, once it is needed.
     search: Option<(DualNewton, State)>,
 }
 
-impl<'a> Ridge<'a> {
-    pub fn new(decomposition: &'a Decomposition, weights: &'a [f64], faint: f64) -> Self {
+impl<'a> Dual<'a> {
+    pub fn new(decomposition: &'a Decomposition, weights: &'a [f64]) -> Self {
         Self {
             decomposition,
             weights,
-            faint,
             search: None,
         }
     }
@@ -51,7 +53,11 @@ impl<'a> Ridge<'a> {
     }
 }
 
-impl Solver for Ridge<'_> {
+impl Solver for Dual<'_> {
+    fn least_beta(&self) -> f64 {
+        LEAST_BETA * self.decomposition.values[0].powi(2)
+    }
+
     fn solve(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
         let (newton, mut state) = self.search.take().unwrap_or_else(|| self.set_out(0.0));
         let data = &self.decomposition.system.data;
@@ -67,7 +73,7 @@ impl Solver for Ridge<'_> {
     }
 
     fn solve_each(&self, beta: f64, _: &[f64], data: &Matrix) -> Result<Vec<Vec<f64>>> {
-        let (newton, mut start) = self.set_out(self.faint * beta.sqrt());
+        let (newton, mut start) = self.set_out(UNSCATTERED * beta.sqrt());
         let tolerance = Precision::Rough.tolerance();
         let solve = |draw: usize, state: &mut State| {
             newton.solve(beta, data.col_as_slice(draw), self.mean(), tolerance, state)
