@@ -1,6 +1,8 @@
 //! A close look at the rows, before any penalty or β: their noise, their flaws, and what they
 //! support.
 
+use std::f64::consts::PI;
+
 use super::posterior::{Posterior, Rows};
 use super::regulariser::Regulariser;
 use crate::model::Problem;
@@ -19,6 +21,8 @@ const SIGNIFICANT: f64 = 4.0;
 /// the basis's error is this many times the noise that was found, that noise may be no more than
 /// it.
 const GAIN_OF_FINER_BASIS: f64 = 4.0;
+/// The priors' grid may add this share to the noise's variance, which moves σ by 2.5%.
+const SHARE_OF_GRID: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub struct Goodness {
@@ -40,7 +44,7 @@ pub struct Outlier {
 
 pub struct NoiseEstimate<'a> {
     problem: &'a Problem,
-    factorisation: &'a Factorisation,
+    pub factorisation: &'a Factorisation,
     pub posterior: Posterior,
     pub outliers: Vec<Outlier>,
     /// b at the nodes, as the solution is to fit it: without the outliers, if the run adapts.
@@ -51,6 +55,8 @@ pub struct NoiseEstimate<'a> {
     pub basis_error: Option<f64>,
     /// The root mean square of the data, in those units.
     pub data_size: f64,
+    /// Whether the error of the priors' own grid may be a part of what was taken for noise.
+    pub shows_grid: bool,
 }
 
 impl<'a> NoiseEstimate<'a> {
@@ -105,7 +111,9 @@ impl<'a> NoiseEstimate<'a> {
                 .without_terms(&whiten(&projection.apply(&posterior.coefficients)));
             rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
         });
+        let ripple = rows.image(&grid_ripple(&posterior.function), priors);
         Ok(Self {
+            shows_grid: rms(&ripple).powi(2) > SHARE_OF_GRID * posterior.noise,
             problem,
             factorisation,
             posterior,
@@ -180,6 +188,18 @@ impl<'a> NoiseEstimate<'a> {
             correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
         }
     }
+}
+
+/// A bound on what hats on a line get wrong of a smooth function. Their chords leave arcs whose first
+/// harmonic is the second difference over 2π². This has that size at half the frequency, which is the
+/// fastest that the grid can hold, and which a smoothing kernel passes better.
+fn grid_ripple(function: &[f64]) -> Vec<f64> {
+    let mut ripple = vec![0.0; function.len()];
+    for (k, near) in function.windows(3).enumerate() {
+        let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
+        ripple[k + 1] = sign * (near[0] - 2.0 * near[1] + near[2]) / (2.0 * PI * PI);
+    }
+    ripple
 }
 
 fn in_units(mut values: Vec<f64>, unit: f64) -> Vec<f64> {

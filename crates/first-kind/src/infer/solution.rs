@@ -32,6 +32,8 @@ pub struct Solution {
     /// so.
     pub outliers: Vec<Outlier>,
     pub warnings: Vec<Warning>,
+    /// Whether the error of the priors' grid may show in the data.
+    pub shows_grid: bool,
 }
 
 /// A parameter of the formulas, as the run found it.

@@ -28,6 +28,9 @@ base::options! {
         /// On a line the priors lie on hats with at least so many pieces, which give the image of a
         /// smooth function to about 10⁻⁷.
         fewest_prior_pieces: usize = 96,
+        /// Where that error still shows in the data, they are refined up to so many pieces, or to twice
+        /// the first grid's. A kernel of full rank costs their cube.
+        refined_pieces: usize = 512,
         /// The priors lie on at most so many points of a line, and of a box. Their cosines are a
         /// dense matrix along each axis.
         prior_points: [usize; 2] = [4096, 9216],

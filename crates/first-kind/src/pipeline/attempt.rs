@@ -6,6 +6,7 @@ use super::exact;
 use super::fitting::Fitting;
 use super::request::{Cache, Keys, Request};
 use super::sampled::{self, Sampling};
+use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::Solution;
 use crate::model::{Model, Problem};
@@ -56,8 +57,14 @@ pub fn solve<'a>(
     loop {
         let solved = attempt(plan, problem, request, (cache, keys))?;
         let (problem, solution) = (&solved.model.problem, &solved.solution);
-        let revise = |factor| solved.plan.revised(problem, factor, solution);
-        match solved.factor().and_then(revise) {
+        let revise = |factor| solved.plan.with_better_factor(problem, factor, solution);
+        let refine = || {
+            solved
+                .plan
+                .with_finer_priors()
+                .filter(|_| solution.shows_grid)
+        };
+        match solved.factor().and_then(revise).or_else(refine) {
             Some(revised) => plan = revised,
             None => return Ok(solved),
         }
@@ -101,14 +108,18 @@ fn attempt<'a>(
             let assumptions = cache.shared(on_bases.and(keys.regularisation), || {
                 Assumptions::for_samples(&model, regularisation, rows.as_deref(), points)
             })?;
-            let sampling = Sampling {
-                design,
-                budget,
-                pilot,
-            };
             let regulariser = plan.regulariser(assumptions);
+            let estimate = |rows| NoiseEstimate::new(&model.problem, rows, &regulariser);
+            let noise = pilot.as_deref().map(estimate).transpose()?;
+            // The pilot settles the priors before any sample is drawn.
+            if let Some(refined) = plan.with_finer_priors()
+                && noise.as_ref().is_some_and(|noise| noise.shows_grid)
+            {
+                return attempt(refined, problem, request, (cache, keys));
+            }
+            let sampling = Sampling { design, budget };
             (
-                sampled::solve(&model, &sampling, &regulariser, request)?,
+                sampled::solve(&model, &sampling, noise, &regulariser, request)?,
                 rows,
             )
         }

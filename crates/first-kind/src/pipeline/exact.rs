@@ -68,6 +68,7 @@ pub fn solve(
         goodness: Some(goodness),
         outliers: noise.outliers,
         sampled: None,
+        shows_grid: noise.shows_grid,
         warnings,
         fit,
     })

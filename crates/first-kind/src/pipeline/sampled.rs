@@ -14,7 +14,6 @@ use crate::infer::solution::{Checkpoint, Sampled, Solution};
 use crate::infer::terms::Terms;
 use crate::model::Model;
 use crate::reduce::Budget;
-use crate::reduce::factorisation::Factorisation;
 use crate::reduce::sampling::{self, Design, Estimate, Estimator};
 use crate::solve::Fit;
 use base::error::{Error, Result};
@@ -32,27 +31,25 @@ const LARGE_DOUBT: f64 = 0.3;
 pub struct Sampling {
     pub design: Arc<Design>,
     pub budget: Budget,
-    /// Rows of measured data, whose fit shows their noise and their flaws.
-    pub pilot: Option<Arc<Factorisation>>,
 }
 
+/// `noise` is what a pilot fit has shown of measured data.
 pub fn solve(
     model: &Model,
     sampling: &Sampling,
+    noise: Option<NoiseEstimate>,
     regulariser: &Regulariser,
     request: &Request,
 ) -> Result<Solution> {
     let mut problem = model.problem.with_seed(request.seed);
-    let mut noise = None;
+
     let mut sigma = problem.noise.sigma;
     let mut equivalent = sigma;
     let mut pilot_share = 0.0;
-    if let Some(rows) = &sampling.pilot {
-        let found = NoiseEstimate::new(&model.problem, rows, regulariser)?;
-        pilot_share = rows.projection.row_count() / problem.operator.rows.count();
+    if let Some(found) = &noise {
+        pilot_share = found.factorisation.projection.row_count() / problem.operator.rows.count();
         sigma = sigma.or(Some(found.posterior.noise.sqrt()));
-        equivalent =
-            Some(problem.noise.unit() * white_equivalent(&found, regulariser, pilot_share));
+        equivalent = Some(problem.noise.unit() * white_equivalent(found, regulariser, pilot_share));
         if regulariser.adapts() {
             problem.replace_readings(
                 found
@@ -61,7 +58,6 @@ pub fn solve(
                     .map(|outlier| (outlier.row, outlier.predicted)),
             );
         }
-        noise = Some(found);
     }
 
     let solver = Solver {
@@ -74,10 +70,9 @@ pub fn solve(
     let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
     let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
 
-    let on_pilot = noise.as_ref().zip(sampling.pilot.as_ref());
-    let goodness = on_pilot.map(|(noise, rows)| {
+    let goodness = noise.as_ref().map(|noise| {
         noise.goodness(
-            &rows.projection.apply(&fit.coefficients),
+            &noise.factorisation.projection.apply(&fit.coefficients),
             pilot_share * fit.parameters,
         )
     });
@@ -107,6 +102,7 @@ pub fn solve(
         parameters: Vec::new(),
         outliers: noise.map_or(Vec::new(), |noise| noise.outliers),
         sampled: Some(sampled),
+        shows_grid: false,
         fit,
         sigma,
         goodness,

@@ -7,8 +7,8 @@ use super::tolerance;
 use crate::infer::posterior::Distance;
 use crate::infer::regulariser::{Assumptions, Regulariser};
 use crate::infer::solution::Solution;
-use crate::model::Problem;
 use crate::model::basis::{Kind, Outline};
+use crate::model::{Noise, Problem};
 use crate::options::THRESHOLDS;
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
@@ -41,10 +41,32 @@ impl<'a> Plan<'a> {
         plan
     }
 
-    /// The plan for another solve, if this one has shown the need. Only a solution tells how close
-    /// a factor must be: one that is too loose is tightened, unless the user has set its tolerance,
-    /// and quadrature takes over from one that fails.
-    pub fn revised(&self, problem: &Problem, factor: &Factor, solution: &Solution) -> Option<Self> {
+    /// The plan with the priors on a grid twice as fine, for data that show the error of this one.
+    /// Exact data show that of any grid, and need only one that is finer than the user's basis.
+    pub fn with_finer_priors(&self) -> Option<Self> {
+        let first = first_pieces(&self.task)?;
+        let now = match &self.finer {
+            None => first,
+            Some(_) if matches!(self.task.noise, Noise::None) => return None,
+            Some(finer) if finer.kind == Kind::Linear => finer.size() - 1,
+            Some(_) => return None,
+        };
+        let most = THRESHOLDS.refined_pieces.max(2 * first);
+        let pieces = (2 * now).min(most).min(THRESHOLDS.prior_points[0]);
+        (pieces > now).then(|| Self {
+            finer: Some(hats(&self.task, pieces)),
+            ..self.clone()
+        })
+    }
+
+    /// The plan with another factor, if a solution has shown the need. One that is too loose is
+    /// tightened, unless the user has set its tolerance, and quadrature takes over from one that fails.
+    pub fn with_better_factor(
+        &self,
+        problem: &Problem,
+        factor: &Factor,
+        solution: &Solution,
+    ) -> Option<Self> {
         let Reduction::LowRank(stated) = self.task.reduction else {
             return None;
         };
@@ -218,32 +240,44 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Hats, or single points, that follow a smooth function far more closely than the user's basis
-/// does. In a box they would cost too much.
-fn finer_basis(task: &Task) -> Option<Outline> {
-    let &[size] = &task.basis.shape[..] else {
-        return None;
-    };
+/// Hats with so many pieces, or single points where the grid has few more than that.
+fn hats(task: &Task, pieces: usize) -> Outline {
     let count = task.operator.columns.axes[0].count as usize;
-    let pieces = size - usize::from(task.basis.kind == Kind::Linear);
-    let least_parts = if task.basis.kind == Kind::Cosine {
-        2
-    } else {
-        1
-    };
-    let hats = pieces
-        * THRESHOLDS
-            .fewest_prior_pieces
-            .div_ceil(pieces)
-            .max(least_parts)
-        + 1;
-    let (kind, finer) = match 2 * hats > count {
+    let takes_all = count <= pieces || count <= 2 * pieces.min(THRESHOLDS.refined_pieces) + 1;
+    let (kind, size) = match takes_all {
         true => (Kind::Constant, count),
-        false => (Kind::Linear, hats),
+        false => (Kind::Linear, pieces + 1),
     };
-    (size < count && size < hats && hats <= 513).then(|| Outline {
+    Outline {
         kind,
-        shape: vec![finer],
+        shape: vec![size],
         ends: task.basis.ends,
-    })
+    }
+}
+
+/// The pieces of a basis on a line, unless it has a function for each unknown and so no error. In a
+/// box a finer basis would cost too much.
+fn pieces(task: &Task) -> Option<usize> {
+    match task.basis.shape[..] {
+        [size] if (size as u64) < task.operator.columns.axes[0].count => {
+            Some(size - usize::from(task.basis.kind == Kind::Linear))
+        }
+        _ => None,
+    }
+}
+
+/// The pieces of the first grid of the priors. Hats follow a smooth function far more closely than
+/// blocks on the same pieces do.
+fn first_pieces(task: &Task) -> Option<usize> {
+    let pieces = pieces(task)?;
+    let is_doubled = task.basis.kind == Kind::Cosine && 2 * pieces <= THRESHOLDS.refined_pieces;
+    let parts = THRESHOLDS.fewest_prior_pieces.div_ceil(pieces);
+    Some(pieces * parts.max(1 + usize::from(is_doubled)))
+}
+
+/// The finer basis to start with. Many hats or cosines are their own, until the data say otherwise.
+fn finer_basis(task: &Task) -> Option<Outline> {
+    let pieces = first_pieces(task)?;
+    let is_finer = task.basis.kind == Kind::Constant || pieces > task.basis.size();
+    (is_finer && pieces <= THRESHOLDS.prior_points[0]).then(|| hats(task, pieces))
 }
