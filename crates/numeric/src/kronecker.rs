@@ -55,6 +55,15 @@ impl Map {
         Self::interpolation(from, &(0..to).map(place).collect::<Vec<_>>())
     }
 
+    /// The means of `from` values over `to` runs of nearly equal length.
+    pub fn averaging(from: usize, to: usize) -> Self {
+        Self::Sparse(sparse::of_rows((to, from), |row, add| {
+            let run = row * from / to..(row + 1) * from / to;
+            run.clone()
+                .for_each(|col| add(col, (run.len() as f64).recip()));
+        }))
+    }
+
     /// The lengths of the output and of the input.
     fn shape(&self, way: Way) -> (usize, usize) {
         let (rows, cols) = match self {

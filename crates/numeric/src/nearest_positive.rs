@@ -60,13 +60,13 @@ impl<'a> NearestPositive<'a> {
         y.iter().map(|value| value.max(0.0)).collect()
     }
 
-    /// λ′v, for the last answer.
-    pub fn pushes_times(&self, values: &[f64]) -> f64 {
-        self.places
-            .iter()
-            .zip(&self.pushes)
-            .map(|(&place, push)| push * values[place])
-            .sum()
+    /// λ of the last answer.
+    pub fn multipliers(&self) -> Vec<f64> {
+        let mut all = vec![0.0; self.covariance.nrows()];
+        for (&place, &push) in self.places.iter().zip(&self.pushes) {
+            all[place] += push;
+        }
+        all
     }
 
     /// Sets y to x + Σλ.

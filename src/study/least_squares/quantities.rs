@@ -33,7 +33,7 @@ pub fn evaluate(
         integrands.map(integral).collect::<Result<Vec<_>>>()
     })?;
     let term_count = definition.parametric.terms.len();
-    let variables = Variables::new(solution, term_count, &integrals, job.regression.confidence)?;
+    let variables = Variables::new(solution, term_count, &integrals, job.regression.confidence);
 
     // Data that were made from the truth have no terms in them.
     let mut truths = vec![
@@ -61,18 +61,17 @@ pub fn evaluate(
             .map(|integral| of_truth(integral).unwrap_or(f64::NAN)),
     );
 
-    let row =
-        |name: &str, places: &[usize], function: &dyn Fn(&[f64]) -> f64| -> Result<QuantityRow> {
-            let truth = function(&places.iter().map(|&k| truths[k]).collect::<Vec<_>>());
-            Ok(QuantityRow {
-                name: name.into(),
-                estimate: variables.estimate(places, function)?,
-                truth: truth.is_finite().then_some(truth),
-            })
-        };
+    let row = |name: &str, places: &[usize], function: &dyn Fn(&[f64]) -> f64| {
+        let truth = function(&places.iter().map(|&k| truths[k]).collect::<Vec<_>>());
+        QuantityRow {
+            name: name.into(),
+            estimate: variables.estimate(places, function),
+            truth: truth.is_finite().then_some(truth),
+        }
+    };
     let mut rows = Vec::new();
     for (k, name) in names.iter().enumerate() {
-        rows.push(row(name, &[k], &|only| only[0])?);
+        rows.push(row(name, &[k], &|only| only[0]));
     }
     for (row, fitted) in rows[term_count..].iter_mut().zip(&solution.parameters) {
         if let Some(estimate) = &mut row.estimate {
@@ -91,7 +90,7 @@ pub fn evaluate(
         next += quantity.integrands.len();
         rows.push(row(&quantity.name, &places, &|inputs| {
             quantity.formula.value(inputs)
-        })?);
+        }));
     }
     let warning = |row: &QuantityRow| {
         Code::UndefinedQuantity.warning(format!(

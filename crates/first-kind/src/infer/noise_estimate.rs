@@ -86,7 +86,7 @@ impl<'a> NoiseEstimate<'a> {
             // Rows that were decorrelated are mixtures of readings.
             are_readings: problem.has_readings() && !problem.noise.is_correlated(),
         };
-        let found = rows.examine(priors, regulariser.draws)?;
+        let found = rows.examine(priors, regulariser.cells)?;
         let posterior = found.posterior;
 
         let mut outliers = Vec::new();

@@ -135,7 +135,7 @@ impl Integral {
 }
 
 /// The terms, the parameters and some integrals, with their covariances.
-pub struct Variables<'a> {
+pub struct Variables {
     pub values: Vec<f64>,
     /// The posterior's means, less the values.
     offsets: Vec<f64>,
@@ -143,25 +143,24 @@ pub struct Variables<'a> {
     of_posterior: Matrix,
     reach: f64,
     /// Under `nonnegative`.
-    constrained: Option<Constrained<'a>>,
+    constrained: Option<Constrained>,
 }
 
-struct Constrained<'a> {
-    profile: Profile<'a>,
-    /// The posterior's mean at the priors' points, and the variables' gradients there.
-    function: &'a [f64],
-    gradients: Matrix,
-    /// Their covariance for a given function.
+struct Constrained {
+    profile: Profile,
+    /// What each variable's gradient makes of the posterior's mean.
+    means: Vec<f64>,
+    /// The variables' covariance for a given function.
     direct: Matrix,
 }
 
-impl<'a> Variables<'a> {
+impl Variables {
     pub fn new(
-        solution: &'a Solution,
+        solution: &Solution,
         term_count: usize,
         integrals: &[Integral],
         confidence: f64,
-    ) -> Result<Self> {
+    ) -> Self {
         let Solution {
             terms,
             parameters,
@@ -216,27 +215,23 @@ impl<'a> Variables<'a> {
         );
         let on_points = &terms.prior_gradients * &picks + priors.functionals(&of_integrals);
         let on_basis = &terms.gradients * &picks + of_integrals;
-        Ok(Self {
+        let profile = posterior.scatter.profile(&on_points, priors);
+        Self {
             of_noise: linalg::gram(fit.spread.of_functionals(&on_basis).as_ref()) + &direct,
             of_posterior: posterior.scatter.covariance(&on_points, priors) + &direct,
             reach: normal_reach(confidence),
-            constrained: posterior.scatter.profile()?.map(|profile| Constrained {
+            constrained: profile.map(|profile| Constrained {
                 profile,
-                function: &posterior.function,
-                gradients: on_points,
+                means: linalg::apply_transposed(&on_points, &posterior.function),
                 direct,
             }),
             values,
             offsets,
-        })
+        }
     }
 
     /// A function of the variables at these places; `None` if it is not finite there.
-    pub fn estimate(
-        &self,
-        places: &[usize],
-        function: impl Fn(&[f64]) -> f64,
-    ) -> Result<Option<Estimate>> {
+    pub fn estimate(&self, places: &[usize], function: impl Fn(&[f64]) -> f64) -> Option<Estimate> {
         let pick = |all: &[f64]| places.iter().map(|&k| all[k]).collect::<Vec<f64>>();
         let point = pick(&self.values);
         let mut gradient = vec![0.0; self.values.len()];
@@ -256,18 +251,17 @@ impl<'a> Variables<'a> {
         let value = function(&point);
         let bias = dot(&pick(&gradient), &pick(&self.offsets));
         if !(value + bias).is_finite() || first_non_finite(&gradient).is_some() {
-            return Ok(None);
+            return None;
         }
-        let estimate = Estimate {
+        Some(Estimate {
             value,
             std_error: deviation(&self.of_noise, &gradient),
-            interval: self.interval(&gradient, bias)?.map(|end| value + end),
-        };
-        Ok(Some(estimate))
+            interval: self.interval(&gradient, bias).map(|end| value + end),
+        })
     }
 
     /// The interval less the estimate, which is below the posterior's mean by `bias`.
-    fn interval(&self, gradient: &[f64], bias: f64) -> Result<[f64; 2]> {
+    fn interval(&self, gradient: &[f64], bias: f64) -> [f64; 2] {
         let uncertainty = deviation(&self.of_posterior, gradient);
         let Some(constrained) = self
             .constrained
@@ -275,18 +269,18 @@ impl<'a> Variables<'a> {
             .filter(|_| uncertainty.is_normal())
         else {
             let half_width = self.reach * uncertainty;
-            return Ok([(bias - half_width).min(0.0), (bias + half_width).max(0.0)]);
+            return [(bias - half_width).min(0.0), (bias + half_width).max(0.0)];
         };
         // The constraint shifts the draws as it does the estimate, so the interval is about that.
         let half_width = self.reach * uncertainty.hypot(bias);
-        let g = linalg::apply(&constrained.gradients, gradient);
+
         let variance = deviation(&constrained.direct, gradient).powi(2);
         let limit = constrained
             .profile
-            .nearer_limit(&g, variance, self.reach, uncertainty)?
-            - dot(&g, constrained.function)
+            .nearer_limit(gradient, variance, self.reach, uncertainty)
+            - dot(gradient, &constrained.means)
             + bias;
-        Ok([limit.min(-half_width), limit.max(half_width)])
+        [limit.min(-half_width), limit.max(half_width)]
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::posterior::{Distance, Smoothness};
+use super::posterior::{Cells, Smoothness};
 use crate::model::Model;
 use crate::model::field::Field;
 use crate::reduce::projection::Projection;
@@ -21,7 +21,7 @@ pub struct Regulariser {
     pub constraint: Constraint,
     /// Under a constraint: how solutions are found, and how the posterior's draws are moved.
     pub constrained: Option<Constrained>,
-    pub draws: Option<Distance>,
+    pub cells: Option<Cells>,
 }
 
 impl Regulariser {

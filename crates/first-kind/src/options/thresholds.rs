@@ -48,7 +48,7 @@ base::options! {
         /// Beyond `dense`, the interior-point method thins a line to this size, at which the
         /// penalty's condition number still leaves some digits.
         thinned_line: usize = 1024,
-        /// Up to so many points of the priors, draws are moved to x ≥ 0 on their dense covariance.
-        dense_covariance: usize = 520,
+        /// The posterior's draws are held to x ≥ 0 on at most so many cells, whose cube that costs.
+        cells: usize = 256,
     }
 }

@@ -54,7 +54,7 @@ impl<'a> Regression<'a> {
         let pass = |last: &Fit| {
             let whitening = self.factor(&self.covariance_at(last)?)?;
             let whitened = self.system(Some(&whitening), true);
-            let posterior = Posterior::of_samples(&whitened, priors, self.regulariser.draws)?;
+            let posterior = Posterior::of_samples(&whitened, priors, self.regulariser.cells)?;
             let system = match settings.weighted {
                 true => whitened,
                 false => System {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::task::Task;
 use super::tolerance;
-use crate::infer::posterior::Distance;
+use crate::infer::posterior::Cells;
 use crate::infer::regulariser::{Assumptions, Regulariser};
 use crate::infer::solution::Solution;
 use crate::model::basis::{Kind, Outline};
@@ -190,23 +190,16 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// How the posterior's draws are moved to the constraint, if there is one.
-    pub fn draws(&self) -> Option<Distance> {
-        let points = self.finer.as_ref().unwrap_or(self.task.basis).size();
-        match self.task.regularisation.constraint {
-            Constraint::Free => None,
-            Constraint::NonNegative if points <= THRESHOLDS.dense_covariance => {
-                Some(Distance::Exact)
-            }
-            Constraint::NonNegative => Some(Distance::Ridge),
-        }
+    /// How closely the posterior's draws follow the constraint, if there is one.
+    fn cells(&self) -> Option<Cells> {
+        (self.task.regularisation.constraint != Constraint::Free).then_some(Cells(THRESHOLDS.cells))
     }
 
     pub fn regulariser(&self, assumptions: Arc<Assumptions>) -> Regulariser {
         Regulariser {
             constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
-            draws: self.draws(),
+            cells: self.cells(),
             settings: self.task.settings,
             assumptions,
         }
@@ -232,9 +225,15 @@ impl<'a> Plan<'a> {
             Algorithm::InteriorPoint(most) if most < self.size() => "thinned-interior-point",
             Algorithm::InteriorPoint(_) => "interior-point",
         }));
-        words.extend(self.draws().map(|distance| match distance {
-            Distance::Exact => "exact-draws",
-            Distance::Ridge => "ridge-draws",
+        let points = self
+            .finer
+            .as_ref()
+            .filter(|_| !is_sampled)
+            .unwrap_or(self.task.basis)
+            .size();
+        words.extend(self.cells().map(|Cells(most)| match points <= most {
+            true => "draws-on-points",
+            false => "draws-on-cells",
         }));
         words.join(",")
     }

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::candidate::{Candidate, Equations, Level, Size};
-use super::positive::{self, Distance};
 use super::scatter::{Member, Scatter};
 use super::smoothness::{Shape, Smoothness};
-use super::wave;
+use super::{positive, wave};
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
 use crate::reduce::system::System;
 use crate::solve::Aim;
 use base::error::Result;
+use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, add};
 use numeric::stats::{log_sum_exp, rms};
 use numeric::{parallel, tall};
@@ -20,6 +20,10 @@ use numeric::{parallel, tall};
 const NEGLIGIBLE_WEIGHT: f64 = 1e-5;
 /// The share of the coefficients that counts as most of them.
 const MOST: f64 = 0.75;
+
+/// The constraint x ≥ 0, which holds exactly for the means over at most so many cells.
+#[derive(Clone, Copy)]
+pub struct Cells(pub usize);
 
 pub struct Posterior {
     /// The mean, at the priors' points.
@@ -59,7 +63,7 @@ impl Posterior {
     pub fn of_samples(
         system: &System,
         priors: &Smoothness,
-        constraint: Option<Distance>,
+        constraint: Option<Cells>,
     ) -> Result<Self> {
         let equations = Equations {
             noise: Level::Sampled,
@@ -73,11 +77,11 @@ impl Posterior {
     pub(super) fn new(
         alternatives: &[Equations],
         priors: &Smoothness,
-        constraint: Option<Distance>,
+        constraint: Option<Cells>,
     ) -> Result<Self> {
-        let mixture = Mixture::new(alternatives, priors)?;
+        let mut mixture = Mixture::new(alternatives, priors)?;
         let mut posterior = mixture.unconstrained();
-        let Some(distance) = constraint.filter(|_| posterior.parameters != 0.0) else {
+        let Some(Cells(most)) = constraint.filter(|_| posterior.parameters != 0.0) else {
             return Ok(posterior);
         };
         let likeliest = alternatives
@@ -88,7 +92,8 @@ impl Posterior {
             / posterior
                 .colour
                 .map_or(1.0, |colour| colour.mean_variance());
-        let mut draws = mixture.non_negative_draws(likeliest, distance)?;
+        let cells = priors.cells(most);
+        let mut draws = mixture.non_negative_draws(likeliest, &cells)?;
         if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
             // What no solution can fit is noise, and lies in the few directions that the data
             // inform. Taken for signal, it would come out as spikes.
@@ -98,13 +103,17 @@ impl Posterior {
                 noise: Level::Imposed(inflated),
                 ..likeliest.clone()
             };
-            draws = Mixture::new(&[noisier], priors)?.non_negative_draws(likeliest, distance)?;
+            mixture = Mixture::new(&[noisier], priors)?;
+            draws = mixture.non_negative_draws(likeliest, &cells)?;
         }
         posterior.deviations = priors.values_of(&draws.deviations());
         posterior.coefficients = priors.coefficients_of(&draws.mean);
         posterior.values = priors.values_of(&draws.mean);
         posterior.function = draws.mean;
-        posterior.scatter = Scatter::Draws(draws.all, Box::new(draws.region));
+        posterior.scatter = Scatter {
+            members: mixture.members,
+            constrained: Some((draws.all, cells)),
+        };
         Ok(posterior)
     }
 }
@@ -281,7 +290,10 @@ impl<'a> Mixture<'a> {
             colour: colour.filter(|_| chance_of_colour > 0.5),
             parameters: self.parameters(),
             failed_fit: None,
-            scatter: Scatter::Gaussians(self.members.clone()),
+            scatter: Scatter {
+                members: self.members.clone(),
+                constrained: None,
+            },
         }
     }
 
@@ -290,7 +302,7 @@ impl<'a> Mixture<'a> {
     fn non_negative_draws(
         &self,
         equations: &Equations,
-        distance: Distance,
+        cells: &Kronecker,
     ) -> Result<positive::Draws> {
         let mut chosen = Vec::new();
         let mut cumulative = 0.0;
@@ -300,6 +312,6 @@ impl<'a> Mixture<'a> {
                 chosen.push((candidate, size));
             }
         }
-        positive::draws(&chosen, self.priors, equations, self.parameters(), distance)
+        positive::draws(&chosen, self.priors, equations, self.parameters(), cells)
     }
 }

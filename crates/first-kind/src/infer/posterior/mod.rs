@@ -21,9 +21,8 @@ mod smoothness;
 mod tests;
 mod wave;
 
-pub use self::average::Posterior;
+pub use self::average::{Cells, Posterior};
 
-pub use self::positive::Distance;
 pub use self::profile::Profile;
 pub use self::rows::Rows;
 pub use self::smoothness::Smoothness;

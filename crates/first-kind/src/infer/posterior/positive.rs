@@ -3,13 +3,16 @@
 //! Each draw of the Gaussian posterior is moved to the nearest non-negative function, as that
 //! posterior measures distance. Unlike a truncated Gaussian, this lets the solution be exactly zero
 //! on a stretch, as real spectra and densities are.
+//!
+//! That search costs the cube of the number of constraints. So on a large grid it holds only the
+//! means over cells to the constraint, and what dips below zero within a cell is mended in a simpler
+//! metric. As the cells shrink to points the second step vanishes, so no size makes a jump.
 
 use super::candidate::{Candidate, Equations, Size};
 use super::metric::SimpleMetric;
-use super::profile::{Metric, Region};
 use super::smoothness::Smoothness;
 use base::error::Result;
-use numeric::dual_newton::{FAINT, State};
+use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
 use numeric::nearest_positive::NearestPositive;
 use numeric::nnls::NonNegativeSquares;
@@ -21,48 +24,23 @@ use numeric::stats::{difference, rms};
 /// The draws come from so many models, and from each in so many antithetic pairs.
 pub const GROUPS: usize = 8;
 const PAIRS: usize = 4;
-const PAIRS_IF_LARGE: usize = 1;
+
 /// Where all of so few draws are zero, the function may still not be. So the deviation there is this
 /// share of the usual.
 const LEAST_DOUBT: f64 = 0.03;
 
-/// At this share of the β of that metric, a function fits the data nearly as well as it can.
-const CLOSE_FIT: f64 = 0.002;
-/// A draw is moved to within this share of its size.
-const TOLERANCE: f64 = 0.01;
 /// The constraint is at odds with the data if it leaves more χ² than this many standard deviations
 /// above what noise does.
 const SIGNIFICANT: f64 = 6.0;
-
-/// How the distance to a non-negative function is measured.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Distance {
-    /// By each model's own covariance.
-    Exact,
-    /// By the data's precision and a multiple of the identity, which costs no more than the rank.
-    Ridge,
-}
 
 pub struct Draws {
     pub all: Vec<Vec<f64>>,
     pub mean: Vec<f64>,
     /// A non-negative function that fits the data about as well as any.
     pub close_fit: Vec<f64>,
-    /// What they come from.
-    pub region: Region,
 }
 
 impl Draws {
-    fn of(all: Vec<Vec<f64>>, region: Region) -> Self {
-        let mean = mean_of(&all);
-        Self {
-            close_fit: mean.clone(),
-            mean,
-            all,
-            region,
-        }
-    }
-
     /// The standard deviation at each point.
     pub fn deviations(&self) -> Vec<f64> {
         let scale = ((self.all.len() - 1) as f64).sqrt().recip();
@@ -91,83 +69,33 @@ pub fn draws(
     priors: &Smoothness,
     equations: &Equations,
     parameters: f64,
-    distance: Distance,
+    cells: &Kronecker,
 ) -> Result<Draws> {
-    let gaussians: Vec<Gaussian> = models
-        .iter()
-        .map(|&model| Gaussian::new(model, priors))
-        .collect();
-    if distance == Distance::Exact {
-        return on_a_small_grid(&gaussians);
-    }
-    let noise = models.iter().map(|(_, size)| size.noise).sum::<f64>() / models.len() as f64;
-    let metric = SimpleMetric::new(equations, priors, parameters, noise)?;
-    on_a_large_grid(&gaussians, metric, &equations.whole_data(priors))
-}
-
-fn on_a_small_grid(gaussians: &[Gaussian]) -> Result<Draws> {
-    let groups = parallel::map(gaussians.len(), |group| {
-        let gaussian = &gaussians[group];
-        let (mean, covariance) = (gaussian.mean(), gaussian.covariance());
-        let mut start = NearestPositive::new(&covariance);
-        start.solve(&mean);
-        let nearest = |draw: &Vec<f64>| start.clone().solve(draw);
-        let draws: Vec<Vec<f64>> = gaussian
-            .draws(&mean, group, PAIRS)
-            .iter()
-            .map(nearest)
-            .collect();
-        Ok((draws, (mean, covariance)))
-    })?;
-    let (draws, (means, covariances)): (Vec<_>, (Vec<_>, Vec<_>)) = groups.into_iter().unzip();
-    let mean = mean_of(&means);
-    let mut covariance = linalg::gram(
-        Matrix::from_fn(means.len(), mean.len(), |group, k| {
-            means[group][k] - mean[k]
-        })
-        .as_ref(),
-    );
-    covariances.iter().for_each(|own| covariance += own);
-    covariance /= faer::Scale(means.len() as f64);
-    Ok(Draws::of(
-        draws.concat(),
-        Region {
-            mean,
-            metric: Metric::Covariance(covariance),
-        },
-    ))
-}
-
-fn on_a_large_grid(gaussians: &[Gaussian], metric: SimpleMetric, data: &[f64]) -> Result<Draws> {
-    let of_group =
-        |group: usize| Ok(gaussians[group].draws(&gaussians[group].mean(), group, PAIRS_IF_LARGE));
-    let free = parallel::map(gaussians.len(), of_group)?.concat();
-    let newton = metric.newton(FAINT);
-    let nearest = |draw: &[f64], state: &mut State| {
-        newton.solve(metric.beta, &metric.image(draw), draw, TOLERANCE, state)
+    let features = priors.features_on(cells);
+    let of_group = |group: usize| {
+        let (candidate, size) = models[group];
+        let gaussian = Gaussian {
+            candidate,
+            size,
+            priors,
+        };
+        Ok(gaussian.draws(cells, &features, group))
     };
-    // Each search sets out from where that of the mean has ended.
-    let mean = mean_of(&free);
-    let mut start = newton.start();
-    nearest(&mean, &mut start)?;
-    let moved = parallel::map(free.len(), |k| nearest(&free[k], &mut start.clone()))?;
-    let of_all = metric.newton(0.0);
-    let close_fit = of_all.solve(
-        CLOSE_FIT * metric.beta,
-        data,
-        &mean_of(&moved),
-        TOLERANCE,
-        &mut of_all.start(),
-    )?;
+    let mut all = parallel::map(models.len(), of_group)?.concat();
+    let close_fit = if cells.nrows() == cells.ncols() {
+        all.iter_mut()
+            .flatten()
+            .for_each(|value| *value = value.max(0.0));
+        mean_of(&all)
+    } else {
+        let metric = SimpleMetric::new(equations, priors, parameters)?;
+        all = metric.nearest_non_negative(&all, &mean_of(&all))?;
+        metric.close_fit(&equations.whole_data(priors), &mean_of(&all))?
+    };
     Ok(Draws {
+        mean: mean_of(&all),
+        all,
         close_fit,
-        ..Draws::of(
-            moved,
-            Region {
-                mean,
-                metric: Metric::Simple(metric),
-            },
-        )
     })
 }
 
@@ -178,59 +106,57 @@ struct Gaussian<'a> {
     priors: &'a Smoothness,
 }
 
-impl<'a> Gaussian<'a> {
-    fn new((candidate, size): (&'a Candidate, Size), priors: &'a Smoothness) -> Self {
-        Self {
-            candidate,
-            size,
-            priors,
-        }
-    }
-
-    /// A root of the covariance, times `normals`. It is the prior's, shrunk along each direction.
-    /// `along` holds the normals' coordinates in those.
-    fn root_times(&self, normals: Matrix, along: Matrix) -> Matrix {
-        let Self {
-            candidate,
-            size,
-            priors,
-        } = self;
+impl Gaussian<'_> {
+    /// The symmetric root of the covariance of the features' coefficients, each over its prior's
+    /// deviation, times a matrix. It is the identity, shrunk along each direction that the data see.
+    fn root_times(&self, a: Matrix) -> Matrix {
+        let (svd, size) = (&self.candidate.svd, self.size);
         let shrinkage = |value: &f64| 1.0 - (1.0 + size.ratio * value * value).sqrt().recip();
-        let shrinkages: Vec<f64> = candidate.svd.values.iter().map(shrinkage).collect();
-        let along = linalg::scale_rows(along, &shrinkages);
-        let shrunk =
-            (normals - &candidate.svd.v * along) * faer::Scale((size.ratio * size.noise).sqrt());
-        priors.functions(&linalg::scale_rows(shrunk, &candidate.deviations))
+        let shrinkages: Vec<f64> = svd.values.iter().map(shrinkage).collect();
+        let along = linalg::scale_rows(svd.v.transpose() * &a, &shrinkages);
+        (a - &svd.v * along) * faer::Scale((size.ratio * size.noise).sqrt())
     }
 
-    fn covariance(&self) -> Matrix {
-        let features = self.candidate.deviations.len();
-        let along = self.candidate.svd.v.transpose().to_owned();
-        linalg::gram(
-            self.root_times(Matrix::identity(features, features), along)
-                .transpose(),
-        )
-    }
-
-    fn mean(&self) -> Vec<f64> {
+    /// Antithetic pairs, each moved until none of its means over the cells is negative. `features`
+    /// has the features' means there.
+    fn draws(&self, cells: &Kronecker, features: &Matrix, group: usize) -> Vec<Vec<f64>> {
+        let deviations = &self.candidate.deviations;
         let mut mean = self.candidate.mean(self.size, self.priors);
         linalg::add(&mut mean, 1.0, &self.priors.mean);
-        mean
-    }
+        let means = cells.apply(&mean);
+        // The means over the cells respond to standard normal numbers by the transpose of this.
+        let response = self.root_times(linalg::scale_rows(features.clone(), deviations));
+        let covariance = linalg::gram(response.as_ref());
+        let mut start = NearestPositive::new(&covariance);
+        start.solve(&means);
 
-    /// So many antithetic pairs about the mean.
-    fn draws(&self, mean: &[f64], group: usize, pairs: usize) -> Vec<Vec<f64>> {
         let mut stream = Stream::new(0, &[purpose::PILOT, group as u64]);
-        let mut normals = Matrix::zeros(self.candidate.deviations.len(), pairs);
-        (0..pairs).for_each(|pair| stream.fill_normal(normals.col_as_slice_mut(pair)));
-        let along = self.candidate.svd.v.transpose() * &normals;
-        let steps = self.root_times(normals, along);
-        let draw = |k: usize| {
-            let mut draw = mean.to_vec();
-            linalg::add(&mut draw, [1.0, -1.0][k % 2], steps.col_as_slice(k / 2));
-            draw
+        let mut normals = Matrix::zeros(deviations.len(), 2 * PAIRS);
+        let mut drawn = vec![0.0; deviations.len()];
+        for (draw, sign) in [1.0, -1.0].repeat(PAIRS).into_iter().enumerate() {
+            if sign > 0.0 {
+                stream.fill_normal(&mut drawn);
+            }
+            let mut free = means.clone();
+            linalg::add(
+                &mut free,
+                sign,
+                &linalg::apply_transposed(&response, &drawn),
+            );
+            let mut search = start.clone();
+            search.solve(&free);
+            let moved = normals.col_as_slice_mut(draw);
+            moved.copy_from_slice(&linalg::apply(&response, &search.multipliers()));
+            linalg::add(moved, sign, &drawn);
+        }
+        let steps = linalg::scale_rows(self.root_times(normals), deviations);
+        let steps = self.priors.functions(&steps);
+        let function = |draw: usize| {
+            let mut function = mean.clone();
+            linalg::add(&mut function, 1.0, steps.col_as_slice(draw));
+            function
         };
-        (0..2 * pairs).map(draw).collect()
+        (0..2 * PAIRS).map(function).collect()
     }
 }
 

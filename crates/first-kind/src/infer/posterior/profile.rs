@@ -4,11 +4,6 @@
 //! to one side, and the truth may lie beyond them. A limit here is the furthest value that some
 //! function reaches whose χ² is near enough to the least.
 
-use std::rc::Rc;
-
-use super::metric::SimpleMetric;
-use base::error::Result;
-use numeric::dual_newton::{DualNewton, State};
 use numeric::linalg::{self, Matrix};
 use numeric::nearest_positive::NearestPositive;
 use numeric::simd::dot;
@@ -20,145 +15,113 @@ const NEAR: f64 = 0.35;
 const MAX_STEPS: usize = 6;
 /// A step changes the pull by at most this factor.
 const LONGEST_STEP: f64 = 8.0;
-/// In the simple metric: the relative error of a function, and the share of √β below which
-/// directions are left out.
-const TOLERANCE: f64 = 1e-3;
-const FAINT: f64 = 0.1;
 
-/// The Gaussian with the mean and the covariance of the posterior without the constraint.
-pub struct Region {
-    pub mean: Vec<f64>,
-    pub metric: Metric,
+/// The posterior without the constraint as one Gaussian: of the function's means over cells, which
+/// may not be negative, and of some functionals.
+pub struct Profile {
+    of_cells: (Vec<f64>, Matrix),
+    of_functionals: (Vec<f64>, Matrix),
+    /// The covariance of each cell with each functional.
+    across: Matrix,
 }
 
-pub enum Metric {
-    Covariance(Matrix),
-    Simple(SimpleMetric),
+/// One combination of the functionals, and its covariance with each cell.
+struct Functional {
+    mean: f64,
+    variance: f64,
+    across: Vec<f64>,
 }
 
-#[derive(Clone)]
-enum Search<'a> {
-    Dense(&'a Matrix, NearestPositive<'a>),
-    Simple(&'a SimpleMetric, Rc<DualNewton>, State),
-}
-
-pub struct Profile<'a> {
-    mean: &'a [f64],
-    /// At the likeliest non-negative function, which follows with its χ².
-    start: Search<'a>,
-    likeliest: Vec<f64>,
-    least: f64,
-}
-
-impl<'a> Profile<'a> {
-    pub fn new(region: &'a Region) -> Result<Self> {
-        let mut start = match &region.metric {
-            Metric::Covariance(covariance) => {
-                Search::Dense(covariance, NearestPositive::new(covariance))
-            }
-            Metric::Simple(metric) => {
-                let newton = metric.newton(FAINT);
-                let state = newton.start();
-                Search::Simple(metric, newton.into(), state)
-            }
-        };
-        let mean = &region.mean;
-        let (likeliest, least) = start.pulled(mean, &vec![0.0; mean.len()])?;
-        Ok(Self {
-            mean,
-            start,
-            likeliest,
-            least,
-        })
+impl Profile {
+    /// The first so many variables are the cells'.
+    pub(super) fn new(mut mean: Vec<f64>, covariance: &Matrix, cells: usize) -> Self {
+        let (of_cells, across, _, of_functionals) = covariance.split_at(cells, cells);
+        Self {
+            of_functionals: (mean.split_off(cells), of_functionals.to_owned()),
+            of_cells: (mean, of_cells.to_owned()),
+            across: across.to_owned(),
+        }
     }
 
-    /// Of the two limits, the one on the side where the constraint holds the functional back.
-    pub fn nearer_limit(&self, g: &[f64], variance: f64, reach: f64, guess: f64) -> Result<f64> {
-        let [lower, upper] = self.limits(g, variance, reach, guess)?;
-        let likeliest = dot(g, &self.likeliest);
-        Ok(if upper - likeliest < likeliest - lower {
+    /// Of the two limits, the one on the side where the constraint holds the combination back.
+    pub fn nearer_limit(&self, weights: &[f64], variance: f64, reach: f64, guess: f64) -> f64 {
+        let [lower, likeliest, upper] = self.limits(weights, variance, reach, guess);
+        if upper - likeliest < likeliest - lower {
             upper
         } else {
             lower
-        })
-    }
-
-    /// The least and the largest value of g′x + e, where e is independent noise with this
-    /// `variance`, within `reach` standard deviations. Their standard deviation is about `guess`.
-    fn limits(&self, g: &[f64], variance: f64, reach: f64, guess: f64) -> Result<[f64; 2]> {
-        let opposite: Vec<f64> = g.iter().map(|slope| -slope).collect();
-        let largest = |g: &[f64]| self.largest(g, variance, reach * reach, reach / guess);
-        Ok([-largest(&opposite)?, largest(g)?])
-    }
-
-    /// The function that minimises χ² − 2 pull g′x bounds the answer, for any pull.
-    fn largest(&self, g: &[f64], variance: f64, allowed: f64, mut pull: f64) -> Result<f64> {
-        let mut search = self.start.clone();
-        let mut bound = f64::INFINITY;
-        for _ in 0..MAX_STEPS {
-            let force: Vec<f64> = g.iter().map(|slope| pull * slope).collect();
-            let (x, chi_squared) = search.pulled(self.mean, &force)?;
-            let rise = (chi_squared - self.least).max(0.0) + pull * (pull * variance);
-            bound = bound.min(dot(g, &x) + pull * variance + (allowed - rise) / (2.0 * pull));
-            if (rise / allowed - 1.0).abs() < NEAR {
-                break;
-            }
-            pull *= (allowed / rise)
-                .sqrt()
-                .clamp(LONGEST_STEP.recip(), LONGEST_STEP);
         }
-        Ok(bound)
+    }
+
+    /// The least, the likeliest and the largest value of a combination of the functionals plus
+    /// independent noise with this `variance`, within `reach` standard deviations. Its standard
+    /// deviation is about `guess`.
+    fn limits(&self, weights: &[f64], variance: f64, reach: f64, guess: f64) -> [f64; 3] {
+        let (means, covariance) = &self.of_functionals;
+        let functional = Functional {
+            mean: dot(weights, means),
+            variance: dot(&linalg::apply(covariance, weights), weights) + variance,
+            across: linalg::apply(&self.across, weights),
+        };
+        let mut start = NearestPositive::new(&self.of_cells.1);
+        let (likeliest, least) = self.pulled(&mut start, &functional, 0.0);
+        let allowed = reach * reach;
+        // The function that minimises χ² − 2 pull × functional bounds the limit, for any pull.
+        let limit = |sign: f64| {
+            let mut search = start.clone();
+            let mut pull = reach / guess;
+            let mut bound = f64::INFINITY;
+            for _ in 0..MAX_STEPS {
+                let (value, chi_squared) = self.pulled(&mut search, &functional, sign * pull);
+                let rise = (chi_squared - least).max(0.0);
+                bound = bound.min(sign * value + (allowed - rise) / (2.0 * pull));
+                if (rise / allowed - 1.0).abs() < NEAR {
+                    break;
+                }
+                pull *= (allowed / rise)
+                    .sqrt()
+                    .clamp(LONGEST_STEP.recip(), LONGEST_STEP);
+            }
+            sign * bound
+        };
+        [limit(-1.0), likeliest, limit(1.0)]
+    }
+
+    /// The functional and χ², where χ² − 2 pull × functional is least under the constraint.
+    fn pulled(
+        &self,
+        search: &mut NearestPositive,
+        functional: &Functional,
+        pull: f64,
+    ) -> (f64, f64) {
+        let means = &self.of_cells.0;
+        let mut target = means.clone();
+        linalg::add(&mut target, pull, &functional.across);
+        let apart = difference(&search.solve(&target), means);
+        let multipliers = search.multipliers();
+        let moved = pull * functional.variance + dot(&functional.across, &multipliers);
+        (
+            functional.mean + moved,
+            pull * moved + dot(&multipliers, &apart),
+        )
     }
 }
 
-impl Search<'_> {
-    /// The non-negative x with the least χ² − 2 force′x, and its χ².
-    fn pulled(&mut self, mean: &[f64], force: &[f64]) -> Result<(Vec<f64>, f64)> {
-        let mut target = mean.to_vec();
-        match self {
-            Self::Dense(covariance, search) => {
-                linalg::add(&mut target, 1.0, &linalg::apply(covariance, force));
-                let x = search.solve(&target);
-                let apart = difference(&x, mean);
-                Ok((x, dot(force, &apart) + search.pushes_times(&apart)))
-            }
-            Self::Simple(metric, newton, state) => {
-                linalg::add(&mut target, metric.noise / metric.beta, force);
-                let x =
-                    newton.solve(metric.beta, &metric.image(mean), &target, TOLERANCE, state)?;
-                let apart = difference(&x, mean);
-                let seen = metric.image(&apart);
-                Ok((
-                    x,
-                    (dot(&seen, &seen) + metric.beta * dot(&apart, &apart)) / metric.noise,
-                ))
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// With x ~ N(−1, 1), χ² is least at zero, and four above that at √5 − 1.
-    #[test]
-    fn limits_match_a_closed_form() {
-        let region = Region {
-            mean: vec![-1.0, 10.0],
-            metric: Metric::Covariance(Matrix::identity(2, 2)),
-        };
-        let profile = Profile::new(&region).unwrap();
-        let near = |ours: [f64; 2], exact: [f64; 2]| {
-            (ours[0] - exact[0]).abs().max((ours[1] - exact[1]).abs()) < 0.03
-        };
-        assert!(near(
-            profile.limits(&[1.0, 0.0], 0.0, 2.0, 0.3).unwrap(),
-            [0.0, 5f64.sqrt() - 1.0]
-        ));
-        assert!(near(
-            profile.limits(&[0.0, 0.6], 0.64, 2.0, 5.0).unwrap(),
-            [4.0, 8.0]
-        ));
-    }
+/// With x ~ N(−1, 1), χ² is least at zero, and four above that at √5 − 1.
+#[test]
+fn limits_match_a_closed_form() {
+    // The functionals are the two cells themselves.
+    let covariance = linalg::kronecker(&Matrix::ones(2, 2), &Matrix::identity(2, 2));
+    let profile = Profile::new([-1.0, 10.0].repeat(2), &covariance, 2);
+    let near = |ours: [f64; 3], exact: [f64; 3]| {
+        numeric::stats::max_abs(&difference(&ours, &exact)) < 0.03
+    };
+    assert!(near(
+        profile.limits(&[1.0, 0.0], 0.0, 2.0, 0.3),
+        [0.0, 0.0, 5f64.sqrt() - 1.0]
+    ));
+    assert!(near(
+        profile.limits(&[0.0, 0.6], 0.64, 2.0, 5.0),
+        [4.0, 6.0, 8.0]
+    ));
 }

@@ -1,10 +1,9 @@
 //! The posterior from the rows themselves, which can show outliers and correlated noise.
 
-use super::average::Posterior;
+use super::average::{Cells, Posterior};
 use super::candidate::{Candidate, Equations};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
-use super::positive::Distance;
 use super::smoothness::{Shape, Smoothness};
 use crate::reduce::row_factors::RowFactors;
 use crate::reduce::system::System;
@@ -52,7 +51,7 @@ struct FirstFit {
 }
 
 impl Rows<'_> {
-    pub fn examine(&self, priors: &Smoothness, constraint: Option<Distance>) -> Result<Examined> {
+    pub fn examine(&self, priors: &Smoothness, constraint: Option<Cells>) -> Result<Examined> {
         let of_guess = self.image(&priors.mean, priors);
         let mut rest = difference(&self.data, &of_guess);
         let mut outliers: Vec<usize> = Vec::new();

@@ -55,6 +55,8 @@ impl Shape {
 /// The priors combine features: cosines by rising frequency, and then a line and a parabola along
 /// each axis, which free the slopes at its ends.
 pub struct Smoothness {
+    /// The points along each axis.
+    shape: Vec<usize>,
     /// Products of cosines at the points, and those of them that are features.
     cosines: Kronecker,
     squared_cosines: Kronecker,
@@ -182,6 +184,7 @@ impl Smoothness {
             squared_cosines: cosines.squared(),
             cosines,
             chosen,
+            shape,
             polynomials,
             frequencies,
             mean,
@@ -232,6 +235,30 @@ impl Smoothness {
         let of_cosines =
             linalg::select_rows(&self.cosines.transposed_times(functionals), &self.chosen);
         faer::concat![[of_cosines], [self.polynomials.transpose() * functionals]]
+    }
+
+    /// The map to a function's means over at most so many cells of the grid.
+    pub(super) fn cells(&self, most: usize) -> Kronecker {
+        let sizes = self.shape.iter().zip(thinned_shape(&self.shape, most));
+        sizes
+            .map(|(&points, cells)| Map::averaging(points, cells))
+            .collect()
+    }
+
+    /// Each feature's mean over each of these cells, with a row for each feature.
+    pub(super) fn features_on(&self, cells: &Kronecker) -> Matrix {
+        let along = |(cells, cosines): (&Map, &Map)| {
+            Map::Dense(Kronecker::from(cells.clone()).times(&cosines.to_dense()))
+        };
+        let cosines: Kronecker = cells
+            .axes
+            .iter()
+            .zip(&self.cosines.axes)
+            .map(along)
+            .collect();
+        let of_cosines =
+            linalg::select_rows(&cosines.to_dense().transpose().to_owned(), &self.chosen);
+        faer::concat![[of_cosines], [cells.times(&self.polynomials).transpose()]]
     }
 
     /// Functionals of the user's coefficients, as functionals of a function on this grid.
