@@ -31,6 +31,9 @@ base::options! {
         /// Where that error still shows in the data, they are refined up to so many pieces, or to twice
         /// the first grid's. A kernel of full rank costs their cube.
         refined_pieces: usize = 512,
+        /// Halving the pieces cuts their error's variance by 16 or more. So if it leaves more than this
+        /// share of the noise's, the rest is real.
+        falling_noise: f64 = 0.5,
         /// The priors lie on at most so many points of a line, and of a box. Their cosines are a
         /// dense matrix along each axis.
         prior_points: [usize; 2] = [4096, 9216],

@@ -112,8 +112,8 @@ fn attempt<'a>(
             let estimate = |rows| NoiseEstimate::new(&model.problem, rows, &regulariser);
             let noise = pilot.as_deref().map(estimate).transpose()?;
             // The pilot settles the priors before any sample is drawn.
-            if let Some(refined) = plan.with_finer_priors()
-                && noise.as_ref().is_some_and(|noise| noise.shows_grid)
+            if let Some(noise) = noise.as_ref().filter(|noise| noise.shows_grid)
+                && let Some(refined) = plan.with_finer_priors(noise.posterior.noise)
             {
                 return attempt(refined, problem, request, (cache, keys));
             }

@@ -22,6 +22,8 @@ pub struct Plan<'a> {
     pub factor: Option<Goal>,
     /// The finer basis on which the priors lie, so that they know of the error of the user's.
     pub finer: Option<Outline>,
+    /// The variance of the noise that was found before that basis was last refined.
+    noise_before: f64,
 }
 
 impl<'a> Plan<'a> {
@@ -30,6 +32,7 @@ impl<'a> Plan<'a> {
             task,
             factor: None,
             finer: finer_basis(&task),
+            noise_before: f64::INFINITY,
         };
         plan.factor = match task.reduction {
             Reduction::Exact | Reduction::Sampled(..) => plan.exact_factor(),
@@ -43,7 +46,8 @@ impl<'a> Plan<'a> {
 
     /// The plan with the priors on a grid twice as fine, for data that show the error of this one.
     /// Exact data show that of any grid, and need only one that is finer than the user's basis.
-    pub fn with_finer_priors(&self) -> Option<Self> {
+    /// The refining ends once the variance that is found for the `noise` has ceased to fall.
+    pub fn with_finer_priors(&self, noise: f64) -> Option<Self> {
         let first = first_pieces(&self.task)?;
         let now = match &self.finer {
             None => first,
@@ -53,7 +57,8 @@ impl<'a> Plan<'a> {
         };
         let most = THRESHOLDS.refined_pieces.max(2 * first);
         let pieces = (2 * now).min(most).min(THRESHOLDS.prior_points[0]);
-        (pieces > now).then(|| Self {
+        (pieces > now && noise < THRESHOLDS.falling_noise * self.noise_before).then(|| Self {
+            noise_before: noise,
             finer: Some(hats(&self.task, pieces)),
             ..self.clone()
         })
