@@ -164,7 +164,7 @@ impl Experiment {
             .with("status", |()| failure.map_or("ok", |_| "failed"))
             .with("message", |()| failure.map(Error::to_string))
             .with("warnings", |()| {
-                listed(|warning| warning.message.clone(), "\n")
+                listed(|warning| with_keys(&warning.message), "\n")
             })
             .with("warning_codes", |()| {
                 listed(|warning| warning.code.to_string(), ",")
@@ -197,7 +197,8 @@ impl Experiment {
                 output.tables
             }
             Err(error) => {
-                record.failure = Some(error);
+                let message = with_keys(&error.to_string());
+                record.failure = Some(error.reworded(message));
                 vec![Table::of("runs", &[()]).finish()]
             }
         };

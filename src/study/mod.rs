@@ -14,6 +14,7 @@ mod plots;
 mod points;
 mod second_kind;
 mod weighted;
+mod wording;
 
 pub use self::context::Context;
 #[cfg(feature = "python")]
@@ -21,6 +22,7 @@ pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY};
 pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::outputs::{TABLES, WantedTables};
+pub use self::wording::with_keys;
 
 /// The first is the default.
 pub static STUDIES: [Study; 5] = [

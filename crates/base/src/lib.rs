@@ -1,6 +1,7 @@
 //! What all the other crates share: errors and warnings.
 
 pub mod error;
+pub mod setting;
 pub mod warning;
 
 /// Declares a struct of tuned numbers and its one value, so that each stands beside its reason.

@@ -12,6 +12,7 @@ use crate::linalg::{self, Matrix};
 use crate::simd::{LANES, SimdBase, SimdFloat, dot, load, splat, vectorised};
 use crate::stats::difference;
 use base::error::{Result, bail};
+use base::setting::BETA;
 
 /// Equations below this share of the strongest are rounding.
 const NEGLIGIBLE: f64 = 1e-11;
@@ -179,7 +180,7 @@ impl DualNewton {
         }
         bail!(
             Numerical,
-            "the non-negative solve did not converge; fix a larger `regression.beta`"
+            "the non-negative solve did not converge; fix a larger `{BETA}`"
         )
     }
 

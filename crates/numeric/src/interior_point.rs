@@ -12,6 +12,7 @@ use crate::sparse::{self, Sparse};
 use crate::stats::{difference, max_abs, rms};
 use crate::tall;
 use base::error::{Result, bail};
+use base::setting::BETA;
 
 /// A step goes this share of the way to the boundary.
 const DARING: f64 = 0.99;
@@ -156,7 +157,7 @@ impl InteriorPoint {
         }
         bail!(
             Numerical,
-            "the non-negative solve did not converge; fix a larger `regression.beta`"
+            "the non-negative solve did not converge; fix a larger `{BETA}`"
         )
     }
 
@@ -168,7 +169,7 @@ impl InteriorPoint {
         let Some(banded) = self.roughness.factor(&barrier.collect::<Vec<_>>()) else {
             bail!(
                 Numerical,
-                "the non-negative solve broke down; fix a larger `regression.beta`"
+                "the non-negative solve broke down; fix a larger `{BETA}`"
             );
         };
         let mut whitened = operator.clone();

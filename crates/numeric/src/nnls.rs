@@ -6,6 +6,7 @@
 use crate::linalg::{self, Matrix};
 use crate::simd::vectorised;
 use base::error::{Result, bail};
+use base::setting::BETA;
 
 /// A column whose part outside the free ones is below this share of its length depends on them.
 const DEPENDENT: f64 = 1e-14;
@@ -108,7 +109,7 @@ impl NonNegativeSquares {
         }
         bail!(
             Numerical,
-            "the non-negative solve did not converge; fix a larger `regression.beta`"
+            "the non-negative solve did not converge; fix a larger `{BETA}`"
         )
     }
 

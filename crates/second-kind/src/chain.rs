@@ -9,6 +9,7 @@ use crate::tally::{Estimate, PathDraw, Tally};
 use crate::task::{Target, Task};
 use crate::{constant, start};
 use base::error::{Result, bail};
+use base::setting::SAMPLES;
 use numeric::diagnostics::tail::Tail;
 use numeric::moments::Moments;
 use numeric::random::{Stream, purpose};
@@ -140,7 +141,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         bail!(
             Numerical,
             "the chains never visited the shortest paths, so the estimate has no scale; raise \
-             `sampling.samples`, or use `sis-reduced`"
+             `{SAMPLES}`, or use `sis-reduced`"
         );
     }
     for point in 0..outputs {

@@ -9,6 +9,7 @@ use crate::equation::{Cloud, kernel_fault, source_fault};
 use crate::proposal::Proposal;
 use crate::task::{Target, Task};
 use base::error::{Result, bail};
+use base::setting::PATH_METHOD;
 use numeric::random::Stream;
 
 const MAX_STATES: usize = 200_000;
@@ -319,7 +320,7 @@ impl<'a> Chains<'a> {
                     BIRTH if path.states() >= MAX_STATES => bail!(
                         Numerical,
                         "a path grew past {MAX_STATES} states, so the Neumann series diverges; \
-                         set `sampling.method` to `exact`"
+                         set `{PATH_METHOD}` to `exact`"
                     ),
                     BIRTH => path.links.insert(place + 1, second),
                     _ => _ = path.links.remove(place + 1),

@@ -11,6 +11,7 @@ use crate::peaks::Peaks;
 use crate::probe::{Surroundings, probe};
 use crate::proposal::{Proposal, Wishes};
 use base::error::{Result, bail};
+use base::setting::PATH_METHOD;
 use numeric::memo::Footprint;
 
 /// The fitted proposal is near enough to perfect if a step's second moment is below this multiple
@@ -178,7 +179,7 @@ impl Pilot {
 fn require_convergence(equation: &Equation, (growth, error_factor): (f64, f64)) -> Result<f64> {
     if growth * error_factor > 0.9999 {
         let advice = match equation.dimension() <= exact::MAX_DIMENSION {
-            true => "set `sampling.method` to `exact`, which needs no series",
+            true => format!("set `{PATH_METHOD}` to `exact`, which needs no series"),
             false => "in so many dimensions only a smaller kernel can be solved",
         };
         let verdict = match growth / error_factor > 0.9999 {

@@ -9,6 +9,7 @@ use crate::splitting::Branches;
 use crate::tally::{Estimate, Lengths, PathDraw, Tally};
 use crate::task::{Target, Task};
 use base::error::{Result, bail};
+use base::setting::CHANCE_OF_DEATH;
 use numeric::diagnostics::tail::Tail;
 use numeric::moments::Moments;
 use numeric::parallel;
@@ -144,7 +145,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         bail!(
             Numerical,
             "the weights overflowed, so the series diverges or the proposal is far from the \
-             kernel; lower `sampling.death`, or set the proposal"
+             kernel; lower `{CHANCE_OF_DEATH}`, or set the proposal"
         );
     }
     let over_all_paths = |&(mut bin): &Moments| {

@@ -7,6 +7,9 @@ use super::solution::{Fitted, State};
 use crate::model::Model;
 use crate::solve::Fit;
 use base::error::Result;
+use base::setting::{
+    BASIS_SIZE, BETA, DOMAIN, FITTED, KERNEL, NON_NEGATIVITY, PARAMETERS, RULE, SIGMA,
+};
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::rms;
 
@@ -28,10 +31,10 @@ const PILED_SHARE: f64 = 0.1;
 const PILED_HEIGHT: f64 = 3.0;
 
 pub fn zero_kernel() -> Warning {
-    Code::ZeroKernel.warning(
+    Code::ZeroKernel.warning(format!(
         "the kernel was zero wherever it was evaluated, so the solution is only the prior; check \
-         `problem.kernel` and `problem.domain`",
-    )
+         `{KERNEL}` and `{DOMAIN}`"
+    ))
 }
 
 /// Flaws of the data, or of the model as the data show them.
@@ -46,7 +49,7 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
         warnings.push(Code::CorrelatedNoise.warning(format!(
             "the noise is correlated from row to row, with {} times the variance of white noise \
              in slow changes; the band allows for that, but if the instrument has no such drift \
-             or ripple, check `problem.kernel` and raise `basis.size`",
+             or ripple, check `{KERNEL}` and raise `{BASIS_SIZE}`",
             roughly(colour.slow_gain(noise.posterior.parameters))
         )));
     }
@@ -57,7 +60,7 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
     {
         warnings.push(Code::UnknownNoise.warning(format!(
             "the fit leaves only {:.1} rows to spare, too few to estimate the noise from; give \
-             `problem.sigma`",
+             `{SIGMA}`",
             noise.residual_freedom().max(0.0)
         )));
     }
@@ -72,22 +75,22 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     let message = if model.problem.noise.is_absent() {
         (left > TOLERABLE_RESIDUAL).then(|| {
             format!(
-                "the model misses {} of the right-hand side; check `problem.kernel` and \
-                 `problem.domain`, or raise `basis.size`",
+                "the model misses {} of the right-hand side; check `{KERNEL}` and \
+                 `{DOMAIN}`, or raise `{BASIS_SIZE}`",
                 percent(left)
             )
         })?
     } else if posterior.failed_fit.is_some() && !noise.is_basis_limited() {
         format!(
             "the model misses the data: no non-negative solution fits them, and χ² per row is \
-             {chi_squared}; widen `problem.domain`, look for an offset in the data, or drop \
-             `regression.nonnegative`"
+             {chi_squared}; widen `{DOMAIN}`, look for an offset in the data, or drop \
+             `{NON_NEGATIVITY}`"
         )
     } else if noise.exceeds_sigma() {
         format!(
             "the model misses the data by {} times their σ, and χ² per row is {chi_squared}; \
-             raise `problem.sigma` if it is too small, or else check `problem.kernel`, \
-             `problem.domain` and `basis.size`",
+             raise `{SIGMA}` if it is too small, or else check `{KERNEL}`, \
+             `{DOMAIN}` and `{BASIS_SIZE}`",
             roughly(posterior.noise.sqrt())
         )
     } else {
@@ -116,7 +119,7 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
     (missed > TOLERABLE_REMAINDER).then(|| {
         Code::CoarseBasis.warning(format!(
             "the basis is too coarse: it misses about {} of the solution, and its error in the \
-             data is {in_data}; raise `basis.size`, or narrow `problem.domain`",
+             data is {in_data}; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`",
             percent(missed)
         ))
     })
@@ -164,7 +167,7 @@ fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<W
     Ok(is_poor(ours, best).then(|| {
         Code::PoorBeta.warning(format!(
             "at β = {} the solution's error is likely about {}, against {} at β = {}; leave out \
-             `regression.rule` and `regression.beta`",
+             `{RULE}` and `{BETA}`",
             roughly(fit.beta),
             percent(ours),
             percent(best),
@@ -194,7 +197,7 @@ fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
                 };
                 return Some(Code::DomainEdge.warning(format!(
                     "{} of the solution is piled at the domain's end, {name} = {end}; widen \
-                     `problem.domain` there",
+                     `{DOMAIN}` there",
                     percent(share)
                 )));
             }
@@ -228,8 +231,8 @@ pub fn of_parameter(fitted: &Fitted, terms: &[f64]) -> Option<Warning> {
         State::Undetermined => {
             return Some(Code::Undetermined.warning(format!(
                 "the data cannot tell `{name}` within its bounds, so it stays at {}, and the \
-                 bands allow for its range; narrow `problem.fit.{name}`, or set it in \
-                 `problem.params`",
+                 bands allow for its range; narrow `{FITTED}.{name}`, or set it in \
+                 `{PARAMETERS}`",
                 roughly(fitted.value)
             )));
         }
@@ -238,7 +241,7 @@ pub fn of_parameter(fitted: &Fitted, terms: &[f64]) -> Option<Warning> {
     };
     (wanted <= low || wanted >= high).then(|| {
         Code::AtBound.warning(format!(
-            "`{name}` ends at its bound {}; widen `problem.fit.{name}`",
+            "`{name}` ends at its bound {}; widen `{FITTED}.{name}`",
             fitted.parameter.clamp(wanted)
         ))
     })

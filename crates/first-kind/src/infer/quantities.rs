@@ -11,6 +11,7 @@ use crate::model::product_rule::ProductRule;
 use crate::model::space::Space;
 use crate::model::subspace::Subspace;
 use base::error::{Result, bail};
+use base::setting::QUANTITIES;
 use numeric::expr::Tape;
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
@@ -55,7 +56,7 @@ impl Footprint for Integral {
 impl Integral {
     pub fn new(integrand: &Arc<Tape>, space: &Space, subspace: &Subspace) -> Result<Self> {
         let at_one = Field::Formula(
-            "output.quantities",
+            QUANTITIES,
             Arc::new(integrand.with_inputs(space.dimension(), &[1.0])),
         );
         let flat = || ProductRule::new(space, &subspace.basis, &Field::constant(1.0));
@@ -128,7 +129,7 @@ impl Integral {
         };
         let terms = self.terms(&rule, &rule.values(&self.space, x)?);
         if first_non_finite(&terms).is_some() {
-            bail!("an integrand in `output.quantities` is not finite for the truth");
+            bail!("an integrand in `{QUANTITIES}` is not finite for the truth");
         }
         Ok(terms.iter().sum())
     }

@@ -8,6 +8,7 @@ use super::operator::Operator;
 use super::space::Nodes;
 use super::tabulate;
 use base::error::{Result, bail};
+use base::setting::{TERMS, WEIGHT};
 use numeric::expr::Tape;
 use numeric::linalg::Matrix;
 use numeric::simd::multiply;
@@ -37,7 +38,7 @@ pub struct Term {
 
 impl Term {
     fn field(&self) -> Field {
-        Field::Formula("problem.terms", self.formula.clone())
+        Field::Formula(TERMS, self.formula.clone())
     }
 }
 
@@ -71,7 +72,7 @@ impl Problem {
         self.weight = Some((weight, 1.0));
         self.weights(&table.nodes.slices(), &mut vec![0.0; table.nodes.len()])?;
         if mean <= 0.0 {
-            bail!("`problem.weight` is zero everywhere; make it positive somewhere");
+            bail!("`{WEIGHT}` is zero everywhere; make it positive somewhere");
         }
         self.weight = self.weight.take().map(|(weight, _)| (weight, mean.recip()));
         self.largest_weight = largest / mean;
@@ -157,7 +158,7 @@ impl Problem {
         weight.evaluate(&self.operator.rows, rows, out)?;
         if let Some(k) = out.iter().position(|&weight| weight < 0.0) {
             bail!(
-                "`problem.weight` is negative at {}; weights must be zero or more",
+                "`{WEIGHT}` is negative at {}; weights must be zero or more",
                 self.operator.rows.describe(rows, k)
             );
         }

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::Problem;
 use super::basis::Basis;
+use super::problem::Problem;
 use super::subspace::Subspace;
 use numeric::memo::Footprint;
 

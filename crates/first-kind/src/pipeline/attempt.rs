@@ -58,12 +58,8 @@ pub fn solve<'a>(
         let solved = attempt(plan, problem, request, (cache, keys))?;
         let (problem, solution) = (&solved.model.problem, &solved.solution);
         let revise = |factor| solved.plan.with_better_factor(problem, factor, solution);
-        let refine = || {
-            solved
-                .plan
-                .with_finer_priors()
-                .filter(|_| solution.shows_grid)
-        };
+        let refined = solved.plan.with_finer_priors(solution.posterior.noise);
+        let refine = || refined.filter(|_| solution.shows_grid);
         match solved.factor().and_then(revise).or_else(refine) {
             Some(revised) => plan = revised,
             None => return Ok(solved),

@@ -20,6 +20,7 @@ use crate::reduce::projection::Projection;
 use crate::reduce::weighted_rows::{FreeColumns, WeightedRows};
 use crate::solve::{Decomposition, Fit, Rule, StandardForm};
 use base::error::Result;
+use base::setting::FITTED;
 use base::warning::{Code, Warning};
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
@@ -397,7 +398,8 @@ impl<'a> Fitting<'a> {
             .filter_map(|ours| checks::of_parameter(ours, &solution.terms.estimates))
             .collect();
         solution.warnings.extend(warnings);
-        let message = "the fitted parameters did not settle; narrow their bounds in `problem.fit`";
+        let message =
+            format!("the fitted parameters did not settle; narrow their bounds in `{FITTED}`");
         solution
             .warnings
             .extend(is_unsettled.then(|| Code::FitUnsettled.warning(message)));

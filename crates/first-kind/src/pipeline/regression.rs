@@ -11,6 +11,7 @@ use crate::solve::decomposition::Decomposition;
 use crate::solve::iteration::iterate;
 use crate::solve::{Aim, Fit, Rule};
 use base::error::Result;
+use base::setting::SAMPLES;
 use numeric::cholesky::{Cholesky, jitter_warning};
 use numeric::linalg::{self, Matrix};
 use numeric::stats::rms;
@@ -81,7 +82,7 @@ impl<'a> Regression<'a> {
         }
         fit.propagate(&noise, &posterior.coefficients)?;
         fit.jitter = self.jitter.get();
-        let advice = "raise `sampling.samples`";
+        let advice = format!("raise `{SAMPLES}`");
         let jitter = fit.jitter.unwrap_or(0.0);
         fit.warnings
             .extend(jitter_warning(jitter, "the samples' covariance", advice));

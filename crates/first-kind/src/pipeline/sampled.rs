@@ -17,6 +17,7 @@ use crate::reduce::Budget;
 use crate::reduce::sampling::{self, Design, Estimate, Estimator};
 use crate::solve::Fit;
 use base::error::{Error, Result};
+use base::setting::{SAMPLES, SCHEME, STOPPING_ERROR};
 use base::warning::{Code, Warning, percent};
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
@@ -249,7 +250,7 @@ impl Solver<'_> {
                 Code::FewSamples.warning(format!(
                     "the samples determine only about {:.0} numbers of the solution and leave it \
                      uncertain by {}, so even the band may be too narrow; raise \
-                     `sampling.samples`, or set `sampling.scheme` to `exact`",
+                     `{SAMPLES}`, or set `{SCHEME}` to `exact`",
                     posterior.parameters,
                     percent(uncertainty)
                 ))
@@ -283,21 +284,21 @@ fn check(sampled: &Sampled) -> Vec<Warning> {
     if doubtful > DOUBTFUL_SHARE {
         warnings.push(Code::FewSamples.warning(format!(
             "the variances of {} of the entries rest on a few samples, so their error bars cannot \
-             be trusted; raise `sampling.samples`",
+             be trusted; raise `{SAMPLES}`",
             percent(doubtful)
         )));
     }
     if estimate.has_scarce_rows() {
         warnings.push(Code::FewSamples.warning(format!(
             "there are fewer rows than basis functions, {samples} for {}, so the error bars \
-             cannot be trusted; raise `sampling.samples`",
+             cannot be trusted; raise `{SAMPLES}`",
             estimate.c.len()
         )));
     }
     if sampled.tolerance_met == Some(false) {
         warnings.push(Code::ToleranceNotMet.warning(format!(
-            "the cap of {samples} samples came before `sampling.tolerance` was met; raise \
-             `sampling.samples`"
+            "the cap of {samples} samples came before `{STOPPING_ERROR}` was met; raise \
+             `{SAMPLES}`"
         )));
     }
     warnings

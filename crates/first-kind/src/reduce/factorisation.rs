@@ -7,6 +7,7 @@ use super::row_factors::RowFactors;
 use super::weighted_rows::{FreeColumns, WeightedRows};
 use crate::model::Problem;
 use base::error::{Result, bail};
+use base::setting::WEIGHT;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
 
@@ -51,7 +52,7 @@ impl Factorisation {
             .filter(|&node| user_weights[node] > 0.0)
             .collect();
         if nodes.is_empty() {
-            bail!("`problem.weight` is zero at every row that was looked at; widen it");
+            bail!("`{WEIGHT}` is zero at every row that was looked at; widen it");
         }
         // The user's weights say how to fit, not how noisy a row is.
         let scale = |&node: &usize| {

@@ -4,6 +4,7 @@
 //! operator and of the data. Their coefficients follow from its solution.
 
 use base::error::{Result, bail};
+use base::setting::{FITTED, TERMS};
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
 use numeric::stats::difference;
@@ -38,7 +39,7 @@ impl RowFactors {
         if terms.nrows() <= count {
             bail!(
                 "{} rows leave nothing beside {count} terms and fitted parameters; drop some of \
-                 `problem.terms` or `problem.fit`",
+                 `{TERMS}` or `{FITTED}`",
                 terms.nrows()
             );
         }
@@ -47,7 +48,7 @@ impl RowFactors {
         {
             bail!(
                 "on these rows the term `{}` is zero, or a combination of the terms before it; \
-                 drop it from `problem.terms`",
+                 drop it from `{TERMS}`",
                 names[k]
             );
         }

@@ -7,6 +7,7 @@ use super::settings::Rule;
 use super::spread::Spread;
 use crate::options::THRESHOLDS;
 use base::error::{Result, bail};
+use base::setting::BASIS_SIZE;
 use base::warning::{Code, Warning, roughly};
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, first_non_finite};
@@ -69,7 +70,7 @@ impl Fit {
         if beta > choice.beta {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {} is too small for a non-negative solve on so many functions, so it was raised \
-                 to {}; lower `basis.size` to {} or less, or raise β",
+                 to {}; lower `{BASIS_SIZE}` to {} or less, or raise β",
                 roughly(choice.beta),
                 roughly(beta),
                 THRESHOLDS.fallback[usize::from(matches!(rule, Rule::Fixed(_)))]

@@ -2,6 +2,7 @@
 
 use super::fit::{Fit, Stop};
 use base::error::Result;
+use base::setting::SAMPLES;
 use base::warning::Code;
 use numeric::stats::{difference, rms};
 
@@ -69,7 +70,7 @@ pub fn iterate<T>(
     if stop == Stop::Diverged {
         let kept = best.iterations;
         best.warnings.push(Code::Diverged.warning(format!(
-            "iterated regression diverged, so iterate {kept} is kept; raise `sampling.samples`"
+            "iterated regression diverged, so iterate {kept} is kept; raise `{SAMPLES}`"
         )));
     }
     best.stop = stop;

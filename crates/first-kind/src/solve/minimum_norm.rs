@@ -7,6 +7,7 @@ use crate::model::Problem;
 use crate::model::space::Nodes;
 use crate::reduce::system::System;
 use base::error::Result;
+use base::setting::{BETA, SAMPLES};
 use base::warning::{Code, Warning};
 use numeric::diagnostics::spectrum::Mode;
 use numeric::linalg::{self, Matrix};
@@ -94,10 +95,10 @@ impl<'a> MinimumNorm<'a> {
             (choice.beta * unit * unit).max(SAFE_MARGIN * noise)
         };
         let drowned = (beta < LEAST_MARGIN * noise).then(|| {
-            Code::FewSamples.warning(
+            Code::FewSamples.warning(format!(
                 "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise \
-                 `regression.beta` or `sampling.samples`",
-            )
+                 `{BETA}` or `{SAMPLES}`"
+            ))
         });
         let scale = if problem.noise.is_measured {
             decomposition.noise_variance().sqrt()

@@ -8,6 +8,7 @@ use strum::{Display, EnumString, VariantNames};
 use super::stencil::{first_difference_modes, modes, stencils};
 use crate::model::basis::{Basis, Ends};
 use base::error::Result;
+use base::setting::PENALTY_MATRIX;
 use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map, update_columns};
 use numeric::linalg::{self, Matrix};
@@ -134,7 +135,7 @@ impl Penalty {
         );
         if penalty.rank() == 0 {
             base::error::bail!(
-                "the matrix in `regression.penalty.file` penalises nothing; check the file"
+                "the matrix in `{PENALTY_MATRIX}` penalises nothing; check the file"
             );
         }
         Ok(penalty)

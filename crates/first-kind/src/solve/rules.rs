@@ -2,6 +2,7 @@
 
 use super::decomposition::Decomposition;
 use super::settings::Rule;
+use base::setting::{BETA, GUESS, RULE, SIGMA};
 use base::warning::{Code, Warning, roughly};
 use numeric::stats::{bisect, minimise};
 
@@ -228,26 +229,26 @@ impl Decomposition {
         if choice.beta.ln() > grid[grid.len() - 1] - AT_THE_END && fits_nothing {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {beta} is at the top of its range: the data add nothing to the prior, so the \
-                 noise may swamp them; check `problem.sigma` and `regression.prior`"
+                 noise may swamp them; check `{SIGMA}` and `{GUESS}`"
             )));
         } else if choice.beta.ln() < grid[0] + AT_THE_END && rule != Rule::Auto {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {beta} is at the bottom of its range: the rule found no optimum, and noise \
-                 may be amplified; set `regression.rule` to `auto`"
+                 may be amplified; set `{RULE}` to `auto`"
             )));
         }
         if let Some(rival) = choice.rival {
             warnings.push(Code::RivalMinima.warning(format!(
                 "the rule chose β = {beta}, but likes β = {} nearly as well; set \
-                 `regression.rule` to `auto`, or fix `regression.beta`",
+                 `{RULE}` to `auto`, or fix `{BETA}`",
                 roughly(rival)
             )));
         }
         if rule == Rule::Discrepancy && !self.system.known_noise {
-            warnings.push(Code::UnknownNoise.warning(
-                "the discrepancy rule had to estimate the noise; give `problem.sigma` if you know \
-                 it",
-            ));
+            warnings.push(Code::UnknownNoise.warning(format!(
+                "the discrepancy rule had to estimate the noise; give `{SIGMA}` if you know \
+                 it"
+            )));
         }
         warnings
     }

@@ -20,6 +20,7 @@ use self::row::Row;
 use self::system::{Assessment, System};
 use crate::equation::Equation;
 use base::error::{Result, bail};
+use base::setting::KERNEL;
 use base::warning::roughly;
 use numeric::memo::Footprint;
 use numeric::stats::max_abs;
@@ -102,7 +103,7 @@ fn finish(assessment: Assessment, kernel_evals: u64) -> Result<Solution> {
         bail!(
             Numerical,
             "the equation is singular, or nearly so: it amplifies errors {} times, as if 1 were \
-             an eigenvalue of the kernel; check `problem.kernel`, or scale it a little",
+             an eigenvalue of the kernel; check `{KERNEL}`, or scale it a little",
             roughly(amplification)
         );
     }

@@ -6,6 +6,7 @@ use super::mesh::{Mesh, Step};
 use super::row::Row;
 use crate::equation::Equation;
 use base::error::{Result, bail};
+use base::setting::{KERNEL, SOURCE};
 use numeric::expr::Interval;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, first_non_finite};
@@ -72,8 +73,8 @@ impl<'a> System<'a> {
         if first_non_finite(&u).is_some() {
             bail!(
                 Numerical,
-                "the equation is singular, or its solution overflows; check `problem.kernel` and \
-                 `problem.source`"
+                "the equation is singular, or its solution overflows; check `{KERNEL}` and \
+                 `{SOURCE}`"
             );
         }
         let sizes: Vec<f64> = rows.iter().map(|row| row.size(&u)).collect();

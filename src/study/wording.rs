@@ -1,0 +1,37 @@
+//! The keys that stand for the numerics' settings in messages.
+
+use base::setting::*;
+
+const KEYS: &[(&str, &str)] = &[
+    (KERNEL, "problem.kernel"),
+    (SOURCE, "problem.source"),
+    (DOMAIN, "problem.domain"),
+    (SIGMA, "problem.sigma"),
+    (WEIGHT, "problem.weight"),
+    (TERMS, "problem.terms"),
+    (FITTED, "problem.fit"),
+    (PARAMETERS, "problem.params"),
+    (BASIS_SIZE, "basis.size"),
+    (SCHEME, "sampling.scheme"),
+    (PATH_METHOD, "sampling.method"),
+    (SAMPLES, "sampling.samples"),
+    (STOPPING_ERROR, "sampling.tolerance"),
+    (CHANCE_OF_DEATH, "sampling.death"),
+    (RULE, "regression.rule"),
+    (BETA, "regression.beta"),
+    (NON_NEGATIVITY, "regression.nonnegative"),
+    (GUESS, "regression.prior"),
+    (PENALTY_MATRIX, "regression.penalty.file"),
+    (QUANTITIES, "output.quantities"),
+];
+
+pub fn with_keys(message: &str) -> String {
+    let replace = |message: String, (setting, key): &(&str, &str)| message.replace(setting, key);
+    KEYS.iter().fold(message.into(), replace)
+}
+
+#[test]
+fn every_setting_has_a_key() {
+    let settings = concat!(env!("CARGO_MANIFEST_DIR"), "/crates/base/src/setting.rs");
+    assert!(!with_keys(&std::fs::read_to_string(settings).unwrap()).contains('⟨'));
+}
