@@ -12,6 +12,7 @@ use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, exp
 use crate::store::Inventory;
 use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
+    with_keys,
 };
 use base::error::{Error, Result, bail, catch_panic};
 use base::warning::{Code, Warning};

@@ -5,6 +5,7 @@
 
 use crate::diagonal::Diagonal;
 use crate::equation::Equation;
+use crate::options::PATHS;
 use crate::particles::Particles;
 use crate::probe::Surroundings;
 use crate::proposal::{Axis, Family, Proposal};
@@ -17,11 +18,6 @@ const PARTICLES: usize = 768;
 const STEPS: (usize, usize) = (24, 120);
 /// Multiples of the measured width. The last leaves a pure power of the distance.
 const WIDTHS: [f64; 8] = [0.06, 0.12, 0.25, 0.5, 1.0, 2.0, 8.0, 1e6];
-const LEAST_BROAD_SHARE: f64 = 0.003;
-/// The fitted proposal is quicker to draw from, so another must save this logarithm of the work.
-const LEAST_GAIN: f64 = 0.3;
-/// Paths are split if the best proposal still needs this logarithm more work than a perfect one.
-const SPLITTING_GAP: f64 = 2.0;
 
 pub struct Choice {
     pub step: Proposal,
@@ -46,7 +42,7 @@ pub fn choose(
                 .inspect(|&log| particles.resample_unless_lost(log))
         })
     })?;
-    prospects[0].log_work -= LEAST_GAIN;
+    prospects[0].log_work -= PATHS.least_gain;
     let best = (0..prospects.len())
         .min_by(|&a, &b| prospects[a].log_work.total_cmp(&prospects[b].log_work))
         .unwrap_or(0);
@@ -59,7 +55,7 @@ pub fn choose(
                 .propose(&step, 1)
                 .inspect(|&log| particles.resample_unless_lost(log))?)
     })?;
-    let splits = prospects[best].log_work > perfect.log_work + SPLITTING_GAP;
+    let splits = prospects[best].log_work > perfect.log_work + PATHS.splitting_gap;
     let death = if splits {
         perfect.death
     } else {
@@ -97,8 +93,9 @@ fn candidates(fitted: &Proposal, surroundings: &[Surroundings]) -> Vec<Proposal>
             ));
         }
     }
-    candidates
-        .extend(WIDTHS.map(|factor| diagonal(fitted, surroundings, factor, LEAST_BROAD_SHARE)));
+    candidates.extend(
+        WIDTHS.map(|factor| diagonal(fitted, surroundings, factor, PATHS.least_broad_share)),
+    );
     candidates.extend([0.1, 1.0].map(|factor| diagonal(fitted, surroundings, factor, 0.4)));
     candidates
 }

@@ -10,6 +10,7 @@ mod diagonal;
 mod equation;
 pub mod exact;
 mod moves;
+mod options;
 mod particles;
 mod peaks;
 pub mod pilot;

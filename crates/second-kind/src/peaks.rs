@@ -1,12 +1,11 @@
 //! A density that follows a peaked source, whatever the current state.
 
 use crate::equation::{Cloud, Equation, highest_point};
+use crate::options::PATHS;
 use base::error::Result;
 use numeric::expr::Section;
 use numeric::random::Stream;
 
-/// A source is peaked if even draws would give it this second moment, over its squared mean.
-const PEAKED: f64 = 4.0;
 /// Each part on which the source is smooth makes this many cells.
 const CELLS_IN_A_PART: usize = 8;
 
@@ -43,7 +42,7 @@ impl Peaks {
             second_moment *= (histogram.second_moment() / crowding).max(1.0);
             axes.push(histogram);
         }
-        Ok((second_moment > PEAKED).then_some(Self(axes)))
+        Ok((second_moment > PATHS.peaked).then_some(Self(axes)))
     }
 
     /// Moves the `k`-th state to a draw.

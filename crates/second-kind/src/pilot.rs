@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::choice::choose;
 use crate::equation::Equation;
 use crate::exact;
+use crate::options::PATHS;
 use crate::particles::Particles;
 use crate::peaks::Peaks;
 use crate::probe::{Surroundings, probe};
@@ -14,12 +15,6 @@ use base::error::{Result, bail};
 use base::setting::PATH_METHOD;
 use numeric::memo::Footprint;
 
-/// The fitted proposal is near enough to perfect if a step's second moment is below this multiple
-/// of its squared mean, and less than this share of the kernel's mass is narrow.
-const NEARLY_PERFECT: f64 = 1.15;
-const NARROW_SHARE: f64 = 0.01;
-/// The share of the function's paths that start at the source's peaks, if it has any.
-const STARTS_AT_PEAKS: f64 = 0.3;
 /// On an infinite axis, the source's peaks are sought within this many widths of the paths' region.
 const PEAK_REACH: f64 = 4.0;
 const EARLY_STEPS: usize = 3;
@@ -63,7 +58,7 @@ impl Pilot {
         if wishes.leaves_all_open()
             && let Some(surroundings) = &surroundings
             && !(surroundings.iter().all(is_plain)
-                && growth_under(&step, 2)?.0 <= NEARLY_PERFECT * growth.0.powi(2))
+                && growth_under(&step, 2)?.0 <= PATHS.nearly_perfect * growth.0.powi(2))
         {
             let choice = choose(equation, points, &step, surroundings)?;
             (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
@@ -113,7 +108,7 @@ impl Pilot {
         if let Some(peaks) = Peaks::find(equation, &region)?.map(Arc::new) {
             let share = 0.4 * self.death(false);
             self.step.peaks = Some((peaks.clone(), share));
-            self.start.peaks = Some((peaks, STARTS_AT_PEAKS));
+            self.start.peaks = Some((peaks, PATHS.starts_at_peaks));
             self.square_growth /= 1.0 - share;
         }
         Ok(())
@@ -180,7 +175,7 @@ fn require_convergence(equation: &Equation, (growth, error_factor): (f64, f64)) 
     if growth * error_factor > 0.9999 {
         let advice = match equation.dimension() <= exact::MAX_DIMENSION {
             true => format!("set `{PATH_METHOD}` to `exact`, which needs no series"),
-            false => "in so many dimensions only a smaller kernel can be solved",
+            false => "in so many dimensions only a smaller kernel can be solved".into(),
         };
         let verdict = match growth / error_factor > 0.9999 {
             true => "diverges",
@@ -209,5 +204,5 @@ fn lengths(window: &Proposal) -> Vec<f64> {
 
 /// Whether the kernel has nothing special at t = s.
 fn is_plain(near: &Surroundings) -> bool {
-    near.sides == [true; 2] && near.singularity == 0.0 && near.narrow_share < NARROW_SHARE
+    near.sides == [true; 2] && near.singularity == 0.0 && near.narrow_share < PATHS.narrow_share
 }

@@ -1,6 +1,7 @@
 //! How the kernel behaves around t = s, from rays that close in on that point.
 
 use crate::equation::{Cloud, Equation};
+use crate::options::PATHS;
 use numeric::random::{Stream, purpose};
 use numeric::stats::median;
 
@@ -11,8 +12,6 @@ const SCALES: i32 = 36;
 const NARROW: f64 = 2e-3;
 /// A singularity is measured at this share of an axis; a weaker power counts as none.
 const CLOSE: f64 = 1e-7;
-const WEAKEST: f64 = 0.03;
-const STRONGEST: f64 = 0.97;
 
 /// What the rays show along one axis.
 #[derive(Clone, Copy)]
@@ -131,8 +130,8 @@ impl Rays<'_> {
             .iter()
             .map(share)
             .map(|power| {
-                if power > WEAKEST {
-                    power.min(STRONGEST)
+                if power > PATHS.weakest_singularity {
+                    power.min(PATHS.strongest_singularity)
                 } else {
                     0.0
                 }

@@ -5,14 +5,13 @@ use std::sync::Arc;
 
 use crate::diagonal::Diagonal;
 use crate::equation::Cloud;
+use crate::options::PATHS;
 use crate::peaks::Peaks;
 use numeric::expr::Tape;
 use numeric::random::Stream;
 use numeric::simd::{LANES, Simd, SimdBase, Vector, load, padded, splat, store, vectorised};
 use numeric::vmath;
 
-/// The share of the default proposals, over all axes, that comes from Cauchy's distribution.
-const HEAVY_SHARE: f64 = 0.03;
 /// The scale of the logistic distribution with variance one.
 const LOGISTIC_SCALE: f64 = 0.551_328_895_421_792_1;
 
@@ -168,7 +167,7 @@ impl Proposal {
     }
 
     fn heavy_share(&self) -> f64 {
-        HEAVY_SHARE / self.axes.len() as f64
+        PATHS.heavy_share / self.axes.len() as f64
     }
 
     fn standard(&self, family: Family, stream: &mut Stream, out: &mut [f64], len: usize) {

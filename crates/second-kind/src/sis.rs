@@ -5,6 +5,7 @@
 //! moved.
 
 use crate::equation::Cloud;
+use crate::options::PATHS;
 use crate::splitting::Branches;
 use crate::tally::{Estimate, Lengths, PathDraw, Tally};
 use crate::task::{Target, Task};
@@ -19,12 +20,6 @@ use numeric::simd::vectorised;
 const COHORT: u64 = 2048;
 /// Paths in a unit of parallel work.
 const UNIT: u64 = 32 * COHORT;
-/// With fewer paths, the weights' tail cannot be judged.
-const FEWEST_JUDGED: u64 = 1000;
-/// A variance is fragile if one path has this share of it, or fewer paths than this have any
-/// weight.
-const LARGEST_SHARE: f64 = 0.7;
-const FEWEST_PATHS: f64 = 12.0;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -174,13 +169,13 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         autocorrelation: vec![None; task.outputs()],
         max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
         pareto_k: sums.tails.iter().map(Tail::pareto_k).collect(),
-        has_heavy_tail: done >= FEWEST_JUDGED
+        has_heavy_tail: done >= PATHS.fewest_judged
             && sums
                 .tails
                 .iter()
                 .zip(&sums.by_point)
                 .any(|(tail, ours)| tail.is_unsafe(ours)),
-        fragile: done >= FEWEST_JUDGED && sums.by_point.iter().any(rests_on_few),
+        fragile: done >= PATHS.fewest_judged && sums.by_point.iter().any(rests_on_few),
         death: Some(death),
         lengths: sums.lengths,
         draws: sums.draws,
@@ -193,8 +188,8 @@ fn rests_on_few(weights: &Moments) -> bool {
     let largest = (weights.max_abs - weights.mean.abs()).powi(2);
     let is_scarce = weights
         .divergence()
-        .is_some_and(|divergence| weights.count < FEWEST_PATHS * divergence);
-    weights.scatter > 0.0 && (largest > LARGEST_SHARE * weights.scatter || is_scarce)
+        .is_some_and(|divergence| weights.count < PATHS.fewest_paths * divergence);
+    weights.scatter > 0.0 && (largest > PATHS.largest_share * weights.scatter || is_scarce)
 }
 
 struct Cohort {

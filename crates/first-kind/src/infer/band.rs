@@ -3,12 +3,10 @@
 use super::posterior::Posterior;
 use super::regulariser::Regulariser;
 use crate::model::basis::Basis;
+use crate::options::POSTERIOR;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::normal_reach;
 
-/// Real solutions have kinks and narrow peaks, which Gaussian priors underrate. This factor brought
-/// the band's mean coverage above its level on the problems that it was tuned on.
-const CAUTION: f64 = 1.15;
 /// A coefficient differs from the function's value at its centre by up to this share of the
 /// function's second difference.
 const CURVATURE_SHARE: f64 = 1.0 / 12.0;
@@ -29,7 +27,7 @@ pub fn band(
         false => discretisation_errors(&posterior.values, basis),
     };
     let from_held = linalg::row_norms(&basis.to_values().times(responses));
-    let reach = CAUTION * normal_reach(regulariser.settings.confidence);
+    let reach = POSTERIOR.caution * normal_reach(regulariser.settings.confidence);
     let floor = regulariser.constraint.floor();
     let mask = basis.ends.mask_of_box(&basis.shape());
     let ends = |k: usize| {

@@ -5,6 +5,7 @@ use super::posterior::Posterior;
 use super::regulariser::Regulariser;
 use super::solution::{Fitted, State};
 use crate::model::Model;
+use crate::options::CHECKS;
 use crate::solve::Fit;
 use base::error::Result;
 use base::setting::{
@@ -12,23 +13,6 @@ use base::setting::{
 };
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::rms;
-
-/// Exact data are out of the model's reach if it leaves this share of them.
-const TOLERABLE_RESIDUAL: f64 = 0.05;
-/// With fewer spare rows, an estimate of σ is off by a third or more.
-const FEWEST_SPARE_ROWS: f64 = 5.0;
-/// A basis whose error shows in the data is too coarse if it misses this share of the solution.
-const TOLERABLE_REMAINDER: f64 = 0.08;
-/// A β is poor if its expected error is this many times the best β's, once both have this share of
-/// the solution added, below which errors hardly matter.
-const POOR_RATIO: f64 = 2.0;
-const HARMLESS_ERROR: f64 = 0.02;
-/// The end of an axis is this share of it, and the stretch next to it this share.
-const END: f64 = 0.03;
-const NEXT_TO_END: f64 = 0.1;
-/// Mass is piled at an end that holds this share of all, at this multiple of the height next to it.
-const PILED_SHARE: f64 = 0.1;
-const PILED_HEIGHT: f64 = 3.0;
 
 pub fn zero_kernel() -> Warning {
     Code::ZeroKernel.warning(format!(
@@ -56,7 +40,7 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
     let problem = &model.problem;
     if problem.noise.is_measured
         && problem.noise.sigma.is_none()
-        && noise.residual_freedom() < FEWEST_SPARE_ROWS
+        && noise.residual_freedom() < CHECKS.fewest_spare_rows
     {
         warnings.push(Code::UnknownNoise.warning(format!(
             "the fit leaves only {:.1} rows to spare, too few to estimate the noise from; give \
@@ -73,7 +57,7 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     let chi_squared = roughly(goodness.reduced_chi_squared.unwrap_or(0.0));
     let left = posterior.noise.sqrt() / noise.data_size;
     let message = if model.problem.noise.is_absent() {
-        (left > TOLERABLE_RESIDUAL).then(|| {
+        (left > CHECKS.tolerable_residual).then(|| {
             format!(
                 "the model misses {} of the right-hand side; check `{KERNEL}` and \
                  `{DOMAIN}`, or raise `{BASIS_SIZE}`",
@@ -116,7 +100,7 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
             roughly(in_data / posterior.noise.sqrt())
         ),
     };
-    (missed > TOLERABLE_REMAINDER).then(|| {
+    (missed > CHECKS.tolerable_remainder).then(|| {
         Code::CoarseBasis.warning(format!(
             "the basis is too coarse: it misses about {} of the solution, and its error in the \
              data is {in_data}; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`",
@@ -153,8 +137,9 @@ fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<W
             .hypot(uncertainty)
             / size
     };
-    let is_poor =
-        |error: f64, beside: f64| error + HARMLESS_ERROR > POOR_RATIO * (beside + HARMLESS_ERROR);
+    let is_poor = |error: f64, beside: f64| {
+        error + CHECKS.harmless_error > CHECKS.poor_ratio * (beside + CHECKS.harmless_error)
+    };
     let ours = expected_error(&fit.coefficients);
     // No β does better than the posterior's own mean, and that spares most searches.
     if !is_poor(ours, uncertainty / size) {
@@ -215,12 +200,13 @@ fn piled_share(masses: &[f64]) -> Option<f64> {
         return None;
     }
     let count = |share: f64| ((share * masses.len() as f64).round() as usize).max(1);
-    let (end, rest) = masses.split_at(count(END));
-    let next = &rest[..count(NEXT_TO_END)];
+    let (end, rest) = masses.split_at(count(CHECKS.end));
+    let next = &rest[..count(CHECKS.next_to_end)];
     let height = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
     let share = end.iter().sum::<f64>() / masses.iter().sum::<f64>();
-    (share > PILED_SHARE && height(end) > PILED_HEIGHT * height(next).max(height(rest)))
-        .then_some(share)
+    (share > CHECKS.piled_share
+        && height(end) > CHECKS.piled_height * height(next).max(height(rest)))
+    .then_some(share)
 }
 
 /// Warns of a fitted parameter that is at a bound, or that the data cannot tell.

@@ -7,22 +7,12 @@ use super::posterior::{Posterior, Rows};
 use super::regulariser::Regulariser;
 use crate::model::Problem;
 use crate::model::colour::Colour;
+use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::weighted_rows::RESOLUTION;
 use base::error::Result;
 use numeric::simd::dot;
 use numeric::stats::{difference, rms};
-
-/// A stated σ is wrong if the noise's variance is over this multiple of it, and this many standard
-/// errors above it.
-const LEAST_EXCESS: f64 = 1.5;
-const SIGNIFICANT: f64 = 4.0;
-/// What is left of a basis's error on the finer basis is below one over this, in variance. So where
-/// the basis's error is this many times the noise that was found, that noise may be no more than
-/// it.
-const GAIN_OF_FINER_BASIS: f64 = 4.0;
-/// The priors' grid may add this share to the noise's variance, which moves σ by 2.5%.
-const SHARE_OF_GRID: f64 = 0.05;
 
 #[derive(Clone, Copy)]
 pub struct Goodness {
@@ -113,7 +103,7 @@ impl<'a> NoiseEstimate<'a> {
         });
         let ripple = rows.image(&grid_ripple(&posterior.function), priors);
         Ok(Self {
-            shows_grid: rms(&ripple).powi(2) > SHARE_OF_GRID * posterior.noise,
+            shows_grid: rms(&ripple).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,
             factorisation,
             posterior,
@@ -134,13 +124,14 @@ impl<'a> NoiseEstimate<'a> {
     /// Whether the basis's own error is well above the noise.
     pub fn is_basis_limited(&self) -> bool {
         self.basis_error
-            .is_some_and(|error| error > GAIN_OF_FINER_BASIS * self.posterior.noise)
+            .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
     }
 
     /// Whether the noise is larger than the user has stated.
     pub fn exceeds_sigma(&self) -> bool {
-        let least =
-            LEAST_EXCESS.max(1.0 + SIGNIFICANT * (2.0 / self.residual_freedom().max(1.0)).sqrt());
+        let least = CHECKS
+            .least_excess
+            .max(1.0 + CHECKS.significant_excess * (2.0 / self.residual_freedom().max(1.0)).sqrt());
         self.problem.noise.is_measured
             && self.problem.noise.sigma.is_some()
             && self.posterior.noise > least

@@ -5,6 +5,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
+use crate::options::POSTERIOR;
 use numeric::kronecker::update_columns;
 use numeric::linalg::Matrix;
 
@@ -14,14 +15,6 @@ const MAX_COSINES: usize = 128;
 const BAND_RATIO: f64 = 1.3;
 /// The excesses of slow noise over white noise that are tried.
 const EXCESSES: [f64; 4] = [3.0, 30.0, 300.0, 3000.0];
-/// The lowest knee, in half waves across the rows. Slower noise cannot be told from signal.
-const FIRST_KNEE: f64 = 3.0;
-/// Ripples are tried up to this knee. Faster ones hardly reach the solution.
-const LAST_RIPPLE: f64 = 40.0;
-/// The most variance that drift and that ripples may have, over that of the white noise. With more,
-/// they would pass for the signal itself.
-const MOST_DRIFT: f64 = 300.0;
-const MOST_RIPPLE: f64 = 6.0;
 
 /// White noise, with more at the frequencies below a knee.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,12 +35,12 @@ pub(crate) struct Band {
 impl Colour {
     pub(crate) fn all(rows: usize) -> Vec<Self> {
         let count = rows as f64;
-        let knees = std::iter::successors(Some(FIRST_KNEE), |knee| Some(2.0 * knee));
+        let knees = std::iter::successors(Some(POSTERIOR.first_knee), |knee| Some(2.0 * knee));
         let mut all = Vec::new();
         for knee in knees.take_while(|&knee| knee < 0.5 * count) {
             for excess in EXCESSES {
                 let variance = excess * knee / count;
-                if variance <= MOST_DRIFT {
+                if variance <= POSTERIOR.most_drift {
                     all.push(Self {
                         rows,
                         excess,
@@ -55,7 +48,7 @@ impl Colour {
                         power: 2,
                     });
                 }
-                if variance <= MOST_RIPPLE && knee <= LAST_RIPPLE {
+                if variance <= POSTERIOR.most_ripple && knee <= POSTERIOR.last_ripple {
                     all.push(Self {
                         rows,
                         excess,
@@ -74,7 +67,7 @@ impl Colour {
 
     /// Whether this is a mild autoregression, at every other knee.
     pub(crate) fn is_scout(&self) -> bool {
-        let octave = (self.knee / FIRST_KNEE).log2().round() as usize;
+        let octave = (self.knee / POSTERIOR.first_knee).log2().round() as usize;
         self.power == 2 && self.excess == EXCESSES[1] && octave.is_multiple_of(2)
     }
 

@@ -13,6 +13,7 @@ use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
 use crate::model::Model;
 use crate::model::parametric::{Parametric, masses};
+use crate::options::CHECKS;
 use crate::plan::Plan;
 use crate::reduce;
 use crate::reduce::all_rows::AllRows;
@@ -39,14 +40,9 @@ const MAX_STEPS: usize = 25;
 /// The steps end once they are below this many standard deviations, or this share of the range.
 const SETTLED: f64 = 0.5;
 const NEGLIGIBLE: f64 = 1e-7;
-/// If they end otherwise, a last one of so many deserves a warning.
-const FAR: f64 = 3.0;
 /// A step is halved, up to so many times, while it makes the fit worse by this much of χ².
 const HALVINGS: usize = 4;
 const WORSE: f64 = 4.0;
-/// The data cannot tell a parameter whose standard deviation is this share of its range. That of an
-/// even prior is 0.29.
-const UNDETERMINED: f64 = 0.2;
 
 pub struct Fitting<'a> {
     plan: &'a Plan<'a>,
@@ -128,7 +124,9 @@ impl<'a> Fitting<'a> {
                 (aims[k] - trial.values[k]).abs() <= least.max(allowed)
             };
             let has_settled = (0..aims.len()).all(is_small);
-            let is_far = |k: usize| (aims[k] - trial.values[k]).abs() > FAR * deviations[k];
+            let is_far = |k: usize| {
+                (aims[k] - trial.values[k]).abs() > CHECKS.unsettled_step * deviations[k]
+            };
             if has_settled || is_stuck || steps == MAX_STEPS {
                 let is_unsettled = !has_settled
                     && !self.model.problem.noise.is_absent()
@@ -271,8 +269,8 @@ impl<'a> Fitting<'a> {
             });
             let covariance = linalg::inverse(&precision);
             let share = |k: usize| covariance[(k, k)].abs().sqrt();
-            let doubtful =
-                (0..widths.len()).filter(|&k| !is_undetermined[k] && share(k) > UNDETERMINED);
+            let doubtful = (0..widths.len())
+                .filter(|&k| !is_undetermined[k] && share(k) > CHECKS.undetermined);
             match doubtful.max_by(|&a, &b| share(a).total_cmp(&share(b))) {
                 Some(worst) => is_undetermined[worst] = true,
                 None => return (0..widths.len()).map(|k| share(k) * widths[k]).collect(),

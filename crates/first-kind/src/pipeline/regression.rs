@@ -5,6 +5,7 @@ use std::cell::Cell;
 use crate::infer::posterior::Posterior;
 use crate::infer::regulariser::Regulariser;
 use crate::model::subspace::Subspace;
+use crate::options::REDUCTION;
 use crate::reduce::sampling::{Estimate, Estimator};
 use crate::reduce::system::System;
 use crate::solve::decomposition::Decomposition;
@@ -16,9 +17,6 @@ use numeric::cholesky::{Cholesky, jitter_warning};
 use numeric::linalg::{self, Matrix};
 use numeric::stats::rms;
 
-/// A first guess that has fitted more of its own noise than this would make Σ too small, so it gets
-/// another pass.
-const TOLERABLE_OVERFIT: f64 = 1.2;
 const PASSES_FOR_SCARCE_ROWS: usize = 2;
 /// Ĝ is known to rounding, whatever its sampling noise.
 const RESOLUTION: f64 = 1e-14;
@@ -85,7 +83,7 @@ impl<'a> Regression<'a> {
         let advice = format!("raise `{SAMPLES}`");
         let jitter = fit.jitter.unwrap_or(0.0);
         fit.warnings
-            .extend(jitter_warning(jitter, "the samples' covariance", advice));
+            .extend(jitter_warning(jitter, "the samples' covariance", &advice));
         Ok((fit, posterior))
     }
 
@@ -124,7 +122,7 @@ impl<'a> Regression<'a> {
         let mut guess = self.guess(&covariance, is_scarce)?;
         let further_passes = match is_scarce {
             true => PASSES_FOR_SCARCE_ROWS,
-            false => usize::from(self.overfit(&guess) > TOLERABLE_OVERFIT),
+            false => usize::from(self.overfit(&guess) > REDUCTION.tolerable_overfit),
         };
         for _ in 0..further_passes {
             guess = self.guess(&self.covariance_at(&guess)?, true)?;

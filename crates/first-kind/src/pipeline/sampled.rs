@@ -13,6 +13,7 @@ use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::{Checkpoint, Sampled, Solution};
 use crate::infer::terms::Terms;
 use crate::model::Model;
+use crate::options::CHECKS;
 use crate::reduce::Budget;
 use crate::reduce::sampling::{self, Design, Estimate, Estimator};
 use crate::solve::Fit;
@@ -22,12 +23,6 @@ use base::warning::{Code, Warning, percent};
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
 use numeric::{parallel, spectral};
-
-/// A warning comes when more than this share of the entries have doubtful error bars.
-const DOUBTFUL_SHARE: f64 = 0.1;
-/// Another comes when they determine fewer parameters than this, and leave this relative uncertainty.
-const FEW_PARAMETERS: f64 = 10.0;
-const LARGE_DOUBT: f64 = 0.3;
 
 pub struct Sampling {
     pub design: Arc<Design>,
@@ -240,7 +235,8 @@ impl Solver<'_> {
         posterior: &Posterior,
     ) -> Result<Option<Warning>> {
         let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
-        if !(posterior.parameters < FEW_PARAMETERS && uncertainty > LARGE_DOUBT) {
+        if !(posterior.parameters < CHECKS.few_parameters && uncertainty > CHECKS.large_uncertainty)
+        {
             return Ok(None);
         }
         Ok(self
@@ -281,7 +277,7 @@ fn check(sampled: &Sampled) -> Vec<Warning> {
     let samples = estimate.samples;
     let mut warnings = Vec::new();
     let doubtful = estimate.doubtful_share();
-    if doubtful > DOUBTFUL_SHARE {
+    if doubtful > CHECKS.doubtful_share {
         warnings.push(Code::FewSamples.warning(format!(
             "the variances of {} of the entries rest on a few samples, so their error bars cannot \
              be trusted; raise `{SAMPLES}`",

@@ -1,13 +1,9 @@
 //! When sampling has gone far enough.
 
 use crate::model::subspace::Subspace;
+use crate::options::REDUCTION;
 use crate::solve::Fit;
 use base::error::Result;
-
-/// Below this many samples, error bars are too unsure to stop on.
-const FEWEST_SAMPLES: u64 = 100;
-/// Two successive solutions differ by about √2 standard errors by chance alone.
-const ALLOWED_MOVE: f64 = 1.5;
 
 /// Stops at a relative standard error of the solution.
 pub struct StoppingRule<'a> {
@@ -40,9 +36,10 @@ impl<'a> StoppingRule<'a> {
             return Ok(());
         };
         let allowed = self.tolerance * self.subspace.norm(&fit.coefficients);
-        self.is_met = samples >= FEWEST_SAMPLES
+        self.is_met = samples >= REDUCTION.fewest_to_stop
             && fit.spread.norm(self.subspace)? <= allowed
-            && self.subspace.distance(&fit.coefficients, &previous) <= ALLOWED_MOVE * allowed;
+            && self.subspace.distance(&fit.coefficients, &previous)
+                <= REDUCTION.allowed_move * allowed;
         Ok(())
     }
 }

@@ -3,20 +3,10 @@
 use crate::infer::solution::Solution;
 use crate::model::operator::Operator;
 use crate::model::{Noise, Problem};
+use crate::options::REDUCTION;
 use numeric::linalg;
 
-/// What a factor leaves out is spread over about as many directions as it has. So its error times
-/// the signal may be this many standard deviations for each, and none gets near the noise.
-const DEVIATIONS_PER_DIRECTION: f64 = 0.1;
-/// Nor may its error in the data exceed this share of the noise, however few the rows.
-const SHARE_OF_NOISE: f64 = 0.03;
-/// A first tolerance is at most this share of the relative noise, and at most the second number.
-const BELOW_NOISE: f64 = 0.06;
 const LOOSEST: f64 = 1e-3;
-/// A tolerance is set this many times below what seems to be needed, to spare a second factor.
-const MARGIN: f64 = 2.0;
-/// A singular value below this share of √β adds next to nothing to a solution.
-const UNUSED: f64 = 0.08;
 /// The tolerance of `exact` on a line and in a box, well beyond the directions that it resolves.
 pub const EXACT: [f64; 2] = [1e-11, 1e-9];
 /// Rounding allows no less.
@@ -37,7 +27,8 @@ pub fn first(operator: &Operator, noise: &Noise) -> f64 {
         Noise::Measured(_) | Noise::PerRow(..) => FOR_MEASUREMENTS[dimension],
         Noise::Added(level) => {
             let needed = level / rows.sqrt() * allowed_deviations(rows, USUAL_RANK[dimension]);
-            below(needed.min(MARGIN * BELOW_NOISE * level)).clamp(WITHOUT_NOISE[dimension], LOOSEST)
+            below(needed.min(REDUCTION.margin * REDUCTION.first_below_noise * level))
+                .clamp(WITHOUT_NOISE[dimension], LOOSEST)
         }
     }
 }
@@ -55,8 +46,9 @@ pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
     let signal =
         system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.noise.magnification()
             / fit.noise;
-    (!problem.noise.is_absent())
-        .then(|| (allowed_deviations(system.rows, seen.len() as f64) / signal).max(MARGIN * LEAST))
+    (!problem.noise.is_absent()).then(|| {
+        (allowed_deviations(system.rows, seen.len() as f64) / signal).max(REDUCTION.margin * LEAST)
+    })
 }
 
 /// The error that is [`needed`], or less where this β would make use of what a factor leaves out. A
@@ -66,19 +58,20 @@ pub fn wanted(problem: &Problem, solution: &Solution) -> Option<f64> {
     let values = &decomposition.values;
     let error = decomposition.system.operator_error;
     let left_out = values[values.len() - 1].min(error * linalg::column(values).norm_l2());
-    let for_beta = error / problem.noise.magnification() * UNUSED * solution.fit.beta.sqrt()
-        / left_out.max(f64::MIN_POSITIVE);
-    let least = MARGIN * WITHOUT_NOISE[problem.operator.columns.dimension() - 1];
+    let for_beta =
+        error / problem.noise.magnification() * REDUCTION.unused * solution.fit.beta.sqrt()
+            / left_out.max(f64::MIN_POSITIVE);
+    let least = REDUCTION.margin * WITHOUT_NOISE[problem.operator.columns.dimension() - 1];
     Some(needed(problem, solution)?.min(for_beta.max(least)))
 }
 
 /// A tolerance safely below what is needed. It comes from few values, so that runs share factors.
 pub fn below(needed: f64) -> f64 {
     10f64
-        .powf((4.0 * (needed / MARGIN).log10()).floor() / 4.0)
+        .powf((4.0 * (needed / REDUCTION.margin).log10()).floor() / 4.0)
         .max(LEAST)
 }
 
 fn allowed_deviations(rows: f64, rank: f64) -> f64 {
-    (DEVIATIONS_PER_DIRECTION * rank).min(SHARE_OF_NOISE * (rows * rank).sqrt())
+    (REDUCTION.deviations_per_direction * rank).min(REDUCTION.share_of_noise * (rows * rank).sqrt())
 }

@@ -7,20 +7,16 @@
 //! Picard's condition in probabilistic form.
 
 use super::decomposition::Decomposition;
+use crate::options::CHOICE;
 
 /// The step between the chain's levels of log-variance.
 const LEVEL_STEP: f64 = 2.0;
-/// The relative chance of moving one level further down, and up, from one coordinate to the next.
-const DOWN: f64 = 0.6;
-const UP: f64 = 0.06;
-/// Noise is taken a little larger than stated, since it is an estimate itself.
-const NOISE_MARGIN: f64 = 1.15;
 const MAX_LEVELS: usize = 120;
 
 impl Decomposition {
     /// Up to a constant, the expected squared error of the coefficients as a function of β.
     pub fn expected_error(&self) -> impl Fn(f64) -> f64 {
-        let noise = self.noise_variance() * NOISE_MARGIN;
+        let noise = self.noise_variance() * CHOICE.noise_margin;
         let count = self
             .values
             .iter()
@@ -85,7 +81,11 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
         .zip(squares)
         .map(|(strength, square)| likelihoods(&levels, *strength, *square))
         .collect();
-    let totals = spread(&vec![1.0; levels.len()], UP, DOWN);
+    let totals = spread(
+        &vec![1.0; levels.len()],
+        CHOICE.chance_up,
+        CHOICE.chance_down,
+    );
 
     let mut forward: Vec<Vec<f64>> = Vec::new();
     for likelihood in &likelihoods {
@@ -96,8 +96,8 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
                     .zip(&totals)
                     .map(|(p, total)| p / total)
                     .collect::<Vec<_>>(),
-                DOWN,
-                UP,
+                CHOICE.chance_down,
+                CHOICE.chance_up,
             )
         });
         forward.push(normalised_product(&prior, likelihood));
@@ -113,11 +113,15 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
             let noise = p / (1.0 + strengths[k] * variance);
             shares[k] = [shares[k][0] + noise, shares[k][1] + noise * signal];
         }
-        backward = spread(&normalised_product(&backward, &likelihoods[k]), UP, DOWN)
-            .iter()
-            .zip(&totals)
-            .map(|(p, total)| p / total)
-            .collect();
+        backward = spread(
+            &normalised_product(&backward, &likelihoods[k]),
+            CHOICE.chance_up,
+            CHOICE.chance_down,
+        )
+        .iter()
+        .zip(&totals)
+        .map(|(p, total)| p / total)
+        .collect();
     }
     shares
 }

@@ -6,6 +6,7 @@ use super::nonnegative::{Constrained, NonNegative};
 use super::rules::{Choice, least};
 use super::settings::Rule;
 use crate::model::subspace::Subspace;
+use crate::options::CHOICE;
 use base::error::Result;
 use numeric::simd::dot;
 use numeric::stats::{try_bisect, try_minimise};
@@ -21,10 +22,6 @@ const SCAN_STRIDE: usize = 4;
 const SCAN_REACH: f64 = 7.0;
 /// The search among them ends once they are this many times further from the aim than the nearest.
 const ASTRAY: f64 = 4.0;
-/// The share by which the expected squared error may exceed its least, for a smoother solution.
-const PRICE_OF_SMOOTHNESS: f64 = 0.05;
-/// A standard deviation beyond this share of the solution is the priors' more than the data's, and buys nothing.
-const MOST_DOUBT: f64 = 0.2;
 
 /// What `auto` brings the solution nearest to.
 #[derive(Clone, Copy)]
@@ -223,12 +220,12 @@ impl<'a> Family<'a> {
     /// How much worse than at the best β a smoother solution may be. Its χ² may grow by one for
     /// each parameter, which the fit does not show.
     fn tolerable(&self, best: Trial, aim: Aim) -> Trial {
-        let uncertainty = aim.uncertainty.min(MOST_DOUBT * aim.size);
+        let uncertainty = aim.uncertainty.min(CHOICE.most_uncertainty * aim.size);
         let least_error = best.distance.hypot(uncertainty);
         Trial {
             distance: best
                 .distance
-                .hypot(PRICE_OF_SMOOTHNESS.sqrt() * least_error),
+                .hypot(CHOICE.price_of_smoothness.sqrt() * least_error),
             misfit: best.misfit + aim.parameters * self.decomposition.noise_variance(),
         }
     }

@@ -5,6 +5,7 @@ use super::settings::Rule;
 use super::standard_form::StandardForm;
 use crate::model::Problem;
 use crate::model::space::Nodes;
+use crate::options::CHOICE;
 use crate::reduce::system::System;
 use base::error::Result;
 use base::setting::{BETA, SAMPLES};
@@ -14,10 +15,6 @@ use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, multiply};
 use numeric::spectral;
 
-/// A chosen β is at least so many times the sampling noise in the matrix; a fixed one below the
-/// second multiple gets a warning.
-const SAFE_MARGIN: f64 = 10.0;
-const LEAST_MARGIN: f64 = 2.0;
 /// The singular values are roots of eigenvalues, and so have half their digits.
 const RESOLUTION: f64 = 1e-7;
 
@@ -92,9 +89,9 @@ impl<'a> MinimumNorm<'a> {
         let beta = if let Rule::Fixed(beta) = rule {
             beta
         } else {
-            (choice.beta * unit * unit).max(SAFE_MARGIN * noise)
+            (choice.beta * unit * unit).max(CHOICE.safe_margin * noise)
         };
-        let drowned = (beta < LEAST_MARGIN * noise).then(|| {
+        let drowned = (beta < CHOICE.least_margin * noise).then(|| {
             Code::FewSamples.warning(format!(
                 "β is below the sampling noise in AA′, so the error bars cannot be trusted; raise \
                  `{BETA}` or `{SAMPLES}`"

@@ -2,6 +2,7 @@
 
 use super::decomposition::Decomposition;
 use super::settings::Rule;
+use crate::options::CHOICE;
 use base::setting::{BETA, GUESS, RULE, SIGMA};
 use base::warning::{Code, Warning, roughly};
 use numeric::stats::{bisect, minimise};
@@ -13,14 +14,6 @@ const BELOW_SPECTRUM: f64 = 1e-3;
 const ABOVE_SPECTRUM: f64 = 30.0;
 /// A logarithm of β within this of the range's end is at that end.
 const AT_THE_END: f64 = 0.1;
-/// Picard's rule averages this many of the data's coefficients, and calls them noise below this
-/// multiple of its variance.
-const PICARD_WINDOW: usize = 5;
-const PICARD_LEVEL: f64 = 2.0;
-/// Another minimum is a rival if its cost is within this of the least, on the scale of −2 log
-/// likelihood, and its β differs by more than this logarithm.
-const RIVAL_COST: f64 = 4.0;
-const RIVAL_DISTANCE: f64 = 4.6;
 
 /// Everything that the rules look at, for one β.
 #[derive(Clone, Copy)]
@@ -140,7 +133,7 @@ impl Decomposition {
     fn local_square(&self, first: usize) -> f64 {
         let seen = self.observed[first..].iter().map(|z| z * z);
         let unseen = self.unseen_square().into_iter().cycle();
-        let window: Vec<f64> = seen.chain(unseen).take(PICARD_WINDOW).collect();
+        let window: Vec<f64> = seen.chain(unseen).take(CHOICE.picard_window).collect();
         window.iter().sum::<f64>() / window.len() as f64
     }
 
@@ -181,7 +174,7 @@ impl Decomposition {
             Rule::LCurve => {
                 // A corner that is half as sharp is a rival.
                 let bluntness =
-                    |curvature: f64| -RIVAL_COST * curvature.max(f64::MIN_POSITIVE).log2();
+                    |curvature: f64| -CHOICE.rival_cost * curvature.max(f64::MIN_POSITIVE).log2();
                 self.minimum_within_spectrum(&grid, |log_beta| bluntness(at(log_beta).curvature))
             }
             Rule::Discrepancy => {
@@ -194,7 +187,7 @@ impl Decomposition {
                 )
             }
             Rule::Picard => {
-                let level = PICARD_LEVEL * self.noise_variance();
+                let level = CHOICE.picard_level * self.noise_variance();
                 let noise_begins = (0..self.values.len()).find(|&k| self.local_square(k) < level);
                 let between = |k: usize| (self.values[k] * self.values[k.saturating_sub(1)]).ln();
                 Choice::sole(noise_begins.map_or(low, between).clamp(low, high).exp())
@@ -282,8 +275,8 @@ pub(crate) fn rival(grid: &[f64], costs: &[f64], best: usize) -> Option<f64> {
     let is_rival = |&k: &usize| {
         let is_minimum = costs[k] < costs[k - 1] && costs[k] < costs[k + 1];
         is_minimum
-            && costs[k] < costs[best] + RIVAL_COST
-            && (grid[k] - grid[best]).abs() > RIVAL_DISTANCE
+            && costs[k] < costs[best] + CHOICE.rival_cost
+            && (grid[k] - grid[best]).abs() > CHOICE.rival_distance
     };
     let rivals = (1..costs.len().saturating_sub(1)).filter(is_rival);
     rivals

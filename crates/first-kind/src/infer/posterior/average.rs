@@ -8,6 +8,7 @@ use super::smoothness::{Shape, Smoothness};
 use super::{positive, wave};
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
+use crate::options::POSTERIOR;
 use crate::reduce::system::System;
 use crate::solve::Aim;
 use base::error::Result;
@@ -18,8 +19,6 @@ use numeric::{parallel, tall};
 
 /// Models with less weight than this change nothing.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-5;
-/// The share of the coefficients that counts as most of them.
-const MOST: f64 = 0.75;
 
 /// The constraint x ≥ 0, which holds exactly for the means over at most so many cells.
 #[derive(Clone, Copy)]
@@ -121,7 +120,7 @@ impl Posterior {
 /// The user's own coefficients may have nothing in common: the basis may be coarse, or they may be
 /// the unknowns of any matrix. That is believed only of data that determine most of them.
 fn unrelated_values(equations: &Equations, priors: &Smoothness) -> Result<Option<Candidate>> {
-    let needed = MOST * priors.mean.len() as f64;
+    let needed = POSTERIOR.most_coefficients * priors.mean.len() as f64;
     if priors.is_finer() || (equations.data.len() as f64) < needed {
         return Ok(None);
     }

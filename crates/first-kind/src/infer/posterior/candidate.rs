@@ -2,6 +2,7 @@
 
 use super::smoothness::{Shape, Smoothness};
 use crate::model::colour::Colour;
+use crate::options::POSTERIOR;
 use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
@@ -12,13 +13,6 @@ use numeric::stats::{difference, log_sum_exp};
 /// The prior's variance in the strongest direction, over the noise's, is tried from e to the first
 /// of these powers to e to the second, in steps of the third.
 const LOG_RATIOS: (f64, f64, f64) = (-6.0, 50.0, 0.5);
-/// The logarithm of the odds against a stated σ being wrong, for each factor e that it may be off.
-const DOUBT_OF_SIGMA: f64 = 4.0;
-/// The ratio of the noise's variance to the stated one counts against it, to some power. Users
-/// often state too little, and rarely too much; samples are rarely far off either way.
-const DOUBT_OF_MORE_NOISE: f64 = 0.5;
-const DOUBT_OF_LESS_NOISE: f64 = 2.0;
-const DOUBT_OF_SAMPLED_NOISE: f64 = 2.0;
 /// Once the weakest direction has this much more signal than noise, all fit the data exactly.
 const EXACT_FIT: f64 = 1e3;
 /// A size whose evidence is below the best one's by this logarithm has no weight.
@@ -212,7 +206,7 @@ impl Candidate {
         let if_free = log_gamma - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
         let estimate = misfit / (equations.rows - 2.0).max(1.0);
         let if_wrong = |power_of_more: f64, power_of_less: f64| {
-            if_free - DOUBT_OF_SIGMA - power_of_more * estimate.max(1.0).ln()
+            if_free - POSTERIOR.odds_against_wrong_sigma - power_of_more * estimate.max(1.0).ln()
                 + power_of_less * estimate.min(1.0).ln()
         };
         let right_or = |if_wrong: f64| {
@@ -223,16 +217,23 @@ impl Candidate {
         let (log_evidence, noise) = match equations.noise {
             Level::Unknown => (if_free, estimate),
             Level::Imposed(variance) => (-0.5 * misfit / variance, variance),
-            Level::Stated => right_or(if_wrong(DOUBT_OF_MORE_NOISE, DOUBT_OF_LESS_NOISE)),
-            Level::PartOfStated => (if_wrong(DOUBT_OF_MORE_NOISE, 0.0), estimate),
-            Level::Sampled => right_or(if_wrong(DOUBT_OF_SAMPLED_NOISE, DOUBT_OF_SAMPLED_NOISE)),
+            Level::Stated => right_or(if_wrong(
+                POSTERIOR.power_against_more_noise,
+                POSTERIOR.power_against_less_noise,
+            )),
+            Level::PartOfStated => (if_wrong(POSTERIOR.power_against_more_noise, 0.0), estimate),
+            Level::Sampled => right_or(if_wrong(
+                POSTERIOR.power_against_sampled_noise,
+                POSTERIOR.power_against_sampled_noise,
+            )),
         };
         // A larger size has a larger determinant, and at best leaves only what lies outside.
         let most_gain = match equations.noise {
             Level::Imposed(variance) => 0.5 * (misfit - self.outside) / variance,
             Level::Unknown => half_rows * (misfit / self.outside).ln(),
-            _ => (0.5 * (misfit - self.outside))
-                .max((half_rows + DOUBT_OF_SAMPLED_NOISE) * (misfit / self.outside).ln()),
+            _ => (0.5 * (misfit - self.outside)).max(
+                (half_rows + POSTERIOR.power_against_sampled_noise) * (misfit / self.outside).ln(),
+            ),
         };
         let log_evidence = common + log_evidence;
         (

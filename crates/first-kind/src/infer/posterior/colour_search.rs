@@ -2,14 +2,12 @@
 
 use super::candidate::{Candidate, Equations, Level};
 use crate::model::colour::{Band, Colour, bands, transform};
+use crate::options::POSTERIOR;
 use base::error::Result;
 use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 use numeric::stats::{difference, log_sum_exp};
-
-/// The logarithm of the odds against noise being correlated at all.
-const DOUBT_OF_COLOUR: f64 = 3.0;
 
 /// A colour whose evidence is lower than white noise's by this logarithm is not followed up.
 const HOPELESS: f64 = 6.0;
@@ -50,7 +48,7 @@ impl<'a> Spectrum<'a> {
     /// likelier. The equations are the diagonal ones of `usual`, the fit under white noise.
     pub fn likeliest_colour(&self, usual: &Candidate) -> Result<Option<(Colour, f64)>> {
         let all = Colour::all(self.rows);
-        let log_prior = -DOUBT_OF_COLOUR - (all.len() as f64).ln();
+        let log_prior = -POSTERIOR.odds_against_colour - (all.len() as f64).ln();
         let deviations = &usual.svd.values[..self.equations.data.len()];
         let log_evidences = |colours: &[Colour]| {
             parallel::map(colours.len(), |k| {

@@ -1,21 +1,13 @@
 //! Readings that the others contradict.
 
+use crate::options::POSTERIOR;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::median;
 use numeric::tall;
 
 /// The median of a normal number's absolute value is one over this.
 const MEDIAN_TO_DEVIATION: f64 = 1.4826;
-/// An outlier is this many robust deviations off. Normal noise is once in 26 million readings.
-const THRESHOLD: f64 = 5.5;
-/// A deviation from few rows is unsure, so the threshold grows by this number over the rows.
-const SCARCITY: f64 = 8.0;
-/// An outlier is also this many deviations off as its neighbours show them, and as σ states them.
-/// Otherwise it is a stretch where the noise is larger, or where the model misses.
-const LOCAL_THRESHOLD: f64 = 4.0;
 const NEIGHBOURS: usize = 6;
-/// With fewer rows than this, no majority can overrule one.
-const FEWEST_ROWS: usize = 12;
 
 /// A linear fit to the rows: its values are W diag(shares) W′ y, where W has orthonormal columns.
 pub struct Smoother<'a> {
@@ -29,7 +21,7 @@ impl Smoother<'_> {
     /// Finds rows beside the `known` ones that are outliers. Replaces the data of both by what the
     /// other rows predict there, which is the same as leaving them out.
     pub fn replace_outliers(&self, data: &mut [f64], known: &[usize]) -> Vec<usize> {
-        if data.len() < FEWEST_ROWS {
+        if data.len() < POSTERIOR.fewest_rows {
             return Vec::new();
         }
         let leverages = tall::squares_times(self.columns.as_ref(), self.shares);
@@ -52,11 +44,12 @@ impl Smoother<'_> {
         };
         let deviation =
             |range| MEDIAN_TO_DEVIATION * median(others(range).map(|row| calm[row])).unwrap_or(0.0);
-        let overall = THRESHOLD * (1.0 + SCARCITY / rows as f64) * deviation(0..rows);
+        let overall =
+            POSTERIOR.outlier * (1.0 + POSTERIOR.scarcity / rows as f64) * deviation(0..rows);
         let is_outlier = |&row: &usize| {
             let nearby = deviation(row.saturating_sub(NEIGHBOURS)..rows.min(row + NEIGHBOURS + 1));
             let score = (data[row] - cleaned[row]).abs() * residual_variances[row].sqrt();
-            score > overall.max(LOCAL_THRESHOLD * nearby.max(self.least_noise))
+            score > overall.max(POSTERIOR.local_outlier * nearby.max(self.least_noise))
         };
         let found: Vec<usize> = suspects.iter().copied().filter(is_outlier).collect();
         self.replace(data, &[known, &found].concat(), &residual_variances);
@@ -111,7 +104,7 @@ fn suspects(scores: &[f64], known: &[usize]) -> Vec<usize> {
     let is_suspect = |&row: &usize| {
         let nearby =
             &scores[row.saturating_sub(2 * NEIGHBOURS)..rows.min(row + 2 * NEIGHBOURS + 1)];
-        scores[row] >= worst.min(THRESHOLD * usual)
+        scores[row] >= worst.min(POSTERIOR.outlier * usual)
             && nearby.iter().all(|&other| other <= scores[row])
             && !known.contains(&row)
     };

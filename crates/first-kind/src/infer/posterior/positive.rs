@@ -11,6 +11,7 @@
 use super::candidate::{Candidate, Equations, Size};
 use super::metric::SimpleMetric;
 use super::smoothness::Smoothness;
+use crate::options::POSTERIOR;
 use base::error::Result;
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
@@ -24,14 +25,6 @@ use numeric::stats::{difference, rms};
 /// The draws come from so many models, and from each in so many antithetic pairs.
 pub const GROUPS: usize = 8;
 const PAIRS: usize = 4;
-
-/// Where all of so few draws are zero, the function may still not be. So the deviation there is this
-/// share of the usual.
-const LEAST_DOUBT: f64 = 0.03;
-
-/// The constraint is at odds with the data if it leaves more χ² than this many standard deviations
-/// above what noise does.
-const SIGNIFICANT: f64 = 6.0;
 
 pub struct Draws {
     pub all: Vec<Vec<f64>>,
@@ -47,7 +40,7 @@ impl Draws {
         let centred = |k: usize, draw: usize| scale * (self.all[draw][k] - self.mean[k]);
         let deviations =
             linalg::row_norms(&Matrix::from_fn(self.mean.len(), self.all.len(), centred));
-        let least = LEAST_DOUBT * rms(&deviations);
+        let least = POSTERIOR.least_deviation * rms(&deviations);
         deviations
             .iter()
             .map(|deviation| deviation.max(least))
@@ -176,7 +169,8 @@ pub fn misfit(
 ) -> Result<Option<Misfit>> {
     let data = equations.whole_data(priors);
     let count = data.len() as f64;
-    let tolerable = count + SIGNIFICANT * (2.0 * count).sqrt() + SIGNIFICANT;
+    let tolerable =
+        count + POSTERIOR.significant_misfit * (2.0 * count).sqrt() + POSTERIOR.significant_misfit;
     let residuals = difference(&data, &equations.image(good, priors));
     if dot(&residuals, &residuals) / noise <= tolerable {
         return Ok(None);

@@ -5,6 +5,7 @@ use super::candidate::{Candidate, Equations};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
 use super::smoothness::{Shape, Smoothness};
+use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
 use crate::reduce::system::System;
 use base::error::Result;
@@ -14,8 +15,6 @@ use numeric::tall;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
 const MAX_ROUNDS: usize = 12;
-/// Beyond this share of the rows, readings are no outliers but a model that is wrong.
-const MOST_OUTLIERS: f64 = 0.1;
 /// Directions with less signal than this, beside the noise, hide no flaw of the readings.
 const FAINT_SIGNAL: f64 = 0.03;
 /// A deviation below this share of the data's size is rounding, or the quadrature's own error.
@@ -67,7 +66,7 @@ impl Rows<'_> {
             let mut cleaned = rest.clone();
             let found = smoother.replace_outliers(&mut cleaned, &outliers);
             let too_many =
-                (outliers.len() + found.len()) as f64 > MOST_OUTLIERS * rest.len() as f64;
+                (outliers.len() + found.len()) as f64 > POSTERIOR.most_outliers * rest.len() as f64;
             if too_many || (found.is_empty() && outliers.is_empty()) {
                 break;
             }

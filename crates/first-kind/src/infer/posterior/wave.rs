@@ -6,14 +6,12 @@
 
 use super::candidate::{Candidate, Equations};
 use super::smoothness::Smoothness;
+use crate::options::POSTERIOR;
 use base::error::Result;
 use numeric::stats::rms;
 
 /// A wave of any phase lies mostly in this many neighbouring cosines.
 const COSINES: usize = 3;
-/// The logarithm of the odds against any wave. A false one, where the kernel is faint, does much
-/// harm.
-const DOUBT_OF_WAVE: f64 = 2.0;
 
 /// The `smooth` candidate with the wave that its residuals suggest, if they suggest any.
 pub fn candidate(
@@ -49,7 +47,7 @@ pub fn candidate(
         )
     };
     let (variances, gains): (Vec<f64>, Vec<f64>) = (0..count).map(try_cosine).unzip();
-    let price = (count as f64).ln() + DOUBT_OF_WAVE;
+    let price = (count as f64).ln() + POSTERIOR.odds_against_wave;
     let windows = gains
         .windows(COSINES)
         .map(|gains| gains.iter().sum::<f64>());

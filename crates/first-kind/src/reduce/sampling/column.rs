@@ -2,10 +2,11 @@
 
 use super::line::{Run, Safeguard};
 use super::polynomial::{
-    self, Coefficients, Lanes, MISFIT_FLOOR, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span,
-    largest, splat_all, with_degree,
+    self, Coefficients, Lanes, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span, largest, splat_all,
+    with_degree,
 };
 use super::tail::Deviation;
+use crate::options::REDUCTION;
 use numeric::simd::{
     LANES, Select, Simd, SimdBase, Vector, load, padded, splat, store, vectorised,
 };
@@ -115,7 +116,9 @@ impl ColumnDensity {
                         .map(|(fit, value)| (fit - value).abs()),
                 );
                 coefficients = fit.map(|in_row| {
-                    in_row.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * most]))
+                    in_row.map(|c| {
+                        largest([c, REDUCTION.misfit_floor * misfit, RELATIVE_FLOOR * most])
+                    })
                 });
             }
             guard.note(

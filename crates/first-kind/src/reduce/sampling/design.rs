@@ -8,13 +8,11 @@ use super::method::{Grouping, Method};
 use super::polynomial::{PROBES, PROBING, Probed, Span, largest};
 use crate::model::Problem;
 use crate::model::basis::{Basis, Kind, Line};
+use crate::options::REDUCTION;
 use base::error::Result;
 use numeric::memo::Footprint;
 use numeric::parallel;
 use numeric::summation::{Panel, even_edges};
-
-/// Under `rows`, no row is drawn less often than one with this share of the mean squared norm.
-const WEAK_ROW_FLOOR: f64 = 0.25;
 
 /// Every term of G or c is ζᵢ times two of these. The numbers name groups of basis functions.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -279,8 +277,8 @@ impl Design {
             })
         };
         let squares: Vec<Probed> = (0..self.cells.len()).map(square).collect();
-        let floor =
-            WEAK_ROW_FLOOR * squares.as_flattened().iter().sum::<f64>() / self.probes.len() as f64;
+        let floor = REDUCTION.weak_row_floor * squares.as_flattened().iter().sum::<f64>()
+            / self.probes.len() as f64;
         self.fit_rows(
             |cell| Some(squares[cell].map(|square| square + floor)),
             |_| Some([1.0; PROBES]),

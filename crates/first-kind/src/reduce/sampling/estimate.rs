@@ -4,21 +4,14 @@ use super::design::Design;
 use super::method::Grouping;
 use super::points::{Points, Unit};
 use super::tail::Tail;
+use crate::options::REDUCTION;
 use base::error::{Result, bail};
 use numeric::linalg::{self, Matrix};
 use numeric::moments::Moments;
 use numeric::random::{Stream, purpose};
 
-/// Below this effective sample size, an entry's sample variance means little.
-const FEW_SAMPLES: f64 = 10.0;
 /// From this many samples on, one large weight or none at all says something about the entry.
 const MANY_SAMPLES: u64 = 1000;
-/// An entry is fragile if one sample makes up this share of its scatter.
-const FRAGILE_SHARE: f64 = 0.4;
-/// The share of the usual variance that an entry gets if no sample touched it. That share has
-/// halved at the effective sample size below.
-const VARIANCE_FLOOR: f64 = 0.1;
-const FLOOR_HALVED_AT: f64 = 3.0;
 
 /// The entries of [G | c] that are estimated, in the order of the tables. Column `size` is c.
 pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> {
@@ -56,7 +49,7 @@ impl Statistic {
             divergence: weights.divergence(),
             bound: (weights.max_abs > 0.0).then(|| weights.max_abs / weights.min_abs),
             fragile: farthest > 1e-12 * weights.max_abs
-                && farthest * farthest > FRAGILE_SHARE * weights.scatter,
+                && farthest * farthest > REDUCTION.fragile_share * weights.scatter,
         }
     }
 
@@ -180,7 +173,8 @@ impl Estimate {
         };
         seen()
             .filter(|entry| {
-                (entry.fragile && self.samples < MANY_SAMPLES) || self.ess(entry) < FEW_SAMPLES
+                (entry.fragile && self.samples < MANY_SAMPLES)
+                    || self.ess(entry) < REDUCTION.few_samples
             })
             .count() as f64
             / seen().count().max(1) as f64
@@ -223,7 +217,7 @@ impl Estimate {
         });
         let variance = self.as_matrix(|entry| own * entry.variance);
         let floor = self.as_matrix(|entry| {
-            VARIANCE_FLOOR / (1.0 + (self.ess(entry) / FLOOR_HALVED_AT).powi(4))
+            REDUCTION.variance_floor / (1.0 + (self.ess(entry) / REDUCTION.floor_halved_at).powi(4))
         });
         let variance = Matrix::from_fn(size, size + 1, |row, col| {
             variance[(row, col)] + floor[(row, col)] * usual[usize::from(col == size)]

@@ -1,10 +1,10 @@
 //! A piecewise polynomial distribution over one axis of indices.
 
 use super::polynomial::{
-    self, Coefficients, Lanes, MISFIT_FLOOR, PROBING, Probed, RELATIVE_FLOOR, Span, largest,
-    with_degree,
+    self, Coefficients, Lanes, PROBING, Probed, RELATIVE_FLOOR, Span, largest, with_degree,
 };
 use super::tail::{Deviation, Tail};
+use crate::options::REDUCTION;
 use numeric::simd::{LANES, load, padded, store, vectorised};
 
 /// Consecutive samples of a batch that fall in one cell.
@@ -129,7 +129,8 @@ impl<'a> LineDensity<'a> {
                         .zip(values)
                         .map(|(fit, value)| (fit - value).abs()),
                 );
-                *fitted = fit.map(|c| largest([c, MISFIT_FLOOR * misfit, RELATIVE_FLOOR * size]));
+                *fitted = fit
+                    .map(|c| largest([c, REDUCTION.misfit_floor * misfit, RELATIVE_FLOOR * size]));
             }
             guard.note(cell.width, polynomial::mean::<D>(fitted), misfit);
         }

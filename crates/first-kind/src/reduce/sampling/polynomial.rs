@@ -36,9 +36,6 @@ pub const PROBES: usize = 5;
 pub type Probed = [f64; PROBES];
 pub type Coefficients = [f64; 3];
 
-/// No coefficient falls below this share of the worst misfit, which bounds the weights where the
-/// fit is poor.
-pub const MISFIT_FLOOR: f64 = 0.08;
 /// A density stays above this share of its largest value, which keeps the inversion well
 /// conditioned.
 pub const RELATIVE_FLOOR: f64 = 1e-7;

@@ -16,6 +16,7 @@ use super::shared::{Sampler, Sums};
 use crate::model::Problem;
 use crate::model::basis::Kind;
 use crate::model::space::slices;
+use crate::options::REDUCTION;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
@@ -30,10 +31,6 @@ const DRAWS: usize = 4;
 /// Σ comes from this many rows for each function, and from no fewer than the second number.
 const KEPT_PER_FUNCTION: u64 = 16;
 const FEWEST_KEPT: u64 = 8192;
-/// With no more rows than this for each function, all rows get the same misfit in Σ.
-const POOLED_BELOW: f64 = 3.0;
-/// The share by which Σ's diagonal grows when there are hardly any rows.
-const SHORTFALL: f64 = 0.1;
 
 pub struct SharedRows<'a> {
     problem: &'a Problem,
@@ -263,7 +260,9 @@ impl Sampler for SharedRows<'_> {
         let count = batches.iter().map(|rows| rows.b.len()).sum::<usize>() as f64;
         // With few rows to an unknown, each row's own misfit would weight that row, and those that
         // happen to fit would win.
-        let pooled = (POOLED_BELOW * size as f64 / count).powi(2).min(1.0);
+        let pooled = (REDUCTION.pooled_below * size as f64 / count)
+            .powi(2)
+            .min(1.0);
         let of_batch = |k: usize| {
             let residuals = batches[k].residuals(r, self.design.method.galerkin, pooled);
             Ok((
@@ -280,7 +279,7 @@ impl Sampler for SharedRows<'_> {
         })?;
         // Fewer rows than unknowns leave directions in which no sample has varied, and those must
         // not look certain.
-        let shortfall = SHORTFALL * (1.0 - count / size as f64).max(0.0).powi(2);
+        let shortfall = REDUCTION.shortfall * (1.0 - count / size as f64).max(0.0).powi(2);
         let centred = Matrix::from_fn(size, size, |l, q| {
             scatter[(l, q)] * (1.0 + shortfall * f64::from(l == q))
                 - (1.0 - pooled) * total[l] * total[q] / count

@@ -4,10 +4,8 @@
 //! where the fit is poor. A sample that never visits those looks far more certain than it is. But
 //! the probes have seen them.
 
-/// Deviations that a sample meets this often are left to its own variance.
-const WELL_SAMPLED: f64 = 16.0;
-/// The prediction's weight. The rest must still cover a rare deviation when one does turn up.
-const TRUST: f64 = 0.55;
+use crate::options::REDUCTION;
+
 const BINS: usize = 48;
 
 /// How the weights of a cell deviate from their mean, relative to it.
@@ -77,7 +75,7 @@ impl Tail {
         let mut square = 2f64.powi(Self::TOP);
         for share in self.0 {
             expected += samples * share / square;
-            rare += share * (1.0 - expected / WELL_SAMPLED).max(0.0);
+            rare += share * (1.0 - expected / REDUCTION.well_sampled).max(0.0);
             square *= 0.25;
         }
         let rare_share = if rare > 0.0 {
@@ -85,6 +83,7 @@ impl Tail {
         } else {
             0.0
         };
-        (1.0 - TRUST * rare_share) * measured + TRUST * rare * size * size / samples
+        (1.0 - REDUCTION.trust * rare_share) * measured
+            + REDUCTION.trust * rare * size * size / samples
     }
 }

@@ -1,0 +1,47 @@
+//! The tuned numbers at which a run warns.
+
+base::options! {
+    CHECKS: Checks {
+        /// Exact data are out of the model's reach if it leaves this share of them.
+        tolerable_residual: f64 = 0.05,
+        /// With fewer residual degrees of freedom, an estimate of σ is off by a third or more.
+        fewest_spare_rows: f64 = 5.0,
+        /// A basis whose error shows in the data is too coarse if it misses this share of the
+        /// solution.
+        tolerable_remainder: f64 = 0.08,
+        /// A β is poor if its expected error is this many times the best β's.
+        poor_ratio: f64 = 2.0,
+        /// Both errors first get this share of the solution added, below which they hardly matter.
+        harmless_error: f64 = 0.02,
+        /// The end of an axis is this share of it.
+        end: f64 = 0.03,
+        /// The stretch next to the end, against which it is judged, is this share of the axis.
+        next_to_end: f64 = 0.1,
+        /// Mass is piled at an end that holds this share of all, about three times its due.
+        piled_share: f64 = 0.1,
+        /// A pile is also this many times as high as the stretch next to it, which a slope is not.
+        piled_height: f64 = 3.0,
+        /// A stated σ is wrong if the noise has over this multiple of its variance. Less hardly
+        /// moves β.
+        least_excess: f64 = 1.5,
+        /// The excess must be this many standard errors too, which chance gives once in 30,000
+        /// runs.
+        significant_excess: f64 = 4.0,
+        /// A finer basis leaves at most one over this of a basis's error, in variance. So where
+        /// that error is this many times the noise, the noise may be no more than it.
+        gain_of_finer_basis: f64 = 4.0,
+        /// The priors' grid may add this share to the noise's variance, which moves σ by 2.5%.
+        share_of_grid: f64 = 0.05,
+        /// Samples are too few if this share of the entries have error bars that cannot be trusted.
+        doubtful_share: f64 = 0.1,
+        /// Samples that determine fewer parameters make the solution seem smoother than it is.
+        few_parameters: f64 = 10.0,
+        /// So few deserve a warning if they leave this relative uncertainty.
+        large_uncertainty: f64 = 0.3,
+        /// Fitted parameters have not settled if their last step is this many standard deviations.
+        unsettled_step: f64 = 3.0,
+        /// The data cannot tell a parameter whose standard deviation is this share of its range.
+        /// That of an even prior is 0.29.
+        undetermined: f64 = 0.2,
+    }
+}

@@ -1,0 +1,53 @@
+//! The tuned numbers of the priors, of the kinds of noise, and of the band.
+
+base::options! {
+    POSTERIOR: Posterior {
+        /// The log prior odds against a stated σ being wrong, for each factor e that it may be off.
+        odds_against_wrong_sigma: f64 = 4.0,
+        /// A variance above the stated one counts against it to this power. Users often state too
+        /// little.
+        power_against_more_noise: f64 = 0.5,
+        /// One below it counts to this power. Users rarely state too much.
+        power_against_less_noise: f64 = 2.0,
+        /// The power on either side for a variance from samples, which are rarely far off.
+        power_against_sampled_noise: f64 = 2.0,
+        /// The log prior odds against correlated noise, which could otherwise explain signal away.
+        odds_against_colour: f64 = 3.0,
+        /// The log prior odds against a wave. A false one, where the kernel is faint, does much
+        /// harm.
+        odds_against_wave: f64 = 2.0,
+        /// Unrelated coefficients are believed only of data that determine this share of them.
+        most_coefficients: f64 = 0.75,
+        /// The lowest knee of drift, in half waves across the rows. Slower noise cannot be told
+        /// from signal.
+        first_knee: f64 = 3.0,
+        /// Ripples are tried up to this knee. Faster ones hardly reach the solution.
+        last_ripple: f64 = 40.0,
+        /// The most variance of drift, over the white noise's. With more it would pass for the
+        /// signal.
+        most_drift: f64 = 300.0,
+        /// The most variance of ripples, which look more like signal than drift does.
+        most_ripple: f64 = 6.0,
+        /// An outlier is this many robust deviations off. Normal noise is once in 26 million
+        /// readings.
+        outlier: f64 = 5.5,
+        /// A deviation from few rows is unsure, so that bound grows by this number over the rows.
+        scarcity: f64 = 8.0,
+        /// An outlier is also this far off as its neighbours and σ show it. Otherwise it is a
+        /// stretch with more noise, or where the model misses.
+        local_outlier: f64 = 4.0,
+        /// With fewer rows, no majority can overrule one.
+        fewest_rows: usize = 12,
+        /// Beyond this share of the rows, readings are no outliers but a model that is wrong.
+        most_outliers: f64 = 0.1,
+        /// Where all draws are zero the function may still not be, so its deviation is this share
+        /// of the usual.
+        least_deviation: f64 = 0.03,
+        /// x ≥ 0 is at odds with the data if it leaves this many standard deviations more χ² than
+        /// noise does.
+        significant_misfit: f64 = 6.0,
+        /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That
+        /// brought its mean coverage above its level on the problems that it was tuned on.
+        caution: f64 = 1.15,
+    }
+}
