@@ -53,5 +53,10 @@ base::options! {
         thinned_line: usize = 1024,
         /// The posterior's draws are held to x ≥ 0 on at most so many cells, whose cube that costs.
         cells: usize = 256,
+        /// Beyond this size a box has a high rank too, and each draw needs a costly search of its own.
+        large_box: usize = 1024,
+        /// The antithetic pairs of draws from each of eight models, and in a large box. They give the
+        /// band's width at a point to about 12% and 25%.
+        pairs: [usize; 2] = [4, 1],
     }
 }

@@ -195,9 +195,13 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// How closely the posterior's draws follow the constraint, if there is one.
+    /// How the posterior's draws follow the constraint, if there is one.
     fn cells(&self) -> Option<Cells> {
-        (self.task.regularisation.constraint != Constraint::Free).then_some(Cells(THRESHOLDS.cells))
+        let is_large_box = !self.is_on_a_line() && self.size() > THRESHOLDS.large_box;
+        (self.task.regularisation.constraint != Constraint::Free).then_some(Cells {
+            most: THRESHOLDS.cells,
+            pairs: THRESHOLDS.pairs[usize::from(is_large_box)],
+        })
     }
 
     pub fn regulariser(&self, assumptions: Arc<Assumptions>) -> Regulariser {
@@ -236,7 +240,7 @@ impl<'a> Plan<'a> {
             .filter(|_| !is_sampled)
             .unwrap_or(self.task.basis)
             .size();
-        words.extend(self.cells().map(|Cells(most)| match points <= most {
+        words.extend(self.cells().map(|cells| match points <= cells.most {
             true => "draws-on-points",
             false => "draws-on-cells",
         }));

@@ -20,10 +20,6 @@ use numeric::{parallel, tall};
 /// Models with less weight than this change nothing.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-5;
 
-/// The constraint x ≥ 0, which holds exactly for the means over at most so many cells.
-#[derive(Clone, Copy)]
-pub struct Cells(pub usize);
-
 pub struct Posterior {
     /// The mean, at the priors' points.
     pub function: Vec<f64>,
@@ -80,7 +76,7 @@ impl Posterior {
     ) -> Result<Self> {
         let mut mixture = Mixture::new(alternatives, priors)?;
         let mut posterior = mixture.unconstrained();
-        let Some(Cells(most)) = constraint.filter(|_| posterior.parameters != 0.0) else {
+        let Some(plan) = constraint.filter(|_| posterior.parameters != 0.0) else {
             return Ok(posterior);
         };
         let likeliest = alternatives
@@ -91,8 +87,8 @@ impl Posterior {
             / posterior
                 .colour
                 .map_or(1.0, |colour| colour.mean_variance());
-        let cells = priors.cells(most);
-        let mut draws = mixture.non_negative_draws(likeliest, &cells)?;
+
+        let mut draws = mixture.non_negative_draws(likeliest, plan)?;
         if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
             // What no solution can fit is noise, and lies in the few directions that the data
             // inform. Taken for signal, it would come out as spikes.
@@ -103,7 +99,7 @@ impl Posterior {
                 ..likeliest.clone()
             };
             mixture = Mixture::new(&[noisier], priors)?;
-            draws = mixture.non_negative_draws(likeliest, &cells)?;
+            draws = mixture.non_negative_draws(likeliest, plan)?;
         }
         posterior.deviations = priors.values_of(&draws.deviations());
         posterior.coefficients = priors.coefficients_of(&draws.mean);
@@ -111,7 +107,7 @@ impl Posterior {
         posterior.function = draws.mean;
         posterior.scatter = Scatter {
             members: mixture.members,
-            constrained: Some((draws.all, cells)),
+            constrained: Some((draws.all, priors.cells(plan.most))),
         };
         Ok(posterior)
     }
@@ -298,11 +294,7 @@ impl<'a> Mixture<'a> {
 
     /// Draws from the posterior under the constraint. The models that they come
     /// from stand at even steps of the cumulative weight.
-    fn non_negative_draws(
-        &self,
-        equations: &Equations,
-        cells: &Kronecker,
-    ) -> Result<positive::Draws> {
+    fn non_negative_draws(&self, equations: &Equations, plan: Cells) -> Result<positive::Draws> {
         let mut chosen = Vec::new();
         let mut cumulative = 0.0;
         for (candidate, size, weight) in self.models() {
@@ -311,6 +303,6 @@ impl<'a> Mixture<'a> {
                 chosen.push((candidate, size));
             }
         }
-        positive::draws(&chosen, self.priors, equations, self.parameters(), cells)
+        positive::draws(&chosen, self.priors, equations, self.parameters(), plan)
     }
 }

@@ -21,7 +21,8 @@ mod smoothness;
 mod tests;
 mod wave;
 
-pub use self::average::{Cells, Posterior};
+pub use self::average::Posterior;
+pub use self::positive::Cells;
 
 pub use self::profile::Profile;
 pub use self::rows::Rows;

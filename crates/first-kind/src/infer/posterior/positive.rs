@@ -22,9 +22,17 @@ use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::stats::{difference, rms};
 
-/// The draws come from so many models, and from each in so many antithetic pairs.
+/// The draws come from so many models.
 pub const GROUPS: usize = 8;
-const PAIRS: usize = 4;
+
+/// How the draws are held to the constraint.
+#[derive(Clone, Copy)]
+pub struct Cells {
+    /// The constraint holds exactly for the means over at most so many cells.
+    pub most: usize,
+    /// The antithetic pairs from each model.
+    pub pairs: usize,
+}
 
 pub struct Draws {
     pub all: Vec<Vec<f64>>,
@@ -62,8 +70,9 @@ pub fn draws(
     priors: &Smoothness,
     equations: &Equations,
     parameters: f64,
-    cells: &Kronecker,
+    plan: Cells,
 ) -> Result<Draws> {
+    let cells = &priors.cells(plan.most);
     let features = priors.features_on(cells);
     let of_group = |group: usize| {
         let (candidate, size) = models[group];
@@ -72,7 +81,7 @@ pub fn draws(
             size,
             priors,
         };
-        Ok(gaussian.draws(cells, &features, group))
+        Ok(gaussian.draws(cells, &features, group, plan.pairs))
     };
     let mut all = parallel::map(models.len(), of_group)?.concat();
     let close_fit = if cells.nrows() == cells.ncols() {
@@ -112,7 +121,13 @@ impl Gaussian<'_> {
 
     /// Antithetic pairs, each moved until none of its means over the cells is negative. `features`
     /// has the features' means there.
-    fn draws(&self, cells: &Kronecker, features: &Matrix, group: usize) -> Vec<Vec<f64>> {
+    fn draws(
+        &self,
+        cells: &Kronecker,
+        features: &Matrix,
+        group: usize,
+        pairs: usize,
+    ) -> Vec<Vec<f64>> {
         let deviations = &self.candidate.deviations;
         let mut mean = self.candidate.mean(self.size, self.priors);
         linalg::add(&mut mean, 1.0, &self.priors.mean);
@@ -124,9 +139,9 @@ impl Gaussian<'_> {
         start.solve(&means);
 
         let mut stream = Stream::new(0, &[purpose::PILOT, group as u64]);
-        let mut normals = Matrix::zeros(deviations.len(), 2 * PAIRS);
+        let mut normals = Matrix::zeros(deviations.len(), 2 * pairs);
         let mut drawn = vec![0.0; deviations.len()];
-        for (draw, sign) in [1.0, -1.0].repeat(PAIRS).into_iter().enumerate() {
+        for (draw, sign) in [1.0, -1.0].repeat(pairs).into_iter().enumerate() {
             if sign > 0.0 {
                 stream.fill_normal(&mut drawn);
             }
@@ -149,7 +164,7 @@ impl Gaussian<'_> {
             linalg::add(&mut function, 1.0, steps.col_as_slice(draw));
             function
         };
-        (0..2 * PAIRS).map(function).collect()
+        (0..2 * pairs).map(function).collect()
     }
 }
 
