@@ -9,7 +9,7 @@ use rand::{Rng, SeedableRng};
 use rand_distr::{Binomial, Distribution};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::simd::{Bits, LANES, Simd, SimdBase, SimdFloat, Vector, store, vectorised};
+use crate::simd::{Bits, LANES, Simd, SimdBase, SimdFloat, Vector, from_bits, store, vectorised};
 use crate::vmath;
 
 /// The first number of a stream's path, so that no two uses of a seed share a stream.
@@ -184,7 +184,7 @@ fn next_uniform<S: Simd>([a, b, c, d]: &mut [Bits<S>; 4]) -> Vector<S> {
     *a ^= *d;
     *c ^= shifted;
     *d = (*d << 45) | (*d >> 19);
-    Vector::from_bits((bits >> 12) | 1f64.to_bits()) - BELOW_ONE
+    from_bits((bits >> 12) | 1f64.to_bits()) - BELOW_ONE
 }
 
 #[inline(always)]

@@ -107,6 +107,12 @@ pub fn splat<S: Simd>(simd: S, value: f64) -> Vector<S> {
     Vector::splat(simd, value)
 }
 
+/// The library's own function of this name is not inlined unless the crate is one codegen unit.
+#[inline(always)]
+pub fn from_bits<S: Simd>(bits: Bits<S>) -> Vector<S> {
+    bits.bitcast()
+}
+
 #[inline(always)]
 pub fn load<S: Simd>(simd: S, values: &[f64], at: usize) -> Vector<S> {
     Vector::from_slice(simd, &values[at..at + LANES])

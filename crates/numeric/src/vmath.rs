@@ -5,7 +5,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E, LOG10_E};
 
-use crate::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat};
+use crate::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, from_bits, splat};
 
 /// Adding this rounds to a whole number, which then sits in the low bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -118,7 +118,7 @@ fn reduce_exp<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
 
 #[inline(always)]
 fn power_of_two<S: Simd>(k: Vector<S>) -> Vector<S> {
-    Vector::from_bits((k + (ROUNDER + 1023.0)).to_bits() << 52)
+    from_bits((k + (ROUNDER + 1023.0)).to_bits() << 52)
 }
 
 #[inline(always)]
@@ -155,8 +155,8 @@ pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
     // x = 2ᵏ (1 + f) with 1 + f between √½ and √2; then log(1 + f) = 2 atanh(f / (2 + f)).
     let lowest = FRAC_1_SQRT_2.to_bits();
     let shifted = x.to_bits() + (1f64.to_bits() - lowest);
-    let k = Vector::from_bits((shifted >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
-    let f = Vector::from_bits((shifted & ((1u64 << 52) - 1)) + lowest) - 1.0;
+    let k = from_bits((shifted >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
+    let f = from_bits((shifted & ((1u64 << 52) - 1)) + lowest) - 1.0;
     let z = f / (f + 2.0);
     let series = z
         * z
@@ -197,8 +197,8 @@ pub fn sin_cos<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     );
     let even = (quadrant & 1u64).simd_eq(0u64);
     (
-        Vector::from_bits(even.select(sine, cosine).to_bits() ^ ((quadrant & 2u64) << 62)),
-        Vector::from_bits(even.select(cosine, sine).to_bits() ^ (((quadrant + 1u64) & 2u64) << 62)),
+        from_bits(even.select(sine, cosine).to_bits() ^ ((quadrant & 2u64) << 62)),
+        from_bits(even.select(cosine, sine).to_bits() ^ (((quadrant + 1u64) & 2u64) << 62)),
     )
 }
 

@@ -94,10 +94,12 @@ impl Line {
         }
     }
 
+    #[inline]
     fn fraction(&self, index: f64) -> f64 {
         (index + 0.5) / self.count as f64
     }
 
+    #[inline]
     fn piece_of(&self, index: f64) -> usize {
         let guess =
             ((self.fraction(index) * self.pieces.len() as f64) as usize).min(self.pieces.len() - 1);
@@ -124,6 +126,7 @@ impl Line {
     }
 
     /// One function at an index of its support.
+    #[inline]
     pub fn value(&self, function: usize, index: f64) -> f64 {
         match self.kind {
             Kind::Constant => 1.0,

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 
 use super::candidate::{Candidate, Equations, Level, Size};
+use super::positive::{self, Cells};
 use super::scatter::{Member, Scatter};
 use super::smoothness::{Shape, Smoothness};
-use super::{positive, wave};
+use super::wave;
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
 use crate::options::POSTERIOR;
 use crate::reduce::system::System;
 use crate::solve::Aim;
 use base::error::Result;
-use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, add};
 use numeric::stats::{log_sum_exp, rms};
 use numeric::{parallel, tall};

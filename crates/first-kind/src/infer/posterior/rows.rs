@@ -1,9 +1,10 @@
 //! The posterior from the rows themselves, which can show outliers and correlated noise.
 
-use super::average::{Cells, Posterior};
+use super::average::Posterior;
 use super::candidate::{Candidate, Equations};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
+use super::positive::Cells;
 use super::smoothness::{Shape, Smoothness};
 use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
