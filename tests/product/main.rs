@@ -27,3 +27,4 @@ mod second_kind;
 mod self_checks;
 mod shards;
 mod support;
+mod thresholds;

@@ -1,0 +1,164 @@
+//! A size may change what a run costs, but not what it finds.
+
+use fredholm_runner::nalgebra::{DMatrix, DVector};
+use fredholm_runner::{Data, Experiment};
+
+use crate::readings::*;
+use crate::support::*;
+
+const LINE: &str = "problem = { kernel = 'exp(-10 * s * t)', data_domain = [0.02, 8], data_scale = \
+    'log', m = 300, noise = 0.001, truth = 'exp(-((t - 0.3) / 0.06)^2) + 0.6 * exp(-((t - 0.7) / 0.08)^2)' }";
+const PLANE: &str = "problem = { kernel = 'exp(-4 * ((s1 - t1)^2 + (s2 - t2)^2))', m = 16, noise = 0.03, \
+    domain = [[0, 1], [0, 1]], truth = 'exp(-20 * ((t1 - 0.4)^2 + (t2 - 0.6)^2))' }";
+const POSITIVE: &str = "regression.nonnegative = true";
+const SMOOTH: &str = "regression = { nonnegative = true, penalty = 'first-difference' }";
+
+/// With one more function along the last axis, the median error, the effect of β and the band's
+/// width move by under a tenth. Both sides meet the same noise. Returns their plans.
+#[track_caller]
+fn assert_no_jump(problem: &str, keys: &str, shape: &[usize], seeds: usize) -> [String; 2] {
+    let mut larger = shape.to_vec();
+    larger[shape.len() - 1] += 1;
+    let [below, above] = [shape, &larger].map(|shape| {
+        Solved::new(&format!(
+            "{problem}\n{keys}\nbasis.shape = {shape:?}\nseeds.count = {seeds}\n\
+             sampling.scheme = 'low-rank'\noutput.tables = ['runs']"
+        ))
+    });
+    for name in ["error", "e3", "efd", "band_width"] {
+        let ratio = median(&above.runs(name)) / median(&below.runs(name));
+        assert!(
+            (ratio - 1.0).abs() < 0.1,
+            "{name}, {keys}, {shape:?}: {ratio}"
+        );
+    }
+    [below, above].map(|solved| solved.texts("plan").remove(0))
+}
+
+#[test]
+fn nothing_jumps_on_a_line() {
+    for size in [95, 128, 512, 2048] {
+        assert_no_jump(LINE, "", &[size], 3);
+    }
+    for (keys, size) in [
+        ("", 4096),
+        ("basis.kind = 'linear'", 96),
+        ("basis.kind = 'cosine'", 256),
+    ] {
+        let [below, above] = assert_no_jump(LINE, keys, &[size], 3);
+        assert!(below == "factor,finer-priors" && above != below, "{above}");
+    }
+    for size in [255, 256, 520, 1024, 4096] {
+        assert_no_jump(LINE, POSITIVE, &[size], 3);
+    }
+    let [below, above] = assert_no_jump(LINE, SMOOTH, &[256], 1);
+    assert!(below.contains(",active-set") && above.contains(",interior-point"));
+    assert!(assert_no_jump(LINE, SMOOTH, &[4096], 1)[1].contains("thinned-interior-point"));
+}
+
+#[test]
+fn nothing_jumps_in_a_box() {
+    for shape in [[16, 32], [32, 32], [64, 64], [96, 96]] {
+        assert_no_jump(PLANE, "", &shape, 1);
+    }
+    for shape in [[16, 16], [20, 26], [32, 32]] {
+        assert_no_jump(PLANE, POSITIVE, &shape, 3);
+    }
+    for shape in [[16, 16], [16, 256]] {
+        assert_no_jump(PLANE, SMOOTH, &shape, 1);
+    }
+}
+
+/// With 300 rows, a factor is sought from 667 unknowns on.
+#[test]
+fn a_factor_gives_what_quadrature_does() {
+    let problem = LINE.replace("m = 300", "m = 300, n = [666, 667]");
+    let solved = Solved::new(&format!("{problem}\nsampling.scheme = 'exact'"));
+    assert_eq!(
+        solved.texts("plan"),
+        ["quadrature,finer-priors", "factor,finer-priors"]
+    );
+    for name in ["error", "efd", "band_width"] {
+        assert_close(solved.runs(name)[1], solved.runs(name)[0], 0.1);
+    }
+}
+
+/// An estimate of σ from 300 rows is off by 5% in the mean, and the grid's error was many times σ.
+#[test]
+fn the_error_of_a_grid_does_not_pass_for_noise() {
+    let narrow = Setup {
+        keys: "problem.kernel = 'exp(-((s - t) / 0.012)^2)'",
+        kernel: |s, t| (-((s - t) / 0.012).powi(2)).exp(),
+        truth: |t| (-((t - 0.4) / 0.02).powi(2)).exp(),
+        ..BLUR
+    };
+    let readings = narrow.readings(300, 1.0).with_noise(1e-8, 1);
+    for keys in [
+        "basis = { kind = 'linear', size = [96, 97] }",
+        "basis.size = [95, 96]",
+        "basis = { kind = 'linear', size = 97 }\nsampling = { grouping = 'rows', samples = 200 }",
+    ] {
+        for sigma in readings.solve(&[narrow.keys, keys]).runs("sigma") {
+            assert_close(sigma, 1e-8, 0.25);
+        }
+    }
+}
+
+fn solve(matrix: &DMatrix<f64>, data: &DVector<f64>, keys: &str) -> Solved {
+    let manifest = format!("basis.size = {}\n{keys}", matrix.ncols());
+    let experiment = Experiment::from_toml(&manifest).unwrap();
+    Solved::of(
+        experiment
+            .with_matrix(matrix.clone())
+            .with_data(Data::new(data.as_slice())),
+    )
+}
+
+/// The truth is feasible, so the optimum's objective is no larger than its own.
+#[test]
+fn a_tiny_beta_is_used_or_else_raised_with_a_warning() {
+    for size in [256, 257, 4097] {
+        let matrix = DMatrix::from_fn(40, size, |i, j| (-0.3 * (i * j) as f64 / size as f64).exp());
+        let truth = DVector::from_fn(size, |j, _| f64::from(j == 40 || j == 170));
+        let data = &matrix * &truth;
+        let keys = "regression = { beta = 1e-19, nonnegative = true }\nsampling.scheme = 'low-rank'\noutput.tables = ['solution']";
+        let solved = solve(&matrix, &data, keys);
+        let beta = solved.runs("beta")[0];
+        assert_eq!(
+            [solved.warns(0, "beta-edge"), beta > 1e-19],
+            [size > 4096; 2]
+        );
+        let objective =
+            |x: &DVector<f64>| (&matrix * x - &data).norm_squared() + beta * x.norm_squared();
+        assert!(
+            objective(&solved.column("solution", "estimate").into()) <= objective(&truth),
+            "{size}"
+        );
+    }
+}
+
+#[test]
+fn rows_and_columns_that_sum_to_zero_are_like_any_others() {
+    let wave = |share: f64| (std::f64::consts::TAU * share).sin();
+    let mut matrix = DMatrix::from_fn(40, 60, |i, j| {
+        wave(j as f64 / 60.0 - i as f64 / 40.0).powi(9)
+    });
+    let truth = DVector::from_fn(60, |j, _| wave(j as f64 / 60.0));
+    let keys =
+        "problem.sigma = 1e-3\nregression.penalty = 'first-difference'\nsampling.scheme = 'exact'";
+    for _ in 0..2 {
+        let estimate = solve(&matrix, &(&matrix * &truth), keys).column("solution", "estimate");
+        assert!((DVector::from(estimate) - &truth).amax() < 0.05);
+        matrix.row_mut(7).neg_mut();
+    }
+    // The differences around a ring sum to zero, and these data do not.
+    let ring = DMatrix::from_fn(30, 31, |i, j| {
+        f64::from(j == i) - f64::from(j == (i + 1) % 30)
+    });
+    let solved = solve(
+        &ring,
+        &DVector::repeat(30, 1.0),
+        "problem.sigma = 0.01\nsampling.scheme = 'exact'",
+    );
+    assert!(solved.warns(0, "misfit") && !solved.warns(0, "zero-kernel"));
+}
