@@ -17,13 +17,9 @@ fn no_study_has_lost_accuracy_against_its_baseline() {
         let sandbox = Sandbox::new(std::fs::read(&manifest).unwrap());
         let baseline = in_project("results/baselines").join(manifest.file_stem().unwrap());
         sandbox.runner("run m.toml --out o").expect(0, &[]);
-        Said::from(
-            sandbox
-                .command(&["compare", baseline.to_str().unwrap(), "o"])
-                .output()
-                .unwrap(),
-        )
-        .expect(0, &[]);
+        sandbox
+            .call(&["compare", baseline.to_str().unwrap(), "o"])
+            .expect(0, &[]);
     }
 }
 

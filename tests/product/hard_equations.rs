@@ -54,7 +54,8 @@ fn the_chosen_proposals_are_unbiased_and_cover() {
         let solved = solve(
             problem,
             point,
-            "seeds.count = 60\nsampling.method = ['sis', 'sis-reduced']\noutput.reference = false",
+            "seeds.count = 60\nsampling = { method = ['sis', 'sis-reduced'], samples = 2500 }\n\
+             output.reference = false",
         );
         let estimates = solved.column("solution", "estimate");
         let errors = solved.column("solution", "std_error");
@@ -64,6 +65,7 @@ fn the_chosen_proposals_are_unbiased_and_cover() {
                 .zip(errors)
                 .map(|(ours, error)| (ours - exact) / error)
                 .collect();
+            // The bounds on the error are for four times the samples.
             let bias = (mean(estimates) - exact) / (variance(estimates) / 60.0).sqrt();
             assert!(
                 bias.abs() < 4.5 && coverage(&scores) >= 0.8,
@@ -71,7 +73,7 @@ fn the_chosen_proposals_are_unbiased_and_cover() {
                 coverage(&scores)
             );
             assert!(
-                median(errors) < most_error * exact,
+                0.5 * median(errors) < most_error * exact,
                 "{problem}: {}",
                 median(errors)
             );

@@ -49,7 +49,11 @@ fn schemes_reduce_the_variance_and_keep_honest_error_bars() {
         (RING.to_owned(), [1e3, 3e5, 2e9]),
         (format!("{RING}sampling.cells = 500\n"), [3e4, 2e8, 3e13]),
     ] {
-        let solved = Solved::new(&(manifest.clone() + SCHEMES));
+        // Only heat has weights with tails that need so many samples.
+        let samples = if manifest == HEAT { 10_000 } else { 2000 };
+        let solved = Solved::new(&format!(
+            "{manifest}{SCHEMES}\nsampling.samples = {samples}\noutput.tables = ['entries']"
+        ));
         let noise = solved.runs("noise_trace");
         assert!(
             noise[1..]

@@ -192,7 +192,7 @@ fn a_zero_kernel_and_a_single_reading_are_no_trouble() {
 #[test]
 fn any_number_of_threads_gives_the_same_bits() {
     let sandbox = Sandbox::new(
-        "problem = { name = 'gravity-2d', noise = 0.05, m = 70 }\nbasis.size = \
+        "problem = { name = 'gravity-2d', params.depth = 0.25, noise = 0.05, m = 70 }\nbasis.size = \
          80\nsampling.scheme = 'low-rank'
         regression = { nonnegative = [false, true] }",
     );

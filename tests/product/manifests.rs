@@ -139,11 +139,7 @@ fn every_shipped_manifest_is_valid_and_uses_all_its_keys() {
     let manifests = files_below(&in_project("experiments"), ".toml");
     assert!(manifests.len() > 30);
     for manifest in manifests {
-        let said: Said = Sandbox::new("")
-            .command(&["plan", manifest.to_str().unwrap()])
-            .output()
-            .unwrap()
-            .into();
+        let said = Sandbox::new("").call(&["plan", manifest.to_str().unwrap()]);
         assert_eq!(said.expect(0, &["to run"]).err, "");
     }
 }
@@ -173,16 +169,12 @@ fn the_manual_names_every_key_and_column() {
         &mut names,
     );
     for study in files_below(&in_project("tests/data/format-1"), "runs.parquet") {
-        let said: Said = sandbox
-            .command(&[
-                "run",
-                study.with_file_name("manifest.toml").to_str().unwrap(),
-                "--out",
-                "o",
-            ])
-            .output()
-            .unwrap()
-            .into();
+        let said = sandbox.call(&[
+            "run",
+            study.with_file_name("manifest.toml").to_str().unwrap(),
+            "--out",
+            "o",
+        ]);
         said.expect(0, &[]);
         let fields = sandbox
             .tables("o")

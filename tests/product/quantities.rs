@@ -62,7 +62,7 @@ fn intervals_hold_a_truth_that_lies_on_the_constraint() {
 fn the_doubt_of_a_fitted_parameter_enters_the_intervals() {
     assert_calibrated(
         "problem = { kernel = '1 - flip * exp(-s / t)', truth = 'exp(-2 * log(t)^2)', domain = \
-         [0.2, 5], scale = 'log', data_domain = [0.01, 50], data_scale = 'log', m = 60, noise = \
+         [0.2, 5], scale = 'log', data_domain = [0.01, 50], data_scale = 'log', m = 60, n = 400, noise = \
          0.005, fit.flip = [1.5, 2], params.flip = 1.8 }\nbasis.size = 20\noutput.quantities.area \
          = 'integral(x)'",
         &["flip", "area"],

@@ -42,7 +42,8 @@ fn intervals_cover_for_every_method_and_target() {
         "kernel = '0.9 * cos(5 * (s + t))', source = '1 - 3 * s'",
     ] {
         let solved = Solved::new(&format!(
-            "{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]"
+            "{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]\n\
+             output.tables = ['solution', 'histogram']"
         ));
         let shares: Vec<f64> = solved
             .scores("solution")

@@ -75,21 +75,17 @@ fn a_dry_run_prints_scripts_in_which_text_stays_text() {
          \"b\" #c']"
     ));
     let out = "a 'b' \"c\" %j $(touch oops) `touch oops`";
-    let said: Said = sandbox
-        .command(&[
-            "submit",
-            "m.toml",
-            "--dry-run",
-            "--out",
-            out,
-            "--time",
-            "5",
-            "--shards",
-            "2",
-        ])
-        .output()
-        .unwrap()
-        .into();
+    let said = sandbox.call(&[
+        "submit",
+        "m.toml",
+        "--dry-run",
+        "--out",
+        out,
+        "--time",
+        "5",
+        "--shards",
+        "2",
+    ]);
     let script = said
         .expect(
             0,
@@ -115,17 +111,13 @@ fn a_dry_run_prints_scripts_in_which_text_stays_text() {
         .shell("SLURM_ARRAY_TASK_ID=1 sh job.sh")
         .expect(0, &["1 run", out]);
     assert!(!sandbox.path("oops").exists());
-    Said::from(
-        sandbox
-            .command(&[
-                "submit",
-                "m.toml",
-                "--dry-run",
-                "--account",
-                "x\ntouch oops",
-            ])
-            .output()
-            .unwrap(),
-    )
-    .expect(2, &["line break"]);
+    sandbox
+        .call(&[
+            "submit",
+            "m.toml",
+            "--dry-run",
+            "--account",
+            "x\ntouch oops",
+        ])
+        .expect(2, &["line break"]);
 }

@@ -81,10 +81,11 @@ impl Sandbox {
 
     /// Runs the program with arguments that are split at spaces.
     pub fn runner(&self, arguments: &str) -> Said {
-        self.command(&arguments.split(' ').collect::<Vec<_>>())
-            .output()
-            .unwrap()
-            .into()
+        self.call(&arguments.split(' ').collect::<Vec<_>>())
+    }
+
+    pub fn call(&self, arguments: &[&str]) -> Said {
+        self.command(arguments).output().unwrap().into()
     }
 
     /// Runs a shell script in which `$RUNNER` is the program.

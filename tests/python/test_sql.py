@@ -87,3 +87,30 @@ def test_a_query_starts_under_a_cap_on_address_space(studies):
 def test_queries_beyond_the_limits_are_refused(studies):
     for query, words in [("SELECT " + "1+" * 40_000 + "1", "operators"), ("SELECT " + "(" * 9000, "recursion")]:
         assert words in runner("query", studies["least-squares"], query, status=2)
+
+
+def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path):
+    manifest = "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { cells = 8, samples = 50 }\n"
+    (tmp_path / "m.toml").write_text(manifest + "seeds.count = 30")
+    runner("run", "m.toml", "--out", "o", cwd=tmp_path)
+
+    def query(sql, *flags, status=0):
+        return runner("query", "o", sql, *flags, status=status, cwd=tmp_path)
+
+    def rows(sql):
+        return json.loads(query(sql, "--format", "json"))
+
+    joined = (
+        "SELECT seed, count(*) AS entries, max(row) / 2.0 AS half FROM entries JOIN runs USING (run_id) "
+        "WHERE quantity = 'G' GROUP BY seed ORDER BY seed"
+    )
+    assert query(joined, "--format", "csv").startswith("seed,entries,half\n1,10,1.5\n2,")
+    script = ["sh", "-c", "\"$0\" query o 'SELECT * FROM samples' | head -n 1", RUNNER]
+    piped = subprocess.run(script, capture_output=True, text=True, cwd=tmp_path, check=True)
+    assert "running_mean" in piped.stdout and piped.stderr == ""
+    assert "e4" in query("SELECT e4 FROM runs", status=2)
+    assert "runs, entries" in query("SELECT * FROM rusn", status=2)
+    assert rows("SELECT rank() OVER (ORDER BY seed DESC) AS place FROM runs")[0]["place"] == 30
+    assert rows("SELECT seed FROM runs EXCEPT SELECT seed FROM runs WHERE seed > 1") == [{"seed": 1}]
+    stored = duckdb.read_parquet(str(tmp_path / "o/runs.parquet")).select("e3").fetchall()
+    assert json.loads(rows("SELECT array_agg(e3) AS list FROM runs")[0]["list"]) == [e3 for (e3,) in stored]

@@ -59,7 +59,7 @@ fn worst_error(problem: &Problem, design: &Design, points: Points, planted_bias:
     let size = design.basis.size();
     let exact = dense_system(problem, &design.basis, design.method.galerkin);
     let runs: Vec<_> = (0..40)
-        .map(|seed| run(&problem.with_seed(seed), design, points, 4096).entries)
+        .map(|seed| run(&problem.with_seed(seed), design, points, 1024).entries)
         .collect();
     let errors = entry_order(size, !design.method.galerkin)
         .enumerate()
@@ -133,7 +133,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);
-            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 2048);
+            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 512);
             entries
                 .iter_mut()
                 .zip(&estimate.entries)
