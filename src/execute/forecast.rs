@@ -1,5 +1,6 @@
 //! What a grid will cost.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use indicatif::HumanBytes;
@@ -10,7 +11,6 @@ use crate::store::journal::Index;
 use crate::store::{Folder, ownership};
 use crate::study::Cost;
 use base::error::{Error, Result};
-use std::collections::BTreeSet;
 use table::{Cell, Table};
 
 /// So many configurations are listed, and get a look at their kernels.

@@ -37,19 +37,6 @@ pub enum PointSet {
     Sobol,
 }
 
-/// How β is chosen.
-#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
-#[strum(serialize_all = "kebab-case")]
-pub enum RuleName {
-    Auto,
-    Evidence,
-    Gcv,
-    Discrepancy,
-    LCurve,
-    Picard,
-    Fixed,
-}
-
 /// In what the points of an axis are evenly spaced.
 #[derive(Clone, Copy, PartialEq, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]

@@ -2,12 +2,13 @@
 
 use strum::VariantNames;
 
-use super::choices::{DataLayout, DecimalMark, PointSet, RuleName, Scale, Scheme, Separator};
+use super::choices::{DataLayout, DecimalMark, PointSet, Scale, Scheme, Separator};
 use crate::manifest::Key;
 use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
 use first_kind::model::basis;
 use first_kind::options::THRESHOLDS;
+use first_kind::solve::Rule;
 
 catalogue!(CATALOGUE, NAMES:
     "heat", "deriv2", "gravity-ring", "shaw", "phillips", "baart", "foxgood", "gravity", "wing",
@@ -101,6 +102,6 @@ pub const SAMPLING: &[Key] = &[
 
 #[rustfmt::skip]
 pub const RULE: &[Key] = &[
-    Key::new("regression.rule", Choice(RuleName::VARIANTS), "", "How to choose β; `auto`, or `fixed` when `beta` is given"),
+    Key::new("regression.rule", Choice(Rule::VARIANTS), "", "How to choose β; `auto`, or `fixed` when `beta` is given"),
     Key::new("regression.beta", Real(0.0, 1e300), "", "A fixed β"),
 ];

@@ -1,6 +1,5 @@
 //! The keys that choose β.
 
-use super::choices::RuleName;
 use crate::manifest::{Reader, Value};
 use base::error::Result;
 use first_kind::solve::Rule;
@@ -16,16 +15,10 @@ pub fn read_rule(reader: &mut Reader) -> Result<Rule> {
         reader.derive(RULE, Value::Text("fixed".into()));
         return Ok(Rule::Fixed(reader.real("regression.beta")?));
     }
-    Ok(match reader.choice_or(RULE, RuleName::Auto)? {
-        RuleName::Auto => Rule::Auto,
-        RuleName::Evidence => Rule::Evidence,
-        RuleName::Gcv => Rule::Gcv,
-        RuleName::Discrepancy => Rule::Discrepancy,
-        RuleName::LCurve => Rule::LCurve,
-        RuleName::Picard => Rule::Picard,
-        RuleName::Fixed => {
-            let message = "the rule `fixed` needs `regression.beta`; add it";
-            return Err(reader.error(&[RULE], message));
-        }
-    })
+    let rule = reader.choice_or(RULE, Rule::Auto)?;
+    if matches!(rule, Rule::Fixed(_)) {
+        let message = "the rule `fixed` needs `regression.beta`; add it";
+        return Err(reader.error(&[RULE], message));
+    }
+    Ok(rule)
 }

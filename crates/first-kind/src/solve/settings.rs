@@ -1,14 +1,17 @@
 //! The choices of a regression.
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+use strum::{Display, EnumString, VariantNames};
+
+#[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Rule {
-    Fixed(f64),
     Auto,
     Evidence,
     Gcv,
     Discrepancy,
     LCurve,
     Picard,
+    Fixed(f64),
 }
 
 #[derive(Clone, Copy, Debug)]
