@@ -1,10 +1,9 @@
 //! Symmetric positive definite matrices whose entries lie near the diagonal.
 
-use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
-use faer::{Accum, Par, Side};
+use faer::{Par, Side};
 
 use crate::kronecker::Map;
 use crate::linalg::{self, Matrix};
@@ -132,13 +131,11 @@ impl BandedFactor {
             let mut rows = rest.subrows_mut(0, lower.nrows());
             if k > 0 {
                 let before = done.subrows_mut((k - 1) * block, *block);
-                matmul(
-                    &mut rows,
-                    Accum::Add,
-                    beside[k - 1].transpose(),
-                    before,
+                linalg::add_product(
+                    rows.as_mut(),
                     -1.0,
-                    Par::Seq,
+                    beside[k - 1].transpose(),
+                    before.as_ref(),
                 );
             }
             solve_lower_triangular_in_place(lower.as_ref(), rows, Par::Seq);
@@ -157,7 +154,7 @@ impl BandedFactor {
             let mut rows = rest.subrows_mut(k * block, lower.nrows());
             if let Some(beside) = beside.get(k) {
                 let after = done.subrows_mut(0, beside.ncols());
-                matmul(&mut rows, Accum::Add, beside, after, -1.0, Par::Seq);
+                linalg::add_product(rows.as_mut(), -1.0, beside.as_ref(), after.as_ref());
             }
             solve_upper_triangular_in_place(lower.transpose(), rows, Par::Seq);
         }

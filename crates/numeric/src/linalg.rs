@@ -2,7 +2,7 @@
 
 use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Accum, MatRef, Par};
+use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
 use crate::memo::Footprint;
@@ -59,6 +59,11 @@ pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
         image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
     });
     image
+}
+
+/// `sum += factor · AB`.
+pub fn add_product(sum: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
+    faer::linalg::matmul::matmul(sum, Accum::Add, a, b, factor, Par::Seq);
 }
 
 /// A′y.
@@ -145,27 +150,6 @@ pub fn triangular_factor(a: &Matrix) -> Matrix {
     })
 }
 
-/// [`triangular_factor`] of a tall matrix given entry by entry, in parallel slabs that stay in the
-/// cache.
-pub fn tall_triangular_factor(
-    rows: usize,
-    cols: usize,
-    entry: impl Fn(usize, usize) -> f64 + Sync,
-) -> Result<Matrix> {
-    let slab = (8 * cols).max(512);
-    let factors = super::parallel::map(rows.div_ceil(slab).max(1), |index| {
-        let first = index * slab;
-        let block = Matrix::from_fn(slab.min(rows - first), cols, |i, j| entry(first + i, j));
-        require_finite(&block).map(|()| triangular_factor(&block))
-    })?;
-    Ok(match &factors[..] {
-        [only] => only.clone(),
-        _ => triangular_factor(&Matrix::from_fn(factors.len() * cols, cols, |i, j| {
-            factors[i / cols][(i % cols, j)]
-        })),
-    })
-}
-
 /// The largest singular value, by power iteration.
 pub fn spectral_norm(a: &Matrix) -> f64 {
     let mut direction: Vec<f64> = (0..a.ncols())
@@ -187,16 +171,7 @@ pub fn spectral_norm(a: &Matrix) -> f64 {
     norm
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn slabs_give_a_factor_of_the_whole() {
-        let entry = |i: usize, j: usize| ((i * (j + 1)) as f64).cos();
-        let r = tall_triangular_factor(1500, 4, entry).unwrap();
-        let whole = Matrix::from_fn(1500, 4, entry);
-        assert!((gram(r.as_ref()) - whole.transpose() * &whole).norm_max() < 1e-10);
-        assert!((spectral_norm(&diagonal(&[1.0, -3.0, 2.0])) - 3.0).abs() < 1e-3);
-    }
+#[test]
+fn power_iteration_finds_the_largest_singular_value() {
+    assert!((spectral_norm(&diagonal(&[1.0, -3.0, 2.0])) - 3.0).abs() < 1e-3);
 }

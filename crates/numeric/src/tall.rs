@@ -75,7 +75,7 @@ pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Matrix {
 pub fn subtract_product(c: &mut Matrix, a: MatRef<f64>, b: MatRef<f64>) {
     update_slabs(c.as_mut(), slab_rows(a.ncols()), |first, slab| {
         let rows = a.subrows(first, slab.nrows());
-        matmul(slab, Accum::Add, rows, b, -1.0, Par::Seq);
+        linalg::add_product(slab, -1.0, rows, b);
     });
 }
 
@@ -217,7 +217,12 @@ pub fn orthonormalise(mut a: MatMut<f64>) -> Result<Matrix> {
 pub fn rough_triangle(a: &Matrix) -> Result<Matrix> {
     match gram_factor(a.as_ref()) {
         Some((lower, _)) => Ok(lower.transpose().to_owned()),
-        None => linalg::tall_triangular_factor(a.nrows(), a.ncols(), |row, col| a[(row, col)]),
+        None => {
+            // Rows of zeros make a wide matrix square.
+            let mut copy = a.clone();
+            copy.resize_with(a.nrows().max(a.ncols()), a.ncols(), |_, _| 0.0);
+            by_slabs(copy.as_mut())
+        }
     }
 }
 
@@ -287,6 +292,8 @@ mod tests {
                 let a = Matrix::from_fn(rows, cols, power);
                 let Qr { q, r } = Qr::new(a.clone()).unwrap();
                 let identity = Matrix::identity(q.ncols(), q.ncols());
+                let rough = rough_triangle(&a).unwrap();
+                assert!((gram(rough.as_ref()) - gram(a.as_ref())).norm_max() < 1e-10);
                 assert!(
                     (gram(q.as_ref()) - identity).norm_max() < 1e-9,
                     "{rows} × {cols}"

@@ -287,13 +287,11 @@ impl Smoothness {
             pairs.for_each(|(&cosine, &factor)| of_all[(cosine, col)] = factor);
         }
         let mut functions = cosines.times(&of_all);
-        faer::linalg::matmul::matmul(
-            &mut functions,
-            faer::Accum::Add,
-            polynomials,
-            of_polynomials,
+        linalg::add_product(
+            functions.as_mut(),
             1.0,
-            faer::Par::Seq,
+            polynomials.as_ref(),
+            of_polynomials,
         );
         functions
     }

@@ -1,8 +1,5 @@
 //! Fits every row from its values at a few columns.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Par};
-
 use super::count_sketch::CountSketch;
 use super::rows::{Rows, spread_points};
 use super::skeleton::Skeleton;
@@ -176,14 +173,7 @@ impl Fitter {
             let mut values = rows.mapped_block(&sweep, units[unit], height, fold)?;
             let (fitted, sums) = values.as_mut().split_at_row_mut(fitting);
             let coefficients = fitted.transpose() * self.to_coefficients.transpose();
-            matmul(
-                sums,
-                Accum::Add,
-                &at_sums,
-                coefficients.transpose(),
-                -1.0,
-                Par::Seq,
-            );
+            linalg::add_product(sums, -1.0, at_sums.as_ref(), coefficients.transpose());
             let miss = |row: usize| {
                 let residuals = &values.col_as_slice(row)[fitting..];
                 dot(residuals, residuals) / checked.len() as f64

@@ -3,8 +3,7 @@
 use super::solver::{Precision, Solver};
 use crate::solve::decomposition::Decomposition;
 use base::error::Result;
-use numeric::dual_newton::LEAST_BETA;
-use numeric::dual_newton::{DualNewton, State};
+use numeric::dual_newton::{DualNewton, LEAST_BETA, State};
 use numeric::linalg::Matrix;
 use numeric::parallel;
 
