@@ -133,7 +133,7 @@ fn reported_variances_match_the_spread_over_seeds() {
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);
-            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 512);
+            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 2048);
             entries
                 .iter_mut()
                 .zip(&estimate.entries)
