@@ -1,5 +1,4 @@
-//! A kernel written in Rust goes through the same estimators as an expression: `cargo run --release
-//! --example own_kernel`.
+//! A kernel written in Rust goes through the same estimators as an expression.
 
 use fredholm_runner::{Error, Experiment, Kernel};
 

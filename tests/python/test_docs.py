@@ -12,7 +12,7 @@ from conftest import ROOT, RUNNER, runner
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [tomllib.loads(path.read_text()) for path in ROOT.glob("examples/*.toml")]
-BUILD_AND_RUN = "cargo run --release --no-default-features --"
+BUILD_AND_RUN = "cargo run --no-default-features --"
 
 
 def is_part_of(part, whole):
