@@ -23,9 +23,19 @@ check path
 cargo install --locked --git "file://$scratch/source" --root "$scratch/git" fredholm-runner
 check git
 
-cargo package --locked --no-verify --target-dir "$scratch/packaged"
-tar -xzf "$scratch"/packaged/package/fredholm-runner-*.crate -C "$scratch"
-cargo install --locked --path "$scratch"/fredholm-runner-*/ --root "$scratch/crate"
+# The other packages stand in for those that a registry would serve.
+cargo package --workspace --locked --no-verify --target-dir "$scratch/packaged"
+mkdir "$scratch/unpacked"
+echo "[patch.crates-io]" >"$scratch/patch.toml"
+for package in "$scratch"/packaged/package/*.crate; do
+    tar -xzf "$package" -C "$scratch/unpacked"
+    folder=$(basename "$package" .crate)
+    case $folder in
+    fredholm-runner-*) ;;
+    *) echo "${folder%-*}.path = '$scratch/unpacked/$folder'" >>"$scratch/patch.toml" ;;
+    esac
+done
+cargo install --config "$scratch/patch.toml" --path "$scratch"/unpacked/fredholm-runner-*/ --root "$scratch/crate"
 check crate
 
 # Each goes into an environment that has nothing else.

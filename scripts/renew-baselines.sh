@@ -6,7 +6,7 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 for manifest in experiments/regression/*.toml; do
     study=$(basename "$manifest" .toml)
-    cargo run --quiet --release --locked -- run "$manifest" --out "$scratch/$study" --quiet
+    cargo run --quiet --locked --no-default-features -- run "$manifest" --out "$scratch/$study" --quiet
     mkdir -p "results/baselines/$study"
     cp "$scratch/$study/runs.parquet" "results/baselines/$study/"
 done

@@ -9,7 +9,7 @@ runner() {
     if [ -n "${RUNNER:-}" ]; then
         "$RUNNER" "$@"
     else
-        cargo run --quiet --release --locked --no-default-features -- "$@"
+        cargo run --quiet --locked --no-default-features -- "$@"
     fi
 }
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-RUNNER = os.environ.get("RUNNER", ROOT / "target/release/runner")
+RUNNER = os.environ.get("RUNNER", ROOT / "target/debug/runner")
 OF_THE_WHEEL = Path(sys.executable).with_name("runner")
 
 # A shell starts its background jobs deaf to Ctrl-C, which some tests need.
