@@ -15,15 +15,9 @@ fn configurations(results: &Results, groups: &[Vec<usize>], short_names: bool) -
         .with("seeds", Vec::len)
         .finish();
     let parameter = |name: &String| {
-        Some((
-            if short_names {
-                results.short_name(name)
-            } else {
-                name
-            }
-            .to_owned(),
-            results.runs.column(name)?.take(&firsts),
-        ))
+        let short = short_names.then(|| results.short_name(name));
+        let column = results.runs.column(name)?.take(&firsts);
+        Some((short.unwrap_or(name).to_owned(), column))
     };
     table
         .columns
@@ -76,19 +70,11 @@ pub fn quantities(results: &Results, most: usize) -> Option<Table> {
                     .is_some()
             })
         };
-        results
-            .quantities
-            .iter()
-            .filter(has)
-            .map(|name| (rows.clone(), name))
-            .collect::<Vec<_>>()
+        let names = results.quantities.iter().filter(has);
+        names.map(|name| (rows.clone(), name)).collect::<Vec<_>>()
     };
-    let rows: Vec<(Vec<usize>, &String)> = results
-        .groups
-        .iter()
-        .take(most)
-        .flat_map(of_group)
-        .collect();
+    let shown = results.groups.iter().take(most);
+    let rows: Vec<(Vec<usize>, &String)> = shown.flat_map(of_group).collect();
     let mut medians = Table::of("quantities", &rows).with("quantity", |(_, name)| name.as_str());
     for part in quantities::PARTS {
         let median = |(rows, name): &(Vec<usize>, &String)| {

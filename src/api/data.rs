@@ -68,15 +68,12 @@ impl Data {
     }
 
     pub(super) fn to_table(&self) -> (Result<Arc<Frame>>, String) {
-        let columns: Vec<Listed> = self
-            .columns()
-            .into_iter()
-            .map(|(name, values)| Listed {
-                name: Some(name),
-                values,
-                is_index: false,
-            })
-            .collect();
+        let listed = |(name, values)| Listed {
+            name: Some(name),
+            values,
+            is_index: false,
+        };
+        let columns: Vec<Listed> = self.columns().into_iter().map(listed).collect();
         let (frame, stamp) = table(&columns);
         match self.positions.len() {
             ..=3 => (frame, stamp),

@@ -23,16 +23,13 @@ pub fn compare(arguments: &Compare) -> Outcome {
         format,
     } = arguments;
     let (base, new) = rayon::join(|| analysis::open(base), || analysis::open(new));
-    let comparison = compare::compare(
-        &base?,
-        &new?,
-        Tolerances {
-            absolute: atol,
-            relative: rtol,
-            false_alarms: alpha,
-            least_effect: min_effect,
-        },
-    )?;
+    let tolerances = Tolerances {
+        absolute: atol,
+        relative: rtol,
+        false_alarms: alpha,
+        least_effect: min_effect,
+    };
+    let comparison = compare::compare(&base?, &new?, tolerances)?;
     let findings = &comparison.findings;
     let verdict = comparison.verdict();
     let [regressions, improvements, undecided] = [

@@ -15,14 +15,10 @@ use table::Table;
 const STARTER: &str = include_str!("starter.toml");
 
 pub fn list(name: Option<&str>) -> Result<String> {
-    let all: Vec<_> = STUDIES
-        .iter()
-        .flat_map(|study| {
-            (study.builtins)()
-                .into_iter()
-                .map(|builtin| (study.name, builtin))
-        })
-        .collect();
+    let mut all = Vec::new();
+    for study in &STUDIES {
+        all.extend(std::iter::repeat(study.name).zip((study.builtins)()));
+    }
     let Some(name) = name else {
         let table = Table::of("problems", &all)
             .with("name", |row| row.1.name)

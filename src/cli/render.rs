@@ -55,14 +55,9 @@ fn grid(table: &Table) -> Vec<Vec<String>> {
 fn aligned(table: &Table) -> String {
     let grid = grid(table);
     let mut text = String::new();
-    let widths: Vec<usize> = (0..table.columns.len())
-        .map(|k| {
-            grid.iter()
-                .map(|row| row[k].chars().count())
-                .max()
-                .unwrap_or(0)
-        })
-        .collect();
+    let width = |k: usize| grid.iter().map(|row| row[k].chars().count()).max();
+    let columns = 0..table.columns.len();
+    let widths: Vec<usize> = columns.map(|k| width(k).unwrap_or(0)).collect();
     for row in &grid {
         let cells =
             row.iter()

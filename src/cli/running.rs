@@ -49,18 +49,15 @@ pub fn run(arguments: &Run) -> Verdict {
     } = arguments;
     let experiment = load(&arguments.source, arguments.relative_to.as_deref(), quiet)?;
     let out = experiment.folder(arguments.source.out.as_deref());
-    let report = execute::run(
-        &experiment,
-        &out,
-        &Options {
-            jobs,
-            force,
-            fail_fast,
-            shard,
-            quiet,
-            watch: None,
-        },
-    )?;
+    let options = Options {
+        jobs,
+        force,
+        fail_fast,
+        shard,
+        quiet,
+        watch: None,
+    };
+    let report = execute::run(&experiment, &out, &options)?;
     if !quiet {
         let next = match (report.published, shard) {
             (true, _) => {

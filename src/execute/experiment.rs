@@ -120,12 +120,7 @@ impl Experiment {
     }
 
     pub fn inventory(&self) -> Result<Inventory> {
-        let runs = self
-            .grid
-            .runs
-            .iter()
-            .map(|run| (run.id, run.cache_key))
-            .collect();
+        let runs = Vec::from_iter(self.grid.runs.iter().map(|run| (run.id, run.cache_key)));
         Ok(Inventory {
             study: self.study.name.into(),
             manifest: self.document.as_run()?,
@@ -143,12 +138,9 @@ impl Experiment {
                 value.to_string(),
             ))
         };
-        self.grid
-            .configurations
-            .iter()
-            .flat_map(|ours| ours.values())
-            .filter_map(label)
-            .collect()
+        let configurations = self.grid.configurations.iter();
+        let values = configurations.flat_map(|ours| ours.values());
+        values.filter_map(label).collect()
     }
 
     /// The columns of `runs` that every study has.

@@ -1,8 +1,9 @@
 //! The keys of a manifest that say how to run it, and not what.
 
-use super::shard::MAX_SHARDS;
 use crate::manifest::Key;
 use crate::manifest::Kind::*;
+
+pub const MAX_SHARDS: usize = 1_000_000;
 
 #[rustfmt::skip]
 pub const SLURM_KEYS: &[Key] = &[

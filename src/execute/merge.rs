@@ -24,12 +24,8 @@ impl Tally {
             .iter()
             .filter(|run| index.failed(run.1) == Some(true))
             .count();
-        let missing: Vec<_> = inventory
-            .runs
-            .iter()
-            .copied()
-            .filter(|run| index.failed(run.1).is_none())
-            .collect();
+        let mut missing = inventory.runs.clone();
+        missing.retain(|run| index.failed(run.1).is_none());
         let facts = ownership::read_provenance(path);
         let is_published =
             missing.is_empty() && facts["grid"] == inventory.digest() && facts["failed"] == failed;

@@ -14,9 +14,9 @@ pub mod slurm;
 
 pub use self::experiment::Experiment;
 pub use self::forecast::Forecast;
-pub use self::keys::SLURM_KEYS;
+pub use self::keys::{MAX_SHARDS, SLURM_KEYS};
 pub use self::memory::run_in_memory;
 pub use self::merge::{Tally, merge};
 pub use self::run::run;
 pub use self::schedule::Options;
-pub use self::shard::{MAX_SHARDS, Shard};
+pub use self::shard::Shard;

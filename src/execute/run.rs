@@ -22,14 +22,8 @@ pub struct Report {
 pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Report> {
     let inventory = experiment.inventory()?;
     ownership::inspect(out, inventory.table_names())?;
-    let folder = Folder::open(
-        out,
-        if options.shard.is_some() {
-            Access::Shared
-        } else {
-            Access::Exclusive
-        },
-    )?;
+    let access = options.shard.map_or(Access::Exclusive, |_| Access::Shared);
+    let folder = Folder::open(out, access)?;
     inventory.save(&folder)?;
 
     let mut runs = experiment.grid.runs.clone();

@@ -67,12 +67,8 @@ pub fn perform_all(
         .iter()
         .map(|run| experiment.cost(run).seconds_alone())
         .sum();
-    let progress = Progress::new(
-        runs.len(),
-        total_cost,
-        options.quiet,
-        options.watch.as_ref(),
-    );
+    let watch = options.watch.as_ref();
+    let progress = Progress::new(runs.len(), total_cost, options.quiet, watch);
     // Room for the shared values of a few configurations, and of each thread's own.
     let memo = Memo::new(32 + 8 * pool.current_num_threads(), capacity::cache_bytes());
     let reservations = Reservations::default();

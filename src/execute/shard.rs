@@ -4,8 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::experiment::Experiment;
-
-pub const MAX_SHARDS: usize = 1_000_000;
+use super::keys::MAX_SHARDS;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Shard {
@@ -38,17 +37,10 @@ impl Experiment {
         // Three digits of each cost, so that processors whose logarithms differ in the last bit
         // still agree.
         let rounded = |seconds: f64| f64::from_bits(seconds.to_bits() >> 42 << 42);
-        balance(
-            &self
-                .grid
-                .runs
-                .iter()
-                .map(|run| {
-                    (1e6 * rounded(self.cost_of(run.configuration, false).seconds_alone())) as u128
-                })
-                .collect::<Vec<_>>(),
-            count,
-        )
+        let seconds = |configuration| self.cost_of(configuration, false).seconds_alone();
+        let runs = self.grid.runs.iter();
+        let costs = runs.map(|run| (1e6 * rounded(seconds(run.configuration))) as u128);
+        balance(&costs.collect::<Vec<_>>(), count)
     }
 }
 

@@ -75,15 +75,11 @@ impl Document {
     }
 
     fn outer_text<'a>(&'a self, name: &'a str) -> Result<Option<(String, &'a Node)>> {
-        self.outer(name)
-            .next_back()
-            .map(|entry| {
-                Ok((
-                    Kind::Text.check(name, &entry.node)?.to_string(),
-                    &entry.node,
-                ))
-            })
-            .transpose()
+        let Some(entry) = self.outer(name).next_back() else {
+            return Ok(None);
+        };
+        let text = Kind::Text.check(name, &entry.node)?.to_string();
+        Ok(Some((text, &entry.node)))
     }
 
     /// Whether finished runs can be trusted to be what the same runs would give now.

@@ -187,12 +187,8 @@ impl<'a, J: Send> Expansion<'a, J> {
             .last()
             .is_none_or(|last| !same_names(&last.parameters, &record.parameters))
         {
-            self.read.extend(
-                record
-                    .parameters
-                    .iter()
-                    .map(|parameter| parameter.name.clone()),
-            );
+            let names = record.parameters.iter().map(|parameter| &parameter.name);
+            self.read.extend(names.cloned());
         }
         let is_excluded = |seed: &Item| {
             exclusions.iter().any(|exclusion| {

@@ -78,16 +78,11 @@ impl<J> Grid<J> {
         &self,
         configuration: Option<&Configuration<J>>,
     ) -> impl Iterator<Item = (String, Column)> {
-        self.keys
-            .iter()
-            .zip(&self.columns)
-            .map(move |((name, key), column)| {
-                (
-                    column.clone(),
-                    key.kind
-                        .column(configuration.and_then(|ours| ours.value(name))),
-                )
-            })
+        let named = self.keys.iter().zip(&self.columns);
+        named.map(move |((name, key), column)| {
+            let value = configuration.and_then(|ours| ours.value(name));
+            (column.clone(), key.kind.column(value))
+        })
     }
 
     /// The keys on which the configurations differ.
@@ -96,14 +91,9 @@ impl<J> Grid<J> {
         let mut varying = HashSet::new();
         for other in &self.configurations[1..] {
             if same_names(&first.parameters, &other.parameters) {
-                varying.extend(
-                    first
-                        .parameters
-                        .iter()
-                        .zip(&other.parameters)
-                        .filter(|(a, b)| a.value != b.value)
-                        .map(|(a, _)| &a.name),
-                );
+                let pairs = first.parameters.iter().zip(&other.parameters);
+                let differing = pairs.filter(|(a, b)| a.value != b.value);
+                varying.extend(differing.map(|(a, _)| &a.name));
             } else {
                 let names = first
                     .parameters

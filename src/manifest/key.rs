@@ -261,20 +261,13 @@ impl Kind {
             {
                 let is_flat =
                     |row: &Node| matches!(&row.raw, Raw::List(cells) if !cells.iter().any(is_list));
-                items
-                    .iter()
-                    .all(is_flat)
-                    .then(|| {
-                        each(
-                            items,
-                            if self == Self::Matrix {
-                                Self::List
-                            } else {
-                                self
-                            },
-                        )
-                    })
-                    .transpose()?
+                let inner = if self == Self::Matrix {
+                    Self::List
+                } else {
+                    self
+                };
+                let are_flat = items.iter().all(is_flat);
+                are_flat.then(|| each(items, inner)).transpose()?
             }
             (Self::List, Raw::List(items), _) => Some(each(items, Self::ANY_REAL)?),
             (Self::Gappy, Raw::List(items), _) => {

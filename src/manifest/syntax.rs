@@ -38,12 +38,8 @@ impl Place {
             .skip(column.saturating_sub(CONTEXT))
             .map(printable)
             .collect();
-        let rest: String = after
-            .chars()
-            .take_while(|&c| c != '\n')
-            .take(CONTEXT)
-            .map(printable)
-            .collect();
+        let onwards = after.chars().take_while(|&c| c != '\n');
+        let rest: String = onwards.take(CONTEXT).map(printable).collect();
         let marked = rest
             .char_indices()
             .take_while(|&(offset, _)| offset < self.span.len())

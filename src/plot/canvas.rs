@@ -90,12 +90,8 @@ impl Canvas<'_> {
     pub fn axes(&self, title: &[String], x: &Axis, y: &Axis) {
         let [left, top, right, bottom] = self.frame;
         for (line, text) in (1..).zip(title) {
-            self.text(
-                text,
-                (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4)),
-                HPos::Center,
-                FontTransform::None,
-            );
+            let place = (FINE * WIDTH / 2, FINE * (LINE_HEIGHT * line - 4));
+            self.text(text, place, HPos::Center, FontTransform::None);
         }
         for (place, label) in x.ticks(self.ranges[0]) {
             let at = self.pixel((place, 0.0)).0;
@@ -104,12 +100,8 @@ impl Canvas<'_> {
                 RGBColor(225, 225, 225),
                 3,
             );
-            self.text(
-                &label,
-                (at, bottom + 14 * FINE),
-                HPos::Center,
-                FontTransform::None,
-            );
+            let below = (at, bottom + 14 * FINE);
+            self.text(&label, below, HPos::Center, FontTransform::None);
         }
         for (place, label) in y.ticks(self.ranges[1]) {
             let at = self.pixel((0.0, place)).1;
@@ -118,29 +110,17 @@ impl Canvas<'_> {
                 RGBColor(225, 225, 225),
                 3,
             );
-            self.text(
-                &label,
-                (left - 7 * FINE, at),
-                HPos::Right,
-                FontTransform::None,
-            );
+            let beside = (left - 7 * FINE, at);
+            self.text(&label, beside, HPos::Right, FontTransform::None);
         }
         _ = self.area.draw(&Rectangle::new(
             [(left, top), (right, bottom)],
             RGBColor(110, 110, 110).stroke_width(3),
         ));
-        self.text(
-            &x.label,
-            ((left + right) / 2, bottom + 33 * FINE),
-            HPos::Center,
-            FontTransform::None,
-        );
-        self.text(
-            &y.label,
-            (10 * FINE, (top + bottom) / 2),
-            HPos::Center,
-            FontTransform::Rotate270,
-        );
+        let below = ((left + right) / 2, bottom + 33 * FINE);
+        self.text(&x.label, below, HPos::Center, FontTransform::None);
+        let beside = (10 * FINE, (top + bottom) / 2);
+        self.text(&y.label, beside, HPos::Center, FontTransform::Rotate270);
     }
 
     /// `number` picks the marker.

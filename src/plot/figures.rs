@@ -46,12 +46,8 @@ pub fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
     let count = items.len();
     let is_chosen =
         |k: usize| count <= most || (0..most).any(|pick| pick * (count - 1) / (most - 1) == k);
-    items
-        .into_iter()
-        .enumerate()
-        .filter(|(k, _)| is_chosen(*k))
-        .map(|(_, item)| item)
-        .collect()
+    let chosen = items.into_iter().enumerate().filter(|(k, _)| is_chosen(*k));
+    chosen.map(|(_, item)| item).collect()
 }
 
 /// The points of two columns.
@@ -131,14 +127,8 @@ impl<'a> Figures<'a> {
         } else {
             note.into()
         };
-        self.add_drawings(
-            title,
-            &note,
-            spread(plots, MAX_PLOTS)
-                .iter()
-                .filter_map(svg::plot)
-                .collect(),
-        );
+        let shown = spread(plots, MAX_PLOTS);
+        self.add_drawings(title, &note, shown.iter().filter_map(svg::plot).collect());
     }
 
     /// The user's name for a variable, or else the usual one.
@@ -197,12 +187,7 @@ impl<'a> Figures<'a> {
         let measures = self.results.measures;
         let is_method =
             |name: &str| measures.methods.contains(&name) || measures.tunings.contains(&name);
-        let others = self
-            .results
-            .varying
-            .iter()
-            .filter(|name| *name != along)
-            .cloned();
+        let others = self.results.varying_but(along).into_iter();
         let (methods, mut rest): (Vec<String>, Vec<String>) =
             others.partition(|name| is_method(name));
         match methods.is_empty() {
@@ -233,12 +218,8 @@ impl<'a> Figures<'a> {
             |curve| self.results.label(curve.0, &plots, usize::MAX),
         );
         let plot = |curves: &[(usize, _)]| {
-            Plot::new(
-                self.results.label(curves[0].0, &plots, 40),
-                x.clone(),
-                y.clone(),
-                curves.iter().map(series).collect(),
-            )
+            let (title, curves) = (self.results.label(curves[0].0, &plots, 40), curves.iter());
+            Plot::new(title, x.clone(), y.clone(), curves.map(series).collect())
         };
         facets
             .iter()

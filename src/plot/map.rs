@@ -73,13 +73,8 @@ impl Cells {
         let mut pieces = Vec::new();
         for i in 1..self.places[0].len() {
             for j in 1..self.places[1].len() {
-                let corners = [
-                    (i - 1, j - 1),
-                    (i, j - 1),
-                    (i, j),
-                    (i - 1, j),
-                    (i - 1, j - 1),
-                ];
+                let (left, below) = (i - 1, j - 1);
+                let corners = [(left, below), (i, below), (i, j), (left, j), (left, below)];
                 let crossing = |edge: &[(usize, usize)]| {
                     let [from, to] = [edge[0], edge[1]].map(|(i, j)| {
                         [

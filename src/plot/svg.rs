@@ -44,12 +44,8 @@ pub fn plot(plot: &Plot) -> Option<String> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
             let [low, high] = series.band.get(k).copied().unwrap_or([y, y]);
             let middle = plot.y.place(y)?;
-            Some([
-                plot.x.place(x)?,
-                middle,
-                plot.y.place(low).unwrap_or(middle),
-                plot.y.place(high).unwrap_or(middle),
-            ])
+            let [low, high] = [low, high].map(|end| plot.y.place(end).unwrap_or(middle));
+            Some([plot.x.place(x)?, middle, low, high])
         };
         thin(series.points.iter().enumerate().filter_map(place).collect())
     };
@@ -83,12 +79,10 @@ pub fn plot(plot: &Plot) -> Option<String> {
         .map(|tick| 32 + width_of(&tick.1))
         .fold(64, i32::max);
     let top = LINE_HEIGHT * title.len() as i32 + 10;
-    let bottom = top
-        + if y.categories.is_empty() {
-            FRAME_HEIGHT
-        } else {
-            (LINE_HEIGHT * y.categories.len() as i32).max(80)
-        };
+    let bottom = match y.categories.len() as i32 {
+        0 => top + FRAME_HEIGHT,
+        lines => top + (LINE_HEIGHT * lines).max(80),
+    };
     if plot.is_to_scale {
         let lengths = [WIDTH - 20 - left, bottom - top].map(f64::from);
         let unit = (0..2)
@@ -140,34 +134,19 @@ pub fn plot(plot: &Plot) -> Option<String> {
                         .zip(curve(3))
                         .for_each(|(low, high)| canvas.line(vec![low, high], colour, 4));
                 }
-                canvas.stroke(
-                    (number, colour),
-                    series.style,
-                    curve(1).collect(),
-                    if points.len() > 40 { 7 } else { 12 },
-                );
+                let radius = if points.len() > 40 { 7 } else { 12 };
+                canvas.stroke((number, colour), series.style, curve(1).collect(), radius);
                 if !label.is_empty() {
                     let x = FINE * x;
                     let y = FINE * y;
                     if series.style != Style::Markers {
-                        canvas.stroke(
-                            (number, colour),
-                            if series.style == Style::Dashed {
-                                Style::Dashed
-                            } else {
-                                Style::Line
-                            },
-                            vec![(x, y), (x + 24 * FINE, y)],
-                            0,
-                        );
+                        let is_dashed = series.style == Style::Dashed;
+                        let style = if is_dashed { series.style } else { Style::Line };
+                        canvas.stroke((number, colour), style, vec![(x, y), (x + 24 * FINE, y)], 0);
                     }
                     if matches!(series.style, Style::Marked | Style::Markers) {
-                        canvas.stroke(
-                            (number, colour),
-                            Style::Markers,
-                            vec![(x + 12 * FINE, y)],
-                            12,
-                        );
+                        let middle = vec![(x + 12 * FINE, y)];
+                        canvas.stroke((number, colour), Style::Markers, middle, 12);
                     }
                     canvas.text(&label, (x + 29 * FINE, y), HPos::Left, FontTransform::None);
                 }

@@ -238,10 +238,6 @@ fn run(experiment: &execute::Experiment, out: Option<&Path>, options: &Options) 
 /// The names of the keys that `solve` can set.
 #[pyfunction]
 pub fn least_squares_keys() -> Vec<&'static str> {
-    study::STUDIES[0]
-        .keys
-        .concat()
-        .iter()
-        .map(|key| key.name)
-        .collect()
+    let keys = study::STUDIES[0].keys.concat();
+    keys.iter().map(|key| key.name).collect()
 }

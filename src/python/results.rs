@@ -135,12 +135,8 @@ impl Results {
                 compare::compare(&self.results.tables, &new.results.tables, tolerances)?;
             let verdict = comparison.verdict();
             let findings = ArrowTable::of(&Comparison::table(&comparison.findings))?;
-            Ok((
-                verdict != Verdict::Regression,
-                verdict.word().into(),
-                comparison.conclusion(),
-                findings,
-            ))
+            let (passes, word) = (verdict != Verdict::Regression, verdict.word().into());
+            Ok((passes, word, comparison.conclusion(), findings))
         })
     }
 }

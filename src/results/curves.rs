@@ -16,12 +16,7 @@ pub type Family<'a> = Vec<&'a Vec<usize>>;
 pub type Curve = Vec<(f64, f64)>;
 
 pub fn families(results: &Results) -> Vec<Family<'_>> {
-    let others: Vec<String> = results
-        .varying
-        .iter()
-        .filter(|name| *name != SAMPLES)
-        .cloned()
-        .collect();
+    let others = results.varying_but(SAMPLES);
     group_by(&results.groups, |rows| {
         results.label(rows[0], &others, usize::MAX)
     })

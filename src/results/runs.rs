@@ -84,12 +84,7 @@ impl Results {
             let is_suspect = self.measures.implied.contains(&name.as_str())
                 || (by_name && name.starts_with("problem_"))
                 || set.iter().all(|&row| column.same(set[0], row));
-            let rest: Vec<String> = self
-                .varying
-                .iter()
-                .filter(|other| *other != name)
-                .cloned()
-                .collect();
+            let rest = self.varying_but(name);
             if is_suspect
                 && group_by(&firsts, |&&row| self.label(row, &rest, usize::MAX)).len()
                     == firsts.len()
@@ -104,6 +99,12 @@ impl Results {
             .columns
             .iter()
             .filter(|(name, _)| self.prefixes.iter().any(|prefix| name.starts_with(prefix)))
+    }
+
+    /// The parameters that vary, but for this one.
+    pub fn varying_but(&self, name: &str) -> Vec<String> {
+        let others = self.varying.iter().filter(|other| *other != name);
+        others.cloned().collect()
     }
 
     pub fn is_ok(&self, row: usize) -> bool {

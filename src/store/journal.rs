@@ -35,13 +35,9 @@ struct Header {
 impl Header {
     fn framed(&self) -> io::Result<Vec<u8>> {
         let bytes = postcard::to_stdvec(self).map_err(io::Error::other)?;
-        Ok([
-            &MAGIC[..],
-            &(bytes.len() as u32).to_le_bytes(),
-            &crc32fast::hash(&bytes).to_le_bytes(),
-            &bytes,
-        ]
-        .concat())
+        let length = (bytes.len() as u32).to_le_bytes();
+        let checksum = crc32fast::hash(&bytes).to_le_bytes();
+        Ok([&MAGIC[..], &length, &checksum, &bytes].concat())
     }
 
     fn read(reader: &mut impl Read) -> Option<(Self, u64)> {
@@ -89,15 +85,13 @@ impl Writer {
             .iter()
             .map(|bytes| (bytes.len() as u64, crc32fast::hash(bytes)))
             .collect();
-        self.append_encoded(
-            &Header {
-                key,
-                time,
-                failed,
-                tables,
-            },
-            &encoded,
-        )
+        let header = Header {
+            key,
+            time,
+            failed,
+            tables,
+        };
+        self.append_encoded(&header, &encoded)
     }
 
     fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
@@ -250,14 +244,12 @@ impl Index {
             if !is_sound {
                 self.corrupted.push(path.clone());
             } else if known.is_none_or(|time| time <= header.time) {
-                self.records.insert(
-                    header.key,
-                    Record {
-                        header,
-                        file,
-                        offset,
-                    },
-                );
+                let record = Record {
+                    header,
+                    file,
+                    offset,
+                };
+                self.records.insert(record.header.key, record);
             }
         }
         Ok(())

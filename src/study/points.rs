@@ -23,14 +23,8 @@ pub fn read(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Vec<Vec<f64>>> {
             (false, true) => high - 4.0 * (1.0 - share),
             (false, false) => 4.0 * share - 2.0,
         };
-        return Ok((0..=10)
-            .map(|step| {
-                domain
-                    .iter()
-                    .map(|bounds| along(f64::from(step) / 10.0, bounds))
-                    .collect()
-            })
-            .collect());
+        let point = |share| domain.iter().map(|bounds| along(share, bounds)).collect();
+        return Ok((0..=10).map(|step| point(f64::from(step) / 10.0)).collect());
     };
     let points = if domain.len() == 1 {
         value.rows().concat().into_iter().map(|x| vec![x]).collect()

@@ -75,12 +75,9 @@ fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
         } else {
             (&["merge", "o"][..], merging)
         };
-        let mut child = sandbox
-            .command(arguments)
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn()
-            .unwrap();
+        let mut command = sandbox.command(arguments);
+        command.stdout(Stdio::null()).stderr(Stdio::null());
+        let mut child = command.spawn().unwrap();
         std::thread::sleep(span.mul_f64(1.2 * (f64::from(attempt) * 0.618_033_988_75).fract()));
         child.kill().unwrap();
         child.wait().unwrap();

@@ -77,12 +77,8 @@ fn own_paths(file: &Path) -> Vec<Module> {
             .next()
             .filter(|_| !code[..at].ends_with(':'))
     };
-    starts
-        .into_iter()
-        .flatten()
-        .filter_map(path_at)
-        .flat_map(paths_of)
-        .collect()
+    let statements = starts.into_iter().flatten().filter_map(path_at);
+    statements.flat_map(paths_of).collect()
 }
 
 /// Each module of a crate, with each other module that its code names.

@@ -36,13 +36,8 @@ fn a_straight_line_through_weighted_points_matches_the_textbook() {
             .map(|&(s, b, sigma): &(f64, f64, f64)| term(s, b) / (sigma * sigma))
             .sum::<f64>()
     };
-    let (w, s, ss, b, sb) = (
-        sum(|_, _| 1.0),
-        sum(|s, _| s),
-        sum(|s, _| s * s),
-        sum(|_, b| b),
-        sum(|s, b| s * b),
-    );
+    let (w, s, ss) = (sum(|_, _| 1.0), sum(|s, _| s), sum(|s, _| s * s));
+    let (b, sb) = (sum(|_, b| b), sum(|s, b| s * b));
     let solved = solve(&sandbox);
     let determinant = w * ss - s * s;
     assert_close(
@@ -64,12 +59,9 @@ fn the_tutorial_finds_its_two_rates_and_the_noise() {
     let rates = solved.column("solution", "position");
     let amounts = solved.column("solution", "estimate");
     let mass = |low: f64, high: f64| {
-        rates
-            .iter()
-            .zip(&amounts)
-            .filter(|(rate, _)| (low..high).contains(*rate))
-            .map(|(_, amount)| 0.2 * amount)
-            .sum::<f64>()
+        let all = rates.iter().zip(&amounts);
+        let within = all.filter(|(rate, _)| (low..high).contains(*rate));
+        within.map(|(_, amount)| 0.2 * amount).sum::<f64>()
     };
     assert!(amounts.iter().all(|&amount| amount >= 0.0));
     assert_close(mass(0.0, 2.5), 1.0, 0.1);
@@ -149,13 +141,9 @@ fn every_scheme_is_unbiased_on_a_sparse_matrix_with_no_smoothness() {
     let solved = solve(&sandbox);
     let estimates = solved.column("entries", "estimate");
     let exact = solved.column("entries", "reference");
-    assert_close(
-        exact[0],
-        (0..90)
-            .map(|i| (0..30).map(|j| entry(i, j)).sum::<f64>().powi(2) / 90.0)
-            .sum(),
-        1e-12,
-    );
+    let row_sum = |i| (0..30).map(|j| entry(i, j)).sum::<f64>();
+    let expected = (0..90).map(|i| row_sum(i).powi(2) / 90.0).sum();
+    assert_close(exact[0], expected, 1e-12);
     for (method, estimates) in estimates.chunks(30 * 14).enumerate() {
         for (k, values) in (0..14).map(|k| (k, across_runs(estimates, 14, k))) {
             assert!(

@@ -19,15 +19,9 @@ fn chains_reproduce_table_1() {
     by_point.iter().zip(0..).for_each(|(values, point)| {
         assert_close(mean(values), (f64::from(point) / 10.0).exp(), 0.003)
     });
-    assert!(
-        median(
-            &by_point
-                .iter()
-                .zip(PAPER)
-                .map(|(values, paper)| variance(values) / (1e-4 * paper))
-                .collect::<Vec<_>>()
-        ) < 1.5
-    );
+    let pairs = by_point.iter().zip(PAPER);
+    let ratios = pairs.map(|(values, paper)| variance(values) / (1e-4 * paper));
+    assert!(median(&ratios.collect::<Vec<_>>()) < 1.5);
 }
 
 /// The true coverages are 93 to 95%, and for the function, whose points move together, their

@@ -8,12 +8,8 @@ use crate::support::*;
 
 #[test]
 fn a_domain_that_lacks_the_true_rate_is_a_misfit_with_a_pile_at_its_end() {
-    let exact = Readings(
-        (0..100)
-            .map(|i| 0.05 * f64::from(i))
-            .map(|s| (s, (-3.0 * s).exp()))
-            .collect(),
-    );
+    let times = (0..100).map(|i| 0.05 * f64::from(i));
+    let exact = Readings(times.map(|s| (s, (-3.0 * s).exp())).collect());
     let solved = exact.with_noise(1e-3, 1).solve(&[
         "problem.kernel = 'exp(-s * t)'\nproblem.sigma = 1e-3",
         "regression = { nonnegative = true, rule = ['auto', 'discrepancy'] }",
@@ -63,12 +59,8 @@ fn a_matrix_near_the_identity_is_solved_and_not_shrunk() {
     let truth = DMatrix::from_fn(20, 1, |j, _| 2.0 + (0.3 * j as f64).sin());
     let data = Data::new((&matrix * &truth).as_slice().to_vec());
     let manifest = "basis.size = 20\nsampling.scheme = 'exact'\nregression.rule = ['gcv', 'auto']";
-    let solved = Solved::of(
-        Experiment::from_toml(manifest)
-            .unwrap()
-            .with_matrix(matrix)
-            .with_data(data),
-    );
+    let experiment = Experiment::from_toml(manifest).unwrap();
+    let solved = Solved::of(experiment.with_matrix(matrix).with_data(data));
     for (ours, exact) in solved
         .column("solution", "estimate")
         .iter()

@@ -145,15 +145,11 @@ pub fn files_below(folder: &Path, ending: &str) -> Vec<PathBuf> {
         .into_iter()
         .flatten()
         .map(|entry| entry.unwrap().path());
-    let mut files: Vec<PathBuf> = entries
-        .flat_map(|path| {
-            if path.is_dir() {
-                files_below(&path, ending)
-            } else {
-                vec![path]
-            }
-        })
-        .collect();
+    let within = |path: PathBuf| match path.is_dir() {
+        true => files_below(&path, ending),
+        false => vec![path],
+    };
+    let mut files: Vec<PathBuf> = entries.flat_map(within).collect();
     files.retain(|path| path.to_string_lossy().ends_with(ending));
     files.sort();
     files
@@ -181,12 +177,8 @@ impl Solved {
 
     /// A column, with NaN for null, so that no comparison passes on one.
     pub fn column(&self, table: &str, name: &str) -> Vec<f64> {
-        self.results
-            .numbers(table, name)
-            .unwrap()
-            .into_iter()
-            .map(|value| value.unwrap_or(f64::NAN))
-            .collect()
+        let numbers = self.results.numbers(table, name).unwrap().into_iter();
+        numbers.map(|value| value.unwrap_or(f64::NAN)).collect()
     }
 
     pub fn runs(&self, name: &str) -> Vec<f64> {

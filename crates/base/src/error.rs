@@ -134,15 +134,8 @@ impl<T, E: Display> FileContext<T> for Result<T, E> {
 pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
     let known: Vec<&str> = known.into_iter().collect();
     let word = excerpt(word).to_lowercase();
-    let nearest = known
-        .iter()
-        .map(|name| {
-            (
-                strsim::damerau_levenshtein(&word, &name.to_lowercase()),
-                name,
-            )
-        })
-        .min();
+    let edits = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
+    let nearest = known.iter().map(|name| (edits(name), name)).min();
     let choices = known
         .iter()
         .map(|name| excerpt(name))

@@ -131,12 +131,8 @@ fn numbers<T: ArrowPrimitiveType>(
     array: &dyn Array,
     convert: impl Fn(T::Native) -> f64 + 'static,
 ) -> Cells<'_> {
-    Box::new(
-        array
-            .as_primitive::<T>()
-            .iter()
-            .map(move |value| value.map(&convert).ok_or_else(missing)),
-    )
+    let values = array.as_primitive::<T>().iter();
+    Box::new(values.map(move |value| value.map(&convert).ok_or_else(missing)))
 }
 
 /// Whole numbers of a unit that has so many decimals. By way of text, they are rounded only once.

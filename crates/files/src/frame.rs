@@ -109,13 +109,9 @@ impl Frame {
                 })
             });
         let values = values.collect();
-        let aliases = [
-            names.iter().map(|name| plain(name)).collect(),
-            names
-                .iter()
-                .map(|name| identifier(name).to_lowercase())
-                .collect(),
-        ];
+        let in_formulas = names.iter().map(|name| identifier(name).to_lowercase());
+        let in_keys = names.iter().map(|name| plain(name));
+        let aliases = [in_keys.collect(), in_formulas.collect()];
         self.columns.push(Column {
             names,
             aliases,

@@ -113,14 +113,8 @@ impl Frame {
             }
         }
         let mut values = vec![0.0; self.places.len()];
-        tape.evaluate(
-            &self
-                .columns
-                .iter()
-                .map(|column| &column.values[..])
-                .collect::<Vec<_>>(),
-            &mut values,
-        );
+        let inputs = self.columns.iter().map(|column| &column.values[..]);
+        tape.evaluate(&inputs.collect::<Vec<_>>(), &mut values);
         if let Some(row) = first_non_finite(&values) {
             bail!(
                 "{} {}: `{}` is {} there; guard the formula, or leave the row out",
@@ -284,12 +278,8 @@ impl Frame {
         // order.
         let mut order: Vec<usize> = (0..values.len()).collect();
         if !positions.is_empty() && !columns.keep_order {
-            let keys: Vec<&Vec<f64>> = positions
-                .iter()
-                .chain([&values])
-                .chain(&imaginary)
-                .chain(&sigmas)
-                .collect();
+            let readings = [&values].into_iter().chain(&imaginary);
+            let keys: Vec<&Vec<f64>> = positions.iter().chain(readings).chain(&sigmas).collect();
             order.sort_by(|&a, &b| {
                 keys.iter()
                     .map(|key| key[a].total_cmp(&key[b]))

@@ -103,13 +103,11 @@ impl Header {
 
     #[inline]
     pub fn get(&self, bytes: &[u8], row: usize, col: usize) -> f64 {
-        let at = self.offset
-            + self.width
-                * if self.by_columns {
-                    col * self.rows + row
-                } else {
-                    row * self.cols + col
-                };
+        let place = match self.by_columns {
+            true => col * self.rows + row,
+            false => row * self.cols + col,
+        };
+        let at = self.offset + self.width * place;
         let unused = 64 - 8 * self.width as u32;
         let little = match bytes[at..].first_chunk() {
             Some(&word) => u64::from_le_bytes(word),

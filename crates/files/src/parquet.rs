@@ -49,13 +49,8 @@ impl Parts {
         let of_keys = keys
             .iter()
             .map(|(key, _)| Arc::new(Field::new(*key, DataType::Utf8, false)));
-        let fields: Vec<_> = reader
-            .schema()
-            .fields()
-            .iter()
-            .cloned()
-            .chain(of_keys)
-            .collect();
+        let schema = reader.schema();
+        let fields: Vec<_> = schema.fields().iter().cloned().chain(of_keys).collect();
         let schema = Arc::new(Schema::new_with_metadata(
             fields,
             reader.schema().metadata().clone(),
@@ -76,12 +71,8 @@ impl Parts {
             let repeated = |(_, value): &(&str, &str)| {
                 Arc::new(StringArray::new_repeated(value, batch.num_rows())) as ArrayRef
             };
-            let arrays = batch
-                .columns()
-                .iter()
-                .cloned()
-                .chain(keys.iter().map(repeated))
-                .collect();
+            let stored = batch.columns().iter().cloned();
+            let arrays = stored.chain(keys.iter().map(repeated)).collect();
             self.batches
                 .push(RecordBatch::try_new(schema.clone(), arrays).map_err(damaged)?);
         }

@@ -34,12 +34,8 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     }
     let start = &bytes[..bytes.len().min(400)];
     let zeros_at = |offset: usize| {
-        start
-            .iter()
-            .skip(offset)
-            .step_by(2)
-            .filter(|&&byte| byte == 0)
-            .count()
+        let alternate = start.iter().skip(offset).step_by(2);
+        alternate.filter(|&&byte| byte == 0).count()
     };
     let (encoding, mark) =
         Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros_at(0), zeros_at(1)) {

@@ -53,12 +53,8 @@ pub fn dense_system(problem: &Problem, basis: &Basis, galerkin: bool) -> Matrix 
     let projected = &a * dense_basis(basis, a.ncols());
     let s = |i: usize| (i as f64 + 0.5) / m as f64;
     let right = Matrix::from_fn(m, size + 1, |i, q| {
-        (1.0 + s(i)) / 1.5 / m as f64
-            * if q < size {
-                projected[(i, q)]
-            } else {
-                1.0 - 3.0 * s(i)
-            }
+        let data = 1.0 - 3.0 * s(i);
+        (1.0 + s(i)) / 1.5 / m as f64 * if q < size { projected[(i, q)] } else { data }
     });
     (if galerkin {
         dense_basis(basis, m)

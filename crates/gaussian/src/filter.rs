@@ -98,12 +98,8 @@ impl<'a> Filter<'a> {
                 self.propose(step, observed.as_slice(), request.seed, first, count);
             let test = test_function(states.col_as_slice(0), centre);
             let wanted = request.draws.saturating_sub(first as usize);
-            let draws = logs
-                .iter()
-                .copied()
-                .zip(test.iter().copied())
-                .take(wanted)
-                .collect();
+            let all = logs.iter().copied().zip(test.iter().copied());
+            let draws = all.take(wanted).collect();
             let coordinates = (0..dimension).map(|axis| states.col_as_slice(axis));
             let weights = Weights::of(
                 &mut logs.clone(),

@@ -42,12 +42,8 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
                 &states[leading * len..][..len],
                 posterior_mean(&modes[leading]),
             );
-            draws.extend(
-                logs.iter()
-                    .copied()
-                    .zip(test.iter().copied())
-                    .take(request.draws.saturating_sub(first as usize + start)),
-            );
+            let all = logs.iter().copied().zip(test.iter().copied());
+            draws.extend(all.take(request.draws.saturating_sub(first as usize + start)));
             weights.merge(&Weights::of(
                 &mut logs,
                 [&test[..]].into_iter().chain(states.chunks(len)),
@@ -55,12 +51,7 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
         }
         Ok((weights, draws, ()))
     };
-    request.stream(
-        (UNIT / modes.len())
-            .clamp(4, 1 << 16)
-            .next_multiple_of(batch) as u64,
-        modes.len(),
-        unit,
-        |()| (),
-    )
+    let per_unit = (UNIT / modes.len()).clamp(4, 1 << 16);
+    let per_unit = per_unit.next_multiple_of(batch) as u64;
+    request.stream(per_unit, modes.len(), unit, |()| ())
 }

@@ -57,20 +57,14 @@ impl Request<'_> {
                     unit.min(budget - done - k as u64 * unit) as usize,
                 )
             };
-            parallel::for_each_in_order(
-                (budget - done).div_ceil(unit) as usize,
-                part,
-                |(weights, draws, kept)| {
-                    (self.progress)(
-                        weights.count as f64 / self.budgets[self.budgets.len() - 1] as f64,
-                    );
-                    all.merge(&weights);
-                    weighed
-                        .draws
-                        .extend(draws.into_iter().take(self.draws - weighed.draws.len()));
-                    keep(kept);
-                },
-            )?;
+            let units = (budget - done).div_ceil(unit) as usize;
+            parallel::for_each_in_order(units, part, |(weights, draws, kept)| {
+                (self.progress)(weights.count as f64 / self.budgets[self.budgets.len() - 1] as f64);
+                all.merge(&weights);
+                let room = self.draws - weighed.draws.len();
+                weighed.draws.extend(draws.into_iter().take(room));
+                keep(kept);
+            })?;
             weighed.checkpoints.push(all.clone());
         }
         Ok(weighed)

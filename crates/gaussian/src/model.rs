@@ -257,12 +257,8 @@ mod tests {
         let [m, h, p, q, r] =
             [2.0, 1.0, 1.0, 1.0, 5.0].map(|value| DMatrix::from_element(1, 1, value));
         let model = Model::new(m, DVector::zeros(1), p, q, Sensor { h, r }).unwrap();
-        let belief = model
-            .kalman_step(
-                &model.first_belief().unwrap(),
-                &DVector::from_element(1, 4.0),
-            )
-            .unwrap();
+        let (first, observed) = (model.first_belief().unwrap(), DVector::from_element(1, 4.0));
+        let belief = model.kalman_step(&first, &observed).unwrap();
         assert!(
             (belief.mean[0] - 2.0).abs() < 1e-12
                 && (belief.root[(0, 0)].powi(2) - 2.5).abs() < 1e-12

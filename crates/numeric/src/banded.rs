@@ -131,12 +131,8 @@ impl BandedFactor {
             let mut rows = rest.subrows_mut(0, lower.nrows());
             if k > 0 {
                 let before = done.subrows_mut((k - 1) * block, *block);
-                linalg::add_product(
-                    rows.as_mut(),
-                    -1.0,
-                    beside[k - 1].transpose(),
-                    before.as_ref(),
-                );
+                let coupling = beside[k - 1].transpose();
+                linalg::add_product(rows.as_mut(), -1.0, coupling, before.as_ref());
             }
             solve_lower_triangular_in_place(lower.as_ref(), rows, Par::Seq);
         }

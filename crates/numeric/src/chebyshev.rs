@@ -26,12 +26,8 @@ impl Interpolation {
     /// Turns what a linear map gives for each polynomial into its weights for the nodes' values.
     pub fn on_nodes(&self, of_polynomials: &[f64]) -> Vec<f64> {
         let of_node = |j: usize| {
-            self.to_series
-                .col(j)
-                .iter()
-                .zip(of_polynomials)
-                .map(|(a, b)| a * b)
-                .sum()
+            let terms = self.to_series.col(j).iter().zip(of_polynomials);
+            terms.map(|(a, b)| a * b).sum()
         };
         (0..self.nodes.len()).map(of_node).collect()
     }
@@ -39,12 +35,8 @@ impl Interpolation {
     /// An estimate of how far a function strays from the polynomial through these values.
     pub fn misfit(&self, values: &[f64]) -> f64 {
         let coefficient = |k: usize| {
-            self.to_series
-                .row(k)
-                .iter()
-                .zip(values)
-                .map(|(a, b)| a * b)
-                .sum::<f64>()
+            let terms = self.to_series.row(k).iter().zip(values);
+            terms.map(|(a, b)| a * b).sum::<f64>()
         };
         coefficient(values.len() - 1).abs() + coefficient(values.len() - 2).abs()
     }

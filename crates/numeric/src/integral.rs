@@ -170,13 +170,8 @@ impl Section<'_> {
             let reach = width.max(NEAREST * end.abs());
             let shell = |share: f64| {
                 let ends = Interval::around([at(0.5 * share * reach), at(share * reach)]);
-                Some(
-                    self.sample([ends.low, ends.high])
-                        .ok()?
-                        .terms
-                        .iter()
-                        .sum::<f64>(),
-                )
+                let sampled = self.sample([ends.low, ends.high]).ok()?;
+                Some(sampled.terms.iter().sum::<f64>())
             };
             let [outer, middle, inner] = [shell(1.0)?, shell(0.5)?, shell(0.25)?];
             let ratio = middle / outer;

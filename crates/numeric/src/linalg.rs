@@ -103,17 +103,8 @@ pub fn gram(a: MatRef<f64>) -> Matrix {
 pub fn add_lower_gram(sum: &mut Matrix, factor: f64, a: MatRef<f64>) {
     let lower = BlockStructure::TriangularLower;
     let whole = BlockStructure::Rectangular;
-    triangular::matmul(
-        sum,
-        lower,
-        Accum::Add,
-        a.transpose(),
-        whole,
-        a,
-        whole,
-        factor,
-        Par::Seq,
-    );
+    let (add, left) = (Accum::Add, a.transpose());
+    triangular::matmul(sum, lower, add, left, whole, a, whole, factor, Par::Seq);
 }
 
 pub fn kronecker(a: &Matrix, b: &Matrix) -> Matrix {

@@ -32,12 +32,8 @@ impl NonNegativeSquares {
     pub fn new(joined: &Matrix, x: Vec<f64>) -> Self {
         let size = x.len();
         let (free, bound): (Vec<usize>, Vec<usize>) = (0..size).partition(|&l| x[l] > 0.0);
-        let order: Vec<usize> = free
-            .iter()
-            .copied()
-            .chain(bound)
-            .chain(size..joined.ncols())
-            .collect();
+        let unknowns = free.iter().copied().chain(bound);
+        let order: Vec<usize> = unknowns.chain(size..joined.ncols()).collect();
         let permuted = Matrix::from_fn(joined.nrows(), order.len(), |row, k| {
             joined[(row, order[k])]
         });

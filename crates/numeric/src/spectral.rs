@@ -67,14 +67,8 @@ impl Svd {
         // slower method.
         let scaled = a * faer::Scale(size.recip());
         let attempt = |(method, transposed): (Method, bool)| {
-            let found = Self::by(
-                method,
-                if transposed {
-                    scaled.transpose()
-                } else {
-                    scaled.as_ref()
-                },
-            )?;
+            let wide = scaled.transpose();
+            let found = Self::by(method, if transposed { wide } else { scaled.as_ref() })?;
             let (u, v) = if transposed {
                 (found.v, found.u)
             } else {
@@ -112,25 +106,12 @@ impl Svd {
         let mut u = Matrix::zeros(rows, rank);
         let mut values = Diag::zeros(rank);
         let mut v = Matrix::zeros(cols, rank);
-        let mut scratch = MemBuffer::new(svd::svd_scratch::<f64>(
-            rows,
-            cols,
-            thin,
-            thin,
-            Par::Seq,
-            params.into(),
-        ));
+        let needed = svd::svd_scratch::<f64>(rows, cols, thin, thin, Par::Seq, params.into());
+        let mut scratch = MemBuffer::new(needed);
         let stack = MemStack::new(&mut scratch);
-        svd::svd(
-            a,
-            values.as_mut(),
-            Some(u.as_mut()),
-            Some(v.as_mut()),
-            Par::Seq,
-            stack,
-            params.into(),
-        )
-        .ok()?;
+        let (left, right) = (Some(u.as_mut()), Some(v.as_mut()));
+        let params = params.into();
+        svd::svd(a, values.as_mut(), left, right, Par::Seq, stack, params).ok()?;
         Some(Self {
             u,
             values: values.column_vector().iter().copied().collect(),
@@ -185,35 +166,19 @@ fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let wanted = evd::ComputeEigenvectors::Yes;
     let mut values = Diag::zeros(size);
     let mut vectors = Matrix::zeros(size, size);
-    let mut scratch = MemBuffer::new(evd::self_adjoint_evd_scratch::<f64>(
-        size,
-        wanted,
-        Par::Seq,
-        params.into(),
-    ));
+    let needed = evd::self_adjoint_evd_scratch::<f64>(size, wanted, Par::Seq, params.into());
+    let mut scratch = MemBuffer::new(needed);
     let stack = MemStack::new(&mut scratch);
-    evd::self_adjoint_evd(
-        a.as_ref(),
-        values.as_mut(),
-        Some(vectors.as_mut()),
-        Par::Seq,
-        stack,
-        params.into(),
-    )
-    .ok()?;
+    let (diagonal, u) = (values.as_mut(), Some(vectors.as_mut()));
+    evd::self_adjoint_evd(a.as_ref(), diagonal, u, Par::Seq, stack, params.into()).ok()?;
     Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
 /// F with FF′ = A, where negative eigenvalues of A count as zero.
 pub fn square_root(a: &Matrix) -> Result<Matrix> {
     let (values, vectors) = symmetric_eigen(a)?;
-    Ok(scale_columns(
-        &vectors,
-        &values
-            .iter()
-            .map(|value| value.max(0.0).sqrt())
-            .collect::<Vec<_>>(),
-    ))
+    let roots: Vec<f64> = values.iter().map(|value| value.max(0.0).sqrt()).collect();
+    Ok(scale_columns(&vectors, &roots))
 }
 
 #[cfg(test)]
@@ -241,19 +206,10 @@ mod tests {
         for method in METHODS {
             let svd = Svd::by(method, a.as_ref()).unwrap();
             let (values, vectors) = eigen_by(method, &a).unwrap();
-            assert!(
-                svd.values
-                    .iter()
-                    .rev()
-                    .zip(exact.clone())
-                    .all(|(ours, exact)| (ours - exact).abs() < 1e-12)
-            );
-            assert!(
-                values
-                    .iter()
-                    .zip(exact.clone())
-                    .all(|(ours, exact)| (ours - exact).abs() < 1e-12)
-            );
+            let mut pairs = svd.values.iter().rev().zip(exact.clone());
+            assert!(pairs.all(|(ours, exact)| (ours - exact).abs() < 1e-12));
+            let mut pairs = values.iter().zip(exact.clone());
+            assert!(pairs.all(|(ours, exact)| (ours - exact).abs() < 1e-12));
             assert!(
                 reproduces(&a, &svd.u, &svd.values, &svd.v)
                     && reproduces(&a, &vectors, &values, &vectors)

@@ -67,6 +67,14 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
+pub fn quotient(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a / b).collect()
+}
+
+pub fn roots(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|value| value.sqrt()).collect()
+}
+
 /// 10, 100, … and the last: the numbers of samples at which a run takes stock.
 pub fn checkpoints(samples: u64) -> Vec<u64> {
     let powers = (1..19).map(|power| 10u64.pow(power));

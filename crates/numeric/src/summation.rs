@@ -33,16 +33,8 @@ impl Panel {
 
     pub fn halves(self) -> [Self; 2] {
         let middle = self.start + self.width() / 2;
-        [
-            Self {
-                end: middle,
-                ..self
-            },
-            Self {
-                start: middle,
-                ..self
-            },
-        ]
+        let Self { start, end } = self;
+        [(start, middle), (middle, end)].map(|(start, end)| Self { start, end })
     }
 
     /// The panels between any edges, which need be neither sorted nor distinct.
@@ -50,13 +42,8 @@ impl Panel {
         let mut edges: Vec<u64> = edges.into_iter().collect();
         edges.sort_unstable();
         edges.dedup();
-        edges
-            .windows(2)
-            .map(|pair| Self {
-                start: pair[0],
-                end: pair[1],
-            })
-            .collect()
+        let ranges = edges.windows(2).map(|pair| (pair[0], pair[1]));
+        ranges.map(|(start, end)| Self { start, end }).collect()
     }
 
     /// Splits into `parts` nearly equal panels, or into single indices if there are fewer.
@@ -120,15 +107,11 @@ impl Rule {
         // negative.
         let from_end =
             |k: usize| (last * (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2)).ceil();
-        let offsets: Vec<f64> = (0..NODES)
-            .map(|k| {
-                if 2 * k < NODES {
-                    from_end(k)
-                } else {
-                    last - from_end(NODES - 1 - k)
-                }
-            })
-            .collect();
+        let offset = |k| match 2 * k < NODES {
+            true => from_end(k),
+            false => last - from_end(NODES - 1 - k),
+        };
+        let offsets: Vec<f64> = (0..NODES).map(offset).collect();
         let to_chebyshev = lagrange_series(std::array::from_fn(|k| 2.0 * offsets[k] / last - 1.0));
         let mut weights = vec![0.0; NODES];
         for degree in (0..NODES).step_by(2) {

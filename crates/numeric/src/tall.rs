@@ -160,14 +160,11 @@ fn times_lower(a: MatRef<f64>, lower: MatRef<f64>) -> Matrix {
     for first in (0..size).step_by(BLOCK) {
         let width = BLOCK.min(size - first);
         let factor = lower.submatrix(first, first, size - first, width);
-        matmul(
+        let (into, rest) = (
             product.subcols_mut(first, width),
-            Accum::Replace,
             a.subcols(first, size - first),
-            factor,
-            1.0,
-            Par::Seq,
         );
+        matmul(into, Accum::Replace, rest, factor, 1.0, Par::Seq);
     }
     product
 }

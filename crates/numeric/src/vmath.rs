@@ -107,13 +107,8 @@ pub fn quotient<S: Simd>(a: Vector<S>, b: Vector<S>) -> Vector<S> {
 fn reduce_exp<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
     let k = x.mul_add(LOG2_E, ROUNDER) - ROUNDER;
     let r = k.mul_add(-LN_2_PARTS[1], k.mul_add(-LN_2_PARTS[0], x));
-    (
-        k,
-        (r * r).mul_add(
-            polynomial(r, const { inverse_factorials::<12>(2, 1, 1.0) }),
-            r,
-        ),
-    )
+    let series = polynomial(r, const { inverse_factorials::<12>(2, 1, 1.0) });
+    (k, (r * r).mul_add(series, r))
 }
 
 #[inline(always)]
@@ -141,13 +136,8 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
 pub fn expm1<S: Simd>(x: Vector<S>) -> Vector<S> {
     let (k, excess) = reduce_exp(x.max(-40.0));
     let scale = power_of_two(k);
-    within(
-        x,
-        [f64::NEG_INFINITY, 700.0],
-        excess.mul_add(scale, scale - 1.0),
-        x,
-        f64::exp_m1,
-    )
+    let value = excess.mul_add(scale, scale - 1.0);
+    within(x, [f64::NEG_INFINITY, 700.0], value, x, f64::exp_m1)
 }
 
 #[inline(always)]
@@ -158,12 +148,8 @@ pub fn log<S: Simd>(x: Vector<S>) -> Vector<S> {
     let k = from_bits((shifted >> 52) | ROUNDER.to_bits()) - (ROUNDER + 1023.0);
     let f = from_bits((shifted & ((1u64 << 52) - 1)) + lowest) - 1.0;
     let z = f / (f + 2.0);
-    let series = z
-        * z
-        * polynomial(
-            z * z,
-            [3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0, 21.0].map(|odd| 2.0 / odd),
-        );
+    let odds = [3.0, 5.0, 7.0, 9.0, 11.0, 13.0, 15.0, 17.0, 19.0, 21.0];
+    let series = z * z * polynomial(z * z, odds.map(|odd| 2.0 / odd));
     let fast = k.mul_add(LN_2_PARTS[0], f + z.mul_add(series - f, k * LN_2_PARTS[1]));
     within(x, [f64::MIN_POSITIVE, f64::MAX], fast, x, f64::ln)
 }
@@ -226,25 +212,15 @@ pub fn sinc<S: Simd>(x: Vector<S>) -> Vector<S> {
 #[inline(always)]
 pub fn sinh<S: Simd>(x: Vector<S>) -> Vector<S> {
     let excess = expm1(x.abs());
-    within(
-        x,
-        [-700.0, 700.0],
-        ((excess + excess / (excess + 1.0)) * 0.5).copysign(x),
-        x,
-        f64::sinh,
-    )
+    let value = ((excess + excess / (excess + 1.0)) * 0.5).copysign(x);
+    within(x, [-700.0, 700.0], value, x, f64::sinh)
 }
 
 #[inline(always)]
 pub fn cosh<S: Simd>(x: Vector<S>) -> Vector<S> {
     let growth = exp(x.abs());
-    within(
-        x,
-        [-700.0, 700.0],
-        (growth + splat(x.simd, 1.0) / growth) * 0.5,
-        x,
-        f64::cosh,
-    )
+    let value = (growth + splat(x.simd, 1.0) / growth) * 0.5;
+    within(x, [-700.0, 700.0], value, x, f64::cosh)
 }
 
 #[inline(always)]
@@ -265,16 +241,8 @@ mod tests {
     /// special values.
     fn arguments() -> Vec<[f64; LANES]> {
         let mut stream = Stream::new(1, &[]);
-        let mut all = vec![
-            0.0,
-            -0.0,
-            f64::NAN,
-            f64::INFINITY,
-            f64::NEG_INFINITY,
-            f64::MAX,
-            5e-324,
-            1.0,
-        ];
+        let mut all = vec![0.0, -0.0, 5e-324, 1.0, f64::MAX];
+        all.extend([f64::NAN, f64::INFINITY, f64::NEG_INFINITY]);
         for k in 0..100_000 {
             all.push(f64::from_bits(stream.bits()));
             all.extend(

@@ -102,13 +102,7 @@ fn by_sampling(task: &Task) -> Result<(Estimate, u64)> {
         proposal.draw(&from, &mut stream, &mut to, &mut inverse);
         weights.merge(&Moments::of(&integrand(task, &to, &inverse)?));
     }
-    Ok((
-        Estimate {
-            value: weights.mean,
-            variance: weights.variance_of_mean(),
-        },
-        weights.count as u64,
-    ))
+    Ok((Estimate::of_mean(&weights), weights.count as u64))
 }
 
 /// |first link · g| at these states, times `factors`.

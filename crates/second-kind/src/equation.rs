@@ -18,36 +18,23 @@ pub struct Cloud(pub Vec<Vec<f64>>);
 
 impl Cloud {
     pub fn at(point: &[f64], capacity: usize) -> Self {
-        Self(
-            point
-                .iter()
-                .map(|&coordinate| vec![coordinate; capacity + LANES])
-                .collect(),
-        )
+        let filled = |&coordinate: &f64| vec![coordinate; capacity + LANES];
+        Self(point.iter().map(filled).collect())
     }
 
     pub fn of<'a>(dimension: usize, points: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
-        Self(
-            (0..dimension)
-                .map(|axis| {
-                    points
-                        .clone()
-                        .map(|point| point[axis])
-                        .chain([0.0; LANES])
-                        .collect()
-                })
-                .collect(),
-        )
+        let along = |axis| {
+            let coordinates = points.clone().map(|point| point[axis]);
+            coordinates.chain([0.0; LANES]).collect()
+        };
+        Self((0..dimension).map(along).collect())
     }
 
     /// The points at these places.
     pub fn select(&self, places: &[usize]) -> Self {
         let along = |axis: &Vec<f64>| {
-            places
-                .iter()
-                .map(|&k| axis[k])
-                .chain([0.0; LANES])
-                .collect()
+            let chosen = places.iter().map(|&k| axis[k]);
+            chosen.chain([0.0; LANES]).collect()
         };
         Self(self.0.iter().map(along).collect())
     }

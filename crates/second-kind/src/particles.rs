@@ -217,12 +217,8 @@ impl Axis {
     fn refit(&mut self, x: &[f64], y: &[f64], weights: &[f64], is_far: bool) {
         let total: f64 = weights.iter().sum();
         let mean = |term: &dyn Fn(usize) -> f64| {
-            weights
-                .iter()
-                .enumerate()
-                .map(|(k, weight)| weight * term(k))
-                .sum::<f64>()
-                / total
+            let terms = (0..weights.len()).map(|k| weights[k] * term(k));
+            terms.sum::<f64>() / total
         };
         let x_mean = mean(&|k| x[k]);
         let y_mean = mean(&|k| y[k]);

@@ -147,12 +147,9 @@ impl Pilot {
     /// The share of the visited region that one step of the kernel reaches, along the axis where it
     /// is least.
     pub fn reach(&self) -> f64 {
-        self.step
-            .axes
-            .iter()
-            .zip(&self.start.axes)
-            .map(|(step, start)| step.width / start.width)
-            .fold(1.0, f64::min)
+        let axes = self.step.axes.iter().zip(&self.start.axes);
+        let ratios = axes.map(|(step, start)| step.width / start.width);
+        ratios.fold(1.0, f64::min)
     }
 
     /// The domain along an axis, with an infinite end cut off so many widths from the paths' middle.

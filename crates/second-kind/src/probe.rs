@@ -126,16 +126,10 @@ impl Rays<'_> {
             .map(|axis| power(&|other| other == axis))
             .collect();
         let share = |ours: &f64| whole * ours / alone.iter().sum::<f64>();
-        alone
-            .iter()
-            .map(share)
-            .map(|power| {
-                if power > PATHS.weakest_singularity {
-                    power.min(PATHS.strongest_singularity)
-                } else {
-                    0.0
-                }
-            })
-            .collect()
+        let usable = |power: f64| match power > PATHS.weakest_singularity {
+            true => power.min(PATHS.strongest_singularity),
+            false => 0.0,
+        };
+        alone.iter().map(share).map(usable).collect()
     }
 }

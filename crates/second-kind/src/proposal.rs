@@ -208,18 +208,11 @@ impl Proposal {
     fn inverse_density_of_axes(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
         let len = out.len();
         let heavy = self.heavy_share();
-        out.fill(
-            self.axes
-                .iter()
-                .map(|axis| {
-                    if axis.family == Family::Uniform {
-                        axis.bounds[1] - axis.bounds[0]
-                    } else {
-                        axis.width
-                    }
-                })
-                .product(),
-        );
+        let widths = self.axes.iter().map(|axis| match axis.family {
+            Family::Uniform => axis.bounds[1] - axis.bounds[0],
+            _ => axis.width,
+        });
+        out.fill(widths.product());
         for ((axis, from), to) in self
             .axes
             .iter()

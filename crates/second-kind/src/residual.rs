@@ -19,12 +19,8 @@ pub fn kernel_on_points(
         let mut inverse = vec![0.0; samples];
         let mut weights = vec![0.0; samples];
         let mut masses = vec![0.0; points.len()];
-        pilot.step.draw(
-            &from,
-            &mut Stream::new(0, &[purpose::PILOT, row as u64]),
-            &mut to,
-            &mut inverse,
-        );
+        let mut stream = Stream::new(0, &[purpose::PILOT, row as u64]);
+        pilot.step.draw(&from, &mut stream, &mut to, &mut inverse);
         equation.kernel(&from, &to, &inverse, &mut weights)?;
         for (k, weight) in weights.iter().enumerate() {
             let distances = points.iter().map(|point| {

@@ -105,19 +105,11 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             let end = budget.min(first + UNIT);
             let mut cohort = Cohort::new(task, COHORT.min(end - first) as usize);
             for first in (first..end).step_by(COHORT as usize) {
-                cohort.walk(
-                    task,
-                    death,
-                    settings.reduced,
-                    COHORT.min(end - first) as usize,
-                    &mut stream,
-                )?;
-                cohort.score(
-                    task,
-                    &mut sums,
-                    (first < task.draws as u64)
-                        .then_some(&mut Stream::new(first, &[purpose::ORDER])),
-                )?;
+                let count = COHORT.min(end - first) as usize;
+                cohort.walk(task, death, settings.reduced, count, &mut stream)?;
+                let order = &mut Stream::new(first, &[purpose::ORDER]);
+                let is_recorded = first < task.draws as u64;
+                cohort.score(task, &mut sums, is_recorded.then_some(order))?;
             }
             (task.progress)((end - first) as f64 / task.samples() as f64);
             Ok(sums)
@@ -125,15 +117,11 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         parallel::for_each_in_order((budget - done).div_ceil(UNIT) as usize, unit, |part| {
             sums.merge(part, task.draws)
         })?;
-        estimates.push(Some(
-            sums.by_point
-                .iter()
-                .map(|ours| Estimate {
-                    value: ours.mean - known,
-                    variance: ours.variance_of_mean(),
-                })
-                .collect(),
-        ));
+        let less_known = |ours: &Moments| Estimate {
+            value: ours.mean - known,
+            variance: ours.variance_of_mean(),
+        };
+        estimates.push(Some(sums.by_point.iter().map(less_known).collect()));
         done = budget;
     }
     if sums.by_point.iter().any(|ours| !ours.scatter.is_finite()) {
@@ -149,13 +137,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
             count: done as f64 - visits,
             ..Moments::default()
         });
-        (
-            Estimate {
-                value: bin.mean,
-                variance: bin.variance_of_mean(),
-            },
-            visits as usize,
-        )
+        (Estimate::of_mean(&bin), visits as usize)
     };
     let weights = sums.weights;
     Ok(Tally {
@@ -239,12 +221,8 @@ impl Cohort {
         let from_point = matches!(task.target, Target::Point(_));
         self.running[..count].fill(1.0);
         if !from_point {
-            task.pilot.start.draw(
-                &self.here,
-                stream,
-                &mut self.start,
-                &mut self.running[..count],
-            );
+            let (start, running) = (&mut self.start, &mut self.running[..count]);
+            task.pilot.start.draw(&self.here, stream, start, running);
         }
         self.here.clone_from(&self.start);
         self.scores.clear();
@@ -351,12 +329,8 @@ impl Cohort {
         let count = self.scores.len();
         let weights = Moments::of(&self.scores);
         let ends = self.survivors.iter().skip(1).chain([&0]);
-        let by_length = self
-            .survivors
-            .iter()
-            .zip(ends)
-            .map(|(&alive, &surviving)| surviving..alive)
-            .enumerate();
+        let counts = self.survivors.iter().zip(ends);
+        let by_length = counts.map(|(&alive, &left)| left..alive).enumerate();
         let paths = by_length
             .clone()
             .flat_map(|(length, paths)| paths.map(move |k| (length, k)));
@@ -364,12 +338,9 @@ impl Cohort {
         sums.kernel_evals += std::mem::take(&mut self.kernel_evals);
         if let Target::Function(points) = task.target {
             for ((point, sum), tail) in points.iter().zip(&mut sums.by_point).zip(&mut sums.tails) {
-                task.equation.kernel(
-                    &Cloud::at(point, count),
-                    &self.start,
-                    &self.scores,
-                    &mut self.values[..count],
-                )?;
+                let (from, out) = (Cloud::at(point, count), &mut self.values[..count]);
+                task.equation
+                    .kernel(&from, &self.start, &self.scores, out)?;
                 let moments = Moments::of(&self.values[..count]);
                 sum.merge(&moments);
                 tail.add_sizes(&self.values[..count], &moments);

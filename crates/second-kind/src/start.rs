@@ -26,14 +26,11 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
         if round >= CANDIDATES && (found == chains || spent > 20_000_000) {
             break;
         }
-        let mut here = Cloud::at(
-            if let Target::Point(point) = task.target {
-                point
-            } else {
-                &[0.0; MAX_DIMENSION][..equation.dimension()]
-            },
-            chains,
-        );
+        let first = match task.target {
+            Target::Point(point) => point,
+            _ => &[0.0; MAX_DIMENSION][..equation.dimension()],
+        };
+        let mut here = Cloud::at(first, chains);
         // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor
         // overflow.
         let mut history = Vec::new();
@@ -62,25 +59,12 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
                     .collect();
                 equation.kernel(&here, &next, &counts, &mut links)?;
             }
-            running
-                .iter_mut()
-                .zip(&links)
-                .zip(&inverse)
-                .for_each(|((running, link), inverse)| {
-                    *running = if *link == 0.0 {
-                        0.0
-                    } else {
-                        *running * link.abs() * inverse
-                    }
-                });
-            equation.source(
-                &next,
-                &running
-                    .iter()
-                    .map(|&running| f64::from(running > 0.0))
-                    .collect::<Vec<_>>(),
-                &mut sources,
-            )?;
+            for ((running, &link), inverse) in running.iter_mut().zip(&links).zip(&inverse) {
+                let onwards = *running * link.abs() * inverse;
+                *running = if link == 0.0 { 0.0 } else { onwards };
+            }
+            let alive = running.iter().map(|&running| f64::from(running > 0.0));
+            equation.source(&next, &alive.collect::<Vec<_>>(), &mut sources)?;
             for chain in (0..chains).filter(|&chain| sources[chain] != 0.0) {
                 // The largest of the log-weights, each with Gumbel noise, is a draw in proportion
                 // to the weights.

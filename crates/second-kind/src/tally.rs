@@ -1,5 +1,7 @@
 //! What both methods return.
 
+use numeric::moments::Moments;
+
 /// Longer paths are counted with those of this length.
 const LONGEST_COUNTED: usize = 1000;
 
@@ -33,6 +35,15 @@ impl Bins {
 pub struct Estimate {
     pub value: f64,
     pub variance: f64,
+}
+
+impl Estimate {
+    pub fn of_mean(moments: &Moments) -> Self {
+        Self {
+            value: moments.mean,
+            variance: moments.variance_of_mean(),
+        }
+    }
 }
 
 #[derive(Clone, Copy)]

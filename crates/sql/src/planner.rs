@@ -69,12 +69,8 @@ impl<'a> Planner<'a> {
 
     /// The first column of an answer.
     pub fn values(&mut self, sql: &str) -> Result<Column> {
-        Ok(self
-            .engine
-            .fetch(&with_exponents(sql)?)?
-            .columns
-            .swap_remove(0)
-            .1)
+        let mut table = self.engine.fetch(&with_exponents(sql)?)?;
+        Ok(table.columns.swap_remove(0).1)
     }
 
     /// An empty column of the expression's type.

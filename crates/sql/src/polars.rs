@@ -55,12 +55,8 @@ impl Engine for Polars {
         let named = |column: &pl::Column| {
             Ok((column.name().to_string(), convert(column).map_err(failure)?))
         };
-        let columns = self
-            .execute(sql)?
-            .columns()
-            .iter()
-            .map(named)
-            .collect::<Result<_>>()?;
+        let frame = self.execute(sql)?;
+        let columns = frame.columns().iter().map(named).collect::<Result<_>>()?;
         Ok(Table {
             name: "query".into(),
             columns,

@@ -44,14 +44,8 @@ pub fn items(select: &Select, relation: &Relation) -> Result<Vec<Item>> {
             }
             SelectItem::UnnamedExpr(expr) => items.extend(unnamed(expr, relation)?),
             SelectItem::Wildcard(options) => {
-                items.extend(star(
-                    relation
-                        .columns
-                        .iter()
-                        .filter(|column| !column.needs_owner)
-                        .collect(),
-                    options,
-                )?);
+                let shown = relation.columns.iter().filter(|column| !column.needs_owner);
+                items.extend(star(shown.collect(), options)?);
             }
             SelectItem::QualifiedWildcard(
                 SelectItemQualifiedWildcardKind::ObjectName(owner),
@@ -111,12 +105,9 @@ fn unnamed(expr: &Expr, relation: &Relation) -> Result<Vec<Item>> {
             ..Item::of_column(named)
         })
     };
-    relation
-        .columns
-        .iter()
-        .filter(|column| !column.needs_owner && pattern.is_match(&column.name))
-        .map(of_column)
-        .collect()
+    let shown = relation.columns.iter().filter(|column| !column.needs_owner);
+    let matching = shown.filter(|column| pattern.is_match(&column.name));
+    matching.map(of_column).collect()
 }
 
 fn pattern_of(expr: &Expr) -> Option<String> {
@@ -157,12 +148,9 @@ fn star(mut columns: Vec<&Named>, options: &WildcardAdditionalOptions) -> Result
         None => Vec::new(),
     };
     if let Some(except) = &options.opt_except {
-        dropped.extend(
-            [&except.first_element]
-                .into_iter()
-                .chain(&except.additional_elements)
-                .map(|name| name.value.clone()),
-        );
+        dropped.push(except.first_element.value.clone());
+        let others = except.additional_elements.iter();
+        dropped.extend(others.map(|name| name.value.clone()));
     }
     for name in &dropped {
         if columns

@@ -57,13 +57,10 @@ impl Relation {
             |column: &&Named| owner.map_or(!column.needs_owner, |owner| column.belongs_to(owner));
         let visible = || self.columns.iter().filter(is_visible);
         let exact = visible().find(|column| column.name == name);
-        exact
-            .or_else(|| visible().find(|column| column.name.eq_ignore_ascii_case(name)))
-            .or_else(|| {
-                self.columns
-                    .iter()
-                    .find(|column| column.second_name() == name)
-            })
+        let in_any_case = || visible().find(|column| column.name.eq_ignore_ascii_case(name));
+        let mut all = self.columns.iter();
+        let by_second_name = || all.find(|column| column.second_name() == name);
+        exact.or_else(in_any_case).or_else(by_second_name)
     }
 
     /// The id of the column that an expression names; `None` if it is no name.

@@ -90,17 +90,14 @@ impl Planner<'_> {
         let mut scope = Scope::of(relation);
         let items: Vec<Item> = scope.relation.columns.iter().map(Item::of_column).collect();
         let order = self.order(&mut scope, order, &items)?;
-        self.finish(
-            scope.relation.table,
-            Clauses {
-                items,
-                having: None,
-                qualify: None,
-                distinct_on: Vec::new(),
-                order,
-            },
-            false,
-        )
+        let clauses = Clauses {
+            items,
+            having: None,
+            qualify: None,
+            distinct_on: Vec::new(),
+            order,
+        };
+        self.finish(scope.relation.table, clauses, false)
     }
 
     /// UNION, EXCEPT or INTERSECT.

@@ -163,12 +163,8 @@ fn with_reader<T>(
 
 pub fn read_metadata(path: &Path) -> Result<Metadata> {
     with_reader(path, |reader| {
-        let pairs = reader
-            .metadata()
-            .file_metadata()
-            .key_value_metadata()
-            .into_iter()
-            .flatten();
+        let metadata = reader.metadata().file_metadata();
+        let pairs = metadata.key_value_metadata().into_iter().flatten();
         Ok(pairs
             .filter_map(|pair| Some((pair.key.clone(), pair.value.clone()?)))
             .collect())
@@ -195,22 +191,19 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
                 .map(|(field, array)| (field.name().clone(), from_array(array)))
                 .collect(),
         };
-        take(piece(
-            &fields
-                .iter()
-                .map(|field| new_empty_array(field.data_type()))
-                .collect::<Vec<_>>(),
-        ));
+        let empty = fields
+            .iter()
+            .map(|field| new_empty_array(field.data_type()));
+        take(piece(&empty.collect::<Vec<_>>()));
         let mask = ProjectionMask::roots(reader.parquet_schema(), places);
-        reader
+        for batch in reader
             .with_projection(mask)
             .with_batch_size(16_384)
             .build()?
-            .try_for_each(|batch| {
-                batch
-                    .map(|batch| take(piece(batch.columns())))
-                    .map_err(ParquetError::from)
-            })
+        {
+            take(piece(batch?.columns()));
+        }
+        Ok::<_, ParquetError>(())
     })
 }
 

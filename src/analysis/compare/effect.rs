@@ -71,14 +71,12 @@ impl Effect {
                 back(moments.mean)
             }
         };
-        Some((
-            Self {
-                scale,
-                size: back(change),
-                interval,
-            },
-            [typical(base, before), typical(new, after)],
-        ))
+        let effect = Self {
+            scale,
+            size: back(change),
+            interval,
+        };
+        Some((effect, [typical(base, before), typical(new, after)]))
     }
 }
 
@@ -91,13 +89,8 @@ mod tests {
         // Both samples have variance 7.5, so the standard error is √(15/9), with 16 degrees of
         // freedom: t = 2.1199.
         let base: Vec<f64> = (0..9).map(f64::from).collect();
-        let (effect, _) = Effect::estimate(
-            &base,
-            &base.iter().map(|x| x + 2.0).collect::<Vec<_>>(),
-            Scale::Difference,
-            0.025,
-        )
-        .unwrap();
+        let shifted: Vec<f64> = base.iter().map(|x| x + 2.0).collect();
+        let (effect, _) = Effect::estimate(&base, &shifted, Scale::Difference, 0.025).unwrap();
         assert!((effect.interval.unwrap()[1] - 2.0 - 2.1199 * (15.0f64 / 9.0).sqrt()).abs() < 1e-3);
     }
 }

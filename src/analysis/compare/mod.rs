@@ -141,18 +141,10 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         of_quantities(quantities::ERROR),
         of_quantities(quantities::BIAS),
     );
-    let losses: Vec<&str> = measures
-        .losses
-        .iter()
-        .copied()
-        .chain(errors.iter().map(String::as_str))
-        .collect();
-    let biases: Vec<&str> = measures
-        .biases
-        .iter()
-        .copied()
-        .chain(offsets.iter().map(String::as_str))
-        .collect();
+    let mut losses = measures.losses.to_vec();
+    losses.extend(errors.iter().map(String::as_str));
+    let mut biases = measures.biases.to_vec();
+    biases.extend(offsets.iter().map(String::as_str));
     let judged = || measures.exact.iter().chain(&losses).chain(&biases);
     if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
         bail!(

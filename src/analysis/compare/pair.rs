@@ -156,13 +156,9 @@ impl Pair<'_> {
     pub fn deterministic(&self, tolerances: Tolerances) -> Vec<&'static str> {
         let mut names = self.sides[0].0.measures.exact.to_vec();
         if let Some(seedless) = self.seedless() {
-            let anchor = self.judge_exact(
-                seedless.anchor,
-                Tolerances {
-                    absolute: 0.0,
-                    ..tolerances
-                },
-            );
+            let mut relative = tolerances;
+            relative.absolute = 0.0;
+            let anchor = self.judge_exact(seedless.anchor, relative);
             if anchor.is_some_and(|anchor| anchor.verdict == Verdict::Unchanged) {
                 names.extend(seedless.followers);
             }
@@ -185,16 +181,11 @@ impl Pair<'_> {
             size: if new == base { 0.0 } else { new - base },
             interval: None,
         };
-        Some(self.finding(
-            name,
-            if has_moved {
-                Verdict::Regression
-            } else {
-                Verdict::Unchanged
-            },
-            [base, new],
-            Some(effect),
-        ))
+        let verdict = match has_moved {
+            true => Verdict::Regression,
+            false => Verdict::Unchanged,
+        };
+        Some(self.finding(name, verdict, [base, new], Some(effect)))
     }
 
     pub fn judge_random(

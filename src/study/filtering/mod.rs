@@ -114,24 +114,16 @@ impl Job for Filtering {
             outcome
                 .steps
                 .push(Comparison::new(exact, next.mean.as_slice(), weighed.all()));
-            outcome
-                .states
-                .extend(
-                    weighed.all().means()[1..]
-                        .iter()
-                        .enumerate()
-                        .map(|(index, &estimate)| {
-                            let kalman_std = next.root.row(index).norm();
-                            StateRow {
-                                step,
-                                index,
-                                estimate,
-                                kalman: next.mean[index],
-                                kalman_std,
-                                truth: state.as_ref().map(|state| state[index]),
-                            }
-                        }),
-                );
+            for (index, &estimate) in weighed.all().means()[1..].iter().enumerate() {
+                outcome.states.push(StateRow {
+                    step,
+                    index,
+                    estimate,
+                    kalman: next.mean[index],
+                    kalman_std: next.root.row(index).norm(),
+                    truth: state.as_ref().map(|state| state[index]),
+                });
+            }
             regularisation = next;
         }
         outcome.jitter = filter.jitter();

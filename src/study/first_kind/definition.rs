@@ -72,12 +72,8 @@ impl Definition {
         let parameters = formulas::read_parameters(reader)?;
         let rows = read_rows(reader, files, &columns, &parameters)?;
         let formulas = Formulas::read(reader, &rows, &columns, &parameters)?;
-        let parametric = formulas.into_parametric(
-            reader,
-            matrix,
-            [rows.clone(), columns.clone()],
-            parameters,
-        )?;
+        let spaces = [rows.clone(), columns.clone()];
+        let parametric = formulas.into_parametric(reader, matrix, spaces, parameters)?;
 
         // A built-in problem's truth says nothing about someone's own data.
         let has_own_data = measurements.is_some() || reader.is_given("problem.rhs");
@@ -275,17 +271,9 @@ fn rows_key(reader: &Reader, measurements: Option<&Measurements>) -> CacheKey {
         .map(Vec::as_slice)
         .chain(data.sigmas.as_deref())
     {
-        hasher.update(
-            &list
-                .iter()
-                .flat_map(|value| value.to_le_bytes())
-                .collect::<Vec<u8>>(),
-        );
+        let bytes: Vec<u8> = list.iter().flat_map(|value| value.to_le_bytes()).collect();
+        hasher.update(&bytes);
     }
-    key.and((
-        hasher.finalize(),
-        data.values.len(),
-        data.positions.len(),
-        data.imaginary.is_some(),
-    ))
+    let (rows, axes) = (data.values.len(), data.positions.len());
+    key.and((hasher.finalize(), rows, axes, data.imaginary.is_some()))
 }

@@ -262,12 +262,8 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::Pat
     };
     let is_absolute = Path::new(pattern).is_absolute();
     let name = |path: PathBuf| {
-        path.strip_prefix(folder)
-            .ok()
-            .filter(|_| !is_absolute)
-            .unwrap_or(&path)
-            .to_string_lossy()
-            .into_owned()
+        let relative = path.strip_prefix(folder).ok().filter(|_| !is_absolute);
+        relative.unwrap_or(&path).to_string_lossy().into_owned()
     };
     let found = glob::glob_with(&whole.to_string_lossy(), options)?.flatten();
     let mut files: Vec<String> = found.filter(|path| path.is_file()).map(name).collect();

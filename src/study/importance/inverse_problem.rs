@@ -82,13 +82,9 @@ impl InverseProblem {
             let is_synthetic = std::mem::take(&mut problem.noise.added) > 0.0;
             let subspace = Subspace::new(self.basis.outline.on(columns), columns);
             let projection = quadrature::project(&problem, &subspace.basis, None)?;
-            let mut system = WeightedRows::new(
-                &problem,
-                &projection,
-                &FreeColumns::of(&problem, &projection)?,
-                None,
-            )?
-            .system(&problem, &projection.rhs);
+            let free = FreeColumns::of(&problem, &projection)?;
+            let rows = WeightedRows::new(&problem, &projection, &free, None)?;
+            let mut system = rows.system(&problem, &projection.rhs);
             system.operator = projection.own.on_basis(system.operator);
             // With fewer rows than functions, the other directions are there but unseen.
             let size = subspace.basis.size();

@@ -74,12 +74,8 @@ impl Job for Importance {
             progress: context.progress,
         };
         let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
-        let weighting = Weighting::new(
-            Dimension::of(&modes),
-            &means,
-            &importance::sample(&modes, &request)?,
-            self.budget,
-        );
+        let sample = importance::sample(&modes, &request)?;
+        let weighting = Weighting::new(Dimension::of(&modes), &means, &sample, self.budget);
         let warnings = weighting
             .run
             .iter()

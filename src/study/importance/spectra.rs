@@ -210,10 +210,7 @@ impl Spectrum {
 fn with_data(k: usize, eigenvalue: f64, data_seed: u64) -> Mode {
     let [truth, noise] = [purpose::DATA, purpose::NOISE]
         .map(|purpose| random::normal_at(random::key(data_seed, &[purpose, k as u64])));
-    Mode {
-        eigenvalue,
-        observed: eigenvalue.sqrt() * truth + noise,
-    }
+    Mode::new(eigenvalue, eigenvalue.sqrt() * truth + noise)
 }
 
 fn read_listed(reader: &mut Reader) -> Result<Spectrum> {

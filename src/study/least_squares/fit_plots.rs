@@ -55,12 +55,8 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
                 .filter(|text| !text.is_empty())
                 .collect::<Vec<_>>()
                 .join(", ");
-            fits.push(Plot::new(
-                title,
-                axis.clone(),
-                ordinate(name, &table, part),
-                fit(&table, column, part),
-            ));
+            let (y, series) = (ordinate(name, &table, part), fit(&table, column, part));
+            fits.push(Plot::new(title, axis.clone(), y, series));
         }
         residuals.push(residual(&label, &table, (column, axis), parts));
         loci.extend((parts.len() > 1).then(|| nyquist(&label, &table, name)));

@@ -15,16 +15,9 @@ const MOST_INTEGRALS: usize = 64;
 /// The names of the terms, and then of the fitted parameters.
 pub fn unknowns(definition: &Definition) -> Vec<String> {
     let terms = definition.parametric.terms.iter().map(|term| &term.name);
-    terms
-        .chain(
-            definition
-                .parametric
-                .parameters
-                .iter()
-                .map(|parameter| &parameter.name),
-        )
-        .cloned()
-        .collect()
+    let parameters = definition.parametric.parameters.iter();
+    let parameters = parameters.map(|parameter| &parameter.name);
+    terms.chain(parameters).cloned().collect()
 }
 
 pub fn read_quantities(reader: &mut Reader, definition: &Definition) -> Result<Vec<Quantity>> {
@@ -65,12 +58,8 @@ pub fn read_quantities(reader: &mut Reader, definition: &Definition) -> Result<V
                 ));
             }
             let alone = format!("{}{}", " ".repeat(argument.start), &text[argument]);
-            integrands.push(
-                reader
-                    .compile_part(&key, &text, &alone, &inside)?
-                    .tape
-                    .clone(),
-            );
+            let integrand = reader.compile_part(&key, &text, &alone, &inside)?;
+            integrands.push(integrand.tape.clone());
             let stand_in = format!("_{}", names.len());
             outer.replace_range(call.clone(), &format!("{stand_in:<0$}", call.len()));
             names.push(stand_in);

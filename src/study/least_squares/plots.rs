@@ -111,13 +111,8 @@ fn three_errors(figures: &mut Figures) {
         )
     });
     let value = |name: &String, row: usize| {
-        Some(
-            results
-                .label(row, std::slice::from_ref(name), 40)
-                .split_once('=')?
-                .1
-                .to_owned(),
-        )
+        let label = results.label(row, std::slice::from_ref(name), 40);
+        Some(label.split_once('=')?.1.to_owned())
     };
     let values = |rows: &&Vec<usize>| {
         results

@@ -36,20 +36,10 @@ pub fn evaluate(
     let variables = Variables::new(solution, term_count, &integrals, job.regression.confidence);
 
     // Data that were made from the truth have no terms in them.
-    let mut truths = vec![
-        if definition.is_synthetic() {
-            0.0
-        } else {
-            f64::NAN
-        };
-        term_count
-    ];
-    truths.extend(
-        definition
-            .true_parameters
-            .iter()
-            .map(|value| value.unwrap_or(f64::NAN)),
-    );
+    let is_synthetic = definition.is_synthetic();
+    let mut truths = vec![if is_synthetic { 0.0 } else { f64::NAN }; term_count];
+    let parameters = definition.true_parameters.iter();
+    truths.extend(parameters.map(|value| value.unwrap_or(f64::NAN)));
     let of_truth = |integral: &Integral| {
         integral
             .of(definition.truth.as_ref()?, &model.subspace)

@@ -71,14 +71,8 @@ impl Reference {
             &projection.own.right_factor.apply_transposed(p),
         );
         let image = linalg::apply(&projection.own.on_rows, &seen);
-        Self::new(
-            &WithImage {
-                projection: projection.clone(),
-                image,
-            },
-            &subspace.basis,
-            p,
-        )
+        let projection = projection.clone();
+        Self::new(&WithImage { projection, image }, &subspace.basis, p)
     }
 }
 

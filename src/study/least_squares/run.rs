@@ -57,11 +57,12 @@ impl Job for LeastSquares {
         warnings.extend(solution.warnings.iter().cloned());
         warnings.extend(warnings::of_factor(self, &solved));
         warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
+        let run = outcome.run.as_ref();
         warnings.extend(warnings::of_reference(
             self,
             scorer.rows,
             scorer.reference,
-            outcome.run.as_ref(),
+            run,
         ));
         warnings.extend(undefined);
         Ok(Output {

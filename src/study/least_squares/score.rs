@@ -260,12 +260,8 @@ impl Scorer<'_> {
 
     /// The root mean square of the band's half-width, over the solution's.
     fn band_width(&self) -> Option<f64> {
-        let halves: Vec<f64> = self
-            .solution
-            .band
-            .iter()
-            .map(|[lower, upper]| 0.5 * (upper - lower))
-            .collect();
+        let band = self.solution.band.iter();
+        let halves: Vec<f64> = band.map(|[lower, upper]| 0.5 * (upper - lower)).collect();
         Some(rms(&halves) / self.subspace.norm(&self.solution.fit.coefficients))
             .filter(|ratio| ratio.is_finite())
     }
@@ -311,12 +307,8 @@ impl Scorer<'_> {
                     .map(|(within, e1)| e1.hypot(within)),
             }
         };
-        Ok(decomposition
-            .log_betas()
-            .into_iter()
-            .zip(distances)
-            .map(row)
-            .collect())
+        let log_betas = decomposition.log_betas().into_iter();
+        Ok(log_betas.zip(distances).map(row).collect())
     }
 
     fn trace(&self, sampled: &Sampled) -> Vec<TraceRow> {
@@ -350,12 +342,8 @@ impl Scorer<'_> {
         };
         let space = &self.problem.operator.rows;
         let indices = rows.rows.slices();
-        let outliers: HashSet<usize> = self
-            .solution
-            .outliers
-            .iter()
-            .map(|outlier| outlier.row)
-            .collect();
+        let outliers = self.solution.outliers.iter();
+        let outliers: HashSet<usize> = outliers.map(|outlier| outlier.row).collect();
         let positions = space.values(space.positions(&indices, residuals.len()));
         let sigma = |k: usize| match &self.job.definition.noise {
             Noise::PerRow(sigmas, _) => Some(sigmas[k]),

@@ -32,11 +32,12 @@ impl Job for Settings {
         let reference = match &exact {
             Some(exact) if self.wants_reference => {
                 let no_variance = Matrix::zeros(size, size);
+                let rule = Rule::Fixed(ours.beta);
                 Some(MinimumNorm::new(
                     &problem,
                     &exact.matrix,
                     &no_variance,
-                    Rule::Fixed(ours.beta),
+                    rule,
                 )?)
             }
             _ => None,

@@ -67,14 +67,8 @@ impl Settings {
                 samples: reader.whole("sampling.samples")?,
             }),
         };
-        let points = points::read(
-            reader,
-            &columns
-                .axes
-                .iter()
-                .map(|axis| axis.ends())
-                .collect::<Vec<_>>(),
-        )?;
+        let domain: Vec<_> = columns.axes.iter().map(|axis| axis.ends()).collect();
+        let points = points::read(reader, &domain)?;
         Ok(Self {
             points,
             sampling,

@@ -44,12 +44,8 @@ pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()>
                 steps.flat_map(|(left, right)| [left, right]),
             ));
         }
-        Plot::new(
-            figures.label(*row),
-            Axis::linear(label),
-            Axis::linear(function),
-            series,
-        )
+        let (x, y) = (Axis::linear(label), Axis::linear(function));
+        Plot::new(figures.label(*row), x, y, series)
     };
     let plots = solutions.iter().map(solution).collect();
     figures.add(
@@ -62,12 +58,9 @@ pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()>
         let (x, label) = along(table);
         let mut series = with_error("", Style::Markers, table, [x, "estimate", "std_error"]);
         let references = with_error("", Style::Line, table, [x, "reference", ""]).points;
-        series.points = series
-            .points
-            .iter()
-            .zip(references)
-            .map(|(ours, theirs)| (ours.0, ours.1 - theirs.1))
-            .collect();
+        let pairs = series.points.iter().zip(references);
+        let errors = pairs.map(|(ours, theirs)| (ours.0, ours.1 - theirs.1));
+        series.points = errors.collect();
         let zero = Series::new(
             "",
             Style::Dashed,

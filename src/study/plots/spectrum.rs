@@ -9,13 +9,8 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     let plot = |(row, table): &(usize, Table)| {
         let eigenvalues = points(table, "index", "eigenvalue");
         // Reaching past λ = 1 on both sides keeps efd's line visible on a flat spectrum.
-        let [low, high] = extent(
-            eigenvalues
-                .iter()
-                .map(|point| point.1)
-                .filter(|&value| value > 0.0)
-                .chain([0.5, 2.0]),
-        );
+        let values = eigenvalues.iter().map(|point| point.1);
+        let [low, high] = extent(values.filter(|&value| value > 0.0).chain([0.5, 2.0]));
         let efd = figures.results.runs.number("efd", *row).unwrap_or(0.0);
         let series = vec![
             Series::new(

@@ -92,13 +92,9 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
 /// The numeric parameter that takes the most values.
 fn main_axis(results: &Results) -> Option<(String, Axis)> {
     let values = |name: &String| {
-        let distinct = group_by(
-            results
-                .groups
-                .iter()
-                .filter_map(|rows| results.runs.number(name, rows[0])),
-            |value| value.to_bits(),
-        );
+        let groups = results.groups.iter();
+        let values = groups.filter_map(|rows| results.runs.number(name, rows[0]));
+        let distinct = group_by(values, |value| value.to_bits());
         (
             name.clone(),
             distinct.iter().map(|same| same[0]).collect::<Vec<f64>>(),
@@ -111,33 +107,19 @@ fn main_axis(results: &Results) -> Option<(String, Axis)> {
     let (name, values) = axes.max_by_key(|(_, values)| values.len())?;
     let [low, high] = extent(values);
     let label = results.short_name(&name);
-    Some((
-        name.clone(),
-        if low > 0.0 && high > 200.0 * low {
-            Axis::log(label)
-        } else {
-            Axis::linear(label)
-        },
-    ))
+    let is_wide = low > 0.0 && high > 200.0 * low;
+    let axis = if is_wide { Axis::log } else { Axis::linear };
+    Some((name.clone(), axis(label)))
 }
 
 fn curves(results: &Results, along: &str, quantity: &str) -> Vec<(usize, Vec<(f64, f64)>)> {
-    let others: Vec<String> = results
-        .varying
-        .iter()
-        .filter(|name| *name != along)
-        .cloned()
-        .collect();
+    let others = results.varying_but(along);
     let curve = |family: &Vec<&Vec<usize>>| {
-        let mut points: Vec<_> = family
+        let place = |rows: &[usize]| results.runs.number(along, rows[0]);
+        let points = family
             .iter()
-            .filter_map(|rows| {
-                results
-                    .runs
-                    .number(along, rows[0])
-                    .zip(results.median(quantity, rows))
-            })
-            .collect();
+            .map(|rows| place(rows).zip(results.median(quantity, rows)));
+        let mut points: Vec<_> = points.flatten().collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         (family[0][0], points)
     };

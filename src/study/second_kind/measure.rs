@@ -29,14 +29,9 @@ impl SecondKind {
                 .iter()
                 .map(|tally| tally.estimates[budget].clone())
                 .collect::<Option<_>>()?;
-            Some(
-                parts
-                    .concat()
-                    .iter()
-                    .zip(&sources)
-                    .map(|(part, source)| (source + part.value, part.variance))
-                    .unzip(),
-            )
+            let parts = parts.concat().into_iter().zip(&sources);
+            let whole = parts.map(|(part, source)| (source + part.value, part.variance));
+            Some(whole.unzip())
         };
         let mut trace = Vec::new();
         let mut last = None;
@@ -156,12 +151,8 @@ impl SecondKind {
 
     fn lengths(&self, tallies: &[Tally], ranges: Bins) -> Vec<LengthRow> {
         let of_tally = |(k, tally): (usize, &Tally)| {
-            let totals: Vec<u64> = tally
-                .lengths
-                .0
-                .iter()
-                .map(|counts| counts.iter().sum())
-                .collect();
+            let lengths = tally.lengths.0.iter();
+            let totals: Vec<u64> = lengths.map(|counts| counts.iter().sum()).collect();
             let row = |(range, length, count): (usize, usize, u64)| {
                 let edges = if self.function.is_some() {
                     ranges.edges(range)
@@ -175,12 +166,8 @@ impl SecondKind {
                     share: count as f64 / totals[range] as f64,
                 }
             };
-            tally
-                .lengths
-                .iter()
-                .filter(|counted| counted.2 > 0)
-                .map(row)
-                .collect::<Vec<_>>()
+            let seen = tally.lengths.iter().filter(|counted| counted.2 > 0);
+            seen.map(row).collect::<Vec<_>>()
         };
         tallies.iter().enumerate().flat_map(of_tally).collect()
     }

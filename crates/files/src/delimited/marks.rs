@@ -23,13 +23,9 @@ pub fn detect_separator(
         let mut rows = 1e-9;
         let mut split_rows = 0.0;
         for row in sample(separator).filter(Row::has_number) {
-            numbers += row
-                .cells
-                .iter()
-                .filter(|cell| {
-                    number::is_number(cell) && !(row.cells.len() == 1 && cell.contains(' '))
-                })
-                .count() as f64;
+            let is_unsplit = row.cells.len() == 1 && row.cells[0].contains(' ');
+            let fair = row.cells.iter().filter(|_| !is_unsplit);
+            numbers += fair.filter(|cell| number::is_number(cell)).count() as f64;
             cells += row.cells.iter().filter(|cell| !cell.is_empty()).count() as f64;
             rows += 1.0;
             split_rows += f64::from(row.cells.len() > 1);

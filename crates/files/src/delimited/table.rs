@@ -115,12 +115,8 @@ impl<'r, 'a> Table<'r, 'a> {
     pub fn find(rows: &'r [Row<'a>], separator: char, layout: &Layout) -> Result<Self> {
         let shape = Shape::of(rows)?;
         let mut start = shape.start(rows);
-        let mut headers: Vec<&Row> = rows[..start]
-            .iter()
-            .rev()
-            .filter(|row| shape.is_header(row))
-            .take(3)
-            .collect();
+        let above = rows[..start].iter().rev();
+        let mut headers: Vec<&Row> = above.filter(|row| shape.is_header(row)).take(3).collect();
         headers.sort_by_key(|row| row.is_comment);
 
         let mut remarks = Remarks::default();

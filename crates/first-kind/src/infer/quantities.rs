@@ -71,12 +71,8 @@ impl Integral {
 
     /// The integrand at the rule's nodes, times their weights, where x has these values.
     fn terms(&self, rule: &ProductRule, x: &[f64]) -> Vec<f64> {
-        let volume: f64 = self
-            .space
-            .axes
-            .iter()
-            .map(|axis| axis.end - axis.start)
-            .product();
+        let lengths = self.space.axes.iter().map(|axis| axis.end - axis.start);
+        let volume: f64 = lengths.product();
         let mut terms = vec![0.0; x.len()];
         self.integrand
             .evaluate_with(&mut terms, |input, first, target| {

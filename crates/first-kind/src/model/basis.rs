@@ -54,12 +54,8 @@ impl Ends {
 
     /// [`Self::mask`] for all the functions of a box.
     pub fn mask_of_box(self, shape: &[usize]) -> Vec<f64> {
-        outer_product(
-            &shape
-                .iter()
-                .map(|&size| self.mask(size))
-                .collect::<Vec<_>>(),
-        )
+        let masks: Vec<_> = shape.iter().map(|&size| self.mask(size)).collect();
+        outer_product(&masks)
     }
 }
 

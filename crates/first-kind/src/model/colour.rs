@@ -139,13 +139,8 @@ pub(crate) fn transform(mut transformed: Matrix) -> Matrix {
         for pair in lengths.windows(2) {
             let (length, half) = (pair[0], pair[1]);
             details.clear();
-            details.extend(
-                values[..length]
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .map(|[first, second]| FRAC_1_SQRT_2 * (first - second)),
-            );
+            let pairs = values[..length].as_chunks().0.iter();
+            details.extend(pairs.map(|[first, second]| FRAC_1_SQRT_2 * (first - second)));
             for k in 0..length / 2 {
                 values[k] = FRAC_1_SQRT_2 * (values[2 * k] + values[2 * k + 1]);
             }

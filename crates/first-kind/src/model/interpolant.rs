@@ -91,13 +91,9 @@ impl TensorSeries {
         // Each pass transforms the last axis and makes it the first.
         for _ in &space.axes {
             let lines = || coefficients.chunks(order);
-            coefficients = (0..order)
-                .flat_map(|k| {
-                    lines()
-                        .map(|line| dot(line, transform.col_as_slice(k)))
-                        .collect::<Vec<_>>()
-                })
-                .collect();
+            let of_degree =
+                |k| Vec::from_iter(lines().map(|line| dot(line, transform.col_as_slice(k))));
+            coefficients = (0..order).flat_map(of_degree).collect();
         }
         let degrees = combinations(vec![order; space.axes.len()]);
         let tail: Vec<f64> = degrees

@@ -120,20 +120,12 @@ impl Parametric {
 pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
     let basis = &subspace.basis;
     let shape = thinned_shape(&basis.shape(), MOST_POINTS);
-    let to_basis: Kronecker = basis
-        .shape()
-        .into_iter()
-        .zip(&shape)
-        .map(|(ours, &thin)| Map::resampling(thin, ours))
-        .collect();
+    let sizes = basis.shape().into_iter().zip(&shape);
+    let to_basis = Kronecker::from_iter(sizes.map(|(ours, &thin)| Map::resampling(thin, ours)));
     let shares = basis.shares();
     let total: f64 = shares.iter().sum();
-    let whole: Vec<f64> = basis
-        .values(coefficients)
-        .iter()
-        .zip(shares)
-        .map(|(value, share)| value * share / total)
-        .collect();
+    let values = basis.values(coefficients).into_iter().zip(shares);
+    let whole: Vec<f64> = values.map(|(value, share)| value * share / total).collect();
     let along = |(line, &thin): (&Line, &usize)| {
         let centres = Kronecker::from(Map::resampling(line.size, thin)).apply(&line.centres());
         let last = (line.pieces[line.pieces.len() - 1].end - 1) as f64;
@@ -142,14 +134,8 @@ pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
             .map(|centre| centre.round().clamp(0.0, last))
             .collect()
     };
-    let indices = grid_points(
-        &basis
-            .lines
-            .iter()
-            .zip(&shape)
-            .map(along)
-            .collect::<Vec<_>>(),
-    );
+    let along_axes: Vec<_> = basis.lines.iter().zip(&shape).map(along).collect();
+    let indices = grid_points(&along_axes);
     let all = Nodes {
         indices,
         weights: to_basis.apply_transposed(&whole),

@@ -100,12 +100,8 @@ impl ProductRule {
 
     /// The basis's functions at the nodes.
     pub fn functions(&self, basis: &Basis) -> Kronecker {
-        basis
-            .lines
-            .iter()
-            .zip(&self.nodes)
-            .map(|(line, nodes)| line.at(nodes))
-            .collect()
+        let axes = basis.lines.iter().zip(&self.nodes);
+        axes.map(|(line, nodes)| line.at(nodes)).collect()
     }
 
     /// Multiplies each value by its node's share of the space, and returns their mean square.

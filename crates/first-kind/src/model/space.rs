@@ -173,12 +173,8 @@ impl Space {
     /// The user's values at a position.
     pub fn value(&self, position: &[f64]) -> Vec<f64> {
         let value = |(which, &x): (usize, &f64)| if self.is_log(which) { x.exp() } else { x };
-        position
-            .iter()
-            .enumerate()
-            .take(self.named_dimension())
-            .map(value)
-            .collect()
+        let named = position.iter().take(self.named_dimension());
+        named.enumerate().map(value).collect()
     }
 
     /// The user's values at many positions, which come as one list for each coordinate.
@@ -258,12 +254,9 @@ impl Space {
 
     /// The place of the `k`-th point in a list of all points, with the last axis running fastest.
     pub fn flat_index(&self, indices: &[&[f64]], k: usize) -> usize {
-        self.axes
-            .iter()
-            .zip(indices)
-            .fold(0, |flat, (axis, index)| {
-                flat * axis.count as usize + index[k] as usize
-            })
+        let counts = self.axes.iter().map(|axis| axis.count as usize);
+        let axes = counts.zip(indices);
+        axes.fold(0, |flat, (count, index)| flat * count + index[k] as usize)
     }
 
     /// One coordinate of these points, from the `first` on.
@@ -323,13 +316,8 @@ pub struct Nodes {
 impl Nodes {
     /// Every point of a small space.
     pub fn all(space: &Space) -> Self {
-        Self::tensor(
-            &space
-                .axes
-                .iter()
-                .map(|axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect())
-                .collect::<Vec<Vec<_>>>(),
-        )
+        let all = |axis: &Axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect();
+        Self::tensor(&space.axes.iter().map(all).collect::<Vec<Vec<_>>>())
     }
 
     pub fn of_panel(panel: Panel) -> Self {

@@ -47,12 +47,8 @@ impl Tabulation {
     /// The mean over the space of a function of the node.
     pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
         let weights = &self.nodes.weights;
-        weights
-            .iter()
-            .enumerate()
-            .map(|(node, weight)| weight * term(node))
-            .sum::<f64>()
-            / weights.iter().sum::<f64>()
+        let terms = (0..weights.len()).map(|node| weights[node] * term(node));
+        terms.sum::<f64>() / weights.iter().sum::<f64>()
     }
 }
 

@@ -32,13 +32,8 @@ pub fn solve(
         fit.propagate(&root, &posterior.coefficients)?;
     }
 
-    let terms = Terms::new(
-        &problem,
-        all_rows,
-        &regulariser.assumptions,
-        (&noise, colour),
-        &fit,
-    )?;
+    let assumptions = &regulariser.assumptions;
+    let terms = Terms::new(&problem, all_rows, assumptions, (&noise, colour), &fit)?;
     let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
     let goodness = noise.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
     let mut warnings = Vec::new();

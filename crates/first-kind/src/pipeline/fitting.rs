@@ -238,13 +238,9 @@ impl<'a> Fitting<'a> {
 
     fn derivatives(&self, trial: &Trial) -> Result<Matrix> {
         let masses = masses(&trial.model.subspace, &trial.quick.fit.coefficients);
-        self.parametric.derivatives(
-            &trial.model.problem,
-            &trial.values,
-            &trial.projection.rows,
-            &masses,
-            &trial.quick.terms,
-        )
+        let (problem, rows) = (&trial.model.problem, &trial.projection.rows);
+        let (parametric, terms) = (self.parametric, &trial.quick.terms);
+        parametric.derivatives(problem, &trial.values, rows, &masses, terms)
     }
 
     /// About the standard deviation of each parameter. Those that the data cannot tell are marked,
@@ -255,12 +251,8 @@ impl<'a> Fitting<'a> {
         derivatives: &Matrix,
         is_undetermined: &mut [bool],
     ) -> Vec<f64> {
-        let widths: Vec<f64> = self
-            .parametric
-            .parameters
-            .iter()
-            .map(|parameter| parameter.width())
-            .collect();
+        let parameters = self.parametric.parameters.iter();
+        let widths: Vec<f64> = parameters.map(|parameter| parameter.width()).collect();
         let information = information(trial, &linalg::scale_columns(derivatives, &widths));
         loop {
             let precision = Matrix::from_fn(widths.len(), widths.len(), |i, j| {
@@ -301,13 +293,8 @@ impl<'a> Fitting<'a> {
             };
             let fitted: Vec<Fitted> = (0..parameters.len()).map(&mut of).collect();
             let free = with_free(&trial.free, derivatives, &fitted);
-            let joint = self.quick(
-                &trial.model,
-                &trial.projection,
-                &trial.form,
-                &free,
-                Rule::Fixed(trial.quick.fit.beta),
-            )?;
+            let rule = Rule::Fixed(trial.quick.fit.beta);
+            let joint = self.quick(&trial.model, &trial.projection, &trial.form, &free, rule)?;
             let aim = |ours: &Fitted| match ours.state {
                 State::Free(column) => ours.parameter.clamp(ours.value + joint.terms[column]),
                 State::AtBound(_) => ours.value,
@@ -339,13 +326,8 @@ impl<'a> Fitting<'a> {
             let is_fair = |quick: &Quick| quick.cost <= from.quick.cost + WORSE;
             // The rule may have jumped to another β, which is no fault of the step.
             let at_same_beta = || {
-                self.quick(
-                    &next.model,
-                    &next.projection,
-                    &next.form,
-                    &next.free,
-                    Rule::Fixed(from.quick.fit.beta),
-                )
+                let rule = Rule::Fixed(from.quick.fit.beta);
+                self.quick(&next.model, &next.projection, &next.form, &next.free, rule)
             };
             if is_reset || is_fair(&next.quick) || is_fair(&at_same_beta()?) {
                 return Ok(Some(next));
@@ -382,13 +364,8 @@ impl<'a> Fitting<'a> {
         let prior = (form, &self.plan.task.regularisation.guess);
         let assumptions =
             Assumptions::for_rows(&model, &projection, prior, self.plan.prior_points())?;
-        let all_rows = AllRows::with_columns(
-            &model,
-            projection.clone(),
-            false,
-            with_free(&free, &derivatives, &fitted),
-            held,
-        )?;
+        let columns = with_free(&free, &derivatives, &fitted);
+        let all_rows = AllRows::with_columns(&model, projection.clone(), false, columns, held)?;
         let regulariser = self.plan.regulariser(Arc::new(assumptions));
         let mut solution = exact::solve(&model, &all_rows, &regulariser, self.request)?;
         let warnings: Vec<Warning> = fitted

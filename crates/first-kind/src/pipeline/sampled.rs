@@ -47,12 +47,8 @@ pub fn solve(
         sigma = sigma.or(Some(found.posterior.noise.sqrt()));
         equivalent = Some(problem.noise.unit() * white_equivalent(found, regulariser, pilot_share));
         if regulariser.adapts() {
-            problem.replace_readings(
-                found
-                    .outliers
-                    .iter()
-                    .map(|outlier| (outlier.row, outlier.predicted)),
-            );
+            let outliers = found.outliers.iter();
+            problem.replace_readings(outliers.map(|outlier| (outlier.row, outlier.predicted)));
         }
     }
 
@@ -179,16 +175,13 @@ impl Solver<'_> {
             draws.push(estimator.draws(entry, &budgets[..trace.len()], self.request.draws)?);
         }
         let tolerance_met = stopping.map(|stopping| stopping.is_met);
-        Ok((
-            fit,
-            posterior,
-            Sampled {
-                estimate,
-                trace,
-                tolerance_met,
-                draws,
-            },
-        ))
+        let sampled = Sampled {
+            estimate,
+            trace,
+            tolerance_met,
+            draws,
+        };
+        Ok((fit, posterior, sampled))
     }
 
     fn regress(&self, estimator: &dyn Estimator, estimate: &Estimate) -> Result<(Fit, Posterior)> {
@@ -218,10 +211,11 @@ impl Solver<'_> {
         estimate: &'e Estimate,
         estimator: &'e dyn Estimator,
     ) -> Result<Regression<'e>> {
+        let noise = self.measurement_noise(estimate)?;
         Ok(Regression::new(
             estimate,
             estimator,
-            self.measurement_noise(estimate)?,
+            noise,
             self.regulariser,
         ))
     }

@@ -100,13 +100,11 @@ fn both_methods_find_a_closed_form_from_values_alone() {
 #[test]
 fn checkpoints_are_solved_only_on_request_and_change_nothing() {
     let [lean, full] = [false, true].map(|solve_at_checkpoints| {
-        solution(
-            SHARED_ROWS,
-            &Request {
-                solve_at_checkpoints,
-                ..REQUEST
-            },
-        )
+        let request = Request {
+            solve_at_checkpoints,
+            ..REQUEST
+        };
+        solution(SHARED_ROWS, &request)
     });
     assert_eq!(lean.fit.coefficients, full.fit.coefficients);
     let solved = [lean, full].map(|solution| {

@@ -234,12 +234,8 @@ impl<'a> Plan<'a> {
             Algorithm::InteriorPoint(most) if most < self.size() => "thinned-interior-point",
             Algorithm::InteriorPoint(_) => "interior-point",
         }));
-        let points = self
-            .finer
-            .as_ref()
-            .filter(|_| !is_sampled)
-            .unwrap_or(self.task.basis)
-            .size();
+        let finer = self.finer.as_ref().filter(|_| !is_sampled);
+        let points = finer.unwrap_or(self.task.basis).size();
         words.extend(self.cells().map(|cells| match points <= cells.most {
             true => "draws-on-points",
             false => "draws-on-cells",

@@ -34,12 +34,8 @@ impl AllRows {
         free: FreeColumns,
         held: Matrix,
     ) -> Result<Self> {
-        let weighted = WeightedRows::new(
-            &model.problem,
-            &projection,
-            &free,
-            galerkin.then_some(model.basis()),
-        )?;
+        let test_basis = galerkin.then_some(model.basis());
+        let weighted = WeightedRows::new(&model.problem, &projection, &free, test_basis)?;
         let rows = Factorisation::new(&model.problem, projection, &free, Some(&weighted))?;
         Ok(Self {
             rows,

@@ -30,13 +30,9 @@ impl Factorisation {
 
     /// Values at all nodes, as those of the rows that have weight, all with the same noise.
     pub(crate) fn whiten(&self, problem: &Problem, values: &[f64]) -> Vec<f64> {
-        problem.noise.decorrelated(
-            self.nodes
-                .iter()
-                .zip(&self.scales)
-                .map(|(&node, scale)| scale * values[node])
-                .collect(),
-        )
+        let rows = self.nodes.iter().zip(&self.scales);
+        let scaled = rows.map(|(&node, scale)| scale * values[node]);
+        problem.noise.decorrelated(scaled.collect())
     }
 
     /// The factors of the fit's own `weighted` are taken over if they are the same.

@@ -73,12 +73,8 @@ impl AxisFunctions {
             let run =
                 &indices[first..][..indices[first..].iter().take_while(is_within).count().max(1)];
             let terms = if panel.width() > DIRECT_WIDTH {
-                chebyshev_table(
-                    &run.iter()
-                        .map(|&index| panel.place(index))
-                        .collect::<Vec<_>>(),
-                    NODES,
-                )
+                let places: Vec<f64> = run.iter().map(|&index| panel.place(index)).collect();
+                chebyshev_table(&places, NODES)
             } else {
                 let offset = |index: &f64| (index - panel.start as f64).max(0.0);
                 Map::interpolation(
@@ -200,13 +196,8 @@ impl Functions {
     /// The mean of each function times each of the basis's, which have a row each.
     pub(crate) fn on_basis(&self, basis: &Basis) -> Result<Factored> {
         let along = |(axis, line): (&AxisFunctions, &Line)| axis.moments(line).map(Map::Dense);
-        Ok(self.factored(
-            self.axes
-                .iter()
-                .zip(&basis.lines)
-                .map(along)
-                .collect::<Result<_>>()?,
-        ))
+        let moments = self.axes.iter().zip(&basis.lines).map(along);
+        Ok(self.factored(moments.collect::<Result<_>>()?))
     }
 
     fn factored(&self, mut axes: Kronecker) -> Factored {

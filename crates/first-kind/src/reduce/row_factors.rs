@@ -73,13 +73,8 @@ impl RowFactors {
 
     /// What the terms leave of some data.
     pub fn without_terms(&self, data: &[f64]) -> Vec<f64> {
-        difference(
-            data,
-            &linalg::apply(
-                &self.of_terms,
-                &linalg::apply_transposed(&self.of_terms, data),
-            ),
-        )
+        let terms = linalg::apply_transposed(&self.of_terms, data);
+        difference(data, &linalg::apply(&self.of_terms, &terms))
     }
 
     /// The data along the operator's columns, and the squared length of what neither they nor the

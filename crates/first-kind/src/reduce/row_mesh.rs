@@ -138,12 +138,8 @@ fn change(cell: &[Nodes; 2], evaluate: impl Fn(&Nodes) -> Result<Matrix>) -> Res
 
 fn squares(values: MatRef<f64>, weights: &[f64]) -> Vec<f64> {
     let of_column = |l: usize| {
-        values
-            .col(l)
-            .iter()
-            .zip(weights)
-            .map(|(value, weight)| weight * value * value)
-            .sum()
+        let weighted = values.col(l).iter().zip(weights);
+        weighted.map(|(value, weight)| weight * value * value).sum()
     };
     (0..values.ncols()).map(of_column).collect()
 }

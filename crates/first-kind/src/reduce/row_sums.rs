@@ -382,12 +382,8 @@ impl<'a> RowSums<'a> {
                         .fetch_max((error / size).min(1.0).to_bits(), Relaxed);
                 }
                 settled.extend(panel.nodes(&rule));
-                weights.extend(
-                    values
-                        .iter()
-                        .zip(&rule.weights)
-                        .map(|(value, weight)| value * weight),
-                );
+                let at_nodes = values.iter().zip(&rule.weights);
+                weights.extend(at_nodes.map(|(value, weight)| value * weight));
                 None
             };
         subdivide(panels, MAX_HALVINGS, evaluate, judge)?;

@@ -17,12 +17,9 @@ impl Decomposition {
     /// Up to a constant, the expected squared error of the coefficients as a function of β.
     pub fn expected_error(&self) -> impl Fn(f64) -> f64 {
         let noise = self.noise_variance() * CHOICE.noise_margin;
-        let count = self
-            .values
-            .iter()
-            .take(self.freedom as usize)
-            .take_while(|&&value| value > 1e-30 * self.values[0])
-            .count();
+        let is_seen = |&&value: &&f64| value > 1e-30 * self.values[0];
+        let values = self.values.iter().take(self.freedom as usize);
+        let count = values.take_while(is_seen).count();
         let strengths: Vec<f64> = self.values[..count]
             .iter()
             .map(|value| (value / self.values[0]).powi(2))
@@ -47,13 +44,8 @@ impl Decomposition {
                     signal - value * value / (value * value + beta)
                 }
             };
-            self.values
-                .iter()
-                .zip(&shares)
-                .map(gap)
-                .zip(&weights)
-                .map(|(gap, weight)| weight * gap * gap)
-                .sum()
+            let gaps = self.values.iter().zip(&shares).map(gap).zip(&weights);
+            gaps.map(|(gap, weight)| weight * gap * gap).sum()
         }
     }
 }
@@ -65,13 +57,9 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
     let leading = (0..strengths.len().min(4)).map(implied).fold(1.0, f64::max);
     // The levels run from the largest plausible coordinate down to one that not even the first
     // direction would see.
-    let top = (0..strengths.len())
-        .filter(|&k| k == 0 || squares[k] > 4.0)
-        .map(implied)
-        .fold(1.0, f64::max)
-        .min(1e4 * leading)
-        .ln()
-        + LEVEL_STEP;
+    let clear = (0..strengths.len()).filter(|&k| k == 0 || squares[k] > 4.0);
+    let highest = clear.map(implied).fold(1.0, f64::max);
+    let top = highest.min(1e4 * leading).ln() + LEVEL_STEP;
     let levels: Vec<f64> = (0..MAX_LEVELS)
         .map(|level| (top - LEVEL_STEP * level as f64).exp())
         .take_while(|&variance| variance > 2e-4)
@@ -90,15 +78,8 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
     let mut forward: Vec<Vec<f64>> = Vec::new();
     for likelihood in &likelihoods {
         let prior = forward.last().map_or(vec![1.0; levels.len()], |last| {
-            spread(
-                &last
-                    .iter()
-                    .zip(&totals)
-                    .map(|(p, total)| p / total)
-                    .collect::<Vec<_>>(),
-                CHOICE.chance_down,
-                CHOICE.chance_up,
-            )
+            let shares = numeric::stats::quotient(last, &totals);
+            spread(&shares, CHOICE.chance_down, CHOICE.chance_up)
         });
         forward.push(normalised_product(&prior, likelihood));
     }
@@ -113,15 +94,9 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
             let noise = p / (1.0 + strengths[k] * variance);
             shares[k] = [shares[k][0] + noise, shares[k][1] + noise * signal];
         }
-        backward = spread(
-            &normalised_product(&backward, &likelihoods[k]),
-            CHOICE.chance_up,
-            CHOICE.chance_down,
-        )
-        .iter()
-        .zip(&totals)
-        .map(|(p, total)| p / total)
-        .collect();
+        let seen = normalised_product(&backward, &likelihoods[k]);
+        let moved = spread(&seen, CHOICE.chance_up, CHOICE.chance_down);
+        backward = numeric::stats::quotient(&moved, &totals);
     }
     shares
 }

@@ -95,16 +95,11 @@ impl Decomposition {
     }
 
     fn filter(&self, beta: f64) -> Vec<f64> {
-        self.values
-            .iter()
-            .map(|&value| {
-                if value > 0.0 {
-                    value / (value * value + beta)
-                } else {
-                    0.0
-                }
-            })
-            .collect()
+        let filter = |&value: &f64| match value > 0.0 {
+            true => value / (value * value + beta),
+            false => 0.0,
+        };
+        self.values.iter().map(filter).collect()
     }
 
     /// The solution's coordinates along `directions`; their norm is ‖L(r − r̄)‖.
@@ -178,14 +173,8 @@ impl Decomposition {
                 0.0
             }
         };
-        let modes = self
-            .values
-            .iter()
-            .zip(&self.observed)
-            .map(|(&value, z)| Mode {
-                eigenvalue: eigenvalue(value),
-                observed: z / noise,
-            });
+        let seen = self.values.iter().zip(&self.observed);
+        let modes = seen.map(|(&value, z)| Mode::new(eigenvalue(value), z / noise));
         // Directions that nothing sees can be chosen so that the data lie evenly along them.
         let observed = self.unseen_square().unwrap_or(0.0).sqrt() / noise;
         let listed = if self.form.columns.nrows() <= MOST_LISTED_MODES {
@@ -193,13 +182,7 @@ impl Decomposition {
         } else {
             0
         };
-        let unseen = std::iter::repeat_n(
-            Mode {
-                eigenvalue: 0.0,
-                observed,
-            },
-            listed,
-        );
+        let unseen = std::iter::repeat_n(Mode::new(0.0, observed), listed);
         modes.chain(unseen).take(self.freedom as usize).collect()
     }
 }

@@ -99,12 +99,8 @@ impl<'a> Family<'a> {
             let curve = |target: &&[f64]| DistanceCurve::new(self.decomposition, target, subspace);
             let curves: Vec<DistanceCurve> = targets.iter().map(curve).collect();
             let at = |log_beta: f64| {
-                Some(
-                    curves
-                        .iter()
-                        .map(|curve| curve.distance(log_beta.exp()))
-                        .collect(),
-                )
+                let beta = log_beta.exp();
+                Some(curves.iter().map(|curve| curve.distance(beta)).collect())
             };
             return Ok(log_betas.into_iter().map(at).collect());
         };
@@ -114,12 +110,8 @@ impl<'a> Family<'a> {
             let is_near = k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH;
             if (!is_sparse || is_near) && constrained.is_scanned(log_beta.exp()) {
                 let r = constrained.try_beta(log_beta.exp())?;
-                distances[k] = Some(
-                    targets
-                        .iter()
-                        .map(|target| subspace.distance(&r, target))
-                        .collect(),
-                );
+                let to_targets = targets.iter().map(|target| subspace.distance(&r, target));
+                distances[k] = Some(to_targets.collect());
             }
         }
         Ok(distances)

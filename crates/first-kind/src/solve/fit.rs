@@ -122,12 +122,8 @@ impl Fit {
                 .any(is_reached)
         {
             let constrained = NonNegative::new(decomposition, plan);
-            self.spread = Spread::Whole(constrained.spread(
-                self.beta,
-                &self.coefficients,
-                plausible,
-                noise,
-            )?);
+            let spread = constrained.spread(self.beta, &self.coefficients, plausible, noise)?;
+            self.spread = Spread::Whole(spread);
         }
         Ok(())
     }
@@ -170,17 +166,11 @@ impl Fit {
         let variance = |value: f64| self.noise.powi(2) / (value * value + sound_beta);
         let unseen = fit.values.iter().copied().map(variance).sum::<f64>()
             + fit.unseen() as f64 * variance(0.0);
-        let shrinkage: Vec<f64> = fit
-            .values
-            .iter()
-            .map(|&value| {
-                if value > 0.0 {
-                    self.beta / (value * value + self.beta)
-                } else {
-                    1.0
-                }
-            })
-            .collect();
+        let shrunk = |&value: &f64| match value > 0.0 {
+            true => self.beta / (value * value + self.beta),
+            false => 1.0,
+        };
+        let shrinkage: Vec<f64> = fit.values.iter().map(shrunk).collect();
         let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
         Radius {
             simulation: self.spread.largest()

@@ -108,16 +108,11 @@ impl<'a> MinimumNorm<'a> {
             0.0
         };
 
-        let filter: Vec<f64> = values
-            .iter()
-            .map(|&value| {
-                if value + beta > 1e-15 * values[size - 1] {
-                    (value + beta).recip()
-                } else {
-                    0.0
-                }
-            })
-            .collect();
+        let inverse = |&value: &f64| match value + beta > 1e-15 * values[size - 1] {
+            true => (value + beta).recip(),
+            false => 0.0,
+        };
+        let filter: Vec<f64> = values.iter().map(inverse).collect();
         let inverse = linalg::scale_columns(&vectors, &filter) * vectors.transpose();
         Ok(Self {
             beta,

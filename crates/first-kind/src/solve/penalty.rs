@@ -75,12 +75,8 @@ pub struct Prior {
 
 impl Penalty {
     pub fn identity(size: usize) -> Self {
-        Self::of_values(
-            vec![size],
-            Ends::Free,
-            vec![1.0; size],
-            Kronecker::identity(&[size]),
-        )
+        let identity = Kronecker::identity(&[size]);
+        Self::of_values(vec![size], Ends::Free, vec![1.0; size], identity)
     }
 
     fn of_values(shape: Vec<usize>, ends: Ends, weights: Vec<f64>, vectors: Kronecker) -> Self {
@@ -127,12 +123,8 @@ impl Penalty {
     /// The user's own L, which acts on the coefficients.
     pub fn of_matrix(matrix: Arc<Matrix>, basis: &Basis) -> Result<Self> {
         let (squares, vectors) = modes(&matrix, &basis.ends.mask_of_box(&basis.shape()))?;
-        let penalty = Self::of_modes(
-            Structure::Matrix(matrix),
-            basis,
-            Map::Dense(vectors).into(),
-            &squares,
-        );
+        let vectors = Map::Dense(vectors).into();
+        let penalty = Self::of_modes(Structure::Matrix(matrix), basis, vectors, &squares);
         if penalty.rank() == 0 {
             base::error::bail!(
                 "the matrix in `{PENALTY_MATRIX}` penalises nothing; check the file"
@@ -146,12 +138,8 @@ impl Penalty {
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
         let (shape, ends) = (basis.shape(), basis.ends);
         if order == 0 {
-            return Ok(Self::of_values(
-                shape,
-                ends,
-                basis.shares(),
-                basis.to_coefficients(),
-            ));
+            let (shares, to_coefficients) = (basis.shares(), basis.to_coefficients());
+            return Ok(Self::of_values(shape, ends, shares, to_coefficients));
         }
         let structure = Structure::Differences(order);
         if let (&[size], true, Ends::Free) = (&shape[..], basis.is_nodal(), ends) {
@@ -178,23 +166,14 @@ impl Penalty {
             squares.push(along);
             axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
         }
-        Ok(Self::of_modes(
-            structure,
-            basis,
-            Kronecker { axes },
-            &outer_sum(&squares),
-        ))
+        let (vectors, squares) = (Kronecker { axes }, outer_sum(&squares));
+        Ok(Self::of_modes(structure, basis, vectors, &squares))
     }
 
     /// L as a dense matrix, for coefficients that are values. It is blind to held ones.
     pub(crate) fn to_dense(&self) -> Matrix {
         let whole = match &self.structure {
-            Structure::Values(weights) => linalg::diagonal(
-                &weights
-                    .iter()
-                    .map(|weight| weight.sqrt())
-                    .collect::<Vec<_>>(),
-            ),
+            Structure::Values(weights) => linalg::diagonal(&numeric::stats::roots(weights)),
             Structure::Differences(order) => {
                 stencils(*order, &self.shape, Ends::Free, &[1.0; 3]).to_dense()
             }

@@ -179,12 +179,8 @@ impl Decomposition {
             }
             Rule::Discrepancy => {
                 let variance = self.noise_variance();
-                Choice::sole(
-                    bisect(low, high, 40, |log_beta| {
-                        at(log_beta).discrepancy > variance
-                    })
-                    .exp(),
-                )
+                let is_too_smooth = |log_beta| at(log_beta).discrepancy > variance;
+                Choice::sole(bisect(low, high, 40, is_too_smooth).exp())
             }
             Rule::Picard => {
                 let level = CHOICE.picard_level * self.noise_variance();

@@ -80,10 +80,6 @@ pub fn first_difference_modes(size: usize) -> (Vec<f64>, Matrix) {
     let vectors = Matrix::from_fn(size, size, |row, k| {
         height(k) * (angle(k) * (row as f64 + 0.5)).cos()
     });
-    (
-        (0..size)
-            .map(|k| (2.0 * (0.5 * angle(k)).sin()).powi(2))
-            .collect(),
-        vectors,
-    )
+    let squares = (0..size).map(|k| (2.0 * (0.5 * angle(k)).sin()).powi(2));
+    (squares.collect(), vectors)
 }

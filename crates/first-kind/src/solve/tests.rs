@@ -125,12 +125,8 @@ fn large_non_negative_solutions_match_the_active_set_method() {
     ] {
         for beta in [1e-7, 1e-3, 10.0] {
             let (decomposition, b) = wide(order as u64, order, size, dimension);
-            let root = spectral::square_root(&dense_penalty(
-                order,
-                size,
-                if order == 0 { 1 } else { dimension },
-            ))
-            .unwrap();
+            let axes = if order == 0 { 1 } else { dimension };
+            let root = spectral::square_root(&dense_penalty(order, size, axes)).unwrap();
             let root = if order == 0 {
                 Matrix::identity(b.ncols(), b.ncols())
             } else {
@@ -295,12 +291,8 @@ fn a_diverging_iteration_keeps_its_last_sound_iterate() {
 fn an_error_in_a_later_iteration_is_not_called_divergence() {
     let prior = prior(0, 4, 1);
     let solve = || {
-        Fit::new(
-            Decomposition::new(blurred(1, 4), &prior)?,
-            Rule::Auto,
-            None,
-            None,
-        )
+        let decomposition = Decomposition::new(blurred(1, 4), &prior)?;
+        Fit::new(decomposition, Rule::Auto, None, None)
     };
     let passes = std::cell::Cell::new(0);
     let pass = |_: &Fit| match passes.replace(1) {

@@ -14,21 +14,23 @@ pub struct Mode {
     pub observed: f64,
 }
 
+impl Mode {
+    pub fn new(eigenvalue: f64, observed: f64) -> Self {
+        Self {
+            eigenvalue,
+            observed,
+        }
+    }
+}
+
 impl Footprint for Mode {}
 
 /// The modes of S = (noise covariance)^−½ · operator · (prior covariance)^½.
 pub fn modes(whitened_operator: &Matrix, whitened_data: &[f64]) -> Result<Vec<Mode>> {
     let svd = Svd::new(whitened_operator)?;
     let observed = linalg::apply_transposed(&svd.u, whitened_data);
-    Ok(svd
-        .values
-        .iter()
-        .zip(observed)
-        .map(|(value, observed)| Mode {
-            eigenvalue: value * value,
-            observed,
-        })
-        .collect())
+    let mode = |(value, observed): (&f64, f64)| Mode::new(value * value, observed);
+    Ok(svd.values.iter().zip(observed).map(mode).collect())
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -81,10 +83,7 @@ mod tests {
     fn log_rho_is_finite_for_a_million_eigenvalues_of_any_size() {
         let modes = (0..1_000_000)
             .map(|k| 10f64.powf(-300.0 + 6e-4 * f64::from(k)))
-            .map(|eigenvalue| Mode {
-                eigenvalue,
-                observed: (1.0 + eigenvalue).sqrt(),
-            });
+            .map(|eigenvalue| Mode::new(eigenvalue, (1.0 + eigenvalue).sqrt()));
         let dimension = Dimension::of(&modes.collect::<Vec<_>>());
         // For large λ a term is ½ log(λ/2) + ½, and the exponents of the upper half average 150.
         let expected = 5e5 * 0.5 * (150.0 * 10f64.ln() - 2f64.ln() + 1.0);

@@ -88,12 +88,8 @@ impl Tail {
     /// Whether the tail of weights with these moments makes their standard error unsafe.
     pub fn is_unsafe(&self, moments: &Moments) -> bool {
         let share = |size: &f64| (size - moments.mean.abs()).powi(2) / moments.scatter;
-        let carriers = self
-            .sorted()
-            .iter()
-            .map(|size| share(size).powi(2))
-            .sum::<f64>()
-            .recip();
+        let squares = self.sorted().into_iter().map(|size| share(&size).powi(2));
+        let carriers = squares.sum::<f64>().recip();
         carriers < FEWEST_CARRIERS && self.pareto_k().is_some_and(|k| k > UNSAFE_K)
     }
 }

@@ -121,12 +121,8 @@ mod tests {
         let mut all = Weights::empty(1);
         all.merge(&Weights::of(&mut logs(&[1.0; 9]), [&[2.0; 9][..]].into_iter()).unwrap());
         all.merge(&Weights::of(&mut logs(&[3.0, 0.0]), [&[6.0, 9.0][..]].into_iter()).unwrap());
-        let ours = [
-            all.ess(),
-            all.max_weight(),
-            all.means()[0],
-            all.normalised(-5000.0),
-        ];
+        let normalised = all.normalised(-5000.0);
+        let ours = [all.ess(), all.max_weight(), all.means()[0], normalised];
         assert!(
             ours.iter()
                 .zip([8.0, 0.25, 3.0, 1.0 / 12.0])

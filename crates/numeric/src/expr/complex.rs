@@ -188,14 +188,9 @@ impl Graph {
                 match op {
                     Unary::Cos => self.function(Unary::Cosh, turned)?,
                     _ => {
-                        let (a, b) = self.function(
-                            if op == Unary::Sin {
-                                Unary::Sinh
-                            } else {
-                                Unary::Tanh
-                            },
-                            turned,
-                        )?;
+                        let is_sine = op == Unary::Sin;
+                        let (a, b) =
+                            self.function(if is_sine { Unary::Sinh } else { Unary::Tanh }, turned)?;
                         (b, self.minus(zero, a))
                     }
                 }

@@ -149,12 +149,8 @@ mod tests {
             let split = SplitTape::new(&tape, 1);
             let rows = split.prepare_rows(&[vec![0.1, 1.7]]);
             let mut ours = vec![0.0; 290];
-            split.evaluate(
-                &rows[1],
-                &split.prepare_columns(std::slice::from_ref(&columns)),
-                10..300,
-                &mut ours,
-            );
+            let prepared = split.prepare_columns(std::slice::from_ref(&columns));
+            split.evaluate(&rows[1], &prepared, 10..300, &mut ours);
             let mut whole = vec![0.0; 290];
             tape.evaluate(&[&[1.7; 290], &columns[10..]], &mut whole);
             assert_eq!(ours, whole, "{text}");

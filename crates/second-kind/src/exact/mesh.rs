@@ -202,12 +202,8 @@ impl Mesh {
             _ => (1, FIRST_ORDER),
         };
         let along = |(axis, &bounds): (usize, &[f64; 2])| {
-            Axis::new(
-                bounds,
-                extent(points.iter().map(|point| point[axis])),
-                count,
-                order,
-            )
+            let wanted = extent(points.iter().map(|point| point[axis]));
+            Axis::new(bounds, wanted, count, order)
         };
         let mut mesh = Self {
             axes: equation.domain.iter().enumerate().map(along).collect(),

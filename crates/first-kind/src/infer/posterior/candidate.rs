@@ -236,14 +236,12 @@ impl Candidate {
             ),
         };
         let log_evidence = common + log_evidence;
-        (
-            Size {
-                ratio,
-                log_evidence,
-                noise,
-            },
-            log_evidence + most_gain,
-        )
+        let size = Size {
+            ratio,
+            log_evidence,
+            noise,
+        };
+        (size, log_evidence + most_gain)
     }
 
     pub fn likeliest(&self) -> Size {
@@ -264,12 +262,8 @@ impl Candidate {
     pub fn coordinates(&self, size: Size) -> Vec<f64> {
         let coordinate =
             |(value, z): (&f64, &f64)| size.ratio * value * z / (1.0 + size.ratio * value * value);
-        self.svd
-            .values
-            .iter()
-            .zip(&self.observed)
-            .map(coordinate)
-            .collect()
+        let modes = self.svd.values.iter().zip(&self.observed);
+        modes.map(coordinate).collect()
     }
 
     /// The posterior mean, less the guess.

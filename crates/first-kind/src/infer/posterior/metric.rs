@@ -43,13 +43,9 @@ impl SimpleMetric {
     /// The search, without the directions below this share of √β.
     fn newton(&self, weakest: f64) -> DualNewton {
         let weights = vec![1.0; self.right_factor.nrows()];
-        DualNewton::new(
-            &self.left_factor,
-            &self.right_factor,
-            &weights,
-            (&self.svd.u, &self.svd.values),
-            weakest * self.beta.sqrt(),
-        )
+        let (left, right) = (&self.left_factor, &self.right_factor);
+        let modes = (&self.svd.u, &self.svd.values[..]);
+        DualNewton::new(left, right, &weights, modes, weakest * self.beta.sqrt())
     }
 
     /// The non-negative function nearest to each of these. Each search sets out from where that of
@@ -67,13 +63,8 @@ impl SimpleMetric {
     /// A non-negative function near this one that fits the data about as well as any.
     pub fn close_fit(&self, data: &[f64], near: &[f64]) -> Result<Vec<f64>> {
         let newton = self.newton(0.0);
-        newton.solve(
-            CLOSE_FIT * self.beta,
-            data,
-            near,
-            TOLERANCE,
-            &mut newton.start(),
-        )
+        let mut start = newton.start();
+        newton.solve(CLOSE_FIT * self.beta, data, near, TOLERANCE, &mut start)
     }
 
     fn image(&self, function: &[f64]) -> Vec<f64> {

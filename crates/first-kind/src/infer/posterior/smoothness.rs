@@ -91,29 +91,16 @@ impl Smoothness {
             Map::Identity(_) => to_values.clone(),
             dense => Map::Dense(dense.to_dense() * to_values.to_dense()),
         };
-        let to_coefficients: Kronecker = basis
-            .to_coefficients()
-            .axes
-            .into_iter()
-            .zip(&to_values.axes)
-            .map(onwards)
-            .collect();
+        let axes = basis.to_coefficients().axes.into_iter();
+        let to_coefficients: Kronecker = axes.zip(&to_values.axes).map(onwards).collect();
         let thin_places =
             |(line, map): (&Line, &Map)| Kronecker::from(map.clone()).apply(&line.places());
-        let places: Vec<Vec<f64>> = basis
-            .lines
-            .iter()
-            .zip(&to_grid.axes)
-            .map(thin_places)
-            .collect();
-        let on_grid = Self::on(
-            &places,
-            basis.ends,
-            to_grid.apply(&basis.values(mean)),
-            basis
-                .without_held(right_factor)
-                .pulled_back(&to_coefficients),
-        );
+        let lines = basis.lines.iter().zip(&to_grid.axes);
+        let places: Vec<Vec<f64>> = lines.map(thin_places).collect();
+        let mean = to_grid.apply(&basis.values(mean));
+        let right_factor = basis.without_held(right_factor);
+        let right_factor = right_factor.pulled_back(&to_coefficients);
+        let on_grid = Self::on(&places, basis.ends, mean, right_factor);
         Self {
             to_coefficients,
             to_values,
@@ -250,12 +237,8 @@ impl Smoothness {
         let along = |(cells, cosines): (&Map, &Map)| {
             Map::Dense(Kronecker::from(cells.clone()).times(&cosines.to_dense()))
         };
-        let cosines: Kronecker = cells
-            .axes
-            .iter()
-            .zip(&self.cosines.axes)
-            .map(along)
-            .collect();
+        let axes = cells.axes.iter().zip(&self.cosines.axes);
+        let cosines: Kronecker = axes.map(along).collect();
         let of_cosines =
             linalg::select_rows(&cosines.to_dense().transpose().to_owned(), &self.chosen);
         faer::concat![[of_cosines], [cells.times(&self.polynomials).transpose()]]
@@ -270,13 +253,9 @@ impl Smoothness {
     pub(super) fn variances(&self, deviations: &[f64]) -> Vec<f64> {
         let square = |a: &Matrix| faer::zip!(a).map(|faer::unzip!(entry)| entry * entry);
         let variances = square(&linalg::column(deviations));
-        self.combine(
-            &self.squared_cosines,
-            &square(&self.polynomials),
-            &variances,
-        )
-        .col_as_slice(0)
-        .to_vec()
+        let polynomials = square(&self.polynomials);
+        let combined = self.combine(&self.squared_cosines, &polynomials, &variances);
+        combined.col_as_slice(0).to_vec()
     }
 
     fn combine(&self, cosines: &Kronecker, polynomials: &Matrix, combinations: &Matrix) -> Matrix {
@@ -287,12 +266,8 @@ impl Smoothness {
             pairs.for_each(|(&cosine, &factor)| of_all[(cosine, col)] = factor);
         }
         let mut functions = cosines.times(&of_all);
-        linalg::add_product(
-            functions.as_mut(),
-            1.0,
-            polynomials.as_ref(),
-            of_polynomials,
-        );
+        let polynomials = polynomials.as_ref();
+        linalg::add_product(functions.as_mut(), 1.0, polynomials, of_polynomials);
         functions
     }
 

@@ -142,12 +142,8 @@ impl Operator {
         let along = |(axis, value): (&Axis, f64)| axis.index(axis.position_of(value), true);
         let is_square = self.rows.named_dimension() == self.columns.dimension();
         is_square.then(|| {
-            self.columns
-                .axes
-                .iter()
-                .zip(self.rows.value(s))
-                .map(along)
-                .collect()
+            let axes = self.columns.axes.iter();
+            axes.zip(self.rows.value(s)).map(along).collect()
         })
     }
 

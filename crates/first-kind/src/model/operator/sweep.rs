@@ -148,12 +148,8 @@ impl<'a> Sweep<'a> {
             }
             // The general path finds the same value, and reports it.
         }
-        let columns: Vec<&[f64]> = self
-            .columns
-            .indices
-            .iter()
-            .map(|axis| &axis[range.clone()])
-            .collect();
+        let axes = self.columns.indices.iter();
+        let columns: Vec<&[f64]> = axes.map(|axis| &axis[range.clone()]).collect();
         self.operator.evaluate_row(&row.index, &columns, out)
     }
 }

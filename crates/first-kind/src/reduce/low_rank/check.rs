@@ -42,12 +42,8 @@ impl Fresh<'_> {
         let along = |axis: usize| columns.iter().map(|column| column[axis]).collect();
         let points = Nodes::single((0..columns[0].len()).map(along).collect());
         let values = self.rows.pairs(&rows, &points.slices())?;
-        let functions = self
-            .fitted
-            .functions
-            .at_points(&points)
-            .transpose()
-            .to_owned();
+        let functions = self.fitted.functions.at_points(&points);
+        let functions = functions.transpose().to_owned();
         for (k, (&row, column)) in rows.iter().zip(columns).enumerate() {
             let predicted = dot(
                 functions.col_as_slice(k),
@@ -82,12 +78,8 @@ impl Fresh<'_> {
         let coefficients = Matrix::from_fn(coefficients[0].len(), fresh.len(), |k, row| {
             coefficients[row][k]
         });
-        let predicted = self
-            .fitted
-            .functions
-            .on_grid(&indices)
-            .times(&coefficients)
-            .to_dense();
+        let functions = self.fitted.functions.on_grid(&indices);
+        let predicted = functions.times(&coefficients).to_dense();
         let count = (values.nrows() * values.ncols()) as f64;
         Ok(((values - predicted).norm_l2() / count.sqrt() / self.fitted.size).min(1.0))
     }

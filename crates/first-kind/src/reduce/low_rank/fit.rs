@@ -66,7 +66,7 @@ impl Fitter {
     /// `span` has the coordinates of a function in each column.
     pub fn new(skeleton: &Skeleton, span: &Matrix, stream: &mut Stream) -> Result<Self> {
         let nodes = skeleton.nodes();
-        let roots: Vec<f64> = nodes.weights.iter().map(|share| share.sqrt()).collect();
+        let roots = numeric::stats::roots(&nodes.weights);
         let weighted = linalg::scale_rows(skeleton.values(span), &roots);
         let rank = span.ncols();
         let mut chances = tall::row_squares(weighted.as_ref());

@@ -175,13 +175,8 @@ impl Search<'_> {
             }
             let fitter = fit::Fitter::new(&skeleton, &span.basis, &mut stream)?
                 .trim(self.rows, &order, aim)?;
-            let mut fitted = fitter.fit_all(
-                self.rows,
-                self.checked_columns(),
-                aim,
-                &mut suspects,
-                &mut stream,
-            )?;
+            let checked = self.checked_columns();
+            let mut fitted = fitter.fit_all(self.rows, checked, aim, &mut suspects, &mut stream)?;
             let fresh = check::Fresh {
                 rows: self.rows,
                 drawn: &order[..drawn],

@@ -62,12 +62,8 @@ impl<'a> Rows<'a> {
         let mut table = RowTable::new(problem, basis, &functions)?;
 
         // A row without weight is still fitted, since its residual is shown.
-        let least = table
-            .weights
-            .iter()
-            .copied()
-            .filter(|&weight| weight > 0.0)
-            .fold(1.0, f64::min);
+        let positive = table.weights.iter().filter(|&&weight| weight > 0.0);
+        let least = positive.copied().fold(1.0, f64::min);
         let mut scales: Vec<f64> = table
             .weights
             .iter()
@@ -150,12 +146,8 @@ impl<'a> Rows<'a> {
     pub fn stand_for(&self, drawn: &[usize]) -> Vec<f64> {
         let share = |&row: &usize| {
             let chance = 0.5 * self.chances[row] * drawn.len() as f64;
-            self.shares[row]
-                / if drawn.len() == self.len() {
-                    1.0
-                } else {
-                    chance.min(1.0)
-                }
+            let is_certain = drawn.len() == self.len();
+            self.shares[row] / if is_certain { 1.0 } else { chance.min(1.0) }
         };
         drawn.iter().map(share).collect()
     }

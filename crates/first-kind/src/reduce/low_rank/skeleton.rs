@@ -254,7 +254,7 @@ impl<'a> Probes<'a> {
             .iter()
             .map(|weight| weight.abs() / count)
             .collect();
-        let roots: Vec<f64> = shares.iter().map(|share| share.sqrt()).collect();
+        let roots = numeric::stats::roots(&shares);
         let inverse_roots: Vec<f64> = roots.iter().map(|root| root.recip()).collect();
         let nodes = all.indices.remove(0);
         if self.rows.operator.columns.dimension() == 1 {

@@ -44,14 +44,11 @@ impl Blocks<'_> {
     ) -> Result<()> {
         let problem = self.problem;
         let design = self.design;
-        let factors = [
-            design.left(block.0),
-            if block.1 == design.groups.len() {
-                Factor::Data
-            } else {
-                Factor::Column(block.1)
-            },
-        ];
+        let right = match block.1 == design.groups.len() {
+            true => Factor::Data,
+            false => Factor::Column(block.1),
+        };
+        let factors = [design.left(block.0), right];
         let density = if self.is_single() {
             design.row_density_for_all()
         } else {
@@ -154,14 +151,9 @@ impl Blocks<'_> {
             })?;
             // One sample alone has no spread about its own mean; its square is the cautious
             // stand-in.
-            total.move_outer_product(
-                if unit.count > 1 {
-                    -1.0 / unit.count as f64
-                } else {
-                    0.0
-                },
-                &mut scatter,
-            );
+            let count = unit.count as f64;
+            let factor = if count > 1.0 { -1.0 / count } else { 0.0 };
+            total.move_outer_product(factor, &mut scatter);
         }
         Ok(scatter)
     }
@@ -278,12 +270,8 @@ impl Sampler for Blocks<'_> {
             |k| self.unit_scatter(*kept[k], &extended),
             |part| scatter += part,
         )?;
-        Ok((
-            scatter,
-            kept.iter()
-                .map(|unit| (unit.count as f64 - 1.0).max(1.0))
-                .sum(),
-        ))
+        let freedom = kept.iter().map(|unit| (unit.count as f64 - 1.0).max(1.0));
+        Ok((scatter, freedom.sum()))
     }
 
     fn draws(&self, entry: (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>> {
@@ -293,26 +281,15 @@ impl Sampler for Blocks<'_> {
                 .partition_point(|group| group.end <= function)
         };
         let mut draws = Vec::new();
-        self.walk(
-            if self.is_single() {
-                (0, 0)
-            } else {
-                (group(entry.0), group(entry.1))
-            },
-            unit,
-            |triples, k, terms| {
-                draws.push(
-                    triples.record(
-                        k,
-                        terms
-                            .iter()
-                            .find(|term| term.0 == entry)
-                            .map_or(0.0, |term| term.1),
-                    ),
-                );
-                draws.len() < wanted || k + 1 < triples.len
-            },
-        )?;
+        let block = match self.is_single() {
+            true => (0, 0),
+            false => (group(entry.0), group(entry.1)),
+        };
+        self.walk(block, unit, |triples, k, terms| {
+            let term = terms.iter().find(|term| term.0 == entry);
+            draws.push(triples.record(k, term.map_or(0.0, |term| term.1)));
+            draws.len() < wanted || k + 1 < triples.len
+        })?;
         Ok(draws)
     }
 }

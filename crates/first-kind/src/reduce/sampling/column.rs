@@ -108,13 +108,9 @@ impl ColumnDensity {
                 let by_row = values.map(|line| probing.fit::<D>(&line));
                 let fit: [Coefficients; 3] =
                     std::array::from_fn(|k| probing.fit::<D>(&by_row.map(|line| line[k])));
-                misfit = largest(
-                    surface(&fit)
-                        .as_flattened()
-                        .iter()
-                        .zip(values.as_flattened())
-                        .map(|(fit, value)| (fit - value).abs()),
-                );
+                let fitted = surface(&fit);
+                let pairs = fitted.as_flattened().iter().zip(values.as_flattened());
+                misfit = largest(pairs.map(|(fit, value)| (fit - value).abs()));
                 coefficients = fit.map(|in_row| {
                     in_row.map(|c| {
                         largest([c, REDUCTION.misfit_floor * misfit, RELATIVE_FLOOR * most])

@@ -127,13 +127,8 @@ impl Design {
                         line.envelope(&groups[k], index)
                     }
                 };
-                fit_columns(
-                    problem,
-                    degree,
-                    &probes,
-                    within(support(&groups[k])),
-                    envelope,
-                )
+                let cells = within(support(&groups[k]));
+                fit_columns(problem, degree, &probes, cells, envelope)
             })?
         } else {
             groups
@@ -161,14 +156,9 @@ impl Design {
             rough,
         };
         // Products of masses must not overflow, whatever the kernel's units.
-        let size = largest(
-            design
-                .columns
-                .iter()
-                .flat_map(|column| column.mass.as_flattened())
-                .copied(),
-        )
-        .max(1e-300);
+        let columns = design.columns.iter();
+        let masses = columns.flat_map(|column| column.mass.as_flattened());
+        let size = largest(masses.copied()).max(1e-300);
         design
             .columns
             .iter_mut()
@@ -221,18 +211,11 @@ impl Design {
         left: impl Fn(usize) -> Option<Probed>,
         right: impl Fn(usize) -> Option<Probed>,
     ) -> LineDensity<'_> {
-        LineDensity::fit(
-            self.method.degree.unwrap_or(0),
-            &self.cells,
-            self.rough,
-            |cell| {
-                let left = left(cell)?;
-                let right = right(cell)?;
-                Some(std::array::from_fn(|k| {
-                    self.weights[cell][k] * left[k] * right[k]
-                }))
-            },
-        )
+        let degree = self.method.degree.unwrap_or(0);
+        LineDensity::fit(degree, &self.cells, self.rough, |cell| {
+            let (left, right, weights) = (left(cell)?, right(cell)?, &self.weights[cell]);
+            Some(std::array::from_fn(|k| weights[k] * left[k] * right[k]))
+        })
     }
 
     /// The distribution of the row for terms with these factors.
@@ -305,12 +288,8 @@ fn fit_columns(
             .repeat(cells_per_batch)
     };
     let columns = in_patch_order(&probes);
-    let envelopes = in_patch_order(
-        &probes
-            .iter()
-            .map(|&index| envelope(index))
-            .collect::<Vec<_>>(),
-    );
+    let at_probes: Vec<_> = probes.iter().map(|&index| envelope(index)).collect();
+    let envelopes = in_patch_order(&at_probes);
     let mut density = ColumnDensity::empty(degree, pieces);
     let mut rows = Vec::new();
     let mut values = Vec::new();

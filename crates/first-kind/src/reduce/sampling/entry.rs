@@ -45,14 +45,11 @@ impl<'a> PerEntry<'a> {
     }
 
     fn factors(&self, (row, col): (usize, usize)) -> [Factor; 2] {
-        [
-            self.design.left(row),
-            if col == self.design.basis.size() {
-                Factor::Data
-            } else {
-                Factor::Column(col)
-            },
-        ]
+        let right = match col == self.design.basis.size() {
+            true => Factor::Data,
+            false => Factor::Column(col),
+        };
+        [self.design.left(row), right]
     }
 
     /// The hot loop. `visit` returns whether to go on.
@@ -154,13 +151,11 @@ impl<'a> PerEntry<'a> {
 
 impl Estimator for PerEntry<'_> {
     fn advance(&mut self, budgets: &[u64], progress: Progress) -> Result<Vec<Estimate>> {
-        let stages: Vec<Stage> = budgets
-            .iter()
-            .map(|&budget| {
-                self.points
-                    .stage(std::mem::replace(&mut self.done, budget), budget, UNIT)
-            })
-            .collect();
+        let stage = |&budget: &u64| {
+            let done = std::mem::replace(&mut self.done, budget);
+            self.points.stage(done, budget, UNIT)
+        };
+        let stages: Vec<Stage> = budgets.iter().map(stage).collect();
         let results = parallel::map(self.entries.len(), |k| self.run_entry(k, &stages, progress))?;
         self.weights = results.iter().map(|result| result.0).collect();
         let columns = self
@@ -181,12 +176,8 @@ impl Estimator for PerEntry<'_> {
             estimate.kernel_evals += self.spent;
             Ok(estimate)
         };
-        stages
-            .iter()
-            .zip(budgets)
-            .enumerate()
-            .map(estimate)
-            .collect()
+        let numbered = stages.iter().zip(budgets).enumerate();
+        numbered.map(estimate).collect()
     }
 
     fn covariance(&self, estimate: &Estimate, r: &[f64]) -> Result<Matrix> {
@@ -202,17 +193,11 @@ impl Estimator for PerEntry<'_> {
             count,
             |unit, wanted| {
                 let mut draws = Vec::new();
-                self.sample(
-                    entry,
-                    &density,
-                    unit,
-                    &mut Triples::new(self.problem, factors, self.points, unit.count),
-                    |triples| {
-                        draws
-                            .extend((0..triples.len).map(|k| triples.record(k, triples.weight[k])));
-                        draws.len() < wanted
-                    },
-                )?;
+                let mut triples = Triples::new(self.problem, factors, self.points, unit.count);
+                self.sample(entry, &density, unit, &mut triples, |triples| {
+                    draws.extend((0..triples.len).map(|k| triples.record(k, triples.weight[k])));
+                    draws.len() < wanted
+                })?;
                 Ok(draws)
             },
         )

@@ -171,13 +171,10 @@ impl Estimate {
                 .iter()
                 .filter(|entry| entry.divergence.is_some() || self.samples < MANY_SAMPLES)
         };
-        seen()
-            .filter(|entry| {
-                (entry.fragile && self.samples < MANY_SAMPLES)
-                    || self.ess(entry) < REDUCTION.few_samples
-            })
-            .count() as f64
-            / seen().count().max(1) as f64
+        let is_short = self.samples < MANY_SAMPLES;
+        let fragile = seen()
+            .filter(|entry| (entry.fragile && is_short) || self.ess(entry) < REDUCTION.few_samples);
+        fragile.count() as f64 / seen().count().max(1) as f64
     }
 
     /// Σ(r), given what the scatter of shared samples says of it, if entries share any.
@@ -281,14 +278,8 @@ pub(super) fn first_draws(
         }
         // Samples come sorted by cell. Shuffling a whole unit restores the order of independent
         // draws.
-        let mut draws = of_unit(
-            unit,
-            if points == Points::Sobol {
-                count
-            } else {
-                count.max(1 << 20)
-            },
-        )?;
+        let least = if points == Points::Sobol { 0 } else { 1 << 20 };
+        let mut draws = of_unit(unit, count.max(least))?;
         Stream::new(unit.name, &[purpose::ORDER]).shuffle(&mut draws);
         all.extend(draws);
     }

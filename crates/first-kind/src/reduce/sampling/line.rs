@@ -122,13 +122,8 @@ impl<'a> LineDensity<'a> {
             if size > 1e-100 {
                 let fit = probing.fit::<D>(&values);
                 integral += cell.width * polynomial::mean::<D>(&fit);
-                misfit = largest(
-                    probing
-                        .values::<D>(&fit)
-                        .iter()
-                        .zip(values)
-                        .map(|(fit, value)| (fit - value).abs()),
-                );
+                let pairs = probing.values::<D>(&fit).into_iter().zip(values);
+                misfit = largest(pairs.map(|(fit, value)| (fit - value).abs()));
                 *fitted = fit
                     .map(|c| largest([c, REDUCTION.misfit_floor * misfit, RELATIVE_FLOOR * size]));
             }

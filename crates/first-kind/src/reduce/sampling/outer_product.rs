@@ -58,12 +58,8 @@ pub fn estimate(
                 (probed[l][cell][probe] * probed[q][cell][probe]).abs()
             }))
         };
-        let density = LineDensity::fit(
-            settings.degree.unwrap_or(0),
-            &cells,
-            operator.is_stored(),
-            product,
-        );
+        let degree = settings.degree.unwrap_or(0);
+        let density = LineDensity::fit(degree, &cells, operator.is_stored(), product);
         let mut batch = Batch::new(capacity, 1);
         let mut drawn = Drawn::new(capacity);
         let mut weights = Moments::default();

@@ -64,12 +64,8 @@ impl Rows {
         };
         let mut of_u = misfit(&self.u, if galerkin { 0.0 } else { 0.5 });
         let mut of_v = misfit(&self.v, if galerkin { 1.0 } else { 0.5 });
-        let usual = of_u
-            .iter()
-            .zip(&of_v)
-            .map(|(u, v)| (u + v).powi(2))
-            .sum::<f64>()
-            / of_u.len() as f64;
+        let squares = of_u.iter().zip(&of_v).map(|(u, v)| (u + v).powi(2));
+        let usual = squares.sum::<f64>() / of_u.len() as f64;
         for (u, v) in of_u.iter_mut().zip(&mut of_v) {
             let own = *u + *v;
             let change = ((1.0 - pooled) * own * own + pooled * usual)

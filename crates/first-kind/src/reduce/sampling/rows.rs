@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::column;
 use super::design::Design;
 use super::estimate::Draw;
-use super::line::{self, LineDensity, Run};
+use super::line::{self, LineDensity};
 use super::points::{Batch, Points, Unit};
 use super::row_batch::Rows;
 use super::shared::{Sampler, Sums};
@@ -79,12 +79,8 @@ impl<'a> SharedRows<'a> {
                     .draw(&batch.runs, &batch.uniforms[0], &mut drawn);
                 let mut indices = vec![drawn.index[..batch.len].to_vec()];
                 for (axis, uniform) in space.axes.iter().zip(&batch.uniforms).skip(1) {
-                    indices.push(
-                        uniform[..batch.len]
-                            .iter()
-                            .map(|u| (u * axis.count as f64).floor())
-                            .collect(),
-                    );
+                    let index = |u: &f64| (u * axis.count as f64).floor();
+                    indices.push(uniform[..batch.len].iter().map(index).collect());
                 }
                 // All batches of a scrambling share their digital shifts; random batches each have
                 // a stream.
@@ -139,14 +135,8 @@ impl<'a> SharedRows<'a> {
         };
         let rows: Vec<Vec<f64>> = rows.iter().map(|axis| repeated(axis)).collect();
         let place = repeated(place);
-        let runs: Vec<Run> = batch
-            .runs
-            .iter()
-            .map(|run| Run {
-                len: DRAWS * run.len,
-                ..*run
-            })
-            .collect();
+        let mut runs = batch.runs.clone();
+        runs.iter_mut().for_each(|run| run.len *= DRAWS);
         let scales: Vec<f64> = scales
             .iter()
             .map(|scale| 0.5 * scale * operator.scale())

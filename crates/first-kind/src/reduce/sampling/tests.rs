@@ -106,13 +106,8 @@ fn every_method_is_unbiased_on_awkward_grids() {
 #[test]
 fn a_planted_bias_of_half_a_percent_is_caught() {
     let problem = problem(TRIANGULAR, 37, 53);
-    let design = design(
-        &problem,
-        (Kind::Constant, 5),
-        (Some(1), 4),
-        Grouping::Entry,
-        false,
-    );
+    let basis = (Kind::Constant, 5);
+    let design = design(&problem, basis, (Some(1), 4), Grouping::Entry, false);
     assert!(worst_error(&problem, &design, Points::Sobol, 5e-3) > 7.0);
 }
 
@@ -138,12 +133,8 @@ fn reported_variances_match_the_spread_over_seeds() {
                 .iter_mut()
                 .zip(&estimate.entries)
                 .for_each(|(seen, entry)| seen.push(entry.estimate));
-            stated[2] += estimate
-                .entries
-                .iter()
-                .map(|entry| entry.variance)
-                .sum::<f64>()
-                / 400.0;
+            let variances = estimate.entries.iter().map(|entry| entry.variance);
+            stated[2] += variances.sum::<f64>() / 400.0;
             let residual = numeric::stats::difference(&linalg::apply(&estimate.g, &r), &estimate.c);
             let covariance: Matrix = estimate.replicate_noise(&r).map_or_else(
                 || estimator.covariance(&estimate, &r).unwrap(),
@@ -197,13 +188,8 @@ fn recorded_draws_are_the_ones_behind_the_estimate() {
 #[test]
 fn samples_that_were_all_zero_are_not_taken_for_certainty() {
     let problem = problem("if(s - t > 0.79, 1, 0) + if(t < 0.2, 1, 0)", 1000, 1000);
-    let design = design(
-        &problem,
-        (Kind::Constant, 5),
-        (None, 1),
-        Grouping::Entry,
-        false,
-    );
+    let basis = (Kind::Constant, 5);
+    let design = design(&problem, basis, (None, 1), Grouping::Entry, false);
     let estimate = run(&problem, &design, Points::Random, 20);
     let covariance = estimate.covariance(&[1.0; 5], None);
     assert!(estimate.g[(1, 1)] == 0.0 && covariance[(1, 1)] > 1e-3 * covariance[(0, 0)]);

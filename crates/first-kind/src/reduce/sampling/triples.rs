@@ -71,12 +71,8 @@ impl Triples {
             match side.factor {
                 Factor::Column(group) => {
                     dimension += 1;
-                    design.columns[group].draw(
-                        &batch.runs,
-                        &self.rows.place,
-                        &batch.uniforms[dimension],
-                        &mut side.drawn,
-                    );
+                    let (places, uniforms) = (&self.rows.place, &batch.uniforms[dimension]);
+                    design.columns[group].draw(&batch.runs, places, uniforms, &mut side.drawn);
                 }
                 Factor::Test(_) => {
                     side.drawn.index[..self.len].copy_from_slice(&self.rows.index[..self.len])

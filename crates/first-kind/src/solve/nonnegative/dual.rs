@@ -36,13 +36,8 @@ impl<'a> Dual<'a> {
             values,
             ..
         } = self.decomposition;
-        let newton = DualNewton::new(
-            &system.operator,
-            &form.right_factor,
-            self.weights,
-            (left, values),
-            weakest,
-        );
+        let (rows, factor) = (&system.operator, &form.right_factor);
+        let newton = DualNewton::new(rows, factor, self.weights, (left, values), weakest);
         let start = newton.start();
         (newton, start)
     }

@@ -46,12 +46,8 @@ impl<'a> Interior<'a> {
             .collect();
         let volume: f64 = steps.iter().product();
         let factor = |step: &f64| volume.sqrt() / step.powi(order as i32);
-        let root = stencils(
-            order,
-            &shape,
-            penalty.ends,
-            &steps.iter().map(factor).collect::<Vec<_>>(),
-        );
+        let factors: Vec<_> = steps.iter().map(factor).collect();
+        let root = stencils(order, &shape, penalty.ends, &factors);
         let operator = decomposition.system.operator.transpose().to_owned();
         let transposed = form
             .right_factor
