@@ -114,7 +114,8 @@ fn solve(matrix: &DMatrix<f64>, data: &DVector<f64>, keys: &str) -> Solved {
     )
 }
 
-/// The truth is feasible, so the optimum's objective is no larger than its own.
+/// The truth is feasible, so the optimum's objective is no larger than its own. The factor's error of
+/// 10⁻¹¹ may add (10⁻¹¹ ‖b‖)², which is under 1% of that.
 #[test]
 fn a_tiny_beta_is_used_or_else_raised_with_a_warning() {
     for size in [256, 257, 4097] {
@@ -130,10 +131,8 @@ fn a_tiny_beta_is_used_or_else_raised_with_a_warning() {
         );
         let objective =
             |x: &DVector<f64>| (&matrix * x - &data).norm_squared() + beta * x.norm_squared();
-        assert!(
-            objective(&solved.column("solution", "estimate").into()) <= objective(&truth),
-            "{size}"
-        );
+        let ours = objective(&solved.column("solution", "estimate").into());
+        assert!(ours <= 1.01 * objective(&truth), "{size}");
     }
 }
 
@@ -147,8 +146,19 @@ fn rows_and_columns_that_sum_to_zero_are_like_any_others() {
     let keys =
         "problem.sigma = 1e-3\nregression.penalty = 'first-difference'\nsampling.scheme = 'exact'";
     for _ in 0..2 {
-        let estimate = solve(&matrix, &(&matrix * &truth), keys).column("solution", "estimate");
-        assert!((DVector::from(estimate) - &truth).amax() < 0.05);
+        let data = &matrix * &truth;
+        let solved = solve(&matrix, &data, keys);
+        // Tikhonov's problem as one dense fit. Neither part sees the mean, which the last row makes zero.
+        let root = 1e-3 * solved.runs("beta")[0].sqrt();
+        let stacked = DMatrix::from_fn(100, 60, |i, j| match i {
+            ..40 => matrix[(i, j)],
+            40..99 => root * (f64::from(j == i - 39) - f64::from(j == i - 40)),
+            _ => 1.0,
+        });
+        let (q, r) = stacked.qr().unpack();
+        let dense = r.solve_upper_triangular(&q.rows(0, 40).tr_mul(&data));
+        let estimate = DVector::from(solved.column("solution", "estimate"));
+        assert!((estimate - dense.unwrap()).amax() < 1e-6);
         matrix.row_mut(7).neg_mut();
     }
     // The differences around a ring sum to zero, and these data do not.
