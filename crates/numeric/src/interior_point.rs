@@ -20,6 +20,8 @@ const DARING: f64 = 0.99;
 const RIDGE: f64 = 1e-14;
 /// Below this share of B's squared norm, a β is lost in the rounding of Woodbury's identity.
 const LEAST_BETA: f64 = 1e-13;
+/// Beside a larger entry of W′W, a Cholesky factor loses the digits of I.
+const LARGEST_SQUARE: f64 = 1e10;
 const MAX_STEPS: usize = 200;
 
 pub struct InteriorPoint {
@@ -43,9 +45,16 @@ pub struct Optimum {
 /// The equations of one step, factorised.
 struct Step {
     banded: BandedFactor,
-    /// B′ under the banded factor's inverse, and the factor of I plus its square.
+    /// W, which is B′ under the banded factor's inverse; or the rows of Q that stand for it.
     whitened: Matrix,
-    small: Cholesky,
+    small: Small,
+}
+
+/// How I + W′W is inverted.
+enum Small {
+    Cholesky(Cholesky),
+    /// The rows that stand for I in the Q of W above I. This is slower, and holds for precise data.
+    Orthogonal(Matrix),
 }
 
 impl InteriorPoint {
@@ -137,9 +146,12 @@ impl InteriorPoint {
             if infeasibility < 1e-3 && rms(&change) <= tolerance * rms(&x).max(1e-6 * height) {
                 linalg::add(&mut x, 1.0, &change);
                 let least = tolerance * max_abs(&x).max(1e-6 * height);
-                x.iter_mut()
-                    .filter(|value| **value < 0.1 * least)
-                    .for_each(|value| *value = 0.0);
+                // A value that is tiny but no longer falls is free, and precise data need it.
+                for (value, change) in x.iter_mut().zip(&change) {
+                    if *value < (0.1 * least).min(-3.0 * change).max(0.0) {
+                        *value = 0.0;
+                    }
+                }
                 return Ok(Optimum {
                     x: pick(&x, &self.places),
                     parameters: step.parameters(),
@@ -175,7 +187,16 @@ impl InteriorPoint {
         let mut whitened = operator.clone();
         banded.forward(&mut whitened);
         let rank = whitened.ncols();
-        let small = Cholesky::new(&(tall::gram(whitened.as_ref()) + Matrix::identity(rank, rank)))?;
+        let (gram, identity) = (tall::gram(whitened.as_ref()), Matrix::identity(rank, rank));
+        linalg::require_finite(&gram)?;
+        let small = if gram.norm_max() <= LARGEST_SQUARE {
+            Small::Cholesky(Cholesky::new(&(gram + identity))?)
+        } else {
+            let q = faer::concat![[whitened], [identity]].qr().compute_thin_Q();
+            let (above, below) = q.split_at_row(x.len());
+            whitened = above.to_owned();
+            Small::Orthogonal(below.to_owned())
+        };
         Ok(Step {
             banded,
             whitened,
@@ -191,7 +212,10 @@ impl Step {
         let mut change = linalg::column(force);
         self.banded.forward(&mut change);
         let seen = linalg::apply_transposed(&self.whitened, change.col_as_slice(0));
-        let dual = self.small.solve(&difference(misfit, &seen));
+        let dual = match &self.small {
+            Small::Cholesky(factor) => factor.solve(&difference(misfit, &seen)),
+            Small::Orthogonal(q) => difference(&linalg::apply_transposed(q, misfit), &seen),
+        };
         linalg::add(
             change.col_as_slice_mut(0),
             1.0,
@@ -203,11 +227,11 @@ impl Step {
 
     fn parameters(&self) -> f64 {
         let rank = self.whitened.ncols();
-        rank as f64
-            - self
-                .small
-                .whiten(Matrix::identity(rank, rank))
-                .squared_norm_l2()
+        let unfitted = match &self.small {
+            Small::Cholesky(factor) => &factor.whiten(Matrix::identity(rank, rank)),
+            Small::Orthogonal(q) => q,
+        };
+        rank as f64 - unfitted.squared_norm_l2()
     }
 }
 
