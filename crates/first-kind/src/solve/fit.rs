@@ -15,6 +15,8 @@ use numeric::stats::chi_squared_quantile;
 
 /// Noise does not reach a constraint that is this many standard errors away.
 const OUT_OF_REACH: f64 = 4.0;
+/// A search that ends within this multiple of the least β was stopped by it.
+const END_OF_SEARCH: f64 = 10.0;
 
 /// Why iterated regression stopped.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -58,7 +60,6 @@ impl Fit {
     /// Chooses β and solves. The error bars stay zero until [`Self::propagate`].
     pub fn new(
         decomposition: Decomposition,
-
         rule: Rule,
         constrained: Option<Constrained>,
         aim: Option<Aim>,
@@ -67,14 +68,14 @@ impl Fit {
         let choice = family.choose(rule, aim)?;
         let beta = choice.beta.max(family.least_beta());
         let mut warnings = decomposition.warnings(rule, &choice);
-        if beta > choice.beta {
+        let is_fixed = matches!(rule, Rule::Fixed(_));
+        let reach = if is_fixed { 1.0 } else { END_OF_SEARCH };
+        if choice.beta < reach * family.least_beta() {
+            warnings.retain(|warning| warning.code != Code::BetaEdge);
             warnings.push(Code::BetaEdge.warning(format!(
-                "β = {} is too small for a non-negative solve on so many functions, so it was raised \
-                 to {}; lower `{BASIS_SIZE}` to {} or less, or raise β",
-                roughly(choice.beta),
-                roughly(beta),
-                THRESHOLDS.fallback[usize::from(matches!(rule, Rule::Fixed(_)))]
-            )));
+                "a non-negative solve on so many functions needs β ≥ {}, so β was raised to {}; lower \
+                 `{BASIS_SIZE}` to {} or less, or fix a larger β",
+ roughly(family.least_beta()), roughly(beta), THRESHOLDS.fallback[usize::from(is_fixed)])));
         }
         let (coefficients, parameters) = family.solve_and_count(beta)?;
         drop(family);
