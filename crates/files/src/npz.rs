@@ -25,6 +25,9 @@ pub fn read(archive: &mut Archive) -> Result<Arrays> {
 
 fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     let format = archive.read("format.npy")?;
+    let Some(format @ (b"csr" | b"csc" | b"coo")) = format.last_chunk() else {
+        bail!("this kind of sparse matrix is not read; save it after `tocsr()`");
+    };
     let mut vector = |name: &str| -> Result<Vec<f64>> {
         let array = Array::new(archive.read(&format!("{name}.npy"))?)?;
         Ok((0..array.shape().0).map(|row| array.get(row, 0)).collect())
@@ -35,11 +38,10 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
         let line_of = |k: usize| starts.partition_point(|&start| start <= k as f64) as f64 - 1.0;
         (0..values.len()).map(line_of).collect()
     };
-    let (rows, cols): (Vec<f64>, Vec<f64>) = match format.last_chunk() {
-        Some(b"csr") => (spread(vector("indptr")?), vector("indices")?),
-        Some(b"csc") => (vector("indices")?, spread(vector("indptr")?)),
-        Some(b"coo") => (vector("row")?, vector("col")?),
-        _ => bail!("this kind of sparse matrix is not read; save it after `tocsr()`"),
+    let (rows, cols): (Vec<f64>, Vec<f64>) = match format {
+        b"csr" => (spread(vector("indptr")?), vector("indices")?),
+        b"csc" => (vector("indices")?, spread(vector("indptr")?)),
+        _ => (vector("row")?, vector("col")?),
     };
     let [height, width] = vector("shape")?[..] else {
         bail!("the sparse array needs two dimensions");
