@@ -172,3 +172,41 @@ fn rows_and_columns_that_sum_to_zero_are_like_any_others() {
     );
     assert!(solved.warns(0, "misfit") && !solved.warns(0, "zero-kernel"));
 }
+
+#[test]
+fn a_constant_that_nothing_sees_is_as_small_as_the_constraint_allows() {
+    let problem = "problem = { kernel = 'sin(2 * pi * (s - t)) * exp(8 * cos(2 * pi * (s - t)))', \
+        truth = 'exp(-((t - 0.3) / 0.06)^2)', noise = 0.01, n = 50000, m = 100 }";
+    assert_no_jump(problem, SMOOTH, &[256], 1);
+    let solved = Solved::new(&format!(
+        "{problem}\n{}\nbasis.size = [256, 257]\nsampling.scheme = 'low-rank'",
+        SMOOTH.replace('}', ", beta = 1e3 }")
+    ));
+    assert!(solved.runs("error").iter().all(|&error| error < 0.3));
+}
+
+/// The active set, on the smaller basis, is exact.
+#[test]
+fn precise_data_are_fitted_to_their_noise_by_every_solver() {
+    let solved = Solved::new(
+        "problem = { kernel = 'sinc(50 * s * t)^2 * t^3', truth = 't * (1 - t)', noise = [1e-5, 1e-7, 1e-9], \
+         n = 3000, m = 40 }\nsampling.scheme = 'exact'\nbasis = { kind = 'linear', size = [256, 257] }\n\
+         regression = { nonnegative = true, penalty = 'second-difference', beta = 5e7 }\n\
+         output.tables = ['runs']",
+    );
+    for pair in solved.runs("reduced_chi_squared").chunks(2) {
+        assert_close(pair[1], pair[0], 0.1);
+    }
+}
+
+#[test]
+fn a_rule_that_meets_the_least_beta_says_so_once() {
+    let solved = Solved::new(
+        "problem = { kernel = '1 / (s + t + 0.01)', truth = 'max(0, sin(12 * t))', n = 8000, m = 40 }\n\
+         sampling.scheme = 'low-rank'\nbasis = { kind = 'linear', ends = 'zero', size = 1025 }\n\
+         regression = { nonnegative = true, rule = ['auto', 'evidence'] }\noutput.tables = ['runs']",
+    );
+    for codes in solved.texts("warning_codes") {
+        assert_eq!(codes.matches("beta-edge").count(), 1, "{codes}");
+    }
+}

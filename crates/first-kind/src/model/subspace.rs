@@ -91,7 +91,7 @@ impl Subspace {
     /// The mean products of the functions whose coefficients are these columns.
     pub fn products(&self, functions: &Matrix) -> Result<Matrix> {
         if let Some(diagonal) = &self.diagonal {
-            let roots = numeric::stats::roots(&diagonal);
+            let roots = numeric::stats::roots(diagonal);
             return Ok(tall::sum_over_slabs(functions.as_ref(), |first, count| {
                 let slab = functions.subrows(first, count).to_owned();
                 linalg::gram(linalg::scale_rows(slab, &roots[first..]).as_ref())

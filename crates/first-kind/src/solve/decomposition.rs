@@ -38,6 +38,8 @@ pub struct Decomposition {
     pub(crate) left: Matrix,
     /// Maps the data to its fit in the free directions.
     pub free_gain: Matrix,
+    /// Orthonormal directions that neither the rows nor the penalty see.
+    pub(crate) null_space: Matrix,
     /// The β with the most evidence, once it has been sought.
     pub(crate) likeliest_beta: OnceLock<f64>,
 }
@@ -52,6 +54,7 @@ impl Decomposition {
         let (of_penalised, of_free) = images.split_at_col(form.penalised);
         let mut free_gain = Matrix::zeros(images.ncols(), images.nrows());
         let mut fitted = Matrix::zeros(images.nrows(), 0);
+        let mut null_space = Matrix::zeros(form.columns.nrows(), 0);
         if of_free.ncols() > 0 {
             let svd = Svd::new(&of_free.to_owned())?;
             let most = system.operator.norm_l2() * form.gain * form.prior.penalty.free.norm_l2();
@@ -60,6 +63,10 @@ impl Decomposition {
                 .subrows_mut(form.penalised, of_free.ncols())
                 .copy_from(svd.pseudo_inverse(rank));
             fitted = svd.u.subcols(0, rank).to_owned();
+            if rank < svd.v.ncols() {
+                let unseen = &form.prior.penalty.free * svd.v.split_at_col(rank).1;
+                null_space = unseen.qr().compute_thin_Q();
+            }
         }
         let project = |a: faer::MatRef<f64>| a - &fitted * (fitted.transpose() * a);
         let rest = project(linalg::column(&data).as_ref());
@@ -80,6 +87,7 @@ impl Decomposition {
             system,
             observed,
             free_gain,
+            null_space,
         })
     }
 

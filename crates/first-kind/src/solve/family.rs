@@ -8,8 +8,9 @@ use super::settings::Rule;
 use crate::model::subspace::Subspace;
 use crate::options::CHOICE;
 use base::error::Result;
+use numeric::linalg;
 use numeric::simd::dot;
-use numeric::stats::{try_bisect, try_minimise};
+use numeric::stats::{difference, try_bisect, try_minimise};
 
 /// Constrained solutions are costly, so they are tried at every so-manyth β, and refined in few
 /// steps.
@@ -201,8 +202,12 @@ impl<'a> Family<'a> {
                 misfit: self.decomposition.scan_point(beta).residual,
             });
         };
-        let r = constrained.try_beta(beta)?;
+        let mut r = constrained.try_beta(beta)?;
         let residuals = self.decomposition.residuals(&r);
+        // The aim is arbitrary in directions that nothing sees, so those must not choose β.
+        let unseen = &self.decomposition.null_space;
+        let gaps = linalg::apply_transposed(unseen, &difference(aim.coefficients, &r));
+        linalg::add(&mut r, 1.0, &linalg::apply(unseen, &gaps));
         Ok(Trial {
             distance: aim.subspace.distance(&r, aim.coefficients),
             misfit: dot(&residuals, &residuals),

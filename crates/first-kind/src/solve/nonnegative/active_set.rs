@@ -1,8 +1,10 @@
 //! The constrained solve on dense matrices, for any penalty.
 
+use super::pinned;
 use super::solver::{Precision, Solver};
 use crate::solve::decomposition::Decomposition;
 use base::error::Result;
+use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
 use numeric::nnls::NonNegativeSquares;
 use numeric::parallel;
@@ -21,12 +23,10 @@ impl<'a> ActiveSet<'a> {
     pub fn new(decomposition: &'a Decomposition, start: Option<Vec<f64>>) -> Self {
         let form = &decomposition.form;
         let root = form.prior.penalty.to_dense();
-        let transposed = form
-            .right_factor
-            .times(&decomposition.system.operator.transpose().to_owned());
+        let whole = Kronecker::identity(&form.prior.penalty.shape);
         Self {
             decomposition,
-            operator: transposed.to_dense().transpose().to_owned(),
+            operator: pinned::rows(decomposition, &whole).transpose().to_owned(),
             root: if root.nrows() > root.ncols() {
                 linalg::triangular_factor(&root)
             } else {
@@ -42,6 +42,7 @@ impl<'a> ActiveSet<'a> {
         let root = &self.root * faer::Scale(beta.sqrt());
         let target = linalg::apply(&root, &self.decomposition.form.prior.mean);
         let targets = Matrix::from_fn(target.len(), data.ncols(), |row, _| target[row]);
+        let data = pinned::data(self.decomposition, data);
         let stacked = faer::concat![[self.operator, data], [root, targets]];
         linalg::require_finite(&stacked)?;
         Ok(stacked)

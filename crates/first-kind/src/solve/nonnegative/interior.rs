@@ -4,6 +4,7 @@
 //! the scale of what the data resolve, so beyond some size it is found on a thinner grid, and
 //! interpolated.
 
+use super::pinned;
 use super::solver::{Precision, Solver};
 use crate::solve::decomposition::Decomposition;
 use crate::solve::stencil::stencils;
@@ -48,12 +49,7 @@ impl<'a> Interior<'a> {
         let factor = |step: &f64| volume.sqrt() / step.powi(order as i32);
         let factors: Vec<_> = steps.iter().map(factor).collect();
         let root = stencils(order, &shape, penalty.ends, &factors);
-        let operator = decomposition.system.operator.transpose().to_owned();
-        let transposed = form
-            .right_factor
-            .pulled_back(&to_basis)
-            .times(&operator)
-            .to_dense();
+        let transposed = pinned::rows(decomposition, &to_basis);
         let transposed = linalg::scale_rows(transposed, &penalty.ends.mask_of_box(&shape));
         Self {
             decomposition,
@@ -79,8 +75,9 @@ impl<'a> Interior<'a> {
         guess: &[f64],
         precision: Precision,
     ) -> Result<Optimum> {
-        self.method
-            .solve(beta, data, &self.mean, guess, precision.tolerance())
+        let data = pinned::data(self.decomposition, &linalg::column(data));
+        let (data, tolerance) = (data.col_as_slice(0), precision.tolerance());
+        self.method.solve(beta, data, &self.mean, guess, tolerance)
     }
 }
 

@@ -3,7 +3,7 @@
 mod active_set;
 mod dual;
 mod interior;
-
+mod pinned;
 mod solver;
 
 use self::active_set::ActiveSet;
@@ -11,7 +11,7 @@ use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
 use super::penalty::Structure;
 use super::rules::{Choice, least, rival};
-use base::error::Result;
+use base::error::{Error, ErrorKind, Result};
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
@@ -29,7 +29,6 @@ pub enum Algorithm {
     ActiveSet,
     /// Newton's method on the dual, for the identity penalty.
     DualNewton,
-
     /// For a penalty on differences, on a grid of at most so many unknowns.
     InteriorPoint(usize),
 }
@@ -40,7 +39,7 @@ pub struct Constrained {
     pub algorithm: Algorithm,
     /// Whether each solve needs several factorisations of a large matrix.
     pub is_costly: bool,
-    /// Whether the active set takes over at a β that is too small for the algorithm.
+    /// Whether the active set takes over where the algorithm fails, or β is too small for it.
     pub has_fallback: bool,
     /// Whether that is quick enough for a scan.
     pub has_quick_fallback: bool,
@@ -66,7 +65,6 @@ impl<'a> NonNegative<'a> {
             (Algorithm::DualNewton, Structure::Values(weights)) => {
                 Box::new(dual::Dual::new(decomposition, weights))
             }
-
             (Algorithm::InteriorPoint(unknowns), Structure::Differences(order)) => {
                 Box::new(interior::Interior::new(decomposition, *order, unknowns))
             }
@@ -93,7 +91,10 @@ impl<'a> NonNegative<'a> {
     fn solve_to(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
         self.has_fallen_back = self.falls_back(beta, precision);
         if !self.has_fallen_back {
-            return self.solver.solve(beta, precision);
+            match self.solver.solve(beta, precision) {
+                Err(error) if self.can_mend(&error) => self.has_fallen_back = true,
+                solution => return solution,
+            }
         }
         let fallback = match self.fallback.take() {
             Some(fallback) => fallback,
@@ -103,6 +104,10 @@ impl<'a> NonNegative<'a> {
             }
         };
         self.fallback.insert(fallback).solve(beta, precision)
+    }
+
+    fn can_mend(&self, error: &Error) -> bool {
+        self.plan.has_fallback && error.kind() == ErrorKind::Numerical
     }
 
     fn falls_back(&self, beta: f64, precision: Precision) -> bool {
@@ -212,9 +217,14 @@ impl<'a> NonNegative<'a> {
         let mut data = noise * normal;
         let clean = self.decomposition.image(plausible);
         (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
+        let solve_by = |solver: &dyn Solver| solver.solve_each(beta, solution, &data);
+        let fallback = || solve_by(&ActiveSet::new(self.decomposition, None));
         let solutions = match self.falls_back(beta, Precision::Rough) {
-            true => ActiveSet::new(self.decomposition, None).solve_each(beta, solution, &data)?,
-            false => self.solver.solve_each(beta, solution, &data)?,
+            true => fallback()?,
+            false => match solve_by(&*self.solver) {
+                Err(error) if self.can_mend(&error) => fallback()?,
+                solutions => solutions?,
+            },
         };
 
         let mut mean = vec![0.0; size];
