@@ -10,7 +10,7 @@ use base::setting::BETA;
 
 /// A column whose part outside the free ones is below this share of its length depends on them.
 const DEPENDENT: f64 = 1e-14;
-/// A pull below this share of the data's length is rounding.
+/// A pull below this share of the residual is rounding, and so is a residual below this share of the data.
 const NO_PULL: f64 = 1e-15;
 
 #[derive(Clone)]
@@ -141,7 +141,9 @@ impl NonNegativeSquares {
         let strongest = (0..size)
             .filter(|&l| !refused[l])
             .max_by(|&a, &b| strength(a).total_cmp(&strength(b)));
-        strongest.filter(|&l| strength(l) > NO_PULL * self.lengths[size])
+        let residual = self.squared_residual().sqrt();
+        let is_fitted = residual <= NO_PULL * self.lengths[size];
+        strongest.filter(|&l| strength(l) > NO_PULL * residual && !is_fitted)
     }
 
     /// Walks towards the best values of the free unknowns, binding each that reaches zero first.
