@@ -146,11 +146,12 @@ impl<'a> NoiseEstimate<'a> {
     }
 
     /// The variance of the noise over σ², or itself where no σ is stated; unless the stated σ is to
-    /// stand. Exact data have only the error of the basis.
+    /// stand. Exact data have only the error of the basis, of which the posterior behind `auto` knows already.
     pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
         let found = self.posterior.noise;
         if self.problem.noise.is_absent() {
-            return Some(found.max(self.basis_error.unwrap_or(0.0)) * self.unit.powi(2));
+            let of_basis = self.basis_error.filter(|_| !regulariser.adapts());
+            return Some(found.max(of_basis.unwrap_or(0.0)) * self.unit.powi(2));
         }
         let is_overruled =
             regulariser.adapts() && (self.exceeds_sigma() || self.colour().is_some());
