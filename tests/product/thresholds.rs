@@ -129,6 +129,7 @@ fn a_tiny_beta_is_used_or_else_raised_with_a_warning() {
             [solved.warns(0, "beta-edge"), beta > 1e-19],
             [size > 4096; 2]
         );
+        assert_eq!(solved.texts("plan")[0].contains("active-set"), size <= 4096);
         let objective =
             |x: &DVector<f64>| (&matrix * x - &data).norm_squared() + beta * x.norm_squared();
         let ours = objective(&solved.column("solution", "estimate").into());
@@ -200,13 +201,34 @@ fn precise_data_are_fitted_to_their_noise_by_every_solver() {
 }
 
 #[test]
-fn a_rule_that_meets_the_least_beta_says_so_once() {
+fn exact_data_are_fitted_as_closely_by_any_basis_and_solver() {
+    let problem =
+        "problem = { kernel = '1 / (s + t + 0.01)', truth = 'max(0, sin(12 * t))', m = 40 }";
+    assert_no_jump(problem, POSITIVE, &[1024], 1);
+    assert_no_jump(problem, SMOOTH, &[256], 1);
+    // The projection of this truth misses it by 2e-4 on the smaller basis.
     let solved = Solved::new(
-        "problem = { kernel = '1 / (s + t + 0.01)', truth = 'max(0, sin(12 * t))', n = 8000, m = 40 }\n\
-         sampling.scheme = 'low-rank'\nbasis = { kind = 'linear', ends = 'zero', size = 1025 }\n\
-         regression = { nonnegative = true, rule = ['auto', 'evidence'] }\noutput.tables = ['runs']",
+        "problem = { kernel = 'exp(-20 * s * t)', truth = 't * (1 - t)', m = 80 }\n\
+         sampling.scheme = 'exact'\nbasis = { kind = 'linear', ends = 'zero', size = [50, 100] }",
     );
-    for codes in solved.texts("warning_codes") {
-        assert_eq!(codes.matches("beta-edge").count(), 1, "{codes}");
-    }
+    assert!(solved.runs("error").iter().all(|&error| error < 4e-4));
+}
+
+#[test]
+fn a_beta_at_which_the_solver_fails_is_raised() {
+    let solved = Solved::new(
+        "problem = { kernel = 'cos(25 * s * t)', truth = '(t > 0.2) * (t < 0.45)', n = 4200, m = 40 }\n\
+         sampling.scheme = 'low-rank'\nbasis.size = 4200\nregression = { nonnegative = true, beta = 1e-30 }",
+    );
+    assert!(solved.warns(0, "beta-edge") && solved.runs("error")[0] < 0.2);
+}
+
+#[test]
+fn a_constraint_that_precise_data_meet_is_no_misfit() {
+    let solved = Solved::new(
+        "problem = { kernel = 'cos(25 * s * t)', truth = 't * (1 - t)', noise = 1e-9, n = 8000, m = 40 }\n\
+         sampling.scheme = 'exact'\nbasis = { kind = 'linear', size = 1024 }\n\
+         regression.nonnegative = true\noutput.tables = ['runs']",
+    );
+    assert!(!solved.warns(0, "misfit"));
 }

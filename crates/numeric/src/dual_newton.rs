@@ -18,14 +18,16 @@ use base::setting::BETA;
 const NEGLIGIBLE: f64 = 1e-11;
 /// Equations below this share of √β hardly change how solutions scatter.
 pub const FAINT: f64 = 0.3;
-/// Below this share of the largest squared singular value, rounding in B′c would swamp x.
-pub const LEAST_BETA: f64 = 1e-14;
+/// Below this share of the largest squared singular value, rounding in B′c would swamp x, even for exact data.
+pub const LEAST_BETA: f64 = 1e-18;
+/// Below this share it would swamp β in the Hessian, whose factor then comes from QR.
+const LEAST_BETA_OF_HESSIAN: f64 = 1e-11;
 /// A far smaller β is approached in steps of this ratio, since the piece changes with each.
 const STRIDE: f64 = 30.0;
 /// The values of β on the way are solved for only to this relative error.
 const IN_PASSING: f64 = 0.1;
-/// Steps end once they are this many roundings of c, which is huge where no x fits the data.
-const ROUNDINGS: f64 = 100.0;
+/// Steps end once they are this share of the terms of B′c, which are huge where no x fits the data.
+const ROUNDING: f64 = 100.0 * f64::EPSILON;
 const MAX_STEPS: usize = 2000;
 
 pub struct DualNewton {
@@ -35,6 +37,9 @@ pub struct DualNewton {
     transposed: Factored,
     columns: Matrix,
     inverse_weights: Vec<f64>,
+    /// The length of each equation after the rotation.
+    strengths: Vec<f64>,
+
     /// The largest squared singular value before the rotation.
     scale: f64,
 }
@@ -72,6 +77,7 @@ impl DualNewton {
                 .transpose()
                 .to_owned(),
             inverse_weights: weights.iter().map(|weight| weight.recip()).collect(),
+            strengths: values[..rank].iter().map(|value| value / largest).collect(),
             scale: largest * largest,
             rotation,
             transposed,
@@ -117,7 +123,7 @@ impl DualNewton {
     /// The effective number of parameters at the end of a search.
     pub fn parameters(&self, state: &State) -> Result<f64> {
         let rank = state.dual.len();
-        let inverse = state.factor()?.whiten(Matrix::identity(rank, rank));
+        let inverse = self.factor(state)?.whiten(Matrix::identity(rank, rank));
         Ok((rank as f64 - state.beta * inverse.squared_norm_l2()).max(0.0))
     }
 
@@ -145,10 +151,14 @@ impl DualNewton {
         linalg::add(&mut unclipped, 1.0, mean);
         let mut x = clip(&unclipped);
         self.follow(&unclipped, state);
-        let mut factor = state.factor()?;
+        let mut factor = self.factor(state)?;
         for _ in 0..MAX_STEPS {
             let mut downhill = difference(data, &self.transposed.apply_transposed(&x));
             linalg::add(&mut downhill, -state.beta, &state.dual);
+            // Then x is the solution for data that differ from these by rounding.
+            if dot(&downhill, &downhill) <= ROUNDING.powi(2) * dot(data, data) {
+                return Ok(x);
+            }
             let direction = factor.solve(&downhill);
             let change = self.primal(&direction);
             let line = Line {
@@ -169,13 +179,17 @@ impl DualNewton {
             let before = std::mem::replace(&mut x, clip(&unclipped));
             let moved = difference(&x, &before);
             let is_settled = dot(&moved, &moved) <= tolerance * tolerance * dot(&x, &x);
-            let is_rounding = dot(&change, &change)
-                <= (ROUNDINGS * f64::EPSILON).powi(2) * dot(&state.dual, &state.dual);
+            let terms = state
+                .dual
+                .iter()
+                .zip(&self.strengths)
+                .map(|(c, strength)| (c * strength).powi(2));
+            let is_rounding = dot(&change, &change) <= ROUNDING.powi(2) * terms.sum::<f64>();
             if step == 0.0 || is_rounding || (step > 0.5 && is_settled) {
                 return Ok(x);
             }
             if self.follow(&unclipped, state) {
-                factor = state.factor()?;
+                factor = self.factor(state)?;
             }
         }
         bail!(
@@ -202,7 +216,7 @@ impl DualNewton {
             }
         }
         // Subtracting leaves rounding behind, which matters beside a small β.
-        if count <= 2 * (freed.len() + bound.len()) || state.beta < 1e3 * LEAST_BETA {
+        if count <= 2 * (freed.len() + bound.len()) || state.beta < LEAST_BETA_OF_HESSIAN {
             freed = (0..unclipped.len()).filter(|&l| state.is_free[l]).collect();
             bound.clear();
             state.hessian.fill(0.0);
@@ -225,13 +239,22 @@ impl DualNewton {
             linalg::add_lower_gram(sum, factor, chosen.transpose());
         }
     }
-}
 
-impl State {
-    fn factor(&self) -> Result<Cholesky> {
-        let mut hessian = self.hessian.clone();
-        for k in 0..hessian.nrows() {
-            hessian[(k, k)] = hessian[(k, k)].max(0.0) + self.beta;
+    fn factor(&self, state: &State) -> Result<Cholesky> {
+        let rank = state.dual.len();
+        if state.beta < LEAST_BETA_OF_HESSIAN {
+            let free: Vec<usize> = (0..state.is_free.len())
+                .filter(|&l| state.is_free[l])
+                .collect();
+            let equations = Matrix::from_fn(free.len(), rank, |l, k| self.columns[(k, free[l])]);
+            let ridge = Matrix::identity(rank, rank) * faer::Scale(state.beta.sqrt());
+            let upper = linalg::triangular_factor(&faer::concat![[equations], [ridge]]);
+            let lower = upper.transpose().to_owned();
+            return Ok(Cholesky { lower, jitter: 0.0 });
+        }
+        let mut hessian = state.hessian.clone();
+        for k in 0..rank {
+            hessian[(k, k)] = hessian[(k, k)].max(0.0) + state.beta;
         }
         Cholesky::of_lower(hessian)
     }

@@ -19,7 +19,7 @@ const DARING: f64 = 0.99;
 /// This share of the banded matrix's diagonal is added to it, since L leaves directions free.
 const RIDGE: f64 = 1e-14;
 /// Below this share of B's squared norm, a β is lost in the rounding of Woodbury's identity.
-const LEAST_BETA: f64 = 1e-13;
+const LEAST_BETA: f64 = 1e-18;
 /// Beside a larger entry of W′W, a Cholesky factor loses the digits of I.
 const LARGEST_SQUARE: f64 = 1e10;
 const MAX_STEPS: usize = 200;

@@ -39,9 +39,6 @@ base::options! {
         prior_points: [usize; 2] = [4096, 9216],
         /// Up to here, the active set on dense matrices is the quickest way to x ≥ 0.
         active_set: usize = 256,
-        /// Up to here, the active set takes over where β is too small for the other methods: for a
-        /// rule, which tries many values, and for a fixed β. Its cost grows as the size cubed.
-        fallback: [usize; 2] = [1024, 4096],
         /// Draws of the noise behind standard errors under x ≥ 0, up to that size and beyond it.
         /// They give each to 6%, and to 15%.
         noise_draws: [usize; 2] = [128, 24],

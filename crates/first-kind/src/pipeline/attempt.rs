@@ -43,8 +43,8 @@ impl Solved<'_> {
 
     /// The algorithms that were used, in words.
     pub fn algorithms(&self) -> String {
-        let rank = self.solution.fit.decomposition.form.penalised;
-        self.plan.words(self.factor().is_some(), rank)
+        self.plan
+            .words(self.factor().is_some(), self.solution.fit.algorithm)
     }
 }
 

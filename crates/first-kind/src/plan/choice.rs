@@ -13,7 +13,7 @@ use crate::options::THRESHOLDS;
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
 use crate::reduce::projection::Factor;
-use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness, Rule};
+use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness};
 
 #[derive(Clone)]
 pub struct Plan<'a> {
@@ -180,15 +180,15 @@ impl<'a> Plan<'a> {
             PenaltyChoice::Named(_) if is_wide && !is_small => Algorithm::InteriorPoint(unknowns),
             _ => Algorithm::ActiveSet,
         };
-        let is_fixed = matches!(self.task.settings.rule, Rule::Fixed(_));
+
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
             Constraint::Free => None,
             Constraint::NonNegative => Some(Constrained {
                 algorithm,
                 is_costly,
-                has_fallback: size <= THRESHOLDS.fallback[usize::from(is_fixed)],
-                has_quick_fallback: is_small,
+                has_fallback: size <= THRESHOLDS.dense,
+
                 scans_all: !is_costly && size <= THRESHOLDS.full_scan,
                 draws: THRESHOLDS.noise_draws[usize::from(!is_small)],
             }),
@@ -214,8 +214,8 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// The algorithms in words, once it is known whether AΦ has a factor, and what its rank is.
-    pub fn words(&self, is_factored: bool, rank: usize) -> String {
+    /// The algorithms in words, once it is known whether AΦ has a factor, and how a constraint is met.
+    pub fn words(&self, is_factored: bool, algorithm: Option<Algorithm>) -> String {
         let is_sampled = matches!(self.task.reduction, Reduction::Sampled(..));
         let mut words = vec![match (is_sampled, is_factored) {
             (true, _) => "sampling",
@@ -228,7 +228,7 @@ impl<'a> Plan<'a> {
             _ if self.size() > self.prior_points() => "thinned-priors",
             _ => "own-priors",
         });
-        words.extend(self.constrained(rank).map(|plan| match plan.algorithm {
+        words.extend(algorithm.map(|algorithm| match algorithm {
             Algorithm::ActiveSet => "active-set",
             Algorithm::DualNewton => "dual-newton",
             Algorithm::InteriorPoint(most) if most < self.size() => "thinned-interior-point",

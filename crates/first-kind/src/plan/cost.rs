@@ -93,8 +93,9 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
     }
     shared += sizes.standard_form(rank);
     own += sizes.regression(rank);
-    if let Some(constrained) = plan.constrained(rank as usize) {
-        own += sizes.constraint(constrained.algorithm, rank);
+    let algorithm = plan.constrained(rank as usize).map(|plan| plan.algorithm);
+    if let Some(algorithm) = algorithm {
+        own += sizes.constraint(algorithm, rank);
     }
     if !plan.task.parametric.parameters.is_empty() {
         own.seconds += TRIALS[usize::from(sizes.dimension() > 1)] * shared.seconds;
@@ -103,7 +104,7 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
         own,
         shared,
         nodes: sizes.nodes,
-        algorithms: plan.words(factor_rank.is_some(), rank as usize),
+        algorithms: plan.words(factor_rank.is_some(), algorithm),
     }
 }
 
@@ -161,14 +162,10 @@ impl<'a> Sizes<'a> {
 
     /// Making b from the truth, or reading it.
     fn image(&self) -> Work {
-        let seconds = match (
-            self.task.noise.is_measured(),
-            self.dimension(),
-            self.task.noise,
-        ) {
-            (true, ..) => 4e-7 * self.nodes,
-            (_, 1, _) => 0.005,
-            (_, 2, _) | (_, _, Noise::Added(_)) => 0.06,
+        let seconds = match (self.dimension(), self.task.noise) {
+            (_, noise) if noise.is_measured() => 4e-7 * self.nodes,
+            (1, _) => 0.005,
+            (2, _) | (_, Noise::Added(_)) => 0.06,
             _ => 0.4,
         };
         Work {

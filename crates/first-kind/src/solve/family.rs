@@ -2,7 +2,7 @@
 
 use super::decomposition::Decomposition;
 use super::distance::DistanceCurve;
-use super::nonnegative::{Constrained, NonNegative};
+use super::nonnegative::{Algorithm, Constrained, NonNegative};
 use super::rules::{Choice, least};
 use super::settings::Rule;
 use crate::model::subspace::Subspace;
@@ -76,6 +76,11 @@ impl<'a> Family<'a> {
             .map_or(0.0, NonNegative::least_beta)
     }
 
+    /// How the last constrained solution was found.
+    pub(crate) fn algorithm(&self) -> Option<Algorithm> {
+        Some(self.constrained.as_ref()?.plan.algorithm)
+    }
+
     /// The solution, and its effective number of parameters.
     pub(crate) fn solve_and_count(&mut self, beta: f64) -> Result<(Vec<f64>, f64)> {
         match &mut self.constrained {
@@ -109,7 +114,7 @@ impl<'a> Family<'a> {
         let mut distances = vec![None; log_betas.len()];
         for (k, log_beta) in log_betas.into_iter().enumerate().rev() {
             let is_near = k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH;
-            if (!is_sparse || is_near) && constrained.is_scanned(log_beta.exp()) {
+            if (!is_sparse || is_near) && constrained.is_searched(log_beta.exp()) {
                 let r = constrained.try_beta(log_beta.exp())?;
                 let to_targets = targets.iter().map(|target| subspace.distance(&r, target));
                 distances[k] = Some(to_targets.collect());

@@ -2,11 +2,11 @@
 
 use super::decomposition::Decomposition;
 use super::family::{Aim, Family};
-use super::nonnegative::{Constrained, NonNegative};
+use super::nonnegative::{Algorithm, Constrained, NonNegative};
 use super::settings::Rule;
 use super::spread::Spread;
 use crate::options::THRESHOLDS;
-use base::error::{Result, bail};
+use base::error::{ErrorKind, Result, bail};
 use base::setting::BASIS_SIZE;
 use base::warning::{Code, Warning, roughly};
 use numeric::linalg::{self, Matrix};
@@ -15,8 +15,8 @@ use numeric::stats::chi_squared_quantile;
 
 /// Noise does not reach a constraint that is this many standard errors away.
 const OUT_OF_REACH: f64 = 4.0;
-/// A search that ends within this multiple of the least β was stopped by it.
-const END_OF_SEARCH: f64 = 10.0;
+/// Where a solver with no fallback fails near its least β, β is raised in steps of this ratio.
+const RAISE: f64 = 100.0;
 
 /// Why iterated regression stopped.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -44,8 +44,9 @@ pub struct Fit {
     pub warnings: Vec<Warning>,
     /// The effective number of parameters.
     pub parameters: f64,
-    /// How the constraint was met, if there is one.
+    /// How a constraint was to be met, and the algorithm that met it in the end.
     pub constrained: Option<Constrained>,
+    pub algorithm: Option<Algorithm>,
 }
 
 /// The root mean square distance of the coefficients from r* that Proposition 4 of Wang et al.
@@ -66,18 +67,27 @@ impl Fit {
     ) -> Result<Self> {
         let mut family = Family::new(&decomposition, constrained);
         let choice = family.choose(rule, aim)?;
-        let beta = choice.beta.max(family.least_beta());
+        let mut beta = choice.beta.max(family.least_beta());
+        let (coefficients, parameters) = loop {
+            let is_near_the_least = beta < RAISE.powi(3) * family.least_beta();
+            match family.solve_and_count(beta) {
+                Err(error) if error.kind() == ErrorKind::Numerical && is_near_the_least => {
+                    beta *= RAISE
+                }
+                solved => break solved?,
+            }
+        };
         let mut warnings = decomposition.warnings(rule, &choice);
-        let is_fixed = matches!(rule, Rule::Fixed(_));
-        let reach = if is_fixed { 1.0 } else { END_OF_SEARCH };
-        if choice.beta < reach * family.least_beta() {
+        if choice.beta < beta {
+            let (least, most) = (roughly(beta), THRESHOLDS.dense);
             warnings.retain(|warning| warning.code != Code::BetaEdge);
             warnings.push(Code::BetaEdge.warning(format!(
-                "a non-negative solve on so many functions needs β ≥ {}, so β was raised to {}; lower \
-                 `{BASIS_SIZE}` to {} or less, or fix a larger β",
- roughly(family.least_beta()), roughly(beta), THRESHOLDS.fallback[usize::from(is_fixed)])));
+                "β was raised to {least}, the least that a non-negative solve on so many functions \
+                 takes; lower `{BASIS_SIZE}` to {most} or less, or fix a larger β"
+            )));
         }
-        let (coefficients, parameters) = family.solve_and_count(beta)?;
+
+        let algorithm = family.algorithm();
         drop(family);
         if first_non_finite(&coefficients).is_some() {
             bail!(
@@ -97,6 +107,7 @@ impl Fit {
             jitter: None,
             parameters,
             constrained,
+            algorithm,
         })
     }
 
@@ -122,7 +133,7 @@ impl Fit {
                 .zip(self.spread.deviations())
                 .any(is_reached)
         {
-            let constrained = NonNegative::new(decomposition, plan);
+            let mut constrained = NonNegative::new(decomposition, plan);
             let spread = constrained.spread(self.beta, &self.coefficients, plausible, noise)?;
             self.spread = Spread::Whole(spread);
         }

@@ -11,14 +11,15 @@ use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
 use super::penalty::Structure;
 use super::rules::{Choice, least, rival};
-use base::error::{Error, ErrorKind, Result};
+use base::error::{ErrorKind, Result};
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::stats::try_bisect;
 
-/// A method keeps its full precision down to this multiple of its least β.
-const MARGIN_FOR_DIGITS: f64 = 100.0;
+/// Rounding grows with the residual over β. So a solver's least β grows with the noise's share of the
+/// data's squares, from the first of these to the second, and stays far below any β that suits them.
+const PRECISE_DATA: [f64; 2] = [1e-16, 1e-12];
 /// Costly searches start at this multiple of the β that suits the unconstrained solution.
 const HEAD_START: f64 = 300.0;
 
@@ -41,8 +42,7 @@ pub struct Constrained {
     pub is_costly: bool,
     /// Whether the active set takes over where the algorithm fails, or β is too small for it.
     pub has_fallback: bool,
-    /// Whether that is quick enough for a scan.
-    pub has_quick_fallback: bool,
+
     /// Whether a scan finds the solution at every β, and not only near the chosen one.
     pub scans_all: bool,
     /// Draws of the noise behind the standard errors.
@@ -52,9 +52,9 @@ pub struct Constrained {
 pub struct NonNegative<'a> {
     decomposition: &'a Decomposition,
     solver: Box<dyn Solver + 'a>,
-    fallback: Option<ActiveSet<'a>>,
-    /// Whether the last solution came from the fallback.
-    has_fallen_back: bool,
+    /// The least β that the planned solver can take on these data.
+    floor: f64,
+    /// The plan, which names the active set once that has taken over.
     pub plan: Constrained,
 }
 
@@ -70,76 +70,67 @@ impl<'a> NonNegative<'a> {
             }
             _ => Box::new(ActiveSet::new(decomposition, None)),
         };
+        let data = &decomposition.system.data;
+        let share_of_noise = decomposition.noise_variance() / dot(data, data);
+        let [exact, noisy] = PRECISE_DATA;
         Self {
             decomposition,
+            floor: solver.least_beta() * share_of_noise.clamp(exact, noisy) / exact,
             solver,
-            fallback: None,
-            has_fallen_back: false,
+
             plan,
         }
     }
 
     /// The solution, well enough to be compared with those at other values of β.
     pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.solve_to(beta, Precision::Rough)
+        self.with_fallback(beta, |solver| solver.solve(beta, Precision::Rough))
     }
 
     pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.solve_to(beta, Precision::Full)
+        self.with_fallback(beta, |solver| solver.solve(beta, Precision::Full))
     }
 
-    fn solve_to(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
-        self.has_fallen_back = self.falls_back(beta, precision);
-        if !self.has_fallen_back {
-            match self.solver.solve(beta, precision) {
-                Err(error) if self.can_mend(&error) => self.has_fallen_back = true,
-                solution => return solution,
-            }
+    /// Where the planned solver fails, or β is too small for it, the active set takes over for good.
+    fn with_fallback<T>(
+        &mut self,
+        beta: f64,
+        work: impl Fn(&mut dyn Solver) -> Result<T>,
+    ) -> Result<T> {
+        if self.plan.has_fallback && self.plan.algorithm != Algorithm::ActiveSet {
+            let near = if self.is_searched(beta) {
+                match work(&mut *self.solver) {
+                    Err(error) if error.kind() == ErrorKind::Numerical => None,
+                    done => return done,
+                }
+            } else {
+                self.solver.solve(self.floor, Precision::Rough).ok()
+            };
+            self.solver = Box::new(ActiveSet::new(self.decomposition, near));
+            self.plan.algorithm = Algorithm::ActiveSet;
         }
-        let fallback = match self.fallback.take() {
-            Some(fallback) => fallback,
-            None => {
-                let near = self.solver.solve(beta, Precision::Rough).ok();
-                ActiveSet::new(self.decomposition, near)
-            }
-        };
-        self.fallback.insert(fallback).solve(beta, precision)
-    }
-
-    fn can_mend(&self, error: &Error) -> bool {
-        self.plan.has_fallback && error.kind() == ErrorKind::Numerical
-    }
-
-    fn falls_back(&self, beta: f64, precision: Precision) -> bool {
-        let margin = match precision {
-            Precision::Rough => 1.0,
-            Precision::Full => MARGIN_FOR_DIGITS,
-        };
-        self.plan.has_fallback && beta < margin * self.solver.least_beta()
+        work(&mut *self.solver)
     }
 
     /// The least β that can be solved for at all.
     pub fn least_beta(&self) -> f64 {
-        f64::from(!self.plan.has_fallback) * self.solver.least_beta()
+        f64::from(!self.plan.has_fallback) * self.floor
     }
 
-    /// Whether a scan can afford the solution at this β.
-    pub fn is_scanned(&self, beta: f64) -> bool {
-        beta >= self.solver.least_beta() || self.plan.has_quick_fallback
+    /// Whether rules and scans try this β. The fallback is too slow for them.
+    pub fn is_searched(&self, beta: f64) -> bool {
+        beta >= self.floor
     }
 
     /// The effective number of parameters of the last solution. Only its free coefficients add to
     /// it.
     pub fn parameters(&self) -> Result<f64> {
-        match &self.fallback {
-            Some(fallback) if self.has_fallen_back => fallback.parameters(),
-            _ => self.solver.parameters(),
-        }
+        self.solver.parameters()
     }
 
-    /// The squared norm of the whitened residual.
+    /// The squared norm of the whitened residual. That of precise data needs all of the solution's digits.
     fn residual(&mut self, beta: f64) -> Result<f64> {
-        let residuals = self.decomposition.residuals(&self.try_beta(beta)?);
+        let residuals = self.decomposition.residuals(&self.solve(beta)?);
         Ok(self.decomposition.system.leftover + dot(&residuals, &residuals))
     }
 
@@ -152,7 +143,7 @@ impl<'a> NonNegative<'a> {
         };
         let descending = self.decomposition.log_betas().into_iter().rev();
         descending
-            .filter(|&log_beta| log_beta <= first && log_beta.exp() >= self.least_beta())
+            .filter(|&log_beta| log_beta <= first && self.is_searched(log_beta.exp()))
             .step_by(stride)
             .collect()
     }
@@ -190,7 +181,8 @@ impl<'a> NonNegative<'a> {
 
     /// The β at which the constrained residual is as large as the noise.
     pub fn match_noise(&mut self) -> Result<Choice> {
-        let grid = self.decomposition.log_betas();
+        let mut grid = self.decomposition.log_betas();
+        grid.retain(|log_beta| self.is_searched(log_beta.exp()));
         let target = self.decomposition.system.rows * self.decomposition.noise_variance();
         let is_too_smooth = |log_beta: f64| Ok(self.residual(log_beta.exp())? > target);
         Ok(Choice::sole(
@@ -203,7 +195,7 @@ impl<'a> NonNegative<'a> {
     /// Which coefficients are zero changes from draw to draw, so no formula will do. The draws are
     /// about the data of `plausible`: the solution itself may have spikes that the noise made.
     pub fn spread(
-        &self,
+        &mut self,
         beta: f64,
         solution: &[f64],
         plausible: &[f64],
@@ -217,15 +209,8 @@ impl<'a> NonNegative<'a> {
         let mut data = noise * normal;
         let clean = self.decomposition.image(plausible);
         (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
-        let solve_by = |solver: &dyn Solver| solver.solve_each(beta, solution, &data);
-        let fallback = || solve_by(&ActiveSet::new(self.decomposition, None));
-        let solutions = match self.falls_back(beta, Precision::Rough) {
-            true => fallback()?,
-            false => match solve_by(&*self.solver) {
-                Err(error) if self.can_mend(&error) => fallback()?,
-                solutions => solutions?,
-            },
-        };
+        let solutions =
+            self.with_fallback(beta, |solver| solver.solve_each(beta, solution, &data))?;
 
         let mut mean = vec![0.0; size];
         solutions
