@@ -149,9 +149,14 @@ pub fn of_reference(
         && !job.definition.is_measured()
         && job.definition.parametric.parameters.is_empty()
     {
+        let advice = match job.definition.is_synthetic() {
+            true => {
+                "it comes from quadrature, so lower `problem.n` until the sums are taken term by term"
+            }
+            false => "check `problem.rhs` and `problem.truth`",
+        };
         warnings.push(Code::TruthMismatch.warning(format!(
-            "b differs from Ax* by {}, so the errors against the truth mean little; check \
-             `problem.rhs` and `problem.truth`",
+            "b differs from Ax* by {}, so the errors against the truth mean little; {advice}",
             percent(mismatch)
         )));
     }
