@@ -119,7 +119,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         })?;
         let less_known = |ours: &Moments| Estimate {
             value: ours.mean - known,
-            variance: ours.variance_of_mean(),
+            ..Estimate::of_mean(ours)
         };
         estimates.push(Some(sums.by_point.iter().map(less_known).collect()));
         done = budget;
