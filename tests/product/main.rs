@@ -28,3 +28,7 @@ mod self_checks;
 mod shards;
 mod support;
 mod thresholds;
+
+/// Most tests solve in this process, and are quicker with the program's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
