@@ -10,6 +10,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 RUNNER = os.environ.get("RUNNER", ROOT / "target/debug/runner")
+WITH_POLARS = os.environ.get("RUNNER_WITH_POLARS", RUNNER)
 OF_THE_WHEEL = Path(sys.executable).with_name("runner")
 
 # A shell starts its background jobs deaf to Ctrl-C, which some tests need.

@@ -5,10 +5,9 @@ import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
-from conftest import ROOT, RUNNER, runner
+from conftest import OF_THE_WHEEL, ROOT, runner
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [tomllib.loads(path.read_text()) for path in ROOT.glob("examples/*.toml")]
@@ -38,7 +37,7 @@ def test_the_code_on_a_page_runs(page, tmp_path):
     lines = "".join(blocks(page, "sh")).replace(BUILD_AND_RUN, "runner").splitlines()
     script = "\n".join(line for line in lines if not line.startswith(("cargo ", "pip ")))
     (tmp_path / "bin").mkdir()
-    (tmp_path / "bin/runner").symlink_to(Path(RUNNER).resolve())
+    (tmp_path / "bin/runner").symlink_to(OF_THE_WHEEL)
     environment = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
     subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
     subprocess.run([sys.executable, "-c", "\n".join(blocks(page, "python"))], cwd=tmp_path, check=True)

@@ -193,6 +193,12 @@ def test_matrix_market_is_read_as_scipy_writes_it(tmp_path, dtype, symmetry):
     assert_solves(tmp_path / "a.mtx", matrix, B[:4])
 
 
+@pytest.mark.parametrize("kind", [scipy.sparse.bsr_array, scipy.sparse.dia_array])
+def test_another_sparse_format_is_refused_with_the_fix(tmp_path, kind):
+    scipy.sparse.save_npz(tmp_path / "a.npz", kind(MATRIX))
+    assert "tocsr()" in run(tmp_path, "problem = { matrix.file = 'a.npz', truth = 't' }", status=2)
+
+
 def test_a_first_row_in_doubt_is_a_warning_until_the_manifest_settles_it(tmp_path):
     (path := tmp_path / "d.csv").write_text("0,1\n" + TABLE.round(3).to_csv(header=False, index=False))
     assert "[first-row]" in read_data(path) and len(fit_of(path)) == 25

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import duckdb
 import pytest
-from conftest import OF_THE_WHEEL, ROOT, RUNNER, runner
+from conftest import OF_THE_WHEEL, ROOT, WITH_POLARS, runner
 
 QUERIES = [line for line in Path(__file__).with_name("queries.sql").read_text().splitlines() if line[:2] != "--"]
 # What docs/analysis.md names as refused.
@@ -23,6 +23,10 @@ REFUSED = {
     "printf": "SELECT printf('%.2f', e3) FROM runs",
     "FULL JOIN": "SELECT 1 FROM runs a FULL JOIN runs b ON a.e3 < b.e3",
 }
+
+
+def ask(*arguments, program=WITH_POLARS, **options):
+    return runner("query", *arguments, program=program, **options)
 
 
 @pytest.fixture(scope="module")
@@ -43,10 +47,10 @@ def comparable(value):
     return (1, float(f"{float(value):.8g}"))
 
 
-@pytest.mark.parametrize("program", [RUNNER, OF_THE_WHEEL], ids=["native", "wheel"])
+@pytest.mark.parametrize("program", [WITH_POLARS, OF_THE_WHEEL], ids=["native", "wheel"])
 @pytest.mark.parametrize("query", QUERIES)
 def test_the_answer_is_duckdbs(studies, database, query, program):
-    answer = json.loads(runner("query", studies["least-squares"], query, "--format", "json", program=program))
+    answer = json.loads(ask(studies["least-squares"], query, "--format", "json", program=program))
     ours = [[comparable(value) for value in row.values()] for row in answer]
     theirs = [[comparable(value) for value in row] for row in database.sql(query).fetchall()]
     _, orders, rest = query.rpartition("ORDER BY")
@@ -57,7 +61,7 @@ def test_the_answer_is_duckdbs(studies, database, query, program):
 @pytest.mark.parametrize(("words", "query"), REFUSED.items())
 def test_what_is_refused_is_named_in_the_manual(studies, database, words, query):
     assert database.sql(query).fetchall()
-    assert "the query failed" in runner("query", studies["least-squares"], query, status=2)
+    assert "the query failed" in ask(studies["least-squares"], query, status=2)
     assert words in (ROOT / "docs/analysis.md").read_text()
 
 
@@ -73,20 +77,20 @@ def test_what_is_refused_is_named_in_the_manual(studies, database, words, query)
     ],
 )
 def test_columns_keep_their_names(studies, query, header):
-    assert runner("query", studies["least-squares"], query, "--format", "csv").splitlines()[0] == header
+    assert ask(studies["least-squares"], query, "--format", "csv").splitlines()[0] == header
 
 
 def test_a_query_starts_under_a_cap_on_address_space(studies):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
 
-    command = [RUNNER, "query", studies["least-squares"], "SELECT max(seed) FROM runs JOIN entries USING (run_id)"]
+    command = [WITH_POLARS, "query", studies["least-squares"], "SELECT max(seed) FROM runs JOIN entries USING (run_id)"]
     assert subprocess.run(command, preexec_fn=cap, capture_output=True, text=True).stdout.split() == ["seed", "2"]
 
 
 def test_queries_beyond_the_limits_are_refused(studies):
     for query, words in [("SELECT " + "1+" * 40_000 + "1", "operators"), ("SELECT " + "(" * 9000, "recursion")]:
-        assert words in runner("query", studies["least-squares"], query, status=2)
+        assert words in ask(studies["least-squares"], query, status=2)
 
 
 def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path):
@@ -95,7 +99,7 @@ def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path)
     runner("run", "m.toml", "--out", "o", cwd=tmp_path)
 
     def query(sql, *flags, status=0):
-        return runner("query", "o", sql, *flags, status=status, cwd=tmp_path)
+        return ask("o", sql, *flags, status=status, cwd=tmp_path)
 
     def rows(sql):
         return json.loads(query(sql, "--format", "json"))
@@ -105,7 +109,7 @@ def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path)
         "WHERE quantity = 'G' GROUP BY seed ORDER BY seed"
     )
     assert query(joined, "--format", "csv").startswith("seed,entries,half\n1,10,1.5\n2,")
-    script = ["sh", "-c", "\"$0\" query o 'SELECT * FROM samples' | head -n 1", RUNNER]
+    script = ["sh", "-c", "\"$0\" query o 'SELECT * FROM samples' | head -n 1", WITH_POLARS]
     piped = subprocess.run(script, capture_output=True, text=True, cwd=tmp_path, check=True)
     assert "running_mean" in piped.stdout and piped.stderr == ""
     assert "e4" in query("SELECT e4 FROM runs", status=2)
