@@ -223,6 +223,20 @@ fn a_beta_at_which_the_solver_fails_is_raised() {
     assert!(solved.warns(0, "beta-edge") && solved.runs("error")[0] < 0.2);
 }
 
+/// The rows have full rank, so many solutions fit them exactly, and only the penalty tells those apart.
+#[test]
+fn the_penalty_chooses_among_exact_fits_at_any_beta() {
+    let solved = Solved::new(
+        "problem = { kernel = 'sin(90 * s * t + 40 * t^2)', truth = '1.2 + sin(7 * t)', n = 3000, m = 20 }\n\
+         sampling.scheme = 'exact'\nbasis = { kind = 'linear', size = [256, 257] }\n\
+         regression = { nonnegative = true, penalty = 'second-difference', beta = [1e-11, 1e-14, 1e-17] }",
+    );
+    let errors = solved.runs("error");
+    errors
+        .iter()
+        .for_each(|&error| assert_close(error, errors[0], 0.05));
+}
+
 #[test]
 fn a_constraint_that_precise_data_meet_is_no_misfit() {
     let solved = Solved::new(

@@ -143,7 +143,10 @@ impl InteriorPoint {
                 (change, of_pushes, reach)
             };
             let (change, of_pushes, reach) = towards(&vec![0.0; size]);
-            if infeasibility < 1e-3 && rms(&change) <= tolerance * rms(&x).max(1e-6 * height) {
+            // Among solutions that fit the data alike, x also rests while the barrier outweighs the penalty.
+            let negligible = RIDGE * self.stiffest * size as f64 * height * height;
+            let is_informative = infeasibility < 1e-3 && gap <= dot(&rough, &rough) + negligible;
+            if is_informative && rms(&change) <= tolerance * rms(&x).max(1e-6 * height) {
                 linalg::add(&mut x, 1.0, &change);
                 let least = tolerance * max_abs(&x).max(1e-6 * height);
                 // A value that is tiny but no longer falls is free, and precise data need it.
