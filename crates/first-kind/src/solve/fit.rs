@@ -6,7 +6,7 @@ use super::nonnegative::{Algorithm, Constrained, NonNegative};
 use super::settings::Rule;
 use super::spread::Spread;
 use crate::options::THRESHOLDS;
-use base::error::{ErrorKind, Result, bail};
+use base::error::{Result, bail};
 use base::setting::BASIS_SIZE;
 use base::warning::{Code, Warning, roughly};
 use numeric::linalg::{self, Matrix};
@@ -15,8 +15,6 @@ use numeric::stats::chi_squared_quantile;
 
 /// Noise does not reach a constraint that is this many standard errors away.
 const OUT_OF_REACH: f64 = 4.0;
-/// Where a solver with no fallback fails near its least β, β is raised in steps of this ratio.
-const RAISE: f64 = 100.0;
 
 /// Why iterated regression stopped.
 #[derive(Clone, Copy, Debug, PartialEq, strum::Display)]
@@ -67,17 +65,9 @@ impl Fit {
     ) -> Result<Self> {
         let mut family = Family::new(&decomposition, constrained);
         let choice = family.choose(rule, aim)?;
-        let mut beta = choice.beta.max(family.least_beta());
-        let (coefficients, parameters) = loop {
-            let is_near_the_least = beta < RAISE.powi(3) * family.least_beta();
-            match family.solve_and_count(beta) {
-                Err(error) if error.kind() == ErrorKind::Numerical && is_near_the_least => {
-                    beta *= RAISE
-                }
-                solved => break solved?,
-            }
-        };
-        let mut warnings = decomposition.warnings(rule, &choice);
+        let (coefficients, parameters) = family.solve_and_count(choice.beta)?;
+        let beta = choice.beta.max(family.least_beta());
+        let mut warnings = decomposition.warnings(rule, &choice, family.lowest_searched());
         if choice.beta < beta {
             let (least, most) = (roughly(beta), THRESHOLDS.dense);
             warnings.retain(|warning| warning.code != Code::BetaEdge);

@@ -205,22 +205,23 @@ impl Decomposition {
         }
     }
 
-    /// What is doubtful about a rule's choice.
-    pub fn warnings(&self, rule: Rule, choice: &Choice) -> Vec<Warning> {
+    /// What is doubtful about a rule's choice. Under a constraint its search ends at the logarithm `lowest`.
+    pub fn warnings(&self, rule: Rule, choice: &Choice, lowest: Option<f64>) -> Vec<Warning> {
         if matches!(rule, Rule::Fixed(_)) {
             return Vec::new();
         }
         let grid = self.log_betas();
         let beta = roughly(choice.beta);
+        let is_at = |end: f64| (choice.beta.ln() - end).abs() < AT_THE_END;
         let mut warnings = Vec::new();
         // Under `auto`, either end is a sound choice if the penalty leaves something to fit.
         let fits_nothing = rule != Rule::Auto || self.freedom == self.system.rows;
-        if choice.beta.ln() > grid[grid.len() - 1] - AT_THE_END && fits_nothing {
+        if is_at(grid[grid.len() - 1]) && fits_nothing {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {beta} is at the top of its range: the data add nothing to the prior, so the \
                  noise may swamp them; check `{SIGMA}` and `{GUESS}`"
             )));
-        } else if choice.beta.ln() < grid[0] + AT_THE_END && rule != Rule::Auto {
+        } else if (is_at(grid[0]) || lowest.is_some_and(is_at)) && rule != Rule::Auto {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {beta} is at the bottom of its range: the rule found no optimum, and noise \
                  may be amplified; set `{RULE}` to `auto`"

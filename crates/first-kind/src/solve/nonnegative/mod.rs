@@ -20,6 +20,9 @@ use numeric::stats::try_bisect;
 /// Rounding grows with the residual over β. So a solver's least β grows with the noise's share of the
 /// data's squares, from the first of these to the second, and stays far below any β that suits them.
 const PRECISE_DATA: [f64; 2] = [1e-16, 1e-12];
+/// Where a solver with no fallback fails, β is raised in steps of the first ratio, up to the second
+/// times the solver's least.
+const RAISING: [f64; 2] = [100.0, 1e8];
 /// Costly searches start at this multiple of the β that suits the unconstrained solution.
 const HEAD_START: f64 = 300.0;
 
@@ -84,35 +87,45 @@ impl<'a> NonNegative<'a> {
 
     /// The solution, well enough to be compared with those at other values of β.
     pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.with_fallback(beta, |solver| solver.solve(beta, Precision::Rough))
+        self.with_fallback(beta, |solver, beta| solver.solve(beta, Precision::Rough))
     }
 
     pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.with_fallback(beta, |solver| solver.solve(beta, Precision::Full))
+        self.with_fallback(beta, |solver, beta| solver.solve(beta, Precision::Full))
     }
 
     /// Where the planned solver fails, or β is too small for it, the active set takes over for good.
+    /// On a basis that is too large for that, β is raised.
     fn with_fallback<T>(
         &mut self,
         beta: f64,
-        work: impl Fn(&mut dyn Solver) -> Result<T>,
+        work: impl Fn(&mut dyn Solver, f64) -> Result<T>,
     ) -> Result<T> {
-        if self.plan.has_fallback && self.plan.algorithm != Algorithm::ActiveSet {
-            let near = if self.is_searched(beta) {
-                match work(&mut *self.solver) {
-                    Err(error) if error.kind() == ErrorKind::Numerical => None,
-                    done => return done,
-                }
-            } else {
-                self.solver.solve(self.floor, Precision::Rough).ok()
+        let [step, reach] = RAISING;
+        let beta = beta.max(self.least_beta());
+        let mut near = None;
+        if self.is_searched(beta) || self.plan.algorithm == Algorithm::ActiveSet {
+            let can_mend = match self.plan.has_fallback {
+                true => self.plan.algorithm != Algorithm::ActiveSet,
+                false => beta < reach * self.solver.least_beta(),
             };
+            match work(&mut *self.solver, beta) {
+                Err(error) if can_mend && error.kind() == ErrorKind::Numerical => {}
+                done => return done,
+            }
+        } else {
+            near = self.solver.solve(self.floor, Precision::Rough).ok();
+        }
+        if self.plan.has_fallback {
             self.solver = Box::new(ActiveSet::new(self.decomposition, near));
             self.plan.algorithm = Algorithm::ActiveSet;
+            return work(&mut *self.solver, beta);
         }
-        work(&mut *self.solver)
+        self.floor = step * beta;
+        self.with_fallback(beta, work)
     }
 
-    /// The least β that can be solved for at all.
+    /// A smaller β is raised to this one.
     pub fn least_beta(&self) -> f64 {
         f64::from(!self.plan.has_fallback) * self.floor
     }
@@ -120,6 +133,13 @@ impl<'a> NonNegative<'a> {
     /// Whether rules and scans try this β. The fallback is too slow for them.
     pub fn is_searched(&self, beta: f64) -> bool {
         beta >= self.floor
+    }
+
+    /// The logarithms of those values of β, ascending.
+    pub fn searched(&self) -> Vec<f64> {
+        let mut grid = self.decomposition.log_betas();
+        let first = grid.partition_point(|log_beta| !self.is_searched(log_beta.exp()));
+        grid.split_off(first.min(grid.len() - 1))
     }
 
     /// The effective number of parameters of the last solution. Only its free coefficients add to
@@ -141,9 +161,9 @@ impl<'a> NonNegative<'a> {
         } else {
             f64::INFINITY
         };
-        let descending = self.decomposition.log_betas().into_iter().rev();
+        let descending = self.searched().into_iter().rev();
         descending
-            .filter(|&log_beta| log_beta <= first && self.is_searched(log_beta.exp()))
+            .filter(|&log_beta| log_beta <= first)
             .step_by(stride)
             .collect()
     }
@@ -181,8 +201,7 @@ impl<'a> NonNegative<'a> {
 
     /// The β at which the constrained residual is as large as the noise.
     pub fn match_noise(&mut self) -> Result<Choice> {
-        let mut grid = self.decomposition.log_betas();
-        grid.retain(|log_beta| self.is_searched(log_beta.exp()));
+        let grid = self.searched();
         let target = self.decomposition.system.rows * self.decomposition.noise_variance();
         let is_too_smooth = |log_beta: f64| Ok(self.residual(log_beta.exp())? > target);
         Ok(Choice::sole(
@@ -209,8 +228,9 @@ impl<'a> NonNegative<'a> {
         let mut data = noise * normal;
         let clean = self.decomposition.image(plausible);
         (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
-        let solutions =
-            self.with_fallback(beta, |solver| solver.solve_each(beta, solution, &data))?;
+        let solutions = self.with_fallback(beta, |solver, beta| {
+            solver.solve_each(beta, solution, &data)
+        })?;
 
         let mut mean = vec![0.0; size];
         solutions
