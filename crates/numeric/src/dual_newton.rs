@@ -39,7 +39,6 @@ pub struct DualNewton {
     inverse_weights: Vec<f64>,
     /// The length of each equation after the rotation.
     strengths: Vec<f64>,
-
     /// The largest squared singular value before the rotation.
     scale: f64,
 }

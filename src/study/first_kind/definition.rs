@@ -30,7 +30,6 @@ pub struct Definition {
     pub parametric: Parametric,
     /// What `problem.params` says of each fitted parameter.
     pub true_parameters: Vec<Option<f64>>,
-
     pub truth: Option<Field>,
     pub measurements: Option<Arc<Measurements>>,
     /// Names the problem.

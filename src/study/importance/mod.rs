@@ -43,7 +43,6 @@ enum Problem {
 
 struct Importance {
     problem: Problem,
-
     budget: Budget,
 }
 
@@ -55,7 +54,6 @@ impl Importance {
         };
         Ok(Self {
             problem,
-
             budget: Budget::read(reader)?,
         })
     }

@@ -40,7 +40,6 @@ impl Job for LeastSquares {
             problem: &model.problem.with_seed(seed),
             subspace: &model.subspace,
             solution,
-
             truth: references.truth.as_deref(),
             reference: references.reference.as_deref(),
             rows,

@@ -27,7 +27,6 @@ pub struct Scorer<'a> {
     pub problem: &'a Problem,
     pub subspace: &'a Subspace,
     pub solution: &'a Solution,
-
     /// The truth's place in the basis.
     pub truth: Option<&'a Projected>,
     pub reference: Option<&'a Reference>,

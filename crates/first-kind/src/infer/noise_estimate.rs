@@ -146,7 +146,8 @@ impl<'a> NoiseEstimate<'a> {
     }
 
     /// The variance of the noise over σ², or itself where no σ is stated; unless the stated σ is to
-    /// stand. Exact data have only the error of the basis, of which the posterior behind `auto` knows already.
+    /// stand. Exact data have only the error of the basis, of which the posterior
+    /// behind `auto` knows already.
     pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
         let found = self.posterior.noise;
         if self.problem.noise.is_absent() {

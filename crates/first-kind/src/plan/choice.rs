@@ -180,7 +180,6 @@ impl<'a> Plan<'a> {
             PenaltyChoice::Named(_) if is_wide && !is_small => Algorithm::InteriorPoint(unknowns),
             _ => Algorithm::ActiveSet,
         };
-
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
             Constraint::Free => None,
@@ -188,7 +187,6 @@ impl<'a> Plan<'a> {
                 algorithm,
                 is_costly,
                 has_fallback: size <= THRESHOLDS.dense,
-
                 scans_all: !is_costly && size <= THRESHOLDS.full_scan,
                 draws: THRESHOLDS.noise_draws[usize::from(!is_small)],
             }),

@@ -67,7 +67,6 @@ pub struct RowSums<'a> {
     searched: Vec<Panel>,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
-
     /// The bits of the largest relative error left; they sort as the numbers do.
     error: AtomicU64,
     evaluations: AtomicU64,
@@ -99,7 +98,6 @@ impl<'a> RowSums<'a> {
             blocks: Vec::new(),
             searched: Vec::new(),
             negligible: 0.0,
-
             error,
             evaluations,
         };

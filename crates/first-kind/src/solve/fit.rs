@@ -76,7 +76,6 @@ impl Fit {
                  takes; lower `{BASIS_SIZE}` to {most} or less, or fix a larger β"
             )));
         }
-
         let algorithm = family.algorithm();
         drop(family);
         if first_non_finite(&coefficients).is_some() {

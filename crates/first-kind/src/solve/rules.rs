@@ -205,7 +205,8 @@ impl Decomposition {
         }
     }
 
-    /// What is doubtful about a rule's choice. Under a constraint its search ends at the logarithm `lowest`.
+    /// What is doubtful about a rule's choice. Under a constraint its search ends at the
+    /// logarithm `lowest`.
     pub fn warnings(&self, rule: Rule, choice: &Choice, lowest: Option<f64>) -> Vec<Warning> {
         if matches!(rule, Rule::Fixed(_)) {
             return Vec::new();

@@ -22,7 +22,6 @@ pub struct Settings {
     pub weighted: bool,
     /// How often that covariance is evaluated, each time at the last solution.
     pub iterations: usize,
-
     /// The level of confidence statements.
     pub confidence: f64,
 }

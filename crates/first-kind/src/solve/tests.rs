@@ -158,7 +158,6 @@ fn non_negative(decomposition: Decomposition, beta: f64, algorithm: Algorithm) -
         algorithm,
         is_costly: false,
         has_fallback: false,
-
         scans_all: true,
         draws: 2,
     };

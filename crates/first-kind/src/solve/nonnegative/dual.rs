@@ -13,7 +13,6 @@ const UNSCATTERED: f64 = 0.1;
 pub struct Dual<'a> {
     decomposition: &'a Decomposition,
     weights: &'a [f64],
-
     /// The method and where it has got to, once it is needed.
     search: Option<(DualNewton, State)>,
 }

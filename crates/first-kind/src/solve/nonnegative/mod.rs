@@ -45,7 +45,6 @@ pub struct Constrained {
     pub is_costly: bool,
     /// Whether the active set takes over where the algorithm fails, or β is too small for it.
     pub has_fallback: bool,
-
     /// Whether a scan finds the solution at every β, and not only near the chosen one.
     pub scans_all: bool,
     /// Draws of the noise behind the standard errors.
@@ -74,13 +73,13 @@ impl<'a> NonNegative<'a> {
             _ => Box::new(ActiveSet::new(decomposition, None)),
         };
         let data = &decomposition.system.data;
-        let share_of_noise = decomposition.noise_variance() / dot(data, data);
+        let share_of_noise =
+            decomposition.noise_variance() / dot(data, data).max(f64::MIN_POSITIVE);
         let [exact, noisy] = PRECISE_DATA;
         Self {
             decomposition,
             floor: solver.least_beta() * share_of_noise.clamp(exact, noisy) / exact,
             solver,
-
             plan,
         }
     }
@@ -156,12 +155,13 @@ impl<'a> NonNegative<'a> {
 
     /// The logarithms of every so-manyth β, from the smooth end, where solutions are found quickly.
     pub fn log_betas(&self, unconstrained: f64, stride: usize) -> Vec<f64> {
+        let searched = self.searched();
         let first = if self.plan.is_costly {
-            (HEAD_START * unconstrained).ln()
+            (HEAD_START * unconstrained).ln().max(searched[0])
         } else {
             f64::INFINITY
         };
-        let descending = self.searched().into_iter().rev();
+        let descending = searched.into_iter().rev();
         descending
             .filter(|&log_beta| log_beta <= first)
             .step_by(stride)
