@@ -238,6 +238,18 @@ fn the_penalty_chooses_among_exact_fits_at_any_beta() {
 }
 
 #[test]
+fn the_scan_of_a_small_basis_has_every_beta() {
+    let solved = Solved::new(&format!("{LINE}\n{POSITIVE}\nsampling.scheme = 'exact'"));
+    assert!(solved.texts("plan")[0].contains("dual-newton"));
+    assert!(
+        solved
+            .column("beta_scan", "error")
+            .iter()
+            .all(|error| error.is_finite())
+    );
+}
+
+#[test]
 fn a_constraint_that_precise_data_meet_is_no_misfit() {
     let solved = Solved::new(
         "problem = { kernel = 'cos(25 * s * t)', truth = 't * (1 - t)', noise = 1e-9, n = 8000, m = 40 }\n\

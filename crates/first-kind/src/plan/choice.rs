@@ -187,6 +187,7 @@ impl<'a> Plan<'a> {
                 algorithm,
                 is_costly,
                 has_fallback: size <= THRESHOLDS.dense,
+                has_quick_fallback: is_small,
                 scans_all: !is_costly && size <= THRESHOLDS.full_scan,
                 draws: THRESHOLDS.noise_draws[usize::from(!is_small)],
             }),

@@ -121,7 +121,7 @@ impl<'a> Family<'a> {
         let mut distances = vec![None; log_betas.len()];
         for (k, log_beta) in log_betas.into_iter().enumerate().rev() {
             let is_near = k % SCAN_STRIDE == 0 && (log_beta - chosen.ln()).abs() < SCAN_REACH;
-            if (!is_sparse || is_near) && constrained.is_searched(log_beta.exp()) {
+            if (!is_sparse || is_near) && constrained.is_scanned(log_beta.exp()) {
                 let r = constrained.try_beta(log_beta.exp())?;
                 let to_targets = targets.iter().map(|target| subspace.distance(&r, target));
                 distances[k] = Some(to_targets.collect());

@@ -158,6 +158,7 @@ fn non_negative(decomposition: Decomposition, beta: f64, algorithm: Algorithm) -
         algorithm,
         is_costly: false,
         has_fallback: false,
+        has_quick_fallback: false,
         scans_all: true,
         draws: 2,
     };

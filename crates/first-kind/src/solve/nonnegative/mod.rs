@@ -45,6 +45,8 @@ pub struct Constrained {
     pub is_costly: bool,
     /// Whether the active set takes over where the algorithm fails, or β is too small for it.
     pub has_fallback: bool,
+    /// Whether that is quick enough for a scan.
+    pub has_quick_fallback: bool,
     /// Whether a scan finds the solution at every β, and not only near the chosen one.
     pub scans_all: bool,
     /// Draws of the noise behind the standard errors.
@@ -129,8 +131,13 @@ impl<'a> NonNegative<'a> {
         f64::from(!self.plan.has_fallback) * self.floor
     }
 
-    /// Whether rules and scans try this β. The fallback is too slow for them.
-    pub fn is_searched(&self, beta: f64) -> bool {
+    /// Whether a scan can afford the solution at this β.
+    pub fn is_scanned(&self, beta: f64) -> bool {
+        self.is_searched(beta) || self.plan.has_quick_fallback
+    }
+
+    /// Whether rules try this β. They keep to what the planned solver can take.
+    fn is_searched(&self, beta: f64) -> bool {
         beta >= self.floor
     }
 
