@@ -49,24 +49,24 @@ impl Cholesky {
         )
     }
 
-    /// Factorises from the lower triangle alone, and quickly where no jitter is needed.
-    pub fn of_lower(a: Matrix) -> Result<Self> {
-        let mut lower = a.clone();
+    /// Factorises A + `ridge` I from the lower triangle alone, and quickly where no jitter is needed.
+    pub fn with_ridge(a: &Matrix, ridge: f64) -> Result<Self> {
+        let raised = || {
+            let mut raised = a.clone();
+            (0..a.nrows()).for_each(|k| raised[(k, k)] = a[(k, k)].max(0.0) + ridge);
+            raised
+        };
+        let mut lower = raised();
+        let (tuning, pivots) = (Default::default(), Default::default());
         let mut scratch = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(
             a.nrows(),
             Par::Seq,
-            Default::default(),
+            tuning,
         ));
         let stack = MemStack::new(&mut scratch);
-        match llt::cholesky_in_place(
-            lower.as_mut(),
-            Default::default(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        ) {
+        match llt::cholesky_in_place(lower.as_mut(), pivots, Par::Seq, stack, tuning) {
             Ok(_) => Ok(Self { lower, jitter: 0.0 }),
-            Err(_) => Self::new(&a),
+            Err(_) => Self::new(&raised()),
         }
     }
 

@@ -49,9 +49,9 @@ pub struct State {
     dual: Vec<f64>,
     /// β over the scale.
     beta: f64,
-    /// Which unknowns are positive, and the lower triangle of BW⁻¹B′ over those.
+    /// Which unknowns are positive, and the lower triangle of BW⁻¹B′ over those, if β is large enough for it.
     is_free: Vec<bool>,
-    hessian: Matrix,
+    hessian: Option<Matrix>,
 }
 
 impl DualNewton {
@@ -90,7 +90,7 @@ impl DualNewton {
             dual: vec![0.0; rank],
             beta: 1.0,
             is_free: vec![false; size],
-            hessian: Matrix::zeros(rank, rank),
+            hessian: None,
         }
     }
 
@@ -214,15 +214,19 @@ impl DualNewton {
                 }
             }
         }
-        // Subtracting leaves rounding behind, which matters beside a small β.
-        if count <= 2 * (freed.len() + bound.len()) || state.beta < LEAST_BETA_OF_HESSIAN {
-            freed = (0..unclipped.len()).filter(|&l| state.is_free[l]).collect();
-            bound.clear();
-            state.hessian.fill(0.0);
+        let changes = freed.len() + bound.len();
+        // Subtracting leaves rounding behind, which matters where little remains.
+        let kept = state.hessian.take().filter(|_| count > 2 * changes);
+        if state.beta >= LEAST_BETA_OF_HESSIAN {
+            let hessian = state.hessian.insert(kept.unwrap_or_else(|| {
+                freed = (0..unclipped.len()).filter(|&l| state.is_free[l]).collect();
+                bound.clear();
+                Matrix::zeros(state.dual.len(), state.dual.len())
+            }));
+            self.add_products(&freed, 1.0, hessian);
+            self.add_products(&bound, -1.0, hessian);
         }
-        self.add_products(&freed, 1.0, &mut state.hessian);
-        self.add_products(&bound, -1.0, &mut state.hessian);
-        !(freed.is_empty() && bound.is_empty()) || count == 0
+        changes > 0
     }
 
     /// Adds a multiple of BW⁻¹B′ over these unknowns to the lower triangle of `sum`.
@@ -241,7 +245,7 @@ impl DualNewton {
 
     fn factor(&self, state: &State) -> Result<Cholesky> {
         let rank = state.dual.len();
-        if state.beta < LEAST_BETA_OF_HESSIAN {
+        let Some(hessian) = &state.hessian else {
             let free: Vec<usize> = (0..state.is_free.len())
                 .filter(|&l| state.is_free[l])
                 .collect();
@@ -250,12 +254,8 @@ impl DualNewton {
             let upper = linalg::triangular_factor(&faer::concat![[equations], [ridge]]);
             let lower = upper.transpose().to_owned();
             return Ok(Cholesky { lower, jitter: 0.0 });
-        }
-        let mut hessian = state.hessian.clone();
-        for k in 0..rank {
-            hessian[(k, k)] = hessian[(k, k)].max(0.0) + state.beta;
-        }
-        Cholesky::of_lower(hessian)
+        };
+        Cholesky::with_ridge(hessian, state.beta)
     }
 }
 
