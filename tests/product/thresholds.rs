@@ -223,6 +223,18 @@ fn a_beta_at_which_the_solver_fails_is_raised() {
     assert!(solved.warns(0, "beta-edge") && solved.runs("error")[0] < 0.2);
 }
 
+#[test]
+fn a_rule_that_meets_the_least_beta_says_so_once() {
+    let solved = Solved::new(
+        "problem = { kernel = '1 / (s + t + 0.01)', truth = 'max(0, sin(12 * t))', n = 4097, m = 40 }\n\
+         sampling.scheme = 'low-rank'\nbasis.size = 4097\noutput.tables = ['runs']\n\
+         regression = { nonnegative = true, rule = ['gcv', 'evidence'] }",
+    );
+    for codes in solved.texts("warning_codes") {
+        assert_eq!(codes.matches("beta-edge").count(), 1, "{codes}");
+    }
+}
+
 /// The rows have full rank, so many solutions fit them exactly, and only the penalty tells those apart.
 #[test]
 fn the_penalty_chooses_among_exact_fits_at_any_beta() {

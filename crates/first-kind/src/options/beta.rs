@@ -34,5 +34,15 @@ base::options! {
         /// A fixed β below this multiple of that noise gets a warning, since the delta method fails
         /// there.
         least_margin: f64 = 2.0,
+        /// Under x ≥ 0, rounding grows with the residual over β. So a solver's least β grows with the noise's share
+        /// of the data's squares, from the first of these to the second, and stays far below any β that suits them.
+        precise_data: [f64; 2] = [1e-16, 1e-12],
+        /// Where a solver with no fallback fails, β is raised in steps of the first ratio, up to the second
+        /// times the solver's least.
+        raising: [f64; 2] = [100.0, 1e8],
+        /// Costly searches start at this multiple of the β that suits the unconstrained solution.
+        head_start: f64 = 300.0,
+        /// Where the posterior's uncertainty is below this share, the error of a rough solution would choose β.
+        sharp_aim: f64 = 0.01,
     }
 }

@@ -23,8 +23,6 @@ const SCAN_STRIDE: usize = 4;
 const SCAN_REACH: f64 = 7.0;
 /// The search among them ends once they are this many times further from the aim than the nearest.
 const ASTRAY: f64 = 4.0;
-/// Near an aim whose uncertainty is below this share, the error of a rough solution would choose β.
-const SHARP_AIM: f64 = 0.01;
 
 /// What `auto` brings the solution nearest to.
 #[derive(Clone, Copy)]
@@ -76,11 +74,6 @@ impl<'a> Family<'a> {
         self.constrained
             .as_ref()
             .map_or(0.0, NonNegative::least_beta)
-    }
-
-    /// The logarithm of the least β at which a rule tries a constrained solution.
-    pub(crate) fn lowest_searched(&self) -> Option<f64> {
-        Some(self.constrained.as_ref()?.searched()[0])
     }
 
     /// How the last constrained solution was found.
@@ -214,7 +207,7 @@ impl<'a> Family<'a> {
                 misfit: self.decomposition.scan_point(beta).residual,
             });
         };
-        let mut r = match aim.uncertainty < SHARP_AIM * aim.size {
+        let mut r = match aim.uncertainty < CHOICE.sharp_aim * aim.size {
             true => constrained.solve(beta)?,
             false => constrained.try_beta(beta)?,
         };

@@ -67,14 +67,9 @@ impl Fit {
         let choice = family.choose(rule, aim)?;
         let (coefficients, parameters) = family.solve_and_count(choice.beta)?;
         let beta = choice.beta.max(family.least_beta());
-        let mut warnings = decomposition.warnings(rule, &choice, family.lowest_searched());
+        let mut warnings = decomposition.warnings(rule, &choice);
         if choice.beta < beta {
-            let (least, most) = (roughly(beta), THRESHOLDS.dense);
-            warnings.retain(|warning| warning.code != Code::BetaEdge);
-            warnings.push(Code::BetaEdge.warning(format!(
-                "β was raised to {least}, the least that a non-negative solve on so many functions \
-                 takes; lower `{BASIS_SIZE}` to {most} or less, or fix a larger β"
-            )));
+            warn_of_raising("β was raised to", beta, &mut warnings);
         }
         let algorithm = family.algorithm();
         drop(family);
@@ -125,6 +120,14 @@ impl Fit {
             let mut constrained = NonNegative::new(decomposition, plan);
             let spread = constrained.spread(self.beta, &self.coefficients, plausible, noise)?;
             self.spread = Spread::Whole(spread);
+            let beta = constrained.least_beta();
+            if self.beta < beta {
+                warn_of_raising(
+                    "the standard errors are those at β =",
+                    beta,
+                    &mut self.warnings,
+                );
+            }
         }
         Ok(())
     }
@@ -183,4 +186,14 @@ impl Fit {
                 / size.sqrt(),
         }
     }
+}
+
+/// This replaces what was said about the ends of β's range.
+fn warn_of_raising(what: &str, beta: f64, warnings: &mut Vec<Warning>) {
+    let (least, most) = (roughly(beta), THRESHOLDS.dense);
+    warnings.retain(|warning| warning.code != Code::BetaEdge);
+    warnings.push(Code::BetaEdge.warning(format!(
+        "{what} {least}, the least that a non-negative solve on so many functions takes; lower \
+         `{BASIS_SIZE}` to {most} or less, or fix a larger β"
+    )));
 }

@@ -119,7 +119,7 @@ impl<'a> MinimumNorm<'a> {
             modes: decomposition.modes(beta / (unit * unit), scale),
             warnings: drowned
                 .into_iter()
-                .chain(decomposition.warnings(rule, &choice, None))
+                .chain(decomposition.warnings(rule, &choice))
                 .collect(),
             data_variance: weights
                 .iter()

@@ -13,7 +13,7 @@ const STEPS_PER_DECADE: f64 = 4.0;
 const BELOW_SPECTRUM: f64 = 1e-3;
 const ABOVE_SPECTRUM: f64 = 30.0;
 /// A logarithm of β within this of the range's end is at that end.
-const AT_THE_END: f64 = 0.1;
+pub const AT_THE_END: f64 = 0.1;
 
 /// Everything that the rules look at, for one β.
 #[derive(Clone, Copy)]
@@ -41,11 +41,17 @@ pub struct Choice {
     pub beta: f64,
     /// A β far from that, which the rule's criterion likes nearly as well.
     pub rival: Option<f64>,
+    /// Whether the search ended at the least β that a constrained solver can take.
+    pub is_lowest: bool,
 }
 
 impl Choice {
     pub fn sole(beta: f64) -> Self {
-        Self { beta, rival: None }
+        Self {
+            beta,
+            rival: None,
+            is_lowest: false,
+        }
     }
 }
 
@@ -205,9 +211,8 @@ impl Decomposition {
         }
     }
 
-    /// What is doubtful about a rule's choice. Under a constraint its search ends at the
-    /// logarithm `lowest`.
-    pub fn warnings(&self, rule: Rule, choice: &Choice, lowest: Option<f64>) -> Vec<Warning> {
+    /// What is doubtful about a rule's choice.
+    pub fn warnings(&self, rule: Rule, choice: &Choice) -> Vec<Warning> {
         if matches!(rule, Rule::Fixed(_)) {
             return Vec::new();
         }
@@ -222,7 +227,7 @@ impl Decomposition {
                 "β = {beta} is at the top of its range: the data add nothing to the prior, so the \
                  noise may swamp them; check `{SIGMA}` and `{GUESS}`"
             )));
-        } else if (is_at(grid[0]) || lowest.is_some_and(is_at)) && rule != Rule::Auto {
+        } else if (is_at(grid[0]) || choice.is_lowest) && rule != Rule::Auto {
             warnings.push(Code::BetaEdge.warning(format!(
                 "β = {beta} is at the bottom of its range: the rule found no optimum, and noise \
                  may be amplified; set `{RULE}` to `auto`"
@@ -257,6 +262,7 @@ fn global_minimum(grid: &[f64], cost: impl Fn(f64) -> f64) -> Choice {
     Choice {
         beta: refined.exp(),
         rival: rival(grid, &costs, best),
+        is_lowest: false,
     }
 }
 

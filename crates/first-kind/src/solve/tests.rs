@@ -61,7 +61,7 @@ fn prior(order: usize, size: usize, dimension: usize) -> Arc<StandardForm> {
 }
 
 /// The blur of twelve numbers, which are broad bumps' sums of a far longer solution; and B itself.
-fn wide(seed: u64, order: usize, size: usize, dimension: usize) -> (Decomposition, Matrix) {
+pub fn wide(seed: u64, order: usize, size: usize, dimension: usize) -> (Decomposition, Matrix) {
     let count = size.pow(dimension as u32);
     let bump = |l: usize, k: usize| {
         let across = if dimension > 1 {
@@ -153,16 +153,25 @@ fn large_non_negative_solutions_match_the_active_set_method() {
     }
 }
 
-fn non_negative(decomposition: Decomposition, beta: f64, algorithm: Algorithm) -> Fit {
-    let plan = Constrained {
+pub fn plan(algorithm: Algorithm) -> Constrained {
+    Constrained {
         algorithm,
         is_costly: false,
         has_fallback: false,
         has_quick_fallback: false,
         scans_all: true,
         draws: 2,
-    };
-    Fit::new(decomposition, Rule::Fixed(beta), Some(plan), None).unwrap()
+    }
+}
+
+fn non_negative(decomposition: Decomposition, beta: f64, algorithm: Algorithm) -> Fit {
+    Fit::new(
+        decomposition,
+        Rule::Fixed(beta),
+        Some(plan(algorithm)),
+        None,
+    )
+    .unwrap()
 }
 
 /// L′L, from the stencils.

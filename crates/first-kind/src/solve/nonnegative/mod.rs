@@ -10,21 +10,13 @@ use self::active_set::ActiveSet;
 use self::solver::{Precision, Solver};
 use super::decomposition::Decomposition;
 use super::penalty::Structure;
-use super::rules::{Choice, least, rival};
+use super::rules::{AT_THE_END, Choice, least, rival};
+use crate::options::CHOICE;
 use base::error::{ErrorKind, Result};
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::stats::try_bisect;
-
-/// Rounding grows with the residual over β. So a solver's least β grows with the noise's share of the
-/// data's squares, from the first of these to the second, and stays far below any β that suits them.
-const PRECISE_DATA: [f64; 2] = [1e-16, 1e-12];
-/// Where a solver with no fallback fails, β is raised in steps of the first ratio, up to the second
-/// times the solver's least.
-const RAISING: [f64; 2] = [100.0, 1e8];
-/// Costly searches start at this multiple of the β that suits the unconstrained solution.
-const HEAD_START: f64 = 300.0;
 
 /// A way to solve under x ≥ 0.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,6 +45,9 @@ pub struct Constrained {
     pub draws: usize,
 }
 
+/// Something that a solver does at a β.
+type Work<'w, T> = &'w dyn Fn(&mut dyn Solver, f64) -> Result<T>;
+
 pub struct NonNegative<'a> {
     decomposition: &'a Decomposition,
     solver: Box<dyn Solver + 'a>,
@@ -77,7 +72,7 @@ impl<'a> NonNegative<'a> {
         let data = &decomposition.system.data;
         let share_of_noise =
             decomposition.noise_variance() / dot(data, data).max(f64::MIN_POSITIVE);
-        let [exact, noisy] = PRECISE_DATA;
+        let [exact, noisy] = CHOICE.precise_data;
         Self {
             decomposition,
             floor: solver.least_beta() * share_of_noise.clamp(exact, noisy) / exact,
@@ -88,42 +83,51 @@ impl<'a> NonNegative<'a> {
 
     /// The solution, well enough to be compared with those at other values of β.
     pub fn try_beta(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.with_fallback(beta, |solver, beta| solver.solve(beta, Precision::Rough))
+        self.with_fallback(beta, &|solver, beta| solver.solve(beta, Precision::Rough))
     }
 
     pub fn solve(&mut self, beta: f64) -> Result<Vec<f64>> {
-        self.with_fallback(beta, |solver, beta| solver.solve(beta, Precision::Full))
+        self.with_fallback(beta, &|solver, beta| solver.solve(beta, Precision::Full))
+    }
+
+    fn with_fallback<T>(&mut self, beta: f64, work: Work<T>) -> Result<T> {
+        match self.plan.has_fallback {
+            true => self.or_by_active_set(beta, work),
+            false => self.or_at_a_larger_beta(beta, work),
+        }
     }
 
     /// Where the planned solver fails, or β is too small for it, the active set takes over for good.
-    /// On a basis that is too large for that, β is raised.
-    fn with_fallback<T>(
-        &mut self,
-        beta: f64,
-        work: impl Fn(&mut dyn Solver, f64) -> Result<T>,
-    ) -> Result<T> {
-        let [step, reach] = RAISING;
-        let beta = beta.max(self.least_beta());
-        let mut near = None;
-        if self.is_searched(beta) || self.plan.algorithm == Algorithm::ActiveSet {
-            let can_mend = match self.plan.has_fallback {
-                true => self.plan.algorithm != Algorithm::ActiveSet,
-                false => beta < reach * self.solver.least_beta(),
-            };
-            match work(&mut *self.solver, beta) {
-                Err(error) if can_mend && error.kind() == ErrorKind::Numerical => {}
-                done => return done,
+    fn or_by_active_set<T>(&mut self, beta: f64, work: Work<T>) -> Result<T> {
+        if self.plan.algorithm != Algorithm::ActiveSet {
+            let mut near = None;
+            if beta < self.floor {
+                near = self.solver.solve(self.floor, Precision::Rough).ok();
+            } else {
+                match work(&mut *self.solver, beta) {
+                    Err(error) if error.kind() == ErrorKind::Numerical => {}
+                    done => return done,
+                }
             }
-        } else {
-            near = self.solver.solve(self.floor, Precision::Rough).ok();
-        }
-        if self.plan.has_fallback {
             self.solver = Box::new(ActiveSet::new(self.decomposition, near));
             self.plan.algorithm = Algorithm::ActiveSet;
-            return work(&mut *self.solver, beta);
         }
-        self.floor = step * beta;
-        self.with_fallback(beta, work)
+        work(&mut *self.solver, beta)
+    }
+
+    /// On a basis that is too large for the active set, β is raised instead.
+    fn or_at_a_larger_beta<T>(&mut self, beta: f64, work: Work<T>) -> Result<T> {
+        let [step, reach] = CHOICE.raising;
+        loop {
+            let beta = beta.max(self.floor);
+            let can_rise = beta < reach * self.solver.least_beta();
+            match work(&mut *self.solver, beta) {
+                Err(error) if can_rise && error.kind() == ErrorKind::Numerical => {
+                    self.floor = step * beta
+                }
+                done => return done,
+            }
+        }
     }
 
     /// A smaller β is raised to this one.
@@ -133,18 +137,13 @@ impl<'a> NonNegative<'a> {
 
     /// Whether a scan can afford the solution at this β.
     pub fn is_scanned(&self, beta: f64) -> bool {
-        self.is_searched(beta) || self.plan.has_quick_fallback
+        beta >= self.floor || self.plan.has_quick_fallback
     }
 
-    /// Whether rules try this β. They keep to what the planned solver can take.
-    fn is_searched(&self, beta: f64) -> bool {
-        beta >= self.floor
-    }
-
-    /// The logarithms of those values of β, ascending.
-    pub fn searched(&self) -> Vec<f64> {
+    /// The logarithms of the values of β that rules try, ascending. They keep to what the planned solver can take.
+    fn searched(&self) -> Vec<f64> {
         let mut grid = self.decomposition.log_betas();
-        let first = grid.partition_point(|log_beta| !self.is_searched(log_beta.exp()));
+        let first = grid.partition_point(|log_beta| log_beta.exp() < self.floor);
         grid.split_off(first.min(grid.len() - 1))
     }
 
@@ -164,7 +163,7 @@ impl<'a> NonNegative<'a> {
     pub fn log_betas(&self, unconstrained: f64, stride: usize) -> Vec<f64> {
         let searched = self.searched();
         let first = if self.plan.is_costly {
-            (HEAD_START * unconstrained).ln().max(searched[0])
+            (CHOICE.head_start * unconstrained).ln().max(searched[0])
         } else {
             f64::INFINITY
         };
@@ -179,6 +178,7 @@ impl<'a> NonNegative<'a> {
     pub fn cross_validate(&mut self, unconstrained: f64) -> Result<Choice> {
         let rows = self.decomposition.system.rows;
         let mut grid: Vec<f64> = self.log_betas(unconstrained, 2);
+        let lowest = grid[grid.len() - 1];
         let mut costs = Vec::new();
         for &log_beta in &grid {
             let residual = self.residual(log_beta.exp())?;
@@ -203,6 +203,7 @@ impl<'a> NonNegative<'a> {
         Ok(Choice {
             beta: grid[best].exp(),
             rival: rival(&grid, &costs, best),
+            is_lowest: best == 0 && grid[0] == lowest,
         })
     }
 
@@ -211,9 +212,11 @@ impl<'a> NonNegative<'a> {
         let grid = self.searched();
         let target = self.decomposition.system.rows * self.decomposition.noise_variance();
         let is_too_smooth = |log_beta: f64| Ok(self.residual(log_beta.exp())? > target);
-        Ok(Choice::sole(
-            try_bisect(grid[0], grid[grid.len() - 1], 20, is_too_smooth)?.exp(),
-        ))
+        let log_beta = try_bisect(grid[0], grid[grid.len() - 1], 20, is_too_smooth)?;
+        Ok(Choice {
+            is_lowest: log_beta < grid[0] + AT_THE_END,
+            ..Choice::sole(log_beta.exp())
+        })
     }
 
     /// F, where FF′ is the covariance of the solution over draws of noise with the root `noise`.
@@ -235,7 +238,7 @@ impl<'a> NonNegative<'a> {
         let mut data = noise * normal;
         let clean = self.decomposition.image(plausible);
         (0..count).for_each(|draw| linalg::add(data.col_as_slice_mut(draw), 1.0, &clean));
-        let solutions = self.with_fallback(beta, |solver, beta| {
+        let solutions = self.with_fallback(beta, &|solver, beta| {
             solver.solve_each(beta, solution, &data)
         })?;
 
@@ -247,5 +250,35 @@ impl<'a> NonNegative<'a> {
         Ok(Matrix::from_fn(size, count, |l, draw| {
             scale * (solutions[draw][l] - mean[l])
         }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::tests::{plan, wide};
+
+    /// The first attempt fails. The second tells at which β it was made.
+    #[test]
+    fn a_solver_that_fails_is_replaced_or_else_given_a_larger_beta() {
+        let (decomposition, _) = wide(1, 0, 60, 1);
+        for has_fallback in [true, false] {
+            let plan = Constrained {
+                has_fallback,
+                ..plan(Algorithm::DualNewton)
+            };
+            let mut constrained = NonNegative::new(&decomposition, plan);
+            let (beta, has_failed) = (constrained.floor, std::cell::Cell::new(false));
+            let used = constrained.with_fallback(beta, &|_, beta| match has_failed.replace(true) {
+                false => base::error::bail!(Numerical, "no convergence"),
+                true => Ok(beta),
+            });
+            assert_eq!(
+                constrained.plan.algorithm == Algorithm::ActiveSet,
+                has_fallback
+            );
+            assert_eq!(used.unwrap(), beta.max(constrained.least_beta()));
+            assert_eq!(constrained.least_beta() > beta, !has_fallback);
+        }
     }
 }
