@@ -1,7 +1,8 @@
 //! Least squares with x ≥ 0, by Lawson and Hanson's active-set method.
 //!
 //! The equations are kept rotated so that the columns of the free unknowns form a triangle. Freeing
-//! or binding one unknown updates that, at the cost of a product with a vector.
+//! or binding one unknown updates that, at the cost of a product with a vector. An equation is left
+//! as it is until one of its unknowns is freed, so a penalty's sparse rows cost little.
 
 use crate::linalg::{self, Matrix};
 use crate::simd::vectorised;
@@ -22,7 +23,7 @@ pub struct NonNegativeSquares {
     /// The unknowns that are not held at zero, in the order of the triangle.
     pub free: Vec<usize>,
     pub x: Vec<f64>,
-    /// Further right-hand sides, rotated as the equations were at the start.
+    /// Each row's further right-hand sides, rotated as the equations were at the start.
     spare: Vec<Vec<f64>>,
 }
 
@@ -34,20 +35,26 @@ impl NonNegativeSquares {
         let (free, bound): (Vec<usize>, Vec<usize>) = (0..size).partition(|&l| x[l] > 0.0);
         let unknowns = free.iter().copied().chain(bound);
         let order: Vec<usize> = unknowns.chain(size..joined.ncols()).collect();
-        let permuted = Matrix::from_fn(joined.nrows(), order.len(), |row, k| {
-            joined[(row, order[k])]
-        });
-        let qr = permuted.qr();
+        let is_touched = |&row: &usize| free.iter().any(|&l| joined[(row, l)] != 0.0);
+        let (touched, untouched): (Vec<usize>, Vec<usize>) =
+            (0..joined.nrows()).partition(is_touched);
+        let qr = Matrix::from_fn(touched.len(), order.len(), |row, k| {
+            joined[(touched[row], order[k])]
+        })
+        .qr();
         let r = qr.thin_R();
-        let mut rows = vec![vec![0.0; size + 1]; r.nrows().min(size + 1)];
-        for (k, &l) in order[..=size].iter().enumerate() {
+        let mut rows = vec![vec![0.0; order.len()]; r.nrows().min(size + 1)];
+        for (k, &l) in order.iter().enumerate() {
             for (row, values) in rows.iter_mut().enumerate().take(k + 1) {
                 values[l] = r[(row, k)];
             }
         }
-        let spare = (size + 1..order.len())
-            .map(|k| (0..rows.len()).map(|row| r[(row, k)]).collect())
-            .collect();
+        rows.extend(
+            untouched
+                .iter()
+                .map(|&row| joined.row(row).iter().copied().collect()),
+        );
+        let spare = rows.iter_mut().map(|row| row.split_off(size + 1)).collect();
         let lengths = (0..=size).map(|l| joined.col(l).norm_l2()).collect();
         Self {
             rows,
@@ -64,8 +71,8 @@ impl NonNegativeSquares {
         let mut rows = self.rows.clone();
         let last = self.x.len();
         rows.iter_mut()
-            .zip(&self.spare[which])
-            .for_each(|(row, value)| row[last] = *value);
+            .zip(&self.spare)
+            .for_each(|(row, values)| row[last] = values[which]);
         Self {
             rows,
             lengths: self.lengths.clone(),
@@ -134,7 +141,7 @@ impl NonNegativeSquares {
     fn strongest_pull(&self, refused: &[bool]) -> Option<usize> {
         let size = self.x.len();
         let mut pulls = vec![0.0; size];
-        vectorised!(_ => for row in &self.rows[self.free.len()..] {
+        vectorised!(_ => for row in self.rows[self.free.len()..].iter().filter(|row| row[size] != 0.0) {
             pulls.iter_mut().zip(row).for_each(|(pull, a)| *pull += a * row[size]);
         });
         let strength = |l: usize| pulls[l] / self.lengths[l].max(f64::MIN_POSITIVE);
@@ -185,10 +192,10 @@ impl NonNegativeSquares {
         let scale = (length * normal[0]).recip();
         let mut products = vec![0.0; self.x.len() + 1];
         vectorised!(_ => {
-            for (row, part) in rest.iter().zip(&normal) {
+            for (row, part) in rest.iter().zip(&normal).filter(|(_, part)| **part != 0.0) {
                 products.iter_mut().zip(row).for_each(|(product, a)| *product += part * a);
             }
-            for (row, part) in rest.iter_mut().zip(&normal) {
+            for (row, part) in rest.iter_mut().zip(&normal).filter(|(_, part)| **part != 0.0) {
                 row.iter_mut().zip(&products).for_each(|(a, product)| *a -= scale * part * product);
                 row[l] = 0.0;
             }
