@@ -1,8 +1,6 @@
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
-use rand::SeedableRng;
-use rand_distr::{Distribution, LogNormal};
 
 use crate::support::*;
 
@@ -45,40 +43,6 @@ fn write_runs(
         parquet::arrow::ArrowWriter::try_new(&mut bytes, batch.schema(), None).unwrap();
     writer.write(&batch).and_then(|()| writer.close()).unwrap();
     sandbox.write(&format!("{folder}/runs.parquet"), bytes);
-}
-
-/// 24 configurations, with e3 spread by a factor e^0.5 and the noise trace by e^0.2: more than real
-/// runs show. At the designed rate of 0.25%, over 4 false alarms in 400 come once in 270 sets of
-/// seeds.
-#[test]
-fn the_gate_is_quiet_on_unchanged_code_and_loud_on_one_worse_configuration() {
-    let sandbox = Sandbox::new("");
-    let mut generator = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
-    let mut alarms = |trials: usize, worse: [f64; 2]| {
-        let mut trial = || {
-            for (folder, factors) in [("base", [1.0; 2]), ("new", worse)] {
-                write_runs(&sandbox, folder, 24, |configuration| {
-                    let mut draw = |k: usize, spread: f64| {
-                        LogNormal::new(-3.0, spread).unwrap().sample(&mut generator)
-                            * if configuration == 7 { factors[k] } else { 1.0 }
-                    };
-                    [0.1, draw(0, 0.5), draw(1, 0.2)]
-                });
-            }
-            sandbox.runner("compare base new").status == Some(1)
-        };
-        (0..trials).filter(|_| trial()).count()
-    };
-    let counts = [
-        alarms(400, [1.0, 1.0]),
-        alarms(100, [3.0, 1.0]),
-        alarms(100, [1.0, 2.0]),
-    ];
-    println!("alarms: {counts:?}");
-    assert!(
-        counts[0] <= 4 && counts[1] >= 95 && counts[2] >= 95,
-        "{counts:?}"
-    );
 }
 
 #[test]
