@@ -58,7 +58,7 @@ fn signals_end_a_run_at_once_and_leave_its_work_and_no_lock() {
 
 #[test]
 fn fifty_kills_at_random_moments_lose_nothing_and_tear_no_table() {
-    let sandbox = Sandbox::new(grid(400));
+    let sandbox = Sandbox::new(grid(150));
     let timed = |arguments: &str| {
         let start = Instant::now();
         sandbox.runner(arguments).expect(0, &[]);

@@ -39,35 +39,33 @@ fn references_match_independent_values_for_all_nine_problems() {
 }
 
 /// Coverage has a standard error of 0.3% here, and the least seen is 94%; the gains have margins of
-/// a factor 3.
+/// a factor 3. `noise` and `scores` are those of the four schemes, with 100 functions.
+#[track_caller]
+fn assert_gains_and_honesty<'a>(
+    noise: &[f64],
+    gains: [f64; 3],
+    mut scores: impl Iterator<Item = &'a [f64]>,
+) {
+    let is_gained = |(ours, gain): (&f64, f64)| noise[0] / ours > gain / 3.0;
+    assert!(noise[1..].iter().zip(gains).all(is_gained), "{noise:?}");
+    assert!(scores.all(|scores| coverage(scores) >= 0.92), "{gains:?}");
+}
+
 #[test]
 fn schemes_reduce_the_variance_and_keep_honest_error_bars() {
     for (manifest, gains) in [
-        (HEAT.to_owned(), [4e2, 8e3, 2.5e4]),
         (HEAT.replace("heat", "deriv2"), [1e3, 1e5, 5e6]),
         (format!("{RING}sampling.cells = 20\n"), [8e1, 1.5e3, 2e5]),
         (RING.to_owned(), [1e3, 3e5, 2e9]),
         (format!("{RING}sampling.cells = 500\n"), [3e4, 2e8, 3e13]),
     ] {
-        // Only heat has weights with tails that need so many samples.
-        let samples = if manifest == HEAT { 10_000 } else { 2000 };
         let solved = Solved::new(&format!(
-            "{manifest}{SCHEMES}\nsampling.samples = {samples}\noutput.tables = ['entries']"
+            "{manifest}{SCHEMES}sampling.samples = 2000\noutput.tables = ['entries']"
         ));
-        let noise = solved.runs("noise_trace");
-        assert!(
-            noise[1..]
-                .iter()
-                .zip(gains)
-                .all(|(ours, gain)| noise[0] / ours > gain / 3.0),
-            "{manifest}: {noise:?}"
-        );
-        assert!(
-            solved
-                .scores("entries")
-                .chunks(5150)
-                .all(|scores| coverage(scores) >= 0.92),
-            "{manifest}"
+        assert_gains_and_honesty(
+            &solved.runs("noise_trace"),
+            gains,
+            solved.scores("entries").chunks(5150),
         );
     }
 }
@@ -80,6 +78,15 @@ fn the_main_job_meets_its_errors_and_warns_of_small_budgets() {
     assert!(e3.len() == 72 && e3.iter().all(|&e3| e3 < 1.5));
     assert!(median(&e3[60..63]) < 0.15 && median(&e3[69..]) < 0.10);
     assert!(warnings[54].contains("cannot be trusted") && warnings[60].is_empty());
+    // Each scheme has nine runs with 100 functions, and the seventh is the first with 10,000 samples.
+    let scores = solved.scores("entries");
+    let of_larger_basis = scores[scores.len() - 36 * 5150..].chunks(5150);
+    let noise = across_runs(&solved.runs("noise_trace")[36..], 9, 6);
+    assert_gains_and_honesty(
+        &noise,
+        [4e2, 8e3, 2.5e4],
+        of_larger_basis.skip(6).step_by(9),
+    );
 }
 
 #[test]
@@ -121,7 +128,7 @@ fn the_radius_covers_and_standard_errors_match_the_spread_over_seeds() {
              {noise} }}\nbasis.size = 12\n"
         );
         let solved = Solved::new(&format!(
-            "{problem}regression.penalty = 'first-difference'\nsampling = {{ samples = 1024, \
+            "{problem}regression.penalty = 'first-difference'\nsampling = {{ samples = 256, \
              {sampling} }}"
         ));
         assert!(

@@ -5,6 +5,10 @@ use crate::support::*;
 const ALL: &str = "study = 'second-kind'\noutput.draws = 0\nsampling = { method = ['sis', \
                    'sis-reduced', 'rjmcmc'], target = ['points', 'function'] }\n";
 
+fn with_samples(count: &str) -> String {
+    ALL.replace("{ method", &format!("{{ samples = {count}, method"))
+}
+
 /// The means have a standard error below 0.07%, and the median of the variance ratios one of 5%.
 #[test]
 fn chains_reproduce_table_1() {
@@ -36,8 +40,9 @@ fn intervals_cover_for_every_method_and_target() {
         "kernel = '0.9 * cos(5 * (s + t))', source = '1 - 3 * s'",
     ] {
         let solved = Solved::new(&format!(
-            "{ALL}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]\n\
-             output.tables = ['solution', 'histogram']"
+            "{}seeds.count = 200\nproblem = {{ {problem} }}\noutput.points = [0.1, 0.5, 1]\n\
+             output.tables = ['solution', 'histogram']",
+            with_samples("3000")
         ));
         let shares: Vec<f64> = solved
             .scores("solution")
@@ -72,7 +77,7 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
     for name in ["asset-pricing", "value-function"] {
         let solved = Solved::new(&format!(
             "{}problem.name = '{name}'\noutput.points = {}",
-            ALL.replace("{ method", "{ samples = 3e5, method"),
+            with_samples("3e5"),
             values[name]["points"]
         ));
         (0..3).for_each(|k| {
@@ -98,7 +103,7 @@ fn estimates_agree_with_independent_values_and_closed_forms() {
     ] {
         let solved = Solved::new(&format!(
             "{}problem = {{ {problem} }}\noutput.points = [0, 0.5, 1]",
-            ALL.replace("{ method", "{ samples = 3e5, method")
+            with_samples("3e5")
         ));
         let is_exact = solved
             .column("solution", "std_error")

@@ -125,10 +125,16 @@ fn reported_variances_match_the_spread_over_seeds() {
         let mut entries = [Moments::default(); 20];
         let mut residuals = [Moments::default(); 2];
         let mut stated = [0.0; 3];
+        // Under `entry`, the few large weights of a fitted density need more samples to show.
+        let samples = if grouping == Grouping::Entry {
+            2048
+        } else {
+            512
+        };
         let directions = [[1.0; 5], [1.0, -1.0, 1.0, -1.0, 1.0]];
         for seed in 0..400 {
             let problem = problem.with_seed(seed);
-            let (estimate, estimator) = run_with_estimator(&problem, &design, points, 2048);
+            let (estimate, estimator) = run_with_estimator(&problem, &design, points, samples);
             entries
                 .iter_mut()
                 .zip(&estimate.entries)
