@@ -277,12 +277,12 @@ impl Kronecker {
 
     /// The map whose entries are the squares of these.
     pub fn squared(&self) -> Self {
+        let squares =
+            |a: &Matrix| Map::Dense(faer::zip!(a).map(|faer::unzip!(entry)| entry * entry));
         let square = |map: &Map| match map {
             Map::Identity(_) => map.clone(),
-            _ => {
-                let dense = map.to_dense();
-                Map::Dense(faer::zip!(&dense).map(|faer::unzip!(entry)| entry * entry))
-            }
+            Map::Dense(dense) => squares(dense),
+            _ => squares(&map.to_dense()),
         };
         self.axes.iter().map(square).collect()
     }

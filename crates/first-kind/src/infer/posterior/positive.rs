@@ -74,16 +74,19 @@ pub fn draws(
 ) -> Result<Draws> {
     let cells = &priors.cells(plan.most);
     let features = priors.features_on(cells);
-    let of_group = |group: usize| {
-        let (candidate, size) = models[group];
-        let gaussian = Gaussian {
-            candidate,
-            size,
-            priors,
-        };
-        Ok(gaussian.draws(cells, &features, group, plan.pairs))
+    let numbered: Vec<_> = models.iter().copied().enumerate().collect();
+    let by_candidate: Vec<_> = numbered
+        .chunk_by(|(_, a), (_, b)| std::ptr::eq(a.0, b.0))
+        .collect();
+    let of_candidate = |k: usize| {
+        let (_, (candidate, _)) = by_candidate[k][0];
+        let gaussians = Gaussians::new(candidate, priors, cells, &features);
+        let groups = by_candidate[k].iter();
+        Ok(groups
+            .flat_map(|&(group, (_, size))| gaussians.draws(size, group, plan.pairs))
+            .collect::<Vec<_>>())
     };
-    let mut all = parallel::map(models.len(), of_group)?.concat();
+    let mut all = parallel::map(by_candidate.len(), of_candidate)?.concat();
     let close_fit = if cells.nrows() == cells.ncols() {
         all.iter_mut()
             .flatten()
@@ -101,40 +104,62 @@ pub fn draws(
     })
 }
 
-/// The posterior of one model, without the constraint.
-struct Gaussian<'a> {
+/// The posteriors of one candidate, without the constraint.
+struct Gaussians<'a> {
     candidate: &'a Candidate,
-    size: Size,
     priors: &'a Smoothness,
+    cells: &'a Kronecker,
+    /// The means over the cells of each feature times its deviation, and of each direction that the data see.
+    of_features: Matrix,
+    of_directions: Matrix,
+    /// The covariance of those means that the other directions give. It is the costly part, and the same for all sizes.
+    unseen: Matrix,
 }
 
-impl Gaussian<'_> {
-    /// The symmetric root of the covariance of the features' coefficients, each over its prior's
-    /// deviation, times a matrix. It is the identity, shrunk along each direction that the data see.
-    fn root_times(&self, a: Matrix) -> Matrix {
-        let (svd, size) = (&self.candidate.svd, self.size);
-        let shrinkage = |value: &f64| 1.0 - (1.0 + size.ratio * value * value).sqrt().recip();
-        let shrinkages: Vec<f64> = svd.values.iter().map(shrinkage).collect();
-        let along = linalg::scale_rows(svd.v.transpose() * &a, &shrinkages);
-        (a - &svd.v * along) * faer::Scale((size.ratio * size.noise).sqrt())
+impl<'a> Gaussians<'a> {
+    fn new(
+        candidate: &'a Candidate,
+        priors: &'a Smoothness,
+        cells: &'a Kronecker,
+        features: &Matrix,
+    ) -> Self {
+        let of_features = linalg::scale_rows(features.clone(), &candidate.deviations);
+        let of_directions = candidate.svd.v.transpose() * &of_features;
+        let unseen = linalg::gram((&of_features - &candidate.svd.v * &of_directions).as_ref());
+        Self {
+            candidate,
+            priors,
+            cells,
+            of_features,
+            of_directions,
+            unseen,
+        }
     }
 
-    /// Antithetic pairs, each moved until none of its means over the cells is negative. `features`
-    /// has the features' means there.
-    fn draws(
-        &self,
-        cells: &Kronecker,
-        features: &Matrix,
-        group: usize,
-        pairs: usize,
-    ) -> Vec<Vec<f64>> {
-        let deviations = &self.candidate.deviations;
-        let mut mean = self.candidate.mean(self.size, self.priors);
+    /// Antithetic pairs, each moved until none of its means over the cells is negative.
+    fn draws(&self, size: Size, group: usize, pairs: usize) -> Vec<Vec<f64>> {
+        let Candidate {
+            deviations, svd, ..
+        } = self.candidate;
+        let variance = size.ratio * size.noise;
+        // The share of the prior's deviation that the data leave along each direction, and the rest.
+        let left = |value: &f64| (1.0 + size.ratio * value * value).sqrt().recip();
+        let (left, removed): (Vec<f64>, Vec<f64>) = svd
+            .values
+            .iter()
+            .map(left)
+            .map(|left| (left, 1.0 - left))
+            .unzip();
+        // The symmetric root of the covariance of the features' coefficients, each over its prior's deviation.
+        let root_times = |a: &Matrix| {
+            (a - &svd.v * linalg::scale_rows(svd.v.transpose() * a, &removed))
+                * faer::Scale(variance.sqrt())
+        };
+        let seen = linalg::gram(linalg::scale_rows(self.of_directions.clone(), &left).as_ref());
+        let covariance = (seen + &self.unseen) * faer::Scale(variance);
+        let mut mean = self.candidate.mean(size, self.priors);
         linalg::add(&mut mean, 1.0, &self.priors.mean);
-        let means = cells.apply(&mean);
-        // The means over the cells respond to standard normal numbers by the transpose of this.
-        let response = self.root_times(linalg::scale_rows(features.clone(), deviations));
-        let covariance = linalg::gram(response.as_ref());
+        let means = self.cells.apply(&mean);
         let mut start = NearestPositive::new(&covariance);
         start.solve(&means);
 
@@ -145,19 +170,18 @@ impl Gaussian<'_> {
             if sign > 0.0 {
                 stream.fill_normal(&mut drawn);
             }
-            let mut free = means.clone();
-            linalg::add(
-                &mut free,
-                sign,
-                &linalg::apply_transposed(&response, &drawn),
-            );
-            let mut search = start.clone();
-            search.solve(&free);
-            let moved = normals.col_as_slice_mut(draw);
-            moved.copy_from_slice(&linalg::apply(&response, &search.multipliers()));
-            linalg::add(moved, sign, &drawn);
+            linalg::add(normals.col_as_slice_mut(draw), sign, &drawn);
         }
-        let steps = linalg::scale_rows(self.root_times(normals), deviations);
+        let mut multipliers = self.of_features.transpose() * root_times(&normals);
+        for draw in 0..2 * pairs {
+            let free = multipliers.col_as_slice_mut(draw);
+            linalg::add(free, 1.0, &means);
+            let mut search = start.clone();
+            search.solve(free);
+            free.copy_from_slice(&search.multipliers());
+        }
+        normals += root_times(&(&self.of_features * multipliers));
+        let steps = linalg::scale_rows(root_times(&normals), deviations);
         let steps = self.priors.functions(&steps);
         let function = |draw: usize| {
             let mut function = mean.clone();
