@@ -57,15 +57,15 @@ def matrix(values: Any, what: str) -> Array:
     return reals(values, what, 2)
 
 
-def readings(s: list[Array], b: object, sigma: object = None) -> list[Column]:
+def readings(s: list[Array], b: object, sigma: object = None, sigma_imag: object = None) -> list[Column]:
     """Positions, values that may be complex, and standard deviations, under the names that a run looks for."""
     values = numbers(b, "b")
     columns = [Column("b", reals(values.real, "b", 1))]
     columns += [Column(f"s{axis}", along) for axis, along in enumerate(s, 1)]
     if values.dtype.kind == "c":
         columns.append(Column("b_imag", reals(values.imag, "b", 1)))
-    if sigma is not None:
-        columns.append(Column("sigma", reals(sigma, "sigma", 1)))
+    sigmas = {"sigma": sigma, "sigma_imag": sigma_imag}
+    columns += [Column(name, reals(value, name, 1)) for name, value in sigmas.items() if value is not None]
     return columns
 
 

@@ -7,6 +7,7 @@ const KEYS: &[(&str, &str)] = &[
     (SOURCE, "problem.source"),
     (DOMAIN, "problem.domain"),
     (SIGMA, "problem.sigma"),
+    (NOISE_MODEL, "problem.noise_model"),
     (WEIGHT, "problem.weight"),
     (TERMS, "problem.terms"),
     (FITTED, "problem.fit"),
@@ -21,6 +22,7 @@ const KEYS: &[(&str, &str)] = &[
     (BETA, "regression.beta"),
     (NON_NEGATIVITY, "regression.nonnegative"),
     (GUESS, "regression.prior"),
+    (PENALTY, "regression.penalty"),
     (PENALTY_MATRIX, "regression.penalty.file"),
     (QUANTITIES, "output.quantities"),
 ];

@@ -6,6 +6,8 @@
 pub enum Code {
     Misfit,
     CorrelatedNoise,
+    UnevenNoise,
+    Saturated,
     Outliers,
     UnknownNoise,
     FirstRow,
@@ -19,6 +21,7 @@ pub enum Code {
     Undetermined,
     FitUnsettled,
     UndefinedQuantity,
+    UnstableQuantity,
     Quadrature,
     NarrowKernel,
     HighRank,

@@ -21,6 +21,7 @@ pub struct Columns {
     pub b: Option<Selector>,
     pub b_imag: Option<Selector>,
     pub sigma: Option<Selector>,
+    pub sigma_imag: Option<Selector>,
     /// Whether σ is given elsewhere, so that a column of that name must not be picked up.
     pub sigma_is_known: bool,
     /// Whether the rows have their places without any column, so that an index is none.
@@ -42,6 +43,8 @@ pub struct Measurements {
     pub values: Arc<[f64]>,
     pub imaginary: Option<Vec<f64>>,
     pub sigmas: Option<Arc<[f64]>>,
+    /// Those of the imaginary parts, if they differ.
+    pub imaginary_sigmas: Option<Vec<f64>>,
     /// The line or row of the file that each row came from.
     pub places: Vec<usize>,
     /// What those places count: "line" or "row".
@@ -262,10 +265,12 @@ impl Frame {
         let values = self.select(columns.b.as_ref().unwrap_or(&Selector::Number(1)))?;
         let imaginary = optional(&columns.b_imag)?;
         let sigmas = optional(&columns.sigma)?;
+        let imaginary_sigmas = optional(&columns.sigma_imag)?;
         if let Some((sigma, place)) = sigmas
             .iter()
+            .chain(&imaginary_sigmas)
             .flatten()
-            .zip(&self.places)
+            .zip(self.places.iter().cycle())
             .find(|(sigma, _)| !(1e-150..1e150).contains(*sigma))
         {
             bail!(
@@ -294,6 +299,7 @@ impl Frame {
             values: sorted(&values).into(),
             imaginary: imaginary.as_ref().map(sorted),
             sigmas: sigmas.as_ref().map(|sigmas| sorted(sigmas).into()),
+            imaginary_sigmas: imaginary_sigmas.as_ref().map(sorted),
             unit: self.unit,
             places: order.iter().map(|&row| self.places[row]).collect(),
         })
@@ -304,6 +310,7 @@ impl Frame {
             ("b", &columns.b),
             ("b_imag", &columns.b_imag),
             ("sigma", &columns.sigma),
+            ("sigma_imag", &columns.sigma_imag),
         ];
         let others = others
             .into_iter()

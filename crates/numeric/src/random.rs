@@ -6,7 +6,7 @@
 use std::f64::consts::TAU;
 
 use rand::{Rng, SeedableRng};
-use rand_distr::{Binomial, Distribution};
+use rand_distr::{Binomial, Distribution, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::simd::{Bits, LANES, Simd, SimdBase, SimdFloat, Vector, from_bits, store, vectorised};
@@ -88,6 +88,11 @@ impl Stream {
     pub fn binomial(&mut self, trials: u64, chance: f64) -> u64 {
         Binomial::new(trials, chance.clamp(0.0, 1.0))
             .map_or(0, |binomial| binomial.sample(&mut self.single))
+    }
+
+    /// A count with this mean; zero if that is not positive.
+    pub fn poisson(&mut self, mean: f64) -> f64 {
+        Poisson::new(mean).map_or(0.0, |poisson| poisson.sample(&mut self.single))
     }
 
     pub fn shuffle<T>(&mut self, items: &mut [T]) {

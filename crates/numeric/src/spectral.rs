@@ -42,6 +42,7 @@ fn reproduces(a: &Matrix, u: &Matrix, values: &[f64], v: &Matrix) -> bool {
 }
 
 /// The thin decomposition A = U diag(values) V′, with the values descending.
+#[derive(Clone)]
 pub struct Svd {
     pub u: Matrix,
     pub values: Vec<f64>,

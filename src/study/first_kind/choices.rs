@@ -29,6 +29,16 @@ impl Scheme {
     }
 }
 
+/// How the noise goes with the signal.
+#[derive(Clone, Copy, PartialEq, Display, EnumString, VariantNames)]
+#[strum(serialize_all = "kebab-case")]
+pub enum NoiseModel {
+    Auto,
+    Even,
+    Relative,
+    Counts,
+}
+
 /// Where the uniform numbers come from.
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]

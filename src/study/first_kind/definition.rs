@@ -7,20 +7,24 @@ use super::spaces::{self, Files};
 use super::{inputs, keys, noise};
 use crate::manifest::{FITTED, Reader};
 use crate::study::context::Context;
-use base::error::{Error, Result};
-use base::warning::{Code, Warning};
+use base::error::{Error, Result, bail};
+use base::warning::{Code, Warning, roughly};
 use files::Measurements;
 use first_kind::model::field::Field;
 use first_kind::model::operator::Operator;
 use first_kind::model::parametric::{Parameter, Parametric};
-use first_kind::model::space::Space;
-use first_kind::model::{Noise, Problem};
+use first_kind::model::space::{Nodes, Space};
+use first_kind::model::{Growth, Noise, Problem};
 use first_kind::pipeline::Cache;
 use first_kind::reduce::image::image;
 use numeric::memo::{CacheKey, Footprint};
+use numeric::stats::extent;
 
 /// Quadrature that is worse than this deserves a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;
+/// A mean count may be below zero by this share of the largest.
+const ROUNDING: f64 = 1e-9;
+const MOST_COUNTS: f64 = 1e15;
 
 /// A problem as the manifest states it. Reading it evaluates nothing.
 pub struct Definition {
@@ -93,7 +97,7 @@ impl Definition {
             Some(_) => parametric.middle(),
         };
         let weight = field(reader, "problem.weight", &rows.variables(0))?;
-        let noise = noise::read(reader, measurements.as_deref(), rhs.is_some())?;
+        let noise = noise::read(reader, measurements.as_deref(), rhs.is_some(), &rows)?;
         Ok(Self {
             operator: if values.is_empty() {
                 parametric.operator.clone()
@@ -154,13 +158,35 @@ impl Definition {
     }
 
     pub fn has_noise_level(&self) -> bool {
-        !matches!(self.noise, Noise::None | Noise::Measured(None))
+        !matches!(
+            self.noise,
+            Noise::None | Noise::Measured(None) | Noise::Shaped(_)
+        )
+    }
+
+    /// Refuses a law of the noise, with this reason.
+    pub fn require_no_growth(&self, reader: &Reader, reason: &str) -> Result<()> {
+        match self.noise {
+            Noise::Shaped(Growth::Counts | Growth::Relative(_)) => {
+                Err(reader.error(&[inputs::NOISE_MODEL], reason))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The law by which each seed draws its own readings, if it does.
+    pub fn drawn_noise(&self) -> Option<Growth> {
+        match self.noise {
+            Noise::Shaped(growth) if self.is_synthetic() => Some(growth),
+            _ => None,
+        }
     }
 
     pub fn build(&self, context: &Context) -> Result<Arc<Built>> {
         context.shared(self.key, || {
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
+                (None, Some(truth)) if self.drawn_noise().is_some() => self.signals(truth)?,
                 (None, Some(truth)) => image(&self.operator, truth, &self.noise)?,
                 (None, None) => {
                     return Err(Error::internal("a problem without a right-hand side"));
@@ -175,6 +201,25 @@ impl Definition {
                 warnings: quadrature_warning("b = Ax*", error).into_iter().collect(),
             })
         })
+    }
+
+    /// Ax* at every row, and its error.
+    fn signals(&self, truth: &Field) -> Result<(Field, f64)> {
+        let (image, error) = image(&self.operator, truth, &self.noise)?;
+        let (space, all) = (&self.operator.rows, Nodes::all(&self.operator.rows));
+        let signals = image.at(space, &all.slices(), all.len())?;
+        let [least, most] = extent(signals.iter().copied());
+        if self.drawn_noise() == Some(Growth::Counts)
+            && (least < -ROUNDING * most || most > MOST_COUNTS)
+        {
+            bail!(
+                "Ax* runs from {} to {}, but mean counts lie between 0 and {MOST_COUNTS:e}; change `problem.truth`, or `{}`",
+                roughly(least),
+                roughly(most),
+                inputs::NOISE_MODEL
+            );
+        }
+        Ok((Field::Values(signals.into()), error))
     }
 }
 
@@ -269,6 +314,7 @@ fn rows_key(reader: &Reader, measurements: Option<&Measurements>) -> CacheKey {
         .iter()
         .map(Vec::as_slice)
         .chain(data.sigmas.as_deref())
+        .chain(data.imaginary_sigmas.as_deref())
     {
         let bytes: Vec<u8> = list.iter().flat_map(|value| value.to_le_bytes()).collect();
         hasher.update(&bytes);

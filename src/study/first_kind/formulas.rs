@@ -13,7 +13,7 @@ use numeric::expr::{self, Binding, Compiled, Scope};
 use numeric::stored::StoredMatrix;
 
 pub const TERMS: &str = "problem.terms";
-const MOST_FITTED: usize = 4;
+const MOST_FITTED: usize = 12;
 const MOST_TERMS: usize = 64;
 
 pub fn read_parameters(reader: &mut Reader) -> Result<Vec<Parameter>> {

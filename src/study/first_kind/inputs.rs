@@ -22,8 +22,10 @@ pub const PENALTY: &str = "regression.penalty.file";
 /// A kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
 pub const COMPLEX_KERNEL: &str = "problem.kernel.parts";
 pub const COVARIANCE: &str = "problem.covariance.file";
-/// A table in memory has its imaginary parts under this name.
+pub const NOISE_MODEL: &str = "problem.noise_model";
+/// A table in memory has its imaginary parts, and their σ, under these names.
 const IMAGINARY: &str = "b_imag";
+const IMAGINARY_SIGMA: &str = "sigma_imag";
 const VALUES: &str = "problem.data.b";
 
 pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
@@ -125,7 +127,10 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         b: selectors(reader, "problem.data.b", 1)?.pop(),
         b_imag: selectors(reader, "problem.data.b_imag", 1)?.pop(),
         sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
-        sigma_is_known: reader.is_given("problem.sigma") || reader.has(COVARIANCE),
+        sigma_imag: selectors(reader, "problem.data.sigma_imag", 1)?.pop(),
+        sigma_is_known: reader.is_given("problem.sigma")
+            || reader.has(COVARIANCE)
+            || reader.differs_from_default(NOISE_MODEL),
         has_grid: reader.is_given("problem.data_domain") || reader.has(MATRIX),
         // The rows of a stored matrix or a covariance go with the file's, whatever their positions.
         keep_order: reader.has(MATRIX) || reader.has(COVARIANCE),
@@ -145,6 +150,9 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     };
     if columns.b_imag.is_none() && frame.find(IMAGINARY)?.is_some() {
         columns.b_imag = Some(Selector::Text(IMAGINARY.into()));
+    }
+    if columns.sigma_imag.is_none() && frame.find(IMAGINARY_SIGMA)?.is_some() {
+        columns.sigma_imag = Some(Selector::Text(IMAGINARY_SIGMA.into()));
     }
     let choose = || {
         frame

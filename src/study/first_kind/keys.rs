@@ -2,7 +2,7 @@
 
 use strum::VariantNames;
 
-use super::choices::{DataLayout, DecimalMark, PointSet, Scale, Scheme, Separator};
+use super::choices::{DataLayout, DecimalMark, NoiseModel, PointSet, Scale, Scheme, Separator};
 use crate::manifest::Key;
 use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
@@ -50,13 +50,15 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.n", Whole(1, HUGE), "", "Unknowns per axis; 1e6, unless a file fixes it"),
     Key::new("problem.m", Whole(1, HUGE), "", "Rows per axis; n, unless a file fixes it"),
     Key::new("problem.noise", Real(0.0, 1e6), "0", "Gaussian noise to add to b, relative to its root mean square"),
-    Key::new("problem.sigma", Real(1e-150, 1e150), "", "The standard deviation of measured data"),
+    Key::new("problem.sigma", Real(1e-150, 1e150), "", "The standard deviation of measured data; under `relative`, its share of the signal"),
+    Key::new("problem.noise_model", Choice(NoiseModel::VARIANTS), "'auto'", "How the noise goes with the signal; `auto` takes the σ that is given, or finds out"),
     Key::new("problem.data.file", Text, "", "Measured data: text, a workbook, Parquet, Arrow or arrays; a list or a pattern is an axis").many(),
     Key::new("problem.data.layout", Choice(DataLayout::VARIANTS), "'columns'", "Columns, or a grid of values with s1 down its side and s2 along its top"),
     Key::new("problem.data.s", Columns, "", "The column of positions, or a list of them"),
     Key::new("problem.data.b", Columns, "", "The column of values, or a formula of columns; a list or a pattern is an axis").many(),
     Key::new("problem.data.b_imag", Columns, "", "The column of the values' imaginary parts"),
     Key::new("problem.data.sigma", Columns, "", "The column of standard deviations, or a formula of columns"),
+    Key::new("problem.data.sigma_imag", Columns, "", "The same for the imaginary parts, if it differs"),
     Key::new("problem.data.sheet", Text, "", "The sheet of a workbook; the first with numbers by default"),
     Key::new("problem.data.array", Text, "", "The array of an .npz or MATLAB file"),
     Key::new("problem.data.header", Flag, "", "Whether a first row of numbers names the columns"),

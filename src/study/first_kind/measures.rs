@@ -21,6 +21,7 @@ pub const MEASURES: Measures = Measures {
     methods: &["sampling_scheme", "sampling_grouping", "sampling_points"],
     tunings: &["sampling_cells"],
     implied: &["problem_m"],
+    listed: None,
 };
 
 fn has_no_randomness(runs: &Table, row: usize) -> bool {
@@ -28,4 +29,12 @@ fn has_no_randomness(runs: &Table, row: usize) -> bool {
         runs.text("sampling_scheme", row),
         Some("exact" | "low-rank")
     ) && runs.number("problem_noise", row).unwrap_or(0.0) == 0.0
+        && !has_drawn_readings(runs, row)
+}
+
+fn has_drawn_readings(runs: &Table, row: usize) -> bool {
+    matches!(
+        runs.text("problem_noise_model", row),
+        Some("counts" | "relative")
+    ) && runs.text("problem_data_file", row).is_none()
 }

@@ -2,22 +2,106 @@
 
 use std::sync::Arc;
 
-use super::inputs::{self, COVARIANCE};
+use super::choices::NoiseModel;
+use super::inputs::{self, COVARIANCE, NOISE_MODEL};
 use crate::manifest::Reader;
 use base::error::{Result, bail};
 use files::Measurements;
-use first_kind::model::Noise;
+use first_kind::model::space::Space;
+use first_kind::model::{Growth, Noise};
 use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
 
+const SIGMA: &str = "problem.sigma";
 /// A covariance that needs more than this added to its diagonal is not positive definite.
 const ROUNDING: f64 = 1e-13;
+
+/// Readings are drawn for at most so many rows, since each is stored.
+const MOST_DRAWN: f64 = 4e6;
 
 pub fn read(
     reader: &mut Reader,
     measurements: Option<&Measurements>,
     has_rhs: bool,
+    rows: &Space,
 ) -> Result<Noise> {
+    let model: NoiseModel = reader.choice(NOISE_MODEL)?;
+    let other = ["problem.data.sigma", "problem.data.sigma_imag", COVARIANCE]
+        .into_iter()
+        .find(|key| reader.has(key));
+    if let Some(key) = other.filter(|_| model != NoiseModel::Auto) {
+        return Err(reader.error(
+            &[NOISE_MODEL],
+            format!("`{model}` and `{key}` both say how the noise varies; keep one"),
+        ));
+    }
+    let growth = match model {
+        NoiseModel::Even if measurements.is_some() && !reader.is_given(SIGMA) => Growth::Even,
+        NoiseModel::Auto | NoiseModel::Even => return read_sigma(reader, measurements, has_rhs),
+        NoiseModel::Counts => Growth::Counts,
+        NoiseModel::Relative => Growth::Relative(read_share(reader, has_rhs)?),
+    };
+    let negative = measurements
+        .and_then(|data| Some((data, data.values.iter().position(|&value| value < 0.0)?)));
+    let mistake = match (growth, negative) {
+        (Growth::Counts, _) if rows.has_parts() => {
+            "counts are not complex; use `relative` or `auto`".into()
+        }
+        (Growth::Counts, _) if reader.is_given(SIGMA) => {
+            format!("counts have their own σ; leave out `{SIGMA}`")
+        }
+        (Growth::Counts, Some((data, row))) => format!(
+            "{} {} has {}, which is no count; give the raw counts with their background in `problem.terms`, or use `auto`",
+            data.unit, data.places[row], data.values[row]
+        ),
+        _ if has_rhs && measurements.is_none() => format!(
+            "`{model}` needs readings, but `problem.rhs` is a formula; use `problem.data`, or `problem.truth`"
+        ),
+        _ if !has_rhs && rows.count() > MOST_DRAWN => format!(
+            "`{model}` draws and stores a reading for each row; lower `problem.m` until there are at most {MOST_DRAWN}"
+        ),
+        _ => return Ok(Noise::Shaped(growth)),
+    };
+    Err(reader.error(&[NOISE_MODEL], mistake))
+}
+
+/// The share of relative noise. Data that are made from the truth need one, from either key.
+fn read_share(reader: &mut Reader, has_rhs: bool) -> Result<Option<f64>> {
+    if has_rhs || reader.is_given(SIGMA) {
+        return Ok(reader.optional_real(SIGMA));
+    }
+    match reader.real("problem.noise")? {
+        0.0 => Err(reader.error(
+            &[NOISE_MODEL],
+            format!("b is made from the truth, which needs the noise's share of it; set `{SIGMA}`"),
+        )),
+        share => Ok(Some(share)),
+    }
+}
+
+fn read_sigma(
+    reader: &mut Reader,
+    measurements: Option<&Measurements>,
+    has_rhs: bool,
+) -> Result<Noise> {
+    if let Some(
+        data @ Measurements {
+            imaginary_sigmas: Some(of_imaginary),
+            ..
+        },
+    ) = measurements
+    {
+        let even = reader
+            .optional_real(SIGMA)
+            .map(|sigma| vec![sigma; data.values.len()].into());
+        return match data.sigmas.clone().or(even).filter(|_| data.imaginary.is_some()) {
+            Some(of_real) => Ok(Noise::PerRow([&of_real[..], of_imaginary].concat().into(), None)),
+            None => Err(reader.error(
+                &["problem.data.sigma_imag"],
+                "the imaginary parts' σ goes with `problem.data.b_imag`, and with a σ for the real parts; set those",
+            )),
+        };
+    }
     if reader.has(COVARIANCE) {
         let Some(data) = measurements.filter(|_| !reader.is_given("problem.weight")) else {
             return Err(reader.error(
@@ -42,10 +126,8 @@ pub fn read(
             sigmas: Some(sigmas),
             ..
         }) => Noise::PerRow(sigmas.clone(), None),
-        Some(_) => Noise::Measured(reader.optional_real("problem.sigma")),
-        None if has_rhs && reader.is_given("problem.sigma") => {
-            Noise::Measured(reader.optional_real("problem.sigma"))
-        }
+        Some(_) => Noise::Measured(reader.optional_real(SIGMA)),
+        None if has_rhs && reader.is_given(SIGMA) => Noise::Measured(reader.optional_real(SIGMA)),
         None => Some(reader.real("problem.noise")?)
             .filter(|&level| level > 0.0)
             .map_or(Noise::None, Noise::Added),

@@ -44,6 +44,10 @@ pub struct InverseProblem {
 impl InverseProblem {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let definition = Definition::read(reader)?;
+        definition.require_no_growth(
+            reader,
+            "this study needs Gaussian noise of a known size; give σ instead",
+        )?;
         if !definition.has_noise_level() {
             return Err(reader.error(
                 &["problem.noise", "problem.name"],

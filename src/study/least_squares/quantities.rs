@@ -5,13 +5,14 @@ use super::settings::LeastSquares;
 use super::tables::QuantityRow;
 use crate::study::context::Context;
 use base::error::Result;
-use base::warning::{Code, Warning};
+use base::warning::{Code, Warning, percent};
 use first_kind::infer::quantities::{Integral, Variables};
 use first_kind::infer::solution::{Solution, State};
 use first_kind::model::Model;
 use first_kind::pipeline::Cache;
+use numeric::stats::extent;
 
-/// The rows of the table, and a warning for each quantity that has no value.
+/// The rows of the table, and a warning for each quantity that has no value, or no stable one.
 pub fn evaluate(
     job: &LeastSquares,
     model: &Model,
@@ -33,7 +34,13 @@ pub fn evaluate(
         integrands.map(integral).collect::<Result<Vec<_>>>()
     })?;
     let term_count = definition.parametric.terms.len();
-    let variables = Variables::new(solution, term_count, &integrals, job.regression.confidence);
+    let variables = Variables::new(
+        solution,
+        model.basis(),
+        term_count,
+        &integrals,
+        job.regression.confidence,
+    );
 
     // Data that were made from the truth have no terms in them.
     let is_synthetic = definition.is_synthetic();
@@ -65,11 +72,16 @@ pub fn evaluate(
     }
     for (row, fitted) in rows[term_count..].iter_mut().zip(&solution.parameters) {
         if let Some(estimate) = &mut row.estimate {
-            estimate.value = fitted.parameter.clamp(estimate.value);
-            estimate.interval = match fitted.state {
-                State::Undetermined => fitted.parameter.bounds,
-                _ => estimate.interval.map(|end| fitted.parameter.clamp(end)),
-            };
+            // The last solve knows of sharp solutions and of drift, which the profile does not.
+            let of_solve = estimate.interval.map(|end| fitted.parameter.clamp(end));
+            let is_free = matches!(fitted.state, State::Free(_));
+            estimate.interval = extent(
+                fitted
+                    .interval
+                    .into_iter()
+                    .chain(of_solve.into_iter().filter(|_| is_free)),
+            );
+            estimate.value = fitted.value;
         }
     }
     let mut next = names.len();
@@ -82,17 +94,19 @@ pub fn evaluate(
             quantity.formula.value(inputs)
         }));
     }
-    let warning = |row: &QuantityRow| {
-        Code::UndefinedQuantity.warning(format!(
-            "`{}` is not finite for this solution, so it is null; guard its formula, or set \
-             `regression.nonnegative`",
-            row.name
-        ))
-    };
-    let warnings = rows
-        .iter()
-        .filter(|row| row.estimate.is_none())
-        .map(warning)
-        .collect();
+    let warnings = rows.iter().filter_map(warning).collect();
     Ok((rows, warnings))
+}
+
+fn warning(QuantityRow { name, estimate, .. }: &QuantityRow) -> Option<Warning> {
+    Some(match estimate {
+        None => Code::UndefinedQuantity.warning(format!(
+            "`{name}` is not finite for this solution, so it is null; guard its formula, or set `regression.nonnegative`"
+        )),
+        Some(estimate) => Code::UnstableQuantity.warning(format!(
+            "the outer parts of the domain hold little of the solution, but make {} of the uncertainty of `{name}`; \
+             narrow `problem.domain`, or the range of its integrals, to where the solution can lie",
+            percent(estimate.from_ends?)
+        )),
+    })
 }

@@ -22,7 +22,13 @@ impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let built = self.definition.build(context)?;
         let request = self.request(seed, context);
-        let solved = pipeline::solve(self.plan(), &built.problem, &request, (context, self.keys))?;
+        let (mut problem, mut keys) = (built.problem.clone(), self.keys);
+        if let Some((growth, signals)) = self.definition.drawn_noise().zip(built.problem.readings())
+        {
+            problem.rhs = Field::Values(growth.draw(signals, &problem.operator.rows, seed));
+            keys.data = keys.data.and(seed);
+        }
+        let solved = pipeline::solve(self.plan(), &problem, &request, (context, keys))?;
         let Solved {
             model, solution, ..
         } = &solved;

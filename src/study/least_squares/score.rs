@@ -7,6 +7,7 @@ use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
 use base::error::Result;
 use first_kind::infer::solution::{Sampled, Solution};
+use first_kind::infer::spikes;
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::space::slices;
 use first_kind::model::subspace::{Projected, Subspace};
@@ -64,7 +65,13 @@ impl Scorer<'_> {
         if wants("solution") {
             outcome.solution = self.solution();
         }
-        if wants("beta_scan") {
+        if self.solution.are_spikes {
+            let (space, confidence) = (
+                &self.problem.operator.columns,
+                self.job.regression.confidence,
+            );
+            outcome.spikes = spikes::list(&self.solution.posterior, space, confidence);
+        } else if wants("beta_scan") {
             outcome.scan = self.scan()?;
         }
         if let Some(sampled) = &self.solution.sampled {
@@ -124,6 +131,7 @@ impl Scorer<'_> {
             .zip(exact_entries)
             .map(|(ours, exact)| entry_errors(ours, exact));
         let relative_std_error = fit.spread.norm(self.subspace)? / self.subspace.norm(r);
+        let noise = &self.problem.noise;
         let quadrature_evals = self.rows.map_or(0, |rows| rows.kernel_evals);
         let low_rank = self.rows.filter(|_| self.job.is_low_rank());
         Ok(RunRow {
@@ -171,7 +179,10 @@ impl Scorer<'_> {
                 .goodness
                 .and_then(|ours| ours.reduced_chi_squared),
             residual_correlation: self.solution.goodness.and_then(|ours| ours.correlation),
-            coverage: self.coverage(),
+            coverage: self.coverage(|_| 1.0),
+            weighted_coverage: self.coverage(f64::abs),
+            noise_power: (!noise.is_absent())
+                .then(|| noise.following.as_ref().map_or(0.0, |ours| ours.power)),
             rank: low_rank.map(|rows| rows.own.on_rows.ncols()),
             operator_error: low_rank.map(|rows| {
                 rows.factor
@@ -265,8 +276,8 @@ impl Scorer<'_> {
             .filter(|ratio| ratio.is_finite())
     }
 
-    /// The share of the centres at which the band holds the truth's projection.
-    fn coverage(&self) -> Option<f64> {
+    /// The share of the centres at which the band holds the truth's projection, where each counts by a function of that.
+    fn coverage(&self, weight: fn(f64) -> f64) -> Option<f64> {
         let projection = self.subspace.basis.values(&self.truth?.coefficients);
         // The projection of a function that is never negative may be, and then zero is the best.
         let floor = self.job.regularisation.constraint.floor();
@@ -277,8 +288,9 @@ impl Scorer<'_> {
             .iter()
             .zip(&self.solution.band)
             .filter(holds)
-            .count();
-        Some(held as f64 / projection.len() as f64)
+            .map(|(value, _)| weight(*value));
+        let all: f64 = projection.iter().copied().map(weight).sum();
+        (all > 0.0).then(|| held.sum::<f64>() / all)
     }
 
     fn scan(&self) -> Result<Vec<ScanRow>> {
@@ -342,11 +354,17 @@ impl Scorer<'_> {
         let space = &self.problem.operator.rows;
         let indices = rows.rows.slices();
         let outliers = self.solution.outliers.iter();
-        let outliers: HashSet<usize> = outliers.map(|outlier| outlier.row).collect();
+        let noise = &self.problem.noise;
+        let clipped = noise.findings.iter().flat_map(|findings| &findings.clipped);
+        let outliers: HashSet<usize> = outliers
+            .map(|outlier| outlier.row)
+            .chain(clipped.copied())
+            .collect();
         let positions = space.values(space.positions(&indices, residuals.len()));
-        let sigma = |k: usize| match &self.job.definition.noise {
-            Noise::PerRow(sigmas, _) => Some(sigmas[k]),
-            _ => self.solution.sigma,
+        let sigma = |k: usize| match (&self.job.definition.noise, &noise.following) {
+            (Noise::PerRow(sigmas, _), None) => Some(sigmas[k]),
+            _ => Some(self.solution.sigma? * noise.relative_sigma(k))
+                .filter(|sigma| sigma.is_finite()),
         };
         // The imaginary parts of complex rows follow all the real ones.
         let count = residuals.len() / if space.has_parts() { 2 } else { 1 };

@@ -12,18 +12,23 @@ use base::error::Result;
 use first_kind::infer::quantities::Quantity;
 use first_kind::model::basis::Kind;
 use first_kind::model::field::Field;
+use first_kind::options::SHARP;
 use first_kind::pipeline::Keys;
 use first_kind::plan::{Plan, Task};
 use first_kind::reduce::{Budget, Reduction};
-use first_kind::solve::{Constraint, PenaltyChoice, Regularisation, Roughness, Settings};
+use first_kind::solve::{
+    Constraint, PenaltyChoice, Regularisation, Roughness, Rule, Settings, Spikes,
+};
 use numeric::memo::CacheKey;
 
+const SPIKES: &str = "spikes";
 const LABELS: &str = "output.labels";
 
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
     Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
-    Key::new("regression.penalty", Choice(Roughness::VARIANTS), "'identity'", "L"),
+    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference", SPIKES]), "'identity'", "L; or a few spikes at free positions"),
+    Key::new("regression.spikes", Whole(1, SHARP.most_bodies as u64), "", "The number of spikes; as many as the data ask for by default"),
     Key::new(PENALTY, Text, "", "L as a matrix, with a column for each basis function"),
     Key::new("regression.penalty.sheet", Text, "", "As for the data"),
     Key::new("regression.penalty.array", Text, "", "As for the data"),
@@ -142,6 +147,7 @@ impl LeastSquares {
                  `constant` or `linear` basis",
             ));
         }
+        let spikes = read_spikes(reader, &basis, is_sampled || galerkin, regression.rule)?;
         let quantities = read_quantities(reader, &definition)?;
         read_labels(reader)?;
         let model_key = definition.rows_key.and(reader.cache_key(&["basis"]));
@@ -162,6 +168,7 @@ impl LeastSquares {
                 penalty,
                 guess: Field::Formula("regression.prior", guess),
                 constraint,
+                spikes,
             },
             quantities,
             quantities_key: model_key.and(reader.cache_key(&["output.quantities"])),
@@ -182,7 +189,7 @@ impl LeastSquares {
         Plan::new(Task {
             operator: &self.definition.operator,
             noise: &self.definition.noise,
-            has_readings: self.has_measurements(),
+            has_readings: self.has_measurements() || self.definition.drawn_noise().is_some(),
             parametric: &self.definition.parametric,
             basis: &self.basis.outline,
             reduction: self.reduction,
@@ -211,7 +218,10 @@ impl LeastSquares {
 
 fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoice> {
     if !reader.has(PENALTY) {
-        let roughness: Roughness = reader.choice("regression.penalty")?;
+        let roughness = match reader.text("regression.penalty")?.as_str() {
+            SPIKES => Roughness::Identity,
+            _ => reader.choice("regression.penalty")?,
+        };
         basis.require_at_least(
             reader,
             roughness.order() + 1,
@@ -232,6 +242,36 @@ fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoic
         return Err(reader.error(&[PENALTY], message));
     }
     Ok(PenaltyChoice::Matrix(matrix))
+}
+
+fn read_spikes(
+    reader: &mut Reader,
+    basis: &BasisChoice,
+    lacks_rows: bool,
+    rule: Rule,
+) -> Result<Option<Spikes>> {
+    if !reader.is_set_to("regression.penalty", SPIKES) {
+        return Ok(None);
+    }
+    let mistake = match rule {
+        _ if lacks_rows => {
+            "`spikes` are fitted to the rows themselves; set `sampling.scheme` to `exact` or `low-rank`, with the `normal` system"
+        }
+        _ if basis.outline.kind != Kind::Constant => {
+            "`spikes` are shown on blocks; leave out `basis.kind`"
+        }
+        _ if reader.differs_from_default("regression.prior") => {
+            "`spikes` take no guess; leave out `regression.prior`"
+        }
+        Rule::Auto => {
+            let count = reader.optional_real("regression.spikes");
+            return Ok(Some(Spikes {
+                count: count.map(|count| count as usize),
+            }));
+        }
+        _ => "`spikes` have no β; leave out `regression.rule` and `regression.beta`",
+    };
+    Err(reader.error(&["regression.penalty"], mistake))
 }
 
 fn read_labels(reader: &mut Reader) -> Result<()> {

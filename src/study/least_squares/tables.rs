@@ -2,6 +2,7 @@
 
 use crate::study::columns::{spectrum, with_dimension};
 use first_kind::infer::quantities::Estimate;
+use first_kind::infer::spikes::Spike;
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::reduce::sampling::Draw;
 use first_kind::solve::{Radius, ScanPoint, Stop};
@@ -19,6 +20,7 @@ pub const NAMES: &[&str] = &[
     "beta_scan",
     "fit",
     "quantities",
+    "spikes",
 ];
 
 /// The rows of every table of one run.
@@ -33,6 +35,7 @@ pub struct Outcome {
     pub scan: Vec<ScanRow>,
     pub fit: Vec<FitRow>,
     pub quantities: Vec<QuantityRow>,
+    pub spikes: Vec<Spike>,
 }
 
 pub struct RunRow {
@@ -61,6 +64,8 @@ pub struct RunRow {
     pub reduced_chi_squared: Option<f64>,
     pub residual_correlation: Option<f64>,
     pub coverage: Option<f64>,
+    pub weighted_coverage: Option<f64>,
+    pub noise_power: Option<f64>,
     pub residual: Option<f64>,
     pub sigma: Option<f64>,
     pub rank: Option<usize>,
@@ -205,7 +210,29 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         scan.finish(),
         fit.finish(),
         quantities(&outcome.quantities),
+        spikes(&outcome.spikes, dimension),
     ]
+}
+
+fn spikes(rows: &[Spike], dimension: usize) -> Table {
+    let mut table = Table::of("spikes", rows).counter("index", 0);
+    let parts = ["", "_lower", "_upper"].into_iter().enumerate();
+    for axis in 0..dimension {
+        let number = if dimension > 1 {
+            format!("_{}", axis + 1)
+        } else {
+            String::new()
+        };
+        for (k, end) in parts.clone() {
+            table = table.with(&format!("position{number}{end}"), |row| {
+                row.position[axis][k]
+            });
+        }
+    }
+    for (k, end) in parts {
+        table = table.with(&format!("amount{end}"), |row| row.amount[k]);
+    }
+    table.finish()
 }
 
 fn quantities(rows: &[QuantityRow]) -> Table {
@@ -263,6 +290,8 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("jitter", |row| row.jitter)
         .with("rank", |row| row.rank)
         .with("operator_error", |row| row.operator_error)
+        .with("weighted_coverage", |row| row.weighted_coverage)
+        .with("noise_power", |row| row.noise_power)
         .with("plan", |row| row.plan.as_str())
         .finish()
 }

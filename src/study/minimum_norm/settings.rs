@@ -26,6 +26,7 @@ impl Settings {
             reader,
             "`minimum-norm` has no use for it; use the study `least-squares`",
         )?;
+        definition.require_no_growth(reader, "`minimum-norm` has no fit for the weights to follow; give σ, or use the study `least-squares`")?;
         let rows = &definition.operator.rows;
         let columns = &definition.operator.columns;
         if rows.count() > MAX_ROWS {

@@ -3,13 +3,14 @@
 use super::noise_estimate::{Goodness, NoiseEstimate};
 use super::posterior::Posterior;
 use super::regulariser::Regulariser;
-use super::solution::{Fitted, State};
-use crate::model::Model;
+use super::solution::Fitted;
+use crate::model::{Findings, Model, NoiseModel, Problem};
 use crate::options::CHECKS;
 use crate::solve::Fit;
 use base::error::Result;
 use base::setting::{
-    BASIS_SIZE, BETA, DOMAIN, FITTED, KERNEL, NON_NEGATIVITY, PARAMETERS, RULE, SIGMA,
+    BASIS_SIZE, BETA, DOMAIN, FITTED, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PARAMETERS, PENALTY,
+    RULE, SIGMA,
 };
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::rms;
@@ -22,7 +23,12 @@ pub fn zero_kernel() -> Warning {
 }
 
 /// Flaws of the data, or of the model as the data show them.
-pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<Warning> {
+pub fn of_rows(
+    model: &Model,
+    noise: &NoiseEstimate,
+    goodness: Goodness,
+    are_spikes: bool,
+) -> Vec<Warning> {
     let mut warnings = Vec::new();
     warnings.extend(misfit(model, noise, goodness));
     // A model that misses the data leaves waves in the residuals, whatever the noise is like.
@@ -38,6 +44,8 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
         )));
     }
     let problem = &model.problem;
+    warnings.extend(uneven_noise(&problem.noise));
+    warnings.extend(saturated(problem));
     if problem.noise.is_measured
         && problem.noise.sigma.is_none()
         && noise.residual_freedom() < CHECKS.fewest_spare_rows
@@ -48,8 +56,60 @@ pub fn of_rows(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Vec<
             noise.residual_freedom().max(0.0)
         )));
     }
-    warnings.extend(coarse_basis(model, noise));
+    warnings.extend(match are_spikes {
+        true => no_spikes(&noise.posterior),
+        false => too_sharp(noise, goodness).or_else(|| coarse_basis(model, noise)),
+    });
     warnings
+}
+
+fn uneven_noise(noise: &NoiseModel) -> Option<Warning> {
+    let findings = noise.findings.as_ref()?;
+    if findings.sigma_follows_readings && !findings.are_heeded {
+        return Some(Code::UnevenNoise.warning(format!(
+            "each σ was computed from its own reading, so low readings weigh too much and the solution is too \
+             low; set `{NOISE_MODEL}` in place of σ, or use `auto`"
+        )));
+    }
+    let power = noise
+        .following
+        .as_ref()
+        .map_or(findings.unstated_power, |ours| {
+            findings.unstated_power.and(Some(ours.power))
+        })?;
+    let (law, word) = match power < 1.5 {
+        true => (
+            "the square root of the signal",
+            "`counts` if the readings are counts",
+        ),
+        false => ("the signal", "`relative` if it has no floor"),
+    };
+    let advice = match (&noise.following, noise.sigma, noise.growth) {
+        (Some(_), ..) => format!("the weights allow for that, but set `{NOISE_MODEL}` to {word}"),
+        (_, Some(_), _) => format!("one σ cannot hold for all readings, so leave out `{SIGMA}`"),
+        (.., Some(_)) => format!("the weights do not allow for that, so leave out `{NOISE_MODEL}`"),
+        _ => format!(
+            "this rule weights all readings alike, so use `auto`, or set `{NOISE_MODEL}` to {word}"
+        ),
+    };
+    Some(Code::UnevenNoise.warning(format!("the noise grows about as {law}; {advice}")))
+}
+
+fn saturated(problem: &Problem) -> Option<Warning> {
+    let Findings {
+        clipped,
+        are_heeded,
+        ..
+    } = problem.noise.findings.as_ref()?;
+    let limit = problem.readings()?[*clipped.first()?];
+    let fate = match are_heeded {
+        true => "the solution leaves them out, so measure with less gain to narrow the band",
+        false => "this rule fits them all the same, so use `auto`",
+    };
+    Some(Code::Saturated.warning(format!(
+        "{} readings stop at {limit}, where the others predict more: the detector was saturated; {fate}",
+        clipped.len()
+    )))
 }
 
 fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
@@ -70,17 +130,52 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
              {chi_squared}; widen `{DOMAIN}`, look for an offset in the data, or drop \
              `{NON_NEGATIVITY}`"
         )
-    } else if noise.exceeds_sigma() {
+    } else if noise.exceeds_sigma() && goodness.reduced_chi_squared > Some(CHECKS.least_excess) {
         format!(
-            "the model misses the data by {} times their σ, and χ² per row is {chi_squared}; \
+            "the model misses the data by {} times their σ: χ² per row is {chi_squared}; \
              raise `{SIGMA}` if it is too small, or else check `{KERNEL}`, \
              `{DOMAIN}` and `{BASIS_SIZE}`",
-            roughly(posterior.noise.sqrt())
+            roughly(goodness.reduced_chi_squared?.sqrt())
         )
     } else {
         return None;
     };
     Some(Code::Misfit.warning(message))
+}
+
+fn no_spikes(posterior: &Posterior) -> Option<Warning> {
+    let count = posterior
+        .sharp
+        .first()
+        .filter(|_| !posterior.rivals.is_empty())?
+        .bodies
+        .len();
+    Some(Code::Misfit.warning(format!(
+        "a wider solution fits the data clearly better than these spikes, {count} in all, and the band allows for it; \
+         choose another `{PENALTY}`"
+    )))
+}
+
+/// Where a few bodies fit the data and the solution does not, the basis or the penalty is what misses them.
+fn too_sharp(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
+    let bodies = &noise.posterior.sharp.first()?.bodies;
+    let are_narrow = bodies
+        .iter()
+        .all(|body| body.spans.iter().all(|span| span.width() < CHECKS.end));
+    let other = if are_narrow {
+        format!(", or set `{PENALTY}` to `spikes`")
+    } else {
+        String::new()
+    };
+    let bodies = bodies.len();
+    let chi_squared = goodness
+        .reduced_chi_squared
+        .filter(|&ours| noise.is_excess(ours) && !noise.exceeds_sigma())?;
+    Some(Code::CoarseBasis.warning(format!(
+        "the truth is sharper than the basis: χ² per row is {}, but the data are fitted by spikes or steps, {bodies} in \
+         all; the band allows for those, and to resolve them raise `{BASIS_SIZE}`{other}",
+        roughly(chi_squared)
+    )))
 }
 
 fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
@@ -210,25 +305,19 @@ fn piled_share(masses: &[f64]) -> Option<f64> {
 }
 
 /// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
-pub fn of_parameter(fitted: &Fitted, terms: &[f64]) -> Option<Warning> {
-    let name = &fitted.parameter.name;
-    let [low, high] = fitted.parameter.bounds;
-    let wanted = match fitted.state {
-        State::Undetermined => {
-            return Some(Code::Undetermined.warning(format!(
-                "the data cannot tell `{name}` within its bounds, so it stays at {}, and the \
-                 bands allow for its range; narrow `{FITTED}.{name}`, or set it in \
-                 `{PARAMETERS}`",
-                roughly(fitted.value)
-            )));
-        }
-        State::Free(column) => fitted.value + terms[column],
-        State::AtBound(_) => fitted.value,
-    };
-    (wanted <= low || wanted >= high).then(|| {
+pub fn of_parameter(fitted: &Fitted) -> Option<Warning> {
+    let (name, value) = (&fitted.parameter.name, fitted.value);
+    if fitted.is_undetermined() {
+        let [low, high] = fitted.interval.map(roughly);
+        return Some(Code::Undetermined.warning(format!(
+            "the data cannot tell `{name}` from {low} to {high}, so it stays at {}, and the bands allow for that \
+             range; narrow `{FITTED}.{name}`, or set it in `{PARAMETERS}`",
+            roughly(value)
+        )));
+    }
+    fitted.parameter.bounds.contains(&value).then(|| {
         Code::AtBound.warning(format!(
-            "`{name}` ends at its bound {}; widen `{FITTED}.{name}`",
-            fitted.parameter.clamp(wanted)
+            "`{name}` ends at its bound {value}; widen `{FITTED}.{name}`"
         ))
     })
 }

@@ -3,9 +3,12 @@
 
 pub mod band;
 pub mod checks;
+pub mod first_look;
 pub mod noise_estimate;
 pub mod posterior;
 pub mod quantities;
 pub mod regulariser;
 pub mod solution;
+pub mod spikes;
 pub mod terms;
+pub mod weights;

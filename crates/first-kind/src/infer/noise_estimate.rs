@@ -3,13 +3,14 @@
 
 use std::f64::consts::PI;
 
-use super::posterior::{Posterior, Rows};
+use super::first_look::FirstLook;
+use super::posterior::Posterior;
 use super::regulariser::Regulariser;
 use crate::model::Problem;
 use crate::model::colour::Colour;
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
-use crate::reduce::weighted_rows::RESOLUTION;
+
 use base::error::Result;
 use numeric::simd::dot;
 use numeric::stats::{difference, rms};
@@ -33,7 +34,7 @@ pub struct Outlier {
 }
 
 pub struct NoiseEstimate<'a> {
-    problem: &'a Problem,
+    pub problem: &'a Problem,
     pub factorisation: &'a Factorisation,
     pub posterior: Posterior,
     pub outliers: Vec<Outlier>,
@@ -50,44 +51,27 @@ pub struct NoiseEstimate<'a> {
 }
 
 impl<'a> NoiseEstimate<'a> {
-    pub fn new(
-        problem: &'a Problem,
-        factorisation: &'a Factorisation,
-        regulariser: &Regulariser,
-    ) -> Result<Self> {
-        let projection = &*factorisation.projection;
-        let mut data = projection.data(problem);
-        let unit = match problem.noise.is_absent() {
-            // Exact data are as good as their quadrature, and a node is no better for its many
-            // rows.
-            true => {
-                let rows_of_a_node = projection.row_count() / data.len() as f64;
-                (RESOLUTION * rms(&data)).max(1e-150) * rows_of_a_node.sqrt()
-            }
-            false => problem.noise.unit(),
-        };
+    pub fn new(first: FirstLook<'a>, regulariser: &Regulariser) -> Result<Self> {
+        let FirstLook {
+            problem,
+            factorisation,
+            mut data,
+            rows,
+            look,
+        } = first;
+        let (projection, unit) = (&*factorisation.projection, rows.unit);
         let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
         let priors = &regulariser.assumptions.of_rows;
-        let rows = Rows {
-            factors: &factorisation.factors,
-            unit,
-            data: whiten(&data),
-            known_noise: problem.noise.sigma.is_some() || problem.noise.is_absent(),
-            // Rows that were decorrelated are mixtures of readings.
-            are_readings: problem.has_readings() && !problem.noise.is_correlated(),
-        };
-        let found = rows.examine(priors, regulariser.cells)?;
-        let posterior = found.posterior;
+        let cleaned = look.cleaned();
+        let found: Vec<_> = look.outliers.iter().map(|&k| (k, cleaned[k])).collect();
+        let posterior = rows.posterior(look, priors, regulariser.shapes)?;
 
         let mut outliers = Vec::new();
-        for (k, predicted) in found.outliers {
+        for (k, predicted) in found {
             let node = factorisation.nodes[k];
             let scale = factorisation.scales[k] / unit;
             outliers.push(Outlier {
-                row: problem
-                    .operator
-                    .rows
-                    .flat_index(&projection.rows.slices(), node),
+                row: factorisation.rows[node],
                 predicted: predicted / scale,
                 score: (rows.data[k] - predicted) / posterior.noise.sqrt(),
             });
@@ -118,7 +102,17 @@ impl<'a> NoiseEstimate<'a> {
     /// The rows less the parameters that they determine.
     pub fn residual_freedom(&self) -> f64 {
         let taken = self.outliers.len() + self.factorisation.factors.term_count();
-        self.factorisation.nodes.len() as f64 - taken as f64 - self.posterior.parameters
+        self.mean_square() * self.factorisation.nodes.len() as f64
+            - taken as f64
+            - self.posterior.parameters
+    }
+
+    fn mean_square(&self) -> f64 {
+        self.problem
+            .noise
+            .following
+            .as_ref()
+            .map_or(1.0, |following| following.mean_square)
     }
 
     /// Whether the basis's own error is well above the noise.
@@ -127,14 +121,26 @@ impl<'a> NoiseEstimate<'a> {
             .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
     }
 
+    /// Whether a χ² for each row is beyond chance, and large enough to matter.
+    pub fn is_excess(&self, reduced_chi_squared: f64) -> bool {
+        let kurtosis = self
+            .problem
+            .noise
+            .following
+            .as_ref()
+            .map_or(0.0, |ours| ours.kurtosis);
+        let scatter = ((2.0 + kurtosis) / self.residual_freedom().max(1.0)).sqrt();
+        reduced_chi_squared
+            > CHECKS
+                .least_excess
+                .max(1.0 + CHECKS.significant_excess * scatter)
+    }
+
     /// Whether the noise is larger than the user has stated.
     pub fn exceeds_sigma(&self) -> bool {
-        let least = CHECKS
-            .least_excess
-            .max(1.0 + CHECKS.significant_excess * (2.0 / self.residual_freedom().max(1.0)).sqrt());
         self.problem.noise.is_measured
             && self.problem.noise.sigma.is_some()
-            && self.posterior.noise > least
+            && self.is_excess(self.posterior.noise)
             && !self.is_basis_limited()
     }
 
@@ -172,7 +178,7 @@ impl<'a> NoiseEstimate<'a> {
         } else {
             self.posterior.noise
         };
-        let freedom = (residuals.len() as f64 - parameters).max(1.0);
+        let freedom = (self.mean_square() * residuals.len() as f64 - parameters).max(1.0);
         let has_neighbours =
             self.factorisation.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
         Goodness {

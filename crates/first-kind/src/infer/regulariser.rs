@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::posterior::{Cells, Smoothness};
+use super::posterior::{Shapes, Smoothness};
 use crate::model::Model;
 use crate::model::field::Field;
 use crate::reduce::projection::Projection;
@@ -19,9 +19,9 @@ pub struct Regulariser {
     pub assumptions: Arc<Assumptions>,
     pub settings: Settings,
     pub constraint: Constraint,
-    /// Under a constraint: how solutions are found, and how the posterior's draws are moved.
+    /// Under a constraint, how solutions are found.
     pub constrained: Option<Constrained>,
-    pub cells: Option<Cells>,
+    pub shapes: Shapes,
 }
 
 impl Regulariser {
@@ -54,15 +54,12 @@ impl Assumptions {
         (form, guess): (Arc<StandardForm>, &Field),
         points: usize,
     ) -> Result<Self> {
-        let of_rows = Arc::new(match (&model.fine, &projection.fine) {
-            (Some(fine), Some(product)) => {
-                Smoothness::on_finer(fine, &model.subspace, guess, &product.right_factor)?
-            }
-            _ => {
-                let factor = &projection.own.right_factor;
-                Smoothness::on_own(model.basis(), &form.prior.mean, factor, points)
-            }
-        });
+        let of_rows = Arc::new(priors_on(
+            model,
+            projection,
+            (&form.prior.mean, guess),
+            points,
+        )?);
         Ok(Self {
             form,
             of_system: of_rows.clone(),
@@ -91,6 +88,26 @@ impl Assumptions {
             of_system,
             of_rows,
         })
+    }
+}
+
+/// The priors for these rows. The guess comes as its coefficients, and as it is.
+pub fn priors_on(
+    model: &Model,
+    projection: &Projection,
+    (mean, guess): (&[f64], &Field),
+    points: usize,
+) -> Result<Smoothness> {
+    match (&model.fine, &projection.fine) {
+        (Some(fine), Some(product)) => {
+            Smoothness::on_finer(fine, &model.subspace, guess, &product.right_factor)
+        }
+        _ => Ok(Smoothness::on_own(
+            model.basis(),
+            mean,
+            &projection.own.right_factor,
+            points,
+        )),
     }
 }
 

@@ -6,6 +6,7 @@ use super::noise_estimate::{Goodness, Outlier};
 use super::posterior::{Posterior, Smoothness};
 use super::terms::Terms;
 use crate::model::parametric::Parameter;
+use crate::options::FITTING;
 use crate::reduce::sampling::{Draw, Estimate};
 use crate::solve::Fit;
 use base::warning::Warning;
@@ -34,6 +35,8 @@ pub struct Solution {
     pub warnings: Vec<Warning>,
     /// Whether the error of the priors' grid may show in the data.
     pub shows_grid: bool,
+    /// Whether the solution is the spikes of the posterior, and no penalised fit.
+    pub are_spikes: bool,
 }
 
 /// A parameter of the formulas, as the run found it.
@@ -41,6 +44,8 @@ pub struct Fitted {
     pub parameter: Parameter,
     /// The value at which the model was taken.
     pub value: f64,
+    /// From its profile.
+    pub interval: [f64; 2],
     pub state: State,
 }
 
@@ -48,19 +53,13 @@ pub struct Fitted {
 pub enum State {
     /// The parameter is its value plus the term of this number.
     Free(usize),
-    /// The parameter is held at a bound, with this standard deviation.
-    AtBound(f64),
-    Undetermined,
+    /// The parameter is held at its value, and the bands allow for this standard deviation. It has the sign of the interval's further end.
+    Held(f64),
 }
 
 impl Fitted {
-    /// The standard deviation of a parameter that is held.
-    pub fn held_deviation(&self) -> Option<f64> {
-        match self.state {
-            State::Free(_) => None,
-            State::AtBound(deviation) => Some(deviation),
-            State::Undetermined => Some(self.parameter.width() / 12f64.sqrt()),
-        }
+    pub fn is_undetermined(&self) -> bool {
+        self.interval[1] - self.interval[0] > FITTING.undetermined * self.parameter.width()
     }
 }
 

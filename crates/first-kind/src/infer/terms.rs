@@ -49,9 +49,9 @@ impl Terms {
         let AllRows {
             rows,
             weighted,
-            free,
             held,
         } = all_rows;
+        let free = &rows.free;
         let (right_factor, prior_factor) = (
             &assumptions.form.right_factor,
             &assumptions.of_rows.right_factor,

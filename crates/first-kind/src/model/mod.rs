@@ -4,6 +4,7 @@
 //! A batch of points is one slice of indices per axis.
 
 pub mod basis;
+pub mod body;
 pub mod colour;
 pub mod features;
 pub mod field;
@@ -18,6 +19,6 @@ pub mod space;
 pub mod subspace;
 pub mod tabulate;
 
-pub use self::noise::{Noise, NoiseModel};
+pub use self::noise::{Findings, Following, Growth, Noise, NoiseModel};
 pub use self::problem::{Problem, Term};
 pub use self::projected::Model;

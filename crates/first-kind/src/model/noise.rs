@@ -9,7 +9,7 @@ use super::tabulate;
 use base::error::Result;
 use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
-use numeric::random::{self, purpose};
+use numeric::random::{self, Stream, purpose};
 
 /// What is stated of the noise in b.
 #[derive(Clone)]
@@ -22,11 +22,65 @@ pub enum Noise {
     Measured(Option<f64>),
     /// The standard deviation of each reading, and a root of their correlation if they have one.
     PerRow(Arc<[f64]>, Option<Arc<Cholesky>>),
+    /// The readings' σ is not given, but how it goes with their signal.
+    Shaped(Growth),
+}
+
+/// How the noise of a reading goes with its signal.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Growth {
+    Even,
+    Counts,
+    /// The standard deviation is a share of the signal, which may be known.
+    Relative(Option<f64>),
+}
+
+impl Growth {
+    /// Readings of these signals. The imaginary parts of complex ones follow all the real ones.
+    pub fn draw(self, signals: &[f64], rows: &Space, seed: u64) -> Arc<[f64]> {
+        let mut stream = Stream::new(seed, &[purpose::NOISE]);
+        let mut normal = vec![0.0; signals.len()];
+        stream.fill_normal(&mut normal);
+        let sizes = rows.magnitudes(signals);
+        let reading = |k: usize| match self {
+            Self::Counts => stream.poisson(signals[k]),
+            Self::Relative(Some(share)) => signals[k] + share * sizes[k] * normal[k],
+            Self::Even | Self::Relative(None) => signals[k],
+        };
+        (0..signals.len()).map(reading).collect()
+    }
+}
+
+/// What a first fit has shown of the readings' noise.
+#[derive(Clone, Default)]
+pub struct Findings {
+    /// The power of the signal with which the variance grows, if that was not stated.
+    pub unstated_power: Option<f64>,
+    /// Whether the stated σ was computed from each reading.
+    pub sigma_follows_readings: bool,
+    /// The rows at which the detector was saturated.
+    pub clipped: Vec<usize>,
+    /// Whether the weights allow for all this.
+    pub are_heeded: bool,
+}
+
+/// Weights that follow the fitted signal.
+#[derive(Clone)]
+pub struct Following {
+    /// Each row's variance is a multiple of its level to this power.
+    pub power: f64,
+    pub levels: Arc<[f64]>,
+    /// The standard deviation of a row of mean weight.
+    pub typical: f64,
+    /// The mean of χ² for each row. It is below one where the faintest rows are given more variance than they have.
+    pub mean_square: f64,
+    /// What few counts add to the variance of a row's χ², which for normal noise is two.
+    pub kurtosis: f64,
 }
 
 impl Noise {
     pub fn is_measured(&self) -> bool {
-        matches!(self, Self::Measured(_) | Self::PerRow(..))
+        matches!(self, Self::Measured(_) | Self::PerRow(..) | Self::Shaped(_))
     }
 }
 
@@ -39,8 +93,13 @@ pub struct NoiseModel {
     /// The standard deviation of the noise that we add.
     pub added: f64,
     /// The weight that each row's own σ gives it, scaled to a mean of one.
-    pub(super) precision: Option<Field>,
+    precision: Option<Arc<[f64]>>,
     correlation: Option<Arc<Cholesky>>,
+    /// What the user says of its growth.
+    pub growth: Option<Growth>,
+    pub following: Option<Following>,
+    /// `None` until a first fit has found something to say.
+    pub findings: Option<Findings>,
 }
 
 impl NoiseModel {
@@ -58,15 +117,46 @@ impl NoiseModel {
             }
             Noise::Measured(sigma) => model.sigma = *sigma,
             Noise::PerRow(sigmas, correlation) => {
-                let total_precision: f64 = sigmas.iter().map(|sigma| sigma.powi(-2)).sum();
-                let typical = (sigmas.len() as f64 / total_precision).sqrt();
-                let precisions = sigmas.iter().map(|sigma| (typical / sigma).powi(2));
-                model.precision = Some(Field::Values(precisions.collect()));
-                model.sigma = Some(typical);
+                model.sigma = Some(model.weigh_by(sigmas));
                 model.correlation.clone_from(correlation);
             }
+            Noise::Shaped(growth) => model.growth = Some(*growth),
         }
         Ok(model)
+    }
+
+    /// Gives the rows weights for these standard deviations, of which an infinite one leaves its row out.
+    /// Returns that of a row of mean weight.
+    pub fn weigh_by(&mut self, sigmas: &[f64]) -> f64 {
+        let total_precision: f64 = sigmas.iter().map(|sigma| sigma.powi(-2)).sum();
+        let typical = (sigmas.len() as f64 / total_precision).sqrt();
+        let precisions = sigmas.iter().map(|sigma| (typical / sigma).powi(2));
+        self.precision = Some(precisions.collect());
+        typical
+    }
+
+    /// Each row's σ over that of a row of mean weight.
+    pub fn relative_sigma(&self, row: usize) -> f64 {
+        self.precision
+            .as_ref()
+            .map_or(1.0, |precision| precision[row].sqrt().recip())
+    }
+
+    pub fn is_even(&self) -> bool {
+        self.precision.is_none()
+    }
+
+    pub(super) fn precision(&self) -> Option<Field> {
+        self.precision.clone().map(Field::Values)
+    }
+
+    /// The share of its distance from the fit by which a reading is judged. Noise that grows with the signal has a
+    /// long tail upwards, so the distance counts in the σ that holds half way.
+    pub fn leniency(&self, row: usize, reading: f64) -> f64 {
+        self.following.as_ref().map_or(1.0, |following| {
+            let half_way = 0.5 + 0.5 * reading.abs() / following.levels[row];
+            half_way.max(1.0).powf(-0.5 * following.power)
+        })
     }
 
     /// Whether b is computed, with no noise added.

@@ -147,7 +147,7 @@ pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
     )
 }
 
-fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Result<Vec<f64>> {
+pub fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Result<Vec<f64>> {
     let volume = operator.scale() * operator.columns.count();
     let weights: Vec<f64> = masses.weights.iter().map(|mass| volume * mass).collect();
     let sweep = Sweep::new(operator, masses.clone());

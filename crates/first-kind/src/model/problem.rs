@@ -65,7 +65,8 @@ impl Problem {
     }
 
     fn set_weight(&mut self, weight: Field) -> Result<()> {
-        let fields: Vec<&Field> = [&weight].into_iter().chain(&self.noise.precision).collect();
+        let precision = self.noise.precision();
+        let fields: Vec<&Field> = [&weight].into_iter().chain(&precision).collect();
         let table = tabulate::fields(&self.operator.rows, None, &fields)?;
         let mean = table.mean(|node| table.values.row(node).iter().product());
         let largest = max_abs(table.values.col_as_slice(0));
@@ -85,6 +86,18 @@ impl Problem {
             rhs: other.rhs.clone(),
             ..self.clone()
         }
+    }
+
+    /// This problem, with its rows weighted for other noise.
+    pub fn with_noise(&self, noise: NoiseModel) -> Result<Self> {
+        let mut problem = Self {
+            noise,
+            ..self.clone()
+        };
+        if let Some((weight, _)) = problem.weight.take() {
+            problem.set_weight(weight)?;
+        }
+        Ok(problem)
     }
 
     /// The terms at these rows, with a column for each.
@@ -120,7 +133,15 @@ impl Problem {
 
     /// Whether b is a list of measured values.
     pub fn has_readings(&self) -> bool {
-        self.noise.is_measured && self.rhs.is_listed()
+        self.readings().is_some()
+    }
+
+    /// The measured values, if b is a list of them.
+    pub fn readings(&self) -> Option<&[f64]> {
+        match &self.rhs {
+            Field::Values(values) if self.noise.is_measured => Some(values),
+            _ => None,
+        }
     }
 
     /// Gives some of the readings other values.
@@ -137,13 +158,13 @@ impl Problem {
     }
 
     pub fn has_weights(&self) -> bool {
-        self.weight.is_some() || self.noise.precision.is_some()
+        self.weight.is_some() || !self.noise.is_even()
     }
 
     /// m · ζ at these rows, which has mean one.
     pub fn weights(&self, rows: &[&[f64]], out: &mut [f64]) -> Result<()> {
         self.user_weights(rows, out)?;
-        if let Some(precision) = &self.noise.precision {
+        if let Some(precision) = self.noise.precision() {
             multiply(out, &precision.at(&self.operator.rows, rows, out.len())?);
         }
         Ok(())

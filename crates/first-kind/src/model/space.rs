@@ -138,6 +138,16 @@ impl Space {
         self.has_parts
     }
 
+    /// The size of a value at each row. Both parts of a complex one have its modulus.
+    pub fn magnitudes(&self, values: &[f64]) -> Vec<f64> {
+        if !self.has_parts {
+            return values.iter().map(|value| value.abs()).collect();
+        }
+        let (real, imaginary) = values.split_at(values.len() / 2);
+        let moduli = real.iter().zip(imaginary).map(|(a, b)| a.hypot(*b));
+        moduli.collect::<Vec<_>>().repeat(2)
+    }
+
     /// The number of coordinates that users know.
     pub fn named_dimension(&self) -> usize {
         self.dimension() - usize::from(self.has_parts)

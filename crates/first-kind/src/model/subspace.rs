@@ -3,6 +3,7 @@
 use faer::MatRef;
 
 use super::basis::{Basis, Ends, Kind, Line};
+use super::body::Body;
 use super::field::Field;
 use super::product_rule::ProductRule;
 use super::space::Space;
@@ -128,6 +129,37 @@ impl Subspace {
             stride /= gram.diagonal.len();
             gram.solve_along(moments, stride);
         }
+    }
+
+    /// The values at the centres of the projection of some bodies. Cosines count as blocks.
+    pub fn values_of(&self, bodies: &[Body]) -> Vec<f64> {
+        let mut moments = vec![0.0; self.basis.size()];
+        for body in bodies {
+            let along = |(axis, line): (usize, &Line)| {
+                let (span, count) = (body.spans[axis], self.space.axes[axis].count as f64);
+                let gaps = (line.size - 1) as f64;
+                // The integral of a function up to a place; for a block, over its own width.
+                let integral = |k: usize, place: f64| match line.kind {
+                    Kind::Linear => {
+                        let from_peak = (place * gaps - k as f64).clamp(-1.0, 1.0);
+                        from_peak * (1.0 - 0.5 * from_peak.abs()) / gaps
+                    }
+                    _ => ((place * count - line.pieces[k].start as f64)
+                        / line.pieces[k].width() as f64)
+                        .clamp(0.0, 1.0),
+                };
+                let [low, high] = span.range();
+                (0..line.size)
+                    .map(|k| (integral(k, high) - integral(k, low)) / span.width())
+                    .collect()
+            };
+            let factors: Vec<Vec<f64>> = self.basis.lines.iter().enumerate().map(along).collect();
+            linalg::add(&mut moments, body.amount, &outer_product(&factors));
+        }
+        if self.basis.lines[0].kind == Kind::Linear {
+            self.solve(&mut moments);
+        }
+        moments
     }
 
     /// The map that projects functions of another basis on the same line onto this one.

@@ -38,10 +38,13 @@ base::options! {
         few_parameters: f64 = 10.0,
         /// So few deserve a warning if they leave this relative uncertainty.
         large_uncertainty: f64 = 0.3,
-        /// Fitted parameters have not settled if their last step is this many standard deviations.
-        unsettled_step: f64 = 3.0,
-        /// The data cannot tell a parameter whose standard deviation is this share of its range.
-        /// That of an even prior is 0.29.
-        undetermined: f64 = 0.2,
+        /// A background is faint if its uncertainty is below this share of a smooth solution's.
+        faint_background: f64 = 0.3,
+        /// The outer parts of a domain are this share of each axis at each end. They are empty if they hold less than it.
+        outer_part: f64 = 0.2,
+        /// If empty, they decide a quantity when they make this share of its uncertainty.
+        decided_by_ends: f64 = 0.8,
+        /// That matters if its interval is wider than this share of it.
+        wide_interval: f64 = 0.2,
     }
 }

@@ -3,12 +3,18 @@
 
 mod beta;
 mod checks;
+mod fitting;
+mod noise;
 mod posterior;
 mod reduction;
+mod sharp;
 mod thresholds;
 
 pub use self::beta::CHOICE;
 pub use self::checks::CHECKS;
+pub use self::fitting::FITTING;
+pub use self::noise::NOISE;
 pub use self::posterior::POSTERIOR;
 pub use self::reduction::REDUCTION;
+pub use self::sharp::SHARP;
 pub use self::thresholds::THRESHOLDS;

@@ -4,6 +4,8 @@ base::options! {
     POSTERIOR: Posterior {
         /// The log prior odds against a stated σ being wrong, for each factor e that it may be off.
         odds_against_wrong_sigma: f64 = 4.0,
+        /// They are this much higher against more noise, as long as the best fit leaves no more than σ.
+        odds_for_a_model_that_fits: f64 = 8.0,
         /// A variance above the stated one counts against it to this power. Users often state too
         /// little.
         power_against_more_noise: f64 = 0.5,
@@ -13,6 +15,9 @@ base::options! {
         power_against_sampled_noise: f64 = 2.0,
         /// The log prior odds against correlated noise, which could otherwise explain signal away.
         odds_against_colour: f64 = 3.0,
+        /// Correlated noise may take more than this share of the data only where the residuals of white noise are
+        /// correlated, by the second number of standard errors. Otherwise it stands for signal that the priors lack.
+        most_colour_unseen: [f64; 2] = [0.1, 4.0],
         /// The log prior odds against a wave. A false one, where the kernel is faint, does much
         /// harm.
         odds_against_wave: f64 = 2.0,
@@ -36,6 +41,8 @@ base::options! {
         /// An outlier is also this far off as its neighbours and σ show it. Otherwise it is a
         /// stretch with more noise, or where the model misses.
         local_outlier: f64 = 4.0,
+        /// And it is this many times as far off as any row beside it.
+        lone_outlier: f64 = 3.5,
         /// With fewer rows, no majority can overrule one.
         fewest_rows: usize = 12,
         /// Beyond this share of the rows, readings are no outliers but a model that is wrong.
@@ -46,6 +53,8 @@ base::options! {
         /// x ≥ 0 is at odds with the data if it leaves this many standard deviations more χ² than
         /// noise does.
         significant_misfit: f64 = 6.0,
+        /// An interval from draws leaves out only this share of its tails, since the draws are few.
+        share_of_tail: f64 = 0.5,
         /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That
         /// brought its mean coverage above its level on the problems that it was tuned on.
         caution: f64 = 1.15,

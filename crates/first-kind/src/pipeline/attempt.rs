@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use super::exact;
-use super::fitting::Fitting;
+use super::exact::{self, Outcome};
+use super::fitting;
 use super::request::{Cache, Keys, Request};
 use super::sampled::{self, Sampling};
-use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::Solution;
-use crate::model::{Model, Problem};
+use crate::model::{Model, NoiseModel, Problem};
 use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
 use crate::reduce::factorisation::Factorisation;
@@ -48,22 +47,54 @@ impl Solved<'_> {
     }
 }
 
+/// What an attempt has led to.
+enum Next<'a> {
+    Solved(Box<Solved<'a>>),
+    Reweighted(NoiseModel),
+    Refined(Plan<'a>),
+}
+
 pub fn solve<'a>(
     mut plan: Plan<'a>,
-    problem: &Problem,
+    stated: &Problem,
     request: &Request,
-    (cache, keys): (&impl Cache, Keys),
+    (cache, first_keys): (&impl Cache, Keys),
 ) -> Result<Solved<'a>> {
+    let (mut problem, mut keys) = (stated.clone(), first_keys);
     loop {
-        let solved = attempt(plan, problem, request, (cache, keys))?;
-        let (problem, solution) = (&solved.model.problem, &solved.solution);
-        let revise = |factor| solved.plan.with_better_factor(problem, factor, solution);
-        let refined = solved.plan.with_finer_priors(solution.posterior.noise);
-        let refine = || refined.filter(|_| solution.shows_grid);
-        match solved.factor().and_then(revise).or_else(refine) {
-            Some(revised) => plan = revised,
-            None => return Ok(solved),
-        }
+        plan = match attempt(plan.clone(), &problem, request, (cache, keys))? {
+            Next::Reweighted(noise) => {
+                // The weights follow from the readings, and from all that the first fit knew.
+                let known = (
+                    plan.task.settings.rule,
+                    &plan.finer,
+                    plan.factor,
+                    plan.pilot_rows(),
+                );
+                keys.model = keys.model.and((keys.data, keys.regularisation, known));
+                problem = problem.with_noise(noise)?;
+                continue;
+            }
+            Next::Refined(refined) => refined,
+            Next::Solved(solved) => {
+                let solution = &solved.solution;
+                let revise =
+                    |factor| plan.with_better_factor(&solved.model.problem, factor, solution);
+                if let Some(revised) = solved.factor().and_then(revise) {
+                    plan = revised;
+                    continue;
+                }
+                match plan
+                    .with_finer_priors(solution.posterior.noise)
+                    .filter(|_| solution.shows_grid)
+                {
+                    Some(refined) => refined,
+                    None => return Ok(*solved),
+                }
+            }
+        };
+        // The error of the coarser grid may have passed for noise that grows with the signal.
+        (problem, keys) = (stated.clone(), first_keys);
     }
 }
 
@@ -72,7 +103,7 @@ fn attempt<'a>(
     problem: &Problem,
     request: &Request,
     (cache, keys): (&impl Cache, Keys),
-) -> Result<Solved<'a>> {
+) -> Result<Next<'a>> {
     let task = plan.task;
     let on_bases = keys.model.and(&plan.finer);
     let shared = cache.shared(on_bases, || {
@@ -105,13 +136,18 @@ fn attempt<'a>(
                 Assumptions::for_samples(&model, regularisation, rows.as_deref(), points)
             })?;
             let regulariser = plan.regulariser(assumptions);
-            let estimate = |rows| NoiseEstimate::new(&model.problem, rows, &regulariser);
-            let noise = pilot.as_deref().map(estimate).transpose()?;
+            let examine =
+                |rows| exact::examine(&model.problem, &model.subspace, rows, &regulariser);
+            let noise = match pilot.as_deref().map(examine).transpose()? {
+                Some(Outcome::Reweighted(noise)) => return Ok(Next::Reweighted(noise)),
+                Some(Outcome::Done(noise)) => Some(noise),
+                None => None,
+            };
             // The pilot settles the priors before any sample is drawn.
             if let Some(noise) = noise.as_ref().filter(|noise| noise.shows_grid)
                 && let Some(refined) = plan.with_finer_priors(noise.posterior.noise)
             {
-                return attempt(refined, problem, request, (cache, keys));
+                return Ok(Next::Refined(refined));
             }
             let sampling = Sampling { design, budget };
             (
@@ -120,7 +156,10 @@ fn attempt<'a>(
             )
         }
         _ if !task.parametric.parameters.is_empty() => {
-            let found = Fitting::new(&plan, &model, request).solve()?;
+            let found = match fitting::solve(&plan, &model, request)? {
+                Outcome::Done(found) => found,
+                Outcome::Reweighted(noise) => return Ok(Next::Reweighted(noise)),
+            };
             let fitted = found.solution.parameters.iter();
             key = key.and(fitted.map(|fitted| fitted.value).collect::<Vec<_>>());
             model = found.model;
@@ -137,17 +176,17 @@ fn attempt<'a>(
                 Assumptions::for_rows(&model, &rows, (form, &regularisation.guess), points)
             })?;
             let regulariser = plan.regulariser(assumptions);
-            (
-                exact::solve(&model, &all_rows, &regulariser, request)?,
-                Some(rows),
-            )
+            match exact::solve(&model, &all_rows, &regulariser, request)? {
+                Outcome::Done(solution) => (solution, Some(rows)),
+                Outcome::Reweighted(noise) => return Ok(Next::Reweighted(noise)),
+            }
         }
     };
-    Ok(Solved {
+    Ok(Next::Solved(Box::new(Solved {
         solution,
         plan,
         model,
         key,
         rows,
-    })
+    })))
 }

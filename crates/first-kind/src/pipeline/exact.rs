@@ -3,62 +3,82 @@
 use super::request::Request;
 use crate::infer::band::band;
 use crate::infer::checks;
+use crate::infer::first_look::FirstLook;
 use crate::infer::noise_estimate::NoiseEstimate;
 use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::Solution;
 use crate::infer::terms::Terms;
-use crate::model::Model;
+use crate::infer::{spikes, weights};
+use crate::model::subspace::Subspace;
+use crate::model::{Model, NoiseModel, Problem};
 use crate::reduce::all_rows::AllRows;
+use crate::reduce::factorisation::Factorisation;
 use crate::reduce::projection::Product;
 use base::error::Result;
+
+/// A solution; or the noise that a first fit has shown, for which the rows must be weighted anew.
+pub enum Outcome<T> {
+    Done(T),
+    Reweighted(NoiseModel),
+}
 
 pub fn solve(
     model: &Model,
     all_rows: &AllRows,
     regulariser: &Regulariser,
     request: &Request,
-) -> Result<Solution> {
+) -> Result<Outcome<Solution>> {
     let problem = model.problem.with_seed(request.seed);
     let AllRows { rows, weighted, .. } = all_rows;
 
-    let noise = NoiseEstimate::new(&problem, rows, regulariser)?;
+    let noise = match examine(&problem, &model.subspace, rows, regulariser)? {
+        Outcome::Done(noise) => noise,
+        Outcome::Reweighted(noise) => return Ok(Outcome::Reweighted(noise)),
+    };
     let posterior = &noise.posterior;
     let mut system = weighted.system(&problem, &noise.data);
     system.noise_estimate = noise.noise_variance(regulariser);
     let mut fit = regulariser.fit(system, Some(posterior.aim(&model.subspace)))?;
     let colour = noise.colour().filter(|_| regulariser.adapts());
-    if !problem.noise.is_absent() {
+    let are_spikes = regulariser.shapes.spikes.is_some() && !posterior.sharp.is_empty();
+    if are_spikes {
+        spikes::replace(&mut fit, posterior, &model.subspace);
+    } else if !problem.noise.is_absent() {
         let root = weighted.noise_root(&rows.user_weights, colour)? * faer::Scale(fit.noise);
         fit.propagate(&root, &posterior.coefficients)?;
     }
 
     let assumptions = &regulariser.assumptions;
-    let terms = Terms::new(&problem, all_rows, assumptions, (&noise, colour), &fit)?;
+    let mut terms = Terms::new(&problem, all_rows, assumptions, (&noise, colour), &fit)?;
+    if are_spikes {
+        spikes::refit(&mut terms, &fit, &noise, &assumptions.of_rows);
+    }
     let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
     let goodness = noise.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
     let mut warnings = Vec::new();
     if is_zero(&rows.projection.own) {
         warnings.push(checks::zero_kernel());
     } else {
-        warnings.extend(checks::of_rows(model, &noise, goodness));
+        warnings.extend(checks::of_rows(model, &noise, goodness, are_spikes));
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
     }
-    Ok(Solution {
+    Ok(Outcome::Done(Solution {
         sigma: problem
             .noise
             .sigma
             .or(problem.noise.is_measured.then_some(fit.noise)),
         band: band(
             &fit.coefficients,
-            posterior,
+            (posterior, &assumptions.of_rows),
             &terms.responses,
-            model.basis(),
+            &model.subspace,
             regulariser,
         ),
         posterior: noise.posterior,
         priors: regulariser.assumptions.of_rows.clone(),
         terms,
+        are_spikes,
         parameters: Vec::new(),
         goodness: Some(goodness),
         outliers: noise.outliers,
@@ -66,7 +86,24 @@ pub fn solve(
         shows_grid: noise.shows_grid,
         warnings,
         fit,
-    })
+    }))
+}
+
+/// What the rows show, once their weights are settled.
+pub fn examine<'a>(
+    problem: &'a Problem,
+    subspace: &Subspace,
+    rows: &'a Factorisation,
+    regulariser: &Regulariser,
+) -> Result<Outcome<NoiseEstimate<'a>>> {
+    let priors = &regulariser.assumptions.of_rows;
+    let first = FirstLook::new(problem, rows, priors)?;
+    Ok(
+        match weights::revise(&first, priors, subspace, regulariser.adapts())? {
+            Some(noise) => Outcome::Reweighted(noise),
+            None => Outcome::Done(NoiseEstimate::new(first, regulariser)?),
+        },
+    )
 }
 
 fn is_zero(product: &Product) -> bool {

@@ -53,7 +53,7 @@ impl<'a> Regression<'a> {
         let pass = |last: &Fit| {
             let whitening = self.factor(&self.covariance_at(last)?)?;
             let whitened = self.system(Some(&whitening), true);
-            let posterior = Posterior::of_samples(&whitened, priors, self.regulariser.cells)?;
+            let posterior = Posterior::of_samples(&whitened, priors, self.regulariser.shapes)?;
             let system = match settings.weighted {
                 true => whitened,
                 false => System {

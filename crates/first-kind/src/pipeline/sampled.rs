@@ -73,7 +73,7 @@ pub fn solve(
         warnings.push(checks::zero_kernel());
     } else {
         if let (Some(noise), Some(goodness)) = (&noise, goodness) {
-            warnings.extend(checks::of_rows(model, noise, goodness));
+            warnings.extend(checks::of_rows(model, noise, goodness, false));
         }
         warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
         warnings.extend(fit.warnings.iter().cloned());
@@ -83,14 +83,15 @@ pub fn solve(
     Ok(Solution {
         band: band(
             &fit.coefficients,
-            &posterior,
+            (&posterior, &regulariser.assumptions.of_system),
             &terms.responses,
-            model.basis(),
+            &model.subspace,
             regulariser,
         ),
         posterior,
         priors: regulariser.assumptions.of_system.clone(),
         terms,
+        are_spikes: false,
         parameters: Vec::new(),
         outliers: noise.map_or(Vec::new(), |noise| noise.outliers),
         sampled: Some(sampled),

@@ -67,6 +67,7 @@ fn solution(reduction: Reduction, request: &Request) -> Solution {
         reduction,
         galerkin: false,
         regularisation: &Regularisation {
+            spikes: None,
             penalty: PenaltyChoice::Named(Roughness::FirstDifference),
             guess: Field::constant(0.0),
             constraint: Constraint::Free,

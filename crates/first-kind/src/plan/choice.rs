@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::task::Task;
 use super::tolerance;
-use crate::infer::posterior::Cells;
+use crate::infer::posterior::{Cells, Shapes};
 use crate::infer::regulariser::{Assumptions, Regulariser};
 use crate::infer::solution::Solution;
 use crate::model::basis::{Kind, Outline};
@@ -207,7 +207,12 @@ impl<'a> Plan<'a> {
         Regulariser {
             constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
-            cells: self.cells(),
+            shapes: Shapes {
+                cells: self.cells(),
+                // Exact data show the error of the priors' grid, and bodies would be fitted to that.
+                may_be_sharp: !matches!(self.task.noise, Noise::None),
+                spikes: self.task.regularisation.spikes,
+            },
             settings: self.task.settings,
             assumptions,
         }
@@ -239,6 +244,7 @@ impl<'a> Plan<'a> {
             true => "draws-on-points",
             false => "draws-on-cells",
         }));
+        words.extend(self.task.regularisation.spikes.map(|_| "spikes"));
         words.join(",")
     }
 }

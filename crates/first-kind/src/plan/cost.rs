@@ -22,7 +22,7 @@ const DECOMPOSITION: f64 = 8e-10;
 /// Fitting the densities takes about as long as this many samples.
 const FIT_IN_SAMPLES: f64 = 500.0;
 /// Fitted parameters take about so many factors of AΦ: on a line, and in a box.
-const TRIALS: [f64; 2] = [12.0, 4.0];
+const TRIALS: [f64; 2] = [20.0, 8.0];
 
 /// Without a look at the kernel: the rank for each digit of accuracy, to the power of the
 /// dimension, on a line, in a plane and in space.

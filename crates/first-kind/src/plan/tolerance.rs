@@ -24,7 +24,7 @@ pub fn first(operator: &Operator, noise: &Noise) -> f64 {
     let rows = operator.rows.count();
     match *noise {
         Noise::None => WITHOUT_NOISE[dimension],
-        Noise::Measured(_) | Noise::PerRow(..) => FOR_MEASUREMENTS[dimension],
+        Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_) => FOR_MEASUREMENTS[dimension],
         Noise::Added(level) => {
             let needed = level / rows.sqrt() * allowed_deviations(rows, USUAL_RANK[dimension]);
             below(needed.min(REDUCTION.margin * REDUCTION.first_below_noise * level))

@@ -13,8 +13,7 @@ use numeric::memo::Footprint;
 pub struct AllRows {
     pub rows: Factorisation,
     pub(crate) weighted: WeightedRows,
-    /// The terms, and then the derivatives by the parameters that are fitted with them.
-    pub(crate) free: FreeColumns,
+
     /// The derivative by each parameter that is held, times its standard deviation.
     pub(crate) held: Matrix,
 }
@@ -36,11 +35,10 @@ impl AllRows {
     ) -> Result<Self> {
         let test_basis = galerkin.then_some(model.basis());
         let weighted = WeightedRows::new(&model.problem, &projection, &free, test_basis)?;
-        let rows = Factorisation::new(&model.problem, projection, &free, Some(&weighted))?;
+        let rows = Factorisation::new(&model.problem, projection, free, Some(&weighted))?;
         Ok(Self {
             rows,
             weighted,
-            free,
             held,
         })
     }

@@ -158,20 +158,6 @@ impl Decomposition {
         linalg::apply(&self.form.columns, &linalg::apply(&self.gain(beta), change))
     }
 
-    /// A root of the products of some changes of the whitened data, less what the solution would
-    /// take up of them.
-    pub fn unexplained(&self, beta: f64, changes: &Matrix) -> Matrix {
-        let of_free = &self.system.operator * (&self.form.images * (&self.free_gain * changes));
-        let along = self.left.transpose() * changes;
-        let outside = changes - of_free - &self.left * &along;
-        let left: Vec<f64> = self
-            .values
-            .iter()
-            .map(|value| (beta / (value * value + beta).max(f64::MIN_POSITIVE)).sqrt())
-            .collect();
-        faer::concat![[outside], [linalg::scale_rows(along, &left)]]
-    }
-
     /// The spectrum, with the prior precision βL′L, for noise of this standard deviation.
     pub fn modes(&self, beta: f64, noise: f64) -> Vec<Mode> {
         let eigenvalue = |value: f64| {

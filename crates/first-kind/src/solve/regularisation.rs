@@ -15,6 +15,14 @@ pub struct Regularisation {
     pub penalty: PenaltyChoice,
     pub guess: Field,
     pub constraint: Constraint,
+    /// The solution may be a few spikes instead. The penalty then serves only to check that.
+    pub spikes: Option<Spikes>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Spikes {
+    /// `None` if the data are to tell.
+    pub count: Option<usize>,
 }
 
 pub enum PenaltyChoice {

@@ -1,117 +1,21 @@
-//! The average of all candidates, each weighted by its evidence.
+//! The average of the smooth candidates, each weighted by its evidence.
 
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Equations, Level, Size};
+use super::candidate::{Candidate, Equations, Size};
 use super::positive::{self, Cells};
-use super::scatter::{Member, Scatter};
+use super::scatter::{Member, Scatter, evenly_spread};
 use super::smoothness::{Shape, Smoothness};
+use super::summary::Posterior;
 use super::wave;
-use crate::model::colour::Colour;
-use crate::model::subspace::Subspace;
 use crate::options::POSTERIOR;
-use crate::reduce::system::System;
-use crate::solve::Aim;
 use base::error::Result;
 use numeric::linalg::{self, add};
-use numeric::stats::{log_sum_exp, rms};
+use numeric::stats::log_sum_exp;
 use numeric::{parallel, tall};
 
 /// Models with less weight than this change nothing.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-5;
-
-pub struct Posterior {
-    /// The mean, at the priors' points.
-    pub function: Vec<f64>,
-    /// The coefficients of its projection on the user's basis.
-    pub coefficients: Vec<f64>,
-    /// The mean's values at the user's centres, and the standard deviation of each.
-    pub values: Vec<f64>,
-    pub deviations: Vec<f64>,
-    /// Whether the priors lie on a finer basis, and so allow for the error of the user's.
-    pub is_finer: bool,
-    /// The variance of one equation's whitened noise, correlated or not.
-    pub noise: f64,
-    /// The colour of the noise, if it more likely has one than not.
-    pub colour: Option<Colour>,
-    /// The effective number of parameters that the data determine.
-    pub parameters: f64,
-    /// If no non-negative solution fits the data, the coefficients of the one that comes nearest.
-    pub failed_fit: Option<Vec<f64>>,
-    pub scatter: Scatter,
-}
-
-impl Posterior {
-    /// What `auto` brings a solution in this subspace nearest to.
-    pub fn aim<'a>(&'a self, subspace: &'a Subspace) -> Aim<'a> {
-        Aim {
-            coefficients: &self.coefficients,
-            size: rms(&self.values),
-            uncertainty: rms(&self.deviations),
-            parameters: self.parameters,
-            subspace,
-            has_noisy_operator: false,
-        }
-    }
-
-    /// What a system supports that was whitened by the covariance of its samples.
-    pub fn of_samples(
-        system: &System,
-        priors: &Smoothness,
-        constraint: Option<Cells>,
-    ) -> Result<Self> {
-        let equations = Equations {
-            noise: Level::Sampled,
-            ..Equations::new(system, priors)
-        };
-        let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
-        Self::new(&[reduced], priors, constraint)
-    }
-
-    /// `alternatives` holds the same equations, whitened for each colour that the noise may have.
-    pub(super) fn new(
-        alternatives: &[Equations],
-        priors: &Smoothness,
-        constraint: Option<Cells>,
-    ) -> Result<Self> {
-        let mut mixture = Mixture::new(alternatives, priors)?;
-        let mut posterior = mixture.unconstrained();
-        let Some(plan) = constraint.filter(|_| posterior.parameters != 0.0) else {
-            return Ok(posterior);
-        };
-        let likeliest = alternatives
-            .iter()
-            .find(|ours| ours.colour == posterior.colour);
-        let likeliest = likeliest.unwrap_or(&alternatives[0]);
-        let level = posterior.noise
-            / posterior
-                .colour
-                .map_or(1.0, |colour| colour.mean_variance());
-
-        let mut draws = mixture.non_negative_draws(likeliest, plan)?;
-        if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
-            // What no solution can fit is noise, and lies in the few directions that the data
-            // inform. Taken for signal, it would come out as spikes.
-            posterior.failed_fit = Some(priors.coefficients_of(&misfit.function));
-            let inflated = level * (misfit.chi_squared / posterior.parameters.max(1.0)).max(1.0);
-            let noisier = Equations {
-                noise: Level::Imposed(inflated),
-                ..likeliest.clone()
-            };
-            mixture = Mixture::new(&[noisier], priors)?;
-            draws = mixture.non_negative_draws(likeliest, plan)?;
-        }
-        posterior.deviations = priors.values_of(&draws.deviations());
-        posterior.coefficients = priors.coefficients_of(&draws.mean);
-        posterior.values = priors.values_of(&draws.mean);
-        posterior.function = draws.mean;
-        posterior.scatter = Scatter {
-            members: mixture.members,
-            constrained: Some((draws.all, priors.cells(plan.most))),
-        };
-        Ok(posterior)
-    }
-}
 
 /// The user's own coefficients may have nothing in common: the basis may be coarse, or they may be
 /// the unknowns of any matrix. That is believed only of data that determine most of them.
@@ -126,13 +30,27 @@ fn unrelated_values(equations: &Equations, priors: &Smoothness) -> Result<Option
 }
 
 /// The candidates that matter, each with its sizes that do, and their weights, which sum to one.
-struct Mixture<'a> {
+pub struct Mixture<'a> {
     priors: &'a Smoothness,
-    members: Arc<[Member]>,
+    pub members: Arc<[Member]>,
+    pub log_evidence: f64,
 }
 
 impl<'a> Mixture<'a> {
-    fn new(alternatives: &[Equations], priors: &'a Smoothness) -> Result<Self> {
+    /// One model alone.
+    pub fn of(candidate: Candidate, size: Size, priors: &'a Smoothness) -> Self {
+        Self {
+            priors,
+            members: [(candidate, vec![(size, 1.0)])].into(),
+            log_evidence: size.log_evidence,
+        }
+    }
+
+    /// Returns also each alternative's candidate for the background of sharp features.
+    pub fn new(
+        alternatives: &[Equations],
+        priors: &'a Smoothness,
+    ) -> Result<(Self, Vec<Candidate>)> {
         let shapes = Shape::CONTINUOUS.len();
         let mut candidates = parallel::map(alternatives.len() * shapes, |k| {
             Candidate::new(
@@ -141,6 +59,12 @@ impl<'a> Mixture<'a> {
                 Shape::CONTINUOUS[k % shapes],
             )
         })?;
+        let backgrounds = candidates
+            .iter()
+            .skip(Shape::OF_BACKGROUNDS)
+            .step_by(shapes)
+            .cloned()
+            .collect();
         // Correlated noise has waves of its own, so only white noise can vouch for one.
         let of_white = candidates[..shapes]
             .iter()
@@ -175,10 +99,14 @@ impl<'a> Mixture<'a> {
         for (_, weight) in members.iter_mut().flat_map(|(_, sizes)| sizes) {
             *weight /= kept;
         }
-        Ok(Self {
-            priors,
-            members: members.into(),
-        })
+        Ok((
+            Self {
+                priors,
+                members: members.into(),
+                log_evidence: log_total,
+            },
+            backgrounds,
+        ))
     }
 
     /// Every model, with its weight.
@@ -243,7 +171,7 @@ impl<'a> Mixture<'a> {
             .sum()
     }
 
-    fn unconstrained(&self) -> Posterior {
+    pub fn unconstrained(&self) -> Posterior {
         let priors = self.priors;
         let (mut function, variances) = self.moments();
         add(&mut function, 1.0, &priors.mean);
@@ -285,6 +213,8 @@ impl<'a> Mixture<'a> {
             colour: colour.filter(|_| chance_of_colour > 0.5),
             parameters: self.parameters(),
             failed_fit: None,
+            sharp: Vec::new(),
+            rivals: Vec::new(),
             scatter: Scatter {
                 members: self.members.clone(),
                 constrained: None,
@@ -292,17 +222,13 @@ impl<'a> Mixture<'a> {
         }
     }
 
-    /// Draws from the posterior under the constraint. The models that they come
-    /// from stand at even steps of the cumulative weight.
-    fn non_negative_draws(&self, equations: &Equations, plan: Cells) -> Result<positive::Draws> {
-        let mut chosen = Vec::new();
-        let mut cumulative = 0.0;
-        for (candidate, size, weight) in self.models() {
-            cumulative += weight;
-            while (chosen.len() as f64 + 0.5) < cumulative * positive::GROUPS as f64 {
-                chosen.push((candidate, size));
-            }
-        }
+    /// Draws from the posterior under the constraint.
+    pub fn non_negative_draws(
+        &self,
+        equations: &Equations,
+        plan: Cells,
+    ) -> Result<positive::Draws> {
+        let chosen = evenly_spread(&self.members, positive::GROUPS);
         positive::draws(&chosen, self.priors, equations, self.parameters(), plan)
     }
 }

@@ -52,6 +52,8 @@ pub enum Level {
     Unknown,
     /// The user says that it is one.
     Stated,
+    /// The user says so, and the best fit leaves no more.
+    Borne,
     /// The user says so of all the noise, of which this is only the white part.
     PartOfStated,
     /// The samples say that it is one.
@@ -84,6 +86,56 @@ impl Equations {
         }
     }
 
+    /// The evidence and the noise of a model that leaves this squared residual. The data's covariance under it, over
+    /// the noise's, has this determinant.
+    pub fn judge(&self, ratio: f64, misfit: f64, log_determinant: f64) -> Size {
+        let common = self.log_weight - 0.5 * log_determinant;
+        // The noise's variance is integrated out, under a prior that is even in its logarithm.
+        let half_rows = 0.5 * self.rows;
+        let if_free =
+            libm::lgamma(half_rows) - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
+        let estimate = misfit / (self.rows - 2.0).max(1.0);
+        let if_wrong = |power_of_more: f64, power_of_less: f64| {
+            if_free - POSTERIOR.odds_against_wrong_sigma - power_of_more * estimate.max(1.0).ln()
+                + power_of_less * estimate.min(1.0).ln()
+        };
+        let right_or = |if_wrong: f64| {
+            let either = log_sum_exp([-0.5 * misfit, if_wrong]);
+            let chance_wrong = (if_wrong - either).exp();
+            (either, 1.0 - chance_wrong + chance_wrong * estimate)
+        };
+        let (log_evidence, noise) = match self.noise {
+            Level::Unknown => (if_free, estimate),
+            Level::Imposed(variance) => (-0.5 * misfit / variance, variance),
+            Level::Stated => right_or(if_wrong(
+                POSTERIOR.power_against_more_noise,
+                POSTERIOR.power_against_less_noise,
+            )),
+            Level::Borne => right_or(
+                if_wrong(
+                    POSTERIOR.power_against_more_noise,
+                    POSTERIOR.power_against_less_noise,
+                ) - f64::from(estimate > 1.0) * POSTERIOR.odds_for_a_model_that_fits,
+            ),
+            Level::PartOfStated => (if_wrong(POSTERIOR.power_against_more_noise, 0.0), estimate),
+            Level::Sampled => right_or(if_wrong(
+                POSTERIOR.power_against_sampled_noise,
+                POSTERIOR.power_against_sampled_noise,
+            )),
+        };
+        Size {
+            ratio,
+            log_evidence: common + log_evidence,
+            noise,
+        }
+    }
+
+    /// Whether noise of this variance can leave so much, beside so many fitted numbers.
+    pub fn explains(&self, misfit: f64, noise: f64, fitted: f64) -> bool {
+        let freedom = (self.rows - fitted).max(0.0);
+        misfit / noise <= freedom + POSTERIOR.significant_misfit * ((2.0 * freedom).sqrt() + 1.0)
+    }
+
     /// What the equations make of a function on the priors' grid.
     pub fn image(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
         linalg::apply(
@@ -110,6 +162,7 @@ pub struct Size {
     pub noise: f64,
 }
 
+#[derive(Clone)]
 pub struct Candidate {
     /// The standard deviation of each feature, up to the size.
     pub deviations: Vec<f64>,
@@ -163,14 +216,13 @@ impl Candidate {
             .unwrap_or(0.0);
         let (first, last, step) = LOG_RATIOS;
         let mut best = f64::NEG_INFINITY;
-        let log_gamma = libm::lgamma(0.5 * equations.rows);
         for k in 0..=((last - first) / step) as usize {
             let ratio = (first + step * k as f64).exp() / strongest / strongest;
             let fits_exactly = ratio * weakest * weakest > EXACT_FIT;
             if fits_exactly && equations.noise == Level::Unknown {
                 break;
             }
-            let (size, ceiling) = candidate.size(ratio, equations, log_gamma);
+            let (size, ceiling) = candidate.size(ratio, equations);
             candidate.sizes.push(size);
             best = best.max(size.log_evidence);
             // Beyond an exact fit, the evidence only falls.
@@ -185,9 +237,8 @@ impl Candidate {
         Ok(candidate)
     }
 
-    /// One size, and a bound on the evidence of all larger ones. `log_gamma` is that of half the
-    /// rows.
-    fn size(&self, ratio: f64, equations: &Equations, log_gamma: f64) -> (Size, f64) {
+    /// One size, and a bound on the evidence of all larger ones.
+    fn size(&self, ratio: f64, equations: &Equations) -> (Size, f64) {
         let mut misfit = self.outside;
         let mut log_determinant = 0.0;
         let mut product = 1.0;
@@ -200,33 +251,8 @@ impl Candidate {
                 log_determinant += std::mem::replace(&mut product, 1.0).ln();
             }
         }
-        let common = equations.log_weight - 0.5 * (log_determinant + product.ln());
-        // The noise's variance is integrated out, under a prior that is even in its logarithm.
+        let size = equations.judge(ratio, misfit, log_determinant + product.ln());
         let half_rows = 0.5 * equations.rows;
-        let if_free = log_gamma - half_rows * (0.5 * misfit).ln() - std::f64::consts::LN_2;
-        let estimate = misfit / (equations.rows - 2.0).max(1.0);
-        let if_wrong = |power_of_more: f64, power_of_less: f64| {
-            if_free - POSTERIOR.odds_against_wrong_sigma - power_of_more * estimate.max(1.0).ln()
-                + power_of_less * estimate.min(1.0).ln()
-        };
-        let right_or = |if_wrong: f64| {
-            let either = log_sum_exp([-0.5 * misfit, if_wrong]);
-            let chance_wrong = (if_wrong - either).exp();
-            (either, 1.0 - chance_wrong + chance_wrong * estimate)
-        };
-        let (log_evidence, noise) = match equations.noise {
-            Level::Unknown => (if_free, estimate),
-            Level::Imposed(variance) => (-0.5 * misfit / variance, variance),
-            Level::Stated => right_or(if_wrong(
-                POSTERIOR.power_against_more_noise,
-                POSTERIOR.power_against_less_noise,
-            )),
-            Level::PartOfStated => (if_wrong(POSTERIOR.power_against_more_noise, 0.0), estimate),
-            Level::Sampled => right_or(if_wrong(
-                POSTERIOR.power_against_sampled_noise,
-                POSTERIOR.power_against_sampled_noise,
-            )),
-        };
         // A larger size has a larger determinant, and at best leaves only what lies outside.
         let most_gain = match equations.noise {
             Level::Imposed(variance) => 0.5 * (misfit - self.outside) / variance,
@@ -235,13 +261,7 @@ impl Candidate {
                 (half_rows + POSTERIOR.power_against_sampled_noise) * (misfit / self.outside).ln(),
             ),
         };
-        let log_evidence = common + log_evidence;
-        let size = Size {
-            ratio,
-            log_evidence,
-            noise,
-        };
-        (size, log_evidence + most_gain)
+        (size, size.log_evidence + most_gain)
     }
 
     pub fn likeliest(&self) -> Size {

@@ -116,7 +116,7 @@ impl<'a> Spectrum<'a> {
             leftover: rest * rest,
             rows: equations.rows,
             noise: match equations.noise {
-                Level::Stated => Level::PartOfStated,
+                Level::Stated | Level::Borne => Level::PartOfStated,
                 other => other,
             },
             colour: Some(colour),

@@ -1,13 +1,13 @@
 //! What the data support, whatever the penalty and β.
 //!
-//! A Bayesian average over models: the solution is a Gaussian process, from rough to very smooth
-//! and of any size, and the noise is white or correlated, of the stated size or another. Each model
-//! counts by its evidence. The average gives `auto` its aim, every rule its band, and the checks
-//! their reference. It is never the answer itself, which stays the solution that the user asked
-//! for.
+//! The solution is a Gaussian process, from rough to very smooth and of any size, or a few sharp bodies on one. The
+//! noise is white or correlated, of the stated size or another. Each model counts by its evidence. The result gives
+//! `auto` its aim, every rule its band, and the checks their reference. Unless the user asks for spikes it is never
+//! the answer itself, which stays the penalised solution.
 
 mod average;
 mod candidate;
+mod explanations;
 
 mod colour_search;
 mod metric;
@@ -16,14 +16,17 @@ mod positive;
 mod profile;
 mod rows;
 mod scatter;
+mod sharp;
 mod smoothness;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod wave;
 
-pub use self::average::Posterior;
 pub use self::positive::Cells;
+pub use self::summary::{Posterior, Shapes};
 
 pub use self::profile::Profile;
-pub use self::rows::Rows;
+pub use self::rows::{Glance, Look, Rows};
+pub use self::sharp::Draw;
 pub use self::smoothness::Smoothness;

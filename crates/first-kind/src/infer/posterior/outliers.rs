@@ -8,6 +8,7 @@ use numeric::tall;
 /// The median of a normal number's absolute value is one over this.
 const MEDIAN_TO_DEVIATION: f64 = 1.4826;
 const NEIGHBOURS: usize = 6;
+const ADJACENT: usize = 2;
 
 /// A linear fit to the rows: its values are W diag(shares) W′ y, where W has orthonormal columns.
 pub struct Smoother<'a> {
@@ -15,6 +16,8 @@ pub struct Smoother<'a> {
     pub shares: &'a [f64],
     /// The least standard deviation that the rows can have.
     pub least_noise: f64,
+    /// The share of each row's distance from the fit that counts.
+    pub leniencies: &'a [f64],
 }
 
 impl Smoother<'_> {
@@ -44,12 +47,18 @@ impl Smoother<'_> {
         };
         let deviation =
             |range| MEDIAN_TO_DEVIATION * median(others(range).map(|row| calm[row])).unwrap_or(0.0);
-        let overall =
-            POSTERIOR.outlier * (1.0 + POSTERIOR.scarcity / rows as f64) * deviation(0..rows);
+        let usual = (1.0 + POSTERIOR.scarcity / rows as f64) * deviation(0..rows);
+        let overall = POSTERIOR.outlier * usual.max(self.least_noise);
         let is_outlier = |&row: &usize| {
-            let nearby = deviation(row.saturating_sub(NEIGHBOURS)..rows.min(row + NEIGHBOURS + 1));
+            let within = |reach: usize| row.saturating_sub(reach)..rows.min(row + reach + 1);
+            // A corner or a peak of the signal disturbs the rows beside it too.
+            let beside = others(within(ADJACENT))
+                .map(|row| calm[row])
+                .fold(0.0, f64::max);
+            let local = (POSTERIOR.local_outlier * deviation(within(NEIGHBOURS)))
+                .max(POSTERIOR.lone_outlier * beside);
             let score = (data[row] - cleaned[row]).abs() * residual_variances[row].sqrt();
-            score > overall.max(POSTERIOR.local_outlier * nearby.max(self.least_noise))
+            score * self.leniencies[row] > overall.max(local)
         };
         let found: Vec<usize> = suspects.iter().copied().filter(is_outlier).collect();
         self.replace(data, &[known, &found].concat(), &residual_variances);

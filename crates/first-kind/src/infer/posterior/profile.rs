@@ -43,13 +43,19 @@ impl Profile {
         }
     }
 
-    /// Of the two limits, the one on the side where the constraint holds the combination back.
-    pub fn nearer_limit(&self, weights: &[f64], variance: f64, reach: f64, guess: f64) -> f64 {
+    /// Of the two limits, the one on the side where the constraint holds the combination back, with the sign of that side.
+    pub fn nearer_limit(
+        &self,
+        weights: &[f64],
+        variance: f64,
+        reach: f64,
+        guess: f64,
+    ) -> (f64, f64) {
         let [lower, likeliest, upper] = self.limits(weights, variance, reach, guess);
         if upper - likeliest < likeliest - lower {
-            upper
+            (upper, 1.0)
         } else {
-            lower
+            (lower, -1.0)
         }
     }
 

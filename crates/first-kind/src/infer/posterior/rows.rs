@@ -1,17 +1,19 @@
 //! The posterior from the rows themselves, which can show outliers and correlated noise.
 
-use super::average::Posterior;
-use super::candidate::{Candidate, Equations};
+use super::candidate::{Candidate, Equations, Level};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
-use super::positive::Cells;
+use super::summary::{Posterior, Shapes};
+
 use super::smoothness::{Shape, Smoothness};
 use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
 use crate::reduce::system::System;
+
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
-use numeric::stats::{difference, rms};
+use numeric::simd::dot;
+use numeric::stats::{difference, log_sum_exp, rms};
 use numeric::tall;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
@@ -33,12 +35,74 @@ pub struct Rows<'a> {
     /// Whether the data are readings, whose noise may be correlated, and any of which may be
     /// wrong.
     pub are_readings: bool,
+    /// The least standard deviation that they can have, and the mean of their χ².
+    pub least_noise: f64,
+    pub mean_square: f64,
+    /// Whether the weights follow the signal. All rows then look alike, and could pass for noise of a larger size.
+    pub are_following: bool,
+    /// The share of each reading's distance from the fit that counts against it.
+    pub leniencies: Vec<f64>,
 }
 
-pub struct Examined {
-    pub posterior: Posterior,
-    /// The rows that are outliers, ascending, each with the value that the others predict for it.
-    pub outliers: Vec<(usize, f64)>,
+/// The rows' fit under the usual prior, without their outliers.
+pub struct Look {
+    fit: FirstFit,
+    /// The image of the guess, and the rest of the data. An outlier has the value that the others predict.
+    of_guess: Vec<f64>,
+    rest: Vec<f64>,
+    /// Ascending.
+    pub outliers: Vec<usize>,
+}
+
+impl Look {
+    /// The data, with each outlier replaced.
+    pub fn cleaned(&self) -> Vec<f64> {
+        self.rest
+            .iter()
+            .zip(&self.of_guess)
+            .map(|(a, b)| a + b)
+            .collect()
+    }
+
+    /// The fitted function on the priors' grid.
+    pub fn function(&self, priors: &Smoothness) -> Vec<f64> {
+        let candidate = &self.fit.candidate;
+        let mut function = candidate.mean(candidate.likeliest(), priors);
+        linalg::add(&mut function, 1.0, &priors.mean);
+        function
+    }
+
+    pub fn log_evidence(&self) -> f64 {
+        self.fit.candidate.log_evidence
+    }
+
+    /// The share of each reading that comes back in its own fitted value.
+    pub fn leverages(&self) -> Vec<f64> {
+        tall::squares_times(self.fit.on_rows.as_ref(), &self.fit.shares)
+    }
+}
+
+pub struct Glance {
+    pub log_evidence: f64,
+    /// Akaike's criterion, which asks only how well the data are fitted, and by how many numbers.
+    pub akaike: f64,
+    /// On the priors' grid.
+    pub function: Vec<f64>,
+    /// The data, less the image of the guess.
+    pub rest: Vec<f64>,
+    /// That of the noise.
+    deviation: f64,
+    /// Orthonormal combinations of the rows, and the share of each that the terms or the solution take.
+    on_rows: Matrix,
+    removed: Vec<f64>,
+}
+
+impl Glance {
+    /// What no change of the terms or of the solution would explain of these columns, in standard deviations.
+    pub fn unexplained(&self, columns: &Matrix) -> Matrix {
+        let taken = linalg::scale_rows(self.on_rows.transpose() * columns, &self.removed);
+        (columns - &self.on_rows * taken) * faer::Scale(self.deviation.recip())
+    }
 }
 
 /// The rows' fit under the usual prior, along the directions that matter.
@@ -48,21 +112,22 @@ struct FirstFit {
     /// For readings, the strong ones among those equations as combinations of the rows, after the
     /// terms. The columns are orthonormal.
     on_rows: Matrix,
+    /// The share of the data along each that the fit keeps.
+    shares: Vec<f64>,
 }
 
 impl Rows<'_> {
-    pub fn examine(&self, priors: &Smoothness, constraint: Option<Cells>) -> Result<Examined> {
+    pub fn look(&self, priors: &Smoothness) -> Result<Look> {
         let of_guess = self.image(&priors.mean, priors);
         let mut rest = difference(&self.data, &of_guess);
         let mut outliers: Vec<usize> = Vec::new();
         let mut fit = self.first_fit(&rest, priors)?;
         for _ in 0..if self.are_readings { MAX_ROUNDS } else { 0 } {
-            let mut shares = vec![1.0; self.factors.term_count()];
-            shares.extend(fit.candidate.shares(fit.candidate.likeliest()));
             let smoother = Smoother {
                 columns: &fit.on_rows,
-                shares: &shares[..fit.on_rows.ncols()],
-                least_noise: (LEAST_DEVIATION * rms(&rest)).max(f64::from(self.known_noise)),
+                shares: &fit.shares,
+                leniencies: &self.leniencies,
+                least_noise: (LEAST_DEVIATION * rms(&rest)).max(self.least_noise),
             };
             let mut cleaned = rest.clone();
             let found = smoother.replace_outliers(&mut cleaned, &outliers);
@@ -79,23 +144,92 @@ impl Rows<'_> {
             outliers.extend(found);
         }
         outliers.sort_unstable();
+        Ok(Look {
+            fit,
+            of_guess,
+            rest,
+            outliers,
+        })
+    }
 
+    pub fn posterior(&self, look: Look, priors: &Smoothness, shapes: Shapes) -> Result<Posterior> {
+        let Look { mut fit, rest, .. } = look;
+        let best_fit = (fit.equations.leftover, fit.equations.data.len() as f64);
+        let is_borne = |variance: f64| fit.equations.explains(best_fit.0, variance, best_fit.1);
+        fit.equations.noise = match fit.equations.noise {
+            Level::Imposed(variance) if is_borne(variance) => Level::Imposed(variance),
+            _ if !self.known_noise => Level::Unknown,
+            _ if is_borne(1.0) => Level::Borne,
+            _ => Level::Stated,
+        };
         let coloured = match self.are_readings {
             true => self.coloured(&mut fit, &rest)?,
             false => None,
         };
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
-        Ok(Examined {
-            posterior: Posterior::new(&alternatives, priors, constraint)?,
-            outliers: outliers
+        let posterior = Posterior::new(&alternatives, priors, shapes)?;
+        match shapes.spikes {
+            Some(spikes) => {
+                posterior.with_spikes(&alternatives[0], priors, shapes.cells.is_some(), spikes)
+            }
+            None => Ok(posterior),
+        }
+    }
+
+    /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models.
+    pub fn glance(&self, priors: &Smoothness) -> Result<Glance> {
+        let rest = difference(&self.data, &self.image(&priors.mean, priors));
+        let FirstFit {
+            candidate: usual,
+            mut equations,
+            ..
+        } = self.first_fit(&rest, priors)?;
+        // A wrong model misses the data by more than any σ.
+        equations.noise = if self.known_noise {
+            Level::Stated
+        } else {
+            Level::Unknown
+        };
+        let candidates = Shape::FOR_KERNELS
+            .iter()
+            .map(|&shape| Candidate::new(&equations, priors, shape));
+        let candidates = candidates.collect::<Result<Vec<_>>>()?;
+        let best = candidates
+            .iter()
+            .max_by(|a, b| a.log_evidence.total_cmp(&b.log_evidence))
+            .unwrap_or(&usual);
+        let size = best.likeliest();
+        let mut function = best.mean(size, priors);
+        linalg::add(&mut function, 1.0, &priors.mean);
+        let directions = usual.svd.u.subcols(0, equations.data.len()) * &best.svd.u;
+        let shares = best.shares(size);
+        let removed = shares.iter().map(|share| 1.0 - (1.0 - share).sqrt());
+        let left = best.outside
+            + shares
                 .iter()
-                .map(|&row| (row, rest[row] + of_guess[row]))
+                .zip(&best.observed)
+                .map(|(share, z)| ((1.0 - share) * z).powi(2))
+                .sum::<f64>();
+        Ok(Glance {
+            log_evidence: log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence)),
+            deviation: size.noise.sqrt(),
+            akaike: equations.rows * left.ln() + 2.0 * shares.iter().sum::<f64>(),
+            on_rows: faer::concat![[
+                self.factors.of_terms,
+                tall::product(self.factors.rest.q.as_ref(), directions.as_ref())
+            ]],
+            removed: std::iter::repeat_n(1.0, self.factors.term_count())
+                .chain(removed)
                 .collect(),
+            function,
+            rest,
         })
     }
 
     /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
     fn coloured(&self, fit: &mut FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
+        let kept = linalg::apply_transposed(&fit.on_rows, rest);
+        let residuals = difference(rest, &linalg::apply(&fit.on_rows, &kept));
         // The search transforms these in place, and they are large.
         let on_rows = std::mem::replace(&mut fit.on_rows, Matrix::new());
         let count = on_rows.ncols() - self.factors.term_count();
@@ -104,6 +238,14 @@ impl Rows<'_> {
         let Some((colour, log_prior)) = search.likeliest_colour(&fit.candidate)? else {
             return Ok(None);
         };
+        let [most_share, significant] = POSTERIOR.most_colour_unseen;
+        let level = dot(&residuals, &residuals) / (rest.len() - count).max(1) as f64;
+        let level = level.max(fit.candidate.likeliest().noise);
+        let correlation = dot(&residuals[1..], &residuals) / dot(&residuals, &residuals);
+        let is_seen = correlation * (rest.len().saturating_sub(count) as f64).sqrt() > significant;
+        if level * (colour.mean_variance() - 1.0) > (most_share * rms(rest)).powi(2) && !is_seen {
+            return Ok(None);
+        }
         let all = self.on_rows(&fit.candidate, fit.equations.data.len());
         Spectrum::new(&fit.equations, all, rest)
             .whiten(colour, log_prior)
@@ -139,7 +281,8 @@ impl Rows<'_> {
         let (data, leftover) = self.factors.split(rest);
         let system = System {
             operator: &self.factors.rest.r * faer::Scale(self.unit.recip()),
-            rows: (rest.len() - self.factors.term_count()) as f64,
+            rows: (self.mean_square * rest.len() as f64 - self.factors.term_count() as f64)
+                .max(1.0),
             known_noise: self.known_noise,
             noise_estimate: None,
             resolution: 0.0,
@@ -147,17 +290,24 @@ impl Rows<'_> {
             data,
             leftover,
         };
-        let all = Equations {
+        let mut all = Equations {
             data: system.data.clone(),
             ..Equations::new(&system, priors)
         };
+        if self.are_following {
+            all.noise = Level::Imposed(self.least_noise.powi(2));
+        }
         let candidate = Candidate::new(&all, priors, Shape::USUAL)?;
         let equations = candidate.reduce(&all, priors);
         let on_rows = match self.are_readings {
             true => self.on_rows(&candidate, candidate.stronger_than(FAINT_SIGNAL)),
             false => Matrix::new(),
         };
+        let mut shares = vec![1.0; self.factors.term_count()];
+        shares.extend(candidate.shares(candidate.likeliest()));
+        shares.truncate(on_rows.ncols());
         Ok(FirstFit {
+            shares,
             candidate,
             equations,
             on_rows,

@@ -7,9 +7,29 @@ use super::profile::Profile;
 use super::smoothness::Smoothness;
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
+use numeric::random::{Stream, purpose};
+use numeric::simd::multiply;
 
 /// A candidate with the sizes that matter, each with its weight.
 pub type Member = (Candidate, Vec<(Size, f64)>);
+
+/// The antithetic pairs of draws without the constraint.
+const PAIRS: usize = 48;
+
+/// So many models, at even steps of the cumulative weight.
+pub fn evenly_spread(members: &[Member], count: usize) -> Vec<(&Candidate, Size)> {
+    let mut chosen = Vec::new();
+    let mut cumulative = 0.0;
+    for (candidate, sizes) in members {
+        for &(size, weight) in sizes {
+            cumulative += weight;
+            while (chosen.len() as f64 + 0.5) < cumulative * count as f64 {
+                chosen.push((candidate, size));
+            }
+        }
+    }
+    chosen
+}
 
 pub struct Scatter {
     /// The Gaussians that make up the posterior without the constraint.
@@ -19,6 +39,10 @@ pub struct Scatter {
 }
 
 impl Scatter {
+    pub fn is_constrained(&self) -> bool {
+        self.constrained.is_some()
+    }
+
     /// `functionals` has a column for each, with a row for each of the priors' points.
     pub fn covariance(&self, functionals: &Matrix, priors: &Smoothness) -> Matrix {
         let Some((draws, _)) = &self.constrained else {
@@ -27,6 +51,46 @@ impl Scatter {
         let weight = (draws.len() as f64).recip();
         let of_draw = |draw: &Vec<f64>| (linalg::apply_transposed(functionals, draw), weight);
         moments(&draws.iter().map(of_draw).collect::<Vec<_>>()).1
+    }
+
+    /// Draws of the function less its mean, each in a column. They depend on no run's seed.
+    pub fn fluctuations(&self, mean: &[f64], priors: &Smoothness) -> Matrix {
+        if let Some((draws, _)) = &self.constrained {
+            return Matrix::from_fn(mean.len(), draws.len(), |point, k| {
+                draws[k][point] - mean[point]
+            });
+        }
+        let mut stream = Stream::new(0, &[purpose::PILOT]);
+        let features = self.members[0].0.deviations.len();
+        let (mut draws, mut normal) = (Matrix::zeros(features, 2 * PAIRS), vec![0.0; features]);
+        let mut centre = vec![0.0; features];
+        for (pair, (candidate, size)) in evenly_spread(&self.members, PAIRS).into_iter().enumerate()
+        {
+            let Candidate {
+                svd, deviations, ..
+            } = candidate;
+            stream.fill_normal(&mut normal);
+            let mut removed = linalg::apply_transposed(&svd.v, &normal);
+            removed
+                .iter_mut()
+                .zip(candidate.shares(size))
+                .for_each(|(along, share)| *along *= 1.0 - (1.0 - share).sqrt());
+            linalg::add(&mut normal, -1.0, &linalg::apply(&svd.v, &removed));
+            let mut own_mean = linalg::apply(&svd.v, &candidate.coordinates(size));
+            multiply(&mut normal, deviations);
+            multiply(&mut own_mean, deviations);
+            linalg::add(&mut centre, (PAIRS as f64).recip(), &own_mean);
+            for (k, sign) in [(2 * pair, 1.0), (2 * pair + 1, -1.0)] {
+                draws.col_as_slice_mut(k).copy_from_slice(&own_mean);
+                linalg::add(
+                    draws.col_as_slice_mut(k),
+                    sign * (size.ratio * size.noise).sqrt(),
+                    &normal,
+                );
+            }
+        }
+        (0..2 * PAIRS).for_each(|k| linalg::add(draws.col_as_slice_mut(k), -1.0, &centre));
+        priors.functions(&draws)
     }
 
     /// The way to limits of these functionals that heed the constraint, if there is one.

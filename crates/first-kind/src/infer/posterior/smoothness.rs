@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use crate::model::basis::{Basis, Ends, Line};
+use crate::model::basis::{Basis, Ends, Kind, Line};
 use crate::model::field::Field;
 use crate::model::subspace::Subspace;
 use base::error::Result;
@@ -39,6 +39,17 @@ impl Shape {
         Self::new(9.0, 4.0),
         Self::new(27.0, 4.0),
     ];
+    /// For comparing kernels. The last two fall like a Gaussian: a wider kernel would otherwise win by standing in
+    /// for the smoothness that the priors lack.
+    pub const FOR_KERNELS: [Self; 5] = [
+        Self::new(1.0, 1.0),
+        Self::new(3.0, 2.0),
+        Self::new(9.0, 4.0),
+        Self::new(20.0, 20.0),
+        Self::new(40.0, 20.0),
+    ];
+    /// The one among the six on which sharp features lie.
+    pub const OF_BACKGROUNDS: usize = 1;
     /// Neighbouring values have nothing in common.
     pub const WHITE: Self = Self::new(1e6, 1.0);
     /// A shape in between, for decisions that are made only once.
@@ -56,7 +67,12 @@ impl Shape {
 /// each axis, which free the slopes at its ends.
 pub struct Smoothness {
     /// The points along each axis.
-    shape: Vec<usize>,
+    pub(super) shape: Vec<usize>,
+    /// The places of the first and the last of them, and whether each stands for a hat.
+    pub(super) ranges: Vec<[f64; 2]>,
+    pub(super) are_hats: bool,
+    /// Whether each is one unknown, so that no spike is narrower.
+    pub(super) are_unknowns: bool,
     /// Products of cosines at the points, and those of them that are features.
     cosines: Kronecker,
     squared_cosines: Kronecker,
@@ -102,6 +118,8 @@ impl Smoothness {
         let right_factor = right_factor.pulled_back(&to_coefficients);
         let on_grid = Self::on(&places, basis.ends, mean, right_factor);
         Self {
+            are_unknowns: basis.lines.iter().all(Line::is_complete) && shape == basis.shape(),
+            are_hats: basis.lines[0].kind == Kind::Linear || shape != basis.shape(),
             to_coefficients,
             to_values,
             ..on_grid
@@ -120,6 +138,8 @@ impl Smoothness {
             to_coefficients: own.projector(line)?.into(),
             to_values: line.at(&own.basis.lines[0].centres()).into(),
             is_finer: true,
+            are_hats: line.kind == Kind::Linear,
+            are_unknowns: line.is_complete(),
             ..Self::on(
                 &[line.places()],
                 fine.basis.ends,
@@ -168,6 +188,12 @@ impl Smoothness {
             to_coefficients: Kronecker::identity(&shape),
             to_values: Kronecker::identity(&shape),
             is_finer: false,
+            are_hats: false,
+            are_unknowns: false,
+            ranges: places
+                .iter()
+                .map(|along| [along[0], along[along.len() - 1]])
+                .collect(),
             squared_cosines: cosines.squared(),
             cosines,
             chosen,
@@ -281,12 +307,12 @@ impl Smoothness {
     }
 
     /// The user's coefficients of the projection of a function on this grid.
-    pub(super) fn coefficients_of(&self, function: &[f64]) -> Vec<f64> {
+    pub fn coefficients_of(&self, function: &[f64]) -> Vec<f64> {
         self.to_coefficients.apply(function)
     }
 
     /// The values at the user's centres of a function on this grid.
-    pub(super) fn values_of(&self, function: &[f64]) -> Vec<f64> {
+    pub fn values_of(&self, function: &[f64]) -> Vec<f64> {
         self.to_values.apply(function)
     }
 }

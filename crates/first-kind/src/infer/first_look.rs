@@ -1,0 +1,113 @@
+//! A quick fit to the rows under one usual prior, which shows their outliers and how their noise varies.
+
+use std::f64::consts::TAU;
+
+use super::posterior::{Look, Rows, Smoothness};
+use crate::model::Problem;
+use crate::reduce::factorisation::Factorisation;
+use crate::reduce::weighted_rows::RESOLUTION;
+use base::error::Result;
+use numeric::stats::rms;
+
+pub struct FirstLook<'a> {
+    pub problem: &'a Problem,
+    pub factorisation: &'a Factorisation,
+    /// b at the nodes.
+    pub data: Vec<f64>,
+    pub rows: Rows<'a>,
+    pub look: Look,
+}
+
+/// How the readings lie about the fit.
+pub struct Residuals {
+    /// The fitted function on the priors' grid, and its image at each node.
+    pub function: Vec<f64>,
+    pub fitted: Vec<(usize, f64)>,
+    /// Each row that was fitted and is no outlier, with its residual as if it had not pulled at the fit.
+    pub of_rows: Vec<(usize, f64)>,
+    /// Of the readings in their own units.
+    pub log_evidence: f64,
+}
+
+/// A reading that the fit follows more closely than this says nothing of its noise.
+const MOST_LEVERAGE: f64 = 0.95;
+
+impl<'a> FirstLook<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        factorisation: &'a Factorisation,
+        priors: &Smoothness,
+    ) -> Result<Self> {
+        let (data, rows) = whitened(problem, factorisation);
+        Ok(Self {
+            look: rows.look(priors)?,
+            problem,
+            factorisation,
+            data,
+            rows,
+        })
+    }
+
+    pub fn residuals(&self, priors: &Smoothness) -> Residuals {
+        let Factorisation { nodes, rows, .. } = self.factorisation;
+        let function = self.look.function(priors);
+        let cleaned: Vec<f64> = self
+            .look
+            .cleaned()
+            .iter()
+            .map(|value| value * self.rows.unit)
+            .collect();
+        let fitted = self
+            .factorisation
+            .fitted(&priors.right_factor.apply_transposed(&function), &cleaned);
+        let mut of_rows = Vec::new();
+        for (k, (&node, leverage)) in nodes.iter().zip(self.look.leverages()).enumerate() {
+            if leverage < MOST_LEVERAGE && self.look.outliers.binary_search(&k).is_err() {
+                of_rows.push((
+                    rows[node],
+                    (self.data[node] - fitted[node]) / (1.0 - leverage).sqrt(),
+                ));
+            }
+        }
+        let density = |scale: &f64| (scale / self.rows.unit / TAU.sqrt()).ln();
+        let log_evidence =
+            self.look.log_evidence() + self.factorisation.scales.iter().map(density).sum::<f64>();
+        Residuals {
+            log_evidence,
+            function,
+            fitted: rows.iter().copied().zip(fitted).collect(),
+            of_rows,
+        }
+    }
+}
+
+/// b at the nodes, and the rows in units of their noise.
+pub fn whitened<'a>(problem: &Problem, factorisation: &'a Factorisation) -> (Vec<f64>, Rows<'a>) {
+    let (noise, projection) = (&problem.noise, &*factorisation.projection);
+    let data = projection.data(problem);
+    let unit = match noise.is_absent() {
+        // Exact data are as good as their quadrature, and a node is no better for its many rows.
+        true => {
+            let rows_of_a_node = projection.row_count() / data.len() as f64;
+            (RESOLUTION * rms(&data)).max(1e-150) * rows_of_a_node.sqrt()
+        }
+        false => noise.unit(),
+    };
+    let known_noise = noise.sigma.is_some() || noise.is_absent();
+    let following = noise.following.as_ref();
+    let leniency = |&node: &usize| noise.leniency(factorisation.rows[node], data[node]);
+    let whitened = factorisation.whiten(problem, &data);
+    let rows = Rows {
+        factors: &factorisation.factors,
+        unit,
+        data: whitened.iter().map(|value| value / unit).collect(),
+        known_noise,
+        // Rows that were decorrelated are mixtures of readings.
+        are_readings: problem.has_readings() && !noise.is_correlated(),
+        least_noise: following.map_or(f64::from(known_noise), |ours| ours.typical / unit),
+        mean_square: following.map_or(1.0, |ours| ours.mean_square),
+        are_following: following.is_some(),
+        leniencies: factorisation.nodes.iter().map(leniency).collect(),
+    };
+    (data, rows)
+}

@@ -1,0 +1,189 @@
+//! The explanation of the data that leads, and its rivals.
+//!
+//! A solution may be smooth or sharp, and a misfit may be noise or signal. An average would hide the less likely of
+//! two such explanations, so each stays whole, and the band holds them all.
+
+use super::average::Mixture;
+use super::candidate::{Candidate, Equations, Level};
+use super::positive::{self, Cells};
+use super::scatter::Scatter;
+use super::sharp::{self, Draw, Sharp};
+use super::smoothness::{Shape, Smoothness};
+use super::summary::{Posterior, Shapes};
+use crate::options::SHARP;
+use crate::reduce::system::System;
+use crate::solve::Spikes;
+use base::error::Result;
+use numeric::linalg;
+use numeric::stats::{difference, max_abs};
+
+impl Posterior {
+    /// What a system supports that was whitened by the covariance of its samples.
+    pub fn of_samples(system: &System, priors: &Smoothness, shapes: Shapes) -> Result<Self> {
+        let equations = Equations {
+            noise: Level::Sampled,
+            ..Equations::new(system, priors)
+        };
+        let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
+        Self::new(&[reduced], priors, shapes)
+    }
+
+    /// `alternatives` holds the same equations, whitened for each colour that the noise may have. White comes first.
+    pub(super) fn new(
+        alternatives: &[Equations],
+        priors: &Smoothness,
+        shapes: Shapes,
+    ) -> Result<Self> {
+        let constraint = shapes.cells;
+        let (mixture, backgrounds) = Mixture::new(alternatives, priors)?;
+        let to_beat = mixture.log_evidence - SHARP.rival_evidence;
+        let find = |(equations, background)| {
+            sharp::find(equations, background, priors, constraint.is_some(), to_beat)
+        };
+        let found = alternatives
+            .iter()
+            .zip(&backgrounds)
+            .filter(|_| shapes.may_be_sharp)
+            .filter_map(find);
+        let sharp = found.max_by(|a, b| a.size.log_evidence.total_cmp(&b.size.log_evidence));
+        let is_decisive = sharp.as_ref().is_some_and(|sharp| {
+            sharp.size.log_evidence > mixture.log_evidence + SHARP.decisive_evidence
+        });
+        let sharp = sharp
+            .map(|sharp| Self::of_bodies(sharp, priors))
+            .filter(|sharp| constraint.is_none() || sharp.may_be_non_negative(priors));
+
+        let mut smooth = Self::of_smooth(mixture, alternatives, priors, constraint)?;
+        let (mut leader, other) = match sharp {
+            Some(sharp) if smooth.failed_fit.is_some() => (sharp, None),
+            Some(sharp) if is_decisive => (sharp, Some(smooth)),
+            sharp => {
+                // What was taken for drift may be signal that the model lacks.
+                if smooth.colour.is_some() && smooth.failed_fit.is_none() {
+                    let white = [Equations {
+                        noise: Level::Imposed(smooth.noise),
+                        ..alternatives[0].clone()
+                    }];
+                    smooth.rivals.push(Self::of_smooth(
+                        Mixture::new(&white, priors)?.0,
+                        &white,
+                        priors,
+                        constraint,
+                    )?);
+                }
+                (smooth, sharp)
+            }
+        };
+        leader.rivals.extend(other);
+        Ok(leader)
+    }
+
+    /// The spikes that the user has asked for. They stand alone unless they fit clearly worse than this explanation.
+    pub(super) fn with_spikes(
+        mut self,
+        equations: &Equations,
+        priors: &Smoothness,
+        is_positive: bool,
+        spikes: Spikes,
+    ) -> Result<Self> {
+        let directions = Candidate::new(equations, priors, Shape::USUAL)?;
+        let Some(sharp) = sharp::find_spikes(equations, &directions, priors, is_positive, spikes)
+        else {
+            return Ok(self);
+        };
+        let (function, count) = (sharp.draws[0].function.clone(), sharp.parameters);
+        let residuals = difference(
+            &equations.whole_data(priors),
+            &equations.image(&function, priors),
+        );
+        // Only the directions that a solution can reach are weighed, since the others dilute a misfit.
+        let reached = Equations {
+            rows: residuals.len() as f64,
+            ..equations.clone()
+        };
+        let mut of_spikes = Self::of_bodies(sharp, priors).with_mean(function, priors);
+        if !reached.explains(
+            numeric::simd::dot(&residuals, &residuals),
+            self.noise,
+            count,
+        ) {
+            (of_spikes.noise, of_spikes.colour) = (self.noise, self.colour);
+            of_spikes.rivals = std::mem::take(&mut self.rivals);
+            of_spikes.rivals.push(self);
+        }
+        Ok(of_spikes)
+    }
+
+    fn of_smooth<'a>(
+        mut mixture: Mixture<'a>,
+        alternatives: &[Equations],
+        priors: &'a Smoothness,
+        constraint: Option<Cells>,
+    ) -> Result<Self> {
+        let mut posterior = mixture.unconstrained();
+        let Some(plan) = constraint.filter(|_| posterior.parameters != 0.0) else {
+            return Ok(posterior);
+        };
+        let likeliest = alternatives
+            .iter()
+            .find(|ours| ours.colour == posterior.colour);
+        let likeliest = likeliest.unwrap_or(&alternatives[0]);
+        let level = posterior.noise
+            / posterior
+                .colour
+                .map_or(1.0, |colour| colour.mean_variance());
+
+        let mut draws = mixture.non_negative_draws(likeliest, plan)?;
+        if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
+            // What no solution can fit is noise, and lies in the few directions that the data inform. Taken for
+            // signal, it would come out as spikes.
+            posterior.failed_fit = Some(priors.coefficients_of(&misfit.function));
+            let inflated = level * (misfit.chi_squared / posterior.parameters.max(1.0)).max(1.0);
+            let noisier = Equations {
+                noise: Level::Imposed(inflated),
+                ..likeliest.clone()
+            };
+            mixture = Mixture::new(&[noisier], priors)?.0;
+            draws = mixture.non_negative_draws(likeliest, plan)?;
+        }
+        posterior.deviations = priors.values_of(&draws.deviations());
+        posterior.scatter = Scatter {
+            members: mixture.members,
+            constrained: Some((draws.all, priors.cells(plan.most))),
+        };
+        Ok(posterior.with_mean(draws.mean, priors))
+    }
+
+    /// The deviations are those of the background alone.
+    fn of_bodies(sharp: Sharp, priors: &Smoothness) -> Self {
+        let mut mean = vec![0.0; priors.mean.len()];
+        for draw in &sharp.draws {
+            linalg::add(
+                &mut mean,
+                (sharp.draws.len() as f64).recip(),
+                &draw.function,
+            );
+        }
+        let background = Mixture::of(sharp.background, sharp.size, priors).unconstrained();
+        Self {
+            parameters: sharp.parameters,
+            sharp: sharp.draws,
+            ..background.with_mean(mean, priors)
+        }
+    }
+
+    /// Whether the background of some bodies is nowhere clearly below zero.
+    fn may_be_non_negative(&self, priors: &Smoothness) -> bool {
+        let Draw {
+            background,
+            function,
+            ..
+        } = &self.sharp[0];
+        let slack = 1e-3 * max_abs(&difference(function, background));
+        let values = priors.values_of(background);
+        values
+            .iter()
+            .zip(&self.deviations)
+            .all(|(value, deviation)| value + 3.0 * deviation + slack >= 0.0)
+    }
+}

@@ -1,0 +1,274 @@
+//! Adds one body after another, while the evidence rises.
+
+use super::fit::{Fitted, Fitter, damped};
+use super::imaging::Cells;
+use crate::model::body::{Body, Span};
+use crate::options::SHARP;
+use numeric::linalg::{self, Matrix};
+use numeric::tall;
+
+/// New bodies are tried at so many places for each equation, and at least at the second number.
+const PLACES: (usize, usize) = (2, 48);
+const MAX_STEPS: usize = 15;
+/// The background's size moves in steps of this ratio, and is none below the second number times the noise.
+const SIZES: (f64, f64) = (5.0, 0.1);
+
+/// The shapes with which a new body may start, and their images.
+pub struct Starts {
+    bodies: Vec<Body>,
+    /// A row for each.
+    images: Matrix,
+}
+
+impl Starts {
+    pub fn new(fitter: &Fitter) -> Self {
+        let (imaging, equations) = (fitter.imaging, fitter.data.len());
+        let dimension = imaging.axes.len();
+        let places = (dimension * dimension * (PLACES.0 * equations).max(PLACES.1)) as f64;
+        let points: usize = imaging.axes.iter().map(|axis| axis.count).product();
+        let stride = ((points as f64 / places)
+            .powf(1.0 / dimension as f64)
+            .round() as usize)
+            .max(1);
+        let longest = imaging
+            .axes
+            .iter()
+            .map(|axis| axis.count)
+            .max()
+            .unwrap_or(1);
+        let widths = std::iter::successors(Some(2 * stride), |width| Some(2 * width));
+        let mut boxes: Vec<Vec<[usize; 2]>> = Vec::new();
+        for width in [1]
+            .into_iter()
+            .chain(widths.take_while(|&width| fitter.has_widths && width < 2 * longest))
+        {
+            let mut of_width = vec![Vec::new()];
+            for axis in &imaging.axes {
+                let width = width.min(axis.count);
+                let lows = (0..=axis.count - width).step_by(stride.max(width / 3));
+                let longer = |ranges: &Vec<[usize; 2]>| {
+                    lows.clone()
+                        .map(|low| [&ranges[..], &[[low, low + width]]].concat())
+                        .collect::<Vec<_>>()
+                };
+                of_width = of_width.iter().flat_map(longer).collect();
+            }
+            boxes.extend(of_width);
+        }
+        if let [axis] = &imaging.axes[..]
+            && fitter.has_widths
+        {
+            let steps = (stride..axis.count).step_by(stride);
+            boxes.extend(steps.flat_map(|edge| [vec![[0, edge]], vec![[edge, axis.count]]]));
+        }
+        let mut images = Matrix::zeros(equations, boxes.len());
+        let mut bodies = vec![Body::default(); boxes.len()];
+        for (k, ranges) in boxes.iter().enumerate() {
+            images
+                .col_as_slice_mut(k)
+                .copy_from_slice(&imaging.of_cells(ranges));
+            let span = |(&[low, high], axis): (&[usize; 2], &Cells)| {
+                let span = Span::between(axis.edge(low), axis.edge(high));
+                if fitter.has_widths {
+                    span
+                } else {
+                    Span {
+                        square: axis.narrowest.powi(2),
+                        ..span
+                    }
+                }
+            };
+            let spans = ranges.iter().zip(&imaging.axes).map(span);
+            bodies[k]
+                .spans
+                .iter_mut()
+                .zip(spans)
+                .for_each(|(ours, span)| *ours = span);
+        }
+        Self {
+            bodies,
+            images: images.transpose().to_owned(),
+        }
+    }
+
+    /// The start that lowers χ² most beside these bodies, which may adjust; unless none does by `least_gain`.
+    fn best(&self, fitter: &Fitter, fitted: &Fitted, least_gain: f64) -> Option<Body> {
+        let residual = linalg::column(&fitter.set_amounts(&mut fitted.bodies.clone()));
+        let derivatives = damped(
+            &fitter.derivatives(&fitted.bodies),
+            fitted.size.noise.sqrt(),
+        );
+        let taken = derivatives
+            .qr()
+            .compute_thin_Q()
+            .subrows(0, residual.nrows())
+            .to_owned();
+        let along =
+            &self.images * linalg::scale_rows(faer::concat![[residual, taken]], &fitter.weights);
+        let squares: Vec<f64> = fitter
+            .weights
+            .iter()
+            .map(|weight| weight * weight)
+            .collect();
+        let whole = tall::squares_times(self.images.as_ref(), &squares);
+        let known = tall::row_squares(along.subcols(1, along.ncols() - 1));
+        let gain = |k: usize| {
+            let pull = if fitter.is_positive {
+                along[(k, 0)].max(0.0)
+            } else {
+                along[(k, 0)]
+            };
+            pull * pull
+                / (whole[k] - known[k])
+                    .max(1e-12 * whole[k])
+                    .max(f64::MIN_POSITIVE)
+        };
+        let (best, gain) = (0..whole.len())
+            .map(|k| (k, gain(k)))
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+        (gain > least_gain * fitted.size.noise).then(|| self.bodies[best])
+    }
+}
+
+/// All fits on the way from no body to the best. `to_beat` is the evidence that one of them must reach to matter.
+/// Without a background there will be none until the end, since it would take the later bodies' part.
+pub fn grow(mut fitter: Fitter, starts: &Starts, to_beat: f64, noise: f64) -> Vec<Fitted> {
+    let has_background = fitter.ratio > 0.0;
+    let most = SHARP
+        .most_bodies
+        .min((fitter.equations.rows as usize).saturating_sub(2) / fitter.unknowns());
+    let mut all = vec![fitter.assess(Vec::new())];
+    let mut best = 0;
+    while all.len() <= most && all.len() <= best + SHARP.patience {
+        let last = &all[all.len() - 1];
+        let born = starts
+            .best(&fitter, last, SHARP.least_gain)
+            .map(|body| [&last.bodies[..], &[body]].concat());
+        let trials = born
+            .into_iter()
+            .chain(split(&fitter, &last.bodies))
+            .map(|mut bodies| {
+                fitter.descend(&mut bodies, MAX_STEPS);
+                fitter.assess(bodies)
+            });
+        let mut trials: Vec<Fitted> = trials.collect();
+        trials.sort_by(|a, b| a.size.log_evidence.total_cmp(&b.size.log_evidence));
+        let Some(mut next) = trials.pop() else { break };
+        if has_background {
+            next = resize(&fitter, next);
+            fitter = fitter.with_ratio(next.size.ratio);
+        }
+        // No further body can win back what these cost.
+        let unknowns = (next.bodies.len() * fitter.unknowns()) as f64;
+        let price = next.price + 0.5 * unknowns * (next.size.noise / noise).max(1.0).ln();
+        let is_hopeless = fitter.judge(0.0, 0, 2.0 * price).log_evidence < to_beat;
+        if next.size.log_evidence > all[best].size.log_evidence {
+            best = all.len();
+        }
+        all.push(next);
+        if is_hopeless {
+            break;
+        }
+    }
+    if !has_background && best > 0 && fitter.has_widths {
+        all.push(resize(&fitter, all[best].clone()));
+        best = all.len() - 1;
+    }
+    if best > 0 {
+        all.extend(prune(
+            &fitter.with_ratio(all[best].size.ratio),
+            &all[best],
+            to_beat,
+        ));
+    }
+    all.retain(|fitted| !fitted.bodies.is_empty());
+    all
+}
+
+/// So many spikes, whatever their evidence; fewer if a further one would have no amount.
+pub fn grow_to(count: usize, fitter: &Fitter, starts: &Starts) -> Fitted {
+    let mut fitted = fitter.assess(Vec::new());
+    for _ in 0..count {
+        let Some(body) = starts.best(fitter, &fitted, 0.0) else {
+            break;
+        };
+        let mut bodies = [&fitted.bodies[..], &[body]].concat();
+        fitter.descend(&mut bodies, 4 * MAX_STEPS);
+        fitted = fitter.assess(bodies);
+    }
+    fitted
+}
+
+/// The bodies, with two spikes in place of the one that fits best so. They keep its mean and its variance.
+fn split(fitter: &Fitter, bodies: &[Body]) -> Option<Vec<Body>> {
+    let with_halves = |(k, axis): (usize, usize)| {
+        let (mut all, span) = ([bodies, &bodies[k..=k]].concat(), bodies[k].spans[axis]);
+        for (half, side) in [(k, -1.0), (bodies.len(), 1.0)] {
+            let centre = (span.centre + side * span.width() / 12f64.sqrt()).clamp(0.0, 1.0);
+            all[half].spans[axis] = Span {
+                centre,
+                square: 0.0,
+            };
+        }
+        (
+            linalg::column(&fitter.set_amounts(&mut all)).squared_norm_l2(),
+            all,
+        )
+    };
+    let axes = &fitter.imaging.axes;
+    let pairs = (0..bodies.len()).flat_map(|k| (0..axes.len()).map(move |axis| (k, axis)));
+    let wide = pairs.filter(|&(k, axis)| bodies[k].spans[axis].width() > 2.0 * SHARP.narrow);
+    wide.map(with_halves)
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .map(|(_, all)| all)
+}
+
+/// Better fits without some of the bodies. An early body often stood for several later ones.
+fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
+    let mut better: Vec<Fitted> = Vec::new();
+    loop {
+        let last = better.last().unwrap_or(from);
+        let saving = last.price / last.bodies.len() as f64;
+        let without = |k: usize| {
+            let mut bodies = [&last.bodies[..k], &last.bodies[k + 1..]].concat();
+            (fitter.descend(&mut bodies, 1), bodies)
+        };
+        let is_hopeful = last.bodies.len() > 1 && last.size.log_evidence + 2.0 * saving > to_beat;
+        let trials = (0..last.bodies.len()).filter(|_| is_hopeful).map(without);
+        let Some((_, mut bodies)) = trials.min_by(|a, b| a.0.total_cmp(&b.0)) else {
+            return better;
+        };
+        fitter.descend(&mut bodies, MAX_STEPS);
+        let next = fitter.assess(bodies);
+        if next.size.log_evidence < last.size.log_evidence {
+            return better;
+        }
+        better.push(next);
+    }
+}
+
+/// The fit at the nearest best size of the background.
+fn resize(fitter: &Fitter, start: Fitted) -> Fitted {
+    let (step, least) = (SIZES.0, SIZES.1 / fitter.background.svd.values[0].powi(2));
+    let mut best = start.clone();
+    for factor in [step.recip(), step] {
+        let mut ratio = start.size.ratio.max(least);
+        // The evidence is flat where the background is too small to show, so a rise may come late.
+        let mut is_flat = true;
+        while is_flat && (ratio > least || factor > 1.0) && ratio < 1e22 * least {
+            ratio *= factor;
+            let next = fitter.with_ratio(ratio).assess(best.bodies.clone());
+            is_flat = next.size.log_evidence > best.size.log_evidence - 1.0;
+            if next.size.log_evidence > best.size.log_evidence {
+                best = next;
+            }
+        }
+    }
+    if best.size.ratio == start.size.ratio {
+        return best;
+    }
+    let resized = fitter.with_ratio(best.size.ratio);
+    let mut bodies = best.bodies;
+    resized.descend(&mut bodies, MAX_STEPS);
+    resized.assess(bodies)
+}

@@ -1,0 +1,243 @@
+//! Numbers that follow from a solution: its terms, its parameters, and formulas of its integrals.
+//!
+//! The standard error is that of the tangent at the solution. The interval holds every explanation of the data.
+
+mod integral;
+mod plausible;
+
+use std::sync::Arc;
+
+pub use self::integral::Integral;
+use self::plausible::{Plausible, Tangents, deviation};
+use super::posterior::Posterior;
+use super::solution::{Solution, State};
+use crate::model::basis::Basis;
+use crate::options::CHECKS;
+use numeric::expr::Tape;
+use numeric::linalg::{self, Matrix};
+use numeric::simd::{dot, first_non_finite};
+use numeric::stats::{extent, rms};
+
+/// Derivatives are central differences over this share of a value.
+const STEP: f64 = 1e-6;
+
+/// A formula of the terms, the fitted parameters and some integrals, which are its inputs in that
+/// order.
+pub struct Quantity {
+    pub name: String,
+    pub formula: Arc<Tape>,
+    /// Formulas of t and x, which is the input after t's.
+    pub integrands: Vec<Arc<Tape>>,
+}
+
+pub struct Estimate {
+    pub value: f64,
+    /// From the noise alone.
+    pub std_error: f64,
+    /// With the bias of regularisation too.
+    pub interval: [f64; 2],
+    /// The share of its uncertainty that the domain's ends make, if that decides it.
+    pub from_ends: Option<f64>,
+}
+
+/// The terms, the parameters and some integrals, and how far each explanation of the data lets them go.
+pub struct Variables<'a> {
+    pub values: Vec<f64>,
+    solution: &'a Solution,
+    basis: &'a Basis,
+    /// The gradient of each integral by the user's coefficients.
+    of_integrals: Matrix,
+    /// Their covariance from the noise alone.
+    of_noise: Matrix,
+    plausible: Vec<Plausible>,
+    confidence: f64,
+}
+
+impl<'a> Variables<'a> {
+    pub fn new(
+        solution: &'a Solution,
+        basis: &'a Basis,
+        term_count: usize,
+        integrals: &[Integral],
+        confidence: f64,
+    ) -> Self {
+        let Solution {
+            terms,
+            parameters,
+            fit,
+            posterior,
+            priors,
+            ..
+        } = solution;
+        let first_integral = term_count + parameters.len();
+        let count = first_integral + integrals.len();
+        let mut values = vec![0.0; count];
+        // Each term and each free parameter is one of the solve's free columns.
+        let mut picks = Matrix::from_fn(terms.estimates.len(), count, |column, k| {
+            f64::from(column == k && k < term_count)
+        });
+        let mut of_held = Matrix::zeros(terms.responses.ncols(), count);
+        let mut held = 0;
+        for (k, fitted) in (term_count..).zip(parameters) {
+            values[k] = fitted.value;
+            match fitted.state {
+                State::Free(column) => picks[(column, k)] = 1.0,
+                State::Held(deviation) => {
+                    of_held[(held, k)] = deviation;
+                    held += 1;
+                }
+            }
+        }
+        linalg::add(
+            &mut values,
+            1.0,
+            &linalg::apply_transposed(&picks, &terms.estimates),
+        );
+        let mut at_mean = values.clone();
+        let offsets = numeric::stats::difference(&terms.posterior_means, &terms.estimates);
+        linalg::add(
+            &mut at_mean,
+            1.0,
+            &linalg::apply_transposed(&picks, &offsets),
+        );
+
+        let mut of_integrals = Matrix::zeros(fit.coefficients.len(), count);
+        for (k, integral) in (first_integral..).zip(integrals) {
+            let (value, gradient) = integral.linearise(&fit.coefficients);
+            values[k] = value;
+            at_mean[k] = integral.value(&posterior.coefficients);
+            // One that is not defined must not spoil the others.
+            match first_non_finite(&gradient) {
+                None => of_integrals.col_as_slice_mut(k).copy_from_slice(&gradient),
+                Some(_) => values[k] = f64::NAN,
+            }
+        }
+        of_held +=
+            terms.own_responses.transpose() * &picks + terms.responses.transpose() * &of_integrals;
+        let direct = faer::concat![[terms.noise_root.transpose() * &picks], [of_held]];
+        let on_basis = &terms.gradients * &picks + &of_integrals;
+        let tangents = Tangents {
+            on_points: &terms.prior_gradients * &picks + priors.functionals(&of_integrals),
+            integrals: (first_integral..)
+                .zip(integrals)
+                .map(|(k, integral)| {
+                    (
+                        k,
+                        integral,
+                        integral.is_linear(&fit.coefficients, of_integrals.col_as_slice(k)),
+                    )
+                })
+                .collect(),
+            origin: (&posterior.function, at_mean),
+            direct,
+            priors,
+        };
+        // The background of bodies knows of no constraint, so it has no say beside an explanation that does.
+        let has_a_say = |other: &&Posterior| {
+            other.sharp.is_empty()
+                || !posterior.scatter.is_constrained()
+                || rms(&other.deviations) < CHECKS.faint_background * rms(&posterior.deviations)
+        };
+        let plausible: Vec<Plausible> = posterior
+            .explanations()
+            .filter(has_a_say)
+            .map(|explanation| Plausible::new(explanation, &tangents))
+            .collect();
+        let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [tangents.direct]];
+        if solution.are_spikes {
+            for &(k, integral, _) in tangents
+                .integrals
+                .iter()
+                .filter(|(.., is_linear)| *is_linear)
+            {
+                let of_spikes = posterior.sharp[0]
+                    .bodies
+                    .iter()
+                    .map(|body| integral.of_body(body, 0.5));
+                values[k] =
+                    integral.value(&vec![0.0; fit.coefficients.len()]) + of_spikes.sum::<f64>();
+            }
+            let samples = &plausible[0].samples;
+            root = Matrix::from_fn(samples.len(), count, |draw, k| {
+                (samples[draw][k] - values[k]) / (samples.len() as f64).sqrt()
+            });
+        }
+        Self {
+            of_noise: linalg::gram(root.as_ref()),
+            plausible,
+            values,
+            solution,
+            basis,
+            of_integrals,
+            confidence,
+        }
+    }
+
+    /// A function of the variables at these places; `None` if it is not finite there.
+    pub fn estimate(&self, places: &[usize], function: impl Fn(&[f64]) -> f64) -> Option<Estimate> {
+        let function =
+            |all: &[f64]| function(&places.iter().map(|&k| all[k]).collect::<Vec<f64>>());
+        let mut gradient = vec![0.0; self.values.len()];
+        for &k in places {
+            let scatter: Vec<f64> = self.plausible[0]
+                .samples
+                .iter()
+                .map(|sample| sample[k] - self.values[k])
+                .collect();
+            let step = STEP * self.values[k].abs().max(rms(&scatter)).max(1e-150);
+            let [below, above] = [-step, step].map(|step| {
+                let mut moved = self.values.clone();
+                moved[k] += step;
+                function(&moved)
+            });
+            gradient[k] = 0.5 * (above - below) / step;
+        }
+        let value = function(&self.values);
+        if !value.is_finite() || first_non_finite(&gradient).is_some() {
+            return None;
+        }
+        let interval = |plausible: &Plausible| {
+            plausible.interval(&function, (&self.values, &gradient), self.confidence)
+        };
+        let interval = extent(self.plausible.iter().flat_map(interval).chain([value]));
+        let is_wide = interval[1] - interval[0] > CHECKS.wide_interval * value.abs();
+        Some(Estimate {
+            value,
+            std_error: deviation(&self.of_noise, &gradient),
+            from_ends: self.share_of_ends(&gradient).filter(|&share| {
+                is_wide && !self.solution.are_spikes && share > CHECKS.decided_by_ends
+            }),
+            interval,
+        })
+    }
+
+    /// Of how far the band lets the integrals move a quantity, the share from the outer parts of the domain.
+    /// `None` if the solution itself lies there.
+    fn share_of_ends(&self, gradient: &[f64]) -> Option<f64> {
+        let slopes = self
+            .basis
+            .to_coefficients()
+            .apply_transposed(&linalg::apply(&self.of_integrals, gradient));
+        let is_inner =
+            |place: &f64| f64::from((CHECKS.outer_part..1.0 - CHECKS.outer_part).contains(place));
+        let along_axes: Vec<Vec<f64>> = self
+            .basis
+            .lines
+            .iter()
+            .map(|line| line.places().iter().map(is_inner).collect())
+            .collect();
+        let inner = numeric::tensor::outer_product(&along_axes);
+        let outer_share = |sizes: Vec<f64>| 1.0 - dot(&sizes, &inner) / sizes.iter().sum::<f64>();
+        let masses = self
+            .basis
+            .values(&self.solution.fit.coefficients)
+            .iter()
+            .map(|value| value.abs())
+            .collect();
+        let reaches = slopes
+            .iter()
+            .zip(&self.solution.band)
+            .map(|(slope, [low, high])| slope.abs() * (high - low));
+        (outer_share(masses) < CHECKS.outer_part).then(|| outer_share(reaches.collect()))
+    }
+}

@@ -1,0 +1,190 @@
+//! The values of some variables that one explanation of the data allows.
+
+use super::integral::Integral;
+use crate::infer::posterior::{Posterior, Profile, Smoothness};
+use crate::options::POSTERIOR;
+use numeric::linalg::{self, Matrix};
+use numeric::random::{Stream, purpose};
+use numeric::simd::dot;
+use numeric::stats::{difference, extent, normal_reach, quantile, rms};
+
+/// A function is taken for its tangent if the samples differ from that by under this share of their scatter.
+const NEARLY_LINEAR: f64 = 0.1;
+
+/// An interval reaches past the draws by at most this share of their own reach, unless a profile says so.
+const BEYOND_DRAWS: f64 = 0.7;
+
+/// How the variables change with the function on the priors' grid.
+pub struct Tangents<'a> {
+    pub priors: &'a Smoothness,
+    /// A function, and the variables' values for it.
+    pub origin: (&'a [f64], Vec<f64>),
+    /// The gradient of each variable, in a column.
+    pub on_points: Matrix,
+    /// F, where F′F is their covariance for a given function.
+    pub direct: Matrix,
+    /// Each integral with its place among the variables, and whether it is linear.
+    pub integrals: Vec<(usize, &'a Integral, bool)>,
+}
+
+impl Tangents<'_> {
+    /// Integrals that are not linear are taken as they are.
+    fn at(&self, function: &[f64]) -> Vec<f64> {
+        let mut values =
+            linalg::apply_transposed(&self.on_points, &difference(function, self.origin.0));
+        linalg::add(&mut values, 1.0, &self.origin.1);
+        for &(k, integral, _) in self.integrals.iter().filter(|(.., is_linear)| !is_linear) {
+            values[k] = integral.value(&self.priors.coefficients_of(function));
+        }
+        values
+    }
+}
+
+pub struct Plausible {
+    pub samples: Vec<Vec<f64>>,
+    /// For a smooth explanation, whose linear functions need no samples.
+    moments: Option<Moments>,
+}
+
+struct Moments {
+    means: Vec<f64>,
+    covariance: Matrix,
+    constrained: Option<Constrained>,
+}
+
+struct Constrained {
+    profile: Profile,
+    /// What each variable's gradient makes of the posterior's mean.
+    means: Vec<f64>,
+    /// The variables' covariance for a given function.
+    direct: Matrix,
+}
+
+impl Plausible {
+    pub fn new(posterior: &Posterior, tangents: &Tangents) -> Self {
+        let Tangents {
+            priors, on_points, ..
+        } = tangents;
+        let fluctuations = posterior.scatter.fluctuations(&posterior.function, priors);
+        let mut stream = Stream::new(0, &[purpose::NOISE]);
+        let mut normal = vec![0.0; tangents.direct.nrows()];
+        let sample = |k: usize| {
+            let about = |centre: &[f64]| {
+                let mut function = centre.to_vec();
+                linalg::add(
+                    &mut function,
+                    1.0,
+                    fluctuations.col_as_slice(k % fluctuations.ncols()),
+                );
+                tangents.at(&function)
+            };
+            let draw = posterior.sharp.iter().cycle().nth(k);
+            let mut values = about(draw.map_or(&posterior.function, |draw| &draw.function));
+            // The basis would move a spike to the middle of its block.
+            if let Some(draw) = draw {
+                let of_background = about(&draw.background);
+                for &(place, integral, _) in tangents
+                    .integrals
+                    .iter()
+                    .filter(|(.., is_linear)| *is_linear)
+                {
+                    let of_bodies = draw
+                        .bodies
+                        .iter()
+                        .map(|body| integral.of_body(body, stream.uniform()));
+                    values[place] = of_background[place] + of_bodies.sum::<f64>();
+                }
+            }
+            stream.fill_normal(&mut normal);
+            linalg::add(
+                &mut values,
+                1.0,
+                &linalg::apply_transposed(&tangents.direct, &normal),
+            );
+            values
+        };
+        let samples = (0..fluctuations.ncols().max(posterior.sharp.len()))
+            .map(sample)
+            .collect();
+        let direct = linalg::gram(tangents.direct.as_ref());
+        let moments = posterior.sharp.is_empty().then(|| Moments {
+            means: tangents.at(&posterior.function),
+            covariance: posterior.scatter.covariance(on_points, priors) + &direct,
+            constrained: posterior
+                .scatter
+                .profile(on_points, priors)
+                .map(|profile| Constrained {
+                    profile,
+                    means: linalg::apply_transposed(on_points, &posterior.function),
+                    direct,
+                }),
+        });
+        Self { samples, moments }
+    }
+
+    /// The interval of a function, which has this gradient at the solution's values.
+    pub fn interval(
+        &self,
+        function: impl Fn(&[f64]) -> f64,
+        (values, gradient): (&[f64], &[f64]),
+        confidence: f64,
+    ) -> [f64; 2] {
+        let (value, reach) = (function(values), normal_reach(confidence));
+        let tangent = |at: &[f64]| value + dot(gradient, &difference(at, values));
+        let pairs = self
+            .samples
+            .iter()
+            .map(|sample| (function(sample), tangent(sample)));
+        let (exact, linear): (Vec<f64>, Vec<f64>) =
+            pairs.filter(|(exact, _)| exact.is_finite()).unzip();
+        let tail = POSTERIOR.share_of_tail * 0.5 * (1.0 - confidence);
+        let [low, middle, high] = [tail, 0.5, 1.0 - tail]
+            .map(|share| quantile(exact.iter().copied(), share).unwrap_or(value));
+        let scatter = rms(&exact.iter().map(|exact| exact - middle).collect::<Vec<_>>());
+        let is_linear = rms(&difference(&exact, &linear)) <= NEARLY_LINEAR * scatter;
+        let Some(moments) = &self.moments else {
+            return [low, high];
+        };
+
+        // An integrand that is not linear has its own bend, which the covariance does not know.
+        let (mean, uncertainty) = (
+            tangent(&moments.means),
+            deviation(&moments.covariance, gradient),
+        );
+        let is_gaussian = is_linear && (middle - mean).abs() < uncertainty;
+        let Some(constrained) = moments
+            .constrained
+            .as_ref()
+            .filter(|_| uncertainty.is_normal())
+        else {
+            return if is_gaussian {
+                [mean - reach * uncertainty, mean + reach * uncertainty]
+            } else {
+                [low, high]
+            };
+        };
+        if !is_linear {
+            return [low, high];
+        }
+        // Where the constraint holds the quantity back, all draws err to one side, and the truth may lie beyond them.
+        let variance = deviation(&constrained.direct, gradient).powi(2);
+        let (limit, side) =
+            constrained
+                .profile
+                .nearer_limit(gradient, variance, reach, uncertainty);
+        let limit = limit - dot(gradient, &constrained.means) + mean;
+        let other_end = value - side * reach * uncertainty.hypot(mean - value);
+        // The constraint may hold the other side back too.
+        let other_end = other_end.clamp(
+            low - BEYOND_DRAWS * (middle - low),
+            high + BEYOND_DRAWS * (high - middle),
+        );
+        extent([limit, other_end, if side > 0.0 { high } else { low }])
+    }
+}
+
+pub fn deviation(covariance: &Matrix, gradient: &[f64]) -> f64 {
+    dot(&linalg::apply(covariance, gradient), gradient)
+        .abs()
+        .sqrt()
+}

@@ -1,0 +1,240 @@
+//! How the variance of a reading follows its signal: as stated, as its σ betrays, or as the residuals show.
+
+use crate::model::{Growth, NoiseModel};
+use crate::options::NOISE;
+use numeric::simd::dot;
+use numeric::stats::{bisect, max_abs, median};
+
+/// The variance of a row is its scale times its level to a power. The level is the size of the signal, with a
+/// background, and no less than the row's floor.
+pub struct Law {
+    pub power: f64,
+    pub is_scale_known: bool,
+    scales: Vec<f64>,
+    floors: Vec<f64>,
+    background: f64,
+}
+
+/// No more neighbours than this are needed to show a law.
+const MOST_PAIRS: usize = 2000;
+/// Backgrounds are tried from the largest signal down, in so many steps of this ratio.
+const BACKGROUNDS: (i32, f64) = (13, 0.4);
+
+impl Law {
+    /// `sizes` are those of the readings.
+    pub fn stated(growth: Growth, sizes: &[f64]) -> Option<Self> {
+        let rows = sizes.len();
+        let largest = max_abs(sizes).max(1e-140);
+        let (power, scale, floor) = match growth {
+            Growth::Even => return None,
+            Growth::Counts => (1.0, Some(1.0), (NOISE.fewest_counts / rows as f64).min(1.0)),
+            Growth::Relative(share) => (
+                2.0,
+                share.map(|share| share * share),
+                NOISE.faintest * largest,
+            ),
+        };
+        Some(Self {
+            power,
+            is_scale_known: scale.is_some(),
+            scales: vec![scale.unwrap_or(NOISE.usual_share.powi(2)); rows],
+            floors: vec![floor; rows],
+            background: 0.0,
+        })
+    }
+
+    /// The law by which the stated σ was computed from each reading, if it was, and if that matters. Such
+    /// weights favour the readings that happen to be low.
+    pub fn behind_sigmas(noise: &NoiseModel, sizes: &[f64], signals: &[f64]) -> Option<Self> {
+        let sigmas: Vec<f64> = (0..sizes.len())
+            .map(|row| noise.unit() * noise.relative_sigma(row))
+            .collect();
+        // From row to row, log σ² is regressed on the logarithms of the reading and of the signal.
+        let usable: Vec<usize> = (0..sizes.len())
+            .filter(|&row| sizes[row] >= 0.99 * sigmas[row])
+            .collect();
+        let changes = |value: &dyn Fn(usize) -> f64| {
+            let pairs = usable
+                .windows(2)
+                .step_by(usable.len().div_ceil(MOST_PAIRS).max(1));
+            pairs
+                .map(|pair| (value(pair[1]) / value(pair[0])).ln())
+                .collect::<Vec<f64>>()
+        };
+        let of_signal = changes(&|row| signals[row].max(NOISE.faintest * sigmas[row]));
+        let [of_variance, of_reading] = [
+            changes(&|row| sigmas[row].powi(2)),
+            changes(&|row| sizes[row]),
+        ]
+        .map(|mut values| {
+            let slope =
+                dot(&values, &of_signal) / dot(&of_signal, &of_signal).max(f64::MIN_POSITIVE);
+            numeric::linalg::add(&mut values, -slope, &of_signal);
+            values
+        });
+        let across = dot(&of_variance, &of_reading);
+        let power = (across / dot(&of_reading, &of_reading)).min(2.0);
+        let explained =
+            across * across / (dot(&of_reading, &of_reading) * dot(&of_variance, &of_variance));
+        // Each row is pulled down by the power times σ² over its signal.
+        let bias: f64 = usable
+            .iter()
+            .map(|&row| (power * sigmas[row] / sizes[row]).powi(2))
+            .sum();
+        let follows = power > NOISE.least_power
+            && explained > NOISE.explained
+            && of_signal.len() >= NOISE.fewest_pairs;
+        if !(follows && bias > NOISE.harmless_bias) {
+            return None;
+        }
+        let levels = || {
+            sizes
+                .iter()
+                .zip(&sigmas)
+                .map(|(size, sigma)| (size.max(*sigma), sigma))
+        };
+        // The floor is the signal that is its own σ, as one count is.
+        let faintest = NOISE.faintest * max_abs(sizes);
+        let floor = |(level, sigma): (f64, &f64)| level * (sigma / level).powf(2.0 / (2.0 - power));
+        Some(Self {
+            power,
+            is_scale_known: true,
+            scales: levels()
+                .map(|(level, sigma)| sigma * sigma / level.powf(power))
+                .collect(),
+            floors: levels()
+                .map(|row| floor(row).max(faintest.min(row.0)))
+                .collect(),
+            background: 0.0,
+        })
+    }
+
+    /// The likeliest law for these residuals, if it is clearly likelier than even noise. It goes by the differences
+    /// of neighbours, which a model that misses the data hardly changes. Readings that come in steps of `step`
+    /// may be exactly right by chance, so no variance is far below its square.
+    pub fn of_residuals(residuals: &[(usize, f64)], signals: &[f64], step: f64) -> Option<Self> {
+        let stride = residuals.len().div_ceil(MOST_PAIRS).max(1);
+        let largest = max_abs(signals);
+        let of_pair = |pair: &[(usize, f64)]| Pair {
+            square: 0.5 * (pair[1].1 - pair[0].1).powi(2),
+            signals: [0, 1].map(|k| signals[pair[k].0] / largest),
+        };
+        let pairs: Vec<Pair> = residuals.windows(2).step_by(stride).map(of_pair).collect();
+        if pairs.len() < NOISE.fewest_pairs || !rise_together(&pairs) {
+            return None;
+        }
+        let (steps, ratio) = BACKGROUNDS;
+        let shapes = [1, 2]
+            .into_iter()
+            .flat_map(|power| (0..steps).map(move |step| (power, ratio.powi(step))));
+        let judged = shapes
+            .map(|(power, background)| (likelihood(&pairs, power, background), power, background));
+        let possible = judged.filter(|&((_, scale), power, background)| {
+            scale * f64::powi(background, power) > 0.1 * step * step
+        });
+        let ((best, scale), power, background) = possible.max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
+        // Differences that share a row count for two thirds each.
+        let gain =
+            (best - likelihood(&pairs, 0, 1.0).0) * if stride == 1 { 2.0 / 3.0 } else { 1.0 };
+        (gain > NOISE.odds_against_growth).then(|| Self {
+            power: power.into(),
+            is_scale_known: false,
+            scales: vec![scale / largest.powi(power); signals.len()],
+            floors: vec![0.0; signals.len()],
+            background: background * largest,
+        })
+    }
+
+    /// The factor on the variances that these squared scores ask for, if the law has no scale of its own.
+    pub fn correction(&self, squares: &[f64]) -> f64 {
+        if self.is_scale_known || self.background > 0.0 || squares.is_empty() {
+            return 1.0;
+        }
+        let most = NOISE.largest_square * 2.0 * median(squares.iter().copied()).unwrap_or(1.0);
+        let mean =
+            squares.iter().map(|square| square.min(most)).sum::<f64>() / squares.len() as f64;
+        mean.clamp(1e-20, 9.0)
+    }
+
+    pub fn sigma(&self, row: usize, level: f64) -> f64 {
+        (self.scales[row] * level.powf(self.power)).sqrt()
+    }
+
+    pub fn is_at_floor(&self, row: usize, signal: f64) -> bool {
+        signal < self.floors[row]
+    }
+
+    /// The level of a row, from the sizes of its fitted signal and of its reading. A fit that is far too low would
+    /// give the row a huge weight, so the level is no less than the reading allows.
+    pub fn level(&self, row: usize, signal: f64, reading: f64) -> f64 {
+        let with_background =
+            (signal.powf(self.power) + self.background.powf(self.power)).powf(self.power.recip());
+        let level = with_background.max(self.floors[row]);
+        let allows =
+            |level: f64| level + NOISE.furthest_reading * self.sigma(row, level) >= reading;
+        match allows(level) {
+            true => level,
+            false => bisect(level.ln(), reading.ln(), 12, |log| allows(log.exp())).exp(),
+        }
+    }
+}
+
+/// Half the squared difference of two neighbours' residuals, and their signals as shares of the largest.
+struct Pair {
+    square: f64,
+    signals: [f64; 2],
+}
+
+/// Whether the differences are larger where the signal is. A few large ones do not decide that.
+fn rise_together(pairs: &[Pair]) -> bool {
+    let centred = |values: Vec<f64>| {
+        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        values
+            .iter()
+            .map(|value| value - mean)
+            .collect::<Vec<f64>>()
+    };
+    let sizes = centred(pairs.iter().map(|pair| pair.square.sqrt().sqrt()).collect());
+    let signals = centred(
+        pairs
+            .iter()
+            .map(|pair| (pair.signals[0] + pair.signals[1]).sqrt())
+            .collect(),
+    );
+    let correlation =
+        dot(&sizes, &signals) / (dot(&sizes, &sizes) * dot(&signals, &signals)).sqrt();
+    correlation * (pairs.len() as f64).sqrt() > NOISE.significant_rise
+}
+
+/// The logarithm of the likelihood of a law at its best scale, and that scale. Its tails are heavy.
+fn likelihood(pairs: &[Pair], power: i32, background: f64) -> (f64, f64) {
+    let variance = |pair: &Pair| {
+        background.powi(power) + 0.5 * (pair.signals[0].powi(power) + pair.signals[1].powi(power))
+    };
+    let squares: Vec<f64> = pairs
+        .iter()
+        .map(|pair| pair.square / variance(pair))
+        .collect();
+    let mut scale = f64::INFINITY;
+    for _ in 0..5 {
+        scale = squares
+            .iter()
+            .map(|square| square.min(NOISE.largest_square * scale))
+            .sum::<f64>()
+            / pairs.len() as f64;
+    }
+    let cost = |(pair, square): (&Pair, &f64)| {
+        let excess = (square / scale / NOISE.largest_square).max(1.0);
+        (scale * variance(pair)).ln()
+            + square / scale / excess
+            + if excess > 1.0 {
+                NOISE.largest_square * excess.ln()
+            } else {
+                0.0
+            }
+    };
+    (
+        -0.5 * pairs.iter().zip(&squares).map(cost).sum::<f64>(),
+        scale,
+    )
+}

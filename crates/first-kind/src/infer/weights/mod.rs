@@ -1,0 +1,261 @@
+//! The readings' weights, where their noise follows the signal or the detector clips.
+//!
+//! The weights come from the fitted signal and never from the readings, whose noise they would follow. So fits and
+//! weights take turns. For counts that ends at Poisson's maximum likelihood.
+
+mod clipping;
+mod law;
+
+use self::law::Law;
+use super::first_look::{FirstLook, Residuals};
+use super::posterior::Smoothness;
+use crate::model::parametric::{image_of_masses, masses};
+use crate::model::space::Nodes;
+use crate::model::subspace::Subspace;
+use crate::model::{Findings, Following, NoiseModel};
+use crate::options::NOISE;
+use crate::reduce::factorisation::Factorisation;
+use base::error::Result;
+use numeric::stats::rms;
+
+const MAX_ROUNDS: usize = 8;
+/// The rounds end once they change the rows' σ by less than this share.
+const SETTLED: f64 = 0.03;
+
+/// The noise as the first fit shows it, if that is not as the problem has it. Only a run that `adapts` heeds more
+/// than the user has stated.
+pub fn revise(
+    first: &FirstLook,
+    priors: &Smoothness,
+    subspace: &Subspace,
+    adapts: bool,
+) -> Result<Option<NoiseModel>> {
+    let stated = &first.problem.noise;
+    let is_open = first.rows.are_readings && stated.findings.is_none();
+    let Some(readings) = first.problem.readings().filter(|_| is_open) else {
+        return Ok(None);
+    };
+    let mut fits = Fits {
+        sizes: first.problem.operator.rows.magnitudes(readings),
+        residuals: first.residuals(priors),
+        clipped: Vec::new(),
+        step: least_step(readings),
+        first,
+        priors,
+        readings,
+    };
+    fits.leave_out_clipped()?;
+    let mut findings = Findings {
+        clipped: fits.clipped.clone(),
+        are_heeded: adapts,
+        ..Findings::default()
+    };
+    let mut law = stated
+        .growth
+        .and_then(|growth| Law::stated(growth, &fits.sizes));
+    let is_stated = law.is_some();
+    if !is_stated && stated.is_even() {
+        law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
+        findings.unstated_power = law.as_ref().map(|law| law.power);
+        // One σ for all readings says that their noise is even.
+        law = law.filter(|_| stated.sigma.is_none() && stated.growth.is_none());
+    } else if !is_stated {
+        law = Law::behind_sigmas(stated, &fits.sizes, &fits.signals());
+        findings.sigma_follows_readings = law.is_some();
+    }
+    if law.is_none() && findings.unstated_power.is_none() && findings.clipped.is_empty() {
+        return Ok(None);
+    }
+    if !adapts {
+        fits.clipped.clear();
+    }
+    let mut noise = match law.filter(|_| adapts || is_stated) {
+        Some(law) => fits.settle(law, findings.unstated_power.is_some(), subspace)?,
+        None => fits.as_stated(),
+    };
+    noise.findings = Some(findings);
+    Ok(Some(noise))
+}
+
+/// The least gap between neighbouring readings that differ.
+fn least_step(readings: &[f64]) -> f64 {
+    let gaps = readings.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
+}
+
+/// Quick fits under one set of weights after another.
+struct Fits<'a> {
+    first: &'a FirstLook<'a>,
+    priors: &'a Smoothness,
+    readings: &'a [f64],
+    sizes: Vec<f64>,
+    step: f64,
+    /// The rows that are left out, and the last fit.
+    clipped: Vec<usize>,
+    residuals: Residuals,
+}
+
+impl Fits<'_> {
+    fn fit(&self, noise: NoiseModel) -> Result<Residuals> {
+        let problem = self.first.problem.with_noise(noise)?;
+        let Factorisation {
+            projection, free, ..
+        } = self.first.factorisation;
+        let factorisation = Factorisation::new(&problem, projection.clone(), free.clone(), None)?;
+        Ok(FirstLook::new(&problem, &factorisation, self.priors)?.residuals(self.priors))
+    }
+
+    /// The size of each row's fitted signal. A row that the fit has not seen has that of its reading.
+    fn signals(&self) -> Vec<f64> {
+        self.with_fitted(self.readings.to_vec())
+    }
+
+    fn with_fitted(&self, mut signals: Vec<f64>) -> Vec<f64> {
+        self.residuals
+            .fitted
+            .iter()
+            .for_each(|&(row, value)| signals[row] = value);
+        // Where no reading is negative, a fit that is has found no signal.
+        if self.readings.iter().all(|&reading| reading >= 0.0) {
+            signals
+                .iter_mut()
+                .for_each(|signal| *signal = signal.max(0.0));
+        }
+        self.first.problem.operator.rows.magnitudes(&signals)
+    }
+
+    /// Equal readings at the top are clipped if the others predict values well beyond them. So is a lone one that the
+    /// fit overshoots, if the others are far likelier without it.
+    fn leave_out_clipped(&mut self) -> Result<()> {
+        self.clipped = clipping::ties(self.readings);
+        let is_lone = self.clipped.is_empty();
+        if is_lone {
+            self.clipped
+                .extend(clipping::overshot(self.readings, &self.residuals));
+        }
+        let Some(&first) = self.clipped.first() else {
+            return Ok(());
+        };
+        let without = self.fit(self.as_stated())?;
+        let is_beyond = |&(row, fitted): &(usize, f64)| {
+            self.clipped.binary_search(&row).is_ok()
+                && (fitted - self.readings[row]) * self.readings[row].signum()
+                    > NOISE.clipped_excess * clipping::noise_near(row, &without)
+        };
+        let gain =
+            || without.log_evidence - self.residuals.log_evidence - self.readings[first].abs().ln();
+        match without.fitted.iter().any(is_beyond)
+            && (!is_lone || gain() > NOISE.odds_against_one_clipped)
+        {
+            true => self.residuals = without,
+            false => self.clipped.clear(),
+        }
+        Ok(())
+    }
+
+    /// The user's weights, without the clipped rows.
+    fn as_stated(&self) -> NoiseModel {
+        let stated = &self.first.problem.noise;
+        if self.clipped.is_empty() {
+            return stated.clone();
+        }
+        let sigmas = (0..self.readings.len()).map(|row| stated.unit() * stated.relative_sigma(row));
+        self.weighted_by(sigmas.collect(), stated.sigma.is_some()).0
+    }
+
+    /// The noise with these standard deviations, and that of a row of mean weight.
+    fn weighted_by(&self, mut sigmas: Vec<f64>, is_scale_known: bool) -> (NoiseModel, f64) {
+        self.clipped
+            .iter()
+            .for_each(|&row| sigmas[row] = f64::INFINITY);
+        let mut noise = self.first.problem.noise.clone();
+        let typical = noise.weigh_by(&sigmas);
+        noise.sigma = is_scale_known.then_some(typical);
+        (noise, typical)
+    }
+
+    /// A law that `is_found` in the residuals is found anew after each fit.
+    fn settle(&mut self, mut law: Law, is_found: bool, subspace: &Subspace) -> Result<NoiseModel> {
+        // The fit under even weights says little of faint signals, so a stated law starts from the readings.
+        let mut signals = if is_found {
+            self.signals()
+        } else {
+            self.sizes.clone()
+        };
+        let mut levels = self.levels(&law, &signals);
+        for round in 0..MAX_ROUNDS {
+            self.residuals = self.fit(self.following(&law, &signals, &levels))?;
+            signals = self.signals();
+            if let Some(better) = is_found
+                .then(|| Law::of_residuals(&self.residuals.of_rows, &signals, self.step))
+                .flatten()
+            {
+                law = better;
+            }
+            let before = std::mem::replace(&mut levels, self.levels(&law, &signals));
+            let changes: Vec<f64> = levels
+                .iter()
+                .zip(&before)
+                .map(|(now, before)| (now / before).ln())
+                .collect();
+            if 0.5 * law.power * rms(&changes) < SETTLED {
+                break;
+            }
+            // Half steps keep the weights of faint rows from swinging.
+            if round > 1 {
+                levels
+                    .iter_mut()
+                    .zip(before)
+                    .for_each(|(now, before)| *now = (*now * before).sqrt());
+            }
+        }
+        // A pilot fit has seen only some of the rows.
+        if self.residuals.fitted.len() < self.readings.len() {
+            let operator = &self.first.problem.operator;
+            let solution = masses(
+                subspace,
+                &self.priors.coefficients_of(&self.residuals.function),
+            );
+            signals = self.with_fitted(image_of_masses(
+                operator,
+                &Nodes::all(&operator.rows),
+                &solution,
+            )?);
+            levels = self.levels(&law, &signals);
+        }
+        Ok(self.following(&law, &signals, &levels))
+    }
+
+    fn levels(&self, law: &Law, signals: &[f64]) -> Vec<f64> {
+        (0..signals.len())
+            .map(|row| law.level(row, signals[row], self.sizes[row]))
+            .collect()
+    }
+
+    fn following(&self, law: &Law, signals: &[f64], levels: &[f64]) -> NoiseModel {
+        let sigmas: Vec<f64> = (0..levels.len())
+            .map(|row| law.sigma(row, levels[row]))
+            .collect();
+        // The squared scores of the rows above the floor, and of those at it.
+        let mut squares = [Vec::new(), Vec::new()];
+        for &(row, residual) in &self.residuals.of_rows {
+            squares[usize::from(law.is_at_floor(row, signals[row]))]
+                .push((residual / sigmas[row]).powi(2));
+        }
+        let [above, at_floor] = squares;
+        let variance = law.correction(&above);
+        let missing = (at_floor.len() as f64 - at_floor.iter().sum::<f64>() / variance).max(0.0);
+        let of_few_counts =
+            |row: usize| variance * (sigmas[row] / levels[row]).powi(2) * (2.0 - law.power);
+        let kurtosis = (0..levels.len()).map(of_few_counts).sum::<f64>() / levels.len() as f64;
+        let (mut noise, typical) = self.weighted_by(sigmas, law.is_scale_known);
+        noise.following = Some(Following {
+            power: law.power,
+            levels: levels.into(),
+            typical: typical * variance.sqrt(),
+            mean_square: 1.0 - missing / self.residuals.fitted.len() as f64,
+            kurtosis,
+        });
+        noise
+    }
+}

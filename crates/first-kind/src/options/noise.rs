@@ -1,0 +1,38 @@
+//! The tuned numbers of noise that follows the signal, and of saturation.
+
+base::options! {
+    NOISE: Noise {
+        /// No bin is weighted as if its mean were below this number over the rows, or below one if that is less.
+        /// Sums over emptier bins would be far from normal.
+        fewest_counts: f64 = 30.0,
+        /// Under relative noise, a signal below this share of the largest is weighted as that is. The priors' grid
+        /// does not give fainter ones to their own noise.
+        faintest: f64 = 1e-5,
+        /// A row's level is raised until its reading is within this many σ of it.
+        furthest_reading: f64 = 6.0,
+        /// With fewer pairs of neighbours, no law is sought.
+        fewest_pairs: usize = 12,
+        /// The log prior odds against growth that nobody stated. Even noise passes them once in 300 runs.
+        odds_against_growth: f64 = 5.0,
+        /// The scatter must also rise with the signal by this many standard errors.
+        significant_rise: f64 = 2.5,
+        /// A σ follows its reading if their logarithms have at least this slope, where counts have one.
+        least_power: f64 = 0.4,
+        /// That slope must explain this share of the σ's scatter from row to row.
+        explained: f64 = 0.6,
+        /// Such a σ may stand if its bias adds less than this to χ².
+        harmless_bias: f64 = 1.0,
+        /// So many equal readings at the top may be clipped.
+        fewest_clipped: usize = 3,
+        /// They must be this many times as many as the further ties at each of the next values.
+        clipped_for_each_tie: usize = 5,
+        /// The others must predict a value beyond them by this many of their neighbours' σ.
+clipped_excess: f64 = 5.0,
+/// The log prior odds against a lone reading being clipped.
+odds_against_one_clipped: f64 = 5.0,
+/// Relative noise of no stated size is first taken for this share of the signal, and never for three times that.
+usual_share: f64 = 0.1,
+/// A squared difference counts for at most this many times its due, since it may be a peak that the fit has missed.
+largest_square: f64 = 8.0,
+    }
+}

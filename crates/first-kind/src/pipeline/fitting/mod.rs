@@ -1,0 +1,138 @@
+//! Fits parameters of the formulas, beside the solution.
+//!
+//! The search goes by the evidence of the smooth priors, on their finer basis: on the user's own, its error would
+//! look like information. In the last solve a parameter that is well determined acts as one more free term, whose
+//! column is the derivative of the data. So its uncertainty enters the bands as that of any term does.
+
+mod search;
+mod trial;
+
+use std::sync::Arc;
+
+use self::search::{Minimum, Search};
+use self::trial::{Trials, further_end};
+use super::exact::{self, Outcome};
+use super::request::Request;
+use crate::infer::checks;
+use crate::infer::regulariser::Assumptions;
+use crate::infer::solution::{Fitted, Solution, State};
+use crate::model::Model;
+use crate::options::FITTING;
+use crate::plan::Plan;
+use crate::reduce::all_rows::AllRows;
+use crate::reduce::projection::Projection;
+use base::error::Result;
+use base::setting::FITTED;
+use base::warning::Code;
+use numeric::linalg::{self, Matrix};
+use numeric::stats::normal_reach;
+
+/// The standard deviation of an even distribution, over the distance to its end.
+const EVEN: f64 = 0.58;
+
+/// The solution, with the model and the rows at the fitted values.
+pub struct Found {
+    pub model: Model,
+    pub projection: Arc<Projection>,
+    pub solution: Solution,
+}
+
+pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Found>> {
+    let seeded = model.with_problem(model.problem.with_seed(request.seed));
+    let trials = Trials::new(plan, &seeded)?;
+    let reach = normal_reach(plan.task.settings.confidence);
+    let mut search = Search {
+        trials: &trials,
+        rise: FITTING.caution * reach * reach,
+        visited: Vec::new(),
+    };
+    let mut minimum = search.minimise()?;
+    let fitted = describe(&trials, &minimum, search.rise.sqrt());
+    if fitted.iter().any(Fitted::is_undetermined) {
+        let share =
+            |ours: &Fitted| (ours.value - ours.parameter.bounds[0]) / ours.parameter.width();
+        minimum.trial = trials.at(fitted.iter().map(share).collect(), Some(&minimum.trial))?;
+        minimum.parabola = trials.parabola(&minimum.trial)?;
+    }
+
+    let (mut free, mut held) = (
+        minimum.trial.rows.free.clone(),
+        Matrix::zeros(minimum.parabola.derivatives.nrows(), 0),
+    );
+    for (k, ours) in fitted.iter().enumerate() {
+        if let State::Held(_) = ours.state {
+            let change = trials.change(&minimum.trial, k, minimum.intervals[k])?;
+            held = faer::concat![[held, linalg::column(&change) * faer::Scale(EVEN)]];
+        } else {
+            free.names.push(ours.parameter.name.clone());
+            free.values = faer::concat![[free.values, minimum.parabola.derivatives.subcols(k, 1)]];
+        }
+    }
+    let (model, projection) = (minimum.trial.model, minimum.trial.rows.projection);
+    let regularisation = plan.task.regularisation;
+    let prior = (
+        regularisation.standard_form(&model, &projection.own.right_factor)?,
+        &regularisation.guess,
+    );
+    let assumptions = Assumptions::for_rows(&model, &projection, prior, plan.prior_points())?;
+    let all_rows = AllRows::with_columns(&model, projection.clone(), false, free, held)?;
+    let mut solution = match exact::solve(
+        &model,
+        &all_rows,
+        &plan.regulariser(Arc::new(assumptions)),
+        request,
+    )? {
+        Outcome::Done(solution) => solution,
+        Outcome::Reweighted(noise) => return Ok(Outcome::Reweighted(noise)),
+    };
+    solution
+        .warnings
+        .extend(fitted.iter().filter_map(checks::of_parameter));
+    if !minimum.is_settled && !model.problem.noise.is_absent() {
+        let message =
+            format!("the fitted parameters did not settle; narrow their bounds in `{FITTED}`");
+        solution.warnings.push(Code::FitUnsettled.warning(message));
+    }
+    solution.parameters = fitted;
+    Ok(Outcome::Done(Found {
+        model,
+        projection,
+        solution,
+    }))
+}
+
+/// A parameter is free in the last solve if its profile is about the parabola. `reach` is that of its interval.
+fn describe(trials: &Trials, minimum: &Minimum, reach: f64) -> Vec<Fitted> {
+    let covariance = linalg::inverse(&minimum.parabola.precision);
+    let mut columns = trials.parametric.terms.len()..;
+    let mut of = |k: usize| {
+        let (parameter, [low, high]) = (&trials.parametric.parameters[k], minimum.intervals[k]);
+        let is_undetermined = high - low > FITTING.undetermined;
+        let share = if is_undetermined {
+            0.5 * (low + high)
+        } else {
+            minimum.trial.shares[k]
+        };
+        let deviations = [share - low, high - share].map(|distance| distance / reach);
+        let is_like_parabola = |deviation: &f64| {
+            (deviation / covariance[(k, k)].sqrt()).ln().abs() < FITTING.like_parabola.ln()
+        };
+        let is_free = high - low < FITTING.nearly_linear
+            && low > 0.0
+            && high < 1.0
+            && deviations.iter().all(is_like_parabola);
+        let at = |share: f64| parameter.clamp(parameter.at(share));
+        Fitted {
+            state: match is_free {
+                true => State::Free(columns.next().unwrap_or(0)),
+                false => State::Held(
+                    EVEN * parameter.width() * (further_end(share, [low, high]) - share),
+                ),
+            },
+            value: at(share),
+            interval: [low, high].map(at),
+            parameter: parameter.clone(),
+        }
+    };
+    (0..minimum.intervals.len()).map(&mut of).collect()
+}

@@ -1,0 +1,313 @@
+//! Finds the parameters' likeliest values, and how far each can go.
+
+use super::trial::{Cost, Parabola, Trial, Trials};
+use crate::options::FITTING;
+use base::error::Result;
+use numeric::linalg::{self, Matrix};
+use numeric::parallel;
+
+/// The roots of these spread points evenly in as many dimensions.
+const PRIMES: [f64; 12] = [
+    2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0, 29.0, 31.0, 37.0,
+];
+const MAX_STEPS: usize = 25;
+const MAX_ROUNDS: usize = 12;
+const MAX_PROBES: usize = 14;
+const FIRST_PROBE: f64 = 0.02;
+/// A step is shortened by these factors while it makes the fit worse.
+const SHORTENINGS: [f64; 3] = [1.0, 0.4, 0.1];
+/// A trial is better, and a step worth taking, if the cost falls by this much.
+const BETTER: f64 = 0.5;
+/// A limit is interpolated once the cost has risen by within this factor of what is allowed.
+const NEAR: f64 = 2.0;
+/// A rise is clear of the roughness at this multiple of it.
+const ROUGH: f64 = 4.0;
+
+pub struct Minimum {
+    pub trial: Trial,
+    pub parabola: Parabola,
+    /// For each parameter, the least and the greatest share at which the cost can be within the allowed rise.
+    pub intervals: Vec<[f64; 2]>,
+    pub is_settled: bool,
+}
+
+pub struct Search<'a> {
+    pub trials: &'a Trials<'a>,
+    /// The rise of the cost at the end of an interval.
+    pub rise: f64,
+    /// The shares and the cost of the trials so far.
+    pub visited: Vec<(Vec<f64>, Cost)>,
+}
+
+/// Where a walk along a profile has ended.
+enum Walk {
+    Limit(f64),
+    Better(Box<Trial>),
+}
+
+impl Search<'_> {
+    pub fn minimise(&mut self) -> Result<Minimum> {
+        let count = self.trials.is_in_kernel.len();
+        let mut best = self.start()?;
+        let mut is_scanned = vec![false; count];
+        let mut round = 0;
+        loop {
+            round += 1;
+            let parabola;
+            (best, parabola) = self.descend(best)?;
+            let mut better = None;
+            while let Some(k) = is_scanned
+                .iter()
+                .position(|is_done| !is_done)
+                .filter(|_| better.is_none())
+            {
+                is_scanned[k] = true;
+                better = self.scan(&best, k)?;
+                // One parameter in its place may show another's.
+                if better.is_some() && round < MAX_ROUNDS * count {
+                    (0..k).for_each(|other| is_scanned[other] = self.trials.is_in_kernel[other]);
+                }
+            }
+            let covariance = linalg::inverse(&parabola.precision);
+            let mut limits = Vec::new();
+            let is_last = round >= MAX_ROUNDS * count;
+            for (k, side) in (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]) {
+                if better.is_none() || is_last {
+                    match self.walk(&best, &covariance, k, side)? {
+                        Walk::Limit(share) => limits.push(share),
+                        Walk::Better(trial) => {
+                            limits.push(trial.shares[k]);
+                            better = Some(*trial);
+                        }
+                    }
+                }
+            }
+            match better {
+                Some(better) if !is_last => best = better,
+                _ => {
+                    let interval = |k: usize| {
+                        let near = self
+                            .visited
+                            .iter()
+                            .filter(|(_, cost)| cost.above(best.cost) < self.rise);
+                        numeric::stats::extent(near.map(|(shares, _)| shares[k]).chain([
+                            limits[2 * k],
+                            limits[2 * k + 1],
+                            best.shares[k],
+                        ]))
+                    };
+                    return Ok(Minimum {
+                        intervals: (0..count).map(interval).collect(),
+                        is_settled: better.is_none(),
+                        trial: best,
+                        parabola,
+                    });
+                }
+            }
+        }
+    }
+
+    fn is_on_a_line(&self) -> bool {
+        self.trials.model.basis().dimension() == 1
+    }
+
+    fn at(&mut self, shares: Vec<f64>, last: &Trial) -> Result<Trial> {
+        let trial = self.trials.at(shares, Some(last))?;
+        self.visited.push((trial.shares.clone(), trial.cost));
+        Ok(trial)
+    }
+
+    /// The best of these, if it is better than `last`.
+    fn best_of(&mut self, candidates: Vec<Vec<f64>>, last: &Trial) -> Result<Option<Trial>> {
+        let cost = |k: usize| Ok(self.trials.at(candidates[k].clone(), Some(last))?.cost);
+        let costs = parallel::map(candidates.len(), cost)?;
+        let first = self.visited.len();
+        self.visited.extend(candidates.into_iter().zip(costs));
+        let best = self.visited[first..]
+            .iter()
+            .min_by(|a, b| a.1.evidence.total_cmp(&b.1.evidence));
+        let better = best.filter(|(_, cost)| cost.evidence < last.cost.evidence - BETTER);
+        better
+            .map(|(shares, _)| self.trials.at(shares.clone(), Some(last)))
+            .transpose()
+    }
+
+    /// The best of points that are spread over all the kernel's parameters. The terms' are scanned later.
+    fn start(&mut self) -> Result<Trial> {
+        let is_in_kernel = &self.trials.is_in_kernel;
+        let spread = |point: usize, k: usize| (0.5 + point as f64 * PRIMES[k].sqrt()).fract();
+        // Terms that differ only in their parameters must not start alike.
+        let share = |point: usize, k: usize| {
+            if is_in_kernel[k] {
+                spread(point, k)
+            } else {
+                0.4 + 0.2 * spread(1, k)
+            }
+        };
+        let point = |point: usize| {
+            (0..is_in_kernel.len())
+                .map(|k| share(point, k))
+                .collect::<Vec<f64>>()
+        };
+        let middle = self.trials.at(point(0), None)?;
+        let in_kernel = is_in_kernel.iter().filter(|&&is_in| is_in).count();
+        let points = if in_kernel > 1 {
+            in_kernel * FITTING.trials[usize::from(!self.is_on_a_line())]
+        } else {
+            0
+        };
+        let candidates = (1..points).map(point).collect();
+        Ok(self.best_of(candidates, &middle)?.unwrap_or(middle))
+    }
+
+    /// A better trial, from moving one parameter across its range.
+    fn scan(&mut self, from: &Trial, k: usize) -> Result<Option<Trial>> {
+        let across = |count: usize| {
+            let moved = |step: usize| {
+                let mut shares = from.shares.clone();
+                shares[k] = (step as f64 + 0.5) / count as f64;
+                shares
+            };
+            (0..count).map(moved).collect::<Vec<_>>()
+        };
+        let mut candidates = Vec::new();
+        if self.trials.is_in_kernel[k] {
+            candidates = across(FITTING.trials[usize::from(!self.is_on_a_line())]);
+        }
+        // A line or a wave among the terms has many narrow minima, but those are cheap to find.
+        let dense = across(FITTING.trials_of_terms);
+        let gains = parallel::map(dense.len(), |step| {
+            self.trials.gain_of_terms(from, &dense[step])
+        })?;
+        let is_peak = |&step: &usize| {
+            gains[step] > BETTER
+                && gains[step.saturating_sub(1)..dense.len().min(step + 2)]
+                    .iter()
+                    .all(|&near| near <= gains[step])
+        };
+        let mut peaks: Vec<usize> = (0..dense.len()).filter(is_peak).collect();
+        peaks.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
+        candidates.extend(
+            peaks
+                .iter()
+                .take(FITTING.peaks)
+                .map(|&step| dense[step].clone()),
+        );
+        self.best_of(candidates, from)
+    }
+
+    /// Gauss and Newton's steps. A parameter that is pulled beyond its bound stays there.
+    fn descend(&mut self, mut trial: Trial) -> Result<(Trial, Parabola)> {
+        for _ in 0..MAX_STEPS {
+            let parabola = self.trials.parabola(&trial)?;
+            let (count, pull) = (trial.shares.len(), &parabola.pull);
+            let is_free = |k: usize| trial.shares[k] != f64::from(pull[k] > 0.0);
+            let precision = Matrix::from_fn(count, count, |i, j| {
+                f64::from(i == j || (is_free(i) && is_free(j))) * parabola.precision[(i, j)]
+            });
+            let pull: Vec<f64> = (0..count)
+                .map(|k| f64::from(is_free(k)) * pull[k])
+                .collect();
+            let step = linalg::apply(&linalg::inverse(&precision), &pull);
+            let mut better = None;
+            let promised = numeric::simd::dot(&step, &pull);
+            for length in SHORTENINGS
+                .into_iter()
+                .filter(|length| length * promised > 0.2 * BETTER)
+            {
+                let mut shares = trial.shares.clone();
+                linalg::add(&mut shares, length, &step);
+                better = Some(self.at(shares, &trial)?)
+                    .filter(|next| next.cost.evidence < trial.cost.evidence - 0.1 * BETTER);
+                if better.is_some() {
+                    break;
+                }
+            }
+            match better {
+                Some(next) => trial = next,
+                None => return Ok((trial, parabola)),
+            }
+        }
+        let parabola = self.trials.parabola(&trial)?;
+        Ok((trial, parabola))
+    }
+
+    /// A cost that falls again further out is rough, by rounding or by the grid. A rise within that roughness
+    /// excludes nothing, so the limit moves out to the first probe that is clear of it.
+    fn beyond_roughness(&self, probes: &[(f64, f64)], limit: f64) -> f64 {
+        let further = |near: f64| probes.iter().filter(move |probe| probe.0 > near);
+        let falls = probes
+            .iter()
+            .flat_map(|&(near, rise)| further(near).map(move |probe| rise - probe.1));
+        let roughness = falls.fold(0.0, f64::max);
+        if roughness < self.rise {
+            return limit;
+        }
+        let unclear = probes.iter().filter(|probe| probe.1 < ROUGH * roughness);
+        let furthest = unclear.fold(limit, |furthest, probe| furthest.max(probe.0));
+        further(furthest)
+            .map(|probe| probe.0)
+            .fold(f64::INFINITY, f64::min)
+            .min(4.0 * furthest)
+    }
+
+    /// Moves one parameter to one side, with the others following as their covariance says, until the cost has risen.
+    fn walk(&mut self, from: &Trial, covariance: &Matrix, k: usize, side: f64) -> Result<Walk> {
+        let room = if side > 0.0 {
+            1.0 - from.shares[k]
+        } else {
+            from.shares[k]
+        };
+        // The furthest distance that is known to be inside, and the nearest outside.
+        let (mut inside, mut outside) = (0.0, f64::INFINITY);
+        let expected = (self.rise * covariance[(k, k)].abs()).sqrt().max(1e-12);
+        // A singular kernel has no true derivatives, and a cost that is rough nearby. So its walk starts far out.
+        let is_doubted = self.trials.is_in_kernel[k] && self.is_on_a_line();
+        let mut distance = expected.max(f64::from(is_doubted) * FIRST_PROBE).min(room);
+        let mut better: Option<Trial> = None;
+        let mut probes = Vec::new();
+        for _ in 0..MAX_PROBES {
+            if inside >= room {
+                break;
+            }
+            let mut shares = from.shares.clone();
+            linalg::add(
+                &mut shares,
+                side * distance / covariance[(k, k)],
+                covariance.col_as_slice(k),
+            );
+            let trial = self.at(shares, from)?;
+            let rise = trial.cost.above(from.cost);
+            probes.push((distance, rise));
+            if trial.cost.evidence
+                < better
+                    .as_ref()
+                    .map_or(from.cost.evidence - BETTER, |better| better.cost.evidence)
+            {
+                better = Some(trial);
+            } else if better.is_some() {
+                break;
+            }
+            let factor = (self.rise / rise.max(1e-300)).sqrt();
+            if (NEAR.recip()..NEAR).contains(&(factor * factor)) {
+                outside = factor * distance;
+                break;
+            }
+            *(if factor > 1.0 {
+                &mut inside
+            } else {
+                &mut outside
+            }) = distance;
+            let is_as_expected = (distance * factor / expected).ln().abs() < NEAR.ln();
+            distance = match (inside > 0.0 && outside.is_finite(), is_as_expected) {
+                (true, _) => (inside * outside).sqrt(),
+                (_, true) => (distance * factor).min(room),
+                _ => (distance * factor.clamp(0.25, 4.0)).min(room),
+            };
+        }
+        Ok(better.map_or(
+            Walk::Limit(from.shares[k] + side * self.beyond_roughness(&probes, outside).min(room)),
+            |trial| Walk::Better(Box::new(trial)),
+        ))
+    }
+}

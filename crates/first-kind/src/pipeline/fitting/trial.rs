@@ -1,0 +1,265 @@
+//! The evidence of the model at some values of its parameters, and how the data pull at those.
+
+use std::sync::Arc;
+
+use crate::infer::first_look::whitened;
+use crate::infer::posterior::{Glance, Smoothness};
+use crate::infer::regulariser::priors_on;
+use crate::model::Model;
+use crate::model::parametric::{Parametric, image_of_masses, masses};
+use crate::options::FITTING;
+use crate::plan::Plan;
+use crate::reduce;
+use crate::reduce::factorisation::Factorisation;
+use crate::reduce::projection::Projection;
+use crate::reduce::weighted_rows::FreeColumns;
+use base::error::Result;
+use numeric::linalg::{self, Matrix};
+
+/// The precision of an even prior on a range of one.
+const EVEN_PRIOR: f64 = 12.0;
+
+/// Makes trials. Values are shares of their parameters' ranges.
+pub struct Trials<'a> {
+    pub plan: &'a Plan<'a>,
+    pub model: &'a Model,
+    pub parametric: &'a Parametric,
+    /// Whether each parameter is in the kernel. A trial that changes none of those keeps the last one's rows.
+    pub is_in_kernel: Vec<bool>,
+    /// The coefficients of the guess.
+    guess: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    /// −2 log evidence.
+    pub evidence: f64,
+    akaike: f64,
+}
+
+impl Cost {
+    /// How much worse this is than the best. Where the fit is as good, only the priors object, and they are not
+    /// trusted far: a narrower kernel fits any data with a smoother solution.
+    pub fn above(self, best: Self) -> f64 {
+        let of_evidence = self.evidence - best.evidence;
+        of_evidence.min((self.akaike - best.akaike).max(of_evidence - FITTING.doubt_of_priors))
+    }
+}
+
+pub struct Trial {
+    pub shares: Vec<f64>,
+    pub cost: Cost,
+    pub model: Model,
+    pub rows: Factorisation,
+    priors: Arc<Smoothness>,
+    glance: Glance,
+    /// The unit of the whitened rows, and the terms' coefficients.
+    unit: f64,
+    terms: Vec<f64>,
+}
+
+/// The parabola that Gauss and Newton put through a trial.
+pub struct Parabola {
+    /// How the data at the nodes change with each parameter, in its own units.
+    pub derivatives: Matrix,
+    pub precision: Matrix,
+    pub pull: Vec<f64>,
+}
+
+impl<'a> Trials<'a> {
+    pub fn new(plan: &'a Plan, model: &'a Model) -> Result<Self> {
+        let parametric = plan.task.parametric;
+        let operator = &model.problem.operator;
+        let probe = |values: &[f64]| {
+            image_of_masses(
+                &parametric.operator_at(values),
+                &operator.rows.trial_points(),
+                &operator.columns.trial_points(),
+            )
+            .ok()
+        };
+        let is_in_kernel = |k: usize| {
+            let mut moved = parametric.middle();
+            moved[k] = parametric.parameters[k].at(0.618);
+            operator.formula().is_some()
+                && probe(&moved).is_none_or(|image| Some(image) != probe(&parametric.middle()))
+        };
+        Ok(Self {
+            is_in_kernel: (0..parametric.parameters.len()).map(is_in_kernel).collect(),
+            guess: model
+                .subspace
+                .project(&plan.task.regularisation.guess)?
+                .coefficients,
+            plan,
+            model,
+            parametric,
+        })
+    }
+
+    pub fn values(&self, shares: &[f64]) -> Vec<f64> {
+        let parameters = self.parametric.parameters.iter().zip(shares);
+        parameters
+            .map(|(parameter, &share)| parameter.clamp(parameter.at(share)))
+            .collect()
+    }
+
+    pub fn at(&self, shares: Vec<f64>, last: Option<&Trial>) -> Result<Trial> {
+        let shares: Vec<f64> = shares.iter().map(|share| share.clamp(0.0, 1.0)).collect();
+        let model = self.model.with_problem(
+            self.parametric
+                .problem_at(&self.model.problem, &self.values(&shares)),
+        );
+        let has_same_kernel = |last: &&Trial| {
+            (0..shares.len()).all(|k| !self.is_in_kernel[k] || shares[k] == last.shares[k])
+        };
+        let (projection, priors) = match last.filter(has_same_kernel) {
+            Some(last) => (last.rows.projection.clone(), last.priors.clone()),
+            None => self.project(&model)?,
+        };
+        let free = FreeColumns::of(&model.problem, &projection)?;
+        let rows = Factorisation::new(&model.problem, projection, free, None)?;
+        let (data, whitened) = whitened(&model.problem, &rows);
+        let glance = whitened.glance(&priors)?;
+        let seen = priors.right_factor.apply_transposed(&glance.function);
+        Ok(Trial {
+            cost: Cost {
+                evidence: -2.0 * glance.log_evidence,
+                akaike: glance.akaike,
+            },
+            terms: rows
+                .factors
+                .terms(&rows.whiten(&model.problem, &data), &seen),
+            unit: whitened.unit,
+            shares,
+            model,
+            rows,
+            priors,
+            glance,
+        })
+    }
+
+    fn project(&self, model: &Model) -> Result<(Arc<Projection>, Arc<Smoothness>)> {
+        let projection = reduce::project(model, self.plan.factor)?;
+        let guess = (&self.guess[..], &self.plan.task.regularisation.guess);
+        let priors = priors_on(model, &projection, guess, self.plan.prior_points())?;
+        Ok((Arc::new(projection), Arc::new(priors)))
+    }
+
+    pub fn parabola(&self, trial: &Trial) -> Result<Parabola> {
+        let masses = match trial
+            .model
+            .fine
+            .as_ref()
+            .filter(|_| trial.rows.projection.fine.is_some())
+        {
+            Some(fine) => masses(fine, &trial.glance.function),
+            None => masses(
+                &trial.model.subspace,
+                &trial.priors.coefficients_of(&trial.glance.function),
+            ),
+        };
+        let (problem, nodes) = (&trial.model.problem, &trial.rows.projection.rows);
+        let derivatives = self.parametric.derivatives(
+            problem,
+            &self.values(&trial.shares),
+            nodes,
+            &masses,
+            &trial.terms,
+        )?;
+        let widths: Vec<f64> = self
+            .parametric
+            .parameters
+            .iter()
+            .map(|parameter| parameter.width())
+            .collect();
+        // The prior's size is free, so a mere rescaling of the solution tells nothing.
+        let own = trial
+            .rows
+            .projection
+            .apply(&trial.priors.coefficients_of(&trial.glance.function));
+        let columns = faer::concat![[
+            linalg::column(&own),
+            linalg::scale_columns(&derivatives, &widths)
+        ]];
+        let (triangle, count) = (trial.triangle(&columns), widths.len());
+        let (root, data) = (
+            triangle.submatrix(1, 1, count, count),
+            triangle.submatrix(1, count + 1, count, 1),
+        );
+        Ok(Parabola {
+            precision: linalg::gram(root)
+                + Matrix::identity(count, count) * faer::Scale(EVEN_PRIOR),
+            pull: (root.transpose() * data).col_as_slice(0).to_vec(),
+            derivatives,
+        })
+    }
+
+    /// How the data of a trial's solution change if one parameter goes to the further end of an interval.
+    pub fn change(&self, trial: &Trial, k: usize, interval: [f64; 2]) -> Result<Vec<f64>> {
+        let mut shares = trial.shares.clone();
+        shares[k] = further_end(shares[k], interval);
+        let coefficients = trial.priors.coefficients_of(&trial.glance.function);
+        let image = |rows: &Factorisation| {
+            let mut image = rows.projection.apply(&coefficients);
+            linalg::add(
+                &mut image,
+                1.0,
+                &linalg::apply(&rows.free.values, &trial.terms),
+            );
+            image
+        };
+        Ok(numeric::stats::difference(
+            &image(&self.at(shares, Some(trial))?.rows),
+            &image(&trial.rows),
+        ))
+    }
+
+    /// How much χ² would fall if the terms at these other values were fitted too. It needs no new solution.
+    pub fn gain_of_terms(&self, trial: &Trial, shares: &[f64]) -> Result<f64> {
+        let mut problem = trial.model.problem.clone();
+        problem.terms = self.parametric.terms_at(&self.values(shares));
+        let (other, own) = (
+            problem.terms_at(&trial.rows.projection.rows)?,
+            &trial.rows.free.values,
+        );
+        let changed: Vec<usize> = (0..own.ncols())
+            .filter(|&k| own.col(k) != other.col(k))
+            .collect();
+        if changed.is_empty() {
+            return Ok(0.0);
+        }
+        let triangle = trial.triangle(&Matrix::from_fn(other.nrows(), changed.len(), |node, k| {
+            other[(node, changed[k])]
+        }));
+        Ok(triangle
+            .submatrix(0, changed.len(), changed.len(), 1)
+            .squared_norm_l2())
+    }
+}
+
+pub fn further_end(share: f64, [low, high]: [f64; 2]) -> f64 {
+    if share - low > high - share {
+        low
+    } else {
+        high
+    }
+}
+
+impl Trial {
+    /// The R of what this fit leaves of some columns at the nodes, and then of the data.
+    fn triangle(&self, columns: &Matrix) -> Matrix {
+        let mut all = Matrix::zeros(self.glance.rest.len(), columns.ncols() + 1);
+        for k in 0..columns.ncols() {
+            linalg::add(
+                all.col_as_slice_mut(k),
+                self.unit.recip(),
+                &self
+                    .rows
+                    .whiten(&self.model.problem, columns.col_as_slice(k)),
+            );
+        }
+        all.col_as_slice_mut(columns.ncols())
+            .copy_from_slice(&self.glance.rest);
+        linalg::triangular_factor(&self.glance.unexplained(&all))
+    }
+}
