@@ -14,6 +14,7 @@ os.environ.pop("OPENBLAS_L2_SIZE", None)
 def main() -> None:
     import accuracy
     import against_numpy
+    import hard_data
     import honesty
     import in_python
     import models
@@ -24,7 +25,7 @@ def main() -> None:
     import speed
     from harness import Bench
 
-    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
+    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS, hard_data.SECTIONS]
     groups += [second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS, in_python.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
