@@ -4,6 +4,7 @@ pub mod adaptive;
 pub mod banded;
 pub mod chebyshev;
 pub mod cholesky;
+pub mod damped;
 pub mod diagnostics;
 pub mod dual_newton;
 pub mod expr;

@@ -61,6 +61,15 @@ pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
     image
 }
 
+/// A sum of some columns, each with its factor.
+pub fn combine(a: &Matrix, terms: &[(usize, f64)]) -> Vec<f64> {
+    let mut image = vec![0.0; a.nrows()];
+    vectorised!(_ => for &(col, factor) in terms {
+        image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
+    });
+    image
+}
+
 /// `sum += factor · AB`.
 pub fn add_product(sum: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>) {
     faer::linalg::matmul::matmul(sum, Accum::Add, a, b, factor, Par::Seq);

@@ -88,8 +88,10 @@ fn envelope(
         } else {
             most
         };
+        // A block spreads a spike too.
+        let block = (subspace.basis.lines[axis].size as f64).recip();
         [
-            allowed * allowed,
+            (allowed * allowed - block * block).max(0.0),
             extent(spans().map(|span| span.square))[0],
         ]
     };
@@ -114,6 +116,7 @@ fn envelope(
                     centre: span.centre
                         + FURTHER * (span.centre - of_fit[number ^ 1].bodies[k].spans[axis].centre),
                     square: seen.max(allowed),
+                    ..span
                 };
             }
             narrowest

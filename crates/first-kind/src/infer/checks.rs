@@ -10,7 +10,7 @@ use crate::solve::Fit;
 use base::error::Result;
 use base::setting::{
     BASIS_SIZE, BETA, DOMAIN, FITTED, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PARAMETERS, PENALTY,
-    RULE, SIGMA,
+    RULE, SIGMA, TERMS,
 };
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::rms;
@@ -39,7 +39,7 @@ pub fn of_rows(
         warnings.push(Code::CorrelatedNoise.warning(format!(
             "the noise is correlated from row to row, with {} times the variance of white noise \
              in slow changes; the band allows for that, but if the instrument has no such drift \
-             or ripple, check `{KERNEL}` and raise `{BASIS_SIZE}`",
+             or ripple, check `{KERNEL}`, or add what the model lacks to `{TERMS}`",
             roughly(colour.slow_gain(noise.posterior.parameters))
         )));
     }
@@ -106,9 +106,12 @@ fn saturated(problem: &Problem) -> Option<Warning> {
         true => "the solution leaves them out, so measure with less gain to narrow the band",
         false => "this rule fits them all the same, so use `auto`",
     };
+    let readings = match clipped.len() {
+        1 => "a reading stops".into(),
+        count => format!("{count} readings stop"),
+    };
     Some(Code::Saturated.warning(format!(
-        "{} readings stop at {limit}, where the others predict more: the detector was saturated; {fate}",
-        clipped.len()
+        "{readings} at {limit}, where the others predict more: the detector was saturated; {fate}"
     )))
 }
 
@@ -172,7 +175,7 @@ fn too_sharp(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
         .reduced_chi_squared
         .filter(|&ours| noise.is_excess(ours) && !noise.exceeds_sigma())?;
     Some(Code::CoarseBasis.warning(format!(
-        "the truth is sharper than the basis: χ² per row is {}, but the data are fitted by spikes or steps, {bodies} in \
+        "the truth is sharper than the basis: χ² per row is {}, but the data are fitted by peaks or steps, {bodies} in \
          all; the band allows for those, and to resolve them raise `{BASIS_SIZE}`{other}",
         roughly(chi_squared)
     )))
@@ -307,7 +310,7 @@ fn piled_share(masses: &[f64]) -> Option<f64> {
 /// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
 pub fn of_parameter(fitted: &Fitted) -> Option<Warning> {
     let (name, value) = (&fitted.parameter.name, fitted.value);
-    if fitted.is_undetermined() {
+    if fitted.is_undetermined {
         let [low, high] = fitted.interval.map(roughly);
         return Some(Code::Undetermined.warning(format!(
             "the data cannot tell `{name}` from {low} to {high}, so it stays at {}, and the bands allow for that \

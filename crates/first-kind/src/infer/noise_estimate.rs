@@ -56,15 +56,13 @@ impl<'a> NoiseEstimate<'a> {
             problem,
             factorisation,
             mut data,
-            rows,
+            mut rows,
             look,
         } = first;
         let (projection, unit) = (&*factorisation.projection, rows.unit);
         let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
         let priors = &regulariser.assumptions.of_rows;
-        let cleaned = look.cleaned();
-        let found: Vec<_> = look.outliers.iter().map(|&k| (k, cleaned[k])).collect();
-        let posterior = rows.posterior(look, priors, regulariser.shapes)?;
+        let (posterior, found) = rows.judge(look, priors, regulariser.shapes)?;
 
         let mut outliers = Vec::new();
         for (k, predicted) in found {
@@ -85,7 +83,12 @@ impl<'a> NoiseEstimate<'a> {
                 .without_terms(&whiten(&projection.apply(&posterior.coefficients)));
             rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
         });
-        let ripple = rows.image(&grid_ripple(&posterior.function), priors);
+        // Bodies swing about their edges on any grid.
+        let smooth = posterior
+            .explanations()
+            .find(|ours| ours.sharp.is_empty())
+            .unwrap_or(&posterior);
+        let ripple = rows.image(&grid_ripple(&smooth.function), priors);
         Ok(Self {
             shows_grid: rms(&ripple).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,

@@ -6,7 +6,6 @@ use super::noise_estimate::{Goodness, Outlier};
 use super::posterior::{Posterior, Smoothness};
 use super::terms::Terms;
 use crate::model::parametric::Parameter;
-use crate::options::FITTING;
 use crate::reduce::sampling::{Draw, Estimate};
 use crate::solve::Fit;
 use base::warning::Warning;
@@ -47,6 +46,8 @@ pub struct Fitted {
     /// From its profile.
     pub interval: [f64; 2],
     pub state: State,
+    /// Whether the data cannot tell it. Its value is then the middle of its interval.
+    pub is_undetermined: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -55,12 +56,6 @@ pub enum State {
     Free(usize),
     /// The parameter is held at its value, and the bands allow for this standard deviation. It has the sign of the interval's further end.
     Held(f64),
-}
-
-impl Fitted {
-    pub fn is_undetermined(&self) -> bool {
-        self.interval[1] - self.interval[0] > FITTING.undetermined * self.parameter.width()
-    }
 }
 
 pub struct Sampled {

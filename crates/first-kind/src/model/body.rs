@@ -1,4 +1,6 @@
-//! A box of even height: a spike if it is narrow, and a step if it reaches an end of the domain.
+//! A box of even height, or a Gaussian bump: a spike if it is narrow, and a step if it reaches an end of the domain.
+
+use std::f64::consts::{SQRT_2, TAU};
 
 use super::operator::MAX_DIMENSION;
 
@@ -8,6 +10,8 @@ pub struct Span {
     pub centre: f64,
     /// The square of the width, in which the data of a narrow body are linear. It may be a little below zero.
     pub square: f64,
+    /// The share that is not a box, but a Gaussian of the same variance.
+    pub softness: f64,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -19,12 +23,15 @@ pub struct Body {
 
 /// A spike has this width when it is drawn.
 const NARROWEST: f64 = 1e-9;
+/// A Gaussian ends at so many standard deviations.
+pub const TAIL: f64 = 6.0;
 
 impl Span {
     pub fn between(low: f64, high: f64) -> Self {
         Self {
             centre: 0.5 * (low + high),
             square: (high - low).powi(2),
+            softness: 0.0,
         }
     }
 
@@ -32,8 +39,35 @@ impl Span {
         self.square.max(0.0).sqrt().max(NARROWEST)
     }
 
+    pub fn deviation(self) -> f64 {
+        self.width() / 12f64.sqrt()
+    }
+
     /// The part that lies within the axis.
     pub fn range(self) -> [f64; 2] {
-        [-0.5, 0.5].map(|side| (self.centre + side * self.width()).clamp(0.0, 1.0))
+        let reach = if self.softness > 0.0 {
+            TAIL * self.deviation()
+        } else {
+            0.5 * self.width()
+        };
+        [-reach, reach].map(|side| (self.centre + side).clamp(0.0, 1.0))
+    }
+
+    /// The share that lies below a place, and the integral of that share up to there.
+    pub fn below(self, place: f64) -> [f64; 2] {
+        let (width, from_centre) = (self.width(), place - self.centre);
+        let share = (from_centre / width + 0.5).clamp(0.0, 1.0);
+        let of_box = [
+            share,
+            0.5 * width * share * share + (from_centre - 0.5 * width).max(0.0),
+        ];
+        let score = from_centre / self.deviation();
+        if self.softness == 0.0 || score.abs() > TAIL {
+            return of_box;
+        }
+        let share = 0.5 * libm::erfc(-score / SQRT_2);
+        let density = (-0.5 * score * score).exp() / TAU.sqrt();
+        let of_bump = [share, from_centre * share + self.deviation() * density];
+        [0, 1].map(|k| of_box[k] + self.softness * (of_bump[k] - of_box[k]))
     }
 }

@@ -45,6 +45,7 @@ impl Parameter {
 }
 
 /// The kernel and the terms, with the parameters as further inputs.
+#[derive(Clone)]
 pub struct Parametric {
     pub parameters: Vec<Parameter>,
     pub operator: Operator,

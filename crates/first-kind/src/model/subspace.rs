@@ -137,21 +137,26 @@ impl Subspace {
         for body in bodies {
             let along = |(axis, line): (usize, &Line)| {
                 let (span, count) = (body.spans[axis], self.space.axes[axis].count as f64);
+                if line.kind != Kind::Linear {
+                    let below = |index: u64| span.below(index as f64 / count)[0];
+                    let mean = |piece: &Panel| {
+                        (below(piece.end) - below(piece.start)) * count / piece.width() as f64
+                    };
+                    return line.pieces.iter().map(mean).collect();
+                }
+                // By parts, a hat's moment is the mean of the share below on its right, less that on its left.
                 let gaps = (line.size - 1) as f64;
-                // The integral of a function up to a place; for a block, over its own width.
-                let integral = |k: usize, place: f64| match line.kind {
-                    Kind::Linear => {
-                        let from_peak = (place * gaps - k as f64).clamp(-1.0, 1.0);
-                        from_peak * (1.0 - 0.5 * from_peak.abs()) / gaps
-                    }
-                    _ => ((place * count - line.pieces[k].start as f64)
-                        / line.pieces[k].width() as f64)
-                        .clamp(0.0, 1.0),
-                };
-                let [low, high] = span.range();
-                (0..line.size)
-                    .map(|k| (integral(k, high) - integral(k, low)) / span.width())
-                    .collect()
+                let at_peaks: Vec<[f64; 2]> = (0..line.size)
+                    .map(|k| span.below(k as f64 / gaps))
+                    .collect();
+                let mut means = vec![at_peaks[0][0]];
+                means.extend(
+                    at_peaks
+                        .windows(2)
+                        .map(|pair| gaps * (pair[1][1] - pair[0][1])),
+                );
+                means.push(at_peaks[line.size - 1][0]);
+                means.windows(2).map(|pair| pair[1] - pair[0]).collect()
             };
             let factors: Vec<Vec<f64>> = self.basis.lines.iter().enumerate().map(along).collect();
             linalg::add(&mut moments, body.amount, &outer_product(&factors));

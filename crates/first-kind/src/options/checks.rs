@@ -38,8 +38,6 @@ base::options! {
         few_parameters: f64 = 10.0,
         /// So few deserve a warning if they leave this relative uncertainty.
         large_uncertainty: f64 = 0.3,
-        /// A background is faint if its uncertainty is below this share of a smooth solution's.
-        faint_background: f64 = 0.3,
         /// The outer parts of a domain are this share of each axis at each end. They are empty if they hold less than it.
         outer_part: f64 = 0.2,
         /// If empty, they decide a quantity when they make this share of its uncertainty.

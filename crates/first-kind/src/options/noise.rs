@@ -16,6 +16,8 @@ base::options! {
         odds_against_growth: f64 = 5.0,
         /// The scatter must also rise with the signal by this many standard errors.
         significant_rise: f64 = 2.5,
+        /// Whole readings are counts if their variance is within this logarithm of Poisson's, beyond chance.
+        like_counts: f64 = 0.2,
         /// A σ follows its reading if their logarithms have at least this slope, where counts have one.
         least_power: f64 = 0.4,
         /// That slope must explain this share of the σ's scatter from row to row.
@@ -27,12 +29,12 @@ base::options! {
         /// They must be this many times as many as the further ties at each of the next values.
         clipped_for_each_tie: usize = 5,
         /// The others must predict a value beyond them by this many of their neighbours' σ.
-clipped_excess: f64 = 5.0,
-/// The log prior odds against a lone reading being clipped.
-odds_against_one_clipped: f64 = 5.0,
-/// Relative noise of no stated size is first taken for this share of the signal, and never for three times that.
-usual_share: f64 = 0.1,
-/// A squared difference counts for at most this many times its due, since it may be a peak that the fit has missed.
-largest_square: f64 = 8.0,
+        clipped_excess: f64 = 5.0,
+        /// The log prior odds against a lone reading being clipped.
+        odds_against_one_clipped: f64 = 5.0,
+        /// Relative noise of no stated size is first taken for this share of the signal, and never for three times that.
+        usual_share: f64 = 0.1,
+        /// A squared difference counts for at most this many times its due, since it may be a peak that the fit has missed.
+        largest_square: f64 = 8.0,
     }
 }

@@ -43,6 +43,8 @@ base::options! {
         local_outlier: f64 = 4.0,
         /// And it is this many times as far off as any row beside it.
         lone_outlier: f64 = 3.5,
+        /// The log prior odds against one, for its place and its size.
+        odds_against_outlier: f64 = 10.0,
         /// With fewer rows, no majority can overrule one.
         fewest_rows: usize = 12,
         /// Beyond this share of the rows, readings are no outliers but a model that is wrong.

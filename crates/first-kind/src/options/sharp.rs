@@ -4,6 +4,8 @@ base::options! {
     SHARP: Sharp {
         /// The log prior odds against each further body.
         odds_against_body: f64 = 1.0,
+        /// Those against any background.
+        odds_against_background: f64 = 1.0,
         /// The prior takes all widths below this share of an axis for one.
         narrow: f64 = 0.01,
         /// Where a smooth solution explains the data too, the band allows for no body narrower than this share of a
@@ -17,18 +19,28 @@ base::options! {
         patience: usize = 2,
         /// A truth with more features than this is left to the rough priors.
         most_bodies: usize = 12,
-        /// The band holds an explanation whose evidence is below the best one's by less than this logarithm.
+        /// The band holds bodies whose evidence is below the smooth priors' by less than this logarithm. Some of
+        /// it comes only from the number of those priors.
+        lead_of_smooth: f64 = 5.0,
+        /// Intervals hold those that are below by less than this, and so does the band beside a better fit of bodies.
         rival_evidence: f64 = 3.0,
         /// It holds so many fits of bodies.
         most_rivals: usize = 3,
         /// `auto` aims at bodies only if their evidence is above the smooth priors' by this logarithm. A box explains
         /// a smooth bump with fewer numbers than any of those, so a small lead says nothing.
         decisive_evidence: f64 = 12.0,
-        /// The antithetic pairs of draws from the best fit, and from each other one.
-        pairs: [usize; 2] = [13, 7],
-        /// The same where the user asks for spikes, whose intervals they give to about 8%.
-        pairs_of_spikes: [usize; 2] = [100, 7],
-        /// Their noise is this much larger, so that the extremes of so few reach a band's level.
-        caution: f64 = 1.2,
+        /// So few draws need more noise for their extremes to reach a band's level.
+        for_the_band: Drawing = Drawing { pairs: [13, 7], steps: 4, caution: 1.2 },
+        /// These give the intervals of spikes that the user asks for, to about 8%.
+        for_spikes: Drawing = Drawing { pairs: [100, 7], steps: 24, caution: 1.0 },
     }
+}
+
+#[derive(Clone, Copy)]
+pub struct Drawing {
+    /// The antithetic pairs of draws from the best fit, and from each other one.
+    pub pairs: [usize; 2],
+    /// Each is fitted in at most so many steps, to noise that is this much larger than the data's.
+    pub steps: usize,
+    pub caution: f64,
 }

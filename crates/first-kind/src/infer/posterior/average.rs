@@ -214,6 +214,8 @@ impl<'a> Mixture<'a> {
             parameters: self.parameters(),
             failed_fit: None,
             sharp: Vec::new(),
+            log_evidence: self.log_evidence,
+            is_remote: false,
             rivals: Vec::new(),
             scatter: Scatter {
                 members: self.members.clone(),

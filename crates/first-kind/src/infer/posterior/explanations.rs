@@ -36,9 +36,15 @@ impl Posterior {
     ) -> Result<Self> {
         let constraint = shapes.cells;
         let (mixture, backgrounds) = Mixture::new(alternatives, priors)?;
-        let to_beat = mixture.log_evidence - SHARP.rival_evidence;
+
         let find = |(equations, background)| {
-            sharp::find(equations, background, priors, constraint.is_some(), to_beat)
+            sharp::find(
+                equations,
+                background,
+                priors,
+                constraint.is_some(),
+                mixture.log_evidence,
+            )
         };
         let found = alternatives
             .iter()
@@ -46,17 +52,20 @@ impl Posterior {
             .filter(|_| shapes.may_be_sharp)
             .filter_map(find);
         let sharp = found.max_by(|a, b| a.size.log_evidence.total_cmp(&b.size.log_evidence));
-        let is_decisive = sharp.as_ref().is_some_and(|sharp| {
-            sharp.size.log_evidence > mixture.log_evidence + SHARP.decisive_evidence
-        });
+        let lead = sharp
+            .as_ref()
+            .map_or(0.0, |sharp| sharp.size.log_evidence - mixture.log_evidence);
         let sharp = sharp
-            .map(|sharp| Self::of_bodies(sharp, priors))
+            .map(|sharp| Self {
+                is_remote: lead < -SHARP.rival_evidence,
+                ..Self::of_bodies(sharp, priors)
+            })
             .filter(|sharp| constraint.is_none() || sharp.may_be_non_negative(priors));
 
         let mut smooth = Self::of_smooth(mixture, alternatives, priors, constraint)?;
         let (mut leader, other) = match sharp {
             Some(sharp) if smooth.failed_fit.is_some() => (sharp, None),
-            Some(sharp) if is_decisive => (sharp, Some(smooth)),
+            Some(sharp) if lead > SHARP.decisive_evidence => (sharp, Some(smooth)),
             sharp => {
                 // What was taken for drift may be signal that the model lacks.
                 if smooth.colour.is_some() && smooth.failed_fit.is_none() {
@@ -74,6 +83,7 @@ impl Posterior {
                 (smooth, sharp)
             }
         };
+        leader.is_remote = false;
         leader.rivals.extend(other);
         Ok(leader)
     }

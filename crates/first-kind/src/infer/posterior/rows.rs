@@ -176,6 +176,28 @@ impl Rows<'_> {
         }
     }
 
+    /// The posterior and the outliers that it lacks, each with the value that the other rows predict. Those were judged
+    /// by a smooth fit, so where the solution is sharp, all rows together get a second hearing.
+    pub fn judge(
+        &mut self,
+        look: Look,
+        priors: &Smoothness,
+        shapes: Shapes,
+    ) -> Result<(Posterior, Vec<(usize, f64)>)> {
+        let cleaned = look.cleaned();
+        let outliers: Vec<_> = look.outliers.iter().map(|&k| (k, cleaned[k])).collect();
+        let posterior = self.posterior(look, priors, shapes)?;
+        if !outliers.is_empty() && !posterior.sharp.is_empty() {
+            self.leniencies.fill(0.0);
+            let whole = self.posterior(self.look(priors)?, priors, shapes)?;
+            let price = POSTERIOR.odds_against_outlier * outliers.len() as f64;
+            if whole.log_evidence > posterior.log_evidence - price {
+                return Ok((whole, Vec::new()));
+            }
+        }
+        Ok((posterior, outliers))
+    }
+
     /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models.
     pub fn glance(&self, priors: &Smoothness) -> Result<Glance> {
         let rest = difference(&self.data, &self.image(&priors.mean, priors));

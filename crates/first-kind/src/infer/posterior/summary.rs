@@ -39,6 +39,9 @@ pub struct Posterior {
     pub scatter: Scatter,
     /// If the solution has spikes, steps or compact bodies: draws of those. The scatter is then that of their background.
     pub sharp: Vec<Draw>,
+    pub log_evidence: f64,
+    /// Whether this is a rival that the data only just allow.
+    pub is_remote: bool,
     /// Other explanations that the data allow. They have no rivals of their own.
     pub rivals: Vec<Posterior>,
 }

@@ -12,14 +12,14 @@ use base::setting::QUANTITIES;
 use numeric::expr::Tape;
 use numeric::kronecker::Kronecker;
 use numeric::memo::Footprint;
-use numeric::simd::first_non_finite;
+use numeric::simd::{dot, first_non_finite};
 use numeric::stats::{max_abs, sum_abs};
-use numeric::tensor::grid_points;
+use numeric::tensor::{grid_points, outer_product};
 
 /// Derivatives are central differences over this share of the solution.
 const STEP: f64 = 1e-6;
 /// Along each axis of a body: on a line, in a plane and in space.
-const NODES_IN_A_BODY: [usize; 3] = [256, 16, 6];
+const NODES_IN_A_BODY: [usize; 3] = [128, 16, 6];
 
 /// An integrand, with a rule that follows its jumps.
 pub struct Integral {
@@ -105,17 +105,24 @@ impl Integral {
         };
         let axes = || self.space.axes.iter().zip(&body.spans);
         let mut inputs = grid_points(&axes().map(along).collect::<Vec<_>>());
-        let within = |(axis, span): (&Axis, &Span)| {
-            (axis.end - axis.start) * (span.range()[1] - span.range()[0]) / span.width()
+        let shares = |(axis, span): (&Axis, &Span)| {
+            let [low, high] = span.range();
+            let below = |k: usize| span.below(low + (high - low) * k as f64 / count as f64)[0];
+            let edges: Vec<f64> = (0..=count).map(below).collect();
+            edges
+                .windows(2)
+                .map(|pair| (axis.end - axis.start) * (pair[1] - pair[0]))
+                .collect()
         };
+        let weights = outer_product(&axes().map(shares).collect::<Vec<_>>());
         let mut values = vec![0.0; inputs[0].len()];
         let [at_zero, at_one] = [0.0, 1.0].map(|x| {
             inputs.truncate(self.space.dimension());
             inputs.push(vec![x; values.len()]);
             self.integrand.evaluate(&slices(&inputs), &mut values);
-            values.iter().sum::<f64>() / values.len() as f64
+            dot(&values, &weights)
         });
-        body.amount * (at_one - at_zero) * axes().map(within).product::<f64>()
+        body.amount * (at_one - at_zero)
     }
 
     /// Whether the integrand is linear in x, as these coefficients and their gradient show it.

@@ -9,7 +9,6 @@ use std::sync::Arc;
 
 pub use self::integral::Integral;
 use self::plausible::{Plausible, Tangents, deviation};
-use super::posterior::Posterior;
 use super::solution::{Solution, State};
 use crate::model::basis::Basis;
 use crate::options::CHECKS;
@@ -132,16 +131,13 @@ impl<'a> Variables<'a> {
             direct,
             priors,
         };
-        // The background of bodies knows of no constraint, so it has no say beside an explanation that does.
-        let has_a_say = |other: &&Posterior| {
-            other.sharp.is_empty()
-                || !posterior.scatter.is_constrained()
-                || rms(&other.deviations) < CHECKS.faint_background * rms(&posterior.deviations)
-        };
+        let is_constrained = posterior
+            .explanations()
+            .any(|ours| ours.scatter.is_constrained());
         let plausible: Vec<Plausible> = posterior
             .explanations()
-            .filter(has_a_say)
-            .map(|explanation| Plausible::new(explanation, &tangents))
+            .filter(|ours| !ours.is_remote)
+            .map(|explanation| Plausible::new(explanation, &tangents, is_constrained))
             .collect();
         let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [tangents.direct]];
         if solution.are_spikes {

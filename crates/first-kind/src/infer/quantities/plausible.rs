@@ -61,7 +61,8 @@ struct Constrained {
 }
 
 impl Plausible {
-    pub fn new(posterior: &Posterior, tangents: &Tangents) -> Self {
+    /// The background of bodies knows of no constraint. So it does not scatter where another explanation `is_constrained`.
+    pub fn new(posterior: &Posterior, tangents: &Tangents, is_constrained: bool) -> Self {
         let Tangents {
             priors, on_points, ..
         } = tangents;
@@ -69,16 +70,17 @@ impl Plausible {
         let mut stream = Stream::new(0, &[purpose::NOISE]);
         let mut normal = vec![0.0; tangents.direct.nrows()];
         let sample = |k: usize| {
+            let draw = posterior.sharp.iter().cycle().nth(k);
+            let scatters = draw.is_none_or(|draw| draw.fit == 0 && !is_constrained);
             let about = |centre: &[f64]| {
                 let mut function = centre.to_vec();
                 linalg::add(
                     &mut function,
-                    1.0,
+                    f64::from(scatters),
                     fluctuations.col_as_slice(k % fluctuations.ncols()),
                 );
                 tangents.at(&function)
             };
-            let draw = posterior.sharp.iter().cycle().nth(k);
             let mut values = about(draw.map_or(&posterior.function, |draw| &draw.function));
             // The basis would move a spike to the middle of its block.
             if let Some(draw) = draw {

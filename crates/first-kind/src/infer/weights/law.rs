@@ -145,9 +145,29 @@ impl Law {
         })
     }
 
+    /// Whether the readings are whole numbers, whose neighbours differ as counts do.
+    pub fn are_counts(readings: &[f64], residuals: &[(usize, f64)], signals: &[f64]) -> bool {
+        let (mut seen, mut due) = (0.0, 0.0);
+        for pair in residuals.windows(2) {
+            let mean = 0.5 * (signals[pair[0].0] + signals[pair[1].0]);
+            seen +=
+                (0.5 * (pair[1].1 - pair[0].1).powi(2) / mean.max(1.0)).min(NOISE.largest_square);
+            due += mean.min(1.0);
+        }
+        readings
+            .iter()
+            .all(|reading| *reading >= 0.0 && reading.fract() == 0.0)
+            && (seen / due).ln().abs() < NOISE.like_counts + (NOISE.largest_square / due).sqrt()
+    }
+
+    /// Only a law from the residuals has a background.
+    pub fn is_found(&self) -> bool {
+        self.background > 0.0
+    }
+
     /// The factor on the variances that these squared scores ask for, if the law has no scale of its own.
     pub fn correction(&self, squares: &[f64]) -> f64 {
-        if self.is_scale_known || self.background > 0.0 || squares.is_empty() {
+        if self.is_scale_known || self.is_found() || squares.is_empty() {
             return 1.0;
         }
         let most = NOISE.largest_square * 2.0 * median(squares.iter().copied()).unwrap_or(1.0);

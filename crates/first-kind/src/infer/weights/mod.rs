@@ -12,7 +12,7 @@ use super::posterior::Smoothness;
 use crate::model::parametric::{image_of_masses, masses};
 use crate::model::space::Nodes;
 use crate::model::subspace::Subspace;
-use crate::model::{Findings, Following, NoiseModel};
+use crate::model::{Findings, Following, Growth, NoiseModel};
 use crate::options::NOISE;
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
@@ -46,7 +46,6 @@ pub fn revise(
     };
     fits.leave_out_clipped()?;
     let mut findings = Findings {
-        clipped: fits.clipped.clone(),
         are_heeded: adapts,
         ..Findings::default()
     };
@@ -56,6 +55,9 @@ pub fn revise(
     let is_stated = law.is_some();
     if !is_stated && stated.is_even() {
         law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
+        if law.is_some() && Law::are_counts(readings, &fits.residuals.of_rows, &fits.signals()) {
+            law = Law::stated(Growth::Counts, &fits.sizes);
+        }
         findings.unstated_power = law.as_ref().map(|law| law.power);
         // One σ for all readings says that their noise is even.
         law = law.filter(|_| stated.sigma.is_none() && stated.growth.is_none());
@@ -63,6 +65,11 @@ pub fn revise(
         law = Law::behind_sigmas(stated, &fits.sizes, &fits.signals());
         findings.sigma_follows_readings = law.is_some();
     }
+    // A lone reading was judged under even weights, and the largest may just be the noisiest.
+    if law.is_some() && fits.clipped.len() == 1 {
+        fits.clipped.clear();
+    }
+    findings.clipped.clone_from(&fits.clipped);
     if law.is_none() && findings.unstated_power.is_none() && findings.clipped.is_empty() {
         return Ok(None);
     }
@@ -70,7 +77,7 @@ pub fn revise(
         fits.clipped.clear();
     }
     let mut noise = match law.filter(|_| adapts || is_stated) {
-        Some(law) => fits.settle(law, findings.unstated_power.is_some(), subspace)?,
+        Some(law) => fits.settle(law, subspace)?,
         None => fits.as_stated(),
     };
     noise.findings = Some(findings);
@@ -174,8 +181,9 @@ impl Fits<'_> {
         (noise, typical)
     }
 
-    /// A law that `is_found` in the residuals is found anew after each fit.
-    fn settle(&mut self, mut law: Law, is_found: bool, subspace: &Subspace) -> Result<NoiseModel> {
+    /// A law that was found in the residuals is found anew after each fit.
+    fn settle(&mut self, mut law: Law, subspace: &Subspace) -> Result<NoiseModel> {
+        let is_found = law.is_found();
         // The fit under even weights says little of faint signals, so a stated law starts from the readings.
         let mut signals = if is_found {
             self.signals()

@@ -17,6 +17,7 @@ use crate::infer::checks;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
 use crate::model::Model;
+use crate::model::parametric::Parametric;
 use crate::options::FITTING;
 use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
@@ -39,16 +40,22 @@ pub struct Found {
 
 pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Found>> {
     let seeded = model.with_problem(model.problem.with_seed(request.seed));
-    let trials = Trials::new(plan, &seeded)?;
+    let stated = Trials::new(plan, &seeded, plan.task.parametric)?;
+    let continuum = continuum(&stated);
+    let finer = continuum
+        .as_ref()
+        .map(|(model, parametric)| Trials::new(plan, model, parametric))
+        .transpose()?;
+    let trials = finer.as_ref().unwrap_or(&stated);
     let reach = normal_reach(plan.task.settings.confidence);
     let mut search = Search {
-        trials: &trials,
+        trials,
         rise: FITTING.caution * reach * reach,
         visited: Vec::new(),
     };
     let mut minimum = search.minimise()?;
-    let fitted = describe(&trials, &minimum, search.rise.sqrt());
-    if fitted.iter().any(Fitted::is_undetermined) {
+    let fitted = describe(trials, &minimum, search.rise.sqrt());
+    if fitted.iter().any(|ours| ours.is_undetermined) {
         let share =
             |ours: &Fitted| (ours.value - ours.parameter.bounds[0]) / ours.parameter.width();
         minimum.trial = trials.at(fitted.iter().map(share).collect(), Some(&minimum.trial))?;
@@ -67,6 +74,9 @@ pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Fo
             free.names.push(ours.parameter.name.clone());
             free.values = faer::concat![[free.values, minimum.parabola.derivatives.subcols(k, 1)]];
         }
+    }
+    if finer.is_some() {
+        minimum.trial = stated.at(minimum.trial.shares, None)?;
     }
     let (model, projection) = (minimum.trial.model, minimum.trial.rows.projection);
     let regularisation = plan.task.regularisation;
@@ -101,13 +111,38 @@ pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Fo
     }))
 }
 
+/// A sum over a singular kernel jumps as a parameter moves the singularity past its terms. So where those stand for a
+/// continuum, the search has far more of them.
+fn continuum(trials: &Trials) -> Option<(Model, Parametric)> {
+    let ([least, many], plan) = (FITTING.continuum, trials.plan);
+    let mut parametric = trials.parametric.clone();
+    let [axis] = &mut parametric.operator.columns.axes[..] else {
+        return None;
+    };
+    if !((least..many).contains(&axis.count)
+        && trials.is_in_kernel.contains(&true)
+        && trials.model.problem.has_readings())
+    {
+        return None;
+    }
+    axis.count = many;
+    let columns = &parametric.operator.columns;
+    let problem = parametric.problem_at(&trials.model.problem, &parametric.middle());
+    let finer = plan.finer.as_ref().map(|finer| finer.on(columns));
+    Some((
+        Model::new(problem, plan.task.basis.on(columns), finer),
+        parametric,
+    ))
+}
+
 /// A parameter is free in the last solve if its profile is about the parabola. `reach` is that of its interval.
 fn describe(trials: &Trials, minimum: &Minimum, reach: f64) -> Vec<Fitted> {
     let covariance = linalg::inverse(&minimum.parabola.precision);
     let mut columns = trials.parametric.terms.len()..;
     let mut of = |k: usize| {
         let (parameter, [low, high]) = (&trials.parametric.parameters[k], minimum.intervals[k]);
-        let is_undetermined = high - low > FITTING.undetermined;
+        let is_at_bound = [0.0, 1.0].contains(&minimum.trial.shares[k]);
+        let is_undetermined = high - low > FITTING.undetermined[usize::from(is_at_bound)];
         let share = if is_undetermined {
             0.5 * (low + high)
         } else {
@@ -129,6 +164,7 @@ fn describe(trials: &Trials, minimum: &Minimum, reach: f64) -> Vec<Fitted> {
                     EVEN * parameter.width() * (further_end(share, [low, high]) - share),
                 ),
             },
+            is_undetermined,
             value: at(share),
             interval: [low, high].map(at),
             parameter: parameter.clone(),

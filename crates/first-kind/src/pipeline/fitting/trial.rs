@@ -67,8 +67,7 @@ pub struct Parabola {
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(plan: &'a Plan, model: &'a Model) -> Result<Self> {
-        let parametric = plan.task.parametric;
+    pub fn new(plan: &'a Plan, model: &'a Model, parametric: &'a Parametric) -> Result<Self> {
         let operator = &model.problem.operator;
         let probe = |values: &[f64]| {
             image_of_masses(

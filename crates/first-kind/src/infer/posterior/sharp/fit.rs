@@ -2,12 +2,11 @@
 //!
 //! The background is integrated out. Along the singular vectors of its prior it is only more noise.
 
-use faer::linalg::solvers::SolveLstsq;
-
 use super::super::candidate::{Candidate, Equations, Size};
 use super::imaging::Imaging;
 use crate::model::body::Body;
 use crate::options::SHARP;
+use numeric::damped::Damped;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, multiply};
 use numeric::stats::{difference, rms};
@@ -20,6 +19,8 @@ const SLACK: f64 = 0.1;
 const EVEN: f64 = 0.4;
 /// The steps end once they gain less χ² than this, or than the second number's share of it.
 const SETTLED: [f64; 2] = [0.03, 0.003];
+/// They end too once an undamped one gives the χ² that it promised, within this.
+const AS_PROMISED: f64 = 0.2;
 const DAMPINGS: [f64; 6] = [1.0, 6.0, 40.0, 300.0, 3e3, 1e5];
 
 #[derive(Clone)]
@@ -29,6 +30,13 @@ pub struct Fitted {
     pub size: Size,
     /// What the bodies cost of the evidence's logarithm.
     pub price: f64,
+    pub has_widths: bool,
+}
+
+impl Fitted {
+    pub fn by_evidence(&self, other: &Self) -> std::cmp::Ordering {
+        self.size.log_evidence.total_cmp(&other.size.log_evidence)
+    }
 }
 
 /// The equations, whitened for the noise and for a background of one size.
@@ -81,13 +89,34 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    /// The numbers that describe one body: its amount, and a centre and perhaps a width along each axis.
+    /// For spikes on no background.
+    pub fn for_spikes(&self) -> Self {
+        Self {
+            has_widths: false,
+            ..self.with_ratio(0.0)
+        }
+    }
+
+    /// The one that has made a fit.
+    pub fn of(&self, fit: &Fitted) -> Self {
+        Self {
+            has_widths: fit.has_widths,
+            ..self.with_ratio(fit.size.ratio)
+        }
+    }
+
+    /// The numbers that describe one body: its amount, and along each axis a centre and perhaps a width.
     pub fn unknowns(&self) -> usize {
         1 + self.along_an_axis() * self.imaging.axes.len()
     }
 
-    fn along_an_axis(&self) -> usize {
-        1 + usize::from(self.has_widths)
+    /// Only on a line is a body soft, since in a box that would cost several times as much.
+    pub fn along_an_axis(&self) -> usize {
+        match self.has_widths {
+            true if self.imaging.axes.len() == 1 => 3,
+            true => 2,
+            false => 1,
+        }
     }
 
     fn image(&self, body: &Body) -> Vec<f64> {
@@ -106,7 +135,11 @@ impl<'a> Fitter<'a> {
             linalg::add(images.col_as_slice_mut(k), lengths[k].recip(), &image);
         }
         loop {
-            let amounts = damped_solve(&images, &self.data, 1e-9);
+            let Damped {
+                solution: amounts,
+                residual,
+                ..
+            } = Damped::new(&images, &self.data, 1e-9);
             let negative = (0..bodies.len())
                 .filter(|&k| self.is_positive && lengths[k].is_finite() && amounts[k] < 0.0);
             if let Some(lowest) = negative.min_by(|&a, &b| amounts[a].total_cmp(&amounts[b])) {
@@ -115,7 +148,7 @@ impl<'a> Fitter<'a> {
                 continue;
             }
             (0..bodies.len()).for_each(|k| bodies[k].amount = amounts[k] / lengths[k]);
-            return difference(&self.data, &linalg::apply(&images, &amounts));
+            return residual;
         }
     }
 
@@ -130,8 +163,10 @@ impl<'a> Fitter<'a> {
                 let steps = [
                     STEP * cells.step,
                     STEP * cells.step * body.spans[axis].width().max(cells.step),
+                    STEP,
                 ];
-                let mut moved = [*body; 2];
+                let mut moved = [*body; 3];
+                moved[2].spans[axis].softness += steps[2];
                 moved[0].spans[axis].centre += steps[0];
                 moved[1].spans[axis].square += steps[1];
                 for which in 0..self.along_an_axis() {
@@ -161,72 +196,93 @@ impl<'a> Fitter<'a> {
     }
 
     /// Levenberg and Marquardt's steps in the bodies' shapes, with the best amounts for each. Returns the misfit.
-    pub fn descend(&self, bodies: &mut Vec<Body>, most_steps: usize) -> f64 {
+    /// The first step may go by the derivatives of a fit `nearby`.
+    pub fn descend(
+        &self,
+        bodies: &mut Vec<Body>,
+        most_steps: usize,
+        mut nearby: Option<&Matrix>,
+    ) -> f64 {
         let mut residual = self.set_amounts(bodies);
         let mut misfit = dot(&residual, &residual);
         let mut gentlest = 0;
         for _ in 0..most_steps {
             let noise = self.judge(misfit, bodies.len(), 0.0).noise;
-            let mut derivatives = self.derivatives(bodies);
-            let better = (gentlest..DAMPINGS.len()).find_map(|k| {
-                let mut moved = self.step(
+            let borrowed = nearby.take();
+            let mut derivatives = borrowed.map_or_else(|| self.derivatives(bodies), Matrix::clone);
+            let mut dampings = gentlest..if borrowed.is_some() {
+                1
+            } else {
+                DAMPINGS.len()
+            };
+            let better = dampings.find_map(|k| {
+                let (mut moved, promised) = self.step(
                     bodies,
                     &mut derivatives,
                     &residual,
                     DAMPINGS[k] * noise.sqrt(),
                 );
                 let left = self.set_amounts(&mut moved);
-                (dot(&left, &left) < misfit).then_some((k, moved, left))
+                let is_linear =
+                    k == 0 && (dot(&left, &left) - promised).abs() < AS_PROMISED * noise;
+                (dot(&left, &left) < misfit || is_linear).then_some((k, moved, left, is_linear))
             });
-            let Some((damping, moved, left)) = better else {
+            let Some((damping, moved, left, is_linear)) = better else {
+                if borrowed.is_some() {
+                    continue;
+                }
                 break;
             };
             (gentlest, *bodies, residual) = (damping.saturating_sub(1), moved, left);
             let before = std::mem::replace(&mut misfit, dot(&residual, &residual));
-            if before - misfit < SETTLED[0] * noise + SETTLED[1] * misfit {
+            if is_linear || before - misfit < SETTLED[0] * noise + SETTLED[1] * misfit {
                 break;
             }
         }
         misfit
     }
 
-    /// A width that would fall below its least is held, by clearing its derivative.
+    /// Returns also the misfit that the derivatives promise. A number that would pass its bound is held, by clearing its derivative.
     fn step(
         &self,
         bodies: &[Body],
         derivatives: &mut Matrix,
         residual: &[f64],
         damping: f64,
-    ) -> Vec<Body> {
+    ) -> (Vec<Body>, f64) {
         loop {
-            let changes = damped_solve(derivatives, residual, damping);
+            let Damped {
+                solution: changes,
+                residual: left,
+                ..
+            } = Damped::new(derivatives, residual, damping);
             let mut moved = bodies.to_vec();
             let mut is_blocked = false;
             for (k, body) in moved.iter_mut().enumerate() {
                 for (axis, (span, cells)) in
                     body.spans.iter_mut().zip(&self.imaging.axes).enumerate()
                 {
-                    let (at, least) = (
-                        k * self.unknowns() + 1 + self.along_an_axis() * axis,
-                        -SLACK * cells.step.powi(2),
-                    );
-                    span.centre = (span.centre + changes[at]).clamp(0.0, 1.0);
-                    if !self.has_widths {
-                        continue;
-                    }
-                    if span.square <= least
-                        && changes[at + 1] < 0.0
-                        && derivatives.col(at + 1).norm_max() > 0.0
+                    let first = k * self.unknowns() + 1 + self.along_an_axis() * axis;
+                    let numbers = [
+                        (&mut span.centre, 0.0, 1.0),
+                        (&mut span.square, -SLACK * cells.step.powi(2), 2.0),
+                        (&mut span.softness, 0.0, 1.0),
+                    ];
+                    for (at, (number, least, most)) in
+                        (first..first + self.along_an_axis()).zip(numbers)
                     {
-                        derivatives.col_mut(at + 1).fill(0.0);
-                        is_blocked = true;
+                        let next = (*number + changes[at]).clamp(least, most);
+                        let is_at_bound = next == *number && (next == least || next == most);
+                        if is_at_bound && derivatives.col(at).norm_max() > 0.0 {
+                            derivatives.col_mut(at).fill(0.0);
+                            is_blocked = true;
+                        }
+                        *number = next;
                     }
-
-                    span.square = (span.square + changes[at + 1]).clamp(least, 2.0);
                 }
             }
             if !is_blocked {
-                return moved;
+                return (moved, dot(&left, &left));
             }
         }
     }
@@ -244,46 +300,24 @@ impl<'a> Fitter<'a> {
             deviations.push(1.0);
             for span in &body.spans[..self.imaging.axes.len()] {
                 let range = -2.0 * SHARP.narrow.ln();
-                deviations.push(EVEN);
-                deviations.extend(
-                    self.has_widths
-                        .then_some(EVEN * range * (span.square.max(0.0) + SHARP.narrow.powi(2))),
-                );
+                let of_square = EVEN * range * (span.square.max(0.0) + SHARP.narrow.powi(2));
+                deviations.extend(&[EVEN, of_square, EVEN][..self.along_an_axis()]);
             }
         }
         let derivatives = linalg::scale_columns(&self.derivatives(&bodies), &deviations);
         let noise = self.judge(misfit, count, 0.0).noise.sqrt();
-        let upper = linalg::triangular_factor(&damped(&derivatives, noise));
-        let narrowing: f64 = (0..deviations.len())
-            .map(|k| (upper[(k, k)].abs() / noise).ln())
-            .sum();
+        let diagonal = Damped::new(&derivatives, &residual, noise).diagonal;
+        let narrowing: f64 = diagonal.iter().map(|value| (value / noise).ln()).sum();
         // Any order of the bodies is as good, and under the constraint each amount has half the room.
         let each = SHARP.odds_against_body - f64::from(self.is_positive) * 2f64.ln();
         let price = narrowing + each * count as f64 - libm::lgamma(count as f64 + 1.0);
-        let of_background: f64 = self.weights.iter().map(|weight| weight.ln()).sum();
+        let of_background = self.weights.iter().map(|weight| weight.ln()).sum::<f64>()
+            - f64::from(self.ratio > 0.0) * SHARP.odds_against_background;
         Fitted {
             size: self.judge(misfit, count, 2.0 * (price - of_background)),
             bodies,
             price,
+            has_widths: self.has_widths,
         }
     }
-}
-
-/// A above a multiple of the identity.
-pub fn damped(a: &Matrix, damping: f64) -> Matrix {
-    let mut stacked = Matrix::zeros(a.nrows() + a.ncols(), a.ncols());
-    stacked.subrows_mut(0, a.nrows()).copy_from(a);
-    (0..a.ncols()).for_each(|k| stacked[(a.nrows() + k, k)] = damping);
-    stacked
-}
-
-/// Minimises ‖Ax − b‖² + ‖damping · x‖².
-fn damped_solve(a: &Matrix, b: &[f64], damping: f64) -> Vec<f64> {
-    if a.ncols() == 0 {
-        return Vec::new();
-    }
-    let mut padded = Matrix::zeros(a.nrows() + a.ncols(), 1);
-    padded.col_as_slice_mut(0)[..b.len()].copy_from_slice(b);
-    damped(a, damping).qr().solve_lstsq_in_place(&mut padded);
-    padded.col_as_slice(0)[..a.ncols()].to_vec()
 }

@@ -3,13 +3,20 @@
 //! The images of the grid's points are summed from one corner. The image of a body is then the difference of those
 //! sums at its edges, which are interpolated. So it costs the same at any size, and a spike may lie between points.
 
+use std::f64::consts::TAU;
+
 use super::super::smoothness::Smoothness;
-use crate::model::body::{Body, Span};
+use crate::model::body::{Body, Span, TAIL};
 use numeric::linalg::{self, Matrix};
 use numeric::tensor::outer_product;
 
 /// The sums that each edge is interpolated from: on a line, in a plane and in space.
 const STENCILS: [usize; 3] = [6, 4, 2];
+
+/// Between these standard deviations, in cells, the grid comes to tell a Gaussian from a box.
+const RESOLVED: [f64; 2] = [0.6, 0.9];
+/// A Gaussian is drawn with at least so many steps to a standard deviation, where the grid has them.
+const STEPS_OF_A_BUMP: f64 = 3.0;
 
 /// Sums along one axis, each with its weight.
 type Weights = Vec<(usize, f64)>;
@@ -22,6 +29,8 @@ pub struct Cells {
     /// The width of a spike.
     pub narrowest: f64,
     stencil: usize,
+    /// One over the product of each node's distances from the others.
+    scales: Vec<f64>,
     /// Hats blur a function more than cells do, which the weights undo.
     are_hats: bool,
 }
@@ -38,43 +47,77 @@ impl Cells {
         let first = (at as usize + 1)
             .saturating_sub(self.stencil / 2)
             .min(self.count + 1 - self.stencil);
-        let nodes = first..first + self.stencil;
-        let mut add =
-            |node: usize, weight: f64| match weights.iter_mut().find(|known| known.0 == node) {
-                Some(known) => known.1 += weight,
-                None => weights.push((node, weight)),
-            };
-        for node in nodes.clone() {
-            let others = nodes.clone().filter(|&other| other != node);
-            let (above, below) = others.fold((factor, 1.0), |(above, below), other| {
-                (
-                    above * (at - other as f64),
-                    below * (node as f64 - other as f64),
-                )
-            });
-            let weight = above / below;
-            add(node, weight);
-            if self.are_hats && (1..self.count).contains(&node) {
-                add(node - 1, -weight / 24.0);
-                add(node, weight / 12.0);
-                add(node + 1, -weight / 24.0);
-            }
+        // Lagrange's weights are the product of the distances from the nodes before, and of those after.
+        let (mut own, distance) = ([0.0; STENCILS[0]], |k: usize| at - (first + k) as f64);
+        let (mut before, mut after) = (factor, 1.0);
+        for k in 0..self.stencil {
+            own[k] = before * self.scales[k];
+            before *= distance(k);
         }
+        for k in (0..self.stencil).rev() {
+            own[k] *= after;
+            after *= distance(k);
+        }
+        // With room for one more node on each side.
+        let mut wider = [0.0; STENCILS[0] + 2];
+        for (k, weight) in own[..self.stencil].iter().enumerate() {
+            let sharpening =
+                f64::from(self.are_hats && (1..self.count).contains(&(first + k))) * weight / 24.0;
+            wider[k] -= sharpening;
+            wider[k + 1] += weight + 2.0 * sharpening;
+            wider[k + 2] -= sharpening;
+        }
+        let used = wider
+            .into_iter()
+            .enumerate()
+            .filter(|(_, weight)| *weight != 0.0);
+        weights.extend(used.map(|(k, weight)| (first + k - 1, weight)));
+    }
+
+    /// Adds the weights of a Gaussian whose integral is `share`.
+    fn add_bump(&self, span: Span, share: f64, weights: &mut Weights) {
+        let (centre, deviation) = (
+            (span.centre - self.start) / self.step,
+            span.deviation() / self.step,
+        );
+        let stride = (deviation / STEPS_OF_A_BUMP).floor().max(1.0);
+        // The steps, and hats, add a variance of their own.
+        let variance = deviation * deviation - (stride * stride + f64::from(self.are_hats)) / 12.0;
+        let first = ((centre - TAIL * deviation) / stride).floor().max(0.0) * stride;
+        let last = ((centre + TAIL * deviation).ceil() as usize).min(self.count);
+        let from_centre = first + 0.5 * stride - centre;
+        let mut height = share / self.step / (TAU * variance).sqrt()
+            * (-0.5 * from_centre * from_centre / variance).exp();
+        // The ratio of neighbouring heights falls by a constant factor.
+        let mut ratio = (-stride * (from_centre + 0.5 * stride) / variance).exp();
+        let fall = (-stride * stride / variance).exp();
+        let mut before = 0.0;
+        for edge in (first as usize..last).step_by(stride as usize) {
+            weights.push((edge, before - height));
+            (before, height, ratio) = (height, height * ratio, ratio * fall);
+        }
+        weights.push((last, before));
     }
 
     /// The weights of a span whose integral is one. A narrow one is extrapolated from spans of one and two cells.
     fn weights(&self, span: Span) -> Weights {
-        let mut weights = Weights::with_capacity(2 * self.stencil + 4);
+        let resolved = (span.deviation() / self.step - RESOLVED[0]) / (RESOLVED[1] - RESOLVED[0]);
+        let softness = span.softness * resolved.clamp(0.0, 1.0);
+        let mut weights = Weights::with_capacity(if softness > 0.0 { 112 } else { 32 });
         let mut add = |width: f64, share: f64| {
-            self.add_edge(span.centre + 0.5 * width, share / width, &mut weights);
-            self.add_edge(span.centre - 0.5 * width, -share / width, &mut weights);
+            let height = (1.0 - softness) * share / width;
+            self.add_edge(span.centre + 0.5 * width, height, &mut weights);
+            self.add_edge(span.centre - 0.5 * width, -height, &mut weights);
         };
         let of_wider = (span.square / self.step.powi(2) - 1.0) / 3.0;
         if of_wider < 0.0 {
             add(self.step, 1.0 - of_wider);
             add(2.0 * self.step, of_wider);
-        } else {
+        } else if softness != 1.0 {
             add(span.width(), 1.0);
+        }
+        if softness != 0.0 {
+            self.add_bump(span, softness, &mut weights);
         }
         weights
     }
@@ -96,7 +139,14 @@ impl Imaging {
                 1.0
             };
             let stencil = STENCILS[priors.shape.len() - 1].min(count + 1);
+            let scale = |k: usize| {
+                (0..stencil)
+                    .filter(|&other| other != k)
+                    .map(|other| (k as f64 - other as f64).recip())
+                    .product()
+            };
             Cells {
+                scales: (0..stencil).map(scale).collect(),
                 count,
                 start: first - 0.5 * step,
                 step,
@@ -154,31 +204,41 @@ impl Imaging {
         )
     }
 
-    fn combine(&self, along_axes: impl Iterator<Item = Weights>) -> Vec<f64> {
+    fn combine(&self, mut along_axes: impl Iterator<Item = Weights>) -> Vec<f64> {
+        if self.axes.len() == 1 {
+            return linalg::combine(&self.sums, &along_axes.next().unwrap_or_default());
+        }
         let mut corners = vec![(0, 1.0)];
-        for (axis, weights) in self.axes.iter().zip(along_axes) {
-            let further = |&(corner, factor): &(usize, f64)| {
-                weights
-                    .iter()
-                    .map(move |(node, weight)| (corner * (axis.count + 1) + node, factor * weight))
-            };
-            corners = corners.iter().flat_map(further).collect();
+        for (axis, mut weights) in self.axes.iter().zip(along_axes) {
+            // Edges that are near share nodes.
+            weights.sort_by_key(|(node, _)| *node);
+            let sum =
+                |same: &[(usize, f64)]| (same[0].0, same.iter().map(|(_, weight)| weight).sum());
+            let weights: Weights = weights.chunk_by(|a, b| a.0 == b.0).map(sum).collect();
+            let mut further = Vec::with_capacity(corners.len() * weights.len());
+            for (corner, factor) in corners {
+                further.extend(
+                    weights
+                        .iter()
+                        .map(|(node, weight)| (corner * (axis.count + 1) + node, factor * weight)),
+                );
+            }
+            corners = further;
         }
-        let mut image = vec![0.0; self.sums.nrows()];
-        for (corner, weight) in corners {
-            linalg::add(&mut image, weight, self.sums.col_as_slice(corner));
-        }
-        image
+        linalg::combine(&self.sums, &corners)
     }
 
     /// The function on the grid that has the image of a body. It swings about the body's edges.
     pub fn function(&self, body: &Body) -> Vec<f64> {
         let along = |(axis, &span): (&Cells, &Span)| {
-            let mut values = vec![0.0; axis.count];
-            for (node, weight) in axis.weights(span) {
-                values[..node].iter_mut().for_each(|value| *value += weight);
-            }
-            values
+            let mut values = vec![0.0; axis.count + 1];
+            axis.weights(span)
+                .into_iter()
+                .for_each(|(edge, weight)| values[edge] += weight);
+            (1..axis.count)
+                .rev()
+                .for_each(|edge| values[edge] += values[edge + 1]);
+            values.split_off(1)
         };
         let mut factors: Vec<Vec<f64>> = self.axes.iter().zip(&body.spans).map(along).collect();
         factors.push(vec![body.amount]);

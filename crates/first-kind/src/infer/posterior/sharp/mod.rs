@@ -13,13 +13,13 @@ use self::search::Starts;
 use super::candidate::{Candidate, Equations, Size};
 use super::smoothness::Smoothness;
 use crate::model::body::Body;
-use crate::options::SHARP;
+use crate::options::{Drawing, SHARP};
 use crate::solve::Spikes;
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 
-/// A draw is fitted in at most so many steps.
-const STEPS: usize = 6;
+/// A draw's amounts stay below this multiple of the fit's.
+const WILD: f64 = 2.0;
 
 pub struct Draw {
     /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
@@ -38,14 +38,14 @@ pub struct Sharp {
     pub draws: Vec<Draw>,
 }
 
-/// The sharp solutions of some equations, unless their evidence falls short of `to_beat`. `background` is one of
-/// their smooth candidates.
+/// The sharp solutions of some equations, unless their evidence falls far short of that `of_smooth` ones.
+/// `background` is one of their smooth candidates.
 pub fn find(
     equations: &Equations,
     background: &Candidate,
     priors: &Smoothness,
     is_positive: bool,
-    to_beat: f64,
+    of_smooth: f64,
 ) -> Option<Sharp> {
     if background.svd.values[0] == 0.0 || background.sizes.is_empty() {
         return None;
@@ -57,10 +57,35 @@ pub fn find(
 
     let fitter = Fitter::new(equations, background, &imaging, is_positive);
     let (starts, smooth) = (Starts::new(&fitter), background.likeliest());
-    let grow = |ratio: f64| search::grow(fitter.with_ratio(ratio), &starts, to_beat, smooth.noise);
-    let mut fits = [0.0, smooth.ratio].map(grow).concat();
-    fits.retain(|fit| fit.size.log_evidence > to_beat);
-    with_draws(fits, &fitter, priors, SHARP.pairs)
+    // The best fit of a search, if it can stand beside the best so far.
+    let search = |fitter: Fitter, best: &Option<Fitted>| {
+        let beside = best.as_ref().map_or(f64::NEG_INFINITY, |best| {
+            best.size.log_evidence - SHARP.rival_evidence
+        });
+        let to_beat = beside.max(of_smooth - SHARP.lead_of_smooth);
+        let fits = search::grow(fitter, &starts, to_beat, smooth.noise).into_iter();
+        fits.filter(|fit| fit.size.log_evidence > to_beat)
+            .max_by(Fitted::by_evidence)
+    };
+    let mut best = search(fitter.with_ratio(0.0), &None);
+    let is_whole = |fit: &Fitted| {
+        fit.size.ratio == 0.0 && fit.size.log_evidence > of_smooth + SHARP.decisive_evidence
+    };
+    if !best.as_ref().is_some_and(is_whole) {
+        let on_background = search(fitter.with_ratio(smooth.ratio), &best);
+        best = best
+            .into_iter()
+            .chain(on_background)
+            .max_by(Fitted::by_evidence);
+    }
+    // Spikes pay for no widths, and a search among bodies stops at the wide one that stands for two of them.
+    let of_spikes = search(fitter.for_spikes(), &best);
+    with_draws(
+        best.into_iter().chain(of_spikes).collect(),
+        &fitter,
+        priors,
+        SHARP.for_the_band,
+    )
 }
 
 /// Spikes alone: so many, or as many as the evidence asks for.
@@ -75,10 +100,7 @@ pub fn find_spikes(
         priors,
         &(background.svd.u.transpose() * &equations.left_factor),
     );
-    let fitter = Fitter {
-        has_widths: false,
-        ..Fitter::new(equations, background, &imaging, is_positive)
-    };
+    let fitter = Fitter::new(equations, background, &imaging, is_positive).for_spikes();
     let starts = Starts::new(&fitter);
     let mut fits = match spikes.count {
         Some(count) => vec![search::grow_to(count, &fitter, &starts)],
@@ -92,36 +114,31 @@ pub fn find_spikes(
     if fits.is_empty() {
         fits.push(search::grow_to(1, &fitter, &starts));
     }
-    with_draws(fits, &fitter, priors, SHARP.pairs_of_spikes)
+    with_draws(fits, &fitter, priors, SHARP.for_spikes)
 }
 
-/// The best of these fits and its rivals, with so many antithetic pairs from each.
+/// The best of these fits and its rivals, with draws from each.
 fn with_draws(
     mut fits: Vec<Fitted>,
     fitter: &Fitter,
     priors: &Smoothness,
-    pairs: [usize; 2],
+    drawing: Drawing,
 ) -> Option<Sharp> {
     let background = fitter.background;
     fits.retain(|fit| fit.size.log_evidence.is_finite());
-    fits.sort_by(|a, b| b.size.log_evidence.total_cmp(&a.size.log_evidence));
+    fits.sort_by(|a, b| b.by_evidence(a));
     let best = fits.first()?.clone();
     fits.retain(|fit| fit.size.log_evidence > best.size.log_evidence - SHARP.rival_evidence);
-    fits.dedup_by_key(|fit| fit.bodies.len());
+    fits.dedup_by_key(|fit| (fit.bodies.len(), fit.has_widths));
     fits.truncate(SHARP.most_rivals);
 
     let mut draws = Vec::new();
     for (number, fit) in fits.iter().enumerate() {
-        draws.extend(draws_of(
-            &fitter.with_ratio(fit.size.ratio),
-            (number, fit),
-            priors,
-            pairs[usize::from(number > 0)],
-        ));
+        draws.extend(draws_of(&fitter.of(fit), (number, fit), priors, drawing));
     }
     let of_background: f64 = background.shares(best.size).iter().sum();
     Some(Sharp {
-        parameters: (of_background + (best.bodies.len() * fitter.unknowns()) as f64)
+        parameters: (of_background + (best.bodies.len() * fitter.of(&best).unknowns()) as f64)
             .min(background.observed.len() as f64),
         background: background.clone(),
         size: best.size,
@@ -134,18 +151,15 @@ fn draws_of(
     fitter: &Fitter,
     (number, fit): (usize, &Fitted),
     priors: &Smoothness,
-    pairs: usize,
+    drawing: Drawing,
 ) -> Vec<Draw> {
     let mut stream = Stream::new(0, &[purpose::PILOT, number as u64]);
     let mut noise = vec![0.0; fitter.data.len()];
-    let mut all = Vec::new();
+    let (mut all, derivatives) = (Vec::new(), fitter.derivatives(&fit.bodies));
+    let total = |bodies: &[Body]| bodies.iter().map(|body| body.amount.abs()).sum::<f64>();
+    let pairs = drawing.pairs[usize::from(number > 0)];
     for (number, sign) in [1.0, -1.0].repeat(pairs).into_iter().enumerate() {
-        let size = f64::from(number > 1)
-            * if fitter.has_widths {
-                SHARP.caution
-            } else {
-                1.0
-            };
+        let size = f64::from(number > 1) * drawing.caution;
         if sign > 0.0 {
             stream.fill_normal(&mut noise);
             // The sign of a singular vector is arbitrary, and must not change the draws.
@@ -161,11 +175,19 @@ fn draws_of(
             &noise,
         );
         let mut bodies = fit.bodies.clone();
-        noisier.descend(
-            &mut bodies,
-            if fitter.has_widths { STEPS } else { 4 * STEPS },
-        );
-        all.push(bodies);
+        // Where the data cannot tell a box from a bump, the draws hold both.
+        if number > 1 && fitter.along_an_axis() > 2 {
+            bodies
+                .iter_mut()
+                .for_each(|body| body.spans[0].softness = (number / 2 % 2) as f64);
+        }
+        noisier.descend(&mut bodies, drawing.steps, Some(&derivatives));
+        // Bodies that meet can cancel at any size, which the amounts' prior rules out.
+        all.push(if total(&bodies) < WILD * total(&fit.bodies) {
+            bodies
+        } else {
+            fit.bodies.clone()
+        });
     }
 
     // The background takes its share of what the bodies leave of the real data.

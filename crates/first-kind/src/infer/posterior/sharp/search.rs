@@ -1,9 +1,10 @@
 //! Adds one body after another, while the evidence rises.
 
-use super::fit::{Fitted, Fitter, damped};
+use super::fit::{Fitted, Fitter};
 use super::imaging::Cells;
 use crate::model::body::{Body, Span};
 use crate::options::SHARP;
+use numeric::damped::Damped;
 use numeric::linalg::{self, Matrix};
 use numeric::tall;
 
@@ -16,6 +17,8 @@ const SIZES: (f64, f64) = (5.0, 0.1);
 /// The shapes with which a new body may start, and their images.
 pub struct Starts {
     bodies: Vec<Body>,
+    /// So many come first that are one cell wide.
+    spikes: usize,
     /// A row for each.
     images: Matrix,
 }
@@ -68,15 +71,7 @@ impl Starts {
                 .col_as_slice_mut(k)
                 .copy_from_slice(&imaging.of_cells(ranges));
             let span = |(&[low, high], axis): (&[usize; 2], &Cells)| {
-                let span = Span::between(axis.edge(low), axis.edge(high));
-                if fitter.has_widths {
-                    span
-                } else {
-                    Span {
-                        square: axis.narrowest.powi(2),
-                        ..span
-                    }
-                }
+                Span::between(axis.edge(low), axis.edge(high))
             };
             let spans = ranges.iter().zip(&imaging.axes).map(span);
             bodies[k]
@@ -85,7 +80,9 @@ impl Starts {
                 .zip(spans)
                 .for_each(|(ours, span)| *ours = span);
         }
+        let is_spike = |ranges: &&Vec<[usize; 2]>| ranges.iter().all(|[low, high]| high - low == 1);
         Self {
+            spikes: boxes.iter().take_while(is_spike).count(),
             bodies,
             images: images.transpose().to_owned(),
         }
@@ -93,24 +90,32 @@ impl Starts {
 
     /// The start that lowers χ² most beside these bodies, which may adjust; unless none does by `least_gain`.
     fn best(&self, fitter: &Fitter, fitted: &Fitted, least_gain: f64) -> Option<Body> {
-        let residual = linalg::column(&fitter.set_amounts(&mut fitted.bodies.clone()));
-        let derivatives = damped(
+        let residual = fitter.set_amounts(&mut fitted.bodies.clone());
+        let taken = Damped::new(
             &fitter.derivatives(&fitted.bodies),
+            &residual,
             fitted.size.noise.sqrt(),
+        )
+        .directions();
+        let images = self.images.subrows(
+            0,
+            if fitter.has_widths {
+                self.bodies.len()
+            } else {
+                self.spikes
+            },
         );
-        let taken = derivatives
-            .qr()
-            .compute_thin_Q()
-            .subrows(0, residual.nrows())
-            .to_owned();
-        let along =
-            &self.images * linalg::scale_rows(faer::concat![[residual, taken]], &fitter.weights);
+        let along = images
+            * linalg::scale_rows(
+                faer::concat![[linalg::column(&residual), taken]],
+                &fitter.weights,
+            );
         let squares: Vec<f64> = fitter
             .weights
             .iter()
             .map(|weight| weight * weight)
             .collect();
-        let whole = tall::squares_times(self.images.as_ref(), &squares);
+        let whole = tall::squares_times(images, &squares);
         let known = tall::row_squares(along.subcols(1, along.ncols() - 1));
         let gain = |k: usize| {
             let pull = if fitter.is_positive {
@@ -126,7 +131,16 @@ impl Starts {
         let (best, gain) = (0..whole.len())
             .map(|k| (k, gain(k)))
             .max_by(|a, b| a.1.total_cmp(&b.1))?;
-        (gain > least_gain * fitted.size.noise).then(|| self.bodies[best])
+        let mut body = self.bodies[best];
+        for (span, axis) in body
+            .spans
+            .iter_mut()
+            .zip(&fitter.imaging.axes)
+            .filter(|_| !fitter.has_widths)
+        {
+            span.square = axis.narrowest.powi(2);
+        }
+        (gain > least_gain * fitted.size.noise).then_some(body)
     }
 }
 
@@ -141,19 +155,12 @@ pub fn grow(mut fitter: Fitter, starts: &Starts, to_beat: f64, noise: f64) -> Ve
     let mut best = 0;
     while all.len() <= most && all.len() <= best + SHARP.patience {
         let last = &all[all.len() - 1];
-        let born = starts
-            .best(&fitter, last, SHARP.least_gain)
-            .map(|body| [&last.bodies[..], &[body]].concat());
-        let trials = born
-            .into_iter()
-            .chain(split(&fitter, &last.bodies))
-            .map(|mut bodies| {
-                fitter.descend(&mut bodies, MAX_STEPS);
-                fitter.assess(bodies)
-            });
-        let mut trials: Vec<Fitted> = trials.collect();
-        trials.sort_by(|a, b| a.size.log_evidence.total_cmp(&b.size.log_evidence));
-        let Some(mut next) = trials.pop() else { break };
+        let Some(born) = starts.best(&fitter, last, SHARP.least_gain) else {
+            break;
+        };
+        let mut bodies = [&last.bodies[..], &[born]].concat();
+        fitter.descend(&mut bodies, MAX_STEPS, None);
+        let mut next = fitter.assess(bodies);
         if has_background {
             next = resize(&fitter, next);
             fitter = fitter.with_ratio(next.size.ratio);
@@ -193,34 +200,10 @@ pub fn grow_to(count: usize, fitter: &Fitter, starts: &Starts) -> Fitted {
             break;
         };
         let mut bodies = [&fitted.bodies[..], &[body]].concat();
-        fitter.descend(&mut bodies, 4 * MAX_STEPS);
+        fitter.descend(&mut bodies, 4 * MAX_STEPS, None);
         fitted = fitter.assess(bodies);
     }
     fitted
-}
-
-/// The bodies, with two spikes in place of the one that fits best so. They keep its mean and its variance.
-fn split(fitter: &Fitter, bodies: &[Body]) -> Option<Vec<Body>> {
-    let with_halves = |(k, axis): (usize, usize)| {
-        let (mut all, span) = ([bodies, &bodies[k..=k]].concat(), bodies[k].spans[axis]);
-        for (half, side) in [(k, -1.0), (bodies.len(), 1.0)] {
-            let centre = (span.centre + side * span.width() / 12f64.sqrt()).clamp(0.0, 1.0);
-            all[half].spans[axis] = Span {
-                centre,
-                square: 0.0,
-            };
-        }
-        (
-            linalg::column(&fitter.set_amounts(&mut all)).squared_norm_l2(),
-            all,
-        )
-    };
-    let axes = &fitter.imaging.axes;
-    let pairs = (0..bodies.len()).flat_map(|k| (0..axes.len()).map(move |axis| (k, axis)));
-    let wide = pairs.filter(|&(k, axis)| bodies[k].spans[axis].width() > 2.0 * SHARP.narrow);
-    wide.map(with_halves)
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-        .map(|(_, all)| all)
 }
 
 /// Better fits without some of the bodies. An early body often stood for several later ones.
@@ -231,14 +214,14 @@ fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
         let saving = last.price / last.bodies.len() as f64;
         let without = |k: usize| {
             let mut bodies = [&last.bodies[..k], &last.bodies[k + 1..]].concat();
-            (fitter.descend(&mut bodies, 1), bodies)
+            (fitter.descend(&mut bodies, 1, None), bodies)
         };
         let is_hopeful = last.bodies.len() > 1 && last.size.log_evidence + 2.0 * saving > to_beat;
         let trials = (0..last.bodies.len()).filter(|_| is_hopeful).map(without);
         let Some((_, mut bodies)) = trials.min_by(|a, b| a.0.total_cmp(&b.0)) else {
             return better;
         };
-        fitter.descend(&mut bodies, MAX_STEPS);
+        fitter.descend(&mut bodies, MAX_STEPS, None);
         let next = fitter.assess(bodies);
         if next.size.log_evidence < last.size.log_evidence {
             return better;
@@ -258,7 +241,8 @@ fn resize(fitter: &Fitter, start: Fitted) -> Fitted {
         while is_flat && (ratio > least || factor > 1.0) && ratio < 1e22 * least {
             ratio *= factor;
             let next = fitter.with_ratio(ratio).assess(best.bodies.clone());
-            is_flat = next.size.log_evidence > best.size.log_evidence - 1.0;
+            is_flat = next.size.log_evidence
+                > best.size.log_evidence - 1.0 - SHARP.odds_against_background;
             if next.size.log_evidence > best.size.log_evidence {
                 best = next;
             }
@@ -269,6 +253,6 @@ fn resize(fitter: &Fitter, start: Fitted) -> Fitted {
     }
     let resized = fitter.with_ratio(best.size.ratio);
     let mut bodies = best.bodies;
-    resized.descend(&mut bodies, MAX_STEPS);
+    resized.descend(&mut bodies, MAX_STEPS, None);
     resized.assess(bodies)
 }
