@@ -74,6 +74,18 @@ def recovery(noise: random.Random) -> Iterable[str]:
         yield f"{delay:.5g}," + ",".join(f"{signal:.4f}" for signal in signals)
 
 
+def lifetimes(noise: random.Random) -> Iterable[str]:
+    yield "time (ns),counts"
+    for step in range(300):
+        time = 0.1 * step
+        mean = 700 * math.exp(-time / 0.8) + 300 * math.exp(-time / 4) + 0.5
+        # Photons arrive after exponential waits.
+        count, waited = 0, noise.expovariate(1)
+        while waited < mean:
+            count, waited = count + 1, waited + noise.expovariate(1)
+        yield f"{time:.1f},{count}"
+
+
 if __name__ == "__main__":
-    for make in (decay, relaxation, impedance, scattering, recovery):
+    for make in (decay, relaxation, impedance, scattering, recovery, lifetimes):
         write(f"{make.__name__}.csv", make(random.Random(1)))

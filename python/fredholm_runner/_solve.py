@@ -50,6 +50,11 @@ class Solution:
         """A row for each term, fitted parameter and quantity: name, estimate, std_error, lower, upper and truth."""
         return self.results["quantities"].drop("run_id")
 
+    @property
+    def spikes(self) -> pl.DataFrame:
+        """Under `penalty="spikes"`, a row for each: its position and its amount, with their intervals."""
+        return self.results["spikes"].drop("run_id")
+
     def __repr__(self) -> str:
         return f"<Solution of shape {self.x.shape} from {self.fitted.size} readings; beta {self.beta:.3g}>"
 
@@ -86,15 +91,15 @@ def solve(
         jobs: The number of threads; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
         **keys: A manifest's keys by their last word: `domain`, `scale`, `size`, `shape`, `kind`, `ends`, `penalty`,
-            `rule`, `beta`, `nonnegative`, `terms`, `fit`, `params`, `quantities`, `labels` and so on.
-            `sigma` may be an array, and `covariance` and `penalty` may be matrices.
+            `rule`, `beta`, `nonnegative`, `noise_model`, `terms`, `fit`, `params`, `quantities` and so on.
+            `sigma` and `sigma_imag` may be arrays, and `covariance` and `penalty` may be matrices.
     """
     values = _inputs.numbers(b, "b")
     positions = _positions(_inputs.coordinates(s), values.shape)
-    sigmas = _take_array(keys, "sigma")
-    if sigmas is not None and sigmas.shape != values.shape:
-        raise InputError(f"sigma must be a number or have the shape of b, {values.shape}, but has {sigmas.shape}")
-    columns = _inputs.readings(positions, values.ravel(), None if sigmas is None else sigmas.ravel())
+    if np.isscalar(keys.get("sigma_imag")):
+        keys["sigma_imag"] = np.full(values.shape, keys["sigma_imag"])
+    sigmas = [_take_sigmas(keys, word, values.shape) for word in ("sigma", "sigma_imag")]
+    columns = _inputs.readings(positions, values.ravel(), *sigmas)
     matrices = {role: _take_array(keys, role) for role in ("covariance", "penalty")}
 
     keys = {word: value for word, value in keys.items() if value is not None}
@@ -108,6 +113,13 @@ def solve(
     results.raise_first_failure()
     warn_of(results, stacklevel=2)
     return _solution(results, _dimension(keys), values)
+
+
+def _take_sigmas(keys: dict[str, Any], word: str, shape: tuple[int, ...]) -> NDArray[Any] | None:
+    sigmas = _take_array(keys, word)
+    if sigmas is not None and sigmas.shape != shape:
+        raise InputError(f"{word} must be a number or have the shape of b, {shape}, but has {sigmas.shape}")
+    return None if sigmas is None else sigmas.ravel()
 
 
 def _take_array(keys: dict[str, Any], word: str) -> NDArray[Any] | None:
@@ -149,7 +161,7 @@ def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
     sizes = np.asarray(keys.get("shape", keys.get("size", 0)))
     is_large = sizes.dtype.kind in "iuf" and math.prod(sizes.flat) > MOST_DENSE_FUNCTIONS
     defaults = {"scheme": "low-rank" if is_large or _dimension(keys) > 1 else "exact", "reference": False}
-    tables = ["solution", "fit", "quantities", *keys.get("tables", [])]
+    tables = ["solution", "fit", "quantities", "spikes", *keys.get("tables", [])]
     return {known[word]: value for word, value in {**defaults, **keys, "tables": list(dict.fromkeys(tables))}.items()}
 
 

@@ -45,6 +45,19 @@ fn present(results: &Results) -> impl Iterator<Item = &'static str> {
         .filter(has_values)
 }
 
+/// The study's own short answer, if there is only one run.
+pub fn listed(results: &Results) -> Result<Option<Table>> {
+    let is_there = |name: &&str| results.runs.len() == 1 && results.source.has(name);
+    let read = |name| results.source.read(name, |column| column != "run_id");
+    let table = results
+        .measures
+        .listed
+        .filter(is_there)
+        .map(read)
+        .transpose()?;
+    Ok(table.filter(|table| table.len() > 0))
+}
+
 /// Medians only, of the first few configurations.
 pub fn brief(results: &Results, most: usize) -> Table {
     let groups = &results.groups[..results.groups.len().min(most)];

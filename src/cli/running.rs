@@ -131,8 +131,14 @@ pub fn show_results(folder: &Path) -> Result<()> {
     let results = analysis::open(folder)?;
     say_warnings(&results);
     print(&render(&summary::brief(&results, SHOWN), Format::Table))?;
-    if let Some(quantities) = summary::quantities(&results, SHOWN) {
-        print(&format!("\n{}", render(&quantities, Format::Table)))?;
+    for table in [
+        summary::listed(&results)?,
+        summary::quantities(&results, SHOWN),
+    ]
+    .iter()
+    .flatten()
+    {
+        print(&format!("\n{}", render(table, Format::Table)))?;
     }
     match results.groups.len().saturating_sub(SHOWN) {
         0 => Ok(()),

@@ -25,6 +25,8 @@ pub struct Measures {
     pub tunings: &'static [&'static str],
     /// The parameters that usually follow from others, and then stay out of labels.
     pub implied: &'static [&'static str],
+    /// A short table that is an answer in itself, and is printed after a lone run.
+    pub listed: Option<&'static str>,
 }
 
 #[derive(Clone, Copy)]

@@ -44,6 +44,7 @@ pub const MEASURES: Measures = Measures {
     methods: &["sampling_proposal"],
     tunings: &[],
     implied: &["problem_m"],
+    listed: None,
 };
 
 #[derive(Clone, Copy)]

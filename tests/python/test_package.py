@@ -134,6 +134,19 @@ def test_measurement_models_work_with_functions_too():
         assert np.abs(fit.fitted - impedances).max() < 0.1
 
 
+def test_counts_of_two_lifetimes_give_their_spikes():
+    time = np.linspace(0, 30, 300)
+    counts = np.random.default_rng(1).poisson(7000 * np.exp(-time) + 3000 * np.exp(-time / 5))
+    fit = fr.solve("exp(-s / t)", time, counts, domain=(0.1, 50), scale="log", noise_model="counts", penalty="spikes")
+    assert fit.spikes["position"].to_list() == pytest.approx([1, 5], 0.02)
+    assert fit.spikes["amount"].to_list() == pytest.approx([7000, 3000], 0.02)
+
+
+def test_imaginary_parts_take_their_own_sigma():
+    fit = fr.solve("1 + i + 0 * s * t", range(4), [1 + 1.1j] * 4, sigma=0.1, sigma_imag=0.2, size=1, beta=1e-9)
+    assert fit.x == pytest.approx([1.02])
+
+
 def test_a_box_takes_a_grid_and_gives_one():
     s1, s2 = np.linspace(0.1, 3, 15), np.linspace(0.1, 2, 11)
     grid = np.outer(-np.expm1(-s1) / s1, -np.expm1(-2 * s2) / s2) + np.random.default_rng(1).normal(0, 1e-4, (15, 11))

@@ -50,6 +50,7 @@ pub const STUDY: Study = Study {
             "band_width",
         ],
         biases: &["bias"],
+        listed: Some("spikes"),
         calibration: Some(Calibration {
             variance: "noise_trace",
             squared_error: |runs, row| runs.number("squared_error", row),

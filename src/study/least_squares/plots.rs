@@ -16,6 +16,7 @@ const MAX_MAPPED: usize = 4;
 pub fn draw(figures: &mut Figures) -> Result<()> {
     curve_plots::draw(figures)?;
     solutions(figures)?;
+    spikes(figures)?;
     fit_plots::draw(figures)?;
     figures.convergence("Simulation error against samples", "e3", "e3")?;
     figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
@@ -88,6 +89,45 @@ fn estimate(table: &Table) -> Series {
         ["position", "value"],
         ends,
     )
+}
+
+/// Each spike is a cross of its two intervals.
+fn spikes(figures: &mut Figures) -> Result<()> {
+    let plot = |(run, table): &(usize, Table)| {
+        let in_a_box = table.column("position").is_none();
+        let [x, y] = if in_a_box {
+            ["position_1", "position_2"]
+        } else {
+            ["position", "amount"]
+        };
+        let cross = |row: usize| {
+            let at = |name: &str, end: &str| table.number(&format!("{name}{end}"), row);
+            let ends = [
+                ("_lower", ""),
+                ("_upper", ""),
+                ("", ""),
+                ("", "_lower"),
+                ("", "_upper"),
+            ];
+            let points = ends
+                .into_iter()
+                .filter_map(|(of_x, of_y)| at(x, of_x).zip(at(y, of_y)));
+            Series::new(format!("spike {row}"), Style::Marked, points)
+        };
+        Plot::new(
+            figures.label(*run),
+            axis_of(figures, *run, in_a_box.then_some(0)),
+            if in_a_box {
+                axis_of(figures, *run, Some(1))
+            } else {
+                Axis::linear("amount")
+            },
+            (0..table.len()).map(cross).collect(),
+        )
+    };
+    let plots = figures.example_tables("spikes")?.iter().map(plot).collect();
+    figures.add("Spikes", "The arms of each cross are its intervals.", plots);
+    Ok(())
 }
 
 fn three_errors(figures: &mut Figures) {

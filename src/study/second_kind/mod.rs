@@ -46,6 +46,7 @@ pub const STUDY: Study = Study {
         methods: &["sampling_method", "sampling_proposal"],
         tunings: &[],
         implied: &[],
+        listed: None,
     },
     plots: plots::draw,
 };
