@@ -169,7 +169,11 @@ def judge(bench: Bench, families: dict[str, Family], case: tuple[str, int]) -> d
     blocks = np.histogramdd(places, [np.linspace(0, 1, family.size + 1)] * dimension, weights=masses)[0].ravel()
     truth = blocks * len(blocks)
     lower, value, upper = (solution[column].to_numpy() for column in ("lower", "value", "upper"))
-    exact = {"area": masses.sum(), "part": masses[places[:, 0] < 0.5].sum(), "mean": places[:, 0] @ masses / masses.sum()}
+    exact = {
+        "area": masses.sum(),
+        "part": masses[places[:, 0] < 0.5].sum(),
+        "mean": places[:, 0] @ masses / masses.sum(),
+    }
     exact |= {"w": family.fitted[0]} if family.fitted else {}
     # How far each true value lies outside its interval, in widths of that.
     misses = {
@@ -213,7 +217,8 @@ def summarise(runs: pl.DataFrame) -> None:
     report("silently wrong", overall["silently wrong"], "at most 0.05")
     report("coverage of intervals", overall["intervals"], "at least 0.9")
     report("the same, in the worst family", by_family["intervals"].to_numpy().min(), "at least 0.8")
-    report("the same, with the noise model stated", runs.filter("is_stated")["covered"].to_numpy().mean(), "0.9 to 0.99")
+    stated = runs.filter("is_stated")["covered"].to_numpy()
+    report("the same, with the noise model stated", stated.mean(), "0.9 to 0.99")
     report("mass in the band, in the worst family", by_family["mass in the band"].to_numpy().min(), "at least 0.7")
 
 
@@ -234,7 +239,8 @@ def judge_spikes(bench: Bench, seed: int) -> list[dict[str, object]]:
     exact = np.concatenate([places[:, 0], amounts])
 
     def model(_: object, *numbers: float) -> Array:
-        return evaluate(family.kernel, s=s, t=np.array(numbers[: len(amounts)])) @ np.array(numbers[len(amounts) :])
+        t, sizes = np.reshape(numbers, (2, -1))
+        return np.asarray(evaluate(family.kernel, s=s, t=t) @ sizes)
 
     _, columns, keys = readings(family, model(None, *exact), generator)
     stem = bench.scratch / f"spikes-{seed}"

@@ -25,8 +25,9 @@ def main() -> None:
     import speed
     from harness import Bench
 
-    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS, hard_data.SECTIONS]
-    groups += [second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS, in_python.SECTIONS]
+    groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
+    groups += [hard_data.SECTIONS, second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS]
+    groups += [in_python.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")
