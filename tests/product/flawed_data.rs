@@ -3,7 +3,6 @@
 use crate::readings::*;
 use crate::support::*;
 
-const NONNEGATIVE: &str = "regression.nonnegative = true";
 const SMOOTH: &str = "regression.penalty = 'second-difference'";
 
 #[track_caller]

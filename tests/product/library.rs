@@ -21,7 +21,7 @@ fn a_run_in_memory_gives_the_tables_of_a_folder() {
     let in_folder = sandbox.results("o");
     let in_memory = experiment(&manifest).run_in_memory().unwrap();
     assert_eq!(in_memory.table_names(), in_folder.table_names());
-    assert_eq!(in_memory.table_names().len(), 9);
+    assert_eq!(in_memory.table_names().len(), 10);
     for name in in_memory.table_names() {
         let [ours, theirs] = [&in_memory, &in_folder]
             .map(|results| without_timings(results.batches(&name).unwrap().remove(0)));

@@ -1,10 +1,12 @@
 //! The product as users meet it: through the program and the library. One test binary, since each
 //! costs a link.
 
+mod advice;
 mod analysis;
 mod commands;
 mod faults;
 mod filtering;
+mod fitted_parameters;
 mod flawed_data;
 mod gate;
 mod hard_equations;
@@ -26,8 +28,10 @@ mod released;
 mod second_kind;
 mod self_checks;
 mod shards;
+mod sharp_truths;
 mod support;
 mod thresholds;
+mod uneven_noise;
 
 /// Most tests solve in this process, and are quicker with the program's allocator.
 #[global_allocator]

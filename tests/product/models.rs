@@ -12,7 +12,8 @@ fn example(name: &str) -> Solved {
 
 #[test]
 fn the_examples_give_what_their_descriptions_say() {
-    let expected: [(&str, &[(&str, f64)]); 4] = [
+    let expected: [(&str, &[(&str, f64)]); 5] = [
+        ("lifetimes", &[("mean_lifetime", 1.76)]),
         (
             "relaxation",
             &[("baseline", 0.01), ("amount", 0.25), ("log_mean", 10.0)],

@@ -100,7 +100,7 @@ fn the_cache_and_the_folder_follow_the_wanted_tables() {
     let sandbox = Sandbox::new(TINY);
     for (flags, report, tables) in [
         (" --set output.tables=[solution]", "1 run", 2),
-        ("", "1 run", 9),
+        ("", "1 run", 10),
         (" --set output.tables=[solution]", "1 cached", 2),
         (" --set output.tables=[]", "1 run", 1),
     ] {

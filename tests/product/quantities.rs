@@ -1,4 +1,4 @@
-//! Fitted parameters and quantities, and how often their intervals hold the truth.
+//! Quantities, and how often their intervals hold the truth.
 
 use crate::readings::*;
 use crate::support::*;
@@ -97,54 +97,29 @@ fn quantities_work_under_sampling() {
     assert!(error > 0.0 && error < 0.01 && (estimate - 0.5).abs() < 0.01);
 }
 
+/// Fast decays leave no trace in the data, and the denominator weights them most.
 #[test]
-fn four_parameters_are_found_from_afar_or_named_in_a_warning() {
-    let line = |s: f64, place: f64, width: f64| 0.05 * (-((s - place) / width).powi(2)).exp();
-    let readings = BLUR
-        .readings(500, 1.0)
-        .plus(|s| line(s, 0.3, 0.01) + line(s, 0.72, 0.015))
-        .with_noise(2e-4, 1);
-    let solve = |bounds: &str| {
-        let terms =
-            "problem.terms = { one = 'exp(-((s - p) / v)^2)', two = 'exp(-((s - q) / w)^2)' }";
-        readings.solve(&[
-            BLUR.keys,
-            terms,
-            &format!(
-                "problem.fit = {{ p = [0.25, 0.4], q = [0.65, 0.75], v = [0.005, 0.03], w = \
-                 {bounds} }}"
-            ),
-        ])
-    };
-    let solved = solve("[0.005, 0.03]");
-    for (name, truth) in [
-        ("p", 0.3),
-        ("v", 0.01),
-        ("q", 0.72),
-        ("w", 0.015),
-        ("one", 0.05),
-    ] {
-        assert_close(solved.quantity(name, "estimate")[0], truth, 0.02);
-    }
-    assert_eq!(solved.texts("warnings"), [""]);
-    let cramped = solve("[0.005, 0.012]");
-    assert!(cramped.warns(0, "at-bound"));
-    assert_eq!(cramped.quantity("w", "estimate"), [0.012]);
+fn a_ratio_that_the_ends_decide_says_so_and_its_interval_holds_the_truth() {
+    let solved = Solved::new(
+        "problem = { kernel = 'exp(-s / t)', truth = 'exp(-8 * log(t / 100)^2)', domain = [1, 3000], scale = 'log', \
+         data_domain = [5, 2000], data_scale = 'log', m = 150, noise = 0.003 }\nsampling.scheme = 'exact'\n\
+         regression.nonnegative = true\noutput.quantities.size = 'integral(x / t^5) / integral(x / t^6)'",
+    );
+    assert!(solved.warns(0, "unstable-quantity"));
+    let interval = solved.interval("size");
+    assert!(interval.contains(&solved.quantity("size", "truth")[0]) && *interval.start() >= 1.0);
 }
 
-/// Any solution can be rescaled to make up for the gain.
+/// Decays that are too slow to see pass for a baseline, but only a non-negative amount of them.
 #[test]
-fn a_parameter_that_the_data_cannot_tell_widens_the_band() {
-    let readings = BLUR.readings(200, 1.0).with_noise(1e-4, 1);
-    let solved = readings.solve(&[
-        "problem.kernel = 'gain * exp(-(s - t)^2 / 0.005)'\nproblem.fit.gain = [0.9, 1.7]",
-        "problem.truth = 'sin(pi * t)^2'\noutput.quantities.area = 'integral(x)'",
-    ]);
-    assert!(solved.warns(0, "undetermined"));
-    assert!(solved.quantity("area", "upper")[0] > 0.5 && solved.quantity("gain", "lower") == [0.9]);
-    let middle = 25;
+fn an_interval_ends_where_the_constraint_does() {
+    const SIGMA: f64 = 2e-3;
+    let readings = DECAY.readings(200, 8.0).plus(|_| 0.5).with_noise(SIGMA, 1);
+    let solved = readings.solve(&[DECAY.keys, NONNEGATIVE, "problem.terms.base = '1'"]);
+    let interval = solved.interval("base");
     assert!(
-        solved.column("solution", "upper")[middle] > solved.column("solution", "truth")[middle]
+        interval.contains(&0.5) && *interval.end() < 0.5 + 2.0 * SIGMA,
+        "{interval:?}"
     );
 }
 

@@ -1,7 +1,7 @@
 //! Readings of a known solution, made by plain sums, with noise of several kinds.
 
 use rand::SeedableRng;
-use rand_distr::{Distribution, StandardNormal};
+use rand_distr::{Distribution, Poisson, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::support::*;
@@ -30,6 +30,9 @@ pub const DECAY: Setup = Setup {
     domain: [0.0, 10.0],
 };
 
+pub const NONNEGATIVE: &str = "regression.nonnegative = true";
+pub const AREA: &str = "output.quantities.area = 'integral(x)'";
+
 /// Pairs of s and b.
 #[derive(Clone)]
 pub struct Readings(pub Vec<(f64, f64)>);
@@ -45,12 +48,33 @@ impl Setup {
                 .map(|t| (self.kernel)(s, t) * (self.truth)(t))
                 .sum::<f64>()
         };
-        let positions = (1..=count).map(|i| last * i as f64 / count as f64);
-        Readings(positions.map(|s| (s, image(s))).collect())
+        Readings::of(count, last, image)
     }
 }
 
 impl Readings {
+    /// A curve at even steps of s, up to `last`.
+    pub fn of(count: usize, last: f64, curve: impl Fn(f64) -> f64) -> Self {
+        let positions = (1..=count).map(|i| last * i as f64 / count as f64);
+        Self(positions.map(|s| (s, curve(s))).collect())
+    }
+
+    pub fn map(&self, mut change: impl FnMut(f64) -> f64) -> Self {
+        Self(self.0.iter().map(|&(s, b)| (s, change(b))).collect())
+    }
+
+    /// Counts whose means are these readings, times a factor.
+    pub fn counted(&self, factor: f64, seed: u64) -> Self {
+        let mut stream = Xoshiro256PlusPlus::seed_from_u64(seed);
+        self.map(|b| Poisson::new(factor * b).unwrap().sample(&mut stream))
+    }
+
+    pub fn with_relative_noise(&self, share: f64, seed: u64) -> Self {
+        let mut stream = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut normal = || -> f64 { StandardNormal.sample(&mut stream) };
+        self.map(|b| b * (1.0 + share * normal()))
+    }
+
     pub fn with_noise(&self, sigma: f64, seed: u64) -> Self {
         self.with_correlated_noise(sigma, 0.0, seed)
     }

@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
@@ -203,6 +204,11 @@ impl Solved {
             .collect()
     }
 
+    /// The interval of a quantity in the first run.
+    pub fn interval(&self, name: &str) -> RangeInclusive<f64> {
+        self.quantity(name, "lower")[0]..=self.quantity(name, "upper")[0]
+    }
+
     /// Whether a run has a warning with this code.
     pub fn warns(&self, run: usize, code: &str) -> bool {
         self.texts("warning_codes")[run]
@@ -236,6 +242,11 @@ pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
+/// The share of the items for which something holds.
+pub fn share<T>(items: &[T], holds: impl Fn(&T) -> bool) -> f64 {
+    items.iter().filter(|item| holds(item)).count() as f64 / items.len() as f64
+}
+
 pub fn variance(values: &[f64]) -> f64 {
     let centre = mean(values);
     values
@@ -253,7 +264,7 @@ pub fn median(values: &[f64]) -> f64 {
 
 /// The share of scores inside a 95% interval.
 pub fn coverage(scores: &[f64]) -> f64 {
-    scores.iter().filter(|score| score.abs() <= 1.96).count() as f64 / scores.len() as f64
+    share(scores, |score| score.abs() <= 1.96)
 }
 
 /// One column of a table that has `width` rows for each run.

@@ -1,0 +1,431 @@
+//! A warning's advice ends the warning, and makes the answer better. Each code has a test of its name. All draws are seeded.
+
+use crate::readings::*;
+use crate::support::*;
+
+const GCV: &str = "regression.rule = 'gcv'";
+
+/// A run with a warning, and the same after its advice was followed.
+struct Heeded([Solved; 2]);
+
+#[track_caller]
+fn heed(code: &str, advice: &str, [before, after]: [Solved; 2]) -> Heeded {
+    let (codes, messages) = (before.texts("warning_codes"), before.texts("warnings"));
+    let mut warnings = codes[0].split(',').zip(messages[0].lines());
+    assert!(
+        warnings.any(|(ours, message)| ours == code && message.contains(advice)),
+        "{messages:?}"
+    );
+    assert!(!after.warns(0, code), "{:?}", after.texts("warnings"));
+    Heeded([before, after])
+}
+
+impl Heeded {
+    /// Checks that the advice leaves at most this share of a loss.
+    #[track_caller]
+    fn leaves(&self, share: f64, loss: impl Fn(&Solved) -> f64) {
+        let [before, after] = self.0.each_ref().map(loss);
+        assert!(after <= share * before, "from {before} to {after}");
+    }
+}
+
+fn error(solved: &Solved) -> f64 {
+    mean(&solved.runs("error"))
+}
+
+/// The interval score: the width, and 40 times any miss. The true 95% interval has the least on average.
+fn score(lower: f64, upper: f64, truth: f64) -> f64 {
+    upper - lower + 40.0 * (lower - truth).max(truth - upper).max(0.0)
+}
+
+fn band_score(solved: &Solved) -> f64 {
+    let [lower, upper, truth] =
+        ["lower", "upper", "truth"].map(|name| solved.column("solution", name));
+    (0..truth.len())
+        .map(|k| score(lower[k], upper[k], truth[k]))
+        .sum()
+}
+
+fn interval_score(name: &str, truth: f64) -> impl Fn(&Solved) -> f64 {
+    move |solved| {
+        let interval = solved.interval(name);
+        score(*interval.start(), *interval.end(), truth)
+    }
+}
+
+fn distance_from(exact: f64) -> impl Fn(&Solved) -> f64 {
+    move |solved| {
+        let estimates = solved.column("solution", "estimate");
+        estimates.iter().map(|ours| (ours - exact).abs()).sum()
+    }
+}
+
+/// Two manifests that differ in their last keys.
+fn both(common: &str, keys: [&str; 2]) -> [Solved; 2] {
+    keys.map(|keys| Solved::new(&format!("{common}\n{keys}")))
+}
+
+fn second_kind(problem: &str, keys: [&str; 2]) -> [Solved; 2] {
+    let common = format!(
+        "study = 'second-kind'\nproblem = {{ {problem} }}\noutput = {{ points = [1], draws = 0 }}"
+    );
+    both(&common, keys)
+}
+
+#[test]
+fn every_code_that_gives_advice_has_a_test() {
+    let rows = include_str!("../../docs/warnings.md").lines();
+    for code in rows.filter_map(|row| row.strip_prefix("| `")?.split('`').next()) {
+        let name = format!("fn {}()", code.replace('-', "_"));
+        // That one only passes on an error.
+        assert!(
+            include_str!("advice.rs").contains(&name) || code == "iteration-failed",
+            "{code}"
+        );
+    }
+}
+
+#[test]
+fn misfit() {
+    let readings = DECAY.readings(150, 5.0).with_noise(1e-3, 1);
+    let with_offset = readings.plus(|_| -0.05);
+    let runs = ["", "problem.terms.offset = '1'"]
+        .map(|term| with_offset.solve(&[DECAY.keys, NONNEGATIVE, term]));
+    heed("misfit", "look for an offset", runs).leaves(0.5, error);
+
+    let sigmas = ["problem.sigma = 1e-4", "problem.sigma = 1e-3"];
+    let runs =
+        sigmas.map(|sigma| readings.solve(&[DECAY.keys, "regression.rule = 'evidence'", sigma]));
+    heed("misfit", "raise `problem.sigma`", runs).leaves(0.9, error);
+}
+
+#[test]
+fn correlated_noise() {
+    let exact = BLUR.readings(300, 1.0);
+    let readings = exact.plus(|s| 2e-3 * (90.0 * s).sin()).with_noise(2e-4, 1);
+    let runs =
+        ["", "problem.terms.hum = 'sin(90 * s)'"].map(|term| readings.solve(&[BLUR.keys, term]));
+    heed("correlated-noise", "`problem.terms`", runs).leaves(0.9, band_score);
+}
+
+#[test]
+fn uneven_noise() {
+    let counts = DECAY.readings(300, 5.0).counted(1e4, 1);
+    let scaled = "problem.kernel = '1e4 * exp(-s * t)'\nproblem.truth = 'exp(-(t - 2)^2 / 0.5)'\nproblem.domain = [0, 10]";
+    let models = [
+        "problem.noise_model = 'even'",
+        "problem.noise_model = 'counts'",
+    ];
+    let runs = models.map(|model| counts.solve(&[scaled, model]));
+    heed("uneven-noise", "`problem.noise_model`", runs).leaves(0.9, band_score);
+}
+
+#[test]
+fn saturated() {
+    let readings = BLUR.readings(200, 1.0).with_noise(2e-4, 1);
+    let clipped = readings.map(|b| b.min(0.09));
+    let runs = [clipped.solve(&[BLUR.keys]), readings.solve(&[BLUR.keys])];
+    heed("saturated", "less gain", runs).leaves(0.9, band_score);
+}
+
+#[test]
+fn outliers() {
+    let mended = BLUR.readings(100, 1.0).with_noise(2e-4, 1);
+    let mut flawed = mended.clone();
+    flawed.0[40].1 += 0.05;
+    let runs = [flawed, mended].map(|readings| readings.solve(&[BLUR.keys, GCV]));
+    heed("outliers", "mend them", runs).leaves(0.7, error);
+}
+
+#[test]
+fn unknown_noise() {
+    let readings = BLUR.readings(10, 1.0).with_noise(1e-4, 1);
+    let runs = ["", "problem.sigma = 1e-4"].map(|sigma| readings.solve(&[BLUR.keys, sigma]));
+    heed("unknown-noise", "`problem.sigma`", runs).leaves(1.0, band_score);
+}
+
+#[test]
+fn first_row() {
+    let readings = BLUR.readings(10, 1.0).with_noise(1e-4, 1);
+    let lines: String = readings
+        .0
+        .iter()
+        .map(|(s, b)| format!("{s} {b}\n"))
+        .collect();
+    let runs = ["", "problem.data.header = true"].map(|header| {
+        let sandbox = readings.sandbox(&[BLUR.keys, header]);
+        sandbox.write("d.csv", format!("0 1\n{lines}"));
+        sandbox.solve()
+    });
+    heed("first-row", "header", runs).leaves(0.5, error);
+}
+
+#[test]
+fn domain_edge() {
+    let readings = Readings::of(100, 3.0, |s| (-3.0 * s).exp()).with_noise(1e-3, 1);
+    let keys =
+        "problem.kernel = 'exp(-s * t)'\noutput.quantities.rate = 'integral(x * t) / integral(x)'";
+    let domains = ["problem.domain = [0, 2.5]", "problem.domain = [0, 6]"];
+    let runs = domains.map(|domain| readings.solve(&[keys, NONNEGATIVE, domain]));
+    heed("domain-edge", "widen `problem.domain`", runs).leaves(0.2, interval_score("rate", 3.0));
+}
+
+#[test]
+fn coarse_basis() {
+    let readings = DECAY.readings(200, 5.0).with_noise(1e-5, 1);
+    let runs = ["basis.size = 10", "basis.size = 100"]
+        .map(|size| readings.solve(&[DECAY.keys, NONNEGATIVE, size]));
+    heed("coarse-basis", "raise `basis.size`", runs).leaves(0.5, error);
+}
+
+#[test]
+fn zero_kernel() {
+    let common = "problem.kernel = '(t > 2) * exp(-s * t)'\nproblem.truth = '1'\nproblem.data_domain = [0, 1]\n\
+                  basis.size = 3\nsampling.scheme = 'exact'\nproblem.rhs = '(exp(-2 * s) - exp(-3 * s)) / s'";
+    let runs = both(
+        common,
+        ["problem.domain = [0, 1]", "problem.domain = [2, 3]"],
+    );
+    heed("zero-kernel", "`problem.domain`", runs).leaves(0.01, error);
+}
+
+#[test]
+fn beta_edge() {
+    let readings = DECAY.readings(300, 5.0).with_noise(2e-3, 2);
+    let rules = ["regression.rule = 'discrepancy'", ""];
+    let runs = rules.map(|rule| readings.solve(&[DECAY.keys, "problem.sigma = 1.5e-3", rule]));
+    heed("beta-edge", "to `auto`", runs).leaves(0.1, error);
+}
+
+#[test]
+fn rival_minima() {
+    let exact = BLUR.readings(40, 1.0);
+    let solve = |seed, rule| {
+        exact
+            .with_noise(1e-3, seed)
+            .solve(&[BLUR.keys, "basis.size = 40", rule])
+    };
+    let mut errors = [0.0; 2];
+    for seed in (0..40).filter(|&seed| solve(seed, GCV).warns(0, "rival-minima")) {
+        let Heeded(runs) = heed(
+            "rival-minima",
+            "to `auto`",
+            [GCV, ""].map(|rule| solve(seed, rule)),
+        );
+        (0..2).for_each(|k| errors[k] += error(&runs[k]));
+    }
+    assert!(errors[1] < 0.5 * errors[0], "{errors:?}");
+}
+
+#[test]
+fn poor_beta() {
+    let readings = BLUR.readings(100, 1.0).with_noise(1e-3, 5);
+    for beta in ["regression.beta = 1e5", "regression.beta = 1e-3"] {
+        let runs =
+            [beta, ""].map(|beta| readings.solve(&[BLUR.keys, "problem.sigma = 1e-3", beta]));
+        heed("poor-beta", "leave out", runs).leaves(0.5, error);
+    }
+}
+
+fn with_a_line(bounds: [&str; 2]) -> [Solved; 2] {
+    let exact = BLUR
+        .readings(300, 1.0)
+        .plus(|s| 0.05 * (-((s - 0.4) / 0.015).powi(2)).exp());
+    let term = "problem.terms.line = 'exp(-((s - 0.4) / w)^2)'";
+    bounds.map(|bounds| exact.with_noise(2e-4, 1).solve(&[BLUR.keys, term, bounds]))
+}
+
+#[test]
+fn at_bound() {
+    let runs = with_a_line([
+        "problem.fit.w = [0.005, 0.012]",
+        "problem.fit.w = [0.005, 0.03]",
+    ]);
+    heed("at-bound", "widen `problem.fit.w`", runs).leaves(0.1, interval_score("w", 0.015));
+}
+
+#[test]
+fn undetermined() {
+    let readings = BLUR.readings(200, 1.0).with_noise(1e-4, 1);
+    let keys = "problem.kernel = 'gain * exp(-(s - t)^2 / 0.005)'\nproblem.truth = 'sin(pi * t)^2'";
+    let gains = ["problem.fit.gain = [0.9, 1.7]", "problem.params.gain = 1"];
+    let runs = gains.map(|gain| readings.solve(&[keys, gain]));
+    heed("undetermined", "`problem.params`", runs).leaves(0.5, band_score);
+}
+
+#[test]
+fn undefined_quantity() {
+    let readings = DECAY.readings(100, 5.0).with_noise(1e-3, 1);
+    let root = "output.quantities.root = 'integral(sqrt(x))'";
+    let runs = ["", NONNEGATIVE].map(|constraint| readings.solve(&[DECAY.keys, root, constraint]));
+    let Heeded([_, after]) = heed("undefined-quantity", "`regression.nonnegative`", runs);
+    assert_close(
+        after.quantity("root", "estimate")[0],
+        std::f64::consts::PI.sqrt(),
+        0.2,
+    );
+}
+
+#[test]
+fn unstable_quantity() {
+    let common = "problem.kernel = 'exp(-s / t)'\nproblem.truth = 'exp(-8 * log(t / 100)^2)'\nproblem.scale = 'log'\n\
+                  problem.data_domain = [5, 2000]\nproblem.data_scale = 'log'\nproblem.m = 150\nproblem.noise = 0.003\n\
+                  sampling.scheme = 'exact'\nregression.nonnegative = true\n\
+                  output.quantities.size = 'integral(x / t^5) / integral(x / t^6)'";
+    let runs = both(
+        common,
+        ["problem.domain = [1, 3000]", "problem.domain = [35, 300]"],
+    );
+    let truth = runs[0].quantity("size", "truth")[0];
+    heed("unstable-quantity", "narrow `problem.domain`", runs)
+        .leaves(0.5, interval_score("size", truth));
+}
+
+/// The one entry of G is the mean square of the kernel's mean over t.
+#[test]
+fn quadrature() {
+    let common = "problem.kernel = 'if(s1 + s2 < 0.7123, 1, 0) + 0 * t1'\nproblem.rhs = '1'\n\
+                  problem.domain = [[0, 1], [0, 1]]\nproblem.n = 4\nbasis.size = 1\nsampling.scheme = 'exact'";
+    let runs = both(common, ["problem.m = 1000000", "problem.m = 300"]);
+    let share_of_rows = |solved: &Solved| {
+        let m = solved.runs("problem_m")[0];
+        let diagonals = (0.7123 * m).floor();
+        0.5 * diagonals * (diagonals + 1.0) / (m * m)
+    };
+    heed("quadrature", "lower `problem.n`", runs).leaves(1e-3, |solved| {
+        (solved.column("entries", "estimate")[0] - share_of_rows(solved)).abs()
+    });
+}
+
+#[test]
+fn narrow_kernel() {
+    let common = "problem = { kernel = '1 + s * t + 1e5 * exp(-((t - 0.31337) / 1e-5)^2)', truth = '1' }\nbasis.size = 1";
+    let runs = both(
+        common,
+        [
+            "sampling = { scheme = 'uniform', samples = 1000 }",
+            "sampling.scheme = 'exact'",
+        ],
+    );
+    heed("narrow-kernel", "`exact`", runs).leaves(0.01, error);
+}
+
+#[test]
+fn high_rank() {
+    let common = "problem = { kernel = 'exp(-s * t) + 1e3 * exp(-(s - t)^2 / 1e-8)', truth = 't', noise = 1e-3, m = 300 }";
+    let runs = both(
+        common,
+        [
+            "basis.size = 5000\nsampling.scheme = 'low-rank'",
+            "basis.size = 200\nsampling.scheme = 'exact'",
+        ],
+    );
+    heed("high-rank", "to `exact`", runs).leaves(0.5, error);
+}
+
+#[test]
+fn loose_rank() {
+    let readings = BLUR.readings(400, 1.0).with_noise(1e-5, 1);
+    let keys = "basis.size = 300\nsampling.scheme = 'low-rank'";
+    let runs = ["sampling.rank_tolerance = 0.03", ""]
+        .map(|tolerance| readings.solve(&[BLUR.keys, keys, tolerance]));
+    heed("loose-rank", "leave it out", runs).leaves(0.5, error);
+}
+
+#[test]
+fn few_samples() {
+    let common = "problem.name = 'gravity'\nbasis.size = 30\nsampling.grouping = 'rows'\nsampling.scheme = 'uniform'";
+    let runs = both(common, ["sampling.samples = 5", "sampling.samples = 2000"]);
+    heed("few-samples", "raise `sampling.samples`", runs).leaves(0.7, error);
+}
+
+#[test]
+fn tolerance_not_met() {
+    let common = "problem.name = 'deriv2'\nbasis.size = 8\nsampling.grouping = 'rows'\nsampling.tolerance = 0.003";
+    let runs = both(common, ["sampling.samples = 100", "sampling.samples = 1e5"]);
+    heed("tolerance-not-met", "raise `sampling.samples`", runs)
+        .leaves(0.5, |solved| solved.runs("e3")[0]);
+}
+
+#[test]
+fn infinite_variance() {
+    let problem = "kernel = 'if(t < s, 0.1 * (s - t)^-0.75, 0)', source = '1'";
+    let runs = second_kind(
+        problem,
+        [
+            "seeds.count = 5\nsampling.proposal = 'uniform'",
+            "seeds.count = 5",
+        ],
+    );
+    heed("infinite-variance", "leave out `sampling.proposal`", runs)
+        .leaves(0.2, distance_from(1.625_42));
+}
+
+/// x = f + 5, since f has the integral 5.
+#[test]
+fn heavy_tail() {
+    let problem = "kernel = '0.5', source = 's^-0.8'";
+    let runs = second_kind(
+        problem,
+        [
+            "seeds.count = 5\nsampling.proposal = 'uniform'",
+            "seeds.count = 5",
+        ],
+    );
+    heed("heavy-tail", "leave out `sampling.proposal`", runs).leaves(0.2, distance_from(6.0));
+}
+
+#[test]
+fn far_from_reference() {
+    let problem = "kernel = '0.5', source = '1 + 1e7 * exp(-((s - 0.33) / 1e-8)^2)'";
+    let runs = second_kind(
+        problem,
+        ["sampling.proposal = 'uniform'", "sampling.method = 'exact'"],
+    );
+    heed("far-from-reference", "\"exact\"", runs).leaves(1e-3, distance_from(2.177_245));
+}
+
+#[test]
+fn collapsed_weights() {
+    let common = "study = 'importance-sampling'\nproblem = { name = 'product', params.d = 8 }";
+    let before = Solved::new(&format!("{common}\nsampling.samples = 10"));
+    let needed = before.runs("samples_needed")[0];
+    let after = Solved::new(&format!("{common}\nsampling.samples = {needed}"));
+    heed("collapsed-weights", "`samples_needed`", [before, after]).leaves(0.3, error);
+}
+
+#[test]
+fn jitter() {
+    let covariances = [
+        "model.P = [[1, 1.0000000001], [1.0000000001, 1]]",
+        "model.P = [[1, 1], [1, 1]]",
+    ];
+    heed(
+        "jitter",
+        "all their digits",
+        both("study = 'filtering'", covariances),
+    )
+    .leaves(0.01, |solved| solved.runs("jitter")[0]);
+}
+
+/// The solution is sound, and only the figures that would mislead go.
+#[test]
+fn wild_reference() {
+    let common = "problem = { kernel = 'cos(s * t)', truth = 't * (1 - t) * exp(2 * t)', data_domain = [0, 60], m = 500, \
+                  noise = 0.01 }\nbasis.size = 40\nsampling.scheme = 'exact'\nregression.penalty = 'first-difference'";
+    let Heeded([before, after]) = heed(
+        "wild-reference",
+        "output.reference",
+        both(common, ["", "output.reference = false"]),
+    );
+    assert!(after.runs("e3")[0].is_nan());
+    assert_close(error(&after), error(&before), 1e-6);
+}
+
+#[test]
+fn truth_mismatch() {
+    let common =
+        "problem.kernel = 'if(t < s, 1, 0)'\nproblem.truth = 't'\nsampling.scheme = 'exact'";
+    let runs = both(common, ["problem.rhs = 's^2'", "problem.rhs = 's^2 / 2'"]);
+    heed("truth-mismatch", "`problem.rhs`", runs).leaves(0.1, error);
+}

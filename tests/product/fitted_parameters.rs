@@ -1,0 +1,160 @@
+//! The search for fitted parameters, and their intervals. All draws are seeded.
+
+use crate::readings::*;
+use crate::support::*;
+
+#[test]
+fn four_parameters_are_found_from_afar_or_named_in_a_warning() {
+    let line = |s: f64, place: f64, width: f64| 0.05 * (-((s - place) / width).powi(2)).exp();
+    let readings = BLUR
+        .readings(500, 1.0)
+        .plus(|s| line(s, 0.3, 0.01) + line(s, 0.72, 0.015))
+        .with_noise(2e-4, 1);
+    let solve = |bounds: &str| {
+        let terms =
+            "problem.terms = { one = 'exp(-((s - p) / v)^2)', two = 'exp(-((s - q) / w)^2)' }";
+        readings.solve(&[
+            BLUR.keys,
+            terms,
+            &format!(
+                "problem.fit = {{ p = [0.25, 0.4], q = [0.65, 0.75], v = [0.005, 0.03], w = \
+                 {bounds} }}"
+            ),
+        ])
+    };
+    let solved = solve("[0.005, 0.03]");
+    for (name, truth) in [
+        ("p", 0.3),
+        ("v", 0.01),
+        ("q", 0.72),
+        ("w", 0.015),
+        ("one", 0.05),
+    ] {
+        assert_close(solved.quantity(name, "estimate")[0], truth, 0.02);
+    }
+    assert_eq!(solved.texts("warnings"), [""]);
+    let cramped = solve("[0.005, 0.012]");
+    assert!(cramped.warns(0, "at-bound"));
+    assert_eq!(cramped.quantity("w", "estimate"), [0.012]);
+}
+
+/// Any solution can be rescaled to make up for the gain.
+#[test]
+fn a_parameter_that_the_data_cannot_tell_widens_the_band() {
+    let readings = BLUR.readings(200, 1.0).with_noise(1e-4, 1);
+    let solved = readings.solve(&[
+        "problem.kernel = 'gain * exp(-(s - t)^2 / 0.005)'\nproblem.fit.gain = [0.9, 1.7]",
+        "problem.truth = 'sin(pi * t)^2'\noutput.quantities.area = 'integral(x)'",
+    ]);
+    assert!(solved.warns(0, "undetermined"));
+    assert!(solved.quantity("area", "upper")[0] > 0.5 && solved.quantity("gain", "lower") == [0.9]);
+    let middle = 25;
+    assert!(
+        solved.column("solution", "upper")[middle] > solved.column("solution", "truth")[middle]
+    );
+}
+
+#[test]
+fn a_narrow_line_and_a_hum_are_found_among_many_minima() {
+    let exact = BLUR.readings(400, 1.0);
+    for (name, truth, term, keys) in [
+        (
+            "place",
+            0.72,
+            (|s| 0.005 * (-((s - 0.72) / 0.01).powi(2)).exp()) as fn(f64) -> f64,
+            "problem.terms.a = 'exp(-((s - place) / 0.01)^2)'\nproblem.fit.place = [0.05, 0.95]",
+        ),
+        (
+            "f",
+            213.0,
+            |s| 1e-3 * (213.0 * s + 1.0).sin(),
+            "problem.terms = { a = 'sin(f * s)', c = 'cos(f * s)' }\nproblem.fit.f = [80, 400]",
+        ),
+    ] {
+        let solved = exact
+            .plus(term)
+            .with_noise(2e-4, 1)
+            .solve(&[BLUR.keys, keys]);
+        assert_close(solved.quantity(name, "estimate")[0], truth, 2e-3);
+        assert!(solved.interval(name).contains(&truth));
+        assert_eq!(solved.texts("warnings"), [""]);
+    }
+}
+
+/// A narrower kernel fits as well with a smoother solution, so the data give only an upper limit.
+#[test]
+fn a_width_is_not_read_off_the_blocks() {
+    let keys = "problem.kernel = 'exp(-(s - t)^2 / w^2)'\nproblem.fit.w = [0.005, 0.12]";
+    for seed in 0..3 {
+        let solved = BLUR
+            .readings(200, 1.0)
+            .with_noise(1e-3, seed)
+            .solve(&[keys]);
+        assert!(
+            solved.interval("w").contains(&0.005f64.sqrt()),
+            "{:?}",
+            solved.interval("w")
+        );
+        assert!(!solved.warns(0, "at-bound"));
+    }
+}
+
+/// The projection of a Gaussian cloud is a Gaussian, here about s = 0.02.
+#[test]
+fn a_singular_kernel_does_not_pin_its_centre() {
+    let projection =
+        |s: f64| 0.3 * std::f64::consts::PI.sqrt() * (-((s - 0.02) / 0.3).powi(2)).exp();
+    let readings = Readings(
+        (-60..=60)
+            .map(|k| f64::from(k) / 60.0)
+            .map(|s| (s, projection(s)))
+            .collect(),
+    );
+    let solved = readings.with_noise(2e-3, 1).solve(&[
+        "problem.kernel = 'if(t > abs(s - c), 2 * t / sqrt(t^2 - (s - c)^2), 0)'\nproblem.fit.c = [-0.1, 0.1]",
+        "basis = { kind = 'linear', size = 30 }",
+    ]);
+    let interval = solved.interval("c");
+    assert!(
+        interval.contains(&0.02) && interval.end() - interval.start() < 0.004,
+        "{interval:?}"
+    );
+}
+
+#[test]
+fn twelve_parameters_are_fitted() {
+    let places = [0.1, 0.26, 0.42, 0.58, 0.74, 0.9];
+    let lines = |s: f64| {
+        places
+            .iter()
+            .map(|place| 0.03 * (-((s - place) / 0.008).powi(2)).exp())
+            .sum()
+    };
+    let keys = |(k, place): (usize, &f64)| {
+        format!(
+            "problem.terms.a{k} = 'exp(-((s - p{k}) / w{k})^2)'\nproblem.fit.w{k} = [0.004, 0.02]\n\
+             problem.fit.p{k} = [{}, {}]\n",
+            place - 0.03,
+            place + 0.06
+        )
+    };
+    let keys: String = places.iter().enumerate().map(keys).collect();
+    let solved = BLUR
+        .readings(500, 1.0)
+        .plus(lines)
+        .with_noise(2e-4, 1)
+        .solve(&[BLUR.keys, &keys]);
+    for (k, place) in places.into_iter().enumerate() {
+        assert_close(
+            solved.quantity(&format!("p{k}"), "estimate")[0],
+            place,
+            3e-3,
+        );
+        assert_close(
+            solved.quantity(&format!("w{k}"), "estimate")[0],
+            0.008,
+            0.03,
+        );
+    }
+    assert_eq!(solved.texts("warnings"), [""]);
+}

@@ -1,0 +1,162 @@
+//! Counts, relative noise, σ that was computed from the readings, and detectors that clip. All draws are seeded.
+
+use crate::readings::*;
+use crate::support::*;
+
+const COUNTS: &str = "problem.noise_model = 'counts'";
+/// Of `DECAY`'s truth: √(π / 2).
+const AREA_OF_DECAY: f64 = 1.2533;
+const KERNEL_OF_DECAY: &str = "problem.kernel = 'exp(-s * t)'\nproblem.domain = [0, 10]";
+
+/// With one unknown, the likeliest amount is the sum of the counts over that of the response.
+#[test]
+fn counts_give_poissons_maximum_likelihood() {
+    let response = Readings::of(200, 3.0, |s| (-s).exp());
+    let counts = response.counted(12.0, 1);
+    assert!(share(&counts.0, |(_, count)| *count == 0.0) > 0.05);
+    let solved = counts.solve(&[
+        "problem.kernel = 'exp(-s) + 0 * t'\nbasis.size = 1\nregression.beta = 1e-9",
+        COUNTS,
+    ]);
+    let sum = |readings: &Readings| readings.0.iter().map(|(_, b)| b).sum::<f64>();
+    let [estimate, error] =
+        ["estimate", "std_error"].map(|name| solved.column("solution", name)[0]);
+    assert_close(estimate, sum(&counts) / sum(&response), 1e-3);
+    assert_close(error, sum(&counts).sqrt() / sum(&response), 0.02);
+    assert_eq!(solved.runs("noise_power"), [1.0]);
+}
+
+/// Intervals that cover 94% fall below 51 of 60 once in 400 sets of seeds. Those of even noise cover half.
+#[test]
+fn drawn_readings_follow_their_model_and_intervals_hold_the_truth() {
+    for (noise, power) in [
+        (COUNTS, 1.0),
+        (
+            "problem.noise_model = 'relative'\nproblem.sigma = 0.05",
+            2.0,
+        ),
+    ] {
+        let solved = Solved::new(&format!(
+            "seeds.count = 60\nproblem.kernel = 'exp(-(s - t)^2 / 0.005)'\nproblem.truth = '100 * sin(pi * t)^4'\n\
+             problem.m = 150\nbasis.kind = 'linear'\nsampling.scheme = 'exact'\n{noise}\n{AREA}"
+        ));
+        let [lower, upper] = ["lower", "upper"].map(|end| solved.quantity("area", end));
+        let runs: Vec<usize> = (0..60).collect();
+        let covered = share(&runs, |&k| (lower[k]..upper[k]).contains(&37.5));
+        let estimates = solved.quantity("area", "estimate");
+        assert!(covered >= 0.85, "{noise}: {covered}");
+        assert!(mean(&upper) - mean(&lower) < 8.0 * variance(&estimates).sqrt());
+        assert_close(mean(&solved.runs("reduced_chi_squared")), 1.0, 0.1);
+        assert_eq!(solved.runs("noise_power"), [power; 60]);
+        assert!(share(&solved.texts("warnings"), String::is_empty) > 0.9);
+        assert!(mean(&solved.runs("weighted_coverage")) > 0.9);
+    }
+}
+
+/// Weighted as stated, these give areas that are 10% to 90% too low.
+#[test]
+fn a_sigma_from_the_readings_does_not_bias_the_fit() {
+    let exact = DECAY.readings(400, 3.0);
+    for (readings, factor, sigma) in [
+        (exact.counted(60.0, 1), 60.0, "sqrt(max(b, 1))"),
+        (
+            exact.counted(60.0, 2),
+            60.0,
+            "sqrt(max(b, 1) + (0.07 * b)^2)",
+        ),
+        (exact.with_relative_noise(0.2, 3), 1.0, "0.2 * abs(b)"),
+    ] {
+        let sigma = format!("problem.data.sigma = '{sigma}'");
+        let rules = "regression.rule = ['auto', 'gcv']";
+        let solved = readings.solve(&[KERNEL_OF_DECAY, NONNEGATIVE, AREA, &sigma, rules]);
+        assert!(
+            solved.interval("area").contains(&(factor * AREA_OF_DECAY)),
+            "{sigma}"
+        );
+        assert_close(
+            solved.quantity("area", "estimate")[0],
+            factor * AREA_OF_DECAY,
+            0.07,
+        );
+        assert_eq!(solved.texts("warnings")[0], "");
+        assert!(solved.warns(1, "uneven-noise"));
+    }
+}
+
+/// Even noise is taken for growing once in 300 runs.
+#[test]
+fn growth_that_nobody_stated_is_found_and_even_noise_stays_even() {
+    let exact = DECAY.readings(300, 3.0);
+    for seed in 0..4 {
+        for (readings, power) in [
+            (exact.with_noise(0.003, seed), 0.0),
+            (exact.counted(1e4, seed), 1.0),
+            (exact.with_relative_noise(0.02, seed), 2.0),
+        ] {
+            let solved = readings.solve(&[KERNEL_OF_DECAY]);
+            assert_close(solved.runs("noise_power")[0], power, 0.15);
+            assert_eq!(solved.warns(0, "uneven-noise"), power > 0.0);
+            assert!(!solved.warns(0, "outliers"));
+        }
+    }
+}
+
+#[test]
+fn sound_counts_are_neither_outliers_nor_clipped() {
+    let exact = DECAY.readings(300, 5.0);
+    for (seed, model) in (0..6).flat_map(|seed| [(seed, ""), (seed, COUNTS)]) {
+        let solved = exact.counted(8.0, seed).solve(&[KERNEL_OF_DECAY, model]);
+        for code in ["outliers", "saturated", "misfit"] {
+            assert!(
+                !solved.warns(0, code),
+                "{seed}: {:?}",
+                solved.texts("warnings")
+            );
+        }
+    }
+}
+
+#[test]
+fn clipped_readings_are_named_and_left_out() {
+    let readings = DECAY
+        .readings(300, 3.0)
+        .with_noise(1e-3, 1)
+        .map(|b| b.min(0.8));
+    let solved = readings.solve(&[KERNEL_OF_DECAY, NONNEGATIVE, AREA]);
+    let clipped = readings.0.iter().filter(|(_, b)| *b == 0.8).count();
+    assert_eq!(solved.texts("warning_codes"), ["saturated"]);
+    assert!(solved.texts("warnings")[0].contains(&format!("{clipped} readings stop at 0.8")));
+    assert!(solved.interval("area").contains(&AREA_OF_DECAY));
+    assert_close(solved.quantity("area", "estimate")[0], AREA_OF_DECAY, 0.03);
+}
+
+/// The real parts say 1 ± 0.1 and the imaginary ones 1.1 ± 0.2, so their weighted mean is 1.02.
+#[test]
+fn imaginary_parts_have_their_own_sigma() {
+    let sandbox = Sandbox::new(
+        "problem.kernel = '1 + i + 0 * s * t'\nproblem.data = { file = 'd.csv', s = 's', b = 're', b_imag = 'im', \
+         sigma = 'd_re', sigma_imag = 'd_im' }\nbasis.size = 1\nsampling.scheme = 'exact'\nregression.beta = 1e-9",
+    );
+    let rows: Vec<String> = (0..4).map(|s| format!("{s},1,1.1,0.1,0.2\n")).collect();
+    sandbox.write("d.csv", "s,re,im,d_re,d_im\n".to_owned() + &rows.concat());
+    let solved = sandbox.solve();
+    assert_close(solved.column("solution", "estimate")[0], 1.02, 1e-6);
+    assert_close(
+        solved.column("solution", "std_error")[0],
+        500f64.powf(-0.5),
+        1e-6,
+    );
+}
+
+#[test]
+fn a_noise_model_that_cannot_hold_is_refused_with_the_reason() {
+    let readings = Readings::of(20, 1.0, |s| 10.0 - 11.0 * s);
+    for (keys, reason) in [
+        ("", "line 20 has -0.4"),
+        ("problem.sigma = 1", "counts have their own σ"),
+        ("problem.data.sigma = '1 + s'", "keep one"),
+    ] {
+        let sandbox = readings.sandbox(&[KERNEL_OF_DECAY, COUNTS, keys]);
+        sandbox.runner("run m.toml").expect(2, &["m.toml", reason]);
+    }
+}
