@@ -74,7 +74,7 @@ fn the_corners_of_an_integrated_staircase_are_no_outliers() {
 fn the_band_allows_for_a_compact_body_in_a_box() {
     let solved = Solved::new(
         "problem = { kernel = '1 / ((s1 - t1)^2 + (s2 - t2)^2 + 0.1)^1.5', truth = '(abs(t1 - 0.4375) < 0.0625) * \
-         (abs(t2 - 0.5625) < 0.0625)', domain = [[0, 1], [0, 1]], m = 16, n = 64, noise = 0.01 }\nbasis.size = 16\n\
+         (abs(t2 - 0.5625) < 0.0625)', domain = [[0, 1], [0, 1]], m = 16, n = 64, noise = 0.1 }\nbasis.size = 16\n\
          sampling.scheme = 'low-rank'\nregression.nonnegative = [false, true]",
     );
     assert!(

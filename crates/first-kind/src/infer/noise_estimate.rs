@@ -13,7 +13,7 @@ use crate::reduce::factorisation::Factorisation;
 
 use base::error::Result;
 use numeric::simd::dot;
-use numeric::stats::{difference, rms};
+use numeric::stats::{difference, rms, second_differences};
 
 #[derive(Clone, Copy)]
 pub struct Goodness {
@@ -196,10 +196,9 @@ impl<'a> NoiseEstimate<'a> {
 /// harmonic is the second difference over 2π². This has that size at half the frequency, which is the
 /// fastest that the grid can hold, and which a smoothing kernel passes better.
 fn grid_ripple(function: &[f64]) -> Vec<f64> {
-    let mut ripple = vec![0.0; function.len()];
-    for (k, near) in function.windows(3).enumerate() {
-        let sign = if k % 2 == 0 { 1.0 } else { -1.0 };
-        ripple[k + 1] = sign * (near[0] - 2.0 * near[1] + near[2]) / (2.0 * PI * PI);
+    let mut ripple = second_differences(function);
+    for (k, value) in ripple.iter_mut().enumerate() {
+        *value *= if k % 2 == 0 { -1.0 } else { 1.0 } / (2.0 * PI * PI);
     }
     ripple
 }

@@ -13,7 +13,7 @@ use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
-use numeric::stats::{difference, log_sum_exp, rms};
+use numeric::stats::{difference, log_sum_exp, max_abs, rms, second_differences};
 use numeric::tall;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
@@ -84,8 +84,8 @@ impl Look {
 
 pub struct Glance {
     pub log_evidence: f64,
-    /// Akaike's criterion, which asks only how well the data are fitted, and by how many numbers.
-    pub akaike: f64,
+    /// −2 log likelihood, which asks only how well the data are fitted.
+    pub deviance: f64,
     /// On the priors' grid.
     pub function: Vec<f64>,
     /// The data, less the image of the guess.
@@ -191,11 +191,30 @@ impl Rows<'_> {
             self.leniencies.fill(0.0);
             let whole = self.posterior(self.look(priors)?, priors, shapes)?;
             let price = POSTERIOR.odds_against_outlier * outliers.len() as f64;
-            if whole.log_evidence > posterior.log_evidence - price {
+            if whole.log_evidence > posterior.log_evidence - price
+                || self.are_corners(&outliers, &posterior.function, priors)
+            {
                 return Ok((whole, Vec::new()));
             }
         }
         Ok((posterior, outliers))
+    }
+
+    /// Whether each outlier is within what the priors' grid gets wrong of a function. That error is below the
+    /// function's sixth difference, which only a kernel with a corner lets through, and only at a sharp feature.
+    fn are_corners(
+        &self,
+        outliers: &[(usize, f64)],
+        function: &[f64],
+        priors: &Smoothness,
+    ) -> bool {
+        let sixth = second_differences(&second_differences(&second_differences(function)));
+        let errors = self.image(&sixth, priors);
+        let is_within = |&(row, predicted): &(usize, f64)| {
+            let nearby = &errors[row.saturating_sub(1)..errors.len().min(row + 2)];
+            (self.data[row] - predicted).abs() < max_abs(nearby)
+        };
+        priors.shape.len() == 1 && !priors.are_unknowns && outliers.iter().all(is_within)
     }
 
     /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models.
@@ -235,7 +254,7 @@ impl Rows<'_> {
         Ok(Glance {
             log_evidence: log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence)),
             deviation: size.noise.sqrt(),
-            akaike: equations.rows * left.ln() + 2.0 * shares.iter().sum::<f64>(),
+            deviance: equations.rows * left.ln(),
             on_rows: faer::concat![[
                 self.factors.of_terms,
                 tall::product(self.factors.rest.q.as_ref(), directions.as_ref())

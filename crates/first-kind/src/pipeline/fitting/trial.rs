@@ -34,7 +34,7 @@ pub struct Trials<'a> {
 pub struct Cost {
     /// −2 log evidence.
     pub evidence: f64,
-    akaike: f64,
+    deviance: f64,
 }
 
 impl Cost {
@@ -42,7 +42,7 @@ impl Cost {
     /// trusted far: a narrower kernel fits any data with a smoother solution.
     pub fn above(self, best: Self) -> f64 {
         let of_evidence = self.evidence - best.evidence;
-        of_evidence.min((self.akaike - best.akaike).max(of_evidence - FITTING.doubt_of_priors))
+        of_evidence.min((self.deviance - best.deviance).max(of_evidence - FITTING.doubt_of_priors))
     }
 }
 
@@ -123,7 +123,7 @@ impl<'a> Trials<'a> {
         Ok(Trial {
             cost: Cost {
                 evidence: -2.0 * glance.log_evidence,
-                akaike: glance.akaike,
+                deviance: glance.deviance,
             },
             terms: rows
                 .factors

@@ -215,13 +215,18 @@ impl<'a> Fitter<'a> {
             } else {
                 DAMPINGS.len()
             };
+            let mut damping = 1.0;
             let better = dampings.find_map(|k| {
-                let (mut moved, promised) = self.step(
-                    bodies,
-                    &mut derivatives,
-                    &residual,
-                    DAMPINGS[k] * noise.sqrt(),
-                );
+                // The amounts are fitted anew after the step, so only the shapes are held back further.
+                let rise = DAMPINGS[k] / std::mem::replace(&mut damping, DAMPINGS[k]);
+                for amount in (0..derivatives.ncols()).step_by(self.unknowns()) {
+                    derivatives
+                        .col_as_slice_mut(amount)
+                        .iter_mut()
+                        .for_each(|slope| *slope *= rise);
+                }
+                let (mut moved, promised) =
+                    self.step(bodies, &mut derivatives, &residual, damping * noise.sqrt());
                 let left = self.set_amounts(&mut moved);
                 let is_linear =
                     k == 0 && (dot(&left, &left) - promised).abs() < AS_PROMISED * noise;
@@ -307,10 +312,19 @@ impl<'a> Fitter<'a> {
         let derivatives = linalg::scale_columns(&self.derivatives(&bodies), &deviations);
         let noise = self.judge(misfit, count, 0.0).noise.sqrt();
         let diagonal = Damped::new(&derivatives, &residual, noise).diagonal;
-        let narrowing: f64 = diagonal.iter().map(|value| (value / noise).ln()).sum();
+
         // Any order of the bodies is as good, and under the constraint each amount has half the room.
         let each = SHARP.odds_against_body - f64::from(self.is_positive) * 2f64.ln();
-        let price = narrowing + each * count as f64 - libm::lgamma(count as f64 + 1.0);
+        // A body that stands in for a part of another is held in place too, though no derivative shows it.
+        let of_body = |(k, diagonal): (usize, &[f64])| {
+            let narrowing: f64 = diagonal.iter().map(|value| (value / noise).ln()).sum();
+            (narrowing + each - (k as f64 + 1.0).ln()).max(0.5 * SHARP.least_gain)
+        };
+        let price: f64 = diagonal
+            .chunks(self.unknowns())
+            .enumerate()
+            .map(of_body)
+            .sum();
         let of_background = self.weights.iter().map(|weight| weight.ln()).sum::<f64>()
             - f64::from(self.ratio > 0.0) * SHARP.odds_against_background;
         Fitted {

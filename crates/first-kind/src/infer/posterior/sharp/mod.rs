@@ -1,34 +1,21 @@
 //! Truths that are sharper than any smooth prior: a few spikes, steps and compact bodies, on a smooth background.
 //!
-//! Their shapes enter the data nonlinearly. So they are fitted, and draws come from fitting them again to data with
-//! fresh noise. Such draws run as far as the data let them, also where a shape is hardly determined.
+//! Their shapes enter the data nonlinearly, so they are fitted, and their evidence is approximate.
 
+mod draws;
 mod fit;
 mod imaging;
 mod search;
 
+pub use self::draws::Draw;
+use self::draws::draws_of;
 use self::fit::{Fitted, Fitter};
 use self::imaging::Imaging;
 use self::search::Starts;
 use super::candidate::{Candidate, Equations, Size};
 use super::smoothness::Smoothness;
-use crate::model::body::Body;
 use crate::options::{Drawing, SHARP};
 use crate::solve::Spikes;
-use numeric::linalg::{self, Matrix};
-use numeric::random::{Stream, purpose};
-
-/// A draw's amounts stay below this multiple of the fit's.
-const WILD: f64 = 2.0;
-
-pub struct Draw {
-    /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
-    pub fit: usize,
-    pub bodies: Vec<Body>,
-    /// On the priors' grid: the mean of the background, with the guess, and that with the bodies.
-    pub background: Vec<f64>,
-    pub function: Vec<f64>,
-}
 
 pub struct Sharp {
     /// The background's prior, and its size with the evidence and the noise of the best fit.
@@ -80,6 +67,14 @@ pub fn find(
     }
     // Spikes pay for no widths, and a search among bodies stops at the wide one that stands for two of them.
     let of_spikes = search(fitter.for_spikes(), &best);
+    if let Some(spikes) = &of_spikes {
+        let to_beat = spikes.size.log_evidence - SHARP.rival_evidence;
+        let widened = search::widen(&fitter, spikes, to_beat);
+        best = best
+            .into_iter()
+            .chain([widened])
+            .max_by(Fitted::by_evidence);
+    }
     with_draws(
         best.into_iter().chain(of_spikes).collect(),
         &fitter,
@@ -144,83 +139,4 @@ fn with_draws(
         size: best.size,
         draws,
     })
-}
-
-/// Antithetic pairs, of which the first is the fit itself. They depend on no run's seed.
-fn draws_of(
-    fitter: &Fitter,
-    (number, fit): (usize, &Fitted),
-    priors: &Smoothness,
-    drawing: Drawing,
-) -> Vec<Draw> {
-    let mut stream = Stream::new(0, &[purpose::PILOT, number as u64]);
-    let mut noise = vec![0.0; fitter.data.len()];
-    let (mut all, derivatives) = (Vec::new(), fitter.derivatives(&fit.bodies));
-    let total = |bodies: &[Body]| bodies.iter().map(|body| body.amount.abs()).sum::<f64>();
-    let pairs = drawing.pairs[usize::from(number > 0)];
-    for (number, sign) in [1.0, -1.0].repeat(pairs).into_iter().enumerate() {
-        let size = f64::from(number > 1) * drawing.caution;
-        if sign > 0.0 {
-            stream.fill_normal(&mut noise);
-            // The sign of a singular vector is arbitrary, and must not change the draws.
-            noise
-                .iter_mut()
-                .zip(&fitter.data)
-                .for_each(|(noise, datum)| *noise *= datum.signum());
-        }
-        let mut noisier = fitter.with_ratio(fitter.ratio);
-        linalg::add(
-            &mut noisier.data,
-            sign * size * fit.size.noise.sqrt(),
-            &noise,
-        );
-        let mut bodies = fit.bodies.clone();
-        // Where the data cannot tell a box from a bump, the draws hold both.
-        if number > 1 && fitter.along_an_axis() > 2 {
-            bodies
-                .iter_mut()
-                .for_each(|body| body.spans[0].softness = (number / 2 % 2) as f64);
-        }
-        noisier.descend(&mut bodies, drawing.steps, Some(&derivatives));
-        // Bodies that meet can cancel at any size, which the amounts' prior rules out.
-        all.push(if total(&bodies) < WILD * total(&fit.bodies) {
-            bodies
-        } else {
-            fit.bodies.clone()
-        });
-    }
-
-    // The background takes its share of what the bodies leave of the real data.
-    let Candidate { svd, observed, .. } = fitter.background;
-    let mut coordinates = Matrix::zeros(observed.len(), all.len());
-    for (k, bodies) in all.iter().enumerate() {
-        let left = coordinates.col_as_slice_mut(k);
-        left.copy_from_slice(observed);
-        bodies.iter().for_each(|body| {
-            linalg::add(left, -body.amount, &fitter.imaging.of_spans(&body.spans))
-        });
-    }
-    let gains: Vec<f64> = svd
-        .values
-        .iter()
-        .zip(&fitter.weights)
-        .map(|(value, weight)| fitter.ratio * value * weight * weight)
-        .collect();
-    let backgrounds = priors
-        .functions(&(fitter.background.combinations() * linalg::scale_rows(coordinates, &gains)));
-    let draw = |(k, bodies): (usize, Vec<Body>)| {
-        let mut background = priors.mean.clone();
-        linalg::add(&mut background, 1.0, backgrounds.col_as_slice(k));
-        let mut function = background.clone();
-        bodies
-            .iter()
-            .for_each(|body| linalg::add(&mut function, 1.0, &fitter.imaging.function(body)));
-        Draw {
-            fit: number,
-            bodies,
-            background,
-            function,
-        }
-    };
-    all.into_iter().enumerate().map(draw).collect()
 }

@@ -206,6 +206,14 @@ pub fn grow_to(count: usize, fitter: &Fitter, starts: &Starts) -> Fitted {
     fitted
 }
 
+/// The best fit that some spikes lead to, once they may have widths.
+pub fn widen(fitter: &Fitter, spikes: &Fitted, to_beat: f64) -> Fitted {
+    let mut bodies = spikes.bodies.clone();
+    fitter.descend(&mut bodies, MAX_STEPS, None);
+    let widened = fitter.assess(bodies);
+    prune(fitter, &widened, to_beat).pop().unwrap_or(widened)
+}
+
 /// Better fits without some of the bodies. An early body often stood for several later ones.
 fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
     let mut better: Vec<Fitted> = Vec::new();

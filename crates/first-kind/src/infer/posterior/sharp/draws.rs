@@ -1,0 +1,130 @@
+//! Draws of bodies, from fitting them again to data with fresh noise.
+//!
+//! Such draws run as far as the data let them, also where a shape is hardly determined.
+
+use super::super::candidate::Candidate;
+use super::super::smoothness::Smoothness;
+use super::fit::{Fitted, Fitter};
+use crate::model::body::Body;
+use crate::options::Drawing;
+use numeric::linalg::{self, Matrix};
+use numeric::random::{Stream, purpose};
+use numeric::simd::dot;
+
+/// A draw's amounts stay below this multiple of the fit's.
+const WILD: f64 = 2.0;
+/// Its χ² stays within this much of the fit's, and the second number for each unknown.
+const FAR: [f64; 2] = [12.0, 2.0];
+
+pub struct Draw {
+    /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
+    pub fit: usize,
+    pub bodies: Vec<Body>,
+    /// On the priors' grid: the mean of the background, with the guess, and that with the bodies.
+    pub background: Vec<f64>,
+    pub function: Vec<f64>,
+}
+
+/// Antithetic pairs, of which the first is the fit itself. They depend on no run's seed.
+pub fn draws_of(
+    fitter: &Fitter,
+    (rank, fit): (usize, &Fitted),
+    priors: &Smoothness,
+    drawing: Drawing,
+) -> Vec<Draw> {
+    let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64]);
+    let mut noise = vec![0.0; fitter.data.len()];
+    let derivatives = fitter.derivatives(&fit.bodies);
+    let is_sound = soundness(fitter, fit);
+    // Where the data cannot tell a box from a bump, the draws hold both.
+    let mut may_have_softness = [fitter.along_an_axis() > 2; 2];
+    let mut all = vec![fit.bodies.clone(); 2];
+    for pair in 1..drawing.pairs[usize::from(rank > 0)] {
+        stream.fill_normal(&mut noise);
+        // The sign of a singular vector is arbitrary, and must not change the draws.
+        noise
+            .iter_mut()
+            .zip(&fitter.data)
+            .for_each(|(noise, datum)| *noise *= datum.signum());
+        for sign in [1.0, -1.0] {
+            let mut noisier = fitter.with_ratio(fitter.ratio);
+            linalg::add(
+                &mut noisier.data,
+                sign * drawing.caution * fit.size.noise.sqrt(),
+                &noise,
+            );
+            let refit = |mut bodies: Vec<Body>| {
+                noisier.descend(&mut bodies, drawing.steps, Some(&derivatives));
+                is_sound(&bodies).then_some(bodies)
+            };
+            let softness = pair % 2;
+            let mut drawn = None;
+            if may_have_softness[softness] {
+                let mut bodies = fit.bodies.clone();
+                bodies
+                    .iter_mut()
+                    .for_each(|body| body.spans[0].softness = softness as f64);
+                drawn = refit(bodies);
+                may_have_softness[softness] = drawn.is_some();
+            }
+            let drawn = drawn.or_else(|| refit(fit.bodies.clone()));
+            all.push(drawn.unwrap_or_else(|| fit.bodies.clone()));
+        }
+    }
+    on_their_backgrounds(all, fitter, rank, priors)
+}
+
+/// Whether a draw is to be kept. Its few steps may not have reached the data. And bodies that meet can cancel at any
+/// size, which the amounts' prior rules out.
+fn soundness(fitter: &Fitter, fit: &Fitted) -> impl Fn(&[Body]) -> bool {
+    let total = |bodies: &[Body]| bodies.iter().map(|body| body.amount.abs()).sum::<f64>();
+    let misfit = move |bodies: &[Body]| {
+        let residual = fitter.set_amounts(&mut bodies.to_vec());
+        dot(&residual, &residual)
+    };
+    let unknowns = (fit.bodies.len() * fitter.unknowns()) as f64;
+    let most_misfit = misfit(&fit.bodies) + (FAR[0] + FAR[1] * unknowns) * fit.size.noise;
+    let most_total = WILD * total(&fit.bodies);
+    move |bodies| total(bodies) < most_total && misfit(bodies) < most_misfit
+}
+
+/// The background takes its share of what the bodies leave of the real data.
+fn on_their_backgrounds(
+    all: Vec<Vec<Body>>,
+    fitter: &Fitter,
+    rank: usize,
+    priors: &Smoothness,
+) -> Vec<Draw> {
+    let Candidate { svd, observed, .. } = fitter.background;
+    let mut coordinates = Matrix::zeros(observed.len(), all.len());
+    for (k, bodies) in all.iter().enumerate() {
+        let left = coordinates.col_as_slice_mut(k);
+        left.copy_from_slice(observed);
+        bodies.iter().for_each(|body| {
+            linalg::add(left, -body.amount, &fitter.imaging.of_spans(&body.spans))
+        });
+    }
+    let gains: Vec<f64> = svd
+        .values
+        .iter()
+        .zip(&fitter.weights)
+        .map(|(value, weight)| fitter.ratio * value * weight * weight)
+        .collect();
+    let backgrounds = priors
+        .functions(&(fitter.background.combinations() * linalg::scale_rows(coordinates, &gains)));
+    let draw = |(k, bodies): (usize, Vec<Body>)| {
+        let mut background = priors.mean.clone();
+        linalg::add(&mut background, 1.0, backgrounds.col_as_slice(k));
+        let mut function = background.clone();
+        bodies
+            .iter()
+            .for_each(|body| linalg::add(&mut function, 1.0, &fitter.imaging.function(body)));
+        Draw {
+            fit: rank,
+            bodies,
+            background,
+            function,
+        }
+    };
+    all.into_iter().enumerate().map(draw).collect()
+}
