@@ -138,6 +138,19 @@ fn spikes_lie_on_their_blocks_and_their_number_can_be_fixed() {
 }
 
 #[test]
+fn a_spike_at_the_end_of_the_domain_has_its_whole_amount() {
+    let readings = Readings::of(150, 1.0, |s| {
+        0.02 * (BLUR.kernel)(s, 1.0) + 0.01 * (BLUR.kernel)(s, 0.4)
+    });
+    let solved =
+        readings
+            .with_noise(1e-4, 1)
+            .solve(&[BLURRED, SPIKES, AREA, "regression.spikes = 2"]);
+    assert_close(solved.column("spikes", "amount")[1], 0.02, 0.05);
+    assert_close(solved.quantity("area", "estimate")[0], 0.03, 0.05);
+}
+
+#[test]
 fn spikes_are_printed_and_drawn() {
     let sandbox = two_decays()
         .with_noise(1e-4, 1)

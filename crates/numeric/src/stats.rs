@@ -67,15 +67,6 @@ pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }
 
-/// One for each value, and zero at the ends.
-pub fn second_differences(values: &[f64]) -> Vec<f64> {
-    let mut differences = vec![0.0; values.len()];
-    for (k, near) in values.windows(3).enumerate() {
-        differences[k + 1] = near[0] - 2.0 * near[1] + near[2];
-    }
-    differences
-}
-
 pub fn quotient(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a / b).collect()
 }

@@ -58,7 +58,13 @@ pub fn of_rows(
     }
     warnings.extend(match are_spikes {
         true => no_spikes(&noise.posterior),
-        false => too_sharp(noise, goodness).or_else(|| coarse_basis(model, noise)),
+        false => {
+            let missed = missed_share(model, &noise.posterior);
+            let matters = missed.is_none_or(|missed| missed > CHECKS.tolerable_remainder);
+            too_sharp(noise, goodness)
+                .or_else(|| coarse_basis(model, noise, missed?))
+                .filter(|_| matters)
+        }
     });
     warnings
 }
@@ -181,15 +187,19 @@ fn too_sharp(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
     )))
 }
 
-fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
-    let posterior = &noise.posterior;
+/// The share of the solution that the basis cannot hold, if a finer one shows that.
+fn missed_share(model: &Model, posterior: &Posterior) -> Option<f64> {
     let whole = model
         .fine
         .as_ref()
-        .filter(|_| noise.is_basis_limited())?
+        .filter(|_| posterior.is_finer)?
         .norm(&posterior.function);
     let kept = model.subspace.norm(&posterior.coefficients) / whole;
-    let missed = (1.0 - kept * kept).max(0.0).sqrt();
+    Some((1.0 - kept * kept).max(0.0).sqrt())
+}
+
+fn coarse_basis(model: &Model, noise: &NoiseEstimate, missed: f64) -> Option<Warning> {
+    let posterior = &noise.posterior;
     let in_data = noise.basis_error?.sqrt();
     let in_data = match model.problem.noise.is_absent() {
         true => format!("{} of them", percent(in_data / noise.data_size)),
@@ -198,7 +208,7 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate) -> Option<Warning> {
             roughly(in_data / posterior.noise.sqrt())
         ),
     };
-    (missed > CHECKS.tolerable_remainder).then(|| {
+    noise.is_basis_limited().then(|| {
         Code::CoarseBasis.warning(format!(
             "the basis is too coarse: it misses about {} of the solution, and its error in the \
              data is {in_data}; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`",

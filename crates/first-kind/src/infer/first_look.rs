@@ -2,12 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use super::posterior::{Look, Rows, Smoothness};
+use super::posterior::{Look, Rows, Shapes, Smoothness};
 use crate::model::Problem;
+use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::weighted_rows::RESOLUTION;
 use base::error::Result;
-use numeric::stats::rms;
+use numeric::stats::{difference, median, rms};
 
 pub struct FirstLook<'a> {
     pub problem: &'a Problem,
@@ -49,8 +50,35 @@ impl<'a> FirstLook<'a> {
     }
 
     pub fn residuals(&self, priors: &Smoothness) -> Residuals {
+        self.about(self.look.function(priors), &self.look.leverages(), priors)
+    }
+
+    /// The residuals of spikes or steps, if those explain the rows far better than a smooth solution. Rows in which the
+    /// priors' grid may show are left out.
+    pub fn sharp_residuals(&self, priors: &Smoothness) -> Result<Option<Residuals>> {
+        let shapes = Shapes {
+            cells: None,
+            may_be_sharp: true,
+            spikes: None,
+        };
+        let posterior = self
+            .rows
+            .posterior(self.rows.look(priors)?, priors, shapes)?;
+        Ok(posterior.sharp.first().map(|fit| {
+            let errors = self.rows.grid_errors(&fit.function, priors);
+            let misses = difference(&self.rows.data, &self.rows.image(&fit.function, priors));
+            let usual = median(misses.iter().map(|miss| miss.abs())).unwrap_or(0.0);
+            let is_spoilt = |error: &f64| f64::from(CHECKS.share_of_bound * error > usual);
+            self.about(
+                fit.function.clone(),
+                &errors.iter().map(is_spoilt).collect::<Vec<_>>(),
+                priors,
+            )
+        }))
+    }
+
+    fn about(&self, function: Vec<f64>, leverages: &[f64], priors: &Smoothness) -> Residuals {
         let Factorisation { nodes, rows, .. } = self.factorisation;
-        let function = self.look.function(priors);
         let cleaned: Vec<f64> = self
             .look
             .cleaned()
@@ -61,7 +89,7 @@ impl<'a> FirstLook<'a> {
             .factorisation
             .fitted(&priors.right_factor.apply_transposed(&function), &cleaned);
         let mut of_rows = Vec::new();
-        for (k, (&node, leverage)) in nodes.iter().zip(self.look.leverages()).enumerate() {
+        for (k, (&node, &leverage)) in nodes.iter().zip(leverages).enumerate() {
             if leverage < MOST_LEVERAGE && self.look.outliers.binary_search(&k).is_err() {
                 of_rows.push((
                     rows[node],

@@ -3,6 +3,7 @@
 
 pub mod band;
 pub mod checks;
+mod envelope;
 pub mod first_look;
 pub mod noise_estimate;
 pub mod posterior;

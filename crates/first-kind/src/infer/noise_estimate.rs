@@ -13,7 +13,8 @@ use crate::reduce::factorisation::Factorisation;
 
 use base::error::Result;
 use numeric::simd::dot;
-use numeric::stats::{difference, rms, second_differences};
+use numeric::stats::{difference, rms};
+use numeric::tensor::second_differences;
 
 #[derive(Clone, Copy)]
 pub struct Goodness {
@@ -44,6 +45,8 @@ pub struct NoiseEstimate<'a> {
     unit: f64,
     /// The variance that the basis's own error adds to a row, in the same units; if it is known.
     pub basis_error: Option<f64>,
+    /// Whether the solution is so sharp that the error of the priors' grid may be all of its misfit.
+    is_grid_limited: bool,
     /// The root mean square of the data, in those units.
     pub data_size: f64,
     /// Whether the error of the priors' own grid may be a part of what was taken for noise.
@@ -89,7 +92,11 @@ impl<'a> NoiseEstimate<'a> {
             .find(|ours| ours.sharp.is_empty())
             .unwrap_or(&posterior);
         let ripple = rows.image(&grid_ripple(&smooth.function), priors);
+        let is_grid_limited = !posterior.sharp.is_empty()
+            && CHECKS.share_of_bound * rms(&rows.grid_errors(&posterior.function, priors))
+                > posterior.noise.sqrt();
         Ok(Self {
+            is_grid_limited,
             shows_grid: rms(&ripple).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,
             factorisation,
@@ -120,8 +127,10 @@ impl<'a> NoiseEstimate<'a> {
 
     /// Whether the basis's own error is well above the noise.
     pub fn is_basis_limited(&self) -> bool {
-        self.basis_error
-            .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
+        self.is_grid_limited
+            || self
+                .basis_error
+                .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
     }
 
     /// Whether a χ² for each row is beyond chance, and large enough to matter.
@@ -196,7 +205,7 @@ impl<'a> NoiseEstimate<'a> {
 /// harmonic is the second difference over 2π². This has that size at half the frequency, which is the
 /// fastest that the grid can hold, and which a smoothing kernel passes better.
 fn grid_ripple(function: &[f64]) -> Vec<f64> {
-    let mut ripple = second_differences(function);
+    let mut ripple = second_differences(function, function.len(), 1);
     for (k, value) in ripple.iter_mut().enumerate() {
         *value *= if k % 2 == 0 { -1.0 } else { 1.0 } / (2.0 * PI * PI);
     }

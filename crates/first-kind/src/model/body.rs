@@ -26,6 +26,19 @@ const NARROWEST: f64 = 1e-9;
 /// A Gaussian ends at so many standard deviations.
 pub const TAIL: f64 = 6.0;
 
+impl Body {
+    /// Its amount with the parts that lie outside the domain.
+    pub fn whole_amount(&self, dimension: usize) -> f64 {
+        let within = |span: &Span| span.below(1.0)[0] - span.below(0.0)[0];
+        self.amount
+            / self.spans[..dimension]
+                .iter()
+                .map(within)
+                .product::<f64>()
+                .max(1e-3)
+    }
+}
+
 impl Span {
     pub fn between(low: f64, high: f64) -> Self {
         Self {

@@ -159,7 +159,11 @@ impl Subspace {
                 means.windows(2).map(|pair| pair[1] - pair[0]).collect()
             };
             let factors: Vec<Vec<f64>> = self.basis.lines.iter().enumerate().map(along).collect();
-            linalg::add(&mut moments, body.amount, &outer_product(&factors));
+            linalg::add(
+                &mut moments,
+                body.whole_amount(factors.len()),
+                &outer_product(&factors),
+            );
         }
         if self.basis.lines[0].kind == Kind::Linear {
             self.solve(&mut moments);

@@ -21,9 +21,9 @@ base::options! {
         most_bodies: usize = 12,
         /// The band holds bodies whose evidence is below the smooth priors' by less than this logarithm. Some of
         /// it comes only from the number of those priors.
-        lead_of_smooth: f64 = 5.0,
+        lead_of_smooth: f64 = 7.0,
         /// Intervals hold those that are below by less than this, and so does the band beside a better fit of bodies.
-        rival_evidence: f64 = 3.0,
+        rival_evidence: f64 = 4.0,
         /// It holds so many fits of bodies.
         most_rivals: usize = 3,
         /// `auto` aims at bodies only if their evidence is above the smooth priors' by this logarithm. A box explains

@@ -3,6 +3,7 @@
 use super::candidate::{Candidate, Equations, Level};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
+use super::positive;
 use super::summary::{Posterior, Shapes};
 
 use super::smoothness::{Shape, Smoothness};
@@ -13,8 +14,9 @@ use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
-use numeric::stats::{difference, log_sum_exp, max_abs, rms, second_differences};
+use numeric::stats::{difference, log_sum_exp, max_abs, rms};
 use numeric::tall;
+use numeric::tensor::second_differences;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
 const MAX_ROUNDS: usize = 12;
@@ -200,25 +202,38 @@ impl Rows<'_> {
         Ok((posterior, outliers))
     }
 
-    /// Whether each outlier is within what the priors' grid gets wrong of a function. That error is below the
-    /// function's sixth difference, which only a kernel with a corner lets through, and only at a sharp feature.
+    /// Whether each outlier is within what the priors' grid gets wrong of a function.
     fn are_corners(
         &self,
         outliers: &[(usize, f64)],
         function: &[f64],
         priors: &Smoothness,
     ) -> bool {
-        let sixth = second_differences(&second_differences(&second_differences(function)));
-        let errors = self.image(&sixth, priors);
-        let is_within = |&(row, predicted): &(usize, f64)| {
-            let nearby = &errors[row.saturating_sub(1)..errors.len().min(row + 2)];
-            (self.data[row] - predicted).abs() < max_abs(nearby)
-        };
-        priors.shape.len() == 1 && !priors.are_unknowns && outliers.iter().all(is_within)
+        let errors = self.grid_errors(function, priors);
+        outliers
+            .iter()
+            .all(|&(row, predicted)| (self.data[row] - predicted).abs() < errors[row])
     }
 
-    /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models.
-    pub fn glance(&self, priors: &Smoothness) -> Result<Glance> {
+    /// A bound on what the priors' grid gets wrong of a sharp function, at each row. That error is below the image of the
+    /// function's sixth differences, which a kernel lets through only if it has a corner, or is as narrow as a cell.
+    pub fn grid_errors(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
+        let mut sixth = vec![0.0; function.len()];
+        let mut stride = function.len();
+        for &count in priors.shape.iter().filter(|_| !priors.are_unknowns) {
+            stride /= count;
+            let twice = |values: &[f64]| second_differences(values, count, stride);
+            linalg::add(&mut sixth, 1.0, &twice(&twice(&twice(function))));
+        }
+        let errors = self.image(&sixth, priors);
+        let nearby =
+            |row: usize| max_abs(&errors[row.saturating_sub(1)..errors.len().min(row + 2)]);
+        (0..errors.len()).map(nearby).collect()
+    }
+
+    /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models. If the
+    /// solution `is_positive` and no such one fits, the χ² of the best counts against the model.
+    pub fn glance(&self, priors: &Smoothness, is_positive: bool) -> Result<Glance> {
         let rest = difference(&self.data, &self.image(&priors.mean, priors));
         let FirstFit {
             candidate: usual,
@@ -251,10 +266,17 @@ impl Rows<'_> {
                 .zip(&best.observed)
                 .map(|(share, z)| ((1.0 - share) * z).powi(2))
                 .sum::<f64>();
+        let mut excess = 0.0;
+        if is_positive {
+            let clipped: Vec<f64> = function.iter().map(|value| value.max(0.0)).collect();
+            excess = positive::misfit(&equations, priors, size.noise, &clipped)?
+                .map_or(0.0, |misfit| misfit.chi_squared);
+        }
         Ok(Glance {
-            log_evidence: log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence)),
+            log_evidence: log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence))
+                - 0.5 * excess,
             deviation: size.noise.sqrt(),
-            deviance: equations.rows * left.ln(),
+            deviance: equations.rows * left.ln() + excess,
             on_rows: faer::concat![[
                 self.factors.of_terms,
                 tall::product(self.factors.rest.q.as_ref(), directions.as_ref())

@@ -122,7 +122,7 @@ impl Integral {
             self.integrand.evaluate(&slices(&inputs), &mut values);
             dot(&values, &weights)
         });
-        body.amount * (at_one - at_zero)
+        body.whole_amount(self.space.dimension()) * (at_one - at_zero)
     }
 
     /// Whether the integrand is linear in x, as these coefficients and their gradient show it.

@@ -57,6 +57,15 @@ pub fn revise(
         law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
         if law.is_some() && Law::are_counts(readings, &fits.residuals.of_rows, &fits.signals()) {
             law = Law::stated(Growth::Counts, &fits.sizes);
+        } else if law.is_some()
+            && let Some(sharp) = first.sharp_residuals(priors)?
+        {
+            // A smooth fit misses sharp peaks most where the signal is high.
+            law = law.and(Law::of_residuals(
+                &sharp.of_rows,
+                &fits.signals(),
+                fits.step,
+            ));
         }
         findings.unstated_power = law.as_ref().map(|law| law.power);
         // One σ for all readings says that their noise is even.

@@ -38,13 +38,33 @@ pub struct Found {
     pub solution: Solution,
 }
 
+/// The search heeds x ≥ 0 only if the data reject what it finds otherwise, since that makes each trial dearer.
 pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Found>> {
+    let is_rejected = |outcome: &Outcome<Found>| matches!(outcome, Outcome::Done(found) if found.solution.posterior.failed_fit.is_some());
+    let free = search_and_solve(plan, model, request, false)?;
+    if !is_rejected(&free) {
+        return Ok(free);
+    }
+    let constrained = search_and_solve(plan, model, request, true)?;
+    Ok(if is_rejected(&constrained) {
+        free
+    } else {
+        constrained
+    })
+}
+
+fn search_and_solve(
+    plan: &Plan,
+    model: &Model,
+    request: &Request,
+    is_positive: bool,
+) -> Result<Outcome<Found>> {
     let seeded = model.with_problem(model.problem.with_seed(request.seed));
-    let stated = Trials::new(plan, &seeded, plan.task.parametric)?;
+    let stated = Trials::new(plan, &seeded, plan.task.parametric, is_positive)?;
     let continuum = continuum(&stated);
     let finer = continuum
         .as_ref()
-        .map(|(model, parametric)| Trials::new(plan, model, parametric))
+        .map(|(model, parametric)| Trials::new(plan, model, parametric, is_positive))
         .transpose()?;
     let trials = finer.as_ref().unwrap_or(&stated);
     let reach = normal_reach(plan.task.settings.confidence);

@@ -26,6 +26,8 @@ pub struct Trials<'a> {
     pub parametric: &'a Parametric,
     /// Whether each parameter is in the kernel. A trial that changes none of those keeps the last one's rows.
     pub is_in_kernel: Vec<bool>,
+    /// Whether values count as worse at which no non-negative solution fits.
+    is_positive: bool,
     /// The coefficients of the guess.
     guess: Vec<f64>,
 }
@@ -67,7 +69,12 @@ pub struct Parabola {
 }
 
 impl<'a> Trials<'a> {
-    pub fn new(plan: &'a Plan, model: &'a Model, parametric: &'a Parametric) -> Result<Self> {
+    pub fn new(
+        plan: &'a Plan,
+        model: &'a Model,
+        parametric: &'a Parametric,
+        is_positive: bool,
+    ) -> Result<Self> {
         let operator = &model.problem.operator;
         let probe = |values: &[f64]| {
             image_of_masses(
@@ -92,6 +99,7 @@ impl<'a> Trials<'a> {
             plan,
             model,
             parametric,
+            is_positive,
         })
     }
 
@@ -118,7 +126,7 @@ impl<'a> Trials<'a> {
         let free = FreeColumns::of(&model.problem, &projection)?;
         let rows = Factorisation::new(&model.problem, projection, free, None)?;
         let (data, whitened) = whitened(&model.problem, &rows);
-        let glance = whitened.glance(&priors)?;
+        let glance = whitened.glance(&priors, self.is_positive)?;
         let seen = priors.right_factor.apply_transposed(&glance.function);
         Ok(Trial {
             cost: Cost {

@@ -99,7 +99,7 @@ impl Cells {
         weights.push((last, before));
     }
 
-    /// The weights of a span whose integral is one. A narrow one is extrapolated from spans of one and two cells.
+    /// The weights of a span whose integral within the axis is one. A narrow one is extrapolated from spans of one and two cells.
     fn weights(&self, span: Span) -> Weights {
         let resolved = (span.deviation() / self.step - RESOLVED[0]) / (RESOLVED[1] - RESOLVED[0]);
         let softness = span.softness * resolved.clamp(0.0, 1.0);
@@ -119,6 +119,9 @@ impl Cells {
         if softness != 0.0 {
             self.add_bump(span, softness, &mut weights);
         }
+        let within = |&(edge, weight): &(usize, f64)| weight * self.edge(edge).clamp(0.0, 1.0);
+        let scale = weights.iter().map(within).sum::<f64>().max(1e-3).recip();
+        weights.iter_mut().for_each(|(_, weight)| *weight *= scale);
         weights
     }
 }
