@@ -102,21 +102,24 @@ fn misfit() {
 #[test]
 fn correlated_noise() {
     let exact = BLUR.readings(300, 1.0);
-    let readings = exact.plus(|s| 2e-3 * (90.0 * s).sin()).with_noise(2e-4, 1);
+    let readings = exact.plus(|s| 2e-3 * (130.0 * s).sin()).with_noise(2e-4, 1);
     let runs =
-        ["", "problem.terms.hum = 'sin(90 * s)'"].map(|term| readings.solve(&[BLUR.keys, term]));
-    heed("correlated-noise", "`problem.terms`", runs).leaves(0.9, band_score);
+        ["", "problem.terms.hum = 'sin(130 * s)'"].map(|term| readings.solve(&[BLUR.keys, term]));
+    heed("correlated-noise", "`problem.terms`", runs).leaves(0.5, band_score);
 }
 
 #[test]
 fn uneven_noise() {
-    let counts = DECAY.readings(300, 5.0).counted(1e4, 1);
-    let scaled = "problem.kernel = '1e4 * exp(-s * t)'\nproblem.truth = 'exp(-(t - 2)^2 / 0.5)'\nproblem.domain = [0, 10]";
+    let exact = BLUR.readings(300, 1.0);
     let models = [
         "problem.noise_model = 'even'",
-        "problem.noise_model = 'counts'",
+        "problem.noise_model = 'relative'",
     ];
-    let runs = models.map(|model| counts.solve(&[scaled, model]));
+    let runs = models.map(|model| {
+        exact
+            .with_relative_noise(0.05, 1)
+            .solve(&[BLUR.keys, model])
+    });
     heed("uneven-noise", "`problem.noise_model`", runs).leaves(0.9, band_score);
 }
 
@@ -150,11 +153,11 @@ fn first_row() {
     let lines: String = readings
         .0
         .iter()
-        .map(|(s, b)| format!("{s} {b}\n"))
+        .map(|(s, b)| format!("{s},{b}\n"))
         .collect();
     let runs = ["", "problem.data.header = true"].map(|header| {
         let sandbox = readings.sandbox(&[BLUR.keys, header]);
-        sandbox.write("d.csv", format!("0 1\n{lines}"));
+        sandbox.write("d.csv", format!("0,1\n{lines}"));
         sandbox.solve()
     });
     heed("first-row", "header", runs).leaves(0.5, error);
@@ -254,6 +257,19 @@ fn undetermined() {
 }
 
 #[test]
+fn fit_unsettled() {
+    let chirp = |s: f64| 2e-3 * (213.0 * s + 90.0 * s * s - 30.0 * s.powi(3)).sin();
+    let readings = BLUR.readings(300, 1.0).plus(chirp).with_noise(2e-5, 1);
+    let term = "problem.terms.a = 'sin(f * s + g * s^2 + h * s^3)'";
+    let bounds = [
+        "problem.fit = { f = [100, 400], g = [-200, 200], h = [-100, 100] }",
+        "problem.fit = { f = [210, 217], g = [85, 97], h = [-35, -27] }",
+    ];
+    let runs = bounds.map(|bounds| readings.solve(&[BLUR.keys, term, bounds]));
+    heed("fit-unsettled", "narrow their bounds", runs).leaves(0.1, interval_score("f", 213.0));
+}
+
+#[test]
 fn undefined_quantity() {
     let readings = DECAY.readings(100, 5.0).with_noise(1e-3, 1);
     let root = "output.quantities.root = 'integral(sqrt(x))'";
@@ -286,7 +302,7 @@ fn unstable_quantity() {
 fn quadrature() {
     let common = "problem.kernel = 'if(s1 + s2 < 0.7123, 1, 0) + 0 * t1'\nproblem.rhs = '1'\n\
                   problem.domain = [[0, 1], [0, 1]]\nproblem.n = 4\nbasis.size = 1\nsampling.scheme = 'exact'";
-    let runs = both(common, ["problem.m = 1000000", "problem.m = 300"]);
+    let runs = both(common, ["problem.m = 1000000", "problem.m = 40"]);
     let share_of_rows = |solved: &Solved| {
         let m = solved.runs("problem_m")[0];
         let diagonals = (0.7123 * m).floor();
@@ -329,7 +345,7 @@ fn loose_rank() {
     let keys = "basis.size = 300\nsampling.scheme = 'low-rank'";
     let runs = ["sampling.rank_tolerance = 0.03", ""]
         .map(|tolerance| readings.solve(&[BLUR.keys, keys, tolerance]));
-    heed("loose-rank", "leave it out", runs).leaves(0.5, error);
+    heed("loose-rank", "leave it out", runs).leaves(0.95, error);
 }
 
 #[test]
@@ -345,6 +361,17 @@ fn tolerance_not_met() {
     let runs = both(common, ["sampling.samples = 100", "sampling.samples = 1e5"]);
     heed("tolerance-not-met", "raise `sampling.samples`", runs)
         .leaves(0.5, |solved| solved.runs("e3")[0]);
+}
+
+#[test]
+fn diverged() {
+    let common = "seeds = [18]\nproblem.name = 'gravity'\nbasis.size = 10\nregression.iterations = 30\n\
+                  sampling.scheme = 'uniform'\nsampling.cells = 4";
+    let runs = both(
+        common,
+        ["sampling.samples = 10", "sampling.samples = 10000"],
+    );
+    heed("diverged", "raise `sampling.samples`", runs).leaves(0.5, error);
 }
 
 #[test]
@@ -391,7 +418,8 @@ fn collapsed_weights() {
     let before = Solved::new(&format!("{common}\nsampling.samples = 10"));
     let needed = before.runs("samples_needed")[0];
     let after = Solved::new(&format!("{common}\nsampling.samples = {needed}"));
-    heed("collapsed-weights", "`samples_needed`", [before, after]).leaves(0.3, error);
+    heed("collapsed-weights", "`samples_needed`", [before, after])
+        .leaves(0.3, |solved| solved.runs("mean_error")[0]);
 }
 
 #[test]
@@ -420,6 +448,24 @@ fn wild_reference() {
     );
     assert!(after.runs("e3")[0].is_nan());
     assert_close(error(&after), error(&before), 1e-6);
+}
+
+/// The reference was all that was lacking.
+#[test]
+fn no_reference() {
+    let entries: String = (1..=7000).map(|k| format!("{k} {k} 1\n")).collect();
+    let common = "problem = { matrix.file = 'a.mtx', truth.file = 'x.txt' }\nbasis.size = 2\n\
+                  sampling = { scheme = 'uniform', grouping = 'rows', samples = 100 }";
+    let runs = ["", "output.reference = false"].map(|keys| {
+        let sandbox = Sandbox::new(format!("{common}\n{keys}"));
+        sandbox.write(
+            "a.mtx",
+            format!("%%MatrixMarket matrix coordinate real general\n7000 7000 7000\n{entries}"),
+        );
+        sandbox.write("x.txt", "1\n".repeat(7000));
+        sandbox.solve()
+    });
+    heed("no-reference", "`output.reference = false`", runs).leaves(1.0, error);
 }
 
 #[test]

@@ -334,3 +334,16 @@ pub fn of_parameter(fitted: &Fitted) -> Option<Warning> {
         ))
     })
 }
+
+/// The search for several parameters can miss a minimum that needs them all to move together.
+pub fn of_search(is_settled: bool, parameters: usize, warnings: &[Warning]) -> Option<Warning> {
+    let misses = |warning: &Warning| matches!(warning.code, Code::Misfit | Code::CorrelatedNoise);
+    let doubt = match is_settled {
+        false => "the fitted parameters did not settle",
+        true if parameters > 1 && warnings.iter().any(misses) => {
+            "the residuals are more than noise, so the fitted parameters may be in the wrong one of many minima"
+        }
+        true => return None,
+    };
+    Some(Code::FitUnsettled.warning(format!("{doubt}; narrow their bounds in `{FITTED}`")))
+}

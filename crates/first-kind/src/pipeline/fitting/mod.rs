@@ -23,8 +23,7 @@ use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
 use crate::reduce::projection::Projection;
 use base::error::Result;
-use base::setting::FITTED;
-use base::warning::Code;
+
 use numeric::linalg::{self, Matrix};
 use numeric::stats::normal_reach;
 
@@ -118,10 +117,9 @@ fn search_and_solve(
     solution
         .warnings
         .extend(fitted.iter().filter_map(checks::of_parameter));
-    if !minimum.is_settled && !model.problem.noise.is_absent() {
-        let message =
-            format!("the fitted parameters did not settle; narrow their bounds in `{FITTED}`");
-        solution.warnings.push(Code::FitUnsettled.warning(message));
+    if !model.problem.noise.is_absent() {
+        let doubt = checks::of_search(minimum.is_settled, fitted.len(), &solution.warnings);
+        solution.warnings.extend(doubt);
     }
     solution.parameters = fitted;
     Ok(Outcome::Done(Found {
