@@ -110,17 +110,17 @@ fn correlated_noise() {
 
 #[test]
 fn uneven_noise() {
-    let exact = BLUR.readings(300, 1.0);
+    let exact = DECAY.readings(300, 5.0);
     let models = [
         "problem.noise_model = 'even'",
         "problem.noise_model = 'relative'",
     ];
     let runs = models.map(|model| {
         exact
-            .with_relative_noise(0.05, 1)
-            .solve(&[BLUR.keys, model])
+            .with_relative_noise(0.02, 1)
+            .solve(&[DECAY.keys, model])
     });
-    heed("uneven-noise", "`problem.noise_model`", runs).leaves(0.9, band_score);
+    heed("uneven-noise", "`problem.noise_model`", runs).leaves(0.8, error);
 }
 
 #[test]

@@ -48,10 +48,10 @@ fn nothing_jumps_on_a_line() {
         let [below, above] = assert_no_jump(LINE, keys, &[size], 3);
         assert!(below == "factor,finer-priors" && above != below, "{above}");
     }
-    for size in [255, 256, 520, 1024, 4096] {
-        assert_no_jump(LINE, POSITIVE, &[size], 3);
+    for (size, seeds) in [(255, 9), (256, 9), (520, 9), (1024, 5), (4096, 3)] {
+        assert_no_jump(LINE, POSITIVE, &[size], seeds);
     }
-    let [below, above] = assert_no_jump(LINE, SMOOTH, &[256], 1);
+    let [below, above] = assert_no_jump(LINE, SMOOTH, &[256], 5);
     assert!(below.contains(",active-set") && above.contains(",interior-point"));
     assert!(assert_no_jump(LINE, SMOOTH, &[4096], 1)[1].contains("thinned-interior-point"));
 }

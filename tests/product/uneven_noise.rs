@@ -38,7 +38,7 @@ fn drawn_readings_follow_their_model_and_intervals_hold_the_truth() {
     ] {
         let solved = Solved::new(&format!(
             "seeds.count = 60\nproblem.kernel = 'exp(-(s - t)^2 / 0.005)'\nproblem.truth = '100 * sin(pi * t)^4'\n\
-             problem.m = 150\nbasis.kind = 'linear'\nsampling.scheme = 'exact'\n{noise}\n{AREA}"
+             problem.m = 150\nbasis.kind = 'linear'\nregression.penalty = 'second-difference'\nsampling.scheme = 'exact'\n{noise}\n{AREA}"
         ));
         let [lower, upper] = ["lower", "upper"].map(|end| solved.quantity("area", end));
         let runs: Vec<usize> = (0..60).collect();

@@ -5,6 +5,7 @@ use crate::model::basis::Line;
 use crate::model::body::{Body, Span};
 use crate::model::subspace::Subspace;
 use crate::options::SHARP;
+use numeric::linalg;
 use numeric::stats::extent;
 
 /// No real feature is quite a box, so the narrowest ones stray by this share more than the draws.
@@ -17,35 +18,28 @@ pub fn envelope(
     priors: &Smoothness,
     subspace: &Subspace,
 ) -> Vec<[f64; 2]> {
-    let (mut of_bodies, mut of_background) = (Vec::new(), Vec::new());
+    let mut ranges = Vec::new();
     for of_fit in draws.chunk_by(|a, b| a.fit == b.fit) {
         let [as_drawn, narrowest] = shapes(of_fit, is_leading, &subspace.basis.lines);
-        for bodies in as_drawn.iter().chain(&narrowest) {
-            widen(&mut of_bodies, &subspace.values_of(bodies));
+        let mut background = Vec::new();
+        for (number, draw) in of_fit.iter().enumerate() {
+            if number == 0 || draw.background != of_fit[number - 1].background {
+                background = priors.values_of(&draw.background);
+            }
+            for bodies in [&as_drawn[number], &narrowest[number]] {
+                let mut values = subspace.values_of(bodies);
+                linalg::add(&mut values, 1.0, &background);
+                widen(&mut ranges, &values);
+            }
         }
         if let [line] = &subspace.basis.lines[..] {
             for k in 0..narrowest[0].len() {
-                close_gaps(
-                    &mut of_bodies,
-                    narrowest.iter().map(|bodies| bodies[k]).collect(),
-                    line,
-                );
+                let of_body = narrowest.iter().map(|bodies| bodies[k]).collect();
+                close_gaps(&mut ranges, of_body, &background, line);
             }
         }
-        of_fit
-            .iter()
-            .for_each(|draw| widen(&mut of_background, &draw.background));
     }
-    let at_end = |end: usize| {
-        of_background
-            .iter()
-            .map(|range| range[end])
-            .collect::<Vec<_>>()
-    };
-    let [low, high] = [0, 1].map(|end| priors.values_of(&at_end(end)));
-    (0..low.len())
-        .map(|k| [low[k] + of_bodies[k][0], high[k] + of_bodies[k][1]])
-        .collect()
+    ranges
 }
 
 fn widen(ranges: &mut Vec<[f64; 2]>, values: &[f64]) {
@@ -94,22 +88,20 @@ fn shapes(draws: &[Draw], is_leading: bool, lines: &[Line]) -> [Vec<Vec<Body>>; 
 }
 
 /// A body may lie anywhere between two of its draws, at the height of the lower one.
-fn close_gaps(ranges: &mut [[f64; 2]], mut draws: Vec<Body>, line: &Line) {
+fn close_gaps(ranges: &mut [[f64; 2]], mut draws: Vec<Body>, background: &[f64], line: &Line) {
     let (places, block) = (line.places(), (line.size as f64).recip());
     draws.sort_by(|a, b| a.spans[0].centre.total_cmp(&b.spans[0].centre));
     for pair in draws.windows(2) {
         let [first, last] = [pair[0], pair[1]]
             .map(|body| places.partition_point(|&place| place < body.spans[0].centre));
-        let [least, most] = extent(
-            pair.iter()
-                .map(|body| body.amount / body.spans[0].width().max(block)),
-        );
-        for [low, high] in &mut ranges[first..last] {
-            (*low, *high) = if least > 0.0 {
-                (*low, high.max(least))
-            } else {
-                (low.min(most.min(0.0)), *high)
-            };
+        let [one, other] =
+            [pair[0], pair[1]].map(|body| body.amount / body.spans[0].width().max(block));
+        let height = if one.abs() < other.abs() { one } else { other };
+        // Draws that overlap leave no gap.
+        let gap = pair[1].spans[0].centre - pair[0].spans[0].centre;
+        for k in (first..last).filter(|_| gap > 0.5 * pair[0].spans[0].width()) {
+            let [low, high] = ranges[k];
+            ranges[k] = extent([low, high, background[k] + height]);
         }
     }
 }

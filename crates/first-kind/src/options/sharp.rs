@@ -8,6 +8,8 @@ base::options! {
         odds_against_background: f64 = 1.0,
         /// The prior takes all widths below this share of an axis for one.
         narrow: f64 = 0.01,
+        /// A bump that is wider than this share is no sharp feature.
+        wide: f64 = 0.2,
         /// Where a smooth solution explains the data too, the band allows for no body narrower than this share of a
         /// line, or of a box's axis. Otherwise it would grow with the basis without end.
         least_width: [f64; 2] = [0.018, 0.05],
@@ -22,7 +24,7 @@ base::options! {
         /// The band holds bodies whose evidence is below the smooth priors' by less than this logarithm. Some of
         /// it comes only from the number of those priors.
         lead_of_smooth: f64 = 7.0,
-        /// Intervals hold those that are below by less than this, and so does the band beside a better fit of bodies.
+        /// Intervals hold those that are below by less than this. So does the band, on a background or beside a better fit.
         rival_evidence: f64 = 4.0,
         /// It holds so many fits of bodies.
         most_rivals: usize = 3,

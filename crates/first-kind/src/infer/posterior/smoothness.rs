@@ -68,9 +68,9 @@ impl Shape {
 pub struct Smoothness {
     /// The points along each axis.
     pub(super) shape: Vec<usize>,
-    /// The places of the first and the last of them, and whether each stands for a hat.
+    /// The places of the first and the last of them, and what kind of function each stands for.
     pub(super) ranges: Vec<[f64; 2]>,
-    pub(super) are_hats: bool,
+    pub(super) kind: Kind,
     /// Whether each is one unknown, so that no spike is narrower.
     pub(super) are_unknowns: bool,
     /// Products of cosines at the points, and those of them that are features.
@@ -119,7 +119,11 @@ impl Smoothness {
         let on_grid = Self::on(&places, basis.ends, mean, right_factor);
         Self {
             are_unknowns: basis.lines.iter().all(Line::is_complete) && shape == basis.shape(),
-            are_hats: basis.lines[0].kind == Kind::Linear || shape != basis.shape(),
+            kind: if shape == basis.shape() {
+                basis.lines[0].kind
+            } else {
+                Kind::Linear
+            },
             to_coefficients,
             to_values,
             ..on_grid
@@ -138,7 +142,7 @@ impl Smoothness {
             to_coefficients: own.projector(line)?.into(),
             to_values: line.at(&own.basis.lines[0].centres()).into(),
             is_finer: true,
-            are_hats: line.kind == Kind::Linear,
+            kind: line.kind,
             are_unknowns: line.is_complete(),
             ..Self::on(
                 &[line.places()],
@@ -188,7 +192,7 @@ impl Smoothness {
             to_coefficients: Kronecker::identity(&shape),
             to_values: Kronecker::identity(&shape),
             is_finer: false,
-            are_hats: false,
+            kind: Kind::Constant,
             are_unknowns: false,
             ranges: places
                 .iter()

@@ -34,6 +34,13 @@ pub struct Fitted {
 }
 
 impl Fitted {
+    /// Whether it has only wide bumps on a background, which the smooth priors hold too.
+    pub fn is_smooth(&self) -> bool {
+        let is_bump =
+            |body: &Body| body.spans[0].softness > 0.5 && body.spans[0].width() > SHARP.wide;
+        self.size.ratio > 0.0 && self.bodies.iter().all(is_bump)
+    }
+
     pub fn by_evidence(&self, other: &Self) -> std::cmp::Ordering {
         self.size.log_evidence.total_cmp(&other.size.log_evidence)
     }

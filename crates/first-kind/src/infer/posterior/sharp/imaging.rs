@@ -6,6 +6,7 @@
 use std::f64::consts::TAU;
 
 use super::super::smoothness::Smoothness;
+use crate::model::basis::Kind;
 use crate::model::body::{Body, Span, TAIL};
 use numeric::linalg::{self, Matrix};
 use numeric::tensor::outer_product;
@@ -31,8 +32,9 @@ pub struct Cells {
     stencil: usize,
     /// One over the product of each node's distances from the others.
     scales: Vec<f64>,
-    /// Hats blur a function more than cells do, which the weights undo.
-    are_hats: bool,
+    /// The share of their second difference that the sums lose. Hats blur a function more than cells do, which this
+    /// undoes. Cosines ripple from point to point, which it evens out.
+    sharpening: f64,
 }
 
 impl Cells {
@@ -62,7 +64,7 @@ impl Cells {
         let mut wider = [0.0; STENCILS[0] + 2];
         for (k, weight) in own[..self.stencil].iter().enumerate() {
             let sharpening =
-                f64::from(self.are_hats && (1..self.count).contains(&(first + k))) * weight / 24.0;
+                f64::from((1..self.count).contains(&(first + k))) * weight * self.sharpening;
             wider[k] -= sharpening;
             wider[k + 1] += weight + 2.0 * sharpening;
             wider[k + 2] -= sharpening;
@@ -82,7 +84,8 @@ impl Cells {
         );
         let stride = (deviation / STEPS_OF_A_BUMP).floor().max(1.0);
         // The steps, and hats, add a variance of their own.
-        let variance = deviation * deviation - (stride * stride + f64::from(self.are_hats)) / 12.0;
+        let variance =
+            deviation * deviation - stride * stride / 12.0 - 2.0 * self.sharpening.max(0.0);
         let first = ((centre - TAIL * deviation) / stride).floor().max(0.0) * stride;
         let last = ((centre + TAIL * deviation).ceil() as usize).min(self.count);
         let from_centre = first + 0.5 * stride - centre;
@@ -155,7 +158,11 @@ impl Imaging {
                 step,
                 narrowest: f64::from(priors.are_unknowns) * step,
                 stencil,
-                are_hats: priors.are_hats && stencil > 2,
+                sharpening: match priors.kind {
+                    Kind::Linear if stencil > 2 => 1.0 / 24.0,
+                    Kind::Cosine => -0.25,
+                    _ => 0.0,
+                },
             }
         };
         let axes: Vec<Cells> = priors.shape.iter().zip(&priors.ranges).map(along).collect();

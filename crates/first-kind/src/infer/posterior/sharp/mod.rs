@@ -49,9 +49,16 @@ pub fn find(
         let beside = best.as_ref().map_or(f64::NEG_INFINITY, |best| {
             best.size.log_evidence - SHARP.rival_evidence
         });
-        let to_beat = beside.max(of_smooth - SHARP.lead_of_smooth);
+        // With a background the smooth priors are among the fits, and any chance body would come near them.
+        let lead = if fitter.ratio > 0.0 {
+            SHARP.rival_evidence
+        } else {
+            SHARP.lead_of_smooth
+        };
+        let to_beat = beside.max(of_smooth - lead);
         let fits = search::grow(fitter, &starts, to_beat, smooth.noise).into_iter();
-        fits.filter(|fit| fit.size.log_evidence > to_beat)
+        let adds = |fit: &Fitted| !fit.is_smooth() || fit.size.log_evidence > of_smooth;
+        fits.filter(|fit| fit.size.log_evidence > to_beat && adds(fit))
             .max_by(Fitted::by_evidence)
     };
     let mut best = search(fitter.with_ratio(0.0), &None);
