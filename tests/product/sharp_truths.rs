@@ -118,6 +118,27 @@ fn two_exponentials_are_counted_and_their_intervals_are_tight() {
     assert_close(median(&ratios), 1.0, 0.15);
 }
 
+/// Lanczos's sum of three exponentials, to six digits.
+#[test]
+fn three_close_exponentials_are_told_apart() {
+    let rates = [(1.0, 0.0951), (3.0, 0.8607), (5.0, 1.5576)];
+    let exact = Readings::of(24, 1.2, |s| {
+        rates
+            .iter()
+            .map(|(t, amount)| amount * (-s * t).exp())
+            .sum()
+    });
+    let keys = "problem.kernel = 'exp(-s * t)'\nproblem.domain = [0.1, 20]\nproblem.scale = 'log'";
+    for seed in 0..3 {
+        let positions = exact
+            .with_noise(1e-6, seed)
+            .solve(&[keys, SPIKES])
+            .column("spikes", "position");
+        assert_eq!(positions.len(), 3);
+        (0..3).for_each(|k| assert_close(positions[k], rates[k].0, 0.02));
+    }
+}
+
 #[test]
 fn spikes_lie_on_their_blocks_and_their_number_can_be_fixed() {
     let readings = blurred_lines().plus(|_| 0.003).with_noise(2e-5, 2);

@@ -230,7 +230,7 @@ pub fn of_solution(
     let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
     warnings.extend(piled_at_an_end(model, closest));
     if !regulariser.adapts() {
-        warnings.extend(poor_beta(model, fit, posterior)?);
+        warnings.extend(poor_beta(model, fit, posterior.guide())?);
     }
     Ok(warnings)
 }

@@ -16,5 +16,5 @@ pub use self::fitting::FITTING;
 pub use self::noise::NOISE;
 pub use self::posterior::POSTERIOR;
 pub use self::reduction::REDUCTION;
-pub use self::sharp::{Drawing, SHARP};
+pub use self::sharp::{Effort, SHARP};
 pub use self::thresholds::THRESHOLDS;

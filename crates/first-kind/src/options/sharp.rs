@@ -28,21 +28,28 @@ base::options! {
         rival_evidence: f64 = 4.0,
         /// It holds so many fits of bodies.
         most_rivals: usize = 3,
-        /// `auto` aims at bodies only if their evidence is above the smooth priors' by this logarithm. A box explains
+        /// Bodies lead only if their evidence is above the smooth priors' by this logarithm. A box explains
         /// a smooth bump with fewer numbers than any of those, so a small lead says nothing.
         decisive_evidence: f64 = 12.0,
-        /// So few draws need more noise for their extremes to reach a band's level.
-        for_the_band: Drawing = Drawing { pairs: [13, 7], steps: 4, caution: 1.2 },
-        /// These give the intervals of spikes that the user asks for, to about 8%.
-        for_spikes: Drawing = Drawing { pairs: [100, 7], steps: 24, caution: 1.0 },
+        /// `auto` aims at them only beyond this. Real spectra with cusps come to 30, and would split into peaks.
+        guiding_evidence: f64 = 40.0,
+        /// Every run pays for this. So few draws need more noise for their extremes to reach a band's level.
+        for_the_band: Effort = Effort { steps: 15, trial_steps: 1, setbacks: 0, pairs: [13, 7], draw_steps: 4, caution: 1.2 },
+        /// This finds the spikes that the user asks for, and gives their intervals to about 8%.
+        for_spikes: Effort = Effort { steps: 100, trial_steps: 30, setbacks: 2, pairs: [100, 7], draw_steps: 24, caution: 1.0 },
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Drawing {
+pub struct Effort {
+    /// The most steps of a fit, and of the trial that shows whether a body can be spared.
+    pub steps: usize,
+    pub trial_steps: usize,
+    /// So many bodies in a row may be taken away at a loss, since some can only go together.
+    pub setbacks: usize,
     /// The antithetic pairs of draws from the best fit, and from each other one.
     pub pairs: [usize; 2],
     /// Each is fitted in at most so many steps, to noise that is this much larger than the data's.
-    pub steps: usize,
+    pub draw_steps: usize,
     pub caution: f64,
 }

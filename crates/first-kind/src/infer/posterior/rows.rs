@@ -223,7 +223,12 @@ impl Rows<'_> {
         for &count in priors.shape.iter().filter(|_| !priors.are_unknowns) {
             stride /= count;
             let twice = |values: &[f64]| second_differences(values, count, stride);
-            linalg::add(&mut sixth, 1.0, &twice(&twice(&twice(function))));
+            // Differences that an end cuts short would not cancel.
+            let within = |(k, value): (usize, &f64)| {
+                value * f64::from((4..count.saturating_sub(4)).contains(&(k / stride % count)))
+            };
+            let inner: Vec<f64> = function.iter().enumerate().map(within).collect();
+            linalg::add(&mut sixth, 1.0, &twice(&twice(&twice(&inner))));
         }
         let errors = self.image(&sixth, priors);
         let nearby =

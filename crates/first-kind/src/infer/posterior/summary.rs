@@ -6,6 +6,7 @@ use super::sharp::Draw;
 use super::smoothness::Smoothness;
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
+use crate::options::SHARP;
 use crate::solve::{Aim, Spikes};
 use numeric::stats::rms;
 
@@ -47,13 +48,22 @@ pub struct Posterior {
 }
 
 impl Posterior {
+    /// The explanation that `auto` goes by. No real feature is quite a body, so a smooth one does unless it is far behind.
+    pub fn guide(&self) -> &Self {
+        let is_near = |ours: &&Self| {
+            ours.sharp.is_empty() && ours.log_evidence > self.log_evidence - SHARP.guiding_evidence
+        };
+        self.explanations().find(is_near).unwrap_or(self)
+    }
+
     /// What `auto` brings a solution in this subspace nearest to.
     pub fn aim<'a>(&'a self, subspace: &'a Subspace) -> Aim<'a> {
+        let guide = self.guide();
         Aim {
-            coefficients: &self.coefficients,
-            size: rms(&self.values),
-            uncertainty: rms(&self.deviations),
-            parameters: self.parameters,
+            coefficients: &guide.coefficients,
+            size: rms(&guide.values),
+            uncertainty: rms(&guide.deviations),
+            parameters: guide.parameters,
             subspace,
             has_noisy_operator: false,
         }

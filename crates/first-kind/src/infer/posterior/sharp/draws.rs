@@ -6,7 +6,7 @@ use super::super::candidate::Candidate;
 use super::super::smoothness::Smoothness;
 use super::fit::{Fitted, Fitter};
 use crate::model::body::Body;
-use crate::options::Drawing;
+
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
@@ -26,12 +26,7 @@ pub struct Draw {
 }
 
 /// Antithetic pairs, of which the first is the fit itself. They depend on no run's seed.
-pub fn draws_of(
-    fitter: &Fitter,
-    (rank, fit): (usize, &Fitted),
-    priors: &Smoothness,
-    drawing: Drawing,
-) -> Vec<Draw> {
+pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothness) -> Vec<Draw> {
     let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64]);
     let mut noise = vec![0.0; fitter.data.len()];
     let derivatives = fitter.derivatives(&fit.bodies);
@@ -39,7 +34,7 @@ pub fn draws_of(
     // Where the data cannot tell a box from a bump, the draws hold both.
     let mut may_have_softness = [fitter.along_an_axis() > 2; 2];
     let mut all = vec![fit.bodies.clone(); 2];
-    for pair in 1..drawing.pairs[usize::from(rank > 0)] {
+    for pair in 1..fitter.effort.pairs[usize::from(rank > 0)] {
         stream.fill_normal(&mut noise);
         // The sign of a singular vector is arbitrary, and must not change the draws.
         noise
@@ -50,11 +45,11 @@ pub fn draws_of(
             let mut noisier = fitter.with_ratio(fitter.ratio);
             linalg::add(
                 &mut noisier.data,
-                sign * drawing.caution * fit.size.noise.sqrt(),
+                sign * fitter.effort.caution * fit.size.noise.sqrt(),
                 &noise,
             );
             let refit = |mut bodies: Vec<Body>| {
-                noisier.descend(&mut bodies, drawing.steps, Some(&derivatives));
+                noisier.descend(&mut bodies, fitter.effort.draw_steps, Some(&derivatives));
                 is_sound(&bodies).then_some(bodies)
             };
             let softness = pair % 2;

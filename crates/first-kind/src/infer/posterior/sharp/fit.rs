@@ -5,7 +5,7 @@
 use super::super::candidate::{Candidate, Equations, Size};
 use super::imaging::Imaging;
 use crate::model::body::Body;
-use crate::options::SHARP;
+use crate::options::{Effort, SHARP};
 use numeric::damped::Damped;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, multiply};
@@ -28,6 +28,7 @@ pub struct Fitted {
     pub bodies: Vec<Body>,
     /// The background's size, with the evidence and the noise of the whole.
     pub size: Size,
+    pub misfit: f64,
     /// What the bodies cost of the evidence's logarithm.
     pub price: f64,
     pub has_widths: bool,
@@ -55,6 +56,7 @@ pub struct Fitter<'a> {
     pub is_positive: bool,
     /// Otherwise all bodies are spikes.
     pub has_widths: bool,
+    pub effort: Effort,
     pub ratio: f64,
     pub weights: Vec<f64>,
     pub data: Vec<f64>,
@@ -66,6 +68,7 @@ impl<'a> Fitter<'a> {
         background: &'a Candidate,
         imaging: &'a Imaging,
         is_positive: bool,
+        effort: Effort,
     ) -> Self {
         let (weights, data) = (Vec::new(), Vec::new());
         Self {
@@ -74,6 +77,7 @@ impl<'a> Fitter<'a> {
             imaging,
             is_positive,
             has_widths: true,
+            effort,
             ratio: 0.0,
             weights,
             data,
@@ -299,6 +303,12 @@ impl<'a> Fitter<'a> {
         }
     }
 
+    /// The nearest best fit.
+    pub fn fit(&self, mut bodies: Vec<Body>) -> Fitted {
+        self.descend(&mut bodies, self.effort.steps, None);
+        self.assess(bodies)
+    }
+
     /// The bodies with their evidence. Centres lie anywhere, and widths have a prior that is even in their logarithm, down to narrow ones.
     pub fn assess(&self, mut bodies: Vec<Body>) -> Fitted {
         let residual = self.set_amounts(&mut bodies);
@@ -337,6 +347,7 @@ impl<'a> Fitter<'a> {
         Fitted {
             size: self.judge(misfit, count, 2.0 * (price - of_background)),
             bodies,
+            misfit,
             price,
             has_widths: self.has_widths,
         }

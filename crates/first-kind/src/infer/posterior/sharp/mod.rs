@@ -14,7 +14,7 @@ use self::imaging::Imaging;
 use self::search::Starts;
 use super::candidate::{Candidate, Equations, Size};
 use super::smoothness::Smoothness;
-use crate::options::{Drawing, SHARP};
+use crate::options::SHARP;
 use crate::solve::Spikes;
 
 pub struct Sharp {
@@ -42,7 +42,13 @@ pub fn find(
         &(background.svd.u.transpose() * &equations.left_factor),
     );
 
-    let fitter = Fitter::new(equations, background, &imaging, is_positive);
+    let fitter = Fitter::new(
+        equations,
+        background,
+        &imaging,
+        is_positive,
+        SHARP.for_the_band,
+    );
     let (starts, smooth) = (Starts::new(&fitter), background.likeliest());
     // The best fit of a search, if it can stand beside the best so far.
     let search = |fitter: Fitter, best: &Option<Fitted>| {
@@ -82,12 +88,7 @@ pub fn find(
             .chain([widened])
             .max_by(Fitted::by_evidence);
     }
-    with_draws(
-        best.into_iter().chain(of_spikes).collect(),
-        &fitter,
-        priors,
-        SHARP.for_the_band,
-    )
+    with_draws(best.into_iter().chain(of_spikes).collect(), &fitter, priors)
 }
 
 /// Spikes alone: so many, or as many as the evidence asks for.
@@ -102,7 +103,14 @@ pub fn find_spikes(
         priors,
         &(background.svd.u.transpose() * &equations.left_factor),
     );
-    let fitter = Fitter::new(equations, background, &imaging, is_positive).for_spikes();
+    let fitter = Fitter::new(
+        equations,
+        background,
+        &imaging,
+        is_positive,
+        SHARP.for_spikes,
+    )
+    .for_spikes();
     let starts = Starts::new(&fitter);
     let mut fits = match spikes.count {
         Some(count) => vec![search::grow_to(count, &fitter, &starts)],
@@ -116,16 +124,11 @@ pub fn find_spikes(
     if fits.is_empty() {
         fits.push(search::grow_to(1, &fitter, &starts));
     }
-    with_draws(fits, &fitter, priors, SHARP.for_spikes)
+    with_draws(fits, &fitter, priors)
 }
 
 /// The best of these fits and its rivals, with draws from each.
-fn with_draws(
-    mut fits: Vec<Fitted>,
-    fitter: &Fitter,
-    priors: &Smoothness,
-    drawing: Drawing,
-) -> Option<Sharp> {
+fn with_draws(mut fits: Vec<Fitted>, fitter: &Fitter, priors: &Smoothness) -> Option<Sharp> {
     let background = fitter.background;
     fits.retain(|fit| fit.size.log_evidence.is_finite());
     fits.sort_by(|a, b| b.by_evidence(a));
@@ -136,7 +139,7 @@ fn with_draws(
 
     let mut draws = Vec::new();
     for (number, fit) in fits.iter().enumerate() {
-        draws.extend(draws_of(&fitter.of(fit), (number, fit), priors, drawing));
+        draws.extend(draws_of(&fitter.of(fit), (number, fit), priors));
     }
     let of_background: f64 = background.shares(best.size).iter().sum();
     Some(Sharp {

@@ -10,7 +10,7 @@ use numeric::tall;
 
 /// New bodies are tried at so many places for each equation, and at least at the second number.
 const PLACES: (usize, usize) = (2, 48);
-const MAX_STEPS: usize = 15;
+
 /// The background's size moves in steps of this ratio, and is none below the second number times the noise.
 const SIZES: (f64, f64) = (5.0, 0.1);
 
@@ -158,9 +158,7 @@ pub fn grow(mut fitter: Fitter, starts: &Starts, to_beat: f64, noise: f64) -> Ve
         let Some(born) = starts.best(&fitter, last, SHARP.least_gain) else {
             break;
         };
-        let mut bodies = [&last.bodies[..], &[born]].concat();
-        fitter.descend(&mut bodies, MAX_STEPS, None);
-        let mut next = fitter.assess(bodies);
+        let mut next = fitter.fit([&last.bodies[..], &[born]].concat());
         if has_background {
             next = resize(&fitter, next);
             fitter = fitter.with_ratio(next.size.ratio);
@@ -192,50 +190,60 @@ pub fn grow(mut fitter: Fitter, starts: &Starts, to_beat: f64, noise: f64) -> Ve
     all
 }
 
-/// So many spikes, whatever their evidence; fewer if a further one would have no amount.
+/// So many spikes, whatever their evidence; fewer if a further one would have no amount. One too many are fitted
+/// too, since what is left of those is often better.
 pub fn grow_to(count: usize, fitter: &Fitter, starts: &Starts) -> Fitted {
+    let one_more = |fitted: &Fitted| {
+        let body = starts.best(fitter, fitted, 0.0)?;
+        Some(fitter.fit([&fitted.bodies[..], &[body]].concat()))
+    };
     let mut fitted = fitter.assess(Vec::new());
     for _ in 0..count {
-        let Some(body) = starts.best(fitter, &fitted, 0.0) else {
-            break;
-        };
-        let mut bodies = [&fitted.bodies[..], &[body]].concat();
-        fitter.descend(&mut bodies, 4 * MAX_STEPS, None);
-        fitted = fitter.assess(bodies);
+        fitted = one_more(&fitted).unwrap_or(fitted);
     }
-    fitted
+    let back = one_more(&fitted).and_then(|more| one_fewer(fitter, &more));
+    let is_better = |back: &Fitted| back.bodies.len() == count && back.misfit < fitted.misfit;
+    back.filter(is_better).unwrap_or(fitted)
 }
 
 /// The best fit that some spikes lead to, once they may have widths.
 pub fn widen(fitter: &Fitter, spikes: &Fitted, to_beat: f64) -> Fitted {
-    let mut bodies = spikes.bodies.clone();
-    fitter.descend(&mut bodies, MAX_STEPS, None);
-    let widened = fitter.assess(bodies);
+    let widened = fitter.fit(spikes.bodies.clone());
     prune(fitter, &widened, to_beat).pop().unwrap_or(widened)
 }
 
 /// Better fits without some of the bodies. An early body often stood for several later ones.
 fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
-    let mut better: Vec<Fitted> = Vec::new();
-    loop {
-        let last = better.last().unwrap_or(from);
+    let (mut better, mut last) = (Vec::new(), from.clone());
+    let mut setbacks = 0;
+    while setbacks <= fitter.effort.setbacks {
         let saving = last.price / last.bodies.len() as f64;
-        let without = |k: usize| {
-            let mut bodies = [&last.bodies[..k], &last.bodies[k + 1..]].concat();
-            (fitter.descend(&mut bodies, 1, None), bodies)
+        let is_hopeful = last.size.log_evidence + 2.0 * saving > to_beat;
+        let Some(next) = is_hopeful.then(|| one_fewer(fitter, &last)).flatten() else {
+            break;
         };
-        let is_hopeful = last.bodies.len() > 1 && last.size.log_evidence + 2.0 * saving > to_beat;
-        let trials = (0..last.bodies.len()).filter(|_| is_hopeful).map(without);
-        let Some((_, mut bodies)) = trials.min_by(|a, b| a.0.total_cmp(&b.0)) else {
-            return better;
-        };
-        fitter.descend(&mut bodies, MAX_STEPS, None);
-        let next = fitter.assess(bodies);
-        if next.size.log_evidence < last.size.log_evidence {
-            return better;
+        setbacks += 1;
+        if next.by_evidence(better.last().unwrap_or(from)).is_ge() {
+            better.push(next.clone());
+            setbacks = 0;
         }
-        better.push(next);
+        last = next;
     }
+    better
+}
+
+/// The fit without the body that is most easily spared, unless there is only one.
+fn one_fewer(fitter: &Fitter, Fitted { bodies, .. }: &Fitted) -> Option<Fitted> {
+    let without = |k: usize| {
+        let mut rest = [&bodies[..k], &bodies[k + 1..]].concat();
+        (
+            fitter.descend(&mut rest, fitter.effort.trial_steps, None),
+            rest,
+        )
+    };
+    let trials = (0..bodies.len()).filter(|_| bodies.len() > 1).map(without);
+    let (_, rest) = trials.min_by(|a, b| a.0.total_cmp(&b.0))?;
+    Some(fitter.fit(rest))
 }
 
 /// The fit at the nearest best size of the background.
@@ -259,8 +267,5 @@ fn resize(fitter: &Fitter, start: Fitted) -> Fitted {
     if best.size.ratio == start.size.ratio {
         return best;
     }
-    let resized = fitter.with_ratio(best.size.ratio);
-    let mut bodies = best.bodies;
-    resized.descend(&mut bodies, MAX_STEPS, None);
-    resized.assess(bodies)
+    fitter.with_ratio(best.size.ratio).fit(best.bodies)
 }
