@@ -18,6 +18,8 @@ const ROUNDING: f64 = 1e-13;
 
 /// Readings are drawn for at most so many rows, since each is stored.
 const MOST_DRAWN: f64 = 4e6;
+/// No instrument counts so far.
+const MOST_COUNTS: f64 = 1e18;
 
 pub fn read(
     reader: &mut Reader,
@@ -41,9 +43,9 @@ pub fn read(
         NoiseModel::Counts => Growth::Counts,
         NoiseModel::Relative => Growth::Relative(read_share(reader, has_rhs)?),
     };
-    let negative = measurements
-        .and_then(|data| Some((data, data.values.iter().position(|&value| value < 0.0)?)));
-    let mistake = match (growth, negative) {
+    let is_no_count = |value: &f64| !(0.0..=MOST_COUNTS).contains(value);
+    let no_count = measurements.and_then(|data| Some((data, data.values.iter().position(is_no_count)?)));
+    let mistake = match (growth, no_count) {
         (Growth::Counts, _) if rows.has_parts() => {
             "counts are not complex; use `relative` or `auto`".into()
         }
@@ -51,7 +53,7 @@ pub fn read(
             format!("counts have their own σ; leave out `{SIGMA}`")
         }
         (Growth::Counts, Some((data, row))) => format!(
-            "{} {} has {}, which is no count; give the raw counts with their background in `problem.terms`, or use `auto`",
+            "{} {} has {:?}, which is no count; give the raw counts with their background in `problem.terms`, or use `auto`",
             data.unit, data.places[row], data.values[row]
         ),
         _ if has_rhs && measurements.is_none() => format!(

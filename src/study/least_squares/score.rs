@@ -7,7 +7,6 @@ use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
 use base::error::Result;
 use first_kind::infer::solution::{Sampled, Solution};
-use first_kind::infer::spikes;
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::space::slices;
 use first_kind::model::subspace::{Projected, Subspace};
@@ -65,12 +64,8 @@ impl Scorer<'_> {
         if wants("solution") {
             outcome.solution = self.solution();
         }
-        if self.solution.are_spikes {
-            let (space, confidence) = (
-                &self.problem.operator.columns,
-                self.job.regression.confidence,
-            );
-            outcome.spikes = spikes::list(&self.solution.posterior, space, confidence);
+        if !self.solution.spikes.is_empty() {
+            outcome.spikes.clone_from(&self.solution.spikes);
         } else if wants("beta_scan") {
             outcome.scan = self.scan()?;
         }

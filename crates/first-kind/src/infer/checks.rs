@@ -117,7 +117,7 @@ fn saturated(problem: &Problem) -> Option<Warning> {
         count => format!("{count} readings stop"),
     };
     Some(Code::Saturated.warning(format!(
-        "{readings} at {limit}, where the others predict more: the detector was saturated; {fate}"
+        "{readings} at {limit}, which noise would not do: the detector was saturated; {fate}"
     )))
 }
 

@@ -57,9 +57,8 @@ impl<'a> FirstLook<'a> {
     /// priors' grid may show are left out.
     pub fn sharp_residuals(&self, priors: &Smoothness) -> Result<Option<Residuals>> {
         let shapes = Shapes {
-            cells: None,
             may_be_sharp: true,
-            spikes: None,
+            ..Shapes::SMOOTH
         };
         let posterior = self
             .rows

@@ -92,12 +92,13 @@ impl<'a> NoiseEstimate<'a> {
             .find(|ours| ours.sharp.is_empty())
             .unwrap_or(&posterior);
         let ripple = rows.image(&grid_ripple(&smooth.function), priors);
-        let is_grid_limited = !posterior.sharp.is_empty()
-            && CHECKS.share_of_bound * rms(&rows.grid_errors(&posterior.function, priors))
-                > posterior.noise.sqrt();
+        let at_edges = match posterior.sharp.is_empty() {
+            true => 0.0,
+            false => CHECKS.share_of_bound * rms(&rows.grid_errors(&posterior.function, priors)),
+        };
         Ok(Self {
-            is_grid_limited,
-            shows_grid: rms(&ripple).powi(2) > CHECKS.share_of_grid * posterior.noise,
+            is_grid_limited: at_edges.powi(2) > posterior.noise,
+            shows_grid: rms(&ripple).max(at_edges).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,
             factorisation,
             posterior,

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::noise_estimate::{Goodness, Outlier};
 use super::posterior::{Posterior, Smoothness};
+use super::spikes::Spike;
 use super::terms::Terms;
 use crate::model::parametric::Parameter;
 use crate::reduce::sampling::{Draw, Estimate};
@@ -34,8 +35,8 @@ pub struct Solution {
     pub warnings: Vec<Warning>,
     /// Whether the error of the priors' grid may show in the data.
     pub shows_grid: bool,
-    /// Whether the solution is the spikes of the posterior, and no penalised fit.
-    pub are_spikes: bool,
+    /// If there are any, the solution is these spikes of the posterior, and no penalised fit.
+    pub spikes: Vec<Spike>,
 }
 
 /// A parameter of the formulas, as the run found it.

@@ -5,13 +5,14 @@ use super::posterior::{Draw, Posterior, Smoothness};
 use super::terms::Terms;
 use crate::model::body::Body;
 use crate::model::operator::MAX_DIMENSION;
-use crate::model::space::{Axis, Space};
+use crate::model::space::Space;
 use crate::model::subspace::Subspace;
 use crate::solve::{Fit, Spread};
 use numeric::linalg::{self, Matrix};
 use numeric::stats::{difference, extent, quantile};
 
 /// Each number comes as its estimate, and the lower and the upper end of its interval.
+#[derive(Clone)]
 pub struct Spike {
     pub position: [[f64; 3]; MAX_DIMENSION],
     /// The integral of the solution over the spike.
@@ -57,41 +58,46 @@ pub fn refit(terms: &mut Terms, fit: &Fit, noise: &NoiseEstimate, priors: &Smoot
     terms.estimates.clone_from(&terms.posterior_means);
 }
 
-/// In the order of their positions.
-pub fn list(posterior: &Posterior, space: &Space, confidence: f64) -> Vec<Spike> {
-    let draws = of_best(posterior);
+/// A body's amount, and its position along each axis, in the user's units.
+fn numbers(body: &Body, space: &Space) -> Vec<f64> {
     let volume: f64 = space
         .axes
         .iter()
         .map(|axis| axis.end - axis.start)
         .product();
+    let position = space.axes.iter().zip(&body.spans).map(|(axis, span)| {
+        let position = axis.start + span.centre * (axis.end - axis.start);
+        if axis.is_log {
+            position.exp()
+        } else {
+            position
+        }
+    });
+    [volume * body.amount].into_iter().chain(position).collect()
+}
+
+/// In the order of their positions.
+pub fn list(posterior: &Posterior, space: &Space, confidence: f64) -> Vec<Spike> {
+    let (draws, tail) = (of_best(posterior), 0.5 * (1.0 - confidence));
     let spike = |k: usize| {
-        let summary = |number: &dyn Fn(&Body) -> f64| {
-            let (own, tail) = (number(&draws[0].bodies[k]), 0.5 * (1.0 - confidence));
-            let ends = [tail, 1.0 - tail]
-                .map(|share| quantile(draws.iter().map(|draw| number(&draw.bodies[k])), share));
+        let drawn: Vec<Vec<f64>> = draws
+            .iter()
+            .map(|draw| numbers(&draw.bodies[k], space))
+            .collect();
+        let summary = |which: usize| {
+            let values = || {
+                drawn
+                    .iter()
+                    .filter_map(|numbers| numbers.get(which).copied())
+            };
+            let own = values().next().unwrap_or(0.0);
+            let ends = [tail, 1.0 - tail].map(|share| quantile(values(), share));
             let [low, high] = extent(ends.into_iter().flatten().chain([own]));
             [own, low, high]
         };
-        let along = |which: usize, axis: &Axis| {
-            let position =
-                |body: &Body| axis.start + body.spans[which].centre * (axis.end - axis.start);
-            summary(&position).map(|position| {
-                if axis.is_log {
-                    position.exp()
-                } else {
-                    position
-                }
-            })
-        };
         Spike {
-            position: std::array::from_fn(|which| {
-                space
-                    .axes
-                    .get(which)
-                    .map_or([0.0; 3], |axis| along(which, axis))
-            }),
-            amount: summary(&|body| volume * body.amount),
+            amount: summary(0),
+            position: std::array::from_fn(|axis| summary(1 + axis)),
         }
     };
     let mut spikes: Vec<Spike> = (0..draws.first().map_or(0, |best| best.bodies.len()))
@@ -99,4 +105,26 @@ pub fn list(posterior: &Posterior, space: &Space, confidence: f64) -> Vec<Spike>
         .collect();
     spikes.sort_by(|a, b| a.position[0][0].total_cmp(&b.position[0][0]));
     spikes
+}
+
+/// Widens the intervals to hold another fit that the data allow, with the same scatter. Each spike goes by the nearest of that fit.
+pub fn allow_for(spikes: &mut [Spike], bodies: &[Body], space: &Space) {
+    let others: Vec<Vec<f64>> = bodies.iter().map(|body| numbers(body, space)).collect();
+    for spike in spikes {
+        let distance = |other: &&Vec<f64>| {
+            let apart = other[1..]
+                .iter()
+                .zip(&spike.position)
+                .map(|(other, ours)| other - ours[0]);
+            apart.fold(0.0, f64::hypot)
+        };
+        let nearest = others
+            .iter()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let ours = [&mut spike.amount].into_iter().chain(&mut spike.position);
+        for ([own, low, high], other) in ours.zip(nearest.into_iter().flatten()) {
+            let shift = other - *own;
+            (*low, *high) = (*low + shift.min(0.0), *high + shift.max(0.0));
+        }
+    }
 }

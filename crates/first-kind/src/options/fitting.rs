@@ -18,7 +18,7 @@ base::options! {
         /// Over this share of its range, the data are taken to be linear in a parameter.
         nearly_linear: f64 = 0.2,
         /// Values that fit as well stay in an interval until −2 log evidence has risen by this much more.
-        doubt_of_priors: f64 = 20.0,
+        doubt_of_priors: f64 = 40.0,
         /// A profile is taken for its parabola if their widths agree within this factor.
         like_parabola: f64 = 2.0,
     }

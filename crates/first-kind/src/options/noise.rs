@@ -10,6 +10,10 @@ base::options! {
         faintest: f64 = 1e-5,
         /// A row's level is raised until its reading is within this many σ of it.
         furthest_reading: f64 = 6.0,
+        /// And within so many counts more.
+        few_counts: f64 = 4.0,
+        /// Whole readings up to this one are counts, whatever their scatter.
+        surely_counts: f64 = 8.0,
         /// With fewer pairs of neighbours, no law is sought.
         fewest_pairs: usize = 12,
         /// The log prior odds against growth that nobody stated. Even noise passes them once in 300 runs.
@@ -22,10 +26,16 @@ base::options! {
         least_power: f64 = 0.4,
         /// That slope must explain this share of the σ's scatter from row to row.
         explained: f64 = 0.6,
+        /// It has an offset if a line in the low readings explains this share of their σ².
+        straight: f64 = 0.99,
         /// Such a σ may stand if its bias adds less than this to χ².
         harmless_bias: f64 = 1.0,
         /// So many equal readings at the top may be clipped.
         fewest_clipped: usize = 3,
+        /// Readings are equal within this share of their typical second difference.
+        tied: f64 = 0.01,
+        /// So many need no other sign, if the rows beside them are noisy.
+        surely_clipped: usize = 6,
         /// They must be this many times as many as the further ties at each of the next values.
         clipped_for_each_tie: usize = 5,
         /// The others must predict a value beyond them by this many of their neighbours' σ.

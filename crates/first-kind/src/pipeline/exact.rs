@@ -50,8 +50,14 @@ pub fn solve(
 
     let assumptions = &regulariser.assumptions;
     let mut terms = Terms::new(&problem, all_rows, assumptions, (&noise, colour), &fit)?;
+    let mut spikes = Vec::new();
     if are_spikes {
         spikes::refit(&mut terms, &fit, &noise, &assumptions.of_rows);
+        spikes = spikes::list(
+            posterior,
+            &problem.operator.columns,
+            regulariser.settings.confidence,
+        );
     }
     let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
     let goodness = noise.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
@@ -78,7 +84,7 @@ pub fn solve(
         posterior: noise.posterior,
         priors: regulariser.assumptions.of_rows.clone(),
         terms,
-        are_spikes,
+        spikes,
         parameters: Vec::new(),
         goodness: Some(goodness),
         outliers: noise.outliers,

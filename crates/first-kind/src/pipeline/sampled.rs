@@ -91,7 +91,7 @@ pub fn solve(
         posterior,
         priors: regulariser.assumptions.of_system.clone(),
         terms,
-        are_spikes: false,
+        spikes: Vec::new(),
         parameters: Vec::new(),
         outliers: noise.map_or(Vec::new(), |noise| noise.outliers),
         sampled: Some(sampled),

@@ -207,14 +207,18 @@ impl<'a> Plan<'a> {
         Regulariser {
             constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
-            shapes: Shapes {
-                cells: self.cells(),
-                // Exact data show the error of the priors' grid, and bodies would be fitted to that.
-                may_be_sharp: !matches!(self.task.noise, Noise::None),
-                spikes: self.task.regularisation.spikes,
-            },
+            shapes: self.shapes(),
             settings: self.task.settings,
             assumptions,
+        }
+    }
+
+    pub fn shapes(&self) -> Shapes {
+        Shapes {
+            cells: self.cells(),
+            // Exact data show the error of the priors' grid, and bodies would be fitted to that.
+            may_be_sharp: !matches!(self.task.noise, Noise::None),
+            spikes: self.task.regularisation.spikes,
         }
     }
 

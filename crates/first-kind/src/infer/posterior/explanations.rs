@@ -7,12 +7,12 @@ use super::average::Mixture;
 use super::candidate::{Candidate, Equations, Level};
 use super::positive::{self, Cells};
 use super::scatter::Scatter;
-use super::sharp::{self, Draw, Sharp};
+use super::sharp::{self, Draw, Sharp, Wish};
 use super::smoothness::{Shape, Smoothness};
 use super::summary::{Posterior, Shapes};
 use crate::options::SHARP;
 use crate::reduce::system::System;
-use crate::solve::Spikes;
+
 use base::error::Result;
 use numeric::linalg;
 use numeric::stats::{difference, max_abs};
@@ -37,14 +37,13 @@ impl Posterior {
         let constraint = shapes.cells;
         let (mixture, backgrounds) = Mixture::new(alternatives, priors)?;
 
+        let wish = Wish {
+            spikes: None,
+            effort: SHARP.for_the_band,
+            ..shapes.wish()
+        };
         let find = |(equations, background)| {
-            sharp::find(
-                equations,
-                background,
-                priors,
-                constraint.is_some(),
-                mixture.log_evidence,
-            )
+            sharp::find(equations, background, priors, wish, mixture.log_evidence)
         };
         let found = alternatives
             .iter()
@@ -93,12 +92,16 @@ impl Posterior {
         mut self,
         equations: &Equations,
         priors: &Smoothness,
-        is_positive: bool,
-        spikes: Spikes,
+        shapes: Shapes,
     ) -> Result<Self> {
         let directions = Candidate::new(equations, priors, Shape::USUAL)?;
-        let Some(sharp) = sharp::find_spikes(equations, &directions, priors, is_positive, spikes)
-        else {
+        let Some(sharp) = sharp::find(
+            equations,
+            &directions,
+            priors,
+            shapes.wish(),
+            f64::NEG_INFINITY,
+        ) else {
             return Ok(self);
         };
         let (function, count) = (sharp.draws[0].function.clone(), sharp.parameters);

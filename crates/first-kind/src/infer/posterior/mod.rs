@@ -10,6 +10,7 @@ mod candidate;
 mod explanations;
 
 mod colour_search;
+mod glance;
 mod metric;
 mod outliers;
 mod positive;
@@ -26,7 +27,8 @@ mod wave;
 pub use self::positive::Cells;
 pub use self::summary::{Posterior, Shapes};
 
+pub use self::glance::Glance;
 pub use self::profile::Profile;
-pub use self::rows::{Glance, Look, Rows};
+pub use self::rows::{Look, Rows};
 pub use self::sharp::Draw;
 pub use self::smoothness::Smoothness;

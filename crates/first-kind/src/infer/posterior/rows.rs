@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, Equations, Level};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
-use super::positive;
+
 use super::summary::{Posterior, Shapes};
 
 use super::smoothness::{Shape, Smoothness};
@@ -14,7 +14,7 @@ use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
-use numeric::stats::{difference, log_sum_exp, max_abs, rms};
+use numeric::stats::{difference, max_abs, rms};
 use numeric::tall;
 use numeric::tensor::second_differences;
 
@@ -84,33 +84,12 @@ impl Look {
     }
 }
 
-pub struct Glance {
-    pub log_evidence: f64,
-    /// −2 log likelihood, which asks only how well the data are fitted.
-    pub deviance: f64,
-    /// On the priors' grid.
-    pub function: Vec<f64>,
-    /// The data, less the image of the guess.
-    pub rest: Vec<f64>,
-    /// That of the noise.
-    deviation: f64,
-    /// Orthonormal combinations of the rows, and the share of each that the terms or the solution take.
-    on_rows: Matrix,
-    removed: Vec<f64>,
-}
-
-impl Glance {
-    /// What no change of the terms or of the solution would explain of these columns, in standard deviations.
-    pub fn unexplained(&self, columns: &Matrix) -> Matrix {
-        let taken = linalg::scale_rows(self.on_rows.transpose() * columns, &self.removed);
-        (columns - &self.on_rows * taken) * faer::Scale(self.deviation.recip())
-    }
-}
-
 /// The rows' fit under the usual prior, along the directions that matter.
-struct FirstFit {
-    candidate: Candidate,
-    equations: Equations,
+pub(super) struct FirstFit {
+    pub candidate: Candidate,
+    pub equations: Equations,
+    /// The equations along all directions. Spikes may be strong where a smooth solution is faint.
+    pub all: Equations,
     /// For readings, the strong ones among those equations as combinations of the rows, after the
     /// terms. The columns are orthonormal.
     on_rows: Matrix,
@@ -171,8 +150,12 @@ impl Rows<'_> {
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
         let posterior = Posterior::new(&alternatives, priors, shapes)?;
         match shapes.spikes {
-            Some(spikes) => {
-                posterior.with_spikes(&alternatives[0], priors, shapes.cells.is_some(), spikes)
+            Some(_) => {
+                let all = Equations {
+                    noise: alternatives[0].noise,
+                    ..fit.all
+                };
+                posterior.with_spikes(&all, priors, shapes)
             }
             None => Ok(posterior),
         }
@@ -236,64 +219,6 @@ impl Rows<'_> {
         (0..errors.len()).map(nearby).collect()
     }
 
-    /// The rows' likeliest smooth fit, with white noise and no outliers. That is enough to compare models. If the
-    /// solution `is_positive` and no such one fits, the χ² of the best counts against the model.
-    pub fn glance(&self, priors: &Smoothness, is_positive: bool) -> Result<Glance> {
-        let rest = difference(&self.data, &self.image(&priors.mean, priors));
-        let FirstFit {
-            candidate: usual,
-            mut equations,
-            ..
-        } = self.first_fit(&rest, priors)?;
-        // A wrong model misses the data by more than any σ.
-        equations.noise = if self.known_noise {
-            Level::Stated
-        } else {
-            Level::Unknown
-        };
-        let candidates = Shape::FOR_KERNELS
-            .iter()
-            .map(|&shape| Candidate::new(&equations, priors, shape));
-        let candidates = candidates.collect::<Result<Vec<_>>>()?;
-        let best = candidates
-            .iter()
-            .max_by(|a, b| a.log_evidence.total_cmp(&b.log_evidence))
-            .unwrap_or(&usual);
-        let size = best.likeliest();
-        let mut function = best.mean(size, priors);
-        linalg::add(&mut function, 1.0, &priors.mean);
-        let directions = usual.svd.u.subcols(0, equations.data.len()) * &best.svd.u;
-        let shares = best.shares(size);
-        let removed = shares.iter().map(|share| 1.0 - (1.0 - share).sqrt());
-        let left = best.outside
-            + shares
-                .iter()
-                .zip(&best.observed)
-                .map(|(share, z)| ((1.0 - share) * z).powi(2))
-                .sum::<f64>();
-        let mut excess = 0.0;
-        if is_positive {
-            let clipped: Vec<f64> = function.iter().map(|value| value.max(0.0)).collect();
-            excess = positive::misfit(&equations, priors, size.noise, &clipped)?
-                .map_or(0.0, |misfit| misfit.chi_squared);
-        }
-        Ok(Glance {
-            log_evidence: log_sum_exp(candidates.iter().map(|candidate| candidate.log_evidence))
-                - 0.5 * excess,
-            deviation: size.noise.sqrt(),
-            deviance: equations.rows * left.ln() + excess,
-            on_rows: faer::concat![[
-                self.factors.of_terms,
-                tall::product(self.factors.rest.q.as_ref(), directions.as_ref())
-            ]],
-            removed: std::iter::repeat_n(1.0, self.factors.term_count())
-                .chain(removed)
-                .collect(),
-            function,
-            rest,
-        })
-    }
-
     /// The equations under the likeliest colour of the noise in `rest`, if it may have one.
     fn coloured(&self, fit: &mut FirstFit, rest: &[f64]) -> Result<Option<Equations>> {
         let kept = linalg::apply_transposed(&fit.on_rows, rest);
@@ -345,7 +270,7 @@ impl Rows<'_> {
     }
 
     /// `rest` is the data less the image of the guess.
-    fn first_fit(&self, rest: &[f64], priors: &Smoothness) -> Result<FirstFit> {
+    pub(super) fn first_fit(&self, rest: &[f64], priors: &Smoothness) -> Result<FirstFit> {
         let (data, leftover) = self.factors.split(rest);
         let system = System {
             operator: &self.factors.rest.r * faer::Scale(self.unit.recip()),
@@ -378,6 +303,7 @@ impl Rows<'_> {
             shares,
             candidate,
             equations,
+            all,
             on_rows,
         })
     }

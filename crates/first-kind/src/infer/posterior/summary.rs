@@ -2,7 +2,7 @@
 
 use super::positive::Cells;
 use super::scatter::Scatter;
-use super::sharp::Draw;
+use super::sharp::{Draw, Wish};
 use super::smoothness::Smoothness;
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
@@ -17,6 +17,27 @@ pub struct Shapes {
     pub cells: Option<Cells>,
     pub may_be_sharp: bool,
     pub spikes: Option<Spikes>,
+}
+
+impl Shapes {
+    /// Smooth solutions of any sign.
+    pub const SMOOTH: Self = Self {
+        cells: None,
+        may_be_sharp: false,
+        spikes: None,
+    };
+
+    pub(super) fn wish(self) -> Wish {
+        Wish {
+            is_positive: self.cells.is_some(),
+            spikes: self.spikes,
+            effort: if self.spikes.is_some() {
+                SHARP.for_spikes
+            } else {
+                SHARP.for_the_band
+            },
+        }
+    }
 }
 
 pub struct Posterior {

@@ -49,6 +49,8 @@ pub struct Variables<'a> {
     /// Their covariance from the noise alone.
     of_noise: Matrix,
     plausible: Vec<Plausible>,
+    /// The least value that each can have.
+    floors: Vec<f64>,
     confidence: f64,
 }
 
@@ -131,16 +133,31 @@ impl<'a> Variables<'a> {
             direct,
             priors,
         };
+        let mut floors = vec![f64::NEG_INFINITY; count];
+        let is_positive = solution.band.iter().all(|[low, _]| *low >= 0.0);
+        for &(k, integral, is_linear) in &tangents.integrals {
+            if is_positive
+                && is_linear
+                && of_integrals
+                    .col_as_slice(k)
+                    .iter()
+                    .all(|slope| *slope >= 0.0)
+            {
+                floors[k] = integral.value(&vec![0.0; fit.coefficients.len()]);
+            }
+        }
         let is_constrained = posterior
             .explanations()
             .any(|ours| ours.scatter.is_constrained());
         let plausible: Vec<Plausible> = posterior
             .explanations()
             .filter(|ours| !ours.is_remote)
-            .map(|explanation| Plausible::new(explanation, &tangents, is_constrained))
+            .map(|explanation| {
+                Plausible::new(explanation, &tangents, is_constrained).above(&floors)
+            })
             .collect();
         let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [tangents.direct]];
-        if solution.are_spikes {
+        if !solution.spikes.is_empty() {
             for &(k, integral, _) in tangents
                 .integrals
                 .iter()
@@ -161,6 +178,7 @@ impl<'a> Variables<'a> {
         Self {
             of_noise: linalg::gram(root.as_ref()),
             plausible,
+            floors,
             values,
             solution,
             basis,
@@ -195,13 +213,26 @@ impl<'a> Variables<'a> {
         let interval = |plausible: &Plausible| {
             plausible.interval(&function, (&self.values, &gradient), self.confidence)
         };
-        let interval = extent(self.plausible.iter().flat_map(interval).chain([value]));
+        let rises = places
+            .iter()
+            .all(|&k| gradient[k] > 0.0 && self.floors[k].is_finite());
+        let floor = if rises {
+            function(&self.floors)
+        } else {
+            f64::NEG_INFINITY
+        };
+        let ends = self
+            .plausible
+            .iter()
+            .flat_map(interval)
+            .map(|end| end.max(floor));
+        let interval = extent(ends.chain([value]));
         let is_wide = interval[1] - interval[0] > CHECKS.wide_interval * value.abs();
         Some(Estimate {
             value,
             std_error: deviation(&self.of_noise, &gradient),
             from_ends: self.share_of_ends(&gradient).filter(|&share| {
-                is_wide && !self.solution.are_spikes && share > CHECKS.decided_by_ends
+                is_wide && self.solution.spikes.is_empty() && share > CHECKS.decided_by_ends
             }),
             interval,
         })

@@ -124,6 +124,19 @@ impl Plausible {
         Self { samples, moments }
     }
 
+    pub fn above(mut self, floors: &[f64]) -> Self {
+        for (value, floor) in self
+            .samples
+            .iter_mut()
+            .flat_map(|sample| sample.iter_mut().zip(floors))
+        {
+            if *value < *floor {
+                *value = *floor;
+            }
+        }
+        self
+    }
+
     /// The interval of a function, which has this gradient at the solution's values.
     pub fn interval(
         &self,

@@ -2,42 +2,38 @@
 
 use crate::infer::first_look::Residuals;
 use crate::options::NOISE;
-use numeric::stats::{extent, rms};
+use numeric::stats::{median, rms};
+use numeric::tensor::second_differences;
 
 /// So many of the next values show whether readings tie anyway, as counts and rounded ones do.
 const NEXT_VALUES: usize = 3;
 /// So many rows on each side show the noise at one.
 const NEIGHBOURS: usize = 10;
 
-/// The rows that share the highest reading, or the lowest if that is negative, beyond chance.
+/// The rows that share the highest reading, or the lowest if that is negative, beyond chance. Later corrections may
+/// have moved them apart, by far less than the noise.
 pub fn ties(readings: &[f64]) -> Vec<usize> {
-    let [lowest, highest] = extent(readings.iter().copied());
-    let ties = |value: f64| readings.iter().filter(|&&reading| reading == value).count();
-    let is_clip = |&(sign, limit): &(f64, f64)| {
-        let count = ties(limit);
-        let next = |last: &f64| {
-            let within = readings
-                .iter()
-                .map(|reading| sign * reading)
-                .filter(|reading| *reading < sign * last);
-            within.max_by(f64::total_cmp).map(|nearest| sign * nearest)
-        };
-        let mut others = std::iter::successors(Some(limit), next)
-            .skip(1)
-            .take(NEXT_VALUES);
-        sign * limit > 0.0
-            && count >= NOISE.fewest_clipped
-            && readings.len() - count >= NOISE.fewest_pairs
-            && others.all(|value| ties(value) <= 1 + count / NOISE.clipped_for_each_tie)
+    let bends = second_differences(readings, readings.len(), 1);
+    let slack = NOISE.tied * median(bends.iter().map(|bend| bend.abs())).unwrap_or(0.0);
+    let at_top = |sign: f64| {
+        let mut rows: Vec<usize> = (0..readings.len()).collect();
+        let height = |row: usize| sign * readings[row];
+        rows.sort_unstable_by(|&a, &b| height(b).total_cmp(&height(a)));
+        let ties =
+            |rows: &[usize]| rows.partition_point(|&row| height(row) >= height(rows[0]) - slack);
+        let (top, mut rest) = rows.split_at(ties(&rows));
+        let mut is_clip = top.len() >= NOISE.fewest_clipped
+            && height(top[0]) > 0.0
+            && rest.len() >= NOISE.fewest_pairs;
+        for _ in 0..NEXT_VALUES {
+            is_clip &= ties(rest) <= 1 + top.len() / NOISE.clipped_for_each_tie;
+            rest = &rest[ties(rest)..];
+        }
+        if is_clip { top.to_vec() } else { Vec::new() }
     };
-    let limits: Vec<f64> = [(1.0, highest), (-1.0, lowest)]
-        .into_iter()
-        .filter(is_clip)
-        .map(|(_, limit)| limit)
-        .collect();
-    (0..readings.len())
-        .filter(|&row| limits.contains(&readings[row]))
-        .collect()
+    let mut rows = [1.0, -1.0].map(at_top).concat();
+    rows.sort_unstable();
+    rows
 }
 
 /// The row of the largest reading, if the fit lies beyond it, or passes through it whatever it is.

@@ -10,6 +10,8 @@ use numeric::stats::{bisect, max_abs, median};
 pub struct Law {
     pub power: f64,
     pub is_scale_known: bool,
+    /// Whether it comes from the residuals.
+    pub is_found: bool,
     scales: Vec<f64>,
     floors: Vec<f64>,
     background: f64,
@@ -37,6 +39,7 @@ impl Law {
         Some(Self {
             power,
             is_scale_known: scale.is_some(),
+            is_found: false,
             scales: vec![scale.unwrap_or(NOISE.usual_share.powi(2)); rows],
             floors: vec![floor; rows],
             background: 0.0,
@@ -45,10 +48,23 @@ impl Law {
 
     /// The law by which the stated σ was computed from each reading, if it was, and if that matters. Such
     /// weights favour the readings that happen to be low.
-    pub fn behind_sigmas(noise: &NoiseModel, sizes: &[f64], signals: &[f64]) -> Option<Self> {
+    pub fn behind_sigmas(
+        noise: &NoiseModel,
+        readings: &[f64],
+        sizes: &[f64],
+        signals: &[f64],
+    ) -> Option<Self> {
         let sigmas: Vec<f64> = (0..sizes.len())
             .map(|row| noise.unit() * noise.relative_sigma(row))
             .collect();
+        let background = offset(readings, &sigmas);
+        let signed = if background > 0.0 { readings } else { sizes };
+        let [sizes, signals] = [signed, signals].map(|values| {
+            values
+                .iter()
+                .map(|value| (value + background).max(0.0))
+                .collect::<Vec<_>>()
+        });
         // From row to row, log σ² is regressed on the logarithms of the reading and of the signal.
         let usable: Vec<usize> = (0..sizes.len())
             .filter(|&row| sizes[row] >= 0.99 * sigmas[row])
@@ -94,18 +110,19 @@ impl Law {
                 .map(|(size, sigma)| (size.max(*sigma), sigma))
         };
         // The floor is the signal that is its own σ, as one count is.
-        let faintest = NOISE.faintest * max_abs(sizes);
+        let faintest = NOISE.faintest * max_abs(&sizes);
         let floor = |(level, sigma): (f64, &f64)| level * (sigma / level).powf(2.0 / (2.0 - power));
         Some(Self {
             power,
             is_scale_known: true,
+            is_found: false,
             scales: levels()
                 .map(|(level, sigma)| sigma * sigma / level.powf(power))
                 .collect(),
             floors: levels()
                 .map(|row| floor(row).max(faintest.min(row.0)))
                 .collect(),
-            background: 0.0,
+            background,
         })
     }
 
@@ -139,14 +156,20 @@ impl Law {
         (gain > NOISE.odds_against_growth).then(|| Self {
             power: power.into(),
             is_scale_known: false,
+            is_found: true,
             scales: vec![scale / largest.powi(power); signals.len()],
             floors: vec![0.0; signals.len()],
             background: background * largest,
         })
     }
 
-    /// Whether the readings are whole numbers, whose neighbours differ as counts do.
-    pub fn are_counts(readings: &[f64], residuals: &[(usize, f64)], signals: &[f64]) -> bool {
+    /// Whether the readings are whole numbers that are few, or whose noise `grows` as that of counts does.
+    pub fn are_counts(
+        readings: &[f64],
+        residuals: &[(usize, f64)],
+        signals: &[f64],
+        grows: bool,
+    ) -> bool {
         let (mut seen, mut due) = (0.0, 0.0);
         for pair in residuals.windows(2) {
             let mean = 0.5 * (signals[pair[0].0] + signals[pair[1].0]);
@@ -154,20 +177,20 @@ impl Law {
                 (0.5 * (pair[1].1 - pair[0].1).powi(2) / mean.max(1.0)).min(NOISE.largest_square);
             due += mean.min(1.0);
         }
+        let is_like = grows
+            && (seen / due).ln().abs() < NOISE.like_counts + (NOISE.largest_square / due).sqrt();
+        let are_few = max_abs(readings) <= NOISE.surely_counts
+            && seen > 0.2 * due
+            && readings.len() >= NOISE.fewest_pairs;
         readings
             .iter()
             .all(|reading| *reading >= 0.0 && reading.fract() == 0.0)
-            && (seen / due).ln().abs() < NOISE.like_counts + (NOISE.largest_square / due).sqrt()
-    }
-
-    /// Only a law from the residuals has a background.
-    pub fn is_found(&self) -> bool {
-        self.background > 0.0
+            && (is_like || are_few)
     }
 
     /// The factor on the variances that these squared scores ask for, if the law has no scale of its own.
     pub fn correction(&self, squares: &[f64]) -> f64 {
-        if self.is_scale_known || self.is_found() || squares.is_empty() {
+        if self.is_scale_known || self.is_found || squares.is_empty() {
             return 1.0;
         }
         let most = NOISE.largest_square * 2.0 * median(squares.iter().copied()).unwrap_or(1.0);
@@ -190,13 +213,50 @@ impl Law {
         let with_background =
             (signal.powf(self.power) + self.background.powf(self.power)).powf(self.power.recip());
         let level = with_background.max(self.floors[row]);
+        // A few counts are likely at any level. Weights that followed them would lose them.
+        let few =
+            f64::from(self.power < 1.5) * NOISE.few_counts * self.sigma(row, level).powi(2) / level;
         let allows =
-            |level: f64| level + NOISE.furthest_reading * self.sigma(row, level) >= reading;
+            |level: f64| level + NOISE.furthest_reading * self.sigma(row, level) + few >= reading;
         match allows(level) {
             true => level,
             false => bisect(level.ln(), reading.ln(), 12, |log| allows(log.exp())).exp(),
         }
     }
+}
+
+/// The c for which σ² goes as the reading plus c, as with √(n + 1) or after a background was subtracted; else zero.
+fn offset(readings: &[f64], sigmas: &[f64]) -> f64 {
+    let lower_half = median(readings.iter().copied())
+        .unwrap_or(0.0)
+        .max(NOISE.few_counts);
+    // An empty bin may have a σ of its own.
+    let is_low = |(reading, _): &(&f64, &f64)| **reading <= lower_half && **reading != 0.0;
+    let low = readings.iter().zip(sigmas).filter(is_low);
+    let (readings, variances): (Vec<f64>, Vec<f64>) = low
+        .map(|(reading, sigma)| (*reading, sigma * sigma))
+        .unzip();
+    let ([reading, variance], [along, up]) = (
+        [&readings, &variances].map(|values| mean(values)),
+        [&readings, &variances].map(|values| centred(values)),
+    );
+    let slope = dot(&along, &up) / dot(&along, &along);
+    let offset = variance / slope - reading;
+    let is_straight = slope * dot(&along, &up) > NOISE.straight * dot(&up, &up);
+    if is_straight && slope > 0.0 && offset > 1e-3 * slope {
+        offset
+    } else {
+        0.0
+    }
+}
+
+fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+fn centred(values: &[f64]) -> Vec<f64> {
+    let mean = mean(values);
+    values.iter().map(|value| value - mean).collect()
 }
 
 /// Half the squared difference of two neighbours' residuals, and their signals as shares of the largest.
@@ -207,20 +267,16 @@ struct Pair {
 
 /// Whether the differences are larger where the signal is. A few large ones do not decide that.
 fn rise_together(pairs: &[Pair]) -> bool {
-    let centred = |values: Vec<f64>| {
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        values
+    let sizes = centred(
+        &pairs
             .iter()
-            .map(|value| value - mean)
-            .collect::<Vec<f64>>()
-    };
-    let sizes = centred(pairs.iter().map(|pair| pair.square.sqrt().sqrt()).collect());
-    let signals = centred(
-        pairs
-            .iter()
-            .map(|pair| (pair.signals[0] + pair.signals[1]).sqrt())
-            .collect(),
+            .map(|pair| pair.square.sqrt().sqrt())
+            .collect::<Vec<_>>(),
     );
+    let roots = pairs
+        .iter()
+        .map(|pair| (pair.signals[0] + pair.signals[1]).sqrt());
+    let signals = centred(&roots.collect::<Vec<_>>());
     let correlation =
         dot(&sizes, &signals) / (dot(&sizes, &sizes) * dot(&signals, &signals)).sqrt();
     correlation * (pairs.len() as f64).sqrt() > NOISE.significant_rise

@@ -55,7 +55,12 @@ pub fn revise(
     let is_stated = law.is_some();
     if !is_stated && stated.is_even() {
         law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
-        if law.is_some() && Law::are_counts(readings, &fits.residuals.of_rows, &fits.signals()) {
+        if Law::are_counts(
+            readings,
+            &fits.residuals.of_rows,
+            &fits.signals(),
+            law.is_some(),
+        ) {
             law = Law::stated(Growth::Counts, &fits.sizes);
         } else if law.is_some()
             && let Some(sharp) = first.sharp_residuals(priors)?
@@ -71,7 +76,7 @@ pub fn revise(
         // One σ for all readings says that their noise is even.
         law = law.filter(|_| stated.sigma.is_none() && stated.growth.is_none());
     } else if !is_stated {
-        law = Law::behind_sigmas(stated, &fits.sizes, &fits.signals());
+        law = Law::behind_sigmas(stated, readings, &fits.sizes, &fits.signals());
         findings.sigma_follows_readings = law.is_some();
     }
     // A lone reading was judged under even weights, and the largest may just be the noisiest.
@@ -160,7 +165,10 @@ impl Fits<'_> {
         };
         let gain =
             || without.log_evidence - self.residuals.log_evidence - self.readings[first].abs().ln();
-        match without.fitted.iter().any(is_beyond)
+        let is_sure = self.clipped.len() >= NOISE.surely_clipped
+            && clipping::noise_near(first, &without)
+                > NOISE.faintest * self.readings[first].abs() + self.step;
+        match (is_sure || without.fitted.iter().any(is_beyond))
             && (!is_lone || gain() > NOISE.odds_against_one_clipped)
         {
             true => self.residuals = without,
@@ -192,9 +200,9 @@ impl Fits<'_> {
 
     /// A law that was found in the residuals is found anew after each fit.
     fn settle(&mut self, mut law: Law, subspace: &Subspace) -> Result<NoiseModel> {
-        let is_found = law.is_found();
-        // The fit under even weights says little of faint signals, so a stated law starts from the readings.
-        let mut signals = if is_found {
+        let is_found = law.is_found;
+        // The fit under even weights says little of faint signals, so relative noise starts from the readings.
+        let mut signals = if is_found || law.power < 1.5 {
             self.signals()
         } else {
             self.sizes.clone()

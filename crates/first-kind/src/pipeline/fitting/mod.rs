@@ -13,9 +13,10 @@ use self::search::{Minimum, Search};
 use self::trial::{Trials, further_end};
 use super::exact::{self, Outcome};
 use super::request::Request;
-use crate::infer::checks;
+use crate::infer::posterior::Shapes;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
+use crate::infer::{checks, spikes};
 use crate::model::Model;
 use crate::model::parametric::Parametric;
 use crate::options::FITTING;
@@ -37,33 +38,49 @@ pub struct Found {
     pub solution: Solution,
 }
 
-/// The search heeds x ≥ 0 only if the data reject what it finds otherwise, since that makes each trial dearer.
+/// Trials under x ≥ 0, or with sharp solutions, are dear. So the search has those only where a first one shows the need.
 pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Found>> {
-    let is_rejected = |outcome: &Outcome<Found>| matches!(outcome, Outcome::Done(found) if found.solution.posterior.failed_fit.is_some());
-    let free = search_and_solve(plan, model, request, false)?;
-    if !is_rejected(&free) {
-        return Ok(free);
+    let shapes = plan.shapes();
+    if shapes.spikes.is_some() {
+        return search_and_solve(plan, model, request, shapes);
     }
-    let constrained = search_and_solve(plan, model, request, true)?;
-    Ok(if is_rejected(&constrained) {
-        free
-    } else {
-        constrained
-    })
+    let first = match search_and_solve(plan, model, request, Shapes::SMOOTH)? {
+        Outcome::Done(first) => first,
+        reweighted => return Ok(reweighted),
+    };
+    let is_rejected = |found: &Found| found.solution.posterior.failed_fit.is_some();
+    let may_be_sharp = !first.solution.posterior.sharp.is_empty() && model.basis().dimension() == 1;
+    if !(may_be_sharp || is_rejected(&first)) {
+        return Ok(Outcome::Done(first));
+    }
+    Ok(
+        match search_and_solve(
+            plan,
+            model,
+            request,
+            Shapes {
+                may_be_sharp,
+                ..shapes
+            },
+        )? {
+            Outcome::Done(second) if is_rejected(&second) => Outcome::Done(first),
+            second => second,
+        },
+    )
 }
 
 fn search_and_solve(
     plan: &Plan,
     model: &Model,
     request: &Request,
-    is_positive: bool,
+    shapes: Shapes,
 ) -> Result<Outcome<Found>> {
     let seeded = model.with_problem(model.problem.with_seed(request.seed));
-    let stated = Trials::new(plan, &seeded, plan.task.parametric, is_positive)?;
+    let stated = Trials::new(plan, &seeded, plan.task.parametric, shapes)?;
     let continuum = continuum(&stated);
     let finer = continuum
         .as_ref()
-        .map(|(model, parametric)| Trials::new(plan, model, parametric, is_positive))
+        .map(|(model, parametric)| Trials::new(plan, model, parametric, shapes))
         .transpose()?;
     let trials = finer.as_ref().unwrap_or(&stated);
     let reach = normal_reach(plan.task.settings.confidence);
@@ -85,10 +102,19 @@ fn search_and_solve(
         minimum.trial.rows.free.clone(),
         Matrix::zeros(minimum.parabola.derivatives.nrows(), 0),
     );
+    let mut spikes_at_ends = Vec::new();
     for (k, ours) in fitted.iter().enumerate() {
         if let State::Held(_) = ours.state {
             let change = trials.change(&minimum.trial, k, minimum.intervals[k])?;
             held = faer::concat![[held, linalg::column(&change) * faer::Scale(EVEN)]];
+            for end in minimum.intervals[k]
+                .into_iter()
+                .filter(|_| shapes.spikes.is_some())
+            {
+                let mut shares = minimum.trial.shares.clone();
+                shares[k] = end;
+                spikes_at_ends.push(trials.at(shares, Some(&minimum.trial))?.glance.best.bodies);
+            }
         } else {
             free.names.push(ours.parameter.name.clone());
             free.values = faer::concat![[free.values, minimum.parabola.derivatives.subcols(k, 1)]];
@@ -120,6 +146,13 @@ fn search_and_solve(
     if !model.problem.noise.is_absent() {
         let doubt = checks::of_search(minimum.is_settled, fitted.len(), &solution.warnings);
         solution.warnings.extend(doubt);
+    }
+    for bodies in spikes_at_ends {
+        spikes::allow_for(
+            &mut solution.spikes,
+            &bodies,
+            &model.problem.operator.columns,
+        );
     }
     solution.parameters = fitted;
     Ok(Outcome::Done(Found {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::infer::first_look::whitened;
-use crate::infer::posterior::{Glance, Smoothness};
+use crate::infer::posterior::{Glance, Shapes, Smoothness};
 use crate::infer::regulariser::priors_on;
 use crate::model::Model;
 use crate::model::parametric::{Parametric, image_of_masses, masses};
@@ -26,8 +26,8 @@ pub struct Trials<'a> {
     pub parametric: &'a Parametric,
     /// Whether each parameter is in the kernel. A trial that changes none of those keeps the last one's rows.
     pub is_in_kernel: Vec<bool>,
-    /// Whether values count as worse at which no non-negative solution fits.
-    is_positive: bool,
+    /// The solutions by which a trial is judged.
+    shapes: Shapes,
     /// The coefficients of the guess.
     guess: Vec<f64>,
 }
@@ -54,7 +54,7 @@ pub struct Trial {
     pub model: Model,
     pub rows: Factorisation,
     priors: Arc<Smoothness>,
-    glance: Glance,
+    pub glance: Glance,
     /// The unit of the whitened rows, and the terms' coefficients.
     unit: f64,
     terms: Vec<f64>,
@@ -73,7 +73,7 @@ impl<'a> Trials<'a> {
         plan: &'a Plan,
         model: &'a Model,
         parametric: &'a Parametric,
-        is_positive: bool,
+        shapes: Shapes,
     ) -> Result<Self> {
         let operator = &model.problem.operator;
         let probe = |values: &[f64]| {
@@ -99,7 +99,7 @@ impl<'a> Trials<'a> {
             plan,
             model,
             parametric,
-            is_positive,
+            shapes,
         })
     }
 
@@ -126,12 +126,12 @@ impl<'a> Trials<'a> {
         let free = FreeColumns::of(&model.problem, &projection)?;
         let rows = Factorisation::new(&model.problem, projection, free, None)?;
         let (data, whitened) = whitened(&model.problem, &rows);
-        let glance = whitened.glance(&priors, self.is_positive)?;
-        let seen = priors.right_factor.apply_transposed(&glance.function);
+        let glance = Glance::new(&whitened, &priors, self.shapes)?;
+        let seen = priors.right_factor.apply_transposed(&glance.best.function);
         Ok(Trial {
             cost: Cost {
-                evidence: -2.0 * glance.log_evidence,
-                deviance: glance.deviance,
+                evidence: -2.0 * glance.best.log_evidence,
+                deviance: glance.best.deviance,
             },
             terms: rows
                 .factors
@@ -159,10 +159,10 @@ impl<'a> Trials<'a> {
             .as_ref()
             .filter(|_| trial.rows.projection.fine.is_some())
         {
-            Some(fine) => masses(fine, &trial.glance.function),
+            Some(fine) => masses(fine, &trial.glance.best.function),
             None => masses(
                 &trial.model.subspace,
-                &trial.priors.coefficients_of(&trial.glance.function),
+                &trial.priors.coefficients_of(&trial.glance.best.function),
             ),
         };
         let (problem, nodes) = (&trial.model.problem, &trial.rows.projection.rows);
@@ -183,7 +183,7 @@ impl<'a> Trials<'a> {
         let own = trial
             .rows
             .projection
-            .apply(&trial.priors.coefficients_of(&trial.glance.function));
+            .apply(&trial.priors.coefficients_of(&trial.glance.best.function));
         let columns = faer::concat![[
             linalg::column(&own),
             linalg::scale_columns(&derivatives, &widths)
@@ -205,7 +205,7 @@ impl<'a> Trials<'a> {
     pub fn change(&self, trial: &Trial, k: usize, interval: [f64; 2]) -> Result<Vec<f64>> {
         let mut shares = trial.shares.clone();
         shares[k] = further_end(shares[k], interval);
-        let coefficients = trial.priors.coefficients_of(&trial.glance.function);
+        let coefficients = trial.priors.coefficients_of(&trial.glance.best.function);
         let image = |rows: &Factorisation| {
             let mut image = rows.projection.apply(&coefficients);
             linalg::add(

@@ -303,6 +303,18 @@ impl<'a> Fitter<'a> {
         }
     }
 
+    /// The map to what a fit leaves of a small change of the data, once it has adjusted.
+    pub fn leaves(&self, fit: &Fitted) -> Matrix {
+        let taken = Damped::new(
+            &self.derivatives(&fit.bodies),
+            &self.data,
+            fit.size.noise.sqrt(),
+        )
+        .directions();
+        let left = Matrix::identity(self.data.len(), self.data.len()) - &taken * taken.transpose();
+        linalg::scale_columns(&left, &self.weights)
+    }
+
     /// The nearest best fit.
     pub fn fit(&self, mut bodies: Vec<Body>) -> Fitted {
         self.descend(&mut bodies, self.effort.steps, None);

@@ -14,8 +14,18 @@ use self::imaging::Imaging;
 use self::search::Starts;
 use super::candidate::{Candidate, Equations, Size};
 use super::smoothness::Smoothness;
-use crate::options::SHARP;
+use crate::options::{Effort, SHARP};
 use crate::solve::Spikes;
+use numeric::linalg::Matrix;
+
+/// What is sought, and how hard.
+#[derive(Clone, Copy)]
+pub struct Wish {
+    pub is_positive: bool,
+    /// Spikes alone, whatever their evidence.
+    pub spikes: Option<Spikes>,
+    pub effort: Effort,
+}
 
 pub struct Sharp {
     /// The background's prior, and its size with the evidence and the noise of the best fit.
@@ -23,6 +33,10 @@ pub struct Sharp {
     pub size: Size,
     pub parameters: f64,
     pub draws: Vec<Draw>,
+    /// The best fit's squared residual, and the map to what it would leave of a small change along the
+    /// background's singular vectors.
+    pub misfit: f64,
+    pub leaves: Matrix,
 }
 
 /// The sharp solutions of some equations, unless their evidence falls far short of that `of_smooth` ones.
@@ -31,7 +45,7 @@ pub fn find(
     equations: &Equations,
     background: &Candidate,
     priors: &Smoothness,
-    is_positive: bool,
+    wish: Wish,
     of_smooth: f64,
 ) -> Option<Sharp> {
     if background.svd.values[0] == 0.0 || background.sizes.is_empty() {
@@ -41,15 +55,23 @@ pub fn find(
         priors,
         &(background.svd.u.transpose() * &equations.left_factor),
     );
-
     let fitter = Fitter::new(
         equations,
         background,
         &imaging,
-        is_positive,
-        SHARP.for_the_band,
+        wish.is_positive,
+        wish.effort,
     );
-    let (starts, smooth) = (Starts::new(&fitter), background.likeliest());
+    let fits = match wish.spikes {
+        Some(spikes) => fits_of_spikes(&fitter.for_spikes(), spikes),
+        None => fits_of_bodies(&fitter, of_smooth),
+    };
+    with_draws(fits, &fitter, priors)
+}
+
+/// The best bodies, with or without a background, and the best spikes.
+fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
+    let (starts, smooth) = (Starts::new(fitter), fitter.background.likeliest());
     // The best fit of a search, if it can stand beside the best so far.
     let search = |fitter: Fitter, best: &Option<Fitted>| {
         let beside = best.as_ref().map_or(f64::NEG_INFINITY, |best| {
@@ -82,38 +104,20 @@ pub fn find(
     let of_spikes = search(fitter.for_spikes(), &best);
     if let Some(spikes) = &of_spikes {
         let to_beat = spikes.size.log_evidence - SHARP.rival_evidence;
-        let widened = search::widen(&fitter, spikes, to_beat);
+        let widened = search::widen(fitter, spikes, to_beat);
         best = best
             .into_iter()
             .chain([widened])
             .max_by(Fitted::by_evidence);
     }
-    with_draws(best.into_iter().chain(of_spikes).collect(), &fitter, priors)
+    best.into_iter().chain(of_spikes).collect()
 }
 
-/// Spikes alone: so many, or as many as the evidence asks for.
-pub fn find_spikes(
-    equations: &Equations,
-    background: &Candidate,
-    priors: &Smoothness,
-    is_positive: bool,
-    spikes: Spikes,
-) -> Option<Sharp> {
-    let imaging = Imaging::new(
-        priors,
-        &(background.svd.u.transpose() * &equations.left_factor),
-    );
-    let fitter = Fitter::new(
-        equations,
-        background,
-        &imaging,
-        is_positive,
-        SHARP.for_spikes,
-    )
-    .for_spikes();
-    let starts = Starts::new(&fitter);
+/// So many spikes, or as many as the evidence asks for.
+fn fits_of_spikes(fitter: &Fitter, spikes: Spikes) -> Vec<Fitted> {
+    let starts = Starts::new(fitter);
     let mut fits = match spikes.count {
-        Some(count) => vec![search::grow_to(count, &fitter, &starts)],
+        Some(_) => Vec::new(),
         None => search::grow(
             fitter.with_ratio(0.0),
             &starts,
@@ -122,9 +126,9 @@ pub fn find_spikes(
         ),
     };
     if fits.is_empty() {
-        fits.push(search::grow_to(1, &fitter, &starts));
+        fits.push(search::grow_to(spikes.count.unwrap_or(1), fitter, &starts));
     }
-    with_draws(fits, &fitter, priors)
+    fits
 }
 
 /// The best of these fits and its rivals, with draws from each.
@@ -148,5 +152,7 @@ fn with_draws(mut fits: Vec<Fitted>, fitter: &Fitter, priors: &Smoothness) -> Op
         background: background.clone(),
         size: best.size,
         draws,
+        misfit: best.misfit + background.outside,
+        leaves: fitter.of(&best).leaves(&best),
     })
 }

@@ -1,0 +1,140 @@
+//! The rows' likeliest fit, with white noise and no outliers. That is enough to compare models.
+
+use super::candidate::{Candidate, Equations, Level};
+use super::positive;
+use super::rows::Rows;
+use super::sharp;
+use super::smoothness::{Shape, Smoothness};
+use super::summary::Shapes;
+use crate::model::body::Body;
+use base::error::Result;
+use numeric::linalg::{self, Matrix};
+use numeric::stats::{difference, log_sum_exp};
+use numeric::tall;
+
+pub struct Glance {
+    pub best: Explanation,
+    /// The data, less the image of the guess.
+    pub rest: Vec<f64>,
+    /// Orthonormal combinations of the rows: the terms, and the directions of the explanation.
+    of_terms: Matrix,
+    on_rows: Matrix,
+}
+
+pub struct Explanation {
+    pub log_evidence: f64,
+    /// −2 log likelihood, which asks only how well the data are fitted.
+    pub deviance: f64,
+    /// On the priors' grid.
+    pub function: Vec<f64>,
+    pub bodies: Vec<Body>,
+    /// That of the noise.
+    deviation: f64,
+    /// Orthonormal combinations of the equations, and the map to what the solution leaves of a change along those.
+    directions: Matrix,
+    leaves: Matrix,
+}
+
+impl Glance {
+    pub fn new(rows: &Rows, priors: &Smoothness, shapes: Shapes) -> Result<Self> {
+        let rest = difference(&rows.data, &rows.image(&priors.mean, priors));
+        let first = rows.first_fit(&rest, priors)?;
+        // A wrong model misses the data by more than any σ.
+        let noise = if rows.known_noise {
+            Level::Stated
+        } else {
+            Level::Unknown
+        };
+        let reduced = Equations {
+            noise,
+            ..first.equations
+        };
+        let mut best = Explanation::smooth(&reduced, priors, shapes.cells.is_some())?;
+        best.directions = first.candidate.svd.u.subcols(0, reduced.data.len()) * &best.directions;
+        if shapes.may_be_sharp {
+            let all = Equations { noise, ..first.all };
+            let sharp = Explanation::sharp(&all, priors, shapes, best.log_evidence)?;
+            let is_better = |sharp: &Explanation| {
+                shapes.spikes.is_some() || sharp.log_evidence > best.log_evidence
+            };
+            best = sharp.filter(is_better).unwrap_or(best);
+        }
+        Ok(Self {
+            of_terms: rows.factors.of_terms.clone(),
+            on_rows: tall::product(rows.factors.rest.q.as_ref(), best.directions.as_ref()),
+            best,
+            rest,
+        })
+    }
+
+    /// What no change of the terms or of the solution would explain of these columns, in standard deviations.
+    pub fn unexplained(&self, columns: &Matrix) -> Matrix {
+        let along = self.on_rows.transpose() * columns;
+        let by_solution = &self.on_rows * (&along - &self.best.leaves * &along);
+        let by_terms = &self.of_terms * (self.of_terms.transpose() * columns);
+        (columns - by_solution - by_terms) * faer::Scale(self.best.deviation.recip())
+    }
+}
+
+impl Explanation {
+    /// If the solution `is_positive` and no such one fits, the χ² of the best counts against the model.
+    fn smooth(equations: &Equations, priors: &Smoothness, is_positive: bool) -> Result<Self> {
+        let candidates = Shape::FOR_KERNELS
+            .iter()
+            .map(|&shape| Candidate::new(equations, priors, shape));
+        let mut candidates = candidates.collect::<Result<Vec<_>>>()?;
+        candidates.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
+        let (best, size) = (&candidates[0], candidates[0].likeliest());
+        let mut function = best.mean(size, priors);
+        linalg::add(&mut function, 1.0, &priors.mean);
+        let left: Vec<f64> = best.shares(size).iter().map(|share| 1.0 - share).collect();
+        let squares = left
+            .iter()
+            .zip(&best.observed)
+            .map(|(left, z)| (left * z).powi(2));
+        let mut excess = 0.0;
+        if is_positive {
+            let clipped: Vec<f64> = function.iter().map(|value| value.max(0.0)).collect();
+            let misfit = positive::misfit(equations, priors, size.noise, &clipped)?;
+            excess = misfit.map_or(0.0, |misfit| misfit.chi_squared);
+        }
+        Ok(Self {
+            log_evidence: log_sum_exp(candidates.iter().map(|ours| ours.log_evidence))
+                - 0.5 * excess,
+            deviance: equations.rows * (best.outside + squares.sum::<f64>()).ln() + excess,
+            deviation: size.noise.sqrt(),
+            directions: best.svd.u.clone(),
+            leaves: Matrix::from_fn(left.len(), left.len(), |i, j| {
+                f64::from(i == j) * left[i].sqrt()
+            }),
+            bodies: Vec::new(),
+            function,
+        })
+    }
+
+    fn sharp(
+        equations: &Equations,
+        priors: &Smoothness,
+        shapes: Shapes,
+        of_smooth: f64,
+    ) -> Result<Option<Self>> {
+        let background =
+            Candidate::new(equations, priors, Shape::CONTINUOUS[Shape::OF_BACKGROUNDS])?;
+        let mut wish = shapes.wish();
+        wish.effort.pairs = [1; 2];
+        Ok(
+            sharp::find(equations, &background, priors, wish, of_smooth).map(|mut sharp| {
+                let fit = sharp.draws.swap_remove(0);
+                Self {
+                    log_evidence: sharp.size.log_evidence,
+                    deviance: equations.rows * sharp.misfit.ln(),
+                    deviation: sharp.size.noise.sqrt(),
+                    directions: background.svd.u,
+                    leaves: sharp.leaves,
+                    bodies: fit.bodies,
+                    function: fit.function,
+                }
+            }),
+        )
+    }
+}
