@@ -44,7 +44,8 @@ pub fn read(
         NoiseModel::Relative => Growth::Relative(read_share(reader, has_rhs)?),
     };
     let is_no_count = |value: &f64| !(0.0..=MOST_COUNTS).contains(value);
-    let no_count = measurements.and_then(|data| Some((data, data.values.iter().position(is_no_count)?)));
+    let no_count =
+        measurements.and_then(|data| Some((data, data.values.iter().position(is_no_count)?)));
     let mistake = match (growth, no_count) {
         (Growth::Counts, _) if rows.has_parts() => {
             "counts are not complex; use `relative` or `auto`".into()

@@ -57,7 +57,7 @@ pub fn of_rows(
         )));
     }
     warnings.extend(match are_spikes {
-        true => no_spikes(&noise.posterior),
+        true => unresolved_spikes(noise).or_else(|| no_spikes(&noise.posterior)),
         false => {
             let missed = missed_share(model, &noise.posterior);
             let matters = missed.is_none_or(|missed| missed > CHECKS.tolerable_remainder);
@@ -150,6 +150,15 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
         return None;
     };
     Some(Code::Misfit.warning(message))
+}
+
+fn unresolved_spikes(noise: &NoiseEstimate) -> Option<Warning> {
+    noise.is_grid_limited.then(|| {
+        Code::CoarseBasis.warning(format!(
+            "the spikes are placed on a grid whose error shows beside the noise, so some may be split, merged or \
+             lost; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`"
+        ))
+    })
 }
 
 fn no_spikes(posterior: &Posterior) -> Option<Warning> {

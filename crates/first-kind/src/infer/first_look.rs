@@ -24,6 +24,8 @@ pub struct Residuals {
     /// The fitted function on the priors' grid, and its image at each node.
     pub function: Vec<f64>,
     pub fitted: Vec<(usize, f64)>,
+    /// The same, as if each reading had not pulled at it.
+    pub predicted: Vec<(usize, f64)>,
     /// Each row that was fitted and is no outlier, with its residual as if it had not pulled at the fit.
     pub of_rows: Vec<(usize, f64)>,
     /// Of the readings in their own units.
@@ -64,10 +66,10 @@ impl<'a> FirstLook<'a> {
             .rows
             .posterior(self.rows.look(priors)?, priors, shapes)?;
         Ok(posterior.sharp.first().map(|fit| {
-            let errors = self.rows.grid_errors(&fit.function, priors);
+            let errors = self.rows.grid_errors(&fit.function, 4, priors);
             let misses = difference(&self.rows.data, &self.rows.image(&fit.function, priors));
             let usual = median(misses.iter().map(|miss| miss.abs())).unwrap_or(0.0);
-            let is_spoilt = |error: &f64| f64::from(CHECKS.share_of_bound * error > usual);
+            let is_spoilt = |error: &f64| f64::from(CHECKS.share_of_differences * error > usual);
             self.about(
                 fit.function.clone(),
                 &errors.iter().map(is_spoilt).collect::<Vec<_>>(),
@@ -87,13 +89,12 @@ impl<'a> FirstLook<'a> {
         let fitted = self
             .factorisation
             .fitted(&priors.right_factor.apply_transposed(&function), &cleaned);
-        let mut of_rows = Vec::new();
+        let (mut of_rows, mut predicted) = (Vec::new(), fitted.clone());
         for (k, (&node, &leverage)) in nodes.iter().zip(leverages).enumerate() {
             if leverage < MOST_LEVERAGE && self.look.outliers.binary_search(&k).is_err() {
-                of_rows.push((
-                    rows[node],
-                    (self.data[node] - fitted[node]) / (1.0 - leverage).sqrt(),
-                ));
+                let residual = self.data[node] - fitted[node];
+                of_rows.push((rows[node], residual / (1.0 - leverage).sqrt()));
+                predicted[node] -= (leverage / (1.0 - leverage)).min(1.0) * residual;
             }
         }
         let density = |scale: &f64| (scale / self.rows.unit / TAU.sqrt()).ln();
@@ -103,6 +104,7 @@ impl<'a> FirstLook<'a> {
             log_evidence,
             function,
             fitted: rows.iter().copied().zip(fitted).collect(),
+            predicted: rows.iter().copied().zip(predicted).collect(),
             of_rows,
         }
     }

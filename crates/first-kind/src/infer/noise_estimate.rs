@@ -6,8 +6,10 @@ use std::f64::consts::PI;
 use super::first_look::FirstLook;
 use super::posterior::Posterior;
 use super::regulariser::Regulariser;
+use super::spikes;
 use crate::model::Problem;
 use crate::model::colour::Colour;
+use crate::model::parametric::image_of_masses;
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
 
@@ -46,7 +48,7 @@ pub struct NoiseEstimate<'a> {
     /// The variance that the basis's own error adds to a row, in the same units; if it is known.
     pub basis_error: Option<f64>,
     /// Whether the solution is so sharp that the error of the priors' grid may be all of its misfit.
-    is_grid_limited: bool,
+    pub is_grid_limited: bool,
     /// The root mean square of the data, in those units.
     pub data_size: f64,
     /// Whether the error of the priors' own grid may be a part of what was taken for noise.
@@ -92,12 +94,32 @@ impl<'a> NoiseEstimate<'a> {
             .find(|ours| ours.sharp.is_empty())
             .unwrap_or(&posterior);
         let ripple = rows.image(&grid_ripple(&smooth.function), priors);
-        let at_edges = match posterior.sharp.is_empty() {
-            true => 0.0,
-            false => CHECKS.share_of_bound * rms(&rows.grid_errors(&posterior.function, priors)),
+
+        let at_edges = match posterior.sharp.first() {
+            None => 0.0,
+            // The kernel itself shows what the grid gets wrong of spikes.
+            Some(fit)
+                if regulariser.shapes.spikes.is_some()
+                    && problem.operator.formula().is_some()
+                    && !priors.are_unknowns =>
+            {
+                let masses = spikes::masses(&fit.bodies, &problem.operator.columns);
+                let exact = whiten(&image_of_masses(
+                    &problem.operator,
+                    &projection.rows,
+                    &masses,
+                )?);
+                rms(&difference(
+                    &factorisation.factors.without_terms(&exact),
+                    &rows.image(&fit.function, priors),
+                ))
+            }
+            Some(_) => {
+                CHECKS.share_of_differences * rms(&rows.grid_errors(&posterior.function, 4, priors))
+            }
         };
         Ok(Self {
-            is_grid_limited: at_edges.powi(2) > posterior.noise,
+            is_grid_limited: at_edges.powi(2) > CHECKS.limiting_share * posterior.noise,
             shows_grid: rms(&ripple).max(at_edges).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,
             factorisation,

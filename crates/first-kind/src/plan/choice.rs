@@ -46,7 +46,8 @@ impl<'a> Plan<'a> {
 
     /// The plan with the priors on a grid twice as fine, for data that show the error of this one.
     /// Exact data show that of any grid, and need only one that is finer than the user's basis.
-    /// The refining ends once the variance that is found for the `noise` has ceased to fall.
+    /// The refining ends once the variance that is found for the `noise` has ceased to fall; but not for spikes, more of which would
+    /// take that error up.
     pub fn with_finer_priors(&self, noise: f64) -> Option<Self> {
         let first = first_pieces(&self.task)?;
         let now = match &self.finer {
@@ -57,7 +58,9 @@ impl<'a> Plan<'a> {
         };
         let most = THRESHOLDS.refined_pieces.max(2 * first);
         let pieces = (2 * now).min(most).min(THRESHOLDS.prior_points[0]);
-        (pieces > now && noise < THRESHOLDS.falling_noise * self.noise_before).then(|| Self {
+        let may_help = noise < THRESHOLDS.falling_noise * self.noise_before
+            || self.task.regularisation.spikes.is_some();
+        (pieces > now && may_help).then(|| Self {
             noise_before: noise,
             finer: Some(hats(&self.task, pieces)),
             ..self.clone()

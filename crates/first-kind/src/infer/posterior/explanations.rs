@@ -50,7 +50,12 @@ impl Posterior {
             .zip(&backgrounds)
             .filter(|_| shapes.may_be_sharp)
             .filter_map(find);
-        let sharp = found.max_by(|a, b| a.size.log_evidence.total_cmp(&b.size.log_evidence));
+        // No real feature is quite a body, and correlated noise would take up the rest.
+        let merit = |sharp: &Sharp| {
+            sharp.size.log_evidence
+                - f64::from(sharp.background.colour.is_some()) * SHARP.decisive_evidence
+        };
+        let sharp = found.max_by(|a, b| merit(a).total_cmp(&merit(b)));
         let lead = sharp
             .as_ref()
             .map_or(0.0, |sharp| sharp.size.log_evidence - mixture.log_evidence);

@@ -7,6 +7,7 @@ use super::sharp;
 use super::smoothness::{Shape, Smoothness};
 use super::summary::Shapes;
 use crate::model::body::Body;
+use crate::options::SHARP;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::{difference, log_sum_exp};
@@ -121,6 +122,10 @@ impl Explanation {
         let background =
             Candidate::new(equations, priors, Shape::CONTINUOUS[Shape::OF_BACKGROUNDS])?;
         let mut wish = shapes.wish();
+        // Only a search among a known number of spikes needs to be exact.
+        if wish.spikes.is_none_or(|spikes| spikes.count.is_none()) {
+            wish.effort = SHARP.for_the_band;
+        }
         wish.effort.pairs = [1; 2];
         Ok(
             sharp::find(equations, &background, priors, wish, of_smooth).map(|mut sharp| {

@@ -135,7 +135,10 @@ impl Rows<'_> {
 
     pub fn posterior(&self, look: Look, priors: &Smoothness, shapes: Shapes) -> Result<Posterior> {
         let Look { mut fit, rest, .. } = look;
-        let best_fit = (fit.equations.leftover, fit.equations.data.len() as f64);
+        let best_fit = (
+            fit.equations.leftover,
+            self.mean_square * fit.equations.data.len() as f64,
+        );
         let is_borne = |variance: f64| fit.equations.explains(best_fit.0, variance, best_fit.1);
         fit.equations.noise = match fit.equations.noise {
             Level::Imposed(variance) if is_borne(variance) => Level::Imposed(variance),
@@ -185,35 +188,36 @@ impl Rows<'_> {
         Ok((posterior, outliers))
     }
 
-    /// Whether each outlier is within what the priors' grid gets wrong of a function.
+    /// Whether each outlier is within what the priors' grid gets wrong of a function. Only a kernel with a corner lets
+    /// sixth differences through.
     fn are_corners(
         &self,
         outliers: &[(usize, f64)],
         function: &[f64],
         priors: &Smoothness,
     ) -> bool {
-        let errors = self.grid_errors(function, priors);
+        let errors = self.grid_errors(function, 6, priors);
         outliers
             .iter()
             .all(|&(row, predicted)| (self.data[row] - predicted).abs() < errors[row])
     }
 
-    /// A bound on what the priors' grid gets wrong of a sharp function, at each row. That error is below the image of the
-    /// function's sixth differences, which a kernel lets through only if it has a corner, or is as narrow as a cell.
-    pub fn grid_errors(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
-        let mut sixth = vec![0.0; function.len()];
+    /// The size near each row of the image of a function's differences of an even order. What the priors' grid gets
+    /// wrong of a sharp function goes with those.
+    pub fn grid_errors(&self, function: &[f64], order: usize, priors: &Smoothness) -> Vec<f64> {
+        let mut differences = vec![0.0; function.len()];
         let mut stride = function.len();
         for &count in priors.shape.iter().filter(|_| !priors.are_unknowns) {
             stride /= count;
-            let twice = |values: &[f64]| second_differences(values, count, stride);
             // Differences that an end cuts short would not cancel.
             let within = |(k, value): (usize, &f64)| {
                 value * f64::from((4..count.saturating_sub(4)).contains(&(k / stride % count)))
             };
-            let inner: Vec<f64> = function.iter().enumerate().map(within).collect();
-            linalg::add(&mut sixth, 1.0, &twice(&twice(&twice(&inner))));
+            let mut inner: Vec<f64> = function.iter().enumerate().map(within).collect();
+            (0..order / 2).for_each(|_| inner = second_differences(&inner, count, stride));
+            linalg::add(&mut differences, 1.0, &inner);
         }
-        let errors = self.image(&sixth, priors);
+        let errors = self.image(&differences, priors);
         let nearby =
             |row: usize| max_abs(&errors[row.saturating_sub(1)..errors.len().min(row + 2)]);
         (0..errors.len()).map(nearby).collect()
@@ -236,7 +240,10 @@ impl Rows<'_> {
         let level = level.max(fit.candidate.likeliest().noise);
         let correlation = dot(&residuals[1..], &residuals) / dot(&residuals, &residuals);
         let is_seen = correlation * (rest.len().saturating_sub(count) as f64).sqrt() > significant;
-        if level * (colour.mean_variance() - 1.0) > (most_share * rms(rest)).powi(2) && !is_seen {
+        // Weights that follow the signal make it rough, so colour would always pass for a part of it.
+        let is_bold = self.are_following
+            || level * (colour.mean_variance() - 1.0) > (most_share * rms(rest)).powi(2);
+        if is_bold && !is_seen {
             return Ok(None);
         }
         let all = self.on_rows(&fit.candidate, fit.equations.data.len());

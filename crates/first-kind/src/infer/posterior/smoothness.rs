@@ -72,7 +72,7 @@ pub struct Smoothness {
     pub(super) ranges: Vec<[f64; 2]>,
     pub(super) kind: Kind,
     /// Whether each is one unknown, so that no spike is narrower.
-    pub(super) are_unknowns: bool,
+    pub are_unknowns: bool,
     /// Products of cosines at the points, and those of them that are features.
     cosines: Kronecker,
     squared_cosines: Kronecker,

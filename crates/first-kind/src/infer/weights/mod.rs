@@ -128,14 +128,16 @@ impl Fits<'_> {
 
     /// The size of each row's fitted signal. A row that the fit has not seen has that of its reading.
     fn signals(&self) -> Vec<f64> {
-        self.with_fitted(self.readings.to_vec())
+        self.sizes_with(self.readings.to_vec(), &self.residuals.fitted)
     }
 
-    fn with_fitted(&self, mut signals: Vec<f64>) -> Vec<f64> {
-        self.residuals
-            .fitted
-            .iter()
-            .for_each(|&(row, value)| signals[row] = value);
+    /// The same without each reading's own pull, which would make the weights favour the low ones.
+    fn predictions(&self) -> Vec<f64> {
+        self.sizes_with(self.readings.to_vec(), &self.residuals.predicted)
+    }
+
+    fn sizes_with(&self, mut signals: Vec<f64>, fitted: &[(usize, f64)]) -> Vec<f64> {
+        fitted.iter().for_each(|&(row, value)| signals[row] = value);
         // Where no reading is negative, a fit that is has found no signal.
         if self.readings.iter().all(|&reading| reading >= 0.0) {
             signals
@@ -203,16 +205,16 @@ impl Fits<'_> {
         let is_found = law.is_found;
         // The fit under even weights says little of faint signals, so relative noise starts from the readings.
         let mut signals = if is_found || law.power < 1.5 {
-            self.signals()
+            self.predictions()
         } else {
             self.sizes.clone()
         };
         let mut levels = self.levels(&law, &signals);
         for round in 0..MAX_ROUNDS {
             self.residuals = self.fit(self.following(&law, &signals, &levels))?;
-            signals = self.signals();
+            signals = self.predictions();
             if let Some(better) = is_found
-                .then(|| Law::of_residuals(&self.residuals.of_rows, &signals, self.step))
+                .then(|| Law::of_residuals(&self.residuals.of_rows, &self.signals(), self.step))
                 .flatten()
             {
                 law = better;
@@ -241,11 +243,8 @@ impl Fits<'_> {
                 subspace,
                 &self.priors.coefficients_of(&self.residuals.function),
             );
-            signals = self.with_fitted(image_of_masses(
-                operator,
-                &Nodes::all(&operator.rows),
-                &solution,
-            )?);
+            let image = image_of_masses(operator, &Nodes::all(&operator.rows), &solution)?;
+            signals = self.sizes_with(image, &self.residuals.predicted);
             levels = self.levels(&law, &signals);
         }
         Ok(self.following(&law, &signals, &levels))

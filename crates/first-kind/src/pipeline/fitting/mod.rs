@@ -9,7 +9,7 @@ mod trial;
 
 use std::sync::Arc;
 
-use self::search::{Minimum, Search};
+use self::search::Minimum;
 use self::trial::{Trials, further_end};
 use super::exact::{self, Outcome};
 use super::request::Request;
@@ -78,19 +78,13 @@ fn search_and_solve(
     let seeded = model.with_problem(model.problem.with_seed(request.seed));
     let stated = Trials::new(plan, &seeded, plan.task.parametric, shapes)?;
     let continuum = continuum(&stated);
-    let finer = continuum
-        .as_ref()
-        .map(|(model, parametric)| Trials::new(plan, model, parametric, shapes))
-        .transpose()?;
-    let trials = finer.as_ref().unwrap_or(&stated);
-    let reach = normal_reach(plan.task.settings.confidence);
-    let mut search = Search {
-        trials,
-        rise: FITTING.caution * reach * reach,
-        visited: Vec::new(),
+    let mut trials = match &continuum {
+        Some((model, parametric)) => Trials::new(plan, model, parametric, shapes)?,
+        None => stated.clone(),
     };
-    let mut minimum = search.minimise()?;
-    let fitted = describe(trials, &minimum, search.rise.sqrt());
+    let rise = FITTING.caution * normal_reach(plan.task.settings.confidence).powi(2);
+    let mut minimum = search::minimise(&mut trials, rise)?;
+    let fitted = describe(&trials, &minimum, rise.sqrt());
     if fitted.iter().any(|ours| ours.is_undetermined) {
         let share =
             |ours: &Fitted| (ours.value - ours.parameter.bounds[0]) / ours.parameter.width();
@@ -120,7 +114,7 @@ fn search_and_solve(
             free.values = faer::concat![[free.values, minimum.parabola.derivatives.subcols(k, 1)]];
         }
     }
-    if finer.is_some() {
+    if continuum.is_some() {
         minimum.trial = stated.at(minimum.trial.shares, None)?;
     }
     let (model, projection) = (minimum.trial.model, minimum.trial.rows.projection);

@@ -2,6 +2,7 @@
 
 use super::trial::{Cost, Parabola, Trial, Trials};
 use crate::options::FITTING;
+use crate::solve::Spikes;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
@@ -31,12 +32,12 @@ pub struct Minimum {
     pub is_settled: bool,
 }
 
-pub struct Search<'a> {
-    pub trials: &'a Trials<'a>,
+struct Search<'a> {
+    trials: &'a Trials<'a>,
     /// The rise of the cost at the end of an interval.
-    pub rise: f64,
+    rise: f64,
     /// The shares and the cost of the trials so far.
-    pub visited: Vec<(Vec<f64>, Cost)>,
+    visited: Vec<(Vec<f64>, Cost)>,
 }
 
 /// Where a walk along a profile has ended.
@@ -45,32 +46,73 @@ enum Walk {
     Better(Box<Trial>),
 }
 
-impl Search<'_> {
-    pub fn minimise(&mut self) -> Result<Minimum> {
+/// The likeliest values, with their intervals, at whose ends the cost has risen by `rise`.
+pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
+    let mut search = Search::new(trials, rise);
+    let mut best = search.locate()?;
+    if trials
+        .shapes
+        .spikes
+        .is_none_or(|spikes| spikes.count.is_some())
+    {
+        return search.delimit(best);
+    }
+    // Further spikes make up for a wrong value, and so hide the right one. So their number is settled first.
+    let with_count = |count| Some(Spikes { count: Some(count) });
+    let (mut shares, most) = (best.shares.clone(), best.glance.best.bodies.len());
+    for count in (1..most).rev() {
+        trials.shapes.spikes = with_count(count);
+        let start = trials.at(shares, Some(&best))?;
+        let (fewer, _) = Search::new(trials, rise).descend(start)?;
+        shares = fewer.shares.clone();
+        if fewer.cost.evidence < best.cost.evidence {
+            best = fewer;
+        }
+    }
+    trials.shapes.spikes = with_count(best.glance.best.bodies.len().max(1));
+    Search::new(trials, rise).delimit(best)
+}
+
+impl<'a> Search<'a> {
+    fn new(trials: &'a Trials, rise: f64) -> Self {
+        Self {
+            trials,
+            rise,
+            visited: Vec::new(),
+        }
+    }
+
+    /// The best trial across the parameters' ranges.
+    fn locate(&mut self) -> Result<Trial> {
         let count = self.trials.is_in_kernel.len();
-        let mut best = self.start()?;
+        let start = self.start()?;
+        let mut best = self.descend(start)?.0;
         let mut is_scanned = vec![false; count];
+        let mut moves = 0;
+        while let Some(k) = is_scanned.iter().position(|is_done| !is_done) {
+            is_scanned[k] = true;
+            if let Some(better) = self.scan(&best, k)? {
+                best = self.descend(better)?.0;
+                moves += 1;
+                // One parameter in its place may show another's.
+                for other in (0..k).filter(|_| moves < MAX_ROUNDS * count) {
+                    is_scanned[other] = self.trials.is_in_kernel[other];
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    /// Walks along each parameter's profile, and starts again wherever that finds a better trial.
+    fn delimit(&mut self, mut best: Trial) -> Result<Minimum> {
+        let count = self.trials.is_in_kernel.len();
+        let mut parabola = self.trials.parabola(&best)?;
         let mut round = 0;
         loop {
             round += 1;
-            let parabola;
-            (best, parabola) = self.descend(best)?;
-            let mut better = None;
-            while let Some(k) = is_scanned
-                .iter()
-                .position(|is_done| !is_done)
-                .filter(|_| better.is_none())
-            {
-                is_scanned[k] = true;
-                better = self.scan(&best, k)?;
-                // One parameter in its place may show another's.
-                if better.is_some() && round < MAX_ROUNDS * count {
-                    (0..k).for_each(|other| is_scanned[other] = self.trials.is_in_kernel[other]);
-                }
-            }
-            let covariance = linalg::inverse(&parabola.precision);
-            let mut limits = Vec::new();
             let is_last = round >= MAX_ROUNDS * count;
+            let covariance = linalg::inverse(&parabola.precision);
+            let (mut limits, mut better) = (Vec::new(), None);
             for (k, side) in (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]) {
                 if better.is_none() || is_last {
                     match self.walk(&best, &covariance, k, side)? {
@@ -82,28 +124,25 @@ impl Search<'_> {
                     }
                 }
             }
-            match better {
-                Some(better) if !is_last => best = better,
-                _ => {
-                    let interval = |k: usize| {
-                        let near = self
-                            .visited
-                            .iter()
-                            .filter(|(_, cost)| cost.above(best.cost) < self.rise);
-                        numeric::stats::extent(near.map(|(shares, _)| shares[k]).chain([
-                            limits[2 * k],
-                            limits[2 * k + 1],
-                            best.shares[k],
-                        ]))
-                    };
-                    return Ok(Minimum {
-                        intervals: (0..count).map(interval).collect(),
-                        is_settled: better.is_none(),
-                        trial: best,
-                        parabola,
-                    });
-                }
+            let is_settled = better.is_none();
+            if let Some(better) = better.filter(|_| !is_last) {
+                (best, parabola) = self.descend(better)?;
+                continue;
             }
+            let interval = |k: usize| {
+                let near = self
+                    .visited
+                    .iter()
+                    .filter(|(_, cost)| cost.above(best.cost) < self.rise);
+                let ends = [limits[2 * k], limits[2 * k + 1], best.shares[k]];
+                numeric::stats::extent(near.map(|(shares, _)| shares[k]).chain(ends))
+            };
+            return Ok(Minimum {
+                intervals: (0..count).map(interval).collect(),
+                is_settled,
+                trial: best,
+                parabola,
+            });
         }
     }
 

@@ -20,6 +20,7 @@ use numeric::linalg::{self, Matrix};
 const EVEN_PRIOR: f64 = 12.0;
 
 /// Makes trials. Values are shares of their parameters' ranges.
+#[derive(Clone)]
 pub struct Trials<'a> {
     pub plan: &'a Plan<'a>,
     pub model: &'a Model,
@@ -27,7 +28,7 @@ pub struct Trials<'a> {
     /// Whether each parameter is in the kernel. A trial that changes none of those keeps the last one's rows.
     pub is_in_kernel: Vec<bool>,
     /// The solutions by which a trial is judged.
-    shapes: Shapes,
+    pub shapes: Shapes,
     /// The coefficients of the guess.
     guess: Vec<f64>,
 }
