@@ -34,6 +34,8 @@ pub struct Residuals {
 
 /// A reading that the fit follows more closely than this says nothing of its noise.
 const MOST_LEVERAGE: f64 = 0.95;
+/// A reading that moves its fitted value by less than this share biases nothing, and with it the fit is the likeliest.
+const SLIGHT_PULL: f64 = 0.05;
 
 impl<'a> FirstLook<'a> {
     pub fn new(
@@ -94,7 +96,10 @@ impl<'a> FirstLook<'a> {
             if leverage < MOST_LEVERAGE && self.look.outliers.binary_search(&k).is_err() {
                 let residual = self.data[node] - fitted[node];
                 of_rows.push((rows[node], residual / (1.0 - leverage).sqrt()));
-                predicted[node] -= (leverage / (1.0 - leverage)).min(1.0) * residual;
+                let pull = (leverage / (1.0 - leverage)).min(1.0) * residual;
+                if pull.abs() > SLIGHT_PULL * fitted[node].abs() {
+                    predicted[node] -= pull;
+                }
             }
         }
         let density = |scale: &f64| (scale / self.rows.unit / TAU.sqrt()).ln();

@@ -6,10 +6,10 @@ use std::f64::consts::PI;
 use super::first_look::FirstLook;
 use super::posterior::Posterior;
 use super::regulariser::Regulariser;
-use super::spikes;
-use crate::model::Problem;
+
 use crate::model::colour::Colour;
 use crate::model::parametric::image_of_masses;
+use crate::model::{Problem, body};
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
 
@@ -103,7 +103,7 @@ impl<'a> NoiseEstimate<'a> {
                     && problem.operator.formula().is_some()
                     && !priors.are_unknowns =>
             {
-                let masses = spikes::masses(&fit.bodies, &problem.operator.columns);
+                let masses = body::masses(&fit.bodies, &problem.operator.columns);
                 let exact = whiten(&image_of_masses(
                     &problem.operator,
                     &projection.rows,

@@ -5,7 +5,7 @@ use super::posterior::{Draw, Posterior, Smoothness};
 use super::terms::Terms;
 use crate::model::body::Body;
 use crate::model::operator::MAX_DIMENSION;
-use crate::model::space::{Nodes, Space};
+use crate::model::space::Space;
 use crate::model::subspace::Subspace;
 use crate::solve::{Fit, Spread};
 use numeric::linalg::{self, Matrix};
@@ -56,19 +56,6 @@ pub fn refit(terms: &mut Terms, fit: &Fit, noise: &NoiseEstimate, priors: &Smoot
     let fitted = rows.fitted(&seen, &rows.whiten(noise.problem, &noise.data));
     terms.at_nodes = difference(&fitted, &rows.projection.apply(&fit.coefficients));
     terms.estimates.clone_from(&terms.posterior_means);
-}
-
-/// Spikes as masses between the columns.
-pub fn masses(bodies: &[Body], space: &Space) -> Nodes {
-    let along = |axis: usize| {
-        let count = space.axes[axis].count as f64;
-        let index = |body: &Body| (body.spans[axis].centre * count - 0.5).clamp(0.0, count - 1.0);
-        bodies.iter().map(index).collect()
-    };
-    Nodes {
-        indices: (0..space.dimension()).map(along).collect(),
-        weights: bodies.iter().map(|body| body.amount).collect(),
-    }
 }
 
 /// A body's amount, and its position along each axis, in the user's units.

@@ -3,6 +3,7 @@
 use std::f64::consts::{SQRT_2, TAU};
 
 use super::operator::MAX_DIMENSION;
+use super::space::{Nodes, Space};
 
 /// Places and lengths are shares of their axis.
 #[derive(Clone, Copy, Default)]
@@ -82,5 +83,18 @@ impl Span {
         let density = (-0.5 * score * score).exp() / TAU.sqrt();
         let of_bump = [share, from_centre * share + self.deviation() * density];
         [0, 1].map(|k| of_box[k] + self.softness * (of_bump[k] - of_box[k]))
+    }
+}
+
+/// Spikes as masses between the columns.
+pub fn masses(bodies: &[Body], space: &Space) -> Nodes {
+    let along = |axis: usize| {
+        let count = space.axes[axis].count as f64;
+        let index = |body: &Body| (body.spans[axis].centre * count - 0.5).clamp(0.0, count - 1.0);
+        bodies.iter().map(index).collect()
+    };
+    Nodes {
+        indices: (0..space.dimension()).map(along).collect(),
+        weights: bodies.iter().map(|body| body.amount).collect(),
     }
 }
