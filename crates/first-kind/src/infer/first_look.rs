@@ -68,7 +68,7 @@ impl<'a> FirstLook<'a> {
             .rows
             .posterior(self.rows.look(priors)?, priors, shapes)?;
         Ok(posterior.sharp.first().map(|fit| {
-            let errors = self.rows.grid_errors(&fit.function, 4, priors);
+            let errors = self.rows.grid_errors(&fit.function, priors);
             let misses = difference(&self.rows.data, &self.rows.image(&fit.function, priors));
             let usual = median(misses.iter().map(|miss| miss.abs())).unwrap_or(0.0);
             let is_spoilt = |error: &f64| f64::from(CHECKS.share_of_differences * error > usual);

@@ -115,7 +115,7 @@ impl<'a> NoiseEstimate<'a> {
                 ))
             }
             Some(_) => {
-                CHECKS.share_of_differences * rms(&rows.grid_errors(&posterior.function, 4, priors))
+                CHECKS.share_of_differences * rms(&rows.grid_errors(&posterior.function, priors))
             }
         };
         Ok(Self {

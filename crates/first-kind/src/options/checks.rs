@@ -32,7 +32,7 @@ base::options! {
         gain_of_finer_basis: f64 = 4.0,
         /// The priors' grid may add this share to the noise's variance, which moves σ by 2.5%.
         share_of_grid: f64 = 0.05,
-        /// The error of that grid at sharp features is about this share of the image of their fourth differences.
+        /// The error of that grid at sharp features is about this share of the image of their sixth differences.
         share_of_differences: f64 = 0.03,
         /// If it comes to this share of the noise's variance, it may be all of a misfit.
         limiting_share: f64 = 0.3,

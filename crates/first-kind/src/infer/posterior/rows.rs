@@ -196,15 +196,15 @@ impl Rows<'_> {
         function: &[f64],
         priors: &Smoothness,
     ) -> bool {
-        let errors = self.grid_errors(function, 6, priors);
+        let errors = self.grid_errors(function, priors);
         outliers
             .iter()
             .all(|&(row, predicted)| (self.data[row] - predicted).abs() < errors[row])
     }
 
-    /// The size near each row of the image of a function's differences of an even order. What the priors' grid gets
+    /// The size near each row of the image of a function's sixth differences. What the priors' grid gets
     /// wrong of a sharp function goes with those.
-    pub fn grid_errors(&self, function: &[f64], order: usize, priors: &Smoothness) -> Vec<f64> {
+    pub fn grid_errors(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
         let mut differences = vec![0.0; function.len()];
         let mut stride = function.len();
         for &count in priors.shape.iter().filter(|_| !priors.are_unknowns) {
@@ -214,7 +214,7 @@ impl Rows<'_> {
                 value * f64::from((4..count.saturating_sub(4)).contains(&(k / stride % count)))
             };
             let mut inner: Vec<f64> = function.iter().enumerate().map(within).collect();
-            (0..order / 2).for_each(|_| inner = second_differences(&inner, count, stride));
+            (0..3).for_each(|_| inner = second_differences(&inner, count, stride));
             linalg::add(&mut differences, 1.0, &inner);
         }
         let errors = self.image(&differences, priors);

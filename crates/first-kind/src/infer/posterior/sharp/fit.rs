@@ -19,6 +19,8 @@ const SLACK: f64 = 0.1;
 const EVEN: f64 = 0.4;
 /// The steps end once they gain less χ² than this, or than the second number's share of it.
 const SETTLED: [f64; 2] = [0.03, 0.003];
+/// A fit that leaves this many times the noise needs more bodies. A quick search settles it to the second share.
+const FAR: [f64; 2] = [10.0, 0.1];
 /// They end too once an undamped one gives the χ² that it promised, within this.
 const AS_PROMISED: f64 = 0.2;
 const DAMPINGS: [f64; 6] = [1.0, 6.0, 40.0, 300.0, 3e3, 1e5];
@@ -57,6 +59,7 @@ pub struct Fitter<'a> {
     /// Otherwise all bodies are spikes.
     pub has_widths: bool,
     pub effort: Effort,
+    noise_of_smooth: f64,
     pub ratio: f64,
     pub weights: Vec<f64>,
     pub data: Vec<f64>,
@@ -78,6 +81,7 @@ impl<'a> Fitter<'a> {
             is_positive,
             has_widths: true,
             effort,
+            noise_of_smooth: background.likeliest().noise,
             ratio: 0.0,
             weights,
             data,
@@ -251,7 +255,10 @@ impl<'a> Fitter<'a> {
             };
             (gentlest, *bodies, residual) = (damping.saturating_sub(1), moved, left);
             let before = std::mem::replace(&mut misfit, dot(&residual, &residual));
-            if is_linear || before - misfit < SETTLED[0] * noise + SETTLED[1] * misfit {
+            let is_far = misfit > FAR[0] * self.data.len() as f64 * self.noise_of_smooth
+                && self.effort.setbacks == 0;
+            let share = if is_far { FAR[1] } else { SETTLED[1] };
+            if is_linear || before - misfit < SETTLED[0] * noise + share * misfit {
                 break;
             }
         }

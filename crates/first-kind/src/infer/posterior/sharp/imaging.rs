@@ -95,10 +95,11 @@ impl Cells {
         let mut ratio = (-stride * (from_centre + 0.5 * stride) / variance).exp();
         let fall = (-stride * stride / variance).exp();
         let mut before = 0.0;
-        for edge in (first as usize..last).step_by(stride as usize) {
-            weights.push((edge, before - height));
+        weights.extend((first as usize..last).step_by(stride as usize).map(|edge| {
+            let rise = before - height;
             (before, height, ratio) = (height, height * ratio, ratio * fall);
-        }
+            (edge, rise)
+        }));
         weights.push((last, before));
     }
 
@@ -122,9 +123,12 @@ impl Cells {
         if softness != 0.0 {
             self.add_bump(span, softness, &mut weights);
         }
-        let within = |&(edge, weight): &(usize, f64)| weight * self.edge(edge).clamp(0.0, 1.0);
-        let scale = weights.iter().map(within).sum::<f64>().max(1e-3).recip();
-        weights.iter_mut().for_each(|(_, weight)| *weight *= scale);
+        let [low, high] = span.range();
+        if low.min(1.0 - high) < 3.0 * self.step {
+            let within = |&(edge, weight): &(usize, f64)| weight * self.edge(edge).clamp(0.0, 1.0);
+            let scale = weights.iter().map(within).sum::<f64>().max(1e-3).recip();
+            weights.iter_mut().for_each(|(_, weight)| *weight *= scale);
+        }
         weights
     }
 }

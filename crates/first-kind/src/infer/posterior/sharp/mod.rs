@@ -91,7 +91,7 @@ fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
     };
     let mut best = search(fitter.with_ratio(0.0), &None);
     let is_whole = |fit: &Fitted| {
-        fit.size.ratio == 0.0 && fit.size.log_evidence > of_smooth + SHARP.decisive_evidence
+        fit.size.ratio == 0.0 && fit.size.log_evidence > of_smooth + SHARP.rival_evidence
     };
     if !best.as_ref().is_some_and(is_whole) {
         let on_background = search(fitter.with_ratio(smooth.ratio), &best);
