@@ -72,6 +72,7 @@ class Family:
 
 
 BLUR, DECAY, LOG_ROWS = "exp(-((s - t) / 0.07)^2)", "exp(-s / 10^(3 * t))", (0.3, 3000)
+STRETCHED, DEBYE = "exp(-(s * (0.1 + 8 * t))^0.7)", "1 / (1 + (s * 10^(3 * t))^2)"
 TUNING = {
     "spikes, decay": Family(DECAY, spikes, rows=LOG_ROWS),
     "spikes, blur": Family(BLUR, spikes),
@@ -85,9 +86,6 @@ TUNING = {
     "roots, decay": Family(DECAY, spikes, "root", rows=LOG_ROWS),
     "disc, blur": Family("exp(-((s1 - t1)^2 + (s2 - t2)^2) / 0.03)", disc, size=16),
     "width, blur": Family("exp(-((s - t) / w)^2) / w", bumps, fitted=(0.06, 0.01, 0.12)),
-}
-STRETCHED, DEBYE = "exp(-(s * (0.1 + 8 * t))^0.7)", "1 / (1 + (s * 10^(3 * t))^2)"
-HELD_OUT = {
     "spikes, relaxation": Family(DEBYE, spikes, rows=(1e-4, 3)),
     "spikes, slit": Family("max(1 - abs(s - t) / 0.12, 0)", spikes),
     "steps, potential": Family("-log((s - t)^2 + 0.003)", steps),
@@ -103,6 +101,26 @@ HELD_OUT = {
     "disc, gravity": Family("1 / ((s1 - t1)^2 + (s2 - t2)^2 + 0.06)^1.5", disc, size=16),
     "spikes, halo": Family("1 / (1 + ((s1 - t1)^2 + (s2 - t2)^2) / 0.02)^2", spikes, "counts", True, size=12),
     "width, Lorentzian": Family("w / (w^2 + (s - t)^2)", bumps, fitted=(0.05, 0.01, 0.12)),
+}
+HELD_OUT = {
+    "spikes, transmission": Family("exp(-s / (0.2 + 3 * t)^2)", spikes, rows=(0.01, 60)),
+    "spikes, asymmetric": Family("exp(-(s - t) / 0.05 - exp(-(s - t) / 0.05))", spikes),
+    "steps, heat": Family("exp(-(s - t)^2 / 0.004) - exp(-(s + t)^2 / 0.004)", steps),
+    "steps, Cauchy": Family("(s - t) / ((s - t)^2 + 0.002)", steps, size=600),
+    "lines, Voigt": Family("exp(-((s - t) / 0.03)^2) + 0.2 / (1 + ((s - t) / 0.08)^2)", lines_on_bumps, "counts", True),
+    "counts stated, saturation": Family("1 - exp(-s * 10^(2 * t))", bumps, "counts", True, (0.001, 5)),
+    "few counts stated, secant": Family("1 / cosh((s - t) / 0.03)", bumps, "few counts", True),
+    "few counts, diffusion": Family("1 / (1 + s / 10^(3 * t))", bumps, "few counts", rows=(0.1, 1e4)),
+    "relative stated, Guinier": Family("(1 + (s * (0.2 + t))^2)^-2", bumps, "relative", True, (0.1, 20)),
+    "relative, Langevin": Family("tanh(s * 10^(2 * t))", spikes, "relative", rows=(0.001, 5)),
+    "roots, power law": Family("(1 + s * 10^(2 * t))^-2", spikes, "root", rows=(0.001, 10)),
+    "relative stated, sampled": Family("1 / cosh((s - t) / 0.08)", bumps, "relative", True, size=30, scheme="uniform"),
+    "disc, dipole": Family("(0.1 - (s1 - t1)^2 - (s2 - t2)^2) / ((s1 - t1)^2 + (s2 - t2)^2 + 0.05)^2.5", disc, size=16),
+    "spikes, seeing": Family("(1 + ((s1 - t1)^2 + 2 * (s2 - t2)^2) / 0.06)^-3", spikes, size=14),
+    "bumps, counts in a box": Family(
+        "exp(-sqrt((s1 - t1)^2 + (s2 - t2)^2 + 0.01) / 0.1)", bumps, "counts", True, size=12
+    ),
+    "width, secant": Family("1 / w / cosh((s - t) / w)", lines_on_bumps, fitted=(0.04, 0.01, 0.1)),
 }
 
 
@@ -223,17 +241,17 @@ def summarise(runs: pl.DataFrame) -> None:
 
 
 def hard_data(bench: Bench) -> None:
-    """40 draws of each of 15 families with sharp truths, uneven noise or a fitted width, that nothing was tuned on."""
+    """40 draws of each of 16 families with sharp truths, uneven noise or a fitted width, that nothing was tuned on."""
     summarise(judge_all(bench, HELD_OUT, 40))
 
 
 def tuning_data(bench: Bench) -> None:
-    """20 draws of each of the twelve such families that the constants were tuned on."""
+    """20 draws of each of the 27 such families that the constants were tuned on."""
     summarise(judge_all(bench, TUNING, 20))
 
 
 def judge_spikes(bench: Bench, seed: int) -> list[dict[str, object]]:
-    family = [TUNING["spikes, decay"], TUNING["spikes, blur"], HELD_OUT["spikes, relaxation"]][seed % 3]
+    family = [TUNING["spikes, decay"], TUNING["spikes, blur"], HELD_OUT["spikes, transmission"]][seed % 3]
     generator = np.random.default_rng(seed)
     (places, amounts), s = spikes(generator, 1), positions(family, generator)
     exact = np.concatenate([places[:, 0], amounts])

@@ -158,3 +158,57 @@ fn twelve_parameters_are_fitted() {
     }
     assert_eq!(solved.texts("warnings"), [""]);
 }
+
+fn two_lines() -> Readings {
+    let lines = |s| 0.02 * (BLUR.kernel)(s, 0.3) + 0.01 * (BLUR.kernel)(s, 0.7);
+    Readings::of(100, 1.0, lines).with_noise(1e-4, 1)
+}
+
+/// Smooth priors would blur the lines themselves, and leave too little for the kernel.
+#[test]
+fn a_width_is_found_from_sharp_lines() {
+    let keys = "problem.kernel = 'exp(-(s - t)^2 / w^2)'\nproblem.fit.w = [0.02, 0.2]";
+    for penalty in ["", "regression.penalty = 'spikes'"] {
+        let interval = two_lines().solve(&[keys, penalty]).interval("w");
+        assert!(
+            interval.contains(&0.005f64.sqrt()) && *interval.end() < 0.085,
+            "{interval:?}"
+        );
+    }
+}
+
+#[test]
+fn the_intervals_of_spikes_allow_for_an_unknown_shift() {
+    let keys = "problem.kernel = 'exp(-(s - t - d)^2 / 0.005)'\nproblem.fit.d = [-0.02, 0.06]\nregression.penalty = 'spikes'";
+    let solved = two_lines().solve(&[keys]);
+    assert_close(solved.column("spikes", "position_lower")[0], 0.24, 0.01);
+    assert_close(solved.column("spikes", "position_upper")[0], 0.32, 0.01);
+}
+
+/// Without the constraint, a far wider kernel fits too, with a solution that swings.
+#[test]
+fn the_search_heeds_the_constraint_where_the_data_ask_for_it() {
+    let lorentzian = Setup {
+        keys: "problem.kernel = 'w / (w^2 + (s - t)^2)'\nproblem.fit.w = [0.01, 0.12]",
+        kernel: |s, t| 0.05 / (0.0025 + (s - t).powi(2)),
+        truth: |t| (-((t - 0.6) / 0.1).powi(2)).exp(),
+        ..BLUR
+    };
+    for seed in 0..3 {
+        let solved = lorentzian
+            .readings(200, 1.0)
+            .with_noise(3e-3, seed)
+            .solve(&[lorentzian.keys, NONNEGATIVE]);
+        assert!(
+            solved.interval("w").contains(&0.05),
+            "{:?}",
+            solved.interval("w")
+        );
+        assert!(
+            !solved.warns(0, "misfit"),
+            "{:?} {:?}",
+            solved.texts("warnings"),
+            solved.interval("w")
+        );
+    }
+}

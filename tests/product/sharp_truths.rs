@@ -69,6 +69,21 @@ fn the_corners_of_an_integrated_staircase_are_no_outliers() {
     }
 }
 
+#[test]
+fn a_notch_is_allowed_for_under_the_constraint() {
+    let notched = Setup {
+        truth: |t| (BLUR.truth)(t) * f64::from((t - 0.49).abs() > 0.01),
+        ..BLUR
+    };
+    let notch = "output.quantities.notch = 'integral(x * (abs(t - 0.49) < 0.01))'";
+    let solved =
+        notched
+            .readings(200, 1.0)
+            .with_noise(1e-4, 1)
+            .solve(&[BLURRED, NONNEGATIVE, notch]);
+    assert_eq!(*solved.interval("notch").start(), 0.0);
+}
+
 /// Seen from afar, a small dense body is like a wide faint one.
 #[test]
 fn the_band_allows_for_a_compact_body_in_a_box() {
@@ -140,6 +155,32 @@ fn three_close_exponentials_are_told_apart() {
 }
 
 #[test]
+fn a_strong_spike_is_not_split_by_the_grid() {
+    let lines = [(0.3, 1e3), (0.45, 0.1), (0.8, 0.01)];
+    let blur = |s| {
+        lines
+            .iter()
+            .map(|&(t, amount)| amount * (BLUR.kernel)(s, t))
+            .sum()
+    };
+    let solved = Readings::of(200, 1.0, blur)
+        .with_noise(1e-3, 1)
+        .solve(&[BLURRED, SPIKES]);
+    assert_eq!(solved.column("spikes", "amount").len(), 3);
+    assert_close(solved.column("spikes", "amount")[2], 0.01, 0.1);
+}
+
+#[test]
+fn spikes_finer_than_any_grid_are_warned_of() {
+    let wave = Readings::of(300, 100.0, |s| (2.1 * s).cos() + (7.33 * s).cos());
+    let solved = wave.with_noise(0.02, 1).solve(&[
+        "problem.kernel = 'cos(s * t)'\nproblem.domain = [0.1, 9]",
+        SPIKES,
+    ]);
+    assert!(solved.warns(0, "coarse-basis"));
+}
+
+#[test]
 fn spikes_lie_on_their_blocks_and_their_number_can_be_fixed() {
     let readings = blurred_lines().plus(|_| 0.003).with_noise(2e-5, 2);
     let keys = [BLURRED, SPIKES, "problem.terms.base = '1'", AREA];
@@ -169,6 +210,15 @@ fn a_spike_at_the_end_of_the_domain_has_its_whole_amount() {
             .solve(&[BLURRED, SPIKES, AREA, "regression.spikes = 2"]);
     assert_close(solved.column("spikes", "amount")[1], 0.02, 0.05);
     assert_close(solved.quantity("area", "estimate")[0], 0.03, 0.05);
+}
+
+#[test]
+fn a_spike_that_may_lie_anywhere_says_so() {
+    let readings = Readings::of(50, 3.0, |s| (-s).exp()).with_noise(0.01, 1);
+    let solved = readings.solve(&["problem.kernel = 'exp(-s) + 0 * t'", SPIKES]);
+    let [lower, upper] =
+        ["position_lower", "position_upper"].map(|end| solved.column("spikes", end)[0]);
+    assert!(lower < 0.1 && upper > 0.9, "{lower} to {upper}");
 }
 
 #[test]

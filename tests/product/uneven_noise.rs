@@ -26,6 +26,43 @@ fn counts_give_poissons_maximum_likelihood() {
     assert_eq!(solved.runs("noise_power"), [1.0]);
 }
 
+/// Nearly all bins are empty, and every count is many σ above its mean.
+#[test]
+fn sparse_counts_are_all_fitted() {
+    let counts = Readings::of(8000, 10.0, |s| 0.05 * (-s / 2.0).exp()).counted(1.0, 1);
+    let lifetime =
+        "problem.kernel = 'exp(-s / t)'\nproblem.domain = [0.2, 20]\nproblem.scale = 'log'";
+    for keys in [
+        "regression.penalty = 'spikes'\nproblem.noise_model = 'counts'",
+        COUNTS,
+        "",
+    ] {
+        let solved = counts.solve(&[lifetime, NONNEGATIVE, AREA, keys]);
+        let [fitted, data] = ["fitted", "data"].map(|name| mean(&solved.column("fit", name)));
+        assert_close(fitted, data, 0.2);
+        assert!(solved.interval("area").contains(&0.05) && *solved.interval("area").start() >= 0.0);
+        assert!(!solved.warns(0, "outliers"));
+    }
+}
+
+/// Weighted as stated, the baseline is a whole count too low.
+#[test]
+fn a_sigma_from_readings_with_an_offset_does_not_bias_the_fit() {
+    let counts = Readings::of(1000, 1.0, |_| 5.0).counted(1.0, 1);
+    let mean_count = mean(&counts.0.iter().map(|(_, b)| *b).collect::<Vec<_>>());
+    for (subtracted, sigma) in [(0.0, "sqrt(b + 1)"), (4.0, "sqrt(max(b + 4, 1))")] {
+        let keys = format!(
+            "problem.kernel = '1 + 0 * s * t'\nbasis.size = 1\nproblem.data.sigma = '{sigma}'"
+        );
+        let solved = counts.map(|b| b - subtracted).solve(&[&keys]);
+        assert_close(
+            solved.column("solution", "estimate")[0] + subtracted,
+            mean_count,
+            0.03,
+        );
+    }
+}
+
 /// Intervals that cover 94% fall below 51 of 60 once in 400 sets of seeds. Those of even noise cover half.
 #[test]
 fn drawn_readings_follow_their_model_and_intervals_hold_the_truth() {
@@ -113,6 +150,19 @@ fn sound_counts_are_neither_outliers_nor_clipped() {
                 solved.texts("warnings")
             );
         }
+    }
+}
+
+#[test]
+fn slight_clipping_is_seen_and_so_is_clipping_under_a_little_jitter() {
+    let exact = BLUR.readings(300, 1.0);
+    let slight = exact.counted(3e3, 1).map(|b| b.min(320.0));
+    let jittered = exact
+        .with_noise(1e-3, 1)
+        .map(|b| b.min(0.09))
+        .with_noise(1e-6, 2);
+    for readings in [slight, jittered] {
+        assert!(readings.solve(&[BLUR.keys]).warns(0, "saturated"));
     }
 }
 

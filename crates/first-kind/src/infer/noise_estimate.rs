@@ -97,6 +97,10 @@ impl<'a> NoiseEstimate<'a> {
 
         let at_edges = match posterior.sharp.first() {
             None => 0.0,
+            // Two spikes in one cell stand for one that the grid cannot place.
+            Some(fit) if regulariser.shapes.spikes.is_some() && fit.is_crowded(priors) => {
+                f64::INFINITY
+            }
             // The kernel itself shows what the grid gets wrong of spikes.
             Some(fit)
                 if regulariser.shapes.spikes.is_some()

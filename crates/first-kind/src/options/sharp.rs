@@ -10,6 +10,8 @@ base::options! {
         narrow: f64 = 0.01,
         /// A bump that is wider than this share is no sharp feature.
         wide: f64 = 0.2,
+        /// A notch that looks narrow may be as wide as this share, and that much less deep.
+        widest_notch: f64 = 0.08,
         /// Where a smooth solution explains the data too, the band allows for no body narrower than this share of a
         /// line, or of a box's axis. Otherwise it would grow with the basis without end.
         least_width: [f64; 2] = [0.018, 0.05],

@@ -78,7 +78,7 @@ impl Glance {
 }
 
 impl Explanation {
-    /// If the solution `is_positive` and no such one fits, the χ² of the best counts against the model.
+    /// If the solution `is_positive`, what the best such one leaves beyond the noise counts against the model.
     fn smooth(equations: &Equations, priors: &Smoothness, is_positive: bool) -> Result<Self> {
         let candidates = Shape::FOR_KERNELS
             .iter()
@@ -95,9 +95,8 @@ impl Explanation {
             .map(|(left, z)| (left * z).powi(2));
         let mut excess = 0.0;
         if is_positive {
-            let clipped: Vec<f64> = function.iter().map(|value| value.max(0.0)).collect();
-            let misfit = positive::misfit(equations, priors, size.noise, &clipped)?;
-            excess = misfit.map_or(0.0, |misfit| misfit.chi_squared);
+            let best = positive::best_fit(equations, priors, size.noise)?;
+            excess = (best.chi_squared - equations.data.len() as f64).max(0.0);
         }
         Ok(Self {
             log_evidence: log_sum_exp(candidates.iter().map(|ours| ours.log_evidence))

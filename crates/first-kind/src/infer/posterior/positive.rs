@@ -192,7 +192,7 @@ impl<'a> Gaussians<'a> {
     }
 }
 
-/// The non-negative function that fits some equations best, where even that misses them.
+/// The non-negative function that fits some equations best.
 pub struct Misfit {
     pub function: Vec<f64>,
     pub chi_squared: f64,
@@ -214,16 +214,22 @@ pub fn misfit(
     if dot(&residuals, &residuals) / noise <= tolerable {
         return Ok(None);
     }
+    Ok(Some(best_fit(equations, priors, noise)?).filter(|best| best.chi_squared > tolerable))
+}
+
+pub fn best_fit(equations: &Equations, priors: &Smoothness, noise: f64) -> Result<Misfit> {
     let transposed = priors
         .right_factor
         .times(&equations.left_factor.transpose().to_owned())
         .to_dense();
-    let joined = faer::concat![[transposed.transpose(), linalg::column(&data)]];
-    let mut solver = NonNegativeSquares::new(&joined, vec![0.0; good.len()]);
+    let joined = faer::concat![[
+        transposed.transpose(),
+        linalg::column(&equations.whole_data(priors))
+    ]];
+    let mut solver = NonNegativeSquares::new(&joined, vec![0.0; priors.mean.len()]);
     solver.solve()?;
-    let chi_squared = solver.squared_residual() / noise;
-    Ok((chi_squared > tolerable).then_some(Misfit {
+    Ok(Misfit {
+        chi_squared: solver.squared_residual() / noise,
         function: solver.x,
-        chi_squared,
-    }))
+    })
 }

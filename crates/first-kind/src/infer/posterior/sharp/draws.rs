@@ -16,6 +16,9 @@ const WILD: f64 = 2.0;
 /// Its χ² stays within this much of the fit's, and the second number for each unknown.
 const FAR: [f64; 2] = [12.0, 2.0];
 
+/// A centre is unseen if crossing its axis changes the data by less than this share of the noise.
+const UNSEEN: f64 = 0.1;
+
 pub struct Draw {
     /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
     pub fit: usize,
@@ -25,11 +28,37 @@ pub struct Draw {
     pub function: Vec<f64>,
 }
 
+impl Draw {
+    /// Whether two bodies lie within a cell of each other, on a grid that is coarser than the unknowns.
+    pub fn is_crowded(&self, priors: &Smoothness) -> bool {
+        let are_close = |one: &Body, other: &Body| {
+            let mut axes = one.spans.iter().zip(&other.spans).zip(&priors.shape);
+            axes.all(|((one, other), &cells)| {
+                (one.centre - other.centre).abs() * (cells as f64) < 1.0
+            })
+        };
+        let has_neighbour = |k: usize| {
+            self.bodies[..k]
+                .iter()
+                .any(|other| are_close(&self.bodies[k], other))
+        };
+        !priors.are_unknowns && (0..self.bodies.len()).any(has_neighbour)
+    }
+}
+
 /// Antithetic pairs, of which the first is the fit itself. They depend on no run's seed.
 pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothness) -> Vec<Draw> {
     let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64]);
     let mut noise = vec![0.0; fitter.data.len()];
     let derivatives = fitter.derivatives(&fit.bodies);
+    // No step would move a centre of which the data say nothing.
+    let axes = fitter.imaging.axes.len();
+    let is_unseen = |&(k, axis): &(usize, usize)| {
+        let column = k * fitter.unknowns() + 1 + fitter.along_an_axis() * axis;
+        derivatives.col(column).norm_l2() < UNSEEN * fit.size.noise.sqrt()
+    };
+    let centres = (0..fit.bodies.len()).flat_map(|k| (0..axes).map(move |axis| (k, axis)));
+    let unseen: Vec<(usize, usize)> = centres.filter(is_unseen).collect();
     let is_sound = soundness(fitter, fit);
     // Where the data cannot tell a box from a bump, the draws hold both.
     let mut may_have_softness = [fitter.along_an_axis() > 2; 2];
@@ -48,7 +77,10 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
                 sign * fitter.effort.caution * fit.size.noise.sqrt(),
                 &noise,
             );
-            let refit = |mut bodies: Vec<Body>| {
+            let mut refit = |mut bodies: Vec<Body>| {
+                for &(k, axis) in &unseen {
+                    bodies[k].spans[axis].centre = stream.uniform();
+                }
                 noisier.descend(&mut bodies, fitter.effort.draw_steps, Some(&derivatives));
                 is_sound(&bodies).then_some(bodies)
             };

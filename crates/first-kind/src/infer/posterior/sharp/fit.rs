@@ -116,6 +116,7 @@ impl<'a> Fitter<'a> {
     pub fn of(&self, fit: &Fitted) -> Self {
         Self {
             has_widths: fit.has_widths,
+            is_positive: self.is_positive && fit.bodies.iter().all(|body| body.amount >= 0.0),
             ..self.with_ratio(fit.size.ratio)
         }
     }

@@ -14,6 +14,7 @@ use self::imaging::Imaging;
 use self::search::Starts;
 use super::candidate::{Candidate, Equations, Size};
 use super::smoothness::Smoothness;
+use crate::model::body::Body;
 use crate::options::{Effort, SHARP};
 use crate::solve::Spikes;
 use numeric::linalg::Matrix;
@@ -64,14 +65,22 @@ pub fn find(
     );
     let fits = match wish.spikes {
         Some(spikes) => fits_of_spikes(&fitter.for_spikes(), spikes),
-        None => fits_of_bodies(&fitter, of_smooth),
+        None => fits_of_bodies(&fitter, priors, of_smooth),
     };
     with_draws(fits, &fitter, priors)
 }
 
 /// The best bodies, with or without a background, and the best spikes.
-fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
+fn fits_of_bodies(fitter: &Fitter, priors: &Smoothness, of_smooth: f64) -> Vec<Fitted> {
     let (starts, smooth) = (Starts::new(fitter), fitter.background.likeliest());
+    let heights = fitter
+        .is_positive
+        .then(|| fitter.background.mean(smooth, priors));
+    let has_room = |body: &Body| {
+        heights
+            .as_ref()
+            .is_none_or(|heights| has_room(body, heights, &priors.mean))
+    };
     // The best fit of a search, if it can stand beside the best so far.
     let search = |fitter: Fitter, best: &Option<Fitted>| {
         let beside = best.as_ref().map_or(f64::NEG_INFINITY, |best| {
@@ -86,15 +95,20 @@ fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
         let to_beat = beside.max(of_smooth - lead);
         let fits = search::grow(fitter, &starts, to_beat, smooth.noise).into_iter();
         let adds = |fit: &Fitted| !fit.is_smooth() || fit.size.log_evidence > of_smooth;
-        fits.filter(|fit| fit.size.log_evidence > to_beat && adds(fit))
-            .max_by(Fitted::by_evidence)
+        fits.filter(|fit| {
+            fit.size.log_evidence > to_beat && adds(fit) && fit.bodies.iter().all(has_room)
+        })
+        .max_by(Fitted::by_evidence)
     };
     let mut best = search(fitter.with_ratio(0.0), &None);
     let is_whole = |fit: &Fitted| {
         fit.size.ratio == 0.0 && fit.size.log_evidence > of_smooth + SHARP.rival_evidence
     };
     if !best.as_ref().is_some_and(is_whole) {
-        let on_background = search(fitter.with_ratio(smooth.ratio), &best);
+        // On a line, a background may have notches even where it must not be negative.
+        let mut on_background = fitter.with_ratio(smooth.ratio);
+        on_background.is_positive &= priors.shape.len() > 1;
+        let on_background = search(on_background, &best);
         best = best
             .into_iter()
             .chain(on_background)
@@ -111,6 +125,18 @@ fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
             .max_by(Fitted::by_evidence);
     }
     best.into_iter().chain(of_spikes).collect()
+}
+
+/// Whether a body is no notch, or one that a solution with these heights above the guess can hold without falling below zero.
+fn has_room(body: &Body, heights: &[f64], guess: &[f64]) -> bool {
+    let (span, count) = (body.spans[0], heights.len());
+    let reach = span.width().max(SHARP.widest_notch);
+    let is_near = |k: &usize| ((*k as f64 + 0.5) / count as f64 - span.centre).abs() < reach;
+    let highest = (0..count)
+        .filter(is_near)
+        .map(|k| heights[k] + guess[k])
+        .fold(0.0, f64::max);
+    -body.amount <= highest * reach
 }
 
 /// So many spikes, or as many as the evidence asks for.
