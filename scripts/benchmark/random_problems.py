@@ -46,6 +46,8 @@ HELD_OUT = [
 ]
 FLAWS = ["outliers", "correlated", "ripple", "understated", "few rows", "coarse basis"]
 FUNCTIONS = {
+    "cosh": np.cosh,
+    "tanh": np.tanh,
     "exp": np.exp,
     "sin": np.sin,
     "cos": np.cos,
