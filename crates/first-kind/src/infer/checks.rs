@@ -136,7 +136,7 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     } else if posterior.failed_fit.is_some() && !noise.is_basis_limited() {
         format!(
             "the model misses the data: no non-negative solution fits them, and χ² per row is \
-             {chi_squared}; widen `{DOMAIN}`, look for an offset in the data, or drop \
+             {chi_squared}; widen `{DOMAIN}`, look for an offset in the data, raise `{BASIS_SIZE}`, or drop \
              `{NON_NEGATIVITY}`"
         )
     } else if noise.exceeds_sigma() && goodness.reduced_chi_squared > Some(CHECKS.least_excess) {

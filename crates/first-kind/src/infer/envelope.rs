@@ -81,13 +81,20 @@ fn shapes(draws: &[Draw], is_leading: bool, lines: &[Line]) -> [Vec<Vec<Body>>; 
         }
     }
     for (number, bodies) in narrowest.iter_mut().enumerate() {
-        let factor = 1.0 + FURTHER * if number % 4 < 2 { -0.5 } else { 0.5 };
+        let factor = 1.0
+            + FURTHER
+                * match (number % 4 < 2, is_leading) {
+                    (true, true) => -0.5,
+                    (false, true) => 0.5,
+                    // The solution itself lies below a rival's peaks.
+                    (_, false) => 1.0,
+                };
         bodies.iter_mut().for_each(|body| body.amount *= factor);
     }
     [as_drawn, narrowest]
 }
 
-/// A body may lie anywhere between two of its draws, at the height of the lower one.
+/// A body may lie anywhere between two of its draws, at the height of the higher one.
 fn close_gaps(ranges: &mut [[f64; 2]], mut draws: Vec<Body>, background: &[f64], line: &Line) {
     let (places, block) = (line.places(), (line.size as f64).recip());
     draws.sort_by(|a, b| a.spans[0].centre.total_cmp(&b.spans[0].centre));
@@ -96,7 +103,7 @@ fn close_gaps(ranges: &mut [[f64; 2]], mut draws: Vec<Body>, background: &[f64],
             .map(|body| places.partition_point(|&place| place < body.spans[0].centre));
         let [one, other] =
             [pair[0], pair[1]].map(|body| body.amount / body.spans[0].width().max(block));
-        let height = if one.abs() < other.abs() { one } else { other };
+        let height = if one.abs() > other.abs() { one } else { other };
         // Draws that overlap leave no gap.
         let gap = pair[1].spans[0].centre - pair[0].spans[0].centre;
         for k in (first..last).filter(|_| gap > 0.5 * pair[0].spans[0].width()) {

@@ -67,6 +67,10 @@ impl<'a> Plan<'a> {
         })
     }
 
+    pub fn is_refined(&self) -> bool {
+        self.noise_before.is_finite()
+    }
+
     /// The plan with another factor, if a solution has shown the need. One that is too loose is
     /// tightened, unless the user has set its tolerance, and quadrature takes over from one that fails.
     pub fn with_better_factor(

@@ -197,7 +197,13 @@ impl Posterior {
             function,
             ..
         } = &self.sharp[0];
-        let slack = 1e-3 * max_abs(&difference(function, background));
+        // On the user's own grid, the background also takes up the error of that.
+        let share = if priors.is_finer() || priors.are_unknowns {
+            1e-3
+        } else {
+            0.1
+        };
+        let slack = share * max_abs(&difference(function, background));
         let values = priors.values_of(background);
         values
             .iter()

@@ -16,7 +16,6 @@ use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
 use numeric::stats::{difference, max_abs, rms};
 use numeric::tall;
-use numeric::tensor::second_differences;
 
 /// Each round fits again without the outliers so far, and so can see smaller ones.
 const MAX_ROUNDS: usize = 12;
@@ -202,22 +201,9 @@ impl Rows<'_> {
             .all(|&(row, predicted)| (self.data[row] - predicted).abs() < errors[row])
     }
 
-    /// The size near each row of the image of a function's sixth differences. What the priors' grid gets
-    /// wrong of a sharp function goes with those.
+    /// The size near each row of the image of a function's sixth differences.
     pub fn grid_errors(&self, function: &[f64], priors: &Smoothness) -> Vec<f64> {
-        let mut differences = vec![0.0; function.len()];
-        let mut stride = function.len();
-        for &count in priors.shape.iter().filter(|_| !priors.are_unknowns) {
-            stride /= count;
-            // Differences that an end cuts short would not cancel.
-            let within = |(k, value): (usize, &f64)| {
-                value * f64::from((4..count.saturating_sub(4)).contains(&(k / stride % count)))
-            };
-            let mut inner: Vec<f64> = function.iter().enumerate().map(within).collect();
-            (0..3).for_each(|_| inner = second_differences(&inner, count, stride));
-            linalg::add(&mut differences, 1.0, &inner);
-        }
-        let errors = self.image(&differences, priors);
+        let errors = self.image(&priors.sixth_differences(function), priors);
         let nearby =
             |row: usize| max_abs(&errors[row.saturating_sub(1)..errors.len().min(row + 2)]);
         (0..errors.len()).map(nearby).collect()

@@ -12,6 +12,7 @@ use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
+use numeric::tensor::second_differences;
 use numeric::tensor::{outer_product, outer_sum, thinned_shape};
 
 /// They have this many cosines for each direction that the rows see, but no fewer than the second
@@ -308,6 +309,29 @@ impl Smoothness {
 
     pub(super) fn is_finer(&self) -> bool {
         self.is_finer
+    }
+
+    /// Summed over the axes. What the grid gets wrong of a sharp function goes with their image.
+    pub fn sixth_differences(&self, function: &[f64]) -> Vec<f64> {
+        /// Differences that an end cuts short would not cancel, so values move this far in.
+        const MARGIN: usize = 4;
+        let mut sum = vec![0.0; function.len()];
+        let mut stride = function.len();
+        for &count in &self.shape {
+            stride /= count;
+            if self.are_unknowns || count <= 2 * MARGIN {
+                continue;
+            }
+            let mut inner = vec![0.0; function.len()];
+            for (k, value) in function.iter().enumerate() {
+                let place = k / stride % count;
+                inner[k - place * stride + place.clamp(MARGIN, count - 1 - MARGIN) * stride] +=
+                    value;
+            }
+            (0..3).for_each(|_| inner = second_differences(&inner, count, stride));
+            linalg::add(&mut sum, 1.0, &inner);
+        }
+        sum
     }
 
     /// The user's coefficients of the projection of a function on this grid.

@@ -80,7 +80,8 @@ pub fn revise(
         findings.sigma_follows_readings = law.is_some();
     }
     // A lone reading was judged under even weights, and the largest may just be the noisiest.
-    if law.is_some() && fits.clipped.len() == 1 {
+    // A smooth fit may also have overshot beside something sharp.
+    if fits.clipped.len() == 1 && (law.is_some() || first.sharp_residuals(priors)?.is_some()) {
         fits.clipped.clear();
     }
     findings.clipped.clone_from(&fits.clipped);

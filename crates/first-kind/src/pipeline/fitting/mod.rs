@@ -13,7 +13,7 @@ use self::search::Minimum;
 use self::trial::{Trials, further_end};
 use super::exact::{self, Outcome};
 use super::request::Request;
-use crate::infer::posterior::Shapes;
+use crate::infer::posterior::{Posterior, Shapes};
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
 use crate::infer::{checks, spikes};
@@ -49,7 +49,12 @@ pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Fo
         reweighted => return Ok(reweighted),
     };
     let is_rejected = |found: &Found| found.solution.posterior.failed_fit.is_some();
-    let may_be_sharp = !first.solution.posterior.sharp.is_empty() && model.basis().dimension() == 1;
+    let posterior = &first.solution.posterior;
+    let is_ahead =
+        |ours: &Posterior| !ours.sharp.is_empty() && ours.log_evidence >= posterior.log_evidence;
+    // Priors are refined for sharp solutions too, and a search for those can fail.
+    let may_be_sharp = (posterior.explanations().any(is_ahead) || plan.is_refined())
+        && model.basis().dimension() == 1;
     if !(may_be_sharp || is_rejected(&first)) {
         return Ok(Outcome::Done(first));
     }

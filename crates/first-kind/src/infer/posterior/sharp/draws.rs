@@ -7,6 +7,7 @@ use super::super::smoothness::Smoothness;
 use super::fit::{Fitted, Fitter};
 use crate::model::body::Body;
 
+use crate::options::CHECKS;
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
@@ -18,6 +19,9 @@ const FAR: [f64; 2] = [12.0, 2.0];
 
 /// A centre is unseen if crossing its axis changes the data by less than this share of the noise.
 const UNSEEN: f64 = 0.1;
+
+/// The grid's error about a body spreads over so many directions.
+const DIRECTIONS: f64 = 8.0;
 
 pub struct Draw {
     /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
@@ -50,6 +54,7 @@ impl Draw {
 pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothness) -> Vec<Draw> {
     let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64]);
     let mut noise = vec![0.0; fitter.data.len()];
+    let variance = fit.size.noise + of_grid(fitter, fit, priors);
     let derivatives = fitter.derivatives(&fit.bodies);
     // No step would move a centre of which the data say nothing.
     let axes = fitter.imaging.axes.len();
@@ -59,7 +64,7 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
     };
     let centres = (0..fit.bodies.len()).flat_map(|k| (0..axes).map(move |axis| (k, axis)));
     let unseen: Vec<(usize, usize)> = centres.filter(is_unseen).collect();
-    let is_sound = soundness(fitter, fit);
+    let is_sound = soundness(fitter, fit, variance);
     // Where the data cannot tell a box from a bump, the draws hold both.
     let mut may_have_softness = [fitter.along_an_axis() > 2; 2];
     let mut all = vec![fit.bodies.clone(); 2];
@@ -74,7 +79,7 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
             let mut noisier = fitter.with_ratio(fitter.ratio);
             linalg::add(
                 &mut noisier.data,
-                sign * fitter.effort.caution * fit.size.noise.sqrt(),
+                sign * fitter.effort.caution * variance.sqrt(),
                 &noise,
             );
             let mut refit = |mut bodies: Vec<Body>| {
@@ -101,16 +106,30 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
     on_their_backgrounds(all, fitter, rank, priors)
 }
 
+/// The variance that the grid's error adds to each direction of a fit. Unlike noise, it lies in few of them.
+fn of_grid(fitter: &Fitter, fit: &Fitted, priors: &Smoothness) -> f64 {
+    let mut function = vec![0.0; priors.mean.len()];
+    for body in &fit.bodies {
+        linalg::add(&mut function, 1.0, &fitter.imaging.function(body));
+    }
+    let image = fitter
+        .equations
+        .image(&priors.sixth_differences(&function), priors);
+    let error = CHECKS.share_of_differences.powi(2) * dot(&image, &image);
+    error.min(fit.misfit + fitter.background.outside)
+        / (DIRECTIONS * fit.bodies.len().max(1) as f64)
+}
+
 /// Whether a draw is to be kept. Its few steps may not have reached the data. And bodies that meet can cancel at any
 /// size, which the amounts' prior rules out.
-fn soundness(fitter: &Fitter, fit: &Fitted) -> impl Fn(&[Body]) -> bool {
+fn soundness(fitter: &Fitter, fit: &Fitted, variance: f64) -> impl Fn(&[Body]) -> bool {
     let total = |bodies: &[Body]| bodies.iter().map(|body| body.amount.abs()).sum::<f64>();
     let misfit = move |bodies: &[Body]| {
         let residual = fitter.set_amounts(&mut bodies.to_vec());
         dot(&residual, &residual)
     };
     let unknowns = (fit.bodies.len() * fitter.unknowns()) as f64;
-    let most_misfit = misfit(&fit.bodies) + (FAR[0] + FAR[1] * unknowns) * fit.size.noise;
+    let most_misfit = misfit(&fit.bodies) + (FAR[0] + FAR[1] * unknowns) * variance;
     let most_total = WILD * total(&fit.bodies);
     move |bodies| total(bodies) < most_total && misfit(bodies) < most_misfit
 }
