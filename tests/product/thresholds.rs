@@ -13,8 +13,8 @@ const PLANE: &str = "problem = { kernel = 'exp(-4 * ((s1 - t1)^2 + (s2 - t2)^2))
 const POSITIVE: &str = "regression.nonnegative = true";
 const SMOOTH: &str = "regression = { nonnegative = true, penalty = 'first-difference' }";
 
-/// With one more function along the last axis, the median error, the effect of β and the band's
-/// width move by under a tenth. Both sides meet the same noise. Returns their plans.
+/// With one more function along the last axis, the error, the effect of β and the band's width move by under a
+/// tenth in the median over seeds. Both sides meet the same noise. Returns their plans.
 #[track_caller]
 fn assert_no_jump(problem: &str, keys: &str, shape: &[usize], seeds: usize) -> [String; 2] {
     let mut larger = shape.to_vec();
@@ -26,7 +26,12 @@ fn assert_no_jump(problem: &str, keys: &str, shape: &[usize], seeds: usize) -> [
         ))
     });
     for name in ["error", "e3", "efd", "band_width"] {
-        let ratio = median(&above.runs(name)) / median(&below.runs(name));
+        let pairs = above.runs(name).into_iter().zip(below.runs(name));
+        let ratio = median(
+            &pairs
+                .map(|(above, below)| above / below)
+                .collect::<Vec<_>>(),
+        );
         assert!(
             (ratio - 1.0).abs() < 0.1,
             "{name}, {keys}, {shape:?}: {ratio}"
@@ -37,8 +42,8 @@ fn assert_no_jump(problem: &str, keys: &str, shape: &[usize], seeds: usize) -> [
 
 #[test]
 fn nothing_jumps_on_a_line() {
-    for size in [95, 128, 512, 2048] {
-        assert_no_jump(LINE, "", &[size], 3);
+    for (size, seeds) in [(95, 9), (128, 9), (512, 9), (2048, 3)] {
+        assert_no_jump(LINE, "", &[size], seeds);
     }
     for (keys, size) in [
         ("", 4096),
@@ -53,7 +58,7 @@ fn nothing_jumps_on_a_line() {
     }
     let [below, above] = assert_no_jump(LINE, SMOOTH, &[256], 5);
     assert!(below.contains(",active-set") && above.contains(",interior-point"));
-    assert!(assert_no_jump(LINE, SMOOTH, &[4096], 1)[1].contains("thinned-interior-point"));
+    assert!(assert_no_jump(LINE, SMOOTH, &[4096], 3)[1].contains("thinned-interior-point"));
 }
 
 #[test]

@@ -166,6 +166,15 @@ fn slight_clipping_is_seen_and_so_is_clipping_under_a_little_jitter() {
     }
 }
 
+/// Beside the signal's bends, the noise on the empty stretch is next to nothing.
+#[test]
+fn a_quiet_stretch_is_not_clipped() {
+    let waves = |s: f64| f64::from(s > 0.2) * (40.0 * (s - 0.2)).sin().powi(4);
+    let readings = Readings::of(100, 1.0, waves).with_noise(1e-5, 1);
+    let solved = readings.solve(&["problem.kernel = 'exp(-(s - t)^2 / 1e-4)'\nbasis.size = 200"]);
+    assert!(!solved.warns(0, "saturated"));
+}
+
 #[test]
 fn clipped_readings_are_named_and_left_out() {
     let readings = DECAY

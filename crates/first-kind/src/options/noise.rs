@@ -34,6 +34,8 @@ base::options! {
         fewest_clipped: usize = 3,
         /// Readings are equal within this share of their typical second difference.
         tied: f64 = 0.01,
+        /// They must also lie within this share of the noise beside them.
+        flat: f64 = 0.1,
         /// So many need no other sign, if the rows beside them are noisy.
         surely_clipped: usize = 6,
         /// They must be this many times as many as the further ties at each of the next values.

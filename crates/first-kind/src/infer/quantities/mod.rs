@@ -211,7 +211,7 @@ impl<'a> Variables<'a> {
             return None;
         }
         let interval = |plausible: &Plausible| {
-            plausible.interval(&function, (&self.values, &gradient), self.confidence)
+            plausible.interval(function, (&self.values, &gradient), self.confidence)
         };
         let rises = places
             .iter()

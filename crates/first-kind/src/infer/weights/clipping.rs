@@ -2,7 +2,7 @@
 
 use crate::infer::first_look::Residuals;
 use crate::options::NOISE;
-use numeric::stats::{median, rms};
+use numeric::stats::{extent, median, rms};
 use numeric::tensor::second_differences;
 
 /// So many of the next values show whether readings tie anyway, as counts and rounded ones do.
@@ -47,8 +47,39 @@ pub fn overshot(readings: &[f64], residuals: &Residuals) -> Option<usize> {
     (is_low && residuals.of_rows.len() >= NOISE.fewest_pairs).then_some(row)
 }
 
+/// Whether these rows are clipped, by the fits with and without them. Equal ones are if the others predict values well
+/// beyond them, or if they are many beside noisy rows. A lone one must also make the others far less likely.
+pub fn are_clipped(rows: &[usize], readings: &[f64], [with, without]: [&Residuals; 2]) -> bool {
+    let (limit, noise) = (readings[rows[0]], noise_near(rows[0], without));
+    let is_beyond = |&(row, fitted): &(usize, f64)| {
+        rows.binary_search(&row).is_ok()
+            && (fitted - readings[row]) * readings[row].signum()
+                > NOISE.clipped_excess * noise_near(row, without)
+    };
+    let is_overshot = without.fitted.iter().any(is_beyond);
+    if rows.len() == 1 {
+        let gain = without.log_evidence - with.log_evidence - limit.abs().ln();
+        return is_overshot && gain > NOISE.odds_against_one_clipped;
+    }
+    let alike = rows
+        .iter()
+        .map(|&row| readings[row])
+        .filter(|reading| reading * limit > 0.0);
+    let [lowest, highest] = extent(alike);
+    let is_sure = rows.len() >= NOISE.surely_clipped
+        && noise > NOISE.faintest * limit.abs() + least_step(readings);
+    // A true plateau is as noisy as the rows beside it.
+    highest - lowest <= NOISE.flat * noise && (is_sure || is_overshot)
+}
+
+/// The least gap between neighbouring readings that differ.
+pub fn least_step(readings: &[f64]) -> f64 {
+    let gaps = readings.windows(2).map(|pair| (pair[1] - pair[0]).abs());
+    gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
+}
+
 /// The root mean square of the residuals of a row's neighbours.
-pub fn noise_near(row: usize, residuals: &Residuals) -> f64 {
+fn noise_near(row: usize, residuals: &Residuals) -> f64 {
     let all = &residuals.of_rows;
     let place = all.partition_point(|(other, _)| *other < row);
     let near = all[place.saturating_sub(NEIGHBOURS)..all.len().min(place + NEIGHBOURS)].iter();

@@ -13,7 +13,7 @@ use crate::model::parametric::{image_of_masses, masses};
 use crate::model::space::Nodes;
 use crate::model::subspace::Subspace;
 use crate::model::{Findings, Following, Growth, NoiseModel};
-use crate::options::NOISE;
+
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
 use numeric::stats::rms;
@@ -39,7 +39,7 @@ pub fn revise(
         sizes: first.problem.operator.rows.magnitudes(readings),
         residuals: first.residuals(priors),
         clipped: Vec::new(),
-        step: least_step(readings),
+        step: clipping::least_step(readings),
         first,
         priors,
         readings,
@@ -99,12 +99,6 @@ pub fn revise(
     Ok(Some(noise))
 }
 
-/// The least gap between neighbouring readings that differ.
-fn least_step(readings: &[f64]) -> f64 {
-    let gaps = readings.windows(2).map(|pair| (pair[1] - pair[0]).abs());
-    gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
-}
-
 /// Quick fits under one set of weights after another.
 struct Fits<'a> {
     first: &'a FirstLook<'a>,
@@ -148,34 +142,19 @@ impl Fits<'_> {
         self.first.problem.operator.rows.magnitudes(&signals)
     }
 
-    /// Equal readings at the top are clipped if the others predict values well beyond them. So is a lone one that the
-    /// fit overshoots, if the others are far likelier without it.
+    /// Leaves out the readings at which the detector was saturated, if there are any.
     fn leave_out_clipped(&mut self) -> Result<()> {
         self.clipped = clipping::ties(self.readings);
-        let is_lone = self.clipped.is_empty();
-        if is_lone {
+        if self.clipped.is_empty() {
             self.clipped
                 .extend(clipping::overshot(self.readings, &self.residuals));
         }
-        let Some(&first) = self.clipped.first() else {
-            return Ok(());
-        };
-        let without = self.fit(self.as_stated())?;
-        let is_beyond = |&(row, fitted): &(usize, f64)| {
-            self.clipped.binary_search(&row).is_ok()
-                && (fitted - self.readings[row]) * self.readings[row].signum()
-                    > NOISE.clipped_excess * clipping::noise_near(row, &without)
-        };
-        let gain =
-            || without.log_evidence - self.residuals.log_evidence - self.readings[first].abs().ln();
-        let is_sure = self.clipped.len() >= NOISE.surely_clipped
-            && clipping::noise_near(first, &without)
-                > NOISE.faintest * self.readings[first].abs() + self.step;
-        match (is_sure || without.fitted.iter().any(is_beyond))
-            && (!is_lone || gain() > NOISE.odds_against_one_clipped)
-        {
-            true => self.residuals = without,
-            false => self.clipped.clear(),
+        if !self.clipped.is_empty() {
+            let without = self.fit(self.as_stated())?;
+            match clipping::are_clipped(&self.clipped, self.readings, [&self.residuals, &without]) {
+                true => self.residuals = without,
+                false => self.clipped.clear(),
+            }
         }
         Ok(())
     }

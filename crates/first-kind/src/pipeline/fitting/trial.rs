@@ -112,7 +112,7 @@ impl<'a> Trials<'a> {
     }
 
     pub fn at(&self, shares: Vec<f64>, last: Option<&Trial>) -> Result<Trial> {
-        let shares: Vec<f64> = shares.iter().map(|share| share.clamp(0.0, 1.0)).collect();
+        let shares: Vec<f64> = shares.into_iter().map(within_bounds).collect();
         let model = self.model.with_problem(
             self.parametric
                 .problem_at(&self.model.problem, &self.values(&shares)),
@@ -242,6 +242,15 @@ impl<'a> Trials<'a> {
         Ok(triangle
             .submatrix(0, changed.len(), changed.len(), 1)
             .squared_norm_l2())
+    }
+}
+
+/// A step that all but reaches a bound ends there.
+fn within_bounds(share: f64) -> f64 {
+    const MARGIN: f64 = 1e-3;
+    match (MARGIN..1.0 - MARGIN).contains(&share) {
+        true => share,
+        false => f64::from(share > 0.5),
     }
 }
 

@@ -52,8 +52,8 @@ impl Cells {
         // Lagrange's weights are the product of the distances from the nodes before, and of those after.
         let (mut own, distance) = ([0.0; STENCILS[0]], |k: usize| at - (first + k) as f64);
         let (mut before, mut after) = (factor, 1.0);
-        for k in 0..self.stencil {
-            own[k] = before * self.scales[k];
+        for (k, scale) in self.scales.iter().enumerate() {
+            own[k] = before * scale;
             before *= distance(k);
         }
         for k in (0..self.stencil).rev() {

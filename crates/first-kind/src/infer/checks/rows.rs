@@ -1,28 +1,14 @@
-//! What a run finds doubtful about its own solution.
+//! Flaws of the data, or of the model as the data show them.
 
-use super::noise_estimate::{Goodness, NoiseEstimate};
-use super::posterior::Posterior;
-use super::regulariser::Regulariser;
-use super::solution::Fitted;
+use crate::infer::noise_estimate::{Goodness, NoiseEstimate};
+use crate::infer::posterior::Posterior;
 use crate::model::{Findings, Model, NoiseModel, Problem};
 use crate::options::CHECKS;
-use crate::solve::Fit;
-use base::error::Result;
 use base::setting::{
-    BASIS_SIZE, BETA, DOMAIN, FITTED, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PARAMETERS, PENALTY,
-    RULE, SIGMA, TERMS,
+    BASIS_SIZE, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PENALTY, SIGMA, TERMS,
 };
 use base::warning::{Code, Warning, percent, roughly};
-use numeric::stats::rms;
 
-pub fn zero_kernel() -> Warning {
-    Code::ZeroKernel.warning(format!(
-        "the kernel was zero wherever it was evaluated, so the solution is only the prior; check \
-         `{KERNEL}` and `{DOMAIN}`"
-    ))
-}
-
-/// Flaws of the data, or of the model as the data show them.
 pub fn of_rows(
     model: &Model,
     noise: &NoiseEstimate,
@@ -224,135 +210,4 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate, missed: f64) -> Option<War
             percent(missed)
         ))
     })
-}
-
-/// Flaws of the solution itself.
-pub fn of_solution(
-    model: &Model,
-    regulariser: &Regulariser,
-    fit: &Fit,
-    posterior: &Posterior,
-) -> Result<Vec<Warning>> {
-    let mut warnings = Vec::new();
-    // Where the model misses the data, `auto` smooths a pile away, and only the closest fit shows
-    // it.
-    let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
-    warnings.extend(piled_at_an_end(model, closest));
-    if !regulariser.adapts() {
-        warnings.extend(poor_beta(model, fit, posterior.guide())?);
-    }
-    Ok(warnings)
-}
-
-fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<Warning>> {
-    let subspace = &model.subspace;
-    let uncertainty = rms(&posterior.deviations);
-    let size = subspace.norm(&posterior.coefficients).hypot(uncertainty);
-    let expected_error = |r: &[f64]| {
-        subspace
-            .distance(r, &posterior.coefficients)
-            .hypot(uncertainty)
-            / size
-    };
-    let is_poor = |error: f64, beside: f64| {
-        error + CHECKS.harmless_error > CHECKS.poor_ratio * (beside + CHECKS.harmless_error)
-    };
-    let ours = expected_error(&fit.coefficients);
-    // No β does better than the posterior's own mean, and that spares most searches.
-    if !is_poor(ours, uncertainty / size) {
-        return Ok(None);
-    }
-
-    let mut family = fit.family();
-    let beta = family.nearest(posterior.aim(subspace))?;
-    let best = expected_error(&family.try_beta(beta)?);
-    Ok(is_poor(ours, best).then(|| {
-        Code::PoorBeta.warning(format!(
-            "at β = {} the solution's error is likely about {}, against {} at β = {}; leave out \
-             `{RULE}` and `{BETA}`",
-            roughly(fit.beta),
-            percent(ours),
-            percent(best),
-            roughly(beta)
-        ))
-    }))
-}
-
-/// Mass that belongs outside the domain gathers at its nearest end.
-fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
-    let basis = model.basis();
-    let values = basis.values(coefficients);
-    let mut stride = values.len();
-    for (axis, line) in basis.lines.iter().enumerate() {
-        stride /= line.size;
-        let mut masses = vec![0.0; line.size];
-        for (k, value) in values.iter().enumerate() {
-            masses[k / stride % line.size] += value.abs();
-        }
-        let range = &model.problem.operator.columns.axes[axis];
-        for end in range.ends() {
-            if let Some(share) = piled_share(&masses) {
-                let name = if basis.dimension() > 1 {
-                    format!("t{}", axis + 1)
-                } else {
-                    "t".into()
-                };
-                return Some(Code::DomainEdge.warning(format!(
-                    "{} of the solution is piled at the domain's end, {name} = {end}; widen \
-                     `{DOMAIN}` there",
-                    percent(share)
-                )));
-            }
-            masses.reverse();
-        }
-    }
-    None
-}
-
-/// The share of the mass that lies at the start of an axis, if it is piled there.
-fn piled_share(masses: &[f64]) -> Option<f64> {
-    /// With fewer functions, a slope cannot be told from a pile.
-    const FEWEST: usize = 8;
-    if masses.len() < FEWEST {
-        return None;
-    }
-    let count = |share: f64| ((share * masses.len() as f64).round() as usize).max(1);
-    let (end, rest) = masses.split_at(count(CHECKS.end));
-    let next = &rest[..count(CHECKS.next_to_end)];
-    let height = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
-    let share = end.iter().sum::<f64>() / masses.iter().sum::<f64>();
-    (share > CHECKS.piled_share
-        && height(end) > CHECKS.piled_height * height(next).max(height(rest)))
-    .then_some(share)
-}
-
-/// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
-pub fn of_parameter(fitted: &Fitted) -> Option<Warning> {
-    let (name, value) = (&fitted.parameter.name, fitted.value);
-    if fitted.is_undetermined {
-        let [low, high] = fitted.interval.map(roughly);
-        return Some(Code::Undetermined.warning(format!(
-            "the data cannot tell `{name}` from {low} to {high}, so it stays at {}, and the bands allow for that \
-             range; narrow `{FITTED}.{name}`, or set it in `{PARAMETERS}`",
-            roughly(value)
-        )));
-    }
-    fitted.parameter.bounds.contains(&value).then(|| {
-        Code::AtBound.warning(format!(
-            "`{name}` ends at its bound {value}; widen `{FITTED}.{name}`"
-        ))
-    })
-}
-
-/// The search for several parameters can miss a minimum that needs them all to move together.
-pub fn of_search(is_settled: bool, parameters: usize, warnings: &[Warning]) -> Option<Warning> {
-    let misses = |warning: &Warning| matches!(warning.code, Code::Misfit | Code::CorrelatedNoise);
-    let doubt = match is_settled {
-        false => "the fitted parameters did not settle",
-        true if parameters > 1 && warnings.iter().any(misses) => {
-            "the residuals are more than noise, so the fitted parameters may be in the wrong one of many minima"
-        }
-        true => return None,
-    };
-    Some(Code::FitUnsettled.warning(format!("{doubt}; narrow their bounds in `{FITTED}`")))
 }
