@@ -133,7 +133,7 @@ def hard_data(bench: Bench) -> None:
 
 
 def tuning_data(bench: Bench) -> None:
-    """20 draws of each of the 33 such families that the constants were tuned on."""
+    """20 draws of each of the 34 such families that the constants were tuned on."""
     summarise(judge_all(bench, TUNING, 20))
 
 

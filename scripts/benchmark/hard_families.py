@@ -102,6 +102,7 @@ TUNING = {
     "disc, dipole": Family("(0.1 - (s1 - t1)^2 - (s2 - t2)^2) / ((s1 - t1)^2 + (s2 - t2)^2 + 0.05)^2.5", disc, size=16),
     "spikes, seeing": Family("(1 + ((s1 - t1)^2 + 2 * (s2 - t2)^2) / 0.06)^-3", spikes, size=14),
     "width, secant": Family("1 / w / cosh((s - t) / w)", lines_on_bumps, fitted=(0.04, 0.01, 0.1)),
+    "spikes, tilted spot": Family("exp(-((s1 - t1)^2 + (s1 - t1 + s2 - t2)^2) / 0.03)", spikes, size=14),
 }
 HELD_OUT = {
     "spikes, damped wave": Family("exp(-3 * s * t) * cos(12 * s * t)", spikes, rows=(0.0, 2.0)),
@@ -117,7 +118,7 @@ HELD_OUT = {
     "roots, second order": Family("1 / (1 + s * 10^(3 * t))", spikes, "root", rows=(1e-4, 10)),
     "relative stated, sampled": Family("1 / cosh((s - t) / 0.08)", bumps, "relative", True, size=30, scheme="uniform"),
     "disc, potential": Family("1 / sqrt((s1 - t1)^2 + (s2 - t2)^2 + 0.03)", disc, size=16),
-    "spikes, tilted spot": Family("exp(-((s1 - t1)^2 + (s1 - t1 + s2 - t2)^2) / 0.03)", spikes, size=14),
+    "spikes, oval spot": Family("1 / cosh(sqrt((s1 - t1)^2 + 3 * (s2 - t2)^2 + 1e-4) / 0.09)", spikes, size=13),
     "bumps, counts in a box": Family(
         "exp(-sqrt((s1 - t1)^2 + (s2 - t2)^2 + 0.01) / 0.1)", bumps, "counts", True, size=12
     ),

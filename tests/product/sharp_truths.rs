@@ -100,6 +100,29 @@ fn the_band_allows_for_a_compact_body_in_a_box() {
     assert_eq!(solved.runs("weighted_coverage"), [1.0; 2]);
 }
 
+/// The spike lies near a corner of its block, and the blur is about a block wide.
+#[test]
+fn in_a_box_the_priors_are_refined_for_a_spike() {
+    let places = (0..256).map(|k| [k / 16, k % 16].map(|index| (f64::from(index) + 0.5) / 16.0));
+    let blur = |[s1, s2]: [f64; 2]| (-((s1 - 0.41).powi(2) + (s2 - 0.58).powi(2)) / 0.02).exp();
+    let noise = Readings::of(256, 1.0, |_| 0.0).with_noise(1e-4, 1).0;
+    let line = |(s, (_, noise)): ([f64; 2], (f64, f64))| {
+        format!("{},{},{}\n", s[0], s[1], blur(s) + noise)
+    };
+    let sandbox = Sandbox::new(
+        "problem = { kernel = 'exp(-((s1 - t1)^2 + (s2 - t2)^2) / 0.02)', domain = [[0, 1], [0, 1]], data.file = 'd.csv' }\n\
+         basis.size = 10\nsampling.scheme = 'exact'\nregression.nonnegative = true",
+    );
+    sandbox.write(
+        "d.csv",
+        "s1,s2,b\n".to_owned() + &places.zip(noise).map(line).collect::<String>(),
+    );
+    let solved = sandbox.solve();
+    assert!(solved.texts("plan")[0].contains("finer-priors"));
+    assert!(solved.column("solution", "upper")[45] >= 100.0);
+    assert_eq!(solved.texts("warning_codes"), ["coarse-basis"]);
+}
+
 /// Of 160 intervals that each cover 94%, in groups of four that move together, under 80% hold the truth once in 1,000
 /// sets of seeds. Their widths are those of Cramér and Rao's bound.
 #[test]

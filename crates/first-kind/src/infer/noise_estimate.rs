@@ -93,7 +93,12 @@ impl<'a> NoiseEstimate<'a> {
             .explanations()
             .find(|ours| ours.sharp.is_empty())
             .unwrap_or(&posterior);
-        let ripple = rows.image(&grid_ripple(&smooth.function), priors);
+        let ripple = match problem.operator.columns.dimension() {
+            1 => rms(&rows.image(&grid_ripple(&smooth.function), priors)),
+            // In a box it is dear to refine, and done only where the blocks may be what misses the data.
+            _ if posterior.failed_fit.is_some() => f64::INFINITY,
+            _ => 0.0,
+        };
 
         let at_edges = match posterior.sharp.first() {
             None => 0.0,
@@ -124,7 +129,7 @@ impl<'a> NoiseEstimate<'a> {
         };
         Ok(Self {
             is_grid_limited: at_edges.powi(2) > CHECKS.limiting_share * posterior.noise,
-            shows_grid: rms(&ripple).max(at_edges).powi(2) > CHECKS.share_of_grid * posterior.noise,
+            shows_grid: ripple.max(at_edges).powi(2) > CHECKS.share_of_grid * posterior.noise,
             problem,
             factorisation,
             posterior,
@@ -153,11 +158,14 @@ impl<'a> NoiseEstimate<'a> {
     }
 
     /// Whether the basis's own error is well above the noise.
+    pub fn shows_basis(&self) -> bool {
+        self.basis_error
+            .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
+    }
+
+    /// Whether the error of the basis, or of the priors' grid, may be all of a misfit.
     pub fn is_basis_limited(&self) -> bool {
-        self.is_grid_limited
-            || self
-                .basis_error
-                .is_some_and(|error| error > CHECKS.gain_of_finer_basis * self.posterior.noise)
+        self.is_grid_limited || self.shows_basis()
     }
 
     /// Whether a χ² for each row is beyond chance, and large enough to matter.

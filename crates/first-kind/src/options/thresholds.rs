@@ -31,6 +31,8 @@ base::options! {
         /// Where that error still shows in the data, they are refined up to so many pieces, or to twice
         /// the first grid's. A kernel of full rank costs their cube.
         refined_pieces: usize = 512,
+        /// In a box, the blocks are halved for sharp solutions if that makes at most so many.
+        refined_blocks: usize = 1600,
         /// Halving the pieces cuts their error's variance by 16 or more. So if it leaves more than this
         /// share of the noise's, the rest is real.
         falling_noise: f64 = 0.5,

@@ -49,6 +49,13 @@ impl<'a> Plan<'a> {
     /// The refining ends once the variance that is found for the `noise` has ceased to fall; but not for spikes, more of which would
     /// take that error up.
     pub fn with_finer_priors(&self, noise: f64) -> Option<Self> {
+        if self.task.basis.shape.len() > 1 {
+            let finer = halved_blocks(&self.task).filter(|_| self.finer.is_none())?;
+            return Some(Self {
+                finer: Some(finer),
+                ..self.clone()
+            });
+        }
         let first = first_pieces(&self.task)?;
         let now = match &self.finer {
             None => first,
@@ -275,8 +282,22 @@ fn hats(task: &Task, pieces: usize) -> Outline {
     }
 }
 
-/// The pieces of a basis on a line, unless it has a function for each unknown and so no error. In a
-/// box a finer basis would cost too much.
+/// In a box a finer basis is dear. So it is made only once, from a small one, for a single solve on all rows.
+fn halved_blocks(task: &Task) -> Option<Outline> {
+    let shape: Vec<usize> = task.basis.shape.iter().map(|size| 2 * size).collect();
+    let mut axes = shape.iter().zip(&task.operator.columns.axes);
+    let is_possible = task.basis.kind == Kind::Constant
+        && axes.all(|(&size, axis)| 4 * size as u64 <= axis.count);
+    let is_cheap = shape.iter().product::<usize>() <= THRESHOLDS.refined_blocks
+        && task.parametric.parameters.is_empty()
+        && !matches!(task.reduction, Reduction::Sampled(..));
+    (is_possible && is_cheap).then(|| Outline {
+        shape,
+        ..task.basis.clone()
+    })
+}
+
+/// The pieces of a basis on a line, unless it has a function for each unknown and so no error.
 fn pieces(task: &Task) -> Option<usize> {
     match task.basis.shape[..] {
         [size] if (size as u64) < task.operator.columns.axes[0].count => {

@@ -203,7 +203,7 @@ fn coarse_basis(model: &Model, noise: &NoiseEstimate, missed: f64) -> Option<War
             roughly(in_data / posterior.noise.sqrt())
         ),
     };
-    noise.is_basis_limited().then(|| {
+    noise.shows_basis().then(|| {
         Code::CoarseBasis.warning(format!(
             "the basis is too coarse: it misses about {} of the solution, and its error in the \
              data is {in_data}; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`",

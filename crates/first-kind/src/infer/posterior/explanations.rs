@@ -10,6 +10,7 @@ use super::scatter::Scatter;
 use super::sharp::{self, Draw, Sharp, Wish};
 use super::smoothness::{Shape, Smoothness};
 use super::summary::{Posterior, Shapes};
+use crate::model::basis::Kind;
 use crate::options::SHARP;
 use crate::reduce::system::System;
 
@@ -197,8 +198,8 @@ impl Posterior {
             function,
             ..
         } = &self.sharp[0];
-        // On the user's own grid, the background also takes up the error of that.
-        let share = if priors.is_finer() || priors.are_unknowns {
+        // On a grid of blocks, the background also takes up the error of those.
+        let share = if priors.kind == Kind::Linear && priors.is_finer() || priors.are_unknowns {
             1e-3
         } else {
             0.1

@@ -139,14 +139,26 @@ impl Smoothness {
         right_factor: &Factored,
     ) -> Result<Self> {
         let line = &fine.basis.lines[0];
+        let (to_coefficients, to_values) = match own.basis.dimension() {
+            1 => (
+                own.projector(line)?.into(),
+                line.at(&own.basis.lines[0].centres()).into(),
+            ),
+            _ => {
+                let sizes = fine.basis.shape().into_iter().zip(own.basis.shape());
+                let means: Kronecker = sizes.map(|(fine, own)| Map::averaging(fine, own)).collect();
+                (means.clone(), means)
+            }
+        };
+        let places: Vec<Vec<f64>> = fine.basis.lines.iter().map(Line::places).collect();
         Ok(Self {
-            to_coefficients: own.projector(line)?.into(),
-            to_values: line.at(&own.basis.lines[0].centres()).into(),
+            to_coefficients,
+            to_values,
             is_finer: true,
             kind: line.kind,
             are_unknowns: line.is_complete(),
             ..Self::on(
-                &[line.places()],
+                &places,
                 fine.basis.ends,
                 fine.project(guess)?.coefficients,
                 fine.basis.without_held(right_factor),
