@@ -33,8 +33,14 @@ pub fn band(
         let is_smooth = explanation.sharp.is_empty();
         let unresolved = (is_smooth && !explanation.is_finer)
             .then(|| discretisation_errors(&explanation.values, basis));
-        let envelope =
-            (!is_smooth).then(|| envelope(&explanation.sharp, rank == 0, priors, subspace));
+        let envelope = (!is_smooth).then(|| {
+            envelope(
+                &explanation.sharp,
+                std::ptr::eq(explanation, posterior.guide()),
+                priors,
+                subspace,
+            )
+        });
         for k in (0..values.len()).filter(|&k| mask[k] > 0.0) {
             let mean = explanation.values[k];
             let ([low, high], bias) = match &envelope {

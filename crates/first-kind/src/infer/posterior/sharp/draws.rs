@@ -116,8 +116,11 @@ fn of_grid(fitter: &Fitter, fit: &Fitted, priors: &Smoothness) -> f64 {
         .equations
         .image(&priors.sixth_differences(&function), priors);
     let error = CHECKS.share_of_differences.powi(2) * dot(&image, &image);
-    error.min(fit.misfit + fitter.background.outside)
-        / (DIRECTIONS * fit.bodies.len().max(1) as f64)
+    // It is no more than the fit leaves beyond the noise.
+    let count = fitter.data.len() as f64;
+    let outside = fitter.background.outside / (fitter.equations.rows - count).max(1.0);
+    let excess = (fit.misfit - count * fit.size.noise.min(outside)).max(0.0);
+    error.min(excess) / (DIRECTIONS * fit.bodies.len().max(1) as f64)
 }
 
 /// Whether a draw is to be kept. Its few steps may not have reached the data. And bodies that meet can cancel at any
