@@ -50,7 +50,7 @@ fn nothing_jumps_on_a_line() {
         ("basis.kind = 'linear'", 96),
         ("basis.kind = 'cosine'", 256),
     ] {
-        let [below, above] = assert_no_jump(LINE, keys, &[size], 3);
+        let [below, above] = assert_no_jump(LINE, keys, &[size], 9);
         assert!(below == "factor,finer-priors" && above != below, "{above}");
     }
     for (size, seeds) in [(255, 9), (256, 9), (520, 9), (1024, 5), (4096, 3)] {
