@@ -1,7 +1,7 @@
 //! Damped least squares for a few dozen unknowns, where a blocked factorisation would be mostly overhead.
 
 use crate::linalg::Matrix;
-use crate::simd::{LANES, dot_with};
+use crate::simd::{LANES, SimdFloat, dot_with, load, splat, store};
 use crate::vectorised;
 
 /// Minimises ‖Ax − b‖² + ‖damping · x‖², by modified Gram–Schmidt.
@@ -31,12 +31,17 @@ impl Damped {
         vectorised!(simd => for (k, row) in upper.chunks_mut(count + 1).enumerate() {
             let (own, later) = columns[k * height..].split_at_mut(height);
             row[k] = dot_with(simd, own, own).sqrt();
-            let scale = row[k].recip();
-            own.iter_mut().for_each(|value| *value *= scale);
+            let scale = splat(simd, row[k].recip());
+            // The compiler's own vector loops pay only on longer columns.
+            for at in (0..height).step_by(LANES) {
+                store(load(simd, own, at) * scale, own, at);
+            }
             for (other, entry) in later.chunks_mut(height).zip(&mut row[k + 1..]) {
-                let along = dot_with(simd, own, other);
-                other.iter_mut().zip(&*own).for_each(|(other, own)| *other -= along * own);
-                *entry = along;
+                *entry = dot_with(simd, own, other);
+                let less = splat(simd, -*entry);
+                for at in (0..height).step_by(LANES) {
+                    store(load(simd, own, at).mul_add(less, load(simd, other, at)), other, at);
+                }
             }
         });
         let mut solution = vec![0.0; count];

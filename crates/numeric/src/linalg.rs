@@ -6,7 +6,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
 use crate::memo::Footprint;
-use crate::simd::{dot, first_non_finite, vectorised};
+use crate::simd::{LANES, SimdFloat, dot, first_non_finite, load, splat, store, vectorised};
 use base::error::{Result, bail};
 
 /// A dense matrix, stored by columns.
@@ -64,8 +64,18 @@ pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
 /// A sum of some columns, each with its factor.
 pub fn combine(a: &Matrix, terms: &[(usize, f64)]) -> Vec<f64> {
     let mut image = vec![0.0; a.nrows()];
-    vectorised!(_ => for &(col, factor) in terms {
-        image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
+    // Columns may be short, so each part of the sum stays in a register. The last part overlaps the one before.
+    vectorised!(simd => match a.nrows().checked_sub(LANES) {
+        Some(last) => for first in (0..last).step_by(LANES).chain([last]) {
+            let mut sum = splat(simd, 0.0);
+            for &(col, factor) in terms {
+                sum = load(simd, a.col_as_slice(col), first).mul_add(splat(simd, factor), sum);
+            }
+            store(sum, &mut image, first);
+        },
+        None => for (row, sum) in image.iter_mut().enumerate() {
+            *sum = terms.iter().map(|&(col, factor)| factor * a[(row, col)]).sum();
+        },
     });
     image
 }
