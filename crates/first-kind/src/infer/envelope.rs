@@ -8,9 +8,6 @@ use crate::options::SHARP;
 use numeric::linalg;
 use numeric::stats::extent;
 
-/// No real feature is quite a box, so the narrowest ones stray by this share more than the draws.
-const FURTHER: f64 = 0.1;
-
 /// The least and the largest value at each centre, with the mean of the bodies' background.
 pub fn envelope(
     draws: &[Draw],
@@ -72,7 +69,7 @@ fn shapes(draws: &[Draw], is_leading: bool, lines: &[Line]) -> [Vec<Vec<Body>>; 
                 let opposite = spans[number ^ 1];
                 as_drawn[number][k].spans[axis].square = span.square.max(allowed);
                 narrowest[number][k].spans[axis] = Span {
-                    centre: (span.centre + FURTHER * (span.centre - opposite.centre))
+                    centre: (span.centre + SHARP.beyond_draws * (span.centre - opposite.centre))
                         .clamp(0.0, 1.0),
                     square: least_drawn.max(allowed),
                     ..span
@@ -82,7 +79,7 @@ fn shapes(draws: &[Draw], is_leading: bool, lines: &[Line]) -> [Vec<Vec<Body>>; 
     }
     for (number, bodies) in narrowest.iter_mut().enumerate() {
         let factor = 1.0
-            + FURTHER
+            + SHARP.beyond_draws
                 * match (number % 4 < 2, is_leading) {
                     (true, true) => -0.5,
                     (false, true) => 0.5,

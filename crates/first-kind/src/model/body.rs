@@ -30,7 +30,7 @@ pub const TAIL: f64 = 6.0;
 impl Body {
     /// Its amount with the parts that lie outside the domain.
     pub fn whole_amount(&self, dimension: usize) -> f64 {
-        let within = |span: &Span| span.below(1.0)[0] - span.below(0.0)[0];
+        let within = |span: &Span| span.below(1.0) - span.below(0.0);
         self.amount
             / self.spans[..dimension]
                 .iter()
@@ -67,23 +67,35 @@ impl Span {
         [-reach, reach].map(|side| (self.centre + side).clamp(0.0, 1.0))
     }
 
-    /// The share that lies below a place, and the integral of that share up to there.
-    pub fn below(self, place: f64) -> [f64; 2] {
+    /// The share that lies below a place.
+    pub fn below(self, place: f64) -> f64 {
+        let of_box = ((place - self.centre) / self.width() + 0.5).clamp(0.0, 1.0);
+        self.softened(of_box, place, normal_share)
+    }
+
+    /// The integral of that share, up to a place.
+    pub fn integral_below(self, place: f64) -> f64 {
         let (width, from_centre) = (self.width(), place - self.centre);
         let share = (from_centre / width + 0.5).clamp(0.0, 1.0);
-        let of_box = [
-            share,
-            0.5 * width * share * share + (from_centre - 0.5 * width).max(0.0),
-        ];
-        let score = from_centre / self.deviation();
-        if self.softness == 0.0 || score.abs() > TAIL {
-            return of_box;
-        }
-        let share = 0.5 * libm::erfc(-score / SQRT_2);
-        let density = (-0.5 * score * score).exp() / TAU.sqrt();
-        let of_bump = [share, from_centre * share + self.deviation() * density];
-        [0, 1].map(|k| of_box[k] + self.softness * (of_bump[k] - of_box[k]))
+        let of_box = 0.5 * width * share * share + (from_centre - 0.5 * width).max(0.0);
+        self.softened(of_box, place, |score| {
+            self.deviation()
+                * (score * normal_share(score) + (-0.5 * score * score).exp() / TAU.sqrt())
+        })
     }
+
+    /// Mixes a box's value at a place with the Gaussian's, which is a function of the place's score.
+    fn softened(self, of_box: f64, place: f64, of_bump: impl Fn(f64) -> f64) -> f64 {
+        let score = (place - self.centre) / self.deviation();
+        match self.softness == 0.0 || score.abs() > TAIL {
+            true => of_box,
+            false => of_box + self.softness * (of_bump(score) - of_box),
+        }
+    }
+}
+
+fn normal_share(score: f64) -> f64 {
+    0.5 * libm::erfc(-score / SQRT_2)
 }
 
 /// Spikes as masses between the columns.

@@ -138,24 +138,22 @@ impl Subspace {
             let along = |(axis, line): (usize, &Line)| {
                 let (span, count) = (body.spans[axis], self.space.axes[axis].count as f64);
                 if line.kind != Kind::Linear {
-                    let below = |index: u64| span.below(index as f64 / count)[0];
+                    let mut before = span.below(0.0);
                     let mean = |piece: &Panel| {
-                        (below(piece.end) - below(piece.start)) * count / piece.width() as f64
+                        let below = span.below(piece.end as f64 / count);
+                        (below - std::mem::replace(&mut before, below)) * count
+                            / piece.width() as f64
                     };
                     return line.pieces.iter().map(mean).collect();
                 }
                 // By parts, a hat's moment is the mean of the share below on its right, less that on its left.
                 let gaps = (line.size - 1) as f64;
-                let at_peaks: Vec<[f64; 2]> = (0..line.size)
-                    .map(|k| span.below(k as f64 / gaps))
+                let at_peaks: Vec<f64> = (0..line.size)
+                    .map(|k| span.integral_below(k as f64 / gaps))
                     .collect();
-                let mut means = vec![at_peaks[0][0]];
-                means.extend(
-                    at_peaks
-                        .windows(2)
-                        .map(|pair| gaps * (pair[1][1] - pair[0][1])),
-                );
-                means.push(at_peaks[line.size - 1][0]);
+                let mut means = vec![span.below(0.0)];
+                means.extend(at_peaks.windows(2).map(|pair| gaps * (pair[1] - pair[0])));
+                means.push(span.below(1.0));
                 means.windows(2).map(|pair| pair[1] - pair[0]).collect()
             };
             let factors: Vec<Vec<f64>> = self.basis.lines.iter().enumerate().map(along).collect();

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use crate::model::body::{Body, Span};
+use crate::model::body::Body;
 use crate::model::field::Field;
 use crate::model::product_rule::ProductRule;
-use crate::model::space::{Axis, Space, slices};
+use crate::model::space::Space;
 use crate::model::subspace::Subspace;
 use base::error::{Result, bail};
 use base::setting::QUANTITIES;
@@ -21,10 +21,55 @@ const STEP: f64 = 1e-6;
 /// Along each axis of a body: on a line, in a plane and in space.
 const NODES_IN_A_BODY: [usize; 3] = [128, 16, 6];
 
+/// Nodes within some bodies, with their masses for weights.
+pub(super) struct BodyRule {
+    /// A list for each axis.
+    positions: Vec<Vec<f64>>,
+    weights: Vec<f64>,
+}
+
+impl BodyRule {
+    /// `shift` places the nodes within their steps.
+    pub fn new(bodies: &[Body], space: &Space, shift: f64) -> Self {
+        let dimension = space.dimension();
+        let (mut positions, mut weights) = (vec![Vec::new(); dimension], Vec::new());
+        for body in bodies {
+            let (mut along_axes, mut shares) =
+                (Vec::new(), vec![vec![body.whole_amount(dimension)]]);
+            for (axis, span) in space.axes.iter().zip(&body.spans) {
+                let ([low, high], length) = (span.range(), axis.end - axis.start);
+                let count = if span.square > 0.0 {
+                    NODES_IN_A_BODY[dimension - 1]
+                } else {
+                    1
+                };
+                let place = |steps: f64| low + (high - low) * steps / count as f64;
+                let below: Vec<f64> = (0..=count).map(|k| span.below(place(k as f64))).collect();
+                along_axes.push(
+                    (0..count)
+                        .map(|k| axis.start + length * place(k as f64 + shift))
+                        .collect(),
+                );
+                shares.push(
+                    below
+                        .windows(2)
+                        .map(|pair| length * (pair[1] - pair[0]))
+                        .collect(),
+                );
+            }
+            for (all, own) in positions.iter_mut().zip(grid_points(&along_axes)) {
+                all.extend(own);
+            }
+            weights.extend(outer_product(&shares));
+        }
+        Self { positions, weights }
+    }
+}
+
 /// An integrand, with a rule that follows its jumps.
 pub struct Integral {
     integrand: Arc<Tape>,
-    space: Space,
+    pub(super) space: Space,
     rule: ProductRule,
     functions: Kronecker,
 }
@@ -93,36 +138,22 @@ impl Integral {
         (terms.iter().sum(), self.functions.apply_transposed(&slopes))
     }
 
-    /// The integral of a body, if the integrand is linear in x. `shift` places the rule's nodes within their steps.
-    pub(super) fn of_body(&self, body: &Body, shift: f64) -> f64 {
-        let count = NODES_IN_A_BODY[self.space.dimension() - 1];
-        let along = |(axis, span): (&Axis, &Span)| {
-            let [low, high] = span.range();
-            let place = |k: usize| low + (high - low) * (k as f64 + shift) / count as f64;
-            (0..count)
-                .map(|k| axis.start + place(k) * (axis.end - axis.start))
-                .collect()
-        };
-        let axes = || self.space.axes.iter().zip(&body.spans);
-        let mut inputs = grid_points(&axes().map(along).collect::<Vec<_>>());
-        let shares = |(axis, span): (&Axis, &Span)| {
-            let [low, high] = span.range();
-            let below = |k: usize| span.below(low + (high - low) * k as f64 / count as f64)[0];
-            let edges: Vec<f64> = (0..=count).map(below).collect();
-            edges
-                .windows(2)
-                .map(|pair| (axis.end - axis.start) * (pair[1] - pair[0]))
-                .collect()
-        };
-        let weights = outer_product(&axes().map(shares).collect::<Vec<_>>());
-        let mut values = vec![0.0; inputs[0].len()];
+    /// The integral of some bodies, if the integrand is linear in x.
+    pub(super) fn of_bodies(&self, rule: &BodyRule) -> f64 {
+        let mut values = vec![0.0; rule.weights.len()];
         let [at_zero, at_one] = [0.0, 1.0].map(|x| {
-            inputs.truncate(self.space.dimension());
-            inputs.push(vec![x; values.len()]);
-            self.integrand.evaluate(&slices(&inputs), &mut values);
-            dot(&values, &weights)
+            self.integrand
+                .evaluate_with(&mut values, |input, first, target| {
+                    match rule.positions.get(input) {
+                        Some(positions) => {
+                            target.copy_from_slice(&positions[first..][..target.len()])
+                        }
+                        None => target.fill(x),
+                    }
+                });
+            dot(&values, &rule.weights)
         });
-        body.whole_amount(self.space.dimension()) * (at_one - at_zero)
+        at_one - at_zero
     }
 
     /// Whether the integrand is linear in x, as these coefficients and their gradient show it.

@@ -156,19 +156,11 @@ impl<'a> Variables<'a> {
                 Plausible::new(explanation, &tangents, is_constrained).above(&floors)
             })
             .collect();
-        let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [tangents.direct]];
+        let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [&tangents.direct]];
         if !solution.spikes.is_empty() {
-            for &(k, integral, _) in tangents
-                .integrals
-                .iter()
-                .filter(|(.., is_linear)| *is_linear)
-            {
-                let of_spikes = posterior.sharp[0]
-                    .bodies
-                    .iter()
-                    .map(|body| integral.of_body(body, 0.5));
-                values[k] =
-                    integral.value(&vec![0.0; fit.coefficients.len()]) + of_spikes.sum::<f64>();
+            for (k, of_spikes) in tangents.of_bodies(&posterior.sharp[0].bodies, 0.5) {
+                values[k] = integrals[k - first_integral].value(&vec![0.0; fit.coefficients.len()])
+                    + of_spikes;
             }
             let samples = &plausible[0].samples;
             root = Matrix::from_fn(samples.len(), count, |draw, k| {

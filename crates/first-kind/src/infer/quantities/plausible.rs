@@ -1,8 +1,9 @@
 //! The values of some variables that one explanation of the data allows.
 
-use super::integral::Integral;
+use super::integral::{BodyRule, Integral};
 use crate::infer::posterior::{Posterior, Profile, Smoothness};
-use crate::options::POSTERIOR;
+use crate::model::body::Body;
+use crate::options::{POSTERIOR, SHARP};
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
@@ -38,6 +39,19 @@ impl Tangents<'_> {
         }
         values
     }
+
+    /// The place of each linear integral, and what these bodies add to it. `shift` places the nodes within their steps.
+    pub fn of_bodies(&self, bodies: &[Body], shift: f64) -> Vec<(usize, f64)> {
+        let mut rule = None;
+        let linear = self.integrals.iter().filter(|(.., is_linear)| *is_linear);
+        linear
+            .map(|&(place, integral, _)| {
+                let rule =
+                    rule.get_or_insert_with(|| BodyRule::new(bodies, &integral.space, shift));
+                (place, integral.of_bodies(rule))
+            })
+            .collect()
+    }
 }
 
 pub struct Plausible {
@@ -69,8 +83,13 @@ impl Plausible {
         let fluctuations = posterior.scatter.fluctuations(&posterior.function, priors);
         let mut stream = Stream::new(0, &[purpose::NOISE]);
         let mut normal = vec![0.0; tangents.direct.nrows()];
+        let draws = posterior.sharp.iter();
+        let of_bodies: Vec<_> = draws
+            .map(|draw| tangents.of_bodies(&draw.bodies, stream.uniform()))
+            .collect();
         let sample = |k: usize| {
-            let draw = posterior.sharp.iter().cycle().nth(k);
+            let number = k % posterior.sharp.len().max(1);
+            let draw = posterior.sharp.get(number);
             let scatters = draw.is_none_or(|draw| draw.fit == 0 && !is_constrained);
             let about = |centre: &[f64]| {
                 let mut function = centre.to_vec();
@@ -85,16 +104,8 @@ impl Plausible {
             // The basis would move a spike to the middle of its block.
             if let Some(draw) = draw {
                 let of_background = about(&draw.background);
-                for &(place, integral, _) in tangents
-                    .integrals
-                    .iter()
-                    .filter(|(.., is_linear)| *is_linear)
-                {
-                    let of_bodies = draw
-                        .bodies
-                        .iter()
-                        .map(|body| integral.of_body(body, stream.uniform()));
-                    values[place] = of_background[place] + of_bodies.sum::<f64>();
+                for &(place, of_bodies) in &of_bodies[number] {
+                    values[place] = of_background[place] + of_bodies;
                 }
             }
             stream.fill_normal(&mut normal);
@@ -158,7 +169,9 @@ impl Plausible {
         let scatter = rms(&exact.iter().map(|exact| exact - middle).collect::<Vec<_>>());
         let is_linear = rms(&difference(&exact, &linear)) <= NEARLY_LINEAR * scatter;
         let Some(moments) = &self.moments else {
-            return [low, high];
+            // A function that bends may have bounds of its own.
+            let further = f64::from(is_linear) * SHARP.beyond_draws;
+            return [low, high].map(|end| end + further * (end - middle));
         };
 
         // An integrand that is not linear has its own bend, which the covariance does not know.
