@@ -7,13 +7,13 @@ use super::average::Mixture;
 use super::candidate::{Candidate, Equations, Level};
 use super::positive::{self, Cells};
 use super::scatter::Scatter;
-use super::sharp::{self, Draw, Sharp, Wish};
+use super::sharp::{Draw, Finder, Sharp};
 use super::smoothness::{Shape, Smoothness};
 use super::summary::{Posterior, Shapes};
 use crate::model::basis::Kind;
 use crate::options::SHARP;
 use crate::reduce::system::System;
-
+use crate::solve::Spikes;
 use base::error::Result;
 use numeric::linalg;
 use numeric::stats::{difference, max_abs};
@@ -37,26 +37,18 @@ impl Posterior {
     ) -> Result<Self> {
         let constraint = shapes.cells;
         let (mixture, backgrounds) = Mixture::new(alternatives, priors)?;
-
-        let wish = Wish {
-            spikes: None,
-            effort: SHARP.for_the_band,
-            ..shapes.wish()
-        };
-        let find = |(equations, background)| {
-            sharp::find(equations, background, priors, wish, mixture.log_evidence)
-        };
-        let found = alternatives
-            .iter()
-            .zip(&backgrounds)
+        let pairs = alternatives.iter().zip(&backgrounds);
+        let finders: Vec<Finder> = pairs
             .filter(|_| shapes.may_be_sharp)
-            .filter_map(find);
-        // No real feature is quite a body, and correlated noise would take up the rest.
-        let merit = |sharp: &Sharp| {
-            sharp.size.log_evidence
-                - f64::from(sharp.background.colour.is_some()) * SHARP.decisive_evidence
-        };
-        let sharp = found.max_by(|a, b| merit(a).total_cmp(&merit(b)));
+            .filter_map(|(equations, background)| {
+                Finder::new(equations, background, priors, shapes.is_positive())
+            })
+            .collect();
+        let sharp = finders
+            .iter()
+            .filter_map(|finder| finder.bodies(mixture.log_evidence))
+            .max_by(|a, b| a.merit().total_cmp(&b.merit()))
+            .map(|fits| fits.with_draws());
         let lead = sharp
             .as_ref()
             .map_or(0.0, |sharp| sharp.size.log_evidence - mixture.log_evidence);
@@ -98,16 +90,15 @@ impl Posterior {
         mut self,
         equations: &Equations,
         priors: &Smoothness,
-        shapes: Shapes,
+        spikes: Spikes,
+        is_positive: bool,
     ) -> Result<Self> {
         let directions = Candidate::new(equations, priors, Shape::USUAL)?;
-        let Some(sharp) = sharp::find(
-            equations,
-            &directions,
-            priors,
-            shapes.wish(),
-            f64::NEG_INFINITY,
-        ) else {
+        let finder = Finder::new(equations, &directions, priors, is_positive);
+        let fits = finder
+            .as_ref()
+            .and_then(|finder| finder.spikes(spikes, SHARP.for_spikes));
+        let Some(sharp) = fits.map(|fits| fits.with_draws()) else {
             return Ok(self);
         };
         let (function, count) = (sharp.draws[0].function.clone(), sharp.parameters);
@@ -198,13 +189,9 @@ impl Posterior {
             function,
             ..
         } = &self.sharp[0];
-        // On a grid of blocks, the background also takes up the error of those.
-        let share = if priors.kind == Kind::Linear && priors.is_finer() || priors.are_unknowns {
-            1e-3
-        } else {
-            0.1
-        };
-        let slack = share * max_abs(&difference(function, background));
+        let has_blocks = !(priors.kind == Kind::Linear && priors.is_finer() || priors.are_unknowns);
+        let slack = SHARP.dip_of_background[usize::from(has_blocks)]
+            * max_abs(&difference(function, background));
         let values = priors.values_of(background);
         values
             .iter()

@@ -3,7 +3,7 @@
 use super::candidate::{Candidate, Equations, Level};
 use super::positive;
 use super::rows::Rows;
-use super::sharp;
+use super::sharp::Finder;
 use super::smoothness::{Shape, Smoothness};
 use super::summary::Shapes;
 use crate::model::body::Body;
@@ -50,7 +50,7 @@ impl Glance {
             noise,
             ..first.equations
         };
-        let mut best = Explanation::smooth(&reduced, priors, shapes.cells.is_some())?;
+        let mut best = Explanation::smooth(&reduced, priors, shapes.is_positive())?;
         best.directions = first.candidate.svd.u.subcols(0, reduced.data.len()) * &best.directions;
         if shapes.may_be_sharp {
             let all = Equations { noise, ..first.all };
@@ -120,25 +120,23 @@ impl Explanation {
     ) -> Result<Option<Self>> {
         let background =
             Candidate::new(equations, priors, Shape::CONTINUOUS[Shape::OF_BACKGROUNDS])?;
-        let mut wish = shapes.wish();
-        // Only a search among a known number of spikes needs to be exact.
-        if wish.spikes.is_none_or(|spikes| spikes.count.is_none()) {
-            wish.effort = SHARP.for_the_band;
-        }
-        wish.effort.pairs = [1; 2];
-        Ok(
-            sharp::find(equations, &background, priors, wish, of_smooth).map(|mut sharp| {
-                let fit = sharp.draws.swap_remove(0);
-                Self {
-                    log_evidence: sharp.size.log_evidence,
-                    deviance: equations.rows * sharp.misfit.ln(),
-                    deviation: sharp.size.noise.sqrt(),
-                    directions: background.svd.u,
-                    leaves: sharp.leaves,
-                    bodies: fit.bodies,
-                    function: fit.function,
-                }
-            }),
-        )
+        let Some(finder) = Finder::new(equations, &background, priors, shapes.is_positive()) else {
+            return Ok(None);
+        };
+        let fits = match shapes.spikes {
+            // Only a search among a known number of spikes needs to be exact.
+            Some(spikes) if spikes.count.is_some() => finder.spikes(spikes, SHARP.for_spikes),
+            Some(spikes) => finder.spikes(spikes, SHARP.for_the_band),
+            None => finder.bodies(of_smooth),
+        };
+        Ok(fits.map(|fits| fits.best()).map(|best| Self {
+            log_evidence: best.size.log_evidence,
+            deviance: equations.rows * best.misfit.ln(),
+            deviation: best.size.noise.sqrt(),
+            directions: background.svd.u.clone(),
+            leaves: best.leaves,
+            bodies: best.draw.bodies,
+            function: best.draw.function,
+        }))
     }
 }

@@ -7,9 +7,8 @@
 
 mod average;
 mod candidate;
-mod explanations;
-
 mod colour_search;
+mod explanations;
 mod glance;
 mod metric;
 mod outliers;
@@ -24,11 +23,10 @@ mod summary;
 mod tests;
 mod wave;
 
-pub use self::positive::Cells;
-pub use self::summary::{Posterior, Shapes};
-
 pub use self::glance::Glance;
+pub use self::positive::Cells;
 pub use self::profile::Profile;
 pub use self::rows::{Look, Rows};
 pub use self::sharp::Draw;
 pub use self::smoothness::Smoothness;
+pub use self::summary::{Posterior, Shapes};

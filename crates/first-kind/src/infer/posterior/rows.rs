@@ -3,14 +3,11 @@
 use super::candidate::{Candidate, Equations, Level};
 use super::colour_search::Spectrum;
 use super::outliers::Smoother;
-
-use super::summary::{Posterior, Shapes};
-
 use super::smoothness::{Shape, Smoothness};
+use super::summary::{Posterior, Shapes};
 use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
 use crate::reduce::system::System;
-
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
@@ -132,19 +129,36 @@ impl Rows<'_> {
         })
     }
 
-    pub fn posterior(&self, look: Look, priors: &Smoothness, shapes: Shapes) -> Result<Posterior> {
-        let Look { mut fit, rest, .. } = look;
-        let best_fit = (
-            fit.equations.leftover,
-            self.mean_square * fit.equations.data.len() as f64,
-        );
-        let is_borne = |variance: f64| fit.equations.explains(best_fit.0, variance, best_fit.1);
-        fit.equations.noise = match fit.equations.noise {
+    /// The look's equations, with what is known of their noise.
+    fn white(&self, look: &Look) -> Equations {
+        let equations = &look.fit.equations;
+        let fitted = self.mean_square * equations.data.len() as f64;
+        let is_borne = |variance: f64| equations.explains(equations.leftover, variance, fitted);
+        let noise = match equations.noise {
             Level::Imposed(variance) if is_borne(variance) => Level::Imposed(variance),
             _ if !self.known_noise => Level::Unknown,
             _ if is_borne(1.0) => Level::Borne,
             _ => Level::Stated,
         };
+        Equations {
+            noise,
+            ..equations.clone()
+        }
+    }
+
+    /// The posterior if the noise is white, which spares the search for its colour.
+    pub fn white_posterior(
+        &self,
+        look: &Look,
+        priors: &Smoothness,
+        shapes: Shapes,
+    ) -> Result<Posterior> {
+        Posterior::new(&[self.white(look)], priors, shapes)
+    }
+
+    fn posterior(&self, mut look: Look, priors: &Smoothness, shapes: Shapes) -> Result<Posterior> {
+        look.fit.equations = self.white(&look);
+        let Look { mut fit, rest, .. } = look;
         let coloured = match self.are_readings {
             true => self.coloured(&mut fit, &rest)?,
             false => None,
@@ -152,12 +166,12 @@ impl Rows<'_> {
         let alternatives: Vec<Equations> = [fit.equations].into_iter().chain(coloured).collect();
         let posterior = Posterior::new(&alternatives, priors, shapes)?;
         match shapes.spikes {
-            Some(_) => {
+            Some(spikes) => {
                 let all = Equations {
                     noise: alternatives[0].noise,
                     ..fit.all
                 };
-                posterior.with_spikes(&all, priors, shapes)
+                posterior.with_spikes(&all, priors, spikes, shapes.is_positive())
             }
             None => Ok(posterior),
         }

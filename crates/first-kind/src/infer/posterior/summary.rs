@@ -2,7 +2,7 @@
 
 use super::positive::Cells;
 use super::scatter::Scatter;
-use super::sharp::{Draw, Wish};
+use super::sharp::Draw;
 use super::smoothness::Smoothness;
 use crate::model::colour::Colour;
 use crate::model::subspace::Subspace;
@@ -27,16 +27,8 @@ impl Shapes {
         spikes: None,
     };
 
-    pub(super) fn wish(self) -> Wish {
-        Wish {
-            is_positive: self.cells.is_some(),
-            spikes: self.spikes,
-            effort: if self.spikes.is_some() {
-                SHARP.for_spikes
-            } else {
-                SHARP.for_the_band
-            },
-        }
+    pub(super) fn is_positive(self) -> bool {
+        self.cells.is_some()
     }
 }
 

@@ -6,22 +6,10 @@ use super::super::candidate::Candidate;
 use super::super::smoothness::Smoothness;
 use super::fit::{Fitted, Fitter};
 use crate::model::body::Body;
-
-use crate::options::CHECKS;
+use crate::options::{CHECKS, SHARP};
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
-
-/// A draw's amounts stay below this multiple of the fit's.
-const WILD: f64 = 2.0;
-/// Its χ² stays within this much of the fit's, and the second number for each unknown.
-const FAR: [f64; 2] = [12.0, 2.0];
-
-/// A centre is unseen if crossing its axis changes the data by less than this share of the noise.
-const UNSEEN: f64 = 0.1;
-
-/// The grid's error about a body spreads over so many directions.
-const DIRECTIONS: f64 = 8.0;
 
 pub struct Draw {
     /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
@@ -51,16 +39,15 @@ impl Draw {
 }
 
 /// Antithetic pairs, of which the first is the fit itself. They depend on no run's seed.
-pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothness) -> Vec<Draw> {
-    let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64]);
+pub fn draws_of(fitter: &Fitter, fit: &Fitted, rank: usize) -> Vec<Draw> {
     let mut noise = vec![0.0; fitter.data.len()];
-    let variance = fit.size.noise + of_grid(fitter, fit, priors);
+    let variance = fit.size.noise + of_grid(fitter, fit);
     let derivatives = fitter.derivatives(&fit.bodies);
     // No step would move a centre of which the data say nothing.
     let axes = fitter.imaging.axes.len();
     let is_unseen = |&(k, axis): &(usize, usize)| {
         let column = k * fitter.unknowns() + 1 + fitter.along_an_axis() * axis;
-        derivatives.col(column).norm_l2() < UNSEEN * fit.size.noise.sqrt()
+        derivatives.col(column).norm_l2() < SHARP.unseen * fit.size.noise.sqrt()
     };
     let centres = (0..fit.bodies.len()).flat_map(|k| (0..axes).map(move |axis| (k, axis)));
     let unseen: Vec<(usize, usize)> = centres.filter(is_unseen).collect();
@@ -69,6 +56,8 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
     let mut may_have_softness = [fitter.along_an_axis() > 2; 2];
     let mut all = vec![fit.bodies.clone(); 2];
     for pair in 1..fitter.effort.pairs[usize::from(rank > 0)] {
+        // With a stream of its own, a pair stays the same if there is one more equation.
+        let mut stream = Stream::new(0, &[purpose::PILOT, rank as u64, pair as u64]);
         stream.fill_normal(&mut noise);
         // The sign of a singular vector is arbitrary, and must not change the draws.
         noise
@@ -76,7 +65,7 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
             .zip(&fitter.data)
             .for_each(|(noise, datum)| *noise *= datum.signum());
         for sign in [1.0, -1.0] {
-            let mut noisier = fitter.with_ratio(fitter.ratio);
+            let mut noisier = fitter.clone();
             linalg::add(
                 &mut noisier.data,
                 sign * fitter.effort.caution * variance.sqrt(),
@@ -103,11 +92,12 @@ pub fn draws_of(fitter: &Fitter, (rank, fit): (usize, &Fitted), priors: &Smoothn
             all.push(drawn.unwrap_or_else(|| fit.bodies.clone()));
         }
     }
-    on_their_backgrounds(all, fitter, rank, priors)
+    on_their_backgrounds(all, fitter, rank)
 }
 
 /// The variance that the grid's error adds to each direction of a fit. Unlike noise, it lies in few of them.
-fn of_grid(fitter: &Fitter, fit: &Fitted, priors: &Smoothness) -> f64 {
+fn of_grid(fitter: &Fitter, fit: &Fitted) -> f64 {
+    let priors = fitter.priors;
     let mut function = vec![0.0; priors.mean.len()];
     for body in &fit.bodies {
         linalg::add(&mut function, 1.0, &fitter.imaging.function(body));
@@ -120,11 +110,10 @@ fn of_grid(fitter: &Fitter, fit: &Fitted, priors: &Smoothness) -> f64 {
     let count = fitter.data.len() as f64;
     let outside = fitter.background.outside / (fitter.equations.rows - count).max(1.0);
     let excess = (fit.misfit - count * fit.size.noise.min(outside)).max(0.0);
-    error.min(excess) / (DIRECTIONS * fit.bodies.len().max(1) as f64)
+    error.min(excess) / (SHARP.directions_of_grid * fit.bodies.len().max(1) as f64)
 }
 
-/// Whether a draw is to be kept. Its few steps may not have reached the data. And bodies that meet can cancel at any
-/// size, which the amounts' prior rules out.
+/// Whether a draw is to be kept. Its few steps may not have reached the data, or have left the amounts' prior.
 fn soundness(fitter: &Fitter, fit: &Fitted, variance: f64) -> impl Fn(&[Body]) -> bool {
     let total = |bodies: &[Body]| bodies.iter().map(|body| body.amount.abs()).sum::<f64>();
     let misfit = move |bodies: &[Body]| {
@@ -132,18 +121,35 @@ fn soundness(fitter: &Fitter, fit: &Fitted, variance: f64) -> impl Fn(&[Body]) -
         dot(&residual, &residual)
     };
     let unknowns = (fit.bodies.len() * fitter.unknowns()) as f64;
-    let most_misfit = misfit(&fit.bodies) + (FAR[0] + FAR[1] * unknowns) * variance;
-    let most_total = WILD * total(&fit.bodies);
+    let [for_all, for_each] = SHARP.furthest_draw;
+    let most_misfit = fit.misfit + (for_all + for_each * unknowns) * variance;
+    let most_total = SHARP.wildest_draw * total(&fit.bodies);
     move |bodies| total(bodies) < most_total && misfit(bodies) < most_misfit
 }
 
-/// The background takes its share of what the bodies leave of the real data.
-fn on_their_backgrounds(
-    all: Vec<Vec<Body>>,
-    fitter: &Fitter,
-    rank: usize,
-    priors: &Smoothness,
-) -> Vec<Draw> {
+pub fn on_their_backgrounds(all: Vec<Vec<Body>>, fitter: &Fitter, rank: usize) -> Vec<Draw> {
+    let backgrounds = (fitter.ratio > 0.0).then(|| backgrounds(&all, fitter));
+    let draw = |(k, bodies): (usize, Vec<Body>)| {
+        let mut background = fitter.priors.mean.clone();
+        if let Some(backgrounds) = &backgrounds {
+            linalg::add(&mut background, 1.0, backgrounds.col_as_slice(k));
+        }
+        let mut function = background.clone();
+        for body in &bodies {
+            linalg::add(&mut function, 1.0, &fitter.imaging.function(body));
+        }
+        Draw {
+            fit: rank,
+            bodies,
+            background,
+            function,
+        }
+    };
+    all.into_iter().enumerate().map(draw).collect()
+}
+
+/// A background takes its share of what the bodies leave of the real data.
+fn backgrounds(all: &[Vec<Body>], fitter: &Fitter) -> Matrix {
     let Candidate { svd, observed, .. } = fitter.background;
     let mut coordinates = Matrix::zeros(observed.len(), all.len());
     for (k, bodies) in all.iter().enumerate() {
@@ -159,21 +165,7 @@ fn on_their_backgrounds(
         .zip(&fitter.weights)
         .map(|(value, weight)| fitter.ratio * value * weight * weight)
         .collect();
-    let backgrounds = priors
-        .functions(&(fitter.background.combinations() * linalg::scale_rows(coordinates, &gains)));
-    let draw = |(k, bodies): (usize, Vec<Body>)| {
-        let mut background = priors.mean.clone();
-        linalg::add(&mut background, 1.0, backgrounds.col_as_slice(k));
-        let mut function = background.clone();
-        bodies
-            .iter()
-            .for_each(|body| linalg::add(&mut function, 1.0, &fitter.imaging.function(body)));
-        Draw {
-            fit: rank,
-            bodies,
-            background,
-            function,
-        }
-    };
-    all.into_iter().enumerate().map(draw).collect()
+    fitter
+        .priors
+        .functions(&(fitter.background.combinations() * linalg::scale_rows(coordinates, &gains)))
 }

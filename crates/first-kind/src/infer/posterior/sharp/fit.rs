@@ -3,6 +3,7 @@
 //! The background is integrated out. Along the singular vectors of its prior it is only more noise.
 
 use super::super::candidate::{Candidate, Equations, Size};
+use super::super::smoothness::Smoothness;
 use super::imaging::Imaging;
 use crate::model::body::Body;
 use crate::options::{Effort, SHARP};
@@ -11,18 +12,10 @@ use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, multiply};
 use numeric::stats::{difference, rms};
 
-/// Derivatives are differences over this share of a cell.
+/// Derivatives are differences over this share of an axis's grain.
 const STEP: f64 = 1e-3;
-/// The square of a width may fall this share of a cell's below zero, which takes up the error of the grid.
-const SLACK: f64 = 0.1;
 /// The normal density with this deviation has the height of an even one on a whole axis.
 const EVEN: f64 = 0.4;
-/// The steps end once they gain less χ² than this, or than the second number's share of it.
-const SETTLED: [f64; 2] = [0.03, 0.003];
-/// A fit that leaves this many times the noise needs more bodies. A quick search settles it to the second share.
-const FAR: [f64; 2] = [10.0, 0.1];
-/// They end too once an undamped one gives the χ² that it promised, within this.
-const AS_PROMISED: f64 = 0.2;
 const DAMPINGS: [f64; 6] = [1.0, 6.0, 40.0, 300.0, 3e3, 1e5];
 
 #[derive(Clone)]
@@ -50,9 +43,11 @@ impl Fitted {
 }
 
 /// The equations, whitened for the noise and for a background of one size.
+#[derive(Clone)]
 pub struct Fitter<'a> {
     pub equations: &'a Equations,
     pub background: &'a Candidate,
+    pub priors: &'a Smoothness,
     pub imaging: &'a Imaging,
     /// Whether no amount may be negative.
     pub is_positive: bool,
@@ -67,8 +62,8 @@ pub struct Fitter<'a> {
 
 impl<'a> Fitter<'a> {
     pub fn new(
-        equations: &'a Equations,
-        background: &'a Candidate,
+        (equations, background): (&'a Equations, &'a Candidate),
+        priors: &'a Smoothness,
         imaging: &'a Imaging,
         is_positive: bool,
         effort: Effort,
@@ -77,6 +72,7 @@ impl<'a> Fitter<'a> {
         Self {
             equations,
             background,
+            priors,
             imaging,
             is_positive,
             has_widths: true,
@@ -177,8 +173,8 @@ impl<'a> Fitter<'a> {
             linalg::add(derivatives.col_as_slice_mut(first), typical, &image);
             for (axis, cells) in self.imaging.axes.iter().enumerate() {
                 let steps = [
-                    STEP * cells.step,
-                    STEP * cells.step * body.spans[axis].width().max(cells.step),
+                    STEP * cells.grain,
+                    STEP * cells.grain * body.spans[axis].width().max(cells.grain),
                     STEP,
                 ];
                 let mut moved = [*body; 3];
@@ -186,13 +182,13 @@ impl<'a> Fitter<'a> {
                 moved[0].spans[axis].centre += steps[0];
                 moved[1].spans[axis].square += steps[1];
                 for which in 0..self.along_an_axis() {
-                    let change = difference(&self.image(&moved[which]), &image);
-                    linalg::add(
-                        derivatives
-                            .col_as_slice_mut(first + 1 + self.along_an_axis() * axis + which),
-                        body.amount / steps[which],
-                        &change,
-                    );
+                    let column = derivatives
+                        .col_as_slice_mut(first + 1 + self.along_an_axis() * axis + which);
+                    for ((slope, after), before) in
+                        column.iter_mut().zip(self.image(&moved[which])).zip(&image)
+                    {
+                        *slope = body.amount / steps[which] * (after - before);
+                    }
                 }
             }
         }
@@ -245,7 +241,7 @@ impl<'a> Fitter<'a> {
                     self.step(bodies, &mut derivatives, &residual, damping * noise.sqrt());
                 let left = self.set_amounts(&mut moved);
                 let is_linear =
-                    k == 0 && (dot(&left, &left) - promised).abs() < AS_PROMISED * noise;
+                    k == 0 && (dot(&left, &left) - promised).abs() < SHARP.as_promised * noise;
                 (dot(&left, &left) < misfit || is_linear).then_some((k, moved, left, is_linear))
             });
             let Some((damping, moved, left, is_linear)) = better else {
@@ -256,10 +252,9 @@ impl<'a> Fitter<'a> {
             };
             (gentlest, *bodies, residual) = (damping.saturating_sub(1), moved, left);
             let before = std::mem::replace(&mut misfit, dot(&residual, &residual));
-            let is_far = misfit > FAR[0] * self.data.len() as f64 * self.noise_of_smooth
-                && self.effort.setbacks == 0;
-            let share = if is_far { FAR[1] } else { SETTLED[1] };
-            if is_linear || before - misfit < SETTLED[0] * noise + share * misfit {
+            let is_far = misfit > SHARP.far_misfit * self.data.len() as f64 * self.noise_of_smooth;
+            let share = self.effort.settled[usize::from(is_far)];
+            if is_linear || before - misfit < SHARP.settled * noise + share * misfit {
                 break;
             }
         }
@@ -289,7 +284,11 @@ impl<'a> Fitter<'a> {
                     let first = k * self.unknowns() + 1 + self.along_an_axis() * axis;
                     let numbers = [
                         (&mut span.centre, 0.0, 1.0),
-                        (&mut span.square, -SLACK * cells.step.powi(2), 2.0),
+                        (
+                            &mut span.square,
+                            -SHARP.slack_of_square * cells.step.powi(2),
+                            2.0,
+                        ),
                         (&mut span.softness, 0.0, 1.0),
                     ];
                     for (at, (number, least, most)) in
@@ -329,6 +328,23 @@ impl<'a> Fitter<'a> {
         self.assess(bodies)
     }
 
+    /// Wide bodies whose images cancel can stand for any smooth change, and are rarely real.
+    fn price_of_cancelling(&self, bodies: &[Body], residual: &[f64]) -> f64 {
+        if !self.has_widths
+            || bodies
+                .iter()
+                .all(|body| body.amount * bodies[0].amount > 0.0)
+        {
+            return 0.0;
+        }
+        let parts: Vec<f64> = bodies
+            .iter()
+            .map(|body| body.amount * rms(&self.image(body)))
+            .collect();
+        let ratio = dot(&parts, &parts).sqrt() / rms(&difference(&self.data, residual));
+        SHARP.odds_against_cancelling * ratio.max(1.0).ln()
+    }
+
     /// The bodies with their evidence. Centres lie anywhere, and widths have a prior that is even in their logarithm, down to narrow ones.
     pub fn assess(&self, mut bodies: Vec<Body>) -> Fitted {
         let residual = self.set_amounts(&mut bodies);
@@ -357,11 +373,12 @@ impl<'a> Fitter<'a> {
             let narrowing: f64 = diagonal.iter().map(|value| (value / noise).ln()).sum();
             (narrowing + each - (k as f64 + 1.0).ln()).max(0.5 * SHARP.least_gain)
         };
-        let price: f64 = diagonal
+        let of_bodies: f64 = diagonal
             .chunks(self.unknowns())
             .enumerate()
             .map(of_body)
             .sum();
+        let price = of_bodies + self.price_of_cancelling(&bodies, &residual);
         let of_background = self.weights.iter().map(|weight| weight.ln()).sum::<f64>()
             - f64::from(self.ratio > 0.0) * SHARP.odds_against_background;
         Fitted {

@@ -9,15 +9,18 @@ use super::super::smoothness::Smoothness;
 use crate::model::basis::Kind;
 use crate::model::body::{Body, Span, TAIL};
 use numeric::linalg::{self, Matrix};
-use numeric::tensor::outer_product;
+use numeric::tensor::{outer_product, second_differences};
 
 /// The sums that each edge is interpolated from: on a line, in a plane and in space.
 const STENCILS: [usize; 3] = [6, 4, 2];
 
-/// Between these standard deviations, in cells, the grid comes to tell a Gaussian from a box.
+/// Between these standard deviations, in grains, the grid comes to tell a Gaussian from a box.
 const RESOLVED: [f64; 2] = [0.6, 0.9];
 /// A Gaussian is drawn with at least so many steps to a standard deviation, where the grid has them.
 const STEPS_OF_A_BUMP: f64 = 3.0;
+
+/// On a line, the equations tell apart at most so many places for each of them.
+const PLACES: f64 = 32.0;
 
 /// Sums along one axis, each with its weight.
 type Weights = Vec<(usize, f64)>;
@@ -27,6 +30,8 @@ pub struct Cells {
     pub count: usize,
     pub start: f64,
     pub step: f64,
+    /// Below this width, images change smoothly. It is at least a cell. Differences over less would show only the errors of a fine grid.
+    pub grain: f64,
     /// The width of a spike.
     pub narrowest: f64,
     stencil: usize,
@@ -35,9 +40,64 @@ pub struct Cells {
     /// The share of their second difference that the sums lose. Hats blur a function more than cells do, which this
     /// undoes. Cosines ripple from point to point, which it evens out.
     sharpening: f64,
+    /// What those sums are for a kernel of one.
+    lengths: Vec<f64>,
 }
 
 impl Cells {
+    fn new(priors: &Smoothness, axis: usize, equations: usize) -> Self {
+        let (count, [first, last]) = (priors.shape[axis], priors.ranges[axis]);
+        let step = if count > 1 {
+            (last - first) / (count - 1) as f64
+        } else {
+            1.0
+        };
+        let start = first - 0.5 * step;
+        let stencil = STENCILS[priors.shape.len() - 1].min(count + 1);
+        let scale = |k: usize| {
+            (0..stencil)
+                .filter(|&other| other != k)
+                .map(|other| (k as f64 - other as f64).recip())
+                .product()
+        };
+        let sharpening = match priors.kind {
+            Kind::Linear if stencil > 2 => 1.0 / 24.0,
+            Kind::Cosine => -0.25,
+            _ => 0.0,
+        };
+        let mut lengths: Vec<f64> = (0..=count)
+            .map(|edge| (start + edge as f64 * step).clamp(0.0, 1.0))
+            .collect();
+        let bends = second_differences(&lengths, count + 1, 1);
+        linalg::add(&mut lengths, -sharpening, &bends);
+        Self {
+            grain: match priors.shape.len() {
+                1 => step.max((PLACES * equations as f64).recip()),
+                _ => step,
+            },
+            narrowest: f64::from(priors.are_unknowns) * step,
+            scales: (0..stencil).map(scale).collect(),
+            count,
+            start,
+            step,
+            stencil,
+            sharpening,
+            lengths,
+        }
+    }
+
+    /// The weights of the plain sums that give the same as these do of the sharpened ones.
+    fn sharpen(&self, weights: &[f64]) -> Vec<f64> {
+        let mut plain = weights.to_vec();
+        for edge in 1..self.count {
+            let share = self.sharpening * weights[edge];
+            plain[edge - 1] -= share;
+            plain[edge] += 2.0 * share;
+            plain[edge + 1] -= share;
+        }
+        plain
+    }
+
     /// The edge after so many cells.
     pub fn edge(&self, cells: usize) -> f64 {
         self.start + cells as f64 * self.step
@@ -57,23 +117,9 @@ impl Cells {
             before *= distance(k);
         }
         for k in (0..self.stencil).rev() {
-            own[k] *= after;
+            weights.push((first + k, own[k] * after));
             after *= distance(k);
         }
-        // With room for one more node on each side.
-        let mut wider = [0.0; STENCILS[0] + 2];
-        for (k, weight) in own[..self.stencil].iter().enumerate() {
-            let sharpening =
-                f64::from((1..self.count).contains(&(first + k))) * weight * self.sharpening;
-            wider[k] -= sharpening;
-            wider[k + 1] += weight + 2.0 * sharpening;
-            wider[k + 2] -= sharpening;
-        }
-        let used = wider
-            .into_iter()
-            .enumerate()
-            .filter(|(_, weight)| *weight != 0.0);
-        weights.extend(used.map(|(k, weight)| (first + k - 1, weight)));
     }
 
     /// Adds the weights of a Gaussian whose integral is `share`.
@@ -83,9 +129,8 @@ impl Cells {
             span.deviation() / self.step,
         );
         let stride = (deviation / STEPS_OF_A_BUMP).floor().max(1.0);
-        // The steps, and hats, add a variance of their own.
-        let variance =
-            deviation * deviation - stride * stride / 12.0 - 2.0 * self.sharpening.max(0.0);
+        // The steps add a variance of their own.
+        let variance = deviation * deviation - stride * stride / 12.0;
         let first = ((centre - TAIL * deviation) / stride).floor().max(0.0) * stride;
         let last = ((centre + TAIL * deviation).ceil() as usize).min(self.count);
         let from_centre = first + 0.5 * stride - centre;
@@ -103,20 +148,25 @@ impl Cells {
         weights.push((last, before));
     }
 
-    /// The weights of a span whose integral within the axis is one. A narrow one is extrapolated from spans of one and two cells.
+    /// The weights of a span whose integral within the axis is one. A narrow one is extrapolated from spans of one and two grains.
     fn weights(&self, span: Span) -> Weights {
-        let resolved = (span.deviation() / self.step - RESOLVED[0]) / (RESOLVED[1] - RESOLVED[0]);
+        // An end would cut a wide span short.
+        let grain = self
+            .grain
+            .min(span.centre.min(1.0 - span.centre))
+            .max(self.step);
+        let resolved = (span.deviation() / grain - RESOLVED[0]) / (RESOLVED[1] - RESOLVED[0]);
         let softness = span.softness * resolved.clamp(0.0, 1.0);
-        let mut weights = Weights::with_capacity(if softness > 0.0 { 112 } else { 32 });
+        let mut weights = Weights::with_capacity(if softness > 0.0 { 96 } else { 24 });
         let mut add = |width: f64, share: f64| {
             let height = (1.0 - softness) * share / width;
             self.add_edge(span.centre + 0.5 * width, height, &mut weights);
             self.add_edge(span.centre - 0.5 * width, -height, &mut weights);
         };
-        let of_wider = (span.square / self.step.powi(2) - 1.0) / 3.0;
+        let of_wider = (span.square / grain.powi(2) - 1.0) / 3.0;
         if of_wider < 0.0 {
-            add(self.step, 1.0 - of_wider);
-            add(2.0 * self.step, of_wider);
+            add(grain, 1.0 - of_wider);
+            add(2.0 * grain, of_wider);
         } else if softness != 1.0 {
             add(span.width(), 1.0);
         }
@@ -124,8 +174,8 @@ impl Cells {
             self.add_bump(span, softness, &mut weights);
         }
         let [low, high] = span.range();
-        if low.min(1.0 - high) < 3.0 * self.step {
-            let within = |&(edge, weight): &(usize, f64)| weight * self.edge(edge).clamp(0.0, 1.0);
+        if low.min(1.0 - high) < 3.0 * grain {
+            let within = |&(edge, weight): &(usize, f64)| weight * self.lengths[edge];
             let scale = weights.iter().map(within).sum::<f64>().max(1e-3).recip();
             weights.iter_mut().for_each(|(_, weight)| *weight *= scale);
         }
@@ -142,34 +192,8 @@ pub struct Imaging {
 impl Imaging {
     /// `mix` turns what the rows see of a function into the equations.
     pub fn new(priors: &Smoothness, mix: &Matrix) -> Self {
-        let along = |(&count, &[first, last]): (&usize, &[f64; 2])| {
-            let step = if count > 1 {
-                (last - first) / (count - 1) as f64
-            } else {
-                1.0
-            };
-            let stencil = STENCILS[priors.shape.len() - 1].min(count + 1);
-            let scale = |k: usize| {
-                (0..stencil)
-                    .filter(|&other| other != k)
-                    .map(|other| (k as f64 - other as f64).recip())
-                    .product()
-            };
-            Cells {
-                scales: (0..stencil).map(scale).collect(),
-                count,
-                start: first - 0.5 * step,
-                step,
-                narrowest: f64::from(priors.are_unknowns) * step,
-                stencil,
-                sharpening: match priors.kind {
-                    Kind::Linear if stencil > 2 => 1.0 / 24.0,
-                    Kind::Cosine => -0.25,
-                    _ => 0.0,
-                },
-            }
-        };
-        let axes: Vec<Cells> = priors.shape.iter().zip(&priors.ranges).map(along).collect();
+        let along = |axis: usize| Cells::new(priors, axis, mix.nrows());
+        let axes: Vec<Cells> = (0..priors.shape.len()).map(along).collect();
         let of_points = priors
             .right_factor
             .times(&mix.transpose().to_owned())
@@ -193,6 +217,24 @@ impl Imaging {
             for &corner in &corners {
                 let (before, mut own) = sums.two_cols_mut(corner - stride, corner);
                 own += before;
+            }
+            if axis.sharpening != 0.0 {
+                let plain = sums.clone();
+                let is_inner = |corner: &usize| {
+                    (1..axis.count).contains(&(corner / stride % (axis.count + 1)))
+                };
+                for corner in (0..plain.ncols()).filter(is_inner) {
+                    let bend = [
+                        (corner - stride, -1.0),
+                        (corner, 2.0),
+                        (corner + stride, -1.0),
+                    ];
+                    linalg::add(
+                        sums.col_as_slice_mut(corner),
+                        axis.sharpening,
+                        &linalg::combine(&plain, &bend),
+                    );
+                }
             }
             stride *= axis.count + 1;
         }
@@ -249,6 +291,7 @@ impl Imaging {
             axis.weights(span)
                 .into_iter()
                 .for_each(|(edge, weight)| values[edge] += weight);
+            let mut values = axis.sharpen(&values);
             (1..axis.count)
                 .rev()
                 .for_each(|edge| values[edge] += values[edge + 1]);

@@ -8,7 +8,7 @@ mod imaging;
 mod search;
 
 pub use self::draws::Draw;
-use self::draws::draws_of;
+use self::draws::{draws_of, on_their_backgrounds};
 use self::fit::{Fitted, Fitter};
 use self::imaging::Imaging;
 use self::search::Starts;
@@ -19,59 +19,126 @@ use crate::options::{Effort, SHARP};
 use crate::solve::Spikes;
 use numeric::linalg::Matrix;
 
-/// What is sought, and how hard.
-#[derive(Clone, Copy)]
-pub struct Wish {
-    pub is_positive: bool,
-    /// Spikes alone, whatever their evidence.
-    pub spikes: Option<Spikes>,
-    pub effort: Effort,
-}
-
 pub struct Sharp {
     /// The background's prior, and its size with the evidence and the noise of the best fit.
     pub background: Candidate,
     pub size: Size,
     pub parameters: f64,
     pub draws: Vec<Draw>,
-    /// The best fit's squared residual, and the map to what it would leave of a small change along the
-    /// background's singular vectors.
+}
+
+/// The best fit alone.
+pub struct Best {
+    pub size: Size,
+    pub draw: Draw,
+    /// Its squared residual, and the map to what it would leave of a small change along the background's singular vectors.
     pub misfit: f64,
     pub leaves: Matrix,
 }
 
-/// The sharp solutions of some equations, unless their evidence falls far short of that `of_smooth` ones.
-/// `background` is one of their smooth candidates.
-pub fn find(
-    equations: &Equations,
-    background: &Candidate,
-    priors: &Smoothness,
-    wish: Wish,
-    of_smooth: f64,
-) -> Option<Sharp> {
-    if background.svd.values[0] == 0.0 || background.sizes.is_empty() {
-        return None;
+/// Seeks the sharp solutions of some equations.
+pub struct Finder<'a> {
+    equations: &'a Equations,
+    background: &'a Candidate,
+    priors: &'a Smoothness,
+    imaging: Imaging,
+    /// Whether no amount may be negative.
+    is_positive: bool,
+}
+
+/// The best fit, and then its rivals.
+pub struct Fits<'a> {
+    fitter: Fitter<'a>,
+    all: Vec<Fitted>,
+}
+
+impl<'a> Finder<'a> {
+    /// `background` is one of the equations' smooth candidates. There is nothing to seek if that is seen nowhere.
+    pub fn new(
+        equations: &'a Equations,
+        background: &'a Candidate,
+        priors: &'a Smoothness,
+        is_positive: bool,
+    ) -> Option<Self> {
+        (background.svd.values[0] > 0.0 && !background.sizes.is_empty()).then(|| Self {
+            imaging: Imaging::new(
+                priors,
+                &(background.svd.u.transpose() * &equations.left_factor),
+            ),
+            equations,
+            background,
+            priors,
+            is_positive,
+        })
     }
-    let imaging = Imaging::new(
-        priors,
-        &(background.svd.u.transpose() * &equations.left_factor),
-    );
-    let fitter = Fitter::new(
-        equations,
-        background,
-        &imaging,
-        wish.is_positive,
-        wish.effort,
-    );
-    let fits = match wish.spikes {
-        Some(spikes) => fits_of_spikes(&fitter.for_spikes(), spikes),
-        None => fits_of_bodies(&fitter, priors, of_smooth),
-    };
-    with_draws(fits, &fitter, priors)
+
+    fn fitter(&self, effort: Effort) -> Fitter<'_> {
+        Fitter::new(
+            (self.equations, self.background),
+            self.priors,
+            &self.imaging,
+            self.is_positive,
+            effort,
+        )
+    }
+
+    /// Any bodies, unless their evidence falls far short of that `of_smooth` solutions.
+    pub fn bodies(&self, of_smooth: f64) -> Option<Fits<'_>> {
+        let fitter = self.fitter(SHARP.for_the_band);
+        Fits::new(fits_of_bodies(&fitter, of_smooth), fitter)
+    }
+
+    /// Spikes alone, whatever their evidence.
+    pub fn spikes(&self, spikes: Spikes, effort: Effort) -> Option<Fits<'_>> {
+        let fitter = self.fitter(effort).for_spikes();
+        Fits::new(fits_of_spikes(&fitter, spikes), fitter)
+    }
+}
+
+impl<'a> Fits<'a> {
+    fn new(mut all: Vec<Fitted>, fitter: Fitter<'a>) -> Option<Self> {
+        all.retain(|fit| fit.size.log_evidence.is_finite());
+        all.sort_by(|a, b| b.by_evidence(a));
+        let least = all.first()?.size.log_evidence - SHARP.rival_evidence;
+        all.retain(|fit| fit.size.log_evidence >= least);
+        all.dedup_by_key(|fit| (fit.bodies.len(), fit.has_widths));
+        all.truncate(SHARP.most_rivals);
+        Some(Self { fitter, all })
+    }
+
+    /// No real feature is quite a body, and correlated noise would take up the rest. So that must be far ahead.
+    pub fn merit(&self) -> f64 {
+        self.all[0].size.log_evidence
+            - f64::from(self.fitter.background.colour.is_some()) * SHARP.decisive_evidence
+    }
+
+    pub fn best(&self) -> Best {
+        let (fit, fitter) = (&self.all[0], self.fitter.of(&self.all[0]));
+        Best {
+            size: fit.size,
+            draw: on_their_backgrounds(vec![fit.bodies.clone()], &fitter, 0).swap_remove(0),
+            misfit: fit.misfit + fitter.background.outside,
+            leaves: fitter.leaves(fit),
+        }
+    }
+
+    pub fn with_draws(&self) -> Sharp {
+        let (best, background) = (&self.all[0], self.fitter.background);
+        let of_background: f64 = background.shares(best.size).iter().sum();
+        let of_bodies = best.bodies.len() * self.fitter.of(best).unknowns();
+        let draws = |(rank, fit)| draws_of(&self.fitter.of(fit), fit, rank);
+        Sharp {
+            parameters: (of_background + of_bodies as f64).min(background.observed.len() as f64),
+            background: background.clone(),
+            size: best.size,
+            draws: self.all.iter().enumerate().flat_map(draws).collect(),
+        }
+    }
 }
 
 /// The best bodies, with or without a background, and the best spikes.
-fn fits_of_bodies(fitter: &Fitter, priors: &Smoothness, of_smooth: f64) -> Vec<Fitted> {
+fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
+    let priors = fitter.priors;
     let (starts, smooth) = (Starts::new(fitter), fitter.background.likeliest());
     let heights = fitter
         .is_positive
@@ -155,30 +222,4 @@ fn fits_of_spikes(fitter: &Fitter, spikes: Spikes) -> Vec<Fitted> {
         fits.push(search::grow_to(spikes.count.unwrap_or(1), fitter, &starts));
     }
     fits
-}
-
-/// The best of these fits and its rivals, with draws from each.
-fn with_draws(mut fits: Vec<Fitted>, fitter: &Fitter, priors: &Smoothness) -> Option<Sharp> {
-    let background = fitter.background;
-    fits.retain(|fit| fit.size.log_evidence.is_finite());
-    fits.sort_by(|a, b| b.by_evidence(a));
-    let best = fits.first()?.clone();
-    fits.retain(|fit| fit.size.log_evidence > best.size.log_evidence - SHARP.rival_evidence);
-    fits.dedup_by_key(|fit| (fit.bodies.len(), fit.has_widths));
-    fits.truncate(SHARP.most_rivals);
-
-    let mut draws = Vec::new();
-    for (number, fit) in fits.iter().enumerate() {
-        draws.extend(draws_of(&fitter.of(fit), (number, fit), priors));
-    }
-    let of_background: f64 = background.shares(best.size).iter().sum();
-    Some(Sharp {
-        parameters: (of_background + (best.bodies.len() * fitter.of(&best).unknowns()) as f64)
-            .min(background.observed.len() as f64),
-        background: background.clone(),
-        size: best.size,
-        draws,
-        misfit: best.misfit + background.outside,
-        leaves: fitter.of(&best).leaves(&best),
-    })
 }
