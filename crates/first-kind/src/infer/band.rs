@@ -8,6 +8,7 @@ use crate::model::subspace::Subspace;
 use crate::options::POSTERIOR;
 use numeric::linalg::{self, Matrix};
 use numeric::stats::normal_reach;
+use numeric::tensor::second_differences;
 
 /// A coefficient differs from the function's value at its centre by up to this share of the
 /// function's second difference.
@@ -74,12 +75,12 @@ fn discretisation_errors(values: &[f64], basis: &Basis) -> Vec<f64> {
         if line.size < 3 || line.is_complete() {
             continue;
         }
+        let bends = second_differences(values, line.size, stride);
         for (k, error) in errors.iter_mut().enumerate() {
+            // An end takes its neighbour's.
             let place = k / stride % line.size;
-            let middle = k - place * stride + place.clamp(1, line.size - 2) * stride;
-            let curvature =
-                values[middle - stride] - 2.0 * values[middle] + values[middle + stride];
-            *error += CURVATURE_SHARE * curvature.abs();
+            *error += CURVATURE_SHARE
+                * bends[k - place * stride + place.clamp(1, line.size - 2) * stride].abs();
         }
     }
     errors

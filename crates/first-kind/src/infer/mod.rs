@@ -5,6 +5,7 @@ pub mod band;
 pub mod checks;
 mod envelope;
 pub mod first_look;
+mod grid_error;
 pub mod noise_estimate;
 pub mod posterior;
 pub mod quantities;

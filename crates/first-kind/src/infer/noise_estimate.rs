@@ -1,22 +1,17 @@
 //! A close look at the rows, before any penalty or β: their noise, their flaws, and what they
 //! support.
 
-use std::f64::consts::PI;
-
 use super::first_look::FirstLook;
+use super::grid_error::GridError;
 use super::posterior::Posterior;
 use super::regulariser::Regulariser;
-
+use crate::model::Problem;
 use crate::model::colour::Colour;
-use crate::model::parametric::image_of_masses;
-use crate::model::{Problem, body};
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
-
 use base::error::Result;
 use numeric::simd::dot;
 use numeric::stats::{difference, rms};
-use numeric::tensor::second_differences;
 
 #[derive(Clone, Copy)]
 pub struct Goodness {
@@ -47,12 +42,9 @@ pub struct NoiseEstimate<'a> {
     unit: f64,
     /// The variance that the basis's own error adds to a row, in the same units; if it is known.
     pub basis_error: Option<f64>,
-    /// Whether the solution is so sharp that the error of the priors' grid may be all of its misfit.
-    pub is_grid_limited: bool,
+    pub grid_error: GridError,
     /// The root mean square of the data, in those units.
     pub data_size: f64,
-    /// Whether the error of the priors' own grid may be a part of what was taken for noise.
-    pub shows_grid: bool,
 }
 
 impl<'a> NoiseEstimate<'a> {
@@ -88,48 +80,8 @@ impl<'a> NoiseEstimate<'a> {
                 .without_terms(&whiten(&projection.apply(&posterior.coefficients)));
             rms(&difference(&rows.image(&posterior.function, priors), &own)).powi(2)
         });
-        // Bodies swing about their edges on any grid.
-        let smooth = posterior
-            .explanations()
-            .find(|ours| ours.sharp.is_empty())
-            .unwrap_or(&posterior);
-        let ripple = match problem.operator.columns.dimension() {
-            1 => rms(&rows.image(&grid_ripple(&smooth.function), priors)),
-            // In a box it is dear to refine, and done only where the blocks may be what misses the data.
-            _ if posterior.failed_fit.is_some() => f64::INFINITY,
-            _ => 0.0,
-        };
-
-        let at_edges = match posterior.sharp.first() {
-            None => 0.0,
-            // Two spikes in one cell stand for one that the grid cannot place.
-            Some(fit) if regulariser.shapes.spikes.is_some() && fit.is_crowded(priors) => {
-                f64::INFINITY
-            }
-            // The kernel itself shows what the grid gets wrong of spikes.
-            Some(fit)
-                if regulariser.shapes.spikes.is_some()
-                    && problem.operator.formula().is_some()
-                    && !priors.are_unknowns =>
-            {
-                let masses = body::masses(&fit.bodies, &problem.operator.columns);
-                let exact = whiten(&image_of_masses(
-                    &problem.operator,
-                    &projection.rows,
-                    &masses,
-                )?);
-                rms(&difference(
-                    &factorisation.factors.without_terms(&exact),
-                    &rows.image(&fit.function, priors),
-                ))
-            }
-            Some(_) => {
-                CHECKS.share_of_differences * rms(&rows.grid_errors(&posterior.function, priors))
-            }
-        };
         Ok(Self {
-            is_grid_limited: at_edges.powi(2) > CHECKS.limiting_share * posterior.noise,
-            shows_grid: ripple.max(at_edges).powi(2) > CHECKS.share_of_grid * posterior.noise,
+            grid_error: GridError::new(problem, factorisation, &rows, &posterior, regulariser)?,
             problem,
             factorisation,
             posterior,
@@ -165,7 +117,7 @@ impl<'a> NoiseEstimate<'a> {
 
     /// Whether the error of the basis, or of the priors' grid, may be all of a misfit.
     pub fn is_basis_limited(&self) -> bool {
-        self.is_grid_limited || self.shows_basis()
+        self.grid_error.may_be_misfit || self.shows_basis()
     }
 
     /// Whether a χ² for each row is beyond chance, and large enough to matter.
@@ -234,17 +186,6 @@ impl<'a> NoiseEstimate<'a> {
             correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
         }
     }
-}
-
-/// A bound on what hats on a line get wrong of a smooth function. Their chords leave arcs whose first
-/// harmonic is the second difference over 2π². This has that size at half the frequency, which is the
-/// fastest that the grid can hold, and which a smoothing kernel passes better.
-fn grid_ripple(function: &[f64]) -> Vec<f64> {
-    let mut ripple = second_differences(function, function.len(), 1);
-    for (k, value) in ripple.iter_mut().enumerate() {
-        *value *= if k % 2 == 0 { -1.0 } else { 1.0 } / (2.0 * PI * PI);
-    }
-    ripple
 }
 
 fn in_units(mut values: Vec<f64>, unit: f64) -> Vec<f64> {

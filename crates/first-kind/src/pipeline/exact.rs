@@ -89,7 +89,7 @@ pub fn solve(
         goodness: Some(goodness),
         outliers: noise.outliers,
         sampled: None,
-        shows_grid: noise.shows_grid,
+        shows_grid: noise.grid_error.shows,
         warnings,
         fit,
     }))
