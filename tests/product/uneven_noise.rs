@@ -166,6 +166,26 @@ fn slight_clipping_is_seen_and_so_is_clipping_under_a_little_jitter() {
     }
 }
 
+/// Bodies that cancel at the domain's end can fit such a reading, but far worse than leaving it out does.
+#[test]
+fn one_clipped_reading_is_seen_without_the_constraint() {
+    let keys = "problem.kernel = 'exp(-s / t)'\nproblem.domain = [0.2, 50]\nproblem.scale = 'log'";
+    let mass = |log: f64| 0.01 * (-(log - 0.25).powi(2) / 0.3).exp();
+    let logs = || (-150..300).map(|step| 0.01 * f64::from(step));
+    let exact = Readings::of(250, 50.0, |s| {
+        logs().map(|log| mass(log) * (-s / log.exp()).exp()).sum()
+    });
+    let limit = 1.04 * exact.0[1].1;
+    for (seed, sigma) in (0..).zip([2e-4, 2e-3, 5e-3]) {
+        let solved = exact
+            .with_noise(sigma, seed)
+            .map(|b| b.min(limit))
+            .solve(&[keys, AREA]);
+        assert_eq!(solved.texts("warning_codes"), ["saturated"]);
+        assert!(solved.interval("area").contains(&logs().map(mass).sum()));
+    }
+}
+
 /// Beside the signal's bends, the noise on the empty stretch is next to nothing.
 #[test]
 fn a_quiet_stretch_is_not_clipped() {

@@ -28,6 +28,7 @@ pub struct Residuals {
     pub predicted: Vec<(usize, f64)>,
     /// Each row that was fitted and is no outlier, with its residual as if it had not pulled at the fit.
     pub of_rows: Vec<(usize, f64)>,
+    pub outliers: Vec<usize>,
     /// Of the readings in their own units.
     pub log_evidence: f64,
 }
@@ -54,7 +55,12 @@ impl<'a> FirstLook<'a> {
     }
 
     pub fn residuals(&self, priors: &Smoothness) -> Residuals {
-        self.about(self.look.function(priors), &self.look.leverages(), priors)
+        let leverages = self.look.leverages();
+        self.about(
+            (self.look.function(priors), self.look.log_evidence()),
+            |k| Some(leverages[k]).filter(|&share| share < MOST_LEVERAGE),
+            priors,
+        )
     }
 
     /// The residuals of spikes or steps, if those explain the rows far better than a smooth solution. Rows in which the
@@ -64,23 +70,27 @@ impl<'a> FirstLook<'a> {
             may_be_sharp: true,
             ..Shapes::SMOOTH
         };
-        let posterior = self
-            .rows
-            .posterior(self.rows.look(priors)?, priors, shapes)?;
+        let posterior = self.rows.white_posterior(&self.look, priors, shapes)?;
         Ok(posterior.sharp.first().map(|fit| {
             let errors = self.rows.grid_errors(&fit.function, priors);
             let misses = difference(&self.rows.data, &self.rows.image(&fit.function, priors));
             let usual = median(misses.iter().map(|miss| miss.abs())).unwrap_or(0.0);
-            let is_spoilt = |error: &f64| f64::from(CHECKS.share_of_differences * error > usual);
+            let is_sound = |k: usize| CHECKS.share_of_differences * errors[k] <= usual;
             self.about(
-                fit.function.clone(),
-                &errors.iter().map(is_spoilt).collect::<Vec<_>>(),
+                (fit.function.clone(), posterior.log_evidence),
+                |k| is_sound(k).then_some(0.0),
                 priors,
             )
         }))
     }
 
-    fn about(&self, function: Vec<f64>, leverages: &[f64], priors: &Smoothness) -> Residuals {
+    /// A row whose residual says nothing of its noise has no `leverage`.
+    fn about(
+        &self,
+        (function, log_evidence): (Vec<f64>, f64),
+        leverage: impl Fn(usize) -> Option<f64>,
+        priors: &Smoothness,
+    ) -> Residuals {
         let Factorisation { nodes, rows, .. } = self.factorisation;
         let cleaned: Vec<f64> = self
             .look
@@ -92,8 +102,10 @@ impl<'a> FirstLook<'a> {
             .factorisation
             .fitted(&priors.right_factor.apply_transposed(&function), &cleaned);
         let (mut of_rows, mut predicted) = (Vec::new(), fitted.clone());
-        for (k, (&node, &leverage)) in nodes.iter().zip(leverages).enumerate() {
-            if leverage < MOST_LEVERAGE && self.look.outliers.binary_search(&k).is_err() {
+        for (k, &node) in nodes.iter().enumerate() {
+            if let Some(leverage) = leverage(k)
+                && self.look.outliers.binary_search(&k).is_err()
+            {
                 let residual = self.data[node] - fitted[node];
                 of_rows.push((rows[node], residual / (1.0 - leverage).sqrt()));
                 let pull = (leverage / (1.0 - leverage)).min(1.0) * residual;
@@ -103,14 +115,13 @@ impl<'a> FirstLook<'a> {
             }
         }
         let density = |scale: &f64| (scale / self.rows.unit / TAU.sqrt()).ln();
-        let log_evidence =
-            self.look.log_evidence() + self.factorisation.scales.iter().map(density).sum::<f64>();
         Residuals {
-            log_evidence,
+            log_evidence: log_evidence + self.factorisation.scales.iter().map(density).sum::<f64>(),
             function,
             fitted: rows.iter().copied().zip(fitted).collect(),
             predicted: rows.iter().copied().zip(predicted).collect(),
             of_rows,
+            outliers: self.look.outliers.iter().map(|&k| rows[nodes[k]]).collect(),
         }
     }
 }

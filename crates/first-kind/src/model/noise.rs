@@ -36,6 +36,11 @@ pub enum Growth {
 }
 
 impl Growth {
+    /// Whether a variance that goes as this power of the signal is nearer to that of counts than to relative noise.
+    pub fn is_like_counts(power: f64) -> bool {
+        power < 1.5
+    }
+
     /// Readings of these signals. The imaginary parts of complex ones follow all the real ones.
     pub fn draw(self, signals: &[f64], rows: &Space, seed: u64) -> Arc<[f64]> {
         let mut stream = Stream::new(seed, &[purpose::NOISE]);

@@ -12,8 +12,10 @@ base::options! {
         furthest_reading: f64 = 6.0,
         /// And within so many counts more.
         few_counts: f64 = 4.0,
-        /// Whole readings up to this one are counts, whatever their scatter.
+        /// Whole readings up to this one are counts, unless they hardly scatter.
         surely_counts: f64 = 8.0,
+        /// That is, with less than this share of Poisson's variance.
+        least_scatter: f64 = 0.2,
         /// With fewer pairs of neighbours, no law is sought.
         fewest_pairs: usize = 12,
         /// The log prior odds against growth that nobody stated. Even noise passes them once in 300 runs.
@@ -44,8 +46,10 @@ base::options! {
         clipped_excess: f64 = 5.0,
         /// The log prior odds against a lone reading being clipped.
         odds_against_one_clipped: f64 = 5.0,
-        /// Relative noise of no stated size is first taken for this share of the signal, and never for three times that.
+        /// Relative noise of no stated size is first taken for this share of the signal.
         usual_share: f64 = 0.1,
+        /// It is never taken for more than this many times that.
+        most_of_usual: f64 = 3.0,
         /// A squared difference counts for at most this many times its due, since it may be a peak that the fit has missed.
         largest_square: f64 = 8.0,
     }

@@ -2,7 +2,7 @@
 
 use crate::infer::noise_estimate::{Goodness, NoiseEstimate};
 use crate::infer::posterior::Posterior;
-use crate::model::{Findings, Model, NoiseModel, Problem};
+use crate::model::{Findings, Growth, Model, NoiseModel, Problem};
 use crate::options::CHECKS;
 use base::setting::{
     BASIS_SIZE, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PENALTY, SIGMA, TERMS,
@@ -69,7 +69,7 @@ fn uneven_noise(noise: &NoiseModel) -> Option<Warning> {
         .map_or(findings.unstated_power, |ours| {
             findings.unstated_power.and(Some(ours.power))
         })?;
-    let (law, word) = match power < 1.5 {
+    let (law, word) = match Growth::is_like_counts(power) {
         true => (
             "the square root of the signal",
             "`counts` if the readings are counts",
@@ -94,17 +94,21 @@ fn saturated(problem: &Problem) -> Option<Warning> {
         ..
     } = problem.noise.findings.as_ref()?;
     let limit = problem.readings()?[*clipped.first()?];
+    let finding = match clipped.len() {
+        1 => format!(
+            "the largest reading, {limit}, is far below what the others predict, as if the detector was saturated"
+        ),
+        count => format!(
+            "{count} readings stop at {limit}, which noise would not do: the detector was saturated"
+        ),
+    };
     let fate = match are_heeded {
-        true => "the solution leaves them out, so measure with less gain to narrow the band",
-        false => "this rule fits them all the same, so use `auto`",
+        true => {
+            "the solution leaves such readings out, so measure with less gain to narrow the band"
+        }
+        false => "this rule fits such readings all the same, so use `auto`",
     };
-    let readings = match clipped.len() {
-        1 => "a reading stops".into(),
-        count => format!("{count} readings stop"),
-    };
-    Some(Code::Saturated.warning(format!(
-        "{readings} at {limit}, which noise would not do: the detector was saturated; {fate}"
-    )))
+    Some(Code::Saturated.warning(format!("{finding}; {fate}")))
 }
 
 fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
@@ -139,7 +143,7 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
 }
 
 fn unresolved_spikes(noise: &NoiseEstimate) -> Option<Warning> {
-    noise.is_grid_limited.then(|| {
+    noise.grid_error.may_be_misfit.then(|| {
         Code::CoarseBasis.warning(format!(
             "the spikes are placed on a grid whose error shows beside the noise, so some may be split, merged or \
              lost; raise `{BASIS_SIZE}`, or narrow `{DOMAIN}`"

@@ -8,7 +8,7 @@ use crate::solve::Fit;
 use base::error::Result;
 use base::setting::{BETA, DOMAIN, KERNEL, RULE};
 use base::warning::{Code, Warning, percent, roughly};
-use numeric::stats::rms;
+use numeric::stats::{mean, rms};
 
 pub fn zero_kernel() -> Warning {
     Code::ZeroKernel.warning(format!(
@@ -109,9 +109,8 @@ fn piled_share(masses: &[f64]) -> Option<f64> {
     let count = |share: f64| ((share * masses.len() as f64).round() as usize).max(1);
     let (end, rest) = masses.split_at(count(CHECKS.end));
     let next = &rest[..count(CHECKS.next_to_end)];
-    let height = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
+
     let share = end.iter().sum::<f64>() / masses.iter().sum::<f64>();
-    (share > CHECKS.piled_share
-        && height(end) > CHECKS.piled_height * height(next).max(height(rest)))
-    .then_some(share)
+    (share > CHECKS.piled_share && mean(end) > CHECKS.piled_height * mean(next).max(mean(rest)))
+        .then_some(share)
 }

@@ -16,20 +16,29 @@ pub fn ties(readings: &[f64]) -> Vec<usize> {
     let bends = second_differences(readings, readings.len(), 1);
     let slack = NOISE.tied * median(bends.iter().map(|bend| bend.abs())).unwrap_or(0.0);
     let at_top = |sign: f64| {
-        let mut rows: Vec<usize> = (0..readings.len()).collect();
-        let height = |row: usize| sign * readings[row];
-        rows.sort_unstable_by(|&a, &b| height(b).total_cmp(&height(a)));
-        let ties =
-            |rows: &[usize]| rows.partition_point(|&row| height(row) >= height(rows[0]) - slack);
-        let (top, mut rest) = rows.split_at(ties(&rows));
-        let mut is_clip = top.len() >= NOISE.fewest_clipped
-            && height(top[0]) > 0.0
-            && rest.len() >= NOISE.fewest_pairs;
-        for _ in 0..NEXT_VALUES {
-            is_clip &= ties(rest) <= 1 + top.len() / NOISE.clipped_for_each_tie;
-            rest = &rest[ties(rest)..];
-        }
-        if is_clip { top.to_vec() } else { Vec::new() }
+        let heights = || readings.iter().map(|reading| sign * reading);
+        // The highest value below a bound, and how many readings tie with it.
+        let highest_below = |bound: f64| {
+            let [_, top] = extent(heights().filter(|&height| height < bound));
+            (
+                top,
+                heights()
+                    .filter(|height| (top - slack..=top).contains(height))
+                    .count(),
+            )
+        };
+        let (top, count) = highest_below(f64::INFINITY);
+        let mut next = (top, count);
+        let is_clip = count >= NOISE.fewest_clipped
+            && top > 0.0
+            && readings.len() - count >= NOISE.fewest_pairs
+            && (0..NEXT_VALUES).all(|_| {
+                next = highest_below(next.0 - slack);
+                next.1 <= 1 + count / NOISE.clipped_for_each_tie
+            });
+        (0..readings.len())
+            .filter(|&row| is_clip && sign * readings[row] >= top - slack)
+            .collect::<Vec<_>>()
     };
     let mut rows = [1.0, -1.0].map(at_top).concat();
     rows.sort_unstable();
@@ -48,7 +57,7 @@ pub fn overshot(readings: &[f64], residuals: &Residuals) -> Option<usize> {
 }
 
 /// Whether these rows are clipped, by the fits with and without them. Equal ones are if the others predict values well
-/// beyond them, or if they are many beside noisy rows. A lone one must also make the others far less likely.
+/// beyond them, or if they are many beside noisy rows. A lone one must also be an outlier, or make the others far less likely.
 pub fn are_clipped(rows: &[usize], readings: &[f64], [with, without]: [&Residuals; 2]) -> bool {
     let (limit, noise) = (readings[rows[0]], noise_near(rows[0], without));
     let is_beyond = |&(row, fitted): &(usize, f64)| {
@@ -59,7 +68,8 @@ pub fn are_clipped(rows: &[usize], readings: &[f64], [with, without]: [&Residual
     let is_overshot = without.fitted.iter().any(is_beyond);
     if rows.len() == 1 {
         let gain = without.log_evidence - with.log_evidence - limit.abs().ln();
-        return is_overshot && gain > NOISE.odds_against_one_clipped;
+        return is_overshot
+            && (gain > NOISE.odds_against_one_clipped || with.outliers.contains(&rows[0]));
     }
     let alike = rows
         .iter()

@@ -3,7 +3,7 @@
 use crate::model::{Growth, NoiseModel};
 use crate::options::NOISE;
 use numeric::simd::dot;
-use numeric::stats::{bisect, max_abs, median};
+use numeric::stats::{bisect, max_abs, mean, median};
 
 /// The variance of a row is its scale times its level to a power. The level is the size of the signal, with a
 /// background, and no less than the row's floor.
@@ -180,7 +180,7 @@ impl Law {
         let is_like = grows
             && (seen / due).ln().abs() < NOISE.like_counts + (NOISE.largest_square / due).sqrt();
         let are_few = max_abs(readings) <= NOISE.surely_counts
-            && seen > 0.2 * due
+            && seen > NOISE.least_scatter * due
             && readings.len() >= NOISE.fewest_pairs;
         readings
             .iter()
@@ -194,9 +194,8 @@ impl Law {
             return 1.0;
         }
         let most = NOISE.largest_square * 2.0 * median(squares.iter().copied()).unwrap_or(1.0);
-        let mean =
-            squares.iter().map(|square| square.min(most)).sum::<f64>() / squares.len() as f64;
-        mean.clamp(1e-20, 9.0)
+        let clipped: Vec<f64> = squares.iter().map(|square| square.min(most)).collect();
+        mean(&clipped).clamp(1e-20, NOISE.most_of_usual.powi(2))
     }
 
     pub fn sigma(&self, row: usize, level: f64) -> f64 {
@@ -214,8 +213,10 @@ impl Law {
             (signal.powf(self.power) + self.background.powf(self.power)).powf(self.power.recip());
         let level = with_background.max(self.floors[row]);
         // A few counts are likely at any level. Weights that followed them would lose them.
-        let few =
-            f64::from(self.power < 1.5) * NOISE.few_counts * self.sigma(row, level).powi(2) / level;
+        let few = f64::from(Growth::is_like_counts(self.power))
+            * NOISE.few_counts
+            * self.sigma(row, level).powi(2)
+            / level;
         let allows =
             |level: f64| level + NOISE.furthest_reading * self.sigma(row, level) + few >= reading;
         match allows(level) {
@@ -248,10 +249,6 @@ fn offset(readings: &[f64], sigmas: &[f64]) -> f64 {
     } else {
         0.0
     }
-}
-
-fn mean(values: &[f64]) -> f64 {
-    values.iter().sum::<f64>() / values.len() as f64
 }
 
 fn centred(values: &[f64]) -> Vec<f64> {

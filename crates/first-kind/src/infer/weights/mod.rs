@@ -13,7 +13,6 @@ use crate::model::parametric::{image_of_masses, masses};
 use crate::model::space::Nodes;
 use crate::model::subspace::Subspace;
 use crate::model::{Findings, Following, Growth, NoiseModel};
-
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
 use numeric::stats::rms;
@@ -53,6 +52,7 @@ pub fn revise(
         .growth
         .and_then(|growth| Law::stated(growth, &fits.sizes));
     let is_stated = law.is_some();
+
     if !is_stated && stated.is_even() {
         law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
         if Law::are_counts(
@@ -66,6 +66,7 @@ pub fn revise(
             && let Some(sharp) = first.sharp_residuals(priors)?
         {
             // A smooth fit misses sharp peaks most where the signal is high.
+
             law = law.and(Law::of_residuals(
                 &sharp.of_rows,
                 &fits.signals(),
@@ -80,8 +81,7 @@ pub fn revise(
         findings.sigma_follows_readings = law.is_some();
     }
     // A lone reading was judged under even weights, and the largest may just be the noisiest.
-    // A smooth fit may also have overshot beside something sharp.
-    if fits.clipped.len() == 1 && (law.is_some() || first.sharp_residuals(priors)?.is_some()) {
+    if fits.clipped.len() == 1 && law.is_some() {
         fits.clipped.clear();
     }
     findings.clipped.clone_from(&fits.clipped);
@@ -149,12 +149,24 @@ impl Fits<'_> {
             self.clipped
                 .extend(clipping::overshot(self.readings, &self.residuals));
         }
-        if !self.clipped.is_empty() {
-            let without = self.fit(self.as_stated())?;
-            match clipping::are_clipped(&self.clipped, self.readings, [&self.residuals, &without]) {
-                true => self.residuals = without,
-                false => self.clipped.clear(),
-            }
+        if self.clipped.is_empty() {
+            return Ok(());
+        }
+        let without = self.fit(self.as_stated())?;
+        let are_clipped = |with: &Residuals| {
+            clipping::are_clipped(&self.clipped, self.readings, [with, &without])
+        };
+        let mut are_left_out = are_clipped(&self.residuals);
+        // A smooth fit may also have overshot beside something sharp.
+        if are_left_out
+            && self.clipped.len() == 1
+            && let Some(sharp) = self.first.sharp_residuals(self.priors)?
+        {
+            are_left_out = are_clipped(&sharp);
+        }
+        match are_left_out {
+            true => self.residuals = without,
+            false => self.clipped.clear(),
         }
         Ok(())
     }
@@ -184,7 +196,7 @@ impl Fits<'_> {
     fn settle(&mut self, mut law: Law, subspace: &Subspace) -> Result<NoiseModel> {
         let is_found = law.is_found;
         // The fit under even weights says little of faint signals, so relative noise starts from the readings.
-        let mut signals = if is_found || law.power < 1.5 {
+        let mut signals = if is_found || Growth::is_like_counts(law.power) {
             self.predictions()
         } else {
             self.sizes.clone()
