@@ -144,7 +144,7 @@ fn attempt<'a>(
                 None => None,
             };
             // The pilot settles the priors before any sample is drawn.
-            if let Some(noise) = noise.as_ref().filter(|noise| noise.shows_grid)
+            if let Some(noise) = noise.as_ref().filter(|noise| noise.grid_error.shows)
                 && let Some(refined) = plan.with_finer_priors(noise.posterior.noise)
             {
                 return Ok(Next::Refined(refined));

@@ -13,7 +13,7 @@ use self::search::Minimum;
 use self::trial::{Trials, further_end};
 use super::exact::{self, Outcome};
 use super::request::Request;
-use crate::infer::posterior::{Posterior, Shapes};
+use crate::infer::posterior::Shapes;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::{Fitted, Solution, State};
 use crate::infer::{checks, spikes};
@@ -24,7 +24,6 @@ use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
 use crate::reduce::projection::Projection;
 use base::error::Result;
-
 use numeric::linalg::{self, Matrix};
 use numeric::stats::normal_reach;
 
@@ -36,6 +35,8 @@ pub struct Found {
     pub model: Model,
     pub projection: Arc<Projection>,
     pub solution: Solution,
+    /// Whether spikes or steps explain the data at those values better than a smooth solution.
+    is_sharp: bool,
 }
 
 /// Trials under x ≥ 0, or with sharp solutions, are dear. So the search has those only where a first one shows the need.
@@ -49,12 +50,8 @@ pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Fo
         reweighted => return Ok(reweighted),
     };
     let is_rejected = |found: &Found| found.solution.posterior.failed_fit.is_some();
-    let posterior = &first.solution.posterior;
-    let is_ahead =
-        |ours: &Posterior| !ours.sharp.is_empty() && ours.log_evidence >= posterior.log_evidence;
     // Priors are refined for sharp solutions too, and a search for those can fail.
-    let may_be_sharp = (posterior.explanations().any(is_ahead) || plan.is_refined())
-        && model.basis().dimension() == 1;
+    let may_be_sharp = (first.is_sharp || plan.is_refined()) && model.basis().dimension() == 1;
     if !(may_be_sharp || is_rejected(&first)) {
         return Ok(Outcome::Done(first));
     }
@@ -89,6 +86,7 @@ fn search_and_solve(
     };
     let rise = FITTING.caution * normal_reach(plan.task.settings.confidence).powi(2);
     let mut minimum = search::minimise(&mut trials, rise)?;
+    let is_sharp = !shapes.may_be_sharp && trials.is_sharp(&minimum.trial)?;
     let fitted = describe(&trials, &minimum, rise.sqrt());
     if fitted.iter().any(|ours| ours.is_undetermined) {
         let share =
@@ -158,6 +156,7 @@ fn search_and_solve(
         model,
         projection,
         solution,
+        is_sharp,
     }))
 }
 

@@ -49,14 +49,15 @@ enum Walk {
 /// The likeliest values, with their intervals, at whose ends the cost has risen by `rise`.
 pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
     let mut search = Search::new(trials, rise);
-    let mut best = search.locate()?;
+    let (mut best, parabola) = search.locate()?;
     if trials
         .shapes
         .spikes
         .is_none_or(|spikes| spikes.count.is_some())
     {
-        return search.delimit(best);
+        return search.delimit(best, parabola);
     }
+    let visited = search.visited;
     // Further spikes make up for a wrong value, and so hide the right one. So their number is settled first.
     let with_count = |count| Some(Spikes { count: Some(count) });
     let (mut shares, most) = (best.shares.clone(), best.glance.best.bodies.len());
@@ -70,7 +71,14 @@ pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
         }
     }
     trials.shapes.spikes = with_count(best.glance.best.bodies.len().max(1));
-    Search::new(trials, rise).delimit(best)
+    let parabola = trials.parabola(&best)?;
+    // Distant values that fit as well still count.
+    Search {
+        trials,
+        rise,
+        visited,
+    }
+    .delimit(best, parabola)
 }
 
 impl<'a> Search<'a> {
@@ -83,16 +91,16 @@ impl<'a> Search<'a> {
     }
 
     /// The best trial across the parameters' ranges.
-    fn locate(&mut self) -> Result<Trial> {
+    fn locate(&mut self) -> Result<(Trial, Parabola)> {
         let count = self.trials.is_in_kernel.len();
         let start = self.start()?;
-        let mut best = self.descend(start)?.0;
+        let mut best = self.descend(start)?;
         let mut is_scanned = vec![false; count];
         let mut moves = 0;
         while let Some(k) = is_scanned.iter().position(|is_done| !is_done) {
             is_scanned[k] = true;
-            if let Some(better) = self.scan(&best, k)? {
-                best = self.descend(better)?.0;
+            if let Some(better) = self.scan(&best.0, k)? {
+                best = self.descend(better)?;
                 moves += 1;
                 // One parameter in its place may show another's.
                 for other in (0..k).filter(|_| moves < MAX_ROUNDS * count) {
@@ -104,9 +112,8 @@ impl<'a> Search<'a> {
     }
 
     /// Walks along each parameter's profile, and starts again wherever that finds a better trial.
-    fn delimit(&mut self, mut best: Trial) -> Result<Minimum> {
+    fn delimit(&mut self, mut best: Trial, mut parabola: Parabola) -> Result<Minimum> {
         let count = self.trials.is_in_kernel.len();
-        let mut parabola = self.trials.parabola(&best)?;
         let mut round = 0;
         loop {
             round += 1;
@@ -157,7 +164,8 @@ impl<'a> Search<'a> {
     }
 
     /// The best of these, if it is better than `last`.
-    fn best_of(&mut self, candidates: Vec<Vec<f64>>, last: &Trial) -> Result<Option<Trial>> {
+    fn best_of(&mut self, mut candidates: Vec<Vec<f64>>, last: &Trial) -> Result<Option<Trial>> {
+        candidates.retain(|shares| self.visited.iter().all(|(known, _)| known != shares));
         let cost = |k: usize| Ok(self.trials.at(candidates[k].clone(), Some(last))?.cost);
         let costs = parallel::map(candidates.len(), cost)?;
         let first = self.visited.len();
@@ -189,6 +197,7 @@ impl<'a> Search<'a> {
                 .collect::<Vec<f64>>()
         };
         let middle = self.trials.at(point(0), None)?;
+        self.visited.push((middle.shares.clone(), middle.cost));
         let in_kernel = is_in_kernel.iter().filter(|&&is_in| is_in).count();
         let points = if in_kernel > 1 {
             in_kernel * FITTING.trials[usize::from(!self.is_on_a_line())]

@@ -7,7 +7,7 @@ use crate::infer::posterior::{Glance, Shapes, Smoothness};
 use crate::infer::regulariser::priors_on;
 use crate::model::Model;
 use crate::model::parametric::{Parametric, image_of_masses, masses};
-use crate::options::FITTING;
+use crate::options::{FITTING, SHARP};
 use crate::plan::Plan;
 use crate::reduce;
 use crate::reduce::factorisation::Factorisation;
@@ -144,6 +144,16 @@ impl<'a> Trials<'a> {
             priors,
             glance,
         })
+    }
+
+    /// Whether, on a line, bodies would explain a smooth trial's data clearly better.
+    pub fn is_sharp(&self, trial: &Trial) -> Result<bool> {
+        if self.model.basis().dimension() > 1 {
+            return Ok(false);
+        }
+        let (_, rows) = whitened(&trial.model.problem, &trial.rows);
+        let best = Glance::new(&rows, &trial.priors, self.plan.shapes())?.best;
+        Ok(best.log_evidence > trial.glance.best.log_evidence + SHARP.rival_evidence)
     }
 
     fn project(&self, model: &Model) -> Result<(Arc<Projection>, Arc<Smoothness>)> {
