@@ -15,8 +15,10 @@ const MAX_STEPS: usize = 25;
 const MAX_ROUNDS: usize = 12;
 const MAX_PROBES: usize = 14;
 const FIRST_PROBE: f64 = 0.02;
-/// A step is shortened by these factors while it makes the fit worse.
-const SHORTENINGS: [f64; 3] = [1.0, 0.4, 0.1];
+/// A step has these lengths in turn, while it makes the fit worse. The first is tried only after a step that gained
+/// this many times what it promised, as steps do while the priors still widen to take up a misfit.
+const LENGTHS: [f64; 4] = [2.0, 1.0, 0.4, 0.1];
+const TIMID: f64 = 2.0;
 /// A trial is better, and a step worth taking, if the cost falls by this much.
 const BETTER: f64 = 0.5;
 /// A limit is interpolated once the cost has risen by within this factor of what is allowed.
@@ -246,6 +248,7 @@ impl<'a> Search<'a> {
 
     /// Gauss and Newton's steps. A parameter that is pulled beyond its bound stays there.
     fn descend(&mut self, mut trial: Trial) -> Result<(Trial, Parabola)> {
+        let mut was_timid = false;
         for _ in 0..MAX_STEPS {
             let parabola = self.trials.parabola(&trial)?;
             let (count, pull) = (trial.shares.len(), &parabola.pull);
@@ -259,8 +262,9 @@ impl<'a> Search<'a> {
             let step = linalg::apply(&linalg::inverse(&precision), &pull);
             let mut better = None;
             let promised = numeric::simd::dot(&step, &pull);
-            for length in SHORTENINGS
+            for length in LENGTHS
                 .into_iter()
+                .skip(usize::from(!was_timid))
                 .filter(|length| length * promised > 0.2 * BETTER)
             {
                 let mut shares = trial.shares.clone();
@@ -271,10 +275,11 @@ impl<'a> Search<'a> {
                     break;
                 }
             }
-            match better {
-                Some(next) => trial = next,
-                None => return Ok((trial, parabola)),
-            }
+            let Some(next) = better else {
+                return Ok((trial, parabola));
+            };
+            was_timid = trial.cost.evidence - next.cost.evidence > TIMID * promised;
+            trial = next;
         }
         let parabola = self.trials.parabola(&trial)?;
         Ok((trial, parabola))
