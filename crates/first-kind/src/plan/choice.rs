@@ -197,6 +197,8 @@ impl<'a> Plan<'a> {
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
             Constraint::Free => None,
+            // Spikes take the place of the penalised solution, and keep their own signs.
+            Constraint::NonNegative if self.task.regularisation.spikes.is_some() => None,
             Constraint::NonNegative => Some(Constrained {
                 algorithm,
                 is_costly,
@@ -318,7 +320,11 @@ fn first_pieces(task: &Task) -> Option<usize> {
 
 /// The finer basis to start with. Many hats or cosines are their own, until the data say otherwise.
 fn finer_basis(task: &Task) -> Option<Outline> {
-    let pieces = first_pieces(task)?;
+    let mut pieces = first_pieces(task)?;
+    // Thinned points stand for uneven numbers of blocks, which would distort the amount of a spike.
+    if task.regularisation.spikes.is_some() {
+        pieces = pieces.min(THRESHOLDS.prior_points[0]);
+    }
     let is_finer = task.basis.kind == Kind::Constant || pieces > task.basis.size();
     (is_finer && pieces <= THRESHOLDS.prior_points[0]).then(|| hats(task, pieces))
 }

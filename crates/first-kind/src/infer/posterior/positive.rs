@@ -12,7 +12,7 @@ use super::candidate::{Candidate, Equations, Size};
 use super::metric::SimpleMetric;
 use super::smoothness::Smoothness;
 use crate::options::POSTERIOR;
-use base::error::Result;
+use base::error::{Error, ErrorKind, Result};
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
 use numeric::nearest_positive::NearestPositive;
@@ -87,15 +87,23 @@ pub fn draws(
             .collect::<Vec<_>>())
     };
     let mut all = parallel::map(by_candidate.len(), of_candidate)?.concat();
-    let close_fit = if cells.nrows() == cells.ncols() {
-        all.iter_mut()
-            .flatten()
-            .for_each(|value| *value = value.max(0.0));
-        mean_of(&all)
-    } else {
+    let mended = (cells.nrows() < cells.ncols()).then(|| {
         let metric = SimpleMetric::new(equations, priors, parameters)?;
-        all = metric.nearest_non_negative(&all, &mean_of(&all))?;
-        metric.close_fit(&equations.whole_data(priors), &mean_of(&all))?
+        let mended = metric.nearest_non_negative(&all, &mean_of(&all))?;
+        let close_fit = metric.close_fit(&equations.whole_data(priors), &mean_of(&mended))?;
+        Ok::<_, Error>((mended, close_fit))
+    });
+    let (all, close_fit) = match mended {
+        Some(Ok(mended)) => mended,
+        Some(Err(error)) if error.kind() != ErrorKind::Numerical => return Err(error),
+        // Nothing dips within cells that are points. And very precise data can be too much for the solver.
+        _ => {
+            all.iter_mut()
+                .flatten()
+                .for_each(|value| *value = value.max(0.0));
+            let mean = mean_of(&all);
+            (all, mean)
+        }
     };
     Ok(Draws {
         mean: mean_of(&all),

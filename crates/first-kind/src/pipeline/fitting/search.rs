@@ -59,7 +59,7 @@ pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
     {
         return search.delimit(best, parabola);
     }
-    let visited = search.visited;
+    let mut visited = search.visited;
     // Further spikes make up for a wrong value, and so hide the right one. So their number is settled first.
     let with_count = |count| Some(Spikes { count: Some(count) });
     let (mut shares, most) = (best.shares.clone(), best.glance.best.bodies.len());
@@ -74,7 +74,8 @@ pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
     }
     trials.shapes.spikes = with_count(best.glance.best.bodies.len().max(1));
     let parabola = trials.parabola(&best)?;
-    // Distant values that fit as well still count.
+    // Distant values that are as likely still count, but not those that further spikes have made fit.
+    visited.retain(|(_, cost)| cost.evidence < best.cost.evidence + rise);
     Search {
         trials,
         rise,
