@@ -325,3 +325,25 @@ fn spikes_are_refused_where_they_cannot_work() {
         sandbox.runner("run m.toml").expect(2, &[reason]);
     }
 }
+
+#[test]
+fn the_amounts_of_spikes_do_not_depend_on_a_large_basis() {
+    let keys = "basis.size = 5000\nsampling.scheme = 'low-rank'\noutput.tables = ['spikes']";
+    let amounts = blurred_lines()
+        .with_noise(1e-7, 1)
+        .solve(&[BLURRED, SPIKES, NONNEGATIVE, keys])
+        .column("spikes", "amount");
+    assert_eq!(amounts.len(), 2);
+    (0..2).for_each(|k| assert_close(amounts[k], LINES[k].1, 1e-4));
+}
+
+#[test]
+fn a_ratio_of_areas_is_not_negative_under_the_constraint() {
+    let ratio = "output.quantities.ratio = 'integral(x * (t > 20)) / integral(x * (t < 3))'";
+    for seed in 0..3 {
+        let solved = two_decays()
+            .with_noise(1e-3, seed)
+            .solve(&[LIFETIMES, NONNEGATIVE, ratio]);
+        assert_eq!(*solved.interval("ratio").start(), 0.0);
+    }
+}

@@ -205,14 +205,7 @@ impl<'a> Variables<'a> {
         let interval = |plausible: &Plausible| {
             plausible.interval(function, (&self.values, &gradient), self.confidence)
         };
-        let rises = places
-            .iter()
-            .all(|&k| gradient[k] > 0.0 && self.floors[k].is_finite());
-        let floor = if rises {
-            function(&self.floors)
-        } else {
-            f64::NEG_INFINITY
-        };
+        let floor = self.floor(function, &gradient);
         let ends = self
             .plausible
             .iter()
@@ -228,6 +221,26 @@ impl<'a> Variables<'a> {
             }),
             interval,
         })
+    }
+
+    /// The least value of a function: what it has where the variables with which it rises are at their floors, if the others
+    /// then no longer matter.
+    fn floor(&self, function: impl Fn(&[f64]) -> f64, gradient: &[f64]) -> f64 {
+        let [one, other] = [1.0, 2.0].map(|factor| {
+            let at = |k: usize| {
+                if gradient[k] > 0.0 {
+                    self.floors[k]
+                } else {
+                    factor * self.values[k]
+                }
+            };
+            function(&(0..gradient.len()).map(at).collect::<Vec<_>>())
+        });
+        let is_bounded = |k: usize| gradient[k] == 0.0 || self.floors[k].is_finite();
+        match one == other && (0..gradient.len()).all(is_bounded) {
+            true => one,
+            false => f64::NEG_INFINITY,
+        }
     }
 
     /// Of how far the band lets the integrals move a quantity, the share from the outer parts of the domain.
