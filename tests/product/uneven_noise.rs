@@ -239,3 +239,63 @@ fn a_noise_model_that_cannot_hold_is_refused_with_the_reason() {
         sandbox.runner("run m.toml").expect(2, &["m.toml", reason]);
     }
 }
+
+const NARROW_BLUR: &str = "problem.kernel = 'exp(-((s - t) / 0.017)^2)'\nbasis.size = 100";
+
+/// Three lines with an area of 1.6, each seen by a handful of rows.
+fn narrow_lines() -> Readings {
+    let lines = [(0.3, 1.0), (0.52, 0.4), (0.75, 0.2)];
+    Readings::of(120, 1.0, |s| {
+        lines
+            .iter()
+            .map(|(t, amount)| amount * (-((s - t) / 0.017f64).powi(2)).exp())
+            .sum()
+    })
+}
+
+/// The empty rows weigh a thousand times as much as the peaks, which a smooth prior then takes for noise.
+#[test]
+fn narrow_lines_survive_the_weights_of_empty_rows() {
+    for (seed, model) in
+        (0..4).flat_map(|seed| [(seed, ""), (seed, "problem.noise_model = 'relative'")])
+    {
+        let readings = narrow_lines()
+            .with_relative_noise(0.1, seed)
+            .with_noise(2e-3, seed + 10);
+        let solved = readings.solve(&[NARROW_BLUR, NONNEGATIVE, AREA, model]);
+        assert_close(solved.quantity("area", "estimate")[0], 1.6, 0.4);
+        assert!(
+            solved.warns(0, "uneven-noise") || solved.warns(0, "misfit"),
+            "{seed}"
+        );
+    }
+}
+
+#[test]
+fn two_equal_readings_on_a_narrow_line_are_clipped() {
+    let solved = narrow_lines()
+        .with_noise(2e-3, 1)
+        .map(|b| b.min(0.75))
+        .solve(&[NARROW_BLUR, NONNEGATIVE, AREA]);
+    assert!(solved.warns(0, "saturated") && !solved.warns(0, "uneven-noise"));
+    assert!(solved.interval("area").contains(&1.6));
+}
+
+#[test]
+fn a_plateau_that_rounding_has_made_flat_is_sound() {
+    let plateau = Setup {
+        truth: |t| 8.0 * f64::from((t - 0.5).abs() < 0.3),
+        ..BLUR
+    }
+    .readings(150, 1.0);
+    for seed in 0..5 {
+        let rounded = plateau
+            .with_noise(1.5e-3, seed)
+            .map(|b| (100.0 * b).round() / 100.0);
+        let solved = rounded.solve(&["problem.kernel = 'exp(-(s - t)^2 / 0.005)'", NONNEGATIVE]);
+        assert!(
+            !solved.warns(0, "saturated") && !solved.warns(0, "outliers"),
+            "{seed}"
+        );
+    }
+}

@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::posterior::{Look, Rows, Shapes, Smoothness};
+use super::rounding::rounding;
 use crate::model::Problem;
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
@@ -20,6 +21,7 @@ pub struct FirstLook<'a> {
 }
 
 /// How the readings lie about the fit.
+#[derive(Clone)]
 pub struct Residuals {
     /// The fitted function on the priors' grid, and its image at each node.
     pub function: Vec<f64>,
@@ -140,6 +142,8 @@ pub fn whitened<'a>(problem: &Problem, factorisation: &'a Factorisation) -> (Vec
     };
     let known_noise = noise.sigma.is_some() || noise.is_absent();
     let following = noise.following.as_ref();
+    let readings = problem.readings().filter(|_| noise.is_even());
+    let of_rounding = readings.map_or(0.0, rounding) / 12f64.sqrt();
     let leniency = |&node: &usize| noise.leniency(factorisation.rows[node], data[node]);
     let whitened = factorisation.whiten(problem, &data);
     let rows = Rows {
@@ -149,7 +153,9 @@ pub fn whitened<'a>(problem: &Problem, factorisation: &'a Factorisation) -> (Vec
         known_noise,
         // Rows that were decorrelated are mixtures of readings.
         are_readings: problem.has_readings() && !noise.is_correlated(),
-        least_noise: following.map_or(f64::from(known_noise), |ours| ours.typical / unit),
+        least_noise: following.map_or(f64::from(known_noise).max(of_rounding / unit), |ours| {
+            ours.typical / unit
+        }),
         mean_square: following.map_or(1.0, |ours| ours.mean_square),
         are_following: following.is_some(),
         leniencies: factorisation.nodes.iter().map(leniency).collect(),

@@ -10,6 +10,7 @@ pub mod noise_estimate;
 pub mod posterior;
 pub mod quantities;
 pub mod regulariser;
+mod rounding;
 pub mod solution;
 pub mod spikes;
 pub mod terms;

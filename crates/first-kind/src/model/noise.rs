@@ -61,6 +61,12 @@ impl Growth {
 pub struct Findings {
     /// The power of the signal with which the variance grows, if that was not stated.
     pub unstated_power: Option<f64>,
+    /// Whether that variance levels off where the signal is faint.
+    pub has_floor: bool,
+    /// The share of the readings that the stated law cannot explain, if that has led to giving it up.
+    pub share_against_law: Option<f64>,
+    /// Whether weights that follow the signal were given up, since they lost it.
+    pub have_weights_failed: bool,
     /// Whether the stated σ was computed from each reading.
     pub sigma_follows_readings: bool,
     /// The rows at which the detector was saturated.
@@ -81,6 +87,8 @@ pub struct Following {
     pub mean_square: f64,
     /// What few counts add to the variance of a row's χ², which for normal noise is two.
     pub kurtosis: f64,
+    /// The noise without these weights, and the root mean square of the residuals under it.
+    pub before: (Arc<NoiseModel>, f64),
 }
 
 impl Noise {

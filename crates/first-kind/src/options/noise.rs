@@ -12,6 +12,11 @@ base::options! {
         furthest_reading: f64 = 6.0,
         /// And within so many counts more.
         few_counts: f64 = 4.0,
+        /// Relative noise is given up if this share of the readings are further off than that.
+        most_beyond: f64 = 0.1,
+        /// Weights have lost the signal if the fit leaves this share of the readings, and the second number times what it
+        /// left without them.
+        lost_signal: [f64; 2] = [0.5, 2.0],
         /// Whole readings up to this one are counts, unless they hardly scatter.
         surely_counts: f64 = 8.0,
         /// That is, with less than this share of Poisson's variance.
@@ -40,6 +45,10 @@ base::options! {
         flat: f64 = 0.1,
         /// So many need no other sign, if the rows beside them are noisy.
         surely_clipped: usize = 6,
+        /// So need two, if the readings' last digit is below this share of the noise.
+        chance_of_tie: f64 = 1e-3,
+        /// Where rounding hides the noise, leaving them out must shrink the other residuals this many times.
+        gain_without_clipped: f64 = 2.0,
         /// They must be this many times as many as the further ties at each of the next values.
         clipped_for_each_tie: usize = 5,
         /// The others must predict a value beyond them by this many of their neighbours' σ.

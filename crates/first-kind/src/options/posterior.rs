@@ -55,6 +55,8 @@ base::options! {
         /// x ≥ 0 is at odds with the data if it leaves this many standard deviations more χ² than
         /// noise does.
         significant_misfit: f64 = 6.0,
+        /// The directions that seem too weak to matter are kept if they hold this many times what noise could.
+        hidden_signal: f64 = 2.0,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,
         /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That

@@ -104,12 +104,11 @@ pub fn examine<'a>(
 ) -> Result<Outcome<NoiseEstimate<'a>>> {
     let priors = &regulariser.assumptions.of_rows;
     let first = FirstLook::new(problem, rows, priors)?;
-    Ok(
-        match weights::revise(&first, priors, subspace, regulariser.adapts())? {
-            Some(noise) => Outcome::Reweighted(noise),
-            None => Outcome::Done(NoiseEstimate::new(first, regulariser)?),
-        },
-    )
+    if let Some(noise) = weights::revise(&first, priors, subspace, regulariser.adapts())? {
+        return Ok(Outcome::Reweighted(noise));
+    }
+    let found = NoiseEstimate::new(first, regulariser)?;
+    Ok(weights::retract(&found, priors).map_or(Outcome::Done(found), Outcome::Reweighted))
 }
 
 fn is_zero(product: &Product) -> bool {

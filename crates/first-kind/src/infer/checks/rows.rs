@@ -57,6 +57,16 @@ pub fn of_rows(
 
 fn uneven_noise(noise: &NoiseModel) -> Option<Warning> {
     let findings = noise.findings.as_ref()?;
+    if findings.have_weights_failed {
+        return Some(Code::UnevenNoise.warning(format!(
+            "weights that follow the signal lose most of it, so the run does without them, and the band may be too narrow where the \
+             signal is high; leave out `{NOISE_MODEL}`, and give each reading's σ with its floor")));
+    }
+    if let Some(share) = findings.share_against_law {
+        return Some(Code::Misfit.warning(format!(
+            "relative noise does not explain {} of the readings, which lie far above the fit: the noise has a floor, or the model \
+             misses them; the weights follow the residuals instead, so leave out `{NOISE_MODEL}`, or give each reading's σ", percent(share))));
+    }
     if findings.sigma_follows_readings && !findings.are_heeded {
         return Some(Code::UnevenNoise.warning(format!(
             "each σ was computed from its own reading, so low readings weigh too much and the solution is too \
@@ -74,12 +84,17 @@ fn uneven_noise(noise: &NoiseModel) -> Option<Warning> {
             "the square root of the signal",
             "`counts` if the readings are counts",
         ),
-        false => ("the signal", "`relative` if it has no floor"),
+        false => ("the signal", "`relative`"),
     };
     let advice = match (&noise.following, noise.sigma, noise.growth) {
+        (Some(_), ..) if findings.has_floor && !Growth::is_like_counts(power) => {
+            "the weights allow for that and for its floor, but give each reading's σ if you know it"
+                .into()
+        }
         (Some(_), ..) => format!("the weights allow for that, but set `{NOISE_MODEL}` to {word}"),
         (_, Some(_), _) => format!("one σ cannot hold for all readings, so leave out `{SIGMA}`"),
         (.., Some(_)) => format!("the weights do not allow for that, so leave out `{NOISE_MODEL}`"),
+        _ if findings.has_floor => "this rule weights all readings alike, so use `auto`".into(),
         _ => format!(
             "this rule weights all readings alike, so use `auto`, or set `{NOISE_MODEL}` to {word}"
         ),

@@ -330,11 +330,27 @@ impl Candidate {
     /// The equations along the directions that can matter under any prior.
     pub fn reduce(&self, equations: &Equations, priors: &Smoothness) -> Equations {
         let is_on_a_line = priors.cosines_on_a_line().is_some();
-        let count = self.stronger_than(if is_on_a_line {
+        let mut count = self.stronger_than(if is_on_a_line {
             NEGLIGIBLE_SIGNAL
         } else {
             NEGLIGIBLE_IN_A_BOX
         });
+        // This prior may have taken narrow peaks for noise. Then the weaker directions hold more than the noise does.
+        let (weaker, spare) = (
+            &self.observed[count..],
+            equations.rows - self.observed.len() as f64,
+        );
+        let noise = match equations.noise {
+            _ if spare >= POSTERIOR.fewest_rows as f64 => self.outside / spare,
+            Level::Unknown => f64::INFINITY,
+            Level::Imposed(variance) => variance,
+            _ => 1.0,
+        };
+        let chance = weaker.len() as f64
+            + POSTERIOR.significant_misfit * ((2.0 * weaker.len() as f64).sqrt() + 1.0);
+        if dot(weaker, weaker) > POSTERIOR.hidden_signal * chance * noise {
+            count = count.max(self.stronger_than(0.0));
+        }
         let along = self.svd.u.subcols(0, count).transpose();
         let dropped = &self.observed[count..];
         Equations {

@@ -1,6 +1,7 @@
 //! Readings at which a detector may have been saturated.
 
 use crate::infer::first_look::Residuals;
+use crate::infer::rounding::{least_step, rounding};
 use crate::options::NOISE;
 use numeric::stats::{extent, median, rms};
 use numeric::tensor::second_differences;
@@ -29,7 +30,9 @@ pub fn ties(readings: &[f64]) -> Vec<usize> {
         };
         let (top, count) = highest_below(f64::INFINITY);
         let mut next = (top, count);
-        let is_clip = count >= NOISE.fewest_clipped
+        // Two are enough if they agree in every digit.
+        let is_twin = heights().filter(|&height| height == top).count() > 1;
+        let is_clip = (count >= NOISE.fewest_clipped || is_twin)
             && top > 0.0
             && readings.len() - count >= NOISE.fewest_pairs
             && (0..NEXT_VALUES).all(|_| {
@@ -76,16 +79,23 @@ pub fn are_clipped(rows: &[usize], readings: &[f64], [with, without]: [&Residual
         .map(|&row| readings[row])
         .filter(|reading| reading * limit > 0.0);
     let [lowest, highest] = extent(alike);
-    let is_sure = rows.len() >= NOISE.surely_clipped
-        && noise > NOISE.faintest * limit.abs() + least_step(readings);
+    let step = rounding(readings);
+    let is_noisy = noise > NOISE.faintest * limit.abs() + least_step(readings);
+    let are_equal = highest == lowest && least_step(readings) < NOISE.chance_of_tie * noise;
+    let is_sure = is_noisy
+        && (rows.len() >= NOISE.surely_clipped || are_equal && is_rough_beside(rows[0], readings));
+    // Rounding alone makes a quiet plateau flat, so there the model must also fail to fit it.
+    let [before, after] =
+        [with, without].map(|fit| rms(&fit.of_rows.iter().map(|row| row.1).collect::<Vec<_>>()));
+    let is_misfit =
+        noise > step || before > NOISE.gain_without_clipped * after.max(step / 12f64.sqrt());
     // A true plateau is as noisy as the rows beside it.
-    highest - lowest <= NOISE.flat * noise && (is_sure || is_overshot)
+    highest - lowest <= NOISE.flat * noise && (is_sure || is_overshot && is_misfit)
 }
 
-/// The least gap between neighbouring readings that differ.
-pub fn least_step(readings: &[f64]) -> f64 {
-    let gaps = readings.windows(2).map(|pair| (pair[1] - pair[0]).abs());
-    gaps.filter(|&gap| gap > 0.0).fold(f64::INFINITY, f64::min)
+/// Whether the readings about two equal ones are not equal too, as those of a symmetric curve without noise are.
+fn is_rough_beside(first: usize, readings: &[f64]) -> bool {
+    readings.get(first.wrapping_sub(1)) != readings.get(first + 2)
 }
 
 /// The root mean square of the residuals of a row's neighbours.

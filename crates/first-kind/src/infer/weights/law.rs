@@ -206,23 +206,41 @@ impl Law {
         signal < self.floors[row]
     }
 
+    /// Whether the noise hardly depends on the faintest of these signals.
+    pub fn has_floor(&self, signals: &[f64]) -> bool {
+        signals.iter().any(|signal| *signal < self.background)
+    }
+
     /// The level of a row, from the sizes of its fitted signal and of its reading. A fit that is far too low would
     /// give the row a huge weight, so the level is no less than the reading allows.
     pub fn level(&self, row: usize, signal: f64, reading: f64) -> f64 {
+        let level = self.level_of_signal(row, signal);
+        match self.reaches(row, level, reading) {
+            true => level,
+            false => bisect(level.ln(), reading.ln(), 12, |log| {
+                self.reaches(row, log.exp(), reading)
+            })
+            .exp(),
+        }
+    }
+
+    /// Whether noise can take a signal of this size up to this reading.
+    pub fn allows(&self, row: usize, signal: f64, reading: f64) -> bool {
+        self.reaches(row, self.level_of_signal(row, signal), reading)
+    }
+
+    fn level_of_signal(&self, row: usize, signal: f64) -> f64 {
         let with_background =
             (signal.powf(self.power) + self.background.powf(self.power)).powf(self.power.recip());
-        let level = with_background.max(self.floors[row]);
+        with_background.max(self.floors[row])
+    }
+
+    fn reaches(&self, row: usize, level: f64, reading: f64) -> bool {
+        let sigma = self.sigma(row, level);
         // A few counts are likely at any level. Weights that followed them would lose them.
-        let few = f64::from(Growth::is_like_counts(self.power))
-            * NOISE.few_counts
-            * self.sigma(row, level).powi(2)
+        let few = f64::from(Growth::is_like_counts(self.power)) * NOISE.few_counts * sigma * sigma
             / level;
-        let allows =
-            |level: f64| level + NOISE.furthest_reading * self.sigma(row, level) + few >= reading;
-        match allows(level) {
-            true => level,
-            false => bisect(level.ln(), reading.ln(), 12, |log| allows(log.exp())).exp(),
-        }
+        level + NOISE.furthest_reading * sigma + few >= reading
     }
 }
 

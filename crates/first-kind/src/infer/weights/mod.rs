@@ -6,16 +6,21 @@
 mod clipping;
 mod law;
 
+use std::sync::Arc;
+
 use self::law::Law;
 use super::first_look::{FirstLook, Residuals};
+use super::noise_estimate::NoiseEstimate;
 use super::posterior::Smoothness;
+use super::rounding::least_step;
 use crate::model::parametric::{image_of_masses, masses};
 use crate::model::space::Nodes;
 use crate::model::subspace::Subspace;
 use crate::model::{Findings, Following, Growth, NoiseModel};
+use crate::options::NOISE;
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
-use numeric::stats::rms;
+use numeric::stats::{difference, rms};
 
 const MAX_ROUNDS: usize = 8;
 /// The rounds end once they change the rows' σ by less than this share.
@@ -34,11 +39,18 @@ pub fn revise(
     let Some(readings) = first.problem.readings().filter(|_| is_open) else {
         return Ok(None);
     };
+    let residuals = first.residuals(priors);
+    let misses: Vec<f64> = residuals
+        .fitted
+        .iter()
+        .map(|&(row, fitted)| readings[row] - fitted)
+        .collect();
     let mut fits = Fits {
+        first_misfit: rms(&misses),
         sizes: first.problem.operator.rows.magnitudes(readings),
-        residuals: first.residuals(priors),
+        residuals,
         clipped: Vec::new(),
-        step: clipping::least_step(readings),
+        step: least_step(readings),
         first,
         priors,
         readings,
@@ -54,26 +66,15 @@ pub fn revise(
     let is_stated = law.is_some();
 
     if !is_stated && stated.is_even() {
-        law = Law::of_residuals(&fits.residuals.of_rows, &fits.signals(), fits.step);
-        if Law::are_counts(
-            readings,
-            &fits.residuals.of_rows,
-            &fits.signals(),
-            law.is_some(),
-        ) {
-            law = Law::stated(Growth::Counts, &fits.sizes);
-        } else if law.is_some()
-            && let Some(sharp) = first.sharp_residuals(priors)?
-        {
-            // A smooth fit misses sharp peaks most where the signal is high.
-
-            law = law.and(Law::of_residuals(
-                &sharp.of_rows,
-                &fits.signals(),
-                fits.step,
-            ));
-        }
+        let (residuals, signals) = (&fits.residuals.of_rows, fits.signals());
+        let grows = Law::of_residuals(residuals, &signals, fits.step).is_some();
+        law = match Law::are_counts(readings, residuals, &signals, grows) {
+            true => Law::stated(Growth::Counts, &fits.sizes),
+            false if grows => fits.law_of_residuals()?,
+            false => None,
+        };
         findings.unstated_power = law.as_ref().map(|law| law.power);
+        findings.has_floor = law.as_ref().is_some_and(|law| law.has_floor(&signals));
         // One σ for all readings says that their noise is even.
         law = law.filter(|_| stated.sigma.is_none() && stated.growth.is_none());
     } else if !is_stated {
@@ -91,12 +92,44 @@ pub fn revise(
     if !adapts {
         fits.clipped.clear();
     }
-    let mut noise = match law.filter(|_| adapts || is_stated) {
-        Some(law) => fits.settle(law, subspace)?,
-        None => fits.as_stated(),
-    };
+    let mut noise = fits.as_stated();
+    if let Some(mut law) = law.filter(|_| adapts || is_stated) {
+        let under_even_weights = fits.residuals.clone();
+        noise = fits.settle(&mut law, subspace)?;
+        // Near zero, relative noise allows no noise at all, and the weights would pin the solution there.
+        let beyond = fits.share_beyond(&law, &fits.residuals);
+        if is_stated && !Growth::is_like_counts(law.power) && beyond > NOISE.most_beyond {
+            findings.share_against_law = Some(beyond);
+            fits.residuals = under_even_weights;
+            noise = match fits.law_of_residuals()? {
+                Some(mut found) => fits.settle(&mut found, subspace)?,
+                None => fits.as_stated(),
+            };
+        }
+    }
     noise.findings = Some(findings);
     Ok(Some(noise))
+}
+
+/// The noise as it was before, if the weights have led to a fit that has lost the signal. Faint rows can weigh so much
+/// that every peak passes for noise.
+pub fn retract(found: &NoiseEstimate, priors: &Smoothness) -> Option<NoiseModel> {
+    let (noise, rows) = (&found.problem.noise, found.factorisation);
+    let (before, misfit_before) = &noise.following.as_ref()?.before;
+    let seen = priors
+        .right_factor
+        .apply_transposed(&found.posterior.function);
+    let fitted = rows.fitted(&seen, &rows.whiten(found.problem, &found.data));
+    let misfit = rms(&difference(&found.data, &fitted));
+    let [share, rise] = NOISE.lost_signal;
+    (misfit > share * rms(&found.data) && misfit > rise * misfit_before).then(|| {
+        let mut before = NoiseModel::clone(before);
+        before.findings = noise.findings.clone().map(|findings| Findings {
+            have_weights_failed: true,
+            ..findings
+        });
+        before
+    })
 }
 
 /// Quick fits under one set of weights after another.
@@ -109,16 +142,46 @@ struct Fits<'a> {
     /// The rows that are left out, and the last fit.
     clipped: Vec<usize>,
     residuals: Residuals,
+    /// The root mean square of the residuals under the first weights.
+    first_misfit: f64,
 }
 
 impl Fits<'_> {
-    fn fit(&self, noise: NoiseModel) -> Result<Residuals> {
+    /// The smooth fit under some weights; or, where that `is_doubtful`, a sharp one that is far likelier.
+    fn fit(
+        &self,
+        noise: NoiseModel,
+        is_doubtful: impl Fn(&Residuals) -> bool,
+    ) -> Result<Residuals> {
         let problem = self.first.problem.with_noise(noise)?;
         let Factorisation {
             projection, free, ..
         } = self.first.factorisation;
         let factorisation = Factorisation::new(&problem, projection.clone(), free.clone(), None)?;
-        Ok(FirstLook::new(&problem, &factorisation, self.priors)?.residuals(self.priors))
+        let look = FirstLook::new(&problem, &factorisation, self.priors)?;
+        let smooth = look.residuals(self.priors);
+        Ok(match is_doubtful(&smooth) {
+            true => look.sharp_residuals(self.priors)?.unwrap_or(smooth),
+            false => smooth,
+        })
+    }
+
+    /// The share of the readings that are too far above a fit for this law.
+    fn share_beyond(&self, law: &Law, residuals: &Residuals) -> f64 {
+        let signals = self.sizes_with(self.readings.to_vec(), &residuals.fitted);
+        let is_beyond =
+            |(row, _): &&(usize, f64)| !law.allows(*row, signals[*row], self.sizes[*row]);
+        residuals.fitted.iter().filter(is_beyond).count() as f64 / residuals.fitted.len() as f64
+    }
+
+    /// The law that the residuals show. A smooth fit misses sharp peaks most where the signal is high, so it has to show in a sharp one too.
+    fn law_of_residuals(&self) -> Result<Option<Law>> {
+        let of = |residuals: &Residuals| {
+            Law::of_residuals(&residuals.of_rows, &self.signals(), self.step)
+        };
+
+        let closest = self.fit(self.as_stated(), |_| true)?;
+        Ok(of(&self.residuals).filter(|_| of(&closest).is_some()))
     }
 
     /// The size of each row's fitted signal. A row that the fit has not seen has that of its reading.
@@ -152,7 +215,7 @@ impl Fits<'_> {
         if self.clipped.is_empty() {
             return Ok(());
         }
-        let without = self.fit(self.as_stated())?;
+        let without = self.fit(self.as_stated(), |_| false)?;
         let are_clipped = |with: &Residuals| {
             clipping::are_clipped(&self.clipped, self.readings, [with, &without])
         };
@@ -193,7 +256,7 @@ impl Fits<'_> {
     }
 
     /// A law that was found in the residuals is found anew after each fit.
-    fn settle(&mut self, mut law: Law, subspace: &Subspace) -> Result<NoiseModel> {
+    fn settle(&mut self, law: &mut Law, subspace: &Subspace) -> Result<NoiseModel> {
         let is_found = law.is_found;
         // The fit under even weights says little of faint signals, so relative noise starts from the readings.
         let mut signals = if is_found || Growth::is_like_counts(law.power) {
@@ -201,17 +264,19 @@ impl Fits<'_> {
         } else {
             self.sizes.clone()
         };
-        let mut levels = self.levels(&law, &signals);
+        let mut levels = self.levels(law, &signals);
         for round in 0..MAX_ROUNDS {
-            self.residuals = self.fit(self.following(&law, &signals, &levels))?;
+            // Weights that follow a fit which has missed narrow peaks would keep it from ever seeing them.
+            let has_missed = |fit: &Residuals| self.share_beyond(law, fit) > 0.0;
+            self.residuals = self.fit(self.following(law, &signals, &levels), has_missed)?;
             signals = self.predictions();
             if let Some(better) = is_found
                 .then(|| Law::of_residuals(&self.residuals.of_rows, &self.signals(), self.step))
                 .flatten()
             {
-                law = better;
+                *law = better;
             }
-            let before = std::mem::replace(&mut levels, self.levels(&law, &signals));
+            let before = std::mem::replace(&mut levels, self.levels(law, &signals));
             let changes: Vec<f64> = levels
                 .iter()
                 .zip(&before)
@@ -237,9 +302,9 @@ impl Fits<'_> {
             );
             let image = image_of_masses(operator, &Nodes::all(&operator.rows), &solution)?;
             signals = self.sizes_with(image, &self.residuals.predicted);
-            levels = self.levels(&law, &signals);
+            levels = self.levels(law, &signals);
         }
-        Ok(self.following(&law, &signals, &levels))
+        Ok(self.following(law, &signals, &levels))
     }
 
     fn levels(&self, law: &Law, signals: &[f64]) -> Vec<f64> {
@@ -271,6 +336,7 @@ impl Fits<'_> {
             typical: typical * variance.sqrt(),
             mean_square: 1.0 - missing / self.residuals.fitted.len() as f64,
             kurtosis,
+            before: (Arc::new(self.as_stated()), self.first_misfit),
         });
         noise
     }
