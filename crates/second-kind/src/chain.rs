@@ -18,6 +18,10 @@ use numeric::stop;
 
 /// The weights of the proposals are looked at in this many first samples.
 const WEIGHED_SAMPLES: u64 = 1 << 18;
+/// The burn-in is so many times the longest absence from the shortest paths, but at most so many moves.
+const ABSENCES: u64 = 3;
+const LONGEST_BURN_IN: u64 = 20_000;
+const MOST_STRETCHES: usize = 32;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -95,14 +99,24 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     }
 
     let mut chains = Chains::new(task, settings.moves, paths);
-    let burn_in = settings
-        .burn_in
-        .unwrap_or(((8.0 * task.pilot.path_length().powi(2)) as u64).clamp(40, 20_000));
-    (0..burn_in).try_for_each(|_| chains.step(&mut stream))?;
+    let burn_in = burn_in(&mut chains, task, settings, &mut stream)?;
     chains.counts = Default::default();
+    // A lone chain is cut into stretches, which stand in for independent ones.
+    let lanes = if count > 1 {
+        count
+    } else {
+        (task.samples().isqrt() as usize).clamp(2, MOST_STRETCHES)
+    };
+    let lane = |sample: u64| {
+        if count > 1 {
+            (sample % count as u64) as usize
+        } else {
+            (sample / task.samples().div_ceil(lanes as u64)) as usize
+        }
+    };
     let mut sums = Sums {
-        shortest: vec![0.0; count],
-        scores: vec![vec![0.0; count]; outputs + bins],
+        shortest: vec![0.0; lanes],
+        scores: vec![vec![0.0; lanes]; outputs + bins],
         products: vec![[0.0; 2]; outputs],
         largest: 0.0,
         sizes: 0.0,
@@ -122,13 +136,22 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
                 }
             }
             let taken = (count - first).min((budget - done) as usize);
-            sums.add(task, first, &chains.paths[first..first + taken], &mut tally)?;
+            sums.add(
+                task,
+                lane(done),
+                &chains.paths[first..first + taken],
+                &mut tally,
+            )?;
             done += taken as u64;
             if done % (count as u64 * 1024) == 0 {
                 (task.progress)(1024.0 * count as f64 / task.samples() as f64);
             }
         }
-        let active = count.min(done as usize);
+        let active = if count > 1 {
+            count.min(done as usize)
+        } else {
+            lane(done - 1) + 1
+        };
         tally.estimates.push(
             (0..outputs)
                 .map(|point| sums.estimate(point, active, constant))
@@ -145,7 +168,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         );
     }
     for point in 0..outputs {
-        let (ratio, variance) = sums.ratio(point, count);
+        let (ratio, variance) = sums.ratio(point, lanes);
         let [squares, of_shortest] = sums.products[point];
         let if_independent =
             (squares - 2.0 * ratio * of_shortest + ratio * ratio * visits) / visits.powi(2);
@@ -155,7 +178,7 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     }
     let visitors = |score: usize| sums.scores[score].iter().filter(|&&sum| sum != 0.0).count();
     tally.histogram = (outputs..outputs + bins)
-        .filter_map(|score| Some((sums.estimate(score, count, constant)?, visitors(score))))
+        .filter_map(|score| Some((sums.estimate(score, lanes, constant)?, visitors(score))))
         .collect();
     tally.visitors = Some(visits * visits / dot(&sums.shortest, &sums.shortest));
     let of_proposals = sums.proposals.tail.pareto_k();
@@ -183,6 +206,37 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         max_weight: Some(sums.largest / sums.sizes),
         ..tally
     })
+}
+
+/// Discards the chains' first moves, and returns their number. Long paths can be so slow to come and go that their mean
+/// length says little, so it goes on until it is several times as long as any chain has stayed away from the shortest ones.
+fn burn_in(
+    chains: &mut Chains,
+    task: &Task,
+    settings: Settings,
+    stream: &mut Stream,
+) -> Result<u64> {
+    let [least, most] = settings.burn_in.map_or_else(
+        || {
+            [
+                ((8.0 * task.pilot.path_length().powi(2)) as u64).clamp(40, LONGEST_BURN_IN),
+                LONGEST_BURN_IN,
+            ]
+        },
+        |moves| [moves; 2],
+    );
+    let mut away = vec![0; chains.paths.len()];
+    let (mut moves, mut longest) = (0, 0);
+    while moves < (ABSENCES * longest).clamp(least, most) {
+        stop::check()?;
+        chains.step(stream)?;
+        moves += 1;
+        for (away, path) in away.iter_mut().zip(&chains.paths) {
+            *away = if path.states() == 1 { 0 } else { *away + 1 };
+            longest = longest.max(*away);
+        }
+    }
+    Ok(moves)
 }
 
 impl Sums {
@@ -286,7 +340,7 @@ impl Sums {
 
     fn estimate(&self, score: usize, chains: usize, constant: Estimate) -> Option<Estimate> {
         let (ratio, variance) = self.ratio(score, chains);
-        ratio.is_finite().then(|| Estimate {
+        (ratio.is_finite() && chains > 1).then(|| Estimate {
             value: constant.value * ratio,
             variance: constant.value.powi(2) * variance + ratio * ratio * constant.variance,
         })
