@@ -25,7 +25,7 @@ mod results;
 mod store;
 mod study;
 
-pub use api::{Data, Experiment, Results};
+pub use api::{Data, Estimate, Experiment, Problem, Results};
 #[doc(inline)]
 pub use base::error::{Error, ErrorKind};
 #[doc(hidden)]

@@ -15,14 +15,17 @@ from ._errors import FileError, InputError, ResultWarning, RunError
 if TYPE_CHECKING:
     from ._experiments import Plan, plan, run
     from ._results import Comparison, Results, compare, open
+    from ._schemes import Estimate, Problem
     from ._solve import Solution, solve
 
 __version__ = _native.VERSION
 __all__ = [
     "Comparison",
+    "Estimate",
     "FileError",
     "InputError",
     "Plan",
+    "Problem",
     "ResultWarning",
     "Results",
     "RunError",
@@ -41,7 +44,7 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         # NumPy and Polars load on first use, so that the program starts without them.
-        for module in ("._results", "._experiments", "._solve") if name in __all__ else ():
+        for module in ("._results", "._experiments", "._schemes", "._solve") if name in __all__ else ():
             found = getattr(importlib.import_module(module, __name__), name, None)
             if found is not None:
                 globals()[name] = found

@@ -19,6 +19,7 @@ from ._inputs import Column, KernelFunction
 from ._manifests import assignments
 from ._progress import Progress
 from ._results import Results, warn_of
+from ._schemes import Scheme, for_runs
 
 Manifest = Union[str, "os.PathLike[str]", Mapping[str, Any]]
 
@@ -29,6 +30,7 @@ def prepare(
     kernel: str | KernelFunction | None,
     matrices: Mapping[str, Any],
     columns: list[Column] | None,
+    schemes: Mapping[str, Scheme] | None = None,
 ) -> _native.Experiment:
     changes = assignments({**(overrides or {}), **({"problem.kernel": kernel} if isinstance(kernel, str) else {})})
     if isinstance(manifest, Mapping):
@@ -50,6 +52,9 @@ def prepare(
             experiment.set_matrix(role, _inputs.matrix(values, f"the {role}"))
     if columns is not None:
         experiment.set_data(columns)
+    for name, scheme in (schemes or {}).items():
+        function = for_runs(name, scheme)
+        experiment.set_scheme(name, function)
     return experiment
 
 
@@ -73,6 +78,7 @@ def run(
     kernel: str | KernelFunction | None = None,
     matrix: ArrayLike | None = None,
     data: Any = None,
+    schemes: Mapping[str, Scheme] | None = None,
     jobs: int | None = None,
     force: bool = False,
     progress: bool | None = None,
@@ -88,12 +94,14 @@ def run(
         kernel: A formula, or a function `K(s, t)` of two arrays, in place of `problem.kernel`.
         matrix: The matrix A, in place of `problem.matrix.file`.
         data: In place of `problem.data.file`: a data frame, a dict, an array, or a tuple `(s, b)` or `(s, b, sigma)`.
+        schemes: Further values of `sampling.scheme`. Each is a function `f(problem, samples, rng)` of a `Problem`, the
+            budget and a NumPy generator, which returns an `Estimate`.
         jobs: The number of threads; all cores by default.
         force: Whether to run again what `out` has cached.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     columns = None if data is None else _inputs.table(data)
-    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns)
+    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes)
     folder = None if out is None else Path(out).absolute()
     results = perform(experiment, folder, jobs, force, progress)
     warn_of(results, stacklevel=2)
@@ -124,8 +132,9 @@ def plan(
     kernel: str | KernelFunction | None = None,
     matrix: ArrayLike | None = None,
     data: Any = None,
+    schemes: Mapping[str, Scheme] | None = None,
 ) -> Plan:
     """Checks every run of a manifest and predicts its cost, without starting any. The arguments are those of `run`."""
     columns = None if data is None else _inputs.table(data)
-    forecast = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns).plan(out)
+    forecast = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes).plan(out)
     return Plan(*forecast[:5], pl.DataFrame(forecast[5]))

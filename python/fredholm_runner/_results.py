@@ -47,9 +47,12 @@ class Results(Mapping[str, pl.DataFrame]):
         """What the program notes before a run: how the files were read, and which keys have no effect."""
         return self._native.notes()
 
-    def summary(self) -> pl.DataFrame:
-        """Medians and spreads over the seeds, with a row for each configuration, as `runner summary` prints them."""
-        return pl.DataFrame(self._native.summary())
+    def summary(self, against: str | None = None) -> pl.DataFrame:
+        """Medians and spreads over the seeds, with a row for each configuration, as `runner summary` prints them.
+
+        With `against="sampling.scheme=uniform"`, it ranks the other values of that key against this one.
+        """
+        return pl.DataFrame(self._native.summary(against))
 
     def report(self, path: str | os.PathLike[str] | None = None, *, svg: str | os.PathLike[str] | None = None) -> Path:
         """Writes the report, by default into the folder, and returns its path. `svg` is a folder for the plots."""
@@ -58,7 +61,7 @@ class Results(Mapping[str, pl.DataFrame]):
         return target
 
     def __repr__(self) -> str:
-        failed = sum(count for _, _, count in self._native.failures())
+        failed = sum(count for _, _, count, _ in self._native.failures())
         return f"<Results of {self._native.run_count()} runs, {failed} failed; tables: {', '.join(self)}>"
 
     def _repr_html_(self) -> str:
@@ -68,9 +71,9 @@ class Results(Mapping[str, pl.DataFrame]):
 def warn_of(results: _native.Results, stacklevel: int) -> None:
     """One warning for each kind, at the line of the user's call."""
     total = results.run_count()
-    failures = [("failed", message, count) for _, message, count in results.failures()]
-    for code, message, count in results.warnings() + failures:
-        among = f"in {count} of {total} runs, " if total > 1 else ""
+    failures = [("failed", message, count, scope) for _, message, count, scope in results.failures()]
+    for code, message, _, scope in results.warnings() + failures:
+        among = f"{scope}, " if total > 1 else ""
         warning = ResultWarning(f"[{code}] {among}{message}")
         warning.code = code
         warnings.warn(warning, stacklevel=stacklevel + 1)

@@ -4,6 +4,7 @@ pub mod compare;
 mod open;
 #[cfg(feature = "sql-planner")]
 pub mod query;
+pub mod ranking;
 pub mod report;
 pub mod summary;
 

@@ -32,14 +32,22 @@ pub fn open(path: &Path) -> Result<Results> {
         &file,
         metadata.get("format_version").map_or("", String::as_str),
     )?;
-    for column in ["run_id", "seed", "status"] {
-        if runs.column(column).is_none() {
-            bail!(
-                "{} has no column `{column}`, so it is not a table of runs",
-                file.display()
-            );
-        }
+    if runs.column("seed").is_none() {
+        bail!(
+            "{} has no column `seed`, so it is not a table of runs",
+            file.display()
+        );
     }
+    // Another program's table may do without these.
+    let rows = vec![(); runs.len()];
+    let mut usual = Table::of("runs", &rows)
+        .counter("run_id", 0)
+        .with("status", |()| "ok")
+        .finish();
+    usual
+        .columns
+        .retain(|(name, _)| runs.column(name).is_none());
+    runs.columns.extend(usual.columns);
     let named = metadata.get("study").and_then(|name| study_named(name));
     let study = named.unwrap_or_else(|| likeliest_study(&runs));
     study.results(Source::Folder(folder.into()), runs)

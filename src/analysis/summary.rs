@@ -9,7 +9,7 @@ use numeric::stats::{quantile, slope};
 use table::Table;
 
 /// The parameters that vary, and the count of runs, with a row for each configuration.
-fn configurations(results: &Results, groups: &[Vec<usize>], short_names: bool) -> Table {
+pub(super) fn configurations(results: &Results, groups: &[Vec<usize>], short_names: bool) -> Table {
     let firsts: Vec<usize> = groups.iter().map(|rows| rows[0]).collect();
     let mut table = Table::of("summary", groups)
         .with("seeds", Vec::len)
@@ -29,20 +29,17 @@ fn failures(results: &Results, rows: &[usize]) -> usize {
     rows.iter().filter(|&&row| !results.is_ok(row)).count()
 }
 
-fn present(results: &Results) -> impl Iterator<Item = &'static str> {
-    let has_values = |name: &&str| {
-        results
-            .runs
-            .column(name)
-            .is_some_and(|column| (0..column.len()).any(|row| column.number(row).is_some()))
-    };
-    results
-        .measures
+/// The main columns that have values, with so many of the further ones.
+fn present(results: &Results, further: usize) -> impl Iterator<Item = &'static str> {
+    let measures = results.measures;
+    let names = measures
         .headline
         .iter()
+        .chain(measures.further.iter().take(further));
+    names
         .copied()
         .chain(["seconds"])
-        .filter(has_values)
+        .filter(|name| results.has_values(name))
 }
 
 /// The study's own short answer, if there is only one run.
@@ -65,7 +62,7 @@ pub fn brief(results: &Results, most: usize) -> Table {
     if groups.iter().any(|rows| failures(results, rows) > 0) {
         medians = medians.with("failed", |rows| failures(results, rows));
     }
-    for name in present(results) {
+    for name in present(results, usize::from(!results.has_values("error"))) {
         medians = medians.with(name, |rows| results.median(name, rows));
     }
     let mut table = configurations(results, groups, true);
@@ -110,7 +107,7 @@ pub fn full(results: &Results) -> Result<Table> {
     let groups = &results.groups;
     let mut statistics =
         Table::of("summary", groups).with("failed", |rows| failures(results, rows));
-    for name in present(results) {
+    for name in present(results, usize::MAX) {
         statistics = statistics.with(name, |rows| results.median(name, rows));
         if !measures.exact.contains(&name) {
             let spread = |values: Vec<f64>| {
@@ -134,7 +131,14 @@ pub fn full(results: &Results) -> Result<Table> {
         statistics = statistics.with(&format!("{name}_rate"), |rows| rates.get(&rows[0]).copied());
     }
     let efficiency = |rows: &Vec<usize>| {
-        let variances = results.values(measures.variance, rows);
+        let variances = match measures.is_variance_of_solution {
+            true => results.values(measures.variance, rows),
+            false => results
+                .values(results.solution_error(rows)?, rows)
+                .iter()
+                .map(|error| error * error)
+                .collect(),
+        };
         Some(
             variances.len() as f64
                 / (variances.iter().sum::<f64>() * results.median("seconds", rows)?),
@@ -148,8 +152,17 @@ pub fn full(results: &Results) -> Result<Table> {
     Ok(table)
 }
 
+/// [`full`] for reading: with short names, and with the medians of the brief summary before all else.
+pub fn for_reading(results: &Results) -> Result<Table> {
+    let mut table = brief(results, usize::MAX);
+    let mut rest = full(results)?.columns.split_off(results.varying.len());
+    rest.retain(|(name, _)| name != "failed" && table.column(name).is_none());
+    table.columns.extend(rest);
+    Ok(table)
+}
+
 /// The exponent p in "quantity ∝ Tᵖ", by the first row of each configuration.
-fn rates(results: &Results, name: &str) -> Result<HashMap<usize, f64>> {
+pub(super) fn rates(results: &Results, name: &str) -> Result<HashMap<usize, f64>> {
     let mut rates = HashMap::new();
     for (family, points) in convergence(results, name)? {
         // Ten samples say little, so they count only if there is nothing else.

@@ -8,8 +8,10 @@ use nalgebra::DMatrix;
 
 use super::data::Data;
 use super::results::Results;
+use super::scheme::{Estimate, Problem};
 use crate::execute::{self, Options};
-use crate::manifest::{Document, Supplied};
+use crate::manifest::{Document, Supplied, Words};
+use crate::study::OwnSchemes;
 use crate::{analysis, study};
 use base::error::Error;
 use files::memory;
@@ -51,6 +53,41 @@ impl Experiment {
     pub fn with_data(self, data: Data) -> Self {
         let (table, stamp) = data.to_table();
         self.supply(study::DATA, IN_MEMORY.into(), Some(stamp), table)
+    }
+
+    /// Makes `name` a further value of `sampling.scheme`. The function gets the problem, the number of samples and a seed
+    /// for its random numbers. Its estimate then goes through the same regression and checks as ours.
+    ///
+    /// Nothing can tell when a function has changed, so no run of this experiment comes from the cache.
+    pub fn with_scheme(
+        mut self,
+        name: &str,
+        scheme: impl Fn(Problem, u64, u64) -> Result<Estimate, Box<dyn std::error::Error + Send + Sync>>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        let label = name.to_owned();
+        let checked = move |access, samples, seed| match scheme(Problem(access), samples, seed) {
+            Ok(estimate) => Ok(estimate.0),
+            Err(cause) => {
+                let message = format!("the scheme `{label}` failed: {cause}");
+                Err(Error::from_kernel(cause).reworded(message))
+            }
+        };
+        let earlier = self
+            .0
+            .words
+            .take()
+            .and_then(|words| words.meanings.downcast::<OwnSchemes>().ok());
+        let mut schemes = Arc::unwrap_or_clone(earlier.unwrap_or_default());
+        schemes.insert(name.into(), Arc::new(checked));
+        self.0.words = Some(Words {
+            key: study::SCHEME,
+            words: schemes.keys().cloned().collect(),
+            meanings: Arc::new(schemes),
+        });
+        self
     }
 
     pub(crate) fn supply(

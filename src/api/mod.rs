@@ -3,9 +3,11 @@
 mod data;
 mod experiment;
 mod results;
+mod scheme;
 
 pub use self::data::Data;
 pub use self::experiment::Experiment;
 #[cfg(feature = "python")]
 pub(crate) use self::experiment::IN_MEMORY;
 pub use self::results::Results;
+pub use self::scheme::{Estimate, Problem};

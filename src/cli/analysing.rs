@@ -1,16 +1,32 @@
-//! `compare` and `query`.
+//! `summary`, `compare` and `query`.
 
 use super::arguments::Compare;
 use super::render::{Format, json, render};
+use super::terminal::Width;
 use super::{Verdict as Outcome, print};
-use crate::analysis;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
+use crate::analysis::{self, ranking, summary};
 use crate::results::Results;
 use base::error::Result;
 use table::Table;
 
 /// Findings in a table for people; JSON and CSV have all.
 const SHOWN: usize = 200;
+
+pub fn summary(results: &Results, against: Option<&str>, format: Format) -> Result<String> {
+    let width = Width::of_output();
+    let is_read = format == Format::Table && width.is_limited();
+    let table = match against {
+        Some(against) => ranking::table(results, against, is_read)?,
+        None if is_read => summary::for_reading(results)?,
+        None => summary::full(results)?,
+    };
+    Ok(if is_read {
+        width.table(&table, results.varying.len())
+    } else {
+        render(&table, format)
+    })
+}
 
 fn tolerances(arguments: &Compare) -> Tolerances {
     Tolerances {

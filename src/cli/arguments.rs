@@ -47,6 +47,9 @@ pub enum Command {
     Summary {
         #[arg(value_name = "DIR")]
         folder: PathBuf,
+        /// Rank the other values of a key against this one, such as sampling.scheme=uniform
+        #[arg(long, value_name = "KEY=VALUE")]
+        against: Option<String>,
         #[arg(long, value_enum, default_value_t)]
         format: Format,
     },

@@ -6,6 +6,7 @@ mod cluster;
 mod help;
 mod render;
 mod running;
+mod terminal;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -19,7 +20,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::arguments::{Arguments, Command};
 use self::render::render;
-use crate::analysis::{self, report, summary};
+use crate::analysis::{self, report};
 use crate::execute::progress::say;
 use crate::results::Results;
 use base::error::{Result, bail};
@@ -76,9 +77,11 @@ fn dispatch(command: Command, query: Query) -> Verdict {
         Command::Init { path } => help::init(&path)?,
         Command::Schema => help::schema(),
         Command::Completions { shell } => help::completions(shell),
-        Command::Summary { folder, format } => {
-            render(&summary::full(&analysis::open(&folder)?)?, format)
-        }
+        Command::Summary {
+            folder,
+            against,
+            format,
+        } => analysing::summary(&analysis::open(&folder)?, against.as_deref(), format)?,
     };
     print(&text).map(|()| true)
 }

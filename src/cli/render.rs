@@ -52,12 +52,19 @@ fn grid(table: &Table) -> Vec<Vec<String>> {
     [header].into_iter().chain(rows).collect()
 }
 
+/// The characters that each column takes.
+pub fn widths(table: &Table) -> Vec<usize> {
+    let width = |(name, column): &(String, Column)| {
+        let cells = (0..column.len()).map(|row| column.get(row).brief().chars().count());
+        cells.fold(name.chars().count(), usize::max)
+    };
+    table.columns.iter().map(width).collect()
+}
+
 fn aligned(table: &Table) -> String {
     let grid = grid(table);
     let mut text = String::new();
-    let width = |k: usize| grid.iter().map(|row| row[k].chars().count()).max();
-    let columns = 0..table.columns.len();
-    let widths: Vec<usize> = columns.map(|k| width(k).unwrap_or(0)).collect();
+    let widths = widths(table);
     for row in &grid {
         let cells =
             row.iter()

@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::arguments::{Run, Source};
-use super::render::{Format, render};
+use super::terminal::Width;
 use super::{Verdict, exit_on_interrupt, print};
 use crate::analysis::{self, summary};
 use crate::execute::progress::say;
@@ -68,12 +68,12 @@ pub fn run(arguments: &Run) -> Verdict {
         };
         let seconds = start.elapsed().as_secs_f64();
         let instructions = simd::level_name();
-        print(&format!(
+        print(&Width::of_output().text(&format!(
             "{} run, {} cached, {} failed, in {seconds:.2} s ({instructions}); {next}\n",
             report.ran,
             report.cached,
             report.failures.len()
-        ))?;
+        )))?;
     }
     let is_judged = arguments.strict && report.published;
     if arguments.strict && shard.is_some() {
@@ -112,33 +112,30 @@ fn has_warnings(folder: &Path, is_unsaid: bool) -> Result<bool> {
 }
 
 fn say_warnings(results: &Results) {
-    let runs = results.runs.len();
     for Notice {
         code,
-        example,
+        message,
         rows,
     } in results.warnings()
     {
         let code = code.map_or(String::new(), |code| format!(" [{code}]"));
-        say(format_args!(
-            "warning{code}: in {} of {runs} runs, {example}",
-            rows.len()
-        ));
+        say(Width::of_errors().text(&format!(
+            "warning{code}: {}, {message}",
+            results.scope(&rows)
+        )));
     }
 }
 
 pub fn show_results(folder: &Path) -> Result<()> {
     let results = analysis::open(folder)?;
     say_warnings(&results);
-    print(&render(&summary::brief(&results, SHOWN), Format::Table))?;
-    for table in [
-        summary::listed(&results)?,
-        summary::quantities(&results, SHOWN),
-    ]
-    .iter()
-    .flatten()
-    {
-        print(&format!("\n{}", render(table, Format::Table)))?;
+    let (width, keys) = (Width::of_output(), results.varying.len());
+    print(&width.table(&summary::brief(&results, SHOWN), keys))?;
+    if let Some(listed) = summary::listed(&results)? {
+        print(&format!("\n{}", width.table(&listed, 1)))?;
+    }
+    if let Some(quantities) = summary::quantities(&results, SHOWN) {
+        print(&format!("\n{}", width.table(&quantities, keys + 1)))?;
     }
     match results.groups.len().saturating_sub(SHOWN) {
         0 => Ok(()),
@@ -152,7 +149,7 @@ pub fn plan(source: &Source) -> Result<String> {
     let experiment = load(source, None, false)?;
     let out = experiment.folder(source.out.as_deref());
     let forecast = Forecast::new(&experiment, Some(&out))?;
-    let mut text = render(&forecast.first_configurations, Format::Table);
+    let mut text = Width::of_output().table(&forecast.first_configurations, 0);
     if let more @ 1.. = forecast.configurations - forecast.first_configurations.len() {
         text += &format!("… and {more} more configurations\n");
     }

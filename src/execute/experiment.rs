@@ -49,7 +49,7 @@ impl Experiment {
         };
         let reading = Reading {
             study: study.name,
-            keys: &study.keys.concat(),
+            keys: &document.widen(study.keys.concat())?,
             matches_of: pattern_matches,
             resolve,
         };
@@ -164,6 +164,9 @@ impl Experiment {
             })
             .with("seconds", |()| record.seconds)
             .with("reference_seconds", |()| record.reference_seconds)
+            .with("inputs", |()| {
+                Some(configuration.inputs.join("\n")).filter(|inputs| !inputs.is_empty())
+            })
             .finish();
         table
             .columns

@@ -95,11 +95,8 @@ pub fn merge(path: &Path) -> Result<Tally> {
 }
 
 pub(super) fn publish(folder: &Folder, inventory: &Inventory, index: Index) -> Result<()> {
-    if let Some(place) = store::publish(folder, inventory, &index)? {
-        say(format_args!(
-            "note: the tables of another build were moved to {}",
-            place.display()
-        ));
+    if let Some(note) = store::publish(folder, inventory, &index)? {
+        say(format_args!("note: {note}"));
     }
     // The tables are written, so a failure here costs only disk space.
     index

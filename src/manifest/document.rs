@@ -25,6 +25,13 @@ pub struct Supplied {
     pub value: Arc<dyn Any + Send + Sync>,
 }
 
+/// Further words for a key that takes a choice, and what they stand for. Nothing can tell when that has changed.
+pub struct Words {
+    pub key: &'static str,
+    pub words: Vec<String>,
+    pub meanings: Arc<dyn Any + Send + Sync>,
+}
+
 pub struct Document {
     /// Where the manifest was, for messages.
     pub label: String,
@@ -35,6 +42,7 @@ pub struct Document {
     pub overrides: Vec<String>,
     /// What the library's user gave in place of a key, by the key's name.
     pub supplied: HashMap<&'static str, Supplied>,
+    pub words: Option<Words>,
     entries: Vec<Entry>,
     override_entries: Vec<Entry>,
 }
@@ -62,6 +70,7 @@ impl Document {
             text,
             overrides: overrides.into(),
             supplied: HashMap::new(),
+            words: None,
             entries,
             override_entries,
         })
@@ -84,9 +93,44 @@ impl Document {
 
     /// Whether finished runs can be trusted to be what the same runs would give now.
     pub fn allows_cache(&self) -> bool {
-        self.supplied
-            .values()
-            .all(|supplied| supplied.stamp.is_some())
+        self.words.is_none()
+            && self
+                .supplied
+                .values()
+                .all(|supplied| supplied.stamp.is_some())
+    }
+
+    /// A study's keys, with the further words among their choices.
+    pub fn widen(&self, mut keys: Vec<Key>) -> Result<Vec<Key>> {
+        let Some(Words {
+            key: name, words, ..
+        }) = &self.words
+        else {
+            return Ok(keys);
+        };
+        for key in keys.iter_mut().filter(|key| key.name == *name) {
+            let Kind::Choice(ours) = key.kind else {
+                continue;
+            };
+            if let Some(word) = words.iter().find(|word| {
+                ours.contains(&word.as_str()) || word.is_empty() || word.trim() != *word
+            }) {
+                bail!(
+                    "`{name}` cannot have a further value `{}`; choose a name that is not taken, with no spaces around it",
+                    excerpt(word)
+                );
+            }
+            // Keys hold their choices for good. These few bytes stay behind for each experiment.
+            let further = words.iter().map(|word| &*word.clone().leak());
+            key.kind = Kind::Choice(
+                ours.iter()
+                    .copied()
+                    .chain(further)
+                    .collect::<Vec<_>>()
+                    .leak(),
+            );
+        }
+        Ok(keys)
     }
 
     /// Safe to use as the name of a folder.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::document::Document;
+use super::document::{Document, Words};
 use super::grid::{Configuration, Grid, Run, same_names};
 use super::key::{Key, Value};
 use super::mistakes::Mistakes;
@@ -211,6 +211,7 @@ impl<'a, J: Send> Expansion<'a, J> {
                 id: short(hash),
                 job,
                 doubts: record.doubts,
+                inputs: record.inputs,
                 parameters: record.parameters,
                 stamp,
             });
@@ -244,6 +245,21 @@ impl<'a, J: Send> Expansion<'a, J> {
         let document = self.common.document;
         if self.grid.runs.is_empty() {
             bail!("{}: [[exclude]] drops every run; loosen it", document.label);
+        }
+        if let Some(Words { key, words, .. }) = &document.words {
+            let is_used = |word: &String| {
+                self.grid
+                    .configurations
+                    .iter()
+                    .any(|ours| ours.value(key) == Some(&Value::Text(word.as_str().into())))
+            };
+            if !words.iter().any(is_used) {
+                bail!(
+                    "{}: no run uses `{}`; add it to `{key}` in a least-squares study",
+                    document.label,
+                    words.join("` or `")
+                );
+            }
         }
         let mut unread = document
             .supplied

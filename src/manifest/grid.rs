@@ -14,6 +14,8 @@ pub struct Configuration<J> {
     pub job: J,
     /// Guesses about its files that may be wrong.
     pub doubts: Vec<String>,
+    /// For each of its files, a checksum and the name.
+    pub inputs: Vec<String>,
     pub(super) parameters: Vec<Parameter>,
     /// Changes with the input files.
     pub(super) stamp: u64,

@@ -83,6 +83,8 @@ pub enum Kind {
     Formula,
     /// A list of numbers, or of lists of numbers.
     List,
+    /// Such a list, or this word.
+    ListOr(&'static str),
     /// Lists of numbers, in which `nan` stands for one that is missing.
     Gappy,
     /// An interval, or a list of intervals; `inf` is allowed.
@@ -158,7 +160,13 @@ impl Kind {
     pub fn takes_list(self) -> bool {
         matches!(
             self,
-            Self::List | Self::Gappy | Self::Domain | Self::Matrix | Self::Columns | Self::Words(_)
+            Self::List
+                | Self::ListOr(_)
+                | Self::Gappy
+                | Self::Domain
+                | Self::Matrix
+                | Self::Columns
+                | Self::Words(_)
         )
     }
 
@@ -194,6 +202,7 @@ impl Kind {
             Self::Text => "text in quotes".into(),
             Self::Formula => "an expression in quotes".into(),
             Self::List => "a list of finite numbers".into(),
+            Self::ListOr(word) => format!("a list of finite numbers, or \"{word}\""),
             Self::Gappy => "a list of finite numbers, with nan where one is missing".into(),
             Self::Domain => "[a, b], or a list of such pairs".into(),
             Self::Matrix => "a finite number, a list of rows such as [[1, 0], [0, 1]], or { file \
@@ -230,6 +239,10 @@ impl Kind {
             (Self::Between(least, most), _, Some(value)) if least < value && value < most => {
                 Some(Value::Real(value))
             }
+            (Self::ListOr(word), Raw::Text(text), _) => {
+                (text == word).then(|| Value::Text(word.into()))
+            }
+            (Self::ListOr(_), ..) => return Self::List.check(name, node),
             (Self::Flag, &Raw::Flag(flag), _) => Some(Value::Flag(flag)),
             (Self::Choice(choices), Raw::Text(text), _) if !choices.contains(&text.as_str()) => {
                 return Err(node.place.error(format!(

@@ -14,7 +14,7 @@ pub mod schema;
 mod settings;
 mod syntax;
 
-pub use self::document::{Document, Supplied};
+pub use self::document::{Document, Supplied, Words};
 pub use self::expansion::{Reading, expand};
 pub use self::formulas::FITTED;
 pub use self::grid::{Grid, Run};

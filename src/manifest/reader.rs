@@ -41,6 +41,7 @@ pub struct Reader<'a> {
     stamps: String,
     readings: Vec<String>,
     doubts: Vec<String>,
+    inputs: Vec<String>,
 }
 
 /// What a study has read of one configuration.
@@ -49,6 +50,7 @@ pub(super) struct Record {
     pub stamps: String,
     pub readings: Vec<String>,
     pub doubts: Vec<String>,
+    pub inputs: Vec<String>,
 }
 
 impl<'a> Reader<'a> {
@@ -61,6 +63,7 @@ impl<'a> Reader<'a> {
             stamps: String::new(),
             readings: Vec::new(),
             doubts: Vec::new(),
+            inputs: Vec::new(),
         }
     }
 
@@ -70,6 +73,7 @@ impl<'a> Reader<'a> {
             stamps: self.stamps,
             readings: self.readings,
             doubts: self.doubts,
+            inputs: self.inputs,
         }
     }
 
@@ -120,8 +124,21 @@ impl<'a> Reader<'a> {
             Value::Text(supplied.label.as_str().into()),
             false,
         );
-        self.stamps.extend(supplied.stamp.as_deref());
+        if let Some(stamp) = &supplied.stamp {
+            self.note_input(&format!("{name} {}", supplied.label), stamp);
+        }
         supplied.value.clone().downcast().ok()
+    }
+
+    /// What the further words of a key stand for.
+    pub fn words<T: Any + Send + Sync>(&self, name: &str) -> Option<Arc<T>> {
+        let words = self
+            .common
+            .document
+            .words
+            .as_ref()
+            .filter(|words| words.key == name)?;
+        words.meanings.clone().downcast().ok()
     }
 
     /// Whether the user set this key, or gave a value in its place.
@@ -331,9 +348,19 @@ impl<'a> Reader<'a> {
         let stamp = self
             .shared(key, || files::stamp(&path))
             .map_err(|error| self.locate(name, error))?;
-        self.stamps.push_str(&stamp);
+        let file = self.text(name)?;
+        self.note_input(&file, &stamp);
         self.shared(key.and(options), || load(&path))
             .map_err(|error| self.locate(name, error))
+    }
+
+    /// Notes something that was read, with a stamp of its contents.
+    fn note_input(&mut self, name: &str, stamp: &str) {
+        self.stamps.push_str(stamp);
+        let line = format!("{} {name}", &blake3::hash(stamp.as_bytes()).to_hex()[..16]);
+        if !self.inputs.contains(&line) {
+            self.inputs.push(line);
+        }
     }
 
     /// A value that is built once for the whole grid.

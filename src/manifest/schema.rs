@@ -108,6 +108,9 @@ fn values(key: &Key) -> Json {
         Kind::Text | Kind::Formula => json!({ "type": ["string", "number"] }),
         Kind::Domain => json!({ "type": "array" }),
         Kind::List | Kind::Gappy | Kind::Matrix => json!({ "type": ["array", "number"] }),
+        Kind::ListOr(word) => {
+            json!({ "anyOf": [{ "type": ["array", "number"] }, { "const": word }] })
+        }
         Kind::Columns => json!({ "type": ["array", "integer", "string"] }),
     };
     let list =

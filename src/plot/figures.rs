@@ -8,6 +8,7 @@ use super::svg;
 use crate::results::curves::{self, SAMPLES};
 use crate::results::{Results, group_by};
 use base::error::Result;
+use numeric::stats::quantile;
 use table::Table;
 
 /// Plots in a section, however large the grid.
@@ -201,20 +202,19 @@ impl<'a> Figures<'a> {
     pub fn facets(
         &self,
         along: &str,
-        curves: Vec<(usize, Vec<(f64, f64)>)>,
+        curves: Vec<(usize, Series)>,
         x: &Axis,
         y: &Axis,
     ) -> Vec<Plot> {
         let (colours, plots) = self.split_parameters(along, curves.len());
-        let series = |(row, points): &(usize, Vec<(f64, f64)>)| {
-            Series::new(
-                self.results.label(*row, &colours, 40),
-                Style::Marked,
-                points.clone(),
-            )
+        let series = |(row, series): &(usize, Series)| Series {
+            label: self.results.label(*row, &colours, 40),
+            ..series.clone()
         };
         let facets = group_by(
-            curves.into_iter().filter(|curve| !curve.1.is_empty()),
+            curves
+                .into_iter()
+                .filter(|curve| !curve.1.points.is_empty()),
             |curve| self.results.label(curve.0, &plots, usize::MAX),
         );
         let plot = |curves: &[(usize, _)]| {
@@ -229,51 +229,42 @@ impl<'a> Figures<'a> {
 
     /// A quantity's median against the number of samples.
     pub fn convergence(&mut self, title: &str, name: &str, label: &str) -> Result<()> {
-        let curves = curves::convergence(self.results, name)?
-            .into_iter()
-            .map(|(family, points)| (family[0][0], points));
-        let curves = curves
-            .filter(|curve| curve.1.iter().any(|point| point.1 > 0.0))
-            .collect();
-        let plots = self.facets(SAMPLES, curves, &Axis::log("samples"), &Axis::log(label));
+        let plots = self.against_samples(name, &Axis::log(label))?;
         self.add(title, "Medians over seeds.", plots);
         Ok(())
     }
 
-    /// One marker for each configuration, coloured by method.
+    pub fn against_samples(&self, name: &str, y: &Axis) -> Result<Vec<Plot>> {
+        let curves = curves::convergence(self.results, name)?
+            .into_iter()
+            .filter(|(_, points)| points.iter().any(|point| point.1 > 0.0))
+            .map(|(family, points)| (family[0][0], Series::new("", Style::Marked, points)));
+        Ok(self.facets(SAMPLES, curves.collect(), &Axis::log("samples"), y))
+    }
+
+    /// A curve through the budgets of each method, with the spread of its error over the seeds.
     pub fn error_against_time(&mut self, name: &str, label: &str) {
         let results = self.results;
-        let methods: Vec<String> = results
-            .varying
-            .iter()
-            .filter(|name| results.measures.methods.contains(&name.as_str()))
-            .cloned()
-            .collect();
-        let series = |same: &Vec<&Vec<usize>>| {
-            let points = same.iter().filter_map(|rows| {
-                results
-                    .median("seconds", rows)
-                    .zip(results.median(name, rows))
-            });
-            Series::new(
-                results.label(same[0][0], &methods, 40),
-                Style::Markers,
-                points,
+        let marker = |rows: &&Vec<usize>| {
+            let errors = results.values(name, rows);
+            let [low, middle, high] =
+                [0.1, 0.5, 0.9].map(|share| quantile(errors.iter().copied(), share));
+            Some(((results.median("seconds", rows)?, middle?), [low?, high?]))
+        };
+        let curve = |family: &curves::Family| {
+            let mut markers: Vec<_> = family.iter().filter_map(marker).collect();
+            markers.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
+            let (points, band): (Vec<_>, _) = markers.into_iter().unzip();
+            (
+                family[0][0],
+                Series {
+                    band,
+                    ..Series::new("", Style::Marked, points)
+                },
             )
         };
-        let all: Vec<Series> =
-            group_by(&results.groups, |rows| results.label(rows[0], &methods, 40))
-                .iter()
-                .map(series)
-                .collect();
-        let plots = all
-            .chunks(MAX_SERIES)
-            .map(|series| Plot::new("", Axis::log("seconds"), Axis::log(label), series.into()))
-            .collect();
-        self.add(
-            "Error against time",
-            "One marker for each configuration: medians over seeds.",
-            plots,
-        );
+        let curves = curves::families(results).iter().map(curve).collect();
+        let plots = self.facets(SAMPLES, curves, &Axis::log("seconds"), &Axis::log(label));
+        self.add("Error against time", "A marker for each budget, at the medians over seeds. Its bar holds the errors of 80% of the seeds.", plots);
     }
 }

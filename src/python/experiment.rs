@@ -14,6 +14,7 @@ use super::arrays::ArrowTable;
 use super::errors::exception;
 use super::kernel::PythonKernel;
 use super::results::Results;
+use super::scheme::PythonScheme;
 use crate::analysis::report::About;
 use crate::api::{self, IN_MEMORY};
 use crate::execute::progress::Watch;
@@ -69,6 +70,19 @@ impl Experiment {
             });
             self.change(|ours| ours.supply(key, format!("python: {name}"), None, kernel));
         }
+    }
+
+    fn set_scheme(&self, name: &str, function: Py<PyAny>) {
+        let scheme = PythonScheme {
+            function,
+            raised: self.raised.clone(),
+            stop: self.stop.clone(),
+        };
+        self.change(|ours| {
+            ours.with_scheme(name, move |problem, samples, seed| {
+                scheme.estimate(problem, samples, seed)
+            })
+        });
     }
 
     /// `role` is `matrix`, `covariance` or `penalty`.

@@ -7,6 +7,7 @@ mod experiment;
 mod kernel;
 mod program;
 mod results;
+mod scheme;
 
 use pyo3::prelude::*;
 
@@ -16,6 +17,7 @@ fn native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_class::<arrays::ArrowTable>()?;
     module.add_class::<experiment::Experiment>()?;
     module.add_class::<results::Results>()?;
+    module.add_class::<scheme::Problem>()?;
     module.add_function(wrap_pyfunction!(experiment::least_squares_keys, module)?)?;
     module.add_function(wrap_pyfunction!(program::locate, module)?)?;
     module.add_function(wrap_pyfunction!(program::command_line, module)?)

@@ -9,9 +9,9 @@ use super::arrays::ArrowTable;
 use super::errors::exception;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::analysis::report::{About, Report};
-use crate::analysis::summary;
+use crate::analysis::{ranking, summary};
 use crate::api;
-use crate::results::Notice;
+use crate::results::{self, Notice};
 use base::error::Result;
 
 #[pyclass(frozen)]
@@ -35,13 +35,17 @@ fn unlocked<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyR
     py.detach(work).map_err(exception)
 }
 
-/// The code, one run's message, and the number of runs, for each kind.
-fn described(notices: Vec<Notice>) -> Vec<(String, String, usize)> {
+/// The code, the message, the number of runs, and which those are, for each kind.
+fn described(
+    results: &results::Results,
+    notices: Vec<Notice>,
+) -> Vec<(String, String, usize, String)> {
     let describe = |notice: Notice| {
         (
             notice.code.unwrap_or("").into(),
-            notice.example.into(),
+            notice.message,
             notice.rows.len(),
+            results.scope(&notice.rows),
         )
     };
     notices.into_iter().map(describe).collect()
@@ -85,16 +89,22 @@ impl Results {
         ))
     }
 
-    fn summary(&self, py: Python) -> PyResult<ArrowTable> {
-        unlocked(py, || ArrowTable::of(&summary::full(&self.results.tables)?))
+    fn summary(&self, py: Python, against: Option<&str>) -> PyResult<ArrowTable> {
+        let results = &self.results.tables;
+        unlocked(py, || {
+            ArrowTable::of(&match against {
+                Some(against) => ranking::table(results, against, false)?,
+                None => summary::full(results)?,
+            })
+        })
     }
 
-    fn warnings(&self) -> Vec<(String, String, usize)> {
-        described(self.results.tables.warnings())
+    fn warnings(&self) -> Vec<(String, String, usize, String)> {
+        described(&self.results.tables, self.results.tables.warnings())
     }
 
-    fn failures(&self) -> Vec<(String, String, usize)> {
-        described(self.results.tables.failures())
+    fn failures(&self) -> Vec<(String, String, usize, String)> {
+        described(&self.results.tables, self.results.tables.failures())
     }
 
     fn raise_first_failure(&self) -> PyResult<()> {

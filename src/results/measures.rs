@@ -5,10 +5,14 @@ use table::Table;
 pub struct Measures {
     /// The columns to show in a summary.
     pub headline: &'static [&'static str],
-    /// The column of the main error.
+    /// Those that only the full summary has; but the first stands in for an error that is not known.
+    pub further: &'static [&'static str],
+    /// The column of the main error, and those that can take its place.
     pub error: &'static str,
-    /// The column of the variance behind the efficiency.
+    pub other_errors: &'static [&'static str],
+    /// The column of the sampling's variance, and whether that is the variance of the solution itself.
     pub variance: &'static str,
+    pub is_variance_of_solution: bool,
     /// The columns that do not depend on the seed.
     pub exact: &'static [&'static str],
     /// The positive random columns, where less is better.

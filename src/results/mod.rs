@@ -4,11 +4,13 @@
 pub mod curves;
 mod grouping;
 mod measures;
+mod notices;
 pub mod quantities;
 mod runs;
 mod source;
 
 pub use self::grouping::group_by;
 pub use self::measures::{Calibration, Measures, Seedless};
-pub use self::runs::{Notice, Results, rounded};
+pub use self::notices::Notice;
+pub use self::runs::{Results, rounded};
 pub use self::source::Source;

@@ -18,28 +18,23 @@ pub struct Results {
     pub groups: Vec<Vec<usize>>,
     /// The parameter columns on which configurations differ.
     pub varying: Vec<String>,
+    /// Those of them that no study knows, in a table that another program wrote.
+    pub foreign: Vec<String>,
     /// The names in the table `quantities`, whose numbers are columns of `runs` here.
     pub quantities: Vec<String>,
     /// How the names of parameter columns start, such as `problem_`.
     prefixes: Vec<String>,
 }
 
-/// One kind of warning or failure.
-pub struct Notice<'a> {
-    pub code: Option<&'a str>,
-    /// The message of the first run that has it. The figures in it differ from run to run.
-    pub example: &'a str,
-    /// The runs that have it.
-    pub rows: Vec<usize>,
-}
-
 impl Results {
+    /// `unknown` are the columns that are neither parameters nor results of the study.
     pub fn new(
         source: Source,
         mut runs: Table,
         study: &'static str,
         measures: &'static Measures,
         prefixes: Vec<String>,
+        unknown: Vec<String>,
     ) -> Result<Self> {
         let mut results = Self {
             quantities: quantities::join(&source, &mut runs)?,
@@ -49,16 +44,109 @@ impl Results {
             runs,
             groups: Vec::new(),
             varying: Vec::new(),
+            foreign: Vec::new(),
             prefixes,
         };
         let differs = |column: &Column| (1..column.len()).any(|row| !column.same(0, row));
         let varying = results.parameters().filter(|(_, column)| differs(column));
         results.varying = varying.map(|(name, _)| name.clone()).collect();
-        results.groups = group_by(0..results.runs.len(), |&row| {
-            results.label(row, &results.varying, usize::MAX)
-        });
+        results.regroup();
+        results.adopt_parameters(unknown);
         results.drop_implied_parameters();
         Ok(results)
+    }
+
+    /// Runs with different ids are never pooled, even if no column that we know tells them apart.
+    fn regroup(&mut self) {
+        let id = |row: usize| {
+            self.runs
+                .column("config_id")
+                .map(|ids| ids.get(row).to_string())
+        };
+        self.groups = group_by(0..self.runs.len(), |&row| {
+            (self.label(row, &self.varying, usize::MAX), id(row))
+        });
+    }
+
+    /// Takes for parameters those of some unknown columns that tell configurations apart.
+    fn adopt_parameters(&mut self, mut unknown: Vec<String>) {
+        // Real numbers are more likely results.
+        unknown.sort_by_key(|name| matches!(self.runs.column(name), Some(Column::Real(_))));
+        let labels = |ours: &Self, names: &[String]| {
+            group_by(0..ours.runs.len(), |&row| {
+                ours.label(row, names, usize::MAX)
+            })
+            .len()
+        };
+        let has_ids = self.runs.column("config_id").is_some();
+        if has_ids
+            && group_by(&self.groups, |rows| {
+                self.label(rows[0], &self.varying, usize::MAX)
+            })
+            .len()
+                == self.groups.len()
+        {
+            return;
+        }
+        for name in unknown
+            .into_iter()
+            .chain(has_ids.then(|| "config_id".into()))
+        {
+            let Some(column) = self.runs.column(&name) else {
+                continue;
+            };
+            let is_parameter = match has_ids {
+                true => self
+                    .groups
+                    .iter()
+                    .all(|rows| rows.iter().all(|&row| column.same(rows[0], row))),
+                false => self
+                    .groups
+                    .iter()
+                    .any(|rows| self.splits_into_seeds(column, rows)),
+            };
+            let more = [&self.varying[..], std::slice::from_ref(&name)].concat();
+            if is_parameter && labels(self, &more) > labels(self, &self.varying) {
+                self.varying = more;
+                self.foreign.push(name);
+                self.regroup();
+            }
+        }
+    }
+
+    /// Whether some rows repeat their seeds, and each value of a column comes with all of those.
+    fn splits_into_seeds(&self, column: &Column, rows: &[usize]) -> bool {
+        let seeds = |rows: &[usize]| group_by(rows, |&&row| self.seed(row)).len();
+        let parts = group_by(rows.iter().copied(), |&row| column.get(row).to_string());
+        parts.len() > 1 && parts.iter().all(|part| seeds(part) == seeds(rows))
+    }
+
+    pub fn seed(&self, row: usize) -> String {
+        self.runs
+            .column("seed")
+            .map(|seeds| seeds.get(row).to_string())
+            .unwrap_or_default()
+    }
+
+    /// Whether a column has any number.
+    pub fn has_values(&self, name: &str) -> bool {
+        self.runs
+            .column(name)
+            .is_some_and(|column| (0..column.len()).any(|row| column.number(row).is_some()))
+    }
+
+    /// The column that says best how far these runs' solutions are off. Against a wild reference, e3 says little.
+    pub fn solution_error(&self, rows: &[usize]) -> Option<&'static str> {
+        let is_wild = |&row: &usize| {
+            self.runs
+                .text("warning_codes", row)
+                .is_some_and(|codes| codes.contains("wild-reference"))
+        };
+        let first = Some(self.measures.error).filter(|_| !rows.iter().any(is_wild));
+        let mut candidates = first
+            .into_iter()
+            .chain(self.measures.other_errors.iter().copied());
+        candidates.find(|name| !self.values(name, rows).is_empty())
     }
 
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
@@ -161,48 +249,13 @@ impl Results {
         let is_taken = |other: &String| other != name && other.ends_with(short(name));
         if name == "problem_name" {
             "problem"
-        } else if self.varying.iter().any(is_taken) {
+        } else if self.varying.iter().any(is_taken)
+            || !self.prefixes.iter().any(|prefix| name.starts_with(prefix))
+        {
             name
         } else {
             short(name)
         }
-    }
-
-    /// Each kind of warning, the commonest first. Results without codes are grouped by their text.
-    pub fn warnings(&self) -> Vec<Notice<'_>> {
-        self.notices("warnings", "warning_codes")
-    }
-
-    /// Each distinct reason why runs failed, the commonest first.
-    pub fn failures(&self) -> Vec<Notice<'_>> {
-        self.notices("message", "")
-    }
-
-    fn notices(&self, of_texts: &str, of_codes: &str) -> Vec<Notice<'_>> {
-        let mut all = Vec::new();
-        for row in 0..self.runs.len() {
-            let mut codes = self
-                .runs
-                .text(of_codes, row)
-                .into_iter()
-                .flat_map(|codes| codes.split(','));
-            for line in self.runs.text(of_texts, row).unwrap_or("").lines() {
-                all.push((codes.next(), line, row));
-            }
-        }
-        let mut notices = Vec::new();
-        for same in group_by(all, |&(code, line, _)| code.unwrap_or(line)) {
-            let mut rows: Vec<usize> = same.iter().map(|&(_, _, row)| row).collect();
-            rows.dedup();
-            let (code, example, _) = same[0];
-            notices.push(Notice {
-                code,
-                example,
-                rows,
-            });
-        }
-        notices.sort_by_key(|notice| std::cmp::Reverse(notice.rows.len()));
-        notices
     }
 }
 

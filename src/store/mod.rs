@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! DIR/<table>.parquet, manifest.toml, provenance.json
-//! DIR/previous/<build>/        tables that another build wrote
+//! DIR/previous/<name>/         tables that another build or experiment wrote
 //! DIR/.state/format, lock, tmp/
 //! DIR/.state/<build>/grid      what the tables are to hold
 //! DIR/.state/<build>/*.journal finished runs, one file for each process

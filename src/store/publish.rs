@@ -1,5 +1,6 @@
 //! Streams the runs of a grid from the journals into the tables.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -13,7 +14,7 @@ use super::provenance;
 use base::error::{FileContext, Result, bail};
 use numeric::parallel;
 use table::Table;
-use table::parquet::Writer;
+use table::parquet::{Writer, path_in, read_table};
 
 /// Rows gathered before they go to the Parquet writer.
 const BATCH: usize = 4096;
@@ -91,9 +92,9 @@ impl Inventory {
     }
 }
 
-/// Writes every table beside its place first, so that none is ever half written. Returns where
-/// older tables went.
-pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<Option<PathBuf>> {
+/// Writes every table beside its place first, so that none is ever half written. Returns what
+/// the user should know of the folder's earlier contents.
+pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<Option<String>> {
     let staged = parallel::map(inventory.schema.len(), |table| {
         write_table(folder, inventory, index, table)
     })?;
@@ -110,11 +111,36 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
 
     let _guard = uninterrupted();
     let existing = ownership::inspect(&folder.path, inventory.table_names())?;
-    let set_aside = existing
-        .iter()
-        .find(|table| !table.is_of_this_build())
-        .map(|other| set_aside(&folder.path, &other.build, &existing))
+    let earlier = earlier_owner(&folder.path, inventory, &facts, &existing);
+    let set_aside = earlier
+        .as_ref()
+        .map(|(_, name)| set_aside(&folder.path, name, &existing))
         .transpose()?;
+    let mut note = earlier.zip(set_aside.as_ref()).map(|((owner, _), place)| {
+        format!("the tables of {owner} were moved to {}", place.display())
+    });
+    let manifest = ownership::seal(&inventory.manifest, ["#", ""]);
+    let report = folder.path.join(REPORT);
+    let is_kept = |name: &str, new: Option<Vec<u8>>| fs::read(folder.path.join(name)).ok() == new;
+    if report.exists()
+        && !(is_kept("runs.parquet", fs::read(staged[0].path()).ok())
+            && is_kept(MANIFEST, Some(manifest.clone().into())))
+    {
+        // One that has been edited is the user's.
+        let is_removed =
+            ownership::require_sealed(&report).is_ok() && fs::remove_file(&report).is_ok();
+        let fate = if is_removed {
+            "was removed; `runner report` writes a new one"
+        } else {
+            "is out of date"
+        };
+        note = note.or_else(|| {
+            Some(format!(
+                "{} showed the earlier tables, and {fate}",
+                report.display()
+            ))
+        });
+    }
     for old in existing.iter().filter(|old| {
         set_aside.is_none()
             && !inventory
@@ -134,12 +160,55 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
             Keep::ThroughPowerCuts,
         )
     };
-    write(MANIFEST, ownership::seal(&inventory.manifest, ["#", ""]))?;
+    write(MANIFEST, manifest)?;
     sync_folder(&folder.path);
     // Last, so that it vouches for the rest.
     write(PROVENANCE, format!("{facts:#}\n"))?;
     sync_folder(&folder.path);
-    Ok(set_aside)
+    Ok(note)
+}
+
+/// Who wrote a folder's tables, unless it was this build for this experiment; and a name for a folder to keep them in.
+fn earlier_owner(
+    folder: &Path,
+    inventory: &Inventory,
+    facts: &serde_json::Value,
+    tables: &[OurTable],
+) -> Option<(String, String)> {
+    let earlier = ownership::read_provenance(folder);
+    // An edited manifest keeps its name or some of its runs.
+    let shares_a_run = || {
+        let ours: HashSet<String> = inventory
+            .runs
+            .iter()
+            .map(|run| format!("{:016x}", run.0))
+            .collect();
+        let theirs =
+            read_table(&path_in(folder, "runs"), |name| name == "run_id").unwrap_or_default();
+        (0..theirs.len()).any(|row| {
+            theirs
+                .text("run_id", row)
+                .is_some_and(|id| ours.contains(id))
+        })
+    };
+    let differs = ["study", "manifest", "description"]
+        .iter()
+        .any(|fact| earlier[fact] != facts[fact]);
+    if let Some(manifest) = earlier["manifest"]
+        .as_str()
+        .filter(|_| !tables.is_empty() && differs && !shares_a_run())
+    {
+        let study = earlier["study"]
+            .as_str()
+            .unwrap_or_default()
+            .replace(|c: char| !c.is_ascii_alphanumeric(), "-");
+        return Some((
+            format!("another experiment, {manifest},"),
+            format!("{study}-experiment"),
+        ));
+    }
+    let other = tables.iter().find(|table| !table.is_of_this_build())?;
+    Some(("another build".into(), other.build.clone()))
 }
 
 fn write_table(
@@ -177,13 +246,13 @@ fn write_table(
     Ok(file)
 }
 
-/// Moves another build's results to a folder of their own, which `compare` can read.
-fn set_aside(folder: &Path, build: &str, tables: &[OurTable]) -> Result<PathBuf> {
+/// Moves earlier results to a folder of their own, which `compare` can read.
+fn set_aside(folder: &Path, stem: &str, tables: &[OurTable]) -> Result<PathBuf> {
     let name = |attempt: usize| {
         folder.join("previous").join(if attempt == 1 {
-            build.to_owned()
+            stem.to_owned()
         } else {
-            format!("{build}-{attempt}")
+            format!("{stem}-{attempt}")
         })
     };
     let target = name((1..).find(|&attempt| !name(attempt).exists()).unwrap_or(1));

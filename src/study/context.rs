@@ -9,6 +9,7 @@ use super::outputs::WantedTables;
 use base::error::Result;
 use first_kind::pipeline::Cache;
 use numeric::memo::{CacheKey, Footprint, Memo};
+use numeric::meter;
 use numeric::parallel::Progress;
 
 pub struct Context<'a> {
@@ -61,7 +62,7 @@ impl<'a> Context<'a> {
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        self.fetch(key, &self.reference, build)
+        meter::measure(|| self.fetch(key, &self.reference, build)).0
     }
 
     fn fetch<T: Any + Footprint + Send + Sync>(
@@ -78,7 +79,8 @@ impl<'a> Context<'a> {
         let mut charged = self.charged.borrow_mut();
         if !charged.contains(&name) {
             charged.push(name);
-            account.update(|seconds| seconds + took.as_secs_f64());
+            account.update(|seconds| seconds + took.time.as_secs_f64());
+            meter::count(took.kernel_evals);
         }
         Ok(value)
     }

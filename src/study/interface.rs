@@ -10,6 +10,20 @@ use base::error::Result;
 use base::warning::Warning;
 use table::Table;
 
+/// The columns of `runs` that are no study's own.
+const OF_EVERY_STUDY: [&str; 10] = [
+    "run_id",
+    "config_id",
+    "seed",
+    "status",
+    "message",
+    "warnings",
+    "warning_codes",
+    "seconds",
+    "reference_seconds",
+    "inputs",
+];
+
 pub struct Study {
     pub name: &'static str,
     /// The study's keys, in groups so that studies can share some.
@@ -31,7 +45,15 @@ impl Study {
         let mut prefixes: Vec<String> = tables.map(|(table, _)| format!("{table}_")).collect();
         prefixes.sort();
         prefixes.dedup();
-        Results::new(source, runs, self.name, &self.measures, prefixes)
+        let own = (self.schema)([1, 1]).remove(0);
+        let is_known = |name: &&String| {
+            OF_EVERY_STUDY.contains(&name.as_str())
+                || own.column(name).is_some()
+                || prefixes.iter().any(|prefix| name.starts_with(prefix))
+        };
+        let names = runs.columns.iter().map(|(name, _)| name);
+        let unknown = names.filter(|name| !is_known(name)).cloned().collect();
+        Results::new(source, runs, self.name, &self.measures, prefixes, unknown)
     }
 }
 

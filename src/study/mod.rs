@@ -21,6 +21,7 @@ pub use self::context::Context;
 pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY};
 pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
+pub use self::least_squares::{OwnSchemes, SCHEME};
 pub use self::outputs::{TABLES, WantedTables};
 pub use self::wording::with_keys;
 

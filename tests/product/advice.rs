@@ -356,6 +356,13 @@ fn few_samples() {
 }
 
 #[test]
+fn uninformative() {
+    let common = "problem.name = 'heat'\nbasis.size = 50\nsampling.scheme = 'constant'\nregression.penalty = 'first-difference'";
+    let runs = both(common, ["sampling.samples = 30", "sampling.samples = 1e5"]);
+    heed("uninformative", "raise `sampling.samples`", runs).leaves(0.8, error);
+}
+
+#[test]
 fn tolerance_not_met() {
     let common = "problem.name = 'deriv2'\nbasis.size = 8\nsampling.grouping = 'rows'\nsampling.tolerance = 0.003";
     let runs = both(common, ["sampling.samples = 100", "sampling.samples = 1e5"]);

@@ -197,7 +197,8 @@ fn the_summary_finds_the_monte_carlo_rate_from_budgets_or_from_the_trace() {
         assert_close(row["e3"].as_f64().unwrap(), median(&first("e3")), 1e-15);
         assert_close(
             row["efficiency"].as_f64().unwrap(),
-            1.0 / (mean(&first("noise_trace")) * median(&first("seconds"))),
+            1.0 / (mean(&first("e3").iter().map(|e3| e3 * e3).collect::<Vec<_>>())
+                * median(&first("seconds"))),
             1e-12,
         );
     }

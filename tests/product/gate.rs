@@ -2,10 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
-use arrow_array::{ArrayRef, Float64Array, RecordBatch};
-use parquet::arrow::ArrowWriter;
+use arrow_array::{ArrayRef, Float64Array, Int64Array, RecordBatch, StringArray};
 
 use crate::support::*;
 
@@ -68,6 +65,8 @@ fn results_of_format_1_open_whole_and_keep_their_ids_and_columns() {
 const EXPONENTIAL: &str =
     "study = 'second-kind'\nproblem.name = 'exponential'\nsampling.samples = 1000\n";
 
+const NOISY: &str = "problem = { name = 'gravity', m = 100, n = 1000, noise = 0.01 }\nbasis.size = 20\nsampling.scheme = 'exact'";
+
 /// Two folders of 20 seeds each, `base` and `new`, where `damage` gives the factor of each run's
 /// value in some columns of the new one.
 fn damaged(manifest: &str, columns: &[&str], damage: impl Fn(usize) -> f64) -> Sandbox {
@@ -78,31 +77,7 @@ fn damaged(manifest: &str, columns: &[&str], damage: impl Fn(usize) -> f64) -> S
             .runner(&format!("run m.toml --out {folder} --set seeds={seeds}"))
             .expect(0, &[]);
     }
-    let runs = sandbox
-        .tables("new")
-        .remove("runs.parquet")
-        .unwrap()
-        .remove(0);
-    let schema = runs.schema();
-    let changed = schema
-        .fields()
-        .iter()
-        .zip(runs.columns())
-        .map(|(field, column)| -> ArrayRef {
-            if !columns.contains(&field.name().as_str()) {
-                return column.clone();
-            }
-            let values = column
-                .as_primitive::<Float64Type>()
-                .values()
-                .iter()
-                .enumerate();
-            Arc::new(Float64Array::from_iter_values(
-                values.map(|(run, value)| value * damage(run)),
-            ))
-        });
-    let runs = RecordBatch::try_new(schema.clone(), changed.collect()).unwrap();
-    write_runs(&sandbox, "new", &runs);
+    sandbox.rewrite("new/runs", columns, |run, value| value * damage(run));
     sandbox
 }
 
@@ -123,15 +98,13 @@ fn wild_runs_and_dishonest_error_bars_fail_the_gate() {
 
 #[test]
 fn bands_that_lose_their_coverage_or_swell_fail_the_gate() {
-    let manifest = "problem = { name = 'gravity', m = 100, n = 1000, noise = 0.01 }\nbasis.size = \
-                    20\nsampling.scheme = 'exact'";
-    damaged(manifest, &[], |_| 1.0)
+    damaged(NOISY, &[], |_| 1.0)
         .runner("compare base new")
         .expect(0, &["coverage"]);
-    damaged(manifest, &["coverage"], |_| 0.7)
+    damaged(NOISY, &["coverage"], |_| 0.7)
         .runner("compare base new")
         .expect(1, &["regression in 1 of"]);
-    damaged(manifest, &["band_width"], |_| 3.0)
+    damaged(NOISY, &["band_width"], |_| 3.0)
         .runner("compare base new")
         .expect(1, &["regression in 1 of"]);
 }
@@ -152,17 +125,119 @@ fn a_new_warning_is_shown_and_passes() {
     let silent = runs
         .project(&(0..runs.num_columns()).filter(is_kept).collect::<Vec<_>>())
         .unwrap();
-    write_runs(&sandbox, "base", &silent);
+    sandbox.write_table("base/runs", &silent);
     sandbox
         .runner("compare base new")
         .expect(0, &["new warning", "far-from-reference", "identical"]);
 }
 
-fn write_runs(sandbox: &Sandbox, folder: &str, runs: &RecordBatch) {
-    let mut writer = ArrowWriter::try_new(Vec::new(), runs.schema(), None).unwrap();
-    writer.write(runs).unwrap();
-    sandbox.write(
-        &format!("{folder}/runs.parquet"),
-        writer.into_inner().unwrap(),
+#[test]
+fn a_few_huge_errors_and_empty_bands_fail_the_gate() {
+    damaged(
+        EXPONENTIAL,
+        &["error"],
+        |run| if run < 4 { 1e6 } else { 1.0 },
+    )
+    .runner("compare base new")
+    .expect(1, &["runs with a wild error"]);
+    damaged(NOISY, &["coverage"], |run| if run < 8 { 0.0 } else { 1.0 })
+        .runner("compare base new")
+        .expect(1, &["runs with an empty"]);
+}
+
+#[test]
+fn intervals_that_move_fail_the_gate() {
+    for table in ["new/quantities", "new/solution"] {
+        let sandbox = damaged(
+            &format!("{NOISY}\noutput.quantities.area = 'integral(x)'"),
+            &[],
+            |_| 1.0,
+        );
+        sandbox.rewrite(table, &["lower", "upper"], |_, value| value + 100.0);
+        sandbox
+            .runner("compare base new")
+            .expect(1, &["outside its own band"]);
+    }
+}
+
+/// The same measured curve, solved into `base` and `new`.
+fn measured() -> Sandbox {
+    let sandbox = Sandbox::new(
+        "problem = { kernel = 'exp(-s * t)', domain = [0, 10], data.file = 'decay.csv' }\nsampling.scheme = 'exact'\n\
+         regression.nonnegative = true\noutput.quantities.area = 'integral(x)'",
     );
+    sandbox.write(
+        "decay.csv",
+        std::fs::read(in_project("examples/decay.csv")).unwrap(),
+    );
+    for folder in ["base", "new"] {
+        sandbox
+            .runner(&format!("run m.toml --out {folder}"))
+            .expect(0, &[]);
+    }
+    sandbox
+}
+
+#[test]
+fn without_a_truth_answers_are_judged_by_the_bases_band() {
+    measured()
+        .runner("compare base new")
+        .expect(0, &["identical"]);
+    let damages: [(&str, &[&str], f64, &str); 3] = [
+        (
+            "new/solution",
+            &["estimate", "value", "lower", "upper"],
+            -1.0,
+            "solution outside the base's band",
+        ),
+        (
+            "new/quantities",
+            &["estimate", "lower", "upper"],
+            1e3,
+            "against the base's interval",
+        ),
+        ("new/fit", &["residual"], 100.0, "residuals in fit"),
+    ];
+    for (table, columns, factor, finding) in damages {
+        let sandbox = measured();
+        sandbox.rewrite(table, columns, |_, value| factor * value);
+        sandbox.runner("compare base new").expect(1, &[finding]);
+    }
+}
+
+#[test]
+fn a_changed_input_file_is_named() {
+    let sandbox = measured();
+    let text = std::fs::read_to_string(sandbox.path("decay.csv")).unwrap();
+    sandbox.write("decay.csv", text.trim_end().rsplit_once('\n').unwrap().0);
+    sandbox.runner("run m.toml --out new").expect(0, &[]);
+    assert!(sandbox.runner("compare base new").out.contains("decay.csv"));
+}
+
+#[test]
+fn another_programs_configurations_are_not_pooled() {
+    let sandbox = Sandbox::new("");
+    let write = |folder: &str, loss: f64| {
+        let methods = ["coarse", "fine"].map(|name| [name; 20]).concat();
+        let scatter = |run: usize| 1.0 + 0.01 * ((run * 7 + folder.len()) % 20) as f64;
+        let errors = (0..40).map(|run| scatter(run) * if run < 20 { 1.0 } else { 1e-3 * loss });
+        let columns: [(&str, ArrayRef); 4] = [
+            ("config_id", Arc::new(StringArray::from(methods.clone()))),
+            ("mesh", Arc::new(StringArray::from(methods))),
+            (
+                "seed",
+                Arc::new(Int64Array::from_iter_values((0..40).map(|run| run % 20))),
+            ),
+            ("error", Arc::new(Float64Array::from_iter_values(errors))),
+        ];
+        sandbox.write_table(
+            &format!("{folder}/runs"),
+            &RecordBatch::try_from_iter(columns).unwrap(),
+        );
+    };
+    write("base", 1.0);
+    write("as-good", 1.0);
+    write("worse", 3.0);
+    sandbox.runner("compare base as-good").expect(0, &[]);
+    sandbox.runner("compare base worse").expect(1, &["fine"]);
 }

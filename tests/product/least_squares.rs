@@ -77,7 +77,13 @@ fn the_main_job_meets_its_errors_and_warns_of_small_budgets() {
     let warnings = solved.texts("warnings");
     assert!(e3.len() == 72 && e3.iter().all(|&e3| e3 < 1.5));
     assert!(median(&e3[60..63]) < 0.15 && median(&e3[69..]) < 0.10);
-    assert!(warnings[54].contains("cannot be trusted") && warnings[60].is_empty());
+    assert!(
+        warnings[36].contains("cannot be trusted") && warnings[54..].iter().all(String::is_empty)
+    );
+    let (errors, masses) = (solved.runs("error"), solved.runs("weighted_coverage"));
+    for run in (0..72).filter(|&run| warnings[run].is_empty()) {
+        assert!(errors[run] < 0.4 && masses[run] >= 0.8, "run {run}");
+    }
     // Each scheme has nine runs with 100 functions, and the seventh is the first with 10,000 samples.
     let scores = solved.scores("entries");
     let of_larger_basis = scores[scores.len() - 36 * 5150..].chunks(5150);

@@ -28,6 +28,25 @@ fn chains_reproduce_table_1() {
     assert!(median(&ratios.collect::<Vec<_>>()) < 1.5);
 }
 
+/// Both sides' variances scatter by a third at each point, so their median ratio has a standard error of 15%.
+#[test]
+fn the_plain_sampler_reproduces_table_1_with_100_moves() {
+    const PAPER: [f64; 11] = [
+        0.1207, 0.006, 0.0103, 0.0281, 0.0193, 0.043, 0.0376, 0.0259, 0.0471, 0.1117, 0.0964,
+    ];
+    let manifest =
+        std::fs::read_to_string(in_project("experiments/second-kind/table-1.toml")).unwrap();
+    let estimates =
+        Solved::new(&manifest.replace(", 1_000, 10_000", "")).column("solution", "estimate");
+    let ratios = PAPER.iter().enumerate().map(|(point, paper)| {
+        let values = across_runs(&estimates, 11, point);
+        assert_close(mean(&values), (point as f64 / 10.0).exp(), 0.05);
+        variance(&values) / paper
+    });
+    let ratio = median(&ratios.collect::<Vec<_>>());
+    assert!((0.5..2.0).contains(&ratio), "{ratio}");
+}
+
 /// The true coverages are 93 to 95%, and for the function, whose points move together, their
 /// standard error is 1.6%. Fresh seeds would so raise a false alarm about one time in four; these
 /// seeds are fixed.

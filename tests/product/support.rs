@@ -2,8 +2,13 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
+use std::sync::Arc;
 
+use arrow_array::cast::AsArray;
+use arrow_array::types::Float64Type;
+use arrow_array::{Float64Array, RecordBatch};
 use fredholm_runner::{Experiment, Results};
+use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use tempfile::TempDir;
 
@@ -109,8 +114,36 @@ impl Sandbox {
         Results::open(self.path(folder)).unwrap()
     }
 
+    /// `table` is a path without its ending.
+    pub fn write_table(&self, table: &str, rows: &RecordBatch) {
+        let mut writer = ArrowWriter::try_new(Vec::new(), rows.schema(), None).unwrap();
+        writer.write(rows).unwrap();
+        self.write(&format!("{table}.parquet"), writer.into_inner().unwrap());
+    }
+
+    /// Changes some columns of a small table, by a function of the row and the value.
+    pub fn rewrite(&self, table: &str, columns: &[&str], change: impl Fn(usize, f64) -> f64) {
+        let file = std::fs::File::open(self.path(&format!("{table}.parquet"))).unwrap();
+        let reader = ParquetRecordBatchReaderBuilder::try_new(file)
+            .unwrap()
+            .with_batch_size(usize::MAX);
+        let rows = reader.build().unwrap().next().unwrap().unwrap();
+        let mut changed = rows.columns().to_vec();
+        for name in columns {
+            let column = &mut changed[rows.schema().index_of(name).unwrap()];
+            let values = column.as_primitive::<Float64Type>().iter().enumerate();
+            *column = Arc::new(Float64Array::from_iter(
+                values.map(|(row, value)| Some(change(row, value?))),
+            ));
+        }
+        self.write_table(
+            table,
+            &RecordBatch::try_new(rows.schema(), changed).unwrap(),
+        );
+    }
+
     /// Every table of a folder, without the timings.
-    pub fn tables(&self, folder: &str) -> BTreeMap<String, Vec<arrow_array::RecordBatch>> {
+    pub fn tables(&self, folder: &str) -> BTreeMap<String, Vec<RecordBatch>> {
         let read = |path: PathBuf| {
             let batches =
                 ParquetRecordBatchReaderBuilder::try_new(std::fs::File::open(&path).unwrap())
@@ -131,7 +164,7 @@ impl Sandbox {
     }
 }
 
-pub fn without_timings(mut batch: arrow_array::RecordBatch) -> arrow_array::RecordBatch {
+pub fn without_timings(mut batch: RecordBatch) -> RecordBatch {
     for timing in ["seconds", "reference_seconds"] {
         if let Ok(place) = batch.schema().index_of(timing) {
             batch.remove_column(place);

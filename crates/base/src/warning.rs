@@ -27,6 +27,7 @@ pub enum Code {
     HighRank,
     LooseRank,
     FewSamples,
+    Uninformative,
     ToleranceNotMet,
     Diverged,
     IterationFailed,

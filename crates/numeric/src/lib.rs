@@ -14,6 +14,7 @@ pub mod interior_point;
 pub mod kronecker;
 pub mod linalg;
 pub mod memo;
+pub mod meter;
 pub mod moments;
 pub mod nearest_positive;
 pub mod nnls;

@@ -42,8 +42,15 @@ impl<T: Footprint> Footprint for Vec<T> {
 /// A value or its error, with what it cost.
 struct Built {
     value: Result<Arc<dyn Any + Send + Sync>>,
-    took: Duration,
+    took: Took,
     bytes: usize,
+}
+
+/// The time and the values of the kernel that it took to build something.
+#[derive(Clone, Copy)]
+pub struct Took {
+    pub time: Duration,
+    pub kernel_evals: u64,
 }
 
 /// Empty until the value is built.
@@ -67,22 +74,26 @@ impl Memo {
         }
     }
 
-    /// The value of this type under `key`, and how long it took to build. Only one thread builds
+    /// The value of this type under `key`, and what it took to build. Only one thread builds
     /// it.
     pub fn get<T: Any + Send + Sync>(
         &self,
         key: CacheKey,
         build: impl FnOnce() -> Result<T>,
         bytes: impl FnOnce(&T) -> usize,
-    ) -> Result<(Arc<T>, Duration)> {
+    ) -> Result<(Arc<T>, Took)> {
         let (slot, is_new) = self.claim((TypeId::of::<T>(), key));
         if is_new {
             let start = Instant::now();
-            let value = catch_panic(build).unwrap_or_else(|cause| Err(Error::internal(&cause)));
+            let (value, kernel_evals) = crate::meter::measure(|| catch_panic(build));
+            let value = value.unwrap_or_else(|cause| Err(Error::internal(&cause)));
             slot.get_or_init(|| Built {
                 bytes: value.as_ref().map_or(0, bytes),
                 value: value.map(|value| Arc::new(value) as _),
-                took: start.elapsed(),
+                took: Took {
+                    time: start.elapsed(),
+                    kernel_evals,
+                },
             });
         }
         loop {

@@ -7,6 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use rayon::prelude::*;
 
+use crate::meter::Meter;
 use crate::stop;
 use base::error::Result;
 
@@ -55,7 +56,10 @@ fn each(count: usize, work: &(dyn Fn(usize) + Sync)) {
         return work(0);
     }
     let indices = (0..count).into_par_iter();
-    indices.with_max_len(1 + count / 256).for_each(work);
+    let meter = Meter::current();
+    indices
+        .with_max_len(1 + count / 256)
+        .for_each(|index| meter.during(|| work(index)));
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

@@ -74,6 +74,7 @@ impl Equation {
 
     /// K at each pair, unchecked.
     pub(super) fn raw_kernel(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
+        numeric::meter::count(out.len() as u64);
         self.kernel.evaluate_with(out, |input, first, target| {
             let axis = from
                 .0

@@ -18,6 +18,8 @@ pub enum Verdict {
     Regression,
     /// A warning that the base lacks. It passes, but is shown.
     NewWarning,
+    /// A file whose contents differ. It passes too, since its effects are judged.
+    ChangedInput,
     Improvement,
     TooFewSeeds,
     Unchanged,
@@ -29,6 +31,7 @@ impl Verdict {
         match self {
             Self::Regression => "regression",
             Self::NewWarning => "new warning",
+            Self::ChangedInput => "changed input",
             Self::Improvement => "improvement",
             Self::TooFewSeeds => "too few seeds",
             Self::Unchanged => "ok",

@@ -7,7 +7,7 @@ use table::{Cell, Column};
 
 /// For each configuration of the base, the one of the new results with the same values in all
 /// parameters that both have. Where a key that only one release has leaves several, the id decides,
-/// since a default does not enter it.
+/// since a default does not enter it. In another program's table its own columns decide first.
 pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>> {
     let common: Vec<&String> = base
         .parameters()
@@ -40,12 +40,22 @@ pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>>
         .for_each(|(group, key)| candidates.entry(key).or_default().push(group));
     let find = |(rows, key): (&Vec<usize>, String)| {
         let candidates = candidates.get_mut(&key)?;
-        let id = base.runs.text("config_id", rows[0]);
+        let id = |results: &Results, row: usize| {
+            results.runs.column("config_id").map(|ids| ids.get(row))
+        };
+        let foreign = |results: &Results, row: usize| results.label(row, &base.foreign, usize::MAX);
+        let is_labelled_alike = |&group: &usize| {
+            !base.foreign.is_empty() && foreign(new, new.groups[group][0]) == foreign(base, rows[0])
+        };
+        let has_same_id = |&group: &usize| {
+            id(base, rows[0]).is_some() && id(new, new.groups[group][0]) == id(base, rows[0])
+        };
         let place = candidates
             .iter()
-            .position(|&group| new.runs.text("config_id", new.groups[group][0]) == id)
-            .unwrap_or(0);
-        (!candidates.is_empty()).then(|| candidates.remove(place))
+            .position(is_labelled_alike)
+            .or_else(|| candidates.iter().position(has_same_id));
+        let place = place.or((base.foreign.is_empty() && !candidates.is_empty()).then_some(0))?;
+        Some(candidates.remove(place))
     };
     base.groups.iter().zip(keys(base)).map(find).collect()
 }

@@ -1,9 +1,12 @@
 //! The accuracy gate: matches the configurations of two result folders, and judges each quantity.
 
+mod answers;
 mod effect;
 mod finding;
 mod honesty;
+mod inputs;
 mod matching;
+mod moves;
 mod pair;
 mod wild;
 
@@ -16,7 +19,8 @@ use base::error::{Result, bail};
 use table::Table;
 
 /// Columns that may differ between identical results.
-const INCIDENTAL: [&str; 7] = [
+const INCIDENTAL: [&str; 8] = [
+    "inputs",
     "run_id",
     "config_id",
     "seconds",
@@ -56,7 +60,7 @@ impl Comparison {
             .findings
             .iter()
             .map(|finding| finding.verdict)
-            .filter(|&verdict| verdict != Verdict::NewWarning);
+            .filter(|verdict| ![Verdict::NewWarning, Verdict::ChangedInput].contains(verdict));
         match verdicts.next() {
             Some(gravest) => gravest,
             None if self.identical == self.matched => Verdict::Identical,
@@ -90,6 +94,17 @@ impl Comparison {
             if count > 0 {
                 text += &format!("; {count} {what}");
             }
+        }
+        let inputs = self
+            .findings
+            .iter()
+            .filter(|finding| finding.verdict == Verdict::ChangedInput);
+        let mut files: Vec<&str> = inputs.map(|finding| finding.quantity.as_str()).collect();
+        files.dedup();
+        match files[..] {
+            [] => {}
+            [only] => text += &format!("; {only} has changed"),
+            [first, ..] => text += &format!("; {first} and other files have changed"),
         }
         text
     }
@@ -152,8 +167,14 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             base.source
         );
     }
+    let (of_base, of_new) = rayon::join(|| answers::read(base), || answers::read(new));
+    let (of_base, of_new) = (of_base?, of_new?);
+    let answers: Vec<_> = of_base
+        .iter()
+        .filter_map(|(name, answer)| Some((name, [answer, of_new.get(name)?])))
+        .collect();
     let matches = match_configurations(base, new);
-    let mut findings = Vec::new();
+    let mut findings = inputs::changed(base, new);
     let mut changed = Vec::new();
     let shared = base
         .runs
@@ -183,7 +204,9 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             }),
             Some(pair) => {
                 findings.extend(pair.new_warnings());
-                if lost_a_column || !pair.is_identical(&shared) {
+
+                let has_same_answers = answers.iter().all(|(_, answers)| pair.has_same(*answers));
+                if lost_a_column || !has_same_answers || !pair.is_identical(&shared) {
                     changed.push(pair);
                 }
             }
@@ -222,7 +245,24 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
                 .iter()
                 .filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
         );
-        findings.extend(losses.iter().filter_map(|name| pair.wild_runs(name, tail)));
+        findings.extend(
+            losses
+                .iter()
+                .filter_map(|name| pair.wild_among(name, pair.values(name), tail, tolerances)),
+        );
+        findings.extend(pair.empty_bands("band", pair.values("coverage")));
+        // Without noise, a residual is only rounding and the basis's error.
+        if !pair.values("sigma")[0].is_empty() || pair.values("error")[0].is_empty() {
+            findings.extend(pair.judge_gross(
+                "residual",
+                pair.values("residual"),
+                tail,
+                tolerances,
+            ));
+        }
+        for (name, answers) in &answers {
+            findings.extend(pair.judge_answer(name, *answers, tail, tolerances));
+        }
         findings.extend(pair.judge_calibration(tail, tolerances));
         findings.extend(pair.judge_coverage(tail, tolerances));
     }

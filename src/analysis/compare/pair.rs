@@ -48,16 +48,9 @@ impl Pair<'_> {
     }
 
     /// Each side's rows, in the order of their seeds.
-    fn by_seed(&self) -> [Vec<(String, usize)>; 2] {
+    pub(super) fn by_seed(&self) -> [Vec<(String, usize)>; 2] {
         self.sides.map(|(results, rows)| {
-            let seed = |row: usize| {
-                results
-                    .runs
-                    .column("seed")
-                    .map(|column| column.get(row).to_string())
-                    .unwrap_or_default()
-            };
-            let mut seeds: Vec<_> = rows.iter().map(|&row| (seed(row), row)).collect();
+            let mut seeds: Vec<_> = rows.iter().map(|&row| (results.seed(row), row)).collect();
             seeds.sort();
             seeds
         })
@@ -195,7 +188,18 @@ impl Pair<'_> {
         tail: f64,
         tolerances: Tolerances,
     ) -> Option<Finding> {
-        let [base, new] = self.values(name).map(|values| {
+        self.judge_values(name, self.values(name), scale, tail, tolerances)
+    }
+
+    pub fn judge_values(
+        &self,
+        name: &str,
+        values: [Vec<f64>; 2],
+        scale: Scale,
+        tail: f64,
+        tolerances: Tolerances,
+    ) -> Option<Finding> {
+        let [base, new] = values.map(|values| {
             values
                 .into_iter()
                 .filter(|value| value.is_finite())

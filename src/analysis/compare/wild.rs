@@ -1,9 +1,9 @@
 //! Finds wild runs. They inflate the variance by which a test of means would judge them, so they
 //! are counted instead, against a fence that the base alone sets.
 
-use super::finding::{Finding, Verdict};
+use super::finding::{Finding, Tolerances, Verdict};
 use super::pair::Pair;
-use numeric::stats::quantile;
+use numeric::stats::{max_abs, quantile};
 
 /// With fewer runs, the base says too little about its own spread.
 const FEWEST_RUNS: usize = 5;
@@ -16,9 +16,20 @@ const GROSS: f64 = 5.0;
 /// code that has wild runs shows that pattern at most 7 times in 1,000, and other code never.
 const CHANCE_BESIDE_NONE: f64 = 0.032;
 
+/// Runs count by their size from this multiple of the base's largest on.
+const FAR_BEYOND: f64 = 10.0;
+/// A band is empty if it holds less than this share of what most of the base's do. This chance lets 7 in 20 fail.
+const EMPTY: f64 = 0.25;
+const CHANCE_OF_EMPTY: f64 = 0.005;
+
 impl Pair<'_> {
-    pub fn wild_runs(&self, name: &str, tail: f64) -> Option<Finding> {
-        let [base, new] = self.values(name);
+    pub fn wild_among(
+        &self,
+        name: &str,
+        [base, new]: [Vec<f64>; 2],
+        tail: f64,
+        tolerances: Tolerances,
+    ) -> Option<Finding> {
         let median = quantile(base.iter().copied(), 0.5).filter(|&median| median > 0.0)?;
         let upper = quantile(base.iter().copied(), 0.8)?;
         let widest = (FENCE.1 * median).max(FENCE.0 * upper);
@@ -39,12 +50,12 @@ impl Pair<'_> {
             .filter(|&&value| value > GROSS * fence)
             .count();
         let chance = chance_of_split([base.len(), new.len()], [before, after.len()]);
-        let is_significant = chance
-            < if before == 0 {
-                CHANCE_BESIDE_NONE
-            } else {
-                2.0 * tail
-            };
+        let limit = if before == 0 {
+            CHANCE_BESIDE_NONE
+        } else {
+            2.0 * tail
+        };
+        let is_significant = chance < limit || chance_of_sizes(&base, &new, tolerances) < tail;
         let counts = [before, after.len()].map(|count| count as f64);
         (base.len() >= FEWEST_RUNS && is_gross && is_significant).then(|| {
             self.finding(
@@ -55,10 +66,34 @@ impl Pair<'_> {
             )
         })
     }
+
+    /// Runs whose band holds next to nothing, from the share that each holds. Like wild runs, they hide from a test of means.
+    pub fn empty_bands(&self, name: &str, shares: [Vec<f64>; 2]) -> Option<Finding> {
+        let fence = EMPTY * quantile(shares[0].iter().copied(), 0.2)?;
+        let empty = shares
+            .each_ref()
+            .map(|side| side.iter().filter(|&&share| share < fence).count());
+        let chance = chance_of_split(shares.each_ref().map(Vec::len), empty);
+        (shares[0].len() >= FEWEST_RUNS && chance < CHANCE_OF_EMPTY).then(|| {
+            self.finding(
+                format!("runs with an empty {name}"),
+                Verdict::Regression,
+                empty.map(|count| count as f64),
+                None,
+            )
+        })
+    }
+}
+
+/// The chance that runs lie so far beyond the base's largest, if the tail were as heavy as Cauchy's. Even two can be too many.
+fn chance_of_sizes(base: &[f64], new: &[f64], tolerances: Tolerances) -> f64 {
+    let largest = max_abs(base).max(tolerances.absolute);
+    let beyond = new.iter().filter(|&&value| value > FAR_BEYOND * largest);
+    beyond.map(|value| FAR_BEYOND * largest / value).product()
 }
 
 /// Fisher's exact test: the chance that at least so many of the wild runs fall on the second side.
-fn chance_of_split(runs: [usize; 2], wild: [usize; 2]) -> f64 {
+pub fn chance_of_split(runs: [usize; 2], wild: [usize; 2]) -> f64 {
     let log_factorial = |n: usize| libm::lgamma(n as f64 + 1.0);
     let log_choose =
         |n: usize, k: usize| log_factorial(n) - log_factorial(k) - log_factorial(n - k);

@@ -91,15 +91,11 @@ fn messages(results: &Results, heading: &str, notices: &[Notice]) -> Markup {
         @if !notices.is_empty() {
             h2 { (heading) }
             ul.messages {
-                @for Notice { code, example, rows } in notices.iter().take(MAX_MESSAGES) {
+                @for Notice { code, message, rows } in notices.iter().take(MAX_MESSAGES) {
                     li {
                         @if let Some(code) = code { code { (code) } ": " }
-                        (example) br;
-                        span.note {
-                            "In " (rows.len()) " of the runs, such as "
-                            (results.runs.text("run_id", rows[0]).unwrap_or("")) " "
-                            (results.label(rows[0], &results.varying, 60))
-                        }
+                        (message) br;
+                        span.note { "Found " (results.scope(rows)) ", such as " (results.runs.text("run_id", rows[0]).unwrap_or("")) }
                     }
                 }
                 @if notices.len() > MAX_MESSAGES {

@@ -16,6 +16,7 @@ mod settings;
 mod tables;
 mod warnings;
 
+pub use self::scheme::{OwnSchemes, SCHEME};
 use super::first_kind::{self, keys};
 use super::interface::Study;
 use super::outputs;
@@ -37,9 +38,12 @@ pub const STUDY: Study = Study {
     resolve: |reader| Ok(Box::new(settings::LeastSquares::read(reader)?)),
     schema: |shape| tables::all(&tables::Outcome::default(), shape),
     measures: Measures {
-        headline: &["e1", "e2", "e3", "error", "residual", "noise_trace", "efd"],
+        headline: &["e1", "e2", "e3", "error", "tau", "efd", "log_rho"],
+        further: &["residual", "noise_trace"],
         error: "e3",
+        other_errors: &["error", "relative_std_error"],
         variance: "noise_trace",
+        is_variance_of_solution: false,
         exact: &["e1", "e2"],
         losses: &[
             "e3",

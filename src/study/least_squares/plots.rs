@@ -12,18 +12,47 @@ use table::Table;
 const MAX_CATEGORIES: usize = 30;
 /// Runs that get heat maps, four each.
 const MAX_MAPPED: usize = 4;
+/// Plots of each of efd, τ and ρ.
+const MAX_OF_A_DIMENSION: usize = 2;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
+    // A grid with a truth is an experiment on methods. Anything else is about its solution.
+    let is_experiment = figures.results.has_values("error") && figures.results.groups.len() > 1;
+    if is_experiment {
+        errors_and_dimension(figures)?;
+    }
     curve_plots::draw(figures)?;
     solutions(figures)?;
     spikes(figures)?;
     fit_plots::draw(figures)?;
+    if !is_experiment {
+        errors_and_dimension(figures)?;
+    }
     figures.convergence("Simulation error against samples", "e3", "e3")?;
     figures.convergence("Noise against samples", "noise_trace", "noise trace")?;
-    three_errors(figures);
-    figures.error_against_time("e3", "e3");
     spectrum::draw(figures)?;
     scans(figures)
+}
+
+fn errors_and_dimension(figures: &mut Figures) -> Result<()> {
+    three_errors(figures);
+    figures.error_against_time("error", "error");
+    let mut plots = Vec::new();
+    for (name, axis) in [
+        ("efd", Axis::linear("efd")),
+        ("tau", Axis::log("τ")),
+        ("log_rho", Axis::linear("log ρ")),
+    ] {
+        plots.extend(spread(
+            figures.against_samples(name, &axis)?,
+            MAX_OF_A_DIMENSION,
+        ));
+    }
+    plots.retain(|plot| plot.series.iter().any(|series| series.points.len() > 1));
+    let note = "Medians over seeds. efd counts the directions that the samples determine, τ sums their signal over their noise, \
+                and ρ is how many draws from the prior would be needed to find the posterior.";
+    figures.add("Intrinsic dimension against samples", note, plots);
+    Ok(())
 }
 
 fn solutions(figures: &mut Figures) -> Result<()> {

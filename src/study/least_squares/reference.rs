@@ -45,14 +45,40 @@ impl Reference {
             &svd.pseudo_inverse(rank),
             &linalg::apply_transposed(&on_rows.q, &residual),
         );
-        let mut coefficients = directions.apply(&step);
-        linalg::add(&mut coefficients, 1.0, p);
-        Ok(Self {
-            coefficients,
+        Ok(Self::at(directions.apply(&step), p, rank, of_truth))
+    }
+
+    /// Galerkin's r* = p + G⁺ Φ′Z (Ax* − AΦp), which solves Gr = c.
+    pub fn of_galerkin(of_truth: &WithImage, basis: &Basis, p: &[f64]) -> Result<Self> {
+        let WithImage { projection, image } = of_truth;
+        let free = basis.ends.mask_of_box(&basis.shape());
+        let svd = Svd::new(&linalg::scale_rows(
+            linalg::scale_columns(&projection.matrix(Some(basis)), &free),
+            &free,
+        ))?;
+        let rank = svd.rank(CUTOFF * svd.values[0]);
+        let residual = projection.vector(Some(basis), &difference(image, &projection.apply(p)));
+        Ok(Self::at(
+            linalg::apply(&svd.pseudo_inverse(rank), &residual),
+            p,
+            rank,
+            of_truth,
+        ))
+    }
+
+    fn at(
+        mut step: Vec<f64>,
+        p: &[f64],
+        rank: usize,
+        WithImage { projection, image }: &WithImage,
+    ) -> Self {
+        linalg::add(&mut step, 1.0, p);
+        Self {
+            coefficients: step,
             rank,
             data_mismatch: rms(&difference(&projection.rhs, image)) / rms(image),
             projection: projection.clone(),
-        })
+        }
     }
 
     /// r* with a factor in place of A. The factor acts on x* too, so that its own error cancels.

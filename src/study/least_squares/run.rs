@@ -9,18 +9,23 @@ use super::{cost, quantities, tables, warnings};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
+use first_kind::model::Model;
 use first_kind::model::field::Field;
 use first_kind::model::subspace::Projected;
 use first_kind::pipeline::{self, Cache, Request, Solved};
 use first_kind::plan::Plan;
-use first_kind::reduce;
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::quadrature::WithImage;
+use first_kind::reduce::sampling::{Guide, propositions};
+use first_kind::reduce::{self, Reduction};
 use numeric::linalg::Matrix;
+use numeric::memo::Footprint;
+use numeric::meter;
 
 impl Job for LeastSquares {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let built = self.definition.build(context)?;
+        let (built, for_data) = meter::measure(|| self.definition.build(context));
+        let built = built?;
         let request = self.request(seed, context);
         let (mut problem, mut keys) = (built.problem.clone(), self.keys);
         if let Some((growth, signals)) = self.definition.drawn_noise().zip(built.problem.readings())
@@ -28,7 +33,9 @@ impl Job for LeastSquares {
             problem.rhs = Field::Values(growth.draw(signals, &problem.operator.rows, seed));
             keys.data = keys.data.and(seed);
         }
-        let solved = pipeline::solve(self.plan(), &problem, &request, (context, keys))?;
+        let (solved, for_solution) =
+            meter::measure(|| pipeline::solve(self.plan(), &problem, &request, (context, keys)));
+        let solved = solved?;
         let Solved {
             model, solution, ..
         } = &solved;
@@ -50,6 +57,8 @@ impl Job for LeastSquares {
             reference: references.reference.as_deref(),
             rows,
             exact_g: exact_g.as_deref(),
+            kernel_evals: for_data + for_solution,
+            propositions: &self.propositions(model, context)?.0,
         };
         let (quantities, undefined) = quantities::evaluate(self, model, solution, context)?;
         let outcome = tables::Outcome {
@@ -86,6 +95,16 @@ impl Job for LeastSquares {
             operator.columns.dimension(),
             operator.rows.named_dimension(),
         ]
+    }
+}
+
+/// For each entry, the bounds of Propositions 1 to 3.
+#[derive(Default)]
+struct Bounds(Vec<[Option<f64>; 3]>);
+
+impl Footprint for Bounds {
+    fn bytes(&self) -> usize {
+        size_of_val(&self.0[..])
     }
 }
 
@@ -164,17 +183,37 @@ impl LeastSquares {
         if let Some(projection) = &solved.rows
             && let Some(factor) = &projection.factor
             && solved.plan.takes_reference_from_factor()
+            && !self.galerkin
         {
             return context.reference(solved.projection_key(), || {
                 Reference::of_factor(projection, factor, &model.subspace, truth, p)
             });
         }
-        context.reference(solved.key, || {
-            Reference::new(
+        let of_image = if self.galerkin {
+            Reference::of_galerkin
+        } else {
+            Reference::new
+        };
+        context.reference(solved.key.and(self.galerkin), || {
+            of_image(
                 &WithImage::new(&model.problem, model.basis(), truth)?,
                 model.basis(),
                 p,
             )
+        })
+    }
+
+    fn propositions(&self, model: &Model, context: &Context) -> Result<Arc<Bounds>> {
+        let (Reduction::Sampled(method, _), Guide::Kernel, true) = (
+            self.reduction,
+            &self.guide,
+            context.wants("entries") && self.has_reference(),
+        ) else {
+            return Ok(Arc::default());
+        };
+        let key = self.keys.model.and((self.keys.data, method));
+        context.reference(key, || {
+            propositions::bounds(&model.problem, model.basis(), method).map(Bounds)
         })
     }
 

@@ -1,23 +1,32 @@
 //! The keys that say how a run gets from its problem to a small system.
 
+use std::collections::BTreeMap;
+
 use strum::{Display, EnumString, VariantNames};
 
 use crate::manifest::Kind::*;
-use crate::manifest::{Key, Reader};
+use crate::manifest::{Key, Reader, Value};
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::{BasisChoice, Definition};
 use base::error::Result;
-use first_kind::reduce::sampling::{Degree, Grouping, Method, Points};
+use first_kind::model::operator::{Operator, Source};
+use first_kind::reduce::sampling::{Degree, Grouping, Guide, Method, Points, entry_order, own};
 use first_kind::reduce::{Budget, Reduction};
 
 const MAX_TABLE_BYTES: f64 = 4e9;
+const DENSITY: &str = "sampling.density";
+pub const SCHEME: &str = "sampling.scheme";
+
+/// The schemes of the library's user, by their names.
+pub type OwnSchemes = BTreeMap<String, own::Scheme>;
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
     Key::new("sampling.grouping", Choice(GroupingName::VARIANTS), "", "Which entries share samples; `entry`, and in a box `rows`"),
     Key::new("sampling.block_size", Whole(1, MOST_DENSE as u64), "10", "Rows and columns in a block"),
-        Key::new("sampling.rank_tolerance", Real(1e-12, 0.5), "", "The relative error of AΦ under `low-rank`; by default well below the noise"),
+    Key::new(DENSITY, Formula, "", "A formula in s and t, to which the densities are fitted in place of the kernel's size"),
+    Key::new("sampling.rank_tolerance", Real(1e-12, 0.5), "", "The relative error of AΦ under `low-rank`; by default well below the noise"),
     Key::new("sampling.tolerance", Between(0.0, 1.0), "", "Stop at this relative standard error of the solution; `samples` is then the cap"),
 ];
 
@@ -33,6 +42,58 @@ enum GroupingName {
 }
 
 pub fn read_reduction(
+    reader: &mut Reader,
+    definition: &Definition,
+    basis: &BasisChoice,
+    galerkin: bool,
+) -> Result<(Reduction, Guide)> {
+    let own = reader.words::<OwnSchemes>(SCHEME).unwrap_or_default();
+    if let Some((_, scheme)) = own.iter().find(|(name, _)| reader.is_set_to(SCHEME, name)) {
+        reader.get(SCHEME);
+        basis.require_dense(reader, "lower it, since a scheme returns all of G")?;
+        let method = Method {
+            degree: None,
+            cells: 1,
+            grouping: Grouping::Entry,
+            galerkin,
+        };
+        let budget = read_budget(reader, definition)?;
+        return Ok((
+            Reduction::Sampled(method, budget),
+            Guide::Own(scheme.clone()),
+        ));
+    }
+    let reduction = read_our_scheme(reader, definition, basis, galerkin)?;
+    let Reduction::Sampled(
+        Method {
+            degree: Some(_), ..
+        },
+        _,
+    ) = reduction
+    else {
+        return Ok((reduction, Guide::Kernel));
+    };
+    let Operator { rows, columns, .. } = &definition.operator;
+    let variables = [rows.variables(0), columns.variables(rows.dimension())].concat();
+    let guide = reader
+        .formula(DENSITY, &variables)?
+        .map_or(Guide::Kernel, |formula| {
+            let density = Operator::new(Source::Formula(formula), rows.clone(), columns.clone());
+            Guide::Density(density.into(), reader.cache_key(&[DENSITY]))
+        });
+    Ok((reduction, guide))
+}
+
+fn read_budget(reader: &mut Reader, definition: &Definition) -> Result<Budget> {
+    definition.require_plain(reader, "sampled estimates of G and c have no room for it; set `sampling.scheme` to `exact` or `low-rank`")?;
+    Ok(Budget {
+        points: Points::Random,
+        samples: reader.whole("sampling.samples")?,
+        tolerance: reader.optional_real("sampling.tolerance"),
+    })
+}
+
+fn read_our_scheme(
     reader: &mut Reader,
     definition: &Definition,
     basis: &BasisChoice,
@@ -67,11 +128,7 @@ fn read_sampling(
     basis: &BasisChoice,
     galerkin: bool,
 ) -> Result<Reduction> {
-    definition.require_plain(
-        reader,
-        "sampled estimates of G and c have no room for it; set `sampling.scheme` to `exact` or \
-         `low-rank`",
-    )?;
+    let mut budget = read_budget(reader, definition)?;
     let in_box = definition.operator.is_in_a_box();
     let usual_grouping = if in_box {
         GroupingName::Rows
@@ -85,7 +142,7 @@ fn read_sampling(
         GroupingName::Single | GroupingName::Chain => Grouping::Single,
         GroupingName::Rows => Grouping::Rows,
     };
-    let points = match (
+    budget.points = match (
         name == GroupingName::Chain,
         reader.choice("sampling.points")?,
     ) {
@@ -138,11 +195,6 @@ fn read_sampling(
         );
         return Err(reader.error(&["sampling.cells", "basis.size"], message));
     }
-    let budget = Budget {
-        points,
-        samples: reader.whole("sampling.samples")?,
-        tolerance: reader.optional_real("sampling.tolerance"),
-    };
     Ok(Reduction::Sampled(method, budget))
 }
 
@@ -156,6 +208,9 @@ pub fn read_entries(
         three.dedup();
         return Ok(three);
     };
+    if matches!(chosen, Value::Text(_)) {
+        return Ok(entry_order(size, !galerkin).collect());
+    }
     let index = |value: f64| {
         (value.fract() == 0.0 && (0.0..size as f64).contains(&value)).then_some(value as usize)
     };

@@ -34,6 +34,9 @@ pub struct Scorer<'a> {
     pub rows: Option<&'a Projection>,
     /// G on those rows.
     pub exact_g: Option<&'a Matrix>,
+    /// For each entry, or for none.
+    pub propositions: &'a [[Option<f64>; 3]],
+    pub kernel_evals: u64,
 }
 
 impl Scorer<'_> {
@@ -127,7 +130,7 @@ impl Scorer<'_> {
             .map(|(ours, exact)| entry_errors(ours, exact));
         let relative_std_error = fit.spread.norm(self.subspace)? / self.subspace.norm(r);
         let noise = &self.problem.noise;
-        let quadrature_evals = self.rows.map_or(0, |rows| rows.kernel_evals);
+
         let low_rank = self.rows.filter(|_| self.job.is_low_rank());
         Ok(RunRow {
             plan: self.solved.algorithms(),
@@ -147,7 +150,8 @@ impl Scorer<'_> {
             bias: entry_errors
                 .map(|errors| errors.bias)
                 .filter(|bias| bias.is_finite()),
-            kernel_evals: estimate.map_or(quadrature_evals, |estimate| estimate.kernel_evals),
+            kernel_evals: self.kernel_evals,
+            pareto_k: estimate.and_then(|estimate| estimate.pareto_k),
             samples_used: estimate.map(|estimate| estimate.samples),
             tolerance_met: self
                 .solution
@@ -226,7 +230,8 @@ impl Scorer<'_> {
                 row.variance = ours.variance;
                 row.divergence = ours.divergence;
                 row.bound = ours.bound;
-                row.ess = Some(estimate.ess(ours));
+                row.ess = Some(estimate.ess(ours)).filter(|ess| ess.is_finite());
+                row.propositions = self.propositions.get(k).copied().unwrap_or_default();
             }
             rows.push(row);
         }

@@ -15,6 +15,7 @@ use first_kind::model::field::Field;
 use first_kind::options::SHARP;
 use first_kind::pipeline::Keys;
 use first_kind::plan::{Plan, Task};
+use first_kind::reduce::sampling::Guide;
 use first_kind::reduce::{Budget, Reduction};
 use first_kind::solve::{
     Constraint, PenaltyChoice, Regularisation, Roughness, Rule, Settings, Spikes,
@@ -41,7 +42,7 @@ pub const REGRESSION: &[Key] = &[
     Key::new("output.quantities.*", Formula, "", "A formula of integral(…) in t and x, of terms and of fitted parameters").incidental(),
     Key::new("output.labels.*", Text, "", "A name with units for t, x, s or b in the plots; t1, s1, … in a box").incidental(),
     Key::new("output.draws", Whole(0, 1_000_000), "1000", "Draws of each chosen entry to keep in `samples`"),
-    Key::new("output.entries", List, "", "The entries in `samples`: [row, col] of G, or [row] of c; three by default"),
+    Key::new("output.entries", ListOr("all"), "", "The entries in `samples`: [row, col] of G, or [row] of c, or `all`; three by default"),
 ];
 
 /// What the rows are tested with: AΦ, or the basis itself.
@@ -65,6 +66,7 @@ pub struct LeastSquares {
     pub basis: BasisChoice,
     pub galerkin: bool,
     pub reduction: Reduction,
+    pub guide: Guide,
     /// Entries of [G | c] for the `samples` table, and how many draws of each.
     pub recorded: Vec<(usize, usize)>,
     pub draws: usize,
@@ -110,7 +112,7 @@ impl LeastSquares {
         }
         let penalty = read_penalty(reader, &basis)?;
         let guess = reader.require_formula("regression.prior", &columns.variables(0))?;
-        let reduction = read_reduction(reader, &definition, &basis, galerkin)?;
+        let (reduction, guide) = read_reduction(reader, &definition, &basis, galerkin)?;
         let is_sampled = matches!(reduction, Reduction::Sampled(..));
         let draws = match is_sampled {
             true => reader.whole("output.draws")? as usize,
@@ -161,6 +163,7 @@ impl LeastSquares {
             basis,
             galerkin,
             reduction,
+            guide,
             recorded,
             draws,
             regression,
@@ -193,6 +196,7 @@ impl LeastSquares {
             parametric: &self.definition.parametric,
             basis: &self.basis.outline,
             reduction: self.reduction,
+            guide: &self.guide,
             galerkin: self.galerkin,
             regularisation: &self.regularisation,
             settings: self.regression,

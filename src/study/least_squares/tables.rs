@@ -53,6 +53,7 @@ pub struct RunRow {
     pub squared_error: Option<f64>,
     pub bias: Option<f64>,
     pub kernel_evals: u64,
+    pub pareto_k: Option<f64>,
     pub samples_used: Option<u64>,
     pub tolerance_met: Option<bool>,
     pub relative_std_error: Option<f64>,
@@ -81,6 +82,7 @@ pub struct EntryRow {
     pub divergence: Option<f64>,
     pub bound: Option<f64>,
     pub ess: Option<f64>,
+    pub propositions: [Option<f64>; 3],
 }
 
 pub struct SolutionRow {
@@ -141,7 +143,10 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("reference", |row| row.reference)
         .with("divergence", |row| row.divergence)
         .with("divergence_bound", |row| row.bound)
-        .with("ess", |row| row.ess);
+        .with("ess", |row| row.ess)
+        .with("proposition_1", |row| row.propositions[0])
+        .with("proposition_2", |row| row.propositions[1])
+        .with("proposition_3", |row| row.propositions[2]);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)
@@ -293,5 +298,6 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("weighted_coverage", |row| row.weighted_coverage)
         .with("noise_power", |row| row.noise_power)
         .with("plan", |row| row.plan.as_str())
+        .with("pareto_k", |row| row.pareto_k)
         .finish()
 }

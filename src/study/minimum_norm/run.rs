@@ -17,13 +17,18 @@ use first_kind::solve::Rule;
 use first_kind::solve::minimum_norm::MinimumNorm;
 use numeric::diagnostics::spectrum::Dimension;
 use numeric::linalg::Matrix;
+use numeric::meter;
 
 impl Job for Settings {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let built = self.definition.build(context)?;
+        let (built, for_data) = meter::measure(|| self.definition.build(context));
+        let built = built?;
         let problem = built.problem.with_seed(seed);
-        let exact = self.exact_product(&problem, context)?;
-        let (entries, kernel_evals) = self.entries(&problem, exact.as_deref(), context)?;
+        let (exact, for_product) = meter::measure(|| self.exact_product(&problem, context));
+        let exact = exact?;
+        let (entries, for_samples) =
+            meter::measure(|| self.entries(&problem, exact.as_deref(), context));
+        let (entries, pareto_k) = entries?;
 
         let size = problem.operator.rows.count() as usize;
         let estimate = symmetric(size, &entries, |row| row.estimate);
@@ -54,7 +59,8 @@ impl Job for Settings {
             beta: ours.beta,
             dimension: Dimension::of(&ours.modes),
             noise_trace: variance.sum(),
-            kernel_evals,
+            kernel_evals: for_data + for_product + for_samples,
+            pareto_k,
         };
         let mut warnings = built.warnings.clone();
         warnings.extend(ours.warnings.clone());
@@ -112,13 +118,13 @@ impl Settings {
         })
     }
 
-    /// The upper triangle of n AA′, and the kernel values that sampling it took.
+    /// The upper triangle of n AA′, and Pareto's k of its samples.
     fn entries(
         &self,
         problem: &Problem,
         exact: Option<&OuterProduct>,
         context: &Context,
-    ) -> Result<(Vec<EntryRow>, Option<u64>)> {
+    ) -> Result<(Vec<EntryRow>, Option<f64>)> {
         let size = problem.operator.rows.count() as usize;
         let places: Vec<_> = entry_order(size, true)
             .filter(|&(_, col)| col < size)
@@ -143,7 +149,7 @@ impl Settings {
             row.divergence = ours.divergence;
             row.ess = Some(ours.ess(found.samples));
         }
-        Ok((entries, Some(found.kernel_evals)))
+        Ok((entries, found.pareto_k))
     }
 
     fn solution(

@@ -13,7 +13,8 @@ pub struct RunRow {
     pub beta: f64,
     pub dimension: Dimension,
     pub noise_trace: f64,
-    pub kernel_evals: Option<u64>,
+    pub kernel_evals: u64,
+    pub pareto_k: Option<f64>,
 }
 
 pub struct PointRow {
@@ -51,7 +52,8 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
         Some(row.dimension)
     })
     .with("noise_trace", |row| row.noise_trace)
-    .with("kernel_evals", |row| row.kernel_evals);
+    .with("kernel_evals", |row| row.kernel_evals)
+    .with("pareto_k", |row| row.pareto_k);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)

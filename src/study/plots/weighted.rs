@@ -29,7 +29,11 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
                 Axis::log("largest normalised weight"),
             ),
         ] {
-            let plots = figures.facets(&name, curves(figures.results, &name, quantity), &axis, &y);
+            let marked = |(row, points)| (row, Series::new("", Style::Marked, points));
+            let curves = curves(figures.results, &name, quantity)
+                .into_iter()
+                .map(marked);
+            let plots = figures.facets(&name, curves.collect(), &axis, &y);
             figures.add(title, note, plots);
         }
     }

@@ -10,15 +10,15 @@ use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
 use first_kind::pipeline::Cache;
 use numeric::stats::checkpoints;
-use numeric::{parallel, random};
+use numeric::{meter, parallel, random};
 use second_kind::pilot::Pilot;
 use second_kind::{Bins, Target, Task, chain, sis};
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let pilot = context.shared(self.pilot_key, || {
-            Pilot::new(&self.posed.equation, &self.wishes, &self.posed.points)
-        })?;
+        let build = || Pilot::new(&self.posed.equation, &self.wishes, &self.posed.points);
+        let (pilot, for_pilot) = meter::measure(|| context.shared(self.pilot_key, build));
+        let pilot = pilot?;
         let [bins, ranges] = self
             .function
             .unwrap_or([1, 1])
@@ -39,7 +39,7 @@ impl Job for SecondKind {
         } else {
             0
         };
-        let tallies = parallel::map(targets.len(), |k| {
+        let mut tallies = parallel::map(targets.len(), |k| {
             let draws = (draws + targets.len() - 1 - k) / targets.len();
             let progress = &|share| progress(share / targets.len() as f64);
             let task = Task {
@@ -58,6 +58,7 @@ impl Job for SecondKind {
                 Method::Chains(settings) => chain::run(&task, settings),
             }
         })?;
+        tallies[0].kernel_evals += for_pilot;
         let mut warnings = checks::of_sampling(self, &pilot, &tallies);
 
         let reference = match self.posed.wants_reference {
@@ -81,7 +82,7 @@ impl Job for SecondKind {
 
     fn cost(&self, _: Inquiry) -> Cost {
         let (per_sample, extra) = if matches!(self.method, Method::Chains(_)) {
-            (3e-8, 1e4)
+            (3e-8, 2e4)
         } else {
             (2e-8, 0.0)
         };

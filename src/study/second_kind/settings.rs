@@ -34,7 +34,7 @@ pub const KEYS: &[Key] = &[
     Key::new("sampling.birth_move", Between(0.0, 1.0), "0.3333333333333333", "The chance that a chain proposes a birth"),
     Key::new("sampling.death_move", Between(0.0, 1.0), "0.3333333333333333", "The chance that it proposes a death; updates take the rest"),
     Key::new("sampling.update_width", Kind::POSITIVE, "", "Makes updates a normal random walk of this width"),
-    Key::new("sampling.chains", Whole(2, 4096), "64", "Independent chains that share the samples"),
+    Key::new("sampling.chains", Whole(1, 4096), "64", "Independent chains that share the samples"),
     Key::new("sampling.burn_in", Whole(0, 1_000_000_000), "", "Moves of each chain to discard; chosen from the kernel by default"),
     points::KEY,
     Key::new("output.bins", Whole(1, 10_000), "50", "Bins of the histogram"),

@@ -9,6 +9,7 @@ use crate::model::Problem;
 use crate::model::colour::Colour;
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
+use crate::reduce::weighted_rows::RESOLUTION;
 use base::error::Result;
 use numeric::simd::dot;
 use numeric::stats::{difference, rms};
@@ -43,12 +44,14 @@ pub struct NoiseEstimate<'a> {
     /// The variance that the basis's own error adds to a row, in the same units; if it is known.
     pub basis_error: Option<f64>,
     pub grid_error: GridError,
+    /// Whether what the posterior takes for noise may be only what Galerkin's equations are meant to leave.
+    pub is_residual: bool,
     /// The root mean square of the data, in those units.
     pub data_size: f64,
 }
 
 impl<'a> NoiseEstimate<'a> {
-    pub fn new(first: FirstLook<'a>, regulariser: &Regulariser) -> Result<Self> {
+    pub fn new(first: FirstLook<'a>, regulariser: &Regulariser, is_residual: bool) -> Result<Self> {
         let FirstLook {
             problem,
             factorisation,
@@ -62,7 +65,7 @@ impl<'a> NoiseEstimate<'a> {
         let (posterior, found) = rows.judge(look, priors, regulariser.shapes)?;
 
         let mut outliers = Vec::new();
-        for (k, predicted) in found {
+        for (k, predicted) in found.into_iter().filter(|_| !is_residual) {
             let node = factorisation.nodes[k];
             let scale = factorisation.scales[k] / unit;
             outliers.push(Outlier {
@@ -89,6 +92,7 @@ impl<'a> NoiseEstimate<'a> {
             data,
             unit,
             basis_error,
+            is_residual,
             data_size: rms(&rows.data),
         })
     }
@@ -145,9 +149,9 @@ impl<'a> NoiseEstimate<'a> {
 
     /// The colour of the readings' noise, if it has one.
     pub fn colour(&self) -> Option<Colour> {
-        self.posterior
-            .colour
-            .filter(|_| self.problem.has_readings() && !self.is_basis_limited())
+        self.posterior.colour.filter(|_| {
+            self.problem.has_readings() && !self.is_basis_limited() && !self.is_residual
+        })
     }
 
     /// The variance of the noise over σ², or itself where no σ is stated; unless the stated σ is to
@@ -155,6 +159,14 @@ impl<'a> NoiseEstimate<'a> {
     /// behind `auto` knows already.
     pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
         let found = self.posterior.noise;
+        if self.is_residual {
+            return self
+                .problem
+                .noise
+                .sigma
+                .is_none()
+                .then(|| (RESOLUTION * rms(&self.data)).powi(2).max(1e-300));
+        }
         if self.problem.noise.is_absent() {
             let of_basis = self.basis_error.filter(|_| !regulariser.adapts());
             return Some(found.max(of_basis.unwrap_or(0.0)) * self.unit.powi(2));
@@ -181,7 +193,7 @@ impl<'a> NoiseEstimate<'a> {
         let has_neighbours =
             self.factorisation.projection.is_row_by_row() && residuals.len() > 2 && squares > 0.0;
         Goodness {
-            reduced_chi_squared: (!self.problem.noise.is_absent())
+            reduced_chi_squared: (!self.problem.noise.is_absent() && !self.is_residual)
                 .then(|| squares / variance / freedom),
             correlation: has_neighbours.then(|| dot(&residuals[1..], &residuals) / squares),
         }

@@ -22,6 +22,8 @@ pub struct Regulariser {
     /// Under a constraint, how solutions are found.
     pub constrained: Option<Constrained>,
     pub shapes: Shapes,
+    /// Whether only the projection of the equation on the basis is to hold.
+    pub is_galerkin: bool,
 }
 
 impl Regulariser {

@@ -57,6 +57,8 @@ base::options! {
         significant_misfit: f64 = 6.0,
         /// The directions that seem too weak to matter are kept if they hold this many times what noise could.
         hidden_signal: f64 = 2.0,
+        /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
+        power_of_peaks: f64 = 0.5,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,
         /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That

@@ -14,6 +14,8 @@ base::options! {
         margin: f64 = 2.0,
         /// A singular value below this share of √β adds next to nothing to a solution.
         unused: f64 = 0.08,
+        /// An operator is like the identity if it passes white noise at least this share as well as a slow wave.
+        gain_of_rough: f64 = 0.5,
         /// Under `rows`, no row is drawn less often than one with this share of the mean squared
         /// norm, which bounds the weights.
         weak_row_floor: f64 = 0.25,

@@ -13,7 +13,7 @@ use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::projection::{Factor, Projection};
-use crate::reduce::sampling::Design;
+use crate::reduce::sampling::{Design, Guide};
 use crate::reduce::{self, Reduction, quadrature};
 use base::error::Result;
 use numeric::memo::CacheKey;
@@ -120,8 +120,12 @@ fn attempt<'a>(
     let (solution, rows) = match task.reduction {
         Reduction::Sampled(method, budget) => {
             // The densities follow b too.
-            let design = cache.shared(keys.model.and((keys.data, method)), || {
-                Design::new(&model.problem, model.basis().clone(), method)
+            let (density, of_design) = match task.guide {
+                Guide::Density(density, key) => (Some(&**density), keys.model.and(key)),
+                _ => (None, keys.model),
+            };
+            let design = cache.shared(of_design.and((keys.data, method)), || {
+                Design::new(&model.problem, model.basis().clone(), method, density)
             })?;
             let of_pilot = |count| {
                 let rows = quadrature::project_some_rows(&model, count)?;
@@ -149,7 +153,11 @@ fn attempt<'a>(
             {
                 return Ok(Next::Refined(refined));
             }
-            let sampling = Sampling { design, budget };
+            let sampling = Sampling {
+                design,
+                budget,
+                guide: task.guide,
+            };
             (
                 sampled::solve(&model, &sampling, noise, &regulariser, request)?,
                 rows,

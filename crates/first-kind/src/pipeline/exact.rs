@@ -38,7 +38,10 @@ pub fn solve(
     let posterior = &noise.posterior;
     let mut system = weighted.system(&problem, &noise.data);
     system.noise_estimate = noise.noise_variance(regulariser);
-    let mut fit = regulariser.fit(system, Some(posterior.aim(&model.subspace)))?;
+    let mut fit = regulariser.fit(
+        system,
+        (!noise.is_residual).then(|| posterior.aim(&model.subspace)),
+    )?;
     let colour = noise.colour().filter(|_| regulariser.adapts());
     let are_spikes = regulariser.shapes.spikes.is_some() && !posterior.sharp.is_empty();
     if are_spikes {
@@ -66,8 +69,11 @@ pub fn solve(
         warnings.push(checks::zero_kernel());
     } else {
         warnings.extend(checks::of_rows(model, &noise, goodness, are_spikes));
-        warnings.extend(fit.warnings.iter().cloned());
-        warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
+        // A system that needs no regularisation has no best β, and its solution is not the posterior's.
+        if !noise.is_residual {
+            warnings.extend(fit.warnings.iter().cloned());
+            warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
+        }
     }
     Ok(Outcome::Done(Solution {
         sigma: problem
@@ -104,10 +110,20 @@ pub fn examine<'a>(
 ) -> Result<Outcome<NoiseEstimate<'a>>> {
     let priors = &regulariser.assumptions.of_rows;
     let first = FirstLook::new(problem, rows, priors)?;
-    if let Some(noise) = weights::revise(&first, priors, subspace, regulariser.adapts())? {
+    // An operator that damps nothing could have made any data, so the rows cannot show their noise.
+    let projection = &rows.projection;
+    let is_residual = regulariser.is_galerkin
+        && projection
+            .fine
+            .as_ref()
+            .unwrap_or(&projection.own)
+            .is_like_identity();
+    if !is_residual
+        && let Some(noise) = weights::revise(&first, priors, subspace, regulariser.adapts())?
+    {
         return Ok(Outcome::Reweighted(noise));
     }
-    let found = NoiseEstimate::new(first, regulariser)?;
+    let found = NoiseEstimate::new(first, regulariser, is_residual)?;
     Ok(weights::retract(&found, priors).map_or(Outcome::Done(found), Outcome::Reweighted))
 }
 

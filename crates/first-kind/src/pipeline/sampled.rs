@@ -13,19 +13,20 @@ use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::{Checkpoint, Sampled, Solution};
 use crate::infer::terms::Terms;
 use crate::model::Model;
-use crate::options::CHECKS;
+use crate::options::{CHECKS, POSTERIOR, REDUCTION};
 use crate::reduce::Budget;
-use crate::reduce::sampling::{self, Design, Estimate, Estimator};
+use crate::reduce::sampling::{self, Design, Estimate, Estimator, Guide};
 use crate::solve::Fit;
 use base::error::{Error, Result};
 use base::setting::{SAMPLES, SCHEME, STOPPING_ERROR};
 use base::warning::{Code, Warning, percent};
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
-use numeric::{parallel, spectral};
+use numeric::{meter, parallel, spectral};
 
-pub struct Sampling {
+pub struct Sampling<'a> {
     pub design: Arc<Design>,
+    pub guide: &'a Guide,
     pub budget: Budget,
 }
 
@@ -44,8 +45,11 @@ pub fn solve(
     let mut pilot_share = 0.0;
     if let Some(found) = &noise {
         pilot_share = found.factorisation.projection.row_count() / problem.operator.rows.count();
-        sigma = sigma.or(Some(found.posterior.noise.sqrt()));
-        equivalent = Some(problem.noise.unit() * white_equivalent(found, regulariser, pilot_share));
+        if !found.is_residual {
+            sigma = sigma.or(Some(found.posterior.noise.sqrt()));
+            equivalent =
+                Some(problem.noise.unit() * white_equivalent(found, regulariser, pilot_share));
+        }
         if regulariser.adapts() {
             let outliers = found.outliers.iter();
             problem.replace_readings(outliers.map(|outlier| (outlier.row, outlier.predicted)));
@@ -59,8 +63,13 @@ pub fn solve(
         request,
         sigma: equivalent,
     };
-    let mut estimator = sampling::estimator(&problem, &sampling.design, sampling.budget.points);
-    let (fit, posterior, sampled) = solver.sample(&mut *estimator)?;
+    let mut estimator = sampling::estimator(
+        &problem,
+        &sampling.design,
+        sampling.budget.points,
+        sampling.guide,
+    );
+    let (fit, mut posterior, sampled) = solver.sample(&mut *estimator)?;
 
     let goodness = noise.as_ref().map(|noise| {
         noise.goodness(
@@ -68,7 +77,7 @@ pub fn solve(
             pilot_share * fit.parameters,
         )
     });
-    let mut warnings = check(&sampled);
+    let mut warnings = check(&sampled, matches!(sampling.guide, Guide::Own(_)));
     if sampled.estimate.g.norm_max() == 0.0 {
         warnings.push(checks::zero_kernel());
     } else {
@@ -78,6 +87,12 @@ pub fn solve(
         warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
+    }
+    if solver
+        .regression(&sampled.estimate, &*estimator)?
+        .is_mostly_sampling_noise(&posterior.coefficients)
+    {
+        allow_for_peaks(&mut posterior);
     }
     let terms = Terms::none(fit.coefficients.len(), posterior.function.len());
     Ok(Solution {
@@ -103,6 +118,16 @@ pub fn solve(
     })
 }
 
+/// The priors spread what the samples have not resolved evenly over the domain. But most of it lies where the solution is large.
+fn allow_for_peaks(posterior: &mut Posterior) {
+    let typical = rms(&posterior.values).max(f64::MIN_POSITIVE);
+    for (deviation, value) in posterior.deviations.iter_mut().zip(&posterior.values) {
+        *deviation *= (value.abs() / typical)
+            .max(1.0)
+            .powf(POSTERIOR.power_of_peaks);
+    }
+}
+
 /// The deviation, over the stated one, of white noise that would move the solution as much as the
 /// pilot's noise does. Σ has room for no other kind.
 fn white_equivalent(noise: &NoiseEstimate, regulariser: &Regulariser, pilot_share: f64) -> f64 {
@@ -117,7 +142,7 @@ fn white_equivalent(noise: &NoiseEstimate, regulariser: &Regulariser, pilot_shar
 
 struct Solver<'a> {
     model: &'a Model,
-    sampling: &'a Sampling,
+    sampling: &'a Sampling<'a>,
     regulariser: &'a Regulariser,
     request: &'a Request<'a>,
     /// The standard deviation of the data that Σ allows for.
@@ -149,7 +174,8 @@ impl Solver<'_> {
                 estimator.advance(group, &|part| (self.request.progress)(share * part))?;
             let (newest, earlier) = estimates.split_last().ok_or_else(no_checkpoints)?;
             let (fit, posterior) = self.regress(estimator, newest)?;
-            let mut solutions = self.glance_at(estimator, earlier, &fit)?;
+            // Samples that are drawn again only for a table are no cost of the solution.
+            let mut solutions = meter::measure(|| self.glance_at(estimator, earlier, &fit)).0?;
             solutions.push(Some(fit.coefficients.clone()));
             for (estimate, coefficients) in estimates.iter().zip(solutions) {
                 trace.push(Checkpoint {
@@ -171,10 +197,11 @@ impl Solver<'_> {
         }
 
         let ((fit, posterior), estimate) = last.ok_or_else(no_checkpoints)?;
-        let mut draws = Vec::new();
-        for &entry in self.request.recorded {
-            draws.push(estimator.draws(entry, &budgets[..trace.len()], self.request.draws)?);
-        }
+        let Request {
+            recorded, draws, ..
+        } = *self.request;
+        let of_entry = |k: usize| estimator.draws(recorded[k], &budgets[..trace.len()], draws);
+        let draws = meter::measure(|| parallel::map(recorded.len(), of_entry)).0?;
         let tolerance_met = stopping.map(|stopping| stopping.is_met);
         let sampled = Sampled {
             estimate,
@@ -230,15 +257,14 @@ impl Solver<'_> {
         posterior: &Posterior,
     ) -> Result<Option<Warning>> {
         let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
-        if !(posterior.parameters < CHECKS.few_parameters && uncertainty > CHECKS.large_uncertainty)
-        {
+        if uncertainty.is_nan() || uncertainty <= CHECKS.large_uncertainty {
             return Ok(None);
         }
         Ok(self
             .regression(estimate, estimator)?
             .is_mostly_sampling_noise(&posterior.coefficients)
             .then(|| {
-                Code::FewSamples.warning(format!(
+                Code::Uninformative.warning(format!(
                     "the samples determine only about {:.0} numbers of the solution and leave it \
                      uncertain by {}, so even the band may be too narrow; raise \
                      `{SAMPLES}`, or set `{SCHEME}` to `exact`",
@@ -267,7 +293,7 @@ impl Solver<'_> {
 }
 
 /// What is doubtful about the samples behind a solution.
-fn check(sampled: &Sampled) -> Vec<Warning> {
+fn check(sampled: &Sampled, is_own: bool) -> Vec<Warning> {
     let estimate = &sampled.estimate;
     let samples = estimate.samples;
     let mut warnings = Vec::new();
@@ -278,6 +304,10 @@ fn check(sampled: &Sampled) -> Vec<Warning> {
              be trusted; raise `{SAMPLES}`",
             percent(doubtful)
         )));
+    }
+    let replicates = estimate.replicates.len();
+    if is_own && replicates > 0 && (replicates as f64) < REDUCTION.few_samples {
+        warnings.push(Code::FewSamples.warning(format!("the error bars rest on only {replicates} replicates, so they cannot be trusted; return 16 or more")));
     }
     if estimate.has_scarce_rows() {
         warnings.push(Code::FewSamples.warning(format!(

@@ -51,6 +51,7 @@ fn solution(reduction: Reduction, request: &Request) -> Solution {
     let rhs = Field::Formula("rhs", tape("(s^3 - s) / 6", &["s"]));
     let problem = Problem::new(operator.clone(), rhs, None, &Noise::None).unwrap();
     let task = Task {
+        guide: &crate::reduce::sampling::Guide::Kernel,
         operator: &problem.operator,
         noise: &Noise::None,
         has_readings: false,

@@ -224,6 +224,7 @@ impl<'a> Plan<'a> {
             constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
             shapes: self.shapes(),
+            is_galerkin: self.task.galerkin,
             settings: self.task.settings,
             assumptions,
         }

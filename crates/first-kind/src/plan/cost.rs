@@ -19,8 +19,9 @@ const KERNEL_VALUE: f64 = 2e-9;
 const PRODUCT: f64 = 5e-11;
 const DECOMPOSITION: f64 = 8e-10;
 
-/// Fitting the densities takes about as long as this many samples.
-const FIT_IN_SAMPLES: f64 = 500.0;
+/// Seconds to fit a density on one patch. Beyond so many cells the patches leave the processor's cache.
+const PATCH: f64 = 2e-6;
+const CACHED_CELLS: f64 = 100.0;
 /// Fitted parameters take about so many factors of AΦ: on a line, and in a box.
 const TRIALS: [f64; 2] = [20.0, 8.0];
 
@@ -285,15 +286,14 @@ impl<'a> Sizes<'a> {
         if budget.points != Points::Random && method.grouping != Grouping::Entry {
             numbers += 20.0 * checkpoints * size * size;
         }
-        let fitting = if method.degree.is_some() {
-            FIT_IN_SAMPLES
-        } else {
-            0.0
-        };
-        numbers += method.table_bytes(self.task.basis.kind, self.task.basis.shape[0])
-            / size_of::<f64>() as f64;
+        let (kind, along) = (self.task.basis.kind, self.task.basis.shape[0]);
+        numbers += method.table_bytes(kind, along) / size_of::<f64>() as f64;
+        seconds += PATCH * method.patches(kind, along);
+        let slowdown = method.degree.map_or(1.0, |_| {
+            (method.cells as f64 / CACHED_CELLS).sqrt().max(1.0)
+        });
         Work {
-            seconds: seconds + one_sample * (samples + fitting),
+            seconds: seconds + one_sample * slowdown * samples,
             numbers,
         }
     }

@@ -5,6 +5,7 @@ use crate::model::basis::Outline;
 use crate::model::operator::Operator;
 use crate::model::parametric::Parametric;
 use crate::reduce::Reduction;
+use crate::reduce::sampling::Guide;
 use crate::solve::{Regularisation, Settings};
 
 #[derive(Clone, Copy)]
@@ -16,6 +17,7 @@ pub struct Task<'a> {
     pub parametric: &'a Parametric,
     pub basis: &'a Outline,
     pub reduction: Reduction,
+    pub guide: &'a Guide,
     /// Whether the rows are tested with the basis, and not with AΦ.
     pub galerkin: bool,
     pub regularisation: &'a Regularisation,

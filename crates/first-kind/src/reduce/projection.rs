@@ -1,5 +1,6 @@
 //! AΦ without sampling, on nodes that stand for all rows.
 
+use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::functions::Functions;
@@ -7,10 +8,13 @@ use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::field::Field;
 use crate::model::space::Nodes;
+use crate::options::REDUCTION;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
+use numeric::random::{key, normal_at};
 use numeric::simd::multiply;
+use numeric::stats::rms;
 use numeric::tall;
 
 pub struct Projection {
@@ -68,6 +72,19 @@ impl Product {
             &self.on_rows,
             &self.right_factor.apply_transposed(coefficients),
         )
+    }
+
+    /// Whether this passes rough functions about as well as smooth ones, as I − γP does and no smoothing kernel.
+    pub fn is_like_identity(&self) -> bool {
+        let size = self.right_factor.nrows();
+        let gain = |function: Vec<f64>| rms(&self.apply(&function)) / rms(&function);
+        let wave = |waves: u32| {
+            (0..size)
+                .map(|k| (PI * f64::from(waves) * (k as f64 + 0.5) / size as f64).cos())
+                .collect()
+        };
+        let rough = (0..size as u64).map(|k| normal_at(key(k, &[]))).collect();
+        gain(rough) > REDUCTION.gain_of_rough * (0..4).map(wave).map(gain).fold(0.0, f64::max)
     }
 
     /// A times the transpose of `right_factor`.

@@ -16,6 +16,9 @@ pub fn of_rows(
     are_spikes: bool,
 ) -> Vec<Warning> {
     let mut warnings = Vec::new();
+    if noise.is_residual {
+        return warnings;
+    }
     warnings.extend(misfit(model, noise, goodness));
     // A model that misses the data leaves waves in the residuals, whatever the noise is like.
     if let Some(colour) = noise

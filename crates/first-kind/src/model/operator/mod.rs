@@ -14,9 +14,9 @@ use crate::model::space::{Axis, Space, slices};
 use base::error::{Error, Result, bail};
 use numeric::expr::{Section, Tape};
 use numeric::simd::first_non_finite;
-use numeric::stop;
 use numeric::stored::StoredMatrix;
 use numeric::summation::Panel;
+use numeric::{meter, stop};
 
 pub const MAX_DIMENSION: usize = 3;
 /// A user's kernel is asked for about this many values at a time. Each call may cost much, but
@@ -181,6 +181,7 @@ impl Operator {
     /// The kernel at these pairs of indices. A value that is not finite is an error.
     pub fn evaluate(&self, rows: &[&[f64]], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
         stop::check()?;
+        meter::count(out.len() as u64);
         match &self.source {
             Source::Formula(tape) => tape.evaluate_with(out, |input, first, target| {
                 match input.checked_sub(self.rows.dimension()) {

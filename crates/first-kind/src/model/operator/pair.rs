@@ -24,6 +24,7 @@ impl<'a> Pair<'a> {
     /// Returns whether all the products are finite. If not, the single entries tell why.
     pub fn evaluate(&self, rows: &[f64], columns: [&[f64]; 2], out: &mut [f64]) -> bool {
         let operator = self.operator;
+        numeric::meter::count(2 * out.len() as u64);
         self.tape.evaluate_with(out, |input, first, target| {
             match input.checked_sub(operator.rows.dimension()) {
                 None => operator.row_coordinate(input, &[rows], first, target),

@@ -9,7 +9,7 @@ use base::error::{Error, Result};
 use numeric::expr::SplitTape;
 use numeric::linalg::Matrix;
 use numeric::simd::first_non_finite;
-use numeric::stop;
+use numeric::{meter, stop};
 
 /// A set of columns, with all that can be computed of them before a row is known.
 pub struct Sweep<'a> {
@@ -124,6 +124,7 @@ impl<'a> Sweep<'a> {
             }
             let [s, t] =
                 [&s, &t].map(|point| point.iter().map(|along| &along[..len]).collect::<Vec<_>>());
+            meter::count(len as u64);
             kernel
                 .try_evaluate(&s, &t, &mut values[..len])
                 .map_err(Error::from_kernel)?;
@@ -142,6 +143,7 @@ impl<'a> Sweep<'a> {
     /// The kernel along one row, at a range of the columns.
     pub fn evaluate(&self, row: &Row, range: Range<usize>, out: &mut [f64]) -> Result<()> {
         if let Some((split, parts)) = &self.formula {
+            meter::count(out.len() as u64);
             split.evaluate(&row.parts, parts, range.clone(), out);
             if first_non_finite(out).is_none() {
                 return Ok(());

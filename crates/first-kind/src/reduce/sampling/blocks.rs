@@ -242,10 +242,11 @@ impl Sampler for Blocks<'_> {
     fn sample(&self, unit: Unit, keep: u64, _: bool) -> Result<(Sums, Unit)> {
         let mut sums = Sums::new(self.design.basis.size(), unit.count);
         for block in self.blocks() {
-            let columns = u64::from(!self.design.method.galerkin)
-                + u64::from(block.1 < self.design.groups.len());
-            sums.kernel_evals += columns * unit.count;
-            self.walk(block, unit, |_, _, terms| {
+            self.walk(block, unit, |triples, k, terms| {
+                // Each block has a scale of its own, so one stands for all.
+                if block == (0, 0) {
+                    sums.largest.add([triples.weight[k].abs()].into_iter());
+                }
                 for &(entry, value) in terms {
                     sums.values[entry] += value;
                     sums.squares[entry] += value * value;

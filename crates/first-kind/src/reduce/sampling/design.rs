@@ -8,11 +8,12 @@ use super::method::{Grouping, Method};
 use super::polynomial::{PROBES, PROBING, Probed, Span, largest};
 use crate::model::Problem;
 use crate::model::basis::{Basis, Kind, Line};
+use crate::model::operator::Operator;
 use crate::options::REDUCTION;
 use base::error::Result;
 use numeric::memo::Footprint;
-use numeric::parallel;
 use numeric::summation::{Panel, even_edges};
+use numeric::{meter, parallel};
 
 /// Every term of G or c is ζᵢ times two of these. The numbers name groups of basis functions.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,18 +35,23 @@ pub struct Design {
     pub(super) columns: Vec<ColumnDensity>,
     /// In a box, the same for the further axes, which are drawn uniformly.
     further_columns: Vec<Vec<ColumnDensity>>,
-    /// The kernel values spent on the fit.
-    pub(super) kernel_evals: u64,
+    /// Whether the probes saw what is sampled, and so can predict the deviations that a short sample misses.
+    pub(super) knows_tails: bool,
     cells: Vec<Span>,
     probes: Vec<f64>,
     weights: Vec<Probed>,
     data: Vec<Probed>,
-    rough: bool,
+    pub(super) rough: bool,
 }
 
 impl Method {
     /// About how many bytes the fitted tables take.
     pub fn table_bytes(&self, kind: Kind, size: usize) -> f64 {
+        self.patches(kind, size) * size_of::<Patch>() as f64
+    }
+
+    /// The number of fitted densities, each on one pair of cells.
+    pub fn patches(&self, kind: Kind, size: usize) -> f64 {
         let cells = self.cells as f64;
         let size = size as f64;
         let overlap = match (kind, self.grouping) {
@@ -55,9 +61,7 @@ impl Method {
             _ => 1.0,
         };
         let rows = if self.galerkin { cells + size } else { cells };
-        self.degree.map_or(0.0, |_| {
-            rows * (cells + size) * overlap * size_of::<Patch>() as f64
-        })
+        self.degree.map_or(0.0, |_| rows * (cells + size) * overlap)
     }
 }
 
@@ -69,7 +73,13 @@ impl Footprint for Design {
 }
 
 impl Design {
-    pub fn new(problem: &Problem, basis: Basis, method: Method) -> Result<Self> {
+    /// The densities follow the kernel's size, or else that of a `density` on the same grids.
+    pub fn new(
+        problem: &Problem,
+        basis: Basis,
+        method: Method,
+        density: Option<&Operator>,
+    ) -> Result<Self> {
         let line = &basis.lines[0];
         let rows = problem.operator.rows.axes[0].count;
         let (count, step) = match method.grouping {
@@ -99,7 +109,6 @@ impl Design {
             }
         };
         let rough = problem.is_rough();
-        let mut kernel_evals = 0;
 
         let columns = if let Some(degree) = method.degree {
             problem.weights(&[&probes], weights.as_flattened_mut())?;
@@ -115,10 +124,6 @@ impl Design {
                 &all[all.partition_point(|piece| piece.start < support.start)
                     ..all.partition_point(|piece| piece.end <= support.end)]
             };
-            kernel_evals = groups
-                .iter()
-                .map(|group| (within(support(group)).len() * PROBES * probes.len()) as u64)
-                .sum();
             parallel::map(groups.len(), |k| {
                 let envelope = |index| {
                     if method.grouping == Grouping::Rows {
@@ -128,7 +133,18 @@ impl Design {
                     }
                 };
                 let cells = within(support(&groups[k]));
-                fit_columns(problem, degree, &probes, cells, envelope)
+                let fit =
+                    |operator| fit_columns((operator, rough), degree, &probes, cells, envelope);
+                match density {
+                    // Its values are no calls of the kernel.
+                    Some(density) => meter::measure(|| fit(density)).0.map_err(|error| {
+                        let message = error
+                            .to_string()
+                            .replace("the kernel", "`sampling.density`");
+                        error.reworded(message)
+                    }),
+                    None => fit(&problem.operator),
+                }
             })?
         } else {
             groups
@@ -148,7 +164,7 @@ impl Design {
             groups,
             columns,
             further_columns,
-            kernel_evals,
+            knows_tails: method.degree.is_some() && density.is_none(),
             cells,
             probes,
             weights,
@@ -271,7 +287,7 @@ impl Design {
 
 /// Fits |K| times an envelope of the basis functions, on every row cell and on these pieces.
 fn fit_columns(
-    problem: &Problem,
+    (operator, is_rough): (&Operator, bool),
     degree: usize,
     row_probes: &[f64],
     pieces: &[Panel],
@@ -301,16 +317,14 @@ fn fit_columns(
                 .for_each(|_| rows.extend(cell.iter().flat_map(|&row| [row; PROBES])));
         }
         values.resize(rows.len(), 0.0);
-        problem
-            .operator
-            .evaluate(&[&rows], &[&columns], &mut values)?;
+        operator.evaluate(&[&rows], &[&columns], &mut values)?;
         values
             .iter_mut()
             .zip(&envelopes)
             .for_each(|(value, envelope)| *value = value.abs() * envelope);
-        values.chunks(per_cell).for_each(|cell| {
-            density.push_cell(cell.as_chunks().0.as_chunks().0, problem.is_rough())
-        });
+        values
+            .chunks(per_cell)
+            .for_each(|cell| density.push_cell(cell.as_chunks().0.as_chunks().0, is_rough));
     }
     Ok(density)
 }

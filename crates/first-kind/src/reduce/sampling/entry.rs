@@ -10,13 +10,20 @@ use crate::model::Problem;
 use crate::model::basis::Kind;
 use crate::model::operator::pair::Pair;
 use base::error::Result;
+use numeric::diagnostics::tail::Tail;
 use numeric::linalg::Matrix;
 use numeric::moments::Moments;
 use numeric::parallel::{self, Progress};
 use numeric::random::{Stream, purpose};
+use numeric::stats::median;
 
 /// Samples in a unit: enough to hide the cost of counting them into cells.
 pub const UNIT: u64 = 1 << 16;
+
+/// Whether the tail of an entry's weights is fitted. That is costly, so about sixteen of all are.
+pub fn is_watched(entry: usize, entries: usize) -> bool {
+    entry.is_multiple_of((entries / 16) | 1)
+}
 
 pub struct PerEntry<'a> {
     problem: &'a Problem,
@@ -26,7 +33,6 @@ pub struct PerEntry<'a> {
     entries: Vec<(usize, usize)>,
     weights: Vec<Moments>,
     done: u64,
-    spent: u64,
 }
 
 impl<'a> PerEntry<'a> {
@@ -40,7 +46,6 @@ impl<'a> PerEntry<'a> {
             weights: vec![Moments::default(); entries.len()],
             entries,
             done: 0,
-            spent: 0,
         }
     }
 
@@ -84,13 +89,13 @@ impl<'a> PerEntry<'a> {
         })
     }
 
-    /// Takes one entry through the stages, and returns its weights and its statistic after each.
+    /// Takes one entry through the stages, and returns its weights, its statistic after each, and for some entries Pareto's k.
     fn run_entry(
         &self,
         k: usize,
         stages: &[Stage],
         progress: Progress,
-    ) -> Result<(Moments, Vec<Statistic>)> {
+    ) -> Result<(Moments, Vec<Statistic>, Option<f64>)> {
         let entry = self.entries[k];
         let factors = self.factors(self.entries[k]);
         let density = self.design.row_density(factors[0], factors[1]);
@@ -103,24 +108,31 @@ impl<'a> PerEntry<'a> {
         let share = 1.0
             / (self.entries.len() as f64
                 * stages.iter().map(|stage| stage.samples as f64).sum::<f64>());
+        let is_watched = is_watched(k, self.entries.len());
         let weigh = |unit: Unit, buffers: &mut _| {
-            let mut weights = Moments::default();
+            let (mut weights, mut largest) = (Moments::default(), Tail::default());
             self.sample(entry, &density, unit, buffers, |triples| {
-                weights.merge(&Moments::of(&triples.weight[..triples.len]));
+                let moments = Moments::of(&triples.weight[..triples.len]);
+                weights.merge(&moments);
+                if is_watched {
+                    largest.add_sizes(&triples.weight[..triples.len], &moments);
+                }
                 true
             })?;
-            Ok(weights)
+            Ok((weights, largest))
         };
         let mut weights = self.weights[k];
         let mut statistics = Vec::new();
         let mut buffers = new_buffers();
         let mut unreported = 0;
+        let mut largest = Tail::default();
         for stage in stages {
             let mut replicates = self.points.is_replicated().then(Moments::default);
             if replicates.is_some() {
                 weights = Moments::default();
             }
-            let mut take = |unit: Moments| {
+            let mut take = |(unit, of_unit): (Moments, Tail)| {
+                largest.merge(&of_unit);
                 weights.merge(&unit);
                 replicates
                     .iter_mut()
@@ -140,12 +152,16 @@ impl<'a> PerEntry<'a> {
                 (0..stage.len())
                     .try_for_each(|unit| weigh(stage.unit(unit), &mut buffers).map(&mut take))?;
             }
-            statistics.push(
-                Statistic::new(&weights, replicates.as_ref()).allowing_for(&density.tail, &weights),
-            );
+            let mut statistic = Statistic::new(&weights, replicates.as_ref());
+            if self.design.knows_tails {
+                statistic = statistic.allowing_for(&density.tail, &weights);
+                // The prediction stands in for the samples that are missing, unless the probes say little.
+                statistic.fragile &= self.design.rough;
+            }
+            statistics.push(statistic);
         }
         progress(share * unreported as f64);
-        Ok((weights, statistics))
+        Ok((weights, statistics, largest.pareto_k()))
     }
 }
 
@@ -158,12 +174,7 @@ impl Estimator for PerEntry<'_> {
         let stages: Vec<Stage> = budgets.iter().map(stage).collect();
         let results = parallel::map(self.entries.len(), |k| self.run_entry(k, &stages, progress))?;
         self.weights = results.iter().map(|result| result.0).collect();
-        let columns = self
-            .entries
-            .iter()
-            .flat_map(|&entry| self.factors(entry))
-            .filter(|factor| matches!(factor, Factor::Column(_)))
-            .count();
+        let pareto_k = median(results.iter().filter_map(|result| result.2));
         let estimate = |(k, (stage, &budget)): (usize, (&Stage, &u64))| {
             let samples = if self.points.is_replicated() {
                 stage.samples
@@ -172,8 +183,7 @@ impl Estimator for PerEntry<'_> {
             };
             let entries = results.iter().map(|result| result.1[k]).collect();
             let mut estimate = Estimate::new(self.design, budget, samples, entries)?;
-            self.spent += stage.samples * columns as u64;
-            estimate.kernel_evals += self.spent;
+            estimate.pareto_k = pareto_k;
             Ok(estimate)
         };
         let numbered = stages.iter().zip(budgets).enumerate();

@@ -14,7 +14,7 @@ use numeric::random::{Stream, purpose};
 const MANY_SAMPLES: u64 = 1000;
 
 /// The entries of [G | c] that are estimated, in the order of the tables. Column `size` is c.
-pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> {
+pub fn entry_order(size: usize, symmetric: bool) -> impl Iterator<Item = (usize, usize)> + Clone {
     let matrix = (0..size)
         .flat_map(move |row| (if symmetric { row } else { 0 }..size).map(move |col| (row, col)));
     matrix.chain((0..size).map(move |row| (row, size)))
@@ -82,10 +82,13 @@ pub struct Estimate {
     pub entries: Vec<Statistic>,
     pub g: Matrix,
     pub c: Vec<f64>,
-    pub kernel_evals: u64,
+    /// How heavy the tail of the weights is, for a typical entry.
+    pub pareto_k: Option<f64>,
+    /// Whether a user's scheme made this, whose weights are not known.
+    pub(super) is_own: bool,
     grouping: Grouping,
     /// [G | c] of each replicate, where entries share dependent samples.
-    pub(super) replicates: Vec<Matrix>,
+    pub replicates: Vec<Matrix>,
 }
 
 impl Estimate {
@@ -114,7 +117,7 @@ impl Estimate {
         let symmetric = !design.method.galerkin;
         let g = Matrix::zeros(size, size);
         let c = Vec::new();
-        let kernel_evals = design.kernel_evals;
+
         let mut estimate = Self {
             budget,
             samples,
@@ -122,7 +125,8 @@ impl Estimate {
             entries,
             g,
             c,
-            kernel_evals,
+            pareto_k: None,
+            is_own: false,
             grouping: design.method.grouping,
             replicates: Vec::new(),
         };
@@ -155,8 +159,13 @@ impl Estimate {
         self.shares_whole_rows() && self.samples < self.c.len() as u64
     }
 
+    /// A user's variances are believed, as if they came from any number of samples.
     pub fn ess(&self, entry: &Statistic) -> f64 {
-        entry.ess(self.samples)
+        if self.is_own {
+            f64::INFINITY
+        } else {
+            entry.ess(self.samples)
+        }
     }
 
     /// The variances of all s² + s estimates, summed.

@@ -14,8 +14,10 @@ mod estimator;
 mod line;
 mod method;
 pub mod outer_product;
+pub mod own;
 mod points;
 mod polynomial;
+pub mod propositions;
 mod row_batch;
 mod rows;
 mod shared;
@@ -30,13 +32,34 @@ pub use self::estimator::Estimator;
 pub use self::method::{Degree, Grouping, Method};
 pub use self::points::Points;
 use crate::model::Problem;
+use crate::model::operator::Operator;
+use numeric::memo::CacheKey;
+
+/// What decides where the samples fall.
+#[derive(Clone)]
+pub enum Guide {
+    Kernel,
+    /// A user's formula, and the key that names it.
+    Density(Box<Operator>, CacheKey),
+    /// A user's own scheme, which does all of the sampling.
+    Own(own::Scheme),
+}
 
 /// An estimator for `problem`, whose seed it takes.
 pub fn estimator<'a>(
     problem: &'a Problem,
     design: &'a Design,
     points: Points,
+    guide: &'a Guide,
 ) -> Box<dyn Estimator + 'a> {
+    if let Guide::Own(scheme) = guide {
+        return Box::new(own::Own {
+            problem,
+            design,
+            scheme,
+            replicates: Vec::new(),
+        });
+    }
     match design.method.grouping {
         Grouping::Entry => Box::new(entry::PerEntry::new(problem, design, points)),
         Grouping::Rows => Box::new(shared::Shared::new(

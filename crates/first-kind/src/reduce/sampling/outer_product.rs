@@ -1,7 +1,7 @@
 //! The small matrix n·AA′ of an underdetermined problem, with a distribution of columns for each
 //! entry.
 
-use super::entry::UNIT;
+use super::entry::{UNIT, is_watched};
 use super::estimate::Statistic;
 use super::line::{Drawn, LineDensity};
 use super::method::Degree;
@@ -9,6 +9,7 @@ use super::points::{Batch, Points};
 use super::polynomial::{PROBES, PROBING, Span};
 use crate::model::Problem;
 use base::error::Result;
+use numeric::diagnostics::tail::Tail;
 use numeric::moments::Moments;
 use numeric::parallel::{self, Progress};
 use numeric::random::{Stream, purpose};
@@ -24,7 +25,7 @@ pub struct Estimates {
     pub entries: Vec<Statistic>,
     /// The samples behind each entry.
     pub samples: u64,
-    pub kernel_evals: u64,
+    pub pareto_k: Option<f64>,
 }
 
 pub fn estimate(
@@ -64,6 +65,7 @@ pub fn estimate(
         let mut drawn = Drawn::new(capacity);
         let mut weights = Moments::default();
         let mut replicates = Moments::default();
+        let mut largest = Tail::default();
         for unit in (0..stage.len()).map(|unit| stage.unit(unit)) {
             let mut stream = Stream::new(
                 problem.seed,
@@ -80,22 +82,26 @@ pub fn estimate(
                     .zip(right)
                     .zip(&drawn.probability)
                     .for_each(|((left, right), p)| *left *= right * (scale / p));
-                of_unit.merge(&Moments::of(&left));
+                let moments = Moments::of(&left);
+                of_unit.merge(&moments);
+                if is_watched(k, entries.len()) {
+                    largest.add_sizes(&left, &moments);
+                }
                 Ok(true)
             })?;
             weights.merge(&of_unit);
             replicates.push(of_unit.mean);
             progress(unit.count as f64 / (stage.samples as f64 * entries.len() as f64));
         }
-        Ok(
-            Statistic::new(&weights, points.is_replicated().then_some(&replicates))
-                .allowing_for(&density.tail, &weights),
-        )
+        let statistic = Statistic::new(&weights, points.is_replicated().then_some(&replicates));
+        Ok((
+            statistic.allowing_for(&density.tail, &weights),
+            largest.pareto_k(),
+        ))
     })?;
-    let fitting = settings.degree.map_or(0, |_| probed.len() * probes.len()) as u64;
     Ok(Estimates {
-        entries: statistics,
+        pareto_k: numeric::stats::median(statistics.iter().filter_map(|ours| ours.1)),
+        entries: statistics.into_iter().map(|ours| ours.0).collect(),
         samples: stage.samples,
-        kernel_evals: fitting + 2 * stage.samples * entries.len() as u64,
     })
 }

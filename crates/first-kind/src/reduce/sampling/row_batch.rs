@@ -37,6 +37,16 @@ impl Rows {
             return;
         }
 
+        // A row's weight is its part of G's trace.
+        let mut weights = vec![0.0; self.b.len()];
+        for l in 0..size {
+            let pairs = self.u.col_as_slice(l).iter().zip(self.v.col_as_slice(l));
+            weights
+                .iter_mut()
+                .zip(pairs)
+                .for_each(|(weight, (u, v))| *weight += u * v);
+        }
+        sums.largest.add(weights.into_iter().map(f64::abs));
         let magnitude = |a: &Matrix| faer::zip!(a).map(|faer::unzip!(entry)| entry.abs());
         let product = |a: &Matrix, b: &Matrix| faer::zip!(a, b).map(|faer::unzip!(a, b)| a * b);
         let sizes = match is_not_negative(&self.u) && is_not_negative(&self.v) {

@@ -227,7 +227,7 @@ impl Sampler for SharedRows<'_> {
             sums.examined = Some((0, sums.values.clone()));
         }
         let mut kept = Vec::new();
-        sums.kernel_evals = unit.count * (DRAWS * self.boxes.len()) as u64;
+
         // Random batches are sorted by cell, so only a whole unit is a fair sample.
         let keep = if keep > 0 && !self.points.is_replicated() {
             u64::MAX

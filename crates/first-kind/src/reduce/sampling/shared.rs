@@ -9,6 +9,7 @@ use super::estimate::{Draw, Estimate, Statistic, entry_order, first_draws};
 use super::estimator::Estimator;
 use super::points::{Points, Unit};
 use base::error::Result;
+use numeric::diagnostics::tail::Tail;
 use numeric::linalg::Matrix;
 use numeric::moments::Moments;
 use numeric::parallel::{self, Progress};
@@ -22,7 +23,8 @@ const EXAMINED_STRIDE: usize = 8;
 /// The squares and sizes serve only the entries' diagnostics, so they may cover fewer samples.
 pub struct Sums {
     pub count: u64,
-    pub kernel_evals: u64,
+    /// The largest weights of whole samples.
+    pub largest: Tail,
     pub values: Matrix,
     /// The number of samples that were examined, and their own sum of values; `None` if all were.
     pub examined: Option<(u64, Matrix)>,
@@ -35,7 +37,7 @@ impl Sums {
         let zeros = Matrix::zeros(size, size + 1);
         Self {
             count,
-            kernel_evals: 0,
+            largest: Tail::default(),
             values: zeros.clone(),
             examined: None,
             squares: zeros.clone(),
@@ -49,6 +51,7 @@ impl Sums {
             self.examined = Some((ours.0 + theirs.0, ours.1 + theirs.1));
         }
         self.count += other.count;
+        self.largest.merge(&other.largest);
         self.values += &other.values;
         self.squares += &other.squares;
         self.sizes += &other.sizes;
@@ -114,7 +117,6 @@ pub struct Shared<'a, S: Sampler> {
     kept: Vec<Arc<S::Kept>>,
     /// What was kept at each budget of the last [`Self::advance`].
     kept_by_budget: HashMap<u64, Vec<Arc<S::Kept>>>,
-    kernel_evals: u64,
 }
 
 impl<'a, S: Sampler> Shared<'a, S> {
@@ -126,7 +128,6 @@ impl<'a, S: Sampler> Shared<'a, S> {
             sums: Sums::new(design.basis.size(), 0),
             kept: Vec::new(),
             kept_by_budget: HashMap::new(),
-            kernel_evals: 0,
         }
     }
 
@@ -159,7 +160,7 @@ impl<'a, S: Sampler> Shared<'a, S> {
         parallel::for_each_in_order(stage.len(), sample, |((sums, kept), wanted)| {
             progress(sums.count);
             self.sums.add(&sums);
-            self.kernel_evals += sums.kernel_evals;
+
             self.kept.extend(wanted.then(|| Arc::new(kept)));
             replicates
                 .extend(replicated.then(|| &sums.values * faer::Scale(1.0 / sums.count as f64)));
@@ -177,7 +178,7 @@ impl<'a, S: Sampler> Shared<'a, S> {
                 .for_each(|(l, q)| system[(q, l)] = system[(l, q)]);
         }
         estimate.replicates = replicates;
-        estimate.kernel_evals += self.kernel_evals;
+        estimate.pareto_k = self.sums.largest.pareto_k();
         Ok(estimate)
     }
 }

@@ -33,7 +33,7 @@ fn design(
         grouping,
         galerkin,
     };
-    Design::new(problem, basis, method).unwrap()
+    Design::new(problem, basis, method, None).unwrap()
 }
 
 /// The final estimate, and the estimator that gives its covariance.
@@ -43,7 +43,7 @@ fn run_with_estimator<'a>(
     points: Points,
     samples: u64,
 ) -> (Estimate, Box<dyn Estimator + 'a>) {
-    let mut estimator = estimator(problem, design, points);
+    let mut estimator = estimator(problem, design, points, &Guide::Kernel);
     let mut estimates = estimator.advance(&[10, samples], &|_| ()).unwrap();
     (estimates.pop().unwrap(), estimator)
 }
@@ -173,7 +173,7 @@ fn recorded_draws_are_the_ones_behind_the_estimate() {
         let design = design(&problem, (Kind::Linear, 5), (Some(2), 12), grouping, false);
         let estimate = run(&problem, &design, points, 700);
         for (entry, statistic) in entry_order(5, true).zip(&estimate.entries) {
-            let draws = estimator(&problem, &design, points)
+            let draws = estimator(&problem, &design, points, &Guide::Kernel)
                 .draws(entry, &[10, 700], 1000)
                 .unwrap();
             let weights: Moments = draws.iter().map(|draw| draw.weight).collect();

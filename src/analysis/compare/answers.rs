@@ -1,0 +1,175 @@
+//! What a user reads beside `runs`: the solution, quantities and spikes with their bands, and the residuals.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crate::results::Results;
+use base::error::Result;
+use numeric::random::key;
+use table::Table;
+
+pub const RESIDUALS: &str = "residuals in fit";
+/// An estimate that has only a standard error gets so many of those for a band.
+const STANDARD_ERRORS: f64 = 6.0;
+
+/// Some numbers that every run gives, by their name.
+pub type Answers = BTreeMap<String, Answer>;
+
+#[derive(Default)]
+pub struct Answer {
+    /// By the row of `runs`.
+    pub of_runs: HashMap<usize, Tally>,
+    /// By a configuration's first row, and then by the number's place: the sums over seeds of its value, of its band's two
+    /// ends, and of one.
+    sums: HashMap<usize, BTreeMap<u64, [f64; 4]>>,
+    pub is_quantity: bool,
+    /// Whether the places mean the same in every run.
+    pub is_aligned: bool,
+}
+
+/// Sums over the numbers of one run.
+#[derive(Clone, Copy, Default)]
+pub struct Tally {
+    /// Changes with any of them.
+    pub digest: u64,
+    pub count: f64,
+    pub squares: f64,
+    pub squared_widths: f64,
+    pub outside_own_band: f64,
+    /// Of those that have a truth.
+    pub known: f64,
+    pub squared_errors: f64,
+    pub held: f64,
+}
+
+struct Number {
+    place: u64,
+    value: f64,
+    band: [f64; 2],
+    truth: Option<f64>,
+}
+
+impl Answer {
+    /// The means over a configuration's seeds of each value and of its band's ends.
+    pub fn means(&self, rows: &[usize]) -> Vec<[f64; 3]> {
+        let sums = self
+            .sums
+            .get(&rows[0])
+            .into_iter()
+            .flat_map(BTreeMap::values);
+        sums.map(|[value, lower, upper, count]| [value, lower, upper].map(|sum| sum / count))
+            .collect()
+    }
+
+    fn add(
+        &mut self,
+        row: usize,
+        first_row: usize,
+        Number {
+            place,
+            value,
+            band: [lower, upper],
+            truth,
+        }: Number,
+    ) {
+        let tally = self.of_runs.entry(row).or_default();
+        tally.digest = tally
+            .digest
+            .wrapping_add(key(place, &[value, lower, upper].map(f64::to_bits)));
+        tally.count += 1.0;
+        tally.squares += value * value;
+        tally.squared_widths += (upper - lower).powi(2);
+        // A NaN lies in no band, and rounding must not move a value out of one.
+        let slack = 1e-9 * (upper - lower).abs().max(value.abs());
+        tally.outside_own_band += f64::from(!(lower - slack..=upper + slack).contains(&value));
+        if let Some(truth) = truth {
+            tally.known += 1.0;
+            tally.squared_errors += (value - truth).powi(2);
+            tally.held += f64::from((lower..=upper).contains(&truth));
+        } else {
+            let sums = self
+                .sums
+                .entry(first_row)
+                .or_default()
+                .entry(place)
+                .or_default();
+            sums.iter_mut()
+                .zip([value, lower, upper, 1.0])
+                .for_each(|(sum, more)| *sum += more);
+        }
+    }
+}
+
+pub fn read(results: &Results) -> Result<Answers> {
+    let mut rows = HashMap::new();
+    for group in &results.groups {
+        rows.extend(
+            group
+                .iter()
+                .filter_map(|&row| Some((results.runs.text("run_id", row)?, (row, group[0])))),
+        );
+    }
+    let mut answers = Answers::new();
+    for table in ["solution", "quantities", "spikes", "fit"] {
+        let is_wanted = |name: &str| table != "fit" || ["run_id", "residual"].contains(&name);
+        results.source.scan(table, is_wanted, |piece| {
+            for k in 0..piece.len() {
+                let Some(&(row, first_row)) = piece.text("run_id", k).and_then(|id| rows.get(id))
+                else {
+                    continue;
+                };
+                for (name, number) in numbers(table, &piece, k) {
+                    let name = if table == "quantities" {
+                        format!("quantity {name}")
+                    } else {
+                        name.into()
+                    };
+                    let answer = answers.entry(name).or_default();
+                    (answer.is_quantity, answer.is_aligned) =
+                        (table == "quantities", table != "spikes");
+                    answer.add(row, first_row, number);
+                }
+            }
+        })?;
+    }
+    Ok(answers)
+}
+
+/// The numbers in one row of a table, each with the name of its answer.
+fn numbers<'a>(table: &str, piece: &'a Table, row: usize) -> Vec<(&'a str, Number)> {
+    let get = |name: &str| piece.number(name, row);
+    let number = |value: Option<f64>, prefix: &str| {
+        let (value, reach) = (
+            value?,
+            STANDARD_ERRORS * get("value_std_error").or(get("std_error")).unwrap_or(0.0),
+        );
+        let [lower, upper] = ["lower", "upper"].map(|end| get(&format!("{prefix}{end}")));
+        Some(Number {
+            place: get("index").unwrap_or(0.0) as u64,
+            band: [
+                lower.unwrap_or(value - reach),
+                upper.unwrap_or(value + reach),
+            ],
+            truth: get("truth").or(get("reference")),
+            value,
+        })
+    };
+    let named = match table {
+        "solution" => vec![("solution", number(get("value").or(get("estimate")), ""))],
+        "quantities" => vec![(
+            piece.text("name", row).unwrap_or(""),
+            number(get("estimate"), ""),
+        )],
+        "fit" => vec![(RESIDUALS, number(get("residual"), ""))],
+        _ => vec![
+            (
+                "positions of the spikes",
+                number(get("position"), "position_"),
+            ),
+            ("amounts of the spikes", number(get("amount"), "amount_")),
+        ],
+    };
+    named
+        .into_iter()
+        .filter_map(|(name, number)| Some((name, number?)))
+        .collect()
+}

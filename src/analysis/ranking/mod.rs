@@ -1,0 +1,342 @@
+//! Each value of one key against a chosen one: at equal samples, at equal error and at equal time.
+
+mod curve;
+mod seeds;
+
+use std::collections::HashMap;
+
+use self::curve::{Curve, Point};
+use self::seeds::{Logs, Ratio, jackknife};
+use super::summary::{configurations, rates};
+use crate::results::curves::{SAMPLES, families};
+use crate::results::{Results, group_by};
+use base::error::{Result, bail, excerpt, suggest};
+use table::{Builder, Cell, Table};
+
+/// The runs of one configuration.
+type Rows<'a> = &'a Vec<usize>;
+
+/// One configuration against the one that has the chosen value.
+struct Contest<'a> {
+    ours: Rows<'a>,
+    chosen: Rows<'a>,
+    measure: &'static str,
+    error: Ratio,
+    speedup: Option<Ratio>,
+    error_at_equal_time: Option<Ratio>,
+    is_extrapolated: bool,
+}
+
+/// `against` is KEY=VALUE.
+pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Table> {
+    let (key, is_chosen) = read_choice(results, against)?;
+    let mut measure = None;
+    if !key.starts_with("sampling_") && !key.starts_with("regression_") {
+        // Another basis or problem has another reference, so only the whole error compares.
+        measure = Some("error").filter(|name| results.has_values(name));
+    }
+    let judge = Judge {
+        rates: rates(results, results.measures.error)?,
+        families: families(results)
+            .into_iter()
+            .flat_map(|family| {
+                let firsts: Vec<usize> = family.iter().map(|rows| rows[0]).collect();
+                firsts.into_iter().map(move |first| (first, family.clone()))
+            })
+            .collect(),
+        measure,
+        results,
+    };
+    let pairs = pairs(results, &key, &is_chosen);
+    let contests = pairs
+        .into_iter()
+        .filter_map(|(ours, chosen)| judge.contest(ours, chosen));
+    let mut fields = group_by(contests, |contest| {
+        (
+            contest.chosen[0],
+            results
+                .runs
+                .number(SAMPLES, contest.ours[0])
+                .map(f64::to_bits),
+        )
+    });
+    if fields.is_empty() {
+        bail!(
+            "no configuration in {} has an error, and differs from one with {} in that key alone",
+            results.source,
+            excerpt(against)
+        );
+    }
+    fields.sort_by_key(|field| field[0].chosen[0]);
+    let mut ranked = Vec::new();
+    for field in &mut fields {
+        field.sort_by(|a, b| a.error.value.total_cmp(&b.error.value));
+        let rank = |ratio: fn(&Contest) -> Option<Ratio>, own: &Contest| {
+            let own = ratio(own)?.value;
+            let all = field
+                .iter()
+                .filter_map(ratio)
+                .map(|ratio| ratio.value)
+                .chain([1.0]);
+            Some(1 + all.filter(|&other| other < own).count())
+        };
+        ranked.extend(field.iter().map(|own| {
+            (
+                own,
+                [
+                    rank(|ours| Some(ours.error), own),
+                    rank(|ours| ours.error_at_equal_time, own),
+                ],
+            )
+        }));
+    }
+    Ok(describe(results, &key, &ranked, short_names))
+}
+
+/// The key's column, and for each row whether it has the value.
+fn read_choice(results: &Results, against: &str) -> Result<(String, Vec<bool>)> {
+    let Some((key, value)) = against.split_once('=') else {
+        bail!(
+            "--against {}: write KEY=VALUE, as in --against sampling.scheme=uniform",
+            excerpt(against)
+        );
+    };
+    let (key, value) = (
+        key.trim().replace('.', "_"),
+        value.trim().trim_matches(['"', '\'']),
+    );
+    let is_meant = |name: &&String| **name == key || results.short_name(name) == key;
+    let Some((key, column)) = results
+        .varying
+        .iter()
+        .find(is_meant)
+        .and_then(|name| Some((name, results.runs.column(name)?)))
+    else {
+        let advice = match results.varying.is_empty() {
+            true => "there is only one configuration".into(),
+            false => suggest(&key, results.varying.iter().map(String::as_str)),
+        };
+        bail!(
+            "--against: `{}` does not vary in {}; {advice}",
+            excerpt(&key),
+            results.source
+        );
+    };
+    let has_value = |row: usize| match column.number(row) {
+        Some(number) => value.replace('_', "").parse() == Ok(number),
+        None => column.get(row) != Cell::Null && column.get(row).to_string() == value,
+    };
+    let is_chosen: Vec<bool> = (0..column.len()).map(has_value).collect();
+    if !is_chosen.contains(&true) {
+        let values = group_by(
+            results
+                .groups
+                .iter()
+                .map(|rows| column.get(rows[0]).to_string()),
+            String::clone,
+        );
+        let advice = suggest(
+            value,
+            values
+                .iter()
+                .map(|same| same[0].as_str())
+                .filter(|value| !value.is_empty()),
+        );
+        bail!(
+            "--against: no run has `{key}` = `{}`; {advice}",
+            excerpt(value)
+        );
+    }
+    Ok((key.clone(), is_chosen))
+}
+
+/// Each other configuration, with each chosen one that agrees with it in all further keys that both have.
+fn pairs<'a>(results: &'a Results, key: &str, is_chosen: &[bool]) -> Vec<(Rows<'a>, Rows<'a>)> {
+    let is_null = |name: &String, row: usize| {
+        results
+            .runs
+            .column(name)
+            .is_none_or(|column| column.get(row) == Cell::Null)
+    };
+    let (partial, common): (Vec<String>, Vec<String>) = results
+        .varying_but(key)
+        .into_iter()
+        .partition(|name| results.groups.iter().any(|rows| is_null(name, rows[0])));
+    let agree = |a: usize, b: usize| {
+        let is_same = |name: &String| {
+            results
+                .runs
+                .column(name)
+                .is_some_and(|column| column.same(a, b))
+        };
+        partial
+            .iter()
+            .all(|name| is_null(name, a) || is_null(name, b) || is_same(name))
+    };
+    let mut pairs = Vec::new();
+    for alike in group_by(&results.groups, |rows| {
+        results.label(rows[0], &common, usize::MAX)
+    }) {
+        let (chosen, others): (Vec<Rows>, Vec<Rows>) =
+            alike.into_iter().partition(|rows| is_chosen[rows[0]]);
+        for chosen in chosen {
+            pairs.extend(
+                others
+                    .iter()
+                    .filter(|ours| agree(ours[0], chosen[0]))
+                    .map(|&ours| (ours, chosen)),
+            );
+        }
+    }
+    pairs
+}
+
+struct Judge<'a> {
+    results: &'a Results,
+    /// The error to go by, unless each pair goes by its best.
+    measure: Option<&'static str>,
+    /// By a configuration's first row: those that differ from it only in their samples, and how its main error falls with them.
+    families: HashMap<usize, Vec<Rows<'a>>>,
+    rates: HashMap<usize, f64>,
+}
+
+impl<'a> Judge<'a> {
+    fn contest(&self, ours: Rows<'a>, chosen: Rows<'a>) -> Option<Contest<'a>> {
+        let results = self.results;
+        let measure = self
+            .measure
+            .or_else(|| results.solution_error(&[&ours[..], chosen].concat()))?;
+        let logs = |rows: Rows| {
+            Some([
+                Logs::new(results, measure, rows)?,
+                Logs::new(results, "seconds", rows)?,
+            ])
+        };
+        let errors = [
+            Logs::new(results, measure, ours)?,
+            Logs::new(results, measure, chosen)?,
+        ];
+        let sides = errors.each_ref();
+        let mut contest = Contest {
+            error: jackknife(sides, |seed| {
+                Some(errors[0].mean(seed) - errors[1].mean(seed))
+            })?,
+            speedup: None,
+            error_at_equal_time: None,
+            is_extrapolated: false,
+            ours,
+            chosen,
+            measure,
+        };
+        let (Some([error, seconds]), Some([_, chosen_seconds])) = (logs(ours), logs(chosen)) else {
+            return Some(contest);
+        };
+        let budget = |rows: &Rows| Some((results.runs.number(SAMPLES, rows[0])?, logs(rows)?));
+        let budgets: Vec<_> = self.families[&chosen[0]]
+            .iter()
+            .filter_map(budget)
+            .collect();
+        if budgets.is_empty() {
+            // A method without samples has one error and one time, and can trade neither for the other.
+            let slower = |seed: Option<&str>| Some(chosen_seconds.mean(seed) - seconds.mean(seed));
+            contest.speedup = jackknife(sides, slower).filter(|_| contest.error.value >= 1.0);
+            contest.error_at_equal_time = Some(contest.error).filter(|_| slower(None) <= Some(0.0));
+            return Some(contest);
+        }
+        let rate = self
+            .rates
+            .get(&chosen[0])
+            .copied()
+            .filter(|_| measure == results.measures.error);
+        let curve = |seed: Option<&str>| {
+            let point = |(samples, [error, seconds]): &(f64, [Logs; 2])| Point {
+                samples: *samples,
+                log_error: error.mean(seed),
+                log_seconds: seconds.mean(seed),
+            };
+            Curve::new(budgets.iter().map(point).collect(), rate)
+        };
+        let for_error = |curve: &Curve, seed: Option<&str>| {
+            curve.first(|samples| curve.log_error(samples) <= error.mean(seed))
+        };
+        let for_time = |curve: &Curve, seed: Option<&str>| {
+            curve.first(|samples| curve.log_seconds(samples) >= seconds.mean(seed))
+        };
+        contest.speedup = jackknife(sides, |seed| {
+            let curve = curve(seed)?;
+            Some(curve.log_seconds(for_error(&curve, seed)?) - seconds.mean(seed))
+        });
+        contest.error_at_equal_time = jackknife(sides, |seed| {
+            let curve = curve(seed)?;
+            Some(error.mean(seed) - curve.log_error(for_time(&curve, seed)?))
+        });
+        contest.is_extrapolated = curve(None).is_some_and(|curve| {
+            [for_error(&curve, None), for_time(&curve, None)]
+                .into_iter()
+                .flatten()
+                .any(|samples| !curve.spans(samples))
+        });
+        Some(contest)
+    }
+}
+
+/// A contest, with its ranks at equal samples and at equal time.
+type Ranked<'a> = (&'a Contest<'a>, [Option<usize>; 2]);
+
+fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) -> Table {
+    let ours: Vec<Vec<usize>> = ranked
+        .iter()
+        .map(|(contest, _)| contest.ours.clone())
+        .collect();
+    let mut table = configurations(results, &ours, short_names);
+    // A key that only the chosen method has shows that one's value.
+    for (name, (_, shown)) in results
+        .varying
+        .iter()
+        .zip(&mut table.columns)
+        .filter(|(name, _)| *name != key)
+    {
+        let Some(column) = results.runs.column(name) else {
+            continue;
+        };
+        let source = |(contest, _): &Ranked| {
+            if column.get(contest.ours[0]) == Cell::Null {
+                contest.chosen[0]
+            } else {
+                contest.ours[0]
+            }
+        };
+        *shown = column.take(&ranked.iter().map(source).collect::<Vec<_>>());
+    }
+    let mut figures = Table::of("summary", ranked)
+        .with("measure", |row| row.0.measure)
+        .with("rank", |row| row.1[0]);
+    figures = with_ratio(figures, "error_ratio", |contest| Some(contest.error));
+    figures = with_ratio(figures, "speedup", |contest| contest.speedup)
+        .with("timed_rank", |row| row.1[1]);
+    figures = with_ratio(figures, "timed_ratio", |contest| {
+        contest.error_at_equal_time
+    });
+    table.columns.extend(
+        figures
+            .with("extrapolated", |row| row.0.is_extrapolated)
+            .finish()
+            .columns,
+    );
+    table
+}
+
+fn with_ratio<'a>(
+    table: Builder<'a, Ranked<'a>>,
+    name: &str,
+    ratio: fn(&Contest) -> Option<Ratio>,
+) -> Builder<'a, Ranked<'a>> {
+    table
+        .with(name, |row| Some(ratio(row.0)?.value))
+        .with(&format!("{name}_lower"), |row| {
+            Some(ratio(row.0)?.interval?[0])
+        })
+        .with(&format!("{name}_upper"), |row| {
+            Some(ratio(row.0)?.interval?[1])
+        })
+}

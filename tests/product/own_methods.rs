@@ -1,0 +1,183 @@
+//! What people who study sampling schemes add, and what they read.
+
+use fredholm_runner::nalgebra::{DMatrix, DVector};
+use fredholm_runner::{Error, Estimate, Experiment, Problem};
+
+use crate::support::*;
+
+const SMALL: &str = "problem = { name = 'gravity', n = 60 }\nbasis.size = 4\n";
+
+/// G and c term by term.
+fn sums(problem: &Problem) -> Result<(DMatrix<f64>, DVector<f64>), Error> {
+    let (rows, columns): (Vec<u64>, Vec<u64>) =
+        ((0..problem.m()).collect(), (0..problem.n()).collect());
+    let mut a = DMatrix::zeros(rows.len(), columns.len());
+    for &row in &rows {
+        a.row_mut(row as usize)
+            .copy_from_slice(&problem.entries(&vec![row; columns.len()], &columns)?);
+    }
+    let system = a * problem.basis(&columns)?;
+    let tests = system.transpose() * DMatrix::from_diagonal(&problem.weights(&rows)?.into());
+    Ok((
+        &tests * system,
+        tests * DVector::from_vec(problem.rhs(&rows)?),
+    ))
+}
+
+#[test]
+fn a_scheme_that_sums_every_term_finds_the_reference() {
+    let experiment = Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'whole'")).unwrap();
+    let solved = Solved::of(experiment.with_scheme("whole", |problem, _, _| {
+        let (g, c) = sums(&problem)?;
+        let variance = |value: f64| (1e-9 * value).powi(2);
+        Ok(Estimate::new(&g, &c, &g.map(variance), &c.map(variance)))
+    }));
+    for (ours, exact) in solved
+        .column("entries", "estimate")
+        .into_iter()
+        .zip(solved.column("entries", "reference"))
+    {
+        assert_close(ours, exact, 1e-9);
+    }
+    assert!(solved.runs("e3")[0] < 0.05 && solved.runs("tau")[0] > 0.0);
+    assert!(solved.runs("kernel_evals")[0] >= 3600.0);
+}
+
+#[test]
+fn a_faulty_scheme_fails_its_run_with_the_reason() {
+    type Scheme = fn(Problem) -> Result<Estimate, Error>;
+    fn filled(size: usize, value: f64) -> Result<Estimate, Error> {
+        let (g, c) = (
+            DMatrix::repeat(size, size, value),
+            DVector::repeat(size, value),
+        );
+        Ok(Estimate::new(&g, &c, &g, &c))
+    }
+    let faults: [(Scheme, &str); 3] = [
+        (
+            |problem| problem.rhs(&[60]).and(filled(4, 1.0)),
+            "no row 60",
+        ),
+        (|_| filled(3, 1.0), "3 × 3"),
+        (|_| filled(4, f64::NAN), "not finite"),
+    ];
+    for (scheme, reason) in faults {
+        let experiment =
+            Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'mine'")).unwrap();
+        let results = experiment
+            .with_scheme("mine", move |problem, _, _| Ok(scheme(problem)?))
+            .run_in_memory()
+            .unwrap();
+        assert!(
+            results.failures()[0].contains(reason),
+            "{:?}",
+            results.failures()
+        );
+    }
+}
+
+/// A score beyond five comes up once in 10⁴ such tests.
+#[test]
+fn any_density_is_unbiased_and_a_fitting_one_is_better() {
+    let traces = ["1 + 10 * t", "(1 / 16 + (s - t)^2)^-1.5"].map(|density| {
+        let solved = Solved::new(&format!(
+            "problem.name = 'gravity'\nbasis.size = 6\nsampling.density = '{density}'"
+        ));
+        assert!(
+            solved
+                .scores("entries")
+                .iter()
+                .all(|score| score.abs() < 5.0)
+        );
+        solved.runs("noise_trace")[0]
+    });
+    assert!(traces[1] < 0.01 * traces[0], "{traces:?}");
+}
+
+#[test]
+fn every_entry_can_have_its_draws() {
+    let solved = Solved::new(&format!("{TINY}output = {{ entries = 'all', draws = 20 }}"));
+    assert_eq!(solved.column("samples", "draw").len(), 20 * (10 + 4));
+    assert!(solved.runs("pareto_k")[0].is_finite());
+}
+
+#[test]
+fn the_propositions_bound_the_divergence() {
+    for (scheme, bounds) in [
+        ("constant", &["proposition_1", "proposition_2"][..]),
+        ("linear", &["proposition_3"]),
+    ] {
+        let solved = Solved::new(&format!(
+            "problem.name = 'gravity'\nbasis.size = 5\nsampling.scheme = '{scheme}'"
+        ));
+        let divergences = solved.column("entries", "divergence");
+        for name in bounds {
+            let bounds = solved.column("entries", name);
+            assert!(
+                divergences
+                    .iter()
+                    .zip(&bounds)
+                    .all(|(ours, bound)| ours <= bound),
+                "{name}: {bounds:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn galerkin_solves_the_projected_equation() {
+    let n = 60;
+    let step = |row: usize, col: usize| {
+        f64::from(col == (row + 7) % n || col == row / 2)
+            / if (row + 7) % n == row / 2 { 1.0 } else { 2.0 }
+    };
+    let a = DMatrix::identity(n, n) - 0.9 * DMatrix::from_fn(n, n, step);
+    let truth = DVector::from_fn(n, |row, _| ((row as f64 + 0.5) / n as f64).exp());
+    let blocks = DMatrix::from_fn(n, 6, |row, col| f64::from(row / 10 == col));
+    let expected = (blocks.transpose() * &a * &blocks)
+        .lu()
+        .solve(&(blocks.transpose() * &a * truth))
+        .unwrap();
+    let manifest = "problem.truth = 'exp(t)'\nbasis.size = 6\nsampling.scheme = 'exact'\nregression.system = 'galerkin'";
+    let solved = Solved::of(Experiment::from_toml(manifest).unwrap().with_matrix(a));
+    for column in ["estimate", "reference"] {
+        for (ours, expected) in solved.column("solution", column).into_iter().zip(&expected) {
+            assert_close(ours, *expected, 1e-4);
+        }
+    }
+    assert_eq!(solved.texts("warnings"), [""]);
+}
+
+#[test]
+fn the_terminal_shows_the_errors_and_says_which_runs_warn() {
+    let sandbox = Sandbox::new(
+        "problem.name = 'heat'\nbasis.size = 20\nsampling = { scheme = ['uniform', 'quadratic'], samples = [100, 1000] }",
+    );
+    let shown = ["e1", "e2", "e3", "tau", "efd", "log_rho"];
+    let said = sandbox
+        .runner("run m.toml --out o")
+        .expect(0, &shown)
+        .expect(0, &["in 2 of 4 runs (scheme=uniform)"]);
+    assert!(said.out.lines().all(|line| line.chars().count() <= 120));
+    sandbox.runner("summary o").expect(0, &shown);
+}
+
+#[test]
+fn another_experiments_tables_are_set_aside_and_a_stale_report_goes() {
+    let sandbox = Sandbox::new(TINY);
+    sandbox.write(
+        "other.toml",
+        "study = 'second-kind'\nproblem.name = 'exponential'\nsampling.samples = 100",
+    );
+    sandbox.runner("run m.toml --out o").expect(0, &[]);
+    sandbox.runner("report o").expect(0, &[]);
+    let before = sandbox.tables("o");
+    sandbox
+        .runner("run other.toml --out o")
+        .expect(0, &["another experiment"]);
+    assert_eq!(
+        sandbox.tables("o/previous/least-squares-experiment"),
+        before
+    );
+    assert!(!sandbox.path("o/report.html").exists());
+}
