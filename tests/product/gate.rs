@@ -183,7 +183,8 @@ fn without_a_truth_answers_are_judged_by_the_bases_band() {
     measured()
         .runner("compare base new")
         .expect(0, &["identical"]);
-    let damages: [(&str, &[&str], f64, &str); 3] = [
+    let damages: [(&str, &[&str], f64, &str); 4] = [
+        ("new/solution", &["position"], 2.0, "positions of solution"),
         (
             "new/solution",
             &["estimate", "value", "lower", "upper"],
@@ -202,6 +203,45 @@ fn without_a_truth_answers_are_judged_by_the_bases_band() {
         let sandbox = measured();
         sandbox.rewrite(table, columns, |_, value| factor * value);
         sandbox.runner("compare base new").expect(1, &[finding]);
+    }
+}
+
+#[test]
+fn lost_rows_and_bands_fail_the_gate() {
+    let sandbox = measured();
+    let solution = sandbox
+        .tables("new")
+        .remove("solution.parquet")
+        .unwrap()
+        .remove(0);
+    let mut bandless = solution.clone();
+    bandless.remove_column(solution.schema().index_of("lower").unwrap());
+    for (damaged, finding) in [
+        (solution.slice(0, 0), "numbers"),
+        (solution.slice(0, 9), "numbers"),
+        (bandless, "bands"),
+    ] {
+        sandbox.write_table("new/solution", &damaged);
+        sandbox
+            .runner("compare base new")
+            .expect(1, &[&format!("{finding} of solution")]);
+    }
+}
+
+#[test]
+fn a_table_that_would_let_anything_pass_is_refused() {
+    let sandbox = Sandbox::new("");
+    for (seeds, status, cause) in [
+        ([1, 2], "success", "status `ok`"),
+        ([1, 1], "ok", "seed 1 twice"),
+    ] {
+        let columns: [(&str, ArrayRef); 3] = [
+            ("seed", Arc::new(Int64Array::from_iter_values(seeds))),
+            ("status", Arc::new(StringArray::from(vec![status; 2]))),
+            ("error", Arc::new(Float64Array::from(vec![1.0, 2.0]))),
+        ];
+        sandbox.write_table("o/runs", &RecordBatch::try_from_iter(columns).unwrap());
+        sandbox.runner("compare o o").expect(2, &[cause]);
     }
 }
 

@@ -21,9 +21,8 @@ pub struct Answer {
     /// By a configuration's first row, and then by the number's place: the sums over seeds of its value, of its band's two
     /// ends, and of one.
     sums: HashMap<usize, BTreeMap<u64, [f64; 4]>>,
-    pub is_quantity: bool,
-    /// Whether the places mean the same in every run.
-    pub is_aligned: bool,
+    /// The table that holds it.
+    pub table: &'static str,
 }
 
 /// Sums over the numbers of one run.
@@ -32,6 +31,9 @@ pub struct Tally {
     /// Changes with any of them.
     pub digest: u64,
     pub count: f64,
+    /// Those with a band of their own, and the sum of all their squared positions.
+    pub banded: f64,
+    pub squared_positions: f64,
     pub squares: f64,
     pub squared_widths: f64,
     pub outside_own_band: f64,
@@ -43,12 +45,23 @@ pub struct Tally {
 
 struct Number {
     place: u64,
+    position: f64,
+    has_band: bool,
     value: f64,
     band: [f64; 2],
     truth: Option<f64>,
 }
 
 impl Answer {
+    pub fn is_quantity(&self) -> bool {
+        self.table == "quantities"
+    }
+
+    /// Whether the places mean the same in every run.
+    pub fn is_aligned(&self) -> bool {
+        self.table != "spikes"
+    }
+
     /// The means over a configuration's seeds of each value and of its band's ends.
     pub fn means(&self, rows: &[usize]) -> Vec<[f64; 3]> {
         let sums = self
@@ -66,16 +79,21 @@ impl Answer {
         first_row: usize,
         Number {
             place,
+            position,
+            has_band,
             value,
             band: [lower, upper],
             truth,
         }: Number,
     ) {
         let tally = self.of_runs.entry(row).or_default();
-        tally.digest = tally
-            .digest
-            .wrapping_add(key(place, &[value, lower, upper].map(f64::to_bits)));
+        tally.digest = tally.digest.wrapping_add(key(
+            place,
+            &[position, value, lower, upper].map(f64::to_bits),
+        ));
         tally.count += 1.0;
+        tally.banded += f64::from(has_band);
+        tally.squared_positions += position * position;
         tally.squares += value * value;
         tally.squared_widths += (upper - lower).powi(2);
         // A NaN lies in no band, and rounding must not move a value out of one.
@@ -124,8 +142,7 @@ pub fn read(results: &Results) -> Result<Answers> {
                         name.into()
                     };
                     let answer = answers.entry(name).or_default();
-                    (answer.is_quantity, answer.is_aligned) =
-                        (table == "quantities", table != "spikes");
+                    answer.table = table;
                     answer.add(row, first_row, number);
                 }
             }
@@ -145,6 +162,8 @@ fn numbers<'a>(table: &str, piece: &'a Table, row: usize) -> Vec<(&'a str, Numbe
         let [lower, upper] = ["lower", "upper"].map(|end| get(&format!("{prefix}{end}")));
         Some(Number {
             place: get("index").unwrap_or(0.0) as u64,
+            position: get("position").unwrap_or(0.0),
+            has_band: lower.and(upper).is_some(),
             band: [
                 lower.unwrap_or(value - reach),
                 upper.unwrap_or(value + reach),

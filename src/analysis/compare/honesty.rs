@@ -70,8 +70,8 @@ impl Pair<'_> {
     }
 
     /// The bands' coverage is wrong if it moves away from their level, either way.
-    pub fn judge_coverage(&self, tail: f64, tolerances: Tolerances) -> Option<Finding> {
-        let [base, new] = self.values("coverage");
+    pub fn judge_coverage(&self, name: &str, tail: f64, tolerances: Tolerances) -> Option<Finding> {
+        let [base, new] = self.values(name);
         let (mut effect, values) = Effect::estimate(&base, &new, Scale::Difference, tail)?;
         if self.seedless().is_some() {
             effect.interval = Some([effect.size; 2]);
@@ -90,7 +90,7 @@ impl Pair<'_> {
             false if effect.size < 0.0 => Verdict::Unchanged,
             false => Verdict::Improvement,
         };
-        Some(self.finding("coverage", verdict, values, Some(effect)))
+        Some(self.finding(name, verdict, values, Some(effect)))
     }
 
     /// Each kind of warning that the base did not have. Of a base without codes, only the number of

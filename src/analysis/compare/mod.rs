@@ -10,6 +10,8 @@ mod moves;
 mod pair;
 mod wild;
 
+use std::collections::HashSet;
+
 use self::effect::{Effect, Scale};
 pub use self::finding::{Finding, Tolerances, Verdict};
 use self::matching::match_configurations;
@@ -131,6 +133,27 @@ impl Comparison {
     }
 }
 
+/// Refuses another program's table if it would let anything pass.
+fn require_runs(base: &Results) -> Result<()> {
+    if !(0..base.runs.len()).any(|row| base.is_ok(row)) {
+        bail!(
+            "no run in {} has the status `ok`, so anything would pass; renew it, or leave that column out",
+            base.source
+        );
+    }
+    for rows in &base.groups {
+        let mut seeds = HashSet::new();
+        if let Some(&row) = rows.iter().find(|&&row| !seeds.insert(base.seed(row))) {
+            bail!(
+                "{} has seed {} twice in what seems one configuration; tell them apart by a column `config_id`",
+                base.source,
+                base.seed(row)
+            );
+        }
+    }
+    Ok(())
+}
+
 pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<Comparison> {
     if base.study != new.study {
         bail!(
@@ -167,11 +190,14 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             base.source
         );
     }
+    require_runs(base)?;
     let (of_base, of_new) = rayon::join(|| answers::read(base), || answers::read(new));
     let (of_base, of_new) = (of_base?, of_new?);
+    let lost = answers::Answer::default();
     let answers: Vec<_> = of_base
         .iter()
-        .filter_map(|(name, answer)| Some((name, [answer, of_new.get(name)?])))
+        .filter(|(_, answer)| new.source.has(answer.table))
+        .map(|(name, answer)| (name, [answer, of_new.get(name).unwrap_or(&lost)]))
         .collect();
     let matches = match_configurations(base, new);
     let mut findings = inputs::changed(base, new);
@@ -218,7 +244,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .iter()
             .chain(&biases)
             .chain(measures.calibration.as_ref().map(|ours| &ours.variance))
-            .chain(&["coverage"])
+            .chain(&["coverage", "weighted_coverage"])
             .filter(|name| pair.values(name).iter().all(|values| values.len() > 1))
             .count()
     };
@@ -264,7 +290,12 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             findings.extend(pair.judge_answer(name, *answers, tail, tolerances));
         }
         findings.extend(pair.judge_calibration(tail, tolerances));
-        findings.extend(pair.judge_coverage(tail, tolerances));
+        findings.extend(pair.judge_coverage("coverage", tail, tolerances));
+        // It mostly moves with the plain one, so it is listed only if it fails.
+        findings.extend(
+            pair.judge_coverage("weighted_coverage", tail, tolerances)
+                .filter(|finding| finding.verdict == Verdict::Regression),
+        );
     }
     findings.sort_by_key(|finding| finding.verdict);
     let matched = matches.iter().flatten().count();

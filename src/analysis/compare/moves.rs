@@ -44,7 +44,38 @@ impl Pair<'_> {
                 .each_ref()
                 .map(|side| side.iter().map(figure).collect::<Vec<_>>())
         };
-        if tallies.iter().any(Vec::is_empty) {
+        if tallies[0].is_empty() {
+            return Vec::new();
+        }
+        let most = |figure| of(figure).map(|runs| max_abs(&runs));
+        let [count, banded, positions] = [
+            |ours: &Tally| ours.count,
+            |ours: &Tally| ours.banded,
+            |ours: &Tally| ours.squared_positions,
+        ]
+        .map(most);
+        let have_moved = (positions[1] - positions[0]).abs() > tolerances.relative * positions[0];
+        let faults = [
+            ("numbers", count, count[1] < count[0]),
+            ("bands", banded, banded[1] < banded[0]),
+            (
+                "positions",
+                positions.map(f64::sqrt),
+                have_moved && count[0] == count[1],
+            ),
+        ];
+        if let Some((what, values, _)) = faults
+            .into_iter()
+            .find(|fault| fault.2 && answers[0].is_aligned())
+        {
+            return vec![self.finding(
+                format!("{what} of {name}"),
+                Verdict::Regression,
+                values,
+                None,
+            )];
+        }
+        if tallies[1].is_empty() {
             return Vec::new();
         }
         if name == RESIDUALS {
@@ -66,10 +97,10 @@ impl Pair<'_> {
             ));
         }
         if tallies[0].iter().all(|ours| ours.known == 0.0) {
-            if answers[0].is_aligned || self.seedless().is_some() {
+            if answers[0].is_aligned() || self.seedless().is_some() {
                 findings.push(self.judge_move(name, answers, tolerances));
             }
-        } else if answers[0].is_quantity {
+        } else if answers[0].is_quantity() {
             let misses = of(|ours| ours.known - ours.held).map(|runs| runs.iter().sum::<f64>());
             let chance = chance_of_split(
                 tallies.each_ref().map(Vec::len),
@@ -103,7 +134,7 @@ impl Pair<'_> {
                 of(|ours| ours.held / ours.known),
             ));
         }
-        if answers[0].is_quantity {
+        if answers[0].is_quantity() {
             findings.extend(self.judge_gross(
                 &format!("width of {name}"),
                 of(|ours| ours.squared_widths.sqrt()),

@@ -45,6 +45,7 @@ pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Tabl
             })
             .collect(),
         measure,
+        is_timed: key != SAMPLES,
         results,
     };
     let pairs = pairs(results, &key, &is_chosen);
@@ -195,6 +196,8 @@ struct Judge<'a> {
     results: &'a Results,
     /// The error to go by, unless each pair goes by its best.
     measure: Option<&'static str>,
+    /// At equal time, two budgets of one method are the same thing.
+    is_timed: bool,
     /// By a configuration's first row: those that differ from it only in their samples, and how its main error falls with them.
     families: HashMap<usize, Vec<Rows<'a>>>,
     rates: HashMap<usize, f64>,
@@ -228,7 +231,9 @@ impl<'a> Judge<'a> {
             chosen,
             measure,
         };
-        let (Some([error, seconds]), Some([_, chosen_seconds])) = (logs(ours), logs(chosen)) else {
+        let (true, Some([error, seconds]), Some([_, chosen_seconds])) =
+            (self.is_timed, logs(ours), logs(chosen))
+        else {
             return Some(contest);
         };
         let budget = |rows: &Rows| Some((results.runs.number(SAMPLES, rows[0])?, logs(rows)?));
