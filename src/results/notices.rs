@@ -99,6 +99,12 @@ impl Results {
             };
             // A key is left out as long as that takes in no configuration that is not concerned.
             let mut names = self.varying.clone();
+            // One that does not apply cannot be shown.
+            names.retain(|name| {
+                self.runs
+                    .column(name)
+                    .is_some_and(|column| column.get(first) != table::Cell::Null)
+            });
             for name in &self.varying {
                 let fewer: Vec<String> = names
                     .iter()

@@ -80,6 +80,9 @@ impl Design {
         method: Method,
         density: Option<&Operator>,
     ) -> Result<Self> {
+        if let Some(density) = density {
+            super::density::require_cover(&problem.operator, density)?;
+        }
         let line = &basis.lines[0];
         let rows = problem.operator.rows.axes[0].count;
         let (count, step) = match method.grouping {

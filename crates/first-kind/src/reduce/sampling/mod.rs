@@ -7,6 +7,7 @@
 
 mod blocks;
 mod column;
+mod density;
 mod design;
 mod entry;
 mod estimate;
