@@ -181,3 +181,39 @@ fn another_experiments_tables_are_set_aside_and_a_stale_report_goes() {
     );
     assert!(!sandbox.path("o/report.html").exists());
 }
+
+#[test]
+fn a_density_that_starves_the_kernel_is_refused() {
+    for density in ["0", "if(t < 0.8, 1, 0)", "exp(-100 * s)"] {
+        Sandbox::new(format!("{SMALL}sampling.density = '{density}'"))
+            .runner("run m.toml")
+            .expect(1, &["add a constant"]);
+    }
+}
+
+#[test]
+fn a_narrow_peak_is_not_taken_for_the_noise_of_sampling() {
+    let solved = Solved::new(
+        "seeds.count = 3\nproblem = { kernel = 'if(t < s, 1 + t, 0)', truth = 'exp(-((t - 0.37) / 0.02)^2)', n = 2000 }\n\
+         basis.size = [32, 100]\nsampling = { grouping = 'rows', samples = 30000 }",
+    );
+    let (errors, least, masses) = (
+        solved.runs("error"),
+        solved.runs("e1"),
+        solved.runs("weighted_coverage"),
+    );
+    assert!(
+        (0..6).all(|run| errors[run] < 1.2 * least[run] && masses[run] >= 0.8),
+        "{errors:?} {masses:?}"
+    );
+}
+
+#[test]
+fn a_warning_is_scoped_by_keys_that_apply() {
+    Sandbox::new(
+        "problem = { kernel = 'if(t < s, 1, 0)', truth = 'exp(-((t - 0.37) / 0.02)^2)', n = 2000 }\nbasis.size = 32\n\
+         sampling = { scheme = ['linear', 'exact'], samples = [3000, 4000] }",
+    )
+    .runner("run m.toml")
+    .expect(0, &["in 1 of 3 runs (scheme=exact)"]);
+}

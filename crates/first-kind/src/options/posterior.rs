@@ -13,6 +13,8 @@ base::options! {
         power_against_less_noise: f64 = 2.0,
         /// The power on either side for a variance from samples, which are rarely far off.
         power_against_sampled_noise: f64 = 2.0,
+        /// Their variance is never this many times what they say.
+        most_sampled_noise: f64 = 10.0,
         /// The log prior odds against correlated noise, which could otherwise explain signal away.
         odds_against_colour: f64 = 3.0,
         /// Correlated noise may take more than this share of the data only where the residuals of white noise are
@@ -59,6 +61,8 @@ base::options! {
         hidden_signal: f64 = 2.0,
         /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
         power_of_peaks: f64 = 0.5,
+        /// Under sampling, r* is taken to be off by this share of the solution's second differences.
+        aliased_share: f64 = 0.2,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,
         /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That

@@ -94,6 +94,9 @@ pub fn solve(
     {
         allow_for_peaks(&mut posterior);
     }
+    if !problem.operator.is_in_a_box() {
+        allow_for_aliasing(&mut posterior);
+    }
     let terms = Terms::none(fit.coefficients.len(), posterior.function.len());
     Ok(Solution {
         band: band(
@@ -125,6 +128,21 @@ fn allow_for_peaks(posterior: &mut Posterior) {
         *deviation *= (value.abs() / typical)
             .max(1.0)
             .powf(POSTERIOR.power_of_peaks);
+    }
+}
+
+/// Samples of G and c say nothing of what the basis misses, which yet leaks into r*. That goes as the solution's bends.
+fn allow_for_aliasing(posterior: &mut Posterior) {
+    let bends: Vec<f64> = posterior
+        .values
+        .windows(3)
+        .map(|x| x[0] - 2.0 * x[1] + x[2])
+        .collect();
+    let share = POSTERIOR.aliased_share * rms(&bends) / rms(&posterior.values);
+    if share.is_finite() {
+        for (deviation, value) in posterior.deviations.iter_mut().zip(&posterior.values) {
+            *deviation = deviation.hypot(share * value);
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use super::sharp::{Draw, Finder, Sharp};
 use super::smoothness::{Shape, Smoothness};
 use super::summary::{Posterior, Shapes};
 use crate::model::basis::Kind;
-use crate::options::SHARP;
+use crate::options::{POSTERIOR, SHARP};
 use crate::reduce::system::System;
 use crate::solve::Spikes;
 use base::error::Result;
@@ -26,7 +26,19 @@ impl Posterior {
             ..Equations::new(system, priors)
         };
         let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
-        Self::new(&[reduced], priors, shapes)
+        let free = Self::new(std::slice::from_ref(&reduced), priors, shapes)?;
+        if free.noise <= POSTERIOR.most_sampled_noise {
+            return Ok(free);
+        }
+        // Samples are never that far off, so what the priors took for noise is a feature.
+        let believed = Equations {
+            noise: Level::Imposed(1.0),
+            ..equations
+        };
+        let reduced = Candidate::new(&believed, priors, Shape::USUAL)?.reduce(&believed, priors);
+        let mut posterior = Self::new(&[reduced], priors, shapes)?;
+        posterior.rivals.push(free);
+        Ok(posterior)
     }
 
     /// `alternatives` holds the same equations, whitened for each colour that the noise may have. White comes first.
