@@ -19,6 +19,8 @@ const LISTED: usize = 200;
 const BYTES_PER_ROW: f64 = 120.0;
 /// The memory of the program itself.
 const PROGRAM_MEGABYTES: f64 = 30.0;
+/// To start, and to write the smallest tables.
+const FOLDER_SECONDS: f64 = 0.04;
 
 pub struct Forecast {
     pub runs: usize,
@@ -68,6 +70,10 @@ impl Forecast {
                     (count.runs - count.cached) as f64 * cost.seconds + cost.shared_seconds;
             }
             rows += count.runs as f64 * cost.rows;
+        }
+
+        if core_seconds > 0.0 {
+            core_seconds += FOLDER_SECONDS;
         }
 
         let listed: Vec<usize> = (0..counts.len().min(LISTED)).collect();

@@ -96,7 +96,15 @@ impl Job for Importance {
             Problem::Inverse(problem) => problem.basis.outline.size(),
         } as f64;
         let seconds = 1e-4 + 4e-9 * (dimension + 2.0) * self.budget.samples as f64;
-        Cost::light(seconds, dimension + self.budget.draws as f64)
+        // An inverse problem is first projected on its basis and decomposed.
+        let shared_seconds = match self.problem {
+            Problem::Spectrum(_) => 0.0,
+            Problem::Inverse(_) => dimension * dimension * (4e-6 + 3e-9 * dimension),
+        };
+        Cost {
+            shared_seconds,
+            ..Cost::light(seconds, dimension + self.budget.draws as f64)
+        }
     }
 }
 
