@@ -135,14 +135,19 @@ impl Results {
             .is_some_and(|column| (0..column.len()).any(|row| column.number(row).is_some()))
     }
 
-    /// The column that says best how far these runs' solutions are off. Against a wild reference, e3 says little.
+    /// The column that says best how far these runs' solutions are off. e3 says little against a reference that is wild, or
+    /// that ignores their constraint.
     pub fn solution_error(&self, rows: &[usize]) -> Option<&'static str> {
         let is_wild = |&row: &usize| {
             self.runs
                 .text("warning_codes", row)
                 .is_some_and(|codes| codes.contains("wild-reference"))
         };
-        let first = Some(self.measures.error).filter(|_| !rows.iter().any(is_wild));
+        let constraint = self.runs.column("regression_nonnegative");
+        let is_constrained =
+            |&row: &usize| constraint.is_some_and(|column| column.get(row) == Cell::Flag(true));
+        let first = Some(self.measures.error)
+            .filter(|_| !rows.iter().any(|row| is_wild(row) || is_constrained(row)));
         let mut candidates = first
             .into_iter()
             .chain(self.measures.other_errors.iter().copied());

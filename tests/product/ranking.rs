@@ -88,3 +88,15 @@ fn intervals_hold_the_true_ratios_with_ten_seeds() {
         .runner("summary o --against sampling.scheme=plane")
         .expect(2, &["plain"]);
 }
+
+#[test]
+fn constrained_solutions_are_ranked_by_their_whole_error() {
+    let sandbox = Sandbox::new(
+        "seeds.count = 3\nproblem.name = 'deriv2'\nbasis.size = 6\nregression.nonnegative = [false, true]\n\
+         sampling = { scheme = ['uniform', 'linear'], samples = 100 }",
+    );
+    sandbox.runner("run m.toml --out o").expect(0, &[]);
+    let said = sandbox.runner("summary o --against sampling.scheme=uniform --format json");
+    let rows: serde_json::Value = serde_json::from_str(&said.out).unwrap();
+    assert_eq!([&rows[0]["measure"], &rows[1]["measure"]], ["e3", "error"]);
+}
