@@ -22,6 +22,7 @@ use base::setting::{SAMPLES, SCHEME, STOPPING_ERROR};
 use base::warning::{Code, Warning, percent};
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
+use numeric::tensor::second_differences;
 use numeric::{meter, parallel, spectral};
 
 pub struct Sampling<'a> {
@@ -77,6 +78,9 @@ pub fn solve(
             pilot_share * fit.parameters,
         )
     });
+    let is_mostly_sampling_noise = solver
+        .regression(&sampled.estimate, &*estimator)?
+        .is_mostly_sampling_noise(&posterior.coefficients);
     let mut warnings = check(&sampled, matches!(sampling.guide, Guide::Own(_)));
     if sampled.estimate.g.norm_max() == 0.0 {
         warnings.push(checks::zero_kernel());
@@ -84,14 +88,11 @@ pub fn solve(
         if let (Some(noise), Some(goodness)) = (&noise, goodness) {
             warnings.extend(checks::of_rows(model, noise, goodness, false));
         }
-        warnings.extend(solver.too_little_known(&sampled.estimate, &*estimator, &posterior)?);
+        warnings.extend(too_little_known(&posterior).filter(|_| is_mostly_sampling_noise));
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
-    if solver
-        .regression(&sampled.estimate, &*estimator)?
-        .is_mostly_sampling_noise(&posterior.coefficients)
-    {
+    if is_mostly_sampling_noise {
         allow_for_peaks(&mut posterior);
     }
     if !problem.operator.is_in_a_box() {
@@ -121,6 +122,21 @@ pub fn solve(
     })
 }
 
+/// The band rests on how rough the solution seems. Samples that determine only its few slowest
+/// waves, and those poorly, make it seem smoother than it is.
+fn too_little_known(posterior: &Posterior) -> Option<Warning> {
+    let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
+    (uncertainty > CHECKS.large_uncertainty).then(|| {
+        Code::Uninformative.warning(format!(
+            "the samples determine only about {:.0} numbers of the solution and leave it \
+             uncertain by {}, so even the band may be too narrow; raise \
+             `{SAMPLES}`, or set `{SCHEME}` to `exact`",
+            posterior.parameters,
+            percent(uncertainty)
+        ))
+    })
+}
+
 /// The priors spread what the samples have not resolved evenly over the domain. But most of it lies where the solution is large.
 fn allow_for_peaks(posterior: &mut Posterior) {
     let typical = rms(&posterior.values).max(f64::MIN_POSITIVE);
@@ -133,12 +149,10 @@ fn allow_for_peaks(posterior: &mut Posterior) {
 
 /// Samples of G and c say nothing of what the basis misses, which yet leaks into r*. That goes as the solution's bends.
 fn allow_for_aliasing(posterior: &mut Posterior) {
-    let bends: Vec<f64> = posterior
-        .values
-        .windows(3)
-        .map(|x| x[0] - 2.0 * x[1] + x[2])
-        .collect();
-    let share = POSTERIOR.aliased_share * rms(&bends) / rms(&posterior.values);
+    let count = posterior.values.len();
+    let bends = second_differences(&posterior.values, count, 1);
+    let inner = bends.get(1..count - 1).unwrap_or_default();
+    let share = POSTERIOR.aliased_share * rms(inner) / rms(&posterior.values);
     if share.is_finite() {
         for (deviation, value) in posterior.deviations.iter_mut().zip(&posterior.values) {
             *deviation = deviation.hypot(share * value);
@@ -264,32 +278,6 @@ impl Solver<'_> {
             noise,
             self.regulariser,
         ))
-    }
-
-    /// The band rests on how rough the solution seems. Samples that determine only its few slowest
-    /// waves, and those poorly, make it seem smoother than it is.
-    fn too_little_known(
-        &self,
-        estimate: &Estimate,
-        estimator: &dyn Estimator,
-        posterior: &Posterior,
-    ) -> Result<Option<Warning>> {
-        let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
-        if uncertainty.is_nan() || uncertainty <= CHECKS.large_uncertainty {
-            return Ok(None);
-        }
-        Ok(self
-            .regression(estimate, estimator)?
-            .is_mostly_sampling_noise(&posterior.coefficients)
-            .then(|| {
-                Code::Uninformative.warning(format!(
-                    "the samples determine only about {:.0} numbers of the solution and leave it \
-                     uncertain by {}, so even the band may be too narrow; raise \
-                     `{SAMPLES}`, or set `{SCHEME}` to `exact`",
-                    posterior.parameters,
-                    percent(uncertainty)
-                ))
-            }))
     }
 
     /// F, where FF′ = σ² Φ′A′Z²AΦ. That is σ² G / m for even weights, and at most so many times the
