@@ -133,7 +133,7 @@ impl Equations {
     /// Whether noise of this variance can leave so much, beside so many fitted numbers.
     pub fn explains(&self, misfit: f64, noise: f64, fitted: f64) -> bool {
         let freedom = (self.rows - fitted).max(0.0);
-        misfit / noise <= freedom + POSTERIOR.significant_misfit * ((2.0 * freedom).sqrt() + 1.0)
+        misfit / noise <= most_chi_squared(freedom)
     }
 
     /// What the equations make of a function on the priors' grid.
@@ -150,6 +150,11 @@ impl Equations {
         linalg::add(&mut data, 1.0, &self.data);
         data
     }
+}
+
+/// The most that noise leaves with so many degrees of freedom.
+fn most_chi_squared(freedom: f64) -> f64 {
+    freedom + POSTERIOR.significant_misfit * ((2.0 * freedom).sqrt() + 1.0)
 }
 
 /// One size of the solution, and what follows from it.
@@ -346,8 +351,7 @@ impl Candidate {
             Level::Imposed(variance) => variance,
             _ => 1.0,
         };
-        let chance = weaker.len() as f64
-            + POSTERIOR.significant_misfit * ((2.0 * weaker.len() as f64).sqrt() + 1.0);
+        let chance = most_chi_squared(weaker.len() as f64);
         if dot(weaker, weaker) > POSTERIOR.hidden_signal * chance * noise {
             count = count.max(self.stronger_than(0.0));
         }
