@@ -31,7 +31,10 @@ impl Results {
 }
 
 /// Works without the interpreter's lock.
-fn unlocked<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+pub(super) fn unlocked<T: Send>(
+    py: Python,
+    work: impl FnOnce() -> Result<T> + Send,
+) -> PyResult<T> {
     py.detach(work).map_err(exception)
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray3};
 use pyo3::prelude::*;
 
-use super::errors::exception;
+use super::results::unlocked;
 use crate::api::{self, Estimate};
 use base::error::{Cause, Result};
 use first_kind::reduce::sampling::own::{Access, Outcome};
@@ -18,8 +18,8 @@ type Values<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 pub struct Problem(Access);
 
 /// Other runs go on meanwhile.
-fn unlocked<'py>(py: Python<'py>, work: impl FnOnce() -> Result<Vec<f64>> + Send) -> Values<'py> {
-    Ok(PyArray1::from_vec(py, py.detach(work).map_err(exception)?))
+fn array_of<'py>(py: Python<'py>, work: impl FnOnce() -> Result<Vec<f64>> + Send) -> Values<'py> {
+    Ok(PyArray1::from_vec(py, unlocked(py, work)?))
 }
 
 #[pymethods]
@@ -36,23 +36,23 @@ impl Problem {
         columns: PyReadonlyArray1<u64>,
     ) -> Values<'py> {
         let (rows, columns) = (rows.as_slice()?, columns.as_slice()?);
-        unlocked(py, || self.0.entries(rows, columns))
+        array_of(py, || self.0.entries(rows, columns))
     }
 
     fn rhs<'py>(&self, py: Python<'py>, rows: PyReadonlyArray1<u64>) -> Values<'py> {
         let rows = rows.as_slice()?;
-        unlocked(py, || self.0.rhs(rows))
+        array_of(py, || self.0.rhs(rows))
     }
 
     fn weights<'py>(&self, py: Python<'py>, rows: PyReadonlyArray1<u64>) -> Values<'py> {
         let rows = rows.as_slice()?;
-        unlocked(py, || self.0.weights(rows))
+        array_of(py, || self.0.weights(rows))
     }
 
     /// Function after function.
     fn basis<'py>(&self, py: Python<'py>, columns: PyReadonlyArray1<u64>) -> Values<'py> {
         let columns = columns.as_slice()?;
-        unlocked(py, || {
+        array_of(py, || {
             let values = self.0.basis(columns)?;
             Ok((0..values.ncols())
                 .map(|k| values.col_as_slice(k))

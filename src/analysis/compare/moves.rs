@@ -11,7 +11,7 @@ use numeric::stats::max_abs;
 const MOVED_SHARE: f64 = 1.0 / 3.0;
 /// A solution may lie on the edge of its band, so it must leave that by this share of its width.
 const CLEAR: f64 = 0.1;
-/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow or shrink so.
+/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so.
 const GROSS: f64 = 3.0;
 
 impl Pair<'_> {

@@ -231,11 +231,11 @@ impl<'a> Judge<'a> {
             chosen,
             measure,
         };
-        let (true, Some([error, seconds]), Some([_, chosen_seconds])) =
-            (self.is_timed, logs(ours), logs(chosen))
-        else {
+        let times = [ours, chosen].map(|rows| Logs::new(results, "seconds", rows));
+        let (true, [Some(seconds), Some(chosen_seconds)]) = (self.is_timed, times) else {
             return Some(contest);
         };
+        let error = &errors[0];
         let budget = |rows: &Rows| Some((results.runs.number(SAMPLES, rows[0])?, logs(rows)?));
         let budgets: Vec<_> = self.families[&chosen[0]]
             .iter()
