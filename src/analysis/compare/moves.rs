@@ -14,18 +14,38 @@ const CLEAR: f64 = 0.1;
 /// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so.
 const GROSS: f64 = 3.0;
 
+/// The runs of each side that have an answer, in the order of their seeds.
+struct Tallies([Vec<Tally>; 2]);
+
+impl Tallies {
+    fn of(&self, figure: fn(&Tally) -> f64) -> [Vec<f64>; 2] {
+        let of_side = |side: &Vec<Tally>| side.iter().map(figure).collect();
+        self.0.each_ref().map(of_side)
+    }
+
+    fn most(&self, figure: fn(&Tally) -> f64) -> [f64; 2] {
+        self.of(figure).map(|runs| max_abs(&runs))
+    }
+
+    fn total(&self, figure: fn(&Tally) -> f64) -> [f64; 2] {
+        self.of(figure).map(|runs| runs.iter().sum())
+    }
+}
+
 impl Pair<'_> {
-    fn tallies(&self, answers: [&Answer; 2]) -> [Vec<Tally>; 2] {
+    fn tallies(&self, answers: [&Answer; 2]) -> Tallies {
         let [base, new] = self.by_seed();
-        [(base, answers[0]), (new, answers[1])].map(|(rows, answer)| {
-            rows.iter()
-                .filter_map(|(_, row)| answer.of_runs.get(row).copied())
-                .collect()
-        })
+        Tallies(
+            [(base, answers[0]), (new, answers[1])].map(|(rows, answer)| {
+                rows.iter()
+                    .filter_map(|(_, row)| answer.of_runs.get(row).copied())
+                    .collect()
+            }),
+        )
     }
 
     pub fn has_same(&self, answers: [&Answer; 2]) -> bool {
-        let [base, new] = self.tallies(answers);
+        let Tallies([base, new]) = self.tallies(answers);
         base.iter()
             .map(|ours| ours.digest)
             .eq(new.iter().map(|ours| ours.digest))
@@ -39,110 +59,89 @@ impl Pair<'_> {
         tolerances: Tolerances,
     ) -> Vec<Finding> {
         let tallies = self.tallies(answers);
-        let of = |figure: fn(&Tally) -> f64| {
-            tallies
-                .each_ref()
-                .map(|side| side.iter().map(figure).collect::<Vec<_>>())
-        };
-        if tallies[0].is_empty() {
+        let [base, new] = &tallies.0;
+        if base.is_empty() {
             return Vec::new();
         }
-        let most = |figure| of(figure).map(|runs| max_abs(&runs));
-        let [count, banded, positions] = [
-            |ours: &Tally| ours.count,
-            |ours: &Tally| ours.banded,
-            |ours: &Tally| ours.squared_positions,
-        ]
-        .map(most);
-        let have_moved = (positions[1] - positions[0]).abs() > tolerances.relative * positions[0];
-        let faults = [
-            ("numbers", count, count[1] < count[0]),
-            ("bands", banded, banded[1] < banded[0]),
-            (
-                "positions",
-                positions.map(f64::sqrt),
-                have_moved && count[0] == count[1],
-            ),
-        ];
-        if let Some((what, values, _)) = faults
-            .into_iter()
-            .find(|fault| fault.2 && answers[0].is_aligned())
-        {
-            return vec![self.finding(
-                format!("{what} of {name}"),
-                Verdict::Regression,
-                values,
-                None,
-            )];
+        let is_aligned = answers[0].is_aligned();
+        if is_aligned && let Some(finding) = self.lost_part(name, &tallies, tolerances) {
+            return vec![finding];
         }
-        if tallies[1].is_empty() {
+        if new.is_empty() {
             return Vec::new();
         }
         if name == RESIDUALS {
-            return Vec::from_iter(self.judge_gross(
-                name,
-                of(|ours| (ours.squares / ours.count).sqrt()),
-                tail,
-                tolerances,
-            ));
+            let sizes = tallies.of(|ours| (ours.squares / ours.count).sqrt());
+            return Vec::from_iter(self.judge_gross(name, sizes, tail, tolerances));
         }
-        let mut findings = Vec::new();
-        let strays = of(|ours| ours.outside_own_band.min(1.0)).map(|runs| runs.iter().sum::<f64>());
-        if strays[0] == 0.0 && strays[1] > 0.0 {
-            findings.push(self.finding(
-                format!("runs whose {name} is outside its own band"),
-                Verdict::Regression,
-                strays,
-                None,
-            ));
-        }
-        if tallies[0].iter().all(|ours| ours.known == 0.0) {
-            if answers[0].is_aligned() || self.seedless().is_some() {
+
+        let mut findings = Vec::from_iter(self.strays(name, &tallies));
+        if base.iter().all(|ours| ours.known == 0.0) {
+            if is_aligned || self.seedless().is_some() {
                 findings.push(self.judge_move(name, answers, tolerances));
             }
         } else if answers[0].is_quantity() {
-            let misses = of(|ours| ours.known - ours.held).map(|runs| runs.iter().sum::<f64>());
-            let chance = chance_of_split(
-                tallies.each_ref().map(Vec::len),
-                misses.map(|count| count as usize),
-            );
-            findings.extend((chance < tail).then(|| {
-                self.finding(
-                    format!("runs whose {name} misses the truth"),
-                    Verdict::Regression,
-                    misses,
-                    None,
-                )
-            }));
+            findings.extend(self.misses(name, &tallies, tail));
         } else {
-            // The columns of `runs` judge these finely, as long as they agree with this table.
-            let errors = of(|ours| (ours.squared_errors / ours.known).sqrt());
-            findings.extend(self.wild_among(
-                &format!("error in {name}"),
-                errors.clone(),
-                tail,
-                tolerances,
-            ));
-            findings.extend(self.judge_gross(
-                &format!("error in {name}"),
-                errors,
-                tail,
-                tolerances,
-            ));
-            findings.extend(self.empty_bands(
-                &format!("band in {name}"),
-                of(|ours| ours.held / ours.known),
-            ));
+            findings.extend(self.against_truth(name, &tallies, tail, tolerances));
         }
         if answers[0].is_quantity() {
-            findings.extend(self.judge_gross(
-                &format!("width of {name}"),
-                of(|ours| ours.squared_widths.sqrt()),
-                tail,
-                tolerances,
-            ));
+            let widths = tallies.of(|ours| ours.squared_widths.sqrt());
+            let name = format!("width of {name}");
+            findings.extend(self.judge_gross(&name, widths, tail, tolerances));
         }
         findings
+    }
+
+    /// Numbers or bands that are gone, or positions that are others.
+    fn lost_part(&self, name: &str, tallies: &Tallies, tolerances: Tolerances) -> Option<Finding> {
+        let count = tallies.most(|ours| ours.count);
+        let banded = tallies.most(|ours| ours.banded);
+        let positions = tallies.most(|ours| ours.squared_positions);
+        let have_moved = (positions[1] - positions[0]).abs() > tolerances.relative * positions[0];
+        let (what, values) = if count[1] < count[0] {
+            ("numbers", count)
+        } else if banded[1] < banded[0] {
+            ("bands", banded)
+        } else if have_moved && count[0] == count[1] {
+            ("positions", positions.map(f64::sqrt))
+        } else {
+            return None;
+        };
+        Some(self.regression(format!("{what} of {name}"), values))
+    }
+
+    fn strays(&self, name: &str, tallies: &Tallies) -> Option<Finding> {
+        let runs = tallies.total(|ours| ours.outside_own_band.min(1.0));
+        (runs[0] == 0.0 && runs[1] > 0.0)
+            .then(|| self.regression(format!("runs whose {name} is outside its own band"), runs))
+    }
+
+    /// Intervals of a quantity that miss its truth more often.
+    fn misses(&self, name: &str, tallies: &Tallies, tail: f64) -> Option<Finding> {
+        let misses = tallies.total(|ours| ours.known - ours.held);
+        let runs = tallies.0.each_ref().map(Vec::len);
+        (chance_of_split(runs, misses.map(|count| count as usize)) < tail)
+            .then(|| self.regression(format!("runs whose {name} misses the truth"), misses))
+    }
+
+    /// Only gross faults. The columns of `runs` judge the errors finely, as long as they agree with this table.
+    fn against_truth(
+        &self,
+        name: &str,
+        tallies: &Tallies,
+        tail: f64,
+        tolerances: Tolerances,
+    ) -> impl Iterator<Item = Finding> {
+        let errors = tallies.of(|ours| (ours.squared_errors / ours.known).sqrt());
+        let held = tallies.of(|ours| ours.held / ours.known);
+        let of_errors = format!("error in {name}");
+        let findings = [
+            self.wild_among(&of_errors, errors.clone(), tail, tolerances),
+            self.judge_gross(&of_errors, errors, tail, tolerances),
+            self.empty_bands(&format!("band in {name}"), held),
+        ];
+        findings.into_iter().flatten()
     }
 
     /// A loss that counts only if it has grown severalfold. It is listed only then.

@@ -37,6 +37,10 @@ impl Pair<'_> {
         }
     }
 
+    pub(super) fn regression(&self, quantity: String, values: [f64; 2]) -> Finding {
+        self.finding(quantity, Verdict::Regression, values, None)
+    }
+
     pub fn values(&self, name: &str) -> [Vec<f64>; 2] {
         self.sides.map(|(results, rows)| {
             results
@@ -127,14 +131,7 @@ impl Pair<'_> {
         };
         nans.chain(gaps)
             .filter(is_new)
-            .map(|(name, what, counts)| {
-                self.finding(
-                    format!("runs with {name} {what}"),
-                    Verdict::Regression,
-                    counts,
-                    None,
-                )
-            })
+            .map(|(name, what, counts)| self.regression(format!("runs with {name} {what}"), counts))
             .collect()
     }
 

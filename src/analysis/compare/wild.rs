@@ -1,7 +1,7 @@
 //! Finds wild runs. They inflate the variance by which a test of means would judge them, so they
 //! are counted instead, against a fence that the base alone sets.
 
-use super::finding::{Finding, Tolerances, Verdict};
+use super::finding::{Finding, Tolerances};
 use super::pair::Pair;
 use numeric::stats::{max_abs, quantile};
 
@@ -57,14 +57,8 @@ impl Pair<'_> {
         };
         let is_significant = chance < limit || chance_of_sizes(&base, &new, tolerances) < tail;
         let counts = [before, after.len()].map(|count| count as f64);
-        (base.len() >= FEWEST_RUNS && is_gross && is_significant).then(|| {
-            self.finding(
-                format!("runs with a wild {name}"),
-                Verdict::Regression,
-                counts,
-                None,
-            )
-        })
+        (base.len() >= FEWEST_RUNS && is_gross && is_significant)
+            .then(|| self.regression(format!("runs with a wild {name}"), counts))
     }
 
     /// Runs whose band holds next to nothing, from the share that each holds. Like wild runs, they hide from a test of means.
@@ -75,11 +69,9 @@ impl Pair<'_> {
             .map(|side| side.iter().filter(|&&share| share < fence).count());
         let chance = chance_of_split(shares.each_ref().map(Vec::len), empty);
         (shares[0].len() >= FEWEST_RUNS && chance < CHANCE_OF_EMPTY).then(|| {
-            self.finding(
+            self.regression(
                 format!("runs with an empty {name}"),
-                Verdict::Regression,
                 empty.map(|count| count as f64),
-                None,
             )
         })
     }
