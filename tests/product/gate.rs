@@ -207,6 +207,62 @@ fn without_a_truth_answers_are_judged_by_the_bases_band() {
 }
 
 #[test]
+fn without_a_truth_a_far_narrower_band_fails_the_gate() {
+    let narrowed = |table: &str, factor: f64| {
+        let sandbox = measured();
+        let value = if table == "solution" {
+            "value"
+        } else {
+            "estimate"
+        };
+        let centres = sandbox.results("new").numbers(table, value).unwrap();
+        sandbox.rewrite(&format!("new/{table}"), &["lower", "upper"], |row, end| {
+            let centre = centres[row].unwrap();
+            centre + (end - centre) / factor
+        });
+        sandbox.runner("compare base new")
+    };
+    narrowed("solution", 20.0).expect(1, &["width of solution, narrower"]);
+    narrowed("quantities", 20.0).expect(1, &["width of quantity area, narrower"]);
+    narrowed("solution", 2.0).expect(0, &[]);
+    for (factor, status) in [(20.0, 1), (2.0, 0)] {
+        let sandbox = measured();
+        sandbox.rewrite("new/runs", &["band_width"], |_, width| width / factor);
+        let said = sandbox.runner("compare base new").expect(status, &[]);
+        assert!(!said.out.contains("improve"), "{}", said.out);
+    }
+}
+
+/// Fresh seeds would raise a false alarm at most once in 100 times.
+#[test]
+fn without_a_truth_error_bars_may_narrow_with_the_scatter_between_seeds() {
+    let manifest = format!("{EXPONENTIAL}output.reference = false");
+    let sandbox = damaged(&manifest, &[], |_| 1.0);
+    sandbox.rewrite("new/solution", &["std_error"], |_, error| error / 20.0);
+    sandbox.runner("compare base new").expect(1, &["narrower"]);
+
+    let results = sandbox.results("new");
+    let estimates: Vec<f64> = Solved { results }.column("solution", "estimate");
+    let points = estimates.len() / 20;
+    sandbox.rewrite("new/solution", &["estimate"], |row, estimate| {
+        let centre = mean(&across_runs(&estimates, points, row % points));
+        centre + (estimate - centre) / 20.0
+    });
+    sandbox.runner("compare base new").expect(0, &[]);
+}
+
+#[test]
+fn a_negative_error_fails_the_gate() {
+    damaged(
+        EXPONENTIAL,
+        &["error"],
+        |run| if run == 0 { -1.0 } else { 1.0 },
+    )
+    .runner("compare base new")
+    .expect(1, &["runs with error negative"]);
+}
+
+#[test]
 fn lost_rows_and_bands_fail_the_gate() {
     let sandbox = measured();
     let solution = sandbox

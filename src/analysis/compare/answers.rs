@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use crate::results::Results;
 use base::error::Result;
+use numeric::moments::Moments;
 use numeric::random::key;
 use table::Table;
 
@@ -18,9 +19,8 @@ pub type Answers = BTreeMap<String, Answer>;
 pub struct Answer {
     /// By the row of `runs`.
     pub of_runs: HashMap<usize, Tally>,
-    /// By a configuration's first row, and then by the number's place: the sums over seeds of its value, of its band's two
-    /// ends, and of one.
-    sums: HashMap<usize, BTreeMap<u64, [f64; 4]>>,
+    /// The numbers that have no truth: by a configuration's first row, and then by their place.
+    over_seeds: HashMap<usize, BTreeMap<u64, OverSeeds>>,
     /// The table that holds it.
     pub table: &'static str,
 }
@@ -41,6 +41,13 @@ pub struct Tally {
     pub known: f64,
     pub squared_errors: f64,
     pub held: f64,
+}
+
+#[derive(Default)]
+struct OverSeeds {
+    values: Moments,
+    sum_of_lower: f64,
+    sum_of_upper: f64,
 }
 
 struct Number {
@@ -64,13 +71,26 @@ impl Answer {
 
     /// The means over a configuration's seeds of each value and of its band's ends.
     pub fn means(&self, rows: &[usize]) -> Vec<[f64; 3]> {
-        let sums = self
-            .sums
-            .get(&rows[0])
-            .into_iter()
-            .flat_map(BTreeMap::values);
-        sums.map(|[value, lower, upper, count]| [value, lower, upper].map(|sum| sum / count))
-            .collect()
+        let means = |number: &OverSeeds| {
+            let Moments { mean, count, .. } = number.values;
+            [
+                mean,
+                number.sum_of_lower / count,
+                number.sum_of_upper / count,
+            ]
+        };
+        self.numbers_of(rows).map(means).collect()
+    }
+
+    /// The standard deviation between a configuration's seeds, as a norm over all values.
+    pub fn scatter(&self, rows: &[usize]) -> f64 {
+        let variance = |number: &OverSeeds| number.values.scatter / (number.values.count - 1.0);
+        self.numbers_of(rows).map(variance).sum::<f64>().sqrt()
+    }
+
+    fn numbers_of(&self, rows: &[usize]) -> impl Iterator<Item = &OverSeeds> {
+        let numbers = self.over_seeds.get(&rows[0]);
+        numbers.into_iter().flat_map(BTreeMap::values)
     }
 
     fn add(
@@ -104,15 +124,11 @@ impl Answer {
             tally.squared_errors += (value - truth).powi(2);
             tally.held += f64::from((lower..=upper).contains(&truth));
         } else {
-            let sums = self
-                .sums
-                .entry(first_row)
-                .or_default()
-                .entry(place)
-                .or_default();
-            sums.iter_mut()
-                .zip([value, lower, upper, 1.0])
-                .for_each(|(sum, more)| *sum += more);
+            let numbers = self.over_seeds.entry(first_row).or_default();
+            let number = numbers.entry(place).or_default();
+            number.values.push(value);
+            number.sum_of_lower += lower;
+            number.sum_of_upper += upper;
         }
     }
 }

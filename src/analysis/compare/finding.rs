@@ -50,3 +50,9 @@ pub struct Finding {
     /// About how many seeds a side would settle a check that has too few.
     pub seeds_needed: Option<usize>,
 }
+
+impl Finding {
+    pub fn is_regression(&self) -> bool {
+        self.verdict == Verdict::Regression
+    }
+}

@@ -10,8 +10,9 @@ mod moves;
 mod pair;
 mod wild;
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 
+use self::answers::Answer;
 use self::effect::{Effect, Scale};
 pub use self::finding::{Finding, Tolerances, Verdict};
 use self::matching::match_configurations;
@@ -193,11 +194,11 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     require_runs(base)?;
     let (of_base, of_new) = rayon::join(|| answers::read(base), || answers::read(new));
     let (of_base, of_new) = (of_base?, of_new?);
-    let lost = answers::Answer::default();
-    let answers: Vec<_> = of_base
+    let lost = Answer::default();
+    let answers: BTreeMap<_, _> = of_base
         .iter()
         .filter(|(_, answer)| new.source.has(answer.table))
-        .map(|(name, answer)| (name, [answer, of_new.get(name).unwrap_or(&lost)]))
+        .map(|(name, answer)| (name.as_str(), [answer, of_new.get(name).unwrap_or(&lost)]))
         .collect();
     let matches = match_configurations(base, new);
     let mut findings = inputs::changed(base, new);
@@ -231,7 +232,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             Some(pair) => {
                 findings.extend(pair.new_warnings());
 
-                let has_same_answers = answers.iter().all(|(_, answers)| pair.has_same(*answers));
+                let has_same_answers = answers.values().all(|answers| pair.has_same(*answers));
                 if lost_a_column || !has_same_answers || !pair.is_identical(&shared) {
                     changed.push(pair);
                 }
@@ -251,50 +252,28 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     let tail =
         tolerances.false_alarms / (2 * changed.iter().map(tested).sum::<usize>().max(1)) as f64;
     for pair in &changed {
-        findings.extend(
-            pair.failures()
-                .into_iter()
-                .chain(pair.lost_values(&shared, judged().copied())),
-        );
-        findings.extend(
-            pair.deterministic(tolerances)
-                .into_iter()
-                .filter_map(|name| pair.judge_exact(name, tolerances)),
-        );
-        findings.extend(
-            losses
-                .iter()
-                .filter_map(|name| pair.judge_random(name, Scale::Ratio, tail, tolerances)),
-        );
-        findings.extend(
-            biases
-                .iter()
-                .filter_map(|name| pair.judge_random(name, Scale::Difference, tail, tolerances)),
-        );
-        findings.extend(
-            losses
-                .iter()
-                .filter_map(|name| pair.wild_among(name, pair.values(name), tail, tolerances)),
-        );
-        findings.extend(pair.empty_bands("band", pair.values("coverage")));
+        findings.extend(pair.failures());
+        findings.extend(pair.lost_values(&shared, judged().copied()));
+        let exact = pair.deterministic(tolerances).into_iter();
+        findings.extend(exact.filter_map(|name| pair.judge_exact(name, tolerances)));
+        findings.extend(judge_losses(pair, &losses, &answers, tail, tolerances));
+        let of_bias = |name: &&str| pair.judge_random(name, Scale::Difference, tail, tolerances);
+        findings.extend(biases.iter().filter_map(of_bias));
         // Without noise, a residual is only rounding and the basis's error.
         if !pair.values("sigma")[0].is_empty() || pair.values("error")[0].is_empty() {
-            findings.extend(pair.judge_gross(
-                "residual",
-                pair.values("residual"),
-                tail,
-                tolerances,
-            ));
+            let residuals = pair.values("residual");
+            findings.extend(pair.judge_gross("residual", residuals, tail, tolerances));
         }
         for (name, answers) in &answers {
             findings.extend(pair.judge_answer(name, *answers, tail, tolerances));
         }
         findings.extend(pair.judge_calibration(tail, tolerances));
+        findings.extend(pair.empty_bands("band", pair.values("coverage")));
         findings.extend(pair.judge_coverage("coverage", tail, tolerances));
         // It mostly moves with the plain one, so it is listed only if it fails.
         findings.extend(
             pair.judge_coverage("weighted_coverage", tail, tolerances)
-                .filter(|finding| finding.verdict == Verdict::Regression),
+                .filter(Finding::is_regression),
         );
     }
     findings.sort_by_key(|finding| finding.verdict);
@@ -305,4 +284,30 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         identical: matched - changed.len(),
         added: new.groups.len().saturating_sub(matched),
     })
+}
+
+/// The columns in which less is better.
+fn judge_losses(
+    pair: &Pair,
+    losses: &[&str],
+    answers: &BTreeMap<&str, [&Answer; 2]>,
+    tail: f64,
+    tolerances: Tolerances,
+) -> Vec<Finding> {
+    let has_truth = !pair.values("coverage")[0].is_empty();
+    let mut findings = Vec::new();
+    for &name in losses {
+        if let Some(impossible) = pair.negative(name) {
+            findings.push(impossible);
+            continue;
+        }
+        let mut change = pair.judge_random(name, Scale::Ratio, tail, tolerances);
+        if name == "band_width" && !has_truth {
+            let solutions = answers.get("solution").copied();
+            change = change.map(|change| pair.without_truth(change, solutions));
+        }
+        findings.extend(change);
+        findings.extend(pair.wild_among(name, pair.values(name), tail, tolerances));
+    }
+    findings
 }

@@ -11,7 +11,8 @@ use numeric::stats::max_abs;
 const MOVED_SHARE: f64 = 1.0 / 3.0;
 /// A solution may lie on the edge of its band, so it must leave that by this share of its width.
 const CLEAR: f64 = 0.1;
-/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so.
+/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so, or shrink
+/// so without a reason.
 const GROSS: f64 = 3.0;
 
 /// The runs of each side that have an answer, in the order of their seeds.
@@ -76,19 +77,21 @@ impl Pair<'_> {
         }
 
         let mut findings = Vec::from_iter(self.strays(name, &tallies));
+        let widths = tallies.of(|ours| ours.squared_widths.sqrt());
+        let of_widths = format!("width of {name}");
         if base.iter().all(|ours| ours.known == 0.0) {
             if is_aligned || self.seedless().is_some() {
                 findings.push(self.judge_move(name, answers, tolerances));
+                let change = self
+                    .judge_values(&of_widths, widths, Scale::Ratio, tail, gross(tolerances))
+                    .map(|change| self.without_truth(change, Some(answers)));
+                findings.extend(change.filter(Finding::is_regression));
             }
         } else if answers[0].is_quantity() {
             findings.extend(self.misses(name, &tallies, tail));
+            findings.extend(self.judge_gross(&of_widths, widths, tail, tolerances));
         } else {
             findings.extend(self.against_truth(name, &tallies, tail, tolerances));
-        }
-        if answers[0].is_quantity() {
-            let widths = tallies.of(|ours| ours.squared_widths.sqrt());
-            let name = format!("width of {name}");
-            findings.extend(self.judge_gross(&name, widths, tail, tolerances));
         }
         findings
     }
@@ -152,18 +155,27 @@ impl Pair<'_> {
         tail: f64,
         tolerances: Tolerances,
     ) -> Option<Finding> {
-        let least_effect = tolerances.least_effect.max(GROSS - 1.0);
-        let finding = self.judge_values(
-            name,
-            values,
-            Scale::Ratio,
-            tail,
-            Tolerances {
-                least_effect,
-                ..tolerances
-            },
-        )?;
-        (finding.verdict == Verdict::Regression).then_some(finding)
+        self.judge_values(name, values, Scale::Ratio, tail, gross(tolerances))
+            .filter(Finding::is_regression)
+    }
+
+    /// A change in the width of bands that no truth checks. A narrower one is then only a bolder claim, and
+    /// a far narrower one is wrong unless the `answers` scatter so much less between seeds.
+    pub fn without_truth(&self, mut change: Finding, answers: Option<[&Answer; 2]>) -> Finding {
+        let (Verdict::Improvement, Some(effect)) = (change.verdict, change.effect) else {
+            return change;
+        };
+        let earned = answers
+            .filter(|_| self.seedless().is_none())
+            .map(|[base, new]| new.scatter(self.sides[1].1) / base.scatter(self.sides[0].1))
+            .map_or(1.0, |ratio| ratio.min(1.0));
+        if GROSS * effect.size < earned {
+            change.verdict = Verdict::Regression;
+            change.quantity += ", narrower with no truth to check it";
+        } else {
+            change.verdict = Verdict::Unchanged;
+        }
+        change
     }
 
     /// The share of the answer's mass at which the new mean over seeds is outside the base's band.
@@ -204,5 +216,13 @@ impl Pair<'_> {
                 None,
             ),
         }
+    }
+}
+
+/// Tolerances that let through any change short of [`GROSS`].
+fn gross(tolerances: Tolerances) -> Tolerances {
+    Tolerances {
+        least_effect: tolerances.least_effect.max(GROSS - 1.0),
+        ..tolerances
     }
 }

@@ -135,6 +135,13 @@ impl Pair<'_> {
             .collect()
     }
 
+    /// An error or a variance below zero is broken, however small it seems.
+    pub fn negative(&self, name: &str) -> Option<Finding> {
+        let count = |values: Vec<f64>| values.iter().filter(|&&value| value < 0.0).count() as f64;
+        let counts = self.values(name).map(count);
+        (counts[1] > 0.0).then(|| self.regression(format!("runs with {name} negative"), counts))
+    }
+
     /// What holds for this configuration, if the seed does not enter its numbers.
     pub(super) fn seedless(&self) -> Option<Seedless> {
         let (results, rows) = self.sides[0];
