@@ -4,6 +4,10 @@ use numeric::stats::{bisect, slope};
 
 /// The range of budgets in which a method is followed.
 const BUDGETS: [f64; 2] = [2.0, 1e30];
+/// Beyond the budgets, the error's rate and a sample's time may be off by this factor.
+const DOUBT: f64 = 3.0;
+/// An error that has hardly begun to fall may go on at the usual rate of Monte Carlo.
+const USUAL_RATE: f64 = -0.5;
 
 /// One budget: its samples, and the logarithms of its typical error and time.
 #[derive(Clone, Copy)]
@@ -13,16 +17,25 @@ pub struct Point {
     pub log_seconds: f64,
 }
 
+/// How well a method is taken to do at budgets that were not run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Outlook {
+    Likeliest,
+    Best,
+    Worst,
+}
+
 pub struct Curve {
     /// By rising samples, with errors that never rise and times that never fall.
     points: Vec<Point>,
     /// The error goes as the samples to this power.
     rate: f64,
+    outlook: Outlook,
 }
 
 impl Curve {
     /// A lone point needs a `rate`.
-    pub fn new(mut points: Vec<Point>, rate: Option<f64>) -> Option<Self> {
+    pub fn new(mut points: Vec<Point>, rate: Option<f64>, outlook: Outlook) -> Option<Self> {
         let logs: Vec<_> = points
             .iter()
             .map(|point| (point.samples.ln(), point.log_error))
@@ -33,7 +46,11 @@ impl Curve {
             points[k].log_error = points[k].log_error.min(points[k - 1].log_error);
             points[k].log_seconds = points[k].log_seconds.max(points[k - 1].log_seconds);
         }
-        (!points.is_empty()).then_some(Self { points, rate })
+        (!points.is_empty()).then_some(Self {
+            points,
+            rate,
+            outlook,
+        })
     }
 
     /// The two budgets about this one, or the two nearest, or the only one twice.
@@ -52,36 +69,68 @@ impl Curve {
         (low.samples..=high.samples).contains(&samples)
     }
 
+    /// Whether the outlook has further samples do much and cost little. That favours the method above its budgets,
+    /// and harms it below them. `None` for the likeliest outlook.
+    fn do_samples_pay(&self, is_above: bool) -> Option<bool> {
+        (self.outlook != Outlook::Likeliest).then_some((self.outlook == Outlook::Best) == is_above)
+    }
+
     pub fn log_error(&self, samples: f64) -> f64 {
         let [low, high] = self.neighbours(samples);
         let between = (high.log_error - low.log_error) / (high.samples / low.samples).ln();
-        let (from, rate) = match samples {
-            _ if samples <= low.samples => (low, self.rate),
-            // Errors often begin to fall late, so the steeper of the two rates goes on.
-            _ if samples >= high.samples => (high, self.rate.min(between)),
-            _ => (low, between),
+        if low.samples < samples && samples < high.samples {
+            return low.log_error + between * (samples / low.samples).ln();
+        }
+        let is_above = samples >= high.samples;
+        let (steeper, flatter) = (self.rate.min(between), self.rate.max(between));
+        let rate = match self.do_samples_pay(is_above) {
+            Some(true) => (DOUBT * steeper).min(USUAL_RATE),
+            Some(false) => flatter / DOUBT,
+            // Errors often begin to fall late.
+            None if is_above => steeper,
+            None => self.rate,
         };
+        let from = if is_above { high } else { low };
         from.log_error + rate * (samples / from.samples).ln()
     }
 
     /// A run costs a fixed time, and one for each sample.
     pub fn log_seconds(&self, samples: f64) -> f64 {
         let [low, high] = self.neighbours(samples);
+        let is_above = samples > high.samples;
+        let from = if is_above { high } else { low };
         let [shorter, longer] = [low, high].map(|point| point.log_seconds.exp());
-        let mut each = (longer - shorter) / (high.samples - low.samples);
-        // The fixed time is never negative, and is taken for none if there is only one budget.
-        if samples < low.samples || each.is_nan() {
-            each = each.min(shorter / low.samples);
-        }
-        let from = if samples > high.samples { high } else { low };
+        let measured = Some((longer - shorter) / (high.samples - low.samples));
+        let measured = measured.filter(|each| !each.is_nan());
+        // The fixed time is never negative. With only one budget it is taken for none, and may be all.
+        let without_fixed = from.log_seconds.exp() / from.samples;
+        let likeliest = match measured {
+            Some(each) if samples < low.samples => each.min(without_fixed),
+            each => each.unwrap_or(without_fixed),
+        };
+        let each = match self.do_samples_pay(is_above) {
+            _ if self.spans(samples) => likeliest,
+            Some(true) => measured.map_or(0.0, |_| likeliest / DOUBT),
+            Some(false) => likeliest.max(without_fixed),
+            None => likeliest,
+        };
         (from.log_seconds.exp() + each * (samples - from.samples)).ln()
     }
 
-    /// The least budget at which something holds, if there is one.
-    pub fn first(&self, holds: impl Fn(f64) -> bool) -> Option<f64> {
-        let [least, most] = BUDGETS;
-        holds(most).then(|| bisect(least.ln(), most.ln(), 30, |log| holds(log.exp())).exp())
+    /// The least budget that brings the error down to this, if any does.
+    pub fn samples_for(&self, log_error: f64) -> Option<f64> {
+        first_budget(|samples| self.log_error(samples) <= log_error)
     }
+
+    /// The least budget that takes this long, if any does.
+    pub fn samples_in(&self, log_seconds: f64) -> Option<f64> {
+        first_budget(|samples| self.log_seconds(samples) >= log_seconds)
+    }
+}
+
+fn first_budget(holds: impl Fn(f64) -> bool) -> Option<f64> {
+    let [least, most] = BUDGETS;
+    holds(most).then(|| bisect(least.ln(), most.ln(), 30, |log| holds(log.exp())).exp())
 }
 
 #[test]
@@ -91,11 +140,9 @@ fn a_power_law_with_a_fixed_cost_is_followed_beyond_its_budgets() {
         log_error: -0.5 * samples.ln(),
         log_seconds: (1.0 + 0.01 * samples).ln(),
     };
-    let curve = Curve::new([100.0, 1e4].map(point).into(), None).unwrap();
+    let curve = Curve::new([100.0, 1e4].map(point).into(), None, Outlook::Likeliest).unwrap();
     for samples in [10.0, 3e3, 1e6] {
-        let found = curve
-            .first(|ours| curve.log_error(ours) <= point(samples).log_error)
-            .unwrap();
+        let found = curve.samples_for(point(samples).log_error).unwrap();
         assert!((curve.log_seconds(found) - point(samples).log_seconds).abs() < 1e-6);
         assert_eq!(curve.spans(found), samples == 3e3);
     }

@@ -2,11 +2,12 @@
 
 mod curve;
 mod seeds;
+mod timing;
 
 use std::collections::HashMap;
 
-use self::curve::{Curve, Point};
 use self::seeds::{Logs, Ratio, jackknife};
+use self::timing::{Race, Record, Timing};
 use super::summary::{configurations, rates};
 use crate::results::curves::{SAMPLES, families};
 use crate::results::{Results, group_by};
@@ -22,9 +23,7 @@ struct Contest<'a> {
     chosen: Rows<'a>,
     measure: &'static str,
     error: Ratio,
-    speedup: Option<Ratio>,
-    error_at_equal_time: Option<Ratio>,
-    is_extrapolated: bool,
+    timing: Timing,
 }
 
 /// `against` is KEY=VALUE.
@@ -86,7 +85,7 @@ pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Tabl
                 own,
                 [
                     rank(|ours| Some(ours.error), own),
-                    rank(|ours| ours.error_at_equal_time, own),
+                    rank(|ours| ours.timing.error_at_equal_time, own),
                 ],
             )
         }));
@@ -209,79 +208,44 @@ impl<'a> Judge<'a> {
         let measure = self
             .measure
             .or_else(|| results.solution_error(&[&ours[..], chosen].concat()))?;
-        let logs = |rows: Rows| {
-            Some([
-                Logs::new(results, measure, rows)?,
-                Logs::new(results, "seconds", rows)?,
-            ])
-        };
         let errors = [
             Logs::new(results, measure, ours)?,
             Logs::new(results, measure, chosen)?,
         ];
-        let sides = errors.each_ref();
-        let mut contest = Contest {
-            error: jackknife(sides, |seed| {
-                Some(errors[0].mean(seed) - errors[1].mean(seed))
-            })?,
-            speedup: None,
-            error_at_equal_time: None,
-            is_extrapolated: false,
+        let log_ratio = |seed: Option<&str>| Some(errors[0].mean(seed) - errors[1].mean(seed));
+        Some(Contest {
+            error: jackknife(errors.each_ref(), log_ratio)?,
+            timing: self.timing(ours, chosen, measure).unwrap_or_default(),
             ours,
             chosen,
             measure,
+        })
+    }
+
+    fn timing(&self, ours: Rows, chosen: Rows, measure: &str) -> Option<Timing> {
+        if !self.is_timed {
+            return None;
+        }
+        let results = self.results;
+        let record = |rows: Rows| {
+            Some(Record {
+                errors: Logs::new(results, measure, rows)?,
+                seconds: Logs::new(results, "seconds", rows)?,
+            })
         };
-        let times = [ours, chosen].map(|rows| Logs::new(results, "seconds", rows));
-        let (true, [Some(seconds), Some(chosen_seconds)]) = (self.is_timed, times) else {
-            return Some(contest);
-        };
-        let error = &errors[0];
-        let budget = |rows: &Rows| Some((results.runs.number(SAMPLES, rows[0])?, logs(rows)?));
+        let budget = |rows: &Rows| Some((results.runs.number(SAMPLES, rows[0])?, record(rows)?));
         let budgets: Vec<_> = self.families[&chosen[0]]
             .iter()
             .filter_map(budget)
             .collect();
-        if budgets.is_empty() {
-            // A method without samples has one error and one time, and can trade neither for the other.
-            let slower = |seed: Option<&str>| Some(chosen_seconds.mean(seed) - seconds.mean(seed));
-            contest.speedup = jackknife(sides, slower).filter(|_| contest.error.value >= 1.0);
-            contest.error_at_equal_time = Some(contest.error).filter(|_| slower(None) <= Some(0.0));
-            return Some(contest);
-        }
-        let rate = self
-            .rates
-            .get(&chosen[0])
-            .copied()
-            .filter(|_| measure == results.measures.error);
-        let curve = |seed: Option<&str>| {
-            let point = |(samples, [error, seconds]): &(f64, [Logs; 2])| Point {
-                samples: *samples,
-                log_error: error.mean(seed),
-                log_seconds: seconds.mean(seed),
-            };
-            Curve::new(budgets.iter().map(point).collect(), rate)
+        let rate = self.rates.get(&chosen[0]).copied();
+        let race = Race {
+            ours: &record(ours)?,
+            chosen: &record(chosen)?,
+            budgets: &budgets,
+            rate: rate.filter(|_| measure == results.measures.error),
         };
-        let for_error = |curve: &Curve, seed: Option<&str>| {
-            curve.first(|samples| curve.log_error(samples) <= error.mean(seed))
-        };
-        let for_time = |curve: &Curve, seed: Option<&str>| {
-            curve.first(|samples| curve.log_seconds(samples) >= seconds.mean(seed))
-        };
-        contest.speedup = jackknife(sides, |seed| {
-            let curve = curve(seed)?;
-            Some(curve.log_seconds(for_error(&curve, seed)?) - seconds.mean(seed))
-        });
-        contest.error_at_equal_time = jackknife(sides, |seed| {
-            let curve = curve(seed)?;
-            Some(error.mean(seed) - curve.log_error(for_time(&curve, seed)?))
-        });
-        contest.is_extrapolated = curve(None).is_some_and(|curve| {
-            [for_error(&curve, None), for_time(&curve, None)]
-                .into_iter()
-                .flatten()
-                .any(|samples| !curve.spans(samples))
-        });
-        Some(contest)
+        Some(race.timing())
     }
 }
 
@@ -317,14 +281,14 @@ fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) 
         .with("measure", |row| row.0.measure)
         .with("rank", |row| row.1[0]);
     figures = with_ratio(figures, "error_ratio", |contest| Some(contest.error));
-    figures = with_ratio(figures, "speedup", |contest| contest.speedup)
+    figures = with_ratio(figures, "speedup", |contest| contest.timing.speedup)
         .with("timed_rank", |row| row.1[1]);
     figures = with_ratio(figures, "timed_ratio", |contest| {
-        contest.error_at_equal_time
+        contest.timing.error_at_equal_time
     });
     table.columns.extend(
         figures
-            .with("extrapolated", |row| row.0.is_extrapolated)
+            .with("extrapolated", |row| row.0.timing.is_extrapolated)
             .finish()
             .columns,
     );
