@@ -100,7 +100,7 @@ impl Document {
                 .all(|supplied| supplied.stamp.is_some())
     }
 
-    /// A study's keys, with the further words among their choices.
+    /// A study's keys, where one that has further words takes any text. It is for the study to check that.
     pub fn widen(&self, mut keys: Vec<Key>) -> Result<Vec<Key>> {
         let Some(Words {
             key: name, words, ..
@@ -120,15 +120,7 @@ impl Document {
                     excerpt(word)
                 );
             }
-            // Keys hold their choices for good. These few bytes stay behind for each experiment.
-            let further = words.iter().map(|word| &*word.clone().leak());
-            key.kind = Kind::Choice(
-                ours.iter()
-                    .copied()
-                    .chain(further)
-                    .collect::<Vec<_>>()
-                    .leak(),
-            );
+            key.kind = Kind::Text;
         }
         Ok(keys)
     }

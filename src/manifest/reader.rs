@@ -112,8 +112,15 @@ impl<'a> Reader<'a> {
     }
 
     pub fn is_set_to(&self, name: &str, word: &str) -> bool {
-        self.given(name)
-            .is_some_and(|(_, item)| item.value == Value::Text(word.into()))
+        self.word(name) == Some(word)
+    }
+
+    /// The text that the user gave this key, which does not count as reading it.
+    pub fn word(&self, name: &str) -> Option<&str> {
+        match &self.given(name)?.1.value {
+            Value::Text(word) => Some(word),
+            _ => None,
+        }
     }
 
     /// What the library's user gave in place of this key. Its label becomes the key's value.

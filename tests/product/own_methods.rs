@@ -76,6 +76,16 @@ fn a_faulty_scheme_fails_its_run_with_the_reason() {
     }
 }
 
+#[test]
+fn a_misspelt_scheme_is_refused_with_the_users_name_for_it() {
+    let experiment = Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'mien'")).unwrap();
+    let refusal = experiment
+        .with_scheme("mine", |_, _, _| Err("never called".into()))
+        .run_in_memory()
+        .err();
+    assert!(refusal.unwrap().to_string().contains("did you mean `mine`"));
+}
+
 /// A score beyond five comes up once in 10⁴ such tests.
 #[test]
 fn any_density_is_unbiased_and_a_fitting_one_is_better() {

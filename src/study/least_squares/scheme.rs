@@ -9,7 +9,7 @@ use crate::manifest::{Key, Reader, Value};
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::{BasisChoice, Definition};
-use base::error::Result;
+use base::error::{Result, excerpt, suggest};
 use first_kind::model::operator::{Operator, Source};
 use first_kind::reduce::sampling::{Degree, Grouping, Guide, Method, Points, entry_order, own};
 use first_kind::reduce::{Budget, Reduction};
@@ -48,7 +48,7 @@ pub fn read_reduction(
     galerkin: bool,
 ) -> Result<(Reduction, Guide)> {
     let own = reader.words::<OwnSchemes>(SCHEME).unwrap_or_default();
-    if let Some((_, scheme)) = own.iter().find(|(name, _)| reader.is_set_to(SCHEME, name)) {
+    if let Some(scheme) = reader.word(SCHEME).and_then(|word| own.get(word)) {
         reader.get(SCHEME);
         basis.require_dense(reader, "lower it, since a scheme returns all of G")?;
         let method = Method {
@@ -63,6 +63,7 @@ pub fn read_reduction(
             Guide::Own(scheme.clone()),
         ));
     }
+    require_known_scheme(reader, &own)?;
     let reduction = read_our_scheme(reader, definition, basis, galerkin)?;
     let Reduction::Sampled(
         Method {
@@ -82,6 +83,20 @@ pub fn read_reduction(
             Guide::Density(density.into(), reader.cache_key(&[DENSITY]))
         });
     Ok((reduction, guide))
+}
+
+/// Beside a user's own schemes, the key takes any text.
+fn require_known_scheme(reader: &Reader, own: &OwnSchemes) -> Result<()> {
+    let Some(word) = reader
+        .word(SCHEME)
+        .filter(|word| !Scheme::VARIANTS.contains(word))
+    else {
+        return Ok(());
+    };
+    let names = Scheme::VARIANTS.iter().copied();
+    let advice = suggest(word, names.chain(own.keys().map(String::as_str)));
+    let message = format!("`{SCHEME}` cannot be `{}`; {advice}", excerpt(word));
+    Err(reader.error(&[SCHEME], message))
 }
 
 fn read_budget(reader: &mut Reader, definition: &Definition) -> Result<Budget> {
