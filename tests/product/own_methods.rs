@@ -104,6 +104,17 @@ fn any_density_is_unbiased_and_a_fitting_one_is_better() {
     assert!(traces[1] < 0.01 * traces[0], "{traces:?}");
 }
 
+/// Honest variances would fail this once in 10⁸ times.
+#[test]
+fn a_kernel_that_falls_through_all_floats_is_sampled() {
+    let solved = Solved::new(
+        "problem = { kernel = 'exp(-((s - t) / 0.0163)^2)', truth = 'exp(-((t - 0.831) / 0.0207)^2)', n = 2000 }\n\
+         basis.size = 29\nsampling = { scheme = ['constant', 'linear', 'quadratic'], samples = 500 }",
+    );
+    let [errors, variances] = ["squared_error", "noise_trace"].map(|name| solved.runs(name));
+    assert!((0..3).all(|run| errors[run] < 36.0 * variances[run]));
+}
+
 #[test]
 fn every_entry_can_have_its_draws() {
     let solved = Solved::new(&format!("{TINY}output = {{ entries = 'all', draws = 20 }}"));

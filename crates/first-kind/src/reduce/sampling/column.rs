@@ -180,13 +180,16 @@ impl ColumnDensity {
         let whole: f64 = (0..PROBES)
             .map(|row| probing.weights[row] * integral[row])
             .sum();
-        let rows = (0..PROBES).filter(|&row| integral[row] > 0.0).map(|row| {
-            (
-                row,
-                probing.weights[row] * integral[row] / (whole * totals[row]),
-                totals[row] / integral[row],
-            )
-        });
+        // The inverse of a row's integral must not overflow, where a Gaussian's tail is about to vanish.
+        let rows = (0..PROBES)
+            .filter(|&row| integral[row] > 1e-100)
+            .map(|row| {
+                (
+                    row,
+                    probing.weights[row] * integral[row] / (whole * totals[row]),
+                    totals[row] / integral[row],
+                )
+            });
         let rows: Vec<_> = rows.collect();
         let parts = self.patches[first..]
             .iter()

@@ -160,7 +160,6 @@ impl<'a> LineDensity<'a> {
             .iter_mut()
             .for_each(|c| *c *= inverse_total);
         let mut tail = Tail::default();
-        let to_probability = scale / integral;
         for ((cell, values), fitted) in cells
             .iter()
             .zip(probed)
@@ -172,7 +171,7 @@ impl<'a> LineDensity<'a> {
             let part = |k: usize| {
                 (
                     probing.weights[k] * cell.width * drawn[k],
-                    values[k] * to_probability / drawn[k] - 1.0,
+                    values[k] * scale / integral / drawn[k] - 1.0,
                 )
             };
             tail.add(1.0, Deviation::of((0..polynomial::PROBES).map(part)));
