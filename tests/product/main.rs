@@ -27,6 +27,7 @@ mod quantities;
 mod ranking;
 mod readings;
 mod released;
+mod sampled_bands;
 mod second_kind;
 mod self_checks;
 mod shards;

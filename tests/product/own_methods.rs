@@ -213,27 +213,26 @@ fn a_density_that_starves_the_kernel_is_refused() {
 }
 
 #[test]
-fn a_narrow_peak_is_not_taken_for_the_noise_of_sampling() {
-    let solved = Solved::new(
-        "seeds.count = 3\nproblem = { kernel = 'if(t < s, 1 + t, 0)', truth = 'exp(-((t - 0.37) / 0.02)^2)', n = 2000 }\n\
-         basis.size = [32, 100]\nsampling = { grouping = 'rows', samples = 30000 }",
-    );
-    let (errors, least, masses) = (
-        solved.runs("error"),
-        solved.runs("e1"),
-        solved.runs("weighted_coverage"),
-    );
-    assert!(
-        (0..6).all(|run| errors[run] < 1.2 * least[run] && masses[run] >= 0.8),
-        "{errors:?} {masses:?}"
-    );
+fn a_biased_scheme_that_claims_precision_is_found_out() {
+    let experiment = Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'doubled'")).unwrap();
+    let solved = Solved::of(experiment.with_scheme("doubled", |problem, _, _| {
+        let (g, c) = sums(&problem)?;
+        let variance = |value: f64| (1e-6 * value).powi(2);
+        Ok(Estimate::new(
+            &g,
+            &(2.0 * &c),
+            &g.map(variance),
+            &c.map(variance),
+        ))
+    }));
+    assert!(solved.warns(0, "uninformative") && solved.runs("weighted_coverage")[0] == 1.0);
 }
 
 #[test]
 fn a_warning_is_scoped_by_keys_that_apply() {
     Sandbox::new(
         "problem = { kernel = 'if(t < s, 1, 0)', truth = 'exp(-((t - 0.37) / 0.02)^2)', n = 2000 }\nbasis.size = 32\n\
-         sampling = { scheme = ['linear', 'exact'], samples = [3000, 4000] }",
+         sampling = { scheme = ['uniform', 'exact'], samples = [300, 400] }",
     )
     .runner("run m.toml")
     .expect(0, &["in 1 of 3 runs (scheme=exact)"]);

@@ -7,6 +7,7 @@ mod envelope;
 pub mod first_look;
 mod grid_error;
 pub mod noise_estimate;
+pub mod pilot;
 pub mod posterior;
 pub mod quantities;
 pub mod regulariser;

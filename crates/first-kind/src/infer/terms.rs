@@ -104,6 +104,12 @@ impl Terms {
         })
     }
 
+    /// Makes these columns the only further errors of the solution. They move no term.
+    pub(crate) fn set_response(&mut self, responses: Matrix) {
+        self.own_responses = Matrix::zeros(self.estimates.len(), responses.ncols());
+        self.responses = responses;
+    }
+
     /// Adds the terms to values at the nodes.
     pub fn add_to(&self, mut values: Vec<f64>) -> Vec<f64> {
         linalg::add(&mut values, 1.0, &self.at_nodes);

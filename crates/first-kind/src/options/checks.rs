@@ -38,7 +38,7 @@ base::options! {
         limiting_share: f64 = 0.3,
         /// Samples are too few if this share of the entries have error bars that cannot be trusted.
         doubtful_share: f64 = 0.1,
-        /// Samples that leave this relative uncertainty make the solution seem smoother than it is.
+        /// Samples determine too little if they leave this relative error. The solution then seems smoother than it is.
         large_uncertainty: f64 = 0.3,
         /// The outer parts of a domain are this share of each axis at each end. They are empty if they hold less than it.
         outer_part: f64 = 0.2,

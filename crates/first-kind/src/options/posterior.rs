@@ -61,8 +61,10 @@ base::options! {
         hidden_signal: f64 = 2.0,
         /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
         power_of_peaks: f64 = 0.5,
-        /// Under sampling, r* is taken to be off by this share of the solution's second differences.
-        aliased_share: f64 = 0.2,
+        /// Samples agree with a pilot fit if their solution lies within this multiple of its uncertainty.
+        agreeing_pilot: f64 = 2.0,
+        /// This share of the distance between the two counts as a standard deviation, so that a 95% interval reaches past the pilot.
+        pull_of_pilot: f64 = 0.6,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,
         /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That

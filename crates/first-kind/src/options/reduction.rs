@@ -49,5 +49,7 @@ base::options! {
         fewest_to_stop: u64 = 100,
         /// Two successive solutions differ by about √2 standard errors by chance alone.
         allowed_move: f64 = 1.5,
+        /// In a box, the rows of a pilot fit that only checks a solution are this accurate. The basis's own error is larger.
+        accuracy_of_pilot: f64 = 1e-4,
     }
 }

@@ -23,8 +23,8 @@ base::options! {
         pilot_rows_per_function: usize = 3,
         /// It has this many rows at least, which can show outliers and drift.
         pilot_rows: usize = 2000,
-        /// Rows of a huge matrix are costly, and this many give the noise to a few per cent.
-        pilot_rows_of_a_huge_matrix: usize = 300,
+        /// This many give the noise to a few per cent. They do for exact data, and where rows are costly.
+        few_pilot_rows: usize = 300,
         /// On a line the priors lie on hats with at least so many pieces, which give the image of a
         /// smooth function to about 10⁻⁷.
         fewest_prior_pieces: usize = 96,

@@ -6,6 +6,8 @@ use super::exact::{self, Outcome};
 use super::fitting;
 use super::request::{Cache, Keys, Request};
 use super::sampled::{self, Sampling};
+use crate::infer::noise_estimate::NoiseEstimate;
+use crate::infer::pilot::Pilot;
 use crate::infer::regulariser::Assumptions;
 use crate::infer::solution::Solution;
 use crate::model::{Model, NoiseModel, Problem};
@@ -13,8 +15,8 @@ use crate::plan::Plan;
 use crate::reduce::all_rows::AllRows;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::projection::{Factor, Projection};
-use crate::reduce::sampling::{Design, Guide};
-use crate::reduce::{self, Reduction, quadrature};
+use crate::reduce::sampling::{Design, Guide, Method};
+use crate::reduce::{self, Budget, Reduction, quadrature};
 use base::error::Result;
 use numeric::memo::CacheKey;
 
@@ -26,7 +28,7 @@ pub struct Solved<'a> {
     /// The model, at the fitted values of any parameters, and the key that names it.
     pub model: Model,
     pub key: CacheKey,
-    /// AΦ as the solve saw it: on all rows, or on those of a pilot fit.
+    /// AΦ as the solve saw it: on all rows, or on those of a pilot fit to readings.
     pub rows: Option<Arc<Projection>>,
 }
 
@@ -119,49 +121,7 @@ fn attempt<'a>(
 
     let (solution, rows) = match task.reduction {
         Reduction::Sampled(method, budget) => {
-            // The densities follow b too.
-            let (density, of_design) = match task.guide {
-                Guide::Density(density, key) => (Some(&**density), keys.model.and(key)),
-                _ => (None, keys.model),
-            };
-            let design = cache.shared(of_design.and((keys.data, method)), || {
-                Design::new(&model.problem, model.basis().clone(), method, density)
-            })?;
-            let of_pilot = |count| {
-                let rows = quadrature::project_some_rows(&model, count)?;
-                Factorisation::of_pilot(&model.problem, rows)
-            };
-            let pilot = plan
-                .pilot_rows()
-                .map(|count| cache.shared(on_bases, || of_pilot(count)));
-            let pilot = pilot.transpose()?;
-            let rows = pilot.as_ref().map(|pilot| pilot.projection.clone());
-            let assumptions = cache.shared(on_bases.and(keys.regularisation), || {
-                Assumptions::for_samples(&model, regularisation, rows.as_deref(), points)
-            })?;
-            let regulariser = plan.regulariser(assumptions);
-            let examine =
-                |rows| exact::examine(&model.problem, &model.subspace, rows, &regulariser);
-            let noise = match pilot.as_deref().map(examine).transpose()? {
-                Some(Outcome::Reweighted(noise)) => return Ok(Next::Reweighted(noise)),
-                Some(Outcome::Done(noise)) => Some(noise),
-                None => None,
-            };
-            // The pilot settles the priors before any sample is drawn.
-            if let Some(noise) = noise.as_ref().filter(|noise| noise.grid_error.shows)
-                && let Some(refined) = plan.with_finer_priors(noise.posterior.noise)
-            {
-                return Ok(Next::Refined(refined));
-            }
-            let sampling = Sampling {
-                design,
-                budget,
-                guide: task.guide,
-            };
-            (
-                sampled::solve(&model, &sampling, noise, &regulariser, request)?,
-                rows,
-            )
+            return on_samples(plan, model, (method, budget), request, (cache, keys));
         }
         _ if !task.parametric.parameters.is_empty() => {
             let found = match fitting::solve(&plan, &model, request)? {
@@ -196,5 +156,87 @@ fn attempt<'a>(
         model,
         key,
         rows,
+    })))
+}
+
+fn on_samples<'a>(
+    plan: Plan<'a>,
+    model: Model,
+    (method, budget): (Method, Budget),
+    request: &Request,
+    (cache, keys): (&impl Cache, Keys),
+) -> Result<Next<'a>> {
+    let task = plan.task;
+    // The densities follow b too.
+    let (density, of_design) = match task.guide {
+        Guide::Density(density, key) => (Some(&**density), keys.model.and(key)),
+        _ => (None, keys.model),
+    };
+    let design = cache.shared(of_design.and((keys.data, method)), || {
+        Design::new(&model.problem, model.basis().clone(), method, density)
+    })?;
+
+    let of_rows = keys.model.and((&plan.finer, plan.pilot_rows()));
+    let factorise = |count| {
+        let rows = quadrature::project_some_rows(&model, count)?;
+        Factorisation::of_pilot(&model.problem, rows)
+    };
+    let pilot_rows = plan
+        .pilot_rows()
+        .map(|count| cache.shared(of_rows, || factorise(count)));
+    let pilot_rows = match (pilot_rows.transpose(), plan.without_pilot()) {
+        // Quadrature may meet a singularity that no sample would.
+        (Err(_), Some(plain)) => return Ok(Next::Refined(plain)),
+        (rows, _) => rows?,
+    };
+    let rows = pilot_rows.as_ref().map(|rows| rows.projection.clone());
+    let of_assumptions = of_rows.and(keys.regularisation);
+    let assumptions = cache.shared(of_assumptions, || {
+        let points = plan.prior_points();
+        Assumptions::for_samples(&model, task.regularisation, rows.as_deref(), points)
+    })?;
+    let regulariser = plan.regulariser(assumptions);
+
+    let problem = model.problem.with_seed(request.seed);
+    let (mut pilot, mut noise) = (None, None);
+    if let Some(rows) = pilot_rows.as_deref() {
+        let sum_up = |found: &NoiseEstimate| Pilot::new(&model, found, &regulariser);
+        let fit = || exact::examine_once(&problem, rows, &regulariser).map(|found| sum_up(&found));
+        pilot = Some(if task.has_readings {
+            match exact::examine(&problem, &model.subspace, rows, &regulariser)? {
+                Outcome::Reweighted(noise) => return Ok(Next::Reweighted(noise)),
+                Outcome::Done(found) => Arc::new(sum_up(noise.insert(found))),
+            }
+        } else if problem.noise.is_absent() {
+            // Exact data give every seed and method the same pilot.
+            let asked = (
+                regulariser.constraint,
+                task.settings.confidence,
+                task.galerkin,
+            );
+            cache.shared(of_assumptions.and((keys.data, asked)), fit)?
+        } else {
+            Arc::new(fit()?)
+        });
+    }
+    // The pilot settles the priors before any sample is drawn.
+    if let Some(noise) = pilot.as_ref().and_then(|pilot| pilot.noise_with_grid)
+        && let Some(refined) = plan.with_finer_priors(noise)
+    {
+        return Ok(Next::Refined(refined));
+    }
+
+    let sampling = Sampling {
+        design,
+        budget,
+        guide: task.guide,
+    };
+    let found = (pilot.as_deref(), noise);
+    Ok(Next::Solved(Box::new(Solved {
+        solution: sampled::solve(&model, &sampling, found, &regulariser, request)?,
+        rows: rows.filter(|_| task.has_readings),
+        key: keys.model,
+        plan,
+        model,
     })))
 }

@@ -110,14 +110,7 @@ pub fn examine<'a>(
 ) -> Result<Outcome<NoiseEstimate<'a>>> {
     let priors = &regulariser.assumptions.of_rows;
     let first = FirstLook::new(problem, rows, priors)?;
-    // An operator that damps nothing could have made any data, so the rows cannot show their noise.
-    let projection = &rows.projection;
-    let is_residual = regulariser.is_galerkin
-        && projection
-            .fine
-            .as_ref()
-            .unwrap_or(&projection.own)
-            .is_like_identity();
+    let is_residual = is_residual(rows, regulariser);
     if !is_residual
         && let Some(noise) = weights::revise(&first, priors, subspace, regulariser.adapts())?
     {
@@ -125,6 +118,23 @@ pub fn examine<'a>(
     }
     let found = NoiseEstimate::new(first, regulariser, is_residual)?;
     Ok(weights::retract(&found, priors).map_or(Outcome::Done(found), Outcome::Reweighted))
+}
+
+/// What rows show whose weights need no settling, since they are no readings.
+pub fn examine_once<'a>(
+    problem: &'a Problem,
+    rows: &'a Factorisation,
+    regulariser: &Regulariser,
+) -> Result<NoiseEstimate<'a>> {
+    let first = FirstLook::new(problem, rows, &regulariser.assumptions.of_rows)?;
+    NoiseEstimate::new(first, regulariser, is_residual(rows, regulariser))
+}
+
+/// An operator that damps nothing could have made any data, so Galerkin's rows cannot show their noise.
+fn is_residual(rows: &Factorisation, regulariser: &Regulariser) -> bool {
+    let projection = &rows.projection;
+    let finest = projection.fine.as_ref().unwrap_or(&projection.own);
+    regulariser.is_galerkin && finest.is_like_identity()
 }
 
 fn is_zero(product: &Product) -> bool {

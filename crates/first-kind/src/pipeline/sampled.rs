@@ -8,21 +8,19 @@ use super::stopping::StoppingRule;
 use crate::infer::band::band;
 use crate::infer::checks;
 use crate::infer::noise_estimate::NoiseEstimate;
+use crate::infer::pilot::Pilot;
 use crate::infer::posterior::Posterior;
 use crate::infer::regulariser::Regulariser;
 use crate::infer::solution::{Checkpoint, Sampled, Solution};
 use crate::infer::terms::Terms;
 use crate::model::Model;
-use crate::options::{CHECKS, POSTERIOR, REDUCTION};
+use crate::options::POSTERIOR;
 use crate::reduce::Budget;
 use crate::reduce::sampling::{self, Design, Estimate, Estimator, Guide};
 use crate::solve::Fit;
 use base::error::{Error, Result};
-use base::setting::{SAMPLES, SCHEME, STOPPING_ERROR};
-use base::warning::{Code, Warning, percent};
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
-use numeric::tensor::second_differences;
 use numeric::{meter, parallel, spectral};
 
 pub struct Sampling<'a> {
@@ -31,11 +29,11 @@ pub struct Sampling<'a> {
     pub budget: Budget,
 }
 
-/// `noise` is what a pilot fit has shown of measured data.
+/// `noise` is what the pilot has shown of measured data.
 pub fn solve(
     model: &Model,
     sampling: &Sampling,
-    noise: Option<NoiseEstimate>,
+    (pilot, noise): (Option<&Pilot>, Option<NoiseEstimate>),
     regulariser: &Regulariser,
     request: &Request,
 ) -> Result<Solution> {
@@ -81,32 +79,46 @@ pub fn solve(
     let is_mostly_sampling_noise = solver
         .regression(&sampled.estimate, &*estimator)?
         .is_mostly_sampling_noise(&posterior.coefficients);
-    let mut warnings = check(&sampled, matches!(sampling.guide, Guide::Own(_)));
+    let subspace = &model.subspace;
+    let rows_met = (sampled.estimate.samples as f64).min(problem.operator.rows.count());
+    let telling = pilot.filter(|pilot| pilot.adds_to(&posterior, rows_met, subspace));
+    let mut warnings = checks::of_samples(&sampled, matches!(sampling.guide, Guide::Own(_)));
     if sampled.estimate.g.norm_max() == 0.0 {
         warnings.push(checks::zero_kernel());
     } else {
-        if let (Some(noise), Some(goodness)) = (&noise, goodness) {
+        if let Some((noise, goodness)) = noise.as_ref().zip(goodness) {
             warnings.extend(checks::of_rows(model, noise, goodness, false));
+        } else if let Some(pilot) = pilot {
+            warnings.extend(pilot.flaws(&fit.coefficients, subspace));
         }
-        warnings.extend(too_little_known(&posterior).filter(|_| is_mostly_sampling_noise));
+        let shortfall = match telling {
+            Some(pilot) => pilot.check(&fit.coefficients, &posterior, subspace),
+            None => checks::too_little_known(&posterior),
+        };
+        warnings.extend(shortfall.filter(|_| is_mostly_sampling_noise));
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
+
     if is_mostly_sampling_noise {
         allow_for_peaks(&mut posterior);
     }
-    if !problem.operator.is_in_a_box() {
-        allow_for_aliasing(&mut posterior);
+    let mut terms = Terms::none(fit.coefficients.len(), posterior.function.len());
+    if let Some(pilot) = telling {
+        terms.set_response(pilot.pull_on(&posterior));
     }
-    let terms = Terms::none(fit.coefficients.len(), posterior.function.len());
+    let mut band = band(
+        &fit.coefficients,
+        (&posterior, &regulariser.assumptions.of_system),
+        &terms.responses,
+        subspace,
+        regulariser,
+    );
+    if let Some(pilot) = telling {
+        pilot.widen(&mut band);
+    }
     Ok(Solution {
-        band: band(
-            &fit.coefficients,
-            (&posterior, &regulariser.assumptions.of_system),
-            &terms.responses,
-            &model.subspace,
-            regulariser,
-        ),
+        band,
         posterior,
         priors: regulariser.assumptions.of_system.clone(),
         terms,
@@ -122,21 +134,6 @@ pub fn solve(
     })
 }
 
-/// The band rests on how rough the solution seems. Samples that determine only its few slowest
-/// waves, and those poorly, make it seem smoother than it is.
-fn too_little_known(posterior: &Posterior) -> Option<Warning> {
-    let uncertainty = rms(&posterior.deviations) / rms(&posterior.values);
-    (uncertainty > CHECKS.large_uncertainty).then(|| {
-        Code::Uninformative.warning(format!(
-            "the samples determine only about {:.0} numbers of the solution and leave it \
-             uncertain by {}, so even the band may be too narrow; raise \
-             `{SAMPLES}`, or set `{SCHEME}` to `exact`",
-            posterior.parameters,
-            percent(uncertainty)
-        ))
-    })
-}
-
 /// The priors spread what the samples have not resolved evenly over the domain. But most of it lies where the solution is large.
 fn allow_for_peaks(posterior: &mut Posterior) {
     let typical = rms(&posterior.values).max(f64::MIN_POSITIVE);
@@ -144,19 +141,6 @@ fn allow_for_peaks(posterior: &mut Posterior) {
         *deviation *= (value.abs() / typical)
             .max(1.0)
             .powf(POSTERIOR.power_of_peaks);
-    }
-}
-
-/// Samples of G and c say nothing of what the basis misses, which yet leaks into r*. That goes as the solution's bends.
-fn allow_for_aliasing(posterior: &mut Posterior) {
-    let count = posterior.values.len();
-    let bends = second_differences(&posterior.values, count, 1);
-    let inner = bends.get(1..count - 1).unwrap_or_default();
-    let share = POSTERIOR.aliased_share * rms(inner) / rms(&posterior.values);
-    if share.is_finite() {
-        for (deviation, value) in posterior.deviations.iter_mut().zip(&posterior.values) {
-            *deviation = deviation.hypot(share * value);
-        }
     }
 }
 
@@ -296,37 +280,4 @@ impl Solver<'_> {
             spectral::square_root(tests_squared)? * faer::Scale(scale),
         ))
     }
-}
-
-/// What is doubtful about the samples behind a solution.
-fn check(sampled: &Sampled, is_own: bool) -> Vec<Warning> {
-    let estimate = &sampled.estimate;
-    let samples = estimate.samples;
-    let mut warnings = Vec::new();
-    let doubtful = estimate.doubtful_share();
-    if doubtful > CHECKS.doubtful_share {
-        warnings.push(Code::FewSamples.warning(format!(
-            "the variances of {} of the entries rest on a few samples, so their error bars cannot \
-             be trusted; raise `{SAMPLES}`",
-            percent(doubtful)
-        )));
-    }
-    let replicates = estimate.replicates.len();
-    if is_own && replicates > 0 && (replicates as f64) < REDUCTION.few_samples {
-        warnings.push(Code::FewSamples.warning(format!("the error bars rest on only {replicates} replicates, so they cannot be trusted; return 16 or more")));
-    }
-    if estimate.has_scarce_rows() {
-        warnings.push(Code::FewSamples.warning(format!(
-            "there are fewer rows than basis functions, {samples} for {}, so the error bars \
-             cannot be trusted; raise `{SAMPLES}`",
-            estimate.c.len()
-        )));
-    }
-    if sampled.tolerance_met == Some(false) {
-        warnings.push(Code::ToleranceNotMet.warning(format!(
-            "the cap of {samples} samples came before `{STOPPING_ERROR}` was met; raise \
-             `{SAMPLES}`"
-        )));
-    }
-    warnings
 }

@@ -24,6 +24,7 @@ pub struct Plan<'a> {
     pub finer: Option<Outline>,
     /// The variance of the noise that was found before that basis was last refined.
     noise_before: f64,
+    has_pilot: bool,
 }
 
 impl<'a> Plan<'a> {
@@ -33,6 +34,7 @@ impl<'a> Plan<'a> {
             factor: None,
             finer: finer_basis(&task),
             noise_before: f64::INFINITY,
+            has_pilot: matches!(task.reduction, Reduction::Sampled(..)),
         };
         plan.factor = match task.reduction {
             Reduction::Exact | Reduction::Sampled(..) => plan.exact_factor(),
@@ -163,14 +165,23 @@ impl<'a> Plan<'a> {
         self.size() > THRESHOLDS.small || self.task.operator.is_huge_matrix()
     }
 
-    /// The rows of a pilot fit, which shows the noise of readings before they are sampled.
+    /// The rows of a pilot fit, which shows the noise of readings before they are sampled, and checks the solution.
     pub fn pilot_rows(&self) -> Option<usize> {
-        let fewest = match self.task.operator.is_huge_matrix() {
-            true => THRESHOLDS.pilot_rows_of_a_huge_matrix,
+        let is_exact = matches!(self.task.noise, Noise::None);
+        let fewest = match is_exact || self.task.operator.is_huge_matrix() {
+            true => THRESHOLDS.few_pilot_rows,
             false => THRESHOLDS.pilot_rows,
         };
-        (self.task.has_readings && matches!(self.task.reduction, Reduction::Sampled(..)))
+        self.has_pilot
             .then(|| fewest.max(THRESHOLDS.pilot_rows_per_function * self.size()))
+    }
+
+    /// The plan without a pilot fit, unless there is none or readings need it.
+    pub fn without_pilot(&self) -> Option<Self> {
+        (self.has_pilot && !self.task.has_readings).then(|| Self {
+            has_pilot: false,
+            ..self.clone()
+        })
     }
 
     /// The most points of priors that lie on the user's own basis.

@@ -76,7 +76,14 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
     let rank = match (plan.task.reduction, factor_rank) {
         (Reduction::Sampled(method, budget), _) => {
             own += sizes.sampling(method, budget);
-            needs_quadrature |= plan.pilot_rows().is_some();
+            if let Some(rows) = plan.pilot_rows() {
+                shared += sizes.quadrature(rows as f64);
+                let of_fit = match plan.task.noise {
+                    Noise::None => &mut shared,
+                    _ => &mut own,
+                };
+                *of_fit += sizes.regression(sizes.functions);
+            }
             sizes.functions
         }
         (_, Some(rank)) => {
@@ -85,12 +92,12 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
             rank
         }
         (_, None) => {
-            shared += sizes.quadrature();
+            shared += sizes.quadrature(sizes.nodes);
             sizes.functions.min(sizes.nodes)
         }
     };
     if needs_quadrature {
-        shared += sizes.quadrature();
+        shared += sizes.quadrature(sizes.nodes);
     }
     shared += sizes.standard_form(rank);
     own += sizes.regression(rank);
@@ -186,8 +193,9 @@ impl<'a> Sizes<'a> {
         }
     }
 
-    /// AΦ entry by entry, and its factors.
-    fn quadrature(&self) -> Work {
+    /// AΦ entry by entry on at most so many nodes, and its factors.
+    fn quadrature(&self, most: f64) -> Work {
+        let nodes = self.nodes.min(most);
         let (functions, columns) = match self.dimension() {
             1 => (
                 2.0 * self.functions.max(50.0),
@@ -196,13 +204,12 @@ impl<'a> Sizes<'a> {
             2 => (self.functions, (16.0 * self.functions).max(3e3)),
             _ => (self.functions, (27.0 * self.functions).max(3e4)),
         };
-        let values = self.nodes * columns.min(self.task.operator.columns.count());
-        let shorter = self.functions.min(self.nodes);
-        let factors =
-            6.0 * PRODUCT * self.nodes * functions * shorter + DECOMPOSITION * shorter.powi(3);
+        let values = nodes * columns.min(self.task.operator.columns.count());
+        let shorter = self.functions.min(nodes);
+        let factors = 6.0 * PRODUCT * nodes * functions * shorter + DECOMPOSITION * shorter.powi(3);
         Work {
             seconds: KERNEL_VALUE * values + factors,
-            numbers: 3.0 * self.nodes * functions,
+            numbers: 3.0 * nodes * functions,
         }
     }
 

@@ -14,6 +14,7 @@ mod row_mesh;
 mod row_sums;
 mod row_table;
 pub mod sampling;
+mod spread;
 pub mod system;
 pub mod weighted_rows;
 

@@ -5,12 +5,15 @@ use std::sync::Arc;
 use super::projection::{Product, Projection};
 use super::row_sums::RowSums;
 use super::row_table::{RowFunctions, RowTable};
+use super::spread::spread_points;
 use crate::model::basis::Basis;
 use crate::model::field::Field;
 use crate::model::space::Nodes;
 use crate::model::{Model, Problem};
+use crate::options::REDUCTION;
 use base::error::Result;
 use numeric::linalg::Matrix;
+use numeric::random::{Stream, purpose};
 
 /// AΦ on all rows, for a basis and perhaps for a finer one.
 pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result<Projection> {
@@ -20,13 +23,25 @@ pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result
     Ok(assemble(table, &sums, basis, fine))
 }
 
-/// AΦ on at most `count` evenly spread rows of a list, where all would cost too much.
+/// AΦ on at most `count` evenly spread rows, where all would cost too much.
 pub fn project_some_rows(model: &Model, count: usize) -> Result<Projection> {
     let (problem, basis, fine) = (&model.problem, model.basis(), model.fine_basis());
     let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
-    let sums = RowSums::new(&problem.operator, &bases, None)?;
-    let parts = problem.operator.rows.axes[0].all().split(count as u64);
-    let rows = Nodes::single(vec![parts.iter().map(|part| part.start as f64).collect()]);
+    // Only readings need their noise measured, to the last digit that they have.
+    let enough = match problem.has_readings() {
+        true => 0.0,
+        false => REDUCTION.accuracy_of_pilot,
+    };
+    let sums = RowSums::within(enough, &problem.operator, &bases, None)?;
+    let space = &problem.operator.rows;
+    let rows = match space.axes[..] {
+        [axis] => {
+            let parts = axis.all().split(count as u64);
+            Nodes::single(vec![parts.iter().map(|part| part.start as f64).collect()])
+        }
+        _ if space.count() <= count as f64 => Nodes::all(space),
+        _ => spread_points(space, count, &mut Stream::new(0, &[purpose::PILOT])),
+    };
     let table = RowTable::on(problem, rows, &functions(&sums, basis))?;
     Ok(assemble(table, &sums, basis, fine))
 }

@@ -205,7 +205,7 @@ fn too_sharp(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
 }
 
 /// The share of the solution that the basis cannot hold, if a finer one shows that.
-fn missed_share(model: &Model, posterior: &Posterior) -> Option<f64> {
+pub fn missed_share(model: &Model, posterior: &Posterior) -> Option<f64> {
     let whole = model
         .fine
         .as_ref()

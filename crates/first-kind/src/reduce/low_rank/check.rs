@@ -1,9 +1,10 @@
 //! Measures a factor where it was not fitted.
 
 use super::fit::Fitted;
-use super::rows::{Rows, spread_indices};
+use super::rows::Rows;
 use super::suspects::Suspects;
 use crate::model::space::Nodes;
+use crate::reduce::spread::spread_indices;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::random::Stream;

@@ -1,11 +1,12 @@
 //! Fits every row from its values at a few columns.
 
 use super::count_sketch::CountSketch;
-use super::rows::{Rows, spread_points};
+use super::rows::Rows;
 use super::skeleton::Skeleton;
 use super::suspects::Suspects;
 use crate::model::space::Nodes;
 use crate::reduce::functions::Functions;
+use crate::reduce::spread::spread_points;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;

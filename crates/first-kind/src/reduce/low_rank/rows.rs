@@ -7,13 +7,13 @@ use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
-use crate::model::space::{Nodes, Space};
+use crate::model::space::Nodes;
 use crate::reduce::row_table::{RowFunctions, RowTable};
+use crate::reduce::spread::spread_points;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::vectorised;
-use numeric::summation::Panel;
 use numeric::tall::{self, Qr};
 
 /// A first look at all rows takes this many columns for each axis of t.
@@ -202,30 +202,4 @@ impl<'a> Rows<'a> {
         let size = columns.norm_l2() / ((terms * columns.ncols()) as f64).sqrt();
         (size / TOLERATED_SURPRISE).max(1.0)
     }
-}
-
-/// One whole index from each of so many equal parts of an axis, ascending; or all, if they are
-/// fewer.
-pub fn spread_indices(indices: u64, count: usize, stream: &mut Stream) -> Vec<f64> {
-    let all = Panel {
-        start: 0,
-        end: indices,
-    };
-    let pick = |part: &Panel| part.start as f64 + (stream.uniform() * part.width() as f64).floor();
-    all.split(count as u64).iter().map(pick).collect()
-}
-
-/// Up to so many points of a grid, spread evenly along each axis.
-pub fn spread_points(space: &Space, count: usize, stream: &mut Stream) -> Nodes {
-    let count = count.min(space.count().min(1e9) as usize);
-    let mut indices = Vec::new();
-    for (which, axis) in space.axes.iter().enumerate() {
-        let spread = spread_indices(axis.count, count, stream);
-        let mut along: Vec<f64> = spread.into_iter().cycle().take(count).collect();
-        if which > 0 {
-            stream.shuffle(&mut along);
-        }
-        indices.push(along);
-    }
-    Nodes::single(indices)
 }

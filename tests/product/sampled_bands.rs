@@ -1,0 +1,77 @@
+//! The band and the warnings of sampled runs, and the pilot fit behind them.
+
+use crate::support::*;
+
+#[test]
+fn a_narrow_peak_is_not_taken_for_the_noise_of_sampling() {
+    let solved = Solved::new(
+        "seeds.count = 3\nproblem = { kernel = 'if(t < s, 1 + t, 0)', truth = 'exp(-((t - 0.37) / 0.02)^2)', n = 2000 }\n\
+         basis.size = [32, 100]\nsampling = { grouping = 'rows', samples = 30000 }",
+    );
+    let (errors, least, masses) = (
+        solved.runs("error"),
+        solved.runs("e1"),
+        solved.runs("weighted_coverage"),
+    );
+    assert!(
+        (0..6).all(|run| errors[run] < 1.2 * least[run] && masses[run] >= 0.8),
+        "{errors:?} {masses:?}"
+    );
+}
+
+/// The samples see little but the mean of these waves, and what they see is smooth.
+#[test]
+fn whole_rows_show_what_the_samples_leave_undetermined() {
+    let solved = Solved::new(
+        "problem = { kernel = 'exp(-abs(s - t) / 0.19)', truth = '1 + 0.8 * sin(50 * t) + t', noise = [0, 1e-3] }\n\
+         basis.size = 48\noutput = { reference = false, quantities.wave = 'integral(x * sin(50 * t))' }\n\
+         sampling = { grouping = ['entry', 'single'], scheme = 'constant', samples = 1000 }",
+    );
+    let [lower, upper, truth] =
+        ["lower", "upper", "truth"].map(|name| solved.quantity("wave", name));
+    for (run, mass) in solved.runs("weighted_coverage").into_iter().enumerate() {
+        assert!(
+            mass >= 0.8 && solved.warns(run, "uninformative"),
+            "{run}: {mass}"
+        );
+        assert!((lower[run]..=upper[run]).contains(&truth[run]), "{run}");
+    }
+}
+
+#[test]
+fn a_sampled_run_sees_a_basis_that_is_too_coarse() {
+    let solved = Solved::new(
+        "problem = { kernel = 'if(t < s, 1 + t, 0)', truth = '1 + 0.8 * sin(60 * t)' }\nbasis.size = 32\n\
+         output.reference = false\nsampling = { grouping = ['rows', 'entry'], samples = 10000 }",
+    );
+    let masses = solved.runs("weighted_coverage");
+    assert!(masses.iter().all(|&mass| mass >= 0.8), "{masses:?}");
+    // Under `entry` the samples miss more than the basis does.
+    assert_eq!(
+        solved.texts("warning_codes"),
+        ["coarse-basis", "uninformative"]
+    );
+}
+
+#[test]
+fn samples_go_on_without_a_pilot_that_meets_a_singularity() {
+    let solved = Solved::new(
+        "problem = { kernel = 'log(abs(s - t))', rhs = '1', n = 1e12 }\nbasis.size = 8\n\
+         output.reference = false\nsampling = { scheme = 'uniform', grouping = 'rows', samples = 1000 }",
+    );
+    assert_eq!(solved.texts("plan"), ["sampling,own-priors"]);
+}
+
+#[test]
+fn readings_that_are_drawn_in_a_box_can_be_sampled() {
+    let solved = Solved::new(
+        "problem = { name = 'gravity-2d', n = 40, m = [12, 50], noise_model = 'relative', sigma = 0.01 }\n\
+         basis.size = 5\nsampling.samples = 2000",
+    );
+    assert!(
+        solved
+            .runs("weighted_coverage")
+            .iter()
+            .all(|&mass| mass >= 0.8)
+    );
+}
