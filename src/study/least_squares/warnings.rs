@@ -103,17 +103,11 @@ pub fn of_features(
             "the samples",
             "raise `sampling.samples`, or set `sampling.scheme` to `exact`",
         ),
-        (None, Some(rows))
-            if is_box
-                && (rows.kernel_evals as f64)
-                    < operator.rows.count() * operator.columns.count() =>
-        {
-            (
-                0.0,
-                "quadrature in a box",
-                "lower `problem.n` and `problem.m` until the sums are taken term by term",
-            )
-        }
+        (None, Some(rows)) if is_box && !rows.is_term_by_term => (
+            0.0,
+            "quadrature in a box",
+            "lower `problem.n` and `problem.m` until the sums are taken term by term",
+        ),
         _ => return None,
     };
     let is_missed =

@@ -29,7 +29,8 @@ pub struct Projection {
     pub weights: Vec<f64>,
     /// An estimate of the relative error of the quadrature.
     pub error: f64,
-    pub kernel_evals: u64,
+    /// Whether every entry of A was summed, so that no feature can have been missed.
+    pub is_term_by_term: bool,
     /// What lies behind AΦ if it was put together from some of its rows and columns.
     pub factor: Option<Factor>,
 }

@@ -81,13 +81,13 @@ fn assemble(table: RowTable, sums: &RowSums, basis: &Basis, fine: Option<&Basis>
         fine.map(|fine| Product::dense(values.subcols(basis.size(), fine.size()).to_owned(), fine));
     values.truncate(table.rows.len(), basis.size());
     Projection {
+        is_term_by_term: sums.take_every_term(&table.rows),
         rows: table.rows,
         own: Product::dense(values, basis),
         fine,
         rhs: table.rhs,
         weights: table.weights,
         error: table.error.max(sums.error()),
-        kernel_evals: sums.evaluations(),
         factor: None,
     }
 }

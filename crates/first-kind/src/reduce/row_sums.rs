@@ -69,7 +69,6 @@ pub struct RowSums<'a> {
     negligible: f64,
     /// The bits of the largest relative error left; they sort as the numbers do.
     error: AtomicU64,
-    evaluations: AtomicU64,
 }
 
 impl<'a> RowSums<'a> {
@@ -88,7 +87,6 @@ impl<'a> RowSums<'a> {
         bases: &[&'a Basis],
         function: Option<&'a Field>,
     ) -> Result<Self> {
-        let (error, evaluations) = Default::default();
         let mut sums = Self {
             operator,
             bases: bases.to_vec(),
@@ -98,8 +96,7 @@ impl<'a> RowSums<'a> {
             blocks: Vec::new(),
             searched: Vec::new(),
             negligible: 0.0,
-            error,
-            evaluations,
+            error: AtomicU64::default(),
         };
         let columns = &operator.columns;
         let basis = bases.first().copied();
@@ -229,17 +226,16 @@ impl<'a> RowSums<'a> {
             + usize::from(self.function.is_some())
     }
 
-    /// The kernel values that a smooth row costs.
-    fn cost(&self) -> usize {
-        self.sweep.columns.len()
+    /// Whether these rows are all that the operator has, and the nodes all its columns.
+    pub fn take_every_term(&self, rows: &Nodes) -> bool {
+        let Operator {
+            rows: all, columns, ..
+        } = self.operator;
+        rows.len() as f64 >= all.count() && self.sweep.columns.len() as f64 >= columns.count()
     }
 
     pub fn error(&self) -> f64 {
         f64::from_bits(self.error.load(Relaxed))
-    }
-
-    pub fn evaluations(&self) -> u64 {
-        self.evaluations.load(Relaxed)
     }
 
     /// The sums of one row.
@@ -273,8 +269,6 @@ impl<'a> RowSums<'a> {
                 });
             }
         }
-        self.evaluations
-            .fetch_add((rows.len() * self.cost()) as u64, Relaxed);
         for (k, panels) in unsettled.into_iter().enumerate() {
             if !panels.is_empty() {
                 let terms = self.refine(&rows[k].index, panels)?;
@@ -360,7 +354,6 @@ impl<'a> RowSums<'a> {
             }
             let mut values = vec![0.0; indices.len()];
             self.operator.evaluate_row(row, &[&indices], &mut values)?;
-            self.evaluations.fetch_add(values.len() as u64, Relaxed);
             let mut rest = &values[..];
             let own =
                 |rule: Arc<Rule>| (rest.split_off(..rule.len()).unwrap_or(&[]).to_vec(), rule);

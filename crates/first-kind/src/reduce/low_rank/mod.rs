@@ -102,7 +102,7 @@ pub fn project(
     Ok(Some(Projection {
         own: on(basis)?,
         fine: fine.map(on).transpose()?,
-        kernel_evals: rows.evaluations(),
+        is_term_by_term: false,
         factor: Some(Factor {
             functions: fitted.functions,
             tolerance: goal.tolerance,

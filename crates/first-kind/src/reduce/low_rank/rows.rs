@@ -1,8 +1,5 @@
 //! The rows to be fitted, and the order in which they are drawn.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-
 use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::operator::Operator;
@@ -32,7 +29,6 @@ pub struct Rows<'a> {
     pub shares: Vec<f64>,
     /// The chance of each row to be drawn. These sum to two.
     chances: Vec<f64>,
-    evaluations: AtomicU64,
 }
 
 impl<'a> Rows<'a> {
@@ -95,7 +91,6 @@ impl<'a> Rows<'a> {
         );
         Ok(Self {
             operator,
-            evaluations: AtomicU64::new((count * scales.len()) as u64),
             table,
             scales,
             shares,
@@ -129,10 +124,6 @@ impl<'a> Rows<'a> {
         let (ours, theirs) = (squares(self)?, squares(other)?);
         let apart: f64 = ours.iter().zip(&theirs).map(|(a, b)| (a - b).abs()).sum();
         Ok(apart / theirs.iter().sum::<f64>().max(f64::MIN_POSITIVE))
-    }
-
-    pub fn evaluations(&self) -> u64 {
-        self.evaluations.load(Relaxed)
     }
 
     /// The `first` rows, and then others drawn without replacement.
@@ -178,8 +169,6 @@ impl<'a> Rows<'a> {
             map(values, out);
             vectorised!(_ => out.iter_mut().for_each(|value| *value *= scale));
         })?;
-        self.evaluations
-            .fetch_add((sweep.columns.len() * rows.len()) as u64, Relaxed);
         Ok(block)
     }
 
@@ -188,7 +177,6 @@ impl<'a> Rows<'a> {
         let mut values = vec![0.0; rows.len()];
         self.operator
             .evaluate(&self.nodes().select(rows).slices(), columns, &mut values)?;
-        self.evaluations.fetch_add(rows.len() as u64, Relaxed);
         values
             .iter_mut()
             .zip(rows)
