@@ -4,6 +4,7 @@
 use super::choice::Plan;
 use super::task::Task;
 use crate::model::Noise;
+use crate::model::basis::Kind;
 use crate::options::THRESHOLDS;
 use crate::reduce::low_rank::Decay;
 use crate::reduce::sampling::{Grouping, Method, Points};
@@ -278,7 +279,7 @@ impl<'a> Sizes<'a> {
         let checkpoints = samples.log10().ceil();
         let mut numbers = (8.0 * entries + size * size) * checkpoints;
         let mut seconds = 4.0 * DECOMPOSITION * size.powi(3) + 1e-7 * entries * checkpoints;
-        let one_sample = match method.grouping {
+        let mut one_sample = match method.grouping {
             Grouping::Entry => 1.3e-8 * entries,
             Grouping::Block(block) => 2e-7 * (entries / (block * block) as f64 + 1.0),
             Grouping::Single => 4e-7,
@@ -290,6 +291,10 @@ impl<'a> Sizes<'a> {
                 3e-8 * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
             }
         };
+        // A shared sample meets every cosine, and so adds to every entry.
+        if self.task.basis.kind == Kind::Cosine && method.grouping != Grouping::Entry {
+            one_sample += 3e-8 * entries;
+        }
         if budget.points != Points::Random && method.grouping != Grouping::Entry {
             numbers += 20.0 * checkpoints * size * size;
         }
