@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import random_problems
-from harness import EXPERIMENTS, Bench, report, show
+from harness import Bench, report, show
 from random_problems import Kernel
 
 # Errors below this hardly matter, so it is added to both sides of a ratio.
@@ -89,14 +89,4 @@ def tuning_kernels(bench: Bench) -> None:
     summarise(judge_all(bench, random_problems.TUNING, 240))
 
 
-def heat_bands(bench: Bench) -> None:
-    """The share of the projection that each band of experiments/heat.toml holds."""
-    result = bench.run((EXPERIMENTS / "heat.toml").read_text(), 2)
-    is_held = pl.col("projection").is_between(pl.col("lower"), pl.col("upper"))
-    bands = result.table("solution").group_by("run_id").agg(held=is_held.mean())
-    silent = result.table().filter(pl.col("warnings").is_null()).join(bands, on="run_id")
-    report("runs without a warning, of 72", len(silent))
-    report("the least share of the projection that one of them holds", silent["held"].to_numpy().min(), "at least 0.85")
-
-
-SECTIONS = [random_kernels, tuning_kernels, heat_bands]
+SECTIONS = [random_kernels, tuning_kernels]

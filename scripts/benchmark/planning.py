@@ -5,13 +5,14 @@ import subprocess
 
 import numpy as np
 import polars as pl
-from harness import SOLUTION_ONLY, Bench, report, show
+from harness import EXPERIMENTS, SOLUTION_ONLY, Bench, report, show
 
 HEAT = "problem = { name = 'heat', n = 1e9 }\n"
 PLANE = "problem = { name = 'gravity-2d', params.depth = 0.25, n = 1e5, m = 100, noise = 0.01 }\n"
 BLUR = "problem = { name = 'blur-2d', n = 1e3, m = 100, noise = 0.01 }\n"
 BLOCK = "problem = { name = 'gravity-3d', n = 1e4, m = 100, noise = 0.01 }\n"
 DECAY = "problem = { kernel = 'exp(-s * t)', domain = [0, 6], n = 1e9, data.file = 'decay.csv' }\n"
+COSINES = "basis.kind = 'cosine'\n"
 POSITIVE = "regression.nonnegative = true\n"
 SMOOTH = "regression.penalty = 'first-difference'\n"
 
@@ -21,6 +22,9 @@ PLANS = [
     ("heat", HEAT, 100, "grouping = 'single', samples = 1e6", ""),
     ("heat", HEAT, 400, "grouping = 'rows', scheme = 'uniform'", ""),
     ("heat", HEAT, 400, "scheme = 'exact'", ""),
+    ("heat, cosines", HEAT + COSINES, 50, "grouping = 'single', samples = 3e5", ""),
+    ("heat, cosines", HEAT + COSINES, 50, "grouping = 'block', samples = 1e5", ""),
+    ("heat, cosines", HEAT + COSINES, 50, "grouping = 'rows', samples = 1e5", ""),
     ("decay", DECAY, 1000, "scheme = 'exact'", ""),
     ("decay", DECAY, 200, "scheme = 'exact'", POSITIVE + SMOOTH),
     ("decay", DECAY, 100_000, "scheme = 'low-rank'", SMOOTH),
@@ -60,6 +64,21 @@ def plan(bench: Bench) -> None:
         report(f"{column}: the furthest off, as a factor", np.maximum(shares, 1 / shares).max(), "at most 3")
 
 
+def shipped_plans(bench: Bench) -> None:
+    """Measured over predicted time of each manifest in experiments/, with one seed on one thread."""
+    table = []
+    for manifest in sorted(EXPERIMENTS.rglob("*.toml")):
+        arguments = [str(manifest), "--set", "seeds=1", "--out", str(bench.write("")[1])]
+        printed = subprocess.run([bench.runner, "plan", *arguments], capture_output=True, text=True, check=True)
+        predicted = float(printed.stdout.partition("roughly ")[2].split()[0])
+        seconds = bench.call("run", *arguments, "--jobs", 1, "--quiet").seconds
+        table.append((str(manifest.relative_to(EXPERIMENTS)), seconds, seconds / predicted))
+    frame = pl.DataFrame(table, schema=["manifest", "seconds", "ratio"], orient="row")
+    show(frame)
+    report("the least ratio", frame["ratio"].to_numpy().min(), "at least 0.33")
+    report("the largest", frame["ratio"].to_numpy().max(), "at most 3")
+
+
 def limits(bench: Bench) -> None:
     """A run at each limit of the basis, on two threads."""
     write_decay(bench, 10_000)
@@ -77,4 +96,4 @@ def limits(bench: Bench) -> None:
         report(f"{what}: megabytes", usage.megabytes)
 
 
-SECTIONS = [plan, limits]
+SECTIONS = [plan, shipped_plans, limits]
