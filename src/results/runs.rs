@@ -8,6 +8,9 @@ use base::error::{Result, excerpt};
 use numeric::stats::median;
 use table::{Cell, Column, Table};
 
+/// A column of results would not stay the same for so many rows, again and again, by chance.
+const SHORTEST_BLOCK: usize = 5;
+
 pub struct Results {
     pub source: Source,
     /// The name of the study.
@@ -114,11 +117,15 @@ impl Results {
         }
     }
 
-    /// Whether some rows repeat their seeds, and each value of a column comes with all of those.
+    /// Whether each value of a column comes with all seeds of some rows; or with its own, as one of some equal blocks of rows.
     fn splits_into_seeds(&self, column: &Column, rows: &[usize]) -> bool {
         let seeds = |rows: &[usize]| group_by(rows, |&&row| self.seed(row)).len();
         let parts = group_by(rows.iter().copied(), |&row| column.get(row).to_string());
-        parts.len() > 1 && parts.iter().all(|part| seeds(part) == seeds(rows))
+        let length = parts[0].len();
+        let are_blocks = length >= SHORTEST_BLOCK
+            && parts.iter().all(|part| part.len() == length)
+            && parts.concat() == rows;
+        parts.len() > 1 && (are_blocks || parts.iter().all(|part| seeds(part) == seeds(rows)))
     }
 
     pub fn seed(&self, row: usize) -> String {

@@ -104,6 +104,9 @@ fn bands_that_lose_their_coverage_or_swell_fail_the_gate() {
     damaged(NOISY, &["coverage"], |_| 0.7)
         .runner("compare base new")
         .expect(1, &["regression in 1 of"]);
+    damaged(NOISY, &["residual"], |_| 100.0)
+        .runner("compare base new")
+        .expect(1, &["regression in 1 of"]);
     damaged(NOISY, &["band_width"], |_| 3.0)
         .runner("compare base new")
         .expect(1, &["regression in 1 of"]);
@@ -252,6 +255,88 @@ fn without_a_truth_error_bars_may_narrow_with_the_scatter_between_seeds() {
 }
 
 #[test]
+fn an_answer_that_leaves_its_band_fails_with_one_seed_and_with_its_reference() {
+    let exact = "study = 'second-kind'\nproblem = { kernel = 's * t', source = '1' }\nsampling.method = 'exact'";
+    let cases: [(&str, &[&str]); 3] = [
+        (exact, &["estimate", "reference"]),
+        (EXPONENTIAL, &["estimate", "reference"]),
+        (NOISY, &["value", "lower", "upper"]),
+    ];
+    for (manifest, columns) in cases {
+        let sandbox = Sandbox::new(manifest);
+        sandbox.runner("run m.toml --out base").expect(0, &[]);
+        sandbox
+            .runner("run m.toml --out new --set seeds=2")
+            .expect(0, &[]);
+        sandbox.runner("compare base new").expect(0, &[]);
+        sandbox.rewrite("new/solution", columns, |_, value| -value);
+        sandbox
+            .runner("compare base new")
+            .expect(1, &["outside the base's band"]);
+        // Back to the truth is no regression.
+        if !columns.contains(&"reference") {
+            let said = sandbox.runner("compare new base");
+            assert!(!said.out.contains("outside the base's band"));
+        }
+    }
+}
+
+/// The area lies at one end of its interval, so half of all seeds leave that. A false alarm comes once in 1,000 pairs.
+#[test]
+fn noise_may_carry_a_quantity_past_the_end_of_its_interval() {
+    let sandbox = Sandbox::new(
+        "problem = { kernel = '1 / (1 + ((s - t) / 0.08)^2)', rhs = '0.08 * exp(-((s - 0.45) / 0.2)^2) + 0.012', \
+         n = 1000, m = 100, noise = 0.01 }\nbasis.size = 20\nsampling.scheme = 'exact'\n\
+         output.quantities.area = 'integral(x)'",
+    );
+    for seed in 0..16 {
+        let arguments = format!("run m.toml --out {seed} --set seeds={seed}");
+        sandbox.runner(&arguments).expect(0, &[]);
+        sandbox
+            .runner(&format!("compare {} {seed}", seed / 2))
+            .expect(0, &[]);
+    }
+}
+
+#[test]
+fn a_single_run_that_loses_its_rows_fails_the_gate() {
+    let sandbox = damaged(NOISY, &[], |_| 1.0);
+    let solution = sandbox
+        .tables("new")
+        .remove("solution.parquet")
+        .unwrap()
+        .remove(0);
+    sandbox.write_table("new/solution", &solution.slice(0, 19 * 20));
+    sandbox
+        .runner("compare base new")
+        .expect(1, &["numbers of solution"]);
+}
+
+#[test]
+fn bands_that_lose_one_side_fail_the_gate() {
+    let with_truth = || damaged(NOISY, &[], |_| 1.0);
+    for (sandbox, finding) in [
+        (measured(), "half-width"),
+        (with_truth(), "share of the truth"),
+    ] {
+        let values = sandbox.results("new").numbers("solution", "value").unwrap();
+        sandbox.rewrite("new/solution", &["lower"], |row, _| values[row].unwrap());
+        sandbox.runner("compare base new").expect(1, &[finding]);
+        sandbox.rewrite("new/solution", &["upper"], |_, _| f64::INFINITY);
+        sandbox
+            .runner("compare base new")
+            .expect(1, &["infinite bands"]);
+    }
+}
+
+#[test]
+fn results_with_other_fitted_values_are_not_called_identical() {
+    let sandbox = measured();
+    sandbox.rewrite("new/fit", &["fitted"], |_, value| -value);
+    assert!(!sandbox.runner("compare base new").out.contains("identical"));
+}
+
+#[test]
 fn a_negative_error_fails_the_gate() {
     damaged(
         EXPONENTIAL,
@@ -313,27 +398,29 @@ fn a_changed_input_file_is_named() {
 #[test]
 fn another_programs_configurations_are_not_pooled() {
     let sandbox = Sandbox::new("");
-    let write = |folder: &str, loss: f64| {
+    // Without an id, the methods have seeds of their own.
+    let write = |folder: &str, loss: f64, has_id: bool| {
         let methods = ["coarse", "fine"].map(|name| [name; 20]).concat();
         let scatter = |run: usize| 1.0 + 0.01 * ((run * 7 + folder.len()) % 20) as f64;
         let errors = (0..40).map(|run| scatter(run) * if run < 20 { 1.0 } else { 1e-3 * loss });
+        let seeds = (0..40).map(|run| if has_id { run % 20 } else { run });
         let columns: [(&str, ArrayRef); 4] = [
             ("config_id", Arc::new(StringArray::from(methods.clone()))),
             ("mesh", Arc::new(StringArray::from(methods))),
-            (
-                "seed",
-                Arc::new(Int64Array::from_iter_values((0..40).map(|run| run % 20))),
-            ),
+            ("seed", Arc::new(Int64Array::from_iter_values(seeds))),
             ("error", Arc::new(Float64Array::from_iter_values(errors))),
         ];
+        let columns = columns.into_iter().skip(usize::from(!has_id));
         sandbox.write_table(
             &format!("{folder}/runs"),
             &RecordBatch::try_from_iter(columns).unwrap(),
         );
     };
-    write("base", 1.0);
-    write("as-good", 1.0);
-    write("worse", 3.0);
-    sandbox.runner("compare base as-good").expect(0, &[]);
-    sandbox.runner("compare base worse").expect(1, &["fine"]);
+    for has_id in [true, false] {
+        write("base", 1.0, has_id);
+        write("as-good", 1.0, has_id);
+        write("worse", 3.0, has_id);
+        sandbox.runner("compare base as-good").expect(0, &[]);
+        sandbox.runner("compare base worse").expect(1, &["fine"]);
+    }
 }

@@ -2,6 +2,10 @@
 
 use super::effect::Effect;
 
+/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so, or shrink
+/// so without a reason.
+pub const GROSS: f64 = 3.0;
+
 #[derive(Clone, Copy)]
 pub struct Tolerances {
     /// The tolerances of quantities that do not depend on the seed.
@@ -11,6 +15,16 @@ pub struct Tolerances {
     pub false_alarms: f64,
     /// Smaller relative changes of a random quantity pass, however certain.
     pub least_effect: f64,
+}
+
+impl Tolerances {
+    /// These, but letting through any change short of [`GROSS`].
+    pub fn gross(self) -> Self {
+        Self {
+            least_effect: self.least_effect.max(GROSS - 1.0),
+            ..self
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,6 +1,7 @@
 //! The accuracy gate: matches the configurations of two result folders, and judges each quantity.
 
 mod answers;
+mod band;
 mod effect;
 mod finding;
 mod honesty;
@@ -32,6 +33,9 @@ const INCIDENTAL: [&str; 8] = [
     "warnings",
     "warning_codes",
 ];
+
+/// Columns that are no losses, and yet cannot be negative.
+const SIZES: [&str; 3] = ["residual", "sigma", "reduced_chi_squared"];
 
 pub struct Comparison {
     /// The gravest first.
@@ -246,7 +250,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .chain(&biases)
             .chain(measures.calibration.as_ref().map(|ours| &ours.variance))
             .chain(&["coverage", "weighted_coverage"])
-            .filter(|name| pair.values(name).iter().all(|values| values.len() > 1))
+            .filter(|name| pair.values(name).iter().all(|values| !values.is_empty()))
             .count()
     };
     let tail =
@@ -259,8 +263,10 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         findings.extend(judge_losses(pair, &losses, &answers, tail, tolerances));
         let of_bias = |name: &&str| pair.judge_random(name, Scale::Difference, tail, tolerances);
         findings.extend(biases.iter().filter_map(of_bias));
-        // Without noise, a residual is only rounding and the basis's error.
-        if !pair.values("sigma")[0].is_empty() || pair.values("error")[0].is_empty() {
+        findings.extend(SIZES.iter().filter_map(|name| pair.negative(name)));
+        // Without noise or samples, a residual is only rounding and the basis's error.
+        let is_noiseless = pair.seedless().is_some() && pair.values("sigma")[0].is_empty();
+        if !is_noiseless || pair.values("error")[0].is_empty() {
             let residuals = pair.values("residual");
             findings.extend(pair.judge_gross("residual", residuals, tail, tolerances));
         }

@@ -1,19 +1,14 @@
-//! Judges the answers of one configuration: by their truth if they have one, and else by the base's own band.
+//! Judges the answers of one configuration: whether they are whole, and how they stand to their truth and to the base's band.
 
 use super::answers::{Answer, RESIDUALS, Tally};
-use super::effect::Scale;
-use super::finding::{Finding, Tolerances, Verdict};
+use super::effect::{Effect, Scale};
+use super::finding::{Finding, Tolerances};
 use super::pair::Pair;
 use super::wild::chance_of_split;
-use numeric::stats::max_abs;
+use numeric::stats::{extent, max_abs};
 
-/// An answer has moved if this share of its mass has left the base's band.
-const MOVED_SHARE: f64 = 1.0 / 3.0;
-/// A solution may lie on the edge of its band, so it must leave that by this share of its width.
-const CLEAR: f64 = 0.1;
-/// A better solution may well have larger residuals, but not by this factor. Nor may an interval grow so, or shrink
-/// so without a reason.
-const GROSS: f64 = 3.0;
+/// The share of a solution that its band holds may fall by this much, before this table alone fails it.
+const LOST_SHARE: f64 = 0.25;
 
 /// The runs of each side that have an answer, in the order of their seeds.
 struct Tallies([Vec<Tally>; 2]);
@@ -64,8 +59,7 @@ impl Pair<'_> {
         if base.is_empty() {
             return Vec::new();
         }
-        let is_aligned = answers[0].is_aligned();
-        if is_aligned && let Some(finding) = self.lost_part(name, &tallies, tolerances) {
+        if let Some(finding) = self.lost_part(name, &tallies, answers[0], tolerances) {
             return vec![finding];
         }
         if new.is_empty() {
@@ -77,41 +71,101 @@ impl Pair<'_> {
         }
 
         let mut findings = Vec::from_iter(self.strays(name, &tallies));
-        let widths = tallies.of(|ours| ours.squared_widths.sqrt());
-        let of_widths = format!("width of {name}");
-        if base.iter().all(|ours| ours.known == 0.0) {
-            if is_aligned || self.seedless().is_some() {
-                findings.push(self.judge_move(name, answers, tolerances));
-                let change = self
-                    .judge_values(&of_widths, widths, Scale::Ratio, tail, gross(tolerances))
-                    .map(|change| self.without_truth(change, Some(answers)));
-                findings.extend(change.filter(Finding::is_regression));
+        let has_truth = base.iter().any(|ours| ours.known > 0.0);
+        if answers[0].is_aligned() || self.seedless().is_some() {
+            let moved = self.judge_move(name, answers, tolerances);
+            findings.extend(Some(moved).filter(|moved| !has_truth || moved.is_regression()));
+            if !has_truth {
+                findings.extend(self.unchecked_widths(name, &tallies, answers, tail, tolerances));
             }
-        } else if answers[0].is_quantity() {
+        }
+        if has_truth && answers[0].is_quantity() {
+            let widths = tallies.of(|ours| ours.squared_widths.sqrt());
             findings.extend(self.misses(name, &tallies, tail));
-            findings.extend(self.judge_gross(&of_widths, widths, tail, tolerances));
-        } else {
+            findings.extend(self.judge_gross(
+                &format!("width of {name}"),
+                widths,
+                tail,
+                tolerances,
+            ));
+        } else if has_truth {
             findings.extend(self.against_truth(name, &tallies, tail, tolerances));
         }
         findings
     }
 
-    /// Numbers or bands that are gone, or positions that are others.
-    fn lost_part(&self, name: &str, tallies: &Tallies, tolerances: Tolerances) -> Option<Finding> {
-        let count = tallies.most(|ours| ours.count);
-        let banded = tallies.most(|ours| ours.banded);
+    /// Numbers or bands that some run has lost, or positions that are others.
+    fn lost_part(
+        &self,
+        name: &str,
+        tallies: &Tallies,
+        answer: &Answer,
+        tolerances: Tolerances,
+    ) -> Option<Finding> {
+        let counts = tallies.of(|ours| ours.count);
+        let fewest = [0, 1].map(|side| {
+            let (results, rows) = self.sides[side];
+            let sound = rows.iter().filter(|&&row| results.is_ok(row)).count();
+            let fewest = if counts[side].len() < sound {
+                0.0
+            } else {
+                extent(counts[side].clone())[0]
+            };
+            // The number of spikes may change, but not to none.
+            if answer.is_aligned() {
+                fewest
+            } else {
+                fewest.min(1.0)
+            }
+        });
+        let most = tallies.most(|ours| ours.count);
+        let unbanded = tallies.most(|ours| ours.unbanded);
         let positions = tallies.most(|ours| ours.squared_positions);
         let have_moved = (positions[1] - positions[0]).abs() > tolerances.relative * positions[0];
-        let (what, values) = if count[1] < count[0] {
-            ("numbers", count)
-        } else if banded[1] < banded[0] {
-            ("bands", banded)
-        } else if have_moved && count[0] == count[1] {
+        let (what, values) = if fewest[1] < fewest[0] {
+            ("numbers", fewest)
+        } else if most[1] == 0.0 {
+            ("numbers", most)
+        } else if unbanded[0] == 0.0 && unbanded[1] > 0.0 {
+            ("missing or infinite bands", unbanded)
+        } else if have_moved && answer.is_aligned() && most[0] == most[1] {
             ("positions", positions.map(f64::sqrt))
         } else {
             return None;
         };
         Some(self.regression(format!("{what} of {name}"), values))
+    }
+
+    /// Bands without a truth that have grown or shrunk severalfold. A solution's is judged on each side too. A quantity
+    /// may well lie at one end of its interval.
+    fn unchecked_widths(
+        &self,
+        name: &str,
+        tallies: &Tallies,
+        answers: [&Answer; 2],
+        tail: f64,
+        tolerances: Tolerances,
+    ) -> Option<Finding> {
+        let mut sizes = vec![("width", tallies.of(|ours| ours.squared_widths.sqrt()))];
+        if answers[0].table == "solution" {
+            sizes.push((
+                "lower half-width",
+                tallies.of(|ours| ours.squared_reaches[0].sqrt()),
+            ));
+            sizes.push((
+                "upper half-width",
+                tallies.of(|ours| ours.squared_reaches[1].sqrt()),
+            ));
+        }
+        let change = |(what, sizes): (&str, [Vec<f64>; 2])| {
+            let what = format!("{what} of {name}");
+            let change = self.judge_values(&what, sizes, Scale::Ratio, tail, tolerances.gross())?;
+            Some(self.without_truth(change, Some(answers)))
+        };
+        sizes
+            .into_iter()
+            .filter_map(change)
+            .find(Finding::is_regression)
     }
 
     fn strays(&self, name: &str, tallies: &Tallies) -> Option<Finding> {
@@ -142,9 +196,20 @@ impl Pair<'_> {
         let findings = [
             self.wild_among(&of_errors, errors.clone(), tail, tolerances),
             self.judge_gross(&of_errors, errors, tail, tolerances),
-            self.empty_bands(&format!("band in {name}"), held),
+            self.empty_bands(&format!("band in {name}"), held.clone())
+                .or_else(|| self.lost_coverage(name, held, tail)),
         ];
         findings.into_iter().flatten()
+    }
+
+    fn lost_coverage(&self, name: &str, [base, new]: [Vec<f64>; 2], tail: f64) -> Option<Finding> {
+        let (effect, shares) = Effect::estimate(&base, &new, Scale::Difference, tail)?;
+        (effect.interval?[1] < 0.0 && effect.size < -LOST_SHARE).then(|| {
+            self.regression(
+                format!("share of the truth that the band in {name} holds"),
+                shares,
+            )
+        })
     }
 
     /// A loss that counts only if it has grown severalfold. It is listed only then.
@@ -155,74 +220,7 @@ impl Pair<'_> {
         tail: f64,
         tolerances: Tolerances,
     ) -> Option<Finding> {
-        self.judge_values(name, values, Scale::Ratio, tail, gross(tolerances))
+        self.judge_values(name, values, Scale::Ratio, tail, tolerances.gross())
             .filter(Finding::is_regression)
-    }
-
-    /// A change in the width of bands that no truth checks. A narrower one is then only a bolder claim, and
-    /// a far narrower one is wrong unless the `answers` scatter so much less between seeds.
-    pub fn without_truth(&self, mut change: Finding, answers: Option<[&Answer; 2]>) -> Finding {
-        let (Verdict::Improvement, Some(effect)) = (change.verdict, change.effect) else {
-            return change;
-        };
-        let earned = answers
-            .filter(|_| self.seedless().is_none())
-            .map(|[base, new]| new.scatter(self.sides[1].1) / base.scatter(self.sides[0].1))
-            .map_or(1.0, |ratio| ratio.min(1.0));
-        if GROSS * effect.size < earned {
-            change.verdict = Verdict::Regression;
-            change.quantity += ", narrower with no truth to check it";
-        } else {
-            change.verdict = Verdict::Unchanged;
-        }
-        change
-    }
-
-    /// The share of the answer's mass at which the new mean over seeds is outside the base's band.
-    fn judge_move(&self, name: &str, answers: [&Answer; 2], tolerances: Tolerances) -> Finding {
-        let [base, new] = [0, 1].map(|side| answers[side].means(self.sides[side].1));
-        let rounding =
-            tolerances.relative * max_abs(&base.iter().map(|number| number[0]).collect::<Vec<_>>());
-        let (mut moved, mut whole) = (0.0, f64::MIN_POSITIVE);
-        for (&[before, lower, upper], &[after, ..]) in base.iter().zip(&new) {
-            let (mass, slack) = (
-                before.abs().max(after.abs()),
-                CLEAR * (upper - lower) + rounding,
-            );
-            moved += mass * f64::from(!(lower - slack..=upper + slack).contains(&after));
-            whole += mass;
-        }
-        let share = if base.len() == new.len() {
-            moved / whole
-        } else {
-            1.0
-        };
-        let verdict = if share < MOVED_SHARE {
-            Verdict::Unchanged
-        } else {
-            Verdict::Regression
-        };
-        match (&base[..], &new[..]) {
-            ([before], [after]) => self.finding(
-                format!("{name}, against the base's interval"),
-                verdict,
-                [before[0], after[0]],
-                None,
-            ),
-            _ => self.finding(
-                format!("share of {name} outside the base's band"),
-                verdict,
-                [0.0, share],
-                None,
-            ),
-        }
-    }
-}
-
-/// Tolerances that let through any change short of [`GROSS`].
-fn gross(tolerances: Tolerances) -> Tolerances {
-    Tolerances {
-        least_effect: tolerances.least_effect.max(GROSS - 1.0),
-        ..tolerances
     }
 }

@@ -55,9 +55,10 @@ impl Pair<'_> {
         } else {
             2.0 * tail
         };
-        let is_significant = chance < limit || chance_of_sizes(&base, &new, tolerances) < tail;
+        let are_many = base.len() >= FEWEST_RUNS && chance < limit;
+        let is_significant = are_many || chance_of_sizes(&base, &new, tolerances) < tail;
         let counts = [before, after.len()].map(|count| count as f64);
-        (base.len() >= FEWEST_RUNS && is_gross && is_significant)
+        (is_gross && is_significant)
             .then(|| self.regression(format!("runs with a wild {name}"), counts))
     }
 
