@@ -97,11 +97,11 @@ fn intervals_hold_the_true_ratios_with_ten_seeds() {
     }
 }
 
-/// Each `plain` bends outside its budgets, and matches `ours` in time and in error at the given samples.
+/// Each `plain` bends where no budget shows it, and matches `ours` in time and in error at the given samples.
 /// Intervals that hold 95% would fail this once in 100 times.
 #[test]
-fn intervals_hold_beyond_the_budgets_and_where_set_up_is_most_of_the_time() {
-    let cases: [(Law, Law, [f64; 2]); 3] = [
+fn intervals_hold_off_the_budgets_and_where_set_up_is_most_of_the_time() {
+    let cases: [(Law, Law, [f64; 2]); 4] = [
         // The error has a ceiling, and `ours` ends before the least budget does.
         (
             |samples| [(1.0 + samples / 1000.0).powf(-0.5), 5000.0 + samples],
@@ -113,6 +113,12 @@ fn intervals_hold_beyond_the_budgets_and_where_set_up_is_most_of_the_time() {
             |samples| [0.004 + samples.powf(-0.5), 5000.0 + samples],
             |_| [0.005, 305_000.0],
             [3e5, 1e6],
+        ),
+        // The error meets its floor between the budgets.
+        (
+            |samples| [0.03f64.hypot(2.0 / samples.sqrt()), samples],
+            |_| [0.03f64.hypot(2.0 / 3000f64.sqrt()), 2500.0],
+            [2500.0, 3000.0],
         ),
         // The samples cost next to nothing.
         (

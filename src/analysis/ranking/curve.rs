@@ -9,12 +9,29 @@ const DOUBT: f64 = 3.0;
 /// An error that has hardly begun to fall may go on at the usual rate of Monte Carlo.
 const USUAL_RATE: f64 = -0.5;
 
+/// Between two budgets the rate may change by this share of itself for each factor e of the samples: at least, and where
+/// no third budget shows how much.
+const LEAST_BEND: f64 = 0.08;
+const UNSEEN_BEND: f64 = 0.3;
+
 /// One budget: its samples, and the logarithms of its typical error and time.
 #[derive(Clone, Copy)]
 pub struct Point {
     pub samples: f64,
     pub log_error: f64,
     pub log_seconds: f64,
+    /// What the seeds leave open of `log_error`.
+    pub variance: f64,
+}
+
+impl Point {
+    fn rate_to(self, next: Self) -> f64 {
+        (next.log_error - self.log_error) / (next.samples / self.samples).ln()
+    }
+
+    fn variance_of_rate_to(self, next: Self) -> f64 {
+        (self.variance + next.variance) / (next.samples / self.samples).ln().powi(2)
+    }
 }
 
 /// How well a method is taken to do at budgets that were not run.
@@ -77,21 +94,48 @@ impl Curve {
 
     pub fn log_error(&self, samples: f64) -> f64 {
         let [low, high] = self.neighbours(samples);
-        let between = (high.log_error - low.log_error) / (high.samples / low.samples).ln();
+        let between = low.rate_to(high);
         if low.samples < samples && samples < high.samples {
-            return low.log_error + between * (samples / low.samples).ln();
+            return self.log_error_between([low, high], samples);
         }
         let is_above = samples >= high.samples;
         let (steeper, flatter) = (self.rate.min(between), self.rate.max(between));
         let rate = match self.do_samples_pay(is_above) {
             Some(true) => (DOUBT * steeper).min(USUAL_RATE),
-            Some(false) => flatter / DOUBT,
+            // A curve that is seen to level off may go on doing so.
+            Some(false) => flatter * (flatter / steeper).powi(2).min(1.0) / DOUBT,
             // Errors often begin to fall late.
             None if is_above => steeper,
             None => self.rate,
         };
         let from = if is_above { high } else { low };
         from.log_error + rate * (samples / from.samples).ln()
+    }
+
+    /// The error may fall early or late, as it does near a floor or a ceiling.
+    fn log_error_between(&self, [low, high]: [Point; 2], samples: f64) -> f64 {
+        let (rate, span) = (low.rate_to(high), (high.samples / low.samples).ln());
+        let is_adjacent =
+            |pair: &&[Point]| pair[1].samples == low.samples || pair[0].samples == high.samples;
+        let adjacent = self.points.windows(2).filter(is_adjacent);
+        let change_of_rate = |pair: &[Point]| {
+            let noise = low.variance_of_rate_to(high) + pair[0].variance_of_rate_to(pair[1]);
+            ((pair[0].rate_to(pair[1]) - rate).powi(2) - noise)
+                .max(0.0)
+                .sqrt()
+        };
+        let seen = adjacent.map(change_of_rate).reduce(f64::max);
+        let bend = seen
+            .unwrap_or(UNSEEN_BEND * span * -rate)
+            .max(LEAST_BEND * span * -rate);
+        let (steep, flat) = (rate - bend, (rate + bend).min(0.0));
+        let from =
+            |point: Point, rate: f64| point.log_error + rate * (samples / point.samples).ln();
+        match self.outlook {
+            Outlook::Likeliest => from(low, rate),
+            Outlook::Best => from(low, steep).max(from(high, flat)),
+            Outlook::Worst => from(low, flat).min(from(high, steep)),
+        }
     }
 
     /// A run costs a fixed time, and one for each sample.
@@ -139,6 +183,7 @@ fn a_power_law_with_a_fixed_cost_is_followed_beyond_its_budgets() {
         samples,
         log_error: -0.5 * samples.ln(),
         log_seconds: (1.0 + 0.01 * samples).ln(),
+        variance: 0.0,
     };
     let curve = Curve::new([100.0, 1e4].map(point).into(), None, Outlook::Likeliest).unwrap();
     for samples in [10.0, 3e3, 1e6] {

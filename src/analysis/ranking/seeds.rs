@@ -12,7 +12,7 @@ const TAIL: f64 = 0.025;
 /// The logarithms of a column in one configuration, by seed.
 pub struct Logs {
     by_seed: HashMap<String, f64>,
-    sum: f64,
+    all: Moments,
 }
 
 impl Logs {
@@ -25,10 +25,10 @@ impl Logs {
             Some((results.seed(row), value.ln()))
         };
         let logs: Vec<(String, f64)> = rows.iter().filter_map(of_row).collect();
-        let sum = logs.iter().map(|(_, log)| log).sum();
+        let all = logs.iter().map(|(_, log)| *log).collect();
         (!logs.is_empty()).then(|| Self {
             by_seed: logs.into_iter().collect(),
-            sum,
+            all,
         })
     }
 
@@ -42,9 +42,13 @@ impl Logs {
             .and_then(|seed| self.by_seed.get(seed))
             .filter(|_| self.count() > 1)
         {
-            Some(log) => (self.sum - log) / (self.count() - 1) as f64,
-            None => self.sum / self.count() as f64,
+            Some(log) => self.all.mean + (self.all.mean - log) / (self.all.count - 1.0),
+            None => self.all.mean,
         }
+    }
+
+    pub fn variance_of_mean(&self) -> f64 {
+        self.all.variance_of_mean()
     }
 }
 

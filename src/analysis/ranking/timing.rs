@@ -4,6 +4,9 @@ use super::curve::{Curve, Outlook, Point};
 use super::seeds::{Logs, Ratio, jackknife};
 use numeric::stats::extent;
 
+/// Seeds share their set-up and the machine's drift, so their spread leaves out about this logarithm of the time.
+const DOUBT_OF_CLOCK: f64 = 0.05;
+
 /// The errors and times of one configuration.
 pub struct Record {
     pub errors: Logs,
@@ -30,7 +33,9 @@ impl Race<'_> {
     pub fn timing(&self) -> Timing {
         let Self { ours, chosen, .. } = self;
         let errors = self.ratio(|seed| Some(ours.errors.mean(seed) - chosen.errors.mean(seed)));
-        let times = self.ratio(|seed| Some(chosen.seconds.mean(seed) - ours.seconds.mean(seed)));
+        let times = self
+            .ratio(|seed| Some(chosen.seconds.mean(seed) - ours.seconds.mean(seed)))
+            .map(with_drift);
         let (Some(errors), Some(times)) = (errors, times) else {
             return Timing::default();
         };
@@ -51,14 +56,14 @@ impl Race<'_> {
             Some(ours.errors.mean(seed) - curve.log_error(samples))
         };
         Timing {
-            speedup: self.over_outlooks(speedup, errors),
+            speedup: self.over_outlooks(speedup, errors).map(with_drift),
             error_at_equal_time: self.over_outlooks(at_equal_time, times),
             is_extrapolated: self.is_extrapolated(),
         }
     }
 
     fn is_extrapolated(&self) -> bool {
-        self.curve(None, Outlook::Likeliest).is_some_and(|curve| {
+        self.curve(None, Outlook::Likeliest).is_none_or(|curve| {
             let needed = [
                 curve.samples_for(self.ours.errors.mean(None)),
                 curve.samples_in(self.ours.seconds.mean(None)),
@@ -77,6 +82,7 @@ impl Race<'_> {
             samples: *samples,
             log_error: record.errors.mean(without),
             log_seconds: record.seconds.mean(without),
+            variance: record.errors.variance_of_mean(),
         };
         Curve::new(self.budgets.iter().map(point).collect(), self.rate, outlook)
     }
@@ -106,5 +112,16 @@ impl Race<'_> {
             extent(ends)
         });
         Some(Ratio { value, interval })
+    }
+}
+
+/// A ratio of times, with an interval that allows for [`DOUBT_OF_CLOCK`].
+fn with_drift(times: Ratio) -> Ratio {
+    let factor = |end: f64| (end / times.value).ln().hypot(DOUBT_OF_CLOCK).exp();
+    let widened =
+        |[lower, upper]: [f64; 2]| [times.value / factor(lower), times.value * factor(upper)];
+    Ratio {
+        interval: times.interval.map(widened),
+        ..times
     }
 }
