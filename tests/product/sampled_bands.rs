@@ -53,6 +53,35 @@ fn a_sampled_run_sees_a_basis_that_is_too_coarse() {
     );
 }
 
+/// The data allow the peak to be a spike, all of which lies to the right of 0.4.
+#[test]
+fn intervals_allow_for_the_sharp_solutions_that_the_pilot_finds() {
+    let solved = Solved::new(
+        "seeds.count = 5\nproblem = { kernel = 'exp(-8 * s * t)', truth = 'exp(-((t - 0.41) / 0.008)^2)', n = 1000, noise = 0.001 }\n\
+         basis = { size = 16, kind = 'linear' }\nregression.penalty = 'second-difference'\n\
+         sampling = { scheme = 'quadratic', grouping = 'rows' }\noutput.quantities.part = 'integral(x * (t < 0.4))'",
+    );
+    let [lower, upper] = ["lower", "upper"].map(|end| solved.quantity("part", end));
+    let holds = |run: &usize| (lower[*run]..=upper[*run]).contains(&5.44e-4);
+    assert!((0..5).filter(holds).count() >= 4, "{lower:?} {upper:?}");
+}
+
+#[test]
+fn a_solution_that_has_collapsed_to_zero_warns() {
+    let solved = Solved::new(
+        "seeds.count = 6\nproblem = { kernel = 'exp(-((s - t) / 0.03)^2)', truth = 'exp(-((t - 0.41) / 0.02)^2)', n = 4000, noise = 1.0 }\n\
+         regression.penalty = 'first-difference'\nsampling = { grouping = 'rows', samples = 300 }",
+    );
+    let errors = solved.runs("error");
+    let collapsed: Vec<usize> = (0..6).filter(|&run| errors[run] > 0.9).collect();
+    assert!(!collapsed.is_empty());
+    assert!(
+        collapsed
+            .iter()
+            .all(|&run| solved.warns(run, "uninformative"))
+    );
+}
+
 #[test]
 fn samples_go_on_without_a_pilot_that_meets_a_singularity() {
     let solved = Solved::new(

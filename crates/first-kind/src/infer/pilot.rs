@@ -3,10 +3,12 @@
 //! Samples of G and c may determine only the solution's slowest waves, and it then seems smoother than it is. Nor do they
 //! show what the basis misses, or a bias of the scheme. Whole rows show all that. They check the solution and widen its band.
 
+use std::sync::Arc;
+
 use super::band::band;
 use super::checks;
 use super::noise_estimate::NoiseEstimate;
-use super::posterior::Posterior;
+use super::posterior::{Posterior, Smoothness};
 use super::regulariser::Regulariser;
 use crate::model::Model;
 use crate::model::subspace::Subspace;
@@ -23,12 +25,10 @@ pub struct Pilot {
     is_noisy: bool,
     /// Whether the rows may hold any residual, and so say nothing.
     is_residual: bool,
-    /// The pilot's own solution, its band, and its root mean square uncertainty.
-    coefficients: Vec<f64>,
+    /// What the rows support, the priors behind that, and the band about the pilot's own solution.
+    pub(crate) posterior: Arc<Posterior>,
+    pub(crate) priors: Arc<Smoothness>,
     band: Vec<[f64; 2]>,
-    uncertainty: f64,
-    /// The effective number of parameters that the rows determine.
-    parameters: f64,
     /// The share of the solution that the basis cannot hold, if a finer one shows that.
     missed_share: Option<f64>,
     /// What is doubtful about the model on these rows.
@@ -47,7 +47,8 @@ impl Pilot {
             rows: projection.rows.len(),
             is_noisy: !found.problem.noise.is_absent(),
             is_residual: found.is_residual,
-            coefficients: guide.coefficients.clone(),
+            posterior: Arc::new(posterior.clone()),
+            priors: regulariser.assumptions.of_rows.clone(),
             band: band(
                 &guide.coefficients,
                 (posterior, &regulariser.assumptions.of_rows),
@@ -55,46 +56,59 @@ impl Pilot {
                 &model.subspace,
                 regulariser,
             ),
-            uncertainty: rms(&guide.deviations),
-            parameters: guide.parameters,
             missed_share: checks::missed_share(model, posterior),
             warnings: checks::of_rows(model, found, goodness, false),
             noise_with_grid: found.grid_error.shows.then_some(posterior.noise),
         }
     }
 
+    /// The pilot's own solution.
+    pub fn coefficients(&self) -> &[f64] {
+        &self.posterior.guide().coefficients
+    }
+
+    fn uncertainty(&self) -> f64 {
+        rms(&self.posterior.guide().deviations)
+    }
+
     /// Whether this has anything to add to the posterior of samples that have met so many rows. It has not where those
     /// average more noise away, determine more, and agree with it.
     pub fn adds_to(&self, sampled: &Posterior, rows_met: f64, subspace: &Subspace) -> bool {
-        let distance = subspace.distance(&sampled.coefficients, &self.coefficients);
+        let distance = subspace.distance(&sampled.coefficients, self.coefficients());
+        let parameters = self.posterior.guide().parameters;
         let is_outdone = self.is_noisy
             && rows_met > self.rows as f64
-            && sampled.parameters > self.parameters
-            && distance < POSTERIOR.agreeing_pilot * self.uncertainty;
-        self.parameters > 0.0 && !self.is_residual && !is_outdone
+            && sampled.parameters > parameters
+            && distance < POSTERIOR.agreeing_pilot * self.uncertainty();
+        parameters > 0.0 && !self.is_residual && !is_outdone
     }
 
     /// The relative error of a solution, as far as it exceeds the pilot's own.
     fn error_of(&self, coefficients: &[f64], subspace: &Subspace) -> f64 {
-        let distance = subspace.distance(coefficients, &self.coefficients);
-        let excess = (distance.powi(2) - self.uncertainty.powi(2)).max(0.0);
-        excess.sqrt() / subspace.norm(&self.coefficients).hypot(self.uncertainty)
+        let distance = subspace.distance(coefficients, self.coefficients());
+        let excess = (distance.powi(2) - self.uncertainty().powi(2)).max(0.0);
+        excess.sqrt() / subspace.norm(self.coefficients()).hypot(self.uncertainty())
     }
 
-    /// Warns of a solution that is far off, if the samples are why. A poor β would spare the mean of their posterior.
+    /// Warns of a solution that is far off, unless the `best` that the samples allow is near, so that a poor β is why.
     pub fn check(
         &self,
         coefficients: &[f64],
-        sampled: &Posterior,
+        best: &[f64],
         subspace: &Subspace,
+        is_own: bool,
     ) -> Option<Warning> {
         let error = self.error_of(coefficients, subspace);
-        let least_error = self.error_of(&sampled.coefficients, subspace);
+        let least_error = self.error_of(best, subspace);
         let are_samples_why = CHECKS.poor_ratio * least_error > CHECKS.large_uncertainty;
+        let cause = match is_own {
+            true => "look for a bias in the scheme or variances that are too small, or",
+            false => &format!("change `{SCHEME}`, or"),
+        };
         (error > CHECKS.large_uncertainty && are_samples_why).then(|| {
             Code::Uninformative.warning(format!(
                 "the solution is about {} from an exact fit to {} rows; the band allows for that, \
-                 but raise `{SAMPLES}`, or change `{SCHEME}`",
+                 but {cause} raise `{SAMPLES}`",
                 percent(error),
                 self.rows
             ))
@@ -115,7 +129,7 @@ impl Pilot {
 
     /// How far the pilot would move a posterior's mean, as one standard deviation of a further error.
     pub fn pull_on(&self, sampled: &Posterior) -> Matrix {
-        let apart = difference(&self.coefficients, &sampled.coefficients);
+        let apart = difference(self.coefficients(), &sampled.coefficients);
         linalg::column(&apart) * faer::Scale(POSTERIOR.pull_of_pilot)
     }
 
@@ -129,6 +143,7 @@ impl Pilot {
 
 impl Footprint for Pilot {
     fn bytes(&self) -> usize {
-        size_of_val(&self.coefficients[..]) + size_of_val(&self.band[..])
+        // The posterior holds some decompositions of about the size of the priors.
+        8 * self.priors.bytes()
     }
 }

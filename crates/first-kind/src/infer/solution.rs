@@ -18,6 +18,8 @@ pub struct Solution {
     pub sigma: Option<f64>,
     /// What sampling found on the way; `None` under quadrature.
     pub sampled: Option<Sampled>,
+    /// What the rows of a pilot fit support, and its priors, if that adds to what the samples show.
+    pub(crate) pilot: Option<(Arc<Posterior>, Arc<Smoothness>)>,
     /// What the data support, which `auto` aims at, and the priors behind that.
     pub posterior: Posterior,
     pub(crate) priors: Arc<Smoothness>,

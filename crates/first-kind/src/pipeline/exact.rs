@@ -95,6 +95,7 @@ pub fn solve(
         goodness: Some(goodness),
         outliers: noise.outliers,
         sampled: None,
+        pilot: None,
         shows_grid: noise.grid_error.shows,
         warnings,
         fit,

@@ -76,14 +76,16 @@ pub fn solve(
             pilot_share * fit.parameters,
         )
     });
-    let is_mostly_sampling_noise = solver
-        .regression(&sampled.estimate, &*estimator)?
-        .is_mostly_sampling_noise(&posterior.coefficients);
     let subspace = &model.subspace;
     let rows_met = (sampled.estimate.samples as f64).min(problem.operator.rows.count());
     let telling = pilot.filter(|pilot| pilot.adds_to(&posterior, rows_met, subspace));
-    let mut warnings = checks::of_samples(&sampled, matches!(sampling.guide, Guide::Own(_)));
-    if sampled.estimate.g.norm_max() == 0.0 {
+    // The noise of Ĝr goes with r, so a solution that has collapsed to zero would hide it.
+    let regression = solver.regression(&sampled.estimate, &*estimator)?;
+    let is_mostly_sampling_noise = regression.is_mostly_sampling_noise(&posterior.coefficients)
+        || telling.is_some_and(|pilot| regression.is_mostly_sampling_noise(pilot.coefficients()));
+    let is_own = matches!(sampling.guide, Guide::Own(_));
+    let mut warnings = checks::of_samples(&sampled, is_own);
+    if sampled.estimate.g.norm_max() == 0.0 && !(is_own && telling.is_some()) {
         warnings.push(checks::zero_kernel());
     } else {
         if let Some((noise, goodness)) = noise.as_ref().zip(goodness) {
@@ -91,11 +93,16 @@ pub fn solve(
         } else if let Some(pilot) = pilot {
             warnings.extend(pilot.flaws(&fit.coefficients, subspace));
         }
+        let best = match regulariser.adapts() {
+            true => &fit.coefficients,
+            false => &posterior.coefficients,
+        };
         let shortfall = match telling {
-            Some(pilot) => pilot.check(&fit.coefficients, &posterior, subspace),
+            Some(pilot) => pilot.check(&fit.coefficients, best, subspace, is_own),
             None => checks::too_little_known(&posterior),
         };
-        warnings.extend(shortfall.filter(|_| is_mostly_sampling_noise));
+        // A user's scheme may understate its noise.
+        warnings.extend(shortfall.filter(|_| is_mostly_sampling_noise || is_own));
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
@@ -126,6 +133,7 @@ pub fn solve(
         parameters: Vec::new(),
         outliers: noise.map_or(Vec::new(), |noise| noise.outliers),
         sampled: Some(sampled),
+        pilot: telling.map(|pilot| (pilot.posterior.clone(), pilot.priors.clone())),
         shows_grid: false,
         fit,
         sigma,

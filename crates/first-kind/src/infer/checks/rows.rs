@@ -136,8 +136,8 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     let message = if model.problem.noise.is_absent() {
         (left > CHECKS.tolerable_residual).then(|| {
             format!(
-                "the model misses {} of the right-hand side; check `{KERNEL}` and \
-                 `{DOMAIN}`, or raise `{BASIS_SIZE}`",
+                "the model misses {} of the right-hand side; raise `{BASIS_SIZE}`, or \
+                 check `{KERNEL}` and `{DOMAIN}`",
                 percent(left)
             )
         })?

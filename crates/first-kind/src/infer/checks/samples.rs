@@ -32,8 +32,8 @@ pub fn of_samples(sampled: &Sampled, is_own: bool) -> Vec<Warning> {
     }
     if sampled.tolerance_met == Some(false) {
         warnings.push(Code::ToleranceNotMet.warning(format!(
-            "the cap of {samples} samples came before `{STOPPING_ERROR}` was met; raise \
-             `{SAMPLES}`"
+            "the cap of {samples} samples came before `{STOPPING_ERROR}` was met, by a solution that had \
+             stopped moving; raise `{SAMPLES}`"
         )));
     }
     warnings

@@ -31,6 +31,7 @@ pub fn evenly_spread(members: &[Member], count: usize) -> Vec<(&Candidate, Size)
     chosen
 }
 
+#[derive(Clone)]
 pub struct Scatter {
     /// The Gaussians that make up the posterior without the constraint.
     pub(super) members: Arc<[Member]>,

@@ -32,6 +32,7 @@ impl Shapes {
     }
 }
 
+#[derive(Clone)]
 pub struct Posterior {
     /// The mean, at the priors' points.
     pub function: Vec<f64>,

@@ -146,16 +146,19 @@ impl<'a> Variables<'a> {
                 floors[k] = integral.value(&vec![0.0; fit.coefficients.len()]);
             }
         }
-        let is_constrained = posterior
-            .explanations()
-            .any(|ours| ours.scatter.is_constrained());
-        let plausible: Vec<Plausible> = posterior
-            .explanations()
-            .filter(|ours| !ours.is_remote)
-            .map(|explanation| {
-                Plausible::new(explanation, &tangents, is_constrained).above(&floors)
-            })
-            .collect();
+        let mut plausible = Plausible::of_all(posterior, &tangents, &floors);
+        if let Some((pilot, priors)) = &solution.pilot {
+            // A sampled run has no terms or parameters, so all variables are integrals.
+            let at_mean = |integral: &Integral| integral.value(&pilot.coefficients);
+            let of_pilot = Tangents {
+                priors,
+                origin: (&pilot.function, integrals.iter().map(at_mean).collect()),
+                on_points: priors.functionals(&of_integrals),
+                direct: Matrix::zeros(0, count),
+                integrals: tangents.integrals.clone(),
+            };
+            plausible.extend(Plausible::of_all(pilot, &of_pilot, &floors));
+        }
         let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [&tangents.direct]];
         if !solution.spikes.is_empty() {
             for (k, of_spikes) in tangents.of_bodies(&posterior.sharp[0].bodies, 0.5) {

@@ -75,8 +75,18 @@ struct Constrained {
 }
 
 impl Plausible {
+    /// One for each explanation of the data that is not remote. No variable goes below its floor.
+    pub fn of_all(posterior: &Posterior, tangents: &Tangents, floors: &[f64]) -> Vec<Self> {
+        let is_constrained = posterior
+            .explanations()
+            .any(|ours| ours.scatter.is_constrained());
+        let near = posterior.explanations().filter(|ours| !ours.is_remote);
+        near.map(|explanation| Self::new(explanation, tangents, is_constrained).above(floors))
+            .collect()
+    }
+
     /// The background of bodies knows of no constraint. So it does not scatter where another explanation `is_constrained`.
-    pub fn new(posterior: &Posterior, tangents: &Tangents, is_constrained: bool) -> Self {
+    fn new(posterior: &Posterior, tangents: &Tangents, is_constrained: bool) -> Self {
         let Tangents {
             priors, on_points, ..
         } = tangents;
@@ -135,7 +145,7 @@ impl Plausible {
         Self { samples, moments }
     }
 
-    pub fn above(mut self, floors: &[f64]) -> Self {
+    fn above(mut self, floors: &[f64]) -> Self {
         for (value, floor) in self
             .samples
             .iter_mut()

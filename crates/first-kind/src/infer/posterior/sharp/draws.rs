@@ -11,6 +11,7 @@ use numeric::linalg::{self, Matrix};
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 
+#[derive(Clone)]
 pub struct Draw {
     /// Which fit it comes from. Draws from one fit have the same bodies in the same order.
     pub fit: usize,
