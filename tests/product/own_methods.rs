@@ -213,6 +213,30 @@ fn a_density_that_starves_the_kernel_is_refused() {
 }
 
 #[test]
+fn a_slight_bias_shows_against_the_reference_and_no_variance_hides_it() {
+    for (factor, relative, is_far) in [
+        (1.01, 1e-4, true),
+        (1.01, 0.0, true),
+        (1.01, 0.01, false),
+        (1.0, 0.0, false),
+    ] {
+        let experiment =
+            Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'mine'")).unwrap();
+        let solved = Solved::of(experiment.with_scheme("mine", move |problem, _, _| {
+            let (g, c) = sums(&problem)?;
+            let variance = |value: f64| (relative * value).powi(2);
+            Ok(Estimate::new(
+                &g,
+                &(factor * &c),
+                &g.map(variance),
+                &c.map(variance),
+            ))
+        }));
+        assert_eq!(solved.warns(0, "far-from-reference"), is_far);
+    }
+}
+
+#[test]
 fn a_biased_scheme_that_claims_precision_is_found_out() {
     let experiment = Experiment::from_toml(&format!("{SMALL}sampling.scheme = 'doubled'")).unwrap();
     let solved = Solved::of(experiment.with_scheme("doubled", |problem, _, _| {

@@ -2,6 +2,7 @@
 
 mod cost;
 mod curve_plots;
+mod entry_errors;
 mod fit_plots;
 mod formulas;
 mod maps;

@@ -72,6 +72,8 @@ impl Job for LeastSquares {
         warnings.extend(warnings::of_factor(self, &solved));
         warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
         let run = outcome.run.as_ref();
+        let of_scheme = |(rows, run)| warnings::of_scheme(self, &solved, rows, run);
+        warnings.extend(rows.zip(run).and_then(of_scheme));
         warnings.extend(warnings::of_reference(
             self,
             scorer.rows,

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use super::entry_errors::EntryErrors;
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
@@ -127,7 +128,7 @@ impl Scorer<'_> {
         let entries = || estimate.into_iter().flat_map(|estimate| &estimate.entries);
         let entry_errors = estimate
             .zip(exact_entries)
-            .map(|(ours, exact)| entry_errors(ours, exact));
+            .map(|(ours, exact)| EntryErrors::new(ours, exact));
         let relative_std_error = fit.spread.norm(self.subspace)? / self.subspace.norm(r);
         let noise = &self.problem.noise;
 
@@ -146,10 +147,7 @@ impl Scorer<'_> {
             divergence: median(entries().filter_map(|entry| entry.divergence)),
             divergence_bound: median(entries().filter_map(|entry| entry.bound)),
             noise_trace: estimate.map_or(0.0, Estimate::noise_trace),
-            squared_error: entry_errors.map(|errors| errors.squares),
-            bias: entry_errors
-                .map(|errors| errors.bias)
-                .filter(|bias| bias.is_finite()),
+            entry_errors,
             kernel_evals: self.kernel_evals,
             pareto_k: estimate.and_then(|estimate| estimate.pareto_k),
             samples_used: estimate.map(|estimate| estimate.samples),
@@ -390,31 +388,4 @@ impl Scorer<'_> {
 /// The `k`-th of these points, padded with zeros.
 fn point(positions: &[Vec<f64>], k: usize) -> [f64; MAX_DIMENSION] {
     std::array::from_fn(|axis| positions.get(axis).map_or(0.0, |along| along[k]))
-}
-
-/// How far the estimates of all s² + s entries are from their exact values.
-#[derive(Clone, Copy)]
-struct EntryErrors {
-    /// The squared errors, summed.
-    squares: f64,
-    /// The share by which the entries' sizes are too large, in all.
-    bias: f64,
-}
-
-fn entry_errors(estimate: &Estimate, exact: &[f64]) -> EntryErrors {
-    let size = estimate.c.len();
-    let mut squares = 0.0;
-    let mut excess = 0.0;
-    let mut total = 0.0;
-    for (k, (row, col)) in entry_order(size, estimate.symmetric).enumerate() {
-        let error = estimate.entries[k].estimate - exact[k];
-        let is_mirrored = estimate.symmetric && col < size && col != row;
-        squares += error.powi(2) * if is_mirrored { 2.0 } else { 1.0 };
-        excess += error * exact[k].signum();
-        total += exact[k].abs();
-    }
-    EntryErrors {
-        squares,
-        bias: excess / total,
-    }
 }

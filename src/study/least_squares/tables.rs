@@ -1,5 +1,6 @@
 //! The tables of a least-squares run.
 
+use super::entry_errors::EntryErrors;
 use crate::study::columns::{spectrum, with_dimension};
 use first_kind::infer::quantities::Estimate;
 use first_kind::infer::spikes::Spike;
@@ -50,8 +51,7 @@ pub struct RunRow {
     pub divergence: Option<f64>,
     pub divergence_bound: Option<f64>,
     pub noise_trace: f64,
-    pub squared_error: Option<f64>,
-    pub bias: Option<f64>,
+    pub entry_errors: Option<EntryErrors>,
     pub kernel_evals: u64,
     pub pareto_k: Option<f64>,
     pub samples_used: Option<u64>,
@@ -270,8 +270,12 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("divergence", |row| row.divergence)
         .with("divergence_bound", |row| row.divergence_bound)
         .with("noise_trace", |row| row.noise_trace)
-        .with("squared_error", |row| row.squared_error)
-        .with("bias", |row| row.bias)
+        .with("squared_error", |row| {
+            Some(row.entry_errors?.squared_error())
+        })
+        .with("bias", |row| {
+            Some(row.entry_errors?.bias).filter(|bias| bias.is_finite())
+        })
         .with("kernel_evals", |row| row.kernel_evals)
         .with("samples_used", |row| row.samples_used)
         .with("tolerance_met", |row| row.tolerance_met)

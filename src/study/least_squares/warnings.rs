@@ -12,6 +12,7 @@ use first_kind::model::operator::Operator;
 use first_kind::pipeline::Solved;
 use first_kind::plan::tolerance;
 use first_kind::reduce::projection::Projection;
+use first_kind::reduce::sampling::Guide;
 use first_kind::solve::Rule;
 
 /// The outliers that a message names; the table `fit` marks all.
@@ -28,6 +29,10 @@ const NEGLIGIBLE_MASS: f64 = 1e-3;
 const FEWEST_HITS: f64 = 10.0;
 /// At this multiple of its harmless error, a factor moves the solution by a good part of the band.
 const HARMFUL_EXCESS: f64 = 8.0;
+/// With 16 replicates, honest estimates are so many standard errors off at most once in 15,000 runs.
+const FAR: f64 = 5.5;
+/// A smaller relative error may be the reference's own.
+const LEAST_BIAS: f64 = 1e-6;
 
 pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> {
     let data = job
@@ -119,6 +124,39 @@ pub fn of_features(
         describe_point('s', &operator.rows.value(&feature.s)),
         describe_point('t', &operator.columns.value(&feature.t)),
         feature.share
+    )))
+}
+
+/// A user's scheme whose estimates are much further from the exact G and c than its variances allow.
+pub fn of_scheme(
+    job: &LeastSquares,
+    solved: &Solved,
+    rows: &Projection,
+    run: &RunRow,
+) -> Option<Warning> {
+    let errors = run
+        .entry_errors
+        .filter(|_| matches!(job.guide, Guide::Own(_)))?;
+    let problem = &solved.model.problem;
+    // The exact c keeps the outliers. Of a huge grid it lacks the noise, which so many samples would see.
+    let sees_noise = problem.noise.added > 0.0
+        && !rows.is_row_by_row()
+        && run.samples_used? as f64 > problem.operator.rows.count();
+    let is_c_known = solved.solution.outliers.is_empty() && !sees_noise;
+    let parts = [("G", errors.of_g), ("c", errors.of_c)];
+    let least_error = LEAST_BIAS.max(FAR * rows.error);
+    let (name, part) = parts
+        .into_iter()
+        .take(1 + usize::from(is_c_known))
+        .find(|(_, part)| part.score() > FAR && part.relative_error() > least_error)?;
+    let finding = match part.score() {
+        f64::INFINITY => "its variances are zero".into(),
+        score => format!("that is {} standard errors", roughly(score)),
+    };
+    Some(Code::FarFromReference.warning(format!(
+        "the scheme's {name} is {} from the exact one, and {finding}; look for a bias, variances that are too \
+         small, or replicates that share their random numbers",
+        percent(part.relative_error())
     )))
 }
 
