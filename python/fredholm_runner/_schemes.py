@@ -71,9 +71,13 @@ def _joined(matrices: Any, vectors: Any) -> Array:
     if np.iscomplexobj(gs) or np.iscomplexobj(cs):
         raise InputError("G and c must be real; the rows of a complex problem hold its real and imaginary parts")
     if gs.shape[:1] != cs.shape[:1]:
-        raise InputError(f"each replicate needs a G and a c, but their stacks have the shapes {gs.shape} and {cs.shape}")
+        raise InputError(
+            f"each replicate needs a G and a c, but their stacks have the shapes {gs.shape} and {cs.shape}"
+        )
     if gs.ndim != 3 or cs.shape != gs.shape[:2]:
-        raise InputError(f"each G must be a square matrix and each c a vector as long, not {gs.shape[1:]} and {cs.shape[1:]}")
+        raise InputError(
+            f"each G must be a square matrix and each c a vector as long, not {gs.shape[1:]} and {cs.shape[1:]}"
+        )
     return np.concatenate([gs, cs[:, :, None]], axis=2, dtype=np.float64)
 
 

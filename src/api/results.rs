@@ -1,10 +1,12 @@
 //! Reads the tables of an experiment.
 
 use std::path::Path;
+use std::time::SystemTime;
 
 use arrow_array::RecordBatch;
 
-use crate::{analysis, results};
+use crate::analysis;
+use crate::results::{self, Source};
 use base::error::{Error, Result, bail, excerpt, suggest};
 use table::parquet::to_batch;
 use table::{Cell, Column};
@@ -16,11 +18,32 @@ const BATCH_ROWS: usize = 1 << 20;
 pub struct Results {
     pub(crate) tables: results::Results,
     errors: Vec<Error>,
+    /// When the folder's runs were written, as they were first read.
+    written: Option<SystemTime>,
 }
 
 impl Results {
     pub(crate) fn new(tables: results::Results, errors: Vec<Error>) -> Self {
-        Self { tables, errors }
+        Self {
+            written: tables.source.written(),
+            tables,
+            errors,
+        }
+    }
+
+    /// The tables, unless a later run has put others in their folder. Only `runs` is in memory, and the rest would not go with it.
+    pub(crate) fn current(&self) -> Result<&results::Results> {
+        let source = &self.tables.source;
+        if let Source::Folder(folder) = source
+            && source.written() != self.written
+            && !analysis::open(folder)?.has_runs_of(&self.tables)
+        {
+            bail!(
+                "a later run has replaced these results in {source}; open the folder again for the new \
+                 ones, and give each run a folder of its own, or none, to keep both"
+            );
+        }
+        Ok(&self.tables)
     }
 
     /// Opens a folder that this or an earlier release wrote.
@@ -76,7 +99,7 @@ impl Results {
     }
 
     fn read(&self, table: &str, wanted: impl Fn(&str) -> bool) -> Result<table::Table> {
-        let source = &self.tables.source;
+        let source = &self.current()?.source;
         if !source.has(table) {
             let known = self.table_names();
             let advice = suggest(table, known.iter().map(String::as_str));

@@ -26,7 +26,7 @@ impl Results {
     }
 
     fn report(&self) -> Result<Report<'_>> {
-        Report::new(&self.results.tables, &self.about)
+        Report::new(self.results.current()?, &self.about)
     }
 }
 
@@ -93,8 +93,8 @@ impl Results {
     }
 
     fn summary(&self, py: Python, against: Option<&str>) -> PyResult<ArrowTable> {
-        let results = &self.results.tables;
         unlocked(py, || {
+            let results = self.results.current()?;
             ArrowTable::of(&match against {
                 Some(against) => ranking::table(results, against, false)?,
                 None => summary::full(results)?,
@@ -145,7 +145,7 @@ impl Results {
         };
         unlocked(py, || {
             let comparison =
-                compare::compare(&self.results.tables, &new.results.tables, tolerances)?;
+                compare::compare(self.results.current()?, new.results.current()?, tolerances)?;
             let verdict = comparison.verdict();
             let findings = ArrowTable::of(&Comparison::table(&comparison.findings))?;
             let (passes, word) = (verdict != Verdict::Regression, verdict.word().into());

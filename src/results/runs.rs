@@ -128,6 +128,18 @@ impl Results {
         parts.len() > 1 && (are_blocks || parts.iter().all(|part| seeds(part) == seeds(rows)))
     }
 
+    /// Whether these are the same runs as another's, with the same numbers but for their times.
+    pub fn has_runs_of(&self, other: &Self) -> bool {
+        let is_same = |(name, theirs): &(String, Column)| {
+            // As text, a NaN equals itself.
+            let agree = |ours: &Column| {
+                (0..ours.len()).all(|row| ours.get(row).to_string() == theirs.get(row).to_string())
+            };
+            name.ends_with("seconds") || self.runs.column(name).is_some_and(agree)
+        };
+        self.runs.len() == other.runs.len() && other.runs.columns.iter().all(is_same)
+    }
+
     pub fn seed(&self, row: usize) -> String {
         self.runs
             .column("seed")

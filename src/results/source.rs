@@ -1,6 +1,7 @@
 //! Where the tables of an experiment are.
 
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use base::error::Result;
 use table::{Table, parquet};
@@ -16,6 +17,18 @@ impl Source {
             Self::Folder(folder) => parquet::path_in(folder, table).is_file(),
             Self::Memory(tables) => tables.iter().any(|ours| ours.name == table),
         }
+    }
+
+    /// When a folder's table of runs was last written.
+    pub fn written(&self) -> Option<SystemTime> {
+        let Self::Folder(folder) = self else {
+            return None;
+        };
+        parquet::path_in(folder, "runs")
+            .metadata()
+            .ok()?
+            .modified()
+            .ok()
     }
 
     /// Hands the wanted columns of a table to `take` in pieces; nothing, if there is no such table.

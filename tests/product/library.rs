@@ -149,3 +149,17 @@ fn errors_have_the_kind_of_their_cause() {
         ErrorKind::Numerical
     );
 }
+
+#[test]
+fn results_never_show_the_tables_of_a_later_run() {
+    let sandbox = Sandbox::new(TINY);
+    sandbox.runner("run m.toml --out o").expect(0, &[]);
+    let first = sandbox.results("o");
+    sandbox.runner("run m.toml --out o --force").expect(0, &[]);
+    assert_eq!(first.numbers("solution", "value").unwrap().len(), 4);
+    sandbox
+        .runner("run m.toml --out o --set basis.size=5")
+        .expect(0, &[]);
+    let refusal = first.numbers("solution", "value").unwrap_err();
+    assert!(refusal.to_string().contains("a later run has replaced"));
+}
