@@ -285,7 +285,7 @@ fn an_answer_that_leaves_its_band_fails_with_one_seed_and_with_its_reference() {
 #[test]
 fn noise_may_carry_a_quantity_past_the_end_of_its_interval() {
     let sandbox = Sandbox::new(
-        "problem = { kernel = '1 / (1 + ((s - t) / 0.08)^2)', rhs = '0.08 * exp(-((s - 0.45) / 0.2)^2) + 0.012', \
+        "problem = { kernel = '1 / (1 + ((s - t) / 0.08)^2)', rhs = '0.1 + 0.1 * exp(-((s - 0.4) / 0.25)^2)', \
          n = 1000, m = 100, noise = 0.01 }\nbasis.size = 20\nsampling.scheme = 'exact'\n\
          output.quantities.area = 'integral(x)'",
     );

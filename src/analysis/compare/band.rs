@@ -10,6 +10,8 @@ const MOVED_SHARE: f64 = 1.0 / 3.0;
 /// standard errors of what other seeds would give.
 const CLEAR: f64 = 0.1;
 const STANDARD_ERRORS: f64 = 4.5;
+/// No other seed makes an interval so many times wider.
+const SWOLLEN: f64 = 20.0;
 
 impl Pair<'_> {
     /// The share of the answer's mass at which the new mean over seeds is outside the base's band. A move towards the
@@ -35,7 +37,10 @@ impl Pair<'_> {
                 + STANDARD_ERRORS * of_seeds
                 + tolerances.relative * largest;
             let mass = before.abs().max(after.abs());
-            moved += mass * f64::from(!(lower - slack..=upper + slack).contains(&after));
+            let is_within = (lower - slack..=upper + slack).contains(&after);
+            // A quantity follows β, which changes with the seed by more than its standard error says.
+            let is_excused = is_random && answers[0].is_quantity() && overlap(base, new);
+            moved += mass * f64::from(!is_within && !is_excused);
             whole += mass;
             if let Some(truth) = base.truth() {
                 gain += (before - truth).powi(2) - (after - truth).powi(2);
@@ -81,6 +86,12 @@ impl Pair<'_> {
         }
         change
     }
+}
+
+/// Whether two intervals meet, and the new one has not swollen to do so.
+fn overlap(base: &OverSeeds, new: &OverSeeds) -> bool {
+    let ([lower, upper], [new_lower, new_upper]) = (base.band(), new.band());
+    new_lower <= upper && lower <= new_upper && new_upper - new_lower < SWOLLEN * (upper - lower)
 }
 
 /// The standard error of the difference between two means. The new runs' own scatter may be the fault, and does not count.

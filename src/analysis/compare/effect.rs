@@ -28,9 +28,11 @@ impl Effect {
         scale: Scale,
         tail: f64,
     ) -> Option<(Self, [f64; 2])> {
-        // An error that is exactly zero by chance must not become an infinite logarithm.
+        // An error that is exactly zero by chance must not become an infinite logarithm. If all new ones are, it is no chance.
         let positive = base.iter().chain(new).copied().filter(|&value| value > 0.0);
-        let floor = positive.reduce(f64::min).unwrap_or(0.0).max(1e-300) / 2.0;
+        let has_vanished = new.iter().all(|&value| value == 0.0);
+        let least = positive.reduce(f64::min).unwrap_or(0.0).max(1e-280);
+        let floor = least * if has_vanished { f64::EPSILON } else { 0.5 };
         let forward = |value: &f64| {
             if scale == Scale::Ratio {
                 value.max(floor).ln()
