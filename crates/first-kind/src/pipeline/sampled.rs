@@ -19,6 +19,7 @@ use crate::reduce::Budget;
 use crate::reduce::sampling::{self, Design, Estimate, Estimator, Guide};
 use crate::solve::Fit;
 use base::error::{Error, Result};
+use base::warning::Warning;
 use numeric::linalg::Matrix;
 use numeric::stats::{checkpoints, rms};
 use numeric::{meter, parallel, spectral};
@@ -38,29 +39,21 @@ pub fn solve(
     request: &Request,
 ) -> Result<Solution> {
     let mut problem = model.problem.with_seed(request.seed);
-
-    let mut sigma = problem.noise.sigma;
-    let mut equivalent = sigma;
-    let mut pilot_share = 0.0;
-    if let Some(found) = &noise {
-        pilot_share = found.factorisation.projection.row_count() / problem.operator.rows.count();
-        if !found.is_residual {
-            sigma = sigma.or(Some(found.posterior.noise.sqrt()));
-            equivalent =
-                Some(problem.noise.unit() * white_equivalent(found, regulariser, pilot_share));
-        }
-        if regulariser.adapts() {
-            let outliers = found.outliers.iter();
-            problem.replace_readings(outliers.map(|outlier| (outlier.row, outlier.predicted)));
-        }
+    if let Some(found) = noise.as_ref().filter(|_| regulariser.adapts()) {
+        let outliers = found.outliers.iter();
+        problem.replace_readings(outliers.map(|outlier| (outlier.row, outlier.predicted)));
     }
-
+    let measured = noise.as_ref().filter(|found| !found.is_residual);
+    let stated = problem.noise.sigma;
+    let sigma = stated.or(measured.map(|found| found.posterior.noise.sqrt()));
     let solver = Solver {
         model,
         sampling,
         regulariser,
         request,
-        sigma: equivalent,
+        sigma: measured
+            .map(|found| white_equivalent(found, regulariser))
+            .or(stated),
     };
     let mut estimator = sampling::estimator(
         &problem,
@@ -73,7 +66,7 @@ pub fn solve(
     let goodness = noise.as_ref().map(|noise| {
         noise.goodness(
             &noise.factorisation.projection.apply(&fit.coefficients),
-            pilot_share * fit.parameters,
+            share_of_rows(noise) * fit.parameters,
         )
     });
     let subspace = &model.subspace;
@@ -93,16 +86,10 @@ pub fn solve(
         } else if let Some(pilot) = pilot {
             warnings.extend(pilot.flaws(&fit.coefficients, subspace));
         }
-        let best = match regulariser.adapts() {
-            true => &fit.coefficients,
-            false => &posterior.coefficients,
-        };
-        let shortfall = match telling {
-            Some(pilot) => pilot.check(&fit.coefficients, best, subspace, is_own),
-            None => checks::too_little_known(&posterior),
-        };
         // A user's scheme may understate its noise.
-        warnings.extend(shortfall.filter(|_| is_mostly_sampling_noise || is_own));
+        if is_mostly_sampling_noise || is_own {
+            warnings.extend(solver.shortfall(&fit, &posterior, telling));
+        }
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
@@ -152,16 +139,22 @@ fn allow_for_peaks(posterior: &mut Posterior) {
     }
 }
 
-/// The deviation, over the stated one, of white noise that would move the solution as much as the
+/// The share of all rows that a pilot has fitted.
+fn share_of_rows(noise: &NoiseEstimate) -> f64 {
+    noise.factorisation.projection.row_count() / noise.problem.operator.rows.count()
+}
+
+/// The deviation of white noise that would move the solution as much as the
 /// pilot's noise does. Σ has room for no other kind.
-fn white_equivalent(noise: &NoiseEstimate, regulariser: &Regulariser, pilot_share: f64) -> f64 {
+fn white_equivalent(noise: &NoiseEstimate, regulariser: &Regulariser) -> f64 {
+    let unit = noise.problem.noise.unit();
     let variance = noise.noise_variance(regulariser).unwrap_or(1.0);
     let Some(colour) = noise.colour().filter(|_| regulariser.adapts()) else {
-        return variance.sqrt();
+        return unit * variance.sqrt();
     };
     // The rows between the pilot's average white noise away, but not slow noise.
     let slow = colour.slow_gain(noise.posterior.parameters).max(1.0);
-    (variance * (1.0 + (slow - 1.0) / pilot_share)).sqrt()
+    unit * (variance * (1.0 + (slow - 1.0) / share_of_rows(noise))).sqrt()
 }
 
 struct Solver<'a> {
@@ -234,6 +227,24 @@ impl Solver<'_> {
             draws,
         };
         Ok((fit, posterior, sampled))
+    }
+
+    /// Warns if the samples determine too little: as a pilot shows it, or else as they do themselves.
+    fn shortfall(
+        &self,
+        fit: &Fit,
+        posterior: &Posterior,
+        pilot: Option<&Pilot>,
+    ) -> Option<Warning> {
+        let Some(pilot) = pilot else {
+            return checks::too_little_known(posterior);
+        };
+        let best = match self.regulariser.adapts() {
+            true => &fit.coefficients,
+            false => &posterior.coefficients,
+        };
+        let is_own = matches!(self.sampling.guide, Guide::Own(_));
+        pilot.check(&fit.coefficients, best, &self.model.subspace, is_own)
     }
 
     fn regress(&self, estimator: &dyn Estimator, estimate: &Estimate) -> Result<(Fit, Posterior)> {
