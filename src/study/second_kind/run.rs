@@ -14,6 +14,11 @@ use numeric::{meter, parallel, random};
 use second_kind::pilot::Pilot;
 use second_kind::{Bins, Target, Task, chain, sis};
 
+/// The moves that a chain discards range from 40 to 20,000, with the length of its paths.
+const USUAL_BURN_IN: u64 = 300;
+/// A pilot's time; and that of one which may go on to try several proposals, for up to ten times as long.
+const PILOT_SECONDS: [f64; 2] = [0.005, 0.05];
+
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let build = || Pilot::new(&self.posed.equation, &self.wishes, &self.posed.points);
@@ -81,10 +86,15 @@ impl Job for SecondKind {
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
-        let (per_sample, extra) = if matches!(self.method, Method::Chains(_)) {
-            (3e-8, 2e4)
-        } else {
-            (2e-8, 0.0)
+        let (per_sample, extra) = match self.method {
+            // All chains share the fixed cost of a step.
+            Method::Chains(chain::Settings {
+                chains, burn_in, ..
+            }) => {
+                let burn_in = burn_in.unwrap_or(USUAL_BURN_IN) as f64;
+                (3e-8 + 4e-7 / chains as f64, burn_in * chains as f64)
+            }
+            Method::Sis(_) => (2e-8, 0.0),
         };
         let points = self.posed.points.len() as f64;
         let dimension = self.posed.equation.dimension() as f64;
@@ -94,7 +104,10 @@ impl Job for SecondKind {
             points
         };
         let seconds = 1e-4 + per_sample * dimension * sets * (self.samples as f64 + extra);
-        Cost::light(seconds, self.draws as f64 + 20.0 * points + 100.0)
+        Cost {
+            shared_seconds: PILOT_SECONDS[usize::from(self.wishes.leaves_all_open())],
+            ..Cost::light(seconds, self.draws as f64 + 20.0 * points + 100.0)
+        }
     }
 
     fn shape(&self) -> [usize; 2] {
