@@ -33,3 +33,4 @@ pub mod summation;
 pub mod tall;
 pub mod tensor;
 pub mod vmath;
+mod vspecial;

@@ -6,15 +6,14 @@ use nalgebra::Complex;
 
 const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
 /// Series serve up to this argument, and continued fractions beyond it.
-const SERIES_UP_TO: f64 = 1.5;
+pub(crate) const SERIES_UP_TO: f64 = 1.5;
 const SERIES_TERMS: usize = 40;
 const FRACTION_TERMS: usize = 120;
 
 /// The exponential integral E₁, which is not real below zero.
 pub fn exponential_integral(x: f64) -> f64 {
     if x > SERIES_UP_TO {
-        let deeper = |tail: f64, k: usize| (k * k) as f64 / (x + (2 * k + 1) as f64 - tail);
-        return (-x).exp() / (x + 1.0 - (1..=FRACTION_TERMS).rev().fold(0.0, deeper));
+        return (-x).exp() * scaled_exponential_integral(x);
     }
     let mut power = 1.0;
     let mut sum = -EULER_GAMMA - x.ln();
@@ -23,6 +22,12 @@ pub fn exponential_integral(x: f64) -> f64 {
         sum -= power / k as f64;
     }
     sum
+}
+
+/// eˣ E₁(x), beyond the range of the series.
+pub(crate) fn scaled_exponential_integral(x: f64) -> f64 {
+    let deeper = |tail: f64, k: usize| (k * k) as f64 / (x + (2 * k + 1) as f64 - tail);
+    (x + 1.0 - (1..=FRACTION_TERMS).rev().fold(0.0, deeper)).recip()
 }
 
 /// C(x) + i S(x), the integral of exp(iπu²/2) from 0 to x.
@@ -41,9 +46,14 @@ pub fn fresnel(x: f64) -> Complex<f64> {
     if x.abs() > 1e17 {
         return limit;
     }
+    limit - Complex::new(phase.cos(), phase.sin()) * fresnel_amplitude(x)
+}
+
+/// Beyond the range of the series, Fresnel's integral falls short of its limit by this times exp(iπx²/2).
+pub(crate) fn fresnel_amplitude(x: f64) -> Complex<f64> {
     // The continued fraction of erfc, along the diagonal.
     let level = |k: usize| Complex::new((4 * k + 1) as f64, -PI * x * x);
     let deeper = |tail: Complex<f64>, k: usize| ((2 * k - 1) * 2 * k) as f64 / (level(k) - tail);
     let tail = (1..=FRACTION_TERMS).rev().fold(Complex::from(0.0), deeper);
-    limit - Complex::new(phase.cos(), phase.sin()) * x / (level(0) - tail)
+    x / (level(0) - tail)
 }

@@ -59,7 +59,7 @@ fn polynomial<S: Simd, const N: usize>(x: Vector<S>, coefficients: [f64; N]) -> 
 
 /// Keeps `fast` where `low ≤ measure ≤ high`, and takes `exact(x)` elsewhere.
 #[inline(always)]
-fn within<S: Simd>(
+pub(crate) fn within<S: Simd>(
     measure: Vector<S>,
     [low, high]: [f64; 2],
     fast: Vector<S>,
@@ -160,7 +160,7 @@ pub fn log10<S: Simd>(x: Vector<S>) -> Vector<S> {
 }
 
 /// Beyond this, multiples of the parts of π/2 are no longer exact.
-const REDUCIBLE: [f64; 2] = [-1e6, 1e6];
+pub(crate) const REDUCIBLE: [f64; 2] = [-1e6, 1e6];
 
 /// Sine and cosine, for arguments in [`REDUCIBLE`].
 #[inline(always)]

@@ -6,7 +6,7 @@ use std::cell::{Cell, RefCell};
 use super::fuse::{self, Operation};
 use super::graph::{Binary, Graph, Id, Node, Unary};
 use crate::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised};
-use crate::vmath;
+use crate::{vmath, vspecial};
 
 /// Vectors in a register. All registers of a usual formula then fit in the first-level cache.
 const VECTORS: usize = 32;
@@ -286,20 +286,21 @@ impl Step {
                 Unary::Cosh => each!(|x| vmath::cosh(x)),
                 Unary::Tanh => each!(|x| vmath::tanh(x)),
                 Unary::Sinc => each!(|x| vmath::sinc(x)),
-                Unary::Atan
-                | Unary::Erf
-                | Unary::Erfc
-                | Unary::Asin
-                | Unary::Acos
-                | Unary::Log1p
-                | Unary::Sign
-                | Unary::J0
-                | Unary::J1
-                | Unary::Gamma
-                | Unary::LogGamma
-                | Unary::ExponentialIntegral
-                | Unary::FresnelC
-                | Unary::FresnelS => {
+                Unary::Atan => each!(|x| vspecial::atan(x)),
+                Unary::Asin => each!(|x| vspecial::asin(x)),
+                Unary::Acos => each!(|x| vspecial::acos(x)),
+                Unary::Log1p => each!(|x| vspecial::log1p(x)),
+                Unary::Erf => each!(|x| vspecial::erf(x)),
+                Unary::Erfc => each!(|x| vspecial::erfc(x)),
+                Unary::ExponentialIntegral => each!(|x| vspecial::exponential_integral(x)),
+                Unary::J0 | Unary::J1 => each!(|x| vspecial::bessel(x, op == Unary::J1)),
+                Unary::FresnelC | Unary::FresnelS => {
+                    each!(|x| vspecial::fresnel(x, op == Unary::FresnelS))
+                }
+                Unary::Sign => each!(|x| x
+                    .simd_gt(0.0)
+                    .select(one, x.simd_lt(0.0).select(-one, x + 0.0))),
+                Unary::Gamma | Unary::LogGamma => {
                     each!(|x| Vector::load_array(simd, x.to_array().map(|x| op.of(x))))
                 }
             },
@@ -314,7 +315,17 @@ impl Step {
                 Binary::LessOrEqual => unless_nan!(|a, b| a.simd_le(b).select(one, zero)),
                 Binary::Equal => unless_nan!(|a, b| a.simd_eq(b).select(one, zero)),
                 Binary::NotEqual => unless_nan!(|a, b| a.simd_eq(b).select(zero, one)),
-                Binary::Pow | Binary::Atan2 => each!(|a, b| lane_by_lane(op, a, b)),
+                Binary::Pow => each!(|a, b| lane_by_lane(op, a, b)),
+                Binary::Atan2 => each!(|a, b| {
+                    let is_usual =
+                        b.abs().simd_gt(0.0) & (a.abs() + b.abs()).simd_lt(f64::INFINITY);
+                    let angle = vspecial::atan2(a, b);
+                    if is_usual.all_true() {
+                        angle
+                    } else {
+                        is_usual.select(angle, lane_by_lane(op, a, b))
+                    }
+                }),
                 Binary::Hypot => each!(|a, b| {
                     let square = a.mul_add(a, b * b);
                     let in_range = square.simd_gt(1e-280) & square.simd_lt(1e280);
