@@ -106,6 +106,37 @@ fn quadrature_matches_dense_sums_across_kinks_and_jumps() {
     }
 }
 
+/// The narrowest ridge lies between the nodes of spans, but not between those of their cells.
+#[test]
+fn a_large_basis_gets_its_entries_from_few_nodes_wherever_a_row_is_smooth() {
+    let (rows, columns) = (23, 40_009);
+    for (kernel, is_mostly_smooth) in [
+        ("exp(-abs(s - t))", true),
+        ("(t < s * s) * exp(t - s)", true),
+        ("log(abs(s - t) + 1e-9)", true),
+        ("exp(-(s - t)^2 / 1e-4)", true),
+        ("1 + exp(-((s + t - 1.01) / 1e-4)^2)", false),
+    ] {
+        let problem = problem(kernel, rows, columns);
+        let dense = dense_operator(&problem.operator);
+        for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
+            let basis = Basis::new(kind, &[200], &problem.operator.columns);
+            let (projection, values) =
+                numeric::meter::measure(|| quadrature::project(&problem, &basis, None).unwrap());
+            let ours = projection.own.on_basis((*projection.own.on_rows).clone());
+            let expected = &dense * dense_basis(&basis, columns as usize);
+            assert!(
+                (ours - &expected).norm_max() < 1e-11 * expected.norm_max(),
+                "{kernel} on {kind:?}"
+            );
+            assert!(
+                !is_mostly_smooth || values < rows * 200 * 17,
+                "{kernel}: {values}"
+            );
+        }
+    }
+}
+
 #[test]
 fn a_peak_on_the_diagonal_is_found_however_narrow() {
     let operator = operator("exp(-(s - t)^2 / 2e-10)", 1 << 40, 1 << 40);

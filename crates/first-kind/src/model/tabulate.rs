@@ -44,6 +44,26 @@ pub struct Tabulation {
 }
 
 impl Tabulation {
+    /// Without nodes as yet, but with a row for each of so many.
+    fn with_room(nodes: usize) -> Self {
+        Self {
+            nodes: Nodes::default(),
+            values: Matrix::zeros(nodes, 0),
+            panels: Vec::new(),
+            error: 0.0,
+        }
+    }
+
+    fn append(&mut self, (nodes, values): (Nodes, Matrix)) {
+        if self.nodes.len() == 0 {
+            self.values = Matrix::zeros(self.values.nrows(), values.ncols());
+        }
+        self.values
+            .subrows_mut(self.nodes.len(), nodes.len())
+            .copy_from(&values);
+        self.nodes.append(&nodes);
+    }
+
     /// The mean over the space of a function of the node.
     pub fn mean(&self, term: impl Fn(usize) -> f64) -> f64 {
         let weights = &self.nodes.weights;
@@ -157,8 +177,14 @@ pub fn tabulate(
     let on_panels =
         |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
     let on_cells = |cells: Vec<Nodes>| {
-        let parts = parallel::map(cells.len(), |k| on(cells[k].clone()))?;
-        Ok(join(parts, Vec::new(), 0.0))
+        // Each part is copied as it comes, so that the next can have its memory.
+        let mut table = Tabulation::with_room(cells.iter().map(Nodes::len).sum());
+        parallel::for_each_in_order(
+            cells.len(),
+            |k| on(cells[k].clone()),
+            |part| table.append(part),
+        )?;
+        Ok(table)
     };
     let (tolerance, pointwise) = match placement {
         Placement::All(batch) if mesh.len() == 1 => {
@@ -196,8 +222,12 @@ pub fn tabulate(
     };
     subdivide(panels.clone(), most_splits, on_level, judge)?;
     settled.sort_by_key(|(panel, _)| panel.start);
-    let (panels, parts) = settled.into_iter().unzip();
-    Ok(join(parts, panels, error))
+    let mut table = Tabulation::with_room(settled.iter().map(|(_, part)| part.0.len()).sum());
+    for (panel, part) in settled {
+        table.panels.push(panel);
+        table.append(part);
+    }
+    Ok(Tabulation { error, ..table })
 }
 
 /// The size against which each function's error is measured. Tiny functions get no full relative
@@ -219,24 +249,4 @@ fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
         .iter()
         .map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE))
         .collect()
-}
-
-fn join(parts: Vec<(Nodes, Matrix)>, panels: Vec<Panel>, error: f64) -> Tabulation {
-    let mut values = Matrix::zeros(
-        parts.iter().map(|part| part.0.len()).sum(),
-        parts[0].1.ncols(),
-    );
-    let mut nodes = Nodes::default();
-    for (part_nodes, part_values) in parts {
-        values
-            .subrows_mut(nodes.len(), part_nodes.len())
-            .copy_from(&part_values);
-        nodes.append(&part_nodes);
-    }
-    Tabulation {
-        nodes,
-        values,
-        panels,
-        error,
-    }
 }

@@ -1,6 +1,7 @@
 //! From an operator to a small system of equations: by quadrature, by a low rank, or by sampling.
 
 pub mod all_rows;
+mod cells;
 pub mod factorisation;
 mod functions;
 pub mod image;
@@ -9,6 +10,7 @@ pub mod outer_product;
 pub mod projection;
 pub mod quadrature;
 mod reduction;
+mod rough_panels;
 pub mod row_factors;
 mod row_mesh;
 mod row_sums;

@@ -2,47 +2,35 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
+use super::cells::{self, Cell, Span};
+use super::rough_panels::{TOLERANCE, refine};
 use crate::model::basis::Basis;
 use crate::model::features::isolate;
 use crate::model::field::Field;
 use crate::model::operator::Operator;
-use crate::model::operator::sweep::Sweep;
+use crate::model::operator::sweep::{Row, Sweep};
 use crate::model::space::Nodes;
 use crate::model::tabulate;
 use base::error::{Error, Result};
-use numeric::adaptive::subdivide;
 use numeric::chebyshev::chebyshev_value;
 use numeric::linalg::Matrix;
-use numeric::simd::{Simd, dot, dot_with, vectorised};
+use numeric::simd::{Simd, dot_with, vectorised};
 use numeric::stats::{difference, max_abs};
-use numeric::summation::{DIRECT_WIDTH, Panel, Rule};
+use numeric::summation::{DIRECT_WIDTH, Panel};
 
-/// The relative error that a row's sums aim at, on a line and in a box.
-const TOLERANCE: f64 = 1e-13;
+/// The relative error that a row's sums aim at in a box.
 const BOX_TOLERANCE: f64 = 1e-8;
 /// A kernel is smooth at the diagonal if the nodes around it predict its value this well.
 const DIAGONAL_TOLERANCE: f64 = 1e-12;
 const MAX_BOX_ORDER: usize = 16;
-/// Enough for dozens of kinks and jumps in one row.
-const MAX_HALVINGS: usize = 1500;
 /// The most nodes in a box, unless the basis itself needs more.
 const MAX_BOX_NODES: usize = 40_000;
 
 /// The most nodes in a block of cells.
 const BLOCK_NODES: usize = 512;
-
-/// A part of the columns whose nodes all rows share.
-struct Cell {
-    nodes: Range<usize>,
-    /// On a line: the panel, to be halved where a row's kernel is not smooth on it.
-    panel: Option<(Panel, Arc<Rule>)>,
-    /// For each sum that the cell adds to, the factor of the kernel at each node.
-    factors: Vec<(usize, Vec<f64>)>,
-}
 
 /// On a line, the columns at which a row may need a node.
 #[derive(Clone, Default)]
@@ -62,6 +50,8 @@ pub struct RowSums<'a> {
     cells: Vec<Cell>,
     /// Runs of cells whose nodes stay in the cache while row after row is evaluated on them.
     blocks: Vec<Range<usize>>,
+    /// On a line of many cells, their spans, which are tried first; and the nodes of those.
+    spans: Option<(Vec<Span>, Sweep<'a>)>,
     /// The panels in which each row is searched for narrow features; none, unless some row has
     /// any.
     searched: Vec<Panel>,
@@ -94,6 +84,7 @@ impl<'a> RowSums<'a> {
             sweep: Sweep::new(operator, Nodes::default()),
             cells: Vec::new(),
             blocks: Vec::new(),
+            spans: None,
             searched: Vec::new(),
             negligible: 0.0,
             error: AtomicU64::default(),
@@ -134,8 +125,25 @@ impl<'a> RowSums<'a> {
         sums.negligible = total / columns.count() * if basis.is_some() { 1e-6 } else { 0.1 };
         if hides_features(operator, &panels) {
             sums.searched = panels;
+        } else if function.is_none() {
+            sums.set_spans();
         }
         Ok(sums)
+    }
+
+    /// Only a formula can be searched for what the nodes of spans would miss.
+    fn set_spans(&mut self) {
+        let (spans, nodes) = cells::spans(&self.cells, &self.sweep.columns);
+        let panels = spans
+            .iter()
+            .filter_map(|span| Some(span.whole.panel.as_ref()?.0));
+        let panels: Vec<Panel> = panels.collect();
+        if self.operator.formula().is_some()
+            && !panels.is_empty()
+            && !hides_features(self.operator, &panels)
+        {
+            self.spans = Some((spans, Sweep::new(self.operator, nodes)));
+        }
     }
 
     /// Raises the order until the sums of a few rows settle, or the next order would cost too much.
@@ -253,29 +261,65 @@ impl<'a> RowSums<'a> {
 
         let mut unsettled = vec![Vec::new(); rows.len()];
         let mut values = Vec::new();
-        for block in &self.blocks {
-            let cells = &self.cells[block.clone()];
+        let mut add_cells = |cells: &[Cell], k: usize, sums: &mut Matrix| {
             let nodes = cells[0].nodes.start..cells[cells.len() - 1].nodes.end;
             values.resize(nodes.len(), 0.0);
-            for (k, row) in rows.iter().enumerate() {
-                self.sweep.evaluate(row, nodes.clone(), &mut values)?;
-                vectorised!(simd => for cell in cells {
-                    let values = &values[cell.nodes.start - nodes.start..][..cell.nodes.len()];
-                    if self.settles(simd, cell, values, &marks[k], &mut unsettled[k]) {
-                        for (sum, factors) in &cell.factors {
-                            sums[(k, *sum)] += dot_with(simd, values, factors);
-                        }
+            self.sweep.evaluate(&rows[k], nodes.clone(), &mut values)?;
+            vectorised!(simd => for cell in cells {
+                let values = &values[cell.nodes.start - nodes.start..][..cell.nodes.len()];
+                if self.settles(simd, cell, values, &marks[k], &mut unsettled[k]) {
+                    cell.add_to(simd, values, sums, k);
+                }
+            });
+            Ok::<_, Error>(())
+        };
+        match &self.spans {
+            Some((spans, sweep)) => {
+                for (k, row) in rows.iter().enumerate() {
+                    for span in self.add_smooth_spans((spans, sweep), row, &marks[k], sums, k)? {
+                        add_cells(&self.cells[span.members.clone()], k, sums)?;
                     }
-                });
+                }
+            }
+            None => {
+                for block in &self.blocks {
+                    (0..rows.len())
+                        .try_for_each(|k| add_cells(&self.cells[block.clone()], k, sums))?;
+                }
             }
         }
+        let are_straight =
+            self.function.is_none() && self.bases.iter().all(|basis| basis.is_nodal());
         for (k, panels) in unsettled.into_iter().enumerate() {
             if !panels.is_empty() {
-                let terms = self.refine(&rows[k].index, panels)?;
+                let (terms, error) = refine(self.operator, &rows[k].index, panels, are_straight)?;
+                self.error.fetch_max(error.to_bits(), Relaxed);
                 self.distribute(&terms, |sum, _, term| sums[(k, sum)] += term)?;
             }
         }
         Ok(())
+    }
+
+    /// Adds to the `k`-th row of `sums` the spans on which a row is smooth, and returns the others.
+    fn add_smooth_spans<'s>(
+        &self,
+        (spans, sweep): (&'s [Span], &Sweep),
+        row: &Row,
+        marks: &Marks,
+        sums: &mut Matrix,
+        k: usize,
+    ) -> Result<Vec<&'s Span>> {
+        let mut values = vec![0.0; sweep.columns.len()];
+        sweep.evaluate(row, 0..values.len(), &mut values)?;
+        let (mut rough, mut parts) = (Vec::new(), Vec::new());
+        vectorised!(simd => for span in spans {
+            let values = &values[span.whole.nodes.clone()];
+            match self.settles(simd, &span.whole, values, marks, &mut parts) {
+                true => span.whole.add_to(simd, values, sums, k),
+                false => rough.push(span),
+            }
+        });
+        Ok(rough)
     }
 
     /// Whether a cell's own nodes serve for a row with these values. If they do not, its parts join
@@ -341,47 +385,6 @@ impl<'a> RowSums<'a> {
             }
         }
         Ok(marks)
-    }
-
-    /// Halves panels until each error is small beside the given size. The weights returned include
-    /// the kernel.
-    fn refine(&self, row: &[f64], panels: Vec<(Panel, f64)>) -> Result<Nodes> {
-        let evaluate = |level: &[(Panel, f64)]| {
-            let rules: Vec<Arc<Rule>> = level.iter().map(|(panel, _)| panel.rule()).collect();
-            let mut indices = Vec::with_capacity(DIRECT_WIDTH as usize * level.len());
-            for ((panel, _), rule) in level.iter().zip(&rules) {
-                indices.extend(panel.nodes(rule));
-            }
-            let mut values = vec![0.0; indices.len()];
-            self.operator.evaluate_row(row, &[&indices], &mut values)?;
-            let mut rest = &values[..];
-            let own =
-                |rule: Arc<Rule>| (rest.split_off(..rule.len()).unwrap_or(&[]).to_vec(), rule);
-            Ok::<_, Error>(rules.into_iter().map(own).collect())
-        };
-        let mut settled = Vec::with_capacity(1024);
-        let mut weights = Vec::with_capacity(1024);
-        let judge =
-            |(panel, size): (Panel, f64), (values, rule): (Vec<f64>, Arc<Rule>), may_split| {
-                let error = vectorised!(simd => rule.misfit(simd, &values)) * panel.width() as f64;
-                let size = size.max(dot(&values, &rule.weights).abs());
-                if error > TOLERANCE * size {
-                    if may_split {
-                        return Some(panel.halves().map(|half| (half, size)));
-                    }
-                    self.error
-                        .fetch_max((error / size).min(1.0).to_bits(), Relaxed);
-                }
-                settled.extend(panel.nodes(&rule));
-                let at_nodes = values.iter().zip(&rule.weights);
-                weights.extend(at_nodes.map(|(value, weight)| value * weight));
-                None
-            };
-        subdivide(panels, MAX_HALVINGS, evaluate, judge)?;
-        Ok(Nodes {
-            indices: vec![settled],
-            weights,
-        })
     }
 }
 
