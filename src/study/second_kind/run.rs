@@ -79,10 +79,10 @@ impl Job for SecondKind {
             &outcome.solution,
             &reference.errors,
         ));
-        Ok(Output {
-            tables: tables::all(&outcome, self.posed.equation.dimension()),
+        Ok(Output::new(
+            tables::all(&outcome, self.posed.equation.dimension()),
             warnings,
-        })
+        ))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
@@ -103,7 +103,9 @@ impl Job for SecondKind {
         } else {
             points
         };
-        let seconds = 1e-4 + per_sample * dimension * sets * (self.samples as f64 + extra);
+        // Half of a step's work is the same in any dimension.
+        let seconds =
+            1e-4 + per_sample * 0.5 * (1.0 + dimension) * sets * (self.samples as f64 + extra);
         Cost {
             shared_seconds: PILOT_SECONDS[usize::from(self.wishes.leaves_all_open())],
             ..Cost::light(seconds, self.draws as f64 + 20.0 * points + 100.0)
