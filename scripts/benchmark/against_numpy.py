@@ -12,37 +12,10 @@ GRAVITY = """
 problem = { name = "gravity-3d", n = 1e4, m = 100, noise = 0.01 }
 regression.penalty = "first-difference"
 """
-DENSE_KERNELS: list[tuple[str, baselines.Kernel]] = [
-    ("exp(-s * t)", lambda s, t: np.exp(-s * t)),
-    ("exp(-(s - t)^2 / 0.18)", lambda s, t: np.exp(-((s - t) ** 2) / 0.18)),
-]
-
-
-def dense_readings(kernel: baselines.Kernel, rows: int) -> tuple[Array, Array]:
-    positions, fine = np.linspace(0, 8, rows), baselines.centres(0, 6, 400)
-    clean = kernel(positions[:, None], fine) @ np.exp(-((fine - 2) ** 2)) * 6 / 400
-    return positions, clean + np.random.default_rng(1).normal(0, 0.01 * np.sqrt(np.mean(clean**2)), rows)
 
 
 def relative_error(estimate: Array, truth: Array) -> float:
     return float(np.linalg.norm(estimate - truth) / np.linalg.norm(truth))
-
-
-def dense(bench: Bench) -> None:
-    """A decay and a blur from a CSV file, with 1% noise, under `exact` on one thread."""
-    sizes = [(2000, 200, "1; aim 3"), (25_000, 100, "1.5; aim 5"), (2000, 1000, "3; aim 20")]
-    for formula, kernel in DENSE_KERNELS:
-        for rows, size, aim in sizes:
-            positions, data = dense_readings(kernel, rows)
-            pl.DataFrame({"s": positions, "b": data}).write_csv(bench.scratch / "curve.csv")
-            manifest = f"""
-            problem = {{ kernel = "{formula}", domain = [0, 6], data.file = "curve.csv" }}
-            basis.size = {size}
-            sampling.scheme = "exact"
-            """
-            ours = bench.run(manifest + SOLUTION_ONLY, repeats=9).usage.seconds
-            theirs = best_time(partial(baselines.dense, kernel, positions, data, 6, size), 5)
-            report(f"{formula}, {rows} rows, {size} functions: {ours:.3f} s", theirs / ours, f"at least {aim}")
 
 
 def separable(bench: Bench) -> None:
@@ -102,4 +75,4 @@ def low_rank(bench: Bench) -> None:
     report("large-basis.toml: megabytes", whole.megabytes, "below 3000")
 
 
-SECTIONS = [dense, separable, low_rank]
+SECTIONS = [separable, low_rank]

@@ -1,4 +1,4 @@
-"""`fr.solve` against NumPy, in one process and on one thread."""
+"""What a kernel costs as a NumPy function, in one process and on one thread."""
 
 import time
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import fredholm_runner as fr
 import numpy as np
 import numpy_baselines as baselines
-from against_numpy import DENSE_KERNELS, dense_readings
+from dense import END, KERNELS, readings
 from harness import Bench, best_time, report
 from numba_baselines import Array
 
@@ -28,14 +28,13 @@ class Timed:
 
 
 def python(bench: Bench) -> None:
-    """2,000 rows and 200 functions. Our side gives the band too."""
+    """2,000 rows and 200 functions."""
     repeats = 15
-    for formula, kernel in DENSE_KERNELS:
-        positions, data = dense_readings(kernel, 2000)
-        solve = partial(fr.solve, s=positions, b=data, domain=(0, 6), size=200, jobs=1)
+    for formula, kernel in (KERNELS["decay"], KERNELS["blur"]):
+        positions, data = readings(kernel, 2000)
+        solve = partial(fr.solve, s=positions, b=data, domain=(0, END), size=200, jobs=1)
         ours = best_time(partial(solve, formula), repeats)
-        theirs = best_time(partial(baselines.dense, kernel, positions, data, 6, 200), repeats)
-        report(f"{formula} in {ours:.3f} s: times as fast as NumPy", theirs / ours, "above 1")
+        report(f"{formula}: seconds as a formula", ours)
         timed = [Timed(kernel) for _ in range(repeats)]
         slower, own = min((best_time(partial(solve, function), 1), function.seconds) for function in timed)
         report(

@@ -15,6 +15,7 @@ def main() -> None:
     import accuracy
     import against_numpy
     import comparing
+    import dense
     import hard_data
     import honesty
     import in_python
@@ -29,7 +30,7 @@ def main() -> None:
 
     groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
     groups += [hard_data.SECTIONS, second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS]
-    groups += [in_python.SECTIONS, sampled_bands.SECTIONS, comparing.SECTIONS]
+    groups += [dense.SECTIONS, in_python.SECTIONS, sampled_bands.SECTIONS, comparing.SECTIONS]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")
