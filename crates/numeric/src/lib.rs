@@ -19,6 +19,8 @@ pub mod moments;
 pub mod nearest_positive;
 pub mod nnls;
 pub mod parallel;
+pub mod pool;
+pub mod products;
 pub mod random;
 pub mod simd;
 pub mod sobol;

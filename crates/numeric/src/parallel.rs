@@ -50,10 +50,22 @@ pub fn for_each<T: Send>(items: Vec<T>, work: &(dyn Fn(usize, T) + Sync)) {
     });
 }
 
+/// [`for_each`] with work that can fail. The error, if any, is that of the first item.
+pub fn try_for_each<T: Send>(
+    items: Vec<T>,
+    work: &(dyn Fn(usize, T) -> Result<()> + Sync),
+) -> Result<()> {
+    let items: Vec<Mutex<Option<T>>> = items.into_iter().map(Some).map(Mutex::new).collect();
+    try_each(items.len(), &|index| {
+        let item = lock(&items[index]).take();
+        item.map_or(Ok(()), |item| work(index, item))
+    })
+}
+
 /// Rayon is compiled anew for each type of closure, so all parallel work goes through here.
 fn each(count: usize, work: &(dyn Fn(usize) + Sync)) {
-    if count == 1 {
-        return work(0);
+    if count == 1 || rayon::current_num_threads() == 1 {
+        return (0..count).for_each(work);
     }
     let indices = (0..count).into_par_iter();
     let meter = Meter::current();
@@ -62,7 +74,7 @@ fn each(count: usize, work: &(dyn Fn(usize) + Sync)) {
         .for_each(|index| meter.during(|| work(index)));
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 

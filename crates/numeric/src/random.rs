@@ -22,6 +22,7 @@ pub mod purpose {
     pub const DATA: u64 = 6;
     pub const CONSTANT: u64 = 7;
     pub const FACTOR: u64 = 8;
+    pub const PROBES: u64 = 9;
 }
 
 /// Subtracted from a number in [1, 2), this leaves one strictly between 0 and 1.

@@ -23,15 +23,103 @@ pub fn of_rows(
     (rows, cols): (usize, usize),
     fill: impl Fn(usize, &mut dyn FnMut(usize, f64)),
 ) -> Sparse {
-    let mut starts = vec![0];
-    let mut entries: (Vec<usize>, Vec<f64>) = Default::default();
+    let mut builder = Builder::new(cols);
     for row in 0..rows {
-        fill(row, &mut |col, value| entries.extend([(col, value)]));
-        starts.push(entries.0.len());
+        fill(row, &mut |col, value| builder.push(col, value));
+        builder.end_row();
     }
-    let (columns, values) = entries;
-    let places = SymbolicSparseRowMat::new_checked(rows, cols, starts, None, columns);
-    Sparse::new(places, values)
+    builder.finish()
+}
+
+/// Rows as they come.
+pub struct Builder {
+    cols: usize,
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    values: Vec<f64>,
+}
+
+impl Builder {
+    pub fn new(cols: usize) -> Self {
+        Self {
+            cols,
+            starts: vec![0],
+            columns: Vec::new(),
+            values: Vec::new(),
+        }
+    }
+
+    /// A row for each column of this matrix, without its zeros.
+    pub fn of_columns(dense: &crate::linalg::Matrix) -> Self {
+        let mut builder = Self::new(dense.nrows());
+        for row in 0..dense.ncols() {
+            let entries = dense.col_as_slice(row).iter().enumerate();
+            entries
+                .filter(|(_, value)| **value != 0.0)
+                .for_each(|(col, &value)| builder.push(col, value));
+            builder.end_row();
+        }
+        builder
+    }
+
+    fn push(&mut self, col: usize, value: f64) {
+        self.columns.push(col);
+        self.values.push(value);
+    }
+
+    fn end_row(&mut self) {
+        self.starts.push(self.entries());
+    }
+
+    pub fn entries(&self) -> usize {
+        self.values.len()
+    }
+
+    pub fn append(&mut self, below: Self) {
+        let first = self.entries();
+        self.starts
+            .extend(below.starts[1..].iter().map(|start| first + start));
+        self.columns.extend(below.columns);
+        self.values.extend(below.values);
+    }
+
+    pub fn finish(self) -> Sparse {
+        let places = SymbolicSparseRowMat::new_checked(
+            self.starts.len() - 1,
+            self.cols,
+            self.starts,
+            None,
+            self.columns,
+        );
+        Sparse::new(places, self.values)
+    }
+}
+
+/// From where each row starts in the other two lists; `None` unless those fit, with ascending columns in each row.
+pub fn of_compressed(
+    cols: usize,
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    values: Vec<f64>,
+) -> Option<Sparse> {
+    let is_sound = |ends: &[usize]| {
+        let row = columns.get(ends[0]..ends[1]);
+        row.is_some_and(|row| {
+            row.is_sorted_by(|a, b| a < b) && row.last().is_none_or(|&last| last < cols)
+        })
+    };
+    let fits = starts.first() == Some(&0)
+        && starts.last() == Some(&values.len())
+        && columns.len() == values.len();
+    (fits && starts.windows(2).all(is_sound)).then(|| {
+        Builder {
+            cols,
+            starts,
+            columns,
+            values,
+        }
+        .finish()
+    })
 }
 
 /// Each (row, column, value), row by row.

@@ -1,13 +1,19 @@
 //! A matrix whose entries are looked up, not computed.
 
+use std::sync::Arc;
+
 use nalgebra::DMatrix;
 
+use crate::linalg::Matrix;
+use crate::products::{DenseRows, Products, Rows};
 use crate::simd::first_non_finite;
 use crate::sparse::Sparse;
 use base::error::{Result, bail};
 
 /// Up to this many entries, reading a whole matrix is cheap enough to do unasked.
 const SMALL: f64 = 4e7;
+/// For its products, a dense matrix of up to so many entries is copied row by row. A larger one is read anew each time.
+const MOST_COPIED: usize = 1 << 28;
 
 /// One way to keep a matrix's entries.
 pub trait Storage: Send + Sync {
@@ -19,6 +25,22 @@ pub trait Storage: Send + Sync {
     /// Whether all entries are known to be finite.
     fn is_checked(&self) -> bool {
         false
+    }
+
+    /// False if it has only products, and [`Self::get`] must not be asked.
+    fn has_entries(&self) -> bool {
+        true
+    }
+
+    /// How many a product reads; `None` if it works in another way.
+    fn stored_entries(&self) -> Option<usize> {
+        let (rows, cols) = self.shape();
+        Some(rows * cols)
+    }
+
+    /// A quicker way to products than through the entries.
+    fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
+        None
     }
 
     /// Looks up a batch of entries, so that a caller pays for one dynamic call and not for many.
@@ -51,12 +73,23 @@ impl Storage for Sparse {
     fn get(&self, row: usize, col: usize) -> f64 {
         self.as_ref().get(row, col).copied().unwrap_or(0.0)
     }
+
+    fn stored_entries(&self) -> Option<usize> {
+        Some(self.val().len())
+    }
+
+    fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
+        Some(self)
+    }
 }
 
+#[derive(Clone)]
 pub struct StoredMatrix {
     pub rows: usize,
     pub cols: usize,
-    storage: Box<dyn Storage>,
+    /// If it is an array of three axes, the length of the first. The rows run over the first two.
+    pub layers: Option<usize>,
+    storage: Arc<dyn Storage>,
     /// Where the matrix came from, for messages.
     name: String,
 }
@@ -67,7 +100,8 @@ impl StoredMatrix {
         Self {
             rows,
             cols,
-            storage: Box::new(storage),
+            layers: None,
+            storage: Arc::new(storage),
             name: String::new(),
         }
     }
@@ -76,12 +110,45 @@ impl StoredMatrix {
         Self { name, ..self }
     }
 
+    pub fn in_layers(self, layers: Option<usize>) -> Self {
+        Self { layers, ..self }
+    }
+
     pub fn is_small(&self) -> bool {
         is_small(self.rows, self.cols)
     }
 
     pub fn get(&self, row: usize, col: usize) -> f64 {
         self.storage.get(row, col)
+    }
+
+    pub fn has_entries(&self) -> bool {
+        self.storage.has_entries()
+    }
+
+    pub fn stored_entries(&self) -> Option<usize> {
+        self.storage.stored_entries()
+    }
+
+    /// Whether its products cost less than those of a dense matrix.
+    pub fn has_structure(&self) -> bool {
+        self.storage.clone().products().is_some()
+    }
+
+    pub fn products(&self) -> Result<Arc<dyn Products>> {
+        if let Some(products) = self.storage.clone().products() {
+            return Ok(products);
+        }
+        if self.rows * self.cols > MOST_COPIED {
+            return Ok(Arc::new(DenseRows(self.clone())));
+        }
+        let mut copy = Matrix::zeros(self.cols, self.rows);
+        let rows = copy.col_iter_mut().collect();
+        crate::parallel::try_for_each(rows, &|k, mut row| {
+            row.copy_from(faer::ColRef::from_slice(self.row(k, &mut Vec::new())?));
+            Ok(())
+        })?;
+        Ok(Arc::new(DenseRows(copy)))
     }
 
     /// Reads every entry, and refuses the first that is not finite. NaN passes if it may mark a
@@ -107,6 +174,19 @@ impl StoredMatrix {
             bail!("{}: {fault}", self.name);
         }
         Ok(())
+    }
+}
+
+impl Rows for StoredMatrix {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows, self.cols)
+    }
+
+    fn row<'a>(&'a self, row: usize, room: &'a mut Vec<f64>) -> Result<&'a [f64]> {
+        room.resize(self.cols, 0.0);
+        let cols: Vec<f64> = (0..self.cols).map(|col| col as f64).collect();
+        self.gather(&vec![row as f64; self.cols], &cols, room)?;
+        Ok(room)
     }
 }
 

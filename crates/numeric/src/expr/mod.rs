@@ -9,6 +9,7 @@ mod graph;
 mod interval;
 mod parse;
 mod section;
+mod shift;
 mod split;
 mod tape;
 #[cfg(test)]
