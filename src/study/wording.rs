@@ -21,6 +21,7 @@ const KEYS: &[(&str, &str)] = &[
     (RULE, "regression.rule"),
     (BETA, "regression.beta"),
     (NON_NEGATIVITY, "regression.nonnegative"),
+    (BOUNDS, "regression.bounds"),
     (GUESS, "regression.prior"),
     (PENALTY, "regression.penalty"),
     (PENALTY_MATRIX, "regression.penalty.file"),

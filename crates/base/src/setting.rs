@@ -20,6 +20,7 @@ pub const CHANCE_OF_DEATH: &str = "⟨chance of death⟩";
 pub const RULE: &str = "⟨rule⟩";
 pub const BETA: &str = "⟨beta⟩";
 pub const NON_NEGATIVITY: &str = "⟨non negativity⟩";
+pub const BOUNDS: &str = "⟨bounds⟩";
 pub const GUESS: &str = "⟨guess⟩";
 pub const PENALTY: &str = "⟨penalty⟩";
 pub const PENALTY_MATRIX: &str = "⟨penalty matrix⟩";

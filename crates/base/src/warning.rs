@@ -31,6 +31,7 @@ pub enum Code {
     ToleranceNotMet,
     Diverged,
     IterationFailed,
+    NotConverged,
     Jitter,
     InfiniteVariance,
     HeavyTail,

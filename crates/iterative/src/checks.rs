@@ -1,0 +1,190 @@
+//! What a solve cannot vouch for.
+
+use crate::choice::Chosen;
+use crate::equation::Counted;
+use crate::linear::Linear;
+use crate::options::CHECKS;
+use crate::problem::{Choices, Noise, Problem, Rule};
+use crate::residuals;
+use crate::solution::RowFit;
+use crate::vectors::{self, Draw, Draws};
+use base::error::{Result, bail};
+use base::setting::{
+    BETA, BOUNDS, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, RULE, SCHEME, SIGMA,
+};
+use base::warning::{Code, Warning, percent, roughly};
+use numeric::stats::{difference, rms};
+
+/// y′(Ax) must be (A′y)′x. For y = Ax this shows a wrong scale, and for a random y anything else.
+pub fn require_adjoint(operator: &Counted, draws: Draws) -> Result<()> {
+    let (rows, size) = operator.shape();
+    let x = draws.normal(Draw::AdjointTest, 0, size);
+    let image = operator.apply(&x)?;
+    let length = vectors::dot(&image, &image).sqrt();
+    let random = draws.normal(Draw::AdjointTest, 1, rows);
+    for (y, usual) in [(&image, length * length), (&random, length)] {
+        let (forwards, backwards) = (
+            vectors::dot(y, &image),
+            vectors::dot(&operator.apply_transposed(y)?, &x),
+        );
+        if (forwards - backwards).abs() > CHECKS.adjoint_error * usual {
+            bail!(
+                "the operator's two products are not transposes of each other: for random x and y, y·(Ax) is {forwards:.5e} \
+                 but (A′y)·x is {backwards:.5e}; mend the transposed product, and look at its scale, its ends and any flip of the kernel"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// `beta` is in the user's units.
+pub fn of_search(chosen: &Chosen, beta: f64, has_converged: bool) -> Vec<Warning> {
+    let beta = roughly(beta);
+    let warning = match (has_converged, chosen.is_settled) {
+        (true, true) => return Vec::new(),
+        (false, _) => Code::NotConverged.warning(format!(
+            "at β = {beta} the iteration ran out of steps, so the solution and its band may be far off; fix a larger `{BETA}`, \
+             state `{SIGMA}`, or for a quadratic penalty on few unknowns set `{SCHEME}` to `exact`"
+        )),
+        (true, false) => Code::BetaEdge.warning(format!(
+            "the search for β had not settled when it ended at {beta}; the data may hold no signal, or no noise, so state `{SIGMA}`, or fix `{BETA}`"
+        )),
+    };
+    vec![warning]
+}
+
+pub struct Findings<'a> {
+    pub problem: &'a Problem<'a>,
+    pub choices: &'a Choices<'a>,
+    pub smooth: &'a Linear<'a>,
+    pub chosen: &'a Chosen,
+    pub values: &'a [f64],
+    pub deviations: &'a [f64],
+    pub fit: &'a RowFit,
+    /// The residuals, each times its row's scale.
+    pub scaled: &'a [f64],
+}
+
+impl Findings<'_> {
+    pub fn warnings(&self, beta: f64) -> Vec<Warning> {
+        let of_noise = || {
+            self.unknown_noise()
+                .or_else(|| self.uneven_noise())
+                .or_else(|| self.correlated_noise())
+        };
+        let of_rows = match self.problem.noise {
+            Noise::Absent => self.out_of_reach(),
+            _ => self.misfit().or_else(of_noise),
+        };
+        [of_rows, self.poor_beta(beta), self.uninformative()]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+
+    fn rows(&self) -> f64 {
+        self.smooth.setting.equation.rows
+    }
+
+    /// χ² for each row that the parameters leave free, if it is too large.
+    fn excess(&self, squares: f64, freedom: f64) -> Option<f64> {
+        let limit = CHECKS
+            .least_excess
+            .max(1.0 + CHECKS.significant_excess * (2.0 / freedom).sqrt());
+        Some(squares / (self.smooth.variance * freedom)).filter(|&ratio| ratio > limit)
+    }
+
+    fn misfit(&self) -> Option<Warning> {
+        let [of_smooth, of_chosen] = [self.smooth.point, self.chosen.point]
+            .map(|point| self.excess(point.squares, point.freedom(self.rows())));
+        let is_bounded = self.choices.bounds.is_some() && self.choices.rule == Rule::Auto;
+        Some(Code::Misfit.warning(match (of_smooth, of_chosen) {
+            (Some(ratio), _) => format!(
+                "the model misses the data by {} times their σ: χ² per row is {}; raise `{SIGMA}` if it is too small, or else check `{KERNEL}` and `{DOMAIN}`",
+                roughly(ratio.sqrt()),
+                roughly(ratio)
+            ),
+            (None, Some(ratio)) if is_bounded => format!(
+                "the model misses the data: no solution within the bounds fits them, and χ² per row is {}; look for an offset in the data, or drop `{NON_NEGATIVITY}` and `{BOUNDS}`",
+                roughly(ratio)
+            ),
+            _ => return None,
+        }))
+    }
+
+    fn out_of_reach(&self) -> Option<Warning> {
+        let left = rms(&self.fit.residuals) / rms(self.problem.data);
+        (left > CHECKS.tolerable_residual).then(|| {
+            Code::Misfit.warning(format!(
+                "the model misses {} of the right-hand side; check `{KERNEL}` and `{DOMAIN}`",
+                percent(left)
+            ))
+        })
+    }
+
+    fn unknown_noise(&self) -> Option<Warning> {
+        let share = self.smooth.point.parameters / self.rows();
+        (self.problem.noise.variance().is_none() && share > CHECKS.absorbing_share).then(|| {
+            Code::UnknownNoise.warning(format!(
+                "the solution has as many parameters as {} of the rows, which leaves too few to tell the noise from the signal; give `{SIGMA}`",
+                percent(share)
+            ))
+        })
+    }
+
+    fn uneven_noise(&self) -> Option<Warning> {
+        let growth = residuals::growth(
+            self.scaled,
+            &difference(self.problem.data, &self.fit.residuals),
+        )?;
+        (growth > CHECKS.most_growth).then(|| {
+            Code::UnevenNoise.warning(format!(
+                "where the signal is high the residuals are {} times what its weights expect, so the band is too narrow there; set `{NOISE_MODEL}` to \
+                 `counts` or `relative` if the noise grows, or else check `{KERNEL}`",
+                roughly(growth)
+            ))
+        })
+    }
+
+    fn correlated_noise(&self) -> Option<Warning> {
+        let correlation = self.fit.correlation;
+        let limit = CHECKS
+            .most_correlation
+            .max(CHECKS.significant_excess / self.rows().sqrt());
+        (correlation > limit && self.choices.rule == Rule::Auto).then(|| {
+            Code::CorrelatedNoise.warning(format!(
+                "neighbouring residuals have a correlation of {}, so the solution may have taken up noise, which its band does not allow for; \
+                 check `{KERNEL}`, or take the mean of neighbouring readings",
+                roughly(correlation)
+            ))
+        })
+    }
+
+    fn poor_beta(&self, beta: f64) -> Option<Warning> {
+        let best = rms(self.deviations);
+        let size = rms(&self.smooth.solution.x)
+            .hypot(best)
+            .max(rms(self.choices.guess.unwrap_or(&[0.0])));
+        let ours = rms(&difference(&self.chosen.x, &self.smooth.solution.x)).hypot(best);
+        let harmless = CHECKS.harmless_error * size;
+        (self.choices.rule != Rule::Auto && ours + harmless > CHECKS.poor_ratio * (best + harmless)).then(|| {
+            Code::PoorBeta.warning(format!(
+                "at β = {} the solution's error is likely about {}, against {} under `auto`; leave out `{RULE}` and `{BETA}`",
+                roughly(beta),
+                percent(ours / size),
+                percent(best / size)
+            ))
+        })
+    }
+
+    fn uninformative(&self) -> Option<Warning> {
+        let share = rms(self.deviations) / rms(self.values).max(f64::MIN_POSITIVE);
+        (share > CHECKS.large_uncertainty).then(|| {
+            Code::Uninformative.warning(format!(
+                "the data leave an error of about {} of the solution, so much of the truth is not resolved, and narrow peaks may lie outside the band; \
+                 go by integrals over wider parts of `{DOMAIN}`",
+                percent(share.min(10.0))
+            ))
+        })
+    }
+}

@@ -1,0 +1,230 @@
+//! The equation with its rows whitened, and its terms taken out.
+
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crate::vectors;
+use base::error::{Result, bail};
+use base::setting::TERMS;
+use numeric::linalg::{self, Matrix};
+use numeric::pool::Pool;
+use numeric::products::{Pairs, Products};
+use numeric::simd::first_non_finite;
+use numeric::tall::Qr;
+
+/// A term that keeps less than this share of its length beside the others is one of them.
+const DEPENDENT: f64 = 1e-10;
+
+/// An operator whose products are counted.
+pub struct Counted<'a> {
+    operator: &'a dyn Products,
+    products: AtomicU64,
+    images: Pool<f64>,
+}
+
+impl<'a> Counted<'a> {
+    pub fn new(operator: &'a dyn Products) -> Self {
+        Self {
+            operator,
+            products: AtomicU64::new(0),
+            images: Pool::default(),
+        }
+    }
+
+    pub fn products(&self) -> u64 {
+        self.products.load(Relaxed)
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        self.operator.shape()
+    }
+
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
+        self.products.fetch_add(1, Relaxed);
+        let mut image = vec![0.0; self.shape().0];
+        self.operator.apply(x, &mut image)?;
+        require_finite(image)
+    }
+
+    pub fn apply_transposed(&self, y: &[f64]) -> Result<Vec<f64>> {
+        self.products.fetch_add(1, Relaxed);
+        let mut back = vec![0.0; self.shape().1];
+        self.operator.apply_transposed(y, &mut back)?;
+        require_finite(back)
+    }
+}
+
+fn require_finite(product: Vec<f64>) -> Result<Vec<f64>> {
+    match first_non_finite(&product) {
+        Some(k) => bail!(
+            Numerical,
+            "a product with the operator is {} in place {}; rescale the problem",
+            product[k],
+            k + 1
+        ),
+        None => Ok(product),
+    }
+}
+
+/// Bx = y, where each row of B and of y is scaled to the same noise.
+pub struct Equation<'a> {
+    pub operator: &'a Counted<'a>,
+    /// The squares of the rows' scales, unless all are one.
+    weights: Option<Vec<f64>>,
+    /// The factors of the scaled terms, and the transposed operator times their Q.
+    terms: Option<(Qr, Matrix)>,
+    pub data: Vec<f64>,
+    /// The number of equations that count, and what those which are not listed add to the squared residual.
+    pub rows: f64,
+    pub leftover: f64,
+}
+
+impl<'a> Equation<'a> {
+    pub fn new(
+        operator: &'a Counted<'a>,
+        data: &[f64],
+        weights: Option<Vec<f64>>,
+        terms: &Matrix,
+    ) -> Result<Self> {
+        let kept = weights.as_ref().map_or(data.len(), |weights| {
+            weights.iter().filter(|&&weight| weight > 0.0).count()
+        });
+        let mut equation = Self {
+            operator,
+            weights,
+            terms: None,
+            data: Vec::new(),
+            rows: kept as f64 - terms.ncols() as f64,
+            leftover: 0.0,
+        };
+        if terms.ncols() > 0 {
+            equation.terms = Some(equation.factorise(terms.clone())?);
+        }
+        equation.data = equation.whitened(data.to_vec());
+        Ok(equation)
+    }
+
+    fn factorise(&self, mut terms: Matrix) -> Result<(Qr, Matrix)> {
+        let count = terms.ncols();
+        (0..count).for_each(|k| self.scale(terms.col_as_slice_mut(k)));
+        let factors = Qr::new(terms)?;
+        let is_own = |k: usize| {
+            k < factors.r.nrows()
+                && factors.r[(k, k)].abs() > DEPENDENT * factors.r.col(k).norm_l2()
+        };
+        if let Some(k) = (0..count).find(|&k| !is_own(k)) {
+            bail!(
+                "term {} of `{TERMS}` is zero, or a sum of those before it; remove it",
+                k + 1
+            );
+        }
+        let mut pulled = Matrix::zeros(self.operator.shape().1, count);
+        for k in 0..count {
+            let back = self.transposed(factors.q.col_as_slice(k).to_vec())?;
+            pulled.col_as_slice_mut(k).copy_from_slice(&back);
+        }
+        Ok((factors, pulled))
+    }
+
+    pub fn weights(&self) -> Option<&[f64]> {
+        self.weights.as_deref()
+    }
+
+    pub fn scaled(&self, mut values: Vec<f64>) -> Vec<f64> {
+        self.scale(&mut values);
+        values
+    }
+
+    fn scale(&self, values: &mut [f64]) {
+        if let Some(weights) = &self.weights {
+            vectors::replace(values, |k, value| value * weights[k].sqrt());
+        }
+    }
+
+    fn without_terms(&self, mut values: Vec<f64>) -> Vec<f64> {
+        if let Some((factors, _)) = &self.terms {
+            subtract_span(&factors.q, &values.clone(), &mut values);
+        }
+        values
+    }
+
+    fn whitened(&self, values: Vec<f64>) -> Vec<f64> {
+        self.without_terms(self.scaled(values))
+    }
+
+    /// The multiples of the terms that fit these values best.
+    pub fn term_coefficients(&self, values: &[f64]) -> Vec<f64> {
+        let Some((factors, _)) = &self.terms else {
+            return Vec::new();
+        };
+        let scaled = self.scaled(values.to_vec());
+        linalg::apply(
+            &linalg::inverse(&factors.r),
+            &linalg::apply_transposed(&factors.q, &scaled),
+        )
+    }
+
+    /// The gradient of each multiple by the solution, and a root of the covariance that unit noise gives them directly.
+    pub fn term_gradients(&self) -> (Vec<Vec<f64>>, Matrix) {
+        let Some((factors, pulled)) = &self.terms else {
+            return (Vec::new(), Matrix::new());
+        };
+        let root = linalg::inverse(&factors.r);
+        let gradients = pulled * -root.transpose();
+        (
+            (0..root.nrows())
+                .map(|k| gradients.col_as_slice(k).to_vec())
+                .collect(),
+            root,
+        )
+    }
+
+    /// Bx.
+    pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.whitened(self.operator.apply(x)?))
+    }
+
+    /// B′y.
+    pub fn transposed(&self, y: Vec<f64>) -> Result<Vec<f64>> {
+        self.operator
+            .apply_transposed(&self.scaled(self.without_terms(y)))
+    }
+
+    /// Writes B′Bx for each pair.
+    pub fn normal(&self, mut pairs: Pairs) -> Result<()> {
+        let Counted {
+            operator,
+            products,
+            images,
+        } = self.operator;
+        products.fetch_add(2 * pairs.len() as u64, Relaxed);
+        let borrowed = pairs.iter_mut().map(|(x, out)| (*x, &mut **out)).collect();
+        operator.apply_normal(self.weights(), borrowed, images)?;
+        if let Some((_, pulled)) = &self.terms {
+            pairs
+                .into_iter()
+                .for_each(|(x, out)| subtract_span(pulled, x, out));
+        }
+        Ok(())
+    }
+
+    /// ‖Bx − y‖².
+    pub fn squared_residual(&self, x: &[f64]) -> Result<f64> {
+        let mut residuals = self.apply(x)?;
+        vectors::add(&mut residuals, -1.0, &self.data);
+        Ok(vectors::dot(&residuals, &residuals) + self.leftover)
+    }
+}
+
+/// `out −= CC′x`.
+pub fn subtract_span(columns: &Matrix, x: &[f64], out: &mut [f64]) {
+    let shares: Vec<f64> = (0..columns.ncols())
+        .map(|k| vectors::dot(columns.col_as_slice(k), x))
+        .collect();
+    vectors::update([out], |range, [part]| {
+        for (k, share) in shares.iter().enumerate() {
+            linalg::add(part, -share, &columns.col_as_slice(k)[range.clone()]);
+        }
+        0.0
+    });
+}

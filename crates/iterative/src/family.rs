@@ -1,0 +1,94 @@
+//! The solutions at all values of β, and searches among them.
+
+use crate::equation::Equation;
+use crate::vectors;
+use base::error::Result;
+
+/// A search ends once its step in ln β is shorter than this, or after so many solves.
+const SHORT_STEP: f64 = 0.2;
+const MOST_SOLVES: usize = 12;
+const LONGEST_STEP: f64 = 2.5;
+/// Rounding leaves noise of this share of the data.
+const LEAST_NOISE: f64 = 1e-7;
+
+/// What a rule can see of one solution.
+#[derive(Clone, Copy, Debug)]
+pub struct Point {
+    pub beta: f64,
+    /// The squared residual, and the penalty without β.
+    pub squares: f64,
+    pub penalty: f64,
+    /// The effective number of parameters.
+    pub parameters: f64,
+    pub has_converged: bool,
+}
+
+impl Point {
+    /// The noise's variance, from the residual.
+    pub(crate) fn variance(&self, equation: &Equation) -> f64 {
+        let least = LEAST_NOISE.powi(2) * vectors::dot(&equation.data, &equation.data)
+            / equation.rows.max(1.0);
+        (self.squares / self.freedom(equation.rows)).max(least)
+    }
+
+    /// The rows less the parameters.
+    pub fn freedom(&self, rows: f64) -> f64 {
+        (rows - self.parameters).max(1e-3 * rows).max(0.5)
+    }
+}
+
+pub trait Family {
+    /// Solves, starting from the last solution.
+    fn solve_at(&mut self, beta: f64) -> Result<Point>;
+
+    /// Goes to where `excess` is zero, which rises with ln β at about this slope. Tells whether it got there.
+    fn find_root(
+        &mut self,
+        start: f64,
+        mut slope: f64,
+        excess: &dyn Fn(&Point) -> f64,
+    ) -> Result<bool> {
+        let (mut log, mut bracket) = (start.ln(), [f64::NEG_INFINITY, f64::INFINITY]);
+        let mut before: Option<(f64, f64)> = None;
+        for _ in 0..MOST_SOLVES {
+            let value = excess(&self.solve_at(log.exp())?);
+            if value.is_nan() {
+                break;
+            }
+            bracket[usize::from(value > 0.0)] = log;
+            if let Some((last_log, last_value)) =
+                before.filter(|(_, last)| (value - last).is_finite())
+            {
+                slope = ((value - last_value) / (log - last_log)).max(0.3 * slope);
+            }
+            let mut next = log - (value / slope).clamp(-LONGEST_STEP, LONGEST_STEP);
+            if !(bracket[0]..=bracket[1]).contains(&next) {
+                next = 0.5 * (bracket[0] + bracket[1]);
+            }
+            if (next - log).abs() < SHORT_STEP {
+                return Ok(true);
+            }
+            (before, log) = (Some((log, value)), next);
+        }
+        Ok(false)
+    }
+
+    /// Goes downhill in steps of a factor e, and then to the lowest point of a parabola. Tells whether the cost rose again.
+    fn find_minimum(&mut self, start: f64, cost: &dyn Fn(&Point) -> f64) -> Result<bool> {
+        let mut at = |log: f64| Ok((log, cost(&self.solve_at(log.exp())?)));
+        let (mut behind, mut best): ((f64, f64), _) = (at(start.ln())?, at(start.ln() - 1.0)?);
+        if behind.1 < best.1 {
+            (behind, best) = (best, behind);
+        }
+        let step = best.0 - behind.0;
+        for _ in 0..MOST_SOLVES {
+            let ahead = at(best.0 + step)?;
+            if ahead.1 > best.1 {
+                let offset = 0.5 * (behind.1 - ahead.1) / (behind.1 + ahead.1 - 2.0 * best.1);
+                return at(best.0 + step * offset).map(|_| true);
+            }
+            (behind, best) = (best, ahead);
+        }
+        Ok(false)
+    }
+}

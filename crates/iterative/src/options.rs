@@ -1,0 +1,120 @@
+//! The tuned numbers.
+
+base::options! {
+    /// Of conjugate gradients and their preconditioner.
+    SOLVER: Solver {
+        /// A solve ends once its squared error is below this share of the noise's variance for each parameter.
+        /// At ten times this, the margin of a blurred image has not always settled.
+        tolerance: f64 = 3e-4,
+        /// The same for the solves on draws, and for all solves while β is sought.
+        tolerance_of_draws: f64 = 1e-2,
+        tolerance_of_search: f64 = 3e-2,
+        most_steps: usize = 3000,
+        /// A cosine's gain is the mean of so many squares. They come from its neighbours too, unless that
+        /// many vectors have no more than the second number of entries.
+        gain_samples: usize = 32,
+        cheap_numbers: usize = 1 << 15,
+        /// A step at a single unknown may be this many times what is safe. The cosines take the rest back.
+        boldness: f64 = 4.0,
+    }
+}
+
+base::options! {
+    /// Of the first look, which finds the noise and β.
+    SEARCH: Search {
+        /// The noise is taken to lie within these shares of the data, until a solve has shown it.
+        first_noise: [f64; 2] = [1e-3, 0.3],
+        /// The first β suits a truth that varies by this share of its square. One that is too large costs least.
+        first_variation: f64 = 0.03,
+        /// There are so many probes that their parameters sum to this, but no more than the second number.
+        parameters_probed: f64 = 1000.0,
+        most_probes: usize = 8,
+        /// A power law holds only roughly, so no band counts for more than so many cosines.
+        most_cosines: f64 = 30.0,
+        /// Two truths are alike if the logarithms of their expected squared errors differ by less.
+        alike: f64 = 0.5,
+    }
+}
+
+base::options! {
+    /// Of operators that are cheaper to factorise than to iterate on.
+    FACTORS: Factorising {
+        /// With no more rows or columns, the whole matrix takes fewer products than the band's draws would.
+        shortest_side: usize = 512,
+        /// A low rank is looked for after a solve of so many steps, or at fewer parameters than the second number.
+        patience: usize = 100,
+        few_parameters: f64 = 150.0,
+        most_rank: usize = 256,
+        /// The most entries of a factor.
+        most_numbers: usize = 1 << 26,
+        /// Directions that are weaker than this share of the strongest are left out.
+        tolerance: f64 = 1e-8,
+    }
+}
+
+base::options! {
+    /// Of total variation and bounds.
+    SPLITTING: Splitting {
+        /// The gradient is tied to its copy by this multiple of the like quadratic penalty's β, and the values by
+        /// this multiple of the curvature at the limit of resolution. A factor of three either way costs a third.
+        of_slopes: f64 = 0.5,
+        of_values: f64 = 3.0,
+        relaxation: f64 = 1.6,
+        /// The noise that is added to count the parameters, over the data's own.
+        nudge: f64 = 0.3,
+        /// As for a solve, of the gap between the solution and its copies.
+        tolerance: f64 = 5e-5,
+        /// Short vectors get more rounds than a solve gets steps, until they have had so many numbers.
+        cheap_numbers: usize = 1 << 25,
+        /// Total variation does best at about this multiple of the β that pulls as hard as the smooth solution's penalty.
+        usual_excess: f64 = 8.0,
+        /// Under bounds, the penalty for each parameter is this multiple of the free solution's.
+        bounded_excess: f64 = 1.2,
+    }
+}
+
+base::options! {
+    BAND: Band {
+        /// A variance is the mean of about so many independent squares.
+        samples: f64 = 32.0,
+        /// There are so many draws that their parameters sum to this, which gives efd to 1.5%.
+        parameters_probed: f64 = 9000.0,
+        /// Or as many as have so many numbers, if that is more; but all of one kind have at most the second number.
+        cheap_numbers: usize = 1 << 17,
+        most_numbers: usize = 1 << 23,
+        fewest_draws: usize = 2,
+        most_draws: usize = 64,
+        /// How rough the truth is at a point is judged over the room of so many parameters.
+        parameters_of_activity: f64 = 4.0,
+        /// The band is this much wider, as under the other schemes.
+        caution: f64 = 1.15,
+    }
+}
+
+base::options! {
+    /// At which a run warns.
+    CHECKS: Checks {
+        /// Single precision leaves an adjoint wrong by less than this share.
+        adjoint_error: f64 = 1e-3,
+        /// A variance is too large if it is over this multiple of what it should be, and so many standard errors off.
+        least_excess: f64 = 1.5,
+        significant_excess: f64 = 4.0,
+        /// Exact data are out of the model's reach if it leaves this share of them.
+        tolerable_residual: f64 = 0.05,
+        /// Neighbouring residuals may have this correlation. What a smooth solution misses of edges gives some.
+        most_correlation: f64 = 0.2,
+        /// Where the signal is high, the noise may be this many times that where it is low.
+        most_growth: f64 = 1.7,
+        /// An outlier is so many σ further out than the largest of its peers would be.
+        beyond_peers: f64 = 2.0,
+        /// With more parameters for each row, a sharp feature looks like an outlier.
+        resolving_share: f64 = 0.3,
+        /// With more, the noise cannot be told from the signal.
+        absorbing_share: f64 = 0.6,
+        /// A band is no longer trusted once the expected error is this share of the solution.
+        large_uncertainty: f64 = 0.4,
+        /// A β is poor if its expected error is this many times the best's, after the second share of the solution is added to both.
+        poor_ratio: f64 = 2.0,
+        harmless_error: f64 = 0.02,
+    }
+}

@@ -1,0 +1,94 @@
+//! What the solver is given.
+
+use crate::grid::Grid;
+use crate::penalty::Quadratic;
+use crate::vectors;
+use numeric::linalg::Matrix;
+use numeric::products::Products;
+
+/// Ax + terms = b.
+pub struct Problem<'a> {
+    pub operator: &'a dyn Products,
+    /// Of the unknowns.
+    pub shape: &'a [usize],
+    /// Of the rows, whose neighbours the checks compare.
+    pub row_shape: &'a [usize],
+    pub data: &'a [f64],
+    /// Each row's variance is the noise's over its weight.
+    pub weights: Option<&'a [f64]>,
+    pub noise: Noise,
+    /// Columns whose multiples are further unknowns, with no penalty.
+    pub terms: &'a Matrix,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Noise {
+    /// b is computed, and exact.
+    Absent,
+    /// Even, with this standard deviation if it is known.
+    Even(Option<f64>),
+    Counts,
+    /// A share of the signal, which may be known.
+    Relative(Option<f64>),
+}
+
+/// The solution has the least ‖(Ax − b) / σ‖² + β · penalty(x − guess) within the bounds. σ is one where it is not known.
+pub struct Choices<'a> {
+    pub penalty: Penalty,
+    pub guess: Option<&'a [f64]>,
+    pub bounds: Option<Bounds>,
+    pub rule: Rule,
+    pub confidence: f64,
+    pub seed: u64,
+}
+
+#[derive(Clone)]
+pub enum Penalty {
+    Quadratic(Quadratic),
+    /// The sum of the gradient's length over all points.
+    TotalVariation,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Rule {
+    Auto,
+    Evidence,
+    Gcv,
+    Discrepancy,
+    Fixed(f64),
+}
+
+/// For each unknown. They may be infinite.
+#[derive(Clone)]
+pub struct Bounds {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+impl Bounds {
+    pub(crate) fn clip(&self, k: usize, value: f64) -> f64 {
+        value.max(self.lower[k]).min(self.upper[k])
+    }
+}
+
+impl Penalty {
+    pub(crate) fn of(&self, grid: &Grid, x: &[f64]) -> f64 {
+        match self {
+            Self::Quadratic(penalty) => penalty.of(grid, x),
+            Self::TotalVariation => {
+                let squares = grid.squared_slopes(x);
+                vectors::sum(x.len(), |range| {
+                    squares[range].iter().map(|square| square.sqrt()).sum()
+                })
+            }
+        }
+    }
+
+    /// The quadratic penalty under which the first look is taken.
+    pub(crate) fn smooth(&self) -> Quadratic {
+        match self {
+            Self::Quadratic(penalty) => penalty.clone(),
+            Self::TotalVariation => Quadratic::Differences(1),
+        }
+    }
+}

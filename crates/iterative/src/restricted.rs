@@ -1,0 +1,92 @@
+//! Total variation and bounds, for an equation whose rows are few and known.
+
+use crate::checks;
+use crate::choice::choose;
+use crate::conjugate::Setting;
+use crate::equation::{Counted, Equation};
+use crate::family::Family;
+use crate::gram::Gram;
+use crate::grid::Grid;
+use crate::linear::Linear;
+use crate::options::SEARCH;
+use crate::power::Bands;
+use crate::problem::Choices;
+use crate::vectors::{self, Draws};
+use base::error::Result;
+use base::warning::Warning;
+use numeric::linalg::{self, Matrix};
+use numeric::pool::Pool;
+use numeric::products::DenseRows;
+
+/// A whitened equation, and what a smooth solution has shown of it.
+pub struct Reduced<'a> {
+    /// A column for each row of the equation.
+    pub rows: Matrix,
+    pub shape: &'a [usize],
+    pub data: &'a [f64],
+    /// The equations before the reduction, and the squared residual that it left outside.
+    pub equations: f64,
+    pub leftover: f64,
+    pub variance: f64,
+    /// The best β of the quadratic penalty, which for total variation is the first difference.
+    pub smooth_beta: f64,
+}
+
+pub struct Restricted {
+    pub values: Vec<f64>,
+    pub beta: f64,
+    pub parameters: f64,
+    /// F, where FF′ is about the covariance of the values; `None` if no bound is met, and they are the smooth ones.
+    pub spread: Option<Matrix>,
+    pub warnings: Vec<Warning>,
+}
+
+pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
+    let grid = Grid::new(reduced.shape);
+    let gram = Gram::of_root(reduced.rows.clone(), &grid);
+    let mut data = reduced.data.to_vec();
+    if let Some(guess) = choices.guess {
+        vectors::add(
+            &mut data,
+            -1.0,
+            &linalg::apply_transposed(&reduced.rows, guess),
+        );
+    }
+    let rows = DenseRows(reduced.rows);
+    let operator = Counted::new(&rows);
+    let mut equation = Equation::new(&operator, &data, None, &Matrix::new())?;
+    (equation.rows, equation.leftover) = (reduced.equations, reduced.leftover);
+    let setting = Setting {
+        equation: &equation,
+        grid: &grid,
+        gram: &gram,
+        vectors: &Pool::default(),
+    };
+
+    let penalty = choices.penalty.smooth();
+    let bands = Bands::new(
+        &grid,
+        &gram.gains,
+        &penalty.of_cosines(&grid, &gram.cosines),
+    );
+    let mut smooth = Linear::new(
+        setting,
+        penalty,
+        Some(reduced.variance),
+        Draws { seed: choices.seed },
+    )?;
+    smooth.add_probes(SEARCH.most_probes)?;
+    smooth.solve_at(reduced.smooth_beta)?;
+    let chosen = choose(&smooth, &bands, choices, 1.0)?;
+
+    let (draws, count) = (&chosen.responses, chosen.responses.len());
+    let scale = (reduced.variance / count as f64).sqrt();
+    Ok(Restricted {
+        spread: (count > 0)
+            .then(|| Matrix::from_fn(grid.len(), count, |k, draw| scale * draws[draw][k])),
+        warnings: checks::of_search(&chosen, chosen.point.beta, chosen.point.has_converged),
+        beta: chosen.point.beta,
+        parameters: chosen.point.parameters,
+        values: choices.whole(chosen.x),
+    })
+}

@@ -1,0 +1,147 @@
+//! How far a solution may be from the truth, from solves on draws of the noise and of made truths.
+
+use crate::conjugate::Iterate;
+use crate::grid::Grid;
+use crate::linear::Probe;
+use crate::options::{BAND, FACTORS, SOLVER};
+use crate::smooth::Smooth;
+use crate::vectors;
+use base::error::Result;
+use numeric::parallel;
+use numeric::stats::mean;
+
+/// Draws of each kind that are solved in step.
+const AT_A_TIME: usize = 2;
+
+/// The sum of the squares of some draws, at each point.
+pub struct Squares {
+    sums: Vec<f64>,
+    count: usize,
+}
+
+impl Squares {
+    pub fn of<'a>(len: usize, draws: impl IntoIterator<Item = &'a Vec<f64>>) -> Self {
+        let mut squares = Self {
+            sums: vec![0.0; len],
+            count: 0,
+        };
+        draws.into_iter().for_each(|draw| squares.add(draw));
+        squares
+    }
+
+    fn add(&mut self, draw: &[f64]) {
+        vectors::replace(&mut self.sums, |k, sum| sum + draw[k] * draw[k]);
+        self.count += 1;
+    }
+
+    /// Where the draws are few, neighbours that lie some resolution lengths apart stand in for more.
+    pub fn variances(mut self, grid: &Grid, parameters: f64) -> Vec<f64> {
+        let count = self.count as f64;
+        vectors::replace(&mut self.sums, |_, sum| sum / count);
+        grid.smooth(
+            &mut self.sums,
+            reach_of(grid, parameters, BAND.samples / count - 1.0),
+        );
+        self.sums
+    }
+}
+
+/// The reach of a window that holds about so many of the solution's parameters.
+fn reach_of(grid: &Grid, parameters: f64, count: f64) -> usize {
+    let points = (count * grid.len() as f64 / parameters.max(1.0)).min(grid.len() as f64 / 8.0);
+    numeric::stats::bisect(0.0, grid.len() as f64, 40, |reach| {
+        grid.window(reach as usize) as f64 >= points
+    })
+    .round() as usize
+}
+
+/// Of the smooth solution, at each point.
+pub struct Scatter {
+    /// The variance under unit noise.
+    pub of_noise: Vec<f64>,
+    /// The mean square of the bias, for a truth that is alike everywhere.
+    pub of_bias: Vec<f64>,
+    /// How much rougher the truth seems to be there than on average; at least one.
+    pub activity: Vec<f64>,
+    pub parameters: f64,
+    pub has_converged: bool,
+}
+
+impl Scatter {
+    /// Uses up the biases that the search has made.
+    pub fn new(smooth: &mut Smooth) -> Result<Self> {
+        let mut bias = Squares::of(
+            smooth.linear.solution.x.len(),
+            std::mem::take(&mut smooth.biases)
+                .iter()
+                .map(|bias| &bias.x),
+        );
+        let linear = &smooth.linear;
+        let (grid, point) = (linear.setting.grid, linear.point);
+        let mut noise = Squares::of(
+            grid.len(),
+            linear.probes.iter().map(|probe| &probe.iterate.x),
+        );
+        let mut parameters: Vec<f64> = linear.probes.iter().map(Probe::parameters).collect();
+
+        let wanted = ((BAND.parameters_probed / point.parameters.max(1.0)) as usize)
+            .max(BAND.cheap_numbers / grid.len());
+        let count = wanted
+            .min(BAND.most_draws)
+            .min(BAND.most_numbers / grid.len())
+            .max(BAND.fewest_draws);
+        let system = linear.system(point.beta)?;
+        let goal = SOLVER.tolerance_of_draws * point.parameters.max(1.0);
+        let mut has_converged = true;
+        let firsts: Vec<usize> = (linear.probes.len()..count).step_by(AT_A_TIME).collect();
+        let solve_group = |group: usize| {
+            let numbers = firsts[group]..count.min(firsts[group] + AT_A_TIME);
+            let mut probes = numbers
+                .clone()
+                .map(|k| linear.probe(k))
+                .collect::<Result<Vec<_>>>()?;
+            let mut biases: Vec<Iterate> = numbers.map(|k| Iterate::zero(smooth.push(k))).collect();
+            let of_probes = probes.iter_mut().map(|probe| (&mut probe.iterate, goal));
+            let solves =
+                of_probes.chain(biases.iter_mut().map(|bias| (bias, goal * linear.variance)));
+            let progress = system.improve(
+                solves.collect(),
+                if point.has_converged {
+                    SOLVER.most_steps
+                } else {
+                    FACTORS.patience
+                },
+            )?;
+            Ok((probes, biases, progress))
+        };
+        parallel::for_each_in_order(firsts.len(), solve_group, |(probes, biases, progress)| {
+            probes.iter().for_each(|probe| noise.add(&probe.iterate.x));
+            biases.iter().for_each(|draw| bias.add(&draw.x));
+            parameters.extend(probes.iter().map(Probe::parameters));
+            has_converged &= progress.has_converged;
+        })?;
+
+        let parameters = mean(&parameters);
+        let mut activity = grid.squared_slopes(&linear.solution.x);
+        grid.smooth(
+            &mut activity,
+            reach_of(grid, parameters, BAND.parameters_of_activity),
+        );
+        let usual = mean(&activity).max(f64::MIN_POSITIVE);
+        vectors::replace(&mut activity, |_, square| (square / usual).max(1.0));
+        Ok(Self {
+            of_noise: noise.variances(grid, parameters),
+            of_bias: bias.variances(grid, parameters),
+            activity,
+            parameters,
+            has_converged,
+        })
+    }
+
+    /// The root mean square error at each point.
+    pub fn deviations(&self, variance: f64) -> Vec<f64> {
+        vectors::from_fn(self.activity.len(), |k| {
+            (variance * self.of_noise[k] + self.activity[k] * self.of_bias[k]).sqrt()
+        })
+    }
+}

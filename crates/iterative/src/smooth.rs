@@ -1,0 +1,237 @@
+//! The first look at every problem: the noise, the truth's spectrum, and the β of least expected error.
+
+use crate::conjugate::{Iterate, Setting};
+use crate::linear::Linear;
+use crate::options::{BAND, SEARCH, SOLVER};
+use crate::penalty::Quadratic;
+use crate::power::{Bands, Passed, Powers};
+use crate::vectors::{self, Draw, Draws};
+use base::error::Result;
+use numeric::stats::{minimise, quotient};
+use numeric::{linalg, parallel};
+
+/// β is settled once its next step is shorter than this in the logarithm, or promises less than this share of the squared error.
+const SHORT_STEP: f64 = 0.25;
+const SMALL_GAIN: f64 = 0.01;
+const LONGEST_STEP: f64 = 5.0;
+const MOST_ROUNDS: usize = 12;
+/// β lies within these multiples of the largest at which some cosine is half resolved.
+const RANGE: [f64; 2] = [1e-20, 1e3];
+
+pub struct Smooth<'a> {
+    pub linear: Linear<'a>,
+    pub bands: Bands,
+    draws: Draws,
+    /// The truth's.
+    pub powers: Powers,
+    /// For each made truth, what the penalty takes from it.
+    pub biases: Vec<Iterate>,
+    /// The right-hand side of each bias.
+    pushes: Vec<Vec<f64>>,
+    /// The best so far, at which the next solve is made.
+    beta: f64,
+    pub is_settled: bool,
+}
+
+impl<'a> Smooth<'a> {
+    pub fn new(
+        setting: Setting<'a>,
+        penalty: Quadratic,
+        known_variance: Option<f64>,
+        draws: Draws,
+    ) -> Result<Self> {
+        let Setting { grid, gram, .. } = setting;
+        let bands = Bands::new(grid, &gram.gains, &penalty.of_cosines(grid, &gram.cosines));
+        let mut linear = Linear::new(setting, penalty, known_variance, draws)?;
+        let beta = first_beta(&bands, &linear);
+        linear.point.parameters = bands.parameters(beta).iter().sum();
+        let limit = bands.at_the_limit(beta, |roughness, gain| gain / roughness);
+        let powers = bands
+            .roughness
+            .iter()
+            .map(|roughness| linear.variance / (limit * roughness))
+            .collect();
+        Ok(Self {
+            linear,
+            bands,
+            draws,
+            powers,
+            biases: Vec::new(),
+            pushes: Vec::new(),
+            beta,
+            is_settled: false,
+        })
+    }
+
+    /// Solves roughly, fits the truth's powers and moves β, until both stand or a solve needs more than so many steps.
+    pub fn search(&mut self, most_steps: usize) -> Result<()> {
+        let [least, most] = RANGE.map(|multiple| (multiple * self.bands.largest_beta()).ln());
+        for _ in 0..MOST_ROUNDS {
+            let (beta, before) = (self.beta, self.powers.clone());
+            let passed = self.solve(most_steps)?;
+            if !self.linear.point.has_converged {
+                break;
+            }
+            self.powers = self.bands.fit(&passed, beta, &before);
+            let error = |beta: f64, powers| {
+                self.bands
+                    .expected_error(beta, powers, self.linear.variance)
+            };
+            let [low, high] =
+                [-LONGEST_STEP, LONGEST_STEP].map(|step| (beta.ln() + step).clamp(least, most));
+            let next = minimise(low, high, |log| error(log.exp(), &self.powers)).exp();
+            let (now, then) = (error(beta, &self.powers), error(next, &self.powers));
+            // What was measured holds only for a made truth that is like the one that it suggests.
+            let is_alike = (error(beta, &before) / now).ln().abs() < SEARCH.alike;
+            self.is_settled = is_alike
+                && ((next / beta).ln().abs() < SHORT_STEP || then > (1.0 - SMALL_GAIN) * now);
+            self.beta = next;
+            if self.is_settled {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Solves closely, at the β and for the powers that the search has left.
+    pub fn polish(&mut self) -> Result<()> {
+        self.renew_truths()?;
+        self.pushes.clear();
+        let most_steps = if self.linear.point.has_converged {
+            SOLVER.most_steps
+        } else {
+            1
+        };
+        self.linear
+            .solve(self.beta, (SOLVER.tolerance, most_steps), &mut self.biases)
+            .map(drop)
+    }
+
+    /// A made truth with the present powers.
+    fn truth(&self, number: usize) -> Vec<f64> {
+        let Setting { grid, gram, .. } = self.linear.setting;
+        let mut coefficients = self.draws.normal(Draw::Truth, number, grid.len());
+        self.bands.colour(&self.powers, &mut coefficients);
+        let mut values = vec![0.0; grid.len()];
+        gram.cosines.synthesise(&coefficients, &mut values);
+        values
+    }
+
+    /// The right-hand side whose solution is the bias of a made truth.
+    pub fn push(&self, number: usize) -> Vec<f64> {
+        let mut push = vec![0.0; self.linear.setting.grid.len()];
+        self.linear.penalty.add(
+            self.linear.setting.grid,
+            self.beta,
+            &self.truth(number),
+            &mut push,
+        );
+        push
+    }
+
+    /// Gives the biases the right-hand sides for the present powers and β.
+    fn renew_truths(&mut self) -> Result<()> {
+        let fresh = parallel::map(self.linear.probes.len(), |k| Ok(self.push(k)))?;
+        for (bias, (old, new)) in self.biases.iter_mut().zip(self.pushes.iter().zip(&fresh)) {
+            vectors::replace(&mut bias.residual, |k, residual| residual + new[k] - old[k]);
+        }
+        self.biases.extend(
+            fresh[self.pushes.len()..]
+                .iter()
+                .cloned()
+                .map(Iterate::zero),
+        );
+        self.pushes = fresh;
+        Ok(())
+    }
+
+    fn solve(&mut self, most_steps: usize) -> Result<Passed> {
+        let Setting { grid, gram, .. } = self.linear.setting;
+        let wanted =
+            (SEARCH.parameters_probed / self.linear.point.parameters.max(1.0)).ceil() as usize;
+        self.linear.add_probes(
+            wanted
+                .min(SEARCH.most_probes)
+                .min(BAND.most_numbers / 4 / grid.len())
+                .max(1),
+        )?;
+        self.renew_truths()?;
+        let goal = (SOLVER.tolerance_of_search, most_steps);
+        let assumed = self.linear.variance;
+        self.linear.solve(self.beta, goal, &mut self.biases)?;
+        // A solve that ends at the level of the assumed noise leaves that much in the residual.
+        if self.linear.variance < 0.1 * assumed && self.linear.point.has_converged {
+            self.linear.solve(self.beta, goal, &mut self.biases)?;
+        }
+
+        let count = self.biases.len();
+        let powers_of = |values: &[f64]| self.bands.powers(&gram.cosines.coefficients(values));
+        let of_draw = |k: usize| {
+            let mut truth = self.draws.normal(Draw::Truth, k, grid.len());
+            self.bands.colour(&self.powers, &mut truth);
+            let whole = self.bands.powers(&truth);
+            vectors::add(
+                &mut truth,
+                -1.0,
+                &gram.cosines.coefficients(&self.biases[k].x),
+            );
+            [whole, self.bands.powers(&truth)]
+        };
+        let measured = parallel::map(2 * count + 1, |k| {
+            Ok(match k.checked_sub(count) {
+                None => of_draw(k).to_vec(),
+                Some(k) => vec![powers_of(
+                    self.linear
+                        .probes
+                        .get(k)
+                        .map_or(&self.linear.solution.x, |probe| &probe.iterate.x),
+                )],
+            })
+        })?;
+        let mean = |draws: &[Vec<Powers>], which: usize, factor: f64| {
+            let mut sum = vec![0.0; self.powers.len()];
+            draws
+                .iter()
+                .for_each(|draw| linalg::add(&mut sum, factor / count as f64, &draw[which]));
+            sum
+        };
+        let (truths, noises) = measured[..2 * count].split_at(count);
+        Ok(Passed {
+            data: measured[2 * count][0].clone(),
+            noise: mean(noises, 0, self.linear.variance),
+            transfer: quotient(&mean(truths, 1, 1.0), &mean(truths, 0, 1.0)),
+        })
+    }
+}
+
+/// The β that suits a truth whose power falls as the roughness.
+fn first_beta(bands: &Bands, linear: &Linear) -> f64 {
+    let Setting {
+        gram,
+        grid,
+        equation,
+        ..
+    } = linear.setting;
+    let roughness = grid.roughness(1);
+    let signal = vectors::sum(grid.len(), |range| {
+        range
+            .filter(|&k| k > 0)
+            .map(|k| gram.gains[k] / roughness[k])
+            .sum()
+    });
+    let height = SEARCH.first_variation * vectors::dot(&equation.data, &equation.data) / signal;
+    let powers: Powers = bands
+        .roughness
+        .iter()
+        .map(|roughness| height / roughness)
+        .collect();
+    let most = bands.largest_beta();
+    let decades = (0..=(RANGE[0].recip().log10() * 2.0) as i32)
+        .map(|k| most * 10f64.powf(-0.5 * f64::from(k)));
+    let errors = decades.map(|beta| (bands.expected_error(beta, &powers, linear.variance), beta));
+    errors
+        .fold((f64::INFINITY, most), |best, next| {
+            if next.0 < 0.99 * best.0 { next } else { best }
+        })
+        .1
+}

@@ -1,0 +1,249 @@
+//! The steps of one solve.
+
+use crate::checks::{self, Findings};
+use crate::choice::{Chosen, choose};
+use crate::conjugate::Setting;
+use crate::equation::{Counted, Equation};
+use crate::factors::Factors;
+use crate::functionals::Errors;
+use crate::gram::Gram;
+use crate::grid::Grid;
+use crate::options::{BAND, CHECKS, FACTORS, SOLVER};
+use crate::problem::{Choices, Noise, Penalty, Problem, Rule};
+use crate::scatter::{Scatter, Squares};
+use crate::smooth::Smooth;
+use crate::solution::{Outcome, RowFit, Solution};
+use crate::vectors::{self, Draws};
+use crate::{residuals, weights};
+use base::error::Result;
+use numeric::linalg;
+use numeric::pool::Pool;
+use numeric::stats::{difference, normal_reach};
+
+/// Weights that follow the signal take two looks, and outliers may hide smaller ones.
+const MOST_LOOKS: usize = 4;
+
+/// The gradients of some functionals, at a solution.
+type Gradients<'a> = &'a dyn Fn(&[f64]) -> Vec<Vec<f64>>;
+
+/// Also returns the number of products with the operator or its transpose.
+pub fn solve(problem: &Problem, choices: &Choices, gradients: Gradients) -> Result<(Outcome, u64)> {
+    let operator = Counted::new(problem.operator);
+    checks::require_adjoint(&operator, Draws { seed: choices.seed })?;
+    let outcome = match Factors::of_short_side(&operator)? {
+        Some(factors) => Outcome::Factored(factors),
+        None => iterate(&operator, problem, choices, gradients)?,
+    };
+    Ok((outcome, operator.products()))
+}
+
+/// Takes smooth solutions until the weights of the rows stand.
+fn iterate(
+    operator: &Counted,
+    problem: &Problem,
+    choices: &Choices,
+    gradients: Gradients,
+) -> Result<Outcome> {
+    let (grid, draws) = (Grid::new(problem.shape), Draws { seed: choices.seed });
+    let less_guess = choices
+        .guess
+        .map(|guess| {
+            operator
+                .apply(guess)
+                .map(|image| difference(problem.data, &image))
+        })
+        .transpose()?;
+    let data = less_guess.as_deref().unwrap_or(problem.data);
+    let (mut signals, mut left_out) = (None::<Vec<f64>>, Vec::new());
+    let mut look = 0;
+    loop {
+        look += 1;
+        let weights = weights::of(problem, signals.take().as_deref(), &left_out);
+        let equation = Equation::new(operator, data, weights, problem.terms)?;
+        let gram = Gram::probe(&equation, &grid, draws)?;
+        let setting = Setting {
+            equation: &equation,
+            grid: &grid,
+            gram: &gram,
+            vectors: &Pool::default(),
+        };
+        let mut smooth = Smooth::new(
+            setting,
+            choices.penalty.smooth(),
+            problem.noise.variance(),
+            draws,
+        )?;
+        smooth.search(FACTORS.patience)?;
+        let point = smooth.linear.point;
+        if look == 1
+            && (!point.has_converged || point.parameters < FACTORS.few_parameters)
+            && let Some(factors) = Factors::of_low_rank(operator, draws)?
+        {
+            return Ok(Outcome::Factored(factors));
+        }
+        if !point.has_converged {
+            smooth.search(SOLVER.most_steps)?;
+        }
+
+        let (residuals, _) = residuals_of(problem, &equation, data, &smooth.linear.solution.x)?;
+        let outliers = find_outliers(problem, &equation, &residuals);
+        let may_leave_out = choices.rule == Rule::Auto
+            && smooth.linear.point.parameters < CHECKS.resolving_share * equation.rows;
+        let needs_signals = look == 1 && problem.noise.follows_the_signal();
+        if look < MOST_LOOKS && (needs_signals || (may_leave_out && !outliers.is_empty())) {
+            signals = Some(difference(problem.data, &residuals));
+            left_out.extend(
+                outliers
+                    .into_iter()
+                    .filter(|_| may_leave_out && !needs_signals),
+            );
+            continue;
+        }
+        drop(residuals);
+        let suspects = (left_out, outliers);
+        return finish(smooth, (problem, data), choices, suspects, gradients)
+            .map(|solution| Outcome::Solved(Box::new(solution)));
+    }
+}
+
+/// The data less the fit, and the terms' multiples.
+fn residuals_of(
+    problem: &Problem,
+    equation: &Equation,
+    data: &[f64],
+    x: &[f64],
+) -> Result<(Vec<f64>, Vec<f64>)> {
+    let mut residuals = equation.operator.apply(x)?;
+    vectors::replace(&mut residuals, |k, fitted| data[k] - fitted);
+    let terms = equation.term_coefficients(&residuals);
+    if !terms.is_empty() {
+        vectors::add(&mut residuals, -1.0, &linalg::apply(problem.terms, &terms));
+    }
+    Ok((residuals, terms))
+}
+
+fn find_outliers(problem: &Problem, equation: &Equation, residuals: &[f64]) -> Vec<usize> {
+    if problem.noise == Noise::Absent {
+        return Vec::new();
+    }
+    let mut scaled = equation.scaled(residuals.to_vec());
+    // Few counts have a long tail upwards, so their distance is measured in the σ that holds half way.
+    if problem.noise == Noise::Counts
+        && let Some(weights) = equation.weights()
+    {
+        vectors::replace(&mut scaled, |k, scaled| {
+            scaled / (1.0 + 0.5 * residuals[k].max(0.0) * weights[k]).sqrt()
+        });
+    }
+    let deviation = residuals::robust_deviation(scaled.len(), |k| scaled[k])
+        .max(problem.noise.variance().unwrap_or(0.0).sqrt());
+    let limit = deviation * ((2.0 * equation.rows.max(1.0).ln()).sqrt() + CHECKS.beyond_peers);
+    residuals::lone_peaks(&scaled, &Grid::new(problem.row_shape), limit)
+}
+
+/// From the last smooth solution, with the rows that it left out and those that it still finds far off.
+fn finish(
+    mut smooth: Smooth,
+    (problem, data): (&Problem, &[f64]),
+    choices: &Choices,
+    (left_out, kept): (Vec<usize>, Vec<usize>),
+    gradients: Gradients,
+) -> Result<Solution> {
+    smooth.polish()?;
+    let scatter = Scatter::new(&mut smooth)?;
+    let linear = &smooth.linear;
+    let Setting { equation, grid, .. } = linear.setting;
+    let unit = problem.noise.variance().unwrap_or(1.0);
+    let mut chosen = choose(linear, &smooth.bands, choices, unit)?;
+    chosen.is_settled &= smooth.is_settled || choices.rule != Rule::Auto;
+    let parameters = if chosen.responses.is_empty() {
+        scatter.parameters
+    } else {
+        chosen.point.parameters
+    };
+
+    let values = choices.whole(chosen.x.clone());
+    let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
+    let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
+    let scaled = equation.scaled(residuals.clone());
+    let distance = |row: usize| {
+        let weight = equation.weights().map_or(1.0, |weights| {
+            if weights[row] > 0.0 {
+                weights[row]
+            } else {
+                numeric::stats::mean(weights)
+            }
+        });
+        (row, residuals[row] * (weight / linear.variance).sqrt())
+    };
+    let fit = RowFit {
+        variance: linear.variance,
+        weights: equation.weights().map(<[f64]>::to_vec),
+        reduced_chi_squared: chosen.point.squares
+            / (linear.variance * chosen.point.freedom(equation.rows)),
+        correlation: residuals::correlation(&scaled, &Grid::new(problem.row_shape)),
+        are_outliers_left_out: !left_out.is_empty(),
+        outliers: left_out.into_iter().chain(kept).map(distance).collect(),
+        residuals,
+    };
+
+    let deviations = scatter.deviations(linear.variance);
+    let beta = chosen.point.beta / unit;
+    let has_converged =
+        chosen.point.has_converged && linear.point.has_converged && scatter.has_converged;
+    let mut warnings = checks::of_search(&chosen, beta, has_converged);
+    let findings = Findings {
+        problem,
+        choices,
+        smooth: linear,
+        chosen: &chosen,
+        values: &values,
+        deviations: &deviations,
+        fit: &fit,
+        scaled: &scaled,
+    };
+    warnings.extend(findings.warnings(beta));
+    drop(scaled);
+
+    let reach = BAND.caution * normal_reach(choices.confidence);
+    let ends = |k: usize| {
+        let middle = linear.solution.x[k] + choices.guess.map_or(0.0, |guess| guess[k]);
+        let [low, high] =
+            [-reach, reach].map(|reach| choices.clip(k, middle + reach * deviations[k]));
+        [low.min(values[k]), high.max(values[k])]
+    };
+    Ok(Solution {
+        band: (0..values.len()).map(ends).collect(),
+        efd: (parameters - linear.penalty.free(grid) as f64).max(0.0),
+        tau: match choices.penalty {
+            Penalty::Quadratic(_) => linear.trace(chosen.point.beta)?,
+            Penalty::TotalVariation => None,
+        },
+        std_errors: std_errors(
+            &chosen,
+            scatter,
+            grid,
+            if problem.noise == Noise::Absent {
+                0.0
+            } else {
+                linear.variance
+            },
+        ),
+        values,
+        deviations,
+        beta,
+        terms,
+        errors,
+        fit,
+        warnings,
+    })
+}
+
+fn std_errors(chosen: &Chosen, scatter: Scatter, grid: &Grid, variance: f64) -> Vec<f64> {
+    let mut variances = match chosen.responses.is_empty() {
+        true => scatter.of_noise,
+        false => Squares::of(grid.len(), &chosen.responses).variances(grid, scatter.parameters),
+    };
+    vectors::replace(&mut variances, |_, of_unit| (variance * of_unit).sqrt());
+    variances
+}
