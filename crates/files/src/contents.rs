@@ -29,6 +29,8 @@ pub struct Request<'a> {
     pub layout: &'a Layout,
     /// Whether a table must have more than one column.
     pub several_columns: bool,
+    /// Whether an array may have three axes.
+    pub takes_stacks: bool,
 }
 
 impl Request<'_> {
@@ -38,7 +40,26 @@ impl Request<'_> {
             true => read_parts(path).map(Contents::Table),
             false => self.decode(load(path)?, path, 0),
         };
-        catch_panic(read).map_err(damaged)?
+        Ok(match catch_panic(read).map_err(damaged)?? {
+            Contents::Array(array) => Contents::Array(self.check_axes(array)?),
+            Contents::Named(Arrays(arrays)) => {
+                let check = |(name, array): (String, Result<StoredMatrix>)| {
+                    (name, array.and_then(|array| self.check_axes(array)))
+                };
+                Contents::Named(Arrays(arrays.into_iter().map(check).collect()))
+            }
+            table => table,
+        })
+    }
+
+    fn check_axes(&self, array: StoredMatrix) -> Result<StoredMatrix> {
+        if let Some(layers) = array.layers.filter(|_| !self.takes_stacks) {
+            let shape = [layers, array.rows / layers, array.cols];
+            bail!(
+                "the array has the shape {shape:?}; it needs one or two dimensions, unless `layout` is `image`"
+            );
+        }
+        Ok(array)
     }
 
     fn decode(&self, bytes: Bytes, name: &Path, nesting: usize) -> Result<Contents> {
@@ -46,7 +67,7 @@ impl Request<'_> {
             bail!("the file is packed more than {MAX_NESTING} times over; unpack it");
         }
         Ok(match Format::of(&bytes, name)? {
-            Format::Npy => Contents::Array(StoredMatrix::new(npy::Array::new(bytes)?)),
+            Format::Npy => Contents::Array(npy::Array::new(bytes)?.stored()),
             Format::Matlab => Contents::Named(matlab::read(&bytes)?),
             Format::Arrow => Contents::Table(arrow::read(&bytes)?),
             Format::Parquet => {

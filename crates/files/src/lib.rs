@@ -7,6 +7,7 @@ mod contents;
 mod delimited;
 mod format;
 mod frame;
+pub mod image;
 mod layout;
 mod market;
 mod matlab;
@@ -45,6 +46,7 @@ pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result
         let frame = match (Request {
             layout,
             several_columns,
+            takes_stacks: false,
         })
         .read(path)?
         {
@@ -63,18 +65,7 @@ pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result
 /// A small matrix is checked at once; a huge one only where it is read.
 pub fn read_matrix(path: &Path, layout: &Layout) -> Result<(StoredMatrix, Remarks)> {
     let read = || {
-        let (matrix, remarks) = match (Request {
-            layout,
-            several_columns: true,
-        })
-        .read(path)?
-        {
-            Contents::Table(frame) => {
-                return Ok((frame.to_matrix(layout.has_gaps)?, frame.remarks));
-            }
-            Contents::Array(array) => (array, Remarks::default()),
-            Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref())?,
-        };
+        let (matrix, remarks) = read_array(path, layout, false)?;
         if matrix.is_small() {
             matrix.require_finite(layout.has_gaps)?;
         }
@@ -82,6 +73,28 @@ pub fn read_matrix(path: &Path, layout: &Layout) -> Result<(StoredMatrix, Remark
     };
     in_file(path, read())
         .map(|(matrix, remarks)| (matrix.named(path.display().to_string()), remarks))
+}
+
+/// Reads a matrix or an array of three axes, each of whose cells is a reading.
+pub fn read_image(path: &Path, layout: &Layout) -> Result<(Measurements, Remarks)> {
+    let read = || {
+        let (array, remarks) = read_array(path, layout, true)?;
+        Ok((Measurements::of_array(&array)?, remarks))
+    };
+    in_file(path, read())
+}
+
+fn read_array(path: &Path, layout: &Layout, takes_stacks: bool) -> Result<(StoredMatrix, Remarks)> {
+    let request = Request {
+        layout,
+        several_columns: true,
+        takes_stacks,
+    };
+    match request.read(path)? {
+        Contents::Table(frame) => Ok((frame.to_matrix(layout.has_gaps)?, frame.remarks)),
+        Contents::Array(array) => Ok((array, Remarks::default())),
+        Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref()),
+    }
 }
 
 /// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so

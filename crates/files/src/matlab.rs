@@ -8,6 +8,7 @@ use matfile::{MatFile, NumericData};
 use nalgebra::DMatrix;
 
 use crate::arrays::Arrays;
+use crate::npy::first_axis_fastest;
 use crate::unpack::{damaged, read_all, require_within_limit};
 use base::error::{Error, Result, bail};
 use numeric::stored::StoredMatrix;
@@ -80,6 +81,13 @@ fn to_matrix(array: &matfile::Array) -> Result<StoredMatrix> {
         [rows, cols] if !values.is_empty() && rows * cols == values.len() => {
             Ok(StoredMatrix::new(DMatrix::from_vec(rows, cols, values)))
         }
-        ref shape => bail!("the array has the shape {shape:?}; it needs one or two dimensions"),
+        [layers, height, cols] if !values.is_empty() && layers * height * cols == values.len() => {
+            let rows = layers * height;
+            let entry = |row, col| values[col * rows + first_axis_fastest(row, rows, layers)];
+            Ok(StoredMatrix::new(DMatrix::from_fn(rows, cols, entry)).in_layers(Some(layers)))
+        }
+        ref shape => bail!(
+            "the array has the shape {shape:?}; it needs one or two dimensions, or three for a stack of images"
+        ),
     }
 }

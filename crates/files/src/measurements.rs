@@ -41,13 +41,15 @@ pub struct Measurements {
     /// One list per coordinate; none if the rows lie on a grid.
     pub positions: Arc<[Vec<f64>]>,
     pub values: Arc<[f64]>,
+    /// Of an image; empty for a table.
+    pub shape: Vec<usize>,
     pub imaginary: Option<Vec<f64>>,
     pub sigmas: Option<Arc<[f64]>>,
     /// Those of the imaginary parts, if they differ.
     pub imaginary_sigmas: Option<Vec<f64>>,
     /// The line or row of the file that each row came from.
     pub places: Vec<usize>,
-    /// What those places count: "line" or "row".
+    /// What those places count: "line", "row" or "cell".
     pub unit: &'static str,
     /// Which rows and columns were read, in words.
     pub summary: String,
@@ -300,6 +302,7 @@ impl Frame {
             imaginary: imaginary.as_ref().map(sorted),
             sigmas: sigmas.as_ref().map(|sigmas| sorted(sigmas).into()),
             imaginary_sigmas: imaginary_sigmas.as_ref().map(sorted),
+            shape: Vec::new(),
             unit: self.unit,
             places: order.iter().map(|&row| self.places[row]).collect(),
         })

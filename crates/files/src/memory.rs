@@ -5,7 +5,9 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use crate::frame::Frame;
+use crate::measurements::Measurements;
 use base::error::{Error, Result, bail};
+use numeric::sparse;
 use numeric::stored::StoredMatrix;
 
 /// A column of a table in memory.
@@ -71,6 +73,69 @@ pub fn matrix(matrix: DMatrix<f64>) -> (Result<Arc<StoredMatrix>>, String) {
     (checked.map_err(|error| in_memory("matrix", error)), stamp)
 }
 
+/// Checks a sparse matrix: where each row starts in the other two lists, and the columns and values of all rows.
+pub fn sparse(
+    cols: usize,
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    values: Vec<f64>,
+) -> (Result<Arc<StoredMatrix>>, String) {
+    let mut hasher = blake3::Hasher::new();
+    add_words(&mut hasher, &starts, |&start| start as u64);
+    add_words(&mut hasher, &columns, |&column| column as u64);
+    let stamp = stamp(&format!("{cols} {}", hasher.finalize()), &values);
+    let check = || {
+        if cols == 0 || starts.len() < 2 || cols.max(starts.len()) as f64 > 2.0 * sparse::MAX_SIDE {
+            bail!(
+                "it needs from 1 to {:e} rows and columns",
+                2.0 * sparse::MAX_SIDE
+            );
+        }
+        let Some(matrix) = sparse::of_compressed(cols, starts, columns, values) else {
+            bail!("its indices do not fit its shape; build it anew");
+        };
+        if let Some((row, col, value)) = sparse::entries(&matrix).find(|entry| !entry.2.is_finite())
+        {
+            bail!(
+                "row {}, column {} holds {value}; the matrix must be finite",
+                row + 1,
+                col + 1
+            );
+        }
+        Ok(Arc::new(StoredMatrix::new(matrix)))
+    };
+    (check().map_err(|error| in_memory("matrix", error)), stamp)
+}
+
+/// Checks an image, and perhaps each cell's σ. `what` names it in messages.
+pub fn image(
+    what: &str,
+    values: &[f64],
+    shape: &[usize],
+    sigmas: Option<&[f64]>,
+) -> (Result<Arc<Measurements>>, String) {
+    let stamp = stamp(
+        &format!("{shape:?} {:?}", sigmas.map(|sigmas| stamp("", sigmas))),
+        values,
+    );
+    let check = || {
+        let image = Measurements::of_image(values.into(), shape)?;
+        if let Some((cell, sigma)) = (1..)
+            .zip(sigmas.unwrap_or_default())
+            .find(|(_, sigma)| !(1e-150..1e150).contains(*sigma))
+        {
+            bail!(
+                "cell {cell}: σ is {sigma}, and must be positive; make it large to leave the cell out"
+            );
+        }
+        Ok(Arc::new(Measurements {
+            sigmas: sigmas.map(Arc::from),
+            ..image
+        }))
+    };
+    (check().map_err(|error| in_memory(what, error)), stamp)
+}
+
 pub fn in_memory(what: &str, error: Error) -> Error {
     let message = format!("the {what} in memory: {error}");
     error.reworded(message)
@@ -79,9 +144,16 @@ pub fn in_memory(what: &str, error: Error) -> Error {
 fn stamp(label: &str, values: &[f64]) -> String {
     let mut hasher = blake3::Hasher::new();
     hasher.update(label.as_bytes());
-    for chunk in values.chunks(4096) {
-        let bytes: Vec<u8> = chunk.iter().flat_map(|value| value.to_le_bytes()).collect();
-        hasher.update(&bytes);
-    }
+    add_words(&mut hasher, values, |value| value.to_bits());
     hasher.finalize().to_hex().to_string()
+}
+
+fn add_words<T>(hasher: &mut blake3::Hasher, values: &[T], word: impl Fn(&T) -> u64) {
+    for chunk in values.chunks(4096) {
+        let words: Vec<[u8; 8]> = chunk
+            .iter()
+            .map(|value| word(value).to_le_bytes())
+            .collect();
+        hasher.update(words.as_flattened());
+    }
 }

@@ -4,7 +4,7 @@ use bytes::Bytes;
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use base::error::{Error, Result, bail};
-use numeric::stored::Storage;
+use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_HEADER_BYTES: usize = 4096;
 
@@ -13,6 +13,8 @@ const MAX_HEADER_BYTES: usize = 4096;
 pub struct Header {
     pub rows: usize,
     pub cols: usize,
+    /// The length of a first axis of three.
+    layers: Option<usize>,
     offset: usize,
     by_columns: bool,
     kind: TypeChar,
@@ -73,10 +75,17 @@ impl Header {
         ) {
             bail!("the array's type is `{dtype}`; save it as float32, float64 or integers");
         }
-        let (rows, cols) = match *parsed.shape() {
-            [rows] => (rows as usize, 1),
-            [rows, cols] => (rows as usize, cols as usize),
-            ref shape => bail!("the array has the shape {shape:?}; it needs one or two dimensions"),
+        let (layers, rows, cols) = match *parsed.shape() {
+            [rows] => (None, rows as usize, 1),
+            [rows, cols] => (None, rows as usize, cols as usize),
+            [layers, rows, cols] => (
+                Some(layers as usize),
+                (layers * rows) as usize,
+                cols as usize,
+            ),
+            ref shape => bail!(
+                "the array has the shape {shape:?}; it needs one or two dimensions, or three for a stack of images"
+            ),
         };
         let needed = rows as u128 * cols as u128 * width as u128;
         let held = (bytes.len() - offset) as u128;
@@ -93,6 +102,7 @@ impl Header {
         Ok(Self {
             rows,
             cols,
+            layers,
             offset,
             by_columns,
             kind,
@@ -103,9 +113,10 @@ impl Header {
 
     #[inline]
     pub fn get(&self, bytes: &[u8], row: usize, col: usize) -> f64 {
-        let place = match self.by_columns {
-            true => col * self.rows + row,
-            false => row * self.cols + col,
+        let place = match (self.by_columns, self.layers) {
+            (false, _) => row * self.cols + col,
+            (true, None) => col * self.rows + row,
+            (true, Some(layers)) => col * self.rows + first_axis_fastest(row, self.rows, layers),
         };
         let at = self.offset + self.width * place;
         let unused = 64 - 8 * self.width as u32;
@@ -130,6 +141,12 @@ impl Header {
     }
 }
 
+/// The place of one of so many rows of a stack, where the layer runs fastest.
+pub fn first_axis_fastest(row: usize, rows: usize, layers: usize) -> usize {
+    let height = rows / layers;
+    row % height * layers + row / height
+}
+
 pub struct Array {
     header: Header,
     bytes: Bytes,
@@ -141,6 +158,11 @@ impl Array {
             header: Header::parse(&bytes)?,
             bytes,
         })
+    }
+
+    pub fn stored(self) -> StoredMatrix {
+        let layers = self.header.layers;
+        StoredMatrix::new(self).in_layers(layers)
     }
 }
 

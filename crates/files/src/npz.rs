@@ -17,7 +17,7 @@ pub fn read(archive: &mut Archive) -> Result<Arrays> {
     }
     let mut arrays = Vec::new();
     for name in names {
-        let array = Array::new(archive.read(&name)?).map(StoredMatrix::new);
+        let array = Array::new(archive.read(&name)?).map(Array::stored);
         arrays.push((name.trim_end_matches(".npy").to_owned(), array));
     }
     Ok(Arrays(arrays))
