@@ -19,7 +19,7 @@ use base::warning::{Code, Warning};
 use numeric::memo::Memo;
 use numeric::parallel::Progress;
 use numeric::simd;
-use table::Table;
+use table::{Pieces, Table};
 
 pub struct Experiment {
     pub document: Document,
@@ -180,30 +180,30 @@ impl Experiment {
         run: &Run,
         memo: &Memo,
         progress: Progress,
-    ) -> (Vec<Table>, Option<Error>) {
+    ) -> (Vec<Pieces>, Option<Error>) {
         let context = Context::new(memo, &self.tables, progress);
         let mut record = Record::default();
-        let mut tables = match self.output(run, &context) {
-            Ok(output) => {
+        let mut output = match self.output(run, &context) {
+            Ok(mut output) => {
                 let doubts = &self.grid.configurations[run.configuration].doubts;
                 record
                     .warnings
                     .extend(doubts.iter().map(|doubt| Code::FirstRow.warning(doubt)));
-                record.warnings.extend(output.warnings);
-                output.tables
+                record.warnings.append(&mut output.warnings);
+                output
             }
             Err(error) => {
                 let message = with_keys(&error.to_string());
                 record.failure = Some(error.reworded(message));
-                vec![Table::of("runs", &[()]).finish()]
+                Output::new(vec![Table::of("runs", &[()]).finish()], Vec::new())
             }
         };
         record.seconds = context.seconds();
         record.reference_seconds = context.reference_seconds();
-        tables[0]
+        output.tables[0]
             .columns
             .splice(..0, self.describe_run(run, &record).columns);
-        (tables, record.failure)
+        (output.into_pieces(), record.failure)
     }
 
     /// What the study makes of a run. Neither a panic nor a NaN gets past here.

@@ -50,7 +50,7 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
         &runs,
         &pool,
         options,
-        |place, has_failed, tables| journal.append(runs[place].cache_key, has_failed, &tables),
+        |place, has_failed, tables| journal.append(runs[place].cache_key, has_failed, tables),
     )?;
     journal.finish()?;
     let published = options.shard.is_none() && performed.ran == runs.len();

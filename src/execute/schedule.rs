@@ -14,7 +14,7 @@ use crate::manifest::Run;
 use base::error::{Error, Result};
 use numeric::memo::Memo;
 use numeric::stop::{self, Stop};
-use table::Table;
+use table::Pieces;
 
 /// A thread that waits for a shared value helps with other work meanwhile, on the same stack.
 const STACK_BYTES: usize = 16 << 20;
@@ -61,7 +61,7 @@ pub fn perform_all(
     runs: &[Run],
     pool: &ThreadPool,
     options: &Options,
-    keep: impl Fn(usize, bool, Vec<Table>) -> Result<()> + Sync,
+    keep: impl Fn(usize, bool, Vec<Pieces>) -> Result<()> + Sync,
 ) -> Result<Performed> {
     let total_cost = runs
         .iter()

@@ -2,11 +2,11 @@
 //! run being written.
 //!
 //! A record is `MAGIC`, the header's length and checksum (32 bits each), the header, then one
-//! encoded table after another.
+//! encoded table after another, each in one piece or more.
 
 use std::collections::HashMap;
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant, SystemTime};
@@ -15,10 +15,13 @@ use serde::{Deserialize, Serialize};
 
 use super::folder::uninterrupted;
 use base::error::{FileContext, Result, bail};
-use table::Table;
+use numeric::parallel;
+use table::{Pieces, Table};
 
 const MAGIC: [u8; 4] = [0xf7, b'r', b'u', b'n'];
 const MAX_HEADER: usize = 1024;
+/// A record up to this long is written at once.
+const BUFFER: usize = 1 << 16;
 /// A power cut loses at most the runs of about this long.
 const SYNC_INTERVAL: Duration = Duration::from_secs(5);
 
@@ -72,12 +75,19 @@ impl Writer {
         }
     }
 
-    pub fn append(&self, key: u64, failed: bool, tables: &[Table]) -> Result<()> {
-        let encoded = tables
-            .iter()
-            .map(postcard::to_stdvec)
-            .collect::<Result<Vec<_>, _>>()
-            .cannot("encode a run for", &self.folder)?;
+    pub fn append(&self, key: u64, failed: bool, tables: Vec<Pieces>) -> Result<()> {
+        let mut encoded = vec![Vec::new(); tables.len()];
+        parallel::try_for_each(tables.into_iter().zip(&mut encoded).collect(), &|_,
+                                                                                 (
+            pieces,
+            bytes,
+        )| {
+            for piece in pieces {
+                *bytes = postcard::to_extend(&piece, std::mem::take(bytes))
+                    .cannot("encode a run for", &self.folder)?;
+            }
+            Ok(())
+        })?;
         let time = SystemTime::now()
             .duration_since(SystemTime::UNIX_EPOCH)
             .map_or(0, |since| since.as_nanos() as u64);
@@ -95,8 +105,7 @@ impl Writer {
     }
 
     fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
-        let mut record = header.framed().cannot("encode a run for", &self.folder)?;
-        tables.iter().for_each(|bytes| record.extend(bytes));
+        let framed = header.framed().cannot("encode a run for", &self.folder)?;
         let _guard = uninterrupted();
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
         let (file, path, synced) = match &mut *open {
@@ -115,7 +124,14 @@ impl Writer {
             }
         };
         let end = file.stream_position().cannot("write", path)?;
-        if let Err(cause) = file.write_all(&record) {
+        let written = {
+            let mut buffered = BufWriter::with_capacity(BUFFER, &*file);
+            let mut parts = [&framed].into_iter().chain(tables);
+            parts
+                .try_for_each(|bytes| buffered.write_all(bytes))
+                .and_then(|()| buffered.flush())
+        };
+        if let Err(cause) = written {
             _ = file
                 .set_len(end)
                 .and_then(|()| file.seek(SeekFrom::Start(end)));
@@ -339,19 +355,30 @@ impl TableReader<'_> {
         Ok(bytes)
     }
 
-    /// One table of a run; a failed run has only the first.
-    pub fn table(&mut self, key: u64, table: usize) -> Result<Option<Table>> {
+    /// Hands one table of a run to `take` in its pieces; a failed run has only the first table.
+    pub fn scan(
+        &mut self,
+        key: u64,
+        table: usize,
+        mut take: impl FnMut(Table) -> Result<()>,
+    ) -> Result<()> {
         let Some(record) = self
             .index
             .records
             .get(&key)
             .filter(|record| table < record.header.tables.len())
         else {
-            return Ok(None);
+            return Ok(());
         };
-        postcard::from_bytes(&self.bytes(record, table)?)
-            .map(Some)
-            .cannot("decode", &self.index.files[record.file])
+        let bytes = self.bytes(record, table)?;
+        let mut rest = &bytes[..];
+        while !rest.is_empty() {
+            let piece;
+            (piece, rest) =
+                postcard::take_from_bytes(rest).cannot("decode", &self.index.files[record.file])?;
+            take(piece)?;
+        }
+        Ok(())
     }
 }
 
@@ -369,7 +396,15 @@ mod tests {
     fn damage_to_any_byte_costs_only_the_run_that_holds_it() {
         let folder = tempfile::tempdir().unwrap();
         let writer = Writer::new(folder.path());
-        (0..3).for_each(|key| writer.append(key, false, &[table(key)]).unwrap());
+        (0..3).for_each(|key| {
+            writer
+                .append(
+                    key,
+                    false,
+                    vec![Box::new([table(key), table(9)].into_iter())],
+                )
+                .unwrap()
+        });
         let path = Index::scan(folder.path(), |_| true)
             .unwrap()
             .files
@@ -379,11 +414,14 @@ mod tests {
             fs::write(&path, bytes).unwrap();
             let index = Index::scan(folder.path(), |_| true).unwrap();
             let found: Vec<u64> = (0..3).filter(|&key| index.is_done(key)).collect();
-            assert!(
-                found
-                    .iter()
-                    .all(|&key| index.reader().table(key, 0).unwrap() == Some(table(key)))
-            );
+            assert!(found.iter().all(|&key| {
+                let mut pieces = Vec::new();
+                let take = |piece| {
+                    pieces.push(piece);
+                    Ok(())
+                };
+                index.reader().scan(key, 0, take).is_ok() && pieces == [table(key), table(9)]
+            }));
             (
                 found.len(),
                 index.corrupted.len() + index.truncated.len() > 0,

@@ -220,29 +220,37 @@ fn write_table(
     let empty = inventory.schema[table].clone().of_run(0);
     let path = folder.path.join(format!("{}.parquet", empty.name));
     let file = folder.temporary()?;
-    let handle = file.as_file().try_clone().cannot("write", &path)?;
-    let mut reader = index.reader();
-    let mut runs = inventory.runs.iter();
-    let mut next_batch = || -> Result<Table> {
-        let mut batch = empty.clone();
-        while batch.len() < BATCH
-            && let Some(&(id, key)) = runs.next()
-        {
-            if let Some(part) = reader.table(key, table)? {
-                batch.append(part.of_run(id));
-            }
-        }
-        Ok(batch)
+    let handle = file.as_file();
+    let metadata = provenance::table_metadata(&inventory.study, &empty.name);
+    let mut writer = None::<Writer>;
+    let mut write = |batch: Table| {
+        let written = match &mut writer {
+            Some(writer) => writer.write(&batch),
+            None => Writer::new(
+                handle.try_clone().cannot("write", &path)?,
+                &batch,
+                &metadata,
+            )
+            .map(|first| writer = Some(first)),
+        };
+        written.cannot("write", &path)
     };
 
-    let metadata = provenance::table_metadata(&inventory.study, &empty.name);
-    let mut writer = Writer::new(handle, &next_batch()?, &metadata).cannot("write", &path)?;
-    while let batch = next_batch()?
-        && batch.len() > 0
-    {
-        writer.write(&batch).cannot("write", &path)?;
+    let mut reader = index.reader();
+    let mut batch = empty.clone();
+    for &(id, key) in &inventory.runs {
+        reader.scan(key, table, |piece| {
+            batch.append(piece.of_run(id));
+            match batch.len() < BATCH {
+                true => Ok(()),
+                false => write(std::mem::replace(&mut batch, empty.clone())),
+            }
+        })?;
     }
-    writer.finish().cannot("write", &path)?;
+    write(batch)?;
+    writer
+        .map_or(Ok(()), Writer::finish)
+        .cannot("write", &path)?;
     Ok(file)
 }
 

@@ -8,7 +8,7 @@ use crate::plot::Figures;
 use crate::results::{Measures, Results, Source};
 use base::error::Result;
 use base::warning::Warning;
-use table::Table;
+use table::{Pieces, Table};
 
 /// The columns of `runs` that are no study's own.
 const OF_EVERY_STUDY: [&str; 10] = [
@@ -72,7 +72,31 @@ pub trait Job: Send + Sync {
 
 pub struct Output {
     pub tables: Vec<Table>,
+    /// Further rows of some tables, which are made when they are stored. Their maker vouches that they hold no NaN.
+    pub more: Vec<(&'static str, Pieces)>,
     pub warnings: Vec<Warning>,
+}
+
+impl Output {
+    pub fn new(tables: Vec<Table>, warnings: Vec<Warning>) -> Self {
+        Self {
+            tables,
+            more: Vec::new(),
+            warnings,
+        }
+    }
+
+    /// Each table, with all its rows.
+    pub fn into_pieces(mut self) -> Vec<Pieces> {
+        let whole = |table: Table| -> Pieces {
+            let more: Vec<_> = self
+                .more
+                .extract_if(.., |(name, _)| *name == table.name)
+                .collect();
+            Box::new(std::iter::once(table).chain(more.into_iter().flat_map(|(_, pieces)| pieces)))
+        };
+        self.tables.into_iter().map(whole).collect()
+    }
 }
 
 /// What a prediction of the cost may go by.
@@ -91,6 +115,8 @@ pub struct Cost {
     pub shared_seconds: f64,
     /// The rows of all tables together.
     pub rows: f64,
+    /// The memory of one of them, in all the forms that it takes on the way to a file.
+    pub bytes_per_row: f64,
     /// The most memory in use at once, beside that of the tables, and the key that lowers it.
     pub bytes: f64,
     pub key: &'static str,
@@ -99,8 +125,8 @@ pub struct Cost {
 }
 
 impl Cost {
-    /// The memory of one row, in all the forms that it takes on the way to a file.
-    const BYTES_PER_ROW: f64 = 420.0;
+    /// For a table that is held whole.
+    pub const BYTES_PER_ROW: f64 = 420.0;
 
     /// The cost of a run that holds little but its tables.
     pub fn light(seconds: f64, rows: f64) -> Self {
@@ -108,6 +134,7 @@ impl Cost {
             seconds,
             shared_seconds: 0.0,
             rows,
+            bytes_per_row: Self::BYTES_PER_ROW,
             bytes: 0.0,
             key: "output.draws",
             algorithms: String::new(),
@@ -120,7 +147,7 @@ impl Cost {
     }
 
     pub fn table_bytes(&self) -> f64 {
-        self.rows * Self::BYTES_PER_ROW
+        self.rows * self.bytes_per_row
     }
 
     pub fn memory(&self) -> f64 {

@@ -1,5 +1,7 @@
 //! A typed table of results in memory.
 
+use std::mem::discriminant;
+
 use serde::{Deserialize, Serialize};
 
 /// One value. What does not apply is null, never NaN.
@@ -128,6 +130,9 @@ impl Column {
 
     pub(super) fn append(&mut self, other: Self) {
         match (self, other) {
+            (ours, theirs) if ours.len() == 0 && discriminant(ours) == discriminant(&theirs) => {
+                *ours = theirs
+            }
             (Self::Text(ours), Self::Text(theirs)) => ours.extend(theirs),
             (Self::Int(ours), Self::Int(theirs)) => ours.extend(theirs),
             (Self::Real(ours), Self::Real(theirs)) => ours.extend(theirs),
@@ -142,6 +147,9 @@ pub struct Table {
     pub name: String,
     pub columns: Vec<(String, Column)>,
 }
+
+/// A table's rows, part by part, so that a long one need not be held whole.
+pub type Pieces = Box<dyn Iterator<Item = Table> + Send>;
 
 impl Table {
     /// Starts a table with a row for each item. With no items it gives the table's schema, so that

@@ -4,5 +4,5 @@ mod columns;
 mod names;
 pub mod parquet;
 
-pub use self::columns::{Builder, Cell, Column, Table};
+pub use self::columns::{Builder, Cell, Column, Pieces, Table};
 pub use self::names::make_distinct;

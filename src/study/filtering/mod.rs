@@ -135,10 +135,7 @@ impl Job for Filtering {
             "a covariance of the model",
             advice,
         ));
-        Ok(Output {
-            warnings,
-            tables: outcome.tables(),
-        })
+        Ok(Output::new(outcome.tables(), warnings))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {

@@ -84,10 +84,10 @@ impl Job for Importance {
         } else {
             &[]
         };
-        Ok(Output {
-            tables: tables(&weighting, modes.len(), listed, laplace),
+        Ok(Output::new(
+            tables(&weighting, modes.len(), listed, laplace),
             warnings,
-        })
+        ))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {

@@ -75,10 +75,10 @@ impl Job for Settings {
             },
             modes: ours.modes,
         };
-        Ok(Output {
-            tables: tables::all(&outcome, self.shape()[0]),
+        Ok(Output::new(
+            tables::all(&outcome, self.shape()[0]),
             warnings,
-        })
+        ))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {

@@ -64,10 +64,10 @@ impl Job for Exact {
             )));
         }
         warnings.extend(checks::against_reference(posed, &outcome.solution, &[]));
-        Ok(Output {
-            tables: tables::all(&outcome, posed.equation.dimension()),
+        Ok(Output::new(
+            tables::all(&outcome, posed.equation.dimension()),
             warnings,
-        })
+        ))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
