@@ -103,7 +103,7 @@ impl Canvas<'_> {
             let below = (at, bottom + 14 * FINE);
             self.text(&label, below, HPos::Center, FontTransform::None);
         }
-        for (place, label) in y.ticks(self.ranges[1]) {
+        for (place, label) in y.ticks(numeric::stats::extent(self.ranges[1])) {
             let at = self.pixel((0.0, place)).1;
             self.line(
                 vec![(left - 4 * FINE, at), (right, at)],

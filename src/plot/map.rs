@@ -13,7 +13,7 @@ use numeric::stats::extent;
 const MOST_CELLS: usize = 64;
 /// The contours lie at these shares of the colour scale.
 const LEVELS: [f64; 5] = [0.1, 0.3, 0.5, 0.7, 0.9];
-const LEFT: i32 = 80;
+pub const LEFT: i32 = 80;
 const SIDE: i32 = 340;
 /// The room for the sums beside the map, and the gap before it.
 const MARGIN: i32 = 56;
@@ -142,7 +142,12 @@ pub fn heat_map(map: &HeatMap) -> Option<String> {
                 }
             }
             draw_sums(canvas, &cells, top);
-            draw_key(canvas, range, top);
+            draw_key(
+                canvas,
+                range,
+                [LEFT + SIDE + MARGIN + GAP, top, SIDE],
+                shade,
+            );
         },
     ))
 }
@@ -172,10 +177,15 @@ fn draw_sums(canvas: &Canvas, cells: &Cells, top: i32) {
 }
 
 /// The colour scale, with its ticks.
-fn draw_key(canvas: &Canvas, range: [f64; 2], top: i32) {
+pub fn draw_key(
+    canvas: &Canvas,
+    range: [f64; 2],
+    [left, top, length]: [i32; 3],
+    shade: fn(f64) -> RGBColor,
+) {
     const STEPS: i32 = 68;
-    let left = FINE * (LEFT + SIDE + MARGIN + GAP);
-    let height = |share: f64| FINE * top + ((1.0 - share) * f64::from(FINE * SIDE)) as i32;
+    let left = FINE * left;
+    let height = |share: f64| FINE * top + ((1.0 - share) * f64::from(FINE * length)) as i32;
     for step in 0..STEPS {
         let [share, next] = [step, step + 1].map(|step| f64::from(step) / f64::from(STEPS));
         _ = canvas.area.draw(&Rectangle::new(

@@ -1,6 +1,7 @@
 //! The plots of measured data against what the solution predicts for them.
 
-use crate::plot::{Axis, Figures, Plot, Series, Style, points};
+use super::maps::{self, MAX_MAPPED};
+use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread};
 use base::error::Result;
 use numeric::stats::extent;
 use table::Table;
@@ -40,7 +41,24 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     let mut fits = Vec::new();
     let mut residuals = Vec::new();
     let mut loci = Vec::new();
-    for (row, table) in figures.example_tables("fit")? {
+    let is_image = |(run, table): &(usize, Table)| {
+        maps::has_image(figures, *run) && table.number("position_2", 0).is_some()
+    };
+    let (images, curves): (Vec<_>, Vec<_>) = figures
+        .example_tables("fit")?
+        .into_iter()
+        .partition(is_image);
+    let pictures = |(run, table): &(usize, Table)| maps::of_image(figures, *run, table).concat();
+    let pictures = spread(images, MAX_MAPPED)
+        .iter()
+        .flat_map(pictures)
+        .collect();
+    figures.add_drawings(
+        "Image and fit",
+        "The measured image, what the solution predicts for it, and their difference. A good model leaves noise with no pattern.",
+        pictures,
+    );
+    for (row, table) in curves {
         let label = figures.label(row);
         let (column, axis) = abscissa(figures, &table);
         let name = figures.name_of("b", "b(s)");

@@ -1,17 +1,13 @@
 //! The plots of a least-squares study.
 
-use super::maps::{axis_of, maps};
+use super::maps::{self, MAX_MAPPED, axis_of};
 use super::{curve_plots, fit_plots};
-use crate::plot::{
-    Axis, Figures, Plot, Series, Style, heat_map, points, spread, svg, with_band, with_error,
-};
+use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, svg, with_band, with_error};
 use crate::study::plots::spectrum;
 use base::error::Result;
 use table::Table;
 
 const MAX_CATEGORIES: usize = 30;
-/// Runs that get heat maps, four each.
-const MAX_MAPPED: usize = 4;
 /// Plots of each of efd, τ and ρ.
 const MAX_OF_A_DIMENSION: usize = 2;
 
@@ -84,16 +80,12 @@ fn solutions(figures: &mut Figures) -> Result<()> {
         )));
     }
     for (row, table) in spread(boxes, MAX_MAPPED) {
-        drawings.extend(
-            maps(figures, row, &table, has_projection(row))
-                .iter()
-                .filter_map(heat_map),
-        );
+        drawings.extend(maps::of_solution(figures, row, &table, has_projection(row)));
     }
     let note = "The first seed of some configurations, at their largest budget. The band allows \
                 for noise, for the bias of the regularisation and for the choice of β. Standard \
                 errors, which results without a band show, allow only for noise. Beside a map \
-                stand its sums along each axis.";
+                with contours stand its sums along each axis.";
     figures.add_drawings("Solution", note, drawings);
     Ok(())
 }
