@@ -18,7 +18,7 @@ mod wording;
 
 pub use self::context::Context;
 #[cfg(feature = "python")]
-pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY};
+pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY, RESPONSE};
 pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::least_squares::{OwnSchemes, SCHEME};

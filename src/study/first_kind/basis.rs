@@ -4,6 +4,7 @@ use super::keys::{MAX_BASIS, MOST_DENSE};
 use crate::manifest::{Reader, Value};
 use base::error::{Error, Result};
 use first_kind::model::basis::{Ends, Kind, Outline};
+use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::space::Space;
 
 const SIZE: &str = "basis.size";
@@ -19,19 +20,28 @@ pub struct BasisChoice {
 }
 
 impl BasisChoice {
-    pub fn read(reader: &mut Reader, columns: &Space) -> Result<Self> {
+    pub fn read(reader: &mut Reader, columns: &Space, is_iterative: bool) -> Result<Self> {
         let kind = reader.choice("basis.kind")?;
         let dimension = columns.axes.len();
         let (key, shape) = if reader.is_given(SHAPE) {
             (SHAPE, read_shape(reader, dimension)?)
-        } else {
-            let is_small = !reader.is_given(SIZE) && columns.axes[0].count < USUAL_SIZE;
-            if is_small {
-                reader.derive(SIZE, Value::Whole(columns.axes[0].count));
-                (SIZE, vec![columns.axes[0].count as usize; dimension])
+        } else if !reader.is_given(SIZE)
+            && (is_iterative || columns.axes.iter().any(|axis| axis.count < USUAL_SIZE))
+        {
+            let most = if is_iterative {
+                usize::MAX
             } else {
-                (SIZE, vec![reader.whole(SIZE)? as usize; dimension])
-            }
+                USUAL_SIZE as usize
+            };
+            let shape: Vec<usize> = columns
+                .shape()
+                .iter()
+                .map(|&count| count.min(most))
+                .collect();
+            reader.derive(SIZE, Value::Whole(shape[0] as u64));
+            (SIZE, shape)
+        } else {
+            (SIZE, vec![reader.whole(SIZE)? as usize; dimension])
         };
         let ends = reader.choice("basis.ends")?;
         let basis = Self {
@@ -40,20 +50,33 @@ impl BasisChoice {
         };
 
         let largest = basis.outline.shape.iter().copied().max().unwrap_or(1);
-        let n = columns.axes[0].count;
-        if largest as u64 > n {
+        let mut axes = basis.outline.shape.iter().zip(columns.shape());
+        if let Some((size, n)) = axes.find(|(size, n)| *size > n) {
             let fault = format!(
-                "has {largest} functions on an axis, more than the n = {n} unknowns; lower it"
+                "has {size} functions on an axis, more than the n = {n} unknowns; lower it"
             );
             return Err(basis.error(reader, &fault));
         }
-        let total = basis.outline.size();
-        if total > MAX_BASIS {
+        let total: f64 = basis
+            .outline
+            .shape
+            .iter()
+            .map(|&size| size as f64)
+            .product();
+        let most = if is_iterative {
+            MOST_POINTS
+        } else {
+            MAX_BASIS as f64
+        };
+        if total > most {
             let fault =
-                format!("makes {total} functions in all, and the limit is {MAX_BASIS}; lower it");
+                format!("makes {total} functions in all, and the limit is {most}; lower it");
             return Err(basis.error(reader, &fault));
         }
-        if largest > MOST_DENSE && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free) {
+        if largest > MOST_DENSE
+            && !is_iterative
+            && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free)
+        {
             let fault = format!(
                 "has {largest} functions on an axis, and for cosines, held ends or a box the \
                  limit is {MOST_DENSE}; lower it"

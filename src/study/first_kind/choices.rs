@@ -14,6 +14,7 @@ pub enum Scheme {
     Quadratic,
     Exact,
     LowRank,
+    Iterative,
 }
 
 impl Scheme {
@@ -24,7 +25,7 @@ impl Scheme {
             Self::Constant => Some(Some(0)),
             Self::Linear => Some(Some(1)),
             Self::Quadratic => Some(Some(2)),
-            Self::Exact | Self::LowRank => None,
+            Self::Exact | Self::LowRank | Self::Iterative => None,
         }
     }
 }
@@ -61,6 +62,7 @@ pub enum Scale {
 pub enum DataLayout {
     Columns,
     Grid,
+    Image,
 }
 
 /// What stands between the cells of a text file.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::formulas::{self, Formulas};
 use super::spaces::{self, Files};
-use super::{inputs, keys, noise};
+use super::{inputs, keys, noise, response};
 use crate::manifest::{FITTED, Reader};
 use crate::study::context::Context;
 use base::error::{Error, Result, bail};
@@ -40,6 +40,7 @@ pub struct Definition {
     pub key: CacheKey,
     /// Names it without the values of its readings, so that curves on the same rows share it.
     pub rows_key: CacheKey,
+    is_iterative: bool,
     rhs: Option<Field>,
     weight: Option<Field>,
     pub noise: Noise,
@@ -61,9 +62,14 @@ impl Footprint for Built {
 }
 
 impl Definition {
-    pub fn read(reader: &mut Reader) -> Result<Self> {
+    /// `is_iterative` says that only products with A will be asked for.
+    pub fn read(reader: &mut Reader, is_iterative: bool) -> Result<Self> {
         keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
-        let matrix = inputs::matrix(reader)?;
+        let mut matrix = inputs::matrix(reader)?;
+        if !is_iterative && matrix.as_ref().is_some_and(|matrix| !matrix.has_entries()) {
+            let message = "an operator has only products, so it takes the study `least-squares` and the scheme `iterative`";
+            return Err(reader.error(&["sampling.scheme"], message));
+        }
         let measurements = inputs::measurements(reader)?;
         let listed_truth = inputs::truth(reader)?;
         let files = Files {
@@ -71,9 +77,21 @@ impl Definition {
             measurements: measurements.as_deref(),
             truth: listed_truth.as_deref(),
         };
-        let columns = spaces::columns(reader, files)?;
-        let parameters = formulas::read_parameters(reader)?;
-        let rows = read_rows(reader, files, &columns, &parameters)?;
+        let (rows, columns, parameters) = match response::read(reader, files)? {
+            Some(blur) => {
+                matrix = Some(blur.matrix);
+                (blur.rows, blur.columns, formulas::read_parameters(reader)?)
+            }
+            None => {
+                let columns = spaces::columns(reader, files, is_iterative)?;
+                let parameters = formulas::read_parameters(reader)?;
+                (
+                    read_rows(reader, files, &columns, &parameters)?,
+                    columns,
+                    parameters,
+                )
+            }
+        };
         let formulas = Formulas::read(reader, &rows, &columns, &parameters)?;
         let spaces = [rows.clone(), columns.clone()];
         let parametric = formulas.into_parametric(reader, matrix, spaces, parameters)?;
@@ -81,7 +99,7 @@ impl Definition {
         // A built-in problem's truth says nothing about someone's own data.
         let has_own_data = measurements.is_some() || reader.is_given("problem.rhs");
         let truth = match listed_truth {
-            Some(values) => Some(Field::Values(values)),
+            Some(listed) => Some(Field::Values(listed.values.clone())),
             None if has_own_data && !reader.is_given("problem.truth") => None,
             None => field(reader, "problem.truth", &columns.variables(0))?,
         };
@@ -98,14 +116,17 @@ impl Definition {
         };
         let weight = field(reader, "problem.weight", &rows.variables(0))?;
         let noise = noise::read(reader, measurements.as_deref(), rhs.is_some(), &rows)?;
+        // Keys of other tables can decide these.
+        let grids = (is_iterative, &rows.axes, &columns.axes);
         Ok(Self {
             operator: if values.is_empty() {
                 parametric.operator.clone()
             } else {
                 parametric.operator_at(&values)
             },
-            key: reader.cache_key(&["problem"]),
-            rows_key: rows_key(reader, measurements.as_deref()),
+            key: reader.cache_key(&["problem"]).and(&grids),
+            rows_key: rows_key(reader, measurements.as_deref()).and(&grids),
+            is_iterative,
             parametric,
             true_parameters,
             truth,
@@ -140,21 +161,12 @@ impl Definition {
         self.noise.is_measured()
     }
 
-    /// The truth at these points, where there is one. It need not be defined at the very ends of
-    /// the domain.
+    /// The truth at these points, where there is one.
     pub fn truth_at(&self, indices: &[&[f64]]) -> Vec<Option<f64>> {
-        let count = indices[0].len();
-        let columns = &self.operator.columns;
-        let Some(truth) = &self.truth else {
-            return vec![None; count];
-        };
-        let mut values = vec![f64::NAN; count];
-        // The values are all there even if some are not finite, which is the only possible error.
-        _ = truth.evaluate(columns, indices, &mut values);
-        values
-            .into_iter()
-            .map(|value| value.is_finite().then_some(value))
-            .collect()
+        let of_truth = |truth: &Field| truth.where_finite(&self.operator.columns, indices);
+        self.truth
+            .as_ref()
+            .map_or_else(|| vec![None; indices[0].len()], of_truth)
     }
 
     pub fn has_noise_level(&self) -> bool {
@@ -184,16 +196,22 @@ impl Definition {
 
     pub fn build(&self, context: &Context) -> Result<Arc<Built>> {
         context.shared(self.key, || {
+            let quick = self
+                .is_iterative
+                .then(|| self.operator.as_convolution())
+                .transpose()?;
+            let operator = quick.flatten().unwrap_or_else(|| self.operator.clone());
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
-                (None, Some(truth)) if self.drawn_noise().is_some() => self.signals(truth)?,
-                (None, Some(truth)) => image(&self.operator, truth, &self.noise)?,
+                (None, Some(truth)) if self.drawn_noise().is_some() => {
+                    self.signals(&operator, truth)?
+                }
+                (None, Some(truth)) => image(&operator, truth, &self.noise)?,
                 (None, None) => {
                     return Err(Error::internal("a problem without a right-hand side"));
                 }
             };
-            let mut problem =
-                Problem::new(self.operator.clone(), rhs, self.weight.clone(), &self.noise)?;
+            let mut problem = Problem::new(operator, rhs, self.weight.clone(), &self.noise)?;
             problem.terms = self.parametric.terms_at(&self.parametric.middle());
 
             Ok(Built {
@@ -204,8 +222,8 @@ impl Definition {
     }
 
     /// Ax* at every row, and its error.
-    fn signals(&self, truth: &Field) -> Result<(Field, f64)> {
-        let (image, error) = image(&self.operator, truth, &self.noise)?;
+    fn signals(&self, operator: &Operator, truth: &Field) -> Result<(Field, f64)> {
+        let (image, error) = image(operator, truth, &self.noise)?;
         let (space, all) = (&self.operator.rows, Nodes::all(&self.operator.rows));
         let signals = image.at(space, &all.slices(), all.len())?;
         let [least, most] = extent(signals.iter().copied());

@@ -103,7 +103,9 @@ impl Formulas {
             );
         }
         let of_both: &Scope = &[of_rows, columns.variables(rows.dimension())].concat();
-        let is_replaced = reader.has(inputs::MATRIX) || inputs::kernel(reader).is_some();
+        let is_replaced = reader.has(inputs::MATRIX)
+            || reader.has(inputs::RESPONSE)
+            || inputs::kernel(reader).is_some();
         let kernel = if is_replaced {
             None
         } else {

@@ -17,6 +17,7 @@ use numeric::stored::StoredMatrix;
 pub const KERNEL: &str = "problem.kernel";
 pub const MATRIX: &str = "problem.matrix.file";
 pub const DATA: &str = "problem.data.file";
+pub const RESPONSE: &str = "problem.response.file";
 
 pub const PENALTY: &str = "regression.penalty.file";
 /// A kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
@@ -27,6 +28,8 @@ pub const NOISE_MODEL: &str = "problem.noise_model";
 const IMAGINARY: &str = "b_imag";
 const IMAGINARY_SIGMA: &str = "sigma_imag";
 const VALUES: &str = "problem.data.b";
+const DATA_LAYOUT: &str = "problem.data.layout";
+const IMAGE: &str = "image";
 
 pub fn kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
     let kernel = reader.supplied::<Arc<dyn FallibleKernel>>(KERNEL)?;
@@ -118,9 +121,18 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     reader.matrix(MATRIX, &layout).map(Some)
 }
 
+/// Whether the problem is of a kind for which `iterative` is the usual scheme.
+pub fn asks_for_products(reader: &mut Reader) -> Result<bool> {
+    let is_operator = supplied_matrix(reader, MATRIX)?.is_some_and(|matrix| !matrix.has_entries());
+    Ok(is_operator || reader.has(RESPONSE) || reader.is_set_to(DATA_LAYOUT, IMAGE))
+}
+
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     if !reader.has(DATA) {
         return Ok(None);
+    }
+    if reader.is_set_to(DATA_LAYOUT, IMAGE) {
+        return image(reader, "problem.data").map(Some);
     }
     let mut columns = Columns {
         s: selectors(reader, "problem.data.s", MAX_DIMENSION)?,
@@ -178,9 +190,59 @@ fn supplied_matrix(reader: &mut Reader, key: &str) -> Result<Option<Arc<StoredMa
         .transpose()
 }
 
-pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
+/// The array that a table of keys names, or that stands in for its file.
+fn image(reader: &mut Reader, table: &str) -> Result<Arc<Measurements>> {
+    let key = format!("{table}.file");
+    let of_columns = ["s", "b", "b_imag", "sigma", "sigma_imag", "rows", "column"]
+        .map(|name| format!("{table}.{name}"));
+    if let Some(key) = of_columns.iter().find(|key| reader.is_given(key)) {
+        return Err(reader.error(
+            &[key],
+            format!("every cell of an image counts, so it has no `{key}`; leave that out"),
+        ));
+    }
+    let layout = layout(reader, table)?;
+    if let Some(image) = reader.supplied::<Result<Arc<Measurements>>>(&key) {
+        return Result::clone(&image);
+    }
+    if !reader.is_given(&key) {
+        return Err(reader.error(
+            &[&format!("{table}.layout")],
+            "the data in memory are a table, and no image; leave out the layout",
+        ));
+    }
+    let read = |path: &Path| {
+        files::read_image(path, &layout).map(|(image, remarks)| (Arc::new(image), remarks))
+    };
+    let (image, remarks) = &*reader.file(&key, (&layout, IMAGE), read)?;
+    reader.report_reading(&key, &image.summary, remarks)?;
+    Ok(image.clone())
+}
+
+pub fn response(reader: &mut Reader, is_image: bool) -> Result<Arc<Measurements>> {
+    if is_image || !reader.is_given(RESPONSE) {
+        return image(reader, "problem.response");
+    }
+    let columns = Columns {
+        s: selectors(reader, "problem.response.s", 1)?,
+        b: selectors(reader, "problem.response.b", 1)?.pop(),
+        sigma_is_known: true,
+        ..Columns::default()
+    };
+    load(reader, "problem.response", &columns)
+}
+
+pub fn truth(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     if !reader.is_given("problem.truth.file") {
         return Ok(None);
+    }
+    let like_data =
+        reader.is_set_to(DATA_LAYOUT, IMAGE) && !reader.is_given("problem.truth.column");
+    if reader
+        .word("problem.truth.layout")
+        .map_or(like_data, |word| word == IMAGE)
+    {
+        return image(reader, "problem.truth").map(Some);
     }
     let columns = Columns {
         b: selectors(reader, "problem.truth.column", 1)?.pop(),
@@ -189,9 +251,7 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<[f64]>>> {
         keep_order: true,
         ..Columns::default()
     };
-    Ok(Some(
-        load(reader, "problem.truth", &columns)?.values.clone(),
-    ))
+    load(reader, "problem.truth", &columns).map(Some)
 }
 
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
@@ -201,7 +261,7 @@ fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measu
         files::in_file(path, frame.measurements(columns))
     })?;
     let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
-    if table == "problem.data" || has_remarks {
+    if table != "problem.truth" || has_remarks {
         reader.report_reading(&key, &data.summary, &frame.remarks)?;
     }
     Ok(data)

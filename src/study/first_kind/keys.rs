@@ -53,7 +53,7 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.sigma", Real(1e-150, 1e150), "", "The standard deviation of measured data; under `relative`, its share of the signal"),
     Key::new("problem.noise_model", Choice(NoiseModel::VARIANTS), "'auto'", "How the noise goes with the signal; `auto` takes the σ that is given, or finds out"),
     Key::new("problem.data.file", Text, "", "Measured data: text, a workbook, Parquet, Arrow or arrays; a list or a pattern is an axis").many(),
-    Key::new("problem.data.layout", Choice(DataLayout::VARIANTS), "'columns'", "Columns, or a grid of values with s1 down its side and s2 along its top"),
+    Key::new("problem.data.layout", Choice(DataLayout::VARIANTS), "'columns'", "Columns; a grid of values with s1 down its side and s2 along its top; or an image or a stack, whose every cell is a reading"),
     Key::new("problem.data.s", Columns, "", "The column of positions, or a list of them"),
     Key::new("problem.data.b", Columns, "", "The column of values, or a formula of columns; a list or a pattern is an axis").many(),
     Key::new("problem.data.b_imag", Columns, "", "The column of the values' imaginary parts"),
@@ -67,6 +67,16 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.data.rows", List, "", "[first, last] row of the table to keep"),
     Key::new("problem.data.separator", SEPARATOR, "", "Detected by default"),
     Key::new("problem.data.decimal", DECIMAL, "", "The decimal mark; detected by default"),
+    Key::new("problem.response.file", Text, "", "The instrument's response, which blurs x: a curve, or for an image a matrix about its middle cell"),
+    Key::new("problem.response.s", Columns, "", "The curve's column of positions; without one it has the step of the data"),
+    Key::new("problem.response.b", Columns, "", "Its column of values"),
+    Key::new("problem.response.sheet", Text, "", "As for the data"),
+    Key::new("problem.response.array", Text, "", "As for the data"),
+    Key::new("problem.response.header", Flag, "", "As for the data"),
+    Key::new("problem.response.block", Text, "", "As for the data"),
+    Key::new("problem.response.lines", List, "", "As for the data"),
+    Key::new("problem.response.separator", SEPARATOR, "", "As for the data"),
+    Key::new("problem.response.decimal", DECIMAL, "", "As for the data"),
     Key::new("problem.matrix.file", Text, "", "A stored matrix: .npy, Matrix Market, or any format of the data"),
     Key::new("problem.matrix.sheet", Text, "", "As for the data"),
     Key::new("problem.matrix.array", Text, "", "As for the data"),
@@ -76,6 +86,7 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.matrix.separator", SEPARATOR, "", "As for the data"),
     Key::new("problem.matrix.decimal", DECIMAL, "", "As for the data"),
     Key::new("problem.truth.file", Text, "", "The true solution, one value for each unknown"),
+    Key::new("problem.truth.layout", Choice(&["columns", "image"]), "", "As for the data, whose layout it has by default"),
     Key::new("problem.truth.column", Columns, "", "Its column, if the file has several"),
     Key::new("problem.truth.sheet", Text, "", "As for the data"),
     Key::new("problem.truth.array", Text, "", "As for the data"),
@@ -89,14 +100,14 @@ pub const PROBLEM: &[Key] = &[
 #[rustfmt::skip]
 pub const BASIS: &[Key] = &[
     Key::new("basis.kind", Choice(basis::Kind::VARIANTS), "'constant'", "Indicators of equal blocks, hats or cosines"),
-    Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis"),
+    Key::new("basis.size", Whole(1, MAX_BASIS as u64), "50", "Functions per axis; under `iterative` one for each unknown by default"),
     Key::new("basis.ends", Choice(basis::Ends::VARIANTS), "'free'", "The ends of each axis at which the solution is held at zero"),
     Key::new("basis.shape", List, "", "A size for each axis, in place of `size`"),
 ];
 
 #[rustfmt::skip]
 pub const SAMPLING: &[Key] = &[
-    Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or `exact` or `low-rank`; `linear`, and in a box `uniform`"),
+    Key::new("sampling.scheme", Choice(Scheme::VARIANTS), "", "The shape of the sampling density, or `exact`, `low-rank` or `iterative`; `linear`, in a box `uniform`, and for an image, a response or an operator `iterative`"),
     Key::new("sampling.cells", Whole(1, 100_000), "100", "The cells per axis on which the density is fitted"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Per entry under `entry`, otherwise per sequence"),
     Key::new("sampling.points", Choice(PointSet::VARIANTS), "'random'", "Random or scrambled Sobol points"),

@@ -8,6 +8,7 @@ mod inputs;
 pub mod keys;
 mod measures;
 mod noise;
+mod response;
 mod rule;
 mod spaces;
 
@@ -16,7 +17,7 @@ pub use self::definition::{Definition, quadrature_warning};
 
 pub use self::inputs::PENALTY;
 #[cfg(feature = "python")]
-pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE};
-pub use self::inputs::{DATA, KERNEL, MATRIX, dense_matrix, pattern_matches};
+pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE, RESPONSE};
+pub use self::inputs::{DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, pattern_matches};
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

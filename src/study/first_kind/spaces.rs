@@ -4,10 +4,17 @@ use super::choices::Scale;
 use crate::manifest::{Reader, Value};
 use base::error::Result;
 use files::Measurements;
+use files::image::in_words;
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::space::{Nodes, Space};
 use numeric::stored::StoredMatrix;
 
+pub const DOMAIN: &str = "problem.domain";
+pub const DATA_DOMAIN: &str = "problem.data_domain";
+const SHAPE: &str = "basis.shape";
+/// The unknowns along each axis by default; and where each is to have its own function, on a line, in a plane and in space.
+const USUAL_UNKNOWNS: u64 = 1_000_000;
+const USUAL_PIXELS: [u64; 3] = [1000, 64, 16];
 /// Complex rows are listed one by one: about this many by default, and at most the second number.
 const USUAL_COMPLEX_ROWS: f64 = 1000.0;
 const MOST_COMPLEX_ROWS: f64 = 1e6;
@@ -17,33 +24,180 @@ const MOST_COMPLEX_ROWS: f64 = 1e6;
 pub struct Files<'a> {
     pub matrix: Option<&'a StoredMatrix>,
     pub measurements: Option<&'a Measurements>,
-    pub truth: Option<&'a [f64]>,
+    pub truth: Option<&'a Measurements>,
 }
 
-pub fn columns(reader: &mut Reader, files: Files) -> Result<Space> {
-    let stated = reader.require("problem.domain")?;
-    let domain = intervals(reader, "problem.domain", &stated, files)?;
+impl Files<'_> {
+    fn image_shape(&self) -> Option<&[usize]> {
+        Some(&self.measurements?.shape[..]).filter(|shape| !shape.is_empty())
+    }
+}
+
+/// The value of a key of intervals, or else these.
+pub fn domain_or(reader: &mut Reader, key: &str, usual: &[[f64; 2]]) -> Result<Vec<[f64; 2]>> {
+    let stated = reader.get_or(key, as_value(usual));
+    let domain = intervals(reader, key, &stated)?;
+    if domain.len() != usual.len() {
+        let message = format!(
+            "`{key}` needs an interval for each of {} axes, as the files have them",
+            usual.len()
+        );
+        return Err(reader.error(&[key], message));
+    }
+    Ok(domain)
+}
+
+fn as_value(domain: &[[f64; 2]]) -> Value {
+    let pair = |ends: &[f64; 2]| Value::List(ends.map(Value::Real).into());
+    match domain {
+        [only] => pair(only),
+        _ => Value::List(domain.iter().map(pair).collect()),
+    }
+}
+
+/// A grid of this shape, on the key's domain or else in pixels.
+pub fn pixels(reader: &mut Reader, letter: char, key: &str, shape: &[usize]) -> Result<Space> {
+    let (counts, usual): (Vec<u64>, Vec<[f64; 2]>) = shape
+        .iter()
+        .map(|&count| (count as u64, [0.0, count as f64]))
+        .unzip();
+    let count = if letter == 't' {
+        "problem.n"
+    } else {
+        "problem.m"
+    };
+    if reader.is_given(count)
+        && counts
+            .iter()
+            .any(|&ours| ours != reader.whole_or(count, ours))
+    {
+        return Err(reader.error(
+            &[count],
+            format!(
+                "the shapes do not fit: the files fix the grid at {}; leave out `{count}`",
+                in_words(shape)
+            ),
+        ));
+    }
+    Ok(Space::of_counts(
+        letter,
+        &domain_or(reader, key, &usual)?,
+        &counts,
+    ))
+}
+
+/// The shape of the unknowns, if it is that of an image.
+fn shape_of_unknowns(reader: &mut Reader, files: Files) -> Result<Option<Vec<usize>>> {
+    let Some(matrix) = files.matrix else {
+        return Ok(files
+            .truth
+            .map(|truth| truth.shape.clone())
+            .filter(|shape| shape.len() > 1));
+    };
+    let stated = reader
+        .is_given(SHAPE)
+        .then(|| reader.require(SHAPE))
+        .transpose()?;
+    let stated = stated.map(|shape| {
+        shape
+            .rows()
+            .concat()
+            .iter()
+            .map(|&size| size as usize)
+            .collect()
+    });
+    let like_data = files.image_shape().filter(|_| !reader.is_given(DOMAIN));
+    let cube = like_data.map(|shape| {
+        vec![(matrix.cols as f64).powf(1.0 / shape.len() as f64).round() as usize; shape.len()]
+    });
+    let shapes = [
+        files.truth.map(|truth| truth.shape.clone()),
+        stated,
+        like_data.map(<[usize]>::to_vec),
+        cube,
+    ];
+    let fits = |shape: &Vec<usize>| {
+        shape.len() > 1
+            && shape.iter().map(|&size| size as f64).product::<f64>() == matrix.cols as f64
+    };
+    Ok(shapes.into_iter().flatten().find(fits))
+}
+
+/// The unknowns along each axis that have the step of the data, if that is even.
+fn counts_of_data(
+    reader: &mut Reader,
+    files: Files,
+    domain: &[[f64; 2]],
+) -> Result<Option<Vec<u64>>> {
+    let Some(data) = files.measurements else {
+        return Ok(None);
+    };
+    let steps = match files.image_shape() {
+        Some(shape) => pixels(reader, 's', DATA_DOMAIN, shape)?.even_steps(),
+        None if data.positions.is_empty() => {
+            return Ok((domain.len() == 1).then(|| vec![data.values.len() as u64]));
+        }
+        None => Space::points('s', data.positions.clone()).even_steps(),
+    };
+    let along =
+        |([start, end], step): (&[f64; 2], f64)| ((end - start) / step).round().max(1.0) as u64;
+    Ok(steps
+        .filter(|steps| steps.len() == domain.len())
+        .map(|steps| domain.iter().zip(steps).map(along).collect()))
+}
+
+/// Unless the basis has a size of its own, `is_iterative` asks for about as many unknowns as there are readings.
+pub fn columns(reader: &mut Reader, files: Files, is_iterative: bool) -> Result<Space> {
+    let grid = match shape_of_unknowns(reader, files)? {
+        Some(shape) if files.truth.is_none_or(|truth| truth.fits(&shape)) => {
+            pixels(reader, 't', DOMAIN, &shape)?
+        }
+        _ => grid_of_keys(reader, files, is_iterative)?,
+    };
+    let scale = reader.require("problem.scale")?;
+    let are_log = read_logs(reader, "problem.scale", &scale, &ends_of(&grid))?;
+    Ok(grid.with_logarithms(&are_log))
+}
+
+fn ends_of(grid: &Space) -> Vec<[f64; 2]> {
+    grid.axes.iter().map(|axis| axis.ends()).collect()
+}
+
+fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result<Space> {
+    let stated = match files.image_shape().filter(|_| files.matrix.is_none()) {
+        Some(shape) => {
+            let rows = pixels(reader, 's', DATA_DOMAIN, shape)?;
+            reader.get_or(DOMAIN, as_value(&ends_of(&rows)))
+        }
+        None => reader.require(DOMAIN)?,
+    };
+    let domain = intervals(reader, DOMAIN, &stated)?;
     let of_matrix = files
         .matrix
         .map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
     let of_truth = files
         .truth
-        .map(|values| ("the truth has", values.len() as f64, "values"));
+        .map(|truth| ("the truth has", truth.values.len() as f64, "values"));
+    let is_open = ["problem.n", "basis.size", SHAPE]
+        .iter()
+        .all(|key| !reader.is_given(key))
+        && of_matrix.or(of_truth).is_none();
+    let mut usual = USUAL_UNKNOWNS;
+    if is_iterative && is_open {
+        if let Some(counts) = counts_of_data(reader, files, &domain)? {
+            return Ok(Space::of_counts('t', &domain, &counts));
+        }
+        usual = USUAL_PIXELS[domain.len() - 1];
+    }
     let n = read_count(
         reader,
         "problem.n",
         domain.len(),
-        1_000_000,
+        usual,
         [of_matrix, of_truth],
         "problem.truth.file",
     )?;
-    let scale = reader.require("problem.scale")?;
-    Ok(Space::grid('t', &domain, n).with_logarithms(&read_logs(
-        reader,
-        "problem.scale",
-        &scale,
-        &domain,
-    )?))
+    Ok(Space::grid('t', &domain, n))
 }
 
 /// The rows, before complex ones are split into their parts. `is_complex` is asked of rows on a
@@ -54,6 +208,9 @@ pub fn rows(
     columns: &Space,
     is_complex: impl FnOnce(&mut Reader, usize) -> Result<bool>,
 ) -> Result<Space> {
+    if let Some(shape) = files.image_shape() {
+        return rows_of_image(reader, files, shape);
+    }
     let positions = files
         .measurements
         .map(|data| &data.positions)
@@ -61,9 +218,15 @@ pub fn rows(
     let domain = match positions {
         Some(_) => vec![[0.0, 1.0]],
         None => {
-            let usual = reader.require("problem.domain")?;
-            let stated = reader.get_or("problem.data_domain", usual);
-            intervals(reader, "problem.data_domain", &stated, files)?
+            let stated = reader.require(DOMAIN)?;
+            let usual = match columns.dimension() {
+                // The rows of a matrix have no order of their own.
+                2.. if files.matrix.is_some() => as_value(&[[0.0, 1.0]]),
+                dimension if stated.rows().len() != dimension => as_value(&ends_of(columns)),
+                _ => stated,
+            };
+            let stated = reader.get_or(DATA_DOMAIN, usual);
+            intervals(reader, DATA_DOMAIN, &stated)?
         }
     };
 
@@ -88,6 +251,14 @@ pub fn rows(
     if let Some(positions) = positions {
         return Ok(Space::points('s', positions.clone()));
     }
+    let is_like_columns = domain.len() == columns.dimension()
+        && of_matrix.or(of_data).is_none()
+        && m == columns.axes[0].count
+        && !reader.is_given("problem.m");
+    let counts: Vec<u64> = match is_like_columns {
+        true => columns.axes.iter().map(|axis| axis.count).collect(),
+        false => vec![m; domain.len()],
+    };
     let is_on_domain =
         !reader.is_given("problem.data_domain") && domain.len() == columns.dimension();
     let usual = match is_on_domain {
@@ -95,12 +266,32 @@ pub fn rows(
         false => Value::Text("linear".into()),
     };
     let scale = reader.get_or("problem.data_scale", usual);
-    Ok(Space::grid('s', &domain, m).with_logarithms(&read_logs(
-        reader,
-        "problem.data_scale",
-        &scale,
-        &domain,
-    )?))
+    Ok(
+        Space::of_counts('s', &domain, &counts).with_logarithms(&read_logs(
+            reader,
+            "problem.data_scale",
+            &scale,
+            &domain,
+        )?),
+    )
+}
+
+fn rows_of_image(reader: &mut Reader, files: Files, shape: &[usize]) -> Result<Space> {
+    let grid = pixels(reader, 's', DATA_DOMAIN, shape)?;
+    if let Some(matrix) = files
+        .matrix
+        .filter(|matrix| matrix.rows as f64 != grid.count())
+    {
+        let message = format!(
+            "the shapes do not fit: the matrix has {} rows, but the image has {} cells",
+            matrix.rows,
+            in_words(shape)
+        );
+        return Err(reader.error(&["problem.data.file"], message));
+    }
+    let scale = reader.get_or("problem.data_scale", Value::Text("linear".into()));
+    let are_log = read_logs(reader, "problem.data_scale", &scale, &ends_of(&grid))?;
+    Ok(grid.with_logarithms(&are_log))
 }
 
 /// Splits each row into its real and its imaginary part.
@@ -147,7 +338,7 @@ fn read_logs(reader: &Reader, key: &str, scale: &Value, domain: &[[f64; 2]]) -> 
     Ok(are_log)
 }
 
-fn intervals(reader: &Reader, key: &str, value: &Value, files: Files) -> Result<Vec<[f64; 2]>> {
+fn intervals(reader: &Reader, key: &str, value: &Value) -> Result<Vec<[f64; 2]>> {
     let intervals: Vec<[f64; 2]> = value.rows().iter().map(|pair| [pair[0], pair[1]]).collect();
     if intervals.len() > MAX_DIMENSION
         || intervals
@@ -158,15 +349,6 @@ fn intervals(reader: &Reader, key: &str, value: &Value, files: Files) -> Result<
             &[key],
             format!("`{key}` must be one to {MAX_DIMENSION} finite intervals [a, b] with a < b"),
         ));
-    }
-    if files.matrix.is_some() && intervals.len() > 1 {
-        let side = if key == "problem.domain" {
-            "columns"
-        } else {
-            "rows"
-        };
-        let message = format!("the {side} of a stored matrix lie on a line; give one interval");
-        return Err(reader.error(&[key], message));
     }
     Ok(intervals)
 }
@@ -197,7 +379,7 @@ fn read_count(
     if (count as f64).powi(dimension as i32) != total {
         let message = format!(
             "the shapes do not fit: {owner} {total} {unit}, but `{key}` is {count} along each of \
-             {dimension} axes; leave it out, or check the file"
+             {dimension} axes; leave it out, check the file, or for a matrix give `{SHAPE}`"
         );
         return Err(reader.error(&[key, file], message));
     }

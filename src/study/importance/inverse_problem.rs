@@ -43,7 +43,7 @@ pub struct InverseProblem {
 
 impl InverseProblem {
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        let definition = Definition::read(reader)?;
+        let definition = Definition::read(reader, false)?;
         definition.require_no_growth(
             reader,
             "this study needs Gaussian noise of a known size; give σ instead",
@@ -56,7 +56,7 @@ impl InverseProblem {
             ));
         }
         let columns = &definition.operator.columns;
-        let basis = BasisChoice::read(reader, columns)?;
+        let basis = BasisChoice::read(reader, columns, false)?;
         basis.require_dense(reader, "lower it")?;
         definition.require_plain(reader, "this study has no use for it; leave it out")?;
         if basis.outline.ends != Ends::Free {

@@ -7,6 +7,8 @@ use first_kind::plan::cost;
 
 /// Seconds for a row of a table.
 const TABLE_ROW: f64 = 8e-7;
+/// The memory of a row that is made piece by piece, beyond what the solve has given back by then.
+const BYTES_OF_A_PIECES_ROW: f64 = 20.0;
 /// Rows of `beta_scan` and of the other small tables.
 const FURTHER_ROWS: f64 = 80.0;
 
@@ -36,6 +38,11 @@ pub fn of(job: &LeastSquares, inquiry: Inquiry) -> Cost {
         seconds: cost.own.seconds + TABLE_ROW * rows,
         shared_seconds: cost.shared.seconds,
         rows,
+        bytes_per_row: if job.is_iterative() {
+            BYTES_OF_A_PIECES_ROW
+        } else {
+            Cost::BYTES_PER_ROW
+        },
         bytes: size_of::<f64>() as f64 * (cost.own.numbers + cost.shared.numbers),
         key: job.basis.key,
         algorithms: cost.algorithms,

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
-use super::{cost, quantities, tables, warnings};
+use super::{cost, iterative, quantities, tables, warnings};
 use crate::study::context::Context;
+use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
-use first_kind::model::Model;
 use first_kind::model::field::Field;
 use first_kind::model::subspace::Projected;
-use first_kind::pipeline::{self, Cache, Request, Solved};
+use first_kind::model::{Model, Problem};
+use first_kind::pipeline::{self, Cache, Iterated, Keys, Request, Solved};
 use first_kind::plan::Plan;
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::quadrature::WithImage;
@@ -33,9 +34,70 @@ impl Job for LeastSquares {
             problem.rhs = Field::Values(growth.draw(signals, &problem.operator.rows, seed));
             keys.data = keys.data.and(seed);
         }
-        let (solved, for_solution) =
-            meter::measure(|| pipeline::solve(self.plan(), &problem, &request, (context, keys)));
-        let solved = solved?;
+        let mut output = match self.is_iterative() {
+            true => self.iterate(&problem, &request, (context, keys), for_data)?,
+            false => {
+                let (solved, for_solution) = meter::measure(|| {
+                    pipeline::solve(self.plan(), &problem, &request, (context, keys))
+                });
+                self.output(solved?, seed, (for_data + for_solution, None), context)?
+            }
+        };
+        output.warnings.splice(..0, built.warnings.iter().cloned());
+        Ok(output)
+    }
+
+    fn cost(&self, inquiry: Inquiry) -> Cost {
+        cost::of(self, inquiry)
+    }
+
+    fn shape(&self) -> [usize; 2] {
+        self.dimensions()
+    }
+}
+
+impl LeastSquares {
+    fn iterate(
+        &self,
+        problem: &Problem,
+        request: &Request,
+        (context, keys): (&Context, Keys),
+        for_data: u64,
+    ) -> Result<Output> {
+        let model = pipeline::model_of(&self.plan(), problem, (context, keys))?;
+        let integrals = quantities::integrals(self, &model, context)?;
+        let (found, for_solution) = meter::measure(|| {
+            pipeline::iterate(self.plan(), &model, &integrals, request, (context, keys))
+        });
+        let ((iterated, products, error), kernel_evals) = (found?, for_data + for_solution);
+        match iterated {
+            Iterated::Direct(solved) => self.output(
+                *solved,
+                request.seed,
+                (kernel_evals, Some(products)),
+                context,
+            ),
+            Iterated::Solved(solution) => {
+                let mut output = iterative::output(
+                    self,
+                    (&model, &integrals),
+                    *solution,
+                    [products, kernel_evals],
+                    context,
+                )?;
+                output.warnings.extend(quadrature_warning("AΦ", error));
+                Ok(output)
+            }
+        }
+    }
+
+    fn output(
+        &self,
+        solved: Solved,
+        seed: u64,
+        (kernel_evals, products): (u64, Option<u64>),
+        context: &Context,
+    ) -> Result<Output> {
         let Solved {
             model, solution, ..
         } = &solved;
@@ -57,17 +119,22 @@ impl Job for LeastSquares {
             reference: references.reference.as_deref(),
             rows,
             exact_g: exact_g.as_deref(),
-            kernel_evals: for_data + for_solution,
+            kernel_evals,
+            products,
             propositions: &self.propositions(model, context)?.0,
         };
-        let (quantities, undefined) = quantities::evaluate(self, model, solution, context)?;
+        let quantities = quantities::of_solution(self, model, solution, context)?;
         let outcome = tables::Outcome {
             quantities,
             ..scorer.outcome(|table| context.wants(table))?
         };
 
-        let mut warnings = built.warnings.clone();
-        warnings.extend(warnings::of_outliers(self, &solution.outliers));
+        let outliers: Vec<_> = solution
+            .outliers
+            .iter()
+            .map(|ours| (ours.row, ours.score))
+            .collect();
+        let mut warnings = Vec::from_iter(warnings::of_outliers(self, &outliers, true));
         warnings.extend(solution.warnings.iter().cloned());
         warnings.extend(warnings::of_factor(self, &solved));
         warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
@@ -80,23 +147,8 @@ impl Job for LeastSquares {
             scorer.reference,
             run,
         ));
-        warnings.extend(undefined);
-        Ok(Output {
-            tables: tables::all(&outcome, self.shape()),
-            warnings,
-        })
-    }
-
-    fn cost(&self, inquiry: Inquiry) -> Cost {
-        cost::of(self, inquiry)
-    }
-
-    fn shape(&self) -> [usize; 2] {
-        let operator = &self.definition.operator;
-        [
-            operator.columns.dimension(),
-            operator.rows.named_dimension(),
-        ]
+        warnings.extend(outcome.quantities.iter().filter_map(quantities::warning));
+        Ok(Output::new(tables::all(&outcome, self.shape()), warnings))
     }
 }
 

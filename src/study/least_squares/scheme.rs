@@ -8,8 +8,10 @@ use crate::manifest::Kind::*;
 use crate::manifest::{Key, Reader, Value};
 use crate::study::first_kind::choices::{PointSet, Scheme};
 use crate::study::first_kind::keys::MOST_DENSE;
-use crate::study::first_kind::{BasisChoice, Definition};
+use crate::study::first_kind::{BasisChoice, Definition, asks_for_products};
 use base::error::{Result, excerpt, suggest};
+use first_kind::model::Noise;
+use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::operator::{Operator, Source};
 use first_kind::reduce::sampling::{Degree, Grouping, Guide, Method, Points, entry_order, own};
 use first_kind::reduce::{Budget, Reduction};
@@ -39,6 +41,14 @@ enum GroupingName {
     Single,
     Chain,
     Rows,
+}
+
+/// Whether the scheme is `iterative`, by choice or by default.
+pub fn is_iterative(reader: &mut Reader) -> Result<bool> {
+    match reader.word(SCHEME) {
+        Some(word) => Ok(word.parse() == Ok(Scheme::Iterative)),
+        None => asks_for_products(reader),
+    }
 }
 
 pub fn read_reduction(
@@ -115,12 +125,19 @@ fn read_our_scheme(
     galerkin: bool,
 ) -> Result<Reduction> {
     let usual = match definition.operator.is_in_a_box() {
+        _ if is_iterative(reader)? => Scheme::Iterative,
         true => Scheme::Uniform,
         false => Scheme::Linear,
     };
     let scheme = reader.choice_or("sampling.scheme", usual)?;
+    if scheme == Scheme::Iterative {
+        return require_products(reader, definition).map(|()| Reduction::Iterative);
+    }
     if scheme != Scheme::LowRank {
-        basis.require_dense(reader, "lower it, or set `sampling.scheme` to `low-rank`")?;
+        basis.require_dense(
+            reader,
+            "lower it, or set `sampling.scheme` to `low-rank` or `iterative`",
+        )?;
         return match scheme.sampling_degree() {
             Some(degree) => read_sampling(reader, degree, definition, basis, galerkin),
             None => Ok(Reduction::Exact),
@@ -134,6 +151,27 @@ fn read_our_scheme(
     Ok(Reduction::LowRank(
         reader.optional_real("sampling.rank_tolerance"),
     ))
+}
+
+fn require_products(reader: &Reader, definition: &Definition) -> Result<()> {
+    let (operator, others) = (
+        &definition.operator,
+        format!("set `{SCHEME}` to `exact` or `low-rank`"),
+    );
+    let mistake = match &definition.noise {
+        Noise::PerRow(_, Some(_)) => {
+            format!("takes no covariance; give each reading's σ, or {others}")
+        }
+        _ if !definition.parametric.parameters.is_empty() => {
+            format!("fits no parameters; move them to `problem.params`, or {others}")
+        }
+        _ if operator.rows.has_parts() => format!("takes no complex rows; {others}"),
+        _ if operator.rows.count() > MOST_POINTS => {
+            format!("takes every row, and at most {MOST_POINTS}; lower `problem.m`, or {others}")
+        }
+        _ => return Ok(()),
+    };
+    Err(reader.error(&[SCHEME], format!("`iterative` {mistake}")))
 }
 
 fn read_sampling(

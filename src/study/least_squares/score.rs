@@ -38,6 +38,7 @@ pub struct Scorer<'a> {
     /// For each entry, or for none.
     pub propositions: &'a [[Option<f64>; 3]],
     pub kernel_evals: u64,
+    pub products: Option<u64>,
 }
 
 impl Scorer<'_> {
@@ -51,15 +52,19 @@ impl Scorer<'_> {
                 &self.solution.terms.add_to(rows.apply(&fit.coefficients)),
             )
         });
-        let modes = fit.decomposition.modes(fit.beta, fit.noise);
+        // Total variation has no spectrum.
+        let modes = fit
+            .total_variation_beta
+            .is_none()
+            .then(|| fit.decomposition.modes(fit.beta, fit.noise));
         let run = self.run(
-            Dimension::of(&modes),
+            modes.as_deref().map(Dimension::of),
             exact_entries.as_deref(),
             residuals.as_deref(),
         )?;
         let mut outcome = Outcome {
             run: Some(run),
-            modes,
+            modes: modes.unwrap_or_default(),
             ..Outcome::default()
         };
         if wants("entries") && self.solved.plan.forms_matrix() {
@@ -70,7 +75,7 @@ impl Scorer<'_> {
         }
         if !self.solution.spikes.is_empty() {
             outcome.spikes.clone_from(&self.solution.spikes);
-        } else if wants("beta_scan") {
+        } else if wants("beta_scan") && !self.job.regularisation.needs_splitting() {
             outcome.scan = self.scan()?;
         }
         if let Some(sampled) = &self.solution.sampled {
@@ -118,7 +123,7 @@ impl Scorer<'_> {
 
     fn run(
         &self,
-        dimension: Dimension,
+        dimension: Option<Dimension>,
         exact_entries: Option<&[f64]>,
         residuals: Option<&[f64]>,
     ) -> Result<RunRow> {
@@ -142,7 +147,11 @@ impl Scorer<'_> {
             e3: self.e3(r),
             error: self.total_error(r),
             reference_rank: self.reference.map(|reference| reference.rank),
-            beta: fit.beta,
+            beta: fit.total_variation_beta.unwrap_or(fit.beta),
+            tau: dimension.map(|ours| ours.tau),
+            // The constant is free, and does not count.
+            efd: dimension.map_or((fit.parameters - 1.0).max(0.0), |ours| ours.efd),
+            products: self.products,
             dimension,
             divergence: median(entries().filter_map(|entry| entry.divergence)),
             divergence_bound: median(entries().filter_map(|entry| entry.bound)),
@@ -158,7 +167,7 @@ impl Scorer<'_> {
                 .and_then(|sampled| sampled.tolerance_met),
             band_width: self.band_width(),
             relative_std_error: Some(relative_std_error).filter(|ratio| ratio.is_finite()),
-            radius: fit.radius(self.job.regression.confidence),
+            radius: dimension.map(|_| fit.radius(self.job.regression.confidence)),
             distance: self.r_star().map(|r_star| rms(&difference(r, r_star))),
             iterations: self
                 .job
@@ -274,21 +283,14 @@ impl Scorer<'_> {
             .filter(|ratio| ratio.is_finite())
     }
 
-    /// The share of the centres at which the band holds the truth's projection, where each counts by a function of that.
     fn coverage(&self, weight: fn(f64) -> f64) -> Option<f64> {
         let projection = self.subspace.basis.values(&self.truth?.coefficients);
-        // The projection of a function that is never negative may be, and then zero is the best.
-        let floor = self.job.regularisation.constraint.floor();
-        let holds = |(value, [lower, upper]): &(&f64, &[f64; 2])| {
-            (*lower..=*upper).contains(&value.max(floor))
-        };
-        let held = projection
-            .iter()
-            .zip(&self.solution.band)
-            .filter(holds)
-            .map(|(value, _)| weight(*value));
-        let all: f64 = projection.iter().copied().map(weight).sum();
-        (all > 0.0).then(|| held.sum::<f64>() / all)
+        coverage(
+            &projection,
+            &self.solution.band,
+            self.job.regularisation.limits(),
+            weight,
+        )
     }
 
     fn scan(&self) -> Result<Vec<ScanRow>> {
@@ -385,7 +387,27 @@ impl Scorer<'_> {
     }
 }
 
+/// The share of the centres at which the band holds the truth's projection, where each counts by a function of that.
+pub fn coverage(
+    projection: &[f64],
+    band: &[[f64; 2]],
+    [floor, ceiling]: [f64; 2],
+    weight: fn(f64) -> f64,
+) -> Option<f64> {
+    // The projection of a function within the limits may leave them, and then they are the best.
+    let holds = |(value, [lower, upper]): &(&f64, &[f64; 2])| {
+        (*lower..=*upper).contains(&value.clamp(floor, ceiling))
+    };
+    let held = projection
+        .iter()
+        .zip(band)
+        .filter(holds)
+        .map(|(value, _)| weight(*value));
+    let all: f64 = projection.iter().copied().map(weight).sum();
+    (all > 0.0).then(|| held.sum::<f64>() / all)
+}
+
 /// The `k`-th of these points, padded with zeros.
-fn point(positions: &[Vec<f64>], k: usize) -> [f64; MAX_DIMENSION] {
+pub fn point(positions: &[Vec<f64>], k: usize) -> [f64; MAX_DIMENSION] {
     std::array::from_fn(|axis| positions.get(axis).map_or(0.0, |along| along[k]))
 }

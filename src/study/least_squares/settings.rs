@@ -3,32 +3,31 @@
 use strum::{Display, EnumString, VariantNames};
 
 use super::formulas::read_quantities;
-use super::scheme::{read_entries, read_reduction};
+use super::regularisation::{
+    BOUNDS, SPIKES, Setting, TOTAL_VARIATION, read_penalty, read_regularisation,
+};
+use super::scheme::{is_iterative, read_entries, read_reduction};
 use crate::manifest::Kind::*;
 use crate::manifest::{Key, Reader};
-use crate::study::first_kind::{BasisChoice, Definition, PENALTY, dense_matrix, read_rule};
+use crate::study::first_kind::{BasisChoice, Definition, PENALTY, read_rule};
 use crate::study::outputs;
 use base::error::Result;
 use first_kind::infer::quantities::Quantity;
-use first_kind::model::basis::Kind;
 use first_kind::model::field::Field;
 use first_kind::options::SHARP;
 use first_kind::pipeline::Keys;
 use first_kind::plan::{Plan, Task};
 use first_kind::reduce::sampling::Guide;
 use first_kind::reduce::{Budget, Reduction};
-use first_kind::solve::{
-    Constraint, PenaltyChoice, Regularisation, Roughness, Rule, Settings, Spikes,
-};
+use first_kind::solve::{Regularisation, Settings};
 use numeric::memo::CacheKey;
 
-const SPIKES: &str = "spikes";
 const LABELS: &str = "output.labels";
 
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
     Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
-    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference", SPIKES]), "'identity'", "L; or a few spikes at free positions"),
+    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference", TOTAL_VARIATION, SPIKES]), "'identity'", "L; the total variation; or a few spikes at free positions"),
     Key::new("regression.spikes", Whole(1, SHARP.most_bodies as u64), "", "The number of spikes; as many as the data ask for by default"),
     Key::new(PENALTY, Text, "", "L as a matrix, with a column for each basis function"),
     Key::new("regression.penalty.sheet", Text, "", "As for the data"),
@@ -38,6 +37,7 @@ pub const REGRESSION: &[Key] = &[
     Key::new("regression.covariance", Choice(Covariance::VARIANTS), "'sample'", "What weights the regression"),
     Key::new("regression.iterations", Whole(1, 1000), "1", "More than one is iterated regression"),
     Key::new("regression.nonnegative", Flag, "false", "Keep the solution from going negative"),
+    Key::new(BOUNDS, Domain, "", "[low, high] of the solution's values; `inf` is allowed"),
     Key::new("regression.confidence", Between(0.0, 1.0), "0.95", "The level of the confidence radius"),
     Key::new("output.quantities.*", Formula, "", "A formula of integral(…) in t and x, of terms and of fitted parameters").incidental(),
     Key::new("output.labels.*", Text, "", "A name with units for t, x, s or b in the plots; t1, s1, … in a box").incidental(),
@@ -81,10 +81,11 @@ pub struct LeastSquares {
 
 impl LeastSquares {
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        let definition = Definition::read(reader)?;
+        let is_iterative = is_iterative(reader)?;
+        let definition = Definition::read(reader, is_iterative)?;
         let rows = &definition.operator.rows;
         let columns = &definition.operator.columns;
-        let basis = BasisChoice::read(reader, columns)?;
+        let basis = BasisChoice::read(reader, columns, is_iterative)?;
 
         let galerkin = match reader.choice("regression.system")? {
             Equations::Normal => false,
@@ -138,18 +139,18 @@ impl LeastSquares {
 
             confidence: reader.real("regression.confidence")?,
         };
-        let constraint = match reader.flag("regression.nonnegative") {
-            true => Constraint::NonNegative,
-            false => Constraint::Free,
+        let setting = Setting {
+            basis: &basis,
+            reduction,
+            galerkin,
+            rule: regression.rule,
         };
-        if constraint != Constraint::Free && basis.outline.kind == Kind::Cosine {
-            return Err(reader.error(
-                &["regression.nonnegative"],
-                "the coefficients of cosines are not values, so their sign means nothing; use the \
-                 `constant` or `linear` basis",
-            ));
-        }
-        let spikes = read_spikes(reader, &basis, is_sampled || galerkin, regression.rule)?;
+        let regularisation = read_regularisation(
+            reader,
+            penalty,
+            Field::Formula("regression.prior", guess),
+            &setting,
+        )?;
         let quantities = read_quantities(reader, &definition)?;
         read_labels(reader)?;
         let model_key = definition.rows_key.and(reader.cache_key(&["basis"]));
@@ -167,12 +168,7 @@ impl LeastSquares {
             recorded,
             draws,
             regression,
-            regularisation: Regularisation {
-                penalty,
-                guess: Field::Formula("regression.prior", guess),
-                constraint,
-                spikes,
-            },
+            regularisation,
             quantities,
             quantities_key: model_key.and(reader.cache_key(&["output.quantities"])),
             wants_reference: outputs::wants_reference(reader),
@@ -207,7 +203,7 @@ impl LeastSquares {
     pub fn budget(&self) -> Option<Budget> {
         match self.reduction {
             Reduction::Sampled(_, budget) => Some(budget),
-            Reduction::Exact | Reduction::LowRank(_) => None,
+            Reduction::Exact | Reduction::LowRank(_) | Reduction::Iterative => None,
         }
     }
 
@@ -215,67 +211,23 @@ impl LeastSquares {
         matches!(self.reduction, Reduction::LowRank(_))
     }
 
+    pub fn is_iterative(&self) -> bool {
+        matches!(self.reduction, Reduction::Iterative)
+    }
+
+    /// Of the solution and of the data.
+    pub fn dimensions(&self) -> [usize; 2] {
+        let operator = &self.definition.operator;
+        [
+            operator.columns.dimension(),
+            operator.rows.named_dimension(),
+        ]
+    }
+
+    /// r* needs the whole spectrum, which `iterative` does not find.
     pub fn has_reference(&self) -> bool {
-        self.wants_reference && !self.samples_a_huge_matrix()
+        self.wants_reference && !self.is_iterative() && !self.samples_a_huge_matrix()
     }
-}
-
-fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoice> {
-    if !reader.has(PENALTY) {
-        let roughness = match reader.text("regression.penalty")?.as_str() {
-            SPIKES => Roughness::Identity,
-            _ => reader.choice("regression.penalty")?,
-        };
-        basis.require_at_least(
-            reader,
-            roughness.order() + 1,
-            &format!("the penalty `{roughness}`"),
-        )?;
-        return Ok(PenaltyChoice::Named(roughness));
-    }
-    basis.require_dense(reader, "lower it, or use a named penalty")?;
-    let (matrix, _) = dense_matrix(reader, PENALTY)?;
-    if matrix.ncols() != basis.outline.size() {
-        let message = format!(
-            "the penalty has {} columns, but the basis has {} functions; give one column for \
-             each, or change `{}`",
-            matrix.ncols(),
-            basis.outline.size(),
-            basis.key
-        );
-        return Err(reader.error(&[PENALTY], message));
-    }
-    Ok(PenaltyChoice::Matrix(matrix))
-}
-
-fn read_spikes(
-    reader: &mut Reader,
-    basis: &BasisChoice,
-    lacks_rows: bool,
-    rule: Rule,
-) -> Result<Option<Spikes>> {
-    if !reader.is_set_to("regression.penalty", SPIKES) {
-        return Ok(None);
-    }
-    let mistake = match rule {
-        _ if lacks_rows => {
-            "`spikes` are fitted to the rows themselves; set `sampling.scheme` to `exact` or `low-rank`, with the `normal` system"
-        }
-        _ if basis.outline.kind != Kind::Constant => {
-            "`spikes` are shown on blocks; leave out `basis.kind`"
-        }
-        _ if reader.differs_from_default("regression.prior") => {
-            "`spikes` take no guess; leave out `regression.prior`"
-        }
-        Rule::Auto => {
-            let count = reader.optional_real("regression.spikes");
-            return Ok(Some(Spikes {
-                count: count.map(|count| count as usize),
-            }));
-        }
-        _ => "`spikes` have no β; leave out `regression.rule` and `regression.beta`",
-    };
-    Err(reader.error(&["regression.penalty"], mistake))
 }
 
 fn read_labels(reader: &mut Reader) -> Result<()> {

@@ -1,7 +1,7 @@
 //! The tables of a least-squares run.
 
 use super::entry_errors::EntryErrors;
-use crate::study::columns::{spectrum, with_dimension};
+use crate::study::columns::spectrum;
 use first_kind::infer::quantities::Estimate;
 use first_kind::infer::spikes::Spike;
 use first_kind::model::operator::MAX_DIMENSION;
@@ -39,6 +39,7 @@ pub struct Outcome {
     pub spikes: Vec<Spike>,
 }
 
+#[derive(Default)]
 pub struct RunRow {
     pub plan: String,
     pub e1: Option<f64>,
@@ -47,7 +48,10 @@ pub struct RunRow {
     pub error: Option<f64>,
     pub reference_rank: Option<usize>,
     pub beta: f64,
-    pub dimension: Dimension,
+    pub tau: Option<f64>,
+    pub efd: f64,
+    /// All four measures, where the spectrum is known.
+    pub dimension: Option<Dimension>,
     pub divergence: Option<f64>,
     pub divergence_bound: Option<f64>,
     pub noise_trace: f64,
@@ -58,7 +62,7 @@ pub struct RunRow {
     pub tolerance_met: Option<bool>,
     pub relative_std_error: Option<f64>,
     pub band_width: Option<f64>,
-    pub radius: Radius,
+    pub radius: Option<Radius>,
     pub distance: Option<f64>,
     pub iterations: Option<(usize, Stop)>,
     pub jitter: Option<f64>,
@@ -71,6 +75,7 @@ pub struct RunRow {
     pub sigma: Option<f64>,
     pub rank: Option<usize>,
     pub operator_error: Option<f64>,
+    pub products: Option<u64>,
 }
 
 #[derive(Default)]
@@ -147,19 +152,6 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("proposition_1", |row| row.propositions[0])
         .with("proposition_2", |row| row.propositions[1])
         .with("proposition_3", |row| row.propositions[2]);
-    let solution = Table::of("solution", &outcome.solution)
-        .counter("index", 0)
-        .position(dimension, |row| &row.position)
-        .with("estimate", |row| row.estimate)
-        .with("std_error", |row| row.std_error)
-        .with("posterior_std", |row| row.posterior_std)
-        .with("reference", |row| row.reference)
-        .with("projection", |row| row.projection)
-        .with("value", |row| row.value)
-        .with("value_std_error", |row| row.value_std_error)
-        .with("lower", |row| row.band[0])
-        .with("upper", |row| row.band[1])
-        .with("truth", |row| row.truth);
     let trace = Table::of("trace", &outcome.trace)
         .with("samples", |row| row.samples)
         .with("noise_trace", |row| row.noise_trace)
@@ -189,9 +181,43 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("picard", |row| row.point.picard)
         .with("e3", |row| row.e3)
         .with("error", |row| row.error);
-    let fit = Table::of("fit", &outcome.fit)
+    let runs = runs(outcome.run.as_slice());
+    vec![
+        runs,
+        entries.finish(),
+        solution(&outcome.solution, 0, dimension),
+        trace.finish(),
+        samples.finish(),
+        spectrum(&outcome.modes),
+        scan.finish(),
+        fit(&outcome.fit, data_dimension),
+        quantities(&outcome.quantities),
+        spikes(&outcome.spikes, dimension),
+    ]
+}
+
+/// `first` is the index of the first of these rows.
+pub fn solution(rows: &[SolutionRow], first: usize, dimension: usize) -> Table {
+    Table::of("solution", rows)
+        .counter("index", first)
+        .position(dimension, |row| &row.position)
+        .with("estimate", |row| row.estimate)
+        .with("std_error", |row| row.std_error)
+        .with("posterior_std", |row| row.posterior_std)
+        .with("reference", |row| row.reference)
+        .with("projection", |row| row.projection)
+        .with("value", |row| row.value)
+        .with("value_std_error", |row| row.value_std_error)
+        .with("lower", |row| row.band[0])
+        .with("upper", |row| row.band[1])
+        .with("truth", |row| row.truth)
+        .finish()
+}
+
+pub fn fit(rows: &[FitRow], dimension: usize) -> Table {
+    Table::of("fit", rows)
         .with("line", |row| row.line)
-        .position(data_dimension, |row| &row.position)
+        .position(dimension, |row| &row.position)
         .with("data", |row| row.data)
         .with("sigma", |row| row.sigma)
         .with("fitted", |row| row.data - row.residual)
@@ -203,20 +229,8 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         })
         .with("residual_imag", |row| {
             row.imaginary.map(|(_, residual)| residual)
-        });
-    let runs = runs(outcome.run.as_slice());
-    vec![
-        runs,
-        entries.finish(),
-        solution.finish(),
-        trace.finish(),
-        samples.finish(),
-        spectrum(&outcome.modes),
-        scan.finish(),
-        fit.finish(),
-        quantities(&outcome.quantities),
-        spikes(&outcome.spikes, dimension),
-    ]
+        })
+        .finish()
 }
 
 fn spikes(rows: &[Spike], dimension: usize) -> Table {
@@ -266,7 +280,12 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("error", |row| row.error)
         .with("reference_rank", |row| row.reference_rank)
         .with("beta", |row| row.beta);
-    with_dimension(errors, "", |row| Some(row.dimension))
+    errors
+        .with("tau", |row| row.tau)
+        .with("efd", |row| row.efd)
+        .with("rho", |row| Some(row.dimension?.rho()))
+        .with("log_rho", |row| Some(row.dimension?.log_rho))
+        .with("kl", |row| Some(row.dimension?.kl))
         .with("divergence", |row| row.divergence)
         .with("divergence_bound", |row| row.divergence_bound)
         .with("noise_trace", |row| row.noise_trace)
@@ -282,10 +301,12 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("relative_std_error", |row| row.relative_std_error)
         .with("band_width", |row| row.band_width)
         .with("radius", |row| {
-            row.radius.simulation + row.radius.regularisation
+            Some(row.radius?.simulation + row.radius?.regularisation)
         })
-        .with("radius_simulation", |row| row.radius.simulation)
-        .with("radius_regularisation", |row| row.radius.regularisation)
+        .with("radius_simulation", |row| Some(row.radius?.simulation))
+        .with("radius_regularisation", |row| {
+            Some(row.radius?.regularisation)
+        })
         .with("distance", |row| row.distance)
         .with("iterations", |row| row.iterations.map(|(count, _)| count))
         .with("stop_reason", |row| {
@@ -303,5 +324,6 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("noise_power", |row| row.noise_power)
         .with("plan", |row| row.plan.as_str())
         .with("pareto_k", |row| row.pareto_k)
+        .with("products", |row| row.products)
         .finish()
 }

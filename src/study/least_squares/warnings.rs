@@ -6,7 +6,6 @@ use super::tables::RunRow;
 use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::quadrature_warning;
 use base::warning::{Code, Warning, describe_point, percent, roughly};
-use first_kind::infer::noise_estimate::Outlier;
 use first_kind::model::features::Feature;
 use first_kind::model::operator::Operator;
 use first_kind::pipeline::Solved;
@@ -34,7 +33,12 @@ const FAR: f64 = 5.5;
 /// A smaller relative error may be the reference's own.
 const LEAST_BIAS: f64 = 1e-6;
 
-pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> {
+/// Each outlier is its row, and its distance in σ.
+pub fn of_outliers(
+    job: &LeastSquares,
+    outliers: &[(usize, f64)],
+    are_left_out: bool,
+) -> Option<Warning> {
     let data = job
         .definition
         .measurements
@@ -42,7 +46,7 @@ pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> 
         .filter(|_| !outliers.is_empty())?;
     let mut found: Vec<(usize, f64)> = outliers
         .iter()
-        .map(|ours| (data.places[ours.row % data.places.len()], ours.score.abs()))
+        .map(|(row, score)| (data.places[row % data.places.len()], score.abs()))
         .collect();
     found.sort_by_key(|&(place, _)| place);
     let name =
@@ -55,6 +59,9 @@ pub fn of_outliers(job: &LeastSquares, outliers: &[Outlier]) -> Option<Warning> 
         ));
     }
     let fate = match job.regression.rule {
+        Rule::Auto if !are_left_out => {
+            "the solution is so sharp that they may be signal, and fits them; if they are not, mend them in `problem.data.file`"
+        }
         Rule::Auto => {
             "the solution leaves such readings out; mend them in `problem.data.file`, or set \
              `regression.rule` to keep them"

@@ -21,7 +21,7 @@ pub struct Settings {
 
 impl Settings {
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        let definition = Definition::read(reader)?;
+        let definition = Definition::read(reader, false)?;
         definition.require_plain(
             reader,
             "`minimum-norm` has no use for it; use the study `least-squares`",
@@ -45,8 +45,9 @@ impl Settings {
             Scheme::Linear
         };
         let scheme = reader.choice_or("sampling.scheme", usual)?;
-        if scheme == Scheme::LowRank {
-            let message = "`minimum-norm` has no basis for `low-rank` to work on; use `exact`";
+        if matches!(scheme, Scheme::LowRank | Scheme::Iterative) {
+            let message =
+                format!("`minimum-norm` has no basis for `{scheme}` to work on; use `exact`");
             return Err(reader.error(&["sampling.scheme"], message));
         }
         let sampling = match scheme.sampling_degree() {

@@ -60,9 +60,9 @@ pub fn band(
             ];
         }
     }
-    let floor = regulariser.constraint.floor();
+    let [floor, ceiling] = regulariser.limits();
     band.iter()
-        .map(|[low, high]| [low.max(floor), *high])
+        .map(|[low, high]| [low.max(floor).min(*high), high.min(ceiling).max(*low)])
         .collect()
 }
 

@@ -21,6 +21,8 @@ pub struct Regulariser {
     pub constraint: Constraint,
     /// Under a constraint, how solutions are found.
     pub constrained: Option<Constrained>,
+    /// Total variation or bounds, which are imposed on a first solution.
+    pub restriction: Option<Regularisation>,
     pub shapes: Shapes,
     /// Whether only the projection of the equation on the basis is to hold.
     pub is_galerkin: bool,
@@ -35,7 +37,20 @@ impl Regulariser {
     /// Chooses β for a system, and solves it.
     pub fn fit(&self, system: System, aim: Option<Aim>) -> Result<Fit> {
         let decomposition = Decomposition::new(system, &self.assumptions.form)?;
-        Fit::new(decomposition, self.settings.rule, self.constrained, aim)
+        let rule = if self.restriction.is_some() {
+            Rule::Auto
+        } else {
+            self.settings.rule
+        };
+        Fit::new(decomposition, rule, self.constrained, aim)
+    }
+
+    /// The least and the largest value that a solution may have.
+    pub fn limits(&self) -> [f64; 2] {
+        let usual = [self.constraint.floor(), f64::INFINITY];
+        self.restriction
+            .as_ref()
+            .map_or(usual, Regularisation::limits)
     }
 }
 

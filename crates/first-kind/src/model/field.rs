@@ -47,6 +47,17 @@ impl Field {
         self.evaluate(space, indices, &mut values).map(|()| values)
     }
 
+    /// The values at these points, where they are finite. A truth need not be at the very ends of its domain.
+    pub fn where_finite(&self, space: &Space, indices: &[&[f64]]) -> Vec<Option<f64>> {
+        let mut values = vec![f64::NAN; indices[0].len()];
+        // The values are all there even if some are not finite, which is the only possible error.
+        _ = self.evaluate(space, indices, &mut values);
+        values
+            .into_iter()
+            .map(|value| value.is_finite().then_some(value))
+            .collect()
+    }
+
     /// On a line, the indices of the features that these panels miss.
     pub(crate) fn hidden_features(&self, space: &Space, panels: &[Panel]) -> Vec<u64> {
         let Self::Formula(_, formula) = self else {

@@ -15,6 +15,7 @@ pub mod parametric;
 mod problem;
 pub mod product_rule;
 mod projected;
+pub mod response;
 pub mod space;
 pub mod subspace;
 pub mod tabulate;

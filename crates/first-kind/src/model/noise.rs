@@ -36,6 +36,15 @@ pub enum Growth {
 }
 
 impl Growth {
+    /// The power of the signal with which the variance grows.
+    pub fn power(self) -> f64 {
+        match self {
+            Self::Even => 0.0,
+            Self::Counts => 1.0,
+            Self::Relative(_) => 2.0,
+        }
+    }
+
     /// Whether a variance that goes as this power of the signal is nearer to that of counts than to relative noise.
     pub fn is_like_counts(power: f64) -> bool {
         power < 1.5

@@ -1,5 +1,6 @@
 //! Where rows and columns lie.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use base::warning::describe_point;
@@ -88,11 +89,17 @@ pub struct Space {
 
 impl Space {
     pub fn grid(letter: char, domain: &[[f64; 2]], count: u64) -> Self {
+        Self::of_counts(letter, domain, &vec![count; domain.len()])
+    }
+
+    /// A grid with its own number of points along each axis.
+    pub fn of_counts(letter: char, domain: &[[f64; 2]], counts: &[u64]) -> Self {
         Self {
             letter,
             axes: domain
                 .iter()
-                .map(|&[start, end]| Axis {
+                .zip(counts)
+                .map(|(&[start, end], &count)| Axis {
                     start,
                     end,
                     count,
@@ -220,6 +227,23 @@ impl Space {
 
     pub fn count(&self) -> f64 {
         self.axes.iter().map(|axis| axis.count as f64).product()
+    }
+
+    pub fn shape(&self) -> Vec<usize> {
+        self.axes.iter().map(|axis| axis.count as usize).collect()
+    }
+
+    /// The indices of the points at these places in the list of all.
+    pub fn indices(&self, places: Range<usize>) -> Vec<Vec<f64>> {
+        let mut stride = self.count() as usize;
+        let along = |count: usize| {
+            stride /= count;
+            places
+                .clone()
+                .map(|place| (place / stride % count) as f64)
+                .collect()
+        };
+        self.shape().into_iter().map(along).collect()
     }
 
     /// The indices of a few points, spread unevenly over the space.

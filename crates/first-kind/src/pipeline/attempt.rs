@@ -16,7 +16,7 @@ use crate::reduce::all_rows::AllRows;
 use crate::reduce::factorisation::Factorisation;
 use crate::reduce::projection::{Factor, Projection};
 use crate::reduce::sampling::{Design, Guide, Method};
-use crate::reduce::{self, Budget, Reduction, quadrature};
+use crate::reduce::{self, Budget, Reduction, products, quadrature};
 use base::error::Result;
 use numeric::memo::CacheKey;
 
@@ -133,9 +133,12 @@ fn attempt<'a>(
             model = found.model;
             (found.solution, Some(found.projection))
         }
-        Reduction::Exact | Reduction::LowRank(_) => {
+        Reduction::Exact | Reduction::LowRank(_) | Reduction::Iterative => {
             let of_rows = key.and((&plan.finer, plan.factor));
-            let rows = cache.shared(of_rows, || reduce::project(&model, plan.factor))?;
+            let rows = cache.shared(of_rows, || match &plan.given {
+                Some(given) => products::projection(&model, given.clone()),
+                None => reduce::project(&model, plan.factor),
+            })?;
             let all_rows = cache.shared(of_rows.and(task.galerkin), || {
                 AllRows::new(&model, rows.clone(), task.galerkin)
             })?;

@@ -52,6 +52,11 @@ pub fn solve(
     }
 
     let assumptions = &regulariser.assumptions;
+    if let Some(restriction) = &regulariser.restriction {
+        let (basis, guess) = (model.basis(), &assumptions.form.prior.mean);
+        let choices = restriction.choices(basis, guess, regulariser.settings, request.seed)?;
+        fit.restrict(&choices, &basis.shape(), !problem.noise.is_absent())?;
+    }
     let mut terms = Terms::new(&problem, all_rows, assumptions, (&noise, colour), &fit)?;
     let mut spikes = Vec::new();
     if are_spikes {

@@ -3,6 +3,7 @@
 mod attempt;
 mod exact;
 mod fitting;
+mod iteration;
 mod regression;
 mod request;
 mod sampled;
@@ -11,4 +12,5 @@ mod stopping;
 mod tests;
 
 pub use self::attempt::{Solved, solve};
+pub use self::iteration::{Iterated, iterate, model_of};
 pub use self::request::{Cache, Keys, Request};

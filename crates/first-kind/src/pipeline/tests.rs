@@ -69,6 +69,7 @@ fn solution(reduction: Reduction, request: &Request) -> Solution {
         galerkin: false,
         regularisation: &Regularisation {
             spikes: None,
+            bounds: None,
             penalty: PenaltyChoice::Named(Roughness::FirstDifference),
             guess: Field::constant(0.0),
             constraint: Constraint::Free,

@@ -12,14 +12,16 @@ use crate::model::{Noise, Problem};
 use crate::options::THRESHOLDS;
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
-use crate::reduce::projection::Factor;
-use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Roughness};
+use crate::reduce::projection::{Factor, Product};
+use crate::solve::{Algorithm, Constrained, Constraint, PenaltyChoice, Regularisation, Roughness};
 
 #[derive(Clone)]
 pub struct Plan<'a> {
     pub task: Task<'a>,
     /// The factor of AΦ that is sought. Without one, or if it is given up, quadrature gives AΦ.
     pub factor: Option<Goal>,
+    /// AΦ and its relative error, if products have given it.
+    pub given: Option<(Product, f64)>,
     /// The finer basis on which the priors lie, so that they know of the error of the user's.
     pub finer: Option<Outline>,
     /// The variance of the noise that was found before that basis was last refined.
@@ -32,12 +34,14 @@ impl<'a> Plan<'a> {
         let mut plan = Self {
             task,
             factor: None,
+            given: None,
             finer: finer_basis(&task),
             noise_before: f64::INFINITY,
             has_pilot: matches!(task.reduction, Reduction::Sampled(..)),
         };
         plan.factor = match task.reduction {
             Reduction::Exact | Reduction::Sampled(..) => plan.exact_factor(),
+            Reduction::Iterative => None,
             Reduction::LowRank(stated) => {
                 let usual = || tolerance::first(task.operator, task.noise);
                 Some(plan.low_rank_factor(stated.unwrap_or_else(usual)))
@@ -51,6 +55,9 @@ impl<'a> Plan<'a> {
     /// The refining ends once the variance that is found for the `noise` has ceased to fall; but not for spikes, more of which would
     /// take that error up.
     pub fn with_finer_priors(&self, noise: f64) -> Option<Self> {
+        if self.given.is_some() {
+            return None;
+        }
         if self.task.basis.shape.len() > 1 {
             let finer = halved_blocks(&self.task).filter(|_| self.finer.is_none())?;
             return Some(Self {
@@ -157,7 +164,11 @@ impl<'a> Plan<'a> {
 
     /// Whether the run forms G, with a row and a column for each function.
     pub fn forms_matrix(&self) -> bool {
-        !matches!(self.task.reduction, Reduction::LowRank(_)) || self.size() <= THRESHOLDS.small
+        match self.task.reduction {
+            Reduction::Exact | Reduction::Sampled(..) => true,
+            Reduction::LowRank(_) => self.size() <= THRESHOLDS.small,
+            Reduction::Iterative => false,
+        }
     }
 
     /// Whether r* comes from the run's own factor, if it has one.
@@ -208,6 +219,7 @@ impl<'a> Plan<'a> {
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
             Constraint::Free => None,
+            Constraint::NonNegative if self.task.regularisation.needs_splitting() => None,
             // Spikes take the place of the penalised solution, and keep their own signs.
             Constraint::NonNegative if self.task.regularisation.spikes.is_some() => None,
             Constraint::NonNegative => Some(Constrained {
@@ -234,6 +246,8 @@ impl<'a> Plan<'a> {
         Regulariser {
             constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
+            restriction: Some(self.task.regularisation.clone())
+                .filter(Regularisation::needs_splitting),
             shapes: self.shapes(),
             is_galerkin: self.task.galerkin,
             settings: self.task.settings,
@@ -255,6 +269,7 @@ impl<'a> Plan<'a> {
         let is_sampled = matches!(self.task.reduction, Reduction::Sampled(..));
         let mut words = vec![match (is_sampled, is_factored) {
             (true, _) => "sampling",
+            _ if self.given.is_some() => "products",
             (false, true) => "factor",
             (false, false) => "quadrature",
         }];
@@ -276,6 +291,12 @@ impl<'a> Plan<'a> {
             true => "draws-on-points",
             false => "draws-on-cells",
         }));
+        words.extend(
+            self.task
+                .regularisation
+                .needs_splitting()
+                .then_some("splitting"),
+        );
         words.extend(self.task.regularisation.spikes.map(|_| "spikes"));
         words.join(",")
     }
@@ -332,7 +353,8 @@ fn first_pieces(task: &Task) -> Option<usize> {
 
 /// The finer basis to start with. Many hats or cosines are their own, until the data say otherwise.
 fn finer_basis(task: &Task) -> Option<Outline> {
-    let mut pieces = first_pieces(task)?;
+    let mut pieces =
+        first_pieces(task).filter(|_| !matches!(task.reduction, Reduction::Iterative))?;
     // Thinned points stand for uneven numbers of blocks, which would distort the amount of a spike.
     if task.regularisation.spikes.is_some() {
         pieces = pieces.min(THRESHOLDS.prior_points[0]);

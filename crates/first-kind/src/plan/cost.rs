@@ -23,6 +23,9 @@ const DECOMPOSITION: f64 = 8e-10;
 /// Seconds to fit a density on one patch. Beyond so many cells the patches leave the processor's cache.
 const PATCH: f64 = 2e-6;
 const CACHED_CELLS: f64 = 100.0;
+/// Seconds of total variation or bounds, for each function and direction. Their other work is as that of so many directions.
+const SPLITTING: f64 = 1e-5;
+const SPLITTING_OVERHEAD: f64 = 30.0;
 /// Fitted parameters take about so many factors of AΦ: on a line, and in a box.
 const TRIALS: [f64; 2] = [20.0, 8.0];
 
@@ -66,6 +69,9 @@ struct Sizes<'a> {
 /// `has_reference` adds the work for r*. `may_probe` allows some milliseconds for a look at the
 /// kernel's rank.
 pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
+    if matches!(plan.task.reduction, Reduction::Iterative) {
+        return super::iteration_cost::of(&plan.task);
+    }
     let sizes = Sizes::new(plan, may_probe);
     let mut shared = sizes.image();
     let mut own = Work {
@@ -105,6 +111,9 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
     let algorithm = plan.constrained(rank as usize).map(|plan| plan.algorithm);
     if let Some(algorithm) = algorithm {
         own += sizes.constraint(algorithm, rank);
+    }
+    if plan.task.regularisation.needs_splitting() {
+        own.seconds += SPLITTING * sizes.functions * (rank + SPLITTING_OVERHEAD);
     }
     if !plan.task.parametric.parameters.is_empty() {
         own.seconds += TRIALS[usize::from(sizes.dimension() > 1)] * shared.seconds;

@@ -32,6 +32,15 @@ const ROWS_IN_A_UNIT: usize = 32;
 /// Returns Ax, and an estimate of its relative error.
 pub fn image(operator: &Operator, function: &Field, noise: &Noise) -> Result<(Field, f64)> {
     let rows = &operator.rows;
+    if let Some(matrix) = operator.stored().filter(|matrix| matrix.has_structure()) {
+        let all = Nodes::all(&operator.columns);
+        let mut values = vec![0.0; matrix.rows];
+        matrix.products()?.apply(
+            &function.at(&operator.columns, &all.slices(), all.len())?,
+            &mut values,
+        )?;
+        return Ok((Field::Values(values.into()), 0.0));
+    }
     // In a box, accuracy far beyond the noise that is to be added would cost more than the solve.
     let enough = match *noise {
         Noise::Added(level) => (BELOW_NOISE * level / rows.count().sqrt()).min(LOOSEST),

@@ -7,6 +7,7 @@ mod functions;
 pub mod image;
 pub mod low_rank;
 pub mod outer_product;
+pub mod products;
 pub mod projection;
 pub mod quadrature;
 mod reduction;

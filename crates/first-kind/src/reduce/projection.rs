@@ -36,6 +36,7 @@ pub struct Projection {
 }
 
 /// A matrix as `on_rows` times the transpose of `right_factor`.
+#[derive(Clone)]
 pub struct Product {
     /// The left factor, with a row for each node.
     pub on_rows: Arc<Matrix>,

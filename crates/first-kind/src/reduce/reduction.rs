@@ -8,6 +8,8 @@ pub enum Reduction {
     Exact,
     /// A factor of AΦ with this relative error, or else with one that the noise hides.
     LowRank(Option<f64>),
+    /// Products with AΦ, and nothing else.
+    Iterative,
     /// Monte Carlo estimates of G and c.
     Sampled(Method, Budget),
 }

@@ -29,7 +29,9 @@ pub enum Stop {
 
 pub struct Fit {
     pub coefficients: Vec<f64>,
+    /// That of the quadratic penalty, to which the decomposition belongs.
     pub beta: f64,
+    pub total_variation_beta: Option<f64>,
     pub decomposition: Decomposition,
     /// The response of the coefficients to independent standard normal noise.
     pub spread: Spread,
@@ -85,6 +87,7 @@ impl Fit {
             warnings,
             coefficients,
             beta,
+            total_variation_beta: None,
             decomposition,
             iterations: 1,
             stop: Stop::Limit,

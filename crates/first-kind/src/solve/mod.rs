@@ -10,6 +10,7 @@ pub mod minimum_norm;
 mod nonnegative;
 mod penalty;
 mod regularisation;
+mod restricted;
 mod rules;
 mod settings;
 mod spread;

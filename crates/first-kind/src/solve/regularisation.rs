@@ -11,10 +11,13 @@ use numeric::factored::Factored;
 use numeric::linalg::Matrix;
 
 /// The solution differs from a guess by something that the penalty finds small, within a constraint.
+#[derive(Clone)]
 pub struct Regularisation {
     pub penalty: PenaltyChoice,
     pub guess: Field,
     pub constraint: Constraint,
+    /// The least and the largest value, if they say more than the constraint.
+    pub bounds: Option<[f64; 2]>,
     /// The solution may be a few spikes instead. The penalty then serves only to check that.
     pub spikes: Option<Spikes>,
 }
@@ -25,8 +28,11 @@ pub struct Spikes {
     pub count: Option<usize>,
 }
 
+#[derive(Clone)]
 pub enum PenaltyChoice {
     Named(Roughness),
+    /// Its first solution is that of the first difference.
+    TotalVariation,
     /// The user's own L, which acts on the coefficients.
     Matrix(Arc<Matrix>),
 }
@@ -48,10 +54,22 @@ impl Constraint {
 }
 
 impl Regularisation {
+    /// The least and the largest value that a solution may have.
+    pub fn limits(&self) -> [f64; 2] {
+        self.bounds
+            .unwrap_or([self.constraint.floor(), f64::INFINITY])
+    }
+
+    /// Whether only the iterative solver can find the solution.
+    pub fn needs_splitting(&self) -> bool {
+        self.bounds.is_some() || matches!(self.penalty, PenaltyChoice::TotalVariation)
+    }
+
     /// The standard form for rows with this right factor.
     pub fn standard_form(&self, model: &Model, factor: &Factored) -> Result<Arc<StandardForm>> {
         let penalty = match &self.penalty {
             PenaltyChoice::Named(roughness) => Penalty::new(roughness.order(), model.basis())?,
+            PenaltyChoice::TotalVariation => Penalty::new(1, model.basis())?,
             PenaltyChoice::Matrix(matrix) => Penalty::of_matrix(matrix.clone(), model.basis())?,
         };
         let mean = model.subspace.project(&self.guess)?.coefficients;

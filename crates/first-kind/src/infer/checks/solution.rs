@@ -28,7 +28,7 @@ pub fn of_solution(
     // it.
     let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
     warnings.extend(piled_at_an_end(model, closest));
-    if !regulariser.adapts() {
+    if !regulariser.adapts() && fit.total_variation_beta.is_none() {
         warnings.extend(poor_beta(model, fit, posterior.guide())?);
     }
     Ok(warnings)

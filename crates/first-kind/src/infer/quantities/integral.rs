@@ -120,7 +120,7 @@ impl Integral {
     }
 
     /// The integral for these coefficients, and its gradient by them.
-    pub(super) fn linearise(&self, coefficients: &[f64]) -> (f64, Vec<f64>) {
+    pub(crate) fn linearise(&self, coefficients: &[f64]) -> (f64, Vec<f64>) {
         let x = self.functions.apply(coefficients);
         let step = STEP * max_abs(&x).max(1e-150);
         let moved =

@@ -4,11 +4,13 @@
 
 mod integral;
 mod plausible;
+mod tangent;
 
 use std::sync::Arc;
 
 pub use self::integral::Integral;
 use self::plausible::{Plausible, Tangents, deviation};
+pub use self::tangent::Linearised;
 use super::solution::{Solution, State};
 use crate::model::basis::Basis;
 use crate::options::CHECKS;
@@ -37,6 +39,28 @@ pub struct Estimate {
     pub interval: [f64; 2],
     /// The share of its uncertainty that the domain's ends make, if that decides it.
     pub from_ends: Option<f64>,
+}
+
+/// A function's value, and its gradient by the variables at these places, each of which has about this size of error.
+/// `None` if either is not finite.
+fn gradient_of(
+    function: impl Fn(&[f64]) -> f64,
+    values: &[f64],
+    places: &[usize],
+    error: impl Fn(usize) -> f64,
+) -> Option<(f64, Vec<f64>)> {
+    let mut gradient = vec![0.0; values.len()];
+    for &k in places {
+        let step = STEP * values[k].abs().max(error(k)).max(1e-150);
+        let [below, above] = [-step, step].map(|step| {
+            let mut moved = values.to_vec();
+            moved[k] += step;
+            function(&moved)
+        });
+        gradient[k] = 0.5 * (above - below) / step;
+    }
+    let value = function(values);
+    (value.is_finite() && first_non_finite(&gradient).is_none()).then_some((value, gradient))
 }
 
 /// The terms, the parameters and some integrals, and how far each explanation of the data lets them go.
@@ -186,25 +210,13 @@ impl<'a> Variables<'a> {
     pub fn estimate(&self, places: &[usize], function: impl Fn(&[f64]) -> f64) -> Option<Estimate> {
         let function =
             |all: &[f64]| function(&places.iter().map(|&k| all[k]).collect::<Vec<f64>>());
-        let mut gradient = vec![0.0; self.values.len()];
-        for &k in places {
-            let scatter: Vec<f64> = self.plausible[0]
-                .samples
-                .iter()
+        let scatter = |k: usize| {
+            let samples = self.plausible[0].samples.iter();
+            rms(&samples
                 .map(|sample| sample[k] - self.values[k])
-                .collect();
-            let step = STEP * self.values[k].abs().max(rms(&scatter)).max(1e-150);
-            let [below, above] = [-step, step].map(|step| {
-                let mut moved = self.values.clone();
-                moved[k] += step;
-                function(&moved)
-            });
-            gradient[k] = 0.5 * (above - below) / step;
-        }
-        let value = function(&self.values);
-        if !value.is_finite() || first_non_finite(&gradient).is_some() {
-            return None;
-        }
+                .collect::<Vec<_>>())
+        };
+        let (value, gradient) = gradient_of(function, &self.values, places, scatter)?;
         let interval = |plausible: &Plausible| {
             plausible.interval(function, (&self.values, &gradient), self.confidence)
         };

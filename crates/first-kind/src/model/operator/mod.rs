@@ -2,6 +2,7 @@
 //!
 //! Only this folder knows where entries come from. Other code asks an operator what it can do.
 
+pub mod convolution;
 pub mod kernel;
 pub mod pair;
 pub mod sweep;
@@ -65,8 +66,15 @@ impl Operator {
         Self::new(source, self.rows.clone(), self.columns.clone())
     }
 
+    pub fn stored(&self) -> Option<&StoredMatrix> {
+        match &self.source {
+            Source::Matrix(matrix) => Some(matrix),
+            Source::Formula(_) | Source::Kernel(_) => None,
+        }
+    }
+
     pub fn is_stored(&self) -> bool {
-        matches!(self.source, Source::Matrix(_))
+        self.stored().is_some()
     }
 
     /// Whether the columns, or rows on a grid, have several axes.
@@ -197,6 +205,15 @@ impl Operator {
                 kernel
                     .try_evaluate(&slices(&s), &slices(&t), out)
                     .map_err(Error::from_kernel)?;
+            }
+            Source::Matrix(matrix) if self.is_in_a_box() => {
+                let places = |space: &Space, indices| {
+                    (0..out.len())
+                        .map(|k| space.flat_index(indices, k) as f64)
+                        .collect::<Vec<_>>()
+                };
+                let (rows, columns) = (places(&self.rows, rows), places(&self.columns, columns));
+                return matrix.gather(&rows, &columns, out);
             }
             Source::Matrix(matrix) => return matrix.gather(rows[0], columns[0], out),
         }

@@ -1,0 +1,112 @@
+//! Kernels that depend on s − t alone, on grids of one step.
+
+use std::sync::Arc;
+
+use super::{Operator, Source};
+use crate::model::space::{Space, slices};
+use base::error::Result;
+use iterative::{Convolution, Stencil};
+use numeric::parallel;
+use numeric::stats::max_abs;
+use numeric::stored::StoredMatrix;
+
+/// Positions that stray by less than this share of a step are even.
+const ROUNDING: f64 = 1e-6;
+/// The stencil ends where the kernel stays below this share of its peak.
+const NEGLIGIBLE: f64 = 1e-17;
+/// The most rows, and the most columns.
+pub const MOST_POINTS: f64 = (1u64 << 24) as f64;
+const PART: usize = 1 << 12;
+
+impl Space {
+    /// The step along each axis, if the points rise evenly.
+    pub fn even_steps(&self) -> Option<Vec<f64>> {
+        if self.is_grid() {
+            return self
+                .axes
+                .iter()
+                .map(|axis| (!axis.is_log).then(|| axis.step()))
+                .collect();
+        }
+        let count = self.count() as usize;
+        let [positions] = &self.positions(&slices(&self.indices(0..count)), count)[..] else {
+            return None;
+        };
+        let step = (positions[count - 1] - positions[0]) / (count - 1) as f64;
+        let is_even = |(k, position): (usize, &f64)| {
+            (position - positions[0] - k as f64 * step).abs() <= ROUNDING * step
+        };
+        (step > 0.0 && positions.iter().enumerate().all(is_even)).then(|| vec![step])
+    }
+}
+
+impl Operator {
+    /// Whether [`Self::as_convolution`] has one. This evaluates nothing.
+    pub fn is_convolution(&self) -> bool {
+        let (Some(formula), Some(of_rows), Some(of_columns)) = (
+            self.formula(),
+            self.rows.even_steps(),
+            self.columns.even_steps(),
+        ) else {
+            return false;
+        };
+        let dimension = of_rows.len();
+        let is_so_along = |axis: usize| {
+            let longest = self.rows.axes[axis]
+                .count
+                .max(self.columns.axes[axis].count) as f64;
+            (of_rows[axis] / of_columns[axis] - 1.0).abs() * longest <= ROUNDING
+                && formula.is_unchanged_by_shift([axis, dimension + axis])
+        };
+        dimension == of_columns.len()
+            && self.rows.count().max(self.columns.count()) <= MOST_POINTS
+            && (0..dimension).all(is_so_along)
+    }
+
+    /// The same matrix with quick products, if it is a convolution.
+    pub fn as_convolution(&self) -> Result<Option<Self>> {
+        if !self.is_convolution() {
+            return Ok(None);
+        }
+        let (rows, columns) = (self.rows.shape(), self.columns.shape());
+        let counts: Vec<u64> = rows
+            .iter()
+            .zip(&columns)
+            .map(|(m, n)| (m + n - 1) as u64)
+            .collect();
+        let lags = Space::of_counts('u', &vec![[0.0, 1.0]; counts.len()], &counts);
+        let mut values = vec![0.0; lags.count() as usize];
+        parallel::try_for_each(values.chunks_mut(PART).collect(), &|k, part: &mut [f64]| {
+            let places = lags.indices(k * PART..k * PART + part.len());
+            // Each lag occurs in the first row or in the first column.
+            let [i, j] = [1.0, -1.0].map(|sign: f64| {
+                let along = |(places, n): (&Vec<f64>, &usize)| {
+                    places
+                        .iter()
+                        .map(|place| (sign * (place + 1.0 - *n as f64)).max(0.0))
+                        .collect()
+                };
+                places
+                    .iter()
+                    .zip(&columns)
+                    .map(along)
+                    .collect::<Vec<Vec<f64>>>()
+            });
+            self.evaluate(&slices(&i), &slices(&j), part)?;
+            part.iter_mut().for_each(|value| *value *= self.scale());
+            Ok(())
+        })?;
+        let whole = Stencil {
+            values,
+            shape: lags.shape(),
+            origin: columns.iter().map(|&n| n as i64 - 1).collect(),
+        };
+        let limit = NEGLIGIBLE * max_abs(&whole.values);
+        let matrix = StoredMatrix::new(Convolution::new(whole.trimmed(limit), &rows, &columns));
+        Ok(Some(Self::new(
+            Source::Matrix(Arc::new(matrix)),
+            self.rows.clone(),
+            self.columns.clone(),
+        )))
+    }
+}

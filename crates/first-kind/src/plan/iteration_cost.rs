@@ -1,0 +1,66 @@
+//! What `iterative` costs. The steps depend on the noise and the kernel, so this is rougher than the other forecasts.
+
+use super::cost::{Cost, Work};
+use super::task::Task;
+use crate::reduce::products::MOST_STORED;
+use crate::solve::{Constraint, Rule};
+
+/// Seconds for one point in a transform, for an entry in a product, and for a value of the kernel.
+const TRANSFORM: f64 = 5e-9;
+const ENTRY: f64 = 3e-10;
+const KERNEL_VALUE: f64 = 3e-9;
+/// The steps of all solves of a large problem. Below so many unknowns, the draws are more in proportion.
+const STEPS: f64 = 60.0;
+const FEW_UNKNOWNS: f64 = 65_536.0;
+/// The steps that total variation or bounds add at one β, and the values of β that a search tries.
+const RESTRICTED_STEPS: f64 = 200.0;
+const TRIALS: f64 = 3.0;
+/// The vectors that a solve holds, without those and with them.
+const VECTORS: [f64; 2] = [36.0, 60.0];
+
+pub fn of(task: &Task) -> Cost {
+    let operator = task.operator;
+    let (rows, size) = (operator.rows.count(), task.basis.size() as f64);
+    let points = rows.max(operator.columns.count());
+    let mut shared = Work::default();
+    let product = match operator.stored() {
+        Some(matrix) => matrix
+            .stored_entries()
+            .map_or(2.0 * TRANSFORM * points, |entries| ENTRY * entries as f64),
+        None if operator.is_convolution() => 2.0 * TRANSFORM * points,
+        None => {
+            shared = Work {
+                seconds: KERNEL_VALUE * rows * size,
+                numbers: (rows * size).min(MOST_STORED),
+            };
+            ENTRY * shared.numbers
+        }
+    };
+    let regularisation = task.regularisation;
+    let is_restricted =
+        regularisation.needs_splitting() || regularisation.constraint != Constraint::Free;
+    let trials = if matches!(task.settings.rule, Rule::Fixed(_)) {
+        1.0
+    } else {
+        TRIALS
+    };
+    let steps = (STEPS + f64::from(is_restricted) * RESTRICTED_STEPS * trials)
+        * (FEW_UNKNOWNS / size).clamp(1.0, 6.0);
+    Cost {
+        own: Work {
+            seconds: steps * (2.0 * product + 3.0 * TRANSFORM * size),
+            numbers: VECTORS[usize::from(is_restricted)] * rows.max(size),
+        },
+        shared,
+        nodes: rows,
+        algorithms: words(task).into(),
+    }
+}
+
+pub fn words(task: &Task) -> &'static str {
+    let regularisation = task.regularisation;
+    match regularisation.needs_splitting() || regularisation.constraint != Constraint::Free {
+        true => "products,conjugate-gradients,splitting",
+        false => "products,conjugate-gradients",
+    }
+}

@@ -1,0 +1,225 @@
+//! A least-squares run by products alone, and its tables. Those of an image are made piece by piece.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::score::point;
+use super::settings::LeastSquares;
+use super::tables::{self, FitRow, Outcome, RunRow, SolutionRow};
+use super::{quantities, warnings};
+use crate::study::context::Context;
+use crate::study::interface::Output;
+use ::iterative::{RowFit, Solution};
+use base::error::{Result, bail};
+use first_kind::infer::quantities::{Integral, Linearised};
+use first_kind::model::Model;
+use first_kind::model::space::{Space, slices};
+use first_kind::model::subspace::Projected;
+use first_kind::pipeline::Cache;
+use first_kind::plan::words_of_iteration;
+use numeric::simd::first_non_finite;
+use numeric::stats::rms;
+use table::{Pieces, Table};
+
+/// The rows of a piece.
+const PIECE: usize = 1 << 13;
+
+/// `counts` are the products, and the values of the kernel.
+pub fn output(
+    job: &LeastSquares,
+    (model, integrals): (&Model, &[Integral]),
+    mut solution: Solution,
+    [products, kernel_evals]: [u64; 2],
+    context: &Context,
+) -> Result<Output> {
+    let lists = [
+        &solution.values,
+        &solution.std_errors,
+        &solution.deviations,
+        solution.band.as_flattened(),
+        &solution.fit.residuals,
+    ];
+    if lists
+        .into_iter()
+        .any(|values: &[f64]| first_non_finite(values).is_some())
+    {
+        bail!(
+            Numerical,
+            "the solution overflowed; rescale the problem so that its values are nearer to 1"
+        );
+    }
+    let project = |truth| context.shared(job.keys.model, || model.subspace.project(truth));
+    let truth = job.definition.truth.as_ref().map(project).transpose()?;
+    let variables = Linearised::new(&solution, integrals, job.regression.confidence);
+    let quantities = quantities::rows(job, model, integrals, &|places, function| {
+        variables.estimate(places, function)
+    });
+    let run = RunRow {
+        plan: words_of_iteration(&job.plan().task).into(),
+        products: Some(products),
+        kernel_evals,
+        ..run_row(job, model, &solution, truth.as_deref())
+    };
+
+    let RowFit {
+        outliers,
+        are_outliers_left_out,
+        ..
+    } = &solution.fit;
+    let mut warnings = Vec::from_iter(warnings::of_outliers(job, outliers, *are_outliers_left_out));
+    warnings.append(&mut solution.warnings);
+    warnings.extend(quantities.iter().filter_map(quantities::warning));
+    let outcome = Outcome {
+        run: Some(run),
+        quantities,
+        ..Outcome::default()
+    };
+    let mut output = Output::new(tables::all(&outcome, job.dimensions()), warnings);
+    let fit = std::mem::take(&mut solution.fit);
+    output.more = vec![
+        ("solution", solution_table(job, model, solution, truth)),
+        ("fit", fit_table(job, &model.problem.operator.rows, fit)),
+    ];
+    Ok(output)
+}
+
+fn run_row(
+    job: &LeastSquares,
+    model: &Model,
+    solution: &Solution,
+    truth: Option<&Projected>,
+) -> RunRow {
+    let (subspace, noise, fit) = (&model.subspace, &model.problem.noise, &solution.fit);
+    let over_solution =
+        |size: f64| Some(size / subspace.norm(&solution.values)).filter(|ratio| ratio.is_finite());
+    let truth = truth.filter(|truth| truth.norm > 0.0);
+    let coverage = |weight| {
+        let projection = &truth?.coefficients;
+        super::score::coverage(
+            projection,
+            &solution.band,
+            job.regularisation.limits(),
+            weight,
+        )
+    };
+    let halves: Vec<f64> = solution
+        .band
+        .iter()
+        .map(|[lower, upper]| 0.5 * (upper - lower))
+        .collect();
+    let weight = |row: usize| fit.weights.as_ref().map_or(1.0, |weights| weights[row]);
+    let mean_weight = fit.weights.as_deref().map_or(1.0, numeric::stats::mean);
+    let squares: f64 = fit
+        .residuals
+        .iter()
+        .enumerate()
+        .map(|(row, residual)| weight(row) * residual * residual)
+        .sum();
+    let is_noisy = !noise.is_absent();
+    RunRow {
+        e1: truth.map(|truth| truth.remainder / truth.norm),
+        error: truth.map(|truth| {
+            truth
+                .remainder
+                .hypot(subspace.distance(&solution.values, &truth.coefficients))
+                / truth.norm
+        }),
+        beta: solution.beta,
+        tau: solution.tau,
+        efd: solution.efd,
+        relative_std_error: over_solution(rms(&solution.std_errors)),
+        band_width: over_solution(rms(&halves)),
+        residual: Some((squares / (mean_weight * fit.residuals.len() as f64)).sqrt()),
+        sigma: is_noisy.then(|| noise.sigma.unwrap_or((fit.variance / mean_weight).sqrt())),
+        reduced_chi_squared: is_noisy.then_some(fit.reduced_chi_squared),
+        residual_correlation: is_noisy.then_some(fit.correlation),
+        noise_power: is_noisy.then(|| noise.growth.map_or(0.0, |growth| growth.power())),
+        coverage: coverage(|_| 1.0),
+        weighted_coverage: coverage(f64::abs),
+        ..RunRow::default()
+    }
+}
+
+fn in_pieces(
+    count: usize,
+    piece: impl Fn(std::ops::Range<usize>) -> Table + Send + 'static,
+) -> Pieces {
+    Box::new(
+        (0..count)
+            .step_by(PIECE)
+            .map(move |first| piece(first..count.min(first + PIECE))),
+    )
+}
+
+fn solution_table(
+    job: &LeastSquares,
+    model: &Model,
+    solution: Solution,
+    projected: Option<Arc<Projected>>,
+) -> Pieces {
+    let (columns, truth) = (
+        model.problem.operator.columns.clone(),
+        job.definition.truth.clone(),
+    );
+    let basis = model.basis().clone();
+    let along_axes: Vec<Vec<f64>> = basis.lines.iter().map(|line| line.centres()).collect();
+    let counts: Vec<u64> = basis.shape().iter().map(|&size| size as u64).collect();
+    let functions = Space::of_counts('t', &vec![[0.0, 1.0]; counts.len()], &counts);
+    in_pieces(basis.size(), move |range| {
+        let mut centres = functions.indices(range.clone());
+        for (centres, along) in centres.iter_mut().zip(&along_axes) {
+            centres
+                .iter_mut()
+                .for_each(|centre| *centre = along[*centre as usize]);
+        }
+        let positions = columns.values(columns.positions(&slices(&centres), range.len()));
+        let truths = truth
+            .as_ref()
+            .map(|truth| truth.where_finite(&columns, &slices(&centres)));
+        let row = |(place, k): (usize, usize)| SolutionRow {
+            position: point(&positions, place),
+            estimate: solution.values[k],
+            std_error: solution.std_errors[k],
+            posterior_std: solution.deviations[k],
+            reference: None,
+            projection: projected.as_ref().map(|truth| truth.coefficients[k]),
+            value: solution.values[k],
+            value_std_error: solution.std_errors[k],
+            band: solution.band[k],
+            truth: truths.as_ref().and_then(|truths| truths[place]),
+        };
+        tables::solution(
+            &range.clone().enumerate().map(row).collect::<Vec<_>>(),
+            range.start,
+            columns.dimension(),
+        )
+    })
+}
+
+fn fit_table(job: &LeastSquares, rows: &Space, fit: RowFit) -> Pieces {
+    let Some(data) = job.definition.measurements.clone() else {
+        return Box::new(std::iter::empty());
+    };
+    let rows = rows.clone();
+    let outliers: HashSet<usize> = fit.outliers.iter().map(|&(row, _)| row).collect();
+    in_pieces(fit.residuals.len(), move |range| {
+        let positions =
+            rows.values(rows.positions(&slices(&rows.indices(range.clone())), range.len()));
+        let row = |(place, k): (usize, usize)| FitRow {
+            line: data.places[k],
+            position: point(&positions, place),
+            data: data.values[k],
+            sigma: Some(
+                (fit.variance / fit.weights.as_ref().map_or(1.0, |weights| weights[k])).sqrt(),
+            )
+            .filter(|sigma| sigma.is_finite()),
+            residual: fit.residuals[k],
+            is_outlier: !outliers.is_empty() && outliers.contains(&k),
+            imaginary: None,
+        };
+        tables::fit(
+            &range.enumerate().map(row).collect::<Vec<_>>(),
+            rows.dimension(),
+        )
+    })
+}
