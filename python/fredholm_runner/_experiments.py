@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import Any, Union
 
 import polars as pl
-from numpy.typing import ArrayLike
 
-from . import _inputs, _native
+from . import _inputs, _native, _operators
 from ._errors import InputError
-from ._inputs import Column, KernelFunction
+from ._inputs import Column, Image, KernelFunction
 from ._manifests import assignments
 from ._progress import Progress
 from ._results import Results, warn_of
@@ -29,7 +28,7 @@ def prepare(
     overrides: Mapping[str, Any] | None,
     kernel: str | KernelFunction | None,
     matrices: Mapping[str, Any],
-    columns: list[Column] | None,
+    data: list[Column] | Image | None,
     schemes: Mapping[str, Scheme] | None = None,
 ) -> _native.Experiment:
     changes = assignments({**(overrides or {}), **({"problem.kernel": kernel} if isinstance(kernel, str) else {})})
@@ -48,10 +47,18 @@ def prepare(
             f"`kernel` is a formula or a function, not a {type(kernel).__name__}; an array goes in `matrix`"
         )
     for role, values in matrices.items():
-        if values is not None:
+        if values is None:
+            continue
+        if role == "matrix":
+            _operators.give(experiment, values)
+        elif role == "response":
+            experiment.set_image(role, *_inputs.image(values, "the response"))
+        else:
             experiment.set_matrix(role, _inputs.matrix(values, f"the {role}"))
-    if columns is not None:
-        experiment.set_data(columns)
+    if isinstance(data, Image):
+        experiment.set_image("data", *data)
+    elif data is not None:
+        experiment.set_data(data)
     for name, scheme in (schemes or {}).items():
         function = for_runs(name, scheme)
         experiment.set_scheme(name, function)
@@ -76,7 +83,7 @@ def run(
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     kernel: str | KernelFunction | None = None,
-    matrix: ArrayLike | None = None,
+    matrix: Any = None,
     data: Any = None,
     schemes: Mapping[str, Scheme] | None = None,
     jobs: int | None = None,
@@ -92,7 +99,8 @@ def run(
         out: A folder for the tables and the cache. Without one, nothing is written.
         overrides: Keys that win over the manifest, such as `{"sampling.samples": 1000}`.
         kernel: A formula, or a function `K(s, t)` of two arrays, in place of `problem.kernel`.
-        matrix: The matrix A, in place of `problem.matrix.file`.
+        matrix: A, in place of `problem.matrix.file`: an array, a sparse matrix, or an object with `shape`, `matvec`
+            and `rmatvec`.
         data: In place of `problem.data.file`: a data frame, a dict, an array, or a tuple `(s, b)` or `(s, b, sigma)`.
         schemes: Further values of `sampling.scheme`. Each is a function `f(problem, samples, rng)` of a `Problem`, the
             budget and a NumPy generator, which returns an `Estimate`.
@@ -130,7 +138,7 @@ def plan(
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
     kernel: str | KernelFunction | None = None,
-    matrix: ArrayLike | None = None,
+    matrix: Any = None,
     data: Any = None,
     schemes: Mapping[str, Scheme] | None = None,
 ) -> Plan:

@@ -12,7 +12,7 @@ from ._errors import InputError
 
 Array = NDArray[np.float64]
 KernelFunction = Callable[[Any, Any], ArrayLike]
-# A sparse matrix is made dense, up to so many entries.
+# A sparse covariance or penalty is made dense, up to so many entries.
 MOST_ENTRIES = 1 << 28
 
 
@@ -20,6 +20,19 @@ class Column(NamedTuple):
     name: str | None
     values: Array
     is_index: bool = False
+
+
+class Image(NamedTuple):
+    """An array whose every cell is a reading, and perhaps the σ of each."""
+
+    values: Array
+    shape: tuple[int, ...]
+    sigmas: Array | None = None
+
+
+def image(values: object, what: str, sigmas: object = None) -> Image:
+    array = numbers(values, what)
+    return Image(reals(array.ravel(), what, 1), array.shape, None if sigmas is None else reals(sigmas, "sigma", 1))
 
 
 def numbers(values: object, what: str) -> NDArray[Any]:
@@ -50,9 +63,7 @@ def reals(values: object, what: str, dimensions: int) -> Array:
 def matrix(values: Any, what: str) -> Array:
     if hasattr(values, "toarray"):
         if np.prod(values.shape, dtype=float) > MOST_ENTRIES:
-            raise InputError(
-                f"{what} is too large to make dense; save it with scipy.sparse.save_npz, and name the file"
-            )
+            raise InputError(f"{what} is too large to make dense, at over {MOST_ENTRIES} entries")
         values = values.toarray()
     return reals(values, what, 2)
 

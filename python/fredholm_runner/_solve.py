@@ -13,16 +13,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from . import _inputs, _native
+from . import _inputs, _native, _operators
 from ._errors import InputError
 from ._experiments import perform, prepare
-from ._inputs import Array, KernelFunction
+from ._inputs import Array, Column, Image, KernelFunction
 from ._results import Results, warn_of
 
 # Beyond so many functions, `exact` is refused.
 MOST_DENSE_FUNCTIONS = 4096
+# With more rows and columns, a sparse matrix is quicker to iterate on.
+MOST_SPARSE_SIDE = 1024
+NOT_ITERATIVE = {"penalty": ["spikes"], "kind": ["cosine"], "rule": ["l-curve", "picard"], "system": ["galerkin"]}
 # Keys whose values are lists by nature. Any other list would make a grid.
-LISTS = {"domain", "data_domain", "scale", "data_scale", "shape", "entries", "tables"}
+LISTS = {"domain", "data_domain", "scale", "data_scale", "shape", "entries", "tables", "bounds"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,10 +74,11 @@ def _keys_by_word() -> dict[str, str]:
 
 
 def solve(
-    kernel: str | KernelFunction | ArrayLike,
+    kernel: str | KernelFunction | ArrayLike | Any | None,
     s: ArrayLike | tuple[ArrayLike, ...] | None,
     b: ArrayLike,
     *,
+    response: ArrayLike | None = None,
     jobs: int | None = None,
     progress: bool | None = None,
     **keys: Any,
@@ -84,35 +88,72 @@ def solve(
     A result that the run cannot vouch for comes with a `ResultWarning`.
 
     Args:
-        kernel: A formula such as `"exp(-s * t)"`, a function `K(s, t)` of two arrays, or the matrix itself.
+        kernel: A formula such as `"exp(-s * t)"`, a function `K(s, t)` of two arrays, or the matrix itself: an array,
+            a sparse matrix, or an object with `shape`, `matvec` and `rmatvec`. None with a response.
         s: The position of each reading; None with a matrix. With several coordinates, an array with a row for
             each reading, or a tuple with an array for each coordinate. If b is a grid, the tuple holds its axes.
-        b: The readings, real or complex.
+        b: The readings, real or complex. Without s, an array of two or three axes is an image or a stack.
+        response: What the instrument makes of one point, on the grid of b and about its middle cell. The solution is
+            wider than b by its reach.
         jobs: The number of threads; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
         **keys: A manifest's keys by their last word: `domain`, `scale`, `size`, `shape`, `kind`, `ends`, `penalty`,
-            `rule`, `beta`, `nonnegative`, `noise_model`, `terms`, `fit`, `params`, `quantities` and so on.
+            `rule`, `beta`, `nonnegative`, `bounds`, `noise_model`, `terms`, `fit`, `params`, `quantities` and so on.
             `sigma` and `sigma_imag` may be arrays, and `covariance` and `penalty` may be matrices.
     """
     values = _inputs.numbers(b, "b")
-    positions = _positions(_inputs.coordinates(s), values.shape)
-    if np.isscalar(keys.get("sigma_imag")):
-        keys["sigma_imag"] = np.full(values.shape, keys["sigma_imag"])
-    sigmas = [_take_sigmas(keys, word, values.shape) for word in ("sigma", "sigma_imag")]
-    columns = _inputs.readings(positions, values.ravel(), *sigmas)
-    matrices = {role: _take_array(keys, role) for role in ("covariance", "penalty")}
-
+    data = _data(s, values, keys)
+    matrices = {role: _take_array(keys, role) for role in ("covariance", "penalty")} | {"response": response}
     keys = {word: value for word, value in keys.items() if value is not None}
-    function = kernel if callable(kernel) else None
-    if function is None and not isinstance(kernel, str):
-        matrices["matrix"] = matrix = _inputs.matrix(kernel, "the kernel's matrix")
-        if "shape" not in keys:
-            keys.setdefault("size", matrix.shape[1])
-    manifest = {"problem.kernel": kernel if isinstance(kernel, str) else None, **_manifest(keys)}
-    results = perform(prepare(manifest, None, function, matrices, columns), None, jobs, False, progress)
+    if (kernel is None) == (response is None):
+        raise InputError("give either a kernel, or None in its place and a `response`")
+
+    is_matrix = _operators.is_operator(kernel) or not (kernel is None or callable(kernel) or isinstance(kernel, str))
+    if is_matrix:
+        is_structured = _operators.is_operator(kernel) or _operators.is_sparse(kernel)
+        matrices["matrix"] = kernel if is_structured else _inputs.matrix(kernel, "the kernel's matrix")
+    scheme = keys.get("scheme") or _usual_scheme(matrices, data, keys)
+    if is_matrix and scheme != "iterative" and "shape" not in keys and _dimension(keys) == 1:
+        keys.setdefault("size", _operators.shape_of(matrices["matrix"])[1])
+
+    manifest = {
+        "problem.kernel": kernel if isinstance(kernel, str) else None,
+        "problem.data.layout": "image" if isinstance(data, Image) else None,
+        **_manifest({**keys, "scheme": scheme}),
+    }
+    function = kernel if callable(kernel) and not is_matrix else None
+    results = perform(prepare(manifest, None, function, matrices, data), None, jobs, False, progress)
     results.raise_first_failure()
     warn_of(results, stacklevel=2)
-    return _solution(results, _dimension(keys), values)
+    return _solution(results, values)
+
+
+def _data(s: object, b: NDArray[Any], keys: dict[str, Any]) -> list[Column] | Image:
+    """The readings, with the arrays of σ that it takes out of the keys."""
+    if np.isscalar(keys.get("sigma_imag")):
+        keys["sigma_imag"] = np.full(b.shape, keys["sigma_imag"])
+    sigmas = [_take_sigmas(keys, word, b.shape) for word in ("sigma", "sigma_imag")]
+    if s is None and sum(length > 1 for length in b.shape) > 1:
+        return _inputs.image(b, "an image", sigmas[0])
+    return _inputs.readings(_positions(_inputs.coordinates(s), b.shape), b.ravel(), *sigmas)
+
+
+def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> str:
+    matrix = matrices.get("matrix")
+    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrix):
+        return "iterative"
+    sizes = np.asarray(keys.get("shape", keys.get("size", 0 if matrix is None else _operators.shape_of(matrix)[1])))
+    functions = math.prod(sizes.flat) if sizes.dtype.kind in "iuf" else 0
+    needs_spectrum = (
+        matrices["covariance"] is not None
+        or any(column.name == "b_imag" for column in data)
+        or "fit" in keys
+        or any(isinstance(keys.get(word), str) and keys[word] in refused for word, refused in NOT_ITERATIVE.items())
+    )
+    most = MOST_SPARSE_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
+    if matrix is not None and min(functions, len(data[0].values)) > most and not needs_spectrum:
+        return "iterative"
+    return "low-rank" if functions > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
 
 
 def _take_sigmas(keys: dict[str, Any], word: str, shape: tuple[int, ...]) -> NDArray[Any] | None:
@@ -158,9 +199,7 @@ def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
         members = value.values() if isinstance(value, Mapping) and word in ("params", "terms") else [value]
         if word not in LISTS and any(_is_axis(member, word) for member in members):
             raise InputError(f"`solve` gives one solution, so `{word}` takes one value; `run` takes a grid")
-    sizes = np.asarray(keys.get("shape", keys.get("size", 0)))
-    is_large = sizes.dtype.kind in "iuf" and math.prod(sizes.flat) > MOST_DENSE_FUNCTIONS
-    defaults = {"scheme": "low-rank" if is_large or _dimension(keys) > 1 else "exact", "reference": False}
+    defaults = {"reference": False}
     tables = ["solution", "fit", "quantities", "spikes", *keys.get("tables", [])]
     return {known[word]: value for word, value in {**defaults, **keys, "tables": list(dict.fromkeys(tables))}.items()}
 
@@ -171,8 +210,8 @@ def _is_axis(value: object, word: str) -> bool:
     return np.asarray(value, dtype=object).size > 1
 
 
-def _solution(results: _native.Results, dimension: int, b: NDArray[Any]) -> Solution:
-    names = ["position"] if dimension == 1 else [f"position_{axis + 1}" for axis in range(dimension)]
+def _solution(results: _native.Results, b: NDArray[Any]) -> Solution:
+    names = [name for name in results.column_names("solution") if name.startswith("position")]
     axes = tuple(np.unique(results.numbers("solution", name)) for name in names)
     shape = tuple(map(len, axes))
     x, lower, upper, std_error = (
@@ -185,5 +224,5 @@ def _solution(results: _native.Results, dimension: int, b: NDArray[Any]) -> Solu
     fitted = np.full(b.size, np.nan, dtype=b.dtype)
     fitted[results.numbers("fit", "line").astype(int) - 1] = predicted
     beta, sigma = (float(results.numbers("runs", name)[0]) for name in ("beta", "sigma"))
-    t = axes[0] if dimension == 1 else axes
+    t = axes[0] if len(axes) == 1 else axes
     return Solution(t, x, lower, upper, std_error, fitted.reshape(b.shape), beta, sigma, Results(results, None))

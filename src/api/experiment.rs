@@ -7,6 +7,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::data::Data;
+use super::operator::{Operator, stored};
 use super::results::Results;
 use super::scheme::{Estimate, Problem};
 use crate::execute::{self, Options};
@@ -47,6 +48,18 @@ impl Experiment {
     pub fn with_matrix(self, matrix: DMatrix<f64>) -> Self {
         let (checked, stamp) = memory::matrix(matrix);
         self.supply(study::MATRIX, IN_MEMORY.into(), Some(stamp), checked)
+    }
+
+    /// Uses an [`Operator`] as A, under the scheme `iterative`. `name` stands for it in the tables and in run ids.
+    ///
+    /// Nothing can tell when an operator has changed, so its runs never come from the cache.
+    pub fn with_operator(self, name: &str, operator: impl Operator + 'static) -> Self {
+        self.supply(
+            study::MATRIX,
+            format!("rust: {name}"),
+            None,
+            stored(operator),
+        )
     }
 
     /// Uses these measurements in place of `problem.data.file`.

@@ -2,6 +2,7 @@
 
 mod data;
 mod experiment;
+mod operator;
 mod results;
 mod scheme;
 
@@ -9,5 +10,8 @@ pub use self::data::Data;
 pub use self::experiment::Experiment;
 #[cfg(feature = "python")]
 pub(crate) use self::experiment::IN_MEMORY;
+pub use self::operator::Operator;
+#[cfg(feature = "python")]
+pub(crate) use self::operator::stored;
 pub use self::results::Results;
 pub use self::scheme::{Estimate, Problem};

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use indicatif::ProgressBar;
 use nalgebra::DMatrix;
-use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::arrays::ArrowTable;
 use super::errors::exception;
 use super::kernel::PythonKernel;
+use super::operator::PythonOperator;
 use super::results::Results;
 use super::scheme::PythonScheme;
 use crate::analysis::report::About;
@@ -99,6 +100,58 @@ impl Experiment {
             |row, col| entries[(row, col)],
         ));
         self.change(|ours| ours.supply(key, IN_MEMORY.into(), Some(stamp), checked));
+    }
+
+    /// A sparse A: where each row starts in the other two arrays, and the columns and values of all rows.
+    fn set_sparse(
+        &self,
+        cols: usize,
+        starts: PyReadonlyArray1<usize>,
+        columns: PyReadonlyArray1<usize>,
+        values: PyReadonlyArray1<f64>,
+    ) -> PyResult<()> {
+        let (checked, stamp) =
+            memory::sparse(cols, starts.to_vec()?, columns.to_vec()?, values.to_vec()?);
+        self.change(|ours| ours.supply(study::MATRIX, IN_MEMORY.into(), Some(stamp), checked));
+        Ok(())
+    }
+
+    fn set_operator(
+        &self,
+        name: &str,
+        shape: (usize, usize),
+        apply: Py<PyAny>,
+        apply_transposed: Py<PyAny>,
+    ) {
+        let checked = api::stored(PythonOperator {
+            shape,
+            functions: Mutex::new([apply, apply_transposed]),
+            raised: self.raised.clone(),
+            stop: self.stop.clone(),
+        });
+        self.change(|ours| ours.supply(study::MATRIX, format!("python: {name}"), None, checked));
+    }
+
+    /// `role` is `data` or `response`.
+    fn set_image(
+        &self,
+        role: &str,
+        values: PyReadonlyArray1<f64>,
+        shape: Vec<usize>,
+        sigmas: Option<PyReadonlyArray1<f64>>,
+    ) -> PyResult<()> {
+        let key = if role == "data" {
+            study::DATA
+        } else {
+            study::RESPONSE
+        };
+        let sigmas = sigmas
+            .as_ref()
+            .map(|sigmas| sigmas.as_slice())
+            .transpose()?;
+        let (checked, stamp) = memory::image(role, values.as_slice()?, &shape, sigmas);
+        self.change(|ours| ours.supply(key, IN_MEMORY.into(), Some(stamp), checked));
+        Ok(())
     }
 
     /// Each column is its name, its values, and whether it is an index.

@@ -36,21 +36,30 @@ impl PythonKernel {
     }
 }
 
+/// Calls a user's function. Its first exception goes to `raised`, and stops all runs.
+pub fn call_python(
+    raised: &OnceLock<PyErr>,
+    stop: &Stop,
+    call: impl FnOnce(Python) -> PyResult<()>,
+) -> Result<(), Cause> {
+    // After an interrupt the interpreter may be on its way out.
+    stop::check()?;
+    match Python::try_attach(call) {
+        Some(Ok(())) => Ok(()),
+        failure => {
+            failure
+                .and_then(Result::err)
+                .into_iter()
+                .for_each(|exception| _ = raised.set(exception));
+            stop.request();
+            Err("Python raised an exception".into())
+        }
+    }
+}
+
 impl FallibleKernel for PythonKernel {
     fn try_evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) -> Result<(), Cause> {
-        // After an interrupt the interpreter may be on its way out.
-        stop::check()?;
-        match Python::try_attach(|py| self.call(py, s, t, out)) {
-            Some(Ok(())) => Ok(()),
-            failure => {
-                failure
-                    .and_then(Result::err)
-                    .into_iter()
-                    .for_each(|raised| _ = self.raised.set(raised));
-                self.stop.request();
-                Err("Python raised an exception".into())
-            }
-        }
+        call_python(&self.raised, &self.stop, |py| self.call(py, s, t, out))
     }
 
     /// Python would otherwise set up this thread anew for each call, which costs as much as the

@@ -5,6 +5,7 @@ mod arrays;
 mod errors;
 mod experiment;
 mod kernel;
+mod operator;
 mod program;
 mod results;
 mod scheme;

@@ -70,6 +70,11 @@ impl Results {
         self.results.table_names()
     }
 
+    /// Those of a table that is in memory.
+    fn column_names(&self, table: &str) -> Vec<String> {
+        self.results.tables.source.column_names(table)
+    }
+
     fn run_count(&self) -> usize {
         self.results.tables.runs.len()
     }

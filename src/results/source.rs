@@ -19,6 +19,18 @@ impl Source {
         }
     }
 
+    #[cfg(feature = "python")]
+    pub fn column_names(&self, table: &str) -> Vec<String> {
+        let Self::Memory(tables) = self else {
+            return Vec::new();
+        };
+        let columns = tables
+            .iter()
+            .filter(|ours| ours.name == table)
+            .flat_map(|table| &table.columns);
+        columns.map(|(name, _)| name.clone()).collect()
+    }
+
     /// When a folder's table of runs was last written.
     pub fn written(&self) -> Option<SystemTime> {
         let Self::Folder(folder) = self else {
