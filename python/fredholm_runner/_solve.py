@@ -21,8 +21,8 @@ from ._results import Results, warn_of
 
 # Beyond so many functions, `exact` is refused.
 MOST_DENSE_FUNCTIONS = 4096
-# With more rows and columns, a sparse matrix is quicker to iterate on.
-MOST_SPARSE_SIDE = 1024
+# A matrix with more rows is quicker to iterate on, if it is sparse with as many columns, or beyond `exact`.
+LONGEST_DIRECT_SIDE = 1024
 NOT_ITERATIVE = {"penalty": ["spikes"], "kind": ["cosine"], "rule": ["l-curve", "picard"], "system": ["galerkin"]}
 # Keys whose values are lists by nature. Any other list would make a grid.
 LISTS = {"domain", "data_domain", "scale", "data_scale", "shape", "entries", "tables", "bounds"}
@@ -150,8 +150,8 @@ def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys:
         or "fit" in keys
         or any(isinstance(keys.get(word), str) and keys[word] in refused for word, refused in NOT_ITERATIVE.items())
     )
-    most = MOST_SPARSE_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
-    if matrix is not None and min(functions, len(data[0].values)) > most and not needs_spectrum:
+    most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
+    if matrix is not None and functions > most and len(data[0].values) > LONGEST_DIRECT_SIDE and not needs_spectrum:
         return "iterative"
     return "low-rank" if functions > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
 

@@ -46,7 +46,11 @@ impl Experiment {
 
     /// Uses this matrix as A, in place of `problem.matrix.file`.
     pub fn with_matrix(self, matrix: DMatrix<f64>) -> Self {
-        let (checked, stamp) = memory::matrix(matrix);
+        let (checked, stamp) = memory::matrix(matrix.shape(), |row, out| {
+            out.iter_mut()
+                .zip(&matrix.row(row))
+                .for_each(|(out, entry)| *out = *entry);
+        });
         self.supply(study::MATRIX, IN_MEMORY.into(), Some(stamp), checked)
     }
 

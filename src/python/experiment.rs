@@ -6,7 +6,6 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use indicatif::ProgressBar;
-use nalgebra::DMatrix;
 use numpy::{PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
@@ -94,11 +93,15 @@ impl Experiment {
             _ => study::MATRIX,
         };
         let entries = matrix.as_array();
-        let (checked, stamp) = memory::matrix(DMatrix::from_fn(
-            entries.nrows(),
-            entries.ncols(),
-            |row, col| entries[(row, col)],
-        ));
+        let (checked, stamp) = memory::matrix(entries.dim(), |row, out| {
+            match entries.row(row).as_slice() {
+                Some(contiguous) => out.copy_from_slice(contiguous),
+                None => out
+                    .iter_mut()
+                    .zip(entries.row(row))
+                    .for_each(|(out, entry)| *out = *entry),
+            }
+        });
         self.change(|ours| ours.supply(key, IN_MEMORY.into(), Some(stamp), checked));
     }
 

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
-
 use crate::frame::Frame;
 use crate::measurements::Measurements;
 use base::error::{Error, Result, bail};
+use numeric::linalg::Matrix;
+use numeric::products::DenseRows;
 use numeric::sparse;
 use numeric::stored::StoredMatrix;
 
@@ -58,19 +58,32 @@ fn frame(columns: &[Listed]) -> Result<Frame> {
     frame.keep_rows(None)
 }
 
-/// Checks a matrix. Also returns a stamp that changes whenever the matrix does.
-pub fn matrix(matrix: DMatrix<f64>) -> (Result<Arc<StoredMatrix>>, String) {
-    let stamp = stamp(&format!("{:?}", matrix.shape()), matrix.as_slice());
-    let checked = match matrix.is_empty() {
-        true => Err(Error::new(
+/// Checks a matrix, whose rows `fill` writes. Also returns a stamp that changes whenever the matrix does.
+pub fn matrix(
+    (rows, cols): (usize, usize),
+    mut fill: impl FnMut(usize, &mut [f64]),
+) -> (Result<Arc<StoredMatrix>>, String) {
+    let mut by_rows = Matrix::zeros(cols, rows);
+    let mut hasher = blake3::Hasher::new();
+    hasher.update(format!("{rows} {cols}").as_bytes());
+    for row in 0..rows {
+        let entries = by_rows.col_as_slice_mut(row);
+        fill(row, entries);
+        add_words(&mut hasher, entries, |entry| entry.to_bits());
+    }
+    let checked = match rows * cols {
+        0 => Err(Error::new(
             "it is empty; give it at least one row and one column",
         )),
-        false => {
-            let stored = StoredMatrix::new(matrix);
+        _ => {
+            let stored = StoredMatrix::new(DenseRows(by_rows));
             stored.require_finite(false).map(|()| Arc::new(stored))
         }
     };
-    (checked.map_err(|error| in_memory("matrix", error)), stamp)
+    (
+        checked.map_err(|error| in_memory("matrix", error)),
+        hasher.finalize().to_hex().to_string(),
+    )
 }
 
 /// Checks a sparse matrix: where each row starts in the other two lists, and the columns and values of all rows.

@@ -57,8 +57,8 @@ struct Descent<'a> {
     goal: f64,
     direction: Loan<'a, f64>,
     image: Loan<'a, f64>,
-    /// The residual times the preconditioned residual.
-    energy: f64,
+    /// The residual times the preconditioned residual: a step ago, and now.
+    energies: [f64; 2],
     /// What each step has taken off the squared error.
     gains: Vec<f64>,
     is_done: bool,
@@ -66,12 +66,12 @@ struct Descent<'a> {
 
 impl<'a> System<'a> {
     pub fn new(setting: Setting<'a>, penalties: Vec<(f64, Quadratic)>) -> Result<Self> {
-        let mut shifts = vec![0.0; setting.grid.len()];
+        let mut shifts = vec![0.0; setting.gram.gains.len()];
         for (factor, penalty) in &penalties {
             vectors::add(
                 &mut shifts,
                 *factor,
-                &penalty.of_cosines(setting.grid, &setting.gram.cosines),
+                &penalty.of_cosines(&setting.gram.cosines),
             );
         }
         Ok(Self {
@@ -89,12 +89,23 @@ impl<'a> System<'a> {
             goal,
             direction: lend(),
             image: lend(),
-            energy: 0.0,
+            energies: [0.0; 2],
             gains: Vec::new(),
             is_done: false,
         };
         let mut descents: Vec<Descent> = solves.into_iter().map(start).collect();
         for _ in 0..most_steps {
+            if descents.is_empty() {
+                break;
+            }
+            let residuals = descents
+                .iter_mut()
+                .map(|descent| (&descent.iterate.residual[..], &mut descent.image[..]));
+            let energies = self.inverse.apply(residuals.collect());
+            descents
+                .iter_mut()
+                .zip(energies)
+                .for_each(|(descent, energy)| descent.energies = [descent.energies[1], energy]);
             self.for_each(&mut descents, Self::turn)?;
             let pairs = descents
                 .iter_mut()
@@ -113,8 +124,8 @@ impl<'a> System<'a> {
 
     /// About the squared size of the solution for this right-hand side, in the norm of the system.
     pub fn energy(&self, rhs: &[f64]) -> f64 {
-        self.inverse
-            .apply(rhs, &mut self.setting.vectors.lend(rhs.len()))
+        let mut solution = self.setting.vectors.lend(rhs.len());
+        self.inverse.apply(vec![(rhs, &mut solution)])[0]
     }
 
     fn for_each(
@@ -134,11 +145,9 @@ impl<'a> System<'a> {
         Ok(())
     }
 
-    /// Finds the next direction, unless the error is small enough.
+    /// Finds the next direction from the preconditioned residual in `image`, unless the error is small enough.
     fn turn(&self, descent: &mut Descent) -> Result<()> {
-        let energy = self
-            .inverse
-            .apply(&descent.iterate.residual, &mut descent.image);
+        let [before, energy] = descent.energies;
         // The energy is the error only if the preconditioner is right. What the last steps have
         // gained was error for certain, and the slower the solve, the more of them count.
         let steps = descent.gains.len();
@@ -147,7 +156,7 @@ impl<'a> System<'a> {
         if steps == 0 {
             std::mem::swap(&mut descent.direction, &mut descent.image);
         } else if !descent.is_done {
-            let (kept, fresh) = (energy / descent.energy, &descent.image[..]);
+            let (kept, fresh) = (energy / before, &descent.image[..]);
             vectors::update([&mut descent.direction], |range, [direction]| {
                 direction
                     .iter_mut()
@@ -156,7 +165,6 @@ impl<'a> System<'a> {
                 0.0
             });
         }
-        descent.energy = energy;
         Ok(())
     }
 
@@ -169,7 +177,7 @@ impl<'a> System<'a> {
             }
             simd::dot(image, &direction[range])
         });
-        if !(curvature + descent.energy).is_finite() {
+        if !(curvature + descent.energies[1]).is_finite() {
             bail!(Numerical, "the iteration overflowed; rescale the problem");
         }
         // Only rounding leaves a direction without curvature.
@@ -177,7 +185,7 @@ impl<'a> System<'a> {
         let step = if descent.is_done {
             0.0
         } else {
-            descent.energy / curvature
+            descent.energies[1] / curvature
         };
         let (Iterate { x, residual }, image) = (&mut *descent.iterate, &descent.image[..]);
         vectors::update([x, residual], |range, [x, residual]| {
@@ -185,7 +193,7 @@ impl<'a> System<'a> {
             linalg::add(residual, -step, &image[range]);
             0.0
         });
-        descent.gains.push(step * descent.energy);
+        descent.gains.push(step * descent.energies[1]);
         Ok(())
     }
 }

@@ -39,6 +39,15 @@ impl<'a> Counted<'a> {
         self.operator.shape()
     }
 
+    pub fn is_dense(&self) -> bool {
+        self.operator.is_dense()
+    }
+
+    pub fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
+        self.products.fetch_add(1, Relaxed);
+        self.operator.write_row(row, out)
+    }
+
     pub fn apply(&self, x: &[f64]) -> Result<Vec<f64>> {
         self.products.fetch_add(1, Relaxed);
         let mut image = vec![0.0; self.shape().0];
@@ -190,6 +199,20 @@ impl<'a> Equation<'a> {
             .apply_transposed(&self.scaled(self.without_terms(y)))
     }
 
+    /// Writes one row of B.
+    pub fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
+        self.operator.write_row(row, out)?;
+        if let Some(weights) = &self.weights {
+            out.iter_mut()
+                .for_each(|entry| *entry *= weights[row].sqrt());
+        }
+        if let Some((factors, pulled)) = &self.terms {
+            (0..pulled.ncols())
+                .for_each(|k| linalg::add(out, -factors.q[(row, k)], pulled.col_as_slice(k)));
+        }
+        Ok(())
+    }
+
     /// Writes B′Bx for each pair.
     pub fn normal(&self, mut pairs: Pairs) -> Result<()> {
         let Counted {
@@ -217,7 +240,7 @@ impl<'a> Equation<'a> {
 }
 
 /// `out −= CC′x`.
-pub fn subtract_span(columns: &Matrix, x: &[f64], out: &mut [f64]) {
+fn subtract_span(columns: &Matrix, x: &[f64], out: &mut [f64]) {
     let shares: Vec<f64> = (0..columns.ncols())
         .map(|k| vectors::dot(columns.col_as_slice(k), x))
         .collect();

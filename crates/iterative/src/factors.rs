@@ -52,22 +52,24 @@ impl Factors {
         if rows.min(size) > FACTORS.shortest_side || rows * size > FACTORS.most_numbers {
             return Ok(None);
         }
-        let unit = |len: usize, k: usize| {
-            (0..len)
-                .map(|place| f64::from(place == k))
-                .collect::<Vec<f64>>()
+        let row = |k: usize| {
+            let mut row = vec![0.0; size];
+            operator.write_row(k, &mut row).map(|()| row)
+        };
+        let column = |k: usize| {
+            operator.apply(
+                &(0..size)
+                    .map(|place| f64::from(place == k))
+                    .collect::<Vec<f64>>(),
+            )
         };
         let (on_rows, on_columns) = match rows < size {
-            true => (
-                None,
-                Some(of_columns(size, rows, |k| {
-                    operator.apply_transposed(&unit(rows, k))
-                })?),
-            ),
-            false => (
-                Some(of_columns(rows, size, |k| operator.apply(&unit(size, k)))?),
+            true => (None, Some(of_columns(size, rows, row)?)),
+            false if operator.is_dense() => (
+                Some(of_columns(size, rows, row)?.transpose().to_owned()),
                 None,
             ),
+            false => (Some(of_columns(rows, size, column)?), None),
         };
         Ok(Some(Self {
             on_rows,

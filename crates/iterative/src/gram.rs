@@ -3,23 +3,24 @@
 //! Cosines diagonalise a difference penalty, and nearly diagonalise B′B for a blur or a tomogram. Where
 //! the rows are few and known, all of B′B is used.
 
-use crate::equation::{Equation, subtract_span};
+use std::sync::Arc;
+
+use crate::equation::Equation;
 use crate::fourier::Cosines;
 use crate::grid::Grid;
 use crate::options::SOLVER;
+use crate::rows::{Modes, Rows};
 use crate::vectors::{self, Draw, Draws};
 use base::error::Result;
-use numeric::linalg::{self, Matrix};
+use numeric::linalg::Matrix;
 use numeric::parallel;
 use numeric::pool::Pool;
+use numeric::products::Pairs;
 use numeric::simd::multiply;
 use numeric::stats::{max_abs, mean};
-use numeric::tall::{self, Qr};
 
 /// Below this share of a cosine's gain, its shift would be lost to rounding in a preconditioner.
 const LEAST_SHIFT: f64 = 1e-13;
-/// Woodbury's formula needs a shift in the free directions too. They get this share of the least other one.
-const FREE_SHIFT: f64 = 1e-2;
 /// The constant passes for the best seen of all functions at this share of the largest gain.
 const BEST_SEEN: f64 = 0.3;
 
@@ -29,20 +30,22 @@ pub struct Gram {
     pub gains: Vec<f64>,
     /// B′B times ones, if that is about its largest gain. It then bounds what the rows see of each unknown.
     coverage: Option<Vec<f64>>,
-    /// F, with B′B = FF′.
-    root: Option<Matrix>,
+    pub rows: Option<Rows>,
     coefficients: Pool<f64>,
 }
 
 impl Gram {
     /// The diagonal, from the squares of some random rows.
     pub fn probe(equation: &Equation, grid: &Grid, draws: Draws) -> Result<Self> {
-        let cosines = Cosines::new(grid);
+        let cosines = Cosines::quick(grid);
+        let modes = &cosines.modes;
         let count = SOLVER
             .gain_samples
             .div_ceil(grid.window(1))
             .max((SOLVER.cheap_numbers / grid.len()).min(SOLVER.gain_samples));
-        let mut gains = vec![0.0; grid.len()];
+        let mut gains = vec![0.0; modes.len()];
+        // The rows are zero where the cosines go on beyond the grid.
+        let share = modes.len() as f64 / (grid.len() * count) as f64;
         let row = |k| {
             Ok(cosines.coefficients(&equation.transposed(draws.signs(
                 Draw::Gains,
@@ -51,9 +54,9 @@ impl Gram {
             ))?))
         };
         parallel::for_each_in_order(count, row, |row| {
-            vectors::replace(&mut gains, |k, sum| sum + row[k] * row[k] / count as f64);
+            vectors::replace(&mut gains, |k, sum| sum + share * row[k] * row[k]);
         })?;
-        grid.smooth(&mut gains, usize::from(count < SOLVER.gain_samples));
+        modes.smooth(&mut gains, usize::from(count < SOLVER.gain_samples));
         let mut coverage = vec![0.0; grid.len()];
         equation.normal(vec![(&vec![1.0; grid.len()], &mut coverage)])?;
         let is_bound = mean(&coverage) > BEST_SEEN * max_abs(&gains);
@@ -61,108 +64,130 @@ impl Gram {
             cosines,
             gains,
             coverage: is_bound.then_some(coverage),
-            root: None,
+            rows: None,
             coefficients: Pool::default(),
         })
     }
 
-    /// From a root of B′B, with a row for each unknown.
-    pub fn of_root(mut root: Matrix, grid: &Grid) -> Self {
+    /// From each of so many rows of B.
+    pub fn of_rows(
+        grid: &Grid,
+        count: usize,
+        write: &(dyn Fn(usize, &mut [f64]) -> Result<()> + Sync),
+    ) -> Result<Self> {
         let cosines = Cosines::new(grid);
-        numeric::kronecker::update_columns(root.as_mut(), |_, column| {
-            column.copy_from_slice(&cosines.coefficients(column))
-        });
-        let gains = linalg::row_norms(&root)
-            .iter()
-            .map(|norm| norm * norm)
-            .collect();
-        Self {
+        let rows = Rows::new(&cosines, count, write)?;
+        Ok(Self {
             cosines,
-            gains,
+            gains: rows.gains(),
             coverage: None,
-            root: Some(root),
+            rows: Some(rows),
             coefficients: Pool::default(),
-        }
+        })
     }
 
     /// About the inverse of B′B + S, where S has this diagonal among the cosines.
     pub fn inverse(&self, mut shifts: Vec<f64>) -> Result<Inverse<'_>> {
-        let Some(root) = &self.root else {
-            let shift = mean(&shifts);
-            let of_unseen = self.coverage.as_ref().map(|coverage| {
-                let usual = SOLVER.boldness / (mean(coverage) + shift);
-                let step = |k: usize| {
-                    (coverage[k].abs() / SOLVER.boldness + shift)
-                        .max(f64::MIN_POSITIVE)
-                        .recip()
-                };
-                vectors::from_fn(coverage.len(), |k| (step(k) - usual).max(0.0))
+        if let Some(rows) = &self.rows {
+            let (modes, factor) = rows.modes(shifts)?;
+            return Ok(Inverse::Whole {
+                cosines: &self.cosines,
+                rows,
+                modes,
+                factor,
             });
-            let least = f64::MIN_POSITIVE.max(LEAST_SHIFT * max_abs(&self.gains));
-            vectors::replace(&mut shifts, |k, shift| {
-                (self.gains[k] + shift).max(least).recip()
-            });
-            return Ok(Inverse {
-                gram: self,
-                scales: shifts,
-                of_unseen,
-                seen: None,
-            });
-        };
-        let penalised = shifts.iter().copied().filter(|&shift| shift > 0.0);
-        let least = FREE_SHIFT * penalised.reduce(f64::min).unwrap_or(f64::MIN_POSITIVE);
-        vectors::replace(&mut shifts, |k, shift| {
-            shift
-                .max(least)
-                .max(LEAST_SHIFT * self.gains[k])
-                .sqrt()
-                .recip()
+        }
+        let shift = mean(&shifts);
+        let of_unseen = self.coverage.as_ref().map(|coverage| {
+            let usual = SOLVER.boldness / (mean(coverage) + shift);
+            let step = |k: usize| {
+                (coverage[k].abs() / SOLVER.boldness + shift)
+                    .max(f64::MIN_POSITIVE)
+                    .recip()
+            };
+            vectors::from_fn(coverage.len(), |k| (step(k) - usual).max(0.0))
         });
-        let (size, rank) = root.shape();
-        let stacked = faer::concat![
-            [tall::scaled(root, &shifts)],
-            [Matrix::identity(rank, rank)]
-        ];
-        let mut seen = Qr::new(stacked)?.q;
-        seen.truncate(size, rank);
-        Ok(Inverse {
+        let least = f64::MIN_POSITIVE.max(LEAST_SHIFT * max_abs(&self.gains));
+        vectors::replace(&mut shifts, |k, shift| {
+            (self.gains[k] + shift).max(least).recip()
+        });
+        Ok(Inverse::Diagonal {
             gram: self,
-            scales: shifts,
-            of_unseen: None,
-            seen: Some(seen),
+            of_cosines: shifts,
+            of_unseen,
         })
     }
 }
 
-/// Among the cosines, D, or D(I − QQ′)D where all of B′B is known.
-pub struct Inverse<'a> {
-    gram: &'a Gram,
-    scales: Vec<f64>,
-    /// A diagonal for the unknowns that the rows hardly see, such as those in the margin of a blurred image.
-    of_unseen: Option<Vec<f64>>,
-    seen: Option<Matrix>,
+pub enum Inverse<'a> {
+    Diagonal {
+        gram: &'a Gram,
+        of_cosines: Vec<f64>,
+        /// For the unknowns that the rows hardly see, such as those in the margin of a blurred image.
+        of_unseen: Option<Vec<f64>>,
+    },
+    Whole {
+        cosines: &'a Cosines,
+        rows: &'a Rows,
+        modes: Arc<Modes>,
+        factor: f64,
+    },
 }
 
 impl Inverse<'_> {
-    /// Writes the inverse times a residual, and returns the product of the two.
-    pub fn apply(&self, residual: &[f64], out: &mut [f64]) -> f64 {
-        let mut coefficients = self.gram.coefficients.lend(residual.len());
-        self.gram.cosines.analyse(residual, &mut coefficients);
-        let scale = |coefficients: &mut [f64]| {
-            vectors::update([coefficients], |range, [part]| {
-                multiply(part, &self.scales[range]);
-                0.0
-            })
-        };
-        scale(&mut coefficients);
-        if let Some(seen) = &self.seen {
-            out.copy_from_slice(&coefficients);
-            subtract_span(seen, out, &mut coefficients);
-            scale(&mut coefficients);
+    /// Writes the inverse times each residual, and returns the product of the two.
+    pub fn apply(&self, pairs: Pairs) -> Vec<f64> {
+        let mut energies = vec![0.0; pairs.len()];
+        match self {
+            Self::Diagonal {
+                gram,
+                of_cosines,
+                of_unseen,
+            } => {
+                parallel::for_each(
+                    pairs.into_iter().zip(&mut energies).collect(),
+                    &|_, ((residual, out), energy)| {
+                        *energy = gram.divide(of_cosines, of_unseen.as_deref(), residual, out);
+                    },
+                );
+            }
+            Self::Whole {
+                cosines,
+                rows,
+                modes,
+                factor,
+            } => {
+                let mut columns = Matrix::zeros(cosines.modes.len(), pairs.len());
+                (0..pairs.len())
+                    .for_each(|k| cosines.analyse(pairs[k].0, columns.col_as_slice_mut(k)));
+                rows.invert(modes, *factor, &mut columns);
+                for (k, (residual, out)) in pairs.into_iter().enumerate() {
+                    cosines.synthesise(columns.col_as_slice(k), out);
+                    energies[k] = vectors::dot(residual, out);
+                }
+            }
         }
-        self.gram.cosines.synthesise(&coefficients, out);
+        energies
+    }
+}
+
+impl Gram {
+    fn divide(
+        &self,
+        of_cosines: &[f64],
+        of_unseen: Option<&[f64]>,
+        residual: &[f64],
+        out: &mut [f64],
+    ) -> f64 {
+        let mut coefficients = self.coefficients.lend(of_cosines.len());
+        self.cosines.analyse(residual, &mut coefficients);
+        vectors::update([&mut coefficients], |range, [part]| {
+            multiply(part, &of_cosines[range]);
+            0.0
+        });
+        self.cosines.synthesise(&coefficients, out);
         vectors::update([out], |range, [out]| {
-            if let Some(diagonal) = &self.of_unseen {
+            if let Some(diagonal) = of_unseen {
                 let terms = diagonal[range.clone()].iter().zip(&residual[range.clone()]);
                 out.iter_mut()
                     .zip(terms)

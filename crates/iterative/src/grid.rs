@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use crate::vectors;
-use numeric::tensor::outer_sum;
+use numeric::tensor::{outer_product, outer_sum};
 use numeric::{linalg, parallel};
 
 #[derive(Clone)]
@@ -47,6 +47,24 @@ impl Grid {
             (0..len).map(of_cosine).collect()
         };
         outer_sum(&self.shape.iter().map(along).collect::<Vec<_>>())
+    }
+
+    /// Writes the cosine of length one that has this place among them.
+    pub fn write_cosine(&self, mode: usize, out: &mut [f64]) {
+        let along = |axis: Axis| {
+            let (waves, len) = ((mode / axis.stride % axis.len) as f64, axis.len as f64);
+            let height = ((1.0 + waves.min(1.0)) / len).sqrt();
+            (0..axis.len)
+                .map(|k| height * (PI * waves * (k as f64 + 0.5) / len).cos())
+                .collect()
+        };
+        let mut factors: Vec<Vec<f64>> = self.axes().map(along).collect();
+        let last = factors.pop().unwrap_or_default();
+        for (line, height) in out.chunks_mut(last.len()).zip(outer_product(&factors)) {
+            line.iter_mut()
+                .zip(&last)
+                .for_each(|(out, value)| *out = height * value);
+        }
     }
 
     /// Replaces each value by the mean of those within `reach` along each axis.

@@ -23,6 +23,7 @@ mod power;
 mod problem;
 mod residuals;
 mod restricted;
+mod rows;
 mod scatter;
 mod smooth;
 mod solution;
@@ -30,6 +31,7 @@ mod solve;
 mod splitting;
 #[cfg(test)]
 mod tests;
+mod trace;
 mod vectors;
 mod weights;
 

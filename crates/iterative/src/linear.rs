@@ -2,17 +2,12 @@
 
 use crate::conjugate::{Iterate, Setting, System};
 use crate::family::{Family, Point};
-use crate::grid::Axis;
 use crate::options::{SEARCH, SOLVER};
 use crate::penalty::Quadratic;
 use crate::residuals::deviation_from_neighbours;
 use crate::vectors::{self, Draw, Draws};
 use base::error::Result;
 use numeric::parallel;
-use numeric::tensor::outer_sum;
-
-/// The cosines along each axis that τ sums one by one: on a line, in a plane and in space.
-const SMOOTHEST: [usize; 3] = [8, 3, 2];
 
 /// The solution for one draw of unit noise.
 #[derive(Clone)]
@@ -100,75 +95,6 @@ impl<'a> Linear<'a> {
             .sum();
         let slope = (self.variance * squares / (self.probes.len() * grid.len()) as f64).sqrt();
         (2.0 * self.point.beta * slope).max(f64::MIN_POSITIVE)
-    }
-
-    /// τ, the trace of B(βL′L)⁺B′ without the image of what L leaves free, if cosines diagonalise L′L.
-    /// The smoothest of them make most of it, and are summed one by one.
-    pub fn trace(&self, beta: f64) -> Result<Option<f64>> {
-        let Setting {
-            equation,
-            grid,
-            gram,
-            ..
-        } = self.setting;
-        if !matches!(
-            self.penalty,
-            Quadratic::Identity | Quadratic::Differences(1)
-        ) || beta == 0.0
-        {
-            return Ok(None);
-        }
-        let penalties = self.penalty.of_cosines(grid, &gram.cosines);
-        let image_of = |k: usize| {
-            let mut cosine = vec![0.0; grid.len()];
-            gram.cosines.synthesise(
-                &vectors::from_fn(grid.len(), |place| f64::from(place == k)),
-                &mut cosine,
-            );
-            equation.apply(&cosine)
-        };
-        let mut free = image_of(0)?;
-        let length = vectors::dot(&free, &free).sqrt();
-        let scale = if penalties[0] == 0.0 && length > 0.0 {
-            length.recip()
-        } else {
-            0.0
-        };
-        vectors::replace(&mut free, |_, value| scale * value);
-
-        let multiples = |axis: Axis| {
-            (0..axis.len.min(SMOOTHEST[grid.shape.len() - 1]))
-                .map(|k| (k * axis.stride) as f64)
-                .collect()
-        };
-        let smoothest: Vec<usize> = outer_sum(&grid.axes().map(multiples).collect::<Vec<_>>())
-            .iter()
-            .map(|&k| k as usize)
-            .collect();
-        let of_smoothest = parallel::map(smoothest.len() - 1, |k| {
-            let image = image_of(smoothest[k + 1])?;
-            Ok(
-                (vectors::dot(&image, &image) - vectors::dot(&image, &free).powi(2))
-                    / penalties[smoothest[k + 1]],
-            )
-        })?;
-        let of_probes = parallel::map(self.probes.len().max(2), |number| {
-            let mut signs = self.draws.signs(Draw::Noise, number, free.len());
-            let share = vectors::dot(&signs, &free);
-            vectors::add(&mut signs, -share, &free);
-            let mut row = gram.cosines.coefficients(&equation.transposed(signs)?);
-            smoothest[1..].iter().for_each(|&k| row[k] = 0.0);
-            Ok(vectors::sum(row.len(), |range| {
-                range
-                    .filter(|&k| penalties[k] > 0.0)
-                    .map(|k| row[k] * row[k] / penalties[k])
-                    .sum()
-            }))
-        })?;
-        Ok(
-            Some((of_smoothest.iter().sum::<f64>() + numeric::stats::mean(&of_probes)) / beta)
-                .filter(|trace| trace.is_finite()),
-        )
     }
 
     pub fn system(&self, beta: f64) -> Result<System<'a>> {

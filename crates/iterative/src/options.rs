@@ -47,6 +47,10 @@ base::options! {
         most_rank: usize = 256,
         /// The most entries of a factor.
         most_numbers: usize = 1 << 26,
+        /// A wide matrix is solved in the rows' dimension up to so many entries: from the start if it is dense, and
+        /// otherwise once the patience is spent. It has at most the second number of rows, whose cube that costs.
+        most_entries: usize = 1 << 28,
+        most_rows: usize = 6000,
         /// Directions that are weaker than this share of the strongest are left out.
         tolerance: f64 = 1e-8,
     }
@@ -107,6 +111,8 @@ base::options! {
         most_growth: f64 = 1.7,
         /// An outlier is so many σ further out than the largest of its peers would be.
         beyond_peers: f64 = 2.0,
+        /// The noise is at most this multiple of most residuals' deviation.
+        most_shrinkage: f64 = 2.0,
         /// With more parameters for each row, a sharp feature looks like an outlier.
         resolving_share: f64 = 0.3,
         /// With more, the noise cannot be told from the signal.

@@ -78,7 +78,8 @@ impl Quadratic {
     }
 
     /// About the penalty of each cosine.
-    pub(crate) fn of_cosines(&self, grid: &Grid, cosines: &Cosines) -> Vec<f64> {
+    pub(crate) fn of_cosines(&self, cosines: &Cosines) -> Vec<f64> {
+        let grid = &cosines.modes;
         match self {
             Self::Identity => vec![1.0; grid.len()],
             Self::Weighted(weights) => vec![numeric::stats::mean(weights); grid.len()],
@@ -89,7 +90,7 @@ impl Quadratic {
                     .map(|k| cosines.coefficients(matrix.col_as_slice(k)))
                     .collect();
                 let row = |k: usize| halves.iter().map(|column| column[k]).collect::<Vec<f64>>();
-                (0..size)
+                (0..grid.len())
                     .map(|k| cosines.coefficients(&row(k))[k].max(0.0))
                     .collect()
             }

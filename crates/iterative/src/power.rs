@@ -3,8 +3,9 @@
 //! The cosines are grouped into bands by their roughness. Solves on a made truth and on pure noise
 //! measure what the solver passes of each band, whatever the operator. A power law is fitted through that.
 
-use crate::grid::Grid;
+use crate::gram::Gram;
 use crate::options::SEARCH;
+use crate::penalty::Quadratic;
 use crate::vectors;
 use numeric::stats::{log_sum_exp, minimise};
 
@@ -20,6 +21,8 @@ const KNEES: usize = 6;
 pub struct Bands {
     /// The band of each cosine. The constant has the first to itself.
     of_cosine: Vec<u8>,
+    /// The same, as bands with the numbers of neighbours that share them.
+    runs: Vec<(usize, usize)>,
     counts: Vec<f64>,
     /// The mean of each band's.
     pub roughness: Vec<f64>,
@@ -46,7 +49,12 @@ pub struct Passed {
 }
 
 impl Bands {
-    pub fn new(grid: &Grid, gains: &[f64], penalties: &[f64]) -> Self {
+    pub fn new(gram: &Gram, penalty: &Quadratic) -> Self {
+        let (grid, gains, penalties) = (
+            &gram.cosines.modes,
+            &gram.gains,
+            penalty.of_cosines(&gram.cosines),
+        );
         let roughness = grid.roughness(1);
         let least = grid
             .axes()
@@ -63,14 +71,17 @@ impl Bands {
             .collect();
         let mut bands = Self {
             counts: vec![0.0; edges.len() + 1],
+            runs: of_cosine
+                .chunk_by(|a, b| a == b)
+                .map(|run| (usize::from(run[0]), run.len()))
+                .collect(),
             of_cosine,
             roughness: Vec::new(),
             samples: Vec::new(),
         };
-        bands
-            .of_cosine
-            .iter()
-            .for_each(|&band| bands.counts[usize::from(band)] += 1.0);
+        for &(band, len) in &bands.runs {
+            bands.counts[band] += len as f64;
+        }
         bands.roughness = bands
             .means(|k| roughness[k])
             .iter()
@@ -106,9 +117,10 @@ impl Bands {
     }
 
     fn means(&self, value: impl Fn(usize) -> f64) -> Vec<f64> {
-        let mut sums = vec![0.0; self.counts.len()];
-        for (k, &band) in self.of_cosine.iter().enumerate() {
-            sums[usize::from(band)] += value(k);
+        let (mut sums, mut first) = (vec![0.0; self.counts.len()], 0);
+        for &(band, len) in &self.runs {
+            sums[band] += (first..first + len).map(&value).sum::<f64>();
+            first += len;
         }
         sums.iter()
             .zip(&self.counts)

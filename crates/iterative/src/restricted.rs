@@ -43,7 +43,6 @@ pub struct Restricted {
 
 pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
     let grid = Grid::new(reduced.shape);
-    let gram = Gram::of_root(reduced.rows.clone(), &grid);
     let mut data = reduced.data.to_vec();
     if let Some(guess) = choices.guess {
         vectors::add(
@@ -56,6 +55,7 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
     let operator = Counted::new(&rows);
     let mut equation = Equation::new(&operator, &data, None, &Matrix::new())?;
     (equation.rows, equation.leftover) = (reduced.equations, reduced.leftover);
+    let gram = Gram::of_rows(&grid, data.len(), &|row, out| equation.write_row(row, out))?;
     let setting = Setting {
         equation: &equation,
         grid: &grid,
@@ -64,11 +64,7 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
     };
 
     let penalty = choices.penalty.smooth();
-    let bands = Bands::new(
-        &grid,
-        &gram.gains,
-        &penalty.of_cosines(&grid, &gram.cosines),
-    );
+    let bands = Bands::new(&gram, &penalty);
     let mut smooth = Linear::new(
         setting,
         penalty,

@@ -10,8 +10,8 @@ use base::error::Result;
 use numeric::parallel;
 use numeric::stats::mean;
 
-/// Draws of each kind that are solved in step.
-const AT_A_TIME: usize = 2;
+/// Draws of each kind that are solved in step; and where the preconditioner is a dense matrix too.
+const AT_A_TIME: [usize; 2] = [2, 8];
 
 /// The sum of the squares of some draws, at each point.
 pub struct Squares {
@@ -93,9 +93,10 @@ impl Scatter {
         let system = linear.system(point.beta)?;
         let goal = SOLVER.tolerance_of_draws * point.parameters.max(1.0);
         let mut has_converged = true;
-        let firsts: Vec<usize> = (linear.probes.len()..count).step_by(AT_A_TIME).collect();
+        let at_a_time = AT_A_TIME[usize::from(linear.setting.gram.rows.is_some())];
+        let firsts: Vec<usize> = (linear.probes.len()..count).step_by(at_a_time).collect();
         let solve_group = |group: usize| {
-            let numbers = firsts[group]..count.min(firsts[group] + AT_A_TIME);
+            let numbers = firsts[group]..count.min(firsts[group] + at_a_time);
             let mut probes = numbers
                 .clone()
                 .map(|k| linear.probe(k))

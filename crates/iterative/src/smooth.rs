@@ -30,6 +30,8 @@ pub struct Smooth<'a> {
     pushes: Vec<Vec<f64>>,
     /// The best so far, at which the next solve is made.
     beta: f64,
+    /// Whether that is final, since the rows' own modes have given it.
+    is_beta_known: bool,
     pub is_settled: bool,
 }
 
@@ -40,10 +42,11 @@ impl<'a> Smooth<'a> {
         known_variance: Option<f64>,
         draws: Draws,
     ) -> Result<Self> {
-        let Setting { grid, gram, .. } = setting;
-        let bands = Bands::new(grid, &gram.gains, &penalty.of_cosines(grid, &gram.cosines));
+        let bands = Bands::new(setting.gram, &penalty);
+        let crossing = crossing(setting, &penalty, known_variance)?;
+        let known_variance = known_variance.or(crossing.map(|(_, variance)| variance));
         let mut linear = Linear::new(setting, penalty, known_variance, draws)?;
-        let beta = first_beta(&bands, &linear);
+        let beta = crossing.map_or_else(|| first_beta(&bands, &linear), |(beta, _)| beta);
         linear.point.parameters = bands.parameters(beta).iter().sum();
         let limit = bands.at_the_limit(beta, |roughness, gain| gain / roughness);
         let powers = bands
@@ -59,6 +62,7 @@ impl<'a> Smooth<'a> {
             biases: Vec::new(),
             pushes: Vec::new(),
             beta,
+            is_beta_known: crossing.is_some(),
             is_settled: false,
         })
     }
@@ -79,7 +83,8 @@ impl<'a> Smooth<'a> {
             };
             let [low, high] =
                 [-LONGEST_STEP, LONGEST_STEP].map(|step| (beta.ln() + step).clamp(least, most));
-            let next = minimise(low, high, |log| error(log.exp(), &self.powers)).exp();
+            let best = || minimise(low, high, |log| error(log.exp(), &self.powers)).exp();
+            let next = if self.is_beta_known { beta } else { best() };
             let (now, then) = (error(beta, &self.powers), error(next, &self.powers));
             // What was measured holds only for a made truth that is like the one that it suggests.
             let is_alike = (error(beta, &before) / now).ln().abs() < SEARCH.alike;
@@ -110,7 +115,7 @@ impl<'a> Smooth<'a> {
     /// A made truth with the present powers.
     fn truth(&self, number: usize) -> Vec<f64> {
         let Setting { grid, gram, .. } = self.linear.setting;
-        let mut coefficients = self.draws.normal(Draw::Truth, number, grid.len());
+        let mut coefficients = self.draws.normal(Draw::Truth, number, gram.gains.len());
         self.bands.colour(&self.powers, &mut coefficients);
         let mut values = vec![0.0; grid.len()];
         gram.cosines.synthesise(&coefficients, &mut values);
@@ -165,16 +170,12 @@ impl<'a> Smooth<'a> {
         }
 
         let count = self.biases.len();
-        let powers_of = |values: &[f64]| self.bands.powers(&gram.cosines.coefficients(values));
+        let powers_of = |values: &[f64]| self.bands.powers(&gram.cosines.spectrum(values));
         let of_draw = |k: usize| {
-            let mut truth = self.draws.normal(Draw::Truth, k, grid.len());
+            let mut truth = self.draws.normal(Draw::Truth, k, gram.gains.len());
             self.bands.colour(&self.powers, &mut truth);
             let whole = self.bands.powers(&truth);
-            vectors::add(
-                &mut truth,
-                -1.0,
-                &gram.cosines.coefficients(&self.biases[k].x),
-            );
+            vectors::add(&mut truth, -1.0, &gram.cosines.spectrum(&self.biases[k].x));
             [whole, self.bands.powers(&truth)]
         };
         let measured = parallel::map(2 * count + 1, |k| {
@@ -204,14 +205,34 @@ impl<'a> Smooth<'a> {
     }
 }
 
+/// β and the noise's variance, if all of B′B is known. Its modes tell those better than cosines do.
+fn crossing(
+    Setting {
+        equation,
+        grid,
+        gram,
+        ..
+    }: Setting,
+    penalty: &Quadratic,
+    known_variance: Option<f64>,
+) -> Result<Option<(f64, f64)>> {
+    let Some(rows) = &gram.rows else {
+        return Ok(None);
+    };
+    let penalties = penalty.of_cosines(&gram.cosines);
+    let largest = numeric::stats::max_abs(&penalties);
+    let found = rows.modes(penalties)?.0.crossing(
+        &equation.data,
+        (equation.rows, penalty.free(grid)),
+        known_variance,
+    );
+    Ok(found.map(|(multiple, variance)| (multiple / largest, variance)))
+}
+
 /// The β that suits a truth whose power falls as the roughness.
 fn first_beta(bands: &Bands, linear: &Linear) -> f64 {
-    let Setting {
-        gram,
-        grid,
-        equation,
-        ..
-    } = linear.setting;
+    let Setting { gram, equation, .. } = linear.setting;
+    let grid = &gram.cosines.modes;
     let roughness = grid.roughness(1);
     let signal = vectors::sum(grid.len(), |range| {
         range

@@ -13,6 +13,7 @@ use crate::problem::{Choices, Noise, Penalty, Problem, Rule};
 use crate::scatter::{Scatter, Squares};
 use crate::smooth::Smooth;
 use crate::solution::{Outcome, RowFit, Solution};
+use crate::trace::trace;
 use crate::vectors::{self, Draws};
 use crate::{residuals, weights};
 use base::error::Result;
@@ -55,12 +56,18 @@ fn iterate(
         .transpose()?;
     let data = less_guess.as_deref().unwrap_or(problem.data);
     let (mut signals, mut left_out) = (None::<Vec<f64>>, Vec::new());
-    let mut look = 0;
+    let (rows, size) = operator.shape();
+    let may_take_rows = rows <= size.min(FACTORS.most_rows) && rows * size <= FACTORS.most_entries;
+    let mut takes_rows = may_take_rows && operator.is_dense();
+    let mut may_have_low_rank = true;
+    let mut look = 1;
     loop {
-        look += 1;
-        let weights = weights::of(problem, signals.take().as_deref(), &left_out);
+        let weights = weights::of(problem, signals.as_deref(), &left_out);
         let equation = Equation::new(operator, data, weights, problem.terms)?;
-        let gram = Gram::probe(&equation, &grid, draws)?;
+        let gram = match takes_rows {
+            true => Gram::of_rows(&grid, rows, &|row, out| equation.write_row(row, out))?,
+            false => Gram::probe(&equation, &grid, draws)?,
+        };
         let setting = Setting {
             equation: &equation,
             grid: &grid,
@@ -75,34 +82,38 @@ fn iterate(
         )?;
         smooth.search(FACTORS.patience)?;
         let point = smooth.linear.point;
-        if look == 1
+        if std::mem::take(&mut may_have_low_rank)
             && (!point.has_converged || point.parameters < FACTORS.few_parameters)
             && let Some(factors) = Factors::of_low_rank(operator, draws)?
         {
             return Ok(Outcome::Factored(factors));
         }
         if !point.has_converged {
+            if may_take_rows && !takes_rows {
+                takes_rows = true;
+                continue;
+            }
             smooth.search(SOLVER.most_steps)?;
         }
 
-        let (residuals, _) = residuals_of(problem, &equation, data, &smooth.linear.solution.x)?;
-        let outliers = find_outliers(problem, &equation, &residuals);
-        let may_leave_out = choices.rule == Rule::Auto
-            && smooth.linear.point.parameters < CHECKS.resolving_share * equation.rows;
         let needs_signals = look == 1 && problem.noise.follows_the_signal();
-        if look < MOST_LOOKS && (needs_signals || (may_leave_out && !outliers.is_empty())) {
-            signals = Some(difference(problem.data, &residuals));
-            left_out.extend(
-                outliers
-                    .into_iter()
-                    .filter(|_| may_leave_out && !needs_signals),
-            );
-            continue;
+        if !needs_signals {
+            smooth.polish()?;
         }
-        drop(residuals);
-        let suspects = (left_out, outliers);
-        return finish(smooth, (problem, data), choices, suspects, gradients)
-            .map(|solution| Outcome::Solved(Box::new(solution)));
+        let (residuals, _) = residuals_of(problem, &equation, data, &smooth.linear.solution.x)?;
+        let is_blurred = smooth.linear.point.parameters < CHECKS.resolving_share * equation.rows;
+        let mut outliers = Vec::new();
+        if !needs_signals && look < MOST_LOOKS && choices.rule == Rule::Auto && is_blurred {
+            outliers = find_outliers(problem, &equation, &residuals, smooth.linear.variance);
+        }
+        if !needs_signals && outliers.is_empty() {
+            drop((residuals, signals));
+            let solution = finish(smooth, (problem, data), choices, left_out, gradients)?;
+            return Ok(Outcome::Solved(Box::new(solution)));
+        }
+        signals = Some(difference(problem.data, &residuals));
+        left_out.extend(outliers);
+        look += 1;
     }
 }
 
@@ -122,7 +133,12 @@ fn residuals_of(
     Ok((residuals, terms))
 }
 
-fn find_outliers(problem: &Problem, equation: &Equation, residuals: &[f64]) -> Vec<usize> {
+fn find_outliers(
+    problem: &Problem,
+    equation: &Equation,
+    residuals: &[f64],
+    variance: f64,
+) -> Vec<usize> {
     if problem.noise == Noise::Absent {
         return Vec::new();
     }
@@ -135,21 +151,28 @@ fn find_outliers(problem: &Problem, equation: &Equation, residuals: &[f64]) -> V
             scaled / (1.0 + 0.5 * residuals[k].max(0.0) * weights[k]).sqrt()
         });
     }
-    let deviation = residuals::robust_deviation(scaled.len(), |k| scaled[k])
-        .max(problem.noise.variance().unwrap_or(0.0).sqrt());
+    // Outliers inflate the estimated noise, and a close fit shrinks the residuals.
+    let of_most = residuals::robust_deviation(scaled.len(), |k| scaled[k]);
+    let deviation = problem
+        .noise
+        .variance()
+        .map_or(
+            variance.sqrt().min(CHECKS.most_shrinkage * of_most),
+            f64::sqrt,
+        )
+        .max(of_most);
     let limit = deviation * ((2.0 * equation.rows.max(1.0).ln()).sqrt() + CHECKS.beyond_peers);
     residuals::lone_peaks(&scaled, &Grid::new(problem.row_shape), limit)
 }
 
-/// From the last smooth solution, with the rows that it left out and those that it still finds far off.
+/// From the last smooth solution, and the rows that it left out.
 fn finish(
     mut smooth: Smooth,
     (problem, data): (&Problem, &[f64]),
     choices: &Choices,
-    (left_out, kept): (Vec<usize>, Vec<usize>),
+    left_out: Vec<usize>,
     gradients: Gradients,
 ) -> Result<Solution> {
-    smooth.polish()?;
     let scatter = Scatter::new(&mut smooth)?;
     let linear = &smooth.linear;
     let Setting { equation, grid, .. } = linear.setting;
@@ -166,6 +189,7 @@ fn finish(
     let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
     let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
     let scaled = equation.scaled(residuals.clone());
+    let kept = find_outliers(problem, equation, &residuals, linear.variance);
     let distance = |row: usize| {
         let weight = equation.weights().map_or(1.0, |weights| {
             if weights[row] > 0.0 {
@@ -216,7 +240,7 @@ fn finish(
         band: (0..values.len()).map(ends).collect(),
         efd: (parameters - linear.penalty.free(grid) as f64).max(0.0),
         tau: match choices.penalty {
-            Penalty::Quadratic(_) => linear.trace(chosen.point.beta)?,
+            Penalty::Quadratic(_) => trace(linear, chosen.point.beta)?,
             Penalty::TotalVariation => None,
         },
         std_errors: std_errors(

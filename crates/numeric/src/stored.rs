@@ -61,6 +61,24 @@ impl Storage for DMatrix<f64> {
     }
 }
 
+impl Storage for DenseRows<Matrix> {
+    fn shape(&self) -> (usize, usize) {
+        Products::shape(self)
+    }
+
+    fn is_checked(&self) -> bool {
+        (0..self.0.ncols()).all(|row| first_non_finite(self.0.col_as_slice(row)).is_none())
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        self.0[(col, row)]
+    }
+
+    fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
+        Some(self)
+    }
+}
+
 impl Storage for Sparse {
     fn shape(&self) -> (usize, usize) {
         (self.nrows(), self.ncols())
@@ -132,7 +150,10 @@ impl StoredMatrix {
 
     /// Whether its products cost less than those of a dense matrix.
     pub fn has_structure(&self) -> bool {
-        self.storage.clone().products().is_some()
+        self.storage
+            .clone()
+            .products()
+            .is_some_and(|products| !products.is_dense())
     }
 
     pub fn products(&self) -> Result<Arc<dyn Products>> {

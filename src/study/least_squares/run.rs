@@ -206,7 +206,8 @@ impl LeastSquares {
         };
         if let Some(truth) = &self.definition.truth {
             let projected = context.shared(self.keys.model, || model.subspace.project(truth))?;
-            if self.has_reference() {
+            // Without a factor, r* would cost the cube of the basis's size.
+            if self.has_reference() && (solved.factor().is_some() || !solved.plan.is_wide()) {
                 references.reference =
                     Some(self.reference(solved, truth, &projected.coefficients, context)?);
             }

@@ -13,6 +13,7 @@ use base::error::{Result, excerpt, suggest};
 use first_kind::model::Noise;
 use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::operator::{Operator, Source};
+use first_kind::plan::is_wide;
 use first_kind::reduce::sampling::{Degree, Grouping, Guide, Method, Points, entry_order, own};
 use first_kind::reduce::{Budget, Reduction};
 
@@ -134,10 +135,12 @@ fn read_our_scheme(
         return require_products(reader, definition).map(|()| Reduction::Iterative);
     }
     if scheme != Scheme::LowRank {
-        basis.require_dense(
-            reader,
-            "lower it, or set `sampling.scheme` to `low-rank` or `iterative`",
-        )?;
+        if scheme != Scheme::Exact || galerkin || !is_wide(&definition.operator, &basis.outline) {
+            basis.require_dense(
+                reader,
+                "lower it, or set `sampling.scheme` to `low-rank` or `iterative`",
+            )?;
+        }
         return match scheme.sampling_degree() {
             Some(degree) => read_sampling(reader, degree, definition, basis, galerkin),
             None => Ok(Reduction::Exact),

@@ -85,8 +85,8 @@ pub fn of_factor(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
     if solved.plan.is_failed_by(factor, problem, solution) {
         return Some(Code::HighRank.warning(format!(
             "the kernel's rank is not low: at rank {rank}, fresh rows show a relative error of \
-             {error}, where {} was sought; it may have a kink, a jump or a narrow ridge, so lower \
-             `{}` to {MOST_DENSE} functions and set `sampling.scheme` to `exact`",
+             {error}, where {} was sought; it may have a kink, a jump or a narrow ridge, so set `sampling.scheme` \
+             to `iterative`, or lower `{}` to {MOST_DENSE} functions and set it to `exact`",
             roughly(factor.tolerance),
             job.basis.key
         )));

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::task::Task;
+use super::task::{Task, is_wide};
 use super::tolerance;
 use crate::infer::posterior::{Cells, Shapes};
 use crate::infer::regulariser::{Assumptions, Regulariser};
@@ -123,6 +123,10 @@ impl<'a> Plan<'a> {
         self.task.basis.size()
     }
 
+    pub fn is_wide(&self) -> bool {
+        is_wide(self.task.operator, self.task.basis)
+    }
+
     fn is_on_a_line(&self) -> bool {
         self.task.basis.shape.len() == 1
     }
@@ -138,7 +142,10 @@ impl<'a> Plan<'a> {
 
     /// Where quadrature is quick it takes over. Elsewhere the factor is as good as its rank allows.
     fn low_rank_factor(&self, tolerance: f64) -> Goal {
-        let is_quick = self.size() <= THRESHOLDS.quick_quadrature || self.is_on_a_line();
+        let has_few_rows =
+            self.is_wide() && self.task.operator.rows.count() <= 2.0 * THRESHOLDS.rank as f64;
+        let is_quick =
+            self.size() <= THRESHOLDS.quick_quadrature || self.is_on_a_line() || has_few_rows;
         self.goal(tolerance, is_quick && self.affords_quadrature())
     }
 
@@ -148,6 +155,8 @@ impl<'a> Plan<'a> {
             tolerance,
             has_fallback,
             most_rank: match has_fallback {
+                true if self.is_wide() => (self.task.operator.rows.count() as usize / 2)
+                    .clamp(THRESHOLDS.paying_rank, THRESHOLDS.rank),
                 true => (self.size() / 2).max(THRESHOLDS.paying_rank),
                 false => THRESHOLDS.rank,
             },
@@ -159,13 +168,15 @@ impl<'a> Plan<'a> {
         let operator = self.task.operator;
         let are_listed = self.task.has_readings || operator.is_stored() || !operator.rows.is_grid();
         let entries = operator.rows.count() * self.size() as f64;
-        self.size() <= THRESHOLDS.dense && !(are_listed && entries > THRESHOLDS.fallback_entries)
+        self.is_wide()
+            || (self.size() <= THRESHOLDS.dense
+                && !(are_listed && entries > THRESHOLDS.fallback_entries))
     }
 
     /// Whether the run forms G, with a row and a column for each function.
     pub fn forms_matrix(&self) -> bool {
         match self.task.reduction {
-            Reduction::Exact | Reduction::Sampled(..) => true,
+            Reduction::Exact | Reduction::Sampled(..) => !self.is_wide(),
             Reduction::LowRank(_) => self.size() <= THRESHOLDS.small,
             Reduction::Iterative => false,
         }

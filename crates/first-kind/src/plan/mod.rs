@@ -8,4 +8,4 @@ pub mod tolerance;
 
 pub use self::choice::Plan;
 pub use self::iteration_cost::words as words_of_iteration;
-pub use self::task::Task;
+pub use self::task::{Task, is_wide};

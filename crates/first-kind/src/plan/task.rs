@@ -4,6 +4,7 @@ use crate::model::Noise;
 use crate::model::basis::Outline;
 use crate::model::operator::Operator;
 use crate::model::parametric::Parametric;
+use crate::options::THRESHOLDS;
 use crate::reduce::Reduction;
 use crate::reduce::sampling::Guide;
 use crate::solve::{Regularisation, Settings};
@@ -22,4 +23,10 @@ pub struct Task<'a> {
     pub galerkin: bool,
     pub regularisation: &'a Regularisation,
     pub settings: Settings,
+}
+
+/// Whether AΦ has too many functions for G, but few enough rows to be solved in their dimension.
+pub fn is_wide(operator: &Operator, basis: &Outline) -> bool {
+    let (rows, size) = (operator.rows.count(), basis.size() as f64);
+    size > THRESHOLDS.dense as f64 && rows < size && rows * size <= THRESHOLDS.fallback_entries
 }

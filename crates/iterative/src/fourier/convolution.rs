@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustfft::FftPlanner;
 
-use super::{Complex, GAP, Line, for_each_block, write_parts};
+use super::{Complex, GAP, Line, for_each_block, quick_length, write_parts};
 use base::error::Result;
 use numeric::pool::Pool;
 use numeric::products::Products;
@@ -73,13 +73,6 @@ fn with_three_axes<T: Copy>(values: &[T], filler: T) -> [T; 3] {
     let mut all = [filler; 3];
     all[3 - values.len()..].copy_from_slice(values);
     all
-}
-
-/// The least length from this one on whose transform is quick.
-fn quick_length(least: usize) -> usize {
-    let odd_factors = [1, 3, 5, 9, 15, 27, 35, 45].into_iter();
-    let multiple = |odd: usize| odd * least.div_ceil(odd).next_power_of_two();
-    odd_factors.map(multiple).min().unwrap_or(least)
 }
 
 fn point_of(flat: usize, shape: Shape) -> Shape {

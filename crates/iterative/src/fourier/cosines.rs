@@ -4,85 +4,119 @@ use std::f64::consts::PI;
 
 use rustfft::FftPlanner;
 
-use super::{Complex, GAP, Line, for_each_block, for_each_pair, write_parts};
+use super::{Complex, GAP, Line, for_each_block, for_each_pair, quick_length, write_parts};
 use crate::grid::Grid;
-use numeric::pool::Pool;
+use numeric::pool::{Loan, Pool};
 
 pub struct Cosines {
+    /// The grid of the coefficients, which may be a little larger than that of the values.
+    pub modes: Grid,
     axes: Vec<Along>,
     between: Pool<f64>,
     blocks: Pool<Complex>,
 }
 
 struct Along {
+    points: usize,
     line: Line,
     /// The phase of each frequency, times its scale.
     twiddles: Vec<Complex>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Pass {
+    /// Of values that are zero beyond their end, or are mirrored there.
+    Analyse,
+    AnalyseMirrored,
+    Synthesise,
+}
+
 impl Cosines {
     pub fn new(grid: &Grid) -> Self {
+        Self::on_modes(grid, grid.clone())
+    }
+
+    /// On a grid that goes on to the next lengths that are quick. An awkward one costs several times as much.
+    pub fn quick(grid: &Grid) -> Self {
+        let shape: Vec<usize> = grid.shape.iter().map(|&len| quick_length(len)).collect();
+        Self::on_modes(grid, Grid::new(&shape))
+    }
+
+    fn on_modes(grid: &Grid, modes: Grid) -> Self {
         let mut planner = FftPlanner::new();
-        let along = |&len: &usize| {
+        let along = |(&points, &len): (&usize, &usize)| {
             let twiddle = |k: usize| {
                 Complex::from_polar((0.5 / len as f64).sqrt(), -0.5 * PI * k as f64 / len as f64)
             };
             Along {
+                points,
                 line: Line::new(len, &mut planner),
                 twiddles: (0..len).map(twiddle).collect(),
             }
         };
         Self {
-            axes: grid.shape.iter().map(along).collect(),
+            axes: grid.shape.iter().zip(&modes.shape).map(along).collect(),
+            modes,
             between: Pool::default(),
             blocks: Pool::default(),
         }
     }
 
-    /// Writes the coefficients of these values.
+    /// Writes the coefficients of these values. This is the transpose of [`Self::synthesise`].
     pub fn analyse(&self, values: &[f64], out: &mut [f64]) {
-        self.along_each_axis(values, out, Along::analyse);
+        self.along_each_axis(values, out, Pass::Analyse);
     }
 
     /// Writes the values of these coefficients.
     pub fn synthesise(&self, coefficients: &[f64], out: &mut [f64]) {
-        self.along_each_axis(coefficients, out, Along::synthesise);
+        self.along_each_axis(coefficients, out, Pass::Synthesise);
     }
 
     pub fn coefficients(&self, values: &[f64]) -> Vec<f64> {
-        let mut coefficients = vec![0.0; values.len()];
+        let mut coefficients = vec![0.0; self.modes.len()];
         self.analyse(values, &mut coefficients);
         coefficients
     }
 
+    /// The coefficients of a function that goes on smoothly where its values end.
+    pub fn spectrum(&self, values: &[f64]) -> Loan<'_, f64> {
+        let mut coefficients = self.between.lend(self.modes.len());
+        self.along_each_axis(values, &mut coefficients, Pass::AnalyseMirrored);
+        coefficients
+    }
+
     /// Each pass transforms the first axis and makes it the last, so that threads write apart.
-    fn along_each_axis(
-        &self,
-        input: &[f64],
-        out: &mut [f64],
-        transform: fn(&Along, Columns, &mut [f64], &mut [Complex]),
-    ) {
-        let pass = |along: &Along, values: &[f64], out: &mut [f64]| {
-            let len = along.line.len;
-            let room = |lines: usize| lines.div_ceil(2) * (len + GAP) + along.line.scratch_len();
-            for_each_block((out, len), (&self.blocks, room), &|first, block, room| {
+    fn along_each_axis(&self, input: &[f64], out: &mut [f64], pass: Pass) {
+        let mut written: Option<(Loan<f64>, usize)> = None;
+        for (axis, along) in self.axes.iter().enumerate() {
+            let values = written
+                .as_ref()
+                .map_or(input, |(buffer, len)| &buffer[..*len]);
+            let (from, to) = match pass {
+                Pass::Synthesise => (along.line.len, along.points),
+                _ => (along.points, along.line.len),
+            };
+            let stride = values.len() / from;
+            let mut next = (axis + 1 < self.axes.len())
+                .then(|| (self.between.lend(self.modes.len()), stride * to));
+            let lines = next
+                .as_mut()
+                .map_or(&mut *out, |(buffer, len)| &mut buffer[..*len]);
+            let room = |lines: usize| {
+                lines.div_ceil(2) * (along.line.len + GAP) + along.line.scratch_len()
+            };
+            for_each_block((lines, to), (&self.blocks, room), &|first, block, room| {
                 let columns = Columns {
                     values: &values[first..],
-                    stride: values.len() / len,
-                    count: block.len() / len,
+                    stride,
+                    count: block.len() / to,
                 };
-                transform(along, columns, block, room);
+                match pass {
+                    Pass::Synthesise => along.synthesise(columns, block, room),
+                    _ => along.analyse(columns, pass == Pass::AnalyseMirrored, block, room),
+                }
             });
-        };
-        let mut between = self.between.lend(out.len());
-        let (mut written, mut spare) = match self.axes.len() % 2 {
-            1 => (out, &mut between[..]),
-            _ => (&mut between[..], out),
-        };
-        pass(&self.axes[0], input, written);
-        for along in &self.axes[1..] {
-            pass(along, written, spare);
-            std::mem::swap(&mut written, &mut spare);
+            written = next;
         }
     }
 }
@@ -104,29 +138,38 @@ impl Along {
         }
     }
 
-    /// Returns the complex lines, each with its gap, and what is left of the room.
+    /// Returns the complex lines, each with its gap, and what is left of the room. `route` gives each point's place in them, and
+    /// the row that it is read from unless it is zero.
     #[inline(always)]
     fn gather<'a>(
         &self,
         columns: Columns,
         room: &'a mut [Complex],
-        place: impl Fn(usize) -> usize,
+        route: impl Fn(usize) -> (usize, Option<usize>),
     ) -> (&'a mut [Complex], &'a mut [Complex]) {
         let pitch = self.line.len + GAP;
         let (lines, rest) = room.split_at_mut(columns.count.div_ceil(2) * pitch);
         for point in 0..self.line.len {
-            let (row, place) = (
-                &columns.values[point * columns.stride..][..columns.count],
-                place(point),
-            );
-            for_each_pair(row, |pair, value| lines[pair * pitch + place] = value);
+            let (place, row) = route(point);
+            match row {
+                Some(row) => for_each_pair(
+                    &columns.values[row * columns.stride..][..columns.count],
+                    |pair, value| lines[pair * pitch + place] = value,
+                ),
+                None => lines
+                    .chunks_mut(pitch)
+                    .for_each(|line| line[place] = Complex::default()),
+            }
         }
         (lines, rest)
     }
 
-    fn analyse(&self, columns: Columns, out: &mut [f64], room: &mut [Complex]) {
+    fn analyse(&self, columns: Columns, is_mirrored: bool, out: &mut [f64], room: &mut [Complex]) {
         let len = self.line.len;
-        let (lines, scratch) = self.gather(columns, room, |point| self.place(point));
+        let row = |point: usize| {
+            (point < self.points || is_mirrored).then(|| point.min(2 * self.points - 1 - point))
+        };
+        let (lines, scratch) = self.gather(columns, room, |point| (self.place(point), row(point)));
         for (line, out) in lines.chunks_mut(len + GAP).zip(out.chunks_mut(2 * len)) {
             self.line.forward(&mut line[..len], scratch);
             line[0] *= 0.5f64.sqrt();
@@ -141,8 +184,11 @@ impl Along {
 
     fn synthesise(&self, columns: Columns, out: &mut [f64], room: &mut [Complex]) {
         let len = self.line.len;
-        let (lines, scratch) = self.gather(columns, room, |point| point);
-        for (line, out) in lines.chunks_mut(len + GAP).zip(out.chunks_mut(2 * len)) {
+        let (lines, scratch) = self.gather(columns, room, |point| (point, Some(point)));
+        for (line, out) in lines
+            .chunks_mut(len + GAP)
+            .zip(out.chunks_mut(2 * self.points))
+        {
             let line = &mut line[..len];
             line[0] *= (len as f64).sqrt().recip();
             for k in 1..=len / 2 {
@@ -152,7 +198,7 @@ impl Along {
                 line[len - k] = self.twiddles[len - k].conj() * (high + turned(low));
             }
             self.line.inverse(line, scratch);
-            write_parts(out, len, |point| line[self.place(point)]);
+            write_parts(out, self.points, |point| line[self.place(point)]);
         }
     }
 }

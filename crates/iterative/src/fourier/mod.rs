@@ -17,10 +17,23 @@ pub use self::cosines::Cosines;
 type Complex = rustfft::num_complex::Complex<f64>;
 
 /// Lines that are gathered together share the cache lines that they are read from.
-const FEWEST_LINES: usize = 16;
+const FEWEST_LINES: usize = 32;
 const NUMBERS_IN_A_BLOCK: usize = 1 << 12;
 /// Lines that lie a power of two apart would share their places in the cache, so they get this gap.
 const GAP: usize = 4;
+/// Up to this length, any transform is quick.
+const SHORT: usize = 12;
+
+/// The least length from this one on whose transform is quick: a short one, or a multiple of four with small factors.
+fn quick_length(least: usize) -> usize {
+    let odd_factors = [1, 3, 5, 7, 9, 15, 21, 25, 27, 35, 45, 63, 75, 81, 135].into_iter();
+    let multiple = |odd: usize| odd * least.div_ceil(odd).next_power_of_two().max(4);
+    odd_factors
+        .map(multiple)
+        .min()
+        .filter(|_| least > SHORT)
+        .unwrap_or(least)
+}
 
 /// The transform of one length, both ways. Neither is scaled.
 struct Line {

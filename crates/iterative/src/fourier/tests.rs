@@ -18,7 +18,15 @@ fn assert_near(ours: &[f64], theirs: &[f64]) {
 
 #[test]
 fn cosine_transforms_are_sums_of_cosines() {
-    for shape in [&[1][..], &[2], &[37], &[3, 4], &[131, 5], &[4, 7, 3]] {
+    for shape in [
+        &[1][..],
+        &[2],
+        &[37],
+        &[3, 4],
+        &[131, 5],
+        &[4, 7, 3],
+        &[17, 2, 19],
+    ] {
         let points: Vec<Vec<usize>> = combinations(shape.to_vec()).collect();
         let values = random(points.len());
         let cosine = |mode: &[usize], point: &[usize]| -> f64 {
@@ -42,6 +50,12 @@ fn cosine_transforms_are_sums_of_cosines() {
         let mut back = vec![0.0; values.len()];
         cosines.synthesise(&ours, &mut back);
         assert_near(&back, &values);
+
+        let quick = Cosines::quick(&Grid::new(shape));
+        quick.synthesise(&quick.coefficients(&values), &mut back);
+        assert_near(&back, &values);
+        let of_constant = quick.spectrum(&vec![1.0; values.len()]);
+        assert_near(&of_constant[1..], &vec![0.0; of_constant.len() - 1]);
     }
 }
 

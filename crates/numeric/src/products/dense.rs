@@ -56,6 +56,15 @@ impl<R: Rows> Products for DenseRows<R> {
         Ok(())
     }
 
+    fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
+        out.copy_from_slice(self.0.row(row, &mut Vec::new())?);
+        Ok(())
+    }
+
+    fn is_dense(&self) -> bool {
+        true
+    }
+
     fn apply_normal(&self, weights: Option<&[f64]>, pairs: Pairs, _: &Pool<f64>) -> Result<()> {
         let (rows, cols) = self.shape();
         let len = cols * pairs.len();

@@ -27,6 +27,18 @@ pub trait Products: Send + Sync {
     /// Writes A′y.
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) -> Result<()>;
 
+    /// Writes one row.
+    fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
+        let mut unit = vec![0.0; self.shape().0];
+        unit[row] = 1.0;
+        self.apply_transposed(&unit, out)
+    }
+
+    /// Whether a product reads a number for every entry.
+    fn is_dense(&self) -> bool {
+        false
+    }
+
     /// Writes A′WAx for each pair of an x and its place, where W holds the rows' weights. A stored
     /// matrix is read once for all of this. `images` lends room for Ax.
     fn apply_normal(

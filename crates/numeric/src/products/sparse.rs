@@ -34,6 +34,12 @@ impl Products for Sparse {
         Ok(())
     }
 
+    fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
+        out.fill(0.0);
+        scatter(entries(self, row), [1.0], out.as_chunks_mut().0);
+        Ok(())
+    }
+
     fn apply_normal(&self, weights: Option<&[f64]>, mut pairs: Pairs, _: &Pool<f64>) -> Result<()> {
         for group in pairs.chunks_mut(SIDE_BY_SIDE) {
             match group.len() {

@@ -29,6 +29,8 @@ fn dense_and_sparse_products_are_those_of_the_matrix() {
             assert_near(&image, images.col_as_slice(0));
             products.apply_transposed(&weights, &mut back).unwrap();
             assert_near(&back, &linalg::apply_transposed(&a, &weights));
+            products.write_row(rows - 1, &mut back).unwrap();
+            assert!(back.iter().eq(a.row(rows - 1).iter()));
             for count in [1, 2, 7] {
                 let mut outs = vec![vec![9.0; cols]; count];
                 let pairs = outs

@@ -1,0 +1,214 @@
+//! All of B′B, for an equation with few rows. Each solve is then direct, in the rows' dimension.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::fourier::Cosines;
+use crate::vectors;
+use base::error::Result;
+use numeric::linalg::{self, Matrix};
+use numeric::parallel;
+use numeric::simd::multiply;
+use numeric::spectral::symmetric_eigen;
+use numeric::stats::{log_sum_exp, max_abs, minimise};
+use numeric::tall;
+
+/// The free directions need a shift too, and get this share of the least other one.
+const FREE_SHIFT: f64 = 1e-2;
+/// Below this share of the largest eigenvalue, a shift would be lost to rounding.
+const LEAST_SHIFT: f64 = 1e-13;
+/// The unknowns in one term of a sum of products.
+const SLAB: usize = 1024;
+/// The signal's power goes as one of these powers of the eigenvalue.
+const EXPONENTS: [f64; 9] = [0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0, 2.25, 2.5];
+
+pub struct Rows {
+    /// B′ among the cosines.
+    root: Matrix,
+    /// The last that was needed. It serves all multiples of its shifts.
+    last: Mutex<Option<Arc<Modes>>>,
+}
+
+/// The eigenvalues and eigenvectors of B S⁻¹ B′.
+pub struct Modes {
+    /// The diagonal of S, whose largest is one, and the inverse roots of that.
+    shifts: Vec<f64>,
+    scales: Vec<f64>,
+    values: Vec<f64>,
+    vectors: Matrix,
+}
+
+impl Rows {
+    /// `write` gives each of so many rows.
+    pub fn new(
+        cosines: &Cosines,
+        count: usize,
+        write: &(dyn Fn(usize, &mut [f64]) -> Result<()> + Sync),
+    ) -> Result<Self> {
+        let mut root = tall::zeros(cosines.modes.len(), count);
+        parallel::try_for_each(root.col_iter_mut().collect(), &|k, mut column| {
+            let mut row = vec![0.0; column.nrows()];
+            write(k, &mut row)?;
+            column.copy_from(faer::ColRef::from_slice(&cosines.spectrum(&row)));
+            Ok(())
+        })?;
+        Ok(Self {
+            root,
+            last: Mutex::default(),
+        })
+    }
+
+    /// The diagonal of B′B.
+    pub fn gains(&self) -> Vec<f64> {
+        linalg::row_norms(&self.root)
+            .iter()
+            .map(|norm| norm * norm)
+            .collect()
+    }
+
+    /// For S with this diagonal; and the factor by which it exceeds that of the modes.
+    pub fn modes(&self, mut shifts: Vec<f64>) -> Result<(Arc<Modes>, f64)> {
+        let largest = max_abs(&shifts);
+        vectors::replace(&mut shifts, |_, shift| {
+            if largest > 0.0 { shift / largest } else { 1.0 }
+        });
+        let least = FREE_SHIFT
+            * shifts
+                .iter()
+                .copied()
+                .filter(|&shift| shift > 0.0)
+                .fold(1.0, f64::min);
+        vectors::replace(&mut shifts, |_, shift| shift.max(least));
+        let lock = || self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_alike = |modes: &Arc<Modes>| {
+            modes
+                .shifts
+                .iter()
+                .zip(&shifts)
+                .all(|(old, new)| (old / new - 1.0).abs() < 1e-9)
+        };
+        let known = lock().clone().filter(is_alike);
+        let modes = match known {
+            Some(modes) => modes,
+            None => Arc::new(self.decompose(shifts)?),
+        };
+        *lock() = Some(modes.clone());
+        let factor = largest
+            .max(LEAST_SHIFT * max_abs(&modes.values))
+            .max(f64::MIN_POSITIVE);
+        Ok((modes, factor))
+    }
+
+    fn decompose(&self, shifts: Vec<f64>) -> Result<Modes> {
+        let scales: Vec<f64> = shifts.iter().map(|shift| shift.sqrt().recip()).collect();
+        let (size, count) = self.root.shape();
+        // Two halves, so that two threads work and the sum is the same with any number.
+        let slabs: Vec<usize> = (0..size).step_by(SLAB).collect();
+        let halves: Vec<&[usize]> = slabs.chunks(slabs.len().div_ceil(2)).collect();
+        let mut sums = parallel::map(halves.len(), |half| {
+            let (mut sum, mut slab) = (
+                Matrix::zeros(count, count),
+                tall::zeros(SLAB.min(size), count),
+            );
+            for &first in halves[half] {
+                slab.truncate(SLAB.min(size - first), count);
+                slab.copy_from(self.root.subrows(first, slab.nrows()));
+                slab = linalg::scale_rows(slab, &scales[first..]);
+                linalg::add_lower_gram(&mut sum, 1.0, slab.as_ref());
+            }
+            Ok(sum)
+        })?;
+        let mut sum = sums.swap_remove(0);
+        sums.iter().for_each(|other| sum += other);
+        let (values, vectors) = symmetric_eigen(&sum)?;
+        Ok(Modes {
+            shifts,
+            scales,
+            values: values.iter().map(|value| value.max(0.0)).collect(),
+            vectors,
+        })
+    }
+
+    /// Multiplies each column by the inverse of B′B + `factor` · S, by Woodbury's formula.
+    pub fn invert(&self, modes: &Modes, factor: f64, columns: &mut Matrix) {
+        let divide = |columns: &mut Matrix| {
+            for k in 0..columns.ncols() {
+                (0..2).for_each(|_| multiply(columns.col_as_slice_mut(k), &modes.scales));
+            }
+        };
+        let mut divided = columns.clone();
+        divide(&mut divided);
+        let inverses: Vec<f64> = modes
+            .values
+            .iter()
+            .map(|value| (value + factor).recip())
+            .collect();
+        let seen = modes.vectors.transpose() * tall::inner(self.root.as_ref(), divided.as_ref());
+        let weights = &modes.vectors * linalg::scale_rows(seen, &inverses);
+        tall::subtract_product(columns, self.root.as_ref(), weights.as_ref());
+        divide(columns);
+        *columns *= faer::Scale(factor.recip());
+    }
+}
+
+impl Modes {
+    /// The eigenvalue at which the data's signal sinks into their noise, which is the best multiple of S; and the
+    /// noise's variance. So many equations count, of which the strongest `free` have no penalty.
+    pub fn crossing(
+        &self,
+        data: &[f64],
+        (equations, free): (f64, usize),
+        known_variance: Option<f64>,
+    ) -> Option<(f64, f64)> {
+        let observed = linalg::apply_transposed(&self.vectors, data);
+        let mut modes: Vec<(f64, f64)> = self
+            .values
+            .iter()
+            .zip(observed)
+            .map(|(&value, along)| (value, along * along))
+            .collect();
+        modes.sort_by(|a, b| b.0.total_cmp(&a.0));
+        modes.truncate(equations as usize);
+        let largest = modes.get(free).filter(|mode| mode.0 > 0.0)?.0;
+        let modes: Vec<(f64, f64)> = modes[free..]
+            .iter()
+            .map(|&(value, square)| (value.max(LEAST_SHIFT * largest).ln(), square))
+            .collect();
+        // Twice the negative log likelihood, and the variance.
+        let judge = |exponent: f64, crossing: f64| {
+            let excess = |log: f64| 1.0 + (exponent * (log - crossing)).exp();
+            let squares: f64 = modes
+                .iter()
+                .map(|&(log, square)| square / excess(log))
+                .sum();
+            let variance = known_variance
+                .unwrap_or(squares / modes.len() as f64)
+                .max(f64::MIN_POSITIVE);
+            (
+                squares / variance
+                    + modes
+                        .iter()
+                        .map(|&(log, _)| variance.ln() + excess(log).ln())
+                        .sum::<f64>(),
+                variance,
+            )
+        };
+        // Unless the noise is known, nothing shows how far it lies below the weakest mode.
+        let (low, high) = (
+            modes[modes.len() - 1].0 - if known_variance.is_some() { 12.0 } else { 3.0 },
+            largest.ln() + 3.0,
+        );
+        let fits = EXPONENTS.map(|exponent| {
+            let crossing = minimise(low, high, |crossing| judge(exponent, crossing).0);
+            let (misfit, variance) = judge(exponent, crossing);
+            (-0.5 * misfit, crossing, variance.ln())
+        });
+        let total = log_sum_exp(fits.iter().map(|fit| fit.0));
+        let mean = |of: fn(&(f64, f64, f64)) -> f64| {
+            fits.iter()
+                .map(|fit| (fit.0 - total).exp() * of(fit))
+                .sum::<f64>()
+                .exp()
+        };
+        Some((mean(|fit| fit.1), mean(|fit| fit.2)))
+    }
+}
