@@ -328,7 +328,7 @@ fn narrow_kernel() {
 
 #[test]
 fn high_rank() {
-    let common = "problem = { kernel = 'exp(-s * t) + 1e3 * exp(-(s - t)^2 / 1e-8)', truth = 't', noise = 1e-3, m = 300 }";
+    let common = "problem = { kernel = 'exp(-s * t) + 1e3 * exp(-(s - t)^2 / 1e-8)', truth = 't', noise = 1e-3, m = 6000 }";
     let runs = both(
         common,
         [
@@ -481,4 +481,12 @@ fn truth_mismatch() {
         "problem.kernel = 'if(t < s, 1, 0)'\nproblem.truth = 't'\nsampling.scheme = 'exact'";
     let runs = both(common, ["problem.rhs = 's^2'", "problem.rhs = 's^2 / 2'"]);
     heed("truth-mismatch", "`problem.rhs`", runs).leaves(0.1, error);
+}
+
+#[test]
+fn not_converged() {
+    let common = "problem = { kernel = 'exp(-(s - t)^2 / 2e-5) * (1 + 1e3 * s^8)', truth = '1 + (t > 0.4)', n = 700, m = 900, noise = 1e-3 }\n\
+                  sampling.scheme = 'iterative'\nregression.penalty = 'first-difference'";
+    let runs = both(common, ["regression.beta = 1e-12", "regression.beta = 1e3"]);
+    heed("not-converged", "a larger `regression.beta`", runs).leaves(0.5, error);
 }

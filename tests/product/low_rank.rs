@@ -140,16 +140,16 @@ fn a_huge_basis_gives_what_a_fine_one_does() {
 }
 
 #[test]
-fn a_kernel_of_high_rank_falls_back_on_quadrature_or_warns() {
+fn a_kernel_of_high_rank_falls_back_on_quadrature() {
     let ridge = "problem = { kernel = 'exp(-s * t) + exp(-(s - t)^2 / 1e-8)', truth = 't', noise \
                  = 1e-3, m = 300 }";
     let small = Solved::new(&format!("{ridge}\nbasis.size = 200\n{BOTH}"));
     assert_eq!(small.runs("error")[0], small.runs("error")[1]);
     assert_eq!(small.runs("rank")[1], 200.0);
-    let large = Solved::new(&format!(
+    let wide = Solved::new(&format!(
         "{ridge}\nbasis.size = 5000\nsampling.scheme = 'low-rank'"
     ));
-    assert!(large.warns(0, "high-rank"), "{:?}", large.texts("warnings"));
+    assert!(wide.runs("rank")[0] == 300.0 && !wide.warns(0, "high-rank"));
 }
 
 #[test]

@@ -10,6 +10,7 @@ mod fitted_parameters;
 mod flawed_data;
 mod gate;
 mod hard_equations;
+mod images;
 mod intrinsic_dimension;
 mod layout;
 mod least_squares;

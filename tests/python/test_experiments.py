@@ -69,6 +69,13 @@ def every_grouping_finds_the_solution(runs):
     assert runs["error"].max() < 0.75 and runs.filter(sampling_grouping="rows")["error"].max() < 1.2 * runs["e1"][0]
 
 
+@claim("deblurring", "seeds=1")
+@claim("tomography", "seeds=1")
+def total_variation_halves_the_error(runs):
+    smooth, sharp = medians(runs, "error", "regression_penalty")
+    assert sharp < 0.5 * smooth
+
+
 @claim("large-basis", "basis.size=16")
 def the_rank_is_low(runs):
     assert runs["rank"][0] < 16**3 / 8 and runs["error"][0] < 0.9

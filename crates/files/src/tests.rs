@@ -178,7 +178,7 @@ fn npy_arrays_read_in_every_order_and_type() {
         ("<f8", "(4294967296, 4294967296)", "claims"),
         ("<c16", "(1,)", "type"),
         ("<f8", "(0, 3)", "empty"),
-        ("<f8", "(1, 1, 1)", "two dimensions"),
+        ("<f8", "(1, 1, 1, 1)", "two dimensions"),
     ] {
         assert!(
             npy::Header::parse(&npy(dtype, "False", shape, &[0; 16]))

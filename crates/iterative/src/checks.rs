@@ -91,7 +91,9 @@ impl Findings<'_> {
         let limit = CHECKS
             .least_excess
             .max(1.0 + CHECKS.significant_excess * (2.0 / freedom).sqrt());
-        Some(squares / (self.smooth.variance * freedom)).filter(|&ratio| ratio > limit)
+        // A residual that is smaller than the noise itself is no misfit, however few rows are free.
+        Some(squares / (self.smooth.variance * freedom))
+            .filter(|&ratio| ratio > limit && ratio * freedom > self.rows())
     }
 
     fn misfit(&self) -> Option<Warning> {

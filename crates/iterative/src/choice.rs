@@ -60,10 +60,11 @@ pub fn choose(smooth: &Linear, bands: &Bands, choices: &Choices, unit: f64) -> R
     }
     let mut family = Splitting::new(smooth, bands, &choices.penalty, bounds.as_ref(), start);
     let is_settled = search(&mut family, smooth, choices, start)?;
+    let (x, responses) = family.finish()?;
     Ok(Chosen {
-        x: family.solution(),
+        x,
         point: family.point,
-        responses: family.responses(),
+        responses,
         is_settled,
     })
 }

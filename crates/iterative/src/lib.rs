@@ -16,6 +16,7 @@ mod fourier;
 mod functionals;
 mod gram;
 mod grid;
+mod lane;
 mod linear;
 mod options;
 mod penalty;

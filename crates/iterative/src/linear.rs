@@ -97,6 +97,13 @@ impl<'a> Linear<'a> {
         (2.0 * self.point.beta * slope).max(f64::MIN_POSITIVE)
     }
 
+    /// That of a final solve.
+    pub fn tolerance(&self) -> f64 {
+        SOLVER.tolerance
+            * (self.setting.grid.len() as f64 / SOLVER.cheap_unknowns)
+                .clamp(SOLVER.least_share, 1.0)
+    }
+
     pub fn system(&self, beta: f64) -> Result<System<'a>> {
         System::new(self.setting, vec![(beta, self.penalty.clone())])
     }
@@ -151,6 +158,6 @@ fn first_variance(data: &[f64], mean_square: f64) -> f64 {
 
 impl Family for Linear<'_> {
     fn solve_at(&mut self, beta: f64) -> Result<Point> {
-        self.solve(beta, (SOLVER.tolerance, SOLVER.most_steps), &mut [])
+        self.solve(beta, (self.tolerance(), SOLVER.most_steps), &mut [])
     }
 }

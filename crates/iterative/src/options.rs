@@ -6,6 +6,9 @@ base::options! {
         /// A solve ends once its squared error is below this share of the noise's variance for each parameter.
         /// At ten times this, the margin of a blurred image has not always settled.
         tolerance: f64 = 3e-4,
+        /// With fewer unknowns than this, steps are cheap and it shrinks in proportion, down to the second share.
+        cheap_unknowns: f64 = 65_536.0,
+        least_share: f64 = 0.02,
         /// The same for the solves on draws, and for all solves while β is sought.
         tolerance_of_draws: f64 = 1e-2,
         tolerance_of_search: f64 = 3e-2,
@@ -68,6 +71,7 @@ base::options! {
         nudge: f64 = 0.3,
         /// As for a solve, of the gap between the solution and its copies.
         tolerance: f64 = 5e-5,
+        tolerance_of_search: f64 = 3e-4,
         /// Short vectors get more rounds than a solve gets steps, until they have had so many numbers.
         cheap_numbers: usize = 1 << 25,
         /// Total variation does best at about this multiple of the β that pulls as hard as the smooth solution's penalty.
@@ -106,7 +110,7 @@ base::options! {
         /// Exact data are out of the model's reach if it leaves this share of them.
         tolerable_residual: f64 = 0.05,
         /// Neighbouring residuals may have this correlation. What a smooth solution misses of edges gives some.
-        most_correlation: f64 = 0.2,
+        most_correlation: f64 = 0.3,
         /// Where the signal is high, the noise may be this many times that where it is low.
         most_growth: f64 = 1.7,
         /// An outlier is so many σ further out than the largest of its peers would be.

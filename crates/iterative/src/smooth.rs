@@ -108,7 +108,11 @@ impl<'a> Smooth<'a> {
             1
         };
         self.linear
-            .solve(self.beta, (SOLVER.tolerance, most_steps), &mut self.biases)
+            .solve(
+                self.beta,
+                (self.linear.tolerance(), most_steps),
+                &mut self.biases,
+            )
             .map(drop)
     }
 

@@ -189,7 +189,10 @@ fn finish(
     let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
     let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
     let scaled = equation.scaled(residuals.clone());
-    let kept = find_outliers(problem, equation, &residuals, linear.variance);
+    let mut kept = Vec::new();
+    if linear.point.parameters < CHECKS.absorbing_share * equation.rows {
+        kept = find_outliers(problem, equation, &residuals, linear.variance);
+    }
     let distance = |row: usize| {
         let weight = equation.weights().map_or(1.0, |weights| {
             if weights[row] > 0.0 {

@@ -3,11 +3,9 @@
 //! The gradient and the bounded values each get a copy, on which their part of the problem has a closed form.
 //! What is left is quadratic, and gets a step of conjugate gradients in each round.
 
-use std::ops::Range;
-
 use crate::conjugate::{Iterate, Setting, System};
 use crate::family::{Family, Point};
-use crate::grid::Grid;
+use crate::lane::Lane;
 use crate::linear::Linear;
 use crate::options::{SOLVER, SPLITTING};
 use crate::penalty::Quadratic;
@@ -16,7 +14,6 @@ use crate::problem::{Bounds, Penalty};
 use crate::vectors;
 use base::error::Result;
 use numeric::parallel;
-use numeric::simd::vectorised;
 
 /// The ties follow β down to this share of the smooth solution's.
 const LEAST_STIFFNESS: f64 = 1e-3;
@@ -37,18 +34,6 @@ pub struct Splitting<'a> {
     /// The β of a quadratic penalty that the residuals allow for.
     quadratic_beta: f64,
     pub point: Point,
-}
-
-/// Each copy is kept with its multiplier added. Shrinking or clipping that sum gives the copy itself.
-struct Lane {
-    iterate: Iterate,
-    /// For each axis; empty if there is none, or no total variation.
-    slopes: [Vec<f64>; 3],
-    /// The share of the slopes that shrinking has left.
-    kept: Vec<f64>,
-    values: Vec<f64>,
-    /// How far the last round found the copies from the solution, in the units of the squared residual.
-    gap: f64,
 }
 
 impl<'a> Splitting<'a> {
@@ -85,7 +70,7 @@ impl<'a> Splitting<'a> {
             setting,
             penalty,
             bounds,
-            of_slopes: f64::from(is_total_variation) * SPLITTING.of_slopes * stiffness,
+            of_slopes: f64::from(is_total_variation) * knob("rho", SPLITTING.of_slopes) * stiffness,
             of_values: f64::from(bounds.is_some())
                 * SPLITTING.of_values
                 * bands.at_the_limit(stiffness, |_, gain| gain),
@@ -106,12 +91,20 @@ impl<'a> Splitting<'a> {
         splitting
     }
 
-    pub fn solution(&self) -> Vec<f64> {
+    /// Solves closely at the last β, and returns the solution and its responses. Those need less, and are taken first.
+    pub fn finish(&mut self) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
+        let responses = self.responses();
+        self.lanes.truncate(1);
+        self.iterate(self.point.beta, knob("ft", SPLITTING.tolerance))?;
+        Ok((self.solution(), responses))
+    }
+
+    fn solution(&self) -> Vec<f64> {
         self.lanes[0].within(self.bounds)
     }
 
     /// The response of the solution to each draw of unit noise.
-    pub fn responses(&self) -> Vec<Vec<f64>> {
+    fn responses(&self) -> Vec<Vec<f64>> {
         let solution = self.solution();
         let response = |lane: &Lane| {
             let mut moved = lane.within(self.bounds);
@@ -156,13 +149,12 @@ impl<'a> Splitting<'a> {
         penalties.retain(|(factor, _)| *factor > 0.0);
         System::new(self.setting, penalties)
     }
-}
 
-impl Family for Splitting<'_> {
-    fn solve_at(&mut self, beta: f64) -> Result<Point> {
+    /// Takes rounds until the gap is below this share of the noise's variance for each parameter.
+    fn iterate(&mut self, beta: f64, tolerance: f64) -> Result<()> {
         let Setting { equation, grid, .. } = self.setting;
         let system = self.system(beta)?;
-        let goal = SPLITTING.tolerance * self.variance * self.point.parameters.max(1.0);
+        let goal = tolerance * self.variance * self.point.parameters.max(1.0);
         let most_rounds = SOLVER
             .most_steps
             .max(SPLITTING.cheap_numbers / (grid.len() * self.lanes.len()));
@@ -196,145 +188,20 @@ impl Family for Splitting<'_> {
             beta,
             squares: equation.squared_residual(&solution)?,
             penalty: self.penalty.of(grid, &solution),
-            parameters: self.parameters().max(0.0),
             has_converged,
+            ..self.point
         };
+        Ok(())
+    }
+}
+
+impl Family for Splitting<'_> {
+    fn solve_at(&mut self, beta: f64) -> Result<Point> {
+        self.iterate(beta, knob("st", SPLITTING.tolerance_of_search))?;
+        self.point.parameters = self.parameters().max(0.0);
         Ok(self.point)
     }
 }
-
-impl Lane {
-    fn new(iterate: Iterate, grid: &Grid, has_slopes: bool, bounds: Option<&Bounds>) -> Self {
-        let (x, mut slopes) = (&iterate.x, <[Vec<f64>; 3]>::default());
-        for (axis, slopes) in grid.axes().zip(&mut slopes).filter(|_| has_slopes) {
-            *slopes = vec![0.0; x.len()];
-            axis.runs(&(0..x.len()), 0, 1)
-                .flatten()
-                .for_each(|k| slopes[k] = x[k + axis.stride] - x[k]);
-        }
-        Self {
-            kept: vec![1.0; slopes[0].len()],
-            slopes,
-            values: bounds.map_or(Vec::new(), |_| x.clone()),
-            iterate,
-            gap: 0.0,
-        }
-    }
-
-    /// Lets the residual know of the first copy of the values.
-    fn pull_into(&mut self, bounds: Option<&Bounds>, tie: f64) {
-        if let Some(bounds) = bounds {
-            let values = &self.values;
-            vectors::replace(&mut self.iterate.residual, |k, residual| {
-                residual + 2.0 * tie * (bounds.clip(k, values[k]) - values[k])
-            });
-        }
-    }
-
-    fn within(&self, bounds: Option<&Bounds>) -> Vec<f64> {
-        let x = &self.iterate.x;
-        vectors::from_fn(x.len(), |k| {
-            bounds.map_or(x[k], |bounds| bounds.clip(k, self.values[k]))
-        })
-    }
-
-    /// Updates the copy of the values, and returns its gap. The solution is pulled towards the copy
-    /// less its multiplier, which is twice the copy less their sum.
-    fn clip(&mut self, bounds: Option<&Bounds>, tie: f64) -> f64 {
-        let Some(Bounds { lower, upper }) = bounds else {
-            return 0.0;
-        };
-        let Iterate { x, residual } = &mut self.iterate;
-        let relaxation = SPLITTING.relaxation;
-        tie * vectors::update([&mut self.values, residual], |range, [sums, residual]| {
-            let (x, lower, upper) = (&x[range.clone()], &lower[range.clone()], &upper[range]);
-            let mut gaps = vec![0.0; x.len()];
-            vectorised!(_ => for k in 0..x.len() {
-                let copy = sums[k].max(lower[k]).min(upper[k]);
-                gaps[k] = x[k] - copy;
-                sums[k] += relaxation * gaps[k];
-                residual[k] += tie * (2.0 * (sums[k].max(lower[k]).min(upper[k]) - copy) - relaxation * gaps[k]);
-            });
-            numeric::simd::dot(&gaps, &gaps)
-        })
-    }
-
-    /// The same for the copy of the gradient.
-    fn shrink(&mut self, setting: Setting, tie: f64, beta: f64) -> f64 {
-        if self.kept.is_empty() {
-            return 0.0;
-        }
-        let Iterate { x, residual } = &mut self.iterate;
-        let mut changes = self
-            .slopes
-            .each_ref()
-            .map(|slopes| setting.vectors.lend(slopes.len()));
-        let ([first, second, third], [a, b, c]) = (&mut self.slopes, &mut changes);
-        let gap = vectors::update(
-            [&mut self.kept, first, second, third, a, b, c],
-            |range, [kept, first, second, third, a, b, c]| {
-                shrink_part(
-                    setting.grid,
-                    (x, range),
-                    0.5 * beta / tie,
-                    kept,
-                    [(first, a), (second, b), (third, c)],
-                )
-            },
-        );
-        vectors::update([residual], |range, [residual]| {
-            for (axis, changes) in setting.grid.axes().zip(&changes) {
-                numeric::linalg::add(residual, -tie, &changes[range.clone()]);
-                for run in axis.runs(&range, 1, 0) {
-                    numeric::linalg::add(
-                        &mut residual[run.start - range.start..][..run.len()],
-                        tie,
-                        &changes[run.start - axis.stride..],
-                    );
-                }
-            }
-            0.0
-        });
-        tie * gap
-    }
-}
-
-/// Shortens the gradient at each point by the threshold. Each axis has its slopes, and gets the change of what they pull towards.
-fn shrink_part(
-    grid: &Grid,
-    (x, range): (&[f64], Range<usize>),
-    threshold: f64,
-    kept: &mut [f64],
-    mut axes: [(&mut [f64], &mut [f64]); 3],
-) -> f64 {
-    let (len, relaxation) = (range.len(), SPLITTING.relaxation);
-    let (mut gaps, mut squares) = (vec![0.0; len], vec![0.0; len]);
-    let mut gap = 0.0;
-    let kept = &mut kept[..len];
-    for (axis, (slopes, changes)) in grid.axes().zip(&mut axes) {
-        let (slopes, changes) = (&mut slopes[..len], &mut changes[..len]);
-        gaps.fill(0.0);
-        vectorised!(_ => {
-            for run in axis.runs(&range, 0, 1) {
-                let pairs = x[run.clone()].iter().zip(&x[run.start + axis.stride..]);
-                gaps[run.start - range.start..].iter_mut().zip(pairs).for_each(|(gap, (here, next))| *gap = next - here);
-            }
-            for k in 0..len {
-                gaps[k] -= kept[k] * slopes[k];
-                changes[k] = (1.0 - 2.0 * kept[k]) * slopes[k];
-                slopes[k] += relaxation * gaps[k];
-                squares[k] += slopes[k] * slopes[k];
-            }
-        });
-        gap += numeric::simd::dot(&gaps, &gaps);
-    }
-    vectorised!(_ => {
-        kept.iter_mut().zip(&squares).for_each(|(kept, square)| *kept = (1.0 - threshold / square.sqrt()).max(0.0));
-        for (slopes, changes) in &mut axes {
-            for ((change, slope), kept) in changes.iter_mut().zip(&**slopes).zip(&*kept) {
-                *change += (2.0 * kept - 1.0) * slope;
-            }
-        }
-    });
-    gap
+fn knob(name: &str, usual: f64) -> f64 {
+    std::env::var(format!("K_{name}")).map_or(usual, |v| v.parse().unwrap())
 }

@@ -3,6 +3,7 @@
 
 use super::choice::Plan;
 use super::task::Task;
+use super::work::{Cost, Work};
 use crate::model::Noise;
 use crate::model::basis::Kind;
 use crate::options::THRESHOLDS;
@@ -32,31 +33,6 @@ const TRIALS: [f64; 2] = [20.0, 8.0];
 /// Without a look at the kernel: the rank for each digit of accuracy, to the power of the
 /// dimension, on a line, in a plane and in space.
 const RANK_PER_DIGIT: [f64; 3] = [3.0, 3.0, 1.7];
-
-/// Time and memory of one part of a run.
-#[derive(Clone, Copy, Default)]
-pub struct Work {
-    pub seconds: f64,
-    /// The floats that it holds at once.
-    pub numbers: f64,
-}
-
-impl std::ops::AddAssign for Work {
-    fn add_assign(&mut self, other: Self) {
-        self.seconds += other.seconds;
-        self.numbers += other.numbers;
-    }
-}
-
-pub struct Cost {
-    /// What each run does, and what the runs of one task share.
-    pub own: Work,
-    pub shared: Work,
-    /// The nodes that stand for the rows.
-    pub nodes: f64,
-    /// The algorithms that were priced, in words.
-    pub algorithms: String,
-}
 
 struct Sizes<'a> {
     plan: &'a Plan<'a>,

@@ -1,19 +1,19 @@
 //! What `iterative` costs. The steps depend on the noise and the kernel, so this is rougher than the other forecasts.
 
-use super::cost::{Cost, Work};
 use super::task::Task;
-use crate::reduce::products::MOST_STORED;
+use super::work::{Cost, Work};
+use crate::reduce::products::{MOST_STORED, filled_share};
 use crate::solve::{Constraint, Rule};
 
 /// Seconds for one point in a transform, for an entry in a product, and for a value of the kernel.
 const TRANSFORM: f64 = 5e-9;
-const ENTRY: f64 = 3e-10;
+const ENTRY: f64 = 1.5e-10;
 const KERNEL_VALUE: f64 = 3e-9;
 /// The steps of all solves of a large problem. Below so many unknowns, the draws are more in proportion.
 const STEPS: f64 = 60.0;
 const FEW_UNKNOWNS: f64 = 65_536.0;
 /// The steps that total variation or bounds add at one β, and the values of β that a search tries.
-const RESTRICTED_STEPS: f64 = 200.0;
+const RESTRICTED_STEPS: f64 = 150.0;
 const TRIALS: f64 = 3.0;
 /// The vectors that a solve holds, without those and with them.
 const VECTORS: [f64; 2] = [36.0, 60.0];
@@ -29,9 +29,13 @@ pub fn of(task: &Task) -> Cost {
             .map_or(2.0 * TRANSFORM * points, |entries| ENTRY * entries as f64),
         None if operator.is_convolution() => 2.0 * TRANSFORM * points,
         None => {
+            // A sparse matrix holds each entry's place too.
+            let share = operator
+                .formula()
+                .map_or(1.0, |_| (2.0 * filled_share(operator)).min(1.0));
             shared = Work {
                 seconds: KERNEL_VALUE * rows * size,
-                numbers: (rows * size).min(MOST_STORED),
+                numbers: (share * rows * size).min(MOST_STORED),
             };
             ENTRY * shared.numbers
         }
@@ -45,7 +49,7 @@ pub fn of(task: &Task) -> Cost {
         TRIALS
     };
     let steps = (STEPS + f64::from(is_restricted) * RESTRICTED_STEPS * trials)
-        * (FEW_UNKNOWNS / size).clamp(1.0, 6.0);
+        * (FEW_UNKNOWNS / size).clamp(1.0, 4.0);
     Cost {
         own: Work {
             seconds: steps * (2.0 * product + 3.0 * TRANSFORM * size),

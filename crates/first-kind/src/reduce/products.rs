@@ -4,8 +4,10 @@ use std::sync::Arc;
 
 use super::projection::{Product, Projection};
 use super::row_sums::RowSums;
+use super::spread::spread_points;
 use crate::model::Model;
 use crate::model::basis::{Basis, Kind};
+use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
 use crate::model::space::{Nodes, slices};
 use base::error::{Result, bail};
@@ -14,12 +16,14 @@ use numeric::kronecker::Kronecker;
 use numeric::linalg::Matrix;
 use numeric::memo::Footprint;
 use numeric::products::{DenseRows, Products};
+use numeric::random::{Stream, purpose};
 use numeric::{parallel, sparse};
 
 /// A kernel's matrix is stored, with at most so many entries that are not zero.
 pub const MOST_STORED: f64 = (1u64 << 29) as f64;
 /// With a larger share of such entries, a dense matrix is quicker.
 const SPARSE_SHARE: f64 = 0.25;
+const TRIED_COLUMNS: usize = 1000;
 const ROWS_IN_A_UNIT: usize = 32;
 
 pub struct OnBasis {
@@ -87,20 +91,13 @@ impl OnBasis {
         let of_unit = |unit: usize| block(&Nodes::single(operator.rows.indices(range(unit))));
         let units = rows.div_ceil(ROWS_IN_A_UNIT);
 
-        let trial = block(&operator.rows.trial_points())?;
-        let filled = trial
-            .col_iter()
-            .flat_map(|row| row.iter())
-            .filter(|entry| **entry != 0.0)
-            .count();
-        let share = filled as f64 / (trial.ncols() * size) as f64;
         let too_many = || {
             bail!(
                 "the kernel is no formula in s − t on grids of one step, so its {rows} × {size} entries are stored, and more \
                  than {MOST_STORED:.1e} of them are not zero; lower `{BASIS_SIZE}` or the rows, or set `{SCHEME}` to `low-rank`"
             )
         };
-        let (products, bytes): (Arc<dyn Products>, _) = if share < SPARSE_SHARE {
+        let (products, bytes): (Arc<dyn Products>, _) = if filled_share(operator) < SPARSE_SHARE {
             let mut builder = sparse::Builder::new(size);
             for wave in (0..units).step_by(64) {
                 let blocks = parallel::map(64.min(units - wave), |k| {
@@ -130,6 +127,23 @@ impl OnBasis {
             bytes,
         })
     }
+}
+
+/// About the share of a kernel's entries that are not zero.
+pub fn filled_share(operator: &Operator) -> f64 {
+    let columns = spread_points(
+        &operator.columns,
+        TRIED_COLUMNS,
+        &mut Stream::new(0, &[purpose::PILOT]),
+    );
+    let filled = |block: Matrix| {
+        let entries = block.col_iter().flat_map(|row| row.iter());
+        entries.filter(|entry| **entry != 0.0).count() as f64
+            / (block.nrows() * block.ncols()) as f64
+    };
+    Sweep::new(operator, columns)
+        .block(&operator.rows.trial_points())
+        .map_or(1.0, filled)
 }
 
 fn is_identity(basis: &Basis) -> bool {

@@ -4,58 +4,14 @@ use std::sync::Arc;
 
 use rustfft::FftPlanner;
 
-use super::{Complex, GAP, Line, for_each_block, quick_length, write_parts};
+use super::lines::{Complex, GAP, Line, for_each_block, quick_length, write_parts};
+use super::stencil::{Shape, Stencil, point_of, with_three_axes};
 use base::error::Result;
 use numeric::pool::Pool;
 use numeric::products::Products;
+use numeric::simd::vectorised;
 use numeric::stop;
 use numeric::stored::Storage;
-
-/// Arrays with fewer axes have leading ones of one point.
-type Shape = [usize; 3];
-
-/// What one unknown adds to the rows around it: row i gets `values[i − j + origin]` of unknown j.
-pub struct Stencil {
-    pub values: Vec<f64>,
-    pub shape: Vec<usize>,
-    pub origin: Vec<i64>,
-}
-
-impl Stencil {
-    /// Without the margins in which no value is above this size.
-    pub fn trimmed(self, limit: f64) -> Self {
-        let shape = with_three_axes(&self.shape, 1);
-        let (mut first, mut last) = (shape.map(|len| len - 1), [0; 3]);
-        for (flat, _) in self
-            .values
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| value.abs() > limit)
-        {
-            for (axis, index) in point_of(flat, shape).into_iter().enumerate() {
-                (first[axis], last[axis]) = (first[axis].min(index), last[axis].max(index));
-            }
-        }
-        let kept: Shape = std::array::from_fn(|axis| last[axis].saturating_sub(first[axis]) + 1);
-        let value = |flat: usize| {
-            let point = point_of(flat, kept);
-            self.values[(0..3).fold(0, |place, axis| {
-                place * shape[axis] + first[axis] + point[axis]
-            })]
-        };
-        let own = 3 - self.shape.len();
-        Self {
-            values: (0..kept.iter().product()).map(value).collect(),
-            shape: kept[own..].to_vec(),
-            origin: self
-                .origin
-                .iter()
-                .zip(&first[own..])
-                .map(|(origin, &first)| origin - first as i64)
-                .collect(),
-        }
-    }
-}
 
 pub struct Convolution {
     stencil: Stencil,
@@ -67,20 +23,6 @@ pub struct Convolution {
     spectrum: Vec<Complex>,
     between: Pool<Complex>,
     blocks: Pool<Complex>,
-}
-
-fn with_three_axes<T: Copy>(values: &[T], filler: T) -> [T; 3] {
-    let mut all = [filler; 3];
-    all[3 - values.len()..].copy_from_slice(values);
-    all
-}
-
-fn point_of(flat: usize, shape: Shape) -> Shape {
-    [
-        flat / (shape[1] * shape[2]),
-        flat / shape[2] % shape[1],
-        flat % shape[2],
-    ]
 }
 
 impl Convolution {
@@ -165,16 +107,10 @@ impl Convolution {
             (filtered, to[0] * to[1]),
             &|frequency, plane, room, out| {
                 let gains = &self.spectrum[frequency * plane.len()..];
-                match is_transposed {
-                    true => plane
-                        .iter_mut()
-                        .zip(gains)
-                        .for_each(|(value, gain)| *value *= gain.conj()),
-                    false => plane
-                        .iter_mut()
-                        .zip(gains)
-                        .for_each(|(value, gain)| *value *= gain),
-                }
+                let sign = if is_transposed { -1.0 } else { 1.0 };
+                vectorised!(_ => for (value, gain) in plane.iter_mut().zip(gains) {
+                    *value *= Complex::new(gain.re, sign * gain.im);
+                });
                 let (spare, scratch) = room.split_at_mut(plane.len());
                 first.inverse(plane, scratch);
                 transpose(plane, first.len, spare);
@@ -277,7 +213,7 @@ impl Convolution {
             }
             for (line, out) in lines.chunks_mut(pitch).zip(block.chunks_mut(2 * len)) {
                 last.inverse(&mut line[..last.len], scratch);
-                write_parts(out, len, |k| line[k]);
+                vectorised!(_ => write_parts(out, len, line.iter().copied()));
             }
         });
     }

@@ -4,9 +4,10 @@ use std::f64::consts::PI;
 
 use rustfft::FftPlanner;
 
-use super::{Complex, GAP, Line, for_each_block, for_each_pair, quick_length, write_parts};
+use super::lines::{Complex, GAP, Line, for_each_block, for_each_pair, quick_length, write_parts};
 use crate::grid::Grid;
 use numeric::pool::{Loan, Pool};
+use numeric::simd::vectorised;
 
 pub struct Cosines {
     /// The grid of the coefficients, which may be a little larger than that of the values.
@@ -103,7 +104,7 @@ impl Cosines {
                 .as_mut()
                 .map_or(&mut *out, |(buffer, len)| &mut buffer[..*len]);
             let room = |lines: usize| {
-                lines.div_ceil(2) * (along.line.len + GAP) + along.line.scratch_len()
+                (lines.div_ceil(2) + 1) * (along.line.len + GAP) + along.line.scratch_len()
             };
             for_each_block((lines, to), (&self.blocks, room), &|first, block, room| {
                 let columns = Columns {
@@ -175,10 +176,15 @@ impl Along {
             line[0] *= 0.5f64.sqrt();
             line[len] = line[0];
             let (line, twiddles) = (&line[..=len], &self.twiddles[..len]);
-            write_parts(out, len, |k| {
-                let (sum, apart) = (line[k] + line[len - k], line[k] - line[len - k]);
-                sum * twiddles[k].re + Complex::new(-apart.im, apart.re) * twiddles[k].im
-            });
+            let coefficients =
+                line.iter()
+                    .zip(line.iter().rev())
+                    .zip(twiddles)
+                    .map(|((low, high), twiddle)| {
+                        let (sum, apart) = (low + high, low - high);
+                        sum * twiddle.re + Complex::new(-apart.im, apart.re) * twiddle.im
+                    });
+            vectorised!(_ => write_parts(out, len, coefficients));
         }
     }
 
@@ -191,14 +197,23 @@ impl Along {
         {
             let line = &mut line[..len];
             line[0] *= (len as f64).sqrt().recip();
-            for k in 1..=len / 2 {
-                let (low, high) = (line[k], line[len - k]);
-                let turned = |value: Complex| Complex::new(value.im, -value.re);
-                line[k] = self.twiddles[k].conj() * (low + turned(high));
-                line[len - k] = self.twiddles[len - k].conj() * (high + turned(low));
+            let (turned, scratch) = scratch.split_at_mut(len);
+            turned[0] = line[0];
+            let pairs = line[1..]
+                .iter()
+                .zip(line[1..].iter().rev())
+                .zip(&self.twiddles[1..]);
+            vectorised!(_ => for (out, ((low, high), twiddle)) in turned[1..].iter_mut().zip(pairs) {
+                *out = twiddle.conj() * (low + Complex::new(high.im, -high.re));
+            });
+            self.line.inverse(turned, scratch);
+            let (pairs, last) = line.as_chunks_mut::<2>();
+            for (pair, (even, odd)) in pairs.iter_mut().zip(turned.iter().zip(turned.iter().rev()))
+            {
+                *pair = [*even, *odd];
             }
-            self.line.inverse(line, scratch);
-            write_parts(out, self.points, |point| line[self.place(point)]);
+            last.fill(turned[len / 2]);
+            vectorised!(_ => write_parts(out, self.points, line.iter().copied()));
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Quantities of an iterative solution, whose errors are known along their tangents.
 
+use super::estimate::{Estimate, gradient_of};
+use super::integral::Integral;
 use super::plausible::deviation;
-use super::{Estimate, Integral, gradient_of};
 use crate::options::POSTERIOR;
 use numeric::linalg;
 use numeric::stats::{extent, normal_reach};

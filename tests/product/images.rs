@@ -1,0 +1,392 @@
+//! `iterative`, responses, total variation and bounds. All draws are seeded.
+
+use fredholm_runner::{Data, ErrorKind, Experiment, Operator};
+
+use crate::support::*;
+
+/// A blur of steps on a line, with more rows and unknowns than are solved directly.
+const STEPS: &str = "[problem]\nkernel = 'exp(-(s - t)^2 / 5e-5) / 0.01253'\n\
+    truth = '1 + (t > 0.2) - 0.6 * (t > 0.45) + 1.2 * (t > 0.6) - 1.6 * (t > 0.8)'\nn = 600\n";
+const ITERATIVE: &str = "[sampling]\nscheme = 'iterative'\n";
+
+fn has_iterated(solved: &Solved, run: usize) -> bool {
+    solved.texts("plan")[run].contains("conjugate-gradients")
+}
+
+#[test]
+fn it_agrees_with_exact() {
+    for penalty in ["identity", "first-difference", "second-difference"] {
+        let solved = Solved::new(&format!(
+            "{STEPS}noise = 0.01\n[basis]\nsize = 600\n[sampling]\nscheme = ['exact', 'iterative']\n[output]\nreference = false\n\
+             [regression]\npenalty = '{penalty}'\nbeta = 100\nprior = '1 + t'"
+        ));
+        assert!(has_iterated(&solved, 1) && solved.runs("products")[1] > 0.0);
+        let [values, lower, upper] =
+            ["value", "lower", "upper"].map(|name| solved.column("solution", name));
+        assert!(
+            (600..1200).all(|k| (values[k] - values[k - 600]).abs() < 0.1 * (upper[k] - lower[k]))
+        );
+        assert_close(solved.runs("efd")[1], solved.runs("efd")[0], 0.05);
+        assert_close(
+            solved.runs("relative_std_error")[1],
+            solved.runs("relative_std_error")[0],
+            0.15,
+        );
+        if penalty != "second-difference" {
+            assert_close(solved.runs("tau")[1], solved.runs("tau")[0], 0.25);
+        }
+    }
+}
+
+#[test]
+fn auto_is_near_the_best_beta_and_its_band_holds_the_truth() {
+    let manifest =
+        format!("{STEPS}noise = 0.003\n{ITERATIVE}[regression]\npenalty = 'first-difference'\n");
+    let auto = Solved::new(&manifest);
+    let betas = [0.1, 0.3, 3.0, 10.0].map(|factor| factor * auto.runs("beta")[0]);
+    let best = Solved::new(&format!("{manifest}beta = {betas:?}"))
+        .runs("error")
+        .into_iter()
+        .fold(f64::INFINITY, f64::min);
+    assert!(auto.runs("error")[0] < 1.15 * best && auto.runs("weighted_coverage")[0] > 0.9);
+    assert!(
+        auto.runs("band_width")[0] < 5.0 * auto.runs("error")[0]
+            && auto.texts("warnings")[0].is_empty()
+    );
+}
+
+#[test]
+fn total_variation_keeps_steps_and_bounds_hold_under_every_scheme() {
+    for scheme in [
+        "'exact'\n[basis]\nsize = 150",
+        "'low-rank'\n[basis]\nsize = 150",
+        "'iterative'",
+    ] {
+        let solved = Solved::new(&format!(
+            "{}noise = 0.003\n[sampling]\nscheme = {scheme}\n[[case]]\nregression.penalty = ['first-difference', 'total-variation']\n\
+             [[case]]\nregression = {{ penalty = 'first-difference', bounds = [1, 2.6] }}",
+            STEPS.replace("0.45", "0.46")
+        ));
+        let errors = solved.runs("error");
+        assert!(
+            errors[1] < 0.6 * errors[0] && errors[2] < errors[0],
+            "{scheme}: {errors:?}"
+        );
+        assert!(
+            solved
+                .runs("weighted_coverage")
+                .iter()
+                .all(|&share| share > 0.9)
+        );
+        for name in ["value", "lower", "upper"] {
+            let values = solved.column("solution", name);
+            assert!(
+                values[2 * values.len() / 3..]
+                    .iter()
+                    .all(|value| (1.0..=2.6).contains(value))
+            );
+        }
+    }
+}
+
+/// A sound 95% interval misses in four or more of eight seeds once in 2,700 times; a bias of its width fails.
+#[test]
+fn counts_terms_and_quantities_have_honest_intervals() {
+    let solved = Solved::new(&format!(
+        "seeds = {{ count = 8 }}\n{}noise_model = 'counts'\nterms.ripple = 'sin(1500 * s)'\n{ITERATIVE}\
+         [regression]\npenalty = 'first-difference'\n[output.quantities]\npart = 'integral(x * (t < 0.5))'\ncentre = 'integral(t * x) / integral(x)'",
+        STEPS.replace("/ 0.01253", "* 1e5")
+    ));
+    assert!(has_iterated(&solved, 0) && solved.runs("noise_power")[0] == 1.0);
+    assert_close(mean(&solved.runs("reduced_chi_squared")), 1.0, 0.1);
+    for name in ["ripple", "part", "centre"] {
+        let [lower, upper, truth, std_error] =
+            ["lower", "upper", "truth", "std_error"].map(|column| solved.quantity(name, column));
+        assert!(
+            (0..8)
+                .filter(|&k| (lower[k]..=upper[k]).contains(&truth[k]))
+                .count()
+                > 4,
+            "{name}"
+        );
+        assert!(upper[0] - lower[0] < 12.0 * std_error[0], "{name}");
+    }
+}
+
+/// A file of NumPy's, with the values in the order that its header states.
+fn npy(shape: &str, is_fortran: bool, values: impl Iterator<Item = f64>) -> Vec<u8> {
+    let order = if is_fortran { "True" } else { "False" };
+    let header = format!("{{'descr': '<f8', 'fortran_order': {order}, 'shape': ({shape}), }}");
+    let start = [
+        b"\x93NUMPY\x01\x00\x76\x00",
+        format!("{header:<117}\n").as_bytes(),
+    ]
+    .concat();
+    start
+        .into_iter()
+        .chain(values.flat_map(f64::to_le_bytes))
+        .collect()
+}
+
+/// One bright cell shows whether the response is flipped or shifted.
+#[test]
+fn a_lopsided_response_puts_a_point_back_where_it_was() {
+    let response = [
+        [0.0, 1.0, 0.0, 0.0],
+        [0.0, 1.0, 8.0, 3.0],
+        [0.0, 0.0, 2.0, 0.0],
+    ];
+    let reading = |[layer, row, col]: [usize; 3]| {
+        let part = row
+            .checked_sub(6)
+            .zip(col.checked_sub(9))
+            .and_then(|(i, j)| response.get(i)?.get(j));
+        f64::from(layer == 1) * part.unwrap_or(&0.0)
+    };
+    let by_rows = (0..3 * 14 * 20).map(|k| reading([k / 280, k / 20 % 14, k % 20]));
+    let by_columns = (0..3 * 14 * 20).map(|k| reading([k % 3, k / 3 % 14, k / 42]));
+    for stack in [
+        npy("3, 14, 20", false, by_rows),
+        npy("3, 14, 20", true, by_columns),
+    ] {
+        let sandbox = Sandbox::new(
+            "problem = { data = { file = 'b.npy', layout = 'image' }, response.file = 'r.npy', sigma = 1e-3 }\nregression.nonnegative = true",
+        );
+        sandbox.write("b.npy", stack);
+        sandbox.write(
+            "r.npy",
+            npy("1, 3, 4", false, response.into_iter().flatten()),
+        );
+        let solved = sandbox.solve();
+        let values = solved.column("solution", "value");
+        let peak = (0..values.len())
+            .max_by(|&a, &b| values[a].total_cmp(&values[b]))
+            .unwrap();
+        assert_eq!(
+            [1, 2, 3].map(|axis| solved.column("solution", &format!("position_{axis}"))[peak]),
+            [1.5, 7.5, 11.5]
+        );
+        assert_close(values[peak], 15.0, 0.01);
+        assert_eq!(
+            (
+                values.len(),
+                solved.column("fit", "data")[280 + 7 * 20 + 11]
+            ),
+            (3 * 16 * 23, 8.0)
+        );
+    }
+}
+
+/// A Gaussian of width 0.3 about 5, seen through one of width 0.4 that is centred at 0.5.
+#[test]
+fn a_measured_response_works_on_even_and_uneven_readings() {
+    let gaussian = |x: f64, width: f64| (-0.5 * (x / width).powi(2)).exp() / width;
+    for unevenness in [0.0, 0.02] {
+        let sandbox = Sandbox::new(
+            "problem = { data.file = 'b.csv', response.file = 'r.csv', sigma = 1e-3 }\nregression.penalty = 'second-difference'",
+        );
+        let lines = |points: Vec<f64>, centre: f64, width: f64| {
+            points
+                .iter()
+                .map(|s| format!("{s:.6},{}\n", gaussian(s - centre, width)))
+                .collect::<String>()
+        };
+        sandbox.write(
+            "b.csv",
+            lines(
+                (0..120)
+                    .map(|k| 2.0 + 0.06 * f64::from(k) + unevenness * f64::from(k).sin())
+                    .collect(),
+                5.5,
+                0.5,
+            ),
+        );
+        sandbox.write(
+            "r.csv",
+            lines(
+                (0..400).map(|k| 0.01 * f64::from(k) - 1.5).collect(),
+                0.5,
+                0.4,
+            ),
+        );
+        let solved = sandbox.solve();
+        let pairs = solved
+            .column("solution", "position")
+            .into_iter()
+            .zip(solved.column("solution", "value"));
+        assert!(
+            pairs
+                .filter(|(t, _)| (3.0..7.0).contains(t))
+                .all(|(t, x)| (x - gaussian(t - 5.0, 0.3)).abs() < 0.1)
+        );
+    }
+}
+
+fn ripple(k: usize) -> f64 {
+    (k as f64 * k as f64 * 0.618).sin()
+}
+
+#[test]
+fn hot_pixels_are_named_and_left_out_and_the_report_shows_the_image() {
+    let sandbox = Sandbox::new(
+        "problem = { data = { file = 'b.csv', layout = 'image' }, response.file = 'r.csv' }\nregression.penalty = 'first-difference'",
+    );
+    let hill = |k: usize| {
+        (-((k / 50) as f64 / 9.0 - 2.0).powi(2) - ((k % 50) as f64 / 9.0 - 3.0).powi(2)).exp()
+    };
+    let cell = |k: usize| {
+        format!(
+            "{}{}",
+            hill(k) + 0.02 * ripple(k) + 5.0 * f64::from(k == 777),
+            if k % 50 == 49 { "\n" } else { "," }
+        )
+    };
+    sandbox.write("b.csv", (0..40 * 50).map(cell).collect::<String>());
+    sandbox.write("r.csv", "1,2,1\n2,4,2\n1,2,1\n");
+    sandbox.runner("run m.toml --out one --jobs 1").expect(
+        0,
+        &[
+            "an image of 40 × 50 cells",
+            "contradict cell 778",
+            "leaves such readings out",
+        ],
+    );
+    let fitted = sandbox.results("one").numbers("fit", "fitted").unwrap();
+    assert!((fitted[777].unwrap() - hill(777)).abs() < 0.03);
+    sandbox.runner("report one").expect(0, &[]);
+    let page = std::fs::read_to_string(sandbox.path("one/report.html")).unwrap();
+    assert_eq!(page.matches("data:image/png;base64,").count(), 5);
+}
+
+#[test]
+fn any_number_of_threads_gives_the_same_bits() {
+    let sandbox = Sandbox::new("");
+    for (name, smaller) in [
+        ("deblurring", "regression.beta=20"),
+        ("tomography", "problem.noise=0.02"),
+    ] {
+        let manifest = in_project(&format!("experiments/{name}.toml"));
+        for jobs in ["1", "3"] {
+            let out = format!("{name}-{jobs}");
+            sandbox
+                .call(&[
+                    "run",
+                    manifest.to_str().unwrap(),
+                    "--set",
+                    "seeds=1",
+                    "--set",
+                    smaller,
+                    "--jobs",
+                    jobs,
+                    "--out",
+                    &out,
+                ])
+                .expect(0, &[]);
+        }
+        assert_eq!(
+            sandbox.tables(&format!("{name}-1")),
+            sandbox.tables(&format!("{name}-3"))
+        );
+    }
+}
+
+/// Means of each value and the next, with a transpose that is this many times too large.
+struct Means(f64);
+
+impl Operator for Means {
+    fn shape(&self) -> (usize, usize) {
+        (999, 1000)
+    }
+
+    fn apply(
+        &self,
+        x: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        out.iter_mut()
+            .zip(x.windows(2))
+            .for_each(|(out, pair)| *out = 0.5 * (pair[0] + pair[1]));
+        Ok(())
+    }
+
+    fn apply_transposed(
+        &self,
+        y: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        for (k, value) in y.iter().enumerate() {
+            out[k..k + 2]
+                .iter_mut()
+                .for_each(|out| *out += 0.5 * self.0 * value);
+        }
+        Ok(())
+    }
+}
+
+#[test]
+fn a_users_operator_is_solved_unless_its_transpose_is_wrong() {
+    let data = Data::new(
+        (0..999)
+            .map(|k| (0.01 * (k as f64 + 0.5)).sin() + 0.05 * ripple(k))
+            .collect::<Vec<f64>>(),
+    );
+    let with = |manifest: &str, scale| {
+        Experiment::from_toml(manifest)
+            .unwrap()
+            .with_operator("means", Means(scale))
+            .with_data(data.clone())
+    };
+    let solved = Solved::of(with("regression.penalty = 'second-difference'", 1.0));
+    assert!(
+        solved
+            .column("solution", "value")
+            .iter()
+            .enumerate()
+            .all(|(k, x)| (x - (0.01 * k as f64).sin()).abs() < 0.05)
+    );
+    assert_close(solved.runs("sigma")[0], 0.05 * 0.5f64.sqrt(), 0.1);
+
+    let wrong = with("", 1.01).run_in_memory().unwrap();
+    assert!(
+        wrong.errors()[0].kind() == ErrorKind::Input
+            && wrong.failures()[0].contains("not transposes")
+    );
+    assert!(
+        with("sampling.scheme = 'exact'", 1.0)
+            .run_in_memory()
+            .is_err_and(|error| error.to_string().contains("only products"))
+    );
+}
+
+#[test]
+fn exact_takes_many_functions_if_the_rows_are_few() {
+    let solved = Solved::new(
+        "problem = { kernel = 'exp(-abs(s - t))', truth = 'sin(3 * t)', n = 5000, m = 40, noise = 1e-4 }\nbasis.size = 5000\n\
+         sampling.scheme = ['exact', 'low-rank']\nregression.penalty = 'second-difference'",
+    );
+    assert!(
+        solved.runs("error").iter().all(|&error| error < 0.03)
+            && solved.texts("warnings").concat().is_empty()
+    );
+}
+
+#[test]
+fn what_cannot_work_is_refused_with_its_reason() {
+    let response = "problem.response.file = 'r.csv'\nproblem.data";
+    for (keys, reason) in [
+        ("problem.name = 'heat'\nregression.penalty = 'total-variation'".into(), "needs the rows themselves"),
+        ("problem.name = 'heat'\nsampling.scheme = 'exact'\nregression.bounds = [2, 1]".into(), "low < high"),
+        ("problem.name = 'heat'\nsampling.scheme = 'exact'\nregression = { bounds = [0, 1], rule = 'picard' }".into(), "whole spectrum"),
+        (format!("{STEPS}{ITERATIVE}[basis]\nkind = 'cosine'"), "works on values"),
+        (format!("{response} = {{ file = 'r.csv', layout = 'image' }}\nproblem.kernel = 's'"), "gives A by itself"),
+        (format!("{response} = {{ file = 'stack.npy', layout = 'image' }}"), "the response has 2 axes, but what it blurs has 3"),
+        (format!("{response} = {{ file = 'gap.npy', layout = 'image' }}"), "the cell at [2, 1]"),
+        ("problem = { kernel = 's', data.file = 'stack.npy' }".into(), "unless `layout` is `image`"),
+    ] {
+        let sandbox = Sandbox::new(keys);
+        sandbox.write("r.csv", "1,2,1\n2,4,2\n1,2,1\n");
+        sandbox.write("stack.npy", npy("2, 2, 2", false, [1.0; 8].into_iter()));
+        sandbox.write("gap.npy", npy("2, 2", false, [1.0, 1.0, f64::NAN, 1.0].into_iter()));
+        sandbox.runner("plan m.toml").expect(2, &[reason]);
+    }
+}

@@ -1,0 +1,55 @@
+"""Sparse matrices, operators and images, none of which is made dense."""
+
+import fredholm_runner as fr
+import numpy as np
+import pytest
+from scipy import signal, sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
+
+RNG = np.random.default_rng(1)
+
+
+def test_a_sparse_matrix_and_its_operator_give_scipys_solution():
+    size, beta = 40_000, 5.0
+    matrix = sparse.diags([0.2, 0.5, 0.3], [-1, 0, 2], (size, size), format="coo")
+    data = matrix @ np.sin(np.arange(size) / 30) + RNG.normal(0, 0.05, size)
+    steps = sparse.diags([-1.0, 1.0], [0, 1], (size - 1, size))
+    exact = spsolve((matrix.T @ matrix + beta * steps.T @ steps).tocsc(), matrix.T @ data)
+    for form in (matrix, aslinearoperator(matrix.tocsr())):
+        fit = fr.solve(form, None, data, penalty="first-difference", beta=beta)
+        assert np.all(np.abs(fit.x - exact) < 0.1 * (fit.upper - fit.lower))
+        assert fit.sigma == pytest.approx(0.05, rel=0.05) and np.allclose(fit.fitted, matrix @ fit.x)
+
+
+def test_an_image_is_deblurred_on_a_wider_grid():
+    truth, response = np.zeros((50, 70)), np.array([[1.0, 3, 1, 0], [2, 6, 4, 1], [0, 2, 3, 1]])
+    truth[12:30, 20:55] = 1
+    image = signal.convolve(truth, response / response.sum(), "valid") + RNG.normal(0, 0.01, (48, 67))
+    fit = fr.solve(None, None, image, response=response, penalty="total-variation", bounds=(0, np.inf))
+    assert np.linalg.norm(fit.x - truth) < 0.02 * np.linalg.norm(truth)
+    assert fit.fitted.shape == image.shape and (fit.t[0][0], fit.t[1][0]) == (-0.5, -0.5)
+
+
+def test_the_columns_of_a_matrix_can_be_an_image():
+    truth = np.add.outer(np.sin(np.arange(30) / 8), np.cos(np.arange(45) / 9))
+    seen = sparse.eye(truth.size, format="csr")[RNG.permutation(truth.size)[:1100]]
+    data = seen @ truth.ravel() + RNG.normal(0, 0.05, 1100)
+    fit = fr.solve(seen, None, data, shape=truth.shape, penalty="second-difference", sigma=0.05)
+    assert np.abs(fit.x - truth).max() < 0.15
+
+
+def test_an_operators_faults_are_named():
+    def broken(_):
+        raise KeyError("ours")
+
+    def solve(matvec, rmatvec):
+        fr.solve(LinearOperator((600, 600), matvec, rmatvec, dtype=float), None, np.ones(600))
+
+    with pytest.raises(fr.InputError, match="not transposes"):
+        solve(lambda x: np.roll(x, 1), lambda y: np.roll(y, 1))
+    with pytest.raises(KeyError, match="ours"):
+        solve(np.negative, broken)
+    with pytest.raises(fr.InputError, match=r"row 1, column 2 holds NaN"):
+        fr.solve(sparse.csr_array([[1, np.nan], [0, 1]]), None, [1, 2])
+    with pytest.raises(fr.InputError, match="either a kernel"):
+        fr.solve(None, None, np.ones((5, 5)))
