@@ -103,10 +103,13 @@ def solve(
     """
     values = _inputs.numbers(b, "b")
     data = _data(s, values, keys)
-    matrices = {role: _take_array(keys, role) for role in ("covariance", "penalty")} | {"response": response}
+    matrices: dict[str, Any] = {role: _take_array(keys, role) for role in ("covariance", "penalty")}
+    matrices["response"] = response
     keys = {word: value for word, value in keys.items() if value is not None}
     if (kernel is None) == (response is None):
         raise InputError("give either a kernel, or None in its place and a `response`")
+    if response is not None and not isinstance(data, Image) and _inputs.numbers(response, "the response").ndim != 1:
+        raise InputError("the response of a curve is one array with the step of b; interpolate it to that step")
 
     is_matrix = _operators.is_operator(kernel) or not (kernel is None or callable(kernel) or isinstance(kernel, str))
     if is_matrix:

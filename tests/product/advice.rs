@@ -488,5 +488,5 @@ fn not_converged() {
     let common = "problem = { kernel = 'exp(-(s - t)^2 / 2e-5) * (1 + 1e3 * s^8)', truth = '1 + (t > 0.4)', n = 700, m = 900, noise = 1e-3 }\n\
                   sampling.scheme = 'iterative'\nregression.penalty = 'first-difference'";
     let runs = both(common, ["regression.beta = 1e-12", "regression.beta = 1e3"]);
-    heed("not-converged", "a larger `regression.beta`", runs).leaves(0.5, error);
+    heed("not-converged", "nearer to that of `auto`", runs).leaves(0.5, error);
 }

@@ -290,6 +290,84 @@ fn any_number_of_threads_gives_the_same_bits() {
     }
 }
 
+/// The data cannot tell the constant term from the solution's mean.
+#[test]
+fn what_nothing_sees_is_within_the_band_and_the_intervals() {
+    let solved = Solved::new(&format!(
+        "{}noise = 0.003\ndata_domain = [0.1, 0.9]\nterms.offset = '1'\n{ITERATIVE}[regression]\npenalty = ['first-difference', 'second-difference']",
+        STEPS.replace("600", "700")
+    ));
+    assert!(has_iterated(&solved, 0) && solved.runs("coverage").iter().all(|&share| share > 0.95));
+    assert!(solved.interval("offset").contains(&0.0) && *solved.interval("offset").end() < 20.0);
+}
+
+#[test]
+fn the_band_holds_a_rough_truth_that_half_as_many_rows_mix() {
+    let entry = |k: usize| {
+        format!(
+            "{} {} {}\n",
+            k / 8 + 1,
+            (k * k * 7919 + k / 8 * 31) % 1201 % 1200 + 1,
+            1.1 + ripple(k)
+        )
+    };
+    let sandbox = Sandbox::new(format!(
+        "problem = {{ matrix.file = 'a.mtx', truth.file = 'x.txt', noise = 0.01 }}\n{ITERATIVE}"
+    ));
+    sandbox.write(
+        "a.mtx",
+        format!(
+            "%%MatrixMarket matrix coordinate real general\n600 1200 4800\n{}",
+            (0..4800).map(entry).collect::<String>()
+        ),
+    );
+    sandbox.write(
+        "x.txt",
+        (0..1200)
+            .map(|k| format!("{}\n", ripple(k + 5000)))
+            .collect::<String>(),
+    );
+    assert!(sandbox.solve().runs("weighted_coverage")[0] > 0.85);
+}
+
+#[test]
+fn a_pedestal_changes_nothing_else() {
+    let [plain, raised] = [0.0, 1e6].map(|pedestal| {
+        let sandbox = Sandbox::new("problem = { data.file = 'b.csv', response.file = 'r.csv' }");
+        sandbox.write(
+            "b.csv",
+            (0..900)
+                .map(|k| {
+                    format!(
+                        "{}\n",
+                        pedestal + (0.03 * k as f64).sin() + 0.02 * ripple(k)
+                    )
+                })
+                .collect::<String>(),
+        );
+        sandbox.write("r.csv", "1\n3\n2\n");
+        sandbox.solve()
+    });
+    for name in ["sigma", "beta", "efd"] {
+        assert_close(raised.runs(name)[0], plain.runs(name)[0], 1e-3);
+    }
+}
+
+#[test]
+fn bounds_that_the_truth_breaks_are_a_misfit_and_a_poor_beta_warns() {
+    for scheme in ["'exact'\n[basis]\nsize = 100", "'iterative'"] {
+        let cases = "[[case]]\nregression.bounds = [0, 2]\n[[case]]\nregression = { penalty = 'total-variation', beta = 1e6 }";
+        let solved = Solved::new(&format!(
+            "{STEPS}noise = 0.003\n[sampling]\nscheme = {scheme}\n{cases}"
+        ));
+        assert!(
+            solved.warns(0, "misfit") && solved.warns(1, "poor-beta"),
+            "{:?}",
+            solved.texts("warnings")
+        );
+    }
+}
+
 /// Means of each value and the next, with a transpose that is this many times too large.
 struct Means(f64);
 

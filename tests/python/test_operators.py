@@ -30,12 +30,25 @@ def test_an_image_is_deblurred_on_a_wider_grid():
     assert fit.fitted.shape == image.shape and (fit.t[0][0], fit.t[1][0]) == (-0.5, -0.5)
 
 
+@pytest.mark.parametrize("shape", [(1, 7), (7, 1)])
+def test_a_response_may_blur_along_one_axis_and_an_image_may_be_flat(shape):
+    fit = fr.solve(None, None, np.full((30, 30), 3.0), response=np.ones(shape), penalty="total-variation")
+    assert fit.x.shape == (29 + shape[0], 29 + shape[1]) and np.allclose(fit.x, 3)
+
+
 def test_the_columns_of_a_matrix_can_be_an_image():
     truth = np.add.outer(np.sin(np.arange(30) / 8), np.cos(np.arange(45) / 9))
     seen = sparse.eye(truth.size, format="csr")[RNG.permutation(truth.size)[:1100]]
     data = seen @ truth.ravel() + RNG.normal(0, 0.05, 1100)
     fit = fr.solve(seen, None, data, shape=truth.shape, penalty="second-difference", sigma=0.05)
     assert np.abs(fit.x - truth).max() < 0.15
+
+
+def test_the_band_of_a_wide_random_matrix_holds_what_its_rows_miss():
+    matrix, truth = RNG.normal(size=(600, 1200)), RNG.normal(size=1200)
+    with pytest.warns(fr.ResultWarning, match="uninformative"):
+        fit = fr.solve(matrix, None, matrix @ truth + RNG.normal(0, 0.05, 600), sigma=0.05, scheme="iterative")
+    assert np.mean((fit.lower < truth) & (truth < fit.upper)) > 0.9
 
 
 def test_an_operators_faults_are_named():

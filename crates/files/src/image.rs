@@ -26,11 +26,6 @@ impl Measurements {
                 values[cell]
             );
         }
-        // A single row or column is a curve.
-        let mut shape: Vec<usize> = shape.to_vec();
-        if shape.iter().filter(|&&len| len > 1).count() < 2 {
-            shape = vec![values.len()];
-        }
         Ok(Self {
             summary: format!("an image of {sides} cells"),
             positions: Arc::default(),
@@ -40,7 +35,7 @@ impl Measurements {
             sigmas: None,
             imaginary_sigmas: None,
             values,
-            shape,
+            shape: shape.to_vec(),
         })
     }
 

@@ -2,6 +2,7 @@
 
 use crate::choice::Chosen;
 use crate::equation::Counted;
+use crate::family::Point;
 use crate::linear::Linear;
 use crate::options::CHECKS;
 use crate::problem::{Choices, Noise, Problem, Rule};
@@ -10,7 +11,7 @@ use crate::solution::RowFit;
 use crate::vectors::{self, Draw, Draws};
 use base::error::{Result, bail};
 use base::setting::{
-    BETA, BOUNDS, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, RULE, SCHEME, SIGMA,
+    BETA, BOUNDS, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PENALTY, RULE, SCHEME, SIGMA,
 };
 use base::warning::{Code, Warning, percent, roughly};
 use numeric::stats::{difference, rms};
@@ -43,7 +44,7 @@ pub fn of_search(chosen: &Chosen, beta: f64, has_converged: bool) -> Vec<Warning
     let warning = match (has_converged, chosen.is_settled) {
         (true, true) => return Vec::new(),
         (false, _) => Code::NotConverged.warning(format!(
-            "at β = {beta} the iteration ran out of steps, so the solution and its band may be far off; fix a larger `{BETA}`, \
+            "at β = {beta} the iteration ran out of steps, so the solution and its band may be far off; bring `{BETA}` nearer to that of `auto`, \
              state `{SIGMA}`, or for a quadratic penalty on few unknowns set `{SCHEME}` to `exact`"
         )),
         (true, false) => Code::BetaEdge.warning(format!(
@@ -51,6 +52,34 @@ pub fn of_search(chosen: &Chosen, beta: f64, has_converged: bool) -> Vec<Warning
         )),
     };
     vec![warning]
+}
+
+/// χ² for each row that a solution's parameters leave free, if it is too large.
+fn excess(smooth: &Linear, point: Point) -> Option<f64> {
+    let rows = smooth.setting.equation.rows;
+    let freedom = point.freedom(rows);
+    let limit = CHECKS
+        .least_excess
+        .max(1.0 + CHECKS.significant_excess * (2.0 / freedom).sqrt());
+    // A residual that is smaller than the noise itself is no misfit, however few rows are free.
+    Some(point.squares / (smooth.variance * freedom))
+        .filter(|&ratio| ratio > limit && ratio * freedom > rows)
+}
+
+/// For data that a free solution fits, and the bounded one does not. A β of the user's own may be the cause instead.
+pub fn of_bounds(smooth: &Linear, chosen: &Chosen, choices: &Choices) -> Option<Warning> {
+    let is_worse = chosen.point.squares > CHECKS.least_excess * smooth.point.squares;
+    let ratio = excess(smooth, chosen.point).filter(|_| is_worse && choices.bounds.is_some())?;
+    let or_beta = if choices.rule == Rule::Auto {
+        String::new()
+    } else {
+        format!(", or leave out `{RULE}` and `{BETA}`")
+    };
+    Some(Code::Misfit.warning(format!(
+        "the model misses the data: within its limits the solution has a χ² per row of {}, and a free one fits; look for an offset in the data, or \
+         loosen the limits, which come from `{BOUNDS}` or `{NON_NEGATIVITY}`{or_beta}",
+        roughly(ratio)
+    )))
 }
 
 pub struct Findings<'a> {
@@ -67,10 +96,11 @@ pub struct Findings<'a> {
 
 impl Findings<'_> {
     pub fn warnings(&self, beta: f64) -> Vec<Warning> {
-        let of_noise = || {
-            self.unknown_noise()
-                .or_else(|| self.uneven_noise())
-                .or_else(|| self.correlated_noise())
+        let shows_noise = self.smooth.point.parameters <= CHECKS.absorbing_share * self.rows()
+            && self.smooth.variance > self.smooth.setting.equation.least_variance;
+        let of_noise = || match shows_noise {
+            true => self.uneven_noise().or_else(|| self.correlated_noise()),
+            false => self.unknown_noise(),
         };
         let of_rows = match self.problem.noise {
             Noise::Absent => self.out_of_reach(),
@@ -86,32 +116,15 @@ impl Findings<'_> {
         self.smooth.setting.equation.rows
     }
 
-    /// χ² for each row that the parameters leave free, if it is too large.
-    fn excess(&self, squares: f64, freedom: f64) -> Option<f64> {
-        let limit = CHECKS
-            .least_excess
-            .max(1.0 + CHECKS.significant_excess * (2.0 / freedom).sqrt());
-        // A residual that is smaller than the noise itself is no misfit, however few rows are free.
-        Some(squares / (self.smooth.variance * freedom))
-            .filter(|&ratio| ratio > limit && ratio * freedom > self.rows())
-    }
-
     fn misfit(&self) -> Option<Warning> {
-        let [of_smooth, of_chosen] = [self.smooth.point, self.chosen.point]
-            .map(|point| self.excess(point.squares, point.freedom(self.rows())));
-        let is_bounded = self.choices.bounds.is_some() && self.choices.rule == Rule::Auto;
-        Some(Code::Misfit.warning(match (of_smooth, of_chosen) {
-            (Some(ratio), _) => format!(
-                "the model misses the data by {} times their σ: χ² per row is {}; raise `{SIGMA}` if it is too small, or else check `{KERNEL}` and `{DOMAIN}`",
-                roughly(ratio.sqrt()),
-                roughly(ratio)
-            ),
-            (None, Some(ratio)) if is_bounded => format!(
-                "the model misses the data: no solution within the bounds fits them, and χ² per row is {}; look for an offset in the data, or drop `{NON_NEGATIVITY}` and `{BOUNDS}`",
-                roughly(ratio)
-            ),
-            _ => return None,
-        }))
+        let Some(ratio) = excess(self.smooth, self.smooth.point) else {
+            return of_bounds(self.smooth, self.chosen, self.choices);
+        };
+        Some(Code::Misfit.warning(format!(
+            "the model misses the data by {} times their σ: χ² per row is {}; raise `{SIGMA}` if it is too small, or else check `{KERNEL}` and `{DOMAIN}`",
+            roughly(ratio.sqrt()),
+            roughly(ratio)
+        )))
     }
 
     fn out_of_reach(&self) -> Option<Warning> {
@@ -139,10 +152,17 @@ impl Findings<'_> {
             self.scaled,
             &difference(self.problem.data, &self.fit.residuals),
         )?;
+        let advice = match self.problem.noise.follows_the_signal() {
+            true => format!(
+                "the penalty may be smoothing bright features away, so try another `{PENALTY}`"
+            ),
+            false => format!(
+                "set `{NOISE_MODEL}` to `counts` or `relative` if the noise grows, or else check `{KERNEL}`"
+            ),
+        };
         (growth > CHECKS.most_growth).then(|| {
             Code::UnevenNoise.warning(format!(
-                "where the signal is high the residuals are {} times what its weights expect, so the band is too narrow there; set `{NOISE_MODEL}` to \
-                 `counts` or `relative` if the noise grows, or else check `{KERNEL}`",
+                "where the signal is high the residuals are {} times what its weights expect, so the band is too narrow there; {advice}",
                 roughly(growth)
             ))
         })
@@ -181,10 +201,10 @@ impl Findings<'_> {
 
     fn uninformative(&self) -> Option<Warning> {
         let share = rms(self.deviations) / rms(self.values).max(f64::MIN_POSITIVE);
-        (share > CHECKS.large_uncertainty).then(|| {
+        (share > CHECKS.large_uncertainty && rms(self.problem.data) > 0.0).then(|| {
             Code::Uninformative.warning(format!(
                 "the data leave an error of about {} of the solution, so much of the truth is not resolved, and narrow peaks may lie outside the band; \
-                 go by integrals over wider parts of `{DOMAIN}`",
+                 measure more, or say more of it by `{PENALTY}` or `{BOUNDS}`",
                 percent(share.min(10.0))
             ))
         })

@@ -109,12 +109,16 @@ fn search(
 
 impl Bounds {
     fn less(&self, guess: Option<&[f64]>) -> Self {
-        let mut moved = self.clone();
-        if let Some(guess) = guess {
-            vectors::add(&mut moved.lower, -1.0, guess);
-            vectors::add(&mut moved.upper, -1.0, guess);
-        }
-        moved
+        let Some(guess) = guess else {
+            return self.clone();
+        };
+        let [lower, upper] = [&self.lower, &self.upper].map(|ends| {
+            ends.iter()
+                .zip(guess)
+                .map(|(end, guess)| end - guess)
+                .collect()
+        });
+        Self { lower, upper }
     }
 
     fn hold(&self, x: &[f64]) -> bool {

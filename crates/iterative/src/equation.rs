@@ -15,6 +15,9 @@ use numeric::tall::Qr;
 /// A term that keeps less than this share of its length beside the others is one of them.
 const DEPENDENT: f64 = 1e-10;
 
+/// Solves cannot follow noise below this share of the data.
+const LEAST_NOISE: f64 = 1e-7;
+
 /// An operator whose products are counted.
 pub struct Counted<'a> {
     operator: &'a dyn Products,
@@ -86,6 +89,8 @@ pub struct Equation<'a> {
     /// The number of equations that count, and what those which are not listed add to the squared residual.
     pub rows: f64,
     pub leftover: f64,
+    /// No noise is taken to be below this variance.
+    pub least_variance: f64,
 }
 
 impl<'a> Equation<'a> {
@@ -105,12 +110,27 @@ impl<'a> Equation<'a> {
             data: Vec::new(),
             rows: kept as f64 - terms.ncols() as f64,
             leftover: 0.0,
+            least_variance: 0.0,
         };
         if terms.ncols() > 0 {
             equation.terms = Some(equation.factorise(terms.clone())?);
         }
         equation.data = equation.whitened(data.to_vec());
+        equation.allow_for_rounding(data, LEAST_NOISE);
         Ok(equation)
+    }
+
+    /// Raises the least noise to this share of some values at the rows.
+    pub fn allow_for_rounding(&mut self, values: &[f64], share: f64) {
+        let weight = |row: usize| self.weights().map_or(1.0, |weights| weights[row]);
+        let squares = vectors::sum(values.len(), |rows| {
+            rows.map(|row| weight(row) * (share * values[row]).powi(2))
+                .sum()
+        });
+        self.least_variance = self
+            .least_variance
+            .max(squares / values.len() as f64)
+            .max(1e-290);
     }
 
     fn factorise(&self, mut terms: Matrix) -> Result<(Qr, Matrix)> {
@@ -229,6 +249,22 @@ impl<'a> Equation<'a> {
                 .for_each(|(x, out)| subtract_span(pulled, x, out));
         }
         Ok(())
+    }
+
+    /// B′B times ones as if there were no terms; and the constant's gain beside them.
+    pub fn coverage(&self) -> Result<(Vec<f64>, f64)> {
+        let ones = vec![1.0; self.operator.shape().1];
+        let mut coverage = ones.clone();
+        self.normal(vec![(&ones, &mut coverage)])?;
+        let gain = numeric::stats::mean(&coverage);
+        if let Some((_, pulled)) = &self.terms {
+            vectors::add(
+                &mut coverage,
+                1.0,
+                &linalg::apply(pulled, &linalg::apply_transposed(pulled, &ones)),
+            );
+        }
+        Ok((coverage, gain))
     }
 
     /// ‖Bx − y‖².

@@ -1,15 +1,12 @@
 //! The solutions at all values of β, and searches among them.
 
 use crate::equation::Equation;
-use crate::vectors;
 use base::error::Result;
 
 /// A search ends once its step in ln β is shorter than this, or after so many solves.
 const SHORT_STEP: f64 = 0.2;
 const MOST_SOLVES: usize = 12;
 const LONGEST_STEP: f64 = 2.5;
-/// Rounding leaves noise of this share of the data.
-const LEAST_NOISE: f64 = 1e-7;
 
 /// What a rule can see of one solution.
 #[derive(Clone, Copy, Debug)]
@@ -26,9 +23,7 @@ pub struct Point {
 impl Point {
     /// The noise's variance, from the residual.
     pub(crate) fn variance(&self, equation: &Equation) -> f64 {
-        let least = LEAST_NOISE.powi(2) * vectors::dot(&equation.data, &equation.data)
-            / equation.rows.max(1.0);
-        (self.squares / self.freedom(equation.rows)).max(least)
+        (self.squares / self.freedom(equation.rows)).max(equation.least_variance)
     }
 
     /// The rows less the parameters.
@@ -51,8 +46,9 @@ pub trait Family {
         let (mut log, mut bracket) = (start.ln(), [f64::NEG_INFINITY, f64::INFINITY]);
         let mut before: Option<(f64, f64)> = None;
         for _ in 0..MOST_SOLVES {
-            let value = excess(&self.solve_at(log.exp())?);
-            if value.is_nan() {
+            let point = self.solve_at(log.exp())?;
+            let value = excess(&point);
+            if value.is_nan() || !point.has_converged {
                 break;
             }
             bracket[usize::from(value > 0.0)] = log;
@@ -75,17 +71,33 @@ pub trait Family {
 
     /// Goes downhill in steps of a factor e, and then to the lowest point of a parabola. Tells whether the cost rose again.
     fn find_minimum(&mut self, start: f64, cost: &dyn Fn(&Point) -> f64) -> Result<bool> {
-        let mut at = |log: f64| Ok((log, cost(&self.solve_at(log.exp())?)));
-        let (mut behind, mut best): ((f64, f64), _) = (at(start.ln())?, at(start.ln() - 1.0)?);
+        // A solve that does not converge counts as uphill, which ends the search.
+        let mut at = |log: f64| {
+            let point = self.solve_at(log.exp())?;
+            Ok((
+                log,
+                if point.has_converged {
+                    cost(&point)
+                } else {
+                    f64::MAX
+                },
+            ))
+        };
+        let mut behind: (f64, f64) = at(start.ln())?;
+        if behind.1 == f64::MAX {
+            return Ok(false);
+        }
+        let mut best = at(start.ln() - 1.0)?;
         if behind.1 < best.1 {
             (behind, best) = (best, behind);
         }
         let step = best.0 - behind.0;
         for _ in 0..MOST_SOLVES {
             let ahead = at(best.0 + step)?;
-            if ahead.1 > best.1 {
+            if ahead.1 >= best.1 {
                 let offset = 0.5 * (behind.1 - ahead.1) / (behind.1 + ahead.1 - 2.0 * best.1);
-                return at(best.0 + step * offset).map(|_| true);
+                return at(best.0 + step * if offset.abs() < 1.0 { offset } else { 0.0 })
+                    .map(|_| true);
             }
             (behind, best) = (best, ahead);
         }

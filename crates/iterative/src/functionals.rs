@@ -4,7 +4,7 @@ use crate::conjugate::Iterate;
 use crate::options::SOLVER;
 use crate::scatter::Scatter;
 use crate::smooth::Smooth;
-use crate::vectors;
+use crate::{unseen, vectors};
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
@@ -32,7 +32,7 @@ impl Errors {
         let linear = &smooth.linear;
         let (setting, beta) = (linear.setting, linear.point.beta);
         let (of_terms, direct) = setting.equation.term_gradients();
-        let gradients = [of_terms, gradients].concat();
+        let mut gradients = [of_terms, gradients].concat();
         let count = gradients.len();
         let mut errors = Self {
             of_noise: Matrix::zeros(count, count),
@@ -46,6 +46,13 @@ impl Errors {
             return Ok(errors);
         }
 
+        let sized = |gradient: &mut Vec<f64>| {
+            unseen::remove(&scatter.unseen, gradient)
+                .iter()
+                .map(|share| share * scatter.unseen_size)
+                .collect()
+        };
+        let of_unseen: Vec<Vec<f64>> = gradients.iter_mut().map(sized).collect();
         let system = linear.system(beta)?;
         let mut weights: Vec<Iterate> = gradients.into_iter().map(Iterate::zero).collect();
         for group in weights.chunks_mut(4) {
@@ -74,7 +81,7 @@ impl Errors {
         let mut of_direct = linalg::gram(direct.transpose());
         of_direct.resize_with(count, count, |_, _| 0.0);
         errors.of_noise = (products(&of_noise) + of_direct) * faer::Scale(linear.variance);
-        errors.whole = &errors.of_noise + products(&of_truth);
+        errors.whole = &errors.of_noise + products(&of_truth) + products(&of_unseen);
         Ok(errors)
     }
 }

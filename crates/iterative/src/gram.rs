@@ -23,6 +23,7 @@ use numeric::stats::{max_abs, mean};
 const LEAST_SHIFT: f64 = 1e-13;
 /// The constant passes for the best seen of all functions at this share of the largest gain.
 const BEST_SEEN: f64 = 0.3;
+const SEEN: f64 = 1e-6;
 
 pub struct Gram {
     pub cosines: Cosines,
@@ -30,6 +31,8 @@ pub struct Gram {
     pub gains: Vec<f64>,
     /// B′B times ones, if that is about its largest gain. It then bounds what the rows see of each unknown.
     coverage: Option<Vec<f64>>,
+    /// Whether the constant is known to be seen, beside the terms.
+    pub sees_constant: bool,
     pub rows: Option<Rows>,
     coefficients: Pool<f64>,
 }
@@ -57,13 +60,13 @@ impl Gram {
             vectors::replace(&mut gains, |k, sum| sum + share * row[k] * row[k]);
         })?;
         modes.smooth(&mut gains, usize::from(count < SOLVER.gain_samples));
-        let mut coverage = vec![0.0; grid.len()];
-        equation.normal(vec![(&vec![1.0; grid.len()], &mut coverage)])?;
+        let (coverage, of_constant) = equation.coverage()?;
         let is_bound = mean(&coverage) > BEST_SEEN * max_abs(&gains);
         Ok(Self {
             cosines,
-            gains,
             coverage: is_bound.then_some(coverage),
+            sees_constant: is_bound && of_constant > SEEN * max_abs(&gains),
+            gains,
             rows: None,
             coefficients: Pool::default(),
         })
@@ -81,6 +84,7 @@ impl Gram {
             cosines,
             gains: rows.gains(),
             coverage: None,
+            sees_constant: false,
             rows: Some(rows),
             coefficients: Pool::default(),
         })

@@ -33,6 +33,7 @@ mod splitting;
 #[cfg(test)]
 mod tests;
 mod trace;
+mod unseen;
 mod vectors;
 mod weights;
 

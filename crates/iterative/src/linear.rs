@@ -36,6 +36,8 @@ pub struct Linear<'a> {
     /// The last solve. Before the first, a guess.
     pub point: Point,
     pub variance: f64,
+    /// The β whose errors set the standard for all solves.
+    pub usual_beta: f64,
 }
 
 impl<'a> Linear<'a> {
@@ -50,6 +52,7 @@ impl<'a> Linear<'a> {
         Ok(Self {
             solution: Iterate::zero(equation.transposed(equation.data.clone())?),
             probes: Vec::new(),
+            usual_beta: f64::MIN_POSITIVE,
             point: Point {
                 beta: 0.0,
                 squares,
@@ -57,10 +60,10 @@ impl<'a> Linear<'a> {
                 parameters: 1.0,
                 has_converged: false,
             },
-            variance: known_variance.unwrap_or(first_variance(
-                &equation.data,
-                squares / equation.rows.max(1.0),
-            )),
+            variance: known_variance.unwrap_or(
+                first_variance(&equation.data, squares / equation.rows.max(1.0))
+                    .max(equation.least_variance),
+            ),
             setting,
             penalty,
             draws,
@@ -142,8 +145,45 @@ impl<'a> Linear<'a> {
             parameters: numeric::stats::mean(&parameters),
             has_converged,
         };
-        self.variance = self.known_variance.unwrap_or(self.point.variance(equation));
+        self.variance = match self.known_variance {
+            Some(known) => known,
+            None => self.estimate_variance(&system, most_steps)?,
+        };
         Ok(self.point)
+    }
+
+    /// The residual holds what the penalty has taken from the signal too. Where that is more than a fitting prior's share, a
+    /// second solve finds the part of the residual that lies in resolved directions, and the noise comes from the rest.
+    fn estimate_variance(&self, system: &System, most_steps: usize) -> Result<f64> {
+        let (Setting { equation, grid, .. }, point) = (self.setting, self.point);
+        let plain = point.variance(equation);
+        let mut pull = vec![0.0; grid.len()];
+        self.penalty
+            .add(grid, point.beta, &self.solution.x, &mut pull);
+        let of_noise = self
+            .probes
+            .iter()
+            .map(|probe| point.beta * self.penalty.of(grid, &probe.iterate.x))
+            .sum::<f64>()
+            / self.probes.len() as f64;
+        let rough = system.energy(&pull);
+        if rough < plain * (of_noise + SEARCH.harmless_bias * point.freedom(equation.rows))
+            || !point.has_converged
+        {
+            return Ok(plain);
+        }
+        let mut second = Iterate::zero(pull.clone());
+        system.improve(
+            vec![(&mut second, SEARCH.harmless_bias * point.squares.min(rough))],
+            most_steps,
+        )?;
+        let resolved = vectors::dot(&pull, &second.x) + vectors::dot(&second.residual, &second.x);
+        let rest = Point {
+            squares: (point.squares - resolved).max(SEARCH.harmless_bias * point.squares),
+            parameters: point.parameters + of_noise,
+            ..point
+        };
+        Ok(rest.variance(equation).min(plain))
     }
 }
 
@@ -158,6 +198,8 @@ fn first_variance(data: &[f64], mean_square: f64) -> f64 {
 
 impl Family for Linear<'_> {
     fn solve_at(&mut self, beta: f64) -> Result<Point> {
-        self.solve(beta, (self.tolerance(), SOLVER.most_steps), &mut [])
+        // A weak penalty would hide a large error in the norm of the system.
+        let share = (beta / self.usual_beta).clamp(SOLVER.least_share_of_beta, 1.0);
+        self.solve(beta, (share * self.tolerance(), SOLVER.most_steps), &mut [])
     }
 }

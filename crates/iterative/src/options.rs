@@ -9,6 +9,8 @@ base::options! {
         /// With fewer unknowns than this, steps are cheap and it shrinks in proportion, down to the second share.
         cheap_unknowns: f64 = 65_536.0,
         least_share: f64 = 0.02,
+        /// It shrinks with β too, below the best, down to this share.
+        least_share_of_beta: f64 = 1e-7,
         /// The same for the solves on draws, and for all solves while β is sought.
         tolerance_of_draws: f64 = 1e-2,
         tolerance_of_search: f64 = 3e-2,
@@ -34,6 +36,12 @@ base::options! {
         most_probes: usize = 8,
         /// A power law holds only roughly, so no band counts for more than so many cosines.
         most_cosines: f64 = 30.0,
+        /// The signal may make up this share of the squared residual from which the noise is estimated.
+        harmless_bias: f64 = 0.02,
+        /// The noise stands once the logarithm of its variance moves by less.
+        steady_noise: f64 = 0.15,
+        /// With fewer parameters than this share of what the cosines expect, the rows have blind spots.
+        seen_share: f64 = 0.75,
         /// Two truths are alike if the logarithms of their expected squared errors differ by less.
         alike: f64 = 0.5,
     }
@@ -64,7 +72,7 @@ base::options! {
     SPLITTING: Splitting {
         /// The gradient is tied to its copy by this multiple of the like quadratic penalty's β, and the values by
         /// this multiple of the curvature at the limit of resolution. A factor of three either way costs a third.
-        of_slopes: f64 = 0.5,
+        of_slopes: f64 = 0.3,
         of_values: f64 = 3.0,
         relaxation: f64 = 1.6,
         /// The noise that is added to count the parameters, over the data's own.
@@ -94,6 +102,8 @@ base::options! {
         most_draws: usize = 64,
         /// How rough the truth is at a point is judged over the room of so many parameters.
         parameters_of_activity: f64 = 4.0,
+        /// A sharper solution may have gone only part of the way from the smooth one to the truth. Its band goes this share further.
+        further: f64 = 0.5,
         /// The band is this much wider, as under the other schemes.
         caution: f64 = 1.15,
     }
@@ -121,6 +131,8 @@ base::options! {
         resolving_share: f64 = 0.3,
         /// With more, the noise cannot be told from the signal.
         absorbing_share: f64 = 0.6,
+        /// With a larger share of the rows standing out, none counts as an outlier.
+        most_outliers: f64 = 0.1,
         /// A band is no longer trusted once the expected error is this share of the solution.
         large_uncertainty: f64 = 0.4,
         /// A β is poor if its expected error is this many times the best's, after the second share of the solution is added to both.

@@ -17,6 +17,8 @@ const SAMPLES_OF_A_BAND: usize = 64;
 const STEEPEST: f64 = 4.0;
 const SLOPES: usize = 12;
 const KNEES: usize = 6;
+/// A solution is taken to keep at least this share of the square of the truth's mean.
+const LEAST_TRANSFER: f64 = 0.05;
 
 pub struct Bands {
     /// The band of each cosine. The constant has the first to itself.
@@ -140,6 +142,13 @@ impl Bands {
         });
     }
 
+    /// The mean distance of the logarithms of two truths' powers, with each band counted by its part of the second.
+    pub fn distance(&self, first: &Powers, second: &Powers) -> f64 {
+        let part = |band: usize| self.counts[band] * second[band];
+        let apart = |band: usize| part(band) * (first[band] / second[band]).ln().abs();
+        (1..first.len()).map(apart).sum::<f64>() / (1..first.len()).map(part).sum::<f64>()
+    }
+
     /// About the number of parameters that each band gives a solution.
     pub fn parameters(&self, beta: f64) -> Vec<f64> {
         let mut counts = vec![0.0; self.counts.len()];
@@ -252,6 +261,7 @@ impl Bands {
             true => before.clone(),
             false => (0..weights.len()).map(mean).collect(),
         };
+        powers[0] = powers[0].max(passed.data[0] / passed.transfer[0].clamp(LEAST_TRANSFER, 1.0));
         for band in bands() {
             let expected = expected(band, powers[band]);
             let share = (weights[band] / self.counts[band].min(SEARCH.most_cosines)).min(1.0)

@@ -1,5 +1,7 @@
 //! What the solver is given.
 
+use std::sync::Arc;
+
 use crate::grid::Grid;
 use crate::penalty::Quadratic;
 use crate::vectors;
@@ -33,6 +35,7 @@ pub enum Noise {
 }
 
 /// The solution has the least ‖(Ax − b) / σ‖² + β · penalty(x − guess) within the bounds. σ is one where it is not known.
+#[derive(Clone)]
 pub struct Choices<'a> {
     pub penalty: Penalty,
     pub guess: Option<&'a [f64]>,
@@ -61,8 +64,8 @@ pub enum Rule {
 /// For each unknown. They may be infinite.
 #[derive(Clone)]
 pub struct Bounds {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    pub lower: Arc<[f64]>,
+    pub upper: Arc<[f64]>,
 }
 
 impl Bounds {

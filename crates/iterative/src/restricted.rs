@@ -18,6 +18,9 @@ use numeric::linalg::{self, Matrix};
 use numeric::pool::Pool;
 use numeric::products::DenseRows;
 
+/// Splitting cannot follow noise below this share of the data.
+const LEAST_NOISE: f64 = 1e-6;
+
 /// A whitened equation, and what a smooth solution has shown of it.
 pub struct Reduced<'a> {
     /// A column for each row of the equation.
@@ -63,12 +66,15 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
         vectors: &Pool::default(),
     };
 
+    let variance = reduced
+        .variance
+        .max(LEAST_NOISE.powi(2) * numeric::stats::rms(&data).powi(2));
     let penalty = choices.penalty.smooth();
     let bands = Bands::new(&gram, &penalty);
     let mut smooth = Linear::new(
         setting,
         penalty,
-        Some(reduced.variance),
+        Some(variance),
         Draws { seed: choices.seed },
     )?;
     smooth.add_probes(SEARCH.most_probes)?;
@@ -76,11 +82,13 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
     let chosen = choose(&smooth, &bands, choices, 1.0)?;
 
     let (draws, count) = (&chosen.responses, chosen.responses.len());
+    let mut warnings = checks::of_search(&chosen, chosen.point.beta, chosen.point.has_converged);
+    warnings.extend(checks::of_bounds(&smooth, &chosen, choices));
     let scale = (reduced.variance / count as f64).sqrt();
     Ok(Restricted {
         spread: (count > 0)
             .then(|| Matrix::from_fn(grid.len(), count, |k, draw| scale * draws[draw][k])),
-        warnings: checks::of_search(&chosen, chosen.point.beta, chosen.point.has_converged),
+        warnings,
         beta: chosen.point.beta,
         parameters: chosen.point.parameters,
         values: choices.whole(chosen.x),

@@ -1,14 +1,13 @@
 //! How far a solution may be from the truth, from solves on draws of the noise and of made truths.
 
-use crate::conjugate::Iterate;
 use crate::grid::Grid;
 use crate::linear::Probe;
 use crate::options::{BAND, FACTORS, SOLVER};
 use crate::smooth::Smooth;
-use crate::vectors;
+use crate::{unseen, vectors};
 use base::error::Result;
 use numeric::parallel;
-use numeric::stats::mean;
+use numeric::stats::{mean, rms};
 
 /// Draws of each kind that are solved in step; and where the preconditioner is a dense matrix too.
 const AT_A_TIME: [usize; 2] = [2, 8];
@@ -63,13 +62,24 @@ pub struct Scatter {
     pub of_bias: Vec<f64>,
     /// How much rougher the truth seems to be there than on average; at least one.
     pub activity: Vec<f64>,
+    /// What nothing sees, and the size that the truth may have along each of those.
+    pub unseen: Vec<Vec<f64>>,
+    pub unseen_size: f64,
     pub parameters: f64,
     pub has_converged: bool,
 }
 
 impl Scatter {
-    /// Uses up the biases that the search has made.
-    pub fn new(smooth: &mut Smooth) -> Result<Self> {
+    /// Uses up the biases that the search has made. `level` is a size of the solution that would explain the data.
+    pub fn new(smooth: &mut Smooth, level: impl FnOnce() -> Result<f64>) -> Result<Self> {
+        let unseen = unseen::directions(smooth.linear.setting, &smooth.linear.penalty)?;
+        let x = &mut smooth.linear.solution.x;
+        unseen::remove(&unseen, x);
+        let unseen_size = if unseen.is_empty() {
+            0.0
+        } else {
+            level()?.max(rms(x)) * (x.len() as f64).sqrt()
+        };
         let mut bias = Squares::of(
             smooth.linear.solution.x.len(),
             std::mem::take(&mut smooth.biases)
@@ -101,7 +111,7 @@ impl Scatter {
                 .clone()
                 .map(|k| linear.probe(k))
                 .collect::<Result<Vec<_>>>()?;
-            let mut biases: Vec<Iterate> = numbers.map(|k| Iterate::zero(smooth.push(k))).collect();
+            let mut biases = smooth.first_biases(numbers)?;
             let of_probes = probes.iter_mut().map(|probe| (&mut probe.iterate, goal));
             let solves =
                 of_probes.chain(biases.iter_mut().map(|bias| (bias, goal * linear.variance)));
@@ -134,6 +144,8 @@ impl Scatter {
             of_noise: noise.variances(grid, parameters),
             of_bias: bias.variances(grid, parameters),
             activity,
+            unseen,
+            unseen_size,
             parameters,
             has_converged,
         })
@@ -142,7 +154,12 @@ impl Scatter {
     /// The root mean square error at each point.
     pub fn deviations(&self, variance: f64) -> Vec<f64> {
         vectors::from_fn(self.activity.len(), |k| {
-            (variance * self.of_noise[k] + self.activity[k] * self.of_bias[k]).sqrt()
+            let of_unseen: f64 = self
+                .unseen
+                .iter()
+                .map(|direction| (self.unseen_size * direction[k]).powi(2))
+                .sum();
+            (variance * self.of_noise[k] + self.activity[k] * self.of_bias[k] + of_unseen).sqrt()
         })
     }
 }

@@ -1,5 +1,7 @@
 //! The first look at every problem: the noise, the truth's spectrum, and the β of least expected error.
 
+use std::ops::Range;
+
 use crate::conjugate::{Iterate, Setting};
 use crate::linear::Linear;
 use crate::options::{BAND, SEARCH, SOLVER};
@@ -14,7 +16,7 @@ use numeric::{linalg, parallel};
 const SHORT_STEP: f64 = 0.25;
 const SMALL_GAIN: f64 = 0.01;
 const LONGEST_STEP: f64 = 5.0;
-const MOST_ROUNDS: usize = 12;
+const MOST_ROUNDS: usize = 20;
 /// β lies within these multiples of the largest at which some cosine is half resolved.
 const RANGE: [f64; 2] = [1e-20, 1e3];
 
@@ -32,6 +34,9 @@ pub struct Smooth<'a> {
     beta: f64,
     /// Whether that is final, since the rows' own modes have given it.
     is_beta_known: bool,
+    /// Whether the rows miss directions that the cosines take for seen. Solves hardly move along those, so each bias
+    /// then starts as the whole truth. Otherwise it starts at zero, which is much nearer.
+    has_blind_spots: bool,
     pub is_settled: bool,
 }
 
@@ -63,6 +68,7 @@ impl<'a> Smooth<'a> {
             pushes: Vec::new(),
             beta,
             is_beta_known: crossing.is_some(),
+            has_blind_spots: false,
             is_settled: false,
         })
     }
@@ -71,10 +77,16 @@ impl<'a> Smooth<'a> {
     pub fn search(&mut self, most_steps: usize) -> Result<()> {
         let [least, most] = RANGE.map(|multiple| (multiple * self.bands.largest_beta()).ln());
         for _ in 0..MOST_ROUNDS {
-            let (beta, before) = (self.beta, self.powers.clone());
+            let (beta, before, assumed) = (self.beta, self.powers.clone(), self.linear.variance);
             let passed = self.solve(most_steps)?;
             if !self.linear.point.has_converged {
                 break;
+            }
+            let of_cosines: f64 = self.bands.parameters(beta).iter().sum();
+            let is_unlike_cosines = self.has_blind_spots || self.linear.setting.gram.rows.is_some();
+            if !is_unlike_cosines && self.linear.point.parameters < SEARCH.seen_share * of_cosines {
+                self.has_blind_spots = true;
+                continue;
             }
             self.powers = self.bands.fit(&passed, beta, &before);
             let error = |beta: f64, powers| {
@@ -87,8 +99,13 @@ impl<'a> Smooth<'a> {
             let next = if self.is_beta_known { beta } else { best() };
             let (now, then) = (error(beta, &self.powers), error(next, &self.powers));
             // What was measured holds only for a made truth that is like the one that it suggests.
-            let is_alike = (error(beta, &before) / now).ln().abs() < SEARCH.alike;
-            self.is_settled = is_alike
+            let is_alike = match is_unlike_cosines {
+                true => self.bands.distance(&before, &self.powers) < 0.5 * SEARCH.alike,
+                false => (error(beta, &before) / now).ln().abs() < SEARCH.alike,
+            };
+            let is_steady = (self.linear.variance / assumed).ln().abs() < SEARCH.steady_noise;
+            self.is_settled = is_steady
+                && is_alike
                 && ((next / beta).ln().abs() < SHORT_STEP || then > (1.0 - SMALL_GAIN) * now);
             self.beta = next;
             if self.is_settled {
@@ -102,6 +119,7 @@ impl<'a> Smooth<'a> {
     pub fn polish(&mut self) -> Result<()> {
         self.renew_truths()?;
         self.pushes.clear();
+        self.linear.usual_beta = self.beta;
         let most_steps = if self.linear.point.has_converged {
             SOLVER.most_steps
         } else {
@@ -116,31 +134,77 @@ impl<'a> Smooth<'a> {
             .map(drop)
     }
 
+    fn coefficients_of_truth(&self, number: usize) -> Vec<f64> {
+        let mut coefficients =
+            self.draws
+                .normal(Draw::Truth, number, self.linear.setting.gram.gains.len());
+        // The mean is one number, whose size the solution shows.
+        coefficients[0] = 1.0;
+        self.bands.colour(&self.powers, &mut coefficients);
+        coefficients
+    }
+
     /// A made truth with the present powers.
     fn truth(&self, number: usize) -> Vec<f64> {
         let Setting { grid, gram, .. } = self.linear.setting;
-        let mut coefficients = self.draws.normal(Draw::Truth, number, gram.gains.len());
-        self.bands.colour(&self.powers, &mut coefficients);
+        let coefficients = self.coefficients_of_truth(number);
         let mut values = vec![0.0; grid.len()];
         gram.cosines.synthesise(&coefficients, &mut values);
         values
     }
 
     /// The right-hand side whose solution is the bias of a made truth.
-    pub fn push(&self, number: usize) -> Vec<f64> {
-        let mut push = vec![0.0; self.linear.setting.grid.len()];
-        self.linear.penalty.add(
-            self.linear.setting.grid,
-            self.beta,
-            &self.truth(number),
-            &mut push,
-        );
+    fn push(&self, truth: &[f64]) -> Vec<f64> {
+        let mut push = vec![0.0; truth.len()];
+        self.linear
+            .penalty
+            .add(self.linear.setting.grid, self.beta, truth, &mut push);
         push
+    }
+
+    /// The starts of the solves for the biases of these made truths, as iterates at the β of the last solve.
+    pub fn first_biases(&self, numbers: Range<usize>) -> Result<Vec<Iterate>> {
+        let truths = parallel::map(numbers.len(), |k| Ok(self.truth(numbers.start + k)))?;
+        if !self.has_blind_spots {
+            return Ok(truths
+                .iter()
+                .map(|truth| Iterate::zero(self.push(truth)))
+                .collect());
+        }
+        let Linear {
+            setting,
+            penalty,
+            point,
+            ..
+        } = &self.linear;
+        let mut biases: Vec<Iterate> = truths
+            .into_iter()
+            .map(|x| Iterate {
+                residual: x.clone(),
+                x,
+            })
+            .collect();
+        setting.equation.normal(
+            biases
+                .iter_mut()
+                .map(|bias| (&bias.x[..], &mut bias.residual[..]))
+                .collect(),
+        )?;
+        for Iterate { x, residual } in &mut biases {
+            vectors::replace(residual, |_, image| -image);
+            penalty.add(setting.grid, self.beta - point.beta, x, residual);
+        }
+        Ok(biases)
     }
 
     /// Gives the biases the right-hand sides for the present powers and β.
     fn renew_truths(&mut self) -> Result<()> {
-        let fresh = parallel::map(self.linear.probes.len(), |k| Ok(self.push(k)))?;
+        let count = self.linear.probes.len();
+        if self.has_blind_spots {
+            self.biases = self.first_biases(0..count)?;
+            return Ok(());
+        }
+        let fresh = parallel::map(count, |k| Ok(self.push(&self.truth(k))))?;
         for (bias, (old, new)) in self.biases.iter_mut().zip(self.pushes.iter().zip(&fresh)) {
             vectors::replace(&mut bias.residual, |k, residual| residual + new[k] - old[k]);
         }
@@ -176,8 +240,7 @@ impl<'a> Smooth<'a> {
         let count = self.biases.len();
         let powers_of = |values: &[f64]| self.bands.powers(&gram.cosines.spectrum(values));
         let of_draw = |k: usize| {
-            let mut truth = self.draws.normal(Draw::Truth, k, gram.gains.len());
-            self.bands.colour(&self.powers, &mut truth);
+            let mut truth = self.coefficients_of_truth(k);
             let whole = self.bands.powers(&truth);
             vectors::add(&mut truth, -1.0, &gram.cosines.spectrum(&self.biases[k].x));
             [whole, self.bands.powers(&truth)]

@@ -9,6 +9,7 @@ use crate::functionals::Errors;
 use crate::gram::Gram;
 use crate::grid::Grid;
 use crate::options::{BAND, CHECKS, FACTORS, SOLVER};
+use crate::penalty::Quadratic;
 use crate::problem::{Choices, Noise, Penalty, Problem, Rule};
 use crate::scatter::{Scatter, Squares};
 use crate::smooth::Smooth;
@@ -19,10 +20,15 @@ use crate::{residuals, weights};
 use base::error::Result;
 use numeric::linalg;
 use numeric::pool::Pool;
-use numeric::stats::{difference, normal_reach};
+use numeric::stats::{difference, normal_reach, rms};
 
 /// Weights that follow the signal take two looks, and outliers may hide smaller ones.
 const MOST_LOOKS: usize = 4;
+
+/// A constant's image counts if its mean makes this share of its mean square.
+const LIKE_A_BLUR: f64 = 0.1;
+/// Taking a pedestal off the data leaves this share of them in rounding errors.
+const ROUNDING: f64 = 1e-11;
 
 /// The gradients of some functionals, at a solution.
 type Gradients<'a> = &'a dyn Fn(&[f64]) -> Vec<Vec<f64>>;
@@ -33,9 +39,46 @@ pub fn solve(problem: &Problem, choices: &Choices, gradients: Gradients) -> Resu
     checks::require_adjoint(&operator, Draws { seed: choices.seed })?;
     let outcome = match Factors::of_short_side(&operator)? {
         Some(factors) => Outcome::Factored(factors),
-        None => iterate(&operator, problem, choices, gradients)?,
+        None => {
+            let guess = with_level(&operator, problem, choices)?;
+            let choices = Choices {
+                guess: guess.as_deref().or(choices.guess),
+                ..choices.clone()
+            };
+            iterate(&operator, problem, &choices, gradients)?
+        }
     };
     Ok((outcome, operator.products()))
+}
+
+/// The guess with the constant that fits the data best, if that is free. A pedestal then changes nothing else.
+fn with_level(
+    operator: &Counted,
+    problem: &Problem,
+    choices: &Choices,
+) -> Result<Option<Vec<f64>>> {
+    if !matches!(choices.penalty.smooth(), Quadratic::Differences(_)) || problem.terms.ncols() > 0 {
+        return Ok(None);
+    }
+    let size = operator.shape().1;
+    let image = operator.apply(&vec![1.0; size])?;
+    // Where the rows' entries cancel, the data say little of the constant.
+    let (sum, squares) = (image.iter().sum::<f64>(), vectors::dot(&image, &image));
+    if sum * sum <= LIKE_A_BLUR * squares * image.len() as f64 {
+        return Ok(None);
+    }
+    let mut guess = choices
+        .guess
+        .map_or_else(|| vec![0.0; size], <[f64]>::to_vec);
+    let fitted = choices
+        .guess
+        .map(|guess| operator.apply(guess))
+        .transpose()?;
+    let level = (vectors::dot(&image, problem.data)
+        - fitted.map_or(0.0, |fitted| vectors::dot(&image, &fitted)))
+        / squares;
+    vectors::replace(&mut guess, |_, value| value + level);
+    Ok(Some(guess))
 }
 
 /// Takes smooth solutions until the weights of the rows stand.
@@ -63,7 +106,8 @@ fn iterate(
     let mut look = 1;
     loop {
         let weights = weights::of(problem, signals.as_deref(), &left_out);
-        let equation = Equation::new(operator, data, weights, problem.terms)?;
+        let mut equation = Equation::new(operator, data, weights, problem.terms)?;
+        equation.allow_for_rounding(problem.data, ROUNDING);
         let gram = match takes_rows {
             true => Gram::of_rows(&grid, rows, &|row, out| equation.write_row(row, out))?,
             false => Gram::probe(&equation, &grid, draws)?,
@@ -162,7 +206,13 @@ fn find_outliers(
         )
         .max(of_most);
     let limit = deviation * ((2.0 * equation.rows.max(1.0).ln()).sqrt() + CHECKS.beyond_peers);
-    residuals::lone_peaks(&scaled, &Grid::new(problem.row_shape), limit)
+    let peaks = residuals::lone_peaks(&scaled, &Grid::new(problem.row_shape), limit);
+    let far = scaled.iter().filter(|scaled| scaled.abs() > limit).count();
+    if far as f64 > CHECKS.most_outliers * equation.rows {
+        Vec::new()
+    } else {
+        peaks
+    }
 }
 
 /// From the last smooth solution, and the rows that it left out.
@@ -173,7 +223,17 @@ fn finish(
     left_out: Vec<usize>,
     gradients: Gradients,
 ) -> Result<Solution> {
-    let scatter = Scatter::new(&mut smooth)?;
+    // A term may have taken up all of a constant.
+    let operator = smooth.linear.setting.equation.operator;
+    let level = || {
+        let of_one = rms(&operator.apply(&vec![1.0; operator.shape().1])?);
+        Ok(if problem.terms.ncols() > 0 && of_one > 0.0 {
+            rms(data) / of_one
+        } else {
+            0.0
+        })
+    };
+    let scatter = Scatter::new(&mut smooth, level)?;
     let linear = &smooth.linear;
     let Setting { equation, grid, .. } = linear.setting;
     let unit = problem.noise.variance().unwrap_or(1.0);
@@ -237,7 +297,11 @@ fn finish(
         let middle = linear.solution.x[k] + choices.guess.map_or(0.0, |guess| guess[k]);
         let [low, high] =
             [-reach, reach].map(|reach| choices.clip(k, middle + reach * deviations[k]));
-        [low.min(values[k]), high.max(values[k])]
+        let beyond = choices.clip(k, values[k] + BAND.further * (values[k] - middle));
+        [
+            low.min(values[k]).min(beyond),
+            high.max(values[k]).max(beyond),
+        ]
     };
     Ok(Solution {
         band: (0..values.len()).map(ends).collect(),

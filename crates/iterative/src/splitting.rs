@@ -70,7 +70,7 @@ impl<'a> Splitting<'a> {
             setting,
             penalty,
             bounds,
-            of_slopes: f64::from(is_total_variation) * knob("rho", SPLITTING.of_slopes) * stiffness,
+            of_slopes: f64::from(is_total_variation) * SPLITTING.of_slopes * stiffness,
             of_values: f64::from(bounds.is_some())
                 * SPLITTING.of_values
                 * bands.at_the_limit(stiffness, |_, gain| gain),
@@ -95,7 +95,7 @@ impl<'a> Splitting<'a> {
     pub fn finish(&mut self) -> Result<(Vec<f64>, Vec<Vec<f64>>)> {
         let responses = self.responses();
         self.lanes.truncate(1);
-        self.iterate(self.point.beta, knob("ft", SPLITTING.tolerance))?;
+        self.iterate(self.point.beta, SPLITTING.tolerance)?;
         Ok((self.solution(), responses))
     }
 
@@ -197,11 +197,8 @@ impl<'a> Splitting<'a> {
 
 impl Family for Splitting<'_> {
     fn solve_at(&mut self, beta: f64) -> Result<Point> {
-        self.iterate(beta, knob("st", SPLITTING.tolerance_of_search))?;
+        self.iterate(beta, SPLITTING.tolerance_of_search)?;
         self.point.parameters = self.parameters().max(0.0);
         Ok(self.point)
     }
-}
-fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(format!("K_{name}")).map_or(usual, |v| v.parse().unwrap())
 }

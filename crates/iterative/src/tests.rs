@@ -60,7 +60,7 @@ fn solved(
         terms: &Matrix::new(),
     };
     let bounds = bounds.map(|ends| {
-        let [lower, upper] = ends.map(|end| vec![end; SIDE * SIDE]);
+        let [lower, upper] = ends.map(|end| vec![end; SIDE * SIDE].into());
         Bounds { lower, upper }
     });
     let choices = Choices {

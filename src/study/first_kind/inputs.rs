@@ -124,7 +124,12 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
 /// Whether the problem is of a kind for which `iterative` is the usual scheme.
 pub fn asks_for_products(reader: &mut Reader) -> Result<bool> {
     let is_operator = supplied_matrix(reader, MATRIX)?.is_some_and(|matrix| !matrix.has_entries());
-    Ok(is_operator || reader.has(RESPONSE) || reader.is_set_to(DATA_LAYOUT, IMAGE))
+    Ok(is_operator || is_picture(reader))
+}
+
+/// Whether the data are an image, or blurred by a response.
+pub fn is_picture(reader: &Reader) -> bool {
+    reader.has(RESPONSE) || reader.is_set_to(DATA_LAYOUT, IMAGE)
 }
 
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {

@@ -18,6 +18,8 @@ pub use self::definition::{Definition, quadrature_warning};
 pub use self::inputs::PENALTY;
 #[cfg(feature = "python")]
 pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE, RESPONSE};
-pub use self::inputs::{DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, pattern_matches};
+pub use self::inputs::{
+    DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, is_picture, pattern_matches,
+};
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

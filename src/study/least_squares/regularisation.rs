@@ -1,8 +1,8 @@
 //! The keys of the penalty, the guess and the constraint.
 
 use super::scheme::SCHEME;
-use crate::manifest::Reader;
-use crate::study::first_kind::{BasisChoice, PENALTY, dense_matrix};
+use crate::manifest::{Reader, Value};
+use crate::study::first_kind::{BasisChoice, PENALTY, dense_matrix, is_picture};
 use base::error::Result;
 use first_kind::model::basis::{Ends, Kind};
 use first_kind::model::field::Field;
@@ -105,13 +105,22 @@ fn require_iteration(
 
 pub fn read_penalty(reader: &mut Reader, basis: &BasisChoice) -> Result<PenaltyChoice> {
     if !reader.has(PENALTY) {
-        let roughness = match reader.text(NAMED_PENALTY)?.as_str() {
+        // Under the identity, the mean of a picture counts against it.
+        let usual = if is_picture(reader) {
+            Roughness::FirstDifference
+        } else {
+            Roughness::Identity
+        };
+        let word = reader
+            .get_or(NAMED_PENALTY, Value::Text(usual.to_string().into()))
+            .to_string();
+        let roughness = match word.as_str() {
             SPIKES => Roughness::Identity,
             TOTAL_VARIATION => {
                 basis.require_at_least(reader, 2, "total variation")?;
                 return Ok(PenaltyChoice::TotalVariation);
             }
-            _ => reader.choice(NAMED_PENALTY)?,
+            _ => reader.choice_or(NAMED_PENALTY, usual)?,
         };
         basis.require_at_least(
             reader,

@@ -27,7 +27,7 @@ const LABELS: &str = "output.labels";
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
     Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
-    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference", TOTAL_VARIATION, SPIKES]), "'identity'", "L; the total variation; or a few spikes at free positions"),
+    Key::new("regression.penalty", Choice(&["identity", "first-difference", "second-difference", TOTAL_VARIATION, SPIKES]), "'identity'", "L; the total variation; or a few spikes at free positions. For an image or a response the default is `first-difference`"),
     Key::new("regression.spikes", Whole(1, SHARP.most_bodies as u64), "", "The number of spikes; as many as the data ask for by default"),
     Key::new(PENALTY, Text, "", "L as a matrix, with a column for each basis function"),
     Key::new("regression.penalty.sheet", Text, "", "As for the data"),

@@ -28,7 +28,7 @@ pub fn of_solution(
     // it.
     let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
     warnings.extend(piled_at_an_end(model, closest));
-    if !regulariser.adapts() && fit.total_variation_beta.is_none() {
+    if !regulariser.adapts() {
         warnings.extend(poor_beta(model, fit, posterior.guide())?);
     }
     Ok(warnings)
@@ -51,6 +51,15 @@ fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<W
     // No β does better than the posterior's own mean, and that spares most searches.
     if !is_poor(ours, uncertainty / size) {
         return Ok(None);
+    }
+
+    if let Some(beta) = fit.total_variation_beta {
+        return Ok(Some(Code::PoorBeta.warning(format!(
+            "at β = {} the solution's error is likely about {}, where the data allow {}; leave out `{RULE}` and `{BETA}`",
+            roughly(beta),
+            percent(ours),
+            percent(uncertainty / size)
+        ))));
     }
 
     let mut family = fit.family();
