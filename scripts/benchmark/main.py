@@ -20,6 +20,8 @@ def main() -> None:
     import honesty
     import in_python
     import models
+    import operator_honesty
+    import operators
     import own_data
     import planning
     import sampled_bands
@@ -30,7 +32,14 @@ def main() -> None:
 
     groups = [speed.SECTIONS, own_data.SECTIONS, scale.SECTIONS, accuracy.SECTIONS, honesty.SECTIONS]
     groups += [hard_data.SECTIONS, second_kind.SECTIONS, against_numpy.SECTIONS, planning.SECTIONS, models.SECTIONS]
-    groups += [dense.SECTIONS, in_python.SECTIONS, sampled_bands.SECTIONS, comparing.SECTIONS]
+    groups += [
+        dense.SECTIONS,
+        operators.SECTIONS,
+        operator_honesty.SECTIONS,
+        in_python.SECTIONS,
+        sampled_bands.SECTIONS,
+        comparing.SECTIONS,
+    ]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runner", type=Path, required=True, help="the program to measure")
