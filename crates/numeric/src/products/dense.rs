@@ -1,6 +1,7 @@
 //! Products of a dense matrix, row by row.
 
-use super::{Pairs, Products, for_each_block, sum_over_blocks};
+use super::blocks::{for_each_block, sum_over_blocks};
+use super::interface::{Pairs, Products};
 use crate::linalg::{self, Matrix};
 use crate::pool::Pool;
 use crate::simd::dot;

@@ -1,6 +1,7 @@
 //! Products of a sparse matrix. Reading it costs more than the arithmetic, so several vectors go side by side.
 
-use super::{Pairs, Products, for_each_block, sum_over_blocks};
+use super::blocks::{for_each_block, sum_over_blocks};
+use super::interface::{Pairs, Products};
 use crate::pool::Pool;
 use crate::simd::vectorised;
 use crate::sparse::Sparse;

@@ -1,5 +1,6 @@
 use super::*;
-use crate::linalg::Matrix;
+use crate::linalg::{self, Matrix};
+use crate::pool::Pool;
 use crate::random::{key, normal_at};
 
 #[test]
