@@ -1,12 +1,17 @@
 //! What the scaled residuals, or the data themselves, show of the noise.
 
-use crate::grid::Grid;
+use std::ops::Range;
+
+use crate::grid::{Axis, Grid};
 use numeric::stats::median;
 
 /// The median size of a standard normal number.
 const MEDIAN_SIZE: f64 = 0.6745;
 /// So many values are enough for a median.
 const MOST_SORTED: usize = 1 << 15;
+/// So many neighbours on each side of an outlier have these shares of its residual. It pulls their fit towards itself.
+const NEIGHBOURS: usize = 3;
+const BESIDE_AN_OUTLIER: Range<f64> = -0.4..0.25;
 /// A tenth of so many rows give their σ to 15%.
 const FEWEST_FOR_GROWTH: usize = 600;
 
@@ -28,8 +33,8 @@ pub fn deviation_from_neighbours(data: &[f64]) -> f64 {
 /// Between neighbours, along the axis where it is highest.
 pub fn correlation(residuals: &[f64], rows: &Grid) -> f64 {
     let squares = crate::vectors::dot(residuals, residuals).max(f64::MIN_POSITIVE);
-    let along = |axis: crate::grid::Axis| {
-        let of_run = |run: std::ops::Range<usize>| {
+    let along = |axis: Axis| {
+        let of_run = |run: Range<usize>| {
             numeric::simd::dot(
                 &residuals[run.clone()],
                 &residuals[run.start + axis.stride..],
@@ -43,24 +48,21 @@ pub fn correlation(residuals: &[f64], rows: &Grid) -> f64 {
     rows.axes().map(along).fold(f64::NEG_INFINITY, f64::max)
 }
 
-/// The rows that are beyond this limit, and along some axis more than twice as far as their neighbours on their side.
-/// What a solution misses of a real feature is as wide as the blur.
+/// The rows that are beyond this limit, and along some axis far beyond their neighbours, none of which is far beyond them.
+/// What a solution misses of a real feature is wider, and rings.
 pub fn lone_peaks(residuals: &[f64], rows: &Grid, limit: f64) -> Vec<usize> {
     let is_lone = |&k: &usize| {
-        let is_low = |other: usize| residuals[other] / residuals[k] < 0.5;
-        let is_no_higher = |other: usize| residuals[other].abs() <= 2.0 * residuals[k].abs();
-        let neighbours = |axis: crate::grid::Axis| {
+        let shares = |axis: Axis| {
             let place = k / axis.stride % axis.len;
-            [
-                (place > 0).then(|| k - axis.stride),
-                (place + 1 < axis.len).then_some(k + axis.stride),
-            ]
-            .into_iter()
-            .flatten()
+            let others = (place.saturating_sub(NEIGHBOURS)..axis.len.min(place + NEIGHBOURS + 1))
+                .filter(move |&other| other != place);
+            others.map(move |other| {
+                residuals[k + other * axis.stride - place * axis.stride] / residuals[k]
+            })
         };
         rows.axes()
-            .any(|axis| neighbours(axis).all(|other| is_low(other) && is_no_higher(other)))
-            && rows.axes().flat_map(neighbours).all(is_no_higher)
+            .any(|axis| shares(axis).all(|share| BESIDE_AN_OUTLIER.contains(&share)))
+            && rows.axes().flat_map(shares).all(|share| share.abs() <= 2.0)
     };
     (0..residuals.len())
         .filter(|&k| residuals[k].abs() > limit)
