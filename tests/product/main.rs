@@ -2,6 +2,7 @@
 //! costs a link.
 
 mod advice;
+mod advice_on_methods;
 mod analysis;
 mod commands;
 mod faults;
@@ -12,6 +13,7 @@ mod gate;
 mod hard_equations;
 mod images;
 mod intrinsic_dimension;
+mod iterative;
 mod layout;
 mod least_squares;
 mod library;
