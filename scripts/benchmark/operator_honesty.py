@@ -52,7 +52,7 @@ def halo(rng: Rng, truth: Array) -> tuple[Array, Any]:
 
 def shake(rng: Rng, truth: Array) -> tuple[Array, Any]:
     path = np.cumsum(np.cumsum(rng.normal(0, 0.02, (2, 60)), axis=1), axis=1)
-    return blurred(np.histogram2d(*path, bins=(7, 8))[0], truth)
+    return blurred(np.histogram2d(path[0], path[1], bins=(7, 8))[0], truth)
 
 
 def narrow_fan(rng: Rng, truth: Array) -> tuple[Array, Any]:

@@ -165,11 +165,11 @@ fn smoothing_takes_the_mean_of_each_window() {
     for reach in [0, 1, 2, 5, 20] {
         let mut means = values.clone();
         grid.smooth(&mut means, reach);
-        for k in 0..84usize {
+        for (k, ours) in means.into_iter().enumerate() {
             let is_near =
                 |j: &usize| (j / 12).abs_diff(k / 12).max((j % 12).abs_diff(k % 12)) <= reach;
             let window: Vec<f64> = (0..84).filter(is_near).map(|j| values[j]).collect();
-            assert!((means[k] / numeric::stats::mean(&window) - 1.0).abs() < 1e-12);
+            assert!((ours / numeric::stats::mean(&window) - 1.0).abs() < 1e-12);
         }
     }
 }

@@ -331,7 +331,7 @@ mod tests {
         check!(x => log1p(x), x.ln_1p(), 0.0);
         check!(x => erf(x), libm::erf(x), 0.0);
         // Without a fused product, the rounding of x² remains.
-        check!(x => erfc(x), libm::erfc(x), libm::erfc(x) * x.min(30.0).max(0.0).powi(2) / 100.0);
+        check!(x => erfc(x), libm::erfc(x), libm::erfc(x) * x.clamp(0.0, 30.0).powi(2) / 100.0);
         check!(x => exponential_integral(x), special::exponential_integral(x), 0.0);
         check!(x => bessel(x, false), libm::j0(x), x.abs().max(1.0).powf(-0.5));
         check!(x => bessel(x, true), libm::j1(x), x.abs().min(x.abs().powf(-0.5)));

@@ -124,8 +124,8 @@ impl Definition {
             } else {
                 parametric.operator_at(&values)
             },
-            key: reader.cache_key(&["problem"]).and(&grids),
-            rows_key: rows_key(reader, measurements.as_deref()).and(&grids),
+            key: reader.cache_key(&["problem"]).and(grids),
+            rows_key: rows_key(reader, measurements.as_deref()).and(grids),
             is_iterative,
             parametric,
             true_parameters,

@@ -68,7 +68,7 @@ impl Line {
 pub fn for_each_block<T: Send>(
     (lines, len): (&mut [T], usize),
     (pool, room): (&Pool<Complex>, impl Fn(usize) -> usize),
-    work: &(dyn Fn(usize, &mut [T], &mut [Complex]) + Sync),
+    work: &(impl Fn(usize, &mut [T], &mut [Complex]) + Sync),
 ) {
     let count = (NUMBERS_IN_A_BLOCK / len)
         .max(1)
