@@ -104,3 +104,15 @@ fn readings_that_are_drawn_in_a_box_can_be_sampled() {
             .all(|&mass| mass >= 0.8)
     );
 }
+
+/// The samples miss more than the basis does, but too little to warn of.
+#[test]
+fn a_coarse_basis_is_passed_over_only_for_a_warning_about_the_samples() {
+    let solved = Solved::new(
+        "problem = { kernel = 's^3 / (exp(s / (0.5 + 2.3 * t)) - 1)', truth = 'exp(-((t - 0.658) / 0.026)^2)', data_domain = [0.2, 4], n = 1e9 }\n\
+         basis.size = 27\nregression.penalty = 'second-difference'\noutput.reference = false\nseeds.count = 4\n\
+         sampling = { grouping = 'rows', scheme = 'quadratic', samples = 3000 }",
+    );
+    let warns = |run| solved.warns(run, "coarse-basis") || solved.warns(run, "uninformative");
+    assert!((0..4).all(warns), "{:?}", solved.texts("warning_codes"));
+}

@@ -72,12 +72,12 @@ impl Pilot {
     }
 
     /// Whether this has anything to add to the posterior of samples that have met so many rows. It has not where those
-    /// average more noise away, determine more, and agree with it.
+    /// average much more noise away, determine more, and agree with it.
     pub fn adds_to(&self, sampled: &Posterior, rows_met: f64, subspace: &Subspace) -> bool {
         let distance = subspace.distance(&sampled.coefficients, self.coefficients());
         let parameters = self.posterior.guide().parameters;
         let is_outdone = self.is_noisy
-            && rows_met > self.rows as f64
+            && rows_met > POSTERIOR.rows_beyond_pilot * self.rows as f64
             && sampled.parameters > parameters
             && distance < POSTERIOR.agreeing_pilot * self.uncertainty();
         parameters > 0.0 && !self.is_residual && !is_outdone
@@ -115,14 +115,16 @@ impl Pilot {
         })
     }
 
-    /// The flaws of the model that concern a solution. A larger basis is no help while the samples miss more than it does.
+    /// The flaws of the model that concern a solution. A larger basis is no help while the samples `fall_short` by more
+    /// than it does.
     pub fn flaws(
         &self,
         coefficients: &[f64],
         subspace: &Subspace,
+        fall_short: bool,
     ) -> impl Iterator<Item = Warning> {
         let error = self.error_of(coefficients, subspace);
-        let is_basis_worse = self.missed_share.is_none_or(|missed| missed > error);
+        let is_basis_worse = !fall_short || self.missed_share.is_none_or(|missed| missed > error);
         let matters = move |ours: &&Warning| ours.code != Code::CoarseBasis || is_basis_worse;
         self.warnings.iter().filter(matters).cloned()
     }

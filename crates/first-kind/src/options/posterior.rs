@@ -63,6 +63,8 @@ base::options! {
         power_of_peaks: f64 = 0.5,
         /// Samples agree with a pilot fit if their solution lies within this multiple of its uncertainty.
         agreeing_pilot: f64 = 2.0,
+        /// They replace it once they have met this many times its rows, which halves the noise. With fewer, chance decides which seems surer.
+        rows_beyond_pilot: f64 = 4.0,
         /// This share of the distance between the two counts as a standard deviation, so that a 95% interval reaches past the pilot.
         pull_of_pilot: f64 = 0.6,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.

@@ -81,15 +81,16 @@ pub fn solve(
     if sampled.estimate.g.norm_max() == 0.0 && !(is_own && telling.is_some()) {
         warnings.push(checks::zero_kernel());
     } else {
+        // A user's scheme may understate its noise.
+        let shortfall = solver
+            .shortfall(&fit, &posterior, telling)
+            .filter(|_| is_mostly_sampling_noise || is_own);
         if let Some((noise, goodness)) = noise.as_ref().zip(goodness) {
             warnings.extend(checks::of_rows(model, noise, goodness, false));
         } else if let Some(pilot) = pilot {
-            warnings.extend(pilot.flaws(&fit.coefficients, subspace));
+            warnings.extend(pilot.flaws(&fit.coefficients, subspace, shortfall.is_some()));
         }
-        // A user's scheme may understate its noise.
-        if is_mostly_sampling_noise || is_own {
-            warnings.extend(solver.shortfall(&fit, &posterior, telling));
-        }
+        warnings.extend(shortfall);
         warnings.extend(fit.warnings.iter().cloned());
         warnings.extend(checks::of_solution(model, regulariser, &fit, &posterior)?);
     }
