@@ -15,9 +15,12 @@ use base::error::Result;
 use base::setting::SAMPLES;
 use numeric::cholesky::{Cholesky, jitter_warning};
 use numeric::linalg::{self, Matrix};
+use numeric::moments::Moments;
 use numeric::stats::rms;
 
 const PASSES_FOR_SCARCE_ROWS: usize = 2;
+/// Each costs a decomposition.
+const JACKKNIFE_GROUPS: usize = 8;
 /// Ĝ is known to rounding, whatever its sampling noise.
 const RESOLUTION: f64 = 1e-14;
 
@@ -74,7 +77,8 @@ impl<'a> Regression<'a> {
         };
         let (mut fit, (whitening, posterior)) =
             iterate(settings.iterations, self.nominal()?, pass)?;
-        let mut noise = self.noise_factor(&fit)?;
+        let excess = self.excess_of_weighting(&fit, &whitening)?;
+        let mut noise = self.noise_factor(&fit, excess)?;
         if settings.weighted {
             noise = whitening.whiten(noise);
         }
@@ -200,12 +204,45 @@ impl<'a> Regression<'a> {
         Ok(covariance)
     }
 
-    /// F, where FF′ is the best estimate of Σ(r) for error bars.
-    fn noise_factor(&self, solution: &Fit) -> Result<Matrix> {
+    /// A user's replicates also give Σ its shape, so the weights shun just the noise that they show, and scatter themselves.
+    /// This is how many times more the solution varies, by the jackknife, than fixed weights would make it.
+    fn excess_of_weighting(&self, fit: &Fit, whitening: &Cholesky) -> Result<f64> {
+        let (estimate, r) = (self.estimate, &fit.coefficients);
+        let groups = estimate.replicates.len().min(JACKKNIFE_GROUPS);
+        let matters = estimate.is_own && self.regulariser.settings.weighted && groups > 2;
+        let Some(noise) = estimate.replicate_noise(r).filter(|_| matters) else {
+            return Ok(1.0);
+        };
+        let form = &self.regulariser.assumptions.form;
+        let mut moments = vec![Moments::default(); r.len()];
+        for group in 0..groups {
+            let fewer = estimate.without_replicates(group, groups);
+            // Σ keeps its size, so that β keeps its meaning.
+            let share = fewer.replicates.len() as f64 / estimate.replicates.len() as f64;
+            let noise_of_data = self.measurement_noise.clone();
+            let rest = Regression::new(&fewer, self.estimator, noise_of_data, self.regulariser);
+            let weights = Cholesky::new(&rest.covariance(r, share * self.overfit(fit))?)?;
+            let solution = Decomposition::new(rest.system(Some(&weights), true), form)?;
+            for (moments, value) in moments.iter_mut().zip(solution.solve(fit.beta)) {
+                moments.push(value);
+            }
+        }
+        let scatter: f64 = moments.iter().map(|moments| moments.scatter).sum();
+        let variance = scatter * (groups - 1) as f64 / groups as f64;
+        let response = fit.decomposition.gain(fit.beta) * whitening.whiten(noise);
+        let if_fixed = (&form.columns * response).squared_norm_l2() * self.overfit(fit);
+        Ok(match if_fixed > 0.0 {
+            true => (variance / if_fixed).sqrt().max(1.0),
+            false => 1.0,
+        })
+    }
+
+    /// F, where FF′ is the best estimate of Σ(r) for error bars. The scatter of replicates counts `excess` times.
+    fn noise_factor(&self, solution: &Fit, excess: f64) -> Result<Matrix> {
         let replicates = self
             .estimate
             .replicate_noise(&solution.coefficients)
-            .map(|noise| noise * faer::Scale(self.overfit(solution).sqrt()));
+            .map(|noise| noise * faer::Scale(excess * self.overfit(solution).sqrt()));
         Ok(match (replicates, &self.measurement_noise) {
             (None, _) => self.factor(&self.covariance_at(solution)?)?.lower,
             (Some(replicates), None) => replicates,

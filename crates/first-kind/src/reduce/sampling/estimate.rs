@@ -73,6 +73,7 @@ impl Statistic {
 }
 
 /// Ĝ and ĉ, with their noise.
+#[derive(Clone)]
 pub struct Estimate {
     pub budget: u64,
     /// The samples behind each entry: the budget, less what equal replicates leave over.
@@ -85,7 +86,7 @@ pub struct Estimate {
     /// How heavy the tail of the weights is, for a typical entry.
     pub pareto_k: Option<f64>,
     /// Whether a user's scheme made this, whose weights are not known.
-    pub(super) is_own: bool,
+    pub is_own: bool,
     grouping: Grouping,
     /// [G | c] of each replicate, where entries share dependent samples.
     pub replicates: Vec<Matrix>,
@@ -259,6 +260,27 @@ impl Estimate {
                 (residuals[k][row] - mean[row]) / (count * (count - 1.0)).sqrt()
             })
         })
+    }
+
+    /// Ĝ and ĉ without every `groups`-th replicate, from the `first` on.
+    pub fn without_replicates(&self, first: usize, groups: usize) -> Self {
+        let size = self.c.len();
+        let numbered = self.replicates.iter().enumerate();
+        let replicates: Vec<Matrix> = numbered
+            .filter(|(k, _)| k % groups != first)
+            .map(|(_, system)| system.clone())
+            .collect();
+        let mut mean = Matrix::zeros(size, size + 1);
+        for system in &replicates {
+            mean += system * faer::Scale((replicates.len() as f64).recip());
+        }
+        Self {
+            g: mean.subcols(0, size).to_owned(),
+            c: mean.col_as_slice(size).to_vec(),
+            entries: self.entries.clone(),
+            replicates,
+            ..*self
+        }
     }
 }
 
