@@ -13,9 +13,9 @@ pub struct EntryErrors {
 /// Sums over some entries.
 #[derive(Clone, Copy, Default)]
 pub struct Squares {
-    errors: f64,
-    variances: f64,
-    exact: f64,
+    pub errors: f64,
+    pub variances: f64,
+    pub exact: f64,
 }
 
 impl EntryErrors {

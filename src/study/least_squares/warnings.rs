@@ -1,5 +1,6 @@
 //! The warnings that need what the solver does not know: the data's file, and the reference.
 
+use super::entry_errors::Squares;
 use super::reference::Reference;
 use super::settings::LeastSquares;
 use super::tables::RunRow;
@@ -13,6 +14,9 @@ use first_kind::plan::tolerance;
 use first_kind::reduce::projection::Projection;
 use first_kind::reduce::sampling::Guide;
 use first_kind::solve::Rule;
+use numeric::linalg;
+use numeric::simd::dot;
+use numeric::stats::difference;
 
 /// The outliers that a message names; the table `fit` marks all.
 const NAMED: usize = 10;
@@ -150,11 +154,14 @@ pub fn of_scheme(
         && !rows.is_row_by_row()
         && run.samples_used? as f64 > problem.operator.rows.count();
     let is_c_known = solved.solution.outliers.is_empty() && !sees_noise;
-    let parts = [("G", errors.of_g), ("c", errors.of_c)];
+    let mut parts = vec![("G", errors.of_g)];
+    if is_c_known {
+        parts.push(("c", errors.of_c));
+        parts.extend(errors_of_residual(job, solved, rows).map(|errors| ("c − Gr", errors)));
+    }
     let least_error = LEAST_BIAS.max(FAR * rows.error);
     let (name, part) = parts
         .into_iter()
-        .take(1 + usize::from(is_c_known))
         .find(|(_, part)| part.score() > FAR && part.relative_error() > least_error)?;
     let finding = match part.score() {
         f64::INFINITY => "its variances are zero".into(),
@@ -165,6 +172,28 @@ pub fn of_scheme(
          small, or replicates that share their random numbers",
         percent(part.relative_error())
     )))
+}
+
+/// The noise of replicates mostly cancels in c − Gr, so at the solution r a bias shows far sooner than in G or c.
+fn errors_of_residual(job: &LeastSquares, solved: &Solved, rows: &Projection) -> Option<Squares> {
+    let estimate = &solved.solution.sampled.as_ref()?.estimate;
+    let r = &solved.solution.fit.coefficients;
+    let noise = estimate.replicate_noise(r)?;
+    let tests = job.galerkin.then(|| solved.model.basis());
+    let data = match rows.is_row_by_row() {
+        true => rows.data(&solved.model.problem),
+        false => rows.rhs.clone(),
+    };
+    let exact = rows.vector(tests, &difference(&data, &rows.apply(r)));
+    let errors = difference(
+        &difference(&estimate.c, &linalg::apply(&estimate.g, r)),
+        &exact,
+    );
+    Some(Squares {
+        errors: dot(&errors, &errors),
+        variances: noise.squared_norm_l2(),
+        exact: dot(&estimate.c, &estimate.c),
+    })
 }
 
 pub fn of_reference(
