@@ -25,7 +25,7 @@ pub(super) fn configurations(results: &Results, groups: &[Vec<usize>], short_nam
     table
 }
 
-fn failures(results: &Results, rows: &[usize]) -> usize {
+pub(super) fn failures(results: &Results, rows: &[usize]) -> usize {
     rows.iter().filter(|&&row| !results.is_ok(row)).count()
 }
 

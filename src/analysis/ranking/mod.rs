@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 use self::seeds::{Logs, Ratio, jackknife};
 use self::timing::{Race, Record, Timing};
-use super::summary::{configurations, rates};
+use super::summary::{configurations, failures, rates};
 use crate::results::curves::{SAMPLES, families};
 use crate::results::{Results, group_by};
 use base::error::{Result, bail, excerpt, suggest};
@@ -21,8 +21,10 @@ type Rows<'a> = &'a Vec<usize>;
 struct Contest<'a> {
     ours: Rows<'a>,
     chosen: Rows<'a>,
-    measure: &'static str,
-    error: Ratio,
+    measure: Option<&'static str>,
+    /// There is none if all runs of a side have failed.
+    error: Option<Ratio>,
+    failed: usize,
     timing: Timing,
 }
 
@@ -70,7 +72,8 @@ pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Tabl
     fields.sort_by_key(|field| field[0].chosen[0]);
     let mut ranked = Vec::new();
     for field in &mut fields {
-        field.sort_by(|a, b| a.error.value.total_cmp(&b.error.value));
+        let error = |contest: &Contest| contest.error.map_or(f64::INFINITY, |ratio| ratio.value);
+        field.sort_by(|a, b| error(a).total_cmp(&error(b)));
         let rank = |ratio: fn(&Contest) -> Option<Ratio>, own: &Contest| {
             let own = ratio(own)?.value;
             let all = field
@@ -84,7 +87,7 @@ pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Tabl
             (
                 own,
                 [
-                    rank(|ours| Some(ours.error), own),
+                    rank(|ours| ours.error, own),
                     rank(|ours| ours.timing.error_at_equal_time, own),
                 ],
             )
@@ -205,21 +208,28 @@ struct Judge<'a> {
 impl<'a> Judge<'a> {
     fn contest(&self, ours: Rows<'a>, chosen: Rows<'a>) -> Option<Contest<'a>> {
         let results = self.results;
-        let measure = self
-            .measure
-            .or_else(|| results.solution_error(&[&ours[..], chosen].concat()))?;
-        let errors = [
-            Logs::new(results, measure, ours)?,
-            Logs::new(results, measure, chosen)?,
-        ];
-        let log_ratio = |seed: Option<&str>| Some(errors[0].mean(seed) - errors[1].mean(seed));
-        Some(Contest {
-            error: jackknife(errors.each_ref(), log_ratio)?,
-            timing: self.timing(ours, chosen, measure).unwrap_or_default(),
+        let both = [&ours[..], chosen].concat();
+        let measure = self.measure.or_else(|| results.solution_error(&both));
+        let error = measure.and_then(|measure| self.error_ratio(ours, chosen, measure));
+        let timing = measure.and_then(|measure| self.timing(ours, chosen, measure));
+        let failed = failures(results, &both);
+        (error.is_some() || failed > 0).then(|| Contest {
+            timing: timing.unwrap_or_default(),
             ours,
             chosen,
             measure,
+            error,
+            failed,
         })
+    }
+
+    fn error_ratio(&self, ours: Rows, chosen: Rows, measure: &str) -> Option<Ratio> {
+        let errors = [
+            Logs::new(self.results, measure, ours)?,
+            Logs::new(self.results, measure, chosen)?,
+        ];
+        let log_ratio = |seed: Option<&str>| Some(errors[0].mean(seed) - errors[1].mean(seed));
+        jackknife(errors.each_ref(), log_ratio)
     }
 
     fn timing(&self, ours: Rows, chosen: Rows, measure: &str) -> Option<Timing> {
@@ -277,10 +287,14 @@ fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) 
         };
         *shown = column.take(&ranked.iter().map(source).collect::<Vec<_>>());
     }
-    let mut figures = Table::of("summary", ranked)
+    let mut figures = Table::of("summary", ranked);
+    if ranked.iter().any(|row| row.0.failed > 0) {
+        figures = figures.with("failed", |row| row.0.failed);
+    }
+    figures = figures
         .with("measure", |row| row.0.measure)
         .with("rank", |row| row.1[0]);
-    figures = with_ratio(figures, "error_ratio", |contest| Some(contest.error));
+    figures = with_ratio(figures, "error_ratio", |contest| contest.error);
     figures = with_ratio(figures, "speedup", |contest| contest.timing.speedup)
         .with("timed_rank", |row| row.1[1]);
     figures = with_ratio(figures, "timed_ratio", |contest| {
