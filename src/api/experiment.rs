@@ -7,6 +7,7 @@ use std::sync::Arc;
 use nalgebra::DMatrix;
 
 use super::data::Data;
+use super::guard::{GuardedKernel, guarded};
 use super::operator::{Operator, stored};
 use super::results::Results;
 use super::scheme::{Estimate, Problem};
@@ -40,7 +41,7 @@ impl Experiment {
     ///
     /// Nothing can tell when such a kernel has changed, so its runs never come from the cache.
     pub fn with_kernel(self, name: &str, kernel: impl FallibleKernel + 'static) -> Self {
-        let kernel: Arc<dyn FallibleKernel> = Arc::new(kernel);
+        let kernel: Arc<dyn FallibleKernel> = Arc::new(GuardedKernel(kernel));
         self.supply(study::KERNEL, format!("rust: {name}"), None, kernel)
     }
 
@@ -85,12 +86,12 @@ impl Experiment {
         + 'static,
     ) -> Self {
         let label = name.to_owned();
-        let checked = move |access, samples, seed| match scheme(Problem(access), samples, seed) {
-            Ok(estimate) => Ok(estimate.0),
-            Err(cause) => {
+        let checked = move |access, samples, seed| {
+            let outcome = guarded(|| scheme(Problem(access), samples, seed));
+            outcome.map(|estimate| estimate.0).map_err(|cause| {
                 let message = format!("the scheme `{label}` failed: {cause}");
-                Err(Error::from_kernel(cause).reworded(message))
-            }
+                Error::from_kernel(cause).reworded(message)
+            })
         };
         let earlier = self
             .0

@@ -2,6 +2,7 @@
 
 mod data;
 mod experiment;
+mod guard;
 mod operator;
 mod results;
 mod scheme;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::guard::guarded;
 use base::error::{Cause, Error, Result, bail};
 use files::memory::in_memory;
 use first_kind::model::operator::convolution::MOST_POINTS;
@@ -54,7 +55,7 @@ fn check(
 ) -> Result<()> {
     stop::check()?;
     out.fill(0.0);
-    product(out).map_err(|cause| {
+    guarded(|| product(out)).map_err(|cause| {
         let message = format!("the operator failed on {what}: {cause}");
         Error::from_kernel(cause).reworded(message)
     })?;

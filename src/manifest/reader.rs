@@ -279,18 +279,32 @@ impl<'a> Reader<'a> {
 
     /// The variant of an enum that a key names. The key's kind must list that enum's variants.
     pub fn choice<T: FromStr>(&mut self, name: &str) -> Result<T> {
-        parse_choice(name, &self.require(name)?)
+        let value = self.require(name)?;
+        self.parse_choice(name, &value)
     }
 
     pub fn optional_choice<T: FromStr>(&mut self, name: &str) -> Result<Option<T>> {
         let value = self.get(name);
-        value.map(|value| parse_choice(name, &value)).transpose()
+        value
+            .map(|value| self.parse_choice(name, &value))
+            .transpose()
     }
 
     /// The variant that a key names, where its default depends on other keys.
     pub fn choice_or<T: FromStr + Display>(&mut self, name: &str, default: T) -> Result<T> {
         let value = self.get_or(name, Value::Text(default.to_string().into()));
-        parse_choice(name, &value)
+        self.parse_choice(name, &value)
+    }
+
+    fn parse_choice<T: FromStr>(&self, name: &str, value: &Value) -> Result<T> {
+        let word = value.to_string();
+        word.parse().map_err(|_| match &self.common.document.words {
+            Some(own) if own.key == name && own.words.contains(&word) => self.error(
+                &[name],
+                format!("`{word}` is your own, which only a least-squares study takes; choose a built-in `{name}`"),
+            ),
+            _ => Error::internal(&format!("`{name}` offers `{word}`, which nothing reads")),
+        })
     }
 
     /// An error that points at the first of these keys that the user set.
@@ -420,11 +434,6 @@ impl<'a> Reader<'a> {
             base::error::excerpt(own)
         )))
     }
-}
-
-fn parse_choice<T: FromStr>(name: &str, value: &Value) -> Result<T> {
-    let unknown = |_| Error::internal(&format!("`{name}` offers `{value}`, which nothing reads"));
-    value.to_string().parse().map_err(unknown)
 }
 
 /// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never

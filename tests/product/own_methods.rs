@@ -3,6 +3,9 @@
 use fredholm_runner::nalgebra::{DMatrix, DVector};
 use fredholm_runner::{Error, Estimate, Experiment, Problem};
 
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Generator;
+
 use crate::support::*;
 
 const SMALL: &str = "problem = { name = 'gravity', n = 60 }\nbasis.size = 4\n";
@@ -22,6 +25,92 @@ fn sums(problem: &Problem) -> Result<(DMatrix<f64>, DVector<f64>), Error> {
         &tests * system,
         tests * DVector::from_vec(problem.rhs(&rows)?),
     ))
+}
+
+/// 16 replicates from random rows, each estimated twice at random columns. c is `factor` times too large.
+fn random_rows(problem: &Problem, samples: u64, seed: u64, factor: f64) -> Result<Estimate, Error> {
+    let mut generator = Generator::seed_from_u64(seed);
+    let (size, each) = (problem.size(), samples / 16);
+    let width = problem.n() / (2 * size as u64);
+    let mut replicates = vec![(DMatrix::zeros(size, size), DVector::zeros(size)); 16];
+    for (g, c) in &mut replicates {
+        for _ in 0..each {
+            let row = generator.random_range(0..problem.m());
+            let mut estimate =
+                || -> Result<DVector<f64>, Error> {
+                    let column = |stratum| stratum * width + generator.random_range(0..width);
+                    let columns: Vec<u64> = (0..2 * size as u64).map(column).collect();
+                    let entries = problem.entries(&vec![row; columns.len()], &columns)?;
+                    Ok(problem.basis(&columns)?.transpose()
+                        * DVector::from_vec(entries)
+                        * width as f64)
+                };
+            let (first, second) = (estimate()?, estimate()?);
+            g.ger((each as f64).recip(), &first, &second, 1.0);
+            *c += (first + second) * (0.5 * factor * problem.rhs(&[row])?[0] / each as f64);
+        }
+    }
+    Ok(Estimate::from_replicates(&replicates))
+}
+
+const BLUR: &str = "problem.kernel = 'exp(-(s - t)^2 / 0.02)'\nproblem.truth = '1 + sin(5 * t)'\n\
+    basis.kind = 'linear'\nsampling = { scheme = 'mine', samples = 640 }\n";
+
+fn on_random_rows(keys: &str, factor: f64) -> Solved {
+    let scheme = move |problem, samples, seed| Ok(random_rows(&problem, samples, seed, factor)?);
+    let experiment = Experiment::from_toml(&format!("{BLUR}{keys}")).unwrap();
+    Solved::of(experiment.with_scheme("mine", scheme))
+}
+
+/// With 40 seeds the ratio is known to 12%, so these bounds fail by chance under once in 1,000. Fixed weights give 2 and 8.
+#[test]
+fn standard_errors_allow_for_weights_that_come_from_the_same_replicates() {
+    for beta in [150, 1500] {
+        let keys = "problem.n = 960\nbasis.size = 30\nseeds.count = 40\noutput.reference = false";
+        let solved = on_random_rows(&format!("{keys}\nregression.beta = {beta}"), 1.0);
+        let by_seed = |name| DMatrix::from_vec(30, 40, solved.column("solution", name));
+        let scatter = by_seed("estimate").column_variance().mean().sqrt();
+        let stated = by_seed("std_error").norm() / 1200f64.sqrt();
+        assert!(
+            (0.5..1.5).contains(&(scatter / stated)),
+            "{scatter} {stated}"
+        );
+    }
+}
+
+#[test]
+fn a_bias_that_hides_in_the_noise_of_c_shows_in_the_residual() {
+    for (factor, warnings) in [(1.0, 0), (1.03, 10)] {
+        let solved = on_random_rows("problem.n = 96\nbasis.size = 8\nseeds.count = 10", factor);
+        let warned = (0..10).filter(|&run| solved.warns(run, "far-from-reference"));
+        assert_eq!(warned.count(), warnings);
+    }
+}
+
+#[test]
+fn the_ranking_shows_the_runs_that_failed() {
+    let sandbox = Sandbox::new(format!(
+        "{SMALL}seeds.count = 3\nsampling.scheme = ['uniform', 'mine']"
+    ));
+    let experiment = Experiment::from_file(sandbox.path("m.toml")).unwrap();
+    let failing = experiment.with_scheme("mine", |_, _, _| Err("no table".into()));
+    failing.run(sandbox.path("o")).unwrap();
+    sandbox
+        .runner("summary o --against sampling.scheme=uniform --format csv")
+        .expect(0, &["seeds,failed,", "mine,3,3,"]);
+}
+
+#[test]
+fn another_study_refuses_a_scheme_at_its_line() {
+    let manifest =
+        "study = 'minimum-norm'\nproblem = { name = 'gravity', m = 10 }\nsampling.scheme = 'mine'";
+    let experiment = Experiment::from_toml(manifest).unwrap();
+    let own = experiment.with_scheme("mine", |_, _, _| Err("never called".into()));
+    let refusal = own.run_in_memory().err().unwrap().to_string();
+    assert!(
+        refusal.contains(":3:") && refusal.contains("least-squares"),
+        "{refusal}"
+    );
 }
 
 #[test]
@@ -53,7 +142,11 @@ fn a_faulty_scheme_fails_its_run_with_the_reason() {
         );
         Ok(Estimate::new(&g, &c, &g, &c))
     }
-    let faults: [(Scheme, &str); 3] = [
+    let faults: [(Scheme, &str); 4] = [
+        (
+            |_| panic!("no table"),
+            "`mine` failed: it panicked: no table",
+        ),
         (
             |problem| problem.rhs(&[60]).and(filled(4, 1.0)),
             "no row 60",
