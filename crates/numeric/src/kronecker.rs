@@ -288,8 +288,9 @@ impl Kronecker {
     }
 
     pub fn to_dense(&self) -> Matrix {
-        let product = |all: Matrix, map: &Map| super::linalg::kronecker(&all, &map.to_dense());
-        self.axes.iter().fold(Matrix::identity(1, 1), product)
+        let product = |all: Matrix, next: Matrix| super::linalg::kronecker(&all, &next);
+        let whole = self.axes.iter().map(Map::to_dense).reduce(product);
+        whole.unwrap_or_else(|| Matrix::identity(1, 1))
     }
 }
 

@@ -34,5 +34,6 @@ pub mod stored;
 pub mod summation;
 pub mod tall;
 pub mod tensor;
+pub mod tridiagonal;
 pub mod vmath;
 mod vspecial;

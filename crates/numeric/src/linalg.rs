@@ -7,6 +7,7 @@ use nalgebra::DMatrix;
 
 use crate::memo::Footprint;
 use crate::simd::{LANES, SimdFloat, dot, first_non_finite, load, splat, store, vectorised};
+use crate::stats::max_abs;
 use base::error::{Result, bail};
 
 /// A dense matrix, stored by columns.
@@ -44,7 +45,14 @@ pub fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
 }
 
 pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
-    Matrix::from_fn(rows.len(), a.ncols(), |k, col| a[(rows[k], col)])
+    let mut selected = Matrix::zeros(rows.len(), a.ncols());
+    for col in 0..a.ncols() {
+        let (whole, part) = (a.col_as_slice(col), selected.col_as_slice_mut(col));
+        part.iter_mut()
+            .zip(rows)
+            .for_each(|(entry, &row)| *entry = whole[row]);
+    }
+    selected
 }
 
 pub fn scale_rows(mut a: Matrix, factors: &[f64]) -> Matrix {
@@ -92,6 +100,44 @@ pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
         .collect()
 }
 
+/// The least-squares coordinates of y along columns that are orthonormal to about 1%, and what they leave of it.
+///
+/// Refinement makes these exact. The columns' flaw then only weights a fit's residual a little unevenly.
+pub fn coordinates(columns: &Matrix, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    const MOST_STEPS: usize = 8;
+    let (mut along, mut rest) = (vec![0.0; columns.ncols()], y.to_vec());
+    for _ in 0..MOST_STEPS {
+        let step = apply_transposed(columns, &rest);
+        if max_abs(&step) <= 1e-13 * max_abs(&along) {
+            break;
+        }
+        add(&mut along, 1.0, &step);
+        add(&mut rest, -1.0, &apply(columns, &step));
+    }
+    (along, rest)
+}
+
+/// The diagonal of a square matrix that has nothing beside it.
+pub fn as_diagonal(a: MatRef<f64>) -> Option<Vec<f64>> {
+    let is_bare = |col: usize| {
+        let (above, rest) = a.col(col).split_at_row(col);
+        above.norm_max() == 0.0 && rest.split_at_row(1).1.norm_max() == 0.0
+    };
+    (a.nrows() == a.ncols() && (0..a.ncols()).all(is_bare))
+        .then(|| a.diagonal().column_vector().iter().copied().collect())
+}
+
+/// AB. Under the identity penalty and white noise many factors are diagonal, which costs next to nothing.
+pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
+    if let Some(factors) = as_diagonal(b.as_ref()) {
+        return scale_columns(a, &factors);
+    }
+    match as_diagonal(a.as_ref()) {
+        Some(factors) => scale_rows(b.clone(), &factors),
+        None => a * b,
+    }
+}
+
 pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
     let mut scaled = a.subcols(0, factors.len()).to_owned();
     for (col, factor) in factors.iter().enumerate() {
@@ -110,6 +156,14 @@ pub fn row_norms(a: &Matrix) -> Vec<f64> {
 
 /// A′A, at half the cost of a general product.
 pub fn gram(a: MatRef<f64>) -> Matrix {
+    if let Some(entries) = as_diagonal(a) {
+        return diagonal(
+            &entries
+                .iter()
+                .map(|entry| entry * entry)
+                .collect::<Vec<_>>(),
+        );
+    }
     let mut product = Matrix::zeros(a.ncols(), a.ncols());
     add_lower_gram(&mut product, 1.0, a);
     for col in 1..a.ncols() {
@@ -158,30 +212,4 @@ pub fn triangular_factor(a: &Matrix) -> Matrix {
             0.0
         }
     })
-}
-
-/// The largest singular value, by power iteration.
-pub fn spectral_norm(a: &Matrix) -> f64 {
-    let mut direction: Vec<f64> = (0..a.ncols())
-        .map(|k| 1.0 + (1.0 + k as f64).sin())
-        .collect();
-    let mut norm = 0.0;
-    let mut length = column(&direction).norm_l2();
-    for _ in 0..200 {
-        direction.iter_mut().for_each(|value| *value /= length);
-        let mut image = apply(a, &direction);
-        let previous = std::mem::replace(&mut norm, column(&image).norm_l2());
-        if norm - previous <= 1e-5 * norm {
-            break;
-        }
-        image.iter_mut().for_each(|value| *value /= norm);
-        direction = apply_transposed(a, &image);
-        length = column(&direction).norm_l2();
-    }
-    norm
-}
-
-#[test]
-fn power_iteration_finds_the_largest_singular_value() {
-    assert!((spectral_norm(&diagonal(&[1.0, -3.0, 2.0])) - 3.0).abs() < 1e-3);
 }

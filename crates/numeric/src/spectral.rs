@@ -3,11 +3,21 @@
 use faer::diag::Diag;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::{evd, svd};
-use faer::{Auto, MatRef, Par};
+use faer::{Auto, MatRef, Par, Side};
 
-use crate::linalg::{Matrix, apply, apply_transposed, require_finite, scale_columns};
+use crate::linalg::{self, Matrix, apply, apply_transposed, require_finite, scale_columns};
+use crate::simd::dot;
 use crate::stats::max_abs;
 use base::error::{Error, ErrorKind, Result, bail};
+
+/// A Gram matrix gives a singular value at this share of the largest to about 1%.
+pub const GRAM_RESOLUTION: f64 = 1e-7;
+/// Up to this condition number, it gives them all. It saves next to nothing on fewer columns than the second.
+const WELL_CONDITIONED: f64 = 0.8 / GRAM_RESOLUTION;
+const FEWEST_FOR_GRAM: usize = 64;
+/// Lanczos's process ends after so many steps, or once a value gains less than this share in so many.
+const LANCZOS_STEPS: usize = 64;
+const LANCZOS_GAIN: (f64, usize) = (1e-3, 8);
 
 /// How faer diagonalises. The first is fast, but fails on some large matrices; the second is the
 /// fallback.
@@ -97,6 +107,59 @@ impl Svd {
         }
     }
 
+    /// From the eigenvectors of AA′, which is three times as quick if A is not tall. U is orthonormal, and V nearly so,
+    /// but values below [`GRAM_RESOLUTION`] of the largest are lost: they and their columns of V are zero.
+    pub fn by_gram(a: &Matrix) -> Result<Self> {
+        require_finite(a)?;
+        let size = a.norm_max().max(f64::MIN_POSITIVE);
+        let scaled = a * faer::Scale(size.recip());
+        Self::on_gram(&scaled, &linalg::gram(scaled.transpose()), size)
+    }
+
+    /// Like [`Self::new`], but quicker where A is well conditioned. U is then only [nearly orthonormal](linalg::coordinates).
+    pub fn nearly(a: &Matrix) -> Result<Self> {
+        require_finite(a)?;
+        let size = a.norm_max().max(f64::MIN_POSITIVE);
+        if a.nrows() < a.ncols() || a.ncols() < FEWEST_FOR_GRAM {
+            return Self::new(a);
+        }
+        let wide = a.transpose() * faer::Scale(size.recip());
+        let gram = linalg::gram(wide.transpose());
+        let mut lowered = gram.clone();
+        let least = gram.norm_l2() / WELL_CONDITIONED.powi(2);
+        (0..a.ncols()).for_each(|k| lowered[(k, k)] -= least);
+        if lowered.llt(Side::Lower).is_err() {
+            return Self::new(a);
+        }
+        let Self { u, values, v } = Self::on_gram(&wide, &gram, size)?;
+        Ok(Self { u: v, values, v: u })
+    }
+
+    /// Of `size` times A, where `gram` is AA′.
+    fn on_gram(a: &Matrix, gram: &Matrix, size: f64) -> Result<Self> {
+        let (squares, vectors) = symmetric_eigen(gram)?;
+        let u = vectors.reverse_cols().to_owned();
+        let largest = squares.last().copied().unwrap_or(0.0);
+        let is_resolved = |square: &&f64| **square > GRAM_RESOLUTION.powi(2) * largest;
+        let rank = squares.iter().filter(is_resolved).count();
+        let mut v = Matrix::zeros(a.ncols(), a.nrows());
+        linalg::add_product(
+            v.subcols_mut(0, rank),
+            1.0,
+            a.transpose(),
+            u.subcols(0, rank),
+        );
+        let mut values = vec![0.0; a.nrows()];
+        for (k, square) in squares.iter().rev().take(rank).enumerate() {
+            let value = square.sqrt();
+            v.col_as_slice_mut(k)
+                .iter_mut()
+                .for_each(|entry| *entry *= value.recip());
+            values[k] = size * value;
+        }
+        Ok(Self { u, values, v })
+    }
+
     /// One attempt at the decomposition, which the caller must check.
     fn by(method: Method, a: MatRef<f64>) -> Option<Self> {
         let (rows, cols) = a.shape();
@@ -175,6 +238,37 @@ fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
+/// The largest eigenvalue of a positive semidefinite map, by Lanczos's process.
+pub fn largest_eigenvalue(size: usize, map: impl Fn(&[f64]) -> Vec<f64>) -> f64 {
+    let mut next: Vec<f64> = (0..size).map(|k| 1.0 + (1.0 + k as f64).sin()).collect();
+    let mut directions: Vec<Vec<f64>> = Vec::new();
+    let mut projected = Matrix::zeros(LANCZOS_STEPS, LANCZOS_STEPS);
+    let mut largest = 0.0;
+    for step in 0..LANCZOS_STEPS.min(size) {
+        let length = linalg::column(&next).norm_l2();
+        next.iter_mut().for_each(|value| *value /= length);
+        let image = map(&next);
+        directions.push(std::mem::replace(&mut next, image));
+        // One pass would leave the directions askew once they nearly span an eigenvector.
+        for (k, direction) in directions.iter().enumerate().cycle().take(2 * (step + 1)) {
+            let along = dot(direction, &next);
+            projected[(step, k)] += along;
+            linalg::add(&mut next, -along, direction);
+        }
+        let is_last =
+            linalg::column(&next).norm_l2() <= 1e-8 * projected[(0, 0)] || step + 1 == size;
+        if is_last || (step + 1).is_multiple_of(LANCZOS_GAIN.1) {
+            let corner = projected.submatrix(0, 0, step + 1, step + 1).to_owned();
+            let found = symmetric_eigen(&corner).map_or(f64::NAN, |(values, _)| values[step]);
+            let gain = found - std::mem::replace(&mut largest, found);
+            if is_last || gain <= LANCZOS_GAIN.0 * found {
+                break;
+            }
+        }
+    }
+    largest
+}
+
 /// F with FF′ = A, where negative eigenvalues of A count as zero.
 pub fn square_root(a: &Matrix) -> Result<Matrix> {
     let (values, vectors) = symmetric_eigen(a)?;
@@ -186,6 +280,7 @@ pub fn square_root(a: &Matrix) -> Result<Matrix> {
 mod tests {
     use super::*;
     use crate::linalg::column;
+    use std::f64::consts::PI;
 
     #[test]
     fn rank_deficient_matrices_decompose() {
@@ -197,13 +292,47 @@ mod tests {
         assert!(Svd::new(&column(&[1.0, f64::NAN])).is_err());
     }
 
+    #[test]
+    fn lanczos_finds_the_top_of_a_crowded_spectrum() {
+        for size in [1, 3, 500] {
+            let values: Vec<f64> = (0..size)
+                .map(|k| 3.0 / (1.0 + f64::from(k).powi(2) / 1e3))
+                .collect();
+            let matrix = linalg::diagonal(&values);
+            assert!((largest_eigenvalue(values.len(), |x| apply(&matrix, x)) - 3.0).abs() < 3e-3);
+        }
+        assert_eq!(largest_eigenvalue(9, |x| vec![0.0; x.len()]), 0.0);
+    }
+
+    #[test]
+    fn a_gram_matrix_gives_the_values_that_it_resolves_and_exact_solutions() {
+        let waves = |rows: usize| {
+            let wave = |i: usize, j: usize| ((i as f64 + 0.5) * j as f64 * PI / rows as f64).cos();
+            Matrix::from_fn(rows, 80, wave).qr().compute_thin_Q()
+        };
+        for condition in [1e2, 5e6, 1e10f64] {
+            let values: Vec<f64> = (0..80)
+                .map(|k| condition.powf(-f64::from(k) / 79.0))
+                .collect();
+            let a = scale_columns(&waves(90), &values) * waves(80).transpose();
+            let wide = Svd::by_gram(&a.transpose().to_owned()).unwrap();
+            for (ours, exact) in wide.values.iter().zip(&values) {
+                assert!((ours - exact).abs() < (1e-14 / exact).min(1.1 * GRAM_RESOLUTION));
+            }
+            let svd = Svd::nearly(&a).unwrap();
+            let x: Vec<f64> = (0..80).map(|k| f64::from(k * k).sin()).collect();
+            let along = linalg::coordinates(&svd.u, &apply(&a, &x)).0;
+            let found = apply(&svd.v, &crate::stats::quotient(&along, &svd.values));
+            assert!(max_abs(&crate::stats::difference(&found, &x)) < 1e-13 * condition);
+        }
+    }
+
     /// The second-difference matrix has the eigenvalues 2 − 2 cos(kπ / (n + 1)), and is large
     /// enough to be divided.
     #[test]
     fn both_methods_find_a_known_spectrum() {
         let a = Matrix::from_fn(200, 200, |i, j| [2.0, -1.0, 0.0][i.abs_diff(j).min(2)]);
-        let exact =
-            (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * std::f64::consts::PI / 201.0).cos());
+        let exact = (1..=200).map(|k| 2.0 - 2.0 * (f64::from(k) * PI / 201.0).cos());
         for method in METHODS {
             let svd = Svd::by(method, a.as_ref()).unwrap();
             let (values, vectors) = eigen_by(method, &a).unwrap();

@@ -9,6 +9,7 @@ use faer::{Accum, MatMut, MatRef, Par, Side};
 
 use crate::linalg::{self, Matrix};
 use crate::parallel;
+use crate::random::{key, normal_at};
 use crate::simd::vectorised;
 use base::error::Result;
 
@@ -19,7 +20,10 @@ const FEWEST_ROWS: usize = 504;
 /// Cholesky's factor of A′A makes A orthonormal to the square of A's condition number times the
 /// rounding. Up to the first of these that is enough, and up to the second a second pass mends it.
 const ONE_PASS: f64 = 1e3;
-const TWO_PASSES: f64 = 1e6;
+const TWO_PASSES: f64 = 5e6;
+/// Beyond that, the diagonal is raised by this share for each column. Reflections take over after so many passes.
+const SHIFT: f64 = 1e-15;
+const MOST_PASSES: usize = 5;
 
 fn slab_rows(cols: usize) -> usize {
     (SLAB_NUMBERS / cols.max(1) / FEWEST_ROWS).max(1) * FEWEST_ROWS
@@ -36,6 +40,20 @@ pub fn zeros(rows: usize, cols: usize) -> Matrix {
     let mut zeros = Matrix::zeros(rows + gap, cols);
     zeros.truncate(rows, cols);
     zeros
+}
+
+/// The matrix whose columns are made on all threads.
+pub fn of_columns(
+    rows: usize,
+    cols: usize,
+    column: &(dyn Fn(usize) -> Result<Vec<f64>> + Sync),
+) -> Result<Matrix> {
+    let mut matrix = zeros(rows, cols);
+    parallel::try_for_each(matrix.col_iter_mut().collect(), &|k, mut place| {
+        place.copy_from(faer::ColRef::from_slice(&column(k)?));
+        Ok(())
+    })?;
+    Ok(matrix)
 }
 
 /// A copy with each row times a factor.
@@ -136,6 +154,12 @@ pub fn row_squares(a: MatRef<f64>) -> Vec<f64> {
 
 /// The squared length of each row of AB, which is never stored.
 pub fn row_squares_of_product(a: MatRef<f64>, b: &Matrix) -> Vec<f64> {
+    if let Some(factors) = linalg::as_diagonal(a) {
+        let squares = row_squares(b.as_ref()).into_iter().zip(factors);
+        return squares
+            .map(|(square, factor)| square * factor * factor)
+            .collect();
+    }
     // A triangle with the same row products halves the work, if A is tall enough to pay for it.
     let is_tall = a.nrows() > 16 * b.nrows();
     let triangle = is_tall.then(|| linalg::triangular_factor(&b.transpose().to_owned()));
@@ -176,12 +200,21 @@ pub struct Qr {
 }
 
 impl Qr {
-    pub fn new(mut a: Matrix) -> Result<Self> {
+    pub fn new(a: Matrix) -> Result<Self> {
+        Self::within(ONE_PASS, a)
+    }
+
+    /// With a Q that is only [nearly orthonormal](linalg::coordinates), which saves a pass.
+    pub fn nearly(a: Matrix) -> Result<Self> {
+        Self::within(TWO_PASSES, a)
+    }
+
+    fn within(condition: f64, mut a: Matrix) -> Result<Self> {
         if a.nrows() < a.ncols() {
             linalg::require_finite(&a)?;
             return Ok(Self::by_reflections(a.as_ref()));
         }
-        let r = orthonormalise(a.as_mut())?;
+        let r = by_passes(a.as_mut(), condition)?;
         Ok(Self { q: a, r })
     }
 
@@ -197,24 +230,38 @@ impl Qr {
 }
 
 /// Replaces a matrix that is not wide by the Q of its QR factorisation, and returns R.
-pub fn orthonormalise(mut a: MatMut<f64>) -> Result<Matrix> {
-    let Some((lower, condition)) = gram_factor(a.as_ref()) else {
-        return by_slabs(a);
+pub fn orthonormalise(a: MatMut<f64>) -> Result<Matrix> {
+    by_passes(a, ONE_PASS)
+}
+
+/// Divides A by Cholesky's factor of A′A, until a pass has met a condition number that is small `enough`.
+fn by_passes(mut a: MatMut<f64>, enough: f64) -> Result<Matrix> {
+    let mut triangle: Option<Matrix> = None;
+    let after = |earlier: Option<Matrix>, last: Matrix| match earlier {
+        Some(earlier) => last * earlier,
+        None => last,
     };
-    update_slabs(a.as_mut(), slab_rows(lower.ncols()), |_, slab| {
-        solve_lower_triangular_in_place(lower.as_ref(), slab.transpose_mut(), Par::Seq);
-    });
-    Ok(match condition <= ONE_PASS {
-        true => lower.transpose().to_owned(),
-        false => orthonormalise(a)? * lower.transpose(),
-    })
+    for _ in 0..MOST_PASSES {
+        let Some((lower, condition)) = gram_factor(a.as_ref()) else {
+            break;
+        };
+        update_slabs(a.as_mut(), slab_rows(lower.ncols()), |_, slab| {
+            solve_lower_triangular_in_place(lower.as_ref(), slab.transpose_mut(), Par::Seq);
+        });
+        let so_far = after(triangle, lower.transpose().to_owned());
+        if condition <= enough {
+            return Ok(so_far);
+        }
+        triangle = Some(so_far);
+    }
+    Ok(after(triangle, by_slabs(a)?))
 }
 
 /// The R of a QR factorisation, to a few digits of each singular value.
 pub fn rough_triangle(a: &Matrix) -> Result<Matrix> {
     match gram_factor(a.as_ref()) {
-        Some((lower, _)) => Ok(lower.transpose().to_owned()),
-        None => {
+        Some((lower, condition)) if condition.is_finite() => Ok(lower.transpose().to_owned()),
+        _ => {
             // Rows of zeros make a wide matrix square.
             let mut copy = a.clone();
             copy.resize_with(a.nrows().max(a.ncols()), a.ncols(), |_, _| 0.0);
@@ -223,11 +270,12 @@ pub fn rough_triangle(a: &Matrix) -> Result<Matrix> {
     }
 }
 
-/// L with LL′ = A′A, and about the condition number of A with its columns scaled alike; unless that
-/// is too large for L to be of use.
+/// L with LL′ = A′A, and about the condition number of A with its columns scaled alike. Where that is too large to tell, it is
+/// infinite, and L is the factor of A′A with a slightly raised diagonal, which still takes six digits off it.
 fn gram_factor(a: MatRef<f64>) -> Option<(Matrix, f64)> {
+    const PROBES: usize = 4;
     let size = a.ncols();
-    let gram = gram(a);
+    let mut gram = gram(a);
     let lengths: Vec<f64> = (0..size).map(|k| gram[(k, k)].sqrt()).collect();
     if !lengths
         .iter()
@@ -235,19 +283,17 @@ fn gram_factor(a: MatRef<f64>) -> Option<(Matrix, f64)> {
     {
         return None;
     }
-    let scaled = Matrix::from_fn(size, size, |i, j| gram[(i, j)] / (lengths[i] * lengths[j]));
-    let factor = scaled.llt(Side::Lower).ok()?;
-    let mut inverse = Matrix::identity(size, size);
-    solve_lower_triangular_in_place(factor.L(), inverse.as_mut(), Par::Seq);
-    let condition = inverse.norm_l2();
-    let entry = |i: usize, j: usize| {
-        if i >= j {
-            lengths[i] * factor.L()[(i, j)]
-        } else {
-            0.0
+    if let Ok(factor) = gram.llt(Side::Lower) {
+        let probe = |i: usize, j: usize| lengths[i] * normal_at(key(i as u64, &[j as u64]));
+        let mut probes = Matrix::from_fn(size, PROBES, probe);
+        solve_lower_triangular_in_place(factor.L(), probes.as_mut(), Par::Seq);
+        let condition = probes.norm_l2() / (PROBES as f64).sqrt();
+        if condition <= TWO_PASSES {
+            return Some((factor.L().to_owned(), condition));
         }
-    };
-    (condition <= TWO_PASSES).then(|| (Matrix::from_fn(size, size, entry), condition))
+    }
+    (0..size).for_each(|k| gram[(k, k)] *= 1.0 + SHIFT * size as f64);
+    Some((gram.llt(Side::Lower).ok()?.L().to_owned(), f64::INFINITY))
 }
 
 /// [`orthonormalise`] for any matrix: reflections on each slab, and then on their triangles.
