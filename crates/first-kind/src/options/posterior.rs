@@ -57,8 +57,14 @@ base::options! {
         /// x ≥ 0 is at odds with the data if it leaves this many standard deviations more χ² than
         /// noise does.
         significant_misfit: f64 = 6.0,
+        /// Directions with less signal than the first share of the noise, under the usual prior, hardly matter under any other.
+        /// On a line, where few directions must rule spikes out, they are kept down to the second, up to so many.
+        negligible_signal: [f64; 2] = [2e-3, 1e-5],
+        cheap_directions: usize = 48,
         /// The directions that seem too weak to matter are kept if they hold this many times what noise could.
         hidden_signal: f64 = 2.0,
+        /// Or if one feature explains this much more χ² of them than the best of so many does by chance.
+        hidden_feature: f64 = 6.0,
         /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
         power_of_peaks: f64 = 0.5,
         /// Samples agree with a pilot fit if their solution lies within this multiple of its uncertainty.

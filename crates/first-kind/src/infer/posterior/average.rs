@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Equations, Size};
+use super::candidate::Candidate;
+use super::equations::Equations;
 use super::positive::{self, Cells};
 use super::scatter::{Member, Scatter, evenly_spread};
+use super::sizes::Size;
 use super::smoothness::{Shape, Smoothness};
 use super::summary::Posterior;
 use super::wave;

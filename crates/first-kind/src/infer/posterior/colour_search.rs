@@ -1,6 +1,7 @@
 //! Finds the colour of noise that the rows' residuals support best.
 
-use super::candidate::{Candidate, Equations, Level};
+use super::candidate::Candidate;
+use super::equations::{Equations, Level};
 use crate::model::colour::{Band, Colour, bands, transform};
 use crate::options::POSTERIOR;
 use base::error::Result;
@@ -53,7 +54,7 @@ impl<'a> Spectrum<'a> {
         let log_evidences = |colours: &[Colour]| {
             parallel::map(colours.len(), |k| {
                 let whitened = self.whiten(colours[k], log_prior)?;
-                Ok(Candidate::with_deviations(&whitened, deviations.to_vec())?.log_evidence)
+                Candidate::log_evidence(&whitened, deviations)
             })
         };
         // Most data have white noise, which a few mild colours at every other knee show quickly.

@@ -4,7 +4,9 @@
 //! two such explanations, so each stays whole, and the band holds them all.
 
 use super::average::Mixture;
-use super::candidate::{Candidate, Equations, Level};
+use super::candidate::Candidate;
+use super::equations::{Equations, Level};
+use super::leading::leading;
 use super::positive::{self, Cells};
 use super::scatter::Scatter;
 use super::sharp::{Draw, Finder, Sharp};
@@ -25,7 +27,7 @@ impl Posterior {
             noise: Level::Sampled,
             ..Equations::new(system, priors)
         };
-        let reduced = Candidate::new(&equations, priors, Shape::USUAL)?.reduce(&equations, priors);
+        let reduced = leading(&equations, priors)?.1;
         let free = Self::new(std::slice::from_ref(&reduced), priors, shapes)?;
         if free.noise <= POSTERIOR.most_sampled_noise {
             return Ok(free);
@@ -35,7 +37,7 @@ impl Posterior {
             noise: Level::Imposed(1.0),
             ..equations
         };
-        let reduced = Candidate::new(&believed, priors, Shape::USUAL)?.reduce(&believed, priors);
+        let reduced = leading(&believed, priors)?.1;
         let mut posterior = Self::new(&[reduced], priors, shapes)?;
         posterior.rivals.push(free);
         Ok(posterior)

@@ -1,6 +1,7 @@
 //! The rows' likeliest fit, with white noise and no outliers. That is enough to compare models.
 
-use super::candidate::{Candidate, Equations, Level};
+use super::candidate::Candidate;
+use super::equations::{Equations, Level};
 use super::positive;
 use super::rows::Rows;
 use super::sharp::Finder;

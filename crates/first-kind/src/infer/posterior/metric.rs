@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::candidate::Equations;
+use super::equations::Equations;
 use super::smoothness::Smoothness;
 use base::error::Result;
 use numeric::dual_newton::{DualNewton, FAINT, State};

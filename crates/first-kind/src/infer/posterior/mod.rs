@@ -8,8 +8,10 @@
 mod average;
 mod candidate;
 mod colour_search;
+mod equations;
 mod explanations;
 mod glance;
+mod leading;
 mod metric;
 mod outliers;
 mod positive;
@@ -17,6 +19,7 @@ mod profile;
 mod rows;
 mod scatter;
 mod sharp;
+mod sizes;
 mod smoothness;
 mod summary;
 #[cfg(test)]

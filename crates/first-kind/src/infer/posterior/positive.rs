@@ -8,8 +8,10 @@
 //! means over cells to the constraint, and what dips below zero within a cell is mended in a simpler
 //! metric. As the cells shrink to points the second step vanishes, so no size makes a jump.
 
-use super::candidate::{Candidate, Equations, Size};
+use super::candidate::Candidate;
+use super::equations::Equations;
 use super::metric::SimpleMetric;
+use super::sizes::Size;
 use super::smoothness::Smoothness;
 use crate::options::POSTERIOR;
 use base::error::{Error, ErrorKind, Result};

@@ -1,9 +1,11 @@
 //! The posterior from the rows themselves, which can show outliers and correlated noise.
 
-use super::candidate::{Candidate, Equations, Level};
+use super::candidate::Candidate;
 use super::colour_search::Spectrum;
+use super::equations::{Equations, Level};
+use super::leading::leading;
 use super::outliers::Smoother;
-use super::smoothness::{Shape, Smoothness};
+use super::smoothness::Smoothness;
 use super::summary::{Posterior, Shapes};
 use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
@@ -297,8 +299,7 @@ impl Rows<'_> {
         if self.are_following {
             all.noise = Level::Imposed(self.least_noise.powi(2));
         }
-        let candidate = Candidate::new(&all, priors, Shape::USUAL)?;
-        let equations = candidate.reduce(&all, priors);
+        let (candidate, equations) = leading(&all, priors)?;
         let on_rows = match self.are_readings {
             true => self.on_rows(&candidate, candidate.stronger_than(FAINT_SIGNAL)),
             false => Matrix::new(),

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Size};
+use super::candidate::Candidate;
 use super::profile::Profile;
+use super::sizes::Size;
 use super::smoothness::Smoothness;
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};

@@ -1,4 +1,5 @@
-use super::candidate::{Candidate, Equations, Level};
+use super::candidate::Candidate;
+use super::equations::{Equations, Level};
 use super::smoothness::Shape;
 use super::*;
 use crate::model::basis::{Basis, Kind};

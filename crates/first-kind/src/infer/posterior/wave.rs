@@ -4,7 +4,8 @@
 //! rather be taken for noise. A prior for each frequency would cost too much, so only the
 //! likeliest is tried, and its weight pays for the search.
 
-use super::candidate::{Candidate, Equations};
+use super::candidate::Candidate;
+use super::equations::Equations;
 use super::smoothness::Smoothness;
 use crate::options::POSTERIOR;
 use base::error::Result;

@@ -2,7 +2,9 @@
 //!
 //! The background is integrated out. Along the singular vectors of its prior it is only more noise.
 
-use super::super::candidate::{Candidate, Equations, Size};
+use super::super::candidate::Candidate;
+use super::super::equations::Equations;
+use super::super::sizes::Size;
 use super::super::smoothness::Smoothness;
 use super::imaging::Imaging;
 use crate::model::body::Body;
