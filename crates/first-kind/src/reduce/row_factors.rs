@@ -14,7 +14,7 @@ use numeric::tall::Qr;
 const DEPENDENT: f64 = 1e-9;
 
 pub struct RowFactors {
-    /// Of what the terms leave of the operator.
+    /// Of what the terms leave of the operator. Its Q may be only nearly orthonormal.
     pub rest: Qr,
     /// Orthonormal columns that span the terms, and the inverse of their triangle.
     pub of_terms: Matrix,
@@ -30,7 +30,7 @@ impl RowFactors {
         if count == 0 {
             let coupling = Matrix::zeros(0, operator.ncols());
             return Ok(Self {
-                rest: Qr::new(operator)?,
+                rest: Qr::nearly(operator)?,
                 of_terms: terms,
                 to_terms: Matrix::new(),
                 coupling,
@@ -80,15 +80,16 @@ impl RowFactors {
     /// The data along the operator's columns, and the squared length of what neither they nor the
     /// terms reach.
     pub fn split(&self, data: &[f64]) -> (Vec<f64>, f64) {
-        let along = linalg::apply_transposed(&self.rest.q, data);
-        if along.len() + self.term_count() == data.len() {
-            return (along, 0.0);
-        }
-        let outside = difference(
-            &self.without_terms(data),
-            &linalg::apply(&self.rest.q, &along),
-        );
-        (along, dot(&outside, &outside))
+        let (along, outside) = linalg::coordinates(&self.rest.q, &self.without_terms(data));
+        let is_square = along.len() + self.term_count() == data.len();
+        (
+            along,
+            if is_square {
+                0.0
+            } else {
+                dot(&outside, &outside)
+            },
+        )
     }
 
     /// The terms' coefficients, beside a solution of which the rows see `seen`.

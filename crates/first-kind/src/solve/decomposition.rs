@@ -50,7 +50,7 @@ impl Decomposition {
             &system.data,
             &linalg::apply(&system.operator, &form.image_of_mean),
         );
-        let images = &system.operator * &form.images;
+        let images = linalg::product(&system.operator, &form.images);
         let (of_penalised, of_free) = images.split_at_col(form.penalised);
         let mut free_gain = Matrix::zeros(images.ncols(), images.nrows());
         let mut fitted = Matrix::zeros(images.nrows(), 0);
@@ -68,11 +68,14 @@ impl Decomposition {
                 null_space = unseen.qr().compute_thin_Q();
             }
         }
-        let project = |a: faer::MatRef<f64>| a - &fitted * (fitted.transpose() * a);
+        let project = |a: faer::MatRef<f64>| {
+            let (mut rest, along) = (a.to_owned(), fitted.transpose() * a);
+            linalg::add_product(rest.as_mut(), -1.0, fitted.as_ref(), along.as_ref());
+            rest
+        };
         let rest = project(linalg::column(&data).as_ref());
-        let svd = Svd::new(&project(of_penalised))?;
-        let observed = linalg::apply_transposed(&svd.u, rest.col_as_slice(0));
-        let unexplained = difference(rest.col_as_slice(0), &linalg::apply(&svd.u, &observed));
+        let svd = Svd::nearly(&project(of_penalised))?;
+        let (observed, unexplained) = linalg::coordinates(&svd.u, rest.col_as_slice(0));
         // Each direction brings along the free part that keeps the fit in those at its best.
         let to_free = free_gain.subrows(form.penalised, of_free.ncols()) * of_penalised;
         Ok(Self {
@@ -151,6 +154,29 @@ impl Decomposition {
     pub fn gain(&self, beta: f64) -> Matrix {
         linalg::scale_columns(&self.directions, &self.filter(beta)) * self.left.transpose()
             + &self.free_gain
+    }
+
+    /// A root of the covariance of those coordinates, where FF′ is that of the whitened noise.
+    pub fn spread(&self, beta: f64, noise: &Matrix) -> Matrix {
+        let deviations = linalg::as_diagonal(noise.as_ref()).unwrap_or_default();
+        match deviations.split_first() {
+            // White noise is white along the singular vectors too.
+            Some((&deviation, rest)) if rest.iter().all(|&other| other == deviation) => {
+                self.root(&self.filter(beta)) * faer::Scale(deviation)
+            }
+            _ => self.gain(beta) * noise,
+        }
+    }
+
+    /// A root of the covariance of independent errors with these deviations along the `directions`, and of white noise's fit in the free ones.
+    pub fn root(&self, deviations: &[f64]) -> Matrix {
+        let penalised = self.form.penalised;
+        let free = self.free_gain.split_at_row(penalised).1;
+        let of_free = faer::concat![
+            [Matrix::zeros(penalised, free.nrows())],
+            [linalg::triangular_factor(&free.transpose().to_owned()).transpose()]
+        ];
+        faer::concat![[linalg::scale_columns(&self.directions, deviations), of_free]]
     }
 
     /// How the solution changes with this change of the whitened data.

@@ -13,6 +13,8 @@ pub struct DistanceCurve<'a> {
     centre: Vec<f64>,
     square: f64,
     slope: Vec<f64>,
+    /// That of the metric, if it has nothing else.
+    diagonal: Option<Vec<f64>>,
 }
 
 impl<'a> DistanceCurve<'a> {
@@ -24,6 +26,7 @@ impl<'a> DistanceCurve<'a> {
         Self {
             decomposition,
             centre,
+            diagonal: linalg::as_diagonal(form.metric.as_ref()),
             square: dot(&apart, &weighted),
             slope: linalg::apply_transposed(&form.columns, &weighted),
         }
@@ -31,10 +34,17 @@ impl<'a> DistanceCurve<'a> {
 
     pub fn distance(&self, beta: f64) -> f64 {
         let step = difference(&self.decomposition.in_standard_form(beta), &self.centre);
-        let bend = dot(
-            &linalg::apply(&self.decomposition.form.metric, &step),
-            &step,
-        );
+        let bend = match &self.diagonal {
+            Some(diagonal) => step
+                .iter()
+                .zip(diagonal)
+                .map(|(step, weight)| weight * step * step)
+                .sum(),
+            None => dot(
+                &linalg::apply(&self.decomposition.form.metric, &step),
+                &step,
+            ),
+        };
         (self.square + 2.0 * dot(&self.slope, &step) + bend)
             .max(0.0)
             .sqrt()

@@ -109,7 +109,7 @@ impl Fit {
         let decomposition = &self.decomposition;
         self.spread = Spread::InStandardForm(
             decomposition.form.clone(),
-            decomposition.gain(self.beta) * noise,
+            decomposition.spread(self.beta, noise),
         );
         // Where noise does not reach the constraint, the solution is linear in it.
         let is_reached = |(value, error): (&f64, f64)| *value <= OUT_OF_REACH * error;
@@ -139,22 +139,17 @@ impl Fit {
     /// hides.
     pub fn posterior_deviations(&self) -> Vec<f64> {
         let fit = &self.decomposition;
-        let width =
-            |value: f64| self.noise / value.hypot(self.beta.sqrt()).max(1e-100 * self.noise);
+        let width = |value: f64| {
+            value
+                .hypot(self.beta.sqrt())
+                .max(1e-100 * self.noise)
+                .recip()
+        };
         let widths: Vec<f64> = fit.values.iter().copied().map(width).collect();
-        let free = fit.free_gain.subrows(
-            fit.form.penalised,
-            fit.free_gain.nrows() - fit.form.penalised,
-        );
-        let of_free =
-            linalg::triangular_factor(&free.transpose().to_owned()) * faer::Scale(self.noise);
-        let of_free = faer::concat![
-            [Matrix::zeros(fit.form.penalised, free.nrows())],
-            [of_free.transpose()]
-        ];
-        let seen = faer::concat![[linalg::scale_columns(&fit.directions, &widths), of_free]];
+        let seen = fit.root(&widths) * faer::Scale(self.noise);
         let deviations = Spread::InStandardForm(fit.form.clone(), seen).deviations();
-        let with_unseen = |(seen, unseen): (f64, &f64)| seen.hypot(width(0.0) * unseen.sqrt());
+        let with_unseen =
+            |(seen, unseen): (f64, &f64)| seen.hypot(self.noise * width(0.0) * unseen.sqrt());
         deviations
             .into_iter()
             .zip(&fit.form.unseen_variances)

@@ -6,6 +6,8 @@ use super::standard_form::StandardForm;
 use crate::model::subspace::Subspace;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
+use numeric::simd::dot;
+use numeric::spectral::largest_eigenvalue;
 use numeric::tall;
 
 /// F, where FF′ is the covariance of the coefficients.
@@ -50,20 +52,28 @@ impl Spread {
 
     /// The root mean square that the noise in Φr has on average.
     pub fn norm(&self, subspace: &Subspace) -> Result<f64> {
-        let products = match self {
+        let variance = match self {
             Self::InStandardForm(form, coordinates) => {
-                coordinates.transpose() * (&form.metric * coordinates)
+                let weighted = linalg::product(&form.metric, coordinates);
+                let along = |k: usize| dot(weighted.col_as_slice(k), coordinates.col_as_slice(k));
+                (0..weighted.ncols()).map(along).sum()
             }
-            Self::Whole(root) => subspace.products(root)?,
+            Self::Whole(root) => subspace.products(root)?.diagonal().column_vector().sum(),
         };
-        Ok(products.diagonal().column_vector().sum().max(0.0).sqrt())
+        Ok(f64::max(variance, 0.0).sqrt())
     }
 
     /// The largest standard deviation in any direction.
     pub fn largest(&self) -> f64 {
         match self {
             Self::InStandardForm(form, coordinates) => form.spectral_norm(coordinates),
-            Self::Whole(root) => linalg::spectral_norm(root),
+            Self::Whole(root) => {
+                let size = root.norm_max().max(f64::MIN_POSITIVE);
+                let scaled = root * faer::Scale(size.recip());
+                let square =
+                    |x: &[f64]| linalg::apply_transposed(&scaled, &linalg::apply(&scaled, x));
+                size * largest_eigenvalue(root.ncols(), square).sqrt()
+            }
         }
     }
 }

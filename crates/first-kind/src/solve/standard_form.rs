@@ -14,6 +14,7 @@ use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
 use numeric::simd::dot;
+use numeric::spectral::largest_eigenvalue;
 use numeric::tall;
 
 /// Beyond this size, the coefficients of a smooth function have the mean square that it has.
@@ -121,7 +122,7 @@ impl StandardForm {
 
     /// The squared length of the coefficients, for each column of coordinates.
     pub fn squared_lengths(&self, coordinates: &Matrix) -> Vec<f64> {
-        let products = &self.gram * coordinates;
+        let products = linalg::product(&self.gram, coordinates);
         (0..coordinates.ncols())
             .map(|k| dot(products.col_as_slice(k), coordinates.col_as_slice(k)).max(0.0))
             .collect()
@@ -131,7 +132,11 @@ impl StandardForm {
     pub fn spectral_norm(&self, coordinates: &Matrix) -> f64 {
         let size = coordinates.norm_max().max(f64::MIN_POSITIVE);
         let scaled = coordinates * faer::Scale(size.recip());
-        size * linalg::spectral_norm(&(scaled.transpose() * (&self.gram * &scaled))).sqrt()
+        let square = |x: &[f64]| {
+            let weighted = linalg::apply(&self.gram, &linalg::apply(&scaled, x));
+            linalg::apply_transposed(&scaled, &weighted)
+        };
+        size * largest_eigenvalue(scaled.ncols(), square).sqrt()
     }
 }
 
