@@ -4,11 +4,12 @@
 //! The rules are exact for polynomials summed over the grid, not integrated, so they serve 100
 //! indices as well as 10¹⁵. Halving a panel ends in a plain sum, which settles kinks and jumps.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 use std::f64::consts::PI;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use crate::linalg::{self, Matrix};
 use crate::simd::{Simd, dot_with};
@@ -18,6 +19,8 @@ use base::error::Result;
 pub const NODES: usize = 17;
 /// Panels up to this width are summed term by term.
 pub const DIRECT_WIDTH: u64 = 64;
+/// Euler and Maclaurin's formula for a polynomial through so many nodes has so many terms.
+const TERMS: usize = 10;
 
 /// The indices `start..end`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,6 +74,14 @@ impl Panel {
         2.0 * (index - self.start as f64) / (self.width() - 1) as f64 - 1.0
     }
 
+    /// A rule for a panel whose width no other has. It takes no time to make, but its inner nodes lie between the indices.
+    pub fn own_rule(self) -> Arc<Rule> {
+        match self.width() > DIRECT_WIDTH {
+            true => Arc::new(Rule::stretched(self.width())),
+            false => self.rule(),
+        }
+    }
+
     pub fn nodes(self, rule: &Rule) -> impl Iterator<Item = f64> {
         rule.offsets
             .iter()
@@ -89,7 +100,7 @@ pub struct Rule {
     pub offsets: Vec<f64>,
     pub weights: Vec<f64>,
     /// Row k maps values at the nodes to the k-th Chebyshev coefficient. Empty for a plain sum.
-    to_chebyshev: Vec<[f64; NODES]>,
+    to_chebyshev: Cow<'static, [[f64; NODES]]>,
 }
 
 impl Rule {
@@ -99,7 +110,7 @@ impl Rule {
             return Self {
                 offsets,
                 weights: vec![1.0; width as usize],
-                to_chebyshev: Vec::new(),
+                to_chebyshev: Cow::Borrowed(&[]),
             };
         }
         let last = (width - 1) as f64;
@@ -113,18 +124,32 @@ impl Rule {
         };
         let offsets: Vec<f64> = (0..NODES).map(offset).collect();
         let to_chebyshev = lagrange_series(std::array::from_fn(|k| 2.0 * offsets[k] / last - 1.0));
-        let mut weights = vec![0.0; NODES];
+        let (mut weights, powers) = (vec![0.0; NODES], powers_of_length(last));
         for degree in (0..NODES).step_by(2) {
             linalg::add(
                 &mut weights,
-                chebyshev_sum(degree, last),
+                super::simd::dot(&chebyshev_sum(degree), &powers),
                 &to_chebyshev[degree],
             );
         }
         Self {
             offsets,
             weights,
-            to_chebyshev: to_chebyshev.to_vec(),
+            to_chebyshev: to_chebyshev.to_vec().into(),
+        }
+    }
+
+    fn stretched(width: u64) -> Self {
+        static UNIT: LazyLock<UnitRule> = LazyLock::new(UnitRule::new);
+        let last = (width - 1) as f64;
+        let mut weights = [0.0; NODES];
+        for (power, factors) in powers_of_length(last).iter().zip(&UNIT.terms) {
+            weights = std::array::from_fn(|node| weights[node] + power * factors[node]);
+        }
+        Self {
+            offsets: UNIT.places.iter().map(|place| place * last).collect(),
+            weights: weights.into(),
+            to_chebyshev: Cow::Borrowed(&UNIT.to_chebyshev),
         }
     }
 
@@ -150,7 +175,7 @@ impl Rule {
     /// Turns what a linear map gives for each Chebyshev polynomial into its weights for the nodes.
     pub fn on_nodes(&self, of_polynomials: &[f64]) -> Vec<f64> {
         let mut weights = vec![0.0; NODES];
-        for (&factor, row) in of_polynomials.iter().zip(&self.to_chebyshev) {
+        for (&factor, row) in of_polynomials.iter().zip(&*self.to_chebyshev) {
             linalg::add(&mut weights, factor, row);
         }
         weights
@@ -163,10 +188,40 @@ impl Rule {
     }
 }
 
+/// What all stretched rules share.
+struct UnitRule {
+    /// From 0 to 1.
+    places: [f64; NODES],
+    to_chebyshev: [[f64; NODES]; NODES],
+    /// The weights' factors of each of the [`powers_of_length`].
+    terms: [[f64; NODES]; TERMS],
+}
+
+impl UnitRule {
+    fn new() -> Self {
+        let mut places =
+            std::array::from_fn(|k| (0.5 * PI * k as f64 / (NODES - 1) as f64).sin().powi(2));
+        // A kernel may be singular at a round number, which the grid itself avoids.
+        places[NODES / 2] += 1e-4 * PI;
+        let to_chebyshev = lagrange_series(places.map(|place| 2.0 * place - 1.0));
+        let mut terms = [[0.0; NODES]; TERMS];
+        for degree in (0..NODES).step_by(2) {
+            for (factors, of_sum) in terms.iter_mut().zip(chebyshev_sum(degree)) {
+                linalg::add(factors, of_sum, &to_chebyshev[degree]);
+            }
+        }
+        Self {
+            places,
+            to_chebyshev,
+            terms,
+        }
+    }
+}
+
 /// Row k holds the k-th Chebyshev coefficient of each of Lagrange's polynomials on these points.
 ///
 /// Each is the polynomial that vanishes at all points, with one factor divided out. That is far
-/// quicker than inverting a matrix, and a kink on the diagonal needs new rules for every row.
+/// quicker than inverting a matrix.
 fn lagrange_series(points: [f64; NODES]) -> [[f64; NODES]; NODES] {
     // Factors from opposite ends in turn keep the partial products small.
     let mut product = [0.0; NODES + 2];
@@ -200,9 +255,17 @@ fn lagrange_series(points: [f64; NODES]) -> [[f64; NODES]; NODES] {
     std::array::from_fn(|k| std::array::from_fn(|node| quotients[k][node] / heights[node]))
 }
 
-/// The sum of a Chebyshev polynomial over `last + 1` even steps from −1 to 1. Euler–Maclaurin is
-/// exact here.
-fn chebyshev_sum(degree: usize, last: f64) -> f64 {
+/// A panel's length to the powers 1, 0, −1, −3, −5, …
+fn powers_of_length(length: f64) -> [f64; TERMS] {
+    let (mut powers, inverse) = ([1.0; TERMS], length.recip());
+    (powers[0], powers[2]) = (length, inverse);
+    (3..TERMS).for_each(|k| powers[k] = powers[k - 1] * inverse * inverse);
+    powers
+}
+
+/// The sum of a Chebyshev polynomial of even degree over a panel, as the factors of the [`powers_of_length`].
+/// Euler–Maclaurin is exact here.
+fn chebyshev_sum(degree: usize) -> [f64; TERMS] {
     const BERNOULLI: [f64; 8] = [
         1.0 / 6.0,
         -1.0 / 30.0,
@@ -213,22 +276,20 @@ fn chebyshev_sum(degree: usize, last: f64) -> f64 {
         7.0 / 6.0,
         -3617.0 / 510.0,
     ];
-    if degree % 2 == 1 {
-        return 0.0;
-    }
     let square = (degree * degree) as f64;
-    let mut sum = last / (1.0 - square) + 1.0;
+    let mut terms = [0.0; TERMS];
+    (terms[0], terms[1]) = ((1.0 - square).recip(), 1.0);
     let mut derivative = 1.0;
     let mut factorial = 1.0;
     for order in 1..degree {
         let below = (order - 1) as f64;
-        derivative *= (square - below * below) / (2.0 * below + 1.0) * 2.0 / last;
+        derivative *= (square - below * below) / (2.0 * below + 1.0) * 2.0;
         factorial *= (order + 1) as f64;
         if order % 2 == 1 {
-            sum += 2.0 * BERNOULLI[order / 2] / factorial * derivative;
+            terms[2 + order / 2] = 2.0 * BERNOULLI[order / 2] / factorial * derivative;
         }
     }
-    sum
+    terms
 }
 
 /// Nodes and weights, which sum to one, from the squared off-diagonal of a symmetric Jacobi matrix.
@@ -317,6 +378,10 @@ mod tests {
                 .zip(&rule.weights)
                 .map(|(node, weight)| weight * f(node))
                 .sum();
+            let own = panel.own_rule();
+            let terms = panel.nodes(&own).zip(&own.weights);
+            let by_own: f64 = terms.map(|(node, weight)| weight * f(node)).sum();
+            assert!((by_own / plain - 1.0).abs() < 1e-13, "width {width}");
             let gauss: f64 = gauss_sum(panel, 9)
                 .unwrap()
                 .iter()

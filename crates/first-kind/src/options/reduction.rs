@@ -49,6 +49,8 @@ base::options! {
         fewest_to_stop: u64 = 100,
         /// Two successive solutions differ by about √2 standard errors by chance alone.
         allowed_move: f64 = 1.5,
+        /// For readings, polynomials need follow a row only this closely. Their sums are then good to about 10⁻¹².
+        accuracy_for_readings: f64 = 1e-10,
         /// In a box, the rows of a pilot fit that only checks a solution are this accurate. The basis's own error is larger.
         accuracy_of_pilot: f64 = 1e-4,
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::model::space::Nodes;
 use numeric::chebyshev::add_polynomials;
-use numeric::linalg::Matrix;
+use numeric::linalg::{self, Matrix};
 use numeric::simd::{Simd, dot_with};
 use numeric::summation::{DIRECT_WIDTH, NODES, Panel, Rule};
 
@@ -37,6 +37,19 @@ impl Cell {
 pub struct Span {
     pub whole: Cell,
     pub members: Range<usize>,
+    /// The factors of `whole`, with a column for each sum.
+    factors: Matrix,
+}
+
+impl Span {
+    /// Adds some rows to `sums`. `values` has a column for each, with its values at the nodes of all spans.
+    pub fn add_rows(&self, values: &Matrix, sums: &mut Matrix) {
+        let nodes = &self.whole.nodes;
+        let own = values.subrows(nodes.start, nodes.len()).transpose() * &self.factors;
+        for (k, (sum, _)) in self.whole.factors.iter().enumerate() {
+            linalg::add(sums.col_as_slice_mut(*sum), 1.0, own.col_as_slice(k));
+        }
+    }
 }
 
 /// The spans of some cells that have these nodes, with their own nodes; none, if they would not pay.
@@ -71,7 +84,14 @@ pub fn spans(cells: &[Cell], nodes: &Nodes) -> (Vec<Span>, Nodes) {
             panel: Some((panel, panel.rule())),
             factors: factors_on(panel, &cells[members.clone()], &nodes.indices[0]),
         };
-        spans.push(Span { whole, members });
+        let factors = Matrix::from_fn(NODES, whole.factors.len(), |node, k| {
+            whole.factors[k].1[node]
+        });
+        spans.push(Span {
+            whole,
+            members,
+            factors,
+        });
     }
     (spans, own_nodes)
 }

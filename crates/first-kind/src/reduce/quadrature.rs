@@ -18,7 +18,8 @@ use numeric::random::{Stream, purpose};
 /// AΦ on all rows, for a basis and perhaps for a finer one.
 pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result<Projection> {
     let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
-    let sums = RowSums::new(&problem.operator, &bases, None)?;
+    let enough = f64::from(problem.has_readings()) * REDUCTION.accuracy_for_readings;
+    let sums = RowSums::within(enough, &problem.operator, &bases, None)?;
     let table = RowTable::new(problem, basis, &functions(&sums, basis))?;
     Ok(assemble(table, &sums, basis, fine))
 }
@@ -29,8 +30,8 @@ pub fn project_some_rows(model: &Model, count: usize) -> Result<Projection> {
     let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
     // Only readings need their noise measured, to the last digit that they have.
     let enough = match problem.has_readings() {
-        true => 0.0,
-        false => REDUCTION.accuracy_of_pilot,
+        true => REDUCTION.accuracy_for_readings,
+        false => f64::from(basis.dimension() > 1) * REDUCTION.accuracy_of_pilot,
     };
     let sums = RowSums::within(enough, &problem.operator, &bases, None)?;
     let space = &problem.operator.rows;

@@ -1,5 +1,6 @@
 //! Sums of one row of the kernel over panels on which it is not smooth.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::model::operator::Operator;
@@ -9,65 +10,83 @@ use numeric::adaptive::subdivide;
 use numeric::simd::{dot, vectorised};
 use numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
-/// The relative error that a row's sums aim at, on a line.
-pub const TOLERANCE: f64 = 1e-13;
 /// Enough for dozens of kinks and jumps in one row.
 const MAX_HALVINGS: usize = 1500;
 
-/// Halves panels until each error is small beside the given size. Returns nodes whose weights include the kernel, and
-/// the largest relative error left. For sums against functions that `are_straight` on each panel, its two ends stand for all its nodes.
+/// A part of a cell.
+#[derive(Clone, Copy)]
+pub struct Rough {
+    pub panel: Panel,
+    pub cell: Panel,
+    /// Its error must be small beside this.
+    pub size: f64,
+}
+
+/// Halves panels until each relative error is within the `tolerance`. Returns nodes whose weights include the kernel, and the largest relative
+/// error left. For sums against functions that `are_straight` on each cell, its two ends stand for all its nodes.
 pub fn refine(
     operator: &Operator,
     row: &[f64],
-    panels: Vec<(Panel, f64)>,
+    parts: Vec<Rough>,
+    tolerance: f64,
     are_straight: bool,
 ) -> Result<(Nodes, f64)> {
-    let evaluate = |level: &[(Panel, f64)]| {
-        let rules: Vec<Arc<Rule>> = level.iter().map(|(panel, _)| panel.rule()).collect();
+    let evaluate = |level: &[Rough]| {
         let mut indices = Vec::with_capacity(DIRECT_WIDTH as usize * level.len());
-        for ((panel, _), rule) in level.iter().zip(&rules) {
-            indices.extend(panel.nodes(rule));
+        let mut rules: Vec<(Arc<Rule>, Range<usize>)> = Vec::with_capacity(level.len());
+        for Rough { panel, .. } in level {
+            let (rule, first) = (panel.own_rule(), indices.len());
+            indices.extend(panel.nodes(&rule));
+            rules.push((rule, first..indices.len()));
         }
         let mut values = vec![0.0; indices.len()];
         operator.evaluate_row(row, &[&indices], &mut values)?;
-        let mut rest = &values[..];
-        let own = |rule: Arc<Rule>| (rest.split_off(..rule.len()).unwrap_or(&[]).to_vec(), rule);
+        let own = |(rule, nodes): (Arc<Rule>, Range<usize>)| (values[nodes].to_vec(), rule);
         Ok::<_, Error>(rules.into_iter().map(own).collect())
     };
     let mut error_left = 0.0f64;
-    let mut settled = Vec::with_capacity(1024);
-    let mut weights = Vec::with_capacity(1024);
-    let judge = |(panel, size): (Panel, f64), (values, rule): (Vec<f64>, Arc<Rule>), may_split| {
+    let mut terms = Nodes::single(vec![Vec::new()]);
+    let judge = |part: Rough, (values, rule): (Vec<f64>, Arc<Rule>), may_split| {
+        let Rough { panel, cell, size } = part;
         let error = vectorised!(simd => rule.misfit(simd, &values)) * panel.width() as f64;
-        let size = size.max(dot(&values, &rule.weights).abs());
-        if error > TOLERANCE * size {
+        let sum = dot(&values, &rule.weights);
+        let size = size.max(sum.abs());
+        if error > tolerance * size {
             if may_split {
-                return Some(panel.halves().map(|half| (half, size)));
+                return Some(panel.halves().map(|panel| Rough { panel, cell, size }));
             }
             error_left = error_left.max((error / size).min(1.0));
         }
         let at_nodes = values.iter().zip(&rule.weights);
-        let terms = at_nodes.map(|(value, weight)| value * weight);
-        if are_straight && panel.width() > 2 {
-            let last = (panel.width() - 1) as f64;
-            let at_end = terms
-                .clone()
+        let weighted = at_nodes.map(|(value, weight)| value * weight);
+        if are_straight {
+            let moment = weighted
                 .zip(&rule.offsets)
-                .map(|(term, offset)| term * offset)
-                .sum::<f64>()
-                / last;
-            settled.extend([panel.start as f64, panel.start as f64 + last]);
-            weights.extend([terms.sum::<f64>() - at_end, at_end]);
+                .map(|(term, offset)| term * offset);
+            let moment = moment.sum::<f64>() + sum * (panel.start - cell.start) as f64;
+            add_at_ends(cell, sum, moment, &mut terms);
         } else {
-            settled.extend(panel.nodes(&rule));
-            weights.extend(terms);
+            terms.indices[0].extend(panel.nodes(&rule));
+            terms.weights.extend(weighted);
         }
         None
     };
-    subdivide(panels, MAX_HALVINGS, evaluate, judge)?;
-    let terms = Nodes {
-        indices: vec![settled],
-        weights,
-    };
+    subdivide(parts, MAX_HALVINGS, evaluate, judge)?;
     Ok((terms, error_left))
+}
+
+/// Adds two terms at a cell's ends that have this sum, and this moment about its start.
+fn add_at_ends(cell: Panel, sum: f64, moment: f64, terms: &mut Nodes) {
+    let (start, length) = (cell.start as f64, (cell.width() - 1) as f64);
+    let known = terms.indices[0]
+        .chunks(2)
+        .rposition(|ends| ends[0] == start);
+    let pair = known.unwrap_or_else(|| {
+        terms.indices[0].extend([start, start + length]);
+        terms.weights.extend([0.0; 2]);
+        terms.len() / 2 - 1
+    });
+    let at_end = moment / length.max(1.0);
+    terms.weights[2 * pair] += sum - at_end;
+    terms.weights[2 * pair + 1] += at_end;
 }

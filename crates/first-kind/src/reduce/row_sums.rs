@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cells::{self, Cell, Span};
-use super::rough_panels::{TOLERANCE, refine};
+use super::rough_panels::{Rough, refine};
 use crate::model::basis::Basis;
 use crate::model::features::isolate;
 use crate::model::field::Field;
@@ -21,10 +21,10 @@ use numeric::simd::{Simd, dot_with, vectorised};
 use numeric::stats::{difference, max_abs};
 use numeric::summation::{DIRECT_WIDTH, Panel};
 
-/// The relative error that a row's sums aim at in a box.
-const BOX_TOLERANCE: f64 = 1e-8;
-/// A kernel is smooth at the diagonal if the nodes around it predict its value this well.
-const DIAGONAL_TOLERANCE: f64 = 1e-12;
+/// The relative error that a row's sums aim at: on a line, and in a box.
+const TOLERANCES: [f64; 2] = [1e-13, 1e-8];
+/// A kernel is smooth at the diagonal if the nodes around it predict its value within this multiple of that.
+const DIAGONAL_SLACK: f64 = 10.0;
 const MAX_BOX_ORDER: usize = 16;
 /// The most nodes in a box, unless the basis itself needs more.
 const MAX_BOX_NODES: usize = 40_000;
@@ -55,6 +55,7 @@ pub struct RowSums<'a> {
     /// The panels in which each row is searched for narrow features; none, unless some row has
     /// any.
     searched: Vec<Panel>,
+    tolerance: f64,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
     /// The bits of the largest relative error left; they sort as the numbers do.
@@ -70,7 +71,7 @@ impl<'a> RowSums<'a> {
         Self::within(0.0, operator, bases, function)
     }
 
-    /// Sums for which a relative error of `enough` will do in a box.
+    /// Sums for which a relative error of `enough` will do.
     pub fn within(
         enough: f64,
         operator: &'a Operator,
@@ -86,6 +87,7 @@ impl<'a> RowSums<'a> {
             blocks: Vec::new(),
             spans: None,
             searched: Vec::new(),
+            tolerance: enough.max(TOLERANCES[usize::from(operator.columns.axes.len() > 1)]),
             negligible: 0.0,
             error: AtomicU64::default(),
         };
@@ -94,7 +96,7 @@ impl<'a> RowSums<'a> {
         let mut mesh = tabulate::first_mesh(columns, basis);
         let listed = operator.is_stored() || function.is_some_and(Field::is_listed);
         if columns.axes.len() > 1 {
-            sums.choose_order(&mesh, listed, enough.max(BOX_TOLERANCE))?;
+            sums.choose_order(&mesh, listed)?;
             return Ok(sums);
         }
         let mut panels = mesh.remove(0);
@@ -147,7 +149,7 @@ impl<'a> RowSums<'a> {
     }
 
     /// Raises the order until the sums of a few rows settle, or the next order would cost too much.
-    fn choose_order(&mut self, mesh: &[Vec<Panel>], listed: bool, tolerance: f64) -> Result<()> {
+    fn choose_order(&mut self, mesh: &[Vec<Panel>], listed: bool) -> Result<()> {
         let mut previous = Vec::new();
         for order in 2..=MAX_BOX_ORDER {
             let cells = tabulate::gauss_cells(mesh, if listed { usize::MAX } else { order })?;
@@ -163,7 +165,7 @@ impl<'a> RowSums<'a> {
                 let change = max_abs(&difference(&sums, &previous)) / size;
                 self.error = change.to_bits().into();
                 let next_nodes = tabulate::cell_count(mesh) * (order + 1).pow(mesh.len() as u32);
-                if change < tolerance || next_nodes > MAX_BOX_NODES {
+                if change < self.tolerance || next_nodes > MAX_BOX_NODES {
                     break;
                 }
             }
@@ -275,10 +277,8 @@ impl<'a> RowSums<'a> {
         };
         match &self.spans {
             Some((spans, sweep)) => {
-                for (k, row) in rows.iter().enumerate() {
-                    for span in self.add_smooth_spans((spans, sweep), row, &marks[k], sums, k)? {
-                        add_cells(&self.cells[span.members.clone()], k, sums)?;
-                    }
+                for (k, span) in self.add_smooth_spans((spans, sweep), &rows, &marks, sums)? {
+                    add_cells(&self.cells[span.members.clone()], k, sums)?;
                 }
             }
             None => {
@@ -292,7 +292,13 @@ impl<'a> RowSums<'a> {
             self.function.is_none() && self.bases.iter().all(|basis| basis.is_nodal());
         for (k, panels) in unsettled.into_iter().enumerate() {
             if !panels.is_empty() {
-                let (terms, error) = refine(self.operator, &rows[k].index, panels, are_straight)?;
+                let (terms, error) = refine(
+                    self.operator,
+                    &rows[k].index,
+                    panels,
+                    self.tolerance,
+                    are_straight,
+                )?;
                 self.error.fetch_max(error.to_bits(), Relaxed);
                 self.distribute(&terms, |sum, _, term| sums[(k, sum)] += term)?;
             }
@@ -300,30 +306,34 @@ impl<'a> RowSums<'a> {
         Ok(())
     }
 
-    /// Adds to the `k`-th row of `sums` the spans on which a row is smooth, and returns the others.
+    /// Adds to `sums` the spans on which each row is smooth, and returns the others, each with the number of its row.
     fn add_smooth_spans<'s>(
         &self,
         (spans, sweep): (&'s [Span], &Sweep),
-        row: &Row,
-        marks: &Marks,
+        rows: &[Row],
+        marks: &[Marks],
         sums: &mut Matrix,
-        k: usize,
-    ) -> Result<Vec<&'s Span>> {
-        let mut values = vec![0.0; sweep.columns.len()];
-        sweep.evaluate(row, 0..values.len(), &mut values)?;
+    ) -> Result<Vec<(usize, &'s Span)>> {
+        let count = sweep.columns.len();
+        let mut smooth = Matrix::zeros(count, rows.len());
         let (mut rough, mut parts) = (Vec::new(), Vec::new());
-        vectorised!(simd => for span in spans {
-            let values = &values[span.whole.nodes.clone()];
-            match self.settles(simd, &span.whole, values, marks, &mut parts) {
-                true => span.whole.add_to(simd, values, sums, k),
-                false => rough.push(span),
-            }
-        });
+        for (k, row) in rows.iter().enumerate() {
+            let values = smooth.col_as_slice_mut(k);
+            sweep.evaluate(row, 0..count, values)?;
+            vectorised!(simd => for span in spans {
+                let values = &mut values[span.whole.nodes.clone()];
+                if !self.settles(simd, &span.whole, values, &marks[k], &mut parts) {
+                    values.fill(0.0);
+                    rough.push((k, span));
+                }
+            });
+        }
+        spans.iter().for_each(|span| span.add_rows(&smooth, sums));
         Ok(rough)
     }
 
     /// Whether a cell's own nodes serve for a row with these values. If they do not, its parts join
-    /// `unsettled`, each with the size beside which its error must be small.
+    /// `unsettled`.
     #[inline(always)]
     fn settles<S: Simd>(
         &self,
@@ -331,7 +341,7 @@ impl<'a> RowSums<'a> {
         cell: &Cell,
         values: &[f64],
         marks: &Marks,
-        unsettled: &mut Vec<(Panel, f64)>,
+        unsettled: &mut Vec<Rough>,
     ) -> bool {
         let Some((panel, rule)) = &cell.panel else {
             return true;
@@ -347,18 +357,23 @@ impl<'a> RowSums<'a> {
             let fitted = series.map_or(value, |series| {
                 chebyshev_value(&series, panel.place(index as f64))
             });
-            (value - fitted).abs() * width > DIAGONAL_TOLERANCE * size
+            (value - fitted).abs() * width > DIAGONAL_SLACK * self.tolerance * size
         };
-        let is_rough = rule.misfit(simd, values) * width > TOLERANCE * size;
+        let rough = |part: Panel| Rough {
+            panel: part,
+            cell: *panel,
+            size,
+        };
+        let is_rough = rule.misfit(simd, values) * width > self.tolerance * size;
         let hides = panel.width() > DIRECT_WIDTH && marks.hidden.iter().any(is_within);
         if hides || diagonal.is_some_and(|point| is_rough || strays(point)) {
             let hidden = marks.hidden.iter().copied().filter(is_within);
             let parts = isolate(&[*panel], hidden.chain(diagonal.map(|(index, _)| index)));
-            unsettled.extend(parts.into_iter().map(|part| (part, size)));
+            unsettled.extend(parts.into_iter().map(rough));
             return false;
         }
         if is_rough {
-            unsettled.extend(panel.halves().map(|half| (half, size)));
+            unsettled.extend(panel.halves().map(rough));
         }
         !is_rough
     }

@@ -231,6 +231,21 @@ impl Operator {
 
     /// The kernel along one row.
     pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
+        if let Source::Formula(tape) = &self.source {
+            stop::check()?;
+            meter::count(out.len() as u64);
+            let s = self.row_positions(&row.chunks(1).collect::<Vec<_>>(), 1);
+            tape.evaluate_with(out, |input, first, target| match s.get(input) {
+                Some(position) => target.fill(position[0]),
+                None => self
+                    .columns
+                    .coordinate(input - s.len(), columns, first, target),
+            });
+            if first_non_finite(out).is_none() {
+                return Ok(());
+            }
+            // The general path finds the same value, and reports it.
+        }
         let longest = if matches!(self.source, Source::Kernel(_)) {
             LONGEST_CALL
         } else {

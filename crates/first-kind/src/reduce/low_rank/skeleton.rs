@@ -214,7 +214,18 @@ impl<'a> Probes<'a> {
         let marks = effort.marks.iter().map(|mark| mark[self.axis] as u64);
         let first = isolate(&all.split(limits.first_panels), marks);
         let most_splits = (limits.most_panels + 1).saturating_sub(first.len());
-        let on_panel = |panel: &Panel| self.at(&panel.nodes(&panel.rule()).collect::<Vec<_>>());
+        let on_level = |level: &[Panel]| -> Result<Vec<Matrix>> {
+            let nodes: Vec<Vec<f64>> = level
+                .iter()
+                .map(|panel| panel.nodes(&panel.rule()).collect())
+                .collect();
+            let (all, mut end) = (self.at(&nodes.concat())?, 0);
+            let own = |nodes: &Vec<f64>| {
+                end += nodes.len();
+                all.subrows(end - nodes.len(), nodes.len()).to_owned()
+            };
+            Ok(nodes.iter().map(own).collect())
+        };
         let mut settled = Vec::new();
         let mut is_settled = true;
         let judge = |panel: Panel, values: Matrix, may_split: bool| {
@@ -232,12 +243,7 @@ impl<'a> Probes<'a> {
             settled.push(panel);
             None
         };
-        subdivide(
-            first,
-            most_splits,
-            |level| level.iter().map(on_panel).collect(),
-            judge,
-        )?;
+        subdivide(first, most_splits, on_level, judge)?;
         settled.sort_by_key(|panel| panel.start);
         Ok((settled, is_settled))
     }
