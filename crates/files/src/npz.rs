@@ -33,6 +33,31 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
         Ok((0..array.shape().0).map(|row| array.get(row, 0)).collect())
     };
     let values = vector("data")?;
+    let [height, width] = vector("shape")?[..] else {
+        bail!("the sparse array needs two dimensions");
+    };
+    if format == b"csr" && height.max(width) <= sparse::MAX_SIDE {
+        // Most files have their rows in order, and need no sort. A negative index becomes one that fits nothing.
+        let mut indices = |name: &str| -> Result<Vec<usize>> {
+            Ok(vector(name)?
+                .into_iter()
+                .map(|index| {
+                    if index >= 0.0 {
+                        index as usize
+                    } else {
+                        usize::MAX
+                    }
+                })
+                .collect())
+        };
+        let (starts, columns) = (indices("indptr")?, indices("indices")?);
+        if starts.len() as f64 == height + 1.0
+            && let Some(matrix) =
+                sparse::of_compressed(width as usize, starts, columns, values.clone())
+        {
+            return Ok(StoredMatrix::new(matrix));
+        }
+    }
     // Each row or column of a compressed format starts at an offset into the values.
     let spread = |starts: Vec<f64>| {
         let line_of = |k: usize| starts.partition_point(|&start| start <= k as f64) as f64 - 1.0;
@@ -42,9 +67,6 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
         b"csr" => (spread(vector("indptr")?), vector("indices")?),
         b"csc" => (vector("indices")?, spread(vector("indptr")?)),
         _ => (vector("row")?, vector("col")?),
-    };
-    let [height, width] = vector("shape")?[..] else {
-        bail!("the sparse array needs two dimensions");
     };
     let fits = |indices: &[f64], count: f64| {
         indices.len() == values.len() && indices.iter().all(|index| (0.0..count).contains(index))
