@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,7 +24,6 @@ from ._results import Results, warn_of
 MOST_DENSE_FUNCTIONS = 4096
 # A matrix with more rows is quicker to iterate on, if it is sparse with as many columns, or beyond `exact`.
 LONGEST_DIRECT_SIDE = 1024
-NOT_ITERATIVE = {"penalty": ["spikes"], "kind": ["cosine"], "rule": ["l-curve", "picard"], "system": ["galerkin"]}
 # Keys whose values are lists by nature. Any other list would make a grid.
 LISTS = {"domain", "data_domain", "scale", "data_scale", "shape", "entries", "tables", "bounds"}
 
@@ -115,18 +115,30 @@ def solve(
     if is_matrix:
         is_structured = _operators.is_operator(kernel) or _operators.is_sparse(kernel)
         matrices["matrix"] = kernel if is_structured else _inputs.matrix(kernel, "the kernel's matrix")
-    scheme = keys.get("scheme") or _usual_scheme(matrices, data, keys)
-    if is_matrix and scheme != "iterative" and "shape" not in keys and _dimension(keys) == 1:
-        keys.setdefault("size", _operators.shape_of(matrices["matrix"])[1])
-
-    manifest = {
-        "problem.kernel": kernel if isinstance(kernel, str) else None,
-        "problem.data.layout": "image" if isinstance(data, Image) else None,
-        **_manifest({**keys, "scheme": scheme}),
-    }
     function = kernel if callable(kernel) and not is_matrix else None
-    results = perform(prepare(manifest, None, function, matrices, data), None, jobs, False, progress)
-    results.raise_first_failure()
+
+    def experiment(scheme: str) -> _native.Experiment:
+        chosen = {**keys, "scheme": scheme}
+        if is_matrix and scheme != "iterative" and "shape" not in keys and _dimension(keys) == 1:
+            chosen.setdefault("size", _operators.shape_of(matrices["matrix"])[1])
+        manifest = {
+            "problem.kernel": kernel if isinstance(kernel, str) else None,
+            "problem.data.layout": "image" if isinstance(data, Image) else None,
+            **_manifest(chosen),
+        }
+        return prepare(manifest, None, function, matrices, data)
+
+    def run(scheme: str) -> _native.Results:
+        results = perform(experiment(scheme), None, jobs, False, progress)
+        results.raise_first_failure()
+        return results
+
+    scheme, results = keys.get("scheme") or _usual_scheme(matrices, data, keys), None
+    if "scheme" not in keys and scheme != "iterative" and _suits_products(matrices, data, keys, experiment):
+        # It takes only some models, and refuses the others before any work.
+        with contextlib.suppress(InputError):
+            results = run("iterative")
+    results = run(scheme) if results is None else results
     warn_of(results, stacklevel=2)
     return _solution(results, values)
 
@@ -142,21 +154,30 @@ def _data(s: object, b: NDArray[Any], keys: dict[str, Any]) -> list[Column] | Im
 
 
 def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> str:
+    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrices.get("matrix")):
+        return "iterative"
+    return "low-rank" if _functions(matrices, keys) > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
+
+
+def _suits_products(
+    matrices: Mapping[str, Any],
+    data: list[Column] | Image,
+    keys: Mapping[str, Any],
+    experiment: Callable[[str], _native.Experiment],
+) -> bool:
+    """Whether a large matrix, or a kernel that no factor can follow, is better iterated on."""
     matrix = matrices.get("matrix")
-    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrix):
-        return "iterative"
-    sizes = np.asarray(keys.get("shape", keys.get("size", 0 if matrix is None else _operators.shape_of(matrix)[1])))
-    functions = math.prod(sizes.flat) if sizes.dtype.kind in "iuf" else 0
-    needs_spectrum = (
-        matrices["covariance"] is not None
-        or any(column.name == "b_imag" for column in data)
-        or "fit" in keys
-        or any(isinstance(keys.get(word), str) and keys[word] in refused for word, refused in NOT_ITERATIVE.items())
-    )
     most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
-    if matrix is not None and functions > most and len(data[0].values) > LONGEST_DIRECT_SIDE and not needs_spectrum:
-        return "iterative"
-    return "low-rank" if functions > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
+    if isinstance(data, Image) or len(data[0].values) <= LONGEST_DIRECT_SIDE or _functions(matrices, keys) <= most:
+        return False
+    # Further tables may need the whole spectrum.
+    return matrix is not None or ("tables" not in keys and "high-rank" in experiment("low-rank").plan(None)[4])
+
+
+def _functions(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> int:
+    matrix = matrices.get("matrix")
+    sizes = np.asarray(keys.get("shape", keys.get("size", 0 if matrix is None else _operators.shape_of(matrix)[1])))
+    return int(math.prod(sizes.flat)) if sizes.dtype.kind in "iuf" else 0
 
 
 def _take_sigmas(keys: dict[str, Any], word: str, shape: tuple[int, ...]) -> NDArray[Any] | None:

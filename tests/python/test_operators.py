@@ -66,3 +66,16 @@ def test_an_operators_faults_are_named():
         fr.solve(sparse.csr_array([[1, np.nan], [0, 1]]), None, [1, 2])
     with pytest.raises(fr.InputError, match="either a kernel"):
         fr.solve(None, None, np.ones((5, 5)))
+
+
+def test_a_kernel_of_high_rank_is_iterated_on_unless_the_model_forbids_it():
+    s, width = np.linspace(0.01, 0.99, 5000), 3e-4
+    b = 2 + np.sin(90 * s) * np.exp(-((90 * width) ** 2) / 2) + np.random.default_rng(1).normal(0, 0.01, s.size)
+    blur = f"exp(-(s - t)^2 / (2 * {width}^2)) / sqrt(2 * pi) / {width}"
+    fit = fr.solve(blur, s, b, size=5000, penalty="second-difference")
+    assert fit.results["runs"]["sampling_scheme"][0] == "iterative"
+    assert np.abs(fit.x - 2 - np.sin(90 * fit.t))[100:-100].max() < 0.02
+    decay = fr.solve("exp(-s * t)", s, (1 - np.exp(-s)) / s + 1e-4 * np.cos(1e5 * s**2), size=5000)
+    assert decay.results["runs"]["sampling_scheme"][0] == "low-rank"
+    matrix = sparse.eye(1100, format="csr")
+    assert fr.solve(matrix, None, b[:1100], rule="picard", sigma=0.01).results["runs"]["sampling_scheme"][0] == "exact"

@@ -94,11 +94,15 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
     if !plan.task.parametric.parameters.is_empty() {
         own.seconds += TRIALS[usize::from(sizes.dimension() > 1)] * shared.seconds;
     }
+    let mut algorithms = plan.words(factor_rank.is_some(), algorithm);
+    if sizes.falls_short() {
+        algorithms += ",high-rank";
+    }
     Cost {
         own,
         shared,
         nodes: sizes.nodes,
-        algorithms: plan.words(factor_rank.is_some(), algorithm),
+        algorithms,
     }
 }
 
@@ -152,6 +156,17 @@ impl<'a> Sizes<'a> {
         // The search draws more rows than the factor keeps.
         let is_given_up = goal.has_fallback && 1.3 * rank > goal.most_rank as f64;
         (!is_given_up).then_some(rank.min(goal.most_rank as f64))
+    }
+
+    /// Whether a look at the kernel shows a rank beyond any factor's, where the rows are too many to do without one.
+    fn falls_short(&self) -> bool {
+        let is_sought =
+            matches!(self.task.reduction, Reduction::LowRank(_)) && self.decay.is_some();
+        let goal = self
+            .plan
+            .factor
+            .filter(|_| is_sought && self.functions > THRESHOLDS.dense as f64);
+        goal.is_some_and(|goal| self.rank_at(goal.tolerance) > 2.0 * THRESHOLDS.rank as f64)
     }
 
     /// Making b from the truth, or reading it.
