@@ -77,17 +77,14 @@ impl Writer {
 
     pub fn append(&self, key: u64, failed: bool, tables: Vec<Pieces>) -> Result<()> {
         let mut encoded = vec![Vec::new(); tables.len()];
-        parallel::try_for_each(tables.into_iter().zip(&mut encoded).collect(), &|_,
-                                                                                 (
-            pieces,
-            bytes,
-        )| {
+        let encode = |_, (pieces, bytes): (Pieces, &mut Vec<u8>)| {
             for piece in pieces {
                 *bytes = postcard::to_extend(&piece, std::mem::take(bytes))
                     .cannot("encode a run for", &self.folder)?;
             }
             Ok(())
-        })?;
+        };
+        parallel::try_for_each(tables.into_iter().zip(&mut encoded).collect(), &encode)?;
         let time = SystemTime::now()
             .duration_since(SystemTime::UNIX_EPOCH)
             .map_or(0, |since| since.as_nanos() as u64);

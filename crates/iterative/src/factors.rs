@@ -5,10 +5,8 @@ use crate::options::FACTORS;
 use crate::vectors::{Draw, Draws};
 use base::error::Result;
 use numeric::linalg::Matrix;
-use numeric::memo::Footprint;
-use numeric::parallel;
 use numeric::spectral::Svd;
-use numeric::tall::{self, Qr};
+use numeric::tall::{self, Qr, of_columns};
 
 /// A sketch holds the whole range of A once so many of its vectors have added nothing.
 const OVERSAMPLING: usize = 8;
@@ -20,29 +18,6 @@ pub struct Factors {
     pub on_columns: Option<Matrix>,
     /// The relative error.
     pub error: f64,
-}
-
-impl Footprint for Factors {
-    fn bytes(&self) -> usize {
-        self.on_rows
-            .iter()
-            .chain(&self.on_columns)
-            .map(Footprint::bytes)
-            .sum()
-    }
-}
-
-fn of_columns(
-    len: usize,
-    count: usize,
-    column: impl Fn(usize) -> Result<Vec<f64>> + Sync,
-) -> Result<Matrix> {
-    let mut matrix = tall::zeros(len, count);
-    parallel::try_for_each(matrix.col_iter_mut().collect(), &|k, mut place| {
-        place.copy_from(faer::ColRef::from_slice(&column(k)?));
-        Ok(())
-    })?;
-    Ok(matrix)
 }
 
 impl Factors {
@@ -64,12 +39,12 @@ impl Factors {
             )
         };
         let (on_rows, on_columns) = match rows < size {
-            true => (None, Some(of_columns(size, rows, row)?)),
+            true => (None, Some(of_columns(size, rows, &row)?)),
             false if operator.is_dense() => (
-                Some(of_columns(size, rows, row)?.transpose().to_owned()),
+                Some(of_columns(size, rows, &row)?.transpose().to_owned()),
                 None,
             ),
-            false => (Some(of_columns(rows, size, column)?), None),
+            false => (Some(of_columns(rows, size, &column)?), None),
         };
         Ok(Some(Self {
             on_rows,
@@ -86,7 +61,7 @@ impl Factors {
         let mut sought = FIRST_RANK.min(most);
         while sought <= most {
             let (first, count) = (images.ncols(), sought + OVERSAMPLING);
-            let fresh = of_columns(rows, count - first, |k| {
+            let fresh = of_columns(rows, count - first, &|k| {
                 operator.apply(&draws.normal(Draw::Sketch, first + k, size))
             })?;
             images = faer::concat![[images, fresh]];
@@ -95,7 +70,7 @@ impl Factors {
             let rank = sizes.rank(FACTORS.tolerance * sizes.values[0]).max(1);
             if rank <= sought {
                 let on_rows = tall::product(range.q.as_ref(), sizes.u.subcols(0, rank));
-                let on_columns = of_columns(size, rank, |k| {
+                let on_columns = of_columns(size, rank, &|k| {
                     operator.apply_transposed(on_rows.col_as_slice(k))
                 })?;
                 let error = sizes

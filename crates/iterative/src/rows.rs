@@ -44,12 +44,10 @@ impl Rows {
         count: usize,
         write: &(dyn Fn(usize, &mut [f64]) -> Result<()> + Sync),
     ) -> Result<Self> {
-        let mut root = tall::zeros(cosines.modes.len(), count);
-        parallel::try_for_each(root.col_iter_mut().collect(), &|k, mut column| {
-            let mut row = vec![0.0; column.nrows()];
+        let root = tall::of_columns(cosines.modes.len(), count, &|k| {
+            let mut row = vec![0.0; cosines.modes.len()];
             write(k, &mut row)?;
-            column.copy_from(faer::ColRef::from_slice(&cosines.spectrum(&row)));
-            Ok(())
+            Ok(cosines.spectrum(&row).to_vec())
         })?;
         Ok(Self {
             root,
@@ -59,10 +57,7 @@ impl Rows {
 
     /// The diagonal of B′B.
     pub fn gains(&self) -> Vec<f64> {
-        linalg::row_norms(&self.root)
-            .iter()
-            .map(|norm| norm * norm)
-            .collect()
+        tall::row_squares(self.root.as_ref())
     }
 
     /// For S with this diagonal; and the factor by which it exceeds that of the modes.

@@ -8,6 +8,7 @@ use crate::factors::Factors;
 use crate::functionals::Errors;
 use crate::gram::Gram;
 use crate::grid::Grid;
+use crate::linear::Linear;
 use crate::options::{BAND, CHECKS, FACTORS, SOLVER};
 use crate::penalty::Quadratic;
 use crate::problem::{Choices, Noise, Penalty, Problem, Rule};
@@ -20,7 +21,7 @@ use crate::{residuals, weights};
 use base::error::Result;
 use numeric::linalg;
 use numeric::pool::Pool;
-use numeric::stats::{difference, normal_reach, rms};
+use numeric::stats::{difference, mean, normal_reach, rms};
 
 /// Weights that follow the signal take two looks, and outliers may hide smaller ones.
 const MOST_LOOKS: usize = 4;
@@ -249,30 +250,7 @@ fn finish(
     let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
     let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
     let scaled = equation.scaled(residuals.clone());
-    let mut kept = Vec::new();
-    if linear.point.parameters < CHECKS.absorbing_share * equation.rows {
-        kept = find_outliers(problem, equation, &residuals, linear.variance);
-    }
-    let distance = |row: usize| {
-        let weight = equation.weights().map_or(1.0, |weights| {
-            if weights[row] > 0.0 {
-                weights[row]
-            } else {
-                numeric::stats::mean(weights)
-            }
-        });
-        (row, residuals[row] * (weight / linear.variance).sqrt())
-    };
-    let fit = RowFit {
-        variance: linear.variance,
-        weights: equation.weights().map(<[f64]>::to_vec),
-        reduced_chi_squared: chosen.point.squares
-            / (linear.variance * chosen.point.freedom(equation.rows)),
-        correlation: residuals::correlation(&scaled, &Grid::new(problem.row_shape)),
-        are_outliers_left_out: !left_out.is_empty(),
-        outliers: left_out.into_iter().chain(kept).map(distance).collect(),
-        residuals,
-    };
+    let fit = row_fit(problem, linear, &chosen, (residuals, &scaled), left_out);
 
     let deviations = scatter.deviations(linear.variance);
     let beta = chosen.point.beta / unit;
@@ -292,19 +270,8 @@ fn finish(
     warnings.extend(findings.warnings(beta));
     drop(scaled);
 
-    let reach = BAND.caution * normal_reach(choices.confidence);
-    let ends = |k: usize| {
-        let middle = linear.solution.x[k] + choices.guess.map_or(0.0, |guess| guess[k]);
-        let [low, high] =
-            [-reach, reach].map(|reach| choices.clip(k, middle + reach * deviations[k]));
-        let beyond = choices.clip(k, values[k] + BAND.further * (values[k] - middle));
-        [
-            low.min(values[k]).min(beyond),
-            high.max(values[k]).max(beyond),
-        ]
-    };
     Ok(Solution {
-        band: (0..values.len()).map(ends).collect(),
+        band: band(&values, &linear.solution.x, &deviations, choices),
         efd: (parameters - linear.penalty.free(grid) as f64).max(0.0),
         tau: match choices.penalty {
             Penalty::Quadratic(_) => trace(linear, chosen.point.beta)?,
@@ -328,6 +295,53 @@ fn finish(
         fit,
         warnings,
     })
+}
+
+fn row_fit(
+    problem: &Problem,
+    linear: &Linear,
+    chosen: &Chosen,
+    (residuals, scaled): (Vec<f64>, &[f64]),
+    left_out: Vec<usize>,
+) -> RowFit {
+    let equation = linear.setting.equation;
+    let mut kept = Vec::new();
+    if linear.point.parameters < CHECKS.absorbing_share * equation.rows {
+        kept = find_outliers(problem, equation, &residuals, linear.variance);
+    }
+    // A row that was left out has no weight of its own.
+    let usual = equation.weights().map_or(1.0, mean);
+    let distance = |row: usize| {
+        let weight = equation.weights().map(|weights| weights[row]);
+        let weight = weight.filter(|&weight| weight > 0.0).unwrap_or(usual);
+        (row, residuals[row] * (weight / linear.variance).sqrt())
+    };
+    let freedom = chosen.point.freedom(equation.rows);
+    RowFit {
+        variance: linear.variance,
+        weights: equation.weights().map(<[f64]>::to_vec),
+        reduced_chi_squared: chosen.point.squares / (linear.variance * freedom),
+        correlation: residuals::correlation(scaled, &Grid::new(problem.row_shape)),
+        are_outliers_left_out: !left_out.is_empty(),
+        outliers: left_out.into_iter().chain(kept).map(distance).collect(),
+        residuals,
+    }
+}
+
+/// That of the `smooth` solution, which lacks the guess, widened to hold the chosen `values`.
+fn band(values: &[f64], smooth: &[f64], deviations: &[f64], choices: &Choices) -> Vec<[f64; 2]> {
+    let reach = BAND.caution * normal_reach(choices.confidence);
+    let ends = |k: usize| {
+        let middle = smooth[k] + choices.guess.map_or(0.0, |guess| guess[k]);
+        let [low, high] =
+            [-reach, reach].map(|reach| choices.clip(k, middle + reach * deviations[k]));
+        let beyond = choices.clip(k, values[k] + BAND.further * (values[k] - middle));
+        [
+            low.min(values[k]).min(beyond),
+            high.max(values[k]).max(beyond),
+        ]
+    };
+    (0..values.len()).map(ends).collect()
 }
 
 fn std_errors(chosen: &Chosen, scatter: Scatter, grid: &Grid, variance: f64) -> Vec<f64> {

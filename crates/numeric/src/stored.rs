@@ -163,12 +163,12 @@ impl StoredMatrix {
         if self.rows * self.cols > MOST_COPIED {
             return Ok(Arc::new(DenseRows(self.clone())));
         }
-        let mut copy = Matrix::zeros(self.cols, self.rows);
-        let rows = copy.col_iter_mut().collect();
-        crate::parallel::try_for_each(rows, &|k, mut row| {
-            row.copy_from(faer::ColRef::from_slice(self.row(k, &mut Vec::new())?));
-            Ok(())
-        })?;
+        let row = |k: usize| {
+            let mut row = Vec::new();
+            self.row(k, &mut row)?;
+            Ok(row)
+        };
+        let copy = crate::tall::of_columns(self.cols, self.rows, &row)?;
         Ok(Arc::new(DenseRows(copy)))
     }
 

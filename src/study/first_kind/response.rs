@@ -44,8 +44,12 @@ pub fn read(reader: &mut Reader, files: Files) -> Result<Option<Blur>> {
         .flatten()
         .any(|listed| listed.shape.len() > 1);
     let listed = inputs::response(reader, is_box || is_image)?;
-    let response = Response::new(&listed.positions, listed.values.clone(), &listed.shape)
-        .map_err(|error| reader.error(&[RESPONSE], error))?;
+    let response = Response::new(
+        &listed.positions,
+        listed.values.clone(),
+        listed.shape_or_count(),
+    )
+    .map_err(|error| reader.error(&[RESPONSE], error))?;
 
     let (rows, columns) = match files.measurements {
         Some(data) => {

@@ -60,7 +60,7 @@ pub fn band(
             ];
         }
     }
-    let [floor, ceiling] = regulariser.limits();
+    let [floor, ceiling] = regulariser.limits;
     band.iter()
         .map(|[low, high]| [low.max(floor).min(*high), high.min(ceiling).max(*low)])
         .collect()

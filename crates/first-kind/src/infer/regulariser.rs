@@ -23,6 +23,8 @@ pub struct Regulariser {
     pub constrained: Option<Constrained>,
     /// Total variation or bounds, which are imposed on a first solution.
     pub restriction: Option<Regularisation>,
+    /// The least and the largest value that a solution may have.
+    pub limits: [f64; 2],
     pub shapes: Shapes,
     /// Whether only the projection of the equation on the basis is to hold.
     pub is_galerkin: bool,
@@ -43,14 +45,6 @@ impl Regulariser {
             self.settings.rule
         };
         Fit::new(decomposition, rule, self.constrained, aim)
-    }
-
-    /// The least and the largest value that a solution may have.
-    pub fn limits(&self) -> [f64; 2] {
-        let usual = [self.constraint.floor(), f64::INFINITY];
-        self.restriction
-            .as_ref()
-            .map_or(usual, Regularisation::limits)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::space::{Axis, Space, slices};
+use super::space::{Axis, Space};
 use base::error::{Result, bail};
 use iterative::{Convolution, Stencil};
 use numeric::sparse;
@@ -24,16 +24,18 @@ pub enum Response {
         values: Arc<[f64]>,
         shape: Vec<usize>,
     },
-    /// Straight between its points, which rise, and zero beyond them.
-    Curve {
-        positions: Vec<f64>,
-        values: Arc<[f64]>,
-    },
+    Curve(Curve),
+}
+
+/// Straight between its points, which rise, and zero beyond them.
+pub struct Curve {
+    positions: Vec<f64>,
+    values: Arc<[f64]>,
 }
 
 impl Response {
-    /// From a list of positions or none, and the shape of an image or none.
-    pub fn new(positions: &[Vec<f64>], values: Arc<[f64]>, shape: &[usize]) -> Result<Self> {
+    /// From a list of positions or none, and the shape of the values.
+    pub fn new(positions: &[Vec<f64>], values: Arc<[f64]>, shape: Vec<usize>) -> Result<Self> {
         let sum: f64 = values.iter().sum();
         if !(sum.is_finite() && sum > LEAST_AREA * sum_abs(&values)) {
             bail!(
@@ -41,22 +43,15 @@ impl Response {
             );
         }
         match positions {
-            [] => {
-                let shape = if shape.is_empty() {
-                    vec![values.len()]
-                } else {
-                    shape.to_vec()
-                };
-                Ok(Self::Cells {
-                    values: values.iter().map(|value| value / sum).collect(),
-                    shape,
-                })
-            }
+            [] => Ok(Self::Cells {
+                values: values.iter().map(|value| value / sum).collect(),
+                shape,
+            }),
             [positions] if positions.len() > 1 && positions.is_sorted_by(|a, b| a < b) => {
-                Ok(Self::Curve {
+                Ok(Self::Curve(Curve {
                     positions: positions.clone(),
                     values,
-                })
+                }))
             }
             _ => bail!(
                 "a response's curve needs one column of positions, with at least two and none of them twice"
@@ -68,7 +63,7 @@ impl Response {
     pub fn cells_of(&self, space: &Space) -> Result<Vec<Axis>> {
         let dimension = match self {
             Self::Cells { shape, .. } => shape.len(),
-            Self::Curve { .. } => 1,
+            Self::Curve(_) => 1,
         };
         if dimension != space.dimension() {
             bail!(
@@ -79,7 +74,7 @@ impl Response {
         if space.is_grid() {
             return Ok(space.axes.clone());
         }
-        let points = points_of(space);
+        let points = space.all_positions().swap_remove(0);
         let gaps = points
             .windows(2)
             .map(|pair| pair[1] - pair[0])
@@ -119,7 +114,7 @@ impl Response {
                 .iter()
                 .map(|&len| [(len - 1 - len / 2) as f64, (len / 2) as f64])
                 .collect(),
-            Self::Curve { positions, .. } => {
+            Self::Curve(Curve { positions, .. }) => {
                 let ends = [positions[positions.len() - 1], -positions[0]];
                 vec![ends.map(|end| (end / cells[0].step() - ROUNDING).ceil())]
             }
@@ -146,11 +141,11 @@ impl Response {
         let step = columns.axes[0].step();
         let (values, shape) = match self {
             Self::Cells { values, shape } => (values.to_vec(), shape.clone()),
-            Self::Curve { .. } if rows.even_steps().is_none() => {
-                return self.on_uneven_rows(&points_of(rows), columns.axes[0], reach[0]);
+            Self::Curve(curve) if rows.even_steps().is_none() => {
+                return curve.on_uneven_rows(&rows.all_positions()[0], columns.axes[0], reach[0]);
             }
-            Self::Curve { .. } => (
-                self.shares(
+            Self::Curve(curve) => (
+                curve.shares(
                     (0..width as usize).map(|k| (k as f64 - reach[0][1]) * step),
                     step,
                 )?,
@@ -172,7 +167,9 @@ impl Response {
             &columns.shape(),
         )))
     }
+}
 
+impl Curve {
     fn on_uneven_rows(
         &self,
         points: &[f64],
@@ -199,12 +196,10 @@ impl Response {
         )))
     }
 
-    /// A curve's shares of the cells about these lags, which cover it. A cell that is no wider than the curve's own
+    /// Its shares of the cells about these lags, which cover it. A cell that is no wider than the curve's own
     /// steps takes the value at its middle, as a kernel's does.
     fn shares(&self, lags: impl Iterator<Item = f64>, step: f64) -> Result<Vec<f64>> {
-        let Self::Curve { positions, values } = self else {
-            return Ok(Vec::new());
-        };
+        let Self { positions, values } = self;
         let (first, last) = (positions[0], positions[positions.len() - 1]);
         let at = |lag: f64| {
             let after = positions
@@ -232,10 +227,4 @@ impl Response {
         }
         Ok(sums.iter().map(|sum| sum / total).collect())
     }
-}
-
-fn points_of(line: &Space) -> Vec<f64> {
-    let count = line.count() as usize;
-    line.positions(&slices(&line.indices(0..count)), count)
-        .swap_remove(0)
 }

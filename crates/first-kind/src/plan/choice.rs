@@ -259,6 +259,7 @@ impl<'a> Plan<'a> {
             constrained: self.constrained(assumptions.form.penalised),
             restriction: Some(self.task.regularisation.clone())
                 .filter(Regularisation::needs_splitting),
+            limits: self.task.regularisation.limits(),
             shapes: self.shapes(),
             is_galerkin: self.task.galerkin,
             settings: self.task.settings,

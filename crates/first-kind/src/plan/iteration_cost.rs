@@ -3,7 +3,7 @@
 use super::task::Task;
 use super::work::{Cost, Work};
 use crate::reduce::products::{MOST_STORED, filled_share};
-use crate::solve::{Constraint, Rule};
+use crate::solve::Rule;
 
 /// Seconds for one point in a transform, for an entry in a product, and for a value of the kernel.
 const TRANSFORM: f64 = 5e-9;
@@ -40,9 +40,7 @@ pub fn of(task: &Task) -> Cost {
             ENTRY * shared.numbers
         }
     };
-    let regularisation = task.regularisation;
-    let is_restricted =
-        regularisation.needs_splitting() || regularisation.constraint != Constraint::Free;
+    let is_restricted = task.regularisation.is_restricted();
     let trials = if matches!(task.settings.rule, Rule::Fixed(_)) {
         1.0
     } else {
@@ -62,8 +60,7 @@ pub fn of(task: &Task) -> Cost {
 }
 
 pub fn words(task: &Task) -> &'static str {
-    let regularisation = task.regularisation;
-    match regularisation.needs_splitting() || regularisation.constraint != Constraint::Free {
+    match task.regularisation.is_restricted() {
         true => "products,conjugate-gradients,splitting",
         false => "products,conjugate-gradients",
     }

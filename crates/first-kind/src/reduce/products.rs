@@ -39,6 +39,12 @@ impl Footprint for OnBasis {
     }
 }
 
+/// Those of AΦ are the kernel's values if there is a function for each column.
+enum Entries<'a> {
+    Values(Box<Sweep<'a>>),
+    Sums(Box<RowSums<'a>>),
+}
+
 impl OnBasis {
     pub fn new(model: &Model) -> Result<Self> {
         let (operator, basis) = (&model.problem.operator, model.basis());
@@ -72,19 +78,22 @@ impl OnBasis {
     fn of_kernel(model: &Model) -> Result<Self> {
         let (operator, basis) = (&model.problem.operator, model.basis());
         let (rows, size) = (operator.rows.count() as usize, basis.size());
-        let sweep = is_identity(basis).then(|| Sweep::new(operator, Nodes::all(&operator.columns)));
-        let sums = sweep
-            .is_none()
-            .then(|| RowSums::new(operator, &[basis], None))
-            .transpose()?;
+        let entries = match is_identity(basis) {
+            true => Entries::Values(Box::new(Sweep::new(
+                operator,
+                Nodes::all(&operator.columns),
+            ))),
+            false => Entries::Sums(Box::new(RowSums::new(operator, &[basis], None)?)),
+        };
         // A column for each row.
-        let block = |nodes: &Nodes| match (&sweep, &sums) {
-            (Some(sweep), _) => Ok(sweep.block(nodes)? * faer::Scale(operator.scale())),
-            (None, sums) => {
-                let mut values = Matrix::zeros(nodes.len(), size);
-                sums.iter()
-                    .try_for_each(|sums| sums.add_rows(nodes, &mut values))?;
-                Result::<Matrix>::Ok(values.transpose().to_owned())
+        let block = |nodes: &Nodes| -> Result<Matrix> {
+            match &entries {
+                Entries::Values(sweep) => Ok(sweep.block(nodes)? * faer::Scale(operator.scale())),
+                Entries::Sums(sums) => {
+                    let mut values = Matrix::zeros(nodes.len(), size);
+                    sums.add_rows(nodes, &mut values)?;
+                    Ok(values.transpose().to_owned())
+                }
             }
         };
         let range = |unit: usize| unit * ROWS_IN_A_UNIT..rows.min((unit + 1) * ROWS_IN_A_UNIT);
@@ -123,7 +132,10 @@ impl OnBasis {
         };
         Ok(Self {
             products,
-            error: sums.map_or(0.0, |sums| sums.error()),
+            error: match entries {
+                Entries::Values(_) => 0.0,
+                Entries::Sums(sums) => sums.error(),
+            },
             bytes,
         })
     }

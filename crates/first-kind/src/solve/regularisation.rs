@@ -43,26 +43,23 @@ pub enum Constraint {
     NonNegative,
 }
 
-impl Constraint {
-    /// The least value that a solution may have.
-    pub fn floor(self) -> f64 {
-        match self {
-            Self::Free => f64::NEG_INFINITY,
-            Self::NonNegative => 0.0,
-        }
-    }
-}
-
 impl Regularisation {
     /// The least and the largest value that a solution may have.
     pub fn limits(&self) -> [f64; 2] {
-        self.bounds
-            .unwrap_or([self.constraint.floor(), f64::INFINITY])
+        self.bounds.unwrap_or(match self.constraint {
+            Constraint::Free => [f64::NEG_INFINITY, f64::INFINITY],
+            Constraint::NonNegative => [0.0, f64::INFINITY],
+        })
     }
 
     /// Whether only the iterative solver can find the solution.
     pub fn needs_splitting(&self) -> bool {
         self.bounds.is_some() || matches!(self.penalty, PenaltyChoice::TotalVariation)
+    }
+
+    /// Whether `iterative` needs more than linear solves.
+    pub fn is_restricted(&self) -> bool {
+        self.needs_splitting() || self.constraint != Constraint::Free
     }
 
     /// The standard form for rows with this right factor.

@@ -19,6 +19,12 @@ pub const MOST_POINTS: f64 = (1u64 << 24) as f64;
 const PART: usize = 1 << 12;
 
 impl Space {
+    /// Along each coordinate, the position of every point.
+    pub fn all_positions(&self) -> Vec<Vec<f64>> {
+        let count = self.count() as usize;
+        self.positions(&slices(&self.indices(0..count)), count)
+    }
+
     /// The step along each axis, if the points rise evenly.
     pub fn even_steps(&self) -> Option<Vec<f64>> {
         if self.is_grid() {
@@ -29,7 +35,7 @@ impl Space {
                 .collect();
         }
         let count = self.count() as usize;
-        let [positions] = &self.positions(&slices(&self.indices(0..count)), count)[..] else {
+        let [positions] = &self.all_positions()[..] else {
             return None;
         };
         let step = (positions[count - 1] - positions[0]) / (count - 1) as f64;
