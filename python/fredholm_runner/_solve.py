@@ -150,7 +150,18 @@ def _data(s: object, b: NDArray[Any], keys: dict[str, Any]) -> list[Column] | Im
     sigmas = [_take_sigmas(keys, word, b.shape) for word in ("sigma", "sigma_imag")]
     if s is None and sum(length > 1 for length in b.shape) > 1:
         return _inputs.image(b, "an image", sigmas[0])
-    return _inputs.readings(_positions(_inputs.coordinates(s), b.shape), b.ravel(), *sigmas)
+    axes = _inputs.coordinates(s)
+    is_image = b.ndim > 1 and b.dtype.kind != "c" and tuple(map(len, axes)) == b.shape and all(map(_is_even, axes))
+    if is_image and keys.get("scheme") == "iterative" and not {"data_domain", "data_scale"} & keys.keys():
+        # Only on an image's grid is a formula in s - t a convolution.
+        keys["data_domain"] = [[1.5 * along[0] - 0.5 * along[1], 1.5 * along[-1] - 0.5 * along[-2]] for along in axes]
+        return _inputs.image(b, "an image", sigmas[0])
+    return _inputs.readings(_positions(axes, b.shape), b.ravel(), *sigmas)
+
+
+def _is_even(positions: Array) -> bool:
+    steps = np.diff(positions)
+    return bool(steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-9, atol=0))
 
 
 def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> str:

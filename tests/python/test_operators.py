@@ -79,3 +79,47 @@ def test_a_kernel_of_high_rank_is_iterated_on_unless_the_model_forbids_it():
     assert decay.results["runs"]["sampling_scheme"][0] == "low-rank"
     matrix = sparse.eye(1100, format="csr")
     assert fr.solve(matrix, None, b[:1100], rule="picard", sigma=0.01).results["runs"]["sampling_scheme"][0] == "exact"
+
+
+def held(fit, truth):
+    return np.abs(truth)[(fit.lower <= truth) & (truth <= fit.upper)].sum() / np.abs(truth).sum()
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 1e-4])
+def test_the_band_keeps_what_a_box_blur_loses_however_precise_the_data(sigma):
+    rng, line = np.random.default_rng(1), np.ones((1, 9)) / 9
+    truth = 1 + signal.fftconvolve(rng.standard_normal((65, 65)), np.ones((2, 2)) / 10, "valid")
+    image = signal.fftconvolve(truth, line, "valid")
+    fit = fr.solve(None, None, image + rng.normal(0, sigma, image.shape), response=line, sigma=sigma)
+    assert held(fit, truth) > 0.9
+
+
+def test_noise_that_a_wavelet_leaves_in_a_few_slow_waves_is_counted():
+    rng, lags = np.random.default_rng(1), np.arange(-30, 31)
+    wavelet = sparse.diags((1 - (lags / 6) ** 2) * np.exp(-((lags / 6) ** 2) / 2), lags, (2000, 2000)).tocsr()
+    truth = rng.normal(size=2000) * (rng.random(2000) < 0.05)
+    b = wavelet @ truth + rng.normal(0, 0.013, 2000)
+    with pytest.warns(fr.ResultWarning, match="uninformative"):
+        fr.solve(wavelet, None, b, sigma=0.013, penalty="first-difference")
+
+
+def test_a_mean_that_gradients_do_not_show_stays_open():
+    truth, step = 0.3 + np.pad(np.ones((20, 20)), 10), sparse.diags([-1.0, 1.0], [0, 1], (39, 40))
+    gradient = sparse.vstack([sparse.kron(step, sparse.eye(40)), sparse.kron(sparse.eye(40), step)]).tocsr()
+    b = gradient @ truth.ravel() + np.random.default_rng(1).normal(0, 0.003, gradient.shape[0])
+    with pytest.warns(fr.ResultWarning):
+        assert held(fr.solve(gradient, None, b, shape=(40, 40), sigma=0.003), truth) > 0.9
+
+
+def test_few_counts_are_no_uneven_noise():
+    response = np.outer(*[signal.windows.gaussian(9, 1.5)] * 2)
+    rate = signal.fftconvolve(0.1 + np.pad(np.ones((40, 40)), 16), response / response.sum(), "valid")
+    fit = fr.solve(None, None, np.random.default_rng(1).poisson(rate), response=response, noise_model="counts")
+    assert "uneven-noise" not in (fit.results["runs"]["warning_codes"][0] or "")
+
+
+def test_even_axes_make_an_image_under_iterative():
+    axes, blur = (np.arange(24) + 0.5, np.arange(40) + 0.5), "exp(-((s1 - t1)^2 + (s2 - t2)^2) / 3)"
+    b = np.outer(np.hanning(24), np.hanning(40)) + np.random.default_rng(1).normal(0, 0.01, (24, 40))
+    keys = {"domain": [[0, 24], [0, 40]], "scheme": "iterative", "penalty": "first-difference"}
+    assert np.array_equal(fr.solve(blur, axes, b, **keys).x, fr.solve(blur, None, b, **keys).x)

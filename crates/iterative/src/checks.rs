@@ -151,6 +151,8 @@ impl Findings<'_> {
         let growth = residuals::growth(
             self.scaled,
             &difference(self.problem.data, &self.fit.residuals),
+            // Most of a few counts are zero, and their median is far below their σ.
+            f64::from(self.problem.noise == Noise::Counts),
         )?;
         let advice = match self.problem.noise.follows_the_signal() {
             true => format!(
@@ -176,7 +178,7 @@ impl Findings<'_> {
         (correlation > limit && self.choices.rule == Rule::Auto).then(|| {
             Code::CorrelatedNoise.warning(format!(
                 "neighbouring residuals have a correlation of {}, so the solution may have taken up noise, which its band does not allow for; \
-                 check `{KERNEL}`, or take the mean of neighbouring readings",
+                 try another `{PENALTY}`, check `{KERNEL}`, or take the mean of neighbouring readings",
                 roughly(correlation)
             ))
         })

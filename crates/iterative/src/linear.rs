@@ -38,6 +38,7 @@ pub struct Linear<'a> {
     pub variance: f64,
     /// The β whose errors set the standard for all solves.
     pub usual_beta: f64,
+    pub tolerance_of_draws: f64,
 }
 
 impl<'a> Linear<'a> {
@@ -53,6 +54,7 @@ impl<'a> Linear<'a> {
             solution: Iterate::zero(equation.transposed(equation.data.clone())?),
             probes: Vec::new(),
             usual_beta: f64::MIN_POSITIVE,
+            tolerance_of_draws: SOLVER.tolerance_of_draws,
             point: Point {
                 beta: 0.0,
                 squares,
@@ -121,12 +123,15 @@ impl<'a> Linear<'a> {
     ) -> Result<Point> {
         let Setting { equation, grid, .. } = self.setting;
         let (system, parameters) = (self.system(beta)?, self.point.parameters.max(1.0));
-        let of_draws = tolerance.max(SOLVER.tolerance_of_draws) * parameters;
+        let of_draws = tolerance.max(self.tolerance_of_draws) * parameters;
         let mut solves = vec![(&mut self.solution, tolerance * parameters * self.variance)];
+        // The first probe goes as far as the solution, and so shows what the others miss.
+        let goals = std::iter::once(tolerance * parameters).chain(std::iter::repeat(of_draws));
         solves.extend(
             self.probes
                 .iter_mut()
-                .map(|probe| (&mut probe.iterate, of_draws)),
+                .map(|probe| &mut probe.iterate)
+                .zip(goals),
         );
         solves.extend(
             others

@@ -70,8 +70,8 @@ pub fn lone_peaks(residuals: &[f64], rows: &Grid, limit: f64) -> Vec<usize> {
         .collect()
 }
 
-/// The noise where the signal is among the highest tenth, over that in the lower half, if there are rows enough to tell.
-pub fn growth(residuals: &[f64], signals: &[f64]) -> Option<f64> {
+/// The noise where the signal is among the highest tenth, over that in the lower half, if there are rows enough to tell. The second is taken to be at `least` so large.
+pub fn growth(residuals: &[f64], signals: &[f64], least: f64) -> Option<f64> {
     let sizes = || {
         signals
             .iter()
@@ -84,6 +84,9 @@ pub fn growth(residuals: &[f64], signals: &[f64]) -> Option<f64> {
             f64::from((low..=high).contains(&signals[k].abs())) * residuals[k]
         })
     };
-    let (faint, bright) = (within(0.0, middle?), within(high?, f64::INFINITY));
+    let (faint, bright) = (
+        within(0.0, middle?).max(least),
+        within(high?, f64::INFINITY),
+    );
     (residuals.len() >= FEWEST_FOR_GROWTH && faint > 0.0).then(|| bright / faint)
 }

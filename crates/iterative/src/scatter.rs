@@ -101,7 +101,7 @@ impl Scatter {
             .min(BAND.most_numbers / grid.len())
             .max(BAND.fewest_draws);
         let system = linear.system(point.beta)?;
-        let goal = SOLVER.tolerance_of_draws * point.parameters.max(1.0);
+        let goal = linear.tolerance_of_draws * point.parameters.max(1.0);
         let mut has_converged = true;
         let at_a_time = AT_A_TIME[usize::from(linear.setting.gram.rows.is_some())];
         let firsts: Vec<usize> = (linear.probes.len()..count).step_by(at_a_time).collect();

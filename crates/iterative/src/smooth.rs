@@ -116,21 +116,51 @@ impl<'a> Smooth<'a> {
     }
 
     /// Solves closely, at the β and for the powers that the search has left.
+    ///
+    /// Draws are solved only roughly, in a norm that hardly feels the weakest directions. Yet a few of those may hold most
+    /// of the error, as the zeros of a box blur do. So one draw of each kind gets more care, and if that tells, all do.
     pub fn polish(&mut self) -> Result<()> {
+        let square = |iterate: &Iterate| vectors::dot(&iterate.x, &iterate.x);
+        let fall_of_beta = (self.linear.point.beta / self.beta).max(1.0);
+        let of_noise = square(&self.linear.probes[0].iterate) * fall_of_beta;
         self.renew_truths()?;
+        let is_doubted = !self.has_blind_spots && self.linear.setting.gram.rows.is_none();
+        if is_doubted {
+            self.biases.extend(self.whole_truths(0..1)?);
+        }
+        self.solve_closely()?;
+        let from_whole = self.biases.pop_if(|_| is_doubted);
+        if !self.linear.point.has_converged {
+            return Ok(());
+        }
+        let is_noise_short =
+            square(&self.linear.probes[0].iterate) > SEARCH.telling_excess * of_noise;
+        if is_noise_short {
+            self.linear.tolerance_of_draws = self.linear.tolerance();
+        }
+        if from_whole
+            .is_some_and(|bias| square(&bias) > SEARCH.telling_excess * square(&self.biases[0]))
+        {
+            self.has_blind_spots = true;
+            self.search(SOLVER.most_steps)?;
+            return self.polish();
+        }
+        if is_noise_short {
+            self.solve_closely()?;
+        }
         self.pushes.clear();
+        Ok(())
+    }
+
+    fn solve_closely(&mut self) -> Result<()> {
         self.linear.usual_beta = self.beta;
-        let most_steps = if self.linear.point.has_converged {
-            SOLVER.most_steps
-        } else {
-            1
+        let most_steps = match self.linear.point.has_converged {
+            true => SOLVER.most_steps,
+            false => 1,
         };
+        let goal = (self.linear.tolerance(), most_steps);
         self.linear
-            .solve(
-                self.beta,
-                (self.linear.tolerance(), most_steps),
-                &mut self.biases,
-            )
+            .solve(self.beta, goal, &mut self.biases)
             .map(drop)
     }
 
@@ -164,13 +194,15 @@ impl<'a> Smooth<'a> {
 
     /// The starts of the solves for the biases of these made truths, as iterates at the β of the last solve.
     pub fn first_biases(&self, numbers: Range<usize>) -> Result<Vec<Iterate>> {
-        let truths = parallel::map(numbers.len(), |k| Ok(self.truth(numbers.start + k)))?;
-        if !self.has_blind_spots {
-            return Ok(truths
-                .iter()
-                .map(|truth| Iterate::zero(self.push(truth)))
-                .collect());
+        if self.has_blind_spots {
+            return self.whole_truths(numbers);
         }
+        let at_zero = |k| Ok(Iterate::zero(self.push(&self.truth(numbers.start + k))));
+        parallel::map(numbers.len(), at_zero)
+    }
+
+    fn whole_truths(&self, numbers: Range<usize>) -> Result<Vec<Iterate>> {
+        let truths = parallel::map(numbers.len(), |k| Ok(self.truth(numbers.start + k)))?;
         let Linear {
             setting,
             penalty,

@@ -23,8 +23,11 @@ pub fn directions(
     }: Setting,
     penalty: &Quadratic,
 ) -> Result<Vec<Vec<f64>>> {
-    let Quadratic::Differences(order) = *penalty else {
-        return Ok(Vec::new());
+    let order = match *penalty {
+        Quadratic::Differences(order) => order,
+        // It sees the constant, but no spectrum tells how large a mean is.
+        Quadratic::Identity => 1,
+        _ => return Ok(Vec::new()),
     };
     if gram.sees_constant && order == 1 {
         return Ok(Vec::new());
