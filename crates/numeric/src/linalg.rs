@@ -108,11 +108,11 @@ pub fn coordinates(columns: &Matrix, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
     let (mut along, mut rest) = (vec![0.0; columns.ncols()], y.to_vec());
     for _ in 0..MOST_STEPS {
         let step = apply_transposed(columns, &rest);
-        if max_abs(&step) <= 1e-13 * max_abs(&along) {
-            break;
-        }
         add(&mut along, 1.0, &step);
         add(&mut rest, -1.0, &apply(columns, &step));
+        if max_abs(&step) <= 1e-14 * max_abs(&along) {
+            break;
+        }
     }
     (along, rest)
 }

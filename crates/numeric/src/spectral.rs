@@ -116,12 +116,12 @@ impl Svd {
         Self::on_gram(&scaled, &linalg::gram(scaled.transpose()), size)
     }
 
-    /// Like [`Self::new`], but quicker where A is well conditioned. U is then only [nearly orthonormal](linalg::coordinates).
-    pub fn nearly(a: &Matrix) -> Result<Self> {
+    /// From the eigenvectors of A′A, if those pay and lose no value. U is only [nearly orthonormal](linalg::coordinates).
+    pub fn nearly(a: &Matrix) -> Result<Option<Self>> {
         require_finite(a)?;
         let size = a.norm_max().max(f64::MIN_POSITIVE);
         if a.nrows() < a.ncols() || a.ncols() < FEWEST_FOR_GRAM {
-            return Self::new(a);
+            return Ok(None);
         }
         let wide = a.transpose() * faer::Scale(size.recip());
         let gram = linalg::gram(wide.transpose());
@@ -129,10 +129,10 @@ impl Svd {
         let least = gram.norm_l2() / WELL_CONDITIONED.powi(2);
         (0..a.ncols()).for_each(|k| lowered[(k, k)] -= least);
         if lowered.llt(Side::Lower).is_err() {
-            return Self::new(a);
+            return Ok(None);
         }
         let Self { u, values, v } = Self::on_gram(&wide, &gram, size)?;
-        Ok(Self { u: v, values, v: u })
+        Ok(Some(Self { u: v, values, v: u }))
     }
 
     /// Of `size` times A, where `gram` is AA′.
@@ -319,7 +319,10 @@ mod tests {
             for (ours, exact) in wide.values.iter().zip(&values) {
                 assert!((ours - exact).abs() < (1e-14 / exact).min(1.1 * GRAM_RESOLUTION));
             }
-            let svd = Svd::nearly(&a).unwrap();
+            let Some(svd) = Svd::nearly(&a).unwrap() else {
+                assert!(condition > WELL_CONDITIONED);
+                continue;
+            };
             let x: Vec<f64> = (0..80).map(|k| f64::from(k * k).sin()).collect();
             let along = linalg::coordinates(&svd.u, &apply(&a, &x)).0;
             let found = apply(&svd.v, &crate::stats::quotient(&along, &svd.values));

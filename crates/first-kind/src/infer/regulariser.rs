@@ -38,13 +38,31 @@ impl Regulariser {
 
     /// Chooses β for a system, and solves it.
     pub fn fit(&self, system: System, aim: Option<Aim>) -> Result<Fit> {
-        let decomposition = Decomposition::new(system, &self.assumptions.form)?;
+        let form = &self.assumptions.form;
         let rule = if self.restriction.is_some() {
             Rule::Auto
         } else {
             self.settings.rule
         };
-        Fit::new(decomposition, rule, self.constrained, aim)
+        // A constrained fit costs too much to be made twice.
+        if self.constrained.is_some() {
+            return Fit::new(
+                Decomposition::new(system, form)?,
+                rule,
+                self.constrained,
+                aim,
+            );
+        }
+        let fit = Fit::new(Decomposition::quick(system, form)?, rule, None, aim)?;
+        match fit.decomposition.serves(fit.beta) {
+            true => Ok(fit),
+            false => Fit::new(
+                Decomposition::new(fit.decomposition.system, form)?,
+                rule,
+                None,
+                aim,
+            ),
+        }
     }
 }
 

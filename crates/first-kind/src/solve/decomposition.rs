@@ -16,6 +16,9 @@ use numeric::stats::difference;
 const ROUNDING: f64 = 1e-13;
 const ERROR_MARGIN: f64 = 3.0;
 
+/// A quick decomposition gives six digits in directions that are up to so many times weaker than the strongest.
+const QUICK_RANGE: f64 = 3e5;
+
 /// The spectrum of a larger basis than this ends where the rank does.
 const MOST_LISTED_MODES: usize = 4096;
 
@@ -42,10 +45,30 @@ pub struct Decomposition {
     pub(crate) null_space: Matrix,
     /// The β with the most evidence, once it has been sought.
     pub(crate) likeliest_beta: OnceLock<f64>,
+    is_quick: bool,
 }
 
 impl Decomposition {
     pub fn new(system: System, form: &Arc<StandardForm>) -> Result<Self> {
+        Self::by(|_| Ok(None), system, form)
+    }
+
+    /// In half the time, but it may not [serve](Self::serves) the least values of β.
+    pub fn quick(system: System, form: &Arc<StandardForm>) -> Result<Self> {
+        Self::by(Svd::nearly, system, form)
+    }
+
+    /// Whether the solution at this β has six digits.
+    pub fn serves(&self, beta: f64) -> bool {
+        let weakest = || self.values[self.values.len() - 1].max(beta.sqrt());
+        !self.is_quick || self.values[0] < QUICK_RANGE * weakest()
+    }
+
+    fn by(
+        shortcut: fn(&Matrix) -> Result<Option<Svd>>,
+        system: System,
+        form: &Arc<StandardForm>,
+    ) -> Result<Self> {
         let data = difference(
             &system.data,
             &linalg::apply(&system.operator, &form.image_of_mean),
@@ -74,7 +97,10 @@ impl Decomposition {
             rest
         };
         let rest = project(linalg::column(&data).as_ref());
-        let svd = Svd::nearly(&project(of_penalised))?;
+        let operator = project(of_penalised);
+        let quick = shortcut(&operator)?;
+        let is_quick = quick.is_some();
+        let svd = quick.map_or_else(|| Svd::new(&operator), Ok)?;
         let (observed, unexplained) = linalg::coordinates(&svd.u, rest.col_as_slice(0));
         // Each direction brings along the free part that keeps the fit in those at its best.
         let to_free = free_gain.subrows(form.penalised, of_free.ncols()) * of_penalised;
@@ -91,6 +117,7 @@ impl Decomposition {
             observed,
             free_gain,
             null_space,
+            is_quick,
         })
     }
 

@@ -160,6 +160,17 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     Some(Code::Misfit.warning(message))
 }
 
+/// For a solution by `auto` that nothing else was found wrong with.
+pub fn unexplained_misfit(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
+    let is_gross = |&ours: &f64| ours > CHECKS.gross_misfit && !noise.is_basis_limited();
+    let chi_squared = goodness.reduced_chi_squared.filter(is_gross)?;
+    Some(Code::Misfit.warning(format!(
+        "the solution misses data that the model could fit: χ² per row is {}; if a few readings have a σ that is millions \
+         of times below the others', raise theirs, or else try another `{PENALTY}`",
+        roughly(chi_squared)
+    )))
+}
+
 fn unresolved_spikes(noise: &NoiseEstimate) -> Option<Warning> {
     noise.grid_error.may_be_misfit.then(|| {
         Code::CoarseBasis.warning(format!(
