@@ -136,7 +136,7 @@ impl<'a> Smooth<'a> {
         let is_noise_short =
             square(&self.linear.probes[0].iterate) > SEARCH.telling_excess * of_noise;
         if is_noise_short {
-            self.linear.tolerance_of_draws = self.linear.tolerance();
+            self.linear.tolerance_of_draws = SOLVER.tolerance;
         }
         if from_whole
             .is_some_and(|bias| square(&bias) > SEARCH.telling_excess * square(&self.biases[0]))
