@@ -133,12 +133,21 @@ def solve(
         results.raise_first_failure()
         return results
 
-    scheme, results = keys.get("scheme") or _usual_scheme(matrices, data, keys), None
-    if "scheme" not in keys and scheme != "iterative" and _suits_products(matrices, data, keys, experiment):
+    def iterate() -> _native.Results | None:
         # It takes only some models, and refuses the others before any work.
         with contextlib.suppress(InputError):
-            results = run("iterative")
-    results = run(scheme) if results is None else results
+            return run("iterative")
+        return None
+
+    scheme = keys.get("scheme") or _usual_scheme(matrices, data, keys)
+    # Further tables may need the whole spectrum.
+    may_iterate = "scheme" not in keys and _is_large(matrices, data, keys) and (is_matrix or "tables" not in keys)
+    if may_iterate and (is_matrix or "high-rank" in experiment(scheme).plan(None)[4]):
+        results = iterate() or run(scheme)
+    else:
+        results = run(scheme)
+        if may_iterate and any(code == "high-rank" for code, *_ in results.warnings()):
+            results = iterate() or results
     warn_of(results, stacklevel=2)
     return _solution(results, values)
 
@@ -170,19 +179,13 @@ def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys:
     return "low-rank" if _functions(matrices, keys) > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
 
 
-def _suits_products(
-    matrices: Mapping[str, Any],
-    data: list[Column] | Image,
-    keys: Mapping[str, Any],
-    experiment: Callable[[str], _native.Experiment],
-) -> bool:
-    """Whether a large matrix, or a kernel that no factor can follow, is better iterated on."""
+def _is_large(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> bool:
+    """Whether A has entries, and too many for a direct solve unless its rank is low."""
     matrix = matrices.get("matrix")
-    most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
-    if isinstance(data, Image) or len(data[0].values) <= LONGEST_DIRECT_SIDE or _functions(matrices, keys) <= most:
+    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrix):
         return False
-    # Further tables may need the whole spectrum.
-    return matrix is not None or ("tables" not in keys and "high-rank" in experiment("low-rank").plan(None)[4])
+    most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
+    return len(data[0].values) > LONGEST_DIRECT_SIDE and _functions(matrices, keys) > most
 
 
 def _functions(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> int:

@@ -68,6 +68,7 @@ def test_an_operators_faults_are_named():
         fr.solve(None, None, np.ones((5, 5)))
 
 
+@pytest.mark.filterwarnings("ignore::fredholm_runner.ResultWarning")
 def test_a_kernel_of_high_rank_is_iterated_on_unless_the_model_forbids_it():
     s, width = np.linspace(0.01, 0.99, 5000), 3e-4
     b = 2 + np.sin(90 * s) * np.exp(-((90 * width) ** 2) / 2) + np.random.default_rng(1).normal(0, 0.01, s.size)

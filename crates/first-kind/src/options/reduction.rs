@@ -12,6 +12,8 @@ base::options! {
         first_below_noise: f64 = 0.06,
         /// A tolerance is set this many times below what seems to be needed, for the same reason.
         margin: f64 = 2.0,
+        /// A factor with this error is never harmless. It may have lost the very signal by which that is judged.
+        gross_error: f64 = 0.1,
         /// A singular value below this share of √β adds next to nothing to a solution.
         unused: f64 = 0.08,
         /// An operator is like the identity if it passes white noise at least this share as well as a slow wave.

@@ -9,7 +9,7 @@ use crate::infer::regulariser::{Assumptions, Regulariser};
 use crate::infer::solution::Solution;
 use crate::model::basis::{Kind, Outline};
 use crate::model::{Noise, Problem};
-use crate::options::THRESHOLDS;
+use crate::options::{REDUCTION, THRESHOLDS};
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
 use crate::reduce::projection::{Factor, Product};
@@ -115,6 +115,7 @@ impl<'a> Plan<'a> {
     /// Whether a factor has missed a tolerance that either the user or the noise asks for.
     pub fn is_failed_by(&self, factor: &Factor, problem: &Problem, solution: &Solution) -> bool {
         let is_harmless = matches!(self.task.reduction, Reduction::LowRank(None))
+            && factor.error < REDUCTION.gross_error
             && tolerance::needed(problem, solution).is_some_and(|needed| factor.error <= needed);
         factor.error > factor.tolerance && !is_harmless
     }

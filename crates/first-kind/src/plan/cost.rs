@@ -7,10 +7,11 @@ use super::work::{Cost, Work};
 use crate::model::Noise;
 use crate::model::basis::Kind;
 use crate::options::THRESHOLDS;
-use crate::reduce::low_rank::Decay;
+use crate::reduce::low_rank::{Decay, has_moving_details};
 use crate::reduce::sampling::{Grouping, Method, Points};
 use crate::reduce::{Budget, Reduction};
 use crate::solve::Algorithm;
+use base::error::catch_panic;
 
 /// Seconds for what every run does, and for a value of the kernel.
 const OVERHEAD: f64 = 4e-4;
@@ -120,7 +121,7 @@ impl<'a> Sizes<'a> {
             dimension => rows.min((pieces * f64::from(1 << dimension)).max(6e3)),
         };
         // A kernel that fails here will say so when it runs.
-        let probe = || base::error::catch_panic(|| Decay::new(operator)).ok()?.ok();
+        let probe = || catch_panic(|| Decay::new(operator)).ok()?.ok();
         Self {
             plan,
             task,
@@ -160,13 +161,13 @@ impl<'a> Sizes<'a> {
 
     /// Whether a look at the kernel shows a rank beyond any factor's, where the rows are too many to do without one.
     fn falls_short(&self) -> bool {
-        let is_sought =
-            matches!(self.task.reduction, Reduction::LowRank(_)) && self.decay.is_some();
-        let goal = self
-            .plan
-            .factor
-            .filter(|_| is_sought && self.functions > THRESHOLDS.dense as f64);
-        goal.is_some_and(|goal| self.rank_at(goal.tolerance) > 2.0 * THRESHOLDS.rank as f64)
+        let is_large =
+            self.functions > THRESHOLDS.dense as f64 && self.nodes > 2.0 * THRESHOLDS.rank as f64;
+        let probe = || catch_panic(|| has_moving_details(self.task.operator));
+        matches!(self.task.reduction, Reduction::LowRank(_))
+            && is_large
+            && self.decay.is_some()
+            && matches!(probe(), Ok(Ok(true)))
     }
 
     /// Making b from the truth, or reading it.

@@ -2,6 +2,7 @@
 
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
+use crate::model::space::Nodes;
 use crate::reduce::spread::spread_points;
 use base::error::Result;
 use numeric::random::{Stream, purpose};
@@ -53,4 +54,31 @@ impl Decay {
         (waves(late) + (self.values[late] / (0.2 * tolerance)).ln() / fall)
             .powi(self.dimension as i32)
     }
+}
+
+/// On a line: whether the rows have details that are too fine for any factor, and differ from row to row, as a jump or a
+/// narrow ridge along the diagonal does. A sample of single entries would not meet those.
+pub fn has_moving_details(operator: &Operator) -> Result<bool> {
+    const ROWS: usize = 24;
+    const COLUMNS: u64 = 1 << 14;
+    /// Sixth differences over this step pass what is faster than 1,024 half waves.
+    const STEP: usize = 8;
+    /// A jump has a hundred times this share of a row there, and a kink less than it.
+    const SHARE: f64 = 1e-4;
+    let [axis] = operator.columns.axes[..] else {
+        return Ok(false);
+    };
+    let count = axis.count.min(COLUMNS);
+    let indices = (0..count).map(|k| (k as f64 / count as f64 * axis.count as f64).floor());
+    let columns = Sweep::new(operator, Nodes::single(vec![indices.collect()]));
+    let mut stream = Stream::new(0, &[purpose::FACTOR]);
+    let mut details = columns.block(&spread_points(&operator.rows, ROWS, &mut stream))?;
+    let size = details.norm_l2() / (ROWS as f64).sqrt();
+    let step = (STEP * count as usize).div_ceil(COLUMNS as usize);
+    for _ in 0..6 {
+        let kept = details.nrows().saturating_sub(step);
+        details = (details.subrows(details.nrows() - kept, kept) - details.subrows(0, kept))
+            * faer::Scale(0.5);
+    }
+    Ok(details.nrows() > ROWS && Svd::new(&details)?.rank(SHARE * size) > ROWS / 4)
 }

@@ -23,7 +23,7 @@ mod tests;
 use std::sync::Arc;
 
 use self::fit::Fitted;
-pub use self::guess::Decay;
+pub use self::guess::{Decay, has_moving_details};
 use self::rows::Rows;
 use self::skeleton::Skeleton;
 use super::projection::{Factor, Product, Projection};
