@@ -43,7 +43,8 @@ base::options! {
         /// With fewer parameters than this share of what the cosines expect, the rows have blind spots.
         seen_share: f64 = 0.75,
         /// A draw that was solved with more care shows a flaw of the others if its square is this many times theirs.
-        telling_excess: f64 = 1.25,
+        /// Harmless blurs and tomograms come to 1.3.
+        telling_excess: f64 = 1.5,
         /// Two truths are alike if the logarithms of their expected squared errors differ by less.
         alike: f64 = 0.5,
     }

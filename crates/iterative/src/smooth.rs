@@ -120,16 +120,10 @@ impl<'a> Smooth<'a> {
     /// Draws are solved only roughly, in a norm that hardly feels the weakest directions. Yet a few of those may hold most
     /// of the error, as the zeros of a box blur do. So one draw of each kind gets more care, and if that tells, all do.
     pub fn polish(&mut self) -> Result<()> {
-        let square = |iterate: &Iterate| vectors::dot(&iterate.x, &iterate.x);
         let fall_of_beta = (self.linear.point.beta / self.beta).max(1.0);
         let of_noise = square(&self.linear.probes[0].iterate) * fall_of_beta;
         self.renew_truths()?;
-        let is_doubted = !self.has_blind_spots && self.linear.setting.gram.rows.is_none();
-        if is_doubted {
-            self.biases.extend(self.whole_truths(0..1)?);
-        }
         self.solve_closely()?;
-        let from_whole = self.biases.pop_if(|_| is_doubted);
         if !self.linear.point.has_converged {
             return Ok(());
         }
@@ -138,9 +132,7 @@ impl<'a> Smooth<'a> {
         if is_noise_short {
             self.linear.tolerance_of_draws = SOLVER.tolerance;
         }
-        if from_whole
-            .is_some_and(|bias| square(&bias) > SEARCH.telling_excess * square(&self.biases[0]))
-        {
+        if self.is_bias_short()? {
             self.has_blind_spots = true;
             self.search(SOLVER.most_steps)?;
             return self.polish();
@@ -150,6 +142,25 @@ impl<'a> Smooth<'a> {
         }
         self.pushes.clear();
         Ok(())
+    }
+
+    /// Whether the first bias comes out larger from the whole truth than it has from zero.
+    fn is_bias_short(&self) -> Result<bool> {
+        let linear = &self.linear;
+        if self.has_blind_spots || linear.setting.gram.rows.is_some() {
+            return Ok(false);
+        }
+        let system = linear.system(self.beta)?;
+        let mut bias = self.whole_truths(0..1)?.swap_remove(0);
+        let goal = SOLVER.tolerance_of_draws * linear.point.parameters.max(1.0) * linear.variance;
+        // It shrinks on the way, so a rough solve can clear it.
+        for slack in [10.0, 1.0] {
+            system.improve(vec![(&mut bias, slack * goal)], SOLVER.most_steps)?;
+            if square(&bias) <= SEARCH.telling_excess * square(&self.biases[0]) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn solve_closely(&mut self) -> Result<()> {
@@ -302,6 +313,10 @@ impl<'a> Smooth<'a> {
             transfer: quotient(&mean(truths, 1, 1.0), &mean(truths, 0, 1.0)),
         })
     }
+}
+
+fn square(iterate: &Iterate) -> f64 {
+    vectors::dot(&iterate.x, &iterate.x)
 }
 
 /// β and the noise's variance, if all of B′B is known. Its modes tell those better than cosines do.
