@@ -58,7 +58,7 @@ fn the_corners_of_an_integrated_staircase_are_no_outliers() {
     let stairs = Readings::of(200, 1.0, |s| {
         (s - 0.31).max(0.0) - 0.7 * (s - 0.64).max(0.0)
     });
-    for seed in 0..3 {
+    for seed in 0..4 {
         let keys =
             "problem.kernel = 'if(t < s, 1, 0)'\nproblem.truth = '(t > 0.31) - 0.7 * (t > 0.64)'";
         let solved = stairs

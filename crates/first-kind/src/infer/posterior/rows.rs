@@ -180,7 +180,7 @@ impl Rows<'_> {
     }
 
     /// The posterior and the outliers that it lacks, each with the value that the other rows predict. Those were judged
-    /// by a smooth fit, so where the solution is sharp, all rows together get a second hearing.
+    /// by a smooth fit, so where the solution may well be sharp, all rows together get a second hearing.
     pub fn judge(
         &mut self,
         look: Look,
@@ -190,7 +190,8 @@ impl Rows<'_> {
         let cleaned = look.cleaned();
         let outliers: Vec<_> = look.outliers.iter().map(|&k| (k, cleaned[k])).collect();
         let posterior = self.posterior(look, priors, shapes)?;
-        if !outliers.is_empty() && !posterior.sharp.is_empty() {
+        let is_sharp = |ours: &Posterior| !ours.sharp.is_empty() && !ours.is_remote;
+        if !outliers.is_empty() && posterior.explanations().any(is_sharp) {
             self.leniencies.fill(0.0);
             let whole = self.posterior(self.look(priors)?, priors, shapes)?;
             let price = POSTERIOR.odds_against_outlier * outliers.len() as f64;
