@@ -6,7 +6,7 @@ import contextlib
 import difflib
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 

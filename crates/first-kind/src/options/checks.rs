@@ -27,8 +27,8 @@ base::options! {
         /// The excess must be this many standard errors too, which chance gives once in 30,000
         /// runs.
         significant_excess: f64 = 4.0,
-        /// No β with a small error leaves this χ² for each row.
-        gross_misfit: f64 = 30.0,
+        /// A σ that is so many times below the usual one may be the cause of a misfit. Up to here it did no harm.
+        most_span_of_sigma: f64 = 1e7,
         /// A finer basis leaves at most one over this of a basis's error, in variance. So where
         /// that error is this many times the noise, the noise may be no more than it.
         gain_of_finer_basis: f64 = 4.0,

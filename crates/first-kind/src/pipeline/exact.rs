@@ -79,9 +79,6 @@ pub fn solve(
             warnings.extend(fit.warnings.iter().cloned());
             warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
         }
-        if warnings.is_empty() && regulariser.adapts() {
-            warnings.extend(checks::unexplained_misfit(&noise, goodness));
-        }
     }
     Ok(Outcome::Done(Solution {
         sigma: problem

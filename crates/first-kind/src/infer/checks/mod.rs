@@ -6,6 +6,6 @@ mod samples;
 mod solution;
 
 pub use self::parameters::{of_parameter, of_search};
-pub use self::rows::{missed_share, of_rows, unexplained_misfit};
+pub use self::rows::{missed_share, of_rows};
 pub use self::samples::{of_samples, too_little_known};
 pub use self::solution::{of_solution, zero_kernel};

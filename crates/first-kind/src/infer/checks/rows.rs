@@ -8,6 +8,7 @@ use base::setting::{
     BASIS_SIZE, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PENALTY, SIGMA, TERMS,
 };
 use base::warning::{Code, Warning, percent, roughly};
+use numeric::stats::{max_abs, median};
 
 pub fn of_rows(
     model: &Model,
@@ -19,7 +20,7 @@ pub fn of_rows(
     if noise.is_residual {
         return warnings;
     }
-    warnings.extend(misfit(model, noise, goodness));
+    warnings.extend(drowned_rows(noise, goodness).or_else(|| misfit(model, noise, goodness)));
     // A model that misses the data leaves waves in the residuals, whatever the noise is like.
     if let Some(colour) = noise
         .colour()
@@ -160,15 +161,20 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     Some(Code::Misfit.warning(message))
 }
 
-/// For a solution by `auto` that nothing else was found wrong with.
-pub fn unexplained_misfit(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
-    let is_gross = |&ours: &f64| ours > CHECKS.gross_misfit && !noise.is_basis_limited();
-    let chi_squared = goodness.reduced_chi_squared.filter(is_gross)?;
-    Some(Code::Misfit.warning(format!(
-        "the solution misses data that the model could fit: χ² per row is {}; if a few readings have a σ that is millions \
-         of times below the others', raise theirs, or else try another `{PENALTY}`",
-        roughly(chi_squared)
-    )))
+/// A few readings with a tiny σ leave the others' directions too weak to be resolved.
+fn drowned_rows(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
+    let chi_squared = goodness
+        .reduced_chi_squared
+        .filter(|&ours| noise.is_excess(ours))?;
+    let scales = &noise.factorisation.scales;
+    let span = max_abs(scales) / median(scales.iter().copied())?;
+    (span > CHECKS.most_span_of_sigma).then(|| {
+        Code::Misfit.warning(format!(
+            "χ² per row is {}, and the least σ is {span:.0e} times below the usual one, which drowns the other readings in rounding; \
+             raise it to a millionth of theirs",
+            roughly(chi_squared)
+        ))
+    })
 }
 
 fn unresolved_spikes(noise: &NoiseEstimate) -> Option<Warning> {
