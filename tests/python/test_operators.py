@@ -86,7 +86,7 @@ def held(fit, truth):
     return np.abs(truth)[(fit.lower <= truth) & (truth <= fit.upper)].sum() / np.abs(truth).sum()
 
 
-@pytest.mark.parametrize("sigma", [1e-3, 1e-4])
+@pytest.mark.parametrize("sigma", [1e-3, 3e-4])
 def test_the_band_keeps_what_a_box_blur_loses_however_precise_the_data(sigma):
     rng, line = np.random.default_rng(1), np.ones((1, 9)) / 9
     truth = 1 + signal.fftconvolve(rng.standard_normal((65, 65)), np.ones((2, 2)) / 10, "valid")

@@ -130,7 +130,7 @@ impl<'a> Smooth<'a> {
         let is_noise_short =
             square(&self.linear.probes[0].iterate) > SEARCH.telling_excess * of_noise;
         if is_noise_short {
-            self.linear.tolerance_of_draws = SOLVER.tolerance;
+            self.linear.tolerance_of_draws = self.linear.tolerance();
         }
         if self.is_bias_short()? {
             self.has_blind_spots = true;
