@@ -83,7 +83,7 @@ impl<'a> Smooth<'a> {
                 break;
             }
             let of_cosines: f64 = self.bands.parameters(beta).iter().sum();
-            let is_unlike_cosines = self.has_blind_spots || self.linear.setting.gram.rows.is_some();
+            let is_unlike_cosines = self.is_unlike_cosines();
             if !is_unlike_cosines && self.linear.point.parameters < SEARCH.seen_share * of_cosines {
                 self.has_blind_spots = true;
                 continue;
@@ -147,7 +147,7 @@ impl<'a> Smooth<'a> {
     /// Whether the first bias comes out larger from the whole truth than it has from zero.
     fn is_bias_short(&self) -> Result<bool> {
         let linear = &self.linear;
-        if self.has_blind_spots || linear.setting.gram.rows.is_some() {
+        if self.is_unlike_cosines() {
             return Ok(false);
         }
         let system = linear.system(self.beta)?;
@@ -161,6 +161,10 @@ impl<'a> Smooth<'a> {
             }
         }
         Ok(true)
+    }
+
+    fn is_unlike_cosines(&self) -> bool {
+        self.has_blind_spots || self.linear.setting.gram.rows.is_some()
     }
 
     fn solve_closely(&mut self) -> Result<()> {

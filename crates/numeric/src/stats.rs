@@ -60,6 +60,18 @@ pub fn log_sum_exp(logs: impl IntoIterator<Item = f64, IntoIter: Clone>) -> f64 
     largest + logs.map(|log| (log - largest).exp()).sum::<f64>().ln()
 }
 
+/// The logarithm of a product of factors that are at least one. One logarithm serves many of them.
+pub fn log_product(factors: impl IntoIterator<Item = f64>) -> f64 {
+    let (mut log, mut product) = (0.0, 1.0);
+    for factor in factors {
+        product *= factor;
+        if product > 1e200 {
+            log += std::mem::replace(&mut product, 1.0).ln();
+        }
+    }
+    log + product.ln()
+}
+
 /// The z for which a normal number lies within z standard deviations with this probability.
 pub fn normal_reach(probability: f64) -> f64 {
     bisect(0.0, 40.0, 60, |z| {

@@ -5,6 +5,7 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::tridiag;
 
 use crate::linalg::Matrix;
+use crate::stats::log_product;
 
 /// A positive semidefinite G, in the Krylov basis of a vector y.
 pub struct Tridiagonal {
@@ -47,16 +48,13 @@ impl Tridiagonal {
 
     /// y′(I + ρG)⁻¹y, and the logarithm of that matrix's determinant.
     pub fn misfit_and_log_determinant(&self, ratio: f64) -> (f64, f64) {
-        let (mut pivot, mut product, mut log_determinant) = (1.0, 1.0, 0.0);
-        for (diagonal, below) in self.entries.iter().rev() {
+        let mut pivot = 1.0;
+        let log_determinant = log_product(self.entries.iter().rev().map(|(diagonal, below)| {
             // Only rounding could make it less than one.
             pivot = f64::max(1.0 + ratio * (diagonal - ratio * below / pivot), 1.0);
-            product *= pivot;
-            if product > 1e200 {
-                log_determinant += std::mem::replace(&mut product, 1.0).ln();
-            }
-        }
-        (self.squared_length / pivot, log_determinant + product.ln())
+            pivot
+        }));
+        (self.squared_length / pivot, log_determinant)
     }
 }
 

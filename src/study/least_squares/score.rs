@@ -211,10 +211,9 @@ impl Scorer<'_> {
     fn exact_entries(&self) -> Option<Vec<f64>> {
         let g = self.exact_g?;
         let rows = self.rows?;
-        // The noise of a node that stands for many rows is not the noise that sampling met.
-        let data = match rows.is_row_by_row() || self.estimate().is_none() {
-            true => rows.data(self.problem),
-            false => rows.rhs.clone(),
+        let data = match self.estimate() {
+            Some(_) => rows.sampled_data(self.problem),
+            None => rows.data(self.problem),
         };
         let c = rows.vector(self.job.galerkin.then_some(&self.subspace.basis), &data);
         let value = |(row, col)| if col < c.len() { g[(row, col)] } else { c[row] };

@@ -180,10 +180,7 @@ fn errors_of_residual(job: &LeastSquares, solved: &Solved, rows: &Projection) ->
     let r = &solved.solution.fit.coefficients;
     let noise = estimate.replicate_noise(r)?;
     let tests = job.galerkin.then(|| solved.model.basis());
-    let data = match rows.is_row_by_row() {
-        true => rows.data(&solved.model.problem),
-        false => rows.rhs.clone(),
-    };
+    let data = rows.sampled_data(&solved.model.problem);
     let exact = rows.vector(tests, &difference(&data, &rows.apply(r)));
     let errors = difference(
         &difference(&estimate.c, &linalg::apply(&estimate.g, r)),

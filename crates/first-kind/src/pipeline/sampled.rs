@@ -82,9 +82,9 @@ pub fn solve(
         warnings.push(checks::zero_kernel());
     } else {
         // A user's scheme may understate its noise.
-        let shortfall = solver
-            .shortfall(&fit, &posterior, telling)
-            .filter(|_| is_mostly_sampling_noise || is_own);
+        let shortfall = (is_mostly_sampling_noise || is_own)
+            .then(|| solver.shortfall(&fit, &posterior, telling))
+            .flatten();
         if let Some((noise, goodness)) = noise.as_ref().zip(goodness) {
             warnings.extend(checks::of_rows(model, noise, goodness, false));
         } else if let Some(pilot) = pilot {

@@ -176,6 +176,14 @@ impl Projection {
         self.rows.weights.iter().all(|&weight| weight == 1.0)
     }
 
+    /// b as samples meet it. The noise of a node that stands for many rows is not theirs.
+    pub fn sampled_data(&self, problem: &Problem) -> Vec<f64> {
+        match self.is_row_by_row() {
+            true => self.data(problem),
+            false => self.rhs.clone(),
+        }
+    }
+
     /// b with noise. A node that stands for many rows gets noise distributed as their mean.
     pub fn data(&self, problem: &Problem) -> Vec<f64> {
         // Curves on the same rows share a projection, so listed values come from the problem.

@@ -8,7 +8,7 @@ use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
 use numeric::spectral::Svd;
-use numeric::stats::difference;
+use numeric::stats::{difference, log_product};
 use numeric::tridiagonal::Tridiagonal;
 
 /// A Gram matrix is tried on data with up to this squared norm over the noise's variance. Its result stands if the
@@ -91,17 +91,11 @@ impl Candidate {
             outside,
         };
         let sizes = equations.sizes(reach, |ratio| {
-            let (mut misfit, mut log_determinant, mut product) = (0.0, 0.0, 1.0);
-            for (value, z) in svd.values.iter().zip(&observed) {
-                let variance = 1.0 + ratio * value * value;
-                misfit += z * z / variance;
-                // One logarithm serves many factors.
-                product *= variance;
-                if product > 1e200 {
-                    log_determinant += std::mem::replace(&mut product, 1.0).ln();
-                }
-            }
-            (misfit, log_determinant + product.ln())
+            let variances = || svd.values.iter().map(|value| 1.0 + ratio * value * value);
+            let squares = variances()
+                .zip(&observed)
+                .map(|(variance, z)| z * z / variance);
+            (squares.sum(), log_product(variances()))
         });
         Self {
             deviations,
