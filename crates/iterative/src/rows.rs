@@ -8,9 +8,9 @@ use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 use numeric::simd::multiply;
-use numeric::spectral::symmetric_eigen;
 use numeric::stats::{log_sum_exp, max_abs, minimise};
 use numeric::tall;
+use numeric::tridiagonal::Tridiagonalised;
 
 /// The free directions need a shift too, and get this share of the least other one.
 const FREE_SHIFT: f64 = 1e-2;
@@ -28,13 +28,12 @@ pub struct Rows {
     last: Mutex<Option<Arc<Modes>>>,
 }
 
-/// The eigenvalues and eigenvectors of B S⁻¹ B′.
+/// B S⁻¹ B′, in a form that serves any shift.
 pub struct Modes {
     /// The diagonal of S, whose largest is one, and the inverse roots of that.
     shifts: Vec<f64>,
     scales: Vec<f64>,
-    values: Vec<f64>,
-    vectors: Matrix,
+    gram: Tridiagonalised,
 }
 
 impl Rows {
@@ -88,7 +87,7 @@ impl Rows {
         };
         *lock() = Some(modes.clone());
         let factor = largest
-            .max(LEAST_SHIFT * max_abs(&modes.values))
+            .max(LEAST_SHIFT * modes.gram.norm())
             .max(f64::MIN_POSITIVE);
         Ok((modes, factor))
     }
@@ -114,12 +113,11 @@ impl Rows {
         })?;
         let mut sum = sums.swap_remove(0);
         sums.iter().for_each(|other| sum += other);
-        let (values, vectors) = symmetric_eigen(&sum)?;
+        linalg::require_finite(&sum)?;
         Ok(Modes {
             shifts,
             scales,
-            values: values.iter().map(|value| value.max(0.0)).collect(),
-            vectors,
+            gram: Tridiagonalised::new(sum),
         })
     }
 
@@ -132,13 +130,8 @@ impl Rows {
         };
         let mut divided = columns.clone();
         divide(&mut divided);
-        let inverses: Vec<f64> = modes
-            .values
-            .iter()
-            .map(|value| (value + factor).recip())
-            .collect();
-        let seen = modes.vectors.transpose() * tall::inner(self.root.as_ref(), divided.as_ref());
-        let weights = &modes.vectors * linalg::scale_rows(seen, &inverses);
+        let mut weights = tall::inner(self.root.as_ref(), divided.as_ref());
+        modes.gram.solve(factor, &mut weights);
         tall::subtract_product(columns, self.root.as_ref(), weights.as_ref());
         divide(columns);
         *columns *= faer::Scale(factor.recip());
@@ -154,19 +147,13 @@ impl Modes {
         (equations, free): (f64, usize),
         known_variance: Option<f64>,
     ) -> Option<(f64, f64)> {
-        let observed = linalg::apply_transposed(&self.vectors, data);
-        let mut modes: Vec<(f64, f64)> = self
-            .values
-            .iter()
-            .zip(observed)
-            .map(|(&value, along)| (value, along * along))
-            .collect();
+        let mut modes = self.gram.spectrum(data).ok()?;
         modes.sort_by(|a, b| b.0.total_cmp(&a.0));
         modes.truncate(equations as usize);
         let largest = modes.get(free).filter(|mode| mode.0 > 0.0)?.0;
         let modes: Vec<(f64, f64)> = modes[free..]
             .iter()
-            .map(|&(value, square)| (value.max(LEAST_SHIFT * largest).ln(), square))
+            .map(|&(value, along)| (value.max(LEAST_SHIFT * largest).ln(), along * along))
             .collect();
         // Twice the negative log likelihood, and the variance.
         let judge = |exponent: f64, crossing: f64| {

@@ -1,48 +1,192 @@
-//! The density of one vector under the covariance I + ρG, for any ρ, at a fifth of the cost of G's eigenvectors.
+//! Symmetric matrices in tridiagonal form, which costs a fraction of their eigenvectors.
 
-use faer::Par;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::tridiag;
+use faer::linalg::householder;
+use faer::{Conj, Par};
 
-use crate::linalg::Matrix;
-use crate::stats::log_product;
+use crate::linalg::{self, Matrix};
+use crate::stats::{log_product, max_abs};
+use base::error::{Result, bail};
 
-/// A positive semidefinite G, in the Krylov basis of a vector y.
-pub struct Tridiagonal {
+/// The reflections that are applied at once.
+const BLOCK: usize = 8;
+/// An eigenvalue takes about two sweeps.
+const MOST_SWEEPS: usize = 60;
+
+/// G = QTQ′, where Q leaves the first unit vector alone.
+pub struct Tridiagonalised {
+    diagonal: Vec<f64>,
+    /// The entry below each of those; the last is zero.
+    below: Vec<f64>,
+    /// Q, as faer keeps it.
+    reflections: Matrix,
+    factors: Matrix,
+}
+
+impl Tridiagonalised {
+    /// Reads the lower triangle.
+    pub fn new(mut matrix: Matrix) -> Self {
+        let size = matrix.nrows();
+        let mut factors = Matrix::zeros(BLOCK.min(size), size - 1);
+        let needed = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+        let mut scratch = MemBuffer::new(needed);
+        let stack = MemStack::new(&mut scratch);
+        tridiag::tridiag_in_place(
+            matrix.as_mut(),
+            factors.as_mut(),
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
+        Self {
+            diagonal: (0..size).map(|k| matrix[(k, k)]).collect(),
+            below: (1..size).map(|k| matrix[(k, k - 1)]).chain([0.0]).collect(),
+            reflections: matrix,
+            factors,
+        }
+    }
+
+    /// At least the largest eigenvalue, and at most three times that.
+    pub fn norm(&self) -> f64 {
+        max_abs(&self.diagonal) + 2.0 * max_abs(&self.below)
+    }
+
+    /// Multiplies by Q, or by its transpose.
+    fn reflect(&self, columns: &mut Matrix, is_transposed: bool) {
+        let count = self.factors.ncols();
+        let apply = match is_transposed {
+            true => householder::apply_block_householder_sequence_transpose_on_the_left_in_place_with_conj,
+            false => householder::apply_block_householder_sequence_on_the_left_in_place_with_conj,
+        };
+        let needed = householder::apply_block_householder_sequence_on_the_left_in_place_scratch::<
+            f64,
+        >(count, BLOCK, columns.ncols());
+        let mut scratch = MemBuffer::new(needed);
+        let (reflections, rest) = (
+            self.reflections.submatrix(1, 0, count, count),
+            columns.subrows_mut(1, count),
+        );
+        apply(
+            reflections,
+            self.factors.as_ref(),
+            Conj::No,
+            rest,
+            Par::Seq,
+            MemStack::new(&mut scratch),
+        );
+    }
+
+    /// Multiplies by the inverse of G + `shift` · I, for a positive semidefinite G.
+    pub fn solve(&self, shift: f64, columns: &mut Matrix) {
+        let mut pivots: Vec<f64> = self.diagonal.iter().map(|entry| entry + shift).collect();
+        for k in 1..pivots.len() {
+            // Only rounding could make it less than the shift.
+            pivots[k] =
+                (pivots[k] - self.below[k - 1] * (self.below[k - 1] / pivots[k - 1])).max(shift);
+        }
+        self.reflect(columns, true);
+        for column in 0..columns.ncols() {
+            let x = columns.col_as_slice_mut(column);
+            for k in 1..x.len() {
+                x[k] -= self.below[k - 1] / pivots[k - 1] * x[k - 1];
+            }
+            let mut next = 0.0;
+            for k in (0..x.len()).rev() {
+                x[k] = (x[k] - self.below[k] * next) / pivots[k];
+                next = x[k];
+            }
+        }
+        self.reflect(columns, false);
+    }
+
+    /// Each eigenvalue, with the coordinate of y along its eigenvector, in no order. By QR sweeps with Wilkinson's shift.
+    pub fn spectrum(&self, y: &[f64]) -> Result<Vec<(f64, f64)>> {
+        let mut reflected = linalg::column(y);
+        self.reflect(&mut reflected, true);
+        let along = reflected.col_as_slice_mut(0);
+        let norm = self.norm().max(f64::MIN_POSITIVE);
+        let scaled = |entries: &[f64]| Vec::from_iter(entries.iter().map(|entry| entry / norm));
+        let (mut diagonal, mut below) = (scaled(&self.diagonal), scaled(&self.below));
+        for last in (1..diagonal.len()).rev() {
+            for sweeps in 0.. {
+                let first = (0..last)
+                    .rposition(|k| below[k].abs() <= 0.1 * f64::EPSILON)
+                    .map_or(0, |k| k + 1);
+                if first == last {
+                    break;
+                } else if sweeps == MOST_SWEEPS {
+                    bail!(Numerical, "an eigenvalue decomposition did not converge");
+                }
+                sweep(
+                    &mut diagonal[first..=last],
+                    &mut below[first..last],
+                    &mut along[first..=last],
+                );
+            }
+        }
+        Ok(diagonal
+            .iter()
+            .zip(along)
+            .map(|(value, along)| (value * norm, *along))
+            .collect())
+    }
+}
+
+/// Chases a bulge down the diagonal by rotations, which also turn the vector `along`.
+fn sweep(diagonal: &mut [f64], below: &mut [f64], along: &mut [f64]) {
+    let last = below.len();
+    let half = 0.5 * (diagonal[last - 1] - diagonal[last]);
+    let shift = diagonal[last]
+        - below[last - 1].powi(2) / (half + half.hypot(below[last - 1]).copysign(half));
+    let (mut kept, mut bulge) = (diagonal[0] - shift, below[0]);
+    for k in 0..last {
+        let length = (kept * kept + bulge * bulge).sqrt();
+        let (cosine, sine) = if length > 0.0 {
+            (kept / length, bulge / length)
+        } else {
+            (1.0, 0.0)
+        };
+        if k > 0 {
+            below[k - 1] = length;
+        }
+        let moved = sine * (diagonal[k + 1] - diagonal[k]) + 2.0 * cosine * below[k];
+        diagonal[k] += sine * moved;
+        diagonal[k + 1] -= sine * moved;
+        below[k] = cosine * moved - below[k];
+        (along[k], along[k + 1]) = (
+            cosine * along[k] + sine * along[k + 1],
+            cosine * along[k + 1] - sine * along[k],
+        );
+        if k + 1 < last {
+            (kept, bulge) = (below[k], sine * below[k + 1]);
+            below[k + 1] *= cosine;
+        }
+    }
+}
+
+/// The density of one vector y under the covariance I + ρG, for any ρ and a positive semidefinite G.
+pub struct Likelihood {
     squared_length: f64,
-    /// Each entry of the diagonal, and the square of the one below it.
+    /// Of G in the Krylov basis of y: each entry of the diagonal, and the square of the one below it.
     entries: Vec<(f64, f64)>,
 }
 
-impl Tridiagonal {
+impl Likelihood {
     pub fn new(gram: &Matrix, y: &[f64]) -> Self {
         // The first reflection turns the border into a multiple of the first unit vector.
         let size = y.len();
         let mut bordered = Matrix::zeros(size + 1, size + 1);
         bordered.submatrix_mut(1, 1, size, size).copy_from(gram);
         bordered.col_as_slice_mut(0)[1..].copy_from_slice(y);
-        let mut reflections = Matrix::zeros(1, size);
-        let needed =
-            tridiag::tridiag_in_place_scratch::<f64>(size + 1, Par::Seq, Default::default());
-        let mut scratch = MemBuffer::new(needed);
-        let stack = MemStack::new(&mut scratch);
-        tridiag::tridiag_in_place(
-            bordered.as_mut(),
-            reflections.as_mut(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        );
-        let below = |k: usize| {
-            if k < size {
-                bordered[(k + 1, k)].powi(2)
-            } else {
-                0.0
-            }
-        };
+        let Tridiagonalised {
+            diagonal, below, ..
+        } = Tridiagonalised::new(bordered);
         Self {
-            squared_length: below(0),
-            entries: (1..=size).map(|k| (bordered[(k, k)], below(k))).collect(),
+            squared_length: below[0].powi(2),
+            entries: (1..=size)
+                .map(|k| (diagonal[k], below[k].powi(2)))
+                .collect(),
         }
     }
 
@@ -60,20 +204,31 @@ impl Tridiagonal {
 
 #[test]
 fn it_agrees_with_the_dense_matrix() {
-    use crate::linalg;
     for size in [1, 2, 40] {
         let root = Matrix::from_fn(size, size, |i, j| {
             ((1 + i * i + 3 * i * j) as f64).sin() / (1 + i * i) as f64
         });
         let gram = linalg::gram(root.as_ref());
         let y: Vec<f64> = (0..size).map(|k| (k as f64).cos()).collect();
+        let form = Tridiagonalised::new(gram.clone());
+        let spectrum = form.spectrum(&y).unwrap();
         for ratio in [0.01, 1e6] {
             let covariance = Matrix::identity(size, size) + &gram * faer::Scale(ratio);
             let exact = crate::simd::dot(&y, &linalg::apply(&linalg::inverse(&covariance), &y));
             let (misfit, log_determinant) =
-                Tridiagonal::new(&gram, &y).misfit_and_log_determinant(ratio);
+                Likelihood::new(&gram, &y).misfit_and_log_determinant(ratio);
             assert!((misfit / exact - 1.0).abs() < 1e-7);
             assert!((log_determinant - covariance.determinant().ln()).abs() < 1e-7);
+
+            let of_modes = spectrum
+                .iter()
+                .map(|(value, along)| along * along / (1.0 + ratio * value));
+            assert!((of_modes.sum::<f64>() / exact - 1.0).abs() < 1e-7);
+            let of_values = spectrum.iter().map(|(value, _)| (ratio * value).ln_1p());
+            assert!((of_values.sum::<f64>() - log_determinant).abs() < 1e-7);
+            let mut solved = linalg::column(&y);
+            form.solve(ratio.recip(), &mut solved);
+            assert!((covariance * solved * ratio.recip() - linalg::column(&y)).norm_max() < 1e-7);
         }
     }
 }

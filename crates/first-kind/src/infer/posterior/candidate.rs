@@ -9,7 +9,7 @@ use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
 use numeric::spectral::Svd;
 use numeric::stats::{difference, log_product};
-use numeric::tridiagonal::Tridiagonal;
+use numeric::tridiagonal::Likelihood;
 
 /// A Gram matrix is tried on data with up to this squared norm over the noise's variance. Its result stands if the
 /// strongest direction has at most the second, so that those which it loses have a thousandth of the noise's.
@@ -63,7 +63,7 @@ impl Candidate {
         if suits_gram(equations) && equations.rows > scaled.nrows() as f64 && strongest.is_normal()
         {
             let gram = linalg::gram((scaled * faer::Scale(strongest.recip())).transpose());
-            let reduced = Tridiagonal::new(&gram, &equations.data);
+            let reduced = Likelihood::new(&gram, &equations.data);
             let outside = equations.leftover + equations.rounding();
             let sizes = equations.sizes(
                 Reach {
