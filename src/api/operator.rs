@@ -82,6 +82,10 @@ impl<T: Operator> Products for Checked<T> {
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
         check("A′y", out, |out| self.operator.apply_transposed(y, out))
     }
+
+    fn is_from_a_user(&self) -> bool {
+        true
+    }
 }
 
 impl<T: Operator + 'static> Storage for Checked<T> {

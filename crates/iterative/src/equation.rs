@@ -1,9 +1,10 @@
 //! The equation with its rows whitened, and its terms taken out.
 
+use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crate::vectors;
+use crate::vectors::{self, Draw, Draws};
 use base::error::{Result, bail};
 use base::setting::TERMS;
 use numeric::linalg::{self, Matrix};
@@ -59,10 +60,18 @@ impl<'a> Counted<'a> {
     }
 
     pub fn apply_transposed(&self, y: &[f64]) -> Result<Vec<f64>> {
-        self.products.fetch_add(1, Relaxed);
-        let mut back = vec![0.0; self.shape().1];
-        self.operator.apply_transposed(y, &mut back)?;
-        require_finite(back)
+        Ok(self.apply_transposed_to_each(&[y])?.swap_remove(0))
+    }
+
+    pub fn apply_transposed_to_each(&self, ys: &[impl AsRef<[f64]>]) -> Result<Vec<Vec<f64>>> {
+        self.products.fetch_add(ys.len() as u64, Relaxed);
+        let mut backs: Vec<_> = ys.iter().map(|_| vec![0.0; self.shape().1]).collect();
+        let pairs = ys
+            .iter()
+            .zip(&mut backs)
+            .map(|(y, back)| (y.as_ref(), &mut back[..]));
+        self.operator.apply_transposed_to_each(pairs.collect())?;
+        backs.into_iter().map(require_finite).collect()
     }
 }
 
@@ -217,6 +226,19 @@ impl<'a> Equation<'a> {
     pub fn transposed(&self, y: Vec<f64>) -> Result<Vec<f64>> {
         self.operator
             .apply_transposed(&self.scaled(self.without_terms(y)))
+    }
+
+    /// B′ times each of these draws of signs.
+    pub fn of_signs(
+        &self,
+        draws: Draws,
+        what: Draw,
+        numbers: Range<usize>,
+    ) -> Result<Vec<Vec<f64>>> {
+        let signs =
+            |number| self.scaled(self.without_terms(draws.signs(what, number, self.data.len())));
+        self.operator
+            .apply_transposed_to_each(&numbers.map(signs).collect::<Vec<_>>())
     }
 
     /// Writes one row of B.

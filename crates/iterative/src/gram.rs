@@ -24,6 +24,7 @@ const LEAST_SHIFT: f64 = 1e-13;
 /// The constant passes for the best seen of all functions at this share of the largest gain.
 const BEST_SEEN: f64 = 0.3;
 const SEEN: f64 = 1e-6;
+const ROWS_AT_A_TIME: usize = 4;
 
 pub struct Gram {
     pub cosines: Cosines,
@@ -49,16 +50,14 @@ impl Gram {
         let mut gains = vec![0.0; modes.len()];
         // The rows are zero where the cosines go on beyond the grid.
         let share = modes.len() as f64 / (grid.len() * count) as f64;
-        let row = |k| {
-            Ok(cosines.coefficients(&equation.transposed(draws.signs(
-                Draw::Gains,
-                k,
-                equation.data.len(),
-            ))?))
-        };
-        parallel::for_each_in_order(count, row, |row| {
-            vectors::replace(&mut gains, |k, sum| sum + share * row[k] * row[k]);
-        })?;
+        for first in (0..count).step_by(ROWS_AT_A_TIME) {
+            for row in
+                equation.of_signs(draws, Draw::Gains, first..count.min(first + ROWS_AT_A_TIME))?
+            {
+                let row = cosines.coefficients(&row);
+                vectors::replace(&mut gains, |k, sum| sum + share * row[k] * row[k]);
+            }
+        }
         modes.smooth(&mut gains, usize::from(count < SOLVER.gain_samples));
         let (coverage, of_constant) = equation.coverage()?;
         let is_bound = mean(&coverage) > BEST_SEEN * max_abs(&gains);

@@ -1,5 +1,7 @@
 //! Solutions under a quadratic penalty and no bounds, which are linear in the data.
 
+use std::ops::Range;
+
 use crate::conjugate::{Iterate, Setting, System};
 use crate::family::{Family, Point};
 use crate::options::{SEARCH, SOLVER};
@@ -7,7 +9,6 @@ use crate::penalty::Quadratic;
 use crate::residuals::deviation_from_neighbours;
 use crate::vectors::{self, Draw, Draws};
 use base::error::Result;
-use numeric::parallel;
 
 /// The solution for one draw of unit noise.
 #[derive(Clone)]
@@ -73,20 +74,23 @@ impl<'a> Linear<'a> {
         })
     }
 
-    pub fn probe(&self, number: usize) -> Result<Probe> {
-        let equation = self.setting.equation;
-        let rhs =
-            equation.transposed(self.draws.signs(Draw::Noise, number, equation.data.len()))?;
-        Ok(Probe {
+    pub fn fresh_probes(&self, numbers: Range<usize>) -> Result<Vec<Probe>> {
+        let sides = self
+            .setting
+            .equation
+            .of_signs(self.draws, Draw::Noise, numbers)?;
+        let probe = |rhs: Vec<f64>| Probe {
             iterate: Iterate::zero(rhs.clone()),
             rhs,
-        })
+        };
+        Ok(sides.into_iter().map(probe).collect())
     }
 
     pub fn add_probes(&mut self, count: usize) -> Result<()> {
-        let first = self.probes.len();
-        let fresh = parallel::map(count.saturating_sub(first), |k| self.probe(first + k))?;
-        self.probes.extend(fresh);
+        if self.probes.len() < count {
+            self.probes
+                .extend(self.fresh_probes(self.probes.len()..count)?);
+        }
         Ok(())
     }
 
@@ -114,12 +118,12 @@ impl<'a> Linear<'a> {
     }
 
     /// Solves at another β, to this share of the noise's variance in each parameter. `others` are
-    /// further iterates for the last β, in the data's units.
+    /// further iterates for the last β, in the data's units, each with the multiple of a draw's error that it may keep.
     pub fn solve(
         &mut self,
         beta: f64,
         (tolerance, most_steps): (f64, usize),
-        others: &mut [Iterate],
+        others: Vec<(&mut Iterate, f64)>,
     ) -> Result<Point> {
         let Setting { equation, grid, .. } = self.setting;
         let (system, parameters) = (self.system(beta)?, self.point.parameters.max(1.0));
@@ -135,8 +139,8 @@ impl<'a> Linear<'a> {
         );
         solves.extend(
             others
-                .iter_mut()
-                .map(|other| (other, of_draws * self.variance)),
+                .into_iter()
+                .map(|(other, slack)| (other, slack * of_draws * self.variance)),
         );
         for (Iterate { x, residual }, _) in &mut solves {
             self.penalty.add(grid, self.point.beta - beta, x, residual);
@@ -205,6 +209,10 @@ impl Family for Linear<'_> {
     fn solve_at(&mut self, beta: f64) -> Result<Point> {
         // A weak penalty would hide a large error in the norm of the system.
         let share = (beta / self.usual_beta).clamp(SOLVER.least_share_of_beta, 1.0);
-        self.solve(beta, (share * self.tolerance(), SOLVER.most_steps), &mut [])
+        self.solve(
+            beta,
+            (share * self.tolerance(), SOLVER.most_steps),
+            Vec::new(),
+        )
     }
 }

@@ -107,10 +107,7 @@ impl Scatter {
         let firsts: Vec<usize> = (linear.probes.len()..count).step_by(at_a_time).collect();
         let solve_group = |group: usize| {
             let numbers = firsts[group]..count.min(firsts[group] + at_a_time);
-            let mut probes = numbers
-                .clone()
-                .map(|k| linear.probe(k))
-                .collect::<Result<Vec<_>>>()?;
+            let mut probes = linear.fresh_probes(numbers.clone())?;
             let mut biases = smooth.first_biases(numbers)?;
             let of_probes = probes.iter_mut().map(|probe| (&mut probe.iterate, goal));
             let solves =

@@ -17,6 +17,8 @@ const SHORT_STEP: f64 = 0.25;
 const SMALL_GAIN: f64 = 0.01;
 const LONGEST_STEP: f64 = 5.0;
 const MOST_ROUNDS: usize = 20;
+/// The bias from the whole truth is first solved to this multiple of a draw's error.
+const FIRST_SLACK: f64 = 10.0;
 /// β lies within these multiples of the largest at which some cosine is half resolved.
 const RANGE: [f64; 2] = [1e-20, 1e3];
 
@@ -123,7 +125,11 @@ impl<'a> Smooth<'a> {
         let fall_of_beta = (self.linear.point.beta / self.beta).max(1.0);
         let of_noise = square(&self.linear.probes[0].iterate) * fall_of_beta;
         self.renew_truths()?;
-        self.solve_closely()?;
+        let mut careful = match self.is_unlike_cosines() {
+            true => None,
+            false => self.whole_truths(0..1)?.pop(),
+        };
+        self.solve_closely(careful.as_mut())?;
         if !self.linear.point.has_converged {
             return Ok(());
         }
@@ -132,51 +138,51 @@ impl<'a> Smooth<'a> {
         if is_noise_short {
             self.linear.tolerance_of_draws = self.linear.tolerance();
         }
-        if self.is_bias_short()? {
+        if let Some(careful) = careful
+            && self.is_bias_short(careful)?
+        {
             self.has_blind_spots = true;
             self.search(SOLVER.most_steps)?;
             return self.polish();
         }
         if is_noise_short {
-            self.solve_closely()?;
+            self.solve_closely(None)?;
         }
         self.pushes.clear();
         Ok(())
     }
 
     /// Whether the first bias comes out larger from the whole truth than it has from zero.
-    fn is_bias_short(&self) -> Result<bool> {
-        let linear = &self.linear;
-        if self.is_unlike_cosines() {
-            return Ok(false);
+    fn is_bias_short(&self, mut careful: Iterate) -> Result<bool> {
+        let (linear, limit) = (
+            &self.linear,
+            SEARCH.telling_excess * square(&self.biases[0]),
+        );
+        if square(&careful) > limit {
+            let goal =
+                SOLVER.tolerance_of_draws * linear.point.parameters.max(1.0) * linear.variance;
+            linear
+                .system(self.beta)?
+                .improve(vec![(&mut careful, goal)], SOLVER.most_steps)?;
         }
-        let system = linear.system(self.beta)?;
-        let mut bias = self.whole_truths(0..1)?.swap_remove(0);
-        let goal = SOLVER.tolerance_of_draws * linear.point.parameters.max(1.0) * linear.variance;
-        // It shrinks on the way, so a rough solve can clear it.
-        for slack in [10.0, 1.0] {
-            system.improve(vec![(&mut bias, slack * goal)], SOLVER.most_steps)?;
-            if square(&bias) <= SEARCH.telling_excess * square(&self.biases[0]) {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        Ok(square(&careful) > limit)
     }
 
     fn is_unlike_cosines(&self) -> bool {
         self.has_blind_spots || self.linear.setting.gram.rows.is_some()
     }
 
-    fn solve_closely(&mut self) -> Result<()> {
+    /// `careful` is a bias that starts as the whole truth. It shrinks on the way, so a rough solve may clear it.
+    fn solve_closely(&mut self, careful: Option<&mut Iterate>) -> Result<()> {
         self.linear.usual_beta = self.beta;
         let most_steps = match self.linear.point.has_converged {
             true => SOLVER.most_steps,
             false => 1,
         };
         let goal = (self.linear.tolerance(), most_steps);
-        self.linear
-            .solve(self.beta, goal, &mut self.biases)
-            .map(drop)
+        let mut others = as_draws(&mut self.biases);
+        others.extend(careful.map(|bias| (bias, FIRST_SLACK)));
+        self.linear.solve(self.beta, goal, others).map(drop)
     }
 
     fn coefficients_of_truth(&self, number: usize) -> Vec<f64> {
@@ -278,10 +284,12 @@ impl<'a> Smooth<'a> {
         self.renew_truths()?;
         let goal = (SOLVER.tolerance_of_search, most_steps);
         let assumed = self.linear.variance;
-        self.linear.solve(self.beta, goal, &mut self.biases)?;
+        self.linear
+            .solve(self.beta, goal, as_draws(&mut self.biases))?;
         // A solve that ends at the level of the assumed noise leaves that much in the residual.
         if self.linear.variance < 0.1 * assumed && self.linear.point.has_converged {
-            self.linear.solve(self.beta, goal, &mut self.biases)?;
+            self.linear
+                .solve(self.beta, goal, as_draws(&mut self.biases))?;
         }
 
         let count = self.biases.len();
@@ -317,6 +325,10 @@ impl<'a> Smooth<'a> {
             transfer: quotient(&mean(truths, 1, 1.0), &mean(truths, 0, 1.0)),
         })
     }
+}
+
+fn as_draws(biases: &mut [Iterate]) -> Vec<(&mut Iterate, f64)> {
+    biases.iter_mut().map(|bias| (bias, 1.0)).collect()
 }
 
 fn square(iterate: &Iterate) -> f64 {

@@ -37,7 +37,9 @@ type Gradients<'a> = &'a dyn Fn(&[f64]) -> Vec<Vec<f64>>;
 /// Also returns the number of products with the operator or its transpose.
 pub fn solve(problem: &Problem, choices: &Choices, gradients: Gradients) -> Result<(Outcome, u64)> {
     let operator = Counted::new(problem.operator);
-    checks::require_adjoint(&operator, Draws { seed: choices.seed })?;
+    if problem.operator.is_from_a_user() {
+        checks::require_adjoint(&operator, Draws { seed: choices.seed })?;
+    }
     let outcome = match Factors::of_short_side(&operator)? {
         Some(factors) => Outcome::Factored(factors),
         None => {

@@ -185,6 +185,10 @@ impl Products for AfterBasis {
         out.copy_from_slice(&self.basis.apply_transposed(&back));
         Ok(())
     }
+
+    fn is_from_a_user(&self) -> bool {
+        self.matrix.is_from_a_user()
+    }
 }
 
 /// A function of the row at every row of a model, part by part.

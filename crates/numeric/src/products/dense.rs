@@ -1,6 +1,6 @@
 //! Products of a dense matrix, row by row.
 
-use super::blocks::{for_each_block, sum_over_blocks};
+use super::blocks::{Shares, for_each_block, sum_over_blocks};
 use super::interface::{Pairs, Products};
 use crate::linalg::{self, Matrix};
 use crate::pool::Pool;
@@ -45,16 +45,11 @@ impl<R: Rows> Products for DenseRows<R> {
     }
 
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
-        let (rows, cols) = self.shape();
-        let sum = sum_over_blocks((rows, cols), rows * cols, cols, &|block, sum| {
-            let mut room = Vec::new();
-            for row in block {
-                linalg::add(sum, y[row], self.0.row(row, &mut room)?);
-            }
-            Ok(())
-        })?;
-        out.copy_from_slice(&sum);
-        Ok(())
+        self.apply_transposed_to_each(vec![(y, out)])
+    }
+
+    fn apply_transposed_to_each(&self, pairs: Pairs) -> Result<()> {
+        self.sum_rows(Shares::Given, pairs)
     }
 
     fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
@@ -67,20 +62,31 @@ impl<R: Rows> Products for DenseRows<R> {
     }
 
     fn apply_normal(&self, weights: Option<&[f64]>, pairs: Pairs, _: &Pool<f64>) -> Result<()> {
+        self.sum_rows(Shares::WeightedImage(weights), pairs)
+    }
+}
+
+impl<R: Rows> DenseRows<R> {
+    fn sum_rows(&self, shares: Shares, pairs: Pairs) -> Result<()> {
         let (rows, cols) = self.shape();
         let len = cols * pairs.len();
         let sums = sum_over_blocks((rows, cols), rows * cols, len, &|block, sums| {
             let mut room = Vec::new();
             for row in block {
                 let entries = self.0.row(row, &mut room)?;
-                let weight = weights.map_or(1.0, |weights| weights[row]);
-                for ((x, _), sum) in pairs.iter().zip(sums.chunks_mut(cols)) {
-                    linalg::add(sum, weight * dot(entries, x), entries);
+                for ((input, _), sum) in pairs.iter().zip(sums.chunks_mut(cols)) {
+                    let share = match shares {
+                        Shares::Given => input[row],
+                        Shares::WeightedImage(weights) => {
+                            weights.map_or(1.0, |weights| weights[row]) * dot(entries, input)
+                        }
+                    };
+                    linalg::add(sum, share, entries);
                 }
             }
             Ok(())
         })?;
-        for ((_, out), sum) in pairs.into_iter().zip(sums.chunks(cols)) {
+        for ((_, out), sum) in pairs.into_iter().zip(sums.col_as_slice(0).chunks(cols)) {
             out.copy_from_slice(sum);
         }
         Ok(())

@@ -15,6 +15,16 @@ pub trait Products: Send + Sync {
     /// Writes A′y.
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) -> Result<()>;
 
+    /// Writes A′y for each pair of a y and its place. A stored matrix is read once for all.
+    fn apply_transposed_to_each(&self, pairs: Pairs) -> Result<()> {
+        parallel::try_for_each(pairs, &|_, (y, out)| self.apply_transposed(y, out))
+    }
+
+    /// Whether a user wrote the two products, so that they may not be transposes of each other.
+    fn is_from_a_user(&self) -> bool {
+        false
+    }
+
     /// Writes one row.
     fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
         let mut unit = vec![0.0; self.shape().0];

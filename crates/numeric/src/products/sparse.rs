@@ -1,13 +1,15 @@
 //! Products of a sparse matrix. Reading it costs more than the arithmetic, so several vectors go side by side.
 
-use super::blocks::{for_each_block, sum_over_blocks};
+use super::blocks::{Shares, for_each_block, sum_over_blocks};
 use super::interface::{Pairs, Products};
+use crate::linalg::Matrix;
 use crate::pool::Pool;
 use crate::simd::vectorised;
 use crate::sparse::Sparse;
 use base::error::Result;
 
-const SIDE_BY_SIDE: usize = 4;
+const SIDE_BY_SIDE: usize = 8;
+const UNROLLED: usize = 4;
 
 impl Products for Sparse {
     fn shape(&self) -> (usize, usize) {
@@ -15,73 +17,100 @@ impl Products for Sparse {
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
+        let xs = side_by_side::<1>(&[x]);
         for_each_block(out, self.val().len(), &|first, part| {
             for (row, out) in (first..).zip(part) {
-                [*out] = gather(entries(self, row), x.as_chunks().0);
+                [*out] = gather(entries(self, row), xs.col_as_slice(0).as_chunks().0);
             }
             Ok(())
         })
     }
 
     fn apply_transposed(&self, y: &[f64], out: &mut [f64]) -> Result<()> {
-        let shape = Products::shape(self);
-        let sum = sum_over_blocks(shape, self.val().len(), out.len(), &|block, sum| {
-            for row in block {
-                scatter(entries(self, row), [y[row]], sum.as_chunks_mut().0);
-            }
-            Ok(())
-        })?;
-        out.copy_from_slice(&sum);
-        Ok(())
+        self.apply_transposed_to_each(vec![(y, out)])
+    }
+
+    fn apply_transposed_to_each(&self, pairs: Pairs) -> Result<()> {
+        sum_rows(self, Shares::Given, pairs)
+    }
+
+    fn apply_normal(&self, weights: Option<&[f64]>, pairs: Pairs, _: &Pool<f64>) -> Result<()> {
+        sum_rows(self, Shares::WeightedImage(weights), pairs)
     }
 
     fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
         out.fill(0.0);
-        scatter(entries(self, row), [1.0], out.as_chunks_mut().0);
-        Ok(())
-    }
-
-    fn apply_normal(&self, weights: Option<&[f64]>, mut pairs: Pairs, _: &Pool<f64>) -> Result<()> {
-        for group in pairs.chunks_mut(SIDE_BY_SIDE) {
-            match group.len() {
-                1 => normal::<1>(self, weights, group)?,
-                2 => normal::<2>(self, weights, group)?,
-                _ => normal::<SIDE_BY_SIDE>(self, weights, group)?,
-            }
+        let (cols, values) = entries(self, row);
+        for (&col, &value) in cols.iter().zip(values) {
+            out[col] = value;
         }
         Ok(())
     }
 }
 
-fn normal<const WIDTH: usize>(
-    matrix: &Sparse,
-    weights: Option<&[f64]>,
-    group: &mut [(&[f64], &mut [f64])],
-) -> Result<()> {
-    let (rows, cols) = Products::shape(matrix);
-    let at = |col: usize| std::array::from_fn(|k| group.get(k).map_or(0.0, |(x, _)| x[col]));
-    let xs: Vec<[f64; WIDTH]> = (0..cols).map(at).collect();
-    let sums = sum_over_blocks(
-        (rows, cols),
-        matrix.val().len(),
-        cols * WIDTH,
-        &|block, sums| {
-            let sums = sums.as_chunks_mut().0;
-            vectorised!(_ => for row in block {
-                let (entries, weight) = (entries(matrix, row), weights.map_or(1.0, |weights| weights[row]));
-                let mut image = gather(entries, &xs);
-                image.iter_mut().for_each(|value| *value *= weight);
-                scatter(entries, image, sums);
-            });
-            Ok(())
-        },
-    )?;
-    for (k, (_, out)) in group.iter_mut().enumerate() {
-        for (out, sum) in out.iter_mut().zip(sums.as_chunks::<WIDTH>().0) {
-            *out = sum[k];
+fn sum_rows(matrix: &Sparse, shares: Shares, mut pairs: Pairs) -> Result<()> {
+    for group in pairs.chunks_mut(SIDE_BY_SIDE) {
+        match group.len() {
+            1 => sum_rows_for::<1>(matrix, shares, group)?,
+            2 => sum_rows_for::<2>(matrix, shares, group)?,
+            3 | 4 => sum_rows_for::<4>(matrix, shares, group)?,
+            _ => sum_rows_for::<SIDE_BY_SIDE>(matrix, shares, group)?,
         }
     }
     Ok(())
+}
+
+fn sum_rows_for<const WIDTH: usize>(
+    matrix: &Sparse,
+    shares: Shares,
+    group: &mut [(&[f64], &mut [f64])],
+) -> Result<()> {
+    let (rows, cols) = Products::shape(matrix);
+    let inputs: Vec<&[f64]> = group.iter().map(|(input, _)| *input).collect();
+    let inputs = side_by_side::<WIDTH>(&inputs);
+    let inputs = inputs.col_as_slice(0).as_chunks::<WIDTH>().0;
+    let len = place(cols) * WIDTH;
+    let sums = sum_over_blocks((rows, cols), matrix.val().len(), len, &|block, sums| {
+        let sums = sums.as_chunks_mut().0;
+        vectorised!(_ => for row in block {
+            let entries = entries(matrix, row);
+            let shares = match shares {
+                Shares::Given => inputs[place(row)],
+                Shares::WeightedImage(weights) => {
+                    let (image, weight) = (gather(entries, inputs), weights.map_or(1.0, |weights| weights[row]));
+                    std::array::from_fn(|k| weight * image[k])
+                }
+            };
+            scatter(entries, shares, sums);
+        });
+        Ok(())
+    })?;
+    for (col, sums) in (0..cols).map(|col| (col, &sums.col_as_slice(0)[place(col) * WIDTH..])) {
+        group
+            .iter_mut()
+            .zip(sums)
+            .for_each(|((_, out), sum)| out[col] = *sum);
+    }
+    Ok(())
+}
+
+/// Where an element of a vector is kept. A ray down an image meets pixels that lie a power of two apart, and
+/// without gaps those would share their places in the cache.
+#[inline(always)]
+fn place(index: usize) -> usize {
+    index + index / 128
+}
+
+/// One column, which is aligned to the cache's lines.
+fn side_by_side<const WIDTH: usize>(vectors: &[&[f64]]) -> Matrix {
+    let len = vectors[0].len();
+    let mut column = Matrix::zeros(place(len) * WIDTH, 1);
+    let places = column.col_as_slice_mut(0).as_chunks_mut::<WIDTH>().0;
+    for index in 0..len {
+        places[place(index)] =
+            std::array::from_fn(|k| vectors.get(k).map_or(0.0, |vector| vector[index]));
+    }
+    column
 }
 
 /// The columns and the values of one row.
@@ -93,25 +122,43 @@ fn entries(matrix: &Sparse, row: usize) -> Entries<'_> {
     (&matrix.col_idx()[range.clone()], &matrix.val()[range])
 }
 
+/// Hands `visit` each entry, with its number in a group that the compiler unrolls.
 #[inline(always)]
-fn gather<const WIDTH: usize>((cols, values): Entries, xs: &[[f64; WIDTH]]) -> [f64; WIDTH] {
-    // Two sums, so that no addition waits for the one before.
-    let (mut sum, mut other) = ([0.0; WIDTH], [0.0; WIDTH]);
-    for (&col, value) in cols.iter().zip(values) {
-        let x = xs[col];
-        (sum, other) = (other, std::array::from_fn(|k| sum[k] + value * x[k]));
+fn for_each_entry((cols, values): Entries, mut visit: impl FnMut(usize, usize, f64)) {
+    let (col_groups, last_cols) = cols.as_chunks::<UNROLLED>();
+    let (value_groups, last_values) = values.as_chunks::<UNROLLED>();
+    for (cols, values) in col_groups.iter().zip(value_groups) {
+        for k in 0..UNROLLED {
+            visit(k, place(cols[k]), values[k]);
+        }
     }
-    std::array::from_fn(|k| sum[k] + other[k])
+    for (&col, &value) in last_cols.iter().zip(last_values) {
+        visit(0, place(col), value);
+    }
 }
 
 #[inline(always)]
-fn scatter<const WIDTH: usize>(
-    (cols, values): Entries,
-    y: [f64; WIDTH],
-    sums: &mut [[f64; WIDTH]],
-) {
-    for (&col, value) in cols.iter().zip(values) {
-        let sum = sums[col];
-        sums[col] = std::array::from_fn(|k| sum[k] + value * y[k]);
-    }
+fn gather<const WIDTH: usize>(entries: Entries, xs: &[[f64; WIDTH]]) -> [f64; WIDTH] {
+    // Several sums, so that no addition waits for the one before.
+    let mut sums = [[0.0; WIDTH]; UNROLLED];
+    for_each_entry(
+        entries,
+        #[inline(always)]
+        |turn, place, value| add(&mut sums[turn], value, xs[place]),
+    );
+    std::array::from_fn(|k| (sums[0][k] + sums[1][k]) + (sums[2][k] + sums[3][k]))
+}
+
+#[inline(always)]
+fn scatter<const WIDTH: usize>(entries: Entries, y: [f64; WIDTH], sums: &mut [[f64; WIDTH]]) {
+    for_each_entry(
+        entries,
+        #[inline(always)]
+        |_, place, value| add(&mut sums[place], value, y),
+    );
+}
+
+#[inline(always)]
+fn add<const WIDTH: usize>(sums: &mut [f64; WIDTH], factor: f64, values: [f64; WIDTH]) {
+    *sums = std::array::from_fn(|k| sums[k] + factor * values[k]);
 }

@@ -15,7 +15,7 @@ fn dense_and_sparse_products_are_those_of_the_matrix() {
             .filter(|entry| entry.2 != 0.0);
         let sparse = crate::sparse::of_entries((rows, cols), entries);
         let dense = DenseRows(a.transpose().to_owned());
-        let xs = Matrix::from_fn(cols, 7, value);
+        let xs = Matrix::from_fn(cols, 11, value);
         let weights: Vec<f64> = (0..rows).map(|i| value(i, 0).exp()).collect();
         let images = &a * &xs;
         let normals = a.transpose() * linalg::scale_rows(images.clone(), &weights);
@@ -30,9 +30,18 @@ fn dense_and_sparse_products_are_those_of_the_matrix() {
             assert_near(&image, images.col_as_slice(0));
             products.apply_transposed(&weights, &mut back).unwrap();
             assert_near(&back, &linalg::apply_transposed(&a, &weights));
+            let mut backs = vec![vec![9.0; cols]; 7];
+            let pairs = backs
+                .iter_mut()
+                .enumerate()
+                .map(|(k, back)| (images.col_as_slice(k), &mut back[..]));
+            products.apply_transposed_to_each(pairs.collect()).unwrap();
+            for (k, back) in backs.iter().enumerate() {
+                assert_near(back, &linalg::apply_transposed(&a, images.col_as_slice(k)));
+            }
             products.write_row(rows - 1, &mut back).unwrap();
             assert!(back.iter().eq(a.row(rows - 1).iter()));
-            for count in [1, 2, 7] {
+            for count in [1, 2, 3, 11] {
                 let mut outs = vec![vec![9.0; cols]; count];
                 let pairs = outs
                     .iter_mut()
