@@ -14,7 +14,7 @@ use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
     with_keys,
 };
-use base::error::{Error, Result, bail, catch_panic};
+use base::error::{Error, Result, catch_panic};
 use base::warning::{Code, Warning};
 use numeric::memo::Memo;
 use numeric::parallel::Progress;
@@ -215,16 +215,7 @@ impl Experiment {
         output
             .tables
             .retain(|table| self.tables.includes(&table.name));
-        for table in &output.tables {
-            if let Some(column) = table.first_nan() {
-                bail!(
-                    Numerical,
-                    "`{column}` in `{}` came out as NaN; rescale the problem so that its values \
-                     are nearer to 1",
-                    table.name
-                );
-            }
-        }
+        output.require_no_nan()?;
         Ok(output)
     }
 }

@@ -6,8 +6,9 @@ use super::outputs::WantedTables;
 use crate::manifest::{Key, Reader};
 use crate::plot::Figures;
 use crate::results::{Measures, Results, Source};
-use base::error::Result;
+use base::error::{Error, ErrorKind, Result};
 use base::warning::Warning;
+use numeric::simd::first_non_finite;
 use table::{Pieces, Table};
 
 /// The columns of `runs` that are no study's own.
@@ -72,8 +73,8 @@ pub trait Job: Send + Sync {
 
 pub struct Output {
     pub tables: Vec<Table>,
-    /// Further rows of some tables, which are made when they are stored. Their maker vouches that they hold no NaN.
-    pub more: Vec<(&'static str, Pieces)>,
+    /// Further rows of some tables, which are made when they are stored.
+    more: Vec<(&'static str, Pieces)>,
     pub warnings: Vec<Warning>,
 }
 
@@ -84,6 +85,38 @@ impl Output {
             more: Vec::new(),
             warnings,
         }
+    }
+
+    /// Adds rows to a table. They come too late to fail the run, so the numbers that they are made from are checked here.
+    pub fn add_pieces<T>(
+        &mut self,
+        table: &'static str,
+        source: T,
+        numbers: impl Fn(&T) -> Vec<&[f64]>,
+        pieces: impl FnOnce(T) -> Pieces,
+    ) -> Result<()> {
+        if numbers(&source)
+            .into_iter()
+            .any(|values| first_non_finite(values).is_some())
+        {
+            return Err(overflow(&format!("a number in `{table}` is not finite")));
+        }
+        self.more.push((table, pieces(source)));
+        Ok(())
+    }
+
+    pub fn require_no_nan(&self) -> Result<()> {
+        let fault = |table: &Table| {
+            Some(format!(
+                "`{}` in `{}` came out as NaN",
+                table.first_nan()?,
+                table.name
+            ))
+        };
+        self.tables
+            .iter()
+            .find_map(fault)
+            .map_or(Ok(()), |fault| Err(overflow(&fault)))
     }
 
     /// Each table, with all its rows.
@@ -97,6 +130,11 @@ impl Output {
         };
         self.tables.into_iter().map(whole).collect()
     }
+}
+
+fn overflow(fault: &str) -> Error {
+    let message = format!("{fault}; rescale the problem so that its values are nearer to 1");
+    Error::of_kind(ErrorKind::Numerical, message)
 }
 
 /// What a prediction of the cost may go by.

@@ -10,14 +10,13 @@ use super::{quantities, warnings};
 use crate::study::context::Context;
 use crate::study::interface::Output;
 use ::iterative::{RowFit, Solution};
-use base::error::{Result, bail};
+use base::error::Result;
 use first_kind::infer::quantities::{Integral, Linearised};
 use first_kind::model::Model;
 use first_kind::model::space::{Space, slices};
 use first_kind::model::subspace::Projected;
 use first_kind::pipeline::Cache;
 use first_kind::plan::words_of_iteration;
-use numeric::simd::first_non_finite;
 use numeric::stats::rms;
 use table::{Pieces, Table};
 
@@ -32,22 +31,6 @@ pub fn output(
     [products, kernel_evals]: [u64; 2],
     context: &Context,
 ) -> Result<Output> {
-    let lists = [
-        &solution.values,
-        &solution.std_errors,
-        &solution.deviations,
-        solution.band.as_flattened(),
-        &solution.fit.residuals,
-    ];
-    if lists
-        .into_iter()
-        .any(|values: &[f64]| first_non_finite(values).is_some())
-    {
-        bail!(
-            Numerical,
-            "the solution overflowed; rescale the problem so that its values are nearer to 1"
-        );
-    }
     let project = |truth| context.shared(job.keys.model, || model.subspace.project(truth));
     let truth = job.definition.truth.as_ref().map(project).transpose()?;
     let variables = Linearised::new(&solution, integrals, job.regression.confidence);
@@ -76,10 +59,25 @@ pub fn output(
     };
     let mut output = Output::new(tables::all(&outcome, job.dimensions()), warnings);
     let fit = std::mem::take(&mut solution.fit);
-    output.more = vec![
-        ("solution", solution_table(job, model, solution, truth)),
-        ("fit", fit_table(job, &model.problem.operator.rows, fit)),
-    ];
+    output.add_pieces(
+        "solution",
+        solution,
+        |ours| {
+            vec![
+                &ours.values,
+                &ours.std_errors,
+                &ours.deviations,
+                ours.band.as_flattened(),
+            ]
+        },
+        |ours| solution_table(job, model, ours, truth),
+    )?;
+    output.add_pieces(
+        "fit",
+        fit,
+        |ours| vec![&ours.residuals],
+        |ours| fit_table(job, &model.problem.operator.rows, ours),
+    )?;
     Ok(output)
 }
 
