@@ -11,11 +11,11 @@ use crate::study::first_kind::keys::MOST_DENSE;
 use crate::study::first_kind::{BasisChoice, Definition, asks_for_products};
 use base::error::{Result, excerpt, suggest};
 use first_kind::model::Noise;
-use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::operator::{Operator, Source};
 use first_kind::plan::is_wide;
 use first_kind::reduce::sampling::{Degree, Grouping, Guide, Method, Points, entry_order, own};
 use first_kind::reduce::{Budget, Reduction};
+use numeric::products::MOST_POINTS;
 
 const MAX_TABLE_BYTES: f64 = 4e9;
 const DENSITY: &str = "sampling.density";

@@ -151,8 +151,10 @@ impl Scorer<'_> {
             tau: dimension.map(|ours| ours.tau),
             // The constant is free, and does not count.
             efd: dimension.map_or((fit.parameters - 1.0).max(0.0), |ours| ours.efd),
+            rho: dimension.map(|ours| ours.rho()),
+            log_rho: dimension.map(|ours| ours.log_rho),
+            kl: dimension.map(|ours| ours.kl),
             products: self.products,
-            dimension,
             divergence: median(entries().filter_map(|entry| entry.divergence)),
             divergence_bound: median(entries().filter_map(|entry| entry.bound)),
             noise_trace: estimate.map_or(0.0, Estimate::noise_trace),

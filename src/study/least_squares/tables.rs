@@ -7,7 +7,7 @@ use first_kind::infer::spikes::Spike;
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::reduce::sampling::Draw;
 use first_kind::solve::{Radius, ScanPoint, Stop};
-use numeric::diagnostics::spectrum::{Dimension, Mode};
+use numeric::diagnostics::spectrum::Mode;
 use numeric::moments::Moments;
 use table::{Builder, Table};
 
@@ -50,8 +50,9 @@ pub struct RunRow {
     pub beta: f64,
     pub tau: Option<f64>,
     pub efd: f64,
-    /// All four measures, where the spectrum is known.
-    pub dimension: Option<Dimension>,
+    pub rho: Option<f64>,
+    pub log_rho: Option<f64>,
+    pub kl: Option<f64>,
     pub divergence: Option<f64>,
     pub divergence_bound: Option<f64>,
     pub noise_trace: f64,
@@ -283,9 +284,9 @@ fn runs(rows: &[RunRow]) -> Table {
     errors
         .with("tau", |row| row.tau)
         .with("efd", |row| row.efd)
-        .with("rho", |row| Some(row.dimension?.rho()))
-        .with("log_rho", |row| Some(row.dimension?.log_rho))
-        .with("kl", |row| Some(row.dimension?.kl))
+        .with("rho", |row| row.rho)
+        .with("log_rho", |row| row.log_rho)
+        .with("kl", |row| row.kl)
         .with("divergence", |row| row.divergence)
         .with("divergence_bound", |row| row.divergence_bound)
         .with("noise_trace", |row| row.noise_trace)
