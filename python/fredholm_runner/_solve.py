@@ -142,7 +142,7 @@ def solve(
     scheme = keys.get("scheme") or _usual_scheme(matrices, data, keys)
     # Further tables may need the whole spectrum.
     may_iterate = "scheme" not in keys and _is_large(matrices, data, keys) and (is_matrix or "tables" not in keys)
-    if may_iterate and (is_matrix or "high-rank" in experiment(scheme).plan(None)[4]):
+    if may_iterate and (is_matrix or "high-rank" in experiment(scheme).expected_algorithms()):
         results = iterate() or run(scheme)
     else:
         results = run(scheme)

@@ -108,6 +108,16 @@ impl Forecast {
         })
     }
 
+    /// Each word that `runs.plan` is expected to hold for one of the first configurations.
+    #[cfg(feature = "python")]
+    pub fn algorithms(&self) -> Vec<String> {
+        self.algorithms
+            .iter()
+            .flat_map(|words| words.split(','))
+            .map(String::from)
+            .collect()
+    }
+
     pub fn in_words(&self) -> String {
         let Self {
             runs,

@@ -226,6 +226,14 @@ impl Experiment {
             },
         )
     }
+
+    fn expected_algorithms(&self, py: Python) -> PyResult<Vec<String>> {
+        self.in_background(
+            py,
+            || Ok(()),
+            |experiment| Ok(Forecast::new(&experiment, None)?.algorithms()),
+        )
+    }
 }
 
 impl Experiment {
