@@ -36,31 +36,16 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     let [height, width] = vector("shape")?[..] else {
         bail!("the sparse array needs two dimensions");
     };
-    if format == b"csr" && height.max(width) <= sparse::MAX_SIDE {
-        // Most files have their rows in order, and need no sort. A negative index becomes one that fits nothing.
-        let mut indices = |name: &str| -> Result<Vec<usize>> {
-            Ok(vector(name)?
-                .into_iter()
-                .map(|index| {
-                    if index >= 0.0 {
-                        index as usize
-                    } else {
-                        usize::MAX
-                    }
-                })
-                .collect())
-        };
-        let (starts, columns) = (indices("indptr")?, indices("indices")?);
-        if starts.len() as f64 == height + 1.0
-            && let Some(matrix) =
-                sparse::of_compressed(width as usize, starts, columns, values.clone())
-        {
-            return Ok(StoredMatrix::new(matrix));
-        }
-    }
     // Each row or column of a compressed format starts at an offset into the values.
     let spread = |starts: Vec<f64>| {
-        let line_of = |k: usize| starts.partition_point(|&start| start <= k as f64) as f64 - 1.0;
+        let mut passed = 0;
+        let line_of = |k: usize| {
+            passed += starts[passed..]
+                .iter()
+                .take_while(|&&start| start <= k as f64)
+                .count();
+            passed as f64 - 1.0
+        };
         (0..values.len()).map(line_of).collect()
     };
     let (rows, cols): (Vec<f64>, Vec<f64>) = match format {

@@ -13,8 +13,29 @@ pub fn of_entries(
     (rows, cols): (usize, usize),
     entries: impl IntoIterator<Item = (usize, usize, f64)>,
 ) -> Sparse {
+    let mut entries = entries.into_iter().peekable();
+    // Most lists are in order, and need no sort.
+    let mut builder = Builder::new(cols);
+    for row in 0..rows {
+        let mut least = 0;
+        while let Some((_, col, value)) =
+            entries.next_if(|&(ours, col, _)| ours == row && col >= least)
+        {
+            builder.push(col, value);
+            least = col + 1;
+        }
+        builder.end_row();
+    }
+    let in_order = builder.finish();
+    if entries.peek().is_none() {
+        return in_order;
+    }
     let triplet = |(row, col, value)| Triplet::new(row, col, value);
-    let triplets: Vec<_> = entries.into_iter().map(triplet).collect();
+    let triplets: Vec<_> = self::entries(&in_order)
+        .chain(entries)
+        .map(triplet)
+        .collect();
+    drop(in_order);
     Sparse::try_new_from_triplets(rows, cols, &triplets).expect("entries lie within the shape")
 }
 
