@@ -238,8 +238,16 @@ fn eigen_by(method: Method, a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     Some((values.column_vector().iter().copied().collect(), vectors))
 }
 
+/// The largest singular value of BA, where `gram` multiplies by B′B.
+pub fn spectral_norm(a: &Matrix, gram: impl Fn(Vec<f64>) -> Vec<f64>) -> f64 {
+    let size = a.norm_max().max(f64::MIN_POSITIVE);
+    let scaled = a * faer::Scale(size.recip());
+    let square = |x: &[f64]| apply_transposed(&scaled, &gram(apply(&scaled, x)));
+    size * largest_eigenvalue(a.ncols(), square).sqrt()
+}
+
 /// The largest eigenvalue of a positive semidefinite map, by Lanczos's process.
-pub fn largest_eigenvalue(size: usize, map: impl Fn(&[f64]) -> Vec<f64>) -> f64 {
+fn largest_eigenvalue(size: usize, map: impl Fn(&[f64]) -> Vec<f64>) -> f64 {
     let mut next: Vec<f64> = (0..size).map(|k| 1.0 + (1.0 + k as f64).sin()).collect();
     let mut directions: Vec<Vec<f64>> = Vec::new();
     let mut projected = Matrix::zeros(LANCZOS_STEPS, LANCZOS_STEPS);

@@ -7,7 +7,7 @@ use crate::model::subspace::Subspace;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
-use numeric::spectral::largest_eigenvalue;
+use numeric::spectral::spectral_norm;
 use numeric::tall;
 
 /// F, where FF′ is the covariance of the coefficients.
@@ -67,13 +67,7 @@ impl Spread {
     pub fn largest(&self) -> f64 {
         match self {
             Self::InStandardForm(form, coordinates) => form.spectral_norm(coordinates),
-            Self::Whole(root) => {
-                let size = root.norm_max().max(f64::MIN_POSITIVE);
-                let scaled = root * faer::Scale(size.recip());
-                let square =
-                    |x: &[f64]| linalg::apply_transposed(&scaled, &linalg::apply(&scaled, x));
-                size * largest_eigenvalue(root.ncols(), square).sqrt()
-            }
+            Self::Whole(root) => spectral_norm(root, |x| x),
         }
     }
 }

@@ -14,7 +14,7 @@ use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
 use numeric::simd::dot;
-use numeric::spectral::largest_eigenvalue;
+use numeric::spectral::spectral_norm;
 use numeric::tall;
 
 /// Beyond this size, the coefficients of a smooth function have the mean square that it has.
@@ -130,13 +130,7 @@ impl StandardForm {
 
     /// The largest singular value of the columns times these coordinates.
     pub fn spectral_norm(&self, coordinates: &Matrix) -> f64 {
-        let size = coordinates.norm_max().max(f64::MIN_POSITIVE);
-        let scaled = coordinates * faer::Scale(size.recip());
-        let square = |x: &[f64]| {
-            let weighted = linalg::apply(&self.gram, &linalg::apply(&scaled, x));
-            linalg::apply_transposed(&scaled, &weighted)
-        };
-        size * largest_eigenvalue(scaled.ncols(), square).sqrt()
+        spectral_norm(coordinates, |x| linalg::apply(&self.gram, &x))
     }
 }
 
