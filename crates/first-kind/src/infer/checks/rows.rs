@@ -2,6 +2,7 @@
 
 use crate::infer::noise_estimate::{Goodness, NoiseEstimate};
 use crate::infer::posterior::Posterior;
+use crate::model::basis::Line;
 use crate::model::{Findings, Growth, Model, NoiseModel, Problem};
 use crate::options::CHECKS;
 use base::setting::{
@@ -51,7 +52,7 @@ pub fn of_rows(
         false => {
             let missed = missed_share(model, &noise.posterior);
             let matters = missed.is_none_or(|missed| missed > CHECKS.tolerable_remainder);
-            too_sharp(noise, goodness)
+            too_sharp(model, noise, goodness)
                 .or_else(|| coarse_basis(model, noise, missed?))
                 .filter(|_| matters)
         }
@@ -200,23 +201,27 @@ fn no_spikes(posterior: &Posterior) -> Option<Warning> {
 }
 
 /// Where a few bodies fit the data and the solution does not, the basis or the penalty is what misses them.
-fn too_sharp(noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
+fn too_sharp(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Warning> {
     let bodies = &noise.posterior.sharp.first()?.bodies;
     let are_narrow = bodies
         .iter()
         .all(|body| body.spans.iter().all(|span| span.width() < CHECKS.end));
-    let other = if are_narrow {
-        format!(", or set `{PENALTY}` to `spikes`")
+    let penalty = if are_narrow {
+        "spikes"
     } else {
-        String::new()
+        "total-variation"
+    };
+    let (culprit, finer) = match model.basis().lines.iter().all(Line::is_complete) {
+        true => ("the penalty allows", String::new()),
+        false => ("the basis", format!("raise `{BASIS_SIZE}`, or ")),
     };
     let bodies = bodies.len();
     let chi_squared = goodness
         .reduced_chi_squared
         .filter(|&ours| noise.is_excess(ours) && !noise.exceeds_sigma())?;
     Some(Code::CoarseBasis.warning(format!(
-        "the truth is sharper than the basis: χ² per row is {}, but the data are fitted by peaks or steps, {bodies} in \
-         all; the band allows for those, and to resolve them raise `{BASIS_SIZE}`{other}",
+        "the truth is sharper than {culprit}: χ² per row is {}, but the data are fitted by peaks or steps, {bodies} in \
+         all; the band allows for those, and to resolve them {finer}set `{PENALTY}` to `{penalty}`",
         roughly(chi_squared)
     )))
 }
