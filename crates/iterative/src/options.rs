@@ -107,8 +107,6 @@ base::options! {
         parameters_of_activity: f64 = 4.0,
         /// A sharper solution may have gone only part of the way from the smooth one to the truth. Its band goes this share further.
         further: f64 = 0.5,
-        /// The band is this much wider, as under the other schemes.
-        caution: f64 = 1.15,
     }
 }
 

@@ -21,7 +21,7 @@ use crate::{residuals, weights};
 use base::error::Result;
 use numeric::linalg;
 use numeric::pool::Pool;
-use numeric::stats::{difference, mean, normal_reach, rms};
+use numeric::stats::{band_reach, difference, mean, rms};
 
 /// Weights that follow the signal take two looks, and outliers may hide smaller ones.
 const MOST_LOOKS: usize = 4;
@@ -332,7 +332,7 @@ fn row_fit(
 
 /// That of the `smooth` solution, which lacks the guess, widened to hold the chosen `values`.
 fn band(values: &[f64], smooth: &[f64], deviations: &[f64], choices: &Choices) -> Vec<[f64; 2]> {
-    let reach = BAND.caution * normal_reach(choices.confidence);
+    let reach = band_reach(choices.confidence);
     let ends = |k: usize| {
         let middle = smooth[k] + choices.guess.map_or(0.0, |guess| guess[k]);
         let [low, high] =

@@ -79,6 +79,12 @@ pub fn normal_reach(probability: f64) -> f64 {
     })
 }
 
+/// The same for a band around a regularised solution. Gaussian priors underrate kinks and peaks, so it is wider, by what
+/// brought its mean coverage above its level on the problems that it was tuned on.
+pub fn band_reach(probability: f64) -> f64 {
+    1.15 * normal_reach(probability)
+}
+
 pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a - b).collect()
 }

@@ -5,9 +5,8 @@ use super::posterior::{Posterior, Smoothness};
 use super::regulariser::Regulariser;
 use crate::model::basis::Basis;
 use crate::model::subspace::Subspace;
-use crate::options::POSTERIOR;
 use numeric::linalg::{self, Matrix};
-use numeric::stats::normal_reach;
+use numeric::stats::band_reach;
 use numeric::tensor::second_differences;
 
 /// A coefficient differs from the function's value at its centre by up to this share of the
@@ -27,7 +26,7 @@ pub fn band(
     let basis = &subspace.basis;
     let values = basis.values(coefficients);
     let from_held = linalg::row_norms(&basis.to_values().times(responses));
-    let reach = POSTERIOR.caution * normal_reach(regulariser.settings.confidence);
+    let reach = band_reach(regulariser.settings.confidence);
     let mut band: Vec<[f64; 2]> = values.iter().map(|&value| [value; 2]).collect();
     let mask = basis.ends.mask_of_box(&basis.shape());
     for (rank, explanation) in posterior.explanations().enumerate() {

@@ -75,8 +75,5 @@ base::options! {
         pull_of_pilot: f64 = 0.6,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,
-        /// The band is this much wider, since Gaussian priors underrate kinks and peaks. That
-        /// brought its mean coverage above its level on the problems that it was tuned on.
-        caution: f64 = 1.15,
     }
 }

@@ -3,9 +3,8 @@
 use super::estimate::{Estimate, gradient_of};
 use super::integral::Integral;
 use super::plausible::deviation;
-use crate::options::POSTERIOR;
 use numeric::linalg;
-use numeric::stats::{extent, normal_reach};
+use numeric::stats::{band_reach, extent};
 
 /// The terms and some integrals.
 pub struct Linearised<'a> {
@@ -42,7 +41,7 @@ impl<'a> Linearised<'a> {
             values,
             centres: [smooth, rough],
             errors: &solution.errors,
-            reach: POSTERIOR.caution * normal_reach(confidence),
+            reach: band_reach(confidence),
         }
     }
 
