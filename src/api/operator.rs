@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::guard::guarded;
 use base::error::{Cause, Error, Result, bail};
 use files::memory::in_memory;
-use first_kind::model::operator::convolution::MOST_POINTS;
+use numeric::products::MOST_POINTS;
 use numeric::products::Products;
 use numeric::simd::first_non_finite;
 use numeric::stop;
-use numeric::stored::{Storage, StoredMatrix};
+use numeric::stored::StoredMatrix;
 
 /// A matrix A, known by its products. Several threads may ask for those at once.
 ///
@@ -45,7 +45,10 @@ pub(crate) fn stored(operator: impl Operator + 'static) -> Result<Arc<StoredMatr
             format!("it is {rows} × {columns}, but needs from 1 to {MOST_POINTS} rows and columns");
         return Err(in_memory("operator", Error::new(message)));
     }
-    Ok(Arc::new(StoredMatrix::new(Checked { operator, shape })))
+    Ok(Arc::new(StoredMatrix::of_products(Checked {
+        operator,
+        shape,
+    })))
 }
 
 fn check(
@@ -85,27 +88,5 @@ impl<T: Operator> Products for Checked<T> {
 
     fn is_from_a_user(&self) -> bool {
         true
-    }
-}
-
-impl<T: Operator + 'static> Storage for Checked<T> {
-    fn shape(&self) -> (usize, usize) {
-        self.shape
-    }
-
-    fn get(&self, _: usize, _: usize) -> f64 {
-        f64::NAN
-    }
-
-    fn has_entries(&self) -> bool {
-        false
-    }
-
-    fn stored_entries(&self) -> Option<usize> {
-        None
-    }
-
-    fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
-        Some(self)
     }
 }

@@ -4,10 +4,9 @@ use std::sync::Arc;
 
 use crate::measurements::Measurements;
 use base::error::{Result, bail};
+use numeric::products::MOST_POINTS;
 use numeric::simd::first_non_finite;
 use numeric::stored::StoredMatrix;
-
-pub const MOST_CELLS: usize = 1 << 24;
 
 impl Measurements {
     /// The cells of an array of this shape, with the last axis running fastest.
@@ -68,9 +67,9 @@ impl Measurements {
 
 fn require_fit(shape: &[usize]) -> Result<()> {
     let cells: f64 = shape.iter().map(|&len| len as f64).product();
-    if shape.is_empty() || shape.len() > 3 || !(1.0..=MOST_CELLS as f64).contains(&cells) {
+    if shape.is_empty() || shape.len() > 3 || !(1.0..=MOST_POINTS).contains(&cells) {
         bail!(
-            "the image has the shape [{}], but it needs one to three axes and 1 to {MOST_CELLS} cells; take a part of it",
+            "the image has the shape [{}], but it needs one to three axes and 1 to {MOST_POINTS} cells; take a part of it",
             in_words(shape)
         );
     }

@@ -27,11 +27,6 @@ pub trait Storage: Send + Sync {
         false
     }
 
-    /// False if it has only products, and [`Self::get`] must not be asked.
-    fn has_entries(&self) -> bool {
-        true
-    }
-
     /// How many a product reads; `None` if it works in another way.
     fn stored_entries(&self) -> Option<usize> {
         let (rows, cols) = self.shape();
@@ -107,7 +102,9 @@ pub struct StoredMatrix {
     pub cols: usize,
     /// If it is an array of three axes, the length of the first. The rows run over the first two.
     pub layers: Option<usize>,
-    storage: Arc<dyn Storage>,
+    /// At least one of these two is there.
+    storage: Option<Arc<dyn Storage>>,
+    products: Option<Arc<dyn Products>>,
     /// Where the matrix came from, for messages.
     name: String,
 }
@@ -115,13 +112,34 @@ pub struct StoredMatrix {
 impl StoredMatrix {
     pub fn new(storage: impl Storage + 'static) -> Self {
         let (rows, cols) = storage.shape();
+        let storage = Arc::new(storage);
         Self {
             rows,
             cols,
             layers: None,
-            storage: Arc::new(storage),
+            products: storage.clone().products(),
+            storage: Some(storage),
             name: String::new(),
         }
+    }
+
+    /// One that has no entries.
+    pub fn of_products(products: impl Products + 'static) -> Self {
+        let (rows, cols) = products.shape();
+        Self {
+            rows,
+            cols,
+            layers: None,
+            storage: None,
+            products: Some(Arc::new(products)),
+            name: String::new(),
+        }
+    }
+
+    fn storage(&self) -> &dyn Storage {
+        self.storage
+            .as_deref()
+            .expect("a scheme that needs entries has refused an operator")
     }
 
     pub fn named(self, name: String) -> Self {
@@ -137,27 +155,26 @@ impl StoredMatrix {
     }
 
     pub fn get(&self, row: usize, col: usize) -> f64 {
-        self.storage.get(row, col)
+        self.storage().get(row, col)
     }
 
     pub fn has_entries(&self) -> bool {
-        self.storage.has_entries()
+        self.storage.is_some()
     }
 
     pub fn stored_entries(&self) -> Option<usize> {
-        self.storage.stored_entries()
+        self.storage.as_ref()?.stored_entries()
     }
 
     /// Whether its products cost less than those of a dense matrix.
     pub fn has_structure(&self) -> bool {
-        self.storage
-            .clone()
-            .products()
+        self.products
+            .as_ref()
             .is_some_and(|products| !products.is_dense())
     }
 
     pub fn products(&self) -> Result<Arc<dyn Products>> {
-        if let Some(products) = self.storage.clone().products() {
+        if let Some(products) = self.products.clone() {
             return Ok(products);
         }
         if self.rows * self.cols > MOST_COPIED {
@@ -176,7 +193,7 @@ impl StoredMatrix {
     /// gap.
     pub fn require_finite(&self, has_gaps: bool) -> Result<()> {
         let is_faulty = |value: f64| value.is_infinite() || (value.is_nan() && !has_gaps);
-        if self.storage.is_checked() {
+        if self.storage().is_checked() {
             return Ok(());
         }
         for row in 0..self.rows {
@@ -189,7 +206,7 @@ impl StoredMatrix {
 
     /// The entries at these pairs of indices. One that is not finite is an error.
     pub fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) -> Result<()> {
-        self.storage.gather(rows, cols, out);
+        self.storage().gather(rows, cols, out);
         if let Some(k) = first_non_finite(out) {
             let fault = fault(rows[k] as usize, cols[k] as usize, out[k]);
             bail!("{}: {fault}", self.name);

@@ -4,8 +4,8 @@ use super::keys::{MAX_BASIS, MOST_DENSE};
 use crate::manifest::{Reader, Value};
 use base::error::{Error, Result};
 use first_kind::model::basis::{Ends, Kind, Outline};
-use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::space::Space;
+use numeric::products::MOST_POINTS;
 
 const SIZE: &str = "basis.size";
 const SHAPE: &str = "basis.shape";

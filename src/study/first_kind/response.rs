@@ -8,9 +8,9 @@ use crate::manifest::Reader;
 use base::error::Result;
 use files::Measurements;
 use files::image::in_words;
-use first_kind::model::operator::convolution::MOST_POINTS;
 use first_kind::model::response::Response;
 use first_kind::model::space::Space;
+use numeric::products::MOST_POINTS;
 use numeric::stored::StoredMatrix;
 
 /// An end of the domain may miss the edge of a cell by this share of one.

@@ -4,6 +4,9 @@ use crate::pool::Pool;
 use crate::{parallel, simd};
 use base::error::Result;
 
+/// The most rows or columns of an operator that is used by its products, such as the cells of an image.
+pub const MOST_POINTS: f64 = (1u64 << 24) as f64;
+
 /// A matrix A. No product depends on the number of threads.
 pub trait Products: Send + Sync {
     /// The numbers of rows and of columns.

@@ -8,4 +8,4 @@ mod sparse;
 mod tests;
 
 pub use self::dense::{DenseRows, Rows};
-pub use self::interface::{Pairs, Products};
+pub use self::interface::{MOST_POINTS, Pairs, Products};

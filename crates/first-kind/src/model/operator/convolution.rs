@@ -7,6 +7,7 @@ use crate::model::space::{Space, slices};
 use base::error::Result;
 use iterative::{Convolution, Stencil};
 use numeric::parallel;
+use numeric::products::MOST_POINTS;
 use numeric::stats::max_abs;
 use numeric::stored::StoredMatrix;
 
@@ -14,8 +15,6 @@ use numeric::stored::StoredMatrix;
 const ROUNDING: f64 = 1e-6;
 /// The stencil ends where the kernel stays below this share of its peak.
 const NEGLIGIBLE: f64 = 1e-17;
-/// The most rows, and the most columns.
-pub const MOST_POINTS: f64 = (1u64 << 24) as f64;
 const PART: usize = 1 << 12;
 
 impl Space {
