@@ -3,7 +3,7 @@
 import fredholm_runner as fr
 import numpy as np
 import pytest
-from scipy import signal, sparse
+from scipy import ndimage, signal, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 RNG = np.random.default_rng(1)
@@ -124,3 +124,23 @@ def test_even_axes_make_an_image_under_iterative():
     b = np.outer(np.hanning(24), np.hanning(40)) + np.random.default_rng(1).normal(0, 0.01, (24, 40))
     keys = {"domain": [[0, 24], [0, 40]], "scheme": "iterative", "penalty": "first-difference"}
     assert np.array_equal(fr.solve(blur, axes, b, **keys).x, fr.solve(blur, None, b, **keys).x)
+
+
+def codes(fit):
+    return fit.results["runs"]["warning_codes"][0]
+
+
+def test_what_the_identity_shrinks_is_no_flaw_of_the_data():
+    lags = np.arange(-30, 31)
+    blur = sparse.diags(np.exp(-((lags / 2) ** 2) / 2) / 5, lags, (3000, 3000)).tocsr()
+    b = blur @ (2 + np.sin(np.arange(3000) / 20)) + np.random.default_rng(1).normal(0, 0.01, 3000)
+    assert codes(fr.solve(blur, None, b, penalty="identity", scheme="iterative")) is None
+
+
+def test_a_bright_margin_is_no_run_of_outliers_but_a_bad_column_at_the_edge_is():
+    rng, response = np.random.default_rng(0), np.outer(*[signal.windows.gaussian(13, 2)] * 2)
+    truth = np.exp(5 * ndimage.gaussian_filter(rng.normal(size=(108, 108)), 4))
+    image = signal.fftconvolve(truth, response / response.sum(), "valid") + rng.normal(0, 0.01, (96, 96))
+    assert codes(fr.solve(None, None, image, response=response)) is None
+    image[30:60, 0] += 0.5
+    assert "outliers" in codes(fr.solve(None, None, image, response=response))

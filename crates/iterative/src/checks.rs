@@ -3,6 +3,7 @@
 use crate::choice::Chosen;
 use crate::equation::Counted;
 use crate::family::Point;
+use crate::grid::Grid;
 use crate::linear::Linear;
 use crate::options::CHECKS;
 use crate::problem::{Choices, Noise, Problem, Rule};
@@ -90,8 +91,9 @@ pub struct Findings<'a> {
     pub values: &'a [f64],
     pub deviations: &'a [f64],
     pub fit: &'a RowFit,
-    /// The residuals, each times its row's scale.
+    /// The residuals, each times its row's scale, without their shrinkage; and the squares of that.
     pub scaled: &'a [f64],
+    pub shrinkage: f64,
 }
 
 impl Findings<'_> {
@@ -117,7 +119,13 @@ impl Findings<'_> {
     }
 
     fn misfit(&self) -> Option<Warning> {
-        let Some(ratio) = excess(self.smooth, self.smooth.point) else {
+        // Only what neither solution can fit is the model's fault.
+        let of_chosen = Point {
+            squares: self.chosen.point.squares - self.shrinkage,
+            ..self.chosen.point
+        };
+        let of_both = excess(self.smooth, of_chosen).and(excess(self.smooth, self.smooth.point));
+        let Some(ratio) = of_both else {
             return of_bounds(self.smooth, self.chosen, self.choices);
         };
         Some(Code::Misfit.warning(format!(
@@ -171,7 +179,7 @@ impl Findings<'_> {
     }
 
     fn correlated_noise(&self) -> Option<Warning> {
-        let correlation = self.fit.correlation;
+        let correlation = residuals::correlation(self.scaled, &Grid::new(self.problem.row_shape));
         let limit = CHECKS
             .most_correlation
             .max(CHECKS.significant_excess / self.rows().sqrt());

@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use crate::grid::{Axis, Grid};
-use numeric::stats::median;
+use crate::vectors;
+use numeric::stats::{difference, median};
 
 /// The median size of a standard normal number.
 const MEDIAN_SIZE: f64 = 0.6745;
@@ -12,6 +13,8 @@ const MOST_SORTED: usize = 1 << 15;
 /// So many neighbours on each side of an outlier have these shares of its residual. It pulls their fit towards itself.
 const NEIGHBOURS: usize = 3;
 const BESIDE_AN_OUTLIER: Range<f64> = -0.4..0.25;
+/// A run of outliers along an edge lies beyond this multiple of the usual limit.
+const AT_AN_EDGE: f64 = 2.0;
 /// A tenth of so many rows give their σ to 15%.
 const FEWEST_FOR_GROWTH: usize = 600;
 
@@ -30,9 +33,19 @@ pub fn deviation_from_neighbours(data: &[f64]) -> f64 {
     robust_deviation(data.len().saturating_sub(2), bend) / 6f64.sqrt()
 }
 
+/// Takes out the part that is proportional to the fit, which is no noise: the identity penalty shrinks even the smoothest signal.
+/// Returns the squares of that part.
+pub fn remove_shrinkage(residuals: &mut [f64], data: &[f64]) -> f64 {
+    let fit = difference(data, residuals);
+    let along = vectors::dot(residuals, &fit);
+    let share = along / vectors::dot(&fit, &fit).max(f64::MIN_POSITIVE);
+    vectors::add(residuals, -share, &fit);
+    share * along
+}
+
 /// Between neighbours, along the axis where it is highest.
 pub fn correlation(residuals: &[f64], rows: &Grid) -> f64 {
-    let squares = crate::vectors::dot(residuals, residuals).max(f64::MIN_POSITIVE);
+    let squares = vectors::dot(residuals, residuals).max(f64::MIN_POSITIVE);
     let along = |axis: Axis| {
         let of_run = |run: Range<usize>| {
             numeric::simd::dot(
@@ -60,8 +73,14 @@ pub fn lone_peaks(residuals: &[f64], rows: &Grid, limit: f64) -> Vec<usize> {
                 residuals[k + other * axis.stride - place * axis.stride] / residuals[k]
             })
         };
-        rows.axes()
-            .any(|axis| shares(axis).all(|share| BESIDE_AN_OUTLIER.contains(&share)))
+        let stands_out = |axis: Axis| shares(axis).all(|share| BESIDE_AN_OUTLIER.contains(&share));
+        // What is missed of a bright margin falls off inwards as quickly, but runs along the edge.
+        let is_telling = |axis: Axis| {
+            (1..axis.len - 1).contains(&(k / axis.stride % axis.len))
+                || residuals[k].abs() > AT_AN_EDGE * limit
+        };
+        (rows.axes().all(stands_out)
+            || rows.axes().any(|axis| stands_out(axis) && is_telling(axis)))
             && rows.axes().flat_map(shares).all(|share| share.abs() <= 2.0)
     };
     (0..residuals.len())

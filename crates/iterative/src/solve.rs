@@ -251,9 +251,10 @@ fn finish(
     let values = choices.whole(chosen.x.clone());
     let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
     let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
-    let scaled = equation.scaled(residuals.clone());
+    let mut scaled = equation.scaled(residuals.clone());
     let fit = row_fit(problem, linear, &chosen, (residuals, &scaled), left_out);
 
+    let shrinkage = residuals::remove_shrinkage(&mut scaled, &equation.data);
     let deviations = scatter.deviations(linear.variance);
     let beta = chosen.point.beta / unit;
     let has_converged =
@@ -268,6 +269,7 @@ fn finish(
         deviations: &deviations,
         fit: &fit,
         scaled: &scaled,
+        shrinkage,
     };
     warnings.extend(findings.warnings(beta));
     drop(scaled);
