@@ -3,6 +3,7 @@
 //! The cosines are grouped into bands by their roughness. Solves on a made truth and on pure noise
 //! measure what the solver passes of each band, whatever the operator. A power law is fitted through that.
 
+use crate::family::Point;
 use crate::gram::Gram;
 use crate::options::SEARCH;
 use crate::penalty::Quadratic;
@@ -37,6 +38,13 @@ struct Sample {
     weight: f64,
     gain: f64,
     penalty: f64,
+}
+
+/// Of the objective, along one cosine.
+pub struct Curvature {
+    pub whole: f64,
+    pub of_penalty: f64,
+    pub roughness: f64,
 }
 
 /// For each band, the mean square of a cosine's coefficient.
@@ -158,16 +166,22 @@ impl Bands {
         counts
     }
 
+    /// Whether a solution has clearly fewer parameters than the cosines expect.
+    pub fn is_blinder(&self, point: Point) -> bool {
+        point.parameters < SEARCH.seen_share * self.parameters(point.beta).iter().sum::<f64>()
+    }
+
     /// The mean of something of each cosine, over those that are half resolved at this β.
-    pub fn at_the_limit(&self, beta: f64, value: impl Fn(f64, f64) -> f64) -> f64 {
+    pub fn at_the_limit(&self, beta: f64, value: impl Fn(Curvature) -> f64) -> f64 {
         let weight = |sample: &Sample| {
             sample.weight * (sample.resolved(beta) * (1.0 - sample.resolved(beta))).max(1e-30)
         };
         let log = |sample: &Sample| {
-            value(
-                self.roughness[sample.band],
-                sample.gain + beta * sample.penalty,
-            )
+            value(Curvature {
+                whole: sample.gain + beta * sample.penalty,
+                of_penalty: beta * sample.penalty,
+                roughness: self.roughness[sample.band],
+            })
             .max(f64::MIN_POSITIVE)
             .ln()
         };

@@ -36,7 +36,7 @@ pub struct Smooth<'a> {
     beta: f64,
     /// Whether that is final, since the rows' own modes have given it.
     is_beta_known: bool,
-    /// Whether the rows miss directions that the cosines take for seen. Solves hardly move along those, so each bias
+    /// Whether the rows may miss directions that the cosines take for seen. Solves hardly move along those, so each bias
     /// then starts as the whole truth. Otherwise it starts at zero, which is much nearer.
     has_blind_spots: bool,
     pub is_settled: bool,
@@ -55,7 +55,7 @@ impl<'a> Smooth<'a> {
         let mut linear = Linear::new(setting, penalty, known_variance, draws)?;
         let beta = crossing.map_or_else(|| first_beta(&bands, &linear), |(beta, _)| beta);
         linear.point.parameters = bands.parameters(beta).iter().sum();
-        let limit = bands.at_the_limit(beta, |roughness, gain| gain / roughness);
+        let limit = bands.at_the_limit(beta, |cosine| cosine.whole / cosine.roughness);
         let powers = bands
             .roughness
             .iter()
@@ -70,7 +70,7 @@ impl<'a> Smooth<'a> {
             pushes: Vec::new(),
             beta,
             is_beta_known: crossing.is_some(),
-            has_blind_spots: false,
+            has_blind_spots: setting.gram.rows.is_some(),
             is_settled: false,
         })
     }
@@ -84,9 +84,7 @@ impl<'a> Smooth<'a> {
             if !self.linear.point.has_converged {
                 break;
             }
-            let of_cosines: f64 = self.bands.parameters(beta).iter().sum();
-            let is_unlike_cosines = self.is_unlike_cosines();
-            if !is_unlike_cosines && self.linear.point.parameters < SEARCH.seen_share * of_cosines {
+            if !self.has_blind_spots && self.bands.is_blinder(self.linear.point) {
                 self.has_blind_spots = true;
                 continue;
             }
@@ -101,7 +99,7 @@ impl<'a> Smooth<'a> {
             let next = if self.is_beta_known { beta } else { best() };
             let (now, then) = (error(beta, &self.powers), error(next, &self.powers));
             // What was measured holds only for a made truth that is like the one that it suggests.
-            let is_alike = match is_unlike_cosines {
+            let is_alike = match self.has_blind_spots {
                 true => self.bands.distance(&before, &self.powers) < 0.5 * SEARCH.alike,
                 false => (error(beta, &before) / now).ln().abs() < SEARCH.alike,
             };
@@ -125,7 +123,7 @@ impl<'a> Smooth<'a> {
         let fall_of_beta = (self.linear.point.beta / self.beta).max(1.0);
         let of_noise = square(&self.linear.probes[0].iterate) * fall_of_beta;
         self.renew_truths()?;
-        let mut careful = match self.is_unlike_cosines() {
+        let mut careful = match self.has_blind_spots {
             true => None,
             false => self.whole_truths(0..1)?.pop(),
         };
@@ -166,10 +164,6 @@ impl<'a> Smooth<'a> {
                 .improve(vec![(&mut careful, goal)], SOLVER.most_steps)?;
         }
         Ok(square(&careful) > limit)
-    }
-
-    fn is_unlike_cosines(&self) -> bool {
-        self.has_blind_spots || self.linear.setting.gram.rows.is_some()
     }
 
     /// `careful` is a bias that starts as the whole truth. It shrinks on the way, so a rough solve may clear it.

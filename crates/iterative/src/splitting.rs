@@ -17,6 +17,7 @@ use numeric::parallel;
 
 /// The ties follow β down to this share of the smooth solution's.
 const LEAST_STIFFNESS: f64 = 1e-3;
+const LEAST_SOFTNESS: f64 = 1e-6;
 
 pub struct Splitting<'a> {
     setting: Setting<'a>,
@@ -25,6 +26,8 @@ pub struct Splitting<'a> {
     /// How strongly the gradient and the values are tied to their copies.
     of_slopes: f64,
     of_values: f64,
+    /// The share of the second tie that the softest directions feel. A gap hides that much more of their error.
+    softness: f64,
     /// The first lane has the data. Each of the others has them with a little more noise, of this size.
     lanes: Vec<Lane>,
     nudge: f64,
@@ -53,6 +56,13 @@ impl<'a> Splitting<'a> {
         };
         // Ties of zero would hold nothing.
         let stiffness = stiffness.max(LEAST_STIFFNESS * smooth_beta);
+        // Where the rows miss what the cosines take for seen, only the penalty curves, and the tie must serve both.
+        let stiff = bands.at_the_limit(stiffness, |cosine| cosine.whole);
+        let mut softness = 1.0;
+        if bounds.is_some() && bands.is_blinder(linear.point) {
+            let soft = 2.0 * bands.at_the_limit(stiffness, |cosine| cosine.of_penalty);
+            softness = (soft / stiff).sqrt().clamp(LEAST_SOFTNESS, 1.0);
+        }
         let nudge = SPLITTING.nudge * linear.variance.sqrt();
         let lane = |probe: Option<&Iterate>| {
             let mut iterate = linear.solution.clone();
@@ -71,9 +81,8 @@ impl<'a> Splitting<'a> {
             penalty,
             bounds,
             of_slopes: f64::from(is_total_variation) * SPLITTING.of_slopes * stiffness,
-            of_values: f64::from(bounds.is_some())
-                * SPLITTING.of_values
-                * bands.at_the_limit(stiffness, |_, gain| gain),
+            of_values: f64::from(bounds.is_some()) * SPLITTING.of_values * stiff * softness,
+            softness,
             lanes: [None]
                 .into_iter()
                 .chain(probes.iter().map(|probe| Some(&probe.iterate)))
@@ -154,7 +163,7 @@ impl<'a> Splitting<'a> {
     fn iterate(&mut self, beta: f64, tolerance: f64) -> Result<()> {
         let Setting { equation, grid, .. } = self.setting;
         let system = self.system(beta)?;
-        let goal = tolerance * self.variance * self.point.parameters.max(1.0);
+        let goal = tolerance * self.softness * self.variance * self.point.parameters.max(1.0);
         let most_rounds = SOLVER
             .most_steps
             .max(SPLITTING.cheap_numbers / (grid.len() * self.lanes.len()));
