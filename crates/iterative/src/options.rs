@@ -107,6 +107,9 @@ base::options! {
         parameters_of_activity: f64 = 4.0,
         /// A sharper solution may have gone only part of the way from the smooth one to the truth. Its band goes this share further.
         further: f64 = 0.5,
+        /// A quantity is also found at this share of β. If that moves it by so many standard deviations, its interval allows for the move.
+        second_opinion: f64 = 0.03,
+        telling_move: f64 = 2.0,
     }
 }
 

@@ -26,6 +26,7 @@ impl<'a> Linearised<'a> {
         let mut smooth = values.clone();
         linalg::add(&mut smooth, 1.0, &solution.errors.to_smooth);
         let mut rough = smooth.clone();
+        linalg::add(&mut rough, 1.0, &solution.errors.to_rough);
         for (k, integral) in (solution.terms.len()..).zip(integrals) {
             let [below, above] = [-1.0, 1.0].map(|sign| {
                 let mut moved = solution.values.clone();
