@@ -3,7 +3,7 @@
 import fredholm_runner as fr
 import numpy as np
 import pytest
-from scipy import ndimage, signal, sparse
+from scipy import ndimage, optimize, signal, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, spsolve
 
 RNG = np.random.default_rng(1)
@@ -34,6 +34,7 @@ def test_an_image_is_deblurred_on_a_wider_grid():
 def test_a_response_may_blur_along_one_axis_and_an_image_may_be_flat(shape):
     fit = fr.solve(None, None, np.full((30, 30), 3.0), response=np.ones(shape), penalty="total-variation")
     assert fit.x.shape == (29 + shape[0], 29 + shape[1]) and np.allclose(fit.x, 3)
+    assert not fit.results["runs"]["warning_codes"][0]
 
 
 def test_the_columns_of_a_matrix_can_be_an_image():
@@ -143,4 +144,39 @@ def test_a_bright_margin_is_no_run_of_outliers_but_a_bad_column_at_the_edge_is()
     image = signal.fftconvolve(truth, response / response.sum(), "valid") + rng.normal(0, 0.01, (96, 96))
     assert codes(fr.solve(None, None, image, response=response)) is None
     image[30:60, 0] += 0.5
-    assert "outliers" in codes(fr.solve(None, None, image, response=response))
+    with pytest.warns(fr.ResultWarning):
+        assert "outliers" in codes(fr.solve(None, None, image, response=response))
+
+
+def test_a_total_allows_for_the_flux_that_smoothing_takes_from_bright_counts():
+    truth = 2 + 20.0 * (ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(48, 48)), 2) > 0)
+    counts, keys = np.random.default_rng(2).poisson(truth), {"noise_model": "counts", "penalty": "first-difference"}
+    fit = fr.solve(sparse.eye(48**2), None, counts.ravel(), shape=(48, 48), quantities={"sum": "integral(x)"}, **keys)
+    total = fit.quantities.row(0, named=True)
+    assert total["estimate"] < 0.98 * truth.sum() and total["lower"] < truth.sum() < total["upper"] < 1.03 * truth.sum()
+
+
+@pytest.mark.filterwarnings("ignore::fredholm_runner.ResultWarning")
+def test_the_band_of_a_wide_matrix_holds_a_truth_that_is_far_rougher_than_its_penalty():
+    rng, truth = np.random.default_rng(1), np.tile(np.r_[np.zeros(25), np.ones(11)], 36)
+    matrix = rng.normal(size=(600, truth.size))
+    b = matrix @ truth + rng.normal(0, 0.1, 600)
+    assert held(fr.solve(matrix, None, b, sigma=0.1, penalty="second-difference", scheme="iterative"), truth) > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::fredholm_runner.ResultWarning")
+def test_the_constraint_is_followed_into_directions_that_no_row_sees():
+    rng = np.random.default_rng(1)
+    matrix, truth = rng.normal(size=(530, 784)), rng.random(784) * (rng.random(784) < 0.45)
+    b = matrix @ truth + rng.normal(0, 0.1, 530)
+    fit = fr.solve(matrix, None, b, sigma=0.1, penalty="identity", nonnegative=True, scheme="iterative")
+    stacked, padded = np.vstack([matrix / 0.1, fit.beta**0.5 * np.eye(784)]), np.r_[b / 0.1, np.zeros(784)]
+    assert np.linalg.norm(stacked @ fit.x - padded) < 1.0002 * optimize.nnls(stacked, padded)[1]
+
+
+def test_a_texture_that_leaves_only_its_mean_is_warned_of():
+    truth, response = 1 + 0.1 * np.outer(*[np.cos(2.5 * np.arange(60))] * 2), np.outer(*[np.hanning(11)] * 2)
+    image = signal.fftconvolve(truth, response / response.sum(), "valid")
+    with pytest.warns(fr.ResultWarning) as caught:
+        fr.solve(None, None, image + np.random.default_rng(1).normal(0, 0.05, image.shape), response=response)
+    assert any("beside its mean" in str(warning.message) for warning in caught)

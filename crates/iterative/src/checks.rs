@@ -15,7 +15,7 @@ use base::setting::{
     BETA, BOUNDS, DOMAIN, KERNEL, NOISE_MODEL, NON_NEGATIVITY, PENALTY, RULE, SCHEME, SIGMA,
 };
 use base::warning::{Code, Warning, percent, roughly};
-use numeric::stats::{difference, rms};
+use numeric::stats::{difference, mean, rms};
 
 /// y′(Ax) must be (A′y)′x. For y = Ax this shows a wrong scale, and for a random y anything else.
 pub fn require_adjoint(operator: &Counted, draws: Draws) -> Result<()> {
@@ -98,8 +98,8 @@ pub struct Findings<'a> {
 
 impl Findings<'_> {
     pub fn warnings(&self, beta: f64) -> Vec<Warning> {
-        let shows_noise = self.smooth.point.parameters <= CHECKS.absorbing_share * self.rows()
-            && self.smooth.variance > self.smooth.setting.equation.least_variance;
+        let shows_noise =
+            self.smooth.point.parameters <= CHECKS.absorbing_share * self.rows() && self.is_noisy();
         let of_noise = || match shows_noise {
             true => self.uneven_noise().or_else(|| self.correlated_noise()),
             false => self.unknown_noise(),
@@ -116,6 +116,11 @@ impl Findings<'_> {
 
     fn rows(&self) -> f64 {
         self.smooth.setting.equation.rows
+    }
+
+    /// Beyond rounding.
+    fn is_noisy(&self) -> bool {
+        self.smooth.variance > self.smooth.setting.equation.least_variance
     }
 
     fn misfit(&self) -> Option<Warning> {
@@ -210,12 +215,24 @@ impl Findings<'_> {
     }
 
     fn uninformative(&self) -> Option<Warning> {
-        let share = rms(self.deviations) / rms(self.values).max(f64::MIN_POSITIVE);
-        (share > CHECKS.large_uncertainty && rms(self.problem.data) > 0.0).then(|| {
-            Code::Uninformative.warning(format!(
-                "the data leave an error of about {} of the solution, so much of the truth is not resolved, and narrow peaks may lie outside the band; \
-                 measure more, or say more of it by `{PENALTY}` or `{BOUNDS}`",
+        let (error, level) = (rms(self.deviations), mean(self.values));
+        let variation = rms(&vectors::from_fn(self.values.len(), |k| {
+            self.values[k] - level
+        }));
+        let share = error / rms(self.values).max(f64::MIN_POSITIVE);
+        // On a pedestal the error is a small share, even where nothing else shows.
+        let finding = match share > CHECKS.large_uncertainty {
+            true => Some(format!(
+                "an error of about {} of the solution",
                 percent(share.min(10.0))
+            )),
+            false => (error > variation && self.is_noisy())
+                .then(|| "an error above all that the solution shows beside its mean".into()),
+        };
+        finding.filter(|_| rms(self.problem.data) > 0.0).map(|finding| {
+            Code::Uninformative.warning(format!(
+                "the data leave {finding}, so much of the truth is not resolved, and narrow peaks may lie outside the band; \
+                 measure more, or say more of it by `{PENALTY}` or `{BOUNDS}`"
             ))
         })
     }
