@@ -86,7 +86,9 @@ fn search(
         }),
         (Rule::Auto, Penalty::Quadratic(_)) => {
             let aim = SPLITTING.bounded_excess * for_each_parameter(&smooth.point);
-            family.find_root(start, 0.8, &|point| (for_each_parameter(point) / aim).ln())
+            let is_settled =
+                family.find_root(start, 0.8, &|point| (for_each_parameter(point) / aim).ln())?;
+            fit_within_bounds(family, smooth).map(|anew| anew.unwrap_or(is_settled))
         }
         (Rule::Evidence, _) => {
             let variance =
@@ -105,6 +107,30 @@ fn search(
             })
         }
     }
+}
+
+/// Lowers β if the bounded solution misses the data and a rougher one would not. Bounds can open directions that the rows
+/// hardly see, of which the free solution's β says nothing. Tells whether a search settled, if there was one.
+fn fit_within_bounds(family: &mut impl Family, smooth: &Linear) -> Result<Option<bool>> {
+    let (rows, first) = (smooth.setting.equation.rows, family.last());
+    let of_noise = rows * smooth.variance;
+    let aim = smooth
+        .point
+        .squares
+        .clamp(of_noise, SPLITTING.missing_bounded * of_noise);
+    let limit = aim
+        * SPLITTING
+            .missing_bounded
+            .max(1.0 + 2.0 * (2.0 / rows).sqrt());
+    if !first.has_converged || first.squares <= limit {
+        return Ok(None);
+    }
+    if family.solve_at(0.01 * first.beta)?.squares > aim {
+        return family.solve_at(first.beta).map(|_| None);
+    }
+    family
+        .find_root(0.1 * first.beta, 0.3, &|point| (point.squares / aim).ln())
+        .map(Some)
 }
 
 impl Bounds {

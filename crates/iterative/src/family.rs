@@ -36,6 +36,8 @@ pub trait Family {
     /// Solves, starting from the last solution.
     fn solve_at(&mut self, beta: f64) -> Result<Point>;
 
+    fn last(&self) -> Point;
+
     /// Goes to where `excess` is zero, which rises with ln β at about this slope. Tells whether it got there.
     fn find_root(
         &mut self,

@@ -8,6 +8,7 @@ use crate::options::SPLITTING;
 use crate::problem::Bounds;
 use crate::vectors;
 use numeric::simd::vectorised;
+use numeric::stats::difference;
 
 /// Each copy is kept with its multiplier added. Shrinking or clipping that sum gives the copy itself.
 pub struct Lane {
@@ -54,6 +55,27 @@ impl Lane {
         vectors::from_fn(x.len(), |k| {
             bounds.map_or(x[k], |bounds| bounds.clip(k, self.values[k]))
         })
+    }
+
+    /// The bounded copy less the solution; and the part of the objective's slope there that the multipliers leave.
+    pub fn flaws(&self, bounds: Option<&Bounds>, tie: f64) -> [Vec<f64>; 2] {
+        let apart = difference(&self.within(bounds), &self.iterate.x);
+        let mut slope = self.iterate.residual.clone();
+        vectors::add(&mut slope, -tie, &apart);
+        [apart, slope]
+    }
+
+    /// Changes the tie of the values, and keeps the multipliers.
+    pub fn retie(&mut self, bounds: Option<&Bounds>, old: f64, new: f64) {
+        let copy = self.within(bounds);
+        vectors::add(
+            &mut self.iterate.residual,
+            new - old,
+            &difference(&copy, &self.iterate.x),
+        );
+        vectors::replace(&mut self.values, |k, sum| {
+            copy[k] + (sum - copy[k]) * old / new
+        });
     }
 
     /// Updates the copy of the values, and returns its gap. The solution is pulled towards the copy

@@ -215,4 +215,8 @@ impl Family for Linear<'_> {
             Vec::new(),
         )
     }
+
+    fn last(&self) -> Point {
+        self.point
+    }
 }

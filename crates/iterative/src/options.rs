@@ -45,6 +45,8 @@ base::options! {
         /// A draw that was solved with more care shows a flaw of the others if its square is this many times theirs.
         /// Harmless blurs and tomograms come to 1.3.
         telling_excess: f64 = 1.5,
+        /// A stretch of rows is missed if it is so many σ further out than the worst of pure noise.
+        missed_stretch: f64 = 1.5,
         /// Two truths are alike if the logarithms of their expected squared errors differ by less.
         alike: f64 = 0.5,
     }
@@ -83,12 +85,16 @@ base::options! {
         /// As for a solve, of the gap between the solution and its copies.
         tolerance: f64 = 5e-5,
         tolerance_of_search: f64 = 3e-4,
+        /// Within bounds, the objective may be this many times the gap's tolerance above its least.
+        certified: f64 = 100.0,
         /// Short vectors get more rounds than a solve gets steps, until they have had so many numbers.
         cheap_numbers: usize = 1 << 25,
         /// Total variation does best at about this multiple of the β that pulls as hard as the smooth solution's penalty.
         usual_excess: f64 = 8.0,
         /// Under bounds, the penalty for each parameter is this multiple of the free solution's.
         bounded_excess: f64 = 1.2,
+        /// Unless the squared residual is then this many times what the noise explains.
+        missing_bounded: f64 = 1.2,
     }
 }
 

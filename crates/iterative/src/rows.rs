@@ -24,8 +24,8 @@ const EXPONENTS: [f64; 9] = [0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0, 2.25, 2.5];
 pub struct Rows {
     /// B′ among the cosines.
     root: Matrix,
-    /// The last that was needed. It serves all multiples of its shifts.
-    last: Mutex<Option<Arc<Modes>>>,
+    /// The first and the last that were needed. Each serves all multiples of its shifts.
+    known: Mutex<Vec<Arc<Modes>>>,
 }
 
 /// B S⁻¹ B′, in a form that serves any shift.
@@ -50,7 +50,7 @@ impl Rows {
         })?;
         Ok(Self {
             root,
-            last: Mutex::default(),
+            known: Mutex::default(),
         })
     }
 
@@ -72,7 +72,7 @@ impl Rows {
                 .filter(|&shift| shift > 0.0)
                 .fold(1.0, f64::min);
         vectors::replace(&mut shifts, |_, shift| shift.max(least));
-        let lock = || self.last.lock().unwrap_or_else(PoisonError::into_inner);
+        let lock = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let is_alike = |modes: &Arc<Modes>| {
             modes
                 .shifts
@@ -80,12 +80,17 @@ impl Rows {
                 .zip(&shifts)
                 .all(|(old, new)| (old / new - 1.0).abs() < 1e-9)
         };
-        let known = lock().clone().filter(is_alike);
+        let known = lock().iter().cloned().find(is_alike);
         let modes = match known {
             Some(modes) => modes,
-            None => Arc::new(self.decompose(shifts)?),
+            None => {
+                let modes = Arc::new(self.decompose(shifts)?);
+                let mut known = lock();
+                known.truncate(1);
+                known.push(modes.clone());
+                modes
+            }
         };
-        *lock() = Some(modes.clone());
         let factor = largest
             .max(LEAST_SHIFT * modes.gram.norm())
             .max(f64::MIN_POSITIVE);

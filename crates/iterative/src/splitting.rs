@@ -18,6 +18,8 @@ use numeric::parallel;
 /// The ties follow β down to this share of the smooth solution's.
 const LEAST_STIFFNESS: f64 = 1e-3;
 const LEAST_SOFTNESS: f64 = 1e-6;
+/// The ties are looked at after so many rounds, and again whenever those have doubled.
+const FIRST_ROUNDS: usize = 50;
 
 pub struct Splitting<'a> {
     setting: Setting<'a>,
@@ -159,37 +161,84 @@ impl<'a> Splitting<'a> {
         System::new(self.setting, penalties)
     }
 
-    /// Takes rounds until the gap is below this share of the noise's variance for each parameter.
-    fn iterate(&mut self, beta: f64, tolerance: f64) -> Result<()> {
-        let Setting { equation, grid, .. } = self.setting;
-        let system = self.system(beta)?;
-        let goal = tolerance * self.softness * self.variance * self.point.parameters.max(1.0);
-        let most_rounds = SOLVER
-            .most_steps
-            .max(SPLITTING.cheap_numbers / (grid.len() * self.lanes.len()));
-        let mut has_converged = false;
-        for round in 0..most_rounds {
-            let (setting, bounds, ties) =
-                (self.setting, self.bounds, [self.of_slopes, self.of_values]);
-            let update = |lane: &mut Lane| {
-                lane.gap = lane.shrink(setting, ties[0], beta) + lane.clip(bounds, ties[1])
-            };
-            match grid.len() > vectors::PART / 4 {
+    /// Takes up to so many rounds, until the gap meets its goal. Returns their number, and the last gap.
+    fn take_rounds(
+        &mut self,
+        system: &System,
+        beta: f64,
+        (goal, most): (f64, usize),
+    ) -> Result<(usize, f64)> {
+        let (setting, bounds, ties) = (self.setting, self.bounds, [self.of_slopes, self.of_values]);
+        let update = |lane: &mut Lane| {
+            lane.gap = lane.shrink(setting, ties[0], beta) + lane.clip(bounds, ties[1])
+        };
+        let mut round = 0;
+        loop {
+            round += 1;
+            match setting.grid.len() > vectors::PART / 4 {
                 true => {
                     parallel::for_each(self.lanes.iter_mut().collect(), &|_, lane| update(lane))
                 }
                 false => self.lanes.iter_mut().for_each(update),
             }
-            let solves = self
-                .lanes
-                .iter_mut()
-                .map(|lane| (&mut lane.iterate, 0.0))
-                .collect();
-            let gained = system.improve(solves, 1)?.gained;
-            has_converged =
-                round > 1 && self.lanes[0].gap + gained / self.lanes.len() as f64 <= goal;
-            if has_converged {
-                break;
+            let solves = self.lanes.iter_mut().map(|lane| (&mut lane.iterate, 0.0));
+            let gained = system.improve(solves.collect(), 1)?.gained;
+            let gap = self.lanes[0].gap + gained / self.lanes.len() as f64;
+            if round > 2 && (gap <= goal || round >= most) {
+                return Ok((round, gap));
+            }
+        }
+    }
+
+    /// The two parts of a bound on the objective's excess: from moving the solution within the bounds, and from its slope.
+    /// A small gap hides the first in directions that are far stiffer than the tie, and the second in softer ones.
+    fn excess(&self, beta: f64) -> Result<[f64; 2]> {
+        if self.bounds.is_none() {
+            return Ok([0.0; 2]);
+        }
+        let [apart, slope] = self.lanes[0].flaws(self.bounds, self.of_values);
+        let image = self.setting.equation.apply(&apart)?;
+        let of_slope = match self.penalty {
+            Penalty::Quadratic(penalty) => {
+                System::new(self.setting, vec![(beta, penalty.clone())])?.energy(&slope)
+            }
+            Penalty::TotalVariation => 0.0,
+        };
+        Ok([vectors::dot(&image, &image), of_slope])
+    }
+
+    /// Takes rounds until the gap is below this share of the noise's variance for each parameter, and the excess is small too.
+    fn iterate(&mut self, beta: f64, tolerance: f64) -> Result<()> {
+        let Setting { equation, grid, .. } = self.setting;
+        let usual = tolerance * self.variance * self.point.parameters.max(1.0);
+        let (mut goal, limit) = (usual * self.softness, usual * SPLITTING.certified);
+        let most_rounds = SOLVER
+            .most_steps
+            .max(SPLITTING.cheap_numbers / (grid.len() * self.lanes.len()));
+        let (mut system, mut rounds, mut has_converged) = (self.system(beta)?, 0, false);
+        while rounds < most_rounds {
+            let most = rounds.max(FIRST_ROUNDS).min(most_rounds - rounds);
+            let (taken, gap) = self.take_rounds(&system, beta, (goal, most))?;
+            rounds += taken;
+            let [of_move, of_slope] = self.excess(beta)?;
+            if of_move + of_slope <= limit {
+                has_converged = gap <= usual * self.softness;
+                if has_converged {
+                    break;
+                }
+                continue;
+            }
+            goal = gap * (0.5 * limit / (of_move + of_slope));
+            let factor = (of_move / of_slope.max(0.1 * limit))
+                .powf(0.25)
+                .clamp(0.1, 10.0);
+            if !(0.5..2.0).contains(&factor) {
+                let tie = factor * self.of_values;
+                self.lanes
+                    .iter_mut()
+                    .for_each(|lane| lane.retie(self.bounds, self.of_values, tie));
+                self.of_values = tie;
+                system = self.system(beta)?;
             }
         }
         let solution = self.solution();
@@ -209,5 +258,9 @@ impl Family for Splitting<'_> {
         self.iterate(beta, SPLITTING.tolerance_of_search)?;
         self.point.parameters = self.parameters().max(0.0);
         Ok(self.point)
+    }
+
+    fn last(&self) -> Point {
+        self.point
     }
 }
