@@ -180,3 +180,30 @@ def test_a_texture_that_leaves_only_its_mean_is_warned_of():
     with pytest.warns(fr.ResultWarning) as caught:
         fr.solve(None, None, image + np.random.default_rng(1).normal(0, 0.05, image.shape), response=response)
     assert any("beside its mean" in str(warning.message) for warning in caught)
+
+
+def test_a_bright_line_is_kept_although_its_rows_have_little_weight():
+    t, lags = np.linspace(0, 1, 3000), np.arange(-15, 16)
+    truth = 0.05 + np.exp(-(((t - 0.7) / 0.08) ** 2)) + 0.8 * np.exp(-(((t - 0.4) / 0.004) ** 2))
+    blur = sparse.diags(np.exp(-((lags / 4) ** 2) / 2) / 10, lags, (3000, 3000)).tocsr()
+    sigma = 0.2 * (blur @ truth)
+    b = blur @ truth + sigma * np.random.default_rng(1).normal(size=3000)
+    with pytest.warns(fr.ResultWarning, match="much rougher"):
+        fit = fr.solve(blur, None, b, sigma=sigma, penalty="second-difference", scheme="iterative")
+    assert held(fit, truth) > 0.9 and fit.x[1200] > 0.6
+
+
+@pytest.mark.parametrize(("kernel", "noise"), [("wavelet", 1e-5), ("wavelet", 0.5), ("waves", 0.01)])
+def test_bounds_give_the_least_objective_at_a_beta_that_fits(kernel, noise):
+    t = (np.arange(100) + 0.5) / 100
+    lags = (t[:, None] - t) / 0.03
+    matrix = (1 - lags**2) * np.exp(-(lags**2) / 2) if kernel == "wavelet" else np.cos(np.outer(5 + 55 * t, t))
+    clean = matrix @ ((abs(t - 0.3) < 0.1) + 0.6 * np.exp(-(((t - 0.7) / 0.05) ** 2)))
+    sigma = noise * np.sqrt(np.mean(clean**2))
+    b = clean + np.random.default_rng(1).normal(0, sigma, 100)
+    fit = fr.solve(matrix, None, b, sigma=sigma, penalty="first-difference", bounds=(0, 1))
+    stacked = np.vstack([matrix / sigma, fit.beta**0.5 * np.diff(np.eye(100), axis=0)])
+    padded = np.r_[b / sigma, np.zeros(99)]
+    least = optimize.lsq_linear(stacked, padded, (0, 1), method="bvls", tol=1e-14, max_iter=2000).x
+    assert np.sum((stacked @ fit.x - padded) ** 2) < np.sum((stacked @ least - padded) ** 2) + 1
+    assert np.sum((fit.fitted - b) ** 2) < 160 * sigma**2

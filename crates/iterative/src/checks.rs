@@ -6,7 +6,7 @@ use crate::family::Point;
 use crate::grid::Grid;
 use crate::linear::Linear;
 use crate::options::CHECKS;
-use crate::problem::{Choices, Noise, Problem, Rule};
+use crate::problem::{Choices, Noise, Penalty, Problem, Rule};
 use crate::residuals;
 use crate::solution::RowFit;
 use crate::vectors::{self, Draw, Draws};
@@ -70,7 +70,8 @@ fn excess(smooth: &Linear, point: Point) -> Option<f64> {
 /// For data that a free solution fits, and the bounded one does not. A β of the user's own may be the cause instead.
 pub fn of_bounds(smooth: &Linear, chosen: &Chosen, choices: &Choices) -> Option<Warning> {
     let is_worse = chosen.point.squares > CHECKS.least_excess * smooth.point.squares;
-    let ratio = excess(smooth, chosen.point).filter(|_| is_worse && choices.bounds.is_some())?;
+    let ratio = excess(smooth, chosen.point)
+        .filter(|_| is_worse && choices.bounds.is_some() && chosen.point.has_converged)?;
     let or_beta = if choices.rule == Rule::Auto {
         String::new()
     } else {
@@ -94,6 +95,7 @@ pub struct Findings<'a> {
     /// The residuals, each times its row's scale, without their shrinkage; and the squares of that.
     pub scaled: &'a [f64],
     pub shrinkage: f64,
+    pub has_rough_stretch: bool,
 }
 
 impl Findings<'_> {
@@ -106,7 +108,10 @@ impl Findings<'_> {
         };
         let of_rows = match self.problem.noise {
             Noise::Absent => self.out_of_reach(),
-            _ => self.misfit().or_else(of_noise),
+            _ => self
+                .misfit()
+                .or_else(of_noise)
+                .or_else(|| self.rough_stretch()),
         };
         [of_rows, self.poor_beta(beta), self.uninformative()]
             .into_iter()
@@ -172,13 +177,23 @@ impl Findings<'_> {
                 "the penalty may be smoothing bright features away, so try another `{PENALTY}`"
             ),
             false => format!(
-                "set `{NOISE_MODEL}` to `counts` or `relative` if the noise grows, or else check `{KERNEL}`"
+                "set `{NOISE_MODEL}` to `counts` or `relative` if the noise grows; or else the truth is too sharp there for this `{PENALTY}`, or `{KERNEL}` is wrong"
             ),
         };
         (growth > CHECKS.most_growth).then(|| {
             Code::UnevenNoise.warning(format!(
                 "where the signal is high the residuals are {} times what its weights expect, so the band is too narrow there; {advice}",
                 roughly(growth)
+            ))
+        })
+    }
+
+    fn rough_stretch(&self) -> Option<Warning> {
+        let is_quadratic = matches!(self.choices.penalty, Penalty::Quadratic(_));
+        (self.has_rough_stretch && is_quadratic).then(|| {
+            Code::UnevenNoise.warning(format!(
+                "the truth is much rougher where the noise is high than elsewhere, so no one β suits all of it, and the band may be too \
+                 narrow there; try `total-variation` as the `{PENALTY}`"
             ))
         })
     }

@@ -82,6 +82,15 @@ impl Grid {
             .product()
     }
 
+    /// The number of points in such a mean, at each point.
+    pub fn windows(&self, reach: usize) -> Vec<f64> {
+        let along = |&len: &usize| {
+            let count = |k: usize| (k.min(reach) + 1 + (len - 1 - k).min(reach)) as f64;
+            (0..len).map(count).collect()
+        };
+        outer_product(&self.shape.iter().map(along).collect::<Vec<_>>())
+    }
+
     /// The squared length of the gradient at each point.
     pub fn squared_slopes(&self, x: &[f64]) -> Vec<f64> {
         let mut squares = vec![0.0; x.len()];

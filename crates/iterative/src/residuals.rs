@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::grid::{Axis, Grid};
 use crate::vectors;
-use numeric::stats::{difference, median};
+use numeric::stats::{difference, max_abs, median};
 
 /// The median size of a standard normal number.
 const MEDIAN_SIZE: f64 = 0.6745;
@@ -15,6 +15,9 @@ const NEIGHBOURS: usize = 3;
 const BESIDE_AN_OUTLIER: Range<f64> = -0.4..0.25;
 /// A run of outliers along an edge lies beyond this multiple of the usual limit.
 const AT_AN_EDGE: f64 = 2.0;
+/// A residual counts towards a stretch with at most so many σ, and the rows hold at least so many stretches.
+const CLIPPED: f64 = 3.0;
+const FEWEST_WINDOWS: usize = 16;
 /// A tenth of so many rows give their σ to 15%.
 const FEWEST_FOR_GROWTH: usize = 600;
 
@@ -87,6 +90,23 @@ pub fn lone_peaks(residuals: &[f64], rows: &Grid, limit: f64) -> Vec<usize> {
         .filter(|&k| residuals[k].abs() > limit)
         .filter(is_lone)
         .collect()
+}
+
+/// The largest sum of standard residuals over a window of any size, in its own standard deviations: the multiresolution
+/// statistic of Davies and Kovac. Outliers are clipped, and correlated noise raises the deviation, so neither counts.
+pub fn worst_stretch(mut residuals: Vec<f64>, rows: &Grid) -> f64 {
+    vectors::replace(&mut residuals, |_, residual| {
+        residual.clamp(-CLIPPED, CLIPPED)
+    });
+    let of_reach = |reach: usize| {
+        let (mut sums, counts) = (residuals.clone(), rows.windows(reach));
+        rows.smooth(&mut sums, reach);
+        vectors::replace(&mut sums, |k, mean| mean * counts[k].sqrt());
+        max_abs(&sums) / robust_deviation(sums.len(), |k| sums[k]).max(1.0)
+    };
+    let reaches = (1..).map(|power| 1 << power);
+    let local = reaches.take_while(|&reach| rows.window(reach) <= rows.len() / FEWEST_WINDOWS);
+    local.map(of_reach).fold(0.0, f64::max)
 }
 
 /// The noise where the signal is among the highest tenth, over that in the lower half, if there are rows enough to tell. The second is taken to be at `least` so large.

@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use crate::conjugate::{Iterate, Setting};
+use crate::grid::Grid;
 use crate::linear::Linear;
-use crate::options::{BAND, SEARCH, SOLVER};
+use crate::options::{BAND, CHECKS, SEARCH, SOLVER};
 use crate::penalty::Quadratic;
 use crate::power::{Bands, Passed, Powers};
+use crate::residuals::worst_stretch;
 use crate::vectors::{self, Draw, Draws};
 use base::error::Result;
 use numeric::stats::{minimise, quotient};
@@ -34,12 +36,14 @@ pub struct Smooth<'a> {
     pushes: Vec<Vec<f64>>,
     /// The best so far, at which the next solve is made.
     beta: f64,
-    /// Whether that is final, since the rows' own modes have given it.
+    /// Whether that is final, since the rows have given it.
     is_beta_known: bool,
     /// Whether the rows may miss directions that the cosines take for seen. Solves hardly move along those, so each bias
     /// then starts as the whole truth. Otherwise it starts at zero, which is much nearer.
     has_blind_spots: bool,
     pub is_settled: bool,
+    /// Whether β was lowered for a stretch of rows.
+    pub has_rough_stretch: bool,
 }
 
 impl<'a> Smooth<'a> {
@@ -72,6 +76,7 @@ impl<'a> Smooth<'a> {
             is_beta_known: crossing.is_some(),
             has_blind_spots: setting.gram.rows.is_some(),
             is_settled: false,
+            has_rough_stretch: false,
         })
     }
 
@@ -110,6 +115,46 @@ impl<'a> Smooth<'a> {
             self.beta = next;
             if self.is_settled {
                 break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lowers β until no stretch of these rows is clearly missed, if a moderate number of parameters will do that.
+    ///
+    /// The search goes by the mean weight. Where the weights are far lower, it may smooth a whole feature away without noticing.
+    pub fn heed_stretches(&mut self, rows: &Grid) -> Result<()> {
+        let equation = self.linear.setting.equation;
+        let excess = |linear: &Linear| -> Result<f64> {
+            let mut residuals = equation.apply(&linear.solution.x)?;
+            vectors::replace(&mut residuals, |k, fit| {
+                (equation.data[k] - fit) / linear.variance.sqrt()
+            });
+            Ok(worst_stretch(residuals, rows) - (2.0 * (rows.len() as f64).ln()).sqrt())
+        };
+        let mut now = excess(&self.linear)?;
+        if !self.linear.point.has_converged || now < SEARCH.missed_stretch {
+            return Ok(());
+        }
+        let mut rougher = self.linear.clone();
+        for step in 1..=MOST_ROUNDS {
+            let beta = self.beta * (-(step as f64)).exp();
+            let point = rougher.solve(
+                beta,
+                (SOLVER.tolerance_of_draws, SOLVER.most_steps),
+                Vec::new(),
+            )?;
+            if !point.has_converged || point.parameters > CHECKS.absorbing_share * equation.rows {
+                break;
+            }
+            // What hardly yields any more is the noise's own.
+            let before = std::mem::replace(&mut now, excess(&rougher)?);
+            if now < 0.0
+                || (now < SEARCH.missed_stretch && before - now < 0.5 * SEARCH.missed_stretch)
+            {
+                drop(rougher);
+                (self.beta, self.is_beta_known, self.has_rough_stretch) = (beta, true, true);
+                return self.search(SOLVER.most_steps);
             }
         }
         Ok(())

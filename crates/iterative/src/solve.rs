@@ -143,6 +143,10 @@ fn iterate(
             smooth.search(SOLVER.most_steps)?;
         }
 
+        if problem.weights.is_some() || problem.noise.follows_the_signal() {
+            smooth.heed_stretches(&Grid::new(problem.row_shape))?;
+        }
+
         let needs_signals = look == 1 && problem.noise.follows_the_signal();
         if !needs_signals {
             smooth.polish()?;
@@ -270,6 +274,7 @@ fn finish(
         fit: &fit,
         scaled: &scaled,
         shrinkage,
+        has_rough_stretch: smooth.has_rough_stretch,
     };
     warnings.extend(findings.warnings(beta));
     drop(scaled);
