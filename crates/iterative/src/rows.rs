@@ -80,7 +80,7 @@ impl Rows {
                 .zip(&shifts)
                 .all(|(old, new)| (old / new - 1.0).abs() < 1e-9)
         };
-        let known = lock().iter().cloned().find(is_alike);
+        let known = lock().iter().find(|modes| is_alike(modes)).cloned();
         let modes = match known {
             Some(modes) => modes,
             None => {
