@@ -261,11 +261,17 @@ impl<'a, J: Send> Expansion<'a, J> {
                 );
             }
         }
-        let mut unread = document
-            .supplied
-            .keys()
-            .filter(|name| !self.read.contains(**name));
-        if let Some(what) = unread.find_map(|name| name.strip_suffix(".file")) {
+        let mut unread = document.supplied.iter().filter(|(name, supplied)| {
+            let label = Value::Text(supplied.label.as_str().into());
+            !(self.grid.configurations.iter()).any(|ours| ours.value(name) == Some(&label))
+        });
+        // A key within another that was supplied is a second form of the same thing.
+        let is_form = |name: &str| {
+            name.rsplit_once('.')
+                .is_some_and(|(outer, _)| document.supplied.contains_key(outer))
+        };
+        if let Some((name, _)) = unread.find(|(name, _)| !is_form(name)) {
+            let what = name.trim_end_matches(".file");
             bail!(
                 "{}: these runs have no use for `{what}` from memory; leave it out, or change the \
                  study",

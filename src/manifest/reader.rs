@@ -150,7 +150,11 @@ impl<'a> Reader<'a> {
 
     /// Whether the user set this key, or gave a value in its place.
     pub fn has(&self, name: &str) -> bool {
-        self.is_given(name) || self.common.document.supplied.contains_key(name)
+        self.is_given(name) || self.is_supplied(name)
+    }
+
+    pub fn is_supplied(&self, name: &str) -> bool {
+        self.common.document.supplied.contains_key(name)
     }
 
     /// Whether the user's axis for this key includes this word.

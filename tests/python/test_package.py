@@ -301,3 +301,15 @@ def test_the_wheels_program_prints_what_the_native_one_does(studies):
     for arguments in (["list"], ["summary", studies["filtering"]], ["run", "nowhere.toml"]):
         native = subprocess.run([RUNNER, *arguments], capture_output=True, text=True)
         assert runner(*arguments, status=native.returncode, program=OF_THE_WHEEL) == native.stdout + native.stderr
+
+
+def test_no_study_ignores_a_kernel_function(tmp_path):
+    np.save(tmp_path / "A.npy", np.eye(4))
+    stored = {"problem": {"matrix": {"file": str(tmp_path / "A.npy")}, "truth": "t"}, "basis": {"size": 2}}
+    for manifest, phrase in [
+        ({"study": "second-kind", "problem": {"name": "exponential"}}, "only as a formula"),
+        ({"study": "importance-sampling", "problem": {"name": "cascade"}}, "no use for `problem.kernel`"),
+        (stored, "both give A"),
+    ]:
+        with pytest.raises(fr.InputError, match=phrase):
+            fr.run(manifest, kernel=lambda s, t: s * t)

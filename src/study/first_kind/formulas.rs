@@ -142,7 +142,7 @@ impl Formulas {
         parameters: Vec<Parameter>,
     ) -> Result<Parametric> {
         let source = match (matrix, inputs::kernel(reader), self.kernel) {
-            (Some(_), ..) if reader.is_given(inputs::KERNEL) => {
+            (Some(_), ..) if reader.has(inputs::KERNEL) => {
                 return Err(reader.error(
                     &[inputs::KERNEL],
                     "`problem.kernel` and `problem.matrix` both give A; keep one",
