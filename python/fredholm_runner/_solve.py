@@ -234,7 +234,7 @@ def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
             nearest = difflib.get_close_matches(word, known, 1)
             advice = f"did you mean `{nearest[0]}`?" if nearest else f"use one of: {', '.join(known)}"
             raise InputError(f"`solve` takes no key `{word}`; {advice}")
-        members = value.values() if isinstance(value, Mapping) and word in ("params", "terms") else [value]
+        members = value.values() if isinstance(value, Mapping) and word in ("params", "terms", "define") else [value]
         if word not in LISTS and any(_is_axis(member, word) for member in members):
             raise InputError(f"`solve` gives one solution, so `{word}` takes one value; `run` takes a grid")
     defaults = {"reference": False}

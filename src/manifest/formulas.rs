@@ -1,4 +1,4 @@
-//! The formulas of a configuration, with its parameters in their scope.
+//! The formulas of a configuration, with its parameters and definitions in their scope.
 
 use std::fmt::Write;
 use std::sync::Arc;
@@ -11,8 +11,16 @@ use numeric::memo::CacheKey;
 
 /// The table of the parameters that a run fits.
 pub const FITTED: &str = "problem.fit";
+const DEFINED: &str = "problem.define.";
 
-impl Reader<'_> {
+/// A parameter or a definition, with its key and its own name.
+struct Named<'a> {
+    key: &'a str,
+    own: &'a str,
+    binding: Binding,
+}
+
+impl<'a> Reader<'a> {
     /// Compiles a formula of these variables and the problem's parameters. Only those that it uses
     /// join the run.
     pub fn formula(&mut self, name: &str, variables: &Scope) -> Result<Option<Arc<Tape>>> {
@@ -46,34 +54,20 @@ impl Reader<'_> {
             .given(name)
             .or(self.default(name))
             .ok_or_else(|| self.missing(name))?;
-        let inherited = self.inherited.into_iter().flat_map(|settings| &settings.0);
-        let inherited = inherited.map(|setting| (setting, &setting.items[0]));
+        let named = self.named(variables)?;
+        // A parameter that the formula cannot reach must not keep configurations from sharing it.
+        let is_mentioned = |own: &str| {
+            let mentions = |named: &Named| matches!(&named.binding, Binding::Definition(text) if text.contains(own));
+            part.contains(own) || named.iter().any(mentions)
+        };
         let mut scope = variables.to_vec();
         let mut identity = format!("{part} {variables:?}");
-        for (setting, item) in self.given.iter().copied().chain(inherited) {
-            let (Some(own), Some(value)) = (setting.name.strip_prefix(PARAMS), item.value.number())
-            else {
-                continue;
-            };
-            let is_variable = variables.iter().any(|(variable, _)| variable == own);
-            // A parameter that is fitted too is a variable, and its value is the truth.
-            if is_variable && self.is_given(&format!("{FITTED}.{own}")) {
-                continue;
-            }
-            if expr::is_reserved(own) || is_variable {
-                return Err(setting.place.error(format!(
-                    "`{own}` already has a meaning in expressions; give the parameter another name"
-                )));
-            }
-            scope.push((own.to_owned(), Binding::Constant(value)));
+        for Named { own, binding, .. } in &named {
+            scope.push(((*own).to_owned(), binding.clone()));
             _ = write!(
                 identity,
-                " {own} {}",
-                if part.contains(own) {
-                    value.to_bits()
-                } else {
-                    0
-                }
+                " {own} {:?}",
+                is_mentioned(own).then_some(binding)
             );
         }
         let located = |error: expr::SyntaxError| {
@@ -84,13 +78,56 @@ impl Reader<'_> {
         let compiled = self.shared(CacheKey::of(&identity), || {
             expr::compile(part, &scope).map_err(located)
         })?;
-        for &place in compiled
+        for place in compiled
             .used
             .iter()
-            .filter(|&&place| place >= variables.len())
+            .filter_map(|place| place.checked_sub(variables.len()))
         {
-            self.get(&format!("{PARAMS}{}", scope[place].0));
+            self.get(named[place].key);
         }
         Ok(compiled)
+    }
+
+    /// The parameters and definitions that a formula of these variables may use.
+    fn named(&self, variables: &Scope) -> Result<Vec<Named<'a>>> {
+        let inherited = self.inherited.into_iter().flat_map(|settings| &settings.0);
+        let inherited = inherited.map(|setting| (setting, &setting.items[0]));
+        let mut named = Vec::new();
+        for (setting, item) in self.given.iter().copied().chain(inherited) {
+            let key = &*setting.name;
+            let (own, binding) = match (
+                key.strip_prefix(PARAMS),
+                key.strip_prefix(DEFINED),
+                item.value.number(),
+            ) {
+                (Some(own), _, Some(value)) => (own, Binding::Constant(value)),
+                (_, Some(own), _) => (own, Binding::Definition(item.value.to_string().into())),
+                _ => continue,
+            };
+            let is_variable = variables.iter().any(|(variable, _)| variable == own);
+            let is_parameter = matches!(binding, Binding::Constant(_));
+            // A parameter that is fitted too is a variable, and its value is the truth.
+            if is_parameter && is_variable && self.is_given(&format!("{FITTED}.{own}")) {
+                continue;
+            }
+            let parameter = format!("{PARAMS}{own}");
+            let is_twice = !is_parameter
+                && self
+                    .given(&parameter)
+                    .or(self.default(&parameter))
+                    .is_some();
+            if expr::is_reserved(own) || is_variable || is_twice {
+                let what = if is_parameter {
+                    "parameter"
+                } else {
+                    "definition"
+                };
+                return Err(setting.place.error(format!(
+                    "`{own}` already has a meaning in expressions; give the {what} another name"
+                )));
+            }
+            named.push(Named { key, own, binding });
+        }
+        Ok(named)
     }
 }

@@ -258,3 +258,38 @@ fn mistakes_are_reported_together_and_only_once() {
             .expect(2, &[&count]);
     }
 }
+
+#[test]
+fn definitions_stand_for_their_formulas_and_are_part_of_the_run() {
+    let of_both_kinds = [
+        (
+            "sampling.scheme = 'exact'\nbasis.size = 6\nproblem.n = 60",
+            "truth",
+        ),
+        ("study = 'second-kind'\nsampling.method = 'exact'", "source"),
+    ];
+    for (start, other) in of_both_kinds {
+        let solve = |rest: &str| Solved::new(&format!("{start}\nproblem.{other} = '2'\n{rest}"));
+        let defined = solve(
+            "problem.kernel = 'bell / 2'\nproblem.params.w = [1, 2]
+            problem.define = { bell = 'exp(-w * lag^2)', lag = ['s - t', 's - t / 2'], idle = 1 }",
+        );
+        let written = solve(
+            "problem.params.w = [1, 2]
+            problem.kernel = ['exp(-w * (s - t)^2) / 2', 'exp(-w * (s - t / 2)^2) / 2']",
+        );
+        assert_eq!(
+            defined.texts("problem_define_lag")[..2],
+            ["s - t", "s - t / 2"]
+        );
+        for table_column in ["estimate", "std_error"] {
+            assert_eq!(
+                defined.column("solution", table_column),
+                written.column("solution", table_column)
+            );
+        }
+    }
+    Sandbox::new("problem = { name = 'gravity', define.depth = '2' }\nbasis.size = 4")
+        .runner("run m.toml")
+        .expect(2, &["`depth` already has a meaning"]);
+}

@@ -250,3 +250,22 @@ fn the_reduced_estimator_has_the_smaller_variance_by_default() {
         "{variances:?}"
     );
 }
+
+/// The mean of 12 seeds has a standard error of 3%, so a sound sampler fails this once in 10,000 sets of seeds.
+#[test]
+fn chains_forget_their_start_under_a_kernel_that_turns() {
+    // f = A |s|² + B, by substitution.
+    let (discount, shrinkage, variance) = (0.73, 0.76 * 0.76 + 0.45 * 0.45, 0.66);
+    let square = 1.0 / (1.0 - discount * shrinkage);
+    let exact = 1.25 * square + 2.0 * variance * discount * square / (1.0 - discount);
+    let solved = Solved::new(
+        "study = 'second-kind'\nseeds.count = 12\nsampling.method = 'rjmcmc'
+        output = { points = [[1, 0.5]], reference = false }
+        [problem]
+        domain = [[-inf, inf], [-inf, inf]]
+        define = { across = 't1 - 0.76 * s1 + 0.45 * s2', up = 't2 - 0.45 * s1 - 0.76 * s2' }
+        kernel = '0.73 / (2 * pi * 0.66) * exp(-(across^2 + up^2) / (2 * 0.66))'
+        source = 's1^2 + s2^2'",
+    );
+    assert_close(mean(&solved.column("solution", "estimate")), exact, 0.12);
+}

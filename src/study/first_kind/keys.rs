@@ -47,6 +47,7 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.covariance.array", Text, "", "As for the data"),
     Key::new("problem.covariance.header", Flag, "", "As for the data"),
     Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
+    Key::new("problem.define.*", Formula, "", "A formula that the others can use by its name"),
     Key::new("problem.n", Whole(1, HUGE), "", "Unknowns per axis; 1e6, unless a file fixes it"),
     Key::new("problem.m", Whole(1, HUGE), "", "Rows per axis; n, unless a file fixes it"),
     Key::new("problem.noise", Real(0.0, 1e6), "0", "Gaussian noise to add to b, relative to its root mean square"),

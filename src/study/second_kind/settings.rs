@@ -24,6 +24,7 @@ pub const KEYS: &[Key] = &[
     Key::new("problem.truth", Formula, "", "The known solution f(s)"),
     Key::new("problem.domain", Domain, "[0, 1]", "An interval, or a list of up to 20; inf is allowed"),
     Key::new("problem.params.*", Kind::ANY_REAL, "", "A number for the expressions"),
+    Key::new("problem.define.*", Formula, "", "A formula that the others can use by its name"),
     Key::new("sampling.method", Choice(MethodName::VARIANTS), "'sis'", "Sequential importance sampling, with or without its variance reductions, reversible-jump chains, or quadrature"),
     Key::new("sampling.target", Choice(TargetName::VARIANTS), "'points'", "Paths from each point, or one set of paths for the whole function"),
     Key::new("sampling.samples", Whole(2, HUGE), "10_000", "Paths or moves: per point, or in all for the function"),
@@ -113,6 +114,10 @@ impl Posed {
                     "`problem.domain` must be one to {MAX_DIMENSION} intervals [a, b] with a < b"
                 ),
             ));
+        }
+        if reader.is_supplied("problem.kernel") {
+            let message = "the second kind takes its kernel only as a formula; write `problem.kernel` in place of the function";
+            return Err(reader.error(&[], message));
         }
         let of_s = coordinates("s", domain.len(), 0);
         let kernel = reader.formula(

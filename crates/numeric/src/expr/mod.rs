@@ -25,13 +25,15 @@ pub use self::split::SplitTape;
 pub use self::tape::Tape;
 
 /// What a name in a formula stands for.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Binding {
     /// The input slice with this number.
     Input(usize),
     /// A variable whose logarithm is that input.
     Logarithm(usize),
     Constant(f64),
+    /// The text of another formula in the same scope.
+    Definition(Arc<str>),
     /// No variable, but an input that picks the formula's real part at 0 and its imaginary part at
     /// 1. Without it, a formula must be real.
     Part(usize),

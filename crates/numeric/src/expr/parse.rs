@@ -1,5 +1,6 @@
 //! A Pratt parser that builds the graph as it reads.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::complex::Number;
@@ -10,6 +11,7 @@ use base::error::{excerpt, suggest};
 
 const MAX_LENGTH: usize = 100_000;
 const MAX_DEPTH: usize = 200;
+const WITHIN: &str = "in the definition of";
 
 // How tightly operators bind. A sign binds less tightly than a power, so -x^2 is -(x^2).
 const OR: u8 = 1;
@@ -26,13 +28,20 @@ pub struct Parsed {
 }
 
 pub fn parse(text: &str, scope: &Scope) -> Result<Parsed, SyntaxError> {
-    if text.len() > MAX_LENGTH {
-        return Err(SyntaxError {
-            span: 0..0,
-            message: format!("the expression is longer than {MAX_LENGTH} characters; shorten it"),
-        });
+    let parsed = parse_with(text, scope, has_steps(text))?;
+    let is_stepped =
+        |&place: &usize| matches!(&scope[place].1, Binding::Definition(text) if has_steps(text));
+    match !has_steps(text) && parsed.used.iter().any(is_stepped) {
+        true => parse_with(text, scope, true),
+        false => Ok(parsed),
     }
-    let has_steps = text.contains(['<', '>', '=']) || text.contains("floor") || text.contains("if");
+}
+
+fn has_steps(text: &str) -> bool {
+    text.contains(['<', '>', '=']) || text.contains("floor") || text.contains("if")
+}
+
+fn parse_with(text: &str, scope: &Scope, has_steps: bool) -> Result<Parsed, SyntaxError> {
     let mut parser = Parser {
         text,
         scope,
@@ -41,18 +50,14 @@ pub fn parse(text: &str, scope: &Scope) -> Result<Parsed, SyntaxError> {
         has_steps,
         graph: Graph::default(),
         used: Vec::new(),
+        definitions: BTreeMap::new(),
     };
-    parser.advance();
-    let root = parser.expression(OR)?;
-    match parser.peek() {
-        "" => Ok(Parsed {
-            graph: parser.graph,
-            root,
-            used: parser.used,
-        }),
-        ")" => parser.fail("this `)` closes nothing; remove it"),
-        _ => parser.unexpected("an operator, such as `*`,"),
-    }
+    let root = parser.whole_text()?;
+    Ok(Parsed {
+        graph: parser.graph,
+        root,
+        used: parser.used,
+    })
 }
 
 struct Parser<'a> {
@@ -64,9 +69,50 @@ struct Parser<'a> {
     has_steps: bool,
     graph: Graph,
     used: Vec<usize>,
+    /// By their places in the scope. One has no value yet while it is being read.
+    definitions: BTreeMap<usize, Option<Number>>,
 }
 
 impl<'a> Parser<'a> {
+    fn whole_text(&mut self) -> Result<Number, SyntaxError> {
+        if self.text.len() > MAX_LENGTH {
+            return self.fail(format!(
+                "the expression is longer than {MAX_LENGTH} characters; shorten it"
+            ));
+        }
+        self.advance();
+        let root = self.expression(OR)?;
+        match self.peek() {
+            "" => Ok(root),
+            ")" => self.fail("this `)` closes nothing; remove it"),
+            _ => self.unexpected("an operator, such as `*`,"),
+        }
+    }
+
+    /// Reads each definition once. A fault in it is shown where its name stands.
+    fn definition(&mut self, place: usize, text: &'a str) -> Result<Number, SyntaxError> {
+        let name = excerpt(&self.scope[place].0);
+        match self.definitions.get(&place) {
+            Some(Some(value)) => return Ok(*value),
+            Some(None) => {
+                return self.fail(format!(
+                    "`{name}` is defined in terms of itself; write it out once"
+                ));
+            }
+            None => self.definitions.insert(place, None),
+        };
+        let outer = (self.text, self.token.clone());
+        (self.text, self.token) = (text, 0..0);
+        let outcome = self.whole_text();
+        (self.text, self.token) = outer;
+        let value = outcome.or_else(|error| match error.message.starts_with(WITHIN) {
+            true => self.fail(error.message),
+            false => self.fail(format!("{WITHIN} `{name}`: {}", error.message)),
+        })?;
+        self.definitions.insert(place, Some(value));
+        Ok(value)
+    }
+
     fn peek(&self) -> &'a str {
         &self.text[self.token.clone()]
     }
@@ -289,6 +335,7 @@ impl<'a> Parser<'a> {
                 self.graph.unary(Unary::Exp, logarithm)
             }
             Binding::Constant(value) => self.graph.constant(value),
+            Binding::Definition(ref text) => return self.definition(place, text),
         };
         Ok(id.into())
     }

@@ -214,3 +214,38 @@ fn bounds_hold_every_value_and_are_tight_for_a_single_use() {
     };
     runner.run(&(range(), range()), check).unwrap();
 }
+
+#[test]
+fn definitions_are_read_once_and_their_faults_are_named() {
+    let mut scope = scope();
+    let mut define =
+        |name: &str, text: &str| scope.push((name.into(), Binding::Definition(text.into())));
+    define("a0", "s - t");
+    // Written out, the last would have 2⁴⁰ terms.
+    (1..=40).for_each(|k| define(&format!("a{k}"), &format!("a{0} + a{0}", k - 1)));
+    (0..300).for_each(|k| define(&format!("b{k}"), &format!("b{}", k + 1)));
+    for (name, text) in [
+        ("hen", "egg"),
+        ("egg", "1 + hen"),
+        ("slip", "u"),
+        ("whole", "floor(s / 49)"),
+    ] {
+        define(name, text);
+    }
+    let value = |text, s| compile(text, &scope).unwrap().tape.value(&[s, 2.0]);
+    assert_eq!(value("-a0^2 * k", 5.0), -27.0);
+    assert_eq!(value("a40", 5.0), 3.0 * 2f64.powi(40));
+    assert_eq!(value("whole", 49.0), 1.0);
+    for (text, phrase) in [
+        ("1 + hen", "`hen` is defined in terms of itself"),
+        (
+            "1 + slip",
+            "in the definition of `slip`: unknown variable `u`",
+        ),
+        ("1 + b0", "nested more than 200"),
+    ] {
+        let error = compile(text, &scope).err().unwrap();
+        assert!(error.message.contains(phrase), "{}", error.message);
+        assert_eq!(error.span, 4..text.len());
+    }
+}
