@@ -70,15 +70,18 @@ fn excess(smooth: &Linear, point: Point) -> Option<f64> {
 /// For data that a free solution fits, and the bounded one does not. A β of the user's own may be the cause instead.
 pub fn of_bounds(smooth: &Linear, chosen: &Chosen, choices: &Choices) -> Option<Warning> {
     let is_worse = chosen.point.squares > CHECKS.least_excess * smooth.point.squares;
-    let ratio = excess(smooth, chosen.point)
-        .filter(|_| is_worse && choices.bounds.is_some() && chosen.point.has_converged)?;
+    let ratio = excess(smooth, chosen.point).filter(|_| is_worse && choices.bounds.is_some())?;
+    let unless = match chosen.point.has_converged {
+        true => "",
+        false => ", unless the iteration only ended too soon",
+    };
     let or_beta = if choices.rule == Rule::Auto {
         String::new()
     } else {
         format!(", or leave out `{RULE}` and `{BETA}`")
     };
     Some(Code::Misfit.warning(format!(
-        "the model misses the data: within its limits the solution has a χ² per row of {}, and a free one fits; look for an offset in the data, or \
+        "the model misses the data{unless}: within its limits the solution has a χ² per row of {}, and a free one fits; look for an offset in the data, or \
          loosen the limits, which come from `{BOUNDS}` or `{NON_NEGATIVITY}`{or_beta}",
         roughly(ratio)
     )))
