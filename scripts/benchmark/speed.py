@@ -32,7 +32,7 @@ def entry(bench: Bench) -> None:
         ours[threads] = bench.run(HEAT, threads, 7).usage.seconds
         report(f"{threads} threads: seconds, Numba", theirs)
         report(f"{threads} threads: seconds, ours", ours[threads])
-        report(f"{threads} threads: times as fast", theirs / ours[threads], "at least 7.5; aim 10")
+        report(f"{threads} threads: times as fast", theirs / ours[threads], "at least 8; aim 10")
     report("two threads over one", ours[1] / ours[2], "at least 1.7")
     report("time at n = 1e13 over n = 1e9", bench.run(HEAT.replace("1e9", "1e13"), 1, 7).usage.seconds / ours[1], "1")
 
