@@ -3,6 +3,7 @@
 use super::blocks::{Shares, for_each_block, sum_over_blocks};
 use super::interface::{Pairs, Products};
 use crate::linalg::Matrix;
+use crate::parallel;
 use crate::pool::Pool;
 use crate::simd::vectorised;
 use crate::sparse::Sparse;
@@ -10,6 +11,9 @@ use base::error::Result;
 
 const SIDE_BY_SIDE: usize = 8;
 const UNROLLED: usize = 4;
+/// A gap follows so many elements, and a thread rearranges a multiple of that at a time.
+const RUN: usize = 128;
+const PART: usize = 32 * RUN;
 
 impl Products for Sparse {
     fn shape(&self) -> (usize, usize) {
@@ -85,12 +89,20 @@ fn sum_rows_for<const WIDTH: usize>(
         });
         Ok(())
     })?;
-    for (col, sums) in (0..cols).map(|col| (col, &sums.col_as_slice(0)[place(col) * WIDTH..])) {
-        group
-            .iter_mut()
-            .zip(sums)
-            .for_each(|((_, out), sum)| out[col] = *sum);
-    }
+    let sums = sums.col_as_slice(0).as_chunks::<WIDTH>().0;
+    let mut outs: Vec<_> = group
+        .iter_mut()
+        .map(|(_, out)| out.chunks_mut(PART))
+        .collect();
+    let parts =
+        (0..cols.div_ceil(PART)).map(|_| outs.iter_mut().flat_map(Iterator::next).collect());
+    parallel::for_each(parts.collect(), &|part, outs: Vec<&mut [f64]>| {
+        for (k, out) in outs.into_iter().enumerate() {
+            (part * PART..)
+                .zip(out)
+                .for_each(|(col, out)| *out = sums[place(col)][k]);
+        }
+    });
     Ok(())
 }
 
@@ -98,7 +110,7 @@ fn sum_rows_for<const WIDTH: usize>(
 /// without gaps those would share their places in the cache.
 #[inline(always)]
 fn place(index: usize) -> usize {
-    index + index / 128
+    index + index / RUN
 }
 
 /// One column, which is aligned to the cache's lines.
@@ -106,10 +118,16 @@ fn side_by_side<const WIDTH: usize>(vectors: &[&[f64]]) -> Matrix {
     let len = vectors[0].len();
     let mut column = Matrix::zeros(place(len) * WIDTH, 1);
     let places = column.col_as_slice_mut(0).as_chunks_mut::<WIDTH>().0;
-    for index in 0..len {
-        places[place(index)] =
-            std::array::from_fn(|k| vectors.get(k).map_or(0.0, |vector| vector[index]));
-    }
+    parallel::for_each(places.chunks_mut(place(PART)).collect(), &|part, places| {
+        for index in 0..PART.min(len - part * PART) {
+            let of_vector = |k| {
+                vectors
+                    .get(k)
+                    .map_or(0.0, |vector: &&[f64]| vector[part * PART + index])
+            };
+            places[place(index)] = std::array::from_fn(of_vector);
+        }
+    });
     column
 }
 

@@ -5,8 +5,8 @@ use crate::random::{key, normal_at};
 
 #[test]
 fn dense_and_sparse_products_are_those_of_the_matrix() {
-    // The larger has several blocks.
-    for (rows, cols) in [(1, 1), (5, 3), (1500, 301)] {
+    // The larger ones have several blocks, and vectors of several parts.
+    for (rows, cols) in [(1, 1), (5, 3), (1500, 301), (3, 4096), (4200, 2), (2, 8200)] {
         let value = |i: usize, j: usize| normal_at(key(i as u64, &[j as u64]));
         let a = Matrix::from_fn(rows, cols, |i, j| value(i, j).max(-0.5) + 0.5);
         let places = (0..rows).flat_map(|i| (0..cols).map(move |j| (i, j)));
