@@ -207,3 +207,11 @@ def test_bounds_give_the_least_objective_at_a_beta_that_fits(kernel, noise):
     least = optimize.lsq_linear(stacked, padded, (0, 1), method="bvls", tol=1e-14, max_iter=2000).x
     assert np.sum((stacked @ fit.x - padded) ** 2) < np.sum((stacked @ least - padded) ** 2) + 1
     assert np.sum((fit.fitted - b) ** 2) < 160 * sigma**2
+
+
+def test_a_solution_that_follows_pairs_of_hot_readings_is_warned_of():
+    response, t = signal.windows.gaussian(13, 2), np.arange(1000.0)
+    mean = 30 + 3000 * np.exp(-(((t - 300) / 12) ** 2)) + 500 * np.exp(-(((t - 700) / 40) ** 2))
+    b = np.random.default_rng(1).poisson(mean) + 1500.0 * np.isin(t, [150, 151, 450, 451, 480, 481])
+    with pytest.warns(fr.ResultWarning, match="swings that cancel"):
+        fr.solve(None, t, b, response=response, sigma=np.sqrt(mean))

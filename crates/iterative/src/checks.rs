@@ -55,6 +55,23 @@ pub fn of_search(chosen: &Chosen, beta: f64, has_converged: bool) -> Vec<Warning
     vec![warning]
 }
 
+/// For a solution that fits by swings which the rows hardly see, as it does when it follows a few bad readings in a row.
+pub fn of_cancellation(
+    operator: &Counted,
+    values: &[f64],
+    data: &[f64],
+) -> Result<Option<Warning>> {
+    let sizes = vectors::from_fn(values.len(), |k| values[k].abs());
+    let ratio = rms(&operator.apply(&sizes)?) / rms(data);
+    Ok((ratio.is_finite() && ratio > CHECKS.most_cancellation).then(|| {
+        Code::Misfit.warning(format!(
+            "the solution fits only by swings that cancel, and without its signs would give {} times the data; look for neighbouring \
+             readings that are wrong, or check `{KERNEL}` and `{SIGMA}`",
+            roughly(ratio)
+        ))
+    }))
+}
+
 /// χ² for each row that a solution's parameters leave free, if it is too large.
 fn excess(smooth: &Linear, point: Point) -> Option<f64> {
     let rows = smooth.setting.equation.rows;

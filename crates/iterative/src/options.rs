@@ -145,6 +145,8 @@ base::options! {
         most_outliers: f64 = 0.1,
         /// A band is no longer trusted once the expected error is this share of the solution.
         large_uncertainty: f64 = 0.4,
+        /// The positive and negative parts of a solution may each give this many times the data.
+        most_cancellation: f64 = 20.0,
         /// A β is poor if its expected error is this many times the best's, after the second share of the solution is added to both.
         poor_ratio: f64 = 2.0,
         harmless_error: f64 = 0.02,

@@ -278,6 +278,9 @@ fn finish(
     };
     warnings.extend(findings.warnings(beta));
     drop(scaled);
+    if choices.rule == Rule::Auto && warnings.is_empty() {
+        warnings.extend(checks::of_cancellation(operator, &values, problem.data)?);
+    }
 
     Ok(Solution {
         band: band(&values, &linear.solution.x, &deviations, choices),
