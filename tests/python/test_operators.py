@@ -215,3 +215,11 @@ def test_a_solution_that_follows_pairs_of_hot_readings_is_warned_of():
     b = np.random.default_rng(1).poisson(mean) + 1500.0 * np.isin(t, [150, 151, 450, 451, 480, 481])
     with pytest.warns(fr.ResultWarning, match="swings that cancel"):
         fr.solve(None, t, b, response=response, sigma=np.sqrt(mean))
+
+
+def test_total_variation_cannot_hide_an_understated_sigma_by_fitting_the_noise():
+    rng, response = np.random.default_rng(0), np.outer(*[signal.windows.gaussian(13, 0.8)] * 2)
+    truth = np.exp(5 * ndimage.gaussian_filter(rng.normal(size=(76, 76)), 4))
+    image = signal.fftconvolve(truth, response / response.sum(), "valid") + rng.normal(0, 0.03, (64, 64))
+    with pytest.warns(fr.ResultWarning, match="misfit"):
+        fr.solve(None, None, image, response=response, sigma=0.02, penalty="total-variation")

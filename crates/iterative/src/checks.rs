@@ -149,13 +149,14 @@ impl Findings<'_> {
     }
 
     fn misfit(&self) -> Option<Warning> {
-        // Only what neither solution can fit is the model's fault.
+        // The model is not at fault if the chosen solution fits, unless that takes more parameters.
         let of_chosen = Point {
             squares: self.chosen.point.squares - self.shrinkage,
             ..self.chosen.point
         };
-        let of_both = excess(self.smooth, of_chosen).and(excess(self.smooth, self.smooth.point));
-        let Some(ratio) = of_both else {
+        let is_fitted = of_chosen.parameters <= self.smooth.point.parameters
+            && excess(self.smooth, of_chosen).is_none();
+        let Some(ratio) = excess(self.smooth, self.smooth.point).filter(|_| !is_fitted) else {
             return of_bounds(self.smooth, self.chosen, self.choices);
         };
         Some(Code::Misfit.warning(format!(
