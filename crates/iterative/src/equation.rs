@@ -190,6 +190,11 @@ impl<'a> Equation<'a> {
         self.without_terms(self.scaled(values))
     }
 
+    /// The transpose of [`Self::whitened`].
+    fn whitened_back(&self, values: Vec<f64>) -> Vec<f64> {
+        self.scaled(self.without_terms(values))
+    }
+
     /// The multiples of the terms that fit these values best.
     pub fn term_coefficients(&self, values: &[f64]) -> Vec<f64> {
         let Some((factors, _)) = &self.terms else {
@@ -224,8 +229,7 @@ impl<'a> Equation<'a> {
 
     /// B′y.
     pub fn transposed(&self, y: Vec<f64>) -> Result<Vec<f64>> {
-        self.operator
-            .apply_transposed(&self.scaled(self.without_terms(y)))
+        self.operator.apply_transposed(&self.whitened_back(y))
     }
 
     /// B′ times each of these draws of signs.
@@ -235,8 +239,7 @@ impl<'a> Equation<'a> {
         what: Draw,
         numbers: Range<usize>,
     ) -> Result<Vec<Vec<f64>>> {
-        let signs =
-            |number| self.scaled(self.without_terms(draws.signs(what, number, self.data.len())));
+        let signs = |number| self.whitened_back(draws.signs(what, number, self.data.len()));
         self.operator
             .apply_transposed_to_each(&numbers.map(signs).collect::<Vec<_>>())
     }

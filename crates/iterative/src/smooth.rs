@@ -124,6 +124,9 @@ impl<'a> Smooth<'a> {
     ///
     /// The search goes by the mean weight. Where the weights are far lower, it may smooth a whole feature away without noticing.
     pub fn heed_stretches(&mut self, rows: &Grid) -> Result<()> {
+        if !self.linear.point.has_converged {
+            return Ok(());
+        }
         let equation = self.linear.setting.equation;
         let excess = |linear: &Linear| -> Result<f64> {
             let mut residuals = equation.apply(&linear.solution.x)?;
@@ -133,7 +136,7 @@ impl<'a> Smooth<'a> {
             Ok(worst_stretch(residuals, rows) - (2.0 * (rows.len() as f64).ln()).sqrt())
         };
         let mut now = excess(&self.linear)?;
-        if !self.linear.point.has_converged || now < SEARCH.missed_stretch {
+        if now < SEARCH.missed_stretch {
             return Ok(());
         }
         let mut rougher = self.linear.clone();
