@@ -1,7 +1,7 @@
 //! Monte Carlo experiments on huge integral equations and linear inverse problems.
 //!
 //! Describe an [`Experiment`] in TOML, and read its [`Results`]. What TOML cannot hold comes from
-//! Rust: a [`Kernel`], a matrix, an [`Operator`], or measured [`Data`].
+//! Rust: a [`Kernel`], a matrix, an [`Operator`], a simulator's step, or measured [`Data`].
 //!
 //! ```
 //! let manifest = "problem.name = 'gravity'\nbasis.size = 20\nsampling.grouping = 'rows'";
@@ -25,7 +25,7 @@ mod results;
 mod store;
 mod study;
 
-pub use api::{Data, Estimate, Experiment, Operator, Problem, Results};
+pub use api::{Data, Draws, Estimate, Experiment, Operator, Problem, Results};
 #[doc(inline)]
 pub use base::error::{Error, ErrorKind};
 #[doc(hidden)]

@@ -12,13 +12,14 @@ from typing import Any, Union
 
 import polars as pl
 
-from . import _inputs, _native, _operators
+from . import _inputs, _native, _operators, _steps
 from ._errors import InputError
 from ._inputs import Column, Image, KernelFunction
 from ._manifests import assignments
 from ._progress import Progress
 from ._results import Results, warn_of
 from ._schemes import Scheme, for_runs
+from ._steps import Step
 
 Manifest = Union[str, "os.PathLike[str]", Mapping[str, Any]]
 
@@ -30,6 +31,7 @@ def prepare(
     matrices: Mapping[str, Any],
     data: list[Column] | Image | None,
     schemes: Mapping[str, Scheme] | None = None,
+    step: Step | None = None,
 ) -> _native.Experiment:
     changes = assignments({**(overrides or {}), **({"problem.kernel": kernel} if isinstance(kernel, str) else {})})
     if isinstance(manifest, Mapping):
@@ -46,6 +48,10 @@ def prepare(
         raise InputError(
             f"`kernel` is a formula or a function, not a {type(kernel).__name__}; an array goes in `matrix`"
         )
+    if callable(step):
+        experiment.set_step(getattr(step, "__name__", type(step).__name__), _steps.for_runs(step))
+    elif step is not None:
+        raise InputError(f"`step` is a function, not a {type(step).__name__}; formulas go in `problem.step`")
     for role, values in matrices.items():
         if values is None:
             continue
@@ -86,6 +92,7 @@ def run(
     matrix: Any = None,
     data: Any = None,
     schemes: Mapping[str, Scheme] | None = None,
+    step: Step | None = None,
     jobs: int | None = None,
     force: bool = False,
     progress: bool | None = None,
@@ -102,14 +109,17 @@ def run(
         matrix: A, in place of `problem.matrix.file`: an array, a sparse matrix, or an object with `shape`, `matvec`
             and `rmatvec`.
         data: In place of `problem.data.file`: a data frame, a dict, an array, or a tuple `(s, b)` or `(s, b, sigma)`.
+            Beside a matrix of the second kind it is the source.
         schemes: Further values of `sampling.scheme`. Each is a function `f(problem, samples, rng)` of a `Problem`, the
             budget and a NumPy generator, which returns an `Estimate`.
+        step: A function `f(s, rng)` in place of `problem.step`. It gets the states with a row for each coordinate and
+            a NumPy generator, and returns the next states in that shape.
         jobs: The number of threads; all cores by default.
         force: Whether to run again what `out` has cached.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     columns = None if data is None else _inputs.table(data)
-    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes)
+    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step)
     folder = None if out is None else Path(out).absolute()
     results = perform(experiment, folder, jobs, force, progress)
     warn_of(results, stacklevel=2)
@@ -141,8 +151,9 @@ def plan(
     matrix: Any = None,
     data: Any = None,
     schemes: Mapping[str, Scheme] | None = None,
+    step: Step | None = None,
 ) -> Plan:
     """Checks every run of a manifest and predicts its cost, without starting any. The arguments are those of `run`."""
     columns = None if data is None else _inputs.table(data)
-    forecast = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes).plan(out)
+    forecast = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step).plan(out)
     return Plan(*forecast[:5], pl.DataFrame(forecast[5]))

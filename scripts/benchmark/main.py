@@ -27,6 +27,7 @@ def main() -> None:
     import sampled_bands
     import scale
     import second_kind
+    import simulators
     import speed
     from harness import Bench
 
@@ -39,6 +40,7 @@ def main() -> None:
         in_python.SECTIONS,
         sampled_bands.SECTIONS,
         comparing.SECTIONS,
+        simulators.SECTIONS,
     ]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -11,6 +11,7 @@ use super::guard::{GuardedKernel, guarded};
 use super::operator::{Operator, stored};
 use super::results::Results;
 use super::scheme::{Estimate, Problem};
+use super::step::{Draws, RustStep};
 use crate::execute::{self, Options};
 use crate::manifest::{Document, Supplied, Words};
 use crate::study::OwnSchemes;
@@ -18,6 +19,7 @@ use crate::{analysis, study};
 use base::error::Error;
 use files::memory;
 use first_kind::model::operator::kernel::FallibleKernel;
+use second_kind::simulation::processes::StepFunction;
 
 /// What the tables say in place of a file's name.
 pub(crate) const IN_MEMORY: &str = "(in memory)";
@@ -43,6 +45,26 @@ impl Experiment {
     pub fn with_kernel(self, name: &str, kernel: impl FallibleKernel + 'static) -> Self {
         let kernel: Arc<dyn FallibleKernel> = Arc::new(GuardedKernel(kernel));
         self.supply(study::KERNEL, format!("rust: {name}"), None, kernel)
+    }
+
+    /// Uses a function in place of `problem.step`. It gets a batch of states and their [`Draws`], and writes the next states.
+    /// Both have one slice for each coordinate. `name` stands for it in the tables and in run ids.
+    ///
+    /// Nothing can tell when a function has changed, so its runs never come from the cache.
+    pub fn with_step(
+        self,
+        name: &str,
+        step: impl Fn(
+            &[&[f64]],
+            &mut Draws,
+            &mut [&mut [f64]],
+        ) -> Result<(), Box<dyn std::error::Error + Send + Sync>>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        let step: Arc<dyn StepFunction> = Arc::new(RustStep(step));
+        self.supply(study::STEP, format!("rust: {name}"), None, step)
     }
 
     /// Uses this matrix as A, in place of `problem.matrix.file`.

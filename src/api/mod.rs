@@ -6,6 +6,7 @@ mod guard;
 mod operator;
 mod results;
 mod scheme;
+mod step;
 
 pub use self::data::Data;
 pub use self::experiment::Experiment;
@@ -16,3 +17,4 @@ pub use self::operator::Operator;
 pub(crate) use self::operator::stored;
 pub use self::results::Results;
 pub use self::scheme::{Estimate, Problem};
+pub use self::step::Draws;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::key::Value;
 use super::reader::{PARAMS, Reader};
+use super::settings::Item;
 use base::error::Result;
 use numeric::expr::{self, Binding, Compiled, Scope, Tape};
 use numeric::memo::CacheKey;
@@ -17,6 +18,7 @@ const DEFINED: &str = "problem.define.";
 struct Named<'a> {
     key: &'a str,
     own: &'a str,
+    item: &'a Item,
     binding: Binding,
 }
 
@@ -32,6 +34,37 @@ impl<'a> Reader<'a> {
     pub fn require_formula(&mut self, name: &str, variables: &Scope) -> Result<Arc<Tape>> {
         self.formula(name, variables)?
             .ok_or_else(|| self.missing(name))
+    }
+
+    /// Compiles each formula of a list.
+    pub fn formulas(&mut self, name: &str, variables: &Scope) -> Result<Vec<Arc<Tape>>> {
+        let list = self.get(name);
+        let compile = |formula: &Value| {
+            let text = formula.to_string();
+            Ok(self
+                .compile_part(name, &text, &text, variables)?
+                .tape
+                .clone())
+        };
+        list.iter().flat_map(Value::items).map(compile).collect()
+    }
+
+    /// The text that the user gave these keys, and that of the definitions which it reaches. This does not count as reading them.
+    pub fn texts_with_definitions(&self, names: &[&str]) -> Vec<String> {
+        let given = names.iter().filter_map(|name| self.given(name));
+        let mut texts: Vec<String> = given.map(|(_, item)| item.value.to_string()).collect();
+        let mut unreached = self.names_in(DEFINED.trim_end_matches('.'));
+        let mut next = 0;
+        while let Some(text) = texts.get(next).cloned() {
+            let words: Vec<&str> = text
+                .split(|c: char| !c.is_alphanumeric() && c != '_')
+                .collect();
+            let reached = unreached.extract_if(.., |(_, own)| words.contains(&own.as_str()));
+            texts
+                .extend(reached.filter_map(|(key, _)| Some(self.given(&key)?.1.value.to_string())));
+            next += 1;
+        }
+        texts
     }
 
     /// The formula of a key, with what the compiler has found.
@@ -71,9 +104,22 @@ impl<'a> Reader<'a> {
             );
         }
         let located = |error: expr::SyntaxError| {
-            item.place
-                .within(whole, error.span)
-                .error(format!("in `{name}`: {}", error.message))
+            let definition = error
+                .definition
+                .map(|place| &named[place - variables.len()]);
+            let Some(Named { key, item, .. }) = definition else {
+                let place = item.place.within(whole, error.span);
+                return place.error(format!("in `{name}`: {}", error.message));
+            };
+            let text = item.value.to_string();
+            let message = match text.get(error.span.clone()) {
+                Some("integral") => {
+                    "a definition cannot hold `integral`; write that in the quantity itself"
+                }
+                _ => &error.message,
+            };
+            let place = item.place.within(&text, error.span.clone());
+            place.error(format!("in `{key}`, as `{name}` uses it: {message}"))
         };
         let compiled = self.shared(CacheKey::of(&identity), || {
             expr::compile(part, &scope).map_err(located)
@@ -126,7 +172,12 @@ impl<'a> Reader<'a> {
                     "`{own}` already has a meaning in expressions; give the {what} another name"
                 )));
             }
-            named.push(Named { key, own, binding });
+            named.push(Named {
+                key,
+                own,
+                item,
+                binding,
+            });
         }
         Ok(named)
     }

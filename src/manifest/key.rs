@@ -81,6 +81,8 @@ pub enum Kind {
     Text,
     /// An expression; a plain number will do too.
     Formula,
+    /// A list of those, of which one will do too.
+    Formulas,
     /// A list of numbers, or of lists of numbers.
     List,
     /// Such a list, or this word.
@@ -166,6 +168,7 @@ impl Kind {
                 | Self::Domain
                 | Self::Matrix
                 | Self::Columns
+                | Self::Formulas
                 | Self::Words(_)
         )
     }
@@ -201,6 +204,7 @@ impl Kind {
             Self::Words(words) => format!("a list of some of: {}", words.join(", ")),
             Self::Text => "text in quotes".into(),
             Self::Formula => "an expression in quotes".into(),
+            Self::Formulas => "a list of expressions in quotes".into(),
             Self::List => "a list of finite numbers".into(),
             Self::ListOr(word) => format!("a list of finite numbers, or \"{word}\""),
             Self::Gappy => "a list of finite numbers, with nan where one is missing".into(),
@@ -265,6 +269,12 @@ impl Kind {
                 return Err(node.place.error(format!(
                     "`{name}` is an empty list; give it at least one value"
                 )));
+            }
+            (Self::Formulas, Raw::List(items), _) if !items.iter().any(is_list) => {
+                Some(each(items, Self::Formula)?)
+            }
+            (Self::Formulas, Raw::Text(_) | Raw::Integer(_) | Raw::Float(_), _) => {
+                Some(each(std::slice::from_ref(node), Self::Formula)?)
             }
             (Self::Columns, Raw::List(items), _) if !items.iter().any(is_list) => {
                 Some(each(items, self)?)

@@ -167,6 +167,15 @@ impl<'a> Reader<'a> {
         })
     }
 
+    /// How many values the user's axis for this key has, if all are plain numbers; and zero otherwise.
+    pub fn numbers_on_axis(&self, name: &str) -> usize {
+        let items = self
+            .given(name)
+            .map_or(&[][..], |(setting, _)| &setting.items);
+        let is_number = |item: &Item| item.value.to_string().parse::<f64>().is_ok();
+        usize::from(items.iter().all(is_number)) * items.len()
+    }
+
     pub fn get(&mut self, name: &str) -> Option<Value> {
         let given = self.given(name);
         let default = self.default(name);

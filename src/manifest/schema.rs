@@ -106,6 +106,9 @@ fn values(key: &Key) -> Json {
         Kind::Choice(choices) => json!({ "enum": choices }),
         Kind::Words(words) => json!({ "type": ["array", "string"], "items": { "enum": words } }),
         Kind::Text | Kind::Formula => json!({ "type": ["string", "number"] }),
+        Kind::Formulas => {
+            json!({ "type": ["array", "string", "number"], "items": { "type": ["string", "number"] } })
+        }
         Kind::Domain => json!({ "type": "array" }),
         Kind::List | Kind::Gappy | Kind::Matrix => json!({ "type": ["array", "number"] }),
         Kind::ListOr(word) => {

@@ -15,6 +15,7 @@ use super::kernel::PythonKernel;
 use super::operator::PythonOperator;
 use super::results::Results;
 use super::scheme::PythonScheme;
+use super::step::PythonStep;
 use crate::analysis::report::About;
 use crate::api::{self, IN_MEMORY};
 use crate::execute::progress::Watch;
@@ -26,6 +27,7 @@ use base::error::{Error, Result, bail, catch_panic};
 use files::memory::{self, Listed};
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::stop::Stop;
+use second_kind::simulation::processes::StepFunction;
 
 /// How often the caller's thread looks for Ctrl-C and shows progress.
 const TICK: Duration = Duration::from_millis(50);
@@ -70,6 +72,15 @@ impl Experiment {
             });
             self.change(|ours| ours.supply(key, format!("python: {name}"), None, kernel));
         }
+    }
+
+    fn set_step(&self, name: &str, function: Py<PyAny>) {
+        let step: Arc<dyn StepFunction> = Arc::new(PythonStep {
+            function,
+            raised: self.raised.clone(),
+            stop: self.stop.clone(),
+        });
+        self.change(|ours| ours.supply(study::STEP, format!("python: {name}"), None, step));
     }
 
     fn set_scheme(&self, name: &str, function: Py<PyAny>) {

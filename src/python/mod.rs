@@ -9,6 +9,7 @@ mod operator;
 mod program;
 mod results;
 mod scheme;
+mod step;
 
 use pyo3::prelude::*;
 

@@ -23,6 +23,7 @@ pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
 pub use self::least_squares::{OwnSchemes, SCHEME};
 pub use self::outputs::{TABLES, WantedTables};
+pub use self::second_kind::STEP;
 pub use self::wording::with_keys;
 
 /// The first is the default.

@@ -5,6 +5,9 @@ use base::setting::*;
 const KEYS: &[(&str, &str)] = &[
     (KERNEL, "problem.kernel"),
     (SOURCE, "problem.source"),
+    (STEP, "problem.step"),
+    (DISCOUNT, "problem.discount"),
+    (BASIS_FUNCTIONS, "basis.functions"),
     (DOMAIN, "problem.domain"),
     (SIGMA, "problem.sigma"),
     (NOISE_MODEL, "problem.noise_model"),

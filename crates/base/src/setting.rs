@@ -4,6 +4,9 @@
 
 pub const KERNEL: &str = "⟨kernel⟩";
 pub const SOURCE: &str = "⟨source⟩";
+pub const STEP: &str = "⟨step⟩";
+pub const DISCOUNT: &str = "⟨discount⟩";
+pub const BASIS_FUNCTIONS: &str = "⟨basis functions⟩";
 pub const DOMAIN: &str = "⟨domain⟩";
 pub const SIGMA: &str = "⟨sigma⟩";
 pub const NOISE_MODEL: &str = "⟨noise model⟩";

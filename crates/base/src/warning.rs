@@ -35,6 +35,8 @@ pub enum Code {
     Jitter,
     InfiniteVariance,
     HeavyTail,
+    RareCost,
+    BasisError,
     FarFromReference,
     CollapsedWeights,
     NoReference,

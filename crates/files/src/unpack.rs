@@ -89,12 +89,9 @@ impl Archive {
     }
 
     pub fn read(&mut self, name: &str) -> Result<Bytes> {
-        let mut bytes = Vec::new();
-        self.zip
-            .by_name(name)
-            .map_err(damaged)?
-            .read_to_end(&mut bytes)
-            .map_err(damaged)?;
+        let mut file = self.zip.by_name(name).map_err(damaged)?;
+        let mut bytes = Vec::with_capacity(file.size() as usize);
+        file.read_to_end(&mut bytes).map_err(damaged)?;
         Ok(bytes.into())
     }
 }

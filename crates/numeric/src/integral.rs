@@ -259,7 +259,7 @@ mod tests {
         ] {
             let formula = tape(formula, &["t"]);
             let section = Section {
-                formula: &formula,
+                formula: &*formula,
                 point: vec![0.0],
                 input: 0,
             };

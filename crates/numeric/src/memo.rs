@@ -39,6 +39,12 @@ impl<T: Footprint> Footprint for Vec<T> {
     }
 }
 
+impl<T: Footprint> Footprint for Option<T> {
+    fn bytes(&self) -> usize {
+        self.as_ref().map_or(0, T::bytes)
+    }
+}
+
 /// A value or its error, with what it cost.
 struct Built {
     value: Result<Arc<dyn Any + Send + Sync>>,

@@ -23,6 +23,9 @@ pub mod purpose {
     pub const CONSTANT: u64 = 7;
     pub const FACTOR: u64 = 8;
     pub const PROBES: u64 = 9;
+    pub const FIT: u64 = 10;
+    pub const TRIAL: u64 = 11;
+    pub const REFERENCE: u64 = 12;
 }
 
 /// Subtracted from a number in [1, 2), this leaves one strictly between 0 and 1.
@@ -56,6 +59,8 @@ pub fn normal_at(name: u64) -> f64 {
 pub struct Stream {
     single: Xoshiro256PlusPlus,
     lanes: [[u64; LANES]; 4],
+    /// The digits that a [sibling](Self::sibling) flips.
+    flips: u64,
 }
 
 impl Stream {
@@ -67,6 +72,17 @@ impl Stream {
         Self {
             single: Xoshiro256PlusPlus::seed_from_u64(name),
             lanes,
+            flips: 0,
+        }
+    }
+
+    /// A stream that fills slices with this one's next numbers, but with these digits of the uniform ones flipped. Flipping
+    /// all mirrors them, and the normal ones too. Each slice keeps its distribution, and single numbers are fresh.
+    pub fn sibling(&mut self, flips: u64) -> Self {
+        Self {
+            single: Xoshiro256PlusPlus::seed_from_u64(self.bits()),
+            lanes: self.lanes,
+            flips: self.flips ^ flips,
         }
     }
 
@@ -143,6 +159,10 @@ impl Stream {
             }
             self.save(state);
         });
+        if self.flips != 0 {
+            let flip = |u: f64| f64::from_bits((u + BELOW_ONE).to_bits() ^ self.flips >> 12);
+            vectorised!(_ => out.iter_mut().for_each(|u| *u = flip(*u) - BELOW_ONE));
+        }
     }
 
     /// Standard normal numbers, by the Box–Muller transform.
@@ -160,6 +180,9 @@ impl Stream {
             }
             self.save(state);
         });
+        if self.flips % 2 == 1 {
+            out.iter_mut().for_each(|z| *z = -*z);
+        }
     }
 
     #[inline(always)]
@@ -221,6 +244,24 @@ mod tests {
                 );
             }
         }
+    }
+
+    #[test]
+    fn siblings_mirror_and_stratify() {
+        let filled = |flips: u64, fill: fn(&mut Stream, &mut [f64])| {
+            let mut values = [0.0; 21];
+            fill(&mut Stream::new(4, &[]).sibling(flips), &mut values);
+            values
+        };
+        let uniform = |flips| filled(flips, Stream::fill_uniform);
+        assert_eq!(uniform(!0), uniform(0).map(|u| 1.0 - u));
+        assert_eq!(
+            filled(!0, Stream::fill_normal),
+            filled(0, Stream::fill_normal).map(|z| -z)
+        );
+        let mut quarters = [0, 1, 2, 3].map(|digits| (4.0 * uniform(digits << 62)[20]) as u8);
+        quarters.sort_unstable();
+        assert_eq!(quarters, [0, 1, 2, 3]);
     }
 
     #[test]

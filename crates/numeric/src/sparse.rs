@@ -116,23 +116,27 @@ impl Builder {
     }
 }
 
-/// From where each row starts in the other two lists; `None` unless those fit, with ascending columns in each row.
-pub fn of_compressed(
-    cols: usize,
-    starts: Vec<usize>,
-    columns: Vec<usize>,
-    values: Vec<f64>,
-) -> Option<Sparse> {
+/// Whether rows that start at these places hold so many entries, with ascending columns in each.
+pub fn is_compressed(cols: usize, starts: &[usize], columns: &[usize], entries: usize) -> bool {
     let is_sound = |ends: &[usize]| {
         let row = columns.get(ends[0]..ends[1]);
         row.is_some_and(|row| {
             row.is_sorted_by(|a, b| a < b) && row.last().is_none_or(|&last| last < cols)
         })
     };
-    let fits = starts.first() == Some(&0)
-        && starts.last() == Some(&values.len())
-        && columns.len() == values.len();
-    (fits && starts.windows(2).all(is_sound)).then(|| {
+    let fits =
+        starts.first() == Some(&0) && starts.last() == Some(&entries) && columns.len() == entries;
+    fits && starts.windows(2).all(is_sound)
+}
+
+/// From where each row starts in the other two lists; `None` unless those [fit](is_compressed).
+pub fn of_compressed(
+    cols: usize,
+    starts: Vec<usize>,
+    columns: Vec<usize>,
+    values: Vec<f64>,
+) -> Option<Sparse> {
+    is_compressed(cols, &starts, &columns, values.len()).then(|| {
         Builder {
             cols,
             starts,

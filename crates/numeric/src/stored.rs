@@ -7,7 +7,7 @@ use nalgebra::DMatrix;
 use crate::linalg::Matrix;
 use crate::products::{DenseRows, Products, Rows};
 use crate::simd::first_non_finite;
-use crate::sparse::Sparse;
+use crate::sparse::{self, Sparse};
 use base::error::{Result, bail};
 
 /// Up to this many entries, reading a whole matrix is cheap enough to do unasked.
@@ -35,6 +35,10 @@ pub trait Storage: Send + Sync {
 
     /// A quicker way to products than through the entries.
     fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
+        None
+    }
+
+    fn sparse(self: Arc<Self>) -> Option<Arc<Sparse>> {
         None
     }
 
@@ -89,6 +93,10 @@ impl Storage for Sparse {
 
     fn stored_entries(&self) -> Option<usize> {
         Some(self.val().len())
+    }
+
+    fn sparse(self: Arc<Self>) -> Option<Arc<Sparse>> {
+        Some(self)
     }
 
     fn products(self: Arc<Self>) -> Option<Arc<dyn Products>> {
@@ -187,6 +195,30 @@ impl StoredMatrix {
         };
         let copy = crate::tall::of_columns(self.cols, self.rows, &row)?;
         Ok(Arc::new(DenseRows(copy)))
+    }
+
+    /// The entries that are not zero, all finite. A matrix that is sparse already is not copied.
+    pub fn to_sparse(&self) -> Result<Arc<Sparse>> {
+        let Some(storage) = self.storage.clone() else {
+            bail!("an operator has no entries; give an array or a sparse matrix");
+        };
+        let sparse = match storage.clone().sparse() {
+            Some(sparse) => sparse,
+            None if self.rows * self.cols > MOST_COPIED => {
+                bail!("a dense matrix may have {MOST_COPIED} entries here; save it as a sparse one")
+            }
+            None => Arc::new(sparse::of_rows((self.rows, self.cols), |row, push| {
+                let entries = (0..self.cols).map(|col| (col, storage.get(row, col)));
+                entries
+                    .filter(|(_, value)| *value != 0.0)
+                    .for_each(|(col, value)| push(col, value));
+            })),
+        };
+        if let Some((row, col, value)) = sparse::entries(&sparse).find(|entry| !entry.2.is_finite())
+        {
+            bail!("{}", fault(row, col, value));
+        }
+        Ok(sparse)
     }
 
     /// Reads every entry, and refuses the first that is not finite. NaN passes if it may mark a

@@ -36,7 +36,7 @@ fn by_quadrature(task: &Task) -> Option<(Estimate, u64)> {
     };
     let section = Section {
         formula: &size
-            .with_formula(2, &equation.kernel)
+            .with_formula(2, equation.kernel.formula()?)
             .with_formula(3, &source),
         point: vec![s, 0.0],
         input: 1,

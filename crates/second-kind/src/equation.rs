@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use base::error::{Error, ErrorKind, Result};
 use base::warning::describe_point;
-use numeric::expr::{BranchAndBound, Interval, Section, Tape};
+use numeric::expr::{BranchAndBound, Function, Interval, Section, Tape};
 use numeric::integral::Terms;
 use numeric::simd::{LANES, first_non_finite, multiply};
 
@@ -51,17 +51,23 @@ impl Cloud {
             .for_each(|(axis, &coordinate)| axis[k] = coordinate);
     }
 
-    /// Evaluates a formula of one point.
-    pub fn evaluate(&self, tape: &Tape, out: &mut [f64]) {
-        tape.evaluate_with(out, |axis, first, target| {
-            target.copy_from_slice(&self.0[axis][first..][..target.len()])
+    /// Evaluates a function of one point.
+    pub fn evaluate(&self, function: &dyn Function, out: &mut [f64]) {
+        self.evaluate_towards(self, function, out);
+    }
+
+    /// Evaluates a function of two points, of which the second is in `to`.
+    pub fn evaluate_towards(&self, to: &Self, function: &dyn Function, out: &mut [f64]) {
+        function.fill(out, &|input, first, target| {
+            let axis = (self.0.get(input)).unwrap_or_else(|| &to.0[input - self.0.len()]);
+            target.copy_from_slice(&axis[first..][..target.len()]);
         });
     }
 }
 
 #[derive(Clone)]
 pub struct Equation {
-    pub kernel: Arc<Tape>,
+    pub kernel: Arc<dyn Function>,
     pub source: Arc<Tape>,
     /// The ends may be infinite.
     pub domain: Vec<[f64; 2]>,
@@ -75,13 +81,7 @@ impl Equation {
     /// K at each pair, unchecked.
     pub(super) fn raw_kernel(&self, from: &Cloud, to: &Cloud, out: &mut [f64]) {
         numeric::meter::count(out.len() as u64);
-        self.kernel.evaluate_with(out, |input, first, target| {
-            let axis = from
-                .0
-                .get(input)
-                .unwrap_or_else(|| &to.0[input - from.0.len()]);
-            target.copy_from_slice(&axis[first..][..target.len()]);
-        });
+        from.evaluate_towards(to, &*self.kernel, out);
     }
 
     /// `out = factors · K`. Where a factor is zero the kernel does not count, and may be anything.
@@ -100,14 +100,14 @@ impl Equation {
 
     /// `out = factors · g`.
     pub(super) fn source(&self, at: &Cloud, factors: &[f64], out: &mut [f64]) -> Result<()> {
-        at.evaluate(&self.source, out);
+        at.evaluate(&*self.source, out);
         weigh(out, factors, |k, value| source_fault(value, &at.point(k)))
     }
 
     /// K(s, ·), on a line.
     pub(super) fn kernel_from(&self, s: f64) -> Section<'_> {
         Section {
-            formula: &self.kernel,
+            formula: &*self.kernel,
             point: vec![s, 0.0],
             input: 1,
         }
@@ -116,7 +116,7 @@ impl Equation {
     /// g along an axis, through a point.
     pub(super) fn source_along(&self, axis: usize, through: &[f64]) -> Section<'_> {
         Section {
-            formula: &self.source,
+            formula: &*self.source,
             point: through.to_vec(),
             input: axis,
         }
@@ -180,7 +180,7 @@ pub fn source_fault(value: f64, s: &[f64]) -> Error {
 }
 
 /// Where a formula is largest in size within a box, roughly, however narrow its peak.
-pub fn highest_point(formula: &Tape, region: &[[f64; 2]]) -> Vec<f64> {
+pub fn highest_point(formula: &dyn Function, region: &[[f64; 2]]) -> Vec<f64> {
     const MARGIN: f64 = 0.05;
     const HALVINGS_PER_AXIS: usize = 150;
     // A start off the middle and off the diagonal, where formulas are often special.

@@ -1,6 +1,7 @@
 //! Equations of the second kind, f(s) = ∫ K(s, t) f(t) dt + g(s).
 //!
 //! `sis` and `chain` sample the paths of the Neumann series, with proposals that `pilot` chooses.
+//! `simulation` needs only a way to draw the next state.
 //! `exact` solves by quadrature, and is their reference; no sampler reads it.
 
 pub mod chain;
@@ -17,6 +18,7 @@ pub mod pilot;
 mod probe;
 mod proposal;
 pub mod residual;
+pub mod simulation;
 pub mod sis;
 mod splitting;
 mod start;

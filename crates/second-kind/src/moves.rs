@@ -242,7 +242,7 @@ impl<'a> Chains<'a> {
         let equation = self.task.equation;
         equation.raw_kernel(&self.before, &self.new, into);
         equation.raw_kernel(&self.new, &self.after, out);
-        self.new.evaluate(&equation.source, source);
+        self.new.evaluate(&*equation.source, source);
         if matches!(self.task.target, Target::Function(_)) {
             let mut inverse_window = vec![0.0; into.len()];
             self.task

@@ -21,7 +21,7 @@ struct Histogram {
 impl Peaks {
     /// `None` if the source is even enough within the region.
     pub fn find(equation: &Equation, region: &[[f64; 2]]) -> Result<Option<Self>> {
-        let peak = highest_point(&equation.source, region);
+        let peak = highest_point(&*equation.source, region);
         let mut axes = Vec::new();
         let mut second_moment = 1.0;
         for (axis, &range) in region.iter().enumerate() {

@@ -95,6 +95,8 @@ pub struct Tally {
     /// The integral of f over each bin, and how many independent paths or chains started there.
     pub histogram: Vec<(Estimate, usize)>,
     pub lengths: Lengths,
+    /// Their mean, where paths may be longer than those counts go.
+    pub mean_length: Option<f64>,
     pub draws: Vec<PathDraw>,
     /// The effective sample size at each point.
     pub ess: Vec<Option<f64>>,

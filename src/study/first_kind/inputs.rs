@@ -171,14 +171,13 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     if columns.sigma_imag.is_none() && frame.find(IMAGINARY_SIGMA)?.is_some() {
         columns.sigma_imag = Some(Selector::Text(IMAGINARY_SIGMA.into()));
     }
-    let choose = || {
-        frame
-            .measurements(&columns)
-            .map_err(|error| memory::in_memory("data", error))
-    };
-    reader
-        .shared(CacheKey::of(DATA).and(&columns), choose)
-        .map(Some)
+    choose(reader, &frame, &columns).map(Some)
+}
+
+fn choose(reader: &Reader, supplied: &Frame, columns: &Columns) -> Result<Arc<Measurements>> {
+    reader.shared(CacheKey::of(DATA).and(columns), || {
+        (supplied.measurements(columns)).map_err(|error| memory::in_memory("data", error))
+    })
 }
 
 fn supplied_frame(reader: &mut Reader) -> Result<Option<Arc<Frame>>> {
@@ -249,14 +248,35 @@ pub fn truth(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
     {
         return image(reader, "problem.truth").map(Some);
     }
-    let columns = Columns {
-        b: selectors(reader, "problem.truth.column", 1)?.pop(),
+    values_in_file(reader, "problem.truth")
+}
+
+/// One column of the file that a table of keys names, in the file's order.
+pub fn values_in_file(reader: &mut Reader, table: &str) -> Result<Option<Arc<Measurements>>> {
+    if !reader.is_given(&format!("{table}.file")) {
+        return Ok(None);
+    }
+    let columns = one_column(reader, table)?;
+    load(reader, table, &columns).map(Some)
+}
+
+/// One column of the data in memory, which stand in for that table's file.
+pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Measurements>>> {
+    let columns = one_column(reader, table)?;
+    let frame = supplied_frame(reader)?;
+    frame
+        .map(|frame| choose(reader, &frame, &columns))
+        .transpose()
+}
+
+fn one_column(reader: &mut Reader, table: &str) -> Result<Columns> {
+    Ok(Columns {
+        b: selectors(reader, &format!("{table}.column"), 1)?.pop(),
         sigma_is_known: true,
         has_grid: true,
         keep_order: true,
         ..Columns::default()
-    };
-    load(reader, "problem.truth", &columns).map(Some)
+    })
 }
 
 fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {

@@ -20,8 +20,28 @@ pub const MOST_DENSE: usize = THRESHOLDS.dense;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
 const SCALE: Kind = Words(Scale::VARIANTS);
-const SEPARATOR: Kind = Choice(Separator::VARIANTS);
-const DECIMAL: Kind = Choice(DecimalMark::VARIANTS);
+pub const SEPARATOR: Kind = Choice(Separator::VARIANTS);
+pub const DECIMAL: Kind = Choice(DecimalMark::VARIANTS);
+
+/// The key of a file in this table, and those that say how to read it.
+macro_rules! file_keys {
+    ($table:literal, $help:literal) => {{
+        use $crate::manifest::{Key, Kind};
+        use $crate::study::first_kind::keys::{DECIMAL, SEPARATOR};
+        const AS_USUAL: &str = "As for measured data";
+        &[
+            Key::new(concat!($table, ".file"), Kind::Text, "", $help),
+            Key::new(concat!($table, ".sheet"), Kind::Text, "", AS_USUAL),
+            Key::new(concat!($table, ".array"), Kind::Text, "", AS_USUAL),
+            Key::new(concat!($table, ".header"), Kind::Flag, "", AS_USUAL),
+            Key::new(concat!($table, ".block"), Kind::Text, "", AS_USUAL),
+            Key::new(concat!($table, ".lines"), Kind::List, "", AS_USUAL),
+            Key::new(concat!($table, ".separator"), SEPARATOR, "", AS_USUAL),
+            Key::new(concat!($table, ".decimal"), DECIMAL, "", AS_USUAL),
+        ]
+    }};
+}
+pub(in crate::study) use file_keys;
 
 pub const NAME: &[Key] = &[Key::new(
     "problem.name",

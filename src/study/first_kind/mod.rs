@@ -19,7 +19,8 @@ pub use self::inputs::PENALTY;
 #[cfg(feature = "python")]
 pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE, RESPONSE};
 pub use self::inputs::{
-    DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, is_picture, pattern_matches,
+    DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, is_picture, kernel as supplied_kernel,
+    matrix as stored_matrix, pattern_matches, supplied_values, values_in_file,
 };
 pub use self::measures::MEASURES;
 pub use self::rule::read_rule;

@@ -37,6 +37,10 @@ pub fn read_quantities(reader: &mut Reader, definition: &Definition) -> Result<V
                 format!("a term or a fitted parameter is named `{name}` too; rename one"),
             ));
         }
+        if text != name && reader.is_given(&format!("problem.define.{name}")) {
+            let message = format!("a definition is named `{name}` too; rename one");
+            return Err(reader.error(&[&key], message));
+        }
         // Each part is compiled with the rest blanked out, so that messages point at the right
         // place.
         let mut outer = text.clone();

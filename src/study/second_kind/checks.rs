@@ -1,6 +1,7 @@
 //! What a second-kind run finds doubtful about its own estimates.
 
-use super::settings::{Method, Posed, SecondKind};
+use super::posed::Posed;
+use super::settings::{Method, SecondKind};
 use super::tables::PointRow;
 use base::warning::{Code, Warning, describe_point, roughly};
 use second_kind::pilot::Pilot;
@@ -19,21 +20,23 @@ const FAR: f64 = 4.0;
 /// Differences below this share of a value are rounding.
 const ROUNDING: f64 = 1e-9;
 
-pub fn of_sampling(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Vec<Warning> {
-    let mut warnings = Vec::new();
-    if !pilot.found_kernel {
-        warnings.push(Code::ZeroKernel.warning(
-            "the kernel was zero wherever the pilot looked; if it has a narrow peak, point \
-             `sampling.proposal_mean` and `sampling.proposal_width` at it",
-        ));
-    }
-    if job.function.is_some() && pilot.reach() * (job.samples as f64) < FEWEST_IN_REACH {
+pub fn of_sampling(
+    job: &SecondKind,
+    pilot: &Pilot,
+    samples: u64,
+    tallies: &[Tally],
+) -> Vec<Warning> {
+    let mut warnings = Vec::from_iter(of_zero_kernel(pilot));
+    if job.function.is_some() && pilot.reach() * (samples as f64) < FEWEST_IN_REACH {
         warnings.push(Code::NarrowKernel.warning(
             "few paths start where this narrow kernel reaches, so the error bars mean little; \
              raise `sampling.samples`, or use `target = \"points\"`",
         ));
     }
-    warnings.extend(of_weights(job, pilot, tallies));
+    let of_weights = of_singularity(job, pilot)
+        .or_else(|| of_death(job, pilot, tallies[0].death?))
+        .or_else(|| of_scores(tallies, remedy(job)));
+    warnings.extend(of_weights);
     if let Method::Chains(settings) = job.method {
         let fewest = tallies
             .iter()
@@ -51,30 +54,43 @@ pub fn of_sampling(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Vec<Wa
     warnings
 }
 
-/// The gravest warning about the weights.
-fn of_weights(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Option<Warning> {
+pub fn of_zero_kernel(pilot: &Pilot) -> Option<Warning> {
+    (!pilot.found_kernel).then(|| {
+        Code::ZeroKernel.warning(
+            "the kernel was zero wherever the pilot looked; if it has a narrow peak, point \
+             `sampling.proposal_mean` and `sampling.proposal_width` at it",
+        )
+    })
+}
+
+pub fn of_singularity(job: &SecondKind, pilot: &Pilot) -> Option<Warning> {
     // Only the pilot's own proposal matches a singularity, and only from a known state.
     let is_unmatched = job.function.is_some() || !job.wishes.leaves_all_open();
-    if is_unmatched && pilot.singularity > SQUARE_INTEGRABLE {
-        return Some(Code::InfiniteVariance.warning(format!(
+    (is_unmatched && pilot.singularity > SQUARE_INTEGRABLE).then(|| {
+        Code::InfiniteVariance.warning(format!(
             "the kernel grows as |s − t| to the power −{:.2}, which gives these weights infinite \
              variance, so the error bars mean nothing; {}",
             pilot.singularity,
             remedy(job)
-        )));
+        ))
+    })
+}
+
+fn of_death(job: &SecondKind, pilot: &Pilot, death: f64) -> Option<Warning> {
+    if pilot.has_finite_variance(death) {
+        return None;
     }
-    if tallies[0]
-        .death
-        .is_some_and(|death| !pilot.has_finite_variance(death))
-    {
-        let advice = match 1.0 - pilot.square_growth {
-            room if room > 0.0 => format!("set `sampling.death` below {}", roughly(0.9 * room)),
-            _ => remedy(job).into(),
-        };
-        return Some(Code::InfiniteVariance.warning(format!(
-            "the weights look to have infinite variance, so the error bars mean nothing; {advice}"
-        )));
-    }
+    let advice = match 1.0 - pilot.square_growth {
+        room if room > 0.0 => format!("set `sampling.death` below {}", roughly(0.9 * room)),
+        _ => remedy(job).into(),
+    };
+    Some(Code::InfiniteVariance.warning(format!(
+        "the weights look to have infinite variance, so the error bars mean nothing; {advice}"
+    )))
+}
+
+/// What the paths' own weights tell against their error bars.
+pub fn of_scores(tallies: &[Tally], remedy: &str) -> Option<Warning> {
     if tallies.iter().any(|tally| tally.has_heavy_tail) {
         let k = tallies
             .iter()
@@ -82,8 +98,7 @@ fn of_weights(job: &SecondKind, pilot: &Pilot, tallies: &[Tally]) -> Option<Warn
             .fold(0.0, f64::max);
         return Some(Code::HeavyTail.warning(format!(
             "the weights have a heavy tail, with a Pareto k of {k:.2}, so the error bars are \
-             unsafe; {}",
-            remedy(job)
+             unsafe; {remedy}"
         )));
     }
     tallies.iter().any(|tally| tally.fragile).then(|| {
@@ -102,9 +117,7 @@ fn remedy(job: &SecondKind) -> &'static str {
         }
         Method::Sis(settings) if settings.death.is_some() => "leave out `sampling.death`",
         _ if job.function.is_some() => "set `sampling.target` to `points`",
-        _ if job.posed.equation.dimension() <= exact::MAX_DIMENSION => {
-            "set `sampling.method` to `exact`"
-        }
+        _ if job.posed.dimension() <= exact::MAX_DIMENSION => "set `sampling.method` to `exact`",
         _ => "raise `sampling.samples`, and go by the spread between seeds",
     }
 }

@@ -1,8 +1,8 @@
 //! One second-kind run without sampling.
 
 use super::checks;
-use super::reference::truth_at;
-use super::settings::Posed;
+use super::posed::{Kernel, Posed};
+use super::reference::{solve, truth_at};
 use super::tables::{self, Outcome, PointRow, RunRow};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
@@ -11,7 +11,6 @@ use base::error::Result;
 use base::warning::Code;
 use first_kind::pipeline::Cache;
 use numeric::stats::rms;
-use second_kind::exact;
 
 /// A larger relative error gets a warning.
 const TOLERABLE_ERROR: f64 = 1e-4;
@@ -21,8 +20,8 @@ pub struct Exact(pub Posed);
 impl Job for Exact {
     fn run(&self, _seed: u64, context: &Context) -> Result<Output> {
         let posed = &self.0;
-        let solution =
-            context.shared(posed.key, || exact::solve(&posed.equation, &posed.points))?;
+        let solution = context.shared(posed.key, || solve(&posed.kernel, &posed.points));
+        let solution = posed.unless_failed(solution)?;
         let truth = if posed.wants_reference {
             truth_at(posed, &posed.points)?
         } else {
@@ -65,21 +64,21 @@ impl Job for Exact {
         }
         warnings.extend(checks::against_reference(posed, &outcome.solution, &[]));
         Ok(Output::new(
-            tables::all(&outcome, posed.equation.dimension()),
+            tables::all(&outcome, posed.dimension()),
             warnings,
         ))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
-        let seconds = if self.0.equation.dimension() == 1 {
-            0.03
-        } else {
-            1.0
+        let seconds = match &self.0.kernel {
+            Kernel::Matrix(chain) => 3e-11 * (chain.states() as f64).powi(3),
+            _ if self.0.dimension() == 1 => 0.03,
+            _ => 1.0,
         };
         Cost::light(seconds, self.0.points.len() as f64)
     }
 
     fn shape(&self) -> [usize; 2] {
-        [self.0.equation.dimension(), 1]
+        [self.0.dimension(), 1]
     }
 }

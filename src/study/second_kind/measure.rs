@@ -1,13 +1,13 @@
 //! From the tallies of a run's paths to the rows of its tables.
 
+use super::attempt::Attempt;
 use super::reference::Reference;
 use super::settings::SecondKind;
 use super::tables::{BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
 use crate::study::points::Accuracy;
-use base::error::{Error, Result};
+use base::error::Result;
 use numeric::simd::dot;
-use numeric::stats::{difference, median, rms};
-use second_kind::pilot::Pilot;
+use numeric::stats::{difference, mean, median, rms};
 use second_kind::{Bins, Estimate, Tally};
 
 /// A bin that fewer paths or chains reached gets no standard error.
@@ -16,41 +16,22 @@ const FEWEST_VISITORS: usize = 20;
 impl SecondKind {
     pub(super) fn measure(
         &self,
-        tallies: &[Tally],
-        budgets: &[u64],
+        attempt: &Attempt,
         reference: &Reference,
-        [bins, ranges]: [Bins; 2],
-        pilot: &Pilot,
+        bins: Option<[Bins; 2]>,
     ) -> Result<Outcome> {
-        let sources = self.posed.equation.source_at(&self.posed.points)?;
+        let tallies = &attempt.tallies[..];
         let at_points = reference.at_points.as_deref();
-        let at_budget = |budget: usize| -> Option<(Vec<f64>, Vec<f64>)> {
-            let parts: Vec<Vec<Estimate>> = tallies
-                .iter()
-                .map(|tally| tally.estimates[budget].clone())
-                .collect::<Option<_>>()?;
-            let parts = parts.concat().into_iter().zip(&sources);
-            let whole = parts.map(|(part, source)| (source + part.value, part.variance));
-            Some(whole.unzip())
+        let at_budget = |(budget, &samples): (usize, &u64)| TraceRow {
+            samples,
+            accuracy: (attempt.at_budget(budget))
+                .map(|(values, variances)| Accuracy::new(&values, &variances, at_points)),
         };
-        let mut trace = Vec::new();
-        let mut last = None;
-        for (budget, &samples) in budgets.iter().enumerate() {
-            last = at_budget(budget).map(|(values, variances)| {
-                (
-                    Accuracy::new(&values, &variances, at_points),
-                    values,
-                    variances,
-                )
-            });
-            trace.push(TraceRow {
-                samples,
-                accuracy: last.as_ref().map(|last| last.0),
-            });
-        }
-        let (accuracy, values, variances) =
-            last.ok_or_else(|| Error::internal("no final estimate"))?;
-        let errors = at_points.map(|reference| difference(&values, reference));
+        let trace = attempt.budgets.iter().enumerate().map(at_budget).collect();
+        let (values, variances) = attempt.last()?;
+        let accuracy = Accuracy::new(&values, &variances, at_points);
+        let errors = at_points.filter(|_| !reference.kernel.is_empty());
+        let errors = errors.map(|reference| difference(&values, reference));
         let residuals: Option<Vec<f64>> = errors.map(|errors| {
             errors
                 .iter()
@@ -76,8 +57,7 @@ impl SecondKind {
                 constant: tally.constant,
             })
             .collect();
-        let lengths = self.lengths(tallies, ranges);
-        let paths: f64 = lengths.iter().map(|row| row.count as f64).sum();
+        let lengths = self.lengths(tallies, bins.map(|[_, ranges]| ranges));
         let acceptance = |kind: usize| {
             let [proposed, accepted] = [0, 1].map(|which| {
                 tallies
@@ -99,40 +79,25 @@ impl SecondKind {
                 .iter()
                 .filter_map(|tally| tally.max_weight)
                 .reduce(f64::max),
-            mean_length: (paths > 0.0).then(|| {
-                lengths
-                    .iter()
-                    .map(|row| row.count as f64 * row.length as f64)
-                    .sum::<f64>()
-                    / paths
-            }),
+            mean_length: mean_length(tallies, &lengths),
             acceptance: [0, 1, 2].map(acceptance),
             death: tallies[0].death,
-            growth: Some(pilot.growth),
+            growth: Some(attempt.growth),
             pareto_k: solution
                 .iter()
                 .filter_map(|row| row.pareto_k)
                 .reduce(f64::max),
             kernel_evals: tallies.iter().map(|tally| tally.kernel_evals).sum(),
-        };
-        // In a box, the histogram is f averaged over the other bounded axes.
-        let volume = bins.width()
-            * self.posed.equation.domain[1..]
-                .iter()
-                .map(|[a, b]| b - a)
-                .filter(|length| length.is_finite())
-                .product::<f64>();
-        let bin = |(bin, &(integral, visitors)): (usize, &(Estimate, usize))| BinRow {
-            edges: bins.edges(bin),
-            estimate: integral.value / volume,
-            std_error: (visitors >= FEWEST_VISITORS).then(|| integral.variance.sqrt() / volume),
-            reference: reference.in_bins.get(bin).copied(),
+            samples_used: Some(attempt.samples()),
+            extras: attempt.extras,
         };
         let point_of = |k: usize| self.function.is_none().then_some(k);
         Ok(Outcome {
             run: Some(run),
             solution,
-            histogram: tallies[0].histogram.iter().enumerate().map(bin).collect(),
+            histogram: bins.map_or(Vec::new(), |[bins, _]| {
+                self.histogram(&tallies[0], bins, reference)
+            }),
             lengths,
             trace,
             draws: tallies
@@ -149,16 +114,26 @@ impl SecondKind {
         })
     }
 
-    fn lengths(&self, tallies: &[Tally], ranges: Bins) -> Vec<LengthRow> {
+    fn histogram(&self, tally: &Tally, bins: Bins, reference: &Reference) -> Vec<BinRow> {
+        // In a box, the histogram is f averaged over the other bounded axes.
+        let lengths = self.posed.kernel.domain()[1..].iter().map(|[a, b]| b - a);
+        let volume = bins.width() * lengths.filter(|length| length.is_finite()).product::<f64>();
+        let bin = |(bin, &(integral, visitors)): (usize, &(Estimate, usize))| BinRow {
+            edges: bins.edges(bin),
+            estimate: integral.value / volume,
+            std_error: (visitors >= FEWEST_VISITORS).then(|| integral.variance.sqrt() / volume),
+            reference: reference.in_bins.get(bin).copied(),
+        };
+        tally.histogram.iter().enumerate().map(bin).collect()
+    }
+
+    fn lengths(&self, tallies: &[Tally], ranges: Option<Bins>) -> Vec<LengthRow> {
         let of_tally = |(k, tally): (usize, &Tally)| {
             let lengths = tally.lengths.0.iter();
             let totals: Vec<u64> = lengths.map(|counts| counts.iter().sum()).collect();
             let row = |(range, length, count): (usize, usize, u64)| {
-                let edges = if self.function.is_some() {
-                    ranges.edges(range)
-                } else {
-                    [self.posed.points[k][0]; 2]
-                };
+                let edges =
+                    ranges.map_or([self.posed.points[k][0]; 2], |ranges| ranges.edges(range));
                 LengthRow {
                     edges,
                     length,
@@ -171,4 +146,14 @@ impl SecondKind {
         };
         tallies.iter().enumerate().flat_map(of_tally).collect()
     }
+}
+
+/// From the tallies if they know it, and otherwise from the counted lengths.
+fn mean_length(tallies: &[Tally], lengths: &[LengthRow]) -> Option<f64> {
+    let known: Option<Vec<f64>> = tallies.iter().map(|tally| tally.mean_length).collect();
+    let paths: f64 = lengths.iter().map(|row| row.count as f64).sum();
+    let steps = lengths
+        .iter()
+        .map(|row| row.count as f64 * row.length as f64);
+    (known.map(|known| mean(&known))).or((paths > 0.0).then(|| steps.sum::<f64>() / paths))
 }

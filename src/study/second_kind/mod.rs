@@ -1,15 +1,27 @@
 //! The study of equations of the second kind.
 
+mod attempt;
 mod checks;
+mod cost;
 mod exact;
+mod finite;
+mod keys;
 mod measure;
+mod own_kernel;
 mod plots;
+mod posed;
 mod reference;
 mod run;
 mod settings;
+mod simulated;
+mod step;
 mod tables;
+mod weighted;
 
-use self::settings::{Posed, SecondKind};
+use self::posed::Posed;
+use self::settings::SecondKind;
+pub use self::step::STEP;
+use super::first_kind::keys::RULE;
 use super::interface::{Job, Study};
 use super::outputs;
 use crate::manifest::Reader;
@@ -18,19 +30,31 @@ use base::error::Result;
 
 pub const STUDY: Study = Study {
     name: "second-kind",
-    keys: &[settings::KEYS, &outputs::keys(tables::NAMES)],
-    builtins: || settings::CATALOGUE.builtins(),
+    keys: &[
+        keys::PROBLEM,
+        keys::MATRIX_FILE,
+        keys::SOURCE_FILE,
+        keys::TRUTH_FILE,
+        keys::METHOD,
+        RULE,
+        &outputs::keys(tables::NAMES),
+    ],
+    builtins: || keys::CATALOGUE.builtins(),
     resolve,
     schema: |[dimension, _]| tables::all(&tables::Outcome::default(), dimension),
     measures: Measures {
         headline: &[
             "error",
+            "e1",
+            "e2",
+            "e3",
             "residual",
             "variance",
             "ess",
             "pareto_k",
             "mean_length",
             "autocorrelation_time",
+            "efd",
         ],
         error: "error",
         variance: "variance",

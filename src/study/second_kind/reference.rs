@@ -1,6 +1,6 @@
 //! What estimates are measured against: the truth if it is given, or else the exact solver.
 
-use super::settings::Posed;
+use super::posed::{Kernel, Posed};
 use base::error::{Error, Result, bail};
 use base::warning::{Code, Warning, describe_point};
 use numeric::memo::Footprint;
@@ -17,6 +17,8 @@ const GOOD_REFERENCE: f64 = 1e-3;
 const USABLE_REFERENCE: f64 = 0.1;
 /// Gauss's points that average the reference over a bin.
 const BIN_NODES: usize = 3;
+/// A matrix of so many states is solved in a tenth of a second.
+const MOST_STATES: usize = 1500;
 
 #[derive(Default)]
 pub struct Reference {
@@ -25,7 +27,7 @@ pub struct Reference {
     pub errors: Vec<f64>,
     /// The mean of f over each bin.
     pub in_bins: Vec<f64>,
-    /// K from each point to the neighbourhood of each.
+    /// K from each point to the neighbourhood of each, if it is a density.
     pub kernel: Vec<Vec<f64>>,
     pub warning: Option<Warning>,
 }
@@ -33,11 +35,11 @@ pub struct Reference {
 impl Footprint for Reference {}
 
 impl Reference {
-    pub fn new(posed: &Posed, pilot: &Pilot, bins: Option<Bins>) -> Result<Self> {
+    pub fn new(posed: &Posed, pilot: Option<&Pilot>, bins: Option<Bins>) -> Result<Self> {
         let (shares, weights): (Vec<f64>, Vec<f64>) =
             gauss_legendre(BIN_NODES)?.into_iter().unzip();
         let mut points = posed.points.clone();
-        if let Some(bins) = bins.filter(|_| posed.equation.dimension() == 1) {
+        if let Some(bins) = bins.filter(|_| posed.dimension() == 1) {
             for bin in 0..bins.count {
                 points.extend(
                     shares
@@ -52,8 +54,8 @@ impl Reference {
                 values,
                 kernel_evals: 0,
             },
-            None if posed.equation.dimension() > exact::MAX_DIMENSION => return Ok(Self::default()),
-            None => match exact::solve(&posed.equation, &points) {
+            None if !is_quickly_solved(&posed.kernel) => return Ok(Self::default()),
+            None => match solve(&posed.kernel, &points) {
                 Ok(solution) => solution,
                 // Quadrature may hit a singularity that sampling never does; the estimates stand
                 // without it.
@@ -81,17 +83,37 @@ impl Reference {
                 .map(|values| dot(values, &weights))
                 .collect(),
             errors: solution.errors,
-            kernel: kernel_on_points(&posed.equation, pilot, &posed.points)?,
+            kernel: match posed.density().zip(pilot) {
+                Some((equation, pilot)) => kernel_on_points(equation, pilot, &posed.points)?,
+                None => Vec::new(),
+            },
             warning,
         })
     }
 
     fn without_reference(failure: &Error) -> Self {
-        let message = format!("there is no reference, since its quadrature failed: {failure}");
+        let message = format!("there is no reference, since `exact` failed: {failure}");
         Self {
             warning: Some(Code::NoReference.warning(message)),
             ..Self::default()
         }
+    }
+}
+
+fn is_quickly_solved(kernel: &Kernel) -> bool {
+    match kernel {
+        Kernel::Density(equation) => equation.dimension() <= exact::MAX_DIMENSION,
+        Kernel::Matrix(chain) => chain.states() <= MOST_STATES,
+        Kernel::Step(_) => false,
+    }
+}
+
+/// The solution at some points, without sampling.
+pub fn solve(kernel: &Kernel, points: &[Vec<f64>]) -> Result<Solution> {
+    match kernel {
+        Kernel::Density(equation) => exact::solve(equation, points),
+        Kernel::Matrix(chain) => exact::solve_finite(chain, &points.concat()),
+        Kernel::Step(_) => Err(Error::internal("a step has no exact solution")),
     }
 }
 
@@ -101,8 +123,7 @@ pub fn truth_at(posed: &Posed, points: &[Vec<f64>]) -> Result<Option<Vec<f64>>> 
         return Ok(None);
     };
     let mut values = vec![0.0; points.len()];
-    Cloud::of(posed.equation.dimension(), points.iter().map(Vec::as_slice))
-        .evaluate(truth, &mut values);
+    Cloud::of(posed.dimension(), points.iter().map(Vec::as_slice)).evaluate(&**truth, &mut values);
     if let Some(k) = first_non_finite(&values) {
         bail!(
             "`problem.truth` is {} at {}; guard that point with if(…)",

@@ -1,126 +1,131 @@
-//! One second-kind run.
+//! One second-kind run that samples.
 
 use std::sync::Arc;
 
+use super::attempt::Attempt;
+use super::posed::Kernel;
 use super::reference::Reference;
 use super::settings::{Method, SecondKind};
-use super::{checks, tables};
+use super::simulated::Simulated;
+use super::weighted::{self, Weighted};
+use super::{checks, cost, tables};
 use crate::study::context::Context;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
-use base::error::Result;
+use base::error::{Error, Result};
 use first_kind::pipeline::Cache;
-use numeric::stats::checkpoints;
-use numeric::{meter, parallel, random};
+use numeric::meter;
 use second_kind::pilot::Pilot;
-use second_kind::{Bins, Target, Task, chain, sis};
-
-/// The moves that a chain discards range from 40 to 20,000, with the length of its paths.
-const USUAL_BURN_IN: u64 = 300;
-/// A pilot's time; and that of one which may go on to try several proposals, for up to ten times as long.
-const PILOT_SECONDS: [f64; 2] = [0.005, 0.05];
+use second_kind::simulation::Survey;
+use second_kind::simulation::processes::{Density, Process};
+use second_kind::{chain, sis};
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
-        let build = || Pilot::new(&self.posed.equation, &self.wishes, &self.posed.points);
-        let (pilot, for_pilot) = meter::measure(|| context.shared(self.pilot_key, build));
-        let pilot = pilot?;
-        let [bins, ranges] = self
-            .function
-            .unwrap_or([1, 1])
-            .map(|count| self.bins(&pilot, count));
-        let budgets = checkpoints(self.samples);
-        let targets: Vec<Target> = match self.function {
-            Some(_) => vec![Target::Function(&self.posed.points)],
-            None => self
-                .posed
-                .points
-                .iter()
-                .map(|point| Target::Point(point))
-                .collect(),
-        };
-        let progress = context.progress;
-        let draws = if context.wants("samples") {
-            self.draws
-        } else {
-            0
-        };
-        let mut tallies = parallel::map(targets.len(), |k| {
-            let draws = (draws + targets.len() - 1 - k) / targets.len();
-            let progress = &|share| progress(share / targets.len() as f64);
-            let task = Task {
-                equation: &self.posed.equation,
-                pilot: &pilot,
-                target: targets[k],
-                budgets: &budgets,
-                seed: random::key(seed, &[k as u64]),
-                bins,
-                ranges,
-                draws,
-                progress,
-            };
-            match self.method {
-                Method::Sis(settings) => sis::run(&task, settings),
-                Method::Chains(settings) => chain::run(&task, settings),
-            }
-        })?;
-        tallies[0].kernel_evals += for_pilot;
-        let mut warnings = checks::of_sampling(self, &pilot, &tallies);
-
-        let reference = match self.posed.wants_reference {
-            true => context.reference(self.pilot_key.and(self.function), || {
-                Reference::new(&self.posed, &pilot, self.function.map(|_| bins))
-            })?,
-            false => Arc::default(),
-        };
-        warnings.extend(reference.warning.clone());
-        let outcome = self.measure(&tallies, &budgets, &reference, [bins, ranges], &pilot)?;
-        warnings.extend(checks::against_reference(
-            &self.posed,
-            &outcome.solution,
-            &reference.errors,
-        ));
-        Ok(Output::new(
-            tables::all(&outcome, self.posed.equation.dimension()),
-            warnings,
-        ))
+        self.posed.unless_failed(self.sample(seed, context))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
-        let (per_sample, extra) = match self.method {
-            // All chains share the fixed cost of a step.
-            Method::Chains(chain::Settings {
-                chains, burn_in, ..
-            }) => {
-                let burn_in = burn_in.unwrap_or(USUAL_BURN_IN) as f64;
-                (3e-8 + 4e-7 / chains as f64, burn_in * chains as f64)
-            }
-            Method::Sis(_) => (2e-8, 0.0),
-        };
-        let points = self.posed.points.len() as f64;
-        let dimension = self.posed.equation.dimension() as f64;
-        let sets = if self.function.is_some() {
-            1.0 + 0.2 * points
-        } else {
-            points
-        };
-        // Half of a step's work is the same in any dimension.
-        let seconds =
-            1e-4 + per_sample * 0.5 * (1.0 + dimension) * sets * (self.samples as f64 + extra);
-        Cost {
-            shared_seconds: PILOT_SECONDS[usize::from(self.wishes.leaves_all_open())],
-            ..Cost::light(seconds, self.draws as f64 + 20.0 * points + 100.0)
-        }
+        cost::of(self)
     }
 
     fn shape(&self) -> [usize; 2] {
-        [self.posed.equation.dimension(), 1]
+        [self.posed.dimension(), 1]
     }
 }
 
 impl SecondKind {
-    /// The domain's first axis, or as much of it as paths visit.
-    fn bins(&self, pilot: &Pilot, count: usize) -> Bins {
-        let [low, high] = pilot.clipped(&self.posed.equation, 0, 3.0);
-        Bins { low, high, count }
+    fn sample(&self, seed: u64, context: &Context) -> Result<Output> {
+        let posed = &self.posed;
+        let pilot_for = |equation| {
+            context.shared(self.pilot_key, || {
+                Pilot::new(equation, &self.wishes, &posed.points)
+            })
+        };
+        let (pilot, for_pilot) = meter::measure(|| posed.density().map(pilot_for).transpose());
+        let pilot = pilot?;
+        let density = (posed.density().zip(pilot.as_deref()))
+            .map(|(equation, pilot)| Density { equation, pilot });
+
+        let attempt = |samples: u64| self.attempt(density.as_ref(), samples, seed, context);
+        let mut attempt = match self.tolerance {
+            Some(tolerance) => Attempt::until(tolerance, self.samples, &attempt)?,
+            None => attempt(self.samples)?,
+        };
+        attempt.tallies[0].kernel_evals += for_pilot;
+
+        let bins = density.as_ref().filter(|_| self.function.is_some());
+        let bins = bins.map(|density| weighted::bins(self, density.equation, density.pilot));
+        let reference = match posed.wants_reference {
+            true => context.reference(self.pilot_key.and(self.function), || {
+                Reference::new(posed, pilot.as_deref(), bins.map(|[bins, _]| bins))
+            })?,
+            false => Arc::default(),
+        };
+        let outcome = self.measure(&attempt, &reference, bins)?;
+        let mut warnings = attempt.warnings;
+        warnings.extend(reference.warning.clone());
+        if !matches!(self.method, Method::Projected(..)) {
+            warnings.extend(checks::against_reference(
+                posed,
+                &outcome.solution,
+                &reference.errors,
+            ));
+        }
+        Ok(Output::new(
+            tables::all(&outcome, posed.dimension()),
+            warnings,
+        ))
+    }
+
+    fn attempt(
+        &self,
+        density: Option<&Density>,
+        samples: u64,
+        seed: u64,
+        context: &Context,
+    ) -> Result<Attempt> {
+        let (report, share_of_cap) = (context.progress, samples as f64 / self.samples as f64);
+        let progress = &|share: f64| report(share * share_of_cap);
+        let weighted = density.map(|&Density { equation, pilot }| Weighted {
+            job: self,
+            equation,
+            pilot,
+            seed,
+            keeps_draws: context.wants("samples"),
+        });
+        match (&self.method, weighted) {
+            (&Method::Sis(settings), Some(weighted)) => {
+                return weighted.attempt(samples, progress, &|task| sis::run(task, settings));
+            }
+            (&Method::Chains(settings), Some(weighted)) => {
+                return weighted.attempt(samples, progress, &|task| chain::run(task, settings));
+            }
+            _ => {}
+        }
+
+        let process: &dyn Process = match (&self.posed.kernel, density) {
+            (Kernel::Step(process), _) => &**process,
+            (Kernel::Matrix(chain), _) => &**chain,
+            (Kernel::Density(_), density) => density.ok_or_else(|| Error::internal("no pilot"))?,
+        };
+        let survey = context.shared(self.pilot_key, || Survey::new(process, &self.posed.points))?;
+        let simulated = Simulated {
+            job: self,
+            process,
+            survey: &survey,
+            seed,
+            context,
+        };
+        let mut attempt = match &self.method {
+            Method::Sis(settings) => simulated.plain(*settings, samples, progress)?,
+            Method::Controlled(span) => simulated.controlled(span, samples, progress)?,
+            Method::Projected(span, rule) => simulated.projected(span, *rule, samples, progress)?,
+            Method::Chains(_) => return Err(Error::internal("chains without a density")),
+        };
+        if let Some(Density { pilot, .. }) = density {
+            attempt.warnings.extend(checks::of_zero_kernel(pilot));
+            attempt.warnings.extend(checks::of_singularity(self, pilot));
+        }
+        Ok(attempt)
     }
 }

@@ -1,6 +1,8 @@
 //! The tables of a second-kind run.
 
+use crate::study::columns::with_dimension;
 use crate::study::points::Accuracy;
+use numeric::diagnostics::spectrum::Dimension;
 use second_kind::{Estimate, PathDraw};
 use table::Table;
 
@@ -27,6 +29,21 @@ pub struct RunRow {
     pub death: Option<f64>,
     pub growth: Option<f64>,
     pub kernel_evals: u64,
+    pub samples_used: Option<u64>,
+    pub extras: Extras,
+}
+
+/// The columns of `runs` that only some methods fill.
+#[derive(Clone, Copy, Default)]
+pub struct Extras {
+    pub tolerance_met: Option<bool>,
+    /// The basis functions that were used, and the steps that were taken from each state.
+    pub functions: Option<usize>,
+    pub siblings: Option<usize>,
+    /// e1, e2 and e3.
+    pub errors: Option<[f64; 3]>,
+    pub beta: Option<f64>,
+    pub dimension: Option<Dimension>,
 }
 
 #[derive(Default)]
@@ -87,7 +104,16 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
     .with("acceptance_death", |row| row.acceptance[2])
     .with("death", |row| row.death)
     .with("growth", |row| row.growth)
-    .with("kernel_evals", |row| row.kernel_evals);
+    .with("kernel_evals", |row| row.kernel_evals)
+    .with("samples_used", |row| row.samples_used)
+    .with("tolerance_met", |row| row.extras.tolerance_met)
+    .with("functions", |row| row.extras.functions)
+    .with("siblings", |row| row.extras.siblings)
+    .with("e1", |row| row.extras.errors.map(|errors| errors[0]))
+    .with("e2", |row| row.extras.errors.map(|errors| errors[1]))
+    .with("e3", |row| row.extras.errors.map(|errors| errors[2]))
+    .with("beta", |row| row.extras.beta);
+    let runs = with_dimension(runs, "", |row| row.extras.dimension);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)

@@ -64,7 +64,7 @@ impl Field {
             return Vec::new();
         };
         let section = Section {
-            formula,
+            formula: &**formula,
             point: vec![0.0],
             input: 0,
         };

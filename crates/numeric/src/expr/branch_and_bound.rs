@@ -1,13 +1,13 @@
 //! Searches a box for values of a formula beyond those seen so far, by branch and bound.
 
+use super::function::Function;
 use super::interval::Interval;
-use super::tape::Tape;
 
 /// A part this much smaller than the box is near the rounding of its own ends.
 const SMALLEST_SHARE: f64 = 1e-15;
 
 pub struct BranchAndBound<'a> {
-    formula: &'a Tape,
+    formula: &'a dyn Function,
     whole: Vec<Interval>,
     /// The range of the values known so far.
     seen: Interval,
@@ -29,7 +29,7 @@ pub struct Find {
 impl<'a> BranchAndBound<'a> {
     /// Bounds that stay too wide would keep a search going for ever, so its halvings are limited.
     pub fn new(
-        formula: &'a Tape,
+        formula: &'a dyn Function,
         whole: Vec<Interval>,
         seen: Interval,
         margin: f64,

@@ -27,21 +27,23 @@ pub struct Fused {
     pub operands: Vec<Id>,
 }
 
-/// The steps for all that the root needs, in order.
-pub fn steps(graph: &Graph, root: Id) -> Vec<Fused> {
-    let mut users = vec![0; root + 1];
-    users[root] = 1;
-    for id in (0..=root).rev() {
+/// The steps for all that the roots need, in order.
+pub fn steps(graph: &Graph, roots: &[Id]) -> Vec<Fused> {
+    let mut users = vec![0; graph.nodes.len()];
+    let mut is_needed = vec![false; graph.nodes.len()];
+    for &root in roots {
+        users[root] += 1;
+        is_needed[root] = true;
+    }
+    for id in (0..graph.nodes.len()).rev() {
         if users[id] > 0 {
             let mut operands = graph.nodes[id].operands();
             operands.dedup();
             operands.into_iter().for_each(|operand| users[operand] += 1);
         }
     }
-    let mut is_needed = vec![false; root + 1];
-    is_needed[root] = true;
     let mut steps = Vec::new();
-    for id in (0..=root).rev() {
+    for id in (0..graph.nodes.len()).rev() {
         if is_needed[id] {
             let (operation, operands) = fuse(graph, id, &users);
             operands

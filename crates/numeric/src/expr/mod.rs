@@ -2,12 +2,15 @@
 //! batches.
 
 mod branch_and_bound;
+mod bundle;
 mod complex;
+mod function;
 mod functions;
 mod fuse;
 mod graph;
 mod interval;
 mod parse;
+mod program;
 mod section;
 mod shift;
 mod split;
@@ -19,6 +22,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 pub use self::branch_and_bound::{BranchAndBound, Find};
+pub use self::bundle::{Bundle, Bundler, Term};
+pub use self::function::{Function, Load};
 pub use self::interval::Interval;
 pub use self::section::Section;
 pub use self::split::SplitTape;
@@ -47,6 +52,18 @@ pub type Scope = [(String, Binding)];
 pub struct SyntaxError {
     pub span: Range<usize>,
     pub message: String,
+    /// If that text is a definition's, its place in the scope.
+    pub definition: Option<usize>,
+}
+
+impl SyntaxError {
+    fn new(span: Range<usize>, message: String) -> Self {
+        Self {
+            span,
+            message,
+            definition: None,
+        }
+    }
 }
 
 pub struct Compiled {
@@ -70,10 +87,7 @@ pub fn compile(text: &str, scope: &Scope) -> Result<Compiled, SyntaxError> {
         (None, None) => root.re,
         (None, Some(_)) => {
             let message = "this must be real; take re(…), im(…) or abs(…) of it".into();
-            return Err(SyntaxError {
-                span: 0..text.len(),
-                message,
-            });
+            return Err(SyntaxError::new(0..text.len(), message));
         }
         (Some(input), _) => {
             let (re, im) = graph.parts(root);

@@ -11,7 +11,6 @@ use base::error::{excerpt, suggest};
 
 const MAX_LENGTH: usize = 100_000;
 const MAX_DEPTH: usize = 200;
-const WITHIN: &str = "in the definition of";
 
 // How tightly operators bind. A sign binds less tightly than a power, so -x^2 is -(x^2).
 const OR: u8 = 1;
@@ -89,7 +88,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Reads each definition once. A fault in it is shown where its name stands.
+    /// Reads each definition once.
     fn definition(&mut self, place: usize, text: &'a str) -> Result<Number, SyntaxError> {
         let name = excerpt(&self.scope[place].0);
         match self.definitions.get(&place) {
@@ -105,9 +104,9 @@ impl<'a> Parser<'a> {
         (self.text, self.token) = (text, 0..0);
         let outcome = self.whole_text();
         (self.text, self.token) = outer;
-        let value = outcome.or_else(|error| match error.message.starts_with(WITHIN) {
-            true => self.fail(error.message),
-            false => self.fail(format!("{WITHIN} `{name}`: {}", error.message)),
+        let value = outcome.map_err(|error| SyntaxError {
+            definition: error.definition.or(Some(place)),
+            ..error
         })?;
         self.definitions.insert(place, Some(value));
         Ok(value)
@@ -146,10 +145,7 @@ impl<'a> Parser<'a> {
     }
 
     fn fail<T>(&self, message: impl Into<String>) -> Result<T, SyntaxError> {
-        Err(SyntaxError {
-            span: self.token.clone(),
-            message: message.into(),
-        })
+        Err(SyntaxError::new(self.token.clone(), message.into()))
     }
 
     fn unexpected<T>(&self, expected: &str) -> Result<T, SyntaxError> {
@@ -362,10 +358,7 @@ impl<'a> Parser<'a> {
             _ => (arguments.len() == 1).then_some(()).ok_or("one argument"),
         };
         if let Err(wanted) = fits {
-            return Err(SyntaxError {
-                span,
-                message: format!("`{name}` takes {wanted}"),
-            });
+            return Err(SyntaxError::new(span, format!("`{name}` takes {wanted}")));
         }
         self.evaluate(function, &arguments)
             .ok_or_else(|| only_real(name, span))
@@ -404,10 +397,8 @@ impl<'a> Parser<'a> {
 }
 
 fn only_real(what: &str, span: Range<usize>) -> SyntaxError {
-    SyntaxError {
-        span,
-        message: format!("`{what}` takes real numbers here; take re(…), im(…) or abs(…) first"),
-    }
+    let message = format!("`{what}` takes real numbers here; take re(…), im(…) or abs(…) first");
+    SyntaxError::new(span, message)
 }
 
 fn number_length(text: &str) -> usize {

@@ -1,8 +1,8 @@
 //! A formula along one of its inputs, and the search for what lies between its values there.
 
 use super::branch_and_bound::BranchAndBound;
+use super::function::Function;
 use super::interval::Interval;
-use super::tape::Tape;
 
 /// A feature is found if it stands this share above the values around it.
 const MARGIN: f64 = 0.01;
@@ -11,7 +11,7 @@ const HALVINGS: usize = 60;
 
 /// A formula as a function of one input.
 pub struct Section<'a> {
-    pub formula: &'a Tape,
+    pub formula: &'a dyn Function,
     /// The values of all inputs; the running one's is ignored.
     pub point: Vec<f64>,
     pub input: usize,
@@ -20,7 +20,7 @@ pub struct Section<'a> {
 impl Section<'_> {
     pub fn evaluate(&self, positions: &[f64], out: &mut [f64]) {
         self.formula
-            .evaluate_with(out, |input, first, target| match input == self.input {
+            .fill(out, &|input, first, target| match input == self.input {
                 true => target.copy_from_slice(&positions[first..][..target.len()]),
                 false => target.fill(self.point[input]),
             });

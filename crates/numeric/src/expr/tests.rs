@@ -236,16 +236,13 @@ fn definitions_are_read_once_and_their_faults_are_named() {
     assert_eq!(value("-a0^2 * k", 5.0), -27.0);
     assert_eq!(value("a40", 5.0), 3.0 * 2f64.powi(40));
     assert_eq!(value("whole", 49.0), 1.0);
-    for (text, phrase) in [
-        ("1 + hen", "`hen` is defined in terms of itself"),
-        (
-            "1 + slip",
-            "in the definition of `slip`: unknown variable `u`",
-        ),
-        ("1 + b0", "nested more than 200"),
+    for (text, phrase, at_fault) in [
+        ("1 + hen", "`hen` is defined in terms of itself", "egg"),
+        ("1 + slip", "unknown variable `u`", "slip"),
+        ("1 + b0", "nested more than 200", "b198"),
     ] {
         let error = compile(text, &scope).err().unwrap();
         assert!(error.message.contains(phrase), "{}", error.message);
-        assert_eq!(error.span, 4..text.len());
+        assert_eq!(scope[error.definition.unwrap()].0, at_fault);
     }
 }

@@ -83,7 +83,7 @@ pub fn rows(equation: &Equation, mesh: &Mesh, points: &[Vec<f64>]) -> Result<Vec
 /// The edges of the parts on which the source is smooth, along lines through its peak.
 fn source_cuts(equation: &Equation, mesh: &Mesh) -> Result<Vec<Vec<f64>>> {
     let region = mesh.region();
-    let peak = highest_point(&equation.source, &region);
+    let peak = highest_point(&*equation.source, &region);
     let along = |(axis, &[low, high]): (usize, &[f64; 2])| {
         let jumps = equation
             .resolve_source(axis, &peak, [low, high])?

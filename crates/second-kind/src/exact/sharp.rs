@@ -15,12 +15,12 @@ const TRIAL_SHARES: [f64; 2] = [0.31, 0.74];
 pub fn sharp_places(equation: &Equation, region: &[[f64; 2]], axis: usize) -> Result<Vec<f64>> {
     let range = region[axis];
     let widest = SHARP * (range[1] - range[0]);
-    let peak = highest_point(&equation.source, region);
+    let peak = highest_point(&*equation.source, region);
     let mut parts = equation
         .resolve_source(axis, &peak, range)?
         .sharp_parts(widest);
 
-    let highest = highest_point(&equation.kernel, &region.repeat(2));
+    let highest = highest_point(&*equation.kernel, &region.repeat(2));
     let with_t_at = |share: f64| {
         let t = region.iter().map(|[low, high]| low + share * (high - low));
         highest[..region.len()].iter().copied().chain(t).collect()
@@ -32,7 +32,7 @@ pub fn sharp_places(equation: &Equation, region: &[[f64; 2]], axis: usize) -> Re
     {
         let diagonal = point[region.len() + axis];
         let kernel = Section {
-            formula: &equation.kernel,
+            formula: &*equation.kernel,
             point,
             input: axis,
         };

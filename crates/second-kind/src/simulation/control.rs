@@ -1,0 +1,159 @@
+//! Fits a control variate, and finds the way to use it that gives the least variance for the work.
+//!
+//! The fit and the trial have paths of their own, so the estimate stays unbiased whatever they find. Both get a fixed share of
+//! the work, and a control that does not pay is dropped.
+
+use super::levels::{Levels, floor_at};
+use super::processes::{Process, Profile};
+use super::projection::{Basis, Combination, Sampler};
+use super::survey::Survey;
+use super::walk::{Rules, Step, Walk};
+use crate::options::{CONTROL, WALK};
+use base::error::Result;
+use numeric::random::{key, purpose};
+
+const SIBLINGS: [usize; 3] = [1, 2, 8];
+
+pub struct Control {
+    /// `None` if plain paths do best.
+    pub guess: Option<Combination>,
+    pub rules: Rules,
+    /// The steps that the fit and the trial took.
+    pub steps: u64,
+}
+
+/// One way to use the guess.
+struct Candidate {
+    siblings: usize,
+    roulette: usize,
+    /// The multiple of the guess to take.
+    scale: f64,
+    /// A path's variance times its cost.
+    work: f64,
+}
+
+impl Control {
+    /// For so many paths from each point.
+    pub fn new(
+        process: &dyn Process,
+        points: &[Vec<f64>],
+        survey: &Survey,
+        basis: &Basis,
+        samples: u64,
+        seed: u64,
+    ) -> Result<Self> {
+        let profile = process.profile();
+        let steps = samples as f64 * points.len() as f64 * survey.brief_steps;
+        let work = steps * (profile.single + WALK.overhead);
+        let mut control = Self {
+            guess: None,
+            rules: survey.plain,
+            steps: 0,
+        };
+        let budget = (CONTROL.fit_share * work).max(CONTROL.least_fit);
+        let Some((basis, paths)) = affordable(basis, &profile, survey.brief_steps, budget) else {
+            return Ok(control);
+        };
+        let sampler = Sampler {
+            process,
+            points,
+            rules: survey.brief,
+            basis: &basis,
+            paths,
+            seed: key(seed, &[purpose::FIT]),
+            progress: &|_| (),
+        };
+        let equation = sampler.equation()?;
+        control.steps = equation.steps;
+        let Some(coefficients) = equation.solve() else {
+            return Ok(control);
+        };
+
+        let guess = basis.combination(&equation.coefficients(&coefficients));
+        let rules = Rules {
+            siblings: profile.most_siblings,
+            ..survey.plain
+        };
+        let step_cost = |siblings: usize| {
+            profile.cost(siblings) + siblings as f64 * guess.cost() + WALK.overhead
+        };
+        let paths = CONTROL.trial_share * work / (survey.plain_steps * step_cost(rules.siblings));
+        let paths = paths.clamp(CONTROL.trial_paths[0], CONTROL.trial_paths[1]) as usize;
+        let walk = Walk {
+            process,
+            points,
+            rules,
+            guess: Some(&guess),
+        };
+        let options = &SIBLINGS[..SIBLINGS.partition_point(|&count| count <= rules.siblings)];
+        let seed = key(seed, &[purpose::TRIAL]);
+        let levels = Levels::of(&walk, paths, seed, 2 * options.len(), &mut score)?;
+        let steps = levels.steps(levels.deepest());
+        control.steps += (steps * (paths * rules.siblings) as f64) as u64;
+
+        let plain =
+            levels.covariance([0, 0], levels.deepest()) * steps * (profile.single + WALK.overhead);
+        let best =
+            candidates(&levels, options, &step_cost).min_by(|a, b| a.work.total_cmp(&b.work));
+        if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
+            control.guess = Some(guess.times(best.scale));
+            control.rules.siblings = best.siblings;
+            control.rules.floor = floor_at(best.roulette);
+        }
+        Ok(control)
+    }
+}
+
+/// The largest leading part of the basis that this many nanoseconds can fit, and the paths for it.
+fn affordable(basis: &Basis, profile: &Profile, steps: f64, budget: f64) -> Option<(Basis, u64)> {
+    basis.leading_parts().find_map(|part| {
+        let [of_step, of_solve] =
+            Sampler::costs(profile, part.size() as f64, part.cost_of_factors());
+        let paths = (budget - of_solve) / (steps * of_step);
+        let [fewest, most] = [0, 1].map(|end| {
+            (CONTROL.transitions[end] * part.size() as f64 / steps).max(CONTROL.fit_paths[end])
+        });
+        (paths >= fewest).then(|| (part, paths.min(most) as u64))
+    })
+}
+
+/// For each number of siblings, the two parts of the residual: the source, and Kv − v.
+fn score(step: &Step, scores: &mut [Vec<f64>]) {
+    for (scores, count) in scores.chunks_mut(2).zip(SIBLINGS) {
+        let siblings = &step.siblings[..count];
+        scores.iter_mut().for_each(Vec::clear);
+        for (k, (weight, value)) in step.weights.iter().zip(step.values).enumerate() {
+            let source: f64 = siblings.iter().map(|next| next.sources[k]).sum();
+            let onwards = siblings.iter().map(|next| next.factors[k] * next.values[k]);
+            scores[0].push(weight * source / count as f64);
+            scores[1].push(weight * (onwards.sum::<f64>() / count as f64 - value));
+        }
+    }
+}
+
+fn candidates(
+    levels: &Levels,
+    options: &[usize],
+    step_cost: &dyn Fn(usize) -> f64,
+) -> impl Iterator<Item = Candidate> {
+    // What is left of a variance that cancels is rounding.
+    const CANCELLED: f64 = 1e-13;
+    let candidate = move |option: usize, roulette: usize| {
+        let [source, control] = [2 * option, 2 * option + 1];
+        let covariance = |kinds| levels.covariance(kinds, roulette);
+        let joint = covariance([source, control]);
+        let [alone, of_control] = [source, control].map(|kind| covariance([kind, kind]));
+        let scale = (-joint / of_control).clamp(0.0, CONTROL.largest_scale);
+        let variance = (alone + scale * (2.0 * joint + scale * of_control)).max(CANCELLED * alone);
+        let siblings = options[option];
+        scale.is_finite().then(|| Candidate {
+            siblings,
+            roulette,
+            scale,
+            work: variance * levels.steps(roulette) * step_cost(siblings),
+        })
+    };
+    (0..options.len()).flat_map(move |option| {
+        (0..=levels.deepest()).filter_map(move |roulette| candidate(option, roulette))
+    })
+}

@@ -1,0 +1,17 @@
+//! The ways to draw a path's next state.
+
+mod density;
+mod draws;
+mod finite;
+mod formulas;
+mod function;
+mod interface;
+mod mortal;
+
+pub use self::density::Density;
+pub use self::draws::Draws;
+pub use self::finite::{ByState, FiniteChain};
+pub use self::formulas::{Formulas, StepFormulas};
+pub use self::function::{Simulator, StepFunction};
+pub use self::interface::{Arrivals, MOST_SIBLINGS, Payoff, Process, Profile};
+pub use self::mortal::Mortal;

@@ -1,0 +1,156 @@
+//! A first look at the paths, the same for every seed: how long they must be, and where they go.
+
+use super::levels::{Levels, floor_at};
+use super::processes::Process;
+use super::scouts::{self, RareCost, Visited};
+use super::walk::{Rules, Step, Walk};
+use crate::options::{SURVEY, WALK};
+use base::error::{Result, bail};
+use base::setting::{DISCOUNT, STEP};
+use numeric::memo::Footprint;
+use numeric::moments::Moments;
+use numeric::random::{key, purpose};
+
+pub struct Survey {
+    /// Those under which plain paths have the least variance for their cost, and the mean steps of such a path.
+    pub plain: Rules,
+    pub plain_steps: f64,
+    /// Those of paths that are just long enough for most of the score, and their mean steps.
+    pub brief: Rules,
+    pub brief_steps: f64,
+    /// By how much the mean weight and the mean squared weight grow with a step, roughly.
+    pub growth: f64,
+    pub square_growth: f64,
+    /// The mean and the standard deviation of each coordinate.
+    pub axes: Vec<[f64; 2]>,
+    pub rare_costs: Vec<RareCost>,
+}
+
+impl Footprint for Survey {}
+
+impl Survey {
+    pub fn new(process: &dyn Process, points: &[Vec<f64>]) -> Result<Self> {
+        let walk = |rules: Rules| Walk {
+            process,
+            points,
+            rules,
+            guess: None,
+        };
+        let [first, second] = SURVEY.tries;
+        let mut trial = Trial::new(&walk, first, false)?;
+        if trial.has_uneven_peaks() {
+            trial = Trial::new(&walk, first, true)?;
+        }
+        if trial
+            .late_share()
+            .is_none_or(|share| share > SURVEY.late_share)
+        {
+            trial = Trial::new(&walk, second, trial.splits)?;
+        }
+        if trial.late_share() > Some(SURVEY.diverging_share) {
+            bail!(
+                Numerical,
+                "the series diverges: the source grows along the paths as fast as their weights fade; lower `{DISCOUNT}`, \
+                 or check that `{STEP}` is stable"
+            );
+        }
+
+        let [plain, brief] = trial.levels_of_roulette();
+        let rules = |level: usize| rules_at(level, trial.splits);
+        let brief_steps = trial.levels.steps(brief);
+        let visited = Visited::new(&walk(rules(brief)), brief_steps)?;
+        let [growth, square_growth] = trial.ages.map(|[aged, all]| aged / (aged + all));
+        Ok(Self {
+            plain: rules(plain),
+            plain_steps: trial.levels.steps(plain),
+            brief: rules(brief),
+            brief_steps,
+            growth,
+            square_growth,
+            axes: visited.axes(),
+            rare_costs: scouts::search(process, &visited),
+        })
+    }
+
+    /// A chance of death at each step under which the weights keep a finite variance.
+    pub fn death(&self) -> f64 {
+        0.4 * (1.0 - self.square_growth.max(self.growth * self.growth))
+    }
+}
+
+fn rules_at(level: usize, splits: bool) -> Rules {
+    Rules {
+        floor: floor_at(level),
+        splits,
+        siblings: 1,
+    }
+}
+
+/// Plain paths, followed far beyond where they matter.
+struct Trial {
+    levels: Levels,
+    splits: bool,
+    /// Each path's largest weight.
+    peaks: Vec<f64>,
+    /// For the weights and for their squares: the sum over all steps times the path's age, and without that.
+    ages: [[f64; 2]; 2],
+}
+
+impl Trial {
+    fn new<'a>(
+        walk: &dyn Fn(Rules) -> Walk<'a>,
+        (paths, halvings): (usize, usize),
+        splits: bool,
+    ) -> Result<Self> {
+        let mut peaks = vec![0.0f64; paths];
+        let mut ages = [[0.0; 2]; 2];
+        let mut score = |step: &Step, scores: &mut [Vec<f64>]| {
+            for ((&path, weight), age) in step.paths.iter().zip(step.weights).zip(step.ages()) {
+                peaks[path] = peaks[path].max(weight.abs());
+                for (sums, size) in ages.iter_mut().zip([weight.abs(), weight * weight]) {
+                    *sums = [sums[0] + age * size, sums[1] + size];
+                }
+            }
+            step.residuals(&mut scores[0]);
+        };
+        let walk = walk(rules_at(halvings, splits));
+        let levels = Levels::of(&walk, paths, key(0, &[purpose::PILOT]), 1, &mut score)?;
+        Ok(Self {
+            levels,
+            splits,
+            peaks,
+            ages,
+        })
+    }
+
+    /// Splitting gains nothing where all weights grow alike.
+    fn has_uneven_peaks(&self) -> bool {
+        let peaks = Moments::of(&self.peaks);
+        peaks.max_abs > WALK.heaviest && peaks.divergence() > Some(SURVEY.uneven_peaks)
+    }
+
+    /// The share of the scores that falls to the last quarter of the levels; `None` if no path has scored.
+    fn late_share(&self) -> Option<f64> {
+        let sizes = self.levels.sizes();
+        let total: f64 = sizes.iter().sum();
+        let late: f64 = sizes[sizes.len() * 3 / 4..].iter().sum();
+        (total != 0.0).then(|| if total.is_finite() { late / total } else { 1.0 })
+    }
+
+    /// The level from which roulette serves plain paths best, and that by which they have a third of their scores.
+    fn levels_of_roulette(&self) -> [usize; 2] {
+        let sizes = self.levels.sizes();
+        let total: f64 = sizes.iter().sum();
+        if total == 0.0 {
+            return [SURVEY.blind_halvings, 0];
+        }
+        let work = |level: usize| self.levels.covariance([0, 0], level) * self.levels.steps(level);
+        let best = (0..sizes.len()).min_by(|&a, &b| work(a).total_cmp(&work(b)));
+        let mut so_far = 0.0;
+        let is_enough = |size: &f64| {
+            so_far += size;
+            3.0 * so_far >= total
+        };
+        [best, sizes.iter().position(is_enough)].map(|level| level.unwrap_or(0))
+    }
+}

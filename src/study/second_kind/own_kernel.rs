@@ -1,0 +1,55 @@
+//! A kernel that the library's user gives as a function.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::manifest::Reader;
+use crate::study::first_kind::{KERNEL, supplied_kernel};
+use base::error::{Error, Result};
+use first_kind::model::operator::kernel::FallibleKernel;
+use numeric::expr::{Function, Load};
+use numeric::memo::CacheKey;
+
+/// The solvers know no failure but a NaN. So after one the kernel is NaN everywhere, and keeps the cause for the runs.
+pub struct OwnKernel {
+    kernel: Arc<dyn FallibleKernel>,
+    dimension: usize,
+    failure: OnceLock<Error>,
+}
+
+impl OwnKernel {
+    pub fn read(reader: &mut Reader, dimension: usize) -> Result<Option<Arc<Self>>> {
+        let kernel = supplied_kernel(reader);
+        let share = |kernel| {
+            reader.shared(CacheKey::of(KERNEL).and(dimension), || {
+                Ok(Self {
+                    kernel,
+                    dimension,
+                    failure: OnceLock::new(),
+                })
+            })
+        };
+        kernel.map(share).transpose()
+    }
+
+    pub fn failure(&self) -> Option<Error> {
+        self.failure.get().cloned()
+    }
+}
+
+impl Function for OwnKernel {
+    fn fill(&self, out: &mut [f64], load: Load) {
+        if !out.is_empty() && self.failure.get().is_none() {
+            let mut inputs = vec![vec![0.0; out.len()]; 2 * self.dimension];
+            for (input, values) in inputs.iter_mut().enumerate() {
+                load(input, 0, values);
+            }
+            let inputs: Vec<&[f64]> = inputs.iter().map(Vec::as_slice).collect();
+            let (s, t) = inputs.split_at(self.dimension);
+            match self.kernel.try_evaluate(s, t, out) {
+                Ok(()) => return,
+                Err(cause) => _ = self.failure.set(Error::from_kernel(cause)),
+            }
+        }
+        out.fill(f64::NAN);
+    }
+}

@@ -1,0 +1,269 @@
+//! The methods that need only a way to draw the next state.
+
+use std::sync::Arc;
+
+use super::attempt::Attempt;
+use super::checks;
+use super::settings::{MOST_FUNCTIONS, SecondKind};
+use super::tables::Extras;
+use crate::study::context::Context;
+use base::error::Result;
+use base::warning::{Code, Warning, describe_point, roughly};
+use first_kind::reduce::system::System;
+use first_kind::solve::{Decomposition, Rule, StandardForm};
+use numeric::diagnostics::spectrum::Dimension;
+use numeric::linalg;
+use numeric::parallel::{self, Progress};
+use numeric::random::{self, purpose};
+use numeric::stats::{checkpoints, mean};
+use second_kind::simulation::control::Control;
+use second_kind::simulation::paths::Paths;
+use second_kind::simulation::processes::{Mortal, Process};
+use second_kind::simulation::projection::{Basis, Errors, Projection, Sampler, Span};
+use second_kind::simulation::{Guess, Rules, Survey};
+use second_kind::{Estimate, sis};
+
+/// r* takes so many times the run's paths, as long as those cost under so many nanoseconds.
+const REFERENCE_MULTIPLE: f64 = 8.0;
+const REFERENCE_COST: f64 = 1e10;
+/// A covariance from fewer paths than this for each function is too small.
+const PATHS_PER_FUNCTION: u64 = 10;
+
+pub struct Simulated<'a> {
+    pub job: &'a SecondKind,
+    pub process: &'a dyn Process,
+    pub survey: &'a Survey,
+    pub seed: u64,
+    pub context: &'a Context<'a>,
+}
+
+impl Simulated<'_> {
+    pub fn plain(
+        &self,
+        settings: sis::Settings,
+        samples: u64,
+        progress: Progress,
+    ) -> Result<Attempt> {
+        let survey = self.survey;
+        let death = settings
+            .death
+            .or((!settings.reduced).then(|| survey.death()));
+        let Some(death) = death else {
+            return self.paths(self.process, survey.plain, None, samples, progress);
+        };
+        let mortal = Mortal {
+            process: self.process,
+            death,
+            scores_every_state: settings.reduced,
+        };
+        let without_roulette = Rules {
+            floor: 0.0,
+            splits: false,
+            siblings: 1,
+        };
+        let mut attempt = self.paths(&mortal, without_roulette, None, samples, progress)?;
+        attempt.tallies[0].death = Some(death);
+        if survey.square_growth > 1.0 - death {
+            attempt.warnings = vec![Code::InfiniteVariance.warning(format!(
+                "paths die before their weights have faded, so the error bars mean nothing; leave out `sampling.death`, \
+                 or set it below {}",
+                roughly(survey.death())
+            ))];
+        }
+        Ok(attempt)
+    }
+
+    pub fn controlled(&self, span: &Span, samples: u64, progress: Progress) -> Result<Attempt> {
+        let basis = Basis::new(span, &self.survey.axes, MOST_FUNCTIONS);
+        let points = &self.job.posed.points;
+        let control = Control::new(
+            self.process,
+            points,
+            self.survey,
+            &basis,
+            samples,
+            self.seed,
+        )?;
+        let guess = control.guess.as_ref();
+        let mut attempt = self.paths(
+            self.process,
+            control.rules,
+            guess.map(|guess| guess as _),
+            samples,
+            progress,
+        )?;
+        attempt.tallies[0].kernel_evals += control.steps;
+        attempt.extras.functions = Some(guess.map_or(0, |guess| guess.size()));
+        attempt.extras.siblings = Some(control.rules.siblings);
+        Ok(attempt)
+    }
+
+    fn paths(
+        &self,
+        process: &dyn Process,
+        rules: Rules,
+        guess: Option<&dyn Guess>,
+        samples: u64,
+        progress: Progress,
+    ) -> Result<Attempt> {
+        let (job, seed, points) = (self.job, self.seed, &self.job.posed.points);
+        let keeps_draws = self.context.wants("samples");
+        let budgets = checkpoints(samples);
+        let tallies = parallel::map(points.len(), |k| {
+            let paths = Paths {
+                process,
+                rules,
+                guess,
+                point: &points[k],
+                budgets: &budgets,
+                seed: random::key(seed, &[k as u64]),
+                draws: usize::from(keeps_draws) * job.draws_of(k, points.len()),
+                progress: &|share| progress(share / points.len() as f64),
+            };
+            paths.run()
+        })?;
+        self.checked(Attempt {
+            tallies,
+            budgets,
+            ..Attempt::default()
+        })
+    }
+
+    pub fn projected(
+        &self,
+        span: &Span,
+        rule: Rule,
+        samples: u64,
+        progress: Progress,
+    ) -> Result<Attempt> {
+        let basis = Basis::new(span, &self.survey.axes, MOST_FUNCTIONS);
+        let sampler = Sampler {
+            process: self.process,
+            points: &self.job.posed.points,
+            rules: self.survey.brief,
+            basis: &basis,
+            paths: samples,
+            seed: self.seed,
+            progress: &|share| progress(0.5 * share),
+        };
+        let projection = Projection::new(&sampler)?;
+        let size = projection.data.len();
+        let system = System {
+            operator: projection.operator,
+            data: projection.data,
+            leftover: 0.0,
+            rows: size as f64,
+            known_noise: true,
+            noise_estimate: None,
+            resolution: f64::EPSILON,
+            operator_error: 0.0,
+        };
+        let decomposition = Decomposition::new(system, &Arc::new(StandardForm::identity(size)))?;
+        let beta = match rule {
+            // The equation is well posed, so the prior is as wide in every direction as the whole solution.
+            Rule::Auto => projection.size.powi(-2),
+            rule => decomposition.choose(rule).beta,
+        };
+        let solution = decomposition.solve(beta);
+        let deviations = linalg::row_norms(&(&projection.at_points * decomposition.gain(beta)));
+        let values = linalg::apply(&projection.at_points, &solution);
+        let estimate = |(value, deviation): (f64, f64)| Estimate {
+            value,
+            variance: deviation * deviation,
+        };
+        let mut tally = projection.tally;
+        tally.fragile |= samples < PATHS_PER_FUNCTION * size as u64;
+        tally.ess = vec![None; values.len()];
+        tally.autocorrelation = vec![None; values.len()];
+        tally.pareto_k = vec![tally.pareto_k[0]; values.len()];
+        tally.estimates = vec![Some(
+            values.into_iter().zip(deviations).map(estimate).collect(),
+        )];
+
+        let errors = self.errors(&sampler)?;
+        let coefficients = linalg::apply(&projection.frame, &solution);
+        let mut attempt = self.checked(Attempt {
+            tallies: vec![tally],
+            budgets: vec![samples],
+            extras: Extras {
+                functions: Some(size),
+                beta: Some(beta),
+                dimension: Some(Dimension::of(&decomposition.modes(beta, 1.0))),
+                errors: (*errors)
+                    .as_ref()
+                    .map(|errors| [errors.e1, errors.e2, errors.e3(&coefficients)]),
+                ..Extras::default()
+            },
+            ..Attempt::default()
+        })?;
+        attempt.warnings.push(Code::BasisError.warning(
+            "the error bars of `projected` leave out the error of the basis, which may be far larger; \
+             `sampling.method = \"controlled\"` has none",
+        ));
+        Ok(attempt)
+    }
+
+    /// What a projected solution is measured against, if there is a truth.
+    fn errors(&self, sampler: &Sampler) -> Result<Arc<Option<Errors>>> {
+        let posed = &self.job.posed;
+        let Some(truth) = posed.truth.clone().filter(|_| posed.wants_reference) else {
+            return Ok(Arc::default());
+        };
+        let [of_step, _] = Sampler::costs(&self.process.profile(), sampler.basis.size() as f64, 0.0);
+        let affordable = REFERENCE_COST / (of_step * self.survey.brief_steps);
+        let ours = sampler.paths as f64;
+        let further = Sampler {
+            paths: affordable.clamp(ours, REFERENCE_MULTIPLE * ours) as u64,
+            seed: random::key(0, &[purpose::REFERENCE]),
+            progress: &|_| (),
+            ..*sampler
+        };
+        let key = self.job.basis_key.and(sampler.paths);
+        self.context.reference(key, || Errors::new(&further, truth))
+    }
+
+    /// Adds what the survey knows, and the gravest doubt about the error bars.
+    fn checked(&self, mut attempt: Attempt) -> Result<Attempt> {
+        attempt.known = vec![0.0; self.job.posed.points.len()];
+        attempt.growth = self.survey.growth;
+        let (values, variances) = attempt.last()?;
+        let warning = (self.rare_cost(attempt.samples(), mean(&variances).sqrt()))
+            .or_else(|| self.no_score(&attempt, &values, &variances))
+            .or_else(|| {
+                checks::of_scores(
+                    &attempt.tallies,
+                    "raise `sampling.samples`, and go by the spread between seeds",
+                )
+            });
+        attempt.warnings.extend(warning);
+        Ok(attempt)
+    }
+
+    fn rare_cost(&self, samples: u64, std_error: f64) -> Option<Warning> {
+        let mut costs = self.survey.rare_costs.iter();
+        let cost = costs.find(|cost| cost.threatens(samples, std_error))?;
+        Some(Code::RareCost.warning(format!(
+            "the source reaches {} at {}, where about one path in {} may come; these paths are too few to tell what that \
+             adds, so raise `sampling.samples`",
+            roughly(cost.size),
+            describe_point('s', &cost.state),
+            roughly(cost.visits.recip().max(1.0))
+        )))
+    }
+
+    fn no_score(&self, attempt: &Attempt, values: &[f64], variances: &[f64]) -> Option<Warning> {
+        // Paths that all end at once have nothing to meet.
+        let has_moved = |k: usize| {
+            attempt
+                .tallies
+                .get(k)
+                .is_none_or(|tally| tally.mean_length != Some(0.0))
+        };
+        let k =
+            (0..values.len()).find(|&k| values[k] == 0.0 && variances[k] == 0.0 && has_moved(k))?;
+        Some(Code::FewSamples.warning(format!(
+            "no path from {} met any source, so the error bar of zero there means nothing; raise `sampling.samples`",
+            describe_point('s', &self.job.posed.points[k])
+        )))
+    }
+}
