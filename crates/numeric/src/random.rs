@@ -9,7 +9,9 @@ use rand::{Rng, SeedableRng};
 use rand_distr::{Binomial, Distribution, Poisson};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::simd::{Bits, LANES, Simd, SimdBase, SimdFloat, Vector, from_bits, store, vectorised};
+use crate::simd::{
+    Bits, LANES, Simd, SimdBase, SimdFloat, Vector, from_bits, load, store, vectorised,
+};
 use crate::vmath;
 
 /// The first number of a stream's path, so that no two uses of a seed share a stream.
@@ -30,6 +32,9 @@ pub mod purpose {
 
 /// Subtracted from a number in [1, 2), this leaves one strictly between 0 and 1.
 const BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
+
+/// So many pairs of vectors take 8 kB.
+const PAIRS_IN_CACHE: usize = 64;
 
 /// Hashes a seed and a path, with the SplitMix64 finaliser at each step.
 pub fn key(seed: u64, path: &[u64]) -> u64 {
@@ -148,6 +153,14 @@ impl Stream {
     }
 
     pub fn fill_uniform(&mut self, out: &mut [f64]) {
+        self.fill_unflipped(out);
+        if self.flips != 0 {
+            let flip = |u: f64| f64::from_bits((u + BELOW_ONE).to_bits() ^ self.flips >> 12);
+            vectorised!(_ => out.iter_mut().for_each(|u| *u = flip(*u) - BELOW_ONE));
+        }
+    }
+
+    fn fill_unflipped(&mut self, out: &mut [f64]) {
         vectorised!(simd => {
             let mut state = self.load(simd);
             let (vectors, rest) = out.as_chunks_mut::<LANES>();
@@ -159,30 +172,38 @@ impl Stream {
             }
             self.save(state);
         });
-        if self.flips != 0 {
-            let flip = |u: f64| f64::from_bits((u + BELOW_ONE).to_bits() ^ self.flips >> 12);
-            vectorised!(_ => out.iter_mut().for_each(|u| *u = flip(*u) - BELOW_ONE));
-        }
     }
 
     /// Standard normal numbers, by the Box–Muller transform.
     pub fn fill_normal(&mut self, out: &mut [f64]) {
-        vectorised!(simd => {
-            let mut state = self.load(simd);
-            let (pairs, rest) = out.as_chunks_mut::<{ 2 * LANES }>();
-            for pair in pairs {
-                next_normal(&mut state, pair);
-            }
-            if !rest.is_empty() {
-                let mut pair = [0.0; 2 * LANES];
-                next_normal(&mut state, &mut pair);
-                rest.copy_from_slice(&pair[..rest.len()]);
-            }
-            self.save(state);
-        });
+        let (pairs, rest) = out.as_chunks_mut::<{ 2 * LANES }>();
+        for block in pairs.chunks_mut(PAIRS_IN_CACHE) {
+            self.fill_pairs(block);
+        }
+        if !rest.is_empty() {
+            let mut last = [[0.0; 2 * LANES]];
+            self.fill_pairs(&mut last);
+            rest.copy_from_slice(&last[0][..rest.len()]);
+        }
         if self.flips % 2 == 1 {
             out.iter_mut().for_each(|z| *z = -*z);
         }
+    }
+
+    /// Each stage has its own pass, since all in one would need more registers than AVX2 has.
+    fn fill_pairs(&mut self, pairs: &mut [[f64; 2 * LANES]]) {
+        self.fill_unflipped(pairs.as_flattened_mut());
+        vectorised!(simd => {
+            for pair in &mut *pairs {
+                store((vmath::log(load(simd, pair, 0)) * -2.0).sqrt(), pair, 0);
+            }
+            for pair in pairs {
+                let radius = load(simd, pair, 0);
+                let (sine, cosine) = vmath::sin_cos(load(simd, pair, LANES) * TAU);
+                store(radius * sine, pair, 0);
+                store(radius * cosine, pair, LANES);
+            }
+        });
     }
 
     #[inline(always)]
@@ -214,14 +235,6 @@ fn next_uniform<S: Simd>([a, b, c, d]: &mut [Bits<S>; 4]) -> Vector<S> {
     *c ^= shifted;
     *d = (*d << 45) | (*d >> 19);
     from_bits((bits >> 12) | 1f64.to_bits()) - BELOW_ONE
-}
-
-#[inline(always)]
-fn next_normal<S: Simd>(state: &mut [Bits<S>; 4], pair: &mut [f64; 2 * LANES]) {
-    let radius = (vmath::log(next_uniform(state)) * -2.0).sqrt();
-    let (sine, cosine) = vmath::sin_cos(next_uniform(state) * TAU);
-    store(radius * sine, pair, 0);
-    store(radius * cosine, pair, LANES);
 }
 
 #[cfg(test)]

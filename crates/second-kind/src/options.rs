@@ -94,14 +94,14 @@ base::options! {
         /// The work of the fit and of the trial, as shares of that of the paths. They bound what a useless basis costs.
         fit_share: f64 = 0.2,
         trial_share: f64 = 0.08,
-        /// The fit may always take so many nanoseconds, which no user notices.
-        least_fit: f64 = 2e6,
+        /// Each may always take so many nanoseconds, which no user notices.
+        unnoticed: f64 = 2e6,
         /// Transitions for each basis function. With fewer than the first the fit is mostly noise, and more than the
         /// second gain nothing.
         transitions: [f64; 2] = [30.0, 400.0],
         /// The fewest paths of a fit, and how many it may always have.
         fit_paths: [f64; 2] = [16.0, 512.0],
-        trial_paths: [f64; 2] = [96.0, 4096.0],
+        trial_paths: [f64; 2] = [64.0, 4096.0],
         /// The best multiple of a good guess is 1. A far larger one only fits the trial's noise, or its rounding.
         largest_scale: f64 = 2.0,
         /// A control must promise this gain, since the trial is noisy and its costs are a model.

@@ -16,8 +16,10 @@ use first_kind::pipeline::Cache;
 use numeric::meter;
 use second_kind::pilot::Pilot;
 use second_kind::simulation::Survey;
-use second_kind::simulation::processes::{Density, Process};
+use second_kind::simulation::processes::{Density, Gaussian, Process};
 use second_kind::{chain, sis};
+
+type Proposal = (Arc<Option<Gaussian>>, Option<Arc<Pilot>>);
 
 impl Job for SecondKind {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
@@ -36,17 +38,21 @@ impl Job for SecondKind {
 impl SecondKind {
     fn sample(&self, seed: u64, context: &Context) -> Result<Output> {
         let posed = &self.posed;
-        let pilot_for = |equation| {
-            context.shared(self.pilot_key, || {
-                Pilot::new(equation, &self.wishes, &posed.points)
-            })
-        };
-        let (pilot, for_pilot) = meter::measure(|| posed.density().map(pilot_for).transpose());
-        let pilot = pilot?;
+        let (proposal, for_pilot) = meter::measure(|| self.proposal(context));
+        let (gaussian, pilot) = proposal?;
         let density = (posed.density().zip(pilot.as_deref()))
             .map(|(equation, pilot)| Density { equation, pilot });
+        let process: &dyn Process = match (&posed.kernel, &*gaussian, &density) {
+            (Kernel::Step(process), ..) => &**process,
+            (Kernel::Matrix(chain), ..) => &**chain,
+            (_, Some(gaussian), _) => gaussian,
+            (.., density) => density
+                .as_ref()
+                .ok_or_else(|| Error::internal("no pilot"))?,
+        };
 
-        let attempt = |samples: u64| self.attempt(density.as_ref(), samples, seed, context);
+        let attempt =
+            |samples: u64| self.attempt(process, density.as_ref(), samples, seed, context);
         let mut attempt = match self.tolerance {
             Some(tolerance) => Attempt::until(tolerance, self.samples, &attempt)?,
             None => attempt(self.samples)?,
@@ -56,9 +62,10 @@ impl SecondKind {
         let bins = density.as_ref().filter(|_| self.function.is_some());
         let bins = bins.map(|density| weighted::bins(self, density.equation, density.pilot));
         let reference = match posed.wants_reference {
-            true => context.reference(self.pilot_key.and(self.function), || {
-                Reference::new(posed, pilot.as_deref(), bins.map(|[bins, _]| bins))
-            })?,
+            true => context
+                .reference(self.pilot_key.and((self.function, pilot.is_some())), || {
+                    Reference::new(posed, pilot.as_deref(), bins.map(|[bins, _]| bins))
+                })?,
             false => Arc::default(),
         };
         let outcome = self.measure(&attempt, &reference, bins)?;
@@ -77,8 +84,29 @@ impl SecondKind {
         ))
     }
 
+    /// What draws a density's steps. The paper's methods always take the pilot's proposal.
+    fn proposal(&self, context: &Context) -> Result<Proposal> {
+        let (Some(equation), points) = (self.posed.density(), &self.posed.points) else {
+            return Ok(Proposal::default());
+        };
+        let is_free = matches!(self.method, Method::Projected(..) | Method::Controlled(_))
+            && self.wishes.leaves_all_open();
+        let gaussian = match is_free {
+            true => context.shared(self.pilot_key, || Ok(Gaussian::new(equation, points)))?,
+            false => Arc::default(),
+        };
+        let pilot = || {
+            context.shared(self.pilot_key, || {
+                Pilot::new(equation, &self.wishes, points)
+            })
+        };
+        let pilot = gaussian.is_none().then(pilot).transpose()?;
+        Ok((gaussian, pilot))
+    }
+
     fn attempt(
         &self,
+        process: &dyn Process,
         density: Option<&Density>,
         samples: u64,
         seed: u64,
@@ -103,12 +131,8 @@ impl SecondKind {
             _ => {}
         }
 
-        let process: &dyn Process = match (&self.posed.kernel, density) {
-            (Kernel::Step(process), _) => &**process,
-            (Kernel::Matrix(chain), _) => &**chain,
-            (Kernel::Density(_), density) => density.ok_or_else(|| Error::internal("no pilot"))?,
-        };
-        let survey = context.shared(self.pilot_key, || Survey::new(process, &self.posed.points))?;
+        let key = self.pilot_key.and(density.is_some());
+        let survey = context.shared(key, || Survey::new(process, &self.posed.points))?;
         let simulated = Simulated {
             job: self,
             process,

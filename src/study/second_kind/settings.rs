@@ -8,13 +8,11 @@ use base::error::Result;
 use first_kind::solve::Rule;
 use numeric::expr::coordinates;
 use numeric::memo::CacheKey;
-use second_kind::simulation::projection::Span;
+use second_kind::simulation::projection::{MOST_FUNCTIONS, Span};
 use second_kind::{Family, Moves, Wishes, chain, exact, sis};
 
 const METHOD: &str = "sampling.method";
 const USUAL_DEGREE: u64 = 2;
-/// Enough for quadratics in 100 dimensions.
-pub const MOST_FUNCTIONS: usize = 6000;
 /// The samples that a tolerance may take, unless the user caps them.
 const USUAL_CAP: u64 = 100_000_000;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::attempt::Attempt;
 use super::checks;
-use super::settings::{MOST_FUNCTIONS, SecondKind};
+use super::settings::SecondKind;
 use super::tables::Extras;
 use crate::study::context::Context;
 use base::error::Result;
@@ -74,16 +74,8 @@ impl Simulated<'_> {
     }
 
     pub fn controlled(&self, span: &Span, samples: u64, progress: Progress) -> Result<Attempt> {
-        let basis = Basis::new(span, &self.survey.axes, MOST_FUNCTIONS);
         let points = &self.job.posed.points;
-        let control = Control::new(
-            self.process,
-            points,
-            self.survey,
-            &basis,
-            samples,
-            self.seed,
-        )?;
+        let control = Control::new(self.process, points, self.survey, span, samples, self.seed)?;
         let guess = control.guess.as_ref();
         let mut attempt = self.paths(
             self.process,
@@ -136,7 +128,7 @@ impl Simulated<'_> {
         samples: u64,
         progress: Progress,
     ) -> Result<Attempt> {
-        let basis = Basis::new(span, &self.survey.axes, MOST_FUNCTIONS);
+        let basis = Basis::new(span, &self.survey.axes);
         let sampler = Sampler {
             process: self.process,
             points: &self.job.posed.points,
@@ -209,7 +201,8 @@ impl Simulated<'_> {
         let Some(truth) = posed.truth.clone().filter(|_| posed.wants_reference) else {
             return Ok(Arc::default());
         };
-        let [of_step, _] = Sampler::costs(&self.process.profile(), sampler.basis.size() as f64, 0.0);
+        let [of_step, _] =
+            Sampler::costs(&self.process.profile(), sampler.basis.size() as f64, 0.0);
         let affordable = REFERENCE_COST / (of_step * self.survey.brief_steps);
         let ours = sampler.paths as f64;
         let further = Sampler {
@@ -243,7 +236,7 @@ impl Simulated<'_> {
         let mut costs = self.survey.rare_costs.iter();
         let cost = costs.find(|cost| cost.threatens(samples, std_error))?;
         Some(Code::RareCost.warning(format!(
-            "the source reaches {} at {}, where about one path in {} may come; these paths are too few to tell what that \
+            "the source reaches {} at {}, where perhaps one path in {} comes; these paths are too few to tell what that \
              adds, so raise `sampling.samples`",
             roughly(cost.size),
             describe_point('s', &cost.state),

@@ -3,9 +3,10 @@
 //! The fit and the trial have paths of their own, so the estimate stays unbiased whatever they find. Both get a fixed share of
 //! the work, and a control that does not pay is dropped.
 
+use super::axis::Axis;
 use super::levels::{Levels, floor_at};
 use super::processes::{Process, Profile};
-use super::projection::{Basis, Combination, Sampler};
+use super::projection::{Basis, Combination, Sampler, Span};
 use super::survey::Survey;
 use super::walk::{Rules, Step, Walk};
 use crate::options::{CONTROL, WALK};
@@ -38,20 +39,30 @@ impl Control {
         process: &dyn Process,
         points: &[Vec<f64>],
         survey: &Survey,
-        basis: &Basis,
+        span: &Span,
         samples: u64,
         seed: u64,
     ) -> Result<Self> {
         let profile = process.profile();
-        let steps = samples as f64 * points.len() as f64 * survey.brief_steps;
-        let work = steps * (profile.single + WALK.overhead);
+        let budget = Budget::new(&profile, survey, samples as f64 * points.len() as f64);
         let mut control = Self {
             guess: None,
             rules: survey.plain,
             steps: 0,
         };
-        let budget = (CONTROL.fit_share * work).max(CONTROL.least_fit);
-        let Some((basis, paths)) = affordable(basis, &profile, survey.brief_steps, budget) else {
+        let axes: Vec<Axis> = survey.axes.iter().map(|axis| axis.tamed()).collect();
+        let basis = Basis::new(span, &axes);
+        let with_paths = |part: Basis| {
+            let paths = budget.fit_paths(&part)?;
+            let trial = SIBLINGS[1..]
+                .iter()
+                .rev()
+                .find_map(|&siblings| Some((siblings, budget.trial_paths(&part, siblings)?)))?;
+            Some((part, paths, trial))
+        };
+        let Some((basis, paths, (siblings, trial_paths))) =
+            basis.leading_parts().find_map(with_paths)
+        else {
             return Ok(control);
         };
         let sampler = Sampler {
@@ -71,14 +82,10 @@ impl Control {
 
         let guess = basis.combination(&equation.coefficients(&coefficients));
         let rules = Rules {
-            siblings: profile.most_siblings,
+            siblings,
             ..survey.plain
         };
-        let step_cost = |siblings: usize| {
-            profile.cost(siblings) + siblings as f64 * guess.cost() + WALK.overhead
-        };
-        let paths = CONTROL.trial_share * work / (survey.plain_steps * step_cost(rules.siblings));
-        let paths = paths.clamp(CONTROL.trial_paths[0], CONTROL.trial_paths[1]) as usize;
+        let step_cost = |siblings: usize| budget.step_cost(&basis, siblings);
         let walk = Walk {
             process,
             points,
@@ -87,9 +94,9 @@ impl Control {
         };
         let options = &SIBLINGS[..SIBLINGS.partition_point(|&count| count <= rules.siblings)];
         let seed = key(seed, &[purpose::TRIAL]);
-        let levels = Levels::of(&walk, paths, seed, 2 * options.len(), &mut score)?;
+        let levels = Levels::of(&walk, trial_paths, seed, 2 * options.len(), &mut score)?;
         let steps = levels.steps(levels.deepest());
-        control.steps += (steps * (paths * rules.siblings) as f64) as u64;
+        control.steps += (steps * (trial_paths * siblings) as f64) as u64;
 
         let plain =
             levels.covariance([0, 0], levels.deepest()) * steps * (profile.single + WALK.overhead);
@@ -104,17 +111,48 @@ impl Control {
     }
 }
 
-/// The largest leading part of the basis that this many nanoseconds can fit, and the paths for it.
-fn affordable(basis: &Basis, profile: &Profile, steps: f64, budget: f64) -> Option<(Basis, u64)> {
-    basis.leading_parts().find_map(|part| {
-        let [of_step, of_solve] =
-            Sampler::costs(profile, part.size() as f64, part.cost_of_factors());
+/// What the fit and the trial may take, in nanoseconds.
+struct Budget<'a> {
+    profile: &'a Profile,
+    survey: &'a Survey,
+    /// That of the run's paths, if those took just one step.
+    of_one_step: f64,
+}
+
+impl<'a> Budget<'a> {
+    fn new(profile: &'a Profile, survey: &'a Survey, paths: f64) -> Self {
+        Self {
+            profile,
+            survey,
+            of_one_step: paths * (profile.single + WALK.overhead),
+        }
+    }
+
+    fn step_cost(&self, basis: &Basis, siblings: usize) -> f64 {
+        self.profile.cost(siblings) + siblings as f64 * basis.cost_of_sum() + WALK.overhead
+    }
+
+    /// `None` if this basis is beyond it.
+    fn fit_paths(&self, basis: &Basis) -> Option<u64> {
+        let (size, steps) = (basis.size() as f64, self.survey.brief_steps);
+        let budget = (CONTROL.fit_share * self.of_one_step * steps).max(CONTROL.unnoticed);
+        let [of_step, of_solve] = Sampler::costs(self.profile, size, basis.cost_of_factors());
         let paths = (budget - of_solve) / (steps * of_step);
-        let [fewest, most] = [0, 1].map(|end| {
-            (CONTROL.transitions[end] * part.size() as f64 / steps).max(CONTROL.fit_paths[end])
-        });
-        (paths >= fewest).then(|| (part, paths.min(most) as u64))
-    })
+        let [fewest, most] =
+            [0, 1].map(|end| (CONTROL.transitions[end] * size / steps).max(CONTROL.fit_paths[end]));
+        (paths >= fewest).then_some(paths.min(most) as u64)
+    }
+
+    /// `None` if even the smallest trial would be a burden beside plain paths.
+    fn trial_paths(&self, basis: &Basis, siblings: usize) -> Option<usize> {
+        let of_path = self.survey.plain_steps * self.step_cost(basis, siblings);
+        let [fewest, most] = CONTROL.trial_paths;
+        let bearable = CONTROL.fit_share * self.of_one_step * self.survey.plain_steps;
+        let paths = CONTROL.trial_share * self.of_one_step * self.survey.brief_steps / of_path;
+        let fits = siblings <= self.profile.most_siblings
+            && fewest * of_path <= bearable.max(CONTROL.unnoticed);
+        fits.then_some(paths.clamp(fewest, most) as usize)
+    }
 }
 
 /// For each number of siblings, the two parts of the residual: the source, and Kv − v.

@@ -36,20 +36,20 @@ impl Levels {
         let deepest = (-walk.rules.floor.log2()).round() as usize;
         let mut remaining = vec![vec![vec![0.0; starts.len()]; deepest + 1]; kinds];
         let mut steps = vec![0.0; deepest + 1];
-        let mut levels = vec![0; starts.len()];
-        let level_ends: Vec<f64> = (1..=deepest).map(floor_at).chain([0.0]).collect();
         let mut scores = vec![Vec::new(); kinds];
         walk.run(&starts, seed, &mut |step| {
-            for (&path, weight) in step.paths.iter().zip(step.weights) {
-                while weight.abs() < level_ends[levels[path]] {
-                    levels[path] += 1;
-                }
-                steps[levels[path]] += 1.0;
-            }
+            // A float's exponent is its logarithm, rounded down.
+            let halvings = |low: &f64| (low.recip().to_bits() >> 52) as usize - 1023;
+            let levels: Vec<usize> = step
+                .lows
+                .iter()
+                .map(|low| halvings(low).min(deepest))
+                .collect();
+            levels.iter().for_each(|&level| steps[level] += 1.0);
             score(step, &mut scores);
             for (remaining, scores) in remaining.iter_mut().zip(&scores) {
-                for (&path, score) in step.paths.iter().zip(scores) {
-                    remaining[levels[path]][path] += score;
+                for ((&path, &level), score) in step.paths.iter().zip(&levels).zip(scores) {
+                    remaining[level][path] += score;
                 }
             }
             Ok(())

@@ -3,6 +3,7 @@
 //! A `Process` draws steps, and a `Walk` strings them into paths. The `Survey` finds out how long paths must be. On top of
 //! those, `paths` averages scores, `projection` solves on a basis, and `control` joins the two.
 
+mod axis;
 pub mod control;
 mod levels;
 pub mod paths;

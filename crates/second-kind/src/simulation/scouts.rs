@@ -1,11 +1,11 @@
 //! A search for large costs that paths meet so rarely that a run may see none. No spread of the scores can show those.
 
+use super::axis::Axis;
 use super::processes::{Arrivals, Process};
 use super::walk::Walk;
 use crate::equation::Cloud;
 use crate::options::SURVEY;
 use base::error::Result;
-use numeric::moments::Moments;
 use numeric::random::{Stream, key, purpose};
 use numeric::stats::{max_abs, mean};
 
@@ -13,7 +13,7 @@ use numeric::stats::{max_abs, mean};
 const STRETCH: f64 = 1.1;
 const STRETCHES: i32 = 17;
 /// The states that first reach a cost tell how thin the tail is there. Up to so many are used, and it takes the second.
-const TAIL: usize = 24;
+const TAIL: usize = 80;
 const SHORTEST_TAIL: usize = 3;
 /// That tail is taken to be this much longer than it looks, since few excursions decide it.
 const TAIL_MARGIN: f64 = 1.5;
@@ -49,7 +49,7 @@ pub struct Visited {
 impl Visited {
     /// `steps` is how many the walk's paths take on average.
     pub fn new(walk: &Walk, steps: f64) -> Result<Self> {
-        let paths = ((4.0 * SURVEY.states as f64 / steps) as usize).max(32);
+        let paths = ((4.0 * SURVEY.states as f64 / steps) as usize).max(96);
         let mut stream = Stream::new(0, &[purpose::PILOT, 1]);
         let starts: Vec<usize> = (0..paths)
             .map(|_| stream.below(walk.points.len()))
@@ -88,16 +88,9 @@ impl Visited {
         })
     }
 
-    /// The mean and the standard deviation of each coordinate.
-    pub fn axes(&self) -> Vec<[f64; 2]> {
-        let moments = self
-            .from
-            .0
-            .iter()
-            .map(|axis| Moments::of(&axis[..self.count]));
-        moments
-            .map(|axis| [axis.mean, axis.variance().sqrt()])
-            .collect()
+    pub fn axes(&self) -> Vec<Axis> {
+        let axes = self.from.0.iter();
+        axes.map(|values| Axis::of(&values[..self.count])).collect()
     }
 
     fn is_large(&self, source: f64) -> bool {
@@ -107,7 +100,8 @@ impl Visited {
     /// The steps, each moved away from the centre by its own factor. Whole numbers stay whole.
     fn stretched(&self, factors: &[f64], domain: &[[f64; 2]]) -> [Cloud; 2] {
         let mut ends = [self.from.clone(), self.to.clone()];
-        for (axis, ([centre, _], [low, high])) in self.axes().into_iter().zip(domain).enumerate() {
+        for (axis, [low, high]) in domain.iter().enumerate() {
+            let centre = mean(&self.from.0[axis][..self.count]);
             let is_whole = self.from.0[axis].iter().all(|&x| x == (x as i64) as f64);
             for end in &mut ends {
                 for (x, factor) in end.0[axis].iter_mut().zip(factors) {

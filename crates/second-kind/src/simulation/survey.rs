@@ -1,5 +1,6 @@
 //! A first look at the paths, the same for every seed: how long they must be, and where they go.
 
+use super::axis::Axis;
 use super::levels::{Levels, floor_at};
 use super::processes::Process;
 use super::scouts::{self, RareCost, Visited};
@@ -21,8 +22,7 @@ pub struct Survey {
     /// By how much the mean weight and the mean squared weight grow with a step, roughly.
     pub growth: f64,
     pub square_growth: f64,
-    /// The mean and the standard deviation of each coordinate.
-    pub axes: Vec<[f64; 2]>,
+    pub axes: Vec<Axis>,
     pub rare_costs: Vec<RareCost>,
 }
 

@@ -37,6 +37,8 @@ pub trait Guess: Sync {
 pub struct Step<'a> {
     pub paths: &'a [usize],
     pub weights: &'a [f64],
+    /// The least size that each weight has had.
+    pub lows: &'a [f64],
     pub from: &'a Cloud,
     /// The guess at those states; zero without one.
     pub values: &'a [f64],
@@ -109,9 +111,14 @@ impl Walk<'_> {
         loop {
             while batch.paths.len() < capacity {
                 if let Some(branch) = batch.waiting.pop() {
-                    batch.add(branch.path, &branch.state, branch.weight, branch.value);
+                    batch.add(
+                        branch.path,
+                        &branch.state,
+                        [branch.weight, branch.low],
+                        branch.value,
+                    );
                 } else if let Some((path, &point)) = unborn.next() {
-                    batch.add(path, &self.points[point], 1.0, first_values[point]);
+                    batch.add(path, &self.points[point], [1.0; 2], first_values[point]);
                 } else {
                     break;
                 }
@@ -124,6 +131,7 @@ impl Walk<'_> {
             observe(&Step {
                 paths: &batch.paths,
                 weights: &batch.weights,
+                lows: &batch.lows,
                 from: &batch.states,
                 values: &batch.values[..count],
                 siblings: &siblings,
@@ -168,15 +176,17 @@ struct Branch {
     path: usize,
     state: Vec<f64>,
     weight: f64,
+    low: f64,
     value: f64,
 }
 
 struct Batch {
     states: Cloud,
     values: Vec<f64>,
-    /// These three are as long as there are living paths.
+    /// These four are as long as there are living paths.
     paths: Vec<usize>,
     weights: Vec<f64>,
+    lows: Vec<f64>,
     births: Vec<u64>,
     waiting: Vec<Branch>,
     /// The steps of the branches that have ended, by path; and how many those are.
@@ -192,6 +202,7 @@ impl Batch {
             values: vec![0.0; capacity],
             paths: Vec::new(),
             weights: Vec::new(),
+            lows: Vec::new(),
             births: Vec::new(),
             waiting: Vec::new(),
             steps: vec![0; paths],
@@ -200,11 +211,12 @@ impl Batch {
         }
     }
 
-    fn add(&mut self, path: usize, state: &[f64], weight: f64, value: f64) {
+    fn add(&mut self, path: usize, state: &[f64], [weight, low]: [f64; 2], value: f64) {
         self.states.set(self.paths.len(), state);
         self.values[self.paths.len()] = value;
         self.paths.push(path);
         self.weights.push(weight);
+        self.lows.push(low);
         self.births.push(self.clock);
     }
 
@@ -214,6 +226,7 @@ impl Batch {
             values[lane] = values[last];
         }
         self.weights.swap_remove(lane);
+        self.lows.swap_remove(lane);
         self.steps[self.paths.swap_remove(lane)] += self.clock - self.births.swap_remove(lane);
         self.ended += 1;
     }
@@ -222,6 +235,8 @@ impl Batch {
         std::mem::swap(&mut self.states, &mut next.states);
         std::mem::swap(&mut self.values, &mut next.values);
         multiply(&mut self.weights, &next.factors);
+        let lows = self.lows.iter_mut().zip(&self.weights);
+        vectorised!(_ => lows.for_each(|(low, weight)| *low = low.min(weight.abs())));
         self.clock += 1;
     }
 
@@ -265,6 +280,7 @@ impl Batch {
             path: self.paths[lane],
             state: self.states.point(lane),
             weight: self.weights[lane],
+            low: self.lows[lane],
             value: self.values[lane],
         };
         self.waiting

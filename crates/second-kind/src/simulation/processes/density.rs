@@ -19,6 +19,10 @@ pub struct Density<'a> {
     pub pilot: &'a Pilot,
 }
 
+pub fn batch_for(equation: &Equation) -> usize {
+    (equation.kernel.formula()).map_or(FUNCTION_BATCH, |_| WALK.batch)
+}
+
 impl Process for Density<'_> {
     fn domain(&self) -> &[[f64; 2]] {
         &self.equation.domain
@@ -29,7 +33,7 @@ impl Process for Density<'_> {
         let step = COORDINATE_COST * self.domain().len() as f64 + formula.map_or(0.0, Tape::cost);
         Profile {
             pair: 2.0 * step + self.equation.source.cost(),
-            batch: formula.map_or(FUNCTION_BATCH, |_| WALK.batch),
+            batch: batch_for(self.equation),
             ..Profile::of_steps(step + self.equation.source.cost())
         }
     }

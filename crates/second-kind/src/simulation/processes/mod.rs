@@ -5,6 +5,7 @@ mod draws;
 mod finite;
 mod formulas;
 mod function;
+mod gaussian;
 mod interface;
 mod mortal;
 
@@ -13,5 +14,6 @@ pub use self::draws::Draws;
 pub use self::finite::{ByState, FiniteChain};
 pub use self::formulas::{Formulas, StepFormulas};
 pub use self::function::{Simulator, StepFunction};
+pub use self::gaussian::Gaussian;
 pub use self::interface::{Arrivals, MOST_SIBLINGS, Payoff, Process, Profile};
 pub use self::mortal::Mortal;

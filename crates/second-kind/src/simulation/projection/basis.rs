@@ -6,9 +6,13 @@ use faer::MatMut;
 
 use super::combination::{Combination, Factors, Term};
 use crate::equation::Cloud;
+use crate::simulation::axis::Axis;
 use base::error::Result;
 use numeric::expr::Function;
 use numeric::simd::vectorised;
+
+/// Enough for quadratics in 100 dimensions.
+pub const MOST_FUNCTIONS: usize = 6000;
 
 /// What the user asks for.
 #[derive(Clone)]
@@ -39,9 +43,8 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// `axes` has the mean and the standard deviation of each coordinate. Degrees that would lead beyond `most` functions are
-    /// left out.
-    pub fn new(span: &Span, axes: &[[f64; 2]], most: usize) -> Self {
+    /// Degrees that would lead beyond [`MOST_FUNCTIONS`] are left out.
+    pub fn new(span: &Span, axes: &[Axis]) -> Self {
         let mut terms = Vec::from_iter(span.degree.map(|_| Term::One));
         let own = (0..span.functions.len()).map(|k| Term::Factor(axes.len() + k));
         terms.extend(own);
@@ -50,7 +53,7 @@ impl Basis {
         let mut parents: Vec<(Option<usize>, usize)> = vec![(None, 0)];
         for degree in 1..=span.degree.unwrap_or(0) {
             let count: usize = parents.iter().map(|(_, last)| axes.len() - last).sum();
-            if terms.len() + count > most {
+            if terms.len() + count > MOST_FUNCTIONS {
                 break;
             }
             let with_axes = |&(parent, last): &(Option<usize>, usize)| {
@@ -73,7 +76,10 @@ impl Basis {
         }
         ends.dedup();
         Self {
-            factors: Factors::new(axes, span.functions.clone()),
+            factors: Factors {
+                axes: axes.to_vec(),
+                functions: span.functions.clone(),
+            },
             terms,
             ends,
         }
@@ -107,6 +113,11 @@ impl Basis {
     /// The nanoseconds for the coordinates and the user's functions at a state.
     pub fn cost_of_factors(&self) -> f64 {
         self.factors.cost()
+    }
+
+    /// The nanoseconds for one value of a combination.
+    pub fn cost_of_sum(&self) -> f64 {
+        0.5 + self.factors.cost() + 0.08 * self.size() as f64
     }
 
     /// Fills a row for each state, with a column for each function.

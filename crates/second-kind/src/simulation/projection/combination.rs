@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use crate::equation::Cloud;
+use crate::simulation::axis::Axis;
 use crate::simulation::walk::Guess;
 use base::error::{Result, bail};
 use base::setting::BASIS_FUNCTIONS;
 use base::warning::describe_point;
 use numeric::expr::{Function, Tape};
-use numeric::simd::{LANES, SimdFloat, first_non_finite, load, splat, store, vectorised};
+use numeric::simd::{LANES, SimdBase, SimdFloat, first_non_finite, load, splat, store, vectorised};
 
 /// A sum over so many vectors of states stays in registers.
 const VECTORS: usize = 4;
@@ -29,23 +30,11 @@ pub enum Term {
 /// What basis functions are products of: the standardised coordinates, and after those the user's functions.
 #[derive(Clone)]
 pub struct Factors {
-    /// Each coordinate's centre, and one over its spread.
-    axes: Vec<[f64; 2]>,
-    functions: Vec<Arc<dyn Function>>,
+    pub axes: Vec<Axis>,
+    pub functions: Vec<Arc<dyn Function>>,
 }
 
 impl Factors {
-    pub fn new(axes: &[[f64; 2]], functions: Vec<Arc<dyn Function>>) -> Self {
-        let standardise = |&[centre, spread]: &[f64; 2]| match spread > 1e-12 * centre.abs() {
-            true => [centre, spread.recip()],
-            false => [centre, 1.0],
-        };
-        Self {
-            axes: axes.iter().map(standardise).collect(),
-            functions,
-        }
-    }
-
     /// Returns the new factor's number.
     pub fn add(&mut self, function: Arc<dyn Function>) -> usize {
         self.functions.push(function);
@@ -73,8 +62,8 @@ impl Factors {
     /// `count` values of each factor in turn.
     pub fn rows(&self, at: &Cloud, count: usize) -> Result<Vec<f64>> {
         let mut rows = Vec::with_capacity(self.len() * count);
-        for (&[centre, scale], axis) in self.axes.iter().zip(&at.0) {
-            rows.extend(axis[..count].iter().map(|x| (x - centre) * scale));
+        for (axis, values) in self.axes.iter().zip(&at.0) {
+            rows.extend(values[..count].iter().map(|&x| axis.standardise(x)));
         }
         rows.extend(self.own_rows(at, count)?);
         Ok(rows)
@@ -159,11 +148,6 @@ impl Combination {
     pub fn size(&self) -> usize {
         self.size
     }
-
-    /// The nanoseconds of one value.
-    pub fn cost(&self) -> f64 {
-        0.5 + self.factors.cost() + 0.07 * self.size as f64
-    }
 }
 
 impl Guess for Combination {
@@ -175,9 +159,11 @@ impl Guess for Combination {
         vectorised!(simd => for (block, out) in out.chunks_mut(BLOCK).enumerate() {
             let first = block * BLOCK;
             let (of_axes, of_functions) = factors.split_at_mut(self.factors.axes.len());
-            for ((factor, axis), [centre, scale]) in of_axes.iter_mut().zip(&at.0).zip(&self.factors.axes) {
-                for (value, x) in factor.iter_mut().zip(&axis[first..]) {
-                    *value = (x - centre) * scale;
+            for ((factor, values), &axis) in of_axes.iter_mut().zip(&at.0).zip(&self.factors.axes) {
+                let vectors = values[first..].as_chunks::<LANES>().0;
+                for (standard, vector) in factor.as_chunks_mut::<LANES>().0.iter_mut().zip(vectors) {
+                    let within = load(simd, vector, 0).max(splat(simd, axis.range[0])).min(splat(simd, axis.range[1]));
+                    store((within - axis.centre) * axis.scale, standard, 0);
                 }
             }
             for (factor, row) in of_functions.iter_mut().zip(own.chunks(count)) {

@@ -8,7 +8,7 @@ mod errors;
 mod noise;
 mod sampler;
 
-pub use self::basis::{Basis, Span};
+pub use self::basis::{Basis, MOST_FUNCTIONS, Span};
 pub use self::combination::Combination;
 pub use self::errors::Errors;
 pub use self::noise::Projection;
