@@ -9,7 +9,7 @@ use crate::support::*;
 #[test]
 fn no_study_has_lost_accuracy_against_its_baseline() {
     let manifests = files_below(&in_project("experiments/regression"), ".toml");
-    assert_eq!(manifests.len(), 5);
+    assert_eq!(manifests.len(), 6);
     for manifest in manifests {
         let sandbox = Sandbox::new(std::fs::read(&manifest).unwrap());
         let baseline = in_project("results/baselines").join(manifest.file_stem().unwrap());

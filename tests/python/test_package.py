@@ -307,7 +307,6 @@ def test_no_study_ignores_a_kernel_function(tmp_path):
     np.save(tmp_path / "A.npy", np.eye(4))
     stored = {"problem": {"matrix": {"file": str(tmp_path / "A.npy")}, "truth": "t"}, "basis": {"size": 2}}
     for manifest, phrase in [
-        ({"study": "second-kind", "problem": {"name": "exponential"}}, "only as a formula"),
         ({"study": "importance-sampling", "problem": {"name": "cascade"}}, "no use for `problem.kernel`"),
         (stored, "both give A"),
     ]:

@@ -97,8 +97,9 @@ base::options! {
         /// Each may always take so many nanoseconds, which no user notices.
         unnoticed: f64 = 2e6,
         /// Transitions for each basis function. With fewer than the first the fit is mostly noise, and more than the
-        /// second gain nothing.
+        /// second gain only where the basis is nearly exact. For that, the fit still takes this share of its budget.
         transitions: [f64; 2] = [30.0, 400.0],
+        ample_share: f64 = 0.2,
         /// The fewest paths of a fit, and how many it may always have.
         fit_paths: [f64; 2] = [16.0, 512.0],
         trial_paths: [f64; 2] = [64.0, 4096.0],

@@ -85,7 +85,7 @@ impl Simulated<'_> {
             progress,
         )?;
         attempt.tallies[0].kernel_evals += control.steps;
-        attempt.extras.functions = Some(guess.map_or(0, |guess| guess.size()));
+        attempt.extras.functions = Some(guess.map_or(0, |guess| guess.solution.size()));
         attempt.extras.siblings = Some(control.rules.siblings);
         Ok(attempt)
     }

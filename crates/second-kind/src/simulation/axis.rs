@@ -19,6 +19,13 @@ pub struct Axis {
 }
 
 impl Axis {
+    pub const STANDARD: Self = Self {
+        centre: 0.0,
+        scale: 1.0,
+        range: [f64::NEG_INFINITY, f64::INFINITY],
+        bulk: None,
+    };
+
     pub fn of(values: &[f64]) -> Self {
         let moments = Moments::of(values);
         let deviation = moments.variance().sqrt();
@@ -29,8 +36,8 @@ impl Axis {
         Self {
             centre: moments.mean,
             scale: if is_constant { 1.0 } else { deviation.recip() },
-            range: [f64::NEG_INFINITY, f64::INFINITY],
             bulk: is_heavy.then_some([low, high]),
+            ..Self::STANDARD
         }
     }
 

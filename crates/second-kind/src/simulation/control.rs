@@ -4,11 +4,13 @@
 //! the work, and a control that does not pay is dropped.
 
 use super::axis::Axis;
+use super::curvature;
 use super::levels::{Levels, floor_at};
 use super::processes::{Process, Profile};
 use super::projection::{Basis, Combination, Sampler, Span};
 use super::survey::Survey;
-use super::walk::{Rules, Step, Walk};
+use super::walk::{Guess, Rules, Step, Walk};
+use crate::equation::Cloud;
 use crate::options::{CONTROL, WALK};
 use base::error::Result;
 use numeric::random::{key, purpose};
@@ -17,10 +19,25 @@ const SIBLINGS: [usize; 3] = [1, 2, 8];
 
 pub struct Control {
     /// `None` if plain paths do best.
-    pub guess: Option<Combination>,
+    pub guess: Option<Variate>,
     pub rules: Rules,
     /// The steps that the fit and the trial took.
     pub steps: u64,
+}
+
+pub struct Variate {
+    pub solution: Combination,
+    curvature: Option<Combination>,
+}
+
+impl Guess for Variate {
+    fn values(&self, at: &Cloud, out: &mut [f64]) -> Result<()> {
+        self.solution.values(at, out)
+    }
+
+    fn curvature(&self) -> Option<&dyn Guess> {
+        self.curvature.as_ref().map(|curvature| curvature as _)
+    }
 }
 
 /// One way to use the guess.
@@ -80,7 +97,18 @@ impl Control {
             return Ok(control);
         };
 
-        let guess = basis.combination(&equation.coefficients(&coefficients));
+        let solution = basis.combination(&equation.coefficients(&coefficients));
+        let mut curvature = None;
+        if profile.normals > 0 && basis.size() > 1 {
+            let paths = (paths / 2).min(WALK.unit as u64);
+            let seed = key(seed, &[purpose::FIT, 1]);
+            curvature = curvature::fit(&sampler.walk(Some(&solution)), paths, basis.size(), seed)?;
+            control.steps += control.steps * paths / sampler.paths;
+        }
+        let guess = Variate {
+            solution,
+            curvature,
+        };
         let rules = Rules {
             siblings,
             ..survey.plain
@@ -103,7 +131,10 @@ impl Control {
         let best =
             candidates(&levels, options, &step_cost).min_by(|a, b| a.work.total_cmp(&b.work));
         if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
-            control.guess = Some(guess.times(best.scale));
+            control.guess = Some(Variate {
+                solution: guess.solution.times(best.scale),
+                curvature: guess.curvature.map(|curvature| curvature.times(best.scale)),
+            });
             control.rules.siblings = best.siblings;
             control.rules.floor = floor_at(best.roulette);
         }
@@ -140,7 +171,7 @@ impl<'a> Budget<'a> {
         let paths = (budget - of_solve) / (steps * of_step);
         let [fewest, most] =
             [0, 1].map(|end| (CONTROL.transitions[end] * size / steps).max(CONTROL.fit_paths[end]));
-        (paths >= fewest).then_some(paths.min(most) as u64)
+        (paths >= fewest).then_some(paths.min(most.max(CONTROL.ample_share * paths)) as u64)
     }
 
     /// `None` if even the smallest trial would be a burden beside plain paths.
@@ -163,8 +194,10 @@ fn score(step: &Step, scores: &mut [Vec<f64>]) {
         for (k, (weight, value)) in step.weights.iter().zip(step.values).enumerate() {
             let source: f64 = siblings.iter().map(|next| next.sources[k]).sum();
             let onwards = siblings.iter().map(|next| next.factors[k] * next.values[k]);
+            let pairs = siblings.chunks_exact(2);
+            let curvature: f64 = pairs.map(|pair| 2.0 * pair[0].curvatures[k]).sum();
             scores[0].push(weight * source / count as f64);
-            scores[1].push(weight * (onwards.sum::<f64>() / count as f64 - value));
+            scores[1].push(weight * ((onwards.sum::<f64>() - curvature) / count as f64 - value));
         }
     }
 }

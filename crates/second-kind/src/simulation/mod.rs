@@ -5,6 +5,7 @@
 
 mod axis;
 pub mod control;
+mod curvature;
 mod levels;
 pub mod paths;
 pub mod processes;

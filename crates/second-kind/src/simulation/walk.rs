@@ -31,6 +31,11 @@ pub struct Rules {
 /// A guess at the solution.
 pub trait Guess: Sync {
     fn values(&self, at: &Cloud, out: &mut [f64]) -> Result<()>;
+
+    /// A function of a pair's draws whose mean is zero, and which follows the noise in that pair's residual.
+    fn curvature(&self) -> Option<&dyn Guess> {
+        None
+    }
 }
 
 /// One step of all the paths in a batch.
@@ -64,6 +69,9 @@ impl Step<'_> {
                 for (sum, ((source, factor), value)) in out.iter_mut().zip(terms) {
                     *sum += source + factor * value;
                 }
+            }
+            for next in self.siblings.iter().step_by(2) {
+                (out.iter_mut().zip(&next.curvatures)).for_each(|(sum, curvature)| *sum -= 2.0 * curvature);
             }
             for ((sum, value), weight) in out.iter_mut().zip(self.values).zip(self.weights) {
                 *sum = weight * (share * *sum - value);
@@ -158,6 +166,12 @@ impl Walk<'_> {
             match pair {
                 0 => self.process.advance(from, count, draws, to)?,
                 _ => (self.process).advance(from, count, &mut draws.of_pair(pair), to)?,
+            }
+        }
+        let curvature = self.guess.and_then(Guess::curvature);
+        for pair in siblings.chunks_exact_mut(2) {
+            if let Some(curvature) = curvature {
+                curvature.values(&pair[0].draws, &mut pair[0].curvatures[..count])?;
             }
         }
         for next in siblings {

@@ -76,20 +76,17 @@ impl Formulas {
         }
     }
 
-    /// `count` numbers for each draw in turn.
-    fn draw(&self, count: usize, draws: &mut Draws) -> Vec<f64> {
-        let mut numbers = vec![0.0; (self.given.normals + self.given.uniforms) * count];
-        let (normals, uniforms) = numbers.split_at_mut(self.given.normals * count);
-        draws.normals.fill_normal(normals);
-        draws.uniforms.fill_uniform(uniforms);
-        numbers
+    fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals) {
+        to.draw(count, [self.given.normals, self.given.uniforms], draws);
     }
 
-    fn evaluate(&self, from: &Cloud, count: usize, numbers: &[f64], to: &mut [Arrivals]) {
+    /// Takes the steps of the draws in `to[0]`.
+    fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]) {
         let dimension = self.domain.len();
+        let numbers = std::mem::take(&mut to[0].draws.0);
         let load = |input: usize, first: usize, target: &mut [f64]| {
             let values = match input.checked_sub(2 * dimension) {
-                Some(draw) => &numbers[draw * count..],
+                Some(draw) => &numbers[draw],
                 None => &from.0[input],
             };
             target.copy_from_slice(&values[first..][..target.len()]);
@@ -104,6 +101,7 @@ impl Formulas {
             };
             place[first..][..values.len()].copy_from_slice(values);
         });
+        to[0].draws.0 = numbers;
     }
 }
 
@@ -121,6 +119,7 @@ impl Process for Formulas {
             pair: draws + self.bundles[1].cost() + 2.0 * coordinates,
             batch: WALK.batch,
             most_siblings: if given.uniforms > 0 { MOST_SIBLINGS } else { 2 },
+            normals: given.normals,
             discount: given.discount.constant(),
         }
     }
@@ -132,15 +131,16 @@ impl Process for Formulas {
         draws: &mut Draws,
         to: &mut [Arrivals],
     ) -> Result<()> {
-        self.evaluate(from, count, &self.draw(count, draws), to);
+        self.draw(count, draws, &mut to[0]);
+        self.evaluate(from, count, to);
         Ok(())
     }
 
     fn sources(&self, from: &Cloud, to: &Cloud, stream: &mut Stream, out: &mut [f64]) {
-        let count = out.len();
-        let numbers = self.draw(count, &mut Draws::new(stream.bits()));
-        let states = from.0.iter().chain(&to.0).map(Vec::as_slice);
-        let inputs: Vec<&[f64]> = states.chain(numbers.chunks(count)).collect();
+        let mut drawn = Arrivals::new(0, out.len());
+        self.draw(out.len(), &mut Draws::new(stream.bits()), &mut drawn);
+        let inputs = from.0.iter().chain(&to.0).chain(&drawn.draws.0);
+        let inputs: Vec<&[f64]> = inputs.map(Vec::as_slice).collect();
         self.given.source.evaluate(&inputs, out);
     }
 
@@ -156,7 +156,7 @@ impl Process for Formulas {
         if draws == 0 {
             return None;
         }
-        let mut numbers = self.draw(count, &mut Draws::new(stream.bits()));
+        self.draw(count, &mut Draws::new(stream.bits()), to);
         let replace = |k: usize| {
             let draw = stream.below(draws);
             let place = 2.0 * stream.uniform() - 1.0;
@@ -168,11 +168,11 @@ impl Process for Formulas {
                 let u = if place < 0.0 { gap } else { 1.0 - gap };
                 (u, 2.0 * FURTHEST_UNIFORM * gap)
             };
-            numbers[draw * count + k] = number;
+            to.draws.0[draw][k] = number;
             ratio * draws as f64
         };
         let ratios = (0..count).map(replace).collect();
-        self.evaluate(from, count, &numbers, std::slice::from_mut(to));
+        self.evaluate(from, count, std::slice::from_mut(to));
         Some(ratios)
     }
 }

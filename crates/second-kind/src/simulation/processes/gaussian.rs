@@ -79,7 +79,8 @@ impl Gaussian {
                 return false;
             }
             for is_far in [true, false] {
-                let mut normals = self.normals(count, &mut stream);
+                let mut normals = vec![vec![0.0; count]; self.equation.dimension()];
+                normals.iter_mut().for_each(|z| stream.fill_normal(z));
                 for k in (0..count).filter(|_| is_far) {
                     let width = WIDEST.powf(stream.uniform());
                     normals.iter_mut().for_each(|z| z[k] *= width);
@@ -100,12 +101,6 @@ impl Gaussian {
             std::mem::swap(&mut here, &mut next);
         }
         lost as f64 <= MOST_LOST * (count * CHECKED_STEPS) as f64
-    }
-
-    fn normals(&self, count: usize, stream: &mut Stream) -> Vec<Vec<f64>> {
-        let mut normals = vec![vec![0.0; count]; self.equation.dimension()];
-        normals.iter_mut().for_each(|z| stream.fill_normal(z));
-        normals
     }
 
     fn shapes(&self, from: &Cloud, count: usize) -> Shapes {
@@ -250,6 +245,7 @@ impl Process for Gaussian {
             pair: single + 2.0 * of_value,
             batch: super::density::batch_for(&self.equation),
             most_siblings: 2,
+            normals: self.equation.dimension(),
             ..Profile::of_steps(single)
         }
     }
@@ -262,7 +258,9 @@ impl Process for Gaussian {
         to: &mut [Arrivals],
     ) -> Result<()> {
         let shapes = self.shapes(from, count);
-        let mut normals = self.normals(count, &mut draws.normals);
+        to[0].draw(count, [self.equation.dimension(), 0], draws);
+        let mut normals: Vec<Vec<f64>> =
+            to[0].draws.0.iter().map(|z| z[..count].to_vec()).collect();
         for next in to {
             from.evaluate(&*self.equation.source, &mut next.sources[..count]);
             let (kernel, mut logs) = self.land(from, &shapes, &normals, &mut next.states);

@@ -55,6 +55,8 @@ pub struct Profile {
     pub batch: usize,
     /// More than two pay only where uniform draws can be stratified.
     pub most_siblings: usize,
+    /// The normal draws that a step shows in its arrivals.
+    pub normals: usize,
     /// The discount, if it is a constant.
     pub discount: Option<f64>,
 }
@@ -67,6 +69,7 @@ impl Profile {
             pair: 2.0 * single,
             batch: WALK.batch,
             most_siblings: MOST_SIBLINGS,
+            normals: 0,
             discount: None,
         }
     }
@@ -107,6 +110,10 @@ pub struct Arrivals {
     pub sources: Vec<f64>,
     /// The control at the states; zero without one.
     pub values: Vec<f64>,
+    /// The draws of the first step of a pair, normal ones first, if the process shows them.
+    pub draws: Cloud,
+    /// The control's curvature at those; zero without one.
+    pub curvatures: Vec<f64>,
 }
 
 impl Arrivals {
@@ -116,6 +123,21 @@ impl Arrivals {
             factors: vec![0.0; capacity],
             sources: vec![0.0; capacity],
             values: vec![0.0; capacity],
+            draws: Cloud(Vec::new()),
+            curvatures: vec![0.0; capacity],
+        }
+    }
+
+    /// Draws numbers for so many steps.
+    pub fn draw(&mut self, count: usize, [normals, uniforms]: [usize; 2], draws: &mut Draws) {
+        if self.draws.0.is_empty() {
+            self.draws = Cloud::at(&vec![0.0; normals + uniforms], self.factors.len());
+        }
+        for (draw, numbers) in self.draws.0.iter_mut().enumerate() {
+            match draw < normals {
+                true => draws.normals.fill_normal(&mut numbers[..count]),
+                false => draws.uniforms.fill_uniform(&mut numbers[..count]),
+            }
         }
     }
 

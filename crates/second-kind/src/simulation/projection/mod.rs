@@ -9,7 +9,7 @@ mod noise;
 mod sampler;
 
 pub use self::basis::{Basis, MOST_FUNCTIONS, Span};
-pub use self::combination::Combination;
+pub use self::combination::{Combination, Factors, Term};
 pub use self::errors::Errors;
 pub use self::noise::Projection;
 pub use self::sampler::Sampler;

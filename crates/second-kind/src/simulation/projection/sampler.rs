@@ -90,14 +90,8 @@ impl Sampler<'_> {
         Ok(all)
     }
 
-    /// Follows the same paths at every call, unit by unit.
-    pub fn over_units<T: Send>(
-        &self,
-        guess: Option<&dyn Guess>,
-        work: UnitWork<T>,
-        take: &mut dyn FnMut(T),
-    ) -> Result<()> {
-        let walk = Walk {
+    pub fn walk<'a>(&'a self, guess: Option<&'a dyn Guess>) -> Walk<'a> {
+        Walk {
             process: self.process,
             points: self.points,
             rules: Rules {
@@ -105,7 +99,17 @@ impl Sampler<'_> {
                 ..self.rules
             },
             guess,
-        };
+        }
+    }
+
+    /// Follows the same paths at every call, unit by unit.
+    pub fn over_units<T: Send>(
+        &self,
+        guess: Option<&dyn Guess>,
+        work: UnitWork<T>,
+        take: &mut dyn FnMut(T),
+    ) -> Result<()> {
+        let walk = self.walk(guess);
         let of_unit = |number: usize| {
             let count = (self.paths - (number * UNIT) as u64).min(UNIT as u64);
             let mut stream = Stream::new(self.seed, &[purpose::ORDER, number as u64]);
