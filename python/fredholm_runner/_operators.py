@@ -43,7 +43,9 @@ def give(experiment: _native.Experiment, matrix: Any) -> None:
         if not by_rows.has_canonical_format:
             by_rows = by_rows.copy()
             by_rows.sum_duplicates()
-        starts, places = (np.ascontiguousarray(part, np.uintp) for part in (by_rows.indptr, by_rows.indices))
+        starts = np.ascontiguousarray(by_rows.indptr, np.uintp)
+        # SciPy's usual type needs no copy. Columns beyond it are beyond the limit too.
+        places = np.ascontiguousarray(by_rows.indices, np.int32).view(np.uint32)
         count = int(starts[-1])
         experiment.set_sparse(columns, starts, places[:count], _inputs.reals(by_rows.data[:count], "the matrix", 1))
     else:

@@ -74,9 +74,19 @@ def warn_of(results: _native.Results, stacklevel: int) -> None:
     failures = [("failed", message, count, scope) for _, message, count, scope in results.failures()]
     for code, message, _, scope in results.warnings() + failures:
         among = f"{scope}, " if total > 1 else ""
-        warning = ResultWarning(f"[{code}] {among}{message}")
-        warning.code = code
-        warnings.warn(warning, stacklevel=stacklevel + 1)
+        _warn(code, among + message, stacklevel + 1)
+
+
+def warn_of_idle_keys(results: _native.Results, stacklevel: int) -> None:
+    for note in results.notes():
+        if note.endswith("has no effect on any run"):
+            _warn("no-effect", note, stacklevel + 1)
+
+
+def _warn(code: str, message: str, stacklevel: int) -> None:
+    warning = ResultWarning(f"[{code}] {message}")
+    warning.code = code
+    warnings.warn(warning, stacklevel=stacklevel + 1)
 
 
 def open(folder: str | os.PathLike[str]) -> Results:

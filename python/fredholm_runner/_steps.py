@@ -47,6 +47,9 @@ class _Mirroring(np.random.Generator):
             self._images.append((is_normal, -numbers if is_normal else (1 - 2.0**-53) - numbers))
         return numbers
 
+    def spawn(self, n_children: int) -> Any:
+        return np.random.Generator(self.bit_generator).spawn(n_children)
+
     def standard_normal(self, size: Any = None, *rest: Any, **named: Any) -> Any:
         return super().standard_normal(size, *rest, **named) if rest or named else self._draw(True, size)
 

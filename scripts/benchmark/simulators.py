@@ -85,11 +85,13 @@ def dimensions(bench: Bench) -> None:
             chain = ring(dimension, as_density)
             result = bench.run(chain.manifest() + f"sampling = {{ {keys} }}")
             error = np.linalg.norm(result.table("solution")["estimate"].to_numpy() - chain.values)
-            run = result.table().row(0, named=True)
-            per_step = 1e9 * run["seconds"] / run["kernel_evals"] / dimension
-            relative = error / np.linalg.norm(chain.values)
-            rows.append((dimension, run["sampling_method"], relative, result.usage.seconds, per_step))
-    show(pl.DataFrame(rows, ["dimension", "method", "error", "seconds", "ns per step and coordinate"], orient="row"))
+            rows.append((dimension, keys, error / np.linalg.norm(chain.values), result.usage.seconds))
+    show(pl.DataFrame(rows, ["dimension", "keys", "error", "seconds"], orient="row"))
+    for dimension in (1, 10, 30, 100):
+        keys = f"sampling = {{ method = 'sis-reduced', samples = {1_000_000 // dimension} }}"
+        run = bench.run(ring(dimension).manifest() + keys, repeats=3).table().row(0, named=True)
+        per_coordinate = 1e9 * run["seconds"] / run["kernel_evals"] / dimension
+        report(f"{dimension} dimensions: nanoseconds for a coordinate of a plain step", per_coordinate, "no growth")
 
 
 def simulator_memory(bench: Bench) -> None:

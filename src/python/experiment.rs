@@ -121,11 +121,12 @@ impl Experiment {
         &self,
         cols: usize,
         starts: PyReadonlyArray1<usize>,
-        columns: PyReadonlyArray1<usize>,
+        columns: PyReadonlyArray1<u32>,
         values: PyReadonlyArray1<f64>,
     ) -> PyResult<()> {
+        let columns = columns.as_slice()?.iter().map(|&column| column as usize);
         let (checked, stamp) =
-            memory::sparse(cols, starts.to_vec()?, columns.to_vec()?, values.to_vec()?);
+            memory::sparse(cols, starts.to_vec()?, columns.collect(), values.to_vec()?);
         self.change(|ours| ours.supply(study::MATRIX, IN_MEMORY.into(), Some(stamp), checked));
         Ok(())
     }

@@ -84,9 +84,22 @@ fn the_matrix_the_source_and_the_truth_may_be_files() {
 
 #[test]
 fn a_rare_transition_to_a_costly_state_is_reported() {
-    let manifest = "study = 'second-kind'\nproblem = { matrix = [[0.5, 0.5, 0], [0.5, 0.5, 1e-8], [1, 0, 0]], discount = 0.9, \
-                    source.values = [1, 2, 1e8] }\noutput = { points = [0], reference = false }";
-    assert!(Solved::new(manifest).warns(0, "rare-cost"));
+    for (matrix, source) in [
+        (
+            "[[0.5, 0.5, 0], [0.5, 0.5, 1e-8], [1, 0, 0]]",
+            "[1, 2, 1e8]",
+        ),
+        // The cost comes a step later, as a large entry, or by a long stay.
+        ("[[1, 1e-8, 0], [0, 0, 1], [0, 0, 0]]", "[1, 0, 1e9]"),
+        ("[[1, 1e-8, 0], [0, 0, 1e4], [0, 0, 0]]", "[1, 1, 1]"),
+        ("[[1, 1e-8], [0, 1.1111111111111112]]", "[1, 1]"),
+    ] {
+        let manifest = format!(
+            "study = 'second-kind'\nproblem = {{ matrix = {matrix}, source.values = {source}, discount = 0.9 }}\n\
+             output = {{ points = [0], reference = false }}"
+        );
+        assert!(Solved::new(&manifest).warns(0, "rare-cost"), "{matrix}");
+    }
 }
 
 #[test]
@@ -119,4 +132,10 @@ fn mistakes_are_named() {
     endless
         .runner("run m.toml")
         .expect(1, &["singular", "never end"]);
+    let growing = Sandbox::new(format!(
+        "{ALL}problem = {{ matrix = [[0.6, 0.6], [0.6, 0.6]], source = 1 }}"
+    ));
+    growing
+        .runner("run m.toml")
+        .expect(1, &["eigenvalue above 1", "3 failed"]);
 }

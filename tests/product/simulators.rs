@@ -83,6 +83,18 @@ fn every_kind_of_path_is_unbiased_with_honest_error_bars() {
             "[2]",
             discounted(-0.9, |k| 4.0 / 3.0 + 8.0 / 3.0 * 0.25f64.powi(k)),
         ),
+        // Siegmund's importance sampling for the chance of ruin, whose weights must not be split.
+        (
+            "step = 's + if(u1 < 0.4, 1, -1)', discount = 'if(t > s, 1.5, 2 / 3)', domain = [1, inf], source = '(t == 0) * 2 / 3 * (0.5 + u2)'".into(),
+            "[5]",
+            1.5f64.powi(-5),
+        ),
+        // A payment so large that it matters at a weight of 10⁻⁹.
+        (
+            "step = ['z1', 's2 + 1'], discount = 0.5, source = 's1^2 + 2^30 * (s2 == 30)'".into(),
+            "[[0, 0]]",
+            2.0,
+        ),
         // Roulette must not end the paths before their only payment.
         (
             "step = ['s1 + z1', 's2 + 1'], discount = 0.5, source = '(s2 == 40) * s1^2'".into(),
@@ -119,6 +131,18 @@ fn any_basis_and_any_chance_of_death_leave_the_estimate_unbiased() {
         ));
         assert_calibrated(&scores(&solved, of_cosine()), keys);
     }
+}
+
+/// The chance of ruin from 60 is 10⁻⁹ of that from 5, and its paths must go on far longer.
+#[test]
+fn a_point_with_a_tiny_solution_is_not_sacrificed_to_the_others() {
+    let problem = "step = 's + if(u1 < 0.4, 1, -1)', discount = 'if(t > s, 1.5, 2 / 3)', domain = [1, inf], source = '(t == 0) * 2 / 3'";
+    let solved = Solved::new(&manifest(problem, "output.points = [5, 60]"));
+    assert_close(
+        solved.column("solution", "estimate")[1],
+        1.5f64.powi(-60),
+        0.05,
+    );
 }
 
 #[test]
@@ -248,6 +272,12 @@ fn rare_large_costs_are_never_missed_without_a_word() {
         (format!("{AUTOREGRESSION}, source = 's^2 + 1e9 * (s > 6.5)'"), "rare-cost"),
         ("step = '0.5 * s + z1 + 1e7 * (u1 < 1e-8)', discount = 0.9, source = 's'".into(), "rare-cost"),
         ("step = 'max(s + if(u1 < 0.3, 1, -1), 0)', discount = 0.99, source = 's + 1e8 * (s >= 22)'".into(), "rare-cost"),
+        (format!("{AUTOREGRESSION}, source = 's^2 + 1e6 * (u1 < 1e-3) * (u2 < 1e-3)'"), "rare-cost"),
+        // Several unlikely steps in a row, a rare large discount, and a rare long stay.
+        ("step = 'max(s + if(u1 < 0.1, 1, -1), 0)', discount = 0.95, source = 's + 1e7 * (s >= 8)'".into(), "rare-cost"),
+        ("step = 'if(u1 < 1e-3, s + 1, 0)', discount = 0.95, source = '1 + 1e9 * (s == 3)'".into(), "rare-cost"),
+        ("step = 'u2', discount = 'if(u1 < 1e-6, 1e5, 0.8)', source = 1".into(), "rare-cost"),
+        ("step = 's or u1 < 1e-6', discount = 'if(s, 1, 0.9)', source = 1".into(), "rare-cost"),
         (format!("{AUTOREGRESSION}, source = 's > 100'"), "few-samples"),
         ("step = '0.95 * s + 0.6 * z1', discount = 0.99, source = 'exp(2 * s)'".into(), "heavy-tail"),
     ] {
@@ -258,6 +288,8 @@ fn rare_large_costs_are_never_missed_without_a_word() {
     for problem in [
         format!("{AUTOREGRESSION}, source = 's^2 + 300 * (s > 3)'"),
         "step = 'u1', discount = 0.9, source = 's + 1000 * (s > 2)'".into(),
+        // Nor is a tail that thins gradually.
+        "step = '1.04 * s + z1', discount = 0.9, source = 's^2'".into(),
     ] {
         assert_eq!(
             Solved::new(&manifest(&problem, "output.points = [0]")).texts("warnings"),

@@ -19,7 +19,7 @@ def in_place_by_rows(s, rng):
 
 
 def transposed(s, rng):
-    return (0.5 * s.T + rng.multivariate_normal([0, 0], np.eye(2), s.shape[1])).T
+    return (0.5 * s.T + rng.spawn(1)[0].multivariate_normal([0, 0], np.eye(2), s.shape[1])).T
 
 
 def with_masks(s, rng):
@@ -51,6 +51,25 @@ def test_a_faulty_step_is_named():
         fr.run(HALVING, step=lambda s, rng: 1 // 0)
     with pytest.raises(fr.InputError, match="how many coordinates"):
         fr.run({**HALVING, "output.points": None}, step=with_arrays)
+
+
+@pytest.mark.parametrize(
+    ("step", "phrase"),
+    [
+        (lambda s, rng: 0.5 * s + rng.normal(), "the same random number"),
+        (lambda s, rng: 0.5 * s + rng.normal(size=(2, 1)), "the same random number"),
+        (lambda s, rng: (rng.random() > 0.1) * with_arrays(s, rng), "the same random number"),
+        (lambda s, rng: with_arrays(s, np.random.default_rng(42)), "at every call"),
+    ],
+)
+def test_a_step_whose_states_share_their_draws_is_refused(step, phrase):
+    with pytest.warns(fr.ResultWarning, match=phrase):
+        assert fr.run(HALVING, step=step)["runs"]["status"][0] == "failed"
+
+
+def test_a_key_without_effect_is_reported():
+    with pytest.warns(fr.ResultWarning, match="`problem.kernel` has no effect"):
+        fr.run({"study": "importance-sampling", "problem.name": "cascade"}, kernel="0.1")
 
 
 @pytest.mark.parametrize("form", ["memory", "csr", "csc", "coo"])

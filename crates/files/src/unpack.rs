@@ -3,7 +3,7 @@
 use std::io::{Cursor, Read};
 
 use bytes::Bytes;
-use zip::ZipArchive;
+use zip::{CompressionMethod, ZipArchive};
 
 use crate::format::Packing;
 use base::error::{Error, Result, bail};
@@ -63,6 +63,7 @@ pub fn unpack(packing: Packing, packed: &[u8]) -> Result<Bytes> {
 
 /// A zip archive that unpacks to no more than the limit.
 pub struct Archive {
+    bytes: Bytes,
     zip: ZipArchive<Cursor<Bytes>>,
     /// The names of its files.
     pub names: Vec<String>,
@@ -70,7 +71,7 @@ pub struct Archive {
 
 impl Archive {
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let mut zip = ZipArchive::new(Cursor::new(bytes)).map_err(damaged)?;
+        let mut zip = ZipArchive::new(Cursor::new(bytes.clone())).map_err(damaged)?;
         let (mut names, mut total) = (Vec::new(), 0u64);
         for place in 0..zip.len() {
             let file = zip.by_index(place).map_err(damaged)?;
@@ -85,11 +86,17 @@ impl Archive {
                 names.push(name);
             }
         }
-        Ok(Self { zip, names })
+        Ok(Self { bytes, zip, names })
     }
 
     pub fn read(&mut self, name: &str) -> Result<Bytes> {
         let mut file = self.zip.by_name(name).map_err(damaged)?;
+        // A file that is merely stored needs no copy, and its checksum was tested on opening.
+        if let (CompressionMethod::Stored, Some(start)) = (file.compression(), file.data_start()) {
+            return Ok(self
+                .bytes
+                .slice(start as usize..(start + file.size()) as usize));
+        }
         let mut bytes = Vec::with_capacity(file.size() as usize);
         file.read_to_end(&mut bytes).map_err(damaged)?;
         Ok(bytes.into())

@@ -55,7 +55,7 @@ base::options! {
         stalled_steps: u64 = 200_000,
         stalled_work: u64 = 4_000_000,
         /// The steps of one path with all its branches.
-        longest: u64 = 100_000_000,
+        longest: u64 = 30_000_000,
         /// What the walk itself adds to a step, in nanoseconds.
         overhead: f64 = 3.0,
     }
@@ -63,21 +63,22 @@ base::options! {
 
 base::options! {
     SURVEY: Survey {
-        /// How many paths are followed, and through how many halvings of their weights. The second try is for scores
-        /// that come late.
-        tries: [(usize, usize); 2] = [(128, 20), (32, 200)],
+        /// How many paths are followed, and through how many halvings of their weights. The second try looks for scores
+        /// that come late, and the third is made if there are any.
+        tries: [(usize, usize); 3] = [(128, 20), (8, 60), (64, 200)],
         /// A try is deep enough if the last quarter of its halvings has at most this share of the scores. With more than
         /// the second share, even in the last try, the series diverges.
         late_share: f64 = 0.01,
         diverging_share: f64 = 0.25,
         /// The halvings before roulette begins, if no path has scored at all.
         blind_halvings: usize = 6,
-        /// Paths are split if their largest weights have a second moment of this multiple of the squared mean.
+        /// Paths are split if their largest weights have a second moment of this multiple of the squared mean, and
+        /// heavy paths score as many times more than the others.
         uneven_peaks: f64 = 2.0,
         /// The states that stand for all that paths visit.
         states: usize = 2048,
-        /// A cost is rare and large at this multiple of any that those states have. It must also rise by the second
-        /// factor within a tenth of its distance, since a gradual rise shows in the scores' own tail.
+        /// A cost is rare and large at this multiple of any that those states or their paths have. Far out, it must also
+        /// rise by the second factor within a tenth of its distance, since a gradual rise shows in the scores' own tail.
         large_cost: f64 = 10.0,
         cliff: f64 = 4.0,
         /// Such a cost matters if its mean is this share of the standard error, and one visit the second.
@@ -103,6 +104,8 @@ base::options! {
         /// The fewest paths of a fit, and how many it may always have.
         fit_paths: [f64; 2] = [16.0, 512.0],
         trial_paths: [f64; 2] = [64.0, 4096.0],
+        /// The survey costs about as much as so many short paths.
+        survey_paths: f64 = 3000.0,
         /// The best multiple of a good guess is 1. A far larger one only fits the trial's noise, or its rounding.
         largest_scale: f64 = 2.0,
         /// A control must promise this gain, since the trial is noisy and its costs are a model.

@@ -64,7 +64,7 @@ impl Attempt {
             let is_fragile = ours
                 .warnings
                 .iter()
-                .any(|warning| warning.code == Code::FewSamples);
+                .any(|warning| matches!(warning.code, Code::FewSamples | Code::RareCost));
             let is_met = error <= tolerance;
             if (is_met && !is_fragile) || samples == cap {
                 ours.tallies[0].kernel_evals += spent;

@@ -56,9 +56,12 @@ impl Job for Exact {
         let error = solution.relative_error();
         let mut warnings = Vec::new();
         if error > TOLERABLE_ERROR {
+            let cause = match posed.kernel {
+                Kernel::Matrix(_) => "the equation is nearly singular",
+                _ => "the kernel or the source has features that the largest mesh does not resolve",
+            };
             warnings.push(Code::Quadrature.warning(format!(
-                "the solution is sure only to about {error:.0e}, because the kernel or the source \
-                 has features that the largest mesh does not resolve; check it against \
+                "the solution is sure only to about {error:.0e}, because {cause}; check it against \
                  `sampling.method = \"sis-reduced\"`"
             )));
         }

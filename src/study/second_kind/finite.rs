@@ -24,13 +24,6 @@ pub fn read(reader: &mut Reader) -> Result<Arc<FiniteChain>> {
         );
         return Err(reader.error(&[ROWS, MATRIX], message));
     }
-    if states > 1 && reader.numbers_on_axis(SOURCE) == states {
-        let message = format!(
-            "this list is an axis of {states} constant sources; for one value at each state write `source.values = […]`, \
-             or else vary the source with [[case]]"
-        );
-        return Err(reader.error(&[SOURCE], message));
-    }
     let of_s = coordinates("s", 1, 0);
     let source = match by_state(reader, SOURCE, states)? {
         Some(values) => values,
@@ -89,10 +82,18 @@ pub fn by_state(
     states: usize,
 ) -> Result<Option<Arc<dyn Function>>> {
     let [of_list, of_file] = ["values", "file"].map(|key| format!("{table}.{key}"));
-    let values: Arc<[f64]> = if let Some(list) = reader.get(&of_list) {
+    if states > 1 && reader.numbers_on_axis(table) == states {
+        let message = format!(
+            "this list is an axis of {states} constants; for one value at each state write `{of_list} = […]`, or else \
+             vary it with [[case]]"
+        );
+        return Err(reader.error(&[table], message));
+    }
+    let is_supplied = table == SOURCE && reader.is_supplied(DATA);
+    let values: Arc<[f64]> = if !is_supplied && let Some(list) = reader.get(&of_list) {
         list.rows().concat().into()
     } else {
-        let column = match table == SOURCE && reader.is_supplied(DATA) {
+        let column = match is_supplied {
             true => supplied_values(reader, table)?,
             false => values_in_file(reader, table)?,
         };
@@ -110,10 +111,13 @@ pub fn by_state(
         column.values.clone()
     };
     if values.len() != states {
-        let message = format!(
-            "`{table}` has {} values, but the matrix has {states} states",
-            values.len()
-        );
+        let count = values.len();
+        let advice = match reader.is_given(&of_file) && count == states + 1 {
+            true => format!("if the first is a column's name, set `{table}.header`"),
+            false => "give one for each".into(),
+        };
+        let message =
+            format!("`{table}` has {count} values, but the matrix has {states} states; {advice}");
         return Err(reader.error(&[&of_list, &of_file], message));
     }
     Ok(Some(Arc::new(ByState(values))))

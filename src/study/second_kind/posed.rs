@@ -38,7 +38,10 @@ impl Posed {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         CATALOGUE.apply(reader, &[PROBLEM])?;
         let forms = [KERNEL, step::STEP, finite::ROWS, MATRIX];
-        let given: Vec<&str> = forms.into_iter().filter(|key| reader.has(key)).collect();
+        // A matrix from memory takes the place of the manifest's rows, as of its file.
+        let counts =
+            |key: &&str| reader.has(key) && !(*key == finite::ROWS && reader.is_supplied(MATRIX));
+        let given: Vec<&str> = forms.into_iter().filter(counts).collect();
         if let [first, second, ..] = given[..] {
             let message = format!("`{first}` and `{second}` both give the kernel; keep one");
             return Err(reader.error(&[second, first], message));

@@ -19,6 +19,11 @@ use second_kind::simulation::Survey;
 use second_kind::simulation::processes::{Density, Gaussian, Process};
 use second_kind::{chain, sis};
 
+const PLAIN_SUMS: sis::Settings = sis::Settings {
+    death: None,
+    reduced: true,
+};
+
 type Proposal = (Arc<Option<Gaussian>>, Option<Arc<Pilot>>);
 
 impl Job for SecondKind {
@@ -121,34 +126,47 @@ impl SecondKind {
             seed,
             keeps_draws: context.wants("samples"),
         });
-        match (&self.method, weighted) {
-            (&Method::Sis(settings), Some(weighted)) => {
-                return weighted.attempt(samples, progress, &|task| sis::run(task, settings));
-            }
-            (&Method::Chains(settings), Some(weighted)) => {
-                return weighted.attempt(samples, progress, &|task| chain::run(task, settings));
-            }
-            _ => {}
-        }
-
-        let key = self.pilot_key.and(density.is_some());
-        let survey = context.shared(key, || Survey::new(process, &self.posed.points))?;
-        let simulated = Simulated {
-            job: self,
-            process,
-            survey: &survey,
-            seed,
-            context,
+        let survey = || {
+            let key = self.pilot_key.and(density.is_some());
+            context.shared(key, || Survey::new(process, &self.posed.points))
+        };
+        let simulated = || {
+            Ok::<_, Error>(Simulated {
+                job: self,
+                process,
+                survey: survey()?,
+                seed,
+                context,
+            })
+        };
+        let plain = |settings: sis::Settings| match &weighted {
+            Some(weighted) => weighted.attempt(samples, progress, &|task| sis::run(task, settings)),
+            None => simulated()?.plain(settings, samples, progress),
         };
         let mut attempt = match &self.method {
-            Method::Sis(settings) => simulated.plain(*settings, samples, progress)?,
-            Method::Controlled(span) => simulated.controlled(span, samples, progress)?,
-            Method::Projected(span, rule) => simulated.projected(span, *rule, samples, progress)?,
-            Method::Chains(_) => return Err(Error::internal("chains without a density")),
+            Method::Sis(settings) => return plain(*settings),
+            Method::Chains(settings) => {
+                let weighted = weighted
+                    .as_ref()
+                    .ok_or_else(|| Error::internal("no pilot"))?;
+                return weighted.attempt(samples, progress, &|task| chain::run(task, *settings));
+            }
+            Method::Controlled(span) => {
+                simulated()?.controlled(span, samples, progress, &|| plain(PLAIN_SUMS))?
+            }
+            Method::Projected(span, rule) => {
+                simulated()?.projected(span, *rule, samples, progress)?
+            }
         };
         if let Some(Density { pilot, .. }) = density {
-            attempt.warnings.extend(checks::of_zero_kernel(pilot));
-            attempt.warnings.extend(checks::of_singularity(self, pilot));
+            let doubts = [
+                checks::of_zero_kernel(pilot),
+                checks::of_singularity(self, pilot),
+            ];
+            for doubt in doubts.into_iter().flatten() {
+                attempt.warnings.retain(|warning| *warning != doubt);
+                attempt.warnings.push(doubt);
+            }
         }
         Ok(attempt)
     }

@@ -27,12 +27,12 @@ use second_kind::{Estimate, sis};
 const REFERENCE_MULTIPLE: f64 = 8.0;
 const REFERENCE_COST: f64 = 1e10;
 /// A covariance from fewer paths than this for each function is too small.
-const PATHS_PER_FUNCTION: u64 = 10;
+const PATHS_PER_FUNCTION: u64 = 3;
 
 pub struct Simulated<'a> {
     pub job: &'a SecondKind,
     pub process: &'a dyn Process,
-    pub survey: &'a Survey,
+    pub survey: Arc<Survey>,
     pub seed: u64,
     pub context: &'a Context<'a>,
 }
@@ -44,7 +44,7 @@ impl Simulated<'_> {
         samples: u64,
         progress: Progress,
     ) -> Result<Attempt> {
-        let survey = self.survey;
+        let survey = &self.survey;
         let death = settings
             .death
             .or((!settings.reduced).then(|| survey.death()));
@@ -73,17 +73,23 @@ impl Simulated<'_> {
         Ok(attempt)
     }
 
-    pub fn controlled(&self, span: &Span, samples: u64, progress: Progress) -> Result<Attempt> {
+    /// `plain` takes over where no control pays.
+    pub fn controlled(
+        &self,
+        span: &Span,
+        samples: u64,
+        progress: Progress,
+        plain: &dyn Fn() -> Result<Attempt>,
+    ) -> Result<Attempt> {
         let points = &self.job.posed.points;
-        let control = Control::new(self.process, points, self.survey, span, samples, self.seed)?;
+        let control = Control::new(self.process, points, &self.survey, span, samples, self.seed)?;
         let guess = control.guess.as_ref();
-        let mut attempt = self.paths(
-            self.process,
-            control.rules,
-            guess.map(|guess| guess as _),
-            samples,
-            progress,
-        )?;
+        let mut attempt = match guess {
+            Some(guess) => {
+                self.paths(self.process, control.rules, Some(guess), samples, progress)?
+            }
+            None => plain()?,
+        };
         attempt.tallies[0].kernel_evals += control.steps;
         attempt.extras.functions = Some(guess.map_or(0, |guess| guess.solution.size()));
         attempt.extras.siblings = Some(control.rules.siblings);
@@ -236,11 +242,11 @@ impl Simulated<'_> {
         let mut costs = self.survey.rare_costs.iter();
         let cost = costs.find(|cost| cost.threatens(samples, std_error))?;
         Some(Code::RareCost.warning(format!(
-            "the source reaches {} at {}, where perhaps one path in {} comes; these paths are too few to tell what that \
+            "a cost of {} or more lies at or behind {}, where perhaps one path in {} comes; these paths are too few to tell what that \
              adds, so raise `sampling.samples`",
             roughly(cost.size),
             describe_point('s', &cost.state),
-            roughly(cost.visits.recip().max(1.0))
+            roughly((cost.size / cost.mean).max(1.0))
         )))
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::finite;
 use crate::manifest::{Reader, Value};
 use crate::study::points;
-use base::error::Result;
+use base::error::{Error, Result};
 use numeric::expr::{Binding, Tape, coordinates};
 use second_kind::simulation::MAX_DIMENSION;
 use second_kind::simulation::processes::{
@@ -45,7 +45,7 @@ pub fn read(reader: &mut Reader) -> Result<Arc<dyn Process>> {
         }));
     }
     let given = StepFormulas {
-        step: reader.formulas(STEP, &[&of_s[..], &draws].concat())?,
+        step: (reader.formulas(STEP, &[&of_s[..], &draws].concat())).map_err(with_draws)?,
         discount,
         source,
         normals,
@@ -55,6 +55,16 @@ pub fn read(reader: &mut Reader) -> Result<Arc<dyn Process>> {
         Ok(Formulas::new(given, domain))
     })?;
     Ok(process)
+}
+
+fn with_draws(error: Error) -> Error {
+    let message = error.to_string();
+    match message.contains("unknown variable") {
+        true => error.reworded(format!(
+            "{message}\na step's normal draws are z1, z2, …, and its uniform ones u1, u2, …"
+        )),
+        false => error,
+    }
 }
 
 /// A function shows no dimension, so the domain or the points must.
@@ -120,7 +130,7 @@ fn require_an_end(reader: &Reader, domain: &[[f64; 2]], discount: &Tape) -> Resu
         .is_some_and(|factor| factor.abs() >= 1.0);
     if never_fades && domain.iter().all(|interval| *interval == EVERYWHERE) {
         let message = format!(
-            "these paths never end, since nothing discounts them and they cannot leave the domain; set `{DISCOUNT}` below \
+            "these paths never end, since their weights do not fade and they cannot leave the domain; set `{DISCOUNT}` below \
              1, or to a formula that is 0 where paths end, or bound `{DOMAIN}`"
         );
         return Err(reader.error(&[DISCOUNT, STEP], message));

@@ -19,9 +19,11 @@ pub fn solve(chain: &FiniteChain) -> Result<(Vec<f64>, f64)> {
     let mut system = Matrix::identity(size, size);
     // The second column shows by how much the equation amplifies.
     let mut sources = Matrix::from_fn(size, 2, |_, col| col as f64);
+    let mut is_positive = true;
     for state in (0..size).filter(|&state| (low..=high).contains(&(state as f64))) {
         let (source, row) = chain.equation_at(state)?;
         sources[(state, 0)] = source;
+        is_positive &= row.iter().all(|(_, entry)| *entry >= 0.0);
         (row.into_iter()).for_each(|(next, entry)| system[(state, next)] -= entry);
     }
     let solutions = system.partial_piv_lu().solve(&sources);
@@ -31,6 +33,13 @@ pub fn solve(chain: &FiniteChain) -> Result<(Vec<f64>, f64)> {
             Numerical,
             "the equation is singular, or nearly so, as it is when some paths never end; set `{DISCOUNT}` below 1, or \
              empty the rows where paths come to rest"
+        );
+    }
+    // Without negative entries, the second column counts the steps of a path.
+    if is_positive && solutions.col_as_slice(1).iter().any(|&steps| steps < 0.5) {
+        bail!(
+            Numerical,
+            "the series diverges, since the matrix has an eigenvalue above 1; lower `{DISCOUNT}`"
         );
     }
     let values = solutions.col_as_slice(0);

@@ -6,6 +6,8 @@ use numeric::stats::{extent, quantile};
 /// The bulk of the states lies between these quantiles. Their tail is heavy if it reaches so many times its width further.
 const BULK: [f64; 2] = [0.025, 0.975];
 const HEAVY_REACH: f64 = 3.0;
+/// Up to this degree, a control's polynomials go on beyond the visited states.
+const HIGHEST_FREE_DEGREE: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Axis {
@@ -14,7 +16,9 @@ pub struct Axis {
     pub scale: f64,
     /// Where polynomials go by the coordinate. Beyond, they stay as at these ends.
     pub range: [f64; 2],
-    /// The range of the bulk, if the tail is heavy.
+    pub is_whole: bool,
+    /// The range of all states; and that of their bulk, if the tail is heavy.
+    extent: [f64; 2],
     bulk: Option<[f64; 2]>,
 }
 
@@ -23,6 +27,8 @@ impl Axis {
         centre: 0.0,
         scale: 1.0,
         range: [f64::NEG_INFINITY, f64::INFINITY],
+        is_whole: false,
+        extent: [f64::NEG_INFINITY, f64::INFINITY],
         bulk: None,
     };
 
@@ -36,19 +42,28 @@ impl Axis {
         Self {
             centre: moments.mean,
             scale: if is_constant { 1.0 } else { deviation.recip() },
+            is_whole: values.iter().all(|&x| x == (x as i64) as f64),
+            extent: [least, most],
             bulk: is_heavy.then_some([low, high]),
             ..Self::STANDARD
         }
     }
 
-    /// For a control. Powers of a coordinate with a heavy tail would give it a variance that no trial can foresee.
-    pub fn tamed(self) -> Self {
-        self.bulk.map_or(self, |[low, high]| Self {
-            centre: 0.5 * (low + high),
-            scale: 4.0 / (high - low),
-            range: [low, high],
-            bulk: None,
-        })
+    /// For a control. Where few paths come, high powers or a heavy tail would give it a variance that no trial can foresee.
+    pub fn tamed(self, degree: usize) -> Self {
+        match self.bulk {
+            Some([low, high]) => Self {
+                centre: 0.5 * (low + high),
+                scale: 4.0 / (high - low),
+                range: [low, high],
+                ..self
+            },
+            None if degree > HIGHEST_FREE_DEGREE => Self {
+                range: self.extent,
+                ..self
+            },
+            None => self,
+        }
     }
 
     pub fn standardise(&self, x: f64) -> f64 {

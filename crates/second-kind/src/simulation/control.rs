@@ -67,7 +67,11 @@ impl Control {
             rules: survey.plain,
             steps: 0,
         };
-        let axes: Vec<Axis> = survey.axes.iter().map(|axis| axis.tamed()).collect();
+        let axes: Vec<Axis> = survey
+            .axes
+            .iter()
+            .map(|axis| axis.tamed(span.degree.unwrap_or(0)))
+            .collect();
         let basis = Basis::new(span, &axes);
         let with_paths = |part: Basis| {
             let paths = budget.fit_paths(&part)?;
@@ -113,7 +117,6 @@ impl Control {
             siblings,
             ..survey.plain
         };
-        let step_cost = |siblings: usize| budget.step_cost(&basis, siblings);
         let walk = Walk {
             process,
             points,
@@ -126,10 +129,11 @@ impl Control {
         let steps = levels.steps(levels.deepest());
         control.steps += (steps * (trial_paths * siblings) as f64) as u64;
 
-        let plain =
-            levels.covariance([0, 0], levels.deepest()) * steps * (profile.single + WALK.overhead);
-        let best =
-            candidates(&levels, options, &step_cost).min_by(|a, b| a.work.total_cmp(&b.work));
+        let plain_cost = steps * (profile.single + WALK.overhead) + budget.fixed;
+        let plain = levels.covariance([0, 0], levels.deepest()) * plain_cost;
+        let cost =
+            |siblings: usize, steps: f64| steps * budget.step_cost(&basis, siblings) + budget.fixed;
+        let best = candidates(&levels, options, &cost).min_by(|a, b| a.work.total_cmp(&b.work));
         if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
             control.guess = Some(Variate {
                 solution: guess.solution.times(best.scale),
@@ -148,14 +152,19 @@ struct Budget<'a> {
     survey: &'a Survey,
     /// That of the run's paths, if those took just one step.
     of_one_step: f64,
+    /// Each path's share of what a run costs anyway. Where that is large, quicker paths gain little.
+    fixed: f64,
 }
 
 impl<'a> Budget<'a> {
     fn new(profile: &'a Profile, survey: &'a Survey, paths: f64) -> Self {
+        let of_step = profile.single + WALK.overhead;
+        let of_survey = CONTROL.survey_paths * survey.brief_steps * of_step;
         Self {
+            fixed: (of_survey + CONTROL.unnoticed) / paths,
             profile,
             survey,
-            of_one_step: paths * (profile.single + WALK.overhead),
+            of_one_step: paths * of_step,
         }
     }
 
@@ -205,7 +214,7 @@ fn score(step: &Step, scores: &mut [Vec<f64>]) {
 fn candidates(
     levels: &Levels,
     options: &[usize],
-    step_cost: &dyn Fn(usize) -> f64,
+    cost: &dyn Fn(usize, f64) -> f64,
 ) -> impl Iterator<Item = Candidate> {
     // What is left of a variance that cancels is rounding.
     const CANCELLED: f64 = 1e-13;
@@ -221,7 +230,7 @@ fn candidates(
             siblings,
             roulette,
             scale,
-            work: variance * levels.steps(roulette) * step_cost(siblings),
+            work: variance * cost(siblings, levels.steps(roulette)),
         })
     };
     (0..options.len()).flat_map(move |option| {

@@ -3,13 +3,38 @@
 //! A step's level is the number of times that its path's weight has halved. Roulette from level j on lets a path reach level
 //! ℓ with the chance 2^(j − ℓ), and so adds a known multiple of the squared score from each level on (Rhee and Glynn).
 
+use std::collections::BTreeMap;
+
 use super::walk::{Step, Walk};
 use base::error::Result;
-use numeric::simd::dot;
+use numeric::moments::Moments;
+use numeric::simd::{dot, multiply};
 
 /// The floor of a roulette that begins at this level.
 pub fn floor_at(level: usize) -> f64 {
     0.5f64.powi(level as i32)
+}
+
+/// Scales the scores from each point to the same mean size, so that a point with a tiny solution counts too. With few paths
+/// from each, that size is not known.
+fn make_relative(remaining: &mut [Vec<Vec<f64>>], starts: &[usize]) {
+    const FEWEST_PATHS: f64 = 4.0;
+    let mut sizes: BTreeMap<usize, Moments> = BTreeMap::new();
+    for (start, score) in starts.iter().zip(&remaining[0][0]) {
+        sizes.entry(*start).or_default().push(score.abs());
+    }
+    if sizes.values().all(|size| size.count >= FEWEST_PATHS) {
+        let scale =
+            |start: &usize| Some(sizes[start].mean.recip()).filter(|scale| scale.is_normal());
+        let scales: Vec<f64> = starts
+            .iter()
+            .map(|start| scale(start).unwrap_or(1.0))
+            .collect();
+        remaining
+            .iter_mut()
+            .flatten()
+            .for_each(|scores| multiply(scores, &scales));
+    }
 }
 
 /// Several kinds of score are kept side by side, so that any sum of them can be judged.
@@ -60,12 +85,18 @@ impl Levels {
                 numeric::linalg::add(&mut earlier[level], 1.0, &later[0]);
             }
         }
+        make_relative(&mut remaining, &starts);
         (steps.iter_mut()).for_each(|steps| *steps /= starts.len() as f64);
         Ok(Self { remaining, steps })
     }
 
     pub fn deepest(&self) -> usize {
         self.steps.len() - 1
+    }
+
+    /// Each path's score of the first kind.
+    pub fn scores(&self) -> &[f64] {
+        &self.remaining[0][0]
     }
 
     /// The mean number of a path's steps, under roulette from this level on.

@@ -11,6 +11,7 @@ use base::setting::{DISCOUNT, STEP};
 use numeric::memo::Footprint;
 use numeric::moments::Moments;
 use numeric::random::{key, purpose};
+use numeric::stats::median;
 
 pub struct Survey {
     /// Those under which plain paths have the least variance for their cost, and the mean steps of such a path.
@@ -30,22 +31,24 @@ impl Footprint for Survey {}
 
 impl Survey {
     pub fn new(process: &dyn Process, points: &[Vec<f64>]) -> Result<Self> {
+        process.check(points)?;
         let walk = |rules: Rules| Walk {
             process,
             points,
             rules,
             guess: None,
         };
-        let [first, second] = SURVEY.tries;
-        let mut trial = Trial::new(&walk, first, false)?;
-        if trial.has_uneven_peaks() {
-            trial = Trial::new(&walk, first, true)?;
+        let [usual, probe, deep] = SURVEY.tries;
+        let mut trial = Trial::new(&walk, usual, false)?;
+        if trial.would_gain_by_splitting() {
+            trial = Trial::new(&walk, usual, true)?;
         }
-        if trial
-            .late_share()
-            .is_none_or(|share| share > SURVEY.late_share)
-        {
-            trial = Trial::new(&walk, second, trial.splits)?;
+        // A few paths go further, for a payment so large that it matters even there.
+        let probe = Trial::new(&walk, probe, trial.splits)?;
+        let is_late = |share: f64| share > SURVEY.late_share;
+        let beyond = trial.levels.deepest();
+        if trial.late_share().is_none_or(is_late) || probe.share_from(beyond).is_some_and(is_late) {
+            trial = Trial::new(&walk, deep, trial.splits)?;
         }
         if trial.late_share() > Some(SURVEY.diverging_share) {
             bail!(
@@ -58,7 +61,8 @@ impl Survey {
         let [plain, brief] = trial.levels_of_roulette();
         let rules = |level: usize| rules_at(level, trial.splits);
         let brief_steps = trial.levels.steps(brief);
-        let visited = Visited::new(&walk(rules(brief)), brief_steps)?;
+        let usual_source = median(trial.sources).unwrap_or(0.0);
+        let visited = Visited::new(&walk(rules(brief)), brief_steps, usual_source)?;
         let [growth, square_growth] = trial.ages.map(|[aged, all]| aged / (aged + all));
         Ok(Self {
             plain: rules(plain),
@@ -67,8 +71,8 @@ impl Survey {
             brief_steps,
             growth,
             square_growth,
-            axes: visited.axes(),
-            rare_costs: scouts::search(process, &visited),
+            rare_costs: scouts::search(&walk(rules(brief)), &visited),
+            axes: visited.axes,
         })
     }
 
@@ -90,8 +94,9 @@ fn rules_at(level: usize, splits: bool) -> Rules {
 struct Trial {
     levels: Levels,
     splits: bool,
-    /// Each path's largest weight.
+    /// Each path's largest weight and source.
     peaks: Vec<f64>,
+    sources: Vec<f64>,
     /// For the weights and for their squares: the sum over all steps times the path's age, and without that.
     ages: [[f64; 2]; 2],
 }
@@ -103,6 +108,7 @@ impl Trial {
         splits: bool,
     ) -> Result<Self> {
         let mut peaks = vec![0.0f64; paths];
+        let mut sources = peaks.clone();
         let mut ages = [[0.0; 2]; 2];
         let mut score = |step: &Step, scores: &mut [Vec<f64>]| {
             for ((&path, weight), age) in step.paths.iter().zip(step.weights).zip(step.ages()) {
@@ -110,6 +116,9 @@ impl Trial {
                 for (sums, size) in ages.iter_mut().zip([weight.abs(), weight * weight]) {
                     *sums = [sums[0] + age * size, sums[1] + size];
                 }
+            }
+            for (&path, source) in step.paths.iter().zip(&step.siblings[0].sources) {
+                sources[path] = sources[path].max(source.abs());
             }
             step.residuals(&mut scores[0]);
         };
@@ -119,21 +128,35 @@ impl Trial {
             levels,
             splits,
             peaks,
+            sources,
             ages,
         })
     }
 
-    /// Splitting gains nothing where all weights grow alike.
-    fn has_uneven_peaks(&self) -> bool {
+    /// It gains nothing where all weights grow alike, or where heavy paths score no more than others, as under a user's
+    /// own importance sampling.
+    fn would_gain_by_splitting(&self) -> bool {
         let peaks = Moments::of(&self.peaks);
-        peaks.max_abs > WALK.heaviest && peaks.divergence() > Some(SURVEY.uneven_peaks)
+        let [light, heavy] = [false, true].map(|is_heavy| {
+            let paths = self.peaks.iter().zip(self.levels.scores());
+            let chosen = paths.filter(|(peak, _)| (**peak > WALK.heaviest) == is_heavy);
+            chosen.map(|(_, score)| score.abs()).collect::<Moments>()
+        });
+        heavy.count > 0.0
+            && peaks.divergence() > Some(SURVEY.uneven_peaks)
+            && heavy.mean >= SURVEY.uneven_peaks * light.mean
     }
 
-    /// The share of the scores that falls to the last quarter of the levels; `None` if no path has scored.
+    /// The share of the scores that falls to the last quarter of the levels.
     fn late_share(&self) -> Option<f64> {
+        self.share_from(self.levels.deepest() * 3 / 4)
+    }
+
+    /// The share of the scores from this level on; `None` if no path has scored.
+    fn share_from(&self, level: usize) -> Option<f64> {
         let sizes = self.levels.sizes();
         let total: f64 = sizes.iter().sum();
-        let late: f64 = sizes[sizes.len() * 3 / 4..].iter().sum();
+        let late: f64 = sizes[level..].iter().sum();
         (total != 0.0).then(|| if total.is_finite() { late / total } else { 1.0 })
     }
 

@@ -158,22 +158,29 @@ impl Process for FiniteChain {
         from.evaluate(&*self.payoff.source, out);
     }
 
-    /// Every entry of a row is as likely as any other.
+    /// In every other step, each entry of the row is as likely as any.
     fn advance_rarely(
         &self,
         from: &Cloud,
         count: usize,
         stream: &mut Stream,
         to: &mut Arrivals,
-    ) -> Option<Vec<f64>> {
-        let pick = |&state: &f64| {
+    ) -> Result<Vec<f64>> {
+        let mut ratios = vec![1.0; count];
+        let pick = |(k, &state): (usize, &f64)| {
             let row = self.entries(state);
-            let entry = row.clone().nth(stream.below(row.len()))?;
-            Some((entry, self.matrix.val()[entry] * row.len() as f64))
+            let (likely, total) = self.pick(state, stream.uniform())?;
+            let entry = if k % 2 == 0 {
+                row.start + stream.below(row.len())
+            } else {
+                likely
+            };
+            let chance = (self.matrix.val()[entry] / total).abs();
+            ratios[k] = 2.0 * chance / (chance + (row.len() as f64).recip());
+            Some((entry, total))
         };
-        let picks: Vec<_> = from.0[0][..count].iter().map(pick).collect();
+        let picks: Vec<_> = from.0[0][..count].iter().enumerate().map(pick).collect();
         self.follow(from, &picks, to);
-        // The factors hold the ratios already.
-        Some(vec![1.0; count])
+        Ok(ratios)
     }
 }

@@ -1,7 +1,6 @@
 //! A step that is given as formulas. One program yields the next state, the discount and the source, for a step and its
 //! mirror image, so that what those share is computed once.
 
-use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::draws::Draws;
@@ -16,7 +15,9 @@ use numeric::random::Stream;
 const NORMAL_COST: f64 = 2.5;
 const UNIFORM_COST: f64 = 0.5;
 const COORDINATE_COST: f64 = 0.4;
-/// Rare draws reach so many standard deviations, and uniform ones come within e to minus the second of their ends.
+/// A rare step has so many rare draws on average.
+const RARE_DRAWS: f64 = 1.5;
+/// They reach so many standard deviations, and uniform ones come within e to minus the second of their ends.
 const FURTHEST_NORMAL: f64 = 8.0;
 const FURTHEST_UNIFORM: f64 = 30.0;
 
@@ -35,6 +36,8 @@ pub struct Formulas {
     domain: Vec<[f64; 2]>,
     /// For one step and for a pair. The results are each step's coordinates, discount and source.
     bundles: [Bundle; 2],
+    /// The density of a rare normal draw and of a rare uniform one, over that of an ordinary one.
+    excesses: [Arc<Tape>; 2],
 }
 
 impl StepFormulas {
@@ -69,7 +72,12 @@ impl StepFormulas {
 
 impl Formulas {
     pub fn new(given: StepFormulas, domain: Vec<[f64; 2]>) -> Self {
+        let excesses = [
+            format!("sqrt(2 * pi) * exp(x^2 / 2) / (2 * {FURTHEST_NORMAL})"),
+            format!("1 / (2 * {FURTHEST_UNIFORM} * min(x, 1 - x))"),
+        ];
         Self {
+            excesses: excesses.map(|text| of_letters(&text, &["x"])),
             bundles: [1, 2].map(|siblings| given.bundle(siblings)),
             given,
             domain,
@@ -144,35 +152,41 @@ impl Process for Formulas {
         self.given.source.evaluate(&inputs, out);
     }
 
-    /// One draw of each step comes from far out in its tails.
+    /// In every other step, a draw or two come from far out in its tails.
     fn advance_rarely(
         &self,
         from: &Cloud,
         count: usize,
         stream: &mut Stream,
         to: &mut Arrivals,
-    ) -> Option<Vec<f64>> {
-        let draws = self.given.normals + self.given.uniforms;
-        if draws == 0 {
-            return None;
-        }
+    ) -> Result<Vec<f64>> {
         self.draw(count, &mut Draws::new(stream.bits()), to);
-        let replace = |k: usize| {
-            let draw = stream.below(draws);
-            let place = 2.0 * stream.uniform() - 1.0;
-            let (number, ratio) = if draw < self.given.normals {
-                let z = FURTHEST_NORMAL * place;
-                (z, 2.0 * FURTHEST_NORMAL * (-0.5 * z * z).exp() / TAU.sqrt())
-            } else {
-                let gap = 0.5 * (-FURTHEST_UNIFORM * place.abs()).exp();
-                let u = if place < 0.0 { gap } else { 1.0 - gap };
-                (u, 2.0 * FURTHEST_UNIFORM * gap)
-            };
-            to.draws.0[draw][k] = number;
-            ratio * draws as f64
-        };
-        let ratios = (0..count).map(replace).collect();
+        let share = RARE_DRAWS / (to.draws.0.len() as f64).max(RARE_DRAWS);
+        // How many times likelier such a step makes each lane's draws.
+        let mut excesses = vec![1.0; count];
+        let mut of_draw = vec![0.0; count];
+        for (draw, numbers) in to.draws.0.iter_mut().enumerate() {
+            let is_normal = draw < self.given.normals;
+            for number in numbers[..count].iter_mut().step_by(2) {
+                if stream.uniform() < share {
+                    *number = rare_draw(is_normal, stream);
+                }
+            }
+            self.excesses[usize::from(!is_normal)].evaluate(&[numbers], &mut of_draw);
+            for (excess, of_draw) in excesses.iter_mut().zip(&of_draw) {
+                *excess *= 1.0 - share + share * of_draw;
+            }
+        }
         self.evaluate(from, count, std::slice::from_mut(to));
-        Some(ratios)
+        Ok(excesses.iter().map(|excess| 2.0 / (1.0 + excess)).collect())
     }
+}
+
+fn rare_draw(is_normal: bool, stream: &mut Stream) -> f64 {
+    let place = 2.0 * stream.uniform() - 1.0;
+    if is_normal {
+        return FURTHEST_NORMAL * place;
+    }
+    let gap = 0.5 * (-FURTHEST_UNIFORM * place.abs()).exp();
+    if place < 0.0 { gap } else { 1.0 - gap }
 }

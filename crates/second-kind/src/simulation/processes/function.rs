@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::draws::Draws;
+use super::independence::require_independence;
 use super::interface::{Arrivals, Payoff, Process, Profile};
 use crate::equation::Cloud;
 use base::error::{Cause, Error, Result};
@@ -46,6 +47,10 @@ impl Process for Simulator {
             discount: self.payoff.discount.constant(),
             ..Profile::of_steps(single)
         }
+    }
+
+    fn check(&self, points: &[Vec<f64>]) -> Result<()> {
+        require_independence(self, points)
     }
 
     fn advance(

@@ -21,6 +21,11 @@ pub trait Process: Send + Sync {
 
     fn profile(&self) -> Profile;
 
+    /// Refuses a user's code that would make paths from these points depend on each other.
+    fn check(&self, _points: &[Vec<f64>]) -> Result<()> {
+        Ok(())
+    }
+
     /// Steps from the first `count` states to `to[0]`; and with mirrored draws to `to[1]`, if that is there.
     fn advance(
         &self,
@@ -33,15 +38,22 @@ pub trait Process: Send + Sync {
     /// The source of steps that are made up. No user's code sees those, and the values may be anything.
     fn sources(&self, from: &Cloud, to: &Cloud, stream: &mut Stream, out: &mut [f64]);
 
-    /// Takes steps that favour improbable draws, and returns their likelihood ratios; `None` if the draws are hidden.
+    /// Takes steps that favour improbable draws, and returns their likelihood ratios. Where the draws are hidden, the steps
+    /// are ordinary ones.
     fn advance_rarely(
         &self,
-        _from: &Cloud,
-        _count: usize,
-        _stream: &mut Stream,
-        _to: &mut Arrivals,
-    ) -> Option<Vec<f64>> {
-        None
+        from: &Cloud,
+        count: usize,
+        stream: &mut Stream,
+        to: &mut Arrivals,
+    ) -> Result<Vec<f64>> {
+        self.advance(
+            from,
+            count,
+            &mut Draws::new(stream.bits()),
+            std::slice::from_mut(to),
+        )?;
+        Ok(vec![1.0; count])
     }
 }
 
@@ -156,7 +168,7 @@ impl Arrivals {
                 if !has_left && self.factors[k] != 0.0 {
                     bail!(
                         Kernel,
-                        "from {}, coordinate {} of the next state is {x}; guard `{STEP}` with if(…), or bound `{DOMAIN}` \
+                        "from {}, coordinate {} of the next state is {x}; guard `{STEP}` against that, or bound `{DOMAIN}` \
                          if the states grow without limit",
                         describe_point('s', &from.point(k)),
                         axis + 1

@@ -6,6 +6,7 @@ mod finite;
 mod formulas;
 mod function;
 mod gaussian;
+mod independence;
 mod interface;
 mod mortal;
 
