@@ -39,7 +39,9 @@ def simulator_speed(bench: Bench) -> None:
         report(f"controlled, {samples:,.0f} paths a point: against Numba", numba / ours, "at least 5")
     report("sis-reduced: against NumPy", numpy / work_of(bench, chain.manifest(), "sis-reduced", 1e5))
     for method in ("sis-reduced", "controlled"):
-        report(f"{method} on the density: against NumPy", numpy / work_of(bench, ring(10, True).manifest(), method, 1e4))
+        report(
+            f"{method} on the density: against NumPy", numpy / work_of(bench, ring(10, True).manifest(), method, 1e4)
+        )
     path, _ = bench.write(chain.manifest() + "sampling.samples = 1e5")
     start = time.perf_counter()
     runs = fr.run(path, step=chain_baselines.step, jobs=1)["runs"]
@@ -96,7 +98,9 @@ def dimensions(bench: Bench) -> None:
 
 def simulator_memory(bench: Bench) -> None:
     """Memory as the samples grow, and for a sparse chain of 10⁷ states."""
-    control = (EXPERIMENTS / "simulators/control.toml").read_text().split("[sampling]")[0].replace("count = 10", "count = 1")
+    control = (
+        (EXPERIMENTS / "simulators/control.toml").read_text().split("[sampling]")[0].replace("count = 10", "count = 1")
+    )
     control = control.replace("[0.3, 0.6, 0.9]", "0.6") + "[output]\nreference = false\npoints = [[0, 0, 0, 0, 0, 0]]\n"
     for method in ("controlled", "projected"):
         few, many = (

@@ -197,3 +197,27 @@ fn not_converged() {
     let runs = both(common, ["regression.beta = 1e-12", "regression.beta = 1e3"]);
     heed("not-converged", "nearer to that of `auto`", runs).leaves(0.5, error);
 }
+
+#[test]
+fn rare_cost() {
+    let common = "study = 'second-kind'\nproblem = { step = 'u1', discount = 0.5, source = 's + 1e5 * (s < 1e-5)', truth = 's + 1.5' }\n\
+                  output.points = [0.5]";
+    let runs = both(
+        common,
+        ["sampling.samples = 1000", "sampling.samples = 2e7"],
+    );
+    heed("rare-cost", "raise `sampling.samples`", runs).leaves(0.3, error);
+}
+
+#[test]
+fn basis_error() {
+    let common = "study = 'second-kind'\nproblem.name = 'value-function'\noutput.points = [0, 3]";
+    let runs = both(
+        common,
+        [
+            "sampling.method = 'projected'",
+            "sampling.method = 'controlled'",
+        ],
+    );
+    heed("basis-error", "controlled", runs).leaves(0.2, error);
+}

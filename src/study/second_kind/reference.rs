@@ -9,6 +9,7 @@ use numeric::summation::gauss_legendre;
 use second_kind::exact::{self, Solution};
 use second_kind::pilot::Pilot;
 use second_kind::residual::kernel_on_points;
+use second_kind::simulation::elimination;
 use second_kind::{Bins, Cloud};
 
 /// A reference that is worse than the first gets a warning, and one worse than the second is
@@ -112,7 +113,7 @@ fn is_quickly_solved(kernel: &Kernel) -> bool {
 pub fn solve(kernel: &Kernel, points: &[Vec<f64>]) -> Result<Solution> {
     match kernel {
         Kernel::Density(equation) => exact::solve(equation, points),
-        Kernel::Matrix(chain) => exact::solve_finite(chain, &points.concat()),
+        Kernel::Matrix(chain) => elimination::solve(chain, &points.concat()),
         Kernel::Step(_) => Err(Error::internal("a step has no exact solution")),
     }
 }

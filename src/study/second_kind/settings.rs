@@ -8,6 +8,7 @@ use base::error::Result;
 use first_kind::solve::Rule;
 use numeric::expr::coordinates;
 use numeric::memo::CacheKey;
+use second_kind::simulation::elimination;
 use second_kind::simulation::projection::{MOST_FUNCTIONS, Span};
 use second_kind::{Family, Moves, Wishes, chain, exact, sis};
 
@@ -183,10 +184,10 @@ fn require_exact(reader: &Reader, posed: &Posed) -> Result<()> {
                 exact::MAX_DIMENSION
             )
         }
-        Kernel::Matrix(chain) if chain.states() > exact::MOST_STATES => {
+        Kernel::Matrix(chain) if chain.states() > elimination::MOST_STATES => {
             format!(
                 "`exact` takes up to {} states; use `controlled`",
-                exact::MOST_STATES
+                elimination::MOST_STATES
             )
         }
         Kernel::Step(_) => {

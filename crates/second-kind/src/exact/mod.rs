@@ -5,7 +5,6 @@
 //! polynomials, so the kernel may be as rough as it likes. The mesh grows where its error has most
 //! influence on the points asked for. Nothing needs the Neumann series to converge.
 
-mod finite;
 mod in_a_box;
 mod mesh;
 mod on_a_line;
@@ -15,13 +14,11 @@ mod system;
 #[cfg(test)]
 mod tests;
 
-pub use self::finite::MOST_STATES;
 use self::mesh::{Mesh, Step};
 use self::on_a_line::LineRows;
 use self::row::Row;
 use self::system::{Assessment, System};
 use crate::equation::Equation;
-use crate::simulation::processes::FiniteChain;
 use base::error::{Result, bail};
 use base::setting::KERNEL;
 use base::warning::roughly;
@@ -88,15 +85,6 @@ pub fn solve(equation: &Equation, points: &[Vec<f64>]) -> Result<Solution> {
         }
         return finish(assessment, rows.kernel_evals);
     }
-}
-
-pub fn solve_finite(chain: &FiniteChain, states: &[f64]) -> Result<Solution> {
-    let (values, error) = finite::solve(chain)?;
-    Ok(Solution {
-        values: states.iter().map(|&state| values[state as usize]).collect(),
-        errors: vec![error; states.len()],
-        kernel_evals: 0,
-    })
 }
 
 fn finish(assessment: Assessment, kernel_evals: u64) -> Result<Solution> {

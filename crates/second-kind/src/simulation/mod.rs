@@ -6,6 +6,7 @@
 mod axis;
 pub mod control;
 mod curvature;
+pub mod elimination;
 mod levels;
 pub mod paths;
 pub mod processes;

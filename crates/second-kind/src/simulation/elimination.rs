@@ -2,7 +2,8 @@
 
 use faer::linalg::solvers::Solve;
 
-use crate::simulation::processes::{FiniteChain, Process};
+use super::processes::{FiniteChain, Process};
+use crate::exact::Solution;
 use base::error::{Result, bail};
 use base::setting::DISCOUNT;
 use numeric::linalg::{self, Matrix};
@@ -12,8 +13,8 @@ pub const MOST_STATES: usize = 4096;
 /// An equation that amplifies its source more than this has only a few digits left.
 const SINGULAR: f64 = 1e12;
 
-/// f at every state, and a bound on its error. Outside the domain f is zero.
-pub fn solve(chain: &FiniteChain) -> Result<(Vec<f64>, f64)> {
+/// f at these states.
+pub fn solve(chain: &FiniteChain, states: &[f64]) -> Result<Solution> {
     let size = chain.states();
     let [low, high] = chain.domain()[0];
     let mut system = Matrix::identity(size, size);
@@ -45,5 +46,9 @@ pub fn solve(chain: &FiniteChain) -> Result<(Vec<f64>, f64)> {
     let values = solutions.col_as_slice(0);
     let residual = difference(&linalg::apply(&system, values), sources.col_as_slice(0));
     let error = amplification.max(1.0) * (max_abs(&residual) + f64::EPSILON * max_abs(values));
-    Ok((values.to_vec(), error))
+    Ok(Solution {
+        values: states.iter().map(|&state| values[state as usize]).collect(),
+        errors: vec![error; states.len()],
+        kernel_evals: 0,
+    })
 }
