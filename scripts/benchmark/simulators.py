@@ -49,7 +49,7 @@ def simulator_speed(bench: Bench) -> None:
 
 
 def control_gain(bench: Bench) -> None:
-    """The efficiency of `controlled` over that of `sis-reduced`: on quadratics, and on a useless basis. Aim: at least 0.5."""
+    """The efficiency of `controlled` over that of `sis-reduced`: on quadratics and a useless basis. Aim: 0.5."""
     useless = "basis.functions = " + str([f"sin({k}e3 * s1)" for k in range(1, 31)]) + "\n"
     rows = []
     for chain in [ring(10), ring(100), *ORDINARY]:
@@ -72,7 +72,7 @@ def honesty_of(bench: Bench, chain: Chain) -> pl.DataFrame:
 
 
 def simulator_honesty(bench: Bench) -> None:
-    """95% intervals at the defaults, with no reference to warn from. Aims: 0.92 to 0.98, and at most 0.08 silent misses."""
+    """95% intervals at the defaults, with no reference. Aims: 0.92 to 0.98, and at most 0.08 silent misses."""
     for chains in (ORDINARY, RARE):
         show(pl.concat([honesty_of(bench, chain) for chain in chains]))
 

@@ -199,26 +199,6 @@ fn the_projected_solution_and_its_three_errors_match_their_closed_forms() {
     assert!(solved.warns(0, "basis-error") && solved.runs("tau")[0] > 1e3);
 }
 
-/// No estimate may be over 4.5 standard errors off: a false alarm once in 2,000.
-#[test]
-fn the_experiments_find_their_known_answers() {
-    for name in ["control", "queues", "transport"] {
-        let text =
-            std::fs::read_to_string(in_project(&format!("experiments/simulators/{name}.toml")))
-                .unwrap();
-        let solved = Solved::new(&text.replace("count = 10", "count = 2"));
-        let scores = solved.scores("solution");
-        assert!(
-            scores.iter().all(|score| score.abs() < 4.5),
-            "{name}: {scores:?}"
-        );
-        assert!(
-            solved.runs("error").iter().all(|&error| error < 0.05),
-            "{name}"
-        );
-    }
-}
-
 #[test]
 fn a_hundred_dimensions_run() {
     let each = |pattern: &str| {
@@ -281,8 +261,10 @@ fn rare_large_costs_are_never_missed_without_a_word() {
         (format!("{AUTOREGRESSION}, source = 's > 100'"), "few-samples"),
         ("step = '0.95 * s + 0.6 * z1', discount = 0.99, source = 'exp(2 * s)'".into(), "heavy-tail"),
     ] {
-        let solved = Solved::new(&manifest(&problem, "sampling.method = 'sis-reduced'\noutput.points = [0]"));
-        assert!(solved.warns(0, code), "{problem}: {:?}", solved.texts("warnings"));
+        let solved = Solved::new(&manifest(&problem, "seeds.count = 5\nsampling.method = 'sis-reduced'\noutput.points = [0]"));
+        // A run that happens to meet the cost warns of its own scores instead.
+        let codes = solved.texts("warning_codes");
+        assert!(codes.iter().all(|ours| !ours.is_empty()) && codes.contains(&code.into()), "{problem}: {codes:?}");
     }
     // A penalty that paths meet often, or cannot reach, is no reason to warn.
     for problem in [

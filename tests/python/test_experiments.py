@@ -147,6 +147,9 @@ def the_optimal_proposal_gains_with_precision(runs):
     assert np.all(optimal <= standard) and falls(optimal / standard)
 
 
+@claim("simulators/control", "seeds=1")
+@claim("simulators/queues", "seeds=1")
+@claim("simulators/transport", "seeds=1")
 @claim("second-kind/figure-1")
 @claim("second-kind/figures-2-and-3")
 @claim("second-kind/table-1", "seeds=[1,2,3]", "sampling.samples=10000")

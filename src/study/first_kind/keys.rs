@@ -41,7 +41,7 @@ macro_rules! file_keys {
         ]
     }};
 }
-pub(in crate::study) use file_keys;
+pub(crate) use file_keys;
 
 pub const NAME: &[Key] = &[Key::new(
     "problem.name",

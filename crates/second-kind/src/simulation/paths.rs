@@ -34,8 +34,9 @@ impl Paths<'_> {
         let follow = |number: usize| {
             let count = unit.min(samples - number as u64 * unit);
             let seed = key(self.seed, &[purpose::SAMPLES, number as u64]);
+            let followed = self.follow(count as usize, seed);
             (self.progress)(count as f64 / samples as f64);
-            self.follow(count as usize, seed)
+            followed
         };
         let mut scores = Scores::default();
         let mut estimates = Vec::new();

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::sampler::{Equation, Sampler};
+use super::sampler::{ProjectedEquation, Sampler};
 use base::error::Result;
 use numeric::expr::Function;
 use numeric::linalg::{self, Matrix};
@@ -37,7 +37,7 @@ impl Errors {
             ..*sampler
         };
         let sums = with_truth.sums()?;
-        let equation = Equation::new(&sums, size)?;
+        let equation = ProjectedEquation::new(&sums, size)?;
         let square = sums.gram[(size, size)];
         let Some(solution) = equation.solve().filter(|_| square > 0.0) else {
             return Ok(None);

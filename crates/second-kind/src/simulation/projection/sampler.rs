@@ -50,7 +50,7 @@ pub struct Sums {
 }
 
 /// The projected equation Gr = c, in coordinates whose functions are orthonormal under the states' distribution.
-pub struct Equation {
+pub struct ProjectedEquation {
     /// The coefficients of those functions, one in each column.
     pub frame: Matrix,
     pub g: Matrix,
@@ -66,8 +66,8 @@ impl Sampler<'_> {
         [of_step, size * size * (100.0 + 0.5 * size)]
     }
 
-    pub fn equation(&self) -> Result<Equation> {
-        Equation::new(&self.sums()?, self.basis.size())
+    pub fn equation(&self) -> Result<ProjectedEquation> {
+        ProjectedEquation::new(&self.sums()?, self.basis.size())
     }
 
     pub fn sums(&self) -> Result<Sums> {
@@ -223,7 +223,7 @@ fn add_products(sums: &mut [f64], a: &[f64], b: &[f64]) {
     vectorised!(_ => sums.iter_mut().zip(a).zip(b).for_each(|((sum, a), b)| *sum += a * b));
 }
 
-impl Equation {
+impl ProjectedEquation {
     /// On the first `size` functions. The next column of the system is its right-hand side.
     pub fn new(sums: &Sums, size: usize) -> Result<Self> {
         linalg::require_finite(&sums.system)?;
