@@ -59,6 +59,8 @@ fn every_kind_of_path_is_unbiased_with_honest_error_bars() {
             "[0]",
             of_cosine(),
         ),
+        // The square of this state has no variance, so the control must not grow with it.
+        ("step = 's * exp(0.15 * z1)', discount = 0.94, source = 's'".into(), "[1]", 1.0 / (1.0 - 0.94 * 0.01125f64.exp())),
         // Cauchy's noise has no moments.
         (
             "step = '0.5 * s + 0.3 * tan(pi * (u1 - 0.5))', discount = 0.9, source = 'cos(s)'"
@@ -253,6 +255,12 @@ fn rare_large_costs_are_never_missed_without_a_word() {
         ("step = '0.5 * s + z1 + 1e7 * (u1 < 1e-8)', discount = 0.9, source = 's'".into(), "rare-cost"),
         ("step = 'max(s + if(u1 < 0.3, 1, -1), 0)', discount = 0.99, source = 's + 1e8 * (s >= 22)'".into(), "rare-cost"),
         (format!("{AUTOREGRESSION}, source = 's^2 + 1e6 * (u1 < 1e-3) * (u2 < 1e-3)'"), "rare-cost"),
+        ("step = 'z1', discount = 0.5, source = 's + if(u1 < 0.3, 1, if(u1 < 0.3000001, 1e7, 0))'".into(), "rare-cost"),
+        (
+            "step = ['s1 + z1', 's2 + 1'], discount = 's2 < 100', source = '(s2 == 100) * (s1^2 / 100 + 1e6 * (s1 > 47.5))'".into(),
+            "rare-cost",
+        ),
+        ("step = 'u1', discount = 's < 0.9', source = '(s >= 0.9) * (1 + 1e9 * (abs(s - 0.95) < 1e-10))'".into(), "uninformative"),
         // Several unlikely steps in a row, a rare large discount, and a rare long stay.
         ("step = 'max(s + if(u1 < 0.1, 1, -1), 0)', discount = 0.95, source = 's + 1e7 * (s >= 8)'".into(), "rare-cost"),
         ("step = 'if(u1 < 1e-3, s + 1, 0)', discount = 0.95, source = '1 + 1e9 * (s == 3)'".into(), "rare-cost"),

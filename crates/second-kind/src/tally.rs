@@ -110,6 +110,8 @@ pub struct Tally {
     pub visitors: Option<f64>,
     /// Whether so few samples decide the variance that it cannot be trusted.
     pub fragile: bool,
+    /// Whether plain paths all had the same score.
+    pub is_constant: bool,
     /// The chance of death that SIS used.
     pub death: Option<f64>,
     /// Proposed and accepted updates, births and deaths.

@@ -21,7 +21,7 @@ use second_kind::simulation::paths::Paths;
 use second_kind::simulation::processes::{Mortal, Process};
 use second_kind::simulation::projection::{Basis, Errors, Projection, Sampler, Span};
 use second_kind::simulation::{Guess, Rules, Survey};
-use second_kind::{Estimate, sis};
+use second_kind::{Estimate, Tally, sis};
 
 /// r* takes so many times the run's paths, as long as those cost under so many nanoseconds.
 const REFERENCE_MULTIPLE: f64 = 8.0;
@@ -171,6 +171,7 @@ impl Simulated<'_> {
         };
         let mut tally = projection.tally;
         tally.fragile |= samples < PATHS_PER_FUNCTION * size as u64;
+        tally.is_constant = values.iter().all(|&value| value == 0.0);
         tally.ess = vec![None; values.len()];
         tally.autocorrelation = vec![None; values.len()];
         tally.pareto_k = vec![tally.pareto_k[0]; values.len()];
@@ -227,7 +228,7 @@ impl Simulated<'_> {
         attempt.growth = self.survey.growth;
         let (values, variances) = attempt.last()?;
         let warning = (self.rare_cost(attempt.samples(), mean(&variances).sqrt()))
-            .or_else(|| self.no_score(&attempt, &values, &variances))
+            .or_else(|| self.equal_scores(&attempt, &values))
             .or_else(|| {
                 checks::of_scores(
                     &attempt.tallies,
@@ -242,27 +243,27 @@ impl Simulated<'_> {
         let mut costs = self.survey.rare_costs.iter();
         let cost = costs.find(|cost| cost.threatens(samples, std_error))?;
         Some(Code::RareCost.warning(format!(
-            "a cost of {} or more lies at or behind {}, where perhaps one path in {} comes; these paths are too few to tell what that \
-             adds, so raise `sampling.samples`",
+            "a cost of about {} lies at or behind {}, where paths come rarely or never; if they can, these are too few to \
+             tell what it adds, so raise `sampling.samples`",
             roughly(cost.size),
             describe_point('s', &cost.state),
-            roughly((cost.size / cost.mean).max(1.0))
         )))
     }
 
-    fn no_score(&self, attempt: &Attempt, values: &[f64], variances: &[f64]) -> Option<Warning> {
+    /// Plain paths that all score alike show nothing of what is rarer than one in all of them.
+    fn equal_scores(&self, attempt: &Attempt, values: &[f64]) -> Option<Warning> {
         // Paths that all end at once have nothing to meet.
-        let has_moved = |k: usize| {
-            attempt
-                .tallies
-                .get(k)
-                .is_none_or(|tally| tally.mean_length != Some(0.0))
-        };
-        let k =
-            (0..values.len()).find(|&k| values[k] == 0.0 && variances[k] == 0.0 && has_moved(k))?;
-        Some(Code::FewSamples.warning(format!(
-            "no path from {} met any source, so the error bar of zero there means nothing; raise `sampling.samples`",
-            describe_point('s', &self.job.posed.points[k])
-        )))
+        let is_suspect = |tally: &Tally| tally.is_constant && tally.mean_length != Some(0.0);
+        let k = attempt.tallies.iter().position(is_suspect)?;
+        let point = describe_point('s', &self.job.posed.points[k]);
+        Some(match values[k] {
+            0.0 => Code::FewSamples.warning(format!(
+                "no path from {point} met any source, so the error bar of zero there means nothing; raise `sampling.samples`"
+            )),
+            _ => Code::Uninformative.warning(format!(
+                "all paths from {point} scored alike, so the error bar leaves out anything that none of them met; if there \
+                 may be such a thing, raise `sampling.samples`"
+            )),
+        })
     }
 }

@@ -86,6 +86,20 @@ impl Tape {
         }
     }
 
+    /// The constants that an input is compared with, or measured from.
+    pub fn thresholds(&self, input: usize) -> Vec<f64> {
+        let beside = |ours: Id, other: Id| {
+            let is_input = self.graph.nodes[ours] == Node::Input(input);
+            self.graph.value(other).filter(|_| is_input)
+        };
+        let of_node = |node: &Node| match *node {
+            Node::Binary(Binary::Less | Binary::LessOrEqual | Binary::Sub, a, b)
+            | Node::IfLess(a, b, ..) => beside(a, b).or(beside(b, a)),
+            _ => None,
+        };
+        self.graph.nodes.iter().filter_map(of_node).collect()
+    }
+
     /// Fills `out` from input slices that are at least as long.
     pub fn evaluate(&self, inputs: &[&[f64]], out: &mut [f64]) {
         self.evaluate_with(out, |input, first, target| {

@@ -4,70 +4,88 @@ use numeric::moments::Moments;
 use numeric::stats::{extent, quantile};
 
 /// The bulk of the states lies between these quantiles. Their tail is heavy if it reaches so many times its width further.
-const BULK: [f64; 2] = [0.025, 0.975];
+pub const BULK: [f64; 2] = [0.025, 0.975];
 const HEAVY_REACH: f64 = 3.0;
-/// Up to this degree, a control's polynomials go on beyond the visited states.
-const HIGHEST_FREE_DEGREE: usize = 4;
+/// Under a light tail, a control's polynomials may grow with this degree beyond the visited states.
+const USUAL_DEGREE: usize = 4;
+/// A source that grows with a power this little below a whole number counts as of that degree.
+const DEGREE_MARGIN: f64 = 0.25;
 
 #[derive(Clone, Copy)]
 pub struct Axis {
+    pub coordinate: usize,
     pub centre: f64,
     /// One over the standard deviation.
     pub scale: f64,
-    /// Where polynomials go by the coordinate. Beyond, they stay as at these ends.
+    /// Beyond this range the standardised coordinate stays as at its ends.
     pub range: [f64; 2],
     pub is_whole: bool,
-    /// The range of all states; and that of their bulk, if the tail is heavy.
+    /// The highest degree with which a control may grow. With a higher one than the source's, a heavy tail would give it a
+    /// variance that no trial can foresee.
+    pub free_degree: usize,
+    /// The ranges of all visited states, and of their bulk.
     extent: [f64; 2],
-    bulk: Option<[f64; 2]>,
+    bulk: [f64; 2],
 }
 
 impl Axis {
-    pub const STANDARD: Self = Self {
-        centre: 0.0,
-        scale: 1.0,
-        range: [f64::NEG_INFINITY, f64::INFINITY],
-        is_whole: false,
-        extent: [f64::NEG_INFINITY, f64::INFINITY],
-        bulk: None,
-    };
+    pub fn standard(coordinate: usize) -> Self {
+        let everywhere = [f64::NEG_INFINITY, f64::INFINITY];
+        Self {
+            coordinate,
+            centre: 0.0,
+            scale: 1.0,
+            range: everywhere,
+            is_whole: false,
+            free_degree: USUAL_DEGREE,
+            extent: everywhere,
+            bulk: everywhere,
+        }
+    }
 
-    pub fn of(values: &[f64]) -> Self {
+    pub fn of(coordinate: usize, values: &[f64]) -> Self {
         let moments = Moments::of(values);
         let deviation = moments.variance().sqrt();
         let is_constant = deviation <= 1e-12 * moments.mean.abs();
-        let [low, high] = BULK.map(|share| quantile(values.iter().copied(), share).unwrap_or(0.0));
-        let [least, most] = extent(values.iter().copied());
-        let is_heavy = low < high && (low - least).max(most - high) > HEAVY_REACH * (high - low);
         Self {
             centre: moments.mean,
             scale: if is_constant { 1.0 } else { deviation.recip() },
             is_whole: values.iter().all(|&x| x == (x as i64) as f64),
-            extent: [least, most],
-            bulk: is_heavy.then_some([low, high]),
-            ..Self::STANDARD
+            extent: extent(values.iter().copied()),
+            bulk: BULK.map(|share| quantile(values.iter().copied(), share).unwrap_or(0.0)),
+            ..Self::standard(coordinate)
         }
     }
 
-    /// For a control. Where few paths come, high powers or a heavy tail would give it a variance that no trial can foresee.
-    pub fn tamed(self, degree: usize) -> Self {
-        match self.bulk {
-            Some([low, high]) => Self {
+    /// Takes in that far longer paths have reached this range, and a source that is so many times larger than the bulk's.
+    pub fn heed(&mut self, reached: [f64; 2], source_growth: f64) {
+        let [low, high] = self.bulk;
+        let [least, most] = extent(reached.into_iter().chain(self.extent));
+        let reach = (low - least).max(most - high) / (high - low);
+        if low < high && reach > HEAVY_REACH {
+            let power = source_growth.ln() / reach.ln_1p();
+            self.free_degree = ((power + DEGREE_MARGIN) as usize).min(USUAL_DEGREE);
+        }
+    }
+
+    /// This coordinate, held to the visited states; or to their bulk, if a control may not grow at all.
+    pub fn held(self) -> Self {
+        let [low, high] = self.bulk;
+        match self.free_degree {
+            0 => Self {
                 centre: 0.5 * (low + high),
                 scale: 4.0 / (high - low),
-                range: [low, high],
+                range: self.bulk,
                 ..self
             },
-            None if degree > HIGHEST_FREE_DEGREE => Self {
+            _ => Self {
                 range: self.extent,
                 ..self
             },
-            None => self,
         }
     }
 
     pub fn standardise(&self, x: f64) -> f64 {
-        let within = x.clamp(self.range[0], self.range[1]);
-        (within - self.centre) * self.scale
+        (x.clamp(self.range[0], self.range[1]) - self.centre) * self.scale
     }
 }

@@ -3,7 +3,6 @@
 //! The fit and the trial have paths of their own, so the estimate stays unbiased whatever they find. Both get a fixed share of
 //! the work, and a control that does not pay is dropped.
 
-use super::axis::Axis;
 use super::curvature;
 use super::levels::{Levels, floor_at};
 use super::processes::{Process, Profile};
@@ -67,12 +66,7 @@ impl Control {
             rules: survey.plain,
             steps: 0,
         };
-        let axes: Vec<Axis> = survey
-            .axes
-            .iter()
-            .map(|axis| axis.tamed(span.degree.unwrap_or(0)))
-            .collect();
-        let basis = Basis::new(span, &axes);
+        let basis = Basis::for_control(span, &survey.axes);
         let with_paths = |part: Basis| {
             let paths = budget.fit_paths(&part)?;
             let trial = SIBLINGS[1..]

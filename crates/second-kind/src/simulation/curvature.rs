@@ -70,7 +70,7 @@ pub fn fit(walk: &Walk, paths: u64, most: usize, seed: u64) -> Result<Option<Com
     terms.push(Term::One);
     coefficients.push(-mean);
     let factors = Factors {
-        axes: vec![Axis::STANDARD; normals],
+        axes: (0..normals).map(Axis::standard).collect(),
         functions: Vec::new(),
     };
     Ok(

@@ -72,13 +72,16 @@ impl Paths<'_> {
                 "the scores overflowed, so the series diverges; lower `{DISCOUNT}`, or rescale the problem"
             );
         }
+        let diagnosis = scores.diagnose(scores.estimate().value);
         Ok(Tally {
+            // Under an exact control that is as it should be.
+            is_constant: diagnosis.is_constant && self.guess.is_none(),
             estimates,
             lengths,
             draws,
             mean_length: Some(all_steps as f64 / samples as f64 - 1.0),
             kernel_evals: all_steps * self.rules.siblings as u64,
-            ..scores.diagnose(scores.estimate().value)
+            ..diagnosis
         })
     }
 

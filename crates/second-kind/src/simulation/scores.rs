@@ -61,6 +61,7 @@ impl Scores {
             autocorrelation: vec![None],
             pareto_k: vec![self.distances.pareto_k().filter(|_| varies)],
             max_weight: (moments.sum_abs > 0.0).then(|| moments.max_abs / moments.sum_abs),
+            is_constant: moments.variance().sqrt() <= ROUNDING * size.abs(),
             has_heavy_tail: is_judged && self.distances.is_unsafe(&about_centre),
             fragile: varies && self.cubes > SURVEY.fragile_ratio * moments.scatter.powf(1.5),
             ..Tally::default()

@@ -11,7 +11,7 @@ use base::setting::{DISCOUNT, STEP};
 use numeric::memo::Footprint;
 use numeric::moments::Moments;
 use numeric::random::{key, purpose};
-use numeric::stats::median;
+use numeric::stats::{extent, max_abs, median};
 
 pub struct Survey {
     /// Those under which plain paths have the least variance for their cost, and the mean steps of such a path.
@@ -61,8 +61,13 @@ impl Survey {
         let [plain, brief] = trial.levels_of_roulette();
         let rules = |level: usize| rules_at(level, trial.splits);
         let brief_steps = trial.levels.steps(brief);
-        let usual_source = median(trial.sources).unwrap_or(0.0);
+        let usual_source = median(trial.sources.iter().copied()).unwrap_or(0.0);
         let visited = Visited::new(&walk(rules(brief)), brief_steps, usual_source)?;
+        let mut axes = visited.axes.clone();
+        let source_growth = max_abs(&trial.sources) / visited.bulk_source;
+        for (axis, reached) in axes.iter_mut().zip(trial.reached) {
+            axis.heed(reached, source_growth);
+        }
         let [growth, square_growth] = trial.ages.map(|[aged, all]| aged / (aged + all));
         Ok(Self {
             plain: rules(plain),
@@ -72,7 +77,7 @@ impl Survey {
             growth,
             square_growth,
             rare_costs: scouts::search(&walk(rules(brief)), &visited),
-            axes: visited.axes,
+            axes,
         })
     }
 
@@ -97,6 +102,8 @@ struct Trial {
     /// Each path's largest weight and source.
     peaks: Vec<f64>,
     sources: Vec<f64>,
+    /// The range of each coordinate.
+    reached: Vec<[f64; 2]>,
     /// For the weights and for their squares: the sum over all steps times the path's age, and without that.
     ages: [[f64; 2]; 2],
 }
@@ -107,6 +114,8 @@ impl Trial {
         (paths, halvings): (usize, usize),
         splits: bool,
     ) -> Result<Self> {
+        let walk = walk(rules_at(halvings, splits));
+        let mut reached = vec![extent([]); walk.process.domain().len()];
         let mut peaks = vec![0.0f64; paths];
         let mut sources = peaks.clone();
         let mut ages = [[0.0; 2]; 2];
@@ -120,15 +129,19 @@ impl Trial {
             for (&path, source) in step.paths.iter().zip(&step.siblings[0].sources) {
                 sources[path] = sources[path].max(source.abs());
             }
+            for (range, values) in reached.iter_mut().zip(&step.from.0) {
+                let [low, high] = extent(values[..step.paths.len()].iter().copied());
+                *range = [range[0].min(low), range[1].max(high)];
+            }
             step.residuals(&mut scores[0]);
         };
-        let walk = walk(rules_at(halvings, splits));
         let levels = Levels::of(&walk, paths, key(0, &[purpose::PILOT]), 1, &mut score)?;
         Ok(Self {
             levels,
             splits,
             peaks,
             sources,
+            reached,
             ages,
         })
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::draws::Draws;
 use super::interface::{Arrivals, MOST_SIBLINGS, Process, Profile};
+use super::rare_draw::RareDraw;
 use crate::equation::Cloud;
 use crate::options::WALK;
 use base::error::Result;
@@ -17,9 +18,6 @@ const UNIFORM_COST: f64 = 0.5;
 const COORDINATE_COST: f64 = 0.4;
 /// A rare step has so many rare draws on average.
 const RARE_DRAWS: f64 = 1.5;
-/// They reach so many standard deviations, and uniform ones come within e to minus the second of their ends.
-const FURTHEST_NORMAL: f64 = 8.0;
-const FURTHEST_UNIFORM: f64 = 30.0;
 
 /// The inputs of each formula are s, the next state, the normal draws and the uniform ones, in that order.
 pub struct StepFormulas {
@@ -36,8 +34,8 @@ pub struct Formulas {
     domain: Vec<[f64; 2]>,
     /// For one step and for a pair. The results are each step's coordinates, discount and source.
     bundles: [Bundle; 2],
-    /// The density of a rare normal draw and of a rare uniform one, over that of an ordinary one.
-    excesses: [Arc<Tape>; 2],
+    /// For each draw.
+    rare: Vec<RareDraw>,
 }
 
 impl StepFormulas {
@@ -72,12 +70,15 @@ impl StepFormulas {
 
 impl Formulas {
     pub fn new(given: StepFormulas, domain: Vec<[f64; 2]>) -> Self {
-        let excesses = [
-            format!("sqrt(2 * pi) * exp(x^2 / 2) / (2 * {FURTHEST_NORMAL})"),
-            format!("1 / (2 * {FURTHEST_UNIFORM} * min(x, 1 - x))"),
-        ];
+        let first = 2 * domain.len();
+        let of_uniform = |draw: usize| {
+            let formulas = given.step.iter().chain([&given.discount, &given.source]);
+            RareDraw::uniform(formulas.flat_map(|formula| formula.thresholds(first + draw)))
+        };
+        let normals = std::iter::repeat_n(RareDraw::normal(), given.normals);
+        let uniforms = (given.normals..given.normals + given.uniforms).map(of_uniform);
         Self {
-            excesses: excesses.map(|text| of_letters(&text, &["x"])),
+            rare: normals.chain(uniforms).collect(),
             bundles: [1, 2].map(|siblings| given.bundle(siblings)),
             given,
             domain,
@@ -165,14 +166,13 @@ impl Process for Formulas {
         // How many times likelier such a step makes each lane's draws.
         let mut excesses = vec![1.0; count];
         let mut of_draw = vec![0.0; count];
-        for (draw, numbers) in to.draws.0.iter_mut().enumerate() {
-            let is_normal = draw < self.given.normals;
+        for (numbers, rare) in to.draws.0.iter_mut().zip(&self.rare) {
             for number in numbers[..count].iter_mut().step_by(2) {
                 if stream.uniform() < share {
-                    *number = rare_draw(is_normal, stream);
+                    *number = rare.draw(stream);
                 }
             }
-            self.excesses[usize::from(!is_normal)].evaluate(&[numbers], &mut of_draw);
+            rare.excess.evaluate(&[numbers], &mut of_draw);
             for (excess, of_draw) in excesses.iter_mut().zip(&of_draw) {
                 *excess *= 1.0 - share + share * of_draw;
             }
@@ -180,13 +180,4 @@ impl Process for Formulas {
         self.evaluate(from, count, std::slice::from_mut(to));
         Ok(excesses.iter().map(|excess| 2.0 / (1.0 + excess)).collect())
     }
-}
-
-fn rare_draw(is_normal: bool, stream: &mut Stream) -> f64 {
-    let place = 2.0 * stream.uniform() - 1.0;
-    if is_normal {
-        return FURTHEST_NORMAL * place;
-    }
-    let gap = 0.5 * (-FURTHEST_UNIFORM * place.abs()).exp();
-    if place < 0.0 { gap } else { 1.0 - gap }
 }

@@ -9,6 +9,7 @@ mod gaussian;
 mod independence;
 mod interface;
 mod mortal;
+mod rare_draw;
 
 pub use self::density::Density;
 pub use self::draws::Draws;

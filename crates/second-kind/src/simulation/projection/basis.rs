@@ -43,11 +43,25 @@ pub struct Basis {
 }
 
 impl Basis {
-    /// Degrees that would lead beyond [`MOST_FUNCTIONS`] are left out.
     pub fn new(span: &Span, axes: &[Axis]) -> Self {
+        Self::with_growth(span, axes, |_| usize::MAX)
+    }
+
+    /// A basis whose monomials grow with no more than their axes' free degrees.
+    pub fn for_control(span: &Span, axes: &[Axis]) -> Self {
+        Self::with_growth(span, axes, |axis| axis.free_degree)
+    }
+
+    /// Beyond an axis's free degree, its further factors are held. Degrees that would lead beyond [`MOST_FUNCTIONS`] are left out.
+    fn with_growth(span: &Span, axes: &[Axis], free_degree: fn(&Axis) -> usize) -> Self {
+        let mut factors = axes.to_vec();
+        let mut held = Vec::new();
+        for axis in axes {
+            held.push(factors.len());
+            factors.extend((span.degree > Some(free_degree(axis))).then(|| axis.held()));
+        }
         let mut terms = Vec::from_iter(span.degree.map(|_| Term::One));
-        let own = (0..span.functions.len()).map(|k| Term::Factor(axes.len() + k));
-        terms.extend(own);
+        terms.extend((0..span.functions.len()).map(|k| Term::Factor(factors.len() + k)));
         let mut ends: Vec<usize> = (1..=terms.len()).collect();
         // Each monomial of the last degree, with its last axis.
         let mut parents: Vec<(Option<usize>, usize)> = vec![(None, 0)];
@@ -65,8 +79,13 @@ impl Basis {
                 ends.push(terms.len() + axes.len());
             }
             parents.clear();
-            for (parent, factor, _) in children {
-                parents.push((Some(terms.len()), factor));
+            for (parent, axis, _) in children {
+                parents.push((Some(terms.len()), axis));
+                let factor = if degree > free_degree(&axes[axis]) {
+                    held[axis]
+                } else {
+                    axis
+                };
                 terms.push(parent.map_or(Term::Factor(factor), |parent| Term::Product {
                     parent,
                     factor,
@@ -77,7 +96,7 @@ impl Basis {
         ends.dedup();
         Self {
             factors: Factors {
-                axes: axes.to_vec(),
+                axes: factors,
                 functions: span.functions.clone(),
             },
             terms,

@@ -62,7 +62,8 @@ impl Factors {
     /// `count` values of each factor in turn.
     pub fn rows(&self, at: &Cloud, count: usize) -> Result<Vec<f64>> {
         let mut rows = Vec::with_capacity(self.len() * count);
-        for (axis, values) in self.axes.iter().zip(&at.0) {
+        for axis in &self.axes {
+            let values = &at.0[axis.coordinate];
             rows.extend(values[..count].iter().map(|&x| axis.standardise(x)));
         }
         rows.extend(self.own_rows(at, count)?);
@@ -159,8 +160,8 @@ impl Guess for Combination {
         vectorised!(simd => for (block, out) in out.chunks_mut(BLOCK).enumerate() {
             let first = block * BLOCK;
             let (of_axes, of_functions) = factors.split_at_mut(self.factors.axes.len());
-            for ((factor, values), &axis) in of_axes.iter_mut().zip(&at.0).zip(&self.factors.axes) {
-                let vectors = values[first..].as_chunks::<LANES>().0;
+            for (factor, &axis) in of_axes.iter_mut().zip(&self.factors.axes) {
+                let vectors = at.0[axis.coordinate][first..].as_chunks::<LANES>().0;
                 for (standard, vector) in factor.as_chunks_mut::<LANES>().0.iter_mut().zip(vectors) {
                     let within = load(simd, vector, 0).max(splat(simd, axis.range[0])).min(splat(simd, axis.range[1]));
                     store((within - axis.centre) * axis.scale, standard, 0);

@@ -14,10 +14,12 @@ use crate::simulation::walk::Walk;
 use base::error::{Error, Result};
 use numeric::random::{Stream, key};
 
-/// Up to so many scouts share so many steps, for so many generations. Ordinary paths go on from there.
+/// Up to so many scouts share so many steps in each generation.
 const SCOUTS: usize = 192;
 const STEPS: usize = 768;
-const GENERATIONS: usize = 32;
+/// The fewest generations and the most, and how far they go beyond the usual path. Ordinary paths go on from there.
+const GENERATIONS: [usize; 2] = [32, 160];
+const OVERSHOOT: f64 = 1.3;
 /// Along an axis that is not of whole numbers, a standard deviation has so many cells.
 const CELLS: f64 = 2.0;
 /// Those paths are cut off at this multiple of the usual length, or at so many steps if that is more. The score of one
@@ -40,17 +42,9 @@ struct Scout {
 
 pub fn search(walk: &Walk, visited: &Visited, stream: &mut Stream) -> Option<RareCost> {
     let large = SURVEY.large_cost * visited.largest_score;
-    // A long path is as many tries as it has stretches of these generations.
-    let tries = (visited.visits / GENERATIONS as f64).max(1.0);
-    let at_visited = |k: usize| Scout {
-        state: visited.from.point(k * visited.count / SCOUTS),
-        chance: tries / SCOUTS as f64,
-        weight: 1.0,
-        score: 0.0,
-    };
-    let mut scouts: Vec<Scout> = (0..SCOUTS).map(at_visited).collect();
+    let (mut scouts, generations) = first_scouts(walk, visited);
     let mut found = Vec::new();
-    for _ in 0..GENERATIONS {
+    for _ in 0..generations {
         let Ok(mut children) = children(walk, &scouts, stream) else {
             break;
         };
@@ -91,6 +85,32 @@ pub fn search(walk: &Walk, visited: &Visited, stream: &mut Stream) -> Option<Rar
             .max_by(|a, b| cost(a).total_cmp(&cost(b)))?
             .state,
     })
+}
+
+/// Short paths are explored whole, and long ones in stretches from the visited states. Also returns the generations for that.
+fn first_scouts(walk: &Walk, visited: &Visited) -> (Vec<Scout>, usize) {
+    let [fewest, most] = GENERATIONS;
+    let length = (OVERSHOOT * visited.steps) as usize;
+    let tries = if length <= most {
+        1.0
+    } else {
+        visited.visits / fewest as f64
+    };
+    let scout = |k: usize| Scout {
+        state: match length <= most {
+            true => walk.points[k * walk.points.len() / SCOUTS].clone(),
+            false => visited.from.point(k * visited.count / SCOUTS),
+        },
+        chance: tries / SCOUTS as f64,
+        weight: 1.0,
+        score: 0.0,
+    };
+    let generations = if length <= most {
+        length.max(fewest)
+    } else {
+        fewest
+    };
+    ((0..SCOUTS).map(scout).collect(), generations)
 }
 
 /// Far out, a formula may fail where no run will come. Such a step is dropped.

@@ -2,11 +2,11 @@
 
 use crate::equation::Cloud;
 use crate::options::SURVEY;
-use crate::simulation::axis::Axis;
+use crate::simulation::axis::{Axis, BULK};
 use crate::simulation::walk::Walk;
 use base::error::Result;
 use numeric::random::{Stream, key, purpose};
-use numeric::stats::max_abs;
+use numeric::stats::{max_abs, quantile};
 
 /// Steps that are drawn from all of some paths' in proportion to their weights.
 pub struct Visited {
@@ -21,6 +21,8 @@ pub struct Visited {
     /// The largest size of a step's source, and of a path's sum of those.
     pub largest_source: f64,
     pub largest_score: f64,
+    /// The size that the bulk of the sources stay below.
+    pub bulk_source: f64,
 }
 
 impl Visited {
@@ -58,7 +60,9 @@ impl Visited {
         let dimension = walk.process.domain().len();
         let [from, to] =
             [0, 1].map(|end| Cloud::of(dimension, kept.iter().map(|step| &step[end][..])));
-        let axes = from.0.iter().map(|values| Axis::of(&values[..kept.len()]));
+        let mut sources = vec![0.0; kept.len()];
+        walk.process.sources(&from, &to, &mut stream, &mut sources);
+        let axes = (0..dimension).map(|axis| Axis::of(axis, &from.0[axis][..kept.len()]));
         Ok(Self {
             axes: axes.collect(),
             from,
@@ -67,6 +71,8 @@ impl Visited {
             steps,
             visits,
             largest_source,
+            bulk_source: quantile(sources.iter().map(|source| source.abs()), BULK[1])
+                .unwrap_or(0.0),
             largest_score: max_abs(&scores).max(usual_source),
         })
     }
