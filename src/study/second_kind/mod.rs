@@ -11,6 +11,7 @@ mod own_kernel;
 mod plots;
 mod posed;
 mod reference;
+mod regression;
 mod run;
 mod settings;
 mod simulated;

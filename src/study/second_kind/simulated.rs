@@ -3,16 +3,13 @@
 use std::sync::Arc;
 
 use super::attempt::Attempt;
-use super::checks;
 use super::settings::SecondKind;
 use super::tables::Extras;
+use super::{checks, regression};
 use crate::study::context::Context;
 use base::error::Result;
 use base::warning::{Code, Warning, describe_point, roughly};
-use first_kind::reduce::system::System;
-use first_kind::solve::{Decomposition, Rule, StandardForm};
-use numeric::diagnostics::spectrum::Dimension;
-use numeric::linalg;
+use first_kind::solve::Rule;
 use numeric::parallel::{self, Progress};
 use numeric::random::{self, purpose};
 use numeric::stats::{checkpoints, mean};
@@ -21,13 +18,11 @@ use second_kind::simulation::paths::Paths;
 use second_kind::simulation::processes::{Mortal, Process};
 use second_kind::simulation::projection::{Basis, Errors, Projection, Sampler, Span};
 use second_kind::simulation::{Guess, Rules, Survey};
-use second_kind::{Estimate, Tally, sis};
+use second_kind::{Tally, sis};
 
 /// r* takes so many times the run's paths, as long as those cost under so many nanoseconds.
 const REFERENCE_MULTIPLE: f64 = 8.0;
 const REFERENCE_COST: f64 = 1e10;
-/// A covariance from fewer paths than this for each function is too small.
-const PATHS_PER_FUNCTION: u64 = 3;
 
 pub struct Simulated<'a> {
     pub job: &'a SecondKind,
@@ -144,55 +139,16 @@ impl Simulated<'_> {
             seed: self.seed,
             progress: &|share| progress(0.5 * share),
         };
-        let projection = Projection::new(&sampler)?;
-        let size = projection.data.len();
-        let system = System {
-            operator: projection.operator,
-            data: projection.data,
-            leftover: 0.0,
-            rows: size as f64,
-            known_noise: true,
-            noise_estimate: None,
-            resolution: f64::EPSILON,
-            operator_error: 0.0,
-        };
-        let decomposition = Decomposition::new(system, &Arc::new(StandardForm::identity(size)))?;
-        let beta = match rule {
-            // The equation is well posed, so the prior is as wide in every direction as the whole solution.
-            Rule::Auto => projection.size.powi(-2),
-            rule => decomposition.choose(rule).beta,
-        };
-        let solution = decomposition.solve(beta);
-        let deviations = linalg::row_norms(&(&projection.at_points * decomposition.gain(beta)));
-        let values = linalg::apply(&projection.at_points, &solution);
-        let estimate = |(value, deviation): (f64, f64)| Estimate {
-            value,
-            variance: deviation * deviation,
-        };
-        let mut tally = projection.tally;
-        tally.fragile |= samples < PATHS_PER_FUNCTION * size as u64;
-        tally.is_constant = values.iter().all(|&value| value == 0.0);
-        tally.ess = vec![None; values.len()];
-        tally.autocorrelation = vec![None; values.len()];
-        tally.pareto_k = vec![tally.pareto_k[0]; values.len()];
-        tally.estimates = vec![Some(
-            values.into_iter().zip(deviations).map(estimate).collect(),
-        )];
-
+        let solved = regression::solve(Projection::new(&sampler)?, rule, samples)?;
         let errors = self.errors(&sampler)?;
-        let coefficients = linalg::apply(&projection.frame, &solution);
+        let all_three = |errors: &Errors| [errors.e1, errors.e2, errors.e3(&solved.coefficients)];
         let mut attempt = self.checked(Attempt {
-            tallies: vec![tally],
-            budgets: vec![samples],
             extras: Extras {
-                functions: Some(size),
-                beta: Some(beta),
-                dimension: Some(Dimension::of(&decomposition.modes(beta, 1.0))),
-                errors: (*errors)
-                    .as_ref()
-                    .map(|errors| [errors.e1, errors.e2, errors.e3(&coefficients)]),
-                ..Extras::default()
+                errors: (*errors).as_ref().map(all_three),
+                ..solved.extras
             },
+            tallies: vec![solved.tally],
+            budgets: vec![samples],
             ..Attempt::default()
         })?;
         attempt.warnings.push(Code::BasisError.warning(

@@ -29,6 +29,39 @@ pub struct Variate {
     curvature: Option<Combination>,
 }
 
+impl Variate {
+    /// Counts its `steps`. `None` if the projected equation has no solution.
+    fn fit(sampler: &Sampler, steps: &mut u64) -> Result<Option<Self>> {
+        let equation = sampler.equation()?;
+        *steps += equation.steps;
+        let Some(coordinates) = equation.solve() else {
+            return Ok(None);
+        };
+        let solution = sampler
+            .basis
+            .combination(&equation.coefficients(&coordinates));
+        let size = sampler.basis.size();
+        let mut curvature = None;
+        if sampler.process.profile().normals > 0 && size > 1 {
+            let paths = (sampler.paths / 2).min(WALK.unit as u64);
+            let seed = key(sampler.seed, &[purpose::FIT]);
+            curvature = curvature::fit(&sampler.walk(Some(&solution)), paths, size, seed)?;
+            *steps += equation.steps * paths / sampler.paths;
+        }
+        Ok(Some(Self {
+            solution,
+            curvature,
+        }))
+    }
+
+    fn times(self, scale: f64) -> Self {
+        Self {
+            solution: self.solution.times(scale),
+            curvature: self.curvature.map(|curvature| curvature.times(scale)),
+        }
+    }
+}
+
 impl Guess for Variate {
     fn values(&self, at: &Cloud, out: &mut [f64]) -> Result<()> {
         self.solution.values(at, out)
@@ -89,24 +122,10 @@ impl Control {
             seed: key(seed, &[purpose::FIT]),
             progress: &|_| (),
         };
-        let equation = sampler.equation()?;
-        control.steps = equation.steps;
-        let Some(coefficients) = equation.solve() else {
+        let Some(guess) = Variate::fit(&sampler, &mut control.steps)? else {
             return Ok(control);
         };
 
-        let solution = basis.combination(&equation.coefficients(&coefficients));
-        let mut curvature = None;
-        if profile.normals > 0 && basis.size() > 1 {
-            let paths = (paths / 2).min(WALK.unit as u64);
-            let seed = key(seed, &[purpose::FIT, 1]);
-            curvature = curvature::fit(&sampler.walk(Some(&solution)), paths, basis.size(), seed)?;
-            control.steps += control.steps * paths / sampler.paths;
-        }
-        let guess = Variate {
-            solution,
-            curvature,
-        };
         let rules = Rules {
             siblings,
             ..survey.plain
@@ -129,10 +148,7 @@ impl Control {
             |siblings: usize, steps: f64| steps * budget.step_cost(&basis, siblings) + budget.fixed;
         let best = candidates(&levels, options, &cost).min_by(|a, b| a.work.total_cmp(&b.work));
         if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
-            control.guess = Some(Variate {
-                solution: guess.solution.times(best.scale),
-                curvature: guess.curvature.map(|curvature| curvature.times(best.scale)),
-            });
+            control.guess = Some(guess.times(best.scale));
             control.rules.siblings = best.siblings;
             control.rules.floor = floor_at(best.roulette);
         }
