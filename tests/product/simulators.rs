@@ -267,14 +267,15 @@ fn rare_large_costs_are_never_missed_without_a_word() {
         ("step = 'u2', discount = 'if(u1 < 1e-6, 1e5, 0.8)', source = 1".into(), "rare-cost"),
         ("step = 's or u1 < 1e-8', discount = 'if(s, 1, 0.9)', source = 1".into(), "rare-cost"),
         (format!("{AUTOREGRESSION}, source = 's > 100'"), "few-samples"),
-        ("step = '0.95 * s + 0.6 * z1', discount = 0.99, source = 'exp(2 * s)'".into(), "heavy-tail"),
+        ("step = '0.95 * s + 0.6 * z1', discount = 0.99, source = 'exp(2 * s)'".into(), "rare-cost"),
+        ("step = 'u1^-0.6', discount = 0.5, source = 's'".into(), "heavy-tail"),
     ] {
         let point = if problem.contains("s2") { "[[0, 0]]" } else { "[0]" };
         let rest = format!("seeds.count = 5\nsampling.method = 'sis-reduced'\noutput.points = {point}");
         let solved = Solved::new(&manifest(&problem, &rest));
         // A run that happens to meet the cost warns of its own scores instead.
         let codes = solved.texts("warning_codes");
-        assert!(codes.iter().all(|ours| !ours.is_empty()) && codes.contains(&code.into()), "{problem}: {codes:?}");
+        assert!(codes.iter().all(|ours| !ours.is_empty()) && codes.concat().contains(code), "{problem}: {codes:?}");
     }
     // A penalty that paths meet often, or cannot reach, is no reason to warn.
     for problem in [

@@ -17,7 +17,7 @@ const SURVEY_PATHS: f64 = 2000.0;
 /// The nanoseconds for each coordinate of a weighted step.
 const DENSITY_COST: f64 = 10.0;
 /// So many square matrices of the basis's size are in memory at once.
-const MATRICES: f64 = 12.0;
+const MATRICES: f64 = 19.0;
 
 pub fn of(job: &SecondKind) -> Cost {
     let points = job.posed.points.len() as f64;

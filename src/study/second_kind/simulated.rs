@@ -12,7 +12,7 @@ use base::warning::{Code, Warning, describe_point, roughly};
 use first_kind::solve::Rule;
 use numeric::parallel::{self, Progress};
 use numeric::random::{self, purpose};
-use numeric::stats::{checkpoints, mean};
+use numeric::stats::{checkpoints, mean, rms};
 use second_kind::simulation::control::Control;
 use second_kind::simulation::paths::Paths;
 use second_kind::simulation::processes::{Mortal, Process};
@@ -178,20 +178,19 @@ impl Simulated<'_> {
         self.context.reference(key, || Errors::new(&further, truth))
     }
 
-    /// Adds what the survey knows, and the gravest doubt about the error bars.
+    /// Adds what the survey knows, and any doubts about the error bars.
     fn checked(&self, mut attempt: Attempt) -> Result<Attempt> {
         attempt.known = vec![0.0; self.job.posed.points.len()];
         attempt.growth = self.survey.growth;
         let (values, variances) = attempt.last()?;
-        let warning = (self.rare_cost(attempt.samples(), mean(&variances).sqrt()))
-            .or_else(|| self.equal_scores(&attempt, &values))
-            .or_else(|| {
-                checks::of_scores(
-                    &attempt.tallies,
-                    "raise `sampling.samples`, and go by the spread between seeds",
-                )
-            });
-        attempt.warnings.extend(warning);
+        let std_error = mean(&variances).sqrt() + checks::ROUNDING * rms(&values);
+        let of_survey = self.rare_cost(attempt.samples(), std_error);
+        let remedy = "raise `sampling.samples`, and go by the spread between seeds";
+        let of_scores = (self.equal_scores(&attempt, &values))
+            .or_else(|| checks::of_scores(&attempt.tallies, remedy));
+        attempt
+            .warnings
+            .extend(of_survey.into_iter().chain(of_scores));
         Ok(attempt)
     }
 

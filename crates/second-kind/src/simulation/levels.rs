@@ -1,7 +1,7 @@
 //! A trial of some paths, from which the variance and the cost of any earlier roulette follow.
 //!
 //! A step's level is the number of times that its path's weight has halved. Roulette from level j on lets a path reach level
-//! ℓ with the chance 2^(j − ℓ), and so adds a known multiple of the squared score from each level on (Rhee and Glynn).
+//! ℓ with the chance 2^(j − ℓ), and so adds a known multiple of the squared score from each level on.
 
 use std::collections::BTreeMap;
 

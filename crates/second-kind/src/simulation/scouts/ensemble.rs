@@ -1,4 +1,4 @@
-//! A large score behind improbable steps, found by a weighted ensemble (Huber and Kim).
+//! A large score behind improbable steps, found by a weighted ensemble.
 //!
 //! Scouts take several steps each, and favour improbable draws. Those that meet in a cell merge, so the usual states need few
 //! of them, and a rare state gets as many as any. Each carries its chance, and the sum of those is unbiased.
