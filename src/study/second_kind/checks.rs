@@ -18,7 +18,7 @@ const SQUARE_INTEGRABLE: f64 = 0.49;
 /// An estimate this many standard errors from the reference gets a warning.
 const FAR: f64 = 4.0;
 /// Differences below this share of a value are rounding.
-pub const ROUNDING: f64 = 1e-9;
+const ROUNDING: f64 = 1e-9;
 
 pub fn of_sampling(
     job: &SecondKind,

@@ -23,6 +23,9 @@ use second_kind::{Tally, sis};
 /// r* takes so many times the run's paths, as long as those cost under so many nanoseconds.
 const REFERENCE_MULTIPLE: f64 = 8.0;
 const REFERENCE_COST: f64 = 1e10;
+/// A rare cost that adds less than this share to the solution gets no warning. Its chance is only a guess, and under an exact
+/// control any guess would exceed the standard error.
+const NEGLIGIBLE: f64 = 1e-6;
 
 pub struct Simulated<'a> {
     pub job: &'a SecondKind,
@@ -183,8 +186,7 @@ impl Simulated<'_> {
         attempt.known = vec![0.0; self.job.posed.points.len()];
         attempt.growth = self.survey.growth;
         let (values, variances) = attempt.last()?;
-        let std_error = mean(&variances).sqrt() + checks::ROUNDING * rms(&values);
-        let of_survey = self.rare_cost(attempt.samples(), std_error);
+        let of_survey = self.rare_cost(attempt.samples(), mean(&variances).sqrt(), rms(&values));
         let remedy = "raise `sampling.samples`, and go by the spread between seeds";
         let of_scores = (self.equal_scores(&attempt, &values))
             .or_else(|| checks::of_scores(&attempt.tallies, remedy));
@@ -194,9 +196,10 @@ impl Simulated<'_> {
         Ok(attempt)
     }
 
-    fn rare_cost(&self, samples: u64, std_error: f64) -> Option<Warning> {
+    fn rare_cost(&self, samples: u64, std_error: f64, size: f64) -> Option<Warning> {
         let mut costs = self.survey.rare_costs.iter();
-        let cost = costs.find(|cost| cost.threatens(samples, std_error))?;
+        let cost = costs
+            .find(|cost| cost.mean > NEGLIGIBLE * size && cost.threatens(samples, std_error))?;
         Some(Code::RareCost.warning(format!(
             "a cost of about {} lies at or behind {}, where paths come rarely or never; if they can, these are too few to \
              tell what it adds, so raise `sampling.samples`",

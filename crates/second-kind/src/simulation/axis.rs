@@ -6,6 +6,8 @@ use numeric::stats::{extent, quantile};
 /// The bulk of the states lies between these quantiles. Their tail is heavy if it reaches so many times its width further.
 pub const BULK: [f64; 2] = [0.025, 0.975];
 const HEAVY_REACH: f64 = 3.0;
+/// If it ends within this share of that width, the coordinate is bounded there.
+const ABRUPT: f64 = 0.05;
 /// Under a light tail, a control's polynomials may grow with this degree beyond the visited states.
 const USUAL_DEGREE: usize = 4;
 /// A source that grows with a power this little below a whole number counts as of that degree.
@@ -20,6 +22,8 @@ pub struct Axis {
     /// Beyond this range the standardised coordinate stays as at its ends.
     pub range: [f64; 2],
     pub is_whole: bool,
+    /// Where the states are seen to end abruptly, a little beyond that; otherwise infinite.
+    pub limits: [f64; 2],
     /// The highest degree with which a control may grow. With a higher one than the source's, a heavy tail would give it a
     /// variance that no trial can foresee.
     pub free_degree: usize,
@@ -37,6 +41,7 @@ impl Axis {
             scale: 1.0,
             range: everywhere,
             is_whole: false,
+            limits: everywhere,
             free_degree: USUAL_DEGREE,
             extent: everywhere,
             bulk: everywhere,
@@ -61,6 +66,13 @@ impl Axis {
     pub fn heed(&mut self, reached: [f64; 2], source_growth: f64) {
         let [low, high] = self.bulk;
         let [least, most] = extent(reached.into_iter().chain(self.extent));
+        let margin = ABRUPT * (high - low);
+        if !self.is_whole && low - least < margin {
+            self.limits[0] = least - margin;
+        }
+        if !self.is_whole && most - high < margin {
+            self.limits[1] = most + margin;
+        }
         let reach = (low - least).max(most - high) / (high - low);
         if low < high && reach > HEAVY_REACH {
             let power = source_growth.ln() / reach.ln_1p();

@@ -62,10 +62,9 @@ impl Survey {
         let rules = |level: usize| rules_at(level, trial.splits);
         let brief_steps = trial.levels.steps(brief);
         let usual_source = median(trial.sources.iter().copied()).unwrap_or(0.0);
-        let visited = Visited::new(&walk(rules(brief)), brief_steps, usual_source)?;
-        let mut axes = visited.axes.clone();
+        let mut visited = Visited::new(&walk(rules(brief)), brief_steps, usual_source)?;
         let source_growth = max_abs(&trial.sources) / visited.bulk_source;
-        for (axis, reached) in axes.iter_mut().zip(trial.reached) {
+        for (axis, reached) in visited.axes.iter_mut().zip(trial.reached) {
             axis.heed(reached, source_growth);
         }
         let [growth, square_growth] = trial.ages.map(|[aged, all]| aged / (aged + all));
@@ -77,7 +76,7 @@ impl Survey {
             growth,
             square_growth,
             rare_costs: scouts::search(&walk(rules(brief)), &visited),
-            axes,
+            axes: visited.axes,
         })
     }
 

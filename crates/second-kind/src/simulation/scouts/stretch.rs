@@ -65,6 +65,7 @@ fn stretched(visited: &Visited, factors: &[f64], domain: &[[f64; 2]]) -> [Cloud;
         for ((values, axis), [low, high]) in end.0.iter_mut().zip(&visited.axes).zip(domain) {
             for (x, factor) in values.iter_mut().zip(factors) {
                 let moved = axis.centre + factor * (*x - axis.centre);
+                let moved = moved.clamp(axis.limits[0], axis.limits[1]);
                 *x = if axis.is_whole { moved.round() } else { moved }.clamp(*low, *high);
             }
         }
