@@ -3,7 +3,7 @@
 use std::error::Error as _;
 
 use fredholm_runner::nalgebra::DMatrix;
-use fredholm_runner::{Data, ErrorKind, Experiment, FallibleKernel};
+use fredholm_runner::{Data, ErrorKind, Experiment, FallibleKernel, Kernel};
 
 use crate::support::*;
 
@@ -103,19 +103,20 @@ fn faulty_arrays_are_refused_with_their_place() {
     assert!(unused.err().unwrap().to_string().contains("no use"));
 }
 
+struct Unavailable;
+impl FallibleKernel for Unavailable {
+    fn try_evaluate(
+        &self,
+        _: &[&[f64]],
+        _: &[&[f64]],
+        _: &mut [f64],
+    ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+        Err(std::io::Error::other("the licence has expired").into())
+    }
+}
+
 #[test]
 fn a_kernels_own_error_reaches_the_caller() {
-    struct Unavailable;
-    impl FallibleKernel for Unavailable {
-        fn try_evaluate(
-            &self,
-            _: &[&[f64]],
-            _: &[&[f64]],
-            _: &mut [f64],
-        ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-            Err(std::io::Error::other("the licence has expired").into())
-        }
-    }
     let results = experiment("problem.truth = 't'")
         .with_kernel("unavailable", Unavailable)
         .run_in_memory()
@@ -162,4 +163,42 @@ fn results_never_show_the_tables_of_a_later_run() {
         .expect(0, &[]);
     let refusal = first.numbers("solution", "value").unwrap_err();
     assert!(refusal.to_string().contains("a later run has replaced"));
+}
+
+/// No estimate may be over four standard errors off: a false alarm once in 300.
+#[test]
+fn every_method_of_the_second_kind_takes_a_kernel_that_is_a_function() {
+    struct Product;
+    impl Kernel for Product {
+        fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
+            (0..out.len()).for_each(|k| out[k] = s[0][k] * t[0][k]);
+        }
+    }
+    // The built-in kernel and its truth must both give way. Then f = 1 + 3s / 4.
+    let rest = "sampling.method = ['sis', 'sis-reduced', 'rjmcmc', 'exact', 'projected', 'controlled']\noutput.points = [0.8]";
+    let manifest =
+        format!("study = 'second-kind'\nproblem = {{ name = 'exponential', source = 1 }}\n{rest}");
+    let experiment = || Experiment::from_toml(&manifest).unwrap();
+    let solved = Solved::of(experiment().with_kernel("product", Product));
+    let estimates = solved.column("solution", "estimate");
+    for (estimate, error) in estimates
+        .into_iter()
+        .zip(solved.column("solution", "std_error"))
+    {
+        assert!(
+            (estimate - 1.6).abs() < 4.0 * error + 1e-9 && error < 0.03,
+            "{estimate} ± {error}"
+        );
+    }
+    let failures = experiment()
+        .with_kernel("unavailable", Unavailable)
+        .run_in_memory()
+        .unwrap();
+    assert!(
+        failures.failures().len() == 6
+            && failures
+                .failures()
+                .iter()
+                .all(|failure| failure.contains("the licence has expired"))
+    );
 }

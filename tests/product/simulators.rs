@@ -1,6 +1,6 @@
 //! Second-kind problems that are given by a step.
 
-use fredholm_runner::{Draws, ErrorKind, Experiment, FallibleKernel, Kernel};
+use fredholm_runner::{Draws, ErrorKind, Experiment};
 
 use crate::support::*;
 
@@ -449,52 +449,4 @@ fn a_rust_function_is_a_step() {
     assert!(error.kind() == ErrorKind::Kernel && error.to_string().contains("no licence"));
     let idle = experiment().with_step("idle", |_, _, _| Ok(()));
     assert!(idle.run_in_memory().unwrap().failures()[0].contains("is NaN"));
-}
-
-/// No estimate may be over four standard errors off: a false alarm once in 300.
-#[test]
-fn every_method_takes_a_kernel_that_is_a_function() {
-    struct Product;
-    impl Kernel for Product {
-        fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
-            (0..out.len()).for_each(|k| out[k] = s[0][k] * t[0][k]);
-        }
-    }
-    struct Broken;
-    impl FallibleKernel for Broken {
-        fn try_evaluate(
-            &self,
-            _: &[&[f64]],
-            _: &[&[f64]],
-            _: &mut [f64],
-        ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
-            Err("no licence".into())
-        }
-    }
-    // The built-in kernel and its truth must both give way. Then f = 1 + 3s / 4.
-    let rest = "sampling.method = ['sis', 'sis-reduced', 'rjmcmc', 'exact', 'projected', 'controlled']\noutput.points = [0.8]";
-    let experiment =
-        || Experiment::from_toml(&manifest("name = 'exponential', source = 1", rest)).unwrap();
-    let solved = Solved::of(experiment().with_kernel("product", Product));
-    let estimates = solved.column("solution", "estimate");
-    for (estimate, error) in estimates
-        .into_iter()
-        .zip(solved.column("solution", "std_error"))
-    {
-        assert!(
-            (estimate - 1.6).abs() < 4.0 * error + 1e-9 && error < 0.03,
-            "{estimate} ± {error}"
-        );
-    }
-    let failures = experiment()
-        .with_kernel("broken", Broken)
-        .run_in_memory()
-        .unwrap();
-    assert!(
-        failures.failures().len() == 6
-            && failures
-                .failures()
-                .iter()
-                .all(|failure| failure.contains("no licence"))
-    );
 }
