@@ -1,5 +1,6 @@
 //! The formulas of a configuration, with its parameters and definitions in their scope.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::Arc;
 
@@ -13,6 +14,11 @@ use numeric::memo::CacheKey;
 /// The table of the parameters that a run fits.
 pub const FITTED: &str = "problem.fit";
 const DEFINED: &str = "problem.define.";
+
+pub(super) fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
+}
 
 /// A parameter or a definition, with its key and its own name.
 struct Named<'a> {
@@ -49,22 +55,19 @@ impl<'a> Reader<'a> {
         list.iter().flat_map(Value::items).map(compile).collect()
     }
 
-    /// The text that the user gave these keys, and that of the definitions which it reaches. This does not count as reading them.
-    pub fn texts_with_definitions(&self, names: &[&str]) -> Vec<String> {
-        let given = names.iter().filter_map(|name| self.given(name));
-        let mut texts: Vec<String> = given.map(|(_, item)| item.value.to_string()).collect();
-        let mut unreached = self.names_in(DEFINED.trim_end_matches('.'));
-        let mut next = 0;
-        while let Some(text) = texts.get(next).cloned() {
-            let words: Vec<&str> = text
-                .split(|c: char| !c.is_alphanumeric() && c != '_')
-                .collect();
-            let reached = unreached.extract_if(.., |(_, own)| words.contains(&own.as_str()));
-            texts
-                .extend(reached.filter_map(|(key, _)| Some(self.given(&key)?.1.value.to_string())));
-            next += 1;
+    /// The words in what the user gave these keys, and in the definitions which that reaches. This does not count as reading them.
+    pub fn words_in_formulas(&self, names: &[&str]) -> BTreeSet<String> {
+        let mut found = BTreeSet::new();
+        let mut unread: Vec<String> = names.iter().map(|&name| name.into()).collect();
+        while let Some(key) = unread.pop() {
+            let text = self.given(&key).map(|(_, item)| item.value.to_string());
+            for word in text.iter().flat_map(|text| words(text)) {
+                if found.insert(word.to_owned()) {
+                    unread.push(format!("{DEFINED}{word}"));
+                }
+            }
         }
-        texts
+        found
     }
 
     /// The formula of a key, with what the compiler has found.

@@ -4,6 +4,7 @@
 use std::collections::HashSet;
 
 use super::document::Document;
+use super::formulas::words;
 use super::key::{Key, Kind, Value};
 use super::mistakes::Mistakes;
 use super::settings::{Item, Settings};
@@ -48,11 +49,6 @@ pub(super) fn proofread(
             }
         }
     }
-}
-
-fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
-    text.split(|c: char| !c.is_alphanumeric() && c != '_')
-        .filter(|word| !word.is_empty())
 }
 
 /// Every study's variables are one letter, and perhaps a number.

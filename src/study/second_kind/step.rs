@@ -1,6 +1,5 @@
 //! The keys of a simulator: a way to draw the next state, in place of a kernel.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::finite;
@@ -109,15 +108,11 @@ fn read_domain(reader: &mut Reader, dimension: usize) -> Result<Vec<[f64; 2]>> {
 
 /// The draws that the formulas name, as inputs from `first` on; and how many of them, the first, are normal.
 fn draws(reader: &Reader, first: usize) -> (Vec<(String, Binding)>, usize) {
-    let texts = reader.texts_with_definitions(&[STEP, DISCOUNT, SOURCE]);
-    let words = texts
-        .iter()
-        .flat_map(|text| text.split(|c: char| !c.is_alphanumeric() && c != '_'));
-    let words: BTreeSet<&str> = words.collect();
+    let words = reader.words_in_formulas(&[STEP, DISCOUNT, SOURCE]);
     let of_letter = |letter: char| {
         let is_number = |digits: &str| !digits.starts_with('0') && digits.parse::<u32>().is_ok();
-        let is_draw = move |word: &&str| word.strip_prefix(letter).is_some_and(is_number);
-        words.iter().copied().filter(is_draw).map(String::from)
+        let is_draw = move |word: &&String| word.strip_prefix(letter).is_some_and(is_number);
+        words.iter().filter(is_draw).cloned()
     };
     let names = of_letter('z').chain(of_letter('u'));
     let scope = names.zip((first..).map(Binding::Input)).collect();

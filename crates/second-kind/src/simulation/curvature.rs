@@ -26,9 +26,7 @@ pub fn fit(walk: &Walk, paths: u64, most: usize, seed: u64) -> Result<Option<Com
     let mut moments = vec![0.0; pairs.len()];
     let [mut total, mut squares, mut weight, mut noise] = [0.0; 4];
     let mut stream = Stream::new(seed, &[]);
-    let starts: Vec<usize> = (0..paths)
-        .map(|_| stream.below(walk.points.len()))
-        .collect();
+    let starts = walk.random_starts(paths as usize, &mut stream);
     let mut residuals = Vec::new();
     let mut with_first = Vec::new();
     walk.run(&starts, stream.bits(), &mut |step| {

@@ -99,6 +99,13 @@ impl Walk<'_> {
         Ok(values)
     }
 
+    /// A point for each of so many paths.
+    pub fn random_starts(&self, paths: usize, stream: &mut Stream) -> Vec<usize> {
+        (0..paths)
+            .map(|_| stream.below(self.points.len()))
+            .collect()
+    }
+
     /// Follows a path from each of the points that `starts` lists, and shows `observe` every step. Returns the steps of
     /// each path, with all its branches.
     pub fn run(
@@ -168,9 +175,8 @@ impl Walk<'_> {
                 _ => (self.process).advance(from, count, &mut draws.of_pair(pair), to)?,
             }
         }
-        let curvature = self.guess.and_then(Guess::curvature);
-        for pair in siblings.chunks_exact_mut(2) {
-            if let Some(curvature) = curvature {
+        if let Some(curvature) = self.guess.and_then(Guess::curvature) {
+            for pair in siblings.chunks_exact_mut(2) {
                 curvature.values(&pair[0].draws, &mut pair[0].curvatures[..count])?;
             }
         }

@@ -23,6 +23,14 @@ pub fn batch_for(equation: &Equation) -> usize {
     (equation.kernel.formula()).map_or(FUNCTION_BATCH, |_| WALK.batch)
 }
 
+/// A density's source goes by the state alone, so a pair shares it.
+pub fn fill_sources(equation: &Equation, from: &Cloud, count: usize, to: &mut [Arrivals]) {
+    from.evaluate(&*equation.source, &mut to[0].sources[..count]);
+    if let [first, second] = to {
+        second.sources[..count].copy_from_slice(&first.sources[..count]);
+    }
+}
+
 impl Process for Density<'_> {
     fn domain(&self) -> &[[f64; 2]] {
         &self.equation.domain
@@ -45,10 +53,7 @@ impl Process for Density<'_> {
         draws: &mut Draws,
         to: &mut [Arrivals],
     ) -> Result<()> {
-        from.evaluate(&*self.equation.source, &mut to[0].sources[..count]);
-        if let [first, second] = to {
-            second.sources[..count].copy_from_slice(&first.sources[..count]);
-        }
+        fill_sources(self.equation, from, count, to);
         draws.in_turn(to, |draws, to| {
             let mut inverse = vec![0.0; count];
             (self.pilot.step).draw(from, &mut draws.uniforms, &mut to.states, &mut inverse);

@@ -6,6 +6,7 @@
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
+use super::density::{batch_for, fill_sources};
 use super::draws::Draws;
 use super::interface::{Arrivals, Process, Profile};
 use crate::equation::{Cloud, Equation, kernel_fault};
@@ -243,7 +244,7 @@ impl Process for Gaussian {
         let single = (2.0 * dimension + 2.0) * of_value + self.equation.source.cost();
         Profile {
             pair: single + 2.0 * of_value,
-            batch: super::density::batch_for(&self.equation),
+            batch: batch_for(&self.equation),
             most_siblings: 2,
             normals: self.equation.dimension(),
             ..Profile::of_steps(single)
@@ -261,8 +262,8 @@ impl Process for Gaussian {
         to[0].draw(count, [self.equation.dimension(), 0], draws);
         let mut normals: Vec<Vec<f64>> =
             to[0].draws.0.iter().map(|z| z[..count].to_vec()).collect();
+        fill_sources(&self.equation, from, count, to);
         for next in to {
-            from.evaluate(&*self.equation.source, &mut next.sources[..count]);
             let (kernel, mut logs) = self.land(from, &shapes, &normals, &mut next.states);
             if let Some(k) = first_non_finite(&kernel) {
                 return Err(kernel_fault(

@@ -113,9 +113,7 @@ impl Sampler<'_> {
         let of_unit = |number: usize| {
             let count = (self.paths - (number * UNIT) as u64).min(UNIT as u64);
             let mut stream = Stream::new(self.seed, &[purpose::ORDER, number as u64]);
-            let starts: Vec<usize> = (0..count)
-                .map(|_| stream.below(self.points.len()))
-                .collect();
+            let starts = walk.random_starts(count as usize, &mut stream);
             (self.progress)(count as f64 / self.paths as f64);
             work(
                 &walk,

@@ -91,26 +91,24 @@ pub fn search(walk: &Walk, visited: &Visited, stream: &mut Stream) -> Option<Rar
 fn first_scouts(walk: &Walk, visited: &Visited) -> (Vec<Scout>, usize) {
     let [fewest, most] = GENERATIONS;
     let length = (OVERSHOOT * visited.steps) as usize;
-    let tries = if length <= most {
-        1.0
-    } else {
-        visited.visits / fewest as f64
+    let spread_over = |count: usize, tries: f64, state: &dyn Fn(usize) -> Vec<f64>| {
+        let scout = |k: usize| Scout {
+            state: state(k * count / SCOUTS),
+            chance: tries / SCOUTS as f64,
+            weight: 1.0,
+            score: 0.0,
+        };
+        (0..SCOUTS).map(scout).collect()
     };
-    let scout = |k: usize| Scout {
-        state: match length <= most {
-            true => walk.points[k * walk.points.len() / SCOUTS].clone(),
-            false => visited.from.point(k * visited.count / SCOUTS),
-        },
-        chance: tries / SCOUTS as f64,
-        weight: 1.0,
-        score: 0.0,
-    };
-    let generations = if length <= most {
-        length.max(fewest)
-    } else {
-        fewest
-    };
-    ((0..SCOUTS).map(scout).collect(), generations)
+    if length <= most {
+        let scouts = spread_over(walk.points.len(), 1.0, &|k| walk.points[k].clone());
+        return (scouts, length.max(fewest));
+    }
+    let stretches = visited.visits / fewest as f64;
+    (
+        spread_over(visited.count, stretches, &|k| visited.from.point(k)),
+        fewest,
+    )
 }
 
 /// Far out, a formula may fail where no run will come. Such a step is dropped.

@@ -30,9 +30,7 @@ impl Visited {
     pub fn new(walk: &Walk, steps: f64, usual_source: f64) -> Result<Self> {
         let paths = ((4.0 * SURVEY.states as f64 / steps) as usize).max(96);
         let mut stream = Stream::new(0, &[purpose::PILOT, 1]);
-        let starts: Vec<usize> = (0..paths)
-            .map(|_| stream.below(walk.points.len()))
-            .collect();
+        let starts = walk.random_starts(paths, &mut stream);
         let mut kept: Vec<[Vec<f64>; 2]> = Vec::new();
         let mut gap = walk.rules.floor;
         let mut until_next = 0.0;
