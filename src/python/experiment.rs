@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use std::time::Duration;
 
 use indicatif::ProgressBar;
-use numpy::{PyArrayMethods, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::arrays::ArrowTable;
 use super::errors::exception;
 use super::kernel::PythonKernel;
+use super::lent::lend;
 use super::operator::PythonOperator;
 use super::results::Results;
 use super::scheme::PythonScheme;
@@ -116,7 +117,7 @@ impl Experiment {
         self.change(|ours| ours.supply(key, IN_MEMORY.into(), Some(stamp), checked));
     }
 
-    /// A sparse A: where each row starts in the other two arrays, and the columns and values of all rows.
+    /// A sparse A: where each row starts in the other two arrays, and the columns and values of all rows. None is copied.
     fn set_sparse(
         &self,
         cols: usize,
@@ -124,9 +125,8 @@ impl Experiment {
         columns: PyReadonlyArray1<u32>,
         values: PyReadonlyArray1<f64>,
     ) -> PyResult<()> {
-        let columns = columns.as_slice()?.iter().map(|&column| column as usize);
         let (checked, stamp) =
-            memory::sparse(cols, starts.to_vec()?, columns.collect(), values.to_vec()?);
+            memory::sparse(cols, lend(&starts)?, lend(&columns)?, lend(&values)?);
         self.change(|ours| ours.supply(study::MATRIX, IN_MEMORY.into(), Some(stamp), checked));
         Ok(())
     }

@@ -5,6 +5,7 @@ mod arrays;
 mod errors;
 mod experiment;
 mod kernel;
+mod lent;
 mod operator;
 mod program;
 mod results;

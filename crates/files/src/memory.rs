@@ -7,7 +7,7 @@ use crate::measurements::Measurements;
 use base::error::{Error, Result, bail};
 use numeric::linalg::Matrix;
 use numeric::products::DenseRows;
-use numeric::sparse;
+use numeric::sparse::{self, List, Sparse};
 use numeric::stored::StoredMatrix;
 
 /// A column of a table in memory.
@@ -89,22 +89,23 @@ pub fn matrix(
 /// Checks a sparse matrix: where each row starts in the other two lists, and the columns and values of all rows.
 pub fn sparse(
     cols: usize,
-    starts: Vec<usize>,
-    columns: Vec<usize>,
-    values: Vec<f64>,
+    starts: List<usize>,
+    columns: List<u32>,
+    values: List<f64>,
 ) -> (Result<Arc<StoredMatrix>>, String) {
     let mut hasher = blake3::Hasher::new();
-    add_words(&mut hasher, &starts, |&start| start as u64);
-    add_words(&mut hasher, &columns, |&column| column as u64);
-    let stamp = stamp(&format!("{cols} {}", hasher.finalize()), &values);
+    add_words(&mut hasher, (*starts).as_ref(), |&start| start as u64);
+    add_words(&mut hasher, (*columns).as_ref(), |&column| column.into());
+    let stamp = stamp(&format!("{cols} {}", hasher.finalize()), (*values).as_ref());
+    let rows = (*starts).as_ref().len().saturating_sub(1);
     let check = || {
-        if cols == 0 || starts.len() < 2 || cols.max(starts.len()) as f64 > 2.0 * sparse::MAX_SIDE {
+        if cols == 0 || rows == 0 || cols.max(rows) as f64 > 2.0 * sparse::MAX_SIDE {
             bail!(
                 "it needs from 1 to {:e} rows and columns",
                 2.0 * sparse::MAX_SIDE
             );
         }
-        let Some(matrix) = sparse::of_compressed(cols, starts, columns, values) else {
+        let Some(matrix) = Sparse::new(cols, starts, columns, values) else {
             bail!("its indices do not fit its shape; build it anew");
         };
         if let Some((row, col, value)) = sparse::entries(&matrix).find(|entry| !entry.2.is_finite())

@@ -1,10 +1,12 @@
 //! NumPy's archives of arrays, and the sparse matrices that SciPy saves in them.
 
+use std::sync::Arc;
+
 use crate::arrays::Arrays;
 use crate::npy::Array;
 use crate::unpack::{Archive, damaged};
 use base::error::{Result, bail};
-use numeric::sparse;
+use numeric::sparse::{self, Compressed, Sparse};
 use numeric::stored::{Storage, StoredMatrix};
 
 pub fn read(archive: &mut Archive) -> Result<Arrays> {
@@ -28,7 +30,7 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     let Some(format @ (b"csr" | b"csc" | b"coo")) = format.last_chunk() else {
         bail!("this kind of sparse matrix is not read; save it after `tocsr()`");
     };
-    let [rows, cols] = indices(archive, "shape")?[..] else {
+    let [rows, cols] = sizes(archive, "shape")?[..] else {
         bail!("the sparse array needs two dimensions");
     };
     let misfit = || damaged("its indices do not fit its shape");
@@ -40,16 +42,22 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     }
     let values = vector(archive, "data", |value| value)?;
     let [of_rows, of_cols] = match format {
-        b"coo" => [indices(archive, "row")?, indices(archive, "col")?],
+        b"coo" => [places(archive, "row")?, places(archive, "col")?],
         _ => {
-            let (starts, places) = (indices(archive, "indptr")?, indices(archive, "indices")?);
+            let (starts, places) = (sizes(archive, "indptr")?, places(archive, "indices")?);
+            let lists = Compressed {
+                starts: &starts,
+                columns: &places,
+                values: &values,
+            };
             // Rows that are in order are kept as they come, which spares a huge matrix two copies.
-            let is_whole = format == b"csr" && starts.len() == rows + 1;
-            if is_whole && sparse::is_compressed(cols, &starts, &places, values.len()) {
-                let matrix = sparse::of_compressed(cols, starts, places, values);
+            if format == b"csr" && starts.len() == rows + 1 && lists.fits(cols) {
+                let matrix =
+                    Sparse::new(cols, Arc::new(starts), Arc::new(places), Arc::new(values));
                 return matrix.map(StoredMatrix::new).ok_or_else(misfit);
             }
-            let line_of = |k: usize| starts.partition_point(|&start| start <= k).wrapping_sub(1);
+            let line_of =
+                |k: usize| (starts.partition_point(|&start| start <= k) as u32).wrapping_sub(1);
             let lines = (0..values.len()).map(line_of).collect();
             if format == b"csr" {
                 [lines, places]
@@ -58,13 +66,13 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
             }
         }
     };
-    let fits = |indices: &[usize], count: usize| {
-        indices.len() == values.len() && indices.iter().all(|&index| index < count)
+    let fits = |places: &[u32], count: usize| {
+        places.len() == values.len() && places.iter().all(|&place| (place as usize) < count)
     };
     if !fits(&of_rows, rows) || !fits(&of_cols, cols) {
         return Err(misfit());
     }
-    let entries = (0..values.len()).map(|k| (of_rows[k], of_cols[k], values[k]));
+    let entries = (0..values.len()).map(|k| (of_rows[k] as usize, of_cols[k] as usize, values[k]));
     Ok(StoredMatrix::new(sparse::of_entries((rows, cols), entries)))
 }
 
@@ -74,13 +82,15 @@ fn vector<T>(archive: &mut Archive, name: &str, convert: fn(f64) -> T) -> Result
     Ok(values.map(convert).collect())
 }
 
-/// A negative index becomes one that fits no shape.
-fn indices(archive: &mut Archive, name: &str) -> Result<Vec<usize>> {
-    vector(archive, name, |index| {
-        if index >= 0.0 {
-            index as usize
-        } else {
-            usize::MAX
-        }
-    })
+fn sizes(archive: &mut Archive, name: &str) -> Result<Vec<usize>> {
+    vector(archive, name, |size| too_large_if_negative(size) as usize)
+}
+
+fn places(archive: &mut Archive, name: &str) -> Result<Vec<u32>> {
+    vector(archive, name, |place| too_large_if_negative(place) as u32)
+}
+
+/// Such an index then fits no shape.
+fn too_large_if_negative(index: f64) -> f64 {
+    if index >= 0.0 { index } else { f64::INFINITY }
 }

@@ -183,7 +183,7 @@ impl Kronecker {
         let of_map = |map: &Map| match map {
             Map::Identity(_) => 0,
             Map::Dense(matrix) => matrix.bytes(),
-            Map::Sparse(sparse) => 2 * size_of_val(sparse.val()),
+            Map::Sparse(sparse) => sparse.bytes(),
         };
         self.axes.iter().map(of_map).sum()
     }

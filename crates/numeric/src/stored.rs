@@ -80,19 +80,19 @@ impl Storage for DenseRows<Matrix> {
 
 impl Storage for Sparse {
     fn shape(&self) -> (usize, usize) {
-        (self.nrows(), self.ncols())
+        self.shape()
     }
 
     fn is_checked(&self) -> bool {
-        first_non_finite(self.val()).is_none()
+        first_non_finite(self.lists().values).is_none()
     }
 
     fn get(&self, row: usize, col: usize) -> f64 {
-        self.as_ref().get(row, col).copied().unwrap_or(0.0)
+        self.get(row, col)
     }
 
     fn stored_entries(&self) -> Option<usize> {
-        Some(self.val().len())
+        Some(self.lists().values.len())
     }
 
     fn sparse(self: Arc<Self>) -> Option<Arc<Sparse>> {

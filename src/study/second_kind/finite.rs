@@ -16,12 +16,10 @@ const DOMAIN: &str = "problem.domain";
 
 pub fn read(reader: &mut Reader) -> Result<Arc<FiniteChain>> {
     let matrix = read_matrix(reader)?;
-    let states = matrix.nrows();
-    if matrix.ncols() != states {
-        let message = format!(
-            "the matrix is {states} × {}, but needs a row and a column for each state",
-            matrix.ncols()
-        );
+    let (states, cols) = matrix.shape();
+    if cols != states {
+        let message =
+            format!("the matrix is {states} × {cols}, but needs a row and a column for each state");
         return Err(reader.error(&[ROWS, MATRIX], message));
     }
     let of_s = coordinates("s", 1, 0);

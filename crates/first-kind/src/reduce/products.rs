@@ -117,8 +117,9 @@ impl OnBasis {
                     return too_many();
                 }
             }
-            let bytes = 2 * size_of::<f64>() * builder.entries();
-            (Arc::new(builder.finish()), bytes)
+            let matrix = builder.finish();
+            let bytes = matrix.bytes();
+            (Arc::new(matrix), bytes)
         } else if rows as f64 * size as f64 <= MOST_STORED {
             let mut matrix = Matrix::zeros(size, rows);
             let mut next = 0;

@@ -43,14 +43,14 @@ pub fn stencils(order: usize, shape: &[usize], ends: Ends, factors: &[f64]) -> S
 pub fn modes(root: &Matrix, mask: &[f64]) -> Result<(Vec<f64>, Matrix)> {
     let free: Vec<usize> = (0..mask.len()).filter(|&k| mask[k] > 0.0).collect();
     let entry = |row: usize, k: usize| {
-        if row < root.nrows() {
+        if row < root.shape().0 {
             root[(row, free[k])]
         } else {
             0.0
         }
     };
     let svd = Svd::new(&Matrix::from_fn(
-        root.nrows().max(free.len()),
+        root.shape().0.max(free.len()),
         free.len(),
         entry,
     ))?;

@@ -6,7 +6,7 @@ use crate::linalg::Matrix;
 use crate::parallel;
 use crate::pool::Pool;
 use crate::simd::vectorised;
-use crate::sparse::Sparse;
+use crate::sparse::{Compressed, Sparse};
 use base::error::Result;
 
 const SIDE_BY_SIDE: usize = 8;
@@ -17,14 +17,15 @@ const PART: usize = 32 * RUN;
 
 impl Products for Sparse {
     fn shape(&self) -> (usize, usize) {
-        (self.nrows(), self.ncols())
+        self.shape()
     }
 
     fn apply(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
         let xs = side_by_side::<1>(&[x]);
-        for_each_block(out, self.val().len(), &|first, part| {
+        let lists = self.lists();
+        for_each_block(out, lists.values.len(), &|first, part| {
             for (row, out) in (first..).zip(part) {
-                [*out] = gather(entries(self, row), xs.col_as_slice(0).as_chunks().0);
+                [*out] = gather(entries(lists, row), xs.col_as_slice(0).as_chunks().0);
             }
             Ok(())
         })
@@ -44,9 +45,9 @@ impl Products for Sparse {
 
     fn write_row(&self, row: usize, out: &mut [f64]) -> Result<()> {
         out.fill(0.0);
-        let (cols, values) = entries(self, row);
+        let (cols, values) = entries(self.lists(), row);
         for (&col, &value) in cols.iter().zip(values) {
-            out[col] = value;
+            out[col as usize] = value;
         }
         Ok(())
     }
@@ -69,15 +70,16 @@ fn sum_rows_for<const WIDTH: usize>(
     shares: Shares,
     group: &mut [(&[f64], &mut [f64])],
 ) -> Result<()> {
-    let (rows, cols) = Products::shape(matrix);
+    let (rows, cols) = matrix.shape();
+    let lists = matrix.lists();
     let inputs: Vec<&[f64]> = group.iter().map(|(input, _)| *input).collect();
     let inputs = side_by_side::<WIDTH>(&inputs);
     let inputs = inputs.col_as_slice(0).as_chunks::<WIDTH>().0;
     let len = place(cols) * WIDTH;
-    let sums = sum_over_blocks((rows, cols), matrix.val().len(), len, &|block, sums| {
+    let sums = sum_over_blocks((rows, cols), lists.values.len(), len, &|block, sums| {
         let sums = sums.as_chunks_mut().0;
         vectorised!(_ => for row in block {
-            let entries = entries(matrix, row);
+            let entries = entries(lists, row);
             let shares = match shares {
                 Shares::Given => inputs[place(row)],
                 Shares::WeightedImage(weights) => {
@@ -132,12 +134,12 @@ fn side_by_side<const WIDTH: usize>(vectors: &[&[f64]]) -> Matrix {
 }
 
 /// The columns and the values of one row.
-type Entries<'a> = (&'a [usize], &'a [f64]);
+type Entries<'a> = (&'a [u32], &'a [f64]);
 
 #[inline(always)]
-fn entries(matrix: &Sparse, row: usize) -> Entries<'_> {
-    let range = matrix.row_ptr()[row]..matrix.row_ptr()[row + 1];
-    (&matrix.col_idx()[range.clone()], &matrix.val()[range])
+fn entries(lists: Compressed, row: usize) -> Entries {
+    let range = lists.row(row);
+    (&lists.columns[range.clone()], &lists.values[range])
 }
 
 /// Hands `visit` each entry, with its number in a group that the compiler unrolls.
@@ -147,11 +149,11 @@ fn for_each_entry((cols, values): Entries, mut visit: impl FnMut(usize, usize, f
     let (value_groups, last_values) = values.as_chunks::<UNROLLED>();
     for (cols, values) in col_groups.iter().zip(value_groups) {
         for k in 0..UNROLLED {
-            visit(k, place(cols[k]), values[k]);
+            visit(k, place(cols[k] as usize), values[k]);
         }
     }
     for (&col, &value) in last_cols.iter().zip(last_values) {
-        visit(0, place(col), value);
+        visit(0, place(col as usize), value);
     }
 }
 

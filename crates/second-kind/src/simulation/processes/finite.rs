@@ -8,10 +8,10 @@ use crate::equation::Cloud;
 use base::error::Result;
 use numeric::expr::{Function, Load};
 use numeric::random::Stream;
-use numeric::sparse::Sparse;
+use numeric::sparse::{Compressed, Sparse};
 use numeric::stats::sum_abs;
 
-/// Every so many entries have a mark. A long row is then searched quickly, for a thirtieth more memory.
+/// Every so many entries have a mark. A long row is then searched quickly, for a twentieth more memory.
 const MARK_EVERY: usize = 16;
 /// The nanoseconds of a step.
 const STEP_COST: f64 = 20.0;
@@ -40,12 +40,13 @@ pub struct FiniteChain {
 
 impl FiniteChain {
     pub fn new(matrix: Arc<Sparse>, payoff: Payoff, domain: [f64; 2]) -> Self {
-        let mut marks = Vec::with_capacity(matrix.val().len().div_ceil(MARK_EVERY));
-        for ends in matrix.row_ptr().windows(2) {
+        let lists = matrix.lists();
+        let mut marks = Vec::with_capacity(lists.values.len().div_ceil(MARK_EVERY));
+        for ends in lists.starts.windows(2) {
             let mut sum = 0.0;
             for entry in ends[0]..ends[1] {
                 marks.extend((entry % MARK_EVERY == 0).then_some(sum));
-                sum += matrix.val()[entry].abs();
+                sum += lists.values[entry].abs();
             }
         }
         Self {
@@ -57,17 +58,12 @@ impl FiniteChain {
     }
 
     pub fn states(&self) -> usize {
-        self.matrix.nrows()
-    }
-
-    fn entries(&self, state: f64) -> std::ops::Range<usize> {
-        let starts = self.matrix.row_ptr();
-        starts[state as usize]..starts[state as usize + 1]
+        self.matrix.shape().0
     }
 
     /// The entry at this share of a row's summed sizes, and that sum with the entry's sign.
-    fn pick(&self, state: f64, share: f64) -> Option<(usize, f64)> {
-        let (row, values) = (self.entries(state), self.matrix.val());
+    fn pick(&self, lists: Compressed, state: f64, share: f64) -> Option<(usize, f64)> {
+        let (row, values) = (lists.row(state as usize), lists.values);
         let last = row.clone().last()?;
         let first_mark = row.start.div_ceil(MARK_EVERY);
         let marks = &self.marks[first_mark..last / MARK_EVERY + 1];
@@ -88,9 +84,10 @@ impl FiniteChain {
 
     /// Steps along these entries with these weights. `None` is for a row without any.
     fn follow(&self, from: &Cloud, picks: &[Option<(usize, f64)>], to: &mut Arrivals) {
+        let lists = self.matrix.lists();
         let states = &from.0[0];
         for ((next, pick), state) in to.states.0[0].iter_mut().zip(picks).zip(states) {
-            *next = pick.map_or(*state, |(entry, _)| self.matrix.col_idx()[entry] as f64);
+            *next = pick.map_or(*state, |(entry, _)| lists.columns[entry].into());
         }
         self.payoff.of_steps(from, picks.len(), to);
         for (k, pick) in picks.iter().enumerate() {
@@ -101,20 +98,17 @@ impl FiniteChain {
             // A state that keeps its paths and costs nothing is where they end.
             let stays = to.states.0[0][k] == states[k] && to.sources[k] == 0.0;
             let absorbs = stays
-                && (self.matrix.val()[entry] - 1.0).abs() < ROUNDING
-                && self.is_alone(entry, states[k]);
+                && (lists.values[entry] - 1.0).abs() < ROUNDING
+                && is_alone(lists, entry, states[k] as usize);
             to.factors[k] = if absorbs { 0.0 } else { to.factors[k] * weight };
         }
     }
 
-    fn is_alone(&self, entry: usize, state: f64) -> bool {
-        (self.entries(state)).all(|other| other == entry || self.matrix.val()[other] == 0.0)
-    }
-
     /// A state's source, and its row of the discounted kernel by columns. Nothing leads out of the domain.
     pub fn equation_at(&self, state: usize) -> Result<(f64, Vec<(usize, f64)>)> {
-        let with_value = |entry: usize| Some((entry, self.matrix.val()[entry]));
-        let entries = self.entries(state as f64).map(with_value);
+        let lists = self.matrix.lists();
+        let with_value = |entry: usize| Some((entry, lists.values[entry]));
+        let entries = lists.row(state).map(with_value);
         let picks: Vec<_> = entries.chain([None]).collect();
         let from = Cloud::at(&[state as f64], picks.len());
         let mut to = Arrivals::new(1, picks.len());
@@ -123,6 +117,10 @@ impl FiniteChain {
         let columns = to.states.0[0].iter().map(|&next| next as usize);
         Ok((to.sources[0], columns.zip(to.factors).collect()))
     }
+}
+
+fn is_alone(lists: Compressed, entry: usize, row: usize) -> bool {
+    (lists.row(row)).all(|other| other == entry || lists.values[other] == 0.0)
 }
 
 impl Process for FiniteChain {
@@ -144,10 +142,11 @@ impl Process for FiniteChain {
         draws: &mut Draws,
         to: &mut [Arrivals],
     ) -> Result<()> {
+        let lists = self.matrix.lists();
         draws.in_turn(to, |draws, to| {
             let mut shares = vec![0.0; count];
             draws.uniforms.fill_uniform(&mut shares);
-            let pick = |(share, state): (f64, &f64)| self.pick(*state, share);
+            let pick = |(share, state): (f64, &f64)| self.pick(lists, *state, share);
             let picks: Vec<_> = shares.into_iter().zip(&from.0[0]).map(pick).collect();
             self.follow(from, &picks, to);
             Ok(())
@@ -166,16 +165,17 @@ impl Process for FiniteChain {
         stream: &mut Stream,
         to: &mut Arrivals,
     ) -> Result<Vec<f64>> {
+        let lists = self.matrix.lists();
         let mut ratios = vec![1.0; count];
         let pick = |(k, &state): (usize, &f64)| {
-            let row = self.entries(state);
-            let (likely, total) = self.pick(state, stream.uniform())?;
+            let row = lists.row(state as usize);
+            let (likely, total) = self.pick(lists, state, stream.uniform())?;
             let entry = if k % 2 == 0 {
                 row.start + stream.below(row.len())
             } else {
                 likely
             };
-            let chance = (self.matrix.val()[entry] / total).abs();
+            let chance = (lists.values[entry] / total).abs();
             ratios[k] = 2.0 * chance / (chance + (row.len() as f64).recip());
             Some((entry, total))
         };
