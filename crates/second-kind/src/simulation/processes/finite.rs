@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::draws::Draws;
 use super::interface::{Arrivals, Payoff, Process, Profile};
+use super::shock::Shock;
 use crate::equation::Cloud;
 use base::error::Result;
 use numeric::expr::{Function, Load};
@@ -162,6 +163,7 @@ impl Process for FiniteChain {
         &self,
         from: &Cloud,
         count: usize,
+        _: &[Shock],
         stream: &mut Stream,
         to: &mut Arrivals,
     ) -> Result<Vec<f64>> {

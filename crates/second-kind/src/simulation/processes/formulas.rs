@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::draws::Draws;
 use super::interface::{Arrivals, MOST_SIBLINGS, Process, Profile};
 use super::rare_draw::RareDraw;
+use super::shock::{Extreme, Shock};
 use crate::equation::Cloud;
 use crate::options::WALK;
 use base::error::Result;
@@ -18,6 +19,8 @@ const UNIFORM_COST: f64 = 0.5;
 const COORDINATE_COST: f64 = 0.4;
 /// A rare step has so many rare draws on average.
 const RARE_DRAWS: f64 = 1.5;
+/// Where there are shocks, this share of the rare steps goes to them instead.
+const SHOCK_SHARE: f64 = 0.3;
 
 /// The inputs of each formula are s, the next state, the normal draws and the uniform ones, in that order.
 pub struct StepFormulas {
@@ -85,12 +88,18 @@ impl Formulas {
         }
     }
 
-    fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals) {
+    /// An extreme value for each draw of a step.
+    pub fn extremes(&self, stream: &mut Stream) -> Vec<Extreme> {
+        let extreme = |(draw, rare): (usize, &RareDraw)| rare.extreme(draw, stream);
+        self.rare.iter().enumerate().map(extreme).collect()
+    }
+
+    pub fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals) {
         to.draw(count, [self.given.normals, self.given.uniforms], draws);
     }
 
     /// Takes the steps of the draws in `to[0]`.
-    fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]) {
+    pub fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]) {
         let dimension = self.domain.len();
         let numbers = std::mem::take(&mut to[0].draws.0);
         let load = |input: usize, first: usize, target: &mut [f64]| {
@@ -153,30 +162,48 @@ impl Process for Formulas {
         self.given.source.evaluate(&inputs, out);
     }
 
-    /// In every other step, a draw or two come from far out in its tails.
+    fn formulas(&self) -> Option<&Formulas> {
+        Some(self)
+    }
+
+    /// In every other step, a draw or two come from far out in its tails, or several from near a shock.
     fn advance_rarely(
         &self,
         from: &Cloud,
         count: usize,
+        shocks: &[Shock],
         stream: &mut Stream,
         to: &mut Arrivals,
     ) -> Result<Vec<f64>> {
         self.draw(count, &mut Draws::new(stream.bits()), to);
         let share = RARE_DRAWS / (to.draws.0.len() as f64).max(RARE_DRAWS);
-        // How many times likelier such a step makes each lane's draws.
-        let mut excesses = vec![1.0; count];
-        let mut of_draw = vec![0.0; count];
-        for (numbers, rare) in to.draws.0.iter_mut().zip(&self.rare) {
-            for number in numbers[..count].iter_mut().step_by(2) {
+        let shock_share = if shocks.is_empty() { 0.0 } else { SHOCK_SHARE };
+        let numbers = &mut to.draws.0;
+        for lane in (0..count).step_by(2) {
+            if stream.uniform() < shock_share {
+                Shock::attract(shocks, numbers, lane, stream);
+                continue;
+            }
+            for (numbers, rare) in numbers.iter_mut().zip(&self.rare) {
                 if stream.uniform() < share {
-                    *number = rare.draw(stream);
+                    numbers[lane] = rare.draw(stream);
                 }
             }
+        }
+        // How many times likelier such a step makes each lane's draws.
+        let mut excesses = vec![1.0 - shock_share; count];
+        let mut of_draw = vec![0.0; count];
+        for (numbers, rare) in numbers.iter().zip(&self.rare) {
             rare.excess.evaluate(&[numbers], &mut of_draw);
             for (excess, of_draw) in excesses.iter_mut().zip(&of_draw) {
                 *excess *= 1.0 - share + share * of_draw;
             }
         }
+        numeric::linalg::add(
+            &mut excesses,
+            shock_share,
+            &Shock::excesses(shocks, numbers, count),
+        );
         self.evaluate(from, count, std::slice::from_mut(to));
         Ok(excesses.iter().map(|excess| 2.0 / (1.0 + excess)).collect())
     }

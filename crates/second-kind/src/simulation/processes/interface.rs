@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::draws::Draws;
+use super::formulas::Formulas;
+use super::shock::Shock;
 use crate::equation::{Cloud, source_fault};
 use crate::options::WALK;
 use base::error::{Result, bail};
@@ -38,12 +40,18 @@ pub trait Process: Send + Sync {
     /// The source of steps that are made up. No user's code sees those, and the values may be anything.
     fn sources(&self, from: &Cloud, to: &Cloud, stream: &mut Stream, out: &mut [f64]);
 
-    /// Takes steps that favour improbable draws, and returns their likelihood ratios. Where the draws are hidden, the steps
-    /// are ordinary ones.
+    /// Only a step that is given as formulas can be told its draws.
+    fn formulas(&self) -> Option<&Formulas> {
+        None
+    }
+
+    /// Takes steps that favour improbable draws and the shocks, and returns their likelihood ratios. Where the draws are
+    /// hidden, the steps are ordinary ones.
     fn advance_rarely(
         &self,
         from: &Cloud,
         count: usize,
+        _shocks: &[Shock],
         stream: &mut Stream,
         to: &mut Arrivals,
     ) -> Result<Vec<f64>> {

@@ -10,6 +10,7 @@ mod independence;
 mod interface;
 mod mortal;
 mod rare_draw;
+mod shock;
 
 pub use self::density::Density;
 pub use self::draws::Draws;
@@ -19,3 +20,4 @@ pub use self::function::{Simulator, StepFunction};
 pub use self::gaussian::Gaussian;
 pub use self::interface::{Arrivals, MOST_SIBLINGS, Payoff, Process, Profile};
 pub use self::mortal::Mortal;
+pub use self::shock::{Extreme, Shock};

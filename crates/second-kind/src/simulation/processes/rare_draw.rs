@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::shock::Extreme;
 use numeric::expr::{Tape, of_letters};
 use numeric::random::Stream;
 
@@ -9,6 +10,8 @@ use numeric::random::Stream;
 const FURTHEST_NORMAL: f64 = 8.0;
 /// The distance of a uniform draw from a landmark is even in its logarithm, over this range.
 const LOG_RANGE: f64 = 30.0;
+/// The standard deviations of the most extreme draw. Closer to a landmark, a uniform one would be rounded away.
+const DEEPEST: f64 = 7.5;
 const MOST_LANDMARKS: usize = 64;
 
 #[derive(Clone)]
@@ -46,6 +49,18 @@ impl RareDraw {
         Self {
             landmarks,
             excess: of_letters(&excess, &["x"]),
+        }
+    }
+
+    /// For the draw in this place of a step: any side of any landmark, at any depth.
+    pub fn extreme(&self, draw: usize, stream: &mut Stream) -> Extreme {
+        let place = DEEPEST * (2.0 * stream.uniform() - 1.0);
+        let count = self.landmarks.len();
+        Extreme {
+            draw,
+            landmark: (count > 0).then(|| self.landmarks[stream.below(count)]),
+            side: place.signum(),
+            depth: place.abs(),
         }
     }
 

@@ -5,11 +5,12 @@
 
 use std::collections::BTreeMap;
 
+use super::magnitude;
 use super::rare_cost::RareCost;
 use super::visited::Visited;
 use crate::equation::Cloud;
 use crate::options::{SURVEY, WALK};
-use crate::simulation::processes::Arrivals;
+use crate::simulation::processes::{Arrivals, Shock};
 use crate::simulation::walk::Walk;
 use base::error::{Error, Result};
 use numeric::random::{Stream, key};
@@ -40,12 +41,17 @@ struct Scout {
     score: f64,
 }
 
-pub fn search(walk: &Walk, visited: &Visited, stream: &mut Stream) -> Option<RareCost> {
+pub fn search(
+    walk: &Walk,
+    visited: &Visited,
+    shocks: &[Shock],
+    stream: &mut Stream,
+) -> Option<RareCost> {
     let large = SURVEY.large_cost * visited.largest_score;
     let (mut scouts, generations) = first_scouts(walk, visited);
     let mut found = Vec::new();
     for _ in 0..generations {
-        let Ok(mut children) = children(walk, &scouts, stream) else {
+        let Ok(mut children) = children(walk, &scouts, shocks, stream) else {
             break;
         };
         let is_found = |child: &mut Scout| {
@@ -112,7 +118,12 @@ fn first_scouts(walk: &Walk, visited: &Visited) -> (Vec<Scout>, usize) {
 }
 
 /// Far out, a formula may fail where no run will come. Such a step is dropped.
-fn children(walk: &Walk, scouts: &[Scout], stream: &mut Stream) -> Result<Vec<Scout>> {
+fn children(
+    walk: &Walk,
+    scouts: &[Scout],
+    shocks: &[Shock],
+    stream: &mut Stream,
+) -> Result<Vec<Scout>> {
     if scouts.is_empty() {
         return Ok(Vec::new());
     }
@@ -129,7 +140,7 @@ fn children(walk: &Walk, scouts: &[Scout], stream: &mut Stream) -> Result<Vec<Sc
     let mut next = Arrivals::new(domain.len(), count);
     let ratios = walk
         .process
-        .advance_rarely(&from, count, stream, &mut next)?;
+        .advance_rarely(&from, count, shocks, stream, &mut next)?;
     let child = |(k, parent): (usize, &Scout)| {
         let state = next.states.point(k);
         let is_inside =
@@ -181,11 +192,6 @@ fn merged(scouts: Vec<Scout>, visited: &Visited, stream: &mut Stream) -> Vec<Sco
         first.chance = chance;
     }
     cells.into_values().collect()
-}
-
-/// Tells apart sizes that differ by a factor of 16.
-fn magnitude(size: f64) -> u64 {
-    size.to_bits() >> 54
 }
 
 /// About [`SCOUTS`] of them: half in proportion to their chances, and half evenly from the chances' magnitudes.

@@ -2,6 +2,7 @@
 
 mod ensemble;
 mod rare_cost;
+mod shocks;
 mod stretch;
 mod visited;
 
@@ -12,7 +13,19 @@ use numeric::random::{Stream, purpose};
 
 pub fn search(walk: &Walk, visited: &Visited) -> Vec<RareCost> {
     let mut stream = Stream::new(0, &[purpose::PROBES]);
-    let behind_draws = ensemble::search(walk, visited, &mut stream);
+    let shocks = walk.process.formulas().map_or(Vec::new(), |formulas| {
+        shocks::search(
+            formulas,
+            visited,
+            &mut Stream::new(0, &[purpose::PROBES, 1]),
+        )
+    });
+    let behind_draws = ensemble::search(walk, visited, &shocks, &mut stream);
     let far_out = stretch::search(walk.process, visited, &mut stream);
     behind_draws.into_iter().chain(far_out).collect()
+}
+
+/// Tells apart sizes that differ by a factor of 16.
+fn magnitude(size: f64) -> u64 {
+    size.to_bits() >> 54
 }
