@@ -5,6 +5,7 @@ use base::setting::*;
 const KEYS: &[(&str, &str)] = &[
     (KERNEL, "problem.kernel"),
     (SOURCE, "problem.source"),
+    (TRUTH, "problem.truth"),
     (STEP, "problem.step"),
     (DISCOUNT, "problem.discount"),
     (BASIS_FUNCTIONS, "basis.functions"),

@@ -261,6 +261,10 @@ fn rare_large_costs_are_never_missed_without_a_word() {
             "rare-cost",
         ),
         ("step = 'u1', discount = 's < 0.9', source = '(s >= 0.9) * (1 + 1e9 * (abs(s - 0.95) < 1e-10))'".into(), "uninformative"),
+        // Several unlikely draws in one step.
+        (format!("{AUTOREGRESSION}, source = 's^2 + 1e6 * (u1 < 0.01 and u2 < 0.01 and u3 < 0.01)'"), "rare-cost"),
+        (format!("{AUTOREGRESSION}, source = 's^2 + 1e8 * (z2 > 2 and z3 < -2 and z4 > 2 and abs(u1 - 0.5) < 1e-3 and u2 > 0.6)'"), "rare-cost"),
+        ("step = 'max(max(u1, u2), max(u3, u4)) < 0.02', discount = 0.8, source = 'z1 + 1e7 * s'".into(), "rare-cost"),
         // Several unlikely steps in a row, a rare large discount, and a rare long stay.
         ("step = 'max(s + if(u1 < 0.1, 1, -1), 0)', discount = 0.95, source = 's + 1e7 * (s >= 8)'".into(), "rare-cost"),
         ("step = 'if(u1 < 1e-3, s + 1, 0)', discount = 0.95, source = '1 + 1e9 * (s == 3)'".into(), "rare-cost"),
@@ -281,6 +285,8 @@ fn rare_large_costs_are_never_missed_without_a_word() {
     for problem in [
         format!("{AUTOREGRESSION}, source = 's^2 + 300 * (s > 3)'"),
         "step = 'u1', discount = 0.9, source = 's + 1000 * (s > 2)'".into(),
+        // Nor is one that adds next to nothing.
+        format!("{AUTOREGRESSION}, source = 's^2 + 1e6 * (u1 < 1e-5 and u2 < 1e-5 and u3 < 1e-5)'"),
         // Nor is a tail that thins gradually.
         "step = '1.04 * s + z1', discount = 0.9, source = 's^2'".into(),
     ] {
@@ -385,6 +391,11 @@ fn mistakes_and_endless_paths_fail_with_their_cause() {
             "step = 'z1', discount = 0.5, source = 1",
             "basis.functions = ['log(s)']",
             "function 1 of `basis.functions`",
+        ),
+        (
+            "step = 'z1', discount = 0.5, source = 1, truth = 'if(s < -2, log(s), 2)'",
+            "sampling.method = 'projected'\noutput.points = [1]",
+            "`problem.truth` is NaN",
         ),
         (
             "step = 'a', define.a = 'z1 * slip', discount = 0.5, source = 1",

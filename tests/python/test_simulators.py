@@ -88,6 +88,12 @@ def test_a_sparse_chain_matches_scipy(form, tmp_path):
     assert np.all(abs(solution["estimate"].to_numpy() - exact[[0, 7, 1999]]) < 4.5 * solution["std_error"].to_numpy())
 
 
+@pytest.mark.parametrize("data", [([0, 1], [1, 2], [0.1, 0.1]), [1 + 1j, 2]])
+def test_no_part_of_a_source_is_dropped(data):
+    with pytest.raises(fr.InputError, match="exact and real"):
+        fr.run({"study": "second-kind"}, matrix=np.eye(2) / 2, data=data)
+
+
 def test_the_second_kind_uses_a_kernel_function():
     manifest = {"study": "second-kind", "problem": {"name": "exponential", "source": 1}, "sampling.method": "exact"}
     solution = fr.run(manifest, kernel=lambda s, t: s * t)["solution"]

@@ -4,6 +4,7 @@
 
 pub const KERNEL: &str = "⟨kernel⟩";
 pub const SOURCE: &str = "⟨source⟩";
+pub const TRUTH: &str = "⟨truth⟩";
 pub const STEP: &str = "⟨step⟩";
 pub const DISCOUNT: &str = "⟨discount⟩";
 pub const BASIS_FUNCTIONS: &str = "⟨basis functions⟩";

@@ -263,10 +263,18 @@ pub fn values_in_file(reader: &mut Reader, table: &str) -> Result<Option<Arc<Mea
 /// One column of the data in memory, which stand in for that table's file.
 pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Measurements>>> {
     let columns = one_column(reader, table)?;
-    let frame = supplied_frame(reader)?;
-    frame
-        .map(|frame| choose(reader, &frame, &columns))
-        .transpose()
+    let Some(frame) = supplied_frame(reader)? else {
+        return Ok(None);
+    };
+    for unused in ["sigma", IMAGINARY] {
+        if columns.b.is_none() && frame.find(unused)?.is_some() {
+            let message = format!(
+                "`{table}` is exact and real, so its data can have no `{unused}`; give the values alone"
+            );
+            return Err(reader.error(&[DATA], message));
+        }
+    }
+    choose(reader, &frame, &columns).map(Some)
 }
 
 fn one_column(reader: &mut Reader, table: &str) -> Result<Columns> {

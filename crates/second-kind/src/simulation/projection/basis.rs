@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use faer::MatMut;
 
-use super::combination::{Combination, Factors, Term};
+use super::combination::{Combination, Factors, Own, Term};
 use crate::equation::Cloud;
 use crate::simulation::axis::Axis;
 use base::error::Result;
+use base::setting::BASIS_FUNCTIONS;
 use numeric::expr::Function;
 use numeric::simd::vectorised;
 
@@ -94,10 +95,14 @@ impl Basis {
             ends.push(terms.len());
         }
         ends.dedup();
+        let own = |(number, function): (usize, &Arc<dyn Function>)| Own {
+            function: function.clone(),
+            name: format!("function {number} of `{BASIS_FUNCTIONS}`"),
+        };
         Self {
             factors: Factors {
                 axes: factors,
-                functions: span.functions.clone(),
+                functions: (1..).zip(&span.functions).map(own).collect(),
             },
             terms,
             ends,
@@ -121,7 +126,7 @@ impl Basis {
     }
 
     /// This basis, and after it one more function.
-    pub fn and(&self, function: Arc<dyn Function>) -> Self {
+    pub fn and(&self, function: Own) -> Self {
         let mut longer = self.clone();
         longer
             .terms

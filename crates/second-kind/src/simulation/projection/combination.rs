@@ -6,7 +6,6 @@ use crate::equation::Cloud;
 use crate::simulation::axis::Axis;
 use crate::simulation::walk::Guess;
 use base::error::{Result, bail};
-use base::setting::BASIS_FUNCTIONS;
 use base::warning::describe_point;
 use numeric::expr::{Function, Tape};
 use numeric::simd::{LANES, SimdBase, SimdFloat, first_non_finite, load, splat, store, vectorised};
@@ -31,12 +30,20 @@ pub enum Term {
 #[derive(Clone)]
 pub struct Factors {
     pub axes: Vec<Axis>,
-    pub functions: Vec<Arc<dyn Function>>,
+    pub functions: Vec<Own>,
+}
+
+/// A function that the user gave.
+#[derive(Clone)]
+pub struct Own {
+    pub function: Arc<dyn Function>,
+    /// What a message calls it.
+    pub name: String,
 }
 
 impl Factors {
     /// Returns the new factor's number.
-    pub fn add(&mut self, function: Arc<dyn Function>) -> usize {
+    pub fn add(&mut self, function: Own) -> usize {
         self.functions.push(function);
         self.len() - 1
     }
@@ -55,7 +62,10 @@ impl Factors {
     }
 
     pub fn cost(&self) -> f64 {
-        let formulas = self.functions.iter().filter_map(|own| own.formula());
+        let formulas = self
+            .functions
+            .iter()
+            .filter_map(|own| own.function.formula());
         0.3 * self.len() as f64 + formulas.map(Tape::cost).sum::<f64>()
     }
 
@@ -72,13 +82,12 @@ impl Factors {
 
     fn own_rows(&self, at: &Cloud, count: usize) -> Result<Vec<f64>> {
         let mut rows = vec![0.0; self.functions.len() * count];
-        for (number, (function, row)) in
-            (1..).zip(self.functions.iter().zip(rows.chunks_mut(count)))
-        {
-            at.evaluate(&**function, row);
+        for (own, row) in self.functions.iter().zip(rows.chunks_mut(count)) {
+            at.evaluate(&*own.function, row);
             if let Some(k) = first_non_finite(row) {
                 bail!(
-                    "function {number} of `{BASIS_FUNCTIONS}` is {} at {}; guard that point with if(…)",
+                    "{} is {} at {}; guard that point with if(…)",
+                    own.name,
                     row[k],
                     describe_point('s', &at.point(k))
                 );

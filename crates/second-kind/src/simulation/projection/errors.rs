@@ -5,8 +5,10 @@
 
 use std::sync::Arc;
 
+use super::combination::Own;
 use super::sampler::{ProjectedEquation, Sampler};
 use base::error::Result;
+use base::setting::TRUTH;
 use numeric::expr::Function;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
@@ -32,6 +34,10 @@ impl Errors {
     /// `None` if the truth is zero, or r* does not exist.
     pub fn new(sampler: &Sampler, truth: Arc<dyn Function>) -> Result<Option<Self>> {
         let size = sampler.basis.size();
+        let truth = Own {
+            function: truth,
+            name: format!("`{TRUTH}`"),
+        };
         let with_truth = Sampler {
             basis: &sampler.basis.and(truth),
             ..*sampler
