@@ -21,8 +21,12 @@ const STEPS: usize = 768;
 /// The fewest generations and the most, and how far they go beyond the usual path. Ordinary paths go on from there.
 const GENERATIONS: [usize; 2] = [32, 160];
 const OVERSHOOT: f64 = 1.3;
-/// Along an axis that is not of whole numbers, a standard deviation has so many cells.
-const CELLS: f64 = 2.0;
+/// Along an axis that is not of whole numbers, a standard deviation has so many cells: at least, at first and at most.
+/// A slow drift crosses only narrow cells, but too many must be thinned by chance. So the width adapts to fill about so many.
+const CELLS: [f64; 3] = [0.5, 2.0, 64.0];
+const FILLED_CELLS: f64 = 96.0;
+/// A scout with a smaller chance would only crowd out the others.
+const LEAST_CHANCE: f64 = 1e-18;
 /// Those paths are cut off at this multiple of the usual length, or at so many steps if that is more. The score of one
 /// that is still going then counts so many times.
 const PATIENCE: f64 = 300.0;
@@ -50,6 +54,7 @@ pub fn search(
     let large = SURVEY.large_cost * visited.largest_score;
     let (mut scouts, generations) = first_scouts(walk, visited);
     let mut found = Vec::new();
+    let [coarsest, mut resolution, finest] = CELLS;
     for _ in 0..generations {
         let Ok(mut children) = children(walk, &scouts, shocks, stream) else {
             break;
@@ -58,10 +63,13 @@ pub fn search(
             child.score > large || (child.weight == 0.0 && child.score > MIDDLING * large)
         };
         found.extend(children.extract_if(.., is_found));
-        children.retain(|child| child.weight > 0.0);
-        scouts = thinned(merged(children, visited, stream), stream);
+        children.retain(|child| child.weight > 0.0 && child.chance > LEAST_CHANCE);
+        let in_cells = merged(children, visited, resolution, stream);
+        let room = (FILLED_CELLS / in_cells.len() as f64).clamp(0.5, 2.0);
+        resolution = (resolution * room.sqrt()).clamp(coarsest, finest);
+        scouts = thinned(in_cells, stream);
     }
-    scouts.extend(thinned(merged(found, visited, stream), stream));
+    scouts.extend(thinned(merged(found, visited, resolution, stream), stream));
     follow(
         walk,
         &mut scouts,
@@ -86,6 +94,7 @@ pub fn search(
             .map(|scout| cost(scout) / total * scout.score)
             .sum(),
         mean: total,
+        is_guess: false,
         state: scouts
             .into_iter()
             .max_by(|a, b| cost(a).total_cmp(&cost(b)))?
@@ -166,7 +175,12 @@ fn children(
 }
 
 /// One scout for each cell, with the chance of all there. Weights and scores of another magnitude are another cell.
-fn merged(scouts: Vec<Scout>, visited: &Visited, stream: &mut Stream) -> Vec<Scout> {
+fn merged(
+    scouts: Vec<Scout>,
+    visited: &Visited,
+    resolution: f64,
+    stream: &mut Stream,
+) -> Vec<Scout> {
     let mut cells: BTreeMap<u64, Scout> = BTreeMap::new();
     for scout in scouts {
         let places = scout
@@ -175,7 +189,7 @@ fn merged(scouts: Vec<Scout>, visited: &Visited, stream: &mut Stream) -> Vec<Sco
             .zip(&visited.axes)
             .map(|(&x, axis)| match axis.is_whole {
                 true => x.to_bits(),
-                false => (CELLS * axis.standardise(x)) as i64 as u64,
+                false => (resolution * axis.standardise(x)) as i64 as u64,
             });
         let sizes = [scout.weight, scout.score.max(visited.largest_score)].map(magnitude);
         let cell = places
