@@ -86,6 +86,12 @@ def catastrophe(chance: float, jump: float) -> Chain:
     return Chain(f"a jump of {jump:g} with the chance {chance:g}", problem, [[0]], [9 * chance * jump / 0.55])
 
 
+def coincidence(events: int, chance: float) -> Chain:
+    together = " and ".join(f"u{k} < {chance}" for k in range(1, events + 1))
+    problem = {"step": "z1", "discount": 0.8, "source": f"s^2 + {chance**-events} * ({together})"}
+    return Chain(f"{events} events of {chance:g} in one step", problem, [[0]], [4 + 5])
+
+
 def overflow(level: int, cost: float) -> Chain:
     problem = {"step": "max(s + if(u1 < 0.3, 1, -1), 0)", "discount": 0.99, "source": f"s + {cost} * (s >= {level})"}
     value = on_a_ladder(0.3, [k + cost * (k >= level) for k in range(200)], 0.99)[0]
@@ -162,4 +168,5 @@ RARE = [
     *(level_crossing(level, cost) for level, cost in [(4, 1e3), (5, 1e5), (5.5, 1e6), (6.5, 1e9)]),
     *(catastrophe(chance, jump) for chance, jump in [(1e-4, 1e3), (1e-5, 1e4), (1e-8, 1e7)]),
     *(overflow(level, cost) for level, cost in [(10, 1e3), (14, 1e5), (22, 1e8)]),
+    *(coincidence(events, chance) for events, chance in [(3, 0.01), (5, 0.05)]),
 ]

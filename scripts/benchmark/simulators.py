@@ -1,5 +1,7 @@
 """Problems that can only be simulated: speed, honesty and memory."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Callable
 
@@ -120,6 +122,14 @@ def simulator_memory(bench: Bench) -> None:
     own = (matrix.data.nbytes + matrix.indices.nbytes + matrix.indptr.nbytes) / 2**20
     report(f"10⁷ states: MB beyond the {own:.0f} that SciPy holds the matrix in", usage.megabytes - own, "at most 1024")
     report("10⁷ states: seconds", usage.seconds)
+    script = (
+        "import fredholm_runner as fr, numpy, scipy.sparse\n"
+        "matrix, source = scipy.sparse.load_npz('P.npz'), numpy.load('g.npy')\n"
+        "fr.run({'study': 'second-kind', 'problem.discount': 0.95}, matrix=matrix, data=source)\n"
+        "print(next(line.split()[1] for line in open('/proc/self/status') if line.startswith('VmHWM')))"
+    )
+    kilobytes = float(subprocess.check_output([sys.executable, "-c", script], cwd=bench.scratch))
+    report("10⁷ states from Python: MB beyond the matrix", kilobytes / 1024 - own, "at most 1024")
 
 
 SECTIONS = [simulator_speed, control_gain, simulator_honesty, dimensions, simulator_memory]

@@ -165,6 +165,13 @@ fn a_good_control_is_taken_and_a_useless_one_dropped() {
     assert_eq!(solved.runs("functions")[1..], [3.0, 0.0]);
 }
 
+#[test]
+fn no_control_is_paid_for_where_a_rare_cost_decides_the_error() {
+    let problem = "step = 'if(u1 < 0.4 and s < 15, s + 1, 0)', discount = 0.9, source = 'if(s == 15, 1e6, s)'";
+    let solved = Solved::new(&manifest(problem, "seeds.count = 5\noutput.points = [0]"));
+    assert_eq!(solved.runs("functions"), [0.0; 5]);
+}
+
 /// With the one function s², from 0, the projected equation is a quotient of the chain's discounted moments.
 #[test]
 fn the_projected_solution_and_its_three_errors_match_their_closed_forms() {
@@ -280,6 +287,18 @@ fn rare_large_costs_are_never_missed_without_a_word() {
         // A run that happens to meet the cost warns of its own scores instead.
         let codes = solved.texts("warning_codes");
         assert!(codes.iter().all(|ours| !ours.is_empty()) && codes.concat().contains(code), "{problem}: {codes:?}");
+    }
+    // With few paths the error bar is wider, and so the chance of a long excursion must be about right.
+    for (steps, limit) in [(20, 21.25), (60, 36.8), (100, 47.5)] {
+        let problem = format!(
+            "step = ['s1 + z1', 's2 + 1'], discount = 's2 < {steps}', source = '(s2 == {steps}) * (s1^2 / {steps} + 1e6 * (s1 > {limit}))'"
+        );
+        let rest =
+            "sampling = { method = 'sis-reduced', samples = 2000 }\noutput.points = [[0, 0]]";
+        assert!(
+            Solved::new(&manifest(&problem, rest)).warns(0, "rare-cost"),
+            "{problem}"
+        );
     }
     // A penalty that paths meet often, or cannot reach, is no reason to warn.
     for problem in [

@@ -143,10 +143,14 @@ impl Control {
         control.steps += (steps * (trial_paths * siblings) as f64) as u64;
 
         let plain_cost = steps * (profile.single + WALK.overhead) + budget.fixed;
-        let plain = levels.covariance([0, 0], levels.deepest()) * plain_cost;
+        let plain_variance = levels.covariance([0, 0], levels.deepest());
+        let std_error = (plain_variance / samples as f64).sqrt() / levels.scale;
+        let unseen = survey.rare_variance(samples, std_error) * levels.scale.powi(2);
+        let plain = (plain_variance + unseen) * plain_cost;
         let cost =
             |siblings: usize, steps: f64| steps * budget.step_cost(&basis, siblings) + budget.fixed;
-        let best = candidates(&levels, options, &cost).min_by(|a, b| a.work.total_cmp(&b.work));
+        let best =
+            candidates(&levels, options, unseen, &cost).min_by(|a, b| a.work.total_cmp(&b.work));
         if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
             control.guess = Some(guess.times(best.scale));
             control.rules.siblings = best.siblings;
@@ -221,9 +225,11 @@ fn score(step: &Step, scores: &mut [Vec<f64>]) {
     }
 }
 
+/// `unseen` is the variance of rare costs, which the trial lacks and no control lowers. An earlier roulette raises it.
 fn candidates(
     levels: &Levels,
     options: &[usize],
+    unseen: f64,
     cost: &dyn Fn(usize, f64) -> f64,
 ) -> impl Iterator<Item = Candidate> {
     // What is left of a variance that cancels is rounding.
@@ -235,6 +241,7 @@ fn candidates(
         let [alone, of_control] = [source, control].map(|kind| covariance([kind, kind]));
         let scale = (-joint / of_control).clamp(0.0, CONTROL.largest_scale);
         let variance = (alone + scale * (2.0 * joint + scale * of_control)).max(CANCELLED * alone);
+        let variance = variance + unseen / floor_at(levels.deepest() - roulette);
         let siblings = options[option];
         scale.is_finite().then(|| Candidate {
             siblings,

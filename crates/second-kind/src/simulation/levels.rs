@@ -9,6 +9,7 @@ use super::walk::{Step, Walk};
 use base::error::Result;
 use numeric::moments::Moments;
 use numeric::simd::{dot, multiply};
+use numeric::stats::rms;
 
 /// The floor of a roulette that begins at this level.
 pub fn floor_at(level: usize) -> f64 {
@@ -16,25 +17,26 @@ pub fn floor_at(level: usize) -> f64 {
 }
 
 /// Scales the scores from each point to the same mean size, so that a point with a tiny solution counts too. With few paths
-/// from each, that size is not known.
-fn make_relative(remaining: &mut [Vec<Vec<f64>>], starts: &[usize]) {
+/// from each, that size is not known. Returns the scales' root mean square.
+fn make_relative(remaining: &mut [Vec<Vec<f64>>], starts: &[usize]) -> f64 {
     const FEWEST_PATHS: f64 = 4.0;
     let mut sizes: BTreeMap<usize, Moments> = BTreeMap::new();
     for (start, score) in starts.iter().zip(&remaining[0][0]) {
         sizes.entry(*start).or_default().push(score.abs());
     }
-    if sizes.values().all(|size| size.count >= FEWEST_PATHS) {
-        let scale =
-            |start: &usize| Some(sizes[start].mean.recip()).filter(|scale| scale.is_normal());
-        let scales: Vec<f64> = starts
-            .iter()
-            .map(|start| scale(start).unwrap_or(1.0))
-            .collect();
-        remaining
-            .iter_mut()
-            .flatten()
-            .for_each(|scores| multiply(scores, &scales));
+    if sizes.values().any(|size| size.count < FEWEST_PATHS) {
+        return 1.0;
     }
+    let scale = |start: &usize| Some(sizes[start].mean.recip()).filter(|scale| scale.is_normal());
+    let scales: Vec<f64> = starts
+        .iter()
+        .map(|start| scale(start).unwrap_or(1.0))
+        .collect();
+    remaining
+        .iter_mut()
+        .flatten()
+        .for_each(|scores| multiply(scores, &scales));
+    rms(&scales)
 }
 
 /// Several kinds of score are kept side by side, so that any sum of them can be judged.
@@ -43,6 +45,8 @@ pub struct Levels {
     remaining: Vec<Vec<Vec<f64>>>,
     /// The mean number of a path's steps in each level.
     steps: Vec<f64>,
+    /// What the scores have been multiplied by, roughly.
+    pub scale: f64,
 }
 
 impl Levels {
@@ -85,9 +89,13 @@ impl Levels {
                 numeric::linalg::add(&mut earlier[level], 1.0, &later[0]);
             }
         }
-        make_relative(&mut remaining, &starts);
+        let scale = make_relative(&mut remaining, &starts);
         (steps.iter_mut()).for_each(|steps| *steps /= starts.len() as f64);
-        Ok(Self { remaining, steps })
+        Ok(Self {
+            remaining,
+            steps,
+            scale,
+        })
     }
 
     pub fn deepest(&self) -> usize {

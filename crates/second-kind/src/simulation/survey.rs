@@ -80,6 +80,13 @@ impl Survey {
         })
     }
 
+    /// What the rare costs add to the variance of a score, if they matter to so many paths with this standard error.
+    pub fn rare_variance(&self, paths: u64, std_error: f64) -> f64 {
+        let matters = |cost: &&RareCost| !cost.is_guess && cost.threatens(paths, std_error);
+        let costs = self.rare_costs.iter().filter(matters);
+        costs.map(|cost| cost.mean * cost.size).sum()
+    }
+
     /// A chance of death at each step under which the weights keep a finite variance.
     pub fn death(&self) -> f64 {
         0.4 * (1.0 - self.square_growth.max(self.growth * self.growth))

@@ -8,6 +8,8 @@ pub struct RareCost {
     pub size: f64,
     /// What it adds to the mean score.
     pub mean: f64,
+    /// Whether that is extrapolated, with caution, and not measured.
+    pub is_guess: bool,
 }
 
 impl RareCost {

@@ -54,6 +54,7 @@ pub fn search(process: &dyn Process, visited: &Visited, stream: &mut Stream) -> 
     Some(RareCost {
         mean: visits * mean(&sizes),
         size: mean(&sizes),
+        is_guess: true,
         state: found.swap_remove(0).2,
     })
 }
