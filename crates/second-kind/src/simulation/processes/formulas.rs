@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::draws::Draws;
-use super::interface::{Arrivals, MOST_SIBLINGS, Process, Profile};
+use super::interface::{Arrivals, MOST_SIBLINGS, Process, Profile, Steerable};
 use super::rare_draw::RareDraw;
 use super::shock::{Extreme, Shock};
 use crate::equation::Cloud;
@@ -87,19 +87,19 @@ impl Formulas {
             domain,
         }
     }
+}
 
-    /// An extreme value for each draw of a step.
-    pub fn extremes(&self, stream: &mut Stream) -> Vec<Extreme> {
+impl Steerable for Formulas {
+    fn extremes(&self, stream: &mut Stream) -> Vec<Extreme> {
         let extreme = |(draw, rare): (usize, &RareDraw)| rare.extreme(draw, stream);
         self.rare.iter().enumerate().map(extreme).collect()
     }
 
-    pub fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals) {
+    fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals) {
         to.draw(count, [self.given.normals, self.given.uniforms], draws);
     }
 
-    /// Takes the steps of the draws in `to[0]`.
-    pub fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]) {
+    fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]) {
         let dimension = self.domain.len();
         let numbers = std::mem::take(&mut to[0].draws.0);
         let load = |input: usize, first: usize, target: &mut [f64]| {
@@ -162,7 +162,7 @@ impl Process for Formulas {
         self.given.source.evaluate(&inputs, out);
     }
 
-    fn formulas(&self) -> Option<&Formulas> {
+    fn steerable(&self) -> Option<&dyn Steerable> {
         Some(self)
     }
 

@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use super::draws::Draws;
-use super::formulas::Formulas;
-use super::shock::Shock;
+use super::shock::{Extreme, Shock};
 use crate::equation::{Cloud, source_fault};
 use crate::options::WALK;
 use base::error::{Result, bail};
@@ -40,8 +39,7 @@ pub trait Process: Send + Sync {
     /// The source of steps that are made up. No user's code sees those, and the values may be anything.
     fn sources(&self, from: &Cloud, to: &Cloud, stream: &mut Stream, out: &mut [f64]);
 
-    /// Only a step that is given as formulas can be told its draws.
-    fn formulas(&self) -> Option<&Formulas> {
+    fn steerable(&self) -> Option<&dyn Steerable> {
         None
     }
 
@@ -63,6 +61,17 @@ pub trait Process: Send + Sync {
         )?;
         Ok(vec![1.0; count])
     }
+}
+
+/// A step that can be told its draws, as one that is given by formulas can.
+pub trait Steerable: Process {
+    /// An extreme value for each draw of a step.
+    fn extremes(&self, stream: &mut Stream) -> Vec<Extreme>;
+
+    fn draw(&self, count: usize, draws: &mut Draws, to: &mut Arrivals);
+
+    /// Takes the steps of the draws in `to[0]`.
+    fn evaluate(&self, from: &Cloud, count: usize, to: &mut [Arrivals]);
 }
 
 /// How a process is best used. The costs are a model, so that no choice depends on the machine.

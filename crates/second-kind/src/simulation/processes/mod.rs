@@ -18,6 +18,6 @@ pub use self::finite::{ByState, FiniteChain};
 pub use self::formulas::{Formulas, StepFormulas};
 pub use self::function::{Simulator, StepFunction};
 pub use self::gaussian::Gaussian;
-pub use self::interface::{Arrivals, MOST_SIBLINGS, Payoff, Process, Profile};
+pub use self::interface::{Arrivals, MOST_SIBLINGS, Payoff, Process, Profile, Steerable};
 pub use self::mortal::Mortal;
 pub use self::shock::{Extreme, Shock};

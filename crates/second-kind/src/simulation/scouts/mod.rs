@@ -13,12 +13,8 @@ use numeric::random::{Stream, purpose};
 
 pub fn search(walk: &Walk, visited: &Visited) -> Vec<RareCost> {
     let mut stream = Stream::new(0, &[purpose::PROBES]);
-    let shocks = walk.process.formulas().map_or(Vec::new(), |formulas| {
-        shocks::search(
-            formulas,
-            visited,
-            &mut Stream::new(0, &[purpose::PROBES, 1]),
-        )
+    let shocks = walk.process.steerable().map_or(Vec::new(), |process| {
+        shocks::search(process, visited, &mut Stream::new(0, &[purpose::PROBES, 1]))
     });
     let behind_draws = ensemble::search(walk, visited, &shocks, &mut stream);
     let far_out = stretch::search(walk.process, visited, &mut stream);

@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 use super::visited::Visited;
 use crate::equation::Cloud;
 use crate::options::SURVEY;
-use crate::simulation::processes::{Arrivals, Draws, Extreme, Formulas, Process, Shock};
+use crate::simulation::processes::{Arrivals, Draws, Extreme, Shock, Steerable};
 use numeric::random::Stream;
 use numeric::stats::extent;
 
@@ -35,25 +35,25 @@ struct Find {
 }
 
 struct Search<'a> {
-    formulas: &'a Formulas,
+    process: &'a dyn Steerable,
     /// The range of each outcome.
     usual: Vec<[f64; 2]>,
 }
 
-pub fn search(formulas: &Formulas, visited: &Visited, stream: &mut Stream) -> Vec<Shock> {
+pub fn search(process: &dyn Steerable, visited: &Visited, stream: &mut Stream) -> Vec<Shock> {
     let mut ordinary = Arrivals::new(visited.axes.len(), visited.count);
-    formulas.draw(visited.count, &mut Draws::new(stream.bits()), &mut ordinary);
+    process.draw(visited.count, &mut Draws::new(stream.bits()), &mut ordinary);
     if ordinary.draws.0.len() < 2 {
         return Vec::new();
     }
-    formulas.evaluate(
+    process.evaluate(
         &visited.from,
         visited.count,
         std::slice::from_mut(&mut ordinary),
     );
     let range = |values: &Vec<f64>| extent(values[..visited.count].iter().copied());
     let search = Search {
-        formulas,
+        process,
         usual: outcomes(&ordinary).map(range).collect(),
     };
     let mut finds = Vec::new();
@@ -119,7 +119,7 @@ impl Search<'_> {
     fn finds(&self, visited: &Visited, stream: &mut Stream) -> Vec<Find> {
         let extreme_step = |_| Find {
             state: visited.from.point(stream.below(visited.count)),
-            draws: self.formulas.extremes(stream),
+            draws: self.process.extremes(stream),
             outcome: 0,
             excess: 0.0,
         };
@@ -142,12 +142,12 @@ impl Search<'_> {
     }
 
     fn take(&self, steps: &[Find]) -> Arrivals {
-        let dimension = self.formulas.domain().len();
+        let dimension = self.process.domain().len();
         let from = Cloud::of(dimension, steps.iter().map(|step| &step.state[..]));
         let mut next = Arrivals::new(dimension, steps.len());
         let numbers = |draw: usize| steps.iter().map(|step| step.draws[draw].number()).collect();
         next.draws = Cloud((0..steps[0].draws.len()).map(numbers).collect());
-        self.formulas
+        self.process
             .evaluate(&from, steps.len(), std::slice::from_mut(&mut next));
         next
     }
