@@ -104,8 +104,6 @@ base::options! {
         /// The fewest paths of a fit, and how many it may always have.
         fit_paths: [f64; 2] = [16.0, 512.0],
         trial_paths: [f64; 2] = [64.0, 4096.0],
-        /// The survey costs about as much as so many short paths.
-        survey_paths: f64 = 3000.0,
         /// The best multiple of a good guess is 1. A far larger one only fits the trial's noise, or its rounding.
         largest_scale: f64 = 2.0,
         /// A control must promise this gain, since the trial is noisy and its costs are a model.

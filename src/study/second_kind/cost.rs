@@ -4,6 +4,7 @@ use super::posed::Kernel;
 use super::settings::{Method, SecondKind};
 use crate::study::interface::Cost;
 use second_kind::chain;
+use second_kind::simulation::Survey;
 use second_kind::simulation::processes::{Process, Profile};
 use second_kind::simulation::projection::Sampler;
 
@@ -11,9 +12,8 @@ use second_kind::simulation::projection::Sampler;
 const USUAL_BURN_IN: u64 = 300;
 /// A pilot's time; and that of one which may go on to try several proposals, for up to ten times as long.
 const PILOT_SECONDS: [f64; 2] = [0.005, 0.05];
-/// The steps of a simulated path, where no constant discount tells; and the paths that the survey costs as much as.
+/// The steps of a simulated path, where no constant discount tells.
 const USUAL_STEPS: f64 = 30.0;
-const SURVEY_PATHS: f64 = 2000.0;
 /// The nanoseconds for each coordinate of a weighted step.
 const DENSITY_COST: f64 = 10.0;
 /// So many square matrices of the basis's size are in memory at once.
@@ -63,7 +63,7 @@ fn add_simulated(job: &SecondKind, samples: f64, cost: &mut Cost) {
     };
     let fading = profile.discount.filter(|discount| discount.abs() < 1.0);
     let steps = fading.map_or(USUAL_STEPS, |discount| 1.4 / (1.0 - discount.abs()));
-    cost.shared_seconds += 1e-9 * SURVEY_PATHS * steps * profile.pair;
+    cost.shared_seconds += 1e-9 * Survey::PATHS * steps * profile.single;
     let nanoseconds = match &job.method {
         Method::Projected(span, _) => {
             let size = span.size(dimension);

@@ -173,7 +173,7 @@ struct Budget<'a> {
 impl<'a> Budget<'a> {
     fn new(profile: &'a Profile, survey: &'a Survey, paths: f64) -> Self {
         let of_step = profile.single + WALK.overhead;
-        let of_survey = CONTROL.survey_paths * survey.brief_steps * of_step;
+        let of_survey = Survey::PATHS * survey.brief_steps * of_step;
         Self {
             fixed: (of_survey + CONTROL.unnoticed) / paths,
             profile,

@@ -30,6 +30,9 @@ pub struct Survey {
 impl Footprint for Survey {}
 
 impl Survey {
+    /// It costs about as much as so many short paths.
+    pub const PATHS: f64 = 3000.0;
+
     pub fn new(process: &dyn Process, points: &[Vec<f64>]) -> Result<Self> {
         process.check(points)?;
         let walk = |rules: Rules| Walk {
