@@ -101,15 +101,16 @@ impl Control {
         };
         let basis = Basis::for_control(span, &survey.axes);
         let with_paths = |part: Basis| {
-            let paths = budget.fit_paths(&part)?;
+            let paths = budget.fit_paths(part.size(), part.cost_of_factors())?;
             let trial = SIBLINGS[1..]
                 .iter()
                 .rev()
                 .find_map(|&siblings| Some((siblings, budget.trial_paths(&part, siblings)?)))?;
             Some((part, paths, trial))
         };
-        let Some((basis, paths, (siblings, trial_paths))) =
-            basis.leading_parts().find_map(with_paths)
+        let Some((basis, paths, (siblings, trial_paths))) = basis
+            .leading_parts(|size| budget.fit_paths(size, 0.0).is_some())
+            .find_map(with_paths)
         else {
             return Ok(control);
         };
@@ -186,11 +187,11 @@ impl<'a> Budget<'a> {
         self.profile.cost(siblings) + siblings as f64 * basis.cost_of_sum() + WALK.overhead
     }
 
-    /// `None` if this basis is beyond it.
-    fn fit_paths(&self, basis: &Basis) -> Option<u64> {
-        let (size, steps) = (basis.size() as f64, self.survey.brief_steps);
+    /// `None` if a basis of this size, whose factors cost so much, is beyond it.
+    fn fit_paths(&self, size: usize, of_factors: f64) -> Option<u64> {
+        let (size, steps) = (size as f64, self.survey.brief_steps);
         let budget = (CONTROL.fit_share * self.of_one_step * steps).max(CONTROL.unnoticed);
-        let [of_step, of_solve] = Sampler::costs(self.profile, size, basis.cost_of_factors());
+        let [of_step, of_solve] = Sampler::costs(self.profile, size, of_factors);
         let paths = (budget - of_solve) / (steps * of_step);
         let [fewest, most] =
             [0, 1].map(|end| (CONTROL.transitions[end] * size / steps).max(CONTROL.fit_paths[end]));

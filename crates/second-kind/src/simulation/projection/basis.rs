@@ -113,9 +113,12 @@ impl Basis {
         self.terms.len()
     }
 
-    /// The whole basis, and then ever fewer of its groups.
-    pub fn leading_parts(&self) -> impl Iterator<Item = Self> {
-        (0..self.ends.len()).rev().map(|last| {
+    /// The whole basis, and then ever fewer of its groups, as far as their sizes may serve.
+    pub fn leading_parts(&self, may_serve: impl Fn(usize) -> bool) -> impl Iterator<Item = Self> {
+        let lasts = (0..self.ends.len())
+            .rev()
+            .filter(move |&last| may_serve(self.ends[last]));
+        lasts.map(|last| {
             let terms = self.terms[..self.ends[last]].to_vec();
             Self {
                 factors: self.factors.needed_by(&terms),
