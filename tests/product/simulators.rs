@@ -317,6 +317,35 @@ fn rare_large_costs_are_never_missed_without_a_word() {
 }
 
 #[test]
+fn a_good_control_does_not_hide_a_modest_event_that_paths_have_missed() {
+    let step = "step = '0.8 * s + 0.6 * z1', discount = 0.95";
+    for (problem, point) in [
+        ("step = '0.8 * s + 0.6 * z1 + 2 * (u1 < 1e-6)', discount = 0.9, source = 's'".into(), "[0]"),
+        ("step = ['0.8 * s1 + 0.6 * z1', 's2 or u1 < 1e-6'], discount = 0.95, source = 's1^2 + 30 * s2'".into(), "[[1, 0]]"),
+        (format!("{step}, source = 'min(s, 4.5)'"), "[0]"),
+    ] {
+        let solved = Solved::new(&manifest(&problem, &format!("seeds.count = 10\noutput.points = {point}")));
+        let codes = solved.texts("warning_codes");
+        // Without the probes, half of the runs or more say nothing.
+        let silent = codes.iter().filter(|ours| ours.is_empty()).count();
+        assert!(silent <= 1 && codes.concat().contains("rare-cost"), "{problem}: {codes:?}");
+    }
+    // A tolerance goes on until paths meet it. Missing it costs 3.6 times the tolerance; one false alarm in 200.
+    let problem = "step = '0.8 * s + 0.6 * z1 + 20 * (u1 < 2e-5)', discount = 0.9, source = 's'";
+    let solved = Solved::new(&manifest(
+        problem,
+        "seeds.count = 5\nsampling.tolerance = 1e-3\noutput.points = [1]",
+    ));
+    let exact = (1.0 + 9.0 * 4e-4) / 0.28;
+    assert!(
+        solved
+            .column("solution", "estimate")
+            .iter()
+            .all(|ours| (ours / exact - 1.0).abs() < 3e-3)
+    );
+}
+
+#[test]
 fn a_tolerance_is_met_by_every_method_without_much_waste() {
     for (problem, methods) in [
         (

@@ -84,6 +84,13 @@ base::options! {
         /// Such a cost matters if its mean is this share of the standard error, and one visit the second.
         notable_mean: f64 = 0.1,
         notable_visit: f64 = 0.25,
+        /// A control's residual is probed from about so many states. Paths may miss what they are expected to meet only so
+        /// often, and that matters if its mean is this share of the standard error, which lowers coverage to 92%.
+        probed_states: usize = 512,
+        missed_visits: f64 = 3.0,
+        notable_bias: f64 = 0.5,
+        /// For visits that come one by one, ½ would keep that coverage.
+        fading_with_visits: f64 = 0.3,
         /// Berry and Esseen's ratio of the scores, beyond which their mean is too far from normal. It is reached by
         /// fewer than 25 rare events.
         fragile_ratio: f64 = 0.2,

@@ -118,11 +118,12 @@ impl Simulated<'_> {
             };
             paths.run()
         })?;
-        self.checked(Attempt {
+        let attempt = Attempt {
             tallies,
             budgets,
             ..Attempt::default()
-        })
+        };
+        self.checked(attempt, guess.map(|guess| (guess, rules)))
     }
 
     pub fn projected(
@@ -145,15 +146,18 @@ impl Simulated<'_> {
         let solved = regression::solve(Projection::new(&sampler)?, rule, samples)?;
         let errors = self.errors(&sampler)?;
         let all_three = |errors: &Errors| [errors.e1, errors.e2, errors.e3(&solved.coefficients)];
-        let mut attempt = self.checked(Attempt {
-            extras: Extras {
-                errors: (*errors).as_ref().map(all_three),
-                ..solved.extras
+        let mut attempt = self.checked(
+            Attempt {
+                extras: Extras {
+                    errors: (*errors).as_ref().map(all_three),
+                    ..solved.extras
+                },
+                tallies: vec![solved.tally],
+                budgets: vec![samples],
+                ..Attempt::default()
             },
-            tallies: vec![solved.tally],
-            budgets: vec![samples],
-            ..Attempt::default()
-        })?;
+            None,
+        )?;
         attempt.warnings.push(Code::BasisError.warning(
             "the error bars of `projected` leave out the error of the basis, which may be far larger; \
              `sampling.method = \"controlled\"` has none",
@@ -182,11 +186,20 @@ impl Simulated<'_> {
     }
 
     /// Adds what the survey knows, and any doubts about the error bars.
-    fn checked(&self, mut attempt: Attempt) -> Result<Attempt> {
+    fn checked(
+        &self,
+        mut attempt: Attempt,
+        control: Option<(&dyn Guess, Rules)>,
+    ) -> Result<Attempt> {
         attempt.known = vec![0.0; self.job.posed.points.len()];
         attempt.growth = self.survey.growth;
         let (values, variances) = attempt.last()?;
-        let of_survey = self.rare_cost(attempt.samples(), mean(&variances).sqrt(), rms(&values));
+        let of_survey = self.rare_cost(
+            attempt.samples(),
+            mean(&variances).sqrt(),
+            rms(&values),
+            control,
+        );
         let remedy = "raise `sampling.samples`, and go by the spread between seeds";
         let of_scores = (self.equal_scores(&attempt, &values))
             .or_else(|| checks::of_scores(&attempt.tallies, remedy));
@@ -196,10 +209,24 @@ impl Simulated<'_> {
         Ok(attempt)
     }
 
-    fn rare_cost(&self, samples: u64, std_error: f64, size: f64) -> Option<Warning> {
-        let mut costs = self.survey.rare_costs.iter();
-        let cost = costs
-            .find(|cost| cost.mean > NEGLIGIBLE * size && cost.threatens(samples, std_error))?;
+    fn rare_cost(
+        &self,
+        samples: u64,
+        std_error: f64,
+        size: f64,
+        control: Option<(&dyn Guess, Rules)>,
+    ) -> Option<Warning> {
+        let of_control = control.zip(self.survey.probes.as_ref());
+        let of_control = of_control
+            .and_then(|((guess, rules), probes)| probes.missed(guess, rules, samples, std_error));
+        let large = self
+            .survey
+            .rare_costs
+            .iter()
+            .filter(|cost| cost.threatens(samples, std_error));
+        let cost = large
+            .chain(&of_control)
+            .find(|cost| cost.mean > NEGLIGIBLE * size)?;
         Some(Code::RareCost.warning(format!(
             "a cost of about {} lies at or behind {}, where paths come rarely or never; if they can, these are too few to \
              tell what it adds, so raise `sampling.samples`",

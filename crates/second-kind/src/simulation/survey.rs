@@ -3,7 +3,7 @@
 use super::axis::Axis;
 use super::levels::{Levels, floor_at};
 use super::processes::Process;
-use super::scouts::{self, RareCost, Visited};
+use super::scouts::{self, Probes, RareCost, Visited};
 use super::walk::{Rules, Step, Walk};
 use crate::options::{SURVEY, WALK};
 use base::error::{Result, bail};
@@ -25,6 +25,7 @@ pub struct Survey {
     pub square_growth: f64,
     pub axes: Vec<Axis>,
     pub rare_costs: Vec<RareCost>,
+    pub probes: Option<Probes>,
 }
 
 impl Footprint for Survey {}
@@ -71,6 +72,7 @@ impl Survey {
             axis.heed(reached, source_growth);
         }
         let [growth, square_growth] = trial.ages.map(|[aged, all]| aged / (aged + all));
+        let (rare_costs, probes) = scouts::search(&walk(rules(brief)), &visited);
         Ok(Self {
             plain: rules(plain),
             plain_steps: trial.levels.steps(plain),
@@ -78,7 +80,8 @@ impl Survey {
             brief_steps,
             growth,
             square_growth,
-            rare_costs: scouts::search(&walk(rules(brief)), &visited),
+            rare_costs,
+            probes,
             axes: visited.axes,
         })
     }

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::magnitude;
 use super::rare_cost::RareCost;
+use super::scout::{Scout, magnitude, thinned};
 use super::visited::Visited;
 use crate::equation::Cloud;
 use crate::options::{SURVEY, WALK};
@@ -36,19 +36,12 @@ const UNFINISHED: f64 = 100.0;
 /// just have a tail, which a run can judge by itself.
 const MIDDLING: f64 = 0.2;
 
-#[derive(Clone)]
-struct Scout {
-    state: Vec<f64>,
-    chance: f64,
-    /// The sizes of its path's weight and sources so far.
-    weight: f64,
-    score: f64,
-}
-
+/// Adds the scouts of every generation to `trail`.
 pub fn search(
     walk: &Walk,
     visited: &Visited,
     shocks: &[Shock],
+    trail: &mut Vec<Scout>,
     stream: &mut Stream,
 ) -> Option<RareCost> {
     let large = SURVEY.large_cost * visited.largest_score;
@@ -67,9 +60,14 @@ pub fn search(
         let in_cells = merged(children, visited, resolution, stream);
         let room = (FILLED_CELLS / in_cells.len() as f64).clamp(0.5, 2.0);
         resolution = (resolution * room.sqrt()).clamp(coarsest, finest);
-        scouts = thinned(in_cells, stream);
+        trail.append(&mut scouts);
+        scouts = thinned(in_cells, SCOUTS, stream);
     }
-    scouts.extend(thinned(merged(found, visited, resolution, stream), stream));
+    scouts.extend(thinned(
+        merged(found, visited, resolution, stream),
+        SCOUTS,
+        stream,
+    ));
     follow(
         walk,
         &mut scouts,
@@ -206,25 +204,6 @@ fn merged(
         first.chance = chance;
     }
     cells.into_values().collect()
-}
-
-/// About [`SCOUTS`] of them: half in proportion to their chances, and half evenly from the chances' magnitudes.
-fn thinned(mut scouts: Vec<Scout>, stream: &mut Stream) -> Vec<Scout> {
-    if scouts.len() <= SCOUTS {
-        return scouts;
-    }
-    let total: f64 = scouts.iter().map(|scout| scout.chance).sum();
-    let mut peers: BTreeMap<u64, usize> = BTreeMap::new();
-    for scout in &scouts {
-        *peers.entry(magnitude(scout.chance)).or_default() += 1;
-    }
-    scouts.retain_mut(|scout| {
-        let even_share = ((peers.len() * peers[&magnitude(scout.chance)]) as f64).recip();
-        let survival = (0.5 * SCOUTS as f64 * (scout.chance / total + even_share)).min(1.0);
-        scout.chance /= survival;
-        stream.uniform() < survival
-    });
-    scouts
 }
 
 /// Adds the score of an ordinary path from each scout, up to this age.

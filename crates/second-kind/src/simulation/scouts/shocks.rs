@@ -5,6 +5,7 @@
 
 use std::collections::BTreeSet;
 
+use super::scout::magnitude;
 use super::visited::Visited;
 use crate::equation::Cloud;
 use crate::options::SURVEY;
@@ -101,7 +102,7 @@ fn varied(finds: Vec<Find>) -> Vec<Find> {
     let mut counts = std::collections::BTreeMap::new();
     let turn = |find: Find| {
         let count = counts
-            .entry((find.outcome, super::magnitude(find.excess)))
+            .entry((find.outcome, magnitude(find.excess)))
             .or_insert(0);
         *count += 1;
         (*count, find)
