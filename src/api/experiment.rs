@@ -132,13 +132,13 @@ impl Experiment {
 
     pub(crate) fn supply(
         mut self,
-        key: &'static str,
+        key: &str,
         label: String,
         stamp: Option<String>,
         value: impl Any + Send + Sync,
     ) -> Self {
         self.0.supplied.insert(
-            key,
+            key.into(),
             Supplied {
                 label,
                 stamp,

@@ -41,7 +41,7 @@ pub struct Document {
     /// Each as `KEY=VALUE`.
     pub overrides: Vec<String>,
     /// What the library's user gave in place of a key, by the key's name.
-    pub supplied: HashMap<&'static str, Supplied>,
+    pub supplied: HashMap<String, Supplied>,
     pub words: Option<Words>,
     entries: Vec<Entry>,
     override_entries: Vec<Entry>,

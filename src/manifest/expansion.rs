@@ -46,7 +46,7 @@ pub fn expand<J: Send>(
         document,
         defaults: defaults(keys)?,
         // The configurations hold these values anyway, so their bytes need no limit.
-        memo: Memo::new(32, usize::MAX),
+        memo: Memo::new(128, usize::MAX),
     };
     for case in &mut cases {
         if mistakes.is_empty() {
@@ -306,7 +306,7 @@ impl<'a, J: Send> Expansion<'a, J> {
                 .insert(READINGS_NOTED, format!("read {more} more curves or files"));
         }
         for key in keys.iter().filter(|key| key.is_parameter) {
-            let names = match key.name.ends_with('*') {
+            let names = match key.name.contains('*') {
                 true => self
                     .read
                     .iter()

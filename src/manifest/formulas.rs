@@ -1,9 +1,10 @@
-//! The formulas of a configuration, with its parameters and definitions in their scope.
+//! The formulas of a configuration, with its parameters, definitions and curves in their scope.
 
 use std::collections::BTreeSet;
 use std::fmt::Write;
 use std::sync::Arc;
 
+use super::curves::CURVES;
 use super::key::Value;
 use super::reader::{PARAMS, Reader};
 use super::settings::Item;
@@ -18,6 +19,19 @@ const DEFINED: &str = "problem.define.";
 pub(super) fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
     text.split(|c: char| !c.is_alphanumeric() && c != '_')
         .filter(|word| !word.is_empty())
+}
+
+/// The words in some texts, and in the definitions which those reach.
+fn words_reached(mut unread: Vec<String>, definition: impl Fn(&str) -> Option<String>) -> BTreeSet<String> {
+    let mut found = BTreeSet::new();
+    while let Some(text) = unread.pop() {
+        for word in words(&text) {
+            if found.insert(word.to_owned()) {
+                unread.extend(definition(word));
+            }
+        }
+    }
+    found
 }
 
 /// A parameter or a definition, with its key and its own name.
@@ -57,17 +71,9 @@ impl<'a> Reader<'a> {
 
     /// The words in what the user gave these keys, and in the definitions which that reaches. This does not count as reading them.
     pub fn words_in_formulas(&self, names: &[&str]) -> BTreeSet<String> {
-        let mut found = BTreeSet::new();
-        let mut unread: Vec<String> = names.iter().map(|&name| name.into()).collect();
-        while let Some(key) = unread.pop() {
-            let text = self.given(&key).map(|(_, item)| item.value.to_string());
-            for word in text.iter().flat_map(|text| words(text)) {
-                if found.insert(word.to_owned()) {
-                    unread.push(format!("{DEFINED}{word}"));
-                }
-            }
-        }
-        found
+        let text = |key: &str| self.given(key).map(|(_, item)| item.value.to_string());
+        let texts = names.iter().filter_map(|name| text(name)).collect();
+        words_reached(texts, |word| text(&format!("{DEFINED}{word}")))
     }
 
     /// The formula of a key, with what the compiler has found.
@@ -106,6 +112,9 @@ impl<'a> Reader<'a> {
                 is_mentioned(own).then_some(binding)
             );
         }
+        let curves = self.curves_in(part, &named, variables)?;
+        _ = write!(identity, " {curves:?}");
+        scope.extend(curves);
         let located = |error: expr::SyntaxError| {
             let definition = error
                 .definition
@@ -127,14 +136,36 @@ impl<'a> Reader<'a> {
         let compiled = self.shared(CacheKey::of(&identity), || {
             expr::compile(part, &scope).map_err(located)
         })?;
-        for place in compiled
-            .used
-            .iter()
-            .filter_map(|place| place.checked_sub(variables.len()))
-        {
-            self.get(named[place].key);
+        let of_place = |place: &usize| named.get(place.checked_sub(variables.len())?);
+        for used in compiled.used.iter().filter_map(of_place) {
+            self.get(used.key);
         }
         Ok(compiled)
+    }
+
+    /// Reads the curves that a formula names, by itself or through its definitions.
+    fn curves_in(&mut self, text: &str, named: &[Named], variables: &Scope) -> Result<Vec<(String, Binding)>> {
+        let mut curves = Vec::new();
+        let names = self.curve_names();
+        if names.is_empty() {
+            return Ok(curves);
+        }
+        let definition = |word: &str| match &named.iter().find(|named| named.own == word)?.binding {
+            Binding::Definition(text) => Some(text.to_string()),
+            _ => None,
+        };
+        let reached = words_reached(vec![text.into()], definition);
+        for name in names {
+            let others = variables.iter().map(|(variable, _)| variable.as_str());
+            if expr::is_reserved(&name) || others.chain(named.iter().map(|named| named.own)).any(|other| other == name) {
+                let message = format!("`{name}` already has a meaning in expressions; give the curve another name");
+                return Err(self.error(&[&format!("{CURVES}.{name}.file")], message));
+            } else if reached.contains(&name) {
+                let curve = Binding::Lookup(self.curve(&name)?);
+                curves.push((name, curve));
+            }
+        }
+        Ok(curves)
     }
 
     /// The parameters and definitions that a formula of these variables may use.

@@ -99,7 +99,7 @@ pub enum Kind {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Key {
-    /// A name that ends in `*` stands for a table of names that the user chooses.
+    /// A `*` in it stands for a name that the user chooses.
     pub name: &'static str,
     pub kind: Kind,
     /// The default as TOML; empty if there is none, or if it depends on other keys.
@@ -145,12 +145,15 @@ impl Key {
     }
 
     pub fn covers(&self, name: &str) -> bool {
-        match self.name.strip_suffix('*') {
-            Some(table) => name
-                .strip_prefix(table)
-                .is_some_and(|own| !own.contains('.')),
-            None => self.name == name,
-        }
+        self.after(name) == Some("")
+    }
+
+    /// What is left of this key's name within a table, if it lies there.
+    pub fn after(&self, table: &str) -> Option<&'static str> {
+        table.split('.').try_fold(self.name, |rest, theirs| {
+            let (ours, rest) = rest.split_once('.').unwrap_or((rest, ""));
+            (!ours.is_empty() && (ours == theirs || ours == "*")).then_some(rest)
+        })
     }
 }
 

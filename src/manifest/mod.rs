@@ -1,6 +1,8 @@
 //! From TOML to a validated grid of runs. This layer knows no particular study: each brings its own
 //! keys.
 
+mod curves;
+mod data_files;
 mod document;
 mod expansion;
 mod formulas;
@@ -14,6 +16,9 @@ pub mod schema;
 mod settings;
 mod syntax;
 
+pub use self::curves::{CURVE_COLUMNS, CURVE_FILES};
+pub(crate) use self::data_files::file_keys;
+pub use self::data_files::{DataLayout, DecimalMark, Separator};
 pub use self::document::{Document, Supplied, Words};
 pub use self::expansion::{Reading, expand};
 pub use self::formulas::FITTED;

@@ -3,6 +3,7 @@
 
 use std::collections::HashSet;
 
+use super::curves::CURVES;
 use super::document::Document;
 use super::formulas::words;
 use super::key::{Key, Kind, Value};
@@ -35,9 +36,12 @@ pub(super) fn proofread(
             let is_formula = keys
                 .iter()
                 .any(|key| key.covers(name) && key.kind == Kind::Formula && key.is_parameter);
+            // Only its file can tell what arguments a curve takes.
+            let is_curve = |word: &str| case.get(&format!("{CURVES}.{word}.file")).is_some() || document.supplied.contains_key(&format!("{CURVES}.{word}.file"));
             for item in setting.items.iter().take(MOST) {
                 match &item.value {
                     _ if mistakes.is_full() => return,
+                    Value::Text(text) if is_formula && words(text).any(is_curve) => None,
                     Value::Text(text) if is_formula => {
                         mistakes.note(check_formula(name, item, text, may_be_known))
                     }

@@ -157,6 +157,12 @@ impl<'a> Reader<'a> {
         self.common.document.supplied.contains_key(name)
     }
 
+    /// The keys that the user has set, or given a value in place of.
+    pub(super) fn keys(&self) -> impl Iterator<Item = &str> {
+        let given = self.given.iter().map(|(setting, _)| &*setting.name);
+        given.chain(self.common.document.supplied.keys().map(String::as_str))
+    }
+
     /// Whether the user's axis for this key includes this word.
     pub fn offers(&self, name: &str, word: &str) -> bool {
         self.given(name).is_some_and(|(setting, _)| {

@@ -1,11 +1,10 @@
 //! A table of numbers from any format.
 
-use nalgebra::DMatrix;
-
+use crate::layout::Layout;
 use crate::number;
 use base::error::{Error, Result, bail};
 use numeric::simd::first_non_finite;
-use numeric::stored::StoredMatrix;
+use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_COLUMNS: usize = 10_000;
 pub(super) const MAX_CELLS: usize = 1 << 28;
@@ -209,10 +208,12 @@ impl Frame {
         } else if last > count {
             bail!("`rows` ends at {last}, but the table has {count} rows");
         }
-        self.places = self.places[first - 1..last].to_vec();
-        self.columns
-            .iter_mut()
-            .for_each(|column| column.values = column.values[first - 1..last].to_vec());
+        self.places.truncate(last);
+        self.places.drain(..first - 1);
+        for column in &mut self.columns {
+            column.values.truncate(last);
+            column.values.drain(..first - 1);
+        }
         Ok(self)
     }
 
@@ -259,29 +260,39 @@ impl Frame {
         ))
     }
 
-    /// All columns but the index.
-    pub(super) fn to_matrix(&self, has_gaps: bool) -> Result<StoredMatrix> {
-        let column = |col: usize| {
-            if has_gaps {
-                self.column_with_gaps(col)
-            } else {
-                self.column(col)
-            }
-        };
-        let columns = self
-            .places_of(false)
-            .into_iter()
-            .map(column)
-            .collect::<Result<Vec<_>>>()?;
-        let (rows, cols) = (self.places.len(), columns.len());
-        if rows * cols == 0 {
+    /// The columns that the layout keeps, but for an index.
+    pub(super) fn into_matrix(self, layout: &Layout) -> Result<(StoredMatrix, Remarks)> {
+        let [_, kept] = layout.part_of(self.shape())?;
+        let mut frame = self.keep_rows(layout.rows)?;
+        let (index, places): (Vec<usize>, Vec<usize>) = kept.partition(|&col| frame.columns[col].is_index);
+        if let Some(col) = index.first().filter(|_| layout.columns.is_some()) {
+            bail!("column {} labels the rows, and counts as a column; choose `columns` without it", col + 1);
+        } else if places.is_empty() {
             bail!("the matrix is empty");
         }
-        Ok(StoredMatrix::new(DMatrix::from_vec(
-            rows,
-            cols,
-            columns.concat(),
-        )))
+        let mut columns = Vec::new();
+        for col in places {
+            match layout.has_gaps {
+                true => frame.column_with_gaps(col)?,
+                false => frame.column(col)?,
+            };
+            columns.push(std::mem::take(&mut frame.columns[col].values));
+        }
+        let whole = [0..frame.places.len(), 0..columns.len()];
+        Ok((StoredMatrix::new(ByColumns(columns)).part(whole, layout.is_transposed), frame.remarks))
+    }
+}
+
+/// A table's columns as a matrix, without a copy.
+struct ByColumns(Vec<Vec<f64>>);
+
+impl Storage for ByColumns {
+    fn shape(&self) -> (usize, usize) {
+        (self.0[0].len(), self.0.len())
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        self.0[col][row]
     }
 }
 

@@ -1,5 +1,9 @@
 //! Where in a file its table is, and how its cells are written.
 
+use std::ops::Range;
+
+use base::error::{Result, bail};
+
 /// How to find the table in a file. Whatever is left out is detected.
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
@@ -14,6 +18,10 @@ pub struct Layout {
     pub lines: Option<[usize; 2]>,
     /// The first and last row of the table to keep, from 1.
     pub rows: Option<[usize; 2]>,
+    /// The same for the columns of a matrix.
+    pub columns: Option<[usize; 2]>,
+    /// Whether the file holds a matrix's transpose.
+    pub is_transposed: bool,
     /// A space stands for any white space.
     pub separator: Option<char>,
     pub decimal: Option<char>,
@@ -21,4 +29,16 @@ pub struct Layout {
     pub is_grid: bool,
     /// Whether numbers may be left out. They are then NaN.
     pub has_gaps: bool,
+}
+
+impl Layout {
+    /// The rows and the columns to keep of a table of this shape, from 0.
+    pub fn part_of(&self, (rows, cols): (usize, usize)) -> Result<[Range<usize>; 2]> {
+        let along = |kept: Option<[usize; 2]>, count: usize, key: &str| match kept {
+            None => Ok(0..count),
+            Some([first, last]) if last <= count => Ok(first - 1..last),
+            Some([_, last]) => bail!("`{key}` ends at {last}, but the table has {count} {key}"),
+        };
+        Ok([along(self.rows, rows, "rows")?, along(self.columns, cols, "columns")?])
+    }
 }

@@ -90,11 +90,13 @@ fn read_array(path: &Path, layout: &Layout, takes_stacks: bool) -> Result<(Store
         several_columns: true,
         takes_stacks,
     };
-    match request.read(path)? {
-        Contents::Table(frame) => Ok((frame.to_matrix(layout.has_gaps)?, frame.remarks)),
-        Contents::Array(array) => Ok((array, Remarks::default())),
-        Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref()),
-    }
+    let (array, remarks) = match request.read(path)? {
+        Contents::Table(frame) => return frame.into_matrix(layout),
+        Contents::Array(array) => (array, Remarks::default()),
+        Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref())?,
+    };
+    let part = layout.part_of((array.rows, array.cols))?;
+    Ok((array.part(part, layout.is_transposed), remarks))
 }
 
 /// Changes whenever the file does. A huge file is known by its size, its time and its two ends, so

@@ -1,5 +1,6 @@
 //! A matrix whose entries are looked up, not computed.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
@@ -8,7 +9,7 @@ use crate::linalg::Matrix;
 use crate::products::{DenseRows, Products, Rows};
 use crate::simd::first_non_finite;
 use crate::sparse::{self, Sparse};
-use base::error::{Result, bail};
+use base::error::{Error, Result, bail};
 
 /// Up to this many entries, reading a whole matrix is cheap enough to do unasked.
 const SMALL: f64 = 4e7;
@@ -31,6 +32,11 @@ pub trait Storage: Send + Sync {
     fn stored_entries(&self) -> Option<usize> {
         let (rows, cols) = self.shape();
         Some(rows * cols)
+    }
+
+    /// Why entries that are computed on demand are NaN.
+    fn failure(&self) -> Option<Error> {
+        None
     }
 
     /// A quicker way to products than through the entries.
@@ -104,6 +110,31 @@ impl Storage for Sparse {
     }
 }
 
+/// Some rows and columns of another matrix, or their transpose.
+struct Part {
+    whole: Arc<dyn Storage>,
+    rows: Range<usize>,
+    cols: Range<usize>,
+    is_transposed: bool,
+}
+
+impl Part {
+    fn turned(&self, (row, col): (usize, usize)) -> (usize, usize) {
+        if self.is_transposed { (col, row) } else { (row, col) }
+    }
+}
+
+impl Storage for Part {
+    fn shape(&self) -> (usize, usize) {
+        self.turned((self.rows.len(), self.cols.len()))
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        let (row, col) = self.turned((row, col));
+        self.whole.get(self.rows.start + row, self.cols.start + col)
+    }
+}
+
 #[derive(Clone)]
 pub struct StoredMatrix {
     pub rows: usize,
@@ -156,6 +187,24 @@ impl StoredMatrix {
 
     pub fn in_layers(self, layers: Option<usize>) -> Self {
         Self { layers, ..self }
+    }
+
+    /// Some of the rows and columns, or their transpose. A dense matrix is not copied.
+    pub fn part(self, [rows, cols]: [Range<usize>; 2], is_transposed: bool) -> Self {
+        let is_whole = (rows.len(), cols.len()) == (self.rows, self.cols) && !is_transposed;
+        let Some(whole) = self.storage.clone().filter(|_| !is_whole) else {
+            return self;
+        };
+        let part = Part { whole, rows, cols, is_transposed };
+        let Some(matrix) = part.whole.clone().sparse() else {
+            return Self::new(part);
+        };
+        let is_kept = |(row, col, _): &(usize, usize, f64)| part.rows.contains(row) && part.cols.contains(col);
+        let entries = sparse::entries(&matrix).filter(is_kept).map(|(row, col, value)| {
+            let (row, col) = part.turned((row - part.rows.start, col - part.cols.start));
+            (row, col, value)
+        });
+        Self::new(sparse::of_entries(part.shape(), entries))
     }
 
     pub fn is_small(&self) -> bool {
@@ -230,6 +279,7 @@ impl StoredMatrix {
         }
         for row in 0..self.rows {
             if let Some(col) = (0..self.cols).find(|&col| is_faulty(self.get(row, col))) {
+                self.storage().failure().map_or(Ok(()), Err)?;
                 bail!("{}", fault(row, col, self.get(row, col)));
             }
         }
@@ -240,6 +290,7 @@ impl StoredMatrix {
     pub fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) -> Result<()> {
         self.storage().gather(rows, cols, out);
         if let Some(k) = first_non_finite(out) {
+            self.storage().failure().map_or(Ok(()), Err)?;
             let fault = fault(rows[k] as usize, cols[k] as usize, out[k]);
             bail!("{}: {fault}", self.name);
         }

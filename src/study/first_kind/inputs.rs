@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::choices::{DataLayout, DecimalMark, Separator};
 use crate::manifest::{Reader, Value};
 use base::error::{Result, excerpt};
-use files::{Columns, Frame, Layout, Measurements, Selector, memory};
+use files::{Columns, Measurements, Selector, memory};
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::linalg::Matrix;
@@ -41,75 +40,6 @@ pub fn complex_kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
     Some(Arc::clone(&kernel))
 }
 
-fn layout(reader: &mut Reader, table: &str) -> Result<Layout> {
-    let mut text = |name: &str| {
-        reader
-            .get(&format!("{table}.{name}"))
-            .map(|text| text.to_string())
-    };
-    let (block, sheet, array) = (text("block"), text("sheet"), text("array"));
-    let header = reader.optional_flag(&format!("{table}.header"));
-    let separator = reader
-        .optional_choice(&format!("{table}.separator"))?
-        .map(Separator::character);
-    let decimal = reader
-        .optional_choice(&format!("{table}.decimal"))?
-        .map(DecimalMark::character);
-    let mut range = |name: &str| {
-        let key = format!("{table}.{name}");
-        match reader
-            .get(&key)
-            .map(|value| value.rows().concat())
-            .as_deref()
-        {
-            None => Ok(None),
-            Some(&[first, last])
-                if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 =>
-            {
-                Ok(Some([first as usize, last as usize]))
-            }
-            Some(_) => Err(reader.error(
-                &[&key],
-                format!("`{key}` must be [first, last], whole numbers that count from 1"),
-            )),
-        }
-    };
-    Ok(Layout {
-        sheet,
-        array,
-        header,
-        has_gaps: false,
-        block,
-        lines: range("lines")?,
-        rows: range("rows")?,
-        separator,
-        decimal,
-        is_grid: reader.optional_choice(&format!("{table}.layout"))? == Some(DataLayout::Grid),
-    })
-}
-
-fn selectors(reader: &mut Reader, key: &str, most: usize) -> Result<Vec<Selector>> {
-    let selector = |value: &Value| {
-        value.number().map_or_else(
-            || Selector::Text(value.to_string()),
-            |number| Selector::Number(number as usize),
-        )
-    };
-    let selectors: Vec<Selector> = reader
-        .get(key)
-        .iter()
-        .flat_map(Value::items)
-        .map(selector)
-        .collect();
-    if selectors.len() > most {
-        return Err(reader.error(
-            &[key],
-            format!("`{key}` takes at most {most}; to vary it, use [[case]]"),
-        ));
-    }
-    Ok(selectors)
-}
-
 pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     if let Some(matrix) = supplied_matrix(reader, MATRIX)? {
         return Ok(Some(matrix));
@@ -117,7 +47,7 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     if !reader.is_given(MATRIX) {
         return Ok(None);
     }
-    let layout = layout(reader, "problem.matrix")?;
+    let layout = reader.layout("problem.matrix")?;
     reader.matrix(MATRIX, &layout).map(Some)
 }
 
@@ -140,11 +70,11 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         return image(reader, "problem.data").map(Some);
     }
     let mut columns = Columns {
-        s: selectors(reader, "problem.data.s", MAX_DIMENSION)?,
-        b: selectors(reader, "problem.data.b", 1)?.pop(),
-        b_imag: selectors(reader, "problem.data.b_imag", 1)?.pop(),
-        sigma: selectors(reader, "problem.data.sigma", 1)?.pop(),
-        sigma_imag: selectors(reader, "problem.data.sigma_imag", 1)?.pop(),
+        s: reader.selectors("problem.data.s", MAX_DIMENSION)?,
+        b: reader.selectors("problem.data.b", 1)?.pop(),
+        b_imag: reader.selectors("problem.data.b_imag", 1)?.pop(),
+        sigma: reader.selectors("problem.data.sigma", 1)?.pop(),
+        sigma_imag: reader.selectors("problem.data.sigma_imag", 1)?.pop(),
         sigma_is_known: reader.is_given("problem.sigma")
             || reader.has(COVARIANCE)
             || reader.differs_from_default(NOISE_MODEL),
@@ -162,29 +92,15 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
             format!("`{first}` and `{second}` both give σ; keep one"),
         ));
     }
-    let Some(frame) = supplied_frame(reader)? else {
-        return load(reader, "problem.data", &columns).map(Some);
-    };
-    if columns.b_imag.is_none() && frame.find(IMAGINARY)?.is_some() {
-        columns.b_imag = Some(Selector::Text(IMAGINARY.into()));
+    if let Some(frame) = reader.supplied_frame(DATA)? {
+        if columns.b_imag.is_none() && frame.find(IMAGINARY)?.is_some() {
+            columns.b_imag = Some(Selector::Text(IMAGINARY.into()));
+        }
+        if columns.sigma_imag.is_none() && frame.find(IMAGINARY_SIGMA)?.is_some() {
+            columns.sigma_imag = Some(Selector::Text(IMAGINARY_SIGMA.into()));
+        }
     }
-    if columns.sigma_imag.is_none() && frame.find(IMAGINARY_SIGMA)?.is_some() {
-        columns.sigma_imag = Some(Selector::Text(IMAGINARY_SIGMA.into()));
-    }
-    choose(reader, &frame, &columns).map(Some)
-}
-
-fn choose(reader: &Reader, supplied: &Frame, columns: &Columns) -> Result<Arc<Measurements>> {
-    reader.shared(CacheKey::of(DATA).and(columns), || {
-        (supplied.measurements(columns)).map_err(|error| memory::in_memory("data", error))
-    })
-}
-
-fn supplied_frame(reader: &mut Reader) -> Result<Option<Arc<Frame>>> {
-    reader
-        .supplied::<Result<Arc<Frame>>>(DATA)
-        .map(|frame| Result::clone(&frame))
-        .transpose()
+    reader.measurements("problem.data", &columns).map(Some)
 }
 
 fn supplied_matrix(reader: &mut Reader, key: &str) -> Result<Option<Arc<StoredMatrix>>> {
@@ -205,7 +121,7 @@ fn image(reader: &mut Reader, table: &str) -> Result<Arc<Measurements>> {
             format!("every cell of an image counts, so it has no `{key}`; leave that out"),
         ));
     }
-    let layout = layout(reader, table)?;
+    let layout = reader.layout(table)?;
     if let Some(image) = reader.supplied::<Result<Arc<Measurements>>>(&key) {
         return Result::clone(&image);
     }
@@ -224,16 +140,16 @@ fn image(reader: &mut Reader, table: &str) -> Result<Arc<Measurements>> {
 }
 
 pub fn response(reader: &mut Reader, is_image: bool) -> Result<Arc<Measurements>> {
-    if is_image || !reader.is_given(RESPONSE) {
+    if is_image || (reader.is_supplied(RESPONSE) && reader.supplied_frame(RESPONSE)?.is_none()) {
         return image(reader, "problem.response");
     }
     let columns = Columns {
-        s: selectors(reader, "problem.response.s", 1)?,
-        b: selectors(reader, "problem.response.b", 1)?.pop(),
+        s: reader.selectors("problem.response.s", 1)?,
+        b: reader.selectors("problem.response.b", 1)?.pop(),
         sigma_is_known: true,
         ..Columns::default()
     };
-    load(reader, "problem.response", &columns)
+    reader.measurements("problem.response", &columns)
 }
 
 pub fn truth(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
@@ -257,13 +173,13 @@ pub fn values_in_file(reader: &mut Reader, table: &str) -> Result<Option<Arc<Mea
         return Ok(None);
     }
     let columns = one_column(reader, table)?;
-    load(reader, table, &columns).map(Some)
+    reader.measurements(table, &columns).map(Some)
 }
 
 /// One column of the data in memory, which stand in for that table's file.
 pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Measurements>>> {
     let columns = one_column(reader, table)?;
-    let Some(frame) = supplied_frame(reader)? else {
+    let Some(frame) = reader.supplied_frame(DATA)? else {
         return Ok(None);
     };
     for unused in ["sigma", IMAGINARY] {
@@ -274,38 +190,19 @@ pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Me
             return Err(reader.error(&[DATA], message));
         }
     }
-    choose(reader, &frame, &columns).map(Some)
+    reader.shared(CacheKey::of(DATA).and(&columns), || {
+        (frame.measurements(&columns)).map_err(|error| memory::in_memory("data", error))
+    }).map(Some)
 }
 
 fn one_column(reader: &mut Reader, table: &str) -> Result<Columns> {
     Ok(Columns {
-        b: selectors(reader, &format!("{table}.column"), 1)?.pop(),
+        b: reader.selectors(&format!("{table}.column"), 1)?.pop(),
         sigma_is_known: true,
         has_grid: true,
         keep_order: true,
         ..Columns::default()
     })
-}
-
-fn load(reader: &mut Reader, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
-    let key = format!("{table}.file");
-    let (layout, frame) = frame(reader, table, columns.are_several())?;
-    let data = reader.file(&key, (&layout, columns), |path| {
-        files::in_file(path, frame.measurements(columns))
-    })?;
-    let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
-    if table != "problem.truth" || has_remarks {
-        reader.report_reading(&key, &data.summary, &frame.remarks)?;
-    }
-    Ok(data)
-}
-
-/// A file's table, which is read once for all its curves.
-fn frame(reader: &mut Reader, table: &str, several_columns: bool) -> Result<(Layout, Arc<Frame>)> {
-    let layout = layout(reader, table)?;
-    let read = |path: &Path| files::read_frame(path, &layout, several_columns);
-    let frame = reader.file(&format!("{table}.file"), (&layout, several_columns), read)?;
-    Ok((layout, frame))
 }
 
 /// The files or the columns that a pattern in this key stands for. A name that exists is no
@@ -325,10 +222,7 @@ pub fn pattern_matches(reader: &mut Reader, key: &str) -> Result<Option<Vec<Stri
         if key != VALUES || !is_pattern || !reader.has(DATA) {
             return Ok(None);
         }
-        let frame = match supplied_frame(reader)? {
-            Some(frame) => frame,
-            None => frame(reader, "problem.data", true)?.1,
-        };
+        let frame = reader.frame("problem.data", true)?;
         if frame.find(&text)?.is_some() {
             return Ok(None);
         }
@@ -374,7 +268,7 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::Pat
 
 /// A whole matrix from a file or from memory, and a key that names it.
 pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<(Arc<Matrix>, CacheKey)> {
-    let layout = layout(reader, key.trim_end_matches(".file"))?;
+    let layout = reader.layout(key.trim_end_matches(".file"))?;
     let (stored, source) = match supplied_matrix(reader, key)? {
         Some(stored) => (stored, None),
         None => (reader.matrix(key, &layout)?, reader.get(key)),

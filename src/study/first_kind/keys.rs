@@ -2,8 +2,8 @@
 
 use strum::VariantNames;
 
-use super::choices::{DataLayout, DecimalMark, NoiseModel, PointSet, Scale, Scheme, Separator};
-use crate::manifest::Key;
+use super::choices::{NoiseModel, PointSet, Scale, Scheme};
+use crate::manifest::{DataLayout, DecimalMark, Key, Separator, file_keys};
 use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
 use first_kind::model::basis;
@@ -20,28 +20,6 @@ pub const MOST_DENSE: usize = THRESHOLDS.dense;
 /// The most unknowns, rows or samples: up to here, floats hold every whole number.
 pub const HUGE: u64 = 1_000_000_000_000_000;
 const SCALE: Kind = Words(Scale::VARIANTS);
-pub const SEPARATOR: Kind = Choice(Separator::VARIANTS);
-pub const DECIMAL: Kind = Choice(DecimalMark::VARIANTS);
-
-/// The key of a file in this table, and those that say how to read it.
-macro_rules! file_keys {
-    ($table:literal, $help:literal) => {{
-        use $crate::manifest::{Key, Kind};
-        use $crate::study::first_kind::keys::{DECIMAL, SEPARATOR};
-        const AS_USUAL: &str = "As for measured data";
-        &[
-            Key::new(concat!($table, ".file"), Kind::Text, "", $help),
-            Key::new(concat!($table, ".sheet"), Kind::Text, "", AS_USUAL),
-            Key::new(concat!($table, ".array"), Kind::Text, "", AS_USUAL),
-            Key::new(concat!($table, ".header"), Kind::Flag, "", AS_USUAL),
-            Key::new(concat!($table, ".block"), Kind::Text, "", AS_USUAL),
-            Key::new(concat!($table, ".lines"), Kind::List, "", AS_USUAL),
-            Key::new(concat!($table, ".separator"), SEPARATOR, "", AS_USUAL),
-            Key::new(concat!($table, ".decimal"), DECIMAL, "", AS_USUAL),
-        ]
-    }};
-}
-pub(crate) use file_keys;
 
 pub const NAME: &[Key] = &[Key::new(
     "problem.name",
@@ -86,36 +64,22 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.data.block", Text, "", "The title of the block to read"),
     Key::new("problem.data.lines", List, "", "[first, last] line of the file to look at"),
     Key::new("problem.data.rows", List, "", "[first, last] row of the table to keep"),
-    Key::new("problem.data.separator", SEPARATOR, "", "Detected by default"),
-    Key::new("problem.data.decimal", DECIMAL, "", "The decimal mark; detected by default"),
-    Key::new("problem.response.file", Text, "", "The instrument's response, which blurs x: a curve, or for an image a matrix about its middle cell"),
+    Key::new("problem.data.separator", Choice(Separator::VARIANTS), "", "Detected by default"),
+    Key::new("problem.data.decimal", Choice(DecimalMark::VARIANTS), "", "The decimal mark; detected by default"),
     Key::new("problem.response.s", Columns, "", "The curve's column of positions; without one it has the step of the data"),
     Key::new("problem.response.b", Columns, "", "Its column of values"),
-    Key::new("problem.response.sheet", Text, "", "As for the data"),
-    Key::new("problem.response.array", Text, "", "As for the data"),
-    Key::new("problem.response.header", Flag, "", "As for the data"),
-    Key::new("problem.response.block", Text, "", "As for the data"),
-    Key::new("problem.response.lines", List, "", "As for the data"),
-    Key::new("problem.response.separator", SEPARATOR, "", "As for the data"),
-    Key::new("problem.response.decimal", DECIMAL, "", "As for the data"),
-    Key::new("problem.matrix.file", Text, "", "A stored matrix: .npy, Matrix Market, or any format of the data"),
-    Key::new("problem.matrix.sheet", Text, "", "As for the data"),
-    Key::new("problem.matrix.array", Text, "", "As for the data"),
-    Key::new("problem.matrix.header", Flag, "", "As for the data"),
-    Key::new("problem.matrix.block", Text, "", "As for the data"),
-    Key::new("problem.matrix.lines", List, "", "As for the data"),
-    Key::new("problem.matrix.separator", SEPARATOR, "", "As for the data"),
-    Key::new("problem.matrix.decimal", DECIMAL, "", "As for the data"),
-    Key::new("problem.truth.file", Text, "", "The true solution, one value for each unknown"),
+    Key::new("problem.response.shift", Formula, "", "How much later the data see it: a number, or a formula of parameters"),
     Key::new("problem.truth.layout", Choice(&["columns", "image"]), "", "As for the data, whose layout it has by default"),
     Key::new("problem.truth.column", Columns, "", "Its column, if the file has several"),
-    Key::new("problem.truth.sheet", Text, "", "As for the data"),
-    Key::new("problem.truth.array", Text, "", "As for the data"),
-    Key::new("problem.truth.header", Flag, "", "As for the data"),
-    Key::new("problem.truth.block", Text, "", "As for the data"),
-    Key::new("problem.truth.lines", List, "", "As for the data"),
-    Key::new("problem.truth.separator", SEPARATOR, "", "As for the data"),
-    Key::new("problem.truth.decimal", DECIMAL, "", "As for the data"),
+];
+
+pub const RESPONSE_FILE: &[Key] = file_keys!("problem.response", "The instrument's response, which blurs the kernel or else x: a curve, or for an image a matrix about its middle cell");
+pub const TRUTH_FILE: &[Key] = file_keys!("problem.truth", "The true solution, one value for each unknown");
+pub const MATRIX_FILE: &[Key] = file_keys!("problem.matrix", "A stored matrix, dense or sparse: .npy, Matrix Market, or any format of the data");
+#[rustfmt::skip]
+pub const MATRIX_PART: &[Key] = &[
+    Key::new("problem.matrix.columns", List, "", "[first, last] column of the file's matrix to keep"),
+    Key::new("problem.matrix.transpose", Flag, "false", "Whether the file holds the transpose"),
 ];
 
 #[rustfmt::skip]

@@ -24,6 +24,12 @@ pub const STUDY: Study = Study {
     keys: &[
         spectra::KEYS,
         keys::PROBLEM,
+        keys::RESPONSE_FILE,
+        keys::MATRIX_FILE,
+        keys::MATRIX_PART,
+        keys::TRUTH_FILE,
+        crate::manifest::CURVE_FILES,
+        crate::manifest::CURVE_COLUMNS,
         keys::BASIS,
         inverse_problem::KEYS,
         weighted::KEYS,

@@ -30,6 +30,12 @@ pub const STUDY: Study = Study {
     keys: &[
         keys::NAME,
         keys::PROBLEM,
+        keys::RESPONSE_FILE,
+        keys::MATRIX_FILE,
+        keys::MATRIX_PART,
+        keys::TRUTH_FILE,
+        crate::manifest::CURVE_FILES,
+        crate::manifest::CURVE_COLUMNS,
         keys::BASIS,
         keys::SAMPLING,
         scheme::SAMPLING,

@@ -16,6 +16,12 @@ pub const STUDY: Study = Study {
     keys: &[
         keys::NAME,
         keys::PROBLEM,
+        keys::RESPONSE_FILE,
+        keys::MATRIX_FILE,
+        keys::MATRIX_PART,
+        keys::TRUTH_FILE,
+        crate::manifest::CURVE_FILES,
+        crate::manifest::CURVE_COLUMNS,
         keys::SAMPLING,
         keys::RULE,
         &[points::KEY],

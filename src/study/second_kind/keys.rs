@@ -2,10 +2,10 @@
 
 use strum::{Display, EnumString, VariantNames};
 
-use crate::manifest::Key;
+use crate::manifest::{Key, file_keys};
 use crate::manifest::Kind::{self, *};
 use crate::study::catalogue::catalogue;
-use crate::study::first_kind::keys::{HUGE, file_keys};
+use crate::study::first_kind::keys::HUGE;
 use crate::study::points;
 
 catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
@@ -27,7 +27,6 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.truth.values", List, "", "Beside a matrix, f at each state"),
     Key::new("problem.truth.column", Columns, "", "The column of its file, if that has several"),
 ];
-pub const MATRIX_FILE: &[Key] = file_keys!("problem.matrix", "The matrix, dense or sparse");
 pub const SOURCE_FILE: &[Key] = file_keys!("problem.source", "Beside a matrix, g at each state");
 pub const TRUTH_FILE: &[Key] = file_keys!("problem.truth", "Beside a matrix, f at each state");
 

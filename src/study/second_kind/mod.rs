@@ -22,7 +22,7 @@ mod weighted;
 use self::posed::Posed;
 use self::settings::SecondKind;
 pub use self::step::STEP;
-use super::first_kind::keys::RULE;
+use super::first_kind::keys::{MATRIX_FILE, MATRIX_PART, RULE};
 use super::interface::{Job, Study};
 use super::outputs;
 use crate::manifest::Reader;
@@ -33,7 +33,10 @@ pub const STUDY: Study = Study {
     name: "second-kind",
     keys: &[
         keys::PROBLEM,
-        keys::MATRIX_FILE,
+        MATRIX_FILE,
+        MATRIX_PART,
+        crate::manifest::CURVE_FILES,
+        crate::manifest::CURVE_COLUMNS,
         keys::SOURCE_FILE,
         keys::TRUTH_FILE,
         keys::METHOD,

@@ -1,7 +1,9 @@
 //! The graph of a formula. Building it folds constants, shares subexpressions and cheapens powers.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
+use super::lookup::Lookup;
 use crate::special;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -127,6 +129,8 @@ pub enum Node {
     If(Id, Id, Id),
     /// `if(a < b, c, d)` in one step.
     IfLess(Id, Id, Id, Id),
+    /// The graph's lookup with this number. A curve has its argument twice.
+    Lookup(usize, Id, Id),
 }
 
 impl Node {
@@ -138,6 +142,7 @@ impl Node {
             Self::Binary(op, a, b) => Self::Binary(op, new(a), new(b)),
             Self::If(a, b, c) => Self::If(new(a), new(b), new(c)),
             Self::IfLess(a, b, c, d) => Self::IfLess(new(a), new(b), new(c), new(d)),
+            Self::Lookup(which, a, b) => Self::Lookup(which, new(a), new(b)),
         }
     }
 
@@ -145,7 +150,7 @@ impl Node {
         match self {
             Self::Constant(_) | Self::Input(_) => Vec::new(),
             Self::Unary(_, a) => vec![a],
-            Self::Binary(_, a, b) => vec![a, b],
+            Self::Binary(_, a, b) | Self::Lookup(_, a, b) => vec![a, b],
             Self::If(a, b, c) => vec![a, b, c],
             Self::IfLess(a, b, c, d) => vec![a, b, c, d],
         }
@@ -155,6 +160,7 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub struct Graph {
     pub nodes: Vec<Node>,
+    pub lookups: Vec<Arc<Lookup>>,
     known: HashMap<Node, Id>,
 }
 
@@ -183,6 +189,7 @@ impl Graph {
                 Node::Input(which) => input(self, which),
                 Node::Unary(op, a) => self.unary(op, a),
                 Node::Binary(op, a, b) => self.binary(op, a, b),
+                Node::Lookup(which, a, b) => self.look_up(&other.lookups[which], a, b),
                 node => self.add(node),
             });
         }
@@ -232,6 +239,16 @@ impl Graph {
 
             _ => self.add(Node::Binary(op, a, b)),
         }
+    }
+
+    pub fn look_up(&mut self, lookup: &Arc<Lookup>, a: Id, b: Id) -> Id {
+        if let (Some(a), Some(b)) = (self.value(a), self.value(b)) {
+            return self.constant(lookup.at(a, b));
+        }
+        let known = self.lookups.iter().position(|ours| Arc::ptr_eq(ours, lookup));
+        let which = known.unwrap_or(self.lookups.len());
+        self.lookups.extend(known.is_none().then(|| lookup.clone()));
+        self.add(Node::Lookup(which, a, b))
     }
 
     /// Divides by a constant through its reciprocal. That may move the last bit, so it is for

@@ -224,6 +224,7 @@ impl Tape {
                 Node::Unary(op, a) => all[a].unary(op),
                 Node::Binary(Binary::Mul, a, b) if a == b => all[a].abs().monotone(|x| x * x),
                 Node::Binary(op, a, b) => all[a].binary(op, all[b]),
+                Node::Lookup(which, a, b) => self.graph.lookups[which].bounds([all[a], all[b]]),
                 Node::If(test, then, otherwise) => all[test].choose(all[then], all[otherwise]),
                 Node::IfLess(a, b, then, otherwise) => all[a]
                     .binary(Binary::Less, all[b])

@@ -9,6 +9,7 @@ mod functions;
 mod fuse;
 mod graph;
 mod interval;
+mod lookup;
 mod parse;
 mod program;
 mod section;
@@ -25,6 +26,7 @@ pub use self::branch_and_bound::{BranchAndBound, Find};
 pub use self::bundle::{Bundle, Bundler, Term};
 pub use self::function::{Function, Load};
 pub use self::interval::Interval;
+pub use self::lookup::Lookup;
 pub use self::section::Section;
 pub use self::split::SplitTape;
 pub use self::tape::Tape;
@@ -39,6 +41,8 @@ pub enum Binding {
     Constant(f64),
     /// The text of another formula in the same scope.
     Definition(Arc<str>),
+    /// A function of one or two arguments.
+    Lookup(Arc<Lookup>),
     /// No variable, but an input that picks the formula's real part at 0 and its imaginary part at
     /// 1. Without it, a formula must be real.
     Part(usize),

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::complex::Number;
 use super::functions::{FUNCTIONS, Function};
 use super::graph::{Binary, Graph, Id, Node, Unary};
-use super::{Binding, Scope, SyntaxError};
+use super::{Binding, Lookup, Scope, SyntaxError};
 use base::error::{excerpt, suggest};
 
 const MAX_LENGTH: usize = 100_000;
@@ -273,6 +274,7 @@ impl<'a> Parser<'a> {
                 Ok(value) if value.is_finite() => self.graph.constant(value).into(),
                 _ => return self.fail(format!("`{}` is not a finite number", excerpt(token))),
             },
+            _ if let Some(lookup) = self.lookup(token) => return self.look_up(token, lookup),
             Some(c) if c.is_alphabetic() || c == '_' => {
                 let is_variable = self.scope.iter().any(|(known, _)| known == token)
                     && !super::is_reserved(token)
@@ -332,12 +334,36 @@ impl<'a> Parser<'a> {
             }
             Binding::Constant(value) => self.graph.constant(value),
             Binding::Definition(ref text) => return self.definition(place, text),
+            Binding::Lookup(_) => unreachable!("a lookup is read as a call"),
         };
         Ok(id.into())
     }
 
-    fn call(&mut self, name: &str, function: Function) -> Result<Number, SyntaxError> {
+    fn lookup(&self, name: &str) -> Option<&'a Arc<Lookup>> {
+        match self.scope.iter().find(|(known, _)| known == name)? {
+            (_, Binding::Lookup(lookup)) => Some(lookup),
+            _ => None,
+        }
+    }
+
+    fn look_up(&mut self, name: &str, lookup: &Arc<Lookup>) -> Result<Number, SyntaxError> {
         let span = self.token.clone();
+        let arguments = self.arguments(name)?;
+        if arguments.len() != lookup.arguments() {
+            let message = match lookup.arguments() {
+                1 => format!("`{name}` is a curve, and takes one argument; a table needs `layout = \"grid\"`"),
+                _ => format!("`{name}` is a table, and takes two arguments"),
+            };
+            return Err(SyntaxError::new(span, message));
+        } else if arguments.iter().any(|argument| argument.im.is_some()) {
+            return Err(only_real(name, span));
+        }
+        let [u, v] = [0, arguments.len() - 1].map(|place| arguments[place].re);
+        Ok(self.graph.look_up(lookup, u, v).into())
+    }
+
+    /// Reads from a function's name to its closing bracket.
+    fn arguments(&mut self, name: &str) -> Result<Vec<Number>, SyntaxError> {
         self.advance();
         if !self.eat("(") {
             return self.unexpected(&format!("`(` after `{name}`"));
@@ -346,7 +372,12 @@ impl<'a> Parser<'a> {
         while self.eat(",") {
             arguments.push(self.expression(OR)?);
         }
-        self.close()?;
+        self.close().map(|()| arguments)
+    }
+
+    fn call(&mut self, name: &str, function: Function) -> Result<Number, SyntaxError> {
+        let span = self.token.clone();
+        let arguments = self.arguments(name)?;
         let fits = match function {
             Function::Two(_) => (arguments.len() == 2).then_some(()).ok_or("two arguments"),
             Function::Many(_) => (arguments.len() >= 2)

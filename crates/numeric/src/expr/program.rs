@@ -2,9 +2,11 @@
 //! the arithmetic.
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 
 use super::fuse::{self, Operation};
 use super::graph::{Binary, Graph, Id, Node, Unary};
+use super::lookup::Lookup;
 use crate::simd::{LANES, Select, Simd, SimdBase, SimdFloat, SimdMask, Vector, splat, vectorised};
 use crate::{vmath, vspecial};
 
@@ -36,6 +38,7 @@ pub struct Program {
     /// The constants take the first registers, and the fixed inputs the next.
     constants: Vec<f64>,
     steps: Vec<Step>,
+    lookups: Vec<Arc<Lookup>>,
     registers: usize,
     /// Each result that is a constant or a fixed input, with its register.
     uniform_results: Vec<(usize, usize)>,
@@ -104,6 +107,7 @@ impl Program {
         Self {
             constants,
             steps,
+            lookups: graph.lookups.clone(),
             registers,
             uniform_results: uniform.map(|(k, slot)| (k, slot.register)).collect(),
         }
@@ -114,6 +118,7 @@ impl Program {
         use {Binary::*, Operation::*, Unary::*};
         let of_step = |step: &Step| match step.operation {
             Single(Node::Binary(Pow, ..) | Node::Unary(Gamma | LogGamma, _)) => 15.0,
+            Single(Node::Lookup(..)) => 8.0,
             Single(Node::Unary(Neg | Abs | Floor | Sign, _)) => 0.25,
             Single(Node::Binary(Div, ..) | Node::Unary(Sqrt, _)) | TimesRoot | OverDifference => {
                 0.5
@@ -164,6 +169,8 @@ impl Program {
                         // Spare lanes repeat a real input, so that stale numbers cannot pick a slow
                         // path.
                         spare.fill(target[0]);
+                    } else if let Operation::Single(Node::Lookup(which, ..)) = step.operation {
+                        step.look_up(&self.lookups[which], registers, vectors);
                     } else {
                         step.run(registers, vectors);
                     }
@@ -177,6 +184,13 @@ impl Program {
 }
 
 impl Step {
+    fn look_up(&self, lookup: &Lookup, registers: &mut [Register], vectors: usize) {
+        for index in 0..vectors {
+            let [u, v, ..] = self.operands.map(|slot| registers[slot.register][index & slot.mask]);
+            registers[self.target][index] = std::array::from_fn(|lane| lookup.at(u[lane], v[lane]));
+        }
+    }
+
     /// Not generic, so that all the vector functions are compiled once, and not for each way to
     /// load inputs.
     fn run(&self, registers: &mut [Register], vectors: usize) {
@@ -221,7 +235,7 @@ impl Step {
             Operation::OverDifference => return each!(|a, b, c| a / (b - c)),
         };
         match node {
-            Node::Constant(_) | Node::Input(_) => {}
+            Node::Constant(_) | Node::Input(_) | Node::Lookup(..) => {}
             Node::Unary(op, _) => match op {
                 Unary::Neg => each!(|x| -x),
                 Unary::Abs => each!(|x| x.abs()),

@@ -52,6 +52,7 @@ impl SplitTape {
         });
 
         let mut graph = Graph::default();
+        graph.lookups.clone_from(&tape.graph.lookups);
         let mut renamed = HashMap::new();
         for id in constants {
             renamed.insert(id, graph.add(nodes[id]));

@@ -86,6 +86,17 @@ impl Tape {
         }
     }
 
+    /// Whether it reads a measured curve or table.
+    pub fn has_lookups(&self) -> bool {
+        !self.graph.lookups.is_empty()
+    }
+
+    /// Whether it depends on any input from this one on.
+    pub fn has_inputs_from(&self, first: usize) -> bool {
+        let is_later = |node: &Node| matches!(*node, Node::Input(input) if input >= first);
+        self.graph.nodes.iter().any(is_later)
+    }
+
     /// The constants that an input is compared with, or measured from.
     pub fn thresholds(&self, input: usize) -> Vec<f64> {
         let beside = |ours: Id, other: Id| {
