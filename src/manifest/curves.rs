@@ -11,7 +11,10 @@ use numeric::expr::Lookup;
 
 pub(super) const CURVES: &str = "problem.curves";
 
-pub const CURVE_FILES: &[Key] = file_keys!("problem.curves.*", "A measured curve or table, which formulas call by this name");
+pub const CURVE_FILES: &[Key] = file_keys!(
+    "problem.curves.*",
+    "A measured curve or table, which formulas call by this name"
+);
 #[rustfmt::skip]
 pub const CURVE_COLUMNS: &[Key] = &[
     Key::new("problem.curves.*.s", Kind::Columns, "", "The column of its argument, or a list of two"),
@@ -38,14 +41,27 @@ impl Reader<'_> {
             ..Columns::default()
         };
         let listed = self.measurements(&table, &columns)?;
-        let located = |error| self.error(&[&format!("{table}.file")], format!("in the curve `{name}`, {error}"));
-        self.shared(self.cache_key(&[&table]).and(name), || lookup(&listed).map_err(located))
+        let located = |error| {
+            self.error(
+                &[&format!("{table}.file")],
+                format!("in the curve `{name}`, {error}"),
+            )
+        };
+        self.shared(self.cache_key(&[&table]).and(name), || {
+            lookup(&listed).map_err(located)
+        })
     }
 }
 
 /// The readings are sorted by their positions, which must fill a grid.
 fn lookup(listed: &Measurements) -> Result<Lookup> {
-    let Measurements { positions, values, places, unit, .. } = listed;
+    let Measurements {
+        positions,
+        values,
+        places,
+        unit,
+        ..
+    } = listed;
     if !(1..=2).contains(&positions.len()) {
         bail!("the values need one or two columns of positions; name them with `s`");
     } else if listed.imaginary.is_some() {
@@ -55,7 +71,9 @@ fn lookup(listed: &Measurements) -> Result<Lookup> {
     if let Some(k) = (1..values.len()).find(is_repeated) {
         bail!(
             "{unit}s {} and {} are both at {}; keep one value for each position",
-            places[k - 1], places[k], positions[0][k]
+            places[k - 1],
+            places[k],
+            positions[0][k]
         );
     }
     let distinct = |along: &Vec<f64>| {
@@ -70,7 +88,9 @@ fn lookup(listed: &Measurements) -> Result<Lookup> {
     } else if axes.iter().map(Vec::len).product::<usize>() != values.len() {
         bail!(
             "{} values do not fill the grid of {} × {} positions; give one for each pair",
-            values.len(), axes[0].len(), axes[1].len()
+            values.len(),
+            axes[0].len(),
+            axes[1].len()
         );
     }
     Ok(Lookup::new(axes, values.to_vec()))

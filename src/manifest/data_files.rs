@@ -25,8 +25,18 @@ macro_rules! file_keys {
             Key::new(concat!($table, ".block"), Kind::Text, "", AS_USUAL),
             Key::new(concat!($table, ".lines"), Kind::List, "", AS_USUAL),
             Key::new(concat!($table, ".rows"), Kind::List, "", AS_USUAL),
-            Key::new(concat!($table, ".separator"), Kind::Choice(Separator::VARIANTS), "", AS_USUAL),
-            Key::new(concat!($table, ".decimal"), Kind::Choice(DecimalMark::VARIANTS), "", AS_USUAL),
+            Key::new(
+                concat!($table, ".separator"),
+                Kind::Choice(Separator::VARIANTS),
+                "",
+                AS_USUAL,
+            ),
+            Key::new(
+                concat!($table, ".decimal"),
+                Kind::Choice(DecimalMark::VARIANTS),
+                "",
+                AS_USUAL,
+            ),
         ]
     }};
 }
@@ -96,8 +106,12 @@ impl Reader<'_> {
             array,
             block,
             header: self.optional_flag(&key("header")),
-            separator: self.optional_choice(&key("separator"))?.map(Separator::character),
-            decimal: self.optional_choice(&key("decimal"))?.map(DecimalMark::character),
+            separator: self
+                .optional_choice(&key("separator"))?
+                .map(Separator::character),
+            decimal: self
+                .optional_choice(&key("decimal"))?
+                .map(DecimalMark::character),
             lines: self.first_and_last(&key("lines"))?,
             rows: self.first_and_last(&key("rows"))?,
             columns: self.first_and_last(&key("columns"))?,
@@ -110,10 +124,15 @@ impl Reader<'_> {
     fn first_and_last(&mut self, key: &str) -> Result<Option<[usize; 2]>> {
         match self.get(key).map(|value| value.rows().concat()).as_deref() {
             None => Ok(None),
-            Some(&[first, last]) if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 => {
+            Some(&[first, last])
+                if 1.0 <= first && first <= last && first.fract() + last.fract() == 0.0 =>
+            {
                 Ok(Some([first as usize, last as usize]))
             }
-            Some(_) => Err(self.error(&[key], format!("`{key}` must be [first, last], whole numbers that count from 1"))),
+            Some(_) => Err(self.error(
+                &[key],
+                format!("`{key}` must be [first, last], whole numbers that count from 1"),
+            )),
         }
     }
 
@@ -123,9 +142,17 @@ impl Reader<'_> {
             Some(number) => Selector::Number(number as usize),
             None => Selector::Text(value.to_string()),
         };
-        let selectors: Vec<Selector> = self.get(key).iter().flat_map(Value::items).map(selector).collect();
+        let selectors: Vec<Selector> = self
+            .get(key)
+            .iter()
+            .flat_map(Value::items)
+            .map(selector)
+            .collect();
         if selectors.len() > most {
-            return Err(self.error(&[key], format!("`{key}` takes at most {most}; to vary it, use [[case]]")));
+            return Err(self.error(
+                &[key],
+                format!("`{key}` takes at most {most}; to vary it, use [[case]]"),
+            ));
         }
         Ok(selectors)
     }
@@ -152,12 +179,20 @@ impl Reader<'_> {
         let key = format!("{table}.file");
         let frame = self.frame(table, columns.are_several())?;
         if self.is_supplied(&key) {
-            let what = table.trim_start_matches("problem.").replace("curves.", "curve ");
-            let choose = || frame.measurements(columns).map_err(|error| memory::in_memory(&what, error));
+            let what = table
+                .trim_start_matches("problem.")
+                .replace("curves.", "curve ");
+            let choose = || {
+                frame
+                    .measurements(columns)
+                    .map_err(|error| memory::in_memory(&what, error))
+            };
             return self.shared(CacheKey::of(&key).and(columns), choose);
         }
         let layout = self.layout(table)?;
-        let data = self.file(&key, (&layout, columns), |path| files::in_file(path, frame.measurements(columns)))?;
+        let data = self.file(&key, (&layout, columns), |path| {
+            files::in_file(path, frame.measurements(columns))
+        })?;
         let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
         if table != "problem.truth" || has_remarks {
             self.report_reading(&key, &data.summary, &frame.remarks)?;

@@ -22,7 +22,10 @@ pub(super) fn words(text: &str) -> impl DoubleEndedIterator<Item = &str> {
 }
 
 /// The words in some texts, and in the definitions which those reach.
-fn words_reached(mut unread: Vec<String>, definition: impl Fn(&str) -> Option<String>) -> BTreeSet<String> {
+fn words_reached(
+    mut unread: Vec<String>,
+    definition: impl Fn(&str) -> Option<String>,
+) -> BTreeSet<String> {
     let mut found = BTreeSet::new();
     while let Some(text) = unread.pop() {
         for word in words(&text) {
@@ -144,7 +147,12 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads the curves that a formula names, by itself or through its definitions.
-    fn curves_in(&mut self, text: &str, named: &[Named], variables: &Scope) -> Result<Vec<(String, Binding)>> {
+    fn curves_in(
+        &mut self,
+        text: &str,
+        named: &[Named],
+        variables: &Scope,
+    ) -> Result<Vec<(String, Binding)>> {
         let mut curves = Vec::new();
         let names = self.curve_names();
         if names.is_empty() {
@@ -157,8 +165,14 @@ impl<'a> Reader<'a> {
         let reached = words_reached(vec![text.into()], definition);
         for name in names {
             let others = variables.iter().map(|(variable, _)| variable.as_str());
-            if expr::is_reserved(&name) || others.chain(named.iter().map(|named| named.own)).any(|other| other == name) {
-                let message = format!("`{name}` already has a meaning in expressions; give the curve another name");
+            if expr::is_reserved(&name)
+                || others
+                    .chain(named.iter().map(|named| named.own))
+                    .any(|other| other == name)
+            {
+                let message = format!(
+                    "`{name}` already has a meaning in expressions; give the curve another name"
+                );
                 return Err(self.error(&[&format!("{CURVES}.{name}.file")], message));
             } else if reached.contains(&name) {
                 let curve = Binding::Lookup(self.curve(&name)?);

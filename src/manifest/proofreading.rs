@@ -37,7 +37,12 @@ pub(super) fn proofread(
                 .iter()
                 .any(|key| key.covers(name) && key.kind == Kind::Formula && key.is_parameter);
             // Only its file can tell what arguments a curve takes.
-            let is_curve = |word: &str| case.get(&format!("{CURVES}.{word}.file")).is_some() || document.supplied.contains_key(&format!("{CURVES}.{word}.file"));
+            let is_curve = |word: &str| {
+                case.get(&format!("{CURVES}.{word}.file")).is_some()
+                    || document
+                        .supplied
+                        .contains_key(&format!("{CURVES}.{word}.file"))
+            };
             for item in setting.items.iter().take(MOST) {
                 match &item.value {
                     _ if mistakes.is_full() => return,

@@ -72,7 +72,9 @@ impl Settings {
         let node = &entry.node;
         let key = keys.iter().chain([&SEEDS]).find(|key| key.covers(&name));
         let prefix = format!("{name}.");
-        let first_child = keys.iter().find_map(|key| key.after(&name).filter(|rest| !rest.is_empty()));
+        let first_child = keys
+            .iter()
+            .find_map(|key| key.after(&name).filter(|rest| !rest.is_empty()));
         let items = match (key, &node.raw, first_child) {
             (None, Raw::Table(entries), _) if !entries.is_empty() => {
                 self.add_all(&prefix, entries, keys, mistakes);

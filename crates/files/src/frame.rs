@@ -264,9 +264,13 @@ impl Frame {
     pub(super) fn into_matrix(self, layout: &Layout) -> Result<(StoredMatrix, Remarks)> {
         let [_, kept] = layout.part_of(self.shape())?;
         let mut frame = self.keep_rows(layout.rows)?;
-        let (index, places): (Vec<usize>, Vec<usize>) = kept.partition(|&col| frame.columns[col].is_index);
+        let (index, places): (Vec<usize>, Vec<usize>) =
+            kept.partition(|&col| frame.columns[col].is_index);
         if let Some(col) = index.first().filter(|_| layout.columns.is_some()) {
-            bail!("column {} labels the rows, and counts as a column; choose `columns` without it", col + 1);
+            bail!(
+                "column {} labels the rows, and counts as a column; choose `columns` without it",
+                col + 1
+            );
         } else if places.is_empty() {
             bail!("the matrix is empty");
         }
@@ -279,7 +283,10 @@ impl Frame {
             columns.push(std::mem::take(&mut frame.columns[col].values));
         }
         let whole = [0..frame.places.len(), 0..columns.len()];
-        Ok((StoredMatrix::new(ByColumns(columns)).part(whole, layout.is_transposed), frame.remarks))
+        Ok((
+            StoredMatrix::new(ByColumns(columns)).part(whole, layout.is_transposed),
+            frame.remarks,
+        ))
     }
 }
 

@@ -39,6 +39,9 @@ impl Layout {
             Some([first, last]) if last <= count => Ok(first - 1..last),
             Some([_, last]) => bail!("`{key}` ends at {last}, but the table has {count} {key}"),
         };
-        Ok([along(self.rows, rows, "rows")?, along(self.columns, cols, "columns")?])
+        Ok([
+            along(self.rows, rows, "rows")?,
+            along(self.columns, cols, "columns")?,
+        ])
     }
 }

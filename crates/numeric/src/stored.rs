@@ -120,7 +120,11 @@ struct Part {
 
 impl Part {
     fn turned(&self, (row, col): (usize, usize)) -> (usize, usize) {
-        if self.is_transposed { (col, row) } else { (row, col) }
+        if self.is_transposed {
+            (col, row)
+        } else {
+            (row, col)
+        }
     }
 }
 
@@ -195,15 +199,24 @@ impl StoredMatrix {
         let Some(whole) = self.storage.clone().filter(|_| !is_whole) else {
             return self;
         };
-        let part = Part { whole, rows, cols, is_transposed };
+        let part = Part {
+            whole,
+            rows,
+            cols,
+            is_transposed,
+        };
         let Some(matrix) = part.whole.clone().sparse() else {
             return Self::new(part);
         };
-        let is_kept = |(row, col, _): &(usize, usize, f64)| part.rows.contains(row) && part.cols.contains(col);
-        let entries = sparse::entries(&matrix).filter(is_kept).map(|(row, col, value)| {
-            let (row, col) = part.turned((row - part.rows.start, col - part.cols.start));
-            (row, col, value)
-        });
+        let is_kept = |(row, col, _): &(usize, usize, f64)| {
+            part.rows.contains(row) && part.cols.contains(col)
+        };
+        let entries = sparse::entries(&matrix)
+            .filter(is_kept)
+            .map(|(row, col, value)| {
+                let (row, col) = part.turned((row - part.rows.start, col - part.cols.start));
+                (row, col, value)
+            });
         Self::new(sparse::of_entries(part.shape(), entries))
     }
 

@@ -54,10 +54,11 @@ pub struct Built {
 
 impl Footprint for Built {
     fn bytes(&self) -> usize {
-        match &self.problem.rhs {
+        let of_rhs = match &self.problem.rhs {
             Field::Values(values) => size_of_val(&values[..]),
             _ => size_of_val(self),
-        }
+        };
+        of_rhs + self.problem.operator.kept_bytes() as usize
     }
 }
 
@@ -200,7 +201,7 @@ impl Definition {
                 .is_iterative
                 .then(|| self.operator.as_convolution())
                 .transpose()?;
-            let operator = quick.flatten().unwrap_or_else(|| self.operator.clone());
+            let operator = quick.flatten().unwrap_or_else(|| self.operator.renewed());
             let (rhs, error) = match (&self.rhs, &self.truth) {
                 (Some(rhs), _) => (rhs.clone(), 0.0),
                 (None, Some(truth)) if self.drawn_noise().is_some() => {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::inputs;
+use super::{blurred_kernel, inputs};
 use crate::manifest::{FITTED, Reader};
 use base::error::{Result, excerpt};
 use first_kind::model::Term;
@@ -67,6 +67,8 @@ fn require_name(reader: &Reader, key: &str, name: &str) -> Result<()> {
 /// The kernel and the terms, as far as they are formulas.
 pub struct Formulas {
     kernel: Option<Arc<Compiled>>,
+    /// Of a response that blurs the kernel.
+    shift: Option<Arc<Compiled>>,
     terms: Vec<(String, Arc<Compiled>)>,
 }
 
@@ -81,6 +83,12 @@ impl Formulas {
             (parameter.name.clone(), Binding::Input(FIRST_INPUT + k))
         };
         let fitted: Vec<_> = parameters.iter().enumerate().map(input).collect();
+        let is_blurred = inputs::is_kernel_blurred(reader);
+        let shift = if is_blurred {
+            reader.compiled(inputs::SHIFT, &fitted)?
+        } else {
+            None
+        };
         let of_rows = [fitted, rows.complex_variables()].concat();
         let mut terms = Vec::new();
         for (key, name) in reader.names_in(TERMS) {
@@ -104,14 +112,18 @@ impl Formulas {
         }
         let of_both: &Scope = &[of_rows, columns.variables(rows.dimension())].concat();
         let is_replaced = reader.has(inputs::MATRIX)
-            || reader.has(inputs::RESPONSE)
+            || (reader.has(inputs::RESPONSE) && !is_blurred)
             || inputs::kernel(reader).is_some();
         let kernel = if is_replaced {
             None
         } else {
             reader.compiled(inputs::KERNEL, of_both)?
         };
-        let formulas = Self { kernel, terms };
+        let formulas = Self {
+            kernel,
+            shift,
+            terms,
+        };
         if let Some(k) =
             (0..parameters.len()).find(|k| formulas.all().all(|formula| !formula.used.contains(k)))
         {
@@ -127,6 +139,7 @@ impl Formulas {
     fn all(&self) -> impl Iterator<Item = &Arc<Compiled>> {
         self.kernel
             .iter()
+            .chain(&self.shift)
             .chain(self.terms.iter().map(|(_, formula)| formula))
     }
 
@@ -176,9 +189,14 @@ impl Formulas {
             name,
             formula: formula.tape.clone(),
         };
+        let shift = self.shift.map(|formula| formula.tape.clone());
+        let operator = match inputs::is_kernel_blurred(reader) {
+            true => blurred_kernel::operator(reader, source, shift, [rows, columns], &parameters)?,
+            false => Operator::new(source, rows, columns),
+        };
         Ok(Parametric {
             parameters,
-            operator: Operator::new(source, rows, columns),
+            operator,
             terms: self.terms.into_iter().map(term).collect(),
         })
     }

@@ -17,7 +17,7 @@ pub const KERNEL: &str = "problem.kernel";
 pub const MATRIX: &str = "problem.matrix.file";
 pub const DATA: &str = "problem.data.file";
 pub const RESPONSE: &str = "problem.response.file";
-
+pub const SHIFT: &str = "problem.response.shift";
 pub const PENALTY: &str = "regression.penalty.file";
 /// A kernel for complex rows: one more coordinate of s is 1 for the imaginary part.
 pub const COMPLEX_KERNEL: &str = "problem.kernel.parts";
@@ -42,7 +42,7 @@ pub fn complex_kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
 
 pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     if let Some(matrix) = supplied_matrix(reader, MATRIX)? {
-        return Ok(Some(matrix));
+        return part_of_supplied(reader, matrix).map(Some);
     }
     if !reader.is_given(MATRIX) {
         return Ok(None);
@@ -51,15 +51,40 @@ pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
     reader.matrix(MATRIX, &layout).map(Some)
 }
 
+/// The keys that crop a file's matrix, or transpose it, do the same to one in memory.
+fn part_of_supplied(reader: &mut Reader, matrix: Arc<StoredMatrix>) -> Result<Arc<StoredMatrix>> {
+    let keys = ["rows", "columns", "transpose"].map(|name| format!("problem.matrix.{name}"));
+    let Some(key) = keys.iter().find(|key| reader.differs_from_default(key)) else {
+        return Ok(matrix);
+    };
+    if !matrix.has_entries() {
+        return Err(reader.error(
+            &[key],
+            format!("an operator takes no `{key}`; let its products do that"),
+        ));
+    }
+    let layout = reader.layout("problem.matrix")?;
+    let part = layout
+        .part_of((matrix.rows, matrix.cols))
+        .map_err(|error| reader.error(&[key], error))?;
+    reader.shared(CacheKey::of(MATRIX).and(&layout), || {
+        Ok(StoredMatrix::clone(&matrix).part(part, layout.is_transposed))
+    })
+}
+
 /// Whether the problem is of a kind for which `iterative` is the usual scheme.
 pub fn asks_for_products(reader: &mut Reader) -> Result<bool> {
     let is_operator = supplied_matrix(reader, MATRIX)?.is_some_and(|matrix| !matrix.has_entries());
     Ok(is_operator || is_picture(reader))
 }
 
-/// Whether the data are an image, or blurred by a response.
+/// Whether the data are an image, or x itself under a response.
 pub fn is_picture(reader: &Reader) -> bool {
-    reader.has(RESPONSE) || reader.is_set_to(DATA_LAYOUT, IMAGE)
+    (reader.has(RESPONSE) && !is_kernel_blurred(reader)) || reader.is_set_to(DATA_LAYOUT, IMAGE)
+}
+
+pub fn is_kernel_blurred(reader: &Reader) -> bool {
+    reader.has(RESPONSE) && (reader.has(KERNEL) || reader.has("problem.name"))
 }
 
 pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
@@ -190,9 +215,11 @@ pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Me
             return Err(reader.error(&[DATA], message));
         }
     }
-    reader.shared(CacheKey::of(DATA).and(&columns), || {
-        (frame.measurements(&columns)).map_err(|error| memory::in_memory("data", error))
-    }).map(Some)
+    reader
+        .shared(CacheKey::of(DATA).and(&columns), || {
+            (frame.measurements(&columns)).map_err(|error| memory::in_memory("data", error))
+        })
+        .map(Some)
 }
 
 fn one_column(reader: &mut Reader, table: &str) -> Result<Columns> {

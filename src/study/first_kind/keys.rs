@@ -3,8 +3,8 @@
 use strum::VariantNames;
 
 use super::choices::{NoiseModel, PointSet, Scale, Scheme};
-use crate::manifest::{DataLayout, DecimalMark, Key, Separator, file_keys};
 use crate::manifest::Kind::{self, *};
+use crate::manifest::{DataLayout, DecimalMark, Key, Separator, file_keys};
 use crate::study::catalogue::catalogue;
 use first_kind::model::basis;
 use first_kind::options::THRESHOLDS;
@@ -73,9 +73,18 @@ pub const PROBLEM: &[Key] = &[
     Key::new("problem.truth.column", Columns, "", "Its column, if the file has several"),
 ];
 
-pub const RESPONSE_FILE: &[Key] = file_keys!("problem.response", "The instrument's response, which blurs the kernel or else x: a curve, or for an image a matrix about its middle cell");
-pub const TRUTH_FILE: &[Key] = file_keys!("problem.truth", "The true solution, one value for each unknown");
-pub const MATRIX_FILE: &[Key] = file_keys!("problem.matrix", "A stored matrix, dense or sparse: .npy, Matrix Market, or any format of the data");
+pub const RESPONSE_FILE: &[Key] = file_keys!(
+    "problem.response",
+    "The instrument's response, which blurs the kernel or else x: a curve, or for an image a matrix about its middle cell"
+);
+pub const TRUTH_FILE: &[Key] = file_keys!(
+    "problem.truth",
+    "The true solution, one value for each unknown"
+);
+pub const MATRIX_FILE: &[Key] = file_keys!(
+    "problem.matrix",
+    "A stored matrix, dense or sparse: .npy, Matrix Market, or any format of the data"
+);
 #[rustfmt::skip]
 pub const MATRIX_PART: &[Key] = &[
     Key::new("problem.matrix.columns", List, "", "[first, last] column of the file's matrix to keep"),

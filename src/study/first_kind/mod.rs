@@ -1,6 +1,7 @@
 //! The keys of first-kind problems and their bases, which several studies share.
 
 mod basis;
+mod blurred_kernel;
 pub mod choices;
 mod definition;
 mod formulas;

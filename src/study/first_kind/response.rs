@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::inputs::{self, RESPONSE};
+use super::inputs::{self, RESPONSE, SHIFT};
 use super::spaces::{self, DATA_DOMAIN, DOMAIN, Files};
-use crate::manifest::Reader;
+use crate::manifest::{FITTED, Reader};
 use base::error::Result;
 use files::Measurements;
 use files::image::in_words;
@@ -23,20 +23,18 @@ pub struct Blur {
 }
 
 pub fn read(reader: &mut Reader, files: Files) -> Result<Option<Blur>> {
-    if !reader.has(RESPONSE) {
+    if !reader.has(RESPONSE) || inputs::is_kernel_blurred(reader) {
         return Ok(None);
     }
     let others = [
-        inputs::KERNEL,
         inputs::MATRIX,
-        "problem.name",
         "problem.rhs",
         "problem.scale",
         "problem.data_scale",
         "problem.m",
     ];
     if let Some(key) = others.into_iter().find(|key| reader.has(key)) {
-        return Err(reader.error(&[key], format!("`problem.response` gives A by itself, on the grid of the data or of the truth; leave out `{key}`")));
+        return Err(reader.error(&[key], format!("without a kernel `problem.response` gives A by itself, on the grid of the data or of the truth; leave out `{key}`")));
     }
     let is_box = reader.is_given(DOMAIN) && reader.require(DOMAIN)?.rows().len() > 1;
     let is_image = [files.measurements, files.truth]
@@ -50,6 +48,7 @@ pub fn read(reader: &mut Reader, files: Files) -> Result<Option<Blur>> {
         listed.shape_or_count(),
     )
     .map_err(|error| reader.error(&[RESPONSE], error))?;
+    let response = shifted(reader, response)?;
 
     let (rows, columns) = match files.measurements {
         Some(data) => {
@@ -81,6 +80,30 @@ pub fn read(reader: &mut Reader, files: Files) -> Result<Option<Blur>> {
         rows,
         columns,
     }))
+}
+
+fn shifted(reader: &mut Reader, response: Response) -> Result<Response> {
+    let words = reader.words_in_formulas(&[SHIFT]);
+    if let Some((_, name)) = reader
+        .names_in(FITTED)
+        .iter()
+        .find(|(_, name)| words.contains(name))
+    {
+        let message = format!(
+            "without a kernel a shift only moves x, so no data can tell `{name}`; move it to `problem.params`"
+        );
+        return Err(reader.error(&[SHIFT], message));
+    }
+    match reader.formula(SHIFT, &[])?.map(|shift| shift.value(&[])) {
+        None => Ok(response),
+        Some(shift) if shift.is_finite() => response
+            .shifted(shift)
+            .map_err(|error| reader.error(&[SHIFT], error)),
+        Some(shift) => Err(reader.error(
+            &[SHIFT],
+            format!("`{SHIFT}` is {shift}, and must be finite"),
+        )),
+    }
 }
 
 /// Readings without positions are pixels.

@@ -1,6 +1,7 @@
 //! The keys that say where the rows and the columns lie.
 
 use super::choices::Scale;
+use super::inputs;
 use crate::manifest::{Reader, Value};
 use base::error::Result;
 use files::Measurements;
@@ -15,6 +16,9 @@ const SHAPE: &str = "basis.shape";
 /// The unknowns along each axis by default; and where each is to have its own function, on a line, in a plane and in space.
 const USUAL_UNKNOWNS: u64 = 1_000_000;
 const USUAL_PIXELS: [u64; 3] = [1000, 64, 16];
+/// The same for a blurred kernel, whose entries are stored. A linear axis has one for each reading, up to the last number.
+const USUAL_STORED: [u64; 3] = [1000, 64, 16];
+const MOST_STORED_BY_DEFAULT: usize = 4000;
 /// Complex rows are listed one by one: about this many by default, and at most the second number.
 const USUAL_COMPLEX_ROWS: f64 = 1000.0;
 const MOST_COMPLEX_ROWS: f64 = 1e6;
@@ -189,6 +193,9 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
         }
         usual = USUAL_PIXELS[domain.len() - 1];
     }
+    if inputs::is_kernel_blurred(reader) {
+        usual = usual_stored(reader, files, domain.len());
+    }
     let n = read_count(
         reader,
         "problem.n",
@@ -198,6 +205,24 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
         "problem.truth.file",
     )?;
     Ok(Space::grid('t', &domain, n))
+}
+
+fn usual_stored(reader: &mut Reader, files: Files, dimension: usize) -> u64 {
+    let is_linear_line = dimension == 1 && !reader.is_set_to("problem.scale", "log");
+    let readings = files
+        .measurements
+        .filter(|_| is_linear_line)
+        .map_or(0, |data| data.values.len());
+    let sizes = ["basis.size", SHAPE]
+        .into_iter()
+        .filter(|key| reader.is_given(key))
+        .collect::<Vec<_>>();
+    let sizes = sizes
+        .into_iter()
+        .filter_map(|key| reader.get(key))
+        .flat_map(|size| size.rows().concat());
+    let least = USUAL_STORED[dimension - 1].max(readings.min(MOST_STORED_BY_DEFAULT) as u64);
+    sizes.fold(least, |most, size| most.max(size as u64))
 }
 
 /// The rows, before complex ones are split into their parts. `is_complex` is asked of rows on a

@@ -2,8 +2,8 @@
 
 use strum::{Display, EnumString, VariantNames};
 
-use crate::manifest::{Key, file_keys};
 use crate::manifest::Kind::{self, *};
+use crate::manifest::{Key, file_keys};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
 use crate::study::points;

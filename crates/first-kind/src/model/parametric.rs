@@ -104,7 +104,7 @@ impl Parametric {
                     factor,
                     &linalg::apply(&problem.terms_at(rows)?, terms),
                 );
-                if problem.operator.formula().is_some() && masses.len() > 0 {
+                if problem.operator.takes_parameters() && masses.len() > 0 {
                     linalg::add(
                         column,
                         factor,

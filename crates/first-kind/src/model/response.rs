@@ -59,6 +59,19 @@ impl Response {
         }
     }
 
+    /// The same, so much later.
+    pub fn shifted(self, shift: f64) -> Result<Self> {
+        match self {
+            Self::Curve(Curve { positions, values }) => {
+                let positions = positions.iter().map(|position| position + shift).collect();
+                Ok(Self::Curve(Curve { positions, values }))
+            }
+            Self::Cells { .. } => {
+                bail!("only a response with a column of positions can be shifted")
+            }
+        }
+    }
+
     /// A grid with a cell for each of these points, or for uneven ones with their usual step.
     pub fn cells_of(&self, space: &Space) -> Result<Vec<Axis>> {
         let dimension = match self {

@@ -245,7 +245,10 @@ impl Graph {
         if let (Some(a), Some(b)) = (self.value(a), self.value(b)) {
             return self.constant(lookup.at(a, b));
         }
-        let known = self.lookups.iter().position(|ours| Arc::ptr_eq(ours, lookup));
+        let known = self
+            .lookups
+            .iter()
+            .position(|ours| Arc::ptr_eq(ours, lookup));
         let which = known.unwrap_or(self.lookups.len());
         self.lookups.extend(known.is_none().then(|| lookup.clone()));
         self.add(Node::Lookup(which, a, b))

@@ -91,13 +91,18 @@ impl Lookup {
     /// A curve ignores `v`.
     pub(super) fn at(&self, u: f64, v: f64) -> f64 {
         let between = |low: f64, high: f64, share: f64| (1.0 - share) * low + share * high;
-        let along = |first: usize, share| between(self.values[first], self.values[first + 1], share);
+        let along =
+            |first: usize, share| between(self.values[first], self.values[first + 1], share);
         let found = match &self.axes[..] {
             _ if u.is_nan() || v.is_nan() => return f64::NAN,
             [side, top] => side.locate(u).zip(top.locate(v)).map(|(down, across)| {
                 let width = top.positions.len();
                 let first = down.0 * width + across.0;
-                between(along(first, across.1), along(first + width, across.1), down.1)
+                between(
+                    along(first, across.1),
+                    along(first + width, across.1),
+                    down.1,
+                )
             }),
             axes => axes[0].locate(u).map(|(step, share)| along(step, share)),
         };
@@ -142,9 +147,20 @@ mod tests {
         let side = vec![-2.0, -1.999, 0.3, 1.0, 1.0001, 7.0, 50.0];
         let top = vec![1e-3, 0.1, 10.0];
         let curve = side.iter().map(|u: &f64| (u - 1.0).abs()).collect();
-        let table = side.iter().flat_map(|u| top.iter().map(move |v| u * v + 1.0)).collect();
-        let named = |name: &str, axes, values| (name.into(), Binding::Lookup(Arc::new(Lookup::new(axes, values))));
-        let lookups = vec![named("curve", vec![side.clone()], curve), named("table", vec![side, top], table)];
+        let table = side
+            .iter()
+            .flat_map(|u| top.iter().map(move |v| u * v + 1.0))
+            .collect();
+        let named = |name: &str, axes, values| {
+            (
+                name.into(),
+                Binding::Lookup(Arc::new(Lookup::new(axes, values))),
+            )
+        };
+        let lookups = vec![
+            named("curve", vec![side.clone()], curve),
+            named("table", vec![side, top], table),
+        ];
         let scope = [coordinates("s", 1, 0), coordinates("t", 1, 1), lookups].concat();
         compile(text, &scope).unwrap().tape
     }
@@ -152,16 +168,32 @@ mod tests {
     #[test]
     fn lookups_are_straight_between_uneven_points_and_zero_beyond() {
         let ours = formula("table(s, t) * curve(2) + 3 * curve(s - t)");
-        let closed = formula("if(s < -2 or s > 50 or t < 1e-3 or t > 10, 0, s * t + 1) + if(s - t < -2 or s - t > 50, 0, 3 * abs(s - t - 1))");
+        let closed = formula(
+            "if(s < -2 or s > 50 or t < 1e-3 or t > 10, 0, s * t + 1) + if(s - t < -2 or s - t > 50, 0, 3 * abs(s - t - 1))",
+        );
         let split = SplitTape::new(&ours, 1);
         let mut stream = Stream::new(1, &[]);
         for _ in 0..2000 {
-            let point = [60.0 * stream.uniform().powi(3) - 3.0, 12.0 * stream.uniform() - 1.0];
-            assert!((ours.value(&point) - closed.value(&point)).abs() < 1e-11, "{point:?}");
-            assert_eq!(ours.with_inputs(1, &point[1..]).value(&point), ours.value(&point));
+            let point = [
+                60.0 * stream.uniform().powi(3) - 3.0,
+                12.0 * stream.uniform() - 1.0,
+            ];
+            assert!(
+                (ours.value(&point) - closed.value(&point)).abs() < 1e-11,
+                "{point:?}"
+            );
+            assert_eq!(
+                ours.with_inputs(1, &point[1..]).value(&point),
+                ours.value(&point)
+            );
             let mut value = [0.0];
             let row = &split.prepare_rows(&[vec![point[0]]])[0];
-            split.evaluate(row, &split.prepare_columns(&[vec![point[1]]]), 0..1, &mut value);
+            split.evaluate(
+                row,
+                &split.prepare_columns(&[vec![point[1]]]),
+                0..1,
+                &mut value,
+            );
             assert_eq!(value[0], ours.value(&point));
         }
         assert_eq!(formula("curve(s)").value(&[50.0 + 1e-12]), 49.0);

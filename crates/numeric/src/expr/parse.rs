@@ -351,7 +351,9 @@ impl<'a> Parser<'a> {
         let arguments = self.arguments(name)?;
         if arguments.len() != lookup.arguments() {
             let message = match lookup.arguments() {
-                1 => format!("`{name}` is a curve, and takes one argument; a table needs `layout = \"grid\"`"),
+                1 => format!(
+                    "`{name}` is a curve, and takes one argument; a table needs `layout = \"grid\"`"
+                ),
                 _ => format!("`{name}` is a table, and takes two arguments"),
             };
             return Err(SyntaxError::new(span, message));

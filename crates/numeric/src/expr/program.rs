@@ -186,7 +186,9 @@ impl Program {
 impl Step {
     fn look_up(&self, lookup: &Lookup, registers: &mut [Register], vectors: usize) {
         for index in 0..vectors {
-            let [u, v, ..] = self.operands.map(|slot| registers[slot.register][index & slot.mask]);
+            let [u, v, ..] = self
+                .operands
+                .map(|slot| registers[slot.register][index & slot.mask]);
             registers[self.target][index] = std::array::from_fn(|lane| lookup.at(u[lane], v[lane]));
         }
     }

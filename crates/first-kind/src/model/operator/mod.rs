@@ -2,6 +2,7 @@
 //!
 //! Only this folder knows where entries come from. Other code asks an operator what it can do.
 
+pub mod blur;
 pub mod convolution;
 pub mod kernel;
 pub mod pair;
@@ -9,6 +10,7 @@ pub mod sweep;
 
 use std::sync::{Arc, OnceLock};
 
+use self::blur::Blur;
 use self::kernel::FallibleKernel;
 use super::features::{self, Feature};
 use crate::model::space::{Axis, Space, slices};
@@ -34,6 +36,8 @@ pub enum Source {
 #[derive(Clone)]
 pub struct Operator {
     source: Source,
+    /// What a matrix is computed from, if it is a blurred kernel.
+    blur: Option<Blur>,
     pub rows: Space,
     pub columns: Space,
     features: OnceLock<Vec<Feature>>,
@@ -43,13 +47,42 @@ impl Operator {
     pub fn new(source: Source, rows: Space, columns: Space) -> Self {
         Self {
             source,
+            blur: None,
             rows,
             columns,
             features: OnceLock::new(),
         }
     }
 
-    /// The kernel's formula, if it has one. Only a formula can be searched, or have parameters.
+    pub fn blurred(blur: Blur, rows: Space, columns: Space) -> Self {
+        let matrix = Source::Matrix(Arc::new(blur.matrix(&rows, &columns)));
+        Self {
+            blur: Some(blur),
+            ..Self::new(matrix, rows, columns)
+        }
+    }
+
+    /// A copy that keeps its own entries, so that they are freed with it.
+    pub fn renewed(&self) -> Self {
+        match self.blur.clone() {
+            Some(blur) => Self::blurred(blur, self.rows.clone(), self.columns.clone()),
+            None => self.clone(),
+        }
+    }
+
+    /// Whether the entries come from formulas, and so may depend on parameters.
+    pub fn takes_parameters(&self) -> bool {
+        self.formula().is_some() || self.blur.is_some()
+    }
+
+    /// The bytes of the entries that it keeps once they have been computed.
+    pub fn kept_bytes(&self) -> f64 {
+        self.blur
+            .as_ref()
+            .map_or(0.0, |_| 8.0 * self.rows.count() * self.columns.count())
+    }
+
+    /// The kernel's formula, if it has one. Only a formula can be searched.
     pub fn formula(&self) -> Option<&Tape> {
         match &self.source {
             Source::Formula(tape) => Some(tape),
@@ -59,6 +92,13 @@ impl Operator {
 
     /// This operator, with its formula's inputs from `first` on made these constants.
     pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
+        if let Some(blur) = &self.blur {
+            return Self::blurred(
+                blur.with_inputs(first, values),
+                self.rows.clone(),
+                self.columns.clone(),
+            );
+        }
         let source = match self.formula() {
             Some(tape) => Source::Formula(Arc::new(tape.with_inputs(first, values))),
             None => self.source.clone(),

@@ -169,6 +169,7 @@ fn continuum(trials: &Trials) -> Option<(Model, Parametric)> {
         return None;
     };
     if !((least..many).contains(&axis.count)
+        && !trials.parametric.operator.is_stored()
         && trials.is_in_kernel.contains(&true)
         && trials.model.problem.has_readings())
     {

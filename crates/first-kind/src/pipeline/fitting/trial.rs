@@ -88,7 +88,7 @@ impl<'a> Trials<'a> {
         let is_in_kernel = |k: usize| {
             let mut moved = parametric.middle();
             moved[k] = parametric.parameters[k].at(0.618);
-            operator.formula().is_some()
+            operator.takes_parameters()
                 && probe(&moved).is_none_or(|image| Some(image) != probe(&parametric.middle()))
         };
         Ok(Self {

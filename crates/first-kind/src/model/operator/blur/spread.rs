@@ -1,0 +1,144 @@
+//! A response that is straight between its points, made ready for its integrals against polynomials.
+
+use super::series::{Moments, ORDER, RULE, Stretch, Terms};
+use base::error::{Result, bail};
+use numeric::simd::vectorised;
+use numeric::stats::{max_abs, median, sum_abs};
+
+const MOST_POINTS: usize = 1 << 18;
+/// A response whose area is below this share of that of its size has none to scale by.
+const LEAST_AREA: f64 = 1e-6;
+/// A response with fewer steps than this counts as having so many.
+const FEWEST_STEPS: f64 = 64.0;
+
+pub struct Spread {
+    positions: Vec<f64>,
+    /// Scaled to an area of one.
+    values: Vec<f64>,
+    /// At level l, masses at the nodes of each 2ˡ steps, which have the moments of the response there.
+    levels: Vec<Vec<Terms>>,
+    /// The usual step, within which it is about a polynomial.
+    pub grain: f64,
+    /// Its area over its height.
+    pub width: f64,
+}
+
+impl Spread {
+    /// Takes two positions or more, which rise.
+    pub fn new(positions: &[f64], values: &[f64]) -> Result<Self> {
+        let first = values.iter().position(|&value| value != 0.0).unwrap_or(0);
+        let last = values.iter().rposition(|&value| value != 0.0).unwrap_or(0);
+        let kept = first.saturating_sub(1)..values.len().min(last + 2);
+        let (positions, values) = (&positions[kept.clone()], &values[kept]);
+        let steps: Vec<f64> = positions.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let of_step = |(pair, step): (&[f64], &f64)| 0.5 * step * (pair[0] + pair[1]);
+        let areas: Vec<f64> = values.windows(2).zip(&steps).map(of_step).collect();
+        let area: f64 = areas.iter().sum();
+        if !(area.is_finite() && area > LEAST_AREA * sum_abs(&areas)) {
+            bail!(
+                "the response has the area {area}, and cannot be scaled to one; check its column, and its baseline"
+            );
+        } else if positions.len() > MOST_POINTS {
+            bail!(
+                "beside a kernel a response has at most {MOST_POINTS} points; take a part of it with `rows`"
+            );
+        }
+        let whole = positions[steps.len()] - positions[0];
+        let mut spread = Self {
+            positions: positions.to_vec(),
+            values: values.iter().map(|value| value / area).collect(),
+            levels: Vec::new(),
+            grain: median(steps.iter().copied())
+                .unwrap_or(whole)
+                .min(whole / FEWEST_STEPS),
+            width: area / max_abs(values),
+        };
+        let mut level: Vec<Terms> = (0..steps.len())
+            .map(|step| spread.masses(step, spread.stretch(0, step)))
+            .collect();
+        while level.len() > 1 {
+            let above = spread.joined(&level);
+            spread.levels.push(std::mem::replace(&mut level, above));
+        }
+        spread.levels.push(level);
+        Ok(spread)
+    }
+
+    pub fn support(&self) -> Stretch {
+        self.stretch(self.levels.len() - 1, 0)
+    }
+
+    fn stretch(&self, level: usize, place: usize) -> Stretch {
+        let edge = |place: usize| self.positions[(place << level).min(self.positions.len() - 1)];
+        Stretch {
+            low: edge(place),
+            high: edge(place + 1),
+        }
+    }
+
+    /// Those at the nodes of a part of one step.
+    #[inline(always)]
+    fn masses(&self, step: usize, part: Stretch) -> Terms {
+        let (whole, [left, right]) = (
+            self.stretch(0, step),
+            [self.values[step], self.values[step + 1]],
+        );
+        let slope = (right - left) / whole.width();
+        let rule = &*RULE;
+        std::array::from_fn(|node| {
+            let value = left + slope * (part.at(rule.nodes[node]) - whole.low);
+            value * rule.weights[node] * part.width()
+        })
+    }
+
+    /// The next level, from the one that is to be added.
+    fn joined(&self, below: &[Terms]) -> Vec<Terms> {
+        let level = self.levels.len();
+        let of_pair = |(place, pair): (usize, &[Terms])| {
+            let mut moments = Moments::on(self.stretch(level + 1, place));
+            for (half, masses) in pair.iter().enumerate() {
+                moments.add(self.stretch(level, 2 * place + half), masses);
+            }
+            RULE.masses(moments.total())
+        };
+        below.chunks(2).enumerate().map(of_pair).collect()
+    }
+
+    /// ∫ R(s − w) P(w) dw over a stretch, for each of its polynomials P.
+    pub fn moments(&self, s: f64, stretch: Stretch) -> Terms {
+        let lags = Stretch {
+            low: s - stretch.high,
+            high: s - stretch.low,
+        };
+        let support = self.support();
+        let (low, high) = (lags.low.max(support.low), lags.high.min(support.high));
+        if low >= high {
+            return [0.0; ORDER];
+        }
+        let first = self.positions.partition_point(|&position| position <= low) - 1;
+        let last = self.positions.partition_point(|&position| position < high) - 1;
+        let mut total = vectorised!(_ => {
+            let mut moments = Moments::on(lags);
+            for step in [first, last].into_iter().take(1 + usize::from(first < last)) {
+                let whole = self.stretch(0, step);
+                let part = Stretch { low: low.max(whole.low), high: high.min(whole.high) };
+                moments.add(part, &self.masses(step, part));
+            }
+            // The steps between those two, in the fewest runs.
+            let mut step = first + 1;
+            while step < last {
+                let level = step.trailing_zeros().min((last - step).ilog2()) as usize;
+                moments.add(self.stretch(level, step >> level), &self.levels[level][step >> level]);
+                step += 1 << level;
+            }
+            moments.total()
+        });
+        // The lags run against w.
+        total
+            .iter_mut()
+            .skip(1)
+            .step_by(2)
+            .for_each(|odd| *odd = -*odd);
+        total
+    }
+}

@@ -1,0 +1,95 @@
+//! An instrument's response beside a kernel.
+
+use std::sync::Arc;
+
+use super::inputs::{self, RESPONSE, SHIFT};
+use crate::manifest::Reader;
+use base::error::Result;
+use first_kind::model::operator::blur::{Blur, Spread, Unblurred};
+use first_kind::model::operator::{Operator, Source};
+use first_kind::model::parametric::{FIRST_INPUT, Parameter};
+use first_kind::model::space::Space;
+use numeric::expr::{Interval, Tape};
+use numeric::stats::extent;
+
+const MOST_ENTRIES: f64 = (1u64 << 28) as f64;
+
+pub fn operator(
+    reader: &mut Reader,
+    source: Source,
+    shift: Option<Arc<Tape>>,
+    [rows, columns]: [Space; 2],
+    parameters: &[Parameter],
+) -> Result<Operator> {
+    let kernel = match source {
+        Source::Formula(tape) => Unblurred::Formula(tape),
+        Source::Kernel(kernel) => Unblurred::Kernel(kernel),
+        Source::Matrix(_) => {
+            return Err(reader.error(
+                &[RESPONSE],
+                "a response cannot blur a stored matrix; leave out one of them",
+            ));
+        }
+    };
+    check_spaces(reader, &rows, &columns)?;
+    let spread = read_spread(reader)?;
+    let shift = shift.unwrap_or_else(|| Arc::new(Tape::of_constant(0.0)));
+    let mut inputs = vec![Interval::point(0.0); FIRST_INPUT];
+    inputs.extend(
+        parameters
+            .iter()
+            .map(|parameter| Interval::around(parameter.bounds)),
+    );
+    let shifts = shift.bounds(&inputs);
+    if !shifts.width().is_finite() {
+        return Err(reader.error(
+            &[SHIFT],
+            format!("`{SHIFT}` must stay finite within the bounds of its parameters"),
+        ));
+    }
+    // Curves on the same span of rows share the costly half of the work.
+    let span = (
+        extent(rows.all_positions().swap_remove(0)),
+        rows.has_parts(),
+    );
+    let key = reader
+        .cache_key_without(&["problem"], &["problem.data"])
+        .and((span, &columns.axes));
+    let blur = reader.shared(key, || Ok(Blur::new(kernel, spread, shift, shifts, &rows)))?;
+    Ok(Operator::blurred(Blur::clone(&blur), rows, columns))
+}
+
+fn check_spaces(reader: &Reader, rows: &Space, columns: &Space) -> Result<()> {
+    let mistake = if rows.named_dimension() > 1 {
+        "s must have one coordinate; for more, blur the kernel beforehand and give the matrix"
+            .into()
+    } else if rows.is_log(0) {
+        "the rows must be measured, or on a linear grid; set `problem.data_domain`, and no `problem.data_scale`".into()
+    } else if rows.count() * columns.count() > MOST_ENTRIES {
+        format!(
+            "all {} × {} entries are stored, and the limit is {MOST_ENTRIES}; lower `problem.n`, or take fewer rows",
+            rows.count(),
+            columns.count()
+        )
+    } else {
+        return Ok(());
+    };
+    Err(reader.error(
+        &[RESPONSE],
+        format!("where a response blurs a kernel, {mistake}"),
+    ))
+}
+
+fn read_spread(reader: &mut Reader) -> Result<Arc<Spread>> {
+    let listed = inputs::response(reader, false)?;
+    let spread = || match &listed.positions[..] {
+        [positions] if positions.len() > 1 && positions.is_sorted_by(|a, b| a < b) => {
+            Spread::new(positions, &listed.values)
+        }
+        _ => Err(base::error::Error::new(
+            "beside a kernel, a response needs its positions on the data's axis, none of them twice; name their column with `s`",
+        )),
+    };
+    let shared = reader.shared(reader.cache_key(&["problem.response"]), spread);
+    shared.map_err(|error| reader.error(&[RESPONSE], error))
+}
