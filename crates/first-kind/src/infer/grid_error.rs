@@ -4,7 +4,9 @@ use std::f64::consts::PI;
 
 use super::posterior::{Draw, Posterior, Rows, Smoothness};
 use super::regulariser::Regulariser;
+use crate::model::operator::Operator;
 use crate::model::parametric::image_of_masses;
+use crate::model::space::Nodes;
 use crate::model::{Problem, body};
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;
@@ -41,7 +43,9 @@ impl GridError {
                 });
             }
             Some(fit)
-                if are_spikes && problem.operator.formula().is_some() && !priors.are_unknowns =>
+                if are_spikes
+                    && is_known_between_points(&problem.operator)
+                    && !priors.are_unknowns =>
             {
                 of_spikes(fit, problem, factorisation, rows, priors)?
             }
@@ -69,6 +73,31 @@ impl GridError {
     }
 }
 
+/// A blurred kernel on a line has far more columns than the priors have points.
+fn is_known_between_points(operator: &Operator) -> bool {
+    operator.formula().is_some()
+        || (operator.takes_parameters() && operator.columns.dimension() == 1)
+}
+
+/// Shares each mass on a line between the columns beside it.
+fn on_whole_columns(masses: &Nodes) -> Nodes {
+    let beside = |(index, mass): (&f64, &f64)| {
+        [
+            (index.floor(), mass * (1.0 - index.fract())),
+            (index.ceil(), mass * index.fract()),
+        ]
+    };
+    let (indices, weights) = masses.indices[0]
+        .iter()
+        .zip(&masses.weights)
+        .flat_map(beside)
+        .unzip();
+    Nodes {
+        indices: vec![indices],
+        weights,
+    }
+}
+
 /// What the grid gets wrong of some spikes in a row, as the kernel itself shows it.
 fn of_spikes(
     fit: &Draw,
@@ -77,7 +106,10 @@ fn of_spikes(
     rows: &Rows,
     priors: &Smoothness,
 ) -> Result<f64> {
-    let masses = body::masses(&fit.bodies, &problem.operator.columns);
+    let mut masses = body::masses(&fit.bodies, &problem.operator.columns);
+    if problem.operator.is_stored() {
+        masses = on_whole_columns(&masses);
+    }
     let exact = image_of_masses(&problem.operator, &factorisation.projection.rows, &masses)?;
     let mut exact = factorisation
         .factors

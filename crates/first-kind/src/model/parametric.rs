@@ -151,6 +151,14 @@ pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
 pub fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Result<Vec<f64>> {
     let volume = operator.scale() * operator.columns.count();
     let weights: Vec<f64> = masses.weights.iter().map(|mass| volume * mass).collect();
+    if let Some(factors) = operator.factors()? {
+        let (mut on_columns, indices) = (vec![0.0; factors.of_columns().nrows()], masses.slices());
+        for (k, weight) in weights.iter().enumerate() {
+            on_columns[operator.columns.flat_index(&indices, k)] += weight;
+        }
+        let seen = linalg::apply_transposed(factors.of_columns(), &on_columns);
+        return Ok(linalg::apply_transposed(&factors.of_rows(rows), &seen));
+    }
     let sweep = Sweep::new(operator, masses.clone());
     let units = rows.chunks(ROWS_IN_A_UNIT);
     let of_unit = |unit: usize| {

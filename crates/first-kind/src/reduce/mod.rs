@@ -2,6 +2,7 @@
 
 pub mod all_rows;
 mod cells;
+mod compressed;
 pub mod factorisation;
 mod functions;
 pub mod image;
@@ -30,6 +31,12 @@ use base::error::Result;
 /// AΦ on all rows: a factor if one is sought and meets its goal, and otherwise by quadrature.
 pub fn project(model: &Model, goal: Option<Goal>) -> Result<Projection> {
     let (basis, fine) = (model.basis(), model.fine_basis());
+    // Only exact data could show the error of an operator's own factors.
+    if model.problem.has_readings()
+        && let Some(factors) = model.problem.operator.factors()?
+    {
+        return compressed::project(model, &factors);
+    }
     if let Some(goal) = goal
         && let Some(projection) = low_rank::project(&model.problem, basis, fine, &goal)?
     {

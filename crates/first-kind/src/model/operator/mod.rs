@@ -10,7 +10,7 @@ pub mod sweep;
 
 use std::sync::{Arc, OnceLock};
 
-use self::blur::Blur;
+use self::blur::{Blur, Factors};
 use self::kernel::FallibleKernel;
 use super::features::{self, Feature};
 use crate::model::space::{Axis, Space, slices};
@@ -70,6 +70,13 @@ impl Operator {
         }
     }
 
+    /// Its own factors, if it knows any.
+    pub fn factors(&self) -> Result<Option<Factors<'_>>> {
+        self.blur
+            .as_ref()
+            .map_or(Ok(None), |blur| blur.factors([&self.rows, &self.columns]))
+    }
+
     /// Whether the entries come from formulas, and so may depend on parameters.
     pub fn takes_parameters(&self) -> bool {
         self.formula().is_some() || self.blur.is_some()
@@ -111,6 +118,28 @@ impl Operator {
             Source::Matrix(matrix) => Some(matrix),
             Source::Formula(_) | Source::Kernel(_) => None,
         }
+    }
+
+    /// A user's function at some pairs all over the grids.
+    pub fn trial_values(&self) -> Option<Vec<f64>> {
+        let Source::Kernel(_) = self.source else {
+            return None;
+        };
+        let columns = self.columns.trial_points();
+        let along = |row: &Vec<f64>| {
+            let mut values = vec![0.0; columns.len()];
+            self.evaluate_row(row, &columns.slices(), &mut values)
+                .ok()
+                .map(|()| values)
+        };
+        let rows: Option<Vec<_>> = self
+            .rows
+            .trial_points()
+            .points()
+            .iter()
+            .map(along)
+            .collect();
+        Some(rows?.concat())
     }
 
     pub fn is_stored(&self) -> bool {

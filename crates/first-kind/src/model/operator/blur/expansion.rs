@@ -15,7 +15,7 @@ use numeric::simd::first_non_finite;
 use numeric::stats::max_abs;
 
 /// The error that one stretch may add to a blurred column, as a share of its height.
-const TOLERANCE: f64 = 1e-8;
+const TOLERANCE: f64 = 1e-10;
 /// The same where halving must end, at a singular point.
 const SINGULAR_TOLERANCE: f64 = 1e-3;
 /// Halving ends at this share of the response's step, or of the distance from zero.
@@ -88,7 +88,7 @@ pub fn expand(columns: &Columns, spread: &Spread, whole: Stretch) -> Result<Vec<
             if level.len() > MOST_OPEN * COLUMNS_AT_A_TIME || halving.count > MOST_KEPT {
                 bail!(
                     Kernel,
-                    "the kernel is too rough along s to be blurred, as near {}; smooth it, or blur it beforehand and give the matrix",
+                    "the kernel is noisy, or too rough along s to be blurred, as near {}; smooth it, or blur it beforehand and give the matrix",
                     columns.describe(open.stretch.low, open.column)
                 );
             }

@@ -3,6 +3,7 @@
 //! Each column of K becomes polynomials in s, whose integrals against R are exact. So the rows and the response may be
 //! uneven, and the entries are smooth in the shift. They make a stored matrix, whose rows are computed when first read.
 
+mod compression;
 mod expansion;
 mod series;
 mod spread;
@@ -12,12 +13,13 @@ mod unblurred;
 
 use std::sync::{Arc, OnceLock};
 
+use self::compression::Compression;
 use self::expansion::{Piece, expand};
 use self::series::{ORDER, Stretch};
 pub use self::spread::Spread;
 use self::unblurred::Columns;
 pub use self::unblurred::Unblurred;
-use crate::model::space::Space;
+use crate::model::space::{Nodes, Space};
 use base::error::{Error, Result};
 use numeric::expr::{Interval, Tape};
 use numeric::linalg::{self, Matrix};
@@ -33,8 +35,37 @@ pub struct Blur {
     shift: Arc<Tape>,
     /// All s at which the rows need the kernel, under any shift.
     reached: Stretch,
-    /// Those of the real part, and of the imaginary one. No shift changes them.
-    pieces: Arc<[OnceLock<Result<Vec<Piece>>>; 2]>,
+    prepared: Arc<Prepared>,
+}
+
+/// What no shift changes.
+#[derive(Default)]
+struct Prepared {
+    /// Of the real part, and perhaps of the imaginary one.
+    pieces: OnceLock<Result<Vec<Vec<Piece>>>>,
+    compression: OnceLock<Option<Compression>>,
+}
+
+/// The matrix as a product of two thin ones.
+pub struct Factors<'a> {
+    blur: &'a Blur,
+    compression: &'a Compression,
+    spaces: [&'a Space; 2],
+}
+
+impl Factors<'_> {
+    /// It has a row for each column.
+    pub fn of_columns(&self) -> &Matrix {
+        &self.compression.functions
+    }
+
+    /// It has a column for each of these rows.
+    pub fn of_rows(&self, rows: &Nodes) -> Matrix {
+        let rank = self.of_columns().ncols();
+        numeric::meter::count((rank * rows.len()) as u64);
+        self.blur
+            .blurred(&self.compression.parts, rank, self.spaces, &rows.indices[0])
+    }
 }
 
 impl Blur {
@@ -53,7 +84,7 @@ impl Blur {
                 low: first - shifts.high - support.high,
                 high: last - shifts.low - support.low,
             },
-            pieces: Arc::default(),
+            prepared: Arc::default(),
             kernel,
             spread,
             shift,
@@ -68,7 +99,7 @@ impl Blur {
             && tape.has_inputs_from(first)
         {
             blur.kernel = Unblurred::Formula(Arc::new(tape.with_inputs(first, values)));
-            blur.pieces = Arc::default();
+            blur.prepared = Arc::default();
         }
         blur
     }
@@ -82,6 +113,89 @@ impl Blur {
             columns: columns.clone(),
             blocks: vec![OnceLock::new(); blocks],
         })
+    }
+
+    /// `None` unless the rank is low.
+    pub fn factors<'a>(&'a self, spaces: [&'a Space; 2]) -> Result<Option<Factors<'a>>> {
+        let known = &self.prepared.compression;
+        // This takes other threads' help, so none may wait for it.
+        if known.get().is_none() {
+            _ = known.set(Compression::new(
+                self.pieces(spaces)?,
+                spaces[1].count() as usize,
+                &self.spread,
+            )?);
+        }
+        let compression = known.get().and_then(Option::as_ref);
+        Ok(compression.map(|compression| Factors {
+            blur: self,
+            compression,
+            spaces,
+        }))
+    }
+
+    fn pieces(&self, [rows, columns]: [&Space; 2]) -> Result<&[Vec<Piece>]> {
+        let parts: &[Option<f64>] = if rows.has_parts() {
+            &[Some(0.0), Some(1.0)]
+        } else {
+            &[None]
+        };
+        let of_part = |&part| {
+            expand(
+                &Columns::new(&self.kernel, part, columns),
+                &self.spread,
+                self.reached,
+            )
+        };
+        let pieces = self
+            .prepared
+            .pieces
+            .get_or_init(|| parts.iter().map(of_part).collect());
+        pieces.as_deref().map_err(Error::clone)
+    }
+
+    /// The integrals of so many series against the response, with a column for each of some rows.
+    fn blurred(
+        &self,
+        parts: &[Vec<Piece>],
+        count: usize,
+        [rows, columns]: [&Space; 2],
+        indices: &[f64],
+    ) -> Matrix {
+        let positions = rows.positions(&[indices], indices.len());
+        let shift = self.shift.value(&[]);
+        let step: f64 = columns.axes.iter().map(|axis| axis.step()).product();
+        let mut block = Matrix::zeros(count, indices.len());
+        let mut moments = Matrix::zeros(ORDER, indices.len());
+        let ([first, last], support) = (
+            extent(positions[0].iter().map(|s| s - shift)),
+            self.spread.support(),
+        );
+        let is_seen = |piece: &&Piece| {
+            piece.stretch.low < last - support.low && piece.stretch.high > first - support.high
+        };
+        for (part, pieces) in parts.iter().enumerate() {
+            let is_of_part = |row: usize| {
+                positions
+                    .get(1)
+                    .is_none_or(|parts| parts[row] == part as f64)
+            };
+            for Piece { stretch, runs } in pieces.iter().filter(is_seen) {
+                for (row, s) in positions[0].iter().enumerate() {
+                    let own = if is_of_part(row) {
+                        self.spread.moments(s - shift, *stretch)
+                    } else {
+                        [0.0; ORDER]
+                    };
+                    moments.col_as_slice_mut(row).copy_from_slice(&own);
+                }
+                for (column, series) in runs {
+                    let entries = block.as_mut().subrows_mut(*column, series.nrows());
+                    linalg::add_product(entries, step, series.as_ref(), moments.as_ref());
+                }
+            }
+        }
+        block
     }
 }
 
@@ -98,62 +212,14 @@ impl Entries {
         self.blocks[place].get_or_init(|| self.compute(place * ROWS_IN_A_BLOCK))
     }
 
-    fn pieces(&self, part: usize) -> Result<&[Piece]> {
-        let Blur {
-            kernel,
-            spread,
-            reached,
-            pieces,
-            ..
-        } = &self.blur;
-        let part_if_complex = self.rows.has_parts().then_some(part as f64);
-        let compute = || {
-            expand(
-                &Columns::new(kernel, part_if_complex, &self.columns),
-                spread,
-                *reached,
-            )
-        };
-        pieces[part]
-            .get_or_init(compute)
-            .as_deref()
-            .map_err(Error::clone)
-    }
-
     fn compute(&self, first: usize) -> Result<Matrix> {
-        let (rows, cols) = self.shape();
+        let ((rows, cols), spaces) = (self.shape(), [&self.rows, &self.columns]);
         let indices: Vec<f64> = (first..rows.min(first + ROWS_IN_A_BLOCK))
             .map(|row| row as f64)
             .collect();
-        let positions = self.rows.positions(&[&indices], indices.len());
-        let (spread, shift) = (&self.blur.spread, self.blur.shift.value(&[]));
-        let step: f64 = self.columns.axes.iter().map(|axis| axis.step()).product();
-        let mut block = Matrix::zeros(cols, indices.len());
-        let mut moments = Matrix::zeros(ORDER, indices.len());
-        for part in 0..=usize::from(self.rows.has_parts()) {
-            let is_of_part = |row: &usize| {
-                positions
-                    .get(1)
-                    .is_none_or(|parts| parts[*row] == part as f64)
-            };
-            for Piece { stretch, runs } in self.pieces(part)? {
-                let mut is_seen = false;
-                for (row, s) in positions[0].iter().enumerate() {
-                    let own = if is_of_part(&row) {
-                        spread.moments(s - shift, *stretch)
-                    } else {
-                        [0.0; ORDER]
-                    };
-                    moments.col_as_slice_mut(row).copy_from_slice(&own);
-                    is_seen |= own != [0.0; ORDER];
-                }
-                for (column, series) in runs.iter().filter(|_| is_seen) {
-                    let entries = block.as_mut().subrows_mut(*column, series.nrows());
-                    linalg::add_product(entries, step, series.as_ref(), moments.as_ref());
-                }
-            }
-        }
-        Ok(block)
+        Ok(self
+            .blur
+            .blurred(self.blur.pieces(spaces)?, cols, spaces, &indices))
     }
 }
 

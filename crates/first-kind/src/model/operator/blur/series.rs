@@ -73,7 +73,7 @@ fn next(degree: usize, place: f64, current: f64, previous: f64) -> f64 {
 }
 
 #[inline(always)]
-fn polynomials_at(place: f64) -> Terms {
+pub fn polynomials_at(place: f64) -> Terms {
     let (mut previous, mut current) = (0.0, 1.0);
     std::array::from_fn(|degree| {
         (previous, current) = (current, next(degree, place, current, previous));

@@ -21,12 +21,12 @@ fn triangle() -> Arc<Spread> {
     )
 }
 
-fn blurred(kernel: &str) -> (StoredMatrix, Vec<f64>, Space) {
+fn blur_of(kernel: &str) -> (Blur, Space, Space) {
     let s: Vec<f64> = (0..150)
         .map(|k| 0.5 + (f64::from(k) / 30.0).powi(3))
         .collect();
     let (rows, columns) = (
-        Space::points('s', [s.clone()].into()),
+        Space::points('s', [s].into()),
         Space::grid('t', &[[0.0, 4.0]], 37),
     );
     let (kernel, shift) = (
@@ -40,7 +40,37 @@ fn blurred(kernel: &str) -> (StoredMatrix, Vec<f64>, Space) {
         Interval::around([-1.0, 1.0]),
         &rows,
     );
-    (blur.matrix(&rows, &columns), s, columns)
+    (blur, rows, columns)
+}
+
+fn blurred(kernel: &str) -> (StoredMatrix, Vec<f64>, Space) {
+    let (blur, rows, columns) = blur_of(kernel);
+    (
+        blur.matrix(&rows, &columns),
+        rows.all_positions().swap_remove(0),
+        columns,
+    )
+}
+
+#[test]
+fn the_factors_give_the_entries() {
+    for kernel in [
+        "if(s > 0, exp(-s / t), 0)",
+        "if(s > 0, exp(-1e4 * s / t), 0)",
+        "t / (s^2 + t^2)",
+    ] {
+        let (blur, rows, columns) = blur_of(kernel);
+        let (factors, matrix) = (
+            blur.factors([&rows, &columns]).unwrap().unwrap(),
+            blur.matrix(&rows, &columns),
+        );
+        let entries = Matrix::from_fn(matrix.cols, matrix.rows, |col, row| matrix.get(row, col));
+        let error = factors.of_columns() * factors.of_rows(&Nodes::all(&rows)) - &entries;
+        assert!(
+            error.norm_max() < 1e-8 * entries.norm_max() && factors.of_columns().ncols() < 30,
+            "{kernel}"
+        );
+    }
 }
 
 /// The triangle's second derivative is three spikes, so it blurs a kernel into three values of its second integral.

@@ -8,7 +8,7 @@ use crate::model::space::{Space, slices};
 use base::error::{Error, Result};
 use base::warning::describe_point;
 use numeric::expr::{Interval, Section, Tape};
-use numeric::{meter, stop};
+use numeric::stop;
 
 #[derive(Clone)]
 pub enum Unblurred {
@@ -54,7 +54,6 @@ impl<'a> Columns<'a> {
     /// The kernel at these pairs. Its values may be anything.
     pub fn evaluate(&self, s: Vec<f64>, columns: &[usize]) -> Result<Vec<f64>> {
         stop::check()?;
-        meter::count(s.len() as u64);
         let mut out = vec![0.0; s.len()];
         let mut of_rows = vec![s];
         of_rows.extend(self.part.map(|part| vec![part; out.len()]));
