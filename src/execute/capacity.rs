@@ -12,41 +12,10 @@ use numeric::memo::help_or_wait;
 const SHARE_OF_CACHE: f64 = 0.1;
 const MOST_CACHED: f64 = 1e9;
 
-/// The least of the machine's memory, the control group's, and the address space that is left.
-/// Infinite where the system does not say.
+/// What was left for runs when the first was planned.
 pub fn available() -> f64 {
-    static BYTES: LazyLock<f64> = LazyLock::new(|| {
-        let kilobytes = |path, label| number_after(path, label).map(|number| 1024.0 * number);
-        let machine =
-            kilobytes("/proc/meminfo", "MemTotal:").zip(kilobytes("/proc/meminfo", "SwapTotal:"));
-        let in_use = kilobytes("/proc/self/status", "VmRSS:").unwrap_or(0.0);
-        let limits = [
-            machine.map(|(memory, swap)| memory + swap),
-            number_after("/proc/self/limits", "Max address space")
-                .map(|limit| 0.8 * limit - in_use),
-            number_after("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
-            of_control_groups(),
-        ];
-        limits.into_iter().flatten().fold(f64::INFINITY, f64::min)
-    });
+    static BYTES: LazyLock<f64> = LazyLock::new(base::memory::room);
     *BYTES
-}
-
-/// The least limit of our control group and of those above it, as Slurm and containers set them.
-fn of_control_groups() -> Option<f64> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-    let ours = std::path::Path::new(groups.lines().find_map(|line| line.strip_prefix("0::"))?);
-    let limit = |group: &std::path::Path| {
-        number_after(&format!("/sys/fs/cgroup{}/memory.max", group.display()), "")
-    };
-    ours.ancestors().filter_map(limit).reduce(f64::min)
-}
-
-/// The number that follows a label at the start of a line.
-fn number_after(path: &str, label: &str) -> Option<f64> {
-    let text = std::fs::read_to_string(path).ok()?;
-    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
-    rest.split_whitespace().next()?.parse().ok()
 }
 
 pub fn cache_bytes() -> usize {

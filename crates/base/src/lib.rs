@@ -1,6 +1,7 @@
-//! What all the other crates share: errors and warnings.
+//! What all the other crates share: errors, warnings and the limit on memory.
 
 pub mod error;
+pub mod memory;
 pub mod setting;
 pub mod warning;
 
