@@ -64,8 +64,6 @@ fn lookup(listed: &Measurements) -> Result<Lookup> {
     } = listed;
     if !(1..=2).contains(&positions.len()) {
         bail!("the values need one or two columns of positions; name them with `s`");
-    } else if listed.imaginary.is_some() {
-        bail!("the values are complex; make a curve of each part, with `b`");
     }
     let is_repeated = |&k: &usize| positions.iter().all(|along| along[k - 1] == along[k]);
     if let Some(k) = (1..values.len()).find(is_repeated) {

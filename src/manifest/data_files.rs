@@ -117,7 +117,7 @@ impl Reader<'_> {
             columns: self.first_and_last(&key("columns"))?,
             is_transposed: self.flag(&key("transpose")),
             is_grid: self.optional_choice(&key("layout"))? == Some(DataLayout::Grid),
-            has_gaps: false,
+            ..Layout::default()
         })
     }
 

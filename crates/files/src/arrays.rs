@@ -4,63 +4,86 @@ use crate::frame::{Frame, Remarks};
 use base::error::{Error, Result, bail, excerpt, suggest};
 use numeric::stored::StoredMatrix;
 
-/// Each array, or why it cannot be used.
-pub struct Arrays(pub Vec<(String, Result<StoredMatrix>)>);
+const MOST_LISTED: usize = 20;
+
+/// An array, or why it cannot be used.
+type Named = (String, Result<StoredMatrix>);
+
+pub struct Arrays(pub Vec<Named>);
 
 impl Arrays {
-    /// The named array, or the only matrix.
+    /// The named array, the only matrix, or the one that is called A.
     pub fn into_matrix(self, name: Option<&str>) -> Result<(StoredMatrix, Remarks)> {
+        if let Some(name) = name {
+            return Ok((self.take(name)?, Remarks::default()));
+        }
         let mut candidates = self.names_of(|array| array.rows > 1 && array.cols > 1);
         if candidates.is_empty() {
             candidates = self.names_of(|array| array.rows * array.cols > 1);
         }
-        let (name, notes) = match (name, &candidates[..]) {
-            (Some(name), _) => (name, Vec::new()),
-            (None, [only]) => (
-                only.as_str(),
-                vec![format!("the array is `{}`", excerpt(only))],
-            ),
-            (None, _) => return Err(self.undecided()),
+        let name = match &candidates[..] {
+            _ if self.0.iter().any(|(name, array)| {
+                name == "A" && (array.is_err() || candidates.contains(name))
+            }) =>
+            {
+                "A"
+            }
+            [only] => only,
+            _ => return Err(self.undecided()),
         };
+        let mut notes = vec![format!("the array is `{}`", excerpt(name))];
+        notes.extend(left_out(self.0.iter().filter(|(other, _)| other != name)));
         Ok((self.take(name)?, Remarks { notes, doubt: None }))
     }
 
     /// The named array, or else the vectors as columns.
     pub fn into_frame(self, name: Option<&str>) -> Result<Frame> {
-        let length = |array: &StoredMatrix| {
-            if array.rows.min(array.cols) == 1 {
-                array.rows * array.cols
-            } else {
-                0
-            }
-        };
-        let vectors: Vec<_> = self
+        let vectors = self
             .usable()
-            .filter(|(_, array)| length(array) > 1)
-            .collect();
-        if name.is_some() || vectors.is_empty() {
+            .filter_map(|(name, array)| Some((name, length(array)?)));
+        let vectors: Vec<(&String, usize)> = vectors.filter(|(_, length)| *length > 1).collect();
+        let rank = |&(name, length): &(&String, usize)| {
+            (
+                name == "b",
+                vectors.iter().filter(|other| other.1 == length).count(),
+                length,
+            )
+        };
+        let Some((_, _, rows)) = vectors.iter().map(rank).max().filter(|_| name.is_none()) else {
             let (matrix, remarks) = self.into_matrix(name)?;
-            return Ok(Frame {
-                remarks,
-                ..Frame::of_matrix(&matrix)?
-            });
-        }
-        let of_b = vectors.iter().find(|(name, _)| *name == "b");
-        let rows = length(of_b.unwrap_or(&vectors[0]).1);
-        if of_b.is_none() && vectors.iter().any(|(_, array)| length(array) != rows) {
-            return Err(self.undecided());
-        }
-        let mut frame = Frame::new("row", (1..=rows).collect());
+            return Ok(Frame::of_matrix(&matrix)?.with_remarks(remarks));
+        };
+        let mut frame = Frame::of_rows(rows, vectors.len())?;
         frame.is_ordered = false;
-        for (name, array) in vectors
-            .into_iter()
-            .filter(|(_, array)| length(array) == rows)
-        {
-            frame.push(
-                vec![name.clone()],
-                (0..rows).map(|k| Ok(array.get(k % array.rows, k / array.rows))),
-            );
+        let as_column = |(name, array): &Named| {
+            let length = length(array.as_ref().ok()?)?;
+            (length == rows || (length == 1 && name == "sigma")).then_some(length)
+        };
+        for named @ (name, array) in &self.0 {
+            if let (Some(length), Ok(array)) = (as_column(named), array) {
+                frame.push_entries(Some(name), array, |row| {
+                    (row % length % array.rows, row % length / array.rows)
+                });
+                frame.last_column().is_aside = length == 1;
+            }
         }
+        frame.name_parts();
+        let others = || self.0.iter().filter(|named| as_column(named).is_none());
+        for named @ (name, array) in others() {
+            let length = array.as_ref().ok().and_then(length);
+            if length != Some(1) {
+                frame.push_unusable(
+                    name,
+                    format!(
+                        "{}, but the table needs {rows} numbers of it",
+                        describe(named)
+                    ),
+                );
+                // A vector of another length keeps the rest from being chosen by their places.
+                frame.last_column().is_aside = length.is_none();
+            }
+        }
+        frame.remarks.notes.extend(left_out(others()));
         Ok(frame)
     }
 
@@ -93,14 +116,37 @@ impl Arrays {
     }
 
     fn undecided(&self) -> Error {
-        let describe = |(name, array): &(String, Result<StoredMatrix>)| match array {
-            Ok(array) => format!("`{}` is {} × {}", excerpt(name), array.rows, array.cols),
-            Err(error) => format!("in `{}`, {error}", excerpt(name)),
-        };
-        let all: Vec<String> = self.0.iter().take(20).map(describe).collect();
         Error::new(format!(
             "say which array to read, with `array`: {}",
-            all.join("; ")
+            listed(self.0.iter())
         ))
     }
+}
+
+/// Of a vector.
+fn length(array: &StoredMatrix) -> Option<usize> {
+    (array.rows.min(array.cols) == 1).then_some(array.rows * array.cols)
+}
+
+fn describe((name, array): &Named) -> String {
+    match array {
+        Ok(array) => format!("`{}` is {} × {}", excerpt(name), array.rows, array.cols),
+        Err(error) => format!("in `{}`, {error}", excerpt(name)),
+    }
+}
+
+fn listed<'a>(mut arrays: impl Iterator<Item = &'a Named>) -> String {
+    let mut all: Vec<String> = arrays.by_ref().take(MOST_LISTED).map(describe).collect();
+    all.extend(
+        Some(arrays.count())
+            .filter(|&more| more > 0)
+            .map(|more| format!("and {more} more")),
+    );
+    all.join("; ")
+}
+
+fn left_out<'a>(arrays: impl Iterator<Item = &'a Named>) -> Option<String> {
+    Some(listed(arrays))
+        .filter(|all| !all.is_empty())
+        .map(|all| format!("left out: {all}"))
 }

@@ -5,9 +5,9 @@ use std::io::Cursor;
 use arrow_array::RecordBatchReader;
 use arrow_ipc::reader::{FileReader, StreamReader};
 
-use crate::columnar::to_frame;
+use crate::columnar::{RangeIndex, to_frame};
 use crate::frame::Frame;
-use crate::unpack::{damaged, require_within_limit};
+use crate::unpack::{damaged, require_room, require_within_limit};
 use base::error::Result;
 
 const MARK: &[u8] = b"ARROW1";
@@ -15,6 +15,7 @@ const MARK: &[u8] = b"ARROW1";
 pub fn read(bytes: &[u8]) -> Result<Frame> {
     let size = unpacked_size(bytes).ok_or_else(|| damaged("a message is cut short"))?;
     require_within_limit(size)?;
+    require_room(size as f64)?;
     let reader: Box<dyn RecordBatchReader> = match bytes.starts_with(MARK) {
         true => Box::new(FileReader::try_new(Cursor::new(bytes), None).map_err(damaged)?),
         false => Box::new(StreamReader::try_new(bytes, None).map_err(damaged)?),
@@ -23,6 +24,7 @@ pub fn read(bytes: &[u8]) -> Result<Frame> {
     to_frame(
         &schema,
         &reader.collect::<Result<Vec<_>, _>>().map_err(damaged)?,
+        RangeIndex::of(&schema).as_slice(),
     )
 }
 

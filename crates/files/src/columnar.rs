@@ -6,35 +6,50 @@ use arrow_array::{Array, RecordBatch, downcast_integer_array};
 use arrow_schema::{DataType, Schema, TimeUnit};
 use serde_json::Value;
 
-use crate::frame::{Fault, Frame, MAX_CELLS};
+use crate::frame::{Fault, Frame};
 use crate::number;
-use base::error::{Result, bail, excerpt};
+use base::error::{Result, excerpt};
 
 type Cells<'a> = Box<dyn Iterator<Item = Result<f64, Fault>> + 'a>;
 
-pub fn require_few_cells(rows: u64, columns: usize) -> Result<()> {
-    if rows.saturating_mul(columns as u64) > MAX_CELLS as u64 {
-        bail!(
-            "the table has {rows} × {columns} cells, and the limit is {MAX_CELLS}; keep large \
-             arrays in .npy files"
-        );
-    }
-    Ok(())
+/// An index of pandas that counts in even steps, of which it stores only the rule.
+pub struct RangeIndex {
+    pub name: String,
+    pub start: f64,
+    pub step: f64,
+    pub rows: usize,
 }
 
-pub fn to_frame(schema: &Schema, batches: &[RecordBatch]) -> Result<Frame> {
-    let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
-    require_few_cells(rows as u64, schema.fields().len())?;
+fn index_of_pandas(schema: &Schema) -> Vec<Value> {
     let pandas = schema
         .metadata()
         .get("pandas")
-        .and_then(|text| serde_json::from_str::<Value>(text).ok())
-        .unwrap_or_default();
-    let index = pandas["index_columns"]
+        .and_then(|text| serde_json::from_str::<Value>(text).ok());
+    pandas.unwrap_or_default()["index_columns"]
         .as_array()
-        .map_or(&[][..], Vec::as_slice);
+        .cloned()
+        .unwrap_or_default()
+}
 
-    let mut frame = Frame::new("row", (1..=rows).collect());
+impl RangeIndex {
+    /// The one of a table, if it has a name.
+    pub fn of(schema: &Schema) -> Option<Self> {
+        let range = index_of_pandas(schema).into_iter().find(Value::is_object)?;
+        let [start, stop, step] = ["start", "stop", "step"].map(|part| range[part].as_f64());
+        Some(Self {
+            name: range["name"].as_str()?.into(),
+            rows: ((stop? - start?) / step?).ceil() as usize,
+            start: start?,
+            step: step?,
+        })
+    }
+}
+
+/// `ranges` are the indices of the table's parts, in order.
+pub fn to_frame(schema: &Schema, batches: &[RecordBatch], ranges: &[RangeIndex]) -> Result<Frame> {
+    let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
+    let index = index_of_pandas(schema);
+    let mut frame = Frame::of_rows(rows, schema.fields().len())?;
     for (place, field) in schema.fields().iter().enumerate() {
         let name = field.name();
         let is_index = index.iter().any(|level| level == name);
@@ -55,20 +70,21 @@ pub fn to_frame(schema: &Schema, batches: &[RecordBatch]) -> Result<Frame> {
             ));
         }
     }
-    // Of an index that counts in even steps, pandas stores only the rule.
-    for range in index {
-        let [start, stop, step] =
-            ["start", "stop", "step"].map(|part| range[part].as_f64().unwrap_or(f64::NAN));
-        if let Some(name) = range["name"].as_str()
-            && ((stop - start) / step).ceil() == rows as f64
-        {
-            frame.push(
-                vec![name.into()],
-                (0..rows).map(|row| Ok(start + step * row as f64)),
-            );
-            let last = frame.columns.len() - 1;
-            frame.columns[last].is_index = true;
+    if let Some(RangeIndex { name, .. }) = ranges.first() {
+        if ranges.iter().map(|range| range.rows as f64).sum::<f64>() != rows as f64 {
+            frame.remarks.doubt = Some(format!(
+                "pandas stored its index `{}` as a rule that does not fit these rows, so it is left out; write the table \
+                 after `reset_index()`",
+                excerpt(name)
+            ));
+            return Ok(frame);
         }
+        let of_part =
+            |&RangeIndex {
+                 start, step, rows, ..
+             }| (0..rows).map(move |row| Ok(start + step * row as f64));
+        frame.push(vec![name.clone()], ranges.iter().flat_map(of_part));
+        frame.last_column().is_index = true;
     }
     Ok(frame)
 }

@@ -11,7 +11,7 @@ use crate::arrays::Arrays;
 use crate::format::{Format, START};
 use crate::frame::Frame;
 use crate::layout::Layout;
-use crate::unpack::{self, Archive, MAX_BYTES, damaged};
+use crate::unpack::{self, Archive, MAX_BYTES, damaged, require_room};
 use crate::{arrow, delimited, market, matlab, npy, npz, parquet, text, workbook};
 use base::error::{Error, ErrorKind, Result, bail, catch_panic, excerpt};
 use numeric::stored::{self, StoredMatrix};
@@ -81,12 +81,16 @@ impl Request<'_> {
                 nesting + 1,
             )?,
             Format::Zip => self.decode_archive(bytes, nesting)?,
-            Format::Text => match text::decode(&bytes)? {
-                text if market::is_matrix_market(&text) => Contents::Array(market::parse(&text)?),
-                text => {
-                    Contents::Table(delimited::parse(&text, self.layout, self.several_columns)?)
+            Format::Text => {
+                let text = text::decode(&bytes)?;
+                drop(bytes);
+                match market::is_matrix_market(&text) {
+                    true => Contents::Array(market::parse(&text)?),
+                    false => {
+                        Contents::Table(delimited::parse(&text, self.layout, self.several_columns)?)
+                    }
                 }
-            },
+            }
         })
     }
 
@@ -144,12 +148,14 @@ fn load(path: &Path) -> Result<Bytes> {
     if matches!(Format::of(&bytes, path)?, Format::Npy | Format::Parquet) {
         return map(&file).map_err(unreadable);
     }
-    if file.metadata().map_err(unreadable)?.len() > MAX_BYTES {
+    let size = file.metadata().map_err(unreadable)?.len();
+    if size > MAX_BYTES {
         bail!(
             "the file is over the limit of {} MB for its format; keep large arrays in .npy files",
             MAX_BYTES >> 20
         );
     }
+    require_room(size as f64)?;
     file.read_to_end(&mut bytes).map_err(unreadable)?;
     Ok(bytes.into())
 }

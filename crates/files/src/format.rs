@@ -18,6 +18,7 @@ pub enum Format {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Packing {
     Gzip,
+    Bzip2,
     Zstd,
     Brotli,
 }
@@ -41,7 +42,9 @@ const FOREIGN: &[(usize, &[u8], &str, &str)] = &[
     (0, b"CDF\x02", "a NetCDF file", XARRAY),
     (0, b"\xd0\xcf\x11\xe0", "an old (.xls) or encrypted Excel file", "save it as a plain .xlsx, or as CSV"),
     (30, b"mimetypeapplication/vnd.oasis", "an OpenDocument spreadsheet", "save it as .xlsx or CSV"),
-    (4, b"1AY&SY", "a bzip2 archive", UNPACK),
+    (0, b"\x04\x22\x4d\x18", "an LZ4 archive", UNPACK),
+    (0, b"Rar!\x1a", "a RAR archive", UNPACK),
+    (0, b"PARE", "an encrypted Parquet file", "save it without a key"),
     (0, b"\xfd7zXZ\0", "an xz archive", UNPACK),
     (0, b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
     (257, b"ustar", "a tar archive", "unpack it"),
@@ -60,6 +63,9 @@ const FOREIGN: &[(usize, &[u8], &str, &str)] = &[
     (0, b"%PDF-", "a PDF document", "export its table as CSV"),
     (0, b"\x89PNG", "a PNG picture", PIXELS),
     (0, b"\xff\xd8\xff", "a JPEG picture", PIXELS),
+    (0, b"GIF8", "a GIF picture", PIXELS),
+    (0, b"P2\n", "a PGM picture", PIXELS),
+    (0, b"P5\n", "a PGM picture", PIXELS),
     (0, b"II*\0", "a TIFF picture", PIXELS),
     (0, b"MM\0*", "a TIFF picture", PIXELS),
 ];
@@ -80,7 +86,11 @@ impl Format {
             _ if has(0, b"MATLAB 5.0 MAT") => Self::Matlab,
             _ if has(0, b"PK\x03\x04") => Self::Zip,
             [0x1f, 0x8b, ..] => Self::Packed(Packing::Gzip),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Self::Packed(Packing::Zstd),
+            _ if has(0, b"BZh") && has(4, b"1AY&SY") => Self::Packed(Packing::Bzip2),
+            // The second is a frame to skip, with which pzstd starts.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                Self::Packed(Packing::Zstd)
+            }
             // These two have no mark.
             _ if extension == "br" => Self::Packed(Packing::Brotli),
             _ if extension == "mat" && start.iter().take(4).any(|&byte| byte == 0) => {

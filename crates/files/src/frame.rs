@@ -2,12 +2,13 @@
 
 use crate::layout::Layout;
 use crate::number;
+use crate::unpack::require_room;
 use base::error::{Error, Result, bail};
 use numeric::simd::first_non_finite;
 use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_COLUMNS: usize = 10_000;
-pub(super) const MAX_CELLS: usize = 1 << 28;
+const MAX_CELLS: usize = 1 << 28;
 
 pub(super) struct Column {
     pub names: Vec<String>,
@@ -17,10 +18,16 @@ pub(super) struct Column {
     pub values: Vec<f64>,
     /// The first few faults, by place. They matter only if the column is used.
     faults: Vec<(usize, String)>,
-    /// The first row that is neither a number nor left out on purpose.
+    /// The first place that is neither a number nor left out on purpose.
     first_typo: Option<usize>,
     /// Whether it labels the rows, as the index of pandas does.
     pub is_index: bool,
+    /// Whether it is taken only by its name.
+    pub is_aside: bool,
+    /// Where it holds the real parts of complex numbers, the column of the imaginary ones.
+    pub imaginary: Option<usize>,
+    /// Why it has no values at all.
+    refusal: Option<String>,
 }
 
 /// What the user should know of how a file was read.
@@ -47,6 +54,8 @@ pub struct Frame {
     /// Whether the order of the columns is the user's, and so can tell s from b.
     pub(super) is_ordered: bool,
     pub remarks: Remarks,
+    /// Those of some columns, while the table is being built.
+    imaginary_parts: Vec<(usize, Vec<f64>)>,
 }
 
 impl Frame {
@@ -57,7 +66,15 @@ impl Frame {
             columns: Vec::new(),
             is_ordered: true,
             remarks: Remarks::default(),
+            imaginary_parts: Vec::new(),
         }
+    }
+
+    /// A table that is to get so many columns, if there is room for them.
+    pub(super) fn of_rows(rows: usize, columns: usize) -> Result<Self> {
+        require_few_cells(rows as u64, columns)?;
+        require_room(8.0 * rows as f64 * (1 + columns) as f64)?;
+        Ok(Self::new("row", (1..=rows).collect()))
     }
 
     /// A single row counts as a vector too.
@@ -74,17 +91,16 @@ impl Frame {
                  `problem.matrix` takes such a file"
             );
         }
-        let mut frame = Self::new("row", (1..=rows).collect());
+        let parts = if matrix.imaginary.is_some() { 3 } else { 1 };
+        let mut frame = Self::of_rows(rows, parts * cols)?;
         for col in 0..cols {
-            let cell = |row: usize| {
-                Ok(if lies_flat {
-                    matrix.get(0, row)
-                } else {
-                    matrix.get(row, col)
-                })
-            };
-            frame.push(Vec::new(), (0..rows).map(cell));
+            frame.push_entries(
+                None,
+                matrix,
+                |row| if lies_flat { (0, row) } else { (row, col) },
+            );
         }
+        frame.name_parts();
         Ok(frame)
     }
 
@@ -95,19 +111,17 @@ impl Frame {
     ) {
         let mut faults = Vec::new();
         let mut first_typo = None;
-        let values = cells
-            .zip(&self.places)
-            .enumerate()
-            .map(|(row, (cell, &place))| {
-                cell.unwrap_or_else(|fault| {
-                    let is_first_typo = matches!(fault, Fault::Typo(_)) && first_typo.is_none();
-                    first_typo = first_typo.or(is_first_typo.then_some(row));
-                    let (Fault::Gap(text) | Fault::Typo(text)) = fault;
-                    faults.extend((faults.len() < 100 || is_first_typo).then_some((place, text)));
-                    f64::NAN
-                })
-            });
-        let values = values.collect();
+        let mut values = Vec::with_capacity(self.places.len());
+        let cells = cells.zip(&self.places).map(|(cell, &place)| {
+            cell.unwrap_or_else(|fault| {
+                let is_first_typo = matches!(fault, Fault::Typo(_)) && first_typo.is_none();
+                first_typo = first_typo.or(is_first_typo.then_some(place));
+                let (Fault::Gap(text) | Fault::Typo(text)) = fault;
+                faults.extend((faults.len() < 100 || is_first_typo).then_some((place, text)));
+                f64::NAN
+            })
+        });
+        values.extend(cells);
         let in_formulas = names.iter().map(|name| identifier(name).to_lowercase());
         let in_keys = names.iter().map(|name| plain(name));
         let aliases = [in_keys.collect(), in_formulas.collect()];
@@ -118,7 +132,67 @@ impl Frame {
             faults,
             first_typo,
             is_index: false,
+            is_aside: false,
+            imaginary: None,
+            refusal: None,
         });
+    }
+
+    pub(super) fn with_remarks(self, remarks: Remarks) -> Self {
+        Self { remarks, ..self }
+    }
+
+    pub(super) fn last_column(&mut self) -> &mut Column {
+        let last = self.columns.len() - 1;
+        &mut self.columns[last]
+    }
+
+    /// Adds the entries of an array that `entry` gives for each row. Their imaginary parts wait for [`Self::name_parts`].
+    pub(super) fn push_entries(
+        &mut self,
+        name: Option<&String>,
+        array: &StoredMatrix,
+        entry: impl Fn(usize) -> (usize, usize),
+    ) {
+        let entries = (0..self.places.len()).map(&entry);
+        self.push(
+            name.into_iter().cloned().collect(),
+            entries.clone().map(|(row, col)| Ok(array.get(row, col))),
+        );
+        if let Some(imaginary) = &array.imaginary {
+            let parts: Vec<f64> = entries.map(|(row, col)| imaginary.get(row, col)).collect();
+            self.imaginary_parts.push((self.columns.len() - 1, parts));
+        }
+    }
+
+    /// Adds the columns `z_real` and `z_imag` for each complex one z, after all others. One without imaginary parts stays real.
+    pub(super) fn name_parts(&mut self) {
+        for (whole, imaginary) in std::mem::take(&mut self.imaginary_parts) {
+            if imaginary.iter().all(|&part| part == 0.0) {
+                continue;
+            }
+            let name = self.name_in_formulas(whole);
+            for (ending, values) in [
+                ("real", self.columns[whole].values.clone()),
+                ("imag", imaginary),
+            ] {
+                self.push(vec![format!("{name}_{ending}")], values.into_iter().map(Ok));
+                self.last_column().is_aside = true;
+            }
+            self.columns[whole].imaginary = Some(self.columns.len() - 1);
+        }
+    }
+
+    fn name_in_formulas(&self, index: usize) -> String {
+        let name = self.columns[index].names.first().cloned();
+        name.unwrap_or_else(|| format!("c{}", index + 1))
+    }
+
+    /// Adds a column that is refused if it is chosen.
+    pub(super) fn push_unusable(&mut self, name: &str, reason: String) {
+        self.push(vec![name.into()], std::iter::empty());
+        let column = self.last_column();
+        (column.aliases, column.refusal) = (Default::default(), Some(reason));
     }
 
     pub fn shape(&self) -> (usize, usize) {
@@ -137,9 +211,6 @@ impl Frame {
                     .map_or(f64::NAN, |row| column.values[row])
             };
             column.values = places.iter().map(value).collect();
-            column.first_typo = column
-                .first_typo
-                .map(|row| places.partition_point(|&place| place < self.places[row]));
         }
         Self { places, ..self }
     }
@@ -162,6 +233,7 @@ impl Frame {
         if let Some(row) = first_non_finite(&self.columns[0].values[first..]) {
             return Err(self.fault(0, first + row));
         }
+        require_room(40.0 * (rows * count) as f64)?;
         let columns = (1..count)
             .map(|index| self.column(index))
             .collect::<Result<Vec<_>>>()?;
@@ -189,7 +261,7 @@ impl Frame {
     /// The places of the columns that are the index, or of the others.
     pub(super) fn places_of(&self, is_index: bool) -> Vec<usize> {
         (0..self.columns.len())
-            .filter(|&k| self.columns[k].is_index == is_index)
+            .filter(|&k| self.columns[k].is_index == is_index && !self.columns[k].is_aside)
             .collect()
     }
 
@@ -210,7 +282,11 @@ impl Frame {
         }
         self.places.truncate(last);
         self.places.drain(..first - 1);
-        for column in &mut self.columns {
+        for column in self
+            .columns
+            .iter_mut()
+            .filter(|column| column.refusal.is_none())
+        {
             column.values.truncate(last);
             column.values.drain(..first - 1);
         }
@@ -219,6 +295,20 @@ impl Frame {
 
     /// A column, from 0, in which every cell is a number.
     pub fn column(&self, index: usize) -> Result<&[f64]> {
+        if self
+            .columns
+            .get(index)
+            .is_some_and(|column| column.imaginary.is_some())
+        {
+            let name = self.name_in_formulas(index);
+            bail!(
+                "`{name}` is complex, which only measured data may be; take `{name}_real` or `{name}_imag`"
+            );
+        }
+        self.real_parts(index)
+    }
+
+    pub(super) fn real_parts(&self, index: usize) -> Result<&[f64]> {
         let Some(column) = self.columns.get(index) else {
             bail!(
                 "there is no column {}; the table has {}",
@@ -226,9 +316,10 @@ impl Frame {
                 self.columns.len()
             );
         };
-        match first_non_finite(&column.values) {
-            Some(row) => Err(self.fault(index, row)),
-            None => Ok(&column.values),
+        match (&column.refusal, first_non_finite(&column.values)) {
+            (Some(reason), _) => bail!("{reason}; mend it, or choose other columns"),
+            (_, Some(row)) => Err(self.fault(index, row)),
+            _ => Ok(&column.values),
         }
     }
 
@@ -237,6 +328,7 @@ impl Frame {
         let column = &self.columns[index];
         match column
             .first_typo
+            .and_then(|place| self.places.binary_search(&place).ok())
             .or(column.values.iter().position(|value| value.is_infinite()))
         {
             Some(row) => Err(self.fault(index, row)),
@@ -288,6 +380,15 @@ impl Frame {
             frame.remarks,
         ))
     }
+}
+
+pub(super) fn require_few_cells(rows: u64, columns: usize) -> Result<()> {
+    if rows.saturating_mul(columns as u64) > MAX_CELLS as u64 {
+        bail!(
+            "the table has {rows} × {columns} cells, and the limit is {MAX_CELLS}; keep large arrays in .npy files"
+        );
+    }
+    Ok(())
 }
 
 /// A table's columns as a matrix, without a copy.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use crate::measurements::Measurements;
+use crate::unpack::require_room;
 use base::error::{Result, bail};
 use numeric::products::MOST_POINTS;
 use numeric::simd::first_non_finite;
@@ -59,6 +60,7 @@ impl Measurements {
             Some(layers) => vec![layers, array.rows / layers, array.cols],
         };
         require_fit(&shape)?;
+        require_room(16.0 * (array.rows * array.cols) as f64)?;
         let values = (0..array.rows * array.cols)
             .map(|cell| array.get(cell / array.cols, cell % array.cols));
         Self::of_image(values.collect(), &shape)

@@ -27,6 +27,8 @@ pub struct Layout {
     pub decimal: Option<char>,
     /// Whether the table is a grid of values, with positions down its side and along its top.
     pub is_grid: bool,
+    /// Whether a matrix may be complex.
+    pub takes_complex: bool,
     /// Whether numbers may be left out. They are then NaN.
     pub has_gaps: bool,
 }

@@ -21,6 +21,7 @@ mod parquet;
 mod tests;
 pub mod text;
 mod unpack;
+mod wide_integers;
 mod workbook;
 
 use std::io::{Read, Seek, SeekFrom};
@@ -30,7 +31,7 @@ use self::contents::{Contents, Request};
 pub use self::frame::{Frame, Remarks};
 pub use self::layout::Layout;
 pub use self::measurements::{Columns, Measurements, Selector};
-use base::error::{FileContext, Result};
+use base::error::{FileContext, Result, bail};
 use numeric::stored::StoredMatrix;
 
 pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
@@ -68,6 +69,10 @@ pub fn read_matrix(path: &Path, layout: &Layout) -> Result<(StoredMatrix, Remark
         let (matrix, remarks) = read_array(path, layout, false)?;
         if matrix.is_small() {
             matrix.require_finite(layout.has_gaps)?;
+            matrix
+                .imaginary
+                .iter()
+                .try_for_each(|parts| parts.require_finite(false))?;
         }
         Ok((matrix, remarks))
     };
@@ -95,6 +100,9 @@ fn read_array(path: &Path, layout: &Layout, takes_stacks: bool) -> Result<(Store
         Contents::Array(array) => (array, Remarks::default()),
         Contents::Named(arrays) => arrays.into_matrix(layout.array.as_deref())?,
     };
+    if array.imaginary.is_some() && !layout.takes_complex {
+        bail!("the array is complex, which it cannot be here; save its real part, or its modulus");
+    }
     let part = layout.part_of((array.rows, array.cols))?;
     Ok((array.part(part, layout.is_transposed), remarks))
 }

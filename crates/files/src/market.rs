@@ -1,6 +1,7 @@
 //! The Matrix Market format, dense and sparse.
 
 use crate::number;
+use crate::unpack::require_room;
 use base::error::{Error, Result, bail, excerpt};
 use numeric::sparse;
 use numeric::stored::StoredMatrix;
@@ -65,7 +66,10 @@ pub fn parse(text: &str) -> Result<StoredMatrix> {
         })
     };
 
-    let mut entries = Vec::new();
+    // A header may promise more than there are lines for.
+    let most = expected.min(text.len() / 2) * (1 + usize::from(mirror.is_some()));
+    require_room(60.0 * most as f64 + 16.0 * rows as f64)?;
+    let mut entries = Vec::with_capacity(most);
     let mut found = 0;
     for (line, text) in lines {
         let values = numbers(

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use crate::frame::{Column, Frame, plain};
+use crate::number;
+use crate::unpack::require_room;
 use base::error::{Error, Result, bail, excerpt, suggest};
 use numeric::expr::{self, Binding};
 use numeric::simd::first_non_finite;
@@ -28,6 +30,8 @@ pub struct Columns {
     pub has_grid: bool,
     /// Whether to leave the rows as they are, instead of sorting them by position.
     pub keep_order: bool,
+    /// Whether b may be a column of complex numbers.
+    pub takes_complex: bool,
 }
 
 impl Columns {
@@ -58,10 +62,13 @@ pub struct Measurements {
 impl Frame {
     pub fn find(&self, name: &str) -> Result<Option<usize>> {
         let plain = plain(name);
-        let tests: [&dyn Fn(&Column) -> bool; 3] = [
+        let as_number = |text: &str| number::parse(text, number::decimal_mark(text).unwrap_or('.'));
+        let number = as_number(name);
+        let tests: [&dyn Fn(&Column) -> bool; 4] = [
             &|column| column.names.iter().any(|ours| ours == name),
             &|column| column.aliases[0].contains(&plain),
             &|column| column.aliases[1].contains(&plain),
+            &|column| number.is_some() && column.names.iter().any(|ours| as_number(ours) == number),
         ];
         for test in tests {
             match (0..self.columns.len())
@@ -81,23 +88,39 @@ impl Frame {
         Ok(None)
     }
 
-    fn select(&self, selector: &Selector) -> Result<Vec<f64>> {
-        let text = match selector {
-            Selector::Number(number) => return self.column(number - 1).map(<[f64]>::to_vec),
-            Selector::Text(text) => text,
+    /// The column that a selector names, unless it is a formula.
+    fn place_of(&self, selector: &Selector) -> Result<Option<usize>> {
+        match selector {
+            Selector::Number(number) => Ok(Some(number - 1)),
+            Selector::Text(text) => self.find(text),
+        }
+    }
+
+    /// As the values, a bare number is a header that was not found.
+    fn select(&self, selector: &Selector, may_be_constant: bool) -> Result<Vec<f64>> {
+        let text = match (self.place_of(selector)?, selector) {
+            (Some(index), _) => return self.column(index).map(<[f64]>::to_vec),
+            (None, Selector::Text(text)) => text,
+            (None, Selector::Number(_)) => unreachable!("a number names a column"),
         };
-        if let Some(index) = self.find(text)? {
-            return self.column(index).map(<[f64]>::to_vec);
+        if number::is_number(text) && !may_be_constant && text != "0" {
+            bail!(
+                "no column is named `{}`; set `header = true` if a row of numbers names the columns, or give the column's \
+                 number without quotes",
+                excerpt(text)
+            );
         }
         let mut scope: Vec<_> = (0..self.columns.len())
             .map(|index| (format!("c{}", index + 1), Binding::Input(index)))
             .collect();
         for word in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
-            scope.splice(
-                ..0,
-                self.find(word)?
-                    .map(|index| (word.to_owned(), Binding::Input(index))),
-            );
+            if !number::is_number(word) {
+                scope.splice(
+                    ..0,
+                    self.find(word)?
+                        .map(|index| (word.to_owned(), Binding::Input(index))),
+                );
+            }
         }
         let expr::Compiled { tape, used, .. } = expr::compile(text, &scope).map_err(|error| {
             let names: Vec<&str> = self.names().collect();
@@ -215,7 +238,7 @@ impl Frame {
             _ if self.is_ordered && !has_named_index => {
                 bail!(
                     "the table has {} columns; say which to use, as in `s = 1, b = 2`",
-                    self.columns.len()
+                    self.places_of(false).len() + self.places_of(true).len()
                 )
             }
             _ => bail!(
@@ -252,22 +275,37 @@ impl Frame {
     }
 
     pub fn measurements(&self, columns: &Columns) -> Result<Measurements> {
-        let columns = self.complete(columns.clone())?;
-        let optional = |selector: &Option<Selector>| {
+        let mut columns = self.complete(columns.clone())?;
+        let lists = columns.s.len()
+            + 1
+            + [&columns.b_imag, &columns.sigma, &columns.sigma_imag]
+                .into_iter()
+                .flatten()
+                .count();
+        require_room(8.0 * self.places.len() as f64 * (2 * lists + 3) as f64)?;
+        let of_b = columns.b.clone().unwrap_or(Selector::Number(1));
+        let complex = |place: usize| Some((place, self.columns.get(place)?.imaginary?));
+        let values = match self.place_of(&of_b)?.and_then(complex) {
+            Some((real, imaginary)) if columns.takes_complex && columns.b_imag.is_none() => {
+                columns.b_imag = Some(Selector::Number(imaginary + 1));
+                self.real_parts(real)?.to_vec()
+            }
+            _ => self.select(&of_b, false)?,
+        };
+        let optional = |selector: &Option<Selector>, may_be_constant| {
             selector
                 .as_ref()
-                .map(|selector| self.select(selector))
+                .map(|selector| self.select(selector, may_be_constant))
                 .transpose()
         };
         let positions = columns
             .s
             .iter()
-            .map(|selector| self.select(selector))
+            .map(|selector| self.select(selector, true))
             .collect::<Result<Vec<_>>>()?;
-        let values = self.select(columns.b.as_ref().unwrap_or(&Selector::Number(1)))?;
-        let imaginary = optional(&columns.b_imag)?;
-        let sigmas = optional(&columns.sigma)?;
-        let imaginary_sigmas = optional(&columns.sigma_imag)?;
+        let imaginary = optional(&columns.b_imag, false)?;
+        let sigmas = optional(&columns.sigma, true)?;
+        let imaginary_sigmas = optional(&columns.sigma_imag, true)?;
         if let Some((sigma, place)) = sigmas
             .iter()
             .chain(&imaginary_sigmas)

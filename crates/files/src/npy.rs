@@ -8,8 +8,49 @@ use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_HEADER_BYTES: usize = 4096;
 
+#[derive(Clone, Copy, Debug)]
+pub enum Kind {
+    Float,
+    Signed,
+    Unsigned,
+}
+
+/// How a real number is written.
+#[derive(Clone, Copy, Debug)]
+pub struct Encoding {
+    pub kind: Kind,
+    pub width: usize,
+    pub is_big_endian: bool,
+}
+
+impl Encoding {
+    /// The number that these bytes start with.
+    #[inline]
+    pub fn number(self, bytes: &[u8]) -> f64 {
+        let unused = 64 - 8 * self.width as u32;
+        let little = match bytes.first_chunk() {
+            Some(&word) => u64::from_le_bytes(word),
+            None => bytes
+                .iter()
+                .rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+        };
+        let leading = if self.is_big_endian {
+            little.swap_bytes()
+        } else {
+            little << unused
+        };
+        match (self.kind, self.width) {
+            (Kind::Float, 8) => f64::from_bits(leading),
+            (Kind::Float, 2) => half::f16::from_bits((leading >> 48) as u16).to_f64(),
+            (Kind::Float, _) => f64::from(f32::from_bits((leading >> 32) as u32)),
+            (Kind::Signed, _) => (leading.cast_signed() >> unused) as f64,
+            (Kind::Unsigned, _) => (leading >> unused) as f64,
+        }
+    }
+}
+
 /// How to find an element. A vector has one column.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Header {
     pub rows: usize,
     pub cols: usize,
@@ -17,9 +58,9 @@ pub struct Header {
     layers: Option<usize>,
     offset: usize,
     by_columns: bool,
-    kind: TypeChar,
+    encoding: Encoding,
+    /// The bytes of an element, which are those of two numbers if it is complex.
     width: usize,
-    big_endian: bool,
 }
 
 impl Header {
@@ -63,19 +104,21 @@ impl Header {
         let DType::Plain(dtype) = parsed.dtype() else {
             bail!("the array has named fields; {PLAIN}")
         };
-        let kind = dtype.type_char();
         let width = dtype.size_field() as usize;
-        if !matches!(
-            (kind, width),
-            (TypeChar::Float, 2 | 4 | 8)
-                | (
-                    TypeChar::Int | TypeChar::Uint | TypeChar::Bool,
-                    1 | 2 | 4 | 8
-                )
-        ) {
-            bail!("the array's type is `{dtype}`; save it as float32, float64 or integers");
-        }
+        let (kind, parts) = match (dtype.type_char(), width) {
+            (TypeChar::Float, 2 | 4 | 8) => (Kind::Float, 1),
+            (TypeChar::Complex, 8 | 16) => (Kind::Float, 2),
+            (TypeChar::Int, 1 | 2 | 4 | 8) => (Kind::Signed, 1),
+            (TypeChar::Uint | TypeChar::Bool, 1 | 2 | 4 | 8) => (Kind::Unsigned, 1),
+            _ => bail!("the array's type is `{dtype}`; save it as float32, float64 or integers"),
+        };
+        let encoding = Encoding {
+            kind,
+            width: width / parts,
+            is_big_endian: dtype.endianness() == Endianness::Big,
+        };
         let (layers, rows, cols) = match *parsed.shape() {
+            [] => (None, 1, 1),
             [rows] => (None, rows as usize, 1),
             [rows, cols] => (None, rows as usize, cols as usize),
             [layers, rows, cols] => (
@@ -98,16 +141,14 @@ impl Header {
             );
         }
         let by_columns = parsed.order() == Order::Fortran;
-        let big_endian = dtype.endianness() == Endianness::Big;
         Ok(Self {
             rows,
             cols,
             layers,
             offset,
             by_columns,
-            kind,
+            encoding,
             width,
-            big_endian,
         })
     }
 
@@ -118,26 +159,8 @@ impl Header {
             (true, None) => col * self.rows + row,
             (true, Some(layers)) => col * self.rows + first_axis_fastest(row, self.rows, layers),
         };
-        let at = self.offset + self.width * place;
-        let unused = 64 - 8 * self.width as u32;
-        let little = match bytes[at..].first_chunk() {
-            Some(&word) => u64::from_le_bytes(word),
-            None => bytes[at..]
-                .iter()
-                .rfold(0, |word, &byte| word << 8 | u64::from(byte)),
-        };
-        let leading = if self.big_endian {
-            little.swap_bytes()
-        } else {
-            little << unused
-        };
-        match (self.kind, self.width) {
-            (TypeChar::Float, 8) => f64::from_bits(leading),
-            (TypeChar::Float, 2) => half::f16::from_bits((leading >> 48) as u16).to_f64(),
-            (TypeChar::Float, _) => f64::from(f32::from_bits((leading >> 32) as u32)),
-            (TypeChar::Int, _) => (leading.cast_signed() >> unused) as f64,
-            _ => (leading >> unused) as f64,
-        }
+        self.encoding
+            .number(&bytes[self.offset + self.width * place..])
     }
 }
 
@@ -160,9 +183,23 @@ impl Array {
         })
     }
 
+    pub fn is_complex(&self) -> bool {
+        self.header.width > self.header.encoding.width
+    }
+
     pub fn stored(self) -> StoredMatrix {
         let layers = self.header.layers;
-        StoredMatrix::new(self).in_layers(layers)
+        let imaginary = self.is_complex().then(|| {
+            let mut header = self.header.clone();
+            header.offset += header.encoding.width;
+            StoredMatrix::new(Self {
+                header,
+                bytes: self.bytes.clone(),
+            })
+        });
+        StoredMatrix::new(self)
+            .in_layers(layers)
+            .with_imaginary_parts(imaginary)
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::arrays::Arrays;
 use crate::npy::Array;
-use crate::unpack::{Archive, damaged};
+use crate::unpack::{Archive, damaged, require_room};
 use base::error::{Result, bail};
 use numeric::sparse::{self, Compressed, Sparse};
 use numeric::stored::{Storage, StoredMatrix};
@@ -72,12 +72,19 @@ fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
     if !fits(&of_rows, rows) || !fits(&of_cols, cols) {
         return Err(misfit());
     }
+    require_room(48.0 * values.len() as f64 + 16.0 * rows as f64)?;
     let entries = (0..values.len()).map(|k| (of_rows[k] as usize, of_cols[k] as usize, values[k]));
     Ok(StoredMatrix::new(sparse::of_entries((rows, cols), entries)))
 }
 
 fn vector<T>(archive: &mut Archive, name: &str, convert: fn(f64) -> T) -> Result<Vec<T>> {
     let array = Array::new(archive.read(&format!("{name}.npy"))?)?;
+    if array.is_complex() {
+        bail!(
+            "the sparse matrix is complex; save it dense, or its real parts above its imaginary ones"
+        );
+    }
+    require_room((size_of::<T>() * array.shape().0) as f64)?;
     let values = (0..array.shape().0).map(|row| array.get(row, 0));
     Ok(values.map(convert).collect())
 }

@@ -1,16 +1,18 @@
 //! Parquet: one file, or a folder of parts.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field, Schema, SchemaRef};
 use bytes::Bytes;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
-use crate::columnar::{require_few_cells, to_frame};
-use crate::frame::Frame;
-use crate::unpack::{damaged, require_within_limit};
+use crate::columnar::{RangeIndex, to_frame};
+use crate::frame::{Frame, require_few_cells};
+use crate::unpack::{damaged, require_room, require_within_limit};
+use crate::wide_integers;
 use base::error::{Error, FileContext, Result, bail};
 
 const MAX_PARTS: usize = 100_000;
@@ -21,6 +23,7 @@ const MAX_DEPTH: usize = 8;
 pub struct Parts {
     schema: Option<SchemaRef>,
     batches: Vec<RecordBatch>,
+    ranges: Vec<RangeIndex>,
     rows: u64,
     unpacked_bytes: u64,
 }
@@ -28,7 +31,8 @@ pub struct Parts {
 impl Parts {
     /// `path` leads from the folder to the part. Its folders may name values, as in `run=3`.
     pub fn add(&mut self, bytes: Bytes, path: &Path) -> Result<()> {
-        let reader = ParquetRecordBatchReaderBuilder::try_new(bytes).map_err(damaged)?;
+        let (reader, wide) = wide_integers::open(bytes).map_err(damaged)?;
+        let rows_before = self.rows;
         for group in reader.metadata().row_groups() {
             self.rows = self.rows.saturating_add(group.num_rows().unsigned_abs());
             self.unpacked_bytes = self
@@ -37,6 +41,10 @@ impl Parts {
         }
         require_few_cells(self.rows, reader.schema().fields().len())?;
         require_within_limit(self.unpacked_bytes)?;
+        require_room(
+            8.0 * (self.rows - rows_before) as f64 * reader.schema().fields().len() as f64,
+        )?;
+        self.ranges.extend(RangeIndex::of(reader.schema()));
 
         let folders = path
             .parent()
@@ -49,8 +57,12 @@ impl Parts {
         let of_keys = keys
             .iter()
             .map(|(key, _)| Arc::new(Field::new(*key, DataType::Utf8, false)));
-        let schema = reader.schema();
-        let fields: Vec<_> = schema.fields().iter().cloned().chain(of_keys).collect();
+        let stored = reader
+            .schema()
+            .fields()
+            .iter()
+            .map(|field| wide.field(field));
+        let fields: Vec<_> = stored.chain(of_keys).collect();
         let schema = Arc::new(Schema::new_with_metadata(
             fields,
             reader.schema().metadata().clone(),
@@ -71,7 +83,7 @@ impl Parts {
             let repeated = |(_, value): &(&str, &str)| {
                 Arc::new(StringArray::new_repeated(value, batch.num_rows())) as ArrayRef
             };
-            let stored = batch.columns().iter().cloned();
+            let stored = wide.columns(&batch).into_iter();
             let arrays = stored.chain(keys.iter().map(repeated)).collect();
             self.batches
                 .push(RecordBatch::try_new(schema.clone(), arrays).map_err(damaged)?);
@@ -84,7 +96,7 @@ impl Parts {
             .schema
             .as_ref()
             .ok_or_else(|| Error::new("there are no parts"))?;
-        to_frame(schema, &self.batches)
+        to_frame(schema, &self.batches, &self.ranges)
     }
 }
 
@@ -101,10 +113,7 @@ pub fn parts_in(folder: &Path) -> Result<Vec<PathBuf>> {
                 continue;
             } else if folder.join(&path).is_dir() {
                 pending.push(path);
-            } else if path
-                .extension()
-                .is_some_and(|extension| extension == "parquet" || extension == "parq")
-            {
+            } else if is_part(&folder.join(&path)) {
                 parts.push(path);
             }
         }
@@ -125,6 +134,19 @@ pub fn parts_in(folder: &Path) -> Result<Vec<PathBuf>> {
     }
     parts.sort_by_cached_key(|path| natural_order(&path.to_string_lossy()));
     Ok(parts)
+}
+
+/// Some writers give their parts no extension, or another.
+fn is_part(path: &Path) -> bool {
+    let mut mark = [0; 4];
+    let mut read = || {
+        File::open(path)
+            .and_then(|mut file| file.read_exact(&mut mark))
+            .is_ok()
+    };
+    path.extension()
+        .is_some_and(|extension| extension == "parquet" || extension == "parq")
+        || (path.is_file() && read() && &mark == b"PAR1")
 }
 
 /// The text with every run of digits padded, so that numbers sort by their values.

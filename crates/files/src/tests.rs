@@ -123,7 +123,7 @@ fn missing_and_ambiguous_values_are_refused_with_their_line() {
 fn a_header_of_words_and_numbers_keeps_the_index_out_of_a_matrix() {
     let file = ",first,1,2\n0,1.5,0.25,4\n1,0.5,1.25,5\n";
     let frame = delimited::parse(file, &Layout::default(), true).unwrap();
-    let matrix = frame.to_matrix(false).unwrap();
+    let (matrix, _) = frame.into_matrix(&Layout::default()).unwrap();
     assert_eq!((matrix.rows, matrix.cols, matrix.get(0, 0)), (2, 3, 1.5));
 }
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use crate::unpack::require_room;
 use base::error::{Error, FileContext, Result, bail};
 
 /// The file's text, with `\n` between lines.
@@ -44,13 +45,18 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
             _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
             _ => (WINDOWS_1252, 0),
         });
+    require_room(bytes.len() as f64 * if encoding == UTF_8 { 2.0 } else { 4.0 })?;
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     let text = text
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');
-    if malformed || text.contains('\0') {
+    if is_binary(text) {
         bail!(
-            "the file is not valid {} text: it is binary, truncated or damaged; save it again as \
+            "this is a binary file, in a format that is not read; export its numbers as CSV or .npy from the program that wrote it"
+        );
+    } else if malformed || text.contains('\0') {
+        bail!(
+            "the file is not valid {} text: it is truncated or damaged; save it again as \
              UTF-8",
             encoding.name()
         );
@@ -62,4 +68,13 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     } else {
         text.to_owned()
     })
+}
+
+/// Text has hardly any control characters at its start.
+fn is_binary(text: &str) -> bool {
+    const LOOKED_AT: usize = 4096;
+    let start = || text.chars().take(LOOKED_AT);
+    let is_stray = |c: &char| matches!(c, '\0'..='\x08' | '\x0e'..='\x1f' | '\u{fffd}');
+    let strays = start().filter(is_stray).count();
+    strays > 2 && 50 * strays > start().count()
 }

@@ -21,7 +21,30 @@ pub fn require_within_limit(bytes: u64) -> Result<()> {
     Ok(())
 }
 
+pub fn require_room(bytes: f64) -> Result<()> {
+    base::memory::require_room(
+        bytes,
+        "take a part of the file, keep a large matrix in a .npy file, or allow more memory",
+    )
+}
+
+/// A decoder's complaint. Some tell of a sound file with a feature that the decoder lacks.
 pub fn damaged(cause: impl std::fmt::Display) -> Error {
+    const OF_FEATURES: [&str; 7] = [
+        "not supported",
+        "unsupported",
+        "not implemented",
+        "not yet implemented",
+        "nyi:",
+        "disabled feature",
+        "password",
+    ];
+    let words = cause.to_string().to_lowercase();
+    if OF_FEATURES.iter().any(|mark| words.contains(mark)) {
+        return Error::new(format!(
+            "the file uses a feature that is not read ({cause}); save it with plain numbers, the usual compression and no password"
+        ));
+    }
     Error::new(format!(
         "the file is truncated or damaged ({cause}); save it again"
     ))
@@ -39,8 +62,10 @@ pub fn read_all<R: Read>(open: impl Fn() -> std::io::Result<R>) -> Result<Bytes>
         .read_to_end(&mut bytes)
         .map_err(damaged)?;
     if bytes.len() as u64 == SMALL {
-        require_within_limit(SMALL + count(decoder, MAX_BYTES - SMALL)?)?;
-        bytes.clear();
+        let size = SMALL + count(decoder, MAX_BYTES - SMALL)?;
+        require_within_limit(size)?;
+        require_room(size as f64)?;
+        bytes = Vec::with_capacity(size as usize);
         open()
             .and_then(|mut decoder| decoder.read_to_end(&mut bytes))
             .map_err(damaged)?;
@@ -56,6 +81,7 @@ fn count(decoder: impl Read, most: u64) -> Result<u64> {
 pub fn unpack(packing: Packing, packed: &[u8]) -> Result<Bytes> {
     match packing {
         Packing::Gzip => read_all(|| Ok(flate2::bufread::MultiGzDecoder::new(packed))),
+        Packing::Bzip2 => read_all(|| Ok(bzip2::bufread::MultiBzDecoder::new(packed))),
         Packing::Zstd => read_all(|| zstd::Decoder::with_buffer(packed)),
         Packing::Brotli => read_all(|| Ok(brotli_decompressor::Decompressor::new(packed, 1 << 16))),
     }
@@ -97,6 +123,7 @@ impl Archive {
                 .bytes
                 .slice(start as usize..(start + file.size()) as usize));
         }
+        require_room(file.size() as f64)?;
         let mut bytes = Vec::with_capacity(file.size() as usize);
         file.read_to_end(&mut bytes).map_err(damaged)?;
         Ok(bytes.into())

@@ -3,12 +3,12 @@
 use std::io::Cursor;
 
 use bytes::Bytes;
-use calamine::{DataRef, Reader, Xlsx};
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
 use crate::delimited;
 use crate::frame::Frame;
 use crate::layout::Layout;
-use crate::unpack::{damaged, require_within_limit};
+use crate::unpack::{damaged, require_room, require_within_limit};
 use base::error::{Result, bail, excerpt, suggest};
 
 const SECONDS_IN_A_DAY: f64 = 86_400.0;
@@ -21,38 +21,40 @@ struct Sheet {
     has_durations: bool,
 }
 
-/// Without a name, this takes the first sheet that has numbers.
+/// Without a name, this takes the first sheet that has numbers, and a hidden one only as a last resort.
 pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
     let mut book = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;
-    let all = book.sheet_names();
-    let candidates = match &layout.sheet {
-        None => &all[..],
-        Some(name) if all.contains(name) => std::slice::from_ref(name),
-        Some(name) => bail!(
+    let all = book.sheets_metadata().to_vec();
+    let mut candidates: Vec<_> = all
+        .iter()
+        .filter(|sheet| layout.sheet.as_ref().is_none_or(|name| *name == sheet.name))
+        .collect();
+    if let (Some(name), []) = (&layout.sheet, &candidates[..]) {
+        bail!(
             "there is no sheet `{}`; {}",
             excerpt(name),
-            suggest(name, all.iter().map(String::as_str))
-        ),
-    };
-    for name in candidates {
-        let sheet = match Sheet::read(&mut book, name) {
-            // A chart has a sheet of its own.
-            Err(_) if layout.sheet.is_none() && is_chart(&book, name) => continue,
-            sheet => sheet?,
-        };
+            suggest(name, all.iter().map(|sheet| sheet.name.as_str()))
+        );
+    }
+    // A chart has a sheet of its own.
+    candidates.retain(|sheet| sheet.typ == SheetType::WorkSheet);
+    candidates.sort_by_key(|sheet| sheet.visible != SheetVisible::Visible);
+    for calamine::Sheet { name, visible, .. } in candidates {
+        let sheet = Sheet::read(&mut book, name)?;
         if !sheet.has_numbers {
             continue;
         }
-        let as_text = Layout {
-            separator: Some('\t'),
-            ..layout.clone()
-        };
-        let mut frame = delimited::parse(&sheet.text, &as_text, true)?;
+        let mut frame = delimited::parse_sheet(&sheet.text, layout)?;
         let notes = &mut frame.remarks.notes;
         if layout.sheet.is_none() && all.len() > 1 {
             notes.push(format!(
-                "the sheet is `{}`, and `sheet` chooses another",
-                excerpt(name)
+                "the sheet is `{}`{}, and `sheet` chooses another",
+                excerpt(name),
+                if *visible == SheetVisible::Visible {
+                    ""
+                } else {
+                    ", which is hidden"
+                }
             ));
         }
         notes.extend(
@@ -63,11 +65,6 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
         return Ok(frame);
     }
     bail!("the sheet holds no numbers; check `sheet`, and save formulas with their values")
-}
-
-fn is_chart(book: &Xlsx<Cursor<Bytes>>, name: &str) -> bool {
-    let mut sheets = book.sheets_metadata().iter();
-    sheets.any(|sheet| sheet.name == name && sheet.typ != calamine::SheetType::WorkSheet)
 }
 
 impl Sheet {
@@ -89,6 +86,11 @@ impl Sheet {
                 (0, col - at.1)
             };
             require_within_limit(sheet.text.len() as u64 + u64::from(breaks) + u64::from(tabs))?;
+            if sheet.text.capacity() < sheet.text.len() + text.len() + (breaks + tabs) as usize {
+                require_room(
+                    2.0 * (sheet.text.len() as f64 + f64::from(breaks) + f64::from(tabs)),
+                )?;
+            }
             sheet.text.extend([
                 "\n".repeat(breaks as usize),
                 "\t".repeat(tabs as usize),
@@ -100,13 +102,20 @@ impl Sheet {
     }
 
     fn as_text(&mut self, cell: &DataRef) -> String {
-        let plain = |text: &str| text.replace(|c: char| c.is_control() || c == '"', " ");
+        // After a space that does not break, `#` starts no remark.
+        let plain = |text: &str| {
+            text.replace(|c: char| c.is_control() || c == '"', " ")
+                .replace(" # ", "\u{a0}# ")
+        };
         let text = match cell {
             DataRef::Empty => String::new(),
             DataRef::Int(whole) => whole.to_string(),
             DataRef::Float(value) => without_decimal_mark(*value),
             DataRef::Bool(flag) => flag.to_string(),
-            DataRef::DateTime(time) if time.is_duration() => {
+            // A time of day has no date, and is how most sheets hold a short duration.
+            DataRef::DateTime(time)
+                if time.is_duration() || (0.0..1.0).contains(&time.as_f64()) =>
+            {
                 self.has_durations = true;
                 without_decimal_mark(time.as_f64() * SECONDS_IN_A_DAY)
             }

@@ -139,12 +139,29 @@ impl Storage for Part {
     }
 }
 
+/// One matrix above another of its shape.
+struct Stacked([Arc<dyn Storage>; 2]);
+
+impl Storage for Stacked {
+    fn shape(&self) -> (usize, usize) {
+        let (rows, cols) = self.0[0].shape();
+        (2 * rows, cols)
+    }
+
+    fn get(&self, row: usize, col: usize) -> f64 {
+        let (rows, _) = self.0[0].shape();
+        self.0[row / rows].get(row % rows, col)
+    }
+}
+
 #[derive(Clone)]
 pub struct StoredMatrix {
     pub rows: usize,
     pub cols: usize,
     /// If it is an array of three axes, the length of the first. The rows run over the first two.
     pub layers: Option<usize>,
+    /// Of a complex array, whose own entries are the real parts.
+    pub imaginary: Option<Arc<Self>>,
     /// At least one of these two is there.
     storage: Option<Arc<dyn Storage>>,
     products: Option<Arc<dyn Products>>,
@@ -160,6 +177,7 @@ impl StoredMatrix {
             rows,
             cols,
             layers: None,
+            imaginary: None,
             products: storage.clone().products(),
             storage: Some(storage),
             name: String::new(),
@@ -173,6 +191,7 @@ impl StoredMatrix {
             rows,
             cols,
             layers: None,
+            imaginary: None,
             storage: None,
             products: Some(Arc::new(products)),
             name: String::new(),
@@ -189,6 +208,22 @@ impl StoredMatrix {
         Self { name, ..self }
     }
 
+    pub fn with_imaginary_parts(self, parts: Option<Self>) -> Self {
+        Self {
+            imaginary: parts.map(Arc::new),
+            ..self
+        }
+    }
+
+    /// A complex matrix as a real one, with the real parts' rows above the imaginary parts'.
+    pub fn stacked(&self) -> Option<Self> {
+        let parts = [
+            self.storage.clone()?,
+            self.imaginary.as_ref()?.storage.clone()?,
+        ];
+        Some(Self::new(Stacked(parts)).named(self.name.clone()))
+    }
+
     pub fn in_layers(self, layers: Option<usize>) -> Self {
         Self { layers, ..self }
     }
@@ -199,6 +234,10 @@ impl StoredMatrix {
         let Some(whole) = self.storage.clone().filter(|_| !is_whole) else {
             return self;
         };
+        let of_imaginary = |parts: Arc<Self>| {
+            Self::clone(&parts).part([rows.clone(), cols.clone()], is_transposed)
+        };
+        let imaginary = self.imaginary.map(of_imaginary);
         let part = Part {
             whole,
             rows,
@@ -206,7 +245,7 @@ impl StoredMatrix {
             is_transposed,
         };
         let Some(matrix) = part.whole.clone().sparse() else {
-            return Self::new(part);
+            return Self::new(part).with_imaginary_parts(imaginary);
         };
         let is_kept = |(row, col, _): &(usize, usize, f64)| {
             part.rows.contains(row) && part.cols.contains(col)
@@ -217,7 +256,7 @@ impl StoredMatrix {
                 let (row, col) = part.turned((row - part.rows.start, col - part.cols.start));
                 (row, col, value)
             });
-        Self::new(sparse::of_entries(part.shape(), entries))
+        Self::new(sparse::of_entries(part.shape(), entries)).with_imaginary_parts(imaginary)
     }
 
     pub fn is_small(&self) -> bool {

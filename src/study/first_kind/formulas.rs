@@ -175,11 +175,14 @@ impl Formulas {
             {
                 Source::Kernel(kernel)
             }
+            (Some(matrix), ..) if let Some(stacked) = matrix.stacked() => {
+                Source::Matrix(Arc::new(stacked))
+            }
             _ if rows.has_parts() => {
                 return Err(reader.error(
                     &["problem.data.b_imag"],
-                    "only a formula can be a complex kernel; stack the real rows above the \
-                     imaginary ones instead",
+                    "the data are complex, but A is real; give a complex matrix in a file, or stack the real rows above the \
+                     imaginary ones",
                 ));
             }
             (Some(matrix), ..) => Source::Matrix(matrix),

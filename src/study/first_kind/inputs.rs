@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::manifest::{Reader, Value};
 use base::error::{Result, excerpt};
-use files::{Columns, Measurements, Selector, memory};
+use files::{Columns, Layout, Measurements, Selector, memory};
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::linalg::Matrix;
@@ -40,14 +40,17 @@ pub fn complex_kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
     Some(Arc::clone(&kernel))
 }
 
-pub fn matrix(reader: &mut Reader) -> Result<Option<Arc<StoredMatrix>>> {
+pub fn matrix(reader: &mut Reader, takes_complex: bool) -> Result<Option<Arc<StoredMatrix>>> {
     if let Some(matrix) = supplied_matrix(reader, MATRIX)? {
         return part_of_supplied(reader, matrix).map(Some);
     }
     if !reader.is_given(MATRIX) {
         return Ok(None);
     }
-    let layout = reader.layout("problem.matrix")?;
+    let layout = Layout {
+        takes_complex,
+        ..reader.layout("problem.matrix")?
+    };
     reader.matrix(MATRIX, &layout).map(Some)
 }
 
@@ -106,6 +109,7 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         has_grid: reader.is_given("problem.data_domain") || reader.has(MATRIX),
         // The rows of a stored matrix or a covariance go with the file's, whatever their positions.
         keep_order: reader.has(MATRIX) || reader.has(COVARIANCE),
+        takes_complex: true,
     };
     let sources: Vec<&str> = ["problem.sigma", "problem.data.sigma", COVARIANCE]
         .into_iter()

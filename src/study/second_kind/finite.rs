@@ -40,7 +40,7 @@ pub fn read(reader: &mut Reader) -> Result<Arc<FiniteChain>> {
 }
 
 fn read_matrix(reader: &mut Reader) -> Result<Arc<Sparse>> {
-    if let Some(stored) = stored_matrix(reader)? {
+    if let Some(stored) = stored_matrix(reader, false)? {
         let sparse = reader.shared(reader.cache_key(&[ROWS]), || stored.to_sparse());
         return match sparse {
             Ok(sparse) => Ok(Arc::clone(&sparse)),

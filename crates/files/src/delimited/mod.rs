@@ -1,6 +1,7 @@
 //! Finds the table in a text file: its separator, its decimal mark, its header and its rows.
 
 mod block;
+mod comments;
 mod first_row;
 mod marks;
 mod row;
@@ -8,15 +9,45 @@ mod table;
 
 use self::block::choose_lines;
 use self::marks::{detect_decimal, detect_separator};
-use self::row::{Row, split};
+use self::row::{Line, Row, split};
 use self::table::Table;
 use crate::frame::{Fault, Frame};
 use crate::layout::Layout;
 use crate::number;
+use crate::unpack::require_room;
 use base::error::{Result, excerpt};
 
 /// `several_columns` says that the table must have more than one.
 pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame> {
+    parse_as(text, layout, several_columns, false)
+}
+
+/// The same for a workbook's sheet, with tabs between its cells.
+pub fn parse_sheet(text: &str, layout: &Layout) -> Result<Frame> {
+    let layout = Layout {
+        separator: Some('\t'),
+        ..layout.clone()
+    };
+    let mut frame = parse_as(text, &layout, true, true)?;
+    // Its numbers were written without a decimal mark, which is no way to show those that name a column.
+    for name in frame
+        .columns
+        .iter_mut()
+        .flat_map(|column| &mut column.names)
+    {
+        if let Some(value) = name
+            .contains("e-")
+            .then(|| number::parse(name, '.'))
+            .flatten()
+        {
+            *name = value.to_string();
+        }
+    }
+    Ok(frame)
+}
+
+fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) -> Result<Frame> {
+    require_room(2.0 * size_of::<Line>() as f64 * text.lines().count() as f64)?;
     let lines = choose_lines(text, layout)?;
     let declared = text
         .lines()
@@ -26,11 +57,11 @@ pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame
         Some(separator) => separator,
         None => detect_separator(&lines, layout.decimal, several_columns || layout.is_grid)?,
     };
-    let mut rows: Vec<Row> = lines
-        .iter()
-        .map(|&line| split(line, separator))
-        .filter(|row| !row.cells.is_empty())
-        .collect();
+    require_room(bytes_to_split(&lines, separator))?;
+    let mut rows = Vec::with_capacity(lines.len());
+    let split_lines = lines.into_iter().map(|line| split(line, separator));
+    rows.extend(split_lines.filter(|row| !row.cells.is_empty()));
+    comments::restore_labels(&mut rows, is_sheet);
     if layout.is_grid {
         fill_corner(&mut rows);
     }
@@ -64,11 +95,33 @@ pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame
         frame.columns[column].is_index = may_be_index && table.is_index(column);
     }
     frame.remarks = table.remarks;
+    frame
+        .remarks
+        .notes
+        .extend(comments::among_the_data(&rows, &frame.places, table.width));
     if layout.has_gaps {
         let gaps = lines_of_gaps(text, separator, &frame);
         frame = frame.with_rows_at(gaps);
     }
     Ok(frame)
+}
+
+/// The memory of these lines as rows, and then as a table.
+fn bytes_to_split(lines: &[Line], separator: char) -> f64 {
+    let of_line = |(_, text): &Line| {
+        let cells = match separator {
+            ' ' => text.split_ascii_whitespace().count(),
+            _ => 1 + text.bytes().filter(|&byte| byte == separator as u8).count(),
+        };
+        // Cells between quotes are copied.
+        let copies = if text.contains('"') {
+            text.len() + 8 * cells
+        } else {
+            0
+        };
+        (size_of::<Row>() + 32 + copies + cells * (size_of::<std::borrow::Cow<str>>() + 12)) as f64
+    };
+    lines.iter().map(of_line).sum()
 }
 
 /// The lines about the table that hold only gaps. Within a single column an empty line is one too,

@@ -78,6 +78,7 @@ pub fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
             .collect()
     };
     while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+    cells.shrink_to_fit();
     Row {
         line,
         cells,

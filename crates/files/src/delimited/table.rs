@@ -150,13 +150,19 @@ impl<'r, 'a> Table<'r, 'a> {
             .first()
             .filter(|header| separator != ' ' && !header.is_comment)
             .map_or(0, |header| header.cells.len());
-        let table = Self {
+        let mut table = Self {
             headers,
             body,
             width: shape.width.max(named),
             remarks,
         };
         table.check_rows(&shape, separator)?;
+        if let Some(row) = table.body.iter().find(|row| row.cells.len() > table.width) {
+            table.remarks.notes.push(format!(
+                "what stands to the right of the table, as on line {}, is left out",
+                row.line
+            ));
+        }
 
         let is_too_narrow =
             |row: &&Row| !row.is_comment && (2..shape.width).contains(&row.cells.len());
@@ -192,7 +198,15 @@ impl<'r, 'a> Table<'r, 'a> {
                     excerpt(lead)
                 );
             }
-            if row.cells.len() > width || (separator == ' ' && row.cells.len() < width) {
+            // A further number may belong to the row, but a remark or what stands apart does not.
+            let beyond = row.cell(width);
+            let is_apart = separator != ' '
+                && !number::is_number(beyond)
+                && !number::is_mistyped(beyond)
+                && shape.fits(row, true);
+            if (row.cells.len() > width && !is_apart)
+                || (separator == ' ' && row.cells.len() < width)
+            {
                 bail!(
                     "line {}: {} values where the table has {width} columns; {CHOOSE}",
                     row.line,
