@@ -9,6 +9,7 @@ mod importance;
 mod interface;
 mod least_squares;
 mod minimum_norm;
+mod noisy_kernel;
 mod outputs;
 mod plots;
 mod points;

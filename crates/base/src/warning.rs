@@ -24,6 +24,7 @@ pub enum Code {
     UnstableQuantity,
     Quadrature,
     NarrowKernel,
+    NoisyKernel,
     HighRank,
     LooseRank,
     FewSamples,

@@ -7,6 +7,7 @@ use super::spaces::{self, Files};
 use super::{inputs, keys, noise, response};
 use crate::manifest::{FITTED, Reader};
 use crate::study::context::Context;
+use crate::study::noisy_kernel;
 use base::error::{Error, Result, bail};
 use base::warning::{Code, Warning, roughly};
 use files::Measurements;
@@ -66,7 +67,7 @@ impl Definition {
     /// `is_iterative` says that only products with A will be asked for.
     pub fn read(reader: &mut Reader, is_iterative: bool) -> Result<Self> {
         keys::CATALOGUE.apply(reader, &[keys::PROBLEM])?;
-        let mut matrix = inputs::matrix(reader)?;
+        let mut matrix = inputs::matrix(reader, true)?;
         if !is_iterative && matrix.as_ref().is_some_and(|matrix| !matrix.has_entries()) {
             let message = "an operator has only products, so it takes the study `least-squares` and the scheme `iterative`";
             return Err(reader.error(&["sampling.scheme"], message));
@@ -212,12 +213,16 @@ impl Definition {
                     return Err(Error::internal("a problem without a right-hand side"));
                 }
             };
+            let of_noise = noisy_kernel::warning(|| operator.trial_values());
             let mut problem = Problem::new(operator, rhs, self.weight.clone(), &self.noise)?;
             problem.terms = self.parametric.terms_at(&self.parametric.middle());
 
             Ok(Built {
                 problem,
-                warnings: quadrature_warning("b = Ax*", error).into_iter().collect(),
+                warnings: of_noise
+                    .or(quadrature_warning("b = Ax*", error))
+                    .into_iter()
+                    .collect(),
             })
         })
     }
@@ -268,8 +273,11 @@ fn read_rows(
     columns: &Space,
     parameters: &[Parameter],
 ) -> Result<Space> {
+    let is_matrix_complex = files
+        .matrix
+        .is_some_and(|matrix| matrix.imaginary.is_some());
     let are_complex = |reader: &mut Reader, dimension| {
-        formulas::are_complex(reader, dimension, columns, parameters)
+        Ok(is_matrix_complex || formulas::are_complex(reader, dimension, columns, parameters)?)
     };
     let rows = spaces::rows(reader, files, columns, are_complex)?;
     let has_imaginary = files.measurements.map(|data| data.imaginary.is_some());
@@ -277,7 +285,7 @@ fn read_rows(
         (true, Some(false)) => {
             let message = "the model is complex, but the data are real; set \
                            `problem.data.b_imag`, or take re(…) or im(…) of the formulas";
-            Err(reader.error(&["problem.kernel"], message))
+            Err(reader.error(&["problem.kernel", inputs::MATRIX], message))
         }
         (true, None) | (_, Some(true)) => spaces::split_into_parts(reader, &rows),
         (false, _) => Ok(rows),

@@ -10,6 +10,7 @@ use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
 use base::error::Result;
+use base::warning::Code;
 use first_kind::model::field::Field;
 use first_kind::model::subspace::Projected;
 use first_kind::model::{Model, Problem};
@@ -43,6 +44,16 @@ impl Job for LeastSquares {
                 self.output(solved?, seed, (for_data + for_solution, None), context)?
             }
         };
+        // Noise in the kernel passes for features that quadrature misses.
+        if built
+            .warnings
+            .iter()
+            .any(|warning| warning.code == Code::NoisyKernel)
+        {
+            output
+                .warnings
+                .retain(|warning| warning.code != Code::Quadrature);
+        }
         output.warnings.splice(..0, built.warnings.iter().cloned());
         Ok(output)
     }

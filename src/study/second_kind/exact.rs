@@ -54,8 +54,8 @@ impl Job for Exact {
         };
 
         let error = solution.relative_error();
-        let mut warnings = Vec::new();
-        if error > TOLERABLE_ERROR {
+        let mut warnings = Vec::from_iter(posed.noise_warning());
+        if error > TOLERABLE_ERROR && warnings.is_empty() {
             let cause = match posed.kernel {
                 Kernel::Matrix(_) => "the equation is nearly singular",
                 _ => "the kernel or the source has features that the largest mesh does not resolve",

@@ -4,10 +4,15 @@ use std::sync::{Arc, OnceLock};
 
 use crate::manifest::Reader;
 use crate::study::first_kind::{KERNEL, supplied_kernel};
+use crate::study::noisy_kernel;
 use base::error::{Error, Result};
+use base::warning::Warning;
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::expr::{Function, Load};
 use numeric::memo::CacheKey;
+
+/// Noise is looked for between so many points.
+const NOISE_POINTS: usize = 4;
 
 /// The solvers know no failure but a NaN. So after one the kernel is NaN everywhere, and keeps the cause for the runs.
 pub struct OwnKernel {
@@ -29,6 +34,14 @@ impl OwnKernel {
             })
         };
         kernel.map(share).transpose()
+    }
+
+    /// Looks at the kernel between these points.
+    pub fn noise_warning(&self, points: &[Vec<f64>]) -> Option<Warning> {
+        let some = || points.iter().take(NOISE_POINTS);
+        let pairs = || some().flat_map(|s| some().map(move |t| [&s[..], t].concat()));
+        let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+        noisy_kernel::warning(|| Some(pairs().map(|pair| finite(self.value(&pair))).collect()))
     }
 
     pub fn failure(&self) -> Option<Error> {

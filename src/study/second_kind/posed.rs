@@ -9,6 +9,7 @@ use crate::manifest::Reader;
 use crate::study::first_kind::{KERNEL, MATRIX};
 use crate::study::{outputs, points};
 use base::error::Result;
+use base::warning::Warning;
 use numeric::expr::{Function, coordinates};
 use numeric::memo::CacheKey;
 use second_kind::simulation::processes::{FiniteChain, Process};
@@ -75,6 +76,10 @@ impl Posed {
             Kernel::Density(equation) => Some(equation),
             _ => None,
         }
+    }
+
+    pub fn noise_warning(&self) -> Option<Warning> {
+        self.own_kernel.as_ref()?.noise_warning(&self.points)
     }
 
     /// The outcome of a run, unless the user's kernel has failed meanwhile.

@@ -75,6 +75,7 @@ impl SecondKind {
         };
         let outcome = self.measure(&attempt, &reference, bins)?;
         let mut warnings = attempt.warnings;
+        warnings.extend(posed.noise_warning());
         warnings.extend(reference.warning.clone());
         if !matches!(self.method, Method::Projected(..)) {
             warnings.extend(checks::against_reference(
