@@ -115,7 +115,8 @@ impl Experiment {
             "manifest": document.label,
             "overrides": document.overrides,
             "notes": self.grid.notes,
-            "labels": self.labels(),
+            "labels": self.by_variable("output.labels."),
+            "scales": self.by_variable("output.scales."),
         }))
     }
 
@@ -130,13 +131,10 @@ impl Experiment {
         })
     }
 
-    /// The user's names for the axes of plots.
-    pub fn labels(&self) -> BTreeMap<String, String> {
+    /// What a table of keys says of the axes of plots.
+    fn by_variable(&self, table: &str) -> BTreeMap<String, String> {
         let label = |(key, value): (&str, &Value)| {
-            Some((
-                key.strip_prefix("output.labels.")?.to_owned(),
-                value.to_string(),
-            ))
+            Some((key.strip_prefix(table)?.to_owned(), value.to_string()))
         };
         let configurations = self.grid.configurations.iter();
         let values = configurations.flat_map(|ours| ours.values());

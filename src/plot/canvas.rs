@@ -76,9 +76,11 @@ impl Canvas<'_> {
     pub fn text(&self, text: &str, at: Pixel, anchor: HPos, turn: FontTransform) {
         let style = TextStyle::from(("sans-serif", 15 * FINE).into_font().transform(turn))
             .pos(Pos::new(anchor, VPos::Center));
+        // XML has no way to write these.
+        let is_forbidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
         _ = self
             .area
-            .draw_text(&text.replace(char::is_control, " "), &style, at);
+            .draw_text(&text.replace(is_forbidden, " "), &style, at);
     }
 
     pub fn line(&self, points: Vec<Pixel>, colour: RGBColor, width: u32) {

@@ -40,6 +40,8 @@ pub struct Figures<'a> {
     pub examples: Vec<usize>,
     /// The user's names for variables, such as t.
     pub labels: HashMap<String, String>,
+    /// The user's `linear` or `log` for them.
+    pub scales: HashMap<String, String>,
 }
 
 /// At most `most` items, spread evenly.
@@ -102,6 +104,7 @@ impl<'a> Figures<'a> {
             results,
             sections: Vec::new(),
             labels: HashMap::new(),
+            scales: HashMap::new(),
             examples: spread(
                 curves::families(results)
                     .iter()
@@ -116,7 +119,7 @@ impl<'a> Figures<'a> {
         if !drawings.is_empty() {
             self.sections.push(Section {
                 title: title.into(),
-                note: note.into(),
+                note: note.trim().into(),
                 drawings,
             });
         }
@@ -135,6 +138,21 @@ impl<'a> Figures<'a> {
     /// The user's name for a variable, or else the usual one.
     pub fn name_of<'n>(&'n self, variable: &str, usual: &'n str) -> &'n str {
         self.labels.get(variable).map_or(usual, String::as_str)
+    }
+
+    /// A variable's axis, with the user's name and scale in place of the usual ones.
+    pub fn axis(&self, variable: &str, usual: &str, is_usually_log: bool) -> Axis {
+        let is_log = self
+            .scales
+            .get(variable)
+            .map_or(is_usually_log, |scale| scale == "log");
+        Axis::new(self.name_of(variable, usual), is_log)
+    }
+
+    /// What to say of plots that show only the examples, unless those are all runs.
+    pub fn choice_of_examples(&self) -> Option<&'static str> {
+        (self.examples.len() < self.results.runs.len())
+            .then_some("The first seed of some configurations, at their largest budget.")
     }
 
     pub fn label(&self, row: usize) -> String {
@@ -230,7 +248,7 @@ impl<'a> Figures<'a> {
     /// A quantity's median against the number of samples.
     pub fn convergence(&mut self, title: &str, name: &str, label: &str) -> Result<()> {
         let plots = self.against_samples(name, &Axis::log(label))?;
-        self.add(title, "Medians over seeds.", plots);
+        self.add(title, self.results.of_medians(), plots);
         Ok(())
     }
 

@@ -44,7 +44,14 @@ pub fn plot(plot: &Plot) -> Option<String> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
             let [low, high] = series.band.get(k).copied().unwrap_or([y, y]);
             let middle = plot.y.place(y)?;
-            let [low, high] = [low, high].map(|end| plot.y.place(end).unwrap_or(middle));
+            // An end that the axis cannot show runs off the frame.
+            let [low, high] =
+                [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].map(|(end, beyond)| {
+                    match end.is_nan() {
+                        true => middle,
+                        false => plot.y.place(end).unwrap_or(beyond),
+                    }
+                });
             Some([plot.x.place(x)?, middle, low, high])
         };
         thin(series.points.iter().enumerate().filter_map(place).collect())
@@ -59,7 +66,12 @@ pub fn plot(plot: &Plot) -> Option<String> {
     all().next()?;
     let mut ranges = [
         plot.x.range(all().map(|point| point[0])),
-        plot.y.range(all().flat_map(|point| [point[2], point[3]])),
+        plot.y.range(
+            all()
+                .flat_map(|point| &point[1..])
+                .copied()
+                .filter(|place| place.is_finite()),
+        ),
     ];
 
     let width_of = |text: &str| (CHARACTER * text.chars().count() as f64) as i32;

@@ -219,6 +219,15 @@ impl Results {
         others.cloned().collect()
     }
 
+    /// What a caption says of medians, unless each is of one run.
+    pub fn of_medians(&self) -> &'static str {
+        if self.groups.len() < self.runs.len() {
+            "Medians over seeds."
+        } else {
+            ""
+        }
+    }
+
     pub fn is_ok(&self, row: usize) -> bool {
         self.runs.text("status", row) == Some("ok")
     }

@@ -179,6 +179,14 @@ impl Table {
         self.column(name)?.number(row)
     }
 
+    /// Those of a column, without its nulls.
+    pub fn numbers(&self, name: &str) -> Vec<f64> {
+        let column = self.column(name);
+        (0..self.len())
+            .filter_map(|row| column?.number(row))
+            .collect()
+    }
+
     pub fn is_true(&self, name: &str, row: usize) -> bool {
         self.column(name)
             .is_some_and(|column| column.get(row) == Cell::Flag(true))

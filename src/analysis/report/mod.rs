@@ -37,8 +37,9 @@ impl About {
 impl<'a> Report<'a> {
     pub fn new(results: &'a Results, about: &'a About) -> Result<Self> {
         let mut figures = Figures::new(results);
-        figures.labels =
-            serde_json::from_value(about.provenance["labels"].clone()).unwrap_or_default();
+        let by_variable =
+            |what: &str| serde_json::from_value(about.provenance[what].clone()).unwrap_or_default();
+        (figures.labels, figures.scales) = (by_variable("labels"), by_variable("scales"));
         if let Some(study) = study_named(results.study) {
             (study.plots)(&mut figures)?;
         }

@@ -68,7 +68,7 @@ fn findings(results: &Results, about: &About, sections: &[Section]) -> Markup {
         (messages(results, "Warnings", &results.warnings()))
         @if let Some(quantities) = summary::quantities(results, MAX_ROWS) {
             h2 { "Quantities" }
-            p.note { "Medians over seeds. The standard error allows for noise, and the interval for the bias of the regularisation too." }
+            p.note { (results.of_medians()) " The standard error allows for noise, and the interval for the bias of the regularisation too." }
             (table(&quantities))
         }
         div.plots {

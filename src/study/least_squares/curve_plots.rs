@@ -37,7 +37,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             };
             Series::new(label, Style::Line, points(table, "position", "value"))
         };
-        let y = Axis::linear(figures.name_of("x", "x(t)"));
+        let y = figures.axis("x", "x(t)", false);
         let series = shown.iter().enumerate().map(curve).collect();
         overlays.push(Plot {
             is_shaded: true,

@@ -1,13 +1,14 @@
 //! The plots of measured data against what the solution predicts for them.
 
 use super::maps::{self, MAX_MAPPED};
+use super::scales;
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread};
 use base::error::Result;
-use numeric::stats::extent;
+use numeric::stats::{extent, median};
 use table::Table;
 
-/// Positions or values whose largest is this many times their least get a log axis.
-const LOG_AXIS_RATIO: f64 = 1e3;
+/// On a log axis the fit is followed down to this share of the least reading.
+const LOWEST_FIT: f64 = 0.1;
 
 /// The real or the imaginary part of the readings.
 struct Part {
@@ -58,6 +59,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         "The measured image, what the solution predicts for it, and their difference. A good model leaves noise with no pattern.",
         pictures,
     );
+    let (mut hidden, are_scaled) = (0, curves.iter().any(|(_, table)| has_sigma(table)));
     for (row, table) in curves {
         let label = figures.label(row);
         let (column, axis) = abscissa(figures, &table);
@@ -73,59 +75,94 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
                 .filter(|text| !text.is_empty())
                 .collect::<Vec<_>>()
                 .join(", ");
-            let (y, series) = (ordinate(name, &table, part), fit(&table, column, part));
+            let y = figures.axis(
+                "b",
+                "b(s)",
+                scales::span_decades(&table.numbers(&part.column("data"))),
+            );
+            let series = fit(&table, column, part, &y);
+            let is_shown =
+                |point: &&(f64, f64)| axis.place(point.0).and(y.place(point.1)).is_some();
+            hidden += series[0].points.len() - series[0].points.iter().filter(is_shown).count();
             fits.push(Plot::new(title, axis.clone(), y, series));
         }
         residuals.push(residual(&label, &table, (column, axis), parts));
         loci.extend((parts.len() > 1).then(|| nyquist(&label, &table, name)));
     }
-    figures.add(
-        "Data and fit",
-        "The measured data, and what the solution predicts for them.",
-        fits,
-    );
+    let of_hidden = match hidden {
+        0 => String::new(),
+        1 => "One reading is not positive, and so is not on the log axis.".into(),
+        _ => format!("{hidden} readings are not positive, and so are not on the log axis."),
+    };
+    let note = format!("The measured data, and what the solution predicts for them. {of_hidden}");
+    figures.add("Data and fit", &note, fits);
     figures.add(
         "Nyquist plot",
         "The data and the fit in the complex plane, to scale.",
         loci,
     );
-    figures.add(
-        "Residuals",
-        "The data less the fit. A good model leaves noise about zero, most of it within 2σ, with \
-         no waves or trend.",
-        residuals,
+    let of_sigma = if are_scaled {
+        ", most of it within 2σ,"
+    } else {
+        ","
+    };
+    let note = format!(
+        "The data less the fit. A good model leaves noise about zero{of_sigma} with no waves or trend."
     );
+    figures.add("Residuals", &note, residuals);
     Ok(())
 }
 
-fn fit(table: &Table, column: &str, part: &Part) -> Vec<Series> {
+fn fit(table: &Table, column: &str, part: &Part, y: &Axis) -> Vec<Series> {
+    let data = points(table, column, &part.column("data"));
     let mut fitted = points(table, column, &part.column("fitted"));
     fitted.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if y.is_log {
+        let [least, _] = extent(
+            data.iter()
+                .map(|point| point.1)
+                .filter(|&value| value > 0.0),
+        );
+        fitted
+            .iter_mut()
+            .for_each(|point| point.1 = point.1.max(LOWEST_FIT * least));
+    }
     vec![
-        Series::new(
-            "data",
-            Style::Markers,
-            points(table, column, &part.column("data")),
-        ),
+        Series::new("data", Style::Markers, data),
         Series::new("fit", Style::Line, fitted),
     ]
 }
 
+/// Its arcs stand above the real axis: an impedance's as −Im, and a modulus's as Im.
 fn nyquist(label: &str, table: &Table, name: &str) -> Plot {
-    let turned = |[re, im]: [&str; 2]| points(table, re, im).into_iter().map(|(re, im)| (re, -im));
+    let is_negative = median(table.numbers("data_imag")).is_some_and(|middle| middle < 0.0);
+    let (sign, upwards) = if is_negative {
+        (-1.0, "−Im")
+    } else {
+        (1.0, "Im")
+    };
+    let turned = |[re, im]: [&str; 2]| {
+        points(table, re, im)
+            .into_iter()
+            .map(move |(re, im)| (re, sign * im))
+    };
     let series = vec![
         Series::new("data", Style::Markers, turned(["data", "data_imag"])),
         Series::new("fit", Style::Line, turned(["fitted", "fitted_imag"])),
     ];
-    let [x, y] = ["Re", "−Im"].map(|part| Axis::linear(&format!("{part} {name}")));
+    let [x, y] = ["Re", upwards].map(|part| Axis::linear(&format!("{part} {name}")));
     Plot {
         is_to_scale: true,
         ..Plot::new(label, x, y, series)
     }
 }
 
+fn has_sigma(table: &Table) -> bool {
+    table.number("sigma", 0).is_some_and(|sigma| sigma > 0.0)
+}
+
 fn residual(label: &str, table: &Table, (column, axis): (&str, Axis), parts: &[Part]) -> Plot {
-    let has_sigma = table.number("sigma", 0).is_some_and(|sigma| sigma > 0.0);
+    let has_sigma = has_sigma(table);
     let (outliers, others): (Vec<usize>, Vec<usize>) =
         (0..table.len()).partition(|&row| table.is_true("outlier", row));
     let of_rows = |part: &Part, rows: &[usize]| {
@@ -174,16 +211,11 @@ fn abscissa(figures: &Figures, table: &Table) -> (&'static str, Axis) {
         None => ("fitted", Axis::linear("fit")),
         Some(_) => (
             "position",
-            Axis::new(figures.name_of("s", "s"), spans_decades(table, "position")),
+            figures.axis(
+                "s",
+                "s",
+                scales::are_spread_by_ratios(&table.numbers("position")),
+            ),
         ),
     }
-}
-
-fn ordinate(name: &str, table: &Table, part: &Part) -> Axis {
-    Axis::new(name, spans_decades(table, &part.column("data")))
-}
-
-fn spans_decades(table: &Table, column: &str) -> bool {
-    let [least, largest] = extent((0..table.len()).filter_map(|row| table.number(column, row)));
-    least > 0.0 && largest > LOG_AXIS_RATIO * least
 }

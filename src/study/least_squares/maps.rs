@@ -27,12 +27,18 @@ fn axis(
         .split(',')
         .collect();
     let scale = scales.get(which.unwrap_or(0)).unwrap_or(&scales[0]);
-    Axis::new(figures.name_of(&name, &name), scale.contains("log"))
+    figures.axis(&name, &name, scale.contains("log"))
 }
 
 /// Whether a run's data are an image or a stack.
 pub fn has_image(figures: &Figures, run: usize) -> bool {
     figures.results.runs.text("problem_data_layout", run) == Some("image")
+}
+
+/// Whether a solution in a box is drawn pixel by pixel, and not as a map with contours.
+pub fn is_picture(figures: &Figures, run: usize) -> bool {
+    has_image(figures, run)
+        || figures.results.runs.text("sampling_scheme", run) == Some("iterative")
 }
 
 /// The rows of a table that lie in one plane: all, or in three dimensions the middle slice.
@@ -127,8 +133,7 @@ pub fn of_solution(
     table: &Table,
     has_projection: bool,
 ) -> Vec<String> {
-    let is_picture = has_image(figures, run)
-        || figures.results.runs.text("sampling_scheme", run) == Some("iterative");
+    let is_picture = is_picture(figures, run);
     let plane = Plane::new(figures, run, table, ('t', "problem_scale"), is_picture);
     let mut solutions = vec![
         (figures.name_of("x", "estimate"), plane.values("value")),

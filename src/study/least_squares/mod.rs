@@ -12,6 +12,7 @@ mod quantities;
 mod reference;
 mod regularisation;
 mod run;
+mod scales;
 mod scheme;
 mod score;
 mod settings;

@@ -1,7 +1,7 @@
 //! The plots of a least-squares study.
 
 use super::maps::{self, MAX_MAPPED, axis_of};
-use super::{curve_plots, fit_plots};
+use super::{curve_plots, fit_plots, scales};
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, svg, with_band, with_error};
 use crate::study::plots::spectrum;
 use base::error::Result;
@@ -45,9 +45,12 @@ fn errors_and_dimension(figures: &mut Figures) -> Result<()> {
         ));
     }
     plots.retain(|plot| plot.series.iter().any(|series| series.points.len() > 1));
-    let note = "Medians over seeds. efd counts the directions that the samples determine, τ sums their signal over their noise, \
-                and ρ is how many draws from the prior would be needed to find the posterior.";
-    figures.add("Intrinsic dimension against samples", note, plots);
+    let note = format!(
+        "{} efd counts the directions that the samples determine, τ sums their signal over their noise, \
+         and ρ is how many draws from the prior would be needed to find the posterior.",
+        figures.results.of_medians()
+    );
+    figures.add("Intrinsic dimension against samples", &note, plots);
     Ok(())
 }
 
@@ -59,6 +62,19 @@ fn solutions(figures: &mut Figures) -> Result<()> {
     // The projection is stored as coefficients, which for cosines are not values of x.
     let has_projection =
         |row: usize| figures.results.runs.text("basis_kind", row) != Some("cosine");
+    let has_band = |(_, table): &(usize, Table)| table.column("lower").is_some();
+    let sentences = [
+        figures.choice_of_examples(),
+        (lines.iter().chain(&boxes).any(has_band))
+            .then_some("The band allows for noise, for the bias of the regularisation and for the choice of β."),
+        (!lines.iter().chain(&boxes).all(has_band)).then_some("Standard errors allow only for noise."),
+        (boxes.iter().any(|(run, _)| !maps::is_picture(figures, *run))).then_some("Beside a map with contours stand its sums along each axis."),
+    ];
+    let note = sentences
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join(" ");
     let mut drawings = Vec::new();
     for (row, table) in lines {
         let mut series = vec![
@@ -75,18 +91,18 @@ fn solutions(figures: &mut Figures) -> Result<()> {
         drawings.extend(svg::plot(&Plot::new(
             figures.label(row),
             axis_of(figures, row, None),
-            Axis::linear(figures.name_of("x", "x(t)")),
+            figures.axis(
+                "x",
+                "x(t)",
+                scales::is_known_over_decades(&table.numbers("lower")),
+            ),
             series,
         )));
     }
     for (row, table) in spread(boxes, MAX_MAPPED) {
         drawings.extend(maps::of_solution(figures, row, &table, has_projection(row)));
     }
-    let note = "The first seed of some configurations, at their largest budget. The band allows \
-                for noise, for the bias of the regularisation and for the choice of β. Standard \
-                errors, which results without a band show, allow only for noise. Beside a map \
-                with contours stand its sums along each axis.";
-    figures.add_drawings("Solution", note, drawings);
+    figures.add_drawings("Solution", &note, drawings);
     Ok(())
 }
 
@@ -201,7 +217,8 @@ fn three_errors(figures: &mut Figures) {
     figures.add(
         "The three errors",
         &format!(
-            "Medians over seeds, for {} of {} configurations.",
+            "{} {} of {} configurations are shown.",
+            results.of_medians(),
             groups.len(),
             results.groups.len()
         ),
@@ -241,9 +258,15 @@ fn scans(figures: &mut Figures) -> Result<()> {
         .iter()
         .map(plot)
         .collect();
+    let of_errors = match ["e3", "error"].map(|name| figures.results.has_values(name)) {
+        [true, true] => "No rule sees e3 or the error; they show how good the choice was.",
+        [true, false] => "No rule sees e3; it shows how good the choice was.",
+        [false, true] => "No rule sees the error; it shows how good the choice was.",
+        [false, false] => "",
+    };
     figures.add(
         "Beta scan",
-        "No rule sees e3 or the error; they show how good the choice was.",
+        &format!("Generalised cross-validation for each β, and the β that was chosen. {of_errors}"),
         plots,
     );
     Ok(())

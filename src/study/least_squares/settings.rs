@@ -22,8 +22,6 @@ use first_kind::reduce::{Budget, Reduction};
 use first_kind::solve::{Regularisation, Settings};
 use numeric::memo::CacheKey;
 
-const LABELS: &str = "output.labels";
-
 #[rustfmt::skip]
 pub const REGRESSION: &[Key] = &[
     Key::new("regression.system", Choice(Equations::VARIANTS), "'normal'", "The normal equations, or Galerkin's square system"),
@@ -41,6 +39,7 @@ pub const REGRESSION: &[Key] = &[
     Key::new("regression.confidence", Between(0.0, 1.0), "0.95", "The level of the confidence radius"),
     Key::new("output.quantities.*", Formula, "", "A formula of integral(…) in t and x, of terms and of fitted parameters").incidental(),
     Key::new("output.labels.*", Text, "", "A name with units for t, x, s or b in the plots; t1, s1, … in a box").incidental(),
+    Key::new("output.scales.*", Choice(&["linear", "log"]), "", "The scale of t, x, s or b in the plots; chosen from the numbers by default").incidental(),
     Key::new("output.draws", Whole(0, 1_000_000), "1000", "Draws of each chosen entry to keep in `samples`"),
     Key::new("output.entries", ListOr("all"), "", "The entries in `samples`: [row, col] of G, or [row] of c, or `all`; three by default"),
 ];
@@ -152,7 +151,8 @@ impl LeastSquares {
             &setting,
         )?;
         let quantities = read_quantities(reader, &definition)?;
-        read_labels(reader)?;
+        read_axes(reader, "output.labels")?;
+        read_axes(reader, "output.scales")?;
         let model_key = definition.rows_key.and(reader.cache_key(&["basis"]));
         Ok(Self {
             keys: Keys {
@@ -230,13 +230,14 @@ impl LeastSquares {
     }
 }
 
-fn read_labels(reader: &mut Reader) -> Result<()> {
+/// A table that says how to show each variable.
+fn read_axes(reader: &mut Reader, table: &str) -> Result<()> {
     const NAMES: [&str; 10] = ["t", "x", "s", "b", "t1", "t2", "t3", "s1", "s2", "s3"];
-    for (key, name) in reader.names_in(LABELS) {
+    for (key, name) in reader.names_in(table) {
         if !NAMES.contains(&name.as_str()) {
             return Err(reader.error(
                 &[&key],
-                format!("`{LABELS}` names only {}", NAMES.join(", ")),
+                format!("`{table}` names only {}", NAMES.join(", ")),
             ));
         }
         reader.shown(&key);

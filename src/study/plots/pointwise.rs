@@ -50,7 +50,7 @@ pub fn draw(figures: &mut Figures, variable: &str, function: &str) -> Result<()>
     let plots = solutions.iter().map(solution).collect();
     figures.add(
         "Solution",
-        "The first seed of some configurations, at their largest budget.",
+        figures.choice_of_examples().unwrap_or(""),
         plots,
     );
 
