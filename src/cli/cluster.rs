@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::arguments::Submit;
-use super::{Verdict, exit_on_interrupt, print, running};
+use super::interrupts::Interrupts;
+use super::{Verdict, print, running};
 use crate::execute::Tally;
 use crate::execute::progress::say;
 use crate::execute::slurm::{self, Jobs, Resources, Submission, Task};
@@ -44,7 +45,11 @@ pub fn submit(arguments: Submit) -> Verdict {
         crate::execute::run(&experiment, &out, &Default::default())?;
         return running::show_results(&out).map(|()| true);
     }
-    let jobs = submission.submit(&out)?;
+    let interrupts = Interrupts::catch();
+    let jobs = match submission.submit(&out, &|| interrupts.has_come()) {
+        Err(_) if interrupts.has_come() => interrupts.exit(&left_in_queue(&out)),
+        outcome => outcome?,
+    };
     let arrays = jobs
         .arrays
         .iter()
@@ -64,13 +69,28 @@ pub fn submit(arguments: Submit) -> Verdict {
         ))
         .map(|()| true);
     }
-    exit_on_interrupt("the jobs go on; see `runner status` and `runner cancel`");
+    interrupts.exit_on_any("the jobs go on; see `runner status` and `runner cancel`");
     let tally = slurm::wait(&out, &jobs)?;
     if tally.is_published {
         running::show_results(&out)?;
     }
     print(&describe(&out, &tally, Ok(Vec::new()), None))
         .map(|()| tally.is_published && tally.failed == 0)
+}
+
+/// A submission that is cut short takes its jobs back, as far as it can.
+fn left_in_queue(folder: &Path) -> String {
+    let advice = format!(
+        "see `runner status {0}`, or `runner cancel {0}`",
+        folder.display()
+    );
+    match Jobs::load(folder).and_then(|jobs| jobs.in_queue()) {
+        Ok(tasks) if tasks.iter().all(|task| task.state == "completing") => {
+            "what was submitted is cancelled, and no job of this folder is in the queue".into()
+        }
+        Ok(tasks) => format!("{} tasks are in the queue; {advice}", tasks.len()),
+        Err(_) => format!("Slurm does not say what is in the queue; {advice}"),
+    }
 }
 
 pub fn status(folder: &Path) -> Result<String> {

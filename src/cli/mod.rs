@@ -4,6 +4,7 @@ mod analysing;
 mod arguments;
 mod cluster;
 mod help;
+mod interrupts;
 mod render;
 mod running;
 mod terminal;
@@ -11,12 +12,8 @@ mod terminal;
 use std::ffi::OsString;
 use std::io::Write;
 use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::Duration;
 
 use clap::Parser;
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use self::arguments::{Arguments, Command};
 use self::render::render;
@@ -27,7 +24,6 @@ use base::error::{Result, bail};
 use table::Table;
 
 const BAD_INPUT: u8 = 2;
-const INTERRUPTED: u8 = 130;
 
 /// Whether all went well: no run failed, and nothing regressed.
 type Verdict = Result<bool>;
@@ -95,25 +91,4 @@ fn print(text: &str) -> Result<()> {
         }
         _ => Ok(()),
     }
-}
-
-/// On Ctrl-C or SIGTERM, lets the write in progress end, says `farewell`, and ends the process.
-fn exit_on_interrupt(farewell: &'static str) {
-    let received = Arc::new(AtomicUsize::new(0));
-    for signal in [SIGINT, SIGTERM] {
-        // Without a handler the signal just kills us, which loses nothing either.
-        _ = signal_hook::flag::register_usize(signal, received.clone(), signal as usize);
-    }
-    std::thread::spawn(move || {
-        while received.load(Ordering::Relaxed) == 0 {
-            std::thread::sleep(Duration::from_millis(10));
-        }
-        let _guard = crate::store::uninterrupted();
-        say(format_args!("\ninterrupted; {farewell}"));
-        // A shell stops its loop only if its child has died of the signal.
-        if received.load(Ordering::Relaxed) == SIGINT as usize {
-            _ = signal_hook::low_level::emulate_default_handler(SIGINT);
-        }
-        std::process::exit(INTERRUPTED.into());
-    });
 }

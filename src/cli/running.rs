@@ -4,8 +4,9 @@ use std::path::Path;
 use std::time::Instant;
 
 use super::arguments::{Run, Source};
+use super::interrupts::Interrupts;
 use super::terminal::Width;
-use super::{Verdict, exit_on_interrupt, print};
+use super::{Verdict, print};
 use crate::analysis::{self, summary};
 use crate::execute::progress::say;
 use crate::execute::{self, Experiment, Forecast, Options};
@@ -37,7 +38,7 @@ pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<
 }
 
 pub fn run(arguments: &Run) -> Verdict {
-    exit_on_interrupt(RESUME);
+    Interrupts::catch().exit_on_any(RESUME);
     let start = Instant::now();
     let &Run {
         jobs,
@@ -84,7 +85,7 @@ pub fn run(arguments: &Run) -> Verdict {
 }
 
 pub fn merge(folder: &Path, strict: bool) -> Verdict {
-    exit_on_interrupt(RESUME);
+    Interrupts::catch().exit_on_any(RESUME);
     let tally = execute::merge(folder)?;
     show_results(folder)?;
     print(&format!(

@@ -79,7 +79,8 @@ impl<'a> Submission<'a> {
             .join("\n")
     }
 
-    pub fn submit(&self, out: &Path) -> Result<Jobs> {
+    /// Submits all jobs or none. An interruption before the last one is a failure like any other.
+    pub fn submit(&self, out: &Path, is_interrupted: &dyn Fn() -> bool) -> Result<Jobs> {
         let folder = Folder::open(out, Access::Shared)?;
         if !Jobs::load(out)?.in_queue()?.is_empty() {
             bail!(
@@ -99,6 +100,9 @@ impl<'a> Submission<'a> {
                 let job = jobs.submit(&self.scripts.array(shards))?;
                 jobs.arrays.push(job);
                 jobs.save(out)?;
+                if is_interrupted() {
+                    bail!(Io, "the submission was interrupted");
+                }
             }
             Ok(())
         };

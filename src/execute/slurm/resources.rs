@@ -29,6 +29,8 @@ impl Resources {
                 .collect::<Vec<_>>()
         };
         let whole = |name: &str| texts(name).pop()?.parse().ok();
+        let mut options = texts("options");
+        options.retain(|option| !self.overrules(name_of(option)));
         Ok(Self {
             partition: self.partition.or(texts("partition").pop()),
             account: self.account.or(texts("account").pop()),
@@ -36,12 +38,17 @@ impl Resources {
             memory: self.memory.or(texts("memory").pop()),
             cores: self.cores.or(whole("cores")),
             shards: self.shards.or(whole("shards")),
-            options: [texts("options"), self.options].concat(),
+            options: [options, self.options].concat(),
         })
     }
 
-    /// The resources as options of sbatch, each with its value after `=`.
-    pub fn to_options(&self) -> Result<Vec<String>> {
+    /// Whether one of these resources settles what this option of sbatch would, under its full name or an abbreviation.
+    fn overrules(&self, name: &str) -> bool {
+        let is_same = |ours: &String| name.len() > 2 && name_of(ours).starts_with(name);
+        self.named().iter().any(is_same) || (self.memory.is_some() && name.starts_with("--mem-per"))
+    }
+
+    fn named(&self) -> Vec<String> {
         let cores = self.cores.map(|cores| cores.to_string());
         let named = [
             ("partition", &self.partition),
@@ -50,12 +57,17 @@ impl Resources {
             ("mem", &self.memory),
             ("cpus-per-task", &cores),
         ];
-        let mut options: Vec<String> = named
+        named
             .into_iter()
             .filter_map(|(name, value)| Some(format!("--{name}={}", value.as_ref()?)))
-            .collect();
+            .collect()
+    }
+
+    /// The resources as options of sbatch, each with its value after `=`.
+    pub fn to_options(&self) -> Result<Vec<String>> {
+        let mut options = self.named();
         for option in &self.options {
-            let name = option.split(['=', ' ']).next().unwrap_or("");
+            let name = name_of(option);
             if !name.starts_with("--") || OURS.iter().any(|ours| ours.starts_with(name)) {
                 bail!(
                     "cannot pass `{}` to sbatch; use the long form, as in --qos=long, and none of \
@@ -81,4 +93,8 @@ impl Resources {
         }
         Ok(options)
     }
+}
+
+fn name_of(option: &str) -> &str {
+    option.split(['=', ' ']).next().unwrap_or("")
 }
