@@ -32,6 +32,7 @@ def prepare(
     data: list[Column] | Image | None,
     schemes: Mapping[str, Scheme] | None = None,
     step: Step | None = None,
+    tables: Mapping[str, list[Column]] | None = None,
 ) -> _native.Experiment:
     changes = assignments({**(overrides or {}), **({"problem.kernel": kernel} if isinstance(kernel, str) else {})})
     if isinstance(manifest, Mapping):
@@ -64,7 +65,9 @@ def prepare(
     if isinstance(data, Image):
         experiment.set_image("data", *data)
     elif data is not None:
-        experiment.set_data(data)
+        experiment.set_table("data", data)
+    for role, columns in (tables or {}).items():
+        experiment.set_table(role, columns)
     for name, scheme in (schemes or {}).items():
         function = for_runs(name, scheme)
         experiment.set_scheme(name, function)
@@ -91,6 +94,7 @@ def run(
     kernel: str | KernelFunction | None = None,
     matrix: Any = None,
     data: Any = None,
+    curves: Mapping[str, Any] | None = None,
     schemes: Mapping[str, Scheme] | None = None,
     step: Step | None = None,
     jobs: int | None = None,
@@ -110,6 +114,7 @@ def run(
             and `rmatvec`.
         data: In place of `problem.data.file`: a data frame, a dict, an array, or a tuple `(s, b)` or `(s, b, sigma)`.
             Beside a matrix of the second kind it is the source.
+        curves: In place of the files of `problem.curves`, by name: `(u, values)`, `((u, v), table)` or a data frame.
         schemes: Further values of `sampling.scheme`. Each is a function `f(problem, samples, rng)` of a `Problem`, the
             budget and a NumPy generator, which returns an `Estimate`.
         step: A function `f(s, rng)` in place of `problem.step`. It gets the states with a row for each coordinate and
@@ -119,7 +124,7 @@ def run(
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     columns = None if data is None else _inputs.table(data)
-    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step)
+    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves))
     folder = None if out is None else Path(out).absolute()
     results = perform(experiment, folder, jobs, force, progress)
     warn_of(results, stacklevel=2)
@@ -151,10 +156,12 @@ def plan(
     kernel: str | KernelFunction | None = None,
     matrix: Any = None,
     data: Any = None,
+    curves: Mapping[str, Any] | None = None,
     schemes: Mapping[str, Scheme] | None = None,
     step: Step | None = None,
 ) -> Plan:
     """Checks every run of a manifest and predicts its cost, without starting any. The arguments are those of `run`."""
     columns = None if data is None else _inputs.table(data)
-    forecast = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step).plan(out)
+    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves))
+    forecast = experiment.plan(out)
     return Plan(*forecast[:5], pl.DataFrame(forecast[5]))

@@ -110,6 +110,28 @@ def table(data: Any) -> list[Column]:
     return columns + _index(data)
 
 
+def curves(by_name: Mapping[str, Any] | None) -> dict[str, list[Column]]:
+    """Each curve or table as columns, under the role that the native module knows it by."""
+    if by_name is not None and not isinstance(by_name, Mapping):
+        raise InputError("`curves` is a dict of names, as in {'lamp': (u, values)}")
+    return {f"curves.{name}": _curve(name, curve) for name, curve in (by_name or {}).items()}
+
+
+def _curve(name: str, curve: Any) -> list[Column]:
+    if not (isinstance(name, str) and name.isidentifier()):
+        raise InputError(f"formulas cannot use {name!r} as a curve's name; choose one of letters, digits and `_`")
+    if not (isinstance(curve, tuple) and len(curve) == 2):
+        return table(curve)
+    axes, values = coordinates(curve[0]), numbers(curve[1], f"the curve {name!r}")
+    if values.dtype.kind == "c":
+        raise InputError(f"the curve {name!r} is complex; make a curve of each part")
+    if values.ndim > 1:
+        if tuple(map(len, axes)) != values.shape:
+            raise InputError(f"the table {name!r} has the shape {values.shape}; give a tuple of axes of those lengths")
+        axes = [along.ravel() for along in np.meshgrid(*axes, indexing="ij")]
+    return readings(axes, values.ravel())
+
+
 def _named(name: str, values: object) -> list[Column]:
     try:
         array = numbers(values, f"the column {name!r}")

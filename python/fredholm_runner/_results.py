@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -27,7 +28,7 @@ class Results(Mapping[str, pl.DataFrame]):
     def __getitem__(self, name: str) -> pl.DataFrame:
         if name not in self:
             raise KeyError(f"there is no table {name!r}; the tables are {', '.join(self)}")
-        return pl.DataFrame(self._native.table(name))
+        return pl.DataFrame(self._native.table(name, with_run_id=True))
 
     def __contains__(self, name: object) -> bool:
         return name in self._native.table_names()
@@ -41,6 +42,16 @@ class Results(Mapping[str, pl.DataFrame]):
     # A mapping would compare its frames, and their answer is another frame.
     __eq__ = object.__eq__
     __hash__ = object.__hash__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._native.to_bytes(), self.folder)
+
+    # Nothing can change the tables, so copies share them.
+    def __copy__(self) -> Results:
+        return Results(self._native, self.folder)
+
+    def __deepcopy__(self, memo: object) -> Results:
+        return self.__copy__()
 
     @property
     def notes(self) -> list[str]:
@@ -66,6 +77,11 @@ class Results(Mapping[str, pl.DataFrame]):
 
     def _repr_html_(self) -> str:
         return self._native.html()
+
+
+def _unpickle(saved: bytes, folder: Path | None) -> Results:
+    """Pickles name this function, so it must stay where it is."""
+    return Results(_native.Results.from_bytes(saved), folder)
 
 
 def warn_of(results: _native.Results, stacklevel: int) -> None:

@@ -51,12 +51,16 @@ class Solution:
     @property
     def quantities(self) -> pl.DataFrame:
         """A row for each term, fitted parameter and quantity: name, estimate, std_error, lower, upper and truth."""
-        return self.results["quantities"].drop("run_id")
+        return self._table("quantities")
 
     @property
     def spikes(self) -> pl.DataFrame:
         """Under `penalty="spikes"`, a row for each: its position and its amount, with their intervals."""
-        return self.results["spikes"].drop("run_id")
+        return self._table("spikes")
+
+    def _table(self, name: str) -> pl.DataFrame:
+        # Polars would drop a column on its own threads, which hangs after a fork.
+        return pl.DataFrame(self.results._native.table(name, with_run_id=False))
 
     def __repr__(self) -> str:
         return f"<Solution of shape {self.x.shape} from {self.fitted.size} readings; beta {self.beta:.3g}>"
@@ -70,7 +74,7 @@ def _keys_by_word() -> dict[str, str]:
     keys = [key.removesuffix(".*") for key in _native.least_squares_keys()]
     words = {key.split(".")[1]: key for key in keys if key.count(".") == 1}
     del words["kernel"]
-    return words | {"seed": "seeds"}
+    return words | {"seed": "seeds", "shift": "problem.response.shift"}
 
 
 def solve(
@@ -78,7 +82,8 @@ def solve(
     s: ArrayLike | tuple[ArrayLike, ...] | None,
     b: ArrayLike,
     *,
-    response: ArrayLike | None = None,
+    response: ArrayLike | tuple[ArrayLike, ArrayLike] | None = None,
+    curves: Mapping[str, Any] | None = None,
     jobs: int | None = None,
     progress: bool | None = None,
     **keys: Any,
@@ -89,12 +94,14 @@ def solve(
 
     Args:
         kernel: A formula such as `"exp(-s * t)"`, a function `K(s, t)` of two arrays, or the matrix itself: an array,
-            a sparse matrix, or an object with `shape`, `matvec` and `rmatvec`. None with a response.
+            a sparse matrix, or an object with `shape`, `matvec` and `rmatvec`. None if a response blurs x itself.
         s: The position of each reading; None with a matrix. With several coordinates, an array with a row for
             each reading, or a tuple with an array for each coordinate. If b is a grid, the tuple holds its axes.
         b: The readings, real or complex. Without s, an array of two or three axes is an image or a stack.
-        response: What the instrument makes of one point, on the grid of b and about its middle cell. The solution is
-            wider than b by its reach.
+        response: What the instrument makes of one point: a tuple of its positions and its values, which blurs the
+            kernel, under the key `shift`. Without a kernel it blurs x, which is then wider than b by its reach, and it
+            may be an array on the grid of b, about its middle cell.
+        curves: Measured curves for the formulas, by name: `(u, values)`, or `((u, v), table)`.
         jobs: The number of threads; all cores by default.
         progress: Whether to show a bar; by default, in a terminal or a notebook.
         **keys: A manifest's keys by their last word: `domain`, `scale`, `size`, `shape`, `kind`, `ends`, `penalty`,
@@ -104,12 +111,20 @@ def solve(
     values = _inputs.numbers(b, "b")
     data = _data(s, values, keys)
     matrices: dict[str, Any] = {role: _take_array(keys, role) for role in ("covariance", "penalty")}
-    matrices["response"] = response
+    tables = _inputs.curves(curves)
+    is_curve = isinstance(response, tuple) and len(response) == 2 and np.ndim(response[0]) == 1
+    if is_curve and not isinstance(data, Image):
+        tables["response"] = _inputs.table(response)
+    else:
+        matrices["response"] = response
     keys = {word: value for word, value in keys.items() if value is not None}
-    if (kernel is None) == (response is None):
+    if kernel is None and response is None:
         raise InputError("give either a kernel, or None in its place and a `response`")
-    if response is not None and not isinstance(data, Image) and _inputs.numbers(response, "the response").ndim != 1:
-        raise InputError("the response of a curve is one array with the step of b; interpolate it to that step")
+    if matrices.get("response") is not None and not isinstance(data, Image):
+        if kernel is not None:
+            raise InputError("beside a kernel, `response` is a tuple of its positions and its values, as in (s, lamp)")
+        if _inputs.numbers(response, "the response").ndim != 1:
+            raise InputError("the response of a curve is a tuple (positions, values), or one array with the step of b")
 
     is_matrix = _operators.is_operator(kernel) or not (kernel is None or callable(kernel) or isinstance(kernel, str))
     if is_matrix:
@@ -126,7 +141,7 @@ def solve(
             "problem.data.layout": "image" if isinstance(data, Image) else None,
             **_manifest(chosen),
         }
-        return prepare(manifest, None, function, matrices, data)
+        return prepare(manifest, None, function, matrices, data, tables=tables)
 
     def run(scheme: str) -> _native.Results:
         results = perform(experiment(scheme), None, jobs, False, progress)
@@ -139,9 +154,11 @@ def solve(
             return run("iterative")
         return None
 
-    scheme = keys.get("scheme") or _usual_scheme(matrices, data, keys)
+    needs_products = kernel is None or isinstance(data, Image) or _operators.is_operator(kernel)
+    scheme = keys.get("scheme") or ("iterative" if needs_products else _usual_scheme(matrices, keys))
     # Further tables may need the whole spectrum.
-    may_iterate = "scheme" not in keys and _is_large(matrices, data, keys) and (is_matrix or "tables" not in keys)
+    may_iterate = "scheme" not in keys and not needs_products and _is_large(matrices, values.size, keys)
+    may_iterate = may_iterate and (is_matrix or "tables" not in keys)
     if may_iterate and (is_matrix or "high-rank" in experiment(scheme).expected_algorithms()):
         results = iterate() or run(scheme)
     else:
@@ -174,19 +191,14 @@ def _is_even(positions: Array) -> bool:
     return bool(steps.size and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-9, atol=0))
 
 
-def _usual_scheme(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> str:
-    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrices.get("matrix")):
-        return "iterative"
+def _usual_scheme(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> str:
     return "low-rank" if _functions(matrices, keys) > MOST_DENSE_FUNCTIONS or _dimension(keys) > 1 else "exact"
 
 
-def _is_large(matrices: Mapping[str, Any], data: list[Column] | Image, keys: Mapping[str, Any]) -> bool:
-    """Whether A has entries, and too many for a direct solve unless its rank is low."""
-    matrix = matrices.get("matrix")
-    if isinstance(data, Image) or matrices["response"] is not None or _operators.is_operator(matrix):
-        return False
-    most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrix) else MOST_DENSE_FUNCTIONS
-    return len(data[0].values) > LONGEST_DIRECT_SIDE and _functions(matrices, keys) > most
+def _is_large(matrices: Mapping[str, Any], readings: int, keys: Mapping[str, Any]) -> bool:
+    """Whether A has too many entries for a direct solve, unless its rank is low."""
+    most = LONGEST_DIRECT_SIDE if _operators.is_sparse(matrices.get("matrix")) else MOST_DENSE_FUNCTIONS
+    return readings > LONGEST_DIRECT_SIDE and _functions(matrices, keys) > most
 
 
 def _functions(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> int:
@@ -245,7 +257,7 @@ def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_axis(value: object, word: str) -> bool:
     if isinstance(value, Mapping):
-        return word not in ("fit", "quantities", "labels") and ("from" in value or "count" in value)
+        return word not in ("fit", "quantities", "labels", "scales") and ("from" in value or "count" in value)
     return np.asarray(value, dtype=object).size > 1
 
 

@@ -13,11 +13,10 @@ use super::shard::Shard;
 use crate::manifest::Run;
 use base::error::{Error, Result};
 use numeric::memo::Memo;
+use numeric::parallel::STACK_BYTES;
 use numeric::stop::{self, Stop};
 use table::Pieces;
 
-/// A thread that waits for a shared value helps with other work meanwhile, on the same stack.
-const STACK_BYTES: usize = 16 << 20;
 /// A run's progress is counted in whole steps of this many, so that it can be atomic.
 const STEPS_OF_A_RUN: f64 = (1u64 << 50) as f64;
 

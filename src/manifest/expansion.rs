@@ -3,8 +3,6 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::document::{Document, Words};
 use super::grid::{Configuration, Grid, Run, same_names};
 use super::key::{Key, Value};
@@ -15,6 +13,7 @@ use super::reader::{Common, Reader, Record, digest};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
 use base::error::{Error, Result, bail};
 use numeric::memo::Memo;
+use numeric::parallel;
 use numeric::tensor::combinations;
 use table::make_distinct;
 
@@ -141,11 +140,11 @@ impl<'a, J: Send> Expansion<'a, J> {
             .get(SEEDS.name)
             .or(common.defaults.get(SEEDS.name))
             .map_or(&[][..], |setting| &setting.items);
-        let resolve = |choice: Vec<usize>| {
+        let resolve = |choice: &Vec<usize>| {
             let given: Vec<(&Setting, &Item)> = axes
                 .iter()
                 .zip(choice)
-                .map(|(&axis, k)| (axis, &axis.items[k]))
+                .map(|(&axis, &k)| (axis, &axis.items[k]))
                 .collect();
             let mut reader = Reader::new(common, &given);
             let job = (reading.resolve)(&mut reader);
@@ -164,8 +163,11 @@ impl<'a, J: Send> Expansion<'a, J> {
             let wave: Vec<_> = choices.by_ref().take(WAVE).collect();
             let resolved: Vec<_> = match wave.len() {
                 0 => return,
-                WAVE => wave.into_par_iter().map(resolve).collect(),
-                _ => wave.into_iter().map(resolve).collect(),
+                WAVE => match mistakes.note(parallel::map(WAVE, |k| Ok(resolve(&wave[k])))) {
+                    Some(resolved) => resolved,
+                    None => return,
+                },
+                _ => wave.iter().map(resolve).collect(),
             };
             for resolved in resolved {
                 let added = self.add(resolved, seeds);

@@ -27,6 +27,7 @@ use crate::{analysis, study};
 use base::error::{Error, Result, bail, catch_panic};
 use files::memory::{self, Listed};
 use first_kind::model::operator::kernel::FallibleKernel;
+use numeric::parallel::STACK_BYTES;
 use numeric::stop::Stop;
 use second_kind::simulation::processes::StepFunction;
 
@@ -34,8 +35,6 @@ use second_kind::simulation::processes::StepFunction;
 const TICK: Duration = Duration::from_millis(50);
 /// After Ctrl-C, a step that cannot be cut short is left to end by itself after this long.
 const PATIENCE: Duration = Duration::from_secs(1);
-/// Manifests may nest deeply, and some systems give a thread little stack.
-const STACK_BYTES: usize = 16 << 20;
 
 /// A manifest, until it is run or planned.
 #[pyclass(frozen)]
@@ -169,9 +168,10 @@ impl Experiment {
         Ok(())
     }
 
-    /// Each column is its name, its values, and whether it is an index.
-    fn set_data(
+    /// `role` is `data`, `response` or `curves.NAME`. Each column is its name, its values, and whether it is an index.
+    fn set_table(
         &self,
+        role: &str,
         columns: Vec<(Option<String>, PyReadonlyArray1<f64>, bool)>,
     ) -> PyResult<()> {
         let mut listed = Vec::new();
@@ -183,7 +183,8 @@ impl Experiment {
             });
         }
         let (table, stamp) = memory::table(&listed);
-        self.change(|ours| ours.supply(study::DATA, IN_MEMORY.into(), Some(stamp), table));
+        let key = format!("problem.{role}.file");
+        self.change(|ours| ours.supply(&key, IN_MEMORY.into(), Some(stamp), table));
         Ok(())
     }
 

@@ -7,6 +7,7 @@ mod experiment;
 mod kernel;
 mod lent;
 mod operator;
+mod pickle;
 mod program;
 mod results;
 mod scheme;

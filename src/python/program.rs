@@ -10,7 +10,7 @@ use crate::analysis::query::query;
 use crate::cli;
 use crate::store::provenance::{HOSTED, Program};
 use base::error::{Error, Result};
-use sql::Engine;
+use sql::{Engine, Kind};
 use table::{Column, Table};
 
 /// Says where the module's file is, and which interpreter starts the program in a batch job.
@@ -53,6 +53,17 @@ impl PythonEngine {
     }
 }
 
+fn kind_named(word: &str) -> Result<Kind> {
+    Ok(match word {
+        _ if let Some(item) = word.strip_prefix("list of ") => kind_named(item)?.in_a_list()?,
+        "null" => Kind::Null,
+        "flag" => Kind::Flag,
+        "int" => Kind::Int,
+        "real" => Kind::Real,
+        _ => Kind::Text,
+    })
+}
+
 impl Engine for PythonEngine {
     fn add(&mut self, table: Table) -> Result<()> {
         let arrow = ArrowTable::of(&table)?;
@@ -63,13 +74,17 @@ impl Engine for PythonEngine {
         })
     }
 
-    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<String>> {
-        in_python(|py| {
+    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<(String, Kind)>> {
+        let columns: Vec<(String, String)> = in_python(|py| {
             self.0
                 .bind(py)
                 .call_method1("define", (name, sql))?
                 .extract()
-        })
+        })?;
+        columns
+            .into_iter()
+            .map(|(name, kind)| Ok((name, kind_named(&kind)?)))
+            .collect()
     }
 
     fn fetch(&mut self, sql: &str) -> Result<Table> {

@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use numpy::PyArray1;
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 
 use super::arrays::ArrowTable;
 use super::errors::exception;
+use super::pickle;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::analysis::report::{About, Report};
 use crate::analysis::{ranking, summary};
@@ -66,6 +68,18 @@ impl Results {
         })
     }
 
+    #[staticmethod]
+    fn from_bytes(py: Python, bytes: &[u8]) -> PyResult<Self> {
+        unlocked(py, || {
+            pickle::restore(bytes).map(|(results, about)| Self::new(results, about))
+        })
+    }
+
+    fn to_bytes<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        let bytes = unlocked(py, || pickle::save(&self.results, &self.about))?;
+        Ok(PyBytes::new(py, &bytes))
+    }
+
     fn table_names(&self) -> Vec<String> {
         self.results.table_names()
     }
@@ -79,8 +93,11 @@ impl Results {
         self.results.tables.runs.len()
     }
 
-    fn table(&self, py: Python, name: &str) -> PyResult<ArrowTable> {
-        unlocked(py, || self.results.batches(name).map(ArrowTable))
+    fn table(&self, py: Python, name: &str, with_run_id: bool) -> PyResult<ArrowTable> {
+        let is_wanted = |column: &str| with_run_id || column != "run_id";
+        unlocked(py, || {
+            self.results.batches_of(name, is_wanted).map(ArrowTable)
+        })
     }
 
     /// A column, with NaN for null.

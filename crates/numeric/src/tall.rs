@@ -115,7 +115,7 @@ pub fn sum_over_slabs(a: MatRef<f64>, term: impl Fn(usize, usize) -> Matrix + Sy
     let of_slab = |k: usize| term(k * rows, rows.min(a.nrows() - k * rows));
     let slabs: Vec<usize> = (1..a.nrows().div_ceil(rows)).collect();
     let mut sum = of_slab(0);
-    for wave in slabs.chunks(2 * rayon::current_num_threads()) {
+    for wave in slabs.chunks(2 * crate::parallel::threads()) {
         let mut terms = vec![Matrix::new(); wave.len()];
         parallel::for_each(terms.iter_mut().collect(), &|k, term| {
             *term = of_slab(wave[k])
