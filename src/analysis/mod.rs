@@ -8,4 +8,6 @@ pub mod ranking;
 pub mod report;
 pub mod summary;
 
+#[cfg(feature = "python")]
+pub use self::open::study_named;
 pub use self::open::{open, table_names};

@@ -71,7 +71,15 @@ impl Results {
 
     /// A whole table as Arrow record batches: at least one, even if it has no rows.
     pub fn batches(&self, table: &str) -> Result<Vec<RecordBatch>, Error> {
-        let whole = self.read(table, |_| true)?;
+        self.batches_of(table, |_| true)
+    }
+
+    pub(crate) fn batches_of(
+        &self,
+        table: &str,
+        wanted: impl Fn(&str) -> bool,
+    ) -> Result<Vec<RecordBatch>> {
+        let whole = self.read(table, wanted)?;
         let batch = |first: usize| {
             let rows: Vec<usize> = (first..whole.len().min(first + BATCH_ROWS)).collect();
             to_batch(&whole.take(&rows)).map_err(|cause| Error::internal(&cause.to_string()))

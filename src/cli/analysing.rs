@@ -38,7 +38,7 @@ fn tolerances(arguments: &Compare) -> Tolerances {
 }
 
 pub fn compare(arguments: &Compare) -> Outcome {
-    let (base, new) = rayon::join(
+    let (base, new) = numeric::parallel::both(
         || analysis::open(&arguments.base),
         || analysis::open(&arguments.new),
     );

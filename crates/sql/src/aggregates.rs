@@ -1,66 +1,66 @@
 //! GROUP BY, and the aggregate functions.
 
-use sqlparser::ast::*;
+use std::collections::HashMap;
 
+use sqlparser::ast::{
+    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments,
+};
+
+use crate::kind::Kind;
 use crate::planner::Planner;
+use crate::scalars::{OVERFLOW, OVERFLOWS, Scalars, Value};
 use crate::syntax::{
-    after_children, arguments, before_children, column, direction, expression, filled, has_part,
+    arguments, before_children, clauses_of, column, direction, expression, fill, filled, has_part,
     is_distinct, listed, name_of, unsupported, without_brackets,
 };
-use base::error::Result;
+use base::error::{Result, bail};
 
+/// Those that Polars computes, with our care for nulls, NaN and overflow.
 #[rustfmt::skip]
 const OF_POLARS: &[&str] = &[
-    "array_agg", "avg", "corr", "count", "covar", "covar_pop", "covar_samp", "first", "group_concat", "last", "list", "listagg", "max",
-    "median", "min", "quantile_cont", "quantile_disc", "stddev", "stddev_samp", "stdev", "stdev_samp", "string_agg", "sum",
-    "total", "var", "var_samp", "variance",
+    "count", "sum", "avg", "min", "max", "median", "quantile_cont", "quantile_disc", "var_samp", "first", "last", "array_agg", "string_agg",
 ];
-/// Aggregates that keep their nulls, so that a filter must drop rows, and not blank them.
-const WITH_NULLS: [&str; 3] = ["array_agg", "first", "last"];
-/// Aggregates that count a row only if both arguments have a value.
-const OF_PAIRS: [&str; 11] = [
-    "corr",
-    "covar",
-    "covar_pop",
-    "covar_samp",
-    "regr_slope",
-    "regr_intercept",
-    "regr_r2",
-    "arg_min",
-    "arg_max",
-    "min_by",
-    "max_by",
+/// Other names of those.
+#[rustfmt::skip]
+const ALIASES: &[(&str, &str)] = &[
+    ("mean", "avg"), ("quantile", "quantile_disc"), ("var", "var_samp"), ("variance", "var_samp"), ("list", "array_agg"),
+    ("listagg", "string_agg"), ("group_concat", "string_agg"), ("stddev", "stddev_samp"), ("stdev", "stddev_samp"),
+    ("stdev_samp", "stddev_samp"), ("covar", "covar_samp"), ("min_by", "arg_min"), ("max_by", "arg_max"),
 ];
 
-const AT_LEAST: &str = "first($1) FILTER (WHERE $2 = min($2) OVER (GROUP))";
-const AT_MOST: &str = "first($1) FILTER (WHERE $2 = max($2) OVER (GROUP))";
-/// The others, in terms of those. GROUP stands for the partition by the keys.
+/// The others, in terms of those. GROUP stands for the partition by the keys. One of two arguments counts a row only if both have a value.
+#[rustfmt::skip]
 const DERIVED: &[(&str, usize, &str)] = &[
-    ("mean", 1, "avg($1)"),
+    ("total", 1, "coalesce(sum($1::DOUBLE), 0)"),
     ("geomean", 1, "exp(avg(ln($1)))"),
-    ("var_pop", 1, "covar_pop($1, $1)"),
-    ("stddev_pop", 1, "sqrt(covar_pop($1, $1))"),
-    ("quantile", 2, "quantile_disc($1, $2)"),
-    ("count_if", 1, "sum(CAST($1 AS BIGINT))"),
-    ("bool_and", 1, "min(CAST($1 AS BIGINT)) = 1"),
-    ("bool_or", 1, "max(CAST($1 AS BIGINT)) = 1"),
+    ("stddev_samp", 1, "sqrt(var_samp($1))"),
+    ("var_pop", 1, "if(count($1) = 1, 0, var_samp($1) * (count($1) - 1) / count($1))"),
+    ("stddev_pop", 1, "sqrt(var_pop($1))"),
+    ("count_if", 1, "sum($1::BOOLEAN)"),
+    ("bool_and", 1, "min($1::BOOLEAN)"),
+    ("bool_or", 1, "max($1::BOOLEAN)"),
     ("any_value", 1, "first($1) FILTER (WHERE $1 IS NOT NULL)"),
     ("mode", 1, "arg_max($1, count($1) OVER (GROUP, $1))"),
-    ("regr_slope", 2, "covar_samp($1, $2) / var_samp($2)"),
-    (
-        "regr_intercept",
-        2,
-        "avg($1) - regr_slope($1, $2) * avg($2)",
-    ),
-    ("regr_r2", 2, "pow(corr($1, $2), 2)"),
-    ("arg_min", 2, AT_LEAST),
-    ("min_by", 2, AT_LEAST),
-    ("arg_max", 2, AT_MOST),
-    ("max_by", 2, AT_MOST),
+    ("arg_min", 2, "first($1) FILTER (WHERE $2 = min($2) OVER (GROUP))"),
+    ("arg_max", 2, "first($1) FILTER (WHERE $2 = max($2) OVER (GROUP))"),
+    ("covar_pop", 2, "avg(($1 - avg($1) OVER (GROUP)) * ($2 - avg($2) OVER (GROUP)))"),
+    ("covar_samp", 2, "covar_pop($1, $2) * count($1) / nullif(count($1) - 1, 0)"),
+    ("corr", 2, "if(var_pop($1) = 0 OR var_pop($2) = 0, 'NaN'::DOUBLE, covar_pop($1, $2) / stddev_pop($1) / stddev_pop($2))"),
+    ("regr_slope", 2, "if(var_pop($2) = 0, 'NaN'::DOUBLE, covar_pop($1, $2) / var_pop($2))"),
+    ("regr_intercept", 2, "avg($1) - covar_pop($1, $2) / nullif(var_pop($2), 0) * avg($2)"),
+    ("regr_r2", 2, "if(var_pop($2) = 0, NULL, if(var_pop($1) = 0, 1, pow(corr($1, $2), 2)))"),
 ];
 
-fn is_aggregate(function: &Function) -> bool {
+fn main_name(function: &Function) -> String {
     let name = name_of(function);
+    ALIASES
+        .iter()
+        .find(|alias| alias.0 == name)
+        .map_or(name, |alias| alias.1.into())
+}
+
+pub fn is_aggregate(function: &Function) -> bool {
+    let name = main_name(function);
     let is_known = OF_POLARS.contains(&name.as_str()) || DERIVED.iter().any(|ours| ours.0 == name);
     function.over.is_none() && (is_known || !function.within_group.is_empty())
 }
@@ -79,8 +79,12 @@ struct Grouping {
     keys: Vec<(Expr, String)>,
     /// The partition by those, for a window.
     partition: String,
-    /// Each aggregate, as `call AS id`.
-    calls: Vec<String>,
+    /// Each aggregate for Polars, with its id.
+    calls: Vec<(String, String)>,
+    /// What each call has become, so that none is computed twice.
+    known: HashMap<String, Expr>,
+    /// Conditions on the groups for which the query is refused, and the reasons.
+    refusals: Vec<(String, &'static str)>,
 }
 
 impl Planner<'_> {
@@ -97,6 +101,8 @@ impl Planner<'_> {
             keys: Vec::new(),
             partition: "PARTITION BY 0".into(),
             calls: Vec::new(),
+            known: HashMap::new(),
+            refusals: Vec::new(),
         };
         let mut ids: Vec<String> = Vec::new();
         for key in keys {
@@ -112,7 +118,6 @@ impl Planner<'_> {
         } else {
             format!("GROUP BY {}", listed(&ids))
         };
-        let mut outputs = ids.clone();
         for expr in exprs {
             before_children(expr, |part| {
                 let key = grouping
@@ -124,153 +129,294 @@ impl Planner<'_> {
                 } else if let Expr::Function(function) = part
                     && is_aggregate(function)
                 {
-                    *part = self.aggregate(&mut grouping, function.clone(), &mut outputs)?;
+                    let text = function.to_string();
+                    if !grouping.known.contains_key(&text) {
+                        let value = self.aggregate(&mut grouping, function)?;
+                        grouping.known.insert(text.clone(), value);
+                    }
+                    *part = grouping.known[&text].clone();
                 }
                 Ok(())
             })?;
         }
-        grouping
+        self.call(&mut grouping, "count(*)".into(), Kind::Int);
+        let calls = grouping
             .calls
-            .push(format!("count(*) AS {}", self.new_id()));
-        *table = self.step(&format!(
-            "SELECT {} FROM {} {by}",
-            listed(ids.iter().chain(&grouping.calls)),
-            grouping.table
-        ))?;
-        Ok(outputs)
+            .iter()
+            .map(|(call, id)| format!("{call} AS {id}"));
+        let items = listed(ids.iter().cloned().chain(calls));
+        *table = self.step(&format!("SELECT {items} FROM {} {by}", grouping.table))?;
+        for (condition, reason) in &grouping.refusals {
+            self.refuse_where(table, condition, reason)?;
+        }
+        Ok(ids
+            .into_iter()
+            .chain(grouping.calls.into_iter().map(|(_, id)| id))
+            .collect())
     }
 
-    /// The call as a column of the groups, or in terms of simpler calls.
-    fn aggregate(
-        &mut self,
-        grouping: &mut Grouping,
-        mut call: Function,
-        outputs: &mut Vec<String>,
-    ) -> Result<Expr> {
-        let name = Some(name_of(&call))
-            .filter(|name| name != "list")
-            .unwrap_or("array_agg".into());
-        if !call.within_group.is_empty() {
-            return as_quantile(&call);
-        }
-        let filter = call
-            .filter
-            .take()
-            .map(|filter| self.compute(&mut grouping.table, &filter))
-            .transpose()?;
-        let mut values: Vec<Expr> = arguments(&call).into_iter().cloned().collect();
-        if values.is_empty() {
-            values.push(expression("1")?);
-        }
-        let data = if OF_PAIRS.contains(&name.as_str()) {
-            values.len()
+    /// The id of an aggregate that Polars computes as it is written.
+    fn call(&mut self, grouping: &mut Grouping, call: String, kind: Kind) -> String {
+        let call = if matches!(kind, Kind::List(_)) {
+            call
         } else {
-            1
+            format!("CAST({call} AS {})", kind.of_polars())
         };
-        let mut conditions: Vec<String> = filter.into_iter().collect();
-        for value in &mut values[..data] {
-            // As a column, a constant counts once for each row.
-            let id = self.compute(&mut grouping.table, value)?;
-            conditions.extend((data > 1).then(|| format!("{id} IS NOT NULL")));
-            *value = column(&id);
+        if let Some((_, id)) = grouping.calls.iter().find(|(ours, _)| *ours == call) {
+            return id.clone();
         }
-        let (mut order, limit) = clauses_within(&call)?;
-        for key in &mut order {
-            key.expr = column(&self.compute(&mut grouping.table, &key.expr)?);
+        let id = self.new_id();
+        self.set_kind(&id, kind);
+        grouping.calls.push((call, id.clone()));
+        id
+    }
+
+    /// The call in terms of columns of the groups, or of simpler calls.
+    fn aggregate(&mut self, grouping: &mut Grouping, call: &Function) -> Result<Expr> {
+        if !call.within_group.is_empty() {
+            return as_quantile(call);
         }
-        let keys = listed(
-            order
-                .iter()
-                .map(|key| format!("{} {}", key.expr, direction(&key.options))),
-        );
+        let (name, one) = (main_name(call), expression("1")?);
+        let mut given = all_arguments(call)?;
+        if given.is_empty() && name == "count" {
+            if call.filter.is_none() {
+                return Ok(column(&self.call(grouping, "count(*)".into(), Kind::Int)));
+            }
+            given.push(&one);
+        }
         let derived = DERIVED
             .iter()
-            .find(|ours| (ours.0, ours.1) == (name.as_str(), values.len()));
-        let is_by_list =
-            name == "array_agg" || (WITH_NULLS.contains(&name.as_str()) && !order.is_empty());
-        if (derived.is_some() && !order.is_empty()) || (is_by_list && !conditions.is_empty()) {
-            return Err(unsupported(format!("{name} with ORDER BY or FILTER")));
-        }
-        let distinct = if is_distinct(&call) && is_by_list {
-            "DISTINCT "
-        } else {
-            ""
+            .find(|ours| (ours.0, ours.1) == (name.as_str(), given.len()));
+        let Some((data, constants)) = given.split_at_checked(derived.map_or(1, |ours| ours.1))
+        else {
+            return Err(unsupported(format!("{name}()")));
         };
-        if is_distinct(&call) && !is_by_list {
-            let within = listed(std::iter::once(values[0].to_string()).chain(conditions.clone()));
+        let table = &mut grouping.table;
+        let mut values = data
+            .iter()
+            .map(|value| self.compute(table, value))
+            .collect::<Result<Vec<_>>>()?;
+        let order = self.order_within(table, call)?;
+        let condition = self.rows_that_count(grouping, call, &values, name == "array_agg")?;
+        if (derived.is_some() && !order.is_empty()) || (name == "array_agg" && condition.is_some())
+        {
+            return Err(unsupported(format!("{name} with this ORDER BY or FILTER")));
+        }
+        if ["first", "last"].contains(&name.as_str()) && (condition.is_some() || !order.is_empty())
+        {
+            let (counts, value) = (condition.unwrap_or("true".into()), &values[0]);
+            let among = format!("{}, {counts}", grouping.partition);
+            let wanted = if name == "first" {
+                "1".into()
+            } else {
+                format!("count(*) OVER ({among})")
+            };
+            return expression(&format!(
+                "max(if({counts} AND row_number() OVER ({among}{order}) = {wanted}, {value}, NULL))"
+            ));
+        }
+        if let Some(condition) = condition {
+            for value in &mut values {
+                *value = self.compute(
+                    &mut grouping.table,
+                    &expression(&format!("if({condition}, {value}, NULL)"))?,
+                )?;
+            }
+        }
+        if let Some((.., meaning)) = derived {
+            return expression(&fill(
+                &meaning.replace("GROUP", &grouping.partition),
+                &values,
+            )?);
+        }
+        let value = Value::new(&values[0], self.kind(&values[0]));
+        let distinct = if is_distinct(call) { "DISTINCT " } else { "" };
+        let list = format!("array_agg({distinct}{value}{order})");
+        let (call, kind) = match (name.as_str(), constants) {
+            ("count", []) => (format!("count({value})"), Kind::Int),
+            ("array_agg", []) => {
+                let rows = self.call(grouping, "count(*)".into(), Kind::Int);
+                grouping.refusals.push((
+                    format!("{rows} = 0"),
+                    "Polars gives an empty list of no rows, where DuckDB gives NULL",
+                ));
+                (list, value.kind.in_a_list()?)
+            }
+            ("first" | "last", []) => (format!("{name}({value})"), value.kind),
+            ("string_agg", [] | [_]) => {
+                let mut scalars = Scalars::of(self, &mut grouping.table);
+                let separator = constants
+                    .first()
+                    .map_or(Ok(Value::new("','", Kind::Text)), |separator| {
+                        scalars.value(separator)
+                    })?;
+                let text = scalars.stored_as(value, Kind::Text)?;
+                let joined = self.call(
+                    grouping,
+                    format!("string_agg({text}, {separator}{order})"),
+                    Kind::Text,
+                );
+                return self.unless_empty(grouping, &text, &joined);
+            }
+            _ => return self.statistic(grouping, &name, value, constants),
+        };
+        Ok(column(&self.call(grouping, call, kind)))
+    }
+
+    /// The ORDER BY within a call's brackets, for Polars.
+    fn order_within(&mut self, table: &mut String, call: &Function) -> Result<String> {
+        let mut keys = Vec::new();
+        for clause in clauses_of(call) {
+            let FunctionArgumentClause::OrderBy(order) = clause else {
+                return Err(unsupported(clause));
+            };
+            for key in order {
+                keys.push(format!(
+                    "{} {}",
+                    self.compute(table, &key.expr)?,
+                    direction(&key.options)
+                ));
+            }
+        }
+        Ok(if keys.is_empty() {
+            String::new()
+        } else {
+            format!(" ORDER BY {}", listed(keys))
+        })
+    }
+
+    /// The id of the condition that FILTER, DISTINCT and a pair's nulls make, if there is one.
+    fn rows_that_count(
+        &mut self,
+        grouping: &mut Grouping,
+        call: &Function,
+        values: &[String],
+        is_by_list: bool,
+    ) -> Result<Option<String>> {
+        let filter = call
+            .filter
+            .as_ref()
+            .map(|filter| self.condition(&mut grouping.table, filter));
+        let mut conditions = Vec::from_iter(filter.transpose()?);
+        if values.len() > 1 {
+            conditions.extend(values.iter().map(|value| format!("{value} IS NOT NULL")));
+        }
+        if is_distinct(call) && !is_by_list {
+            let within = listed(values.iter().chain(&conditions));
             conditions.push(format!(
                 "row_number() OVER ({}, {within}) = 1",
                 grouping.partition
             ));
         }
-        let mut filter = String::new();
-        if !conditions.is_empty() {
-            let condition =
-                self.compute(&mut grouping.table, &expression(&conditions.join(" AND "))?)?;
-            if WITH_NULLS.contains(&name.as_str()) {
-                filter = format!(" FILTER (WHERE {condition})");
-            } else {
-                for value in &mut values[..data] {
-                    *value = column(&self.add(
-                        &mut grouping.table,
-                        format!("CASE WHEN {condition} THEN {value} END"),
-                    )?);
-                }
+        match conditions.join(" AND ") {
+            none if none.is_empty() => Ok(None),
+            all => self
+                .condition(&mut grouping.table, &expression(&all)?)
+                .map(Some),
+        }
+    }
+
+    fn unless_empty(
+        &mut self,
+        grouping: &mut Grouping,
+        value: &Value,
+        result: &str,
+    ) -> Result<Expr> {
+        let count = self.call(grouping, format!("count({value})"), Kind::Int);
+        expression(&format!("if({count} > 0, {result}, NULL)"))
+    }
+
+    /// An aggregate that takes no notice of the rows' order.
+    fn statistic(
+        &mut self,
+        grouping: &mut Grouping,
+        name: &str,
+        value: Value,
+        constants: &[&Expr],
+    ) -> Result<Expr> {
+        let kind = value.kind;
+        let keeps_kind = ["min", "max", "quantile_disc"].contains(&name);
+        if matches!(kind, Kind::List(_)) || (kind == Kind::Text && !["min", "max"].contains(&name))
+        {
+            bail!("`{name}` of {} is not supported", kind.in_words());
+        }
+        let mut scalars = Scalars::of(self, &mut grouping.table);
+        let real = if keeps_kind {
+            value.clone()
+        } else {
+            scalars.stored_as(value.clone(), Kind::Real)?
+        };
+        let result = match (name, constants) {
+            ("sum", []) if kind.is_whole() => {
+                let unbounded = self.call(grouping, format!("sum({real})"), Kind::Real);
+                grouping
+                    .refusals
+                    .push((fill(OVERFLOWS, &[unbounded])?, OVERFLOW));
+                self.call(grouping, format!("sum(CAST({value} AS BIGINT))"), Kind::Int)
             }
-        }
-        if let Some((.., meaning)) = derived {
-            return filled(
-                &meaning.replace("GROUP", &grouping.partition),
-                &values.iter().collect::<Vec<_>>(),
-            );
-        }
-        after_children(&mut values, |part| {
-            *part = without_brackets(part).clone();
-            Ok(())
-        })?;
-        let id = self.new_id();
-        grouping.calls.push(format!(
-            "{} AS {id}",
-            as_call(
-                &name,
-                &format!("{distinct}{}", listed(&values)),
-                &keys,
-                &limit
-            ) + &filter
-        ));
-        outputs.push(id.clone());
-        Ok(column(&id))
+            ("sum" | "avg" | "median", []) => {
+                self.call(grouping, format!("{name}({real})"), Kind::Real)
+            }
+            ("var_samp", []) => {
+                let [count, variance] = [("count", Kind::Int), (name, Kind::Real)]
+                    .map(|(name, kind)| self.call(grouping, format!("{name}({real})"), kind));
+                let is_lost = format!("{count} > 1 AND NOT {variance} < CAST('inf' AS DOUBLE)");
+                grouping.refusals.push((
+                    is_lost,
+                    "a variance is not finite; leave out such values with isfinite(…)",
+                ));
+                format!("if({count} > 1, {variance}, NULL)")
+            }
+            // Polars passes over NaN, which DuckDB takes for the greatest number.
+            ("min" | "max", []) if kind.is_float() => {
+                let nans = self.call(
+                    grouping,
+                    format!("sum(CAST({value} = CAST('NaN' AS DOUBLE) AS BIGINT))"),
+                    Kind::Int,
+                );
+                let decisive = if name == "max" {
+                    "1".into()
+                } else {
+                    self.call(grouping, format!("count({value})"), Kind::Int)
+                };
+                let others = self.call(grouping, format!("{name}({value})"), kind);
+                format!("if({nans} >= {decisive}, 'NaN'::FLOAT, {others})")
+            }
+            ("min" | "max", []) => self.call(grouping, format!("{name}({value})"), kind),
+            ("quantile_cont" | "quantile_disc", [share])
+                if let Ok(share @ 0.0..=1.0) = without_brackets(share).to_string().parse() =>
+            {
+                self.call(
+                    grouping,
+                    format!("{name}({real}, {})", crate::syntax::real(share)),
+                    real.kind,
+                )
+            }
+            _ => return Err(unsupported(format!("{name} with these arguments"))),
+        };
+        self.unless_empty(grouping, &value, &result)
     }
 }
 
-fn as_call(name: &str, values: &str, keys: &str, limit: &str) -> String {
-    let in_order = if keys.is_empty() {
-        format!("{values} {limit}")
-    } else {
-        format!("{values} ORDER BY {keys} {limit}")
+/// They must have no names. The star of `count(*)` is none.
+fn all_arguments(call: &Function) -> Result<Vec<&Expr>> {
+    let is_plain = |argument: &FunctionArg| match argument {
+        FunctionArg::Unnamed(FunctionArgExpr::Wildcard) => {
+            name_of(call) == "count" && !is_distinct(call)
+        }
+        other => matches!(other, FunctionArg::Unnamed(FunctionArgExpr::Expr(_))),
     };
-    match name {
-        "count" => format!("CAST(count({values}) AS BIGINT)"),
-        "first" if !keys.is_empty() => format!("array_get(array_agg({in_order}), 1)"),
-        "last" if !keys.is_empty() => format!("array_get(array_agg({in_order}), -1)"),
-        "array_agg" | "string_agg" | "listagg" | "group_concat" => format!("{name}({in_order})"),
-        _ => format!("{name}({values})"),
-    }
-}
-
-/// The ORDER BY and the LIMIT within a call's brackets.
-fn clauses_within(call: &Function) -> Result<(Vec<OrderByExpr>, String)> {
-    let (mut order, mut limit) = (Vec::new(), String::new());
-    if let FunctionArguments::List(list) = &call.args {
-        for clause in &list.clauses {
-            match clause {
-                FunctionArgumentClause::OrderBy(keys) => order.clone_from(keys),
-                FunctionArgumentClause::Limit(_) => limit = clause.to_string(),
-                other => return Err(unsupported(other)),
-            }
+    match (&call.args, &call.parameters, call.null_treatment) {
+        (FunctionArguments::List(list), FunctionArguments::None, None)
+            if list.args.iter().all(is_plain) =>
+        {
+            Ok(arguments(call))
         }
+        _ => Err(unsupported(format!(
+            "{} with these arguments",
+            name_of(call)
+        ))),
     }
-    Ok((order, limit))
 }
 
 fn as_quantile(call: &Function) -> Result<Expr> {

@@ -1,5 +1,6 @@
 //! What a query needs from outside.
 
+use crate::kind::Kind;
 use base::error::Result;
 use table::Table;
 
@@ -7,8 +8,8 @@ use table::Table;
 pub trait Engine: Send {
     fn add(&mut self, table: Table) -> Result<()>;
 
-    /// Keeps the answer to a query as a table, and returns the names of its columns.
-    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<String>>;
+    /// Keeps the answer to a query as a table, and returns the names and the kinds of its columns.
+    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<(String, Kind)>>;
 
     fn fetch(&mut self, sql: &str) -> Result<Table>;
 }

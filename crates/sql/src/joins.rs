@@ -5,11 +5,11 @@ use sqlparser::ast::*;
 use crate::names::Scope;
 use crate::planner::Planner;
 use crate::relation::{Named, Relation, no_column};
+use crate::scalars::{Scalars, Value};
 use crate::syntax::{
-    before_children, column, conjuncts, expression, has_part, listed, unsupported,
+    before_children, column, conjuncts, expression, filled, has_part, listed, unsupported,
 };
 use base::error::{Result, bail};
-use table::Column;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {
@@ -84,7 +84,10 @@ impl Planner<'_> {
 
     /// Makes one column of the two that USING names.
     fn merge_columns(&mut self, relation: &mut Relation, ids: &[String; 2]) -> Result<()> {
-        let id = self.add(&mut relation.table, format!("coalesce({})", listed(ids)))?;
+        let id = self.compute(
+            &mut relation.table,
+            &expression(&format!("coalesce({})", listed(ids)))?,
+        )?;
         let place = relation.ids().position(|ours| ours == ids[0]).unwrap_or(0);
         let merged = Named::new(id, relation.columns[place].name.clone());
         relation
@@ -102,6 +105,8 @@ impl Planner<'_> {
                 alias,
                 args: None,
                 sample: None,
+                version: None,
+                with_ordinality: false,
                 ..
             } if let [ObjectNamePart::Identifier(name)] = &name.0[..] => self
                 .table(&name.value)?
@@ -117,9 +122,19 @@ impl Planner<'_> {
                 table_with_joins,
                 alias,
             } => self.joined(table_with_joins)?.aliased(alias.as_ref()),
-            TableFactor::UNNEST { alias, .. } => self
-                .adopt(&format!("SELECT * FROM {factor}"))?
-                .aliased(alias.as_ref()),
+            TableFactor::UNNEST {
+                alias,
+                array_exprs,
+                with_offset: false,
+                with_ordinality: false,
+                ..
+            } if let [list] = &array_exprs[..] => {
+                let mut scope = Scope::of(self.from(&[], None)?);
+                let items = self.resolve(&mut scope, &filled("unnest($1)", &[list])?)?;
+                let id = self.compute(&mut scope.relation.table, &items)?;
+                scope.relation.columns.push(Named::new(id, "unnest".into()));
+                scope.relation.aliased(alias.as_ref())
+            }
             other => Err(unsupported(other)),
         }
     }
@@ -196,6 +211,28 @@ impl Planner<'_> {
         Ok(left)
     }
 
+    /// Adds a column of another table, from the row that has the same keys, and returns its new id. No two rows there may
+    /// have the same.
+    pub fn look_up(
+        &mut self,
+        table: &mut String,
+        other: &str,
+        value: &str,
+        keys: &[[Expr; 2]],
+    ) -> Result<String> {
+        let found = self.new_id();
+        let (mut items, mut pairs) = (vec![format!("{value} AS {found}")], Vec::new());
+        for [ours, theirs] in keys {
+            let id = self.new_id();
+            items.push(format!("{theirs} AS {id}"));
+            pairs.push([ours.clone(), column(&id)]);
+        }
+        let other = self.step(&format!("SELECT {} FROM {other}", listed(items)))?;
+        self.set_kind(&found, self.kind(value));
+        *table = self.join_on_keys([table.clone(), other], "LEFT", &pairs)?;
+        Ok(found)
+    }
+
     /// Polars may merge the keys of a join, so it gets copies of them.
     pub fn join_on_keys(
         &mut self,
@@ -209,20 +246,16 @@ impl Planner<'_> {
                 self.compute(&mut tables[0], &pair[0])?,
                 self.compute(&mut tables[1], &pair[1])?,
             ];
-            let types = [
-                self.type_of(&tables[0], &column(&ids[0]))?,
-                self.type_of(&tables[1], &column(&ids[1]))?,
-            ];
-            let common = match types {
-                [Column::Int(_), Column::Int(_)] => Some("BIGINT"),
-                [ours, theirs] => (ours != theirs).then_some("DOUBLE"),
+            let common = self.kind(&ids[0]).join(self.kind(&ids[1]))?;
+            let mut copy = |side: usize| {
+                let key = Value::new(&ids[side], self.kind(&ids[side]));
+                let key = Scalars::of(self, &mut tables[side]).stored_as(key, common)?;
+                self.add(
+                    &mut tables[side],
+                    format!("CAST({key} AS {})", common.of_polars()),
+                )
             };
-            let copy =
-                |id: &str| common.map_or(id.to_owned(), |kind| format!("CAST({id} AS {kind})"));
-            equalities.push([
-                self.add(&mut tables[0], copy(&ids[0]))?,
-                self.add(&mut tables[1], copy(&ids[1]))?,
-            ]);
+            equalities.push([copy(0)?, copy(1)?]);
         }
         let [left, right] = tables;
         let on: Vec<String> = equalities

@@ -8,6 +8,7 @@
 mod aggregates;
 mod engine;
 mod joins;
+mod kind;
 mod names;
 mod planner;
 #[cfg(feature = "polars")]
@@ -16,17 +17,22 @@ mod projection;
 mod relation;
 mod scalars;
 mod select;
+mod sets;
 mod subqueries;
 mod syntax;
 mod text;
+mod wanted;
 mod windows;
 
 use sqlparser::ast::Statement;
 
 pub use self::engine::{Engine, Tables};
+pub use self::kind::Kind;
 use self::planner::Planner;
 #[cfg(feature = "polars")]
 pub use self::polars::Polars;
+use self::relation::is_missing_name;
+use self::wanted::Wanted;
 use base::error::{Error, Result, bail, catch_panic};
 use table::Table;
 
@@ -36,7 +42,13 @@ const STACK_PER_CHARACTER: usize = 64 << 10;
 const LEAST_STACK: usize = 16 << 20;
 const MOST_STACK: usize = 1 << 30;
 
-pub fn query(tables: &Tables, engine: &mut dyn Engine, sql: &str) -> Result<Table> {
+/// `elsewhere` says how to get the answer to a query that is refused.
+pub fn query(
+    tables: &Tables,
+    engine: &mut dyn Engine,
+    sql: &str,
+    elsewhere: &dyn Fn() -> String,
+) -> Result<Table> {
     if sql.len() > MAX_LENGTH {
         bail!("the query is longer than {MAX_LENGTH} characters; shorten it");
     }
@@ -58,23 +70,30 @@ pub fn query(tables: &Tables, engine: &mut dyn Engine, sql: &str) -> Result<Tabl
                 .chars()
                 .take(300)
                 .collect();
-            error.reworded(format!(
-                "the query failed: {cause}\nthe tables are {}; `SELECT * FROM runs LIMIT 0` lists \
-                 the columns of one",
-                tables.names.join(", ")
-            ))
+            let advice = match is_missing_name(&error) {
+                true => format!(
+                    "the tables are {}; `SELECT * FROM runs LIMIT 0` lists the columns of one",
+                    tables.names.join(", ")
+                ),
+                false => elsewhere(),
+            };
+            error.reworded(format!("the query failed: {cause}\n{advice}"))
         })
 }
 
 fn answer(tables: &Tables, engine: &mut dyn Engine, sql: &str) -> Result<Table> {
-    let Statement::Query(query) = text::parse(sql)? else {
-        // Such as SHOW TABLES, which Polars answers as it is.
-        for name in &tables.names {
-            engine.add((tables.read)(name, &|_| sql.to_lowercase().contains(name))?)?;
+    let query = match text::parse(sql)? {
+        Statement::Query(query) => query,
+        statement if statement.to_string() == "SHOW TABLES" => {
+            let mut names = tables.names.clone();
+            names.sort();
+            return Ok(Table::of("query", &names)
+                .with("name", String::clone)
+                .finish());
         }
-        return engine.fetch(sql);
+        _ => bail!("only queries and SHOW TABLES are supported"),
     };
-    let mut planner = Planner::new(tables, engine, query.to_string());
+    let mut planner = Planner::new(tables, engine, Wanted::by(&query)?);
     let relation = planner.query(&query)?;
     let mut table = planner.fetch(&relation)?;
     for ((name, _), column) in table.columns.iter_mut().zip(relation.columns) {

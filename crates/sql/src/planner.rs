@@ -5,19 +5,23 @@ use std::collections::HashMap;
 use sqlparser::ast::Expr;
 
 use crate::engine::{Engine, Tables};
+use crate::kind::Kind;
 use crate::relation::{ID_PREFIX, Named, Relation};
-use crate::syntax::{listed, without_brackets};
+use crate::scalars::Scalars;
+use crate::syntax::{column, listed};
 use crate::text::with_exponents;
-use base::error::{Result, bail, excerpt};
-use table::{Column, Table};
+use crate::wanted::Wanted;
+use base::error::{Error, Result, bail, excerpt};
+use table::{Cell, Column, Table};
 
-const MAX_STEPS: usize = 20_000;
+const MAX_STEPS: usize = 50_000;
 
 pub struct Planner<'a> {
     tables: &'a Tables<'a>,
     engine: &'a mut dyn Engine,
-    /// The query, in lower case.
-    text: String,
+    wanted: Wanted,
+    /// Of every column, by its id.
+    kinds: HashMap<String, Kind>,
     loaded: HashMap<String, Relation>,
     /// The WITH queries that are in reach, innermost last.
     pub named: Vec<(String, Relation)>,
@@ -26,12 +30,12 @@ pub struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub fn new(tables: &'a Tables<'a>, engine: &'a mut dyn Engine, text: String) -> Self {
-        let text = text.to_lowercase().replace("count(*)", "");
+    pub fn new(tables: &'a Tables<'a>, engine: &'a mut dyn Engine, wanted: Wanted) -> Self {
         Self {
             tables,
             engine,
-            text,
+            wanted,
+            kinds: HashMap::new(),
             loaded: HashMap::new(),
             named: Vec::new(),
             steps: 0,
@@ -44,19 +48,34 @@ impl<'a> Planner<'a> {
         format!("{ID_PREFIX}{}", self.ids)
     }
 
-    /// Returns the new table's name, and those of its columns.
-    pub fn define(&mut self, sql: &str) -> Result<(String, Vec<String>)> {
+    pub fn is_column(&self, text: &str) -> bool {
+        self.kinds.contains_key(text)
+    }
+
+    pub fn kind(&self, id: &str) -> Kind {
+        self.kinds.get(id).copied().unwrap_or(Kind::Null)
+    }
+
+    /// Polars does not tell all kinds apart.
+    pub fn set_kind(&mut self, id: &str, kind: Kind) {
+        self.kinds.insert(id.into(), kind);
+    }
+
+    /// Returns the new table's name.
+    pub fn step(&mut self, sql: &str) -> Result<String> {
         self.steps += 1;
         if self.steps > MAX_STEPS {
             bail!("the query needs more than {MAX_STEPS} steps; split it");
         }
         let table = format!("__t{}", self.steps);
-        let columns = self.engine.define(&table, &with_exponents(sql)?)?;
-        Ok((table, columns))
-    }
-
-    pub fn step(&mut self, sql: &str) -> Result<String> {
-        Ok(self.define(sql)?.0)
+        for (id, kind) in self
+            .engine
+            .define(&table, &with_exponents(sql)?)
+            .map_err(of_polars)?
+        {
+            self.kinds.entry(id).or_insert(kind);
+        }
+        Ok(table)
     }
 
     pub fn fetch(&mut self, relation: &Relation) -> Result<Table> {
@@ -69,14 +88,24 @@ impl<'a> Planner<'a> {
 
     /// The first column of an answer.
     pub fn values(&mut self, sql: &str) -> Result<Column> {
-        let mut table = self.engine.fetch(&with_exponents(sql)?)?;
+        let mut table = self
+            .engine
+            .fetch(&with_exponents(sql)?)
+            .map_err(of_polars)?;
         Ok(table.columns.swap_remove(0).1)
     }
 
-    /// An empty column of the expression's type.
-    pub fn type_of(&mut self, table: &str, expr: &Expr) -> Result<Column> {
-        let empty = self.step(&format!("SELECT * FROM {table} LIMIT 0"))?;
-        self.values(&format!("SELECT {expr} FROM {empty}"))
+    /// Refuses the query if any row meets a condition that Polars computes as it is written.
+    pub fn refuse_where(&mut self, table: &str, condition: &str, reason: &str) -> Result<()> {
+        let mut table = table.to_owned();
+        let is_met = self.add(&mut table, format!("CAST({condition} AS BIGINT)"))?;
+        match self
+            .values(&format!("SELECT max({is_met}) FROM {table}"))?
+            .get(0)
+        {
+            Cell::Int(1) => bail!("{reason}"),
+            _ => Ok(()),
+        }
     }
 
     /// A WITH query, or a table of the results.
@@ -92,23 +121,21 @@ impl<'a> Planner<'a> {
         self.copy(&relation)
     }
 
-    /// Only what the query could name is loaded, since a table of entries can be large.
     fn load(&mut self, name: &str) -> Result<Relation> {
         if let Some(relation) = self.loaded.get(name) {
             return Ok(relation.clone());
         } else if !self.tables.names.iter().any(|ours| ours == name) {
             bail!("there is no table `{}`", excerpt(name));
         }
-        let wants_all = ["*", "natural", "columns", "table "]
-            .iter()
-            .any(|form| self.text.contains(form));
-        let is_wanted = |column: &str| {
-            wants_all || column == "run_id" || self.text.contains(&column.to_lowercase())
-        };
-        let mut table = (self.tables.read)(name, &is_wanted)?;
+        let mut table = (self.tables.read)(name, &|column| self.wanted.includes(column))?;
+        if table.columns.is_empty() {
+            // Its rows still count.
+            table = (self.tables.read)(name, &|column| column == "run_id")?;
+        }
         let mut columns = Vec::new();
-        for (name, _) in &mut table.columns {
+        for (name, values) in &mut table.columns {
             let id = self.new_id();
+            self.set_kind(&id, Kind::of(values));
             columns.push(Named::new(id.clone(), std::mem::replace(name, id)));
         }
         let relation = Relation {
@@ -136,17 +163,10 @@ impl<'a> Planner<'a> {
             listed(renamed),
             relation.table
         ))?;
+        for (old, new) in relation.ids().zip(&columns) {
+            self.set_kind(&new.id, self.kind(old));
+        }
         Ok(Relation { table, columns })
-    }
-
-    /// The answer to a query that needs no planning, such as a list of VALUES.
-    pub fn adopt(&mut self, sql: &str) -> Result<Relation> {
-        let (table, names) = self.define(sql)?;
-        let named = |name: String| Named::new(format!("\"{}\"", name.replace('"', "\"\"")), name);
-        self.copy(&Relation {
-            table,
-            columns: names.into_iter().map(named).collect(),
-        })
     }
 
     /// Adds a column that Polars computes as it is written, and returns its id.
@@ -165,19 +185,38 @@ impl<'a> Planner<'a> {
     pub fn compute(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
         let mut expr = expr.clone();
         self.extract_windows(table, &mut expr)?;
-        if let Expr::Identifier(id) = without_brackets(&expr) {
-            return Ok(id.value.clone());
-        }
-        self.translate(table, &mut expr)?;
-        self.add(table, expr)
+        let mut scalars = Scalars::of(self, table);
+        let value = scalars.value(&expr)?;
+        Ok(scalars.stored(value)?.sql)
+    }
+
+    /// The id of a column of truth values.
+    pub fn condition(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
+        let id = self.compute(table, expr)?;
+        Ok(Scalars::of(self, table).condition(&column(&id))?.sql)
     }
 
     pub fn filter(&mut self, table: &mut String, condition: &Expr) -> Result<()> {
-        let id = self.compute(table, condition)?;
-        *table = self.step(&format!(
-            "SELECT * FROM {table} WHERE CAST({id} AS BOOLEAN)"
-        ))?;
+        let id = self.condition(table, condition)?;
+        *table = self.step(&format!("SELECT * FROM {table} WHERE {id}"))?;
         Ok(())
+    }
+
+    /// Repeats each row for each item of its list, and returns the items' id.
+    pub fn unnest(&mut self, table: &mut String, list: &str) -> Result<String> {
+        *table = self.step(&format!(
+            "SELECT * FROM {table} WHERE array_length({list}) > 0"
+        ))?;
+        let (id, kind) = (self.add(table, format!("unnest({list})"))?, self.kind(list));
+        self.set_kind(
+            &id,
+            if let Kind::List(item) = kind {
+                *item
+            } else {
+                kind
+            },
+        );
+        Ok(id)
     }
 
     /// Each key is an id, and its direction.
@@ -196,4 +235,9 @@ impl<'a> Planner<'a> {
         }
         Ok(())
     }
+}
+
+fn of_polars(error: Error) -> Error {
+    let message = format!("Polars cannot do this: {error}");
+    error.reworded(message)
 }

@@ -4,6 +4,7 @@ use polars::prelude::{self as pl, IntoLazy};
 use polars::sql::SQLContext;
 
 use crate::engine::Engine;
+use crate::kind::Kind;
 use base::error::{Error, Result};
 use table::{Column, Table};
 
@@ -40,13 +41,13 @@ impl Engine for Polars {
         Ok(())
     }
 
-    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<String>> {
+    fn define(&mut self, name: &str, sql: &str) -> Result<Vec<(String, Kind)>> {
         let frame = self.execute(sql)?;
         let names = frame
             .columns()
             .iter()
-            .map(|column| column.name().to_string())
-            .collect();
+            .map(|column| Ok((column.name().to_string(), kind_of(column.dtype())?)))
+            .collect::<Result<_>>()?;
         self.0.register(name, frame.lazy());
         Ok(names)
     }
@@ -62,6 +63,17 @@ impl Engine for Polars {
             columns,
         })
     }
+}
+
+fn kind_of(dtype: &pl::DataType) -> Result<Kind> {
+    Ok(match dtype {
+        pl::DataType::Null => Kind::Null,
+        pl::DataType::Boolean => Kind::Flag,
+        pl::DataType::String => Kind::Text,
+        pl::DataType::List(item) => kind_of(item)?.in_a_list()?,
+        whole if whole.is_integer() => Kind::Int,
+        _ => Kind::Real,
+    })
 }
 
 fn convert(column: &pl::Column) -> pl::PolarsResult<Column> {

@@ -105,6 +105,11 @@ impl Relation {
     }
 }
 
+/// Whether the query names a table or a column that is not there, which no other program would find either.
+pub fn is_missing_name(error: &Error) -> bool {
+    error.to_string().starts_with("there is no ")
+}
+
 pub fn no_column(name: impl std::fmt::Display) -> Error {
     Error::new(format!(
         "there is no column `{}`",

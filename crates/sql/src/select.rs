@@ -1,5 +1,7 @@
 //! A query, clause by clause.
 
+use std::collections::{HashMap, HashSet};
+
 use sqlparser::ast::*;
 
 use crate::aggregates::has_aggregate;
@@ -7,7 +9,9 @@ use crate::names::Scope;
 use crate::planner::Planner;
 use crate::projection::{self, Item};
 use crate::relation::{Named, Relation};
-use crate::syntax::{before_children, column, direction, expression, listed, ordinal, unsupported};
+use crate::syntax::{
+    before_children, column, direction, expression, has_part, listed, name_of, ordinal, unsupported,
+};
 use base::error::{Result, bail};
 
 /// The clauses that follow GROUP BY, with their names resolved.
@@ -51,21 +55,26 @@ impl Planner<'_> {
             return Err(unsupported("WITH RECURSIVE"));
         } else if let Some(pipe) = query.pipe_operators.first() {
             return Err(unsupported(format!("|> {pipe}")));
+        } else if !query.locks.is_empty()
+            || query.for_clause.is_some()
+            || query.settings.is_some()
+            || query.format_clause.is_some()
+        {
+            return Err(unsupported("FOR, SETTINGS or FORMAT"));
         }
         for named in query.with.iter().flat_map(|with| &with.cte_tables) {
             let relation = self.query(&named.query)?.aliased(Some(&named.alias))?;
             self.named.push((named.alias.name.value.clone(), relation));
         }
         let mut relation = self.body(&query.body, query.order_by.as_ref())?;
-        let limit = query
-            .limit_clause
-            .iter()
-            .map(ToString::to_string)
-            .chain(query.fetch.iter().map(ToString::to_string));
-        if let limit = limit.collect::<Vec<_>>().join(" ")
-            && !limit.is_empty()
-        {
-            relation.table = self.step(&format!("SELECT * FROM {} {limit}", relation.table))?;
+        if let [offset @ Some(_), limit] | [offset, limit @ Some(_)] = offset_and_limit(query)? {
+            // Polars counts rows in 32 bits.
+            let [offset, limit] = [offset.unwrap_or(0), limit.unwrap_or(u64::MAX)]
+                .map(|count| count.min(i32::MAX as u64));
+            relation.table = self.step(&format!(
+                "SELECT * FROM {} LIMIT {limit} OFFSET {offset}",
+                relation.table
+            ))?;
         }
         Ok(relation)
     }
@@ -74,7 +83,7 @@ impl Planner<'_> {
         let relation = match body {
             SetExpr::Select(select) => return self.select(select, order),
             SetExpr::Query(query) => self.query(query)?,
-            SetExpr::Values(values) => self.adopt(&values.to_string())?,
+            SetExpr::Values(values) => self.listed_rows(values)?,
             SetExpr::Table(table) if let Some(name) = &table.table_name => self.table(name)?,
             SetExpr::SetOperation {
                 left,
@@ -83,7 +92,7 @@ impl Planner<'_> {
                 right,
             } => {
                 let (left, right) = (self.body(left, None)?, self.body(right, None)?);
-                self.combine(left, &format!("{op} {set_quantifier}"), &right)?
+                self.combine(left, op, set_quantifier, right)?
             }
             other => return Err(unsupported(other)),
         };
@@ -98,51 +107,6 @@ impl Planner<'_> {
             order,
         };
         self.finish(scope.relation.table, clauses, false)
-    }
-
-    /// UNION, EXCEPT or INTERSECT.
-    fn combine(
-        &mut self,
-        mut left: Relation,
-        operation: &str,
-        right: &Relation,
-    ) -> Result<Relation> {
-        let by_name = operation.ends_with("BY NAME");
-        if !by_name && left.columns.len() != right.columns.len() {
-            bail!(
-                "the two sides of {} have {} and {} columns",
-                operation.trim(),
-                left.columns.len(),
-                right.columns.len()
-            );
-        }
-        let mut renamed = Vec::new();
-        for (place, theirs) in right.columns.iter().enumerate() {
-            if by_name && left.find(None, &theirs.name).is_none() {
-                let id = self.add(&mut left.table, "NULL")?;
-                left.columns.push(Named::new(id, theirs.name.clone()));
-            }
-            let ours = if by_name {
-                left.find(None, &theirs.name)
-            } else {
-                left.columns.get(place)
-            };
-            renamed.extend(ours.map(|ours| (ours.id.clone(), &theirs.id)));
-        }
-        let value_for = |id: &str| {
-            renamed
-                .iter()
-                .find(|(ours, _)| ours == id)
-                .map_or("NULL", |(_, theirs)| theirs.as_str())
-        };
-        let theirs = listed(left.ids().map(|id| format!("{} AS {id}", value_for(id))));
-        let theirs = self.step(&format!("SELECT {theirs} FROM {}", right.table))?;
-        let (ids, operation) = (listed(left.ids()), operation.trim_end_matches("BY NAME"));
-        left.table = self.step(&format!(
-            "SELECT {ids} FROM {} {operation} SELECT {ids} FROM {theirs}",
-            left.table
-        ))?;
-        Ok(left)
     }
 
     fn select(&mut self, select: &Select, order: Option<&OrderBy>) -> Result<Relation> {
@@ -166,7 +130,7 @@ impl Planner<'_> {
             GroupByExpr::All(_) => items
                 .iter()
                 .map(|item| item.expr.clone())
-                .filter(|expr| !has_aggregate(expr))
+                .filter(|expr| !has_aggregate(expr) && !has_part(expr, is_window))
                 .collect(),
             GroupByExpr::Expressions(keys, _) => self.keys(&mut scope, keys, &items)?,
         };
@@ -233,7 +197,15 @@ impl Planner<'_> {
             Some(OrderByKind::Expressions(keys)) => keys,
         };
         let mut order = Vec::new();
-        for OrderByExpr { expr, options, .. } in keys {
+        for OrderByExpr {
+            expr,
+            options,
+            with_fill,
+        } in keys
+        {
+            with_fill
+                .as_ref()
+                .map_or(Ok(()), |_| Err(unsupported("WITH FILL")))?;
             let is_its_name =
                 |item: &&Item| matches!(expr, Expr::Identifier(name) if name.value == item.name);
             let named_item = || {
@@ -263,9 +235,15 @@ impl Planner<'_> {
         if let Some(condition) = &clauses.having.take() {
             self.filter(&mut table, condition)?;
         }
+        require_lone_unnest(&mut clauses)?;
         // Windows see the rows that QUALIFY drops.
+        let mut known = HashMap::new();
         for expr in clauses.all() {
-            *expr = column(&self.compute(&mut table, expr)?);
+            let text = expr.to_string();
+            if !known.contains_key(&text) {
+                known.insert(text.clone(), self.compute(&mut table, expr)?);
+            }
+            *expr = column(&known[&text]);
         }
         if let Some(condition) = &clauses.qualify {
             self.filter(&mut table, condition)?;
@@ -298,6 +276,65 @@ impl Planner<'_> {
             .collect();
         self.copy(&Relation { table, columns })
     }
+}
+
+fn is_window(expr: &Expr) -> bool {
+    matches!(expr, Expr::Function(call) if call.over.is_some())
+}
+
+/// DuckDB takes several lists side by side, and after the windows. Here each would repeat the rows of what comes later.
+fn require_lone_unnest(clauses: &mut Clauses) -> Result<()> {
+    let (mut seen, mut lists) = (HashSet::new(), 0);
+    for expr in clauses
+        .all()
+        .into_iter()
+        .filter(|expr| seen.insert(expr.to_string()))
+    {
+        before_children(expr, |part| {
+            lists +=
+                usize::from(matches!(&*part, Expr::Function(call) if name_of(call) == "unnest"));
+            Ok(())
+        })?;
+    }
+    if lists > 1 || (lists == 1 && clauses.all().iter().any(|expr| has_part(expr, is_window))) {
+        bail!(
+            "`unnest` is not supported beside another or beside a window; give it a subquery of its own"
+        );
+    }
+    Ok(())
+}
+
+/// The rows to skip, and the most to keep.
+fn offset_and_limit(query: &Query) -> Result<[Option<u64>; 2]> {
+    let (offset, mut limit) = match &query.limit_clause {
+        None => (None, None),
+        Some(LimitClause::LimitOffset {
+            limit,
+            offset,
+            limit_by,
+        }) if limit_by.is_empty() => (
+            offset.as_ref().map(|offset| offset.value.to_string()),
+            limit.as_ref().map(Expr::to_string),
+        ),
+        Some(other) => return Err(unsupported(other)),
+    };
+    match &query.fetch {
+        None => {}
+        Some(Fetch {
+            with_ties: false,
+            percent: false,
+            quantity,
+        }) => limit = Some(quantity.as_ref().map_or("1".into(), Expr::to_string)),
+        Some(other) => return Err(unsupported(other)),
+    }
+    let whole = |text: Option<String>| {
+        text.map(|text| {
+            text.parse()
+                .map_err(|_| unsupported(format!("LIMIT or OFFSET {text}")))
+        })
+        .transpose()
+    };
+    Ok([whole(offset)?, whole(limit)?])
 }
 
 /// Refuses a column that the grouping has dropped. Outside the items, its name may mean an item.

@@ -9,10 +9,10 @@ use crate::aggregates::has_aggregate;
 use crate::joins::Kind;
 use crate::names::Scope;
 use crate::planner::Planner;
-use crate::relation::Relation;
+use crate::relation::{Relation, is_missing_name};
 use crate::syntax::{column, conjuncts, expression, filled, listed, literal};
-use base::error::{Result, bail};
-use table::{Cell, Column};
+use base::error::{Error, Result, bail};
+use table::Cell;
 
 const TOO_MANY: &str = "a subquery that stands for a value gives more than one row";
 
@@ -52,12 +52,20 @@ impl Planner<'_> {
         value.map(Some)
     }
 
-    fn single_value(&mut self, outer: &mut Scope, query: &Query) -> Result<Expr> {
+    /// The subquery's answer; or else the name that it lacks, which may be the outer query's.
+    fn alone(&mut self, query: &Query) -> Result<Result<Relation>> {
         match self.query(query) {
+            Err(error) if !is_missing_name(&error) => Err(error),
+            outcome => Ok(outcome),
+        }
+    }
+
+    fn single_value(&mut self, outer: &mut Scope, query: &Query) -> Result<Expr> {
+        match self.alone(query)? {
             Ok(relation) => self.only_value(&relation.table, only_column(&relation)?),
             Err(error) => {
                 let Some((select, Some(value))) = plain_select(query) else {
-                    return Err(error);
+                    return Err(too_intricate(error, outer));
                 };
                 if has_aggregate(value) {
                     return self.for_each_row(outer, select, value);
@@ -77,12 +85,14 @@ impl Planner<'_> {
 
     fn only_value(&mut self, table: &str, id: &str) -> Result<Expr> {
         let values = self.values(&format!("SELECT {id} FROM {table} LIMIT 2"))?;
-        let kind = match values {
+        let kind = match self.kind(id) {
             _ if values.len() > 1 => bail!("{TOO_MANY}"),
-            Column::Text(_) => "VARCHAR",
-            Column::Int(_) => "BIGINT",
-            Column::Real(_) => "DOUBLE",
-            Column::Flag(_) => "BOOLEAN",
+            crate::kind::Kind::List(_) => {
+                bail!("a subquery that gives a list is not supported; join it instead")
+            }
+            crate::kind::Kind::Null => return expression("NULL"),
+            crate::kind::Kind::Single => "FLOAT".into(),
+            kind => kind.of_polars(),
         };
         let value = if values.len() == 0 {
             Cell::Null
@@ -93,7 +103,7 @@ impl Planner<'_> {
     }
 
     fn exists(&mut self, outer: &mut Scope, query: &Query) -> Result<Expr> {
-        match (self.query(query), plain_select(query)) {
+        match (self.alone(query)?, plain_select(query)) {
             (Ok(relation), _) => {
                 let first = self.values(&format!("SELECT * FROM {} LIMIT 1", relation.table))?;
                 expression(&(first.len() > 0).to_string())
@@ -101,7 +111,7 @@ impl Planner<'_> {
             (Err(_), Some((select, value))) if !value.is_some_and(has_aggregate) => {
                 self.for_each_row(outer, select, &expression("count(*) > 0")?)
             }
-            (Err(error), _) => Err(error),
+            (Err(error), _) => Err(too_intricate(error, outer)),
         }
     }
 
@@ -114,7 +124,7 @@ impl Planner<'_> {
         query: &Query,
     ) -> Result<Expr> {
         let left = self.resolve(outer, left)?;
-        let relation = match (self.query(query), plain_select(query)) {
+        let relation = match (self.alone(query)?, plain_select(query)) {
             (Ok(relation), _) => relation,
             (Err(_), Some((select, Some(value)))) if !has_aggregate(value) => {
                 let verdict = format!(
@@ -124,7 +134,7 @@ impl Planner<'_> {
                 let best = self.for_each_row(outer, select, &filled(&verdict, &[&left, value])?)?;
                 return filled("nullif(coalesce($1, 0), 1) = 2", &[&best]);
             }
-            (Err(error), _) => return Err(error),
+            (Err(error), _) => return Err(too_intricate(error, outer)),
         };
         let id = only_column(&relation)?;
         let values = self.values(&format!(
@@ -171,6 +181,7 @@ impl Planner<'_> {
         let groups = self.step(&format!(
             "SELECT {number} AS {matched}, {id} AS {value} FROM {groups}"
         ))?;
+        self.set_kind(&value, self.kind(&id));
         let table = &mut outer.relation.table;
         *table = self.join_on_keys(
             [table.clone(), groups],
@@ -178,14 +189,13 @@ impl Planner<'_> {
             &[[column(&number), column(&matched)]],
         )?;
         self.sort(table, &[(number, "ASC".into())])?;
-        let id = self.add(
-            table,
-            format!("CASE WHEN {matched} IS NULL THEN {without_matches} ELSE {value} END"),
-        )?;
-        Ok(column(&id))
+        expression(&format!(
+            "if({matched} IS NULL, {without_matches}, {value})"
+        ))
     }
 
-    fn aggregated(
+    /// Makes the table one of groups, and returns the id of this value of each.
+    pub fn aggregated(
         &mut self,
         table: &mut String,
         keys: &[Expr],
@@ -194,6 +204,20 @@ impl Planner<'_> {
         let mut value = aggregate.clone();
         self.group(table, keys, vec![&mut value])?;
         self.compute(table, &value)
+    }
+}
+
+fn too_intricate(missing: Error, outer: &Scope) -> Error {
+    let name = missing
+        .to_string()
+        .split('`')
+        .nth(1)
+        .and_then(|name| expression(name).ok());
+    match name.and_then(|name| outer.relation.resolve(&name)) {
+        Some(Ok(_)) => Error::new(
+            "a subquery that names the outer query's columns is supported only with one item, FROM and WHERE; join a WITH query instead",
+        ),
+        _ => missing,
     }
 }
 

@@ -45,20 +45,28 @@ pub fn expression(text: &str) -> Result<Expr> {
 }
 
 /// The template in brackets, with `$1`, `$2`, … replaced by the arguments.
-pub fn filled(template: &str, arguments: &[&Expr]) -> Result<Expr> {
+pub fn fill(template: &str, arguments: &[impl Display]) -> Result<String> {
     let mut parts = template.split('$');
     let mut text = parts.next().unwrap_or("").to_owned();
     for part in parts {
-        let (number, rest) = part.split_at(1);
-        text += &format!(
-            "({}){rest}",
-            arguments[number.parse::<usize>().map_err(invalid)? - 1]
-        );
+        match part.chars().next().and_then(|number| number.to_digit(10)) {
+            Some(number) => text += &format!("{}{}", arguments[number as usize - 1], &part[1..]),
+            None => text += &format!("${part}"),
+        }
         if text.len() > MAX_TEMPLATE {
             bail!("functions are nested too deeply; name the inner value in a WITH query");
         }
     }
-    expression(&format!("({text})"))
+    Ok(format!("({text})"))
+}
+
+/// The same as an expression.
+pub fn filled(template: &str, arguments: &[&Expr]) -> Result<Expr> {
+    let in_brackets: Vec<String> = arguments
+        .iter()
+        .map(|argument| format!("({argument})"))
+        .collect();
+    expression(&fill(template, &in_brackets)?)
 }
 
 pub fn column(id: &str) -> Expr {
@@ -73,9 +81,9 @@ pub fn listed<T: Display>(items: impl IntoIterator<Item = T>) -> String {
         .join(", ")
 }
 
-/// Polars takes a number for real only if it has a point.
+/// Polars takes a number for real only if it has a point, and DuckDB only if it has an exponent.
 pub fn real(value: f64) -> String {
-    match format!("{value:?}") {
+    match format!("{value:e}") {
         text if !value.is_finite() => format!("CAST('{text}' AS DOUBLE)"),
         text if text.contains('.') => text,
         text => text.replace('e', ".0e"),
@@ -122,6 +130,26 @@ pub fn arguments(function: &Function) -> Vec<&Expr> {
         _ => None,
     });
     plain.collect()
+}
+
+/// Those of a function of single values, which takes nothing else.
+pub fn plain_arguments(function: &Function) -> Result<Vec<&Expr>> {
+    let plain = arguments(function);
+    if function.to_string() != format!("{}({})", function.name, listed(&plain)) {
+        return Err(unsupported(format!(
+            "{} with named arguments or further clauses",
+            name_of(function)
+        )));
+    }
+    Ok(plain)
+}
+
+/// What follows the arguments within a call's brackets.
+pub fn clauses_of(function: &Function) -> &[FunctionArgumentClause] {
+    match &function.args {
+        FunctionArguments::List(list) => &list.clauses,
+        _ => &[],
+    }
 }
 
 pub fn is_distinct(function: &Function) -> bool {

@@ -1,11 +1,11 @@
 //! Parses a query, with the forms of DuckDB that the parser lacks.
 
-use sqlparser::ast::{Expr, Statement, UnaryOperator, Value};
+use sqlparser::ast::{Expr, Statement, UnaryOperator};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
-use crate::syntax::{after_children, expression, invalid, parser, real};
+use crate::syntax::{after_children, expression, invalid, parser};
 use base::error::{Result, bail};
 
 /// The time that Polars takes grows with the square of the length of a chain.
@@ -27,6 +27,18 @@ pub fn with_exponents(sql: &str) -> Result<String> {
     Ok(written.collect())
 }
 
+/// The names and keywords in a query, in lower case. A column's second name, `a:b`, counts as its parts too.
+pub fn words(sql: &str) -> Result<Vec<String>> {
+    let mut words = Vec::new();
+    for token in tokenize(sql)? {
+        if let Token::Word(word) = token {
+            let word = word.value.to_lowercase();
+            words.extend(word.split(':').map(String::from).chain([word.clone()]));
+        }
+    }
+    Ok(words)
+}
+
 pub fn parse(sql: &str) -> Result<Statement> {
     let mut tokens = join_pairs(tokenize(sql)?);
     tokens.retain(|token| !matches!(token, Token::Whitespace(_)));
@@ -41,6 +53,14 @@ pub fn parse(sql: &str) -> Result<Statement> {
             "the query has more than {MAX_OPERATORS} operators; use IN in place of a chain of ORs"
         );
     }
+    if tokens.windows(3).any(|three| {
+        three
+            .iter()
+            .map(keyword)
+            .eq([Keyword::AT, Keyword::TIME, Keyword::ZONE])
+    }) {
+        bail!("`AT TIME ZONE` is not supported");
+    }
     let tokens = with_select(&tokens)
         .into_iter()
         .flat_map(with_tight_power)
@@ -53,20 +73,9 @@ pub fn parse(sql: &str) -> Result<Statement> {
         bail!("give exactly one statement");
     }
     after_children(&mut statements, |expr| {
-        match expr {
-            Expr::Value(literal)
-                if let Value::Number(text, _) = &literal.value
-                    && text.parse::<i64>().is_err() =>
-            {
-                *expr = expression(&real(text.parse().map_err(invalid)?))?;
-            }
-            Expr::UnaryOp {
-                op: UnaryOperator::Minus,
-                expr: power,
-            } if is_power(power) => {
-                bail!("programs differ on what -a ^ b means; add brackets");
-            }
-            _ => {}
+        if matches!(expr, Expr::UnaryOp { op: UnaryOperator::Minus, expr: power } if is_power(power))
+        {
+            bail!("programs differ on what -a ^ b means; add brackets");
         }
         Ok(())
     })?;

@@ -1,14 +1,15 @@
 //! Window functions.
 //!
-//! The table is sorted once and its rows are numbered. Each function then follows from a row's
-//! number, and from those of the first and last row of its partition and of its ties.
+//! The table is sorted once and its rows are numbered. Each function then follows from a row's number, and from those of the
+//! first and last row of its partition and of its ties. An aggregate of a whole partition is a GROUP BY, joined back.
 
-use sqlparser::ast::{Expr, Function, WindowFrameBound, WindowFrameUnits, WindowSpec, WindowType};
+use sqlparser::ast::*;
 
+use crate::aggregates::is_aggregate;
 use crate::planner::Planner;
 use crate::syntax::{
-    after_children, arguments, column, direction, expression, filled, is_distinct, listed, name_of,
-    unsupported,
+    after_children, arguments, clauses_of, column, direction, expression, filled, is_distinct,
+    listed, name_of, unsupported,
 };
 use base::error::{Result, bail};
 
@@ -22,13 +23,30 @@ enum Reach {
 
 /// The columns of a sorted table that describe a window.
 struct Window {
-    /// The row's number in the whole table, and in its partition.
-    place: String,
-    row: String,
-    /// Windows for Polars: the partition, the same in order, and the row's ties.
+    /// The number in the whole table of the partition's first row, and the row's number in its partition.
     partition: String,
-    in_order: String,
-    ties: String,
+    row: String,
+    /// Those that are equal among ties.
+    keys: Vec<String>,
+}
+
+impl Window {
+    fn in_order(&self) -> String {
+        format!(
+            "OVER (PARTITION BY {} ORDER BY {})",
+            self.partition, self.row
+        )
+    }
+
+    fn over_ties(&self) -> String {
+        format!("OVER (PARTITION BY {})", listed(&self.keys))
+    }
+}
+
+fn distinct(mut ids: Vec<String>) -> Vec<String> {
+    ids.sort();
+    ids.dedup();
+    ids
 }
 
 impl Planner<'_> {
@@ -40,11 +58,8 @@ impl Planner<'_> {
             {
                 let original = self.number_rows(table)?;
                 let value = self.window_function(table, call, spec)?;
-                let id = self.add(table, value)?;
-                if !spec.order_by.is_empty() {
-                    self.sort(table, &[(original, "ASC".into())])?;
-                }
-                *part = column(&id);
+                *part = column(&self.compute(table, &value)?);
+                self.sort(table, &[(original, "ASC".into())])?;
             }
             Ok(())
         })
@@ -61,162 +76,266 @@ impl Planner<'_> {
         }
         self.sort(table, &keys)?;
         let place = self.number_rows(table)?;
-        let by = |mut ids: Vec<String>| {
-            ids.sort();
-            ids.dedup();
-            format!("PARTITION BY {}", listed(ids))
-        };
-        let partition = by(parts.clone());
-        let in_order = format!("OVER ({partition} ORDER BY {place})");
-        Ok(Window {
-            row: self.add(table, format!("CAST(row_number() {in_order} AS BIGINT)"))?,
-            ties: format!(
-                "OVER ({})",
-                by(parts
-                    .into_iter()
-                    .chain(keys.into_iter().map(|(id, _)| id))
-                    .collect())
+        let partition = self.add(
+            table,
+            format!(
+                "min({place}) OVER (PARTITION BY {})",
+                listed(distinct(parts))
             ),
-            partition: format!("OVER ({partition})"),
-            place,
-            in_order,
+        )?;
+        let one = self.add(table, format!("CAST({place} > 0 AS BIGINT)"))?;
+        Ok(Window {
+            row: self.add(
+                table,
+                format!("sum({one}) OVER (PARTITION BY {partition} ORDER BY {place})"),
+            )?,
+            keys: distinct(
+                keys.into_iter()
+                    .map(|(id, _)| id)
+                    .chain([partition.clone()])
+                    .collect(),
+            ),
+            partition,
         })
     }
 
-    /// The function, as an expression that Polars gets right.
+    /// The function, in terms of columns that it adds.
     fn window_function(
         &mut self,
         table: &mut String,
         call: &Function,
         spec: &WindowSpec,
-    ) -> Result<String> {
-        let name = name_of(call);
-        if call.null_treatment.is_some()
-            || (is_distinct(call) && (name != "count" || reach(spec)? != Reach::Partition))
+    ) -> Result<Expr> {
+        let (name, window) = (name_of(call), self.window(table, spec)?);
+        let mut plain = Function {
+            over: None,
+            ..call.clone()
+        };
+        self.drop_null_treatment(table, &mut plain)?;
+        if is_aggregate(&plain) && !(["first", "last"].contains(&name.as_str()) && is_bare(&plain))
         {
+            return match reach(spec)? {
+                Reach::Partition => self.of_partition(table, plain, &window),
+                reach => self.running(table, &plain, &window, reach),
+            };
+        } else if !is_bare(&plain) {
             return Err(unsupported(format!(
-                "{name}(DISTINCT or IGNORE NULLS) OVER"
+                "{name} with DISTINCT, FILTER or ORDER BY"
             )));
         }
-        let window = self.window(table, spec)?;
-        let Window {
-            place,
-            row,
-            partition,
-            in_order,
-            ties,
-        } = &window;
-        let (rank, size) = (
-            format!("min({row}) {ties}"),
-            format!("max({row}) {partition}"),
-        );
-        let one = expression("1")?;
-        let arguments = arguments(call);
-        let (first, others) = arguments
-            .split_first()
-            .map_or((&one, &[][..]), |(first, others)| (*first, others));
-        let value = match &call.filter {
-            Some(filter) => self.compute(
-                table,
-                &filled("CASE WHEN $1 THEN $2 END", &[filter, first])?,
-            )?,
-            None => self.compute(table, first)?,
-        };
-        Ok(match (name.as_str(), others) {
-            ("row_number", _) => row.clone(),
-            ("rank", _) => rank,
-            ("dense_rank", _) => {
+        let (row, ties) = (&window.row, window.over_ties());
+        let rank = self.add(table, format!("min({row}) {ties}"))?;
+        let last_tie = self.add(table, format!("max({row}) {ties}"))?;
+        let size = self.add(
+            table,
+            format!("max({row}) OVER (PARTITION BY {})", window.partition),
+        )?;
+        match (name.as_str(), &arguments(call)[..]) {
+            ("row_number", []) => Ok(column(row)),
+            ("rank", []) => Ok(column(&rank)),
+            ("dense_rank", []) => {
                 let starts_ties = self.add(table, format!("CAST({row} = {rank} AS BIGINT)"))?;
-                format!("sum({starts_ties}) {in_order}")
+                Ok(column(&self.add(
+                    table,
+                    format!("sum({starts_ties}) {}", window.in_order()),
+                )?))
             }
-            ("percent_rank", _) => format!("({rank} - 1) / greatest({size} - 1, 1)"),
-            ("cume_dist", _) => format!("max({row}) {ties} / {size}"),
-            ("ntile", _) => {
+            ("percent_rank", []) => expression(&format!("({rank} - 1) / greatest({size} - 1, 1)")),
+            ("cume_dist", []) => expression(&format!("{last_tie} / {size}")),
+            ("ntile", &[tiles]) => {
+                let tiles = self.compute(table, tiles)?;
+                self.refuse_where(
+                    table,
+                    &format!("{tiles} <= 0"),
+                    "`ntile` needs at least one tile",
+                )?;
                 // The first tiles have one row more than the others.
                 let (rows, longer) = (
-                    format!("({size} // {value})"),
-                    format!("({size} % {value})"),
+                    format!("({size} // {tiles})"),
+                    format!("({size} % {tiles})"),
                 );
-                format!(
-                    "1 + greatest(({row} - 1) // ({rows} + 1), ({row} - 1 - {longer}) // {rows})"
-                )
+                expression(&format!(
+                    "1 + greatest(({row} - 1) // ({rows} + 1), ({row} - 1 - {longer}) // nullif({rows}, 0))"
+                ))
             }
-            ("lag" | "lead", [] | [_] | [_, _]) => {
-                let offset = others.first().copied().unwrap_or(&one);
-                let shifted = format!("{name}({value}, {offset}) {in_order}");
-                let Some(default) = others.get(1) else {
-                    return Ok(shifted);
+            ("lag" | "lead", &[value, ref others @ ..]) if others.len() <= 2 => {
+                let (one, sign) = (expression("1")?, if name == "lag" { "-" } else { "+" });
+                let target = filled(
+                    &format!("{row} {sign} $1"),
+                    &[others.first().copied().unwrap_or(&one)],
+                )?;
+                let found = self.at_row(table, value, &target, &window)?;
+                match others {
+                    [_, default] => filled(
+                        &format!("if($1 NOT BETWEEN 1 AND {size}, $3, $2)"),
+                        &[&target, &found, default],
+                    ),
+                    _ => Ok(found),
+                }
+            }
+            ("first_value" | "first", &[value]) => {
+                reach(spec).and_then(|_| self.at_row(table, value, &expression("1")?, &window))
+            }
+            ("last_value" | "last", &[value]) => {
+                let last = match reach(spec)? {
+                    Reach::Row => row,
+                    Reach::Ties => &last_tie,
+                    Reach::Partition => &size,
                 };
-                let default = self.compute(table, default)?;
-                format!(
-                    "CASE WHEN {name}({place}, {offset}) {in_order} IS NULL THEN {default} ELSE \
-                     {shifted} END"
-                )
+                self.at_row(table, value, &column(last), &window)
             }
-            ("first_value" | "first", []) => {
-                reach(spec).map(|_| format!("first({value}) {partition}"))?
-            }
-            _ => {
-                let mut values = vec![value];
-                for other in others {
-                    values.push(if matches!(other, Expr::Value(_)) {
-                        other.to_string()
-                    } else {
-                        self.compute(table, other)?
-                    });
-                }
-                let distinct = if is_distinct(call) { "DISTINCT " } else { "" };
-                self.over_frame(
-                    table,
-                    &name,
-                    &format!("{distinct}{}", listed(values)),
-                    &window,
-                    reach(spec)?,
-                )?
-            }
-        })
-    }
-
-    fn over_frame(
-        &mut self,
-        table: &mut String,
-        name: &str,
-        values: &str,
-        window: &Window,
-        reach: Reach,
-    ) -> Result<String> {
-        let Window {
-            partition,
-            in_order,
-            ties,
-            ..
-        } = window;
-        let running = match name {
-            "last_value" | "last" if reach == Reach::Partition => {
-                return Ok(format!("last({values}) {partition}"));
-            }
-            "count" if reach == Reach::Partition => {
-                return Ok(format!("CAST(count({values}) {partition} AS BIGINT)"));
-            }
-            _ if reach == Reach::Partition => return Ok(format!("{name}({values}) {partition}")),
-            "last_value" | "last" => values.into(),
-            "sum" | "min" | "max" => format!("{name}({values}) {in_order}"),
-            "count" | "avg" => {
-                let is_there = self.add(table, format!("CAST({values} IS NOT NULL AS BIGINT)"))?;
-                let count = format!("sum({is_there}) {in_order}");
-                if name == "count" {
-                    count
-                } else {
-                    format!("sum({values}) {in_order} / {count}")
-                }
-            }
-            _ => bail!("a running `{name}` is not supported; leave ORDER BY out of its window"),
-        };
-        match reach {
-            Reach::Ties => Ok(format!("last({}) {ties}", self.add(table, running)?)),
-            _ => Ok(running),
+            _ => Err(unsupported(format!("{name}(…) OVER"))),
         }
     }
+
+    /// IGNORE NULLS is let through only where there are none to ignore.
+    fn drop_null_treatment(&mut self, table: &mut String, call: &mut Function) -> Result<()> {
+        let mut treatment = call.null_treatment.take();
+        if let FunctionArguments::List(list) = &mut call.args {
+            list.clauses.retain(|clause| match clause {
+                FunctionArgumentClause::IgnoreOrRespectNulls(within) => {
+                    treatment.replace(*within).is_some()
+                }
+                _ => true,
+            });
+        }
+        if let (Some(NullTreatment::IgnoreNulls), Some(value)) =
+            (treatment, arguments(call).first())
+        {
+            let value = self.compute(table, value)?;
+            self.refuse_where(
+                table,
+                &format!("{value} IS NULL"),
+                "`IGNORE NULLS` is not supported; leave those rows out with WHERE",
+            )?;
+        }
+        Ok(())
+    }
+
+    /// A value of the row in the same partition that has this number.
+    fn at_row(
+        &mut self,
+        table: &mut String,
+        value: &Expr,
+        target: &Expr,
+        window: &Window,
+    ) -> Result<Expr> {
+        let value = self.compute(table, value)?;
+        let (partition, row) = (&window.partition, &window.row);
+        let keys = [
+            [column(partition), column(partition)],
+            [target.clone(), column(row)],
+        ];
+        self.look_up(table, &table.clone(), &value, &keys)
+            .map(|id| column(&id))
+    }
+
+    fn of_partition(
+        &mut self,
+        table: &mut String,
+        call: Function,
+        window: &Window,
+    ) -> Result<Expr> {
+        let (mut groups, key) = (table.clone(), column(&window.partition));
+        let value = self.aggregated(
+            &mut groups,
+            std::slice::from_ref(&key),
+            &Expr::Function(call),
+        )?;
+        self.look_up(table, &groups, &value, &[[key.clone(), key]])
+            .map(|id| column(&id))
+    }
+
+    /// Polars's running sums and extremes are sound only for numbers without nulls and NaN.
+    fn running(
+        &mut self,
+        table: &mut String,
+        call: &Function,
+        window: &Window,
+        reach: Reach,
+    ) -> Result<Expr> {
+        let (name, one) = (name_of(call), expression("1")?);
+        let value = match arguments(call)[..] {
+            _ if is_distinct(call) || !clauses_of(call).is_empty() => None,
+            [] if name == "count" => Some(&one),
+            [value] if ["count", "sum", "avg", "mean", "min", "max"].contains(&name.as_str()) => {
+                Some(value)
+            }
+            _ => None,
+        };
+        let Some(value) = value else {
+            bail!("this running `{name}` is not supported; leave ORDER BY out of its window");
+        };
+        let value = match &call.filter {
+            Some(filter) => self.compute(table, &filled("if($1, $2, NULL)", &[filter, value])?)?,
+            None => self.compute(table, value)?,
+        };
+        let kind = self.kind(&value);
+        if name != "count" && !kind.is_number() {
+            bail!(
+                "a running `{name}` is supported only for numbers; leave ORDER BY out of its window"
+            );
+        }
+        let mut so_far = |function: &str, term: String| {
+            let term = self.compute(table, &expression(&term)?)?;
+            let id = self.add(table, format!("{function}({term}) {}", window.in_order()))?;
+            Ok::<_, base::error::Error>(id)
+        };
+        let count = so_far("sum", format!("({value} IS NOT NULL)::BIGINT"))?;
+        let result = match name.as_str() {
+            "count" => count.clone(),
+            "avg" | "mean" => format!(
+                "{} / {count}",
+                so_far("sum", format!("coalesce({value}::DOUBLE, 0)"))?
+            ),
+            "sum" if kind.is_whole() => {
+                let unbounded = so_far("sum", format!("coalesce({value}::DOUBLE, 0)"))?;
+                format!(
+                    "{} + 0 * {unbounded}::BIGINT",
+                    so_far("sum", format!("coalesce({value}::BIGINT, 0)"))?
+                )
+            }
+            "sum" => so_far("sum", format!("coalesce({value}, 0)"))?,
+            extreme if kind.is_whole() => {
+                let beyond = if extreme == "min" {
+                    i64::MAX
+                } else {
+                    -i64::MAX
+                };
+                so_far(extreme, format!("coalesce({value}::BIGINT, {beyond})"))?
+            }
+            extreme => {
+                let (beyond, is_nan) = if extreme == "min" {
+                    ("inf", format!("= {count}"))
+                } else {
+                    ("-inf", "> 0".into())
+                };
+                let nans = so_far("sum", format!("coalesce(isnan({value}), false)::BIGINT"))?;
+                let others = so_far(
+                    extreme,
+                    format!("if(NOT isnan({value}), {value}, '{beyond}'::DOUBLE)"),
+                )?;
+                format!("if({nans} {is_nan}, 'NaN'::DOUBLE, {others})")
+            }
+        };
+        let result = expression(&if name == "count" {
+            result
+        } else {
+            format!("if({count} > 0, {result}, NULL)")
+        })?;
+        if reach == Reach::Row {
+            return Ok(result);
+        }
+        let last_tie = self.add(table, format!("max({}) {}", window.row, window.over_ties()))?;
+        self.at_row(table, &result, &column(&last_tie), window)
+    }
+}
+
+fn is_bare(call: &Function) -> bool {
+    call.filter.is_none()
+        && !is_distinct(call)
+        && clauses_of(call).is_empty()
+        && call.within_group.is_empty()
 }
 
 fn reach(spec: &WindowSpec) -> Result<Reach> {

@@ -196,7 +196,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         );
     }
     require_runs(base)?;
-    let (of_base, of_new) = rayon::join(|| answers::read(base), || answers::read(new));
+    let (of_base, of_new) = numeric::parallel::both(|| answers::read(base), || answers::read(new));
     let (of_base, of_new) = (of_base?, of_new?);
     let lost = Answer::default();
     let answers: BTreeMap<_, _> = of_base
