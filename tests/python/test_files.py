@@ -1,6 +1,5 @@
 """Files from the programs that people really use, each against a clean one with the same numbers."""
 
-import bz2
 import decimal
 import gzip
 import io
@@ -113,6 +112,7 @@ TABLES = {
     "numbers-for-names.csv": (lambda path: TABLE.to_csv(path, header=[25, 30], index=False), "header = true"),
     "title.txt": (under_a_title, f"block = 'CURVE', {NAMED}"),
     "table.csv.gz": (TABLE.to_csv, ""),
+    "table.csv.bz2": (TABLE.to_csv, ""),
     "table.zip": (TABLE.to_csv, ""),
     "table.csv.zst": (packed(TABLE.to_csv, "zstd"), ""),
     "table.csv.br": (packed(TABLE.to_csv, "brotli"), ""),
@@ -246,7 +246,7 @@ REFUSED = {
     "a.h5": (lambda path: path.write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99)), "", "HDF5"),
     "a.nc": (lambda path: scipy.io.netcdf_file(path, "w").close(), "", "NetCDF"),
     "a.pkl": (lambda path: path.write_bytes(pickle.dumps(TABLE)), "", "pickle"),
-    "a.bz2": (lambda path: path.write_bytes(bz2.compress(b"1,2")), "", "bzip2"),
+    "a.bin": (lambda path: MATRIX.tofile(path), "", "a binary file"),
     "a.csv.xz": (TABLE.to_csv, "", "xz"),
     "a.csv.tar.gz": (TABLE.to_csv, "", "tar"),
     "a.dta": (lambda path: TABLE.to_stata(path, version=118), "", "Stata"),

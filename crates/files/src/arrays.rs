@@ -14,6 +14,11 @@ pub struct Arrays(pub Vec<Named>);
 impl Arrays {
     /// The named array, the only matrix, or the one that is called A.
     pub fn into_matrix(self, name: Option<&str>) -> Result<(StoredMatrix, Remarks)> {
+        self.choose(name, Some("A"))
+    }
+
+    /// The named array, the one that has the usual name, or the only matrix.
+    fn choose(self, name: Option<&str>, usual: Option<&str>) -> Result<(StoredMatrix, Remarks)> {
         if let Some(name) = name {
             return Ok((self.take(name)?, Remarks::default()));
         }
@@ -21,14 +26,15 @@ impl Arrays {
         if candidates.is_empty() {
             candidates = self.names_of(|array| array.rows * array.cols > 1);
         }
-        let name = match &candidates[..] {
-            _ if self.0.iter().any(|(name, array)| {
-                name == "A" && (array.is_err() || candidates.contains(name))
-            }) =>
-            {
-                "A"
-            }
-            [only] => only,
+        let is_there = |usual: &&str| {
+            let is_it = |(name, array): &Named| {
+                name == usual && (array.is_err() || candidates.contains(name))
+            };
+            self.0.iter().any(is_it)
+        };
+        let name = match (usual.filter(is_there), &candidates[..]) {
+            (Some(usual), _) => usual,
+            (None, [only]) => only,
             _ => return Err(self.undecided()),
         };
         let mut notes = vec![format!("the array is `{}`", excerpt(name))];
@@ -50,7 +56,7 @@ impl Arrays {
             )
         };
         let Some((_, _, rows)) = vectors.iter().map(rank).max().filter(|_| name.is_none()) else {
-            let (matrix, remarks) = self.into_matrix(name)?;
+            let (matrix, remarks) = self.choose(name, None)?;
             return Ok(Frame::of_matrix(&matrix)?.with_remarks(remarks));
         };
         let mut frame = Frame::of_rows(rows, vectors.len())?;

@@ -80,7 +80,7 @@ impl Wide {
 
     pub fn columns(&self, batch: &RecordBatch) -> Vec<ArrayRef> {
         let number =
-            |bytes: Option<&[u8]>| Some(i128::from_be_bytes(bytes?.try_into().ok()?) as f64);
+            |bytes: Option<&[u8]>| Some(i128::from_le_bytes(bytes?.try_into().ok()?) as f64);
         let converted =
             |(field, array): (&FieldRef, &ArrayRef)| match array.as_fixed_size_binary_opt() {
                 Some(bytes) if self.0.contains(field.name()) => {
