@@ -10,8 +10,46 @@ use numeric::adaptive::subdivide;
 use numeric::simd::{dot, vectorised};
 use numeric::summation::{DIRECT_WIDTH, Panel, Rule};
 
-/// Enough for dozens of kinks and jumps in one row.
-const MAX_HALVINGS: usize = 1500;
+/// How far a row is followed.
+#[derive(Clone, Copy)]
+pub struct Effort {
+    /// The relative error to aim at.
+    pub tolerance: f64,
+    halvings: usize,
+    /// A relative error up to this is the kernel's own, and is not reported.
+    roughness: f64,
+}
+
+impl Effort {
+    /// The halvings are enough for dozens of kinks and jumps in one row.
+    const ON_A_LINE: Self = Self {
+        tolerance: 1e-13,
+        halvings: 1500,
+        roughness: 0.0,
+    };
+    const IN_A_BOX: Self = Self {
+        tolerance: 1e-8,
+        ..Self::ON_A_LINE
+    };
+    /// A measured curve has a kink at every point. Those are its noise and the error of joining its points by straight
+    /// lines, so it gains nothing to sum them exactly.
+    const ON_MEASURED_CURVES: Self = Self {
+        tolerance: 1e-4,
+        halvings: 200,
+        roughness: 0.1,
+    };
+
+    /// A relative error of `enough` will do.
+    pub fn of(operator: &Operator, enough: f64) -> Self {
+        let mut effort = match operator.columns.axes.len() {
+            1 if operator.is_measured() => Self::ON_MEASURED_CURVES,
+            1 => Self::ON_A_LINE,
+            _ => Self::IN_A_BOX,
+        };
+        effort.tolerance = effort.tolerance.max(enough);
+        effort
+    }
+}
 
 /// A part of a cell.
 #[derive(Clone, Copy)]
@@ -22,13 +60,13 @@ pub struct Rough {
     pub size: f64,
 }
 
-/// Halves panels until each relative error is within the `tolerance`. Returns nodes whose weights include the kernel, and the largest relative
+/// Halves panels until each relative error is within the tolerance. Returns nodes whose weights include the kernel, and the largest relative
 /// error left. For sums against functions that `are_straight` on each cell, its two ends stand for all its nodes.
 pub fn refine(
     operator: &Operator,
     row: &[f64],
     parts: Vec<Rough>,
-    tolerance: f64,
+    effort: Effort,
     are_straight: bool,
 ) -> Result<(Nodes, f64)> {
     let evaluate = |level: &[Rough]| {
@@ -51,11 +89,13 @@ pub fn refine(
         let error = vectorised!(simd => rule.misfit(simd, &values)) * panel.width() as f64;
         let sum = dot(&values, &rule.weights);
         let size = size.max(sum.abs());
-        if error > tolerance * size {
+        if error > effort.tolerance * size {
             if may_split {
                 return Some(panel.halves().map(|panel| Rough { panel, cell, size }));
             }
-            error_left = error_left.max((error / size).min(1.0));
+            if error > effort.roughness * size {
+                error_left = error_left.max((error / size).min(1.0));
+            }
         }
         let at_nodes = values.iter().zip(&rule.weights);
         let weighted = at_nodes.map(|(value, weight)| value * weight);
@@ -71,7 +111,7 @@ pub fn refine(
         }
         None
     };
-    subdivide(parts, MAX_HALVINGS, evaluate, judge)?;
+    subdivide(parts, effort.halvings, evaluate, judge)?;
     Ok((terms, error_left))
 }
 

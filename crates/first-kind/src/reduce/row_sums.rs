@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::cells::{self, Cell, Span};
-use super::rough_panels::{Rough, refine};
+use super::rough_panels::{Effort, Rough, refine};
 use crate::model::basis::Basis;
 use crate::model::features::isolate;
 use crate::model::field::Field;
@@ -21,8 +21,6 @@ use numeric::simd::{Simd, dot_with, vectorised};
 use numeric::stats::{difference, max_abs};
 use numeric::summation::{DIRECT_WIDTH, Panel};
 
-/// The relative error that a row's sums aim at: on a line, and in a box.
-const TOLERANCES: [f64; 2] = [1e-13, 1e-8];
 /// A kernel is smooth at the diagonal if the nodes around it predict its value within this multiple of that.
 const DIAGONAL_SLACK: f64 = 10.0;
 const MAX_BOX_ORDER: usize = 16;
@@ -55,7 +53,7 @@ pub struct RowSums<'a> {
     /// The panels in which each row is searched for narrow features; none, unless some row has
     /// any.
     searched: Vec<Panel>,
-    tolerance: f64,
+    effort: Effort,
     /// Kernel values below this need no relative accuracy.
     negligible: f64,
     /// The bits of the largest relative error left; they sort as the numbers do.
@@ -87,7 +85,7 @@ impl<'a> RowSums<'a> {
             blocks: Vec::new(),
             spans: None,
             searched: Vec::new(),
-            tolerance: enough.max(TOLERANCES[usize::from(operator.columns.axes.len() > 1)]),
+            effort: Effort::of(operator, enough),
             negligible: 0.0,
             error: AtomicU64::default(),
         };
@@ -124,7 +122,8 @@ impl<'a> RowSums<'a> {
                 .map(|(value, weight)| value.abs() * weight)
                 .sum::<f64>();
         }
-        sums.negligible = total / columns.count() * if basis.is_some() { 1e-6 } else { 0.1 };
+        let is_exacting = basis.is_some() && !operator.is_measured();
+        sums.negligible = total / columns.count() * if is_exacting { 1e-6 } else { 0.1 };
         if hides_features(operator, &panels) {
             sums.searched = panels;
         } else if function.is_none() {
@@ -165,7 +164,7 @@ impl<'a> RowSums<'a> {
                 let change = max_abs(&difference(&sums, &previous)) / size;
                 self.error = change.to_bits().into();
                 let next_nodes = tabulate::cell_count(mesh) * (order + 1).pow(mesh.len() as u32);
-                if change < self.tolerance || next_nodes > MAX_BOX_NODES {
+                if change < self.effort.tolerance || next_nodes > MAX_BOX_NODES {
                     break;
                 }
             }
@@ -296,7 +295,7 @@ impl<'a> RowSums<'a> {
                     self.operator,
                     &rows[k].index,
                     panels,
-                    self.tolerance,
+                    self.effort,
                     are_straight,
                 )?;
                 self.error.fetch_max(error.to_bits(), Relaxed);
@@ -357,14 +356,14 @@ impl<'a> RowSums<'a> {
             let fitted = series.map_or(value, |series| {
                 chebyshev_value(&series, panel.place(index as f64))
             });
-            (value - fitted).abs() * width > DIAGONAL_SLACK * self.tolerance * size
+            (value - fitted).abs() * width > DIAGONAL_SLACK * self.effort.tolerance * size
         };
         let rough = |part: Panel| Rough {
             panel: part,
             cell: *panel,
             size,
         };
-        let is_rough = rule.misfit(simd, values) * width > self.tolerance * size;
+        let is_rough = rule.misfit(simd, values) * width > self.effort.tolerance * size;
         let hides = panel.width() > DIRECT_WIDTH && marks.hidden.iter().any(is_within);
         if hides || diagonal.is_some_and(|point| is_rough || strays(point)) {
             let hidden = marks.hidden.iter().copied().filter(is_within);

@@ -97,6 +97,11 @@ impl Operator {
         }
     }
 
+    /// Whether its formula reads a measured curve or table.
+    pub fn is_measured(&self) -> bool {
+        self.formula().is_some_and(Tape::has_lookups)
+    }
+
     /// This operator, with its formula's inputs from `first` on made these constants.
     pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
         if let Some(blur) = &self.blur {

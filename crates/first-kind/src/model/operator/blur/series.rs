@@ -135,7 +135,11 @@ impl Moments {
     /// Adds masses at the nodes of a part of the stretch.
     #[inline(always)]
     pub fn add(&mut self, part: Stretch, masses: &Terms) {
-        let places = RULE.nodes.map(|node| self.whole.place(part.at(node)));
+        // Loops, since `map` would be compiled apart, without the wide instructions.
+        let mut places = RULE.nodes;
+        for place in &mut places {
+            *place = self.whole.place(part.at(*place));
+        }
         let (mut previous, mut current) = ([0.0; ORDER], *masses);
         for (degree, sums) in self.sums.iter_mut().enumerate() {
             for node in 0..ORDER {
@@ -150,6 +154,12 @@ impl Moments {
 
     #[inline(always)]
     pub fn total(&self) -> Terms {
-        self.sums.map(|sums| sums.iter().sum())
+        let mut total = [0.0; ORDER];
+        for node in 0..ORDER {
+            for (total, sums) in total.iter_mut().zip(&self.sums) {
+                *total += sums[node];
+            }
+        }
+        total
     }
 }

@@ -84,11 +84,11 @@ impl Spread {
             [self.values[step], self.values[step + 1]],
         );
         let slope = (right - left) / whole.width();
-        let rule = &*RULE;
-        std::array::from_fn(|node| {
-            let value = left + slope * (part.at(rule.nodes[node]) - whole.low);
-            value * rule.weights[node] * part.width()
-        })
+        let mut masses = RULE.weights;
+        for (mass, node) in masses.iter_mut().zip(RULE.nodes) {
+            *mass *= (left + slope * (part.at(node) - whole.low)) * part.width();
+        }
+        masses
     }
 
     /// The next level, from the one that is to be added.
