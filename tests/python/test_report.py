@@ -1,6 +1,7 @@
 import shutil
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from conftest import ROOT, runner
 from playwright.sync_api import sync_playwright
@@ -72,3 +73,38 @@ def test_the_report_of_a_measurement_model_has_its_labels(browser, tmp_path, nam
     shown = "".join(page.locator("svg, h2, table").all_text_contents())
     assert [word for word in words if word not in shown] == []
     assert page.evaluate(TEXT_OUTSIDE_ITS_PLOT) == []
+
+
+def plots_of(folder, manifest, *flags):
+    """The texts in each plot of a report, by the plot's file; and the page."""
+    runner("run", manifest, "--out", folder / "out", *flags)
+    runner("report", folder / "out", "--svg", folder / "plots")
+    texts = {path.stem: ElementTree.parse(path).getroot().itertext() for path in (folder / "plots").iterdir()}
+    texts = {name: [text.strip() for text in own] for name, own in texts.items()}
+    return texts, (folder / "out/report.html").read_text()
+
+
+def has_decades(texts):
+    return any(text.startswith("10") and text[2:3] in set("⁰¹²³") for text in texts)
+
+
+def test_counts_get_a_log_axis_unless_scales_say_otherwise(tmp_path):
+    plots, page = plots_of(tmp_path, ROOT / "examples/unfolding.toml")
+    assert has_decades(plots["data-and-fit-1"]) and not has_decades(plots["solution-1"])
+    shown = page.partition("Manifest")[0]
+    assert [word for word in ("contours", "Medians", "e3", "configurations") if word in shown] == []
+    plots, _ = plots_of(tmp_path, ROOT / "examples/unfolding.toml", "--set", "output.scales={b='linear', x='log'}")
+    assert has_decades(plots["solution-1"]) and not has_decades(plots["data-and-fit-1"])
+
+
+@pytest.mark.parametrize(("sign", "upwards"), [(1, "Im G"), (-1, "−Im G")])
+def test_the_arcs_of_a_nyquist_plot_stand_upright_and_control_characters_do_no_harm(tmp_path, sign, upwards):
+    frequencies = np.geomspace(0.01, 100, 30)
+    np.savez(tmp_path / "d.npz", s=frequencies, b=1 / (1 - sign * 1j * frequencies))
+    (tmp_path / "m.toml").write_text(rf"""
+    problem = {{ kernel = "1 / (1 - {sign} * i * s * t)", domain = [0.5, 2], data.file = "d.npz", sigma = 0.01 }}
+    sampling.scheme = "exact"
+    output.labels = {{ b = "G", s = "a\u0000b\u001bc\uffff" }}
+    """)
+    plots, _ = plots_of(tmp_path, tmp_path / "m.toml")
+    assert upwards in plots["nyquist-plot-1"]

@@ -80,7 +80,7 @@ fn findings(results: &Results, about: &About, sections: &[Section]) -> Markup {
                 }
             }
         }
-        h2 { "Medians over seeds" }
+        h2 { @if results.of_medians().is_empty() { "Summary" } @else { "Medians over seeds" } }
         @if results.groups.len() > MAX_ROWS { p.note { "The first " (MAX_ROWS) " configurations; runner summary prints all." } }
         (table(&summary::brief(results, MAX_ROWS)))
     }

@@ -123,9 +123,7 @@ fn fit(table: &Table, column: &str, part: &Part, y: &Axis) -> Vec<Series> {
                 .map(|point| point.1)
                 .filter(|&value| value > 0.0),
         );
-        fitted
-            .iter_mut()
-            .for_each(|point| point.1 = point.1.max(LOWEST_FIT * least));
+        fitted.retain(|point| point.1 >= LOWEST_FIT * least);
     }
     vec![
         Series::new("data", Style::Markers, data),

@@ -5,6 +5,7 @@ use super::{curve_plots, fit_plots, scales};
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, svg, with_band, with_error};
 use crate::study::plots::spectrum;
 use base::error::Result;
+use numeric::stats::extent;
 use table::Table;
 
 const MAX_CATEGORIES: usize = 30;
@@ -151,6 +152,10 @@ fn spikes(figures: &mut Figures) -> Result<()> {
                 .filter_map(|(of_x, of_y)| at(x, of_x).zip(at(y, of_y)));
             Series::new(format!("spike {row}"), Style::Marked, points)
         };
+        let mut series: Vec<Series> = (0..table.len()).map(cross).collect();
+        // Amounts are seen from zero.
+        let floor = extent(table.numbers(x)).map(|position| (position, 0.0));
+        series.extend((!in_a_box).then(|| Series::new("", Style::Dashed, floor)));
         Plot::new(
             figures.label(*run),
             axis_of(figures, *run, in_a_box.then_some(0)),
@@ -159,7 +164,7 @@ fn spikes(figures: &mut Figures) -> Result<()> {
             } else {
                 Axis::linear("amount")
             },
-            (0..table.len()).map(cross).collect(),
+            series,
         )
     };
     let plots = figures.example_tables("spikes")?.iter().map(plot).collect();
