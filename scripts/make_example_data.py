@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
@@ -74,18 +75,61 @@ def recovery(noise: random.Random) -> Iterable[str]:
         yield f"{delay:.5g}," + ",".join(f"{signal:.4f}" for signal in signals)
 
 
+def counted(noise: random.Random, mean: float) -> int:
+    """Photons arrive after exponential waits."""
+    count, waited = 0, noise.expovariate(1)
+    while waited < mean:
+        count, waited = count + 1, waited + noise.expovariate(1)
+    return count
+
+
 def lifetimes(noise: random.Random) -> Iterable[str]:
     yield "time (ns),counts"
     for step in range(300):
         time = 0.1 * step
-        mean = 700 * math.exp(-time / 0.8) + 300 * math.exp(-time / 4) + 0.5
-        # Photons arrive after exponential waits.
-        count, waited = 0, noise.expovariate(1)
-        while waited < mean:
-            count, waited = count + 1, waited + noise.expovariate(1)
-        yield f"{time:.1f},{count}"
+        yield f"{time:.1f},{counted(noise, 700 * math.exp(-time / 0.8) + 300 * math.exp(-time / 4) + 0.5)}"
+
+
+def fluorescence(noise: random.Random) -> Iterable[str]:
+    centre, width, delay = 2.0, 0.25, 0.05
+
+    def blurred(time: float, lifetime: float) -> float:
+        lag = time - centre - delay
+        passed = math.erfc((width / lifetime - lag / width) / math.sqrt(2)) / 2
+        return passed * math.exp((width / lifetime) ** 2 / 2 - lag / lifetime)
+
+    yield "time (ns),counts,lamp"
+    for step in range(500):
+        time = 0.05 * step
+        mean = 6000 * blurred(time, 0.6) + 2000 * blurred(time, 3.5) + 1
+        lamp = 1e5 * math.exp(-(((time - centre) / width) ** 2) / 2)
+        yield f"{time:.2f},{counted(noise, mean)},{counted(noise, lamp)}"
+
+
+HEIGHTS = [step / 10 for step in range(1, 51)]
+
+
+def detected(height: float, energy: float) -> float:
+    """A peak that widens with the energy, and a shelf below it."""
+    score = (height - energy) / (0.2 * math.sqrt(energy))
+    return (math.exp(-(score**2) / 2) + 0.1 * math.erfc(score)) / energy
+
+
+def calibration(_: random.Random) -> Iterable[str]:
+    energies = [round(energy, 2) for energy in geometric(0.5, 4, 50)]
+    yield "height," + ",".join(map(str, energies))
+    for height in HEIGHTS:
+        yield f"{height}," + ",".join(f"{round(detected(height, energy), 4):g}" for energy in energies)
+
+
+def unfolding(noise: random.Random) -> Iterable[str]:
+    yield "height,counts"
+    for height in HEIGHTS:
+        lines = [(6000, 1.2, 0.12), (4000, 2.6, 0.08)]
+        mean = sum(amount * over_a_peak(partial(detected, height), *peak).real for amount, *peak in lines)
+        yield f"{height},{counted(noise, mean)}"
 
 
 if __name__ == "__main__":
-    for make in (decay, relaxation, impedance, scattering, recovery, lifetimes):
+    for make in (decay, relaxation, impedance, scattering, recovery, lifetimes, fluorescence, calibration, unfolding):
         write(f"{make.__name__}.csv", make(random.Random(1)))

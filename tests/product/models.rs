@@ -12,8 +12,10 @@ fn example(name: &str) -> Solved {
 
 #[test]
 fn the_examples_give_what_their_descriptions_say() {
-    let expected: [(&str, &[(&str, f64)]); 5] = [
+    let expected: [(&str, &[(&str, f64)]); 7] = [
         ("lifetimes", &[("mean_lifetime", 1.76)]),
+        ("fluorescence", &[("mean_lifetime", 1.325)]),
+        ("unfolding", &[("soft", 6000.0), ("hard", 4000.0)]),
         (
             "relaxation",
             &[("baseline", 0.01), ("amount", 0.25), ("log_mean", 10.0)],
@@ -32,6 +34,12 @@ fn the_examples_give_what_their_descriptions_say() {
             assert_close(solved.quantity(quantity, "estimate")[0], truth, 0.02);
         }
     }
+}
+
+#[test]
+fn a_fitted_shift_holds_the_delay_of_the_response() {
+    let delay = example("fluorescence").interval("delay");
+    assert!(delay.contains(&0.05) && delay.end() - delay.start() < 0.015);
 }
 
 #[test]
