@@ -1,8 +1,39 @@
 //! The advice on quadrature, sampling, iteration and the reference, tried as that on data and models is.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use fredholm_runner::{Experiment, Kernel};
+
 use crate::advice::*;
 use crate::readings::*;
 use crate::support::*;
+
+/// A blur that is off by up to a share, and by another one at each call.
+struct Simulated(f64, AtomicU64);
+
+impl Kernel for Simulated {
+    fn evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) {
+        let call = self.1.fetch_add(1, Ordering::Relaxed) as f64;
+        for ((out, s), t) in out.iter_mut().zip(s[0]).zip(t[0]) {
+            *out = (-20.0 * (s - t).powi(2)).exp()
+                * (1.0 + self.0 * (call * call + 1e3 * s * t).sin());
+        }
+    }
+}
+
+#[test]
+fn noisy_kernel() {
+    let manifest = "problem = { truth = 't', n = 200 }\nbasis = { kind = 'linear', size = 6 }\nsampling.scheme = 'exact'";
+    let runs = [0.1, 0.0].map(|share| {
+        let kernel = Simulated(share, AtomicU64::default());
+        Solved::of(
+            Experiment::from_toml(manifest)
+                .unwrap()
+                .with_kernel("blur", kernel),
+        )
+    });
+    heed("noisy-kernel", "give it a fixed seed", runs).leaves(0.1, error);
+}
 
 /// The one entry of G is the mean square of the kernel's mean over t.
 #[test]

@@ -154,6 +154,25 @@ def test_options_win_over_the_environment_which_fills_the_gaps(held, monkeypatch
     assert "ArrayTaskId" not in job
 
 
+def test_flags_win_over_the_manifests_options(tmp_path, held):
+    held[0].write_text(QUICK + "slurm.options = ['--time=9', '--mem-per-cpu=7M', '--part=brief', '--comment=kept']")
+    said = runner("submit", *held, "--time", 3, "--memory", "50M", "--partition", "debug")
+    job = subprocess.check_output(["scontrol", "show", "job", re.search(r"array (\d+)", said)[1]], text=True)
+    assert all(part in job for part in ["TimeLimit=00:03:00", "MinMemoryNode=50M", "Partition=debug", "Comment=kept"])
+
+
+@pytest.mark.parametrize(
+    ("scancel", "words"),
+    [('exec $REAL "$@"', "no job of this folder is in the queue"), ("exit 1", "2 tasks are in the queue")],
+)
+def test_ctrl_c_during_a_submission_says_what_is_queued(tmp_path, held, monkeypatch, scancel, words):
+    with monkeypatch.context() as patch:
+        in_front_of("sbatch", '$REAL "$@"; kill -INT $PPID; sleep 0.2', tmp_path, patch)
+        in_front_of("scancel", scancel, tmp_path, patch)
+        assert words in runner("submit", *held, status=-signal.SIGINT)
+    assert ("2 tasks pending" in runner("status", tmp_path / "out")) == (scancel == "exit 1")
+
+
 def test_a_job_that_can_never_start_says_why(tmp_path, held):
     runner("submit", *held[:5], "--partition", "brief", "--time", 5)
     wait_for(tmp_path / "out", "2 tasks pending (PartitionTimeLimit)")
