@@ -173,7 +173,7 @@ def long_text(path):
 
 
 def wide_table(path):
-    pq.write_table(pa.table({f"c{k}": np.zeros(1 << 20, "i1") for k in range(64)}), path)
+    pq.write_table(pa.table({f"c{k}": np.zeros(1 << 22, "f4") for k in range(15)}), path)
 
 
 @pytest.mark.parametrize("write", [long_text, wide_table])

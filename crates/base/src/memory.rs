@@ -7,6 +7,9 @@ use crate::error::{Result, bail};
 
 /// The allocator and the threads' stacks take the rest of a limit on addresses.
 const SHARE_OF_ADDRESSES: f64 = 0.8;
+/// The allocator reserves so many addresses ahead, and hands them out in such blocks.
+const RESERVE: f64 = (1 << 30) as f64;
+const BLOCK: f64 = (1 << 25) as f64;
 /// Less than this is taken without a look.
 const NEGLIGIBLE: f64 = 1e7;
 
@@ -15,10 +18,9 @@ pub fn limit() -> f64 {
     static BYTES: LazyLock<f64> = LazyLock::new(|| {
         let of_machine = |label| kilobytes("/proc/meminfo", label);
         let machine = of_machine("MemTotal:").zip(of_machine("SwapTotal:"));
-        let addresses = number_after(Path::new("/proc/self/limits"), "Max address space");
         let limits = [
             machine.map(|(memory, swap)| memory + swap),
-            addresses.map(|limit| SHARE_OF_ADDRESSES * limit),
+            addresses(),
             of_control_groups(Path::new("/")),
         ];
         limits.into_iter().flatten().fold(f64::INFINITY, f64::min)
@@ -26,9 +28,26 @@ pub fn limit() -> f64 {
     *BYTES
 }
 
+/// Those that we may take, if they are limited.
+fn addresses() -> Option<f64> {
+    number_after(Path::new("/proc/self/limits"), "Max address space")
+        .map(|limit| SHARE_OF_ADDRESSES * limit)
+}
+
 /// What is left of that now.
 pub fn room() -> f64 {
-    limit() - kilobytes("/proc/self/status", "RssAnon:").unwrap_or(0.0)
+    let taken = |label| kilobytes("/proc/self/status", label).unwrap_or(0.0);
+    let of_addresses =
+        addresses().map_or(f64::INFINITY, |limit| limit + RESERVE - taken("VmSize:"));
+    of_addresses.min(limit() - taken("RssAnon:"))
+}
+
+/// What one of many arrays of this size counts for. Where addresses are limited, that is more than it fills.
+pub fn footprint(bytes: f64) -> f64 {
+    match bytes > BLOCK / 4.0 && addresses().is_some() {
+        true => bytes + bytes.min(BLOCK),
+        false => bytes,
+    }
 }
 
 /// Refuses a step that needs more than is left, since a failed allocation would end the process.

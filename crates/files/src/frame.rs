@@ -73,7 +73,7 @@ impl Frame {
     /// A table that is to get so many columns, if there is room for them.
     pub(super) fn of_rows(rows: usize, columns: usize) -> Result<Self> {
         require_few_cells(rows as u64, columns)?;
-        require_room(8.0 * rows as f64 * (1 + columns) as f64)?;
+        require_room(base::memory::footprint(8.0 * rows as f64) * (1 + columns) as f64)?;
         Ok(Self::new("row", (1..=rows).collect()))
     }
 
