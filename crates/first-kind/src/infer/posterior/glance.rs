@@ -51,16 +51,26 @@ impl Glance {
             noise,
             ..first.equations
         };
-        let mut best = Explanation::smooth(&reduced, priors, shapes.is_positive())?;
-        best.directions = first.candidate.svd.u.subcols(0, reduced.data.len()) * &best.directions;
-        if shapes.may_be_sharp {
-            let all = Equations { noise, ..first.all };
-            let sharp = Explanation::sharp(&all, priors, shapes, best.log_evidence)?;
-            let is_better = |sharp: &Explanation| {
-                shapes.spikes.is_some() || sharp.log_evidence > best.log_evidence
-            };
-            best = sharp.filter(is_better).unwrap_or(best);
-        }
+        let smooth = || -> Result<Explanation> {
+            let mut best = Explanation::smooth(&reduced, priors, shapes.is_positive())?;
+            best.directions =
+                first.candidate.svd.u.subcols(0, reduced.data.len()) * &best.directions;
+            Ok(best)
+        };
+        let all = Equations { noise, ..first.all };
+        let sharp = |of_smooth| Explanation::sharp(&all, priors, shapes, of_smooth);
+        let best = match (shapes.may_be_sharp, shapes.spikes) {
+            (false, _) => smooth()?,
+            // Spikes that are asked for have no rival.
+            (true, Some(_)) => sharp(f64::NEG_INFINITY)?.map_or_else(smooth, Ok)?,
+            (true, None) => {
+                let smooth = smooth()?;
+                let is_better = |sharp: &Explanation| sharp.log_evidence > smooth.log_evidence;
+                sharp(smooth.log_evidence)?
+                    .filter(is_better)
+                    .unwrap_or(smooth)
+            }
+        };
         Ok(Self {
             of_terms: rows.factors.of_terms.clone(),
             on_rows: tall::product(rows.factors.rest.q.as_ref(), best.directions.as_ref()),
