@@ -124,7 +124,9 @@ def run(
         progress: Whether to show a bar; by default, in a terminal or a notebook.
     """
     columns = None if data is None else _inputs.table(data)
-    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves))
+    experiment = prepare(
+        manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves)
+    )
     folder = None if out is None else Path(out).absolute()
     results = perform(experiment, folder, jobs, force, progress)
     warn_of(results, stacklevel=2)
@@ -162,6 +164,8 @@ def plan(
 ) -> Plan:
     """Checks every run of a manifest and predicts its cost, without starting any. The arguments are those of `run`."""
     columns = None if data is None else _inputs.table(data)
-    experiment = prepare(manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves))
+    experiment = prepare(
+        manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves)
+    )
     forecast = experiment.plan(out)
     return Plan(*forecast[:5], pl.DataFrame(forecast[5]))

@@ -24,6 +24,7 @@ def main() -> None:
     import operators
     import own_data
     import planning
+    import queries
     import sampled_bands
     import scale
     import second_kind
@@ -41,6 +42,7 @@ def main() -> None:
         sampled_bands.SECTIONS,
         comparing.SECTIONS,
         simulators.SECTIONS,
+        queries.SECTIONS,
     ]
     sections = {section.__name__.replace("_", "-"): section for group in groups for section in group}
     parser = argparse.ArgumentParser(description=__doc__)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import numpy_baselines as baselines
 import polars as pl
-from harness import Bench, best_time, report
+from harness import EXPERIMENTS, Bench, best_time, report
 from numba_baselines import Array
 
 DRAWS = 200
@@ -193,4 +193,11 @@ def fitted_parameter(bench: Bench) -> None:
     report(f"fitted in {fitted:.2f} s, over fixed", fitted / fixed, "at most 5")
 
 
-SECTIONS = [intervals, many_curves, fitted_parameter]
+def response(bench: Bench) -> None:
+    """The recipe of photon counts through a response, with a fitted shift."""
+    manifest = EXPERIMENTS.with_name("examples") / "fluorescence.toml"
+    usages = [bench.call("run", manifest, "--out", bench.scratch / str(repeat), "--quiet") for repeat in range(3)]
+    report("seconds", min(usage.seconds for usage in usages), "under 1")
+
+
+SECTIONS = [response, intervals, many_curves, fitted_parameter]

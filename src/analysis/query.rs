@@ -1,11 +1,12 @@
 //! SQL over the tables of some results.
 
+use arrow_array::RecordBatch;
+
 use super::open::table_names;
 use crate::results::{Results, Source};
-use base::error::Result;
-use sql;
+use base::error::{Error, Result};
 use sql::{Engine, Tables};
-use table::Table;
+use table::{Table, parquet};
 
 /// A longer query is left out of a message.
 const LONGEST_SHOWN: usize = 2000;
@@ -13,11 +14,19 @@ const LONGEST_SHOWN: usize = 2000;
 pub fn query(results: &Results, engine: &mut dyn Engine, text: &str) -> Result<Table> {
     let tables = Tables {
         names: table_names(results),
-        read: &|name, is_wanted| results.source.read(name, is_wanted),
+        read: &|name, is_wanted| read(&results.source, name, is_wanted),
     };
     sql::query(&tables, engine, text, &|| {
         in_duckdb(results, &tables.names, text)
     })
+}
+
+fn read(source: &Source, name: &str, is_wanted: &dyn Fn(&str) -> bool) -> Result<RecordBatch> {
+    match source {
+        Source::Folder(folder) => parquet::read_batch(&parquet::path_in(folder, name), is_wanted),
+        Source::Memory(_) => parquet::to_batch(&source.read(name, is_wanted)?)
+            .map_err(|cause| Error::internal(&cause.to_string())),
+    }
 }
 
 /// The command that puts the same query to DuckDB.
@@ -26,7 +35,7 @@ fn in_duckdb(results: &Results, tables: &[String], text: &str) -> String {
         return String::new();
     };
     let view = |name: &String| {
-        let path = table::parquet::path_in(folder, name).display().to_string();
+        let path = parquet::path_in(folder, name).display().to_string();
         format!(
             "CREATE VIEW {name} AS FROM '{}'; ",
             path.replace('\'', "''")

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use arrow_array::RecordBatch;
 use pyo3::prelude::*;
 
 use super::arrays::ArrowTable;
@@ -65,13 +66,9 @@ fn kind_named(word: &str) -> Result<Kind> {
 }
 
 impl Engine for PythonEngine {
-    fn add(&mut self, table: Table) -> Result<()> {
-        let arrow = ArrowTable::of(&table)?;
-        in_python(|py| {
-            self.0
-                .call_method1(py, "add", (&table.name, arrow))
-                .map(drop)
-        })
+    fn add(&mut self, name: &str, columns: RecordBatch) -> Result<()> {
+        let arrow = ArrowTable(vec![columns]);
+        in_python(|py| self.0.call_method1(py, "add", (name, arrow)).map(drop))
     }
 
     fn define(&mut self, name: &str, sql: &str) -> Result<Vec<(String, Kind)>> {

@@ -29,7 +29,8 @@ COLUMNS = {
     "g": [1, 2, 3, None],
 }
 
-# In a form, each of <int>, <real>, <num>, <text> and <flag> stands for an expression. Any other list in such brackets is a choice.
+# In a form, each of <int>, <real>, <num>, <text> and <flag> stands for an expression.
+# Any other list in such brackets is a choice.
 LEAVES = {
     "int": "<n|n|n|g|seed|big|0|1|2|3|(-2)|10|4000000000|NULL::BIGINT>",
     "real": "<x|x|x|wild|wild|0.1|2.5|(-0.5)|1.25|1e3|1e-2|3e0>",
@@ -85,7 +86,7 @@ EXACT = {
         "replace(<text>, <'a'|''|'.'|word>, <'$1'|''|'b'>)",
         f"split_part(<text>, <','|'b'|''>, {SMALL})",
         f"{LIST}[{SMALL}]",
-        f"list_extract({LIST}, {SMALL})",
+        f"<list_extract|array_get>({LIST}, {SMALL})",
         f"array_to_string(<{LIST}|array_reverse({LIST})>, '+')",
         "<coalesce|nullif|least|greatest>(<text>, <text>)",
         "CAST(<<num>|<flag>> AS VARCHAR)",
@@ -103,7 +104,7 @@ EXACT = {
         "(<text> <|NOT >IN (<text>, 'abc'<|, NULL>))",
         r"(<text> <|NOT ><LIKE|ILIKE> <'a%'|'%B%'|'_'|'a_b'|'%\'|'%.%'|''|'%!%%' ESCAPE '!'>)",
         f"(<text> <~|!~|SIMILAR TO|NOT SIMILAR TO> {PATTERN})",
-        f"regexp_matches(<text>, {PATTERN})",
+        f"<regexp_matches|regexp_like>(<text>, {PATTERN})",
         "<contains|starts_with|ends_with>(<text>, <text>)",
         f"<array_contains|contains>({LIST}, <text>)",
         "<isnan|isinf|isfinite>(<real>)",
@@ -114,7 +115,7 @@ EXACT = {
 }
 # Their last bits depend on the library.
 ROUNDED = [
-    "<exp|ln|log|log10|log2|cbrt|sin|cos|tan|cot|asin|acos|atan|degrees|radians>(<num>)",
+    "<exp|log1p|ln|log|log10|log2|cbrt|sin|cos|tan|cot|asin|acos|atan|degrees|radians>(<num>)",
     "<pow|power|atan2|log>(<num>, <num>)",
     "(<x|n|wild|2> <^|**> <x|n|wild|2|0.5>)",
 ]
@@ -126,9 +127,9 @@ AGGREGATES = [
     *RUNNING,
     f"<min|max|count>(<text>){FILTER}",
     "<sum|count|avg|min|median>(DISTINCT <n|g|x|wild>)",
-    f"<median|stddev|stddev_samp|stddev_pop|variance|var_samp|var_pop|geomean>({TAME}){FILTER}",
+    f"<median|stddev|stdev|stdev_samp|var|stddev_samp|stddev_pop|variance|var_samp|var_pop|geomean>({TAME}){FILTER}",
     f"<quantile_cont|quantile_disc|quantile>({TAME}, <0|0.1|0.25|0.5|0.9|1>){FILTER}",
-    f"<corr|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>(<x|n|wild>, <seed|n|g>){FILTER}",
+    f"<corr|covar|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>(<x|n|wild>, <seed|n|g>){FILTER}",
     f"<count_if|bool_and|bool_or|sum>(<flag>){FILTER}",
     f"<arg_min|arg_max|min_by|max_by>(<<num>|<text>>, <seed|-seed>){FILTER}",
     "<any_value|mode>(<7|status>)",
@@ -159,7 +160,7 @@ QUERIES = [
     "SELECT seed, <rounded> FROM runs",
     "SELECT seed FROM runs WHERE <flag>",
     f"SELECT <count(*)|{ANY}> FROM runs WHERE false",
-    "SELECT seed FROM runs ORDER BY <key>, seed<| LIMIT 5| LIMIT 4 OFFSET 3| OFFSET 30| FETCH FIRST 2 ROWS ONLY> -- ordered",
+    "SELECT seed FROM runs ORDER BY <key>, seed<limit> -- ordered",
     f"SELECT DISTINCT {ANY}<|, g> FROM runs",
     f"SELECT DISTINCT ON (k) seed, {ANY} AS k FROM runs ORDER BY k, seed",
     f"SELECT {ANY} AS k, count(*) FROM runs GROUP BY <1|k|ALL>",
@@ -185,6 +186,10 @@ QUERIES = [
 ]
 FORMS = {"rounded": ROUNDED, "aggregate": AGGREGATES, "running": RUNNING, "in order": IN_ORDER, "window": WINDOWS}
 FORMS |= {"key": [f"CASE WHEN seed GT 0 THEN {ANY} END{KEY.removeprefix(ANY)}"], "num": ["<int>", "<real>"]}
+# Polars's names, which a release let through, and DuckDB's.
+SYNONYMS = {"var": "var_samp", "stdev": "stddev", "stdev_samp": "stddev", "covar": "covar_samp"}
+SYNONYMS |= {"regexp_like": "regexp_matches", "array_get": "list_extract"}
+FORMS["limit"] = ["", " LIMIT 5", " LIMIT 4 OFFSET 3", " OFFSET 30", " FETCH FIRST 2 ROWS ONLY"]
 COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
 
 
@@ -232,9 +237,12 @@ def write_tables(folder):
     rng = random.Random(0)
     for name, rows in [("runs", 42), ("trace", 14)]:
         columns = {key: rng.sample((values * rows)[:rows], rows) for key, values in COLUMNS.items()}
-        table = pl.DataFrame({"run_id": list(map(str, range(rows))), "seed": range(rows), "status": ["ok"] * rows, **columns})
+        table = pl.DataFrame(
+            {"run_id": list(map(str, range(rows))), "seed": range(rows), "status": ["ok"] * rows, **columns}
+        )
         table.write_parquet(folder / f"{name}.parquet", metadata={"study": "least-squares"})
     database = duckdb.connect()
+    database.execute("CREATE MACRO log1p(x) AS ln(1e0 + x)")
     for name in ("runs", "trace"):
         database.read_parquet(str(folder / f"{name}.parquet")).create(name)
     return database
@@ -276,14 +284,16 @@ def rank(row):
             return (1, float(f"{float(cell):.7g}"), cell if isinstance(cell, int) and abs(cell) > 2**53 else 0)
         return (0, 0, 0)
 
-    return [(2, str(cell).lower(), str(cell)) if isinstance(cell, str) or cell != cell else of_cell(cell) for cell in row]
+    return [
+        (2, str(cell).lower(), str(cell)) if isinstance(cell, str) or cell != cell else of_cell(cell) for cell in row
+    ]
 
 
 def verdict(text, folder, database, ask):
     """`same`, `both refuse`, `refused` or `differs`, and the particulars."""
     status, output = ask("query", str(folder), text, "--format", "json")
     try:
-        theirs = database.sql(text).fetchall()
+        theirs = database.sql(re.sub(r"\w+(?=\()", lambda name: SYNONYMS.get(name[0], name[0]), text)).fetchall()
     except duckdb.Error as error:
         # Where DuckDB's narrower whole numbers overflow, ours have the true value.
         is_narrow = re.search("Overflow in .* of U?INT(8|16|32)|DECIMAL", str(error))
@@ -325,3 +335,4 @@ if __name__ == "__main__":
     for reason, texts in sorted(reasons.items(), key=lambda pair: -len(pair[1])):
         print(f"{len(texts)} refused: {reason}\n    {min(texts, key=len)}")
     print({word: len(queries) for word, queries in found.items()})
+    sys.exit(bool(found["differs"]))

@@ -65,6 +65,13 @@ def test_what_is_refused_is_named_in_the_manual(studies, database, words, query)
     assert words in (ROOT / "docs/analysis.md").read_text()
 
 
+def test_a_refusal_gives_a_command_that_duckdb_answers(studies, tmp_path):
+    query = """SELECT printf('%d! $HOME `id` \\', max("seed")) FROM runs"""
+    command = ask(studies["least-squares"], query, status=2).partition("as in: ")[2]
+    script = subprocess.check_output(["sh", "-c", f'duckdb() {{ printf %s "$2"; }}; {command}'], text=True)
+    assert duckdb.connect().sql(script).fetchall() == [("2! $HOME `id` \\",)]
+
+
 @pytest.mark.parametrize(
     ("query", "header"),
     [
@@ -78,6 +85,11 @@ def test_what_is_refused_is_named_in_the_manual(studies, database, words, query)
 )
 def test_columns_keep_their_names(studies, query, header):
     assert ask(studies["least-squares"], query, "--format", "csv").splitlines()[0] == header
+
+
+def test_a_total_of_nothing_is_zero(studies):
+    query = "SELECT total(seed) = sum(seed) AS a, (SELECT total(seed) FROM runs WHERE false) AS b FROM runs"
+    assert json.loads(ask(studies["least-squares"], query, "--format", "json")) == [{"a": True, "b": 0}]
 
 
 def test_a_query_starts_under_a_cap_on_address_space(studies):

@@ -134,7 +134,8 @@ impl Planner<'_> {
                         let value = self.aggregate(&mut grouping, function)?;
                         grouping.known.insert(text.clone(), value);
                     }
-                    *part = grouping.known[&text].clone();
+                    // In brackets it is a part of itself, so that a simpler call is visited too.
+                    *part = Expr::Nested(grouping.known[&text].clone().into());
                 }
                 Ok(())
             })?;
@@ -196,6 +197,14 @@ impl Planner<'_> {
             .iter()
             .map(|value| self.compute(table, value))
             .collect::<Result<Vec<_>>>()?;
+        // Polars leaves a key ungrouped in some of its aggregates.
+        for value in &mut values {
+            if grouping.keys.iter().any(|(_, key)| key == value) {
+                let (copy, kind) = (self.add(table, &value)?, self.kind(value));
+                self.set_kind(&copy, kind);
+                *value = copy;
+            }
+        }
         let order = self.order_within(table, call)?;
         let condition = self.rows_that_count(grouping, call, &values, name == "array_agg")?;
         if (derived.is_some() && !order.is_empty()) || (name == "array_agg" && condition.is_some())

@@ -1,12 +1,14 @@
 //! What a query needs from outside.
 
+use arrow_array::RecordBatch;
+
 use crate::kind::Kind;
 use base::error::Result;
 use table::Table;
 
 /// Polars' SQL, from Rust or from Python.
 pub trait Engine: Send {
-    fn add(&mut self, table: Table) -> Result<()>;
+    fn add(&mut self, name: &str, columns: RecordBatch) -> Result<()>;
 
     /// Keeps the answer to a query as a table, and returns the names and the kinds of its columns.
     fn define(&mut self, name: &str, sql: &str) -> Result<Vec<(String, Kind)>>;
@@ -15,7 +17,7 @@ pub trait Engine: Send {
 }
 
 /// Reads those columns of a table that are wanted.
-type Read<'a> = dyn Fn(&str, &dyn Fn(&str) -> bool) -> Result<Table> + Sync + 'a;
+type Read<'a> = dyn Fn(&str, &dyn Fn(&str) -> bool) -> Result<RecordBatch> + Sync + 'a;
 
 pub struct Tables<'a> {
     pub names: Vec<String>,

@@ -1,7 +1,8 @@
 //! DuckDB's types, as far as they change an answer.
 
+use arrow_schema::DataType;
+
 use base::error::{Result, bail};
-use table::Column;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
@@ -17,12 +18,13 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn of(column: &Column) -> Self {
-        match column {
-            Column::Text(_) => Self::Text,
-            Column::Int(_) => Self::Int,
-            Column::Real(_) => Self::Real,
-            Column::Flag(_) => Self::Flag,
+    /// Of a column as it is loaded.
+    pub fn of(loaded: &DataType) -> Self {
+        match loaded {
+            DataType::Int64 => Self::Int,
+            DataType::Float64 => Self::Real,
+            DataType::Boolean => Self::Flag,
+            _ => Self::Text,
         }
     }
 

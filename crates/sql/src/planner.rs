@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use arrow_array::RecordBatch;
 use sqlparser::ast::Expr;
 
 use crate::engine::{Engine, Tables};
@@ -128,21 +129,24 @@ impl<'a> Planner<'a> {
             bail!("there is no table `{}`", excerpt(name));
         }
         let mut table = (self.tables.read)(name, &|column| self.wanted.includes(column))?;
-        if table.columns.is_empty() {
+        if table.num_columns() == 0 {
             // Its rows still count.
             table = (self.tables.read)(name, &|column| column == "run_id")?;
         }
-        let mut columns = Vec::new();
-        for (name, values) in &mut table.columns {
+        let (mut columns, mut renamed) = (Vec::new(), Vec::new());
+        for (field, values) in table.schema().fields().iter().zip(table.columns()) {
             let id = self.new_id();
-            self.set_kind(&id, Kind::of(values));
-            columns.push(Named::new(id.clone(), std::mem::replace(name, id)));
+            self.set_kind(&id, Kind::of(field.data_type()));
+            columns.push(Named::new(id.clone(), field.name().clone()));
+            renamed.push((id, values.clone(), true));
         }
+        let renamed = RecordBatch::try_from_iter_with_nullable(renamed)
+            .map_err(|cause| Error::new(format!("in the table `{name}`, {cause}")))?;
+        self.engine.add(name, renamed)?;
         let relation = Relation {
-            table: table.name.clone(),
+            table: name.into(),
             columns,
         };
-        self.engine.add(table)?;
         self.loaded.insert(name.into(), relation.clone());
         Ok(relation)
     }

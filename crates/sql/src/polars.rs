@@ -1,7 +1,12 @@
 //! The engine, on the Polars that is compiled in.
 
+use std::mem::transmute;
+
+use arrow_array::ffi::{FFI_ArrowArray, FFI_ArrowSchema, to_ffi};
+use arrow_array::{Array, RecordBatch};
 use polars::prelude::{self as pl, IntoLazy};
 use polars::sql::SQLContext;
+use polars_arrow::ffi;
 
 use crate::engine::Engine;
 use crate::kind::Kind;
@@ -25,19 +30,12 @@ impl Polars {
 }
 
 impl Engine for Polars {
-    fn add(&mut self, table: Table) -> Result<()> {
-        let height = table.len();
-        let columns = table
-            .columns
-            .into_iter()
-            .map(|(name, column)| match column {
-                Column::Text(values) => pl::Column::new(name.into(), values),
-                Column::Int(values) => pl::Column::new(name.into(), values),
-                Column::Real(values) => pl::Column::new(name.into(), values),
-                Column::Flag(values) => pl::Column::new(name.into(), values),
-            });
-        let frame = pl::DataFrame::new(height, columns.collect()).map_err(failure)?;
-        self.0.register(&table.name, frame.lazy());
+    fn add(&mut self, name: &str, columns: RecordBatch) -> Result<()> {
+        let schema = columns.schema();
+        let named = schema.fields().iter().zip(columns.columns());
+        let shared = named.map(|(field, array)| share(field.name(), array));
+        let frame = pl::DataFrame::new(columns.num_rows(), shared.collect::<Result<_>>()?);
+        self.0.register(name, frame.map_err(failure)?.lazy());
         Ok(())
     }
 
@@ -63,6 +61,23 @@ impl Engine for Polars {
             columns,
         })
     }
+}
+
+/// The same memory as a column of Polars, which has an Arrow library of its own.
+fn share(name: &str, array: &dyn Array) -> Result<pl::Column> {
+    let (array, schema) =
+        to_ffi(&array.to_data()).map_err(|cause| Error::internal(&cause.to_string()))?;
+    // SAFETY: both libraries declare these structs as Arrow's C data interface lays them out, and `to_ffi` has just
+    // filled them. Each is moved, so that it is released once.
+    #[allow(unsafe_code)]
+    let array = unsafe {
+        let schema = transmute::<FFI_ArrowSchema, ffi::ArrowSchema>(schema);
+        let array = transmute::<FFI_ArrowArray, ffi::ArrowArray>(array);
+        ffi::import_field_from_c(&schema)
+            .and_then(|field| ffi::import_array_from_c(array, field.dtype))
+    };
+    let series = array.and_then(|array| pl::Series::from_arrow(name.into(), array));
+    Ok(series.map_err(failure)?.into())
 }
 
 fn kind_of(dtype: &pl::DataType) -> Result<Kind> {

@@ -7,10 +7,10 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::*;
 use arrow_array::{
-    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray,
-    new_empty_array,
+    Array, ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, RecordBatchOptions,
+    RecordBatchReader, StringArray, new_empty_array,
 };
-use arrow_schema::{DataType, Field, Schema};
+use arrow_schema::{DataType, Field, FieldRef, Schema};
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::Compression;
@@ -78,23 +78,41 @@ impl Writer {
     }
 }
 
+fn to_array(column: &Column) -> ArrayRef {
+    match column {
+        Column::Text(values) => Arc::new(StringArray::from_iter(values)),
+        Column::Int(values) => Arc::new(Int64Array::from_iter(values)),
+        Column::Real(values) => Arc::new(Float64Array::from_iter(values)),
+        Column::Flag(values) => Arc::new(BooleanArray::from_iter(values)),
+    }
+}
+
 pub fn to_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
-    let arrays = table.columns.iter().map(|(_, column)| -> ArrayRef {
-        match column {
-            Column::Text(values) => Arc::new(StringArray::from_iter(values)),
-            Column::Int(values) => Arc::new(Int64Array::from_iter(values)),
-            Column::Real(values) => Arc::new(Float64Array::from_iter(values)),
-            Column::Flag(values) => Arc::new(BooleanArray::from_iter(values)),
-        }
-    });
-    let arrays: Vec<ArrayRef> = arrays.collect();
+    let arrays: Vec<ArrayRef> = table
+        .columns
+        .iter()
+        .map(|(_, column)| to_array(column))
+        .collect();
     let fields: Vec<Field> = table
         .columns
         .iter()
         .zip(&arrays)
         .map(|((name, _), array)| Field::new(name, array.data_type().clone(), true))
         .collect();
-    Ok(RecordBatch::try_new(Arc::new(Schema::new(fields)), arrays)?)
+    batch_of(fields, arrays, table.len())
+}
+
+fn batch_of(
+    fields: Vec<Field>,
+    arrays: Vec<ArrayRef>,
+    rows: usize,
+) -> Result<RecordBatch, ParquetError> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(
+        Arc::new(Schema::new(fields)),
+        arrays,
+        &options,
+    )?)
 }
 
 /// Columns of types that we have no use for come back as nulls.
@@ -204,6 +222,40 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
             take(piece(batch?.columns()));
         }
         Ok::<_, ParquetError>(())
+    })
+}
+
+/// The wanted columns with the types of a [`Table`], but left as Arrow holds them. Text is a view, which Polars takes as it is.
+pub fn read_batch(path: &Path, wanted: impl Fn(&str) -> bool) -> Result<RecordBatch> {
+    with_reader(path, |plain| {
+        let as_view = |field: &FieldRef| match field.data_type() {
+            DataType::Utf8 => Field::clone(field).with_data_type(DataType::Utf8View),
+            _ => Field::clone(field),
+        };
+        let all: Vec<Field> = plain.schema().fields().iter().map(as_view).collect();
+        let places: Vec<usize> = (0..all.len()).filter(|&k| wanted(all[k].name())).collect();
+        let rows = plain.metadata().file_metadata().num_rows() as usize;
+        let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(all)));
+        let mut reader =
+            ParquetRecordBatchReaderBuilder::try_new_with_options(File::open(path)?, options)?
+                .with_projection(ProjectionMask::roots(plain.parquet_schema(), places))
+                .with_batch_size(rows.max(1))
+                .build()?;
+        let whole = reader
+            .next()
+            .unwrap_or_else(|| Ok(RecordBatch::new_empty(reader.schema())))?;
+        let (mut fields, mut arrays) = (Vec::new(), Vec::new());
+        for (field, array) in whole.schema().fields().iter().zip(whole.columns()) {
+            let array = match field.data_type() {
+                DataType::Utf8View | DataType::Int64 | DataType::Float64 | DataType::Boolean => {
+                    array.clone()
+                }
+                _ => to_array(&from_array(array)),
+            };
+            fields.push(Field::new(field.name(), array.data_type().clone(), true));
+            arrays.push(array);
+        }
+        batch_of(fields, arrays, whole.num_rows())
     })
 }
 

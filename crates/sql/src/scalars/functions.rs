@@ -41,8 +41,10 @@ const PLAIN: &[(&[&str], &[Kind], Kind, &str)] = &[
     (&["lower"], &[Text], Text, "lower($1)"),
     (&["upper"], &[Text], Text, "upper($1)"),
     (&["reverse"], &[Text], Text, "reverse($1)"),
-    (&["strpos"], &[Text, Text], Int, "CASE WHEN ($1 || $2) IS NOT NULL THEN strpos($1, $2) END"),
-    (&["contains"], &[Text, Text], Flag, "CASE WHEN ($1 || $2) IS NOT NULL THEN strpos($1, $2) > 0 END"),
+    // Some versions of Polars take what strpos seeks for a pattern.
+    (&["strpos"], &[Text, Text], Int, "CASE WHEN ($1 || $2) IS NULL THEN NULL WHEN $2 = '' THEN 1 WHEN array_length(string_to_array($1, $2)) = 1 \
+        THEN 0 ELSE length(array_get(string_to_array($1, $2), 1)) + 1 END"),
+    (&["contains"], &[Text, Text], Flag, "CASE WHEN ($1 || $2) IS NOT NULL THEN $2 = '' OR array_length(string_to_array($1, $2)) > 1 END"),
     (&["starts_with"], &[Text, Text], Flag, "CASE WHEN ($1 || $2) IS NOT NULL THEN starts_with($1, $2) END"),
     (&["ends_with"], &[Text, Text], Flag, "CASE WHEN ($1 || $2) IS NOT NULL THEN ends_with($1, $2) END"),
     (&["replace"], &[Text, Text, Text], Text, "CASE WHEN ($2 || $3) IS NULL THEN NULL WHEN $2 = '' THEN $1 ELSE replace($1, $2, $3) END"),
@@ -61,7 +63,6 @@ const PLAIN: &[(&[&str], &[Kind], Kind, &str)] = &[
 #[rustfmt::skip]
 const REFUSALS: &[(&[&str], &str, &str)] = &[
     (&["lower"], "length(lower($1)) <> length($1) OR strpos($1, 'Σ') > 0", "Polars changes the case of some letters otherwise than DuckDB"),
-    (&["strpos", "contains"], r"regexp_like($2, '[\\.+*?()|\[\]{}^$]') AND strpos('a', '.') > 0", "this version of Polars takes what is sought for a pattern; upgrade it"),
     (&["upper"], "length(upper($1)) <> length($1)", "Polars changes the case of some letters otherwise than DuckDB"),
     (&["string_split", "string_to_array"], "$1 IS NOT NULL AND coalesce($2, '') = ''", "Polars does not split at an empty separator as DuckDB does"),
 ];

@@ -1,0 +1,34 @@
+"""Generated queries get DuckDB's answer or are refused, under each Polars that may answer them."""
+
+import os
+import re
+import subprocess
+import sys
+
+import generated_queries
+import pytest
+from conftest import ROOT, WITH_POLARS
+
+COUNT = 300
+# A folder with the lowest Polars that the wheel allows.
+LOWEST_POLARS = os.environ.get("LOWEST_POLARS")
+
+
+@pytest.mark.parametrize("engine", ["native", "wheel", "lowest"])
+def test_no_query_differs_and_few_are_refused(engine):
+    first = COUNT * ["native", "wheel", "lowest"].index(engine)
+    environment = os.environ | {"FIRST_SEED": str(first)}
+    if engine == "lowest":
+        environment["PYTHONPATH"] = LOWEST_POLARS or pytest.skip("LOWEST_POLARS is not set")
+    command = [sys.executable, generated_queries.__file__, str(COUNT), *([WITH_POLARS] if engine == "native" else [])]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert int(re.search(r"'same': (\d+)", done.stdout)[1]) > 0.85 * COUNT
+
+
+def test_every_function_that_is_let_through_is_generated():
+    sources = [*ROOT.glob("crates/sql/src/scalars/functions.rs"), *ROOT.glob("crates/sql/src/[aw]*s.rs")]
+    names = {name for path in sources for name in re.findall(r'"([a-z][a-z0-9_]+)"', path.read_text())}
+    generated = set(re.findall(r"(\w+)\(", " ".join(map(generated_queries.query, range(20_000)))))
+    # Of these only `total` is a function, which has a test of its own.
+    assert len(names) > 100 and names - generated == {"inf", "true", "percentile_", "total"}
