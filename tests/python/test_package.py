@@ -276,7 +276,7 @@ fit = fr.solve(slow, s, np.exp(-s), domain=(0, 2), labels={"x": "<script>"})
     nbclient.NotebookClient(notebook, timeout=60, resources={"metadata": {"path": tmp_path}}).execute()
     assert any(output.output_type == "display_data" for output in notebook.cells[0].outputs)
     shown = notebook.cells[1].outputs[0].data["text/html"]
-    assert "<svg" in shown and "Medians" in shown and "&lt;script&gt;" in shown and "<script>" not in shown
+    assert "<svg" in shown and "Summary" in shown and "&lt;script&gt;" in shown and "<script>" not in shown
 
 
 def test_a_run_leaves_the_hosts_signals_alone_and_works_after_a_fork():
