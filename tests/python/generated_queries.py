@@ -106,7 +106,7 @@ EXACT = {
         f"(<text> <~|!~|SIMILAR TO|NOT SIMILAR TO> {PATTERN})",
         f"<regexp_matches|regexp_like>(<text>, {PATTERN})",
         "<contains|starts_with|ends_with>(<text>, <text>)",
-        f"<array_contains|contains>({LIST}, <text>)",
+        f"<array_contains|list_contains|contains>({LIST}, <text>)",
         "<isnan|isinf|isfinite>(<real>)",
         "<CAST|TRY_CAST>(<<num>|<text>> AS BOOLEAN)",
         "(<num> <|NOT >IN (SELECT <n|x|wild|big> FROM trace<| WHERE flag| WHERE false>))",
@@ -129,7 +129,7 @@ AGGREGATES = [
     "<sum|count|avg|min|median>(DISTINCT <n|g|x|wild>)",
     f"<median|stddev|stdev|stdev_samp|var|stddev_samp|stddev_pop|variance|var_samp|var_pop|geomean>({TAME}){FILTER}",
     f"<quantile_cont|quantile_disc|quantile>({TAME}, <0|0.1|0.25|0.5|0.9|1>){FILTER}",
-    f"<corr|covar|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>(<x|n|wild>, <seed|n|g>){FILTER}",
+    f"<corr|covar|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>(<x|n|nullif(wild, 2 ^ 53)>, <seed|n|g>){FILTER}",
     f"<count_if|bool_and|bool_or|sum>(<flag>){FILTER}",
     f"<arg_min|arg_max|min_by|max_by>(<<num>|<text>>, <seed|-seed>){FILTER}",
     "<any_value|mode>(<7|status>)",
@@ -137,8 +137,17 @@ AGGREGATES = [
 IN_ORDER = [
     "<first|last>(<<num>|<text>> ORDER BY <|<num> <ASC|DESC>, >seed)",
     f"<string_agg|group_concat|listagg>(<<text>|<int>><|, '/'> ORDER BY seed <ASC|DESC>){FILTER}",
+    f"quantile_<cont|disc>({TAME}, 0.9 ORDER BY seed DESC)",
     "array_to_string(<list|array_agg>(<<text>|<int>> ORDER BY seed), '/')",
     f"percentile_<cont|disc>(0.75) WITHIN GROUP (ORDER BY {TAME})",
+]
+# Without brackets, so that precedence decides.
+SUM = "<|-|- -><n|g|seed|2><|| <+|-|*|%|//|&> <n|g|3>| | <g|1>><|| <+|-|*|&> <seed|5>| | <n|4>>"
+TEST = [
+    f"<|NOT >{SUM} <=|LT|IS DISTINCT FROM|IS NOT DISTINCT FROM> {SUM}<|| IS <NULL|NOT TRUE>>",
+    f"<|flag = >{SUM} <IN (1, 2)|BETWEEN 1 AND {SUM}><|| = flag>",
+    f"<|flag = >word || {SUM} <LIKE '%' || 1|~ 'a' || 1|= 'a' || g + 1>",
+    "flag IS <|NOT >DISTINCT FROM <flag|n GT 1|g IS NULL>",
 ]
 ANY = "<<num>|<num>|<text>|<flag>>"
 KEY = f"{ANY}<| DESC| NULLS FIRST| DESC NULLS FIRST>"
@@ -151,6 +160,7 @@ WINDOWS = [
     f"<rank|dense_rank|percent_rank|cume_dist>() OVER ({PARTITION}<|ORDER BY <key>>)",
     f"<row_number()|ntile(<1|3|50>)> OVER ({PARTITION}ORDER BY <key>, seed)",
     f"<lag|lead>(<<num><|, <2|0|-1|g><|, <num>>>|<text><| IGNORE NULLS>>) OVER ({PARTITION}ORDER BY <key>, seed)",
+    "<lag|lead>(<n|seed|x>, 1, <0.5|2.5|7>) OVER (ORDER BY seed)",
     f"<first_value|last_value|first|last>({ANY}<|| IGNORE NULLS>) OVER ({PARTITION}ORDER BY <key>, seed{FRAME})",
 ]
 JOIN = "<JOIN|LEFT JOIN|RIGHT JOIN|FULL JOIN>"
@@ -158,6 +168,8 @@ SIDE = "(SELECT seed, <num> AS k, <text> AS v FROM <runs|trace>)"
 QUERIES = [
     *[f"SELECT seed, {ANY} FROM runs"] * 5,
     "SELECT seed, <rounded> FROM runs",
+    "SELECT seed, <test><| <AND|OR> <test>| <AND|OR> <test> <AND|OR> <test>> FROM runs",
+    "SELECT count(*) FILTER (WHERE <test> <AND|OR> <test>), <'x'|g|2.5> FROM runs<| WHERE false> GROUP BY ALL",
     "SELECT seed FROM runs WHERE <flag>",
     f"SELECT <count(*)|{ANY}> FROM runs WHERE false",
     "SELECT seed FROM runs ORDER BY <key>, seed<limit> -- ordered",
@@ -189,6 +201,7 @@ FORMS |= {"key": [f"CASE WHEN seed GT 0 THEN {ANY} END{KEY.removeprefix(ANY)}"],
 # Polars's names, which a release let through, and DuckDB's.
 SYNONYMS = {"var": "var_samp", "stdev": "stddev", "stdev_samp": "stddev", "covar": "covar_samp"}
 SYNONYMS |= {"regexp_like": "regexp_matches", "array_get": "list_extract"}
+FORMS["test"] = TEST
 FORMS["limit"] = ["", " LIMIT 5", " LIMIT 4 OFFSET 3", " OFFSET 30", " FETCH FIRST 2 ROWS ONLY"]
 COMPARISONS = {"LT": "<", "LE": "<=", "GT": ">", "GE": ">="}
 
@@ -243,6 +256,7 @@ def write_tables(folder):
         table.write_parquet(folder / f"{name}.parquet", metadata={"study": "least-squares"})
     database = duckdb.connect()
     database.execute("CREATE MACRO log1p(x) AS ln(1e0 + x)")
+    database.execute("SET order_by_non_integer_literal = true")
     for name in ("runs", "trace"):
         database.read_parquet(str(folder / f"{name}.parquet")).create(name)
     return database
@@ -289,11 +303,23 @@ def rank(row):
     ]
 
 
+def ask_duckdb(database, text, is_lenient):
+    """Whether it meets a zero divisor that does not matter depends on its order of work, so it may be told to go on."""
+    text = re.sub(r"\w+(?=\()", lambda name: SYNONYMS.get(name[0], name[0]), text)
+    try:
+        return database.sql(text).fetchall()
+    except duckdb.InvalidInputException as error:
+        if not (is_lenient and "Division by zero" in str(error) and re.search(" (AND|OR) ", text)):
+            raise
+    with database.cursor() as lenient:
+        return lenient.execute("SET SESSION error_on_division_by_zero = false").sql(text).fetchall()
+
+
 def verdict(text, folder, database, ask):
     """`same`, `both refuse`, `refused` or `differs`, and the particulars."""
     status, output = ask("query", str(folder), text, "--format", "json")
     try:
-        theirs = database.sql(re.sub(r"\w+(?=\()", lambda name: SYNONYMS.get(name[0], name[0]), text)).fetchall()
+        theirs = ask_duckdb(database, text, is_lenient=status == 0)
     except duckdb.Error as error:
         # Where DuckDB's narrower whole numbers overflow, ours have the true value.
         is_narrow = re.search("Overflow in .* of U?INT(8|16|32)|DECIMAL", str(error))

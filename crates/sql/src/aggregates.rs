@@ -47,7 +47,7 @@ const DERIVED: &[(&str, usize, &str)] = &[
     ("covar_samp", 2, "covar_pop($1, $2) * count($1) / nullif(count($1) - 1, 0)"),
     ("corr", 2, "if(var_pop($1) = 0 OR var_pop($2) = 0, 'NaN'::DOUBLE, covar_pop($1, $2) / stddev_pop($1) / stddev_pop($2))"),
     ("regr_slope", 2, "if(var_pop($2) = 0, 'NaN'::DOUBLE, covar_pop($1, $2) / var_pop($2))"),
-    ("regr_intercept", 2, "avg($1) - covar_pop($1, $2) / nullif(var_pop($2), 0) * avg($2)"),
+    ("regr_intercept", 2, "avg($1) - nullif(regr_slope($1, $2), 'NaN'::DOUBLE) * avg($2)"),
     ("regr_r2", 2, "if(var_pop($2) = 0, NULL, if(var_pop($1) = 0, 1, pow(corr($1, $2), 2)))"),
 ];
 
@@ -207,8 +207,9 @@ impl Planner<'_> {
         }
         let order = self.order_within(table, call)?;
         let condition = self.rows_that_count(grouping, call, &values, name == "array_agg")?;
-        if (derived.is_some() && !order.is_empty()) || (name == "array_agg" && condition.is_some())
-        {
+        let takes_no_order = derived.is_some() || name.starts_with("quantile");
+        let takes_no_filter = ["array_agg", "geomean"].contains(&name.as_str());
+        if (takes_no_order && !order.is_empty()) || (takes_no_filter && condition.is_some()) {
             return Err(unsupported(format!("{name} with this ORDER BY or FILTER")));
         }
         if ["first", "last"].contains(&name.as_str()) && (condition.is_some() || !order.is_empty())
@@ -363,9 +364,8 @@ impl Planner<'_> {
                     .push((fill(OVERFLOWS, &[unbounded])?, OVERFLOW));
                 self.call(grouping, format!("sum(CAST({value} AS BIGINT))"), Kind::Int)
             }
-            ("sum" | "avg" | "median", []) => {
-                self.call(grouping, format!("{name}({real})"), Kind::Real)
-            }
+            ("sum" | "avg", []) => self.call(grouping, format!("{name}({real})"), Kind::Real),
+            ("median", []) => self.quantile(grouping, format!("median({real})"), &real),
             ("var_samp", []) => {
                 let [count, variance] = [("count", Kind::Int), (name, Kind::Real)]
                     .map(|(name, kind)| self.call(grouping, format!("{name}({real})"), kind));
@@ -395,15 +395,32 @@ impl Planner<'_> {
             ("quantile_cont" | "quantile_disc", [share])
                 if let Ok(share @ 0.0..=1.0) = without_brackets(share).to_string().parse() =>
             {
-                self.call(
-                    grouping,
-                    format!("{name}({real}, {})", crate::syntax::real(share)),
-                    real.kind,
-                )
+                let call = format!("{name}({real}, {})", crate::syntax::real(share));
+                self.quantile(grouping, call, &real)
             }
             _ => return Err(unsupported(format!("{name} with these arguments"))),
         };
         self.unless_empty(grouping, &value, &result)
+    }
+
+    /// Polars finds quantiles among doubles, and makes NaN of a step to infinity.
+    fn quantile(&mut self, grouping: &mut Grouping, call: String, values: &Value) -> String {
+        let quantile = self.call(grouping, call, values.kind);
+        if values.kind == Kind::Int {
+            grouping.refusals.push((
+                format!("abs({quantile}) > 9000000000000000"),
+                "Polars cannot give a quantile of over 15 digits exactly; cast the values to DOUBLE",
+            ));
+        } else if values.kind.is_float() {
+            let [least, most] = ["min", "max"]
+                .map(|end| self.call(grouping, format!("{end}({values})"), Kind::Real));
+            let infinity = "CAST('inf' AS DOUBLE)";
+            grouping.refusals.push((
+                format!("{quantile} = CAST('NaN' AS DOUBLE) AND (abs({least}) = {infinity} OR abs({most}) = {infinity})"),
+                "a quantile is not finite; leave out such values with isfinite(…)",
+            ));
+        }
+        quantile
     }
 }
 
@@ -438,6 +455,8 @@ fn as_quantile(call: &Function) -> Result<Expr> {
         (Some(kind), [key], [share]) if key.options.asc != Some(false) && call.filter.is_none() => {
             filled(&format!("quantile_{kind}($1, $2)"), &[&key.expr, share])
         }
-        _ => Err(unsupported(format!("{name} WITHIN GROUP"))),
+        _ => Err(unsupported(format!(
+            "{name} WITHIN GROUP, with DESC or FILTER"
+        ))),
     }
 }

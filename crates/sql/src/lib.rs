@@ -13,6 +13,7 @@ mod names;
 mod planner;
 #[cfg(feature = "polars")]
 mod polars;
+mod precedence;
 mod projection;
 mod relation;
 mod scalars;
@@ -31,7 +32,7 @@ pub use self::kind::Kind;
 use self::planner::Planner;
 #[cfg(feature = "polars")]
 pub use self::polars::Polars;
-use self::relation::is_missing_name;
+use self::relation::{ID_PREFIX, is_missing_name};
 use self::wanted::Wanted;
 use base::error::{Error, Result, bail, catch_panic};
 use table::Table;
@@ -70,6 +71,9 @@ pub fn query(
                 .chars()
                 .take(300)
                 .collect();
+            // Our own names for columns would mean nothing.
+            let cause = regex_lite::Regex::new(&format!(r"{ID_PREFIX}\d+"))
+                .map_or(cause.clone(), |id| id.replace_all(&cause, "…").into_owned());
             let advice = match is_missing_name(&error) {
                 true => format!(
                     "the tables are {}; `SELECT * FROM runs LIMIT 0` lists the columns of one",

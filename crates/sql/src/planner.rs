@@ -242,6 +242,6 @@ impl<'a> Planner<'a> {
 }
 
 fn of_polars(error: Error) -> Error {
-    let message = format!("Polars cannot do this: {error}");
+    let message = format!("this version of Polars cannot do it: {error}");
     error.reworded(message)
 }

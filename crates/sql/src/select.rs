@@ -10,7 +10,8 @@ use crate::planner::Planner;
 use crate::projection::{self, Item};
 use crate::relation::{Named, Relation};
 use crate::syntax::{
-    before_children, column, direction, expression, has_part, listed, name_of, ordinal, unsupported,
+    arguments, before_children, column, direction, expression, first_part, has_part, listed,
+    name_of, ordinal, unsupported,
 };
 use base::error::{Result, bail};
 
@@ -127,11 +128,7 @@ impl Planner<'_> {
             self.keep(&mut scope, condition)?;
         }
         let keys = match &select.group_by {
-            GroupByExpr::All(_) => items
-                .iter()
-                .map(|item| item.expr.clone())
-                .filter(|expr| !has_aggregate(expr) && !has_part(expr, is_window))
-                .collect(),
+            GroupByExpr::All(_) => all_keys(&items),
             GroupByExpr::Expressions(keys, _) => self.keys(&mut scope, keys, &items)?,
         };
         let mut condition = |clause: &Option<Expr>| {
@@ -278,6 +275,16 @@ impl Planner<'_> {
     }
 }
 
+/// Those of GROUP BY ALL. Beside an aggregate a constant is none, so that no rows still give one.
+fn all_keys(items: &[Item]) -> Vec<Expr> {
+    let are_aggregated = items.iter().any(|item| has_aggregate(&item.expr));
+    let is_constant = |expr: &Expr| !has_part(expr, |part| matches!(part, Expr::Identifier(_)));
+    let all = items.iter().map(|item| item.expr.clone());
+    all.filter(|expr| !has_aggregate(expr) && !has_part(expr, is_window))
+        .filter(|expr| !(are_aggregated && is_constant(expr)))
+        .collect()
+}
+
 fn is_window(expr: &Expr) -> bool {
     matches!(expr, Expr::Function(call) if call.over.is_some())
 }
@@ -340,6 +347,7 @@ fn offset_and_limit(query: &Query) -> Result<[Option<u64>; 2]> {
 /// Refuses a column that the grouping has dropped. Outside the items, its name may mean an item.
 fn require_grouped(clauses: &mut Clauses, grouped: &[String], before: &Relation) -> Result<()> {
     let check = |expr: &mut Expr, items: &[(String, Expr)]| {
+        let whole = expr.clone();
         before_children(expr, |part| {
             let Expr::Identifier(id) = part else {
                 return Ok(());
@@ -347,14 +355,23 @@ fn require_grouped(clauses: &mut Clauses, grouped: &[String], before: &Relation)
             if grouped.contains(&id.value) {
                 return Ok(());
             }
-            let name = before
-                .columns
-                .iter()
-                .find(|column| column.id == id.value)
-                .map_or("a subquery", |column| &column.name);
+            let Some(Named { name, .. }) =
+                before.columns.iter().find(|column| column.id == id.value)
+            else {
+                bail!(
+                    "a subquery that names the outer query's columns is not supported beside GROUP BY; join a WITH query instead"
+                );
+            };
             match items.iter().find(|(ours, _)| ours == name) {
                 Some((_, value)) => *part = Expr::Nested(value.clone().into()),
-                None => bail!("`{name}` must be in GROUP BY, or within an aggregate such as min"),
+                None => {
+                    let of_call = call_around(&whole, &id.value)
+                        .map(|call| format!("; `{call}` is none that is supported"));
+                    bail!(
+                        "`{name}` must be in GROUP BY, or within an aggregate such as min{}",
+                        of_call.unwrap_or_default()
+                    )
+                }
             }
             Ok(())
         })
@@ -371,6 +388,16 @@ fn require_grouped(clauses: &mut Clauses, grouped: &[String], before: &Relation)
     clauses
         .beside_items()
         .try_for_each(|expr| check(expr, &items))
+}
+
+/// The name of a function that takes this column itself.
+fn call_around(expr: &Expr, id: &str) -> Option<String> {
+    first_part(expr, |part| match part {
+        Expr::Function(call) if call.over.is_none() && arguments(call).contains(&&column(id)) => {
+            Some(name_of(call))
+        }
+        _ => None,
+    })
 }
 
 /// The parser knows many dialects. A clause that is not planned must not be passed over.

@@ -224,7 +224,10 @@ fn too_intricate(missing: Error, outer: &Scope) -> Error {
 fn only_column(relation: &Relation) -> Result<&str> {
     match &relation.columns[..] {
         [only] => Ok(&only.id),
-        all => bail!("a subquery gives {} columns where one is wanted", all.len()),
+        all => bail!(
+            "a subquery gives {} columns where one is wanted, and tuples are not supported",
+            all.len()
+        ),
     }
 }
 

@@ -7,6 +7,7 @@ use sqlparser::ast::*;
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::{Parser, ParserOptions};
 
+use crate::precedence::{is_chain_of_comparisons, regroup};
 use base::error::{Error, Result, bail, excerpt};
 use table::Cell;
 
@@ -15,7 +16,7 @@ const MAX_EXPRESSION: usize = 50_000_000;
 const MAX_TEMPLATE: usize = 1_000_000;
 
 pub fn invalid(cause: impl Display) -> Error {
-    Error::new(cause.to_string())
+    Error::new(format!("this syntax is wrong, or not supported: {cause}"))
 }
 
 pub fn unsupported(what: impl Display) -> Error {
@@ -38,10 +39,25 @@ pub fn expression(text: &str) -> Result<Expr> {
     if text.len() > MAX_EXPRESSION {
         bail!("an expression grows too large; use a join in place of a long list");
     }
-    parser()
+    let parsed = parser()
         .try_with_sql(text)
-        .and_then(|mut parser| parser.parse_expr())
-        .map_err(invalid)
+        .and_then(|mut parser| parser.parse_expr());
+    in_order(parsed.map_err(invalid)?)
+}
+
+/// What the parser has made, with DuckDB's precedence.
+pub fn in_order<T: VisitMut>(mut tree: T) -> Result<T> {
+    after_children(&mut tree, |expr| {
+        regroup(expr);
+        Ok(())
+    })?;
+    after_children(&mut tree, |expr| {
+        if is_chain_of_comparisons(expr) {
+            bail!("comparisons cannot be chained; join them with AND");
+        }
+        Ok(())
+    })?;
+    Ok(tree)
 }
 
 /// The template in brackets, with `$1`, `$2`, … replaced by the arguments.

@@ -5,7 +5,7 @@ use sqlparser::dialect::GenericDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
-use crate::syntax::{after_children, expression, invalid, parser};
+use crate::syntax::{after_children, expression, in_order, invalid, parser};
 use base::error::{Result, bail};
 
 /// The time that Polars takes grows with the square of the length of a chain.
@@ -61,14 +61,23 @@ pub fn parse(sql: &str) -> Result<Statement> {
     }) {
         bail!("`AT TIME ZONE` is not supported");
     }
+    let is_test_for_null =
+        |token: &Token| ["isnull", "notnull"].contains(&token.to_string().to_lowercase().as_str());
+    if tokens
+        .windows(2)
+        .any(|two| keyword(&two[0]) != Keyword::AS && is_test_for_null(&two[1]))
+    {
+        bail!("`ISNULL` and `NOTNULL` are not supported; write IS NULL or IS NOT NULL");
+    }
     let tokens = with_select(&tokens)
         .into_iter()
         .flat_map(with_tight_power)
         .collect();
-    let mut statements = parser()
+    let statements = parser()
         .with_tokens(tokens)
         .parse_statements()
         .map_err(invalid)?;
+    let mut statements = in_order(statements)?;
     if statements.len() != 1 {
         bail!("give exactly one statement");
     }

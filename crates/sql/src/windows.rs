@@ -6,6 +6,7 @@
 use sqlparser::ast::*;
 
 use crate::aggregates::is_aggregate;
+use crate::kind::Kind;
 use crate::planner::Planner;
 use crate::syntax::{
     after_children, arguments, clauses_of, column, direction, expression, filled, is_distinct,
@@ -165,9 +166,16 @@ impl Planner<'_> {
                     &[others.first().copied().unwrap_or(&one)],
                 )?;
                 let found = self.at_row(table, value, &target, &window)?;
+                // The default takes the values' type.
+                let id = self.compute(table, &found)?;
+                let cast = if self.kind(&id) == Kind::Int {
+                    "::BIGINT"
+                } else {
+                    ""
+                };
                 match others {
                     [_, default] => filled(
-                        &format!("if($1 NOT BETWEEN 1 AND {size}, $3, $2)"),
+                        &format!("if($1 NOT BETWEEN 1 AND {size}, $3{cast}, $2)"),
                         &[&target, &found, default],
                     ),
                     _ => Ok(found),

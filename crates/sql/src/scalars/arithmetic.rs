@@ -10,7 +10,7 @@ use base::error::{Result, bail};
 pub const OVERFLOWS: &str = "abs($1) >= 9.223372036854775e18";
 pub const OVERFLOW: &str = "a whole number outgrows 64 bits; cast what it is made of to DOUBLE";
 /// Polars divides by a constant through its reciprocal, which moves the last bit. So the divisor becomes a true column.
-const QUOTIENT: &str = "$1 / ($2 - CAST($1 IS NULL AS DOUBLE))";
+const QUOTIENT: &str = "$1 / ($2 * (CAST($1 IS NULL AS DOUBLE) + 1.0))";
 /// Halves go away from zero.
 const NEAREST: &str = "sign($1) * (floor(abs($1)) + CAST(abs($1) - floor(abs($1)) >= 0.5 AND abs($1) < 1.0e16 AS DOUBLE))";
 const TOWARDS_ZERO: &str = "sign($1) * floor(abs($1))";

@@ -88,7 +88,7 @@ impl Scalars<'_, '_> {
         };
         let mut text = self.step(&format!("lower({text})"), &[&value], Kind::Text)?;
         if !matches!(value.kind, Kind::Flag | Kind::Int) {
-            let reason = "Polars writes very small and very large real numbers otherwise than DuckDB; round them first";
+            let reason = "Polars writes very small and very large real numbers as text otherwise than DuckDB; scale them first";
             self.refuse_where(IS_WRITTEN_OTHERWISE, &[&value], reason)?;
         }
         if let Kind::Decimal(count @ 1..) = value.kind {

@@ -193,11 +193,11 @@ impl Scalars<'_, '_> {
         let value = self.stored_as(value, Real)?;
         let rough = self.step(&format!("{name}($1)"), &[&value], Real)?;
         let power = format!("pow(CAST($1 IS NULL AS DOUBLE) + {base}, round($2))");
-        self.step(
-            &format!("CASE WHEN abs($1 - {power}) < 2.0e-16 * $1 THEN round($2) ELSE $2 END"),
-            &[&value, &rough],
-            Real,
-        )
+        // Powers of ten may be a bit off, and those of two are exact.
+        let slack = if base == "2.0" { "0.0" } else { "2.0e-16" };
+        let exact =
+            format!("CASE WHEN abs($1 - {power}) <= {slack} * $1 THEN round($2) ELSE $2 END");
+        self.step(&exact, &[&value, &rough], Real)
     }
 
     /// A negative start counts from the end, and a negative length goes backwards.
@@ -277,7 +277,7 @@ impl Scalars<'_, '_> {
                     Text,
                 )
             }
-            ("contains" | "array_contains", [wanted]) if wanted.kind == item => (
+            ("contains" | "array_contains" | "list_contains", [wanted]) if wanted.kind == item => (
                 "CASE WHEN $2 IS NOT NULL THEN array_contains($1, $2) END",
                 Flag,
             ),
