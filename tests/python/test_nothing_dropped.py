@@ -137,6 +137,54 @@ def test_times_of_day_are_seconds(tmp_path):
     assert "in seconds" in assert_read(path, positions=8 * S)
 
 
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ({"A25": "=A24+1", "B25": "=B24/2"}, "NO-SAVED-VALUE"),
+        ({"A1": "=0", "B1": "=1"}, "NO-SAVED-VALUE"),
+        ({f"A{row}": "=ROW()" for row in range(1, 25)}, "NO-SAVED-VALUE"),
+        ({f"A{row}": datetime.time((19 + row) % 24) for row in range(1, 25)}, "MIDNIGHT"),
+        ({f"A{row}": datetime.timedelta(row) for row in range(1, 24)}, "NO-DURATION"),
+    ],
+)
+def test_a_cell_whose_number_is_unknown_is_refused(tmp_path, cells, words):
+    book = book_of(TABLE.values)
+    for cell, value in cells.items():
+        book.active[cell] = value
+    book.save(path := tmp_path / "d.xlsx")
+    assert words in read_data(path, status=2)
+
+
+def test_a_number_beside_the_header_leaves_it_one(tmp_path):
+    rows = TABLE[["signal", "time"]].to_csv(index=False, header=False)
+    (path := tmp_path / "d.csv").write_text("b,s,,,T,25\n" + rows)
+    assert "as on line 1, is left out" in assert_read(path)
+    path.write_text("b,s,T,25\n" + rows)
+    assert "line 1 is left out" in read_data(path)
+    assert_read(path, "header = true, s = 's', b = 'b'")
+
+
+def test_a_marked_reading_at_an_end_of_the_table_is_named(tmp_path):
+    (path := tmp_path / "d.csv").write_text(f"s,b\n0 s,1 V\n{TABLE.to_csv(index=False, header=False)}4*,<0.01\n")
+    said = assert_read(path)
+    assert "line 2 is not read" in said and "line 27 is not read" in said
+
+
+def test_a_second_array_in_one_file_is_not_passed_over(tmp_path):
+    with (path := tmp_path / "d.npy").open("wb") as file:
+        np.save(file, TABLE.values)
+        np.save(file, TABLE.values)
+    assert "a further array" in read_data(path, status=2)
+
+
+def test_the_other_files_in_a_folder_of_parts_are_named(tmp_path):
+    (path := tmp_path / "parts").mkdir()
+    for name in ("a.parquet", "_b.parquet"):
+        TABLE.to_parquet(path / name)
+    TABLE.to_csv(path / "c.csv")
+    assert "`_b.parquet` and 1 more" in assert_read(path)
+
+
 def test_each_part_of_a_folder_has_its_own_index(tmp_path):
     (path := tmp_path / "parts").mkdir()
     table = pd.DataFrame({"signal": B}, index=pd.RangeIndex(10, 58, 2, name="time"))

@@ -118,11 +118,24 @@ impl Request<'_> {
 
 fn read_parts(folder: &Path) -> Result<Frame> {
     let mut parts = parquet::Parts::default();
-    for part in parquet::parts_in(folder)? {
+    let (paths, others) = parquet::parts_in(folder)?;
+    for part in paths {
         let added = load(&folder.join(&part)).and_then(|bytes| parts.add(bytes, &part));
         added.map_err(|error| Error::new(format!("{}: {error}", part.display())))?;
     }
-    parts.to_frame()
+    let mut frame = parts.to_frame()?;
+    if let [first, more @ ..] = &others[..] {
+        let of_more = if more.is_empty() {
+            String::new()
+        } else {
+            format!(" and {} more", more.len())
+        };
+        frame.remarks.notes.push(format!(
+            "left out of the folder: `{}`{of_more}",
+            excerpt(&first.to_string_lossy())
+        ));
+    }
+    Ok(frame)
 }
 
 fn unreadable(cause: std::io::Error) -> Error {

@@ -112,7 +112,7 @@ fn read_array(path: &Path, layout: &Layout, takes_stacks: bool) -> Result<(Store
 pub fn stamp(path: &Path) -> Result<String> {
     let mut hasher = blake3::Hasher::new();
     if path.is_dir() {
-        for part in parquet::parts_in(path)? {
+        for part in parquet::parts_in(path)?.0 {
             hasher.update(part.as_os_str().as_encoded_bytes());
             add_to_stamp(&path.join(part), &mut hasher)?;
         }

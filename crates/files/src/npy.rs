@@ -75,7 +75,14 @@ impl Header {
             bail!("the .npy header is truncated or damaged; save the array again");
         };
         const PLAIN: &str = "save a plain array of floats or integers";
-        if header[start..]
+        if header
+            .windows(3)
+            .any(|three| [b"m8[", b"M8["].iter().any(|kind| three == *kind))
+        {
+            bail!(
+                "the array holds dates or durations; subtract the start, and divide by `np.timedelta64(1, 's')`"
+            );
+        } else if header[start..]
             .iter()
             .filter(|byte| b"([{".contains(byte))
             .count()
@@ -139,6 +146,8 @@ impl Header {
                 "the file is truncated: a shape of {rows} × {cols} needs {needed} bytes, and it \
                  holds {held}"
             );
+        } else if bytes[offset + needed as usize..].starts_with(b"\x93NUMPY") {
+            bail!("a further array follows the first; join them, or name each with `np.savez`");
         }
         let by_columns = parsed.order() == Order::Fortran;
         Ok(Self {

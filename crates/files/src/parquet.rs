@@ -100,9 +100,9 @@ impl Parts {
     }
 }
 
-/// The parts below a folder, from there on, with part 2 before part 10.
-pub fn parts_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut parts = Vec::new();
+/// The parts below a folder, from there on, with part 2 before part 10; and the files that are left out.
+pub fn parts_in(folder: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>)> {
+    let (mut parts, mut others) = (Vec::new(), Vec::new());
     let mut pending = vec![PathBuf::new()];
     while let Some(within) = pending.pop() {
         for entry in std::fs::read_dir(folder.join(&within)).cannot("list", folder)? {
@@ -110,11 +110,17 @@ pub fn parts_in(folder: &Path) -> Result<Vec<PathBuf>> {
             let path = within.join(&name);
             // Writers keep their own records under such names.
             if name.to_string_lossy().starts_with(['.', '_']) {
-                continue;
+                others.extend(
+                    path.extension()
+                        .is_some_and(|ending| ending == "parquet")
+                        .then_some(path),
+                );
             } else if folder.join(&path).is_dir() {
                 pending.push(path);
             } else if is_part(&folder.join(&path)) {
                 parts.push(path);
+            } else {
+                others.push(path);
             }
         }
         if parts.len() + pending.len() > MAX_PARTS || within.components().count() > MAX_DEPTH {
@@ -133,7 +139,8 @@ pub fn parts_in(folder: &Path) -> Result<Vec<PathBuf>> {
         );
     }
     parts.sort_by_cached_key(|path| natural_order(&path.to_string_lossy()));
-    Ok(parts)
+    others.sort();
+    Ok((parts, others))
 }
 
 /// Some writers give their parts no extension, or another.

@@ -1,5 +1,6 @@
 //! A sheet of an Excel workbook, as text. Its table is then found as in any text file.
 
+use std::collections::HashMap;
 use std::io::Cursor;
 
 use bytes::Bytes;
@@ -12,13 +13,17 @@ use crate::unpack::{damaged, require_room, require_within_limit};
 use base::error::{Result, bail, excerpt, suggest};
 
 const SECONDS_IN_A_DAY: f64 = 86_400.0;
+/// It has the form of a spreadsheet's own errors, and so is a gap that keeps its row in the table.
+const UNSAVED: &str = "#FORMULA-WITH-NO-SAVED-VALUE!";
 
 #[derive(Default)]
 struct Sheet {
     /// A line for each row, with tabs between the cells.
     text: String,
     has_numbers: bool,
-    has_durations: bool,
+    has_unsaved_formulas: bool,
+    /// For each column of durations the last one, in days.
+    durations: HashMap<u32, f64>,
 }
 
 /// Without a name, this takes the first sheet that has numbers, and a hidden one only as a last resort.
@@ -57,11 +62,14 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
                 }
             ));
         }
-        notes.extend(
-            sheet
-                .has_durations
-                .then(|| "durations are read in seconds".into()),
-        );
+        if !sheet.durations.is_empty() {
+            notes.push("durations are read in seconds".into());
+        }
+        if sheet.has_unsaved_formulas {
+            notes.push(
+                "some formulas have no saved value; a spreadsheet program saves those".into(),
+            );
+        }
         return Ok(frame);
     }
     bail!("the sheet holds no numbers; check `sheet`, and save formulas with their values")
@@ -72,9 +80,15 @@ impl Sheet {
         let mut cells = book.worksheet_cells_reader(name).map_err(damaged)?;
         let mut sheet = Self::default();
         let mut at = (0, 0);
-        while let Some(cell) = cells.next_cell().map_err(damaged)? {
-            let (row, col) = cell.get_position();
-            let text = sheet.as_text(cell.get_value());
+        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
+            let (row, col) = cell.pos;
+            let is_unsaved = cell.formula.is_some() && cell.value == DataRef::Empty;
+            sheet.has_unsaved_formulas |= is_unsaved;
+            let text = if is_unsaved {
+                UNSAVED.into()
+            } else {
+                sheet.as_text(&cell.value, col)
+            };
             if text.is_empty() {
                 continue;
             } else if (row, col) < at {
@@ -101,7 +115,7 @@ impl Sheet {
         Ok(sheet)
     }
 
-    fn as_text(&mut self, cell: &DataRef) -> String {
+    fn as_text(&mut self, cell: &DataRef, column: u32) -> String {
         // After a space that does not break, `#` starts no remark.
         let plain = |text: &str| {
             text.replace(|c: char| c.is_control() || c == '"', " ")
@@ -109,6 +123,10 @@ impl Sheet {
         };
         let text = match cell {
             DataRef::Empty => String::new(),
+            // It may be meant as days or as seconds.
+            DataRef::Int(_) | DataRef::Float(_) if self.durations.contains_key(&column) => {
+                "#NO-DURATION!".into()
+            }
             DataRef::Int(whole) => whole.to_string(),
             DataRef::Float(value) => without_decimal_mark(*value),
             DataRef::Bool(flag) => flag.to_string(),
@@ -116,8 +134,12 @@ impl Sheet {
             DataRef::DateTime(time)
                 if time.is_duration() || (0.0..1.0).contains(&time.as_f64()) =>
             {
-                self.has_durations = true;
-                without_decimal_mark(time.as_f64() * SECONDS_IN_A_DAY)
+                match self.durations.insert(column, time.as_f64()) {
+                    Some(last) if !time.is_duration() && last > time.as_f64() + 0.5 => {
+                        "#PAST-MIDNIGHT!".into()
+                    }
+                    _ => without_decimal_mark(time.as_f64() * SECONDS_IN_A_DAY),
+                }
             }
             DataRef::DateTime(_) => "a date".into(),
             DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {

@@ -35,6 +35,15 @@ impl Shape {
         let Some(width) =
             widths().max_by_key(|&width| (widths().filter(|&other| other == width).count(), width))
         else {
+            let is_complex = |row: &Row| {
+                row.cell(0).trim_end_matches(')').ends_with(['i', 'j'])
+                    && row.cell(0).contains(|c: char| c.is_ascii_digit())
+            };
+            if rows.last().is_some_and(is_complex) {
+                bail!(
+                    "complex numbers are not read from text; save them as .npy, or each part in a column of its own"
+                );
+            }
             bail!(
                 "the file holds no numbers; check the file, and `block` or `lines` if you set them"
             );
@@ -61,7 +70,28 @@ impl Shape {
     }
 
     fn is_header(&self, row: &Row) -> bool {
-        row.is_words() && row.cells.len() >= self.width && !self.is_mistyped(row)
+        let has_names = row.is_words() || self.has_names_beside_numbers(row);
+        has_names && row.cells.len() >= self.width && !self.is_mistyped(row)
+    }
+
+    /// Whether words stand above the table, and numbers only apart from it.
+    fn has_names_beside_numbers(&self, row: &Row) -> bool {
+        let is_name = |&column: &usize| {
+            !number::is_number(row.cell(column)) && !number::is_gap(row.cell(column))
+        };
+        let is_apart = row.cell(self.width).is_empty() && row.cells.len() > self.width;
+        row.has_number() && is_apart && self.numeric.iter().all(is_name)
+    }
+
+    /// Whether each number could be one with a unit or a mark, as `30 s` or `<60`.
+    fn is_like_a_reading(&self, row: &Row) -> bool {
+        let starts_as_one = |&column: &usize| {
+            let cell = row
+                .cell(column)
+                .trim_start_matches(['<', '>', '~', '-', '+', ' ']);
+            cell.starts_with(|c: char| c.is_ascii_digit())
+        };
+        !row.is_comment && row.is_words() && self.numeric.iter().all(starts_as_one)
     }
 
     /// Whether the row would fit, but for a slip of the finger.
@@ -123,7 +153,7 @@ impl<'r, 'a> Table<'r, 'a> {
         if headers.iter().all(|header| header.is_comment) && !layout.is_grid {
             let above = rows[..start]
                 .last()
-                .filter(|row| row.has_number() && row.cells.len() == shape.width);
+                .filter(|row| row.has_number() && row.cells.len() >= shape.width);
             match first_row::judge(above, &rows[start..], separator, layout, &mut remarks) {
                 Verdict::Data => {}
                 Verdict::HeaderAbove => headers.insert(0, &rows[start - 1]),
@@ -148,7 +178,9 @@ impl<'r, 'a> Table<'r, 'a> {
             .collect();
         let named = headers
             .first()
-            .filter(|header| separator != ' ' && !header.is_comment)
+            .filter(|header| {
+                separator != ' ' && !header.is_comment && !shape.has_names_beside_numbers(header)
+            })
             .map_or(0, |header| header.cells.len());
         let mut table = Self {
             headers,
@@ -157,7 +189,23 @@ impl<'r, 'a> Table<'r, 'a> {
             remarks,
         };
         table.check_rows(&shape, separator)?;
-        if let Some(row) = table.body.iter().find(|row| row.cells.len() > table.width) {
+        let neighbours = rows[..start].last().into_iter().chain(rows.get(end));
+        for row in neighbours.filter(|row| shape.is_like_a_reading(row)) {
+            let first = shape.numeric.first().map_or("", |&column| row.cell(column));
+            table.remarks.notes.push(format!(
+                "line {} is not read as data, since `{}` is no number",
+                row.line,
+                excerpt(first)
+            ));
+        }
+        let beside_names = table
+            .headers
+            .iter()
+            .filter(|header| shape.has_names_beside_numbers(header));
+        if let Some(row) = beside_names
+            .chain(&table.body)
+            .find(|row| row.cells.len() > table.width)
+        {
             table.remarks.notes.push(format!(
                 "what stands to the right of the table, as on line {}, is left out",
                 row.line
