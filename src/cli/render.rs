@@ -42,21 +42,23 @@ fn grid(table: &Table) -> Vec<Vec<String>> {
         .iter()
         .map(|(name, _)| Cell::Text(name.clone()).brief())
         .collect();
-    let rows = (0..table.len()).map(|row| {
-        table
-            .columns
-            .iter()
-            .map(|(_, column)| column.get(row).brief())
-            .collect()
-    });
+    let mut columns: Vec<_> = table
+        .columns
+        .iter()
+        .map(|column| table.brief(column).into_iter())
+        .collect();
+    let rows = (0..table.len()).map(|_| columns.iter_mut().filter_map(Iterator::next).collect());
     [header].into_iter().chain(rows).collect()
 }
 
 /// The characters that each column takes.
 pub fn widths(table: &Table) -> Vec<usize> {
-    let width = |(name, column): &(String, Column)| {
-        let cells = (0..column.len()).map(|row| column.get(row).brief().chars().count());
-        cells.fold(name.chars().count(), usize::max)
+    let width = |column: &(String, Column)| {
+        let cells = table
+            .brief(column)
+            .into_iter()
+            .map(|cell| cell.chars().count());
+        cells.fold(column.0.chars().count(), usize::max)
     };
     table.columns.iter().map(width).collect()
 }

@@ -4,6 +4,9 @@ use std::mem::discriminant;
 
 use serde::{Deserialize, Serialize};
 
+const USUAL_DIGITS: usize = 4;
+const MOST_DIGITS: usize = 15;
+
 /// One value. What does not apply is null, never NaN.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Cell {
@@ -26,16 +29,18 @@ impl Cell {
     /// The value for people to read: four digits, scientific notation for small and large numbers,
     /// and no control characters.
     pub fn brief(&self) -> String {
+        self.with_digits(USUAL_DIGITS)
+    }
+
+    fn with_digits(&self, digits: usize) -> String {
         match *self {
             Self::Null => "-".into(),
             Self::Real(value) if value == 0.0 || !value.is_finite() => value.to_string(),
             Self::Real(value) if (0.01..1e4).contains(&value.abs()) => {
-                format!(
-                    "{value:.*}",
-                    (3 - value.abs().log10().floor() as i32) as usize
-                )
+                let decimals = digits as i32 - 1 - value.abs().log10().floor() as i32;
+                format!("{value:.*}", decimals as usize)
             }
-            Self::Real(value) => format!("{value:.3e}"),
+            Self::Real(value) => format!("{value:.*e}", digits - 1),
             _ => self.to_string().replace(char::is_control, " "),
         }
     }
@@ -187,6 +192,27 @@ impl Table {
             .collect()
     }
 
+    /// A column for people to read. An estimate and the ends of its interval get the digits that tell those apart.
+    pub fn brief(&self, (name, column): &(String, Column)) -> Vec<String> {
+        let parts = ["estimate", "lower", "upper", "truth"];
+        let family = parts.iter().find_map(|part| name.strip_suffix(part));
+        let family = family.map_or_else(|| format!("{name}_"), String::from);
+        let [lower, upper] = ["lower", "upper"].map(|end| self.column(&format!("{family}{end}")));
+        let digits = |row: usize| {
+            let width = upper?.number(row)? - lower?.number(row)?;
+            let needed = 2.0 + (column.number(row)?.abs() / width).log10().floor();
+            needed
+                .is_finite()
+                .then(|| (needed as usize).clamp(USUAL_DIGITS, MOST_DIGITS))
+        };
+        let cell = |row: usize| {
+            column
+                .get(row)
+                .with_digits(digits(row).unwrap_or(USUAL_DIGITS))
+        };
+        (0..column.len()).map(cell).collect()
+    }
+
     pub fn is_true(&self, name: &str, row: usize) -> bool {
         self.column(name)
             .is_some_and(|column| column.get(row) == Cell::Flag(true))
@@ -317,4 +343,15 @@ impl<'a, T> Builder<'a, T> {
     pub fn finish(self) -> Table {
         self.table
     }
+}
+
+#[test]
+fn a_narrow_interval_gets_the_digits_that_show_it() {
+    let table = Table::of("spikes", &[(1008.013, 3e-4), (2.5, 0.5)])
+        .with("position", |row| row.0)
+        .with("position_lower", |row| row.0 - row.1)
+        .with("position_upper", |row| row.0 + row.1)
+        .finish();
+    assert_eq!(table.brief(&table.columns[0]), ["1008.0130", "2.500"]);
+    assert_eq!(table.brief(&table.columns[1]), ["1008.0127", "2.000"]);
 }

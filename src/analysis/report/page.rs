@@ -108,11 +108,16 @@ fn messages(results: &Results, heading: &str, notices: &[Notice]) -> Markup {
 
 fn table(table: &Table) -> Markup {
     let is_text = |column: &Column| matches!(column, Column::Text(_));
+    let cells: Vec<Vec<String>> = table
+        .columns
+        .iter()
+        .map(|column| table.brief(column))
+        .collect();
     html! {
         div.scroll { table {
             tr { @for (name, column) in &table.columns { th.text[is_text(column)] { (name) } } }
             @for row in 0..table.len() {
-                tr { @for (_, column) in &table.columns { td.text[is_text(column)] { (column.get(row).brief()) } } }
+                tr { @for ((_, column), cells) in table.columns.iter().zip(&cells) { td.text[is_text(column)] { (cells[row]) } } }
             }
         } }
     }
