@@ -69,9 +69,8 @@ impl Axis {
                 .map(|(k, name)| (k as f64, name.clone()))
                 .collect()
         } else if !self.is_log {
-            round_numbers(low, high)
-                .map(|value| (value, number(value)))
-                .collect()
+            let values: Vec<f64> = round_numbers(low, high).collect();
+            values.iter().copied().zip(in_one_style(&values)).collect()
         } else if high - low > 2.5 {
             let step = ((high - low) / 7.0).ceil() as i32;
             within(
@@ -103,6 +102,16 @@ fn round_numbers(low: f64, high: f64) -> impl Iterator<Item = f64> {
     (0..8)
         .map(move |k| ((low / step).ceil() + f64::from(k)) * step + 0.0)
         .filter(move |&value| value <= high)
+}
+
+/// If one of them needs an exponent, all get one.
+fn in_one_style(values: &[f64]) -> Vec<String> {
+    let has_exponent = values.iter().any(|&value| number(value).contains('e'));
+    let label = |&value: &f64| match number(value).parse::<f64>() {
+        Ok(rounded) if has_exponent && rounded != 0.0 => format!("{rounded:e}"),
+        _ => number(value),
+    };
+    values.iter().map(label).collect()
 }
 
 fn number(value: f64) -> String {

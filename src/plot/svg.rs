@@ -43,7 +43,9 @@ pub fn plot(plot: &Plot) -> Option<String> {
     let placed = |series: &Series| -> Vec<[f64; 4]> {
         let place = |(k, &(x, y)): (usize, &(f64, f64))| {
             let [low, high] = series.band.get(k).copied().unwrap_or([y, y]);
-            let middle = plot.y.place(y)?;
+            // A line must not bridge the zeros that a log axis cannot show.
+            let falls_off = plot.y.is_log && y <= 0.0 && series.style == Style::Line;
+            let middle = plot.y.place(y).or(falls_off.then_some(f64::NEG_INFINITY))?;
             // An end that the axis cannot show runs off the frame.
             let [low, high] =
                 [(low, f64::NEG_INFINITY), (high, f64::INFINITY)].map(|(end, beyond)| {
@@ -60,7 +62,7 @@ pub fn plot(plot: &Plot) -> Option<String> {
         .series
         .iter()
         .map(|series| (series, placed(series)))
-        .filter(|(_, points)| !points.is_empty())
+        .filter(|(_, points)| points.iter().any(|point| point[1].is_finite()))
         .collect();
     let all = || shown.iter().flat_map(|(_, points)| points);
     all().next()?;

@@ -108,3 +108,5 @@ def test_the_arcs_of_a_nyquist_plot_stand_upright_and_control_characters_do_no_h
     """)
     plots, _ = plots_of(tmp_path, tmp_path / "m.toml")
     assert upwards in plots["nyquist-plot-1"]
+    plots, page = plots_of(tmp_path, tmp_path / "m.toml", "--set", "output.scales.b=log")
+    assert ("minus the imaginary part" in plots["data-and-fit-2"]) == (sign < 0) and "not positive" not in page

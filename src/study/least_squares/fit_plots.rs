@@ -36,6 +36,17 @@ impl Part {
     fn column(&self, name: &str) -> String {
         format!("{name}{}", self.ending)
     }
+
+    /// Negative for an impedance's imaginary parts, which are shown upside down.
+    fn sign(&self, table: &Table) -> f64 {
+        let is_negative =
+            median(table.numbers(&self.column("data"))).is_some_and(|middle| middle < 0.0);
+        if is_negative && !self.ending.is_empty() {
+            -1.0
+        } else {
+            1.0
+        }
+    }
 }
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
@@ -69,22 +80,32 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         } else {
             &[REAL]
         };
+        let upright = |part: &Part| -> Vec<f64> {
+            let (sign, data) = (part.sign(&table), table.numbers(&part.column("data")));
+            data.iter().map(|value| sign * value).collect()
+        };
+        let y = figures.axis(
+            "b",
+            "b(s)",
+            scales::share_a_log_axis(&parts.iter().map(upright).collect::<Vec<_>>()),
+        );
         for part in parts {
-            let title = [part.name, &label]
+            let sign = if y.is_log { part.sign(&table) } else { 1.0 };
+            let of_part = if sign < 0.0 {
+                "minus the imaginary part"
+            } else {
+                part.name
+            };
+            let title = [of_part, &label]
                 .into_iter()
                 .filter(|text| !text.is_empty())
                 .collect::<Vec<_>>()
                 .join(", ");
-            let y = figures.axis(
-                "b",
-                "b(s)",
-                scales::span_decades(&table.numbers(&part.column("data"))),
-            );
-            let series = fit(&table, column, part, &y);
+            let series = fit(&table, column, part, sign, &y);
             let is_shown =
                 |point: &&(f64, f64)| axis.place(point.0).and(y.place(point.1)).is_some();
             hidden += series[0].points.len() - series[0].points.iter().filter(is_shown).count();
-            fits.push(Plot::new(title, axis.clone(), y, series));
+            fits.push(Plot::new(title, axis.clone(), y.clone(), series));
         }
         residuals.push(residual(&label, &table, (column, axis), parts));
         loci.extend((parts.len() > 1).then(|| nyquist(&label, &table, name)));
@@ -113,9 +134,12 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     Ok(())
 }
 
-fn fit(table: &Table, column: &str, part: &Part, y: &Axis) -> Vec<Series> {
-    let data = points(table, column, &part.column("data"));
-    let mut fitted = points(table, column, &part.column("fitted"));
+fn fit(table: &Table, column: &str, part: &Part, sign: f64, y: &Axis) -> Vec<Series> {
+    let [data, mut fitted] = ["data", "fitted"].map(|name| {
+        let mut points = points(table, column, &part.column(name));
+        points.iter_mut().for_each(|point| point.1 *= sign);
+        points
+    });
     fitted.sort_by(|a, b| a.0.total_cmp(&b.0));
     if y.is_log {
         let [least, _] = extent(
@@ -123,7 +147,12 @@ fn fit(table: &Table, column: &str, part: &Part, y: &Axis) -> Vec<Series> {
                 .map(|point| point.1)
                 .filter(|&value| value > 0.0),
         );
-        fitted.retain(|point| point.1 >= LOWEST_FIT * least);
+        for point in fitted
+            .iter_mut()
+            .filter(|point| point.1 < LOWEST_FIT * least)
+        {
+            point.1 = 0.0;
+        }
     }
     vec![
         Series::new("data", Style::Markers, data),
@@ -133,12 +162,8 @@ fn fit(table: &Table, column: &str, part: &Part, y: &Axis) -> Vec<Series> {
 
 /// Its arcs stand above the real axis: an impedance's as −Im, and a modulus's as Im.
 fn nyquist(label: &str, table: &Table, name: &str) -> Plot {
-    let is_negative = median(table.numbers("data_imag")).is_some_and(|middle| middle < 0.0);
-    let (sign, upwards) = if is_negative {
-        (-1.0, "−Im")
-    } else {
-        (1.0, "Im")
-    };
+    let sign = COMPLEX[1].sign(table);
+    let upwards = if sign < 0.0 { "−Im" } else { "Im" };
     let turned = |[re, im]: [&str; 2]| {
         points(table, re, im)
             .into_iter()

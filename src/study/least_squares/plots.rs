@@ -64,12 +64,26 @@ fn solutions(figures: &mut Figures) -> Result<()> {
     let has_projection =
         |row: usize| figures.results.runs.text("basis_kind", row) != Some("cosine");
     let has_band = |(_, table): &(usize, Table)| table.column("lower").is_some();
+    let penalty = |(row, _): &(usize, Table)| figures.results.runs.text("regression_penalty", *row);
+    let are_spikes = lines
+        .iter()
+        .chain(&boxes)
+        .all(|run| penalty(run) == Some("spikes"));
+    let of_band = match are_spikes {
+        true => "Each spike is spread over its block, and the band allows for noise.",
+        false => {
+            "The band allows for noise, for the bias of the regularisation and for the choice of β."
+        }
+    };
     let sentences = [
         figures.choice_of_examples(),
-        (lines.iter().chain(&boxes).any(has_band))
-            .then_some("The band allows for noise, for the bias of the regularisation and for the choice of β."),
-        (!lines.iter().chain(&boxes).all(has_band)).then_some("Standard errors allow only for noise."),
-        (boxes.iter().any(|(run, _)| !maps::is_picture(figures, *run))).then_some("Beside a map with contours stand its sums along each axis."),
+        (lines.iter().chain(&boxes).any(has_band)).then_some(of_band),
+        (!lines.iter().chain(&boxes).all(has_band))
+            .then_some("Standard errors allow only for noise."),
+        (boxes
+            .iter()
+            .any(|(run, _)| !maps::is_picture(figures, *run)))
+        .then_some("Beside a map with contours stand its sums along each axis."),
     ];
     let note = sentences
         .into_iter()
@@ -155,7 +169,7 @@ fn spikes(figures: &mut Figures) -> Result<()> {
         let mut series: Vec<Series> = (0..table.len()).map(cross).collect();
         // Amounts are seen from zero.
         let floor = extent(table.numbers(x)).map(|position| (position, 0.0));
-        series.extend((!in_a_box).then(|| Series::new("", Style::Dashed, floor)));
+        series.extend((!in_a_box).then(|| Series::new("zero", Style::Dashed, floor)));
         Plot::new(
             figures.label(*run),
             axis_of(figures, *run, in_a_box.then_some(0)),

@@ -24,17 +24,26 @@ pub fn are_spread_by_ratios(positions: &[f64]) -> bool {
     least > 0.0 && most > OF_POSITIONS * least && (logarithmic - 0.5).abs() < (linear - 0.5).abs()
 }
 
-/// Zeros do not count, since an empty bin is no reason against a log axis.
-pub fn span_decades(values: &[f64]) -> bool {
-    let positive = || values.iter().copied().filter(|&value| value > 0.0);
-    let negative = values.iter().filter(|&&value| value < 0.0).count();
-    let are_counts = values.iter().all(|value| value.fract() == 0.0);
-    let is_far_below = |low: f64| extent(positive())[1] > OF_VALUES[usize::from(are_counts)] * low;
-    negative as f64 <= MOST_NEGATIVE * values.len() as f64
-        && quantile(positive(), LOW).is_some_and(is_far_below)
+/// The real and the imaginary parts of readings get the same kind of axis.
+pub fn share_a_log_axis(parts: &[Vec<f64>]) -> bool {
+    parts.iter().any(|part| span_decades(part))
+        && parts.iter().all(|part| are_mostly_positive(part))
 }
 
-/// The same for a solution, from the lower ends of its band. What may be zero is not known to be small.
+/// Zeros do not count, since an empty bin is no reason against a log axis.
+fn are_mostly_positive(values: &[f64]) -> bool {
+    let negative = values.iter().filter(|&&value| value < 0.0).count();
+    negative as f64 <= MOST_NEGATIVE * values.len() as f64
+}
+
+fn span_decades(values: &[f64]) -> bool {
+    let positive = || values.iter().copied().filter(|&value| value > 0.0);
+    let are_counts = values.iter().all(|value| value.fract() == 0.0);
+    let is_far_below = |low: f64| extent(positive())[1] > OF_VALUES[usize::from(are_counts)] * low;
+    are_mostly_positive(values) && quantile(positive(), LOW).is_some_and(is_far_below)
+}
+
+/// Whether a solution spans decades, by the lower ends of its band. What may be zero is not known to be small.
 pub fn is_known_over_decades(lower_ends: &[f64]) -> bool {
     let clear: Vec<f64> = lower_ends
         .iter()
