@@ -48,13 +48,13 @@ impl Reader<'_> {
             )
         };
         self.shared(self.cache_key(&[&table]).and(name), || {
-            lookup(&listed).map_err(located)
+            lookup(name, &listed).map_err(located)
         })
     }
 }
 
 /// The readings are sorted by their positions, which must fill a grid.
-fn lookup(listed: &Measurements) -> Result<Lookup> {
+fn lookup(name: &str, listed: &Measurements) -> Result<Lookup> {
     let Measurements {
         positions,
         values,
@@ -91,5 +91,5 @@ fn lookup(listed: &Measurements) -> Result<Lookup> {
             axes[1].len()
         );
     }
-    Ok(Lookup::new(axes, values.to_vec()))
+    Ok(Lookup::new(name, axes, values.to_vec()))
 }

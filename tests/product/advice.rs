@@ -81,7 +81,8 @@ fn every_code_that_gives_advice_has_a_test() {
         assert!(
             [
                 include_str!("advice.rs"),
-                include_str!("advice_on_methods.rs")
+                include_str!("advice_on_methods.rs"),
+                include_str!("measured_parts.rs")
             ]
             .concat()
             .contains(&name)

@@ -21,6 +21,7 @@ mod library;
 mod low_rank;
 mod manifests;
 mod many_curves;
+mod measured_parts;
 mod models;
 mod outputs;
 mod own_data;

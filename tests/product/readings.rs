@@ -106,9 +106,21 @@ impl Readings {
         let sandbox = Sandbox::new(format!(
             "problem.data.file = 'd.csv'\noutput.reference = false\n{scheme}\n{keys}"
         ));
-        let lines: Vec<String> = self.0.iter().map(|(s, b)| format!("{s},{b}\n")).collect();
-        sandbox.write("d.csv", "s,b\n".to_owned() + &lines.concat());
+        sandbox.write("d.csv", self.as_csv());
         sandbox
+    }
+
+    fn as_csv(&self) -> String {
+        let lines: Vec<String> = self.0.iter().map(|(s, b)| format!("{s},{b}\n")).collect();
+        "s,b\n".to_owned() + &lines.concat()
+    }
+
+    /// Solves with a further curve in `c.csv`.
+    #[track_caller]
+    pub fn solve_with(&self, curve: &Self, keys: &[&str]) -> Solved {
+        let sandbox = self.sandbox(keys);
+        sandbox.write("c.csv", curve.as_csv());
+        sandbox.solve()
     }
 
     #[track_caller]

@@ -14,6 +14,8 @@ pub enum Code {
     DomainEdge,
     CoarseBasis,
     ZeroKernel,
+    BeyondCurve,
+    NoisyResponse,
     BetaEdge,
     RivalMinima,
     PoorBeta,

@@ -84,7 +84,7 @@ fn read_spread(reader: &mut Reader) -> Result<Arc<Spread>> {
     let listed = inputs::response(reader, false)?;
     let spread = || match &listed.positions[..] {
         [positions] if positions.len() > 1 && positions.is_sorted_by(|a, b| a < b) => {
-            Spread::new(positions, &listed.values)
+            Spread::of_readings(positions, &listed.values)
         }
         _ => Err(base::error::Error::new(
             "beside a kernel, a response needs its positions on the data's axis, none of them twice; name their column with `s`",

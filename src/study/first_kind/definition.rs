@@ -6,6 +6,7 @@ use super::formulas::{self, Formulas};
 use super::spaces::{self, Files};
 use super::{inputs, keys, noise, response};
 use crate::manifest::{FITTED, Reader};
+use crate::results::rounded;
 use crate::study::context::Context;
 use crate::study::noisy_kernel;
 use base::error::{Error, Result, bail};
@@ -214,12 +215,14 @@ impl Definition {
                 }
             };
             let of_noise = noisy_kernel::warning(|| operator.trial_values());
+            let of_columns = operator.unresolved_at()?.map(narrow_warning);
             let mut problem = Problem::new(operator, rhs, self.weight.clone(), &self.noise)?;
             problem.terms = self.parametric.terms_at(&self.parametric.middle());
 
             Ok(Built {
                 problem,
                 warnings: of_noise
+                    .or(of_columns)
                     .or(quadrature_warning("b = Ax*", error))
                     .into_iter()
                     .collect(),
@@ -257,6 +260,13 @@ pub fn quadrature_warning(what: &str, error: f64) -> Option<Warning> {
     })
 }
 
+fn narrow_warning(t: f64) -> Warning {
+    Code::NarrowKernel.warning(format!(
+        "near t = {} the kernel has a feature that is narrower than the steps of t, and beside a response those are summed as they are; raise `problem.n`",
+        rounded(t, 5)
+    ))
+}
+
 fn field(
     reader: &mut Reader,
     key: &'static str,
@@ -283,8 +293,13 @@ fn read_rows(
     let has_imaginary = files.measurements.map(|data| data.imaginary.is_some());
     match (are_complex(reader, rows.dimension())?, has_imaginary) {
         (true, Some(false)) => {
-            let message = "the model is complex, but the data are real; set \
-                           `problem.data.b_imag`, or take re(…) or im(…) of the formulas";
+            let remedy = match is_matrix_complex {
+                true => "save the matrix's real parts",
+                false => "take re(…) or im(…) of the formulas",
+            };
+            let message = format!(
+                "the model is complex, but the data are real; set `problem.data.b_imag`, or {remedy}"
+            );
             Err(reader.error(&["problem.kernel", inputs::MATRIX], message))
         }
         (true, None) | (_, Some(true)) => spaces::split_into_parts(reader, &rows),

@@ -7,6 +7,7 @@ mod fit_plots;
 mod formulas;
 mod iterative;
 mod maps;
+mod measured_parts;
 mod plots;
 mod quantities;
 mod reference;
@@ -16,7 +17,6 @@ mod scales;
 mod scheme;
 mod score;
 mod settings;
-
 mod tables;
 mod warnings;
 

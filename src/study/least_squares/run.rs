@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
-use super::{cost, iterative, quantities, tables, warnings};
+use super::{cost, iterative, measured_parts, quantities, tables, warnings};
 use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
@@ -54,7 +54,13 @@ impl Job for LeastSquares {
                 .warnings
                 .retain(|warning| warning.code != Code::Quadrature);
         }
-        output.warnings.splice(..0, built.warnings.iter().cloned());
+        let of_model = built
+            .warnings
+            .iter()
+            .cloned()
+            .chain(measured_parts::beyond_a_curve(self));
+        output.warnings.splice(..0, of_model);
+        measured_parts::advise_on_misfit(self, &mut output.warnings);
         Ok(output)
     }
 
@@ -147,6 +153,7 @@ impl LeastSquares {
             .collect();
         let mut warnings = Vec::from_iter(warnings::of_outliers(self, &outliers, true));
         warnings.extend(solution.warnings.iter().cloned());
+        warnings.extend(measured_parts::noisy_response(self, &solved));
         warnings.extend(warnings::of_factor(self, &solved));
         warnings.extend(warnings::of_features(self, &model.problem.operator, rows));
         let run = outcome.run.as_ref();

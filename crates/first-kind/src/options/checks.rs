@@ -21,6 +21,8 @@ base::options! {
         piled_share: f64 = 0.1,
         /// A pile is also this many times as high as the stretch next to it, which a slope is not.
         piled_height: f64 = 3.0,
+        /// A spike within this share of an axis from its end has been stopped there.
+        spike_at_end: f64 = 0.002,
         /// A stated σ is wrong if the noise has over this multiple of its variance. Less hardly
         /// moves β.
         least_excess: f64 = 1.5,

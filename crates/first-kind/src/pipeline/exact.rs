@@ -77,7 +77,10 @@ pub fn solve(
         // A system that needs no regularisation has no best β, and its solution is not the posterior's.
         if !noise.is_residual {
             warnings.extend(fit.warnings.iter().cloned());
-            warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?);
+            match checks::spike_at_an_end(&spikes, &problem.operator.columns) {
+                Some(warning) => warnings.push(warning),
+                None => warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?),
+            }
         }
     }
     Ok(Outcome::Done(Solution {

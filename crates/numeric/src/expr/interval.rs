@@ -6,6 +6,7 @@
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use super::graph::{Binary, Node, Unary};
+use super::lookup::Overrun;
 use super::tape::Tape;
 
 /// sinc falls from 0 to this point, where it is lowest.
@@ -216,6 +217,21 @@ impl Interval {
 impl Tape {
     /// Bounds on the formula's values, where each input lies in its interval.
     pub fn bounds(&self, inputs: &[Interval]) -> Interval {
+        self.bounds_of_nodes(inputs)[self.root]
+    }
+
+    /// The first curve that these inputs would read beyond its points.
+    pub fn overrun(&self, inputs: &[Interval]) -> Option<Overrun> {
+        let all = self.has_lookups().then(|| self.bounds_of_nodes(inputs))?;
+        self.graph.nodes[..=self.root]
+            .iter()
+            .find_map(|node| match *node {
+                Node::Lookup(which, a, b) => self.graph.lookups[which].overrun([all[a], all[b]]),
+                _ => None,
+            })
+    }
+
+    fn bounds_of_nodes(&self, inputs: &[Interval]) -> Vec<Interval> {
         let mut all: Vec<Interval> = Vec::with_capacity(self.root + 1);
         for node in &self.graph.nodes[..=self.root] {
             all.push(match *node {
@@ -231,7 +247,7 @@ impl Tape {
                     .choose(all[then], all[otherwise]),
             });
         }
-        all[self.root]
+        all
     }
 
     /// The formula at one point.

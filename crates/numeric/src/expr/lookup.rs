@@ -9,7 +9,20 @@ const ROUNDING: f64 = 1e-6;
 /// Bounds over more points than this are those of the whole table.
 const MOST_SCANNED: usize = 4096;
 
+/// An end below this share of the largest value is as good as zero.
+const FAINT: f64 = 0.05;
+/// An argument may pass an end by this share of the whole range before that is worth a word.
+const SLIGHT: f64 = 0.01;
+
+/// A curve that is read where it has no points.
+pub struct Overrun {
+    pub name: String,
+    pub asked: Interval,
+    pub known: Interval,
+}
+
 pub struct Lookup {
+    name: String,
     axes: Vec<Knots>,
     /// The last axis runs fastest.
     values: Vec<f64>,
@@ -70,13 +83,14 @@ impl Knots {
 
 impl Lookup {
     /// Takes one or two axes, each with at least two positions that rise.
-    pub fn new(axes: Vec<Vec<f64>>, values: Vec<f64>) -> Self {
+    pub fn new(name: &str, axes: Vec<Vec<f64>>, values: Vec<f64>) -> Self {
         let mut hasher = blake3::Hasher::new();
         for list in axes.iter().chain([&values]) {
             let bytes: Vec<u8> = list.iter().flat_map(|x| x.to_le_bytes()).collect();
             hasher.update(&list.len().to_le_bytes()).update(&bytes);
         }
         Self {
+            name: name.into(),
             axes: axes.into_iter().map(Knots::new).collect(),
             range: Interval::around(values.iter().copied()),
             digest: hasher.finalize(),
@@ -107,6 +121,28 @@ impl Lookup {
             axes => axes[0].locate(u).map(|(step, share)| along(step, share)),
         };
         found.unwrap_or(0.0)
+    }
+
+    /// Whether these arguments miss it, or pass an end where it has not died away. A start at zero is that of an effect after its cause.
+    pub(super) fn overrun(&self, arguments: [Interval; 2]) -> Option<Overrun> {
+        self.axes.iter().enumerate().find_map(|(axis, knots)| {
+            let (asked, known) = (arguments[axis], Interval::around(knots.ends));
+            let is_cut_at = |end: f64| {
+                let mut edge = arguments;
+                edge[axis] = Interval::point(end);
+                self.bounds(edge).size() > FAINT * self.range.size()
+            };
+            let slack = SLIGHT * known.width();
+            let is_missed = asked.high < known.low || asked.low > known.high;
+            let is_cut_below =
+                asked.low < known.low - slack && knots.positions[0] != 0.0 && is_cut_at(known.low);
+            let is_cut_above = asked.high > known.high + slack && is_cut_at(known.high);
+            (is_missed || is_cut_below || is_cut_above).then(|| Overrun {
+                name: self.name.clone(),
+                asked,
+                known: Interval::around(knots.positions.iter().copied()),
+            })
+        })
     }
 
     /// Its extremes over a box lie at the knots within that, or at its edges.
@@ -154,7 +190,7 @@ mod tests {
         let named = |name: &str, axes, values| {
             (
                 name.into(),
-                Binding::Lookup(Arc::new(Lookup::new(axes, values))),
+                Binding::Lookup(Arc::new(Lookup::new(name, axes, values))),
             )
         };
         let lookups = vec![
@@ -198,6 +234,16 @@ mod tests {
         }
         assert_eq!(formula("curve(s)").value(&[50.0 + 1e-12]), 49.0);
         assert!(formula("curve(log(s))").value(&[-1.0]).is_nan());
+    }
+
+    #[test]
+    fn only_an_end_that_is_cut_off_is_an_overrun() {
+        let overruns = |text: &str, s: [f64; 2]| {
+            let inputs = [Interval::around(s), Interval::around([1.0, 2.0])];
+            formula(text).overrun(&inputs).is_some()
+        };
+        assert!(overruns("curve(s)", [0.0, 60.0]) && overruns("table(s, 20 * t)", [0.0, 1.0]));
+        assert!(!overruns("curve(s)", [0.0, 50.1]) && !overruns("table(s, t)", [-9.0, 50.0]));
     }
 
     #[test]

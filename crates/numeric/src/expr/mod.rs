@@ -26,7 +26,7 @@ pub use self::branch_and_bound::{BranchAndBound, Find};
 pub use self::bundle::{Bundle, Bundler, Term};
 pub use self::function::{Function, Load};
 pub use self::interval::Interval;
-pub use self::lookup::Lookup;
+pub use self::lookup::{Lookup, Overrun};
 pub use self::section::Section;
 pub use self::split::SplitTape;
 pub use self::tape::Tape;

@@ -2,7 +2,9 @@
 
 use crate::infer::posterior::Posterior;
 use crate::infer::regulariser::Regulariser;
+use crate::infer::spikes::Spike;
 use crate::model::Model;
+use crate::model::space::Space;
 use crate::options::CHECKS;
 use crate::solve::Fit;
 use base::error::Result;
@@ -27,7 +29,12 @@ pub fn of_solution(
     // Where the model misses the data, `auto` smooths a pile away, and only the closest fit shows
     // it.
     let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
-    warnings.extend(piled_at_an_end(model, closest));
+    let whose = if posterior.failed_fit.is_some() {
+        "the closest fit"
+    } else {
+        "the solution"
+    };
+    warnings.extend(piled_at_an_end(model, closest, whose));
     if !regulariser.adapts() {
         warnings.extend(poor_beta(model, fit, posterior.guide())?);
     }
@@ -77,8 +84,32 @@ fn poor_beta(model: &Model, fit: &Fit, posterior: &Posterior) -> Result<Option<W
     }))
 }
 
+fn axis_name(axis: usize, dimension: usize) -> String {
+    if dimension > 1 {
+        format!("t{}", axis + 1)
+    } else {
+        "t".into()
+    }
+}
+
+/// However small it is, such a spike stands for something outside the domain, and its interval means nothing.
+pub fn spike_at_an_end(spikes: &[Spike], space: &Space) -> Option<Warning> {
+    space.axes.iter().enumerate().find_map(|(k, axis)| {
+        let reach = CHECKS.spike_at_end * (axis.end - axis.start);
+        let has_spike = |end: &f64| {
+            let distance = |spike: &Spike| axis.position_of(spike.position[k][0]) - axis.position_of(*end);
+            spikes.iter().any(|spike| distance(spike).abs() < reach)
+        };
+        let end = axis.ends().into_iter().find(has_spike)?;
+        Some(Code::DomainEdge.warning(format!(
+            "a spike lies at the domain's end, {} = {end}; widen `{DOMAIN}` there, or add a term for what it stands for",
+            axis_name(k, space.dimension())
+        )))
+    })
+}
+
 /// Mass that belongs outside the domain gathers at its nearest end.
-fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
+fn piled_at_an_end(model: &Model, coefficients: &[f64], whose: &str) -> Option<Warning> {
     let basis = model.basis();
     let values = basis.values(coefficients);
     let mut stride = values.len();
@@ -91,13 +122,9 @@ fn piled_at_an_end(model: &Model, coefficients: &[f64]) -> Option<Warning> {
         let range = &model.problem.operator.columns.axes[axis];
         for end in range.ends() {
             if let Some(share) = piled_share(&masses) {
-                let name = if basis.dimension() > 1 {
-                    format!("t{}", axis + 1)
-                } else {
-                    "t".into()
-                };
+                let name = axis_name(axis, basis.dimension());
                 return Some(Code::DomainEdge.warning(format!(
-                    "{} of the solution is piled at the domain's end, {name} = {end}; widen \
+                    "{} of {whose} is piled at the domain's end, {name} = {end}; widen \
                      `{DOMAIN}` there",
                     percent(share)
                 )));

@@ -10,12 +10,12 @@ pub mod sweep;
 
 use std::sync::{Arc, OnceLock};
 
-use self::blur::{Blur, Factors};
+use self::blur::{Blur, Factors, Spread};
 use self::kernel::FallibleKernel;
 use super::features::{self, Feature};
 use crate::model::space::{Axis, Space, slices};
 use base::error::{Error, Result, bail};
-use numeric::expr::{Section, Tape};
+use numeric::expr::{Overrun, Section, Tape};
 use numeric::simd::first_non_finite;
 use numeric::stored::StoredMatrix;
 use numeric::summation::Panel;
@@ -100,6 +100,30 @@ impl Operator {
     /// Whether its formula reads a measured curve or table.
     pub fn is_measured(&self) -> bool {
         self.formula().is_some_and(Tape::has_lookups)
+    }
+
+    /// A curve that the kernel reads beyond its points.
+    pub fn overrun(&self) -> Option<Overrun> {
+        let inputs = [self.rows.bounds(), self.columns.bounds()].concat();
+        match &self.blur {
+            Some(blur) => blur.overrun(inputs),
+            None => self.formula()?.overrun(&inputs),
+        }
+    }
+
+    /// The response that blurs the kernel, if one does.
+    pub fn response(&self) -> Option<&Spread> {
+        self.blur.as_ref().map(Blur::response)
+    }
+
+    /// A t at which a blurred kernel changes too fast for its columns. Other kernels are summed adaptively.
+    pub fn unresolved_at(&self) -> Result<Option<f64>> {
+        let Some(blur) = &self.blur else {
+            return Ok(None);
+        };
+        let column = blur.unresolved_column([&self.rows, &self.columns])?;
+        let position = column.map(|column| self.columns.axes[0].position(column as f64));
+        Ok(position.map(|position| self.columns.value(&[position])[0]))
     }
 
     /// This operator, with its formula's inputs from `first` on made these constants.

@@ -5,6 +5,7 @@
 
 mod compression;
 mod expansion;
+mod resolution;
 mod series;
 mod spread;
 #[cfg(test)]
@@ -21,12 +22,15 @@ use self::unblurred::Columns;
 pub use self::unblurred::Unblurred;
 use crate::model::space::{Nodes, Space};
 use base::error::{Error, Result};
-use numeric::expr::{Interval, Tape};
+use numeric::expr::{Interval, Overrun, Tape};
 use numeric::linalg::{self, Matrix};
-use numeric::stats::extent;
+use numeric::stats::{extent, max_abs};
 use numeric::stored::{Storage, StoredMatrix};
 
 const ROWS_IN_A_BLOCK: usize = 32;
+/// The rows that are searched for narrow peaks, and the share of the tallest below which one does not count.
+const TRIAL_ROWS: usize = 24;
+const FAINT_ROW: f64 = 0.01;
 
 #[derive(Clone)]
 pub struct Blur {
@@ -134,12 +138,48 @@ impl Blur {
         }))
     }
 
-    fn pieces(&self, [rows, columns]: [&Space; 2]) -> Result<&[Vec<Piece>]> {
-        let parts: &[Option<f64>] = if rows.has_parts() {
-            &[Some(0.0), Some(1.0)]
-        } else {
-            &[None]
+    pub fn response(&self) -> &Spread {
+        &self.spread
+    }
+
+    fn formula(&self) -> Option<&Tape> {
+        match &self.kernel {
+            Unblurred::Formula(tape) => Some(tape),
+            Unblurred::Kernel(_) => None,
+        }
+    }
+
+    /// A curve that the kernel reads beyond its points, at these inputs of the rows and columns.
+    pub fn overrun(&self, mut inputs: Vec<Interval>) -> Option<Overrun> {
+        inputs[0] = Interval::around([self.reached.low, self.reached.high]);
+        self.formula()?.overrun(&inputs)
+    }
+
+    /// On a line, a column beside which the kernel has a feature that the sum over the columns does not resolve.
+    pub fn unresolved_column(
+        &self,
+        spaces @ [rows, columns]: [&Space; 2],
+    ) -> Result<Option<usize>> {
+        let &[axis] = &columns.axes[..] else {
+            return Ok(None);
         };
+        let of_part = |&part| resolution::hidden_line(self.formula()?, self.reached, part, axis);
+        if let Some(column) = parts_of(rows).iter().find_map(of_part) {
+            return Ok(Some(column));
+        }
+        let step = (rows.count() as usize).div_ceil(TRIAL_ROWS);
+        let trials: Vec<f64> = (0..rows.count() as usize)
+            .step_by(step)
+            .map(|row| row as f64)
+            .collect();
+        let entries = self.blurred(self.pieces(spaces)?, axis.count as usize, spaces, &trials);
+        let rows = || (0..trials.len()).map(|row| entries.col_as_slice(row));
+        let negligible = FAINT_ROW * rows().map(max_abs).fold(0.0, f64::max);
+        Ok(rows().find_map(|row| resolution::narrow_peak(row, negligible)))
+    }
+
+    fn pieces(&self, [rows, columns]: [&Space; 2]) -> Result<&[Vec<Piece>]> {
+        let parts = parts_of(rows);
         let of_part = |&part| {
             expand(
                 &Columns::new(&self.kernel, part, columns),
@@ -196,6 +236,15 @@ impl Blur {
             }
         }
         block
+    }
+}
+
+/// The input by which a kernel tells the real part of a row from its imaginary one, if it has those.
+fn parts_of(rows: &Space) -> &'static [Option<f64>] {
+    if rows.has_parts() {
+        &[Some(0.0), Some(1.0)]
+    } else {
+        &[None]
     }
 }
 

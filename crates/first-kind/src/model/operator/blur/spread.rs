@@ -10,6 +10,10 @@ const MOST_POINTS: usize = 1 << 18;
 const LEAST_AREA: f64 = 1e-6;
 /// A response with fewer steps than this counts as having so many.
 const FEWEST_STEPS: f64 = 64.0;
+/// Two steps are even if they differ by less than this share of the first.
+const EVEN: f64 = 0.1;
+/// The median size of the fourth differences of white noise, in deviations: 0.6745 √70.
+const FOURTH_DIFFERENCE_OF_NOISE: f64 = 5.64;
 
 pub struct Spread {
     positions: Vec<f64>,
@@ -21,9 +25,31 @@ pub struct Spread {
     pub grain: f64,
     /// Its area over its height.
     pub width: f64,
+    /// The variance of its noise, times its step.
+    noise_density: f64,
 }
 
 impl Spread {
+    /// Readings at even steps are samples of a smooth curve. Straight lines between them would add a sixth of the squared step to
+    /// its variance, which passes for a short lifetime. So each is first moved against its bend.
+    pub fn of_readings(positions: &[f64], readings: &[f64]) -> Result<Self> {
+        let mut values = readings.to_vec();
+        for k in 1..readings.len() - 1 {
+            let [before, after] = [
+                positions[k] - positions[k - 1],
+                positions[k + 1] - positions[k],
+            ];
+            if (after - before).abs() < EVEN * before {
+                let slopes = [
+                    (readings[k] - readings[k - 1]) / before,
+                    (readings[k + 1] - readings[k]) / after,
+                ];
+                values[k] -= (slopes[1] - slopes[0]) * (before + after) / 24.0;
+            }
+        }
+        Self::new(positions, &values)
+    }
+
     /// Takes two positions or more, which rise.
     pub fn new(positions: &[f64], values: &[f64]) -> Result<Self> {
         let first = values.iter().position(|&value| value != 0.0).unwrap_or(0);
@@ -45,6 +71,7 @@ impl Spread {
         }
         let whole = positions[steps.len()] - positions[0];
         let mut spread = Self {
+            noise_density: (noise_of(values) / area).powi(2) * whole / steps.len() as f64,
             positions: positions.to_vec(),
             values: values.iter().map(|value| value / area).collect(),
             levels: Vec::new(),
@@ -66,6 +93,25 @@ impl Spread {
 
     pub fn support(&self) -> Stretch {
         self.stretch(self.levels.len() - 1, 0)
+    }
+
+    /// About the standard deviation that the response's noise adds to each reading of a signal, whose positions rise.
+    pub fn errors_in(&self, positions: &[f64], signal: &[f64]) -> Vec<f64> {
+        let highest =
+            (0..self.values.len()).max_by(|&a, &b| self.values[a].total_cmp(&self.values[b]));
+        let (peak, support) = (self.positions[highest.unwrap_or(0)], self.support());
+        let mut energies = vec![0.0];
+        for (step, value) in positions.windows(2).zip(signal) {
+            energies.push(energies[energies.len() - 1] + value * value * (step[1] - step[0]));
+        }
+        let energy_before =
+            |s: f64| energies[positions.partition_point(|&at| at <= s).saturating_sub(1)];
+        let error = |s: &f64| {
+            let reached =
+                energy_before(s + peak - support.low) - energy_before(s + peak - support.high);
+            (self.noise_density * reached).sqrt()
+        };
+        positions.iter().map(error).collect()
     }
 
     fn stretch(&self, level: usize, place: usize) -> Stretch {
@@ -141,4 +187,12 @@ impl Spread {
             .for_each(|odd| *odd = -*odd);
         total
     }
+}
+
+/// The deviation of most points from a smooth curve. Fewer points than the usual number of steps cannot show it.
+fn noise_of(values: &[f64]) -> f64 {
+    let fourth_difference = |v: &[f64]| (v[0] - 4.0 * v[1] + 6.0 * v[2] - 4.0 * v[3] + v[4]).abs();
+    let typical = median(values.windows(5).map(fourth_difference))
+        .filter(|_| values.len() as f64 > FEWEST_STEPS);
+    typical.unwrap_or(0.0) / FOURTH_DIFFERENCE_OF_NOISE
 }

@@ -1,0 +1,75 @@
+//! The warnings about what is measured in the model itself: its curves and its response.
+
+use super::settings::LeastSquares;
+use crate::results::rounded;
+use base::warning::{Code, Warning};
+use first_kind::model::parametric::FIRST_INPUT;
+use first_kind::pipeline::Solved;
+use numeric::expr::{Interval, Overrun};
+
+/// The response's noise moves neighbouring readings alike, so it matters from this share of their σ on.
+const SHARE_OF_SIGMA: f64 = 0.3;
+/// It must do so at this share of the readings. About the peak it always does, where a shift makes up for it.
+const NOISY_SHARE: f64 = 0.25;
+
+/// A curve is zero beyond its points, which hides a slip of units or a range that is too short.
+pub fn beyond_a_curve(job: &LeastSquares) -> Option<Warning> {
+    let (operator, parametric) = (&job.definition.operator, &job.definition.parametric);
+    let any = Interval::around([f64::NEG_INFINITY, f64::INFINITY]);
+    let [rows, columns] = [&operator.rows, &operator.columns].map(|space| {
+        let mut inputs = space.bounds();
+        inputs.resize(FIRST_INPUT, any);
+        inputs
+    });
+    let in_terms = || {
+        let terms = parametric.terms_at(&parametric.middle());
+        terms.iter().find_map(|term| term.formula.overrun(&rows))
+    };
+    let in_quantities = || {
+        let mut integrands = job.quantities.iter().flat_map(|ours| &ours.integrands);
+        integrands.find_map(|integrand| integrand.overrun(&columns))
+    };
+    let Overrun { name, asked, known } = operator
+        .overrun()
+        .or_else(in_terms)
+        .or_else(in_quantities)?;
+    let [asked, known] = [asked, known]
+        .map(|ends| format!("from {} to {}", rounded(ends.low, 4), rounded(ends.high, 4)));
+    Some(Code::BeyondCurve.warning(format!(
+        "`{name}` is read {asked}, but has points only {known}, and is taken for zero beyond them; check the units, \
+         narrow `problem.domain` or `problem.data.rows`, or end the curve with a zero if that is meant"
+    )))
+}
+
+/// Two slips are usual with a response, and show only as a misfit.
+pub fn advise_on_misfit(job: &LeastSquares, warnings: &mut [Warning]) {
+    let misfit = warnings
+        .iter_mut()
+        .find(|warning| warning.code == Code::Misfit);
+    if let (Some(warning), Some(_)) = (misfit, job.definition.operator.response()) {
+        warning.message +=
+            "; beside a response, subtract its background, and write a decay as `if(s > 0, …, 0)`";
+    }
+}
+
+/// A response counts as exact, but the noise of a long baseline spreads the whole signal over the readings.
+pub fn noisy_response(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
+    let problem = &solved.model.problem;
+    let (spread, data) = (
+        problem.operator.response()?,
+        job.definition.measurements.as_ref()?,
+    );
+    let sigma = solved.solution.sigma?;
+    let errors = spread.errors_in(&data.positions[0], &data.values);
+    let outweighs = |(row, error): &(usize, &f64)| {
+        **error > SHARE_OF_SIGMA * sigma * problem.noise.relative_sigma(*row)
+    };
+    let count = errors.iter().enumerate().filter(outweighs).count();
+    (count as f64 > NOISY_SHARE * errors.len() as f64).then(|| {
+        Code::NoisyResponse.warning(format!(
+            "the response's own noise shows in {count} of the {} readings, and no band or interval allows for it; \
+             keep only its peak with `problem.response.rows`, or measure it for longer",
+            errors.len()
+        ))
+    })
+}
