@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::data_files::file_keys;
+use super::data_files::{DecimalMark, Separator, file_keys};
 use super::key::{Key, Kind};
 use super::reader::Reader;
 use base::error::{Result, bail};

@@ -12,10 +12,10 @@ use files::{Columns, Frame, Layout, Measurements, Selector, memory};
 use numeric::memo::CacheKey;
 
 /// The key of a file in this table, and those that say how to find its numbers.
+/// The caller imports `Key`, `Kind`, `Separator` and `DecimalMark`.
 macro_rules! file_keys {
     ($table:literal, $help:literal) => {{
         use strum::VariantNames;
-        use $crate::manifest::{DecimalMark, Key, Kind, Separator};
         const AS_USUAL: &str = "As for measured data";
         &[
             Key::new(concat!($table, ".file"), Kind::Text, "", $help),

@@ -8,8 +8,7 @@ use sqlparser::ast::Expr;
 use crate::engine::{Engine, Tables};
 use crate::kind::Kind;
 use crate::relation::{ID_PREFIX, Named, Relation};
-use crate::scalars::Scalars;
-use crate::syntax::{column, listed};
+use crate::syntax::listed;
 use crate::text::with_exponents;
 use crate::wanted::Wanted;
 use base::error::{Error, Result, bail, excerpt};
@@ -96,17 +95,19 @@ impl<'a> Planner<'a> {
         Ok(table.columns.swap_remove(0).1)
     }
 
-    /// Refuses the query if any row meets a condition that Polars computes as it is written.
-    pub fn refuse_where(&mut self, table: &str, condition: &str, reason: &str) -> Result<()> {
+    /// Whether any row meets a condition that Polars computes as it is written.
+    pub fn any_row(&mut self, table: &str, condition: &str) -> Result<bool> {
         let mut table = table.to_owned();
         let is_met = self.add(&mut table, format!("CAST({condition} AS BIGINT)"))?;
-        match self
-            .values(&format!("SELECT max({is_met}) FROM {table}"))?
-            .get(0)
-        {
-            Cell::Int(1) => bail!("{reason}"),
-            _ => Ok(()),
+        let most = self.values(&format!("SELECT max({is_met}) FROM {table}"))?;
+        Ok(matches!(most.get(0), Cell::Int(1)))
+    }
+
+    pub fn refuse_where(&mut self, table: &str, condition: &str, reason: &str) -> Result<()> {
+        if self.any_row(table, condition)? {
+            bail!("{reason}");
         }
+        Ok(())
     }
 
     /// A WITH query, or a table of the results.
@@ -183,21 +184,6 @@ impl<'a> Planner<'a> {
     /// Adds the rows' numbers, from one.
     pub fn number_rows(&mut self, table: &mut String) -> Result<String> {
         self.add(table, "CAST(row_number() OVER () AS BIGINT)")
-    }
-
-    /// The id of a column with the values of an expression, whose names are resolved already.
-    pub fn compute(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
-        let mut expr = expr.clone();
-        self.extract_windows(table, &mut expr)?;
-        let mut scalars = Scalars::of(self, table);
-        let value = scalars.value(&expr)?;
-        Ok(scalars.stored(value)?.sql)
-    }
-
-    /// The id of a column of truth values.
-    pub fn condition(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
-        let id = self.compute(table, expr)?;
-        Ok(Scalars::of(self, table).condition(&column(&id))?.sql)
     }
 
     pub fn filter(&mut self, table: &mut String, condition: &Expr) -> Result<()> {

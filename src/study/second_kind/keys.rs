@@ -3,7 +3,7 @@
 use strum::{Display, EnumString, VariantNames};
 
 use crate::manifest::Kind::{self, *};
-use crate::manifest::{Key, file_keys};
+use crate::manifest::{DecimalMark, Key, Separator, file_keys};
 use crate::study::catalogue::catalogue;
 use crate::study::first_kind::keys::HUGE;
 use crate::study::points;

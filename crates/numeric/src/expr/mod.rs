@@ -1,6 +1,7 @@
 //! Users' formulas: parsed into a graph with shared subexpressions, then run as a tape over
 //! batches.
 
+mod bounds;
 mod branch_and_bound;
 mod bundle;
 mod complex;

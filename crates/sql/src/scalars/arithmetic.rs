@@ -2,13 +2,11 @@
 
 use sqlparser::ast::{BinaryOperator, Expr};
 
-use super::{MOST_DECIMALS, Scalars, Value};
+use super::{MOST_DECIMALS, OVERFLOW, OVERFLOWS, Scalars, Value};
 use crate::kind::Kind;
 use crate::syntax::real;
 use base::error::{Result, bail};
 
-pub const OVERFLOWS: &str = "abs($1) >= 9.223372036854775e18";
-pub const OVERFLOW: &str = "a whole number outgrows 64 bits; cast what it is made of to DOUBLE";
 /// Polars divides by a constant through its reciprocal, which moves the last bit. So the divisor becomes a true column.
 const QUOTIENT: &str = "$1 / ($2 * (CAST($1 IS NULL AS DOUBLE) + 1.0))";
 /// Halves go away from zero.

@@ -3,20 +3,12 @@
 use sqlparser::ast::{BinaryOperator, Expr, UnaryOperator};
 
 use super::patterns::like_as_regex;
-use super::{Scalars, Value};
+use super::{Scalars, Value, negated_if};
 use crate::kind::Kind;
 use crate::syntax::{fill, listed, unsupported};
 use base::error::{Result, bail};
 
 const ARE_DISTINCT: &str = "coalesce($1 <> $2, ($1 IS NULL) <> ($2 IS NULL))";
-
-pub(super) fn negated_if(is_negated: bool, test: Value) -> Value {
-    if is_negated {
-        Value::new(format!("(NOT ({test}))"), Kind::Flag)
-    } else {
-        test
-    }
-}
 
 impl Scalars<'_, '_> {
     pub(super) fn logic(&mut self, expr: &Expr) -> Result<Value> {

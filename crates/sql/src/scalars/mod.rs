@@ -14,12 +14,13 @@ use sqlparser::ast::{
     TrimWhereField, UnaryOperator,
 };
 
-pub use self::arithmetic::{OVERFLOW, OVERFLOWS};
 use crate::kind::Kind;
 use crate::planner::Planner;
-use crate::syntax::{fill, listed, name_of, plain_arguments, real, unsupported};
+use crate::syntax::{column, fill, listed, name_of, plain_arguments, real, unsupported};
 use base::error::{Result, bail};
 
+pub const OVERFLOWS: &str = "abs($1) >= 9.223372036854775e18";
+pub const OVERFLOW: &str = "a whole number outgrows 64 bits; cast what it is made of to DOUBLE";
 /// More decimals than a double holds make a real number.
 const MOST_DECIMALS: u32 = 15;
 
@@ -42,6 +43,23 @@ impl Value {
 impl std::fmt::Display for Value {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
         f.write_str(&self.sql)
+    }
+}
+
+impl Planner<'_> {
+    /// The id of a column with the values of an expression, whose names are resolved already.
+    pub fn compute(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
+        let mut expr = expr.clone();
+        self.extract_windows(table, &mut expr)?;
+        let mut scalars = Scalars::of(self, table);
+        let value = scalars.value(&expr)?;
+        Ok(scalars.stored(value)?.sql)
+    }
+
+    /// The id of a column of truth values.
+    pub fn condition(&mut self, table: &mut String, expr: &Expr) -> Result<String> {
+        let id = self.compute(table, expr)?;
+        Ok(Scalars::of(self, table).condition(&column(&id))?.sql)
     }
 }
 
@@ -195,6 +213,14 @@ impl<'p, 'a> Scalars<'p, 'a> {
             format!("[{}]", listed(values.iter().map(written))),
             kind.in_a_list()?,
         ))
+    }
+}
+
+fn negated_if(is_negated: bool, test: Value) -> Value {
+    if is_negated {
+        Value::new(format!("(NOT ({test}))"), Kind::Flag)
+    } else {
+        test
     }
 }
 

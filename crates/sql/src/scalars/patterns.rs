@@ -2,8 +2,7 @@
 
 use sqlparser::ast::Expr;
 
-use super::logic::negated_if;
-use super::{Scalars, Value};
+use super::{Scalars, Value, negated_if};
 use crate::kind::Kind;
 use crate::syntax::literal;
 use base::error::{Error, Result, bail};
