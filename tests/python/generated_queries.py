@@ -121,6 +121,7 @@ ROUNDED = [
 ]
 # Sums of these do not cancel to rounding, so their order does not show.
 TAME = "<n|x|seed|g|(n * 2)|(seed / 4)|wild|big>"
+PAIR = "<x|n|nullif(wild, 2 ^ 53)>, <seed|n|g>"
 FILTER = "<|| FILTER (WHERE <flag>)>"
 RUNNING = [f"<sum|avg|mean>({TAME}){FILTER}", f"<min|max|count>(<<num>|<num>|<flag>>){FILTER}", f"count(*){FILTER}"]
 AGGREGATES = [
@@ -129,7 +130,7 @@ AGGREGATES = [
     "<sum|count|avg|min|median>(DISTINCT <n|g|x|wild>)",
     f"<median|stddev|stdev|stdev_samp|var|stddev_samp|stddev_pop|variance|var_samp|var_pop|geomean>({TAME}){FILTER}",
     f"<quantile_cont|quantile_disc|quantile>({TAME}, <0|0.1|0.25|0.5|0.9|1>){FILTER}",
-    f"<corr|covar|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>(<x|n|nullif(wild, 2 ^ 53)>, <seed|n|g>){FILTER}",
+    f"<corr|covar|covar_pop|covar_samp|regr_slope|regr_intercept|regr_r2>({PAIR}){FILTER}",
     f"<count_if|bool_and|bool_or|sum>(<flag>){FILTER}",
     f"<arg_min|arg_max|min_by|max_by>(<<num>|<text>>, <seed|-seed>){FILTER}",
     "<any_value|mode>(<7|status>)",

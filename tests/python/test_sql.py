@@ -21,7 +21,6 @@ REFUSED = {
     "seed = '1'": "SELECT run_id FROM runs WHERE seed = '1'",
     "-a ^ b": "SELECT -seed ^ 2 FROM runs",
     "ISNULL": "SELECT e3 ISNULL FROM runs",
-    "chained": "SELECT 0 < seed < 2 FROM runs",
     "printf": "SELECT printf('%.2f', e3) FROM runs",
     "FULL JOIN": "SELECT 1 FROM runs a FULL JOIN runs b ON a.e3 < b.e3",
 }
@@ -89,8 +88,15 @@ def test_columns_keep_their_names(studies, query, header):
     assert ask(studies["least-squares"], query, "--format", "csv").splitlines()[0] == header
 
 
-def test_an_aggregate_that_is_not_supported_is_named(studies):
-    assert "`mad` is none that is supported" in ask(studies["least-squares"], "SELECT mad(e3) FROM runs GROUP BY seed", status=2)
+@pytest.mark.parametrize(
+    ("query", "reason"),
+    [
+        ("SELECT mad(e3) FROM runs GROUP BY seed", "`mad` is none that is supported"),
+        ("SELECT 0 < seed < 2 FROM runs", "cannot be chained"),
+    ],
+)
+def test_a_refusal_names_its_reason(studies, query, reason):
+    assert reason in ask(studies["least-squares"], query, status=2)
 
 
 def test_a_total_of_nothing_is_zero(studies):

@@ -51,6 +51,8 @@ const DERIVED: &[(&str, usize, &str)] = &[
     ("regr_r2", 2, "if(var_pop($2) = 0, NULL, if(var_pop($1) = 0, 1, pow(corr($1, $2), 2)))"),
 ];
 
+const INFINITY: &str = "CAST('inf' AS DOUBLE)";
+
 fn main_name(function: &Function) -> String {
     let name = name_of(function);
     ALIASES
@@ -364,12 +366,12 @@ impl Planner<'_> {
                     .push((fill(OVERFLOWS, &[unbounded])?, OVERFLOW));
                 self.call(grouping, format!("sum(CAST({value} AS BIGINT))"), Kind::Int)
             }
-            ("sum" | "avg", []) => self.call(grouping, format!("{name}({real})"), Kind::Real),
+            ("sum" | "avg", []) => self.sum_or_mean(grouping, name, &real)?,
             ("median", []) => self.quantile(grouping, format!("median({real})"), &real),
             ("var_samp", []) => {
                 let [count, variance] = [("count", Kind::Int), (name, Kind::Real)]
                     .map(|(name, kind)| self.call(grouping, format!("{name}({real})"), kind));
-                let is_lost = format!("{count} > 1 AND NOT {variance} < CAST('inf' AS DOUBLE)");
+                let is_lost = format!("{count} > 1 AND NOT {variance} < {INFINITY}");
                 grouping.refusals.push((
                     is_lost,
                     "a variance is not finite; leave out such values with isfinite(…)",
@@ -378,11 +380,7 @@ impl Planner<'_> {
             }
             // Polars passes over NaN, which DuckDB takes for the greatest number.
             ("min" | "max", []) if kind.is_float() => {
-                let nans = self.call(
-                    grouping,
-                    format!("sum(CAST({value} = CAST('NaN' AS DOUBLE) AS BIGINT))"),
-                    Kind::Int,
-                );
+                let nans = self.count_nans(grouping, &value);
                 let decisive = if name == "max" {
                     "1".into()
                 } else {
@@ -403,6 +401,34 @@ impl Planner<'_> {
         self.unless_empty(grouping, &value, &result)
     }
 
+    fn count_nans(&mut self, grouping: &mut Grouping, values: &Value) -> String {
+        let call = format!("sum(CAST({values} = CAST('NaN' AS DOUBLE) AS BIGINT))");
+        self.call(grouping, call, Kind::Int)
+    }
+
+    /// Polars 1.36 compensates a group's sum, and so makes NaN of an infinite one.
+    fn sum_or_mean(
+        &mut self,
+        grouping: &mut Grouping,
+        name: &str,
+        values: &Value,
+    ) -> Result<String> {
+        let plain = self.call(grouping, format!("{name}({values})"), Kind::Real);
+        if !self.any_row(&grouping.table, &format!("abs({values}) = {INFINITY}"))? {
+            return Ok(plain);
+        }
+        let nans = self.count_nans(grouping, values);
+        let [least, most] = self.extremes(grouping, values);
+        Ok(format!(
+            "if({nans} = 0 AND NOT (isfinite({least}) AND isfinite({most})), {least} + {most}, {plain})"
+        ))
+    }
+
+    /// The least and the greatest value that is not NaN.
+    fn extremes(&mut self, grouping: &mut Grouping, values: &Value) -> [String; 2] {
+        ["min", "max"].map(|end| self.call(grouping, format!("{end}({values})"), Kind::Real))
+    }
+
     /// Polars finds quantiles among doubles, and makes NaN of a step to infinity.
     fn quantile(&mut self, grouping: &mut Grouping, call: String, values: &Value) -> String {
         let quantile = self.call(grouping, call, values.kind);
@@ -412,11 +438,9 @@ impl Planner<'_> {
                 "Polars cannot give a quantile of over 15 digits exactly; cast the values to DOUBLE",
             ));
         } else if values.kind.is_float() {
-            let [least, most] = ["min", "max"]
-                .map(|end| self.call(grouping, format!("{end}({values})"), Kind::Real));
-            let infinity = "CAST('inf' AS DOUBLE)";
+            let [least, most] = self.extremes(grouping, values);
             grouping.refusals.push((
-                format!("{quantile} = CAST('NaN' AS DOUBLE) AND (abs({least}) = {infinity} OR abs({most}) = {infinity})"),
+                format!("{quantile} = CAST('NaN' AS DOUBLE) AND (abs({least}) = {INFINITY} OR abs({most}) = {INFINITY})"),
                 "a quantile is not finite; leave out such values with isfinite(…)",
             ));
         }
