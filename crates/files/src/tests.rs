@@ -176,7 +176,7 @@ fn npy_arrays_read_in_every_order_and_type() {
     for (dtype, shape, expected) in [
         ("<f8", "(100000, 100000)", "truncated"),
         ("<f8", "(4294967296, 4294967296)", "claims"),
-        ("<c16", "(1,)", "type"),
+        ("<U4", "(1,)", "type"),
         ("<f8", "(0, 3)", "empty"),
         ("<f8", "(1, 1, 1, 1)", "two dimensions"),
     ] {

@@ -50,6 +50,7 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
             continue;
         }
         let mut frame = delimited::parse_sheet(&sheet.text, layout)?;
+        require_known_header(&frame, layout)?;
         let notes = &mut frame.remarks.notes;
         if layout.sheet.is_none() && all.len() > 1 {
             notes.push(format!(
@@ -73,6 +74,22 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
         return Ok(frame);
     }
     bail!("the sheet holds no numbers; check `sheet`, and save formulas with their values")
+}
+
+/// A first row of formulas without values passes for a header, but may be a reading.
+fn require_known_header(frame: &Frame, layout: &Layout) -> Result<()> {
+    let names = || {
+        frame
+            .columns
+            .iter()
+            .filter_map(|column| column.names.first())
+    };
+    if layout.header != Some(true) && names().count() > 0 && names().all(|name| name == UNSAVED) {
+        bail!(
+            "the first row has only `{UNSAVED}`; save the workbook in a spreadsheet program, or set `header = true` if that row is no reading"
+        );
+    }
+    Ok(())
 }
 
 impl Sheet {
