@@ -175,7 +175,7 @@ fn what_cannot_work_is_refused_with_its_reason() {
         ("problem.name = 'heat'\nsampling.scheme = 'exact'\nregression.bounds = [2, 1]".into(), "low < high"),
         ("problem.name = 'heat'\nsampling.scheme = 'exact'\nregression = { bounds = [0, 1], rule = 'picard' }".into(), "whole spectrum"),
         (format!("{STEPS}{ITERATIVE}[basis]\nkind = 'cosine'"), "works on values"),
-        (format!("{response} = {{ file = 'r.csv', layout = 'image' }}\nproblem.kernel = 's'"), "gives A by itself"),
+        (format!("{response} = {{ file = 'r.csv', layout = 'image' }}\nproblem.m = 3"), "gives A by itself"),
         (format!("{response} = {{ file = 'stack.npy', layout = 'image' }}"), "the response has 2 axes, but what it blurs has 3"),
         (format!("{response} = {{ file = 'gap.npy', layout = 'image' }}"), "the cell at [2, 1]"),
         ("problem = { kernel = 's', data.file = 'stack.npy' }".into(), "unless `layout` is `image`"),

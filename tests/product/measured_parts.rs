@@ -2,7 +2,7 @@
 
 use std::f64::consts::{PI, SQRT_2};
 
-use crate::advice::{heed, interval_score};
+use crate::advice::{Heeded, heed, interval_score};
 use crate::readings::*;
 use crate::support::*;
 
@@ -42,7 +42,7 @@ fn a_response_of_a_few_bins_adds_no_lifetime() {
 
 #[test]
 fn a_spike_at_an_end_of_the_domain_is_warned_of() {
-    let runs = ["problem.domain = [0.1, 0.79]", LIFETIMES].map(|domain| {
+    let runs = ["problem.domain = [0.1, 0.7]", LIFETIMES].map(|domain| {
         glow(0.1, 0.8).solve_with(&flash(0.1), &[DECAY_ON_DARK_COUNTS, domain, RESPONSE])
     });
     heed("domain-edge", "a spike lies at", runs).leaves(0.2, interval_score("mean", 0.8));
@@ -73,31 +73,32 @@ fn beyond_curve() {
     );
 }
 
-/// x is one. The first kernel has a line that no column meets, and the second a ridge that stays narrow under the response.
-#[test]
-fn a_feature_between_the_columns_of_a_blurred_kernel_is_warned_of() {
-    let blurred = 0.3f64.hypot(0.004);
-    let with_line = |s: f64| 0.3 * (2.0 * PI).sqrt() * (1.0 + 0.5 * bell(s - 5.0, blurred));
-    let cases: [(&str, &dyn Fn(f64) -> f64); 2] = [
-        (
-            "exp(-0.5 * ((s - t) / 0.3)^2) * (1 + 0.5 * line(t - 5))",
-            &with_line,
-        ),
-        ("line(s - t)", &|_| 1.0),
-    ];
+/// Solves for x = 1 under a narrow response, on the default columns and on many. `line` is narrower than the former.
+fn heed_narrow_kernel(kernel: &str, lag: &str, image: impl Fn(f64) -> f64) -> Heeded {
     let response = Readings::of(41, 0.041, |u| bell(u - 0.021, 0.004));
-    for (kernel, image) in cases {
-        let line = |lag: &str| format!("exp(-0.5 * (({lag}) / 0.0015)^2) / 0.0015 / sqrt(2 * pi)");
-        let kernel = kernel
-            .replace("line(t - 5)", &line("t - 5"))
-            .replace("line(s - t)", &line("s - t"));
-        let keys = format!(
-            "problem.kernel = '{kernel}'\nproblem.domain = [0, 10]\nproblem.response.shift = -0.021\nproblem.data.rows = [20, 77]\n\
-             basis.size = 10\noutput.quantities.area = 'integral(x * (t > 4) * (t < 6))'"
-        );
-        let readings = Readings::of(97, 10.0, image).with_noise(1e-3, 1);
-        let runs = ["", "problem.n = 10_000"]
-            .map(|n| readings.solve_with(&response, &[&keys, RESPONSE, n]));
-        heed("narrow-kernel", "raise `problem.n`", runs).leaves(0.5, interval_score("area", 2.0));
-    }
+    let keys = format!(
+        "problem.kernel = '{kernel}'\nproblem.define.line = 'exp(-0.5 * (({lag}) / 0.0015)^2) / 0.0015 / sqrt(2 * pi)'\n\
+         problem.domain = [0, 10]\nproblem.response.shift = -0.021\nproblem.data.rows = [20, 77]\n\
+         basis.size = 10\noutput.quantities.area = 'integral(x * (t > 4) * (t < 6))'"
+    );
+    let readings = Readings::of(97, 10.0, image).with_noise(1e-3, 1);
+    let runs =
+        ["", "problem.n = 10_000"].map(|n| readings.solve_with(&response, &[&keys, RESPONSE, n]));
+    assert!(runs[1].interval("area").contains(&2.0));
+    heed("narrow-kernel", "raise `problem.n`", runs)
+}
+
+#[test]
+fn a_line_that_no_column_of_a_blurred_kernel_meets_is_warned_of() {
+    let kernel = "exp(-0.5 * ((s - t) / 0.3)^2) * (1 + 0.5 * line)";
+    let blurred = 0.3f64.hypot(0.004);
+    let image = |s: f64| 0.3 * (2.0 * PI).sqrt() * (1.0 + 0.5 * bell(s - 5.0, blurred));
+    heed_narrow_kernel(kernel, "t - 5", image).leaves(0.5, interval_score("area", 2.0));
+}
+
+/// Its aliasing passes for noise. Columns beyond the rows also meet only the ridge's tail, which underflows.
+#[test]
+fn a_ridge_that_stays_narrow_under_the_response_is_warned_of() {
+    let error_of_sigma = |solved: &Solved| (solved.runs("sigma")[0] - 1e-3).abs();
+    heed_narrow_kernel("line", "s - t", |_| 1.0).leaves(0.5, error_of_sigma);
 }

@@ -18,6 +18,8 @@ use numeric::stats::max_abs;
 const TOLERANCE: f64 = 1e-10;
 /// The same where halving must end, at a singular point.
 const SINGULAR_TOLERANCE: f64 = 1e-3;
+/// No column counts as lower than this: the far tail of a peak underflows, and then fits no polynomial.
+const LEAST_SIZE: f64 = 1e-150;
 /// Halving ends at this share of the response's step, or of the distance from zero.
 const SHORTEST: [f64; 2] = [1e-15, 1e-12];
 /// On a stretch below this share of that step, a value that is not finite is the singular point itself.
@@ -70,7 +72,7 @@ pub fn expand(columns: &Columns, spread: &Spread, whole: Stretch) -> Result<Vec<
     let mut halving = Halving {
         columns,
         spread,
-        sizes: vec![0.0; columns.len()],
+        sizes: vec![LEAST_SIZE; columns.len()],
         kept: BTreeMap::new(),
         count: 0,
     };

@@ -33,19 +33,23 @@ impl Spread {
     /// Readings at even steps are samples of a smooth curve. Straight lines between them would add a sixth of the squared step to
     /// its variance, which passes for a short lifetime. So each is first moved against its bend.
     pub fn of_readings(positions: &[f64], readings: &[f64]) -> Result<Self> {
+        let steps_around = |k: usize| [k, k + 1].map(|k| positions[k] - positions[k - 1]);
+        let is_even = |&k: &usize| {
+            let [before, after] = steps_around(k);
+            (after - before).abs() < EVEN * before
+        };
+        let inner = 1..readings.len() - 1;
+        let even: Vec<usize> = inner.clone().filter(is_even).collect();
+        // Among uneven steps, two may be alike by chance.
+        if 2 * even.len() <= inner.len() {
+            return Self::new(positions, readings);
+        }
         let mut values = readings.to_vec();
-        for k in 1..readings.len() - 1 {
-            let [before, after] = [
-                positions[k] - positions[k - 1],
-                positions[k + 1] - positions[k],
-            ];
-            if (after - before).abs() < EVEN * before {
-                let slopes = [
-                    (readings[k] - readings[k - 1]) / before,
-                    (readings[k + 1] - readings[k]) / after,
-                ];
-                values[k] -= (slopes[1] - slopes[0]) * (before + after) / 24.0;
-            }
+        for k in even {
+            let [before, after] = steps_around(k);
+            let slope_before = (readings[k] - readings[k - 1]) / before;
+            let slope_after = (readings[k + 1] - readings[k]) / after;
+            values[k] -= (slope_after - slope_before) * (before + after) / 24.0;
         }
         Self::new(positions, &values)
     }
