@@ -299,9 +299,11 @@ def rank(row):
             return (1, float(f"{float(cell):.7g}"), cell if isinstance(cell, int) and abs(cell) > 2**53 else 0)
         return (0, 0, 0)
 
-    return [
+    rounded = [
         (2, str(cell).lower(), str(cell)) if isinstance(cell, str) or cell != cell else of_cell(cell) for cell in row
     ]
+    # Rows that tie in seven digits are told apart by the others.
+    return rounded, [cell for cell in row if isinstance(cell, (int, float)) and cell == cell]
 
 
 def ask_duckdb(database, text, is_lenient):

@@ -7,7 +7,7 @@ import sys
 
 import generated_queries
 import pytest
-from conftest import ROOT, WITH_POLARS
+from conftest import OF_THE_WHEEL, ROOT, WITH_POLARS
 
 COUNT = 300
 # A folder with the lowest Polars that the wheel allows.
@@ -24,6 +24,23 @@ def test_no_query_differs_and_few_are_refused(engine):
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert int(re.search(r"'same': (\d+)", done.stdout)[1]) > 0.85 * COUNT
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT seed, atan2(x, 0), 1 / (0 - x) FROM runs",
+        "SELECT g, sum(wild), avg(wild) FROM runs WHERE NOT isnan(wild) AND wild < 1e9 GROUP BY g",
+        "SELECT g, flag, avg(big) FROM runs GROUP BY ALL",
+        "SELECT seed, avg(big) OVER (PARTITION BY g, flag ORDER BY n) FROM runs",
+        "SELECT k FROM (SELECT big AS k FROM runs) a LEFT JOIN (SELECT x AS k FROM runs) b USING (k)",
+        "SELECT k FROM (SELECT x AS k FROM runs) a RIGHT JOIN (SELECT big AS k FROM runs) b USING (k)",
+    ],
+)
+def test_what_is_rarely_generated(query, tmp_path):
+    database = generated_queries.write_tables(tmp_path)
+    for program in (WITH_POLARS, OF_THE_WHEEL):
+        assert generated_queries.verdict(query, tmp_path, database, generated_queries.asker_of(program)) == ("same", "")
 
 
 def test_every_function_that_is_let_through_is_generated():

@@ -53,6 +53,19 @@ const DERIVED: &[(&str, usize, &str)] = &[
 
 const INFINITY: &str = "CAST('inf' AS DOUBLE)";
 
+/// A sum of whole numbers below this is exact as a double.
+const SHORT_WHOLE: u64 = 1 << 32;
+
+/// The sum of whole numbers as a double. Their high and low digits are summed apart, so it neither overflows nor cancels.
+pub fn total_of_wholes(
+    values: &str,
+    mut sum: impl FnMut(String) -> Result<String>,
+) -> Result<String> {
+    let high = sum(format!("{values}::BIGINT // {SHORT_WHOLE}"))?;
+    let low = sum(format!("{values}::BIGINT % {SHORT_WHOLE}"))?;
+    Ok(format!("({high}::DOUBLE * {SHORT_WHOLE} + {low}::DOUBLE)"))
+}
+
 fn main_name(function: &Function) -> String {
     let name = name_of(function);
     ALIASES
@@ -365,6 +378,14 @@ impl Planner<'_> {
                     .refusals
                     .push((fill(OVERFLOWS, &[unbounded])?, OVERFLOW));
                 self.call(grouping, format!("sum(CAST({value} AS BIGINT))"), Kind::Int)
+            }
+            ("avg", [])
+                if kind.is_whole()
+                    && self
+                        .any_row(&grouping.table, &format!("abs({real}) > {SHORT_WHOLE}"))? =>
+            {
+                let total = total_of_wholes(&value.sql, |part| Ok(format!("sum({part})")))?;
+                format!("{total} / count({value})")
             }
             ("sum" | "avg", []) => self.sum_or_mean(grouping, name, &real)?,
             ("median", []) => self.quantile(grouping, format!("median({real})"), &real),

@@ -74,7 +74,13 @@ impl Planner<'_> {
             if !matches!(kind, Kind::Semi | Kind::Anti) {
                 joined.columns = [left.columns, right.columns].concat();
                 for pair in &shared {
-                    self.merge_columns(&mut joined, pair)?;
+                    // The column has the type of the side whose rows all stay.
+                    let sources = match (kind, is_mirrored) {
+                        (Kind::Full, _) => &pair[..],
+                        (_, false) => &pair[..1],
+                        (_, true) => &pair[1..],
+                    };
+                    self.merge_columns(&mut joined, pair, sources)?;
                 }
             }
             left = joined;
@@ -82,11 +88,16 @@ impl Planner<'_> {
         Ok(left)
     }
 
-    /// Makes one column of the two that USING names.
-    fn merge_columns(&mut self, relation: &mut Relation, ids: &[String; 2]) -> Result<()> {
+    /// Makes one column of the two that USING names, from the first of `sources` that has a value.
+    fn merge_columns(
+        &mut self,
+        relation: &mut Relation,
+        ids: &[String; 2],
+        sources: &[String],
+    ) -> Result<()> {
         let id = self.compute(
             &mut relation.table,
-            &expression(&format!("coalesce({})", listed(ids)))?,
+            &expression(&format!("coalesce({})", listed(sources)))?,
         )?;
         let place = relation.ids().position(|ours| ours == ids[0]).unwrap_or(0);
         let merged = Named::new(id, relation.columns[place].name.clone());

@@ -5,7 +5,7 @@
 
 use sqlparser::ast::*;
 
-use crate::aggregates::is_aggregate;
+use crate::aggregates::{is_aggregate, total_of_wholes};
 use crate::kind::Kind;
 use crate::planner::Planner;
 use crate::syntax::{
@@ -292,6 +292,11 @@ impl Planner<'_> {
         let count = so_far("sum", format!("({value} IS NOT NULL)::BIGINT"))?;
         let result = match name.as_str() {
             "count" => count.clone(),
+            "avg" | "mean" if kind.is_whole() => {
+                let total =
+                    total_of_wholes(&value, |part| so_far("sum", format!("coalesce({part}, 0)")))?;
+                format!("{total} / {count}")
+            }
             "avg" | "mean" => format!(
                 "{} / {count}",
                 so_far("sum", format!("coalesce({value}::DOUBLE, 0)"))?

@@ -9,6 +9,8 @@ use base::error::{Result, bail};
 
 /// Polars divides by a constant through its reciprocal, which moves the last bit. So the divisor becomes a true column.
 const QUOTIENT: &str = "$1 / ($2 * (CAST($1 IS NULL AS DOUBLE) + 1.0))";
+/// It subtracts from a constant zero by negating, which makes −0 of 0. So the left side becomes a true column.
+const DIFFERENCE: &str = "$1 * (CAST($2 IS NULL AS DOUBLE) + 1.0) - $2";
 /// Halves go away from zero.
 const NEAREST: &str = "sign($1) * (floor(abs($1)) + CAST(abs($1) - floor(abs($1)) >= 0.5 AND abs($1) < 1.0e16 AS DOUBLE))";
 const TOWARDS_ZERO: &str = "sign($1) * floor(abs($1))";
@@ -102,6 +104,7 @@ impl Scalars<'_, '_> {
                 self.quotient(&remainder, &power_of_ten(count as i32))?
             }
             (Modulo, _) => self.remainder(a, b)?,
+            (Minus, _) => self.step(DIFFERENCE, &[a, b], Kind::Real)?,
             _ => self.step(&format!("$1 {op} $2"), &[a, b], Kind::Real)?,
         };
         match common {

@@ -25,7 +25,7 @@ const PLAIN: &[(&[&str], &[Kind], Kind, &str)] = &[
     (&["asin"], &[Real], Real, "asin($1)"),
     (&["acos"], &[Real], Real, "acos($1)"),
     (&["atan"], &[Real], Real, "atan($1)"),
-    (&["atan2"], &[Real, Real], Real, "atan2($1, $2 - CAST($1 IS NULL AS DOUBLE))"),
+    (&["atan2"], &[Real, Real], Real, "atan2($1, $2 * CAST($1 IS NOT NULL AS DOUBLE))"),
     (&["degrees"], &[Real], Real, "degrees($1)"),
     (&["radians"], &[Real], Real, "radians($1)"),
     (&["sign"], &[Real], Int, "CAST($1 > 0.0 AND $1 <> CAST('NaN' AS DOUBLE) AS BIGINT) - CAST($1 < 0.0 AS BIGINT)"),
