@@ -24,6 +24,16 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
 
 
+def assert_was_printed(table, printed):
+    """Only the errors are compared, since τ, efd and ρ depend on the processor."""
+    header, *rows = (line.split() for line in table.splitlines())
+    first, end = header.index("e1"), header.index("error") + 1
+    lines = [line.split() for line in printed.splitlines()]
+    for row in rows:
+        found = next(line for line in lines if line[:first] == row[:first])
+        assert list(map(float, found[first:end])) == pytest.approx(list(map(float, row[first:end])), rel=0.05)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_code_on_a_page_runs(page, tmp_path):
     for folder in ("examples", "experiments"):
@@ -39,7 +49,9 @@ def test_the_code_on_a_page_runs(page, tmp_path):
     (tmp_path / "bin").mkdir()
     (tmp_path / "bin/runner").symlink_to(OF_THE_WHEEL)
     environment = os.environ | {"PATH": f"{tmp_path / 'bin'}:{os.environ['PATH']}"}
-    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=environment, check=True)
+    printed = subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, env=environment, text=True)
+    for table in blocks(page, "text"):
+        assert_was_printed(table, printed)
     subprocess.run([sys.executable, "-c", "\n".join(blocks(page, "python"))], cwd=tmp_path, check=True)
 
 
