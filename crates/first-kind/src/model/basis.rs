@@ -25,6 +25,33 @@ pub enum Kind {
     Cosine,
 }
 
+/// The properties that allow shortcuts. Each is a full match, so that a new kind must say whether it has it.
+impl Kind {
+    /// Whether the coefficients are the values at the centres.
+    pub fn is_nodal(self) -> bool {
+        match self {
+            Self::Constant | Self::Linear => true,
+            Self::Cosine => false,
+        }
+    }
+
+    /// Whether every function is a straight line on each piece, so that rules of a low order sum it exactly.
+    pub fn is_straight(self) -> bool {
+        match self {
+            Self::Constant | Self::Linear => true,
+            Self::Cosine => false,
+        }
+    }
+
+    /// Whether each function is one on a piece of its own, and zero elsewhere.
+    pub fn is_blocks(self) -> bool {
+        match self {
+            Self::Constant => true,
+            Self::Linear | Self::Cosine => false,
+        }
+    }
+}
+
 /// At which ends of each axis the solution is held at zero.
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]
@@ -37,7 +64,7 @@ pub enum Ends {
 
 impl Ends {
     /// Whether the first function is held, and whether the last is.
-    pub fn held(self) -> [bool; 2] {
+    fn held(self) -> [bool; 2] {
         [
             matches!(self, Self::Zero | Self::ZeroLeft),
             matches!(self, Self::Zero | Self::ZeroRight),
@@ -133,7 +160,7 @@ impl Line {
         }
     }
 
-    /// Visits the functions that are not zero at `index`, with their values.
+    /// Visits the functions that are not zero at `index`, with their values. They must be consecutive, and rise.
     #[inline]
     pub fn visit(&self, index: f64, mut visit: impl FnMut(usize, f64)) {
         match self.kind {
@@ -160,7 +187,7 @@ impl Line {
 
     /// The Euclidean norm of these functions' values at an index of their support.
     pub fn envelope(&self, functions: &Range<usize>, index: f64) -> f64 {
-        if self.kind == Kind::Constant {
+        if self.kind.is_blocks() {
             1.0
         } else {
             functions
@@ -171,7 +198,7 @@ impl Line {
         }
     }
 
-    /// Φ′Φ / n.
+    /// Φ′Φ / n. So a function must be orthogonal to all but its two neighbours.
     pub fn gram(&self) -> Tridiagonal {
         let mut diagonal = vec![0.0; self.size];
         let mut beside = vec![0.0; self.size - 1];
@@ -358,9 +385,14 @@ impl Basis {
         grid_points(&self.lines.iter().map(Line::centres).collect::<Vec<_>>())
     }
 
+    /// The kind of function, which is the same along all axes.
+    pub fn kind(&self) -> Kind {
+        self.lines[0].kind
+    }
+
     /// Whether the coefficients are the values at the centres.
     pub fn is_nodal(&self) -> bool {
-        self.lines.iter().all(|line| line.kind != Kind::Cosine)
+        self.kind().is_nodal()
     }
 
     /// Φr at the centres.
@@ -382,11 +414,11 @@ impl Basis {
 
     /// The map from values at the centres to coefficients.
     pub fn to_coefficients(&self) -> Kronecker {
-        let invert = |map: Map| match map {
-            Map::Dense(matrix) => Map::Dense(linalg::inverse(&matrix)),
-            identity => identity,
-        };
-        self.to_values().axes.into_iter().map(invert).collect()
+        let invert = |map: &Map| Map::Dense(linalg::inverse(&map.to_dense()));
+        match self.is_nodal() {
+            true => Kronecker::identity(&self.shape()),
+            false => self.to_values().axes.iter().map(invert).collect(),
+        }
     }
 }
 
@@ -396,7 +428,8 @@ mod tests {
 
     #[test]
     fn supports_values_and_gram_matrices_agree_with_dense_sums() {
-        for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
+        for name in Kind::VARIANTS {
+            let kind: Kind = name.parse().unwrap();
             for (size, count) in [(2, 2), (7, 7), (7, 8), (7, 50), (13, 101)] {
                 let line = Line::new(kind, size, count);
                 let mut dense = Matrix::zeros(count as usize, size);
@@ -412,6 +445,12 @@ mod tests {
                     let support = line.support(&(l..l + 1));
                     assert!((dense[(j as usize, l)] - expected).abs() < 1e-13);
                     assert!(expected.abs() < 1e-13 || (support.start..support.end).contains(&j));
+                }
+                for piece in line.pieces.iter().filter(|_| kind.is_straight()) {
+                    for j in piece.start as usize + 2..piece.end as usize {
+                        let bend = |l| dense[(j, l)] - 2.0 * dense[(j - 1, l)] + dense[(j - 2, l)];
+                        assert!((0..size).all(|l| bend(l).abs() < 1e-13));
+                    }
                 }
                 let expected = dense.transpose() * &dense * faer::Scale(1.0 / count as f64);
                 assert!((line.gram().to_map().to_dense() - expected).norm_max() < 1e-13);

@@ -1,6 +1,6 @@
 //! Sums over a whole grid by one rule along each axis, for functions as fine as a large basis.
 
-use super::basis::{Basis, Kind};
+use super::basis::Basis;
 use super::field::Field;
 use super::space::Space;
 use super::tabulate;
@@ -48,7 +48,7 @@ impl ProductRule {
             let all = panels.iter().chain(&table.panels);
             *panels = Panel::between(all.flat_map(|panel| [panel.start, panel.end]));
         }
-        let is_fine = basis.size() > MOST_ADAPTIVE_PIECES && basis.lines[0].kind == Kind::Constant;
+        let is_fine = basis.size() > MOST_ADAPTIVE_PIECES && basis.kind().is_blocks();
         let order = match (function.is_listed(), is_fine) {
             (true, _) => usize::MAX,
             (false, true) => ORDER_FOR_SMALL_BLOCKS,

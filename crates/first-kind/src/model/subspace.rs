@@ -3,7 +3,7 @@
 use faer::MatRef;
 
 use super::basis::{Basis, Ends, Kind, Line};
-use super::body::Body;
+use super::body::{Body, Span};
 use super::field::Field;
 use super::product_rule::ProductRule;
 use super::space::Space;
@@ -133,47 +133,34 @@ impl Subspace {
 
     /// The values at the centres of the projection of some bodies. Cosines count as blocks.
     pub fn values_of(&self, bodies: &[Body]) -> Vec<f64> {
-        let mut moments = vec![0.0; self.basis.size()];
+        let kind = self.basis.kind();
+        let mut values = vec![0.0; self.basis.size()];
         for body in bodies {
-            let along = |(axis, line): (usize, &Line)| {
-                let (span, count) = (body.spans[axis], self.space.axes[axis].count as f64);
-                if line.kind != Kind::Linear {
-                    let mut before = span.below(0.0);
-                    let mean = |piece: &Panel| {
-                        let below = span.below(piece.end as f64 / count);
-                        (below - std::mem::replace(&mut before, below)) * count
-                            / piece.width() as f64
-                    };
-                    return line.pieces.iter().map(mean).collect();
+            let along = |(axis, line): (usize, &Line)| match kind {
+                Kind::Constant | Kind::Cosine => {
+                    means_on_pieces(body.spans[axis], line, self.space.axes[axis].count)
                 }
-                // By parts, a hat's moment is the mean of the share below on its right, less that on its left.
-                let gaps = (line.size - 1) as f64;
-                let at_peaks: Vec<f64> = (0..line.size)
-                    .map(|k| span.integral_below(k as f64 / gaps))
-                    .collect();
-                let mut means = vec![span.below(0.0)];
-                means.extend(at_peaks.windows(2).map(|pair| gaps * (pair[1] - pair[0])));
-                means.push(span.below(1.0));
-                means.windows(2).map(|pair| pair[1] - pair[0]).collect()
+                Kind::Linear => moments_with_hats(body.spans[axis], line),
             };
             let factors: Vec<Vec<f64>> = self.basis.lines.iter().enumerate().map(along).collect();
             linalg::add(
-                &mut moments,
+                &mut values,
                 body.whole_amount(factors.len()),
                 &outer_product(&factors),
             );
         }
-        if self.basis.lines[0].kind == Kind::Linear {
-            self.solve(&mut moments);
+        match kind {
+            Kind::Constant | Kind::Cosine => {}
+            Kind::Linear => self.solve(&mut values),
         }
-        moments
+        values
     }
 
     /// The map that projects functions of another basis on the same line onto this one.
     pub fn projector(&self, other: &Line) -> Result<Map> {
         let line = &self.basis.lines[0];
         // Enough for a hat times a hat, or times a cosine that swings at most once.
-        let order = if self.basis.is_nodal() { 2 } else { 8 };
+        let order = if line.kind.is_straight() { 2 } else { 8 };
         let pieces = line.pieces.iter().chain(&other.pieces);
         let mut rules = GaussRules::default();
         let mut nodes = Vec::new();
@@ -188,7 +175,7 @@ impl Subspace {
                 });
             }
         };
-        if line.kind == Kind::Constant {
+        if line.kind.is_blocks() {
             let mut inverse_gram = vec![1.0; line.size];
             self.solve(&mut inverse_gram);
             let mut entries = Vec::new();
@@ -245,4 +232,27 @@ impl Subspace {
         rule.weigh(&mut left_out);
         Ok((rule, left_out))
     }
+}
+
+/// The mean density of a body of amount one on each piece of a line that has `count` indices.
+fn means_on_pieces(span: Span, line: &Line, count: u64) -> Vec<f64> {
+    let count = count as f64;
+    let mut before = span.below(0.0);
+    let mean = |piece: &Panel| {
+        let below = span.below(piece.end as f64 / count);
+        (below - std::mem::replace(&mut before, below)) * count / piece.width() as f64
+    };
+    line.pieces.iter().map(mean).collect()
+}
+
+/// By parts, a body's moment with a hat is the mean of its share below on the hat's right, less that on its left.
+fn moments_with_hats(span: Span, line: &Line) -> Vec<f64> {
+    let gaps = (line.size - 1) as f64;
+    let at_peaks: Vec<f64> = (0..line.size)
+        .map(|k| span.integral_below(k as f64 / gaps))
+        .collect();
+    let mut means = vec![span.below(0.0)];
+    means.extend(at_peaks.windows(2).map(|pair| gaps * (pair[1] - pair[0])));
+    means.push(span.below(1.0));
+    means.windows(2).map(|pair| pair[1] - pair[0]).collect()
 }

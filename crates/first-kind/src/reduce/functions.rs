@@ -17,9 +17,10 @@ const BATCH: usize = 1024;
 /// A part of a panel that is narrower than the first number of each pair gets Gauss's rule of the
 /// second, since it sees little of the polynomials' bending.
 const LOW_ORDERS: [(f64, usize); 3] = [(2e-5, 2), (1e-3, 3), (0.02, 5)];
-/// This order is exact for a polynomial on a whole panel times a hat; a cosine needs the second.
+/// Exact for a polynomial on a whole panel times a hat.
 const FULL_ORDER: usize = NODES / 2 + 1;
-const ORDER_FOR_COSINES: usize = 14;
+/// For functions that are not straight, but swing at most once on a piece.
+const ORDER_FOR_CURVES: usize = 14;
 
 /// Functions along one axis, each a polynomial on each panel.
 #[derive(Clone)]
@@ -134,8 +135,8 @@ impl AxisFunctions {
         let share = part.width() as f64 / whole as f64;
         if whole <= DIRECT_WIDTH {
             usize::MAX
-        } else if kind == Kind::Cosine {
-            ORDER_FOR_COSINES
+        } else if !kind.is_straight() {
+            ORDER_FOR_CURVES
         } else {
             LOW_ORDERS
                 .iter()

@@ -6,7 +6,7 @@ use super::projection::{Product, Projection};
 use super::row_sums::RowSums;
 use super::spread::spread_points;
 use crate::model::Model;
-use crate::model::basis::{Basis, Kind};
+use crate::model::basis::{Basis, Line};
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
 use crate::model::space::{Nodes, slices};
@@ -160,10 +160,7 @@ pub fn filled_share(operator: &Operator) -> f64 {
 }
 
 fn is_identity(basis: &Basis) -> bool {
-    basis
-        .lines
-        .iter()
-        .all(|line| line.kind == Kind::Constant && line.is_complete())
+    basis.kind().is_blocks() && basis.lines.iter().all(Line::is_complete)
 }
 
 struct AfterBasis {

@@ -288,7 +288,7 @@ impl<'a> RowSums<'a> {
             }
         }
         let are_straight =
-            self.function.is_none() && self.bases.iter().all(|basis| basis.is_nodal());
+            self.function.is_none() && self.bases.iter().all(|basis| basis.kind().is_straight());
         for (k, panels) in unsettled.into_iter().enumerate() {
             if !panels.is_empty() {
                 let (terms, error) = refine(

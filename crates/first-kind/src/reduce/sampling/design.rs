@@ -58,7 +58,7 @@ impl Method {
             (Kind::Cosine, Grouping::Entry) => size,
             (Kind::Cosine, Grouping::Block(block)) => (size / block as f64).ceil(),
             (Kind::Linear, Grouping::Entry | Grouping::Block(_)) => 2.0,
-            _ => 1.0,
+            (Kind::Constant, _) | (_, Grouping::Single | Grouping::Rows) => 1.0,
         };
         let rows = if self.galerkin { cells + size } else { cells };
         self.degree.map_or(0.0, |_| rows * (cells + size) * overlap)
@@ -68,7 +68,7 @@ impl Method {
 impl Footprint for Design {
     fn bytes(&self) -> usize {
         self.method
-            .table_bytes(self.basis.lines[0].kind, self.basis.lines[0].size) as usize
+            .table_bytes(self.basis.kind(), self.basis.lines[0].size) as usize
     }
 }
 

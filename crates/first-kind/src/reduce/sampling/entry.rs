@@ -7,7 +7,6 @@ use super::line::LineDensity;
 use super::points::{Batch, Points, Stage, Unit};
 use super::triples::Triples;
 use crate::model::Problem;
-use crate::model::basis::Kind;
 use crate::model::operator::pair::Pair;
 use base::error::Result;
 use numeric::diagnostics::tail::Tail;
@@ -77,7 +76,7 @@ impl<'a> PerEntry<'a> {
                 Some(pair) => triples.weigh_as_pair(self.problem, pair)?,
                 None => triples.weigh(self.problem)?,
             }
-            for side in triples.sides.iter().filter(|_| line.kind != Kind::Constant) {
+            for side in triples.sides.iter().filter(|_| !line.kind.is_blocks()) {
                 if let Factor::Column(function) | Factor::Test(function) = side.factor {
                     triples.weight[..batch.len]
                         .iter_mut()

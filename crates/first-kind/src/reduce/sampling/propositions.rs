@@ -6,7 +6,7 @@
 use super::estimate::entry_order;
 use super::method::{Grouping, Method};
 use crate::model::Problem;
-use crate::model::basis::{Basis, Kind};
+use crate::model::basis::Basis;
 use base::error::Result;
 use numeric::linalg::Matrix;
 use numeric::parallel;
@@ -32,8 +32,7 @@ struct Factor {
 /// ones. All need blocks for a basis, terms that are nowhere zero, and a smooth kernel and b without noise.
 pub fn bounds(problem: &Problem, basis: &Basis, method: Method) -> Result<Vec<[Option<f64>; 3]>> {
     let (line, operator) = (&basis.lines[0], &problem.operator);
-    let is_plain =
-        method.grouping == Grouping::Entry && !method.galerkin && line.kind == Kind::Constant;
+    let is_plain = method.grouping == Grouping::Entry && !method.galerkin && line.kind.is_blocks();
     let Some(degree @ 0..=1) = method.degree.filter(|_| is_plain && !problem.is_rough()) else {
         return Ok(Vec::new());
     };

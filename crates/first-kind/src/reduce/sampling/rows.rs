@@ -14,7 +14,6 @@ use super::points::{Batch, Points, Unit};
 use super::row_batch::Rows;
 use super::shared::{Sampler, Sums};
 use crate::model::Problem;
-use crate::model::basis::Kind;
 use crate::model::space::slices;
 use crate::options::REDUCTION;
 use base::error::Result;
@@ -166,7 +165,7 @@ impl<'a> SharedRows<'a> {
                     *value *= total / density;
                 });
             }
-            if basis.lines.iter().all(|line| line.kind == Kind::Constant) {
+            if basis.kind().is_blocks() {
                 let targets = u
                     .col_as_slice_mut(flat)
                     .iter_mut()
