@@ -26,6 +26,16 @@ pub enum Noise {
     Shaped(Growth),
 }
 
+impl Noise {
+    /// Whether b comes with its noise. Otherwise it is computed, and has at most what we add.
+    pub fn is_measured(&self) -> bool {
+        match self {
+            Self::Measured(_) | Self::PerRow(..) | Self::Shaped(_) => true,
+            Self::None | Self::Added(_) => false,
+        }
+    }
+}
+
 /// How the noise of a reading goes with its signal.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Growth {
@@ -98,12 +108,6 @@ pub struct Following {
     pub kurtosis: f64,
     /// The noise without these weights, and the root mean square of the residuals under it.
     pub before: (Arc<NoiseModel>, f64),
-}
-
-impl Noise {
-    pub fn is_measured(&self) -> bool {
-        matches!(self, Self::Measured(_) | Self::PerRow(..) | Self::Shaped(_))
-    }
 }
 
 /// The noise of one right-hand side.

@@ -25,7 +25,10 @@ pub const MAX_DIMENSION: usize = 3;
 /// A user's kernel is asked for about this many values at a time. Each call may cost much, but
 /// longer arrays would leave the cache.
 const LONGEST_CALL: usize = 14_000;
+/// Any other source is read along a row in batches of so many values.
+const BATCH: usize = 512;
 
+/// Where the entries come from. Apart from [`Operator::evaluate`], code tells the variants apart by `formula`, `function` and `stored`.
 #[derive(Clone)]
 pub enum Source {
     Formula(Arc<Tape>),
@@ -97,6 +100,26 @@ impl Operator {
         }
     }
 
+    /// The user's function, if that is the kernel. Each call of it may cost much.
+    fn function(&self) -> Option<&dyn FallibleKernel> {
+        match &self.source {
+            Source::Kernel(kernel) => Some(&**kernel),
+            Source::Formula(_) | Source::Matrix(_) => None,
+        }
+    }
+
+    /// The matrix, if A is one. Its entries include the columns' step, and need not be smooth.
+    pub fn stored(&self) -> Option<&StoredMatrix> {
+        match &self.source {
+            Source::Matrix(matrix) => Some(matrix),
+            Source::Formula(_) | Source::Kernel(_) => None,
+        }
+    }
+
+    pub fn is_stored(&self) -> bool {
+        self.stored().is_some()
+    }
+
     /// Whether its formula reads a measured curve or table.
     pub fn is_measured(&self) -> bool {
         self.formula().is_some_and(Tape::has_lookups)
@@ -142,18 +165,9 @@ impl Operator {
         Self::new(source, self.rows.clone(), self.columns.clone())
     }
 
-    pub fn stored(&self) -> Option<&StoredMatrix> {
-        match &self.source {
-            Source::Matrix(matrix) => Some(matrix),
-            Source::Formula(_) | Source::Kernel(_) => None,
-        }
-    }
-
     /// A user's function at some pairs all over the grids.
     pub fn trial_values(&self) -> Option<Vec<f64>> {
-        let Source::Kernel(_) = self.source else {
-            return None;
-        };
+        self.function()?;
         let columns = self.columns.trial_points();
         let along = |row: &Vec<f64>| {
             let mut values = vec![0.0; columns.len()];
@@ -171,10 +185,6 @@ impl Operator {
         Some(rows?.concat())
     }
 
-    pub fn is_stored(&self) -> bool {
-        self.stored().is_some()
-    }
-
     /// Whether the columns, or rows on a grid, have several axes.
     pub fn is_in_a_box(&self) -> bool {
         self.columns.axes.len() > 1 || self.rows.axes.len() > 1
@@ -182,7 +192,7 @@ impl Operator {
 
     /// Whether A is a stored matrix that is too large to read whole without being asked to.
     pub fn is_huge_matrix(&self) -> bool {
-        matches!(&self.source, Source::Matrix(matrix) if !matrix.is_small())
+        self.stored().is_some_and(|matrix| !matrix.is_small())
     }
 
     /// The factor from [`Self::evaluate`] to the entries of A.
@@ -236,9 +246,9 @@ impl Operator {
 
     /// The tallest narrow features of the kernel. Only a formula can be searched for them.
     pub fn features(&self) -> &[Feature] {
-        self.features.get_or_init(|| match &self.source {
-            Source::Formula(tape) => features::of_kernel(tape, &self.rows, &self.columns),
-            _ => Vec::new(),
+        self.features.get_or_init(|| match self.formula() {
+            Some(tape) => features::of_kernel(tape, &self.rows, &self.columns),
+            None => Vec::new(),
         })
     }
 
@@ -329,7 +339,7 @@ impl Operator {
 
     /// The kernel along one row.
     pub fn evaluate_row(&self, row: &[f64], columns: &[&[f64]], out: &mut [f64]) -> Result<()> {
-        if let Source::Formula(tape) = &self.source {
+        if let Some(tape) = self.formula() {
             stop::check()?;
             meter::count(out.len() as u64);
             let s = self.row_positions(&row.chunks(1).collect::<Vec<_>>(), 1);
@@ -344,11 +354,7 @@ impl Operator {
             }
             // The general path finds the same value, and reports it.
         }
-        let longest = if matches!(self.source, Source::Kernel(_)) {
-            LONGEST_CALL
-        } else {
-            512
-        };
+        let longest = self.function().map_or(BATCH, |_| LONGEST_CALL);
         let rows: Vec<Vec<f64>> = row
             .iter()
             .map(|&index| vec![index; out.len().min(longest)])

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::kernel::FallibleKernel;
-use super::{LONGEST_CALL, Operator, Source};
+use super::{LONGEST_CALL, Operator};
 use crate::model::space::Nodes;
 use base::error::{Error, Result};
 use numeric::expr::SplitTape;
@@ -27,15 +27,15 @@ pub struct Row {
 
 impl<'a> Sweep<'a> {
     pub fn new(operator: &'a Operator, columns: Nodes) -> Self {
-        let formula = match &operator.source {
-            Source::Formula(tape) if columns.len() > 0 => {
+        let formula = operator
+            .formula()
+            .filter(|_| columns.len() > 0)
+            .map(|tape| {
                 let split = SplitTape::new(tape, operator.rows.dimension());
                 let positions = operator.columns.positions(&columns.slices(), columns.len());
                 let parts = split.prepare_columns(&positions);
-                Some((split, parts))
-            }
-            _ => None,
-        };
+                (split, parts)
+            });
         Self {
             operator,
             columns,
@@ -79,12 +79,12 @@ impl<'a> Sweep<'a> {
         mut visit: impl FnMut(usize, &[f64]) + Send,
     ) -> Result<()> {
         let count = self.columns.len();
-        if let Source::Kernel(kernel) = &self.operator.source
+        if let Some(kernel) = self.operator.function()
             && count > 0
         {
             let mut outcome = Ok(());
             kernel.around_many_calls(&mut || {
-                outcome = self.for_each_by_calls(&**kernel, rows, &mut visit);
+                outcome = self.for_each_by_calls(kernel, rows, &mut visit);
             });
             return outcome;
         }
