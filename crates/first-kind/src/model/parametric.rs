@@ -149,7 +149,7 @@ pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
 }
 
 pub fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Result<Vec<f64>> {
-    let volume = operator.scale() * operator.columns.count();
+    let volume = operator.volume();
     let weights: Vec<f64> = masses.weights.iter().map(|mass| volume * mass).collect();
     if let Some(factors) = operator.factors()? {
         let (mut on_columns, indices) = (vec![0.0; factors.of_columns().nrows()], masses.slices());

@@ -7,7 +7,7 @@ use super::tabulate;
 use base::error::Result;
 use numeric::kronecker::Kronecker;
 use numeric::parallel;
-use numeric::summation::{GaussRules, Panel};
+use numeric::summation::GaussRules;
 use numeric::tensor::outer_product;
 
 /// With more functions than this, their pieces are so short that a low order will do.
@@ -45,8 +45,7 @@ impl ProductRule {
                     nodes: table.nodes.indices,
                 });
             }
-            let all = panels.iter().chain(&table.panels);
-            *panels = Panel::between(all.flat_map(|panel| [panel.start, panel.end]));
+            *panels = tabulate::overlay(panels, &table.panels);
         }
         let is_fine = basis.size() > MOST_ADAPTIVE_PIECES && basis.kind().is_blocks();
         let order = match (function.is_listed(), is_fine) {

@@ -9,6 +9,9 @@ use numeric::simd::vectorised;
 use numeric::summation::Panel;
 use numeric::tensor::{grid_points, outer_product};
 
+/// Positions that stray by less than this share of a step are even.
+pub(super) const EVEN_WITHIN: f64 = 1e-6;
+
 /// The midpoints of `count` equal parts of an interval.
 ///
 /// On a log axis the interval and all positions are logarithms. Formulas take the exponential
@@ -260,6 +263,12 @@ impl Space {
         }
     }
 
+    /// The position of each of the [`Self::trial_points`].
+    pub(crate) fn trial_positions(&self) -> impl Iterator<Item = Vec<f64>> {
+        let points = self.trial_points().points();
+        points.into_iter().map(|point| self.position(&point))
+    }
+
     /// The range of each coordinate.
     pub fn bounds(&self) -> Vec<Interval> {
         match &self.points {
@@ -317,6 +326,29 @@ impl Space {
             .enumerate()
             .for_each(|(which, out)| self.coordinate(which, indices, 0, out));
         positions
+    }
+
+    /// Along each coordinate, the position of every point.
+    pub fn all_positions(&self) -> Vec<Vec<f64>> {
+        let count = self.count() as usize;
+        self.positions(&slices(&self.indices(0..count)), count)
+    }
+
+    /// The step along each axis, if the points rise evenly.
+    pub fn even_steps(&self) -> Option<Vec<f64>> {
+        if self.is_grid() {
+            let step = |axis: &Axis| (!axis.is_log).then(|| axis.step());
+            return self.axes.iter().map(step).collect();
+        }
+        let count = self.count() as usize;
+        let [positions] = &self.all_positions()[..] else {
+            return None;
+        };
+        let step = (positions[count - 1] - positions[0]) / (count - 1) as f64;
+        let is_even = |(k, position): (usize, &f64)| {
+            (position - positions[0] - k as f64 * step).abs() <= EVEN_WITHIN * step
+        };
+        (step > 0.0 && positions.iter().enumerate().all(is_even)).then(|| vec![step])
     }
 
     /// The position of one point.

@@ -7,6 +7,7 @@ use super::body::{Body, Span};
 use super::field::Field;
 use super::product_rule::ProductRule;
 use super::space::Space;
+use super::tabulate::overlay;
 use base::error::Result;
 use numeric::banded::Tridiagonal;
 use numeric::kronecker::{Kronecker, Map};
@@ -161,10 +162,9 @@ impl Subspace {
         let line = &self.basis.lines[0];
         // Enough for a hat times a hat, or times a cosine that swings at most once.
         let order = if line.kind.is_straight() { 2 } else { 8 };
-        let pieces = line.pieces.iter().chain(&other.pieces);
         let mut rules = GaussRules::default();
         let mut nodes = Vec::new();
-        for panel in Panel::between(pieces.flat_map(|piece| [piece.start, piece.end])) {
+        for panel in overlay(&line.pieces, &other.pieces) {
             nodes.extend(rules.on(panel, order)?);
         }
         let visit_products = |add: &mut dyn FnMut(usize, usize, f64)| {

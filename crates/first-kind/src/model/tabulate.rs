@@ -133,6 +133,12 @@ pub fn gauss_cells(mesh: &[Vec<Panel>], order: usize) -> Result<Vec<Nodes>> {
         .collect())
 }
 
+/// The panels between all the edges of two lists.
+pub fn overlay(some: &[Panel], others: &[Panel]) -> Vec<Panel> {
+    let all = some.iter().chain(others);
+    Panel::between(all.flat_map(|panel| [panel.start, panel.end]))
+}
+
 /// Splits panels until each is summed term by term.
 pub fn plain_panels(panels: &[Panel]) -> Vec<Panel> {
     panels

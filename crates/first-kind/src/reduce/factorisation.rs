@@ -41,11 +41,7 @@ impl Factorisation {
 
     /// The image at all nodes of a function of which the rows see `seen`, with the terms that suit whitened `data`.
     pub(crate) fn fitted(&self, seen: &[f64], data: &[f64]) -> Vec<f64> {
-        let product = self
-            .projection
-            .fine
-            .as_ref()
-            .unwrap_or(&self.projection.own);
+        let product = self.projection.finest();
         let mut fitted = linalg::apply(&self.free.values, &self.factors.terms(data, seen));
         linalg::add(&mut fitted, 1.0, &linalg::apply(&product.on_rows, seen));
         fitted
@@ -81,7 +77,7 @@ impl Factorisation {
         }
         let scales: Vec<f64> = nodes.iter().copied().map(scale).collect();
 
-        let on_rows = &projection.fine.as_ref().unwrap_or(&projection.own).on_rows;
+        let on_rows = &projection.finest().on_rows;
         let is_same = Arc::ptr_eq(on_rows, &projection.own.on_rows)
             && nodes.len() == rows.len()
             && user_weights.iter().all(|&weight| weight == 1.0);

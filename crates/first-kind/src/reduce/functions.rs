@@ -4,6 +4,7 @@ use faer::MatRef;
 
 use crate::model::basis::{Basis, Kind, Line};
 use crate::model::space::Nodes;
+use crate::model::tabulate::overlay;
 use base::error::Result;
 use numeric::chebyshev::chebyshev_table;
 use numeric::factored::Factored;
@@ -94,8 +95,7 @@ impl AxisFunctions {
 
     /// The mean over the axis of each function times each of the line's, which have a row each.
     fn moments(&self, line: &Line) -> Result<Matrix> {
-        let all = self.panels.iter().chain(&line.pieces);
-        let parts = Panel::between(all.flat_map(|panel| [panel.start, panel.end]));
+        let parts = overlay(&self.panels, &line.pieces);
         let count = parts[parts.len() - 1].end as f64;
         let groups: Vec<&[Panel]> = parts.chunks(BATCH / 4).collect();
         let of_group = |group: usize| {
@@ -213,8 +213,7 @@ impl Functions {
     }
 
     /// The sum of each function times some values, which lie on the grid of these indices.
-    pub fn sums(&self, indices: &[Vec<f64>], values: Vec<f64>) -> Vec<f64> {
-        let mut values = values;
+    pub fn sums(&self, indices: &[Vec<f64>], mut values: Vec<f64>) -> Vec<f64> {
         // Each pass sums over the slowest axis, and puts that axis's functions last.
         for (axis, indices) in self.axes.iter().zip(indices) {
             let lines =

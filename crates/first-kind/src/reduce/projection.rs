@@ -114,6 +114,11 @@ impl Projection {
         self.own.apply(coefficients)
     }
 
+    /// AΦ for the finer basis if there is one, and otherwise for the model's own.
+    pub fn finest(&self) -> &Product {
+        self.fine.as_ref().unwrap_or(&self.own)
+    }
+
     /// The relative error of AΦ that would look like a weak direction of it.
     pub fn roughness(&self) -> f64 {
         self.factor.as_ref().map_or(0.0, |factor| factor.error)

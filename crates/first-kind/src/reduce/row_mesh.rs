@@ -29,15 +29,12 @@ const CHECKED_CELLS: usize = 2;
 pub fn first(operator: &Operator, basis: Option<&Basis>, fields: &[&Field]) -> Mesh {
     let Operator { rows, columns, .. } = operator;
     let mut mesh = tabulate::first_mesh(rows, basis);
-    if let ([panels], true) = (&mut mesh[..], rows.is_grid()) {
-        let trials = columns
-            .trial_points()
-            .points()
-            .into_iter()
-            .map(|column| columns.position(&column));
+    if let [panels] = &mut mesh[..]
+        && rows.is_grid()
+    {
         let of_features = operator.features().last().map(|feature| feature.t.clone());
         let mut marks = Vec::new();
-        for t in trials.chain(of_features) {
+        for t in columns.trial_positions().chain(of_features) {
             marks.extend(operator.hidden_in_column(&t, panels));
         }
         for field in fields {

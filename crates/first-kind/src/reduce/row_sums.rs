@@ -104,8 +104,7 @@ impl<'a> RowSums<'a> {
             panels = tabulate::fields(columns, basis, &[function])?.panels;
         }
         for further in bases.iter().skip(1) {
-            let all = panels.iter().chain(&further.lines[0].pieces);
-            panels = Panel::between(all.flat_map(|panel| [panel.start, panel.end]));
+            panels = tabulate::overlay(&panels, &further.lines[0].pieces);
         }
         sums.set_cells(
             panels
@@ -248,10 +247,10 @@ impl<'a> RowSums<'a> {
     }
 
     /// The sums of one row.
-    pub fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
-        let axes: Vec<_> = row.iter().map(|&index| [(index, 1.0)]).collect();
+    fn row(&self, row: &[f64]) -> Result<Vec<f64>> {
+        let indices = row.iter().map(|&index| vec![index]).collect();
         let mut sums = Matrix::zeros(1, self.len());
-        self.add_rows(&Nodes::tensor(&axes), &mut sums)?;
+        self.add_rows(&Nodes::single(indices), &mut sums)?;
         Ok(sums.row(0).iter().copied().collect())
     }
 
@@ -404,12 +403,7 @@ impl<'a> RowSums<'a> {
 
 /// Whether a few rows, and those of the kernel's tallest features, have any that the panels miss.
 fn hides_features(operator: &Operator, panels: &[Panel]) -> bool {
-    let rows = &operator.rows;
-    let trials = rows
-        .trial_points()
-        .points()
-        .into_iter()
-        .map(|row| rows.position(&row));
+    let trials = operator.rows.trial_positions();
     let of_features = operator.features().last().map(|feature| feature.s.clone());
     trials
         .chain(of_features)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Operator, Source};
-use crate::model::space::{Space, slices};
+use crate::model::space::{EVEN_WITHIN, Space, slices};
 use base::error::Result;
 use iterative::{Convolution, Stencil};
 use numeric::parallel;
@@ -11,39 +11,9 @@ use numeric::products::MOST_POINTS;
 use numeric::stats::max_abs;
 use numeric::stored::StoredMatrix;
 
-/// Positions that stray by less than this share of a step are even.
-const ROUNDING: f64 = 1e-6;
 /// The stencil ends where the kernel stays below this share of its peak.
 const NEGLIGIBLE: f64 = 1e-17;
 const PART: usize = 1 << 12;
-
-impl Space {
-    /// Along each coordinate, the position of every point.
-    pub fn all_positions(&self) -> Vec<Vec<f64>> {
-        let count = self.count() as usize;
-        self.positions(&slices(&self.indices(0..count)), count)
-    }
-
-    /// The step along each axis, if the points rise evenly.
-    pub fn even_steps(&self) -> Option<Vec<f64>> {
-        if self.is_grid() {
-            return self
-                .axes
-                .iter()
-                .map(|axis| (!axis.is_log).then(|| axis.step()))
-                .collect();
-        }
-        let count = self.count() as usize;
-        let [positions] = &self.all_positions()[..] else {
-            return None;
-        };
-        let step = (positions[count - 1] - positions[0]) / (count - 1) as f64;
-        let is_even = |(k, position): (usize, &f64)| {
-            (position - positions[0] - k as f64 * step).abs() <= ROUNDING * step
-        };
-        (step > 0.0 && positions.iter().enumerate().all(is_even)).then(|| vec![step])
-    }
-}
 
 impl Operator {
     /// Whether [`Self::as_convolution`] has one. This evaluates nothing.
@@ -60,7 +30,7 @@ impl Operator {
             let longest = self.rows.axes[axis]
                 .count
                 .max(self.columns.axes[axis].count) as f64;
-            (of_rows[axis] / of_columns[axis] - 1.0).abs() * longest <= ROUNDING
+            (of_rows[axis] / of_columns[axis] - 1.0).abs() * longest <= EVEN_WITHIN
                 && formula.is_unchanged_by_shift([axis, dimension + axis])
         };
         dimension == of_columns.len()

@@ -3,7 +3,7 @@
 //! Only this folder knows where entries come from. Other code asks an operator what it can do.
 
 pub mod blur;
-pub mod convolution;
+mod convolution;
 pub mod kernel;
 pub mod pair;
 pub mod sweep;
@@ -202,6 +202,11 @@ impl Operator {
         } else {
             self.columns.axes.iter().map(|axis| axis.step()).product()
         }
+    }
+
+    /// The factor from the mean of [`Self::evaluate`] times x over the columns to a row of Ax.
+    pub(crate) fn volume(&self) -> f64 {
+        self.scale() * self.columns.count()
     }
 
     /// One coordinate of these rows, as the kernel sees it. An s and a t that are equal on paper

@@ -42,18 +42,13 @@ pub struct Fitted {
 impl Fitted {
     /// The coefficients of the functions in one row of the scaled kernel.
     pub fn scaled_row(&self, rows: &Rows, row: usize) -> Vec<f64> {
-        let scale = rows.scales[row] / volume(rows);
+        let scale = rows.scales[row] / rows.operator.volume();
         self.on_rows
             .row(row)
             .iter()
             .map(|entry| scale * entry)
             .collect()
     }
-}
-
-/// The factor from a mean over the columns to a row of A times a vector.
-fn volume(rows: &Rows) -> f64 {
-    rows.operator.scale() * rows.operator.columns.count()
 }
 
 pub struct Fitter {
@@ -139,7 +134,7 @@ impl Fitter {
         let factors: Vec<f64> = rows
             .scales
             .iter()
-            .map(|scale| volume(rows) / scale)
+            .map(|scale| rows.operator.volume() / scale)
             .collect();
         Ok(Fitted {
             on_rows: linalg::scale_rows(coefficients, &factors),

@@ -29,7 +29,6 @@ use self::skeleton::Skeleton;
 use super::projection::{Factor, Product, Projection};
 use crate::model::Problem;
 use crate::model::basis::Basis;
-use crate::model::operator::Operator;
 use crate::options::THRESHOLDS;
 use base::error::{ErrorKind, Result};
 use numeric::random::{Stream, purpose};
@@ -125,7 +124,6 @@ fn search<'a>(
     let coarse = basis.thinned(THRESHOLDS.dense);
     let on = |rows: &Rows| {
         Search {
-            operator: &problem.operator,
             rows,
             goal,
             size: basis.size(),
@@ -144,7 +142,6 @@ fn search<'a>(
 }
 
 struct Search<'a> {
-    operator: &'a Operator,
     rows: &'a Rows<'a>,
     goal: &'a Goal,
     /// The size of the basis.
@@ -243,15 +240,11 @@ impl Search<'_> {
     }
 
     fn checked_columns(&self) -> usize {
-        let entries = if self.operator.formula().is_some() {
-            CHECKED_OF_A_FORMULA
-        } else {
-            CHECKED_UNSEARCHED
-        };
-        let entries = if self.operator.is_huge_matrix() {
-            0
-        } else {
-            entries
+        let operator = self.rows.operator;
+        let entries = match operator.formula() {
+            Some(_) => CHECKED_OF_A_FORMULA,
+            None if operator.is_huge_matrix() => 0,
+            None => CHECKED_UNSEARCHED,
         };
         (entries / self.rows.len()).clamp(FEWEST_CHECKED, MOST_CHECKED)
     }

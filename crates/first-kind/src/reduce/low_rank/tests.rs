@@ -2,8 +2,8 @@ use super::*;
 use crate::model::Noise;
 use crate::model::basis::Kind;
 use crate::model::field::Field;
-use crate::model::operator::Source;
 use crate::model::operator::kernel::Kernel;
+use crate::model::operator::{Operator, Source};
 use crate::testing::{dense_basis, dense_operator, problem};
 use numeric::linalg::Matrix;
 

@@ -44,15 +44,11 @@ impl Blocks<'_> {
     ) -> Result<()> {
         let problem = self.problem;
         let design = self.design;
-        let right = match block.1 == design.groups.len() {
-            true => Factor::Data,
-            false => Factor::Column(block.1),
-        };
-        let factors = [design.left(block.0), right];
+        let factors = design.factors(block);
         let density = if self.is_single() {
             design.row_density_for_all()
         } else {
-            design.row_density(factors[0], factors[1])
+            design.row_density(factors)
         };
         let (mut triples, mut batch) = Triples::new(problem, factors, self.points, unit.count);
         let mut stream = Stream::new(

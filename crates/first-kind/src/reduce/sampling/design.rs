@@ -194,8 +194,17 @@ impl Design {
         }
     }
 
+    /// The factors of the terms of a block of [G | c]. The group after the last stands for c.
+    pub(super) fn factors(&self, (row, col): (usize, usize)) -> [Factor; 2] {
+        let right = match col == self.groups.len() {
+            true => Factor::Data,
+            false => Factor::Column(col),
+        };
+        [self.left(row), right]
+    }
+
     /// The left factor of the terms of a group of equations.
-    pub(super) fn left(&self, group: usize) -> Factor {
+    fn left(&self, group: usize) -> Factor {
         if self.method.galerkin {
             Factor::Test(group)
         } else {
@@ -238,7 +247,7 @@ impl Design {
     }
 
     /// The distribution of the row for terms with these factors.
-    pub(super) fn row_density(&self, left: Factor, right: Factor) -> LineDensity<'_> {
+    pub(super) fn row_density(&self, [left, right]: [Factor; 2]) -> LineDensity<'_> {
         let mut density =
             self.fit_rows(|cell| self.size(left, cell), |cell| self.size(right, cell));
         for factor in [left, right] {

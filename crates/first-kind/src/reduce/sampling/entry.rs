@@ -48,14 +48,6 @@ impl<'a> PerEntry<'a> {
         }
     }
 
-    fn factors(&self, (row, col): (usize, usize)) -> [Factor; 2] {
-        let right = match col == self.design.basis.size() {
-            true => Factor::Data,
-            false => Factor::Column(col),
-        };
-        [self.design.left(row), right]
-    }
-
     /// The hot loop. `visit` returns whether to go on.
     fn sample(
         &self,
@@ -96,8 +88,8 @@ impl<'a> PerEntry<'a> {
         progress: Progress,
     ) -> Result<(Moments, Vec<Statistic>, Option<f64>)> {
         let entry = self.entries[k];
-        let factors = self.factors(self.entries[k]);
-        let density = self.design.row_density(factors[0], factors[1]);
+        let factors = self.design.factors(entry);
+        let density = self.design.row_density(factors);
         let longest = stages
             .iter()
             .map(|stage| stage.unit(0).count)
@@ -194,8 +186,8 @@ impl Estimator for PerEntry<'_> {
     }
 
     fn draws(&self, entry: (usize, usize), budgets: &[u64], count: usize) -> Result<Vec<Draw>> {
-        let factors = self.factors(entry);
-        let density = self.design.row_density(factors[0], factors[1]);
+        let factors = self.design.factors(entry);
+        let density = self.design.row_density(factors);
         first_draws(
             self.points,
             self.points.units(budgets, UNIT),

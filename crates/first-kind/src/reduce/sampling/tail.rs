@@ -45,7 +45,7 @@ impl Deviation {
 }
 
 /// The relative variance of the weights, by the size of the deviations behind it, in factors of
-/// two.
+/// two from one down.
 #[derive(Clone)]
 pub struct Tail([f64; BINS]);
 
@@ -56,13 +56,10 @@ impl Default for Tail {
 }
 
 impl Tail {
-    /// The squared deviation in the first bin, as a power of two.
-    const TOP: i32 = 0;
-
     #[inline]
     pub fn add(&mut self, probability: f64, deviation: Deviation) {
         let power = (deviation.square.to_bits() >> 23) as i32 - 127;
-        self.0[((Self::TOP - power) / 2).clamp(0, BINS as i32 - 1) as usize] +=
+        self.0[(-power / 2).clamp(0, BINS as i32 - 1) as usize] +=
             probability * f64::from(deviation.variance);
     }
 
@@ -72,7 +69,7 @@ impl Tail {
     pub fn blend(&self, measured: f64, samples: f64, size: f64) -> f64 {
         let mut expected = 0.0;
         let mut rare = 0.0;
-        let mut square = 2f64.powi(Self::TOP);
+        let mut square = 1.0;
         for share in self.0 {
             expected += samples * share / square;
             rare += share * (1.0 - expected / REDUCTION.well_sampled).max(0.0);

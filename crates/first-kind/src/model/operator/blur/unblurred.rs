@@ -27,8 +27,7 @@ pub struct Columns<'a> {
 
 impl<'a> Columns<'a> {
     pub fn new(kernel: &'a Unblurred, part: Option<f64>, space: &Space) -> Self {
-        let count = space.count() as usize;
-        let positions = space.positions(&slices(&space.indices(0..count)), count);
+        let positions = space.all_positions();
         Self {
             kernel,
             part,
