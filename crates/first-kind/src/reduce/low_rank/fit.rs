@@ -156,7 +156,7 @@ impl Fitter {
         let at_sums = sketch.of_columns(at_checked);
         let fitting = self.columns.len();
         let height = fitting + sketch.sums();
-        let fold = |values: &[f64], out: &mut [f64]| {
+        let sketched = |values: &[f64], out: &mut [f64]| {
             out[..fitting].copy_from_slice(&values[..fitting]);
             sketch.add(&values[fitting..], &mut out[fitting..]);
         };
@@ -166,7 +166,7 @@ impl Fitter {
         let all: Vec<usize> = (0..rows.len()).collect();
         let units: Vec<&[usize]> = all.chunks((UNIT / height).max(24) / 24 * 24).collect();
         let of_unit = |unit: usize| {
-            let mut values = rows.mapped_block(&sweep, units[unit], height, fold)?;
+            let mut values = rows.mapped_block(&sweep, units[unit], height, sketched)?;
             let (fitted, sums) = values.as_mut().split_at_row_mut(fitting);
             let coefficients = fitted.transpose() * self.to_coefficients.transpose();
             linalg::add_product(sums, -1.0, at_sums.as_ref(), coefficients.transpose());

@@ -64,14 +64,14 @@ pub struct Effort<'a> {
 }
 
 pub struct Skeleton {
-    axes: Vec<Axis>,
+    axes: Vec<AxisNodes>,
     /// From values at the nodes to coordinates, whose norm is the root mean square of the row.
     to_coordinates: Kronecker,
     /// Whether the probes were followed within the limits.
     pub is_settled: bool,
 }
 
-struct Axis {
+struct AxisNodes {
     panels: Vec<Panel>,
     nodes: Vec<f64>,
     /// The share of the axis that each node stands for.
@@ -102,8 +102,9 @@ impl Skeleton {
     }
 
     pub fn nodes(&self) -> Nodes {
-        let along =
-            |part: fn(&Axis) -> &Vec<f64>| self.axes.iter().map(part).cloned().collect::<Vec<_>>();
+        let along = |part: fn(&AxisNodes) -> &Vec<f64>| {
+            self.axes.iter().map(part).cloned().collect::<Vec<_>>()
+        };
         Nodes {
             indices: grid_points(&along(|axis| &axis.nodes)),
             weights: outer_product(&along(|axis| &axis.shares)),
@@ -128,7 +129,7 @@ impl Skeleton {
             let along = AxisFunctions::new(&only.panels, &self.values(coordinates));
             return Functions::new(vec![along], Matrix::identity(count, count));
         }
-        let along = |axis: &Axis| AxisFunctions::new(&axis.panels, &axis.at_all.to_dense());
+        let along = |axis: &AxisNodes| AxisFunctions::new(&axis.panels, &axis.at_all.to_dense());
         Functions::new(self.axes.iter().map(along).collect(), coordinates.clone())
     }
 }
@@ -248,7 +249,7 @@ impl<'a> Probes<'a> {
         Ok((settled, is_settled))
     }
 
-    fn resolve(&self, limits: &Limits, effort: &Effort) -> Result<Axis> {
+    fn resolve(&self, limits: &Limits, effort: &Effort) -> Result<AxisNodes> {
         let (panels, is_settled) = self.panels(limits, effort)?;
         let mut all = Nodes::default();
         panels
@@ -266,7 +267,7 @@ impl<'a> Probes<'a> {
         if self.rows.operator.columns.dimension() == 1 {
             let at_all = Map::diagonal(&inverse_roots);
             let to_coordinates = Map::diagonal(&roots);
-            return Ok(Axis {
+            return Ok(AxisNodes {
                 panels,
                 nodes,
                 shares,
@@ -287,7 +288,7 @@ impl<'a> Probes<'a> {
         let at_all = linalg::scale_rows(orthonormal, &inverse_roots);
         let at_nodes = linalg::select_rows(&at_all, &kept);
         let to_coordinates = linalg::inverse(&at_nodes);
-        Ok(Axis {
+        Ok(AxisNodes {
             panels,
             nodes: kept.iter().map(|&node| nodes[node]).collect(),
             // The mean square of the function that is one at a node, and zero at the others.

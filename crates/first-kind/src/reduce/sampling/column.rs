@@ -2,7 +2,7 @@
 
 use super::line::{Run, Safeguard};
 use super::polynomial::{
-    self, Coefficients, Lanes, PROBES, PROBING, Probed, RELATIVE_FLOOR, Span, largest, splat_all,
+    self, Cell, Coefficients, Lanes, PROBES, PROBING, Probed, RELATIVE_FLOOR, largest, splat_all,
     with_degree,
 };
 use super::tail::Deviation;
@@ -44,7 +44,7 @@ impl Drawn {
 
 pub struct ColumnDensity {
     degree: usize,
-    pieces: Vec<Span>,
+    pieces: Vec<Cell>,
     /// The fitted densities, by row cell and then by piece.
     patches: Vec<Patch>,
     /// The root mean square of the weight of a draw, by row cell: the best factor for the row's
@@ -293,7 +293,7 @@ impl ColumnDensity {
                     chosen.coefficients[k][lane] =
                         polynomial::value::<D>(&patches[piece].coefficients[k], x[lane]);
                 }
-                Span {
+                Cell {
                     start: chosen.start[lane],
                     width: chosen.width[lane],
                     inverse_width: chosen.inverse_width[lane],
@@ -315,7 +315,7 @@ impl ColumnDensity {
 impl Patch {
     /// The density along the piece, for rows at the places `x`.
     #[inline(always)]
-    fn at<S: Simd, const D: usize>(&self, piece: Span, x: Vector<S>) -> Lanes<S> {
+    fn at<S: Simd, const D: usize>(&self, piece: Cell, x: Vector<S>) -> Lanes<S> {
         let mut coefficients = [x; 3];
         for (along, in_row) in coefficients.iter_mut().zip(self.coefficients).take(D + 1) {
             *along = polynomial::values::<S, D>(splat_all(x.simd, in_row), x);

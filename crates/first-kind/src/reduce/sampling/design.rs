@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::column::{ColumnDensity, Patch};
 use super::line::LineDensity;
 use super::method::{Grouping, Method};
-use super::polynomial::{PROBES, PROBING, Probed, Span, largest};
+use super::polynomial::{Cell, PROBES, PROBING, Probed, largest};
 use crate::model::Problem;
 use crate::model::basis::{Basis, Kind, Line};
 use crate::model::operator::Operator;
@@ -37,7 +37,7 @@ pub struct Design {
     further_columns: Vec<Vec<ColumnDensity>>,
     /// Whether the probes saw what is sampled, and so can predict the deviations that a short sample misses.
     pub(super) knows_tails: bool,
-    cells: Vec<Span>,
+    cells: Vec<Cell>,
     probes: Vec<f64>,
     weights: Vec<Probed>,
     data: Vec<Probed>,
@@ -160,7 +160,7 @@ impl Design {
             line.pieces.iter().map(uniform).collect()
         };
         let further_columns = basis.lines[1..].iter().map(uniform_on_pieces).collect();
-        let cells = cells.into_iter().map(Span::from).collect();
+        let cells = cells.into_iter().map(Cell::from).collect();
         let mut design = Self {
             method,
             basis,

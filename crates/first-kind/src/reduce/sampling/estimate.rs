@@ -3,7 +3,7 @@
 use super::design::Design;
 use super::method::Grouping;
 use super::points::{Points, Unit};
-use super::tail::Tail;
+use super::tail::PredictedTail;
 use crate::options::REDUCTION;
 use base::error::{Result, bail};
 use numeric::linalg::{self, Matrix};
@@ -60,7 +60,7 @@ impl Statistic {
     }
 
     /// Allows for what the fit predicts of deviations that so few samples cannot measure.
-    pub(super) fn allowing_for(self, tail: &Tail, weights: &Moments) -> Self {
+    pub(super) fn allowing_for(self, tail: &PredictedTail, weights: &Moments) -> Self {
         Self {
             variance: tail.blend(
                 self.variance,

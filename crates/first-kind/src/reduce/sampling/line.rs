@@ -1,9 +1,9 @@
 //! A piecewise polynomial distribution over one axis of indices.
 
 use super::polynomial::{
-    self, Coefficients, Lanes, PROBING, Probed, RELATIVE_FLOOR, Span, largest, with_degree,
+    self, Cell, Coefficients, Lanes, PROBING, Probed, RELATIVE_FLOOR, largest, with_degree,
 };
-use super::tail::{Deviation, Tail};
+use super::tail::{Deviation, PredictedTail};
 use crate::options::REDUCTION;
 use numeric::simd::{LANES, load, padded, store, vectorised};
 
@@ -83,12 +83,12 @@ impl Safeguard {
 
 pub struct LineDensity<'a> {
     degree: usize,
-    cells: &'a [Span],
+    cells: &'a [Cell],
     /// Each cell's polynomial, scaled so that it gives an index's probability.
     coefficients: Vec<Coefficients>,
     /// The probability of each cell and those before it.
     pub cumulative: Vec<f64>,
-    pub tail: Tail,
+    pub tail: PredictedTail,
 }
 
 impl<'a> LineDensity<'a> {
@@ -96,7 +96,7 @@ impl<'a> LineDensity<'a> {
     /// certainly zero.
     pub fn fit(
         degree: usize,
-        cells: &'a [Span],
+        cells: &'a [Cell],
         rough: bool,
         probed: impl Fn(usize) -> Option<Probed>,
     ) -> Self {
@@ -105,7 +105,7 @@ impl<'a> LineDensity<'a> {
     }
 
     #[inline(always)]
-    fn fit_with<const D: usize>(cells: &'a [Span], rough: bool, probed: &[Option<Probed>]) -> Self {
+    fn fit_with<const D: usize>(cells: &'a [Cell], rough: bool, probed: &[Option<Probed>]) -> Self {
         let probing = &*PROBING;
         let scale = largest(probed.iter().flatten().map(|&values| largest(values)))
             .max(1e-300)
@@ -159,7 +159,7 @@ impl<'a> LineDensity<'a> {
             .as_flattened_mut()
             .iter_mut()
             .for_each(|c| *c *= inverse_total);
-        let mut tail = Tail::default();
+        let mut tail = PredictedTail::default();
         for ((cell, values), fitted) in cells
             .iter()
             .zip(probed)

@@ -6,7 +6,7 @@ use super::estimate::Statistic;
 use super::line::{Drawn, LineDensity};
 use super::method::Degree;
 use super::points::{Batch, Points};
-use super::polynomial::{PROBES, PROBING, Span};
+use super::polynomial::{Cell, PROBES, PROBING};
 use crate::model::Problem;
 use base::error::Result;
 use numeric::diagnostics::tail::Tail;
@@ -40,7 +40,7 @@ pub fn estimate(
         .all()
         .split(settings.degree.map_or(1, |_| settings.cells as u64));
     let probes = PROBING.indices(&panels);
-    let cells = panels.into_iter().map(Span::from).collect::<Vec<_>>();
+    let cells = panels.into_iter().map(Cell::from).collect::<Vec<_>>();
     let probed = parallel::map(operator.rows.count() as usize, |row| {
         let mut values = vec![[1.0; PROBES]; cells.len()];
         if settings.degree.is_some() {

@@ -152,13 +152,13 @@ pub fn values<S: Simd, const D: usize>([a, b, c]: [Vector<S>; 3], x: Vector<S>) 
 
 /// A cell as the vector code needs it.
 #[derive(Clone, Copy, Debug)]
-pub struct Span {
+pub struct Cell {
     pub start: f64,
     pub width: f64,
     pub inverse_width: f64,
 }
 
-impl From<Panel> for Span {
+impl From<Panel> for Cell {
     fn from(panel: Panel) -> Self {
         Self {
             start: panel.start as f64,
@@ -179,10 +179,10 @@ pub struct Lanes<S: Simd> {
 
 impl<S: Simd> Lanes<S> {
     #[inline(always)]
-    pub fn new(coefficients: [Vector<S>; 3], span: Span) -> Self {
+    pub fn new(coefficients: [Vector<S>; 3], cell: Cell) -> Self {
         let [start, width, inverse_width] = splat_all(
             coefficients[0].simd,
-            [span.start, span.width, span.inverse_width],
+            [cell.start, cell.width, cell.inverse_width],
         );
         Self {
             coefficients,

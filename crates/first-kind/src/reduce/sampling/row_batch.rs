@@ -5,13 +5,13 @@ use numeric::linalg::{self, Matrix};
 
 /// A batch of rows, each scaled by the root of ζᵢ over its probability. Galerkin's u is the exact
 /// φ(i).
-pub struct Rows {
+pub struct RowBatch {
     pub u: Matrix,
     pub v: Matrix,
     pub b: Vec<f64>,
 }
 
-impl Rows {
+impl RowBatch {
     pub fn add_to(&self, sums: &mut Sums, galerkin: bool) {
         let size = self.u.ncols();
         let of_data = match galerkin {

@@ -11,7 +11,7 @@ use super::design::Design;
 use super::estimate::Draw;
 use super::line::{self, LineDensity};
 use super::points::{Batch, Points, Unit};
-use super::row_batch::Rows;
+use super::row_batch::RowBatch;
 use super::shared::{Sampler, Sums};
 use crate::model::Problem;
 use crate::model::space::slices;
@@ -55,7 +55,11 @@ impl<'a> SharedRows<'a> {
 
     /// Visits each batch of a unit with the draws of its rows' first index, until `visit` returns
     /// false.
-    fn walk(&self, unit: Unit, mut visit: impl FnMut(Rows, &line::Drawn) -> bool) -> Result<()> {
+    fn walk(
+        &self,
+        unit: Unit,
+        mut visit: impl FnMut(RowBatch, &line::Drawn) -> bool,
+    ) -> Result<()> {
         let problem = self.problem;
         let space = &self.problem.operator.rows;
         let column_dimensions = if self.points == Points::Sobol {
@@ -108,7 +112,7 @@ impl<'a> SharedRows<'a> {
                             .visit(&indices, k, |l, value| u[(k, l)] = scales[k] * value)
                     });
                 }
-                Ok(visit(Rows { u, v, b }, &drawn))
+                Ok(visit(RowBatch { u, v, b }, &drawn))
             },
         )
     }
@@ -210,7 +214,7 @@ impl<'a> SharedRows<'a> {
 }
 
 impl Sampler for SharedRows<'_> {
-    type Kept = Vec<Rows>;
+    type Kept = Vec<RowBatch>;
 
     fn unit(&self) -> u64 {
         4 * BATCH as u64
@@ -220,7 +224,7 @@ impl Sampler for SharedRows<'_> {
         (KEPT_PER_FUNCTION * self.design.basis.size() as u64).max(FEWEST_KEPT)
     }
 
-    fn sample(&self, unit: Unit, keep: u64, examined: bool) -> Result<(Sums, Vec<Rows>)> {
+    fn sample(&self, unit: Unit, keep: u64, examined: bool) -> Result<(Sums, Vec<RowBatch>)> {
         let mut sums = Sums::new(self.design.basis.size(), unit.count);
         if !examined {
             sums.examined = Some((0, sums.values.clone()));
@@ -241,7 +245,7 @@ impl Sampler for SharedRows<'_> {
         Ok((sums, kept))
     }
 
-    fn scatter(&self, kept: &[Arc<Vec<Rows>>], r: &[f64]) -> Result<(Matrix, f64)> {
+    fn scatter(&self, kept: &[Arc<Vec<RowBatch>>], r: &[f64]) -> Result<(Matrix, f64)> {
         let size = r.len();
         let batches = kept.iter().flat_map(|unit| unit.iter()).collect::<Vec<_>>();
         let mut scatter = Matrix::zeros(size, size);
@@ -279,7 +283,7 @@ impl Sampler for SharedRows<'_> {
     fn draws(&self, (l, q): (usize, usize), unit: Unit, wanted: usize) -> Result<Vec<Draw>> {
         let space = &self.problem.operator.rows;
         let mut draws = Vec::new();
-        self.walk(unit, |Rows { u, v, b }, drawn| {
+        self.walk(unit, |RowBatch { u, v, b }, drawn| {
             draws.extend((0..b.len()).map(|k| {
                 let weight = match (self.design.method.galerkin, q == u.ncols()) {
                     (true, true) => u[(k, l)] * b[k],

@@ -47,15 +47,15 @@ impl Deviation {
 /// The relative variance of the weights, by the size of the deviations behind it, in factors of
 /// two from one down.
 #[derive(Clone)]
-pub struct Tail([f64; BINS]);
+pub struct PredictedTail([f64; BINS]);
 
-impl Default for Tail {
+impl Default for PredictedTail {
     fn default() -> Self {
         Self([0.0; BINS])
     }
 }
 
-impl Tail {
+impl PredictedTail {
     #[inline]
     pub fn add(&mut self, probability: f64, deviation: Deviation) {
         let power = (deviation.square.to_bits() >> 23) as i32 - 127;
