@@ -9,7 +9,7 @@ use numeric::adaptive::subdivide;
 use numeric::linalg::Matrix;
 use numeric::parallel;
 use numeric::simd::vectorised;
-use numeric::stats::max_abs;
+use numeric::stats::{max_abs, quantile};
 use numeric::summation::{DIRECT_WIDTH, GaussRules, NODES, Panel, even_edges};
 use numeric::tensor::combinations;
 
@@ -178,10 +178,7 @@ pub fn tabulate(
     placement: Placement,
     evaluate: impl Fn(&Nodes) -> Result<Matrix> + Sync,
 ) -> Result<Tabulation> {
-    let panels = &mesh[0];
     let on = |nodes: Nodes| evaluate(&nodes).map(|values| (nodes, values));
-    let on_panels =
-        |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
     let on_cells = |cells: Vec<Nodes>| {
         // Each part is copied as it comes, so that the next can have its memory.
         let mut table = Tabulation::with_room(cells.iter().map(Nodes::len).sum());
@@ -192,17 +189,28 @@ pub fn tabulate(
         )?;
         Ok(table)
     };
-    let (tolerance, pointwise) = match placement {
+    match placement {
         Placement::All(batch) if mesh.len() == 1 => {
             let all = (0..space.axes[0].count).map(|index| index as f64).collect();
-            return on_cells(Nodes::single(vec![all]).chunks(batch));
+            on_cells(Nodes::single(vec![all]).chunks(batch))
         }
-        Placement::All(_) => return on_cells(gauss_cells(mesh, usize::MAX)?),
-        Placement::Gauss(order) => return on_cells(gauss_cells(mesh, order)?),
-        Placement::Sums(tolerance) => (tolerance, false),
-        Placement::Values(tolerance) => (tolerance, true),
-    };
+        Placement::All(_) => on_cells(gauss_cells(mesh, usize::MAX)?),
+        Placement::Gauss(order) => on_cells(gauss_cells(mesh, order)?),
+        Placement::Sums(tolerance) => by_halving(space, &mesh[0], tolerance, false, on),
+        Placement::Values(tolerance) => by_halving(space, &mesh[0], tolerance, true, on),
+    }
+}
 
+/// Halves panels of a line until polynomials follow the functions. Unless that is `pointwise`, a narrow panel may be further off.
+fn by_halving(
+    space: &Space,
+    panels: &[Panel],
+    tolerance: f64,
+    pointwise: bool,
+    on: impl Fn(Nodes) -> Result<(Nodes, Matrix)> + Sync,
+) -> Result<Tabulation> {
+    let on_panels =
+        |panels: &[Panel]| parallel::map(panels.len(), |k| on(Nodes::of_panel(panels[k])));
     let usual_width = space.count() / panels.len() as f64;
     let first = on_panels(panels)?;
     let scales = scales(&first);
@@ -219,14 +227,15 @@ pub fn tabulate(
         });
         let misfit = misfits.fold(0.0, f64::max);
         let share = panel.width() as f64 / usual_width;
-        if may_split && misfit * if pointwise { 1.0 } else { share } > tolerance {
+        let weight = if pointwise { 1.0 } else { share };
+        if may_split && misfit * weight > tolerance {
             return Some(panel.halves());
         }
         error = error.max(misfit * share);
         settled.push((panel, part));
         None
     };
-    subdivide(panels.clone(), most_splits, on_level, judge)?;
+    subdivide(panels.to_vec(), most_splits, on_level, judge)?;
     settled.sort_by_key(|(panel, _)| panel.start);
     let mut table = Tabulation::with_room(settled.iter().map(|(_, part)| part.0.len()).sum());
     for (panel, part) in settled {
@@ -246,11 +255,8 @@ fn scales(parts: &[(Nodes, Matrix)]) -> Vec<f64> {
             .fold(0.0, f64::max)
     };
     let sizes: Vec<f64> = (0..parts[0].1.ncols()).map(largest).collect();
-    let usual = numeric::stats::quantile(
-        sizes.iter().copied(),
-        if sizes.len() > 4 { 0.75 } else { 0.0 },
-    )
-    .unwrap_or(0.0);
+    let share = if sizes.len() > 4 { 0.75 } else { 0.0 };
+    let usual = quantile(sizes.iter().copied(), share).unwrap_or(0.0);
     sizes
         .iter()
         .map(|size| size.max(1e-4 * usual).max(f64::MIN_POSITIVE))

@@ -148,6 +148,14 @@ struct Search<'a> {
     size: usize,
 }
 
+/// The span of the first `drawn` rows of an order.
+struct RowSpace {
+    span: Span,
+    drawn: usize,
+    /// Whether further rows lie in it.
+    is_complete: bool,
+}
+
 impl Search<'_> {
     fn run(&self) -> Result<Option<Fitted>> {
         let tolerance = self.goal.tolerance;
@@ -166,21 +174,20 @@ impl Search<'_> {
             if self.goal.has_fallback && !skeleton.is_settled {
                 return Ok(None);
             }
-            let (span, drawn, is_complete) = self.span(&skeleton, &order, aim)?;
-            if self.goal.has_fallback && !is_complete {
+            let row_space = self.row_space(&skeleton, &order, aim)?;
+            if self.goal.has_fallback && !row_space.is_complete {
                 return Ok(None);
             }
-            let fitter = fit::Fitter::new(&skeleton, &span.basis, &mut stream)?
+            let fitter = fit::Fitter::new(&skeleton, &row_space.span.basis, &mut stream)?
                 .trim(self.rows, &order, aim)?;
             let checked = self.checked_columns();
             let mut fitted = fitter.fit_all(self.rows, checked, aim, &mut suspects, &mut stream)?;
             let fresh = check::Fresh {
                 rows: self.rows,
-                drawn: &order[..drawn],
+                drawn: &order[..row_space.drawn],
                 fitted: &fitted,
                 tolerance,
             };
-
             fitted.error = fitted.error.max(fresh.error(&mut suspects, &mut stream)?);
             if fitted.error <= tolerance {
                 return Ok(Some(fitted));
@@ -188,25 +195,20 @@ impl Search<'_> {
             best = best
                 .filter(|best| best.error <= fitted.error)
                 .or(Some(fitted));
-            if !is_complete {
+            if !row_space.is_complete {
                 break;
             }
         }
         Ok(best.filter(|_| !self.goal.has_fallback))
     }
 
-    /// The span of the first rows in this order, how many were drawn, and whether further ones lie
-    /// in it.
-    fn span(
-        &self,
-        skeleton: &Skeleton,
-        order: &[usize],
-        tolerance: f64,
-    ) -> Result<(Span, usize, bool)> {
+    /// Draws rows in this order until they add nothing, or the rank is too high.
+    fn row_space(&self, skeleton: &Skeleton, order: &[usize], tolerance: f64) -> Result<RowSpace> {
         let sweep = self.rows.sweep(skeleton.nodes());
         let mut span = Span::new(sweep.columns.len());
         let most_rank = self.most_rank(sweep.columns.len());
         let mut drawn = 0;
+        let mut is_complete = true;
         // A batch with a wide range of sizes is not absorbed at once, so few rows come round again.
         for batch in order
             .chunks(BATCH)
@@ -221,10 +223,15 @@ impl Search<'_> {
                 break;
             }
             if span.rank() > most_rank {
-                return Ok((span, drawn, false));
+                is_complete = false;
+                break;
             }
         }
-        Ok((span, drawn, true))
+        Ok(RowSpace {
+            span,
+            drawn,
+            is_complete,
+        })
     }
 
     fn most_rank(&self, nodes: usize) -> usize {

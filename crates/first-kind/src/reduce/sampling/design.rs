@@ -33,7 +33,7 @@ pub struct Design {
     /// instead.
     pub(super) groups: Vec<Range<usize>>,
     pub(super) columns: Vec<ColumnDensity>,
-    /// In a box, the same for the further axes, which are drawn uniformly.
+    /// In a box, the uniform distribution on each piece of each further axis.
     further_columns: Vec<Vec<ColumnDensity>>,
     /// Whether the probes saw what is sampled, and so can predict the deviations that a short sample misses.
     pub(super) knows_tails: bool,
@@ -104,16 +104,14 @@ impl Design {
         let probes = PROBING.indices(&cells);
         let mut weights = vec![[1.0; PROBES]; cells.len()];
         let mut data = vec![[1.0; PROBES]; cells.len()];
-        let support = |group: &Range<usize>| {
-            if method.grouping == Grouping::Rows {
-                line.pieces[group.start]
-            } else {
-                line.support(group)
-            }
+        let shares_rows = method.grouping == Grouping::Rows;
+        let support = |group: &Range<usize>| match shares_rows {
+            true => line.pieces[group.start],
+            false => line.support(group),
         };
         let rough = problem.is_rough();
 
-        let columns = if let Some(degree) = method.degree {
+        let mut columns: Vec<ColumnDensity> = if let Some(degree) = method.degree {
             problem.weights(&[&probes], weights.as_flattened_mut())?;
             problem
                 .rhs
@@ -128,16 +126,12 @@ impl Design {
                     ..all.partition_point(|piece| piece.end <= support.end)]
             };
             parallel::map(groups.len(), |k| {
-                let envelope = |index| {
-                    if method.grouping == Grouping::Rows {
-                        1.0
-                    } else {
-                        line.envelope(&groups[k], index)
-                    }
+                let envelope = |index| match shares_rows {
+                    true => 1.0,
+                    false => line.envelope(&groups[k], index),
                 };
                 let cells = within(support(&groups[k]));
-                let fit =
-                    |operator| fit_columns((operator, rough), degree, &probes, cells, envelope);
+                let fit = |operator| fit_columns(operator, rough, degree, &probes, cells, envelope);
                 match density {
                     // Its values are no calls of the kernel.
                     Some(density) => meter::measure(|| fit(density)).0.map_err(|error| {
@@ -155,13 +149,14 @@ impl Design {
                 .map(|group| ColumnDensity::uniform(support(group), cells.len()))
                 .collect()
         };
+        normalise_masses(&mut columns);
         let uniform_on_pieces = |line: &Line| {
             let uniform = |&piece| ColumnDensity::uniform(piece, cells.len());
             line.pieces.iter().map(uniform).collect()
         };
         let further_columns = basis.lines[1..].iter().map(uniform_on_pieces).collect();
         let cells = cells.into_iter().map(Cell::from).collect();
-        let mut design = Self {
+        Ok(Self {
             method,
             basis,
             groups,
@@ -173,17 +168,7 @@ impl Design {
             weights,
             data,
             rough,
-        };
-        // Products of masses must not overflow, whatever the kernel's units.
-        let columns = design.columns.iter();
-        let masses = columns.flat_map(|column| column.mass.as_flattened());
-        let size = largest(masses.copied()).max(1e-300);
-        design
-            .columns
-            .iter_mut()
-            .flat_map(|column| column.mass.as_flattened_mut())
-            .for_each(|mass| *mass /= size);
-        Ok(design)
+        })
     }
 
     /// Under `rows`, the distribution of columns on each of the basis's pieces along an axis.
@@ -297,9 +282,20 @@ impl Design {
     }
 }
 
+/// Products of masses must not overflow, whatever the kernel's units.
+fn normalise_masses(columns: &mut [ColumnDensity]) {
+    let masses = columns.iter().flat_map(|column| column.mass.as_flattened());
+    let size = largest(masses.copied()).max(1e-300);
+    for column in columns {
+        let masses = column.mass.as_flattened_mut();
+        masses.iter_mut().for_each(|mass| *mass /= size);
+    }
+}
+
 /// Fits |K| times an envelope of the basis functions, on every row cell and on these pieces.
 fn fit_columns(
-    (operator, is_rough): (&Operator, bool),
+    operator: &Operator,
+    is_rough: bool,
     degree: usize,
     row_probes: &[f64],
     pieces: &[Panel],

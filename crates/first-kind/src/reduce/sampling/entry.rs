@@ -34,6 +34,15 @@ pub struct PerEntry<'a> {
     done: u64,
 }
 
+/// One entry, after some stages.
+struct EntryRun {
+    weights: Moments,
+    /// One for each stage.
+    statistics: Vec<Statistic>,
+    /// Only if the entry is watched.
+    pareto_k: Option<f64>,
+}
+
 impl<'a> PerEntry<'a> {
     pub fn new(problem: &'a Problem, design: &'a Design, points: Points) -> Self {
         let entries: Vec<_> = entry_order(design.basis.size(), !design.method.galerkin).collect();
@@ -80,13 +89,8 @@ impl<'a> PerEntry<'a> {
         })
     }
 
-    /// Takes one entry through the stages, and returns its weights, its statistic after each, and for some entries Pareto's k.
-    fn run_entry(
-        &self,
-        k: usize,
-        stages: &[Stage],
-        progress: Progress,
-    ) -> Result<(Moments, Vec<Statistic>, Option<f64>)> {
+    /// Takes the `k`-th entry through the stages.
+    fn run_entry(&self, k: usize, stages: &[Stage], progress: Progress) -> Result<EntryRun> {
         let entry = self.entries[k];
         let factors = self.design.factors(entry);
         let density = self.design.row_density(factors);
@@ -96,12 +100,12 @@ impl<'a> PerEntry<'a> {
             .max()
             .unwrap_or(1);
         let new_buffers = || Triples::new(self.problem, factors, self.points, longest);
-        let share = 1.0
-            / (self.entries.len() as f64
-                * stages.iter().map(|stage| stage.samples as f64).sum::<f64>());
+        let samples: f64 = stages.iter().map(|stage| stage.samples as f64).sum();
+        let share = 1.0 / (self.entries.len() as f64 * samples);
         let is_watched = is_watched(k, self.entries.len());
         let weigh = |unit: Unit, buffers: &mut _| {
-            let (mut weights, mut largest) = (Moments::default(), Tail::default());
+            let mut weights = Moments::default();
+            let mut largest = Tail::default();
             self.sample(entry, &density, unit, buffers, |triples| {
                 let moments = Moments::of(&triples.weight[..triples.len]);
                 weights.merge(&moments);
@@ -152,7 +156,11 @@ impl<'a> PerEntry<'a> {
             statistics.push(statistic);
         }
         progress(share * unreported as f64);
-        Ok((weights, statistics, largest.pareto_k()))
+        Ok(EntryRun {
+            weights,
+            statistics,
+            pareto_k: largest.pareto_k(),
+        })
     }
 }
 
@@ -164,15 +172,15 @@ impl Estimator for PerEntry<'_> {
         };
         let stages: Vec<Stage> = budgets.iter().map(stage).collect();
         let results = parallel::map(self.entries.len(), |k| self.run_entry(k, &stages, progress))?;
-        self.weights = results.iter().map(|result| result.0).collect();
-        let pareto_k = median(results.iter().filter_map(|result| result.2));
+        self.weights = results.iter().map(|result| result.weights).collect();
+        let pareto_k = median(results.iter().filter_map(|result| result.pareto_k));
         let estimate = |(k, (stage, &budget)): (usize, (&Stage, &u64))| {
             let samples = if self.points.is_replicated() {
                 stage.samples
             } else {
                 budget
             };
-            let entries = results.iter().map(|result| result.1[k]).collect();
+            let entries = results.iter().map(|result| result.statistics[k]).collect();
             let mut estimate = Estimate::new(self.design, budget, samples, entries)?;
             estimate.pareto_k = pareto_k;
             Ok(estimate)

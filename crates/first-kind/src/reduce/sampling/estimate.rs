@@ -116,39 +116,23 @@ impl Estimate {
         }
         let size = design.basis.size();
         let symmetric = !design.method.galerkin;
-        let g = Matrix::zeros(size, size);
-        let c = Vec::new();
-
-        let mut estimate = Self {
+        let both = as_matrix(&entries, size, symmetric, |entry| entry.estimate);
+        Ok(Self {
             budget,
             samples,
             symmetric,
             entries,
-            g,
-            c,
+            g: both.subcols(0, size).to_owned(),
+            c: both.col_as_slice(size).to_vec(),
             pareto_k: None,
             is_own: false,
             grouping: design.method.grouping,
             replicates: Vec::new(),
-        };
-        let both = estimate.as_matrix(|entry| entry.estimate);
-        (estimate.g, estimate.c) = (
-            both.subcols(0, size).to_owned(),
-            both.col_as_slice(size).to_vec(),
-        );
-        Ok(estimate)
+        })
     }
 
     fn as_matrix(&self, value: impl Fn(&Statistic) -> f64) -> Matrix {
-        let size = self.g.nrows();
-        let mut matrix = Matrix::zeros(size, size + 1);
-        for ((row, col), entry) in entry_order(size, self.symmetric).zip(&self.entries) {
-            matrix[(row, col)] = value(entry);
-            if self.symmetric && col < size {
-                matrix[(col, row)] = matrix[(row, col)];
-            }
-        }
-        matrix
+        as_matrix(&self.entries, self.c.len(), self.symmetric, value)
     }
 
     pub fn shares_whole_rows(&self) -> bool {
@@ -176,12 +160,9 @@ impl Estimate {
 
     /// The share of the entries whose error bars cannot be trusted.
     pub fn doubtful_share(&self) -> f64 {
-        let seen = || {
-            self.entries
-                .iter()
-                .filter(|entry| entry.divergence.is_some() || self.samples < MANY_SAMPLES)
-        };
         let is_short = self.samples < MANY_SAMPLES;
+        let counts = |entry: &&Statistic| entry.divergence.is_some() || is_short;
+        let seen = || self.entries.iter().filter(counts);
         let fragile = seen()
             .filter(|entry| (entry.fragile && is_short) || self.ess(entry) < REDUCTION.few_samples);
         fragile.count() as f64 / seen().count().max(1) as f64
@@ -199,11 +180,8 @@ impl Estimate {
         // certain.
         let usual = covariance.diagonal().column_vector().sum() / r.len() as f64;
         for (row, c) in self.c.iter().enumerate() {
-            let magnitude = c.abs()
-                + r.iter()
-                    .enumerate()
-                    .map(|(col, r)| (self.g[(row, col)] * r).abs())
-                    .sum::<f64>();
+            let term = |(col, r): (usize, &f64)| (self.g[(row, col)] * r).abs();
+            let magnitude = c.abs() + r.iter().enumerate().map(term).sum::<f64>();
             covariance[(row, row)] += (16.0 * f64::EPSILON * magnitude).powi(2);
             if covariance[(row, row)] < 1e-30 * usual || covariance[(row, row)] < f64::MIN_POSITIVE
             {
@@ -282,6 +260,23 @@ impl Estimate {
             ..*self
         }
     }
+}
+
+/// A number for each entry, in the shape of [G | c].
+fn as_matrix(
+    entries: &[Statistic],
+    size: usize,
+    symmetric: bool,
+    value: impl Fn(&Statistic) -> f64,
+) -> Matrix {
+    let mut matrix = Matrix::zeros(size, size + 1);
+    for ((row, col), entry) in entry_order(size, symmetric).zip(entries) {
+        matrix[(row, col)] = value(entry);
+        if symmetric && col < size {
+            matrix[(col, row)] = matrix[(row, col)];
+        }
+    }
+    matrix
 }
 
 /// One sample, as it enters one entry. Its term is `weight · probability`.

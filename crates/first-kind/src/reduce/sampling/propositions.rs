@@ -31,7 +31,8 @@ struct Factor {
 /// The three bounds for each entry, in their order. The first two are for `constant` densities, and the third for `linear`
 /// ones. All need blocks for a basis, terms that are nowhere zero, and a smooth kernel and b without noise.
 pub fn bounds(problem: &Problem, basis: &Basis, method: Method) -> Result<Vec<[Option<f64>; 3]>> {
-    let (line, operator) = (&basis.lines[0], &problem.operator);
+    let line = &basis.lines[0];
+    let operator = &problem.operator;
     let is_plain = method.grouping == Grouping::Entry && !method.galerkin && line.kind.is_blocks();
     let Some(degree @ 0..=1) = method.degree.filter(|_| is_plain && !problem.is_rough()) else {
         return Ok(Vec::new());
@@ -71,22 +72,15 @@ pub fn bounds(problem: &Problem, basis: &Basis, method: Method) -> Result<Vec<[O
 
     let [along_s, along_t] =
         [method.cells, method.cells.max(line.size)].map(|cells| (cells as f64).recip());
-    let of_entry =
-        |(l, q): (usize, usize)| {
-            let columns = if q < line.size { 2.0 } else { 1.0 };
-            let radius = 0.5 * (along_s * along_s + columns * along_t * along_t).sqrt();
-            let all = of_product(
-                [
-                    weights.as_ref()?,
-                    of_functions[l].as_ref()?,
-                    of_functions[q].as_ref()?,
-                ],
-                radius,
-            );
-            Some([0, 1, 2].map(|k| {
-                Some(all[k]).filter(|bound| (k == 2) == (degree == 1) && bound.is_finite())
-            }))
-        };
+    let of_entry = |(l, q): (usize, usize)| {
+        let columns = if q < line.size { 2.0 } else { 1.0 };
+        let radius = 0.5 * (along_s * along_s + columns * along_t * along_t).sqrt();
+        let left = of_functions[l].as_ref()?;
+        let right = of_functions[q].as_ref()?;
+        let all = of_product([weights.as_ref()?, left, right], radius);
+        let holds = |k: usize| (k == 2) == (degree == 1) && all[k].is_finite();
+        Some([0, 1, 2].map(|k| holds(k).then_some(all[k])))
+    };
     Ok(entry_order(line.size, true)
         .map(|entry| of_entry(entry).unwrap_or_default())
         .collect())
@@ -141,9 +135,11 @@ fn factors(values: &Matrix, [ds, dt]: [f64; 2]) -> Option<Vec<Factor>> {
 /// The three bounds for the product of a weight and two more factors, on cells of this radius.
 fn of_product([weights, left, right]: [&Vec<Factor>; 3], radius: f64) -> [f64; 3] {
     // The Lipschitz constants of log ν, of ν and of its gradient.
-    let (mut constants, mut least) = ([0.0f64; 3], f64::INFINITY);
+    let [mut of_log, mut of_value, mut of_gradient] = [0.0f64; 3];
+    let mut least = f64::INFINITY;
     for ((w, u), v) in weights.iter().zip(left).zip(right) {
-        let (most, by_s) = (w.most * u.most * v.most, w.by_s + u.by_s + v.by_s);
+        let most = w.most * u.most * v.most;
+        let by_s = w.by_s + u.by_s + v.by_s;
         let slope = (by_s * by_s + u.by_t * u.by_t + v.by_t * v.by_t).sqrt();
         let by_ss =
             w.by_ss + u.by_ss + v.by_ss + 2.0 * (w.by_s * (u.by_s + v.by_s) + u.by_s * v.by_s);
@@ -151,16 +147,14 @@ fn of_product([weights, left, right]: [&Vec<Factor>; 3], radius: f64) -> [f64; 3
         let off_diagonal = across(u).powi(2) + across(v).powi(2) + (u.by_t * v.by_t).powi(2);
         let bend =
             (by_ss * by_ss + u.by_tt * u.by_tt + v.by_tt * v.by_tt + 2.0 * off_diagonal).sqrt();
-        constants = [
-            constants[0].max(slope),
-            constants[1].max(most * slope),
-            constants[2].max(most * bend),
-        ];
+        of_log = of_log.max(slope);
+        of_value = of_value.max(most * slope);
+        of_gradient = of_gradient.max(most * bend);
         least = least.min(w.least * u.least * v.least);
     }
     [
-        (2.0 * constants[0] * radius).exp(),
-        (1.0 + constants[1] * radius / least).powi(2),
-        (1.0 + constants[2] * radius * radius / (2.0 * least)).powi(2),
+        (2.0 * of_log * radius).exp(),
+        (1.0 + of_value * radius / least).powi(2),
+        (1.0 + of_gradient * radius * radius / (2.0 * least)).powi(2),
     ]
 }
