@@ -24,19 +24,17 @@ pub struct Body {
 
 /// A spike has this width when it is drawn.
 const NARROWEST: f64 = 1e-9;
+/// A body counts as having at least this share within the domain, since its amount is divided by that.
+const LEAST_INSIDE: f64 = 1e-3;
 /// A Gaussian ends at so many standard deviations.
 pub const TAIL: f64 = 6.0;
 
 impl Body {
-    /// Its amount with the parts that lie outside the domain.
+    /// The amount, with the parts that lie outside the domain.
     pub fn whole_amount(&self, dimension: usize) -> f64 {
         let within = |span: &Span| span.below(1.0) - span.below(0.0);
-        self.amount
-            / self.spans[..dimension]
-                .iter()
-                .map(within)
-                .product::<f64>()
-                .max(1e-3)
+        let inside: f64 = self.spans[..dimension].iter().map(within).product();
+        self.amount / inside.max(LEAST_INSIDE)
     }
 }
 
@@ -73,9 +71,10 @@ impl Span {
         self.softened(of_box, place, normal_share)
     }
 
-    /// The integral of that share, up to a place.
+    /// The integral of [`Self::below`], up to a place.
     pub fn integral_below(self, place: f64) -> f64 {
-        let (width, from_centre) = (self.width(), place - self.centre);
+        let width = self.width();
+        let from_centre = place - self.centre;
         let share = (from_centre / width + 0.5).clamp(0.0, 1.0);
         let of_box = 0.5 * width * share * share + (from_centre - 0.5 * width).max(0.0);
         self.softened(of_box, place, |score| {

@@ -15,6 +15,9 @@ const MAX_COSINES: usize = 128;
 const BAND_RATIO: f64 = 1.3;
 /// The excesses of slow noise over white noise that are tried.
 const EXCESSES: [f64; 4] = [3.0, 30.0, 300.0, 3000.0];
+/// The powers of the frequency with which an excess ends.
+const AUTOREGRESSION: i32 = 2;
+const RIPPLES: i32 = 8;
 
 /// White noise, with more at the frequencies below a knee.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,7 +25,7 @@ pub struct Colour {
     rows: usize,
     excess: f64,
     knee: f64,
-    /// How sharply the excess ends: 2 for an autoregression, and 8 for ripples.
+    /// How sharply the excess ends.
     power: i32,
 }
 
@@ -33,6 +36,7 @@ pub(crate) struct Band {
 }
 
 impl Colour {
+    /// The colours that are tried on so many rows.
     pub(crate) fn all(rows: usize) -> Vec<Self> {
         let count = rows as f64;
         let knees = std::iter::successors(Some(POSTERIOR.first_knee), |knee| Some(2.0 * knee));
@@ -40,21 +44,17 @@ impl Colour {
         for knee in knees.take_while(|&knee| knee < 0.5 * count) {
             for excess in EXCESSES {
                 let variance = excess * knee / count;
+                let with_power = |power| Self {
+                    rows,
+                    excess,
+                    knee,
+                    power,
+                };
                 if variance <= POSTERIOR.most_drift {
-                    all.push(Self {
-                        rows,
-                        excess,
-                        knee,
-                        power: 2,
-                    });
+                    all.push(with_power(AUTOREGRESSION));
                 }
                 if variance <= POSTERIOR.most_ripple && knee <= POSTERIOR.last_ripple {
-                    all.push(Self {
-                        rows,
-                        excess,
-                        knee,
-                        power: 8,
-                    });
+                    all.push(with_power(RIPPLES));
                 }
             }
         }
@@ -68,7 +68,7 @@ impl Colour {
     /// Whether this is a mild autoregression, at every other knee.
     pub(crate) fn is_scout(&self) -> bool {
         let octave = (self.knee / POSTERIOR.first_knee).log2().round() as usize;
-        self.power == 2 && self.excess == EXCESSES[1] && octave.is_multiple_of(2)
+        self.power == AUTOREGRESSION && self.excess == EXCESSES[1] && octave.is_multiple_of(2)
     }
 
     /// The variance at a frequency, where the white part has one.

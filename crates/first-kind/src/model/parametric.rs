@@ -99,17 +99,11 @@ impl Parametric {
                 let problem = self.problem_at(problem, &moved);
                 let factor = sign / (ends[1] - ends[0]);
                 let column = derivatives.col_as_slice_mut(k);
-                linalg::add(
-                    column,
-                    factor,
-                    &linalg::apply(&problem.terms_at(rows)?, terms),
-                );
+                let of_terms = linalg::apply(&problem.terms_at(rows)?, terms);
+                linalg::add(column, factor, &of_terms);
                 if problem.operator.takes_parameters() && masses.len() > 0 {
-                    linalg::add(
-                        column,
-                        factor,
-                        &image_of_masses(&problem.operator, rows, masses)?,
-                    );
+                    let image = image_of_masses(&problem.operator, rows, masses)?;
+                    linalg::add(column, factor, &image);
                 }
             }
         }
@@ -141,18 +135,17 @@ pub fn masses(subspace: &Subspace, coefficients: &[f64]) -> Nodes {
         indices,
         weights: to_basis.apply_transposed(&whole),
     };
-    all.select(
-        &(0..all.len())
-            .filter(|&k| all.weights[k] != 0.0)
-            .collect::<Vec<_>>(),
-    )
+    let with_mass: Vec<usize> = (0..all.len()).filter(|&k| all.weights[k] != 0.0).collect();
+    all.select(&with_mass)
 }
 
+/// Ax at these rows, for an x that is given as [`masses`].
 pub fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Result<Vec<f64>> {
     let volume = operator.volume();
     let weights: Vec<f64> = masses.weights.iter().map(|mass| volume * mass).collect();
     if let Some(factors) = operator.factors()? {
-        let (mut on_columns, indices) = (vec![0.0; factors.of_columns().nrows()], masses.slices());
+        let mut on_columns = vec![0.0; factors.of_columns().nrows()];
+        let indices = masses.slices();
         for (k, weight) in weights.iter().enumerate() {
             on_columns[operator.columns.flat_index(&indices, k)] += weight;
         }
@@ -162,10 +155,8 @@ pub fn image_of_masses(operator: &Operator, rows: &Nodes, masses: &Nodes) -> Res
     let sweep = Sweep::new(operator, masses.clone());
     let units = rows.chunks(ROWS_IN_A_UNIT);
     let of_unit = |unit: usize| {
-        Ok(linalg::apply_transposed(
-            &sweep.block(&units[unit])?,
-            &weights,
-        ))
+        let block = sweep.block(&units[unit])?;
+        Ok(linalg::apply_transposed(&block, &weights))
     };
     Ok(parallel::map(units.len(), of_unit)?.concat())
 }

@@ -2,7 +2,7 @@
 
 use super::basis::Basis;
 use super::field::Field;
-use super::space::Space;
+use super::space::{Space, slices};
 use super::tabulate;
 use base::error::Result;
 use numeric::kronecker::Kronecker;
@@ -35,11 +35,8 @@ impl ProductRule {
             let is_short = panels.len() <= MOST_ADAPTIVE_PIECES;
             let table = tabulate::fields(space, is_short.then_some(basis), &[function])?;
             if is_short {
-                let shares = table
-                    .nodes
-                    .weights
-                    .iter()
-                    .map(|weight| weight / space.count());
+                let weights = table.nodes.weights.iter();
+                let shares = weights.map(|weight| weight / space.count());
                 return Ok(Self {
                     shares: vec![shares.collect()],
                     nodes: table.nodes.indices,
@@ -81,7 +78,7 @@ impl ProductRule {
                 stride /= nodes.len();
                 indices.push(repeat_each(nodes, stride, range.clone()));
             }
-            function.at(space, &super::space::slices(&indices), range.len())
+            function.at(space, &slices(&indices), range.len())
         };
         let mut values = Vec::with_capacity(count);
         parallel::for_each_in_order(count.div_ceil(BATCH), of_batch, |part| values.extend(part))?;
@@ -105,10 +102,8 @@ impl ProductRule {
 
     /// Multiplies each value by its node's share of the space, and returns their mean square.
     pub fn weigh(&self, values: &mut [f64]) -> f64 {
-        let (last, others) = (
-            &self.shares[self.shares.len() - 1],
-            &self.shares[..self.shares.len() - 1],
-        );
+        let others = &self.shares[..self.shares.len() - 1];
+        let last = &self.shares[others.len()];
         let mut mean_square = 0.0;
         for (line, outer) in values.chunks_mut(last.len()).zip(outer_product(others)) {
             let before = line.to_vec();

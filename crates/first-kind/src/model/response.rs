@@ -17,6 +17,8 @@ const MOST_POINTS_IN_A_CELL: f64 = 1000.0;
 const MOST_ENTRIES: f64 = (1u64 << 28) as f64;
 /// A reach that passes a cell's middle by less than this share of it is rounding.
 const ROUNDING: f64 = 1e-6;
+/// Files round their positions, so an even one may stray by this share of a step from its cell's middle.
+const MOST_STRAY: f64 = 0.05;
 
 pub enum Response {
     /// On the grid of the data, with zero at the cell that has half of each side before it, rounded down.
@@ -59,7 +61,7 @@ impl Response {
         }
     }
 
-    /// The same, so much later.
+    /// The response, delayed by `shift`.
     pub fn shifted(self, shift: f64) -> Result<Self> {
         match self {
             Self::Curve(Curve { positions, values }) => {
@@ -96,20 +98,17 @@ impl Response {
             bail!("a response needs readings at two positions or more");
         };
         let length = points[points.len() - 1] - points[0];
-        let steps = (length / usual).round().max(1.0);
-        // Files round their positions, so each may stray a little from its cell's middle.
-        let is_even = points.iter().enumerate().all(|(k, point)| {
-            (point - points[0] - k as f64 * length / (points.len() - 1) as f64).abs() < 0.05 * usual
-        });
+        let gaps = (points.len() - 1) as f64;
+        let stray = |k: usize| (points[k] - points[0] - k as f64 * length / gaps).abs();
+        let is_even = (0..points.len()).all(|k| stray(k) < MOST_STRAY * usual);
         if !is_even && matches!(self, Self::Cells { .. }) {
             bail!(
                 "the readings are not evenly spaced, so the response needs positions too; give it a column of them"
             );
         }
-        let steps = if is_even {
-            (points.len() - 1) as f64
-        } else {
-            steps
+        let steps = match is_even {
+            true => gaps,
+            false => (length / usual).round().max(1.0),
         };
         let half = 0.5 * length / steps;
         Ok(vec![Axis {
@@ -139,14 +138,9 @@ impl Response {
         let cells = self.cells_of(rows)?;
         let reach = self.reach(&cells);
         let width = reach[0][0] + reach[0][1] + 1.0;
-        if width
-            * if rows.even_steps().is_some() {
-                16.0
-            } else {
-                rows.count()
-            }
-            > MOST_ENTRIES
-        {
+        let is_even = rows.even_steps().is_some();
+        let copies = if is_even { 16.0 } else { rows.count() };
+        if width * copies > MOST_ENTRIES {
             bail!(
                 "the response is {width:e} of the data's steps wide; give its positions in the data's units, or cut its tails"
             );
@@ -154,16 +148,13 @@ impl Response {
         let step = columns.axes[0].step();
         let (values, shape) = match self {
             Self::Cells { values, shape } => (values.to_vec(), shape.clone()),
-            Self::Curve(curve) if rows.even_steps().is_none() => {
+            Self::Curve(curve) if !is_even => {
                 return curve.on_uneven_rows(&rows.all_positions()[0], columns.axes[0], reach[0]);
             }
-            Self::Curve(curve) => (
-                curve.shares(
-                    (0..width as usize).map(|k| (k as f64 - reach[0][1]) * step),
-                    step,
-                )?,
-                vec![width as usize],
-            ),
+            Self::Curve(curve) => {
+                let lags = (0..width as usize).map(|k| (k as f64 - reach[0][1]) * step);
+                (curve.shares(lags, step)?, vec![width as usize])
+            }
         };
         let origin = |axis: usize| {
             (reach[axis][1] + (cells[axis].start - columns.axes[axis].start) / cells[axis].step())
@@ -209,7 +200,7 @@ impl Curve {
         )))
     }
 
-    /// Its shares of the cells about these lags, which cover it. A cell that is no wider than the curve's own
+    /// The curve's shares of the cells about these lags, which cover it. A cell that is no wider than the curve's own
     /// steps takes the value at its middle, as a kernel's does.
     fn shares(&self, lags: impl Iterator<Item = f64>, step: f64) -> Result<Vec<f64>> {
         let Self { positions, values } = self;

@@ -21,10 +21,11 @@ use numeric::{parallel, sparse, tall};
 
 pub struct Subspace {
     pub basis: Basis,
-    /// Φ′Φ / n, whole, and along each axis with held functions cut loose; and its diagonal, if it
-    /// has nothing else.
+    /// Φ′Φ / n.
     pub gram: Kronecker,
+    /// The Gram matrix along each axis, with held functions cut loose.
     grams: Vec<Tridiagonal>,
+    /// The diagonal of `gram`, if it has nothing else.
     diagonal: Option<Vec<f64>>,
     space: Space,
 }

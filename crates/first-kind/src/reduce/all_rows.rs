@@ -13,7 +13,6 @@ use numeric::memo::Footprint;
 pub struct AllRows {
     pub rows: Factorisation,
     pub(crate) weighted: WeightedRows,
-
     /// The derivative by each parameter that is held, times its standard deviation.
     pub(crate) held: Matrix,
 }

@@ -27,22 +27,15 @@ pub fn project(model: &Model, factors: &Factors) -> Result<Projection> {
     };
     let table = RowTable::new(&model.problem, model.basis(), &functions)?;
     let on_rows = Arc::new(table.values);
-    let (columns, by_column) = (
-        Nodes::all(&model.problem.operator.columns),
-        factors.of_columns().transpose().to_owned(),
-    );
+    let columns = Nodes::all(&model.problem.operator.columns);
+    let indices = columns.slices();
+    let by_column = factors.of_columns().transpose().to_owned();
     let on = |basis: &Basis| {
-        let (mut sums, indices) = (
-            Matrix::zeros(by_column.nrows(), basis.size()),
-            columns.slices(),
-        );
+        let mut sums = Matrix::zeros(by_column.nrows(), basis.size());
         for column in 0..columns.len() {
             basis.visit(&indices, column, |function, value| {
-                linalg::add(
-                    sums.col_as_slice_mut(function),
-                    value,
-                    by_column.col_as_slice(column),
-                );
+                let sum = sums.col_as_slice_mut(function);
+                linalg::add(sum, value, by_column.col_as_slice(column));
             });
         }
         Product {

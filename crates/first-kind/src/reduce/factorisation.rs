@@ -56,7 +56,8 @@ impl Factorisation {
     ) -> Result<Self> {
         let mut user_weights = vec![0.0; projection.rows.len()];
         problem.user_weights(&projection.rows.slices(), &mut user_weights)?;
-        let (space, indices) = (&problem.operator.rows, projection.rows.slices());
+        let space = &problem.operator.rows;
+        let indices = projection.rows.slices();
         let row_of = |node: usize| {
             if problem.rhs.is_listed() {
                 space.flat_index(&indices, node)

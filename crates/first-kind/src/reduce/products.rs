@@ -25,6 +25,8 @@ pub const MOST_STORED: f64 = (1u64 << 29) as f64;
 const SPARSE_SHARE: f64 = 0.25;
 const TRIED_COLUMNS: usize = 1000;
 const ROWS_IN_A_UNIT: usize = 32;
+/// The entries of a sparse matrix are counted after so many units, so that too many are refused early.
+const UNITS_IN_A_WAVE: usize = 64;
 
 pub struct OnBasis {
     pub products: Arc<dyn Products>,
@@ -39,7 +41,7 @@ impl Footprint for OnBasis {
     }
 }
 
-/// Those of AΦ are the kernel's values if there is a function for each column.
+/// The entries of AΦ, which are the kernel's values if there is a function for each column.
 enum Entries<'a> {
     Values(Box<Sweep<'a>>),
     Sums(Box<RowSums<'a>>),
@@ -77,7 +79,8 @@ impl OnBasis {
     /// Evaluates every row, and keeps only what is not zero if most is.
     fn of_kernel(model: &Model) -> Result<Self> {
         let (operator, basis) = (&model.problem.operator, model.basis());
-        let (rows, size) = (operator.rows.count() as usize, basis.size());
+        let rows = operator.rows.count() as usize;
+        let size = basis.size();
         let entries = match is_identity(basis) {
             true => Entries::Values(Box::new(Sweep::new(
                 operator,
@@ -108,8 +111,8 @@ impl OnBasis {
         };
         let (products, bytes): (Arc<dyn Products>, _) = if filled_share(operator) < SPARSE_SHARE {
             let mut builder = sparse::Builder::new(size);
-            for wave in (0..units).step_by(64) {
-                let blocks = parallel::map(64.min(units - wave), |k| {
+            for wave in (0..units).step_by(UNITS_IN_A_WAVE) {
+                let blocks = parallel::map(UNITS_IN_A_WAVE.min(units - wave), |k| {
                     Ok(sparse::Builder::of_columns(&of_unit(wave + k)?))
                 })?;
                 blocks.into_iter().for_each(|block| builder.append(block));
@@ -144,11 +147,8 @@ impl OnBasis {
 
 /// About the share of a kernel's entries that are not zero.
 pub fn filled_share(operator: &Operator) -> f64 {
-    let columns = spread_points(
-        &operator.columns,
-        TRIED_COLUMNS,
-        &mut Stream::new(0, &[purpose::PILOT]),
-    );
+    let mut stream = Stream::new(0, &[purpose::PILOT]);
+    let columns = spread_points(&operator.columns, TRIED_COLUMNS, &mut stream);
     let filled = |block: Matrix| {
         let entries = block.col_iter().flat_map(|row| row.iter());
         entries.filter(|entry| **entry != 0.0).count() as f64

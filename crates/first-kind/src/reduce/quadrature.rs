@@ -26,7 +26,8 @@ pub fn project(problem: &Problem, basis: &Basis, fine: Option<&Basis>) -> Result
 
 /// AΦ on at most `count` evenly spread rows, where all would cost too much.
 pub fn project_some_rows(model: &Model, count: usize) -> Result<Projection> {
-    let (problem, basis, fine) = (&model.problem, model.basis(), model.fine_basis());
+    let problem = &model.problem;
+    let (basis, fine) = (model.basis(), model.fine_basis());
     let bases: Vec<&Basis> = [basis].into_iter().chain(fine).collect();
     // Only readings need their noise measured, to the last digit that they have.
     let enough = match problem.has_readings() {

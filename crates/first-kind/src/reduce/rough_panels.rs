@@ -56,7 +56,7 @@ impl Effort {
 pub struct Rough {
     pub panel: Panel,
     pub cell: Panel,
-    /// Its error must be small beside this.
+    /// The part's error must be small beside this.
     pub size: f64,
 }
 
@@ -73,7 +73,8 @@ pub fn refine(
         let mut indices = Vec::with_capacity(DIRECT_WIDTH as usize * level.len());
         let mut rules: Vec<(Arc<Rule>, Range<usize>)> = Vec::with_capacity(level.len());
         for Rough { panel, .. } in level {
-            let (rule, first) = (panel.own_rule(), indices.len());
+            let rule = panel.own_rule();
+            let first = indices.len();
             indices.extend(panel.nodes(&rule));
             rules.push((rule, first..indices.len()));
         }

@@ -82,14 +82,11 @@ impl RowFactors {
     pub fn split(&self, data: &[f64]) -> (Vec<f64>, f64) {
         let (along, outside) = linalg::coordinates(&self.rest.q, &self.without_terms(data));
         let is_square = along.len() + self.term_count() == data.len();
-        (
-            along,
-            if is_square {
-                0.0
-            } else {
-                dot(&outside, &outside)
-            },
-        )
+        let leftover = match is_square {
+            true => 0.0,
+            false => dot(&outside, &outside),
+        };
+        (along, leftover)
     }
 
     /// The terms' coefficients, beside a solution of which the rows see `seen`.
@@ -101,7 +98,7 @@ impl RowFactors {
         )
     }
 
-    /// The gradient of each of those with respect to `seen`, in a column.
+    /// The gradient of each of [`Self::terms`] with respect to `seen`, in a column.
     pub fn term_gradients(&self) -> Matrix {
         -(self.coupling.transpose() * self.to_terms.transpose())
     }

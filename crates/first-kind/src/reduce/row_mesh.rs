@@ -93,11 +93,8 @@ impl BoxRule<'_> {
         }
         let changes = parallel::map(worst.len(), |k| change(&cells[worst[k]], &evaluate))?;
         let error = changes.iter().sum::<f64>() * hints.iter().sum::<f64>() / hinted;
-        Ok(error
-            / squares(values, weights)
-                .iter()
-                .sum::<f64>()
-                .max(f64::MIN_POSITIVE))
+        let total: f64 = squares(values, weights).iter().sum();
+        Ok(error / total.max(f64::MIN_POSITIVE))
     }
 
     /// The relative error of a formula's sum of squares. It is cheap, so every cell is checked.

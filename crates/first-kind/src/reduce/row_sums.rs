@@ -21,7 +21,7 @@ use numeric::simd::{Simd, dot_with, vectorised};
 use numeric::stats::{difference, max_abs};
 use numeric::summation::{DIRECT_WIDTH, Panel};
 
-/// A kernel is smooth at the diagonal if the nodes around it predict its value within this multiple of that.
+/// A kernel is smooth at the diagonal if the nodes around it predict its value within this multiple of the tolerance.
 const DIAGONAL_SLACK: f64 = 10.0;
 const MAX_BOX_ORDER: usize = 16;
 /// The most nodes in a box, unless the basis itself needs more.
@@ -111,24 +111,32 @@ impl<'a> RowSums<'a> {
                 .iter()
                 .map(|&panel| (Nodes::of_panel(panel), Some(panel))),
         )?;
-        let mut values = vec![0.0; sums.sweep.columns.len()];
-        let mut total = 0.0;
-        for row in operator.rows.trial_points().points() {
-            operator.evaluate_row(&row, &sums.sweep.columns.slices(), &mut values)?;
-            total += values
-                .iter()
-                .zip(&sums.sweep.columns.weights)
-                .map(|(value, weight)| value.abs() * weight)
-                .sum::<f64>();
-        }
-        let is_exacting = basis.is_some() && !operator.is_measured();
-        sums.negligible = total / columns.count() * if is_exacting { 1e-6 } else { 0.1 };
+        sums.set_negligible()?;
         if hides_features(operator, &panels) {
             sums.searched = panels;
         } else if function.is_none() {
             sums.set_spans();
         }
         Ok(sums)
+    }
+
+    /// Takes a share of the kernel's size on a few trial rows for negligible.
+    fn set_negligible(&mut self) -> Result<()> {
+        let operator = self.operator;
+        let nodes = &self.sweep.columns;
+        let mut values = vec![0.0; nodes.len()];
+        let mut total = 0.0;
+        for row in operator.rows.trial_points().points() {
+            operator.evaluate_row(&row, &nodes.slices(), &mut values)?;
+            let terms = values.iter().zip(&nodes.weights);
+            total += terms
+                .map(|(value, weight)| value.abs() * weight)
+                .sum::<f64>();
+        }
+        let is_exacting = !self.bases.is_empty() && !operator.is_measured();
+        let share = if is_exacting { 1e-6 } else { 0.1 };
+        self.negligible = total / operator.columns.count() * share;
+        Ok(())
     }
 
     /// Only a formula can be searched for what the nodes of spans would miss.
@@ -236,10 +244,8 @@ impl<'a> RowSums<'a> {
 
     /// Whether these rows are all that the operator has, and the nodes all its columns.
     pub fn take_every_term(&self, rows: &Nodes) -> bool {
-        let Operator {
-            rows: all, columns, ..
-        } = self.operator;
-        rows.len() as f64 >= all.count() && self.sweep.columns.len() as f64 >= columns.count()
+        let has_all_rows = rows.len() as f64 >= self.operator.rows.count();
+        has_all_rows && self.sweep.columns.len() as f64 >= self.operator.columns.count()
     }
 
     pub fn error(&self) -> f64 {
@@ -275,7 +281,7 @@ impl<'a> RowSums<'a> {
         };
         match &self.spans {
             Some((spans, sweep)) => {
-                for (k, span) in self.add_smooth_spans((spans, sweep), &rows, &marks, sums)? {
+                for (k, span) in self.add_smooth_spans(spans, sweep, &rows, &marks, sums)? {
                     add_cells(&self.cells[span.members.clone()], k, sums)?;
                 }
             }
@@ -307,14 +313,17 @@ impl<'a> RowSums<'a> {
     /// Adds to `sums` the spans on which each row is smooth, and returns the others, each with the number of its row.
     fn add_smooth_spans<'s>(
         &self,
-        (spans, sweep): (&'s [Span], &Sweep),
+        spans: &'s [Span],
+        sweep: &Sweep,
         rows: &[Row],
         marks: &[Marks],
         sums: &mut Matrix,
     ) -> Result<Vec<(usize, &'s Span)>> {
         let count = sweep.columns.len();
         let mut smooth = Matrix::zeros(count, rows.len());
-        let (mut rough, mut parts) = (Vec::new(), Vec::new());
+        let mut rough = Vec::new();
+        // A rough span goes down to its cells, so its own parts are not needed.
+        let mut parts = Vec::new();
         for (k, row) in rows.iter().enumerate() {
             let values = smooth.col_as_slice_mut(k);
             sweep.evaluate(row, 0..count, values)?;

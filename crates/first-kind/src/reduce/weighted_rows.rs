@@ -1,4 +1,4 @@
-//! Classical Tikhonov regression on a QR factor of AΦ.
+//! The small system of classical Tikhonov regression, from a QR factorisation of the weighted AΦ.
 
 use std::sync::Arc;
 
@@ -110,19 +110,18 @@ impl WeightedRows {
         };
         let normal = random::normal_at(random::key(problem.seed, &[purpose::DATA]));
         let scatter = (hidden + (2.0 * hidden).sqrt() * normal).max(0.0);
+        // In Galerkin's system only its own equations count.
+        let (leftover, rows) = match self.is_galerkin {
+            true => (0.0, data.len() as f64),
+            false => (
+                outside + scatter,
+                self.rows - self.factors.term_count() as f64,
+            ),
+        };
         System {
             operator: &self.operator * faer::Scale(inverse_sigma),
-            // Only Galerkin's own equations count in his system.
-            leftover: if self.is_galerkin {
-                0.0
-            } else {
-                outside + scatter
-            },
-            rows: if self.is_galerkin {
-                data.len() as f64
-            } else {
-                self.rows - self.factors.term_count() as f64
-            },
+            leftover,
+            rows,
             known_noise: problem.noise.sigma.is_some(),
             noise_estimate: None,
             resolution: RESOLUTION,

@@ -13,6 +13,7 @@ use numeric::stored::StoredMatrix;
 
 /// The stencil ends where the kernel stays below this share of its peak.
 const NEGLIGIBLE: f64 = 1e-17;
+/// Lags in a unit of parallel work.
 const PART: usize = 1 << 12;
 
 impl Operator {
@@ -38,12 +39,13 @@ impl Operator {
             && (0..dimension).all(is_so_along)
     }
 
-    /// The same matrix with quick products, if it is a convolution.
+    /// The operator as a matrix with quick products, if it is a convolution.
     pub fn as_convolution(&self) -> Result<Option<Self>> {
         if !self.is_convolution() {
             return Ok(None);
         }
-        let (rows, columns) = (self.rows.shape(), self.columns.shape());
+        let rows = self.rows.shape();
+        let columns = self.columns.shape();
         let counts: Vec<u64> = rows
             .iter()
             .zip(&columns)
@@ -54,18 +56,12 @@ impl Operator {
         parallel::try_for_each(values.chunks_mut(PART).collect(), &|k, part: &mut [f64]| {
             let places = lags.indices(k * PART..k * PART + part.len());
             // Each lag occurs in the first row or in the first column.
-            let [i, j] = [1.0, -1.0].map(|sign: f64| {
-                let along = |(places, n): (&Vec<f64>, &usize)| {
-                    places
-                        .iter()
-                        .map(|place| (sign * (place + 1.0 - *n as f64)).max(0.0))
-                        .collect()
+            let [i, j] = [1.0, -1.0].map(|sign: f64| -> Vec<Vec<f64>> {
+                let along = |(places, &n): (&Vec<f64>, &usize)| {
+                    let index = |place: &f64| (sign * (place + 1.0 - n as f64)).max(0.0);
+                    places.iter().map(index).collect()
                 };
-                places
-                    .iter()
-                    .zip(&columns)
-                    .map(along)
-                    .collect::<Vec<Vec<f64>>>()
+                places.iter().zip(&columns).map(along).collect()
             });
             self.evaluate(&slices(&i), &slices(&j), part)?;
             part.iter_mut().for_each(|value| *value *= self.scale());

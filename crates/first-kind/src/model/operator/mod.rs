@@ -73,7 +73,7 @@ impl Operator {
         }
     }
 
-    /// Its own factors, if it knows any.
+    /// A as a product of two thin matrices, if it is a blurred kernel of low rank.
     pub fn factors(&self) -> Result<Option<Factors<'_>>> {
         self.blur
             .as_ref()
@@ -175,14 +175,9 @@ impl Operator {
                 .ok()
                 .map(|()| values)
         };
-        let rows: Option<Vec<_>> = self
-            .rows
-            .trial_points()
-            .points()
-            .iter()
-            .map(along)
-            .collect();
-        Some(rows?.concat())
+        let rows = self.rows.trial_points().points();
+        let values: Option<Vec<_>> = rows.iter().map(along).collect();
+        Some(values?.concat())
     }
 
     /// Whether the columns, or rows on a grid, have several axes.
@@ -217,12 +212,8 @@ impl Operator {
         let is_alike = |axis: &&Axis| {
             axis.is_log == self.rows.is_log(which) && which < self.rows.named_dimension()
         };
-        if let Some(axis) = self
-            .columns
-            .axes
-            .get(which)
-            .filter(|axis| is_alike(axis) && !is_same_grid(axis))
-        {
+        let axis = self.columns.axes.get(which);
+        if let Some(axis) = axis.filter(|axis| is_alike(axis) && !is_same_grid(axis)) {
             axis.align(out);
         }
     }
@@ -311,10 +302,8 @@ impl Operator {
                 }
             }),
             Source::Kernel(kernel) => {
-                let (s, t) = (
-                    self.row_values(rows, out.len()),
-                    self.column_values(columns, out.len()),
-                );
+                let s = self.row_values(rows, out.len());
+                let t = self.column_values(columns, out.len());
                 kernel
                     .try_evaluate(&slices(&s), &slices(&t), out)
                     .map_err(Error::from_kernel)?;

@@ -9,7 +9,6 @@ use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::random::Stream;
 use numeric::simd::dot;
-use numeric::stats::difference;
 use numeric::tensor::grid_points;
 
 const FRESH_ROWS: usize = 24;
@@ -18,6 +17,7 @@ const FRESH_COLUMNS: [usize; 3] = [2048, 48, 14];
 /// A single value may be this many times further off than the root mean square.
 const WORST_OVER_USUAL: f64 = 300.0;
 
+/// A factor, to be tried on rows that had no part in it.
 pub struct Fresh<'a> {
     pub rows: &'a Rows<'a>,
     /// The rows that the span came from.
@@ -46,10 +46,8 @@ impl Fresh<'_> {
         let functions = self.fitted.functions.at_points(&points);
         let functions = functions.transpose().to_owned();
         for (k, (&row, column)) in rows.iter().zip(columns).enumerate() {
-            let predicted = dot(
-                functions.col_as_slice(k),
-                &self.fitted.scaled_row(self.rows, row),
-            );
+            let coefficients = self.fitted.scaled_row(self.rows, row);
+            let predicted = dot(functions.col_as_slice(k), &coefficients);
             let size = self.fitted.size.max(predicted.abs());
             let miss = (values[k] - predicted).abs() / (WORST_OVER_USUAL * size);
             if miss > self.tolerance && miss > error {
@@ -68,10 +66,8 @@ impl Fresh<'_> {
             .iter()
             .map(|axis| spread_indices(axis.count, count, stream))
             .collect();
-        let values = self.rows.block(
-            &self.rows.sweep(Nodes::single(grid_points(&indices))),
-            fresh,
-        )?;
+        let sweep = self.rows.sweep(Nodes::single(grid_points(&indices)));
+        let values = self.rows.block(&sweep, fresh)?;
         let coefficients: Vec<Vec<f64>> = fresh
             .iter()
             .map(|&row| self.fitted.scaled_row(self.rows, row))
@@ -116,15 +112,9 @@ impl Fresh<'_> {
         let positions = space.positions(&self.rows.nodes().slices(), self.rows.len());
         let mut distances = vec![0.0; self.rows.len()];
         for ((along, &s), range) in positions.iter().zip(s).zip(space.bounds()) {
-            let apart: Vec<f64> = difference(along, &vec![s; along.len()])
-                .iter()
-                .map(|gap| gap.abs())
-                .collect();
-            linalg::add(
-                &mut distances,
-                range.width().max(f64::MIN_POSITIVE).recip(),
-                &apart,
-            );
+            let apart: Vec<f64> = along.iter().map(|own| (own - s).abs()).collect();
+            let scale = range.width().max(f64::MIN_POSITIVE).recip();
+            linalg::add(&mut distances, scale, &apart);
         }
         (0..distances.len())
             .min_by(|&a, &b| distances[a].total_cmp(&distances[b]))

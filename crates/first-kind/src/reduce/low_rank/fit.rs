@@ -87,16 +87,13 @@ impl Fitter {
     /// Keeps only the combinations of the functions that the first rows in this order need. The
     /// others still take up what would pass for those in the fit.
     pub fn trim(self, rows: &Rows, order: &[usize], tolerance: f64) -> Result<Self> {
-        let judges = &order[..order
-            .len()
-            .min(JUDGES_PER_FUNCTION * self.to_coefficients.nrows())];
+        let wanted = JUDGES_PER_FUNCTION * self.to_coefficients.nrows();
+        let judges = &order[..order.len().min(wanted)];
         let values = rows.block(&rows.sweep(self.columns.clone()), judges)?;
         let coefficients = tall::product(values.transpose(), self.to_coefficients.transpose());
         let roots: Vec<f64> = rows.stand_for(judges).into_iter().map(f64::sqrt).collect();
-        let svd = Svd::new(&tall::rough_triangle(&linalg::scale_rows(
-            coefficients,
-            &roots,
-        ))?)?;
+        let weighted = linalg::scale_rows(coefficients, &roots);
+        let svd = Svd::new(&tall::rough_triangle(&weighted)?)?;
         let size = linalg::column(&svd.values).norm_l2();
         let rank = leading_count(&svd.values, SHARE_OF_TRIMMING * tolerance * size);
         let kept = svd.v.subcols(0, rank).to_owned();
@@ -174,10 +171,8 @@ impl Fitter {
                 let residuals = &values.col_as_slice(row)[fitting..];
                 dot(residuals, residuals) / checked.len() as f64
             };
-            Ok((
-                coefficients,
-                (0..values.ncols()).map(miss).collect::<Vec<_>>(),
-            ))
+            let misses: Vec<f64> = (0..values.ncols()).map(miss).collect();
+            Ok((coefficients, misses))
         };
         let mut coefficients = tall::zeros(rows.len(), self.to_coefficients.nrows());
         let mut misses = Vec::with_capacity(rows.len());

@@ -10,6 +10,8 @@ use numeric::spectral::Svd;
 
 /// The rows and the columns of the sample. Its singular values are fair up to half as many.
 const SAMPLE: usize = 160;
+/// The rank counts the singular values above this share of the tolerance.
+const SHARE_OF_TOLERANCE: f64 = 0.2;
 
 /// How fast the singular values of a kernel fall.
 pub struct Decay {
@@ -21,12 +23,9 @@ pub struct Decay {
 impl Decay {
     pub fn new(operator: &Operator) -> Result<Self> {
         let mut stream = Stream::new(0, &[purpose::FACTOR]);
-        let columns = Sweep::new(
-            operator,
-            spread_points(&operator.columns, SAMPLE, &mut stream),
-        );
-        let values =
-            Svd::new(&columns.block(&spread_points(&operator.rows, SAMPLE, &mut stream))?)?.values;
+        let columns = spread_points(&operator.columns, SAMPLE, &mut stream);
+        let rows = spread_points(&operator.rows, SAMPLE, &mut stream);
+        let values = Svd::new(&Sweep::new(operator, columns).block(&rows)?)?.values;
         Ok(Self {
             values: values
                 .iter()
@@ -39,11 +38,9 @@ impl Decay {
     /// About the rank that a factor needs for this tolerance.
     pub fn rank(&self, tolerance: f64) -> f64 {
         let (early, late) = (SAMPLE / 5, SAMPLE / 2);
-        let count = self
-            .values
-            .iter()
-            .take_while(|&&value| value > 0.2 * tolerance)
-            .count();
+        let least = SHARE_OF_TOLERANCE * tolerance;
+        let is_needed = |&&value: &&f64| value > least;
+        let count = self.values.iter().take_while(is_needed).count();
         if count <= late || self.values.len() < SAMPLE {
             return count.max(1) as f64;
         }
@@ -51,8 +48,8 @@ impl Decay {
         let waves = |rank: usize| (rank as f64).powf((self.dimension as f64).recip());
         let fall =
             (self.values[early] / self.values[late]).ln().max(1e-3) / (waves(late) - waves(early));
-        (waves(late) + (self.values[late] / (0.2 * tolerance)).ln() / fall)
-            .powi(self.dimension as i32)
+        let further_waves = (self.values[late] / least).ln() / fall;
+        (waves(late) + further_waves).powi(self.dimension as i32)
     }
 }
 

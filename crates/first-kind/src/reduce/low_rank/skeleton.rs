@@ -151,12 +151,10 @@ impl<'a> Probes<'a> {
         stream: &mut Stream,
     ) -> Self {
         let axes = &rows.operator.columns.axes;
-        let count = effort.probes * LIMITS[axes.len() - 1].probes;
-        let count = if axes.len() == 1 {
-            count.min(order.len())
-        } else {
-            count
-        };
+        let mut count = effort.probes * LIMITS[axes.len() - 1].probes;
+        if axes.len() == 1 {
+            count = count.min(order.len());
+        }
         // Kernels are sharpest near the faces of the box, so those get more probes.
         let mut index =
             |count: u64| ((0.5 * PI * stream.uniform()).sin().powi(2) * (count - 1) as f64).round();
@@ -179,10 +177,8 @@ impl<'a> Probes<'a> {
     fn at(&self, indices: &[f64]) -> Result<Matrix> {
         let dimension = self.rows.operator.columns.dimension();
         if dimension == 1 {
-            return self.rows.block(
-                &self.rows.sweep(Nodes::single(vec![indices.to_vec()])),
-                &self.of_rows,
-            );
+            let sweep = self.rows.sweep(Nodes::single(vec![indices.to_vec()]));
+            return self.rows.block(&sweep, &self.of_rows);
         }
         let each = |value: f64| std::iter::repeat_n(value, indices.len());
         let along = |axis: usize| match axis == self.axis {
@@ -220,10 +216,11 @@ impl<'a> Probes<'a> {
                 .iter()
                 .map(|panel| panel.nodes(&panel.rule()).collect())
                 .collect();
-            let (all, mut end) = (self.at(&nodes.concat())?, 0);
+            let values = self.at(&nodes.concat())?;
+            let mut end = 0;
             let own = |nodes: &Vec<f64>| {
                 end += nodes.len();
-                all.subrows(end - nodes.len(), nodes.len()).to_owned()
+                values.subrows(end - nodes.len(), nodes.len()).to_owned()
             };
             Ok(nodes.iter().map(own).collect())
         };

@@ -63,19 +63,17 @@ pub fn estimator<'a>(
     }
     match design.method.grouping {
         Grouping::Entry => Box::new(entry::PerEntry::new(problem, design, points)),
-        Grouping::Rows => Box::new(shared::Shared::new(
-            rows::SharedRows::new(problem, design, points),
-            design,
-            points,
-        )),
-        Grouping::Block(_) | Grouping::Single => Box::new(shared::Shared::new(
-            blocks::Blocks {
+        Grouping::Rows => {
+            let sampler = rows::SharedRows::new(problem, design, points);
+            Box::new(shared::Shared::new(sampler, design, points))
+        }
+        Grouping::Block(_) | Grouping::Single => {
+            let sampler = blocks::Blocks {
                 problem,
                 design,
                 points,
-            },
-            design,
-            points,
-        )),
+            };
+            Box::new(shared::Shared::new(sampler, design, points))
+        }
     }
 }

@@ -7,8 +7,9 @@ use super::estimate::{Draw, Estimate, Statistic, entry_order};
 use super::estimator::Estimator;
 use crate::model::Problem;
 use crate::model::basis::Basis;
-use crate::model::space::{Space, slices};
+use crate::model::space::{Axis, Space, slices};
 use base::error::{Result, bail};
+use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
 use numeric::moments::Moments;
 use numeric::parallel::Progress;
@@ -56,10 +57,8 @@ impl Access {
             );
         }
         let operator = &self.problem.operator;
-        let (rows, columns) = (
-            on_axes(rows, &operator.rows, "row")?,
-            on_axes(columns, &operator.columns, "column")?,
-        );
+        let rows = on_axes(rows, &operator.rows, "row")?;
+        let columns = on_axes(columns, &operator.columns, "column")?;
         let mut values = vec![0.0; rows[0].len()];
         operator.evaluate(&slices(&rows), &slices(&columns), &mut values)?;
         values
@@ -70,16 +69,15 @@ impl Access {
 
     pub fn rhs(&self, rows: &[u64]) -> Result<Vec<f64>> {
         let mut values = vec![0.0; rows.len()];
-        self.problem.data(
-            &slices(&on_axes(rows, &self.problem.operator.rows, "row")?),
-            &mut values,
-        )?;
+        let rows = on_axes(rows, &self.problem.operator.rows, "row")?;
+        self.problem.data(&slices(&rows), &mut values)?;
         Ok(values)
     }
 
     /// ζ, which sums to one over all rows.
     pub fn weights(&self, rows: &[u64]) -> Result<Vec<f64>> {
-        let (space, mut values) = (&self.problem.operator.rows, vec![0.0; rows.len()]);
+        let space = &self.problem.operator.rows;
+        let mut values = vec![0.0; rows.len()];
         self.problem
             .weights(&slices(&on_axes(rows, space, "row")?), &mut values)?;
         values.iter_mut().for_each(|value| *value /= space.count());
@@ -88,11 +86,8 @@ impl Access {
 
     /// These rows of Φ.
     pub fn basis(&self, columns: &[u64]) -> Result<Matrix> {
-        Ok(self.basis.at(&slices(&on_axes(
-            columns,
-            &self.problem.operator.columns,
-            "column",
-        )?)))
+        let columns = on_axes(columns, &self.problem.operator.columns, "column")?;
+        Ok(self.basis.at(&slices(&columns)))
     }
 }
 
@@ -115,30 +110,26 @@ fn on_axes(indices: &[u64], space: &Space, what: &str) -> Result<Vec<Vec<f64>>> 
     if let [_] = space.axes[..] {
         return Ok(vec![indices.iter().map(|&index| index as f64).collect()]);
     }
-    Ok(space
-        .axes
-        .iter()
-        .map(|axis| {
-            stride /= axis.count;
-            indices
-                .iter()
-                .map(|index| (index / stride % axis.count) as f64)
-                .collect()
-        })
-        .collect())
+    let along = |axis: &Axis| {
+        stride /= axis.count;
+        let own = |index: &u64| (index / stride % axis.count) as f64;
+        indices.iter().map(own).collect()
+    };
+    Ok(space.axes.iter().map(along).collect())
 }
 
 pub struct Own<'a> {
     pub problem: &'a Problem,
     pub design: &'a Design,
     pub scheme: &'a Scheme,
-    /// Those of the last estimate.
+    /// The replicates of the last estimate.
     pub replicates: Vec<Matrix>,
 }
 
 impl Own<'_> {
     fn estimate(&self, samples: u64) -> Result<Estimate> {
-        let (size, is_galerkin) = (self.design.basis.size(), self.design.method.galerkin);
+        let size = self.design.basis.size();
+        let is_galerkin = self.design.method.galerkin;
         let access = Access {
             problem: self.problem.clone(),
             basis: self.design.basis.clone(),
@@ -149,11 +140,8 @@ impl Own<'_> {
                 "a scheme's indices end at 9e18, and this problem has more points; lower `problem.n` or `problem.m`"
             );
         }
-        let outcome = (self.scheme)(
-            access,
-            samples,
-            key(self.problem.seed, &[purpose::SAMPLES, samples]),
-        )?;
+        let seed = key(self.problem.seed, &[purpose::SAMPLES, samples]);
+        let outcome = (self.scheme)(access, samples, seed)?;
         outcome.check(size)?;
         let is_mirrored = |(row, col): (usize, usize)| !is_galerkin && col < size && row != col;
         let places = entry_order(size, !is_galerkin);
@@ -200,13 +188,10 @@ impl Own<'_> {
             variance,
             ..Statistic::default()
         };
-        let mut estimate = Estimate::new(
-            self.design,
-            samples,
-            samples,
-            entries.into_iter().map(statistic).collect(),
-        )?;
-        (estimate.is_own, estimate.replicates) = (true, replicates);
+        let entries = entries.into_iter().map(statistic).collect();
+        let mut estimate = Estimate::new(self.design, samples, samples, entries)?;
+        estimate.is_own = true;
+        estimate.replicates = replicates;
         Ok(estimate)
     }
 }
@@ -265,7 +250,8 @@ impl Estimator for Own<'_> {
         let Some(noise) = estimate.replicate_noise(r) else {
             return Ok(estimate.covariance(r, None));
         };
-        let (size, count) = (r.len(), estimate.replicates.len() as f64);
+        let size = r.len();
+        let count = estimate.replicates.len() as f64;
         let mean = faer::concat![[estimate.g, linalg::column(&estimate.c)]];
         let typical = numeric::stats::rms(r);
         let sizes: Vec<f64> = r
@@ -277,9 +263,8 @@ impl Estimator for Own<'_> {
         for system in &estimate.replicates {
             shape += linalg::gram(linalg::scale_columns(&(system - &mean), &sizes).transpose());
         }
-        let whitened =
-            numeric::cholesky::Cholesky::new(&estimate.covariance(r, Some(shape.clone())))?
-                .whiten(noise.clone());
+        let root = Cholesky::new(&estimate.covariance(r, Some(shape.clone())))?;
+        let whitened = root.whiten(noise.clone());
         let scale = whitened.squared_norm_l2() / size as f64;
         let share = (count / (count + REPLICATES_PER_FUNCTION * size as f64)).powi(2);
         let blend = shape * faer::Scale((1.0 - share) * scale)

@@ -265,10 +265,7 @@ impl Sampler for SharedRows<'_> {
         };
         parallel::for_each_in_order(batches.len(), of_batch, |(gram, sum)| {
             scatter += gram;
-            total
-                .iter_mut()
-                .zip(sum)
-                .for_each(|(total, sum)| *total += sum);
+            linalg::add(&mut total, 1.0, &sum);
         })?;
         // Fewer rows than unknowns leave directions in which no sample has varied, and those must
         // not look certain.

@@ -58,11 +58,10 @@ impl Sums {
     }
 
     fn examined(&self) -> (u64, &Matrix) {
-        self.examined
-            .as_ref()
-            .map_or((self.count, &self.values), |(count, values)| {
-                (*count, values)
-            })
+        match &self.examined {
+            Some((count, values)) => (*count, values),
+            None => (self.count, &self.values),
+        }
     }
 
     fn statistic(&self, entry: (usize, usize), replicates: &[Matrix]) -> Statistic {
@@ -152,15 +151,12 @@ impl<'a, S: Sampler> Shared<'a, S> {
                 || k.is_multiple_of(EXAMINED_STRIDE)
         };
         let sample = |k: usize| {
-            Ok((
-                sampler.sample(stage.unit(k), keep(k), is_examined(k))?,
-                keep(k) > 0,
-            ))
+            let sampled = sampler.sample(stage.unit(k), keep(k), is_examined(k))?;
+            Ok((sampled, keep(k) > 0))
         };
         parallel::for_each_in_order(stage.len(), sample, |((sums, kept), wanted)| {
             progress(sums.count);
             self.sums.add(&sums);
-
             self.kept.extend(wanted.then(|| Arc::new(kept)));
             replicates
                 .extend(replicated.then(|| &sums.values * faer::Scale(1.0 / sums.count as f64)));

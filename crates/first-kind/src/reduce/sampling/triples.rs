@@ -10,6 +10,10 @@ use base::error::Result;
 use numeric::simd::{multiply, vectorised};
 use numeric::stop;
 
+/// Samples in a batch. Sobol points are sorted within a batch only, so theirs are longer, to keep the runs long.
+const BATCH: u64 = 256;
+const SOBOL_BATCH: u64 = 2048;
+
 /// One factor of each term: its drawn column, and its value without the basis functions.
 pub struct Side {
     pub factor: Factor,
@@ -37,12 +41,12 @@ impl Triples {
         points: Points,
         count: u64,
     ) -> (Self, Batch) {
-        // Sobol points are sorted within a batch only, so their batches are longer, to keep the
-        // runs long.
-        let capacity =
-            count
-                .next_power_of_two()
-                .min(if points == Points::Sobol { 2048 } else { 256 }) as usize;
+        let longest = if points == Points::Sobol {
+            SOBOL_BATCH
+        } else {
+            BATCH
+        };
+        let capacity = count.next_power_of_two().min(longest) as usize;
         let columns = factors
             .iter()
             .filter(|factor| matches!(factor, Factor::Column(_)))

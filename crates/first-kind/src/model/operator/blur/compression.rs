@@ -65,12 +65,10 @@ impl Compression {
             let series: Vec<_> = (0..span.rank())
                 .map(|k| RULE.series(at_nodes.col_as_slice(k)))
                 .collect();
+            let series = Matrix::from_fn(span.rank(), ORDER, |k, degree| series[k][degree]);
             Piece {
                 stretch: *stretch,
-                runs: vec![(
-                    0,
-                    Matrix::from_fn(span.rank(), ORDER, |k, degree| series[k][degree]),
-                )],
+                runs: vec![(0, series)],
             }
         };
         let parts = values

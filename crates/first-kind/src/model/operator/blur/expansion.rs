@@ -16,13 +16,14 @@ use numeric::stats::max_abs;
 
 /// The error that one stretch may add to a blurred column, as a share of its height.
 const TOLERANCE: f64 = 1e-10;
-/// The same where halving must end, at a singular point.
+/// The error that is allowed where halving must end, at a singular point.
 const SINGULAR_TOLERANCE: f64 = 1e-3;
 /// No column counts as lower than this: the far tail of a peak underflows, and then fits no polynomial.
 const LEAST_SIZE: f64 = 1e-150;
-/// Halving ends at this share of the response's step, or of the distance from zero.
-const SHORTEST: [f64; 2] = [1e-15, 1e-12];
-/// On a stretch below this share of that step, a value that is not finite is the singular point itself.
+/// Halving ends at this share of the response's step, or at this one of the distance from zero.
+const SHORTEST_OF_STEP: f64 = 1e-15;
+const SHORTEST_OF_DISTANCE: f64 = 1e-12;
+/// On a stretch below this share of the response's step, a value that is not finite is the singular point itself.
 const POINT: f64 = 1e-6;
 /// The ends are looked at from just within, since the kernel may jump there.
 const END: f64 = 1.0 - 1e-9;
@@ -42,6 +43,7 @@ pub struct Piece {
     pub runs: Vec<(usize, Matrix)>,
 }
 
+/// A stretch of one column that is yet to be judged.
 #[derive(Clone, Copy)]
 struct Open {
     column: usize,
@@ -157,7 +159,8 @@ impl Halving<'_> {
                 self.sizes[open.column].max(mean * self.seen_width(open.stretch));
         }
         for (open, values) in batch.iter().zip(values.chunks(SAMPLES)) {
-            let (stretch, series) = (open.stretch, RULE.series(values));
+            let stretch = open.stretch;
+            let series = RULE.series(values);
             if self.fits(open, &series, values) || self.is_shortest(open, &series)? {
                 self.keep(open, series, values);
             } else {
@@ -204,21 +207,18 @@ impl Halving<'_> {
             && !self.columns.hides_a_feature(open.column, within, seen())
     }
 
-    fn is_shortest(
-        &self,
-        &Open {
-            column, stretch, ..
-        }: &Open,
-        series: &Terms,
-    ) -> Result<bool> {
-        let shortest = (SHORTEST[0] * self.spread.grain).max(SHORTEST[1] * stretch.low.abs());
+    /// Whether halving must end here. It is an error if the stretch still holds much of the column.
+    fn is_shortest(&self, open: &Open, series: &Terms) -> Result<bool> {
+        let stretch = open.stretch;
+        let shortest =
+            (SHORTEST_OF_STEP * self.spread.grain).max(SHORTEST_OF_DISTANCE * stretch.low.abs());
         if stretch.width() > shortest {
             return Ok(false);
-        } else if max_abs(series) * stretch.width() > SINGULAR_TOLERANCE * self.sizes[column] {
+        } else if max_abs(series) * stretch.width() > SINGULAR_TOLERANCE * self.sizes[open.column] {
             bail!(
                 Kernel,
                 "the kernel is too singular at {} to have an integral against the response; cut it off there",
-                self.columns.describe(stretch.low, column)
+                self.columns.describe(stretch.low, open.column)
             );
         }
         Ok(true)

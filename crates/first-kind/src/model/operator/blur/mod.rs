@@ -58,12 +58,12 @@ pub struct Factors<'a> {
 }
 
 impl Factors<'_> {
-    /// It has a row for each column.
+    /// The right factor, with a row for each column of A.
     pub fn of_columns(&self) -> &Matrix {
         &self.compression.functions
     }
 
-    /// It has a column for each of these rows.
+    /// The transpose of the left factor, with a column for each of these rows.
     pub fn of_rows(&self, rows: &Nodes) -> Matrix {
         let rank = self.of_columns().ncols();
         numeric::meter::count((rank * rows.len()) as u64);
@@ -95,7 +95,7 @@ impl Blur {
         }
     }
 
-    /// This, with its formulas' inputs from `first` on made these constants.
+    /// The blur, with its formulas' inputs from `first` on made these constants.
     pub fn with_inputs(&self, first: usize, values: &[f64]) -> Self {
         let mut blur = self.clone();
         blur.shift = Arc::new(self.shift.with_inputs(first, values));
@@ -108,7 +108,7 @@ impl Blur {
         blur
     }
 
-    /// Its parameters must have values by the time that an entry is read.
+    /// The blurred kernel as a matrix. Its parameters must have values by the time that an entry is read.
     pub fn matrix(&self, rows: &Space, columns: &Space) -> StoredMatrix {
         let blocks = (rows.count() as usize).div_ceil(ROWS_IN_A_BLOCK);
         StoredMatrix::new(Entries {
@@ -119,7 +119,7 @@ impl Blur {
         })
     }
 
-    /// `None` unless the rank is low.
+    /// The factors on these rows and columns; `None` unless the rank is low.
     pub fn factors<'a>(&'a self, spaces: [&'a Space; 2]) -> Result<Option<Factors<'a>>> {
         let known = &self.prepared.compression;
         // This takes other threads' help, so none may wait for it.
@@ -207,10 +207,8 @@ impl Blur {
         let step: f64 = columns.axes.iter().map(|axis| axis.step()).product();
         let mut block = Matrix::zeros(count, indices.len());
         let mut moments = Matrix::zeros(ORDER, indices.len());
-        let ([first, last], support) = (
-            extent(positions[0].iter().map(|s| s - shift)),
-            self.spread.support(),
-        );
+        let [first, last] = extent(positions[0].iter().map(|s| s - shift));
+        let support = self.spread.support();
         let is_seen = |piece: &&Piece| {
             piece.stretch.low < last - support.low && piece.stretch.high > first - support.high
         };
@@ -252,7 +250,7 @@ struct Entries {
     blur: Blur,
     rows: Space,
     columns: Space,
-    /// Each has a column for each of its rows.
+    /// Runs of rows, transposed, each computed when it is first read.
     blocks: Vec<OnceLock<Result<Matrix>>>,
 }
 
@@ -262,13 +260,13 @@ impl Entries {
     }
 
     fn compute(&self, first: usize) -> Result<Matrix> {
-        let ((rows, cols), spaces) = (self.shape(), [&self.rows, &self.columns]);
+        let (rows, cols) = self.shape();
+        let spaces = [&self.rows, &self.columns];
         let indices: Vec<f64> = (first..rows.min(first + ROWS_IN_A_BLOCK))
             .map(|row| row as f64)
             .collect();
-        Ok(self
-            .blur
-            .blurred(self.blur.pieces(spaces)?, cols, spaces, &indices))
+        let pieces = self.blur.pieces(spaces)?;
+        Ok(self.blur.blurred(pieces, cols, spaces, &indices))
     }
 }
 

@@ -19,7 +19,7 @@ pub fn narrow_peak(row: &[f64], negligible: f64) -> Option<usize> {
     Some(row.windows(3).position(is_bent)? + 1)
 }
 
-/// The column after which a formula has a line that no column meets. A ridge that moves with s is not found, and does no harm:
+/// The column before which a formula has a line that no column meets. A ridge that moves with s is not found, and does no harm:
 /// the response widens it, or else it shows as a narrow peak. `part` is that of a complex kernel.
 pub fn hidden_line(
     formula: &Tape,

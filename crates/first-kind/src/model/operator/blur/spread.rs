@@ -23,7 +23,7 @@ pub struct Spread {
     levels: Vec<Vec<Terms>>,
     /// The usual step, within which it is about a polynomial.
     pub grain: f64,
-    /// Its area over its height.
+    /// The response's area over its height.
     pub width: f64,
     /// The variance of its noise, times its step.
     noise_density: f64,
@@ -103,7 +103,8 @@ impl Spread {
     pub fn errors_in(&self, positions: &[f64], signal: &[f64]) -> Vec<f64> {
         let highest =
             (0..self.values.len()).max_by(|&a, &b| self.values[a].total_cmp(&self.values[b]));
-        let (peak, support) = (self.positions[highest.unwrap_or(0)], self.support());
+        let peak = self.positions[highest.unwrap_or(0)];
+        let support = self.support();
         let mut energies = vec![0.0];
         for (step, value) in positions.windows(2).zip(signal) {
             energies.push(energies[energies.len() - 1] + value * value * (step[1] - step[0]));
@@ -126,13 +127,12 @@ impl Spread {
         }
     }
 
-    /// Those at the nodes of a part of one step.
+    /// The response's masses at the nodes of a part of one step.
     #[inline(always)]
     fn masses(&self, step: usize, part: Stretch) -> Terms {
-        let (whole, [left, right]) = (
-            self.stretch(0, step),
-            [self.values[step], self.values[step + 1]],
-        );
+        let whole = self.stretch(0, step);
+        let left = self.values[step];
+        let right = self.values[step + 1];
         let slope = (right - left) / whole.width();
         let mut masses = RULE.weights;
         for (mass, node) in masses.iter_mut().zip(RULE.nodes) {
