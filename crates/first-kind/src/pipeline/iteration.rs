@@ -65,7 +65,11 @@ pub fn iterate<'a>(
             Noise::Shaped(Growth::Counts) => iterative::Noise::Counts,
             Noise::Shaped(Growth::Relative(share)) => iterative::Noise::Relative(*share),
             _ if problem.noise.is_absent() => iterative::Noise::Absent,
-            _ => iterative::Noise::Even(problem.noise.sigma),
+            Noise::None
+            | Noise::Added(_)
+            | Noise::Measured(_)
+            | Noise::PerRow(..)
+            | Noise::Shaped(Growth::Even) => iterative::Noise::Even(problem.noise.sigma),
         },
         terms: &terms,
     };

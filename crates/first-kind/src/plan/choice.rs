@@ -7,8 +7,8 @@ use super::tolerance;
 use crate::infer::posterior::{Cells, Shapes};
 use crate::infer::regulariser::{Assumptions, Regulariser};
 use crate::infer::solution::Solution;
+use crate::model::Problem;
 use crate::model::basis::{Kind, Outline};
-use crate::model::{Noise, Problem};
 use crate::options::{REDUCTION, THRESHOLDS};
 use crate::reduce::Reduction;
 use crate::reduce::low_rank::Goal;
@@ -37,7 +37,7 @@ impl<'a> Plan<'a> {
             given: None,
             finer: finer_basis(&task),
             noise_before: f64::INFINITY,
-            has_pilot: matches!(task.reduction, Reduction::Sampled(..)),
+            has_pilot: task.is_sampled(),
         };
         plan.factor = match task.reduction {
             Reduction::Exact | Reduction::Sampled(..) => plan.exact_factor(),
@@ -68,9 +68,11 @@ impl<'a> Plan<'a> {
         let first = first_pieces(&self.task)?;
         let now = match &self.finer {
             None => first,
-            Some(_) if matches!(self.task.noise, Noise::None) => return None,
-            Some(finer) if finer.kind == Kind::Linear => finer.size() - 1,
-            Some(_) => return None,
+            Some(_) if self.task.has_exact_data() => return None,
+            Some(finer) => match finer.kind {
+                Kind::Linear => finer.size() - 1,
+                Kind::Constant | Kind::Cosine => return None,
+            },
         };
         let most = THRESHOLDS.refined_pieces.max(2 * first);
         let pieces = (2 * now).min(most).min(THRESHOLDS.prior_points[0]);
@@ -190,8 +192,7 @@ impl<'a> Plan<'a> {
 
     /// The rows of a pilot fit, which shows the noise of readings before they are sampled, and checks the solution.
     pub fn pilot_rows(&self) -> Option<usize> {
-        let is_exact = matches!(self.task.noise, Noise::None);
-        let fewest = match is_exact || self.task.operator.is_huge_matrix() {
+        let fewest = match self.task.has_exact_data() || self.task.operator.is_huge_matrix() {
             true => THRESHOLDS.few_pilot_rows,
             false => THRESHOLDS.pilot_rows,
         };
@@ -226,7 +227,9 @@ impl<'a> Plan<'a> {
         let algorithm = match penalty {
             _ if is_identity && (is_wide || !is_small) => Algorithm::DualNewton,
             PenaltyChoice::Named(_) if is_wide && !is_small => Algorithm::InteriorPoint(unknowns),
-            _ => Algorithm::ActiveSet,
+            PenaltyChoice::Named(_) | PenaltyChoice::TotalVariation | PenaltyChoice::Matrix(_) => {
+                Algorithm::ActiveSet
+            }
         };
         let is_costly = !is_small && !is_identity;
         match self.task.regularisation.constraint {
@@ -248,10 +251,13 @@ impl<'a> Plan<'a> {
     /// How the posterior's draws follow the constraint, if there is one.
     fn cells(&self) -> Option<Cells> {
         let is_large_box = !self.is_on_a_line() && self.size() > THRESHOLDS.large_box;
-        (self.task.regularisation.constraint != Constraint::Free).then_some(Cells {
-            most: THRESHOLDS.cells,
-            pairs: THRESHOLDS.pairs[usize::from(is_large_box)],
-        })
+        match self.task.regularisation.constraint {
+            Constraint::Free => None,
+            Constraint::NonNegative => Some(Cells {
+                most: THRESHOLDS.cells,
+                pairs: THRESHOLDS.pairs[usize::from(is_large_box)],
+            }),
+        }
     }
 
     pub fn regulariser(&self, assumptions: Arc<Assumptions>) -> Regulariser {
@@ -272,14 +278,14 @@ impl<'a> Plan<'a> {
         Shapes {
             cells: self.cells(),
             // Exact data show the error of the priors' grid, and bodies would be fitted to that.
-            may_be_sharp: !matches!(self.task.noise, Noise::None),
+            may_be_sharp: !self.task.has_exact_data(),
             spikes: self.task.regularisation.spikes,
         }
     }
 
     /// The algorithms in words, once it is known whether AΦ has a factor, and how a constraint is met.
     pub fn words(&self, is_factored: bool, algorithm: Option<Algorithm>) -> String {
-        let is_sampled = matches!(self.task.reduction, Reduction::Sampled(..));
+        let is_sampled = self.task.is_sampled();
         let mut words = vec![match (is_sampled, is_factored) {
             (true, _) => "sampling",
             _ if self.given.is_some() => "products",
@@ -334,34 +340,33 @@ fn hats(task: &Task, pieces: usize) -> Outline {
 fn halved_blocks(task: &Task) -> Option<Outline> {
     let shape: Vec<usize> = task.basis.shape.iter().map(|size| 2 * size).collect();
     let mut axes = shape.iter().zip(&task.operator.columns.axes);
-    let is_possible = task.basis.kind == Kind::Constant
-        && axes.all(|(&size, axis)| 4 * size as u64 <= axis.count);
+    let is_possible = match task.basis.kind {
+        Kind::Constant => axes.all(|(&size, axis)| 4 * size as u64 <= axis.count),
+        Kind::Linear | Kind::Cosine => false,
+    };
     let is_cheap = shape.iter().product::<usize>() <= THRESHOLDS.refined_blocks
         && task.parametric.parameters.is_empty()
-        && !matches!(task.reduction, Reduction::Sampled(..));
+        && !task.is_sampled();
     (is_possible && is_cheap).then(|| Outline {
         shape,
         ..task.basis.clone()
     })
 }
 
-/// The pieces of a basis on a line, unless it has a function for each unknown and so no error.
-fn pieces(task: &Task) -> Option<usize> {
-    match task.basis.shape[..] {
-        [size] if (size as u64) < task.operator.columns.axes[0].count => {
-            Some(size - usize::from(task.basis.kind == Kind::Linear))
-        }
-        _ => None,
-    }
-}
-
-/// The pieces of the first grid of the priors. Hats follow a smooth function far more closely than
-/// blocks on the same pieces do.
+/// The pieces of the first grid of the priors on a line, unless the basis has a function for each unknown and so no
+/// error. Hats follow a smooth function far more closely than blocks on the same pieces do.
 fn first_pieces(task: &Task) -> Option<usize> {
-    let pieces = pieces(task)?;
-    let is_doubled = task.basis.kind == Kind::Cosine && 2 * pieces <= THRESHOLDS.refined_pieces;
+    let size = match task.basis.shape[..] {
+        [size] if (size as u64) < task.operator.columns.axes[0].count => size,
+        _ => return None,
+    };
+    let (pieces, fewest_parts) = match task.basis.kind {
+        Kind::Cosine if 2 * size <= THRESHOLDS.refined_pieces => (size, 2),
+        Kind::Constant | Kind::Cosine => (size, 1),
+        Kind::Linear => (size - 1, 1),
+    };
     let parts = THRESHOLDS.fewest_prior_pieces.div_ceil(pieces);
-    Some(pieces * parts.max(1 + usize::from(is_doubled)))
+    Some(pieces * parts.max(fewest_parts))
 }
 
 /// The finer basis to start with. Many hats or cosines are their own, until the data say otherwise.
@@ -372,6 +377,9 @@ fn finer_basis(task: &Task) -> Option<Outline> {
     if task.regularisation.spikes.is_some() {
         pieces = pieces.min(THRESHOLDS.prior_points[0]);
     }
-    let is_finer = task.basis.kind == Kind::Constant || pieces > task.basis.size();
+    let is_finer = match task.basis.kind {
+        Kind::Constant => true,
+        Kind::Linear | Kind::Cosine => pieces > task.basis.size(),
+    };
     (is_finer && pieces <= THRESHOLDS.prior_points[0]).then(|| hats(task, pieces))
 }

@@ -62,20 +62,20 @@ pub fn of(plan: &Plan, has_reference: bool, may_probe: bool) -> Cost {
             own += sizes.sampling(method, budget);
             if let Some(rows) = plan.pilot_rows() {
                 shared += sizes.quadrature(rows as f64);
-                let of_fit = match plan.task.noise {
-                    Noise::None => &mut shared,
-                    _ => &mut own,
+                let of_fit = match plan.task.has_exact_data() {
+                    true => &mut shared,
+                    false => &mut own,
                 };
                 *of_fit += sizes.regression(sizes.functions);
             }
             sizes.functions
         }
-        (_, Some(rank)) => {
+        (Reduction::Exact | Reduction::LowRank(_) | Reduction::Iterative, Some(rank)) => {
             shared += sizes.factor(rank);
             needs_quadrature &= !plan.takes_reference_from_factor();
             rank
         }
-        (_, None) => {
+        (Reduction::Exact | Reduction::LowRank(_) | Reduction::Iterative, None) => {
             shared += sizes.quadrature(sizes.nodes);
             sizes.functions.min(sizes.nodes)
         }
@@ -114,9 +114,12 @@ impl<'a> Sizes<'a> {
         let functions = task.basis.size() as f64;
         let rows = operator.rows.count();
         let pieces = functions.min(THRESHOLDS.dense as f64);
-        let is_noisy = matches!(task.noise, Noise::Added(_));
+        let has_added_noise = match task.noise {
+            Noise::Added(_) => true,
+            Noise::None | Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_) => false,
+        };
         let nodes = match operator.rows.axes.len() {
-            _ if task.has_readings || (is_noisy && rows <= 2e4) => rows,
+            _ if task.has_readings || (has_added_noise && rows <= 2e4) => rows,
             1 => rows.min(17.0 * pieces.max(16.0)),
             dimension => rows.min((pieces * f64::from(1 << dimension)).max(6e3)),
         };
@@ -173,10 +176,10 @@ impl<'a> Sizes<'a> {
     /// Making b from the truth, or reading it.
     fn image(&self) -> Work {
         let seconds = match (self.dimension(), self.task.noise) {
-            (_, noise) if noise.is_measured() => 4e-7 * self.nodes,
-            (1, _) => 0.005,
-            (2, _) | (_, Noise::Added(_)) => 0.06,
-            _ => 0.4,
+            (_, Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_)) => 4e-7 * self.nodes,
+            (1, Noise::None | Noise::Added(_)) => 0.005,
+            (2, Noise::None) | (_, Noise::Added(_)) => 0.06,
+            (_, Noise::None) => 0.4,
         };
         Work {
             seconds,
@@ -292,8 +295,12 @@ impl<'a> Sizes<'a> {
                 3e-8 * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
             }
         };
-        // A shared sample meets every cosine, and so adds to every entry.
-        if self.task.basis.kind == Kind::Cosine && method.grouping != Grouping::Entry {
+        let is_local = match self.task.basis.kind {
+            Kind::Constant | Kind::Linear => true,
+            Kind::Cosine => false,
+        };
+        // A shared sample meets every function that is not local, and so adds to every entry.
+        if !is_local && method.grouping != Grouping::Entry {
             one_sample += 3e-8 * entries;
         }
         if budget.points != Points::Random && method.grouping != Grouping::Entry {

@@ -25,6 +25,23 @@ pub struct Task<'a> {
     pub settings: Settings,
 }
 
+impl Task<'_> {
+    /// Whether b is computed, with no noise added.
+    pub(super) fn has_exact_data(&self) -> bool {
+        match self.noise {
+            Noise::None => true,
+            Noise::Added(_) | Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_) => false,
+        }
+    }
+
+    pub(super) fn is_sampled(&self) -> bool {
+        match self.reduction {
+            Reduction::Sampled(..) => true,
+            Reduction::Exact | Reduction::LowRank(_) | Reduction::Iterative => false,
+        }
+    }
+}
+
 /// Whether AΦ has too many functions for G, but few enough rows to be solved in their dimension.
 pub fn is_wide(operator: &Operator, basis: &Outline) -> bool {
     let (rows, size) = (operator.rows.count(), basis.size() as f64);

@@ -117,8 +117,8 @@ impl<'a> Spectrum<'a> {
             leftover: rest * rest,
             rows: equations.rows,
             noise: match equations.noise {
-                Level::Stated | Level::Borne => Level::PartOfStated,
-                other => other,
+                Level::Stated | Level::Borne | Level::PartOfStated => Level::PartOfStated,
+                Level::Unknown | Level::Sampled | Level::Imposed(_) => equations.noise,
             },
             colour: Some(colour),
             log_weight,

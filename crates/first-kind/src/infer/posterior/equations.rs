@@ -84,7 +84,7 @@ impl Equations {
             }
             Level::Unknown => None,
             Level::Imposed(variance) => Some(variance),
-            _ => Some(1.0),
+            Level::Stated | Level::Borne | Level::PartOfStated | Level::Sampled => Some(1.0),
         }
     }
 

@@ -203,8 +203,11 @@ impl Posterior {
             function,
             ..
         } = &self.sharp[0];
-        let has_blocks = !(priors.kind == Kind::Linear && priors.is_finer() || priors.are_unknowns);
-        let slack = SHARP.dip_of_background[usize::from(has_blocks)]
+        let is_accurate = match priors.kind {
+            Kind::Linear => priors.is_finer() || priors.are_unknowns,
+            Kind::Constant | Kind::Cosine => priors.are_unknowns,
+        };
+        let slack = SHARP.dip_of_background[usize::from(!is_accurate)]
             * max_abs(&difference(function, background));
         let values = priors.values_of(background);
         values

@@ -114,7 +114,9 @@ impl Equations {
         match self.noise {
             Level::Imposed(variance) => 0.5 * within / variance,
             Level::Unknown => half_rows * log_fall,
-            _ => (0.5 * within).max((half_rows + POSTERIOR.power_against_sampled_noise) * log_fall),
+            Level::Stated | Level::Borne | Level::PartOfStated | Level::Sampled => {
+                (0.5 * within).max((half_rows + POSTERIOR.power_against_sampled_noise) * log_fall)
+            }
         }
     }
 }

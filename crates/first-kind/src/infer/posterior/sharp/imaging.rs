@@ -63,7 +63,7 @@ impl Cells {
         let sharpening = match priors.kind {
             Kind::Linear if stencil > 2 => 1.0 / 24.0,
             Kind::Cosine => -0.25,
-            _ => 0.0,
+            Kind::Constant | Kind::Linear => 0.0,
         };
         let mut lengths: Vec<f64> = (0..=count)
             .map(|edge| (start + edge as f64 * step).clamp(0.0, 1.0))
