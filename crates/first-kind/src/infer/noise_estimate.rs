@@ -3,7 +3,7 @@
 
 use super::first_look::FirstLook;
 use super::grid_error::GridError;
-use super::posterior::Posterior;
+use super::posterior::{Posterior, Smoothness};
 use super::regulariser::Regulariser;
 use crate::model::Problem;
 use crate::model::colour::Colour;
@@ -95,6 +95,15 @@ impl<'a> NoiseEstimate<'a> {
             is_residual,
             data_size: rms(&rows.data),
         })
+    }
+
+    /// The image at the nodes of the posterior's mean, with the terms that suit it.
+    pub fn fitted(&self, priors: &Smoothness) -> Vec<f64> {
+        let seen = priors
+            .right_factor
+            .apply_transposed(&self.posterior.function);
+        let whitened = self.factorisation.whiten(self.problem, &self.data);
+        self.factorisation.fitted(&seen, &whitened)
     }
 
     /// The rows less the parameters that they determine.

@@ -7,9 +7,8 @@ use crate::model::Model;
 use crate::model::field::Field;
 use crate::reduce::projection::Projection;
 use crate::reduce::system::System;
-use crate::solve::decomposition::Decomposition;
 use crate::solve::{
-    Aim, Constrained, Constraint, Fit, Regularisation, Rule, Settings, StandardForm,
+    Aim, Constrained, Decomposition, Fit, Regularisation, Rule, Settings, StandardForm,
 };
 use base::error::Result;
 use numeric::factored::Factored;
@@ -18,7 +17,6 @@ use numeric::memo::Footprint;
 pub struct Regulariser {
     pub assumptions: Arc<Assumptions>,
     pub settings: Settings,
-    pub constraint: Constraint,
     /// Under a constraint, how solutions are found.
     pub constrained: Option<Constrained>,
     /// Total variation or bounds, which are imposed on a first solution.
@@ -44,24 +42,15 @@ impl Regulariser {
         } else {
             self.settings.rule
         };
+        let solve = |decomposition| Fit::new(decomposition, rule, self.constrained, aim);
         // A constrained fit costs too much to be made twice.
         if self.constrained.is_some() {
-            return Fit::new(
-                Decomposition::new(system, form)?,
-                rule,
-                self.constrained,
-                aim,
-            );
+            return solve(Decomposition::new(system, form)?);
         }
-        let fit = Fit::new(Decomposition::quick(system, form)?, rule, None, aim)?;
+        let fit = solve(Decomposition::quick(system, form)?)?;
         match fit.decomposition.serves(fit.beta) {
             true => Ok(fit),
-            false => Fit::new(
-                Decomposition::new(fit.decomposition.system, form)?,
-                rule,
-                None,
-                aim,
-            ),
+            false => solve(Decomposition::new(fit.decomposition.system, form)?),
         }
     }
 }
@@ -79,16 +68,13 @@ impl Assumptions {
     /// For a solve on these rows. The priors lie on the model's finer basis, or on so many points.
     pub fn for_rows(
         model: &Model,
+        regularisation: &Regularisation,
         projection: &Projection,
-        (form, guess): (Arc<StandardForm>, &Field),
         points: usize,
     ) -> Result<Self> {
-        let of_rows = Arc::new(priors_on(
-            model,
-            projection,
-            (&form.prior.mean, guess),
-            points,
-        )?);
+        let form = regularisation.standard_form(model, &projection.own.right_factor)?;
+        let guess = (&form.prior.mean[..], &regularisation.guess);
+        let of_rows = Arc::new(priors_on(model, projection, guess, points)?);
         Ok(Self {
             form,
             of_system: of_rows.clone(),
@@ -107,9 +93,9 @@ impl Assumptions {
         let form = regularisation.standard_form(model, &whole)?;
         let of_system = Smoothness::on_own(model.basis(), &form.prior.mean, &whole, points);
         let of_system = Arc::new(of_system);
-        let guess = &regularisation.guess;
+        let guess = (&form.prior.mean[..], &regularisation.guess);
         let of_rows = match pilot {
-            Some(rows) => Self::for_rows(model, rows, (form.clone(), guess), points)?.of_rows,
+            Some(rows) => Arc::new(priors_on(model, rows, guess, points)?),
             None => of_system.clone(),
         };
         Ok(Self {

@@ -49,12 +49,8 @@ pub fn replace(fit: &mut Fit, posterior: &Posterior, subspace: &Subspace) {
 
 /// The data are fitted by the spikes where they are, and not by their blocks. The terms make up the difference.
 pub fn refit(terms: &mut Terms, fit: &Fit, noise: &NoiseEstimate, priors: &Smoothness) {
-    let seen = priors
-        .right_factor
-        .apply_transposed(&noise.posterior.function);
-    let rows = noise.factorisation;
-    let fitted = rows.fitted(&seen, &rows.whiten(noise.problem, &noise.data));
-    terms.at_nodes = difference(&fitted, &rows.projection.apply(&fit.coefficients));
+    let of_blocks = noise.factorisation.projection.apply(&fit.coefficients);
+    terms.at_nodes = difference(&noise.fitted(priors), &of_blocks);
     terms.estimates.clone_from(&terms.posterior_means);
 }
 

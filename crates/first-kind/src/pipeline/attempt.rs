@@ -117,7 +117,6 @@ fn attempt<'a>(
     shared.problem.operator.features();
     let mut model = shared.with_problem(shared.problem.with_data_of(problem));
     let mut key = keys.model;
-    let (regularisation, points) = (task.regularisation, plan.prior_points());
 
     let (solution, rows) = match task.reduction {
         Reduction::Sampled(method, budget) => {
@@ -143,8 +142,7 @@ fn attempt<'a>(
                 AllRows::new(&model, rows.clone(), task.galerkin)
             })?;
             let assumptions = cache.shared(of_rows.and(keys.regularisation), || {
-                let form = regularisation.standard_form(&model, &rows.own.right_factor)?;
-                Assumptions::for_rows(&model, &rows, (form, &regularisation.guess), points)
+                Assumptions::for_rows(&model, task.regularisation, &rows, plan.prior_points())
             })?;
             let regulariser = plan.regulariser(assumptions);
             match exact::solve(&model, &all_rows, &regulariser, request)? {
@@ -213,7 +211,7 @@ fn on_samples<'a>(
         } else if problem.noise.is_absent() {
             // Exact data give every seed and method the same pilot.
             let asked = (
-                regulariser.constraint,
+                task.regularisation.constraint,
                 task.settings.confidence,
                 task.galerkin,
             );

@@ -262,7 +262,6 @@ impl<'a> Plan<'a> {
 
     pub fn regulariser(&self, assumptions: Arc<Assumptions>) -> Regulariser {
         Regulariser {
-            constraint: self.task.regularisation.constraint,
             constrained: self.constrained(assumptions.form.penalised),
             restriction: Some(self.task.regularisation.clone())
                 .filter(Regularisation::needs_splitting),

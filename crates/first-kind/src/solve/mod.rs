@@ -1,7 +1,7 @@
 //! Tikhonov regularisation: min ‖B r − y‖² + β ‖L(r − r̄)‖², for a whitened system B, y.
 
 mod automatic;
-pub mod decomposition;
+mod decomposition;
 mod distance;
 mod family;
 mod fit;
@@ -21,10 +21,10 @@ mod tests;
 
 pub use self::decomposition::Decomposition;
 pub use self::distance::DistanceCurve;
-pub use self::family::{Aim, Family};
+pub use self::family::Aim;
 pub use self::fit::{Fit, Radius, Stop};
 pub use self::nonnegative::{Algorithm, Constrained};
-pub use self::penalty::{Penalty, Prior, Roughness};
+pub use self::penalty::Roughness;
 pub use self::regularisation::{Constraint, PenaltyChoice, Regularisation, Spikes};
 pub use self::rules::ScanPoint;
 pub use self::settings::{Rule, Settings};

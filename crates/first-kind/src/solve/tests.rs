@@ -2,6 +2,7 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
+use super::penalty::{Penalty, Prior};
 use super::*;
 use crate::model::basis::{Basis, Kind};
 use crate::model::space::Space;

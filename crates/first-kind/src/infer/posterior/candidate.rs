@@ -136,6 +136,13 @@ impl Candidate {
             .to_vec()
     }
 
+    /// The posterior mean, with the guess.
+    pub fn function(&self, size: Size, priors: &Smoothness) -> Vec<f64> {
+        let mut function = self.mean(size, priors);
+        linalg::add(&mut function, 1.0, &priors.mean);
+        function
+    }
+
     /// The right singular vectors as combinations of the features, one in each column.
     pub fn combinations(&self) -> Matrix {
         let v = &self.svd.v;

@@ -47,24 +47,15 @@ pub enum Level {
 }
 
 impl Equations {
-    pub fn new(system: &System, priors: &Smoothness) -> Self {
+    pub fn new(system: &System, priors: &Smoothness, noise: Level) -> Self {
+        let seen = priors.right_factor.apply_transposed(&priors.mean);
         Self {
             operator: &system.operator * &priors.seen_features,
             left_factor: system.operator.clone(),
-            data: difference(
-                &system.data,
-                &linalg::apply(
-                    &system.operator,
-                    &priors.right_factor.apply_transposed(&priors.mean),
-                ),
-            ),
+            data: difference(&system.data, &linalg::apply(&system.operator, &seen)),
             leftover: system.leftover,
             rows: system.rows,
-            noise: if system.known_noise {
-                Level::Stated
-            } else {
-                Level::Unknown
-            },
+            noise,
             colour: None,
             log_weight: 0.0,
         }

@@ -23,10 +23,7 @@ use numeric::stats::{difference, max_abs};
 impl Posterior {
     /// What a system supports that was whitened by the covariance of its samples.
     pub fn of_samples(system: &System, priors: &Smoothness, shapes: Shapes) -> Result<Self> {
-        let equations = Equations {
-            noise: Level::Sampled,
-            ..Equations::new(system, priors)
-        };
+        let equations = Equations::new(system, priors, Level::Sampled);
         let reduced = leading(&equations, priors)?.1;
         let free = Self::new(std::slice::from_ref(&reduced), priors, shapes)?;
         if free.noise <= POSTERIOR.most_sampled_noise {

@@ -1,7 +1,7 @@
 //! The rows' likeliest fit, with white noise and no outliers. That is enough to compare models.
 
 use super::candidate::Candidate;
-use super::equations::{Equations, Level};
+use super::equations::Equations;
 use super::positive;
 use super::rows::Rows;
 use super::sharp::Finder;
@@ -11,7 +11,7 @@ use crate::model::body::Body;
 use crate::options::SHARP;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
-use numeric::stats::{difference, log_sum_exp};
+use numeric::stats::{difference, log_sum_exp, roots};
 use numeric::tall;
 
 pub struct Glance {
@@ -42,11 +42,7 @@ impl Glance {
         let rest = difference(&rows.data, &rows.image(&priors.mean, priors));
         let first = rows.first_fit(&rest, priors)?;
         // A wrong model misses the data by more than any σ.
-        let noise = if rows.known_noise {
-            Level::Stated
-        } else {
-            Level::Unknown
-        };
+        let noise = rows.stated_level();
         let reduced = Equations {
             noise,
             ..first.equations
@@ -97,8 +93,7 @@ impl Explanation {
         let mut candidates = candidates.collect::<Result<Vec<_>>>()?;
         candidates.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
         let (best, size) = (&candidates[0], candidates[0].likeliest());
-        let mut function = best.mean(size, priors);
-        linalg::add(&mut function, 1.0, &priors.mean);
+        let function = best.function(size, priors);
         let left: Vec<f64> = best.shares(size).iter().map(|share| 1.0 - share).collect();
         let squares = left
             .iter()
@@ -115,9 +110,7 @@ impl Explanation {
             deviance: equations.rows * (best.outside + squares.sum::<f64>()).ln() + excess,
             deviation: size.noise.sqrt(),
             directions: best.svd.u.clone(),
-            leaves: Matrix::from_fn(left.len(), left.len(), |i, j| {
-                f64::from(i == j) * left[i].sqrt()
-            }),
+            leaves: linalg::diagonal(&roots(&left)),
             bodies: Vec::new(),
             function,
         })

@@ -167,8 +167,7 @@ impl<'a> Gaussians<'a> {
         };
         let seen = linalg::gram(linalg::scale_rows(self.of_directions.clone(), &left).as_ref());
         let covariance = (seen + &self.unseen) * faer::Scale(variance);
-        let mut mean = self.candidate.mean(size, self.priors);
-        linalg::add(&mut mean, 1.0, &self.priors.mean);
+        let mean = self.candidate.function(size, self.priors);
         let means = self.cells.apply(&mean);
         let mut start = NearestPositive::new(&covariance);
         start.solve(&means);

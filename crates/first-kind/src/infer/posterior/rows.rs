@@ -9,7 +9,6 @@ use super::smoothness::Smoothness;
 use super::summary::{Posterior, Shapes};
 use crate::options::POSTERIOR;
 use crate::reduce::row_factors::RowFactors;
-use crate::reduce::system::System;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
@@ -67,9 +66,7 @@ impl Look {
     /// The fitted function on the priors' grid.
     pub fn function(&self, priors: &Smoothness) -> Vec<f64> {
         let candidate = &self.fit.candidate;
-        let mut function = candidate.mean(candidate.likeliest(), priors);
-        linalg::add(&mut function, 1.0, &priors.mean);
-        function
+        candidate.function(candidate.likeliest(), priors)
     }
 
     pub fn log_evidence(&self) -> f64 {
@@ -131,6 +128,14 @@ impl Rows<'_> {
         })
     }
 
+    /// What the user says of the noise.
+    pub(super) fn stated_level(&self) -> Level {
+        match self.known_noise {
+            true => Level::Stated,
+            false => Level::Unknown,
+        }
+    }
+
     /// The look's equations, with what is known of their noise.
     fn white(&self, look: &Look) -> Equations {
         let equations = &look.fit.equations;
@@ -138,9 +143,8 @@ impl Rows<'_> {
         let is_borne = |variance: f64| equations.explains(equations.leftover, variance, fitted);
         let noise = match equations.noise {
             Level::Imposed(variance) if is_borne(variance) => Level::Imposed(variance),
-            _ if !self.known_noise => Level::Unknown,
-            _ if is_borne(1.0) => Level::Borne,
-            _ => Level::Stated,
+            _ if self.known_noise && is_borne(1.0) => Level::Borne,
+            _ => self.stated_level(),
         };
         Equations {
             noise,
@@ -282,30 +286,27 @@ impl Rows<'_> {
     /// `rest` is the data less the image of the guess.
     pub(super) fn first_fit(&self, rest: &[f64], priors: &Smoothness) -> Result<FirstFit> {
         let (data, leftover) = self.factors.split(rest);
-        let system = System {
-            operator: &self.factors.rest.r * faer::Scale(self.unit.recip()),
-            rows: (self.mean_square * rest.len() as f64 - self.factors.term_count() as f64)
-                .max(1.0),
-            known_noise: self.known_noise,
-            noise_estimate: None,
-            resolution: 0.0,
-            operator_error: 0.0,
+        let left_factor = &self.factors.rest.r * faer::Scale(self.unit.recip());
+        let terms = self.factors.term_count();
+        let all = Equations {
+            operator: &left_factor * &priors.seen_features,
+            left_factor,
             data,
             leftover,
+            rows: (self.mean_square * rest.len() as f64 - terms as f64).max(1.0),
+            noise: match self.are_following {
+                true => Level::Imposed(self.least_noise.powi(2)),
+                false => self.stated_level(),
+            },
+            colour: None,
+            log_weight: 0.0,
         };
-        let mut all = Equations {
-            data: system.data.clone(),
-            ..Equations::new(&system, priors)
-        };
-        if self.are_following {
-            all.noise = Level::Imposed(self.least_noise.powi(2));
-        }
         let (candidate, equations) = leading(&all, priors)?;
         let on_rows = match self.are_readings {
             true => self.on_rows(&candidate, candidate.stronger_than(FAINT_SIGNAL)),
             false => Matrix::new(),
         };
-        let mut shares = vec![1.0; self.factors.term_count()];
+        let mut shares = vec![1.0; terms];
         shares.extend(candidate.shares(candidate.likeliest()));
         shares.truncate(on_rows.ncols());
         Ok(FirstFit {

@@ -23,10 +23,7 @@ fn evidence_and_mean_match_the_dense_gaussian_formulas() {
         resolution: 0.0,
         operator_error: 0.0,
     };
-    let equations = Equations {
-        noise: Level::Imposed(1.0),
-        ..Equations::new(&system, &priors)
-    };
+    let equations = Equations::new(&system, &priors, Level::Imposed(1.0));
     let candidate = Candidate::new(&equations, &priors, Shape::USUAL).unwrap();
     let root = priors.functions(&linalg::diagonal(&candidate.deviations));
     for &size in candidate.sizes.iter().take(30) {

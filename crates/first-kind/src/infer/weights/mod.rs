@@ -114,13 +114,9 @@ pub fn revise(
 /// The noise as it was before, if the weights have led to a fit that has lost the signal. Faint rows can weigh so much
 /// that every peak passes for noise.
 pub fn retract(found: &NoiseEstimate, priors: &Smoothness) -> Option<NoiseModel> {
-    let (noise, rows) = (&found.problem.noise, found.factorisation);
+    let noise = &found.problem.noise;
     let (before, misfit_before) = &noise.following.as_ref()?.before;
-    let seen = priors
-        .right_factor
-        .apply_transposed(&found.posterior.function);
-    let fitted = rows.fitted(&seen, &rows.whiten(found.problem, &found.data));
-    let misfit = rms(&difference(&found.data, &fitted));
+    let misfit = rms(&difference(&found.data, &found.fitted(priors)));
     let [share, rise] = NOISE.lost_signal;
     (misfit > share * rms(&found.data) && misfit > rise * misfit_before).then(|| {
         let mut before = NoiseModel::clone(before);

@@ -122,11 +122,8 @@ fn search_and_solve(
     }
     let (model, projection) = (minimum.trial.model, minimum.trial.rows.projection);
     let regularisation = plan.task.regularisation;
-    let prior = (
-        regularisation.standard_form(&model, &projection.own.right_factor)?,
-        &regularisation.guess,
-    );
-    let assumptions = Assumptions::for_rows(&model, &projection, prior, plan.prior_points())?;
+    let assumptions =
+        Assumptions::for_rows(&model, regularisation, &projection, plan.prior_points())?;
     let all_rows = AllRows::with_columns(&model, projection.clone(), false, free, held)?;
     let mut solution = match exact::solve(
         &model,

@@ -160,6 +160,11 @@ impl<'a> Search<'a> {
         self.trials.model.basis().dimension() == 1
     }
 
+    /// The trials across the range of one parameter of the kernel.
+    fn trials_across(&self) -> usize {
+        FITTING.trials[usize::from(!self.is_on_a_line())]
+    }
+
     fn at(&mut self, shares: Vec<f64>, last: &Trial) -> Result<Trial> {
         let trial = self.trials.at(shares, Some(last))?;
         self.visited.push((trial.shares.clone(), trial.cost));
@@ -203,7 +208,7 @@ impl<'a> Search<'a> {
         self.visited.push((middle.shares.clone(), middle.cost));
         let in_kernel = is_in_kernel.iter().filter(|&&is_in| is_in).count();
         let points = if in_kernel > 1 {
-            in_kernel * FITTING.trials[usize::from(!self.is_on_a_line())]
+            in_kernel * self.trials_across()
         } else {
             0
         };
@@ -223,7 +228,7 @@ impl<'a> Search<'a> {
         };
         let mut candidates = Vec::new();
         if self.trials.is_in_kernel[k] {
-            candidates = across(FITTING.trials[usize::from(!self.is_on_a_line())]);
+            candidates = across(self.trials_across());
         }
         // A line or a wave among the terms has many narrow minima, but those are cheap to find.
         let dense = across(FITTING.trials_of_terms);

@@ -164,23 +164,18 @@ impl<'a> Trials<'a> {
     }
 
     pub fn parabola(&self, trial: &Trial) -> Result<Parabola> {
-        let masses = match trial
-            .model
-            .fine
-            .as_ref()
-            .filter(|_| trial.rows.projection.fine.is_some())
-        {
-            Some(fine) => masses(fine, &trial.glance.best.function),
-            None => masses(
-                &trial.model.subspace,
-                &trial.priors.coefficients_of(&trial.glance.best.function),
-            ),
+        let problem = &trial.model.problem;
+        let projection = &trial.rows.projection;
+        let coefficients = trial.coefficients();
+        let masses = match (&trial.model.fine, &projection.fine) {
+            (Some(fine), Some(_)) => masses(fine, &trial.glance.best.function),
+            _ => masses(&trial.model.subspace, &coefficients),
         };
-        let (problem, nodes) = (&trial.model.problem, &trial.rows.projection.rows);
+        let values = self.values(&trial.shares);
         let derivatives = self.parametric.derivatives(
             problem,
-            &self.values(&trial.shares),
-            nodes,
+            &values,
+            &projection.rows,
             &masses,
             &trial.terms,
         )?;
@@ -191,10 +186,7 @@ impl<'a> Trials<'a> {
             .map(|parameter| parameter.width())
             .collect();
         // The prior's size is free, so a mere rescaling of the solution tells nothing.
-        let own = trial
-            .rows
-            .projection
-            .apply(&trial.priors.coefficients_of(&trial.glance.best.function));
+        let own = projection.apply(&coefficients);
         let columns = faer::concat![[
             linalg::column(&own),
             linalg::scale_columns(&derivatives, &widths)
@@ -216,7 +208,7 @@ impl<'a> Trials<'a> {
     pub fn change(&self, trial: &Trial, k: usize, interval: [f64; 2]) -> Result<Vec<f64>> {
         let mut shares = trial.shares.clone();
         shares[k] = further_end(shares[k], interval);
-        let coefficients = trial.priors.coefficients_of(&trial.glance.best.function);
+        let coefficients = trial.coefficients();
         let image = |rows: &Factorisation| {
             let mut image = rows.projection.apply(&coefficients);
             linalg::add(
@@ -273,6 +265,11 @@ pub fn further_end(share: f64, [low, high]: [f64; 2]) -> f64 {
 }
 
 impl Trial {
+    /// Its solution on the user's basis.
+    fn coefficients(&self) -> Vec<f64> {
+        self.priors.coefficients_of(&self.glance.best.function)
+    }
+
     /// The R of what this fit leaves of some columns at the nodes, and then of the data.
     fn triangle(&self, columns: &Matrix) -> Matrix {
         let mut all = Matrix::zeros(self.glance.rest.len(), columns.ncols() + 1);

@@ -47,7 +47,7 @@ pub fn draws_of(fitter: &Fitter, fit: &Fitted, rank: usize) -> Vec<Draw> {
     // No step would move a centre of which the data say nothing.
     let axes = fitter.imaging.axes.len();
     let is_unseen = |&(k, axis): &(usize, usize)| {
-        let column = k * fitter.unknowns() + 1 + fitter.along_an_axis() * axis;
+        let column = fitter.place_of_centre(k, axis);
         derivatives.col(column).norm_l2() < SHARP.unseen * fit.size.noise.sqrt()
     };
     let centres = (0..fit.bodies.len()).flat_map(|k| (0..axes).map(move |axis| (k, axis)));

@@ -133,6 +133,11 @@ impl<'a> Fitter<'a> {
         }
     }
 
+    /// Among the unknowns, the place of a body's centre along an axis. Its width and its softness follow.
+    pub fn place_of_centre(&self, body: usize, axis: usize) -> usize {
+        body * self.unknowns() + 1 + self.along_an_axis() * axis
+    }
+
     fn image(&self, body: &Body) -> Vec<f64> {
         let mut image = self.imaging.of_spans(&body.spans);
         multiply(&mut image, &self.weights);
@@ -184,8 +189,8 @@ impl<'a> Fitter<'a> {
                 moved[0].spans[axis].centre += steps[0];
                 moved[1].spans[axis].square += steps[1];
                 for which in 0..self.along_an_axis() {
-                    let column = derivatives
-                        .col_as_slice_mut(first + 1 + self.along_an_axis() * axis + which);
+                    let column =
+                        derivatives.col_as_slice_mut(self.place_of_centre(k, axis) + which);
                     for ((slope, after), before) in
                         column.iter_mut().zip(self.image(&moved[which])).zip(&image)
                     {
@@ -283,7 +288,7 @@ impl<'a> Fitter<'a> {
                 for (axis, (span, cells)) in
                     body.spans.iter_mut().zip(&self.imaging.axes).enumerate()
                 {
-                    let first = k * self.unknowns() + 1 + self.along_an_axis() * axis;
+                    let first = self.place_of_centre(k, axis);
                     let numbers = [
                         (&mut span.centre, 0.0, 1.0),
                         (
