@@ -33,14 +33,9 @@ pub fn band(
         let is_smooth = explanation.sharp.is_empty();
         let unresolved = (is_smooth && !explanation.is_finer)
             .then(|| discretisation_errors(&explanation.values, basis));
-        let envelope = (!is_smooth).then(|| {
-            envelope(
-                &explanation.sharp,
-                std::ptr::eq(explanation, posterior.guide()),
-                priors,
-                subspace,
-            )
-        });
+        let is_guide = std::ptr::eq(explanation, posterior.guide());
+        let envelope =
+            (!is_smooth).then(|| envelope(&explanation.sharp, is_guide, priors, subspace));
         for k in (0..values.len()).filter(|&k| mask[k] > 0.0) {
             let mean = explanation.values[k];
             let ([low, high], bias) = match &envelope {
@@ -48,10 +43,8 @@ pub fn band(
                 None if rank == 0 => ([values[k]; 2], values[k] - mean),
                 None => ([mean; 2], 0.0),
             };
-            let others = unresolved
-                .as_ref()
-                .map_or(0.0, |errors| errors[k])
-                .hypot(from_held[k]);
+            let of_basis = unresolved.as_ref().map_or(0.0, |errors| errors[k]);
+            let others = of_basis.hypot(from_held[k]);
             let half_width = reach * explanation.deviations[k].hypot(bias).hypot(others);
             band[k] = [
                 band[k][0].min(low - half_width),

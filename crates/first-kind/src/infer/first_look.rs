@@ -59,7 +59,8 @@ impl<'a> FirstLook<'a> {
     pub fn residuals(&self, priors: &Smoothness) -> Residuals {
         let leverages = self.look.leverages();
         self.about(
-            (self.look.function(priors), self.look.log_evidence()),
+            self.look.function(priors),
+            self.look.log_evidence(),
             |k| Some(leverages[k]).filter(|&share| share < MOST_LEVERAGE),
             priors,
         )
@@ -79,7 +80,8 @@ impl<'a> FirstLook<'a> {
             let usual = median(misses.iter().map(|miss| miss.abs())).unwrap_or(0.0);
             let is_sound = |k: usize| CHECKS.share_of_differences * errors[k] <= usual;
             self.about(
-                (fit.function.clone(), posterior.log_evidence),
+                fit.function.clone(),
+                posterior.log_evidence,
                 |k| is_sound(k).then_some(0.0),
                 priors,
             )
@@ -89,20 +91,17 @@ impl<'a> FirstLook<'a> {
     /// A row whose residual says nothing of its noise has no `leverage`.
     fn about(
         &self,
-        (function, log_evidence): (Vec<f64>, f64),
+        function: Vec<f64>,
+        log_evidence: f64,
         leverage: impl Fn(usize) -> Option<f64>,
         priors: &Smoothness,
     ) -> Residuals {
         let Factorisation { nodes, rows, .. } = self.factorisation;
-        let cleaned: Vec<f64> = self
-            .look
-            .cleaned()
-            .iter()
-            .map(|value| value * self.rows.unit)
-            .collect();
-        let fitted = self
-            .factorisation
-            .fitted(&priors.right_factor.apply_transposed(&function), &cleaned);
+        let unit = self.rows.unit;
+        let mut cleaned = self.look.cleaned();
+        cleaned.iter_mut().for_each(|value| *value *= unit);
+        let seen = priors.right_factor.apply_transposed(&function);
+        let fitted = self.factorisation.fitted(&seen, &cleaned);
         let (mut of_rows, mut predicted) = (Vec::new(), fitted.clone());
         for (k, &node) in nodes.iter().enumerate() {
             if let Some(leverage) = leverage(k)
@@ -116,7 +115,7 @@ impl<'a> FirstLook<'a> {
                 }
             }
         }
-        let density = |scale: &f64| (scale / self.rows.unit / TAU.sqrt()).ln();
+        let density = |scale: &f64| (scale / unit / TAU.sqrt()).ln();
         Residuals {
             log_evidence: log_evidence + self.factorisation.scales.iter().map(density).sum::<f64>(),
             function,

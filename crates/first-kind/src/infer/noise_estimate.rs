@@ -115,11 +115,8 @@ impl<'a> NoiseEstimate<'a> {
     }
 
     fn mean_square(&self) -> f64 {
-        self.problem
-            .noise
-            .following
-            .as_ref()
-            .map_or(1.0, |following| following.mean_square)
+        let following = self.problem.noise.following.as_ref();
+        following.map_or(1.0, |ours| ours.mean_square)
     }
 
     /// Whether the basis's own error is well above the noise.
@@ -135,17 +132,11 @@ impl<'a> NoiseEstimate<'a> {
 
     /// Whether a χ² for each row is beyond chance, and large enough to matter.
     pub fn is_excess(&self, reduced_chi_squared: f64) -> bool {
-        let kurtosis = self
-            .problem
-            .noise
-            .following
-            .as_ref()
-            .map_or(0.0, |ours| ours.kurtosis);
+        let following = self.problem.noise.following.as_ref();
+        let kurtosis = following.map_or(0.0, |ours| ours.kurtosis);
         let scatter = ((2.0 + kurtosis) / self.residual_freedom().max(1.0)).sqrt();
-        reduced_chi_squared
-            > CHECKS
-                .least_excess
-                .max(1.0 + CHECKS.significant_excess * scatter)
+        let by_chance = 1.0 + CHECKS.significant_excess * scatter;
+        reduced_chi_squared > CHECKS.least_excess.max(by_chance)
     }
 
     /// Whether the noise is larger than the user has stated.
@@ -169,12 +160,8 @@ impl<'a> NoiseEstimate<'a> {
     pub fn noise_variance(&self, regulariser: &Regulariser) -> Option<f64> {
         let found = self.posterior.noise;
         if self.is_residual {
-            return self
-                .problem
-                .noise
-                .sigma
-                .is_none()
-                .then(|| (RESOLUTION * rms(&self.data)).powi(2).max(1e-300));
+            let of_rounding = || (RESOLUTION * rms(&self.data)).powi(2).max(1e-300);
+            return self.problem.noise.sigma.is_none().then(of_rounding);
         }
         if self.problem.noise.is_absent() {
             let of_basis = self.basis_error.filter(|_| !regulariser.adapts());

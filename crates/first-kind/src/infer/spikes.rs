@@ -11,6 +11,9 @@ use crate::solve::{Fit, Spread};
 use numeric::linalg::{self, Matrix};
 use numeric::stats::{difference, extent, quantile};
 
+/// So many draws do for the error bars of the blocks, of which there may be a million.
+const MOST_DRAWS: usize = 32;
+
 /// Each number comes as its estimate, and the lower and the upper end of its interval.
 #[derive(Clone)]
 pub struct Spike {
@@ -33,14 +36,12 @@ pub fn replace(fit: &mut Fit, posterior: &Posterior, subspace: &Subspace) {
     let draws = of_best(posterior);
     let Some(best) = draws.first() else { return };
     fit.coefficients = subspace.values_of(&best.bodies);
-    // A few dozen draws do for the blocks, of which there may be a million.
-    let mut root = Matrix::zeros(fit.coefficients.len(), draws.len().min(32));
-    for (k, draw) in draws.iter().rev().take(root.ncols()).enumerate() {
-        let (apart, scale) = (
-            difference(&subspace.values_of(&draw.bodies), &fit.coefficients),
-            root.ncols() as f64,
-        );
-        linalg::add(root.col_as_slice_mut(k), scale.sqrt().recip(), &apart);
+    let count = draws.len().min(MOST_DRAWS);
+    let scale = (count as f64).sqrt().recip();
+    let mut root = Matrix::zeros(fit.coefficients.len(), count);
+    for (k, draw) in draws.iter().rev().take(count).enumerate() {
+        let apart = difference(&subspace.values_of(&draw.bodies), &fit.coefficients);
+        linalg::add(root.col_as_slice_mut(k), scale, &apart);
     }
     fit.spread = Spread::Whole(root);
     fit.parameters = posterior.parameters;
@@ -56,11 +57,8 @@ pub fn refit(terms: &mut Terms, fit: &Fit, noise: &NoiseEstimate, priors: &Smoot
 
 /// A body's amount, and its position along each axis, in the user's units.
 fn numbers(body: &Body, space: &Space) -> Vec<f64> {
-    let volume: f64 = space
-        .axes
-        .iter()
-        .map(|axis| axis.end - axis.start)
-        .product();
+    let lengths = space.axes.iter().map(|axis| axis.end - axis.start);
+    let volume: f64 = lengths.product();
     let position = space.axes.iter().zip(&body.spans).map(|(axis, span)| {
         let position = axis.start + span.centre * (axis.end - axis.start);
         if axis.is_log {

@@ -30,6 +30,7 @@ pub fn solve(
 ) -> Result<Outcome<Solution>> {
     let problem = model.problem.with_seed(request.seed);
     let AllRows { rows, weighted, .. } = all_rows;
+    let columns = &problem.operator.columns;
 
     let noise = match examine(&problem, &model.subspace, rows, regulariser)? {
         Outcome::Done(noise) => noise,
@@ -38,10 +39,8 @@ pub fn solve(
     let posterior = &noise.posterior;
     let mut system = weighted.system(&problem, &noise.data);
     system.noise_estimate = noise.noise_variance(regulariser);
-    let mut fit = regulariser.fit(
-        system,
-        (!noise.is_residual).then(|| posterior.aim(&model.subspace)),
-    )?;
+    let aim = (!noise.is_residual).then(|| posterior.aim(&model.subspace));
+    let mut fit = regulariser.fit(system, aim)?;
     let colour = noise.colour().filter(|_| regulariser.adapts());
     let are_spikes = regulariser.shapes.spikes.is_some() && !posterior.sharp.is_empty();
     if are_spikes {
@@ -61,11 +60,7 @@ pub fn solve(
     let mut spikes = Vec::new();
     if are_spikes {
         spikes::refit(&mut terms, &fit, &noise, &assumptions.of_rows);
-        spikes = spikes::list(
-            posterior,
-            &problem.operator.columns,
-            regulariser.settings.confidence,
-        );
+        spikes = spikes::list(posterior, columns, regulariser.settings.confidence);
     }
     let fitted = terms.add_to(rows.projection.apply(&fit.coefficients));
     let goodness = noise.goodness(&fitted, fit.parameters + terms.estimates.len() as f64);
@@ -77,17 +72,15 @@ pub fn solve(
         // A system that needs no regularisation has no best β, and its solution is not the posterior's.
         if !noise.is_residual {
             warnings.extend(fit.warnings.iter().cloned());
-            match checks::spike_at_an_end(&spikes, &problem.operator.columns) {
+            match checks::spike_at_an_end(&spikes, columns) {
                 Some(warning) => warnings.push(warning),
                 None => warnings.extend(checks::of_solution(model, regulariser, &fit, posterior)?),
             }
         }
     }
+    let estimated = problem.noise.is_measured.then_some(fit.noise);
     Ok(Outcome::Done(Solution {
-        sigma: problem
-            .noise
-            .sigma
-            .or(problem.noise.is_measured.then_some(fit.noise)),
+        sigma: problem.noise.sigma.or(estimated),
         band: band(
             &fit.coefficients,
             (posterior, &assumptions.of_rows),

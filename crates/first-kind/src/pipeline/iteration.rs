@@ -108,12 +108,8 @@ pub fn iterate<'a>(
             };
             keys.model = keys.model.and(("iterative", request.seed));
             plan.given = Some((product, error.max(operator.error)));
-            Iterated::Direct(Box::new(solve(
-                plan,
-                &model.problem,
-                request,
-                (cache, keys),
-            )?))
+            let solved = solve(plan, &model.problem, request, (cache, keys))?;
+            Iterated::Direct(Box::new(solved))
         }
     };
     Ok((iterated, products, operator.error))

@@ -144,13 +144,10 @@ impl<'a> Regression<'a> {
     /// How much larger the residuals of shared rows would be if the solution had not been fitted to
     /// them.
     fn overfit(&self, solution: &Fit) -> f64 {
-        let parameters = solution.parameters;
-        if self.estimate.shares_whole_rows() {
-            (1.0 - parameters / self.estimate.samples as f64)
-                .max(0.1)
-                .powi(-2)
-        } else {
-            1.0
+        let spare = 1.0 - solution.parameters / self.estimate.samples as f64;
+        match self.estimate.shares_whole_rows() {
+            true => spare.max(0.1).powi(-2),
+            false => 1.0,
         }
     }
 
@@ -189,11 +186,8 @@ impl<'a> Regression<'a> {
     fn covariance(&self, r: &[f64], inflation: f64) -> Result<Matrix> {
         let mut covariance = self.estimator.covariance(self.estimate, r)?;
         if let Some(replicates) = self.estimate.replicate_noise(r) {
-            let ratio = self
-                .factor(&covariance)?
-                .whiten(replicates)
-                .squared_norm_l2()
-                / r.len() as f64;
+            let whitened = self.factor(&covariance)?.whiten(replicates);
+            let ratio = whitened.squared_norm_l2() / r.len() as f64;
             covariance *= faer::Scale(ratio.max(1e-12));
         }
         covariance *= faer::Scale(inflation);

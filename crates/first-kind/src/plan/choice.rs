@@ -309,13 +309,9 @@ impl<'a> Plan<'a> {
             true => "draws-on-points",
             false => "draws-on-cells",
         }));
-        words.extend(
-            self.task
-                .regularisation
-                .needs_splitting()
-                .then_some("splitting"),
-        );
-        words.extend(self.task.regularisation.spikes.map(|_| "spikes"));
+        let regularisation = self.task.regularisation;
+        words.extend(regularisation.needs_splitting().then_some("splitting"));
+        words.extend(regularisation.spikes.map(|_| "spikes"));
         words.join(",")
     }
 }

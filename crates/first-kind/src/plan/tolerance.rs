@@ -38,14 +38,10 @@ pub fn first(operator: &Operator, noise: &Noise) -> f64 {
 pub fn needed(problem: &Problem, solution: &Solution) -> Option<f64> {
     let fit = &solution.fit;
     let system = &fit.decomposition.system;
-    let seen = fit
-        .decomposition
-        .form
-        .right_factor
-        .apply_transposed(&fit.coefficients);
-    let signal =
-        system.operator.norm_l2() * linalg::column(&seen).norm_l2() * problem.noise.magnification()
-            / fit.noise;
+    let right_factor = &fit.decomposition.form.right_factor;
+    let seen = right_factor.apply_transposed(&fit.coefficients);
+    let largest_image = system.operator.norm_l2() * linalg::column(&seen).norm_l2();
+    let signal = largest_image * problem.noise.magnification() / fit.noise;
     (!problem.noise.is_absent()).then(|| {
         (allowed_deviations(system.rows, seen.len() as f64) / signal).max(REDUCTION.margin * LEAST)
     })

@@ -69,29 +69,24 @@ fn noise_shares(strengths: &[f64], squares: &[f64]) -> Vec<[f64; 2]> {
         .zip(squares)
         .map(|(strength, square)| likelihoods(&levels, *strength, *square))
         .collect();
-    let totals = spread(
-        &vec![1.0; levels.len()],
-        CHOICE.chance_up,
-        CHOICE.chance_down,
-    );
+    let ones = vec![1.0; levels.len()];
+    let totals = spread(&ones, CHOICE.chance_up, CHOICE.chance_down);
 
     let mut forward: Vec<Vec<f64>> = Vec::new();
     for likelihood in &likelihoods {
-        let prior = forward.last().map_or(vec![1.0; levels.len()], |last| {
+        let prior = forward.last().map_or(ones.clone(), |last| {
             let shares = numeric::stats::quotient(last, &totals);
             spread(&shares, CHOICE.chance_down, CHOICE.chance_up)
         });
         forward.push(normalised_product(&prior, likelihood));
     }
-    let mut backward = vec![1.0; levels.len()];
+    let mut backward = ones;
     let mut shares = vec![[0.0; 2]; strengths.len()];
     for k in (0..strengths.len()).rev() {
-        for (p, variance) in normalised_product(&forward[k], &backward)
-            .iter()
-            .zip(&levels)
-        {
+        let chances = normalised_product(&forward[k], &backward);
+        for (chance, variance) in chances.iter().zip(&levels) {
             let signal = strengths[k] * variance;
-            let noise = p / (1.0 + strengths[k] * variance);
+            let noise = chance / (1.0 + signal);
             shares[k] = [shares[k][0] + noise, shares[k][1] + noise * signal];
         }
         let seen = normalised_product(&backward, &likelihoods[k]);

@@ -169,11 +169,8 @@ impl<'a> Family<'a> {
         for &log_beta in &grid {
             let now = self.trial(log_beta, aim, &curve)?;
             trials.push(now);
-            if self.constrained.is_some()
-                && trials
-                    .iter()
-                    .any(|trial| now.distance > ASTRAY * trial.distance)
-            {
+            let is_far_better = |trial: &Trial| now.distance > ASTRAY * trial.distance;
+            if self.constrained.is_some() && trials.iter().any(is_far_better) {
                 break;
             }
         }
@@ -227,10 +224,9 @@ impl<'a> Family<'a> {
     fn tolerable(&self, best: Trial, aim: Aim) -> Trial {
         let uncertainty = aim.uncertainty.min(CHOICE.most_uncertainty * aim.size);
         let least_error = best.distance.hypot(uncertainty);
+        let price = CHOICE.price_of_smoothness.sqrt() * least_error;
         Trial {
-            distance: best
-                .distance
-                .hypot(CHOICE.price_of_smoothness.sqrt() * least_error),
+            distance: best.distance.hypot(price),
             misfit: best.misfit + aim.parameters * self.decomposition.noise_variance(),
         }
     }

@@ -113,23 +113,17 @@ impl Fit {
         );
         // Where noise does not reach the constraint, the solution is linear in it.
         let is_reached = |(value, error): (&f64, f64)| *value <= OUT_OF_REACH * error;
+        let values = self.coefficients.iter();
         if let Some(plan) = self.constrained
-            && self
-                .coefficients
-                .iter()
-                .zip(self.spread.deviations())
-                .any(is_reached)
+            && values.zip(self.spread.deviations()).any(is_reached)
         {
             let mut constrained = NonNegative::new(decomposition, plan);
             let spread = constrained.spread(self.beta, &self.coefficients, plausible, noise)?;
             self.spread = Spread::Whole(spread);
             let beta = constrained.least_beta();
             if self.beta < beta {
-                warn_of_raising(
-                    "the standard errors are those at β =",
-                    beta,
-                    &mut self.warnings,
-                );
+                let what = "the standard errors are those at β =";
+                warn_of_raising(what, beta, &mut self.warnings);
             }
         }
         Ok(())
@@ -174,14 +168,13 @@ impl Fit {
         };
         let shrinkage: Vec<f64> = fit.values.iter().map(shrunk).collect();
         let distance = (dot(&coordinates, &coordinates) + unseen).sqrt();
+        let largest_bias = fit
+            .form
+            .spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage));
+        let reach = (chi_squared_quantile(confidence, size) / size).sqrt();
         Radius {
-            simulation: self.spread.largest()
-                * (chi_squared_quantile(confidence, size) / size).sqrt(),
-            regularisation: fit
-                .form
-                .spectral_norm(&linalg::scale_columns(&fit.directions, &shrinkage))
-                * distance
-                / size.sqrt(),
+            simulation: self.spread.largest() * reach,
+            regularisation: largest_bias * distance / size.sqrt(),
         }
     }
 }

@@ -1,10 +1,12 @@
 //! x = n A′ (n AA′ + β Z⁻¹)⁻¹ b, which minimises ‖Ax − b‖²_ζ + β · mean(x²).
 
+use std::sync::Arc;
+
 use super::decomposition::Decomposition;
 use super::settings::Rule;
 use super::standard_form::StandardForm;
 use crate::model::Problem;
-use crate::model::space::Nodes;
+use crate::model::space::{Nodes, slices};
 use crate::options::CHOICE;
 use crate::reduce::system::System;
 use base::error::Result;
@@ -12,7 +14,7 @@ use base::setting::{BETA, SAMPLES};
 use base::warning::{Code, Warning};
 use numeric::diagnostics::spectrum::Mode;
 use numeric::linalg::{self, Matrix};
-use numeric::simd::{dot, multiply};
+use numeric::simd::dot;
 use numeric::spectral;
 
 /// The singular values are roots of eigenvalues, and so have half their digits.
@@ -61,17 +63,11 @@ impl<'a> MinimumNorm<'a> {
             .noise
             .sigma
             .map_or(1.0, |sigma| sigma / (size as f64).sqrt());
+        let strengths: Vec<f64> = values.iter().map(|value| value.sqrt() / unit).collect();
+        let observed = linalg::apply_transposed(&vectors, &data);
         let system = System {
-            operator: linalg::diagonal(
-                &values
-                    .iter()
-                    .map(|value| value.sqrt() / unit)
-                    .collect::<Vec<_>>(),
-            ),
-            data: linalg::apply_transposed(&vectors, &data)
-                .iter()
-                .map(|value| value / unit)
-                .collect(),
+            operator: linalg::diagonal(&strengths),
+            data: observed.iter().map(|value| value / unit).collect(),
             leftover: 0.0,
             rows: size as f64,
             known_noise: problem.noise.sigma.is_some(),
@@ -79,13 +75,12 @@ impl<'a> MinimumNorm<'a> {
             resolution: RESOLUTION,
             operator_error: 0.0,
         };
-        let decomposition =
-            Decomposition::new(system, &std::sync::Arc::new(StandardForm::identity(size)))?;
+        let decomposition = Decomposition::new(system, &Arc::new(StandardForm::identity(size)))?;
         let choice = decomposition.choose(rule);
         // A chosen β stays well above the sampling noise in the matrix, of which the rules know
         // nothing.
-        let noise = 2.0
-            * (dot(&linalg::apply(variance, &weights), &weights) / (size as f64).powi(3)).sqrt();
+        let total_variance = dot(&linalg::apply(variance, &weights), &weights);
+        let noise = 2.0 * (total_variance / (size as f64).powi(3)).sqrt();
         let beta = if let Rule::Fixed(beta) = rule {
             beta
         } else {
@@ -114,6 +109,10 @@ impl<'a> MinimumNorm<'a> {
         };
         let filter: Vec<f64> = values.iter().map(inverse).collect();
         let inverse = linalg::scale_columns(&vectors, &filter) * vectors.transpose();
+        let of_reading = |(&weight, user): (&f64, f64)| match weight > 0.0 {
+            true => sigma * sigma * user / weight,
+            false => 0.0,
+        };
         Ok(Self {
             beta,
             modes: decomposition.modes(beta / (unit * unit), scale),
@@ -121,17 +120,7 @@ impl<'a> MinimumNorm<'a> {
                 .into_iter()
                 .chain(decomposition.warnings(rule, &choice))
                 .collect(),
-            data_variance: weights
-                .iter()
-                .zip(user_weights)
-                .map(|(&weight, user)| {
-                    if weight > 0.0 {
-                        sigma * sigma * user / weight
-                    } else {
-                        0.0
-                    }
-                })
-                .collect(),
+            data_variance: weights.iter().zip(user_weights).map(of_reading).collect(),
             dual: linalg::apply(&inverse, &data),
             variance: variance.clone(),
             problem,
@@ -147,15 +136,9 @@ impl<'a> MinimumNorm<'a> {
         let y = &self.dual;
         let columns: Vec<Vec<f64>> = column.iter().map(|&index| vec![index; size]).collect();
         let mut kernel = vec![0.0; size];
-        operator.evaluate(
-            &self.rows.slices(),
-            &crate::model::space::slices(&columns),
-            &mut kernel,
-        )?;
-        multiply(
-            &mut kernel,
-            &vec![operator.columns.count() * operator.scale(); size],
-        );
+        operator.evaluate(&self.rows.slices(), &slices(&columns), &mut kernel)?;
+        let scale = operator.columns.count() * operator.scale();
+        kernel.iter_mut().for_each(|value| *value *= scale);
         let w = linalg::apply(&self.inverse, &kernel);
         let of_row = |l: usize| {
             let off_diagonal: f64 = (0..l)

@@ -63,10 +63,8 @@ impl Decomposition {
         } else {
             1.0
         };
-        let low = 2.0
-            * (BELOW_SPECTRUM * self.smallest())
-                .max(self.system.resolution * largest)
-                .ln();
+        let smallest = (BELOW_SPECTRUM * self.smallest()).max(self.system.resolution * largest);
+        let low = 2.0 * smallest.ln();
         let high = 2.0 * (ABOVE_SPECTRUM * largest).ln();
         let steps = ((high - low) * std::f64::consts::LOG10_E * STEPS_PER_DECADE).ceil() as usize;
         (0..=steps)

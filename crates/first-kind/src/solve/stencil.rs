@@ -42,18 +42,12 @@ pub fn stencils(order: usize, shape: &[usize], ends: Ends, factors: &[f64]) -> S
 /// others gets an infinite eigenvalue, and a vector of zeros.
 pub fn modes(root: &Matrix, mask: &[f64]) -> Result<(Vec<f64>, Matrix)> {
     let free: Vec<usize> = (0..mask.len()).filter(|&k| mask[k] > 0.0).collect();
-    let entry = |row: usize, k: usize| {
-        if row < root.shape().0 {
-            root[(row, free[k])]
-        } else {
-            0.0
-        }
+    let entry = |row: usize, k: usize| match row < root.nrows() {
+        true => root[(row, free[k])],
+        false => 0.0,
     };
-    let svd = Svd::new(&Matrix::from_fn(
-        root.shape().0.max(free.len()),
-        free.len(),
-        entry,
-    ))?;
+    let rows = root.nrows().max(free.len());
+    let svd = Svd::new(&Matrix::from_fn(rows, free.len(), entry))?;
     let square = |&value: &f64| {
         if value > ROUNDING * svd.values[0] {
             value * value

@@ -188,12 +188,11 @@ fn unresolved_spikes(noise: &NoiseEstimate) -> Option<Warning> {
 }
 
 fn no_spikes(posterior: &Posterior) -> Option<Warning> {
-    let count = posterior
-        .sharp
-        .first()
-        .filter(|_| !posterior.rivals.is_empty())?
-        .bodies
-        .len();
+    let best = posterior.sharp.first()?;
+    let count = best.bodies.len();
+    if posterior.rivals.is_empty() {
+        return None;
+    }
     Some(Code::Misfit.warning(format!(
         "a wider solution fits the data clearly better than these spikes, {count} in all, and the band allows for it; \
          choose another `{PENALTY}`"
@@ -228,12 +227,8 @@ fn too_sharp(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option
 
 /// The share of the solution that the basis cannot hold, if a finer one shows that.
 pub fn missed_share(model: &Model, posterior: &Posterior) -> Option<f64> {
-    let whole = model
-        .fine
-        .as_ref()
-        .filter(|_| posterior.is_finer)?
-        .norm(&posterior.function);
-    let kept = model.subspace.norm(&posterior.coefficients) / whole;
+    let fine = model.fine.as_ref().filter(|_| posterior.is_finer)?;
+    let kept = model.subspace.norm(&posterior.coefficients) / fine.norm(&posterior.function);
     Some((1.0 - kept * kept).max(0.0).sqrt())
 }
 

@@ -28,11 +28,9 @@ pub fn of_solution(
     let mut warnings = Vec::new();
     // Where the model misses the data, `auto` smooths a pile away, and only the closest fit shows
     // it.
-    let closest = posterior.failed_fit.as_ref().unwrap_or(&fit.coefficients);
-    let whose = if posterior.failed_fit.is_some() {
-        "the closest fit"
-    } else {
-        "the solution"
+    let (closest, whose) = match &posterior.failed_fit {
+        Some(closest) => (closest, "the closest fit"),
+        None => (&fit.coefficients, "the solution"),
     };
     warnings.extend(piled_at_an_end(model, closest, whose));
     if !regulariser.adapts() {

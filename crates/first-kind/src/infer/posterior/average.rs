@@ -55,11 +55,8 @@ impl<'a> Mixture<'a> {
     ) -> Result<(Self, Vec<Candidate>)> {
         let shapes = Shape::CONTINUOUS.len();
         let mut candidates = parallel::map(alternatives.len() * shapes, |k| {
-            Candidate::new(
-                &alternatives[k / shapes],
-                priors,
-                Shape::CONTINUOUS[k % shapes],
-            )
+            let shape = Shape::CONTINUOUS[k % shapes];
+            Candidate::new(&alternatives[k / shapes], priors, shape)
         })?;
         let backgrounds = candidates
             .iter()
@@ -101,14 +98,12 @@ impl<'a> Mixture<'a> {
         for (_, weight) in members.iter_mut().flat_map(|(_, sizes)| sizes) {
             *weight /= kept;
         }
-        Ok((
-            Self {
-                priors,
-                members: members.into(),
-                log_evidence: log_total,
-            },
-            backgrounds,
-        ))
+        let mixture = Self {
+            priors,
+            members: members.into(),
+            log_evidence: log_total,
+        };
+        Ok((mixture, backgrounds))
     }
 
     /// Every model, with its weight.
@@ -132,16 +127,11 @@ impl<'a> Mixture<'a> {
             let mut prior_variance = 0.0;
             let mut removed = vec![0.0; directions.ncols()];
             for &(size, weight) in sizes {
-                means.push((
-                    linalg::apply(&directions, &candidate.coordinates(size)),
-                    weight,
-                ));
-                prior_variance += weight * size.ratio * size.noise;
-                add(
-                    &mut removed,
-                    weight * size.ratio * size.noise,
-                    &candidate.shares(size),
-                );
+                let mean = linalg::apply(&directions, &candidate.coordinates(size));
+                means.push((mean, weight));
+                let variance = weight * size.ratio * size.noise;
+                prior_variance += variance;
+                add(&mut removed, variance, &candidate.shares(size));
             }
             let mut of_prior = priors.variances(&candidate.deviations);
             of_prior
@@ -190,15 +180,10 @@ impl<'a> Mixture<'a> {
             deviations.fill(f64::INFINITY);
         }
         let mut noise = 0.0;
-
         let mut chance_of_colour = 0.0;
         for (candidate, size, weight) in self.models() {
-            noise += weight
-                * size.noise
-                * candidate
-                    .colour
-                    .map_or(1.0, |colour| colour.mean_variance());
-
+            let over_white = candidate.colour.map_or(1.0, |ours| ours.mean_variance());
+            noise += weight * size.noise * over_white;
             chance_of_colour += weight * f64::from(candidate.colour.is_some());
         }
         let colour = self

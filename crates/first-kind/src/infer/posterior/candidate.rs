@@ -11,9 +11,11 @@ use numeric::spectral::Svd;
 use numeric::stats::{difference, log_product};
 use numeric::tridiagonal::Likelihood;
 
-/// A Gram matrix is tried on data with up to this squared norm over the noise's variance. Its result stands if the
-/// strongest direction has at most the second, so that those which it loses have a thousandth of the noise's.
-const MOST_SIGNAL_FOR_GRAM: [f64; 2] = [1e10, 1e11];
+/// A Gram matrix is tried on data with up to this squared norm over the noise's variance.
+const MOST_SIGNAL_TO_TRY_GRAM: f64 = 1e10;
+/// Its result stands if the strongest direction has at most this signal, so that those which it loses have a
+/// thousandth of the noise's variance.
+const MOST_SIGNAL_IN_GRAM: f64 = 1e11;
 /// Singular vectors below this share of the largest value are too inexact to be rebuilt on the
 /// rows.
 const RESOLUTION: f64 = 1e-11;
@@ -178,12 +180,12 @@ impl Candidate {
 
 fn suits_gram(equations: &Equations) -> bool {
     let signal = dot(&equations.data, &equations.data);
-    let is_noisy = |noise: f64| signal < MOST_SIGNAL_FOR_GRAM[0] * noise;
+    let is_noisy = |noise: f64| signal < MOST_SIGNAL_TO_TRY_GRAM * noise;
     equations.operator.nrows() <= equations.operator.ncols()
         && equations.rough_noise().is_some_and(is_noisy)
 }
 
 fn is_within_gram(sizes: &[Size], strongest: f64) -> bool {
     sizes::likeliest(sizes)
-        .is_some_and(|size| size.ratio * strongest * strongest < MOST_SIGNAL_FOR_GRAM[1])
+        .is_some_and(|size| size.ratio * strongest * strongest < MOST_SIGNAL_IN_GRAM)
 }

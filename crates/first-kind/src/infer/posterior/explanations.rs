@@ -18,6 +18,7 @@ use crate::reduce::system::System;
 use crate::solve::Spikes;
 use base::error::Result;
 use numeric::linalg;
+use numeric::simd::dot;
 use numeric::stats::{difference, max_abs};
 
 impl Posterior {
@@ -81,12 +82,9 @@ impl Posterior {
                         noise: Level::Imposed(smooth.noise),
                         ..alternatives[0].clone()
                     }];
-                    smooth.rivals.push(Self::of_smooth(
-                        Mixture::new(&white, priors)?.0,
-                        &white,
-                        priors,
-                        constraint,
-                    )?);
+                    let (mixture, _) = Mixture::new(&white, priors)?;
+                    let as_signal = Self::of_smooth(mixture, &white, priors, constraint)?;
+                    smooth.rivals.push(as_signal);
                 }
                 (smooth, sharp)
             }
@@ -123,11 +121,7 @@ impl Posterior {
             ..equations.clone()
         };
         let mut of_spikes = Self::of_bodies(sharp, priors).with_mean(function, priors);
-        if !reached.explains(
-            numeric::simd::dot(&residuals, &residuals),
-            self.noise,
-            count,
-        ) {
+        if !reached.explains(dot(&residuals, &residuals), self.noise, count) {
             (of_spikes.noise, of_spikes.colour) = (self.noise, self.colour);
             of_spikes.rivals = std::mem::take(&mut self.rivals);
             of_spikes.rivals.push(self);
@@ -149,10 +143,8 @@ impl Posterior {
             .iter()
             .find(|ours| ours.colour == posterior.colour);
         let likeliest = likeliest.unwrap_or(&alternatives[0]);
-        let level = posterior.noise
-            / posterior
-                .colour
-                .map_or(1.0, |colour| colour.mean_variance());
+        let over_white = posterior.colour.map_or(1.0, |ours| ours.mean_variance());
+        let level = posterior.noise / over_white;
 
         let mut draws = mixture.non_negative_draws(likeliest, plan)?;
         if let Some(misfit) = positive::misfit(likeliest, priors, level, &draws.close_fit)? {
@@ -178,12 +170,9 @@ impl Posterior {
     /// The deviations are those of the background alone.
     fn of_bodies(sharp: Sharp, priors: &Smoothness) -> Self {
         let mut mean = vec![0.0; priors.mean.len()];
+        let weight = (sharp.draws.len() as f64).recip();
         for draw in &sharp.draws {
-            linalg::add(
-                &mut mean,
-                (sharp.draws.len() as f64).recip(),
-                &draw.function,
-            );
+            linalg::add(&mut mean, weight, &draw.function);
         }
         let background = Mixture::of(sharp.background, sharp.size, priors).unconstrained();
         Self {

@@ -12,14 +12,15 @@ use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
 use numeric::tall::Qr;
 
-/// A random sketch of the operator has so many columns at first, and then the second number times more.
-const SKETCH: (usize, usize) = (160, 3);
-/// It holds this share of as many directions well.
+/// A random sketch of the operator has so many columns at first, and grows by this factor.
+const FIRST_SKETCH: usize = 160;
+const SKETCH_GROWTH: usize = 3;
+/// A sketch holds this share of as many directions well as it has columns.
 const SOUND_SHARE: f64 = 0.8;
 
 /// The candidate of the usual prior, and the equations along its leading directions.
 pub fn leading(all: &Equations, priors: &Smoothness) -> Result<(Candidate, Equations)> {
-    let widths = std::iter::successors(Some(SKETCH.0), |width| Some(SKETCH.1 * width));
+    let widths = std::iter::successors(Some(FIRST_SKETCH), |width| Some(SKETCH_GROWTH * width));
     for width in widths.take_while(|width| 2 * width <= all.data.len()) {
         let candidate = on_a_sketch(all, priors, width)?;
         let count = count_of_strong(&candidate, priors);
@@ -34,11 +35,8 @@ pub fn leading(all: &Equations, priors: &Smoothness) -> Result<(Candidate, Equat
     let count = count_of_strong(&candidate, priors);
     let (mut strong, rest) = along(all, candidate.svd.u.subcols(0, count));
     if hides_signal(all, &strong, &rest) {
-        strong = along(
-            all,
-            candidate.svd.u.subcols(0, candidate.stronger_than(0.0)),
-        )
-        .0;
+        let resolved = candidate.stronger_than(0.0);
+        strong = along(all, candidate.svd.u.subcols(0, resolved)).0;
     }
     Ok((candidate, strong))
 }

@@ -154,12 +154,8 @@ impl<'a> Gaussians<'a> {
         let variance = size.ratio * size.noise;
         // The share of the prior's deviation that the data leave along each direction, and the rest.
         let left = |value: &f64| (1.0 + size.ratio * value * value).sqrt().recip();
-        let (left, removed): (Vec<f64>, Vec<f64>) = svd
-            .values
-            .iter()
-            .map(left)
-            .map(|left| (left, 1.0 - left))
-            .unzip();
+        let left: Vec<f64> = svd.values.iter().map(left).collect();
+        let removed: Vec<f64> = left.iter().map(|left| 1.0 - left).collect();
         // The symmetric root of the covariance of the features' coefficients, each over its prior's deviation.
         let root_times = |a: &Matrix| {
             (a - &svd.v * linalg::scale_rows(svd.v.transpose() * a, &removed))

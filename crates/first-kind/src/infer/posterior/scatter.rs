@@ -82,13 +82,10 @@ impl Scatter {
             multiply(&mut normal, deviations);
             multiply(&mut own_mean, deviations);
             linalg::add(&mut centre, (PAIRS as f64).recip(), &own_mean);
+            let scale = (size.ratio * size.noise).sqrt();
             for (k, sign) in [(2 * pair, 1.0), (2 * pair + 1, -1.0)] {
                 draws.col_as_slice_mut(k).copy_from_slice(&own_mean);
-                linalg::add(
-                    draws.col_as_slice_mut(k),
-                    sign * (size.ratio * size.noise).sqrt(),
-                    &normal,
-                );
+                linalg::add(draws.col_as_slice_mut(k), sign * scale, &normal);
             }
         }
         (0..2 * PAIRS).for_each(|k| linalg::add(draws.col_as_slice_mut(k), -1.0, &centre));
@@ -101,12 +98,9 @@ impl Scatter {
         let of_features =
             faer::concat![[priors.features_on(cells), priors.of_features(functionals)]];
         let (mut mean, covariance) = self.gaussian_moments(&of_features);
-        let of_guess = linalg::apply_transposed(functionals, &priors.mean);
-        linalg::add(
-            &mut mean,
-            1.0,
-            &[cells.apply(&priors.mean), of_guess].concat(),
-        );
+        let of_functionals = linalg::apply_transposed(functionals, &priors.mean);
+        let of_guess = [cells.apply(&priors.mean), of_functionals].concat();
+        linalg::add(&mut mean, 1.0, &of_guess);
         Some(Profile::new(mean, &covariance, cells.nrows()))
     }
 

@@ -4,9 +4,9 @@ use super::equations::{Equations, Level};
 use crate::options::POSTERIOR;
 use numeric::stats::log_sum_exp;
 
-/// The prior's variance in the strongest direction, over the noise's, is tried from e to the first
-/// of these powers to e to the second, in steps of the third.
-const LOG_RATIOS: (f64, f64, f64) = (-6.0, 50.0, 0.5);
+/// The logarithm of the prior's variance in the strongest direction, over the noise's, is tried across this range.
+const LOG_RATIOS: [f64; 2] = [-6.0, 50.0];
+const LOG_STEP: f64 = 0.5;
 /// Once the weakest direction has this much more signal than noise, all fit the data exactly.
 const EXACT_FIT: f64 = 1e3;
 /// A size whose evidence is below the best one's by this logarithm has no weight.
@@ -50,24 +50,19 @@ impl Equations {
             let chance_wrong = (if_wrong - either).exp();
             (either, 1.0 - chance_wrong + chance_wrong * estimate)
         };
+        let against_more = POSTERIOR.power_against_more_noise;
+        let against_less = POSTERIOR.power_against_less_noise;
+        let against_either = POSTERIOR.power_against_sampled_noise;
         let (log_evidence, noise) = match self.noise {
             Level::Unknown => (if_free, estimate),
             Level::Imposed(variance) => (-0.5 * misfit / variance, variance),
-            Level::Stated => right_or(if_wrong(
-                POSTERIOR.power_against_more_noise,
-                POSTERIOR.power_against_less_noise,
-            )),
-            Level::Borne => right_or(
-                if_wrong(
-                    POSTERIOR.power_against_more_noise,
-                    POSTERIOR.power_against_less_noise,
-                ) - f64::from(estimate > 1.0) * POSTERIOR.odds_for_a_model_that_fits,
-            ),
-            Level::PartOfStated => (if_wrong(POSTERIOR.power_against_more_noise, 0.0), estimate),
-            Level::Sampled => right_or(if_wrong(
-                POSTERIOR.power_against_sampled_noise,
-                POSTERIOR.power_against_sampled_noise,
-            )),
+            Level::Stated => right_or(if_wrong(against_more, against_less)),
+            Level::Borne => {
+                let further_odds = f64::from(estimate > 1.0) * POSTERIOR.odds_for_a_model_that_fits;
+                right_or(if_wrong(against_more, against_less) - further_odds)
+            }
+            Level::PartOfStated => (if_wrong(against_more, 0.0), estimate),
+            Level::Sampled => right_or(if_wrong(against_either, against_either)),
         };
         Size {
             ratio,
@@ -83,11 +78,11 @@ impl Equations {
         } else {
             1.0
         };
-        let (first, last, step) = LOG_RATIOS;
+        let [first, last] = LOG_RATIOS;
         let mut sizes = Vec::new();
         let mut best = f64::NEG_INFINITY;
-        for k in 0..=((last - first) / step) as usize {
-            let ratio = (first + step * k as f64).exp() / strongest / strongest;
+        for k in 0..=((last - first) / LOG_STEP) as usize {
+            let ratio = (first + LOG_STEP * k as f64).exp() / strongest / strongest;
             // With no equation to spare, an exact fit would count once for every further size.
             let fits_exactly = ratio * reach.weakest * reach.weakest > EXACT_FIT;
             if fits_exactly && self.noise == Level::Unknown {

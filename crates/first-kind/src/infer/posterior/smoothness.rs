@@ -12,8 +12,7 @@ use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
-use numeric::tensor::second_differences;
-use numeric::tensor::{outer_product, outer_sum, thinned_shape};
+use numeric::tensor::{outer_product, outer_sum, second_differences, thinned_shape};
 
 /// They have this many cosines for each direction that the rows see, but no fewer than the second
 /// number; on a line, and in a box. The rows do not see the faster ones.
@@ -382,14 +381,10 @@ fn polynomials(places: &[Vec<f64>], ends: Ends) -> Matrix {
     let tables: Vec<Matrix> = places.iter().map(first_three).collect();
     let mut all = Matrix::zeros(places.iter().map(Vec::len).product(), 2 * places.len());
     for which in 0..all.ncols() {
-        let along = |axis: usize| {
-            tables[axis]
-                .col_as_slice(if axis == which / 2 { 1 + which % 2 } else { 0 })
-                .to_vec()
-        };
-        all.col_as_slice_mut(which).copy_from_slice(&outer_product(
-            &(0..places.len()).map(along).collect::<Vec<_>>(),
-        ));
+        let degree = |axis: usize| if axis == which / 2 { 1 + which % 2 } else { 0 };
+        let along = |axis: usize| tables[axis].col_as_slice(degree(axis)).to_vec();
+        let product = outer_product(&(0..places.len()).map(along).collect::<Vec<_>>());
+        all.col_as_slice_mut(which).copy_from_slice(&product);
     }
     all
 }

@@ -45,17 +45,10 @@ impl BodyRule {
                 };
                 let place = |steps: f64| low + (high - low) * steps / count as f64;
                 let below: Vec<f64> = (0..=count).map(|k| span.below(place(k as f64))).collect();
-                along_axes.push(
-                    (0..count)
-                        .map(|k| axis.start + length * place(k as f64 + shift))
-                        .collect(),
-                );
-                shares.push(
-                    below
-                        .windows(2)
-                        .map(|pair| length * (pair[1] - pair[0]))
-                        .collect(),
-                );
+                let node = |k: usize| axis.start + length * place(k as f64 + shift);
+                let share = |pair: &[f64]| length * (pair[1] - pair[0]);
+                along_axes.push((0..count).map(node).collect());
+                shares.push(below.windows(2).map(share).collect());
             }
             for (all, own) in positions.iter_mut().zip(grid_points(&along_axes)) {
                 all.extend(own);
@@ -169,10 +162,8 @@ impl Integral {
     pub fn of(&self, x: &Field, subspace: &Subspace) -> Result<f64> {
         let rule = match x {
             Field::Formula(key, formula) => {
-                let whole = Field::Formula(
-                    key,
-                    Arc::new(self.integrand.with_formula(self.space.dimension(), formula)),
-                );
+                let composed = self.integrand.with_formula(self.space.dimension(), formula);
+                let whole = Field::Formula(key, Arc::new(composed));
                 ProductRule::new(&self.space, &subspace.basis, &whole)?
             }
             _ => ProductRule::new(&self.space, &subspace.basis, x)?,

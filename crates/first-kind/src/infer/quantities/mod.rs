@@ -12,15 +12,15 @@ use std::sync::Arc;
 pub use self::estimate::Estimate;
 use self::estimate::gradient_of;
 pub use self::integral::Integral;
-use self::plausible::{Plausible, Tangents, deviation};
+use self::plausible::{Placed, Plausible, Tangents, deviation};
 pub use self::tangent::Linearised;
 use super::solution::{Solution, State};
-use crate::model::basis::Basis;
+use crate::model::basis::{Basis, Line};
 use crate::options::CHECKS;
 use numeric::expr::Tape;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{dot, first_non_finite};
-use numeric::stats::{extent, rms};
+use numeric::stats::{difference, extent, rms};
 
 /// A formula of the terms, the fitted parameters and some integrals, which are its inputs in that
 /// order.
@@ -81,20 +81,15 @@ impl<'a> Variables<'a> {
                 }
             }
         }
-        linalg::add(
-            &mut values,
-            1.0,
-            &linalg::apply_transposed(&picks, &terms.estimates),
-        );
+        let of_terms = linalg::apply_transposed(&picks, &terms.estimates);
+        linalg::add(&mut values, 1.0, &of_terms);
+        let offsets = difference(&terms.posterior_means, &terms.estimates);
+        let to_mean = linalg::apply_transposed(&picks, &offsets);
         let mut at_mean = values.clone();
-        let offsets = numeric::stats::difference(&terms.posterior_means, &terms.estimates);
-        linalg::add(
-            &mut at_mean,
-            1.0,
-            &linalg::apply_transposed(&picks, &offsets),
-        );
+        linalg::add(&mut at_mean, 1.0, &to_mean);
 
         let mut of_integrals = Matrix::zeros(fit.coefficients.len(), count);
+        let mut placed = Vec::new();
         for (k, integral) in (first_integral..).zip(integrals) {
             let (value, gradient) = integral.linearise(&fit.coefficients);
             values[k] = value;
@@ -104,6 +99,11 @@ impl<'a> Variables<'a> {
                 None => of_integrals.col_as_slice_mut(k).copy_from_slice(&gradient),
                 Some(_) => values[k] = f64::NAN,
             }
+            placed.push(Placed {
+                integral,
+                place: k,
+                is_linear: integral.is_linear(&fit.coefficients, of_integrals.col_as_slice(k)),
+            });
         }
         of_held +=
             terms.own_responses.transpose() * &picks + terms.responses.transpose() * &of_integrals;
@@ -111,31 +111,18 @@ impl<'a> Variables<'a> {
         let on_basis = &terms.gradients * &picks + &of_integrals;
         let tangents = Tangents {
             on_points: &terms.prior_gradients * &picks + priors.functionals(&of_integrals),
-            integrals: (first_integral..)
-                .zip(integrals)
-                .map(|(k, integral)| {
-                    (
-                        k,
-                        integral,
-                        integral.is_linear(&fit.coefficients, of_integrals.col_as_slice(k)),
-                    )
-                })
-                .collect(),
+            integrals: &placed,
             origin: (&posterior.function, at_mean),
             direct,
             priors,
         };
         let mut floors = vec![f64::NEG_INFINITY; count];
         let is_positive = solution.band.iter().all(|[low, _]| *low >= 0.0);
-        for &(k, integral, is_linear) in &tangents.integrals {
-            if is_positive
-                && is_linear
-                && of_integrals
-                    .col_as_slice(k)
-                    .iter()
-                    .all(|slope| *slope >= 0.0)
-            {
-                floors[k] = integral.value(&vec![0.0; fit.coefficients.len()]);
+        let at_zero = |integral: &Integral| integral.value(&vec![0.0; fit.coefficients.len()]);
+        for ours in placed.iter().filter(|ours| is_positive && ours.is_linear) {
+            let slopes = of_integrals.col_as_slice(ours.place);
+            if slopes.iter().all(|slope| *slope >= 0.0) {
+                floors[ours.place] = at_zero(ours.integral);
             }
         }
         let mut plausible = Plausible::of_all(posterior, &tangents, &floors);
@@ -147,15 +134,14 @@ impl<'a> Variables<'a> {
                 origin: (&pilot.function, integrals.iter().map(at_mean).collect()),
                 on_points: priors.functionals(&of_integrals),
                 direct: Matrix::zeros(0, count),
-                integrals: tangents.integrals.clone(),
+                integrals: &placed,
             };
             plausible.extend(Plausible::of_all(pilot, &of_pilot, &floors));
         }
         let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [&tangents.direct]];
         if !solution.spikes.is_empty() {
             for (k, of_spikes) in tangents.of_bodies(&posterior.sharp[0].bodies, 0.5) {
-                values[k] = integrals[k - first_integral].value(&vec![0.0; fit.coefficients.len()])
-                    + of_spikes;
+                values[k] = at_zero(&integrals[k - first_integral]) + of_spikes;
             }
             let samples = &plausible[0].samples;
             root = Matrix::from_fn(samples.len(), count, |draw, k| {
@@ -180,21 +166,16 @@ impl<'a> Variables<'a> {
             |all: &[f64]| function(&places.iter().map(|&k| all[k]).collect::<Vec<f64>>());
         let scatter = |k: usize| {
             let samples = self.plausible[0].samples.iter();
-            rms(&samples
-                .map(|sample| sample[k] - self.values[k])
-                .collect::<Vec<_>>())
+            let apart = samples.map(|sample| sample[k] - self.values[k]);
+            rms(&apart.collect::<Vec<_>>())
         };
         let (value, gradient) = gradient_of(function, &self.values, places, scatter)?;
         let interval = |plausible: &Plausible| {
             plausible.interval(function, (&self.values, &gradient), self.confidence)
         };
         let floor = self.floor(function, &gradient);
-        let ends = self
-            .plausible
-            .iter()
-            .flat_map(interval)
-            .map(|end| end.max(floor));
-        let interval = extent(ends.chain([value]));
+        let ends = self.plausible.iter().flat_map(interval);
+        let interval = extent(ends.map(|end| end.max(floor)).chain([value]));
         let is_wide = interval[1] - interval[0] > CHECKS.wide_interval * value.abs();
         Some(Estimate {
             value,
@@ -229,26 +210,17 @@ impl<'a> Variables<'a> {
     /// Of how far the band lets the integrals move a quantity, the share from the outer parts of the domain.
     /// `None` if the solution itself lies there.
     fn share_of_ends(&self, gradient: &[f64]) -> Option<f64> {
-        let slopes = self
-            .basis
-            .to_coefficients()
-            .apply_transposed(&linalg::apply(&self.of_integrals, gradient));
+        let basis = self.basis;
+        let by_coefficients = linalg::apply(&self.of_integrals, gradient);
+        let slopes = basis.to_coefficients().apply_transposed(&by_coefficients);
         let is_inner =
             |place: &f64| f64::from((CHECKS.outer_part..1.0 - CHECKS.outer_part).contains(place));
-        let along_axes: Vec<Vec<f64>> = self
-            .basis
-            .lines
-            .iter()
-            .map(|line| line.places().iter().map(is_inner).collect())
-            .collect();
+        let along = |line: &Line| line.places().iter().map(is_inner).collect();
+        let along_axes: Vec<Vec<f64>> = basis.lines.iter().map(along).collect();
         let inner = numeric::tensor::outer_product(&along_axes);
         let outer_share = |sizes: Vec<f64>| 1.0 - dot(&sizes, &inner) / sizes.iter().sum::<f64>();
-        let masses = self
-            .basis
-            .values(&self.solution.fit.coefficients)
-            .iter()
-            .map(|value| value.abs())
-            .collect();
+        let values = basis.values(&self.solution.fit.coefficients);
+        let masses = values.iter().map(|value| value.abs()).collect();
         let reaches = slopes
             .iter()
             .zip(&self.solution.band)

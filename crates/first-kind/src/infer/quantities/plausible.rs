@@ -24,8 +24,14 @@ pub struct Tangents<'a> {
     pub on_points: Matrix,
     /// F, where F′F is their covariance for a given function.
     pub direct: Matrix,
-    /// Each integral with its place among the variables, and whether it is linear.
-    pub integrals: Vec<(usize, &'a Integral, bool)>,
+    pub integrals: &'a [Placed<'a>],
+}
+
+/// An integral, with its place among the variables.
+pub struct Placed<'a> {
+    pub integral: &'a Integral,
+    pub place: usize,
+    pub is_linear: bool,
 }
 
 impl Tangents<'_> {
@@ -34,8 +40,8 @@ impl Tangents<'_> {
         let mut values =
             linalg::apply_transposed(&self.on_points, &difference(function, self.origin.0));
         linalg::add(&mut values, 1.0, &self.origin.1);
-        for &(k, integral, _) in self.integrals.iter().filter(|(.., is_linear)| !is_linear) {
-            values[k] = integral.value(&self.priors.coefficients_of(function));
+        for ours in self.integrals.iter().filter(|ours| !ours.is_linear) {
+            values[ours.place] = ours.integral.value(&self.priors.coefficients_of(function));
         }
         values
     }
@@ -43,14 +49,13 @@ impl Tangents<'_> {
     /// The place of each linear integral, and what these bodies add to it. `shift` places the nodes within their steps.
     pub fn of_bodies(&self, bodies: &[Body], shift: f64) -> Vec<(usize, f64)> {
         let mut rule = None;
-        let linear = self.integrals.iter().filter(|(.., is_linear)| *is_linear);
-        linear
-            .map(|&(place, integral, _)| {
-                let rule =
-                    rule.get_or_insert_with(|| BodyRule::new(bodies, &integral.space, shift));
-                (place, integral.of_bodies(rule))
-            })
-            .collect()
+        let of_integral = |ours: &Placed| {
+            let space = &ours.integral.space;
+            let rule = rule.get_or_insert_with(|| BodyRule::new(bodies, space, shift));
+            (ours.place, ours.integral.of_bodies(rule))
+        };
+        let linear = self.integrals.iter().filter(|ours| ours.is_linear);
+        linear.map(of_integral).collect()
     }
 }
 
@@ -102,12 +107,9 @@ impl Plausible {
             let draw = posterior.sharp.get(number);
             let scatters = draw.is_none_or(|draw| draw.fit == 0 && !is_constrained);
             let about = |centre: &[f64]| {
+                let fluctuation = fluctuations.col_as_slice(k % fluctuations.ncols());
                 let mut function = centre.to_vec();
-                linalg::add(
-                    &mut function,
-                    f64::from(scatters),
-                    fluctuations.col_as_slice(k % fluctuations.ncols()),
-                );
+                linalg::add(&mut function, f64::from(scatters), fluctuation);
                 tangents.at(&function)
             };
             let mut values = about(draw.map_or(&posterior.function, |draw| &draw.function));
@@ -119,11 +121,8 @@ impl Plausible {
                 }
             }
             stream.fill_normal(&mut normal);
-            linalg::add(
-                &mut values,
-                1.0,
-                &linalg::apply_transposed(&tangents.direct, &normal),
-            );
+            let of_noise = linalg::apply_transposed(&tangents.direct, &normal);
+            linalg::add(&mut values, 1.0, &of_noise);
             values
         };
         let samples = (0..fluctuations.ncols().max(posterior.sharp.len()))
@@ -146,13 +145,11 @@ impl Plausible {
     }
 
     fn above(mut self, floors: &[f64]) -> Self {
-        for (value, floor) in self
-            .samples
-            .iter_mut()
-            .flat_map(|sample| sample.iter_mut().zip(floors))
-        {
-            if *value < *floor {
-                *value = *floor;
+        for sample in &mut self.samples {
+            for (value, floor) in sample.iter_mut().zip(floors) {
+                if *value < *floor {
+                    *value = *floor;
+                }
             }
         }
         self
@@ -190,11 +187,8 @@ impl Plausible {
             deviation(&moments.covariance, gradient),
         );
         let is_gaussian = is_linear && (middle - mean).abs() < uncertainty;
-        let Some(constrained) = moments
-            .constrained
-            .as_ref()
-            .filter(|_| uncertainty.is_normal())
-        else {
+        let constrained = moments.constrained.as_ref();
+        let Some(constrained) = constrained.filter(|_| uncertainty.is_normal()) else {
             return if is_gaussian {
                 [mean - reach * uncertainty, mean + reach * uncertainty]
             } else {
@@ -206,10 +200,8 @@ impl Plausible {
         }
         // Where the constraint holds the quantity back, all draws err to one side, and the truth may lie beyond them.
         let variance = deviation(&constrained.direct, gradient).powi(2);
-        let (limit, side) =
-            constrained
-                .profile
-                .nearer_limit(gradient, variance, reach, uncertainty);
+        let profile = &constrained.profile;
+        let (limit, side) = profile.nearer_limit(gradient, variance, reach, uncertainty);
         let limit = limit - dot(gradient, &constrained.means) + mean;
         let other_end = value - side * reach * uncertainty.hypot(mean - value);
         // The constraint may hold the other side back too.

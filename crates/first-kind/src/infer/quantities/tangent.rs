@@ -18,11 +18,8 @@ pub struct Linearised<'a> {
 impl<'a> Linearised<'a> {
     pub fn new(solution: &'a iterative::Solution, integrals: &[Integral], confidence: f64) -> Self {
         let mut values = solution.terms.clone();
-        values.extend(
-            integrals
-                .iter()
-                .map(|integral| integral.value(&solution.values)),
-        );
+        let of_solution = |integral: &Integral| integral.value(&solution.values);
+        values.extend(integrals.iter().map(of_solution));
         let mut smooth = values.clone();
         linalg::add(&mut smooth, 1.0, &solution.errors.to_smooth);
         let mut rough = smooth.clone();
@@ -57,21 +54,13 @@ impl<'a> Linearised<'a> {
         // The variables move together, as they do when the function is at an end of its interval.
         let direction = linalg::apply(&self.errors.whole, &gradient);
         let mut ends = vec![value];
-        for (centre, sign) in self
-            .centres
-            .iter()
-            .flat_map(|centre| [(centre, -1.0), (centre, 1.0)])
-        {
-            let mut moved = centre.clone();
-            linalg::add(
-                &mut moved,
-                sign * self.reach / spread.max(f64::MIN_POSITIVE),
-                &direction,
-            );
-            ends.extend([
-                function(&moved),
-                function(centre) + sign * self.reach * spread,
-            ]);
+        for centre in &self.centres {
+            for reach in [-self.reach, self.reach] {
+                let step = reach / spread.max(f64::MIN_POSITIVE);
+                let mut moved = centre.clone();
+                linalg::add(&mut moved, step, &direction);
+                ends.extend([function(&moved), function(centre) + reach * spread]);
+            }
         }
         Some(Estimate {
             value,

@@ -21,12 +21,8 @@ pub fn ties(readings: &[f64]) -> Vec<usize> {
         // The highest value below a bound, and how many readings tie with it.
         let highest_below = |bound: f64| {
             let [_, top] = extent(heights().filter(|&height| height < bound));
-            (
-                top,
-                heights()
-                    .filter(|height| (top - slack..=top).contains(height))
-                    .count(),
-            )
+            let is_tied = |height: &f64| (top - slack..=top).contains(height);
+            (top, heights().filter(is_tied).count())
         };
         let (top, count) = highest_below(f64::INFINITY);
         let mut next = (top, count);
@@ -103,8 +99,6 @@ fn noise_near(row: usize, residuals: &Residuals) -> f64 {
     let all = &residuals.of_rows;
     let place = all.partition_point(|(other, _)| *other < row);
     let near = all[place.saturating_sub(NEIGHBOURS)..all.len().min(place + NEIGHBOURS)].iter();
-    rms(&near
-        .filter(|(other, _)| *other != row)
-        .map(|(_, residual)| *residual)
-        .collect::<Vec<_>>())
+    let others = near.filter(|(other, _)| *other != row);
+    rms(&others.map(|(_, residual)| *residual).collect::<Vec<_>>())
 }

@@ -20,7 +20,8 @@ pub struct Law {
 /// No more neighbours than this are needed to show a law.
 const MOST_PAIRS: usize = 2000;
 /// Backgrounds are tried from the largest signal down, in so many steps of this ratio.
-const BACKGROUNDS: (i32, f64) = (13, 0.4);
+const BACKGROUNDS: i32 = 13;
+const BACKGROUND_RATIO: f64 = 0.4;
 
 impl Law {
     /// `sizes` are those of the readings.
@@ -59,35 +60,28 @@ impl Law {
             .collect();
         let background = offset(readings, &sigmas);
         let signed = if background > 0.0 { readings } else { sizes };
-        let [sizes, signals] = [signed, signals].map(|values| {
-            values
-                .iter()
-                .map(|value| (value + background).max(0.0))
-                .collect::<Vec<_>>()
-        });
+        let raised = |value: &f64| (value + background).max(0.0);
+        let sizes: Vec<f64> = signed.iter().map(raised).collect();
+        let signals: Vec<f64> = signals.iter().map(raised).collect();
         // From row to row, log σ² is regressed on the logarithms of the reading and of the signal.
         let usable: Vec<usize> = (0..sizes.len())
             .filter(|&row| sizes[row] >= 0.99 * sigmas[row])
             .collect();
+        let stride = usable.len().div_ceil(MOST_PAIRS).max(1);
         let changes = |value: &dyn Fn(usize) -> f64| {
-            let pairs = usable
-                .windows(2)
-                .step_by(usable.len().div_ceil(MOST_PAIRS).max(1));
-            pairs
-                .map(|pair| (value(pair[1]) / value(pair[0])).ln())
-                .collect::<Vec<f64>>()
+            let change = |pair: &[usize]| (value(pair[1]) / value(pair[0])).ln();
+            let pairs = usable.windows(2).step_by(stride);
+            pairs.map(change).collect::<Vec<f64>>()
         };
         let of_signal = changes(&|row| signals[row].max(NOISE.faintest * sigmas[row]));
-        let [of_variance, of_reading] = [
-            changes(&|row| sigmas[row].powi(2)),
-            changes(&|row| sizes[row]),
-        ]
-        .map(|mut values| {
+        let beyond_signal = |mut values: Vec<f64>| {
             let slope =
                 dot(&values, &of_signal) / dot(&of_signal, &of_signal).max(f64::MIN_POSITIVE);
             numeric::linalg::add(&mut values, -slope, &of_signal);
             values
-        });
+        };
+        let of_variance = beyond_signal(changes(&|row| sigmas[row].powi(2)));
+        let of_reading = beyond_signal(changes(&|row| sizes[row]));
         let across = dot(&of_variance, &of_reading);
         let power = (across / dot(&of_reading, &of_reading)).min(2.0);
         let explained =
@@ -140,26 +134,25 @@ impl Law {
         if pairs.len() < NOISE.fewest_pairs || !rise_together(&pairs) {
             return None;
         }
-        let (steps, ratio) = BACKGROUNDS;
-        let shapes = [1, 2]
+        let of_power =
+            |power: i32| (0..BACKGROUNDS).map(move |k| (power, BACKGROUND_RATIO.powi(k)));
+        let best = [1, 2]
             .into_iter()
-            .flat_map(|power| (0..steps).map(move |step| (power, ratio.powi(step))));
-        let judged = shapes
-            .map(|(power, background)| (likelihood(&pairs, power, background), power, background));
-        let possible = judged.filter(|&((_, scale), power, background)| {
-            scale * f64::powi(background, power) > 0.1 * step * step
-        });
-        let ((best, scale), power, background) = possible.max_by(|a, b| a.0.0.total_cmp(&b.0.0))?;
+            .flat_map(of_power)
+            .map(|(power, background)| Trial::new(&pairs, power, background))
+            .filter(|trial| trial.scale * trial.background.powi(trial.power) > 0.1 * step * step)
+            .max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood))?;
+        let even = Trial::new(&pairs, 0, 1.0);
         // Differences that share a row count for two thirds each.
-        let gain =
-            (best - likelihood(&pairs, 0, 1.0).0) * if stride == 1 { 2.0 / 3.0 } else { 1.0 };
+        let weight = if stride == 1 { 2.0 / 3.0 } else { 1.0 };
+        let gain = (best.log_likelihood - even.log_likelihood) * weight;
         (gain > NOISE.odds_against_growth).then(|| Self {
-            power: power.into(),
+            power: best.power.into(),
             is_scale_known: false,
             is_found: true,
-            scales: vec![scale / largest.powi(power); signals.len()],
+            scales: vec![best.scale / largest.powi(best.power); signals.len()],
             floors: vec![0.0; signals.len()],
-            background: background * largest,
+            background: best.background * largest,
         })
     }
 
@@ -255,12 +248,10 @@ fn offset(readings: &[f64], sigmas: &[f64]) -> f64 {
     let (readings, variances): (Vec<f64>, Vec<f64>) = low
         .map(|(reading, sigma)| (*reading, sigma * sigma))
         .unzip();
-    let ([reading, variance], [along, up]) = (
-        [&readings, &variances].map(|values| mean(values)),
-        [&readings, &variances].map(|values| centred(values)),
-    );
+    let along = centred(&readings);
+    let up = centred(&variances);
     let slope = dot(&along, &up) / dot(&along, &along);
-    let offset = variance / slope - reading;
+    let offset = mean(&variances) / slope - mean(&readings);
     let is_straight = slope * dot(&along, &up) > NOISE.straight * dot(&up, &up);
     if is_straight && slope > 0.0 && offset > 1e-3 * slope {
         offset
@@ -282,50 +273,47 @@ struct Pair {
 
 /// Whether the differences are larger where the signal is. A few large ones do not decide that.
 fn rise_together(pairs: &[Pair]) -> bool {
-    let sizes = centred(
-        &pairs
-            .iter()
-            .map(|pair| pair.square.sqrt().sqrt())
-            .collect::<Vec<_>>(),
-    );
-    let roots = pairs
-        .iter()
-        .map(|pair| (pair.signals[0] + pair.signals[1]).sqrt());
-    let signals = centred(&roots.collect::<Vec<_>>());
+    let of_pairs = |value: fn(&Pair) -> f64| centred(&pairs.iter().map(value).collect::<Vec<_>>());
+    let sizes = of_pairs(|pair| pair.square.sqrt().sqrt());
+    let signals = of_pairs(|pair| (pair.signals[0] + pair.signals[1]).sqrt());
     let correlation =
         dot(&sizes, &signals) / (dot(&sizes, &sizes) * dot(&signals, &signals)).sqrt();
     correlation * (pairs.len() as f64).sqrt() > NOISE.significant_rise
 }
 
-/// The logarithm of the likelihood of a law at its best scale, and that scale. Its tails are heavy.
-fn likelihood(pairs: &[Pair], power: i32, background: f64) -> (f64, f64) {
-    let variance = |pair: &Pair| {
-        background.powi(power) + 0.5 * (pair.signals[0].powi(power) + pair.signals[1].powi(power))
-    };
-    let squares: Vec<f64> = pairs
-        .iter()
-        .map(|pair| pair.square / variance(pair))
-        .collect();
-    let mut scale = f64::INFINITY;
-    for _ in 0..5 {
-        scale = squares
+/// A law at the scale that suits some pairs best. Its likelihood has heavy tails.
+struct Trial {
+    power: i32,
+    background: f64,
+    scale: f64,
+    log_likelihood: f64,
+}
+
+impl Trial {
+    fn new(pairs: &[Pair], power: i32, background: f64) -> Self {
+        let variance = |pair: &Pair| {
+            background.powi(power)
+                + 0.5 * (pair.signals[0].powi(power) + pair.signals[1].powi(power))
+        };
+        let squares: Vec<f64> = pairs
             .iter()
-            .map(|square| square.min(NOISE.largest_square * scale))
-            .sum::<f64>()
-            / pairs.len() as f64;
+            .map(|pair| pair.square / variance(pair))
+            .collect();
+        let mut scale = f64::INFINITY;
+        for _ in 0..5 {
+            let most = NOISE.largest_square * scale;
+            scale = squares.iter().map(|square| square.min(most)).sum::<f64>() / pairs.len() as f64;
+        }
+        let cost = |(pair, square): (&Pair, &f64)| {
+            let excess = (square / scale / NOISE.largest_square).max(1.0);
+            let of_tail = NOISE.largest_square * excess.ln();
+            (scale * variance(pair)).ln() + square / scale / excess + of_tail
+        };
+        Self {
+            power,
+            background,
+            scale,
+            log_likelihood: -0.5 * pairs.iter().zip(&squares).map(cost).sum::<f64>(),
+        }
     }
-    let cost = |(pair, square): (&Pair, &f64)| {
-        let excess = (square / scale / NOISE.largest_square).max(1.0);
-        (scale * variance(pair)).ln()
-            + square / scale / excess
-            + if excess > 1.0 {
-                NOISE.largest_square * excess.ln()
-            } else {
-                0.0
-            }
-    };
-    (
-        -0.5 * pairs.iter().zip(&squares).map(cost).sum::<f64>(),
-        scale,
-    )
 }

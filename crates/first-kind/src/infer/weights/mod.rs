@@ -20,7 +20,7 @@ use crate::model::{Findings, Following, Growth, NoiseModel};
 use crate::options::NOISE;
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
-use numeric::stats::{difference, rms};
+use numeric::stats::{difference, quotient, rms};
 
 const MAX_ROUNDS: usize = 8;
 /// The rounds end once they change the rows' σ by less than this share.
@@ -266,18 +266,15 @@ impl Fits<'_> {
             let has_missed = |fit: &Residuals| self.share_beyond(law, fit) > 0.0;
             self.residuals = self.fit(self.following(law, &signals, &levels), has_missed)?;
             signals = self.predictions();
-            if let Some(better) = is_found
-                .then(|| Law::of_residuals(&self.residuals.of_rows, &self.signals(), self.step))
-                .flatten()
+            if is_found
+                && let Some(better) =
+                    Law::of_residuals(&self.residuals.of_rows, &self.signals(), self.step)
             {
                 *law = better;
             }
             let before = std::mem::replace(&mut levels, self.levels(law, &signals));
-            let changes: Vec<f64> = levels
-                .iter()
-                .zip(&before)
-                .map(|(now, before)| (now / before).ln())
-                .collect();
+            let ratios = quotient(&levels, &before);
+            let changes: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
             if 0.5 * law.power * rms(&changes) < SETTLED {
                 break;
             }
@@ -292,10 +289,8 @@ impl Fits<'_> {
         // A pilot fit has seen only some of the rows.
         if self.residuals.fitted.len() < self.readings.len() {
             let operator = &self.first.problem.operator;
-            let solution = masses(
-                subspace,
-                &self.priors.coefficients_of(&self.residuals.function),
-            );
+            let coefficients = self.priors.coefficients_of(&self.residuals.function);
+            let solution = masses(subspace, &coefficients);
             let image = image_of_masses(operator, &Nodes::all(&operator.rows), &solution)?;
             signals = self.sizes_with(image, &self.residuals.predicted);
             levels = self.levels(law, &signals);

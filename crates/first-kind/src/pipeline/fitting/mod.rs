@@ -55,20 +55,14 @@ pub fn solve(plan: &Plan, model: &Model, request: &Request) -> Result<Outcome<Fo
     if !(may_be_sharp || is_rejected(&first)) {
         return Ok(Outcome::Done(first));
     }
-    Ok(
-        match search_and_solve(
-            plan,
-            model,
-            request,
-            Shapes {
-                may_be_sharp,
-                ..shapes
-            },
-        )? {
-            Outcome::Done(second) if is_rejected(&second) => Outcome::Done(first),
-            second => second,
-        },
-    )
+    let shapes = Shapes {
+        may_be_sharp,
+        ..shapes
+    };
+    Ok(match search_and_solve(plan, model, request, shapes)? {
+        Outcome::Done(second) if is_rejected(&second) => Outcome::Done(first),
+        second => second,
+    })
 }
 
 fn search_and_solve(
@@ -104,13 +98,13 @@ fn search_and_solve(
         if let State::Held(_) = ours.state {
             let change = trials.change(&minimum.trial, k, minimum.intervals[k])?;
             held = faer::concat![[held, linalg::column(&change) * faer::Scale(EVEN)]];
-            for end in minimum.intervals[k]
-                .into_iter()
-                .filter(|_| shapes.spikes.is_some())
-            {
-                let mut shares = minimum.trial.shares.clone();
-                shares[k] = end;
-                spikes_at_ends.push(trials.at(shares, Some(&minimum.trial))?.glance.best.bodies);
+            if shapes.spikes.is_some() {
+                for end in minimum.intervals[k] {
+                    let mut shares = minimum.trial.shares.clone();
+                    shares[k] = end;
+                    let at_end = trials.at(shares, Some(&minimum.trial))?;
+                    spikes_at_ends.push(at_end.glance.best.bodies);
+                }
             }
         } else {
             free.names.push(ours.parameter.name.clone());
@@ -125,12 +119,8 @@ fn search_and_solve(
     let assumptions =
         Assumptions::for_rows(&model, regularisation, &projection, plan.prior_points())?;
     let all_rows = AllRows::with_columns(&model, projection.clone(), false, free, held)?;
-    let mut solution = match exact::solve(
-        &model,
-        &all_rows,
-        &plan.regulariser(Arc::new(assumptions)),
-        request,
-    )? {
+    let regulariser = plan.regulariser(Arc::new(assumptions));
+    let mut solution = match exact::solve(&model, &all_rows, &regulariser, request)? {
         Outcome::Done(solution) => solution,
         Outcome::Reweighted(noise) => return Ok(Outcome::Reweighted(noise)),
     };
@@ -141,12 +131,9 @@ fn search_and_solve(
         let doubt = checks::of_search(minimum.is_settled, fitted.len(), &solution.warnings);
         solution.warnings.extend(doubt);
     }
+    let columns = &model.problem.operator.columns;
     for bodies in spikes_at_ends {
-        spikes::allow_for(
-            &mut solution.spikes,
-            &bodies,
-            &model.problem.operator.columns,
-        );
+        spikes::allow_for(&mut solution.spikes, &bodies, columns);
     }
     solution.parameters = fitted;
     Ok(Outcome::Done(Found {
@@ -165,21 +152,16 @@ fn continuum(trials: &Trials) -> Option<(Model, Parametric)> {
     let [axis] = &mut parametric.operator.columns.axes[..] else {
         return None;
     };
-    if !((least..many).contains(&axis.count)
-        && !trials.parametric.operator.is_stored()
-        && trials.is_in_kernel.contains(&true)
-        && trials.model.problem.has_readings())
-    {
+    let may_jump = !trials.parametric.operator.is_stored() && trials.is_in_kernel.contains(&true);
+    if !((least..many).contains(&axis.count) && may_jump && trials.model.problem.has_readings()) {
         return None;
     }
     axis.count = many;
     let columns = &parametric.operator.columns;
     let problem = parametric.problem_at(&trials.model.problem, &parametric.middle());
     let finer = plan.finer.as_ref().map(|finer| finer.on(columns));
-    Some((
-        Model::new(problem, plan.task.basis.on(columns), finer),
-        parametric,
-    ))
+    let model = Model::new(problem, plan.task.basis.on(columns), finer);
+    Some((model, parametric))
 }
 
 /// A parameter is free in the last solve if its profile is about the parabola. `reach` is that of its interval.

@@ -52,11 +52,7 @@ enum Walk {
 pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
     let mut search = Search::new(trials, rise);
     let (mut best, parabola) = search.locate()?;
-    if trials
-        .shapes
-        .spikes
-        .is_none_or(|spikes| spikes.count.is_some())
-    {
+    if !matches!(trials.shapes.spikes, Some(Spikes { count: None })) {
         return search.delimit(best, parabola);
     }
     let mut visited = search.visited;
@@ -236,19 +232,13 @@ impl<'a> Search<'a> {
             self.trials.gain_of_terms(from, &dense[step])
         })?;
         let is_peak = |&step: &usize| {
-            gains[step] > BETTER
-                && gains[step.saturating_sub(1)..dense.len().min(step + 2)]
-                    .iter()
-                    .all(|&near| near <= gains[step])
+            let nearby = &gains[step.saturating_sub(1)..dense.len().min(step + 2)];
+            gains[step] > BETTER && nearby.iter().all(|&near| near <= gains[step])
         };
         let mut peaks: Vec<usize> = (0..dense.len()).filter(is_peak).collect();
         peaks.sort_by(|&a, &b| gains[b].total_cmp(&gains[a]));
-        candidates.extend(
-            peaks
-                .iter()
-                .take(FITTING.peaks)
-                .map(|&step| dense[step].clone()),
-        );
+        peaks.truncate(FITTING.peaks);
+        candidates.extend(peaks.iter().map(|&step| dense[step].clone()));
         self.best_of(candidates, from)
     }
 
@@ -268,11 +258,8 @@ impl<'a> Search<'a> {
             let step = linalg::apply(&linalg::inverse(&precision), &pull);
             let mut better = None;
             let promised = numeric::simd::dot(&step, &pull);
-            for length in LENGTHS
-                .into_iter()
-                .skip(usize::from(!was_timid))
-                .filter(|length| length * promised > 0.2 * BETTER)
-            {
+            let lengths = LENGTHS.into_iter().skip(usize::from(!was_timid));
+            for length in lengths.filter(|length| length * promised > 0.2 * BETTER) {
                 let mut shares = trial.shares.clone();
                 linalg::add(&mut shares, length, &step);
                 better = Some(self.at(shares, &trial)?)
@@ -329,20 +316,17 @@ impl<'a> Search<'a> {
             if inside >= room {
                 break;
             }
+            let step = side * distance / covariance[(k, k)];
             let mut shares = from.shares.clone();
-            linalg::add(
-                &mut shares,
-                side * distance / covariance[(k, k)],
-                covariance.col_as_slice(k),
-            );
+            linalg::add(&mut shares, step, covariance.col_as_slice(k));
             let trial = self.at(shares, from)?;
             let rise = trial.cost.above(from.cost);
             probes.push((distance, rise));
-            if trial.cost.evidence
-                < better
-                    .as_ref()
-                    .map_or(from.cost.evidence - BETTER, |better| better.cost.evidence)
-            {
+            let to_beat = match &better {
+                Some(better) => better.cost.evidence,
+                None => from.cost.evidence - BETTER,
+            };
+            if trial.cost.evidence < to_beat {
                 better = Some(trial);
             } else if better.is_some() {
                 break;
@@ -352,11 +336,10 @@ impl<'a> Search<'a> {
                 outside = factor * distance;
                 break;
             }
-            *(if factor > 1.0 {
-                &mut inside
-            } else {
-                &mut outside
-            }) = distance;
+            match factor > 1.0 {
+                true => inside = distance,
+                false => outside = distance,
+            }
             let is_as_expected = (distance * factor / expected).ln().abs() < NEAR.ln();
             distance = match (inside > 0.0 && outside.is_finite(), is_as_expected) {
                 (true, _) => (inside * outside).sqrt(),
@@ -364,9 +347,10 @@ impl<'a> Search<'a> {
                 _ => (distance * factor.clamp(0.25, 4.0)).min(room),
             };
         }
-        Ok(better.map_or(
-            Walk::Limit(from.shares[k] + side * self.beyond_roughness(&probes, outside).min(room)),
-            |trial| Walk::Better(Box::new(trial)),
-        ))
+        if let Some(trial) = better {
+            return Ok(Walk::Better(Box::new(trial)));
+        }
+        let limit = self.beyond_roughness(&probes, outside).min(room);
+        Ok(Walk::Limit(from.shares[k] + side * limit))
     }
 }

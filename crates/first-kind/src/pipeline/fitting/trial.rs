@@ -15,6 +15,7 @@ use crate::reduce::projection::Projection;
 use crate::reduce::weighted_rows::FreeColumns;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
+use numeric::stats::difference;
 
 /// The precision of an even prior on a range of one.
 const EVEN_PRIOR: f64 = 12.0;
@@ -179,12 +180,8 @@ impl<'a> Trials<'a> {
             &masses,
             &trial.terms,
         )?;
-        let widths: Vec<f64> = self
-            .parametric
-            .parameters
-            .iter()
-            .map(|parameter| parameter.width())
-            .collect();
+        let parameters = self.parametric.parameters.iter();
+        let widths: Vec<f64> = parameters.map(|parameter| parameter.width()).collect();
         // The prior's size is free, so a mere rescaling of the solution tells nothing.
         let own = projection.apply(&coefficients);
         let columns = faer::concat![[
@@ -210,18 +207,13 @@ impl<'a> Trials<'a> {
         shares[k] = further_end(shares[k], interval);
         let coefficients = trial.coefficients();
         let image = |rows: &Factorisation| {
+            let of_terms = linalg::apply(&rows.free.values, &trial.terms);
             let mut image = rows.projection.apply(&coefficients);
-            linalg::add(
-                &mut image,
-                1.0,
-                &linalg::apply(&rows.free.values, &trial.terms),
-            );
+            linalg::add(&mut image, 1.0, &of_terms);
             image
         };
-        Ok(numeric::stats::difference(
-            &image(&self.at(shares, Some(trial))?.rows),
-            &image(&trial.rows),
-        ))
+        let moved = self.at(shares, Some(trial))?;
+        Ok(difference(&image(&moved.rows), &image(&trial.rows)))
     }
 
     /// How much χ² would fall if the terms at these other values were fitted too. It needs no new solution.
@@ -274,13 +266,9 @@ impl Trial {
     fn triangle(&self, columns: &Matrix) -> Matrix {
         let mut all = Matrix::zeros(self.glance.rest.len(), columns.ncols() + 1);
         for k in 0..columns.ncols() {
-            linalg::add(
-                all.col_as_slice_mut(k),
-                self.unit.recip(),
-                &self
-                    .rows
-                    .whiten(&self.model.problem, columns.col_as_slice(k)),
-            );
+            let column = columns.col_as_slice(k);
+            let whitened = self.rows.whiten(&self.model.problem, column);
+            linalg::add(all.col_as_slice_mut(k), self.unit.recip(), &whitened);
         }
         all.col_as_slice_mut(columns.ncols())
             .copy_from_slice(&self.glance.rest);

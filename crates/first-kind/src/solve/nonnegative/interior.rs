@@ -89,11 +89,10 @@ impl Solver for Interior<'_> {
     fn solve(&mut self, beta: f64, precision: Precision) -> Result<Vec<f64>> {
         let guess = match self.last.take() {
             Some(last) => last.x,
-            None => self.to_grid.apply(
-                &self
-                    .decomposition
-                    .solve(beta.max(self.decomposition.likeliest_beta())),
-            ),
+            None => {
+                let sound_beta = beta.max(self.decomposition.likeliest_beta());
+                self.to_grid.apply(&self.decomposition.solve(sound_beta))
+            }
         };
         let optimum = self.solve_near(beta, &self.decomposition.system.data, &guess, precision)?;
         let solution = self.on_basis(&optimum);

@@ -183,11 +183,8 @@ impl<'a> NonNegative<'a> {
         for &log_beta in &grid {
             let residual = self.residual(log_beta.exp())?;
             let residual_freedom = (rows - self.parameters()?).max(1e-100);
-            costs.push(
-                rows * (residual / (residual_freedom * residual_freedom))
-                    .max(f64::MIN_POSITIVE)
-                    .ln(),
-            );
+            let gcv = residual / (residual_freedom * residual_freedom);
+            costs.push(rows * gcv.max(f64::MIN_POSITIVE).ln());
             // Once the constraint alone regularises, a smaller β changes nothing.
             if let [.., before, _, now] = costs[..]
                 && log_beta.exp() < unconstrained

@@ -67,11 +67,8 @@ pub fn draws_of(fitter: &Fitter, fit: &Fitted, rank: usize) -> Vec<Draw> {
             .for_each(|(noise, datum)| *noise *= datum.signum());
         for sign in [1.0, -1.0] {
             let mut noisier = fitter.clone();
-            linalg::add(
-                &mut noisier.data,
-                sign * fitter.effort.caution * variance.sqrt(),
-                &noise,
-            );
+            let scale = sign * fitter.effort.caution * variance.sqrt();
+            linalg::add(&mut noisier.data, scale, &noise);
             let mut refit = |mut bodies: Vec<Body>| {
                 for &(k, axis) in &unseen {
                     bodies[k].spans[axis].centre = stream.uniform();

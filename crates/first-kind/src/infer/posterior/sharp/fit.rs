@@ -64,13 +64,13 @@ pub struct Fitter<'a> {
 
 impl<'a> Fitter<'a> {
     pub fn new(
-        (equations, background): (&'a Equations, &'a Candidate),
+        equations: &'a Equations,
+        background: &'a Candidate,
         priors: &'a Smoothness,
         imaging: &'a Imaging,
         is_positive: bool,
         effort: Effort,
     ) -> Self {
-        let (weights, data) = (Vec::new(), Vec::new());
         Self {
             equations,
             background,
@@ -81,8 +81,8 @@ impl<'a> Fitter<'a> {
             effort,
             noise_of_smooth: background.likeliest().noise,
             ratio: 0.0,
-            weights,
-            data,
+            weights: Vec::new(),
+            data: Vec::new(),
         }
         .with_ratio(0.0)
     }
@@ -185,9 +185,9 @@ impl<'a> Fitter<'a> {
                     STEP,
                 ];
                 let mut moved = [*body; 3];
-                moved[2].spans[axis].softness += steps[2];
                 moved[0].spans[axis].centre += steps[0];
                 moved[1].spans[axis].square += steps[1];
+                moved[2].spans[axis].softness += steps[2];
                 for which in 0..self.along_an_axis() {
                     let column =
                         derivatives.col_as_slice_mut(self.place_of_centre(k, axis) + which);
@@ -229,11 +229,7 @@ impl<'a> Fitter<'a> {
             let noise = self.judge(misfit, bodies.len(), 0.0).noise;
             let borrowed = nearby.take();
             let mut derivatives = borrowed.map_or_else(|| self.derivatives(bodies), Matrix::clone);
-            let mut dampings = gentlest..if borrowed.is_some() {
-                1
-            } else {
-                DAMPINGS.len()
-            };
+            let mut dampings = gentlest..borrowed.map_or(DAMPINGS.len(), |_| 1);
             let mut damping = 1.0;
             let better = dampings.find_map(|k| {
                 // The amounts are fitted anew after the step, so only the shapes are held back further.
@@ -251,13 +247,15 @@ impl<'a> Fitter<'a> {
                     k == 0 && (dot(&left, &left) - promised).abs() < SHARP.as_promised * noise;
                 (dot(&left, &left) < misfit || is_linear).then_some((k, moved, left, is_linear))
             });
-            let Some((damping, moved, left, is_linear)) = better else {
+            let Some((level, moved, left, is_linear)) = better else {
                 if borrowed.is_some() {
                     continue;
                 }
                 break;
             };
-            (gentlest, *bodies, residual) = (damping.saturating_sub(1), moved, left);
+            gentlest = level.saturating_sub(1);
+            *bodies = moved;
+            residual = left;
             let before = std::mem::replace(&mut misfit, dot(&residual, &residual));
             let is_far = misfit > SHARP.far_misfit * self.data.len() as f64 * self.noise_of_smooth;
             let share = self.effort.settled[usize::from(is_far)];
@@ -289,13 +287,10 @@ impl<'a> Fitter<'a> {
                     body.spans.iter_mut().zip(&self.imaging.axes).enumerate()
                 {
                     let first = self.place_of_centre(k, axis);
+                    let least_square = -SHARP.slack_of_square * cells.step.powi(2);
                     let numbers = [
                         (&mut span.centre, 0.0, 1.0),
-                        (
-                            &mut span.square,
-                            -SHARP.slack_of_square * cells.step.powi(2),
-                            2.0,
-                        ),
+                        (&mut span.square, least_square, 2.0),
                         (&mut span.softness, 0.0, 1.0),
                     ];
                     for (at, (number, least, most)) in
@@ -319,12 +314,8 @@ impl<'a> Fitter<'a> {
 
     /// The map to what a fit leaves of a small change of the data, once it has adjusted.
     pub fn leaves(&self, fit: &Fitted) -> Matrix {
-        let taken = Damped::new(
-            &self.derivatives(&fit.bodies),
-            &self.data,
-            fit.size.noise.sqrt(),
-        )
-        .directions();
+        let derivatives = self.derivatives(&fit.bodies);
+        let taken = Damped::new(&derivatives, &self.data, fit.size.noise.sqrt()).directions();
         let left = Matrix::identity(self.data.len(), self.data.len()) - &taken * taken.transpose();
         linalg::scale_columns(&left, &self.weights)
     }
@@ -337,11 +328,8 @@ impl<'a> Fitter<'a> {
 
     /// Wide bodies whose images cancel can stand for any smooth change, and are rarely real.
     fn price_of_cancelling(&self, bodies: &[Body], residual: &[f64]) -> f64 {
-        if !self.has_widths
-            || bodies
-                .iter()
-                .all(|body| body.amount * bodies[0].amount > 0.0)
-        {
+        let is_like_first = |body: &Body| body.amount * bodies[0].amount > 0.0;
+        if !self.has_widths || bodies.iter().all(is_like_first) {
             return 0.0;
         }
         let parts: Vec<f64> = bodies

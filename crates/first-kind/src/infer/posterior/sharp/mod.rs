@@ -76,7 +76,8 @@ impl<'a> Finder<'a> {
 
     fn fitter(&self, effort: Effort) -> Fitter<'_> {
         Fitter::new(
-            (self.equations, self.background),
+            self.equations,
+            self.background,
             self.priors,
             &self.imaging,
             self.is_positive,

@@ -8,11 +8,14 @@ use numeric::damped::Damped;
 use numeric::linalg::{self, Matrix};
 use numeric::tall;
 
-/// New bodies are tried at so many places for each equation, and at least at the second number.
-const PLACES: (usize, usize) = (2, 48);
+/// New bodies are tried at so many places for each equation, and at no fewer than so many in all.
+const PLACES_PER_EQUATION: usize = 2;
+const FEWEST_PLACES: usize = 48;
 
-/// The background's size moves in steps of this ratio, and is none below the second number times the noise.
-const SIZES: (f64, f64) = (5.0, 0.1);
+/// The background's size moves in steps of this ratio.
+const SIZE_STEP: f64 = 5.0;
+/// A background whose strongest direction has less than this share of the noise's variance is none.
+const LEAST_SIZE: f64 = 0.1;
 
 /// The shapes with which a new body may start, and their images.
 pub struct Starts {
@@ -27,18 +30,12 @@ impl Starts {
     pub fn new(fitter: &Fitter) -> Self {
         let (imaging, equations) = (fitter.imaging, fitter.data.len());
         let dimension = imaging.axes.len();
-        let places = (dimension * dimension * (PLACES.0 * equations).max(PLACES.1)) as f64;
-        let points: usize = imaging.axes.iter().map(|axis| axis.count).product();
-        let stride = ((points as f64 / places)
-            .powf(1.0 / dimension as f64)
-            .round() as usize)
-            .max(1);
-        let longest = imaging
-            .axes
-            .iter()
-            .map(|axis| axis.count)
-            .max()
-            .unwrap_or(1);
+        let on_a_line = (PLACES_PER_EQUATION * equations).max(FEWEST_PLACES);
+        let places = (dimension * dimension * on_a_line) as f64;
+        let counts = || imaging.axes.iter().map(|axis| axis.count);
+        let points_per_place = counts().product::<usize>() as f64 / places;
+        let stride = (points_per_place.powf(1.0 / dimension as f64).round() as usize).max(1);
+        let longest = counts().max().unwrap_or(1);
         let widths = std::iter::successors(Some(2 * stride), |width| Some(2 * width));
         let mut boxes: Vec<Vec<[usize; 2]>> = Vec::new();
         for width in [1]
@@ -91,25 +88,15 @@ impl Starts {
     /// The start that lowers χ² most beside these bodies, which may adjust; unless none does by `least_gain`.
     fn best(&self, fitter: &Fitter, fitted: &Fitted, least_gain: f64) -> Option<Body> {
         let residual = fitter.set_amounts(&mut fitted.bodies.clone());
-        let taken = Damped::new(
-            &fitter.derivatives(&fitted.bodies),
-            &residual,
-            fitted.size.noise.sqrt(),
-        )
-        .directions();
-        let images = self.images.subrows(
-            0,
-            if fitter.has_widths {
-                self.bodies.len()
-            } else {
-                self.spikes
-            },
-        );
-        let along = images
-            * linalg::scale_rows(
-                faer::concat![[linalg::column(&residual), taken]],
-                &fitter.weights,
-            );
+        let derivatives = fitter.derivatives(&fitted.bodies);
+        let taken = Damped::new(&derivatives, &residual, fitted.size.noise.sqrt()).directions();
+        let count = match fitter.has_widths {
+            true => self.bodies.len(),
+            false => self.spikes,
+        };
+        let images = self.images.subrows(0, count);
+        let directions = faer::concat![[linalg::column(&residual), taken]];
+        let along = images * linalg::scale_rows(directions, &fitter.weights);
         let squares: Vec<f64> = fitter
             .weights
             .iter()
@@ -123,22 +110,17 @@ impl Starts {
             } else {
                 along[(k, 0)]
             };
-            pull * pull
-                / (whole[k] - known[k])
-                    .max(1e-12 * whole[k])
-                    .max(f64::MIN_POSITIVE)
+            let new = (whole[k] - known[k]).max(1e-12 * whole[k]);
+            pull * pull / new.max(f64::MIN_POSITIVE)
         };
         let (best, gain) = (0..whole.len())
             .map(|k| (k, gain(k)))
             .max_by(|a, b| a.1.total_cmp(&b.1))?;
         let mut body = self.bodies[best];
-        for (span, axis) in body
-            .spans
-            .iter_mut()
-            .zip(&fitter.imaging.axes)
-            .filter(|_| !fitter.has_widths)
-        {
-            span.square = axis.narrowest.powi(2);
+        if !fitter.has_widths {
+            for (span, axis) in body.spans.iter_mut().zip(&fitter.imaging.axes) {
+                span.square = axis.narrowest.powi(2);
+            }
         }
         (gain > least_gain * fitted.size.noise).then_some(body)
     }
@@ -180,11 +162,8 @@ pub fn grow(mut fitter: Fitter, starts: &Starts, to_beat: f64, noise: f64) -> Ve
         best = all.len() - 1;
     }
     if best > 0 {
-        all.extend(prune(
-            &fitter.with_ratio(all[best].size.ratio),
-            &all[best],
-            to_beat,
-        ));
+        let at_best = fitter.with_ratio(all[best].size.ratio);
+        all.extend(prune(&at_best, &all[best], to_beat));
     }
     all.retain(|fitted| !fitted.bodies.is_empty());
     all
@@ -236,10 +215,8 @@ fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
 fn one_fewer(fitter: &Fitter, Fitted { bodies, .. }: &Fitted) -> Option<Fitted> {
     let without = |k: usize| {
         let mut rest = [&bodies[..k], &bodies[k + 1..]].concat();
-        (
-            fitter.descend(&mut rest, fitter.effort.trial_steps, None),
-            rest,
-        )
+        let misfit = fitter.descend(&mut rest, fitter.effort.trial_steps, None);
+        (misfit, rest)
     };
     let trials = (0..bodies.len()).filter(|_| bodies.len() > 1).map(without);
     let (_, rest) = trials.min_by(|a, b| a.0.total_cmp(&b.0))?;
@@ -248,9 +225,9 @@ fn one_fewer(fitter: &Fitter, Fitted { bodies, .. }: &Fitted) -> Option<Fitted> 
 
 /// The fit at the nearest best size of the background.
 fn resize(fitter: &Fitter, start: Fitted) -> Fitted {
-    let (step, least) = (SIZES.0, SIZES.1 / fitter.background.svd.values[0].powi(2));
+    let least = LEAST_SIZE / fitter.background.svd.values[0].powi(2);
     let mut best = start.clone();
-    for factor in [step.recip(), step] {
+    for factor in [SIZE_STEP.recip(), SIZE_STEP] {
         let mut ratio = start.size.ratio.max(least);
         // The evidence is flat where the background is too small to show, so a rise may come late.
         let mut is_flat = true;
