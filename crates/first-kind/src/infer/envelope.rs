@@ -93,7 +93,8 @@ fn shapes(draws: &[Draw], is_leading: bool, lines: &[Line]) -> [Vec<Vec<Body>>; 
 
 /// A body may lie anywhere between two of its draws, at the height of the higher one.
 fn close_gaps(ranges: &mut [[f64; 2]], mut draws: Vec<Body>, background: &[f64], line: &Line) {
-    let (places, block) = (line.places(), (line.size as f64).recip());
+    let places = line.places();
+    let block = (line.size as f64).recip();
     draws.sort_by(|a, b| a.spans[0].centre.total_cmp(&b.spans[0].centre));
     for pair in draws.windows(2) {
         let [first, last] = [pair[0], pair[1]]

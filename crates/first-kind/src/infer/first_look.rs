@@ -102,7 +102,8 @@ impl<'a> FirstLook<'a> {
         cleaned.iter_mut().for_each(|value| *value *= unit);
         let seen = priors.right_factor.apply_transposed(&function);
         let fitted = self.factorisation.fitted(&seen, &cleaned);
-        let (mut of_rows, mut predicted) = (Vec::new(), fitted.clone());
+        let mut of_rows = Vec::new();
+        let mut predicted = fitted.clone();
         for (k, &node) in nodes.iter().enumerate() {
             if let Some(leverage) = leverage(k)
                 && self.look.outliers.binary_search(&k).is_err()
@@ -129,7 +130,8 @@ impl<'a> FirstLook<'a> {
 
 /// b at the nodes, and the rows in units of their noise.
 pub fn whitened<'a>(problem: &Problem, factorisation: &'a Factorisation) -> (Vec<f64>, Rows<'a>) {
-    let (noise, projection) = (&problem.noise, &*factorisation.projection);
+    let noise = &problem.noise;
+    let projection = &*factorisation.projection;
     let data = projection.data(problem);
     let unit = match noise.is_absent() {
         // Exact data are as good as their quadrature, and a node is no better for its many rows.

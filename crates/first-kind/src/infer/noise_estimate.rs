@@ -59,7 +59,8 @@ impl<'a> NoiseEstimate<'a> {
             mut rows,
             look,
         } = first;
-        let (projection, unit) = (&*factorisation.projection, rows.unit);
+        let projection = &*factorisation.projection;
+        let unit = rows.unit;
         let whiten = |values: &[f64]| in_units(factorisation.whiten(problem, values), unit);
         let priors = &regulariser.assumptions.of_rows;
         let (posterior, found) = rows.judge(look, priors, regulariser.shapes)?;

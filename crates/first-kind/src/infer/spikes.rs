@@ -72,7 +72,8 @@ fn numbers(body: &Body, space: &Space) -> Vec<f64> {
 
 /// In the order of their positions.
 pub fn list(posterior: &Posterior, space: &Space, confidence: f64) -> Vec<Spike> {
-    let (draws, tail) = (of_best(posterior), 0.5 * (1.0 - confidence));
+    let draws = of_best(posterior);
+    let tail = 0.5 * (1.0 - confidence);
     let spike = |k: usize| {
         let drawn: Vec<Vec<f64>> = draws
             .iter()

@@ -52,10 +52,8 @@ impl Terms {
             held,
         } = all_rows;
         let free = &rows.free;
-        let (right_factor, prior_factor) = (
-            &assumptions.form.right_factor,
-            &assumptions.of_rows.right_factor,
-        );
+        let right_factor = &assumptions.form.right_factor;
+        let prior_factor = &assumptions.of_rows.right_factor;
         if free.names.is_empty() && held.ncols() == 0 {
             return Ok(Self::none(right_factor.nrows(), prior_factor.nrows()));
         }

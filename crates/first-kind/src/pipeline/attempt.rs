@@ -62,7 +62,8 @@ pub fn solve<'a>(
     request: &Request,
     (cache, first_keys): (&impl Cache, Keys),
 ) -> Result<Solved<'a>> {
-    let (mut problem, mut keys) = (stated.clone(), first_keys);
+    let mut problem = stated.clone();
+    let mut keys = first_keys;
     loop {
         plan = match attempt(plan.clone(), &problem, request, (cache, keys))? {
             Next::Reweighted(noise) => {
@@ -199,7 +200,8 @@ fn on_samples<'a>(
     let regulariser = plan.regulariser(assumptions);
 
     let problem = model.problem.with_seed(request.seed);
-    let (mut pilot, mut noise) = (None, None);
+    let mut pilot = None;
+    let mut noise = None;
     if let Some(rows) = pilot_rows.as_deref() {
         let sum_up = |found: &NoiseEstimate| Pilot::new(&model, found, &regulariser);
         let fit = || exact::examine_once(&problem, rows, &regulariser).map(|found| sum_up(&found));

@@ -52,7 +52,8 @@ pub fn solve(
 
     let assumptions = &regulariser.assumptions;
     if let Some(restriction) = &regulariser.restriction {
-        let (basis, guess) = (model.basis(), &assumptions.form.prior.mean);
+        let basis = model.basis();
+        let guess = &assumptions.form.prior.mean;
         let choices = restriction.choices(basis, guess, regulariser.settings, request.seed)?;
         fit.restrict(&choices, &basis.shape(), !problem.noise.is_absent())?;
     }

@@ -43,7 +43,8 @@ pub fn iterate<'a>(
     request: &Request,
     (cache, mut keys): (&impl Cache, Keys),
 ) -> Result<(Iterated<'a>, u64, f64)> {
-    let (task, basis) = (plan.task, model.basis());
+    let task = plan.task;
+    let basis = model.basis();
     let operator = cache.shared(keys.model, || OnBasis::new(model))?;
     let problem = model.problem.with_seed(request.seed);
     let rows = &problem.operator.rows;

@@ -200,7 +200,8 @@ impl<'a> Regression<'a> {
     /// A user's replicates also give Σ its shape, so the weights shun just the noise that they show, and scatter themselves.
     /// This is how many times more the solution varies, by the jackknife, than fixed weights would make it.
     fn excess_of_weighting(&self, fit: &Fit, whitening: &Cholesky) -> Result<f64> {
-        let (estimate, r) = (self.estimate, &fit.coefficients);
+        let estimate = self.estimate;
+        let r = &fit.coefficients;
         let groups = estimate.replicates.len().min(JACKKNIFE_GROUPS);
         let matters = estimate.is_own && self.regulariser.settings.weighted && groups > 2;
         let Some(noise) = estimate.replicate_noise(r).filter(|_| matters) else {

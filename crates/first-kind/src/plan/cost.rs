@@ -306,7 +306,8 @@ impl<'a> Sizes<'a> {
         if budget.points != Points::Random && method.grouping != Grouping::Entry {
             numbers += 20.0 * checkpoints * size * size;
         }
-        let (kind, along) = (self.task.basis.kind, self.task.basis.shape[0]);
+        let kind = self.task.basis.kind;
+        let along = self.task.basis.shape[0];
         numbers += method.table_bytes(kind, along) / size_of::<f64>() as f64;
         seconds += PATCH * method.patches(kind, along);
         let slowdown = method.degree.map_or(1.0, |_| {

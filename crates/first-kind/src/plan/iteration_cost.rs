@@ -20,7 +20,8 @@ const VECTORS: [f64; 2] = [36.0, 60.0];
 
 pub fn of(task: &Task) -> Cost {
     let operator = task.operator;
-    let (rows, size) = (operator.rows.count(), task.basis.size() as f64);
+    let rows = operator.rows.count();
+    let size = task.basis.size() as f64;
     let points = rows.max(operator.columns.count());
     let mut shared = Work::default();
     let product = match operator.stored() {

@@ -44,6 +44,7 @@ impl Task<'_> {
 
 /// Whether AΦ has too many functions for G, but few enough rows to be solved in their dimension.
 pub fn is_wide(operator: &Operator, basis: &Outline) -> bool {
-    let (rows, size) = (operator.rows.count(), basis.size() as f64);
+    let rows = operator.rows.count();
+    let size = basis.size() as f64;
     size > THRESHOLDS.dense as f64 && rows < size && rows * size <= THRESHOLDS.fallback_entries
 }

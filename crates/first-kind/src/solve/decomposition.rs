@@ -92,7 +92,8 @@ impl Decomposition {
             }
         }
         let project = |a: faer::MatRef<f64>| {
-            let (mut rest, along) = (a.to_owned(), fitted.transpose() * a);
+            let mut rest = a.to_owned();
+            let along = fitted.transpose() * a;
             linalg::add_product(rest.as_mut(), -1.0, fitted.as_ref(), along.as_ref());
             rest
         };

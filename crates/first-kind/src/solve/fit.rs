@@ -181,7 +181,8 @@ impl Fit {
 
 /// This replaces what was said about the ends of β's range.
 fn warn_of_raising(what: &str, beta: f64, warnings: &mut Vec<Warning>) {
-    let (least, most) = (roughly(beta), THRESHOLDS.dense);
+    let least = roughly(beta);
+    let most = THRESHOLDS.dense;
     warnings.retain(|warning| warning.code != Code::BetaEdge);
     warnings.push(Code::BetaEdge.warning(format!(
         "{what} {least}, the least that a non-negative solve on so many functions takes; lower \

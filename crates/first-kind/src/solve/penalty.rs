@@ -136,9 +136,11 @@ impl Penalty {
     /// Differences of this order along each axis, of the solution's values; order zero takes the
     /// values themselves, each weighted by its share of the domain.
     pub fn new(order: usize, basis: &Basis) -> Result<Self> {
-        let (shape, ends) = (basis.shape(), basis.ends);
+        let shape = basis.shape();
+        let ends = basis.ends;
         if order == 0 {
-            let (shares, to_coefficients) = (basis.shares(), basis.to_coefficients());
+            let shares = basis.shares();
+            let to_coefficients = basis.to_coefficients();
             return Ok(Self::of_values(shape, ends, shares, to_coefficients));
         }
         let structure = Structure::Differences(order);
@@ -166,7 +168,8 @@ impl Penalty {
             squares.push(along);
             axes.push(Map::Dense(Kronecker::from(to_coefficients).times(&vectors)));
         }
-        let (vectors, squares) = (Kronecker { axes }, outer_sum(&squares));
+        let vectors = Kronecker { axes };
+        let squares = outer_sum(&squares);
         Ok(Self::of_modes(structure, basis, vectors, &squares))
     }
 

@@ -68,7 +68,8 @@ impl Regularisation {
 impl Fit {
     /// Moves from the solution of `auto` under the quadratic penalty to the one that is asked for.
     pub fn restrict(&mut self, choices: &Choices, shape: &[usize], is_noisy: bool) -> Result<()> {
-        let (system, form) = (&self.decomposition.system, &self.decomposition.form);
+        let system = &self.decomposition.system;
+        let form = &self.decomposition.form;
         let reduced = Reduced {
             rows: form
                 .right_factor

@@ -6,7 +6,8 @@ use base::warning::{Code, Warning, roughly};
 
 /// Warns of a fitted parameter that is at a bound, or that the data cannot tell.
 pub fn of_parameter(fitted: &Fitted) -> Option<Warning> {
-    let (name, value) = (&fitted.parameter.name, fitted.value);
+    let name = &fitted.parameter.name;
+    let value = fitted.value;
     if fitted.is_undetermined {
         let [low, high] = fitted.interval.map(roughly);
         return Some(Code::Undetermined.warning(format!(

@@ -110,7 +110,8 @@ impl Posterior {
         let Some(sharp) = fits.map(|fits| fits.with_draws()) else {
             return Ok(self);
         };
-        let (function, count) = (sharp.draws[0].function.clone(), sharp.parameters);
+        let function = sharp.draws[0].function.clone();
+        let count = sharp.parameters;
         let residuals = difference(
             &equations.whole_data(priors),
             &equations.image(&function, priors),

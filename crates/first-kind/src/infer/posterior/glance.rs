@@ -92,7 +92,8 @@ impl Explanation {
             .map(|&shape| Candidate::new(equations, priors, shape));
         let mut candidates = candidates.collect::<Result<Vec<_>>>()?;
         candidates.sort_by(|a, b| b.log_evidence.total_cmp(&a.log_evidence));
-        let (best, size) = (&candidates[0], candidates[0].likeliest());
+        let best = &candidates[0];
+        let size = candidates[0].likeliest();
         let function = best.function(size, priors);
         let left: Vec<f64> = best.shares(size).iter().map(|share| 1.0 - share).collect();
         let squares = left

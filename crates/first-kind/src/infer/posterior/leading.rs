@@ -86,7 +86,8 @@ fn hides_signal(all: &Equations, strong: &Equations, rest: &[f64]) -> bool {
     let is_like_a_column = |whole: &Matrix, kept: &Matrix| {
         let by_chance = 2.0 * (whole.ncols() as f64).ln() + POSTERIOR.hidden_feature;
         (0..whole.ncols()).any(|k| {
-            let (column, kept) = (whole.col_as_slice(k), kept.col_as_slice(k));
+            let column = whole.col_as_slice(k);
+            let kept = kept.col_as_slice(k);
             // The difference is known only to rounding.
             let square = (1.0 + 1e-12) * dot(column, column) - dot(kept, kept);
             dot(column, rest).powi(2) > by_chance * noise * square.max(0.0)

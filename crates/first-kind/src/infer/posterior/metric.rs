@@ -43,7 +43,8 @@ impl SimpleMetric {
     /// The search, without the directions below this share of √β.
     fn newton(&self, weakest: f64) -> DualNewton {
         let weights = vec![1.0; self.right_factor.nrows()];
-        let (left, right) = (&self.left_factor, &self.right_factor);
+        let left = &self.left_factor;
+        let right = &self.right_factor;
         let modes = (&self.svd.u, &self.svd.values[..]);
         DualNewton::new(left, right, &weights, modes, weakest * self.beta.sqrt())
     }

@@ -64,7 +64,8 @@ impl Scatter {
         }
         let mut stream = Stream::new(0, &[purpose::PILOT]);
         let features = self.members[0].0.deviations.len();
-        let (mut draws, mut normal) = (Matrix::zeros(features, 2 * PAIRS), vec![0.0; features]);
+        let mut draws = Matrix::zeros(features, 2 * PAIRS);
+        let mut normal = vec![0.0; features];
         let mut centre = vec![0.0; features];
         for (pair, (candidate, size)) in evenly_spread(&self.members, PAIRS).into_iter().enumerate()
         {

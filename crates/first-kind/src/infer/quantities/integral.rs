@@ -32,12 +32,14 @@ impl BodyRule {
     /// `shift` places the nodes within their steps.
     pub fn new(bodies: &[Body], space: &Space, shift: f64) -> Self {
         let dimension = space.dimension();
-        let (mut positions, mut weights) = (vec![Vec::new(); dimension], Vec::new());
+        let mut positions = vec![Vec::new(); dimension];
+        let mut weights = Vec::new();
         for body in bodies {
-            let (mut along_axes, mut shares) =
-                (Vec::new(), vec![vec![body.whole_amount(dimension)]]);
+            let mut along_axes = Vec::new();
+            let mut shares = vec![vec![body.whole_amount(dimension)]];
             for (axis, span) in space.axes.iter().zip(&body.spans) {
-                let ([low, high], length) = (span.range(), axis.end - axis.start);
+                let [low, high] = span.range();
+                let length = axis.end - axis.start;
                 let count = if span.square > 0.0 {
                     NODES_IN_A_BODY[dimension - 1]
                 } else {
@@ -118,7 +120,9 @@ impl Integral {
         let step = STEP * max_abs(&x).max(1e-150);
         let moved =
             |step: f64| self.terms(&self.rule, &x.iter().map(|x| x + step).collect::<Vec<_>>());
-        let (terms, above, below) = (moved(0.0), moved(step), moved(-step));
+        let terms = moved(0.0);
+        let above = moved(step);
+        let below = moved(-step);
         // Where x is zero, the integrand may be defined on one side only.
         let slope = |k: usize| {
             if below[k].is_finite() {

@@ -162,7 +162,8 @@ impl Plausible {
         (values, gradient): (&[f64], &[f64]),
         confidence: f64,
     ) -> [f64; 2] {
-        let (value, reach) = (function(values), normal_reach(confidence));
+        let value = function(values);
+        let reach = normal_reach(confidence);
         let tangent = |at: &[f64]| value + dot(gradient, &difference(at, values));
         let pairs = self
             .samples
@@ -182,10 +183,8 @@ impl Plausible {
         };
 
         // An integrand that is not linear has its own bend, which the covariance does not know.
-        let (mean, uncertainty) = (
-            tangent(&moments.means),
-            deviation(&moments.covariance, gradient),
-        );
+        let mean = tangent(&moments.means);
+        let uncertainty = deviation(&moments.covariance, gradient);
         let is_gaussian = is_linear && (middle - mean).abs() < uncertainty;
         let constrained = moments.constrained.as_ref();
         let Some(constrained) = constrained.filter(|_| uncertainty.is_normal()) else {

@@ -58,7 +58,8 @@ pub fn overshot(readings: &[f64], residuals: &Residuals) -> Option<usize> {
 /// Whether these rows are clipped, by the fits with and without them. Equal ones are if the others predict values well
 /// beyond them, or if they are many beside noisy rows. A lone one must also be an outlier, or make the others far less likely.
 pub fn are_clipped(rows: &[usize], readings: &[f64], [with, without]: [&Residuals; 2]) -> bool {
-    let (limit, noise) = (readings[rows[0]], noise_near(rows[0], without));
+    let limit = readings[rows[0]];
+    let noise = noise_near(rows[0], without);
     let is_beyond = |&(row, fitted): &(usize, f64)| {
         rows.binary_search(&row).is_ok()
             && (fitted - readings[row]) * readings[row].signum()

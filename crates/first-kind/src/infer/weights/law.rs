@@ -163,7 +163,8 @@ impl Law {
         signals: &[f64],
         grows: bool,
     ) -> bool {
-        let (mut seen, mut due) = (0.0, 0.0);
+        let mut seen = 0.0;
+        let mut due = 0.0;
         for pair in residuals.windows(2) {
             let mean = 0.5 * (signals[pair[0].0] + signals[pair[1].0]);
             seen +=

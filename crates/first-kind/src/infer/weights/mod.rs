@@ -66,7 +66,8 @@ pub fn revise(
     let is_stated = law.is_some();
 
     if !is_stated && stated.is_even() {
-        let (residuals, signals) = (&fits.residuals.of_rows, fits.signals());
+        let residuals = &fits.residuals.of_rows;
+        let signals = fits.signals();
         let grows = Law::of_residuals(residuals, &signals, fits.step).is_some();
         law = match Law::are_counts(readings, residuals, &signals, grows) {
             true => Law::stated(Growth::Counts, &fits.sizes),

@@ -89,10 +89,8 @@ fn search_and_solve(
         minimum.parabola = trials.parabola(&minimum.trial)?;
     }
 
-    let (mut free, mut held) = (
-        minimum.trial.rows.free.clone(),
-        Matrix::zeros(minimum.parabola.derivatives.nrows(), 0),
-    );
+    let mut free = minimum.trial.rows.free.clone();
+    let mut held = Matrix::zeros(minimum.parabola.derivatives.nrows(), 0);
     let mut spikes_at_ends = Vec::new();
     for (k, ours) in fitted.iter().enumerate() {
         if let State::Held(_) = ours.state {
@@ -114,7 +112,8 @@ fn search_and_solve(
     if continuum.is_some() {
         minimum.trial = stated.at(minimum.trial.shares, None)?;
     }
-    let (model, projection) = (minimum.trial.model, minimum.trial.rows.projection);
+    let model = minimum.trial.model;
+    let projection = minimum.trial.rows.projection;
     let regularisation = plan.task.regularisation;
     let assumptions =
         Assumptions::for_rows(&model, regularisation, &projection, plan.prior_points())?;
@@ -147,7 +146,8 @@ fn search_and_solve(
 /// A sum over a singular kernel jumps as a parameter moves the singularity past its terms. So where those stand for a
 /// continuum, the search has far more of them.
 fn continuum(trials: &Trials) -> Option<(Model, Parametric)> {
-    let ([least, many], plan) = (FITTING.continuum, trials.plan);
+    let [least, many] = FITTING.continuum;
+    let plan = trials.plan;
     let mut parametric = trials.parametric.clone();
     let [axis] = &mut parametric.operator.columns.axes[..] else {
         return None;
@@ -169,7 +169,8 @@ fn describe(trials: &Trials, minimum: &Minimum, reach: f64) -> Vec<Fitted> {
     let covariance = linalg::inverse(&minimum.parabola.precision);
     let mut columns = trials.parametric.terms.len()..;
     let mut of = |k: usize| {
-        let (parameter, [low, high]) = (&trials.parametric.parameters[k], minimum.intervals[k]);
+        let parameter = &trials.parametric.parameters[k];
+        let [low, high] = minimum.intervals[k];
         let is_at_bound = [0.0, 1.0].contains(&minimum.trial.shares[k]);
         let is_undetermined = high - low > FITTING.undetermined[usize::from(is_at_bound)];
         let share = if is_undetermined {

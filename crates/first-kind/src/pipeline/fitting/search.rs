@@ -58,7 +58,8 @@ pub fn minimise(trials: &mut Trials, rise: f64) -> Result<Minimum> {
     let mut visited = search.visited;
     // Further spikes make up for a wrong value, and so hide the right one. So their number is settled first.
     let with_count = |count| Some(Spikes { count: Some(count) });
-    let (mut shares, most) = (best.shares.clone(), best.glance.best.bodies.len());
+    let mut shares = best.shares.clone();
+    let most = best.glance.best.bodies.len();
     for count in (1..most).rev() {
         trials.shapes.spikes = with_count(count);
         let start = trials.at(shares, Some(&best))?;
@@ -118,7 +119,8 @@ impl<'a> Search<'a> {
             round += 1;
             let is_last = round >= MAX_ROUNDS * count;
             let covariance = linalg::inverse(&parabola.precision);
-            let (mut limits, mut better) = (Vec::new(), None);
+            let mut limits = Vec::new();
+            let mut better = None;
             for (k, side) in (0..count).flat_map(|k| [(k, -1.0), (k, 1.0)]) {
                 if better.is_none() || is_last {
                     match self.walk(&best, &covariance, k, side)? {
@@ -247,7 +249,8 @@ impl<'a> Search<'a> {
         let mut was_timid = false;
         for _ in 0..MAX_STEPS {
             let parabola = self.trials.parabola(&trial)?;
-            let (count, pull) = (trial.shares.len(), &parabola.pull);
+            let count = trial.shares.len();
+            let pull = &parabola.pull;
             let is_free = |k: usize| trial.shares[k] != f64::from(pull[k] > 0.0);
             let precision = Matrix::from_fn(count, count, |i, j| {
                 f64::from(i == j || (is_free(i) && is_free(j))) * parabola.precision[(i, j)]
@@ -305,7 +308,8 @@ impl<'a> Search<'a> {
             from.shares[k]
         };
         // The furthest distance that is known to be inside, and the nearest outside.
-        let (mut inside, mut outside) = (0.0, f64::INFINITY);
+        let mut inside = 0.0;
+        let mut outside = f64::INFINITY;
         let expected = (self.rise * covariance[(k, k)].abs()).sqrt().max(1e-12);
         // A singular kernel has no true derivatives, and a cost that is rough nearby. So its walk starts far out.
         let is_doubted = self.trials.is_in_kernel[k] && self.is_on_a_line();

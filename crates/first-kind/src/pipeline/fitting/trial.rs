@@ -188,11 +188,10 @@ impl<'a> Trials<'a> {
             linalg::column(&own),
             linalg::scale_columns(&derivatives, &widths)
         ]];
-        let (triangle, count) = (trial.triangle(&columns), widths.len());
-        let (root, data) = (
-            triangle.submatrix(1, 1, count, count),
-            triangle.submatrix(1, count + 1, count, 1),
-        );
+        let triangle = trial.triangle(&columns);
+        let count = widths.len();
+        let root = triangle.submatrix(1, 1, count, count);
+        let data = triangle.submatrix(1, count + 1, count, 1);
         Ok(Parabola {
             precision: linalg::gram(root)
                 + Matrix::identity(count, count) * faer::Scale(EVEN_PRIOR),
@@ -220,10 +219,8 @@ impl<'a> Trials<'a> {
     pub fn gain_of_terms(&self, trial: &Trial, shares: &[f64]) -> Result<f64> {
         let mut problem = trial.model.problem.clone();
         problem.terms = self.parametric.terms_at(&self.values(shares));
-        let (other, own) = (
-            problem.terms_at(&trial.rows.projection.rows)?,
-            &trial.rows.free.values,
-        );
+        let other = problem.terms_at(&trial.rows.projection.rows)?;
+        let own = &trial.rows.free.values;
         let changed: Vec<usize> = (0..own.ncols())
             .filter(|&k| own.col(k) != other.col(k))
             .collect();

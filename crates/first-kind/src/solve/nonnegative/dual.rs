@@ -35,7 +35,8 @@ impl<'a> Dual<'a> {
             values,
             ..
         } = self.decomposition;
-        let (rows, factor) = (&system.operator, &form.right_factor);
+        let rows = &system.operator;
+        let factor = &form.right_factor;
         let newton = DualNewton::new(rows, factor, self.weights, (left, values), weakest);
         let start = newton.start();
         (newton, start)

@@ -76,7 +76,8 @@ impl<'a> Interior<'a> {
         precision: Precision,
     ) -> Result<Optimum> {
         let data = pinned::data(self.decomposition, &linalg::column(data));
-        let (data, tolerance) = (data.col_as_slice(0), precision.tolerance());
+        let data = data.col_as_slice(0);
+        let tolerance = precision.tolerance();
         self.method.solve(beta, data, &self.mean, guess, tolerance)
     }
 }

@@ -265,7 +265,8 @@ mod tests {
                 ..plan(Algorithm::DualNewton)
             };
             let mut constrained = NonNegative::new(&decomposition, plan);
-            let (beta, has_failed) = (constrained.floor, std::cell::Cell::new(false));
+            let beta = constrained.floor;
+            let has_failed = std::cell::Cell::new(false);
             let used = constrained.with_fallback(beta, &|_, beta| match has_failed.replace(true) {
                 false => base::error::bail!(Numerical, "no convergence"),
                 true => Ok(beta),

@@ -176,7 +176,8 @@ impl<'a> Fitter<'a> {
         let typical = rms(&bodies.iter().map(|body| body.amount).collect::<Vec<_>>());
         let mut derivatives = Matrix::zeros(self.data.len(), bodies.len() * self.unknowns());
         for (k, body) in bodies.iter().enumerate() {
-            let (first, image) = (k * self.unknowns(), self.image(body));
+            let first = k * self.unknowns();
+            let image = self.image(body);
             linalg::add(derivatives.col_as_slice_mut(first), typical, &image);
             for (axis, cells) in self.imaging.axes.iter().enumerate() {
                 let steps = [
@@ -204,7 +205,8 @@ impl<'a> Fitter<'a> {
 
     /// The evidence and the noise, where the bodies leave this much and the determinant has this logarithm.
     pub fn judge(&self, misfit: f64, bodies: usize, log_determinant: f64) -> Size {
-        let (rows, unknowns) = (self.equations.rows, (bodies * self.unknowns()) as f64);
+        let rows = self.equations.rows;
+        let unknowns = (bodies * self.unknowns()) as f64;
         let misfit = (misfit + self.background.outside) * rows / (rows - unknowns).max(1.0);
         let size = self.equations.judge(self.ratio, misfit, log_determinant);
         // That counts a χ² of one for each unknown, which only the amounts' priors have.
@@ -347,7 +349,8 @@ impl<'a> Fitter<'a> {
             .iter()
             .fold(0.0, |most, body| body.amount.abs().max(most));
         bodies.retain(|body| body.amount.abs() > 1e-12 * largest);
-        let (misfit, count) = (dot(&residual, &residual), bodies.len());
+        let misfit = dot(&residual, &residual);
+        let count = bodies.len();
         let mut deviations = Vec::new();
         for body in &bodies {
             deviations.push(1.0);

@@ -46,7 +46,8 @@ pub struct Cells {
 
 impl Cells {
     fn new(priors: &Smoothness, axis: usize, equations: usize) -> Self {
-        let (count, [first, last]) = (priors.shape[axis], priors.ranges[axis]);
+        let count = priors.shape[axis];
+        let [first, last] = priors.ranges[axis];
         let step = if count > 1 {
             (last - first) / (count - 1) as f64
         } else {
@@ -110,8 +111,10 @@ impl Cells {
             .saturating_sub(self.stencil / 2)
             .min(self.count + 1 - self.stencil);
         // Lagrange's weights are the product of the distances from the nodes before, and of those after.
-        let (mut own, distance) = ([0.0; STENCILS[0]], |k: usize| at - (first + k) as f64);
-        let (mut before, mut after) = (factor, 1.0);
+        let mut own = [0.0; STENCILS[0]];
+        let distance = |k: usize| at - (first + k) as f64;
+        let mut before = factor;
+        let mut after = 1.0;
         for (k, scale) in self.scales.iter().enumerate() {
             own[k] = before * scale;
             before *= distance(k);
@@ -124,10 +127,8 @@ impl Cells {
 
     /// Adds the weights of a Gaussian whose integral is `share`.
     fn add_bump(&self, span: Span, share: f64, weights: &mut Weights) {
-        let (centre, deviation) = (
-            (span.centre - self.start) / self.step,
-            span.deviation() / self.step,
-        );
+        let centre = (span.centre - self.start) / self.step;
+        let deviation = span.deviation() / self.step;
         let stride = (deviation / STEPS_OF_A_BUMP).floor().max(1.0);
         // The steps add a variance of their own.
         let variance = deviation * deviation - stride * stride / 12.0;

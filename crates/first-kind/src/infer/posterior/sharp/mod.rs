@@ -116,7 +116,8 @@ impl<'a> Fits<'a> {
     }
 
     pub fn best(&self) -> Best {
-        let (fit, fitter) = (&self.all[0], self.fitter.of(&self.all[0]));
+        let fit = &self.all[0];
+        let fitter = self.fitter.of(&self.all[0]);
         Best {
             size: fit.size,
             draw: on_their_backgrounds(vec![fit.bodies.clone()], &fitter, 0).swap_remove(0),
@@ -126,7 +127,8 @@ impl<'a> Fits<'a> {
     }
 
     pub fn with_draws(&self) -> Sharp {
-        let (best, background) = (&self.all[0], self.fitter.background);
+        let best = &self.all[0];
+        let background = self.fitter.background;
         let of_background: f64 = background.shares(best.size).iter().sum();
         let of_bodies = best.bodies.len() * self.fitter.of(best).unknowns();
         let draws = |(rank, fit)| draws_of(&self.fitter.of(fit), fit, rank);
@@ -142,7 +144,8 @@ impl<'a> Fits<'a> {
 /// The best bodies, with or without a background, and the best spikes.
 fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
     let priors = fitter.priors;
-    let (starts, smooth) = (Starts::new(fitter), fitter.background.likeliest());
+    let starts = Starts::new(fitter);
+    let smooth = fitter.background.likeliest();
     let heights = fitter
         .is_positive
         .then(|| fitter.background.mean(smooth, priors));
@@ -199,7 +202,8 @@ fn fits_of_bodies(fitter: &Fitter, of_smooth: f64) -> Vec<Fitted> {
 
 /// Whether a body is no notch, or one that a solution with these heights above the guess can hold without falling below zero.
 fn has_room(body: &Body, heights: &[f64], guess: &[f64]) -> bool {
-    let (span, count) = (body.spans[0], heights.len());
+    let span = body.spans[0];
+    let count = heights.len();
     let reach = span.width().max(SHARP.widest_notch);
     let is_near = |k: &usize| ((*k as f64 + 0.5) / count as f64 - span.centre).abs() < reach;
     let highest = (0..count)

@@ -28,7 +28,8 @@ pub struct Starts {
 
 impl Starts {
     pub fn new(fitter: &Fitter) -> Self {
-        let (imaging, equations) = (fitter.imaging, fitter.data.len());
+        let imaging = fitter.imaging;
+        let equations = fitter.data.len();
         let dimension = imaging.axes.len();
         let on_a_line = (PLACES_PER_EQUATION * equations).max(FEWEST_PLACES);
         let places = (dimension * dimension * on_a_line) as f64;
@@ -193,7 +194,8 @@ pub fn widen(fitter: &Fitter, spikes: &Fitted, to_beat: f64) -> Fitted {
 
 /// Better fits without some of the bodies. An early body often stood for several later ones.
 fn prune(fitter: &Fitter, from: &Fitted, to_beat: f64) -> Vec<Fitted> {
-    let (mut better, mut last) = (Vec::new(), from.clone());
+    let mut better = Vec::new();
+    let mut last = from.clone();
     let mut setbacks = 0;
     while setbacks <= fitter.effort.setbacks {
         let saving = last.price / last.bodies.len() as f64;
