@@ -26,7 +26,7 @@ pub struct Residuals {
     /// The fitted function on the priors' grid, and its image at each node.
     pub function: Vec<f64>,
     pub fitted: Vec<(usize, f64)>,
-    /// The same, as if each reading had not pulled at it.
+    /// The image at each node, as if its reading had not pulled at it.
     pub predicted: Vec<(usize, f64)>,
     /// Each row that was fitted and is no outlier, with its residual as if it had not pulled at the fit.
     pub of_rows: Vec<(usize, f64)>,

@@ -46,7 +46,7 @@ pub struct NoiseEstimate<'a> {
     pub grid_error: GridError,
     /// Whether what the posterior takes for noise may be only what Galerkin's equations are meant to leave.
     pub is_residual: bool,
-    /// The root mean square of the data, in those units.
+    /// The root mean square of the whitened data.
     pub data_size: f64,
 }
 

@@ -11,7 +11,7 @@ base::options! {
         /// The quick rule's relative chance that the variance falls one level further from one
         /// coordinate to the next.
         chance_down: f64 = 0.6,
-        /// Its chance of rising one level further, which Picard's condition makes far smaller.
+        /// The quick rule's chance of rising one level further, which Picard's condition makes far smaller.
         chance_up: f64 = 0.06,
         /// The quick rule takes the noise a little larger than stated, since that is an estimate
         /// itself.
@@ -19,8 +19,8 @@ base::options! {
         /// Picard's rule averages this many of the data's coefficients, since one alone is often
         /// small by chance.
         picard_window: usize = 5,
-        /// Their mean square is noise below this multiple of its variance: the signal is then the
-        /// smaller part.
+        /// Picard's rule takes a mean square below this multiple of the noise's variance for noise: the signal is
+        /// then the smaller part.
         picard_level: f64 = 2.0,
         /// A minimum rivals the least within this much of −2 log likelihood: two standard
         /// deviations.
@@ -31,8 +31,8 @@ base::options! {
         /// A chosen β is this many times the sampling noise in AA′, of which the rules know
         /// nothing.
         safe_margin: f64 = 10.0,
-        /// A fixed β below this multiple of that noise gets a warning, since the delta method fails
-        /// there.
+        /// A fixed β below this multiple of the sampling noise in AA′ gets a warning, since the delta method
+        /// fails there.
         least_margin: f64 = 2.0,
         /// Under x ≥ 0, rounding grows with the residual over β. So a solver's least β grows with the noise's share
         /// of the data's squares, from the first of these to the second, and stays far below any β that suits them.

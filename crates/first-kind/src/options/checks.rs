@@ -11,7 +11,7 @@ base::options! {
         tolerable_remainder: f64 = 0.08,
         /// A β is poor if its expected error is this many times the best β's.
         poor_ratio: f64 = 2.0,
-        /// Both errors first get this share of the solution added, below which they hardly matter.
+        /// Errors that are compared first get this share of the solution added, below which they hardly matter.
         harmless_error: f64 = 0.02,
         /// The end of an axis is this share of it.
         end: f64 = 0.03,
@@ -26,7 +26,7 @@ base::options! {
         /// A stated σ is wrong if the noise has over this multiple of its variance. Less hardly
         /// moves β.
         least_excess: f64 = 1.5,
-        /// The excess must be this many standard errors too, which chance gives once in 30,000
+        /// An excess of variance must be this many standard errors too, which chance gives once in 30,000
         /// runs.
         significant_excess: f64 = 4.0,
         /// A σ that is so many times below the usual one may be the cause of a misfit. Up to here it did no harm.
@@ -36,9 +36,9 @@ base::options! {
         gain_of_finer_basis: f64 = 4.0,
         /// The priors' grid may add this share to the noise's variance, which moves σ by 2.5%.
         share_of_grid: f64 = 0.05,
-        /// The error of that grid at sharp features is about this share of the image of their sixth differences.
+        /// The error of the priors' grid at sharp features is about this share of the image of their sixth differences.
         share_of_differences: f64 = 0.03,
-        /// If it comes to this share of the noise's variance, it may be all of a misfit.
+        /// If the grid's error comes to this share of the noise's variance, it may be all of a misfit.
         limiting_share: f64 = 0.3,
         /// Samples are too few if this share of the entries have error bars that cannot be trusted.
         doubtful_share: f64 = 0.1,
@@ -46,9 +46,9 @@ base::options! {
         large_uncertainty: f64 = 0.3,
         /// The outer parts of a domain are this share of each axis at each end. They are empty if they hold less than it.
         outer_part: f64 = 0.2,
-        /// If empty, they decide a quantity when they make this share of its uncertainty.
+        /// Empty outer parts decide a quantity when they make this share of its uncertainty.
         decided_by_ends: f64 = 0.8,
-        /// That matters if its interval is wider than this share of it.
+        /// They get a warning only if its interval is wider than this share of the quantity.
         wide_interval: f64 = 0.2,
     }
 }

@@ -6,7 +6,7 @@ base::options! {
         trials: [usize; 2] = [15, 3],
         /// The values across its range at which a parameter's terms are tried. A line or a wave may be narrow.
         trials_of_terms: usize = 400,
-        /// So many of the best among those get a full trial.
+        /// So many of the terms' best values get a full trial.
         peaks: usize = 3,
         /// An interval ends where the cost has risen by this multiple of χ²'s quantile, since the evidence leans on the priors.
         caution: f64 = 1.3,

@@ -1,5 +1,5 @@
-//! The tuned numbers. A constant that stands elsewhere follows from rounding, from the size of a
-//! cache or from the accuracy of a search, and shapes no result.
+//! The tuned numbers, each with its reason. Those of one search, such as its steps and its grid, stand beside it,
+//! and so do the priors' shapes and the rates of the forecasts.
 
 mod beta;
 mod checks;

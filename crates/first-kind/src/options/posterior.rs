@@ -4,16 +4,16 @@ base::options! {
     POSTERIOR: Posterior {
         /// The log prior odds against a stated σ being wrong, for each factor e that it may be off.
         odds_against_wrong_sigma: f64 = 4.0,
-        /// They are this much higher against more noise, as long as the best fit leaves no more than σ.
+        /// The log odds against more noise are this much higher, as long as the best fit leaves no more than σ.
         odds_for_a_model_that_fits: f64 = 8.0,
         /// A variance above the stated one counts against it to this power. Users often state too
         /// little.
         power_against_more_noise: f64 = 0.5,
-        /// One below it counts to this power. Users rarely state too much.
+        /// A variance below the stated one counts to this power. Users rarely state too much.
         power_against_less_noise: f64 = 2.0,
         /// The power on either side for a variance from samples, which are rarely far off.
         power_against_sampled_noise: f64 = 2.0,
-        /// Their variance is never this many times what they say.
+        /// The samples' variance is never this many times what they say.
         most_sampled_noise: f64 = 10.0,
         /// The log prior odds against correlated noise, which could otherwise explain signal away.
         odds_against_colour: f64 = 3.0,
@@ -38,16 +38,16 @@ base::options! {
         /// An outlier is this many robust deviations off. Normal noise is once in 26 million
         /// readings.
         outlier: f64 = 5.5,
-        /// A deviation from few rows is unsure, so that bound grows by this number over the rows.
+        /// A deviation from few rows is unsure, so an outlier's bound grows by this number over the rows.
         scarcity: f64 = 8.0,
         /// An outlier is also this far off as its neighbours and σ show it. Otherwise it is a
         /// stretch with more noise, or where the model misses.
         local_outlier: f64 = 4.0,
-        /// And it is this many times as far off as any row beside it.
+        /// An outlier is also this many times as far off as any row beside it.
         lone_outlier: f64 = 3.5,
-        /// The log prior odds against one, for its place and its size.
+        /// The log prior odds against an outlier, for its place and its size.
         odds_against_outlier: f64 = 10.0,
-        /// With fewer rows, no majority can overrule one.
+        /// With fewer rows, no majority can overrule a reading.
         fewest_rows: usize = 12,
         /// Beyond this share of the rows, readings are no outliers but a model that is wrong.
         most_outliers: f64 = 0.1,
@@ -63,15 +63,15 @@ base::options! {
         cheap_directions: usize = 48,
         /// The directions that seem too weak to matter are kept if they hold this many times what noise could.
         hidden_signal: f64 = 2.0,
-        /// Or if one feature explains this much more χ² of them than the best of so many does by chance.
+        /// Weak directions are also kept if one feature explains this much more χ² of them than the best of so many does by chance.
         hidden_feature: f64 = 6.0,
         /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
         power_of_peaks: f64 = 0.5,
         /// Samples agree with a pilot fit if their solution lies within this multiple of its uncertainty.
         agreeing_pilot: f64 = 2.0,
-        /// They replace it once they have met this many times its rows, which halves the noise. With fewer, chance decides which seems surer.
+        /// Samples replace a pilot fit once they have met this many times its rows, which halves the noise. With fewer, chance decides which seems surer.
         rows_beyond_pilot: f64 = 4.0,
-        /// This share of the distance between the two counts as a standard deviation, so that a 95% interval reaches past the pilot.
+        /// This share of the distance between the samples' solution and the pilot's counts as a standard deviation, so that a 95% interval reaches past the pilot.
         pull_of_pilot: f64 = 0.6,
         /// An interval from draws leaves out only this share of its tails, since the draws are few.
         share_of_tail: f64 = 0.5,

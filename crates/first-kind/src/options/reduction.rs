@@ -10,7 +10,7 @@ base::options! {
         /// A first tolerance is at most this share of the relative noise, which spares most second
         /// factors.
         first_below_noise: f64 = 0.06,
-        /// A tolerance is set this many times below what seems to be needed, for the same reason.
+        /// A tolerance is set this many times below what seems to be needed, which spares most further factors.
         margin: f64 = 2.0,
         /// A factor with this error is never harmless. It may have lost the very signal by which that is judged.
         gross_error: f64 = 0.1,
@@ -31,7 +31,7 @@ base::options! {
         /// An entry that no sample touched gets this share of the usual variance, so that Σ does
         /// not take it for certain.
         variance_floor: f64 = 0.1,
-        /// The effective sample size at which that share has halved.
+        /// The effective sample size at which `variance_floor` has halved.
         floor_halved_at: f64 = 3.0,
         /// With no more rows for each function, all get the same misfit in Σ, so that none sets its
         /// own weight.

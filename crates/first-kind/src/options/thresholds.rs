@@ -21,14 +21,14 @@ base::options! {
         paying_rank: usize = 64,
         /// A pilot fit has this many rows for each function, so that its residual shows the noise.
         pilot_rows_per_function: usize = 3,
-        /// It has this many rows at least, which can show outliers and drift.
+        /// A pilot fit has this many rows at least, which can show outliers and drift.
         pilot_rows: usize = 2000,
-        /// This many give the noise to a few per cent. They do for exact data, and where rows are costly.
+        /// This many rows give the noise to a few per cent. They do for exact data, and where rows are costly.
         few_pilot_rows: usize = 300,
         /// On a line the priors lie on hats with at least so many pieces, which give the image of a
         /// smooth function to about 10⁻⁷.
         fewest_prior_pieces: usize = 96,
-        /// Where that error still shows in the data, they are refined up to so many pieces, or to twice
+        /// Where the grid's error still shows in the data, the priors are refined up to so many pieces, or to twice
         /// the first grid's. A kernel of full rank costs their cube.
         refined_pieces: usize = 512,
         /// In a box, the blocks are halved for sharp solutions if that makes at most so many.
@@ -41,7 +41,7 @@ base::options! {
         prior_points: [usize; 2] = [4096, 9216],
         /// Up to here, the active set on dense matrices is the quickest way to x ≥ 0.
         active_set: usize = 256,
-        /// Draws of the noise behind standard errors under x ≥ 0, up to that size and beyond it.
+        /// Draws of the noise behind standard errors under x ≥ 0, up to `active_set` and beyond it.
         /// They give each to 6%, and to 15%.
         noise_draws: [usize; 2] = [128, 24],
         /// Up to here, a scan finds the constrained solution at every β, and not only near the

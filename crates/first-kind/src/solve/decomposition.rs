@@ -127,7 +127,7 @@ impl Decomposition {
         self.form.penalty_rank - self.values.len()
     }
 
-    /// The mean square of the data along the left singular vectors of those, if there are any.
+    /// The mean square of the data along the left singular vectors of the [unseen](Self::unseen) directions, if there are any.
     pub(crate) fn unseen_square(&self) -> Option<f64> {
         let spare = self.freedom - self.values.len() as f64;
         (self.unseen() > 0 && spare > 0.0).then(|| self.outside / spare)
@@ -184,7 +184,7 @@ impl Decomposition {
             + &self.free_gain
     }
 
-    /// A root of the covariance of those coordinates, where FF′ is that of the whitened noise.
+    /// A root of the covariance of the solution's coordinates in the standard form, where FF′ is that of the whitened noise.
     pub fn spread(&self, beta: f64, noise: &Matrix) -> Matrix {
         let deviations = linalg::as_diagonal(noise.as_ref()).unwrap_or_default();
         match deviations.split_first() {

@@ -13,7 +13,7 @@ pub struct DistanceCurve<'a> {
     centre: Vec<f64>,
     square: f64,
     slope: Vec<f64>,
-    /// That of the metric, if it has nothing else.
+    /// The diagonal of the metric, if it has nothing else.
     diagonal: Option<Vec<f64>>,
 }
 

@@ -18,10 +18,10 @@ const CONSTRAINED_STRIDE: usize = 3;
 const CONSTRAINED_STEPS: usize = 5;
 const COSTLY_STEPS: usize = 3;
 const STEPS: usize = 20;
-/// A sparse scan finds them at every so-manyth β within this logarithm of the chosen one.
+/// A sparse scan finds constrained solutions at every so-manyth β within this logarithm of the chosen one.
 const SCAN_STRIDE: usize = 4;
 const SCAN_REACH: f64 = 7.0;
-/// The search among them ends once they are this many times further from the aim than the nearest.
+/// The search among constrained solutions ends once they are this many times further from the aim than the nearest.
 const ASTRAY: f64 = 4.0;
 
 /// What `auto` brings the solution nearest to.

@@ -29,7 +29,7 @@ pub enum Stop {
 
 pub struct Fit {
     pub coefficients: Vec<f64>,
-    /// That of the quadratic penalty, to which the decomposition belongs.
+    /// The β of the quadratic penalty, to which the decomposition belongs.
     pub beta: f64,
     pub total_variation_beta: Option<f64>,
     pub decomposition: Decomposition,
@@ -179,7 +179,7 @@ impl Fit {
     }
 }
 
-/// This replaces what was said about the ends of β's range.
+/// Warns that β was raised, in place of what was said about the ends of β's range.
 fn warn_of_raising(what: &str, beta: f64, warnings: &mut Vec<Warning>) {
     let least = roughly(beta);
     let most = THRESHOLDS.dense;

@@ -13,7 +13,7 @@ use iterative::{Bounds, Choices, Penalty, Quadratic, Reduced};
 use numeric::linalg;
 
 impl Regularisation {
-    /// The same in the iterative solver's terms. The guess comes as its coefficients.
+    /// The penalty, the bounds and the rule in the iterative solver's terms. The guess comes as its coefficients.
     pub fn choices<'a>(
         &self,
         basis: &Basis,

@@ -30,7 +30,7 @@ pub struct Explanation {
     /// On the priors' grid.
     pub function: Vec<f64>,
     pub bodies: Vec<Body>,
-    /// That of the noise.
+    /// The standard deviation of the noise.
     deviation: f64,
     /// Orthonormal combinations of the equations, and the map to what the solution leaves of a change along those.
     directions: Matrix,

@@ -7,6 +7,7 @@ use numeric::tall;
 
 /// The median of a normal number's absolute value is one over this.
 const MEDIAN_TO_DEVIATION: f64 = 1.4826;
+/// So many rows on each side show the noise at one, and so many lie beside it.
 const NEIGHBOURS: usize = 6;
 const ADJACENT: usize = 2;
 

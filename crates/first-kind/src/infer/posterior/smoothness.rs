@@ -14,7 +14,7 @@ use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
 use numeric::tensor::{outer_product, outer_sum, second_differences, thinned_shape};
 
-/// They have this many cosines for each direction that the rows see, but no fewer than the second
+/// The priors have this many cosines for each direction that the rows see, but no fewer than the second
 /// number; on a line, and in a box. The rows do not see the faster ones.
 const COSINES_ON_A_LINE: (usize, usize) = (4, 256);
 const COSINES_IN_A_BOX: (usize, usize) = (6, 1024);
@@ -48,7 +48,7 @@ impl Shape {
         Self::new(20.0, 20.0),
         Self::new(40.0, 20.0),
     ];
-    /// The one among the six on which sharp features lie.
+    /// The one among [`Self::CONTINUOUS`] on which sharp features lie.
     pub const OF_BACKGROUNDS: usize = 1;
     /// Neighbouring values have nothing in common.
     pub const WHITE: Self = Self::new(1e6, 1.0);

@@ -186,7 +186,7 @@ impl Fits<'_> {
         self.sizes_with(self.readings.to_vec(), &self.residuals.fitted)
     }
 
-    /// The same without each reading's own pull, which would make the weights favour the low ones.
+    /// The size of each row's signal without its reading's own pull, which would make the weights favour the low ones.
     fn predictions(&self) -> Vec<f64> {
         self.sizes_with(self.readings.to_vec(), &self.residuals.predicted)
     }

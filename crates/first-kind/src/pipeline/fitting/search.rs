@@ -7,7 +7,7 @@ use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 
-/// The roots of these spread points evenly in as many dimensions.
+/// The roots of these spread points evenly in as many dimensions. A run fits no more parameters than that.
 const PRIMES: [f64; 12] = [
     2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0, 29.0, 31.0, 37.0,
 ];

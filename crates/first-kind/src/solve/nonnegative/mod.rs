@@ -37,7 +37,7 @@ pub struct Constrained {
     pub is_costly: bool,
     /// Whether the active set takes over where the algorithm fails, or β is too small for it.
     pub has_fallback: bool,
-    /// Whether that is quick enough for a scan.
+    /// Whether the active set is quick enough for a scan.
     pub has_quick_fallback: bool,
     /// Whether a scan finds the solution at every β, and not only near the chosen one.
     pub scans_all: bool,

@@ -6,14 +6,14 @@ use crate::solve::decomposition::Decomposition;
 use numeric::kronecker::Kronecker;
 use numeric::linalg::{self, Matrix};
 
-/// Their weight beside the rows. Its square must outweigh rounding.
+/// The pinning equations' weight beside the rows. Its square must outweigh rounding.
 const WEIGHT: f64 = 1e-6;
 
 fn weight(decomposition: &Decomposition) -> f64 {
     WEIGHT * decomposition.system.operator.norm_l2() * decomposition.form.gain
 }
 
-/// B′ on a grid, with those equations, and without its own error in those directions.
+/// B′ on a grid, with the pinning equations, and without its own error in their directions.
 pub fn rows(decomposition: &Decomposition, to_basis: &Kronecker) -> Matrix {
     let operator = decomposition.system.operator.transpose().to_owned();
     let on_grid = decomposition.form.right_factor.pulled_back(to_basis);
@@ -28,7 +28,7 @@ pub fn rows(decomposition: &Decomposition, to_basis: &Kronecker) -> Matrix {
     faer::concat![[rows, pins]]
 }
 
-/// Each column of data, with the right-hand sides of those equations.
+/// Each column of data, with the right-hand sides of the pinning equations.
 pub fn data(decomposition: &Decomposition, data: &Matrix) -> Matrix {
     let guess = &decomposition.form.prior.mean;
     let along = linalg::apply_transposed(&decomposition.null_space, guess);
