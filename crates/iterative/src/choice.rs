@@ -4,9 +4,8 @@ use crate::family::{Family, Point};
 use crate::linear::Linear;
 use crate::options::SPLITTING;
 use crate::power::Bands;
-use crate::problem::{Bounds, Choices, Penalty, Rule};
+use crate::problem::{Choices, Penalty, Rule};
 use crate::splitting::Splitting;
-use crate::vectors;
 use base::error::Result;
 
 /// A solution, less the guess.
@@ -131,41 +130,4 @@ fn fit_within_bounds(family: &mut impl Family, smooth: &Linear) -> Result<Option
     family
         .find_root(0.1 * first.beta, 0.3, &|point| (point.squares / aim).ln())
         .map(Some)
-}
-
-impl Bounds {
-    fn less(&self, guess: Option<&[f64]>) -> Self {
-        let Some(guess) = guess else {
-            return self.clone();
-        };
-        let [lower, upper] = [&self.lower, &self.upper].map(|ends| {
-            ends.iter()
-                .zip(guess)
-                .map(|(end, guess)| end - guess)
-                .collect()
-        });
-        Self { lower, upper }
-    }
-
-    fn hold(&self, x: &[f64]) -> bool {
-        x.iter()
-            .enumerate()
-            .all(|(k, &value)| self.clip(k, value) == value)
-    }
-}
-
-impl Choices<'_> {
-    /// Adds the guess. Rounding must not carry the sum across a bound.
-    pub(crate) fn whole(&self, mut x: Vec<f64>) -> Vec<f64> {
-        if let Some(guess) = self.guess {
-            vectors::replace(&mut x, |k, value| self.clip(k, value + guess[k]));
-        }
-        x
-    }
-
-    pub(crate) fn clip(&self, k: usize, value: f64) -> f64 {
-        self.bounds
-            .as_ref()
-            .map_or(value, |bounds| bounds.clip(k, value))
-    }
 }

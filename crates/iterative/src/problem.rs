@@ -34,6 +34,23 @@ pub enum Noise {
     Relative(Option<f64>),
 }
 
+impl Noise {
+    pub(crate) fn follows_the_signal(self) -> bool {
+        matches!(self, Self::Counts | Self::Relative(_))
+    }
+
+    /// The variance of a row of weight one, if it is known.
+    pub(crate) fn variance(self) -> Option<f64> {
+        match self {
+            Self::Absent => None,
+            Self::Counts => Some(1.0),
+            Self::Even(deviation) | Self::Relative(deviation) => {
+                deviation.map(|deviation| deviation * deviation)
+            }
+        }
+    }
+}
+
 /// The solution has the least ‖(Ax − b) / σ‖² + β · penalty(x − guess) within the bounds. σ is one where it is not known.
 #[derive(Clone)]
 pub struct Choices<'a> {
@@ -71,6 +88,42 @@ pub struct Bounds {
 impl Bounds {
     pub(crate) fn clip(&self, k: usize, value: f64) -> f64 {
         value.max(self.lower[k]).min(self.upper[k])
+    }
+
+    /// The bounds of the solution less this guess.
+    pub(crate) fn less(&self, guess: Option<&[f64]>) -> Self {
+        let Some(guess) = guess else {
+            return self.clone();
+        };
+        let [lower, upper] = [&self.lower, &self.upper].map(|ends| {
+            ends.iter()
+                .zip(guess)
+                .map(|(end, guess)| end - guess)
+                .collect()
+        });
+        Self { lower, upper }
+    }
+
+    pub(crate) fn hold(&self, x: &[f64]) -> bool {
+        x.iter()
+            .enumerate()
+            .all(|(k, &value)| self.clip(k, value) == value)
+    }
+}
+
+impl Choices<'_> {
+    /// Adds the guess. Rounding must not carry the sum across a bound.
+    pub(crate) fn whole(&self, mut x: Vec<f64>) -> Vec<f64> {
+        if let Some(guess) = self.guess {
+            vectors::replace(&mut x, |k, value| self.clip(k, value + guess[k]));
+        }
+        x
+    }
+
+    pub(crate) fn clip(&self, k: usize, value: f64) -> f64 {
+        self.bounds
+            .as_ref()
+            .map_or(value, |bounds| bounds.clip(k, value))
     }
 }
 

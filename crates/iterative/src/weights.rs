@@ -8,23 +8,6 @@ use numeric::stats::{mean, rms};
 /// Relative noise is taken to have a floor, at this share of the signal's root mean square.
 const FAINT: f64 = 0.03;
 
-impl Noise {
-    pub(crate) fn follows_the_signal(self) -> bool {
-        matches!(self, Self::Counts | Self::Relative(_))
-    }
-
-    /// That of a row of weight one, if it is known.
-    pub(crate) fn variance(self) -> Option<f64> {
-        match self {
-            Self::Absent => None,
-            Self::Counts => Some(1.0),
-            Self::Even(deviation) | Self::Relative(deviation) => {
-                deviation.map(|deviation| deviation * deviation)
-            }
-        }
-    }
-}
-
 /// For these signals, and with these rows left out; `None` if all are one.
 pub fn of(problem: &Problem, signals: Option<&[f64]>, left_out: &[usize]) -> Option<Vec<f64>> {
     if !problem.noise.follows_the_signal() && problem.weights.is_none() && left_out.is_empty() {
