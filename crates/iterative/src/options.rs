@@ -6,17 +6,17 @@ base::options! {
         /// A solve ends once its squared error is below this share of the noise's variance for each parameter.
         /// At ten times this, the margin of a blurred image has not always settled.
         tolerance: f64 = 3e-4,
-        /// With fewer unknowns than this, steps are cheap and it shrinks in proportion, down to the second share.
+        /// With fewer unknowns steps are cheap, so `tolerance` shrinks in proportion, down to `least_share` of itself.
         cheap_unknowns: f64 = 65_536.0,
         least_share: f64 = 0.02,
-        /// It shrinks with β too, below the best, down to this share.
+        /// Below the best β, `tolerance` shrinks with β too, down to this share.
         least_share_of_beta: f64 = 1e-7,
-        /// The same for the solves on draws, and for all solves while β is sought.
+        /// In place of `tolerance`: for the solves on draws, and for all solves while β is sought.
         tolerance_of_draws: f64 = 1e-2,
         tolerance_of_search: f64 = 3e-2,
         most_steps: usize = 3000,
         /// A cosine's gain is the mean of so many squares. They come from its neighbours too, unless that
-        /// many vectors have no more than the second number of entries.
+        /// many vectors have no more than `cheap_numbers` entries.
         gain_samples: usize = 32,
         cheap_numbers: usize = 1 << 15,
         /// A step at a single unknown may be this many times what is safe. The cosines take the rest back.
@@ -31,7 +31,7 @@ base::options! {
         first_noise: [f64; 2] = [1e-3, 0.3],
         /// The first β suits a truth that varies by this share of its square. One that is too large costs least.
         first_variation: f64 = 0.03,
-        /// There are so many probes that their parameters sum to this, but no more than the second number.
+        /// There are so many probes that their parameters sum to this, but no more than `most_probes`.
         parameters_probed: f64 = 1000.0,
         most_probes: usize = 8,
         /// A power law holds only roughly, so no band counts for more than so many cosines.
@@ -57,14 +57,14 @@ base::options! {
     FACTORS: Factorising {
         /// With no more rows or columns, the whole matrix takes fewer products than the band's draws would.
         shortest_side: usize = 512,
-        /// A low rank is looked for after a solve of so many steps, or at fewer parameters than the second number.
+        /// A low rank is looked for after a solve of so many steps, or below `few_parameters`.
         patience: usize = 100,
         few_parameters: f64 = 150.0,
         most_rank: usize = 256,
         /// The most entries of a factor.
         most_numbers: usize = 1 << 26,
         /// A wide matrix is solved in the rows' dimension up to so many entries: from the start if it is dense, and
-        /// otherwise once the patience is spent. It has at most the second number of rows, whose cube that costs.
+        /// otherwise once the patience is spent. The cost is the cube of the rows, hence `most_rows`.
         most_entries: usize = 1 << 28,
         most_rows: usize = 6000,
         /// Directions that are weaker than this share of the strongest are left out.
@@ -82,7 +82,7 @@ base::options! {
         relaxation: f64 = 1.6,
         /// The noise that is added to count the parameters, over the data's own.
         nudge: f64 = 0.3,
-        /// As for a solve, of the gap between the solution and its copies.
+        /// The rounds end once the gap between the solution and its copies is below this share of the noise's variance for each parameter.
         tolerance: f64 = 5e-5,
         tolerance_of_search: f64 = 3e-4,
         /// Within bounds, the objective may be this many times the gap's tolerance above its least.
@@ -93,18 +93,19 @@ base::options! {
         usual_excess: f64 = 8.0,
         /// Under bounds, the penalty for each parameter is this multiple of the free solution's.
         bounded_excess: f64 = 1.2,
-        /// Unless the squared residual is then this many times what the noise explains.
+        /// A lower β is tried if the bounded solution's squared residual is this many times what the noise explains.
         missing_bounded: f64 = 1.2,
     }
 }
 
 base::options! {
+    /// Of the draws that give the band and the intervals.
     BAND: Band {
         /// A variance is the mean of about so many independent squares.
         samples: f64 = 32.0,
         /// There are so many draws that their parameters sum to this, which gives efd to 1.5%.
         parameters_probed: f64 = 9000.0,
-        /// Or as many as have so many numbers, if that is more; but all of one kind have at most the second number.
+        /// Short vectors get more draws, until those have so many numbers. All draws of one kind have at most `most_numbers`.
         cheap_numbers: usize = 1 << 17,
         most_numbers: usize = 1 << 23,
         fewest_draws: usize = 2,
@@ -139,7 +140,7 @@ base::options! {
         most_shrinkage: f64 = 2.0,
         /// With more parameters for each row, a sharp feature looks like an outlier.
         resolving_share: f64 = 0.3,
-        /// With more, the noise cannot be told from the signal.
+        /// With more parameters for each row, the noise cannot be told from the signal.
         absorbing_share: f64 = 0.6,
         /// With a larger share of the rows standing out, none counts as an outlier.
         most_outliers: f64 = 0.1,
@@ -147,7 +148,7 @@ base::options! {
         large_uncertainty: f64 = 0.4,
         /// The positive and negative parts of a solution may each give this many times the data.
         most_cancellation: f64 = 20.0,
-        /// A β is poor if its expected error is this many times the best's, after the second share of the solution is added to both.
+        /// A β is poor if its expected error is this many times the best's, after the share `harmless_error` of the solution is added to both.
         poor_ratio: f64 = 2.0,
         harmless_error: f64 = 0.02,
     }
