@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use nalgebra::DVector;
 
 use crate::model::{Model, Proposal, Sensor};
-use crate::{Request, Weighed, test_function};
+use crate::{Request, Unit, Weighed, test_function};
 use base::error::Result;
 use numeric::cholesky::Cholesky;
 use numeric::diagnostics::weights::Weights;
@@ -101,11 +101,12 @@ impl<'a> Filter<'a> {
             let all = logs.iter().copied().zip(test.iter().copied());
             let draws = all.take(wanted).collect();
             let coordinates = (0..dimension).map(|axis| states.col_as_slice(axis));
-            let weights = Weights::of(
-                &mut logs.clone(),
-                [&test[..]].into_iter().chain(coordinates),
-            )?;
-            Ok((weights, draws, (!is_last).then_some((logs, states))))
+            let quantities = [&test[..]].into_iter().chain(coordinates);
+            Ok(Unit {
+                weights: Weights::of(&mut logs.clone(), quantities)?,
+                draws,
+                kept: (!is_last).then_some((logs, states)),
+            })
         };
         let mut weights = Vec::new();
         let mut moved = Vec::new();
@@ -117,6 +118,7 @@ impl<'a> Filter<'a> {
             }
         })?;
         if !is_last {
+            // This turns the logarithms into weights, in place.
             Weights::of(&mut weights, std::iter::empty())?;
             let mut stream = Stream::new(request.seed, &[purpose::ORDER, self.steps]);
             self.particles.clear();
@@ -156,10 +158,10 @@ impl<'a> Filter<'a> {
         };
         let predicted = before * self.m.transpose();
         let mut states = &predicted + noise(&step.root);
-        let weighed_at = if step.gain.is_some() {
-            &predicted
-        } else {
-            &states
+        // The optimal proposal's weight does not depend on the state that it draws.
+        let weighed_at = match step.gain {
+            Some(_) => &predicted,
+            None => &states,
         };
         let repeated = Matrix::from_fn(observed.len(), count, |row, _| observed[row]);
         let innovations = repeated - &step.h * weighed_at.transpose();

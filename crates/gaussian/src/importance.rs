@@ -1,7 +1,7 @@
 //! From prior to posterior, in the coordinates where the prior is standard normal and the
 //! likelihood splits by mode.
 
-use crate::{Request, Weighed, test_function};
+use crate::{Request, Unit, Weighed, test_function};
 use base::error::Result;
 use numeric::diagnostics::spectrum::Mode;
 use numeric::diagnostics::weights::Weights;
@@ -9,19 +9,22 @@ use numeric::random::{Stream, purpose};
 use numeric::simd::vectorised;
 
 /// Normal numbers in a batch, which stays in the cache, and in a unit of parallel work.
-const BATCH: usize = 1 << 15;
-const UNIT: usize = 1 << 20;
+const BATCH_NUMBERS: usize = 1 << 15;
+const UNIT_NUMBERS: usize = 1 << 20;
 
 pub fn posterior_mean(mode: &Mode) -> f64 {
     mode.observed * (mode.eigenvalue.sqrt() / (1.0 + mode.eigenvalue))
 }
 
 pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
-    let batch = (BATCH / modes.len()).clamp(1, 512).next_power_of_two();
+    let batch = (BATCH_NUMBERS / modes.len())
+        .clamp(1, 512)
+        .next_power_of_two();
     let leading = (0..modes.len())
         .rev()
         .max_by(|&a, &b| modes[a].eigenvalue.total_cmp(&modes[b].eigenvalue))
         .unwrap_or(0);
+    let centre = posterior_mean(&modes[leading]);
     let unit = |first: u64, count: usize| {
         let mut stream = Stream::new(request.seed, &[purpose::SAMPLES, first]);
         let mut weights = Weights::empty(1 + modes.len());
@@ -38,20 +41,19 @@ pub fn sample(modes: &[Mode], request: &Request) -> Result<Weighed> {
                     *log -= 0.5 * (gain * u - mode.observed).powi(2);
                 }
             });
-            let test = test_function(
-                &states[leading * len..][..len],
-                posterior_mean(&modes[leading]),
-            );
+            let test = test_function(&states[leading * len..][..len], centre);
             let all = logs.iter().copied().zip(test.iter().copied());
             draws.extend(all.take(request.draws.saturating_sub(first as usize + start)));
-            weights.merge(&Weights::of(
-                &mut logs,
-                [&test[..]].into_iter().chain(states.chunks(len)),
-            )?);
+            let quantities = [&test[..]].into_iter().chain(states.chunks(len));
+            weights.merge(&Weights::of(&mut logs, quantities)?);
         }
-        Ok((weights, draws, ()))
+        Ok(Unit {
+            weights,
+            draws,
+            kept: (),
+        })
     };
-    let per_unit = (UNIT / modes.len()).clamp(4, 1 << 16);
+    let per_unit = (UNIT_NUMBERS / modes.len()).clamp(4, 1 << 16);
     let per_unit = per_unit.next_multiple_of(batch) as u64;
     request.stream(per_unit, modes.len(), unit, |()| ())
 }

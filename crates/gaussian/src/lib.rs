@@ -25,23 +25,30 @@ impl Weighed {
 /// What a sampler is asked for.
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
+    /// The numbers of samples at which the sums are kept, ascending.
     pub budgets: &'a [u64],
     pub seed: u64,
+    /// So many of the first samples are returned one by one.
     pub draws: usize,
     pub progress: Progress<'a>,
 }
 
-/// The weights of some samples, the first draws among them, and whatever else the sampler keeps.
-type Part<T> = (Weights, Vec<(f64, f64)>, T);
+/// What one unit of parallel work returns.
+struct Unit<T> {
+    weights: Weights,
+    draws: Vec<(f64, f64)>,
+    /// Whatever else the sampler needs of these samples.
+    kept: T,
+}
 
 impl Request<'_> {
     /// Runs `sample(first, count)` over units of this size, in parallel, and sums the results in
     /// order.
     fn stream<T: Send>(
         &self,
-        unit: u64,
+        unit_size: u64,
         dimension: usize,
-        sample: impl Fn(u64, usize) -> Result<Part<T>> + Sync,
+        sample: impl Fn(u64, usize) -> Result<Unit<T>> + Sync,
         mut keep: impl FnMut(T),
     ) -> Result<Weighed> {
         let mut all = Weights::empty(1 + dimension);
@@ -51,19 +58,18 @@ impl Request<'_> {
         };
         for &budget in self.budgets {
             let done = all.count;
-            let part = |k: usize| {
-                sample(
-                    done + k as u64 * unit,
-                    unit.min(budget - done - k as u64 * unit) as usize,
-                )
+            let sample_unit = |k: usize| {
+                let first = done + k as u64 * unit_size;
+                sample(first, unit_size.min(budget - first) as usize)
             };
-            let units = (budget - done).div_ceil(unit) as usize;
-            parallel::for_each_in_order(units, part, |(weights, draws, kept)| {
-                (self.progress)(weights.count as f64 / self.budgets[self.budgets.len() - 1] as f64);
-                all.merge(&weights);
+            let units = (budget - done).div_ceil(unit_size) as usize;
+            let total = self.budgets[self.budgets.len() - 1];
+            parallel::for_each_in_order(units, sample_unit, |unit| {
+                (self.progress)(unit.weights.count as f64 / total as f64);
+                all.merge(&unit.weights);
                 let room = self.draws - weighed.draws.len();
-                weighed.draws.extend(draws.into_iter().take(room));
-                keep(kept);
+                weighed.draws.extend(unit.draws.into_iter().take(room));
+                keep(unit.kept);
             })?;
             weighed.checkpoints.push(all.clone());
         }

@@ -106,7 +106,7 @@ impl Model {
     }
 
     /// The belief about the next state, before its observation.
-    pub fn predict(&self, belief: &Belief) -> Belief {
+    fn predict(&self, belief: &Belief) -> Belief {
         let moved = to_faer(&(&self.m * &belief.root));
         let stacked = faer::concat![[moved.transpose()], [to_faer(&self.q_root).transpose()]];
         Belief {
@@ -116,14 +116,14 @@ impl Model {
     }
 
     /// The optimal proposal's gain and covariance.
-    pub fn optimal_step(&self, sensor: &Sensor) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
+    pub(crate) fn optimal_step(&self, sensor: &Sensor) -> Result<(DMatrix<f64>, DMatrix<f64>)> {
         let count = sensor.h.nrows();
         let (root, gain) = sensor.condition(&self.q_root, DMatrix::identity(count, count))?;
         Ok((gain, &root * root.transpose()))
     }
 
     /// Γ: the covariance of what a proposal's weights treat as noise.
-    pub fn noise(&self, sensor: &Sensor, proposal: Proposal) -> Result<Cholesky> {
+    pub(crate) fn noise(&self, sensor: &Sensor, proposal: Proposal) -> Result<Cholesky> {
         Cholesky::new(&to_faer(&match proposal {
             Proposal::Standard => sensor.r.clone(),
             Proposal::Optimal => &sensor.r + &sensor.h * &self.q * sensor.h.transpose(),
@@ -165,14 +165,11 @@ impl Model {
 impl Sensor {
     /// The sensor and the observation, where each missing number has become a zero that says
     /// nothing about the state. Every step then has the same shapes.
-    pub fn without_gaps(&self, observed: &DVector<f64>) -> (Cow<'_, Self>, DVector<f64>) {
+    pub(crate) fn without_gaps(&self, observed: &DVector<f64>) -> (Cow<'_, Self>, DVector<f64>) {
         let mut sensor = Cow::Borrowed(self);
         let mut observed = observed.clone();
-        for (k, value) in observed
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, value)| value.is_nan())
-        {
+        let values = observed.iter_mut().enumerate();
+        for (k, value) in values.filter(|(_, value)| value.is_nan()) {
             let Self { h, r } = sensor.to_mut();
             h.row_mut(k).fill(0.0);
             r.row_mut(k).fill(0.0);
@@ -195,15 +192,11 @@ impl Sensor {
         let size = root.ncols();
         let count = innovations.ncols();
         let noise = Cholesky::new(&to_faer(&self.r))?;
-        let observations = noise.whiten(faer::concat![[
-            to_faer(&(&self.h * root)),
-            to_faer(&innovations)
-        ]]);
+        let operator = to_faer(&(&self.h * root));
+        let observations = noise.whiten(faer::concat![[operator, to_faer(&innovations)]]);
         let prior = linalg::Matrix::identity(size, size + count);
-        let factor = to_nalgebra(&linalg::triangular_factor(&faer::concat![
-            [observations],
-            [prior]
-        ]));
+        let stacked = faer::concat![[observations], [prior]];
+        let factor = to_nalgebra(&linalg::triangular_factor(&stacked));
         let mut new_root = root.transpose();
         factor
             .view((0, 0), (size, size))
