@@ -9,10 +9,10 @@ use faer::MatRef;
 use crate::cholesky::Cholesky;
 use crate::factored::Factored;
 use crate::linalg::{self, Matrix};
-use crate::simd::{LANES, SimdBase, SimdFloat, dot, load, splat, vectorised};
-use crate::stats::difference;
-use base::error::{Result, bail};
-use base::setting::BETA;
+use crate::nnls::not_converged;
+use crate::simd::{LANES, SimdBase, SimdFloat, dot, load, multiply, splat, vectorised};
+use crate::stats::{difference, quotient};
+use base::error::Result;
 
 /// Equations below this share of the strongest are rounding.
 const NEGLIGIBLE: f64 = 1e-11;
@@ -20,7 +20,7 @@ const NEGLIGIBLE: f64 = 1e-11;
 pub const FAINT: f64 = 0.3;
 /// Below this share of the largest squared singular value, rounding in B′c would swamp x, even for exact data.
 pub const LEAST_BETA: f64 = 1e-18;
-/// Below this share it would swamp β in the Hessian, whose factor then comes from QR.
+/// Below this share of the largest squared singular value, rounding would swamp β in the Hessian, whose factor then comes from QR.
 const LEAST_BETA_OF_HESSIAN: f64 = 1e-11;
 /// A far smaller β is approached in steps of this ratio, since the piece changes with each.
 const STRIDE: f64 = 30.0;
@@ -33,7 +33,7 @@ const MAX_STEPS: usize = 2000;
 pub struct DualNewton {
     /// Turns the equations so that they are orthogonal, and the strongest has length one.
     rotation: Matrix,
-    /// B′ after that, and BW^−½ for its columns.
+    /// B′ and BW^−½, both rotated.
     transposed: Factored,
     columns: Matrix,
     inverse_weights: Vec<f64>,
@@ -129,7 +129,7 @@ impl DualNewton {
     /// W⁻¹B′c.
     fn primal(&self, dual: &[f64]) -> Vec<f64> {
         let mut lifted = self.transposed.apply(dual);
-        super::simd::multiply(&mut lifted, &self.inverse_weights);
+        multiply(&mut lifted, &self.inverse_weights);
         lifted
     }
 
@@ -140,16 +140,11 @@ impl DualNewton {
         tolerance: f64,
         state: &mut State,
     ) -> Result<Vec<f64>> {
-        let clip = |values: &[f64]| {
-            values
-                .iter()
-                .map(|value| value.max(0.0))
-                .collect::<Vec<_>>()
-        };
+        let clip = |values: &[f64]| Vec::from_iter(values.iter().map(|value| value.max(0.0)));
         let mut unclipped = self.primal(&state.dual);
         linalg::add(&mut unclipped, 1.0, mean);
         let mut x = clip(&unclipped);
-        self.follow(&unclipped, state);
+        self.update_hessian(&unclipped, state);
         let mut factor = self.factor(state)?;
         for _ in 0..MAX_STEPS {
             let mut downhill = difference(data, &self.transposed.apply_transposed(&x));
@@ -160,16 +155,12 @@ impl DualNewton {
             }
             let direction = factor.solve(&downhill);
             let change = self.primal(&direction);
-            let line = Line {
+            let line = LineSearch {
                 start: &unclipped,
                 change: &change,
-                weighted: change
-                    .iter()
-                    .zip(&self.inverse_weights)
-                    .map(|(c, w)| c / w)
-                    .collect(),
+                weighted: quotient(&change, &self.inverse_weights),
                 slope: -dot(&downhill, &direction),
-                bend: state.beta * dot(&direction, &direction),
+                curvature: state.beta * dot(&direction, &direction),
             };
             let step = line.minimum();
             linalg::add(&mut state.dual, step, &direction);
@@ -178,40 +169,32 @@ impl DualNewton {
             let before = std::mem::replace(&mut x, clip(&unclipped));
             let moved = difference(&x, &before);
             let is_settled = dot(&moved, &moved) <= tolerance * tolerance * dot(&x, &x);
-            let terms = state
-                .dual
-                .iter()
-                .zip(&self.strengths)
-                .map(|(c, strength)| (c * strength).powi(2));
-            let is_rounding = dot(&change, &change) <= ROUNDING.powi(2) * terms.sum::<f64>();
+            let terms = state.dual.iter().zip(&self.strengths);
+            let squares: f64 = terms.map(|(c, strength)| (c * strength).powi(2)).sum();
+            let is_rounding = dot(&change, &change) <= ROUNDING.powi(2) * squares;
             if step == 0.0 || is_rounding || (step > 0.5 && is_settled) {
                 return Ok(x);
             }
-            if self.follow(&unclipped, state) {
+            if self.update_hessian(&unclipped, state) {
                 factor = self.factor(state)?;
             }
         }
-        bail!(
-            Numerical,
-            "the non-negative solve did not converge; fix a larger `{BETA}`"
-        )
+        Err(not_converged())
     }
 
     /// Brings the Hessian up to date with the unknowns that have changed sides, and says whether
     /// any have.
-    fn follow(&self, unclipped: &[f64], state: &mut State) -> bool {
+    fn update_hessian(&self, unclipped: &[f64], state: &mut State) -> bool {
         let mut freed = Vec::new();
         let mut bound = Vec::new();
         let mut count = 0;
         for (l, (value, was_free)) in unclipped.iter().zip(&mut state.is_free).enumerate() {
             let is_free = *value > 0.0;
             count += usize::from(is_free);
-            if is_free != std::mem::replace(was_free, is_free) {
-                if is_free {
-                    freed.push(l)
-                } else {
-                    bound.push(l)
-                }
+            match (std::mem::replace(was_free, is_free), is_free) {
+                (false, true) => freed.push(l),
+                (true, false) => bound.push(l),
+                _ => {}
             }
         }
         let changes = freed.len() + bound.len();
@@ -219,7 +202,7 @@ impl DualNewton {
         let kept = state.hessian.take().filter(|_| count > 2 * changes);
         if state.beta >= LEAST_BETA_OF_HESSIAN {
             let hessian = state.hessian.insert(kept.unwrap_or_else(|| {
-                freed = (0..unclipped.len()).filter(|&l| state.is_free[l]).collect();
+                freed = free_unknowns(&state.is_free);
                 bound.clear();
                 Matrix::zeros(state.dual.len(), state.dual.len())
             }));
@@ -246,9 +229,7 @@ impl DualNewton {
     fn factor(&self, state: &State) -> Result<Cholesky> {
         let rank = state.dual.len();
         let Some(hessian) = &state.hessian else {
-            let free: Vec<usize> = (0..state.is_free.len())
-                .filter(|&l| state.is_free[l])
-                .collect();
+            let free = free_unknowns(&state.is_free);
             let equations = Matrix::from_fn(free.len(), rank, |l, k| self.columns[(k, free[l])]);
             let ridge = Matrix::identity(rank, rank) * faer::Scale(state.beta.sqrt());
             let upper = linalg::triangular_factor(&faer::concat![[equations], [ridge]]);
@@ -259,18 +240,22 @@ impl DualNewton {
     }
 }
 
+fn free_unknowns(is_free: &[bool]) -> Vec<usize> {
+    (0..is_free.len()).filter(|&l| is_free[l]).collect()
+}
+
 /// The function along one of Newton's steps.
-struct Line<'a> {
+struct LineSearch<'a> {
     /// x before it is clipped, its change over the whole step, and W times that.
     start: &'a [f64],
     change: &'a [f64],
     weighted: Vec<f64>,
     /// The slope at the start, and the curvature that β adds.
     slope: f64,
-    bend: f64,
+    curvature: f64,
 }
 
-impl Line<'_> {
+impl LineSearch<'_> {
     /// About the best share of the step.
     fn minimum(&self) -> f64 {
         /// The search ends once the slope has fallen to this share.
@@ -278,30 +263,29 @@ impl Line<'_> {
         if self.slope >= 0.0 {
             return 0.0;
         }
-        let mut low = (0.0, self.slope);
-        let mut high = (1.0, self.slope_at(1.0));
-        if high.1 <= -FLAT * self.slope {
+        let (mut low, mut low_slope) = (0.0, self.slope);
+        let (mut high, mut high_slope) = (1.0, self.slope_at(1.0));
+        if high_slope <= -FLAT * self.slope {
             return 1.0;
         }
         for attempt in 0..60 {
             // The slope may turn up sharply, and then secants alone would creep.
-            let share = if attempt % 2 == 0 {
-                low.1 / (low.1 - high.1)
-            } else {
-                0.5
+            let share = match attempt % 2 {
+                0 => low_slope / (low_slope - high_slope),
+                _ => 0.5,
             };
-            let step = low.0 + share * (high.0 - low.0);
+            let step = low + share * (high - low);
             let slope = self.slope_at(step);
             if slope.abs() <= -FLAT * self.slope {
                 return step;
             }
             if slope < 0.0 {
-                low = (step, slope)
+                (low, low_slope) = (step, slope)
             } else {
-                high = (step, slope)
+                (high, high_slope) = (step, slope)
             }
         }
-        low.0
+        low
     }
 
     fn slope_at(&self, step: f64) -> f64 {
@@ -320,6 +304,6 @@ impl Line<'_> {
             rise +=
                 ((self.change[at] * step + start).max(0.0) - start.max(0.0)) * self.weighted[at];
         }
-        self.slope + self.bend * step + rise
+        self.slope + self.curvature * step + rise
     }
 }

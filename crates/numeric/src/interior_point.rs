@@ -7,6 +7,7 @@ use crate::banded::{Banded, BandedFactor};
 use crate::cholesky::Cholesky;
 use crate::kronecker::{Kronecker, Map};
 use crate::linalg::{self, Matrix};
+use crate::nnls::not_converged;
 use crate::simd::dot;
 use crate::sparse::{self, Sparse};
 use crate::stats::{difference, max_abs, rms};
@@ -15,7 +16,7 @@ use base::error::{Result, bail};
 use base::setting::BETA;
 
 /// A step goes this share of the way to the boundary.
-const DARING: f64 = 0.99;
+const TO_BOUNDARY: f64 = 0.99;
 /// This share of the banded matrix's diagonal is added to it, since L leaves directions free.
 const RIDGE: f64 = 1e-14;
 /// Below this share of B's squared norm, a β is lost in the rounding of Woodbury's identity.
@@ -30,7 +31,7 @@ pub struct InteriorPoint {
     places: Vec<usize>,
     /// B′.
     transposed: Matrix,
-    /// L, L′L, and a bound on the entries of that.
+    /// L, L′L, and the largest square of an entry of L.
     root: Kronecker,
     roughness: Banded,
     stiffest: f64,
@@ -50,6 +51,14 @@ struct Step {
     small: Small,
 }
 
+/// Newton's step in x and in the multipliers of its bounds.
+struct Direction {
+    of_x: Vec<f64>,
+    of_multipliers: Vec<f64>,
+    /// The share of it that keeps both from going negative.
+    reach: f64,
+}
+
 /// How I + W′W is inverted.
 enum Small {
     Cholesky(Cholesky),
@@ -62,10 +71,9 @@ impl InteriorPoint {
     pub fn new(transposed: Matrix, root: &Sparse, shape: &[usize]) -> Self {
         let order = longest_axis_first(shape);
         let mut places = vec![0; order.len()];
-        order
-            .iter()
-            .enumerate()
-            .for_each(|(place, &unknown)| places[unknown] = place);
+        for (place, &unknown) in order.iter().enumerate() {
+            places[unknown] = place;
+        }
         let placed = sparse::entries(root).map(|(row, col, value)| (row, places[col], value));
         let entries: Vec<(usize, usize, f64)> = placed.collect();
         let rows = || entries.chunk_by(|a, b| a.0 == b.0);
@@ -75,15 +83,13 @@ impl InteriorPoint {
                     .flat_map(move |a| row.iter().map(move |b| (a, b)))
             })
         };
-        let reach = pairs().map(|(a, b)| a.1.abs_diff(b.1)).max().unwrap_or(1);
-        let mut roughness = Banded::new(order.len(), reach);
-        pairs().for_each(|(a, b)| roughness.add(a.1, b.1, a.2 * b.2));
+        let distances = pairs().map(|((_, a, _), (_, b, _))| a.abs_diff(*b));
+        let mut roughness = Banded::new(order.len(), distances.max().unwrap_or(1));
+        pairs().for_each(|(&(_, a, first), &(_, b, second))| roughness.add(a, b, first * second));
+        let squares = entries.iter().map(|(_, _, value)| value * value);
         Self {
             transposed: linalg::select_rows(&transposed, &order),
-            stiffest: entries
-                .iter()
-                .map(|entry| entry.2 * entry.2)
-                .fold(0.0, f64::max),
+            stiffest: squares.fold(0.0, f64::max),
             root: Map::Sparse(sparse::of_entries(root.shape(), entries)).into(),
             roughness,
             order,
@@ -105,7 +111,8 @@ impl InteriorPoint {
         guess: &[f64],
         tolerance: f64,
     ) -> Result<Optimum> {
-        let (mean, guess) = (&pick(mean, &self.order), pick(guess, &self.order));
+        let mean = pick(mean, &self.order);
+        let guess = pick(guess, &self.order);
         let size = guess.len();
 
         // The whole problem is divided by β, so that the banded matrix stays as it is.
@@ -120,37 +127,42 @@ impl InteriorPoint {
             .iter()
             .map(|value| value.max(0.0) + 0.1 * height)
             .collect();
-        let mut pushes = vec![0.0; size];
+        let mut multipliers = vec![0.0; size];
         // What is left of the start's errors in the equations that are linear.
         let mut infeasibility = 1.0;
         for count in 0..MAX_STEPS {
             let misfit = difference(&data, &linalg::apply_transposed(&operator, &x));
-            let rough = self.root.apply(&difference(&x, mean));
+            let rough = self.root.apply(&difference(&x, &mean));
             let bending = self.root.apply_transposed(&rough);
             if count == 0 {
                 let pull = rms(&difference(&linalg::apply(&operator, &misfit), &bending));
-                pushes.fill(pull.max(RIDGE * self.stiffest * height));
+                multipliers.fill(pull.max(RIDGE * self.stiffest * height));
             }
-            let gap = dot(&x, &pushes);
-            let step = self.factorise(&operator, &x, &pushes)?;
-            // The direction that brings each product of an unknown and its push to an aim.
+            let gap = dot(&x, &multipliers);
+            let step = self.factorise(&operator, &x, &multipliers)?;
+            // The direction that brings each product of an unknown and its multiplier to an aim.
             let towards = |aims: &[f64]| {
                 let force: Vec<f64> = (0..size).map(|l| aims[l] / x[l] - bending[l]).collect();
-                let change = step.solve(&force, &misfit);
-                let of_push = |l: usize| (aims[l] - pushes[l] * change[l]) / x[l] - pushes[l];
-                let of_pushes: Vec<f64> = (0..size).map(of_push).collect();
-                let reach = reach(&x, &change).min(reach(&pushes, &of_pushes));
-                (change, of_pushes, reach)
+                let of_x = step.solve(&force, &misfit);
+                let change =
+                    |l: usize| (aims[l] - multipliers[l] * of_x[l]) / x[l] - multipliers[l];
+                let of_multipliers: Vec<f64> = (0..size).map(change).collect();
+                Direction {
+                    reach: reach(&x, &of_x).min(reach(&multipliers, &of_multipliers)),
+                    of_x,
+                    of_multipliers,
+                }
             };
-            let (change, of_pushes, reach) = towards(&vec![0.0; size]);
+            let predictor = towards(&vec![0.0; size]);
+            let change = &predictor.of_x;
             // Among solutions that fit the data alike, x also rests while the barrier outweighs the penalty.
             let negligible = RIDGE * self.stiffest * size as f64 * height * height;
             let is_informative = infeasibility < 1e-3 && gap <= dot(&rough, &rough) + negligible;
-            if is_informative && rms(&change) <= tolerance * rms(&x).max(1e-6 * height) {
-                linalg::add(&mut x, 1.0, &change);
+            if is_informative && rms(change) <= tolerance * rms(&x).max(1e-6 * height) {
+                linalg::add(&mut x, 1.0, change);
                 let least = tolerance * max_abs(&x).max(1e-6 * height);
                 // A value that is tiny but no longer falls is free, and precise data need it.
-                for (value, change) in x.iter_mut().zip(&change) {
+                for (value, change) in x.iter_mut().zip(change) {
                     if *value < (0.1 * least).min(-3.0 * change).max(0.0) {
                         *value = 0.0;
                     }
@@ -160,27 +172,25 @@ impl InteriorPoint {
                     parameters: step.parameters(),
                 });
             }
-            let after = |l: usize| (x[l] + reach * change[l]) * (pushes[l] + reach * of_pushes[l]);
-            let centre = ((0..size).map(after).sum::<f64>() / gap).powi(3) * gap / size as f64;
-            let aims: Vec<f64> = (0..size)
-                .map(|l| centre - reach * change[l] * of_pushes[l])
-                .collect();
-            let (change, of_pushes, reach) = towards(&aims);
-            linalg::add(&mut x, DARING * reach, &change);
-            linalg::add(&mut pushes, DARING * reach, &of_pushes);
-            infeasibility *= 1.0 - DARING * reach;
+            let (reach, of_multipliers) = (predictor.reach, &predictor.of_multipliers);
+            let product = |l: usize| {
+                (x[l] + reach * change[l]) * (multipliers[l] + reach * of_multipliers[l])
+            };
+            let predicted_gap: f64 = (0..size).map(product).sum();
+            let centre = (predicted_gap / gap).powi(3) * gap / size as f64;
+            let aim = |l: usize| centre - reach * change[l] * of_multipliers[l];
+            let corrector = towards(&Vec::from_iter((0..size).map(aim)));
+            let length = TO_BOUNDARY * corrector.reach;
+            linalg::add(&mut x, length, &corrector.of_x);
+            linalg::add(&mut multipliers, length, &corrector.of_multipliers);
+            infeasibility *= 1.0 - length;
         }
-        bail!(
-            Numerical,
-            "the non-negative solve did not converge; fix a larger `{BETA}`"
-        )
+        Err(not_converged())
     }
 
-    fn factorise(&self, operator: &Matrix, x: &[f64], pushes: &[f64]) -> Result<Step> {
-        let barrier = pushes
-            .iter()
-            .zip(x)
-            .map(|(push, x)| push / x + RIDGE * self.stiffest);
+    fn factorise(&self, operator: &Matrix, x: &[f64], multipliers: &[f64]) -> Result<Step> {
+        let ridge = RIDGE * self.stiffest;
+        let barrier = multipliers.iter().zip(x).map(|(z, x)| z / x + ridge);
         let Some(banded) = self.roughness.factor(&barrier.collect::<Vec<_>>()) else {
             bail!(
                 Numerical,
@@ -190,7 +200,8 @@ impl InteriorPoint {
         let mut whitened = operator.clone();
         banded.forward(&mut whitened);
         let rank = whitened.ncols();
-        let (gram, identity) = (tall::gram(whitened.as_ref()), Matrix::identity(rank, rank));
+        let gram = tall::gram(whitened.as_ref());
+        let identity = Matrix::identity(rank, rank);
         linalg::require_finite(&gram)?;
         let small = if gram.norm_max() <= LARGEST_SQUARE {
             Small::Cholesky(Cholesky::new(&(gram + identity))?)
@@ -209,8 +220,8 @@ impl InteriorPoint {
 }
 
 impl Step {
-    /// (M + B′B)⁻¹ (`force` + B′ `misfit`). B′ `misfit` is huge beside the rest, and is never
-    /// formed.
+    /// (M + B′B)⁻¹ (`force` + B′ `misfit`), where M is the banded matrix. B′ `misfit` is huge beside
+    /// the rest, and is never formed.
     fn solve(&self, force: &[f64], misfit: &[f64]) -> Vec<f64> {
         let mut change = linalg::column(force);
         self.banded.forward(&mut change);
@@ -219,11 +230,8 @@ impl Step {
             Small::Cholesky(factor) => factor.solve(&difference(misfit, &seen)),
             Small::Orthogonal(q) => difference(&linalg::apply_transposed(q, misfit), &seen),
         };
-        linalg::add(
-            change.col_as_slice_mut(0),
-            1.0,
-            &linalg::apply(&self.whitened, &dual),
-        );
+        let correction = linalg::apply(&self.whitened, &dual);
+        linalg::add(change.col_as_slice_mut(0), 1.0, &correction);
         self.banded.back(&mut change);
         change.col_as_slice(0).to_vec()
     }

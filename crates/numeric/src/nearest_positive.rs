@@ -18,7 +18,7 @@ pub struct NearestPositive<'a> {
     inverse_deviations: Vec<f64>,
     /// The coordinates that are held at zero, and λ there.
     places: Vec<usize>,
-    pushes: Vec<f64>,
+    multipliers: Vec<f64>,
     /// The rows of the lower Cholesky factor of Σ at those places.
     factor: Vec<Vec<f64>>,
     /// L⁻¹ times the depths of x at those places.
@@ -32,7 +32,7 @@ impl<'a> NearestPositive<'a> {
             covariance,
             inverse_deviations: (0..covariance.nrows()).map(inverse_deviation).collect(),
             places: Vec::new(),
-            pushes: Vec::new(),
+            multipliers: Vec::new(),
             factor: Vec::new(),
             depths: Vec::new(),
         }
@@ -63,8 +63,8 @@ impl<'a> NearestPositive<'a> {
     /// λ of the last answer.
     pub fn multipliers(&self) -> Vec<f64> {
         let mut all = vec![0.0; self.covariance.nrows()];
-        for (&place, &push) in self.places.iter().zip(&self.pushes) {
-            all[place] += push;
+        for (&place, &multiplier) in self.places.iter().zip(&self.multipliers) {
+            all[place] += multiplier;
         }
         all
     }
@@ -72,8 +72,8 @@ impl<'a> NearestPositive<'a> {
     /// Sets y to x + Σλ.
     fn push(&self, x: &[f64], y: &mut [f64]) {
         y.copy_from_slice(x);
-        vectorised!(_ => for (&place, push) in self.places.iter().zip(&self.pushes) {
-            y.iter_mut().zip(self.covariance.col_as_slice(place)).for_each(|(y, c)| *y += push * c);
+        vectorised!(_ => for (&place, multiplier) in self.places.iter().zip(&self.multipliers) {
+            y.iter_mut().zip(self.covariance.col_as_slice(place)).for_each(|(y, c)| *y += multiplier * c);
         });
         self.places.iter().for_each(|&place| y[place] = 0.0);
     }
@@ -100,13 +100,13 @@ impl<'a> NearestPositive<'a> {
         row.push(diagonal);
         self.factor.push(row);
         self.places.push(place);
-        self.pushes.push(0.0);
+        self.multipliers.push(0.0);
     }
 
     /// Drops a contact, and restores the factor's shape by rotations.
     fn remove(&mut self, k: usize) {
         self.places.remove(k);
-        self.pushes.remove(k);
+        self.multipliers.remove(k);
         self.factor.remove(k);
         for col in k..self.factor.len() {
             let length = dot(&self.factor[col][col..], &self.factor[col][col..]).sqrt();
@@ -123,22 +123,22 @@ impl<'a> NearestPositive<'a> {
         self.depths.pop();
     }
 
-    /// Finds the pushes that bring all contacts to zero, letting go of those that would pull.
+    /// Finds the multipliers that bring all contacts to zero, letting go of those that would turn negative.
     fn balance(&mut self) {
         loop {
             let wanted = self.backward();
-            let reach =
-                |k: usize| self.pushes[k] / (self.pushes[k] - wanted[k]).max(f64::MIN_POSITIVE);
-            let pulling = (0..wanted.len()).filter(|&k| wanted[k] <= 0.0);
-            let Some(first) = pulling.min_by(|&a, &b| reach(a).total_cmp(&reach(b))) else {
-                self.pushes = wanted;
+            let reach = |k: usize| {
+                self.multipliers[k] / (self.multipliers[k] - wanted[k]).max(f64::MIN_POSITIVE)
+            };
+            let negative = (0..wanted.len()).filter(|&k| wanted[k] <= 0.0);
+            let Some(first) = negative.min_by(|&a, &b| reach(a).total_cmp(&reach(b))) else {
+                self.multipliers = wanted;
                 return;
             };
             let step = reach(first);
-            self.pushes
-                .iter_mut()
-                .zip(&wanted)
-                .for_each(|(push, wanted)| *push += step * (wanted - *push));
+            for (multiplier, wanted) in self.multipliers.iter_mut().zip(&wanted) {
+                *multiplier += step * (wanted - *multiplier);
+            }
             self.remove(first);
         }
     }
@@ -153,7 +153,7 @@ impl<'a> NearestPositive<'a> {
         solved
     }
 
-    /// The pushes that bring all contacts to zero.
+    /// The multipliers that bring all contacts to zero.
     fn backward(&self) -> Vec<f64> {
         let mut solved = self.depths.clone();
         for (k, row) in self.factor.iter().enumerate().rev() {
@@ -183,8 +183,8 @@ mod tests {
         // The start that another point leaves must not matter.
         search.solve(&x.iter().map(|x| -x).collect::<Vec<_>>());
         let y = search.solve(&x);
-        let pushes = linalg::apply(&linalg::inverse(&covariance), &difference(&y, &x));
-        for (y, push) in y.iter().zip(pushes) {
+        let multipliers = linalg::apply(&linalg::inverse(&covariance), &difference(&y, &x));
+        for (y, push) in y.iter().zip(multipliers) {
             assert!(*y >= 0.0 && 1e-8 * push > -1e-4 && (*y == 0.0 || 1e-8 * push < 1e-4));
         }
         assert!(y.iter().filter(|&&y| y == 0.0).count() > 3);

@@ -5,14 +5,20 @@
 //! as it is until one of its unknowns is freed, so a penalty's sparse rows cost little.
 
 use crate::linalg::{self, Matrix};
-use crate::simd::vectorised;
-use base::error::{Result, bail};
+use crate::simd::{dot, vectorised};
+use base::error::{Error, ErrorKind, Result};
 use base::setting::BETA;
 
 /// A column whose part outside the free ones is below this share of its length depends on them.
 const DEPENDENT: f64 = 1e-14;
 /// A pull below this share of the residual is rounding, and so is a residual below this share of the data.
 const NO_PULL: f64 = 1e-15;
+
+/// What every solver under x ≥ 0 says when it runs out of steps.
+pub(crate) fn not_converged() -> Error {
+    let message = format!("the non-negative solve did not converge; fix a larger `{BETA}`");
+    Error::of_kind(ErrorKind::Numerical, message)
+}
 
 #[derive(Clone)]
 pub struct NonNegativeSquares {
@@ -38,10 +44,8 @@ impl NonNegativeSquares {
         let is_touched = |&row: &usize| free.iter().any(|&l| joined[(row, l)] != 0.0);
         let (touched, untouched): (Vec<usize>, Vec<usize>) =
             (0..joined.nrows()).partition(is_touched);
-        let qr = Matrix::from_fn(touched.len(), order.len(), |row, k| {
-            joined[(touched[row], order[k])]
-        })
-        .qr();
+        let entry = |row: usize, k: usize| joined[(touched[row], order[k])];
+        let qr = Matrix::from_fn(touched.len(), order.len(), entry).qr();
         let r = qr.thin_R();
         let mut rows = vec![vec![0.0; order.len()]; r.nrows().min(size + 1)];
         for (k, &l) in order.iter().enumerate() {
@@ -49,11 +53,9 @@ impl NonNegativeSquares {
                 values[l] = r[(row, k)];
             }
         }
-        rows.extend(
-            untouched
-                .iter()
-                .map(|&row| joined.row(row).iter().copied().collect()),
-        );
+        for row in untouched {
+            rows.push(joined.row(row).iter().copied().collect());
+        }
         let spare = rows.iter_mut().map(|row| row.split_off(size + 1)).collect();
         let lengths = (0..=size).map(|l| joined.col(l).norm_l2()).collect();
         Self {
@@ -110,10 +112,7 @@ impl NonNegativeSquares {
                 refused[entering] = true;
             }
         }
-        bail!(
-            Numerical,
-            "the non-negative solve did not converge; fix a larger `{BETA}`"
-        )
+        Err(not_converged())
     }
 
     pub fn squared_residual(&self) -> f64 {
@@ -177,7 +176,7 @@ impl NonNegativeSquares {
         // Bound unknowns stay zero here, so that each row's sum is one long product.
         let mut values = vec![0.0; size];
         for (row, &l) in self.rows.iter().zip(&self.free).rev() {
-            values[l] = (row[size] - super::simd::dot(&values, row)) / row[l];
+            values[l] = (row[size] - dot(&values, row)) / row[l];
         }
         self.free.iter().map(|&l| values[l]).collect()
     }
