@@ -12,6 +12,7 @@ use crate::sparse;
 /// Smaller blocks would cost more in calls than they save in arithmetic.
 const SMALLEST_BLOCK: usize = 24;
 
+/// A symmetric matrix, with one entry fewer `beside` its diagonal than on it.
 pub struct Tridiagonal {
     pub diagonal: Vec<f64>,
     pub beside: Vec<f64>,
@@ -56,10 +57,10 @@ impl Tridiagonal {
 
 /// A banded matrix, cut into square blocks so that only neighbouring ones are coupled.
 #[derive(Clone)]
-pub struct Banded {
+pub(crate) struct Banded {
     block: usize,
     diagonal: Vec<Matrix>,
-    /// The block to the right of each of those.
+    /// The block to the right of each diagonal one.
     beside: Vec<Matrix>,
 }
 
@@ -67,20 +68,13 @@ impl Banded {
     /// A matrix of zeros, with room for entries up to `reach` places from the diagonal.
     pub fn new(size: usize, reach: usize) -> Self {
         let block = reach.max(SMALLEST_BLOCK);
-        let widths: Vec<usize> = (0..size)
-            .step_by(block)
-            .map(|at| block.min(size - at))
-            .collect();
+        let widths = (0..size).step_by(block).map(|at| block.min(size - at));
+        let square = |width| Matrix::zeros(width, width);
+        let coupling = |width| Matrix::zeros(block, width);
         Self {
             block,
-            diagonal: widths
-                .iter()
-                .map(|&width| Matrix::zeros(width, width))
-                .collect(),
-            beside: widths[1..]
-                .iter()
-                .map(|&width| Matrix::zeros(block, width))
-                .collect(),
+            diagonal: widths.clone().map(square).collect(),
+            beside: widths.skip(1).map(coupling).collect(),
         }
     }
 
@@ -116,7 +110,7 @@ impl Banded {
 }
 
 /// L with LL′ = A. The blocks beside the diagonal are those of L′.
-pub struct BandedFactor(Banded);
+pub(crate) struct BandedFactor(Banded);
 
 impl BandedFactor {
     /// Replaces B by L⁻¹B.

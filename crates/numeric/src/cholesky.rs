@@ -2,7 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor as llt;
-use faer::linalg::triangular_solve;
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Par, Side};
 
 use crate::linalg::{Matrix, require_finite};
@@ -50,7 +50,7 @@ impl Cholesky {
     }
 
     /// Factorises A + `ridge` I from the lower triangle alone, and quickly where no jitter is needed.
-    pub fn with_ridge(a: &Matrix, ridge: f64) -> Result<Self> {
+    pub(crate) fn with_ridge(a: &Matrix, ridge: f64) -> Result<Self> {
         let raised = || {
             let mut raised = a.clone();
             (0..a.nrows()).for_each(|k| raised[(k, k)] = a[(k, k)].max(0.0) + ridge);
@@ -58,11 +58,8 @@ impl Cholesky {
         };
         let mut lower = raised();
         let (tuning, pivots) = (Default::default(), Default::default());
-        let mut scratch = MemBuffer::new(llt::cholesky_in_place_scratch::<f64>(
-            a.nrows(),
-            Par::Seq,
-            tuning,
-        ));
+        let needed = llt::cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, tuning);
+        let mut scratch = MemBuffer::new(needed);
         let stack = MemStack::new(&mut scratch);
         match llt::cholesky_in_place(lower.as_mut(), pivots, Par::Seq, stack, tuning) {
             Ok(_) => Ok(Self { lower, jitter: 0.0 }),
@@ -90,11 +87,7 @@ impl Cholesky {
 
     /// F⁻¹B.
     pub fn whiten(&self, mut b: Matrix) -> Matrix {
-        triangular_solve::solve_lower_triangular_in_place(
-            self.lower.as_ref(),
-            b.as_mut(),
-            Par::Seq,
-        );
+        solve_lower_triangular_in_place(self.lower.as_ref(), b.as_mut(), Par::Seq);
         b
     }
 }

@@ -1,15 +1,14 @@
 //! Damped least squares for a few dozen unknowns, where a blocked factorisation would be mostly overhead.
 
 use crate::linalg::Matrix;
-use crate::simd::{LANES, SimdFloat, dot_with, load, splat, store};
-use crate::vectorised;
+use crate::simd::{LANES, SimdFloat, dot_with, load, splat, store, vectorised};
 
 /// Minimises ‖Ax − b‖² + ‖damping · x‖², by modified Gram–Schmidt.
 pub struct Damped {
     pub solution: Vec<f64>,
     /// b − Ax.
     pub residual: Vec<f64>,
-    /// That of R, where R′R = A′A + damping² I.
+    /// The diagonal of R, where R′R = A′A + damping² I.
     pub diagonal: Vec<f64>,
     /// Q and then what it leaves of b, each column with the damping's rows and some padding.
     columns: Vec<f64>,

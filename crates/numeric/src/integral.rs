@@ -22,11 +22,8 @@ const NEAREST: f64 = 1e-8;
 const STEPS: u64 = 1 << 52;
 
 static RULE: LazyLock<Arc<Rule>> = LazyLock::new(|| {
-    Panel {
-        start: 0,
-        end: STEPS + 1,
-    }
-    .rule()
+    let end = STEPS + 1;
+    Panel { start: 0, end }.rule()
 });
 
 /// An integral as a sum of terms, which also serve for the formula times a smooth function.
@@ -69,6 +66,14 @@ struct Sample {
     pole: Option<usize>,
 }
 
+/// The integral over a tiny range that ends in a singularity.
+struct Singularity {
+    /// Near that end.
+    position: f64,
+    integral: f64,
+    error: f64,
+}
+
 impl Section<'_> {
     /// Errors below `negligible` do not count.
     pub fn integrate(&self, whole: [f64; 2], negligible: f64) -> Result<Terms, Fault> {
@@ -92,10 +97,10 @@ impl Section<'_> {
                 sample.pole.is_none() && error <= TOLERANCE * size + negligible + rounding;
             if !is_smooth
                 && width < NEAREST * distance.max(length)
-                && let Some((position, integral, error)) = self.power_law(range)
+                && let Some(end) = self.power_law(range)
             {
-                terms.add(range, &[position], &[integral], false);
-                terms.error += error;
+                terms.add(range, &[end.position], &[end.integral], false);
+                terms.error += end.error;
                 return None;
             }
             let cut = match (is_smooth, sample.pole) {
@@ -131,11 +136,8 @@ impl Section<'_> {
         let mut values = [0.0; NODES];
         self.evaluate(&positions, &mut values);
         let mut pole = None;
-        for (node, value) in values
-            .iter_mut()
-            .enumerate()
-            .filter(|(_, value)| !value.is_finite())
-        {
+        let nodes = values.iter_mut().enumerate();
+        for (node, value) in nodes.filter(|(_, value)| !value.is_finite()) {
             let is_inner = (1..NODES - 1).contains(&node);
             let is_tiny = half < NEAREST * high.abs();
             if is_inner && (value.is_nan() || (pole.is_some() && !is_tiny)) {
@@ -156,10 +158,9 @@ impl Section<'_> {
         })
     }
 
-    /// If the formula grows as an integrable power towards an end of a tiny range: a position near
-    /// that end, the integral, and its error. Shells that halve towards the end then form a
-    /// geometric series.
-    fn power_law(&self, [low, high]: [f64; 2]) -> Option<(f64, f64, f64)> {
+    /// `None` unless the formula grows as an integrable power towards an end of this tiny range.
+    /// Shells that halve towards that end then form a geometric series.
+    fn power_law(&self, [low, high]: [f64; 2]) -> Option<Singularity> {
         let width = high - low;
         let from = |(end, inwards): (f64, f64)| {
             let at = |distance: f64| end + inwards * distance;
@@ -182,7 +183,11 @@ impl Section<'_> {
             let integral = share * (outer + middle / (1.0 - next_ratio));
             // Successive estimates may converge as slowly as the series does.
             let error = (integral - share * outer / (1.0 - ratio)).abs() / (1.0 - ratio);
-            is_geometric.then(|| (at(0.1 * width), integral, error))
+            is_geometric.then(|| Singularity {
+                position: at(0.1 * width),
+                integral,
+                error,
+            })
         };
         [(low, 1.0), (high, -1.0)].into_iter().find_map(from)
     }

@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
-use crate::linalg::Matrix;
+use crate::linalg::{self, Matrix};
 use crate::memo::Footprint;
 use crate::sparse::{self, Sparse};
 use crate::{parallel, tall};
@@ -22,7 +22,7 @@ pub enum Map {
 }
 
 /// Whether a map is applied as it is, or as its transpose.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Way {
     Forward,
     Back,
@@ -71,10 +71,9 @@ impl Map {
             Self::Dense(matrix) => matrix.shape(),
             Self::Sparse(sparse) => sparse.shape(),
         };
-        if way == Way::Forward {
-            (rows, cols)
-        } else {
-            (cols, rows)
+        match way {
+            Way::Forward => (rows, cols),
+            Way::Back => (cols, rows),
         }
     }
 
@@ -131,10 +130,9 @@ impl Map {
 }
 
 fn oriented(matrix: &Matrix, way: Way) -> MatRef<'_, f64> {
-    if way == Way::Forward {
-        matrix.as_ref()
-    } else {
-        matrix.transpose()
+    match way {
+        Way::Forward => matrix.as_ref(),
+        Way::Back => matrix.transpose(),
     }
 }
 
@@ -257,7 +255,7 @@ impl Kronecker {
     }
 
     /// The transpose of this map, after another that ends on the same axes.
-    pub fn transposed_after(&self, other: &Self) -> Self {
+    pub(crate) fn transposed_after(&self, other: &Self) -> Self {
         let compose = |(ours, theirs): (&Map, &Map)| match (ours, theirs) {
             (Map::Identity(_), _) => theirs.clone(),
             (_, Map::Identity(_)) => Map::Dense(ours.to_dense().transpose().to_owned()),
@@ -267,10 +265,10 @@ impl Kronecker {
     }
 
     /// The R of this map's QR factorisation, which gives every array the same norm.
-    pub fn triangles(&self) -> Self {
+    pub(crate) fn triangles(&self) -> Self {
         let triangle = |map: &Map| match map {
             Map::Identity(_) => map.clone(),
-            _ => Map::Dense(crate::linalg::triangular_factor(&map.to_dense())),
+            _ => Map::Dense(linalg::triangular_factor(&map.to_dense())),
         };
         self.axes.iter().map(triangle).collect()
     }
@@ -288,7 +286,7 @@ impl Kronecker {
     }
 
     pub fn to_dense(&self) -> Matrix {
-        let product = |all: Matrix, next: Matrix| super::linalg::kronecker(&all, &next);
+        let product = |all: Matrix, next: Matrix| linalg::kronecker(&all, &next);
         let whole = self.axes.iter().map(Map::to_dense).reduce(product);
         whole.unwrap_or_else(|| Matrix::identity(1, 1))
     }
@@ -312,7 +310,6 @@ pub fn update_columns(a: MatMut<f64>, update: impl Fn(usize, &mut [f64]) + Sync)
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg;
 
     #[test]
     fn passes_agree_with_the_dense_product() {

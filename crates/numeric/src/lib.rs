@@ -26,7 +26,7 @@ pub mod simd;
 pub mod sobol;
 pub mod span;
 pub mod sparse;
-pub mod special;
+mod special;
 pub mod spectral;
 pub mod stats;
 pub mod stop;

@@ -6,7 +6,9 @@ use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::DMatrix;
 
 use crate::memo::Footprint;
-use crate::simd::{LANES, SimdFloat, dot, first_non_finite, load, splat, store, vectorised};
+use crate::simd::{
+    LANES, SimdFloat, dot, first_non_finite, load, multiply, splat, store, vectorised,
+};
 use crate::stats::max_abs;
 use base::error::{Result, bail};
 
@@ -47,16 +49,16 @@ pub fn add(sum: &mut [f64], factor: f64, values: &[f64]) {
 pub fn select_rows(a: &Matrix, rows: &[usize]) -> Matrix {
     let mut selected = Matrix::zeros(rows.len(), a.ncols());
     for col in 0..a.ncols() {
-        let (whole, part) = (a.col_as_slice(col), selected.col_as_slice_mut(col));
-        part.iter_mut()
-            .zip(rows)
-            .for_each(|(entry, &row)| *entry = whole[row]);
+        let whole = a.col_as_slice(col);
+        for (entry, &row) in selected.col_as_slice_mut(col).iter_mut().zip(rows) {
+            *entry = whole[row];
+        }
     }
     selected
 }
 
 pub fn scale_rows(mut a: Matrix, factors: &[f64]) -> Matrix {
-    (0..a.ncols()).for_each(|col| super::simd::multiply(a.col_as_slice_mut(col), factors));
+    (0..a.ncols()).for_each(|col| multiply(a.col_as_slice_mut(col), factors));
     a
 }
 
@@ -105,7 +107,8 @@ pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
 /// Refinement makes these exact. The columns' flaw then only weights a fit's residual a little unevenly.
 pub fn coordinates(columns: &Matrix, y: &[f64]) -> (Vec<f64>, Vec<f64>) {
     const MOST_STEPS: usize = 8;
-    let (mut along, mut rest) = (vec![0.0; columns.ncols()], y.to_vec());
+    let mut along = vec![0.0; columns.ncols()];
+    let mut rest = y.to_vec();
     for _ in 0..MOST_STEPS {
         let step = apply_transposed(columns, &rest);
         add(&mut along, 1.0, &step);
@@ -138,6 +141,7 @@ pub fn product(a: &Matrix, b: &Matrix) -> Matrix {
     }
 }
 
+/// The leading columns, one for each factor, each times its own.
 pub fn scale_columns(a: &Matrix, factors: &[f64]) -> Matrix {
     let mut scaled = a.subcols(0, factors.len()).to_owned();
     for (col, factor) in factors.iter().enumerate() {
@@ -157,12 +161,8 @@ pub fn row_norms(a: &Matrix) -> Vec<f64> {
 /// A′A, at half the cost of a general product.
 pub fn gram(a: MatRef<f64>) -> Matrix {
     if let Some(entries) = as_diagonal(a) {
-        return diagonal(
-            &entries
-                .iter()
-                .map(|entry| entry * entry)
-                .collect::<Vec<_>>(),
-        );
+        let squares: Vec<f64> = entries.iter().map(|entry| entry * entry).collect();
+        return diagonal(&squares);
     }
     let mut product = Matrix::zeros(a.ncols(), a.ncols());
     add_lower_gram(&mut product, 1.0, a);

@@ -2,9 +2,11 @@
 
 use std::any::{Any, TypeId};
 use std::fmt::Debug;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
+use crate::meter;
+use crate::parallel::lock;
 use base::error::{Error, Result, catch_panic};
 
 /// Names a shared value by everything that it depends on.
@@ -70,7 +72,7 @@ pub struct Memo {
 }
 
 impl Memo {
-    /// A memo within both limits. Values that are in use are kept beyond the second, since
+    /// A memo within both limits. Values that are in use are kept beyond `most_bytes`, since
     /// forgetting them would free nothing.
     pub fn new(most_values: usize, most_bytes: usize) -> Self {
         Self {
@@ -91,7 +93,7 @@ impl Memo {
         let (slot, is_new) = self.claim((TypeId::of::<T>(), key));
         if is_new {
             let start = Instant::now();
-            let (value, kernel_evals) = crate::meter::measure(|| catch_panic(build));
+            let (value, kernel_evals) = meter::measure(|| catch_panic(build));
             let value = value.unwrap_or_else(|cause| Err(Error::internal(&cause)));
             slot.get_or_init(|| Built {
                 bytes: value.as_ref().map_or(0, bytes),
@@ -115,7 +117,7 @@ impl Memo {
 
     /// The slot with this name, and whether it is new. The least recently used ones make room.
     fn claim(&self, name: (TypeId, CacheKey)) -> (Slot, bool) {
-        let mut slots = self.slots.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut slots = lock(&self.slots);
         let found = slots.iter().rposition(|(known, _)| *known == name);
         let slot = match found {
             Some(place) => slots.remove(place).1,

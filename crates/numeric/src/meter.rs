@@ -31,14 +31,13 @@ impl Meter {
 
 pub fn count(values: u64) {
     CURRENT.with_borrow(|meter| {
-        meter
-            .0
-            .iter()
-            .for_each(|total| _ = total.fetch_add(values, Relaxed))
+        if let Some(total) = &meter.0 {
+            total.fetch_add(values, Relaxed);
+        }
     });
 }
 
-/// Does some work, and returns its count too. That is not added to the count of any work around it.
+/// Does some work, and returns its count too. Any work around it does not count these values.
 pub fn measure<T>(work: impl FnOnce() -> T) -> (T, u64) {
     let total = Arc::new(AtomicU64::new(0));
     let result = Meter(Some(total.clone())).during(work);

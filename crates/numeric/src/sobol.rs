@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use crate::random::Stream;
+use crate::random::{Stream, unit_interval};
 use crate::simd::vectorised;
 
 /// Three axes for a row and for each of two columns.
@@ -82,7 +82,7 @@ impl Scrambling {
             x ^= x.wrapping_mul(second_factor & !1);
             x ^= x.wrapping_mul(0x85eb_ca6a);
             let further_digits = (*slot + 1.0).to_bits() & 0xf_ffff;
-            *slot = super::random::unit_interval(u64::from(x.reverse_bits()) << 32 | further_digits << 12);
+            *slot = unit_interval(u64::from(x.reverse_bits()) << 32 | further_digits << 12);
         });
     }
 }

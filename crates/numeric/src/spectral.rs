@@ -6,18 +6,20 @@ use faer::linalg::{evd, svd};
 use faer::{Auto, MatRef, Par, Side};
 
 use crate::linalg::{self, Matrix, apply, apply_transposed, require_finite, scale_columns};
-use crate::simd::dot;
+use crate::simd::{dot, multiply};
 use crate::stats::max_abs;
-use base::error::{Error, ErrorKind, Result, bail};
+use base::error::{Result, bail};
 
 /// A Gram matrix gives a singular value at this share of the largest to about 1%.
 pub const GRAM_RESOLUTION: f64 = 1e-7;
-/// Up to this condition number, it gives them all. It saves next to nothing on fewer columns than the second.
+/// Up to this condition number, a Gram matrix gives all singular values.
 const WELL_CONDITIONED: f64 = 0.8 / GRAM_RESOLUTION;
+/// On fewer columns, a Gram matrix saves next to nothing.
 const FEWEST_FOR_GRAM: usize = 64;
-/// Lanczos's process ends after so many steps, or once a value gains less than this share in so many.
+/// Lanczos's process ends after so many steps, or once its value gains less than this share between two looks.
 const LANCZOS_STEPS: usize = 64;
-const LANCZOS_GAIN: (f64, usize) = (1e-3, 8);
+const LANCZOS_GAIN: f64 = 1e-3;
+const STEPS_BETWEEN_LOOKS: usize = 8;
 
 /// How faer diagonalises. The first is fast, but fails on some large matrices; the second is the
 /// fallback.
@@ -43,7 +45,7 @@ impl Method {
 fn reproduces(a: &Matrix, u: &Matrix, values: &[f64], v: &Matrix) -> bool {
     let probe: Vec<f64> = (0..a.ncols()).map(|k| (1.0 + k as f64).sin()).collect();
     let mut inner = apply_transposed(v, &probe);
-    super::simd::multiply(&mut inner, values);
+    multiply(&mut inner, values);
     let tolerance = 1e3 * f64::EPSILON * (a.nrows() + a.ncols()) as f64 * max_abs(values);
     apply(u, &inner)
         .iter()
@@ -135,7 +137,7 @@ impl Svd {
         Ok(Some(Self { u: v, values, v: u }))
     }
 
-    /// Of `size` times A, where `gram` is AA′.
+    /// The decomposition of `size` times A, where `gram` is AA′.
     fn on_gram(a: &Matrix, gram: &Matrix, size: f64) -> Result<Self> {
         let (squares, vectors) = symmetric_eigen(gram)?;
         let u = vectors.reverse_cols().to_owned();
@@ -143,12 +145,8 @@ impl Svd {
         let is_resolved = |square: &&f64| **square > GRAM_RESOLUTION.powi(2) * largest;
         let rank = squares.iter().filter(is_resolved).count();
         let mut v = Matrix::zeros(a.ncols(), a.nrows());
-        linalg::add_product(
-            v.subcols_mut(0, rank),
-            1.0,
-            a.transpose(),
-            u.subcols(0, rank),
-        );
+        let resolved = u.subcols(0, rank);
+        linalg::add_product(v.subcols_mut(0, rank), 1.0, a.transpose(), resolved);
         let mut values = vec![0.0; a.nrows()];
         for (k, square) in squares.iter().rev().take(rank).enumerate() {
             let value = square.sqrt();
@@ -213,12 +211,9 @@ pub fn symmetric_eigen(a: &Matrix) -> Result<(Vec<f64>, Matrix)> {
         eigen_by(method, &scaled)
             .filter(|(values, vectors)| reproduces(&scaled, vectors, values, vectors))
     };
-    let (values, vectors) = METHODS.into_iter().find_map(attempt).ok_or_else(|| {
-        Error::of_kind(
-            ErrorKind::Numerical,
-            "an eigenvalue decomposition did not converge",
-        )
-    })?;
+    let Some((values, vectors)) = METHODS.into_iter().find_map(attempt) else {
+        bail!(Numerical, "an eigenvalue decomposition did not converge");
+    };
     Ok((values.iter().map(|value| value * size).collect(), vectors))
 }
 
@@ -265,11 +260,11 @@ fn largest_eigenvalue(size: usize, map: impl Fn(&[f64]) -> Vec<f64>) -> f64 {
         }
         let is_last =
             linalg::column(&next).norm_l2() <= 1e-8 * projected[(0, 0)] || step + 1 == size;
-        if is_last || (step + 1).is_multiple_of(LANCZOS_GAIN.1) {
+        if is_last || (step + 1).is_multiple_of(STEPS_BETWEEN_LOOKS) {
             let corner = projected.submatrix(0, 0, step + 1, step + 1).to_owned();
             let found = symmetric_eigen(&corner).map_or(f64::NAN, |(values, _)| values[step]);
             let gain = found - std::mem::replace(&mut largest, found);
-            if is_last || gain <= LANCZOS_GAIN.0 * found {
+            if is_last || gain <= LANCZOS_GAIN * found {
                 break;
             }
         }

@@ -1,4 +1,4 @@
-//! Order statistics, distributions and one-dimensional searches.
+//! Summaries of lists of numbers, distributions, and one-dimensional searches.
 
 use std::convert::Infallible;
 
@@ -79,8 +79,8 @@ pub fn normal_reach(probability: f64) -> f64 {
     })
 }
 
-/// The same for a band around a regularised solution. Gaussian priors underrate kinks and peaks, so it is wider, by what
-/// brought its mean coverage above its level on the problems that it was tuned on.
+/// The half width of a band around a regularised solution, in standard deviations. Gaussian priors underrate kinks and peaks,
+/// so it exceeds [`normal_reach`], by what brought its mean coverage above its level on the problems that it was tuned on.
 pub fn band_reach(probability: f64) -> f64 {
     1.15 * normal_reach(probability)
 }

@@ -28,7 +28,7 @@ pub trait Storage: Send + Sync {
         false
     }
 
-    /// How many a product reads; `None` if it works in another way.
+    /// How many entries a product reads; `None` if it works in another way.
     fn stored_entries(&self) -> Option<usize> {
         let (rows, cols) = self.shape();
         Some(rows * cols)
@@ -184,7 +184,7 @@ impl StoredMatrix {
         }
     }
 
-    /// One that has no entries.
+    /// An operator that has products, and no entries.
     pub fn of_products(products: impl Products + 'static) -> Self {
         let (rows, cols) = products.shape();
         Self {

@@ -12,7 +12,7 @@ use std::f64::consts::PI;
 use std::sync::{Arc, LazyLock};
 
 use crate::linalg::{self, Matrix};
-use crate::simd::{Simd, dot_with};
+use crate::simd::{Simd, dot, dot_with};
 use crate::spectral;
 use base::error::Result;
 
@@ -124,13 +124,11 @@ impl Rule {
         };
         let offsets: Vec<f64> = (0..NODES).map(offset).collect();
         let to_chebyshev = lagrange_series(std::array::from_fn(|k| 2.0 * offsets[k] / last - 1.0));
-        let (mut weights, powers) = (vec![0.0; NODES], powers_of_length(last));
+        let powers = powers_of_length(last);
+        let mut weights = vec![0.0; NODES];
         for degree in (0..NODES).step_by(2) {
-            linalg::add(
-                &mut weights,
-                super::simd::dot(&chebyshev_sum(degree), &powers),
-                &to_chebyshev[degree],
-            );
+            let sum = dot(&chebyshev_sum(degree), &powers);
+            linalg::add(&mut weights, sum, &to_chebyshev[degree]);
         }
         Self {
             offsets,
@@ -184,7 +182,7 @@ impl Rule {
     /// The Chebyshev coefficients of the interpolant; `None` for a plain sum.
     pub fn chebyshev(&self, values: &[f64]) -> Option<[f64; NODES]> {
         let rows = &self.to_chebyshev;
-        (!rows.is_empty()).then(|| std::array::from_fn(|k| super::simd::dot(&rows[k], values)))
+        (!rows.is_empty()).then(|| std::array::from_fn(|k| dot(&rows[k], values)))
     }
 }
 
@@ -257,7 +255,8 @@ fn lagrange_series(points: [f64; NODES]) -> [[f64; NODES]; NODES] {
 
 /// A panel's length to the powers 1, 0, −1, −3, −5, …
 fn powers_of_length(length: f64) -> [f64; TERMS] {
-    let (mut powers, inverse) = ([1.0; TERMS], length.recip());
+    let inverse = length.recip();
+    let mut powers = [1.0; TERMS];
     (powers[0], powers[2]) = (length, inverse);
     (3..TERMS).for_each(|k| powers[k] = powers[k - 1] * inverse * inverse);
     powers
@@ -302,15 +301,12 @@ fn golub_welsch(order: usize, coupling: impl Fn(f64) -> f64) -> Result<Vec<(f64,
         }
     });
     let (nodes, vectors) = spectral::symmetric_eigen(&jacobi)?;
-    Ok(nodes
-        .into_iter()
-        .enumerate()
-        .map(|(k, node)| (node, vectors[(0, k)].powi(2)))
-        .collect())
+    let weights = (0..order).map(|k| vectors[(0, k)].powi(2));
+    Ok(nodes.into_iter().zip(weights).collect())
 }
 
 /// Gauss's rule for a sum over the panel, as (node, weight). The nodes lie between the indices.
-pub fn gauss_sum(panel: Panel, order: usize) -> Result<Vec<(f64, f64)>> {
+fn gauss_sum(panel: Panel, order: usize) -> Result<Vec<(f64, f64)>> {
     if panel.width() <= order as u64 {
         return Ok((panel.start..panel.end)
             .map(|index| (index as f64, 1.0))

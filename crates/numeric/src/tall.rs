@@ -18,11 +18,13 @@ use base::error::Result;
 const SLAB_NUMBERS: usize = 1 << 16;
 const FEWEST_ROWS: usize = 504;
 /// Cholesky's factor of A′A makes A orthonormal to the square of A's condition number times the
-/// rounding. Up to the first of these that is enough, and up to the second a second pass mends it.
+/// rounding. Up to this condition number that is enough.
 const ONE_PASS: f64 = 1e3;
+/// Up to this condition number, a second pass mends what the first leaves.
 const TWO_PASSES: f64 = 5e6;
-/// Beyond that, the diagonal is raised by this share for each column. Reflections take over after so many passes.
+/// For a matrix that is worse, the diagonal of A′A is raised by this share for each column.
 const SHIFT: f64 = 1e-15;
+/// Reflections take over after so many passes.
 const MOST_PASSES: usize = 5;
 
 fn slab_rows(cols: usize) -> usize {
@@ -32,11 +34,7 @@ fn slab_rows(cols: usize) -> usize {
 /// A matrix of zeros. Columns that lie a power of two apart would share their places in the cache,
 /// and make products three times slower, so these get a gap.
 pub fn zeros(rows: usize, cols: usize) -> Matrix {
-    let gap = if rows.next_multiple_of(8).is_multiple_of(64) {
-        8
-    } else {
-        0
-    };
+    let gap = 8 * usize::from(rows.next_multiple_of(8).is_multiple_of(64));
     let mut zeros = Matrix::zeros(rows + gap, cols);
     zeros.truncate(rows, cols);
     zeros
@@ -115,7 +113,7 @@ pub fn sum_over_slabs(a: MatRef<f64>, term: impl Fn(usize, usize) -> Matrix + Sy
     let of_slab = |k: usize| term(k * rows, rows.min(a.nrows() - k * rows));
     let slabs: Vec<usize> = (1..a.nrows().div_ceil(rows)).collect();
     let mut sum = of_slab(0);
-    for wave in slabs.chunks(2 * crate::parallel::threads()) {
+    for wave in slabs.chunks(2 * parallel::threads()) {
         let mut terms = vec![Matrix::new(); wave.len()];
         parallel::for_each(terms.iter_mut().collect(), &|k, term| {
             *term = of_slab(wave[k])
@@ -184,10 +182,8 @@ fn times_lower(a: MatRef<f64>, lower: MatRef<f64>) -> Matrix {
     for first in (0..size).step_by(BLOCK) {
         let width = BLOCK.min(size - first);
         let factor = lower.submatrix(first, first, size - first, width);
-        let (into, rest) = (
-            product.subcols_mut(first, width),
-            a.subcols(first, size - first),
-        );
+        let into = product.subcols_mut(first, width);
+        let rest = a.subcols(first, size - first);
         matmul(into, Accum::Replace, rest, factor, 1.0, Par::Seq);
     }
     product
@@ -277,10 +273,8 @@ fn gram_factor(a: MatRef<f64>) -> Option<(Matrix, f64)> {
     let size = a.ncols();
     let mut gram = gram(a);
     let lengths: Vec<f64> = (0..size).map(|k| gram[(k, k)].sqrt()).collect();
-    if !lengths
-        .iter()
-        .all(|length| (1e-130..1e130).contains(length))
-    {
+    let is_in_range = |length: &f64| (1e-130..1e130).contains(length);
+    if !lengths.iter().all(is_in_range) {
         return None;
     }
     if let Ok(factor) = gram.llt(Side::Lower) {

@@ -18,15 +18,6 @@ pub fn outer_product(lists: &[Vec<f64>]) -> Vec<f64> {
     outer(lists, 1.0, |product, value| product * value)
 }
 
-/// Along an axis of a grid that has `count` points, `stride` apart. They are zero at its ends.
-pub fn second_differences(values: &[f64], count: usize, stride: usize) -> Vec<f64> {
-    let at = |k: usize| match (1..count - 1).contains(&(k / stride % count)) {
-        true => values[k - stride] - 2.0 * values[k] + values[k + stride],
-        false => 0.0,
-    };
-    (0..values.len()).map(at).collect()
-}
-
 /// The sums of one value from each list, with the last list running fastest.
 pub fn outer_sum(lists: &[Vec<f64>]) -> Vec<f64> {
     outer(lists, 0.0, |sum, value| sum + value)
@@ -55,6 +46,15 @@ pub fn grid_points(lists: &[Vec<f64>]) -> Vec<Vec<f64>> {
         runs.collect::<Vec<f64>>().repeat(count(&lists[..axis]))
     };
     (0..lists.len()).map(along).collect()
+}
+
+/// Second differences along an axis of a grid that has `count` points, `stride` apart. They are zero at its ends.
+pub fn second_differences(values: &[f64], count: usize, stride: usize) -> Vec<f64> {
+    let at = |k: usize| match (1..count - 1).contains(&(k / stride % count)) {
+        true => values[k - stride] - 2.0 * values[k] + values[k + stride],
+        false => 0.0,
+    };
+    (0..values.len()).map(at).collect()
 }
 
 /// A shape with at most so many points. All axes shrink alike, but for those that are short

@@ -17,7 +17,7 @@ const MOST_SWEEPS: usize = 60;
 /// G = QTQ′, where Q leaves the first unit vector alone.
 pub struct Tridiagonalised {
     diagonal: Vec<f64>,
-    /// The entry below each of those; the last is zero.
+    /// The entry below each diagonal one; the last is zero.
     below: Vec<f64>,
     /// Q, as faer keeps it.
     reflections: Matrix,
@@ -29,16 +29,11 @@ impl Tridiagonalised {
     pub fn new(mut matrix: Matrix) -> Self {
         let size = matrix.nrows();
         let mut factors = Matrix::zeros(BLOCK.min(size), size - 1);
-        let needed = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+        let tuning = Default::default();
+        let needed = tridiag::tridiag_in_place_scratch::<f64>(size, Par::Seq, tuning);
         let mut scratch = MemBuffer::new(needed);
         let stack = MemStack::new(&mut scratch);
-        tridiag::tridiag_in_place(
-            matrix.as_mut(),
-            factors.as_mut(),
-            Par::Seq,
-            stack,
-            Default::default(),
-        );
+        tridiag::tridiag_in_place(matrix.as_mut(), factors.as_mut(), Par::Seq, stack, tuning);
         Self {
             diagonal: (0..size).map(|k| matrix[(k, k)]).collect(),
             below: (1..size).map(|k| matrix[(k, k - 1)]).chain([0.0]).collect(),
@@ -63,18 +58,11 @@ impl Tridiagonalised {
             f64,
         >(count, BLOCK, columns.ncols());
         let mut scratch = MemBuffer::new(needed);
-        let (reflections, rest) = (
-            self.reflections.submatrix(1, 0, count, count),
-            columns.subrows_mut(1, count),
-        );
-        apply(
-            reflections,
-            self.factors.as_ref(),
-            Conj::No,
-            rest,
-            Par::Seq,
-            MemStack::new(&mut scratch),
-        );
+        let stack = MemStack::new(&mut scratch);
+        let reflections = self.reflections.submatrix(1, 0, count, count);
+        let factors = self.factors.as_ref();
+        let rest = columns.subrows_mut(1, count);
+        apply(reflections, factors, Conj::No, rest, Par::Seq, stack);
     }
 
     /// Multiplies by the inverse of G + `shift` · I, for a positive semidefinite G.
@@ -107,7 +95,8 @@ impl Tridiagonalised {
         let along = reflected.col_as_slice_mut(0);
         let norm = self.norm().max(f64::MIN_POSITIVE);
         let scaled = |entries: &[f64]| Vec::from_iter(entries.iter().map(|entry| entry / norm));
-        let (mut diagonal, mut below) = (scaled(&self.diagonal), scaled(&self.below));
+        let mut diagonal = scaled(&self.diagonal);
+        let mut below = scaled(&self.below);
         for last in (1..diagonal.len()).rev() {
             for sweeps in 0.. {
                 let first = (0..last)
@@ -125,11 +114,8 @@ impl Tridiagonalised {
                 );
             }
         }
-        Ok(diagonal
-            .iter()
-            .zip(along)
-            .map(|(value, along)| (value * norm, *along))
-            .collect())
+        let values = diagonal.iter().map(|value| value * norm);
+        Ok(values.zip(along.iter().copied()).collect())
     }
 }
 
@@ -179,14 +165,11 @@ impl Likelihood {
         let mut bordered = Matrix::zeros(size + 1, size + 1);
         bordered.submatrix_mut(1, 1, size, size).copy_from(gram);
         bordered.col_as_slice_mut(0)[1..].copy_from_slice(y);
-        let Tridiagonalised {
-            diagonal, below, ..
-        } = Tridiagonalised::new(bordered);
+        let form = Tridiagonalised::new(bordered);
+        let entry = |k: usize| (form.diagonal[k], form.below[k].powi(2));
         Self {
-            squared_length: below[0].powi(2),
-            entries: (1..=size)
-                .map(|k| (diagonal[k], below[k].powi(2)))
-                .collect(),
+            squared_length: form.below[0].powi(2),
+            entries: (1..=size).map(entry).collect(),
         }
     }
 

@@ -236,13 +236,8 @@ pub fn bessel<S: Simd>(x: Vector<S>, is_odd: bool) -> Vector<S> {
         start * function.near.at(x * x),
         sign * function.wave(splat(x.simd, BESSEL_NEAR) / size, size) / size.sqrt()
     );
-    within(
-        x,
-        REDUCIBLE,
-        value,
-        x,
-        if is_odd { libm::j1 } else { libm::j0 },
-    )
+    let scalar = if is_odd { libm::j1 } else { libm::j0 };
+    within(x, REDUCIBLE, value, x, scalar)
 }
 
 /// Fresnel's integral of the cosine, or of the sine.

@@ -1,4 +1,4 @@
-//! How hard a linear Gaussian problem is for importance sampling.
+//! How hard a problem is for importance sampling: by its spectrum, and by the weights of its samples.
 
 pub mod spectrum;
 pub mod tail;

@@ -35,9 +35,12 @@ pub fn modes(whitened_operator: &Matrix, whitened_data: &[f64]) -> Result<Vec<Mo
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Dimension {
+    /// Σ λ, and the effective dimension Σ λ / (1 + λ).
     pub tau: f64,
     pub efd: f64,
+    /// The logarithm of the second moment of weights whose mean is one.
     pub log_rho: f64,
+    /// The Kullback–Leibler divergence of the posterior from the prior.
     pub kl: f64,
 }
 

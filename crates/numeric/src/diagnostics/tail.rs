@@ -9,9 +9,9 @@ use crate::stats::log_sum_exp;
 /// The most values in a tail, and the fewest that a fit needs.
 const LONGEST: usize = 500;
 const SHORTEST: usize = 5;
-/// Error bars are unsafe beyond this k, if fewer than so many values carry the variance. A bounded
-/// tail with a gap in it can mimic a large k, but then many do.
+/// Error bars are unsafe beyond this k, if only a few values carry the variance.
 const UNSAFE_K: f64 = 0.5;
+/// A bounded tail with a gap in it can mimic a large k, but then at least so many values carry the variance.
 const FEWEST_CARRIERS: f64 = 40.0;
 
 /// The largest of the values so far.
@@ -39,10 +39,9 @@ impl Tail {
         let floor = self.floor;
         self.largest.extend(values.filter(|&value| value > floor));
         if self.largest.len() > 2 * LONGEST {
-            self.floor = *self
-                .largest
-                .select_nth_unstable_by(LONGEST, |a, b| b.total_cmp(a))
-                .1;
+            let descending = |a: &f64, b: &f64| b.total_cmp(a);
+            self.largest.select_nth_unstable_by(LONGEST, descending);
+            self.floor = self.largest[LONGEST];
             self.largest.truncate(LONGEST + 1);
         }
     }
@@ -76,13 +75,11 @@ impl Tail {
     }
 
     /// Pareto's k, where the values are the logarithms of the weights.
-    pub fn pareto_k_of_logs(&self) -> Option<f64> {
+    pub(super) fn pareto_k_of_logs(&self) -> Option<f64> {
         let logs = self.sorted();
         let largest = *logs.last()?;
-        fit(&logs
-            .iter()
-            .map(|log| (log - largest).exp())
-            .collect::<Vec<_>>())
+        let weights: Vec<f64> = logs.iter().map(|log| (log - largest).exp()).collect();
+        fit(&weights)
     }
 
     /// Whether the tail of weights with these moments makes their standard error unsafe.

@@ -83,7 +83,8 @@ fn sum_rows_for<const WIDTH: usize>(
             let shares = match shares {
                 Shares::Given => inputs[place(row)],
                 Shares::WeightedImage(weights) => {
-                    let (image, weight) = (gather(entries, inputs), weights.map_or(1.0, |weights| weights[row]));
+                    let image = gather(entries, inputs);
+                    let weight = weights.map_or(1.0, |weights| weights[row]);
                     std::array::from_fn(|k| weight * image[k])
                 }
             };
