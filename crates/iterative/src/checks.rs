@@ -25,10 +25,8 @@ pub fn require_adjoint(operator: &Counted, draws: Draws) -> Result<()> {
     let length = vectors::dot(&image, &image).sqrt();
     let random = draws.normal(Draw::AdjointTest, 1, rows);
     for (y, usual) in [(&image, length * length), (&random, length)] {
-        let (forwards, backwards) = (
-            vectors::dot(y, &image),
-            vectors::dot(&operator.apply_transposed(y)?, &x),
-        );
+        let forwards = vectors::dot(y, &image);
+        let backwards = vectors::dot(&operator.apply_transposed(y)?, &x);
         if (forwards - backwards).abs() > CHECKS.adjoint_error * usual {
             bail!(
                 "the operator's two products are not transposes of each other: for random x and y, y·(Ax) is {forwards:.5e} \
@@ -112,7 +110,7 @@ pub struct Findings<'a> {
     pub values: &'a [f64],
     pub deviations: &'a [f64],
     pub fit: &'a RowFit,
-    /// The residuals, each times its row's scale, without their shrinkage; and the squares of that.
+    /// The residuals, each times its row's scale, without their shrinkage; and the sum of its squares.
     pub scaled: &'a [f64],
     pub shrinkage: f64,
     pub has_rough_stretch: bool,
@@ -143,7 +141,7 @@ impl Findings<'_> {
         self.smooth.setting.equation.rows
     }
 
-    /// Beyond rounding.
+    /// Whether the noise is more than rounding.
     fn is_noisy(&self) -> bool {
         self.smooth.variance > self.smooth.setting.equation.least_variance
     }
@@ -251,10 +249,10 @@ impl Findings<'_> {
     }
 
     fn uninformative(&self) -> Option<Warning> {
-        let (error, level) = (rms(self.deviations), mean(self.values));
-        let variation = rms(&vectors::from_fn(self.values.len(), |k| {
-            self.values[k] - level
-        }));
+        let error = rms(self.deviations);
+        let level = mean(self.values);
+        let centred = vectors::from_fn(self.values.len(), |k| self.values[k] - level);
+        let variation = rms(&centred);
         let share = error / rms(self.values).max(f64::MIN_POSITIVE);
         // On a pedestal the error is a small share, even where nothing else shows.
         let finding = match share > CHECKS.large_uncertainty {

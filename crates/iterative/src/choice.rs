@@ -68,13 +68,15 @@ pub fn choose(smooth: &Linear, bands: &Bands, choices: &Choices, unit: f64) -> R
     })
 }
 
+/// Leaves the family at the β of the rule, and tells whether the search settled.
 fn search(
     family: &mut impl Family,
     smooth: &Linear,
     choices: &Choices,
     start: f64,
 ) -> Result<bool> {
-    let (equation, variance) = (smooth.setting.equation, smooth.variance);
+    let equation = smooth.setting.equation;
+    let variance = smooth.variance;
     // The evidence is highest where this is the noise's variance.
     let for_each_parameter = |point: &Point| point.beta * point.penalty / point.parameters.max(0.5);
     match (choices.rule, &choices.penalty) {
@@ -111,16 +113,12 @@ fn search(
 /// Lowers β if the bounded solution misses the data and a rougher one would not. Bounds can open directions that the rows
 /// hardly see, of which the free solution's β says nothing. Tells whether a search settled, if there was one.
 fn fit_within_bounds(family: &mut impl Family, smooth: &Linear) -> Result<Option<bool>> {
-    let (rows, first) = (smooth.setting.equation.rows, family.last());
+    let rows = smooth.setting.equation.rows;
+    let first = family.last();
     let of_noise = rows * smooth.variance;
-    let aim = smooth
-        .point
-        .squares
-        .clamp(of_noise, SPLITTING.missing_bounded * of_noise);
-    let limit = aim
-        * SPLITTING
-            .missing_bounded
-            .max(1.0 + 2.0 * (2.0 / rows).sqrt());
+    let tolerated = SPLITTING.missing_bounded;
+    let aim = smooth.point.squares.clamp(of_noise, tolerated * of_noise);
+    let limit = aim * tolerated.max(1.0 + 2.0 * (2.0 / rows).sqrt());
     if !first.has_converged || first.squares <= limit {
         return Ok(None);
     }

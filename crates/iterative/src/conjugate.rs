@@ -33,6 +33,11 @@ impl Iterate {
             residual: rhs,
         }
     }
+
+    /// The exact solution's product with its right-hand side. With the residual's part, the error is of the second order.
+    pub fn energy(&self, rhs: &[f64]) -> f64 {
+        vectors::dot(rhs, &self.x) + vectors::dot(&self.residual, &self.x)
+    }
 }
 
 pub struct System<'a> {
@@ -57,8 +62,9 @@ struct Descent<'a> {
     goal: f64,
     direction: Loan<'a, f64>,
     image: Loan<'a, f64>,
-    /// The residual times the preconditioned residual: a step ago, and now.
-    energies: [f64; 2],
+    /// The residual times the preconditioned residual, now and a step ago.
+    energy: f64,
+    last_energy: f64,
     /// What each step has taken off the squared error.
     gains: Vec<f64>,
     is_done: bool,
@@ -68,11 +74,8 @@ impl<'a> System<'a> {
     pub fn new(setting: Setting<'a>, penalties: Vec<(f64, Quadratic)>) -> Result<Self> {
         let mut shifts = vec![0.0; setting.gram.gains.len()];
         for (factor, penalty) in &penalties {
-            vectors::add(
-                &mut shifts,
-                *factor,
-                &penalty.of_cosines(&setting.gram.cosines),
-            );
+            let of_cosines = penalty.of_cosines(&setting.gram.cosines);
+            vectors::add(&mut shifts, *factor, &of_cosines);
         }
         Ok(Self {
             setting,
@@ -89,7 +92,8 @@ impl<'a> System<'a> {
             goal,
             direction: lend(),
             image: lend(),
-            energies: [0.0; 2],
+            energy: 0.0,
+            last_energy: 0.0,
             gains: Vec::new(),
             is_done: false,
         };
@@ -102,18 +106,17 @@ impl<'a> System<'a> {
                 .iter_mut()
                 .map(|descent| (&descent.iterate.residual[..], &mut descent.image[..]));
             let energies = self.inverse.apply(residuals.collect());
-            descents
-                .iter_mut()
-                .zip(energies)
-                .for_each(|(descent, energy)| descent.energies = [descent.energies[1], energy]);
+            for (descent, energy) in descents.iter_mut().zip(energies) {
+                descent.last_energy = std::mem::replace(&mut descent.energy, energy);
+            }
             self.for_each(&mut descents, Self::turn)?;
+            if descents.is_empty() {
+                break;
+            }
             let pairs = descents
                 .iter_mut()
                 .map(|descent| (&descent.direction[..], &mut descent.image[..]));
-            match pairs.collect::<Vec<_>>() {
-                pairs if pairs.is_empty() => break,
-                pairs => self.setting.equation.normal(pairs)?,
-            }
+            self.setting.equation.normal(pairs.collect())?;
             self.for_each(&mut descents, Self::advance)?;
         }
         Ok(Progress {
@@ -133,7 +136,7 @@ impl<'a> System<'a> {
         descents: &mut Vec<Descent>,
         work: fn(&Self, &mut Descent) -> Result<()>,
     ) -> Result<()> {
-        match self.setting.grid.len() > vectors::PART / 4 {
+        match self.setting.grid.len() > vectors::WORTH_A_THREAD {
             true => parallel::try_for_each(descents.iter_mut().collect(), &|_, descent| {
                 work(self, descent)
             })?,
@@ -147,7 +150,7 @@ impl<'a> System<'a> {
 
     /// Finds the next direction from the preconditioned residual in `image`, unless the error is small enough.
     fn turn(&self, descent: &mut Descent) -> Result<()> {
-        let [before, energy] = descent.energies;
+        let energy = descent.energy;
         // The energy is the error only if the preconditioner is right. What the last steps have
         // gained was error for certain, and the slower the solve, the more of them count.
         let steps = descent.gains.len();
@@ -156,7 +159,8 @@ impl<'a> System<'a> {
         if steps == 0 {
             std::mem::swap(&mut descent.direction, &mut descent.image);
         } else if !descent.is_done {
-            let (kept, fresh) = (energy / before, &descent.image[..]);
+            let kept = energy / descent.last_energy;
+            let fresh = &descent.image[..];
             vectors::update([&mut descent.direction], |range, [direction]| {
                 direction
                     .iter_mut()
@@ -173,11 +177,11 @@ impl<'a> System<'a> {
         let direction = &descent.direction[..];
         let curvature = vectors::update([&mut descent.image], |range, [image]| {
             for (factor, penalty) in &self.penalties {
-                penalty.add_part(self.setting.grid, (*factor, direction), &range, image);
+                penalty.add_part(self.setting.grid, *factor, direction, &range, image);
             }
             simd::dot(image, &direction[range])
         });
-        if !(curvature + descent.energies[1]).is_finite() {
+        if !(curvature + descent.energy).is_finite() {
             bail!(Numerical, "the iteration overflowed; rescale the problem");
         }
         // Only rounding leaves a direction without curvature.
@@ -185,15 +189,16 @@ impl<'a> System<'a> {
         let step = if descent.is_done {
             0.0
         } else {
-            descent.energies[1] / curvature
+            descent.energy / curvature
         };
-        let (Iterate { x, residual }, image) = (&mut *descent.iterate, &descent.image[..]);
+        let Iterate { x, residual } = &mut *descent.iterate;
+        let image = &descent.image[..];
         vectors::update([x, residual], |range, [x, residual]| {
             linalg::add(x, step, &direction[range.clone()]);
             linalg::add(residual, -step, &image[range]);
             0.0
         });
-        descent.gains.push(step * descent.energies[1]);
+        descent.gains.push(step * descent.energy);
         Ok(())
     }
 }

@@ -87,13 +87,20 @@ fn require_finite(product: Vec<f64>) -> Result<Vec<f64>> {
     }
 }
 
+/// The QR factors of the terms, with their rows scaled.
+struct Terms {
+    q: Matrix,
+    r: Matrix,
+    /// The scaled operator's transpose, times Q.
+    pulled: Matrix,
+}
+
 /// Bx = y, where each row of B and of y is scaled to the same noise.
 pub struct Equation<'a> {
     pub operator: &'a Counted<'a>,
     /// The squares of the rows' scales, unless all are one.
     weights: Option<Vec<f64>>,
-    /// The factors of the scaled terms, and the transposed operator times their Q.
-    terms: Option<(Qr, Matrix)>,
+    terms: Option<Terms>,
     pub data: Vec<f64>,
     /// The number of equations that count, and what those which are not listed add to the squared residual.
     pub rows: f64,
@@ -142,14 +149,11 @@ impl<'a> Equation<'a> {
             .max(1e-290);
     }
 
-    fn factorise(&self, mut terms: Matrix) -> Result<(Qr, Matrix)> {
+    fn factorise(&self, mut terms: Matrix) -> Result<Terms> {
         let count = terms.ncols();
         (0..count).for_each(|k| self.scale(terms.col_as_slice_mut(k)));
-        let factors = Qr::new(terms)?;
-        let is_own = |k: usize| {
-            k < factors.r.nrows()
-                && factors.r[(k, k)].abs() > DEPENDENT * factors.r.col(k).norm_l2()
-        };
+        let Qr { q, r } = Qr::new(terms)?;
+        let is_own = |k: usize| k < r.nrows() && r[(k, k)].abs() > DEPENDENT * r.col(k).norm_l2();
         if let Some(k) = (0..count).find(|&k| !is_own(k)) {
             bail!(
                 "term {} of `{TERMS}` is zero, or a sum of those before it; remove it",
@@ -158,10 +162,10 @@ impl<'a> Equation<'a> {
         }
         let mut pulled = Matrix::zeros(self.operator.shape().1, count);
         for k in 0..count {
-            let back = self.transposed(factors.q.col_as_slice(k).to_vec())?;
+            let back = self.transposed(q.col_as_slice(k).to_vec())?;
             pulled.col_as_slice_mut(k).copy_from_slice(&back);
         }
-        Ok((factors, pulled))
+        Ok(Terms { q, r, pulled })
     }
 
     pub fn weights(&self) -> Option<&[f64]> {
@@ -180,8 +184,8 @@ impl<'a> Equation<'a> {
     }
 
     fn without_terms(&self, mut values: Vec<f64>) -> Vec<f64> {
-        if let Some((factors, _)) = &self.terms {
-            subtract_span(&factors.q, &values.clone(), &mut values);
+        if let Some(Terms { q, .. }) = &self.terms {
+            subtract_span(q, &values.clone(), &mut values);
         }
         values
     }
@@ -197,29 +201,22 @@ impl<'a> Equation<'a> {
 
     /// The multiples of the terms that fit these values best.
     pub fn term_coefficients(&self, values: &[f64]) -> Vec<f64> {
-        let Some((factors, _)) = &self.terms else {
+        let Some(Terms { q, r, .. }) = &self.terms else {
             return Vec::new();
         };
-        let scaled = self.scaled(values.to_vec());
-        linalg::apply(
-            &linalg::inverse(&factors.r),
-            &linalg::apply_transposed(&factors.q, &scaled),
-        )
+        let along = linalg::apply_transposed(q, &self.scaled(values.to_vec()));
+        linalg::apply(&linalg::inverse(r), &along)
     }
 
     /// The gradient of each multiple by the solution, and a root of the covariance that unit noise gives them directly.
     pub fn term_gradients(&self) -> (Vec<Vec<f64>>, Matrix) {
-        let Some((factors, pulled)) = &self.terms else {
+        let Some(Terms { r, pulled, .. }) = &self.terms else {
             return (Vec::new(), Matrix::new());
         };
-        let root = linalg::inverse(&factors.r);
+        let root = linalg::inverse(r);
         let gradients = pulled * -root.transpose();
-        (
-            (0..root.nrows())
-                .map(|k| gradients.col_as_slice(k).to_vec())
-                .collect(),
-            root,
-        )
+        let gradient = |k: usize| gradients.col_as_slice(k).to_vec();
+        ((0..root.nrows()).map(gradient).collect(), root)
     }
 
     /// Bx.
@@ -251,9 +248,9 @@ impl<'a> Equation<'a> {
             out.iter_mut()
                 .for_each(|entry| *entry *= weights[row].sqrt());
         }
-        if let Some((factors, pulled)) = &self.terms {
+        if let Some(Terms { q, pulled, .. }) = &self.terms {
             (0..pulled.ncols())
-                .for_each(|k| linalg::add(out, -factors.q[(row, k)], pulled.col_as_slice(k)));
+                .for_each(|k| linalg::add(out, -q[(row, k)], pulled.col_as_slice(k)));
         }
         Ok(())
     }
@@ -268,7 +265,7 @@ impl<'a> Equation<'a> {
         products.fetch_add(2 * pairs.len() as u64, Relaxed);
         let borrowed = pairs.iter_mut().map(|(x, out)| (*x, &mut **out)).collect();
         operator.apply_normal(self.weights(), borrowed, images)?;
-        if let Some((_, pulled)) = &self.terms {
+        if let Some(Terms { pulled, .. }) = &self.terms {
             pairs
                 .into_iter()
                 .for_each(|(x, out)| subtract_span(pulled, x, out));
@@ -282,12 +279,9 @@ impl<'a> Equation<'a> {
         let mut coverage = ones.clone();
         self.normal(vec![(&ones, &mut coverage)])?;
         let gain = numeric::stats::mean(&coverage);
-        if let Some((_, pulled)) = &self.terms {
-            vectors::add(
-                &mut coverage,
-                1.0,
-                &linalg::apply(pulled, &linalg::apply_transposed(pulled, &ones)),
-            );
+        if let Some(Terms { pulled, .. }) = &self.terms {
+            let of_terms = linalg::apply(pulled, &linalg::apply_transposed(pulled, &ones));
+            vectors::add(&mut coverage, 1.0, &of_terms);
         }
         Ok((coverage, gain))
     }

@@ -32,11 +32,8 @@ impl Factors {
             operator.write_row(k, &mut row).map(|()| row)
         };
         let column = |k: usize| {
-            operator.apply(
-                &(0..size)
-                    .map(|place| f64::from(place == k))
-                    .collect::<Vec<f64>>(),
-            )
+            let unit: Vec<f64> = (0..size).map(|place| f64::from(place == k)).collect();
+            operator.apply(&unit)
         };
         let (on_rows, on_columns) = match rows < size {
             true => (None, Some(of_columns(size, rows, &row)?)),
@@ -60,8 +57,8 @@ impl Factors {
         let mut images = Matrix::zeros(rows, 0);
         let mut sought = FIRST_RANK.min(most);
         while sought <= most {
-            let (first, count) = (images.ncols(), sought + OVERSAMPLING);
-            let fresh = of_columns(rows, count - first, &|k| {
+            let first = images.ncols();
+            let fresh = of_columns(rows, sought + OVERSAMPLING - first, &|k| {
                 operator.apply(&draws.normal(Draw::Sketch, first + k, size))
             })?;
             images = faer::concat![[images, fresh]];
@@ -73,23 +70,16 @@ impl Factors {
                 let on_columns = of_columns(size, rank, &|k| {
                     operator.apply_transposed(on_rows.col_as_slice(k))
                 })?;
-                let error = sizes
-                    .values
-                    .get(rank)
-                    .map_or(0.0, |next| next / sizes.values[0].max(f64::MIN_POSITIVE));
+                let left_out = sizes.values.get(rank).copied().unwrap_or(0.0);
                 return Ok(Some(Self {
                     on_rows: Some(on_rows),
                     on_columns: Some(on_columns),
-                    error,
+                    error: left_out / sizes.values[0].max(f64::MIN_POSITIVE),
                 }));
             }
             // No usual kernel's values start to fall later than a Gaussian's.
-            if sizes.values[sought]
-                > sizes.values[0]
-                    * FACTORS
-                        .tolerance
-                        .powf((sought as f64 / most as f64).powi(2))
-            {
+            let exponent = (sought as f64 / most as f64).powi(2);
+            if sizes.values[sought] > sizes.values[0] * FACTORS.tolerance.powf(exponent) {
                 break;
             }
             sought *= 2;

@@ -32,6 +32,13 @@ impl Point {
     }
 }
 
+/// A solve in the search for a minimum.
+#[derive(Clone, Copy)]
+struct Trial {
+    log_beta: f64,
+    cost: f64,
+}
+
 pub trait Family {
     /// Solves, starting from the last solution.
     fn solve_at(&mut self, beta: f64) -> Result<Point>;
@@ -45,7 +52,8 @@ pub trait Family {
         mut slope: f64,
         excess: &dyn Fn(&Point) -> f64,
     ) -> Result<bool> {
-        let (mut log, mut bracket) = (start.ln(), [f64::NEG_INFINITY, f64::INFINITY]);
+        let mut log = start.ln();
+        let mut bracket = [f64::NEG_INFINITY, f64::INFINITY];
         let mut before: Option<(f64, f64)> = None;
         for _ in 0..MOST_SOLVES {
             let point = self.solve_at(log.exp())?;
@@ -74,32 +82,31 @@ pub trait Family {
     /// Goes downhill in steps of a factor e, and then to the lowest point of a parabola. Tells whether the cost rose again.
     fn find_minimum(&mut self, start: f64, cost: &dyn Fn(&Point) -> f64) -> Result<bool> {
         // A solve that does not converge counts as uphill, which ends the search.
-        let mut at = |log: f64| {
-            let point = self.solve_at(log.exp())?;
-            Ok((
-                log,
-                if point.has_converged {
-                    cost(&point)
-                } else {
-                    f64::MAX
-                },
-            ))
+        let mut at = |log_beta: f64| -> Result<Trial> {
+            let point = self.solve_at(log_beta.exp())?;
+            let cost = match point.has_converged {
+                true => cost(&point),
+                false => f64::MAX,
+            };
+            Ok(Trial { log_beta, cost })
         };
-        let mut behind: (f64, f64) = at(start.ln())?;
-        if behind.1 == f64::MAX {
+        let mut behind = at(start.ln())?;
+        if behind.cost == f64::MAX {
             return Ok(false);
         }
         let mut best = at(start.ln() - 1.0)?;
-        if behind.1 < best.1 {
+        if behind.cost < best.cost {
             (behind, best) = (best, behind);
         }
-        let step = best.0 - behind.0;
+        let step = best.log_beta - behind.log_beta;
         for _ in 0..MOST_SOLVES {
-            let ahead = at(best.0 + step)?;
-            if ahead.1 >= best.1 {
-                let offset = 0.5 * (behind.1 - ahead.1) / (behind.1 + ahead.1 - 2.0 * best.1);
-                return at(best.0 + step * if offset.abs() < 1.0 { offset } else { 0.0 })
-                    .map(|_| true);
+            let ahead = at(best.log_beta + step)?;
+            if ahead.cost >= best.cost {
+                let curvature = behind.cost + ahead.cost - 2.0 * best.cost;
+                let vertex = 0.5 * (behind.cost - ahead.cost) / curvature;
+                let offset = if vertex.abs() < 1.0 { vertex } else { 0.0 };
+                at(best.log_beta + step * offset)?;
+                return Ok(true);
             }
             (behind, best) = (best, ahead);
         }

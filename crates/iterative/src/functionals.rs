@@ -14,7 +14,7 @@ use numeric::stats::difference;
 /// A solve leaves this share of a functional's variance.
 const TOLERANCE: f64 = 1e-4;
 
-/// Of the terms, and then of the functionals.
+/// The errors of the terms, and then of the functionals.
 pub struct Errors {
     /// The covariance from the noise alone, and with the bias of regularisation too. Both are the smooth solution's.
     pub of_noise: Matrix,
@@ -34,8 +34,8 @@ impl Errors {
         x: &[f64],
     ) -> Result<Self> {
         let linear = &smooth.linear;
-        let (setting, beta) = (linear.setting, linear.point.beta);
-        let (of_terms, direct) = setting.equation.term_gradients();
+        let beta = linear.point.beta;
+        let (of_terms, direct) = linear.setting.equation.term_gradients();
         let mut gradients = [of_terms, gradients].concat();
         let count = gradients.len();
         let mut errors = Self {
@@ -83,7 +83,8 @@ struct Responses {
 
 impl Responses {
     fn new(smooth: &Smooth, scatter: &Scatter, gradients: &[Vec<f64>], beta: f64) -> Result<Self> {
-        let (linear, setting) = (&smooth.linear, smooth.linear.setting);
+        let linear = &smooth.linear;
+        let setting = linear.setting;
         let system = linear.system(beta)?;
         let mut weights: Vec<Iterate> = gradients.iter().cloned().map(Iterate::zero).collect();
         for group in weights.chunks_mut(4) {

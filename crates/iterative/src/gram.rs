@@ -23,12 +23,13 @@ use numeric::stats::{max_abs, mean};
 const LEAST_SHIFT: f64 = 1e-13;
 /// The constant passes for the best seen of all functions at this share of the largest gain.
 const BEST_SEEN: f64 = 0.3;
+/// The constant is seen if its gain is above this share of the largest.
 const SEEN: f64 = 1e-6;
 const ROWS_AT_A_TIME: usize = 4;
 
 pub struct Gram {
     pub cosines: Cosines,
-    /// About the diagonal.
+    /// About the diagonal of B′B among the cosines.
     pub gains: Vec<f64>,
     /// B′B times ones, if that is about its largest gain. It then bounds what the rows see of each unknown.
     coverage: Option<Vec<f64>>,
@@ -51,9 +52,8 @@ impl Gram {
         // The rows are zero where the cosines go on beyond the grid.
         let share = modes.len() as f64 / (grid.len() * count) as f64;
         for first in (0..count).step_by(ROWS_AT_A_TIME) {
-            for row in
-                equation.of_signs(draws, Draw::Gains, first..count.min(first + ROWS_AT_A_TIME))?
-            {
+            let numbers = first..count.min(first + ROWS_AT_A_TIME);
+            for row in equation.of_signs(draws, Draw::Gains, numbers)? {
                 let row = cosines.coefficients(&row);
                 vectors::replace(&mut gains, |k, sum| sum + share * row[k] * row[k]);
             }
@@ -120,6 +120,32 @@ impl Gram {
             of_unseen,
         })
     }
+
+    /// Writes a diagonal [`Inverse`] times the residual, and returns the product of the two.
+    fn divide(
+        &self,
+        of_cosines: &[f64],
+        of_unseen: Option<&[f64]>,
+        residual: &[f64],
+        out: &mut [f64],
+    ) -> f64 {
+        let mut coefficients = self.coefficients.lend(of_cosines.len());
+        self.cosines.analyse(residual, &mut coefficients);
+        vectors::update([&mut coefficients], |range, [part]| {
+            multiply(part, &of_cosines[range]);
+            0.0
+        });
+        self.cosines.synthesise(&coefficients, out);
+        vectors::update([out], |range, [out]| {
+            if let Some(diagonal) = of_unseen {
+                let terms = diagonal[range.clone()].iter().zip(&residual[range.clone()]);
+                out.iter_mut()
+                    .zip(terms)
+                    .for_each(|(out, (entry, residual))| *out += entry * residual);
+            }
+            numeric::simd::dot(out, &residual[range])
+        })
+    }
 }
 
 pub enum Inverse<'a> {
@@ -147,12 +173,10 @@ impl Inverse<'_> {
                 of_cosines,
                 of_unseen,
             } => {
-                parallel::for_each(
-                    pairs.into_iter().zip(&mut energies).collect(),
-                    &|_, ((residual, out), energy)| {
-                        *energy = gram.divide(of_cosines, of_unseen.as_deref(), residual, out);
-                    },
-                );
+                let items = pairs.into_iter().zip(&mut energies).collect();
+                parallel::for_each(items, &|_, ((residual, out), energy)| {
+                    *energy = gram.divide(of_cosines, of_unseen.as_deref(), residual, out);
+                });
             }
             Self::Whole {
                 cosines,
@@ -171,32 +195,5 @@ impl Inverse<'_> {
             }
         }
         energies
-    }
-}
-
-impl Gram {
-    fn divide(
-        &self,
-        of_cosines: &[f64],
-        of_unseen: Option<&[f64]>,
-        residual: &[f64],
-        out: &mut [f64],
-    ) -> f64 {
-        let mut coefficients = self.coefficients.lend(of_cosines.len());
-        self.cosines.analyse(residual, &mut coefficients);
-        vectors::update([&mut coefficients], |range, [part]| {
-            multiply(part, &of_cosines[range]);
-            0.0
-        });
-        self.cosines.synthesise(&coefficients, out);
-        vectors::update([out], |range, [out]| {
-            if let Some(diagonal) = of_unseen {
-                let terms = diagonal[range.clone()].iter().zip(&residual[range.clone()]);
-                out.iter_mut()
-                    .zip(terms)
-                    .for_each(|(out, (entry, residual))| *out += entry * residual);
-            }
-            numeric::simd::dot(out, &residual[range])
-        })
     }
 }

@@ -74,7 +74,7 @@ impl Grid {
         }
     }
 
-    /// The number of points in such a mean, away from the ends.
+    /// The number of points in a mean of [`Self::smooth`], away from the ends.
     pub fn window(&self, reach: usize) -> usize {
         self.shape
             .iter()
@@ -82,7 +82,7 @@ impl Grid {
             .product()
     }
 
-    /// The number of points in such a mean, at each point.
+    /// The number of points in a mean of [`Self::smooth`], at each point.
     pub fn windows(&self, reach: usize) -> Vec<f64> {
         let along = |&len: &usize| {
             let count = |k: usize| (k.min(reach) + 1 + (len - 1 - k).min(reach)) as f64;
@@ -114,11 +114,10 @@ impl Axis {
         before: usize,
         after: usize,
     ) -> impl Iterator<Item = Range<usize>> + use<> {
-        let (period, Range { start, end }) = (self.len * self.stride, range.clone());
-        let (low, high) = (
-            before * self.stride,
-            self.len.saturating_sub(after) * self.stride,
-        );
+        let Range { start, end } = *range;
+        let period = self.len * self.stride;
+        let low = before * self.stride;
+        let high = self.len.saturating_sub(after) * self.stride;
         (start / period..end.div_ceil(period))
             .map(move |k| (k * period + low).max(start)..(k * period + high).min(end))
             .filter(|run| !run.is_empty())
@@ -131,38 +130,34 @@ impl Axis {
         let mut means = vec![0.0; values.len()];
         let period = len * stride;
         let at_a_time = vectors::PART.next_multiple_of(period);
-        parallel::for_each(
-            means.chunks_mut(at_a_time).collect(),
-            &|part, means: &mut [f64]| {
-                let (mut rising, mut falling) = (vec![0.0; period], vec![0.0; period]);
-                for (means, values) in means
-                    .chunks_mut(period)
-                    .zip(values[part * at_a_time..].chunks(period))
-                {
-                    // A window covers the end of one block of its width, and the start of the next.
-                    rising.copy_from_slice(values);
-                    falling.copy_from_slice(values);
-                    for block in (0..period).step_by(width * stride) {
-                        let end = period.min(block + width * stride);
-                        (block + stride..end).for_each(|k| rising[k] += rising[k - stride]);
-                        (block..end - stride)
-                            .rev()
-                            .for_each(|k| falling[k] += falling[k + stride]);
+        let parts = means.chunks_mut(at_a_time).collect();
+        parallel::for_each(parts, &|part, means: &mut [f64]| {
+            let (mut rising, mut falling) = (vec![0.0; period], vec![0.0; period]);
+            let values = values[part * at_a_time..].chunks(period);
+            for (means, values) in means.chunks_mut(period).zip(values) {
+                // A window covers the end of one block of its width, and the start of the next.
+                rising.copy_from_slice(values);
+                falling.copy_from_slice(values);
+                for block in (0..period).step_by(width * stride) {
+                    let end = period.min(block + width * stride);
+                    (block + stride..end).for_each(|k| rising[k] += rising[k - stride]);
+                    (block..end - stride)
+                        .rev()
+                        .for_each(|k| falling[k] += falling[k + stride]);
+                }
+                for (k, means) in means.chunks_mut(stride).enumerate() {
+                    let (first, last) = (k.saturating_sub(reach), (k + reach).min(len - 1));
+                    let share = ((last + 1 - first) as f64).recip();
+                    let starts_a_block = first.is_multiple_of(width);
+                    if !starts_a_block {
+                        linalg::add(means, share, &falling[first * stride..]);
                     }
-                    for (k, means) in means.chunks_mut(stride).enumerate() {
-                        let (first, last) = (k.saturating_sub(reach), (k + reach).min(len - 1));
-                        let share = ((last + 1 - first) as f64).recip();
-                        let starts_a_block = first.is_multiple_of(width);
-                        if !starts_a_block {
-                            linalg::add(means, share, &falling[first * stride..]);
-                        }
-                        if starts_a_block || first / width < last / width {
-                            linalg::add(means, share, &rising[last * stride..]);
-                        }
+                    if starts_a_block || first / width < last / width {
+                        linalg::add(means, share, &rising[last * stride..]);
                     }
                 }
-            },
-        );
+            }
+        });
         means
     }
 }

@@ -7,7 +7,8 @@ use crate::grid::Grid;
 use crate::options::SPLITTING;
 use crate::problem::Bounds;
 use crate::vectors;
-use numeric::simd::vectorised;
+use numeric::linalg;
+use numeric::simd::{dot, vectorised};
 use numeric::stats::difference;
 
 /// Each copy is kept with its multiplier added. Shrinking or clipping that sum gives the copy itself.
@@ -24,7 +25,8 @@ pub struct Lane {
 
 impl Lane {
     pub fn new(iterate: Iterate, grid: &Grid, has_slopes: bool, bounds: Option<&Bounds>) -> Self {
-        let (x, mut slopes) = (&iterate.x, <[Vec<f64>; 3]>::default());
+        let x = &iterate.x;
+        let mut slopes = <[Vec<f64>; 3]>::default();
         for (axis, slopes) in grid.axes().zip(&mut slopes).filter(|_| has_slopes) {
             *slopes = vec![0.0; x.len()];
             axis.runs(&(0..x.len()), 0, 1)
@@ -50,6 +52,7 @@ impl Lane {
         }
     }
 
+    /// The solution; or its copy within the bounds, if there are any.
     pub fn within(&self, bounds: Option<&Bounds>) -> Vec<f64> {
         let x = &self.iterate.x;
         vectors::from_fn(x.len(), |k| {
@@ -68,11 +71,8 @@ impl Lane {
     /// Changes the tie of the values, and keeps the multipliers.
     pub fn retie(&mut self, bounds: Option<&Bounds>, old: f64, new: f64) {
         let copy = self.within(bounds);
-        vectors::add(
-            &mut self.iterate.residual,
-            new - old,
-            &difference(&copy, &self.iterate.x),
-        );
+        let apart = difference(&copy, &self.iterate.x);
+        vectors::add(&mut self.iterate.residual, new - old, &apart);
         vectors::replace(&mut self.values, |k, sum| {
             copy[k] + (sum - copy[k]) * old / new
         });
@@ -95,11 +95,11 @@ impl Lane {
                 sums[k] += relaxation * gaps[k];
                 residual[k] += tie * (2.0 * (sums[k].max(lower[k]).min(upper[k]) - copy) - relaxation * gaps[k]);
             });
-            numeric::simd::dot(&gaps, &gaps)
+            dot(&gaps, &gaps)
         })
     }
 
-    /// The same for the copy of the gradient.
+    /// Updates the copy of the gradient, and returns its gap.
     pub fn shrink(&mut self, setting: Setting, tie: f64, beta: f64) -> f64 {
         if self.kept.is_empty() {
             return 0.0;
@@ -113,24 +113,16 @@ impl Lane {
         let gap = vectors::update(
             [&mut self.kept, first, second, third, a, b, c],
             |range, [kept, first, second, third, a, b, c]| {
-                shrink_part(
-                    setting.grid,
-                    (x, range),
-                    0.5 * beta / tie,
-                    kept,
-                    [(first, a), (second, b), (third, c)],
-                )
+                let axes = [(first, a), (second, b), (third, c)];
+                shrink_part(setting.grid, x, range, 0.5 * beta / tie, kept, axes)
             },
         );
         vectors::update([residual], |range, [residual]| {
             for (axis, changes) in setting.grid.axes().zip(&changes) {
-                numeric::linalg::add(residual, -tie, &changes[range.clone()]);
+                linalg::add(residual, -tie, &changes[range.clone()]);
                 for run in axis.runs(&range, 1, 0) {
-                    numeric::linalg::add(
-                        &mut residual[run.start - range.start..][..run.len()],
-                        tie,
-                        &changes[run.start - axis.stride..],
-                    );
+                    let part = &mut residual[run.start - range.start..][..run.len()];
+                    linalg::add(part, tie, &changes[run.start - axis.stride..]);
                 }
             }
             0.0
@@ -142,7 +134,8 @@ impl Lane {
 /// Shortens the gradient at each point by the threshold. Each axis has its slopes, and gets the change of what they pull towards.
 fn shrink_part(
     grid: &Grid,
-    (x, range): (&[f64], Range<usize>),
+    x: &[f64],
+    range: Range<usize>,
     threshold: f64,
     kept: &mut [f64],
     mut axes: [(&mut [f64], &mut [f64]); 3],
@@ -166,7 +159,7 @@ fn shrink_part(
                 squares[k] += slopes[k] * slopes[k];
             }
         });
-        gap += numeric::simd::dot(&gaps, &gaps);
+        gap += dot(&gaps, &gaps);
     }
     vectorised!(_ => {
         kept.iter_mut().zip(&squares).for_each(|(kept, square)| *kept = (1.0 - threshold / square.sqrt()).max(0.0));

@@ -18,10 +18,9 @@ pub struct Probe {
 }
 
 impl Probe {
-    /// Hutchinson's estimate of the number of parameters. With the residual's part, its error is of the second order.
+    /// Hutchinson's estimate of the number of parameters.
     pub fn parameters(&self) -> f64 {
-        vectors::dot(&self.rhs, &self.iterate.x)
-            + vectors::dot(&self.iterate.residual, &self.iterate.x)
+        self.iterate.energy(&self.rhs)
     }
 }
 
@@ -29,7 +28,7 @@ impl Probe {
 pub struct Linear<'a> {
     pub setting: Setting<'a>,
     pub penalty: Quadratic,
-    draws: Draws,
+    pub draws: Draws,
     /// The variance of the noise, if it is known.
     pub known_variance: Option<f64>,
     pub solution: Iterate,
@@ -106,7 +105,7 @@ impl<'a> Linear<'a> {
         (2.0 * self.point.beta * slope).max(f64::MIN_POSITIVE)
     }
 
-    /// That of a final solve.
+    /// The tolerance of a final solve.
     pub fn tolerance(&self) -> f64 {
         SOLVER.tolerance
             * (self.setting.grid.len() as f64 / SOLVER.cheap_unknowns)
@@ -122,26 +121,22 @@ impl<'a> Linear<'a> {
     pub fn solve(
         &mut self,
         beta: f64,
-        (tolerance, most_steps): (f64, usize),
+        tolerance: f64,
+        most_steps: usize,
         others: Vec<(&mut Iterate, f64)>,
     ) -> Result<Point> {
         let Setting { equation, grid, .. } = self.setting;
-        let (system, parameters) = (self.system(beta)?, self.point.parameters.max(1.0));
+        let system = self.system(beta)?;
+        let parameters = self.point.parameters.max(1.0);
         let of_draws = tolerance.max(self.tolerance_of_draws) * parameters;
         let mut solves = vec![(&mut self.solution, tolerance * parameters * self.variance)];
         // The first probe goes as far as the solution, and so shows what the others miss.
         let goals = std::iter::once(tolerance * parameters).chain(std::iter::repeat(of_draws));
-        solves.extend(
-            self.probes
-                .iter_mut()
-                .map(|probe| &mut probe.iterate)
-                .zip(goals),
-        );
-        solves.extend(
-            others
-                .into_iter()
-                .map(|(other, slack)| (other, slack * of_draws * self.variance)),
-        );
+        let probes = self.probes.iter_mut().map(|probe| &mut probe.iterate);
+        solves.extend(probes.zip(goals));
+        for (other, multiple) in others {
+            solves.push((other, multiple * of_draws * self.variance));
+        }
         for (Iterate { x, residual }, _) in &mut solves {
             self.penalty.add(grid, self.point.beta - beta, x, residual);
         }
@@ -164,29 +159,23 @@ impl<'a> Linear<'a> {
     /// The residual holds what the penalty has taken from the signal too. Where that is more than a fitting prior's share, a
     /// second solve finds the part of the residual that lies in resolved directions, and the noise comes from the rest.
     fn estimate_variance(&self, system: &System, most_steps: usize) -> Result<f64> {
-        let (Setting { equation, grid, .. }, point) = (self.setting, self.point);
+        let Setting { equation, grid, .. } = self.setting;
+        let point = self.point;
         let plain = point.variance(equation);
         let mut pull = vec![0.0; grid.len()];
         self.penalty
             .add(grid, point.beta, &self.solution.x, &mut pull);
-        let of_noise = self
-            .probes
-            .iter()
-            .map(|probe| point.beta * self.penalty.of(grid, &probe.iterate.x))
-            .sum::<f64>()
-            / self.probes.len() as f64;
+        let penalty_of = |probe: &Probe| point.beta * self.penalty.of(grid, &probe.iterate.x);
+        let of_noise = self.probes.iter().map(penalty_of).sum::<f64>() / self.probes.len() as f64;
         let rough = system.energy(&pull);
-        if rough < plain * (of_noise + SEARCH.harmless_bias * point.freedom(equation.rows))
-            || !point.has_converged
-        {
+        let harmless = plain * (of_noise + SEARCH.harmless_bias * point.freedom(equation.rows));
+        if rough < harmless || !point.has_converged {
             return Ok(plain);
         }
         let mut second = Iterate::zero(pull.clone());
-        system.improve(
-            vec![(&mut second, SEARCH.harmless_bias * point.squares.min(rough))],
-            most_steps,
-        )?;
-        let resolved = vectors::dot(&pull, &second.x) + vectors::dot(&second.residual, &second.x);
+        let goal = SEARCH.harmless_bias * point.squares.min(rough);
+        system.improve(vec![(&mut second, goal)], most_steps)?;
+        let resolved = second.energy(&pull);
         let rest = Point {
             squares: (point.squares - resolved).max(SEARCH.harmless_bias * point.squares),
             parameters: point.parameters + of_noise,
@@ -211,7 +200,8 @@ impl Family for Linear<'_> {
         let share = (beta / self.usual_beta).clamp(SOLVER.least_share_of_beta, 1.0);
         self.solve(
             beta,
-            (share * self.tolerance(), SOLVER.most_steps),
+            share * self.tolerance(),
+            SOLVER.most_steps,
             Vec::new(),
         )
     }

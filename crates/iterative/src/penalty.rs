@@ -33,7 +33,8 @@ impl Quadratic {
     pub(crate) fn add_part(
         &self,
         grid: &Grid,
-        (factor, x): (f64, &[f64]),
+        factor: f64,
+        x: &[f64],
         range: &Range<usize>,
         out: &mut [f64],
     ) {
@@ -47,10 +48,10 @@ impl Quadratic {
             }
             Self::Differences(1) => grid
                 .axes()
-                .for_each(|axis| add_differences([-1.0, 1.0], axis, (factor, x), range, out)),
+                .for_each(|axis| add_differences([-1.0, 1.0], axis, factor, x, range, out)),
             Self::Differences(_) => grid
                 .axes()
-                .for_each(|axis| add_differences([1.0, -2.0, 1.0], axis, (factor, x), range, out)),
+                .for_each(|axis| add_differences([1.0, -2.0, 1.0], axis, factor, x, range, out)),
             Self::Normal(matrix) => {
                 for (out, k) in out.iter_mut().zip(range.clone()) {
                     *out += factor * numeric::simd::dot(matrix.col_as_slice(k), x);
@@ -62,7 +63,7 @@ impl Quadratic {
     /// Adds a multiple of L′Lx to `out`.
     pub(crate) fn add(&self, grid: &Grid, factor: f64, x: &[f64], out: &mut [f64]) {
         vectors::update([out], |range, [part]| {
-            self.add_part(grid, (factor, x), &range, part);
+            self.add_part(grid, factor, x, &range, part);
             0.0
         });
     }
@@ -71,7 +72,7 @@ impl Quadratic {
     pub(crate) fn of(&self, grid: &Grid, x: &[f64]) -> f64 {
         let of_part = |range: Range<usize>| {
             let mut normal = vec![0.0; range.len()];
-            self.add_part(grid, (1.0, x), &range, &mut normal);
+            self.add_part(grid, 1.0, x, &range, &mut normal);
             numeric::simd::dot(&normal, &x[range])
         };
         vectors::sum(x.len(), of_part).max(0.0)
@@ -110,7 +111,8 @@ impl Quadratic {
 fn add_differences<const WIDTH: usize>(
     stencil: [f64; WIDTH],
     axis: Axis,
-    (factor, x): (f64, &[f64]),
+    factor: f64,
+    x: &[f64],
     range: &Range<usize>,
     out: &mut [f64],
 ) {

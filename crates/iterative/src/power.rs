@@ -8,7 +8,7 @@ use crate::gram::Gram;
 use crate::options::SEARCH;
 use crate::penalty::Quadratic;
 use crate::vectors;
-use numeric::stats::{log_sum_exp, minimise};
+use numeric::stats::{extent, log_sum_exp, minimise, roots};
 
 /// The roughness grows by this factor from one band to the next.
 const BAND_RATIO: f64 = 1.5;
@@ -24,10 +24,10 @@ const LEAST_TRANSFER: f64 = 0.05;
 pub struct Bands {
     /// The band of each cosine. The constant has the first to itself.
     of_cosine: Vec<u8>,
-    /// The same, as bands with the numbers of neighbours that share them.
+    /// Each run of neighbouring cosines in one band, as that band and their number.
     runs: Vec<(usize, usize)>,
     counts: Vec<f64>,
-    /// The mean of each band's.
+    /// The mean roughness of each band.
     pub roughness: Vec<f64>,
     samples: Vec<Sample>,
 }
@@ -40,7 +40,7 @@ struct Sample {
     penalty: f64,
 }
 
-/// Of the objective, along one cosine.
+/// The curvature of the objective along one cosine.
 pub struct Curvature {
     pub whole: f64,
     pub of_penalty: f64,
@@ -60,11 +60,8 @@ pub struct Passed {
 
 impl Bands {
     pub fn new(gram: &Gram, penalty: &Quadratic) -> Self {
-        let (grid, gains, penalties) = (
-            &gram.cosines.modes,
-            &gram.gains,
-            penalty.of_cosines(&gram.cosines),
-        );
+        let grid = &gram.cosines.modes;
+        let penalties = penalty.of_cosines(&gram.cosines);
         let roughness = grid.roughness(1);
         let least = grid
             .axes()
@@ -104,19 +101,15 @@ impl Bands {
             .map(|&count| (count as usize).div_ceil(SAMPLES_OF_A_BAND))
             .collect();
         let mut waits = vec![0; steps.len()];
-        for (k, band) in bands
-            .of_cosine
-            .iter()
-            .map(|&band| usize::from(band))
-            .enumerate()
-        {
+        for (k, &band) in bands.of_cosine.iter().enumerate() {
+            let band = usize::from(band);
             if waits[band] == 0 {
                 let count = bands.counts[band];
                 let weight = count / (count / steps[band] as f64).ceil();
                 bands.samples.push(Sample {
                     band,
                     weight,
-                    gain: gains[k],
+                    gain: gram.gains[k],
                     penalty: penalties[k],
                 });
                 waits[band] = steps[band];
@@ -144,7 +137,7 @@ impl Bands {
 
     /// Turns standard normal numbers into coefficients with these powers.
     pub fn colour(&self, powers: &Powers, normal: &mut [f64]) {
-        let roots = numeric::stats::roots(powers);
+        let roots = roots(powers);
         vectors::replace(normal, |k, value| {
             value * roots[usize::from(self.of_cosine[k])]
         });
@@ -167,23 +160,22 @@ impl Bands {
     }
 
     /// Whether a solution has clearly fewer parameters than the cosines expect.
-    pub fn is_blinder(&self, point: Point) -> bool {
+    pub fn has_blind_spots(&self, point: Point) -> bool {
         point.parameters < SEARCH.seen_share * self.parameters(point.beta).iter().sum::<f64>()
     }
 
-    /// The mean of something of each cosine, over those that are half resolved at this β.
+    /// The geometric mean of a value of each cosine, over those that are half resolved at this β.
     pub fn at_the_limit(&self, beta: f64, value: impl Fn(Curvature) -> f64) -> f64 {
         let weight = |sample: &Sample| {
             sample.weight * (sample.resolved(beta) * (1.0 - sample.resolved(beta))).max(1e-30)
         };
         let log = |sample: &Sample| {
-            value(Curvature {
+            let curvature = Curvature {
                 whole: sample.gain + beta * sample.penalty,
                 of_penalty: beta * sample.penalty,
                 roughness: self.roughness[sample.band],
-            })
-            .max(f64::MIN_POSITIVE)
-            .ln()
+            };
+            value(curvature).max(f64::MIN_POSITIVE).ln()
         };
         let sum: f64 = self
             .samples
@@ -239,12 +231,12 @@ impl Bands {
             bands().map(of_band).sum::<f64>()
         };
 
-        let [least, most] = numeric::stats::extent(self.roughness.iter().copied());
+        let [smoothest, roughest] = extent(self.roughness.iter().copied());
         let mut laws: Vec<(f64, Powers)> = Vec::new();
         for (slope, knee) in
             (0..=SLOPES).flat_map(|slope| (0..KNEES).map(move |knee| (slope, knee)))
         {
-            let knee = least * ((most / least).powf(knee as f64 / KNEES as f64) - 1.0);
+            let knee = smoothest * ((roughest / smoothest).powf(knee as f64 / KNEES as f64) - 1.0);
             let exponent = -STEEPEST * slope as f64 / SLOPES as f64;
             let law: Powers = self
                 .roughness
@@ -256,13 +248,11 @@ impl Bands {
                 (passed.data[band].max(passed.noise[band]) / (passed.transfer[band] * law[band]))
                     .ln()
             });
-            let [low, high] = numeric::stats::extent(heights);
+            let [low, high] = extent(heights);
             if (high - low).is_finite() && low <= high {
                 let height = minimise(low - 3.0, high + 0.1, |log| misfit(&law, log.exp())).exp();
-                laws.push((
-                    -misfit(&law, height),
-                    law.iter().map(|power| height * power).collect(),
-                ));
+                let powers = law.iter().map(|power| height * power).collect();
+                laws.push((-misfit(&law, height), powers));
             }
         }
         let total = log_sum_exp(laws.iter().map(|law| law.0));
@@ -278,10 +268,8 @@ impl Bands {
         powers[0] = powers[0].max(passed.data[0] / passed.transfer[0].clamp(LEAST_TRANSFER, 1.0));
         for band in bands() {
             let expected = expected(band, powers[band]);
-            let share = (weights[band] / self.counts[band].min(SEARCH.most_cosines)).min(1.0)
-                * passed.transfer[band]
-                * powers[band]
-                / expected;
+            let resolved = (weights[band] / self.counts[band].min(most)).min(1.0);
+            let share = resolved * passed.transfer[band] * powers[band] / expected;
             powers[band] *= 1.0 + share * (passed.data[band] / expected - 1.0);
         }
         powers

@@ -46,15 +46,13 @@ pub fn remove_shrinkage(residuals: &mut [f64], data: &[f64]) -> f64 {
     share * along
 }
 
-/// Between neighbours, along the axis where it is highest.
+/// The correlation of neighbours, along the axis where it is highest.
 pub fn correlation(residuals: &[f64], rows: &Grid) -> f64 {
     let squares = vectors::dot(residuals, residuals).max(f64::MIN_POSITIVE);
     let along = |axis: Axis| {
         let of_run = |run: Range<usize>| {
-            numeric::simd::dot(
-                &residuals[run.clone()],
-                &residuals[run.start + axis.stride..],
-            )
+            let neighbours = &residuals[run.start + axis.stride..];
+            numeric::simd::dot(&residuals[run], neighbours)
         };
         axis.runs(&(0..residuals.len()), 0, 1)
             .map(of_run)
@@ -109,7 +107,8 @@ pub fn worst_stretch(mut residuals: Vec<f64>, rows: &Grid) -> f64 {
     local.map(of_reach).fold(0.0, f64::max)
 }
 
-/// The noise where the signal is among the highest tenth, over that in the lower half, if there are rows enough to tell. The second is taken to be at `least` so large.
+/// The noise where the signal is among the highest tenth, over that in the lower half, if there are rows enough to tell.
+/// The noise in the lower half is taken to be at `least` so large.
 pub fn growth(residuals: &[f64], signals: &[f64], least: f64) -> Option<f64> {
     let sizes = || {
         signals
@@ -123,9 +122,7 @@ pub fn growth(residuals: &[f64], signals: &[f64], least: f64) -> Option<f64> {
             f64::from((low..=high).contains(&signals[k].abs())) * residuals[k]
         })
     };
-    let (faint, bright) = (
-        within(0.0, middle?).max(least),
-        within(high?, f64::INFINITY),
-    );
+    let faint = within(0.0, middle?).max(least);
+    let bright = within(high?, f64::INFINITY);
     (residuals.len() >= FEWEST_FOR_GROWTH && faint > 0.0).then(|| bright / faint)
 }

@@ -48,11 +48,8 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
     let grid = Grid::new(reduced.shape);
     let mut data = reduced.data.to_vec();
     if let Some(guess) = choices.guess {
-        vectors::add(
-            &mut data,
-            -1.0,
-            &linalg::apply_transposed(&reduced.rows, guess),
-        );
+        let image = linalg::apply_transposed(&reduced.rows, guess);
+        vectors::add(&mut data, -1.0, &image);
     }
     let rows = DenseRows(reduced.rows);
     let operator = Counted::new(&rows);
@@ -71,23 +68,19 @@ pub fn restrict(reduced: Reduced, choices: &Choices) -> Result<Restricted> {
         .max(LEAST_NOISE.powi(2) * numeric::stats::rms(&data).powi(2));
     let penalty = choices.penalty.smooth();
     let bands = Bands::new(&gram, &penalty);
-    let mut smooth = Linear::new(
-        setting,
-        penalty,
-        Some(variance),
-        Draws { seed: choices.seed },
-    )?;
+    let draws = Draws { seed: choices.seed };
+    let mut smooth = Linear::new(setting, penalty, Some(variance), draws)?;
     smooth.add_probes(SEARCH.most_probes)?;
     smooth.solve_at(reduced.smooth_beta)?;
     let chosen = choose(&smooth, &bands, choices, 1.0)?;
 
-    let (draws, count) = (&chosen.responses, chosen.responses.len());
+    let count = chosen.responses.len();
     let mut warnings = checks::of_search(&chosen, chosen.point.beta, chosen.point.has_converged);
     warnings.extend(checks::of_bounds(&smooth, &chosen, choices));
     let scale = (reduced.variance / count as f64).sqrt();
+    let deviation = |k: usize, draw: usize| scale * chosen.responses[draw][k];
     Ok(Restricted {
-        spread: (count > 0)
-            .then(|| Matrix::from_fn(grid.len(), count, |k, draw| scale * draws[draw][k])),
+        spread: (count > 0).then(|| Matrix::from_fn(grid.len(), count, deviation)),
         warnings,
         beta: chosen.point.beta,
         parameters: chosen.point.parameters,

@@ -36,6 +36,21 @@ pub struct Modes {
     gram: Tridiagonalised,
 }
 
+/// The best multiple of S, and the noise's variance.
+#[derive(Clone, Copy)]
+pub struct Crossing {
+    pub beta: f64,
+    pub variance: f64,
+}
+
+/// How the data's spectrum fits one power law.
+struct Fit {
+    /// Twice the negative log likelihood.
+    deviance: f64,
+    log_crossing: f64,
+    variance: f64,
+}
+
 impl Rows {
     /// `write` gives each of so many rows.
     pub fn new(
@@ -65,12 +80,8 @@ impl Rows {
         vectors::replace(&mut shifts, |_, shift| {
             if largest > 0.0 { shift / largest } else { 1.0 }
         });
-        let least = FREE_SHIFT
-            * shifts
-                .iter()
-                .copied()
-                .filter(|&shift| shift > 0.0)
-                .fold(1.0, f64::min);
+        let positive = shifts.iter().copied().filter(|&shift| shift > 0.0);
+        let least = FREE_SHIFT * positive.fold(1.0, f64::min);
         vectors::replace(&mut shifts, |_, shift| shift.max(least));
         let lock = || self.known.lock().unwrap_or_else(PoisonError::into_inner);
         let is_alike = |modes: &Arc<Modes>| {
@@ -104,10 +115,8 @@ impl Rows {
         let slabs: Vec<usize> = (0..size).step_by(SLAB).collect();
         let halves: Vec<&[usize]> = slabs.chunks(slabs.len().div_ceil(2)).collect();
         let mut sums = parallel::map(halves.len(), |half| {
-            let (mut sum, mut slab) = (
-                Matrix::zeros(count, count),
-                tall::zeros(SLAB.min(size), count),
-            );
+            let mut sum = Matrix::zeros(count, count);
+            let mut slab = tall::zeros(SLAB.min(size), count);
             for &first in halves[half] {
                 slab.truncate(SLAB.min(size - first), count);
                 slab.copy_from(self.root.subrows(first, slab.nrows()));
@@ -144,14 +153,15 @@ impl Rows {
 }
 
 impl Modes {
-    /// The eigenvalue at which the data's signal sinks into their noise, which is the best multiple of S; and the
-    /// noise's variance. So many equations count, of which the strongest `free` have no penalty.
+    /// Finds the eigenvalue at which the data's signal sinks into their noise.
+    /// So many equations count, of which the strongest `free` have no penalty.
     pub fn crossing(
         &self,
         data: &[f64],
-        (equations, free): (f64, usize),
+        equations: f64,
+        free: usize,
         known_variance: Option<f64>,
-    ) -> Option<(f64, f64)> {
+    ) -> Option<Crossing> {
         let mut modes = self.gram.spectrum(data).ok()?;
         modes.sort_by(|a, b| b.0.total_cmp(&a.0));
         modes.truncate(equations as usize);
@@ -160,42 +170,37 @@ impl Modes {
             .iter()
             .map(|&(value, along)| (value.max(LEAST_SHIFT * largest).ln(), along * along))
             .collect();
-        // Twice the negative log likelihood, and the variance.
-        let judge = |exponent: f64, crossing: f64| {
-            let excess = |log: f64| 1.0 + (exponent * (log - crossing)).exp();
-            let squares: f64 = modes
-                .iter()
-                .map(|&(log, square)| square / excess(log))
-                .sum();
+        let fit = |exponent: f64, log_crossing: f64| {
+            let excess = |log: f64| 1.0 + (exponent * (log - log_crossing)).exp();
+            let whitened = modes.iter().map(|&(log, square)| square / excess(log));
+            let squares: f64 = whitened.sum();
             let variance = known_variance
                 .unwrap_or(squares / modes.len() as f64)
                 .max(f64::MIN_POSITIVE);
-            (
-                squares / variance
-                    + modes
-                        .iter()
-                        .map(|&(log, _)| variance.ln() + excess(log).ln())
-                        .sum::<f64>(),
+            let log_variance = |&(log, _): &(f64, f64)| variance.ln() + excess(log).ln();
+            let log_determinant: f64 = modes.iter().map(log_variance).sum();
+            Fit {
+                deviance: squares / variance + log_determinant,
+                log_crossing,
                 variance,
-            )
+            }
         };
         // Unless the noise is known, nothing shows how far it lies below the weakest mode.
-        let (low, high) = (
-            modes[modes.len() - 1].0 - if known_variance.is_some() { 12.0 } else { 3.0 },
-            largest.ln() + 3.0,
-        );
+        let margin = if known_variance.is_some() { 12.0 } else { 3.0 };
+        let low = modes[modes.len() - 1].0 - margin;
+        let high = largest.ln() + 3.0;
         let fits = EXPONENTS.map(|exponent| {
-            let crossing = minimise(low, high, |crossing| judge(exponent, crossing).0);
-            let (misfit, variance) = judge(exponent, crossing);
-            (-0.5 * misfit, crossing, variance.ln())
+            let best = minimise(low, high, |log| fit(exponent, log).deviance);
+            fit(exponent, best)
         });
-        let total = log_sum_exp(fits.iter().map(|fit| fit.0));
-        let mean = |of: fn(&(f64, f64, f64)) -> f64| {
-            fits.iter()
-                .map(|fit| (fit.0 - total).exp() * of(fit))
-                .sum::<f64>()
-                .exp()
+        let total = log_sum_exp(fits.iter().map(|fit| -0.5 * fit.deviance));
+        let geometric_mean = |log: fn(&Fit) -> f64| {
+            let term = |fit: &Fit| (-0.5 * fit.deviance - total).exp() * log(fit);
+            fits.iter().map(term).sum::<f64>().exp()
         };
-        Some((mean(|fit| fit.1), mean(|fit| fit.2)))
+        Some(Crossing {
+            beta: geometric_mean(|fit| fit.log_crossing),
+            variance: geometric_mean(|fit| fit.variance.ln()),
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! How far a solution may be from the truth, from solves on draws of the noise and of made truths.
 
+use crate::conjugate::Setting;
 use crate::grid::Grid;
 use crate::linear::Probe;
 use crate::options::{BAND, FACTORS, SOLVER};
@@ -37,10 +38,8 @@ impl Squares {
     pub fn variances(mut self, grid: &Grid, parameters: f64) -> Vec<f64> {
         let count = self.count as f64;
         vectors::replace(&mut self.sums, |_, sum| sum / count);
-        grid.smooth(
-            &mut self.sums,
-            reach_of(grid, parameters, BAND.samples / count - 1.0),
-        );
+        let reach = reach_of(grid, parameters, BAND.samples / count - 1.0);
+        grid.smooth(&mut self.sums, reach);
         self.sums
     }
 }
@@ -54,7 +53,7 @@ fn reach_of(grid: &Grid, parameters: f64, count: f64) -> usize {
     .round() as usize
 }
 
-/// Of the smooth solution, at each point.
+/// The errors of the smooth solution, at each point.
 pub struct Scatter {
     /// The variance under unit noise.
     pub of_noise: Vec<f64>,
@@ -80,18 +79,14 @@ impl Scatter {
         } else {
             level()?.max(rms(x)) * (x.len() as f64).sqrt()
         };
-        let mut bias = Squares::of(
-            smooth.linear.solution.x.len(),
-            std::mem::take(&mut smooth.biases)
-                .iter()
-                .map(|bias| &bias.x),
-        );
+        let Setting { grid, gram, .. } = smooth.linear.setting;
+        let first_biases = std::mem::take(&mut smooth.biases);
+        let mut bias = Squares::of(grid.len(), first_biases.iter().map(|bias| &bias.x));
+        drop(first_biases);
         let linear = &smooth.linear;
-        let (grid, point) = (linear.setting.grid, linear.point);
-        let mut noise = Squares::of(
-            grid.len(),
-            linear.probes.iter().map(|probe| &probe.iterate.x),
-        );
+        let point = linear.point;
+        let first_responses = linear.probes.iter().map(|probe| &probe.iterate.x);
+        let mut noise = Squares::of(grid.len(), first_responses);
         let mut parameters: Vec<f64> = linear.probes.iter().map(Probe::parameters).collect();
 
         let wanted = ((BAND.parameters_probed / point.parameters.max(1.0)) as usize)
@@ -102,8 +97,12 @@ impl Scatter {
             .max(BAND.fewest_draws);
         let system = linear.system(point.beta)?;
         let goal = linear.tolerance_of_draws * point.parameters.max(1.0);
+        let most_steps = match point.has_converged {
+            true => SOLVER.most_steps,
+            false => FACTORS.patience,
+        };
         let mut has_converged = true;
-        let at_a_time = AT_A_TIME[usize::from(linear.setting.gram.rows.is_some())];
+        let at_a_time = AT_A_TIME[usize::from(gram.rows.is_some())];
         let firsts: Vec<usize> = (linear.probes.len()..count).step_by(at_a_time).collect();
         let solve_group = |group: usize| {
             let numbers = firsts[group]..count.min(firsts[group] + at_a_time);
@@ -112,14 +111,7 @@ impl Scatter {
             let of_probes = probes.iter_mut().map(|probe| (&mut probe.iterate, goal));
             let solves =
                 of_probes.chain(biases.iter_mut().map(|bias| (bias, goal * linear.variance)));
-            let progress = system.improve(
-                solves.collect(),
-                if point.has_converged {
-                    SOLVER.most_steps
-                } else {
-                    FACTORS.patience
-                },
-            )?;
+            let progress = system.improve(solves.collect(), most_steps)?;
             Ok((probes, biases, progress))
         };
         parallel::for_each_in_order(firsts.len(), solve_group, |(probes, biases, progress)| {
@@ -131,10 +123,8 @@ impl Scatter {
 
         let parameters = mean(&parameters);
         let mut activity = grid.squared_slopes(&linear.solution.x);
-        grid.smooth(
-            &mut activity,
-            reach_of(grid, parameters, BAND.parameters_of_activity),
-        );
+        let reach = reach_of(grid, parameters, BAND.parameters_of_activity);
+        grid.smooth(&mut activity, reach);
         let usual = mean(&activity).max(f64::MIN_POSITIVE);
         vectors::replace(&mut activity, |_, square| (square / usual).max(1.0));
         Ok(Self {

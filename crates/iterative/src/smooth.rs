@@ -9,6 +9,7 @@ use crate::options::{BAND, CHECKS, SEARCH, SOLVER};
 use crate::penalty::Quadratic;
 use crate::power::{Bands, Passed, Powers};
 use crate::residuals::worst_stretch;
+use crate::rows::Crossing;
 use crate::vectors::{self, Draw, Draws};
 use base::error::Result;
 use numeric::stats::{minimise, quotient};
@@ -20,23 +21,22 @@ const SMALL_GAIN: f64 = 0.01;
 const LONGEST_STEP: f64 = 5.0;
 const MOST_ROUNDS: usize = 20;
 /// The bias from the whole truth is first solved to this multiple of a draw's error.
-const FIRST_SLACK: f64 = 10.0;
+const FIRST_ERROR: f64 = 10.0;
 /// β lies within these multiples of the largest at which some cosine is half resolved.
 const RANGE: [f64; 2] = [1e-20, 1e3];
 
 pub struct Smooth<'a> {
     pub linear: Linear<'a>,
     pub bands: Bands,
-    draws: Draws,
-    /// The truth's.
+    /// The truth's powers, as last fitted.
     pub powers: Powers,
     /// For each made truth, what the penalty takes from it.
     pub biases: Vec<Iterate>,
     /// The right-hand side of each bias.
-    pushes: Vec<Vec<f64>>,
-    /// The best so far, at which the next solve is made.
+    right_sides: Vec<Vec<f64>>,
+    /// The best β so far, at which the next solve is made.
     beta: f64,
-    /// Whether that is final, since the rows have given it.
+    /// Whether `beta` is final, since the rows have given it.
     is_beta_known: bool,
     /// Whether the rows may miss directions that the cosines take for seen. Solves hardly move along those, so each bias
     /// then starts as the whole truth. Otherwise it starts at zero, which is much nearer.
@@ -55,9 +55,9 @@ impl<'a> Smooth<'a> {
     ) -> Result<Self> {
         let bands = Bands::new(setting.gram, &penalty);
         let crossing = crossing(setting, &penalty, known_variance)?;
-        let known_variance = known_variance.or(crossing.map(|(_, variance)| variance));
+        let known_variance = known_variance.or(crossing.map(|found| found.variance));
         let mut linear = Linear::new(setting, penalty, known_variance, draws)?;
-        let beta = crossing.map_or_else(|| first_beta(&bands, &linear), |(beta, _)| beta);
+        let beta = crossing.map_or_else(|| first_beta(&bands, &linear), |found| found.beta);
         linear.point.parameters = bands.parameters(beta).iter().sum();
         let limit = bands.at_the_limit(beta, |cosine| cosine.whole / cosine.roughness);
         let powers = bands
@@ -68,10 +68,9 @@ impl<'a> Smooth<'a> {
         Ok(Self {
             linear,
             bands,
-            draws,
             powers,
             biases: Vec::new(),
-            pushes: Vec::new(),
+            right_sides: Vec::new(),
             beta,
             is_beta_known: crossing.is_some(),
             has_blind_spots: setting.gram.rows.is_some(),
@@ -84,12 +83,15 @@ impl<'a> Smooth<'a> {
     pub fn search(&mut self, most_steps: usize) -> Result<()> {
         let [least, most] = RANGE.map(|multiple| (multiple * self.bands.largest_beta()).ln());
         for _ in 0..MOST_ROUNDS {
-            let (beta, before, assumed) = (self.beta, self.powers.clone(), self.linear.variance);
-            let passed = self.solve(most_steps)?;
+            let beta = self.beta;
+            let before = self.powers.clone();
+            let assumed = self.linear.variance;
+            self.solve_roughly(most_steps)?;
+            let passed = self.passed()?;
             if !self.linear.point.has_converged {
                 break;
             }
-            if !self.has_blind_spots && self.bands.is_blinder(self.linear.point) {
+            if !self.has_blind_spots && self.bands.has_blind_spots(self.linear.point) {
                 self.has_blind_spots = true;
                 continue;
             }
@@ -142,11 +144,8 @@ impl<'a> Smooth<'a> {
         let mut rougher = self.linear.clone();
         for step in 1..=MOST_ROUNDS {
             let beta = self.beta * (-(step as f64)).exp();
-            let point = rougher.solve(
-                beta,
-                (SOLVER.tolerance_of_draws, SOLVER.most_steps),
-                Vec::new(),
-            )?;
+            let tolerance = SOLVER.tolerance_of_draws;
+            let point = rougher.solve(beta, tolerance, SOLVER.most_steps, Vec::new())?;
             if !point.has_converged || point.parameters > CHECKS.absorbing_share * equation.rows {
                 break;
             }
@@ -194,16 +193,14 @@ impl<'a> Smooth<'a> {
         if is_noise_short {
             self.solve_closely(None)?;
         }
-        self.pushes.clear();
+        self.right_sides.clear();
         Ok(())
     }
 
     /// Whether the first bias comes out larger from the whole truth than it has from zero.
     fn is_bias_short(&self, mut careful: Iterate) -> Result<bool> {
-        let (linear, limit) = (
-            &self.linear,
-            SEARCH.telling_excess * square(&self.biases[0]),
-        );
+        let linear = &self.linear;
+        let limit = SEARCH.telling_excess * square(&self.biases[0]);
         if square(&careful) > limit {
             let goal =
                 SOLVER.tolerance_of_draws * linear.point.parameters.max(1.0) * linear.variance;
@@ -221,16 +218,17 @@ impl<'a> Smooth<'a> {
             true => SOLVER.most_steps,
             false => 1,
         };
-        let goal = (self.linear.tolerance(), most_steps);
+        let tolerance = self.linear.tolerance();
         let mut others = as_draws(&mut self.biases);
-        others.extend(careful.map(|bias| (bias, FIRST_SLACK)));
-        self.linear.solve(self.beta, goal, others).map(drop)
+        others.extend(careful.map(|bias| (bias, FIRST_ERROR)));
+        self.linear
+            .solve(self.beta, tolerance, most_steps, others)?;
+        Ok(())
     }
 
     fn coefficients_of_truth(&self, number: usize) -> Vec<f64> {
-        let mut coefficients =
-            self.draws
-                .normal(Draw::Truth, number, self.linear.setting.gram.gains.len());
+        let len = self.linear.setting.gram.gains.len();
+        let mut coefficients = self.linear.draws.normal(Draw::Truth, number, len);
         // The mean is one number, whose size the solution shows.
         coefficients[0] = 1.0;
         self.bands.colour(&self.powers, &mut coefficients);
@@ -247,12 +245,12 @@ impl<'a> Smooth<'a> {
     }
 
     /// The right-hand side whose solution is the bias of a made truth.
-    fn push(&self, truth: &[f64]) -> Vec<f64> {
-        let mut push = vec![0.0; truth.len()];
+    fn right_side(&self, truth: &[f64]) -> Vec<f64> {
+        let mut rhs = vec![0.0; truth.len()];
         self.linear
             .penalty
-            .add(self.linear.setting.grid, self.beta, truth, &mut push);
-        push
+            .add(self.linear.setting.grid, self.beta, truth, &mut rhs);
+        rhs
     }
 
     /// The starts of the solves for the biases of these made truths, as iterates at the β of the last solve.
@@ -260,34 +258,30 @@ impl<'a> Smooth<'a> {
         if self.has_blind_spots {
             return self.whole_truths(numbers);
         }
-        let at_zero = |k| Ok(Iterate::zero(self.push(&self.truth(numbers.start + k))));
+        let at_zero = |k| {
+            Ok(Iterate::zero(
+                self.right_side(&self.truth(numbers.start + k)),
+            ))
+        };
         parallel::map(numbers.len(), at_zero)
     }
 
     fn whole_truths(&self, numbers: Range<usize>) -> Result<Vec<Iterate>> {
         let truths = parallel::map(numbers.len(), |k| Ok(self.truth(numbers.start + k)))?;
-        let Linear {
-            setting,
-            penalty,
-            point,
-            ..
-        } = &self.linear;
-        let mut biases: Vec<Iterate> = truths
-            .into_iter()
-            .map(|x| Iterate {
-                residual: x.clone(),
-                x,
-            })
-            .collect();
-        setting.equation.normal(
-            biases
-                .iter_mut()
-                .map(|bias| (&bias.x[..], &mut bias.residual[..]))
-                .collect(),
-        )?;
+        let linear = &self.linear;
+        let start = |x: Vec<f64>| Iterate {
+            residual: x.clone(),
+            x,
+        };
+        let mut biases: Vec<Iterate> = truths.into_iter().map(start).collect();
+        let pairs = biases
+            .iter_mut()
+            .map(|bias| (&bias.x[..], &mut bias.residual[..]));
+        linear.setting.equation.normal(pairs.collect())?;
+        let change = self.beta - linear.point.beta;
         for Iterate { x, residual } in &mut biases {
             vectors::replace(residual, |_, image| -image);
-            penalty.add(setting.grid, self.beta - point.beta, x, residual);
+            linear.penalty.add(linear.setting.grid, change, x, residual);
         }
         Ok(biases)
     }
@@ -299,41 +293,43 @@ impl<'a> Smooth<'a> {
             self.biases = self.first_biases(0..count)?;
             return Ok(());
         }
-        let fresh = parallel::map(count, |k| Ok(self.push(&self.truth(k))))?;
-        for (bias, (old, new)) in self.biases.iter_mut().zip(self.pushes.iter().zip(&fresh)) {
+        let fresh = parallel::map(count, |k| Ok(self.right_side(&self.truth(k))))?;
+        for (bias, (old, new)) in self
+            .biases
+            .iter_mut()
+            .zip(self.right_sides.iter().zip(&fresh))
+        {
             vectors::replace(&mut bias.residual, |k, residual| residual + new[k] - old[k]);
         }
-        self.biases.extend(
-            fresh[self.pushes.len()..]
-                .iter()
-                .cloned()
-                .map(Iterate::zero),
-        );
-        self.pushes = fresh;
+        let further = fresh[self.right_sides.len()..].iter().cloned();
+        self.biases.extend(further.map(Iterate::zero));
+        self.right_sides = fresh;
         Ok(())
     }
 
-    fn solve(&mut self, most_steps: usize) -> Result<Passed> {
-        let Setting { grid, gram, .. } = self.linear.setting;
-        let wanted =
-            (SEARCH.parameters_probed / self.linear.point.parameters.max(1.0)).ceil() as usize;
-        self.linear.add_probes(
-            wanted
-                .min(SEARCH.most_probes)
-                .min(BAND.most_numbers / 4 / grid.len())
-                .max(1),
-        )?;
+    /// Solves at the present β for the data, the probes and the made truths.
+    fn solve_roughly(&mut self, most_steps: usize) -> Result<()> {
+        let wanted = (SEARCH.parameters_probed / self.linear.point.parameters.max(1.0)).ceil();
+        let affordable = BAND.most_numbers / 4 / self.linear.setting.grid.len();
+        let count = (wanted as usize).min(SEARCH.most_probes).min(affordable);
+        self.linear.add_probes(count.max(1))?;
         self.renew_truths()?;
-        let goal = (SOLVER.tolerance_of_search, most_steps);
         let assumed = self.linear.variance;
-        self.linear
-            .solve(self.beta, goal, as_draws(&mut self.biases))?;
+        let mut solve = |linear: &mut Linear| {
+            let biases = as_draws(&mut self.biases);
+            linear.solve(self.beta, SOLVER.tolerance_of_search, most_steps, biases)
+        };
+        let point = solve(&mut self.linear)?;
         // A solve that ends at the level of the assumed noise leaves that much in the residual.
-        if self.linear.variance < 0.1 * assumed && self.linear.point.has_converged {
-            self.linear
-                .solve(self.beta, goal, as_draws(&mut self.biases))?;
+        if self.linear.variance < 0.1 * assumed && point.has_converged {
+            solve(&mut self.linear)?;
         }
+        Ok(())
+    }
 
+    /// What the last solve has passed of each band.
+    fn passed(&self) -> Result<Passed> {
+        let gram = self.linear.setting.gram;
         let count = self.biases.len();
         let powers_of = |values: &[f64]| self.bands.powers(&gram.cosines.spectrum(values));
         let of_draw = |k: usize| {
@@ -342,15 +338,12 @@ impl<'a> Smooth<'a> {
             vectors::add(&mut truth, -1.0, &gram.cosines.spectrum(&self.biases[k].x));
             [whole, self.bands.powers(&truth)]
         };
+        // One list keeps all threads busy: the made truths, then the probes, then the data.
         let measured = parallel::map(2 * count + 1, |k| {
-            Ok(match k.checked_sub(count) {
-                None => of_draw(k).to_vec(),
-                Some(k) => vec![powers_of(
-                    self.linear
-                        .probes
-                        .get(k)
-                        .map_or(&self.linear.solution.x, |probe| &probe.iterate.x),
-                )],
+            Ok(match k / count {
+                0 => of_draw(k).to_vec(),
+                1 => vec![powers_of(&self.linear.probes[k - count].iterate.x)],
+                _ => vec![powers_of(&self.linear.solution.x)],
             })
         })?;
         let mean = |draws: &[Vec<Powers>], which: usize, factor: f64| {
@@ -379,26 +372,23 @@ fn square(iterate: &Iterate) -> f64 {
 
 /// β and the noise's variance, if all of B′B is known. Its modes tell those better than cosines do.
 fn crossing(
-    Setting {
-        equation,
-        grid,
-        gram,
-        ..
-    }: Setting,
+    setting: Setting,
     penalty: &Quadratic,
     known_variance: Option<f64>,
-) -> Result<Option<(f64, f64)>> {
-    let Some(rows) = &gram.rows else {
+) -> Result<Option<Crossing>> {
+    let Some(rows) = &setting.gram.rows else {
         return Ok(None);
     };
-    let penalties = penalty.of_cosines(&gram.cosines);
+    let penalties = penalty.of_cosines(&setting.gram.cosines);
     let largest = numeric::stats::max_abs(&penalties);
-    let found = rows.modes(penalties)?.0.crossing(
-        &equation.data,
-        (equation.rows, penalty.free(grid)),
-        known_variance,
-    );
-    Ok(found.map(|(multiple, variance)| (multiple / largest, variance)))
+    let (modes, _) = rows.modes(penalties)?;
+    let equation = setting.equation;
+    let free = penalty.free(setting.grid);
+    let found = modes.crossing(&equation.data, equation.rows, free, known_variance);
+    Ok(found.map(|found| Crossing {
+        beta: found.beta / largest,
+        ..found
+    }))
 }
 
 /// The β that suits a truth whose power falls as the roughness.
@@ -419,9 +409,10 @@ fn first_beta(bands: &Bands, linear: &Linear) -> f64 {
         .map(|roughness| height / roughness)
         .collect();
     let most = bands.largest_beta();
-    let decades = (0..=(RANGE[0].recip().log10() * 2.0) as i32)
+    let half_decades = (0..=(RANGE[0].recip().log10() * 2.0) as i32)
         .map(|k| most * 10f64.powf(-0.5 * f64::from(k)));
-    let errors = decades.map(|beta| (bands.expected_error(beta, &powers, linear.variance), beta));
+    let errors =
+        half_decades.map(|beta| (bands.expected_error(beta, &powers, linear.variance), beta));
     errors
         .fold((f64::INFINITY, most), |best, next| {
             if next.0 < 0.99 * best.0 { next } else { best }

@@ -34,7 +34,7 @@ const ROUNDING: f64 = 1e-11;
 /// The gradients of some functionals, at a solution.
 type Gradients<'a> = &'a dyn Fn(&[f64]) -> Vec<Vec<f64>>;
 
-/// Also returns the number of products with the operator or its transpose.
+/// Solves the problem or factorises its operator, and counts the products with that or its transpose.
 pub fn solve(problem: &Problem, choices: &Choices, gradients: Gradients) -> Result<(Outcome, u64)> {
     let operator = Counted::new(problem.operator);
     if problem.operator.is_from_a_user() {
@@ -73,13 +73,11 @@ fn with_level(
     let mut guess = choices
         .guess
         .map_or_else(|| vec![0.0; size], <[f64]>::to_vec);
-    let fitted = choices
-        .guess
-        .map(|guess| operator.apply(guess))
-        .transpose()?;
-    let level = (vectors::dot(&image, problem.data)
-        - fitted.map_or(0.0, |fitted| vectors::dot(&image, &fitted)))
-        / squares;
+    let of_guess = match choices.guess {
+        Some(guess) => vectors::dot(&image, &operator.apply(guess)?),
+        None => 0.0,
+    };
+    let level = (vectors::dot(&image, problem.data) - of_guess) / squares;
     vectors::replace(&mut guess, |_, value| value + level);
     Ok(Some(guess))
 }
@@ -91,17 +89,15 @@ fn iterate(
     choices: &Choices,
     gradients: Gradients,
 ) -> Result<Outcome> {
-    let (grid, draws) = (Grid::new(problem.shape), Draws { seed: choices.seed });
-    let less_guess = choices
-        .guess
-        .map(|guess| {
-            operator
-                .apply(guess)
-                .map(|image| difference(problem.data, &image))
-        })
-        .transpose()?;
+    let grid = Grid::new(problem.shape);
+    let draws = Draws { seed: choices.seed };
+    let less_guess = match choices.guess {
+        Some(guess) => Some(difference(problem.data, &operator.apply(guess)?)),
+        None => None,
+    };
     let data = less_guess.as_deref().unwrap_or(problem.data);
-    let (mut signals, mut left_out) = (None::<Vec<f64>>, Vec::new());
+    let mut signals: Option<Vec<f64>> = None;
+    let mut left_out = Vec::new();
     let (rows, size) = operator.shape();
     let may_take_rows = rows <= size.min(FACTORS.most_rows) && rows * size <= FACTORS.most_entries;
     let mut takes_rows = may_take_rows && operator.is_dense();
@@ -121,12 +117,8 @@ fn iterate(
             gram: &gram,
             vectors: &Pool::default(),
         };
-        let mut smooth = Smooth::new(
-            setting,
-            choices.penalty.smooth(),
-            problem.noise.variance(),
-            draws,
-        )?;
+        let penalty = choices.penalty.smooth();
+        let mut smooth = Smooth::new(setting, penalty, problem.noise.variance(), draws)?;
         smooth.search(FACTORS.patience)?;
         let point = smooth.linear.point;
         if std::mem::take(&mut may_have_low_rank)
@@ -159,7 +151,7 @@ fn iterate(
         }
         if !needs_signals && outliers.is_empty() {
             drop((residuals, signals));
-            let solution = finish(smooth, (problem, data), choices, left_out, gradients)?;
+            let solution = finish(smooth, problem, data, choices, left_out, gradients)?;
             return Ok(Outcome::Solved(Box::new(solution)));
         }
         signals = Some(difference(problem.data, &residuals));
@@ -204,14 +196,9 @@ fn find_outliers(
     }
     // Outliers inflate the estimated noise, and a close fit shrinks the residuals.
     let of_most = residuals::robust_deviation(scaled.len(), |k| scaled[k]);
-    let deviation = problem
-        .noise
-        .variance()
-        .map_or(
-            variance.sqrt().min(CHECKS.most_shrinkage * of_most),
-            f64::sqrt,
-        )
-        .max(of_most);
+    let estimated = variance.sqrt().min(CHECKS.most_shrinkage * of_most);
+    let known = problem.noise.variance().map(f64::sqrt);
+    let deviation = known.unwrap_or(estimated).max(of_most);
     let limit = deviation * ((2.0 * equation.rows.max(1.0).ln()).sqrt() + CHECKS.beyond_peers);
     let peaks = residuals::lone_peaks(&scaled, &Grid::new(problem.row_shape), limit);
     let far = scaled.iter().filter(|scaled| scaled.abs() > limit).count();
@@ -225,7 +212,8 @@ fn find_outliers(
 /// From the last smooth solution, and the rows that it left out.
 fn finish(
     mut smooth: Smooth,
-    (problem, data): (&Problem, &[f64]),
+    problem: &Problem,
+    data: &[f64],
     choices: &Choices,
     left_out: Vec<usize>,
     gradients: Gradients,
@@ -256,7 +244,7 @@ fn finish(
     let errors = Errors::new(&smooth, &scatter, gradients(&values), &chosen.x)?;
     let (residuals, terms) = residuals_of(problem, equation, data, &chosen.x)?;
     let mut scaled = equation.scaled(residuals.clone());
-    let fit = row_fit(problem, linear, &chosen, (residuals, &scaled), left_out);
+    let fit = row_fit(problem, linear, &chosen, residuals, &scaled, left_out);
 
     let shrinkage = residuals::remove_shrinkage(&mut scaled, &equation.data);
     let deviations = scatter.deviations(linear.variance);
@@ -282,6 +270,10 @@ fn finish(
         warnings.extend(checks::of_cancellation(operator, &values, problem.data)?);
     }
 
+    let variance = match problem.noise {
+        Noise::Absent => 0.0,
+        _ => linear.variance,
+    };
     Ok(Solution {
         band: band(&values, &linear.solution.x, &deviations, choices),
         efd: (parameters - linear.penalty.free(grid) as f64).max(0.0),
@@ -289,16 +281,7 @@ fn finish(
             Penalty::Quadratic(_) => trace(linear, chosen.point.beta)?,
             Penalty::TotalVariation => None,
         },
-        std_errors: std_errors(
-            &chosen,
-            scatter,
-            grid,
-            if problem.noise == Noise::Absent {
-                0.0
-            } else {
-                linear.variance
-            },
-        ),
+        std_errors: std_errors(&chosen, scatter, grid, variance),
         values,
         deviations,
         beta,
@@ -313,7 +296,8 @@ fn row_fit(
     problem: &Problem,
     linear: &Linear,
     chosen: &Chosen,
-    (residuals, scaled): (Vec<f64>, &[f64]),
+    residuals: Vec<f64>,
+    scaled: &[f64],
     left_out: Vec<usize>,
 ) -> RowFit {
     let equation = linear.setting.equation;
@@ -340,7 +324,7 @@ fn row_fit(
     }
 }
 
-/// That of the `smooth` solution, which lacks the guess, widened to hold the chosen `values`.
+/// The band of the `smooth` solution, which lacks the guess, widened to hold the chosen `values`.
 fn band(values: &[f64], smooth: &[f64], deviations: &[f64], choices: &Choices) -> Vec<[f64; 2]> {
     let reach = band_reach(choices.confidence);
     let ends = |k: usize| {

@@ -25,10 +25,10 @@ pub struct Splitting<'a> {
     setting: Setting<'a>,
     penalty: &'a Penalty,
     bounds: Option<&'a Bounds>,
-    /// How strongly the gradient and the values are tied to their copies.
-    of_slopes: f64,
-    of_values: f64,
-    /// The share of the second tie that the softest directions feel. A gap hides that much more of their error.
+    /// How strongly the gradient and the values are tied to their copies: the method's penalty parameters.
+    slope_tie: f64,
+    value_tie: f64,
+    /// The share of `value_tie` that the softest directions feel. A gap hides that much more of their error.
     softness: f64,
     /// The first lane has the data. Each of the others has them with a little more noise, of this size.
     lanes: Vec<Lane>,
@@ -50,7 +50,8 @@ impl<'a> Splitting<'a> {
         bounds: Option<&'a Bounds>,
         beta: f64,
     ) -> Self {
-        let (setting, smooth_beta) = (linear.setting, linear.point.beta);
+        let setting = linear.setting;
+        let smooth_beta = linear.point.beta;
         let is_total_variation = matches!(penalty, Penalty::TotalVariation);
         let stiffness = match penalty {
             Penalty::TotalVariation => smooth_beta * beta / linear.like_beta_of_total_variation(),
@@ -61,7 +62,7 @@ impl<'a> Splitting<'a> {
         // Where the rows miss what the cosines take for seen, only the penalty curves, and the tie must serve both.
         let stiff = bands.at_the_limit(stiffness, |cosine| cosine.whole);
         let mut softness = 1.0;
-        if bounds.is_some() && bands.is_blinder(linear.point) {
+        if bounds.is_some() && bands.has_blind_spots(linear.point) {
             let soft = 2.0 * bands.at_the_limit(stiffness, |cosine| cosine.of_penalty);
             softness = (soft / stiff).sqrt().clamp(LEAST_SOFTNESS, 1.0);
         }
@@ -82,8 +83,8 @@ impl<'a> Splitting<'a> {
             setting,
             penalty,
             bounds,
-            of_slopes: f64::from(is_total_variation) * SPLITTING.of_slopes * stiffness,
-            of_values: f64::from(bounds.is_some()) * SPLITTING.of_values * stiff * softness,
+            slope_tie: f64::from(is_total_variation) * SPLITTING.of_slopes * stiffness,
+            value_tie: f64::from(bounds.is_some()) * SPLITTING.of_values * stiff * softness,
             softness,
             lanes: [None]
                 .into_iter()
@@ -97,7 +98,7 @@ impl<'a> Splitting<'a> {
             point: linear.point,
         };
         for lane in &mut splitting.lanes {
-            lane.pull_into(bounds, splitting.of_values);
+            lane.pull_into(bounds, splitting.value_tie);
         }
         splitting
     }
@@ -142,17 +143,13 @@ impl<'a> Splitting<'a> {
 
     fn system(&mut self, beta: f64) -> Result<System<'a>> {
         let mut penalties = vec![
-            (self.of_slopes, Quadratic::Differences(1)),
-            (self.of_values, Quadratic::Identity),
+            (self.slope_tie, Quadratic::Differences(1)),
+            (self.value_tie, Quadratic::Identity),
         ];
         if let Penalty::Quadratic(penalty) = self.penalty {
+            let change = self.quadratic_beta - beta;
             for Lane { iterate, .. } in &mut self.lanes {
-                penalty.add(
-                    self.setting.grid,
-                    self.quadratic_beta - beta,
-                    &iterate.x,
-                    &mut iterate.residual,
-                );
+                penalty.add(self.setting.grid, change, &iterate.x, &mut iterate.residual);
             }
             self.quadratic_beta = beta;
             penalties.push((beta, penalty.clone()));
@@ -166,16 +163,17 @@ impl<'a> Splitting<'a> {
         &mut self,
         system: &System,
         beta: f64,
-        (goal, most): (f64, usize),
+        goal: f64,
+        most: usize,
     ) -> Result<(usize, f64)> {
-        let (setting, bounds, ties) = (self.setting, self.bounds, [self.of_slopes, self.of_values]);
         let update = |lane: &mut Lane| {
-            lane.gap = lane.shrink(setting, ties[0], beta) + lane.clip(bounds, ties[1])
+            let of_slopes = lane.shrink(self.setting, self.slope_tie, beta);
+            lane.gap = of_slopes + lane.clip(self.bounds, self.value_tie);
         };
         let mut round = 0;
         loop {
             round += 1;
-            match setting.grid.len() > vectors::PART / 4 {
+            match self.setting.grid.len() > vectors::WORTH_A_THREAD {
                 true => {
                     parallel::for_each(self.lanes.iter_mut().collect(), &|_, lane| update(lane))
                 }
@@ -196,7 +194,7 @@ impl<'a> Splitting<'a> {
         if self.bounds.is_none() {
             return Ok([0.0; 2]);
         }
-        let [apart, slope] = self.lanes[0].flaws(self.bounds, self.of_values);
+        let [apart, slope] = self.lanes[0].flaws(self.bounds, self.value_tie);
         let image = self.setting.equation.apply(&apart)?;
         let of_slope = match self.penalty {
             Penalty::Quadratic(penalty) => {
@@ -211,14 +209,17 @@ impl<'a> Splitting<'a> {
     fn iterate(&mut self, beta: f64, tolerance: f64) -> Result<()> {
         let Setting { equation, grid, .. } = self.setting;
         let usual = tolerance * self.variance * self.point.parameters.max(1.0);
-        let (mut goal, limit) = (usual * self.softness, usual * SPLITTING.certified);
+        let mut goal = usual * self.softness;
+        let limit = usual * SPLITTING.certified;
         let most_rounds = SOLVER
             .most_steps
             .max(SPLITTING.cheap_numbers / (grid.len() * self.lanes.len()));
-        let (mut system, mut rounds, mut has_converged) = (self.system(beta)?, 0, false);
+        let mut system = self.system(beta)?;
+        let mut rounds = 0;
+        let mut has_converged = false;
         while rounds < most_rounds {
             let most = rounds.max(FIRST_ROUNDS).min(most_rounds - rounds);
-            let (taken, gap) = self.take_rounds(&system, beta, (goal, most))?;
+            let (taken, gap) = self.take_rounds(&system, beta, goal, most)?;
             rounds += taken;
             let [of_move, of_slope] = self.excess(beta)?;
             if of_move + of_slope <= limit {
@@ -233,11 +234,11 @@ impl<'a> Splitting<'a> {
                 .powf(0.25)
                 .clamp(0.1, 10.0);
             if !(0.5..2.0).contains(&factor) {
-                let tie = factor * self.of_values;
+                let tie = factor * self.value_tie;
                 self.lanes
                     .iter_mut()
-                    .for_each(|lane| lane.retie(self.bounds, self.of_values, tie));
-                self.of_values = tie;
+                    .for_each(|lane| lane.retie(self.bounds, self.value_tie, tie));
+                self.value_tie = tie;
                 system = self.system(beta)?;
             }
         }

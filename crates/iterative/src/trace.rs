@@ -16,17 +16,12 @@ const SMOOTHEST: [usize; 3] = [8, 2, 2];
 
 /// `None` unless cosines diagonalise L′L.
 pub fn trace(linear: &Linear, beta: f64) -> Result<Option<f64>> {
-    let Setting {
-        equation,
-        grid,
-        vectors: pool,
-        ..
-    } = linear.setting;
-    if !matches!(
-        linear.penalty,
-        Quadratic::Identity | Quadratic::Differences(1)
-    ) || beta == 0.0
-    {
+    let Setting { equation, grid, .. } = linear.setting;
+    let pool = linear.setting.vectors;
+    let (Quadratic::Identity | Quadratic::Differences(1)) = linear.penalty else {
+        return Ok(None);
+    };
+    if beta == 0.0 {
         return Ok(None);
     }
     let cosines = Cosines::new(grid);
@@ -46,13 +41,9 @@ pub fn trace(linear: &Linear, beta: f64) -> Result<Option<f64>> {
         Ok(wave)
     })?;
     let mut images: Vec<_> = waves.iter().map(|_| pool.lend(grid.len())).collect();
-    equation.normal(
-        waves
-            .iter()
-            .zip(&mut images)
-            .map(|(wave, image)| (&wave[..], &mut image[..]))
-            .collect(),
-    )?;
+    let pairs = waves.iter().zip(&mut images);
+    let pairs = pairs.map(|(wave, image)| (&wave[..], &mut image[..]));
+    equation.normal(pairs.collect())?;
 
     // Under differences the constant is free, and its image is taken out of every other.
     let of_constant = vectors::dot(&waves[0], &images[0]);

@@ -13,16 +13,9 @@ use numeric::tensor::{combinations, outer_product};
 /// A direction with less than this share of the largest gain is not seen.
 const LEAST_GAIN: f64 = 1e-12;
 
-/// They are orthonormal.
-pub fn directions(
-    Setting {
-        equation,
-        grid,
-        gram,
-        ..
-    }: Setting,
-    penalty: &Quadratic,
-) -> Result<Vec<Vec<f64>>> {
+/// An orthonormal basis of the unseen directions.
+pub fn directions(setting: Setting, penalty: &Quadratic) -> Result<Vec<Vec<f64>>> {
+    let Setting { grid, gram, .. } = setting;
     let order = match *penalty {
         Quadratic::Differences(order) => order,
         // It sees the constant, but no spectrum tells how large a mean is.
@@ -46,11 +39,10 @@ pub fn directions(
         .collect();
     let images = free
         .iter()
-        .map(|direction| equation.apply(direction))
+        .map(|direction| setting.equation.apply(direction))
         .collect::<Result<Vec<_>>>()?;
-    let (gains, mixtures) = symmetric_eigen(&Matrix::from_fn(free.len(), free.len(), |i, j| {
-        vectors::dot(&images[i], &images[j])
-    }))?;
+    let product = |i: usize, j: usize| vectors::dot(&images[i], &images[j]);
+    let (gains, mixtures) = symmetric_eigen(&Matrix::from_fn(free.len(), free.len(), product))?;
     let mixed = |k: usize| {
         let mut direction = vec![0.0; grid.len()];
         free.iter()

@@ -6,6 +6,8 @@ use numeric::random::{Stream, purpose};
 use numeric::{linalg, parallel, simd};
 
 pub const PART: usize = 1 << 13;
+/// Longer vectors are worked on side by side, and shorter ones in turn.
+pub const WORTH_A_THREAD: usize = PART / 4;
 
 /// Hands `work` each part of these vectors with its range, and sums what it returns.
 pub fn update<const N: usize>(

@@ -8,7 +8,7 @@ use numeric::stats::{mean, rms};
 /// Relative noise is taken to have a floor, at this share of the signal's root mean square.
 const FAINT: f64 = 0.03;
 
-/// For these signals, and with these rows left out; `None` if all are one.
+/// The weights for these signals, and with these rows left out; `None` if all are one.
 pub fn of(problem: &Problem, signals: Option<&[f64]>, left_out: &[usize]) -> Option<Vec<f64>> {
     if !problem.noise.follows_the_signal() && problem.weights.is_none() && left_out.is_empty() {
         return None;
@@ -18,10 +18,8 @@ pub fn of(problem: &Problem, signals: Option<&[f64]>, left_out: &[usize]) -> Opt
         .map_or_else(|| vec![1.0; problem.data.len()], <[f64]>::to_vec);
     if problem.noise.follows_the_signal() {
         let signals = signals.map_or_else(|| first_signals(problem), <[f64]>::to_vec);
-        let (fewest, faint) = (
-            mean(problem.data).clamp(1e-3, 1.0),
-            (FAINT * rms(problem.data)).max(1e-150),
-        );
+        let fewest = mean(problem.data).clamp(1e-3, 1.0);
+        let faint = (FAINT * rms(problem.data)).max(1e-150);
         vectors::replace(&mut weights, |k, weight| match problem.noise {
             Noise::Counts => weight / signals[k].max(fewest),
             _ => weight / signals[k].abs().max(faint).powi(2),

@@ -27,11 +27,10 @@ pub struct Convolution {
 
 impl Convolution {
     pub fn new(stencil: Stencil, rows: &[usize], columns: &[usize]) -> Self {
-        let (rows, columns) = (with_three_axes(rows, 1), with_three_axes(columns, 1));
-        let (shape, origin) = (
-            with_three_axes(&stencil.shape, 1),
-            with_three_axes(&stencil.origin, 0),
-        );
+        let rows = with_three_axes(rows, 1);
+        let columns = with_three_axes(columns, 1);
+        let shape = with_three_axes(&stencil.shape, 1);
+        let origin = with_three_axes(&stencil.origin, 0);
         let mut planner = FftPlanner::new();
         // The values of i − j at which the stencil joins a row with a column.
         let lags: [_; 3] = std::array::from_fn(|axis| {

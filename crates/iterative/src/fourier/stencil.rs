@@ -15,12 +15,8 @@ impl Stencil {
     pub fn trimmed(self, limit: f64) -> Self {
         let shape = with_three_axes(&self.shape, 1);
         let (mut first, mut last) = (shape.map(|len| len - 1), [0; 3]);
-        for (flat, _) in self
-            .values
-            .iter()
-            .enumerate()
-            .filter(|(_, value)| value.abs() > limit)
-        {
+        let values = self.values.iter().enumerate();
+        for (flat, _) in values.filter(|(_, value)| value.abs() > limit) {
             for (axis, index) in point_of(flat, shape).into_iter().enumerate() {
                 (first[axis], last[axis]) = (first[axis].min(index), last[axis].max(index));
             }
