@@ -122,7 +122,10 @@ impl Walk<'_> {
         let mut unborn = starts.iter().enumerate();
         let mut draws = Draws::new(seed);
         let mut roulette = Stream::new(seed, &[]);
-        let mut watch = Watch::default();
+        let mut watch = Watch {
+            weight: capacity as f64,
+            ..Watch::default()
+        };
         loop {
             while batch.paths.len() < capacity {
                 if let Some(branch) = batch.waiting.pop() {
@@ -340,5 +343,35 @@ impl Watch {
             );
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simulation::processes::{Formulas, StepFormulas};
+
+    #[test]
+    fn paths_that_fade_for_long_before_the_first_ends_have_not_stalled() {
+        let formula = |text| numeric::expr::of_letters(text, &["s"]);
+        let given = StepFormulas {
+            step: vec![formula("0.5 * s")],
+            discount: formula("0.99995"),
+            source: formula("1"),
+            normals: 0,
+            uniforms: 0,
+        };
+        let walk = Walk {
+            process: &Formulas::new(given, vec![[-1.0, 1.0]]),
+            points: &[vec![0.0]],
+            rules: Rules {
+                floor: 1e-6,
+                splits: false,
+                siblings: 1,
+            },
+            guess: None,
+        };
+        let steps = walk.run(&[0; 32], 1, &mut |_| Ok(())).unwrap();
+        assert!(steps.iter().all(|&steps| steps > WALK.stalled_steps));
     }
 }
