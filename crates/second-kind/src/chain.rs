@@ -18,9 +18,11 @@ use numeric::stop;
 
 /// The weights of the proposals are looked at in this many first samples.
 const WEIGHED_SAMPLES: u64 = 1 << 18;
-/// The burn-in is so many times the longest absence from the shortest paths, but at most so many moves.
+/// The burn-in is so many times the longest absence from the shortest paths, within the limits that follow.
 const ABSENCES: u64 = 3;
 const LONGEST_BURN_IN: u64 = 20_000;
+const SHORTEST_BURN_IN: u64 = 40;
+/// A lone chain is cut into up to so many stretches, which stand in for independent chains.
 const MOST_STRETCHES: usize = 32;
 
 #[derive(Clone, Copy)]
@@ -40,6 +42,7 @@ struct Sums {
     scores: Vec<Vec<f64>>,
     /// For each point, over all chains: the squared scores, and the scores of the shortest paths.
     products: Vec<[f64; 2]>,
+    /// The largest size of a weight, and the sum of all sizes.
     largest: f64,
     sizes: f64,
     /// The weights of the proposals, and for the function the scores at each point.
@@ -59,6 +62,10 @@ impl Sizes {
         self.moments.merge(&moments);
         self.tail.add_sizes(weights, &moments);
     }
+
+    fn is_unsafe(&self) -> bool {
+        self.tail.is_unsafe(&self.moments)
+    }
 }
 
 pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
@@ -67,19 +74,13 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let mut stream = Stream::new(task.seed, &[purpose::SAMPLES]);
     let (paths, to_start) = start::first_paths(task, count, &mut stream)?;
     let (constant, to_scale) = constant::shortest_paths(task)?;
-    let bins = if matches!(task.target, Target::Function(_)) {
-        task.bins.count
-    } else {
-        0
-    };
-    let ess = vec![None; outputs];
-    let autocorrelation = vec![None; outputs];
+    let bins = task.histogram_bins();
     let mut tally = Tally {
         constant: Some(constant),
         kernel_evals: to_start + to_scale,
         pareto_k: vec![None; outputs],
-        ess,
-        autocorrelation,
+        ess: vec![None; outputs],
+        autocorrelation: vec![None; outputs],
         ..Tally::default()
     };
     if paths.is_empty() && constant.value == 0.0 {
@@ -101,7 +102,6 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     let mut chains = Chains::new(task, settings.moves, paths);
     let burn_in = burn_in(&mut chains, task, settings, &mut stream)?;
     chains.counts = Default::default();
-    // A lone chain is cut into stretches, which stand in for independent ones.
     let lanes = if count > 1 {
         count
     } else {
@@ -136,12 +136,15 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
                 }
             }
             let taken = (count - first).min((budget - done) as usize);
-            sums.add(
-                task,
-                lane(done),
-                &chains.paths[first..first + taken],
-                &mut tally,
-            )?;
+            let paths = &chains.paths[first..first + taken];
+            match task.target {
+                Target::Point(point) => {
+                    sums.add_at_point(task, point, lane(done), paths, &mut tally)
+                }
+                Target::Function(points) => {
+                    sums.add_for_function(task, points, lane(done), paths, &mut tally)?
+                }
+            }
             done += taken as u64;
             if done % (count as u64 * 1024) == 0 {
                 (task.progress)(1024.0 * count as f64 / task.samples() as f64);
@@ -152,11 +155,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         } else {
             lane(done - 1) + 1
         };
-        tally.estimates.push(
-            (0..outputs)
-                .map(|point| sums.estimate(point, active, constant))
-                .collect(),
-        );
+        let estimates = (0..outputs).map(|point| sums.estimate(point, active, constant));
+        tally.estimates.push(estimates.collect());
     }
 
     let visits: f64 = sums.shortest.iter().sum();
@@ -183,24 +183,17 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
     tally.visitors = Some(visits * visits / dot(&sums.shortest, &sums.shortest));
     let of_proposals = sums.proposals.tail.pareto_k();
     let heavier = |ours: &Sizes| {
-        ours.tail
-            .pareto_k()
-            .into_iter()
-            .chain(of_proposals)
-            .reduce(f64::max)
+        let both = [ours.tail.pareto_k(), of_proposals];
+        both.into_iter().flatten().reduce(f64::max)
     };
     tally.pareto_k = sums.by_point.iter().map(heavier).collect();
-    tally.has_heavy_tail = sums
-        .by_point
-        .iter()
-        .chain([&sums.proposals])
-        .any(|ours| ours.tail.is_unsafe(&ours.moments));
-    tally.kernel_evals +=
-        2 * (done + burn_in * count as u64) + if bins > 0 { done * outputs as u64 } else { 0 };
-    tally
-        .draws
-        .iter_mut()
-        .for_each(|draw| draw.weight *= constant.value * done as f64 / visits);
+    tally.has_heavy_tail = sums.by_point.iter().any(Sizes::is_unsafe) || sums.proposals.is_unsafe();
+    let for_moves = 2 * (done + burn_in * count as u64);
+    let for_scores = if bins > 0 { done * outputs as u64 } else { 0 };
+    tally.kernel_evals += for_moves + for_scores;
+    for draw in &mut tally.draws {
+        draw.weight *= constant.value * done as f64 / visits;
+    }
     Ok(Tally {
         moves: chains.counts,
         max_weight: Some(sums.largest / sums.sizes),
@@ -216,17 +209,13 @@ fn burn_in(
     settings: Settings,
     stream: &mut Stream,
 ) -> Result<u64> {
-    let [least, most] = settings.burn_in.map_or_else(
-        || {
-            [
-                ((8.0 * task.pilot.path_length().powi(2)) as u64).clamp(40, LONGEST_BURN_IN),
-                LONGEST_BURN_IN,
-            ]
-        },
-        |moves| [moves; 2],
-    );
+    let to_forget = (8.0 * task.pilot.path_length().powi(2)) as u64;
+    let usual = to_forget.clamp(SHORTEST_BURN_IN, LONGEST_BURN_IN);
+    let least = settings.burn_in.unwrap_or(usual);
+    let most = settings.burn_in.unwrap_or(LONGEST_BURN_IN);
     let mut away = vec![0; chains.paths.len()];
-    let (mut moves, mut longest) = (0, 0);
+    let mut moves = 0;
+    let mut longest = 0;
     while moves < (ABSENCES * longest).clamp(least, most) {
         stop::check()?;
         chains.step(stream)?;
@@ -239,38 +228,51 @@ fn burn_in(
     Ok(moves)
 }
 
+fn is_shortest(path: &Path) -> f64 {
+    f64::from(path.states() == 1)
+}
+
 impl Sums {
-    /// Adds one sample of each chain from `first` on.
-    fn add(&mut self, task: &Task, first: usize, paths: &[Path], tally: &mut Tally) -> Result<()> {
-        let is_shortest = |path: &Path| f64::from(path.states() == 1);
-        let points = match task.target {
-            Target::Function(points) => points,
-            Target::Point(point) => {
-                let mut of_shortest = 0.0;
-                for ((path, shortest), score) in paths
-                    .iter()
-                    .zip(&mut self.shortest[first..])
-                    .zip(&mut self.scores[0][first..])
-                {
-                    *shortest += is_shortest(path);
-                    *score += path.sign;
-                    of_shortest += path.sign * is_shortest(path);
-                    tally.lengths.add(0, path.states(), 1);
-                }
-                self.products[0] = [
-                    self.products[0][0] + paths.len() as f64,
-                    self.products[0][1] + of_shortest,
-                ];
-                (self.largest, self.sizes) = (1.0, self.sizes + paths.len() as f64);
-                let recorded = paths.iter().take(task.draws - tally.draws.len());
-                tally.draws.extend(recorded.map(|path| PathDraw {
-                    length: path.states(),
-                    start: point[0],
-                    weight: path.sign,
-                }));
-                return Ok(());
-            }
-        };
+    /// Adds one sample of each chain from `first` on, whose paths start at this point.
+    fn add_at_point(
+        &mut self,
+        task: &Task,
+        point: &[f64],
+        first: usize,
+        paths: &[Path],
+        tally: &mut Tally,
+    ) {
+        let mut of_shortest = 0.0;
+        let sums = self.shortest[first..]
+            .iter_mut()
+            .zip(&mut self.scores[0][first..]);
+        for (path, (shortest, score)) in paths.iter().zip(sums) {
+            *shortest += is_shortest(path);
+            *score += path.sign;
+            of_shortest += path.sign * is_shortest(path);
+            tally.lengths.add(0, path.states(), 1);
+        }
+        self.products[0][0] += paths.len() as f64;
+        self.products[0][1] += of_shortest;
+        self.largest = 1.0;
+        self.sizes += paths.len() as f64;
+        let recorded = paths.iter().take(task.draws - tally.draws.len());
+        tally.draws.extend(recorded.map(|path| PathDraw {
+            length: path.states(),
+            start: point[0],
+            weight: path.sign,
+        }));
+    }
+
+    /// Adds one sample of each chain from `first` on, whose paths serve all these points.
+    fn add_for_function(
+        &mut self,
+        task: &Task,
+        points: &[Vec<f64>],
+        first: usize,
+        paths: &[Path],
+        tally: &mut Tally,
+    ) -> Result<()> {
         // The first link is the window, which the weight takes out again.
         let weights: Vec<f64> = paths.iter().map(|path| path.sign / path.links[0]).collect();
         let starts = Cloud::of(
@@ -294,10 +296,8 @@ impl Sums {
             sizes.add(&scores);
             for ((score, sum), path) in scores.iter().zip(&mut sums[first..]).zip(paths) {
                 *sum += score;
-                *products = [
-                    products[0] + score * score,
-                    products[1] + score * is_shortest(path),
-                ];
+                products[0] += score * score;
+                products[1] += score * is_shortest(path);
             }
         }
         for (chain, (path, weight)) in (first..).zip(paths.iter().zip(weights)) {
@@ -307,17 +307,17 @@ impl Sums {
                 weight,
             };
             self.shortest[chain] += is_shortest(path);
-            (self.largest, self.sizes) =
-                (self.largest.max(weight.abs()), self.sizes + weight.abs());
-            task.bins
-                .of(draw.start)
-                .inspect(|bin| self.scores[points.len() + bin][chain] += weight);
-            task.ranges
-                .of(draw.start)
-                .inspect(|&range| tally.lengths.add(range, draw.length, 1));
-            tally
-                .draws
-                .extend((tally.draws.len() < task.draws).then_some(draw));
+            self.largest = self.largest.max(weight.abs());
+            self.sizes += weight.abs();
+            if let Some(bin) = task.bins.of(draw.start) {
+                self.scores[points.len() + bin][chain] += weight;
+            }
+            if let Some(range) = task.ranges.of(draw.start) {
+                tally.lengths.add(range, draw.length, 1);
+            }
+            if tally.draws.len() < task.draws {
+                tally.draws.push(draw);
+            }
         }
         Ok(())
     }
@@ -332,10 +332,8 @@ impl Sums {
             .zip(&self.shortest)
             .map(|(score, shortest)| (score - ratio * shortest).powi(2))
             .sum();
-        (
-            ratio,
-            scatter * chains as f64 / (chains as f64 - 1.0) / visits.powi(2),
-        )
+        let variance = scatter * chains as f64 / (chains as f64 - 1.0) / visits.powi(2);
+        (ratio, variance)
     }
 
     fn estimate(&self, score: usize, chains: usize, constant: Estimate) -> Option<Estimate> {

@@ -1,4 +1,4 @@
-//! The weight of the shortest paths, c₂,₁ or c₁,₀, from which a chain's estimate gets its scale.
+//! The summed weight of all paths of one state, from which a chain's estimate gets its scale.
 
 use crate::equation::{Cloud, UNDERFLOW};
 use crate::tally::Estimate;
@@ -79,7 +79,7 @@ fn edges(task: &Task, s: f64) -> Vec<f64> {
 /// The weight of a path that starts at each of these positions, if the whole function is sought.
 fn window(task: &Task, positions: &[f64]) -> Vec<f64> {
     let mut inverses = vec![1.0; positions.len()];
-    if let Target::Function(_) = task.target {
+    if task.seeks_function() {
         let states = Cloud::of(1, positions.chunks(1));
         task.pilot
             .window

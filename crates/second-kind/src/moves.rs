@@ -5,6 +5,8 @@
 //! is a window, which is constant on a bounded domain; on an unbounded one it decays, since f need
 //! not be integrable. A move changes at most two links.
 
+use std::hint::select_unpredictable as pick;
+
 use crate::equation::{Cloud, kernel_fault, source_fault};
 use crate::proposal::Proposal;
 use crate::task::{Target, Task};
@@ -23,7 +25,7 @@ pub struct Moves {
     pub update_width: Option<f64>,
 }
 
-pub const UPDATE: usize = 0;
+const UPDATE: usize = 0;
 const BIRTH: usize = 1;
 const DEATH: usize = 2;
 
@@ -64,21 +66,19 @@ pub struct Chains<'a> {
     old: Cloud,
     new: Cloud,
     uniforms: Vec<f64>,
-    /// By chain: one over the proposal's density of the new and the old state; and the links into
-    /// and out of the new state, and g there.
-    values: [Vec<f64>; 5],
+    /// By chain: one over the proposal's density of the new state, and of the old one.
+    new_inverse: Vec<f64>,
+    old_inverse: Vec<f64>,
+    /// By chain: the links into and out of the new state, and g there.
+    into: Vec<f64>,
+    out: Vec<f64>,
+    source: Vec<f64>,
 }
 
 impl<'a> Chains<'a> {
     pub fn new(task: &'a Task, moves: Moves, paths: Vec<Path>) -> Self {
         let count = paths.len();
-        let cloud = Cloud::at(
-            &paths[0].coordinates[..task.equation.dimension()],
-            paths.len(),
-        );
-        let proposed = vec![Move::default(); count];
-        let uniforms = vec![0.0; 3 * count];
-        let values = [(); 5].map(|()| vec![0.0; count]);
+        let cloud = Cloud::at(&paths[0].coordinates[..task.equation.dimension()], count);
         let proposal = match task.target {
             Target::Point(_) => task.pilot.step.clone(),
             // A first state leans on the one after it, against the kernel's direction.
@@ -90,13 +90,17 @@ impl<'a> Chains<'a> {
             proposal,
             paths,
             counts: [[0; 2]; 3],
-            proposed,
+            proposed: vec![Move::default(); count],
             before: cloud.clone(),
             after: cloud.clone(),
             old: cloud.clone(),
             new: cloud,
-            uniforms,
-            values,
+            uniforms: vec![0.0; 3 * count],
+            new_inverse: vec![0.0; count],
+            old_inverse: vec![0.0; count],
+            into: vec![0.0; count],
+            out: vec![0.0; count],
+            source: vec![0.0; count],
         }
     }
 
@@ -111,22 +115,17 @@ impl<'a> Chains<'a> {
     /// The importance weight of each state that the last step proposed for the end of a path. A
     /// chain sticks where these are large.
     pub fn proposal_weights(&self) -> Vec<f64> {
-        let [inverse, _, into, _, source] = &self.values;
         let is_drawn = |ours: Move| {
             ours.kind == BIRTH || (ours.kind == UPDATE && self.moves.update_width.is_none())
         };
-        let is_first_of_function =
-            |ours: Move| ours.place == 0 && matches!(self.task.target, Target::Function(_));
+        let is_first_of_function = |ours: Move| ours.place == 0 && self.task.seeks_function();
         let counts = |&chain: &usize| {
             let ours = self.proposed[chain];
             ours.is_last && is_drawn(ours) && !is_first_of_function(ours)
         };
-        let weight = |chain: usize| {
-            if inverse[chain] == 0.0 {
-                0.0
-            } else {
-                (inverse[chain] * into[chain] * source[chain]).abs()
-            }
+        let weight = |chain: usize| match self.new_inverse[chain] {
+            0.0 => 0.0,
+            inverse => (inverse * self.into[chain] * self.source[chain]).abs(),
         };
         (0..self.paths.len()).filter(counts).map(weight).collect()
     }
@@ -136,18 +135,12 @@ impl<'a> Chains<'a> {
     fn choose(&mut self) {
         let dimension = self.task.equation.dimension();
         let uniforms = self.uniforms.as_chunks::<3>().0;
-        let root = if let Target::Point(point) = self.task.target {
-            Some(point)
-        } else {
-            None
+        let root = match self.task.target {
+            Target::Point(point) => Some(point),
+            Target::Function(_) => None,
         };
-        for (chain, ((path, proposed), &[u, v, _])) in self
-            .paths
-            .iter()
-            .zip(&mut self.proposed)
-            .zip(uniforms)
-            .enumerate()
-        {
+        let chains = self.paths.iter().zip(&mut self.proposed).zip(uniforms);
+        for (chain, ((path, proposed), &[u, v, _])) in chains.enumerate() {
             let kind = usize::from(u < self.moves.birth + self.moves.death)
                 + usize::from(u < self.moves.death);
             let states = path.states();
@@ -162,7 +155,7 @@ impl<'a> Chains<'a> {
             };
             let state = |k: usize| &path.coordinates[k.min(states - 1) * dimension..][..dimension];
             // With nothing before it, a proposal leans on the state after it.
-            let before = std::hint::select_unpredictable(
+            let before = pick(
                 place == 0,
                 root.unwrap_or(state(following)),
                 state(place.saturating_sub(1)),
@@ -174,54 +167,13 @@ impl<'a> Chains<'a> {
     }
 
     fn propose(&mut self, stream: &mut Stream) {
-        let [new_inverse, old_inverse, ..] = &mut self.values;
         let proposal = &self.proposal;
-        proposal.draw(&self.before, stream, &mut self.new, new_inverse);
-        let has_lone_states = matches!(self.task.target, Target::Function(_));
-        let mut leaning = has_lone_states.then(|| self.before.clone());
-        for (chain, proposed) in self.proposed.iter().enumerate().filter(|_| has_lone_states) {
-            // A lone state leans on itself, so the way back starts from the new one.
-            if let Some(leaning) = leaning
-                .as_mut()
-                .filter(|_| proposed.kind == UPDATE && proposed.place == 0 && proposed.is_last)
-            {
-                leaning
-                    .0
-                    .iter_mut()
-                    .zip(&self.new.0)
-                    .for_each(|(leaning, new)| leaning[chain] = new[chain]);
-            }
-        }
-        proposal.inverse_density(
-            leaning.as_ref().unwrap_or(&self.before),
-            &self.old,
-            old_inverse,
-        );
-
+        proposal.draw(&self.before, stream, &mut self.new, &mut self.new_inverse);
+        let way_back = self.task.seeks_function().then(|| self.way_back());
+        let from = way_back.as_ref().unwrap_or(&self.before);
+        proposal.inverse_density(from, &self.old, &mut self.old_inverse);
         if let Some(width) = self.moves.update_width {
-            let updates = || {
-                self.proposed
-                    .iter()
-                    .enumerate()
-                    .filter(|(_, proposed)| proposed.kind == UPDATE)
-                    .map(|(chain, _)| chain)
-            };
-            updates().for_each(|chain| (new_inverse[chain], old_inverse[chain]) = (1.0, 1.0));
-            let mut steps = vec![0.0; self.paths.len()];
-            for ((new, old), &[low, high]) in self
-                .new
-                .0
-                .iter_mut()
-                .zip(&self.old.0)
-                .zip(&self.task.equation.domain)
-            {
-                stream.fill_normal(&mut steps);
-                for chain in updates() {
-                    let moved = old[chain] + width * steps[chain];
-                    new[chain] = moved.clamp(low, high);
-                    new_inverse[chain] *= f64::from(new[chain] == moved);
-                }
-            }
+            self.propose_random_walk(width, stream);
         }
         // A death joins its neighbours, so its "new" state is the one after it, or at the end the
         // one before it.
@@ -229,8 +181,41 @@ impl<'a> Chains<'a> {
             for (((new, &before), &after), proposed) in
                 new.iter_mut().zip(before).zip(after).zip(&self.proposed)
             {
-                let neighbour = std::hint::select_unpredictable(proposed.is_last, before, after);
-                *new = std::hint::select_unpredictable(proposed.kind == DEATH, neighbour, *new);
+                let neighbour = pick(proposed.is_last, before, after);
+                *new = pick(proposed.kind == DEATH, neighbour, *new);
+            }
+        }
+    }
+
+    /// The states that the reverse moves lean on. A lone state leans on itself, so its way back
+    /// starts from the new one.
+    fn way_back(&self) -> Cloud {
+        let mut leaning = self.before.clone();
+        for (chain, proposed) in self.proposed.iter().enumerate() {
+            if proposed.kind == UPDATE && proposed.place == 0 && proposed.is_last {
+                for (leaning, new) in leaning.0.iter_mut().zip(&self.new.0) {
+                    leaning[chain] = new[chain];
+                }
+            }
+        }
+        leaning
+    }
+
+    /// Replaces the draws of updates by normal steps. One that leaves the domain is refused.
+    fn propose_random_walk(&mut self, width: f64, stream: &mut Stream) {
+        let updates = (0..self.paths.len()).filter(|&chain| self.proposed[chain].kind == UPDATE);
+        for chain in updates.clone() {
+            self.new_inverse[chain] = 1.0;
+            self.old_inverse[chain] = 1.0;
+        }
+        let mut steps = vec![0.0; self.paths.len()];
+        let axes = self.new.0.iter_mut().zip(&self.old.0);
+        for ((new, old), &[low, high]) in axes.zip(&self.task.equation.domain) {
+            stream.fill_normal(&mut steps);
+            for chain in updates.clone() {
+                let moved = old[chain] + width * steps[chain];
+                new[chain] = moved.clamp(low, high);
+                self.new_inverse[chain] *= f64::from(new[chain] == moved);
             }
         }
     }
@@ -238,54 +223,43 @@ impl<'a> Chains<'a> {
     /// Evaluates every link that any kind of move could need: cheaper in vectors than sorting out
     /// which it does.
     fn evaluate(&mut self) {
-        let [_, _, into, out, source] = &mut self.values;
         let equation = self.task.equation;
-        equation.raw_kernel(&self.before, &self.new, into);
-        equation.raw_kernel(&self.new, &self.after, out);
-        self.new.evaluate(&*equation.source, source);
-        if matches!(self.task.target, Target::Function(_)) {
-            let mut inverse_window = vec![0.0; into.len()];
-            self.task
-                .pilot
-                .window
-                .inverse_density(&self.new, &self.new, &mut inverse_window);
-            let firsts = into
-                .iter_mut()
-                .zip(inverse_window)
-                .zip(&self.proposed)
-                .filter(|(_, proposed)| proposed.place == 0);
+        equation.raw_kernel(&self.before, &self.new, &mut self.into);
+        equation.raw_kernel(&self.new, &self.after, &mut self.out);
+        self.new.evaluate(&*equation.source, &mut self.source);
+        if self.task.seeks_function() {
+            let window = &self.task.pilot.window;
+            let mut inverses = vec![0.0; self.into.len()];
+            window.inverse_density(&self.new, &self.new, &mut inverses);
+            let links = self.into.iter_mut().zip(inverses).zip(&self.proposed);
+            let firsts = links.filter(|(_, proposed)| proposed.place == 0);
             firsts.for_each(|((into, inverse), _)| *into = inverse.recip());
         }
     }
 
     fn decide(&mut self) -> Result<()> {
-        use std::hint::select_unpredictable as pick;
-        let [new_inverse, old_inverse, into, out, source] = &self.values;
         let dimension = self.task.equation.dimension();
         let odds = [
             1.0,
             self.moves.death / self.moves.birth,
             self.moves.birth / self.moves.death,
         ];
-        for (
-            chain,
-            (
-                path,
-                &Move {
-                    kind,
-                    place,
-                    is_last,
-                },
-            ),
-        ) in self.paths.iter_mut().zip(&self.proposed).enumerate()
-        {
+        for (chain, (path, proposed)) in self.paths.iter_mut().zip(&self.proposed).enumerate() {
+            let Move {
+                kind,
+                place,
+                is_last,
+            } = *proposed;
             let is_birth = kind == BIRTH;
             let is_death = kind == DEATH;
-            let first = pick(is_death & is_last, source[chain], into[chain]);
-            let second = pick(is_death, 1.0, pick(is_last, source[chain], out[chain]));
+            let source = self.source[chain];
+            let first = pick(is_death & is_last, source, self.into[chain]);
+            let second = pick(is_death, 1.0, pick(is_last, source, self.out[chain]));
             let old_first = path.links[place];
             let old_second = pick(is_birth, 1.0, path.links[path.states().min(place + 1)]);
-            let forward = pick(is_death, f64::from(path.states() > 1), new_inverse[chain]);
+            let may_die = f64::from(path.states() > 1);
+            let forward = pick(is_death, may_die, self.new_inverse[chain]);
+            let backward = pick(is_birth, 1.0, self.old_inverse[chain]);
             // Quotients first, so that neither long paths nor large links overflow.
             let change = (first / old_first) * (second / old_second);
             self.counts[kind][0] += 1;
@@ -300,9 +274,7 @@ impl<'a> Chains<'a> {
                     _ => source_fault(value, &new),
                 });
             }
-            if self.uniforms[3 * chain + 2] * pick(is_birth, 1.0, old_inverse[chain])
-                < change.abs() * forward * odds[kind]
-            {
+            if self.uniforms[3 * chain + 2] * backward < change.abs() * forward * odds[kind] {
                 self.counts[kind][1] += 1;
                 path.sign *= change.signum();
                 path.links[place] = first;

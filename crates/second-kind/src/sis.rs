@@ -44,16 +44,11 @@ struct Sums {
 
 impl Sums {
     fn new(task: &Task) -> Self {
-        let bins = if matches!(task.target, Target::Function(_)) {
-            task.bins.count
-        } else {
-            0
-        };
         let empty = Moments::default();
         Self {
             by_point: vec![empty; task.outputs()],
             tails: vec![Tail::default(); task.outputs()],
-            by_bin: vec![empty; bins],
+            by_bin: vec![empty; task.histogram_bins()],
             weights: empty,
             lengths: Lengths::default(),
             draws: Vec::new(),
@@ -62,25 +57,19 @@ impl Sums {
     }
 
     fn merge(&mut self, other: Self, draws: usize) {
-        let theirs = other
-            .by_point
-            .iter()
-            .chain(&other.by_bin)
-            .chain([&other.weights]);
-        self.by_point
-            .iter_mut()
-            .chain(&mut self.by_bin)
-            .chain([&mut self.weights])
-            .zip(theirs)
-            .for_each(|(ours, theirs)| ours.merge(theirs));
-        self.tails
-            .iter_mut()
-            .zip(&other.tails)
-            .for_each(|(ours, theirs)| ours.merge(theirs));
-        other
-            .lengths
-            .iter()
-            .for_each(|(range, length, count)| self.lengths.add(range, length, count));
+        for (ours, theirs) in self.by_point.iter_mut().zip(&other.by_point) {
+            ours.merge(theirs);
+        }
+        for (ours, theirs) in self.by_bin.iter_mut().zip(&other.by_bin) {
+            ours.merge(theirs);
+        }
+        for (ours, theirs) in self.tails.iter_mut().zip(&other.tails) {
+            ours.merge(theirs);
+        }
+        self.weights.merge(&other.weights);
+        for (range, length, count) in other.lengths.iter() {
+            self.lengths.add(range, length, count);
+        }
         self.draws
             .extend(other.draws.into_iter().take(draws - self.draws.len()));
         self.kernel_evals += other.kernel_evals;
@@ -140,6 +129,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         (Estimate::of_mean(&bin), visits as usize)
     };
     let weights = sums.weights;
+    let is_judged = done >= PATHS.fewest_judged;
+    let mut tails = sums.tails.iter().zip(&sums.by_point);
     Ok(Tally {
         estimates,
         histogram: sums.by_bin.iter().map(over_all_paths).collect(),
@@ -151,13 +142,8 @@ pub fn run(task: &Task, settings: Settings) -> Result<Tally> {
         autocorrelation: vec![None; task.outputs()],
         max_weight: (weights.sum_abs > 0.0).then(|| weights.max_abs / weights.sum_abs),
         pareto_k: sums.tails.iter().map(Tail::pareto_k).collect(),
-        has_heavy_tail: done >= PATHS.fewest_judged
-            && sums
-                .tails
-                .iter()
-                .zip(&sums.by_point)
-                .any(|(tail, ours)| tail.is_unsafe(ours)),
-        fragile: done >= PATHS.fewest_judged && sums.by_point.iter().any(rests_on_few),
+        has_heavy_tail: is_judged && tails.any(|(tail, ours)| tail.is_unsafe(ours)),
+        fragile: is_judged && sums.by_point.iter().any(rests_on_few),
         death: Some(death),
         lengths: sums.lengths,
         draws: sums.draws,
@@ -178,8 +164,9 @@ struct Cohort {
     start: Cloud,
     here: Cloud,
     next: Cloud,
-    /// The weight of each path so far, then scratch space.
+    /// The weight of each path so far.
     running: Vec<f64>,
+    /// Scratch space.
     inverse: Vec<f64>,
     values: Vec<f64>,
     /// The final weights.
@@ -218,7 +205,7 @@ impl Cohort {
         stream: &mut Stream,
     ) -> Result<()> {
         let equation = task.equation;
-        let from_point = matches!(task.target, Target::Point(_));
+        let from_point = !task.seeks_function();
         self.running[..count].fill(1.0);
         if !from_point {
             let (start, running) = (&mut self.start, &mut self.running[..count]);
@@ -234,13 +221,10 @@ impl Cohort {
         let mut alive = count;
         while alive > 0 {
             let is_certain = reduced && from_point && self.survivors.is_empty();
-            let (surviving, survival) = if is_certain {
-                (alive, 1.0)
-            } else {
-                (
-                    stream.binomial(alive as u64, 1.0 - death) as usize,
-                    1.0 - death,
-                )
+            let survival = if is_certain { 1.0 } else { 1.0 - death };
+            let surviving = match is_certain {
+                true => alive,
+                false => stream.binomial(alive as u64, survival) as usize,
             };
             self.survivors.push(alive);
             if !is_certain {
@@ -288,8 +272,7 @@ impl Cohort {
             weights: self.running[..alive].to_vec(),
         };
         while alive > 0 {
-            let is_certain =
-                reduced && matches!(task.target, Target::Point(_)) && self.survivors.is_empty();
+            let is_certain = reduced && !task.seeks_function() && self.survivors.is_empty();
             let survival = if is_certain { 1.0 } else { 1.0 - death };
             self.survivors.push(alive);
             alive = stream.binomial(alive as u64, survival) as usize;
@@ -347,12 +330,13 @@ impl Cohort {
             }
             sums.kernel_evals += (points.len() * count) as u64;
             for (length, k) in paths.clone() {
-                task.bins
-                    .of(self.start.0[0][k])
-                    .inspect(|&bin| sums.by_bin[bin].push(self.scores[k]));
-                task.ranges
-                    .of(self.start.0[0][k])
-                    .inspect(|&range| sums.lengths.add(range, length, 1));
+                let start = self.start.0[0][k];
+                if let Some(bin) = task.bins.of(start) {
+                    sums.by_bin[bin].push(self.scores[k]);
+                }
+                if let Some(range) = task.ranges.of(start) {
+                    sums.lengths.add(range, length, 1);
+                }
             }
         } else {
             sums.by_point[0].merge(&weights);

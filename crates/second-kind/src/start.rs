@@ -10,8 +10,10 @@ use numeric::random::Stream;
 /// Each chain picks among the beginnings of this many paths of its own, so that the chains stay
 /// independent.
 const CANDIDATES: usize = 8;
-/// If a chain has no path of any weight by then, it borrows another's.
+/// A chain borrows another's path if so many of its own had no weight.
 const PATIENCE: usize = 400;
+/// The search for paths with any weight also ends after so many kernel values.
+const MOST_SPENT: u64 = 20_000_000;
 
 /// A path for each chain, or none if no path with any weight was found. Also returns the kernel
 /// values spent.
@@ -19,11 +21,11 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
     let equation = task.equation;
     let depth = ((5.0 * task.pilot.path_length()) as usize).clamp(8, 20_000);
     let mut paths = vec![Path::default(); chains];
-    let mut totals = vec![f64::NEG_INFINITY; chains];
+    let mut best_scores = vec![f64::NEG_INFINITY; chains];
     let mut spent = 0;
     for round in 0..PATIENCE {
-        let found = totals.iter().filter(|total| total.is_finite()).count();
-        if round >= CANDIDATES && (found == chains || spent > 20_000_000) {
+        let found = best_scores.iter().filter(|best| best.is_finite()).count();
+        if round >= CANDIDATES && (found == chains || spent > MOST_SPENT) {
             break;
         }
         let first = match task.target {
@@ -31,9 +33,9 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
             _ => &[0.0; MAX_DIMENSION][..equation.dimension()],
         };
         let mut here = Cloud::at(first, chains);
+        let mut history = Vec::new();
         // The weight so far is `running` times e^`shift`, so that long paths neither underflow nor
         // overflow.
-        let mut history = Vec::new();
         let mut running = vec![1.0; chains];
         let mut shift = vec![0.0; chains];
         let mut inverse = vec![0.0; chains];
@@ -42,7 +44,7 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
         for step in 0..depth {
             let mut next = here.clone();
             let mut links = vec![0.0; chains];
-            if step == 0 && matches!(task.target, Target::Function(_)) {
+            if step == 0 && task.seeks_function() {
                 task.pilot
                     .window
                     .draw(&here, stream, &mut next, &mut inverse);
@@ -70,16 +72,15 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
                 // to the weights.
                 let score = shift[chain]
                     + (running[chain] * sources[chain].abs() / -stream.uniform().ln()).ln();
-                if score > totals[chain] {
-                    (totals[chain], chosen[chain]) = (score, Some((step, sources[chain])));
+                if score > best_scores[chain] {
+                    best_scores[chain] = score;
+                    chosen[chain] = Some((step, sources[chain]));
                 }
             }
-            for (running, shift) in running
-                .iter_mut()
-                .zip(&mut shift)
-                .filter(|(running, _)| **running > 0.0 && !(1e-50..1e50).contains(*running))
-            {
-                *shift += std::mem::replace(running, 1.0).ln();
+            for (running, shift) in running.iter_mut().zip(&mut shift) {
+                if *running > 0.0 && !(1e-50..1e50).contains(running) {
+                    *shift += std::mem::replace(running, 1.0).ln();
+                }
             }
             spent += chains as u64;
             here = next.clone();
@@ -88,20 +89,14 @@ pub fn first_paths(task: &Task, chains: usize, stream: &mut Stream) -> Result<(V
                 break;
             }
         }
-        for (chain, (last, source)) in chosen
-            .into_iter()
-            .enumerate()
-            .filter_map(|(chain, chosen)| Some((chain, chosen?)))
-        {
-            let links: Vec<f64> = history[..=last]
-                .iter()
-                .map(|step| step.1[chain])
-                .chain([source])
-                .collect();
-            let coordinates = history[..=last]
-                .iter()
-                .flat_map(|step| step.0.point(chain))
-                .collect();
+        for (chain, chosen) in chosen.into_iter().enumerate() {
+            let Some((last, source)) = chosen else {
+                continue;
+            };
+            let steps = history[..=last].iter();
+            let into_states = steps.clone().map(|(_, links)| links[chain]);
+            let links: Vec<f64> = into_states.chain([source]).collect();
+            let coordinates = steps.flat_map(|(states, _)| states.point(chain)).collect();
             paths[chain] = Path {
                 coordinates,
                 sign: links.iter().map(|link| link.signum()).product(),

@@ -1,4 +1,4 @@
-//! What both methods return.
+//! What every method that samples returns.
 
 use numeric::moments::Moments;
 
@@ -95,7 +95,7 @@ pub struct Tally {
     /// The integral of f over each bin, and how many independent paths or chains started there.
     pub histogram: Vec<(Estimate, usize)>,
     pub lengths: Lengths,
-    /// Their mean, where paths may be longer than those counts go.
+    /// The mean number of a path's steps, where that may be more than `lengths` counts.
     pub mean_length: Option<f64>,
     pub draws: Vec<PathDraw>,
     /// The effective sample size at each point.
@@ -116,7 +116,7 @@ pub struct Tally {
     pub death: Option<f64>,
     /// Proposed and accepted updates, births and deaths.
     pub moves: [[u64; 2]; 3],
-    /// c₂,₁ or c₁,₀.
+    /// The weight of the shortest paths, which gives the chains' estimates their scale.
     pub constant: Option<Estimate>,
     pub kernel_evals: u64,
 }

@@ -37,12 +37,20 @@ impl Task<'_> {
         self.budgets[self.budgets.len() - 1]
     }
 
-    /// The points at which the task estimates.
+    pub(super) fn seeks_function(&self) -> bool {
+        matches!(self.target, Target::Function(_))
+    }
+
+    /// The number of points at which the task estimates.
     pub(super) fn outputs(&self) -> usize {
-        if let Target::Function(points) = self.target {
-            points.len()
-        } else {
-            1
+        match self.target {
+            Target::Point(_) => 1,
+            Target::Function(points) => points.len(),
         }
+    }
+
+    /// Paths from one point make no histogram.
+    pub(super) fn histogram_bins(&self) -> usize {
+        usize::from(self.seeks_function()) * self.bins.count
     }
 }
