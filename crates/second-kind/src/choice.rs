@@ -14,8 +14,9 @@ use numeric::parallel;
 use numeric::stats::log_sum_exp;
 
 const PARTICLES: usize = 768;
-/// A series is followed for the first number of steps, and on to the second while its terms grow.
-const STEPS: (usize, usize) = (24, 120);
+/// A series is followed for the fewest steps, and on to the most while its terms grow.
+const FEWEST_STEPS: usize = 24;
+const MOST_STEPS: usize = 120;
 /// Multiples of the measured width. The last leaves a pure power of the distance.
 const WIDTHS: [f64; 8] = [0.06, 0.12, 0.25, 0.5, 1.0, 2.0, 8.0, 1e6];
 
@@ -37,9 +38,9 @@ pub fn choose(
     let mut prospects = parallel::map(candidates.len(), |k| {
         let mut particles = Particles::of_size(equation, points, PARTICLES);
         Prospect::of(|| {
-            particles
-                .propose_with_scouts(&[&candidates[k], &scout, fitted])
-                .inspect(|&log| particles.resample_unless_lost(log))
+            let log = particles.propose_with_scouts(&[&candidates[k], &scout, fitted])?;
+            particles.resample_unless_lost(log);
+            Ok(log)
         })
     })?;
     prospects[0].log_work -= PATHS.least_gain;
@@ -50,10 +51,10 @@ pub fn choose(
 
     let mut particles = Particles::of_size(equation, points, PARTICLES);
     let perfect = Prospect::of(|| {
-        Ok(2.0
-            * particles
-                .propose(&step, 1)
-                .inspect(|&log| particles.resample_unless_lost(log))?)
+        let log = particles.propose(&step, 1)?;
+        particles.resample_unless_lost(log);
+        // Under a perfect proposal, the second moment is the squared mean.
+        Ok(2.0 * log)
     })?;
     let splits = prospects[best].log_work > perfect.log_work + PATHS.splitting_gap;
     let death = if splits {
@@ -128,17 +129,18 @@ struct Prospect {
 impl Prospect {
     /// `next_log` gives the logarithm of the factor by which each step raises the second moment.
     fn of(mut next_log: impl FnMut() -> Result<f64>) -> Result<Self> {
+        // The rate of growth is taken over so many last steps.
         const LAST: usize = 12;
         let mut logs = vec![0.0];
         let mut rate = f64::NEG_INFINITY;
-        for step in 1..=STEPS.1 {
+        for step in 1..=MOST_STEPS {
             logs.push(logs[step - 1] + next_log()?);
             if logs[step] == f64::NEG_INFINITY {
                 rate = f64::NEG_INFINITY;
                 break;
             }
             rate = (logs[step] - logs[step.saturating_sub(LAST)]) / LAST as f64;
-            if step >= STEPS.0 && rate < 0.0 {
+            if step >= FEWEST_STEPS && rate < 0.0 {
                 break;
             }
         }

@@ -6,14 +6,21 @@ use base::error::Result;
 use numeric::moments::Moments;
 use numeric::random::{Stream, purpose};
 use numeric::simd::dot;
-use numeric::stats::{max_abs, quantile};
+use numeric::stats::{max_abs, mean, quantile};
 
 const PARTICLES: usize = 4096;
-
+/// The proposal is fitted so many times, each from the last fit.
 const ROUNDS: usize = 10;
-
 /// Rounds in which no particle finds the kernel; each widens the search.
 const MAX_MISSES: usize = 16;
+/// A fit needs this effective number of particles, or it could collapse onto a few.
+const FEWEST_EFFECTIVE: f64 = 200.0;
+
+/// By how much the weights grow with each step, and the factor by which that may be off.
+pub struct Growth {
+    pub rate: f64,
+    pub error_factor: f64,
+}
 
 pub struct Particles<'a> {
     equation: &'a Equation,
@@ -52,8 +59,8 @@ impl<'a> Particles<'a> {
         self.weigh(&inverse, power)
     }
 
-    /// As [`Self::propose`] with the power 2, for the first of these proposals. Its own draws miss
-    /// just what it is bad at, so all share the particles, and the others scout for it.
+    /// Proposes the next states, and returns the logarithm of the mean of |K / M|² for the first of
+    /// these proposals. Its own draws miss just what it is bad at, so the others scout for it.
     pub fn propose_with_scouts(&mut self, proposals: &[&Proposal]) -> Result<f64> {
         let size = self.weights.len();
         let mut inverse = vec![0.0; size];
@@ -95,8 +102,7 @@ impl<'a> Particles<'a> {
         self.weights
             .iter_mut()
             .for_each(|weight| *weight = (weight.abs() / largest).min(1.0).powi(power));
-        Ok(f64::from(power) * largest.ln()
-            + (self.weights.iter().sum::<f64>() / self.weights.len() as f64).ln())
+        Ok(f64::from(power) * largest.ln() + mean(&self.weights).ln())
     }
 
     /// Resamples after a step with this logarithm of the mean weight, unless no particle has any.
@@ -115,32 +121,38 @@ impl<'a> Particles<'a> {
         }
     }
 
-    /// The growth factor by power iteration, and the factor by which it may be off.
-    pub fn growth(&mut self, proposal: &Proposal, power: i32) -> Result<(f64, f64)> {
+    /// The growth of |K / M| to a power, by power iteration.
+    pub fn growth(&mut self, proposal: &Proposal, power: i32) -> Result<Growth> {
         let mut steps = 16;
         loop {
             let mut logs = Moments::default();
             for step in 0..steps {
                 let log = self.propose(proposal, power)?;
                 if log == f64::NEG_INFINITY {
-                    return Ok((0.0, 1.0));
+                    return Ok(Growth {
+                        rate: 0.0,
+                        error_factor: 1.0,
+                    });
                 } else if 2 * step >= steps {
                     logs.push(log);
                 }
                 self.resample();
             }
-            let error_factor = 2.0 * logs.variance_of_mean().sqrt();
+            let log_error = 2.0 * logs.variance_of_mean().sqrt();
             // Only a clear answer comes early: a Volterra kernel's terms may grow for long before
             // they fall.
-            if logs.mean + 2.0 * error_factor < -0.05 || steps >= 256 {
-                return Ok((logs.mean.exp(), error_factor.exp()));
+            if logs.mean + 2.0 * log_error < -0.05 || steps >= 256 {
+                return Ok(Growth {
+                    rate: logs.mean.exp(),
+                    error_factor: log_error.exp(),
+                });
             }
             steps *= 4;
         }
     }
 
-    /// Fits each axis's next state as a line in the current one plus noise, again and again from
-    /// the last fit.
+    /// Fits each axis's next state as a line in the current one plus noise. Returns the proposal of
+    /// a step, and that of a path's start, which covers the states that the particles have reached.
     pub fn fit(&mut self, wishes: &Wishes) -> Result<(Proposal, Proposal)> {
         let first_guess = |&bounds: &[f64; 2]| {
             let family = if (bounds[1] - bounds[0]).is_finite() {
@@ -168,17 +180,7 @@ impl<'a> Particles<'a> {
                 continue;
             }
             fits += 1;
-            // Flatten the weights until enough particles count, so that the fit cannot collapse
-            // onto a few.
-            for _ in 0..12 {
-                if self.weights.iter().sum::<f64>().powi(2)
-                    < 200.0 * dot(&self.weights, &self.weights)
-                {
-                    self.weights
-                        .iter_mut()
-                        .for_each(|weight| *weight = weight.sqrt());
-                }
-            }
+            self.flatten_weights();
             for ((axis, x), y) in step.axes.iter_mut().zip(&self.here.0).zip(&self.next.0) {
                 axis.refit(x, y, &self.weights, misses > 0);
             }
@@ -193,23 +195,32 @@ impl<'a> Particles<'a> {
             }
         }
         for ((start, step), here) in start.axes.iter_mut().zip(&mut step.axes).zip(&self.here.0) {
-            let [low, high] = [0.05, 0.95].map(|share| {
-                quantile(here[..self.weights.len()].iter().copied(), share).unwrap_or(0.0)
-            });
-            (start.offset, start.slope, start.width) = (
-                0.5 * (low + high),
-                0.0,
-                (0.4 * (high - low)).max(step.width),
-            );
-            let is_shaped = wishes.mean.is_some() || wishes.width.is_some();
-            step.family = wishes.family.unwrap_or(if is_shaped {
-                Family::Logistic
-            } else {
-                step.family
-            });
-            (step.formula, step.width) = (wishes.mean.clone(), wishes.width.unwrap_or(step.width));
+            let reached = here[..self.weights.len()].iter().copied();
+            let [low, high] =
+                [0.05, 0.95].map(|share| quantile(reached.clone(), share).unwrap_or(0.0));
+            start.offset = 0.5 * (low + high);
+            start.slope = 0.0;
+            start.width = (0.4 * (high - low)).max(step.width);
+            if wishes.mean.is_some() || wishes.width.is_some() {
+                step.family = Family::Logistic;
+            }
+            step.family = wishes.family.unwrap_or(step.family);
+            step.formula = wishes.mean.clone();
+            step.width = wishes.width.unwrap_or(step.width);
         }
         Ok((step, start))
+    }
+
+    /// Takes roots of the weights until enough particles count.
+    fn flatten_weights(&mut self) {
+        let weights = &mut self.weights;
+        for _ in 0..12 {
+            if weights.iter().sum::<f64>().powi(2) < FEWEST_EFFECTIVE * dot(weights, weights) {
+                weights
+                    .iter_mut()
+                    .for_each(|weight| *weight = weight.sqrt());
+            }
+        }
     }
 }
 

@@ -7,7 +7,7 @@ use crate::choice::choose;
 use crate::equation::Equation;
 use crate::exact;
 use crate::options::PATHS;
-use crate::particles::Particles;
+use crate::particles::{Growth, Particles};
 use crate::peaks::Peaks;
 use crate::probe::{Surroundings, probe};
 use crate::proposal::{Proposal, Wishes};
@@ -17,6 +17,7 @@ use numeric::memo::Footprint;
 
 /// On an infinite axis, the source's peaks are sought within this many widths of the paths' region.
 const PEAK_REACH: f64 = 4.0;
+/// The early growth is that of so many first steps.
 const EARLY_STEPS: usize = 3;
 
 pub struct Pilot {
@@ -58,16 +59,18 @@ impl Pilot {
         if wishes.leaves_all_open()
             && let Some(surroundings) = &surroundings
             && !(surroundings.iter().all(is_plain)
-                && growth_under(&step, 2)?.0 <= PATHS.nearly_perfect * growth.0.powi(2))
+                && growth_under(&step, 2)?.rate <= PATHS.nearly_perfect * growth.rate.powi(2))
         {
             let choice = choose(equation, points, &step, surroundings)?;
-            (step, chosen_death, splits) = (choice.step, Some(choice.death), choice.splits);
+            step = choice.step;
+            chosen_death = Some(choice.death);
+            splits = choice.splits;
             growth = growth_under(&step, 1)?;
         }
         let growth = require_convergence(equation, growth)?;
         let square_growth = match splits {
             true => growth * growth,
-            false => growth_under(&step, 2)?.0,
+            false => growth_under(&step, 2)?.rate,
         };
 
         let mut particles = Particles::new(equation, points);
@@ -117,12 +120,11 @@ impl Pilot {
     /// The chance of death that about minimises variance times cost; if the variance cannot be
     /// finite, a small one.
     pub fn death(&self, scores_every_state: bool) -> f64 {
-        let survival = if self.square_growth < 1.0 {
-            self.square_growth
-        } else {
-            self.growth
-        }
-        .sqrt();
+        let growth = match self.square_growth < 1.0 {
+            true => self.square_growth,
+            false => self.growth,
+        };
+        let survival = growth.sqrt();
         let death = (1.0 - survival.max(self.early_growth))
             .min(self.chosen_death.unwrap_or(1.0))
             .clamp(1e-4, 0.5);
@@ -168,23 +170,25 @@ impl Pilot {
 }
 
 /// The growth of the series' terms, unless it may be one or more within its factor of error.
-fn require_convergence(equation: &Equation, (growth, error_factor): (f64, f64)) -> Result<f64> {
-    if growth * error_factor > 0.9999 {
+fn require_convergence(equation: &Equation, growth: Growth) -> Result<f64> {
+    const NEARLY_ONE: f64 = 0.9999;
+    let Growth { rate, error_factor } = growth;
+    if rate * error_factor > NEARLY_ONE {
         let advice = match equation.dimension() <= exact::MAX_DIMENSION {
             true => format!("set `{PATH_METHOD}` to `exact`, which needs no series"),
             false => "in so many dimensions only a smaller kernel can be solved".into(),
         };
-        let verdict = match growth / error_factor > 0.9999 {
+        let verdict = match rate / error_factor > NEARLY_ONE {
             true => "diverges",
             false => "diverges, or converges too slowly to tell",
         };
         bail!(
             Numerical,
             "the Neumann series {verdict}: its terms grow in absolute value by a factor of \
-             {growth:.3} a step, and that must be below 1; {advice}"
+             {rate:.3} a step, and that must be below 1; {advice}"
         );
     }
-    Ok(growth)
+    Ok(rate)
 }
 
 /// How far to look along each axis.

@@ -10,7 +10,7 @@ const RAYS: usize = 256;
 const SCALES: i32 = 36;
 /// Distances below this share of an axis are narrow.
 const NARROW: f64 = 2e-3;
-/// A singularity is measured at this share of an axis; a weaker power counts as none.
+/// A singularity is measured at this share of an axis.
 const CLOSE: f64 = 1e-7;
 
 /// What the rays show along one axis.

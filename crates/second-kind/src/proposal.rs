@@ -127,7 +127,7 @@ impl Proposal {
             } else {
                 let mut means = vec![0.0; len];
                 axis.means(from, &mut means);
-                self.standard(axis.family, stream, to, len);
+                self.fill_standard(axis.family, stream, to, len);
                 let mirrored = |y: f64| {
                     if y < low {
                         2.0 * low - y
@@ -150,18 +150,14 @@ impl Proposal {
             }
         }
         self.inverse_density(from, to, inverse);
-        for (axis, to) in self
-            .axes
-            .iter()
-            .zip(&mut to.0)
-            .filter(|(axis, _)| axis.family != Family::Uniform)
-        {
-            for (y, inverse) in to
-                .iter_mut()
-                .zip(&mut *inverse)
-                .filter(|(y, _)| !(axis.bounds[0]..=axis.bounds[1]).contains(*y) && !y.is_nan())
-            {
-                (*y, *inverse) = (y.clamp(axis.bounds[0], axis.bounds[1]), 0.0);
+        let axes = self.axes.iter().zip(&mut to.0);
+        for (axis, to) in axes.filter(|(axis, _)| axis.family != Family::Uniform) {
+            let [low, high] = axis.bounds;
+            for (y, inverse) in to.iter_mut().zip(&mut *inverse) {
+                if *y < low || *y > high {
+                    *y = y.clamp(low, high);
+                    *inverse = 0.0;
+                }
             }
         }
     }
@@ -170,7 +166,8 @@ impl Proposal {
         PATHS.heavy_share / self.axes.len() as f64
     }
 
-    fn standard(&self, family: Family, stream: &mut Stream, out: &mut [f64], len: usize) {
+    /// Draws of a family about zero, with width one.
+    fn fill_standard(&self, family: Family, stream: &mut Stream, out: &mut [f64], len: usize) {
         let cauchy = |u: f64| (PI * (u - 0.5)).tan();
         if family == Family::Normal {
             return stream.fill_normal(&mut out[..len]);
@@ -213,13 +210,8 @@ impl Proposal {
             _ => axis.width,
         });
         out.fill(widths.product());
-        for ((axis, from), to) in self
-            .axes
-            .iter()
-            .zip(&from.0)
-            .zip(&to.0)
-            .filter(|((axis, _), _)| axis.family != Family::Uniform)
-        {
+        let axes = self.axes.iter().zip(&from.0).zip(&to.0);
+        for ((axis, from), to) in axes.filter(|((axis, _), _)| axis.family != Family::Uniform) {
             if let Family::Diagonal(diagonal) = axis.family {
                 for ((out, &state), &next) in out.iter_mut().zip(from).zip(to) {
                     *out /= axis.width * diagonal.at(state, axis.bounds, axis.width).density(next);

@@ -23,17 +23,13 @@ pub fn kernel_on_points(
         pilot.step.draw(&from, &mut stream, &mut to, &mut inverse);
         equation.kernel(&from, &to, &inverse, &mut weights)?;
         for (k, weight) in weights.iter().enumerate() {
-            let distances = points.iter().map(|point| {
-                point
-                    .iter()
-                    .zip(&to.0)
-                    .map(|(x, axis)| (x - axis[k]).powi(2))
-                    .sum::<f64>()
-            });
-            masses[distances
-                .enumerate()
-                .min_by(|a, b| a.1.total_cmp(&b.1))
-                .map_or(0, |nearest| nearest.0)] += weight / samples as f64;
+            let distance = |point: &Vec<f64>| -> f64 {
+                let pairs = point.iter().zip(&to.0);
+                pairs.map(|(x, axis)| (x - axis[k]).powi(2)).sum()
+            };
+            let distances = points.iter().map(distance).enumerate();
+            let nearest = distances.min_by(|a, b| a.1.total_cmp(&b.1));
+            masses[nearest.map_or(0, |(point, _)| point)] += weight / samples as f64;
         }
         Ok(masses)
     })
