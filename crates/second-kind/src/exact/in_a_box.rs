@@ -98,12 +98,8 @@ fn source_cuts(equation: &Equation, mesh: &Mesh) -> Result<Vec<Vec<f64>>> {
         }
         ends.push(high);
         let mut cuts = Vec::new();
-        for &range in ends
-            .as_chunks::<2>()
-            .0
-            .iter()
-            .filter(|[from, to]| from < to)
-        {
+        let between_jumps = ends.as_chunks::<2>().0.iter();
+        for &range in between_jumps.filter(|[from, to]| from < to) {
             let parts = equation.resolve_source(axis, &peak, range)?.parts;
             // Every other edge will do, since Gauss's rule is twice as good.
             cuts.extend(parts.iter().step_by(2).map(|part| part.range[0]));
@@ -161,11 +157,8 @@ impl Quadrature<'_> {
             let for_polynomials = per_order * piece.order as f64 * (width / piece.width()).sqrt();
             let gauss = &self.gauss[(grade.nodes + for_polynomials as usize).min(MAX_NODES) - 1];
             if grade.depth == 0 {
-                rule.extend(
-                    gauss
-                        .iter()
-                        .map(|(x, weight)| (pair[0] + x * width, weight * width)),
-                );
+                let scaled = |&(x, weight): &(f64, f64)| (pair[0] + x * width, weight * width);
+                rule.extend(gauss.iter().map(scaled));
                 continue;
             }
             // In the fourth root of the distance, the usual singularities are smooth.
@@ -173,10 +166,8 @@ impl Quadrature<'_> {
             let [from, to] = [pair[0], pair[1]].map(|edge| (edge - s).abs().powf(0.25));
             rule.extend(gauss.iter().map(|(x, weight)| {
                 let root = from + x * (to - from);
-                (
-                    s + side * root.powi(4),
-                    weight * (to - from).abs() * 4.0 * root.powi(3),
-                )
+                let weight = weight * (to - from).abs() * 4.0 * root.powi(3);
+                (s + side * root.powi(4), weight)
             }));
         }
         rule.retain(|&(position, _)| position != s);

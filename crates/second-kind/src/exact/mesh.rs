@@ -23,7 +23,7 @@ const INSET: f64 = 1e-5;
 /// With narrower pieces, relative to their position, nodes would be a few roundings apart.
 const NARROWEST: f64 = 1e-8;
 /// Towards an infinite end, each piece reaches this many times further from the centre than the
-/// last, up to this many widths of the core.
+/// last, up to this many radii of the core.
 const OUTWARD_RATIO: f64 = 3.0;
 const FURTHEST: f64 = 1e12;
 
@@ -66,23 +66,18 @@ pub struct Axis {
     pub pieces: Vec<Piece>,
     /// The domain, whose ends may be infinite.
     pub bounds: [f64; 2],
-    /// The middle and the half-width of the stretch that holds the points.
-    core: (f64, f64),
+    /// The core is a stretch around the points, which stands in for an infinite domain at first.
+    centre: f64,
+    core_radius: f64,
 }
 
 impl Axis {
     fn new(bounds: [f64; 2], [first, last]: [f64; 2], count: usize, order: usize) -> Self {
-        let core = (0.5 * (first + last), (last - first).max(2.0));
-        let low = if bounds[0].is_finite() {
-            bounds[0]
-        } else {
-            core.0 - core.1
-        };
-        let high = if bounds[1].is_finite() {
-            bounds[1]
-        } else {
-            core.0 + core.1
-        };
+        let centre = 0.5 * (first + last);
+        let core_radius = (last - first).max(2.0);
+        let finite_or = |end: f64, other: f64| if end.is_finite() { end } else { other };
+        let low = finite_or(bounds[0], centre - core_radius);
+        let high = finite_or(bounds[1], centre + core_radius);
         let edge = |k: usize| {
             if k == count {
                 high
@@ -99,7 +94,8 @@ impl Axis {
         Self {
             pieces,
             bounds,
-            core,
+            centre,
+            core_radius,
         }
     }
 
@@ -146,7 +142,7 @@ impl Axis {
     fn cut(&mut self, position: f64, order: usize) -> bool {
         let k = self.piece_at(position);
         let [low, high] = self.pieces[k].range;
-        let narrowest = NARROWEST * position.abs().max(1e-20 * self.core.1);
+        let narrowest = NARROWEST * position.abs().max(1e-20 * self.core_radius);
         let has_room = position - low > narrowest && high - position > narrowest;
         if has_room {
             self.pieces.splice(
@@ -159,11 +155,11 @@ impl Axis {
 
     /// Adds a piece towards an infinite end, unless it is far enough.
     fn extend(&mut self, side: usize, order: usize) -> bool {
-        let (centre, width) = self.core;
+        let centre = self.centre;
         let edge = self.range()[side];
         let further = centre + OUTWARD_RATIO * (edge - centre);
-        let may_extend =
-            self.bounds[side].is_infinite() && (further - centre).abs() < FURTHEST * width;
+        let may_extend = self.bounds[side].is_infinite()
+            && (further - centre).abs() < FURTHEST * self.core_radius;
         if may_extend {
             let piece = Piece {
                 range: extent([edge, further]),
@@ -291,10 +287,8 @@ fn reach_far_peaks(equation: &Equation, s: f64, axis: &mut Axis) {
         if axis.bounds[side].is_finite() {
             continue;
         }
-        let beyond = kernel.region([
-            edge,
-            edge + (1e-3 * FURTHEST * axis.core.1).copysign(axis.bounds[side]),
-        ]);
+        let reach = (1e-3 * FURTHEST * axis.core_radius).copysign(axis.bounds[side]);
+        let beyond = kernel.region([edge, edge + reach]);
         let seen = Interval::around([-1.0, 1.0].map(|sign| sign * kernel.value(edge)));
         if let Some(find) = BranchAndBound::new(kernel.formula, beyond, seen, 1.0, HALVINGS).next()
         {

@@ -14,7 +14,7 @@ mod system;
 #[cfg(test)]
 mod tests;
 
-use self::mesh::{Mesh, Step};
+use self::mesh::Mesh;
 use self::on_a_line::LineRows;
 use self::row::Row;
 use self::system::{Assessment, System};
@@ -64,14 +64,18 @@ pub fn solve(equation: &Equation, points: &[Vec<f64>]) -> Result<Solution> {
         .cloned()
         .collect();
     let mut mesh = Mesh::first(equation, &guides, most_unknowns)?;
-    let mut rows = Rows::new(equation);
+    let mut rows = Rows {
+        equation,
+        on_a_line: LineRows::default(),
+        kernel_evals: 0,
+    };
     let mut rounds = 0;
     loop {
         let mut of_nodes = rows.at(&mesh, &[mesh.nodes(), guides.clone()].concat())?;
         let of_guides = of_nodes.split_off(mesh.len());
         let system = System::solve(equation, &mesh, &of_nodes)?;
         let mut assessment = system.assess(&guides, &of_guides)?;
-        let steps: Vec<Step> = assessment.steps_needed(tolerance);
+        let steps = assessment.steps_needed(tolerance);
         rounds += 1;
         if let Some(finer) = mesh
             .refined(&steps, most_unknowns)
@@ -88,15 +92,10 @@ pub fn solve(equation: &Equation, points: &[Vec<f64>]) -> Result<Solution> {
 }
 
 fn finish(assessment: Assessment, kernel_evals: u64) -> Result<Solution> {
-    let Assessment {
-        values,
-        errors,
-        amplification,
-        ..
-    } = assessment;
+    let amplification = assessment.amplification;
     let solution = Solution {
-        values,
-        errors,
+        values: assessment.values,
+        errors: assessment.errors,
         kernel_evals,
     };
     if amplification > GREAT_AMPLIFICATION && solution.relative_error() > USELESS_ERROR {
@@ -117,15 +116,7 @@ struct Rows<'a> {
     kernel_evals: u64,
 }
 
-impl<'a> Rows<'a> {
-    fn new(equation: &'a Equation) -> Self {
-        Self {
-            equation,
-            on_a_line: LineRows::default(),
-            kernel_evals: 0,
-        }
-    }
-
+impl Rows<'_> {
     fn at(&mut self, mesh: &Mesh, points: &[Vec<f64>]) -> Result<Vec<Row>> {
         let rows = match &mesh.axes[..] {
             [axis] => self.on_a_line.at(self.equation, axis, &points.concat())?,

@@ -139,16 +139,11 @@ impl Block {
             for part in &source.parts {
                 let [low, high] = part.range;
                 let cut = s.clamp(low, high);
-                for range in [[low, cut], [cut, high]]
-                    .into_iter()
-                    .filter(|[from, to]| from < to)
-                {
+                let sides = [[low, cut], [cut, high]];
+                for range in sides.into_iter().filter(|[from, to]| from < to) {
                     let terms = integrate(range)?;
-                    block.add(
-                        piece,
-                        &terms,
-                        source_values(equation, part, &terms.positions),
-                    );
+                    let sources = source_values(equation, part, &terms.positions);
+                    block.add(piece, &terms, sources);
                 }
             }
         }
