@@ -6,7 +6,7 @@ use numeric::stats::{extent, quantile};
 /// The bulk of the states lies between these quantiles. Their tail is heavy if it reaches so many times its width further.
 pub const BULK: [f64; 2] = [0.025, 0.975];
 const HEAVY_REACH: f64 = 3.0;
-/// If it ends within this share of that width, the coordinate is bounded there.
+/// If the tail ends within this share of the bulk's width, the coordinate is bounded there.
 const ABRUPT: f64 = 0.05;
 /// Under a light tail, a control's polynomials may grow with this degree beyond the visited states.
 const USUAL_DEGREE: usize = 4;

@@ -5,7 +5,7 @@
 
 use super::curvature;
 use super::levels::{Levels, floor_at};
-use super::processes::{Process, Profile};
+use super::processes::{MOST_SIBLINGS, Process, Profile};
 use super::projection::{Basis, Combination, Sampler, Span};
 use super::survey::Survey;
 use super::walk::{Guess, Rules, Step, Walk};
@@ -14,7 +14,8 @@ use crate::options::{CONTROL, WALK};
 use base::error::Result;
 use numeric::random::{key, purpose};
 
-const SIBLINGS: [usize; 3] = [1, 2, 8];
+/// The numbers of siblings that a trial compares.
+const SIBLINGS: [usize; 3] = [1, 2, MOST_SIBLINGS];
 
 pub struct Control {
     /// `None` if plain paths do best.
@@ -100,17 +101,10 @@ impl Control {
             steps: 0,
         };
         let basis = Basis::for_control(span, &survey.axes);
-        let with_paths = |part: Basis| {
-            let paths = budget.fit_paths(part.size(), part.cost_of_factors())?;
-            let trial = SIBLINGS[1..]
-                .iter()
-                .rev()
-                .find_map(|&siblings| Some((siblings, budget.trial_paths(&part, siblings)?)))?;
-            Some((part, paths, trial))
-        };
-        let Some((basis, paths, (siblings, trial_paths))) = basis
-            .leading_parts(|size| budget.fit_paths(size, 0.0).is_some())
-            .find_map(with_paths)
+        let may_serve = |size| budget.fit_paths(size, 0.0).is_some();
+        let Some(plan) = basis
+            .leading_parts(may_serve)
+            .find_map(|part| budget.plan(part))
         else {
             return Ok(control);
         };
@@ -118,8 +112,8 @@ impl Control {
             process,
             points,
             rules: survey.brief,
-            basis: &basis,
-            paths,
+            basis: &plan.basis,
+            paths: plan.fit_paths,
             seed: key(seed, &[purpose::FIT]),
             progress: &|_| (),
         };
@@ -128,7 +122,7 @@ impl Control {
         };
 
         let rules = Rules {
-            siblings,
+            siblings: plan.siblings,
             ..survey.plain
         };
         let walk = Walk {
@@ -139,17 +133,18 @@ impl Control {
         };
         let options = &SIBLINGS[..SIBLINGS.partition_point(|&count| count <= rules.siblings)];
         let seed = key(seed, &[purpose::TRIAL]);
-        let levels = Levels::of(&walk, trial_paths, seed, 2 * options.len(), &mut score)?;
+        let levels = Levels::of(&walk, plan.trial_paths, seed, 2 * options.len(), &mut score)?;
         let steps = levels.steps(levels.deepest());
-        control.steps += (steps * (trial_paths * siblings) as f64) as u64;
+        control.steps += (steps * (plan.trial_paths * plan.siblings) as f64) as u64;
 
         let plain_cost = steps * (profile.single + WALK.overhead) + budget.fixed;
         let plain_variance = levels.covariance([0, 0], levels.deepest());
         let std_error = (plain_variance / samples as f64).sqrt() / levels.scale;
         let unseen = survey.rare_variance(samples, std_error) * levels.scale.powi(2);
         let plain = (plain_variance + unseen) * plain_cost;
-        let cost =
-            |siblings: usize, steps: f64| steps * budget.step_cost(&basis, siblings) + budget.fixed;
+        let cost = |siblings: usize, steps: f64| {
+            steps * budget.step_cost(&plan.basis, siblings) + budget.fixed
+        };
         let best =
             candidates(&levels, options, unseen, &cost).min_by(|a, b| a.work.total_cmp(&b.work));
         if let Some(best) = best.filter(|best| CONTROL.least_gain * best.work < plain) {
@@ -161,11 +156,20 @@ impl Control {
     }
 }
 
+/// A fit and a trial that are within the budget.
+struct Plan {
+    basis: Basis,
+    fit_paths: u64,
+    trial_paths: usize,
+    /// The most siblings to try.
+    siblings: usize,
+}
+
 /// What the fit and the trial may take, in nanoseconds.
 struct Budget<'a> {
     profile: &'a Profile,
     survey: &'a Survey,
-    /// That of the run's paths, if those took just one step.
+    /// The cost of the run's paths, if each took just one step.
     of_one_step: f64,
     /// Each path's share of what a run costs anyway. Where that is large, quicker paths gain little.
     fixed: f64,
@@ -183,13 +187,27 @@ impl<'a> Budget<'a> {
         }
     }
 
+    /// The plan with the most siblings, if any on this basis is affordable.
+    fn plan(&self, basis: Basis) -> Option<Plan> {
+        let fit_paths = self.fit_paths(basis.size(), basis.cost_of_factors())?;
+        let trial = |&siblings: &usize| Some((siblings, self.trial_paths(&basis, siblings)?));
+        let (siblings, trial_paths) = SIBLINGS[1..].iter().rev().find_map(trial)?;
+        Some(Plan {
+            basis,
+            fit_paths,
+            trial_paths,
+            siblings,
+        })
+    }
+
     fn step_cost(&self, basis: &Basis, siblings: usize) -> f64 {
         self.profile.cost(siblings) + siblings as f64 * basis.cost_of_sum() + WALK.overhead
     }
 
-    /// `None` if a basis of this size, whose factors cost so much, is beyond it.
+    /// `None` if a basis of this size, whose factors cost so much, is beyond the budget.
     fn fit_paths(&self, size: usize, of_factors: f64) -> Option<u64> {
-        let (size, steps) = (size as f64, self.survey.brief_steps);
+        let size = size as f64;
+        let steps = self.survey.brief_steps;
         let budget = (CONTROL.fit_share * self.of_one_step * steps).max(CONTROL.unnoticed);
         let [of_step, of_solve] = Sampler::costs(self.profile, size, of_factors);
         let paths = (budget - of_solve) / (steps * of_step);

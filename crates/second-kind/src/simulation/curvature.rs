@@ -13,7 +13,7 @@ use numeric::simd::{dot, multiply};
 /// The quadratic is kept if it explains this share of the residuals' squares.
 const WORTHWHILE: f64 = 0.1;
 
-/// Fits it to the residuals of so many paths, with up to `most` coefficients. `None` if it explains too little.
+/// Fits the quadratic to the residuals of so many paths, with up to `most` coefficients. `None` if it explains too little.
 pub fn fit(walk: &Walk, paths: u64, most: usize, seed: u64) -> Result<Option<Combination>> {
     let normals = walk.process.profile().normals;
     let has_products = normals * (normals + 1) / 2 <= most;
@@ -24,7 +24,11 @@ pub fn fit(walk: &Walk, paths: u64, most: usize, seed: u64) -> Result<Option<Com
 
     // The products of draws are orthogonal, so each coefficient is a mean of its own.
     let mut moments = vec![0.0; pairs.len()];
-    let [mut total, mut squares, mut weight, mut noise] = [0.0; 4];
+    // With w a step's weight and r its residual, the sums of w²r, (wr)², w² and (w²r)².
+    let mut total = 0.0;
+    let mut squares = 0.0;
+    let mut weight = 0.0;
+    let mut noise = 0.0;
     let mut stream = Stream::new(seed, &[]);
     let starts = walk.random_starts(paths as usize, &mut stream);
     let mut residuals = Vec::new();
@@ -71,8 +75,6 @@ pub fn fit(walk: &Walk, paths: u64, most: usize, seed: u64) -> Result<Option<Com
         axes: (0..normals).map(Axis::standard).collect(),
         functions: Vec::new(),
     };
-    Ok(
-        (explained > WORTHWHILE * squares)
-            .then(|| Combination::new(factors, &terms, &coefficients)),
-    )
+    let is_worthwhile = explained > WORTHWHILE * squares;
+    Ok(is_worthwhile.then(|| Combination::new(factors, &terms, &coefficients)))
 }

@@ -8,7 +8,7 @@ use numeric::stats::mean;
 
 /// A score is a long sum, and good to this share of its size.
 const ROUNDING: f64 = 1e-13;
-/// A spread below this multiple of that tells nothing of the paths.
+/// A spread below this multiple of the rounding tells nothing of the paths.
 const MERE_ROUNDING: f64 = 1e3;
 
 #[derive(Default)]

@@ -14,10 +14,10 @@ use numeric::random::{key, purpose};
 use numeric::stats::{extent, max_abs, median};
 
 pub struct Survey {
-    /// Those under which plain paths have the least variance for their cost, and the mean steps of such a path.
+    /// The rules under which plain paths have the least variance for their cost, and the mean steps of such a path.
     pub plain: Rules,
     pub plain_steps: f64,
-    /// Those of paths that are just long enough for most of the score, and their mean steps.
+    /// The rules of paths that are just long enough for a third of the score, and their mean steps.
     pub brief: Rules,
     pub brief_steps: f64,
     /// By how much the mean weight and the mean squared weight grow with a step, roughly.
@@ -31,7 +31,7 @@ pub struct Survey {
 impl Footprint for Survey {}
 
 impl Survey {
-    /// It costs about as much as so many short paths.
+    /// A survey costs about as much as so many short paths.
     pub const PATHS: f64 = 3000.0;
 
     pub fn new(process: &dyn Process, points: &[Vec<f64>]) -> Result<Self> {
@@ -158,7 +158,7 @@ impl Trial {
         })
     }
 
-    /// It gains nothing where all weights grow alike, or where heavy paths score no more than others, as under a user's
+    /// Splitting gains nothing where all weights grow alike, or where heavy paths score no more than others, as under a user's
     /// own importance sampling.
     fn would_gain_by_splitting(&self) -> bool {
         let peaks = Moments::of(&self.peaks);

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::density::{batch_for, fill_sources};
 use super::draws::Draws;
 use super::interface::{Arrivals, Process, Profile};
-use crate::equation::{Cloud, Equation, kernel_fault};
+use crate::equation::{Cloud, Equation, UNDERFLOW, kernel_fault};
 use base::error::Result;
 use numeric::cholesky::Cholesky;
 use numeric::expr::{Tape, of_letters};
@@ -21,7 +21,7 @@ use numeric::simd::{first_non_finite, vectorised};
 /// The check follows so many paths for so many steps.
 const CHECKED_PATHS: usize = 256;
 const CHECKED_STEPS: usize = 12;
-/// Its far draws are up to this many times too wide, to find what else the kernel holds.
+/// The check's far draws are up to this many times too wide, to find what else the kernel holds.
 const WIDEST: f64 = 1e3;
 /// By how much the logarithm of the kernel may differ from the normal density's.
 const TOLERANCE: f64 = 0.05;
@@ -91,8 +91,8 @@ impl Gaussian {
                     let excess = kernel[k].ln() - log_densities[k] - log_mass;
                     let is_inside = log_densities[k] < f64::INFINITY;
                     // Far out, the kernel underflows.
-                    let is_close =
-                        excess.abs() < TOLERANCE || (is_far && (0.0..1e-290).contains(&kernel[k]));
+                    let is_close = excess.abs() < TOLERANCE
+                        || (is_far && (0.0..UNDERFLOW).contains(&kernel[k]));
                     if is_inside && !is_close {
                         return false;
                     }

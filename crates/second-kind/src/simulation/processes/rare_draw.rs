@@ -18,7 +18,7 @@ const MOST_LANDMARKS: usize = 64;
 pub struct RareDraw {
     /// The ends of a uniform draw's range, which are one place on a circle, and the thresholds that formulas set it. A normal draw has none.
     landmarks: Vec<f64>,
-    /// Their density, over that of an ordinary draw.
+    /// The density of a rare draw, over that of an ordinary draw.
     pub excess: Arc<Tape>,
 }
 

@@ -30,7 +30,7 @@ impl Extreme {
     }
 
     /// Moves an ordinary draw so that this is its median. A normal one is shifted, and a uniform one has its odds scaled.
-    pub fn attract(&self, ordinary: f64) -> f64 {
+    fn attract(&self, ordinary: f64) -> f64 {
         let Some(landmark) = self.landmark else {
             return ordinary + self.number();
         };
@@ -67,7 +67,7 @@ impl Shock {
         }
     }
 
-    /// How many times likelier that makes the draws of each of so many lanes.
+    /// How many times likelier [`Self::attract`] makes the draws of each of so many lanes.
     pub fn excesses(shocks: &[Self], numbers: &[Vec<f64>], count: usize) -> Vec<f64> {
         let mut mean = vec![0.0; count];
         for shock in shocks {

@@ -14,8 +14,9 @@ use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::dot;
 
-/// No equation is taken to have less noise than this share of the noisiest one's, or than the second of the solution.
+/// No equation is taken to have less noise than this share of the noisiest one's.
 const LEAST_NOISE: f64 = 1e-5;
+/// Rounding adds this share of the solution's norm to each equation's noise.
 const ROUNDING: f64 = 1e-12;
 
 pub struct Projection {
@@ -54,12 +55,10 @@ impl Projection {
         let mut at_points = Matrix::zeros(points.len(), sampler.basis.size());
         let points = Cloud::of(sampler.process.domain().len(), points);
         sampler.basis.evaluate(&points, at_points.as_mut())?;
+        let data = whitening.whiten(linalg::column(&equation.c));
         Ok(Self {
             operator: whitening.whiten(equation.g),
-            data: (whitening
-                .whiten(linalg::column(&equation.c))
-                .col_as_slice(0))
-            .to_vec(),
+            data: data.col_as_slice(0).to_vec(),
             at_points: at_points * &frame,
             frame,
             size,
@@ -103,13 +102,11 @@ fn scatter(sampler: &Sampler, coefficients: &[f64]) -> Result<(Matrix, Scores)> 
     let mut scatter = Matrix::zeros(basis.size(), basis.size());
     let mut scores = Scores::default();
     let solution = basis.combination(coefficients);
-    sampler.over_units(Some(&solution), &of_unit, &mut |(part, totals): (
-        Matrix,
-        Vec<f64>,
-    )| {
+    let mut take = |(part, totals): (Matrix, Vec<f64>)| {
         scatter += part;
         scores.add(&totals);
         scores.add_distances(&totals);
-    })?;
+    };
+    sampler.over_units(Some(&solution), &of_unit, &mut take)?;
     Ok((scatter, scores))
 }

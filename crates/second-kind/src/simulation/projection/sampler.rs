@@ -115,11 +115,8 @@ impl Sampler<'_> {
             let mut stream = Stream::new(self.seed, &[purpose::ORDER, number as u64]);
             let starts = walk.random_starts(count as usize, &mut stream);
             (self.progress)(count as f64 / self.paths as f64);
-            work(
-                &walk,
-                &starts,
-                key(self.seed, &[purpose::SAMPLES, number as u64]),
-            )
+            let seed = key(self.seed, &[purpose::SAMPLES, number as u64]);
+            work(&walk, &starts, seed)
         };
         let units = self.paths.div_ceil(UNIT as u64) as usize;
         let at_once = (MOST_ENTRIES / self.basis.size().pow(2)).max(1);
@@ -167,7 +164,8 @@ impl<'a> Rows<'a> {
     }
 
     fn add(&mut self, step: &Step) -> Result<()> {
-        let (count, size) = (step.paths.len(), self.basis.size());
+        let count = step.paths.len();
+        let size = self.basis.size();
         let rows = self.count..self.count + count;
         let roots: Vec<f64> = step
             .weights
@@ -203,17 +201,11 @@ impl<'a> Rows<'a> {
 
     fn flush(&mut self) {
         let count = std::mem::take(&mut self.count);
-        let (here, differences) = (
-            self.here.subrows(0, count),
-            self.differences.subrows(0, count),
-        );
+        let here = self.here.subrows(0, count);
+        let differences = self.differences.subrows(0, count);
         linalg::add_lower_gram(&mut self.sums.gram, 1.0, here);
-        linalg::add_product(
-            self.sums.system.as_mut(),
-            1.0,
-            here.transpose(),
-            differences,
-        );
+        let system = self.sums.system.as_mut();
+        linalg::add_product(system, 1.0, here.transpose(), differences);
     }
 }
 

@@ -10,6 +10,7 @@ use super::scout::{Scout, magnitude, thinned};
 use super::visited::Visited;
 use crate::equation::Cloud;
 use crate::options::{SURVEY, WALK};
+use crate::simulation::axis::Axis;
 use crate::simulation::processes::{Arrivals, Shock};
 use crate::simulation::walk::Walk;
 use base::error::{Error, Result};
@@ -27,8 +28,8 @@ const CELLS: [f64; 3] = [0.5, 2.0, 64.0];
 const FILLED_CELLS: f64 = 96.0;
 /// A scout with a smaller chance would only crowd out the others.
 const LEAST_CHANCE: f64 = 1e-18;
-/// Those paths are cut off at this multiple of the usual length, or at so many steps if that is more. The score of one
-/// that is still going then counts so many times.
+/// The ordinary paths that go on from the last scouts are cut off at this multiple of the usual length, or at so many
+/// steps if that is more. The score of one that is still going then counts so many times.
 const PATIENCE: f64 = 300.0;
 const LEAST_PATIENCE: f64 = 3000.0;
 const UNFINISHED: f64 = 100.0;
@@ -63,17 +64,10 @@ pub fn search(
         trail.append(&mut scouts);
         scouts = thinned(in_cells, SCOUTS, stream);
     }
-    scouts.extend(thinned(
-        merged(found, visited, resolution, stream),
-        SCOUTS,
-        stream,
-    ));
-    follow(
-        walk,
-        &mut scouts,
-        (PATIENCE * visited.steps).max(LEAST_PATIENCE),
-        stream,
-    );
+    let found = merged(found, visited, resolution, stream);
+    scouts.extend(thinned(found, SCOUTS, stream));
+    let patience = (PATIENCE * visited.steps).max(LEAST_PATIENCE);
+    follow(walk, &mut scouts, patience, stream);
 
     let cost = |scout: &Scout| scout.chance * scout.score;
     scouts.retain(|scout| scout.score > MIDDLING * large && scout.score.is_finite());
@@ -118,10 +112,8 @@ fn first_scouts(walk: &Walk, visited: &Visited) -> (Vec<Scout>, usize) {
         return (scouts, length.max(fewest));
     }
     let stretches = visited.visits / fewest as f64;
-    (
-        spread_over(visited.count, stretches, &|k| visited.from.point(k)),
-        fewest,
-    )
+    let scouts = spread_over(visited.count, stretches, &|k| visited.from.point(k));
+    (scouts, fewest)
 }
 
 /// Far out, a formula may fail where no run will come. Such a step is dropped.
@@ -136,7 +128,8 @@ fn children(
     }
     // An even number, since every other step is a rare one.
     let each = 2 * (STEPS / 2).div_ceil(scouts.len());
-    let (count, domain) = (scouts.len() * each, walk.process.domain());
+    let count = scouts.len() * each;
+    let domain = walk.process.domain();
     let parents = scouts
         .iter()
         .flat_map(|scout| std::iter::repeat_n(scout, each));
@@ -181,14 +174,11 @@ fn merged(
 ) -> Vec<Scout> {
     let mut cells: BTreeMap<u64, Scout> = BTreeMap::new();
     for scout in scouts {
-        let places = scout
-            .state
-            .iter()
-            .zip(&visited.axes)
-            .map(|(&x, axis)| match axis.is_whole {
-                true => x.to_bits(),
-                false => (resolution * axis.standardise(x)) as i64 as u64,
-            });
+        let place = |(&x, axis): (&f64, &Axis)| match axis.is_whole {
+            true => x.to_bits(),
+            false => (resolution * axis.standardise(x)) as i64 as u64,
+        };
+        let places = scout.state.iter().zip(&visited.axes).map(place);
         let sizes = [scout.weight, scout.score.max(visited.largest_score)].map(magnitude);
         let cell = places
             .chain(sizes)

@@ -23,6 +23,13 @@ pub struct Probes {
     weights: Vec<f64>,
 }
 
+/// A probed step as paths meet it: how often, and what it then adds to a score.
+struct Event {
+    lane: usize,
+    chance: f64,
+    size: f64,
+}
+
 impl Probes {
     /// `None` if the process fails that far out.
     pub(super) fn new(
@@ -91,11 +98,8 @@ impl Probes {
             }
         }
         if let Some(curvature) = guess.curvature().filter(|_| siblings > 1) {
-            numeric::linalg::add(
-                &mut residuals,
-                -1.0,
-                &values(curvature, &self.pair[0].draws)?,
-            );
+            let curvatures = values(curvature, &self.pair[0].draws)?;
+            numeric::linalg::add(&mut residuals, -1.0, &curvatures);
         }
         Ok(residuals)
     }
@@ -112,34 +116,37 @@ impl Probes {
         // Roulette makes a light path's steps rarer and heavier.
         let event = |lane: usize| {
             let weight = self.weights[lane].max(rules.floor);
-            (
+            Event {
                 lane,
-                self.chances[lane] * self.weights[lane] / weight,
-                weight * residuals[lane],
-            )
+                chance: self.chances[lane] * self.weights[lane] / weight,
+                size: weight * residuals[lane],
+            }
         };
-        let mut events: Vec<_> = (0..residuals.len()).map(event).collect();
-        events.retain(|(_, chance, size)| *chance > 0.0 && size.is_finite());
-        events.sort_by(|a, b| b.2.abs().total_cmp(&a.2.abs()));
-        let (mut visits, mut mean) = (0.0, 0.0);
-        let mut gravest = (SURVEY.notable_bias * std_error, None);
-        for (lane, chance, size) in events {
-            (visits, mean) = (visits + paths as f64 * chance, mean + chance * size);
+        let mut events: Vec<Event> = (0..residuals.len()).map(event).collect();
+        events.retain(|event| event.chance > 0.0 && event.size.is_finite());
+        events.sort_by(|a, b| b.size.abs().total_cmp(&a.size.abs()));
+        let mut visits = 0.0;
+        let mut mean = 0.0;
+        let mut gravest = SURVEY.notable_bias * std_error;
+        let mut missed = None;
+        for Event { lane, chance, size } in events {
+            visits += paths as f64 * chance;
+            mean += chance * size;
             if visits > SURVEY.missed_visits {
                 break;
             }
             // What fewer runs miss must be larger to make as many intervals fail. But one excursion is several visits.
             let threat = mean.abs() * (-SURVEY.fading_with_visits * visits).exp();
-            if threat > gravest.0 {
-                gravest = (threat, Some((lane, size.abs(), mean.abs())));
+            if threat > gravest {
+                gravest = threat;
+                missed = Some(RareCost {
+                    state: self.from.point(lane),
+                    size: size.abs(),
+                    mean: mean.abs(),
+                    is_guess: false,
+                });
             }
         }
-        let (lane, size, mean) = gravest.1?;
-        Some(RareCost {
-            state: self.from.point(lane),
-            size,
-            mean,
-            is_guess: false,
-        })
+        missed
     }
 }

@@ -13,7 +13,7 @@ pub struct Scout {
     pub score: f64,
 }
 
-/// About so many of them: half in proportion to their chances, and half evenly from the chances' magnitudes.
+/// Keeps about so many scouts: half in proportion to their chances, and half evenly from the chances' magnitudes.
 pub fn thinned(mut scouts: Vec<Scout>, count: usize, stream: &mut Stream) -> Vec<Scout> {
     if scouts.len() <= count {
         return scouts;

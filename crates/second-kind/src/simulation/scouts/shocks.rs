@@ -3,7 +3,7 @@
 //! Steps are taken with all their draws extreme. Where one has an outcome far beyond the usual ones, its draws are eased
 //! back for as long as that outcome stays.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::scout::magnitude;
 use super::visited::Visited;
@@ -69,21 +69,14 @@ pub fn search(process: &dyn Steerable, visited: &Visited, stream: &mut Stream) -
     let mut seen = BTreeSet::new();
     let is_new = |shock: &Shock| {
         let way = |extreme: &Extreme| {
-            (
-                extreme.draw,
-                (2.0 * extreme.side * extreme.depth) as i64,
-                extreme.landmark.map(f64::to_bits),
-            )
+            let place = (2.0 * extreme.side * extreme.depth) as i64;
+            (extreme.draw, place, extreme.landmark.map(f64::to_bits))
         };
         seen.insert(shock.0.iter().map(way).collect::<Vec<_>>())
     };
-    let needed = |find: Find| {
-        Shock(
-            find.draws
-                .into_iter()
-                .filter(|draw| draw.depth > 0.0)
-                .collect(),
-        )
+    let needed = |mut find: Find| {
+        find.draws.retain(|draw| draw.depth > 0.0);
+        Shock(find.draws)
     };
     // Scouts find what takes one draw by themselves.
     let shocks = finds
@@ -97,9 +90,13 @@ fn outcomes(next: &Arrivals) -> impl Iterator<Item = &Vec<f64>> {
     next.states.0.iter().chain([&next.factors, &next.sources])
 }
 
+fn distance_beyond([low, high]: [f64; 2], value: f64) -> f64 {
+    (value - high).max(low - value)
+}
+
 /// Up to [`MOST_FINDS`], from each outcome and magnitude in turn, so that a common event does not crowd out a rare one.
 fn varied(finds: Vec<Find>) -> Vec<Find> {
-    let mut counts = std::collections::BTreeMap::new();
+    let mut counts = BTreeMap::new();
     let turn = |find: Find| {
         let count = counts
             .entry((find.outcome, magnitude(find.excess)))
@@ -127,10 +124,10 @@ impl Search<'_> {
         let steps: Vec<Find> = (0..BATCH).map(extreme_step).collect();
         let next = self.take(&steps);
         let mut finds = Vec::new();
-        for (outcome, (values, &[low, high])) in outcomes(&next).zip(&self.usual).enumerate() {
-            for (step, value) in steps.iter().zip(values) {
-                let excess = (value - high).max(low - value);
-                if excess.is_finite() && excess > SURVEY.large_cost * (high - low) {
+        for (outcome, (values, &usual)) in outcomes(&next).zip(&self.usual).enumerate() {
+            for (step, &value) in steps.iter().zip(values) {
+                let excess = distance_beyond(usual, value);
+                if excess.is_finite() && excess > SURVEY.large_cost * (usual[1] - usual[0]) {
                     finds.push(Find {
                         outcome,
                         excess,
@@ -174,12 +171,9 @@ impl Search<'_> {
         // A share that loses the outcome, and one that keeps it. Most draws are not needed at all, so zero is tried first.
         let mut brackets = vec![[0.0, 1.0]; finds.len()];
         for bisection in 0..=BISECTIONS {
-            let middle = |[low, high]: &[f64; 2]| {
-                if bisection == 0 {
-                    0.0
-                } else {
-                    0.5 * (low + high)
-                }
+            let middle = |[low, high]: &[f64; 2]| match bisection {
+                0 => 0.0,
+                _ => 0.5 * (low + high),
             };
             let trials = finds
                 .iter()
@@ -188,8 +182,8 @@ impl Search<'_> {
             let next = self.take(&trials.collect::<Vec<_>>());
             let outcomes: Vec<&Vec<f64>> = outcomes(&next).collect();
             for (lane, (find, bracket)) in finds.iter().zip(&mut brackets).enumerate() {
-                let (value, [low, high]) = (outcomes[find.outcome][lane], self.usual[find.outcome]);
-                let is_kept = (value - high).max(low - value) > KEPT * find.excess;
+                let value = outcomes[find.outcome][lane];
+                let is_kept = distance_beyond(self.usual[find.outcome], value) > KEPT * find.excess;
                 bracket[usize::from(is_kept)] = middle(bracket);
             }
             if brackets.iter().all(|[_, high]| *high == 0.0) {

@@ -12,11 +12,20 @@ use numeric::stats::mean;
 /// The visited states are moved away from their centre by this factor, so many times.
 const STRETCH: f64 = 1.1;
 const STRETCHES: i32 = 17;
-/// The states that first reach a cost tell how thin the tail is there. Up to so many are used, and it takes the second.
+/// The states that first reach a cost tell how thin the tail is there. Up to so many are used.
 const TAIL: usize = 80;
+/// With fewer such states, no cost is reported.
 const SHORTEST_TAIL: usize = 3;
 /// That tail is taken to be this much longer than it looks, since few excursions decide it.
 const TAIL_MARGIN: f64 = 1.5;
+
+/// A visited state that has been stretched as far as a large cost.
+struct Find {
+    /// The share of the way to the cost that the state had come by itself.
+    share: f64,
+    cost: f64,
+    state: Vec<f64>,
+}
 
 pub fn search(process: &dyn Process, visited: &Visited, stream: &mut Stream) -> Option<RareCost> {
     let mut factors: Vec<f64> = (0..visited.count)
@@ -24,8 +33,7 @@ pub fn search(process: &dyn Process, visited: &Visited, stream: &mut Stream) -> 
         .collect();
     let mut sources = vec![0.0; visited.count];
     let mut before = vec![visited.largest_source; visited.count];
-    // Each state's share of the way to the cost, with the cost and where it is.
-    let mut found: Vec<(f64, f64, Vec<f64>)> = Vec::new();
+    let mut found = Vec::new();
     for _ in 0..STRETCHES {
         factors.iter_mut().for_each(|factor| *factor *= STRETCH);
         let [from, to] = stretched(visited, &factors, process.domain());
@@ -35,7 +43,11 @@ pub fn search(process: &dyn Process, visited: &Visited, stream: &mut Stream) -> 
                 && source > SURVEY.large_cost * visited.largest_source
                 && source > SURVEY.cliff * before[k]
             {
-                found.push((factors[k].recip(), source, from.point(k)));
+                found.push(Find {
+                    share: factors[k].recip(),
+                    cost: source,
+                    state: from.point(k),
+                });
                 before[k] = f64::INFINITY;
             }
             before[k] = before[k].max(source);
@@ -44,18 +56,18 @@ pub fn search(process: &dyn Process, visited: &Visited, stream: &mut Stream) -> 
             break;
         }
     }
-    found.sort_by(|a, b| b.0.total_cmp(&a.0));
+    found.sort_by(|a, b| b.share.total_cmp(&a.share));
     found.truncate(TAIL);
-    let threshold = found.last().filter(|_| found.len() >= SHORTEST_TAIL)?.0;
-    let excesses: Vec<f64> = found.iter().map(|find| find.0 - threshold).collect();
-    let sizes: Vec<f64> = found.iter().map(|find| find.1).collect();
+    let threshold = found.last().filter(|_| found.len() >= SHORTEST_TAIL)?.share;
+    let excesses: Vec<f64> = found.iter().map(|find| find.share - threshold).collect();
+    let sizes: Vec<f64> = found.iter().map(|find| find.cost).collect();
     let thinning = (-(1.0 - threshold) / (TAIL_MARGIN * mean(&excesses))).exp();
     let visits = visited.visits * thinning * found.len() as f64 / visited.count as f64;
     Some(RareCost {
         mean: visits * mean(&sizes),
         size: mean(&sizes),
         is_guess: true,
-        state: found.swap_remove(0).2,
+        state: found.swap_remove(0).state,
     })
 }
 
