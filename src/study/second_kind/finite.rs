@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::keys::{DISCOUNT, DOMAIN, ROWS, SOURCE};
 use crate::manifest::{Reader, Value};
 use crate::study::first_kind::{DATA, MATRIX, stored_matrix, supplied_values, values_in_file};
 use crate::study::points;
@@ -9,10 +10,6 @@ use base::error::Result;
 use numeric::expr::{Function, coordinates};
 use numeric::sparse::{self, Sparse};
 use second_kind::simulation::processes::{ByState, FiniteChain, Payoff, Process};
-
-pub const ROWS: &str = "problem.matrix";
-const SOURCE: &str = "problem.source";
-const DOMAIN: &str = "problem.domain";
 
 pub fn read(reader: &mut Reader) -> Result<Arc<FiniteChain>> {
     let matrix = read_matrix(reader)?;
@@ -27,8 +24,7 @@ pub fn read(reader: &mut Reader) -> Result<Arc<FiniteChain>> {
         Some(values) => values,
         None => reader.require_formula(SOURCE, &of_s)?,
     };
-    let discount =
-        reader.require_formula("problem.discount", &[of_s, coordinates("t", 1, 1)].concat())?;
+    let discount = reader.require_formula(DISCOUNT, &[of_s, coordinates("t", 1, 1)].concat())?;
     let domain = read_domain(reader, states)?;
     reader.shared(reader.cache_key(&["problem"]), || {
         Ok(FiniteChain::new(

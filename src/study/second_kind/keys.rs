@@ -10,6 +10,12 @@ use crate::study::points;
 
 catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
 
+pub const SOURCE: &str = "problem.source";
+pub const DOMAIN: &str = "problem.domain";
+pub const STEP: &str = "problem.step";
+pub const DISCOUNT: &str = "problem.discount";
+pub const ROWS: &str = "problem.matrix";
+
 #[rustfmt::skip]
 pub const PROBLEM: &[Key] = &[
     Key::new("problem.name", Choice(NAMES), "", "A built-in problem; the other keys override its own"),

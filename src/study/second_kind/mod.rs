@@ -19,9 +19,9 @@ mod step;
 mod tables;
 mod weighted;
 
+pub use self::keys::STEP;
 use self::posed::Posed;
 use self::settings::SecondKind;
-pub use self::step::STEP;
 use super::first_kind::keys::{MATRIX_FILE, MATRIX_PART, RULE};
 use super::interface::{Job, Study};
 use super::outputs;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::keys::{CATALOGUE, PROBLEM};
+use super::keys::{CATALOGUE, DISCOUNT, DOMAIN, PROBLEM, ROWS, SOURCE, STEP};
 use super::own_kernel::OwnKernel;
 use super::{finite, step};
 use crate::manifest::Reader;
@@ -14,8 +14,6 @@ use numeric::expr::{Function, coordinates};
 use numeric::memo::CacheKey;
 use second_kind::simulation::processes::{FiniteChain, Process};
 use second_kind::{Equation, MAX_DIMENSION};
-
-const DOMAIN: &str = "problem.domain";
 
 #[derive(Clone)]
 pub enum Kernel {
@@ -38,10 +36,9 @@ pub struct Posed {
 impl Posed {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         CATALOGUE.apply(reader, &[PROBLEM])?;
-        let forms = [KERNEL, step::STEP, finite::ROWS, MATRIX];
+        let forms = [KERNEL, STEP, ROWS, MATRIX];
         // A matrix from memory takes the place of the manifest's rows, as of its file.
-        let counts =
-            |key: &&str| reader.has(key) && !(*key == finite::ROWS && reader.is_supplied(MATRIX));
+        let counts = |key: &&str| reader.has(key) && !(*key == ROWS && reader.is_supplied(MATRIX));
         let given: Vec<&str> = forms.into_iter().filter(counts).collect();
         if let [first, second, ..] = given[..] {
             let message = format!("`{first}` and `{second}` both give the kernel; keep one");
@@ -49,8 +46,8 @@ impl Posed {
         }
         let mut own_kernel = None;
         let kernel = match given.first().copied() {
-            Some(step::STEP) => Kernel::Step(step::read(reader)?),
-            Some(finite::ROWS | MATRIX) => Kernel::Matrix(finite::read(reader)?),
+            Some(STEP) => Kernel::Step(step::read(reader)?),
+            Some(ROWS | MATRIX) => Kernel::Matrix(finite::read(reader)?),
             _ => Kernel::Density(read_density(reader, &mut own_kernel)?),
         };
         let points = match &kernel {
@@ -119,14 +116,14 @@ fn read_density(reader: &mut Reader, own: &mut Option<Arc<OwnKernel>>) -> Result
             reader.error(&[], message)
         })?,
     };
-    if reader.differs_from_default(step::DISCOUNT) {
+    if reader.differs_from_default(DISCOUNT) {
         let message = "a discount goes with `problem.step` or `problem.matrix`; multiply the kernel by it instead";
-        return Err(reader.error(&[step::DISCOUNT], message));
+        return Err(reader.error(&[DISCOUNT], message));
     }
     finite::refuse_lists(reader)?;
     Ok(Equation {
         kernel,
-        source: reader.require_formula("problem.source", &of_s)?,
+        source: reader.require_formula(SOURCE, &of_s)?,
         domain,
     })
 }
@@ -141,7 +138,7 @@ fn read_truth(reader: &mut Reader, kernel: &Kernel) -> Result<Option<Arc<dyn Fun
     // A built-in problem's solution no longer holds once its equation is changed.
     let is_changed = !matches!(kernel, Kernel::Density(_))
         || reader.is_supplied(KERNEL)
-        || [KERNEL, "problem.source", DOMAIN]
+        || [KERNEL, SOURCE, DOMAIN]
             .iter()
             .any(|key| reader.differs_from_default(key));
     if is_changed && !reader.is_given(TRUTH) {

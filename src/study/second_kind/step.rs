@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::finite;
+use super::keys::{DISCOUNT, DOMAIN, SOURCE, STEP};
 use crate::manifest::{Reader, Value};
 use crate::study::points;
 use base::error::{Error, Result};
@@ -12,10 +13,6 @@ use second_kind::simulation::processes::{
     Formulas, Payoff, Process, Simulator, StepFormulas, StepFunction,
 };
 
-pub const STEP: &str = "problem.step";
-pub const DISCOUNT: &str = "problem.discount";
-const SOURCE: &str = "problem.source";
-const DOMAIN: &str = "problem.domain";
 const EVERYWHERE: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 pub fn read(reader: &mut Reader) -> Result<Arc<dyn Process>> {
