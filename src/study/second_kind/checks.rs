@@ -9,8 +9,8 @@ use second_kind::{Tally, exact};
 
 /// With fewer paths that start within a narrow kernel's reach, its error bars mean little.
 const FEWEST_IN_REACH: f64 = 20.0;
-/// The same for the chains that visit the shortest paths, or for this share of them if they are
-/// few.
+/// Error bars need so many chains that visit the shortest paths, or this share of all chains if that
+/// is less.
 const FEWEST_VISITORS: f64 = 24.0;
 const VISITING_SHARE: f64 = 0.5;
 /// From a power of ½ on, the square of a singularity has no integral.
@@ -19,6 +19,8 @@ const SQUARE_INTEGRABLE: f64 = 0.49;
 const FAR: f64 = 4.0;
 /// Differences below this share of a value are rounding.
 const ROUNDING: f64 = 1e-9;
+/// The advice against poor weights where no other setting can help.
+pub const LAST_REMEDY: &str = "raise `sampling.samples`, and go by the spread between seeds";
 
 pub fn of_sampling(
     job: &SecondKind,
@@ -118,7 +120,7 @@ fn remedy(job: &SecondKind) -> &'static str {
         Method::Sis(settings) if settings.death.is_some() => "leave out `sampling.death`",
         _ if job.function.is_some() => "set `sampling.target` to `points`",
         _ if job.posed.dimension() <= exact::MAX_DIMENSION => "set `sampling.method` to `exact`",
-        _ => "raise `sampling.samples`, and go by the spread between seeds",
+        _ => LAST_REMEDY,
     }
 }
 
@@ -127,14 +129,12 @@ pub fn against_reference(posed: &Posed, rows: &[PointRow], errors: &[f64]) -> Op
     let distance = |(k, row): (usize, &PointRow)| {
         let reference = row.reference?;
         let deviation = row.std_error + errors.get(k).unwrap_or(&0.0) + ROUNDING * reference.abs();
-        Some((k, reference, (row.estimate - reference).abs() / deviation))
+        Some((k, (row.estimate - reference).abs() / deviation))
     };
-    let far = rows
-        .iter()
-        .enumerate()
-        .filter_map(distance)
-        .filter(|&(_, _, distance)| distance > FAR);
-    let (k, reference, distance) = far.max_by(|a, b| a.2.total_cmp(&b.2))?;
+    let distances = rows.iter().enumerate().filter_map(distance);
+    let far = distances.filter(|&(_, distance)| distance > FAR);
+    let (k, distance) = far.max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let reference = rows[k].reference?;
     let advice = match posed.truth {
         Some(_) => "check `problem.truth`, or else trust it and not the error bars",
         None => "trust the reference, which `sampling.method = \"exact\"` gives",

@@ -3,7 +3,7 @@
 use super::attempt::Attempt;
 use super::reference::Reference;
 use super::settings::SecondKind;
-use super::tables::{BinRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
+use super::tables::{BinRow, DrawRow, LengthRow, Outcome, PointRow, RunRow, TraceRow};
 use crate::study::points::Accuracy;
 use base::error::Result;
 use numeric::simd::dot;
@@ -30,15 +30,7 @@ impl SecondKind {
         let trace = attempt.budgets.iter().enumerate().map(at_budget).collect();
         let (values, variances) = attempt.last()?;
         let accuracy = Accuracy::new(&values, &variances, at_points);
-        let errors = at_points.filter(|_| !reference.kernel.is_empty());
-        let errors = errors.map(|reference| difference(&values, reference));
-        let residuals: Option<Vec<f64>> = errors.map(|errors| {
-            errors
-                .iter()
-                .zip(&reference.kernel)
-                .map(|(error, row)| error - dot(row, &errors))
-                .collect()
-        });
+        let residuals = residuals(&values, reference);
 
         let per_point = tallies
             .iter()
@@ -58,15 +50,6 @@ impl SecondKind {
             })
             .collect();
         let lengths = self.lengths(tallies, bins.map(|[_, ranges]| ranges));
-        let acceptance = |kind: usize| {
-            let [proposed, accepted] = [0, 1].map(|which| {
-                tallies
-                    .iter()
-                    .map(|tally| tally.moves[kind][which])
-                    .sum::<u64>() as f64
-            });
-            (proposed > 0.0).then(|| accepted / proposed)
-        };
         let run = RunRow {
             accuracy,
             residual: residuals
@@ -80,7 +63,7 @@ impl SecondKind {
                 .filter_map(|tally| tally.max_weight)
                 .reduce(f64::max),
             mean_length: mean_length(tallies, &lengths),
-            acceptance: [0, 1, 2].map(acceptance),
+            acceptance: [0, 1, 2].map(|kind| acceptance(tallies, kind)),
             death: tallies[0].death,
             growth: Some(attempt.growth),
             pareto_k: solution
@@ -91,7 +74,6 @@ impl SecondKind {
             samples_used: Some(attempt.samples()),
             extras: attempt.extras,
         };
-        let point_of = |k: usize| self.function.is_none().then_some(k);
         Ok(Outcome {
             run: Some(run),
             solution,
@@ -100,18 +82,22 @@ impl SecondKind {
             }),
             lengths,
             trace,
-            draws: tallies
-                .iter()
-                .enumerate()
-                .flat_map(|(k, tally)| {
-                    tally
-                        .draws
-                        .iter()
-                        .enumerate()
-                        .map(move |(number, &draw)| (point_of(k), number, draw))
-                })
-                .collect(),
+            draws: self.draw_rows(tallies),
         })
+    }
+
+    fn draw_rows(&self, tallies: &[Tally]) -> Vec<DrawRow> {
+        let mut rows = Vec::new();
+        for (k, tally) in tallies.iter().enumerate() {
+            let point = self.function.is_none().then_some(k);
+            let paths = tally.draws.iter().enumerate();
+            rows.extend(paths.map(|(number, &path)| DrawRow {
+                point,
+                number,
+                path,
+            }));
+        }
+        rows
     }
 
     fn histogram(&self, tally: &Tally, bins: Bins, reference: &Reference) -> Vec<BinRow> {
@@ -146,6 +132,22 @@ impl SecondKind {
         };
         tallies.iter().enumerate().flat_map(of_tally).collect()
     }
+}
+
+/// (I − K) applied to the estimates' errors, if there is a reference and K is known at the points.
+fn residuals(values: &[f64], reference: &Reference) -> Option<Vec<f64>> {
+    let errors = difference(values, reference.at_points.as_ref()?);
+    let residual = |(error, row): (&f64, &Vec<f64>)| error - dot(row, &errors);
+    let residuals = errors.iter().zip(&reference.kernel).map(residual);
+    (!reference.kernel.is_empty()).then(|| residuals.collect())
+}
+
+/// The share of the proposed moves of one kind that the chains accepted.
+fn acceptance(tallies: &[Tally], kind: usize) -> Option<f64> {
+    let counts = tallies.iter().map(|tally| tally.moves[kind]);
+    let proposed: u64 = counts.clone().map(|[proposed, _]| proposed).sum();
+    let accepted: u64 = counts.map(|[_, accepted]| accepted).sum();
+    (proposed > 0).then(|| accepted as f64 / proposed as f64)
 }
 
 /// From the tallies if they know it, and otherwise from the counted lengths.

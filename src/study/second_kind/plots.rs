@@ -17,15 +17,12 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             let shares = rows
                 .iter()
                 .filter_map(|&k| table.number("length", k).zip(table.number("share", k)));
-            Series::new(
-                if low == high {
-                    format!("from {low:.2}")
-                } else {
-                    format!("from {low:.2} to {high:.2}")
-                },
-                Style::Marked,
-                shares.filter(|point| point.1 > 0.002),
-            )
+            let label = match low == high {
+                true => format!("from {low:.2}"),
+                false => format!("from {low:.2} to {high:.2}"),
+            };
+            let visible = shares.filter(|&(_, share)| share > 0.002);
+            Series::new(label, Style::Marked, visible)
         };
         let ranges = spread(group_by(0..table.len(), |&k| start(k).map(f64::to_bits)), 2);
         Plot::new(

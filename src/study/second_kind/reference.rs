@@ -12,9 +12,9 @@ use second_kind::residual::kernel_on_points;
 use second_kind::simulation::elimination;
 use second_kind::{Bins, Cloud};
 
-/// A reference that is worse than the first gets a warning, and one worse than the second is
-/// dropped.
+/// A reference with a larger relative error gets a warning.
 const GOOD_REFERENCE: f64 = 1e-3;
+/// A reference with a larger relative error is dropped.
 const USABLE_REFERENCE: f64 = 0.1;
 /// Gauss's points that average the reference over a bin.
 const BIN_NODES: usize = 3;
@@ -42,11 +42,8 @@ impl Reference {
         let mut points = posed.points.clone();
         if let Some(bins) = bins.filter(|_| posed.dimension() == 1) {
             for bin in 0..bins.count {
-                points.extend(
-                    shares
-                        .iter()
-                        .map(|share| vec![bins.edges(bin)[0] + share * bins.width()]),
-                );
+                let [low, _] = bins.edges(bin);
+                points.extend(shares.iter().map(|share| vec![low + share * bins.width()]));
             }
         }
         let solution = match truth_at(posed, &points)? {

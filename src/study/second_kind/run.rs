@@ -19,11 +19,13 @@ use second_kind::simulation::Survey;
 use second_kind::simulation::processes::{Density, Gaussian, Process};
 use second_kind::{chain, sis};
 
+/// What `controlled` falls back on where no control pays.
 const PLAIN_SUMS: sis::Settings = sis::Settings {
     death: None,
     reduced: true,
 };
 
+/// A density has just one of the two, and other kernels have neither.
 type Proposal = (Arc<Option<Gaussian>>, Option<Arc<Pilot>>);
 
 impl Job for SecondKind {
@@ -78,19 +80,14 @@ impl SecondKind {
         warnings.extend(posed.noise_warning());
         warnings.extend(reference.warning.clone());
         if !matches!(self.method, Method::Projected(..)) {
-            warnings.extend(checks::against_reference(
-                posed,
-                &outcome.solution,
-                &reference.errors,
-            ));
+            let far = checks::against_reference(posed, &outcome.solution, &reference.errors);
+            warnings.extend(far);
         }
-        Ok(Output::new(
-            tables::all(&outcome, posed.dimension()),
-            warnings,
-        ))
+        let tables = tables::all(&outcome, posed.dimension());
+        Ok(Output::new(tables, warnings))
     }
 
-    /// What draws a density's steps. The paper's methods always take the pilot's proposal.
+    /// What draws a density's steps. Importance sampling and chains always take the pilot's proposal.
     fn proposal(&self, context: &Context) -> Result<Proposal> {
         let (Some(equation), points) = (self.posed.density(), &self.posed.points) else {
             return Ok(Proposal::default());
@@ -118,7 +115,8 @@ impl SecondKind {
         seed: u64,
         context: &Context,
     ) -> Result<Attempt> {
-        let (report, share_of_cap) = (context.progress, samples as f64 / self.samples as f64);
+        let report = context.progress;
+        let share_of_cap = samples as f64 / self.samples as f64;
         let progress = &|share: f64| report(share * share_of_cap);
         let weighted = density.map(|&Density { equation, pilot }| Weighted {
             job: self,
@@ -127,15 +125,12 @@ impl SecondKind {
             seed,
             keeps_draws: context.wants("samples"),
         });
-        let survey = || {
-            let key = self.pilot_key.and(density.is_some());
-            context.shared(key, || Survey::new(process, &self.posed.points))
-        };
         let simulated = || {
+            let key = self.pilot_key.and(density.is_some());
             Ok::<_, Error>(Simulated {
                 job: self,
                 process,
-                survey: survey()?,
+                survey: context.shared(key, || Survey::new(process, &self.posed.points))?,
                 seed,
                 context,
             })

@@ -102,7 +102,9 @@ impl Simulated<'_> {
         samples: u64,
         progress: Progress,
     ) -> Result<Attempt> {
-        let (job, seed, points) = (self.job, self.seed, &self.job.posed.points);
+        let job = self.job;
+        let seed = self.seed;
+        let points = &job.posed.points;
         let keeps_draws = self.context.wants("samples");
         let budgets = checkpoints(samples);
         let tallies = parallel::map(points.len(), |k| {
@@ -146,18 +148,16 @@ impl Simulated<'_> {
         let solved = regression::solve(Projection::new(&sampler)?, rule, samples)?;
         let errors = self.errors(&sampler)?;
         let all_three = |errors: &Errors| [errors.e1, errors.e2, errors.e3(&solved.coefficients)];
-        let mut attempt = self.checked(
-            Attempt {
-                extras: Extras {
-                    errors: (*errors).as_ref().map(all_three),
-                    ..solved.extras
-                },
-                tallies: vec![solved.tally],
-                budgets: vec![samples],
-                ..Attempt::default()
+        let attempt = Attempt {
+            extras: Extras {
+                errors: (*errors).as_ref().map(all_three),
+                ..solved.extras
             },
-            None,
-        )?;
+            tallies: vec![solved.tally],
+            budgets: vec![samples],
+            ..Attempt::default()
+        };
+        let mut attempt = self.checked(attempt, None)?;
         attempt.warnings.push(Code::BasisError.warning(
             "the error bars of `projected` leave out the error of the basis, which may be far larger; \
              `sampling.method = \"controlled\"` has none",
@@ -194,15 +194,10 @@ impl Simulated<'_> {
         attempt.known = vec![0.0; self.job.posed.points.len()];
         attempt.growth = self.survey.growth;
         let (values, variances) = attempt.last()?;
-        let of_survey = self.rare_cost(
-            attempt.samples(),
-            mean(&variances).sqrt(),
-            rms(&values),
-            control,
-        );
-        let remedy = "raise `sampling.samples`, and go by the spread between seeds";
+        let std_error = mean(&variances).sqrt();
+        let of_survey = self.rare_cost(attempt.samples(), std_error, rms(&values), control);
         let of_scores = (self.equal_scores(&attempt, &values))
-            .or_else(|| checks::of_scores(&attempt.tallies, remedy));
+            .or_else(|| checks::of_scores(&attempt.tallies, checks::LAST_REMEDY));
         attempt
             .warnings
             .extend(of_survey.into_iter().chain(of_scores));

@@ -78,6 +78,13 @@ pub struct TraceRow {
     pub accuracy: Option<Accuracy>,
 }
 
+pub struct DrawRow {
+    /// The index of the point where the path starts, unless the target is the function.
+    pub point: Option<usize>,
+    pub number: usize,
+    pub path: PathDraw,
+}
+
 #[derive(Default)]
 pub struct Outcome {
     pub run: Option<RunRow>,
@@ -85,34 +92,32 @@ pub struct Outcome {
     pub histogram: Vec<BinRow>,
     pub lengths: Vec<LengthRow>,
     pub trace: Vec<TraceRow>,
-    /// The point's index, the draw's number, and the path.
-    pub draws: Vec<(Option<usize>, usize, PathDraw)>,
+    pub draws: Vec<DrawRow>,
 }
 
 pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
-    let runs = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| {
-        &row.accuracy
-    })
-    .with("residual", |row| row.residual)
-    .with("ess", |row| row.ess)
-    .with("autocorrelation_time", |row| row.autocorrelation)
-    .with("max_weight", |row| row.max_weight)
-    .with("pareto_k", |row| row.pareto_k)
-    .with("mean_length", |row| row.mean_length)
-    .with("acceptance_update", |row| row.acceptance[0])
-    .with("acceptance_birth", |row| row.acceptance[1])
-    .with("acceptance_death", |row| row.acceptance[2])
-    .with("death", |row| row.death)
-    .with("growth", |row| row.growth)
-    .with("kernel_evals", |row| row.kernel_evals)
-    .with("samples_used", |row| row.samples_used)
-    .with("tolerance_met", |row| row.extras.tolerance_met)
-    .with("functions", |row| row.extras.functions)
-    .with("siblings", |row| row.extras.siblings)
-    .with("e1", |row| row.extras.errors.map(|errors| errors[0]))
-    .with("e2", |row| row.extras.errors.map(|errors| errors[1]))
-    .with("e3", |row| row.extras.errors.map(|errors| errors[2]))
-    .with("beta", |row| row.extras.beta);
+    let runs = Table::of("runs", outcome.run.as_slice());
+    let runs = Accuracy::columns(runs, |row| &row.accuracy)
+        .with("residual", |row| row.residual)
+        .with("ess", |row| row.ess)
+        .with("autocorrelation_time", |row| row.autocorrelation)
+        .with("max_weight", |row| row.max_weight)
+        .with("pareto_k", |row| row.pareto_k)
+        .with("mean_length", |row| row.mean_length)
+        .with("acceptance_update", |row| row.acceptance[0])
+        .with("acceptance_birth", |row| row.acceptance[1])
+        .with("acceptance_death", |row| row.acceptance[2])
+        .with("death", |row| row.death)
+        .with("growth", |row| row.growth)
+        .with("kernel_evals", |row| row.kernel_evals)
+        .with("samples_used", |row| row.samples_used)
+        .with("tolerance_met", |row| row.extras.tolerance_met)
+        .with("functions", |row| row.extras.functions)
+        .with("siblings", |row| row.extras.siblings)
+        .with("e1", |row| row.extras.errors.map(|errors| errors[0]))
+        .with("e2", |row| row.extras.errors.map(|errors| errors[1]))
+        .with("e3", |row| row.extras.errors.map(|errors| errors[2]))
+        .with("beta", |row| row.extras.beta);
     let runs = with_dimension(runs, "", |row| row.extras.dimension);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
@@ -152,11 +157,11 @@ pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
             row.accuracy.map(|accuracy| accuracy.variance)
         });
     let samples = Table::of("samples", &outcome.draws)
-        .with("index", |row| row.0)
-        .with("draw", |row| row.1)
-        .with("length", |row| row.2.length)
-        .with("start", |row| row.2.start)
-        .with("weight", |row| row.2.weight);
+        .with("index", |row| row.point)
+        .with("draw", |row| row.number)
+        .with("length", |row| row.path.length)
+        .with("start", |row| row.path.start)
+        .with("weight", |row| row.path.weight);
     vec![
         runs.finish(),
         solution.finish(),

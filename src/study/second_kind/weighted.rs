@@ -1,4 +1,4 @@
-//! The paper's methods, which weight proposed paths by the kernel's density.
+//! Importance sampling and reversible-jump chains, which weight proposed paths by the kernel's density.
 
 use super::attempt::Attempt;
 use super::checks;
@@ -10,9 +10,12 @@ use numeric::stats::checkpoints;
 use second_kind::pilot::Pilot;
 use second_kind::{Bins, Equation, Tally, Target, Task};
 
+/// On an infinite axis, the histogram reaches so many widths from the middle of the paths' region.
+const HISTOGRAM_REACH: f64 = 3.0;
+
 /// The histogram's bins and the ranges of starts: the domain's first axis, or as much of it as paths visit.
 pub fn bins(job: &SecondKind, equation: &Equation, pilot: &Pilot) -> [Bins; 2] {
-    let [low, high] = pilot.clipped(equation, 0, 3.0);
+    let [low, high] = pilot.clipped(equation, 0, HISTOGRAM_REACH);
     (job.function.unwrap_or([1, 1])).map(|count| Bins { low, high, count })
 }
 
