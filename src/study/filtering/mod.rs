@@ -62,33 +62,35 @@ struct Outcome {
     jitter: f64,
 }
 
+impl Filtering {
+    /// The observations that were given, or else simulated ones with their states.
+    fn history(&self) -> Result<Vec<Event>> {
+        let Some(rows) = &self.observed else {
+            return self.model.simulate(self.steps, self.data_seed);
+        };
+        let event = |row: &Vec<f64>| Event {
+            state: None,
+            observed: row.clone().into(),
+        };
+        Ok(rows.iter().map(event).collect())
+    }
+}
+
 impl Job for Filtering {
     fn run(&self, seed: u64, context: &Context) -> Result<Output> {
         let model = &*self.model;
         let mut outcome = Outcome::default();
-        let history = match &self.observed {
-            Some(rows) => rows
-                .iter()
-                .map(|row| Event {
-                    state: None,
-                    observed: row.clone().into(),
-                })
-                .collect(),
-            None => model.simulate(self.steps, self.data_seed)?,
-        };
-        let mut regularisation = model.first_belief()?;
+        let history = self.history()?;
+        let mut belief = model.first_belief()?;
         let mut filter = Filter::new(model, self.proposal)?;
         let progress = context.progress;
         for (step, Event { state, observed }) in (1..).zip(&history) {
-            let modes = model.modes(self.proposal, &regularisation, observed)?;
-            let next = model.kalman_step(&regularisation, observed)?;
-            let (budgets, draws) = if step == 1 {
-                (
-                    checkpoints(self.budget.samples),
-                    self.budget.draws_for(context),
-                )
-            } else {
-                (vec![self.budget.samples], 0)
+            let modes = model.modes(self.proposal, &belief, observed)?;
+            let next = model.kalman_step(&belief, observed)?;
+            let samples = self.budget.samples;
+            let (budgets, draws) = match step {
+                1 => (checkpoints(samples), self.budget.draws_for(context)),
+                _ => (vec![samples], 0),
             };
             let request = Request {
                 budgets: &budgets,
@@ -98,37 +100,34 @@ impl Job for Filtering {
             };
             let weighed = filter.step(observed, next.mean[0], step == self.steps, &request)?;
             let exact = Dimension::of(&modes);
+            let mean = next.mean.as_slice();
             if step == 1 {
                 let under = |proposal| match proposal == self.proposal {
                     true => Ok(exact),
                     false => model
-                        .modes(proposal, &regularisation, observed)
+                        .modes(proposal, &belief, observed)
                         .map(|modes| Dimension::of(&modes)),
                 };
                 outcome.both = Some([under(Proposal::Standard)?, under(Proposal::Optimal)?]);
-                (outcome.weighting, outcome.modes) = (
-                    Weighting::new(exact, next.mean.as_slice(), &weighed, self.budget),
-                    modes,
-                );
+                outcome.weighting = Weighting::new(exact, mean, &weighed, self.budget);
+                outcome.modes = modes;
             }
-            outcome
-                .steps
-                .push(Comparison::new(exact, next.mean.as_slice(), weighed.all()));
+            let comparison = Comparison::new(exact, mean, weighed.all());
+            outcome.steps.push(comparison);
             for (index, &estimate) in weighed.all().means()[1..].iter().enumerate() {
                 outcome.states.push(StateRow {
                     step,
                     index,
                     estimate,
-                    kalman: next.mean[index],
+                    kalman: mean[index],
                     kalman_std: next.root.row(index).norm(),
                     truth: state.as_ref().map(|state| state[index]),
                 });
             }
-            regularisation = next;
+            belief = next;
         }
         outcome.jitter = filter.jitter();
-        let mut warnings = Vec::new();
-        warnings.extend(outcome.steps.iter().find_map(Comparison::warning));
+        let mut warnings = Vec::from_iter(outcome.steps.iter().find_map(Comparison::warning));
         let advice = "give `model.P`, `model.Q` and `model.R` with all their digits";
         warnings.extend(jitter_warning(
             outcome.jitter,
@@ -144,42 +143,26 @@ impl Job for Filtering {
         let per_step = 1e-8 * dimension.powi(3)
             + (2e-8 + 3e-10 * dimension) * dimension * self.budget.samples as f64;
         let seconds = steps * (1e-4 + per_step);
-        Cost::light(
-            seconds,
-            steps * (1.0 + dimension) + self.budget.draws as f64,
-        )
+        let rows = steps * (1.0 + dimension) + self.budget.draws as f64;
+        Cost::light(seconds, rows)
     }
 }
 
 impl Outcome {
     fn tables(&self) -> Vec<Table> {
         let mut tables = self.weighting.tables();
-        let standard = with_dimension(
-            Table::of("runs", self.both.as_slice()),
-            "_standard",
-            |both| Some(both[0]),
-        );
-        let more = with_dimension(standard, "_optimal", |both| Some(both[1]))
+        let least_ess = self.steps.iter().map(|step| step.ess).reduce(f64::min);
+        let errors: Vec<f64> = self.steps.iter().map(|step| step.mean_error).collect();
+        let more = Table::of("runs", self.both.as_slice());
+        let more = with_dimension(more, "_standard", |both| Some(both[0]));
+        let more = with_dimension(more, "_optimal", |both| Some(both[1]))
             .with("jitter", |_| self.jitter)
-            .with("min_ess", |_| {
-                self.steps.iter().map(|step| step.ess).reduce(f64::min)
-            })
-            .with("filter_error", |_| {
-                rms(&self
-                    .steps
-                    .iter()
-                    .map(|step| step.mean_error)
-                    .collect::<Vec<_>>())
-            });
+            .with("min_ess", |_| least_ess)
+            .with("filter_error", |_| rms(&errors));
         tables[0].columns.extend(more.finish().columns);
-        let steps = Comparison::observed_columns(
-            with_dimension(
-                Table::of("steps", &self.steps).counter("step", 1),
-                "",
-                |row| Some(row.exact),
-            ),
-            |row| row,
-        );
+        let steps = Table::of("steps", &self.steps).counter("step", 1);
+        let steps = with_dimension(steps, "", |row| Some(row.exact));
+        let steps = Comparison::observed_columns(steps, |row| row);
         let states = Table::of("states", &self.states)
             .with("step", |row| row.step)
             .with("index", |row| row.index)

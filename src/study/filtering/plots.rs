@@ -7,10 +7,6 @@ use table::Table;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     weighted::draw(figures)?;
-    filters(figures)
-}
-
-fn filters(figures: &mut Figures) -> Result<()> {
     let steps: Vec<(usize, Table)> = figures
         .example_tables("steps")?
         .into_iter()
@@ -52,25 +48,16 @@ fn filters(figures: &mut Figures) -> Result<()> {
         "The first seed, against the exact filter.",
         plots,
     );
-    let series = steps
-        .iter()
-        .map(|(row, table)| {
-            Series::new(
-                figures.label(*row),
-                Style::Line,
-                points(table, "step", "ess"),
-            )
-        })
-        .collect();
+    let ess = |(row, table): &(usize, Table)| {
+        let by_step = points(table, "step", "ess");
+        Series::new(figures.label(*row), Style::Line, by_step)
+    };
+    let series = steps.iter().map(ess).collect();
+    let plot = Plot::new("", Axis::linear("step"), Axis::log("ESS"), series);
     figures.add(
         "Effective sample size by step",
         "Before resampling.",
-        vec![Plot::new(
-            "",
-            Axis::linear("step"),
-            Axis::log("ESS"),
-            series,
-        )],
+        vec![plot],
     );
     Ok(())
 }

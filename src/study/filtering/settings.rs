@@ -54,7 +54,9 @@ pub struct Filtering {
     pub budget: Budget,
 }
 
+/// A matrix of the manifest, before the sizes are known.
 enum Given {
+    /// Of the identity.
     Multiple(f64),
     Rows(Arc<Matrix>),
 }
@@ -69,23 +71,17 @@ impl Given {
                 ..Layout::default()
             };
             let stored = reader.matrix(&file, &layout)?;
-            return Ok(Some(Self::Rows(reader.file(
-                &file,
-                ("dense", &layout),
-                |path| {
-                    if stored.cols > MAX_DIMENSION || !stored.is_small() {
-                        bail!(
-                            "{} holds {} × {} numbers, and the limit is {MAX_DIMENSION} columns",
-                            path.display(),
-                            stored.rows,
-                            stored.cols
-                        );
-                    }
-                    Ok(Matrix::from_fn(stored.rows, stored.cols, |row, col| {
-                        stored.get(row, col)
-                    }))
-                },
-            )?)));
+            let (rows, cols) = (stored.rows, stored.cols);
+            let matrix = reader.file(&file, ("dense", &layout), |path| {
+                if cols > MAX_DIMENSION || !stored.is_small() {
+                    bail!(
+                        "{} holds {rows} × {cols} numbers, and the limit is {MAX_DIMENSION} columns",
+                        path.display()
+                    );
+                }
+                Ok(Matrix::from_fn(rows, cols, |row, col| stored.get(row, col)))
+            })?;
+            return Ok(Some(Self::Rows(matrix)));
         }
         let rows = match reader.get(key) {
             None => return Ok(None),
@@ -93,23 +89,17 @@ impl Given {
             Some(value) => value.rows(),
         };
         if rows.iter().any(|row| row.len() != rows[0].len()) {
-            return Err(reader.error(
-                &[key],
-                format!("the rows of `{key}` differ in length; make them equal"),
-            ));
+            let message = format!("the rows of `{key}` differ in length; make them equal");
+            return Err(reader.error(&[key], message));
         }
-        Ok(Some(Self::Rows(Arc::new(Matrix::from_fn(
-            rows.len(),
-            rows[0].len(),
-            |row, col| rows[row][col],
-        )))))
+        let matrix = Matrix::from_fn(rows.len(), rows[0].len(), |row, col| rows[row][col]);
+        Ok(Some(Self::Rows(Arc::new(matrix))))
     }
 
     fn shape(&self) -> Option<(usize, usize)> {
-        if let Self::Rows(matrix) = self {
-            Some(matrix.shape())
-        } else {
-            None
+        match self {
+            Self::Multiple(_) => None,
+            Self::Rows(matrix) => Some(matrix.shape()),
         }
     }
 }
@@ -118,27 +108,7 @@ impl Filtering {
     pub fn read(reader: &mut Reader) -> Result<Self> {
         let model = read_model(reader)?;
         let state = model.m.nrows();
-        let width = model.sensor.h.nrows();
-        let observed: Option<Vec<Vec<f64>>> = match Given::read(reader, "model.observed")? {
-            Some(Given::Rows(rows)) if rows.ncols() == width => Some(
-                rows.row_iter()
-                    .map(|row| row.iter().copied().collect())
-                    .collect(),
-            ),
-            Some(Given::Rows(rows)) if width == 1 && rows.nrows() == 1 => {
-                Some(rows.row(0).iter().map(|&value| vec![value]).collect())
-            }
-            Some(_) => {
-                return Err(reader.error(
-                    &["model.observed", "model.observed.file"],
-                    format!(
-                        "each row of `model.observed` must have {width} numbers, one for each row \
-                         of H"
-                    ),
-                ));
-            }
-            None => None,
-        };
+        let observed = read_observed(reader, model.sensor.h.nrows())?;
         let steps =
             reader.whole_or("model.steps", observed.as_ref().map_or(1, Vec::len) as u64) as usize;
         if observed.as_ref().is_some_and(|rows| rows.len() < steps) {
@@ -154,10 +124,8 @@ impl Filtering {
         };
         let proposal = reader.choice("sampling.proposal")?;
         let budget = Budget::read(reader)?;
-        if steps > 1
-            && (budget.samples as f64).max(10.0 * steps as f64) * state as f64
-                > MAX_PARTICLE_NUMBERS
-        {
+        let numbers = (budget.samples as f64).max(10.0 * steps as f64) * state as f64;
+        if steps > 1 && numbers > MAX_PARTICLE_NUMBERS {
             let message = format!(
                 "the filter would hold over {MAX_PARTICLE_NUMBERS:e} numbers; lower \
                  `sampling.samples` or `model.steps`"
@@ -175,38 +143,58 @@ impl Filtering {
     }
 }
 
+/// A row of `width` numbers for each step, if observations are given.
+fn read_observed(reader: &mut Reader, width: usize) -> Result<Option<Vec<Vec<f64>>>> {
+    match Given::read(reader, "model.observed")? {
+        None => Ok(None),
+        Some(Given::Rows(rows)) if rows.ncols() == width => {
+            let steps = rows.row_iter().map(|row| row.iter().copied().collect());
+            Ok(Some(steps.collect()))
+        }
+        // A flat list of single observations.
+        Some(Given::Rows(rows)) if width == 1 && rows.nrows() == 1 => {
+            Ok(Some(rows.row(0).iter().map(|&value| vec![value]).collect()))
+        }
+        Some(_) => Err(reader.error(
+            &["model.observed", "model.observed.file"],
+            format!(
+                "each row of `model.observed` must have {width} numbers, one for each row of H"
+            ),
+        )),
+    }
+}
+
+fn read_mean(reader: &mut Reader, state: usize) -> Result<DVector<f64>> {
+    let numbers = reader.require("model.mean")?.rows().concat();
+    match numbers.len() {
+        1 => Ok(DVector::from_element(state, numbers[0])),
+        count if count == state => Ok(DVector::from_vec(numbers)),
+        count => {
+            let message = format!("`model.mean` has {count} numbers, but the state has {state}");
+            Err(reader.error(&["model.mean"], message))
+        }
+    }
+}
+
 fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
-    let [m, h, p, q, r] = ["model.M", "model.H", "model.P", "model.Q", "model.R"].map(|key| {
-        Ok::<_, base::error::Error>((
-            key,
-            Given::read(reader, key)?.unwrap_or(Given::Multiple(1.0)),
-        ))
-    });
-    let m = m?;
-    let h = h?;
-    let p = p?;
-    let q = q?;
-    let r = r?;
+    let mut read = |key: &'static str| -> Result<(&str, Given)> {
+        let given = Given::read(reader, key)?;
+        Ok((key, given.unwrap_or(Given::Multiple(1.0))))
+    };
+    let m = read("model.M")?;
+    let h = read("model.H")?;
+    let p = read("model.P")?;
+    let q = read("model.Q")?;
+    let r = read("model.R")?;
     let fixed = [&m, &h, &p, &q, &r]
         .iter()
         .find_map(|(_, given)| given.shape())
         .map_or(1, |shape| shape.1);
     let state = reader.whole_or("model.dimension", fixed as u64) as usize;
     let observed = h.1.shape().map_or(state, |shape| shape.0);
-    let mean = match reader.require("model.mean")?.rows().concat() {
-        one if one.len() == 1 => DVector::from_element(state, one[0]),
-        each if each.len() == state => DVector::from_vec(each),
-        other => {
-            return Err(reader.error(
-                &["model.mean"],
-                format!(
-                    "`model.mean` has {} numbers, but the state has {state}",
-                    other.len()
-                ),
-            ));
-        }
-    };
+    let mean = read_mean(reader, state)?;
     let reader = &*reader;
+    // For a covariance, `definite` says whether it must be positive definite.
     let build = |(key, given): (&str, Given), rows: usize, cols: usize, definite: Option<bool>| {
         let fault =
             |what: String| reader.error(&[key, &format!("{key}.file")], format!("`{key}` {what}"));
@@ -230,14 +218,12 @@ fn read_model(reader: &mut Reader) -> Result<Arc<Model>> {
                 )));
             }
         };
-        match definite
-            .map(|definite| covariance_fault(&matrix, definite))
-            .transpose()?
-            .flatten()
+        if let Some(definite) = definite
+            && let Some(what) = covariance_fault(&matrix, definite)?
         {
-            Some(what) => Err(fault(format!("{what}; it is a covariance"))),
-            None => Ok(to_nalgebra(&matrix)),
+            return Err(fault(format!("{what}; it is a covariance")));
         }
+        Ok(to_nalgebra(&matrix))
     };
     let key = reader.cache_key(&[
         "model.M",
