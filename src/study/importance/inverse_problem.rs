@@ -6,7 +6,7 @@ use crate::manifest::{Key, Kind, Reader};
 use crate::study::context::Context;
 use crate::study::first_kind::{BasisChoice, Definition};
 use base::error::Result;
-use first_kind::model::basis::{Basis, Ends};
+use first_kind::model::basis::Ends;
 use first_kind::model::field::Field;
 use first_kind::model::space::{Space, slices};
 use first_kind::model::subspace::Subspace;
@@ -96,12 +96,10 @@ impl InverseProblem {
             system.data.resize(size, 0.0);
             // White noise of variance one in the mean-square norm has the inverse Gram matrix as
             // its covariance.
-            let root = spectral::square_root(
-                &self
-                    .covariance
-                    .as_deref()
-                    .map_or_else(|| linalg::inverse(&subspace.gram.to_dense()), Clone::clone),
-            )?;
+            let root = match &self.covariance {
+                Some(covariance) => spectral::square_root(covariance)?,
+                None => spectral::square_root(&linalg::inverse(&subspace.gram.to_dense()))?,
+            };
             // Added noise is white in that norm too, so that nothing grows with m.
             let scale = if is_synthetic {
                 system.rows.sqrt().recip()
@@ -109,20 +107,15 @@ impl InverseProblem {
                 1.0
             };
             let mean = subspace.project(&self.mean)?.coefficients;
-            let data: Vec<f64> = difference(&system.data, &linalg::apply(&system.operator, &mean))
-                .iter()
-                .map(|value| scale * value)
-                .collect();
-            let mut modes = spectrum::modes(
-                &(system.operator * root * faer::Scale(scale * self.variance.sqrt())),
-                &data,
-            )?;
+            let misfit = difference(&system.data, &linalg::apply(&system.operator, &mean));
+            let data: Vec<f64> = misfit.iter().map(|value| scale * value).collect();
+            let whitened = system.operator * root * faer::Scale(scale * self.variance.sqrt());
+            let mut modes = spectrum::modes(&whitened, &data)?;
             for (k, mode) in modes.iter_mut().enumerate() {
+                let noise = random::normal_at(random::key(0, &[purpose::NOISE, k as u64]));
                 // The sign of a singular vector is arbitrary, and must not decide how the noise
                 // adds to the signal.
-                mode.observed = mode.observed.abs()
-                    + f64::from(is_synthetic)
-                        * random::normal_at(random::key(0, &[purpose::NOISE, k as u64]));
+                mode.observed = mode.observed.abs() + f64::from(is_synthetic) * noise;
             }
             Ok(modes)
         })
@@ -136,18 +129,13 @@ fn read_covariance(
 ) -> Result<Arc<Matrix>> {
     const KEY: &str = "prior.covariance";
     let dimension = columns.dimension();
-    let tape = reader.require_formula(
-        KEY,
-        &[
-            coordinates("s", dimension, 0),
-            coordinates("t", dimension, dimension),
-        ]
-        .concat(),
-    )?;
+    let of_s = coordinates("s", dimension, 0);
+    let of_t = coordinates("t", dimension, dimension);
+    let tape = reader.require_formula(KEY, &[of_s, of_t].concat())?;
     reader.shared(reader.cache_key(&["problem", "basis", KEY]), || {
-        let basis: Basis = basis.outline.on(columns);
+        let basis = basis.outline.on(columns);
         let size = basis.size();
-        let positions = columns.values(columns.positions(&slices(&basis.centres()), basis.size()));
+        let positions = columns.values(columns.positions(&slices(&basis.centres()), size));
         let mut values = Matrix::zeros(size, size);
         for col in 0..size {
             let inputs: Vec<Vec<f64>> = positions
@@ -158,11 +146,11 @@ fn read_covariance(
             tape.evaluate(&slices(&inputs), values.col_as_slice_mut(col));
         }
         let is_finite = (0..size).all(|col| first_non_finite(values.col_as_slice(col)).is_none());
-        if let Some(fault) = if is_finite {
-            covariance_fault(&values, false)?
-        } else {
-            Some("is not finite everywhere".into())
-        } {
+        let fault = match is_finite {
+            true => covariance_fault(&values, false)?,
+            false => Some("is not finite everywhere".into()),
+        };
+        if let Some(fault) = fault {
             return Err(reader.error(
                 &[KEY],
                 format!("`{KEY}` {fault}; use a covariance function such as exp(-abs(s - t))"),

@@ -80,20 +80,14 @@ impl Job for Importance {
         let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
         let sample = importance::sample(&modes, &request)?;
         let weighting = Weighting::new(Dimension::of(&modes), &means, &sample, self.budget);
-        let warnings = weighting
-            .run
-            .iter()
-            .filter_map(|run| run.0.warning())
-            .collect();
+        let warnings = Vec::from_iter(weighting.run.and_then(|(last, _)| last.warning()));
         let listed = if context.wants("spectrum") {
             &modes[..]
         } else {
             &[]
         };
-        Ok(Output::new(
-            tables(&weighting, modes.len(), listed, laplace),
-            warnings,
-        ))
+        let tables = tables(&weighting, modes.len(), listed, laplace);
+        Ok(Output::new(tables, warnings))
     }
 
     fn cost(&self, _: Inquiry) -> Cost {
@@ -121,13 +115,10 @@ fn tables(
     laplace: Option<f64>,
 ) -> Vec<Table> {
     let mut tables = weighting.tables();
-    tables[0].columns.extend(
-        Table::of("runs", weighting.run.as_slice())
-            .with("dimension", |_| dimension)
-            .with("rho_laplace", |_| laplace)
-            .finish()
-            .columns,
-    );
+    let more = Table::of("runs", weighting.run.as_slice())
+        .with("dimension", |_| dimension)
+        .with("rho_laplace", |_| laplace);
+    tables[0].columns.extend(more.finish().columns);
     tables.push(columns::spectrum(modes));
     tables
 }

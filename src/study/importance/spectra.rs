@@ -25,25 +25,11 @@ const ALL_NAMES: [&str; NAMES.len() + keys::NAMES.len()] = {
     all
 };
 
+#[rustfmt::skip]
 pub const KEYS: &[Key] = &[
-    Key::new(
-        "problem.name",
-        Choice(&ALL_NAMES),
-        "",
-        "A built-in spectrum or first-kind problem",
-    ),
-    Key::new(
-        "problem.eigenvalues",
-        List,
-        "",
-        "For `spectrum`: the eigenvalues λ",
-    ),
-    Key::new(
-        "problem.observed",
-        List,
-        "",
-        "For `spectrum`: the whitened data z; zeros by default",
-    ),
+    Key::new("problem.name", Choice(&ALL_NAMES), "", "A built-in spectrum or first-kind problem"),
+    Key::new("problem.eigenvalues", List, "", "For `spectrum`: the eigenvalues λ"),
+    Key::new("problem.observed", List, "", "For `spectrum`: the whitened data z; zeros by default"),
 ];
 
 /// The built-in spectra. Any other name is that of a first-kind problem.
@@ -182,11 +168,10 @@ impl Spectrum {
                 small,
                 rest,
                 data_seed,
-            } => with_data(
-                k,
-                if k < large { size } else { rest / small as f64 },
-                data_seed,
-            ),
+            } => {
+                let eigenvalue = if k < large { size } else { rest / small as f64 };
+                with_data(k, eigenvalue, data_seed)
+            }
             Self::Product { mode, .. } => mode,
             Self::SingularLimit { sharpness, minimum } => Mode {
                 eigenvalue: sharpness,
@@ -217,11 +202,9 @@ fn read_listed(reader: &mut Reader) -> Result<Spectrum> {
     let eigenvalues = reader.require("problem.eigenvalues")?;
     let observed = reader.get("problem.observed");
     let count = eigenvalues.items().len();
-    if !eigenvalues.items().iter().all(|value| {
-        value
-            .number()
-            .is_some_and(|value| (0.0..=MAX_EIGENVALUE).contains(&value))
-    }) {
+    let is_eigenvalue = |number: f64| (0.0..=MAX_EIGENVALUE).contains(&number);
+    let mut numbers = eigenvalues.items().iter().map(Value::number);
+    if !numbers.all(|number| number.is_some_and(is_eigenvalue)) {
         return Err(reader.error(
             &["problem.eigenvalues"],
             "`problem.eigenvalues` must be a flat list of numbers from 0 to 1e300",
