@@ -4,6 +4,7 @@ use super::settings::LeastSquares;
 use crate::results::rounded;
 use base::warning::{Code, Warning};
 use first_kind::model::parametric::FIRST_INPUT;
+use first_kind::model::space::slices;
 use first_kind::pipeline::Solved;
 use numeric::expr::{Interval, Overrun};
 
@@ -55,21 +56,37 @@ pub fn advise_on_misfit(job: &LeastSquares, warnings: &mut [Warning]) {
 /// A response counts as exact, but the noise of a long baseline spreads the whole signal over the readings.
 pub fn noisy_response(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
     let problem = &solved.model.problem;
-    let (spread, data) = (
-        problem.operator.response()?,
-        job.definition.measurements.as_ref()?,
-    );
+    let spread = problem.operator.response()?;
+    let data = job.definition.measurements.as_ref()?;
     let sigma = solved.solution.sigma?;
-    let errors = spread.errors_in(&data.positions[0], &data.values);
+    // Readings without a column of positions lie on a grid, so only the rows know where.
+    let rows = &problem.operator.rows;
+    let count = data.values.len();
+    let positions = rows.positions(&slices(&rows.indices(0..count)), count);
+    let errors = spread.errors_in(&positions[0], &data.values);
     let outweighs = |(row, error): &(usize, &f64)| {
         **error > SHARE_OF_SIGMA * sigma * problem.noise.relative_sigma(*row)
     };
-    let count = errors.iter().enumerate().filter(outweighs).count();
-    (count as f64 > NOISY_SHARE * errors.len() as f64).then(|| {
+    let noisy = errors.iter().enumerate().filter(outweighs).count();
+    (noisy as f64 > NOISY_SHARE * count as f64).then(|| {
         Code::NoisyResponse.warning(format!(
-            "the response's own noise shows in {count} of the {} readings, and no band or interval allows for it; \
-             keep only its peak with `problem.response.rows`, or measure it for longer",
-            errors.len()
+            "the response's own noise shows in {noisy} of the {count} readings, and no band or interval allows for it; \
+             keep only its peak with `problem.response.rows`, or measure it for longer"
         ))
     })
+}
+
+#[test]
+fn readings_without_positions_can_have_a_response() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    let reading = |k: i32| format!("{}\n", 0.95f64.powi(k) + 0.01 * f64::from(k * k).sin());
+    write("b.csv", &(0..100).map(reading).collect::<String>());
+    write("response.csv", "s,b\n-0.2,0\n-0.1,1\n0,2\n0.1,1\n0.2,0\n");
+    let manifest = "sampling.scheme = 'exact'\nbasis.size = 20\n[problem]\n\
+        kernel = 'if(s > 0, exp(-s * t), 0)'\ndomain = [0.1, 2]\nn = 100\n\
+        data.file = 'b.csv'\ndata_domain = [0, 10]\nresponse.file = 'response.csv'";
+    write("decay.toml", manifest);
+    let experiment = crate::Experiment::from_file(folder.path().join("decay.toml")).unwrap();
+    assert_eq!(experiment.run_in_memory().unwrap().failures(), [""; 0]);
 }
