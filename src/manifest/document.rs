@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use super::key::{Key, Kind};
 use super::mistakes::Mistakes;
-use super::settings::Settings;
+use super::settings::{SEEDS, Settings, TOP_LEVEL};
 use super::syntax::{self, Entry, Node, Raw};
 use base::error::{Error, Result, bail, excerpt, suggest};
 use files::text;
 
 const MAX_BYTES: u64 = 32 << 20;
-/// Top-level keys that are no parameters of a run.
-const OUTER: [&str; 6] = ["name", "description", "study", "case", "exclude", "slurm"];
+/// The most bytes in the name of a results folder.
+const LONGEST_NAME: usize = 200;
 
 /// A value from memory that no manifest could spell, such as a matrix.
 pub struct Supplied {
@@ -137,7 +137,7 @@ impl Document {
                 if name.trim_matches('.').is_empty()
                     || name.contains(['/', '\\'])
                     || name.contains(char::is_control)
-                    || name.len() > 200 =>
+                    || name.len() > LONGEST_NAME =>
             {
                 Err(node.place.error(
                     "`name` names the results folder, so it must be a plain file name; use --out \
@@ -193,13 +193,8 @@ impl Document {
     /// The settings of each case. Overrides win over the cases too.
     pub(super) fn cases(&self, keys: &[Key], mistakes: &mut Mistakes) -> Vec<Settings> {
         let mut inner = |entries: &[Entry]| {
-            merged(
-                entries
-                    .iter()
-                    .filter(|entry| !OUTER.contains(&entry.name.as_str())),
-                keys,
-                mistakes,
-            )
+            let of_runs = entries.iter().filter(|entry| !is_outer(&entry.name));
+            merged(of_runs, keys, mistakes)
         };
         let base = inner(&self.entries);
         let overrides = inner(&self.override_entries);
@@ -276,12 +271,17 @@ impl Document {
                 .flatten()
                 .filter_map(toml::Value::as_table_mut);
             cases
-                .filter(|_| !OUTER.iter().any(|name| change.contains_key(*name)))
+                .filter(|_| !change.keys().any(|name| is_outer(name)))
                 .for_each(|case| merge_tables(case, &change));
             merge_tables(&mut table, &change);
         }
         Ok(table.to_string())
     }
+}
+
+/// Whether a top-level key says something of the whole manifest, and nothing of a run.
+fn is_outer(name: &str) -> bool {
+    name != SEEDS.name && TOP_LEVEL.contains(&name)
 }
 
 fn merged<'a>(

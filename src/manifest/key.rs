@@ -81,11 +81,11 @@ pub enum Kind {
     Text,
     /// An expression; a plain number will do too.
     Formula,
-    /// A list of those, of which one will do too.
+    /// A list of expressions, or a single one.
     Formulas,
     /// A list of numbers, or of lists of numbers.
     List,
-    /// Such a list, or this word.
+    /// A [`Self::List`], or this word.
     ListOr(&'static str),
     /// Lists of numbers, in which `nan` stands for one that is missing.
     Gappy,

@@ -1,7 +1,7 @@
 //! Mistakes that one key shows by itself. A study stops reading at the first that it meets, so the
 //! others are found here.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use super::curves::CURVES;
 use super::document::Document;
@@ -38,10 +38,8 @@ pub(super) fn proofread(
                 .any(|key| key.covers(name) && key.kind == Kind::Formula && key.is_parameter);
             // Only its file can tell what arguments a curve takes.
             let is_curve = |word: &str| {
-                case.get(&format!("{CURVES}.{word}.file")).is_some()
-                    || document
-                        .supplied
-                        .contains_key(&format!("{CURVES}.{word}.file"))
+                let file = format!("{CURVES}.{word}.file");
+                case.get(&file).is_some() || document.supplied.contains_key(&file)
             };
             for item in setting.items.iter().take(MOST) {
                 match &item.value {
@@ -74,7 +72,7 @@ fn check_formula(
     let is_name = |word: &&str| {
         word.starts_with(char::is_alphabetic) && !expr::is_reserved(word) && may_be_known(word)
     };
-    let names: std::collections::BTreeSet<&str> = words(text).filter(is_name).collect();
+    let names: BTreeSet<&str> = words(text).filter(is_name).collect();
     let scope: Vec<_> = names
         .into_iter()
         .map(|word| (word.to_owned(), Binding::Input(0)))

@@ -2,14 +2,23 @@
 
 use std::sync::Arc;
 
-use strum::{EnumString, VariantNames};
-
 use super::key::{Key, Kind, Value};
 use super::mistakes::Mistakes;
 use super::syntax::{self, Entry, Node, Place, Raw, unknown_key};
 use base::error::{Error, Result, suggest};
 
 pub const MAX_RUNS: u64 = 1_000_000;
+const MAX_KEYS: usize = 1000;
+/// The names that a manifest of any study may have at its top.
+pub const TOP_LEVEL: [&str; 7] = [
+    "name",
+    "description",
+    "study",
+    "seeds",
+    "case",
+    "exclude",
+    "slurm",
+];
 pub const SEEDS: Key = Key::new(
     "seeds",
     Kind::Whole(0, i64::MAX as u64),
@@ -71,72 +80,40 @@ impl Settings {
         let name = format!("{prefix}{}", entry.name);
         let node = &entry.node;
         let key = keys.iter().chain([&SEEDS]).find(|key| key.covers(&name));
-        let prefix = format!("{name}.");
         let first_child = keys
             .iter()
             .find_map(|key| key.after(&name).filter(|rest| !rest.is_empty()));
-        let items = match (key, &node.raw, first_child) {
-            (None, Raw::Table(entries), _) if !entries.is_empty() => {
-                self.add_all(&prefix, entries, keys, mistakes);
+        if let Raw::Table(entries) = &node.raw {
+            let holds_keys = first_child.is_some() && !is_range(node);
+            if holds_keys || (key.is_none() && !entries.is_empty()) {
+                self.add_all(&format!("{name}."), entries, keys, mistakes);
                 return Ok(());
             }
-            (_, Raw::Table(entries), Some(_)) if node.get("from").is_none() => {
-                self.add_all(&prefix, entries, keys, mistakes);
-                return Ok(());
-            }
-            (None, _, Some(child)) => {
-                return Err(node.place.error(format!(
+        }
+        let Some(key) = key else {
+            return Err(match first_child {
+                Some(child) => node.place.error(format!(
                     "`{name}` must be a table, as in `{name} = {{ {child} = … }}`"
-                )));
-            }
-            (None, ..) => {
-                let misplaced = keys
-                    .iter()
-                    .chain([&SEEDS])
-                    .find(|key| key.name.rsplit('.').next() == Some(&entry.name));
-                let top_level = [
-                    "name",
-                    "description",
-                    "study",
-                    "seeds",
-                    "case",
-                    "exclude",
-                    "slurm",
-                ];
-                let advice = match misplaced {
-                    Some(key) => format!("did you mean `{}`?", key.name),
-                    None => suggest(&name, keys.iter().map(|key| key.name).chain(top_level)),
-                };
-                return Err(unknown_key(&name, &entry.place, &advice));
-            }
-            (Some(key), Raw::Table(_), _) if key.kind == Kind::Matrix => range(node, key.kind)?,
-            (Some(key), Raw::List(items), _) if key.is_many && items.len() > 1 => items.clone(),
-            (Some(key), ..) if key.kind.takes_list() => vec![node.clone()],
-            (Some(_), Raw::List(items), _) if !items.is_empty() => items.clone(),
-            (Some(key), Raw::Table(_), _)
-                if key.name == SEEDS.name && node.get("from").is_none() =>
-            {
-                counted_seeds(node)?
-            }
-            (Some(key), Raw::Table(_), _) => range(node, key.kind)?,
-            (Some(_), ..) => vec![node.clone()],
+                )),
+                None => unknown(&name, entry, keys),
+            });
         };
-        let kind = key.map_or(Kind::Text, |key| key.kind);
-        let items = items
-            .into_iter()
-            .map(|node| {
-                Ok(Item {
-                    value: kind.check(&name, &node)?,
-                    place: node.place,
-                })
+        let check = |node: Node| {
+            Ok(Item {
+                value: key.kind.check(&name, &node)?,
+                place: node.place,
             })
+        };
+        let items = axis(key, node)?
+            .into_iter()
+            .map(check)
             .collect::<Result<_>>()?;
         if self.get(&name).is_some() {
             return Err(entry
                 .place
                 .error(format!("`{name}` is set twice; remove one")));
         }
-        if let Some(last) = self.0.get(999) {
+        if let Some(last) = self.0.get(MAX_KEYS - 1) {
             return Err(last
                 .place
                 .error("a manifest takes at most 1,000 keys; remove some parameters"));
@@ -177,15 +154,41 @@ impl Settings {
     }
 }
 
+/// Refuses a key, and names the one that may be meant: first of all the same in another table.
+fn unknown(name: &str, entry: &Entry, keys: &[Key]) -> Error {
+    let is_namesake = |key: &&Key| key.name.rsplit('.').next() == Some(&entry.name);
+    let advice = match keys.iter().chain([&SEEDS]).find(is_namesake) {
+        Some(key) => format!("did you mean `{}`?", key.name),
+        None => suggest(name, keys.iter().map(|key| key.name).chain(TOP_LEVEL)),
+    };
+    unknown_key(name, &entry.place, &advice)
+}
+
+fn is_range(table: &Node) -> bool {
+    table.get("from").is_some()
+}
+
+/// The values that a key takes in the grid, not yet checked.
+fn axis(key: &Key, node: &Node) -> Result<Vec<Node>> {
+    Ok(match &node.raw {
+        Raw::Table(_) if key.kind == Kind::Matrix => range(node, key.kind)?,
+        Raw::List(items) if key.is_many && items.len() > 1 => items.clone(),
+        _ if key.kind.takes_list() => vec![node.clone()],
+        Raw::List(items) if !items.is_empty() => items.clone(),
+        Raw::Table(_) if key.name == SEEDS.name && !is_range(node) => counted_seeds(node)?,
+        Raw::Table(_) => range(node, key.kind)?,
+        _ => vec![node.clone()],
+    })
+}
+
+/// The checked value of an entry that a table must have.
 fn part(table: &Node, name: &str, kind: Kind, example: &str) -> Result<Value> {
-    kind.check(
-        name,
-        table.get(name).ok_or_else(|| {
-            table
-                .place
-                .error(format!("`{name}` is missing; write {example}"))
-        })?,
-    )
+    let missing = || {
+        table
+            .place
+            .error(format!("`{name}` is missing; write {example}"))
+    };
+    kind.check(name, table.get(name).ok_or_else(missing)?)
 }
 
 fn counted_seeds(node: &Node) -> Result<Vec<Node>> {
@@ -214,31 +217,15 @@ fn counted_seeds(node: &Node) -> Result<Vec<Node>> {
         .collect())
 }
 
-/// How the values of a range are spaced.
-#[derive(Clone, Copy, EnumString, VariantNames)]
-#[strum(serialize_all = "kebab-case")]
-enum Scale {
-    Linear,
-    Log,
-}
-
 fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
     const EXAMPLE: &str = "{ from = 100, to = 1e6, count = 5, scale = \"log\" }";
     node.allow_only(&["from", "to", "count", "scale"])?;
     let number = |name: &str, kind: Kind| {
         part(node, name, kind, EXAMPLE).map(|value| value.number().unwrap_or(0.0))
     };
-    let scale = match node.get("scale") {
-        Some(_) => part(node, "scale", Kind::Choice(Scale::VARIANTS), EXAMPLE)?
-            .to_string()
-            .parse()
-            .ok(),
-        None => Some(Scale::Linear),
-    };
-    let is_log = match scale.ok_or_else(|| Error::internal("an unknown scale"))? {
-        Scale::Linear => false,
-        Scale::Log => true,
-    };
+    let scales = Kind::Choice(&["linear", "log"]);
+    let is_log =
+        node.get("scale").is_some() && part(node, "scale", scales, EXAMPLE)?.to_string() == "log";
     let ends = if is_log {
         Kind::POSITIVE
     } else {
@@ -249,29 +236,26 @@ fn range(node: &Node, kind: Kind) -> Result<Vec<Node>> {
     let count = number("count", Kind::Whole(1, MAX_RUNS))? as u64;
     let at = |step: u64| {
         let share = step as f64 / (count - 1).max(1) as f64;
+        let between = |from: f64, to: f64| from * (1.0 - share) + to * share;
         let value = if is_log {
-            libm::pow(
-                10.0,
-                libm::log10(from) * (1.0 - share) + libm::log10(to) * share,
-            )
+            libm::pow(10.0, between(libm::log10(from), libm::log10(to)))
         } else {
-            from * (1.0 - share) + to * share
+            between(from, to)
         };
         // Rounding makes a range give the same numbers, and so the same ids, as a list typed by
         // hand.
+        let inner = match !is_log && value.abs() < 1e-14 * from.abs() {
+            true => 0.0,
+            false => format!("{value:.12e}").parse().unwrap_or(value),
+        };
         let value = match kind {
             _ if step == 0 => from,
             _ if step == count - 1 => to,
-            _ if !is_log && value.abs() < 1e-14 * from.abs() => 0.0,
-            _ => format!("{value:.12e}").parse().unwrap_or(value),
+            Kind::Whole(..) => inner.round(),
+            _ => inner,
         };
-        let is_inner = step > 0 && step < count - 1;
         Node {
-            raw: Raw::Float(if is_inner && matches!(kind, Kind::Whole(..)) {
-                value.round()
-            } else {
-                value
-            }),
+            raw: Raw::Float(value),
             place: node.place.clone(),
         }
     };
