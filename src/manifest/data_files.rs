@@ -8,8 +8,9 @@ use strum::{EnumString, VariantNames};
 use super::key::Value;
 use super::reader::Reader;
 use base::error::Result;
-use files::{Columns, Frame, Layout, Measurements, Selector, memory};
+use files::{Columns, Frame, Layout, Measurements, Remarks, Selector, memory};
 use numeric::memo::CacheKey;
+use numeric::stored::StoredMatrix;
 
 /// The key of a file in this table, and those that say how to find its numbers.
 /// The caller imports `Key`, `Kind`, `Separator` and `DecimalMark`.
@@ -100,11 +101,10 @@ impl Reader<'_> {
     pub fn layout(&mut self, table: &str) -> Result<Layout> {
         let key = |name: &str| format!("{table}.{name}");
         let mut text = |name: &str| self.get(&key(name)).map(|text| text.to_string());
-        let (block, sheet, array) = (text("block"), text("sheet"), text("array"));
         Ok(Layout {
-            sheet,
-            array,
-            block,
+            block: text("block"),
+            sheet: text("sheet"),
+            array: text("array"),
             header: self.optional_flag(&key("header")),
             separator: self
                 .optional_choice(&key("separator"))?
@@ -157,16 +157,10 @@ impl Reader<'_> {
         Ok(selectors)
     }
 
-    /// The table in memory that stands in for a file.
-    pub fn supplied_frame(&mut self, key: &str) -> Result<Option<Arc<Frame>>> {
-        let frame = self.supplied::<Result<Arc<Frame>>>(key);
-        frame.map(|frame| Result::clone(&frame)).transpose()
-    }
-
     /// The table in memory or in the file, which is read once for all its curves.
     pub fn frame(&mut self, table: &str, several_columns: bool) -> Result<Arc<Frame>> {
         let key = format!("{table}.file");
-        if let Some(frame) = self.supplied_frame(&key)? {
+        if let Some(frame) = self.supplied_data(&key)? {
             return Ok(frame);
         }
         let layout = self.layout(table)?;
@@ -174,7 +168,7 @@ impl Reader<'_> {
         self.file(&key, (&layout, several_columns), read)
     }
 
-    /// These columns of that table.
+    /// Some columns of a [`Self::frame`].
     pub fn measurements(&mut self, table: &str, columns: &Columns) -> Result<Arc<Measurements>> {
         let key = format!("{table}.file");
         let frame = self.frame(table, columns.are_several())?;
@@ -193,10 +187,44 @@ impl Reader<'_> {
         let data = self.file(&key, (&layout, columns), |path| {
             files::in_file(path, frame.measurements(columns))
         })?;
-        let has_remarks = !frame.remarks.notes.is_empty() || frame.remarks.doubt.is_some();
-        if table != "problem.truth" || has_remarks {
+        if table != "problem.truth" || has_remarks(&frame.remarks) {
             self.report_reading(&key, &data.summary, &frame.remarks)?;
         }
         Ok(data)
     }
+
+    /// Tells the user what was taken from the file of this key. A doubt becomes a warning of each
+    /// run.
+    pub fn report_reading(&mut self, name: &str, summary: &str, remarks: &Remarks) -> Result<()> {
+        let file = self.text(name)?;
+        let parts = std::iter::once(summary).chain(remarks.notes.iter().map(String::as_str));
+        self.record.readings.push(format!(
+            "read {file}: {}",
+            parts.collect::<Vec<_>>().join("; ")
+        ));
+        self.record
+            .doubts
+            .extend(remarks.doubt.iter().map(|doubt| format!("{file}: {doubt}")));
+        Ok(())
+    }
+
+    /// Loads the matrix in the file that a key names.
+    pub fn matrix(&mut self, name: &str, layout: &Layout) -> Result<Arc<StoredMatrix>> {
+        let load = |path: &Path| {
+            files::read_matrix(path, layout).map(|(matrix, remarks)| (Arc::new(matrix), remarks))
+        };
+        let (matrix, remarks) = &*self.file(name, layout, load)?;
+        if has_remarks(remarks) {
+            self.report_reading(
+                name,
+                &format!("{} × {} numbers", matrix.rows, matrix.cols),
+                remarks,
+            )?;
+        }
+        Ok(matrix.clone())
+    }
+}
+
+fn has_remarks(remarks: &Remarks) -> bool {
+    !remarks.notes.is_empty() || remarks.doubt.is_some()
 }

@@ -9,9 +9,9 @@ use super::key::{Key, Value};
 use super::mistakes::Mistakes;
 use super::patterns::{self, Patterns};
 use super::proofreading::proofread;
-use super::reader::{Common, Reader, Record, digest};
+use super::reader::{Common, PARAMS, Parameter, Reader, Record};
 use super::settings::{Item, MAX_RUNS, SEEDS, Setting, Settings};
-use base::error::{Error, Result, bail};
+use base::error::{Error, Result, bail, excerpt, suggest};
 use numeric::memo::Memo;
 use numeric::parallel;
 use numeric::tensor::combinations;
@@ -130,12 +130,10 @@ impl<'a, J: Send> Expansion<'a, J> {
         reading: &Reading<impl Fn(&mut Reader) -> Result<J> + Sync>,
         mistakes: &mut Mistakes,
     ) {
-        let (common, exclusions) = (self.common, self.exclusions);
-        let axes: Vec<&Setting> = case
-            .0
-            .iter()
-            .filter(|setting| &*setting.name != SEEDS.name)
-            .collect();
+        let Self {
+            common, exclusions, ..
+        } = *self;
+        let axes: Vec<&Setting> = case.axes().collect();
         let seeds = case
             .get(SEEDS.name)
             .or(common.defaults.get(SEEDS.name))
@@ -153,8 +151,8 @@ impl<'a, J: Send> Expansion<'a, J> {
                     .iter()
                     .filter(|exclusion| matches(exclusion, &reader, job.is_ok()))
                     .collect(),
-                hash: digest(reading.study, reader.parameters.iter()),
-                record: reader.into_record(),
+                hash: digest(reading.study, &reader.record.parameters),
+                record: reader.record,
                 job,
             }
         };
@@ -284,7 +282,6 @@ impl<'a, J: Send> Expansion<'a, J> {
     }
 
     fn note_unread(&mut self, cases: &[Settings], mistakes: &mut Mistakes) {
-        let read: Vec<Arc<str>> = self.read.iter().cloned().collect();
         let mut noted = HashSet::new();
         for setting in cases.iter().flat_map(|case| &case.0) {
             let name = &setting.name;
@@ -293,7 +290,7 @@ impl<'a, J: Send> Expansion<'a, J> {
                 && noted.insert(name)
                 && !mistakes.is_full()
             {
-                mistakes.note(Reader::unused_parameter(setting, &read).map_or(Ok(()), Err));
+                mistakes.note(refuse_if_parameter(setting, &self.read));
                 self.grid
                     .notes
                     .push(format!("`{name}` has no effect on any run"));
@@ -332,6 +329,38 @@ impl<'a, J: Send> Expansion<'a, J> {
     }
 }
 
+/// A parameter that no expression uses is nearly always a slip. Any other unread key gets only a note.
+fn refuse_if_parameter(unread: &Setting, read: &BTreeSet<Arc<str>>) -> Result<()> {
+    let Some(own) = unread.name.strip_prefix(PARAMS) else {
+        return Ok(());
+    };
+    let used: Vec<&str> = read
+        .iter()
+        .filter_map(|name| name.strip_prefix(PARAMS))
+        .collect();
+    let advice = if used.is_empty() {
+        "remove it".into()
+    } else {
+        suggest(own, used)
+    };
+    let own = excerpt(own);
+    Err(unread.place.error(format!(
+        "no expression uses the parameter `{own}`; {advice}"
+    )))
+}
+
+/// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never
+/// change.
+fn digest(study: &str, parameters: &[Parameter]) -> blake3::Hash {
+    let mut lines: Vec<String> = parameters
+        .iter()
+        .filter(|parameter| !parameter.is_default)
+        .map(|parameter| format!("{}={}\0", parameter.name, parameter.value))
+        .collect();
+    lines.sort_unstable();
+    blake3::hash(format!("{study}\0{}", lines.concat()).as_bytes())
+}
+
 fn short(hash: blake3::Hash) -> u64 {
     hash.as_bytes()[..8]
         .iter()
@@ -344,28 +373,17 @@ fn includes(setting: &Setting, value: &Value) -> bool {
 
 /// Whether a configuration has all of an exclusion's values. One that the study refused is judged
 /// by what was written, so that an exclusion can drop a combination that makes no sense.
-fn matches(exclusion: &Settings, reader: &Reader, resolved: bool) -> bool {
-    exclusion
-        .0
-        .iter()
-        .filter(|setting| &*setting.name != SEEDS.name)
-        .all(|setting| {
-            let read = reader
-                .parameters
-                .iter()
-                .find(|parameter| parameter.name == setting.name)
-                .map(|parameter| &parameter.value);
-            let written = || {
-                reader
-                    .given
-                    .iter()
-                    .find(|given| given.0.name == setting.name)
-                    .map(|given| &given.1.value)
-                    .or(reader.default_value(&setting.name))
-            };
-            read.or_else(|| written().filter(|_| !resolved))
-                .is_some_and(|value| includes(setting, value))
-        })
+fn matches(exclusion: &Settings, reader: &Reader, is_resolved: bool) -> bool {
+    let value_of = |name: &str| {
+        let mut read = reader.record.parameters.iter();
+        match read.find(|parameter| &*parameter.name == name) {
+            Some(parameter) => Some(&parameter.value),
+            None if is_resolved => None,
+            None => reader.given_or_default(name).map(|item| &item.value),
+        }
+    };
+    let mut settings = exclusion.axes();
+    settings.all(|setting| value_of(&setting.name).is_some_and(|value| includes(setting, value)))
 }
 
 fn check_size(document: &Document, cases: &[Settings]) -> Result<()> {

@@ -95,9 +95,8 @@ impl<'a> Reader<'a> {
         part: &str,
         variables: &Scope,
     ) -> Result<Arc<Compiled>> {
-        let (_, item) = self
-            .given(name)
-            .or(self.default(name))
+        let item = self
+            .given_or_default(name)
             .ok_or_else(|| self.missing(name))?;
         let named = self.named(variables)?;
         // A parameter that the formula cannot reach must not keep configurations from sharing it.
@@ -205,11 +204,7 @@ impl<'a> Reader<'a> {
                 continue;
             }
             let parameter = format!("{PARAMS}{own}");
-            let is_twice = !is_parameter
-                && self
-                    .given(&parameter)
-                    .or(self.default(&parameter))
-                    .is_some();
+            let is_twice = !is_parameter && self.given_or_default(&parameter).is_some();
             if expr::is_reserved(own) || is_variable || is_twice {
                 let what = if is_parameter {
                     "parameter"

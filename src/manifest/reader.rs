@@ -3,16 +3,15 @@
 
 use std::any::Any;
 use std::fmt::{Debug, Display, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 
 use super::document::Document;
 use super::key::Value;
 use super::settings::{Item, Setting, Settings};
-use base::error::{Error, Result, suggest};
+use base::error::{Error, Result};
 use numeric::memo::{CacheKey, Memo};
-use numeric::stored::StoredMatrix;
 
 pub(super) const PARAMS: &str = "problem.params.";
 
@@ -36,20 +35,20 @@ pub struct Reader<'a> {
     common: &'a Common<'a>,
     pub(super) given: &'a [(&'a Setting, &'a Item)],
     pub(super) inherited: Option<&'a Settings>,
-    pub(super) parameters: Vec<Parameter>,
-    /// What the cache must know beside the parameters, such as the contents of files.
-    stamps: String,
-    readings: Vec<String>,
-    doubts: Vec<String>,
-    inputs: Vec<String>,
+    pub(super) record: Record,
 }
 
 /// What a study has read of one configuration.
+#[derive(Default)]
 pub(super) struct Record {
     pub parameters: Vec<Parameter>,
+    /// What the cache must know beside the parameters, such as the contents of files.
     pub stamps: String,
+    /// Notes on what was taken from each file.
     pub readings: Vec<String>,
+    /// Guesses about the files that may be wrong.
     pub doubts: Vec<String>,
+    /// For each file, a checksum and the name.
     pub inputs: Vec<String>,
 }
 
@@ -59,21 +58,10 @@ impl<'a> Reader<'a> {
             common,
             given,
             inherited: None,
-            parameters: Vec::with_capacity(32),
-            stamps: String::new(),
-            readings: Vec::new(),
-            doubts: Vec::new(),
-            inputs: Vec::new(),
-        }
-    }
-
-    pub(super) fn into_record(self) -> Record {
-        Record {
-            parameters: self.parameters,
-            stamps: self.stamps,
-            readings: self.readings,
-            doubts: self.doubts,
-            inputs: self.inputs,
+            record: Record {
+                parameters: Vec::with_capacity(32),
+                ..Record::default()
+            },
         }
     }
 
@@ -89,7 +77,7 @@ impl<'a> Reader<'a> {
             .find(|(setting, _)| &*setting.name == name)
     }
 
-    pub(super) fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
+    fn default(&self, name: &str) -> Option<(&'a Setting, &'a Item)> {
         let setting = self
             .inherited
             .and_then(|settings| settings.get(name))
@@ -97,8 +85,9 @@ impl<'a> Reader<'a> {
         Some((setting, &setting.items[0]))
     }
 
-    pub(super) fn default_value(&self, name: &str) -> Option<&'a Value> {
-        self.default(name).map(|(_, item)| &item.value)
+    /// The value that a key would have, which does not count as reading it.
+    pub(super) fn given_or_default(&self, name: &str) -> Option<&'a Item> {
+        Some(self.given(name).or(self.default(name))?.1)
     }
 
     /// Whether the user set this key. Asking does not make it part of the run.
@@ -107,8 +96,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn differs_from_default(&self, name: &str) -> bool {
+        let default = self.default(name).map(|(_, item)| &item.value);
         self.given(name)
-            .is_some_and(|(_, item)| Some(&item.value) != self.default_value(name))
+            .is_some_and(|(_, item)| Some(&item.value) != default)
     }
 
     pub fn is_set_to(&self, name: &str, word: &str) -> bool {
@@ -126,7 +116,7 @@ impl<'a> Reader<'a> {
     /// What the library's user gave in place of this key. Its label becomes the key's value.
     pub fn supplied<T: Any + Send + Sync>(&mut self, name: &str) -> Option<Arc<T>> {
         let supplied = self.common.document.supplied.get(name)?;
-        self.record(
+        self.note(
             name.into(),
             Value::Text(supplied.label.as_str().into()),
             false,
@@ -135,6 +125,12 @@ impl<'a> Reader<'a> {
             self.note_input(&format!("{name} {}", supplied.label), stamp);
         }
         supplied.value.clone().downcast().ok()
+    }
+
+    /// An array or a table that was [`Self::supplied`], or the fault that was found in it.
+    pub fn supplied_data<T: Any + Send + Sync>(&mut self, name: &str) -> Result<Option<Arc<T>>> {
+        let data = self.supplied::<Result<Arc<T>>>(name);
+        data.map(|data| Result::clone(&data)).transpose()
     }
 
     /// What the further words of a key stand for.
@@ -186,7 +182,7 @@ impl<'a> Reader<'a> {
         let given = self.given(name);
         let default = self.default(name);
         let (setting, item) = given.or(default)?;
-        Some(self.record(
+        Some(self.note(
             setting.name.clone(),
             item.value.clone(),
             default.is_some_and(|default| default.1.value == item.value),
@@ -202,22 +198,21 @@ impl<'a> Reader<'a> {
             return self.get(name).unwrap_or(default);
         }
         let value = self.given(name).map_or(&default, |(_, item)| &item.value);
-        self.record(name.into(), value.clone(), *value == default)
+        self.note(name.into(), value.clone(), *value == default)
     }
 
     /// The value of a key that is no parameter. It stays out of the run's id, but the cache tells
     /// its values apart.
     pub fn incidental(&mut self, name: &str) -> Option<Value> {
         let (_, item) = self.given(name)?;
-        _ = write!(self.stamps, "{name}={}", item.value);
-        Some(self.record(name.into(), item.value.clone(), true))
+        _ = write!(self.record.stamps, "{name}={}", item.value);
+        Some(self.note(name.into(), item.value.clone(), true))
     }
 
-    /// The value of a key that only says how to show the results. Neither ids nor the cache know
-    /// it.
+    /// Reads a key that only says how to show the results. Neither ids nor the cache know it.
     pub fn shown(&mut self, name: &str) {
         if let Some((_, item)) = self.given(name) {
-            self.record(name.into(), item.value.clone(), true);
+            self.note(name.into(), item.value.clone(), true);
         }
     }
 
@@ -237,16 +232,14 @@ impl<'a> Reader<'a> {
 
     /// Gives a key the value that follows from others, whatever the user wrote.
     pub fn derive(&mut self, name: &str, value: Value) {
-        self.record(name.into(), value, true);
+        self.note(name.into(), value, true);
     }
 
-    fn record(&mut self, name: Arc<str>, value: Value, is_default: bool) -> Value {
-        if !self
-            .parameters
-            .iter()
-            .any(|parameter| parameter.name == name)
-        {
-            self.parameters.push(Parameter {
+    /// Makes a key part of the run, with the value that it had when first read.
+    fn note(&mut self, name: Arc<str>, value: Value, is_default: bool) -> Value {
+        let parameters = &mut self.record.parameters;
+        if !parameters.iter().any(|parameter| parameter.name == name) {
+            parameters.push(Parameter {
                 name,
                 value: value.clone(),
                 is_default,
@@ -340,41 +333,6 @@ impl<'a> Reader<'a> {
         error.reworded(located)
     }
 
-    /// Tells the user what was taken from the file of this key. A doubt becomes a warning of each
-    /// run.
-    pub fn report_reading(
-        &mut self,
-        name: &str,
-        summary: &str,
-        remarks: &files::Remarks,
-    ) -> Result<()> {
-        let file = self.text(name)?;
-        let parts = std::iter::once(summary).chain(remarks.notes.iter().map(String::as_str));
-        self.readings.push(format!(
-            "read {file}: {}",
-            parts.collect::<Vec<_>>().join("; ")
-        ));
-        self.doubts
-            .extend(remarks.doubt.iter().map(|doubt| format!("{file}: {doubt}")));
-        Ok(())
-    }
-
-    /// Loads the matrix in the file that a key names.
-    pub fn matrix(&mut self, name: &str, layout: &files::Layout) -> Result<Arc<StoredMatrix>> {
-        let load = |path: &Path| {
-            files::read_matrix(path, layout).map(|(matrix, remarks)| (Arc::new(matrix), remarks))
-        };
-        let (matrix, remarks) = &*self.file(name, layout, load)?;
-        if !remarks.notes.is_empty() || remarks.doubt.is_some() {
-            self.report_reading(
-                name,
-                &format!("{} × {} numbers", matrix.rows, matrix.cols),
-                remarks,
-            )?;
-        }
-        Ok(matrix.clone())
-    }
-
     /// Loads the file that a key names, once for the whole grid. `options` tells apart ways of
     /// reading it.
     pub fn file<T: Any + Send + Sync>(
@@ -383,12 +341,12 @@ impl<'a> Reader<'a> {
         options: impl Debug,
         load: impl FnOnce(&Path) -> Result<T>,
     ) -> Result<Arc<T>> {
-        let path: PathBuf = self.common.document.folder.join(self.text(name)?);
+        let file = self.text(name)?;
+        let path = self.folder().join(&file);
         let key = CacheKey::of(&path.to_string_lossy());
         let stamp = self
             .shared(key, || files::stamp(&path))
             .map_err(|error| self.locate(name, error))?;
-        let file = self.text(name)?;
         self.note_input(&file, &stamp);
         self.shared(key.and(options), || load(&path))
             .map_err(|error| self.locate(name, error))
@@ -396,10 +354,10 @@ impl<'a> Reader<'a> {
 
     /// Notes something that was read, with a stamp of its contents.
     fn note_input(&mut self, name: &str, stamp: &str) {
-        self.stamps.push_str(stamp);
+        self.record.stamps.push_str(stamp);
         let line = format!("{} {name}", &blake3::hash(stamp.as_bytes()).to_hex()[..16]);
-        if !self.inputs.contains(&line) {
-            self.inputs.push(line);
+        if !self.record.inputs.contains(&line) {
+            self.record.inputs.push(line);
         }
     }
 
@@ -435,36 +393,4 @@ impl<'a> Reader<'a> {
         lines.sort_unstable();
         CacheKey::of(&lines.concat())
     }
-
-    /// Refuses a parameter that no expression uses, since that is nearly always a slip.
-    pub(super) fn unused_parameter(setting: &Setting, known: &[Arc<str>]) -> Option<Error> {
-        let own = setting.name.strip_prefix(PARAMS)?;
-        let known: Vec<&str> = known
-            .iter()
-            .filter_map(|name| name.strip_prefix(PARAMS))
-            .collect();
-        let advice = if known.is_empty() {
-            "remove it".into()
-        } else {
-            suggest(own, known)
-        };
-        Some(setting.place.error(format!(
-            "no expression uses the parameter `{}`; {advice}",
-            base::error::excerpt(own)
-        )))
-    }
-}
-
-/// Hashes the parameters that differ from their defaults. Ids rest on this, so it must never
-/// change.
-pub(super) fn digest<'p>(
-    context: &str,
-    parameters: impl Iterator<Item = &'p Parameter>,
-) -> blake3::Hash {
-    let mut lines: Vec<String> = parameters
-        .filter(|parameter| !parameter.is_default)
-        .map(|parameter| format!("{}={}\0", parameter.name, parameter.value))
-        .collect();
-    lines.sort_unstable();
-    blake3::hash(format!("{context}\0{}", lines.concat()).as_bytes())
 }

@@ -130,6 +130,11 @@ impl Settings {
         self.0.iter().find(|setting| &*setting.name == name)
     }
 
+    /// The settings that tell configurations apart: all but the seeds.
+    pub(super) fn axes(&self) -> impl Iterator<Item = &Setting> {
+        self.0.iter().filter(|setting| &*setting.name != SEEDS.name)
+    }
+
     pub fn values(&self, name: &str) -> impl Iterator<Item = &Value> + use<'_> {
         self.get(name)
             .into_iter()

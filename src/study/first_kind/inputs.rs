@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::manifest::{Reader, Value};
 use base::error::{Result, excerpt};
-use files::{Columns, Layout, Measurements, Selector, memory};
+use files::{Columns, Frame, Layout, Measurements, Selector, memory};
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::linalg::Matrix;
@@ -41,7 +41,7 @@ pub fn complex_kernel(reader: &mut Reader) -> Option<Arc<dyn FallibleKernel>> {
 }
 
 pub fn matrix(reader: &mut Reader, takes_complex: bool) -> Result<Option<Arc<StoredMatrix>>> {
-    if let Some(matrix) = supplied_matrix(reader, MATRIX)? {
+    if let Some(matrix) = reader.supplied_data(MATRIX)? {
         return part_of_supplied(reader, matrix).map(Some);
     }
     if !reader.is_given(MATRIX) {
@@ -77,7 +77,8 @@ fn part_of_supplied(reader: &mut Reader, matrix: Arc<StoredMatrix>) -> Result<Ar
 
 /// Whether the problem is of a kind for which `iterative` is the usual scheme.
 pub fn asks_for_products(reader: &mut Reader) -> Result<bool> {
-    let is_operator = supplied_matrix(reader, MATRIX)?.is_some_and(|matrix| !matrix.has_entries());
+    let matrix = reader.supplied_data::<StoredMatrix>(MATRIX)?;
+    let is_operator = matrix.is_some_and(|matrix| !matrix.has_entries());
     Ok(is_operator || is_picture(reader))
 }
 
@@ -121,7 +122,7 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
             format!("`{first}` and `{second}` both give σ; keep one"),
         ));
     }
-    if let Some(frame) = reader.supplied_frame(DATA)? {
+    if let Some(frame) = reader.supplied_data::<Frame>(DATA)? {
         if columns.b_imag.is_none() && frame.find(IMAGINARY)?.is_some() {
             columns.b_imag = Some(Selector::Text(IMAGINARY.into()));
         }
@@ -130,13 +131,6 @@ pub fn measurements(reader: &mut Reader) -> Result<Option<Arc<Measurements>>> {
         }
     }
     reader.measurements("problem.data", &columns).map(Some)
-}
-
-fn supplied_matrix(reader: &mut Reader, key: &str) -> Result<Option<Arc<StoredMatrix>>> {
-    reader
-        .supplied::<Result<Arc<StoredMatrix>>>(key)
-        .map(|matrix| Result::clone(&matrix))
-        .transpose()
 }
 
 /// The array that a table of keys names, or that stands in for its file.
@@ -151,8 +145,8 @@ fn image(reader: &mut Reader, table: &str) -> Result<Arc<Measurements>> {
         ));
     }
     let layout = reader.layout(table)?;
-    if let Some(image) = reader.supplied::<Result<Arc<Measurements>>>(&key) {
-        return Result::clone(&image);
+    if let Some(image) = reader.supplied_data(&key)? {
+        return Ok(image);
     }
     if !reader.is_given(&key) {
         return Err(reader.error(
@@ -169,7 +163,9 @@ fn image(reader: &mut Reader, table: &str) -> Result<Arc<Measurements>> {
 }
 
 pub fn response(reader: &mut Reader, is_image: bool) -> Result<Arc<Measurements>> {
-    if is_image || (reader.is_supplied(RESPONSE) && reader.supplied_frame(RESPONSE)?.is_none()) {
+    if is_image
+        || (reader.is_supplied(RESPONSE) && reader.supplied_data::<Frame>(RESPONSE)?.is_none())
+    {
         return image(reader, "problem.response");
     }
     let columns = Columns {
@@ -208,7 +204,7 @@ pub fn values_in_file(reader: &mut Reader, table: &str) -> Result<Option<Arc<Mea
 /// One column of the data in memory, which stand in for that table's file.
 pub fn supplied_values(reader: &mut Reader, table: &str) -> Result<Option<Arc<Measurements>>> {
     let columns = one_column(reader, table)?;
-    let Some(frame) = reader.supplied_frame(DATA)? else {
+    let Some(frame) = reader.supplied_data::<Frame>(DATA)? else {
         return Ok(None);
     };
     for unused in ["sigma", IMAGINARY] {
@@ -300,7 +296,7 @@ fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::Pat
 /// A whole matrix from a file or from memory, and a key that names it.
 pub fn dense_matrix(reader: &mut Reader, key: &str) -> Result<(Arc<Matrix>, CacheKey)> {
     let layout = reader.layout(key.trim_end_matches(".file"))?;
-    let (stored, source) = match supplied_matrix(reader, key)? {
+    let (stored, source) = match reader.supplied_data::<StoredMatrix>(key)? {
         Some(stored) => (stored, None),
         None => (reader.matrix(key, &layout)?, reader.get(key)),
     };
