@@ -1,19 +1,15 @@
 //! The least-squares study: estimate G and c, regress, and measure the errors.
 
 mod cost;
-mod curve_plots;
 mod entry_errors;
-mod fit_plots;
 mod formulas;
 mod iterative;
-mod maps;
 mod measured_parts;
 mod plots;
 mod quantities;
 mod reference;
 mod regularisation;
 mod run;
-mod scales;
 mod scheme;
 mod score;
 mod settings;

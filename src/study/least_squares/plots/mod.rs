@@ -1,7 +1,11 @@
 //! The plots of a least-squares study.
 
-use super::maps::{self, MAX_MAPPED, axis_of};
-use super::{curve_plots, fit_plots, scales};
+mod curves;
+mod fit;
+mod maps;
+mod scales;
+
+use self::maps::{MAX_MAPPED, axis_of};
 use crate::plot::{Axis, Figures, Plot, Series, Style, points, spread, svg, with_band, with_error};
 use crate::study::plots::spectrum;
 use base::error::Result;
@@ -11,6 +15,10 @@ use table::Table;
 const MAX_CATEGORIES: usize = 30;
 /// Plots of each of efd, τ and ρ.
 const MAX_OF_A_DIMENSION: usize = 2;
+/// Below this an error is rounding, and would squeeze the rest into a corner.
+const LEAST_ERROR: f64 = 1e-8;
+/// A scan is shown up to this multiple of its minimum.
+const TOP_OF_SCAN: f64 = 1e3;
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     // A grid with a truth is an experiment on methods. Anything else is about its solution.
@@ -18,10 +26,10 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     if is_experiment {
         errors_and_dimension(figures)?;
     }
-    curve_plots::draw(figures)?;
+    curves::draw(figures)?;
     solutions(figures)?;
     spikes(figures)?;
-    fit_plots::draw(figures)?;
+    fit::draw(figures)?;
     if !is_experiment {
         errors_and_dimension(figures)?;
     }
@@ -103,16 +111,10 @@ fn solutions(figures: &mut Figures) -> Result<()> {
                 points(&table, "position", "projection"),
             ));
         }
-        drawings.extend(svg::plot(&Plot::new(
-            figures.label(row),
-            axis_of(figures, row, None),
-            figures.axis(
-                "x",
-                "x(t)",
-                scales::is_known_over_decades(&table.numbers("lower")),
-            ),
-            series,
-        )));
+        let is_log = scales::is_known_over_decades(&table.numbers("lower"));
+        let x = axis_of(figures, row, None);
+        let y = figures.axis("x", "x(t)", is_log);
+        drawings.extend(svg::plot(&Plot::new(figures.label(row), x, y, series)));
     }
     for (row, table) in spread(boxes, MAX_MAPPED) {
         drawings.extend(maps::of_solution(figures, row, &table, has_projection(row)));
@@ -196,9 +198,8 @@ fn three_errors(figures: &mut Figures) {
         ("e3", "e3, simulation"),
     ]
     .map(|(name, label)| {
-        // Below this an error is rounding, and would squeeze the rest into a corner.
         let shown = |(k, rows): (usize, &&Vec<usize>)| {
-            Some((results.median(name, rows)?.max(1e-8), k as f64))
+            Some((results.median(name, rows)?.max(LEAST_ERROR), k as f64))
         };
         Series::new(
             label,
@@ -257,12 +258,16 @@ fn scans(figures: &mut Figures) -> Result<()> {
             curve
                 .into_iter()
                 .map(move |(beta, value)| (beta, value / least))
-                .filter(|point| point.1 < 1e3)
+                .filter(|point| point.1 < TOP_OF_SCAN)
         };
         let beta = figures.results.runs.number("beta", *row).unwrap_or(0.0);
         let series = vec![
             Series::new("GCV", Style::Line, over_least("gcv")),
-            Series::new("chosen β", Style::Dashed, [(beta, 1.0), (beta, 1e3)]),
+            Series::new(
+                "chosen β",
+                Style::Dashed,
+                [(beta, 1.0), (beta, TOP_OF_SCAN)],
+            ),
             Series::new("e3", Style::Line, over_least("e3")),
             Series::new("error", Style::Line, over_least("error")),
         ];

@@ -60,7 +60,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         .example_tables("fit")?
         .into_iter()
         .partition(is_image);
-    let pictures = |(run, table): &(usize, Table)| maps::of_image(figures, *run, table).concat();
+    let pictures = |(run, table): &(usize, Table)| maps::of_image(figures, *run, table);
     let pictures = spread(images, MAX_MAPPED)
         .iter()
         .flat_map(pictures)
@@ -70,7 +70,8 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         "The measured image, what the solution predicts for it, and their difference. A good model leaves noise with no pattern.",
         pictures,
     );
-    let (mut hidden, are_scaled) = (0, curves.iter().any(|(_, table)| has_sigma(table)));
+    let are_scaled = curves.iter().any(|(_, table)| has_sigma(table));
+    let mut hidden = 0;
     for (row, table) in curves {
         let label = figures.label(row);
         let (column, axis) = abscissa(figures, &table);
@@ -81,14 +82,12 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             &[REAL]
         };
         let upright = |part: &Part| -> Vec<f64> {
-            let (sign, data) = (part.sign(&table), table.numbers(&part.column("data")));
+            let sign = part.sign(&table);
+            let data = table.numbers(&part.column("data"));
             data.iter().map(|value| sign * value).collect()
         };
-        let y = figures.axis(
-            "b",
-            "b(s)",
-            scales::share_a_log_axis(&parts.iter().map(upright).collect::<Vec<_>>()),
-        );
+        let is_log = scales::share_a_log_axis(&parts.iter().map(upright).collect::<Vec<_>>());
+        let y = figures.axis("b", "b(s)", is_log);
         for part in parts {
             let sign = if y.is_log { part.sign(&table) } else { 1.0 };
             let of_part = if sign < 0.0 {
@@ -107,7 +106,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             hidden += series[0].points.len() - series[0].points.iter().filter(is_shown).count();
             fits.push(Plot::new(title, axis.clone(), y.clone(), series));
         }
-        residuals.push(residual(&label, &table, (column, axis), parts));
+        residuals.push(residual(&label, &table, column, axis, parts));
         loci.extend((parts.len() > 1).then(|| nyquist(&label, &table, name)));
     }
     let of_hidden = match hidden {
@@ -160,7 +159,7 @@ fn fit(table: &Table, column: &str, part: &Part, sign: f64, y: &Axis) -> Vec<Ser
     ]
 }
 
-/// Its arcs stand above the real axis: an impedance's as −Im, and a modulus's as Im.
+/// The plot is turned so that arcs stand above the real axis: an impedance's as −Im, and a modulus's as Im.
 fn nyquist(label: &str, table: &Table, name: &str) -> Plot {
     let sign = COMPLEX[1].sign(table);
     let upwards = if sign < 0.0 { "−Im" } else { "Im" };
@@ -184,7 +183,7 @@ fn has_sigma(table: &Table) -> bool {
     table.number("sigma", 0).is_some_and(|sigma| sigma > 0.0)
 }
 
-fn residual(label: &str, table: &Table, (column, axis): (&str, Axis), parts: &[Part]) -> Plot {
+fn residual(label: &str, table: &Table, column: &str, axis: Axis, parts: &[Part]) -> Plot {
     let has_sigma = has_sigma(table);
     let (outliers, others): (Vec<usize>, Vec<usize>) =
         (0..table.len()).partition(|&row| table.is_true("outlier", row));
@@ -230,15 +229,9 @@ fn residual(label: &str, table: &Table, (column, axis): (&str, Axis), parts: &[P
 
 /// The column to plot against, and its axis: s, or the fit where s has several coordinates.
 fn abscissa(figures: &Figures, table: &Table) -> (&'static str, Axis) {
-    match table.number("position", 0) {
-        None => ("fitted", Axis::linear("fit")),
-        Some(_) => (
-            "position",
-            figures.axis(
-                "s",
-                "s",
-                scales::are_spread_by_ratios(&table.numbers("position")),
-            ),
-        ),
+    if table.number("position", 0).is_none() {
+        return ("fitted", Axis::linear("fit"));
     }
+    let is_log = scales::are_spread_by_ratios(&table.numbers("position"));
+    ("position", figures.axis("s", "s", is_log))
 }

@@ -7,17 +7,28 @@ use table::Table;
 /// Runs that get maps, several each.
 pub const MAX_MAPPED: usize = 4;
 
-/// One axis of the domain of a run, by its number in a box.
-pub fn axis_of(figures: &Figures, run: usize, which: Option<usize>) -> Axis {
-    axis(figures, run, ('t', "problem_scale"), which)
+/// The unknowns or the readings: their variable, and the column of `runs` with the scales of its axes.
+#[derive(Clone, Copy)]
+struct Side {
+    letter: char,
+    scale: &'static str,
 }
 
-fn axis(
-    figures: &Figures,
-    run: usize,
-    (letter, scale): (char, &str),
-    which: Option<usize>,
-) -> Axis {
+const UNKNOWNS: Side = Side {
+    letter: 't',
+    scale: "problem_scale",
+};
+const READINGS: Side = Side {
+    letter: 's',
+    scale: "problem_data_scale",
+};
+
+/// One axis of the domain of a run, by its number in a box.
+pub fn axis_of(figures: &Figures, run: usize, which: Option<usize>) -> Axis {
+    axis(figures, run, UNKNOWNS, which)
+}
+
+fn axis(figures: &Figures, run: usize, Side { letter, scale }: Side, which: Option<usize>) -> Axis {
     let name = which.map_or(letter.into(), |axis| format!("{letter}{}", axis + 1));
     let scales: Vec<&str> = figures
         .results
@@ -54,13 +65,7 @@ struct Plane<'a> {
 
 impl<'a> Plane<'a> {
     /// A picture is a slice across the first axis, and a map one across the last.
-    fn new(
-        figures: &Figures,
-        run: usize,
-        table: &'a Table,
-        side: (char, &str),
-        is_picture: bool,
-    ) -> Self {
+    fn new(figures: &Figures, run: usize, table: &'a Table, side: Side, is_picture: bool) -> Self {
         let column = |axis: usize| table.column(&format!("position_{}", axis + 1));
         let distinct = |axis: usize| {
             let mut values: Vec<f64> = (0..table.len())
@@ -73,7 +78,8 @@ impl<'a> Plane<'a> {
         };
         let is_stack = is_picture && table.number("position_3", 0).is_some();
         let (shown, across) = if is_stack { ([1, 2], 0) } else { ([0, 1], 2) };
-        let (depths, of_depth) = (distinct(across), column(across));
+        let depths = distinct(across);
+        let of_depth = column(across);
         let slice = depths.get(depths.len() / 2).copied();
         let name = axis(figures, run, side, Some(across)).label;
         Self {
@@ -134,7 +140,7 @@ pub fn of_solution(
     has_projection: bool,
 ) -> Vec<String> {
     let is_picture = is_picture(figures, run);
-    let plane = Plane::new(figures, run, table, ('t', "problem_scale"), is_picture);
+    let plane = Plane::new(figures, run, table, UNKNOWNS, is_picture);
     let mut solutions = vec![
         (figures.name_of("x", "estimate"), plane.values("value")),
         ("truth", plane.values("truth")),
@@ -162,14 +168,12 @@ pub fn of_solution(
 }
 
 /// The data and the fit on one scale; and the residuals.
-pub fn of_image(figures: &Figures, run: usize, table: &Table) -> [Vec<String>; 2] {
-    let plane = Plane::new(figures, run, table, ('s', "problem_data_scale"), true);
+pub fn of_image(figures: &Figures, run: usize, table: &Table) -> Vec<String> {
+    let plane = Plane::new(figures, run, table, READINGS, true);
     // A cell that was left out has no σ, and is drawn as fitted.
     let over_sigma = |&row: &usize| {
-        Some(
-            table.number("residual", row)?
-                / table.number("sigma", row).filter(|&sigma| sigma > 0.0)?,
-        )
+        let sigma = table.number("sigma", row).filter(|&sigma| sigma > 0.0)?;
+        Some(table.number("residual", row)? / sigma)
     };
     let residuals = plane
         .rows
@@ -180,5 +184,7 @@ pub fn of_image(figures: &Figures, run: usize, table: &Table) -> [Vec<String>; 2
         (figures.name_of("b", "data"), plane.values("data")),
         ("fit", plane.values("fitted")),
     ];
-    [fits, vec![("residual over σ", residuals)]].map(|layers| plane.on_one_scale(layers))
+    [fits, vec![("residual over σ", residuals)]]
+        .map(|layers| plane.on_one_scale(layers))
+        .concat()
 }

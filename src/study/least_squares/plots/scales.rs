@@ -2,13 +2,15 @@
 
 use numeric::stats::{extent, median, quantile};
 
-/// Values span decades if the largest is this many times their low ones: any values, and counts.
-const OF_VALUES: [f64; 2] = [1e3, 1e2];
+/// Values span decades if the largest is this many times their low ones.
+const OF_VALUES: f64 = 1e3;
+/// Whole numbers, such as counts, span decades from this ratio on.
+const OF_COUNTS: f64 = 1e2;
 /// The quantile that stands for the low ones, so that one stray value decides nothing.
 const LOW: f64 = 0.05;
 /// A log axis hides what is negative, which may be so large a share.
 const MOST_NEGATIVE: f64 = 0.05;
-/// The same ratio for positions.
+/// Positions need at least this ratio of the largest to the least.
 const OF_POSITIONS: f64 = 30.0;
 /// A solution must be clearly positive at this share of its points.
 const LEAST_CLEAR: f64 = 0.7;
@@ -17,10 +19,8 @@ const LEAST_CLEAR: f64 = 0.7;
 pub fn are_spread_by_ratios(positions: &[f64]) -> bool {
     let [least, most] = extent(positions.iter().copied());
     let middle = median(positions.iter().copied()).unwrap_or(least);
-    let [linear, logarithmic] = [
-        (middle - least) / (most - least),
-        (middle / least).ln() / (most / least).ln(),
-    ];
+    let linear = (middle - least) / (most - least);
+    let logarithmic = (middle / least).ln() / (most / least).ln();
     least > 0.0 && most > OF_POSITIONS * least && (logarithmic - 0.5).abs() < (linear - 0.5).abs()
 }
 
@@ -39,7 +39,8 @@ fn are_mostly_positive(values: &[f64]) -> bool {
 fn span_decades(values: &[f64]) -> bool {
     let positive = || values.iter().copied().filter(|&value| value > 0.0);
     let are_counts = values.iter().all(|value| value.fract() == 0.0);
-    let is_far_below = |low: f64| extent(positive())[1] > OF_VALUES[usize::from(are_counts)] * low;
+    let ratio = if are_counts { OF_COUNTS } else { OF_VALUES };
+    let is_far_below = |low: f64| extent(positive())[1] > ratio * low;
     are_mostly_positive(values) && quantile(positive(), LOW).is_some_and(is_far_below)
 }
 
