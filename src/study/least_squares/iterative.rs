@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::score::point;
+use super::score::{self, band_width, point};
 use super::settings::LeastSquares;
-use super::tables::{self, FitRow, Outcome, RunRow, SolutionRow};
+use super::tables::{self, FitRow, Outcome, RunRow, SolutionRow, Work};
 use super::{quantities, warnings};
 use crate::study::context::Context;
 use crate::study::interface::Output;
@@ -17,18 +17,18 @@ use first_kind::model::space::{Space, slices};
 use first_kind::model::subspace::Projected;
 use first_kind::pipeline::Cache;
 use first_kind::plan::words_of_iteration;
-use numeric::stats::rms;
+use numeric::stats::{mean, rms};
 use table::{Pieces, Table};
 
 /// The rows of a piece.
 const PIECE: usize = 1 << 13;
 
-/// `counts` are the products, and the values of the kernel.
 pub fn output(
     job: &LeastSquares,
-    (model, integrals): (&Model, &[Integral]),
+    model: &Model,
+    integrals: &[Integral],
     mut solution: Solution,
-    [products, kernel_evals]: [u64; 2],
+    work: Work,
     context: &Context,
 ) -> Result<Output> {
     let project = |truth| context.shared(job.keys.model, || model.subspace.project(truth));
@@ -39,8 +39,7 @@ pub fn output(
     });
     let run = RunRow {
         plan: words_of_iteration(&job.plan().task).into(),
-        products: Some(products),
-        kernel_evals,
+        work,
         ..run_row(job, model, &solution, truth.as_deref())
     };
 
@@ -87,46 +86,40 @@ fn run_row(
     solution: &Solution,
     truth: Option<&Projected>,
 ) -> RunRow {
-    let (subspace, noise, fit) = (&model.subspace, &model.problem.noise, &solution.fit);
-    let over_solution =
-        |size: f64| Some(size / subspace.norm(&solution.values)).filter(|ratio| ratio.is_finite());
+    let subspace = &model.subspace;
+    let noise = &model.problem.noise;
+    let fit = &solution.fit;
+    let norm = subspace.norm(&solution.values);
     let truth = truth.filter(|truth| truth.norm > 0.0);
     let coverage = |weight| {
         let projection = &truth?.coefficients;
-        super::score::coverage(
+        score::coverage(
             projection,
             &solution.band,
             job.regularisation.limits(),
             weight,
         )
     };
-    let halves: Vec<f64> = solution
-        .band
-        .iter()
-        .map(|[lower, upper]| 0.5 * (upper - lower))
-        .collect();
-    let weight = |row: usize| fit.weights.as_ref().map_or(1.0, |weights| weights[row]);
-    let mean_weight = fit.weights.as_deref().map_or(1.0, numeric::stats::mean);
+    let mean_weight = fit.weights.as_deref().map_or(1.0, mean);
     let squares: f64 = fit
         .residuals
         .iter()
         .enumerate()
-        .map(|(row, residual)| weight(row) * residual * residual)
+        .map(|(row, residual)| weight_of(fit, row) * residual * residual)
         .sum();
     let is_noisy = !noise.is_absent();
     RunRow {
         e1: truth.map(|truth| truth.remainder / truth.norm),
         error: truth.map(|truth| {
-            truth
-                .remainder
-                .hypot(subspace.distance(&solution.values, &truth.coefficients))
-                / truth.norm
+            let within_basis = subspace.distance(&solution.values, &truth.coefficients);
+            truth.remainder.hypot(within_basis) / truth.norm
         }),
         beta: solution.beta,
         tau: solution.tau,
         efd: solution.efd,
-        relative_std_error: over_solution(rms(&solution.std_errors)),
-        band_width: over_solution(rms(&halves)),
+        relative_std_error: Some(rms(&solution.std_errors) / norm)
+            .filter(|ratio| ratio.is_finite()),
+        band_width: band_width(&solution.band, norm),
         residual: Some((squares / (mean_weight * fit.residuals.len() as f64)).sqrt()),
         sigma: is_noisy.then(|| noise.sigma.unwrap_or((fit.variance / mean_weight).sqrt())),
         reduced_chi_squared: is_noisy.then_some(fit.reduced_chi_squared),
@@ -136,6 +129,10 @@ fn run_row(
         weighted_coverage: coverage(f64::abs),
         ..RunRow::default()
     }
+}
+
+fn weight_of(fit: &RowFit, row: usize) -> f64 {
+    fit.weights.as_ref().map_or(1.0, |weights| weights[row])
 }
 
 fn in_pieces(
@@ -155,10 +152,8 @@ fn solution_table(
     solution: Solution,
     projected: Option<Arc<Projected>>,
 ) -> Pieces {
-    let (columns, truth) = (
-        model.problem.operator.columns.clone(),
-        job.definition.truth.clone(),
-    );
+    let columns = model.problem.operator.columns.clone();
+    let truth = job.definition.truth.clone();
     let basis = model.basis().clone();
     let along_axes: Vec<Vec<f64>> = basis.lines.iter().map(|line| line.centres()).collect();
     let counts: Vec<u64> = basis.shape().iter().map(|&size| size as u64).collect();
@@ -186,11 +181,8 @@ fn solution_table(
             band: solution.band[k],
             truth: truths.as_ref().and_then(|truths| truths[place]),
         };
-        tables::solution(
-            &range.clone().enumerate().map(row).collect::<Vec<_>>(),
-            range.start,
-            columns.dimension(),
-        )
+        let rows: Vec<_> = range.clone().enumerate().map(row).collect();
+        tables::solution(&rows, range.start, columns.dimension())
     })
 }
 
@@ -207,10 +199,8 @@ fn fit_table(job: &LeastSquares, rows: &Space, fit: RowFit) -> Pieces {
             line: data.places[k],
             position: point(&positions, place),
             data: data.values[k],
-            sigma: Some(
-                (fit.variance / fit.weights.as_ref().map_or(1.0, |weights| weights[k])).sqrt(),
-            )
-            .filter(|sigma| sigma.is_finite()),
+            sigma: Some((fit.variance / weight_of(&fit, k)).sqrt())
+                .filter(|sigma| sigma.is_finite()),
             residual: fit.residuals[k],
             is_outlier: !outliers.is_empty() && outliers.contains(&k),
             imaginary: None,

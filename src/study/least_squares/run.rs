@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
-use super::{cost, iterative, measured_parts, quantities, tables, warnings};
+use super::tables::{self, Work};
+use super::{cost, iterative, measured_parts, quantities, warnings};
 use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
@@ -29,7 +30,8 @@ impl Job for LeastSquares {
         let (built, for_data) = meter::measure(|| self.definition.build(context));
         let built = built?;
         let request = self.request(seed, context);
-        let (mut problem, mut keys) = (built.problem.clone(), self.keys);
+        let mut problem = built.problem.clone();
+        let mut keys = self.keys;
         if let Some((growth, signals)) = self.definition.drawn_noise().zip(built.problem.readings())
         {
             problem.rhs = Field::Values(growth.draw(signals, &problem.operator.rows, seed));
@@ -41,7 +43,11 @@ impl Job for LeastSquares {
                 let (solved, for_solution) = meter::measure(|| {
                     pipeline::solve(self.plan(), &problem, &request, (context, keys))
                 });
-                self.output(solved?, seed, (for_data + for_solution, None), context)?
+                let work = Work {
+                    kernel_evals: for_data + for_solution,
+                    products: None,
+                };
+                self.output(solved?, seed, work, context)?
             }
         };
         // Noise in the kernel passes for features that quadrature misses.
@@ -86,35 +92,23 @@ impl LeastSquares {
         let (found, for_solution) = meter::measure(|| {
             pipeline::iterate(self.plan(), &model, &integrals, request, (context, keys))
         });
-        let ((iterated, products, error), kernel_evals) = (found?, for_data + for_solution);
+        let (iterated, products, error) = found?;
+        let work = Work {
+            kernel_evals: for_data + for_solution,
+            products: Some(products),
+        };
         match iterated {
-            Iterated::Direct(solved) => self.output(
-                *solved,
-                request.seed,
-                (kernel_evals, Some(products)),
-                context,
-            ),
+            Iterated::Direct(solved) => self.output(*solved, request.seed, work, context),
             Iterated::Solved(solution) => {
-                let mut output = iterative::output(
-                    self,
-                    (&model, &integrals),
-                    *solution,
-                    [products, kernel_evals],
-                    context,
-                )?;
+                let mut output =
+                    iterative::output(self, &model, &integrals, *solution, work, context)?;
                 output.warnings.extend(quadrature_warning("AΦ", error));
                 Ok(output)
             }
         }
     }
 
-    fn output(
-        &self,
-        solved: Solved,
-        seed: u64,
-        (kernel_evals, products): (u64, Option<u64>),
-        context: &Context,
-    ) -> Result<Output> {
+    fn output(&self, solved: Solved, seed: u64, work: Work, context: &Context) -> Result<Output> {
         let Solved {
             model, solution, ..
         } = &solved;
@@ -136,8 +130,7 @@ impl LeastSquares {
             reference: references.reference.as_deref(),
             rows,
             exact_g: exact_g.as_deref(),
-            kernel_evals,
-            products,
+            work,
             propositions: &self.propositions(model, context)?.0,
         };
         let quantities = quantities::of_solution(self, model, solution, context)?;
@@ -159,12 +152,7 @@ impl LeastSquares {
         let run = outcome.run.as_ref();
         let of_scheme = |(rows, run)| warnings::of_scheme(self, &solved, rows, run);
         warnings.extend(rows.zip(run).and_then(of_scheme));
-        warnings.extend(warnings::of_reference(
-            self,
-            scorer.rows,
-            scorer.reference,
-            run,
-        ));
+        warnings.extend(warnings::of_reference(self, rows, scorer.reference, run));
         warnings.extend(outcome.quantities.iter().filter_map(quantities::warning));
         Ok(Output::new(tables::all(&outcome, self.shape()), warnings))
     }
@@ -216,7 +204,8 @@ impl LeastSquares {
     }
 
     fn references(&self, solved: &Solved, context: &Context) -> Result<References> {
-        let (model, key) = (&solved.model, solved.projection_key());
+        let model = &solved.model;
+        let key = solved.projection_key();
         let mut references = References {
             truth: None,
             reference: None,
@@ -268,21 +257,16 @@ impl LeastSquares {
             Reference::new
         };
         context.reference(solved.key.and(self.galerkin), || {
-            of_image(
-                &WithImage::new(&model.problem, model.basis(), truth)?,
-                model.basis(),
-                p,
-            )
+            let with_image = WithImage::new(&model.problem, model.basis(), truth)?;
+            of_image(&with_image, model.basis(), p)
         })
     }
 
     fn propositions(&self, model: &Model, context: &Context) -> Result<Arc<Bounds>> {
-        let (Reduction::Sampled(method, _), Guide::Kernel, true) = (
-            self.reduction,
-            &self.guide,
-            context.wants("entries") && self.has_reference(),
-        ) else {
-            return Ok(Arc::default());
+        let are_wanted = context.wants("entries") && self.has_reference();
+        let method = match (self.reduction, &self.guide) {
+            (Reduction::Sampled(method, _), Guide::Kernel) if are_wanted => method,
+            _ => return Ok(Arc::default()),
         };
         let key = self.keys.model.and((self.keys.data, method));
         context.reference(key, || {

@@ -5,7 +5,9 @@ use std::collections::HashSet;
 use super::entry_errors::EntryErrors;
 use super::reference::Reference;
 use super::settings::LeastSquares;
-use super::tables::{DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow};
+use super::tables::{
+    DrawRow, EntryRow, FitRow, Outcome, RunRow, ScanRow, SolutionRow, TraceRow, Work,
+};
 use base::error::Result;
 use first_kind::infer::solution::{Sampled, Solution};
 use first_kind::model::operator::MAX_DIMENSION;
@@ -33,12 +35,11 @@ pub struct Scorer<'a> {
     pub reference: Option<&'a Reference>,
     /// AΦ on all rows; or only on some, if A is too large to read.
     pub rows: Option<&'a Projection>,
-    /// G on those rows.
+    /// G on `rows`.
     pub exact_g: Option<&'a Matrix>,
-    /// For each entry, or for none.
+    /// The bounds of Propositions 1 to 3: for each entry, or for none.
     pub propositions: &'a [[Option<f64>; 3]],
-    pub kernel_evals: u64,
-    pub products: Option<u64>,
+    pub work: Work,
 }
 
 impl Scorer<'_> {
@@ -47,10 +48,8 @@ impl Scorer<'_> {
         let fit = &self.solution.fit;
         let exact_entries = self.exact_entries();
         let residuals = self.rows.map(|rows| {
-            difference(
-                &rows.data(self.problem),
-                &self.solution.terms.add_to(rows.apply(&fit.coefficients)),
-            )
+            let fitted = self.solution.terms.add_to(rows.apply(&fit.coefficients));
+            difference(&rows.data(self.problem), &fitted)
         });
         // Total variation has no spectrum.
         let modes = fit
@@ -154,12 +153,11 @@ impl Scorer<'_> {
             rho: dimension.map(|ours| ours.rho()),
             log_rho: dimension.map(|ours| ours.log_rho),
             kl: dimension.map(|ours| ours.kl),
-            products: self.products,
             divergence: median(entries().filter_map(|entry| entry.divergence)),
             divergence_bound: median(entries().filter_map(|entry| entry.bound)),
             noise_trace: estimate.map_or(0.0, Estimate::noise_trace),
             entry_errors,
-            kernel_evals: self.kernel_evals,
+            work: self.work,
             pareto_k: estimate.and_then(|estimate| estimate.pareto_k),
             samples_used: estimate.map(|estimate| estimate.samples),
             tolerance_met: self
@@ -167,7 +165,7 @@ impl Scorer<'_> {
                 .sampled
                 .as_ref()
                 .and_then(|sampled| sampled.tolerance_met),
-            band_width: self.band_width(),
+            band_width: band_width(&self.solution.band, self.subspace.norm(r)),
             relative_std_error: Some(relative_std_error).filter(|ratio| ratio.is_finite()),
             radius: dimension.map(|_| fit.radius(self.job.regression.confidence)),
             distance: self.r_star().map(|r_star| rms(&difference(r, r_star))),
@@ -276,14 +274,6 @@ impl Scorer<'_> {
         (0..r.len()).map(row).collect()
     }
 
-    /// The root mean square of the band's half-width, over the solution's.
-    fn band_width(&self) -> Option<f64> {
-        let band = self.solution.band.iter();
-        let halves: Vec<f64> = band.map(|[lower, upper]| 0.5 * (upper - lower)).collect();
-        Some(rms(&halves) / self.subspace.norm(&self.solution.fit.coefficients))
-            .filter(|ratio| ratio.is_finite())
-    }
-
     fn coverage(&self, weight: fn(f64) -> f64) -> Option<f64> {
         let projection = self.subspace.basis.values(&self.truth?.coefficients);
         coverage(
@@ -388,7 +378,16 @@ impl Scorer<'_> {
     }
 }
 
-/// The share of the centres at which the band holds the truth's projection, where each counts by a function of that.
+/// The root mean square of the band's half-width, over the solution's norm.
+pub fn band_width(band: &[[f64; 2]], norm: f64) -> Option<f64> {
+    let halves: Vec<f64> = band
+        .iter()
+        .map(|[lower, upper]| 0.5 * (upper - lower))
+        .collect();
+    Some(rms(&halves) / norm).filter(|ratio| ratio.is_finite())
+}
+
+/// The share of the centres at which the band holds the truth's projection, each counted by the `weight` of its value.
 pub fn coverage(
     projection: &[f64],
     band: &[[f64; 2]],

@@ -57,7 +57,7 @@ pub struct RunRow {
     pub divergence_bound: Option<f64>,
     pub noise_trace: f64,
     pub entry_errors: Option<EntryErrors>,
-    pub kernel_evals: u64,
+    pub work: Work,
     pub pareto_k: Option<f64>,
     pub samples_used: Option<u64>,
     pub tolerance_met: Option<bool>,
@@ -76,6 +76,13 @@ pub struct RunRow {
     pub sigma: Option<f64>,
     pub rank: Option<usize>,
     pub operator_error: Option<f64>,
+}
+
+/// What a run asked of its operator.
+#[derive(Clone, Copy, Default)]
+pub struct Work {
+    pub kernel_evals: u64,
+    /// Counted only under `iterative`.
     pub products: Option<u64>,
 }
 
@@ -182,9 +189,8 @@ pub fn all(outcome: &Outcome, [dimension, data_dimension]: [usize; 2]) -> Vec<Ta
         .with("picard", |row| row.point.picard)
         .with("e3", |row| row.e3)
         .with("error", |row| row.error);
-    let runs = runs(outcome.run.as_slice());
     vec![
-        runs,
+        runs(outcome.run.as_slice()),
         entries.finish(),
         solution(&outcome.solution, 0, dimension),
         trace.finish(),
@@ -274,14 +280,13 @@ fn with_entry<T>(table: Builder<T>, entry: fn(&T) -> (usize, Option<usize>)) -> 
 }
 
 fn runs(rows: &[RunRow]) -> Table {
-    let errors = Table::of("runs", rows)
+    Table::of("runs", rows)
         .with("e1", |row| row.e1)
         .with("e2", |row| row.e2)
         .with("e3", |row| row.e3)
         .with("error", |row| row.error)
         .with("reference_rank", |row| row.reference_rank)
-        .with("beta", |row| row.beta);
-    errors
+        .with("beta", |row| row.beta)
         .with("tau", |row| row.tau)
         .with("efd", |row| row.efd)
         .with("rho", |row| row.rho)
@@ -296,7 +301,7 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("bias", |row| {
             Some(row.entry_errors?.bias).filter(|bias| bias.is_finite())
         })
-        .with("kernel_evals", |row| row.kernel_evals)
+        .with("kernel_evals", |row| row.work.kernel_evals)
         .with("samples_used", |row| row.samples_used)
         .with("tolerance_met", |row| row.tolerance_met)
         .with("relative_std_error", |row| row.relative_std_error)
@@ -325,6 +330,6 @@ fn runs(rows: &[RunRow]) -> Table {
         .with("noise_power", |row| row.noise_power)
         .with("plan", |row| row.plan.as_str())
         .with("pareto_k", |row| row.pareto_k)
-        .with("products", |row| row.products)
+        .with("products", |row| row.work.products)
         .finish()
 }
