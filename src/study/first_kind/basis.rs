@@ -7,8 +7,8 @@ use first_kind::model::basis::{Ends, Kind, Outline};
 use first_kind::model::space::Space;
 use numeric::products::MOST_POINTS;
 
-const SIZE: &str = "basis.size";
-const SHAPE: &str = "basis.shape";
+pub const SIZE: &str = "basis.size";
+pub const SHAPE: &str = "basis.shape";
 /// The default of the size, which shrinks to fit fewer unknowns.
 const USUAL_SIZE: u64 = 50;
 

@@ -134,14 +134,13 @@ fn widened(reader: &mut Reader, rows: &Space, response: &Response) -> Result<Spa
         })
         .collect();
     let domain = spaces::domain_or(reader, DOMAIN, &usual)?;
-    let (mut aligned, mut counts) = (Vec::new(), Vec::new());
+    let mut aligned = Vec::new();
+    let mut counts = Vec::new();
     for (axis, ends) in cells.iter().zip(&domain) {
         let [low, high] = ends.map(|end| (end - axis.start) / axis.step());
         // A domain that ends within a cell takes all of that cell.
-        let [low, high] = [
-            (low + ROUNDING).floor(),
-            (high - ROUNDING).ceil().max((low + ROUNDING).floor() + 1.0),
-        ];
+        let low = (low + ROUNDING).floor();
+        let high = (high - ROUNDING).ceil().max(low + 1.0);
         aligned.push([low, high].map(|edge| axis.start + edge * axis.step()));
         counts.push((high - low) as u64);
     }
@@ -161,7 +160,8 @@ fn narrowed(reader: &mut Reader, columns: &Space, response: &Response) -> Result
     let cells = response
         .cells_of(columns)
         .map_err(|error| reader.error(&[RESPONSE], error))?;
-    let (mut domain, mut counts) = (Vec::new(), Vec::new());
+    let mut domain = Vec::new();
+    let mut counts = Vec::new();
     for (axis, [before, after]) in cells.iter().zip(response.reach(&cells)) {
         domain.push([
             axis.start + before * axis.step(),

@@ -1,5 +1,6 @@
 //! The keys that say where the rows and the columns lie.
 
+use super::basis::{SHAPE, SIZE};
 use super::choices::Scale;
 use super::inputs;
 use crate::manifest::{Reader, Value};
@@ -12,14 +13,17 @@ use numeric::stored::StoredMatrix;
 
 pub const DOMAIN: &str = "problem.domain";
 pub const DATA_DOMAIN: &str = "problem.data_domain";
-const SHAPE: &str = "basis.shape";
-/// The unknowns along each axis by default; and where each is to have its own function, on a line, in a plane and in space.
+const SCALE: &str = "problem.scale";
+const DATA_SCALE: &str = "problem.data_scale";
+/// The unknowns along each axis by default.
 const USUAL_UNKNOWNS: u64 = 1_000_000;
+/// The default where each unknown has its own function: on a line, in a plane and in space.
 const USUAL_PIXELS: [u64; 3] = [1000, 64, 16];
-/// The same for a blurred kernel, whose entries are stored. A linear axis has one for each reading, up to the last number.
+/// The default for a blurred kernel, whose entries are stored, by the domain's dimension.
 const USUAL_STORED: [u64; 3] = [1000, 64, 16];
+/// Under a blurred kernel a linear line has an unknown for each reading, up to so many.
 const MOST_STORED_BY_DEFAULT: usize = 4000;
-/// Complex rows are listed one by one: about this many by default, and at most the second number.
+/// Complex rows are listed one by one, so by default there are only about this many.
 const USUAL_COMPLEX_ROWS: f64 = 1000.0;
 const MOST_COMPLEX_ROWS: f64 = 1e6;
 
@@ -83,37 +87,30 @@ pub fn pixels(reader: &mut Reader, letter: char, key: &str, shape: &[usize]) -> 
             ),
         ));
     }
-    Ok(Space::of_counts(
-        letter,
-        &domain_or(reader, key, &usual)?,
-        &counts,
-    ))
+    let domain = domain_or(reader, key, &usual)?;
+    Ok(Space::of_counts(letter, &domain, &counts))
+}
+
+/// The sizes in a key of the basis, if the user set it.
+fn given_sizes(reader: &mut Reader, key: &str) -> Option<Vec<usize>> {
+    let sizes = reader
+        .is_given(key)
+        .then(|| reader.get(key))??
+        .rows()
+        .concat();
+    Some(sizes.iter().map(|&size| size as usize).collect())
 }
 
 /// The shape of the unknowns, if it is that of an image.
-fn shape_of_unknowns(reader: &mut Reader, files: Files) -> Result<Option<Vec<usize>>> {
+fn shape_of_unknowns(reader: &mut Reader, files: Files) -> Option<Vec<usize>> {
     let Some(matrix) = files.matrix else {
-        return Ok(files
-            .truth
-            .map(|truth| truth.shape.clone())
-            .filter(|shape| shape.len() > 1));
+        let shape = files.truth.map(|truth| truth.shape.clone());
+        return shape.filter(|shape| shape.len() > 1);
     };
-    let stated = reader
-        .is_given(SHAPE)
-        .then(|| reader.require(SHAPE))
-        .transpose()?;
-    let stated = stated.map(|shape| {
-        shape
-            .rows()
-            .concat()
-            .iter()
-            .map(|&size| size as usize)
-            .collect()
-    });
+    let stated = given_sizes(reader, SHAPE);
     let like_data = files.image_shape().filter(|_| !reader.is_given(DOMAIN));
-    let cube = like_data.map(|shape| {
-        vec![(matrix.cols as f64).powf(1.0 / shape.len() as f64).round() as usize; shape.len()]
-    });
+    let cube =
+        like_data.map(|shape| vec![side(matrix.cols as f64, shape.len()) as usize; shape.len()]);
     let shapes = [
         files.truth.map(|truth| truth.shape.clone()),
         stated,
@@ -124,7 +121,7 @@ fn shape_of_unknowns(reader: &mut Reader, files: Files) -> Result<Option<Vec<usi
         shape.len() > 1
             && shape.iter().map(|&size| size as f64).product::<f64>() == matrix.cols as f64
     };
-    Ok(shapes.into_iter().flatten().find(fits))
+    shapes.into_iter().flatten().find(fits)
 }
 
 /// The unknowns along each axis that have the step of the data, if that is even.
@@ -152,15 +149,20 @@ fn counts_of_data(
 
 /// Unless the basis has a size of its own, `is_iterative` asks for about as many unknowns as there are readings.
 pub fn columns(reader: &mut Reader, files: Files, is_iterative: bool) -> Result<Space> {
-    let grid = match shape_of_unknowns(reader, files)? {
+    let grid = match shape_of_unknowns(reader, files) {
         Some(shape) if files.truth.is_none_or(|truth| truth.fits(&shape)) => {
             pixels(reader, 't', DOMAIN, &shape)?
         }
         _ => grid_of_keys(reader, files, is_iterative)?,
     };
-    let scale = reader.require("problem.scale")?;
-    let are_log = read_logs(reader, "problem.scale", &scale, &ends_of(&grid))?;
+    let scale = reader.require(SCALE)?;
+    let are_log = read_logs(reader, SCALE, &scale, &ends_of(&grid))?;
     Ok(grid.with_logarithms(&are_log))
+}
+
+/// The points along each axis of a cube that has about this total.
+fn side(total: f64, dimension: usize) -> u64 {
+    total.powf(1.0 / dimension as f64).round() as u64
 }
 
 fn ends_of(grid: &Space) -> Vec<[f64; 2]> {
@@ -178,11 +180,11 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
     let domain = intervals(reader, DOMAIN, &stated)?;
     let of_matrix = files
         .matrix
-        .map(|matrix| ("the matrix has", matrix.cols as f64, "columns"));
+        .map(|matrix| Total::of("matrix", matrix.cols, "columns"));
     let of_truth = files
         .truth
-        .map(|truth| ("the truth has", truth.values.len() as f64, "values"));
-    let is_open = ["problem.n", "basis.size", SHAPE]
+        .map(|truth| Total::of("truth", truth.values.len(), "values"));
+    let is_open = ["problem.n", SIZE, SHAPE]
         .iter()
         .all(|key| !reader.is_given(key))
         && of_matrix.or(of_truth).is_none();
@@ -208,19 +210,15 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
 }
 
 fn usual_stored(reader: &mut Reader, files: Files, dimension: usize) -> u64 {
-    let is_linear_line = dimension == 1 && !reader.is_set_to("problem.scale", "log");
+    let is_linear_line = dimension == 1 && !reader.is_set_to(SCALE, "log");
     let readings = files
         .measurements
         .filter(|_| is_linear_line)
         .map_or(0, |data| data.values.len());
-    let sizes = ["basis.size", SHAPE]
+    let sizes = [SIZE, SHAPE]
         .into_iter()
-        .filter(|key| reader.is_given(key))
-        .collect::<Vec<_>>();
-    let sizes = sizes
-        .into_iter()
-        .filter_map(|key| reader.get(key))
-        .flat_map(|size| size.rows().concat());
+        .filter_map(|key| given_sizes(reader, key))
+        .flatten();
     let least = USUAL_STORED[dimension - 1].max(readings.min(MOST_STORED_BY_DEFAULT) as u64);
     sizes.fold(least, |most, size| most.max(size as u64))
 }
@@ -257,13 +255,13 @@ pub fn rows(
 
     let of_matrix = files
         .matrix
-        .map(|matrix| ("the matrix has", matrix.rows as f64, "rows"));
+        .map(|matrix| Total::of("matrix", matrix.rows, "rows"));
     let of_data = files
         .measurements
-        .map(|data| ("the data has", data.values.len() as f64, "rows"));
+        .map(|data| Total::of("data", data.values.len(), "rows"));
     let mut usual = columns.axes[0].count;
     if files.measurements.is_none() && is_complex(reader, domain.len())? {
-        usual = usual.min(USUAL_COMPLEX_ROWS.powf(1.0 / domain.len() as f64).round() as u64);
+        usual = usual.min(side(USUAL_COMPLEX_ROWS, domain.len()));
     }
     let m = read_count(
         reader,
@@ -284,21 +282,14 @@ pub fn rows(
         true => columns.axes.iter().map(|axis| axis.count).collect(),
         false => vec![m; domain.len()],
     };
-    let is_on_domain =
-        !reader.is_given("problem.data_domain") && domain.len() == columns.dimension();
+    let is_on_domain = !reader.is_given(DATA_DOMAIN) && domain.len() == columns.dimension();
     let usual = match is_on_domain {
-        true => reader.require("problem.scale")?,
+        true => reader.require(SCALE)?,
         false => Value::Text("linear".into()),
     };
-    let scale = reader.get_or("problem.data_scale", usual);
-    Ok(
-        Space::of_counts('s', &domain, &counts).with_logarithms(&read_logs(
-            reader,
-            "problem.data_scale",
-            &scale,
-            &domain,
-        )?),
-    )
+    let scale = reader.get_or(DATA_SCALE, usual);
+    let are_log = read_logs(reader, DATA_SCALE, &scale, &domain)?;
+    Ok(Space::of_counts('s', &domain, &counts).with_logarithms(&are_log))
 }
 
 fn rows_of_image(reader: &mut Reader, files: Files, shape: &[usize]) -> Result<Space> {
@@ -314,8 +305,8 @@ fn rows_of_image(reader: &mut Reader, files: Files, shape: &[usize]) -> Result<S
         );
         return Err(reader.error(&["problem.data.file"], message));
     }
-    let scale = reader.get_or("problem.data_scale", Value::Text("linear".into()));
-    let are_log = read_logs(reader, "problem.data_scale", &scale, &ends_of(&grid))?;
+    let scale = reader.get_or(DATA_SCALE, Value::Text("linear".into()));
+    let are_log = read_logs(reader, DATA_SCALE, &scale, &ends_of(&grid))?;
     Ok(grid.with_logarithms(&are_log))
 }
 
@@ -356,7 +347,7 @@ fn read_logs(reader: &Reader, key: &str, scale: &Value, domain: &[[f64; 2]]) -> 
         .find(|([start, _], is_log)| **is_log && *start <= 0.0)
     {
         return Err(reader.error(
-            &[key, "problem.scale"],
+            &[key, SCALE],
             format!("a log axis cannot start at {start}; give its interval a positive start"),
         ));
     }
@@ -378,33 +369,49 @@ fn intervals(reader: &Reader, key: &str, value: &Value) -> Result<Vec<[f64; 2]>>
     Ok(intervals)
 }
 
+/// How many rows or unknowns a file has, with the words to say so.
+#[derive(Clone, Copy)]
+struct Total {
+    owner: &'static str,
+    count: usize,
+    unit: &'static str,
+}
+
+impl Total {
+    fn of(owner: &'static str, count: usize, unit: &'static str) -> Self {
+        Self { owner, count, unit }
+    }
+
+    fn in_words(self) -> String {
+        format!("the {} has {} {}", self.owner, self.count, self.unit)
+    }
+}
+
 /// The points per axis. Files fix the total, and must agree with each other and with the key.
 fn read_count(
     reader: &mut Reader,
     key: &str,
     dimension: usize,
     default: u64,
-    fixed: [Option<(&str, f64, &str)>; 2],
+    fixed: [Option<Total>; 2],
     file: &str,
 ) -> Result<u64> {
     let mut fixed = fixed.into_iter().flatten();
-    let Some((owner, total, unit)) = fixed.next() else {
+    let Some(first) = fixed.next() else {
         return Ok(reader.whole_or(key, default));
     };
-    if let Some((other, other_total, other_unit)) = fixed.find(|other| other.1 != total) {
-        return Err(reader.error(
-            &[file],
-            format!(
-                "the shapes do not fit: {owner} {total} {unit}, but {other} {other_total} \
-                 {other_unit}"
-            ),
-        ));
+    if let Some(other) = fixed.find(|other| other.count != first.count) {
+        let [first, other] = [first, other].map(Total::in_words);
+        let message = format!("the shapes do not fit: {first}, but {other}");
+        return Err(reader.error(&[file], message));
     }
-    let count = reader.whole_or(key, total.powf(1.0 / dimension as f64).round() as u64);
+    let total = first.count as f64;
+    let count = reader.whole_or(key, side(total, dimension));
     if (count as f64).powi(dimension as i32) != total {
         let message = format!(
-            "the shapes do not fit: {owner} {total} {unit}, but `{key}` is {count} along each of \
-             {dimension} axes; leave it out, check the file, or for a matrix give `{SHAPE}`"
+            "the shapes do not fit: {}, but `{key}` is {count} along each of \
+             {dimension} axes; leave it out, check the file, or for a matrix give `{SHAPE}`",
+            first.in_words()
         );
         return Err(reader.error(&[key, file], message));
     }
