@@ -153,7 +153,7 @@ pub struct Cost {
     pub shared_seconds: f64,
     /// The rows of all tables together.
     pub rows: f64,
-    /// The memory of one of them, in all the forms that it takes on the way to a file.
+    /// The memory of one row, in all the forms that it takes on the way to a file.
     pub bytes_per_row: f64,
     /// The most memory in use at once, beside that of the tables, and the key that lowers it.
     pub bytes: f64,

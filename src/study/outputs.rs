@@ -1,4 +1,4 @@
-//! The keys that say what a run is to compute. They change none of the numbers that it does.
+//! The keys that say what a run is to compute. They change no number, only which are found.
 
 use crate::manifest::{Key, Kind, Reader};
 

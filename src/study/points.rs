@@ -3,7 +3,7 @@
 use crate::manifest::{Key, Kind, Reader};
 use crate::results::Calibration;
 use base::error::Result;
-use numeric::stats::{difference, rms};
+use numeric::stats::{difference, mean, rms};
 use table::Builder;
 
 pub const KEY: Key = Key::new(
@@ -13,15 +13,17 @@ pub const KEY: Key = Key::new(
     "Where to estimate the solution; by default 11 points along the domain's diagonal",
 );
 const MAX_POINTS: usize = 10_000;
+/// The length that the default points cover along an infinite axis.
+const SPAN: f64 = 4.0;
 
 pub fn read(reader: &mut Reader, domain: &[[f64; 2]]) -> Result<Vec<Vec<f64>>> {
     let Some(value) = reader.get(KEY.name) else {
         let along = |share: f64, &[low, high]: &[f64; 2]| match (low.is_finite(), high.is_finite())
         {
             (true, true) => low * (1.0 - share) + high * share,
-            (true, false) => low + 4.0 * share,
-            (false, true) => high - 4.0 * (1.0 - share),
-            (false, false) => 4.0 * share - 2.0,
+            (true, false) => low + SPAN * share,
+            (false, true) => high - SPAN * (1.0 - share),
+            (false, false) => SPAN * share - SPAN / 2.0,
         };
         let point = |share| domain.iter().map(|bounds| along(share, bounds)).collect();
         return Ok((0..=10).map(|step| point(f64::from(step) / 10.0)).collect());
@@ -75,7 +77,6 @@ pub struct Accuracy {
 
 impl Accuracy {
     pub fn new(estimates: &[f64], variances: &[f64], reference: Option<&[f64]>) -> Self {
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
         let relative = |measure: &dyn Fn(&[f64]) -> f64| {
             reference
                 .map(|reference| measure(&difference(estimates, reference)) / rms(reference))

@@ -141,8 +141,14 @@ pub struct Weighting {
     /// The final comparison, with the error that `samples_needed` is worked out for.
     pub run: Option<(Comparison, f64)>,
     trace: Vec<Comparison>,
-    /// The log-weight, the normalised weight and the test function.
-    draws: Vec<[f64; 3]>,
+    draws: Vec<Draw>,
+}
+
+struct Draw {
+    log_weight: f64,
+    normalised_weight: f64,
+    /// The test function at the draw.
+    value: f64,
 }
 
 impl Weighting {
@@ -160,7 +166,11 @@ impl Weighting {
         let draws = weighed
             .draws
             .iter()
-            .map(|&(log, test)| [log, weighed.all().normalised(log), test])
+            .map(|&(log_weight, value)| Draw {
+                log_weight,
+                normalised_weight: weighed.all().normalised(log_weight),
+                value,
+            })
             .collect();
         Self {
             run: trace.last().map(|&last| (last, budget.error)),
@@ -184,9 +194,9 @@ impl Weighting {
         );
         let samples = Table::of("samples", &self.draws)
             .counter("draw", 0)
-            .with("log_weight", |row| row[0])
-            .with("weight", |row| row[1])
-            .with("value", |row| row[2]);
+            .with("log_weight", |row| row.log_weight)
+            .with("weight", |row| row.normalised_weight)
+            .with("value", |row| row.value);
         vec![
             Comparison::observed_columns(exact, |row| &row.0).finish(),
             trace.finish(),

@@ -19,6 +19,7 @@ use first_kind::model::space::{Nodes, Space};
 use first_kind::model::{Growth, Noise, Problem};
 use first_kind::pipeline::Cache;
 use first_kind::reduce::image::image;
+use numeric::expr::Scope;
 use numeric::memo::{CacheKey, Footprint};
 use numeric::stats::extent;
 
@@ -40,7 +41,7 @@ pub struct Definition {
     pub measurements: Option<Arc<Measurements>>,
     /// Names the problem.
     pub key: CacheKey,
-    /// Names it without the values of its readings, so that curves on the same rows share it.
+    /// Names the problem without the values of its readings, so that curves on the same rows share it.
     pub rows_key: CacheKey,
     is_iterative: bool,
     rhs: Option<Field>,
@@ -88,11 +89,8 @@ impl Definition {
             None => {
                 let columns = spaces::columns(reader, files, is_iterative)?;
                 let parameters = formulas::read_parameters(reader)?;
-                (
-                    read_rows(reader, files, &columns, &parameters)?,
-                    columns,
-                    parameters,
-                )
+                let rows = read_rows(reader, files, &columns, &parameters)?;
+                (rows, columns, parameters)
             }
         };
         let formulas = Formulas::read(reader, &rows, &columns, &parameters)?;
@@ -160,10 +158,6 @@ impl Definition {
         self.rhs.is_none()
     }
 
-    pub fn is_measured(&self) -> bool {
-        self.noise.is_measured()
-    }
-
     /// The truth at these points, where there is one.
     pub fn truth_at(&self, indices: &[&[f64]]) -> Vec<Option<f64>> {
         let of_truth = |truth: &Field| truth.where_finite(&self.operator.columns, indices);
@@ -218,23 +212,17 @@ impl Definition {
             let of_columns = operator.unresolved_at()?.map(narrow_warning);
             let mut problem = Problem::new(operator, rhs, self.weight.clone(), &self.noise)?;
             problem.terms = self.parametric.terms_at(&self.parametric.middle());
-
-            Ok(Built {
-                problem,
-                warnings: of_noise
-                    .or(of_columns)
-                    .or(quadrature_warning("b = Ax*", error))
-                    .into_iter()
-                    .collect(),
-            })
+            let of_quadrature = quadrature_warning("b = Ax*", error);
+            let warnings = Vec::from_iter(of_noise.or(of_columns).or(of_quadrature));
+            Ok(Built { problem, warnings })
         })
     }
 
     /// Ax* at every row, and its error.
     fn signals(&self, operator: &Operator, truth: &Field) -> Result<(Field, f64)> {
         let (image, error) = image(operator, truth, &self.noise)?;
-        let (space, all) = (&self.operator.rows, Nodes::all(&self.operator.rows));
-        let signals = image.at(space, &all.slices(), all.len())?;
+        let all = Nodes::all(&self.operator.rows);
+        let signals = image.at(&self.operator.rows, &all.slices(), all.len())?;
         let [least, most] = extent(signals.iter().copied());
         if self.drawn_noise() == Some(Growth::Counts)
             && (least < -ROUNDING * most || most > MOST_COUNTS)
@@ -267,11 +255,7 @@ fn narrow_warning(t: f64) -> Warning {
     ))
 }
 
-fn field(
-    reader: &mut Reader,
-    key: &'static str,
-    scope: &numeric::expr::Scope,
-) -> Result<Option<Field>> {
+fn field(reader: &mut Reader, key: &'static str, scope: &Scope) -> Result<Option<Field>> {
     Ok(reader
         .formula(key, scope)?
         .map(|tape| Field::Formula(key, tape)))
@@ -361,6 +345,7 @@ fn rows_key(reader: &Reader, measurements: Option<&Measurements>) -> CacheKey {
         let bytes: Vec<u8> = list.iter().flat_map(|value| value.to_le_bytes()).collect();
         hasher.update(&bytes);
     }
-    let (rows, axes) = (data.values.len(), data.positions.len());
+    let rows = data.values.len();
+    let axes = data.positions.len();
     key.and((hasher.finalize(), rows, axes, data.imaginary.is_some()))
 }

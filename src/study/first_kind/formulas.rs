@@ -15,6 +15,10 @@ use numeric::stored::StoredMatrix;
 pub const TERMS: &str = "problem.terms";
 const MOST_FITTED: usize = 12;
 const MOST_TERMS: usize = 64;
+/// The names that formulas of first-kind problems have already.
+const TAKEN: &[&str] = &[
+    "s", "s1", "s2", "s3", "t", "t1", "t2", "t3", "x", "integral",
+];
 
 pub fn read_parameters(reader: &mut Reader) -> Result<Vec<Parameter>> {
     let mut parameters = Vec::new();
@@ -48,11 +52,7 @@ pub fn read_parameters(reader: &mut Reader) -> Result<Vec<Parameter>> {
 fn require_name(reader: &Reader, key: &str, name: &str) -> Result<()> {
     let is_word = name.starts_with(char::is_alphabetic)
         && name.chars().all(|c| c.is_alphanumeric() || c == '_');
-    let is_variable = [
-        "s", "s1", "s2", "s3", "t", "t1", "t2", "t3", "x", "integral",
-    ]
-    .contains(&name);
-    if !is_word || is_variable || expr::is_reserved(name) {
+    if !is_word || TAKEN.contains(&name) || expr::is_reserved(name) {
         return Err(reader.error(
             &[key],
             format!(
@@ -67,7 +67,7 @@ fn require_name(reader: &Reader, key: &str, name: &str) -> Result<()> {
 /// The kernel and the terms, as far as they are formulas.
 pub struct Formulas {
     kernel: Option<Arc<Compiled>>,
-    /// Of a response that blurs the kernel.
+    /// The shift of a response that blurs the kernel.
     shift: Option<Arc<Compiled>>,
     terms: Vec<(String, Arc<Compiled>)>,
 }
@@ -143,10 +143,6 @@ impl Formulas {
             .chain(self.terms.iter().map(|(_, formula)| formula))
     }
 
-    pub fn are_complex(&self) -> bool {
-        self.all().any(|formula| formula.is_complex)
-    }
-
     pub fn into_parametric(
         self,
         reader: &mut Reader,
@@ -213,5 +209,6 @@ pub fn are_complex(
     parameters: &[Parameter],
 ) -> Result<bool> {
     let rows = Space::of_parts('s', &vec![vec![0.0]; dimension]);
-    Ok(Formulas::read(reader, &rows, columns, parameters)?.are_complex())
+    let formulas = Formulas::read(reader, &rows, columns, parameters)?;
+    Ok(formulas.all().any(|formula| formula.is_complex))
 }

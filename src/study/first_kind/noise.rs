@@ -15,6 +15,8 @@ use numeric::linalg::{self, Matrix};
 const SIGMA: &str = "problem.sigma";
 /// A covariance that needs more than this added to its diagonal is not positive definite.
 const ROUNDING: f64 = 1e-13;
+/// Files round their numbers, but alike on both sides of the diagonal.
+const MOST_ASYMMETRY: f64 = 1e-6;
 
 /// Readings are drawn for at most so many rows, since each is stored.
 const MOST_DRAWN: f64 = 4e6;
@@ -87,12 +89,8 @@ fn read_sigma(
     measurements: Option<&Measurements>,
     has_rhs: bool,
 ) -> Result<Noise> {
-    if let Some(
-        data @ Measurements {
-            imaginary_sigmas: Some(of_imaginary),
-            ..
-        },
-    ) = measurements
+    if let Some(data) = measurements
+        && let Some(of_imaginary) = &data.imaginary_sigmas
     {
         let even = reader
             .optional_real(SIGMA)
@@ -117,7 +115,8 @@ fn read_sigma(
         let split = reader
             .shared(name.and(shape), || split(&matrix, shape))
             .map_err(|error| reader.error(&[COVARIANCE], error))?;
-        return Ok(Noise::PerRow(split.0.clone(), Some(split.1.clone())));
+        let (sigmas, root) = &*split;
+        return Ok(Noise::PerRow(sigmas.clone(), Some(root.clone())));
     }
     Ok(match measurements {
         Some(Measurements {
@@ -167,8 +166,7 @@ fn split(
     let correlation = Matrix::from_fn(rows, rows, |i, j| {
         covariance[(i, j)] / sigmas[i] / sigmas[j]
     });
-    // Files round their numbers, but alike on both sides.
-    if (&correlation - correlation.transpose()).norm_max() > 1e-6 {
+    if (&correlation - correlation.transpose()).norm_max() > MOST_ASYMMETRY {
         bail!("the covariance is not symmetric; save the whole matrix, and not one triangle");
     }
     match Cholesky::new(&correlation) {

@@ -46,14 +46,9 @@ pub fn read_quantities(reader: &mut Reader, definition: &Definition) -> Result<V
         let mut outer = text.clone();
         let mut names = unknowns.clone();
         let mut integrands = Vec::new();
+        let earlier: usize = quantities.iter().map(|ours| ours.integrands.len()).sum();
         for (call, argument) in integrals(&text) {
-            if quantities
-                .iter()
-                .map(|ours| ours.integrands.len())
-                .sum::<usize>()
-                + integrands.len()
-                == MOST_INTEGRALS
-            {
+            if earlier + integrands.len() == MOST_INTEGRALS {
                 return Err(reader.error(
                     &[&key],
                     format!(

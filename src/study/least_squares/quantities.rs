@@ -17,7 +17,7 @@ use numeric::stats::extent;
 /// A function of the terms, the parameters and the integrals at some places, with its errors.
 type Estimator<'a> = &'a dyn Fn(&[usize], &dyn Fn(&[f64]) -> f64) -> Option<Estimate>;
 
-/// Those of all quantities in turn.
+/// The integrals of all quantities in turn.
 pub fn integrals(
     job: &LeastSquares,
     model: &Model,
@@ -61,12 +61,8 @@ pub fn of_solution(
             // The last solve knows of sharp solutions and of drift, which the profile does not.
             let of_solve = estimate.interval.map(|end| fitted.parameter.clamp(end));
             let is_free = matches!(fitted.state, State::Free(_));
-            estimate.interval = extent(
-                fitted
-                    .interval
-                    .into_iter()
-                    .chain(of_solve.into_iter().filter(|_| is_free)),
-            );
+            let of_solve = of_solve.into_iter().filter(|_| is_free);
+            estimate.interval = extent(fitted.interval.into_iter().chain(of_solve));
             estimate.value = fitted.value;
         }
     }
@@ -80,7 +76,8 @@ pub fn rows(
     estimate: Estimator,
 ) -> Vec<QuantityRow> {
     let definition = &job.definition;
-    let (names, term_count) = (unknowns(definition), definition.parametric.terms.len());
+    let names = unknowns(definition);
+    let term_count = definition.parametric.terms.len();
     // Data that were made from the truth have no terms in them.
     let is_synthetic = definition.is_synthetic();
     let mut truths = vec![if is_synthetic { 0.0 } else { f64::NAN }; term_count];

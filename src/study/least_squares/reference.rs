@@ -12,7 +12,7 @@ use numeric::linalg;
 use numeric::memo::Footprint;
 use numeric::simd::multiply;
 use numeric::spectral::Svd;
-use numeric::stats::{difference, rms};
+use numeric::stats::{difference, rms, roots};
 use numeric::tall::{self, Qr};
 
 /// r* leaves out the singular values of AΦ below this share of the largest.
@@ -35,16 +35,14 @@ impl Reference {
     pub fn new(of_truth: &WithImage, basis: &Basis, p: &[f64]) -> Result<Self> {
         let WithImage { projection, image } = of_truth;
         let mut residual = difference(image, &projection.apply(p));
-        let roots: Vec<f64> = projection.shares().into_iter().map(f64::sqrt).collect();
+        let roots = roots(&projection.shares());
         multiply(&mut residual, &roots);
         let on_rows = Qr::new(tall::scaled(&projection.own.on_rows, &roots))?;
         let (directions, on_basis) = basis.without_held(&projection.own.right_factor).qr()?;
         let svd = Svd::new(&(&on_rows.r * on_basis.transpose()))?;
         let rank = svd.rank(CUTOFF * svd.values[0]);
-        let step = linalg::apply(
-            &svd.pseudo_inverse(rank),
-            &linalg::apply_transposed(&on_rows.q, &residual),
-        );
+        let rotated = linalg::apply_transposed(&on_rows.q, &residual);
+        let step = linalg::apply(&svd.pseudo_inverse(rank), &rotated);
         Ok(Self::at(directions.apply(&step), p, rank, of_truth))
     }
 
@@ -52,20 +50,15 @@ impl Reference {
     pub fn of_galerkin(of_truth: &WithImage, basis: &Basis, p: &[f64]) -> Result<Self> {
         let WithImage { projection, image } = of_truth;
         let free = basis.ends.mask_of_box(&basis.shape());
-        let svd = Svd::new(&linalg::scale_rows(
-            linalg::scale_columns(&projection.matrix(Some(basis)), &free),
-            &free,
-        ))?;
+        let on_free = linalg::scale_columns(&projection.matrix(Some(basis)), &free);
+        let svd = Svd::new(&linalg::scale_rows(on_free, &free))?;
         let rank = svd.rank(CUTOFF * svd.values[0]);
         let residual = projection.vector(Some(basis), &difference(image, &projection.apply(p)));
-        Ok(Self::at(
-            linalg::apply(&svd.pseudo_inverse(rank), &residual),
-            p,
-            rank,
-            of_truth,
-        ))
+        let step = linalg::apply(&svd.pseudo_inverse(rank), &residual);
+        Ok(Self::at(step, p, rank, of_truth))
     }
 
+    /// r* = p + step.
     fn at(
         mut step: Vec<f64>,
         p: &[f64],
@@ -91,11 +84,8 @@ impl Reference {
     ) -> Result<Self> {
         let (rule, left_out) = subspace.remainder(truth, p)?;
         let mut seen = factor.functions.sums(&rule.nodes, left_out);
-        linalg::add(
-            &mut seen,
-            1.0,
-            &projection.own.right_factor.apply_transposed(p),
-        );
+        let of_projection = projection.own.right_factor.apply_transposed(p);
+        linalg::add(&mut seen, 1.0, &of_projection);
         let image = linalg::apply(&projection.own.on_rows, &seen);
         let projection = projection.clone();
         Self::new(&WithImage { projection, image }, &subspace.basis, p)

@@ -76,15 +76,10 @@ pub fn read_reduction(
     }
     require_known_scheme(reader, &own)?;
     let reduction = read_our_scheme(reader, definition, basis, galerkin)?;
-    let Reduction::Sampled(
-        Method {
-            degree: Some(_), ..
-        },
-        _,
-    ) = reduction
-    else {
+    let is_fitted = matches!(reduction, Reduction::Sampled(method, _) if method.degree.is_some());
+    if !is_fitted {
         return Ok((reduction, Guide::Kernel));
-    };
+    }
     let Operator { rows, columns, .. } = &definition.operator;
     let variables = [rows.variables(0), columns.variables(rows.dimension())].concat();
     let guide = reader
@@ -130,37 +125,34 @@ fn read_our_scheme(
         true => Scheme::Uniform,
         false => Scheme::Linear,
     };
-    let scheme = reader.choice_or("sampling.scheme", usual)?;
-    if scheme == Scheme::Iterative {
-        return require_products(reader, definition).map(|()| Reduction::Iterative);
-    }
-    if scheme != Scheme::LowRank {
-        if scheme != Scheme::Exact || galerkin || !is_wide(&definition.operator, &basis.outline) {
-            basis.require_dense(
-                reader,
-                "lower it, or set `sampling.scheme` to `low-rank` or `iterative`",
-            )?;
+    let scheme = reader.choice_or(SCHEME, usual)?;
+    match scheme {
+        Scheme::Iterative => require_products(reader, definition).map(|()| Reduction::Iterative),
+        Scheme::LowRank if galerkin => {
+            let message = "`galerkin` has an equation for each basis function, which `low-rank` never \
+                           forms; use `normal`";
+            Err(reader.error(&["regression.system", SCHEME], message))
         }
-        return match scheme.sampling_degree() {
-            Some(degree) => read_sampling(reader, degree, definition, basis, galerkin),
-            None => Ok(Reduction::Exact),
-        };
+        Scheme::LowRank => Ok(Reduction::LowRank(
+            reader.optional_real("sampling.rank_tolerance"),
+        )),
+        Scheme::Exact if !galerkin && is_wide(&definition.operator, &basis.outline) => {
+            Ok(Reduction::Exact)
+        }
+        _ => {
+            let remedy = "lower it, or set `sampling.scheme` to `low-rank` or `iterative`";
+            basis.require_dense(reader, remedy)?;
+            match scheme.sampling_degree() {
+                Some(degree) => read_sampling(reader, degree, definition, basis, galerkin),
+                None => Ok(Reduction::Exact),
+            }
+        }
     }
-    if galerkin {
-        let message = "`galerkin` has an equation for each basis function, which `low-rank` never \
-                       forms; use `normal`";
-        return Err(reader.error(&["regression.system", "sampling.scheme"], message));
-    }
-    Ok(Reduction::LowRank(
-        reader.optional_real("sampling.rank_tolerance"),
-    ))
 }
 
 fn require_products(reader: &Reader, definition: &Definition) -> Result<()> {
-    let (operator, others) = (
-        &definition.operator,
-        format!("set `{SCHEME}` to `exact` or `low-rank`"),
-    );
+    let operator = &definition.operator;
+    let others = format!("set `{SCHEME}` to `exact` or `low-rank`");
     let mistake = match &definition.noise {
         Noise::PerRow(_, Some(_)) => {
             format!("takes no covariance; give each reading's σ, or {others}")
@@ -198,10 +190,8 @@ fn read_sampling(
         GroupingName::Single | GroupingName::Chain => Grouping::Single,
         GroupingName::Rows => Grouping::Rows,
     };
-    budget.points = match (
-        name == GroupingName::Chain,
-        reader.choice("sampling.points")?,
-    ) {
+    let is_chain = name == GroupingName::Chain;
+    budget.points = match (is_chain, reader.choice("sampling.points")?) {
         (true, PointSet::Sobol) => {
             let message = "a Markov chain needs independent random numbers, so `chain` cannot use \
                            Sobol points; use `random`, or [[exclude]] the pair";
@@ -213,7 +203,7 @@ fn read_sampling(
     };
     if in_box && (degree.is_some() || grouping != Grouping::Rows) {
         let key = if degree.is_some() {
-            "sampling.scheme"
+            SCHEME
         } else {
             "sampling.grouping"
         };

@@ -90,14 +90,8 @@ impl LeastSquares {
             Equations::Normal => false,
             Equations::Galerkin => true,
         };
-        if galerkin
-            && !(rows.is_grid()
-                && rows
-                    .axes
-                    .iter()
-                    .map(|axis| axis.count)
-                    .eq(columns.axes.iter().map(|axis| axis.count)))
-        {
+        let is_square = rows.is_grid() && rows.shape() == columns.shape();
+        if galerkin && !is_square {
             return Err(reader.error(
                 &["regression.system"],
                 "`galerkin` tests the rows with the basis, so they must lie on a grid with m = n; \
@@ -135,7 +129,6 @@ impl LeastSquares {
             } else {
                 1
             },
-
             confidence: reader.real("regression.confidence")?,
         };
         let setting = Setting {
@@ -215,7 +208,7 @@ impl LeastSquares {
         matches!(self.reduction, Reduction::Iterative)
     }
 
-    /// Of the solution and of the data.
+    /// The dimensions of the solution and of the data.
     pub fn dimensions(&self) -> [usize; 2] {
         let operator = &self.definition.operator;
         [

@@ -82,7 +82,8 @@ pub fn of_outliers(
 }
 
 pub fn of_factor(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
-    let (problem, solution) = (&solved.model.problem, &solved.solution);
+    let problem = &solved.model.problem;
+    let solution = &solved.solution;
     let factor = solved.factor().filter(|_| job.is_low_rank())?;
     let error = roughly(factor.error);
     let rank = solved.rows.as_ref()?.own.on_rows.ncols();
@@ -182,10 +183,8 @@ fn errors_of_residual(job: &LeastSquares, solved: &Solved, rows: &Projection) ->
     let tests = job.galerkin.then(|| solved.model.basis());
     let data = rows.sampled_data(&solved.model.problem);
     let exact = rows.vector(tests, &difference(&data, &rows.apply(r)));
-    let errors = difference(
-        &difference(&estimate.c, &linalg::apply(&estimate.g, r)),
-        &exact,
-    );
+    let estimated = difference(&estimate.c, &linalg::apply(&estimate.g, r));
+    let errors = difference(&estimated, &exact);
     Some(Squares {
         errors: dot(&errors, &errors),
         variances: noise.squared_norm_l2(),
@@ -211,7 +210,7 @@ pub fn of_reference(
     }
     let mismatch = reference.map_or(0.0, |reference| reference.data_mismatch);
     if mismatch > TOLERABLE_MISMATCH
-        && !job.definition.is_measured()
+        && !job.definition.noise.is_measured()
         && job.definition.parametric.parameters.is_empty()
     {
         let advice = match job.definition.is_synthetic() {

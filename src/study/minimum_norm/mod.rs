@@ -41,10 +41,9 @@ pub const STUDY: Study = Study {
         ],
         error: "error",
         variance: "variance",
-        exact: &[],
         losses: &["error", "truth_error", "variance", "noise_trace"],
         biases: &["bias"],
-        calibration: Some(super::points::CALIBRATION),
+        calibration: Some(points::CALIBRATION),
         ..first_kind::MEASURES
     },
     plots: |figures| {

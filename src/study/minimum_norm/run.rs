@@ -165,17 +165,14 @@ impl Settings {
                 .map(|(axis, &x)| axis.index(axis.position_of(x), operator.is_stored()))
                 .collect();
             let (estimate, variance) = ours.at(&index)?;
+            let reference = reference.map(|exact| exact.at(&index)).transpose()?;
+            let one_point: Vec<&[f64]> = index.chunks(1).collect();
             rows.push(PointRow {
                 position: position.clone(),
                 estimate,
                 variance,
-                reference: match reference {
-                    Some(reference) => Some(reference.at(&index)?.0),
-                    None => None,
-                },
-                truth: self
-                    .definition
-                    .truth_at(&index.chunks(1).collect::<Vec<_>>())[0],
+                reference: reference.map(|(value, _)| value),
+                truth: self.definition.truth_at(&one_point)[0],
             });
         }
         Ok(rows)

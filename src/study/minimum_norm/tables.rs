@@ -44,16 +44,14 @@ pub struct Outcome {
 }
 
 pub fn all(outcome: &Outcome, dimension: usize) -> Vec<Table> {
-    let accuracy = Accuracy::columns(Table::of("runs", outcome.run.as_slice()), |row| {
-        &row.accuracy
-    })
-    .with("truth_error", |row| row.truth_error);
-    let runs = with_dimension(accuracy.with("beta", |row| row.beta), "", |row| {
-        Some(row.dimension)
-    })
-    .with("noise_trace", |row| row.noise_trace)
-    .with("kernel_evals", |row| row.kernel_evals)
-    .with("pareto_k", |row| row.pareto_k);
+    let runs = Table::of("runs", outcome.run.as_slice());
+    let runs = Accuracy::columns(runs, |row| &row.accuracy)
+        .with("truth_error", |row| row.truth_error)
+        .with("beta", |row| row.beta);
+    let runs = with_dimension(runs, "", |row| Some(row.dimension))
+        .with("noise_trace", |row| row.noise_trace)
+        .with("kernel_evals", |row| row.kernel_evals)
+        .with("pareto_k", |row| row.pareto_k);
     let solution = Table::of("solution", &outcome.solution)
         .counter("index", 0)
         .position(dimension, |row| &row.position)

@@ -5,7 +5,7 @@ use crate::plot::{Axis, Figures, Plot, Series, Style};
 use crate::results::curves::SAMPLES;
 use crate::results::{Results, group_by};
 use base::error::Result;
-use numeric::stats::extent;
+use numeric::stats::{extent, mean};
 
 pub fn draw(figures: &mut Figures) -> Result<()> {
     if let Some((name, axis)) = main_axis(figures.results) {
@@ -38,28 +38,28 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         }
     }
     let results = figures.results;
-    let mean = |name: &str, rows: &[usize]| {
+    let mean_of = |name: &str, rows: &[usize]| {
         Some(results.values(name, rows))
             .filter(|values| !values.is_empty())
-            .map(|values| values.iter().sum::<f64>() / values.len() as f64)
+            .map(|values| mean(&values))
     };
-    let against = |[x, y]: [&str; 2], labels: [&str; 3], note: &str| {
+    let against = |[x, y]: [&str; 2], [of_x, of_y, of_diagonal]: [&str; 3], note: &str| {
         let pairs: Vec<(f64, f64)> = results
             .groups
             .iter()
-            .filter_map(|rows| mean(x, rows).zip(mean(y, rows)))
+            .filter_map(|rows| mean_of(x, rows).zip(mean_of(y, rows)))
             .filter(|pair| pair.0 < 1e30)
             .collect();
         let [low, high] = extent(pairs.iter().flat_map(|&(x, y)| [x, y]));
         let diagonal = Series::new(
-            labels[2],
+            of_diagonal,
             Style::Dashed,
             [(low / 1.5, low / 1.5), (high * 1.5, high * 1.5)],
         );
         Plot::new(
             note,
-            Axis::log(labels[0]),
-            Axis::log(labels[1]),
+            Axis::log(of_x),
+            Axis::log(of_y),
             vec![
                 Series::new("configuration", Style::Markers, pairs),
                 diagonal,
