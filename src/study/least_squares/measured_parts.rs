@@ -10,7 +10,7 @@ use numeric::expr::{Interval, Overrun};
 
 /// The response's noise moves neighbouring readings alike, so it matters from this share of their σ on.
 const SHARE_OF_SIGMA: f64 = 0.3;
-/// It must do so at this share of the readings. About the peak it always does, where a shift makes up for it.
+/// The noise must matter at this share of the readings. About the peak it always does, where a shift makes up for it.
 const NOISY_SHARE: f64 = 0.25;
 
 /// A curve is zero beyond its points, which hides a slip of units or a range that is too short.
