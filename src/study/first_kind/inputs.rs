@@ -1,10 +1,10 @@
 //! The keys that name files, and what the library's user can give in their place.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use crate::manifest::{Reader, Value};
-use base::error::{Result, excerpt};
+use crate::manifest::Reader;
+use base::error::Result;
 use files::{Columns, Frame, Layout, Measurements, Selector, memory};
 use first_kind::model::operator::MAX_DIMENSION;
 use first_kind::model::operator::kernel::FallibleKernel;
@@ -26,7 +26,6 @@ pub const NOISE_MODEL: &str = "problem.noise_model";
 /// A table in memory has its imaginary parts, and their σ, under these names.
 const IMAGINARY: &str = "b_imag";
 const IMAGINARY_SIGMA: &str = "sigma_imag";
-const VALUES: &str = "problem.data.b";
 const DATA_LAYOUT: &str = "problem.data.layout";
 const IMAGE: &str = "image";
 
@@ -230,67 +229,6 @@ fn one_column(reader: &mut Reader, table: &str) -> Result<Columns> {
         keep_order: true,
         ..Columns::default()
     })
-}
-
-/// The files or the columns that a pattern in this key stands for. A name that exists is no
-/// pattern.
-pub fn pattern_matches(reader: &mut Reader, key: &str) -> Result<Option<Vec<String>>> {
-    let Some(Value::Text(text)) = reader.get(key) else {
-        return Ok(None);
-    };
-    let (matches, what) = if key == DATA {
-        if !text.contains(['*', '?', '[']) || reader.folder().join(&*text).exists() {
-            return Ok(None);
-        }
-        (files_matching(reader.folder(), &text), "file")
-    } else {
-        // Between two names, a star is a product.
-        let is_pattern = text.starts_with('*') || text.ends_with('*') || text.contains('?');
-        if key != VALUES || !is_pattern || !reader.has(DATA) {
-            return Ok(None);
-        }
-        let frame = reader.frame("problem.data", true)?;
-        if frame.find(&text)?.is_some() {
-            return Ok(None);
-        }
-        let names = |pattern: glob::Pattern| {
-            frame
-                .names()
-                .filter(|name| pattern.matches(name))
-                .map(String::from)
-                .collect()
-        };
-        (glob::Pattern::new(&text).map(names), "column")
-    };
-    match matches {
-        Ok(matches) if !matches.is_empty() => Ok(Some(matches)),
-        Ok(_) => Err(reader.error(
-            &[key],
-            format!("no {what} matches `{}`; check the pattern", excerpt(&text)),
-        )),
-        Err(cause) => Err(reader.error(
-            &[key],
-            format!("`{}` is no pattern: {}", excerpt(&text), cause.msg),
-        )),
-    }
-}
-
-/// The paths, from the folder on and sorted.
-fn files_matching(folder: &Path, pattern: &str) -> Result<Vec<String>, glob::PatternError> {
-    let whole = Path::new(&glob::Pattern::escape(&folder.to_string_lossy())).join(pattern);
-    let options = glob::MatchOptions {
-        require_literal_leading_dot: true,
-        ..glob::MatchOptions::new()
-    };
-    let is_absolute = Path::new(pattern).is_absolute();
-    let name = |path: PathBuf| {
-        let relative = path.strip_prefix(folder).ok().filter(|_| !is_absolute);
-        relative.unwrap_or(&path).to_string_lossy().into_owned()
-    };
-    let found = glob::glob_with(&whole.to_string_lossy(), options)?.flatten();
-    let mut files: Vec<String> = found.filter(|path| path.is_file()).map(name).collect();
-    files.sort();
-    Ok(files)
 }
 
 /// A whole matrix from a file or from memory, and a key that names it.

@@ -9,19 +9,19 @@ mod inputs;
 pub mod keys;
 mod measures;
 mod noise;
+mod patterns;
 mod response;
 mod rule;
 mod spaces;
 
 pub use self::basis::BasisChoice;
 pub use self::definition::{Definition, quadrature_warning};
-
-pub use self::inputs::PENALTY;
 #[cfg(feature = "python")]
 pub use self::inputs::{COMPLEX_KERNEL, COVARIANCE, RESPONSE};
 pub use self::inputs::{
-    DATA, KERNEL, MATRIX, asks_for_products, dense_matrix, is_picture, kernel as supplied_kernel,
-    matrix as stored_matrix, pattern_matches, supplied_values, values_in_file,
+    DATA, KERNEL, MATRIX, PENALTY, asks_for_products, dense_matrix, is_picture,
+    kernel as supplied_kernel, matrix as stored_matrix, supplied_values, values_in_file,
 };
 pub use self::measures::MEASURES;
+pub use self::patterns::pattern_matches;
 pub use self::rule::read_rule;
