@@ -38,7 +38,8 @@ impl Cell {
             Self::Real(value) if value == 0.0 || !value.is_finite() => value.to_string(),
             Self::Real(value) if (0.01..1e4).contains(&value.abs()) => {
                 let decimals = digits as i32 - 1 - value.abs().log10().floor() as i32;
-                format!("{value:.*}", decimals as usize)
+                // The logarithm of the last floats below 10⁴ rounds up to 4.
+                format!("{value:.*}", decimals.max(0) as usize)
             }
             Self::Real(value) => format!("{value:.*e}", digits - 1),
             _ => self.to_string().replace(char::is_control, " "),
@@ -354,4 +355,10 @@ fn a_narrow_interval_gets_the_digits_that_show_it() {
         .finish();
     assert_eq!(table.brief(&table.columns[0]), ["1008.0130", "2.500"]);
     assert_eq!(table.brief(&table.columns[1]), ["1008.0127", "2.000"]);
+}
+
+#[test]
+fn the_last_number_without_an_exponent_is_shown() {
+    assert_eq!(Cell::Real(1e4f64.next_down()).brief(), "10000");
+    assert_eq!(Cell::Real(-1e4f64.next_down()).brief(), "-10000");
 }
