@@ -1,5 +1,6 @@
 //! The range and the ticks of an axis.
 
+use base::warning::rounded;
 use numeric::stats::extent;
 
 #[derive(Clone)]
@@ -115,7 +116,7 @@ fn in_one_style(values: &[f64]) -> Vec<String> {
 }
 
 fn number(value: f64) -> String {
-    crate::results::rounded(value, 10)
+    rounded(value, 10)
 }
 
 fn power_of_ten(power: i32) -> String {

@@ -12,5 +12,6 @@ mod source;
 pub use self::grouping::group_by;
 pub use self::measures::{Calibration, Measures, Seedless};
 pub use self::notices::Notice;
-pub use self::runs::{Results, rounded};
+pub use self::runs::Results;
 pub use self::source::Source;
+pub use base::warning::rounded;

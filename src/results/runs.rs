@@ -5,6 +5,7 @@ use super::measures::Measures;
 use super::quantities;
 use super::source::Source;
 use base::error::{Result, excerpt};
+use base::warning::rounded;
 use numeric::stats::median;
 use table::{Cell, Column, Table};
 
@@ -289,15 +290,5 @@ impl Results {
         } else {
             short(name)
         }
-    }
-}
-
-/// A number with at most this many digits, and no needless ones.
-pub fn rounded(value: f64, digits: usize) -> String {
-    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
-    if value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
-        value.to_string()
-    } else {
-        format!("{value:e}")
     }
 }

@@ -63,13 +63,18 @@ impl Code {
     }
 }
 
+/// A number with at most this many digits, and no needless ones.
+pub fn rounded(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    match value == 0.0 || (1e-3..1e5).contains(&value.abs()) {
+        true => value.to_string(),
+        false => format!("{value:e}"),
+    }
+}
+
 /// A measured number in a message: two digits are all that it deserves.
 pub fn roughly(value: f64) -> String {
-    let rounded: f64 = format!("{value:.1e}").parse().unwrap_or(value);
-    match rounded == 0.0 || (1e-3..1e5).contains(&rounded.abs()) {
-        true => rounded.to_string(),
-        false => format!("{rounded:e}"),
-    }
+    rounded(value, 2)
 }
 
 /// A share in a message, as a percentage.
