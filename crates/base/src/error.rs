@@ -130,24 +130,21 @@ impl<T, E: Display> FileContext<T> for Result<T, E> {
     }
 }
 
-/// Advice for a word that is none of `known`: the nearest one, and the choices if they are few.
+/// Advice for a word that is none of `known`: the nearest one, or all choices if they are few and none is near.
 pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    const MOST_LISTED: usize = 14;
     let known: Vec<&str> = known.into_iter().collect();
     let word = excerpt(word).to_lowercase();
     let edits = |name: &str| strsim::damerau_levenshtein(&word, &name.to_lowercase());
-    let nearest = known.iter().map(|name| (edits(name), name)).min();
-    let choices = known
-        .iter()
-        .map(|name| excerpt(name))
-        .collect::<Vec<_>>()
-        .join(", ");
-    match nearest {
-        None => "there is none to choose from".into(),
-        Some((distance, name)) if known.len() > 14 || (distance <= 2 && distance < word.len()) => {
-            format!("did you mean `{name}`?")
-        }
-        Some(_) => format!("use one of: {choices}"),
+    let Some((distance, nearest)) = known.iter().map(|name| (edits(name), name)).min() else {
+        return "there is none to choose from".into();
+    };
+    let is_typo = distance <= 2 && distance < word.len();
+    if is_typo || known.len() > MOST_LISTED {
+        return format!("did you mean `{nearest}`?");
     }
+    let choices: Vec<String> = known.into_iter().map(excerpt).collect();
+    format!("use one of: {}", choices.join(", "))
 }
 
 /// Users' text, cut short and without control characters, to quote in a message.

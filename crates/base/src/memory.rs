@@ -14,7 +14,7 @@ const BLOCK: f64 = (1 << 25) as f64;
 const NEGLIGIBLE: f64 = 1e7;
 
 /// The least of the machine's memory, the control groups' limits, and the address space. Infinite where the system does not say.
-pub fn limit() -> f64 {
+fn limit() -> f64 {
     static BYTES: LazyLock<f64> = LazyLock::new(|| {
         let of_machine = |label| kilobytes("/proc/meminfo", label);
         let machine = of_machine("MemTotal:").zip(of_machine("SwapTotal:"));
@@ -28,13 +28,13 @@ pub fn limit() -> f64 {
     *BYTES
 }
 
-/// Those that we may take, if they are limited.
+/// The bytes of address space that we may take, if it is limited.
 fn addresses() -> Option<f64> {
     number_after(Path::new("/proc/self/limits"), "Max address space")
         .map(|limit| SHARE_OF_ADDRESSES * limit)
 }
 
-/// What is left of that now.
+/// The bytes that this process may still allocate.
 pub fn room() -> f64 {
     let taken = |label| kilobytes("/proc/self/status", label).unwrap_or(0.0);
     let of_addresses =
@@ -68,7 +68,8 @@ pub fn require_room(bytes: f64, advice: &str) -> Result<()> {
 /// The least limit of our control group and of those above it, in either version, as Slurm and containers set them.
 fn of_control_groups(root: &Path) -> Option<f64> {
     let read = |path: &str| std::fs::read_to_string(root.join(path)).ok();
-    let (groups, mounts) = (read("proc/self/cgroup")?, read("proc/self/mountinfo")?);
+    let groups = read("proc/self/cgroup")?;
+    let mounts = read("proc/self/mountinfo")?;
     let has_memory = |controllers: &str| controllers.split(',').any(|name| name == "memory");
     let of_mount = |line: &str| {
         let (place, kind) = line.split_once(" - ")?;
@@ -90,10 +91,8 @@ fn of_control_groups(root: &Path) -> Option<f64> {
         })?;
         // A container's mount starts at its own group.
         let mut fields = place.split(' ').skip(3);
-        let (top, mounted_at) = (
-            fields.next()?,
-            root.join(fields.next()?.trim_start_matches('/')),
-        );
+        let top = fields.next()?;
+        let mounted_at = root.join(fields.next()?.trim_start_matches('/'));
         let below = ours.strip_prefix(top).unwrap_or(Path::new(""));
         let limits = |group: &Path| {
             let folder = mounted_at.join(group);
