@@ -4,7 +4,7 @@ use arrow_array::RecordBatch;
 
 use super::open::table_names;
 use crate::results::{Results, Source};
-use base::error::{Error, Result};
+use base::error::Result;
 use sql::{Engine, Tables};
 use table::{Table, parquet};
 
@@ -24,8 +24,7 @@ pub fn query(results: &Results, engine: &mut dyn Engine, text: &str) -> Result<T
 fn read(source: &Source, name: &str, is_wanted: &dyn Fn(&str) -> bool) -> Result<RecordBatch> {
     match source {
         Source::Folder(folder) => parquet::read_batch(&parquet::path_in(folder, name), is_wanted),
-        Source::Memory(_) => parquet::to_batch(&source.read(name, is_wanted)?)
-            .map_err(|cause| Error::internal(&cause.to_string())),
+        Source::Memory(_) => parquet::to_batch(&source.read(name, is_wanted)?),
     }
 }
 

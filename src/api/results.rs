@@ -82,7 +82,7 @@ impl Results {
         let whole = self.read(table, wanted)?;
         let batch = |first: usize| {
             let rows: Vec<usize> = (first..whole.len().min(first + BATCH_ROWS)).collect();
-            to_batch(&whole.take(&rows)).map_err(|cause| Error::internal(&cause.to_string()))
+            to_batch(&whole.take(&rows))
         };
         (0..whole.len().max(1))
             .step_by(BATCH_ROWS)

@@ -5,7 +5,7 @@ use arrow_array::{RecordBatch, RecordBatchIterator};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use base::error::{Error, Result};
+use base::error::Result;
 use table::Table;
 use table::parquet::to_batch;
 
@@ -15,8 +15,7 @@ pub struct ArrowTable(pub Vec<RecordBatch>);
 
 impl ArrowTable {
     pub fn of(table: &Table) -> Result<Self> {
-        let batch = to_batch(table).map_err(|cause| Error::internal(&cause.to_string()))?;
-        Ok(Self(vec![batch]))
+        Ok(Self(vec![to_batch(table)?]))
     }
 }
 

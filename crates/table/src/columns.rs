@@ -130,7 +130,7 @@ impl Column {
     }
 
     /// Pads with nulls, or cuts.
-    pub fn resize(&mut self, len: usize) {
+    fn resize(&mut self, len: usize) {
         with_values!(self, values => values.resize(len, None));
     }
 
@@ -185,7 +185,7 @@ impl Table {
         self.column(name)?.number(row)
     }
 
-    /// Those of a column, without its nulls.
+    /// The numbers in a column, without its nulls.
     pub fn numbers(&self, name: &str) -> Vec<f64> {
         let column = self.column(name);
         (0..self.len())

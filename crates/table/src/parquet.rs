@@ -1,5 +1,6 @@
 //! Tables to and from Parquet, through Arrow.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -22,10 +23,12 @@ use crate::columns::{Column, Table};
 use base::error::{Error, FileContext, Result};
 
 const ROW_GROUP: usize = 1 << 17;
+/// The rows that a scan holds at a time.
+const PIECE: usize = 16_384;
 /// For fewer rows, dictionaries cost more to set up than they save.
 const FEWEST_FOR_DICTIONARIES: usize = 256;
 
-pub type Metadata = std::collections::BTreeMap<String, String>;
+pub type Metadata = BTreeMap<String, String>;
 
 pub fn path_in(folder: &Path, table: &str) -> PathBuf {
     folder.join(format!("{table}.parquet"))
@@ -57,20 +60,16 @@ impl Writer {
                 .set_column_statistics_enabled(name.as_str().into(), EnabledStatistics::None)
                 .set_column_dictionary_enabled(name.as_str().into(), false);
         }
-        let first = to_batch(first)?;
-        let schema = first.schema().as_ref().clone().with_metadata(
-            metadata
-                .clone()
-                .into_iter()
-                .collect::<std::collections::HashMap<_, _>>(),
-        );
+        let first = record_batch(first)?;
+        let metadata: HashMap<_, _> = metadata.clone().into_iter().collect();
+        let schema = Schema::clone(&first.schema()).with_metadata(metadata);
         let mut writer = ArrowWriter::try_new(file, Arc::new(schema), Some(properties.build()))?;
         writer.write(&first)?;
         Ok(Self(writer))
     }
 
     pub fn write(&mut self, table: &Table) -> Result<(), ParquetError> {
-        self.0.write(&to_batch(table)?)
+        self.0.write(&record_batch(table)?)
     }
 
     pub fn finish(self) -> Result<(), ParquetError> {
@@ -87,7 +86,12 @@ fn to_array(column: &Column) -> ArrayRef {
     }
 }
 
-pub fn to_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
+/// A table as Arrow holds it.
+pub fn to_batch(table: &Table) -> Result<RecordBatch> {
+    record_batch(table).map_err(|cause| Error::internal(&cause.to_string()))
+}
+
+fn record_batch(table: &Table) -> Result<RecordBatch, ParquetError> {
     let arrays: Vec<ArrayRef> = table
         .columns
         .iter()
@@ -216,7 +220,7 @@ pub fn scan(path: &Path, wanted: impl Fn(&str) -> bool, mut take: impl FnMut(Tab
         let mask = ProjectionMask::roots(reader.parquet_schema(), places);
         for batch in reader
             .with_projection(mask)
-            .with_batch_size(16_384)
+            .with_batch_size(PIECE)
             .build()?
         {
             take(piece(batch?.columns()));
@@ -244,7 +248,8 @@ pub fn read_batch(path: &Path, wanted: impl Fn(&str) -> bool) -> Result<RecordBa
         let whole = reader
             .next()
             .unwrap_or_else(|| Ok(RecordBatch::new_empty(reader.schema())))?;
-        let (mut fields, mut arrays) = (Vec::new(), Vec::new());
+        let mut fields = Vec::new();
+        let mut arrays = Vec::new();
         for (field, array) in whole.schema().fields().iter().zip(whole.columns()) {
             let array = match field.data_type() {
                 DataType::Utf8View | DataType::Int64 | DataType::Float64 | DataType::Boolean => {
