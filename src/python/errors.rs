@@ -2,7 +2,7 @@
 
 use pyo3::prelude::*;
 
-use base::error::{Error, ErrorKind};
+use base::error::{Error, ErrorKind, Result};
 
 pyo3::import_exception!(fredholm_runner._errors, InputError);
 pyo3::import_exception!(fredholm_runner._errors, FileError);
@@ -16,4 +16,9 @@ pub fn exception(error: Error) -> PyErr {
         ErrorKind::Io => FileError::new_err(message),
         ErrorKind::Numerical | _ => RunError::new_err(message),
     }
+}
+
+/// Works without the interpreter's lock, and raises a failure.
+pub fn unlocked<T: Send>(py: Python, work: impl FnOnce() -> Result<T> + Send) -> PyResult<T> {
+    py.detach(work).map_err(exception)
 }

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use indicatif::ProgressBar;
@@ -10,6 +10,7 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 
 use super::arrays::ArrowTable;
+use super::caller::Caller;
 use super::errors::exception;
 use super::kernel::PythonKernel;
 use super::lent::lend;
@@ -28,7 +29,6 @@ use base::error::{Error, Result, bail, catch_panic};
 use files::memory::{self, Listed};
 use first_kind::model::operator::kernel::FallibleKernel;
 use numeric::parallel::STACK_BYTES;
-use numeric::stop::Stop;
 use second_kind::simulation::processes::StepFunction;
 
 /// How often the caller's thread looks for Ctrl-C and shows progress.
@@ -40,8 +40,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 #[pyclass(frozen)]
 pub struct Experiment {
     experiment: Mutex<Option<api::Experiment>>,
-    raised: Arc<OnceLock<PyErr>>,
-    stop: Stop,
+    caller: Caller,
 }
 
 #[pymethods]
@@ -56,8 +55,7 @@ impl Experiment {
         let experiment = api::Experiment(document.map_err(exception)?);
         Ok(Self {
             experiment: Mutex::new(Some(experiment)),
-            raised: Arc::default(),
-            stop: Stop::default(),
+            caller: Caller::default(),
         })
     }
 
@@ -66,8 +64,7 @@ impl Experiment {
             let function = function.clone_ref(py);
             let kernel: Arc<dyn FallibleKernel> = Arc::new(PythonKernel {
                 function,
-                raised: self.raised.clone(),
-                stop: self.stop.clone(),
+                caller: self.caller.clone(),
                 has_parts,
             });
             self.change(|ours| ours.supply(key, format!("python: {name}"), None, kernel));
@@ -77,8 +74,7 @@ impl Experiment {
     fn set_step(&self, name: &str, function: Py<PyAny>) {
         let step: Arc<dyn StepFunction> = Arc::new(PythonStep {
             function,
-            raised: self.raised.clone(),
-            stop: self.stop.clone(),
+            caller: self.caller.clone(),
         });
         self.change(|ours| ours.supply(study::STEP, format!("python: {name}"), None, step));
     }
@@ -86,8 +82,7 @@ impl Experiment {
     fn set_scheme(&self, name: &str, function: Py<PyAny>) {
         let scheme = PythonScheme {
             function,
-            raised: self.raised.clone(),
-            stop: self.stop.clone(),
+            caller: self.caller.clone(),
         };
         self.change(|ours| {
             ours.with_scheme(name, move |problem, samples, seed| {
@@ -140,8 +135,7 @@ impl Experiment {
         let checked = api::stored(PythonOperator {
             shape,
             functions: Mutex::new([apply, apply_transposed]),
-            raised: self.raised.clone(),
-            stop: self.stop.clone(),
+            caller: self.caller.clone(),
         });
         self.change(|ours| ours.supply(study::MATRIX, format!("python: {name}"), None, checked));
     }
@@ -200,7 +194,7 @@ impl Experiment {
         let bar = ProgressBar::hidden();
         let watch = Some(Watch {
             bar: bar.clone(),
-            stop: self.stop.clone(),
+            stop: self.caller.stop.clone(),
         });
         let options = Options {
             jobs,
@@ -250,19 +244,16 @@ impl Experiment {
 }
 
 impl Experiment {
-    fn take(&self) -> Option<api::Experiment> {
+    fn lock(&self) -> MutexGuard<'_, Option<api::Experiment>> {
         self.experiment
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
-            .take()
     }
 
     fn change(&self, change: impl FnOnce(api::Experiment) -> api::Experiment) {
-        let changed = self.take().map(change);
-        *self
-            .experiment
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner) = changed;
+        let taken = self.lock().take();
+        let changed = taken.map(change);
+        *self.lock() = changed;
     }
 
     /// Expands the grid and works on it in another thread, while this one heeds Python's signals.
@@ -272,7 +263,8 @@ impl Experiment {
         tick: impl Fn() -> PyResult<()>,
         work: impl FnOnce(execute::Experiment) -> Result<T> + Send + 'static,
     ) -> PyResult<T> {
-        let (ours, stop) = (self.take(), self.stop.clone());
+        let ours = self.lock().take();
+        let stop = self.caller.stop.clone();
         let (sender, mut receiver) = mpsc::channel();
         std::thread::Builder::new()
             .stack_size(STACK_BYTES)
@@ -297,12 +289,12 @@ impl Experiment {
                 Err(RecvTimeoutError::Timeout) => {}
             }
             if let Err(interruption) = py.check_signals().and_then(|()| tick()) {
-                self.stop.request();
+                self.caller.stop.request();
                 _ = wait(PATIENCE);
                 return Err(interruption);
             }
         };
-        match self.raised.get() {
+        match self.caller.raised.get() {
             Some(raised) => Err(raised.clone_ref(py)),
             None => outcome.map_err(exception),
         }

@@ -1,21 +1,17 @@
 //! A kernel that is a Python function.
 
-use std::sync::{Arc, OnceLock};
-
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
+use super::caller::Caller;
 use base::error::Cause;
 use first_kind::model::operator::kernel::FallibleKernel;
-use numeric::stop::{self, Stop};
 
 pub struct PythonKernel {
     /// Takes lists of arrays for s and t, and the parts or None. Returns as many contiguous
     /// floats.
     pub function: Py<PyAny>,
-    /// The function's first exception, which stops all runs.
-    pub raised: Arc<OnceLock<PyErr>>,
-    pub stop: Stop,
+    pub caller: Caller,
     /// Whether the last coordinate of s picks the real or the imaginary part.
     pub has_parts: bool,
 }
@@ -36,30 +32,9 @@ impl PythonKernel {
     }
 }
 
-/// Calls a user's function. Its first exception goes to `raised`, and stops all runs.
-pub fn call_python(
-    raised: &OnceLock<PyErr>,
-    stop: &Stop,
-    call: impl FnOnce(Python) -> PyResult<()>,
-) -> Result<(), Cause> {
-    // After an interrupt the interpreter may be on its way out.
-    stop::check()?;
-    match Python::try_attach(call) {
-        Some(Ok(())) => Ok(()),
-        failure => {
-            failure
-                .and_then(Result::err)
-                .into_iter()
-                .for_each(|exception| _ = raised.set(exception));
-            stop.request();
-            Err("Python raised an exception".into())
-        }
-    }
-}
-
 impl FallibleKernel for PythonKernel {
     fn try_evaluate(&self, s: &[&[f64]], t: &[&[f64]], out: &mut [f64]) -> Result<(), Cause> {
-        call_python(&self.raised, &self.stop, |py| self.call(py, s, t, out))
+        self.caller.call(|py| self.call(py, s, t, out))
     }
 
     /// Python would otherwise set up this thread anew for each call, which costs as much as the

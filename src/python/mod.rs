@@ -2,6 +2,7 @@
 //! give it, and is the only caller.
 
 mod arrays;
+mod caller;
 mod errors;
 mod experiment;
 mod kernel;

@@ -1,22 +1,20 @@
 //! An operator whose products are Python functions.
 
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::kernel::call_python;
+use super::caller::Caller;
 use crate::api::Operator;
 use base::error::Cause;
-use numeric::stop::Stop;
 
 pub struct PythonOperator {
     pub shape: (usize, usize),
     /// Ax and A′y. Each takes an array, and returns contiguous floats of the right number. They are
     /// called in turn, since such objects often keep buffers.
     pub functions: Mutex<[Py<PyAny>; 2]>,
-    pub raised: Arc<OnceLock<PyErr>>,
-    pub stop: Stop,
+    pub caller: Caller,
 }
 
 impl PythonOperator {
@@ -25,7 +23,7 @@ impl PythonOperator {
             .functions
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
-        call_python(&self.raised, &self.stop, |py| {
+        self.caller.call(|py| {
             let answer = functions[which]
                 .bind(py)
                 .call1((PyArray1::from_slice(py, input),))?;

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
 use super::arrays::ArrowTable;
-use super::errors::exception;
+use super::errors::{exception, unlocked};
 use super::pickle;
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::analysis::report::{About, Report};
@@ -30,14 +30,6 @@ impl Results {
     fn report(&self) -> Result<Report<'_>> {
         Report::new(self.results.current()?, &self.about)
     }
-}
-
-/// Works without the interpreter's lock.
-pub(super) fn unlocked<T: Send>(
-    py: Python,
-    work: impl FnOnce() -> Result<T> + Send,
-) -> PyResult<T> {
-    py.detach(work).map_err(exception)
 }
 
 /// The code, the message, the number of runs, and which those are, for each kind.
@@ -84,7 +76,7 @@ impl Results {
         self.results.table_names()
     }
 
-    /// Those of a table that is in memory.
+    /// Empty unless the tables are in memory.
     fn column_names(&self, table: &str) -> Vec<String> {
         self.results.tables.source.column_names(table)
     }

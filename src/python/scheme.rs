@@ -1,23 +1,21 @@
 //! A sampling scheme that is a Python function.
 
-use std::sync::{Arc, OnceLock};
-
 use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray3};
 use pyo3::prelude::*;
 
-use super::results::unlocked;
+use super::caller::Caller;
+use super::errors::unlocked;
 use crate::api::{self, Estimate};
 use base::error::{Cause, Result};
 use first_kind::reduce::sampling::own::{Access, Outcome};
 use numeric::linalg::Matrix;
-use numeric::stop::{self, Stop};
 
 type Values<'py> = PyResult<Bound<'py, PyArray1<f64>>>;
 
 #[pyclass(frozen)]
 pub struct Problem(Access);
 
-/// Other runs go on meanwhile.
+/// Computes an array without the interpreter's lock, so that other runs go on meanwhile.
 fn array_of<'py>(py: Python<'py>, work: impl FnOnce() -> Result<Vec<f64>> + Send) -> Values<'py> {
     Ok(PyArray1::from_vec(py, unlocked(py, work)?))
 }
@@ -49,7 +47,7 @@ impl Problem {
         array_of(py, || self.0.weights(rows))
     }
 
-    /// Function after function.
+    /// The values at these columns, one basis function after another.
     fn basis<'py>(&self, py: Python<'py>, columns: PyReadonlyArray1<u64>) -> Values<'py> {
         let columns = columns.as_slice()?;
         array_of(py, || {
@@ -66,9 +64,7 @@ pub struct PythonScheme {
     /// Takes the problem, the samples and a seed. Returns a stack of matrices [G | c], and whether those are replicates
     /// or else the estimates and their variances.
     pub function: Py<PyAny>,
-    /// The function's first exception, which stops all runs.
-    pub raised: Arc<OnceLock<PyErr>>,
-    pub stop: Stop,
+    pub caller: Caller,
 }
 
 impl PythonScheme {
@@ -93,14 +89,7 @@ impl PythonScheme {
         samples: u64,
         seed: u64,
     ) -> Result<Estimate, Cause> {
-        // After an interrupt the interpreter may be on its way out.
-        stop::check()?;
-        match Python::try_attach(|py| self.call(py, Problem(problem.0), samples, seed)) {
-            Some(Ok(outcome)) => return Ok(Estimate(outcome)),
-            Some(Err(raised)) => _ = self.raised.set(raised),
-            None => {}
-        }
-        self.stop.request();
-        Err("Python raised an exception".into())
+        let call = |py: Python| self.call(py, Problem(problem.0), samples, seed);
+        self.caller.call(call).map(Estimate)
     }
 }

@@ -1,13 +1,10 @@
 //! A simulator's step that is a Python function.
 
-use std::sync::{Arc, OnceLock};
-
 use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
 use pyo3::prelude::*;
 
-use super::kernel::call_python;
+use super::caller::Caller;
 use base::error::Cause;
-use numeric::stop::Stop;
 use second_kind::simulation::processes::{Draws, StepFunction};
 
 /// A call costs as much as some thousand steps.
@@ -17,9 +14,7 @@ pub struct PythonStep {
     /// Takes the states with a row for each coordinate, a seed, and whether to mirror the draws too. Returns a list with
     /// the next states of each, as contiguous floats.
     pub function: Py<PyAny>,
-    /// The function's first exception, which stops all runs.
-    pub raised: Arc<OnceLock<PyErr>>,
-    pub stop: Stop,
+    pub caller: Caller,
 }
 
 impl StepFunction for PythonStep {
@@ -30,15 +25,13 @@ impl StepFunction for PythonStep {
         to: &mut [Vec<&mut [f64]>],
     ) -> Result<(), Cause> {
         let count = from[0].len();
-        let (states, seed) = (from.concat(), draws.uniforms.bits());
-        call_python(&self.raised, &self.stop, |py| {
+        let states = from.concat();
+        let seed = draws.uniforms.bits();
+        self.caller.call(|py| {
             let states = PyArray1::from_vec(py, states).reshape([from.len(), count])?;
             let answer = self.function.bind(py).call1((states, seed, to.len() > 1))?;
-            for (next, axes) in answer
-                .extract::<Vec<PyReadonlyArray1<f64>>>()?
-                .iter()
-                .zip(to)
-            {
+            let siblings: Vec<PyReadonlyArray1<f64>> = answer.extract()?;
+            for (next, axes) in siblings.iter().zip(to) {
                 for (values, axis) in next.as_slice()?.chunks(count).zip(axes) {
                     axis.copy_from_slice(values);
                 }
