@@ -25,10 +25,6 @@ pub(super) fn configurations(results: &Results, groups: &[Vec<usize>], short_nam
     table
 }
 
-pub(super) fn failures(results: &Results, rows: &[usize]) -> usize {
-    rows.iter().filter(|&&row| !results.is_ok(row)).count()
-}
-
 /// The main columns that have values, with so many of the further ones.
 fn present(results: &Results, further: usize) -> impl Iterator<Item = &'static str> {
     let measures = results.measures;
@@ -59,8 +55,8 @@ pub fn listed(results: &Results) -> Result<Option<Table>> {
 pub fn brief(results: &Results, most: usize) -> Table {
     let groups = &results.groups[..results.groups.len().min(most)];
     let mut medians = Table::of("summary", groups);
-    if groups.iter().any(|rows| failures(results, rows) > 0) {
-        medians = medians.with("failed", |rows| failures(results, rows));
+    if groups.iter().any(|rows| results.failed(rows) > 0) {
+        medians = medians.with("failed", |rows| results.failed(rows));
     }
     for name in present(results, usize::from(!results.has_values("error"))) {
         medians = medians.with(name, |rows| results.median(name, rows));
@@ -105,8 +101,7 @@ pub fn quantities(results: &Results, most: usize) -> Option<Table> {
 pub fn full(results: &Results) -> Result<Table> {
     let measures = &results.measures;
     let groups = &results.groups;
-    let mut statistics =
-        Table::of("summary", groups).with("failed", |rows| failures(results, rows));
+    let mut statistics = Table::of("summary", groups).with("failed", |rows| results.failed(rows));
     for name in present(results, usize::MAX) {
         statistics = statistics.with(name, |rows| results.median(name, rows));
         if !measures.exact.contains(&name) {

@@ -34,7 +34,7 @@ pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Family<'
         if let [only] = family[..] {
             let of_runs = only
                 .iter()
-                .filter_map(|&row| traces.get(run_id(results, row)));
+                .filter_map(|&row| traces.get(results.run_id(row)));
             for same in group_by(of_runs.flatten(), |point| point.0.to_bits()) {
                 let middle = median(same.iter().map(|point| point.1));
                 points.extend(middle.map(|middle| (same[0].0, middle)));
@@ -52,10 +52,6 @@ pub fn convergence<'a>(results: &'a Results, name: &str) -> Result<Vec<(Family<'
     Ok(curves)
 }
 
-fn run_id(results: &Results, row: usize) -> &str {
-    results.runs.text("run_id", row).unwrap_or("")
-}
-
 /// A column of `trace` against the samples, for the runs in these rows, by their ids.
 fn traces<'a>(
     results: &'a Results,
@@ -63,7 +59,7 @@ fn traces<'a>(
     rows: impl Iterator<Item = &'a usize>,
 ) -> Result<HashMap<&'a str, Curve>> {
     let mut traces: HashMap<_, _> = rows
-        .map(|&row| (run_id(results, row), Curve::new()))
+        .map(|&row| (results.run_id(row), Curve::new()))
         .collect();
     if traces.is_empty() {
         return Ok(traces);

@@ -5,7 +5,7 @@ use table::Table;
 pub struct Measures {
     /// The columns to show in a summary.
     pub headline: &'static [&'static str],
-    /// Those that only the full summary has; but the first stands in for an error that is not known.
+    /// The columns that only the full summary has; but the first stands in for an error that is not known.
     pub further: &'static [&'static str],
     /// The column of the main error, and those that can take its place.
     pub error: &'static str,

@@ -97,20 +97,13 @@ impl Results {
                     .filter_map(|name| self.runs.column(name))
                     .all(|column| column.same(first, row))
             };
-            // A key is left out as long as that takes in no configuration that is not concerned.
+            // A key that does not apply cannot be shown.
             let mut names = self.varying.clone();
-            // One that does not apply cannot be shown.
-            names.retain(|name| {
-                self.runs
-                    .column(name)
-                    .is_some_and(|column| column.get(first) != table::Cell::Null)
-            });
+            names.retain(|name| self.is_set(name, first));
+            // A key is left out as long as that takes in no configuration that is not concerned.
             for name in &self.varying {
-                let fewer: Vec<String> = names
-                    .iter()
-                    .filter(|other| *other != name)
-                    .cloned()
-                    .collect();
+                let mut fewer = names.clone();
+                fewer.retain(|other| other != name);
                 if !outside.iter().any(|group| is_like(group[0], &fewer)) {
                     names = fewer;
                 }

@@ -8,7 +8,7 @@ use base::error::Result;
 use table::{Column, Table};
 
 pub const PARTS: [&str; 5] = ["estimate", "std_error", "lower", "upper", "truth"];
-/// Beside those: the estimate less the truth, and the size of that.
+/// Two further parts: the estimate less the truth, and the size of that.
 pub const BIAS: &str = "bias";
 pub const ERROR: &str = "error";
 

@@ -22,7 +22,7 @@ pub struct Results {
     pub groups: Vec<Vec<usize>>,
     /// The parameter columns on which configurations differ.
     pub varying: Vec<String>,
-    /// Those of them that no study knows, in a table that another program wrote.
+    /// The varying columns that no study knows, in a table that another program wrote.
     pub foreign: Vec<String>,
     /// The names in the table `quantities`, whose numbers are columns of `runs` here.
     pub quantities: Vec<String>,
@@ -74,48 +74,41 @@ impl Results {
 
     /// Takes for parameters those of some unknown columns that tell configurations apart.
     fn adopt_parameters(&mut self, mut unknown: Vec<String>) {
-        // Real numbers are more likely results.
-        unknown.sort_by_key(|name| matches!(self.runs.column(name), Some(Column::Real(_))));
-        let labels = |ours: &Self, names: &[String]| {
-            group_by(0..ours.runs.len(), |&row| {
-                ours.label(row, names, usize::MAX)
-            })
-            .len()
-        };
         let has_ids = self.runs.column("config_id").is_some();
-        if has_ids
-            && group_by(&self.groups, |rows| {
-                self.label(rows[0], &self.varying, usize::MAX)
-            })
-            .len()
-                == self.groups.len()
-        {
+        if has_ids && self.tell_all_apart(&self.varying) {
             return;
         }
-        for name in unknown
-            .into_iter()
-            .chain(has_ids.then(|| "config_id".into()))
-        {
+        // Real numbers are more likely results.
+        unknown.sort_by_key(|name| matches!(self.runs.column(name), Some(Column::Real(_))));
+        unknown.extend(has_ids.then(|| "config_id".to_owned()));
+        for name in unknown {
             let Some(column) = self.runs.column(&name) else {
                 continue;
             };
+            let mut groups = self.groups.iter();
             let is_parameter = match has_ids {
-                true => self
-                    .groups
-                    .iter()
-                    .all(|rows| rows.iter().all(|&row| column.same(rows[0], row))),
-                false => self
-                    .groups
-                    .iter()
-                    .any(|rows| self.splits_into_seeds(column, rows)),
+                true => groups.all(|rows| rows.iter().all(|&row| column.same(rows[0], row))),
+                false => groups.any(|rows| self.splits_into_seeds(column, rows)),
             };
             let more = [&self.varying[..], std::slice::from_ref(&name)].concat();
-            if is_parameter && labels(self, &more) > labels(self, &self.varying) {
+            let labels = |names: &[String]| self.count_labels(0..self.runs.len(), names);
+            if is_parameter && labels(&more) > labels(&self.varying) {
                 self.varying = more;
                 self.foreign.push(name);
                 self.regroup();
             }
         }
+    }
+
+    /// How many different values some parameters have in these rows.
+    fn count_labels(&self, rows: impl Iterator<Item = usize>, names: &[String]) -> usize {
+        group_by(rows, |&row| self.label(row, names, usize::MAX)).len()
+    }
+
+    /// Whether these parameters give each configuration a label of its own.
+    fn tell_all_apart(&self, names: &[String]) -> bool {
+        let firsts = self.groups.iter().map(|rows| rows[0]);
+        self.count_labels(firsts, names) == self.groups.len()
     }
 
     /// Whether each value of a column comes with all seeds of some rows; or with its own, as one of some equal blocks of rows.
@@ -148,6 +141,17 @@ impl Results {
             .unwrap_or_default()
     }
 
+    /// Empty if the table has no ids.
+    pub fn run_id(&self, row: usize) -> &str {
+        self.runs.text("run_id", row).unwrap_or("")
+    }
+
+    /// Whether a run has a value in a column.
+    pub fn is_set(&self, name: &str, row: usize) -> bool {
+        let column = self.runs.column(name);
+        column.is_some_and(|column| column.get(row) != Cell::Null)
+    }
+
     /// Whether a column has any number.
     pub fn has_values(&self, name: &str) -> bool {
         self.runs
@@ -163,9 +167,7 @@ impl Results {
                 .text("warning_codes", row)
                 .is_some_and(|codes| codes.contains("wild-reference"))
         };
-        let constraint = self.runs.column("regression_nonnegative");
-        let is_constrained =
-            |&row: &usize| constraint.is_some_and(|column| column.get(row) == Cell::Flag(true));
+        let is_constrained = |&row: &usize| self.runs.is_true("regression_nonnegative", row);
         let first = Some(self.measures.error)
             .filter(|_| !rows.iter().any(|row| is_wild(row) || is_constrained(row)));
         let mut candidates = first
@@ -177,41 +179,30 @@ impl Results {
     /// Keeps labels short: drops what only follows from the rest, such as a built-in problem's
     /// kernel, or a key that has one value wherever it applies.
     fn drop_implied_parameters(&mut self) {
-        let firsts: Vec<usize> = self.groups.iter().map(|rows| rows[0]).collect();
         let by_name = self.varying.iter().any(|name| name == "problem_name");
-        for name in self
-            .varying
-            .clone()
-            .iter()
-            .rev()
-            .filter(|name| *name != "problem_name")
-        {
+        for name in self.varying_but("problem_name").iter().rev() {
             let Some(column) = self.runs.column(name) else {
                 continue;
             };
-            let set: Vec<usize> = firsts
-                .iter()
-                .copied()
-                .filter(|&row| column.get(row) != Cell::Null)
-                .collect();
+            let firsts = self.groups.iter().map(|rows| rows[0]);
+            let set: Vec<usize> = firsts.filter(|&row| self.is_set(name, row)).collect();
             let is_suspect = self.measures.implied.contains(&name.as_str())
                 || (by_name && name.starts_with("problem_"))
                 || set.iter().all(|&row| column.same(set[0], row));
             let rest = self.varying_but(name);
-            if is_suspect
-                && group_by(&firsts, |&&row| self.label(row, &rest, usize::MAX)).len()
-                    == firsts.len()
-            {
+            if is_suspect && self.tell_all_apart(&rest) {
                 self.varying = rest;
             }
         }
     }
 
+    fn is_parameter(&self, name: &str) -> bool {
+        self.prefixes.iter().any(|prefix| name.starts_with(prefix))
+    }
+
     pub fn parameters(&self) -> impl Iterator<Item = &(String, Column)> {
-        self.runs
-            .columns
-            .iter()
-            .filter(|(name, _)| self.prefixes.iter().any(|prefix| name.starts_with(prefix)))
+        let columns = self.runs.columns.iter();
+        columns.filter(|(name, _)| self.is_parameter(name))
     }
 
     /// The parameters that vary, but for this one.
@@ -233,6 +224,11 @@ impl Results {
         self.runs.text("status", row) == Some("ok")
     }
 
+    /// How many of these runs failed.
+    pub fn failed(&self, rows: &[usize]) -> usize {
+        rows.iter().filter(|&&row| !self.is_ok(row)).count()
+    }
+
     /// A column's values in the runs among `rows` that did not fail.
     pub fn values(&self, name: &str, rows: &[usize]) -> Vec<f64> {
         let Some(column) = self.runs.column(name) else {
@@ -247,8 +243,8 @@ impl Results {
         median(self.values(name, rows))
     }
 
-    /// A run's values of these parameters, as "scheme=linear, samples=100", with long values cut at
-    /// `longest`.
+    /// A run's values of these parameters, as "scheme=linear, samples=100". Values of over
+    /// `longest` bytes become excerpts, and numbers are rounded unless that is `usize::MAX`.
     pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
         let setting = |name: &String| {
             let value = match self.runs.column(name)?.get(row) {
@@ -256,15 +252,11 @@ impl Results {
                 Cell::Real(value) if longest < usize::MAX => rounded(value, 5),
                 cell => cell.to_string(),
             };
-            Some(format!(
-                "{}={}",
-                self.short_name(name),
-                if value.len() > longest {
-                    excerpt(&value)
-                } else {
-                    value
-                }
-            ))
+            let value = match value.len() > longest {
+                true => excerpt(&value),
+                false => value,
+            };
+            Some(format!("{}={value}", self.short_name(name)))
         };
         names
             .iter()
@@ -283,9 +275,7 @@ impl Results {
         let is_taken = |other: &String| other != name && other.ends_with(short(name));
         if name == "problem_name" {
             "problem"
-        } else if self.varying.iter().any(is_taken)
-            || !self.prefixes.iter().any(|prefix| name.starts_with(prefix))
-        {
+        } else if self.varying.iter().any(is_taken) || !self.is_parameter(name) {
             name
         } else {
             short(name)

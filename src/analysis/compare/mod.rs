@@ -177,7 +177,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .iter()
             .map(|name| quantities::column(name, part));
         columns
-            .filter(|name| (0..base.runs.len()).any(|row| base.runs.number(name, row).is_some()))
+            .filter(|name| base.has_values(name))
             .collect::<Vec<_>>()
     };
     let (errors, offsets) = (

@@ -105,7 +105,7 @@ impl Pair<'_> {
         let counts = tallies.of(|ours| ours.count);
         let fewest = [0, 1].map(|side| {
             let (results, rows) = self.sides[side];
-            let sound = rows.iter().filter(|&&row| results.is_ok(row)).count();
+            let sound = rows.len() - results.failed(rows);
             let fewest = if counts[side].len() < sound {
                 0.0
             } else {

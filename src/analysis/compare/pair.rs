@@ -76,7 +76,7 @@ impl Pair<'_> {
         let [before, after] = self.by_seed();
         let failed = self
             .sides
-            .map(|(results, rows)| rows.iter().filter(|&&row| !results.is_ok(row)).count() as f64);
+            .map(|(results, rows)| results.failed(rows) as f64);
         let passed_before = |seed: &String| {
             before
                 .binary_search_by(|known| known.0.cmp(seed))

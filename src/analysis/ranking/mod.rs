@@ -8,11 +8,11 @@ use std::collections::HashMap;
 
 use self::seeds::{Logs, Ratio, jackknife};
 use self::timing::{Race, Record, Timing};
-use super::summary::{configurations, failures, rates};
+use super::summary::{configurations, rates};
 use crate::results::curves::{SAMPLES, families};
 use crate::results::{Results, group_by};
 use base::error::{Result, bail, excerpt, suggest};
-use table::{Builder, Cell, Table};
+use table::{Builder, Table};
 
 /// The runs of one configuration.
 type Rows<'a> = &'a Vec<usize>;
@@ -127,7 +127,7 @@ fn read_choice(results: &Results, against: &str) -> Result<(String, Vec<bool>)> 
     };
     let has_value = |row: usize| match column.number(row) {
         Some(number) => value.replace('_', "").parse() == Ok(number),
-        None => column.get(row) != Cell::Null && column.get(row).to_string() == value,
+        None => results.is_set(key, row) && column.get(row).to_string() == value,
     };
     let is_chosen: Vec<bool> = (0..column.len()).map(has_value).collect();
     if !is_chosen.contains(&true) {
@@ -155,12 +155,7 @@ fn read_choice(results: &Results, against: &str) -> Result<(String, Vec<bool>)> 
 
 /// Each other configuration, with each chosen one that agrees with it in all further keys that both have.
 fn pairs<'a>(results: &'a Results, key: &str, is_chosen: &[bool]) -> Vec<(Rows<'a>, Rows<'a>)> {
-    let is_null = |name: &String, row: usize| {
-        results
-            .runs
-            .column(name)
-            .is_none_or(|column| column.get(row) == Cell::Null)
-    };
+    let is_null = |name: &String, row: usize| !results.is_set(name, row);
     let (partial, common): (Vec<String>, Vec<String>) = results
         .varying_but(key)
         .into_iter()
@@ -212,7 +207,7 @@ impl<'a> Judge<'a> {
         let measure = self.measure.or_else(|| results.solution_error(&both));
         let error = measure.and_then(|measure| self.error_ratio(ours, chosen, measure));
         let timing = measure.and_then(|measure| self.timing(ours, chosen, measure));
-        let failed = failures(results, &both);
+        let failed = results.failed(&both);
         (error.is_some() || failed > 0).then(|| Contest {
             timing: timing.unwrap_or_default(),
             ours,
@@ -279,10 +274,10 @@ fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) 
             continue;
         };
         let source = |(contest, _): &Ranked| {
-            if column.get(contest.ours[0]) == Cell::Null {
-                contest.chosen[0]
-            } else {
+            if results.is_set(name, contest.ours[0]) {
                 contest.ours[0]
+            } else {
+                contest.chosen[0]
             }
         };
         *shown = column.take(&ranked.iter().map(source).collect::<Vec<_>>());

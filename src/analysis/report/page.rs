@@ -58,9 +58,7 @@ pub fn fragment(results: &Results, about: &About, sections: &[Section]) -> Strin
 }
 
 fn findings(results: &Results, about: &About, sections: &[Section]) -> Markup {
-    let failed = (0..results.runs.len())
-        .filter(|&row| !results.is_ok(row))
-        .count();
+    let failed: usize = results.groups.iter().map(|rows| results.failed(rows)).sum();
     html! {
         p { (about.provenance["description"].as_str().unwrap_or("")) }
         p.note { "Study: " (results.study) ". Configurations: " (results.groups.len()) ". Runs: " (results.runs.len()) ". Failed: " (failed) "." }
@@ -95,7 +93,7 @@ fn messages(results: &Results, heading: &str, notices: &[Notice]) -> Markup {
                     li {
                         @if let Some(code) = code { code { (code) } ": " }
                         (message) br;
-                        span.note { "Found " (results.scope(rows)) ", such as " (results.runs.text("run_id", rows[0]).unwrap_or("")) }
+                        span.note { "Found " (results.scope(rows)) ", such as " (results.run_id(rows[0])) }
                     }
                 }
                 @if notices.len() > MAX_MESSAGES {
