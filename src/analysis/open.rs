@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use crate::results::{Results, Source};
+use crate::store::Folder;
 use crate::store::ownership::refuse_newer_folder;
 use crate::store::provenance::refuse_newer;
 use crate::study::{STUDIES, Study};
@@ -18,7 +19,7 @@ pub fn open(path: &Path) -> Result<Results> {
     };
     refuse_newer_folder(folder)?;
     if !file.exists() {
-        let advice = match folder.join(".state").exists() {
+        let advice = match Folder::at(folder).state().exists() {
             true => "finish the run, or `runner merge` its shards",
             false => "name a folder that `runner run` wrote",
         };

@@ -105,12 +105,8 @@ pub fn full(results: &Results) -> Result<Table> {
     for name in present(results, usize::MAX) {
         statistics = statistics.with(name, |rows| results.median(name, rows));
         if !measures.exact.contains(&name) {
-            let spread = |values: Vec<f64>| {
-                Some(quantile(values.clone(), 0.75)? - quantile(values.clone(), 0.25)?)
-                    .filter(|range| values.len() > 1 && !range.is_nan())
-            };
             statistics = statistics.with(&format!("{name}_iqr"), |rows| {
-                spread(results.values(name, rows))
+                interquartile_range(&results.values(name, rows))
             });
         }
     }
@@ -125,26 +121,28 @@ pub fn full(results: &Results) -> Result<Table> {
         let rates = rates(results, name)?;
         statistics = statistics.with(&format!("{name}_rate"), |rows| rates.get(&rows[0]).copied());
     }
-    let efficiency = |rows: &Vec<usize>| {
-        let variances = match measures.is_variance_of_solution {
-            true => results.values(measures.variance, rows),
-            false => results
-                .values(results.solution_error(rows)?, rows)
-                .iter()
-                .map(|error| error * error)
-                .collect(),
-        };
-        Some(
-            variances.len() as f64
-                / (variances.iter().sum::<f64>() * results.median("seconds", rows)?),
-        )
-        .filter(|value| value.is_finite())
-    };
+    statistics = statistics.with("efficiency", |rows| efficiency(results, rows));
     let mut table = configurations(results, groups, false);
-    table
-        .columns
-        .extend(statistics.with("efficiency", efficiency).finish().columns);
+    table.columns.extend(statistics.finish().columns);
     Ok(table)
+}
+
+fn interquartile_range(values: &[f64]) -> Option<f64> {
+    let [lower, upper] = [0.25, 0.75].map(|share| quantile(values.iter().copied(), share));
+    Some(upper? - lower?).filter(|range| values.len() > 1 && !range.is_nan())
+}
+
+/// One over the product of a configuration's mean variance and its median time.
+fn efficiency(results: &Results, rows: &[usize]) -> Option<f64> {
+    let variances = if results.measures.is_variance_of_solution {
+        results.values(results.measures.variance, rows)
+    } else {
+        let errors = results.values(results.solution_error(rows)?, rows);
+        errors.iter().map(|error| error * error).collect()
+    };
+    let total: f64 = variances.iter().sum();
+    let seconds = results.median("seconds", rows)?;
+    Some(variances.len() as f64 / (total * seconds)).filter(|value| value.is_finite())
 }
 
 /// [`full`] for reading: with short names, and with the medians of the brief summary before all else.
@@ -167,11 +165,9 @@ pub(super) fn rates(results: &Results, name: &str) -> Result<HashMap<usize, f64>
             .map(|(samples, value)| (samples.ln(), value.ln()))
             .filter(|point| point.1.is_finite())
             .collect();
-        rates.extend(
-            slope(&logs)
-                .into_iter()
-                .flat_map(|rate| family.iter().map(move |rows| (rows[0], rate))),
-        );
+        if let Some(rate) = slope(&logs) {
+            rates.extend(family.iter().map(|rows| (rows[0], rate)));
+        }
     }
     Ok(rates)
 }

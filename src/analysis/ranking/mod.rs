@@ -31,36 +31,14 @@ struct Contest<'a> {
 /// `against` is KEY=VALUE.
 pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Table> {
     let (key, is_chosen) = read_choice(results, against)?;
-    let mut measure = None;
-    if !key.starts_with("sampling_") && !key.starts_with("regression_") {
-        // Another basis or problem has another reference, so only the whole error compares.
-        measure = Some("error").filter(|name| results.has_values(name));
-    }
-    let judge = Judge {
-        rates: rates(results, results.measures.error)?,
-        families: families(results)
-            .into_iter()
-            .flat_map(|family| {
-                let firsts: Vec<usize> = family.iter().map(|rows| rows[0]).collect();
-                firsts.into_iter().map(move |first| (first, family.clone()))
-            })
-            .collect(),
-        measure,
-        is_timed: key != SAMPLES,
-        results,
-    };
-    let pairs = pairs(results, &key, &is_chosen);
-    let contests = pairs
+    let judge = Judge::new(results, &key)?;
+    let contests = pairs(results, &key, &is_chosen)
         .into_iter()
         .filter_map(|(ours, chosen)| judge.contest(ours, chosen));
+    // Contests are ranked among those with the same chosen configuration and the same budget.
     let mut fields = group_by(contests, |contest| {
-        (
-            contest.chosen[0],
-            results
-                .runs
-                .number(SAMPLES, contest.ours[0])
-                .map(f64::to_bits),
-        )
+        let samples = results.runs.number(SAMPLES, contest.ours[0]);
+        (contest.chosen[0], samples.map(f64::to_bits))
     });
     if fields.is_empty() {
         bail!(
@@ -83,14 +61,10 @@ pub fn table(results: &Results, against: &str, short_names: bool) -> Result<Tabl
                 .chain([1.0]);
             Some(1 + all.filter(|&other| other < own).count())
         };
-        ranked.extend(field.iter().map(|own| {
-            (
-                own,
-                [
-                    rank(|ours| ours.error, own),
-                    rank(|ours| ours.timing.error_at_equal_time, own),
-                ],
-            )
+        ranked.extend(field.iter().map(|contest| Ranked {
+            contest,
+            at_equal_samples: rank(|ours| ours.error, contest),
+            at_equal_time: rank(|ours| ours.timing.error_at_equal_time, contest),
         }));
     }
     Ok(describe(results, &key, &ranked, short_names))
@@ -104,10 +78,8 @@ fn read_choice(results: &Results, against: &str) -> Result<(String, Vec<bool>)> 
             excerpt(against)
         );
     };
-    let (key, value) = (
-        key.trim().replace('.', "_"),
-        value.trim().trim_matches(['"', '\'']),
-    );
+    let key = key.trim().replace('.', "_");
+    let value = value.trim().trim_matches(['"', '\'']);
     let is_meant = |name: &&String| **name == key || results.short_name(name) == key;
     let Some((key, column)) = results
         .varying
@@ -131,20 +103,12 @@ fn read_choice(results: &Results, against: &str) -> Result<(String, Vec<bool>)> 
     };
     let is_chosen: Vec<bool> = (0..column.len()).map(has_value).collect();
     if !is_chosen.contains(&true) {
-        let values = group_by(
-            results
-                .groups
-                .iter()
-                .map(|rows| column.get(rows[0]).to_string()),
-            String::clone,
-        );
-        let advice = suggest(
-            value,
-            values
-                .iter()
-                .map(|same| same[0].as_str())
-                .filter(|value| !value.is_empty()),
-        );
+        let values = results
+            .groups
+            .iter()
+            .map(|rows| column.get(rows[0]).to_string());
+        let distinct = group_by(values.filter(|value| !value.is_empty()), String::clone);
+        let advice = suggest(value, distinct.iter().map(|same| same[0].as_str()));
         bail!(
             "--against: no run has `{key}` = `{}`; {advice}",
             excerpt(value)
@@ -201,6 +165,23 @@ struct Judge<'a> {
 }
 
 impl<'a> Judge<'a> {
+    /// `key` is the column whose values are ranked.
+    fn new(results: &'a Results, key: &str) -> Result<Self> {
+        // Another basis or problem has another reference, so only the whole error compares.
+        let shares_reference = key.starts_with("sampling_") || key.starts_with("regression_");
+        let mut by_first_row = HashMap::new();
+        for family in families(results) {
+            by_first_row.extend(family.iter().map(|rows| (rows[0], family.clone())));
+        }
+        Ok(Self {
+            results,
+            measure: (!shares_reference && results.has_values("error")).then_some("error"),
+            is_timed: key != SAMPLES,
+            families: by_first_row,
+            rates: rates(results, results.measures.error)?,
+        })
+    }
+
     fn contest(&self, ours: Rows<'a>, chosen: Rows<'a>) -> Option<Contest<'a>> {
         let results = self.results;
         let both = [&ours[..], chosen].concat();
@@ -254,14 +235,15 @@ impl<'a> Judge<'a> {
     }
 }
 
-/// A contest, with its ranks at equal samples and at equal time.
-type Ranked<'a> = (&'a Contest<'a>, [Option<usize>; 2]);
+/// A contest, with its ranks.
+struct Ranked<'a> {
+    contest: &'a Contest<'a>,
+    at_equal_samples: Option<usize>,
+    at_equal_time: Option<usize>,
+}
 
 fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) -> Table {
-    let ours: Vec<Vec<usize>> = ranked
-        .iter()
-        .map(|(contest, _)| contest.ours.clone())
-        .collect();
+    let ours: Vec<Vec<usize>> = ranked.iter().map(|row| row.contest.ours.clone()).collect();
     let mut table = configurations(results, &ours, short_names);
     // A key that only the chosen method has shows that one's value.
     for (name, (_, shown)) in results
@@ -273,7 +255,7 @@ fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) 
         let Some(column) = results.runs.column(name) else {
             continue;
         };
-        let source = |(contest, _): &Ranked| {
+        let source = |Ranked { contest, .. }: &Ranked| {
             if results.is_set(name, contest.ours[0]) {
                 contest.ours[0]
             } else {
@@ -283,24 +265,20 @@ fn describe(results: &Results, key: &str, ranked: &[Ranked], short_names: bool) 
         *shown = column.take(&ranked.iter().map(source).collect::<Vec<_>>());
     }
     let mut figures = Table::of("summary", ranked);
-    if ranked.iter().any(|row| row.0.failed > 0) {
-        figures = figures.with("failed", |row| row.0.failed);
+    if ranked.iter().any(|row| row.contest.failed > 0) {
+        figures = figures.with("failed", |row| row.contest.failed);
     }
     figures = figures
-        .with("measure", |row| row.0.measure)
-        .with("rank", |row| row.1[0]);
+        .with("measure", |row| row.contest.measure)
+        .with("rank", |row| row.at_equal_samples);
     figures = with_ratio(figures, "error_ratio", |contest| contest.error);
     figures = with_ratio(figures, "speedup", |contest| contest.timing.speedup)
-        .with("timed_rank", |row| row.1[1]);
+        .with("timed_rank", |row| row.at_equal_time);
     figures = with_ratio(figures, "timed_ratio", |contest| {
         contest.timing.error_at_equal_time
     });
-    table.columns.extend(
-        figures
-            .with("extrapolated", |row| row.0.timing.is_extrapolated)
-            .finish()
-            .columns,
-    );
+    figures = figures.with("extrapolated", |row| row.contest.timing.is_extrapolated);
+    table.columns.extend(figures.finish().columns);
     table
 }
 
@@ -310,11 +288,11 @@ fn with_ratio<'a>(
     ratio: fn(&Contest) -> Option<Ratio>,
 ) -> Builder<'a, Ranked<'a>> {
     table
-        .with(name, |row| Some(ratio(row.0)?.value))
+        .with(name, |row| Some(ratio(row.contest)?.value))
         .with(&format!("{name}_lower"), |row| {
-            Some(ratio(row.0)?.interval?[0])
+            Some(ratio(row.contest)?.interval?[0])
         })
         .with(&format!("{name}_upper"), |row| {
-            Some(ratio(row.0)?.interval?[1])
+            Some(ratio(row.contest)?.interval?[1])
         })
 }

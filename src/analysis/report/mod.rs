@@ -39,7 +39,8 @@ impl<'a> Report<'a> {
         let mut figures = Figures::new(results);
         let by_variable =
             |what: &str| serde_json::from_value(about.provenance[what].clone()).unwrap_or_default();
-        (figures.labels, figures.scales) = (by_variable("labels"), by_variable("scales"));
+        figures.labels = by_variable("labels");
+        figures.scales = by_variable("scales");
         if let Some(study) = study_named(results.study) {
             (study.plots)(&mut figures)?;
         }
