@@ -1,7 +1,7 @@
 //! Judges an answer by the base's own band: whether it has left that, and whether the band has shrunk with nothing to vouch for it.
 
 use super::answers::{Answer, OverSeeds};
-use super::finding::{Finding, GROSS, Tolerances, Verdict};
+use super::finding::{Finding, GROSS, Verdict};
 use super::pair::Pair;
 
 /// An answer has moved if this share of its mass has left the base's band.
@@ -16,7 +16,7 @@ const SWOLLEN: f64 = 20.0;
 impl Pair<'_> {
     /// The share of the answer's mass at which the new mean over seeds is outside the base's band. A move towards the
     /// base's truth passes. The new one has no say, since a reference that was computed may have moved too.
-    pub fn judge_move(&self, name: &str, answers: [&Answer; 2], tolerances: Tolerances) -> Finding {
+    pub fn judge_move(&self, name: &str, answers: [&Answer; 2]) -> Finding {
         let [base, new]: [Vec<&OverSeeds>; 2] =
             [0, 1].map(|side| answers[side].numbers_of(self.sides[side].1).collect());
         let largest = base
@@ -35,7 +35,7 @@ impl Pair<'_> {
             };
             let slack = CLEAR * (upper - lower)
                 + STANDARD_ERRORS * of_seeds
-                + tolerances.relative * largest;
+                + self.tolerances.relative * largest;
             let mass = before.abs().max(after.abs());
             let is_within = (lower - slack..=upper + slack).contains(&after);
             // A quantity follows β, which changes with the seed by more than its standard error says.

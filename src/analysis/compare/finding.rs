@@ -18,12 +18,9 @@ pub struct Tolerances {
 }
 
 impl Tolerances {
-    /// These, but letting through any change short of [`GROSS`].
-    pub fn gross(self) -> Self {
-        Self {
-            least_effect: self.least_effect.max(GROSS - 1.0),
-            ..self
-        }
+    /// The least effect of a test that lets through any change short of [`GROSS`].
+    pub fn gross_effect(self) -> f64 {
+        self.least_effect.max(GROSS - 1.0)
     }
 }
 

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::effect::{Effect, Scale};
-use super::finding::{Finding, Tolerances, Verdict};
+use super::finding::{Finding, Verdict};
 use super::pair::Pair;
 use numeric::moments::Moments;
 
@@ -15,7 +15,7 @@ const USUAL_CONFIDENCE: f64 = 0.95;
 
 impl Pair<'_> {
     /// The squared error over the claimed variance is wrong if it moves away from one, either way.
-    pub fn judge_calibration(&self, tail: f64, tolerances: Tolerances) -> Option<Finding> {
+    pub fn judge_calibration(&self) -> Option<Finding> {
         let calibration = self.sides[0]
             .0
             .measures
@@ -33,7 +33,7 @@ impl Pair<'_> {
                 .filter(|ratio| ratio.is_finite())
                 .collect()
         });
-        let (of_logs, _) = Effect::estimate(&base, &new, Scale::Ratio, tail)?;
+        let (of_logs, _) = Effect::estimate(&base, &new, Scale::Ratio, self.tail)?;
         let [before, after]: [Moments; 2] = [base, new].map(|ratios| ratios.into_iter().collect());
         let change = (after.mean / before.mean).ln();
         let [low, high] = of_logs.interval?;
@@ -41,14 +41,14 @@ impl Pair<'_> {
 
         // One squared error says little, and the variance itself much. A mean of n ratios is at
         // worst χ² on n degrees of freedom.
-        let claimed = self.judge_random(calibration.variance, Scale::Ratio, tail, tolerances)?;
+        let claimed = self.judge_random(calibration.variance, Scale::Ratio)?;
         let margin = SUPPORTING_EVIDENCE * (2.0 / before.count + 2.0 / after.count).sqrt();
         let is_unearned = match claimed.verdict {
             Verdict::Improvement => change > margin,
             Verdict::Regression => change < -margin,
             _ => false,
         };
-        let is_large = change.abs() > tolerances.least_effect.ln_1p();
+        let is_large = change.abs() > self.tolerances.least_effect.ln_1p();
         let verdict = match after.mean.ln().abs() > before.mean.ln().abs() {
             _ if !(is_large && (has_moved || is_unearned)) => Verdict::Unchanged,
             true => Verdict::Regression,
@@ -70,9 +70,9 @@ impl Pair<'_> {
     }
 
     /// The bands' coverage is wrong if it moves away from their level, either way.
-    pub fn judge_coverage(&self, name: &str, tail: f64, tolerances: Tolerances) -> Option<Finding> {
+    pub fn judge_coverage(&self, name: &str) -> Option<Finding> {
         let [base, new] = self.values(name);
-        let (mut effect, values) = Effect::estimate(&base, &new, Scale::Difference, tail)?;
+        let (mut effect, values) = Effect::estimate(&base, &new, Scale::Difference, self.tail)?;
         if self.seedless().is_some() {
             effect.interval = Some([effect.size; 2]);
         }
@@ -82,7 +82,7 @@ impl Pair<'_> {
             .unwrap_or(USUAL_CONFIDENCE);
         let [low, high] = effect.interval?;
         let has_moved =
-            (low > 0.0 || high < 0.0) && effect.size.abs() > 0.5 * tolerances.least_effect;
+            (low > 0.0 || high < 0.0) && effect.size.abs() > 0.5 * self.tolerances.least_effect;
         let verdict = match (values[1] - level).abs() > (values[0] - level).abs() {
             _ if !has_moved => Verdict::Unchanged,
             true => Verdict::Regression,

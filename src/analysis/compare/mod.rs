@@ -224,6 +224,8 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         match found.map(|group| Pair {
             sides: [(base, rows), (new, &new.groups[group])],
             label: label.clone(),
+            tolerances,
+            tail: tolerances.false_alarms / 2.0,
         }) {
             None => findings.push(Finding {
                 configuration: label,
@@ -255,30 +257,31 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     };
     let tail =
         tolerances.false_alarms / (2 * changed.iter().map(tested).sum::<usize>().max(1)) as f64;
-    for pair in &changed {
+    for pair in &mut changed {
+        pair.tail = tail;
         findings.extend(pair.failures());
         findings.extend(pair.lost_values(&shared, judged().copied()));
-        let exact = pair.deterministic(tolerances).into_iter();
-        findings.extend(exact.filter_map(|name| pair.judge_exact(name, tolerances)));
-        findings.extend(judge_losses(pair, &losses, &answers, tail, tolerances));
-        let of_bias = |name: &&str| pair.judge_random(name, Scale::Difference, tail, tolerances);
+        let exact = pair.deterministic().into_iter();
+        findings.extend(exact.filter_map(|name| pair.judge_exact(name, tolerances.absolute)));
+        findings.extend(judge_losses(pair, &losses, &answers));
+        let of_bias = |name: &&str| pair.judge_random(name, Scale::Difference);
         findings.extend(biases.iter().filter_map(of_bias));
         findings.extend(SIZES.iter().filter_map(|name| pair.negative(name)));
         // Without noise or samples, a residual is only rounding and the basis's error.
         let is_noiseless = pair.seedless().is_some() && pair.values("sigma")[0].is_empty();
         if !is_noiseless || pair.values("error")[0].is_empty() {
             let residuals = pair.values("residual");
-            findings.extend(pair.judge_gross("residual", residuals, tail, tolerances));
+            findings.extend(pair.judge_gross("residual", residuals));
         }
         for (name, answers) in &answers {
-            findings.extend(pair.judge_answer(name, *answers, tail, tolerances));
+            findings.extend(pair.judge_answer(name, *answers));
         }
-        findings.extend(pair.judge_calibration(tail, tolerances));
+        findings.extend(pair.judge_calibration());
         findings.extend(pair.empty_bands("band", pair.values("coverage")));
-        findings.extend(pair.judge_coverage("coverage", tail, tolerances));
+        findings.extend(pair.judge_coverage("coverage"));
         // It mostly moves with the plain one, so it is listed only if it fails.
         findings.extend(
-            pair.judge_coverage("weighted_coverage", tail, tolerances)
+            pair.judge_coverage("weighted_coverage")
                 .filter(Finding::is_regression),
         );
     }
@@ -297,8 +300,6 @@ fn judge_losses(
     pair: &Pair,
     losses: &[&str],
     answers: &BTreeMap<&str, [&Answer; 2]>,
-    tail: f64,
-    tolerances: Tolerances,
 ) -> Vec<Finding> {
     let has_truth = !pair.values("coverage")[0].is_empty();
     let mut findings = Vec::new();
@@ -307,13 +308,13 @@ fn judge_losses(
             findings.push(impossible);
             continue;
         }
-        let mut change = pair.judge_random(name, Scale::Ratio, tail, tolerances);
+        let mut change = pair.judge_random(name, Scale::Ratio);
         if name == "band_width" && !has_truth {
             let solutions = answers.get("solution").copied();
             change = change.map(|change| pair.without_truth(change, solutions));
         }
         findings.extend(change);
-        findings.extend(pair.wild_among(name, pair.values(name), tail, tolerances));
+        findings.extend(pair.wild_among(name, pair.values(name)));
     }
     findings
 }

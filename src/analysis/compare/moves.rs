@@ -2,7 +2,7 @@
 
 use super::answers::{Answer, RESIDUALS, Tally};
 use super::effect::{Effect, Scale};
-use super::finding::{Finding, Tolerances};
+use super::finding::Finding;
 use super::pair::Pair;
 use super::wild::chance_of_split;
 use numeric::stats::{extent, max_abs};
@@ -47,19 +47,13 @@ impl Pair<'_> {
             .eq(new.iter().map(|ours| ours.digest))
     }
 
-    pub fn judge_answer(
-        &self,
-        name: &str,
-        answers: [&Answer; 2],
-        tail: f64,
-        tolerances: Tolerances,
-    ) -> Vec<Finding> {
+    pub fn judge_answer(&self, name: &str, answers: [&Answer; 2]) -> Vec<Finding> {
         let tallies = self.tallies(answers);
         let [base, new] = &tallies.0;
         if base.is_empty() {
             return Vec::new();
         }
-        if let Some(finding) = self.lost_part(name, &tallies, answers[0], tolerances) {
+        if let Some(finding) = self.lost_part(name, &tallies, answers[0]) {
             return vec![finding];
         }
         if new.is_empty() {
@@ -67,41 +61,30 @@ impl Pair<'_> {
         }
         if name == RESIDUALS {
             let sizes = tallies.of(|ours| (ours.squares / ours.count).sqrt());
-            return Vec::from_iter(self.judge_gross(name, sizes, tail, tolerances));
+            return Vec::from_iter(self.judge_gross(name, sizes));
         }
 
         let mut findings = Vec::from_iter(self.strays(name, &tallies));
         let has_truth = base.iter().any(|ours| ours.known > 0.0);
         if answers[0].is_aligned() || self.seedless().is_some() {
-            let moved = self.judge_move(name, answers, tolerances);
+            let moved = self.judge_move(name, answers);
             findings.extend(Some(moved).filter(|moved| !has_truth || moved.is_regression()));
             if !has_truth {
-                findings.extend(self.unchecked_widths(name, &tallies, answers, tail, tolerances));
+                findings.extend(self.unchecked_widths(name, &tallies, answers));
             }
         }
         if has_truth && answers[0].is_quantity() {
             let widths = tallies.of(|ours| ours.squared_widths.sqrt());
-            findings.extend(self.misses(name, &tallies, tail));
-            findings.extend(self.judge_gross(
-                &format!("width of {name}"),
-                widths,
-                tail,
-                tolerances,
-            ));
+            findings.extend(self.misses(name, &tallies));
+            findings.extend(self.judge_gross(&format!("width of {name}"), widths));
         } else if has_truth {
-            findings.extend(self.against_truth(name, &tallies, tail, tolerances));
+            findings.extend(self.against_truth(name, &tallies));
         }
         findings
     }
 
     /// Numbers or bands that some run has lost, or positions that are others.
-    fn lost_part(
-        &self,
-        name: &str,
-        tallies: &Tallies,
-        answer: &Answer,
-        tolerances: Tolerances,
-    ) -> Option<Finding> {
+    fn lost_part(&self, name: &str, tallies: &Tallies, answer: &Answer) -> Option<Finding> {
         let counts = tallies.of(|ours| ours.count);
         let fewest = [0, 1].map(|side| {
             let (results, rows) = self.sides[side];
@@ -121,7 +104,8 @@ impl Pair<'_> {
         let most = tallies.most(|ours| ours.count);
         let unbanded = tallies.most(|ours| ours.unbanded);
         let positions = tallies.most(|ours| ours.squared_positions);
-        let have_moved = (positions[1] - positions[0]).abs() > tolerances.relative * positions[0];
+        let have_moved =
+            (positions[1] - positions[0]).abs() > self.tolerances.relative * positions[0];
         let (what, values) = if fewest[1] < fewest[0] {
             ("numbers", fewest)
         } else if most[1] == 0.0 {
@@ -143,8 +127,6 @@ impl Pair<'_> {
         name: &str,
         tallies: &Tallies,
         answers: [&Answer; 2],
-        tail: f64,
-        tolerances: Tolerances,
     ) -> Option<Finding> {
         let mut sizes = vec![("width", tallies.of(|ours| ours.squared_widths.sqrt()))];
         if answers[0].table == "solution" {
@@ -159,7 +141,8 @@ impl Pair<'_> {
         }
         let change = |(what, sizes): (&str, [Vec<f64>; 2])| {
             let what = format!("{what} of {name}");
-            let change = self.judge_values(&what, sizes, Scale::Ratio, tail, tolerances.gross())?;
+            let change =
+                self.judge_values(&what, sizes, Scale::Ratio, self.tolerances.gross_effect())?;
             Some(self.without_truth(change, Some(answers)))
         };
         sizes
@@ -175,35 +158,29 @@ impl Pair<'_> {
     }
 
     /// Intervals of a quantity that miss its truth more often.
-    fn misses(&self, name: &str, tallies: &Tallies, tail: f64) -> Option<Finding> {
+    fn misses(&self, name: &str, tallies: &Tallies) -> Option<Finding> {
         let misses = tallies.total(|ours| ours.known - ours.held);
         let runs = tallies.0.each_ref().map(Vec::len);
-        (chance_of_split(runs, misses.map(|count| count as usize)) < tail)
+        (chance_of_split(runs, misses.map(|count| count as usize)) < self.tail)
             .then(|| self.regression(format!("runs whose {name} misses the truth"), misses))
     }
 
     /// Only gross faults. The columns of `runs` judge the errors finely, as long as they agree with this table.
-    fn against_truth(
-        &self,
-        name: &str,
-        tallies: &Tallies,
-        tail: f64,
-        tolerances: Tolerances,
-    ) -> impl Iterator<Item = Finding> {
+    fn against_truth(&self, name: &str, tallies: &Tallies) -> impl Iterator<Item = Finding> {
         let errors = tallies.of(|ours| (ours.squared_errors / ours.known).sqrt());
         let held = tallies.of(|ours| ours.held / ours.known);
         let of_errors = format!("error in {name}");
         let findings = [
-            self.wild_among(&of_errors, errors.clone(), tail, tolerances),
-            self.judge_gross(&of_errors, errors, tail, tolerances),
+            self.wild_among(&of_errors, errors.clone()),
+            self.judge_gross(&of_errors, errors),
             self.empty_bands(&format!("band in {name}"), held.clone())
-                .or_else(|| self.lost_coverage(name, held, tail)),
+                .or_else(|| self.lost_coverage(name, held)),
         ];
         findings.into_iter().flatten()
     }
 
-    fn lost_coverage(&self, name: &str, [base, new]: [Vec<f64>; 2], tail: f64) -> Option<Finding> {
-        let (effect, shares) = Effect::estimate(&base, &new, Scale::Difference, tail)?;
+    fn lost_coverage(&self, name: &str, [base, new]: [Vec<f64>; 2]) -> Option<Finding> {
+        let (effect, shares) = Effect::estimate(&base, &new, Scale::Difference, self.tail)?;
         (effect.interval?[1] < 0.0 && effect.size < -LOST_SHARE).then(|| {
             self.regression(
                 format!("share of the truth that the band in {name} holds"),
@@ -213,14 +190,8 @@ impl Pair<'_> {
     }
 
     /// A loss that counts only if it has grown severalfold. It is listed only then.
-    pub fn judge_gross(
-        &self,
-        name: &str,
-        values: [Vec<f64>; 2],
-        tail: f64,
-        tolerances: Tolerances,
-    ) -> Option<Finding> {
-        self.judge_values(name, values, Scale::Ratio, tail, tolerances.gross())
+    pub fn judge_gross(&self, name: &str, values: [Vec<f64>; 2]) -> Option<Finding> {
+        self.judge_values(name, values, Scale::Ratio, self.tolerances.gross_effect())
             .filter(Finding::is_regression)
     }
 }

@@ -15,6 +15,9 @@ const USUAL_SEEDS: usize = 20;
 pub struct Pair<'a> {
     pub sides: [(&'a Results, &'a Vec<usize>); 2],
     pub label: String,
+    pub tolerances: Tolerances,
+    /// The chance of a false alarm on each side of a test. It shrinks once the number of tests is known.
+    pub tail: f64,
 }
 
 impl Pair<'_> {
@@ -150,12 +153,10 @@ impl Pair<'_> {
     }
 
     /// The quantities to hold to the tolerances.
-    pub fn deterministic(&self, tolerances: Tolerances) -> Vec<&'static str> {
+    pub fn deterministic(&self) -> Vec<&'static str> {
         let mut names = self.sides[0].0.measures.exact.to_vec();
         if let Some(seedless) = self.seedless() {
-            let mut relative = tolerances;
-            relative.absolute = 0.0;
-            let anchor = self.judge_exact(seedless.anchor, relative);
+            let anchor = self.judge_exact(seedless.anchor, 0.0);
             if anchor.is_some_and(|anchor| anchor.verdict == Verdict::Unchanged) {
                 names.extend(seedless.followers);
             }
@@ -163,8 +164,8 @@ impl Pair<'_> {
         names
     }
 
-    /// A deterministic quantity is wrong if it moves either way.
-    pub fn judge_exact(&self, name: &str, tolerances: Tolerances) -> Option<Finding> {
+    /// A deterministic quantity is wrong if it moves either way, by more than the relative tolerance and this absolute one.
+    pub fn judge_exact(&self, name: &str, absolute: f64) -> Option<Finding> {
         let [base, new] = self.values(name);
         let base = median(base)?;
         let new = new
@@ -172,7 +173,7 @@ impl Pair<'_> {
             .max_by(|a, b| (a - base).abs().total_cmp(&(b - base).abs()))?;
         let has_moved = new != base
             && (!(new - base).is_finite()
-                || (new - base).abs() > tolerances.absolute + tolerances.relative * base.abs());
+                || (new - base).abs() > absolute + self.tolerances.relative * base.abs());
         let effect = Effect {
             scale: Scale::Difference,
             size: if new == base { 0.0 } else { new - base },
@@ -185,14 +186,8 @@ impl Pair<'_> {
         Some(self.finding(name, verdict, [base, new], Some(effect)))
     }
 
-    pub fn judge_random(
-        &self,
-        name: &str,
-        scale: Scale,
-        tail: f64,
-        tolerances: Tolerances,
-    ) -> Option<Finding> {
-        self.judge_values(name, self.values(name), scale, tail, tolerances)
+    pub fn judge_random(&self, name: &str, scale: Scale) -> Option<Finding> {
+        self.judge_values(name, self.values(name), scale, self.tolerances.least_effect)
     }
 
     pub fn judge_values(
@@ -200,8 +195,7 @@ impl Pair<'_> {
         name: &str,
         values: [Vec<f64>; 2],
         scale: Scale,
-        tail: f64,
-        tolerances: Tolerances,
+        least_effect: f64,
     ) -> Option<Finding> {
         let [base, new] = values.map(|values| {
             values
@@ -209,24 +203,22 @@ impl Pair<'_> {
                 .filter(|value| value.is_finite())
                 .collect::<Vec<_>>()
         });
-        let (mut effect, values) = Effect::estimate(&base, &new, scale, tail)?;
+        let (mut effect, values) = Effect::estimate(&base, &new, scale, self.tail)?;
         if self.seedless().is_some() {
             effect.interval = Some([effect.size; 2]);
         }
         // Without any spread over seeds, only rounding can differ, and the absolute tolerance
         // allows for that.
         let is_rounding = effect.interval.is_some_and(|[low, high]| low == high)
-            && (values[1] - values[0]).abs() <= tolerances.absolute;
+            && (values[1] - values[0]).abs() <= self.tolerances.absolute;
         let verdict = match (scale, effect.interval) {
             (_, None) => Verdict::TooFewSeeds,
             _ if is_rounding => Verdict::Unchanged,
-            (Scale::Ratio, Some([low, _]))
-                if low > 1.0 && effect.size > 1.0 + tolerances.least_effect =>
-            {
+            (Scale::Ratio, Some([low, _])) if low > 1.0 && effect.size > 1.0 + least_effect => {
                 Verdict::Regression
             }
             (Scale::Ratio, Some([_, high]))
-                if high < 1.0 && effect.size < 1.0 / (1.0 + tolerances.least_effect) =>
+                if high < 1.0 && effect.size < 1.0 / (1.0 + least_effect) =>
             {
                 Verdict::Improvement
             }

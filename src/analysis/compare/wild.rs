@@ -1,7 +1,7 @@
 //! Finds wild runs. They inflate the variance by which a test of means would judge them, so they
 //! are counted instead, against a fence that the base alone sets.
 
-use super::finding::{Finding, Tolerances};
+use super::finding::Finding;
 use super::pair::Pair;
 use numeric::stats::{max_abs, quantile};
 
@@ -23,13 +23,7 @@ const EMPTY: f64 = 0.25;
 const CHANCE_OF_EMPTY: f64 = 0.005;
 
 impl Pair<'_> {
-    pub fn wild_among(
-        &self,
-        name: &str,
-        [base, new]: [Vec<f64>; 2],
-        tail: f64,
-        tolerances: Tolerances,
-    ) -> Option<Finding> {
+    pub fn wild_among(&self, name: &str, [base, new]: [Vec<f64>; 2]) -> Option<Finding> {
         let median = quantile(base.iter().copied(), 0.5).filter(|&median| median > 0.0)?;
         let upper = quantile(base.iter().copied(), 0.8)?;
         let widest = (FENCE.1 * median).max(FENCE.0 * upper);
@@ -53,10 +47,11 @@ impl Pair<'_> {
         let limit = if before == 0 {
             CHANCE_BESIDE_NONE
         } else {
-            2.0 * tail
+            2.0 * self.tail
         };
         let are_many = base.len() >= FEWEST_RUNS && chance < limit;
-        let is_significant = are_many || chance_of_sizes(&base, &new, tolerances) < tail;
+        let is_significant =
+            are_many || chance_of_sizes(&base, &new, self.tolerances.absolute) < self.tail;
         let counts = [before, after.len()].map(|count| count as f64);
         (is_gross && is_significant)
             .then(|| self.regression(format!("runs with a wild {name}"), counts))
@@ -79,8 +74,8 @@ impl Pair<'_> {
 }
 
 /// The chance that runs lie so far beyond the base's largest, if the tail were as heavy as Cauchy's. Even two can be too many.
-fn chance_of_sizes(base: &[f64], new: &[f64], tolerances: Tolerances) -> f64 {
-    let largest = max_abs(base).max(tolerances.absolute);
+fn chance_of_sizes(base: &[f64], new: &[f64], absolute: f64) -> f64 {
+    let largest = max_abs(base).max(absolute);
     let beyond = new.iter().filter(|&&value| value > FAR_BEYOND * largest);
     beyond.map(|value| FAR_BEYOND * largest / value).product()
 }
