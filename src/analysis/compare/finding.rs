@@ -63,6 +63,18 @@ pub struct Finding {
 }
 
 impl Finding {
+    /// A finding without figures.
+    pub fn new(configuration: &str, quantity: impl Into<String>, verdict: Verdict) -> Self {
+        Self {
+            configuration: configuration.into(),
+            quantity: quantity.into(),
+            verdict,
+            values: None,
+            effect: None,
+            seeds_needed: None,
+        }
+    }
+
     pub fn is_regression(&self) -> bool {
         self.verdict == Verdict::Regression
     }

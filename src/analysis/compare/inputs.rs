@@ -10,14 +10,7 @@ pub fn changed(base: &Results, new: &Results) -> Vec<Finding> {
     let (base, new) = (checksums(base), checksums(new));
     base.into_iter()
         .filter(|(name, before)| new.get(name).is_some_and(|after| after != before))
-        .map(|(name, _)| Finding {
-            configuration: "all".into(),
-            quantity: name.into(),
-            verdict: Verdict::ChangedInput,
-            values: None,
-            effect: None,
-            seeds_needed: None,
-        })
+        .map(|(name, _)| Finding::new("all", name, Verdict::ChangedInput))
         .collect()
 }
 

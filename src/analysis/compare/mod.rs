@@ -2,6 +2,7 @@
 
 mod answers;
 mod band;
+mod comparison;
 mod effect;
 mod finding;
 mod honesty;
@@ -14,13 +15,14 @@ mod wild;
 use std::collections::{BTreeMap, HashSet};
 
 use self::answers::Answer;
-use self::effect::{Effect, Scale};
-pub use self::finding::{Finding, Tolerances, Verdict};
+pub use self::comparison::Comparison;
+use self::effect::Scale;
+use self::finding::Finding;
+pub use self::finding::{Tolerances, Verdict};
 use self::matching::match_configurations;
-use self::pair::Pair;
+use self::pair::{Pair, SharedColumn};
 use crate::results::{Results, quantities};
 use base::error::{Result, bail};
-use table::Table;
 
 /// Columns that may differ between identical results.
 const INCIDENTAL: [&str; 8] = [
@@ -36,107 +38,6 @@ const INCIDENTAL: [&str; 8] = [
 
 /// Columns that are no losses, and yet cannot be negative.
 const SIZES: [&str; 3] = ["residual", "sigma", "reduced_chi_squared"];
-
-pub struct Comparison {
-    /// The gravest first.
-    pub findings: Vec<Finding>,
-    pub matched: usize,
-    pub identical: usize,
-    /// Configurations that only the new results have.
-    pub added: usize,
-}
-
-impl Comparison {
-    pub fn count(&self, verdict: Verdict) -> usize {
-        self.findings
-            .iter()
-            .filter(|finding| finding.verdict == verdict)
-            .count()
-    }
-
-    pub fn seeds_needed(&self) -> Option<usize> {
-        self.findings
-            .iter()
-            .filter_map(|finding| finding.seeds_needed)
-            .max()
-    }
-
-    pub fn verdict(&self) -> Verdict {
-        // A warning changes no number, and so no verdict.
-        let mut verdicts = self
-            .findings
-            .iter()
-            .map(|finding| finding.verdict)
-            .filter(|verdict| ![Verdict::NewWarning, Verdict::ChangedInput].contains(verdict));
-        match verdicts.next() {
-            Some(gravest) => gravest,
-            None if self.identical == self.matched => Verdict::Identical,
-            None => Verdict::Unchanged,
-        }
-    }
-
-    /// The verdict in one line.
-    pub fn conclusion(&self) -> String {
-        let (checks, matched) = (self.findings.len(), self.matched);
-        let mut text = match self.verdict() {
-            Verdict::Identical => format!(
-                "identical: the same seeds and the same numbers in {matched} configurations"
-            ),
-            Verdict::Regression => format!(
-                "regression in {} of {checks} checks",
-                self.count(Verdict::Regression)
-            ),
-            _ => format!("passed: {checks} checks in {matched} configurations"),
-        };
-        let advice = format!(
-            "have too few seeds to tell; use {} or more a side",
-            self.seeds_needed().unwrap_or_default()
-        );
-        for (count, what) in [
-            (self.count(Verdict::Improvement), "improved"),
-            (self.count(Verdict::NewWarning), "new warnings"),
-            (self.count(Verdict::TooFewSeeds), &advice),
-            (self.added, "further configurations have no baseline"),
-        ] {
-            if count > 0 {
-                text += &format!("; {count} {what}");
-            }
-        }
-        let inputs = self
-            .findings
-            .iter()
-            .filter(|finding| finding.verdict == Verdict::ChangedInput);
-        let mut files: Vec<&str> = inputs.map(|finding| finding.quantity.as_str()).collect();
-        files.dedup();
-        match files[..] {
-            [] => {}
-            [only] => text += &format!("; {only} has changed"),
-            [first, ..] => text += &format!("; {first} and other files have changed"),
-        }
-        text
-    }
-
-    pub fn table(findings: &[Finding]) -> Table {
-        let scale = |effect: Effect| {
-            if effect.scale == Scale::Ratio {
-                "ratio"
-            } else {
-                "difference"
-            }
-        };
-        Table::of("findings", findings)
-            .with("verdict", |row| row.verdict.word())
-            .with("configuration", |row| row.configuration.as_str())
-            .with("quantity", |row| row.quantity.as_str())
-            .with("base", |row| row.values.map(|values| values[0]))
-            .with("new", |row| row.values.map(|values| values[1]))
-            .with("effect", |row| row.effect.map(scale))
-            .with("size", |row| row.effect.map(|effect| effect.size))
-            .with("low", |row| Some(row.effect?.interval?[0]))
-            .with("high", |row| Some(row.effect?.interval?[1]))
-            .finish()
-    }
-}
 
 /// Refuses another program's table if it would let anything pass.
 fn require_runs(base: &Results) -> Result<()> {
@@ -180,16 +81,14 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .filter(|name| base.has_values(name))
             .collect::<Vec<_>>()
     };
-    let (errors, offsets) = (
-        of_quantities(quantities::ERROR),
-        of_quantities(quantities::BIAS),
-    );
+    let errors = of_quantities(quantities::ERROR);
+    let offsets = of_quantities(quantities::BIAS);
     let mut losses = measures.losses.to_vec();
     losses.extend(errors.iter().map(String::as_str));
     let mut biases = measures.biases.to_vec();
     biases.extend(offsets.iter().map(String::as_str));
-    let judged = || measures.exact.iter().chain(&losses).chain(&biases);
-    if base.groups.is_empty() || judged().all(|name| base.runs.column(name).is_none()) {
+    let judged = [measures.exact, &losses, &biases].concat();
+    if base.groups.is_empty() || judged.iter().all(|name| base.runs.column(name).is_none()) {
         bail!(
             "{} holds no runs with errors to compare, so anything would pass; renew it",
             base.source
@@ -206,43 +105,32 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         .collect();
     let matches = match_configurations(base, new);
     let mut findings = inputs::changed(base, new);
+    let shared = shared_columns(base, new);
+    let is_lost = |name: &&str| base.runs.column(name).is_some() && new.runs.column(name).is_none();
+    let lost_a_column = judged.iter().any(is_lost);
     let mut changed = Vec::new();
-    let shared = base
-        .runs
-        .columns
-        .iter()
-        .filter(|(name, _)| !INCIDENTAL.contains(&name.as_str()));
-    let shared: Vec<_> = shared
-        .filter_map(|(name, column)| Some((name.as_str(), column, new.runs.column(name)?)))
-        .collect();
-    let lost_a_column =
-        judged().any(|name| base.runs.column(name).is_some() && new.runs.column(name).is_none());
     for (rows, found) in base.groups.iter().zip(&matches) {
         let label = Some(base.label(rows[0], &base.varying, 60))
             .filter(|label| !label.is_empty())
             .unwrap_or("all".into());
-        match found.map(|group| Pair {
+        let Some(group) = *found else {
+            findings.push(Finding::new(
+                &label,
+                "missing configuration",
+                Verdict::Regression,
+            ));
+            continue;
+        };
+        let pair = Pair {
             sides: [(base, rows), (new, &new.groups[group])],
-            label: label.clone(),
+            label,
             tolerances,
             tail: tolerances.false_alarms / 2.0,
-        }) {
-            None => findings.push(Finding {
-                configuration: label,
-                quantity: "missing configuration".into(),
-                verdict: Verdict::Regression,
-                values: None,
-                effect: None,
-                seeds_needed: None,
-            }),
-            Some(pair) => {
-                findings.extend(pair.new_warnings());
-
-                let has_same_answers = answers.values().all(|answers| pair.has_same(*answers));
-                if lost_a_column || !has_same_answers || !pair.is_identical(&shared) {
-                    changed.push(pair);
-                }
-            }
+        };
+        findings.extend(pair.new_warnings());
+        let has_same_answers = answers.values().all(|answers| pair.has_same(*answers));
+        if lost_a_column || !has_same_answers || !pair.is_identical(&shared) {
+            changed.push(pair);
         }
     }
     // Bonferroni's correction, over every test that is made.
@@ -255,24 +143,18 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
             .filter(|name| pair.values(name).iter().all(|values| !values.is_empty()))
             .count()
     };
-    let tail =
-        tolerances.false_alarms / (2 * changed.iter().map(tested).sum::<usize>().max(1)) as f64;
+    let tests = changed.iter().map(tested).sum::<usize>().max(1);
     for pair in &mut changed {
-        pair.tail = tail;
+        pair.tail = tolerances.false_alarms / (2 * tests) as f64;
         findings.extend(pair.failures());
-        findings.extend(pair.lost_values(&shared, judged().copied()));
+        findings.extend(pair.lost_values(&shared, &judged));
         let exact = pair.deterministic().into_iter();
         findings.extend(exact.filter_map(|name| pair.judge_exact(name, tolerances.absolute)));
         findings.extend(judge_losses(pair, &losses, &answers));
         let of_bias = |name: &&str| pair.judge_random(name, Scale::Difference);
         findings.extend(biases.iter().filter_map(of_bias));
         findings.extend(SIZES.iter().filter_map(|name| pair.negative(name)));
-        // Without noise or samples, a residual is only rounding and the basis's error.
-        let is_noiseless = pair.seedless().is_some() && pair.values("sigma")[0].is_empty();
-        if !is_noiseless || pair.values("error")[0].is_empty() {
-            let residuals = pair.values("residual");
-            findings.extend(pair.judge_gross("residual", residuals));
-        }
+        findings.extend(judge_residual(pair));
         for (name, answers) in &answers {
             findings.extend(pair.judge_answer(name, *answers));
         }
@@ -280,10 +162,8 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         findings.extend(pair.empty_bands("band", pair.values("coverage")));
         findings.extend(pair.judge_coverage("coverage"));
         // It mostly moves with the plain one, so it is listed only if it fails.
-        findings.extend(
-            pair.judge_coverage("weighted_coverage")
-                .filter(Finding::is_regression),
-        );
+        let weighted = pair.judge_coverage("weighted_coverage");
+        findings.extend(weighted.filter(Finding::is_regression));
     }
     findings.sort_by_key(|finding| finding.verdict);
     let matched = matches.iter().flatten().count();
@@ -293,6 +173,28 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
         identical: matched - changed.len(),
         added: new.groups.len().saturating_sub(matched),
     })
+}
+
+/// The columns that both sides have, and that are the same in identical results.
+fn shared_columns<'a>(base: &'a Results, new: &'a Results) -> Vec<SharedColumn<'a>> {
+    let mut shared = Vec::new();
+    for (name, base) in &base.runs.columns {
+        if let Some(new) = new.runs.column(name)
+            && !INCIDENTAL.contains(&name.as_str())
+        {
+            shared.push(SharedColumn { name, base, new });
+        }
+    }
+    shared
+}
+
+fn judge_residual(pair: &Pair) -> Option<Finding> {
+    // Without noise or samples, a residual is only rounding and the basis's error.
+    let is_noiseless = pair.seedless().is_some() && pair.values("sigma")[0].is_empty();
+    if is_noiseless && !pair.values("error")[0].is_empty() {
+        return None;
+    }
+    pair.judge_gross("residual", pair.values("residual"))
 }
 
 /// The columns in which less is better.

@@ -11,6 +11,13 @@ const MUST_RESOLVE: f64 = 3.0;
 /// Fewer seeds say too little of their own spread to predict how many are needed.
 const USUAL_SEEDS: usize = 20;
 
+/// A column of `runs`, in the base and in the new results.
+pub struct SharedColumn<'a> {
+    pub name: &'a str,
+    pub base: &'a Column,
+    pub new: &'a Column,
+}
+
 /// One configuration, in the base and in the new results.
 pub struct Pair<'a> {
     pub sides: [(&'a Results, &'a Vec<usize>); 2],
@@ -28,15 +35,10 @@ impl Pair<'_> {
         values: [f64; 2],
         effect: Option<Effect>,
     ) -> Finding {
-        let configuration = self.label.clone();
-        let quantity = quantity.into();
         Finding {
-            configuration,
-            quantity,
-            verdict,
             values: Some(values),
             effect,
-            seeds_needed: None,
+            ..Finding::new(&self.label, quantity, verdict)
         }
     }
 
@@ -63,14 +65,13 @@ impl Pair<'_> {
         })
     }
 
-    pub fn is_identical(&self, columns: &[(&str, &Column, &Column)]) -> bool {
+    pub fn is_identical(&self, columns: &[SharedColumn]) -> bool {
         let [base, new] = self.by_seed();
-        base.len() == new.len()
-            && base.iter().zip(&new).all(|(a, b)| {
-                columns
-                    .iter()
-                    .all(|(_, base, new)| is_same(base.get(a.1), new.get(b.1)))
-            })
+        let agree = |before: usize, after: usize| {
+            let mut columns = columns.iter();
+            columns.all(|column| is_same(column.base.get(before), column.new.get(after)))
+        };
+        base.len() == new.len() && base.iter().zip(&new).all(|(a, b)| agree(a.1, b.1))
     }
 
     /// A failure is new if its seed passed before, or if the configuration never failed.
@@ -99,43 +100,35 @@ impl Pair<'_> {
     }
 
     /// NaNs in any column, and judged quantities that have turned null or infinite.
-    pub fn lost_values<'n>(
-        &self,
-        columns: &[(&'n str, &Column, &Column)],
-        judged: impl Iterator<Item = &'n str>,
-    ) -> Vec<Finding> {
+    pub fn lost_values(&self, columns: &[SharedColumn], judged: &[&str]) -> Vec<Finding> {
         let count = |column: &Column, side: usize, is_bad: fn(Option<f64>) -> bool| {
             let (results, rows) = self.sides[side];
             rows.iter()
                 .filter(|&&row| is_bad(column.number(row)) && results.is_ok(row))
                 .count() as f64
         };
-        let nans = columns.iter().map(|&(name, base, new)| {
-            (
-                name,
-                "NaN",
-                [(base, 0), (new, 1)].map(|(column, side)| {
-                    count(column, side, |value| value.is_some_and(f64::is_nan))
-                }),
-            )
-        });
-        let gaps = judged
+        let mut findings = Vec::new();
+        for &SharedColumn { name, base, new } in columns {
+            let is_nan = |value: Option<f64>| value.is_some_and(f64::is_nan);
+            let nans = [count(base, 0, is_nan), count(new, 1, is_nan)];
+            if nans[1] > 0.0 {
+                findings.push(self.regression(format!("runs with {name} NaN"), nans));
+            }
+        }
+        for name in judged
+            .iter()
             .filter(|name| !self.values(name)[0].is_empty())
-            .map(|name| {
-                let gaps = |side: usize| {
-                    self.sides[side].0.runs.column(name).map_or(1.0, |column| {
-                        count(column, side, |value| value.is_none_or(f64::is_infinite))
-                    })
-                };
-                (name, "null or infinite", [gaps(0), gaps(1)])
+        {
+            let is_gap = |value: Option<f64>| value.is_none_or(f64::is_infinite);
+            let gaps = [0, 1].map(|side| {
+                let column = self.sides[side].0.runs.column(name);
+                column.map_or(1.0, |column| count(column, side, is_gap))
             });
-        let is_new = |(_, what, counts): &(&str, &str, [f64; 2])| {
-            counts[1] > 0.0 && (counts[0] == 0.0 || *what == "NaN")
-        };
-        nans.chain(gaps)
-            .filter(is_new)
-            .map(|(name, what, counts)| self.regression(format!("runs with {name} {what}"), counts))
-            .collect()
+            if gaps[0] == 0.0 && gaps[1] > 0.0 {
+                findings.push(self.regression(format!("runs with {name} null or infinite"), gaps));
+            }
+        }
+        findings
     }
 
     /// An error or a variance below zero is broken, however small it seems.
