@@ -38,18 +38,18 @@ pub struct Answer {
 /// Sums over the numbers of one run.
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
-    /// Changes with any of them.
+    /// Changes with any of the numbers.
     pub digest: u64,
     pub count: f64,
-    /// Those without a finite band of their own.
+    /// The numbers without a finite band of their own.
     pub unbanded: f64,
     pub squared_positions: f64,
     pub squares: f64,
-    /// Of how far the band reaches below the value, and above it.
+    /// How far the band reaches below the value and above it, squared.
     pub squared_reaches: [f64; 2],
     pub squared_widths: f64,
     pub outside_own_band: f64,
-    /// Of those that have a truth.
+    /// The numbers that have a truth, their squared errors, and how many of their bands hold it.
     pub known: f64,
     pub squared_errors: f64,
     pub held: f64,

@@ -24,7 +24,9 @@ impl Pair<'_> {
             .map(|number| number.values.mean.abs())
             .fold(0.0, f64::max);
         let is_random = self.seedless().is_none();
-        let (mut moved, mut whole, mut gain) = (0.0, f64::MIN_POSITIVE, 0.0);
+        let mut moved = 0.0;
+        let mut whole = f64::MIN_POSITIVE;
+        let mut gain = 0.0;
         for (base, new) in base.iter().zip(&new) {
             let (before, after) = (base.values.mean, new.values.mean);
             let [lower, upper] = base.band();
@@ -90,7 +92,8 @@ impl Pair<'_> {
 
 /// Whether two intervals meet, and the new one has not swollen to do so.
 fn overlap(base: &OverSeeds, new: &OverSeeds) -> bool {
-    let ([lower, upper], [new_lower, new_upper]) = (base.band(), new.band());
+    let [lower, upper] = base.band();
+    let [new_lower, new_upper] = new.band();
     new_lower <= upper && lower <= new_upper && new_upper - new_lower < SWOLLEN * (upper - lower)
 }
 

@@ -84,12 +84,9 @@ impl Comparison {
     }
 
     pub fn table(findings: &[Finding]) -> Table {
-        let scale = |effect: Effect| {
-            if effect.scale == Scale::Ratio {
-                "ratio"
-            } else {
-                "difference"
-            }
+        let scale = |effect: Effect| match effect.scale {
+            Scale::Ratio => "ratio",
+            Scale::Difference => "difference",
         };
         Table::of("findings", findings)
             .with("verdict", |row| row.verdict.word())

@@ -3,6 +3,9 @@
 use numeric::moments::Moments;
 use numeric::stats::student_threshold;
 
+/// Far in the tail, Welch's degrees of freedom are too generous for fewer seeds than this.
+const FEWEST_FOR_WELCH: f64 = 8.0;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scale {
     /// The ratio of geometric means. Errors and variances are skewed, and their logarithms much
@@ -33,37 +36,20 @@ impl Effect {
         let has_vanished = new.iter().all(|&value| value == 0.0);
         let least = positive.reduce(f64::min).unwrap_or(0.0).max(1e-280);
         let floor = least * if has_vanished { f64::EPSILON } else { 0.5 };
-        let forward = |value: &f64| {
-            if scale == Scale::Ratio {
-                value.max(floor).ln()
-            } else {
-                *value
-            }
+        let forward = |&value: &f64| match scale {
+            Scale::Ratio => value.max(floor).ln(),
+            Scale::Difference => value,
         };
-        let back = |value: f64| {
-            if scale == Scale::Ratio {
-                value.exp()
-            } else {
-                value
-            }
+        let back = |value: f64| match scale {
+            Scale::Ratio => value.exp(),
+            Scale::Difference => value,
         };
         let [before, after]: [Moments; 2] =
             [base, new].map(|values| values.iter().map(forward).collect());
         let fewest = Some(before.count.min(after.count)).filter(|&count| count > 0.0)?;
         let change = after.mean - before.mean;
-        let parts = [before.variance_of_mean(), after.variance_of_mean()];
-        let variance = parts[0] + parts[1];
         let interval = (fewest > 1.0).then(|| {
-            let freedom = 1.0
-                / ((parts[0] / variance).powi(2) / (before.count - 1.0)
-                    + (parts[1] / variance).powi(2) / (after.count - 1.0));
-            // Far in the tail, Welch's degrees of freedom are too generous for a handful of seeds.
-            let freedom = if fewest < 8.0 { fewest - 1.0 } else { freedom };
-            let reach = if variance > 0.0 {
-                student_threshold(tail, freedom) * variance.sqrt()
-            } else {
-                0.0
-            };
+            let reach = welch_reach([before, after], tail);
             [back(change - reach), back(change + reach)]
         });
         let typical = |values: &[f64], moments: Moments| {
@@ -79,6 +65,21 @@ impl Effect {
             interval,
         };
         Some((effect, [typical(base, before), typical(new, after)]))
+    }
+}
+
+/// Half the width of the interval for the difference between two means.
+fn welch_reach(sides: [Moments; 2], tail: f64) -> f64 {
+    let variance = sides[0].variance_of_mean() + sides[1].variance_of_mean();
+    let fewest = sides[0].count.min(sides[1].count);
+    let part = |side: Moments| (side.variance_of_mean() / variance).powi(2) / (side.count - 1.0);
+    let freedom = match fewest < FEWEST_FOR_WELCH {
+        true => fewest - 1.0,
+        false => 1.0 / (part(sides[0]) + part(sides[1])),
+    };
+    match variance > 0.0 {
+        true => student_threshold(tail, freedom) * variance.sqrt(),
+        false => 0.0,
     }
 }
 

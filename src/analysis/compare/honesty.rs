@@ -23,10 +23,8 @@ impl Pair<'_> {
             .filter(|_| self.seedless().is_none())?;
         let [base, new]: [Vec<f64>; 2] = self.sides.map(|(results, rows)| {
             let ratio = |&row: &usize| {
-                Some(
-                    (calibration.squared_error)(&results.runs, row)?
-                        / results.runs.number(calibration.variance, row)?,
-                )
+                let squared_error = (calibration.squared_error)(&results.runs, row)?;
+                Some(squared_error / results.runs.number(calibration.variance, row)?)
             };
             rows.iter()
                 .filter_map(ratio)

@@ -19,25 +19,21 @@ pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>>
             .iter()
             .filter_map(|name| results.runs.column(name))
             .collect();
+        // A whole number matches the float that another program has made of it.
+        let text = |column: &Column, row: usize| {
+            let number = column.number(row).map(Cell::Real);
+            number.unwrap_or_else(|| column.get(row)).to_string()
+        };
         let key = |rows: &Vec<usize>| {
-            columns
-                .iter()
-                .map(|column| {
-                    column
-                        .number(rows[0])
-                        .map_or_else(|| column.get(rows[0]), Cell::Real)
-                        .to_string()
-                })
-                .collect::<Vec<_>>()
-                .join("\0")
+            let texts = columns.iter().map(|column| text(column, rows[0]));
+            texts.collect::<Vec<_>>().join("\0")
         };
         results.groups.iter().map(key).collect::<Vec<_>>()
     };
     let mut candidates: HashMap<String, Vec<usize>> = HashMap::new();
-    keys(new)
-        .into_iter()
-        .enumerate()
-        .for_each(|(group, key)| candidates.entry(key).or_default().push(group));
+    for (group, key) in keys(new).into_iter().enumerate() {
+        candidates.entry(key).or_default().push(group);
+    }
     let find = |(rows, key): (&Vec<usize>, String)| {
         let candidates = candidates.get_mut(&key)?;
         let id = |results: &Results, row: usize| {

@@ -8,10 +8,11 @@ use numeric::stats::{max_abs, quantile};
 /// With fewer runs, the base says too little about its own spread.
 const FEWEST_RUNS: usize = 5;
 /// The fence stands between these multiples of the base's median, unless the base is so skewed that
-/// the first multiple of its upper quantile is more.
-const FENCE: (f64, f64) = (3.0, 10.0);
+/// the lowest multiple of its upper quantile is more.
+const LOWEST_FENCE: f64 = 3.0;
+const HIGHEST_FENCE: f64 = 10.0;
 /// The typical run beyond the fence must be this many times beyond it.
-const GROSS: f64 = 5.0;
+const WILD: f64 = 5.0;
 /// Where the base has no wild run, this chance is small enough. It lets 5 in 20 fail. Unchanged
 /// code that has wild runs shows that pattern at most 7 times in 1,000, and other code never.
 const CHANCE_BESIDE_NONE: f64 = 0.032;
@@ -26,23 +27,14 @@ impl Pair<'_> {
     pub fn wild_among(&self, name: &str, [base, new]: [Vec<f64>; 2]) -> Option<Finding> {
         let median = quantile(base.iter().copied(), 0.5).filter(|&median| median > 0.0)?;
         let upper = quantile(base.iter().copied(), 0.8)?;
-        let widest = (FENCE.1 * median).max(FENCE.0 * upper);
+        let widest = (HIGHEST_FENCE * median).max(LOWEST_FENCE * upper);
         let fence = (median * (upper / median).powi(3))
-            .max(FENCE.0 * median)
+            .max(LOWEST_FENCE * median)
             .min(widest);
-        let [before, after] = [&base, &new].map(|values| {
-            values
-                .iter()
-                .copied()
-                .filter(|&value| value > fence)
-                .collect::<Vec<_>>()
-        });
-        let is_gross = quantile(after.iter().copied(), 0.5)? > GROSS * fence;
+        let after: Vec<f64> = new.iter().copied().filter(|&value| value > fence).collect();
+        let is_wild = quantile(after.iter().copied(), 0.5)? > WILD * fence;
         // A base's run that is just beyond the fence is not of the same kind.
-        let before = before
-            .iter()
-            .filter(|&&value| value > GROSS * fence)
-            .count();
+        let before = base.iter().filter(|&&value| value > WILD * fence).count();
         let chance = chance_of_split([base.len(), new.len()], [before, after.len()]);
         let limit = if before == 0 {
             CHANCE_BESIDE_NONE
@@ -53,7 +45,7 @@ impl Pair<'_> {
         let is_significant =
             are_many || chance_of_sizes(&base, &new, self.tolerances.absolute) < self.tail;
         let counts = [before, after.len()].map(|count| count as f64);
-        (is_gross && is_significant)
+        (is_wild && is_significant)
             .then(|| self.regression(format!("runs with a wild {name}"), counts))
     }
 
