@@ -12,26 +12,20 @@ pub struct Axis {
 }
 
 impl Axis {
-    pub fn linear(label: &str) -> Self {
+    pub fn new(label: &str, is_log: bool) -> Self {
         Self {
             label: label.into(),
-            is_log: false,
+            is_log,
             categories: Vec::new(),
         }
     }
 
-    pub fn log(label: &str) -> Self {
-        Self {
-            is_log: true,
-            ..Self::linear(label)
-        }
+    pub fn linear(label: &str) -> Self {
+        Self::new(label, false)
     }
 
-    pub fn new(label: &str, is_log: bool) -> Self {
-        Self {
-            is_log,
-            ..Self::linear(label)
-        }
+    pub fn log(label: &str) -> Self {
+        Self::new(label, true)
     }
 
     /// Where a value lies, if it can be shown.
@@ -105,7 +99,7 @@ fn round_numbers(low: f64, high: f64) -> impl Iterator<Item = f64> {
         .filter(move |&value| value <= high)
 }
 
-/// If one of them needs an exponent, all get one.
+/// Labels for these ticks. If one needs an exponent, all get one.
 fn in_one_style(values: &[f64]) -> Vec<String> {
     let has_exponent = values.iter().any(|&value| number(value).contains('e'));
     let label = |&value: &f64| match number(value).parse::<f64>() {

@@ -26,7 +26,12 @@ const COLOURS: [(u8, u8, u8); 8] = [
     (130, 130, 130),
 ];
 
-type Pixel = (i32, i32);
+const GRID: RGBColor = RGBColor(225, 225, 225);
+
+pub type Pixel = (i32, i32);
+
+/// A series' number, which picks its marker, and its colour.
+pub type Pen = (usize, RGBColor);
 
 /// Drawing into a string cannot fail, so the results of drawing are dropped.
 pub struct Canvas<'a> {
@@ -97,21 +102,13 @@ impl Canvas<'_> {
         }
         for (place, label) in x.ticks(self.ranges[0]) {
             let at = self.pixel((place, 0.0)).0;
-            self.line(
-                vec![(at, top), (at, bottom + 4 * FINE)],
-                RGBColor(225, 225, 225),
-                3,
-            );
+            self.line(vec![(at, top), (at, bottom + 4 * FINE)], GRID, 3);
             let below = (at, bottom + 14 * FINE);
             self.text(&label, below, HPos::Center, FontTransform::None);
         }
         for (place, label) in y.ticks(numeric::stats::extent(self.ranges[1])) {
             let at = self.pixel((0.0, place)).1;
-            self.line(
-                vec![(left - 4 * FINE, at), (right, at)],
-                RGBColor(225, 225, 225),
-                3,
-            );
+            self.line(vec![(left - 4 * FINE, at), (right, at)], GRID, 3);
             let beside = (left - 7 * FINE, at);
             self.text(&label, beside, HPos::Right, FontTransform::None);
         }
@@ -125,14 +122,7 @@ impl Canvas<'_> {
         self.text(&y.label, beside, HPos::Center, FontTransform::Rotate270);
     }
 
-    /// `number` picks the marker.
-    pub fn stroke(
-        &self,
-        (number, colour): (usize, RGBColor),
-        style: Style,
-        points: Vec<Pixel>,
-        radius: i32,
-    ) {
+    pub fn stroke(&self, (number, colour): Pen, style: Style, points: Vec<Pixel>, radius: i32) {
         match style {
             Style::Dashed if points.len() > 1 => {
                 _ = self.area.draw(&plotters::element::DashedPathElement::new(
@@ -145,43 +135,34 @@ impl Canvas<'_> {
             Style::Line | Style::Marked => self.line(points.clone(), colour, 6),
             _ => {}
         }
-        let is_marked = matches!(style, Style::Marked | Style::Markers) || points.len() == 1;
-        for (x, y) in points.into_iter().filter(|_| is_marked) {
-            let r = radius;
-            let fill = if number < 4 {
-                colour.filled()
-            } else {
-                colour.stroke_width(5)
-            };
-            let corners = match number % 4 {
-                0 => Vec::new(),
-                1 => vec![
-                    (x - r, y - r),
-                    (x + r, y - r),
-                    (x + r, y + r),
-                    (x - r, y + r),
-                    (x - r, y - r),
-                ],
-                2 => vec![
-                    (x, y - r - 4),
-                    (x + r + 2, y + r),
-                    (x - r - 2, y + r),
-                    (x, y - r - 4),
-                ],
-                _ => vec![
-                    (x, y - r - 4),
-                    (x + r + 4, y),
-                    (x, y + r + 4),
-                    (x - r - 4, y),
-                    (x, y - r - 4),
-                ],
-            };
-            _ = match corners.len() {
-                0 => self.area.draw(&Circle::new((x, y), r + 1, fill)),
-                _ if fill.filled => self.area.draw(&Polygon::new(corners, fill)),
-                _ => self.area.draw(&PathElement::new(corners, fill)),
-            };
+        if matches!(style, Style::Marked | Style::Markers) || points.len() == 1 {
+            for point in points {
+                self.marker((number, colour), point, radius);
+            }
         }
+    }
+
+    /// A circle, a square, a triangle or a diamond of radius `r`: filled for the first four series, and hollow for the rest.
+    fn marker(&self, (number, colour): Pen, (x, y): Pixel, r: i32) {
+        let fill = match number < 4 {
+            true => colour.filled(),
+            false => colour.stroke_width(5),
+        };
+        let offsets: &[Pixel] = match number % 4 {
+            0 => {
+                _ = self.area.draw(&Circle::new((x, y), r + 1, fill));
+                return;
+            }
+            1 => &[(-r, -r), (r, -r), (r, r), (-r, r)],
+            2 => &[(0, -r - 4), (r + 2, r), (-r - 2, r)],
+            _ => &[(0, -r - 4), (r + 4, 0), (0, r + 4), (-r - 4, 0)],
+        };
+        let closed = offsets.iter().chain(&offsets[..1]);
+        let corners: Vec<Pixel> = closed.map(|(dx, dy)| (x + dx, y + dy)).collect();
+        _ = match fill.filled {
+            true => self.area.draw(&Polygon::new(corners, fill)),
+            false => self.area.draw(&PathElement::new(corners, fill)),
+        };
     }
 }
 
@@ -199,7 +180,7 @@ const SCALE: [[f64; 3]; 5] = [
     [253.0, 231.0, 37.0],
 ];
 
-/// The colour at a share of the way along that scale.
+/// The colour at a share of the way along [`SCALE`].
 pub fn shade(share: f64) -> RGBColor {
     let place = 4.0 * share.clamp(0.0, 1.0);
     let below = (place as usize).min(3);

@@ -40,7 +40,7 @@ pub struct Figures<'a> {
     pub examples: Vec<usize>,
     /// The user's names for variables, such as t.
     pub labels: HashMap<String, String>,
-    /// The user's `linear` or `log` for them.
+    /// The user's `linear` or `log` for variables.
     pub scales: HashMap<String, String>,
 }
 
@@ -236,8 +236,9 @@ impl<'a> Figures<'a> {
             |curve| self.results.label(curve.0, &plots, usize::MAX),
         );
         let plot = |curves: &[(usize, _)]| {
-            let (title, curves) = (self.results.label(curves[0].0, &plots, 40), curves.iter());
-            Plot::new(title, x.clone(), y.clone(), curves.map(series).collect())
+            let title = self.results.label(curves[0].0, &plots, 40);
+            let series = curves.iter().map(series).collect();
+            Plot::new(title, x.clone(), y.clone(), series)
         };
         facets
             .iter()
@@ -273,13 +274,8 @@ impl<'a> Figures<'a> {
             let mut markers: Vec<_> = family.iter().filter_map(marker).collect();
             markers.sort_by(|a, b| a.0.0.total_cmp(&b.0.0));
             let (points, band): (Vec<_>, _) = markers.into_iter().unzip();
-            (
-                family[0][0],
-                Series {
-                    band,
-                    ..Series::new("", Style::Marked, points)
-                },
-            )
+            let series = Series::new("", Style::Marked, points);
+            (family[0][0], Series { band, ..series })
         };
         let curves = curves::families(results).iter().map(curve).collect();
         let plots = self.facets(SAMPLES, curves, &Axis::log("seconds"), &Axis::log(label));

@@ -7,7 +7,7 @@ use super::axis::Axis;
 use super::canvas::{Canvas, FINE, LINE_HEIGHT, colour, render, shade};
 use super::shapes::HeatMap;
 use super::svg::title_lines;
-use numeric::stats::extent;
+use numeric::stats::{extent, mean};
 
 /// More cells along an axis would only make the page heavy, so neighbours are averaged.
 const MOST_CELLS: usize = 64;
@@ -28,11 +28,7 @@ struct Cells {
 
 impl Cells {
     fn of(map: &HeatMap) -> Option<Self> {
-        let [rows, cols] = [0, 1].map(|axis| map.places[axis].len());
-        if rows * cols == 0 || rows * cols != map.values.len() {
-            return None;
-        }
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
+        let [rows, cols] = map.shape()?;
         let thin = |values: &[f64]| {
             values
                 .chunks(values.len().div_ceil(MOST_CELLS))
@@ -76,20 +72,13 @@ impl Cells {
                 let (left, below) = (i - 1, j - 1);
                 let corners = [(left, below), (i, below), (i, j), (left, j), (left, below)];
                 let crossing = |edge: &[(usize, usize)]| {
-                    let [from, to] = [edge[0], edge[1]].map(|(i, j)| {
-                        [
-                            self.places[0][i],
-                            self.places[1][j],
-                            self.values[i][j] - level,
-                        ]
-                    });
-                    let share = from[2] / (from[2] - to[2]);
-                    ((from[2] < 0.0) != (to[2] < 0.0)).then(|| {
-                        (
-                            from[0] + share * (to[0] - from[0]),
-                            from[1] + share * (to[1] - from[1]),
-                        )
-                    })
+                    let ends = [edge[0], edge[1]];
+                    let [from, to] = ends.map(|(i, j)| (self.places[0][i], self.places[1][j]));
+                    let [before, after] = ends.map(|(i, j)| self.values[i][j] - level);
+                    let share = before / (before - after);
+                    let between = |from: f64, to: f64| from + share * (to - from);
+                    let is_crossed = (before < 0.0) != (after < 0.0);
+                    is_crossed.then(|| (between(from.0, to.0), between(from.1, to.1)))
                 };
                 let crossings: Vec<(f64, f64)> = corners.windows(2).filter_map(crossing).collect();
                 pieces.extend(crossings.as_chunks::<2>().0);
@@ -120,36 +109,27 @@ pub fn heat_map(map: &HeatMap) -> Option<String> {
         let [first, last] = extent(cells.places[axis].iter().copied());
         [first - half[axis], last + half[axis]]
     });
-    Some(render(
-        top + SIDE + 45,
-        [LEFT, top, LEFT + SIDE, top + SIDE],
-        ranges,
-        |canvas| {
-            canvas.axes(&title, &map.axes[0], &map.axes[1]);
-            for (&x, line) in cells.places[0].iter().zip(&cells.values) {
-                for (&y, value) in cells.places[1].iter().zip(line) {
-                    let from = canvas.pixel((x - half[0], y + half[1]));
-                    let to = canvas.pixel((x + half[0], y - half[1]));
-                    let fill = shade((value - range[0]) / (range[1] - range[0])).filled();
-                    _ = canvas
-                        .area
-                        .draw(&Rectangle::new([from, (to.0 + 3, to.1 + 3)], fill));
-                }
+    let frame = [LEFT, top, LEFT + SIDE, top + SIDE];
+    Some(render(top + SIDE + 45, frame, ranges, |canvas| {
+        canvas.axes(&title, &map.axes[0], &map.axes[1]);
+        for (&x, line) in cells.places[0].iter().zip(&cells.values) {
+            for (&y, value) in cells.places[1].iter().zip(line) {
+                let from = canvas.pixel((x - half[0], y + half[1]));
+                let to = canvas.pixel((x + half[0], y - half[1]));
+                let fill = shade((value - range[0]) / (range[1] - range[0])).filled();
+                let cell = Rectangle::new([from, (to.0 + 3, to.1 + 3)], fill);
+                _ = canvas.area.draw(&cell);
             }
-            for share in LEVELS {
-                for piece in cells.contour(map.range[0] + share * (map.range[1] - map.range[0])) {
-                    canvas.line(piece.map(|point| canvas.pixel(point)).into(), WHITE, 3);
-                }
+        }
+        for share in LEVELS {
+            for piece in cells.contour(map.range[0] + share * (map.range[1] - map.range[0])) {
+                canvas.line(piece.map(|point| canvas.pixel(point)).into(), WHITE, 3);
             }
-            draw_sums(canvas, &cells, top);
-            draw_key(
-                canvas,
-                range,
-                [LEFT + SIDE + MARGIN + GAP, top, SIDE],
-                shade,
-            );
-        },
-    ))
+        }
+        draw_sums(canvas, &cells, top);
+        let key = [LEFT + SIDE + MARGIN + GAP, top, SIDE];
+        draw_key(canvas, range, key, shade);
+    }))
 }
 
 fn draw_sums(canvas: &Canvas, cells: &Cells, top: i32) {

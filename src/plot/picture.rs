@@ -18,28 +18,21 @@ const THINNEST: f64 = 0.25;
 
 /// `None` if there is nothing to show.
 pub fn picture(map: &HeatMap) -> Option<String> {
-    let [rows, cols] = [0, 1].map(|axis| map.places[axis].len());
-    if rows * cols == 0 || rows * cols != map.values.len() {
-        return None;
-    }
+    let [rows, cols] = map.shape()?;
     let ends = |axis: usize| {
         let places = &map.places[axis];
-        let [first, last] =
-            [places[0], places[places.len() - 1]].map(|value| map.axes[axis].place(value));
-        let half = 0.5
-            * if places.len() > 1 {
-                (last? - first?) / (places.len() - 1) as f64
-            } else {
-                1.0
-            };
-        Some([first? - half, last? + half])
+        let first = map.axes[axis].place(places[0])?;
+        let last = map.axes[axis].place(places[places.len() - 1])?;
+        let half = match places.len() {
+            1 => 0.5,
+            count => 0.5 * ((last - first) / (count - 1) as f64),
+        };
+        Some([first - half, last + half])
     };
     let (down, across) = (ends(0)?, ends(1)?);
     let ratio = (rows as f64 / cols as f64).clamp(THINNEST, THINNEST.recip());
-    let (width, height) = (
-        (SIDE / ratio.max(1.0)) as i32,
-        (SIDE * ratio.min(1.0)) as i32,
-    );
+    let width = (SIDE / ratio.max(1.0)) as i32;
+    let height = (SIDE * ratio.min(1.0)) as i32;
     let title = title_lines(&map.title);
     let top = LINE_HEIGHT * title.len() as i32 + 16;
     let range = Axis::linear("").range(map.range.into_iter());

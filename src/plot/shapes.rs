@@ -72,3 +72,11 @@ pub struct HeatMap {
     /// The values at the two ends of the colour scale, which maps can share.
     pub range: [f64; 2],
 }
+
+impl HeatMap {
+    /// The length of each axis, if there are values and they fill the grid.
+    pub(super) fn shape(&self) -> Option<[usize; 2]> {
+        let [rows, cols] = self.places.each_ref().map(Vec::len);
+        (rows * cols > 0 && rows * cols == self.values.len()).then_some([rows, cols])
+    }
+}
