@@ -50,12 +50,7 @@ pub fn submit(arguments: Submit) -> Verdict {
         Err(_) if interrupts.has_come() => interrupts.exit(&left_in_queue(&out)),
         outcome => outcome?,
     };
-    let arrays = jobs
-        .arrays
-        .iter()
-        .map(u64::to_string)
-        .collect::<Vec<_>>()
-        .join(", ");
+    let arrays = jobs.array_ids(", ");
     let merge = jobs.merge.unwrap_or(0);
     print(&format!(
         "submitted {} runs in {} tasks: array {arrays}, merge job {merge}\n",

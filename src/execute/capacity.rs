@@ -42,8 +42,14 @@ pub fn require_room(cost: &Cost) -> Result<()> {
 /// Keeps runs that fit only one at a time from going side by side.
 #[derive(Default)]
 pub struct Reservations {
-    /// The number of runs that are going, and their memory.
-    held: Mutex<(usize, f64)>,
+    held: Mutex<Held>,
+}
+
+/// The runs that are going, and their memory.
+#[derive(Default)]
+struct Held {
+    runs: usize,
+    bytes: f64,
 }
 
 impl Reservations {
@@ -54,8 +60,9 @@ impl Reservations {
         let bytes = if bytes > available() { 0.0 } else { bytes };
         loop {
             let mut held = lock();
-            if held.0 == 0 || held.1 + bytes <= (1.0 - SHARE_OF_CACHE) * available() {
-                *held = (held.0 + 1, held.1 + bytes);
+            if held.runs == 0 || held.bytes + bytes <= (1.0 - SHARE_OF_CACHE) * available() {
+                held.runs += 1;
+                held.bytes += bytes;
                 break;
             }
             drop(held);
@@ -63,7 +70,8 @@ impl Reservations {
         }
         let result = work();
         let mut held = lock();
-        *held = (held.0 - 1, held.1 - bytes);
+        held.runs -= 1;
+        held.bytes -= bytes;
         result
     }
 }

@@ -29,7 +29,7 @@ pub struct Forecast {
     pub first_configurations: Table,
     pub core_seconds: f64,
     pub disk_bytes: u64,
-    /// Why each configuration that does not fit on this machine does not.
+    /// An error for each configuration that does not fit on this machine.
     refusals: Vec<Error>,
     /// The distinct plans of the first configurations.
     algorithms: BTreeSet<String>,
@@ -53,17 +53,17 @@ impl Forecast {
         }
         let mut counts = vec![Count::default(); grid.configurations.len()];
         for run in &grid.runs {
+            let is_cached = index
+                .as_ref()
+                .is_some_and(|index| index.is_done(run.cache_key));
             counts[run.configuration].runs += 1;
-            counts[run.configuration].cached += usize::from(
-                index
-                    .as_ref()
-                    .is_some_and(|index| index.is_done(run.cache_key)),
-            );
+            counts[run.configuration].cached += usize::from(is_cached);
         }
         let costs: Vec<Cost> = (0..counts.len())
             .map(|k| experiment.cost_of(k, k < LISTED))
             .collect();
-        let (mut core_seconds, mut rows) = (0.0, 0.0);
+        let mut core_seconds = 0.0;
+        let mut rows = 0.0;
         for (cost, count) in costs.iter().zip(&counts) {
             if count.runs > count.cached {
                 core_seconds +=

@@ -11,7 +11,7 @@ use base::error::{Result, bail};
 pub struct Tally {
     pub runs: usize,
     pub failed: usize,
-    /// Their ids and cache keys.
+    /// The id and the cache key of each run that no journal holds.
     pub missing: Vec<(u64, u64)>,
     /// Whether the tables hold this grid.
     pub is_published: bool,
@@ -19,13 +19,10 @@ pub struct Tally {
 
 impl Tally {
     fn new(path: &Path, inventory: &Inventory, index: &Index) -> Self {
-        let failed = inventory
-            .runs
-            .iter()
-            .filter(|run| index.failed(run.1) == Some(true))
-            .count();
+        let has_failed = |&&(_, key): &&(u64, u64)| index.failed(key) == Some(true);
+        let failed = inventory.runs.iter().filter(has_failed).count();
         let mut missing = inventory.runs.clone();
-        missing.retain(|run| index.failed(run.1).is_none());
+        missing.retain(|&(_, key)| index.failed(key).is_none());
         let facts = ownership::read_provenance(path);
         let is_published =
             missing.is_empty() && facts["grid"] == inventory.digest() && facts["failed"] == failed;
@@ -35,6 +32,21 @@ impl Tally {
             missing,
             is_published,
         }
+    }
+
+    fn describe_missing(&self) -> String {
+        const SHOWN: usize = 20;
+        let shown = self.missing.iter().take(SHOWN);
+        let mut ids: Vec<String> = shown.map(|(id, _)| format!("{id:016x}")).collect();
+        let count = self.missing.len();
+        if count > SHOWN {
+            ids.push("…".into());
+        }
+        format!(
+            "{count} of {} runs are missing: {}",
+            self.runs,
+            ids.join(", ")
+        )
     }
 
     /// Takes no lock, so it can watch running shards.
@@ -59,31 +71,11 @@ pub fn merge(path: &Path) -> Result<Tally> {
     if tally.missing.is_empty() {
         return publish(&folder, &inventory, index).map(|()| tally);
     }
-    const SHOWN: usize = 20;
-    let ids: Vec<String> = tally
-        .missing
-        .iter()
-        .take(SHOWN)
-        .map(|run| format!("{:016x}", run.0))
-        .collect();
-    let missing = format!(
-        "{} of {} runs are missing: {}{}",
-        tally.missing.len(),
-        tally.runs,
-        ids.join(", "),
-        if tally.missing.len() > SHOWN {
-            ", …"
-        } else {
-            ""
-        }
-    );
+    let missing = tally.describe_missing();
     for build in folder.other_builds() {
         let theirs = Index::scan(&build, |_| false)?;
-        if tally
-            .missing
-            .iter()
-            .any(|run| theirs.failed(run.1).is_some())
-        {
+        let is_theirs = |&(_, key): &(u64, u64)| theirs.failed(key).is_some();
+        if tally.missing.iter().any(is_theirs) {
             bail!(
                 "{missing}\nanother build ran some of them ({}), and builds must not mix; run \
                  them again with this build",

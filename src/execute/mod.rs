@@ -1,6 +1,6 @@
 //! Schedules runs: threads, progress, the cache, shards and Slurm. It knows no mathematics.
 
-pub mod capacity;
+mod capacity;
 mod experiment;
 mod forecast;
 mod keys;

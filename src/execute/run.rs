@@ -37,7 +37,8 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
     }
     let ours: HashSet<u64> = runs.iter().map(|run| run.cache_key).collect();
     let assigned = runs.len();
-    let index = Index::scan(&folder.build_state(), |key| ours.contains(&key))?;
+    let scan = || Index::scan(&folder.build_state(), |key| ours.contains(&key));
+    let index = scan()?;
     warn_of_damage(&index, options.shard.is_none());
     let redo = options.force || !experiment.document.allows_cache();
     runs.retain(|run| redo || !index.is_done(run.cache_key));
@@ -55,13 +56,7 @@ pub fn run(experiment: &Experiment, out: &Path, options: &Options) -> Result<Rep
     journal.finish()?;
     let published = options.shard.is_none() && performed.ran == runs.len();
     if published {
-        pool.install(|| {
-            publish(
-                &folder,
-                &inventory,
-                Index::scan(&folder.build_state(), |key| ours.contains(&key))?,
-            )
-        })?;
+        pool.install(|| publish(&folder, &inventory, scan()?))?;
     }
     Ok(Report {
         cached: assigned - runs.len(),

@@ -75,7 +75,7 @@ pub fn perform_all(
     let failures = Mutex::new(Vec::new());
     let next = AtomicUsize::new(0);
     let ran = AtomicUsize::new(0);
-    let stop = AtomicBool::new(false);
+    let has_ended = AtomicBool::new(false);
     let perform = |place: usize| {
         let run = &runs[place];
         let predicted = experiment.cost(run);
@@ -105,7 +105,7 @@ pub fn perform_all(
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner)
                 .push((place, failure));
-            stop.fetch_or(options.fail_fast, Relaxed);
+            has_ended.fetch_or(options.fail_fast, Relaxed);
         }
         keep(place, has_failed, tables)?;
         ran.fetch_add(1, Relaxed);
@@ -114,10 +114,10 @@ pub fn perform_all(
     };
     let work = |_: rayon::BroadcastContext| loop {
         let place = next.fetch_add(1, Relaxed);
-        if place >= runs.len() || stop.load(Relaxed) {
+        if place >= runs.len() || has_ended.load(Relaxed) {
             return Ok(());
         }
-        perform(place).inspect_err(|_| stop.store(true, Relaxed))?;
+        perform(place).inspect_err(|_| has_ended.store(true, Relaxed))?;
     };
     pool.broadcast(work).into_iter().collect::<Result<()>>()?;
     let mut failures = failures

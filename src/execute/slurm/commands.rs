@@ -150,15 +150,9 @@ pub fn queue(user: u32, cluster: Option<&str>) -> Result<Vec<Task>> {
 }
 
 fn settings(cluster: Option<&str>) -> Result<String> {
-    call(
-        "scontrol",
-        &[
-            on_cluster(cluster, &[]),
-            vec!["show".into(), "config".into()],
-        ]
-        .concat(),
-        "",
-    )
+    let mut arguments = on_cluster(cluster, &[]);
+    arguments.extend(["show", "config"].map(String::from));
+    call("scontrol", &arguments, "")
 }
 
 /// Whether users cannot see each other's jobs.

@@ -71,6 +71,11 @@ impl Jobs {
         write_atomically(&path, &serde_json::to_vec(self).cannot("encode", &path)?)
     }
 
+    pub fn array_ids(&self, separator: &str) -> String {
+        let ids: Vec<String> = self.arrays.iter().map(u64::to_string).collect();
+        ids.join(separator)
+    }
+
     fn knows(&self, job: u64) -> bool {
         self.merge == Some(job) || self.arrays.contains(&job)
     }

@@ -22,6 +22,8 @@ pub use self::resources::Resources;
 
 /// Without a chosen number of shards, each gets about this much work for each of its cores.
 const SECONDS_PER_SHARD: f64 = 600.0;
+const FEWEST_SHARDS: usize = 4;
+const MOST_SHARDS: usize = 1000;
 
 /// What is to be submitted: the shards that still have runs to do.
 pub struct Submission<'a> {
@@ -39,15 +41,10 @@ impl<'a> Submission<'a> {
         ownership::inspect(out, inventory.table_names())?;
         let runs = &experiment.grid.runs;
         let index = Index::scan(&Folder::at(out).build_state(), |_| true)?;
-        let work = runs
-            .iter()
-            .map(|run| experiment.cost(run).seconds_alone())
-            .sum::<f64>()
-            / resources.cores.unwrap_or(1) as f64;
-        let count = resources
-            .shards
-            .unwrap_or(((work / SECONDS_PER_SHARD) as usize).clamp(4, 1000))
-            .min(runs.len());
+        let seconds = runs.iter().map(|run| experiment.cost(run).seconds_alone());
+        let per_core = seconds.sum::<f64>() / resources.cores.unwrap_or(1) as f64;
+        let usual = ((per_core / SECONDS_PER_SHARD) as usize).clamp(FEWEST_SHARDS, MOST_SHARDS);
+        let count = resources.shards.unwrap_or(usual).min(runs.len());
         let mut shards = Vec::new();
         for (shard, run) in experiment.shards(count).into_iter().zip(runs) {
             if !index.is_done(run.cache_key) {
@@ -109,13 +106,7 @@ impl<'a> Submission<'a> {
         let arrays = submit_all();
         // The merge needs the folder to itself, and may start at once.
         drop(folder);
-        let ids = jobs
-            .arrays
-            .iter()
-            .map(u64::to_string)
-            .collect::<Vec<_>>()
-            .join(":");
-        match arrays.and_then(|()| jobs.submit(&self.scripts.merge(&ids))) {
+        match arrays.and_then(|()| jobs.submit(&self.scripts.merge(&jobs.array_ids(":")))) {
             Ok(merge) => jobs.merge = Some(merge),
             Err(error) => {
                 let is_unsure = jobs.cancel().is_err() || error.to_string().contains("timed out");
@@ -162,8 +153,9 @@ pub fn wait(folder: &Path, jobs: &Jobs) -> Result<Tally> {
                 }
                 let done = tally.runs - tally.missing.len();
                 if done > shown {
-                    progress.advance((done - std::mem::replace(&mut shown, done)) as f64);
+                    progress.advance((done - shown) as f64);
                     progress.announce(done);
+                    shown = done;
                 }
                 failures = 0;
             }

@@ -7,7 +7,6 @@ use base::error::{Result, bail, excerpt};
 /// Options that would undo the submission. sbatch takes their abbreviations too.
 const OURS: [&str; 4] = ["--array", "--wrap", "--wait", "--test-only"];
 
-#[derive(Default)]
 pub struct Resources {
     pub partition: Option<String>,
     pub account: Option<String>,

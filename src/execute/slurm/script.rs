@@ -8,7 +8,7 @@ use super::resources::Resources;
 use crate::execute::Experiment;
 use crate::store::Folder;
 use crate::store::provenance::HOSTED;
-use base::error::{Error, ErrorKind, FileContext, Result};
+use base::error::{FileContext, Result, bail};
 
 pub struct Scripts {
     /// Where the manifest is frozen, and the frozen file.
@@ -22,6 +22,7 @@ pub struct Scripts {
     /// Quoted for the shell.
     run: String,
     merge: String,
+    /// The number of shards.
     count: usize,
 }
 
@@ -34,17 +35,6 @@ impl Scripts {
     ) -> Result<Self> {
         let absolute =
             |path: &Path| std::path::absolute(Path::new(".").join(path)).cannot("locate", path);
-        let text = |path: &Path| {
-            let plain = path
-                .to_str()
-                .filter(|text| !text.contains(char::is_control));
-            plain.map(String::from).ok_or_else(|| {
-                Error::new(format!(
-                    "{path:?} holds a control character or is not UTF-8, which a batch script \
-                     cannot carry; rename it"
-                ))
-            })
-        };
         let document = &experiment.document;
         let out = absolute(out)?;
         let program = match HOSTED.get() {
@@ -77,14 +67,6 @@ impl Scripts {
                 .iter()
                 .map(|setting| format!("--set={setting}")),
         );
-        let quote = |words: &[String]| {
-            shlex::try_join(words.iter().map(String::as_str)).map_err(|cause| {
-                Error::of_kind(
-                    ErrorKind::Io,
-                    format!("cannot write the batch script: {cause}"),
-                )
-            })
-        };
         Ok(Self {
             name: experiment
                 .name
@@ -172,6 +154,25 @@ impl Scripts {
             after,
             &format!("exec {}\n", self.merge),
         )
+    }
+}
+
+/// A path as text that a script can carry.
+fn text(path: &Path) -> Result<String> {
+    match path.to_str() {
+        Some(text) if !text.contains(char::is_control) => Ok(text.into()),
+        _ => bail!(
+            "{path:?} holds a control character or is not UTF-8, which a batch script cannot \
+             carry; rename it"
+        ),
+    }
+}
+
+/// A command for the shell.
+fn quote(words: &[String]) -> Result<String> {
+    match shlex::try_join(words.iter().map(String::as_str)) {
+        Ok(command) => Ok(command),
+        Err(cause) => bail!(Io, "cannot write the batch script: {cause}"),
     }
 }
 
