@@ -3,7 +3,7 @@
 use super::arguments::Compare;
 use super::render::{Format, json, render};
 use super::terminal::Width;
-use super::{Verdict as Outcome, print};
+use super::{Outcome, print};
 use crate::analysis::compare::{self, Comparison, Tolerances, Verdict};
 use crate::analysis::{self, ranking, summary};
 use crate::results::Results;
@@ -45,13 +45,6 @@ pub fn compare(arguments: &Compare) -> Outcome {
     let comparison = compare::compare(&base?, &new?, tolerances(arguments))?;
     let findings = &comparison.findings;
     let verdict = comparison.verdict();
-    let [regressions, improvements, undecided] = [
-        Verdict::Regression,
-        Verdict::Improvement,
-        Verdict::TooFewSeeds,
-    ]
-    .map(|verdict| comparison.count(verdict));
-    let seeds_needed = comparison.seeds_needed();
     let mut conclusion = comparison.conclusion();
     if findings.len() > SHOWN {
         conclusion += &format!(
@@ -67,11 +60,11 @@ pub fn compare(arguments: &Compare) -> Outcome {
             let findings = json(&Comparison::table(findings));
             let answer = serde_json::json!({
                 "verdict": verdict,
-                "regressions": regressions,
-                "improvements": improvements,
-                "undecided": undecided,
+                "regressions": comparison.count(Verdict::Regression),
+                "improvements": comparison.count(Verdict::Improvement),
+                "undecided": comparison.count(Verdict::TooFewSeeds),
                 "new_warnings": comparison.count(Verdict::NewWarning),
-                "seeds_needed": seeds_needed,
+                "seeds_needed": comparison.seeds_needed(),
                 "configurations": comparison.matched,
                 "added": comparison.added,
                 "findings": findings,
@@ -79,13 +72,10 @@ pub fn compare(arguments: &Compare) -> Outcome {
             format!("{answer:#}\n")
         }
         _ if findings.is_empty() => format!("{conclusion}\n"),
-        _ => format!(
-            "{}\n{conclusion}\n",
-            render(
-                &Comparison::table(&findings[..findings.len().min(SHOWN)]),
-                format
-            )
-        ),
+        _ => {
+            let shown = Comparison::table(&findings[..findings.len().min(SHOWN)]);
+            format!("{}\n{conclusion}\n", render(&shown, format))
+        }
     };
     print(&text).map(|()| verdict != Verdict::Regression)
 }

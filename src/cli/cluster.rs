@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::arguments::Submit;
 use super::interrupts::Interrupts;
-use super::{Verdict, print, running};
+use super::{Outcome, print, running};
 use crate::execute::Tally;
 use crate::execute::progress::say;
 use crate::execute::slurm::{self, Jobs, Resources, Submission, Task};
@@ -12,33 +12,22 @@ use crate::results::group_by;
 use crate::store::ownership::refuse_newer_folder;
 use base::error::Result;
 
-pub fn submit(arguments: Submit) -> Verdict {
-    let Submit {
-        source,
-        partition,
-        account,
-        time,
-        memory,
-        cores,
-        shards,
-        options,
-        dry_run,
-        wait,
-    } = arguments;
-    let experiment = running::load(&source, None, false)?;
+pub fn submit(arguments: Submit) -> Outcome {
+    let source = &arguments.source;
+    let experiment = running::load(source, None, false)?;
     let resources = Resources {
-        partition,
-        account,
-        time,
-        memory,
-        cores,
-        shards,
-        options,
+        partition: arguments.partition,
+        account: arguments.account,
+        time: arguments.time,
+        memory: arguments.memory,
+        cores: arguments.cores,
+        shards: arguments.shards,
+        options: arguments.options,
     }
     .or_from(&experiment.document)?;
     let out = experiment.folder(source.out.as_deref());
     let submission = Submission::new(&experiment, &out, resources)?;
-    if dry_run {
+    if arguments.dry_run {
         return print(&submission.describe()).map(|()| true);
     } else if submission.runs == 0 {
         say("note: every run is cached, so nothing is submitted");
@@ -57,7 +46,7 @@ pub fn submit(arguments: Submit) -> Verdict {
         submission.runs,
         submission.shards.len()
     ))?;
-    if !wait {
+    if !arguments.wait {
         return print(&format!(
             "follow them with: runner status {}\n",
             out.display()
@@ -110,12 +99,10 @@ fn describe(folder: &Path, tally: &Tally, tasks: Result<Vec<Task>>, merge: Optio
         Err(error) => {
             say(format_args!("warning: {error}"));
             text += "the queue is unknown, so jobs may still be running; ask again later\n";
-            return text
-                + &if tally.is_published {
-                    format!("the tables are in {folder}\n")
-                } else {
-                    String::new()
-                };
+            if tally.is_published {
+                text += &format!("the tables are in {folder}\n");
+            }
+            return text;
         }
     };
     let is_merge = |task: &Task| Some(task.job) == merge;

@@ -7,6 +7,7 @@ use clap::CommandFactory;
 
 use super::arguments::Arguments;
 use super::render::{Format, render};
+use crate::execute::SLURM_KEYS;
 use crate::manifest::schema::json_schema;
 use crate::study::STUDIES;
 use base::error::{FileContext, Result, bail, excerpt, suggest};
@@ -55,15 +56,10 @@ pub fn init(path: &Path) -> Result<String> {
 }
 
 pub fn schema() -> String {
-    format!(
-        "{:#}\n",
-        json_schema(
-            &STUDIES
-                .each_ref()
-                .map(|study| (study.name, study.keys.concat())),
-            crate::execute::SLURM_KEYS
-        )
-    )
+    let keys = STUDIES
+        .each_ref()
+        .map(|study| (study.name, study.keys.concat()));
+    format!("{:#}\n", json_schema(&keys, SLURM_KEYS))
 }
 
 pub fn completions(shell: clap_complete::Shell) -> String {

@@ -39,7 +39,7 @@ impl Interrupts {
         std::process::exit(INTERRUPTED);
     }
 
-    /// Does that as soon as a signal comes.
+    /// Calls [`Self::exit`] as soon as a signal comes.
     pub fn exit_on_any(self, farewell: &'static str) {
         std::thread::spawn(move || {
             while !self.has_come() {

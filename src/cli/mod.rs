@@ -26,7 +26,7 @@ use table::Table;
 const BAD_INPUT: u8 = 2;
 
 /// Whether all went well: no run failed, and nothing regressed.
-type Verdict = Result<bool>;
+type Outcome = Result<bool>;
 
 /// Answers SQL on some results.
 pub type Query<'a> = &'a dyn Fn(&Results, &str) -> Result<Table>;
@@ -48,7 +48,7 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>, query: Query) -> u8 {
     }
 }
 
-fn dispatch(command: Command, query: Query) -> Verdict {
+fn dispatch(command: Command, query: Query) -> Outcome {
     numeric::simd::chosen_level()?;
     let text = match command {
         Command::Run(arguments) => return running::run(&arguments),

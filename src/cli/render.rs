@@ -16,22 +16,7 @@ pub fn render(table: &Table, format: Format) -> String {
         Format::Table => aligned(table),
         Format::Csv => csv(table),
         Format::Json => format!("{:#}\n", json(table)),
-        Format::Markdown => {
-            let mut lines: Vec<String> = grid(table)
-                .iter()
-                .map(|row| {
-                    format!(
-                        "| {} |\n",
-                        row.iter()
-                            .map(|cell| markdown_text(cell))
-                            .collect::<Vec<_>>()
-                            .join(" | ")
-                    )
-                })
-                .collect();
-            lines.insert(1, format!("|{}\n", "---|".repeat(table.columns.len())));
-            lines.concat()
-        }
+        Format::Markdown => markdown(table),
     }
 }
 
@@ -68,18 +53,13 @@ fn aligned(table: &Table) -> String {
     let mut text = String::new();
     let widths = widths(table);
     for row in &grid {
-        let cells =
-            row.iter()
-                .zip(&widths)
-                .zip(&table.columns)
-                .map(|((cell, &width), (_, column))| {
-                    let padding = " ".repeat(width - cell.chars().count());
-                    if matches!(column, Column::Text(_)) {
-                        format!("{cell}{padding}")
-                    } else {
-                        format!("{padding}{cell}")
-                    }
-                });
+        let cells = table.columns.iter().enumerate().map(|(k, (_, column))| {
+            let padding = " ".repeat(widths[k] - row[k].chars().count());
+            match column {
+                Column::Text(_) => format!("{}{padding}", row[k]),
+                _ => format!("{padding}{}", row[k]),
+            }
+        });
         text += cells.collect::<Vec<_>>().join("  ").trim_end();
         text.push('\n');
     }
@@ -127,7 +107,17 @@ pub fn json(table: &Table) -> serde_json::Value {
     (0..table.len()).map(object).collect()
 }
 
-pub fn markdown_text(text: &str) -> String {
+fn markdown(table: &Table) -> String {
+    let line = |row: &Vec<String>| {
+        let cells: Vec<String> = row.iter().map(|cell| markdown_text(cell)).collect();
+        format!("| {} |\n", cells.join(" | "))
+    };
+    let mut lines: Vec<String> = grid(table).iter().map(line).collect();
+    lines.insert(1, format!("|{}\n", "---|".repeat(table.columns.len())));
+    lines.concat()
+}
+
+fn markdown_text(text: &str) -> String {
     let escaped = |c: char| match c {
         '<' => "&lt;".into(),
         '&' => "&amp;".into(),

@@ -6,12 +6,12 @@ use std::time::Instant;
 use super::arguments::{Run, Source};
 use super::interrupts::Interrupts;
 use super::terminal::Width;
-use super::{Verdict, print};
+use super::{Outcome, print};
 use crate::analysis::{self, summary};
 use crate::execute::progress::say;
 use crate::execute::{self, Experiment, Forecast, Options};
 use crate::manifest::Document;
-use crate::results::{Notice, Results};
+use crate::results::Results;
 use base::error::Result;
 use numeric::simd;
 
@@ -37,23 +37,16 @@ pub fn load(source: &Source, relative_to: Option<&Path>, quiet: bool) -> Result<
     Ok(experiment)
 }
 
-pub fn run(arguments: &Run) -> Verdict {
+pub fn run(arguments: &Run) -> Outcome {
     Interrupts::catch().exit_on_any(RESUME);
     let start = Instant::now();
-    let &Run {
-        jobs,
-        force,
-        fail_fast,
-        shard,
-        quiet,
-        ..
-    } = arguments;
+    let &Run { shard, quiet, .. } = arguments;
     let experiment = load(&arguments.source, arguments.relative_to.as_deref(), quiet)?;
     let out = experiment.folder(arguments.source.out.as_deref());
     let options = Options {
-        jobs,
-        force,
-        fail_fast,
+        jobs: arguments.jobs,
+        force: arguments.force,
+        fail_fast: arguments.fail_fast,
         shard,
         quiet,
         watch: None,
@@ -84,7 +77,7 @@ pub fn run(arguments: &Run) -> Verdict {
     Ok(report.failures.is_empty() && !has_warned)
 }
 
-pub fn merge(folder: &Path, strict: bool) -> Verdict {
+pub fn merge(folder: &Path, strict: bool) -> Outcome {
     Interrupts::catch().exit_on_any(RESUME);
     let tally = execute::merge(folder)?;
     show_results(folder)?;
@@ -113,24 +106,21 @@ fn has_warnings(folder: &Path, is_unsaid: bool) -> Result<bool> {
 }
 
 fn say_warnings(results: &Results) {
-    for Notice {
-        code,
-        message,
-        rows,
-    } in results.warnings()
-    {
-        let code = code.map_or(String::new(), |code| format!(" [{code}]"));
-        say(Width::of_errors().text(&format!(
-            "warning{code}: {}, {message}",
-            results.scope(&rows)
-        )));
+    for notice in results.warnings() {
+        let code = notice
+            .code
+            .map_or(String::new(), |code| format!(" [{code}]"));
+        let scope = results.scope(&notice.rows);
+        let line = format!("warning{code}: {scope}, {}", notice.message);
+        say(Width::of_errors().text(&line));
     }
 }
 
 pub fn show_results(folder: &Path) -> Result<()> {
     let results = analysis::open(folder)?;
     say_warnings(&results);
-    let (width, keys) = (Width::of_output(), results.varying.len());
+    let width = Width::of_output();
+    let keys = results.varying.len();
     print(&width.table(&summary::brief(&results, SHOWN), keys))?;
     if let Some(listed) = summary::listed(&results)? {
         print(&format!("\n{}", width.table(&listed, 1)))?;

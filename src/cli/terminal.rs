@@ -82,17 +82,17 @@ impl Width {
                     .finish()
             }
         }
-        let mut parts = vec![names.clone()];
+        let mut parts = Vec::new();
+        let mut part = names.clone();
         for column in columns {
-            let mut part = parts.pop().unwrap_or_default();
             part.columns.push(column);
-            let mut next = names.clone();
             if span(&part) > width && part.columns.len() > names.columns.len() + 1 {
+                let mut next = names.clone();
                 next.columns.extend(part.columns.pop());
                 parts.push(std::mem::replace(&mut part, next));
             }
-            parts.push(part);
         }
+        parts.push(part);
         parts
             .iter()
             .map(|part| render(part, Format::Table))
