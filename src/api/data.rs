@@ -54,16 +54,9 @@ impl Data {
         for (axis, coordinate) in (1..).zip(&self.positions) {
             columns.push((format!("s{axis}"), coordinate));
         }
-        columns.extend(
-            self.imaginary
-                .as_deref()
-                .map(|parts| ("b_imag".to_owned(), parts)),
-        );
-        columns.extend(
-            self.sigmas
-                .as_deref()
-                .map(|sigmas| ("sigma".to_owned(), sigmas)),
-        );
+        for (name, values) in [("b_imag", &self.imaginary), ("sigma", &self.sigmas)] {
+            columns.extend(values.as_deref().map(|values| (name.to_owned(), values)));
+        }
         columns
     }
 
@@ -75,17 +68,11 @@ impl Data {
         };
         let columns: Vec<Listed> = self.columns().into_iter().map(listed).collect();
         let (frame, stamp) = table(&columns);
-        match self.positions.len() {
-            ..=3 => (frame, stamp),
-            count => (
-                Err(in_memory(
-                    "data",
-                    Error::new(format!(
-                        "a position has at most 3 coordinates, but `at` gave {count}"
-                    )),
-                )),
-                stamp,
-            ),
+        let count = self.positions.len();
+        if count > 3 {
+            let message = format!("a position has at most 3 coordinates, but `at` gave {count}");
+            return (Err(in_memory("data", Error::new(message))), stamp);
         }
+        (frame, stamp)
     }
 }
