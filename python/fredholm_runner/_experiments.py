@@ -17,7 +17,7 @@ from ._errors import InputError
 from ._inputs import Column, Image, KernelFunction
 from ._manifests import assignments
 from ._progress import Progress
-from ._results import Results, warn_of, warn_of_idle_keys
+from ._results import Results, warn_of
 from ._schemes import Scheme, for_runs
 from ._steps import Step
 
@@ -129,8 +129,7 @@ def run(
     )
     folder = None if out is None else Path(out).absolute()
     results = perform(experiment, folder, jobs, force, progress)
-    warn_of(results, stacklevel=2)
-    warn_of_idle_keys(results, stacklevel=2)
+    warn_of(results)
     return Results(results, folder)
 
 

@@ -84,25 +84,23 @@ def _unpickle(saved: bytes, folder: Path | None) -> Results:
     return Results(_native.Results.from_bytes(saved), folder)
 
 
-def warn_of(results: _native.Results, stacklevel: int) -> None:
-    """One warning for each kind, at the line of the user's call."""
+def warn_of(results: _native.Results) -> None:
+    """One warning for each kind of warning or failure, and for each key that has no effect."""
     total = results.run_count()
     failures = [("failed", message, count, scope) for _, message, count, scope in results.failures()]
     for code, message, _, scope in results.warnings() + failures:
         among = f"{scope}, " if total > 1 else ""
-        _warn(code, among + message, stacklevel + 1)
-
-
-def warn_of_idle_keys(results: _native.Results, stacklevel: int) -> None:
+        _warn(code, among + message)
     for note in results.notes():
         if note.endswith("has no effect on any run"):
-            _warn("no-effect", note, stacklevel + 1)
+            _warn("no-effect", note)
 
 
-def _warn(code: str, message: str, stacklevel: int) -> None:
+def _warn(code: str, message: str) -> None:
     warning = ResultWarning(f"[{code}] {message}")
     warning.code = code
-    warnings.warn(warning, stacklevel=stacklevel + 1)
+    # The user's line lies above this function, `warn_of`, and `run` or `solve`.
+    warnings.warn(warning, stacklevel=4)
 
 
 def open(folder: str | os.PathLike[str]) -> Results:

@@ -18,7 +18,7 @@ from . import _inputs, _native, _operators
 from ._errors import InputError
 from ._experiments import perform, prepare
 from ._inputs import Array, Column, Image, KernelFunction
-from ._results import Results, warn_of, warn_of_idle_keys
+from ._results import Results, warn_of
 
 # Beyond so many functions, `exact` is refused.
 MOST_DENSE_FUNCTIONS = 4096
@@ -165,8 +165,7 @@ def solve(
         results = run(scheme)
         if may_iterate and any(code == "high-rank" for code, *_ in results.warnings()):
             results = iterate() or results
-    warn_of(results, stacklevel=2)
-    warn_of_idle_keys(results, stacklevel=2)
+    warn_of(results)
     return _solution(results, values)
 
 
