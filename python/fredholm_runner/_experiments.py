@@ -12,13 +12,13 @@ from typing import Any, Union
 
 import polars as pl
 
-from . import _inputs, _native, _operators, _steps
+from . import _inputs, _native, _operators, _schemes, _steps
 from ._errors import InputError
 from ._inputs import Column, Image, KernelFunction
 from ._manifests import assignments
 from ._progress import Progress
 from ._results import Results, warn_of
-from ._schemes import Scheme, for_runs
+from ._schemes import Scheme
 from ._steps import Step
 
 Manifest = Union[str, "os.PathLike[str]", Mapping[str, Any]]
@@ -34,7 +34,9 @@ def prepare(
     step: Step | None = None,
     tables: Mapping[str, list[Column]] | None = None,
 ) -> _native.Experiment:
-    changes = assignments({**(overrides or {}), **({"problem.kernel": kernel} if isinstance(kernel, str) else {})})
+    """An experiment with all that the user has given beside its manifest. `matrices` and `tables` go by their roles."""
+    formula = {"problem.kernel": kernel} if isinstance(kernel, str) else {}
+    changes = assignments({**(overrides or {}), **formula})
     if isinstance(manifest, Mapping):
         experiment = _native.Experiment("manifest", "\n".join(assignments(manifest)) + "\n", changes)
     elif isinstance(manifest, (str, os.PathLike)):
@@ -44,13 +46,13 @@ def prepare(
     if callable(kernel):
         if matrices.get("matrix") is not None:
             raise InputError("`kernel` and `matrix` both give A; keep one")
-        experiment.set_kernel(getattr(kernel, "__name__", type(kernel).__name__), _inputs.batched(kernel))
+        experiment.set_kernel(_name_of(kernel), _inputs.batched(kernel))
     elif kernel is not None and not isinstance(kernel, str):
         raise InputError(
             f"`kernel` is a formula or a function, not a {type(kernel).__name__}; an array goes in `matrix`"
         )
     if callable(step):
-        experiment.set_step(getattr(step, "__name__", type(step).__name__), _steps.for_runs(step))
+        experiment.set_step(_name_of(step), _steps.for_runs(step))
     elif step is not None:
         raise InputError(f"`step` is a function, not a {type(step).__name__}; formulas go in `problem.step`")
     for role, values in matrices.items():
@@ -69,9 +71,12 @@ def prepare(
     for role, columns in (tables or {}).items():
         experiment.set_table(role, columns)
     for name, scheme in (schemes or {}).items():
-        function = for_runs(name, scheme)
-        experiment.set_scheme(name, function)
+        experiment.set_scheme(name, _schemes.for_runs(name, scheme))
     return experiment
+
+
+def _name_of(function: object) -> str:
+    return getattr(function, "__name__", type(function).__name__)
 
 
 def perform(
@@ -166,5 +171,5 @@ def plan(
     experiment = prepare(
         manifest, overrides, kernel, {"matrix": matrix}, columns, schemes, step, _inputs.curves(curves)
     )
-    forecast = experiment.plan(out)
-    return Plan(*forecast[:5], pl.DataFrame(forecast[5]))
+    runs, cached, core_seconds, disk_bytes, conclusion, configurations = experiment.plan(out)
+    return Plan(runs, cached, core_seconds, disk_bytes, conclusion, pl.DataFrame(configurations))

@@ -34,9 +34,10 @@ def give(experiment: _native.Experiment, matrix: Any) -> None:
     if is_operator(matrix):
         if not hasattr(matrix, "rmatvec"):
             raise InputError("the operator has `matvec` but no `rmatvec`; add the product with its transpose")
-        rows, columns = shape = shape_of(matrix)
-        forwards, backwards = _checked(matrix.matvec, "matvec", rows), _checked(matrix.rmatvec, "rmatvec", columns)
-        experiment.set_operator(type(matrix).__name__, shape, forwards, backwards)
+        rows, columns = shape_of(matrix)
+        forwards = _checked(matrix.matvec, "matvec", rows)
+        backwards = _checked(matrix.rmatvec, "rmatvec", columns)
+        experiment.set_operator(type(matrix).__name__, (rows, columns), forwards, backwards)
     elif is_sparse(matrix):
         columns = shape_of(matrix)[1]
         by_rows = matrix.tocsr()

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._errors import InputError
-
-Array = NDArray[np.float64]
+from ._inputs import Array
 
 
 class Problem:
@@ -56,13 +55,15 @@ class Estimate:
     def __init__(self, G: ArrayLike, c: ArrayLike, G_variance: ArrayLike, c_variance: ArrayLike) -> None:
         if np.shape(G) != np.shape(G_variance) or np.shape(c) != np.shape(c_variance):
             raise InputError("each variance must have the shape of its estimate")
-        self._stack, self._are_replicates = _joined([G, G_variance], [c, c_variance]), False
+        self._stack = _joined([G, G_variance], [c, c_variance])
+        self._are_replicates = False
 
     @classmethod
     def from_replicates(cls, Gs: ArrayLike, cs: ArrayLike) -> Estimate:
         """From 16 or so independent, equally good estimates. Within each, the entries may share samples."""
         estimate = cls.__new__(cls)
-        estimate._stack, estimate._are_replicates = _joined(Gs, cs), True
+        estimate._stack = _joined(Gs, cs)
+        estimate._are_replicates = True
         return estimate
 
 

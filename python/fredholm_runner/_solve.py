@@ -126,9 +126,10 @@ def solve(
         if _inputs.numbers(response, "the response").ndim != 1:
             raise InputError("the response of a curve is a tuple (positions, values), or one array with the step of b")
 
-    is_matrix = _operators.is_operator(kernel) or not (kernel is None or callable(kernel) or isinstance(kernel, str))
+    is_operator = _operators.is_operator(kernel)
+    is_matrix = is_operator or not (kernel is None or callable(kernel) or isinstance(kernel, str))
     if is_matrix:
-        is_structured = _operators.is_operator(kernel) or _operators.is_sparse(kernel)
+        is_structured = is_operator or _operators.is_sparse(kernel)
         matrices["matrix"] = kernel if is_structured else _inputs.matrix(kernel, "the kernel's matrix")
     function = kernel if callable(kernel) and not is_matrix else None
 
@@ -154,10 +155,10 @@ def solve(
             return run("iterative")
         return None
 
-    needs_products = kernel is None or isinstance(data, Image) or _operators.is_operator(kernel)
+    needs_products = kernel is None or isinstance(data, Image) or is_operator
     scheme = keys.get("scheme") or ("iterative" if needs_products else _usual_scheme(matrices, keys))
-    # Further tables may need the whole spectrum.
     may_iterate = "scheme" not in keys and not needs_products and _is_large(matrices, values.size, keys)
+    # Further tables may need the whole spectrum.
     may_iterate = may_iterate and (is_matrix or "tables" not in keys)
     if may_iterate and (is_matrix or "high-rank" in experiment(scheme).expected_algorithms()):
         results = iterate() or run(scheme)
@@ -201,8 +202,10 @@ def _is_large(matrices: Mapping[str, Any], readings: int, keys: Mapping[str, Any
 
 
 def _functions(matrices: Mapping[str, Any], keys: Mapping[str, Any]) -> int:
+    """The number of basis functions that the keys or the matrix ask for; 0 if neither says."""
     matrix = matrices.get("matrix")
-    sizes = np.asarray(keys.get("shape", keys.get("size", 0 if matrix is None else _operators.shape_of(matrix)[1])))
+    columns = 0 if matrix is None else _operators.shape_of(matrix)[1]
+    sizes = np.asarray(keys.get("shape", keys.get("size", columns)))
     return int(math.prod(sizes.flat)) if sizes.dtype.kind in "iuf" else 0
 
 
@@ -240,6 +243,7 @@ def _dimension(keys: Mapping[str, Any]) -> int:
 
 
 def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys under their full names. It refuses unknown ones, and any that would make a grid."""
     known = _keys_by_word()
     for word, value in keys.items():
         if word not in known:
@@ -249,9 +253,9 @@ def _manifest(keys: Mapping[str, Any]) -> dict[str, Any]:
         members = value.values() if isinstance(value, Mapping) and word in ("params", "terms", "define") else [value]
         if word not in LISTS and any(_is_axis(member, word) for member in members):
             raise InputError(f"`solve` gives one solution, so `{word}` takes one value; `run` takes a grid")
-    defaults = {"reference": False}
     tables = ["solution", "fit", "quantities", "spikes", *keys.get("tables", [])]
-    return {known[word]: value for word, value in {**defaults, **keys, "tables": list(dict.fromkeys(tables))}.items()}
+    chosen = {"reference": False, **keys, "tables": list(dict.fromkeys(tables))}
+    return {known[word]: value for word, value in chosen.items()}
 
 
 def _is_axis(value: object, word: str) -> bool:

@@ -33,8 +33,8 @@ class _Mirroring(np.random.Generator):
         self._is_second = True
 
     def _draw(self, is_normal: bool, size: Any, *parameters: Any) -> Any:
-        if size is None:
-            size = np.broadcast(*parameters).shape or None if parameters else None
+        if size is None and parameters:
+            size = np.broadcast(*parameters).shape or None
         shape = () if size is None else tuple(np.atleast_1d(size).tolist())
         is_mirrored = self._states in shape
         if is_mirrored and self._is_second and self._images:
