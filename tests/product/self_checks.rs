@@ -189,3 +189,27 @@ fn the_tutorial_shows_two_bumps() {
     );
     assert_eq!(solved.texts("warnings"), [""]);
 }
+
+#[test]
+fn values_whose_variances_underflow_are_refused() {
+    let readings = BLUR.readings(60, 1.0).with_noise(1e-3, 1);
+    for (factor, kernel, what) in [(1e-170, 1.0, "the data"), (1e-100, 1e100, "the solution")] {
+        let kernel = format!("problem.kernel = '{kernel:e} * exp(-(s - t)^2 / 0.005)'");
+        let sandbox = readings.map(|b| b * factor).sandbox(&[&kernel]);
+        sandbox.runner("run m.toml").expect(1, &[what, "rescale"]);
+    }
+}
+
+#[test]
+fn a_right_side_of_zero_has_the_solution_zero() {
+    for kernel in ["s > 2", "exp(s * t)"] {
+        let solved = Solved::new(&format!(
+            "problem = {{ kernel = '{kernel}', rhs = '0', n = 100 }}\nbasis.size = 5\nsampling.scheme = ['exact', 'iterative', 'linear']"
+        ));
+        assert_eq!(solved.column("solution", "estimate"), [0.0; 15]);
+        for run in 0..3 {
+            assert_eq!(solved.warns(run, "zero-kernel"), kernel == "s > 2");
+            assert!(!solved.warns(run, "misfit"));
+        }
+    }
+}

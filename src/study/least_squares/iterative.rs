@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::score::{self, band_width, point};
 use super::settings::LeastSquares;
 use super::tables::{self, FitRow, Outcome, RunRow, SolutionRow, Work};
+use super::underflow;
 use super::{quantities, warnings};
 use crate::study::context::Context;
 use crate::study::interface::Output;
@@ -31,6 +32,7 @@ pub fn output(
     work: Work,
     context: &Context,
 ) -> Result<Output> {
+    underflow::refuse("the solution", &solution.values)?;
     let project = |truth| context.shared(job.keys.model, || model.subspace.project(truth));
     let truth = job.definition.truth.as_ref().map(project).transpose()?;
     let variables = Linearised::new(&solution, integrals, job.regression.confidence);

@@ -14,6 +14,7 @@ mod scheme;
 mod score;
 mod settings;
 mod tables;
+mod underflow;
 mod warnings;
 
 pub use self::scheme::{OwnSchemes, SCHEME};

@@ -6,7 +6,7 @@ use super::reference::Reference;
 use super::score::Scorer;
 use super::settings::LeastSquares;
 use super::tables::{self, Work};
-use super::{cost, iterative, measured_parts, quantities, warnings};
+use super::{cost, iterative, measured_parts, quantities, underflow, warnings};
 use crate::study::context::Context;
 use crate::study::first_kind::quadrature_warning;
 use crate::study::interface::{Cost, Inquiry, Job, Output};
@@ -31,6 +31,7 @@ impl Job for LeastSquares {
         let built = built?;
         let request = self.request(seed, context);
         let mut problem = built.problem.clone();
+        underflow::refuse("the data", problem.readings().unwrap_or(&[]))?;
         let mut keys = self.keys;
         if let Some((growth, signals)) = self.definition.drawn_noise().zip(built.problem.readings())
         {
@@ -112,6 +113,7 @@ impl LeastSquares {
         let Solved {
             model, solution, ..
         } = &solved;
+        underflow::refuse("the solution", &solution.fit.coefficients)?;
         let references = self.references(&solved, context)?;
         let rows = references.rows();
         let exact_g = match rows {

@@ -221,10 +221,12 @@ impl Decomposition {
                 0.0
             }
         };
+        // Data that are zero show no noise either.
+        let whitened = |z: f64| if z == 0.0 { z } else { z / noise };
         let seen = self.values.iter().zip(&self.observed);
-        let modes = seen.map(|(&value, z)| Mode::new(eigenvalue(value), z / noise));
+        let modes = seen.map(|(&value, &z)| Mode::new(eigenvalue(value), whitened(z)));
         // Directions that nothing sees can be chosen so that the data lie evenly along them.
-        let observed = self.unseen_square().unwrap_or(0.0).sqrt() / noise;
+        let observed = whitened(self.unseen_square().unwrap_or(0.0).sqrt());
         let listed = if self.form.columns.nrows() <= MOST_LISTED_MODES {
             self.unseen()
         } else {

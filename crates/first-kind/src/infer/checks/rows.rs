@@ -136,7 +136,7 @@ fn misfit(model: &Model, noise: &NoiseEstimate, goodness: Goodness) -> Option<Wa
     let chi_squared = roughly(goodness.reduced_chi_squared.unwrap_or(0.0));
     let left = posterior.noise.sqrt() / noise.data_size;
     let message = if model.problem.noise.is_absent() {
-        (left > CHECKS.tolerable_residual).then(|| {
+        (noise.data_size > 0.0 && left > CHECKS.tolerable_residual).then(|| {
             format!(
                 "the model misses {} of the right-hand side; raise `{BASIS_SIZE}`, or \
                  check `{KERNEL}` and `{DOMAIN}`",
