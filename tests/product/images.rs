@@ -4,7 +4,7 @@ use crate::iterative::{ITERATIVE, STEPS, ripple};
 use crate::support::*;
 
 /// A file of NumPy's, with the values in the order that its header states.
-fn npy(shape: &str, is_fortran: bool, values: impl Iterator<Item = f64>) -> Vec<u8> {
+pub fn npy(shape: &str, is_fortran: bool, values: impl Iterator<Item = f64>) -> Vec<u8> {
     let order = if is_fortran { "True" } else { "False" };
     let header = format!("{{'descr': '<f8', 'fortran_order': {order}, 'shape': ({shape}), }}");
     let start = [

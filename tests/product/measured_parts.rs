@@ -3,6 +3,7 @@
 use std::f64::consts::{PI, SQRT_2};
 
 use crate::advice::{Heeded, heed, interval_score};
+use crate::images::npy;
 use crate::readings::*;
 use crate::support::*;
 
@@ -56,6 +57,26 @@ fn noisy_response() {
     });
     heed("noisy-response", "`problem.response.rows`", runs)
         .leaves(0.5, interval_score("dark", 2.0));
+}
+
+/// Beside a covariance, the rows keep the file's order.
+#[test]
+fn a_noisy_response_is_seen_in_falling_rows_too() {
+    let mut falling = glow(0.1, 0.8);
+    falling.0.reverse();
+    let variance = |row: usize, col: usize| {
+        if row == col {
+            falling.0[row].1.max(1.0)
+        } else {
+            0.0
+        }
+    };
+    let keys = "problem.kernel = 'if(s > 0, exp(-s / t), 0)'\nproblem.terms.dark = '1'\nproblem.covariance.file = 'v.npy'";
+    let sandbox = falling.sandbox(&[keys, LIFETIMES, RESPONSE]);
+    sandbox.write("c.csv", flash(0.1).with_noise(2.0, 3).as_csv());
+    let cells = (0..400 * 400).map(|cell| variance(cell / 400, cell % 400));
+    sandbox.write("v.npy", npy("400, 400", false, cells));
+    assert!(sandbox.solve().warns(0, "noisy-response"));
 }
 
 #[test]

@@ -110,7 +110,7 @@ impl Readings {
         sandbox
     }
 
-    fn as_csv(&self) -> String {
+    pub fn as_csv(&self) -> String {
         let lines: Vec<String> = self.0.iter().map(|(s, b)| format!("{s},{b}\n")).collect();
         "s,b\n".to_owned() + &lines.concat()
     }

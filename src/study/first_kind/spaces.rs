@@ -210,7 +210,10 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
 }
 
 fn usual_stored(reader: &mut Reader, files: Files, dimension: usize) -> u64 {
-    let is_linear_line = dimension == 1 && !reader.is_set_to(SCALE, "log");
+    let has_log = reader
+        .get(SCALE)
+        .is_some_and(|scale| scale.items().iter().any(is_log));
+    let is_linear_line = dimension == 1 && !has_log;
     let readings = files
         .measurements
         .filter(|_| is_linear_line)
@@ -327,8 +330,11 @@ pub fn split_into_parts(reader: &Reader, rows: &Space) -> Result<Space> {
 }
 
 /// Whether each axis is even in the logarithm.
+fn is_log(word: &Value) -> bool {
+    word.to_string().parse() == Ok(Scale::Log)
+}
+
 fn read_logs(reader: &Reader, key: &str, scale: &Value, domain: &[[f64; 2]]) -> Result<Vec<bool>> {
-    let is_log = |word: &Value| word.to_string().parse() == Ok(Scale::Log);
     let are_log = match scale.items() {
         [all] => vec![is_log(all); domain.len()],
         each if each.len() == domain.len() => each.iter().map(is_log).collect(),

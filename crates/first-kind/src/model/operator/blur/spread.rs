@@ -99,18 +99,23 @@ impl Spread {
         self.stretch(self.levels.len() - 1, 0)
     }
 
-    /// About the standard deviation that the response's noise adds to each reading of a signal, whose positions rise.
+    /// About the standard deviation that the response's noise adds to each reading of a signal.
     pub fn errors_in(&self, positions: &[f64], signal: &[f64]) -> Vec<f64> {
         let highest =
             (0..self.values.len()).max_by(|&a, &b| self.values[a].total_cmp(&self.values[b]));
         let peak = self.positions[highest.unwrap_or(0)];
         let support = self.support();
+        let mut rising: Vec<(&f64, &f64)> = positions.iter().zip(signal).collect();
+        rising.sort_by(|a, b| a.0.total_cmp(b.0));
         let mut energies = vec![0.0];
-        for (step, value) in positions.windows(2).zip(signal) {
-            energies.push(energies[energies.len() - 1] + value * value * (step[1] - step[0]));
+        for (&(at, value), &(next, _)) in rising.iter().zip(&rising[1..]) {
+            energies.push(energies[energies.len() - 1] + value * value * (next - at));
         }
-        let energy_before =
-            |s: f64| energies[positions.partition_point(|&at| at <= s).saturating_sub(1)];
+        let energy_before = |s: f64| {
+            energies[rising
+                .partition_point(|&(&at, _)| at <= s)
+                .saturating_sub(1)]
+        };
         let error = |s: &f64| {
             let reached =
                 energy_before(s + peak - support.low) - energy_before(s + peak - support.high);
