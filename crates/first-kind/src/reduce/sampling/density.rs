@@ -2,6 +2,7 @@
 
 use crate::model::operator::Operator;
 use base::error::{Result, bail};
+use base::setting::DENSITY;
 use base::warning::percent;
 use numeric::meter;
 use numeric::stats::mean;
@@ -26,7 +27,7 @@ pub fn require_cover(kernel: &Operator, density: &Operator) -> Result<()> {
     let share = mean(&starved.collect::<Vec<_>>()) / of_kernel;
     if share > TOLERABLE {
         bail!(
-            "`sampling.density` is next to zero where {} of the kernel lies, which would bias the estimate; add a constant to it",
+            "`{DENSITY}` is next to zero where {} of the kernel lies, which would bias the estimate; add a constant to it",
             percent(share)
         );
     }

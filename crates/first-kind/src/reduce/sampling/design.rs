@@ -11,6 +11,7 @@ use crate::model::basis::{Basis, Kind, Line};
 use crate::model::operator::Operator;
 use crate::options::REDUCTION;
 use base::error::Result;
+use base::setting::DENSITY;
 use numeric::memo::Footprint;
 use numeric::summation::{Panel, even_edges};
 use numeric::{meter, parallel};
@@ -137,7 +138,7 @@ impl Design {
                     Some(density) => meter::measure(|| fit(density)).0.map_err(|error| {
                         let message = error
                             .to_string()
-                            .replace("the kernel", "`sampling.density`");
+                            .replace("the kernel", &format!("`{DENSITY}`"));
                         error.reworded(message)
                     }),
                     None => fit(&problem.operator),

@@ -9,6 +9,7 @@ use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::space::{Axis, Space, slices};
 use base::error::{Result, bail};
+use base::setting::{ROWS, UNKNOWNS};
 use numeric::cholesky::Cholesky;
 use numeric::linalg::{self, Matrix};
 use numeric::moments::Moments;
@@ -137,7 +138,7 @@ impl Own<'_> {
         };
         if access.shape().iter().any(|&count| count > i64::MAX as u64) {
             bail!(
-                "a scheme's indices end at 9e18, and this problem has more points; lower `problem.n` or `problem.m`"
+                "a scheme's indices end at 9e18, and this problem has more points; lower `{UNKNOWNS}` or `{ROWS}`"
             );
         }
         let seed = key(self.problem.seed, &[purpose::SAMPLES, samples]);
