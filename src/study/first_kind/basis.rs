@@ -73,9 +73,13 @@ impl BasisChoice {
                 format!("makes {total} functions in all, and the limit is {most}; lower it");
             return Err(basis.error(reader, &fault));
         }
+        let is_banded = match kind {
+            Kind::Constant | Kind::Linear => true,
+            Kind::Cosine => false,
+        };
         if largest > MOST_DENSE
             && !is_iterative
-            && (dimension > 1 || kind == Kind::Cosine || ends != Ends::Free)
+            && (dimension > 1 || !is_banded || ends != Ends::Free)
         {
             let fault = format!(
                 "has {largest} functions on an axis, and for cosines, held ends or a box the \
@@ -84,7 +88,7 @@ impl BasisChoice {
             return Err(basis.error(reader, &fault));
         }
         if ends != Ends::Free {
-            if kind == Kind::Cosine {
+            if !kind.is_nodal() {
                 return Err(reader.error(
                     &["basis.ends"],
                     "no one cosine is the value at an end; use the `constant` or `linear` basis",
@@ -92,8 +96,9 @@ impl BasisChoice {
             }
             basis.require_at_least(reader, 3, "ends that are held")?;
         }
-        if kind == Kind::Linear {
-            basis.require_at_least(reader, 2, "the `linear` basis")?;
+        match kind {
+            Kind::Linear => basis.require_at_least(reader, 2, "the `linear` basis")?,
+            Kind::Constant | Kind::Cosine => {}
         }
         Ok(basis)
     }

@@ -167,10 +167,10 @@ impl Definition {
     }
 
     pub fn has_noise_level(&self) -> bool {
-        !matches!(
-            self.noise,
-            Noise::None | Noise::Measured(None) | Noise::Shaped(_)
-        )
+        match self.noise {
+            Noise::Added(_) | Noise::Measured(Some(_)) | Noise::PerRow(..) => true,
+            Noise::None | Noise::Measured(None) | Noise::Shaped(_) => false,
+        }
     }
 
     /// Refuses a law of the noise, with this reason.
@@ -179,15 +179,19 @@ impl Definition {
             Noise::Shaped(Growth::Counts | Growth::Relative(_)) => {
                 Err(reader.error(&[inputs::NOISE_MODEL], reason))
             }
-            _ => Ok(()),
+            Noise::None
+            | Noise::Added(_)
+            | Noise::Measured(_)
+            | Noise::PerRow(..)
+            | Noise::Shaped(Growth::Even) => Ok(()),
         }
     }
 
     /// The law by which each seed draws its own readings, if it does.
     pub fn drawn_noise(&self) -> Option<Growth> {
         match self.noise {
-            Noise::Shaped(growth) if self.is_synthetic() => Some(growth),
-            _ => None,
+            Noise::Shaped(growth) => self.is_synthetic().then_some(growth),
+            Noise::None | Noise::Added(_) | Noise::Measured(_) | Noise::PerRow(..) => None,
         }
     }
 

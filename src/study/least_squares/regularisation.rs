@@ -4,7 +4,7 @@ use super::scheme::SCHEME;
 use crate::manifest::{Reader, Value};
 use crate::study::first_kind::{BasisChoice, PENALTY, dense_matrix, is_picture};
 use base::error::Result;
-use first_kind::model::basis::{Ends, Kind};
+use first_kind::model::basis::Ends;
 use first_kind::model::field::Field;
 use first_kind::reduce::Reduction;
 use first_kind::solve::{Constraint, PenaltyChoice, Regularisation, Roughness, Rule, Spikes};
@@ -65,15 +65,15 @@ fn read_limits(reader: &mut Reader, basis: &BasisChoice) -> Result<[f64; 2]> {
             return Err(reader.error(&[BOUNDS], message));
         }
     };
-    let mistake = match basis.outline.kind {
-        _ if limits.iter().all(|limit| limit.is_infinite()) => return Ok(limits),
-        Kind::Cosine => {
-            "the coefficients of cosines are not values, so their sign means nothing; use the `constant` or `linear` basis"
-        }
-        _ if basis.outline.ends != Ends::Free && (limits[0] > 0.0 || limits[1] < 0.0) => {
-            "the ends are held at zero, which lies outside the bounds; leave out `basis.ends`"
-        }
-        _ => return Ok(limits),
+    if limits.iter().all(|limit| limit.is_infinite()) {
+        return Ok(limits);
+    }
+    let mistake = if !basis.outline.kind.is_nodal() {
+        "the coefficients of cosines are not values, so their sign means nothing; use the `constant` or `linear` basis"
+    } else if basis.outline.ends != Ends::Free && (limits[0] > 0.0 || limits[1] < 0.0) {
+        "the ends are held at zero, which lies outside the bounds; leave out `basis.ends`"
+    } else {
+        return Ok(limits);
     };
     Err(reader.error(&[BOUNDS, NON_NEGATIVE], mistake))
 }
@@ -94,7 +94,7 @@ fn require_iteration(
         _ if matches!(setting.reduction, Reduction::Sampled(..)) || setting.galerkin => {
             format!("needs the rows themselves; set `{SCHEME}` to `exact`, `low-rank` or `iterative`, with the `normal` system")
         }
-        _ if setting.basis.outline.kind == Kind::Cosine => "works on values, and the coefficients of cosines are none; use the `constant` or `linear` basis".into(),
+        _ if !setting.basis.outline.kind.is_nodal() => "works on values, and the coefficients of cosines are none; use the `constant` or `linear` basis".into(),
         _ if regularisation.spikes.is_some() => format!("does not go with `{SPIKES}`, which take `{NON_NEGATIVE}` under `exact` or `low-rank`"),
         Rule::LCurve | Rule::Picard => format!("does not find the whole spectrum, which `{}` needs; use `auto`, `gcv` or `discrepancy`", setting.rule),
         Rule::Evidence if is_total_variation => "has no `evidence`; use `auto`, `gcv` or `discrepancy`".into(),
@@ -160,7 +160,7 @@ fn read_spikes(
         _ if *galerkin || matches!(reduction, Reduction::Sampled(..)) => {
             "`spikes` are fitted to the rows themselves; set `sampling.scheme` to `exact` or `low-rank`, with the `normal` system"
         }
-        _ if basis.outline.kind != Kind::Constant => {
+        _ if !basis.outline.kind.is_blocks() => {
             "`spikes` are shown on blocks; leave out `basis.kind`"
         }
         _ if reader.differs_from_default("regression.prior") => {

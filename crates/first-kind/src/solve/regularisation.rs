@@ -54,12 +54,18 @@ impl Regularisation {
 
     /// Whether only the iterative solver can find the solution.
     pub fn needs_splitting(&self) -> bool {
-        self.bounds.is_some() || matches!(self.penalty, PenaltyChoice::TotalVariation)
+        match self.penalty {
+            PenaltyChoice::TotalVariation => true,
+            PenaltyChoice::Named(_) | PenaltyChoice::Matrix(_) => self.bounds.is_some(),
+        }
     }
 
     /// Whether `iterative` needs more than linear solves.
     pub fn is_restricted(&self) -> bool {
-        self.needs_splitting() || self.constraint != Constraint::Free
+        match self.constraint {
+            Constraint::NonNegative => true,
+            Constraint::Free => self.needs_splitting(),
+        }
     }
 
     /// The standard form for rows with this right factor.
