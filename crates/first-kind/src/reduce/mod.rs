@@ -20,6 +20,8 @@ mod row_table;
 pub mod sampling;
 mod spread;
 pub mod system;
+#[cfg(test)]
+mod tests;
 pub mod weighted_rows;
 
 use self::low_rank::Goal;

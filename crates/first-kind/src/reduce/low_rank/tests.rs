@@ -4,7 +4,7 @@ use crate::model::basis::Kind;
 use crate::model::field::Field;
 use crate::model::operator::kernel::Kernel;
 use crate::model::operator::{Operator, Source};
-use crate::testing::{dense_basis, dense_operator, problem};
+use crate::testing::{dense_basis, dense_operator, kinds, problem};
 use numeric::linalg::Matrix;
 
 /// A problem on all of its rows.
@@ -41,7 +41,7 @@ fn factors_meet_their_tolerance_against_dense_sums() {
         "exp(-(s - t)^2 / 0.004)",
         "if(t < 0.37, cos(9 * s * t), 1 + s)",
     ] {
-        for kind in [Kind::Constant, Kind::Linear, Kind::Cosine] {
+        for kind in kinds() {
             for (n, tolerance) in [(200, 1e-4), (2999, 1e-4), (2999, 1e-10)] {
                 let (real, claimed) = errors(&listed(kernel, 700, n), kind, tolerance);
                 assert!(
