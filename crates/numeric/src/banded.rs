@@ -5,55 +5,10 @@ use faer::linalg::triangular_solve::{
 };
 use faer::{Par, Side};
 
-use crate::kronecker::Map;
 use crate::linalg::{self, Matrix};
-use crate::sparse;
 
 /// Smaller blocks would cost more in calls than they save in arithmetic.
 const SMALLEST_BLOCK: usize = 24;
-
-/// A symmetric matrix, with one entry fewer `beside` its diagonal than on it.
-pub struct Tridiagonal {
-    pub diagonal: Vec<f64>,
-    pub beside: Vec<f64>,
-}
-
-impl Tridiagonal {
-    pub fn to_map(&self) -> Map {
-        let size = self.diagonal.len();
-        let beside = |k: usize| self.beside.get(k).filter(|&&entry| entry != 0.0);
-        Map::Sparse(sparse::of_rows((size, size), |k, add| {
-            beside(k.wrapping_sub(1)).inspect(|&&entry| add(k - 1, entry));
-            add(k, self.diagonal[k]);
-            beside(k).inspect(|&&entry| add(k + 1, entry));
-        }))
-    }
-
-    /// Solves in place along one axis of an array, on which neighbours lie `stride` apart.
-    pub fn solve_along(&self, values: &mut [f64], stride: usize) {
-        let size = self.diagonal.len();
-        let mut inverses = vec![self.diagonal[0].recip(); size];
-        for k in 1..size {
-            inverses[k] = (self.diagonal[k] - self.beside[k - 1].powi(2) * inverses[k - 1]).recip();
-        }
-        for block in values.chunks_mut(size * stride) {
-            for k in 1..size {
-                let factor = self.beside[k - 1] * inverses[k - 1];
-                (k * stride..(k + 1) * stride)
-                    .for_each(|at| block[at] -= factor * block[at - stride]);
-            }
-            for k in (0..size).rev() {
-                for at in k * stride..(k + 1) * stride {
-                    let later = self
-                        .beside
-                        .get(k)
-                        .map_or(0.0, |beside| beside * block[at + stride]);
-                    block[at] = (block[at] - later) * inverses[k];
-                }
-            }
-        }
-    }
-}
 
 /// A banded matrix, cut into square blocks so that only neighbouring ones are coupled.
 #[derive(Clone)]

@@ -1,7 +1,7 @@
 //! Numerical building blocks that know nothing of integral equations.
 
 pub mod adaptive;
-pub mod banded;
+mod banded;
 pub mod chebyshev;
 pub mod cholesky;
 pub mod damped;

@@ -1,11 +1,13 @@
-//! Symmetric matrices in tridiagonal form, which costs a fraction of their eigenvectors.
+//! Symmetric tridiagonal matrices, and the reduction of others to that form, which costs a fraction of their eigenvectors.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::evd::tridiag;
 use faer::linalg::householder;
 use faer::{Conj, Par};
 
+use crate::kronecker::Map;
 use crate::linalg::{self, Matrix};
+use crate::sparse;
 use crate::stats::{log_product, max_abs};
 use base::error::{Result, bail};
 
@@ -13,6 +15,49 @@ use base::error::{Result, bail};
 const BLOCK: usize = 8;
 /// An eigenvalue takes about two sweeps.
 const MOST_SWEEPS: usize = 60;
+
+/// A symmetric matrix, with one entry fewer `beside` its diagonal than on it.
+pub struct Tridiagonal {
+    pub diagonal: Vec<f64>,
+    pub beside: Vec<f64>,
+}
+
+impl Tridiagonal {
+    pub fn to_map(&self) -> Map {
+        let size = self.diagonal.len();
+        let beside = |k: usize| self.beside.get(k).filter(|&&entry| entry != 0.0);
+        Map::Sparse(sparse::of_rows((size, size), |k, add| {
+            beside(k.wrapping_sub(1)).inspect(|&&entry| add(k - 1, entry));
+            add(k, self.diagonal[k]);
+            beside(k).inspect(|&&entry| add(k + 1, entry));
+        }))
+    }
+
+    /// Solves in place along one axis of an array, on which neighbours lie `stride` apart.
+    pub fn solve_along(&self, values: &mut [f64], stride: usize) {
+        let size = self.diagonal.len();
+        let mut inverses = vec![self.diagonal[0].recip(); size];
+        for k in 1..size {
+            inverses[k] = (self.diagonal[k] - self.beside[k - 1].powi(2) * inverses[k - 1]).recip();
+        }
+        for block in values.chunks_mut(size * stride) {
+            for k in 1..size {
+                let factor = self.beside[k - 1] * inverses[k - 1];
+                (k * stride..(k + 1) * stride)
+                    .for_each(|at| block[at] -= factor * block[at - stride]);
+            }
+            for k in (0..size).rev() {
+                for at in k * stride..(k + 1) * stride {
+                    let later = self
+                        .beside
+                        .get(k)
+                        .map_or(0.0, |beside| beside * block[at + stride]);
+                    block[at] = (block[at] - later) * inverses[k];
+                }
+            }
+        }
+    }
+}
 
 /// G = QTQ′, where Q leaves the first unit vector alone.
 pub struct Tridiagonalised {

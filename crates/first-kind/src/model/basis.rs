@@ -7,13 +7,13 @@ use std::ops::Range;
 use strum::{Display, EnumString, VariantNames};
 
 use super::space::Space;
-use numeric::banded::Tridiagonal;
 use numeric::factored::Factored;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::sparse;
 use numeric::summation::{Panel, even_edges};
 use numeric::tensor::{grid_points, outer_product, thinned_shape};
+use numeric::tridiagonal::Tridiagonal;
 
 #[derive(Clone, Copy, Debug, PartialEq, Display, EnumString, VariantNames)]
 #[strum(serialize_all = "kebab-case")]

@@ -9,7 +9,6 @@ use super::product_rule::ProductRule;
 use super::space::Space;
 use super::tabulate::overlay;
 use base::error::Result;
-use numeric::banded::Tridiagonal;
 use numeric::kronecker::{Kronecker, Map};
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
@@ -17,6 +16,7 @@ use numeric::simd::{dot, multiply};
 use numeric::stats::difference;
 use numeric::summation::{GaussRules, Panel};
 use numeric::tensor::outer_product;
+use numeric::tridiagonal::Tridiagonal;
 use numeric::{parallel, sparse, tall};
 
 pub struct Subspace {
