@@ -10,6 +10,8 @@ pub struct Measures {
     /// The column of the main error, and those that can take its place.
     pub error: &'static str,
     pub other_errors: &'static [&'static str],
+    /// The flag of a constraint that the main error's reference ignores.
+    pub constraint: Option<&'static str>,
     /// The column of the sampling's variance, and whether that is the variance of the solution itself.
     pub variance: &'static str,
     pub is_variance_of_solution: bool,

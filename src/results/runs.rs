@@ -159,7 +159,7 @@ impl Results {
             .is_some_and(|column| (0..column.len()).any(|row| column.number(row).is_some()))
     }
 
-    /// The column that says best how far these runs' solutions are off. e3 says little against a reference that is wild, or
+    /// The column that says best how far these runs' solutions are off. The main error says little against a reference that is wild, or
     /// that ignores their constraint.
     pub fn solution_error(&self, rows: &[usize]) -> Option<&'static str> {
         let is_wild = |&row: &usize| {
@@ -167,7 +167,9 @@ impl Results {
                 .text("warning_codes", row)
                 .is_some_and(|codes| codes.contains("wild-reference"))
         };
-        let is_constrained = |&row: &usize| self.runs.is_true("regression_nonnegative", row);
+        let constraint = self.measures.constraint;
+        let is_constrained =
+            |&row: &usize| constraint.is_some_and(|flag| self.runs.is_true(flag, row));
         let first = Some(self.measures.error)
             .filter(|_| !rows.iter().any(|row| is_wild(row) || is_constrained(row)));
         let mut candidates = first

@@ -38,6 +38,7 @@ pub const MEASURES: Measures = Measures {
     variance: "test_squared_error",
     further: &[],
     other_errors: &[],
+    constraint: None,
     is_variance_of_solution: true,
     exact: &["tau", "efd", "log_rho", "kl"],
     losses: &["mean_error", "test_squared_error", "max_weight"],

@@ -10,6 +10,7 @@ pub const MEASURES: Measures = Measures {
     variance: "",
     further: &[],
     other_errors: &[],
+    constraint: None,
     is_variance_of_solution: true,
     exact: &[],
     losses: &[],

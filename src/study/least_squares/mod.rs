@@ -49,6 +49,7 @@ pub const STUDY: Study = Study {
         further: &["residual", "noise_trace"],
         error: "e3",
         other_errors: &["error", "relative_std_error"],
+        constraint: Some("regression_nonnegative"),
         variance: "noise_trace",
         is_variance_of_solution: false,
         exact: &["e1", "e2"],

@@ -64,6 +64,7 @@ pub const STUDY: Study = Study {
         variance: "variance",
         further: &[],
         other_errors: &[],
+        constraint: None,
         is_variance_of_solution: true,
         exact: &["reference_norm"],
         losses: &["error", "variance"],
