@@ -233,7 +233,7 @@ impl<'a> Figures<'a> {
             curves
                 .into_iter()
                 .filter(|curve| !curve.1.points.is_empty()),
-            |curve| self.results.label(curve.0, &plots, usize::MAX),
+            |curve| self.results.exact_label(curve.0, &plots),
         );
         let plot = |curves: &[(usize, _)]| {
             let title = self.results.label(curves[0].0, &plots, 40);

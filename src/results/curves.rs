@@ -18,7 +18,7 @@ pub type Curve = Vec<(f64, f64)>;
 pub fn families(results: &Results) -> Vec<Family<'_>> {
     let others = results.varying_but(SAMPLES);
     group_by(&results.groups, |rows| {
-        results.label(rows[0], &others, usize::MAX)
+        results.exact_label(rows[0], &others)
     })
 }
 

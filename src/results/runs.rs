@@ -68,7 +68,7 @@ impl Results {
                 .map(|ids| ids.get(row).to_string())
         };
         self.groups = group_by(0..self.runs.len(), |&row| {
-            (self.label(row, &self.varying, usize::MAX), id(row))
+            (self.exact_label(row, &self.varying), id(row))
         });
     }
 
@@ -102,7 +102,7 @@ impl Results {
 
     /// How many different values some parameters have in these rows.
     fn count_labels(&self, rows: impl Iterator<Item = usize>, names: &[String]) -> usize {
-        group_by(rows, |&row| self.label(row, names, usize::MAX)).len()
+        group_by(rows, |&row| self.exact_label(row, names)).len()
     }
 
     /// Whether these parameters give each configuration a label of its own.
@@ -245,20 +245,30 @@ impl Results {
         median(self.values(name, rows))
     }
 
-    /// A run's values of these parameters, as "scheme=linear, samples=100". Values of over
-    /// `longest` bytes become excerpts, and numbers are rounded unless that is `usize::MAX`.
+    /// A run's values of these parameters in full, so that different values give different labels.
+    pub fn exact_label(&self, row: usize, names: &[String]) -> String {
+        self.label_with(row, names, |cell| cell.to_string())
+    }
+
+    /// A run's values of these parameters, for reading. Numbers are rounded, and values of over `longest` bytes become excerpts.
     pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
-        let setting = |name: &String| {
-            let value = match self.runs.column(name)?.get(row) {
-                Cell::Null => return None,
-                Cell::Real(value) if longest < usize::MAX => rounded(value, 5),
+        self.label_with(row, names, |cell| {
+            let value = match cell {
+                Cell::Real(value) => rounded(value, 5),
                 cell => cell.to_string(),
             };
-            let value = match value.len() > longest {
+            match value.len() > longest {
                 true => excerpt(&value),
                 false => value,
-            };
-            Some(format!("{}={value}", self.short_name(name)))
+            }
+        })
+    }
+
+    /// The parameters that a run has, as "scheme=linear, samples=100".
+    fn label_with(&self, row: usize, names: &[String], show: impl Fn(Cell) -> String) -> String {
+        let setting = |name: &String| match self.runs.column(name)?.get(row) {
+            Cell::Null => None,
+            cell => Some(format!("{}={}", self.short_name(name), show(cell))),
         };
         names
             .iter()

@@ -39,7 +39,7 @@ pub fn match_configurations(base: &Results, new: &Results) -> Vec<Option<usize>>
         let id = |results: &Results, row: usize| {
             results.runs.column("config_id").map(|ids| ids.get(row))
         };
-        let foreign = |results: &Results, row: usize| results.label(row, &base.foreign, usize::MAX);
+        let foreign = |results: &Results, row: usize| results.exact_label(row, &base.foreign);
         let is_labelled_alike = |&group: &usize| {
             !base.foreign.is_empty() && foreign(new, new.groups[group][0]) == foreign(base, rows[0])
         };

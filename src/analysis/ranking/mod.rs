@@ -137,7 +137,7 @@ fn pairs<'a>(results: &'a Results, key: &str, is_chosen: &[bool]) -> Vec<(Rows<'
     };
     let mut pairs = Vec::new();
     for alike in group_by(&results.groups, |rows| {
-        results.label(rows[0], &common, usize::MAX)
+        results.exact_label(rows[0], &common)
     }) {
         let (chosen, others): (Vec<Rows>, Vec<Rows>) =
             alike.into_iter().partition(|rows| is_chosen[rows[0]]);

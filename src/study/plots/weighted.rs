@@ -128,7 +128,7 @@ fn curves(results: &Results, along: &str, quantity: &str) -> Vec<(usize, Vec<(f6
         (family[0][0], points)
     };
     group_by(&results.groups, |rows| {
-        results.label(rows[0], &others, usize::MAX)
+        results.exact_label(rows[0], &others)
     })
     .iter()
     .map(curve)

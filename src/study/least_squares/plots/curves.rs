@@ -21,7 +21,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
         .groups
         .iter()
         .filter_map(|rows| rows.iter().copied().find(|&row| results.is_ok(row)));
-    let mut families = group_by(firsts, |&row| results.label(row, &others, usize::MAX));
+    let mut families = group_by(firsts, |&row| results.exact_label(row, &others));
     families.retain(|family| family.len() > 1);
     let mut overlays = Vec::new();
     let mut trends = Vec::new();
