@@ -96,7 +96,7 @@ mod tests {
 
     use super::*;
     use crate::results::Source;
-    use crate::study::STUDIES;
+    use crate::study::LEAST_SQUARES;
     use numeric::random::{key, normal_at};
 
     /// 24 configurations of 20 seeds, with e3 spread by a factor e^0.5 and the noise trace by e^0.2: more than
@@ -115,7 +115,7 @@ mod tests {
             .with("e1", |_| 0.1)
             .with("e3", |&row| draw(row, 0))
             .with("noise_trace", |&row| draw(row, 1));
-        STUDIES[0]
+        LEAST_SQUARES
             .results(Source::Memory(Vec::new()), runs.finish())
             .unwrap()
     }

@@ -321,6 +321,6 @@ fn run(experiment: &execute::Experiment, out: Option<&Path>, options: &Options) 
 /// The names of the keys that `solve` can set.
 #[pyfunction]
 pub fn least_squares_keys() -> Vec<&'static str> {
-    let keys = study::STUDIES[0].keys.concat();
+    let keys = study::LEAST_SQUARES.keys.concat();
     keys.iter().map(|key| key.name).collect()
 }

@@ -22,6 +22,8 @@ pub use self::context::Context;
 pub use self::first_kind::{COMPLEX_KERNEL, COVARIANCE, PENALTY, RESPONSE};
 pub use self::first_kind::{DATA, KERNEL, MATRIX, pattern_matches};
 pub use self::interface::{Cost, Inquiry, Job, Output, Study};
+#[cfg(any(test, feature = "python"))]
+pub use self::least_squares::STUDY as LEAST_SQUARES;
 pub use self::least_squares::{OwnSchemes, SCHEME};
 pub use self::outputs::{TABLES, WantedTables};
 pub use self::second_kind::STEP;
