@@ -139,10 +139,17 @@ impl Comparison {
 /// One weighting, for the tables `runs`, `trace` and `samples`.
 #[derive(Default)]
 pub struct Weighting {
-    /// The final comparison, with the error that `samples_needed` is worked out for.
-    pub run: Option<(Comparison, f64)>,
+    pub run: Option<RunRow>,
     trace: Vec<Comparison>,
     draws: Vec<Draw>,
+}
+
+#[derive(Clone, Copy)]
+pub struct RunRow {
+    /// The comparison after all samples.
+    pub last: Comparison,
+    /// The error that `samples_needed` is worked out for.
+    error: f64,
 }
 
 struct Draw {
@@ -174,7 +181,10 @@ impl Weighting {
             })
             .collect();
         Self {
-            run: trace.last().map(|&last| (last, budget.error)),
+            run: trace.last().map(|&last| RunRow {
+                last,
+                error: budget.error,
+            }),
             trace,
             draws,
         }
@@ -182,12 +192,12 @@ impl Weighting {
 
     pub fn tables(&self) -> Vec<Table> {
         let exact = with_dimension(Table::of("runs", self.run.as_slice()), "", |row| {
-            Some(row.0.exact)
+            Some(row.last.exact)
         })
-        .with("kl", |row| row.0.exact.kl)
-        .with("chi_squared", |row| row.0.exact.log_rho.exp_m1())
-        .with("samples_needed", |(ours, error)| {
-            (4.0 * ours.exact.rho() / (error * error)).ceil()
+        .with("kl", |row| row.last.exact.kl)
+        .with("chi_squared", |row| row.last.exact.log_rho.exp_m1())
+        .with("samples_needed", |row| {
+            (4.0 * row.last.exact.rho() / (row.error * row.error)).ceil()
         });
         let trace = Comparison::observed_columns(
             Table::of("trace", &self.trace).with("samples", |row| row.samples),
@@ -199,7 +209,7 @@ impl Weighting {
             .with("weight", |row| row.normalised_weight)
             .with("value", |row| row.value);
         vec![
-            Comparison::observed_columns(exact, |row| &row.0).finish(),
+            Comparison::observed_columns(exact, |row| &row.last).finish(),
             trace.finish(),
             samples.finish(),
         ]

@@ -80,7 +80,7 @@ impl Job for Importance {
         let means: Vec<f64> = modes.iter().map(importance::posterior_mean).collect();
         let sample = importance::sample(&modes, &request)?;
         let weighting = Weighting::new(Dimension::of(&modes), &means, &sample, self.budget);
-        let warnings = Vec::from_iter(weighting.run.and_then(|(last, _)| last.warning()));
+        let warnings = Vec::from_iter(weighting.run.and_then(|run| run.last.warning()));
         let listed = if context.wants("spectrum") {
             &modes[..]
         } else {

@@ -93,17 +93,19 @@ impl LeastSquares {
         let (found, for_solution) = meter::measure(|| {
             pipeline::iterate(self.plan(), &model, &integrals, request, (context, keys))
         });
-        let (iterated, products, error) = found?;
+        let iteration = found?;
         let work = Work {
             kernel_evals: for_data + for_solution,
-            products: Some(products),
+            products: Some(iteration.products),
         };
-        match iterated {
+        match iteration.outcome {
             Iterated::Direct(solved) => self.output(*solved, request.seed, work, context),
             Iterated::Solved(solution) => {
                 let mut output =
                     iterative::output(self, &model, &integrals, *solution, work, context)?;
-                output.warnings.extend(quadrature_warning("AΦ", error));
+                output
+                    .warnings
+                    .extend(quadrature_warning("AΦ", iteration.entry_error));
                 Ok(output)
             }
         }

@@ -106,8 +106,10 @@ pub struct Following {
     pub mean_square: f64,
     /// What few counts add to the variance of a row's χ², which for normal noise is two.
     pub kurtosis: f64,
-    /// The noise without these weights, and the root mean square of the residuals under it.
-    pub before: (Arc<NoiseModel>, f64),
+    /// The noise without these weights.
+    pub noise_before: Arc<NoiseModel>,
+    /// The root mean square of the residuals without these weights.
+    pub misfit_before: f64,
 }
 
 /// The noise of one right-hand side.

@@ -16,6 +16,14 @@ use numeric::factored::Factored;
 use numeric::linalg::Matrix;
 use numeric::simd::first_non_finite;
 
+pub struct Iteration<'a> {
+    pub outcome: Iterated<'a>,
+    /// How many products it took.
+    pub products: u64,
+    /// The relative error of AΦ's entries.
+    pub entry_error: f64,
+}
+
 pub enum Iterated<'a> {
     Solved(Box<iterative::Solution>),
     /// The products have given the whole operator, and the solve was direct.
@@ -35,14 +43,13 @@ pub fn model_of(
     Ok(shared.with_problem(problem.clone()))
 }
 
-/// Also returns the number of products, and the relative error of AΦ's entries.
 pub fn iterate<'a>(
     mut plan: Plan<'a>,
     model: &Model,
     integrals: &[Integral],
     request: &Request,
     (cache, mut keys): (&impl Cache, Keys),
-) -> Result<(Iterated<'a>, u64, f64)> {
+) -> Result<Iteration<'a>> {
     let task = plan.task;
     let basis = model.basis();
     let operator = cache.shared(keys.model, || OnBasis::new(model))?;
@@ -93,7 +100,7 @@ pub fn iterate<'a>(
     };
 
     let (outcome, products) = iterative::solve(&posed, &choices, &gradients)?;
-    let iterated = match outcome {
+    let outcome = match outcome {
         Outcome::Solved(solution) => Iterated::Solved(solution),
         Outcome::Factored(Factors {
             on_rows,
@@ -113,5 +120,9 @@ pub fn iterate<'a>(
             Iterated::Direct(Box::new(solved))
         }
     };
-    Ok((iterated, products, operator.error))
+    Ok(Iteration {
+        outcome,
+        products,
+        entry_error: operator.error,
+    })
 }

@@ -12,5 +12,5 @@ mod stopping;
 mod tests;
 
 pub use self::attempt::{Solved, solve};
-pub use self::iteration::{Iterated, iterate, model_of};
+pub use self::iteration::{Iterated, Iteration, iterate, model_of};
 pub use self::request::{Cache, Keys, Request};

@@ -116,11 +116,11 @@ pub fn revise(
 /// that every peak passes for noise.
 pub fn retract(found: &NoiseEstimate, priors: &Smoothness) -> Option<NoiseModel> {
     let noise = &found.problem.noise;
-    let (before, misfit_before) = &noise.following.as_ref()?.before;
+    let following = noise.following.as_ref()?;
     let misfit = rms(&difference(&found.data, &found.fitted(priors)));
     let [share, rise] = NOISE.lost_signal;
-    (misfit > share * rms(&found.data) && misfit > rise * misfit_before).then(|| {
-        let mut before = NoiseModel::clone(before);
+    (misfit > share * rms(&found.data) && misfit > rise * following.misfit_before).then(|| {
+        let mut before = NoiseModel::clone(&following.noise_before);
         before.findings = noise.findings.clone().map(|findings| Findings {
             have_weights_failed: true,
             ..findings
@@ -328,7 +328,8 @@ impl Fits<'_> {
             typical: typical * variance.sqrt(),
             mean_square: 1.0 - missing / self.residuals.fitted.len() as f64,
             kurtosis,
-            before: (Arc::new(self.as_stated()), self.first_misfit),
+            noise_before: Arc::new(self.as_stated()),
+            misfit_before: self.first_misfit,
         });
         noise
     }
