@@ -162,7 +162,10 @@ impl Settings {
         for position in &self.points {
             let along_axes = operator.columns.axes.iter().zip(position);
             let index: Vec<f64> = along_axes
-                .map(|(axis, &x)| axis.index(axis.position_of(x), operator.is_stored()))
+                .map(|(axis, &x)| match operator.is_stored() {
+                    true => axis.nearest_index(axis.position_of(x)),
+                    false => axis.index(axis.position_of(x)),
+                })
                 .collect();
             let (estimate, variance) = ours.at(&index)?;
             let reference = reference.map(|exact| exact.at(&index)).transpose()?;

@@ -60,7 +60,7 @@ pub fn hidden(section: &Section, axis: Axis, panels: &[Panel], known: Option<u64
         }
         let ends = [panel.start, panel.end - 1];
         let position = section.hidden_feature(ends.map(|end| axis.position(end as f64)), seen)?;
-        let index = (axis.index(position, true) as u64).clamp(ends[0], ends[1]);
+        let index = (axis.nearest_index(position) as u64).clamp(ends[0], ends[1]);
         found.push(index);
         Some(isolate(&[panel], [index]))
     };

@@ -182,7 +182,7 @@ impl Curve {
     ) -> Result<StoredMatrix> {
         let mut rows = Vec::new();
         for &point in points {
-            let nearest = axis.index(point, false).round();
+            let nearest = axis.index(point).round();
             let cells = (nearest - before - 1.0) as i64..=(nearest + after + 1.0) as i64;
             let lags = cells.clone().map(|cell| point - axis.position(cell as f64));
             rows.push((cells, self.shares(lags, axis.step())?));

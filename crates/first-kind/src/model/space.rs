@@ -60,14 +60,16 @@ impl Axis {
         });
     }
 
-    /// The index at a position: between two whole ones, or the nearest `whole` one.
-    pub fn index(&self, position: f64, whole: bool) -> f64 {
-        let index = (position - self.start) / self.step() - 0.5;
-        if whole {
-            index.round().clamp(0.0, self.count as f64 - 1.0)
-        } else {
-            index
-        }
+    /// The index at a position, which may lie between two whole ones or beyond the axis.
+    pub fn index(&self, position: f64) -> f64 {
+        (position - self.start) / self.step() - 0.5
+    }
+
+    /// The index of the point that is nearest to a position.
+    pub fn nearest_index(&self, position: f64) -> f64 {
+        self.index(position)
+            .round()
+            .clamp(0.0, self.count as f64 - 1.0)
     }
 
     pub fn all(&self) -> Panel {
@@ -288,7 +290,7 @@ impl Space {
 
     /// The point of the grid that is nearest to a position. A list leaves the position as it is.
     pub fn nearest_on_grid(&self, position: &[f64]) -> Vec<f64> {
-        let nearest = |(&x, axis): (&f64, &Axis)| axis.position(axis.index(x, true));
+        let nearest = |(&x, axis): (&f64, &Axis)| axis.position(axis.nearest_index(x));
         match self.is_grid() {
             true => position.iter().zip(&self.axes).map(nearest).collect(),
             false => position.to_vec(),

@@ -251,7 +251,7 @@ impl Operator {
     /// The column at t = s, if both have as many coordinates. Kernels tend to have their kinks,
     /// jumps and narrow peaks there.
     pub(crate) fn diagonal(&self, s: &[f64]) -> Option<Vec<f64>> {
-        let along = |(axis, value): (&Axis, f64)| axis.index(axis.position_of(value), true);
+        let along = |(axis, value): (&Axis, f64)| axis.nearest_index(axis.position_of(value));
         let is_square = self.rows.named_dimension() == self.columns.dimension();
         is_square.then(|| {
             let axes = self.columns.axes.iter();
@@ -286,7 +286,7 @@ impl Operator {
             point: [&[0.0], t].concat(),
             input: 0,
         };
-        let diagonal = || axis.index(axis.position_of(self.columns.value(t)[0]), true) as u64;
+        let diagonal = || axis.nearest_index(axis.position_of(self.columns.value(t)[0])) as u64;
         features::hidden(&section, axis, panels, (t.len() == 1).then(diagonal))
     }
 

@@ -89,7 +89,7 @@ impl Fresh<'_> {
         let column_at = |t: &[f64]| {
             axes.iter()
                 .zip(t)
-                .map(|(axis, &t)| axis.index(t, true))
+                .map(|(axis, &t)| axis.nearest_index(t))
                 .collect::<Vec<_>>()
         };
         let mut places: (Vec<usize>, Vec<Vec<f64>>) = Default::default();
