@@ -135,7 +135,7 @@ fn read_covariance(
     reader.shared(reader.cache_key(&["problem", "basis", KEY]), || {
         let basis = basis.outline.on(columns);
         let size = basis.size();
-        let positions = columns.values(columns.positions(&slices(&basis.centres()), size));
+        let positions = columns.values_at(&slices(&basis.centres()), size);
         let mut values = Matrix::zeros(size, size);
         for col in 0..size {
             let inputs: Vec<Vec<f64>> = positions

@@ -167,7 +167,7 @@ fn solution_table(
                 .iter_mut()
                 .for_each(|centre| *centre = along[*centre as usize]);
         }
-        let positions = columns.values(columns.positions(&slices(&centres), range.len()));
+        let positions = columns.values_at(&slices(&centres), range.len());
         let truths = truth
             .as_ref()
             .map(|truth| truth.where_finite(&columns, &slices(&centres)));
@@ -195,8 +195,7 @@ fn fit_table(job: &LeastSquares, rows: &Space, fit: RowFit) -> Pieces {
     let rows = rows.clone();
     let outliers: HashSet<usize> = fit.outliers.iter().map(|&(row, _)| row).collect();
     in_pieces(fit.residuals.len(), move |range| {
-        let positions =
-            rows.values(rows.positions(&slices(&rows.indices(range.clone())), range.len()));
+        let positions = rows.values_at(&slices(&rows.indices(range.clone())), range.len());
         let row = |(place, k): (usize, usize)| FitRow {
             line: data.places[k],
             position: point(&positions, place),

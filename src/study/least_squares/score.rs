@@ -249,7 +249,7 @@ impl Scorer<'_> {
         let r = &fit.coefficients;
         let centres = self.subspace.basis.centres();
         let columns = &self.problem.operator.columns;
-        let positions = columns.values(columns.positions(&slices(&centres), r.len()));
+        let positions = columns.values_at(&slices(&centres), r.len());
         let basis = &self.subspace.basis;
         let values = basis.values(r);
         let std_errors = fit.spread.deviations();
@@ -351,7 +351,7 @@ impl Scorer<'_> {
             .map(|outlier| outlier.row)
             .chain(clipped.copied())
             .collect();
-        let positions = space.values(space.positions(&indices, residuals.len()));
+        let positions = space.values_at(&indices, residuals.len());
         let sigma = |k: usize| match (&self.job.definition.noise, &noise.following) {
             (Noise::PerRow(sigmas, _), None) => Some(sigmas[k]),
             _ => Some(self.solution.sigma? * noise.relative_sigma(k))

@@ -330,6 +330,11 @@ impl Space {
         positions
     }
 
+    /// The user's values at these points, as one list for each coordinate.
+    pub fn values_at(&self, indices: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
+        self.values(self.positions(indices, len))
+    }
+
     /// Along each coordinate, the position of every point.
     pub fn all_positions(&self) -> Vec<Vec<f64>> {
         let count = self.count() as usize;

@@ -136,7 +136,7 @@ pub fn examine_once<'a>(
 /// An operator that damps nothing could have made any data, so Galerkin's rows cannot show their noise.
 fn is_residual(rows: &Factorisation, regulariser: &Regulariser) -> bool {
     let projection = &rows.projection;
-    let finest = projection.fine.as_ref().unwrap_or(&projection.own);
+    let finest = projection.finest();
     regulariser.is_galerkin && finest.is_like_identity()
 }
 

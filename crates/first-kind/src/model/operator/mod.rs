@@ -237,7 +237,7 @@ impl Operator {
     }
 
     fn column_values(&self, columns: &[&[f64]], len: usize) -> Vec<Vec<f64>> {
-        self.columns.values(self.columns.positions(columns, len))
+        self.columns.values_at(columns, len)
     }
 
     /// The tallest narrow features of the kernel. Only a formula can be searched for them.
