@@ -7,13 +7,12 @@ use crate::manifest::{FITTED, Reader};
 use base::error::{Result, excerpt};
 use first_kind::model::Term;
 use first_kind::model::operator::{Operator, Source};
-use first_kind::model::parametric::{FIRST_INPUT, Parameter, Parametric};
+use first_kind::model::parametric::{FIRST_INPUT, MOST_FITTED, Parameter, Parametric};
 use first_kind::model::space::Space;
 use numeric::expr::{self, Binding, Compiled, Scope};
 use numeric::stored::StoredMatrix;
 
 pub const TERMS: &str = "problem.terms";
-const MOST_FITTED: usize = 12;
 const MOST_TERMS: usize = 64;
 /// The names that formulas of first-kind problems have already.
 const TAKEN: &[&str] = &[

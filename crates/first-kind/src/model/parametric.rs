@@ -14,6 +14,8 @@ use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 use numeric::tensor::{grid_points, thinned_shape};
 
+/// The most parameters that a run fits.
+pub const MOST_FITTED: usize = 12;
 /// The input of the first parameter, beyond those of any coordinate.
 pub const FIRST_INPUT: usize = 16;
 /// Derivatives are central differences over this share of a parameter's range.

@@ -1,14 +1,15 @@
 //! Finds the parameters' likeliest values, and how far each can go.
 
 use super::trial::{Cost, Parabola, Trial, Trials};
+use crate::model::parametric::MOST_FITTED;
 use crate::options::FITTING;
 use crate::solve::Spikes;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
 use numeric::parallel;
 
-/// The roots of these spread points evenly in as many dimensions. A run fits no more parameters than that.
-const PRIMES: [f64; 12] = [
+/// The roots of these spread points evenly in as many dimensions.
+const PRIMES: [f64; MOST_FITTED] = [
     2.0, 3.0, 5.0, 7.0, 11.0, 13.0, 17.0, 19.0, 23.0, 29.0, 31.0, 37.0,
 ];
 const MAX_STEPS: usize = 25;
