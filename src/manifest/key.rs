@@ -7,6 +7,9 @@ use super::syntax::{Node, Raw};
 use base::error::{Result, excerpt, suggest};
 use table::Column;
 
+/// The most unknowns, rows or samples: up to here, floats hold every whole number.
+pub const HUGE: u64 = 1_000_000_000_000_000;
+
 /// A value in its one canonical form, so that `1e9` and `1_000_000_000` are equal.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Value {

@@ -23,7 +23,7 @@ pub use self::document::{Document, Supplied, Words};
 pub use self::expansion::{Reading, expand};
 pub use self::formulas::FITTED;
 pub use self::grid::{Grid, Run};
-pub use self::key::{Key, Kind, Value};
+pub use self::key::{HUGE, Key, Kind, Value};
 pub use self::mistakes::Mistakes;
 pub use self::reader::Reader;
 pub use self::settings::Settings;

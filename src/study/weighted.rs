@@ -4,9 +4,8 @@
 use super::columns::with_dimension;
 use super::context::Context;
 use crate::manifest::Kind::*;
-use crate::manifest::{Key, Reader};
+use crate::manifest::{HUGE, Key, Reader};
 use crate::results::Measures;
-use crate::study::first_kind::keys::HUGE;
 use base::error::Result;
 use base::warning::{Code, Warning, roughly};
 use gaussian::Weighed;

@@ -4,7 +4,7 @@ use strum::VariantNames;
 
 use super::choices::{NoiseModel, PointSet, Scale, Scheme};
 use crate::manifest::Kind::{self, *};
-use crate::manifest::{DataLayout, DecimalMark, Key, Separator, file_keys};
+use crate::manifest::{DataLayout, DecimalMark, HUGE, Key, Separator, file_keys};
 use crate::study::catalogue::catalogue;
 use first_kind::model::basis;
 use first_kind::options::THRESHOLDS;
@@ -17,8 +17,6 @@ catalogue!(CATALOGUE, NAMES:
 
 pub const MAX_BASIS: usize = 1 << 20;
 pub const MOST_DENSE: usize = THRESHOLDS.dense;
-/// The most unknowns, rows or samples: up to here, floats hold every whole number.
-pub const HUGE: u64 = 1_000_000_000_000_000;
 const SCALE: Kind = Words(Scale::VARIANTS);
 
 pub const NAME: &[Key] = &[Key::new(

@@ -3,9 +3,8 @@
 use strum::{Display, EnumString, VariantNames};
 
 use crate::manifest::Kind::{self, *};
-use crate::manifest::{DecimalMark, Key, Separator, file_keys};
+use crate::manifest::{DecimalMark, HUGE, Key, Separator, file_keys};
 use crate::study::catalogue::catalogue;
-use crate::study::first_kind::keys::HUGE;
 use crate::study::points;
 
 catalogue!(CATALOGUE, NAMES: "exponential", "value-function", "asset-pricing");
