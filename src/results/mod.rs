@@ -14,4 +14,3 @@ pub use self::measures::{Calibration, Measures, Seedless};
 pub use self::notices::Notice;
 pub use self::runs::Results;
 pub use self::source::Source;
-pub use base::warning::rounded;

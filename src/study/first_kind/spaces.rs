@@ -325,7 +325,7 @@ pub fn split_into_parts(reader: &Reader, rows: &Space) -> Result<Space> {
     let all = Nodes::all(rows);
     Ok(Space::of_parts(
         's',
-        &rows.values(rows.positions(&all.slices(), all.len())),
+        &rows.values_at(&all.slices(), all.len()),
     ))
 }
 

@@ -1,8 +1,7 @@
 //! The warnings about what is measured in the model itself: its curves and its response.
 
 use super::settings::LeastSquares;
-use crate::results::rounded;
-use base::warning::{Code, Warning};
+use base::warning::{Code, Warning, rounded};
 use first_kind::model::parametric::FIRST_INPUT;
 use first_kind::model::space::slices;
 use first_kind::pipeline::Solved;
