@@ -24,7 +24,7 @@ fn no_study_has_lost_accuracy_against_its_baseline() {
 #[test]
 fn results_of_format_1_open_whole_and_keep_their_ids_and_columns() {
     let folders = files_below(&in_project("tests/data/format-1"), "runs.parquet");
-    assert_eq!(folders.len(), 5);
+    assert_eq!(folders.len(), 6);
     for folder in folders.iter().filter_map(|runs| runs.parent()) {
         let sandbox = Sandbox::new("");
         for file in files_below(folder, "") {

@@ -8,7 +8,9 @@ use std::fmt::{Debug, Display};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::process::{Command, ExitCode};
 
-use fredholm_runner::{Error, Experiment, Kernel, Results};
+use fredholm_runner::arrow_array::RecordBatch;
+use fredholm_runner::nalgebra::DMatrix;
+use fredholm_runner::{Data, Error, ErrorKind, Experiment, FallibleKernel, Kernel, Results};
 use serde_json::Value;
 
 use crate::support::*;
@@ -134,6 +136,20 @@ fn every_released_item_of_the_library_keeps_its_type() {
             out.fill(1.0);
         }
     }
+    struct Two;
+    impl FallibleKernel for Two {
+        fn try_evaluate(
+            &self,
+            _: &[&[f64]],
+            _: &[&[f64]],
+            out: &mut [f64],
+        ) -> Result<(), Box<dyn std::error::Error + Send + Sync>> {
+            out.fill(2.0);
+            Ok(())
+        }
+    }
+    fn is_value<T: Clone + Debug>() {}
+    fn is_key<T: Copy + Debug + Eq + std::hash::Hash>(_: &[T]) {}
     fn is_error<E: std::error::Error + Clone + Debug + Display + PartialEq>() {}
     fn crosses_threads<T: Send + Sync + Unpin + 'static>() {}
     fn survives_panics<T: UnwindSafe + RefUnwindSafe>() {}
@@ -141,13 +157,32 @@ fn every_released_item_of_the_library_keeps_its_type() {
         experiment.with_kernel("one", kernel)
     }
     is_error::<Error>();
-    crosses_threads::<(Error, Experiment, Results, Box<dyn Kernel>)>();
+    is_value::<Data>();
+    is_key(&[
+        ErrorKind::Input,
+        ErrorKind::Io,
+        ErrorKind::Kernel,
+        ErrorKind::Numerical,
+        ErrorKind::Internal,
+    ]);
+    crosses_threads::<(Data, Error, Experiment, Results, Box<dyn Kernel>)>();
     survives_panics::<(Error, Results)>();
     let _: fn() -> ExitCode = fredholm_runner::command_line;
     let _: fn(String) -> Result<Experiment, Error> = Experiment::from_file;
     let _: fn(&str) -> Result<Experiment, Error> = Experiment::from_toml;
     let _: fn(Experiment, String) -> Result<Results, Error> = Experiment::run;
     let _: fn(String) -> Result<Results, Error> = Results::open;
+    let _: fn(Experiment) -> Result<Results, Error> = Experiment::run_in_memory;
+    let _: fn(Experiment, &str, Two) -> Experiment = Experiment::with_kernel;
+    let _: fn(Experiment, DMatrix<f64>) -> Experiment = Experiment::with_matrix;
+    let _: fn(Experiment, Data) -> Experiment = Experiment::with_data;
+    let _: fn(Vec<f64>) -> Data = Data::new;
+    let _: [fn(Data, Vec<f64>) -> Data; 3] =
+        [Data::at, Data::with_sigmas, Data::with_imaginary_parts];
+    let _: fn(&Error) -> ErrorKind = Error::kind;
+    let _: fn(&Results) -> &[Error] = Results::errors;
+    let _: fn(&Results) -> Vec<String> = Results::table_names;
+    let _: fn(&Results, &str) -> Result<Vec<RecordBatch>, Error> = Results::batches;
     let _: fn(&Results) -> Vec<String> = Results::failures;
     let _: fn(&Results, &str, &str) -> Column<f64> = Results::numbers;
     let _: fn(&Results, &str, &str) -> Column<String> = Results::texts;
