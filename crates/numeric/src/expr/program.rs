@@ -129,6 +129,13 @@ impl Program {
         self.steps.iter().map(of_step).sum()
     }
 
+    /// Fills `out` with the values of a program's only result.
+    pub fn fill(&self, fixed: &[f64], out: &mut [f64], load: impl Fn(usize, usize, &mut [f64])) {
+        self.run(fixed, out.len(), load, |_, first, values| {
+            out[first..][..values.len()].copy_from_slice(values);
+        });
+    }
+
     /// Computes `count` values of each result. `load(input, first, target)` fills `target` with that input's values from
     /// `first` on, and `store(result, first, values)` takes a result's.
     pub fn run(

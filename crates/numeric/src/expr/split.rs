@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::graph::{Graph, Id, Node};
+use super::program::Program;
 use super::tape::Tape;
 
 /// Which of the two points a value depends on, as bits.
@@ -13,11 +14,11 @@ const COLUMN: u8 = 2;
 const BOTH: u8 = ROW | COLUMN;
 
 pub struct SplitTape {
-    /// The parts that depend on the row's point alone, and on the column's.
-    of_row: Vec<Tape>,
-    of_column: Vec<Tape>,
+    /// The parts that depend on the row's point alone, and on the column's. As tapes, each would hold a copy of the whole graph.
+    of_row: Vec<Program>,
+    of_column: Vec<Program>,
     /// The rest. Its inputs are the row's parts, and then the column's.
-    joint: Tape,
+    joint: Program,
     row_inputs: usize,
 }
 
@@ -80,11 +81,15 @@ impl SplitTape {
         let root = *joint
             .entry(tape.root)
             .or_insert_with(|| rename(&mut graph, tape.root));
-        let compile = |ids: &[Id]| ids.iter().map(|&id| Tape::new(&tape.graph, id)).collect();
+        let compile = |ids: &[Id]| {
+            ids.iter()
+                .map(|&id| Program::new(&tape.graph, &[id], 0))
+                .collect()
+        };
         Self {
             of_row: compile(&of_row),
             of_column: compile(&of_column),
-            joint: Tape::with_fixed_inputs(&graph, root, of_row.len()),
+            joint: Program::new(&graph, &[root], of_row.len()),
             row_inputs,
         }
     }
@@ -109,23 +114,24 @@ impl SplitTape {
         range: Range<usize>,
         out: &mut [f64],
     ) {
-        self.joint.evaluate_given(row, out, |input, first, target| {
+        self.joint.fill(row, out, |input, first, target| {
             let part = &columns[input - row.len()][range.clone()];
             target.copy_from_slice(&part[first..][..target.len()]);
         });
     }
 }
 
-/// Evaluates tapes whose inputs, from `first_input` on, are these coordinates.
-fn evaluate_each(tapes: &[Tape], coordinates: &[Vec<f64>], first_input: usize) -> Vec<Vec<f64>> {
-    let evaluate = |tape: &Tape| {
+/// Evaluates parts whose inputs, from `first_input` on, are these coordinates.
+fn evaluate_each(parts: &[Program], coordinates: &[Vec<f64>], first_input: usize) -> Vec<Vec<f64>> {
+    let load = |input: usize, first: usize, target: &mut [f64]| {
+        target.copy_from_slice(&coordinates[input - first_input][first..][..target.len()]);
+    };
+    let evaluate = |part: &Program| {
         let mut values = vec![0.0; coordinates[0].len()];
-        tape.evaluate_with(&mut values, |input, first, target| {
-            target.copy_from_slice(&coordinates[input - first_input][first..][..target.len()]);
-        });
+        part.fill(&[], &mut values, load);
         values
     };
-    tapes.iter().map(evaluate).collect()
+    parts.iter().map(evaluate).collect()
 }
 
 #[cfg(test)]
@@ -137,7 +143,11 @@ mod tests {
     fn a_split_formula_gives_the_bits_of_the_whole() {
         let scope = [coordinates("s", 1, 0), coordinates("t", 1, 1)].concat();
         let columns: Vec<f64> = (0..300).map(|k| f64::from(k) / 100.0).collect();
+        let terms: Vec<String> = (1..500)
+            .map(|k| format!("sin({k} * s) * cos({k} * t)"))
+            .collect();
         for text in [
+            &terms.join(" + "),
             "2",
             "s",
             "t",

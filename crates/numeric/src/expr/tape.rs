@@ -13,13 +13,8 @@ pub struct Tape {
 
 impl Tape {
     pub(super) fn new(graph: &Graph, root: Id) -> Self {
-        Self::with_fixed_inputs(graph, root, 0)
-    }
-
-    /// Compiles a formula whose first `fixed` inputs have one value for a whole batch.
-    pub(super) fn with_fixed_inputs(graph: &Graph, root: Id, fixed: usize) -> Self {
         Self {
-            program: Program::new(graph, &[root], fixed),
+            program: Program::new(graph, &[root], 0),
             graph: graph.clone(),
             root,
         }
@@ -80,10 +75,7 @@ impl Tape {
 
     /// The formula's value, if it depends on nothing.
     pub fn constant(&self) -> Option<f64> {
-        match self.graph.nodes[self.root] {
-            Node::Constant(bits) => Some(f64::from_bits(bits)),
-            _ => None,
-        }
+        self.graph.value(self.root)
     }
 
     /// Whether it reads a measured curve or table.
@@ -120,19 +112,6 @@ impl Tape {
 
     /// `load(input, first, target)` fills `target` with that input's values from `first` on.
     pub fn evaluate_with(&self, out: &mut [f64], load: impl Fn(usize, usize, &mut [f64])) {
-        self.evaluate_given(&[], out, load);
-    }
-
-    /// Fills `out` as [`Self::evaluate_with`] does, given the values of the fixed inputs.
-    pub(super) fn evaluate_given(
-        &self,
-        fixed: &[f64],
-        out: &mut [f64],
-        load: impl Fn(usize, usize, &mut [f64]),
-    ) {
-        self.program
-            .run(fixed, out.len(), load, |_, first, values| {
-                out[first..][..values.len()].copy_from_slice(values);
-            });
+        self.program.fill(&[], out, load);
     }
 }
