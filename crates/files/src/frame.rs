@@ -391,6 +391,12 @@ pub(super) fn require_few_cells(rows: u64, columns: usize) -> Result<()> {
     Ok(())
 }
 
+/// Short rows are padded to the table's width, so a small file can make a huge table.
+pub(super) fn require_room_for<Cell>(rows: usize, columns: usize) -> Result<()> {
+    require_few_cells(rows as u64, columns)?;
+    require_room((size_of::<Cell>() * rows * columns) as f64)
+}
+
 /// A table's columns as a matrix, without a copy.
 struct ByColumns(Vec<Vec<f64>>);
 

@@ -127,6 +127,28 @@ fn a_header_of_words_and_numbers_keeps_the_index_out_of_a_matrix() {
     assert_eq!((matrix.rows, matrix.cols, matrix.get(0, 0)), (2, 3, 1.5));
 }
 
+#[test]
+fn a_small_file_cannot_make_a_huge_table() {
+    const MANY: usize = 20_000;
+    let names = "a,".repeat(MANY);
+    let margin = ",".repeat(MANY);
+    let layout = Layout {
+        has_gaps: true,
+        separator: Some(','),
+        ..Layout::default()
+    };
+    for file in [
+        format!("{names}\n{}", "1,2\n".repeat(MANY)),
+        format!("{names}\n1,2\n{}", ",\n".repeat(MANY)),
+        format!("{margin}a,1\n{}", "#1,2\n".repeat(MANY)),
+    ] {
+        let refusal = delimited::parse(&file, &layout, true).err().unwrap();
+        assert!(refusal.to_string().contains("cells"), "{refusal}");
+    }
+    let indented = delimited::parse(&format!("{margin}1\n{margin}2\n"), &layout, true);
+    assert_eq!(indented.unwrap().shape(), (2, MANY + 1));
+}
+
 fn npy(dtype: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
     let header = format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': {shape}, }}\n");
     [

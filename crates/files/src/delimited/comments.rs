@@ -1,10 +1,14 @@
 //! Rows that start with the mark of a comment, but look like data.
 
+use std::borrow::Cow;
+
 use super::row::{Row, SAMPLE};
+use crate::frame::require_room_for;
 use crate::number;
+use base::error::Result;
 
 /// Where rows start with labels, `#12` is one too. In a sheet so is any other text, since it has no comments of its own.
-pub fn restore_labels(rows: &mut [Row], is_sheet: bool) {
+pub fn restore_labels(rows: &mut [Row], is_sheet: bool) -> Result<()> {
     let lead = |row: &Row| {
         row.cells
             .iter()
@@ -20,12 +24,14 @@ pub fn restore_labels(rows: &mut [Row], is_sheet: bool) {
         !number::is_number(row.cell(lead(row))) && !number::is_gap(row.cell(lead(row)))
     });
     if 2 * labelled.count() < plain.len() {
-        return;
+        return Ok(());
     }
     // The mark has taken any empty cells before it along.
     let (margin, width) = plain
         .last()
         .map_or((0, None), |row| (lead(row), Some(row.cells.len())));
+    let comments = rows.iter().filter(|row| row.is_comment).count();
+    require_room_for::<Cow<str>>(comments, margin)?;
     for row in rows.iter_mut().filter(|row| row.is_comment) {
         let is_label = is_sheet || row.cell(0).parse::<u64>().is_ok();
         let fits = width.is_none_or(|width| margin + row.cells.len() == width);
@@ -36,6 +42,7 @@ pub fn restore_labels(rows: &mut [Row], is_sheet: bool) {
             row.is_comment = false;
         }
     }
+    Ok(())
 }
 
 /// A note on the comments between the rows of a table that could be rows too. `lines` are those of the table.

@@ -11,7 +11,7 @@ use self::block::choose_lines;
 use self::marks::{detect_decimal, detect_separator};
 use self::row::{Line, Row, split};
 use self::table::Table;
-use crate::frame::{Fault, Frame};
+use crate::frame::{Fault, Frame, require_room_for};
 use crate::layout::Layout;
 use crate::number;
 use crate::unpack::require_room;
@@ -61,7 +61,7 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
     let mut rows = Vec::with_capacity(lines.len());
     let split_lines = lines.into_iter().map(|line| split(line, separator));
     rows.extend(split_lines.filter(|row| !row.cells.is_empty()));
-    comments::restore_labels(&mut rows, is_sheet);
+    comments::restore_labels(&mut rows, is_sheet)?;
     if layout.is_grid {
         fill_corner(&mut rows);
     }
@@ -70,6 +70,8 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
         .decimal
         .map_or_else(|| detect_decimal(&table.body), Ok)?;
 
+    require_room_for::<f64>(table.body.len(), table.width)?;
+    let index_columns = table.index_columns();
     let mut frame = Frame::new("line", table.body.iter().map(|row| row.line).collect());
     for column in 0..table.width {
         let names = table
@@ -92,7 +94,7 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
                 .values
                 .iter()
                 .any(|value| !value.is_nan());
-        frame.columns[column].is_index = may_be_index && table.is_index(column);
+        frame.columns[column].is_index = may_be_index && column < index_columns;
     }
     frame.remarks = table.remarks;
     frame
@@ -101,6 +103,7 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
         .extend(comments::among_the_data(&rows, &frame.places, table.width));
     if layout.has_gaps {
         let gaps = lines_of_gaps(text, separator, &frame);
+        require_room_for::<f64>(gaps.len(), table.width)?;
         frame = frame.with_rows_at(gaps);
     }
     Ok(frame)

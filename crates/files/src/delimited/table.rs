@@ -265,15 +265,16 @@ impl<'r, 'a> Table<'r, 'a> {
         Ok(())
     }
 
-    /// Whether a column labels the rows, as pandas and R write one: ahead of the data, and without
+    /// How many columns label the rows, as pandas and R write them: ahead of the data, and blank, without
     /// a name or with numbers for the others' names.
-    pub fn is_index(&self, column: usize) -> bool {
-        let is_blank = |column: usize| self.body.iter().all(|row| row.cell(column).is_empty());
-        let is_unnamed = |header: &&Row| matches!(header.cell(column), "" | "Unnamed: 0");
+    pub fn index_columns(&self) -> usize {
+        let is_blank = |&column: &usize| self.body.iter().all(|row| row.cell(column).is_empty());
+        let blank = (0..self.width).take_while(is_blank).count();
+        let is_unnamed = |header: &&Row| matches!(header.cell(blank), "" | "Unnamed: 0");
         let headers = || self.headers.iter().filter(|header| !header.is_comment);
-        let by_name = headers().next().is_some_and(|nearest| {
-            headers().all(is_unnamed) || first_row::counts_from_zero(nearest, column + 1)
+        let is_next_an_index = headers().next().is_some_and(|nearest| {
+            headers().all(is_unnamed) || first_row::counts_from_zero(nearest, blank + 1)
         });
-        column + 1 < self.width && (0..column).all(is_blank) && (by_name || is_blank(column))
+        (blank + usize::from(is_next_an_index)).min(self.width - 1)
     }
 }
