@@ -42,6 +42,7 @@ fn files_as_people_save_them_read_like_a_clean_one() {
         clean.replace("count\n", "count\n-,-\n").into(),
         "time count\n0,1 0,0015\n0,25 -2\n3 1234,5\n".into(),
         "sep=,\n\"Count (1/s)\", \"note\",\"Time\"\n0.0015,\"a, b\",0.1\n-2,,0.25\n\"1,234.5\",sample 1,3\n".into(),
+        "sep=§\ntime§count\n0.1§0.0015\n\"0.25\"§-2\n3§1234.5\n".into(),
         "Temperature,297\ntime,count\n0.1,0.0015\n0.25,-2\ntime,count\n3,1234.5".into(),
     ] {
         assert_eq!(

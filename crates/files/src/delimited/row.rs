@@ -48,26 +48,7 @@ pub fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
             .map_or(text, |parts| parts.0)
     });
     let mut cells: Vec<Cow<str>> = if text.contains('"') {
-        let text = if separator == ' ' {
-            text.trim().replace('\t', " ")
-        } else {
-            text.replace(&format!("{separator} \""), &format!("{separator}\""))
-        };
-        let mut reader = csv::ReaderBuilder::new()
-            .has_headers(false)
-            .delimiter(separator as u8)
-            .buffer_capacity(256)
-            .from_reader(text.as_bytes());
-        let record = reader
-            .records()
-            .next()
-            .and_then(Result::ok)
-            .unwrap_or_default();
-        record
-            .iter()
-            .filter(|cell| separator != ' ' || !cell.is_empty())
-            .map(|cell| cell.trim().to_owned().into())
-            .collect()
+        split_with_quotes(text, separator)
     } else if separator == ' ' {
         text.split_ascii_whitespace()
             .map(|cell| cell.trim().into())
@@ -84,4 +65,33 @@ pub fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
         cells,
         is_comment: comment.is_some(),
     }
+}
+
+fn split_with_quotes(text: &str, separator: char) -> Vec<Cow<'static, str>> {
+    if !separator.is_ascii() {
+        // The reader takes one byte for its separator, and no text holds a zero.
+        let cells = split_with_quotes(&text.replace(separator, "\0"), '\0');
+        let restored = |cell: &Cow<str>| cell.replace('\0', &separator.to_string()).into();
+        return cells.iter().map(restored).collect();
+    }
+    let text = if separator == ' ' {
+        text.trim().replace('\t', " ")
+    } else {
+        text.replace(&format!("{separator} \""), &format!("{separator}\""))
+    };
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .delimiter(separator as u8)
+        .buffer_capacity(256)
+        .from_reader(text.as_bytes());
+    let record = reader
+        .records()
+        .next()
+        .and_then(Result::ok)
+        .unwrap_or_default();
+    record
+        .iter()
+        .filter(|cell| separator != ' ' || !cell.is_empty())
+        .map(|cell| cell.trim().to_owned().into())
+        .collect()
 }
