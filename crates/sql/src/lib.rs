@@ -6,6 +6,7 @@
 //! columns, filter, join on columns, group by columns, sort.
 
 mod aggregates;
+mod dialect;
 mod engine;
 mod joins;
 mod kind;
@@ -21,6 +22,8 @@ mod select;
 mod sets;
 mod subqueries;
 mod syntax;
+#[cfg(test)]
+mod tests;
 mod text;
 mod wanted;
 mod windows;

@@ -1,13 +1,16 @@
 //! Resolves the names in an expression to the engine's columns.
 
+use std::ops::ControlFlow;
+
 use sqlparser::ast::{
     Expr, Function, Ident, NamedWindowDefinition, NamedWindowExpr, WindowSpec, WindowType,
+    visit_expressions,
 };
 
 use crate::planner::Planner;
 use crate::relation::Relation;
 use crate::syntax::{before_children, column};
-use base::error::{Result, bail, excerpt};
+use base::error::{Error, Result, bail, excerpt};
 
 /// What the expressions of one SELECT can name.
 pub struct Scope<'q> {
@@ -44,7 +47,7 @@ impl Scope<'_> {
             .find(|window| window.0.value.eq_ignore_ascii_case(&name.value))
         {
             Some(NamedWindowDefinition(_, NamedWindowExpr::WindowSpec(spec)))
-                if spec.window_name.is_none() =>
+                if spec.window_name.is_none() && !names_a_window(spec) =>
             {
                 Ok(spec.clone())
             }
@@ -78,6 +81,19 @@ impl Scope<'_> {
     }
 }
 
+/// Whether a function within the window is over a named one, which could be itself.
+fn names_a_window(spec: &WindowSpec) -> bool {
+    let search = visit_expressions(spec, |part| match part {
+        Expr::Function(Function {
+            over: Some(window), ..
+        }) if !matches!(window, WindowType::WindowSpec(own) if own.window_name.is_none()) => {
+            ControlFlow::Break(())
+        }
+        _ => ControlFlow::Continue(()),
+    });
+    search.is_break()
+}
+
 impl Planner<'_> {
     /// The expression with ids for names, and with values for its subqueries.
     pub fn resolve(&mut self, scope: &mut Scope, expr: &Expr) -> Result<Expr> {
@@ -85,17 +101,18 @@ impl Planner<'_> {
         before_children(&mut expr, |part| {
             if let Some(found) = scope.relation.resolve(part) {
                 let of_alias = |error| {
-                    scope
-                        .alias(part)
-                        .map(|value| Expr::Nested(value.into()))
-                        .ok_or(error)
+                    let value = scope.alias(part).ok_or(error)?;
+                    self.count_written_out(&value)?;
+                    Ok::<_, Error>(Expr::Nested(value.into()))
                 };
                 *part = found.map(|id| column(&id)).or_else(of_alias)?;
             } else if let Expr::Function(Function {
                 over: Some(window), ..
             }) = part
             {
-                *window = WindowType::WindowSpec(scope.spell_out(window)?);
+                let spec = scope.spell_out(window)?;
+                self.count_written_out(&spec)?;
+                *window = WindowType::WindowSpec(spec);
             } else if let Some(value) = self.evaluate_subquery(scope, part)? {
                 *part = Expr::Nested(value.into());
             }

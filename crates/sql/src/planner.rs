@@ -12,9 +12,14 @@ use crate::syntax::listed;
 use crate::text::with_exponents;
 use crate::wanted::Wanted;
 use base::error::{Error, Result, bail, excerpt};
+use base::memory::require_room;
 use table::{Cell, Column, Table};
 
 const MAX_STEPS: usize = 50_000;
+/// The characters of all aliases and named windows, as often as they are used. Each alias may double the one before it.
+const MAX_WRITTEN_OUT: usize = 1_000_000;
+/// The engine keeps every step's table, at up to 500 bytes for a column without rows. This is enough for a hundred more steps.
+const ROOM_PER_COLUMN: f64 = 5e4;
 
 pub struct Planner<'a> {
     tables: &'a Tables<'a>,
@@ -27,6 +32,7 @@ pub struct Planner<'a> {
     pub named: Vec<(String, Relation)>,
     steps: usize,
     ids: usize,
+    written_out: usize,
 }
 
 impl<'a> Planner<'a> {
@@ -40,6 +46,7 @@ impl<'a> Planner<'a> {
             named: Vec::new(),
             steps: 0,
             ids: 0,
+            written_out: 0,
         }
     }
 
@@ -61,6 +68,17 @@ impl<'a> Planner<'a> {
         self.kinds.insert(id.into(), kind);
     }
 
+    /// Counts what takes the place of an alias, or of a window's name.
+    pub fn count_written_out(&mut self, meaning: &impl ToString) -> Result<()> {
+        self.written_out += meaning.to_string().len();
+        if self.written_out > MAX_WRITTEN_OUT {
+            bail!(
+                "aliases and windows grow too large when written out; name their values in a WITH query"
+            );
+        }
+        Ok(())
+    }
+
     /// Returns the new table's name.
     pub fn step(&mut self, sql: &str) -> Result<String> {
         self.steps += 1;
@@ -68,11 +86,12 @@ impl<'a> Planner<'a> {
             bail!("the query needs more than {MAX_STEPS} steps; split it");
         }
         let table = format!("__t{}", self.steps);
-        for (id, kind) in self
+        let columns = self
             .engine
             .define(&table, &with_exponents(sql)?)
-            .map_err(of_polars)?
-        {
+            .map_err(of_polars)?;
+        require_room(ROOM_PER_COLUMN * columns.len() as f64, "split the query")?;
+        for (id, kind) in columns {
             self.kinds.entry(id).or_insert(kind);
         }
         Ok(table)

@@ -11,6 +11,9 @@ use crate::syntax::{
 };
 use base::error::{Result, bail};
 
+/// Each `SELECT *, *` doubles the columns, and naming them takes the square of their number.
+const MAX_ITEMS: usize = 4000;
+
 pub struct Item {
     pub expr: Expr,
     pub name: String,
@@ -62,6 +65,9 @@ pub fn items(select: &Select, relation: &Relation) -> Result<Vec<Item>> {
                 )?);
             }
             other => return Err(unsupported(other)),
+        }
+        if items.len() > MAX_ITEMS {
+            bail!("the query selects more than {MAX_ITEMS} columns; name those that it needs");
         }
     }
     if items.is_empty() {

@@ -167,7 +167,9 @@ impl Planner<'_> {
     /// A key is an expression, or an item's number.
     fn keys(&mut self, scope: &mut Scope, keys: &[Expr], items: &[Item]) -> Result<Vec<Expr>> {
         let resolve = |key: &Expr| match (ordinal(key), key) {
-            (Some(place), _) if place < items.len() => Ok(items[place].expr.clone()),
+            (Some(place), _) if let Some(item) = items.get(place) => self
+                .count_written_out(&item.expr)
+                .map(|()| item.expr.clone()),
             (Some(_), _) => bail!("there is no item {key} to group or order by"),
             (_, Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_)) => Err(unsupported(key)),
             _ => self.resolve(scope, key),
@@ -213,7 +215,7 @@ impl Planner<'_> {
             };
             let resolved = match scope.alias(expr) {
                 _ if expr.to_string().eq_ignore_ascii_case("all") => return Ok(all(options)),
-                Some(value) => vec![value],
+                Some(value) => self.count_written_out(&value).map(|()| vec![value])?,
                 None => self
                     .keys(scope, std::slice::from_ref(expr), items)
                     .or_else(|error| named_item().ok_or(error))?,

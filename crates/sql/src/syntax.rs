@@ -4,9 +4,8 @@ use std::fmt::Display;
 use std::ops::ControlFlow;
 
 use sqlparser::ast::*;
-use sqlparser::dialect::GenericDialect;
-use sqlparser::parser::{Parser, ParserOptions};
 
+use crate::dialect::with_parser;
 use crate::precedence::{is_chain_of_comparisons, regroup};
 use base::error::{Error, Result, bail, excerpt};
 use table::Cell;
@@ -26,22 +25,11 @@ pub fn unsupported(what: impl Display) -> Error {
     ))
 }
 
-/// Quotes within strings stay doubled, so that printing gives them back as they were.
-pub fn parser() -> Parser<'static> {
-    Parser::new(&GenericDialect).with_options(
-        ParserOptions::new()
-            .with_unescape(false)
-            .with_trailing_commas(true),
-    )
-}
-
 pub fn expression(text: &str) -> Result<Expr> {
     if text.len() > MAX_EXPRESSION {
         bail!("an expression grows too large; use a join in place of a long list");
     }
-    let parsed = parser()
-        .try_with_sql(text)
-        .and_then(|mut parser| parser.parse_expr());
+    let parsed = with_parser(text.len(), |parser| parser.try_with_sql(text)?.parse_expr());
     in_order(parsed.map_err(invalid)?)
 }
 

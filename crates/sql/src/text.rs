@@ -5,7 +5,8 @@ use sqlparser::dialect::GenericDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, Tokenizer};
 
-use crate::syntax::{after_children, expression, in_order, invalid, parser};
+use crate::dialect::with_parser;
+use crate::syntax::{after_children, expression, in_order, invalid};
 use base::error::{Result, bail};
 
 /// The time that Polars takes grows with the square of the length of a chain.
@@ -73,11 +74,10 @@ pub fn parse(sql: &str) -> Result<Statement> {
         .into_iter()
         .flat_map(with_tight_power)
         .collect();
-    let statements = parser()
-        .with_tokens(tokens)
-        .parse_statements()
-        .map_err(invalid)?;
-    let mut statements = in_order(statements)?;
+    let statements = with_parser(sql.len(), |parser| {
+        parser.with_tokens(tokens).parse_statements()
+    });
+    let mut statements = in_order(statements.map_err(invalid)?)?;
     if statements.len() != 1 {
         bail!("give exactly one statement");
     }
