@@ -20,6 +20,8 @@ use table::{Pieces, Table};
 
 const MAGIC: [u8; 4] = [0xf7, b'r', b'u', b'n'];
 const MAX_HEADER: usize = 1024;
+/// No table has so many bytes, and all that a header can list add up without overflow.
+const MAX_TABLE: u64 = 1 << 50;
 /// A record up to this long is written at once.
 const BUFFER: usize = 1 << 16;
 /// A power cut loses at most the runs of about this long.
@@ -53,7 +55,9 @@ impl Header {
             .read_exact(&mut bytes)
             .ok()
             .filter(|()| crc32fast::hash(&bytes).to_le_bytes() == frame[2])?;
-        Some((postcard::from_bytes(&bytes).ok()?, 12 + length as u64))
+        let header: Self = postcard::from_bytes(&bytes).ok()?;
+        let is_plausible = header.tables.iter().all(|table| table.0 <= MAX_TABLE);
+        is_plausible.then_some((header, (size_of_val(&frame) + length) as u64))
     }
 
     fn body_length(&self) -> u64 {
@@ -387,6 +391,26 @@ mod tests {
         Table::of("runs", &[key; 3])
             .with("value", |&key| key)
             .finish()
+    }
+
+    #[test]
+    fn a_header_with_a_sound_checksum_may_state_any_lengths() {
+        let folder = tempfile::tempdir().unwrap();
+        let lengths = [0, 1, 40, MAX_TABLE, 1 << 63, u64::MAX - 40, u64::MAX];
+        for (first, second) in lengths.iter().flat_map(|&a| lengths.map(|b| (a, b))) {
+            let header = Header {
+                key: 0,
+                time: 0,
+                failed: false,
+                tables: vec![(first, 1), (second, 1)],
+            };
+            let bytes = [header.framed().unwrap(), vec![0; 50]].concat();
+            fs::write(folder.path().join("a.journal"), bytes).unwrap();
+            for is_wanted in [true, false] {
+                let index = Index::scan(folder.path(), |_| is_wanted).unwrap();
+                assert!(index.corrupted.len() + index.truncated.len() > 0);
+            }
+        }
     }
 
     #[test]

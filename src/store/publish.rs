@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs;
+use std::mem::discriminant;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -54,6 +55,16 @@ impl Inventory {
         folder.write(&path, &bytes, Keep::UntilRewritten)
     }
 
+    /// Whether it has tables, each without rows and with a name that stays within the folder.
+    fn has_sound_schema(&self) -> bool {
+        let is_sound = |table: &Table| {
+            let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
+            table.name.chars().all(is_plain)
+                && table.columns.iter().all(|(_, column)| column.len() == 0)
+        };
+        !self.schema.is_empty() && self.schema.iter().all(is_sound)
+    }
+
     pub fn load(folder: &Folder) -> Result<Self> {
         let path = folder.build_state().join("grid");
         if !path.exists() {
@@ -80,7 +91,8 @@ impl Inventory {
         let sound = bytes
             .split_last_chunk()
             .filter(|(body, checksum)| crc32fast::hash(body).to_le_bytes() == **checksum);
-        match sound.and_then(|(body, _)| postcard::from_bytes(body).ok()) {
+        let decoded = sound.and_then(|(body, _)| postcard::from_bytes(body).ok());
+        match decoded.filter(Self::has_sound_schema) {
             Some(inventory) => Ok(inventory),
             None => bail!(
                 Io,
@@ -240,7 +252,15 @@ fn write_table(
     let mut batch = empty.clone();
     for &(id, key) in &inventory.runs {
         reader.scan(key, table, |piece| {
-            batch.append(piece.of_run(id));
+            let piece = piece.of_run(id);
+            if !fits(&piece, &empty) {
+                bail!(
+                    Io,
+                    "the stored run {id:016x} does not fit the table `{}`; run the manifest again with --force",
+                    empty.name
+                );
+            }
+            batch.append(piece);
             match batch.len() < BATCH {
                 true => Ok(()),
                 false => write(std::mem::replace(&mut batch, empty.clone())),
@@ -252,6 +272,14 @@ fn write_table(
         .map_or(Ok(()), Writer::finish)
         .cannot("write", &path)?;
     Ok(file)
+}
+
+/// Whether a piece's columns are equally long, and have the types of the schema's.
+fn fits(piece: &Table, schema: &Table) -> bool {
+    piece.columns.iter().all(|(name, column)| {
+        let has_its_type = |ours| discriminant(ours) == discriminant(column);
+        column.len() == piece.len() && schema.column(name).is_none_or(has_its_type)
+    })
 }
 
 /// Moves earlier results to a folder of their own, which `compare` can read.
@@ -277,4 +305,30 @@ fn set_aside(folder: &Path, stem: &str, tables: &[OurTable]) -> Result<PathBuf> 
     }
     sync_folder(&target);
     Ok(target)
+}
+
+#[test]
+fn stored_tables_that_do_not_fit_are_refused() {
+    let path = tempfile::tempdir().unwrap();
+    let folder = Folder::open(path.path(), super::folder::Access::Exclusive).unwrap();
+    let empty = |name| Table::of(name, &[0.0; 0]).with("x", |&x| x).finish();
+    let inventory = |schema| Inventory {
+        study: String::new(),
+        manifest: String::new(),
+        facts: String::new(),
+        schema,
+        runs: vec![(0, 0)],
+    };
+    for schema in [vec![], vec![empty("../runs")]] {
+        inventory(schema).save(&folder).unwrap();
+        assert!(Inventory::load(&folder).is_err());
+    }
+    let of_flags = Table::of("runs", &[true]).with("x", |&x| x).finish();
+    let journal = super::journal::Writer::new(&folder.build_state());
+    journal
+        .append(0, false, vec![Box::new([of_flags].into_iter())])
+        .unwrap();
+    let index = Index::scan(&folder.build_state(), |_| true).unwrap();
+    let refusal = write_table(&folder, &inventory(vec![empty("runs")]), &index, 0).unwrap_err();
+    assert!(refusal.to_string().contains("--force"));
 }
