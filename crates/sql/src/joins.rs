@@ -12,7 +12,7 @@ use crate::syntax::{
 use base::error::{Result, bail};
 
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum JoinKind {
     Inner,
     Left,
     Full,
@@ -38,7 +38,12 @@ impl Planner<'_> {
                 .iter()
                 .flat_map(|condition| conjuncts(condition))
                 .filter(|part| as_keys(part, &all, &right).is_some());
-            all = self.join(&all, &right, Kind::Inner, &equalities.collect::<Vec<_>>())?;
+            all = self.join(
+                &all,
+                &right,
+                JoinKind::Inner,
+                &equalities.collect::<Vec<_>>(),
+            )?;
         }
         Ok(all)
     }
@@ -49,14 +54,14 @@ impl Planner<'_> {
             use JoinOperator::*;
             let right = self.factor(&join.relation)?;
             let (kind, is_mirrored, constraint) = match &join.join_operator {
-                Join(on) | Inner(on) | CrossJoin(on) => (Kind::Inner, false, on),
-                Left(on) | LeftOuter(on) => (Kind::Left, false, on),
-                Right(on) | RightOuter(on) => (Kind::Left, true, on),
-                FullOuter(on) => (Kind::Full, false, on),
-                Semi(on) | LeftSemi(on) => (Kind::Semi, false, on),
-                RightSemi(on) => (Kind::Semi, true, on),
-                Anti(on) | LeftAnti(on) => (Kind::Anti, false, on),
-                RightAnti(on) => (Kind::Anti, true, on),
+                Join(on) | Inner(on) | CrossJoin(on) => (JoinKind::Inner, false, on),
+                Left(on) | LeftOuter(on) => (JoinKind::Left, false, on),
+                Right(on) | RightOuter(on) => (JoinKind::Left, true, on),
+                FullOuter(on) => (JoinKind::Full, false, on),
+                Semi(on) | LeftSemi(on) => (JoinKind::Semi, false, on),
+                RightSemi(on) => (JoinKind::Semi, true, on),
+                Anti(on) | LeftAnti(on) => (JoinKind::Anti, false, on),
+                RightAnti(on) => (JoinKind::Anti, true, on),
                 _ => return Err(unsupported(join)),
             };
             let shared = shared_columns(constraint, &left, &right)?;
@@ -71,7 +76,7 @@ impl Planner<'_> {
                 true => self.join(&right, &left, kind, &conditions)?,
                 false => self.join(&left, &right, kind, &conditions)?,
             };
-            if !matches!(kind, Kind::Semi | Kind::Anti) {
+            if !matches!(kind, JoinKind::Semi | JoinKind::Anti) {
                 joined.columns = [left.columns, right.columns].concat();
                 for pair in &shared {
                     // The column has the type of the side whose rows all stay.
@@ -155,7 +160,7 @@ impl Planner<'_> {
         &mut self,
         left: &Relation,
         right: &Relation,
-        kind: Kind,
+        kind: JoinKind,
         conditions: &[Expr],
     ) -> Result<Relation> {
         let mut keys = Vec::new();
@@ -170,7 +175,7 @@ impl Planner<'_> {
         let is_plain = others.is_empty() && !keys.is_empty();
         let tables = [left.table.clone(), right.table.clone()];
         let table = match kind {
-            Kind::Inner => {
+            JoinKind::Inner => {
                 let mut scope = Scope::of(Relation {
                     table: self.join_on_keys(tables, "INNER", &keys)?,
                     columns,
@@ -180,9 +185,9 @@ impl Planner<'_> {
                     .try_for_each(|condition| self.keep(&mut scope, condition))?;
                 return Ok(scope.relation);
             }
-            Kind::Left if is_plain => self.join_on_keys(tables, "LEFT", &keys)?,
-            Kind::Full if is_plain => self.join_on_keys(tables, "FULL", &keys)?,
-            Kind::Full => bail!("a FULL JOIN takes only equalities between its two sides"),
+            JoinKind::Left if is_plain => self.join_on_keys(tables, "LEFT", &keys)?,
+            JoinKind::Full if is_plain => self.join_on_keys(tables, "FULL", &keys)?,
+            JoinKind::Full => bail!("a FULL JOIN takes only equalities between its two sides"),
             _ => return self.join_by_matches(left, right, kind, conditions),
         };
         Ok(Relation { table, columns })
@@ -193,15 +198,15 @@ impl Planner<'_> {
         &mut self,
         left: &Relation,
         right: &Relation,
-        kind: Kind,
+        kind: JoinKind,
         conditions: &[Expr],
     ) -> Result<Relation> {
         let mut left = left.clone();
         let number = self.number_rows(&mut left.table)?;
-        let matches = self.join(&left, right, Kind::Inner, conditions)?.table;
+        let matches = self.join(&left, right, JoinKind::Inner, conditions)?.table;
         let matched = self.new_id();
         let select = match kind {
-            Kind::Left => format!(
+            JoinKind::Left => format!(
                 "SELECT {number} AS {matched}, {} FROM {matches}",
                 listed(right.ids())
             ),
@@ -210,11 +215,11 @@ impl Planner<'_> {
         let tables = [left.table, self.step(&select)?];
         left.table = self.join_on_keys(tables, "LEFT", &[[column(&number), column(&matched)]])?;
         match kind {
-            Kind::Semi => self.filter(
+            JoinKind::Semi => self.filter(
                 &mut left.table,
                 &expression(&format!("{matched} IS NOT NULL"))?,
             )?,
-            Kind::Anti => {
+            JoinKind::Anti => {
                 self.filter(&mut left.table, &expression(&format!("{matched} IS NULL"))?)?
             }
             _ => left.columns.extend(right.columns.iter().cloned()),

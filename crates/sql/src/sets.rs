@@ -3,6 +3,7 @@
 use sqlparser::ast::{Expr, SetOperator, SetQuantifier, Values};
 
 use crate::kind::Kind;
+use crate::names::Scope;
 use crate::planner::Planner;
 use crate::relation::{Named, Relation};
 use crate::scalars::Scalars;
@@ -67,7 +68,7 @@ impl Planner<'_> {
     }
 
     pub fn listed_rows(&mut self, values: &Values) -> Result<Relation> {
-        let mut scope = crate::names::Scope::of(self.from(&[], None)?);
+        let mut scope = Scope::of(self.from(&[], None)?);
         let mut rows = Vec::new();
         for row in &values.rows {
             let row = row

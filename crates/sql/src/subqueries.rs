@@ -6,7 +6,8 @@
 use sqlparser::ast::*;
 
 use crate::aggregates::has_aggregate;
-use crate::joins::Kind;
+use crate::joins::JoinKind;
+use crate::kind::Kind;
 use crate::names::Scope;
 use crate::planner::Planner;
 use crate::relation::{Relation, is_missing_name};
@@ -87,11 +88,11 @@ impl Planner<'_> {
         let values = self.values(&format!("SELECT {id} FROM {table} LIMIT 2"))?;
         let kind = match self.kind(id) {
             _ if values.len() > 1 => bail!("{TOO_MANY}"),
-            crate::kind::Kind::List(_) => {
+            Kind::List(_) => {
                 bail!("a subquery that gives a list is not supported; join it instead")
             }
-            crate::kind::Kind::Null => return expression("NULL"),
-            crate::kind::Kind::Single => "FLOAT".into(),
+            Kind::Null => return expression("NULL"),
+            Kind::Single => "FLOAT".into(),
             kind => kind.of_polars(),
         };
         let value = if values.len() == 0 {
@@ -168,7 +169,8 @@ impl Planner<'_> {
         let number = self.number_rows(&mut outer.relation.table)?;
         let inner = self.from(&select.from, None)?;
         let conditions = select.selection.as_ref().map(conjuncts).unwrap_or_default();
-        let mut scope = Scope::of(self.join(&inner, &outer.relation, Kind::Inner, &conditions)?);
+        let mut scope =
+            Scope::of(self.join(&inner, &outer.relation, JoinKind::Inner, &conditions)?);
         let aggregate = self.resolve(&mut scope, aggregate)?;
 
         let mut no_rows = self.step(&format!("SELECT * FROM {} LIMIT 0", scope.relation.table))?;
