@@ -10,17 +10,17 @@ use crate::kind::Kind;
 use crate::planner::Planner;
 use crate::scalars::{OVERFLOW, OVERFLOWS, Scalars, Value};
 use crate::syntax::{
-    arguments, before_children, clauses_of, column, direction, expression, fill, filled, has_part,
-    is_distinct, listed, name_of, unsupported, without_brackets,
+    arguments, before_children, clauses_of, column, derived_meaning, direction, expression, fill,
+    filled, has_part, is_distinct, listed, name_of, unsupported, without_brackets,
 };
 use base::error::{Result, bail};
 
-/// Those that Polars computes, with our care for nulls, NaN and overflow.
+/// The aggregates that Polars computes, with our care for nulls, NaN and overflow.
 #[rustfmt::skip]
 const OF_POLARS: &[&str] = &[
     "count", "sum", "avg", "min", "max", "median", "quantile_cont", "quantile_disc", "var_samp", "first", "last", "array_agg", "string_agg",
 ];
-/// Other names of those.
+/// Other names of aggregates, each with the main one.
 #[rustfmt::skip]
 const ALIASES: &[(&str, &str)] = &[
     ("mean", "avg"), ("quantile", "quantile_disc"), ("var", "var_samp"), ("variance", "var_samp"), ("list", "array_agg"),
@@ -28,7 +28,7 @@ const ALIASES: &[(&str, &str)] = &[
     ("stdev_samp", "stddev_samp"), ("covar", "covar_samp"), ("min_by", "arg_min"), ("max_by", "arg_max"),
 ];
 
-/// The others, in terms of those. GROUP stands for the partition by the keys. One of two arguments counts a row only if both have a value.
+/// Aggregates in terms of simpler ones. GROUP stands for the partition by the keys. One of two arguments counts a row only if both have a value.
 #[rustfmt::skip]
 const DERIVED: &[(&str, usize, &str)] = &[
     ("total", 1, "coalesce(sum($1::DOUBLE), 0)"),
@@ -192,7 +192,8 @@ impl Planner<'_> {
         if !call.within_group.is_empty() {
             return as_quantile(call);
         }
-        let (name, one) = (main_name(call), expression("1")?);
+        let name = main_name(call);
+        let one = expression("1")?;
         let mut given = all_arguments(call)?;
         if given.is_empty() && name == "count" {
             if call.filter.is_none() {
@@ -200,11 +201,9 @@ impl Planner<'_> {
             }
             given.push(&one);
         }
-        let derived = DERIVED
-            .iter()
-            .find(|ours| (ours.0, ours.1) == (name.as_str(), given.len()));
-        let Some((data, constants)) = given.split_at_checked(derived.map_or(1, |ours| ours.1))
-        else {
+        let derived = derived_meaning(DERIVED, &name, given.len());
+        let data_count = if derived.is_some() { given.len() } else { 1 };
+        let Some((data, constants)) = given.split_at_checked(data_count) else {
             return Err(unsupported(format!("{name}()")));
         };
         let table = &mut grouping.table;
@@ -215,7 +214,8 @@ impl Planner<'_> {
         // Polars leaves a key ungrouped in some of its aggregates.
         for value in &mut values {
             if grouping.keys.iter().any(|(_, key)| key == value) {
-                let (copy, kind) = (self.add(table, &value)?, self.kind(value));
+                let copy = self.add(table, &value)?;
+                let kind = self.kind(value);
                 self.set_kind(&copy, kind);
                 *value = copy;
             }
@@ -229,7 +229,8 @@ impl Planner<'_> {
         }
         if ["first", "last"].contains(&name.as_str()) && (condition.is_some() || !order.is_empty())
         {
-            let (counts, value) = (condition.unwrap_or("true".into()), &values[0]);
+            let counts = condition.unwrap_or("true".into());
+            let value = &values[0];
             let among = format!("{}, {counts}", grouping.partition);
             let wanted = if name == "first" {
                 "1".into()
@@ -248,7 +249,7 @@ impl Planner<'_> {
                 )?;
             }
         }
-        if let Some((.., meaning)) = derived {
+        if let Some(meaning) = derived {
             return expression(&fill(
                 &meaning.replace("GROUP", &grouping.partition),
                 &values,
@@ -469,7 +470,7 @@ impl Planner<'_> {
     }
 }
 
-/// They must have no names. The star of `count(*)` is none.
+/// An aggregate's arguments, which must have no names. The star of `count(*)` is no argument.
 fn all_arguments(call: &Function) -> Result<Vec<&Expr>> {
     let is_plain = |argument: &FunctionArg| match argument {
         FunctionArg::Unnamed(FunctionArgExpr::Wildcard) => {

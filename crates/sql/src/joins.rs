@@ -237,7 +237,8 @@ impl Planner<'_> {
         keys: &[[Expr; 2]],
     ) -> Result<String> {
         let found = self.new_id();
-        let (mut items, mut pairs) = (vec![format!("{value} AS {found}")], Vec::new());
+        let mut items = vec![format!("{value} AS {found}")];
+        let mut pairs = Vec::new();
         for [ours, theirs] in keys {
             let id = self.new_id();
             items.push(format!("{theirs} AS {id}"));
@@ -351,7 +352,8 @@ fn as_keys(condition: &Expr, left: &Relation, right: &Relation) -> Option<[Expr;
             |part| matches!(part, Expr::Identifier(id) if table.ids().any(|ours| ours == id.value)),
         )
     };
-    let (first, second) = (resolved(first)?, resolved(second)?);
+    let first = resolved(first)?;
+    let second = resolved(second)?;
     match [&first, &second].map(|side| (uses(side, left), uses(side, right))) {
         [(true, false), (false, true)] => Some([first, second]),
         [(false, true), (true, false)] => Some([second, first]),

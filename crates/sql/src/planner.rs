@@ -153,7 +153,8 @@ impl<'a> Planner<'a> {
             // Its rows still count.
             table = (self.tables.read)(name, &|column| column == "run_id")?;
         }
-        let (mut columns, mut renamed) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut renamed = Vec::new();
         for (field, values) in table.schema().fields().iter().zip(table.columns()) {
             let id = self.new_id();
             self.set_kind(&id, Kind::of(field.data_type()));
@@ -216,15 +217,12 @@ impl<'a> Planner<'a> {
         *table = self.step(&format!(
             "SELECT * FROM {table} WHERE array_length({list}) > 0"
         ))?;
-        let (id, kind) = (self.add(table, format!("unnest({list})"))?, self.kind(list));
-        self.set_kind(
-            &id,
-            if let Kind::List(item) = kind {
-                *item
-            } else {
-                kind
-            },
-        );
+        let id = self.add(table, format!("unnest({list})"))?;
+        let kind = match self.kind(list) {
+            Kind::List(item) => *item,
+            kind => kind,
+        };
+        self.set_kind(&id, kind);
         Ok(id)
     }
 

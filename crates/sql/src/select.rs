@@ -202,9 +202,9 @@ impl Planner<'_> {
             with_fill,
         } in keys
         {
-            with_fill
-                .as_ref()
-                .map_or(Ok(()), |_| Err(unsupported("WITH FILL")))?;
+            if with_fill.is_some() {
+                return Err(unsupported("WITH FILL"));
+            }
             let is_its_name =
                 |item: &&Item| matches!(expr, Expr::Identifier(name) if name.value == item.name);
             let named_item = || {
@@ -277,7 +277,7 @@ impl Planner<'_> {
     }
 }
 
-/// Those of GROUP BY ALL. Beside an aggregate a constant is none, so that no rows still give one.
+/// The keys of GROUP BY ALL. Beside an aggregate a constant is no key, so that no rows still give one.
 fn all_keys(items: &[Item]) -> Vec<Expr> {
     let are_aggregated = items.iter().any(|item| has_aggregate(&item.expr));
     let is_constant = |expr: &Expr| !has_part(expr, |part| matches!(part, Expr::Identifier(_)));

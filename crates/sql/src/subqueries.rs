@@ -179,7 +179,8 @@ impl Planner<'_> {
 
         let mut groups = scope.relation.table;
         let id = self.aggregated(&mut groups, &[column(&number)], &aggregate)?;
-        let (matched, value) = (self.new_id(), self.new_id());
+        let matched = self.new_id();
+        let value = self.new_id();
         let groups = self.step(&format!(
             "SELECT {number} AS {matched}, {id} AS {value} FROM {groups}"
         ))?;

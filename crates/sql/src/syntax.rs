@@ -64,13 +64,23 @@ pub fn fill(template: &str, arguments: &[impl Display]) -> Result<String> {
     Ok(format!("({text})"))
 }
 
-/// The same as an expression.
+/// The template as an expression, with each argument in brackets of its own.
 pub fn filled(template: &str, arguments: &[&Expr]) -> Result<Expr> {
     let in_brackets: Vec<String> = arguments
         .iter()
         .map(|argument| format!("({argument})"))
         .collect();
     expression(&fill(template, &in_brackets)?)
+}
+
+/// A function's template, from a list of names, numbers of arguments and templates.
+pub fn derived_meaning<'a>(
+    list: &[(&str, usize, &'a str)],
+    name: &str,
+    count: usize,
+) -> Option<&'a str> {
+    let found = list.iter().find(|ours| (ours.0, ours.1) == (name, count));
+    found.map(|ours| ours.2)
 }
 
 pub fn column(id: &str) -> Expr {
@@ -136,7 +146,7 @@ pub fn arguments(function: &Function) -> Vec<&Expr> {
     plain.collect()
 }
 
-/// Those of a function of single values, which takes nothing else.
+/// The arguments of a function of single values, which takes no further clause.
 pub fn plain_arguments(function: &Function) -> Result<Vec<&Expr>> {
     let plain = arguments(function);
     if function.to_string() != format!("{}({})", function.name, listed(&plain)) {

@@ -24,10 +24,11 @@ enum Reach {
 
 /// The columns of a sorted table that describe a window.
 struct Window {
-    /// The number in the whole table of the partition's first row, and the row's number in its partition.
+    /// The number in the whole table of the partition's first row.
     partition: String,
+    /// The row's number in its partition.
     row: String,
-    /// Those that are equal among ties.
+    /// The columns that are equal among ties.
     keys: Vec<String>,
 }
 
@@ -107,7 +108,8 @@ impl Planner<'_> {
         call: &Function,
         spec: &WindowSpec,
     ) -> Result<Expr> {
-        let (name, window) = (name_of(call), self.window(table, spec)?);
+        let name = name_of(call);
+        let window = self.window(table, spec)?;
         let mut plain = Function {
             over: None,
             ..call.clone()
@@ -124,7 +126,8 @@ impl Planner<'_> {
                 "{name} with DISTINCT, FILTER or ORDER BY"
             )));
         }
-        let (row, ties) = (&window.row, window.over_ties());
+        let row = &window.row;
+        let ties = window.over_ties();
         let rank = self.add(table, format!("min({row}) {ties}"))?;
         let last_tie = self.add(table, format!("max({row}) {ties}"))?;
         let size = self.add(
@@ -151,16 +154,15 @@ impl Planner<'_> {
                     "`ntile` needs at least one tile",
                 )?;
                 // The first tiles have one row more than the others.
-                let (rows, longer) = (
-                    format!("({size} // {tiles})"),
-                    format!("({size} % {tiles})"),
-                );
+                let rows = format!("({size} // {tiles})");
+                let longer = format!("({size} % {tiles})");
                 expression(&format!(
                     "1 + greatest(({row} - 1) // ({rows} + 1), ({row} - 1 - {longer}) // nullif({rows}, 0))"
                 ))
             }
             ("lag" | "lead", &[value, ref others @ ..]) if others.len() <= 2 => {
-                let (one, sign) = (expression("1")?, if name == "lag" { "-" } else { "+" });
+                let one = expression("1")?;
+                let sign = if name == "lag" { "-" } else { "+" };
                 let target = filled(
                     &format!("{row} {sign} $1"),
                     &[others.first().copied().unwrap_or(&one)],
@@ -229,7 +231,8 @@ impl Planner<'_> {
         window: &Window,
     ) -> Result<Expr> {
         let value = self.compute(table, value)?;
-        let (partition, row) = (&window.partition, &window.row);
+        let partition = &window.partition;
+        let row = &window.row;
         let keys = [
             [column(partition), column(partition)],
             [target.clone(), column(row)],
@@ -244,7 +247,8 @@ impl Planner<'_> {
         call: Function,
         window: &Window,
     ) -> Result<Expr> {
-        let (mut groups, key) = (table.clone(), column(&window.partition));
+        let mut groups = table.clone();
+        let key = column(&window.partition);
         let value = self.aggregated(
             &mut groups,
             std::slice::from_ref(&key),
@@ -262,7 +266,8 @@ impl Planner<'_> {
         window: &Window,
         reach: Reach,
     ) -> Result<Expr> {
-        let (name, one) = (name_of(call), expression("1")?);
+        let name = name_of(call);
+        let one = expression("1")?;
         let value = match arguments(call)[..] {
             _ if is_distinct(call) || !clauses_of(call).is_empty() => None,
             [] if name == "count" => Some(&one),

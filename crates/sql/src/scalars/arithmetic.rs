@@ -56,7 +56,8 @@ impl Scalars<'_, '_> {
         right: &Expr,
     ) -> Result<Value> {
         use BinaryOperator::*;
-        let (left, right) = (self.number(left)?, self.number(right)?);
+        let left = self.number(left)?;
+        let right = self.number(right)?;
         let decimals = [&left, &right].map(|value| {
             if let Kind::Decimal(count) = value.kind {
                 count
@@ -68,10 +69,8 @@ impl Scalars<'_, '_> {
             Kind::Int if *op == Divide => Kind::Real,
             kind => kind,
         };
-        let (a, b) = (
-            &self.stored_as(left, common)?,
-            &self.stored_as(right, common)?,
-        );
+        let a = &self.stored_as(left, common)?;
+        let b = &self.stored_as(right, common)?;
         if *op == DuckIntegerDivide || (*op == Modulo && !common.is_float()) {
             self.refuse_where(
                 "$2 = 0 AND $1 IS NOT NULL",
@@ -96,10 +95,8 @@ impl Scalars<'_, '_> {
             (Divide | DuckIntegerDivide, Kind::Decimal(_)) => return self.quotient(a, b),
             (Divide | DuckIntegerDivide, _) => self.quotient(a, b)?,
             (Modulo, Kind::Decimal(count)) => {
-                let (a, b) = (
-                    self.in_last_places(a, count)?,
-                    self.in_last_places(b, count)?,
-                );
+                let a = self.in_last_places(a, count)?;
+                let b = self.in_last_places(b, count)?;
                 let remainder = self.remainder(&a, &b)?;
                 self.quotient(&remainder, &power_of_ten(count as i32))?
             }
@@ -187,12 +184,11 @@ impl Scalars<'_, '_> {
         digits: Value,
         is_truncated: bool,
     ) -> Result<Value> {
-        let (kind, rule) = (
-            value.kind,
-            if is_truncated { TOWARDS_ZERO } else { NEAREST },
-        );
+        let kind = value.kind;
+        let rule = if is_truncated { TOWARDS_ZERO } else { NEAREST };
         let constant = digits.sql.parse::<i32>().ok();
-        let (value, digits) = (self.stored(value)?, self.stored_as(digits, Kind::Int)?);
+        let value = self.stored(value)?;
+        let digits = self.stored_as(digits, Kind::Int)?;
         if kind == Kind::Int && constant >= Some(0) {
             return Ok(value);
         }

@@ -5,7 +5,7 @@ use sqlparser::ast::Expr;
 use super::patterns::text_of;
 use super::{Scalars, Value};
 use crate::kind::Kind::{self, Flag, Int, Real, Text};
-use crate::syntax::{fill, filled, listed, unsupported};
+use crate::syntax::{derived_meaning, fill, filled, listed, unsupported};
 use base::error::{Result, bail};
 
 /// Names, the kinds of the arguments and of the result, and Polars's text. The first argument is always a column.
@@ -88,10 +88,7 @@ const DERIVED: &[(&str, usize, &str)] = &[
 
 impl Scalars<'_, '_> {
     pub(super) fn call(&mut self, name: &str, arguments: &[&Expr]) -> Result<Value> {
-        if let Some((.., meaning)) = DERIVED
-            .iter()
-            .find(|ours| (ours.0, ours.1) == (name, arguments.len()))
-        {
+        if let Some(meaning) = derived_meaning(DERIVED, name, arguments.len()) {
             return self.value(&filled(meaning, arguments)?);
         }
         match (name, arguments) {

@@ -184,7 +184,9 @@ impl Scalars<'_, '_> {
         arms: &[(Expr, &Expr)],
         otherwise: Option<&Expr>,
     ) -> Result<Value> {
-        let (depth, mut tests, mut results) = (self.branches.len(), Vec::new(), Vec::new());
+        let depth = self.branches.len();
+        let mut tests = Vec::new();
+        let mut results = Vec::new();
         for (condition, result) in arms {
             let test = self.condition(condition)?;
             results.push(self.within(test.sql.clone(), |scalars| scalars.value(result))?);
@@ -210,7 +212,8 @@ impl Scalars<'_, '_> {
     }
 
     pub(super) fn first_known(&mut self, exprs: &[&Expr]) -> Result<Value> {
-        let (depth, mut values) = (self.branches.len(), Vec::new());
+        let depth = self.branches.len();
+        let mut values = Vec::new();
         for expr in exprs {
             let value = self.value(expr)?;
             let value = self.stored(value)?;
@@ -247,7 +250,8 @@ impl Scalars<'_, '_> {
             .iter()
             .try_fold(value.kind, |kind, item| kind.join(item.kind))?;
         let value = self.stored_as(value, kind)?;
-        let (mut plain, mut tests) = (Vec::new(), Vec::new());
+        let mut plain = Vec::new();
+        let mut tests = Vec::new();
         for item in items {
             let item = self.convert(item, kind)?;
             let bare = item.sql.trim_matches(['(', ')']);

@@ -52,7 +52,8 @@ impl Scalars<'_, '_> {
         is_negated: bool,
         as_regex: impl Fn(&str) -> Result<String>,
     ) -> Result<Value> {
-        let (text, pattern) = (self.value(text)?, self.value(pattern)?);
+        let text = self.value(text)?;
+        let pattern = self.value(pattern)?;
         let text = self.stored_as(text, Kind::Text)?;
         let regex = match text_of(&pattern) {
             Some(pattern) => as_regex(&pattern)?,
