@@ -9,11 +9,15 @@ use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_COLUMNS: usize = 10_000;
 const MAX_CELLS: usize = 1 << 28;
+/// A column keeps the reasons for so many faulty cells.
+const MOST_FAULTS: usize = 100;
 
 pub(super) struct Column {
     pub names: Vec<String>,
-    /// The column's names without case and spacing, and as names for formulas.
-    pub aliases: [Vec<String>; 2],
+    /// The names without case and spacing.
+    pub plain_names: Vec<String>,
+    /// The names as formulas write them, in lower case.
+    pub identifiers: Vec<String>,
     /// NaN where a cell is faulty.
     pub values: Vec<f64>,
     /// The first few faults, by place. They matter only if the column is used.
@@ -54,7 +58,7 @@ pub struct Frame {
     /// Whether the order of the columns is the user's, and so can tell s from b.
     pub(super) is_ordered: bool,
     pub remarks: Remarks,
-    /// Those of some columns, while the table is being built.
+    /// The imaginary parts of complex columns, by place, while the table is being built.
     imaginary_parts: Vec<(usize, Vec<f64>)>,
 }
 
@@ -117,17 +121,17 @@ impl Frame {
                 let is_first_typo = matches!(fault, Fault::Typo(_)) && first_typo.is_none();
                 first_typo = first_typo.or(is_first_typo.then_some(place));
                 let (Fault::Gap(text) | Fault::Typo(text)) = fault;
-                faults.extend((faults.len() < 100 || is_first_typo).then_some((place, text)));
+                faults
+                    .extend((faults.len() < MOST_FAULTS || is_first_typo).then_some((place, text)));
                 f64::NAN
             })
         });
         values.extend(cells);
-        let in_formulas = names.iter().map(|name| identifier(name).to_lowercase());
-        let in_keys = names.iter().map(|name| plain(name));
-        let aliases = [in_keys.collect(), in_formulas.collect()];
+        let identifiers = names.iter().map(|name| identifier(name).to_lowercase());
         self.columns.push(Column {
+            plain_names: names.iter().map(|name| plain(name)).collect(),
+            identifiers: identifiers.collect(),
             names,
-            aliases,
             values,
             faults,
             first_typo,
@@ -192,7 +196,9 @@ impl Frame {
     pub(super) fn push_unusable(&mut self, name: &str, reason: String) {
         self.push(vec![name.into()], std::iter::empty());
         let column = self.last_column();
-        (column.aliases, column.refusal) = (Default::default(), Some(reason));
+        column.plain_names.clear();
+        column.identifiers.clear();
+        column.refusal = Some(reason);
     }
 
     pub fn shape(&self) -> (usize, usize) {

@@ -18,7 +18,7 @@ pub struct Layout {
     pub lines: Option<[usize; 2]>,
     /// The first and last row of the table to keep, from 1.
     pub rows: Option<[usize; 2]>,
-    /// The same for the columns of a matrix.
+    /// The first and last column of a matrix to keep, from 1.
     pub columns: Option<[usize; 2]>,
     /// Whether the file holds a matrix's transpose.
     pub is_transposed: bool,

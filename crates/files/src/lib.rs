@@ -44,13 +44,12 @@ pub fn in_file<T>(path: &Path, result: Result<T>) -> Result<T> {
 /// Reads a table of numbers. `several_columns` says that the user has named more than one column.
 pub fn read_frame(path: &Path, layout: &Layout, several_columns: bool) -> Result<Frame> {
     let read = || {
-        let frame = match (Request {
+        let request = Request {
             layout,
             several_columns,
             takes_stacks: false,
-        })
-        .read(path)?
-        {
+        };
+        let frame = match request.read(path)? {
             Contents::Table(frame) => frame,
             Contents::Array(array) => Frame::of_matrix(&array)?,
             Contents::Named(arrays) => arrays.into_frame(layout.array.as_deref())?,

@@ -83,18 +83,10 @@ impl<'a> Elements<'a> {
         let tag = self.word()?;
         // A short element has its length within its tag.
         let (kind, length, padded) = match tag >> 16 {
-            0 => {
-                let length = self.word()?;
-                (
-                    tag,
-                    length,
-                    if tag == COMPRESSED {
-                        length
-                    } else {
-                        length.next_multiple_of(8)
-                    },
-                )
-            }
+            0 if tag == COMPRESSED => self.word().map(|length| (tag, length, length))?,
+            0 => self
+                .word()
+                .map(|length| (tag, length, length.next_multiple_of(8)))?,
             length => (tag & 0xffff, length, 4),
         };
         let contents = self.rest.get(..length).ok_or_else(cut_short)?;

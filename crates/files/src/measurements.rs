@@ -1,5 +1,6 @@
 //! The choice of a table's columns, and the readings that they hold.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::frame::{Column, Frame, plain};
@@ -8,6 +9,9 @@ use crate::unpack::require_room;
 use base::error::{Error, Result, bail, excerpt, suggest};
 use numeric::expr::{self, Binding};
 use numeric::simd::first_non_finite;
+
+/// The values that a σ may have.
+pub(crate) const SIGMAS: Range<f64> = 1e-150..1e150;
 
 /// A column by its number from 1, or by its name, or a formula of columns.
 #[derive(Clone, Debug, PartialEq)]
@@ -49,7 +53,7 @@ pub struct Measurements {
     pub shape: Vec<usize>,
     pub imaginary: Option<Vec<f64>>,
     pub sigmas: Option<Arc<[f64]>>,
-    /// Those of the imaginary parts, if they differ.
+    /// The σ of the imaginary parts, if it differs.
     pub imaginary_sigmas: Option<Vec<f64>>,
     /// The line or row of the file that each row came from.
     pub places: Vec<usize>,
@@ -66,8 +70,8 @@ impl Frame {
         let number = as_number(name);
         let tests: [&dyn Fn(&Column) -> bool; 4] = [
             &|column| column.names.iter().any(|ours| ours == name),
-            &|column| column.aliases[0].contains(&plain),
-            &|column| column.aliases[1].contains(&plain),
+            &|column| column.plain_names.contains(&plain),
+            &|column| column.identifiers.contains(&plain),
             &|column| number.is_some() && column.names.iter().any(|ours| as_number(ours) == number),
         ];
         for test in tests {
@@ -311,7 +315,7 @@ impl Frame {
             .chain(&imaginary_sigmas)
             .flatten()
             .zip(self.places.iter().cycle())
-            .find(|(sigma, _)| !(1e-150..1e150).contains(*sigma))
+            .find(|(sigma, _)| !SIGMAS.contains(*sigma))
         {
             bail!(
                 "{} {place}: σ is {sigma}, and must be positive; mend it, or leave the row out",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::frame::Frame;
-use crate::measurements::Measurements;
+use crate::measurements::{Measurements, SIGMAS};
 use base::error::{Error, Result, bail};
 use numeric::linalg::Matrix;
 use numeric::products::DenseRows;
@@ -136,7 +136,7 @@ pub fn image(
         let image = Measurements::of_image(values.into(), shape)?;
         if let Some((cell, sigma)) = (1..)
             .zip(sigmas.unwrap_or_default())
-            .find(|(_, sigma)| !(1e-150..1e150).contains(*sigma))
+            .find(|(_, sigma)| !SIGMAS.contains(*sigma))
         {
             bail!(
                 "cell {cell}: σ is {sigma}, and must be positive; make it large to leave the cell out"

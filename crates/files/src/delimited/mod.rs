@@ -22,7 +22,7 @@ pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame
     parse_as(text, layout, several_columns, false)
 }
 
-/// The same for a workbook's sheet, with tabs between its cells.
+/// Reads a workbook's sheet, as text with tabs between its cells.
 pub fn parse_sheet(text: &str, layout: &Layout) -> Result<Frame> {
     let layout = Layout {
         separator: Some('\t'),
