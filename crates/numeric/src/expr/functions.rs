@@ -14,8 +14,8 @@ pub enum Function {
     Conjugate,
 }
 
-/// No parameter can have the name of one of the first so many. The later ones give way to a
-/// parameter, except before a bracket.
+/// No parameter can have the name of one of the first `RESERVED` functions. The later ones give way
+/// to a parameter, except before a bracket.
 pub const RESERVED: usize = 20;
 
 #[rustfmt::skip]

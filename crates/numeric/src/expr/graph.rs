@@ -196,19 +196,18 @@ impl Graph {
         new[root]
     }
 
-    /// For each node up to the root, the last one that uses it; `None` if the root does not need
-    /// it.
-    pub fn last_uses(&self, root: Id) -> Vec<Option<Id>> {
-        let mut last_use = vec![None; root + 1];
-        last_use[root] = Some(Id::MAX);
+    /// For each node up to the root, whether the root needs it.
+    pub fn needed_by(&self, root: Id) -> Vec<bool> {
+        let mut is_needed = vec![false; root + 1];
+        is_needed[root] = true;
         for id in (0..=root).rev() {
-            if last_use[id].is_some() {
+            if is_needed[id] {
                 for operand in self.nodes[id].operands() {
-                    last_use[operand].get_or_insert(id);
+                    is_needed[operand] = true;
                 }
             }
         }
-        last_use
+        is_needed
     }
 
     pub fn value(&self, id: Id) -> Option<f64> {
@@ -236,7 +235,6 @@ impl Graph {
             {
                 self.small_power(a, power)
             }
-
             _ => self.add(Node::Binary(op, a, b)),
         }
     }

@@ -8,10 +8,7 @@ impl Tape {
     /// formula, so a yes is certain, and a roundabout formula may get a no.
     pub fn is_unchanged_by_shift(&self, inputs: [usize; 2]) -> bool {
         let nodes = &self.graph.nodes[..=self.root];
-        let constant = |id: Id| match nodes[id] {
-            Node::Constant(bits) => Some(f64::from_bits(bits)),
-            _ => None,
-        };
+        let constant = |id: Id| self.graph.value(id);
         // How far each node moves with the inputs; NaN if that is no constant.
         let mut drifts: Vec<f64> = Vec::new();
         for node in nodes {

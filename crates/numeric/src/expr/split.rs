@@ -34,8 +34,8 @@ impl SplitTape {
                 _ => node.operands().iter().fold(0, |all, &id| all | depends[id]),
             });
         }
-        let last_use = tape.graph.last_uses(tape.root);
-        let is_joint = |id: &Id| depends[*id] == BOTH && last_use[*id].is_some();
+        let is_needed = tape.graph.needed_by(tape.root);
+        let is_joint = |id: &Id| depends[*id] == BOTH && is_needed[*id];
         let joint_ids: Vec<Id> = (0..nodes.len()).filter(is_joint).collect();
         let mut needed: Vec<Id> = joint_ids
             .iter()
