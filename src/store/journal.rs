@@ -4,7 +4,7 @@
 //! A record is `MAGIC`, the header's length and checksum (32 bits each), the header, then one
 //! encoded table after another, each in one piece or more.
 
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
@@ -33,8 +33,15 @@ struct Header {
     /// Nanoseconds since 1970. Of two records of one run, the later counts.
     time: u64,
     failed: bool,
-    /// The length and checksum of each table; `runs` comes first.
-    tables: Vec<(u64, u32)>,
+    /// `runs` comes first.
+    tables: Vec<Extent>,
+}
+
+/// The bytes of one encoded table.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Extent {
+    length: u64,
+    checksum: u32,
 }
 
 impl Header {
@@ -56,19 +63,25 @@ impl Header {
             .ok()
             .filter(|()| crc32fast::hash(&bytes).to_le_bytes() == frame[2])?;
         let header: Self = postcard::from_bytes(&bytes).ok()?;
-        let is_plausible = header.tables.iter().all(|table| table.0 <= MAX_TABLE);
+        let is_plausible = header.tables.iter().all(|table| table.length <= MAX_TABLE);
         is_plausible.then_some((header, (size_of_val(&frame) + length) as u64))
     }
 
     fn body_length(&self) -> u64 {
-        self.tables.iter().map(|table| table.0).sum()
+        self.tables.iter().map(|table| table.length).sum()
     }
 }
 
 /// Appends to a journal of its own, which it creates with the first record.
 pub struct Writer {
     folder: PathBuf,
-    open: Mutex<Option<(File, PathBuf, Instant)>>,
+    open: Mutex<Option<OpenJournal>>,
+}
+
+struct OpenJournal {
+    file: File,
+    path: PathBuf,
+    synced: Instant,
 }
 
 impl Writer {
@@ -94,7 +107,10 @@ impl Writer {
             .map_or(0, |since| since.as_nanos() as u64);
         let tables = encoded
             .iter()
-            .map(|bytes| (bytes.len() as u64, crc32fast::hash(bytes)))
+            .map(|bytes| Extent {
+                length: bytes.len() as u64,
+                checksum: crc32fast::hash(bytes),
+            })
             .collect();
         let header = Header {
             key,
@@ -109,7 +125,7 @@ impl Writer {
         let framed = header.framed().cannot("encode a run for", &self.folder)?;
         let _guard = uninterrupted();
         let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
-        let (file, path, synced) = match &mut *open {
+        let OpenJournal { file, path, synced } = match &mut *open {
             Some(open) => open,
             None => {
                 let new = tempfile::Builder::new()
@@ -121,7 +137,11 @@ impl Writer {
                     .cannot("write to", &self.folder)?
                     .keep()
                     .cannot("write to", &self.folder)?;
-                open.insert((file, path, Instant::now()))
+                open.insert(OpenJournal {
+                    file,
+                    path,
+                    synced: Instant::now(),
+                })
             }
         };
         let end = file.stream_position().cannot("write", path)?;
@@ -155,7 +175,7 @@ impl Writer {
             .open
             .into_inner()
             .unwrap_or_else(PoisonError::into_inner);
-        open.map_or(Ok(()), |(file, path, _)| {
+        open.map_or(Ok(()), |OpenJournal { file, path, .. }| {
             file.sync_data().cannot("write", &path)
         })
     }
@@ -227,14 +247,13 @@ impl Index {
                     position -= 1;
                     reader.seek_relative(-1)?;
                 }
-                if at_the_end {
+                let damaged = if at_the_end {
                     &mut self.truncated
                 } else {
                     &mut self.corrupted
-                }
-                .push(path.clone());
-                self.corrupted.dedup();
-                self.truncated.dedup();
+                };
+                damaged.push(path.clone());
+                damaged.dedup();
                 continue;
             };
             let offset = position + length;
@@ -245,7 +264,7 @@ impl Index {
             }
             let mut is_sound = true;
             if wanted(header.key) {
-                for &(length, checksum) in &header.tables {
+                for &Extent { length, checksum } in &header.tables {
                     bytes.resize(length as usize, 0);
                     reader.read_exact(&mut bytes)?;
                     is_sound &= crc32fast::hash(&bytes) == checksum;
@@ -327,21 +346,16 @@ impl TableReader<'_> {
     fn bytes(&mut self, record: &Record, table: usize) -> Result<Vec<u8>> {
         const MAX_OPEN: usize = 48;
         let path = &self.index.files[record.file];
-        let (length, checksum) = record.header.tables[table];
+        let Extent { length, checksum } = record.header.tables[table];
         if self.open.len() >= MAX_OPEN {
             self.open.clear();
         }
         let file = match self.open.entry(record.file) {
-            std::collections::hash_map::Entry::Occupied(open) => open.into_mut(),
-            std::collections::hash_map::Entry::Vacant(slot) => {
-                slot.insert(File::open(path).cannot("read", path)?)
-            }
+            Entry::Occupied(open) => open.into_mut(),
+            Entry::Vacant(slot) => slot.insert(File::open(path).cannot("read", path)?),
         };
-        let offset = record.offset
-            + record.header.tables[..table]
-                .iter()
-                .map(|table| table.0)
-                .sum::<u64>();
+        let earlier = &record.header.tables[..table];
+        let offset = record.offset + earlier.iter().map(|table| table.length).sum::<u64>();
         let mut bytes = vec![0; length as usize];
         file.seek(SeekFrom::Start(offset))
             .and_then(|_| file.read_exact(&mut bytes))
@@ -402,7 +416,12 @@ mod tests {
                 key: 0,
                 time: 0,
                 failed: false,
-                tables: vec![(first, 1), (second, 1)],
+                tables: [first, second]
+                    .map(|length| Extent {
+                        length,
+                        checksum: 1,
+                    })
+                    .into(),
             };
             let bytes = [header.framed().unwrap(), vec![0; 50]].concat();
             fs::write(folder.path().join("a.journal"), bytes).unwrap();

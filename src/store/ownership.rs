@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use super::provenance::{PROGRAM, fingerprint, refuse_newer};
 use base::error::{FileContext, Result, bail};
-use table::parquet::read_metadata;
+use table::parquet::{path_in, read_metadata};
 
 pub const MANIFEST: &str = "manifest.toml";
 pub const PROVENANCE: &str = "provenance.json";
@@ -111,7 +111,7 @@ pub fn inspect<'a>(folder: &Path, tables: impl Iterator<Item = &'a str>) -> Resu
         }
     }
     for table in tables {
-        let path = folder.join(format!("{table}.parquet"));
+        let path = path_in(folder, table);
         require_ours(&path, || ours.iter().any(|table| table.path == path))?;
     }
     require_ours(&folder.join(PROVENANCE), || {

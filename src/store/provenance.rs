@@ -51,9 +51,9 @@ pub fn table_metadata(study: &str, table: &str) -> Metadata {
     .into()
 }
 
-/// Facts about this program and this machine.
-fn describe() -> Value {
-    json!({
+/// The facts about this program and this machine, and the ones in a JSON object.
+pub fn with_facts(more: Value) -> Value {
+    let mut facts = json!({
         "program": PROGRAM,
         "format_version": FORMAT_VERSION,
         "version": env!("CARGO_PKG_VERSION"),
@@ -62,12 +62,7 @@ fn describe() -> Value {
         "platform": format!("{}-{}", std::env::consts::ARCH, std::env::consts::OS),
         "simd": simd::level_name(),
         "created": chrono::Utc::now().format("%Y-%m-%dT%H:%M:%SZ").to_string(),
-    })
-}
-
-/// The facts about this program and this machine, and the ones in a JSON object.
-pub fn with_facts(more: Value) -> Value {
-    let mut facts = describe();
+    });
     if let (Some(facts), Value::Object(more)) = (facts.as_object_mut(), more) {
         facts.extend(more);
     }

@@ -162,7 +162,7 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
         fs::remove_file(&old.path).cannot("remove", &old.path)?;
     }
     for (name, file) in inventory.table_names().zip(staged) {
-        let path = folder.path.join(format!("{name}.parquet"));
+        let path = path_in(&folder.path, name);
         file.persist(&path).cannot("write", &path)?;
     }
     let write = |name: &str, text: String| {
@@ -230,7 +230,7 @@ fn write_table(
     table: usize,
 ) -> Result<NamedTempFile> {
     let empty = inventory.schema[table].clone().of_run(0);
-    let path = folder.path.join(format!("{}.parquet", empty.name));
+    let path = path_in(&folder.path, &empty.name);
     let file = folder.temporary()?;
     let handle = file.as_file();
     let metadata = provenance::table_metadata(&inventory.study, &empty.name);
