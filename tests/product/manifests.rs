@@ -293,3 +293,25 @@ fn definitions_stand_for_their_formulas_and_are_part_of_the_run() {
         .runner("run m.toml")
         .expect(2, &["`depth` already has a meaning"]);
 }
+
+/// A default that follows other keys must not follow its own, or two values would share an id, and one run be dropped.
+#[test]
+fn each_method_is_a_configuration_of_its_own() {
+    let line = "problem = { name = 'heat', n = 100 }\nbasis.size = 5\nsampling.scheme";
+    let plane = "problem = { name = 'gravity-2d', n = 8 }\nbasis.size = 4\nsampling.scheme";
+    let density = "study = 'second-kind'\nproblem.name = 'exponential'\nsampling.method";
+    for (key, words) in [
+        (
+            line,
+            "linear uniform constant quadratic exact low-rank iterative",
+        ),
+        (plane, "uniform exact low-rank iterative"),
+        (density, "sis sis-reduced rjmcmc projected controlled exact"),
+    ] {
+        let words: Vec<&str> = words.split(' ').collect();
+        let count = format!("in {} configurations", words.len());
+        Sandbox::new(format!("{key} = {words:?}"))
+            .runner("plan m.toml")
+            .expect(0, &[&count]);
+    }
+}

@@ -121,7 +121,7 @@ fn read_our_scheme(
     galerkin: bool,
 ) -> Result<Reduction> {
     let usual = match definition.operator.is_in_a_box() {
-        _ if is_iterative(reader)? => Scheme::Iterative,
+        _ if asks_for_products(reader)? => Scheme::Iterative,
         true => Scheme::Uniform,
         false => Scheme::Linear,
     };
