@@ -81,7 +81,7 @@ impl Planner<'_> {
                 for pair in &shared {
                     // The column has the type of the side whose rows all stay.
                     let sources = match (kind, is_mirrored) {
-                        (Kind::Full, _) => &pair[..],
+                        (JoinKind::Full, _) => &pair[..],
                         (_, false) => &pair[..1],
                         (_, true) => &pair[1..],
                     };
