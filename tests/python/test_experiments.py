@@ -50,6 +50,7 @@ def each_degree_cuts_the_noise(runs):
     assert falls(medians(runs, "noise_trace", "sampling_scheme"))
 
 
+@claim("schemes", "seeds=[1,2,3]")
 @claim("papers/wang-figure-4", "basis.size=20")
 def the_error_falls_with_the_samples_and_the_degree(runs):
     assert falls(medians(runs, "e3", "sampling_scheme"))

@@ -50,7 +50,7 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
             continue;
         }
         let mut frame = delimited::parse_sheet(&sheet.text, layout)?;
-        require_known_header(&frame, layout)?;
+        require_known_start(&sheet.text, &frame, layout)?;
         let notes = &mut frame.remarks.notes;
         if layout.sheet.is_none() && all.len() > 1 {
             notes.push(format!(
@@ -76,17 +76,14 @@ pub fn read(bytes: Bytes, layout: &Layout) -> Result<Frame> {
     bail!("the sheet holds no numbers; check `sheet`, and save formulas with their values")
 }
 
-/// A first row of formulas without values passes for a header, but may be a reading.
-fn require_known_header(frame: &Frame, layout: &Layout) -> Result<()> {
-    let names = || {
-        frame
-            .columns
-            .iter()
-            .filter_map(|column| column.names.first())
-    };
-    if layout.header != Some(true) && names().count() > 0 && names().all(|name| name == UNSAVED) {
+/// A row of formulas without values just above the table passes for a title, but may be a reading.
+fn require_known_start(text: &str, frame: &Frame, layout: &Layout) -> Result<()> {
+    let line = frame.places.first().map_or(0, |first| first - 1);
+    let above = text.lines().take(line).last().unwrap_or("");
+    let is_unsaved = above.contains(UNSAVED) && above.replace(UNSAVED, "").trim().is_empty();
+    if is_unsaved && layout.lines.is_none() {
         bail!(
-            "the first row has only `{UNSAVED}`; save the workbook in a spreadsheet program, or set `header = true` if that row is no reading"
+            "line {line} has only `{UNSAVED}`; save the workbook in a spreadsheet program, or leave that line out with `lines`"
         );
     }
     Ok(())
