@@ -93,6 +93,7 @@ def test_columns_keep_their_names(studies, query, header):
     [
         ("SELECT mad(e3) FROM runs GROUP BY seed", "`mad` is none that is supported"),
         ("SELECT 0 < seed < 2 FROM runs", "cannot be chained"),
+        ("SELECT status ~ 'o' || seed FROM runs", "must be a constant"),
     ],
 )
 def test_a_refusal_names_its_reason(studies, query, reason):

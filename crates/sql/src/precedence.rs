@@ -29,6 +29,7 @@ fn rank_of(operator: &BinaryOperator) -> Rank {
         Or => Rank::Or,
         And => Rank::And,
         Eq | NotEq | Lt | LtEq | Gt | GtEq => Rank::Comparison,
+        PGRegexMatch | PGRegexNotMatch => Rank::Membership,
         Plus | Minus => Rank::Sum,
         Multiply | Divide | DuckIntegerDivide | Modulo => Rank::Product,
         _ => Rank::Other,
