@@ -177,6 +177,16 @@ impl Scalars<'_, '_> {
         )
     }
 
+    /// The exact product less the rounded one, by Dekker's method.
+    fn error_of_product(&mut self, a: &Value, b: &Value) -> Result<Value> {
+        const HIGH_BITS: &str = "$1 * 134217729.0 - ($1 * 134217729.0 - $1)";
+        const ERROR: &str =
+            "((($3 * $4 - $1 * $2) + $3 * ($2 - $4)) + ($1 - $3) * $4) + ($1 - $3) * ($2 - $4)";
+        let high_a = self.step(HIGH_BITS, &[a], Kind::Real)?;
+        let high_b = self.step(HIGH_BITS, &[b], Kind::Real)?;
+        self.step(ERROR, &[a, b, &high_a, &high_b], Kind::Real)
+    }
+
     /// To so many digits after the point, which may be negative.
     pub(super) fn rounded(
         &mut self,
@@ -199,7 +209,16 @@ impl Scalars<'_, '_> {
         };
         let exponent = self.step(&format!("$1 - {shift}"), &[&digits], Kind::Int)?;
         let scaled = self.times_power_of_ten(&whole, &exponent)?;
-        let cut = self.step(rule, &[&scaled], Kind::Real)?;
+        let mut cut = self.step(rule, &[&scaled], Kind::Real)?;
+        if kind.is_float() && !is_truncated && constant.is_none_or(|digits| digits > 0) {
+            // The double 0.35 lies below the half, although ten times it rounds to 3.5.
+            let one = self.stored(power_of_ten(0))?;
+            let power = self.times_power_of_ten(&one, &exponent)?;
+            let lost = self.error_of_product(&whole, &power)?;
+            let is_false_half = "abs($1) - floor(abs($1)) = 0.5 AND $2 * $1 < 0.0 AND $3 > 0";
+            let mended = format!("CASE WHEN {is_false_half} THEN {TOWARDS_ZERO} ELSE $4 END");
+            cut = self.step(&mended, &[&scaled, &lost, &digits, &cut], Kind::Real)?;
+        }
         let exponent = self.step("0 - $1", &[&digits], Kind::Int)?;
         let back = self.times_power_of_ten(&cut, &exponent)?;
         if !kind.is_float() {
