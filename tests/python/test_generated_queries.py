@@ -31,7 +31,7 @@ def test_no_query_differs_and_few_are_refused(engine):
     [
         "SELECT seed, atan2(x, 0), 1 / (0 - x) FROM runs",
         "SELECT g, sum(wild), avg(wild) FROM runs WHERE NOT isnan(wild) AND wild < 1e9 GROUP BY g",
-        "SELECT seed, round(x, 1), round(-x, g), round(seed / 200, 2), round(seed / 20, 1) FROM runs",
+        "SELECT seed, round(x, 1), round(-x, g::INT), round(seed / 200, 2), round(seed / 20, 1) FROM runs",
         "SELECT g, flag, avg(big) FROM runs GROUP BY ALL",
         "SELECT seed, avg(big) OVER (PARTITION BY g, flag ORDER BY n) FROM runs",
         "SELECT k FROM (SELECT big AS k FROM runs) a LEFT JOIN (SELECT x AS k FROM runs) b USING (k)",
