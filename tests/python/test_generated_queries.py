@@ -45,7 +45,9 @@ def test_what_is_rarely_generated(query, tmp_path):
 
 
 def test_every_function_that_is_let_through_is_generated():
-    sources = [*ROOT.glob("crates/sql/src/scalars/functions.rs"), *ROOT.glob("crates/sql/src/[aw]*s.rs")]
+    sources = [
+        ROOT / f"crates/sql/src/{name}.rs" for name in ("scalars/functions", "aggregates", "statistics", "windows")
+    ]
     names = {name for path in sources for name in re.findall(r'"([a-z][a-z0-9_]+)"', path.read_text())}
     generated = set(re.findall(r"(\w+)\(", " ".join(map(generated_queries.query, range(20_000)))))
     # Of these only `total` is a function, which has a test of its own.

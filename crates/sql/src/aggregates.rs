@@ -1,4 +1,4 @@
-//! GROUP BY, and the aggregate functions.
+//! GROUP BY, and how each call of an aggregate becomes plain ones.
 
 use std::collections::HashMap;
 
@@ -8,12 +8,12 @@ use sqlparser::ast::{
 
 use crate::kind::Kind;
 use crate::planner::Planner;
-use crate::scalars::{OVERFLOW, OVERFLOWS, Scalars, Value};
+use crate::scalars::{Scalars, Value};
 use crate::syntax::{
     arguments, before_children, clauses_of, column, derived_meaning, direction, expression, fill,
     filled, has_part, is_distinct, listed, name_of, unsupported, without_brackets,
 };
-use base::error::{Result, bail};
+use base::error::Result;
 
 /// The aggregates that Polars computes, with our care for nulls, NaN and overflow.
 #[rustfmt::skip]
@@ -51,21 +51,6 @@ const DERIVED: &[(&str, usize, &str)] = &[
     ("regr_r2", 2, "if(var_pop($2) = 0, NULL, if(var_pop($1) = 0, 1, pow(corr($1, $2), 2)))"),
 ];
 
-const INFINITY: &str = "CAST('inf' AS DOUBLE)";
-
-/// A sum of whole numbers below this is exact as a double.
-const SHORT_WHOLE: u64 = 1 << 32;
-
-/// The sum of whole numbers as a double. Their high and low digits are summed apart, so it neither overflows nor cancels.
-pub fn total_of_wholes(
-    values: &str,
-    mut sum: impl FnMut(String) -> Result<String>,
-) -> Result<String> {
-    let high = sum(format!("{values}::BIGINT // {SHORT_WHOLE}"))?;
-    let low = sum(format!("{values}::BIGINT % {SHORT_WHOLE}"))?;
-    Ok(format!("({high}::DOUBLE * {SHORT_WHOLE} + {low}::DOUBLE)"))
-}
-
 fn main_name(function: &Function) -> String {
     let name = name_of(function);
     ALIASES
@@ -88,8 +73,8 @@ pub fn has_aggregate(expr: &Expr) -> bool {
 }
 
 /// One GROUP BY, while its aggregates are gathered.
-struct Grouping {
-    table: String,
+pub struct Grouping {
+    pub table: String,
     /// Each key's expression without brackets, and its id.
     keys: Vec<(Expr, String)>,
     /// The partition by those, for a window.
@@ -99,7 +84,7 @@ struct Grouping {
     /// What each call has become, so that none is computed twice.
     known: HashMap<String, Expr>,
     /// Conditions on the groups for which the query is refused, and the reasons.
-    refusals: Vec<(String, &'static str)>,
+    pub refusals: Vec<(String, &'static str)>,
 }
 
 impl Planner<'_> {
@@ -172,7 +157,7 @@ impl Planner<'_> {
     }
 
     /// The id of an aggregate that Polars computes as it is written.
-    fn call(&mut self, grouping: &mut Grouping, call: String, kind: Kind) -> String {
+    pub fn call(&mut self, grouping: &mut Grouping, call: String, kind: Kind) -> String {
         let call = if matches!(kind, Kind::List(_)) {
             call
         } else {
@@ -342,7 +327,7 @@ impl Planner<'_> {
         }
     }
 
-    fn unless_empty(
+    pub fn unless_empty(
         &mut self,
         grouping: &mut Grouping,
         value: &Value,
@@ -350,123 +335,6 @@ impl Planner<'_> {
     ) -> Result<Expr> {
         let count = self.call(grouping, format!("count({value})"), Kind::Int);
         expression(&format!("if({count} > 0, {result}, NULL)"))
-    }
-
-    /// An aggregate that takes no notice of the rows' order.
-    fn statistic(
-        &mut self,
-        grouping: &mut Grouping,
-        name: &str,
-        value: Value,
-        constants: &[&Expr],
-    ) -> Result<Expr> {
-        let kind = value.kind;
-        let keeps_kind = ["min", "max", "quantile_disc"].contains(&name);
-        if matches!(kind, Kind::List(_)) || (kind == Kind::Text && !["min", "max"].contains(&name))
-        {
-            bail!("`{name}` of {} is not supported", kind.in_words());
-        }
-        let mut scalars = Scalars::of(self, &mut grouping.table);
-        let real = if keeps_kind {
-            value.clone()
-        } else {
-            scalars.stored_as(value.clone(), Kind::Real)?
-        };
-        let result = match (name, constants) {
-            ("sum", []) if kind.is_whole() => {
-                let unbounded = self.call(grouping, format!("sum({real})"), Kind::Real);
-                grouping
-                    .refusals
-                    .push((fill(OVERFLOWS, &[unbounded])?, OVERFLOW));
-                self.call(grouping, format!("sum(CAST({value} AS BIGINT))"), Kind::Int)
-            }
-            ("avg", [])
-                if kind.is_whole()
-                    && self
-                        .any_row(&grouping.table, &format!("abs({real}) > {SHORT_WHOLE}"))? =>
-            {
-                let total = total_of_wholes(&value.sql, |part| Ok(format!("sum({part})")))?;
-                format!("{total} / count({value})")
-            }
-            ("sum" | "avg", []) => self.sum_or_mean(grouping, name, &real)?,
-            ("median", []) => self.quantile(grouping, format!("median({real})"), &real),
-            ("var_samp", []) => {
-                let [count, variance] = [("count", Kind::Int), (name, Kind::Real)]
-                    .map(|(name, kind)| self.call(grouping, format!("{name}({real})"), kind));
-                let is_lost = format!("{count} > 1 AND NOT {variance} < {INFINITY}");
-                grouping.refusals.push((
-                    is_lost,
-                    "a variance is not finite; leave out such values with isfinite(…)",
-                ));
-                format!("if({count} > 1, {variance}, NULL)")
-            }
-            // Polars passes over NaN, which DuckDB takes for the greatest number.
-            ("min" | "max", []) if kind.is_float() => {
-                let nans = self.count_nans(grouping, &value);
-                let decisive = if name == "max" {
-                    "1".into()
-                } else {
-                    self.call(grouping, format!("count({value})"), Kind::Int)
-                };
-                let others = self.call(grouping, format!("{name}({value})"), kind);
-                format!("if({nans} >= {decisive}, 'NaN'::FLOAT, {others})")
-            }
-            ("min" | "max", []) => self.call(grouping, format!("{name}({value})"), kind),
-            ("quantile_cont" | "quantile_disc", [share])
-                if let Ok(share @ 0.0..=1.0) = without_brackets(share).to_string().parse() =>
-            {
-                let call = format!("{name}({real}, {})", crate::syntax::real(share));
-                self.quantile(grouping, call, &real)
-            }
-            _ => return Err(unsupported(format!("{name} with these arguments"))),
-        };
-        self.unless_empty(grouping, &value, &result)
-    }
-
-    fn count_nans(&mut self, grouping: &mut Grouping, values: &Value) -> String {
-        let call = format!("sum(CAST({values} = CAST('NaN' AS DOUBLE) AS BIGINT))");
-        self.call(grouping, call, Kind::Int)
-    }
-
-    /// Polars 1.36 compensates a group's sum, and so makes NaN of an infinite one.
-    fn sum_or_mean(
-        &mut self,
-        grouping: &mut Grouping,
-        name: &str,
-        values: &Value,
-    ) -> Result<String> {
-        let plain = self.call(grouping, format!("{name}({values})"), Kind::Real);
-        if !self.any_row(&grouping.table, &format!("abs({values}) = {INFINITY}"))? {
-            return Ok(plain);
-        }
-        let nans = self.count_nans(grouping, values);
-        let [least, most] = self.extremes(grouping, values);
-        Ok(format!(
-            "if({nans} = 0 AND NOT (isfinite({least}) AND isfinite({most})), {least} + {most}, {plain})"
-        ))
-    }
-
-    /// The least and the greatest value that is not NaN.
-    fn extremes(&mut self, grouping: &mut Grouping, values: &Value) -> [String; 2] {
-        ["min", "max"].map(|end| self.call(grouping, format!("{end}({values})"), Kind::Real))
-    }
-
-    /// Polars finds quantiles among doubles, and makes NaN of a step to infinity.
-    fn quantile(&mut self, grouping: &mut Grouping, call: String, values: &Value) -> String {
-        let quantile = self.call(grouping, call, values.kind);
-        if values.kind == Kind::Int {
-            grouping.refusals.push((
-                format!("abs({quantile}) > 9000000000000000"),
-                "Polars cannot give a quantile of over 15 digits exactly; cast the values to DOUBLE",
-            ));
-        } else if values.kind.is_float() {
-            let [least, most] = self.extremes(grouping, values);
-            grouping.refusals.push((
-                format!("{quantile} = CAST('NaN' AS DOUBLE) AND (abs({least}) = {INFINITY} OR abs({most}) = {INFINITY})"),
-                "a quantile is not finite; leave out such values with isfinite(…)",
-            ));
-        }
-        quantile
     }
 }
 

@@ -20,6 +20,7 @@ mod relation;
 mod scalars;
 mod select;
 mod sets;
+mod statistics;
 mod subqueries;
 mod syntax;
 #[cfg(test)]

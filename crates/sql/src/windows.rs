@@ -5,9 +5,10 @@
 
 use sqlparser::ast::*;
 
-use crate::aggregates::{is_aggregate, total_of_wholes};
+use crate::aggregates::is_aggregate;
 use crate::kind::Kind;
 use crate::planner::Planner;
+use crate::statistics::total_of_wholes;
 use crate::syntax::{
     after_children, arguments, clauses_of, column, direction, expression, filled, is_distinct,
     listed, name_of, unsupported,
