@@ -3,7 +3,6 @@
 use super::settings::LeastSquares;
 use base::warning::{Code, Warning, rounded};
 use first_kind::model::parametric::FIRST_INPUT;
-use first_kind::model::space::slices;
 use first_kind::pipeline::Solved;
 use numeric::expr::{Interval, Overrun};
 
@@ -59,10 +58,10 @@ pub fn noisy_response(job: &LeastSquares, solved: &Solved) -> Option<Warning> {
     let data = job.definition.measurements.as_ref()?;
     let sigma = solved.solution.sigma?;
     // Readings without a column of positions lie on a grid, so only the rows know where.
-    let rows = &problem.operator.rows;
+    let positions = problem.operator.rows.all_positions();
     let count = data.values.len();
-    let positions = rows.positions(&slices(&rows.indices(0..count)), count);
-    let errors = spread.errors_in(&positions[0], &data.values);
+    // A complex reading has two rows, and the real parts come first.
+    let errors = spread.errors_in(&positions[0][..count], &data.values);
     let outweighs = |(row, error): &(usize, &f64)| {
         **error > SHARE_OF_SIGMA * sigma * problem.noise.relative_sigma(*row)
     };
