@@ -73,13 +73,9 @@ impl BasisChoice {
                 format!("makes {total} functions in all, and the limit is {most}; lower it");
             return Err(basis.error(reader, &fault));
         }
-        let is_banded = match kind {
-            Kind::Constant | Kind::Linear => true,
-            Kind::Cosine => false,
-        };
         if largest > MOST_DENSE
             && !is_iterative
-            && (dimension > 1 || !is_banded || ends != Ends::Free)
+            && (dimension > 1 || !kind.is_local() || ends != Ends::Free)
         {
             let fault = format!(
                 "has {largest} functions on an axis, and for cosines, held ends or a box the \

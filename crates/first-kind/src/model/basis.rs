@@ -43,6 +43,14 @@ impl Kind {
         }
     }
 
+    /// Whether each function overlaps only its neighbours, so that a point meets few of them and their matrices are banded.
+    pub fn is_local(self) -> bool {
+        match self {
+            Self::Constant | Self::Linear => true,
+            Self::Cosine => false,
+        }
+    }
+
     /// Whether each function is one on a piece of its own, and zero elsewhere.
     pub fn is_blocks(self) -> bool {
         match self {

@@ -5,7 +5,6 @@ use super::choice::Plan;
 use super::task::Task;
 use super::work::{Cost, Work};
 use crate::model::Noise;
-use crate::model::basis::Kind;
 use crate::options::THRESHOLDS;
 use crate::reduce::low_rank::{Decay, has_moving_details};
 use crate::reduce::sampling::{Grouping, Method, Points};
@@ -295,18 +294,14 @@ impl<'a> Sizes<'a> {
                 3e-8 * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
             }
         };
-        let is_local = match self.task.basis.kind {
-            Kind::Constant | Kind::Linear => true,
-            Kind::Cosine => false,
-        };
+        let kind = self.task.basis.kind;
         // A shared sample meets every function that is not local, and so adds to every entry.
-        if !is_local && method.grouping != Grouping::Entry {
+        if !kind.is_local() && method.grouping != Grouping::Entry {
             one_sample += 3e-8 * entries;
         }
         if budget.points != Points::Random && method.grouping != Grouping::Entry {
             numbers += 20.0 * checkpoints * size * size;
         }
-        let kind = self.task.basis.kind;
         let along = self.task.basis.shape[0];
         numbers += method.table_bytes(kind, along) / size_of::<f64>() as f64;
         seconds += PATCH * method.patches(kind, along);
