@@ -1,185 +1,14 @@
-//! Finished runs, appended to a file with checksums, so that a kill at any moment loses at most the
-//! run being written.
-//!
-//! A record is `MAGIC`, the header's length and checksum (32 bits each), the header, then one
-//! encoded table after another, each in one piece or more.
+//! Finds the runs in a folder's journals, and reads their tables.
 
 use std::collections::hash_map::{Entry, HashMap};
 use std::fs::{self, File};
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant, SystemTime};
 
-use serde::{Deserialize, Serialize};
-
-use super::folder::uninterrupted;
+use super::format::{Extent, Header, MAGIC, MAX_HEADER};
+use super::writer::Writer;
 use base::error::{FileContext, Result, bail};
-use numeric::parallel;
-use table::{Pieces, Table};
-
-const MAGIC: [u8; 4] = [0xf7, b'r', b'u', b'n'];
-const MAX_HEADER: usize = 1024;
-/// No table has so many bytes, and all that a header can list add up without overflow.
-const MAX_TABLE: u64 = 1 << 50;
-/// A record up to this long is written at once.
-const BUFFER: usize = 1 << 16;
-/// A power cut loses at most the runs of about this long.
-const SYNC_INTERVAL: Duration = Duration::from_secs(5);
-
-#[derive(Clone, Serialize, Deserialize)]
-struct Header {
-    key: u64,
-    /// Nanoseconds since 1970. Of two records of one run, the later counts.
-    time: u64,
-    failed: bool,
-    /// `runs` comes first.
-    tables: Vec<Extent>,
-}
-
-/// The bytes of one encoded table.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Extent {
-    length: u64,
-    checksum: u32,
-}
-
-impl Header {
-    fn framed(&self) -> io::Result<Vec<u8>> {
-        let bytes = postcard::to_stdvec(self).map_err(io::Error::other)?;
-        let length = (bytes.len() as u32).to_le_bytes();
-        let checksum = crc32fast::hash(&bytes).to_le_bytes();
-        Ok([&MAGIC[..], &length, &checksum, &bytes].concat())
-    }
-
-    fn read(reader: &mut impl Read) -> Option<(Self, u64)> {
-        let mut frame = [[0; 4]; 3];
-        reader.read_exact(frame.as_flattened_mut()).ok()?;
-        let length = Some(u32::from_le_bytes(frame[1]) as usize)
-            .filter(|&length| frame[0] == MAGIC && length <= MAX_HEADER)?;
-        let mut bytes = vec![0; length];
-        reader
-            .read_exact(&mut bytes)
-            .ok()
-            .filter(|()| crc32fast::hash(&bytes).to_le_bytes() == frame[2])?;
-        let header: Self = postcard::from_bytes(&bytes).ok()?;
-        let is_plausible = header.tables.iter().all(|table| table.length <= MAX_TABLE);
-        is_plausible.then_some((header, (size_of_val(&frame) + length) as u64))
-    }
-
-    fn body_length(&self) -> u64 {
-        self.tables.iter().map(|table| table.length).sum()
-    }
-}
-
-/// Appends to a journal of its own, which it creates with the first record.
-pub struct Writer {
-    folder: PathBuf,
-    open: Mutex<Option<OpenJournal>>,
-}
-
-struct OpenJournal {
-    file: File,
-    path: PathBuf,
-    synced: Instant,
-}
-
-impl Writer {
-    pub fn new(folder: &Path) -> Self {
-        Self {
-            folder: folder.into(),
-            open: Mutex::default(),
-        }
-    }
-
-    pub fn append(&self, key: u64, failed: bool, tables: Vec<Pieces>) -> Result<()> {
-        let mut encoded = vec![Vec::new(); tables.len()];
-        let encode = |_, (pieces, bytes): (Pieces, &mut Vec<u8>)| {
-            for piece in pieces {
-                *bytes = postcard::to_extend(&piece, std::mem::take(bytes))
-                    .cannot("encode a run for", &self.folder)?;
-            }
-            Ok(())
-        };
-        parallel::try_for_each(tables.into_iter().zip(&mut encoded).collect(), &encode)?;
-        let time = SystemTime::now()
-            .duration_since(SystemTime::UNIX_EPOCH)
-            .map_or(0, |since| since.as_nanos() as u64);
-        let tables = encoded
-            .iter()
-            .map(|bytes| Extent {
-                length: bytes.len() as u64,
-                checksum: crc32fast::hash(bytes),
-            })
-            .collect();
-        let header = Header {
-            key,
-            time,
-            failed,
-            tables,
-        };
-        self.append_encoded(&header, &encoded)
-    }
-
-    fn append_encoded(&self, header: &Header, tables: &[Vec<u8>]) -> Result<()> {
-        let framed = header.framed().cannot("encode a run for", &self.folder)?;
-        let _guard = uninterrupted();
-        let mut open = self.open.lock().unwrap_or_else(PoisonError::into_inner);
-        let OpenJournal { file, path, synced } = match &mut *open {
-            Some(open) => open,
-            None => {
-                let new = tempfile::Builder::new()
-                    .prefix("runs-")
-                    .rand_bytes(12)
-                    .suffix(".journal")
-                    .make_in(&self.folder, |path| File::create_new(path));
-                let (file, path) = new
-                    .cannot("write to", &self.folder)?
-                    .keep()
-                    .cannot("write to", &self.folder)?;
-                open.insert(OpenJournal {
-                    file,
-                    path,
-                    synced: Instant::now(),
-                })
-            }
-        };
-        let end = file.stream_position().cannot("write", path)?;
-        let written = {
-            let mut buffered = BufWriter::with_capacity(BUFFER, &*file);
-            let mut parts = [&framed].into_iter().chain(tables);
-            parts
-                .try_for_each(|bytes| buffered.write_all(bytes))
-                .and_then(|()| buffered.flush())
-        };
-        if let Err(cause) = written {
-            _ = file
-                .set_len(end)
-                .and_then(|()| file.seek(SeekFrom::Start(end)));
-            bail!(
-                Io,
-                "cannot write {}: {cause}; the finished runs are kept, so make room and run the \
-                 same command again",
-                path.display()
-            );
-        }
-        if synced.elapsed() > SYNC_INTERVAL {
-            file.sync_data().cannot("write", path)?;
-            *synced = Instant::now();
-        }
-        Ok(())
-    }
-
-    pub fn finish(self) -> Result<()> {
-        let open = self
-            .open
-            .into_inner()
-            .unwrap_or_else(PoisonError::into_inner);
-        open.map_or(Ok(()), |OpenJournal { file, path, .. }| {
-            file.sync_data().cannot("write", &path)
-        })
-    }
-}
+use table::Table;
 
 struct Record {
     header: Header,
@@ -400,6 +229,7 @@ impl TableReader<'_> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::store::journal::format::MAX_TABLE;
 
     fn table(key: u64) -> Table {
         Table::of("runs", &[key; 3])
