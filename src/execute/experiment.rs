@@ -9,7 +9,7 @@ use serde_json::json;
 use super::capacity;
 use super::keys::SLURM_KEYS;
 use crate::manifest::{Document, Grid, Mistakes, Reader, Reading, Run, Value, expand};
-use crate::store::Inventory;
+use crate::store::{Inventory, ListedRun};
 use crate::study::{
     Context, Cost, Inquiry, Job, Output, STUDIES, Study, TABLES, WantedTables, pattern_matches,
     with_keys,
@@ -121,13 +121,16 @@ impl Experiment {
     }
 
     pub fn inventory(&self) -> Result<Inventory> {
-        let runs = Vec::from_iter(self.grid.runs.iter().map(|run| (run.id, run.cache_key)));
+        let listed = |run: &Run| ListedRun {
+            id: run.id,
+            cache_key: run.cache_key,
+        };
         Ok(Inventory {
             study: self.study.name.into(),
             manifest: self.document.as_run()?,
             facts: self.facts()?.to_string(),
             schema: self.schema(),
-            runs,
+            runs: self.grid.runs.iter().map(listed).collect(),
         })
     }
 

@@ -4,25 +4,25 @@ use std::path::Path;
 
 use super::progress::say;
 use crate::store::journal::Index;
-use crate::store::{self, Access, Folder, Inventory, ownership};
+use crate::store::{self, Access, Folder, Inventory, ListedRun, ownership};
 use base::error::{Result, bail};
 
 /// How far a grid has got.
 pub struct Tally {
     pub runs: usize,
     pub failed: usize,
-    /// The id and the cache key of each run that no journal holds.
-    pub missing: Vec<(u64, u64)>,
+    /// The runs that no journal holds.
+    pub missing: Vec<ListedRun>,
     /// Whether the tables hold this grid.
     pub is_published: bool,
 }
 
 impl Tally {
     fn new(path: &Path, inventory: &Inventory, index: &Index) -> Self {
-        let has_failed = |&&(_, key): &&(u64, u64)| index.failed(key) == Some(true);
+        let has_failed = |run: &&ListedRun| index.failed(run.cache_key) == Some(true);
         let failed = inventory.runs.iter().filter(has_failed).count();
         let mut missing = inventory.runs.clone();
-        missing.retain(|&(_, key)| index.failed(key).is_none());
+        missing.retain(|run| index.failed(run.cache_key).is_none());
         let facts = ownership::read_provenance(path);
         let is_published =
             missing.is_empty() && facts["grid"] == inventory.digest() && facts["failed"] == failed;
@@ -37,7 +37,7 @@ impl Tally {
     fn describe_missing(&self) -> String {
         const SHOWN: usize = 20;
         let shown = self.missing.iter().take(SHOWN);
-        let mut ids: Vec<String> = shown.map(|(id, _)| format!("{id:016x}")).collect();
+        let mut ids: Vec<String> = shown.map(|run| format!("{:016x}", run.id)).collect();
         let count = self.missing.len();
         if count > SHOWN {
             ids.push("…".into());
@@ -74,7 +74,7 @@ pub fn merge(path: &Path) -> Result<Tally> {
     let missing = tally.describe_missing();
     for build in folder.other_builds() {
         let theirs = Index::scan(&build, |_| false)?;
-        let is_theirs = |&(_, key): &(u64, u64)| theirs.failed(key).is_some();
+        let is_theirs = |run: &ListedRun| theirs.failed(run.cache_key).is_some();
         if tally.missing.iter().any(is_theirs) {
             bail!(
                 "{missing}\nanother build ran some of them ({}), and builds must not mix; run \

@@ -16,4 +16,4 @@ pub mod provenance;
 mod publish;
 
 pub use self::folder::{Access, Folder, Keep, uninterrupted, write_atomically};
-pub use self::publish::{Inventory, publish};
+pub use self::publish::{Inventory, ListedRun, publish};

@@ -29,8 +29,16 @@ pub struct Inventory {
     pub facts: String,
     /// The tables, without rows and without `run_id`.
     pub schema: Vec<Table>,
-    /// The id and the cache key of each run, in grid order.
-    pub runs: Vec<(u64, u64)>,
+    /// In grid order.
+    pub runs: Vec<ListedRun>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct ListedRun {
+    /// Names the run in the tables.
+    pub id: u64,
+    /// Names the run in the journals.
+    pub cache_key: u64,
 }
 
 impl Inventory {
@@ -44,7 +52,7 @@ impl Inventory {
         hasher.update(provenance::fingerprint().as_bytes());
         self.runs
             .iter()
-            .for_each(|run| _ = hasher.update(&run.1.to_le_bytes()));
+            .for_each(|run| _ = hasher.update(&run.cache_key.to_le_bytes()));
         hasher.finalize().to_hex()[..16].to_owned()
     }
 
@@ -117,7 +125,7 @@ pub fn publish(folder: &Folder, inventory: &Inventory, index: &Index) -> Result<
     facts["failed"] = inventory
         .runs
         .iter()
-        .filter(|run| !index.is_done(run.1))
+        .filter(|run| !index.is_done(run.cache_key))
         .count()
         .into();
 
@@ -193,7 +201,7 @@ fn earlier_owner(
         let ours: HashSet<String> = inventory
             .runs
             .iter()
-            .map(|run| format!("{:016x}", run.0))
+            .map(|run| format!("{:016x}", run.id))
             .collect();
         let theirs =
             read_table(&path_in(folder, "runs"), |name| name == "run_id").unwrap_or_default();
@@ -250,8 +258,8 @@ fn write_table(
 
     let mut reader = index.reader();
     let mut batch = empty.clone();
-    for &(id, key) in &inventory.runs {
-        reader.scan(key, table, |piece| {
+    for &ListedRun { id, cache_key } in &inventory.runs {
+        reader.scan(cache_key, table, |piece| {
             let piece = piece.of_run(id);
             if !fits(&piece, &empty) {
                 bail!(
@@ -317,7 +325,10 @@ fn stored_tables_that_do_not_fit_are_refused() {
         manifest: String::new(),
         facts: String::new(),
         schema,
-        runs: vec![(0, 0)],
+        runs: vec![ListedRun {
+            id: 0,
+            cache_key: 0,
+        }],
     };
     for schema in [vec![], vec![empty("../runs")]] {
         inventory(schema).save(&folder).unwrap();
