@@ -17,9 +17,8 @@ const SCALE: &str = "problem.scale";
 const DATA_SCALE: &str = "problem.data_scale";
 /// The unknowns along each axis by default.
 const USUAL_UNKNOWNS: u64 = 1_000_000;
-/// The default where each unknown has its own function: on a line, in a plane and in space.
-const USUAL_PIXELS: [u64; 3] = [1000, 64, 16];
-/// The default for a blurred kernel, whose entries are stored, by the domain's dimension.
+/// The default on a line, in a plane and in space, where each unknown takes memory: as a function of its own, or as a
+/// column of a blurred kernel.
 const USUAL_STORED: [u64; 3] = [1000, 64, 16];
 /// Under a blurred kernel a linear line has an unknown for each reading, up to so many.
 const MOST_STORED_BY_DEFAULT: usize = 4000;
@@ -193,7 +192,7 @@ fn grid_of_keys(reader: &mut Reader, files: Files, is_iterative: bool) -> Result
         if let Some(counts) = counts_of_data(reader, files, &domain)? {
             return Ok(Space::of_counts('t', &domain, &counts));
         }
-        usual = USUAL_PIXELS[domain.len() - 1];
+        usual = USUAL_STORED[domain.len() - 1];
     }
     if inputs::is_kernel_blurred(reader) {
         usual = usual_stored(reader, files, domain.len());
