@@ -26,7 +26,8 @@ use numeric::stats::extent;
 const TOLERABLE_ERROR: f64 = 1e-4;
 /// A mean count may be below zero by this share of the largest.
 const ROUNDING: f64 = 1e-9;
-const MOST_COUNTS: f64 = 1e15;
+/// Counts that are drawn about this mean stay below 2⁵³, up to which a float holds every whole number.
+const LARGEST_MEAN_COUNT: f64 = 1e15;
 
 /// A problem as the manifest states it. Reading it evaluates nothing.
 pub struct Definition {
@@ -228,10 +229,10 @@ impl Definition {
         let signals = image.at(&self.operator.rows, &all.slices(), all.len())?;
         let [least, most] = extent(signals.iter().copied());
         if self.drawn_noise() == Some(Growth::Counts)
-            && (least < -ROUNDING * most || most > MOST_COUNTS)
+            && (least < -ROUNDING * most || most > LARGEST_MEAN_COUNT)
         {
             bail!(
-                "Ax* runs from {} to {}, but mean counts lie between 0 and {MOST_COUNTS:e}; change `problem.truth`, or `{}`",
+                "Ax* runs from {} to {}, but mean counts lie between 0 and {LARGEST_MEAN_COUNT:e}; change `problem.truth`, or `{}`",
                 roughly(least),
                 roughly(most),
                 inputs::NOISE_MODEL

@@ -21,7 +21,7 @@ const MOST_ASYMMETRY: f64 = 1e-6;
 /// Readings are drawn for at most so many rows, since each is stored.
 const MOST_DRAWN: f64 = 4e6;
 /// No instrument counts so far.
-const MOST_COUNTS: f64 = 1e18;
+const LARGEST_MEASURED_COUNT: f64 = 1e18;
 
 pub fn read(
     reader: &mut Reader,
@@ -45,7 +45,7 @@ pub fn read(
         NoiseModel::Counts => Growth::Counts,
         NoiseModel::Relative => Growth::Relative(read_share(reader, has_rhs)?),
     };
-    let is_no_count = |value: &f64| !(0.0..=MOST_COUNTS).contains(value);
+    let is_no_count = |value: &f64| !(0.0..=LARGEST_MEASURED_COUNT).contains(value);
     let no_count =
         measurements.and_then(|data| Some((data, data.values.iter().position(is_no_count)?)));
     let mistake = match (growth, no_count) {
