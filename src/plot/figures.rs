@@ -156,7 +156,7 @@ impl<'a> Figures<'a> {
     }
 
     pub fn label(&self, row: usize) -> String {
-        self.results.label(row, &self.results.varying, 40)
+        self.results.label(row, &self.results.varying)
     }
 
     /// The examples' rows of a table, each with its row of `runs`. Empty if the folder lacks the
@@ -226,7 +226,7 @@ impl<'a> Figures<'a> {
     ) -> Vec<Plot> {
         let (colours, plots) = self.split_parameters(along, curves.len());
         let series = |(row, series): &(usize, Series)| Series {
-            label: self.results.label(*row, &colours, 40),
+            label: self.results.label(*row, &colours),
             ..series.clone()
         };
         let facets = group_by(
@@ -236,7 +236,7 @@ impl<'a> Figures<'a> {
             |curve| self.results.exact_label(curve.0, &plots),
         );
         let plot = |curves: &[(usize, _)]| {
-            let title = self.results.label(curves[0].0, &plots, 40);
+            let title = self.results.label(curves[0].0, &plots);
             let series = curves.iter().map(series).collect();
             Plot::new(title, x.clone(), y.clone(), series)
         };

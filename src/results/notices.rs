@@ -59,7 +59,7 @@ impl Results {
                 split_at_figures(message.text).0
             });
             if forms.len() > MOST_FORMS {
-                let label = self.label(of_code[0].row, &self.varying, 40);
+                let label = self.label(of_code[0].row, &self.varying);
                 let example = if label.is_empty() {
                     format!("seed {}", self.seed(of_code[0].row))
                 } else {
@@ -109,9 +109,9 @@ impl Results {
                 }
             }
             unnamed.retain(|&row| row != first && !is_like(row, &names));
-            let label = self.label(first, &names, 40);
+            let label = self.label(first, &names);
             sets.push(if label.is_empty() {
-                self.label(first, &self.varying, 40)
+                self.label(first, &self.varying)
             } else {
                 label
             });

@@ -250,17 +250,13 @@ impl Results {
         self.label_with(row, names, |cell| cell.to_string())
     }
 
-    /// A run's values of these parameters, for reading. Numbers are rounded, and values of over `longest` bytes become excerpts.
-    pub fn label(&self, row: usize, names: &[String], longest: usize) -> String {
+    /// A run's values of these parameters, for reading. Numbers are rounded, and texts become excerpts.
+    pub fn label(&self, row: usize, names: &[String]) -> String {
         self.label_with(row, names, |cell| {
-            let value = match cell {
+            excerpt(&match cell {
                 Cell::Real(value) => rounded(value, 5),
                 cell => cell.to_string(),
-            };
-            match value.len() > longest {
-                true => excerpt(&value),
-                false => value,
-            }
+            })
         })
     }
 

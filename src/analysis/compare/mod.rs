@@ -110,7 +110,7 @@ pub fn compare(base: &Results, new: &Results, tolerances: Tolerances) -> Result<
     let lost_a_column = judged.iter().any(is_lost);
     let mut changed = Vec::new();
     for (rows, found) in base.groups.iter().zip(&matches) {
-        let label = Some(base.label(rows[0], &base.varying, 60))
+        let label = Some(base.label(rows[0], &base.varying))
             .filter(|label| !label.is_empty())
             .unwrap_or("all".into());
         let Some(group) = *found else {

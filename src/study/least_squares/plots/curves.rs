@@ -26,12 +26,12 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
     let mut overlays = Vec::new();
     let mut trends = Vec::new();
     for family in spread(families, MOST_FAMILIES) {
-        let title = results.label(family[0], &others, 40);
+        let title = results.label(family[0], &others);
         let shown = figures.tables_of(&spread(family.clone(), MOST_OVERLAID), "solution")?;
         let curve = |(k, (row, table)): (usize, &(usize, _))| {
             let is_named = k == 0 || k + 1 == shown.len();
             let label = if is_named {
-                results.label(*row, &of_curves, 40)
+                results.label(*row, &of_curves)
             } else {
                 String::new()
             };

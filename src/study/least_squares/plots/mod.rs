@@ -208,7 +208,7 @@ fn three_errors(figures: &mut Figures) {
         )
     });
     let value = |name: &String, row: usize| {
-        let label = results.label(row, std::slice::from_ref(name), 40);
+        let label = results.label(row, std::slice::from_ref(name));
         Some(label.split_once('=')?.1.to_owned())
     };
     let values = |rows: &&Vec<usize>| {
