@@ -7,6 +7,10 @@ use crate::results::{Results, group_by};
 use base::error::Result;
 use numeric::stats::{extent, mean};
 
+/// ρ grows exponentially with the dimension, up to infinity. A prediction beyond this is left out, since the axes and the
+/// diagonal would stretch to it and squeeze all other points together.
+const LARGEST_PREDICTION: f64 = 1e30;
+
 pub fn draw(figures: &mut Figures) -> Result<()> {
     if let Some((name, axis)) = main_axis(figures.results) {
         for (title, note, quantity, y) in [
@@ -48,7 +52,7 @@ pub fn draw(figures: &mut Figures) -> Result<()> {
             .groups
             .iter()
             .filter_map(|rows| mean_of(x, rows).zip(mean_of(y, rows)))
-            .filter(|pair| pair.0 < 1e30)
+            .filter(|pair| pair.0 < LARGEST_PREDICTION)
             .collect();
         let [low, high] = extent(pairs.iter().flat_map(|&(x, y)| [x, y]));
         let diagonal = Series::new(
