@@ -19,6 +19,10 @@ use table::Pieces;
 
 /// A run's progress is counted in whole steps of this many, so that it can be atomic.
 const STEPS_OF_A_RUN: f64 = (1u64 << 50) as f64;
+/// The memo has room for the values of a few configurations, and for those of each thread's run. Its limit on bytes
+/// would let small values and errors pile up, and each look-up goes through all of them under one lock.
+const SHARED_VALUES: usize = 32;
+const VALUES_OF_A_THREAD: usize = 8;
 
 #[derive(Default)]
 pub struct Options {
@@ -68,8 +72,8 @@ pub fn perform_all(
         .sum();
     let watch = options.watch.as_ref();
     let progress = Progress::new(runs.len(), total_cost, options.quiet, watch);
-    // Room for the shared values of a few configurations, and of each thread's own.
-    let memo = Memo::new(32 + 8 * pool.current_num_threads(), capacity::cache_bytes());
+    let most_values = SHARED_VALUES + VALUES_OF_A_THREAD * pool.current_num_threads();
+    let memo = Memo::new(most_values, capacity::cache_bytes());
     let reservations = Reservations::default();
     let varying = OnceLock::new();
     let failures = Mutex::new(Vec::new());
