@@ -8,6 +8,7 @@ use base::error::Result;
 use first_kind::model::operator::blur::{Blur, Spread, Unblurred};
 use first_kind::model::operator::{Operator, Source};
 use first_kind::model::parametric::{FIRST_INPUT, Parameter};
+use first_kind::model::response::Curve;
 use first_kind::model::space::Space;
 use numeric::expr::{Interval, Tape};
 use numeric::stats::extent;
@@ -82,11 +83,9 @@ fn check_spaces(reader: &Reader, rows: &Space, columns: &Space) -> Result<()> {
 
 fn read_spread(reader: &mut Reader) -> Result<Arc<Spread>> {
     let listed = inputs::response(reader, false)?;
-    let spread = || match &listed.positions[..] {
-        [positions] if positions.len() > 1 && positions.is_sorted_by(|a, b| a < b) => {
-            Spread::of_readings(positions, &listed.values)
-        }
-        _ => Err(base::error::Error::new(
+    let spread = || match Curve::new(&listed.positions, listed.values.clone()) {
+        Some(curve) => Spread::of_readings(&curve),
+        None => Err(base::error::Error::new(
             "beside a kernel, a response needs its positions on the data's axis, none of them twice; name their column with `s`",
         )),
     };

@@ -9,7 +9,7 @@ use numeric::sparse;
 use numeric::stats::{median, sum_abs};
 use numeric::stored::StoredMatrix;
 
-/// A response whose sum is below this share of that of its sizes has no area to scale by.
+/// The share of its parts' sizes that a response's area must exceed.
 const LEAST_AREA: f64 = 1e-6;
 /// A cell's share of a finer curve is its mean at up to so many points.
 const MOST_POINTS_IN_A_CELL: f64 = 1000.0;
@@ -31,31 +31,32 @@ pub enum Response {
 
 /// Straight between its points, which rise, and zero beyond them.
 pub struct Curve {
-    positions: Vec<f64>,
-    values: Arc<[f64]>,
+    pub(super) positions: Vec<f64>,
+    pub(super) values: Arc<[f64]>,
+}
+
+/// Whether these parts of a response sum to an area that it can be scaled by.
+pub(super) fn has_area(parts: &[f64]) -> bool {
+    let area: f64 = parts.iter().sum();
+    area.is_finite() && area > LEAST_AREA * sum_abs(parts)
 }
 
 impl Response {
     /// From a list of positions or none, and the shape of the values.
     pub fn new(positions: &[Vec<f64>], values: Arc<[f64]>, shape: Vec<usize>) -> Result<Self> {
         let sum: f64 = values.iter().sum();
-        if !(sum.is_finite() && sum > LEAST_AREA * sum_abs(&values)) {
+        if !has_area(&values) {
             bail!(
                 "the response's values sum to {sum}, so it has no area to be scaled by; a kernel such as a derivative goes in a formula or a matrix"
             );
         }
-        match positions {
-            [] => Ok(Self::Cells {
-                values: values.iter().map(|value| value / sum).collect(),
-                shape,
-            }),
-            [positions] if positions.len() > 1 && positions.is_sorted_by(|a, b| a < b) => {
-                Ok(Self::Curve(Curve {
-                    positions: positions.clone(),
-                    values,
-                }))
-            }
-            _ => bail!(
+        if positions.is_empty() {
+            let values = values.iter().map(|value| value / sum).collect();
+            return Ok(Self::Cells { values, shape });
+        }
+        match Curve::new(positions, values) {
+            Some(curve) => Ok(Self::Curve(curve)),
+            None => bail!(
                 "a response's curve needs one column of positions, with at least two and none of them twice"
             ),
         }
@@ -174,6 +175,18 @@ impl Response {
 }
 
 impl Curve {
+    /// Needs one list of positions, with two or more that rise.
+    pub fn new(positions: &[Vec<f64>], values: Arc<[f64]>) -> Option<Self> {
+        let [positions] = positions else {
+            return None;
+        };
+        let is_curve = positions.len() > 1 && positions.is_sorted_by(|a, b| a < b);
+        is_curve.then(|| Self {
+            positions: positions.clone(),
+            values,
+        })
+    }
+
     fn on_uneven_rows(
         &self,
         points: &[f64],
@@ -224,7 +237,7 @@ impl Curve {
         };
         let sums: Vec<f64> = lags.map(within).collect();
         let total: f64 = sums.iter().sum();
-        if total <= LEAST_AREA * sum_abs(&sums) {
+        if !has_area(&sums) {
             bail!(
                 "the response falls between the data's steps of {step}; give its positions in the data's units"
             );

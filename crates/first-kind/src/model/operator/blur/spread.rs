@@ -1,13 +1,12 @@
 //! A response that is straight between its points, made ready for its integrals against polynomials.
 
 use super::series::{Moments, ORDER, RULE, Stretch, Terms};
+use crate::model::response::{Curve, has_area};
 use base::error::{Result, bail};
 use numeric::simd::vectorised;
-use numeric::stats::{max_abs, median, sum_abs};
+use numeric::stats::{max_abs, median};
 
 const MOST_POINTS: usize = 1 << 18;
-/// A response whose area is below this share of that of its size has none to scale by.
-const LEAST_AREA: f64 = 1e-6;
 /// A response with fewer steps than this counts as having so many.
 const FEWEST_STEPS: f64 = 64.0;
 /// Two steps are even if they differ by less than this share of the first.
@@ -32,7 +31,9 @@ pub struct Spread {
 impl Spread {
     /// Readings at even steps are samples of a smooth curve. Straight lines between them would add a sixth of the squared step to
     /// its variance, which passes for a short lifetime. So each is first moved against its bend.
-    pub fn of_readings(positions: &[f64], readings: &[f64]) -> Result<Self> {
+    pub fn of_readings(curve: &Curve) -> Result<Self> {
+        let positions = &curve.positions[..];
+        let readings = &curve.values[..];
         let steps_around = |k: usize| [k, k + 1].map(|k| positions[k] - positions[k - 1]);
         let is_even = |&k: &usize| {
             let [before, after] = steps_around(k);
@@ -64,7 +65,7 @@ impl Spread {
         let of_step = |(pair, step): (&[f64], &f64)| 0.5 * step * (pair[0] + pair[1]);
         let areas: Vec<f64> = values.windows(2).zip(&steps).map(of_step).collect();
         let area: f64 = areas.iter().sum();
-        if !(area.is_finite() && area > LEAST_AREA * sum_abs(&areas)) {
+        if !has_area(&areas) {
             bail!(
                 "the response has the area {area}, and cannot be scaled to one; check its column, and its baseline"
             );
