@@ -12,6 +12,7 @@ const KEYS: &[(&str, &str)] = &[
     (DOMAIN, "problem.domain"),
     (UNKNOWNS, "problem.n"),
     (ROWS, "problem.m"),
+    (RESPONSE_ROWS, "problem.response.rows"),
     (SIGMA, "problem.sigma"),
     (NOISE_MODEL, "problem.noise_model"),
     (WEIGHT, "problem.weight"),

@@ -11,6 +11,7 @@ pub const BASIS_FUNCTIONS: &str = "⟨basis functions⟩";
 pub const DOMAIN: &str = "⟨domain⟩";
 pub const UNKNOWNS: &str = "⟨unknowns⟩";
 pub const ROWS: &str = "⟨rows⟩";
+pub const RESPONSE_ROWS: &str = "⟨response rows⟩";
 pub const SIGMA: &str = "⟨sigma⟩";
 pub const NOISE_MODEL: &str = "⟨noise model⟩";
 pub const WEIGHT: &str = "⟨weight⟩";

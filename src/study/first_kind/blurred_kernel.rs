@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::inputs::{self, RESPONSE, SHIFT};
 use crate::manifest::Reader;
+use crate::study::wording::with_keys;
 use base::error::Result;
 use first_kind::model::operator::blur::{Blur, Spread, Unblurred};
 use first_kind::model::operator::{Operator, Source};
@@ -90,5 +91,22 @@ fn read_spread(reader: &mut Reader) -> Result<Arc<Spread>> {
         )),
     };
     let shared = reader.shared(reader.cache_key(&["problem.response"]), spread);
-    shared.map_err(|error| reader.error(&[RESPONSE], error))
+    shared.map_err(|error| reader.error(&[RESPONSE], with_keys(&error.to_string())))
+}
+
+#[test]
+fn too_long_a_response_is_refused_with_the_key_that_shortens_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
+    let curve = |count: u32| -> String { (0..count).map(|k| format!("{k} 1\n")).collect() };
+    write("b.csv", &curve(100));
+    write("response.csv", &curve(300_000));
+    let manifest = "sampling.scheme = 'exact'\n[problem]\nkernel = 'exp(-s * t)'\n\
+        data.file = 'b.csv'\nresponse.file = 'response.csv'";
+    write("long.toml", manifest);
+    let refusal = crate::Experiment::from_file(folder.path().join("long.toml"))
+        .and_then(|experiment| experiment.run_in_memory())
+        .err()
+        .unwrap();
+    assert!(refusal.to_string().contains("`problem.response.rows`"));
 }

@@ -3,6 +3,7 @@
 use super::series::{Moments, ORDER, RULE, Stretch, Terms};
 use crate::model::response::{Curve, has_area};
 use base::error::{Result, bail};
+use base::setting::RESPONSE_ROWS;
 use numeric::simd::vectorised;
 use numeric::stats::{max_abs, median};
 
@@ -71,7 +72,7 @@ impl Spread {
             );
         } else if positions.len() > MOST_POINTS {
             bail!(
-                "beside a kernel a response has at most {MOST_POINTS} points; take a part of it with `rows`"
+                "beside a kernel a response has at most {MOST_POINTS} points; take a part of it with `{RESPONSE_ROWS}`"
             );
         }
         let whole = positions[steps.len()] - positions[0];
