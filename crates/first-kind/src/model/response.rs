@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::space::{Axis, Space};
+use super::space::{Axis, EVEN_IN_A_FILE, Space, even_step};
 use base::error::{Result, bail};
 use iterative::{Convolution, Stencil};
 use numeric::sparse;
@@ -17,8 +17,6 @@ const MOST_POINTS_IN_A_CELL: f64 = 1000.0;
 const MOST_ENTRIES: f64 = (1u64 << 28) as f64;
 /// A reach that passes a cell's middle by less than this share of it is rounding.
 const ROUNDING: f64 = 1e-6;
-/// Files round their positions, so an even one may stray by this share of a step from its cell's middle.
-const MOST_STRAY: f64 = 0.05;
 
 pub enum Response {
     /// On the grid of the data, with zero at the cell that has half of each side before it, rounded down.
@@ -99,16 +97,14 @@ impl Response {
             bail!("a response needs readings at two positions or more");
         };
         let length = points[points.len() - 1] - points[0];
-        let gaps = (points.len() - 1) as f64;
-        let stray = |k: usize| (points[k] - points[0] - k as f64 * length / gaps).abs();
-        let is_even = (0..points.len()).all(|k| stray(k) < MOST_STRAY * usual);
+        let is_even = even_step(&points, EVEN_IN_A_FILE).is_some();
         if !is_even && matches!(self, Self::Cells { .. }) {
             bail!(
                 "the readings are not evenly spaced, so the response needs positions too; give it a column of them"
             );
         }
         let steps = match is_even {
-            true => gaps,
+            true => (points.len() - 1) as f64,
             false => (length / usual).round().max(1.0),
         };
         let half = 0.5 * length / steps;

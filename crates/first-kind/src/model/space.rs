@@ -9,8 +9,19 @@ use numeric::simd::vectorised;
 use numeric::summation::Panel;
 use numeric::tensor::{grid_points, outer_product};
 
-/// Positions that stray by less than this share of a step are even.
+/// Positions that stray by less than this share of a step are so even that a grid gives the same entries.
 pub(super) const EVEN_WITHIN: f64 = 1e-6;
+/// Files round their positions, so those that were measured at even steps may stray by this share of one.
+pub(super) const EVEN_IN_A_FILE: f64 = 0.05;
+
+/// The mean step, if the positions rise and none strays from its even place by more than this share of a step.
+pub(super) fn even_step(positions: &[f64], share: f64) -> Option<f64> {
+    let first = positions.first()?;
+    let step = (positions.last()? - first) / (positions.len() - 1) as f64;
+    let is_in_place =
+        |(k, position): (usize, &f64)| (position - first - k as f64 * step).abs() <= share * step;
+    (step > 0.0 && positions.iter().enumerate().all(is_in_place)).then_some(step)
+}
 
 /// The midpoints of `count` equal parts of an interval.
 ///
@@ -347,15 +358,10 @@ impl Space {
             let step = |axis: &Axis| (!axis.is_log).then(|| axis.step());
             return self.axes.iter().map(step).collect();
         }
-        let count = self.count() as usize;
         let [positions] = &self.all_positions()[..] else {
             return None;
         };
-        let step = (positions[count - 1] - positions[0]) / (count - 1) as f64;
-        let is_even = |(k, position): (usize, &f64)| {
-            (position - positions[0] - k as f64 * step).abs() <= EVEN_WITHIN * step
-        };
-        (step > 0.0 && positions.iter().enumerate().all(is_even)).then(|| vec![step])
+        even_step(positions, EVEN_WITHIN).map(|step| vec![step])
     }
 
     /// The position of one point.

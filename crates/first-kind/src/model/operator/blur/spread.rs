@@ -2,6 +2,7 @@
 
 use super::series::{Moments, ORDER, RULE, Stretch, Terms};
 use crate::model::response::{Curve, has_area};
+use crate::model::space::{EVEN_IN_A_FILE, even_step};
 use base::error::{Result, bail};
 use base::setting::RESPONSE_ROWS;
 use numeric::simd::vectorised;
@@ -10,8 +11,6 @@ use numeric::stats::{max_abs, median};
 const MOST_POINTS: usize = 1 << 18;
 /// A response with fewer steps than this counts as having so many.
 const FEWEST_STEPS: f64 = 64.0;
-/// Two steps are even if they differ by less than this share of the first.
-const EVEN: f64 = 0.1;
 /// The median size of the fourth differences of white noise, in deviations: 0.6745 √70.
 const FOURTH_DIFFERENCE_OF_NOISE: f64 = 5.64;
 
@@ -36,10 +35,7 @@ impl Spread {
         let positions = &curve.positions[..];
         let readings = &curve.values[..];
         let steps_around = |k: usize| [k, k + 1].map(|k| positions[k] - positions[k - 1]);
-        let is_even = |&k: &usize| {
-            let [before, after] = steps_around(k);
-            (after - before).abs() < EVEN * before
-        };
+        let is_even = |&k: &usize| even_step(&positions[k - 1..=k + 1], EVEN_IN_A_FILE).is_some();
         let inner = 1..readings.len() - 1;
         let even: Vec<usize> = inner.clone().filter(is_even).collect();
         // Among uneven steps, two may be alike by chance.
