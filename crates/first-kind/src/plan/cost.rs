@@ -1,5 +1,7 @@
 //! A rough prediction of what a plan costs. The rates were measured on one core with
 //! AVX-512; the benchmark's section `plan` holds them against real runs.
+//!
+//! A bare factor of a rate counts operations, and one in `numbers` counts arrays. Both are rough.
 
 use super::choice::Plan;
 use super::task::Task;
@@ -21,6 +23,46 @@ const KERNEL_VALUE: f64 = 2e-9;
 const PRODUCT: f64 = 5e-11;
 const DECOMPOSITION: f64 = 8e-10;
 
+/// Seconds to read one measured row.
+const READING: f64 = 4e-7;
+/// Seconds to make b from the truth: on a line, in a plane or any box with added noise, and in space.
+const IMAGE_ON_LINE: f64 = 0.005;
+const IMAGE_IN_PLANE: f64 = 0.06;
+const IMAGE_IN_SPACE: f64 = 0.4;
+/// Seconds that the search for a factor takes at any rank.
+const FACTOR_OVERHEAD: f64 = 0.003;
+
+/// The directions down to this tolerance count as informative, and enter the posterior.
+const INFORMATIVE: f64 = 1e-5;
+/// The posterior costs as much as so many decompositions of those directions, each for a prior.
+const PRIORS: f64 = 8.0;
+/// Seconds beside the algebra of matrices, for an informative direction: in each prior, and at each reading.
+const DIRECTION_IN_PRIOR: f64 = 2e-6;
+const DIRECTION_AT_READING: f64 = 2e-8;
+
+/// Seconds of the active set, for the square of the number of functions and for its cube.
+const ACTIVE_SET_SQUARE: f64 = 1e-6;
+const ACTIVE_SET_CUBE: f64 = 1.5e-8;
+/// The steps of Newton's method on the dual in a run, and the seconds for a function in one step beside its products.
+const NEWTON_STEPS: f64 = 700.0;
+const NEWTON_FUNCTION: f64 = 2e-8;
+/// The steps of the interior-point method in a run, and the seconds for an unknown in one step beside its products.
+const INTERIOR_STEPS: f64 = 600.0;
+const INTERIOR_UNKNOWN: f64 = 2e-7;
+/// Seconds that the constrained posterior takes at any size.
+const CONSTRAINED_OVERHEAD: f64 = 0.005;
+
+/// Seconds for an entry of Ĝ or ĉ at each checkpoint.
+const ENTRY_AT_CHECKPOINT: f64 = 1e-7;
+/// Seconds for one sample: of an entry, of a block, and of the single sequence that all entries share.
+const SAMPLE_OF_ENTRY: f64 = 1.3e-8;
+const SAMPLE_OF_BLOCK: f64 = 2e-7;
+const SAMPLE_OF_ALL: f64 = 4e-7;
+/// Seconds for a function in a sampled row: along each axis to draw it, and once more if the row is kept for Σ.
+const FUNCTION_IN_ROW: f64 = 3e-8;
+const FUNCTION_IN_KEPT_ROW: f64 = 2e-8;
+/// Seconds to add a shared sample to one entry.
+const ADDITION_TO_ENTRY: f64 = 3e-8;
 /// Seconds to fit a density on one patch. Beyond so many cells the patches leave the processor's cache.
 const PATCH: f64 = 2e-6;
 const CACHED_CELLS: f64 = 100.0;
@@ -175,10 +217,10 @@ impl<'a> Sizes<'a> {
     /// Making b from the truth, or reading it.
     fn image(&self) -> Work {
         let seconds = match (self.dimension(), self.task.noise) {
-            (_, Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_)) => 4e-7 * self.nodes,
-            (1, Noise::None | Noise::Added(_)) => 0.005,
-            (2, Noise::None) | (_, Noise::Added(_)) => 0.06,
-            (_, Noise::None) => 0.4,
+            (_, Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_)) => READING * self.nodes,
+            (1, Noise::None | Noise::Added(_)) => IMAGE_ON_LINE,
+            (2, Noise::None) | (_, Noise::Added(_)) => IMAGE_IN_PLANE,
+            (_, Noise::None) => IMAGE_IN_SPACE,
         };
         Work {
             seconds,
@@ -192,7 +234,7 @@ impl<'a> Sizes<'a> {
         let fit =
             self.nodes * (columns * (KERNEL_VALUE + PRODUCT * rank) + 2.0 * PRODUCT * rank * rank);
         Work {
-            seconds: 0.003 + fit + 20.0 * PRODUCT * skeleton * rank * rank,
+            seconds: FACTOR_OVERHEAD + fit + 20.0 * PRODUCT * skeleton * rank * rank,
             numbers: rank * (3.0 * self.nodes + 8.0 * skeleton),
         }
     }
@@ -232,13 +274,14 @@ impl<'a> Sizes<'a> {
 
     /// The posterior, the choice of β and the error bars.
     fn regression(&self, rank: f64) -> Work {
-        let informative = self.rank_at(1e-5).min(rank);
+        let informative = self.rank_at(INFORMATIVE).min(rank);
         let features = self.functions.min((6.0 * rank).max(1000.0)).max(100.0);
-        let of_priors = 8.0
+        let of_priors = PRIORS
             * informative
-            * (informative * (DECOMPOSITION * informative + 6.0 * PRODUCT * features) + 2e-6);
+            * (informative * (DECOMPOSITION * informative + 6.0 * PRODUCT * features)
+                + DIRECTION_IN_PRIOR);
         let of_readings = if self.task.has_readings {
-            self.nodes * informative * (2e-8 + PRODUCT * rank)
+            self.nodes * informative * (DIRECTION_AT_READING + PRODUCT * rank)
         } else {
             0.0
         };
@@ -254,21 +297,25 @@ impl<'a> Sizes<'a> {
 
     fn constraint(&self, algorithm: Algorithm, rank: f64) -> Work {
         let functions = self.functions;
-        let informative = self.rank_at(1e-5).min(rank);
+        let informative = self.rank_at(INFORMATIVE).min(rank);
         let seconds = match algorithm {
-            Algorithm::ActiveSet => functions * functions * (1e-6 + 1.5e-8 * functions),
+            Algorithm::ActiveSet => {
+                functions * functions * (ACTIVE_SET_SQUARE + ACTIVE_SET_CUBE * functions)
+            }
             Algorithm::DualNewton => {
-                let step = functions * (2e-8 + 0.02 * PRODUCT * rank * rank);
-                700.0 * (step + PRODUCT * rank.powi(3))
+                let step = functions * (NEWTON_FUNCTION + 0.02 * PRODUCT * rank * rank);
+                NEWTON_STEPS * (step + PRODUCT * rank.powi(3))
             }
             Algorithm::InteriorPoint(most) => {
                 let unknowns = functions.min(most as f64);
                 let across = unknowns.powf(1.0 - 1.0 / self.dimension() as f64);
                 let band = (1.5 * across).max(24.0);
-                600.0 * unknowns * (2.0 * PRODUCT * (band + rank).powi(2) + 2e-7)
+                INTERIOR_STEPS
+                    * unknowns
+                    * (2.0 * PRODUCT * (band + rank).powi(2) + INTERIOR_UNKNOWN)
             }
         };
-        let of_posterior = 0.005 + 200.0 * PRODUCT * informative.powi(3);
+        let of_posterior = CONSTRAINED_OVERHEAD + 200.0 * PRODUCT * informative.powi(3);
         Work {
             seconds: seconds + of_posterior,
             numbers: functions * (2.0 * rank + 70.0),
@@ -281,23 +328,24 @@ impl<'a> Sizes<'a> {
         let samples = budget.samples as f64;
         let checkpoints = samples.log10().ceil();
         let mut numbers = (8.0 * entries + size * size) * checkpoints;
-        let mut seconds = 4.0 * DECOMPOSITION * size.powi(3) + 1e-7 * entries * checkpoints;
+        let mut seconds =
+            4.0 * DECOMPOSITION * size.powi(3) + ENTRY_AT_CHECKPOINT * entries * checkpoints;
         let mut one_sample = match method.grouping {
-            Grouping::Entry => 1.3e-8 * entries,
-            Grouping::Block(block) => 2e-7 * (entries / (block * block) as f64 + 1.0),
-            Grouping::Single => 4e-7,
+            Grouping::Entry => SAMPLE_OF_ENTRY * entries,
+            Grouping::Block(block) => SAMPLE_OF_BLOCK * (entries / (block * block) as f64 + 1.0),
+            Grouping::Single => SAMPLE_OF_ALL,
             Grouping::Rows => {
                 let kept = samples.min((16.0 * size).max(8192.0));
                 let in_flight = (samples / 1024.0).clamp(1.0, 16.0);
                 numbers += 2.0 * kept * size + 4.0 * (2.0 + in_flight) * size * size;
-                seconds += kept * size * (4.0 * PRODUCT * size + 2e-8);
-                3e-8 * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
+                seconds += kept * size * (4.0 * PRODUCT * size + FUNCTION_IN_KEPT_ROW);
+                FUNCTION_IN_ROW * self.dimension() as f64 * size + 2.0 * PRODUCT * size * size
             }
         };
         let kind = self.task.basis.kind;
         // A shared sample meets every function that is not local, and so adds to every entry.
         if !kind.is_local() && method.grouping != Grouping::Entry {
-            one_sample += 3e-8 * entries;
+            one_sample += ADDITION_TO_ENTRY * entries;
         }
         if budget.points != Points::Random && method.grouping != Grouping::Entry {
             numbers += 20.0 * checkpoints * size * size;
