@@ -135,8 +135,9 @@ impl Response {
         let cells = self.cells_of(rows)?;
         let reach = self.reach(&cells);
         let width = reach[0][0] + reach[0][1] + 1.0;
-        let is_even = rows.even_steps().is_some();
-        let copies = if is_even { 16.0 } else { rows.count() };
+        // Cells are a convolution even on rows whose positions were rounded.
+        let is_stored = matches!(self, Self::Curve(_)) && rows.even_steps().is_none();
+        let copies = if is_stored { rows.count() } else { 16.0 };
         if width * copies > MOST_ENTRIES {
             bail!(
                 "the response is {width:e} of the data's steps wide; give its positions in the data's units, or cut its tails"
@@ -145,7 +146,7 @@ impl Response {
         let step = columns.axes[0].step();
         let (values, shape) = match self {
             Self::Cells { values, shape } => (values.to_vec(), shape.clone()),
-            Self::Curve(curve) if !is_even => {
+            Self::Curve(curve) if is_stored => {
                 return curve.on_uneven_rows(&rows.all_positions()[0], columns.axes[0], reach[0]);
             }
             Self::Curve(curve) => {
@@ -240,4 +241,16 @@ impl Curve {
         }
         Ok(sums.iter().map(|sum| sum / total).collect())
     }
+}
+
+#[test]
+fn wide_cells_can_blur_many_rows_with_rounded_positions() {
+    let rounded = |k: u32| (f64::from(k) / 3.0 * 1e3).round() / 1e3;
+    let rows = Space::points('s', [(0..40_000).map(rounded).collect()].into());
+    let response = Response::new(&[], vec![1.0; 8001].into(), vec![8001]).unwrap();
+    let cells = response.cells_of(&rows).unwrap()[0];
+    let margin = 4000.0 * cells.step();
+    let domain = [cells.start - margin, cells.end + margin];
+    let columns = Space::grid('t', &[domain], 48_000);
+    assert!(response.matrix(&rows, &columns).is_ok());
 }
