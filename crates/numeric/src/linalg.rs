@@ -7,7 +7,8 @@ use nalgebra::DMatrix;
 
 use crate::memo::Footprint;
 use crate::simd::{
-    LANES, SimdFloat, dot, first_non_finite, load, multiply, splat, store, vectorised,
+    LANES, SimdFloat, add_multiples, dots, first_non_finite, load, multiply, splat, store,
+    vectorised,
 };
 use crate::stats::max_abs;
 use base::error::{Result, bail};
@@ -65,10 +66,12 @@ pub fn scale_rows(mut a: Matrix, factors: &[f64]) -> Matrix {
 /// A x.
 pub fn apply(a: &Matrix, x: &[f64]) -> Vec<f64> {
     let mut image = vec![0.0; a.nrows()];
-    vectorised!(_ => for (col, factor) in x.iter().enumerate() {
-        image.iter_mut().zip(a.col_as_slice(col)).for_each(|(sum, value)| *sum += factor * value);
-    });
+    add_multiples(&mut image, x, &column_slices(a));
     image
+}
+
+fn column_slices(a: &Matrix) -> Vec<&[f64]> {
+    (0..a.ncols()).map(|col| a.col_as_slice(col)).collect()
 }
 
 /// A sum of some columns, each with its factor.
@@ -97,9 +100,9 @@ pub fn add_product(sum: MatMut<f64>, factor: f64, a: MatRef<f64>, b: MatRef<f64>
 
 /// A′y.
 pub fn apply_transposed(a: &Matrix, y: &[f64]) -> Vec<f64> {
-    (0..a.ncols())
-        .map(|col| dot(a.col_as_slice(col), y))
-        .collect()
+    let mut products = vec![0.0; a.ncols()];
+    dots(&column_slices(a), y, &mut products);
+    products
 }
 
 /// The least-squares coordinates of y along columns that are orthonormal to about 1%, and what they leave of it.

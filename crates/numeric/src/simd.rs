@@ -147,6 +147,49 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     vectorised!(simd => dot_with(simd, a, b))
 }
 
+/// Vectors that go through memory side by side. What they share is then loaded once for all.
+pub const ABREAST: usize = 4;
+
+/// Writes the [`dot`] of each of these vectors, which have one length, with y.
+pub fn dots(vectors: &[&[f64]], y: &[f64], out: &mut [f64]) {
+    let (groups, rest) = vectors.as_chunks::<ABREAST>();
+    let (of_groups, of_rest) = out.split_at_mut(vectors.len() - rest.len());
+    vectorised!(simd => for (group, out) in groups.iter().zip(of_groups.chunks_mut(ABREAST)) {
+        let whole = group[0].len() / LANES * LANES;
+        let mut sums = [splat(simd, 0.0); ABREAST];
+        for at in (0..whole).step_by(LANES) {
+            let shared = load(simd, y, at);
+            for (sum, vector) in sums.iter_mut().zip(group) {
+                *sum = load(simd, vector, at).mul_add(shared, *sum);
+            }
+        }
+        for ((out, sum), vector) in out.iter_mut().zip(sums).zip(group) {
+            let ends = vector[whole..].iter().zip(&y[whole..]);
+            *out = ends.fold(sum.reduce_sum(), |sum, (a, b)| sum + a * b);
+        }
+    });
+    for (out, vector) in of_rest.iter_mut().zip(rest) {
+        *out = dot(vector, y);
+    }
+}
+
+/// Adds each of these vectors times its factor, in their order.
+pub fn add_multiples(sum: &mut [f64], factors: &[f64], vectors: &[&[f64]]) {
+    let (groups, rest) = factors.as_chunks::<ABREAST>();
+    let (of_groups, of_rest) = vectors.split_at(factors.len() - rest.len());
+    vectorised!(_ => {
+        for (&[p, q, r, s], &[a, b, c, d]) in groups.iter().zip(of_groups.as_chunks().0) {
+            let entries = a.iter().zip(b).zip(c).zip(d);
+            for (sum, (((a, b), c), d)) in sum.iter_mut().zip(entries) {
+                *sum = *sum + p * a + q * b + r * c + s * d;
+            }
+        }
+        for (factor, &vector) in rest.iter().zip(of_rest) {
+            sum.iter_mut().zip(vector).for_each(|(sum, value)| *sum += factor * value);
+        }
+    });
+}
+
 /// The order of additions is fixed, so the result does not depend on where the slices lie in
 /// memory.
 #[inline(always)]
@@ -161,4 +204,24 @@ pub fn dot_with<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> f64 {
         .iter()
         .zip(b_rest)
         .fold(sum.reduce_sum(), |sum, (a, b)| sum + a * b)
+}
+
+#[test]
+fn vectors_side_by_side_give_the_bits_that_each_gives_alone() {
+    for (count, len) in [(0, 5), (3, 8), (4, 0), (9, 21)] {
+        let wave = |k: usize| Vec::from_iter((0..len).map(|j| ((1 + k * j + j * j) as f64).sin()));
+        let owned: Vec<Vec<f64>> = (0..count).map(wave).collect();
+        let vectors: Vec<&[f64]> = owned.iter().map(Vec::as_slice).collect();
+        let y = wave(count);
+        let mut products = vec![0.0; count];
+        dots(&vectors, &y, &mut products);
+        let mut together = y.clone();
+        add_multiples(&mut together, &products, &vectors);
+        let mut alone = y.clone();
+        for (vector, product) in vectors.into_iter().zip(products) {
+            assert_eq!(product, dot(vector, &y));
+            (0..len).for_each(|j| alone[j] += product * vector[j]);
+        }
+        assert_eq!(together, alone);
+    }
 }

@@ -1,10 +1,12 @@
 //! Products of a dense matrix, row by row.
 
+use std::ops::Range;
+
 use super::blocks::{Shares, for_each_block, sum_over_blocks};
 use super::interface::{Pairs, Products};
-use crate::linalg::{self, Matrix};
+use crate::linalg::Matrix;
 use crate::pool::Pool;
-use crate::simd::dot;
+use crate::simd::{ABREAST, add_multiples, dots, multiply};
 use base::error::Result;
 
 /// A dense matrix that is read by rows.
@@ -36,11 +38,9 @@ impl<R: Rows> Products for DenseRows<R> {
 
     fn apply(&self, x: &[f64], out: &mut [f64]) -> Result<()> {
         for_each_block(out, out.len() * x.len(), &|first, part| {
-            let mut room = Vec::new();
-            for (row, out) in (first..).zip(part) {
-                *out = dot(self.0.row(row, &mut room)?, x);
-            }
-            Ok(())
+            self.for_each_group(first..first + part.len(), |rows, entries| {
+                dots(entries, x, &mut part[rows.start - first..]);
+            })
         })
     }
 
@@ -67,24 +67,43 @@ impl<R: Rows> Products for DenseRows<R> {
 }
 
 impl<R: Rows> DenseRows<R> {
+    /// Hands `visit` a few of these rows at a time, with their entries.
+    fn for_each_group(
+        &self,
+        rows: Range<usize>,
+        mut visit: impl FnMut(Range<usize>, &[&[f64]]),
+    ) -> Result<()> {
+        let mut rooms: [Vec<f64>; ABREAST] = Default::default();
+        for first in rows.clone().step_by(ABREAST) {
+            let group = first..rows.end.min(first + ABREAST);
+            let mut entries: [&[f64]; ABREAST] = Default::default();
+            for ((row, room), entries) in group.clone().zip(&mut rooms).zip(&mut entries) {
+                *entries = self.0.row(row, room)?;
+            }
+            visit(group.clone(), &entries[..group.len()]);
+        }
+        Ok(())
+    }
+
     fn sum_rows(&self, shares: Shares, pairs: Pairs) -> Result<()> {
         let (rows, cols) = self.shape();
         let len = cols * pairs.len();
         let sums = sum_over_blocks((rows, cols), rows * cols, len, &|block, sums| {
-            let mut room = Vec::new();
-            for row in block {
-                let entries = self.0.row(row, &mut room)?;
+            self.for_each_group(block, |rows, entries| {
+                let factors = &mut [0.0; ABREAST][..rows.len()];
                 for ((input, _), sum) in pairs.iter().zip(sums.chunks_mut(cols)) {
-                    let share = match shares {
-                        Shares::Given => input[row],
+                    match shares {
+                        Shares::Given => factors.copy_from_slice(&input[rows.clone()]),
                         Shares::WeightedImage(weights) => {
-                            weights.map_or(1.0, |weights| weights[row]) * dot(entries, input)
+                            dots(entries, input, factors);
+                            if let Some(weights) = weights {
+                                multiply(factors, &weights[rows.clone()]);
+                            }
                         }
-                    };
-                    linalg::add(sum, share, entries);
+                    }
+                    add_multiples(sum, factors, entries);
                 }
-            }
-            Ok(())
+            })
         })?;
         for ((_, out), sum) in pairs.into_iter().zip(sums.col_as_slice(0).chunks(cols)) {
             out.copy_from_slice(sum);
