@@ -163,13 +163,18 @@ impl Header {
 
     #[inline]
     pub fn get(&self, bytes: &[u8], row: usize, col: usize) -> f64 {
+        self.encoding.number(&bytes[self.start_of(row, col)..])
+    }
+
+    /// The first byte of an element.
+    #[inline]
+    fn start_of(&self, row: usize, col: usize) -> usize {
         let place = match (self.by_columns, self.layers) {
             (false, _) => row * self.cols + col,
             (true, None) => col * self.rows + row,
             (true, Some(layers)) => col * self.rows + first_axis_fastest(row, self.rows, layers),
         };
-        self.encoding
-            .number(&bytes[self.offset + self.width * place..])
+        self.offset + self.width * place
     }
 }
 
@@ -220,5 +225,12 @@ impl Storage for Array {
     #[inline]
     fn get(&self, row: usize, col: usize) -> f64 {
         self.header.get(&self.bytes, row, col)
+    }
+
+    fn copy_row(&self, row: usize, out: &mut [f64]) {
+        let start = self.header.start_of(row, 0);
+        let stride = self.header.start_of(row, 1) - start;
+        let elements = out.iter_mut().zip(self.bytes[start..].chunks(stride));
+        elements.for_each(|(out, bytes)| *out = self.header.encoding.number(bytes));
     }
 }

@@ -54,6 +54,13 @@ pub trait Storage: Send + Sync {
             *out = self.get(row as usize, col as usize);
         }
     }
+
+    /// Looks up a whole row, with one dynamic call too.
+    fn copy_row(&self, row: usize, out: &mut [f64]) {
+        for (col, out) in out.iter_mut().enumerate() {
+            *out = self.get(row, col);
+        }
+    }
 }
 
 impl Storage for DMatrix<f64> {
@@ -329,10 +336,13 @@ impl StoredMatrix {
         if self.storage().is_checked() {
             return Ok(());
         }
+        let mut entries = vec![0.0; self.cols];
         for row in 0..self.rows {
-            if let Some(col) = (0..self.cols).find(|&col| is_faulty(self.get(row, col))) {
-                self.storage().failure().map_or(Ok(()), Err)?;
-                bail!("{}", fault(row, col, self.get(row, col)));
+            self.storage().copy_row(row, &mut entries);
+            if first_non_finite(&entries).is_some()
+                && let Some(col) = entries.iter().copied().position(is_faulty)
+            {
+                bail!("{}", self.fault(row, col)?);
             }
         }
         Ok(())
@@ -342,11 +352,18 @@ impl StoredMatrix {
     pub fn gather(&self, rows: &[f64], cols: &[f64], out: &mut [f64]) -> Result<()> {
         self.storage().gather(rows, cols, out);
         if let Some(k) = first_non_finite(out) {
-            self.storage().failure().map_or(Ok(()), Err)?;
-            let fault = fault(rows[k] as usize, cols[k] as usize, out[k]);
+            let fault = self.fault(rows[k] as usize, cols[k] as usize)?;
             bail!("{}: {fault}", self.name);
         }
         Ok(())
+    }
+
+    /// What is wrong with an entry that is not finite, or why it could not be computed.
+    fn fault(&self, row: usize, col: usize) -> Result<String> {
+        match self.storage().failure() {
+            Some(error) => Err(error),
+            None => Ok(fault(row, col, self.get(row, col))),
+        }
     }
 }
 
@@ -357,8 +374,10 @@ impl Rows for StoredMatrix {
 
     fn row<'a>(&'a self, row: usize, room: &'a mut Vec<f64>) -> Result<&'a [f64]> {
         room.resize(self.cols, 0.0);
-        let cols: Vec<f64> = (0..self.cols).map(|col| col as f64).collect();
-        self.gather(&vec![row as f64; self.cols], &cols, room)?;
+        self.storage().copy_row(row, room);
+        if let Some(col) = first_non_finite(room) {
+            bail!("{}: {}", self.name, self.fault(row, col)?);
+        }
         Ok(room)
     }
 }
