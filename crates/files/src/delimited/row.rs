@@ -35,11 +35,11 @@ impl Row<'_> {
 
 pub fn split((line, text): Line<'_>, separator: char) -> Row<'_> {
     let start = text.trim_start();
-    let first_cell = start.split(SEPARATORS).next().unwrap_or("");
+    let first_cell = || start.split(SEPARATORS).next().unwrap_or("");
     let comment = ["#", "%", "//", "!"]
         .iter()
         .find_map(|mark| start.strip_prefix(mark))
-        .filter(|_| !number::is_gap(first_cell));
+        .filter(|_| !number::is_gap(first_cell()));
     let text = comment.unwrap_or_else(|| {
         text.contains('#')
             .then(|| text.split_once(" #"))
