@@ -9,7 +9,7 @@
 //! metric. As the cells shrink to points the second step vanishes, so no size makes a jump.
 
 use super::candidate::Candidate;
-use super::equations::Equations;
+use super::equations::{Equations, most_chi_squared};
 use super::metric::SimpleMetric;
 use super::sizes::Size;
 use super::smoothness::Smoothness;
@@ -212,9 +212,7 @@ pub fn misfit(
     good: &[f64],
 ) -> Result<Option<Misfit>> {
     let data = equations.whole_data(priors);
-    let count = data.len() as f64;
-    let tolerable =
-        count + POSTERIOR.significant_misfit * (2.0 * count).sqrt() + POSTERIOR.significant_misfit;
+    let tolerable = most_chi_squared(data.len() as f64);
     let residuals = difference(&data, &equations.image(good, priors));
     if dot(&residuals, &residuals) / noise <= tolerable {
         return Ok(None);
