@@ -124,6 +124,24 @@ fn nothing_depends_on_the_units_of_kernel_data_or_domain() {
     }
 }
 
+/// The square of the kernel times the data is then no float.
+#[test]
+fn a_band_is_the_same_where_kernel_and_data_are_both_tiny_or_both_huge() {
+    let spikes = Readings::of(200, 5.0, |s| (-s).exp() + (-4.0 * s).exp());
+    for exact in [DECAY.readings(200, 5.0), spikes] {
+        let readings = exact.with_noise(1e-3, 1);
+        let upper = |unit: f64| {
+            let kernel = format!("problem.kernel = '{unit:e} * exp(-s * t)'");
+            let keys = [&kernel, "problem.domain = [0, 10]", NONNEGATIVE];
+            let solved = readings.map(|b| unit * b).solve(&keys);
+            mean(&solved.column("solution", "upper"))
+        };
+        for unit in [1e-100, 1e100] {
+            assert_close(upper(unit), upper(1.0), 1e-3);
+        }
+    }
+}
+
 #[test]
 fn an_unweighted_regression_takes_its_noise_level_from_the_samples() {
     let solved = Solved::new(

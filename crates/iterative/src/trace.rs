@@ -53,7 +53,8 @@ pub fn trace(linear: &Linear, beta: f64) -> Result<Option<f64>> {
         0.0
     };
     let gain = |k: usize| {
-        vectors::dot(&waves[k], &images[k]) - taken * vectors::dot(&waves[k], &images[0]).powi(2)
+        let with_constant = vectors::dot(&waves[k], &images[0]);
+        vectors::dot(&waves[k], &images[k]) - taken * with_constant * with_constant
     };
     let penalised = (0..waves.len()).filter(|&k| penalties[smoothest[k]] > 0.0);
     let of_smoothest: f64 = penalised.map(|k| gain(k) / penalties[smoothest[k]]).sum();

@@ -90,7 +90,7 @@ fn hides_signal(all: &Equations, strong: &Equations, rest: &[f64]) -> bool {
             let kept = kept.col_as_slice(k);
             // The difference is known only to rounding.
             let square = (1.0 + 1e-12) * dot(column, column) - dot(kept, kept);
-            dot(column, rest).powi(2) > by_chance * noise * square.max(0.0)
+            dot(column, rest).abs() > (by_chance * noise).sqrt() * square.max(0.0).sqrt()
         })
     };
     dot(rest, rest) > POSTERIOR.hidden_signal * most_chi_squared(freedom) * noise

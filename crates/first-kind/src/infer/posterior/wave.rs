@@ -39,7 +39,7 @@ pub fn candidate(
             information += weighted * along[(k, cosine)];
             pull += weighted * smooth.observed[k];
         }
-        let score = pull * pull / size.noise / information;
+        let score = (pull / size.noise) * (pull / information);
         let variance = ((score - 1.0) / information).max(0.0).min(most_variance);
         let signal = variance * information;
         (

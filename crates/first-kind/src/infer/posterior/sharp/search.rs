@@ -112,7 +112,7 @@ impl Starts {
                 along[(k, 0)]
             };
             let new = (whole[k] - known[k]).max(1e-12 * whole[k]);
-            pull * pull / new.max(f64::MIN_POSITIVE)
+            pull * (pull / new.max(f64::MIN_POSITIVE))
         };
         let (best, gain) = (0..whole.len())
             .map(|k| (k, gain(k)))
