@@ -1,4 +1,5 @@
 import json
+import os
 import resource
 import subprocess
 from pathlib import Path
@@ -116,6 +117,26 @@ def test_a_query_starts_under_a_cap_on_address_space(studies):
 def test_queries_beyond_the_limits_are_refused(studies):
     for query, words in [("SELECT " + "1+" * 40_000 + "1", "operators"), ("SELECT " + "(" * 9000, "recursion")]:
         assert words in ask(studies["least-squares"], query, status=2)
+
+
+@pytest.mark.parametrize(
+    ("start", "link", "joint"),
+    [
+        ("runs WHERE", "seed = {}", " OR "),
+        ("runs WHERE", "seed <> {}", " AND "),
+        ("runs WHERE e3 <", "{}e0", " + "),
+        ("runs a JOIN runs b ON a.run_id = b.run_id AND", "a.seed <> {}", " AND "),
+    ],
+)
+def test_a_long_chain_takes_little_memory(studies, database, start, link, joint):
+    # DuckDB takes a sum of up to 1,000 terms.
+    query = f"SELECT count(*) AS n FROM {start} " + joint.join(map(link.format, range(2, 950)))
+    command = [WITH_POLARS, "query", studies["least-squares"], query, "--format", "json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        assert json.load(child.stdout) == [{"n": database.sql(query).fetchone()[0]}]
+        kilobytes = os.wait4(child.pid, 0)[2].ru_maxrss
+    # A child's peak starts at that of its parent.
+    assert kilobytes < 400_000 + resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path):

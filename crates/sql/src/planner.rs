@@ -27,6 +27,8 @@ pub struct Planner<'a> {
     wanted: Wanted,
     /// Of every column, by its id.
     kinds: HashMap<String, Kind>,
+    /// The ids of all columns, by the table of each step.
+    columns: HashMap<String, Vec<String>>,
     loaded: HashMap<String, Relation>,
     /// The WITH queries that are in reach, innermost last.
     pub named: Vec<(String, Relation)>,
@@ -42,6 +44,7 @@ impl<'a> Planner<'a> {
             engine,
             wanted,
             kinds: HashMap::new(),
+            columns: HashMap::new(),
             loaded: HashMap::new(),
             named: Vec::new(),
             steps: 0,
@@ -91,10 +94,17 @@ impl<'a> Planner<'a> {
             .define(&table, &with_exponents(sql)?)
             .map_err(of_polars)?;
         require_room(ROOM_PER_COLUMN * columns.len() as f64, "split the query")?;
+        let ids = columns.iter().map(|(id, _)| id.clone()).collect();
+        self.columns.insert(table.clone(), ids);
         for (id, kind) in columns {
             self.kinds.entry(id).or_insert(kind);
         }
         Ok(table)
+    }
+
+    /// The ids of all columns of a step's table, with those that no query names.
+    pub fn columns_of(&self, table: &str) -> &[String] {
+        self.columns.get(table).map_or(&[], Vec::as_slice)
     }
 
     pub fn fetch(&mut self, relation: &Relation) -> Result<Table> {
@@ -196,8 +206,22 @@ impl<'a> Planner<'a> {
 
     /// Adds a column that Polars computes as it is written, and returns its id.
     pub fn add(&mut self, table: &mut String, value: impl std::fmt::Display) -> Result<String> {
+        self.add_in_place_of(table, value, &[])
+    }
+
+    /// Adds a column, and drops some that it does not need.
+    pub fn add_in_place_of(
+        &mut self,
+        table: &mut String,
+        value: impl std::fmt::Display,
+        dropped: &[String],
+    ) -> Result<String> {
         let id = self.new_id();
-        *table = self.step(&format!("SELECT *, {value} AS {id} FROM {table}"))?;
+        let kept = match dropped {
+            [] => "*".into(),
+            _ => format!("* EXCLUDE ({})", listed(dropped)),
+        };
+        *table = self.step(&format!("SELECT {kept}, {value} AS {id} FROM {table}"))?;
         Ok(id)
     }
 
@@ -206,9 +230,11 @@ impl<'a> Planner<'a> {
         self.add(table, "CAST(row_number() OVER () AS BIGINT)")
     }
 
+    /// Leaves none of the columns that the condition needs.
     pub fn filter(&mut self, table: &mut String, condition: &Expr) -> Result<()> {
+        let kept = listed(self.columns_of(table));
         let id = self.condition(table, condition)?;
-        *table = self.step(&format!("SELECT * FROM {table} WHERE {id}"))?;
+        *table = self.step(&format!("SELECT {kept} FROM {table} WHERE {id}"))?;
         Ok(())
     }
 

@@ -9,7 +9,7 @@ use crate::dialect::with_parser;
 use crate::syntax::{after_children, expression, in_order, invalid};
 use base::error::{Result, bail};
 
-/// The time that Polars takes grows with the square of the length of a chain.
+/// Each operator takes a few steps, and each step is a pass over the table.
 const MAX_OPERATORS: usize = 4000;
 
 fn tokenize(sql: &str) -> Result<Vec<Token>> {

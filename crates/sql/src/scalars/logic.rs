@@ -103,8 +103,10 @@ impl Scalars<'_, '_> {
     }
 
     pub fn condition(&mut self, expr: &Expr) -> Result<Value> {
-        let value = self.value(expr)?;
-        self.stored_as(value, Kind::Flag)
+        self.scoped(|scalars| {
+            let value = scalars.value(expr)?;
+            scalars.stored_as(value, Kind::Flag)
+        })
     }
 
     fn tested(&mut self, expr: &Expr, template: &str) -> Result<Value> {

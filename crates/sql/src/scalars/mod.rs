@@ -23,6 +23,8 @@ pub const OVERFLOWS: &str = "abs($1) >= 9.223372036854775e18";
 pub const OVERFLOW: &str = "a whole number outgrows 64 bits; cast what it is made of to DOUBLE";
 /// More decimals than a double holds make a real number.
 const MOST_DECIMALS: u32 = 15;
+/// The columns that one expression may need at once. The time of a step grows with the width of its table.
+const MOST_HELD: usize = 500;
 
 /// Polars's text for some values.
 #[derive(Clone)]
@@ -69,6 +71,9 @@ pub struct Scalars<'p, 'a> {
     table: &'p mut String,
     /// The conditions of the branches around the part at hand.
     branches: Vec<String>,
+    /// The added columns that may still be needed, and those that the next step drops.
+    held: Vec<String>,
+    spent: Vec<String>,
 }
 
 impl<'p, 'a> Scalars<'p, 'a> {
@@ -77,6 +82,8 @@ impl<'p, 'a> Scalars<'p, 'a> {
             planner,
             table,
             branches: Vec::new(),
+            held: Vec::new(),
+            spent: Vec::new(),
         }
     }
 
@@ -89,7 +96,14 @@ impl<'p, 'a> Scalars<'p, 'a> {
             Kind::List(_) if value.sql != "NULL" => value.sql,
             kind => format!("CAST({value} AS {})", kind.of_polars()),
         };
-        let id = self.planner.add(self.table, typed)?;
+        if self.held.len() >= MOST_HELD {
+            bail!(
+                "a CASE, a list or a call needs more than {MOST_HELD} values at once; split it, or join a table of VALUES"
+            );
+        }
+        let spent = std::mem::take(&mut self.spent);
+        let id = self.planner.add_in_place_of(self.table, typed, &spent)?;
+        self.held.push(id.clone());
         self.planner.set_kind(&id, value.kind);
         Ok(Value::new(id, value.kind))
     }
@@ -106,7 +120,22 @@ impl<'p, 'a> Scalars<'p, 'a> {
             .refuse_where(self.table, &all.join(" AND "), reason)
     }
 
+    /// Translates a part, and frees the columns that it has added but does not name. A long chain thus keeps its table narrow.
+    fn scoped(&mut self, part: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
+        let first = self.held.len();
+        let value = part(self)?;
+        let spent = self
+            .held
+            .extract_if(first.., |id| !value.sql.contains(id.as_str()));
+        self.spent.extend(spent);
+        Ok(value)
+    }
+
     pub fn value(&mut self, expr: &Expr) -> Result<Value> {
+        self.scoped(|scalars| scalars.translate(expr))
+    }
+
+    fn translate(&mut self, expr: &Expr) -> Result<Value> {
         const WHOLE: CeilFloorKind = CeilFloorKind::DateTimeField(DateTimeField::NoDateTime);
         match expr {
             Expr::Identifier(id) => Ok(Value::new(&id.value, self.planner.kind(&id.value))),
