@@ -139,6 +139,17 @@ def test_a_long_chain_takes_little_memory(studies, database, start, link, joint)
     assert kilobytes < 400_000 + resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+@pytest.mark.parametrize("program", [WITH_POLARS, OF_THE_WHEEL], ids=["native", "wheel"])
+def test_a_join_is_refused_only_if_its_rows_would_not_fit(studies, program):
+    tables = (
+        f"WITH t AS (SELECT unnest({list(range(1000))}) AS k), "
+        "u AS (SELECT 1000 * a.k + b.k AS k, 1 AS one FROM t a, t b) SELECT count(*) FROM u a"
+    )
+    for join in [", u b", " JOIN u b USING (one)", " LEFT JOIN u b ON a.k < b.k"]:
+        assert f"makes {10**12} rows" in ask(studies["least-squares"], tables + join, status=2, program=program)
+    assert "1000000" in ask(studies["least-squares"], tables + " JOIN u b USING (k)", program=program)
+
+
 def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path):
     manifest = "problem = { name = 'gravity', n = 200 }\nbasis.size = 4\nsampling = { cells = 8, samples = 50 }\n"
     (tmp_path / "m.toml").write_text(manifest + "seeds.count = 30")

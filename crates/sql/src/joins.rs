@@ -10,6 +10,11 @@ use crate::syntax::{
     before_children, column, conjuncts, expression, filled, has_part, listed, unsupported,
 };
 use base::error::{Result, bail};
+use base::memory::{require_room, room};
+use table::Cell;
+
+/// A cell of text takes this much, and so does a number with the copy that a filter makes of it.
+const BYTES_PER_CELL: f64 = 16.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum JoinKind {
@@ -274,7 +279,63 @@ impl Planner<'_> {
             };
             equalities.push([copy(0)?, copy(1)?]);
         }
-        let [left, right] = tables;
+        self.require_room_to_join(&tables, &equalities)?;
+        self.join_on_columns(&tables, kind, &equalities)
+    }
+
+    /// Refuses a join whose rows would not fit in memory, before it makes any.
+    fn require_room_to_join(
+        &mut self,
+        tables: &[String; 2],
+        equalities: &[[String; 2]],
+    ) -> Result<()> {
+        let mut rows = 1.0;
+        // The engine also lists the pairs of rows.
+        let mut columns = 1;
+        for table in tables {
+            rows *= self.number(&format!("SELECT CAST(count(*) AS DOUBLE) FROM {table}"))?;
+            columns += self.columns_of(table).len();
+        }
+        let bytes_per_row = BYTES_PER_CELL * columns as f64;
+        if !equalities.is_empty() && rows * bytes_per_row > room() {
+            rows = self.count_matches(tables, equalities)?;
+        }
+        let advice = format!(
+            "a join makes {rows:.0} rows, so join on columns that tell the rows apart, or filter each table in a WITH query first"
+        );
+        require_room(rows * bytes_per_row, &advice)
+    }
+
+    /// The rows of an inner join, from how often each side has each key.
+    fn count_matches(&mut self, tables: &[String; 2], equalities: &[[String; 2]]) -> Result<f64> {
+        let counts = [self.new_id(), self.new_id()];
+        let mut grouped = |side: usize| {
+            let keys = listed(equalities.iter().map(|pair| &pair[side]));
+            self.step(&format!(
+                "SELECT {keys}, CAST(count(*) AS DOUBLE) AS {} FROM {} GROUP BY {keys}",
+                counts[side], tables[side]
+            ))
+        };
+        let groups = [grouped(0)?, grouped(1)?];
+        let pairs = self.join_on_columns(&groups, "INNER", equalities)?;
+        let [ours, theirs] = counts;
+        self.number(&format!("SELECT sum({ours} * {theirs}) FROM {pairs}"))
+    }
+
+    /// The one double that a query gives; zero for NULL.
+    fn number(&mut self, sql: &str) -> Result<f64> {
+        Ok(match self.values(sql)?.get(0) {
+            Cell::Real(number) => number,
+            _ => 0.0,
+        })
+    }
+
+    fn join_on_columns(
+        &mut self,
+        [left, right]: &[String; 2],
+        kind: &str,
+        equalities: &[[String; 2]],
+    ) -> Result<String> {
         let on: Vec<String> = equalities
             .iter()
             .map(|[ours, theirs]| format!("{left}.{ours} = {right}.{theirs}"))
