@@ -68,7 +68,7 @@ impl Dialect for Limited {
         GenericDialect.is_identifier_part(character)
     }
 
-    // All that `GenericDialect` overrides in sqlparser 0.62. A new version needs this list renewed.
+    // All that `GenericDialect` overrides in the version that the test below names. A dialect cannot inherit from another.
     as_generic! {
         supports_unicode_string_literal supports_partition_by_after_order_by supports_array_join_syntax supports_group_by_expr
         supports_group_by_with_modifier supports_left_associative_joins_without_parens supports_connect_by
@@ -90,4 +90,12 @@ impl Dialect for Limited {
         supports_comment_optimizer_hint supports_constraint_keyword_without_name supports_key_column_option
         supports_comma_separated_trim supports_cte_without_as supports_select_item_multi_column_alias supports_xml_expressions
     }
+}
+
+#[test]
+fn the_overrides_are_those_of_the_parser_in_use() {
+    assert!(
+        include_str!("../Cargo.toml").contains(r#"sqlparser = { version = "=0.62.0""#),
+        "renew the methods of `Limited` from sqlparser's src/dialect/generic.rs, and then the version here"
+    );
 }
