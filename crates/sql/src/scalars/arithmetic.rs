@@ -8,9 +8,9 @@ use crate::syntax::real;
 use base::error::{Result, bail};
 
 /// Polars divides by a constant through its reciprocal, which moves the last bit. So the divisor becomes a true column.
-const QUOTIENT: &str = "$1 / ($2 * (CAST($1 IS NULL AS DOUBLE) + 1.0))";
+const QUOTIENT: &str = concat!("$1 / ", true_column!("$2" beside "$1"));
 /// It subtracts from a constant zero by negating, which makes −0 of 0. So the left side becomes a true column.
-const DIFFERENCE: &str = "$1 * (CAST($2 IS NULL AS DOUBLE) + 1.0) - $2";
+const DIFFERENCE: &str = concat!(true_column!("$1" beside "$2"), " - $2");
 /// Halves go away from zero.
 const NEAREST: &str = "sign($1) * (floor(abs($1)) + CAST(abs($1) - floor(abs($1)) >= 0.5 AND abs($1) < 1.0e16 AS DOUBLE))";
 const TOWARDS_ZERO: &str = "sign($1) * floor(abs($1))";
@@ -166,7 +166,11 @@ impl Scalars<'_, '_> {
     /// A negative power is no exact double, so its inverse divides.
     fn times_power_of_ten(&mut self, value: &Value, exponent: &Value) -> Result<Value> {
         let power = self.step(
-            "pow(CAST($1 IS NULL AS DOUBLE) + 10.0, CAST(abs($1) AS DOUBLE))",
+            concat!(
+                "pow(",
+                true_column!("10.0" beside "$1"),
+                ", CAST(abs($1) AS DOUBLE))"
+            ),
             &[exponent],
             Kind::Real,
         )?;

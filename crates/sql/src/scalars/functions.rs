@@ -17,7 +17,7 @@ const PLAIN: &[(&[&str], &[Kind], Kind, &str)] = &[
     (&["exp"], &[Real], Real, "exp($1)"),
     (&["ln"], &[Real], Real, "ln($1)"),
     (&["log1p"], &[Real], Real, "log1p($1)"),
-    (&["pow", "power"], &[Real, Real], Real, "pow($1, $2 - CAST($1 IS NULL AS DOUBLE))"),
+    (&["pow", "power"], &[Real, Real], Real, concat!("pow($1, ", true_column!("$2" beside "$1"), ")")),
     (&["sin"], &[Real], Real, "sin($1)"),
     (&["cos"], &[Real], Real, "cos($1)"),
     (&["tan"], &[Real], Real, "tan($1)"),
@@ -25,7 +25,7 @@ const PLAIN: &[(&[&str], &[Kind], Kind, &str)] = &[
     (&["asin"], &[Real], Real, "asin($1)"),
     (&["acos"], &[Real], Real, "acos($1)"),
     (&["atan"], &[Real], Real, "atan($1)"),
-    (&["atan2"], &[Real, Real], Real, "atan2($1, $2 * CAST($1 IS NOT NULL AS DOUBLE))"),
+    (&["atan2"], &[Real, Real], Real, concat!("atan2($1, ", true_column!("$2" beside "$1"), ")")),
     (&["degrees"], &[Real], Real, "degrees($1)"),
     (&["radians"], &[Real], Real, "radians($1)"),
     (&["sign"], &[Real], Int, "CAST($1 > 0.0 AND $1 <> CAST('NaN' AS DOUBLE) AS BIGINT) - CAST($1 < 0.0 AS BIGINT)"),
@@ -189,12 +189,12 @@ impl Scalars<'_, '_> {
         let value = self.number(expr)?;
         let value = self.stored_as(value, Real)?;
         let rough = self.step(&format!("{name}($1)"), &[&value], Real)?;
-        let power = format!("pow(CAST($1 IS NULL AS DOUBLE) + {base}, round($2))");
+        let power = concat!("pow(", true_column!("$3" beside "$1"), ", round($2))");
         // Powers of ten may be a bit off, and those of two are exact.
         let slack = if base == "2.0" { "0.0" } else { "2.0e-16" };
         let exact =
             format!("CASE WHEN abs($1 - {power}) <= {slack} * $1 THEN round($2) ELSE $2 END");
-        self.step(&exact, &[&value, &rough], Real)
+        self.step(&exact, &[&value, &rough, &Value::new(base, Real)], Real)
     }
 
     /// A negative start counts from the end, and a negative length goes backwards.

@@ -3,6 +3,20 @@
 //! Whatever is not spelt out here is refused. So is a form on those rows where Polars would get it wrong.
 //! tests/python/generated_queries.py compares each with DuckDB, and a test fails if it lacks a function.
 
+/// The template of a real value as a true column, even if it is a constant, for which Polars takes inexact short cuts. The
+/// value is kept on the rows where `$column` is not null.
+macro_rules! true_column {
+    ($value:literal beside $column:literal) => {
+        concat!(
+            "(",
+            $value,
+            " * (CAST(",
+            $column,
+            " IS NULL AS DOUBLE) + 1.0))"
+        )
+    };
+}
+
 mod arithmetic;
 mod casts;
 mod functions;
