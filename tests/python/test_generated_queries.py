@@ -33,6 +33,8 @@ def test_no_query_differs_and_few_are_refused(engine):
         "SELECT g, sum(wild), avg(wild) FROM runs WHERE NOT isnan(wild) AND wild < 1e9 GROUP BY g",
         "SELECT seed, round(x, 1), round(-x, g::INT), round(seed / 200, 2), round(seed / 20, 1) FROM runs",
         "SELECT g, flag, avg(big) FROM runs GROUP BY ALL",
+        # As doubles these two cancel, however they are summed.
+        f"SELECT g, avg(v) FROM (VALUES (1, {2**62 + 1}), (1, {-(2**62)})) t(g, v) GROUP BY g",
         "SELECT seed, avg(big) OVER (PARTITION BY g, flag ORDER BY n) FROM runs",
         "SELECT k FROM (SELECT big AS k FROM runs) a LEFT JOIN (SELECT x AS k FROM runs) b USING (k)",
         "SELECT k FROM (SELECT x AS k FROM runs) a RIGHT JOIN (SELECT big AS k FROM runs) b USING (k)",
