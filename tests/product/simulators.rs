@@ -377,6 +377,14 @@ fn a_tolerance_is_met_by_every_method_without_much_waste() {
 }
 
 #[test]
+fn infinite_variance_hides_no_rare_cost() {
+    let problem = format!("{AUTOREGRESSION}, source = 's^2 + 1e9 * (s > 6.5)'");
+    let rest = "sampling = { method = 'sis-reduced', death = 0.25 }\noutput.points = [0]";
+    let solved = Solved::new(&manifest(&problem, rest));
+    assert!(solved.warns(0, "infinite-variance") && solved.warns(0, "rare-cost"));
+}
+
+#[test]
 fn mistakes_and_endless_paths_fail_with_their_cause() {
     for (problem, rest, phrase) in [
         ("step = 's + z1', source = 1", "", "these paths never end"),

@@ -62,11 +62,12 @@ impl Simulated<'_> {
         let mut attempt = self.paths(&mortal, without_roulette, None, samples, progress)?;
         attempt.tallies[0].death = Some(death);
         if survey.square_growth > 1.0 - death {
-            attempt.warnings = vec![Code::InfiniteVariance.warning(format!(
+            let warning = Code::InfiniteVariance.warning(format!(
                 "paths die before their weights have faded, so the error bars mean nothing; leave out `sampling.death`, \
                  or set it below {}",
                 roughly(survey.death())
-            ))];
+            ));
+            attempt.warnings.insert(0, warning);
         }
         Ok(attempt)
     }
