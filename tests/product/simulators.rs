@@ -389,6 +389,11 @@ fn mistakes_and_endless_paths_fail_with_their_cause() {
     for (problem, rest, phrase) in [
         ("step = 's + z1', source = 1", "", "these paths never end"),
         (
+            "step = '0.5 * s + z1', discount = 0.999999, source = 's^2'",
+            "",
+            "lower `problem.discount` to 0.99995",
+        ),
+        (
             "step = 'u1', source = 1, domain = [0, 1]",
             "",
             "some paths never end",

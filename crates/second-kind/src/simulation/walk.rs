@@ -2,7 +2,7 @@
 
 use super::processes::{Arrivals, Draws, Process};
 use crate::equation::Cloud;
-use crate::options::WALK;
+use crate::options::{SURVEY, WALK};
 use base::error::{Result, bail};
 use base::setting::{DISCOUNT, DOMAIN};
 use base::warning::describe_point;
@@ -15,6 +15,8 @@ use numeric::stop;
 const WATCH_EVERY: u64 = 1024;
 /// Paths have faded once their weights add up to less than this share of what they did.
 const FADED: f64 = 0.9;
+/// Weights that have halved fewer times than this differ from 1 by rounding alone.
+const ROUNDING: f64 = 1e-9;
 /// The square of a larger weight is no float.
 const OVERFLOW: f64 = 1e150;
 
@@ -325,12 +327,11 @@ impl Watch {
     fn look_at(&mut self, batch: &Batch) -> Result<()> {
         stop::check()?;
         let weight = sum_abs(&batch.weights);
+        require_pace(batch, weight)?;
         if batch.ended > self.ended || weight < FADED * self.weight {
             (self.clock, self.ended, self.weight) = (batch.clock, batch.ended, weight);
         }
-        let idle = batch.clock - self.clock;
-        let has_stalled =
-            idle >= WALK.stalled_steps && idle * batch.paths.len() as u64 >= WALK.stalled_work;
+        let has_stalled = is_long(batch.clock - self.clock, batch);
         let steps = |lane: usize| batch.steps[batch.paths[lane]] + batch.clock - batch.births[lane];
         let oldest = (0..batch.paths.len()).max_by_key(|&lane| steps(lane));
         if let Some(lane) = oldest.filter(|&lane| has_stalled || steps(lane) > WALK.longest) {
@@ -344,6 +345,30 @@ impl Watch {
         }
         Ok(())
     }
+}
+
+/// Whether so many steps of this batch are enough to judge its progress.
+fn is_long(steps: u64, batch: &Batch) -> bool {
+    steps >= WALK.stalled_steps && steps * batch.paths.len() as u64 >= WALK.stalled_work
+}
+
+/// Refuses paths that do not end, and fade so slowly that the survey's probe would outlast the longest path. `weight` is the
+/// sum of their weights.
+fn require_pace(batch: &Batch, weight: f64) -> Result<()> {
+    if batch.ended > 0 || !is_long(batch.clock, batch) {
+        return Ok(());
+    }
+    let [_, (_, probed_halvings), _] = SURVEY.tries;
+    let halvings = -(weight / batch.paths.len() as f64).log2();
+    let needed = probed_halvings as f64 * batch.clock as f64 / WALK.longest as f64;
+    if (ROUNDING..needed).contains(&halvings) {
+        bail!(
+            Numerical,
+            "the paths fade too slowly to follow, and none has ended after {} steps; lower `{DISCOUNT}` to 0.99995 or less",
+            batch.clock
+        );
+    }
+    Ok(())
 }
 
 #[cfg(test)]
