@@ -43,6 +43,8 @@ impl Footprint for Gaussian {}
 struct Shapes {
     means: Vec<Vec<f64>>,
     deviations: Vec<Vec<f64>>,
+    /// The logarithm of what each normal density is divided by.
+    log_volumes: Vec<f64>,
     /// The logarithm of each kernel's integral; NaN where it showed no such shape.
     log_masses: Vec<f64>,
 }
@@ -139,8 +141,9 @@ impl Gaussian {
             means.push(mean);
             deviations.push(deviation);
         }
-        let mut log_masses = vec![0.0; count];
-        self.log.evaluate(&[&volumes], &mut log_masses);
+        let mut log_volumes = vec![0.0; count];
+        self.log.evaluate(&[&volumes], &mut log_volumes);
+        let mut log_masses = log_volumes.clone();
         for (k, log_mass) in log_masses.iter_mut().enumerate() {
             *log_mass += heights[k] + self.log_volume;
             if !log_mass.is_finite() {
@@ -149,11 +152,16 @@ impl Gaussian {
                 deviations
                     .iter_mut()
                     .for_each(|deviation| deviation[k] = 1.0);
+                volumes[k] = deviations.iter().map(|_| TAU.sqrt()).product();
             }
+        }
+        if first_non_finite(&log_masses).is_some() {
+            self.log.evaluate(&[&volumes], &mut log_volumes);
         }
         Shapes {
             means,
             deviations,
+            log_volumes,
             log_masses,
         }
     }
@@ -169,7 +177,6 @@ impl Gaussian {
     ) -> (Vec<f64>, Vec<f64>) {
         let count = normals[0].len();
         let mut squares = vec![0.0; count];
-        let mut volumes = vec![1.0; count];
         let mut along = vec![0.0; count];
         for (next, here) in to.0.iter_mut().zip(&from.0) {
             next[..count].copy_from_slice(&here[..count]);
@@ -179,14 +186,12 @@ impl Gaussian {
             vectorised!(_ => for k in 0..count {
                 along[k] = mean[k] + deviation[k] * z[k];
                 squares[k] += z[k] * z[k];
-                volumes[k] *= deviation[k] * TAU.sqrt();
             });
             for (axis, next) in to.0.iter_mut().enumerate().skip(direction) {
                 linalg::add(next, self.directions[(axis, direction)], &along);
             }
         }
-        let mut log_densities = vec![0.0; count];
-        self.log.evaluate(&[&volumes], &mut log_densities);
+        let mut log_densities = shapes.log_volumes.clone();
         for (log, square) in log_densities.iter_mut().zip(squares) {
             *log = -(*log + self.log_volume + 0.5 * square);
         }
