@@ -198,11 +198,4 @@ impl Tape {
         }
         all
     }
-
-    /// The formula at one point.
-    pub fn value(&self, point: &[f64]) -> f64 {
-        let mut value = [0.0];
-        self.evaluate_with(&mut value, |input, _, target| target.fill(point[input]));
-        value[0]
-    }
 }

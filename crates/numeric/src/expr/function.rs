@@ -35,3 +35,10 @@ impl Function for Tape {
         Some(self)
     }
 }
+
+impl Tape {
+    /// [`Function::value`], for callers that know only formulas.
+    pub fn value(&self, point: &[f64]) -> f64 {
+        Function::value(self, point)
+    }
+}
