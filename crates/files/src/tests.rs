@@ -120,6 +120,19 @@ fn missing_and_ambiguous_values_are_refused_with_their_line() {
     );
 }
 
+fn notes_on(file: &str) -> String {
+    let frame = delimited::parse(file, &Layout::default(), true).unwrap();
+    frame.remarks.notes.concat()
+}
+
+#[test]
+fn a_first_row_of_gaps_is_not_left_out_in_silence() {
+    for file in ["NaN,NaN\n1,2\n3,4\n", "#N/A\n5\n7\n"] {
+        assert!(notes_on(file).contains("line 1 is left out"), "{file}");
+    }
+    assert_eq!(notes_on("s,b\n-,-\n1,2\n3,4\n"), "");
+}
+
 #[test]
 fn a_header_of_words_and_numbers_keeps_the_index_out_of_a_matrix() {
     let file = ",first,1,2\n0,1.5,0.25,4\n1,0.5,1.25,5\n";

@@ -198,6 +198,17 @@ impl<'r, 'a> Table<'r, 'a> {
                 excerpt(first)
             ));
         }
+        // Dashes above the numbers are their units.
+        let is_lost_reading = |row: &&Row| {
+            let is_gap = |cell: &str| number::is_gap(cell) && !matches!(cell, "-" | "--");
+            !row.is_comment && row.cells.iter().all(|cell| is_gap(cell))
+        };
+        if let Some(row) = rows[..start].last().filter(is_lost_reading)
+            && !layout.has_gaps
+        {
+            let note = format!("line {} is left out, since it holds only gaps", row.line);
+            table.remarks.notes.push(note);
+        }
         let beside_names = table
             .headers
             .iter()
