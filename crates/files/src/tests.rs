@@ -134,6 +134,23 @@ fn a_first_row_of_gaps_is_not_left_out_in_silence() {
 }
 
 #[test]
+fn an_empty_last_column_is_named_or_refused() {
+    assert!(notes_on("1,2,\n3,4,\n").contains("empty last column"));
+    assert_eq!(notes_on("1,2,\n3,4\n"), "");
+    for file in [
+        "0,\n1,\n2,\n",
+        "1;\n2;\n3;\n",
+        "state,value\n0\n1\n2\n",
+        "0\t\n1\t\n2\t\n",
+    ] {
+        let refusal = delimited::parse(file, &Layout::default(), false)
+            .err()
+            .unwrap();
+        assert!(refusal.to_string().contains("second is empty"), "{refusal}");
+    }
+}
+
+#[test]
 fn a_header_of_words_and_numbers_keeps_the_index_out_of_a_matrix() {
     let file = ",first,1,2\n0,1.5,0.25,4\n1,0.5,1.25,5\n";
     let frame = delimited::parse(file, &Layout::default(), true).unwrap();

@@ -9,13 +9,13 @@ mod table;
 
 use self::block::choose_lines;
 use self::marks::{detect_decimal, detect_separator};
-use self::row::{Line, Row, split};
+use self::row::{Line, Row, SEPARATORS, split};
 use self::table::Table;
 use crate::frame::{Fault, Frame, require_room_for};
 use crate::layout::Layout;
 use crate::number;
 use crate::unpack::require_room;
-use base::error::{Result, excerpt};
+use base::error::{Result, bail, excerpt};
 
 /// `several_columns` says that the table must have more than one.
 pub fn parse(text: &str, layout: &Layout, several_columns: bool) -> Result<Frame> {
@@ -96,7 +96,14 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
                 .any(|value| !value.is_nan());
         frame.columns[column].is_index = may_be_index && column < index_columns;
     }
+    let is_full = table.body.iter().all(|row| row.cells.len() == table.width);
     frame.remarks = table.remarks;
+    let is_open = is_full && end_in_separators(text, &frame.places);
+    require_values(&frame, is_open)?;
+    if is_open {
+        let note = "every row ends in a separator, which is not taken for an empty last column";
+        frame.remarks.notes.push(note.into());
+    }
     frame
         .remarks
         .notes
@@ -107,6 +114,33 @@ fn parse_as(text: &str, layout: &Layout, several_columns: bool, is_sheet: bool) 
         frame = frame.with_rows_at(gaps);
     }
     Ok(frame)
+}
+
+/// Whether all these lines do. Many instruments write rows so, and so does any program whose last column is empty.
+fn end_in_separators(text: &str, places: &[usize]) -> bool {
+    let mut lines = (1..).zip(text.lines());
+    places.iter().all(|&place| {
+        let line = lines.find(|&(number, _)| number == place);
+        line.is_some_and(|(_, line)| line.trim_end_matches(' ').ends_with(SEPARATORS))
+    })
+}
+
+/// Refuses a lone column that only numbers the rows, which would pass for the values that are missing beside it. A second
+/// column shows in the header, or in rows that end in a separator, as `is_open` says.
+fn require_values(frame: &Frame, is_open: bool) -> Result<()> {
+    let is_two_names = |name: &String| name.contains(SEPARATORS) && !name.contains(' ');
+    if let [only] = &frame.columns[..]
+        && (is_open || only.names.first().is_some_and(is_two_names))
+        && let [first, _, ..] = only.values[..]
+        && (first == 0.0 || first == 1.0)
+        && only.values.windows(2).all(|two| two[1] == two[0] + 1.0)
+    {
+        bail!(
+            "the first column only numbers the rows, and the second is empty; fill that in, or delete the separators if \
+             these numbers are the values"
+        );
+    }
+    Ok(())
 }
 
 /// The memory of these lines as rows, and then as a table.
