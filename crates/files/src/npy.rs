@@ -1,9 +1,8 @@
 //! NumPy's `.npy` files, of which only what is used gets read.
 
 use bytes::Bytes;
-use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
-use base::error::{Error, Result, bail};
+use base::error::{Result, bail, excerpt};
 use numeric::stored::{Storage, StoredMatrix};
 
 const MAX_HEADER_BYTES: usize = 4096;
@@ -74,57 +73,24 @@ impl Header {
         let Some(header) = bytes.get(..offset).filter(|_| offset <= MAX_HEADER_BYTES) else {
             bail!("the .npy header is truncated or damaged; save the array again");
         };
+        let dictionary = String::from_utf8_lossy(&header[start..]).replace('"', "'");
+        let dictionary: String = dictionary.split_whitespace().collect();
         const PLAIN: &str = "save a plain array of floats or integers";
-        if header
-            .windows(3)
-            .any(|three| [b"m8[", b"M8["].iter().any(|kind| three == *kind))
-        {
-            bail!(
-                "the array holds dates or durations; subtract the start, and divide by `np.timedelta64(1, 's')`"
-            );
-        } else if header[start..]
-            .iter()
-            .filter(|byte| b"([{".contains(byte))
-            .count()
-            > 2
-        {
+        if dictionary.contains("'descr':[") {
             bail!("the array has named fields; {PLAIN}");
         }
-        // The parser multiplies the lengths without checking for overflow.
-        let lengths = header[start..]
-            .rsplit(|&byte| byte == b'(')
-            .next()
-            .unwrap_or(&[])
-            .split(|byte| !byte.is_ascii_digit());
-        let claimed: f64 = lengths
-            .filter_map(|digits| str::from_utf8(digits).ok()?.parse::<f64>().ok())
-            .map(|length| length.max(1.0))
-            .product();
+        let Some((dtype, by_columns, shape)) = entries_of(&dictionary) else {
+            bail!("the .npy header is damaged; {PLAIN}");
+        };
+        let (encoding, width) = encoding_of(dtype)?;
+        let claimed: f64 = shape.iter().map(|&len| len.max(1) as f64).product();
         if claimed > 1e18 {
             bail!(
                 "the header claims a shape of {claimed:e} values, far more than the file holds; \
                  save the array again"
             );
         }
-        let parsed = NpyHeader::from_reader(header)
-            .map_err(|_| Error::new(format!("the .npy header is damaged; {PLAIN}")))?;
-        let DType::Plain(dtype) = parsed.dtype() else {
-            bail!("the array has named fields; {PLAIN}")
-        };
-        let width = dtype.size_field() as usize;
-        let (kind, parts) = match (dtype.type_char(), width) {
-            (TypeChar::Float, 2 | 4 | 8) => (Kind::Float, 1),
-            (TypeChar::Complex, 8 | 16) => (Kind::Float, 2),
-            (TypeChar::Int, 1 | 2 | 4 | 8) => (Kind::Signed, 1),
-            (TypeChar::Uint | TypeChar::Bool, 1 | 2 | 4 | 8) => (Kind::Unsigned, 1),
-            _ => bail!("the array's type is `{dtype}`; save it as float32, float64 or integers"),
-        };
-        let encoding = Encoding {
-            kind,
-            width: width / parts,
-            is_big_endian: dtype.endianness() == Endianness::Big,
-        };
-        let (layers, rows, cols) = match *parsed.shape() {
+        let (layers, rows, cols) = match shape[..] {
             [] => (None, 1, 1),
             [rows] => (None, rows as usize, 1),
             [rows, cols] => (None, rows as usize, cols as usize),
@@ -133,7 +99,7 @@ impl Header {
                 (layers * rows) as usize,
                 cols as usize,
             ),
-            ref shape => bail!(
+            _ => bail!(
                 "the array has the shape {shape:?}; it needs one or two dimensions, or three for a stack of images"
             ),
         };
@@ -149,7 +115,6 @@ impl Header {
         } else if bytes[offset + needed as usize..].starts_with(b"\x93NUMPY") {
             bail!("a further array follows the first; join them, or name each with `np.savez`");
         }
-        let by_columns = parsed.order() == Order::Fortran;
         Ok(Self {
             rows,
             cols,
@@ -176,6 +141,50 @@ impl Header {
         };
         self.offset + self.width * place
     }
+}
+
+/// The type, whether the order is Fortran's, and the shape, from a header like `{'descr':'<f8','fortran_order':False,'shape':(3,4),}`.
+fn entries_of(dictionary: &str) -> Option<(&str, bool, Vec<u128>)> {
+    let entries = dictionary.strip_prefix('{')?.strip_suffix('}')?;
+    let after = |key: &str| Some(entries.split_once(key)?.1);
+    let (dtype, _) = after("'descr':'")?.split_once('\'')?;
+    let by_columns = match after("'fortran_order':")?.split(',').next()? {
+        "True" => true,
+        "False" => false,
+        _ => return None,
+    };
+    let lengths = after("'shape':")?.strip_prefix(['(', '['])?;
+    let (lengths, _) = lengths.split_once([')', ']'])?;
+    // Python 2 wrote an L after each.
+    let length = |digits: &str| digits.trim_end_matches('L').parse().ok();
+    let shape = lengths.split_terminator(',').map(length);
+    Some((dtype, by_columns, shape.collect::<Option<_>>()?))
+}
+
+/// How a type such as `<f8` writes its numbers, and the bytes of one element.
+fn encoding_of(dtype: &str) -> Result<(Encoding, usize)> {
+    let code = dtype.strip_prefix(['<', '>', '|']).unwrap_or_default();
+    let (letter, digits) = code.split_at_checked(1).unwrap_or_default();
+    let width = digits.parse().unwrap_or(0);
+    let (kind, parts) = match (letter, width) {
+        ("f", 2 | 4 | 8) => (Kind::Float, 1),
+        ("c", 8 | 16) => (Kind::Float, 2),
+        ("i", 1 | 2 | 4 | 8) => (Kind::Signed, 1),
+        ("u" | "b", 1 | 2 | 4 | 8) => (Kind::Unsigned, 1),
+        ("m" | "M", _) => bail!(
+            "the array holds dates or durations; subtract the start, and divide by `np.timedelta64(1, 's')`"
+        ),
+        _ => bail!(
+            "the array's type is `{}`; save it as float32, float64 or integers",
+            excerpt(dtype)
+        ),
+    };
+    let encoding = Encoding {
+        kind,
+        width: width / parts,
+        is_big_endian: dtype.starts_with('>'),
+    };
+    Ok((encoding, width))
 }
 
 /// The place of one of so many rows of a stack, where the layer runs fastest.
@@ -232,5 +241,22 @@ impl Storage for Array {
         let stride = self.header.start_of(row, 1) - start;
         let elements = out.iter_mut().zip(self.bytes[start..].chunks(stride));
         elements.for_each(|(out, bytes)| *out = self.header.encoding.number(bytes));
+    }
+}
+
+#[test]
+fn headers_read_as_other_programs_write_them() {
+    for dictionary in [
+        "{'descr':'<f8','fortran_order':True,'shape':(3,4),}",
+        "{'shape':(3L,4L),'descr':'<f8','fortran_order':True}",
+        "{'fortran_order':True,'descr':'<f8','shape':[3,4,]}",
+    ] {
+        assert_eq!(entries_of(dictionary), Some(("<f8", true, vec![3, 4])));
+        let cut = (0..dictionary.len()).map(|end| entries_of(&dictionary[..end]));
+        assert_eq!(cut.flatten().count(), 0);
+    }
+    for shape in ["(,)", "(-3,)", "(3.5,)", "((3,),)", "3"] {
+        let dictionary = format!("{{'descr':'<f8','fortran_order':True,'shape':{shape}}}");
+        assert_eq!(entries_of(&dictionary), None);
     }
 }
