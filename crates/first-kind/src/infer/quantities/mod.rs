@@ -46,6 +46,60 @@ pub struct Variables<'a> {
     confidence: f64,
 }
 
+/// Where the terms and the parameters come from, with a column for each variable.
+struct Sources {
+    /// The value of each parameter before the last solve.
+    values: Vec<f64>,
+    /// Each term and each free parameter is one of that solve's free columns.
+    picks: Matrix,
+    /// Each other parameter is held, with this deviation.
+    of_held: Matrix,
+}
+
+impl Sources {
+    fn new(solution: &Solution, term_count: usize, count: usize) -> Self {
+        let terms = &solution.terms;
+        let is_term = |column: usize, k: usize| f64::from(column == k && k < term_count);
+        let mut sources = Self {
+            values: vec![0.0; count],
+            picks: Matrix::from_fn(terms.estimates.len(), count, is_term),
+            of_held: Matrix::zeros(terms.responses.ncols(), count),
+        };
+        let mut held = 0;
+        for (k, fitted) in (term_count..).zip(&solution.parameters) {
+            sources.values[k] = fitted.value;
+            match fitted.state {
+                State::Free(column) => sources.picks[(column, k)] = 1.0,
+                State::Held(deviation) => {
+                    sources.of_held[(held, k)] = deviation;
+                    held += 1;
+                }
+            }
+        }
+        sources
+    }
+}
+
+fn at_zero(integral: &Integral, solution: &Solution) -> f64 {
+    integral.value(&vec![0.0; solution.fit.coefficients.len()])
+}
+
+/// The least value of each variable. An integral that only grows with a solution that cannot be negative has one.
+fn floors(solution: &Solution, integrals: &[Placed], gradients: &Matrix) -> Vec<f64> {
+    let mut floors = vec![f64::NEG_INFINITY; gradients.ncols()];
+    let is_positive = solution.band.iter().all(|[low, _]| *low >= 0.0);
+    for ours in integrals
+        .iter()
+        .filter(|ours| is_positive && ours.is_linear)
+    {
+        let slopes = gradients.col_as_slice(ours.place);
+        if slopes.iter().all(|slope| *slope >= 0.0) {
+            floors[ours.place] = at_zero(ours.integral, solution);
+        }
+    }
+    floors
+}
+
 impl<'a> Variables<'a> {
     pub fn new(
         solution: &'a Solution,
@@ -64,23 +118,11 @@ impl<'a> Variables<'a> {
         } = solution;
         let first_integral = term_count + parameters.len();
         let count = first_integral + integrals.len();
-        let mut values = vec![0.0; count];
-        // Each term and each free parameter is one of the solve's free columns.
-        let mut picks = Matrix::from_fn(terms.estimates.len(), count, |column, k| {
-            f64::from(column == k && k < term_count)
-        });
-        let mut of_held = Matrix::zeros(terms.responses.ncols(), count);
-        let mut held = 0;
-        for (k, fitted) in (term_count..).zip(parameters) {
-            values[k] = fitted.value;
-            match fitted.state {
-                State::Free(column) => picks[(column, k)] = 1.0,
-                State::Held(deviation) => {
-                    of_held[(held, k)] = deviation;
-                    held += 1;
-                }
-            }
-        }
+        let Sources {
+            mut values,
+            picks,
+            mut of_held,
+        } = Sources::new(solution, term_count, count);
         let of_terms = linalg::apply_transposed(&picks, &terms.estimates);
         linalg::add(&mut values, 1.0, &of_terms);
         let offsets = difference(&terms.posterior_means, &terms.estimates);
@@ -116,15 +158,7 @@ impl<'a> Variables<'a> {
             direct,
             priors,
         };
-        let mut floors = vec![f64::NEG_INFINITY; count];
-        let is_positive = solution.band.iter().all(|[low, _]| *low >= 0.0);
-        let at_zero = |integral: &Integral| integral.value(&vec![0.0; fit.coefficients.len()]);
-        for ours in placed.iter().filter(|ours| is_positive && ours.is_linear) {
-            let slopes = of_integrals.col_as_slice(ours.place);
-            if slopes.iter().all(|slope| *slope >= 0.0) {
-                floors[ours.place] = at_zero(ours.integral);
-            }
-        }
+        let floors = floors(solution, &placed, &of_integrals);
         let mut plausible = Plausible::of_all(posterior, &tangents, &floors);
         if let Some((pilot, priors)) = &solution.pilot {
             // A sampled run has no terms or parameters, so all variables are integrals.
@@ -141,7 +175,7 @@ impl<'a> Variables<'a> {
         let mut root = faer::concat![[fit.spread.of_functionals(&on_basis)], [&tangents.direct]];
         if !solution.spikes.is_empty() {
             for (k, of_spikes) in tangents.of_bodies(&posterior.sharp[0].bodies, 0.5) {
-                values[k] = at_zero(&integrals[k - first_integral]) + of_spikes;
+                values[k] = at_zero(&integrals[k - first_integral], solution) + of_spikes;
             }
             let samples = &plausible[0].samples;
             root = Matrix::from_fn(samples.len(), count, |draw, k| {
