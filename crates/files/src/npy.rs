@@ -24,7 +24,7 @@ pub struct Encoding {
 
 impl Encoding {
     /// The number that these bytes start with.
-    #[inline]
+    #[inline(always)]
     pub fn number(self, bytes: &[u8]) -> f64 {
         let unused = 64 - 8 * self.width as u32;
         let little = match bytes.first_chunk() {
