@@ -251,3 +251,12 @@ fn a_run_that_cannot_fit_in_memory_is_refused_before_it_starts() {
         ],
     );
 }
+
+/// Quadrature would take 730,000 values.
+#[test]
+fn a_factor_is_found_from_fewer_rows_than_a_batch_has() {
+    let times = (0..20).map(|i| f64::from(i) * 5.0 / 19.0);
+    let readings = Readings(times.map(|s| (s, 1.0)).collect()).with_noise(1e-3, 1);
+    let keys = "problem.kernel = 'exp(-s * t)'\nproblem.domain = [0, 6]\nbasis.size = 2000";
+    assert!(readings.solve(&[keys]).runs("kernel_evals")[0] < 3e5);
+}

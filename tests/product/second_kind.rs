@@ -269,3 +269,16 @@ fn chains_forget_their_start_under_a_kernel_that_turns() {
     );
     assert_close(mean(&solved.column("solution", "estimate")), exact, 0.12);
 }
+
+/// Proposals that suit only the ridge, or only the floor, have four times this standard error.
+#[test]
+fn a_narrow_ridge_on_a_broad_floor_gets_a_proposal_with_both() {
+    let solved = Solved::new(
+        "study = 'second-kind'
+        problem = { kernel = '0.4 + 0.4 * exp(-(s - t)^2 / 2e-6) / sqrt(2e-6 * pi)', source = '1' }
+        sampling = { method = 'sis-reduced', samples = 20000 }
+        output = { points = [0.5], reference = false }",
+    );
+    assert!(solved.column("solution", "std_error")[0] < 0.07);
+    assert_close(solved.column("solution", "estimate")[0], 5.0, 0.04);
+}

@@ -97,6 +97,7 @@ fn candidates(fitted: &Proposal, surroundings: &[Surroundings]) -> Vec<Proposal>
     candidates.extend(
         WIDTHS.map(|factor| diagonal(fitted, surroundings, factor, PATHS.least_broad_share)),
     );
+    // For a kernel that is a narrow ridge on a broad floor.
     candidates.extend([0.1, 1.0].map(|factor| diagonal(fitted, surroundings, factor, 0.4)));
     candidates
 }

@@ -48,6 +48,7 @@ const ATTEMPTS: i32 = 4;
 /// span. The rest is left to the fit and to the trimming.
 const BATCH: usize = 32;
 const SHARE_OF_SPAN: f64 = 0.25;
+/// So many batches may come round again. Without them, a factor of few rows is often given up.
 const SECOND_LOOKS: usize = 3;
 /// Nodes of the rows serve if they give sums to this relative error.
 const RESOLVED: f64 = 1e-8;
