@@ -61,25 +61,6 @@ fn what_doubles_at_each_step_is_refused() {
     }
 }
 
-#[test]
-fn only_what_needs_all_its_parts_at_once_is_limited() {
-    let chain = |link: &str| link.repeat(1000);
-    for sql in [
-        format!("SELECT {} true FROM runs", chain("x = 1 OR ")),
-        format!("SELECT {} 1 FROM runs", chain("x * 2 + ")),
-        format!("SELECT x IN ({} 2) FROM runs", chain("1, ")),
-    ] {
-        with_tables(|tables| query(tables, &mut Idle, &sql, &String::new)).unwrap();
-    }
-    for sql in [
-        format!("SELECT CASE {} END FROM runs", chain("WHEN x = 1 THEN 2 ")),
-        format!("SELECT coalesce({} 1) FROM runs", chain("x + 1, ")),
-        format!("SELECT x IN ({} 2) FROM runs", chain("x + 1, ")),
-    ] {
-        assert_refused(&sql, "at once");
-    }
-}
-
 const QUERIES: [&str; 5] = [
     "SELECT x , round ( x / 2.5 , 1 ) AS y FROM runs WHERE x IN ( 1 , NULL ) ORDER BY 2 LIMIT 1",
     "SELECT x , sum ( DISTINCT x ) FILTER ( WHERE x > 0 ) FROM runs GROUP BY 1 HAVING count ( * ) > 0",

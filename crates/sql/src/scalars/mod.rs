@@ -37,8 +37,6 @@ pub const OVERFLOWS: &str = "abs($1) >= 9.223372036854775e18";
 pub const OVERFLOW: &str = "a whole number outgrows 64 bits; cast what it is made of to DOUBLE";
 /// More decimals than a double holds make a real number.
 const MOST_DECIMALS: u32 = 15;
-/// The columns that one expression may need at once. The time of a step grows with the width of its table.
-const MOST_HELD: usize = 500;
 
 /// Polars's text for some values.
 #[derive(Clone)]
@@ -110,11 +108,6 @@ impl<'p, 'a> Scalars<'p, 'a> {
             Kind::List(_) if value.sql != "NULL" => value.sql,
             kind => format!("CAST({value} AS {})", kind.of_polars()),
         };
-        if self.held.len() >= MOST_HELD {
-            bail!(
-                "a CASE, a list or a call needs more than {MOST_HELD} values at once; split it, or join a table of VALUES"
-            );
-        }
         let spent = std::mem::take(&mut self.spent);
         let id = self.planner.add_in_place_of(self.table, typed, &spent)?;
         self.held.push(id.clone());
