@@ -133,7 +133,7 @@ def test_a_long_chain_takes_little_memory(studies, database, start, link, joint)
     query = f"SELECT count(*) AS n FROM {start} " + joint.join(map(link.format, range(2, 950)))
     command = [WITH_POLARS, "query", studies["least-squares"], query, "--format", "json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
-        assert json.load(child.stdout) == [{"n": database.sql(query).fetchone()[0]}]
+        assert json.load(child.stdout) == [{"n": database.sql(query).fetchall()[0][0]}]
         kilobytes = os.wait4(child.pid, 0)[2].ru_maxrss
     # A child's peak starts at that of its parent.
     assert kilobytes < 400_000 + resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
