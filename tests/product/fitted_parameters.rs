@@ -213,7 +213,8 @@ fn the_search_heeds_the_constraint_where_the_data_ask_for_it() {
     }
 }
 
-/// A sum jumps whenever the singularity passes one of its terms.
+/// A sum jumps whenever the singularity passes one of its terms. An interval that heeded those jumps would hold one time in five.
+/// Sound ones fail this for one set of seeds in 400.
 #[test]
 fn the_place_of_a_singularity_is_found_closely_on_a_continuum_and_safely_on_a_grid() {
     // The solution is 1 + t.
@@ -221,10 +222,13 @@ fn the_place_of_a_singularity_is_found_closely_on_a_continuum_and_safely_on_a_gr
         |v: f64, u: f64| 2.0 * (1.0 + u) * v.abs().sqrt().copysign(v) + v.abs().powf(1.5) / 1.5;
     let reading = |s: f64| (s, primitive(1.1 - s, s - 0.1) - primitive(0.1 - s, s - 0.1));
     let exact = Readings((0..80).map(|i| reading(f64::from(i) / 79.0)).collect());
-    let readings = exact.with_noise(1e-3, 1);
     let keys = "problem.kernel = '(abs(s - t - d) + 1e-30)^-0.5'\nproblem.fit.d = [0, 0.3]\nbasis.size = 20";
-    let on_continuum = readings.solve(&[keys]).interval("d");
+    let interval = |seed: u64, grid: &str| {
+        let readings = exact.with_noise(1e-3, seed);
+        readings.solve(&[keys, grid]).interval("d")
+    };
+    let on_continuum = interval(1, "");
     assert!(0.097 < *on_continuum.start() && *on_continuum.end() < 0.103);
-    let on_grid = readings.solve(&[keys, "problem.n = 900000"]).interval("d");
-    assert!(on_grid.contains(&0.1), "{on_grid:?}");
+    let holds = |&seed: &u64| interval(seed, "problem.n = 900000").contains(&0.1);
+    assert!((1..=6).filter(holds).count() >= 4);
 }
