@@ -14,7 +14,7 @@ use files::Measurements;
 use first_kind::model::field::Field;
 use first_kind::model::operator::Operator;
 use first_kind::model::parametric::{Parameter, Parametric};
-use first_kind::model::space::{Nodes, Space};
+use first_kind::model::space::Space;
 use first_kind::model::{Growth, Noise, Problem};
 use first_kind::pipeline::Cache;
 use first_kind::reduce::image::image;
@@ -225,7 +225,7 @@ impl Definition {
     /// Ax* at every row, and its error.
     fn signals(&self, operator: &Operator, truth: &Field) -> Result<(Field, f64)> {
         let (image, error) = image(operator, truth, &self.noise)?;
-        let all = Nodes::all(&self.operator.rows);
+        let all = self.operator.rows.all_nodes();
         let signals = image.at(&self.operator.rows, &all.slices(), all.len())?;
         let [least, most] = extent(signals.iter().copied());
         if self.drawn_noise() == Some(Growth::Counts)

@@ -8,7 +8,7 @@ use base::error::Result;
 use files::Measurements;
 use files::image::in_words;
 use first_kind::model::operator::MAX_DIMENSION;
-use first_kind::model::space::{Nodes, Space};
+use first_kind::model::space::Space;
 use numeric::stored::StoredMatrix;
 
 pub const DOMAIN: &str = "problem.domain";
@@ -321,7 +321,7 @@ pub fn split_into_parts(reader: &Reader, rows: &Space) -> Result<Space> {
         );
         return Err(reader.error(&["problem.m"], message));
     }
-    let all = Nodes::all(rows);
+    let all = rows.all_nodes();
     Ok(Space::of_parts(
         's',
         &rows.values_at(&all.slices(), all.len()),

@@ -10,8 +10,8 @@ use super::tables::{
 };
 use base::error::Result;
 use first_kind::infer::solution::{Sampled, Solution};
+use first_kind::model::nodes::slices;
 use first_kind::model::operator::MAX_DIMENSION;
-use first_kind::model::space::slices;
 use first_kind::model::subspace::{Projected, Subspace};
 use first_kind::model::{Noise, Problem};
 use first_kind::pipeline::Solved;

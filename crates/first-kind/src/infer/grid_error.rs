@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 
 use super::posterior::{Draw, Posterior, Rows, Smoothness};
 use super::regulariser::Regulariser;
+use crate::model::nodes::Nodes;
 use crate::model::operator::Operator;
 use crate::model::parametric::image_of_masses;
-use crate::model::space::Nodes;
 use crate::model::{Problem, body};
 use crate::options::CHECKS;
 use crate::reduce::factorisation::Factorisation;

@@ -2,8 +2,9 @@
 
 use std::f64::consts::{SQRT_2, TAU};
 
+use super::nodes::Nodes;
 use super::operator::MAX_DIMENSION;
-use super::space::{Nodes, Space};
+use super::space::Space;
 
 /// Places and lengths are shares of their axis.
 #[derive(Clone, Copy, Default)]

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::features;
 use super::interpolant::{Piecewise, TensorSeries};
-use super::space::{Space, slices};
+use super::nodes::slices;
+use super::space::Space;
 use base::error::{Result, bail};
 use numeric::expr::{Section, Tape};
 use numeric::simd::first_non_finite;

@@ -4,7 +4,8 @@ use std::f64::consts::PI;
 
 use faer::MatRef;
 
-use super::space::{Nodes, Space};
+use super::nodes::Nodes;
+use super::space::Space;
 use base::error::Result;
 use numeric::chebyshev::{chebyshev_table, chebyshev_value};
 use numeric::linalg::Matrix;

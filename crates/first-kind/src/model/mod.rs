@@ -9,6 +9,7 @@ pub mod colour;
 pub mod features;
 pub mod field;
 pub mod interpolant;
+pub mod nodes;
 mod noise;
 pub mod operator;
 pub mod parametric;

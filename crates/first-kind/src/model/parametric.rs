@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::basis::Line;
+use super::nodes::Nodes;
 use super::operator::Operator;
 use super::operator::sweep::Sweep;
 use super::problem::{Problem, Term};
-use super::space::Nodes;
 use super::subspace::Subspace;
 use base::error::Result;
 use numeric::kronecker::{Kronecker, Map};

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::field::Field;
+use super::nodes::Nodes;
 use super::noise::{Noise, NoiseModel};
 use super::operator::Operator;
-use super::space::Nodes;
 use super::tabulate;
 use base::error::{Result, bail};
 use base::setting::{TERMS, WEIGHT};

@@ -2,7 +2,8 @@
 
 use super::basis::Basis;
 use super::field::Field;
-use super::space::{Space, slices};
+use super::nodes::slices;
+use super::space::Space;
 use super::tabulate;
 use base::error::Result;
 use numeric::kronecker::Kronecker;

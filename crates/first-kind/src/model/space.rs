@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::nodes::{Nodes, slices};
 use base::warning::describe_point;
 use numeric::expr::{Binding, Interval, coordinates};
 use numeric::simd::vectorised;
 use numeric::summation::Panel;
-use numeric::tensor::{grid_points, outer_product};
 
 /// Positions that stray by less than this share of a step are so even that a grid gives the same entries.
 pub(super) const EVEN_WITHIN: f64 = 1e-6;
@@ -262,6 +262,12 @@ impl Space {
         self.shape().into_iter().map(along).collect()
     }
 
+    /// Every point of a small space.
+    pub fn all_nodes(&self) -> Nodes {
+        let all = |axis: &Axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect();
+        Nodes::tensor(&self.axes.iter().map(all).collect::<Vec<Vec<_>>>())
+    }
+
     /// The indices of a few points, spread unevenly over the space.
     pub fn trial_points(&self) -> Nodes {
         const SHARES: [f64; 5] = [0.07, 0.31, 0.52, 0.74, 0.96];
@@ -378,102 +384,5 @@ impl Space {
             .map(|coordinate| coordinate[k])
             .collect();
         describe_point(self.letter, &self.value(&position))
-    }
-}
-
-pub fn slices(lists: &[Vec<f64>]) -> Vec<&[f64]> {
-    lists.iter().map(Vec::as_slice).collect()
-}
-
-/// Points, each standing for `weights` of the grid's.
-#[derive(Clone, Default)]
-pub struct Nodes {
-    pub indices: Vec<Vec<f64>>,
-    pub weights: Vec<f64>,
-}
-
-impl Nodes {
-    /// Every point of a small space.
-    pub fn all(space: &Space) -> Self {
-        let all = |axis: &Axis| (0..axis.count).map(|index| (index as f64, 1.0)).collect();
-        Self::tensor(&space.axes.iter().map(all).collect::<Vec<Vec<_>>>())
-    }
-
-    pub fn of_panel(panel: Panel) -> Self {
-        let rule = panel.rule();
-        Self {
-            indices: vec![panel.nodes(&rule).collect()],
-            weights: rule.weights.clone(),
-        }
-    }
-
-    /// The product of one list of (node, weight) per axis, with the last axis running fastest.
-    pub fn tensor(rules: &[impl AsRef<[(f64, f64)]>]) -> Self {
-        let (nodes, weights): (Vec<Vec<f64>>, Vec<Vec<f64>>) = rules
-            .iter()
-            .map(|rule| rule.as_ref().iter().copied().unzip())
-            .unzip();
-        Self {
-            indices: grid_points(&nodes),
-            weights: outer_product(&weights),
-        }
-    }
-
-    /// Points that each stand for themselves, from a list of indices for each axis.
-    pub fn single(indices: Vec<Vec<f64>>) -> Self {
-        Self {
-            weights: vec![1.0; indices[0].len()],
-            indices,
-        }
-    }
-
-    /// The nodes with these numbers.
-    pub fn select(&self, chosen: &[usize]) -> Self {
-        let pick = |list: &Vec<f64>| chosen.iter().map(|&k| list[k]).collect();
-        Self {
-            indices: self.indices.iter().map(pick).collect(),
-            weights: pick(&self.weights),
-        }
-    }
-
-    pub fn append(&mut self, other: &Self) {
-        self.indices.resize(other.indices.len(), Vec::new());
-        self.indices
-            .iter_mut()
-            .zip(&other.indices)
-            .for_each(|(ours, theirs)| ours.extend(theirs));
-        self.weights.extend(&other.weights);
-    }
-
-    /// The nodes in parts of at most this many.
-    pub fn chunks(&self, size: usize) -> Vec<Self> {
-        let part = |first: usize| {
-            let range = first..self.len().min(first + size);
-            Self {
-                indices: self
-                    .indices
-                    .iter()
-                    .map(|axis| axis[range.clone()].to_vec())
-                    .collect(),
-                weights: self.weights[range].to_vec(),
-            }
-        };
-        (0..self.len()).step_by(size).map(part).collect()
-    }
-
-    pub fn len(&self) -> usize {
-        self.weights.len()
-    }
-
-    pub fn slices(&self) -> Vec<&[f64]> {
-        slices(&self.indices)
-    }
-
-    pub fn points(&self) -> Vec<Vec<f64>> {
-        (0..self.len()).map(|k| self.point(k)).collect()
-    }
-
-    pub fn point(&self, k: usize) -> Vec<f64> {
-        self.indices.iter().map(|axis| axis[k]).collect()
     }
 }

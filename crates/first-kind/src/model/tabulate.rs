@@ -3,7 +3,8 @@
 use super::basis::{Basis, Line};
 use super::features::isolate;
 use super::field::Field;
-use super::space::{Nodes, Space};
+use super::nodes::Nodes;
+use super::space::Space;
 use base::error::Result;
 use numeric::adaptive::subdivide;
 use numeric::linalg::Matrix;

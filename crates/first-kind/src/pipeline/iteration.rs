@@ -5,7 +5,6 @@ use std::sync::Arc;
 use super::attempt::{Solved, solve};
 use super::request::{Cache, Keys, Request};
 use crate::infer::quantities::Integral;
-use crate::model::space::Nodes;
 use crate::model::{Growth, Model, Noise, Problem};
 use crate::plan::Plan;
 use crate::reduce::products::{OnBasis, at_all_rows};
@@ -61,7 +60,7 @@ pub fn iterate<'a>(
         .transpose()?;
     let terms = match problem.terms.is_empty() {
         true => Matrix::new(),
-        false => problem.terms_at(&Nodes::all(rows))?,
+        false => problem.terms_at(&rows.all_nodes())?,
     };
     let posed = iterative::Problem {
         operator: &*operator.products,

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use numeric::chebyshev::add_polynomials;
 use numeric::linalg::{self, Matrix};
 use numeric::simd::{Simd, dot_with};

@@ -6,8 +6,8 @@ use super::projection::{Product, Projection};
 use super::row_table::{RowFunctions, RowTable};
 use crate::model::Model;
 use crate::model::basis::Basis;
+use crate::model::nodes::Nodes;
 use crate::model::operator::blur::Factors;
-use crate::model::space::Nodes;
 use base::error::Result;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
@@ -27,7 +27,7 @@ pub fn project(model: &Model, factors: &Factors) -> Result<Projection> {
     };
     let table = RowTable::new(&model.problem, model.basis(), &functions)?;
     let on_rows = Arc::new(table.values);
-    let columns = Nodes::all(&model.problem.operator.columns);
+    let columns = model.problem.operator.columns.all_nodes();
     let indices = columns.slices();
     let by_column = factors.of_columns().transpose().to_owned();
     let on = |basis: &Basis| {

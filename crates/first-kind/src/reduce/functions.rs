@@ -3,7 +3,7 @@
 use faer::MatRef;
 
 use crate::model::basis::{Basis, Kind, Line};
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::model::tabulate::overlay;
 use base::error::Result;
 use numeric::chebyshev::chebyshev_table;

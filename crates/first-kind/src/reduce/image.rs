@@ -7,8 +7,8 @@ use super::row_sums::RowSums;
 use crate::model::Noise;
 use crate::model::field::Field;
 use crate::model::interpolant::{Piecewise, TensorSeries};
+use crate::model::nodes::Nodes;
 use crate::model::operator::Operator;
-use crate::model::space::Nodes;
 use crate::model::tabulate::{self, Placement};
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
@@ -33,7 +33,7 @@ const ROWS_IN_A_UNIT: usize = 32;
 pub fn image(operator: &Operator, function: &Field, noise: &Noise) -> Result<(Field, f64)> {
     let rows = &operator.rows;
     if let Some(matrix) = operator.stored().filter(|matrix| matrix.has_structure()) {
-        let all = Nodes::all(&operator.columns);
+        let all = operator.columns.all_nodes();
         let mut values = vec![0.0; matrix.rows];
         matrix.products()?.apply(
             &function.at(&operator.columns, &all.slices(), all.len())?,
@@ -59,7 +59,7 @@ pub fn image(operator: &Operator, function: &Field, noise: &Noise) -> Result<(Fi
     let dimension = rows.axes.len();
     let is_small_box = dimension > 1 && rows.count() <= MAX_LISTED_ROWS;
     if operator.is_stored() || !rows.is_grid() || is_small_box {
-        let values = at(&Nodes::all(rows))?;
+        let values = at(&rows.all_nodes())?;
         return Ok((Field::Values(values.into()), sums.error()));
     }
     if dimension == 1 {

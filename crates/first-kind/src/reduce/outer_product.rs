@@ -1,7 +1,6 @@
 //! The small matrix n AA′ of an underdetermined problem, by quadrature.
 
 use crate::model::operator::Operator;
-use crate::model::space::Nodes;
 use crate::model::tabulate::{self, Mesh, Placement};
 use base::error::Result;
 use numeric::linalg::{self, Matrix};
@@ -21,7 +20,7 @@ impl Footprint for OuterProduct {
 
 impl OuterProduct {
     pub fn new(operator: &Operator) -> Result<Self> {
-        let rows = Nodes::all(&operator.rows);
+        let rows = operator.rows.all_nodes();
         let columns = &operator.columns;
         // On a line, each row may have a kink of its own.
         let panels_on_a_line = (2 * rows.len() as u64).clamp(16, 256);

@@ -7,9 +7,9 @@ use super::row_sums::RowSums;
 use super::spread::spread_points;
 use crate::model::Model;
 use crate::model::basis::{Basis, Line};
+use crate::model::nodes::{Nodes, slices};
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
-use crate::model::space::{Nodes, slices};
 use base::error::{Result, bail};
 use base::setting::{BASIS_SIZE, SCHEME};
 use numeric::kronecker::Kronecker;
@@ -82,10 +82,7 @@ impl OnBasis {
         let rows = operator.rows.count() as usize;
         let size = basis.size();
         let entries = match is_identity(basis) {
-            true => Entries::Values(Box::new(Sweep::new(
-                operator,
-                Nodes::all(&operator.columns),
-            ))),
+            true => Entries::Values(Box::new(Sweep::new(operator, operator.columns.all_nodes()))),
             false => Entries::Sums(Box::new(RowSums::new(operator, &[basis], None)?)),
         };
         // A column for each row.
@@ -208,7 +205,7 @@ pub fn at_all_rows(
 pub fn projection(model: &Model, (own, error): (Product, f64)) -> Result<Projection> {
     let problem = &model.problem;
     Ok(Projection {
-        rows: Nodes::all(&problem.operator.rows),
+        rows: problem.operator.rows.all_nodes(),
         rhs: at_all_rows(model, |rows, out| {
             problem.rhs.evaluate(&problem.operator.rows, rows, out)
         })?,

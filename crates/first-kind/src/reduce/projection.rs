@@ -7,7 +7,7 @@ use super::functions::Functions;
 use crate::model::Problem;
 use crate::model::basis::Basis;
 use crate::model::field::Field;
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::options::REDUCTION;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};

@@ -8,7 +8,7 @@ use super::row_table::{RowFunctions, RowTable};
 use super::spread::spread_points;
 use crate::model::basis::Basis;
 use crate::model::field::Field;
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::model::{Model, Problem};
 use crate::options::REDUCTION;
 use base::error::Result;
@@ -41,7 +41,7 @@ pub fn project_some_rows(model: &Model, count: usize) -> Result<Projection> {
             let parts = axis.all().split(count as u64);
             Nodes::single(vec![parts.iter().map(|part| part.start as f64).collect()])
         }
-        _ if space.count() <= count as f64 => Nodes::all(space),
+        _ if space.count() <= count as f64 => space.all_nodes(),
         _ => spread_points(space, count, &mut Stream::new(0, &[purpose::PILOT])),
     };
     let table = RowTable::on(problem, rows, &functions(&sums, basis))?;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::model::nodes::Nodes;
 use crate::model::operator::Operator;
-use crate::model::space::Nodes;
 use base::error::{Error, Result};
 use numeric::adaptive::subdivide;
 use numeric::simd::{dot, vectorised};

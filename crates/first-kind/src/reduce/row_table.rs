@@ -3,7 +3,7 @@
 use super::row_mesh::{self, BoxRule};
 use crate::model::Problem;
 use crate::model::basis::Basis;
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::model::tabulate::{self, Placement};
 use base::error::Result;
 use numeric::linalg::Matrix;

@@ -1,6 +1,7 @@
 //! Indices that are spread evenly over a grid.
 
-use crate::model::space::{Nodes, Space};
+use crate::model::nodes::Nodes;
+use crate::model::space::Space;
 use numeric::random::Stream;
 use numeric::summation::Panel;
 

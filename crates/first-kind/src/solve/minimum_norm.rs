@@ -6,7 +6,7 @@ use super::decomposition::Decomposition;
 use super::settings::Rule;
 use super::standard_form::StandardForm;
 use crate::model::Problem;
-use crate::model::space::{Nodes, slices};
+use crate::model::nodes::{Nodes, slices};
 use crate::options::CHOICE;
 use crate::reduce::system::System;
 use base::error::Result;
@@ -42,7 +42,7 @@ impl<'a> MinimumNorm<'a> {
         variance: &Matrix,
         rule: Rule,
     ) -> Result<Self> {
-        let rows = Nodes::all(&problem.operator.rows);
+        let rows = problem.operator.rows.all_nodes();
         let size = product.nrows();
         let [mut data, mut weights, mut user_weights] = [(); 3].map(|()| vec![0.0; size]);
         problem.data(&rows.slices(), &mut data)?;

@@ -14,7 +14,6 @@ use super::noise_estimate::NoiseEstimate;
 use super::posterior::Smoothness;
 use super::rounding::least_step;
 use crate::model::parametric::{image_of_masses, masses};
-use crate::model::space::Nodes;
 use crate::model::subspace::Subspace;
 use crate::model::{Findings, Following, Growth, NoiseModel};
 use crate::options::NOISE;
@@ -292,7 +291,7 @@ impl Fits<'_> {
             let operator = &self.first.problem.operator;
             let coefficients = self.priors.coefficients_of(&self.residuals.function);
             let solution = masses(subspace, &coefficients);
-            let image = image_of_masses(operator, &Nodes::all(&operator.rows), &solution)?;
+            let image = image_of_masses(operator, &operator.rows.all_nodes(), &solution)?;
             signals = self.sizes_with(image, &self.residuals.predicted);
             levels = self.levels(law, &signals);
         }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{Operator, Source};
-use crate::model::space::{EVEN_WITHIN, Space, slices};
+use crate::model::nodes::slices;
+use crate::model::space::{EVEN_WITHIN, Space};
 use base::error::Result;
 use iterative::{Convolution, Stencil};
 use numeric::parallel;

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::kernel::FallibleKernel;
 use super::{LONGEST_CALL, Operator};
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use base::error::{Error, Result};
 use numeric::expr::SplitTape;
 use numeric::linalg::Matrix;

@@ -3,7 +3,7 @@
 use super::fit::Fitted;
 use super::rows::Rows;
 use super::suspects::Suspects;
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::reduce::spread::spread_indices;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};

@@ -4,7 +4,7 @@ use super::count_sketch::CountSketch;
 use super::rows::Rows;
 use super::skeleton::Skeleton;
 use super::suspects::Suspects;
-use crate::model::space::Nodes;
+use crate::model::nodes::Nodes;
 use crate::reduce::functions::Functions;
 use crate::reduce::spread::spread_points;
 use base::error::Result;

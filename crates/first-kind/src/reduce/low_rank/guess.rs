@@ -1,8 +1,8 @@
 //! A quick guess at a kernel's rank, for planning.
 
+use crate::model::nodes::Nodes;
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
-use crate::model::space::Nodes;
 use crate::reduce::spread::spread_points;
 use base::error::Result;
 use numeric::random::{Stream, purpose};

@@ -2,9 +2,9 @@
 
 use crate::model::Problem;
 use crate::model::basis::Basis;
+use crate::model::nodes::Nodes;
 use crate::model::operator::Operator;
 use crate::model::operator::sweep::Sweep;
-use crate::model::space::Nodes;
 use crate::reduce::row_table::{RowFunctions, RowTable};
 use crate::reduce::spread::spread_points;
 use base::error::Result;

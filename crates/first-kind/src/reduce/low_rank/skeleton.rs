@@ -8,7 +8,7 @@ use std::f64::consts::PI;
 
 use super::rows::Rows;
 use crate::model::features::isolate;
-use crate::model::space::{Nodes, slices};
+use crate::model::nodes::{Nodes, slices};
 use crate::model::tabulate::plain_panels;
 use crate::reduce::functions::{AxisFunctions, Functions};
 use base::error::Result;

@@ -14,7 +14,7 @@ use super::points::{Batch, Points, Unit};
 use super::row_batch::RowBatch;
 use super::shared::{Sampler, Sums};
 use crate::model::Problem;
-use crate::model::space::slices;
+use crate::model::nodes::slices;
 use crate::options::REDUCTION;
 use base::error::Result;
 use numeric::linalg::{self, Matrix};

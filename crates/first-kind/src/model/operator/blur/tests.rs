@@ -65,7 +65,7 @@ fn the_factors_give_the_entries() {
             blur.matrix(&rows, &columns),
         );
         let entries = Matrix::from_fn(matrix.cols, matrix.rows, |col, row| matrix.get(row, col));
-        let error = factors.of_columns() * factors.of_rows(&Nodes::all(&rows)) - &entries;
+        let error = factors.of_columns() * factors.of_rows(&rows.all_nodes()) - &entries;
         assert!(
             error.norm_max() < 1e-8 * entries.norm_max() && factors.of_columns().ncols() < 30,
             "{kernel}"

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::series::Stretch;
+use crate::model::nodes::slices;
 use crate::model::operator::kernel::FallibleKernel;
-use crate::model::space::{Space, slices};
+use crate::model::space::Space;
 use base::error::{Error, Result};
 use base::warning::describe_point;
 use numeric::expr::{Interval, Section, Tape};
