@@ -13,7 +13,7 @@ use base::error::Result;
 use numeric::factored::Factored;
 use numeric::linalg::{self, Matrix};
 use numeric::memo::Footprint;
-use numeric::simd::{dot, multiply};
+use numeric::simd::dot;
 use numeric::spectral::spectral_norm;
 use numeric::tall;
 
@@ -130,13 +130,7 @@ impl StandardForm {
 
     /// The largest singular value of the columns times these coordinates.
     pub fn spectral_norm(&self, coordinates: &Matrix) -> f64 {
-        match linalg::as_diagonal(self.gram.as_ref()) {
-            Some(diagonal) => spectral_norm(coordinates, |mut x| {
-                multiply(&mut x, &diagonal);
-                x
-            }),
-            None => spectral_norm(coordinates, |x| linalg::apply(&self.gram, &x)),
-        }
+        spectral_norm(coordinates, |x| linalg::apply(&self.gram, &x))
     }
 }
 
