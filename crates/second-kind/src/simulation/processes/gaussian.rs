@@ -152,11 +152,8 @@ impl Gaussian {
                 deviations
                     .iter_mut()
                     .for_each(|deviation| deviation[k] = 1.0);
-                volumes[k] = deviations.iter().map(|_| TAU.sqrt()).product();
+                log_volumes[k] = deviations.len() as f64 * 0.5 * TAU.ln();
             }
-        }
-        if first_non_finite(&log_masses).is_some() {
-            self.log.evaluate(&[&volumes], &mut log_volumes);
         }
         Shapes {
             means,
