@@ -108,15 +108,10 @@ pub fn sparse(
         let Some(matrix) = Sparse::new(cols, starts, columns, values) else {
             bail!("its indices do not fit its shape; build it anew");
         };
-        if let Some((row, col, value)) = sparse::entries(&matrix).find(|entry| !entry.2.is_finite())
-        {
-            bail!(
-                "row {}, column {} holds {value}; the matrix must be finite",
-                row + 1,
-                col + 1
-            );
-        }
-        Ok(Arc::new(StoredMatrix::new(matrix)))
+        let stored = StoredMatrix::new(matrix);
+        // This refuses an entry that is not finite, and copies nothing.
+        stored.to_sparse()?;
+        Ok(Arc::new(stored))
     };
     (check().map_err(|error| in_memory("matrix", error)), stamp)
 }
