@@ -5,7 +5,7 @@
 const HUGE_PAGE: usize = 2 << 20;
 
 /// Asks for huge pages behind so many fresh numbers. With small ones, first touching a large matrix takes several times
-/// as long as copying it. The program's allocator asks by itself, but the system's does not.
+/// as long as copying it.
 #[cfg(target_os = "linux")]
 pub fn prefer_huge(start: *mut f64, count: usize) {
     let first = start.addr().next_multiple_of(HUGE_PAGE);
