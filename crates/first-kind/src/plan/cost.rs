@@ -32,8 +32,10 @@ const IMAGE_IN_SPACE: f64 = 0.4;
 /// Seconds that the search for a factor takes at any rank.
 const FACTOR_OVERHEAD: f64 = 0.003;
 
-/// The directions down to this tolerance count as informative, and enter the posterior.
+/// The directions down to this tolerance count as informative, and enter the posterior. Under added noise it is
+/// at least this share of that.
 const INFORMATIVE: f64 = 1e-5;
+const BENEATH_NOISE: f64 = 0.03;
 /// The posterior costs as much as so many decompositions of those directions, each for a prior.
 const PRIORS: f64 = 8.0;
 /// Seconds beside the algebra of matrices, for an informative direction: in each prior, and at each reading.
@@ -47,7 +49,7 @@ const ACTIVE_SET_CUBE: f64 = 1.5e-8;
 const NEWTON_STEPS: f64 = 700.0;
 const NEWTON_FUNCTION: f64 = 2e-8;
 /// The steps of the interior-point method in a run, and the seconds for an unknown in one step beside its products.
-const INTERIOR_STEPS: f64 = 600.0;
+const INTERIOR_STEPS: f64 = 400.0;
 const INTERIOR_UNKNOWN: f64 = 2e-7;
 /// Seconds that the constrained posterior takes at any size.
 const CONSTRAINED_OVERHEAD: f64 = 0.005;
@@ -194,6 +196,13 @@ impl<'a> Sizes<'a> {
             .min(self.nodes)
     }
 
+    fn informative_rank(&self) -> f64 {
+        match self.task.noise {
+            Noise::Added(level) => self.rank_at((BENEATH_NOISE * level.min(1.0)).max(INFORMATIVE)),
+            _ => self.rank_at(INFORMATIVE),
+        }
+    }
+
     /// The rank of AΦ's factor, unless AΦ will come from quadrature.
     fn factor_rank(&self) -> Option<f64> {
         let goal = self.plan.factor?;
@@ -274,7 +283,7 @@ impl<'a> Sizes<'a> {
 
     /// The posterior, the choice of β and the error bars.
     fn regression(&self, rank: f64) -> Work {
-        let informative = self.rank_at(INFORMATIVE).min(rank);
+        let informative = self.informative_rank().min(rank);
         let features = self.functions.min((6.0 * rank).max(1000.0)).max(100.0);
         let of_priors = PRIORS
             * informative
@@ -297,7 +306,7 @@ impl<'a> Sizes<'a> {
 
     fn constraint(&self, algorithm: Algorithm, rank: f64) -> Work {
         let functions = self.functions;
-        let informative = self.rank_at(INFORMATIVE).min(rank);
+        let informative = self.informative_rank().min(rank);
         let seconds = match algorithm {
             Algorithm::ActiveSet => {
                 functions * functions * (ACTIVE_SET_SQUARE + ACTIVE_SET_CUBE * functions)
