@@ -281,3 +281,25 @@ def test_parameters_that_differ_in_case_get_columns_that_duckdb_tells_apart(tmp_
     as_released = pl.read_parquet(tmp_path / "out/runs.parquet").rename({"problem_params_A_2": "problem_params_A"})
     as_released.write_parquet(tmp_path / "old/runs.parquet")
     assert runner("compare", tmp_path / "old", tmp_path / "out").startswith("identical")
+
+
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_weights_of_counts_read_every_row_of_a_huge_matrix_only_where_rows_have_no_order(tmp_path, is_ordered):
+    rng = np.random.default_rng(1)
+    s, t = np.linspace(0, 1, 40_000, dtype="f4"), (np.arange(1024, dtype="f4") + 0.5) / 1024
+    matrix = np.exp(-8 * (s if is_ordered else rng.permutation(s)))[:, None] * (1 + t)
+    np.save(tmp_path / "b.npy", rng.poisson(matrix.sum(axis=1) / 10))
+    # Few rows are read, and with this seed this one is not among them.
+    matrix[12_345] = np.nan
+    np.save(tmp_path / "a.npy", matrix)
+    (tmp_path / "m.toml").write_text("""
+        problem = { matrix.file = "a.npy", data.file = "b.npy", noise_model = "counts" }
+        basis.size = 4
+        sampling = { grouping = "rows", scheme = "uniform", samples = 200 }
+        regression.penalty = "first-difference"
+    """)
+    printed = runner("run", "m.toml", "--out", "out", cwd=tmp_path, status=0 if is_ordered else 1)
+    if is_ordered:
+        assert pl.read_parquet(tmp_path / "out/solution.parquet")["estimate"].to_numpy() == pytest.approx(0.1, 0.05)
+    else:
+        assert "row 12346" in printed

@@ -18,7 +18,7 @@ mod row_mesh;
 mod row_sums;
 mod row_table;
 pub mod sampling;
-mod spread;
+pub(crate) mod spread;
 pub mod system;
 #[cfg(test)]
 mod tests;

@@ -3,7 +3,7 @@
 use crate::model::{Growth, NoiseModel};
 use crate::options::NOISE;
 use numeric::simd::dot;
-use numeric::stats::{bisect, max_abs, mean, median};
+use numeric::stats::{bisect, max_abs, mean, median, quotient, rms};
 
 /// The variance of a row is its scale times its level to a power. The level is the size of the signal, with a
 /// background, and no less than the row's floor.
@@ -194,6 +194,12 @@ impl Law {
 
     pub fn sigma(&self, row: usize, level: f64) -> f64 {
         (self.scales[row] * level.powf(self.power)).sqrt()
+    }
+
+    /// The share by which the rows' σ differ between two lists of their levels, as a root mean square.
+    pub fn change_of_sigma(&self, before: &[f64], after: &[f64]) -> f64 {
+        let changes: Vec<f64> = quotient(after, before).into_iter().map(f64::ln).collect();
+        0.5 * self.power * rms(&changes)
     }
 
     pub fn is_at_floor(&self, row: usize, signal: f64) -> bool {

@@ -5,6 +5,7 @@
 
 mod clipping;
 mod law;
+mod unseen;
 
 use std::sync::Arc;
 
@@ -13,13 +14,13 @@ use super::first_look::{FirstLook, Residuals};
 use super::noise_estimate::NoiseEstimate;
 use super::posterior::Smoothness;
 use super::rounding::least_step;
-use crate::model::parametric::{image_of_masses, masses};
+use crate::model::parametric::masses;
 use crate::model::subspace::Subspace;
 use crate::model::{Findings, Following, Growth, NoiseModel};
 use crate::options::NOISE;
 use crate::reduce::factorisation::Factorisation;
 use base::error::Result;
-use numeric::stats::{difference, quotient, rms};
+use numeric::stats::{difference, rms};
 
 const MAX_ROUNDS: usize = 8;
 /// The rounds end once they change the rows' σ by less than this share.
@@ -273,9 +274,7 @@ impl Fits<'_> {
                 *law = better;
             }
             let before = std::mem::replace(&mut levels, self.levels(law, &signals));
-            let ratios = quotient(&levels, &before);
-            let changes: Vec<f64> = ratios.into_iter().map(f64::ln).collect();
-            if 0.5 * law.power * rms(&changes) < SETTLED {
+            if law.change_of_sigma(&before, &levels) < SETTLED {
                 break;
             }
             // Half steps keep the weights of faint rows from swinging.
@@ -288,14 +287,32 @@ impl Fits<'_> {
         }
         // A pilot fit has seen only some of the rows.
         if self.residuals.fitted.len() < self.readings.len() {
-            let operator = &self.first.problem.operator;
-            let coefficients = self.priors.coefficients_of(&self.residuals.function);
-            let solution = masses(subspace, &coefficients);
-            let image = image_of_masses(operator, &operator.rows.all_nodes(), &solution)?;
+            let image = self.image_at_all_rows(law, subspace)?;
             signals = self.sizes_with(image, &self.residuals.predicted);
             levels = self.levels(law, &signals);
         }
         Ok(self.following(law, &signals, &levels))
+    }
+
+    /// The last fit's image, well enough for weights.
+    fn image_at_all_rows(&self, law: &Law, subspace: &Subspace) -> Result<Vec<f64>> {
+        let coefficients = self.priors.coefficients_of(&self.residuals.function);
+        let differs = |guess: &[f64], checked: &[(usize, f64)]| {
+            let [guessed, right] = [&[], checked].map(|known| {
+                let signals = self.sizes_with(guess.to_vec(), known);
+                let level =
+                    |&(row, _): &(usize, f64)| law.level(row, signals[row], self.sizes[row]);
+                checked.iter().map(level).collect::<Vec<f64>>()
+            });
+            law.change_of_sigma(&guessed, &right) >= SETTLED
+        };
+        let solution = masses(subspace, &coefficients);
+        unseen::image(
+            &self.first.problem.operator,
+            &solution,
+            &self.residuals.fitted,
+            differs,
+        )
     }
 
     fn levels(&self, law: &Law, signals: &[f64]) -> Vec<f64> {
