@@ -233,3 +233,9 @@ def test_a_file_that_memory_cannot_hold_is_refused_in_time(tmp_path, write):
     (tmp_path / "m.toml").write_text("problem = { kernel = 's * t', data = { file = 'large', s = 1, b = 2 } }" + SOLVE)
     done = subprocess.run([RUNNER, "plan", "m.toml"], cwd=tmp_path, preexec_fn=cap, capture_output=True, text=True)
     assert done.returncode == 0 or (done.returncode == 2 and "more of memory" in done.stderr), done.stderr
+
+
+def test_no_column_is_both_the_positions_and_the_values(tmp_path):
+    pd.DataFrame({"S": B}).to_csv(path := tmp_path / "d.csv", index=False)
+    assert "`b = 1`" in read_data(path, status=2)
+    assert_read(path, "b = 1", positions=(np.arange(len(B)) + 0.5) / len(B))

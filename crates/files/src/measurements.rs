@@ -168,6 +168,12 @@ impl Frame {
                 .into_iter()
                 .filter_map(|name| named(name).transpose())
                 .collect::<Result<_>>()?;
+            // The values may be called S, for signal.
+            if let Some(b) = &columns.b
+                && let Some(place) = self.place_of(b)?
+            {
+                columns.s.retain(|s| *s != Selector::Number(place + 1));
+            }
         }
         if columns.sigma.is_none() && !columns.sigma_is_known {
             columns.sigma = named("sigma")?;
@@ -224,7 +230,11 @@ impl Frame {
             .any(|&place| !self.columns[place].names.is_empty());
         let is_taken = |place: usize| columns.s.contains(&selector(place));
         match self.places_of(false)[..] {
-            [b] if index.is_empty() || !is_taken(b) => {
+            [only] if index.is_empty() && is_taken(only) => bail!(
+                "the only column holds the positions `s`; add the values, or set `b = {}` if these are they",
+                only + 1
+            ),
+            [b] if !is_taken(b) => {
                 if columns.s.is_empty() {
                     columns.s = index.into_iter().take(3).map(selector).collect();
                 }
