@@ -239,3 +239,9 @@ def test_no_column_is_both_the_positions_and_the_values(tmp_path):
     pd.DataFrame({"S": B}).to_csv(path := tmp_path / "d.csv", index=False)
     assert "`b = 1`" in read_data(path, status=2)
     assert_read(path, "b = 1", positions=(np.arange(len(B)) + 0.5) / len(B))
+
+
+@pytest.mark.parametrize("dtype", ["m8[ms]", "M8[s]", "O", "U3"])
+def test_an_unread_vector_beside_a_lone_one_is_a_warning_unless_it_is_text(tmp_path, dtype):
+    np.savez(path := tmp_path / "d.npz", time=(np.arange(len(B)) ** 2).astype(dtype), signal=B, settings={"gain": 2})
+    assert ("`time` is left out, but may hold" in read_data(path)) == (dtype != "U3")

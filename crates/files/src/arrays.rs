@@ -9,9 +9,20 @@ const MOST_LISTED: usize = 20;
 /// An array, or why it cannot be used.
 type Named = (String, Result<StoredMatrix>);
 
-pub struct Arrays(pub Vec<Named>);
+pub struct Arrays {
+    pub named: Vec<Named>,
+    /// The names and lengths of vectors that may hold numbers, in a type that is not read.
+    pub unread_vectors: Vec<(String, usize)>,
+}
 
 impl Arrays {
+    pub fn of(named: Vec<Named>) -> Self {
+        Self {
+            named,
+            unread_vectors: Vec::new(),
+        }
+    }
+
     /// The named array, the only matrix, or the one that is called A.
     pub fn into_matrix(self, name: Option<&str>) -> Result<(StoredMatrix, Remarks)> {
         self.choose(name, Some("A"))
@@ -30,7 +41,7 @@ impl Arrays {
             let is_it = |(name, array): &Named| {
                 name == usual && (array.is_err() || candidates.contains(name))
             };
-            self.0.iter().any(is_it)
+            self.named.iter().any(is_it)
         };
         let name = match (usual.filter(is_there), &candidates[..]) {
             (Some(usual), _) => usual,
@@ -38,7 +49,9 @@ impl Arrays {
             _ => return Err(self.undecided()),
         };
         let mut notes = vec![format!("the array is `{}`", excerpt(name))];
-        notes.extend(left_out(self.0.iter().filter(|(other, _)| other != name)));
+        notes.extend(left_out(
+            self.named.iter().filter(|(other, _)| other != name),
+        ));
         Ok((self.take(name)?, Remarks { notes, doubt: None }))
     }
 
@@ -65,7 +78,7 @@ impl Arrays {
             let length = length(array.as_ref().ok()?)?;
             (length == rows || (length == 1 && name == "sigma")).then_some(length)
         };
-        for named @ (name, array) in &self.0 {
+        for named @ (name, array) in &self.named {
             if let (Some(length), Ok(array)) = (as_column(named), array) {
                 frame.push_entries(Some(name), array, |row| {
                     (row % length % array.rows, row % length / array.rows)
@@ -74,7 +87,7 @@ impl Arrays {
             }
         }
         frame.name_parts();
-        let others = || self.0.iter().filter(|named| as_column(named).is_none());
+        let others = || self.named.iter().filter(|named| as_column(named).is_none());
         for named @ (name, array) in others() {
             let length = array.as_ref().ok().and_then(length);
             if length != Some(1) {
@@ -90,11 +103,21 @@ impl Arrays {
             }
         }
         frame.remarks.notes.extend(left_out(others()));
+        let unread = self
+            .unread_vectors
+            .iter()
+            .find(|(_, length)| *length == rows);
+        if let ([_], Some((name, _))) = (&vectors[..], unread) {
+            frame.remarks.doubt = Some(format!(
+                "`{}` is left out, but may hold the positions or the values; save it as floats, or not at all",
+                excerpt(name)
+            ));
+        }
         Ok(frame)
     }
 
     fn usable(&self) -> impl Iterator<Item = (&String, &StoredMatrix)> {
-        self.0
+        self.named
             .iter()
             .filter_map(|(name, array)| Some((name, array.as_ref().ok()?)))
     }
@@ -107,15 +130,15 @@ impl Arrays {
     }
 
     fn take(mut self, name: &str) -> Result<StoredMatrix> {
-        let Some(place) = self.0.iter().position(|(ours, _)| ours == name) else {
-            let names = self.0.iter().map(|(name, _)| name.as_str());
+        let Some(place) = self.named.iter().position(|(ours, _)| ours == name) else {
+            let names = self.named.iter().map(|(name, _)| name.as_str());
             bail!(
                 "there is no array `{}`; {}",
                 excerpt(name),
                 suggest(name, names)
             );
         };
-        self.0
+        self.named
             .swap_remove(place)
             .1
             .map_err(|error| Error::new(format!("in `{}`, {error}", excerpt(name))))
@@ -124,7 +147,7 @@ impl Arrays {
     fn undecided(&self) -> Error {
         Error::new(format!(
             "say which array to read, with `array`: {}",
-            listed(self.0.iter())
+            listed(self.named.iter())
         ))
     }
 }

@@ -42,11 +42,12 @@ impl Request<'_> {
         };
         Ok(match catch_panic(read).map_err(damaged)?? {
             Contents::Array(array) => Contents::Array(self.check_axes(array)?),
-            Contents::Named(Arrays(arrays)) => {
+            Contents::Named(mut arrays) => {
                 let check = |(name, array): (String, Result<StoredMatrix>)| {
                     (name, array.and_then(|array| self.check_axes(array)))
                 };
-                Contents::Named(Arrays(arrays.into_iter().map(check).collect()))
+                arrays.named = arrays.named.into_iter().map(check).collect();
+                Contents::Named(arrays)
             }
             table => table,
         })

@@ -64,7 +64,7 @@ pub fn read(bytes: &Bytes) -> Result<Arrays> {
         // MATLAB keeps the contents of objects in a variable without a name.
         arrays.extend(Some(variable.variable()?).filter(|(name, _)| !name.is_empty()));
     }
-    Ok(Arrays(arrays))
+    Ok(Arrays::of(arrays))
 }
 
 impl<'a> Elements<'a> {

@@ -62,19 +62,33 @@ pub struct Header {
     width: usize,
 }
 
+/// The header's dictionary without spaces, and where the elements start.
+fn dictionary_of(bytes: &[u8]) -> Result<(String, usize)> {
+    let (start, length) = match *bytes {
+        [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from(u16::from_le_bytes([a, b]))),
+        [_, _, _, _, _, _, _, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
+        _ => (12, 0),
+    };
+    let offset = start + length as usize;
+    let Some(header) = bytes.get(..offset).filter(|_| offset <= MAX_HEADER_BYTES) else {
+        bail!("the .npy header is truncated or damaged; save the array again");
+    };
+    let dictionary = String::from_utf8_lossy(&header[start..]).replace('"', "'");
+    Ok((dictionary.split_whitespace().collect(), offset))
+}
+
+/// The length of a vector of any type but text, even if its elements cannot be read.
+pub fn length_unless_text(bytes: &[u8]) -> Option<usize> {
+    let (dictionary, _) = dictionary_of(bytes).ok()?;
+    let (dtype, _, shape) = entries_of(&dictionary)?;
+    let is_vector = shape.iter().filter(|&&length| length != 1).count() == 1;
+    let length = shape.into_iter().max()?.try_into().ok()?;
+    (is_vector && !dtype.contains(['U', 'S'])).then_some(length)
+}
+
 impl Header {
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let (start, length) = match *bytes {
-            [_, _, _, _, _, _, 1, _, a, b, ..] => (10, u32::from(u16::from_le_bytes([a, b]))),
-            [_, _, _, _, _, _, _, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d])),
-            _ => (12, 0),
-        };
-        let offset = start + length as usize;
-        let Some(header) = bytes.get(..offset).filter(|_| offset <= MAX_HEADER_BYTES) else {
-            bail!("the .npy header is truncated or damaged; save the array again");
-        };
-        let dictionary = String::from_utf8_lossy(&header[start..]).replace('"', "'");
-        let dictionary: String = dictionary.split_whitespace().collect();
+        let (dictionary, offset) = dictionary_of(bytes)?;
         const PLAIN: &str = "save a plain array of floats or integers";
         if dictionary.contains("'descr':[") {
             bail!("the array has named fields; {PLAIN}");

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::arrays::Arrays;
-use crate::npy::Array;
+use crate::npy::{Array, length_unless_text};
 use crate::unpack::{Archive, damaged, require_room};
 use base::error::{Result, bail};
 use numeric::sparse::{self, Compressed, Sparse};
@@ -15,14 +15,19 @@ pub fn read(archive: &mut Archive) -> Result<Arrays> {
         .iter()
         .all(|part| names.iter().any(|name| name == part))
     {
-        return Ok(Arrays(vec![("sparse".into(), Ok(sparse(archive)?))]));
+        return Ok(Arrays::of(vec![("sparse".into(), Ok(sparse(archive)?))]));
     }
-    let mut arrays = Vec::new();
+    let mut arrays = Arrays::of(Vec::new());
     for name in names {
-        let array = Array::new(archive.read(&name)?).map(Array::stored);
-        arrays.push((name.trim_end_matches(".npy").to_owned(), array));
+        let bytes = archive.read(&name)?;
+        let array = Array::new(bytes.clone()).map(Array::stored);
+        let name = name.trim_end_matches(".npy").to_owned();
+        if let (Err(_), Some(length)) = (&array, length_unless_text(&bytes)) {
+            arrays.unread_vectors.push((name.clone(), length));
+        }
+        arrays.named.push((name, array));
     }
-    Ok(Arrays(arrays))
+    Ok(arrays)
 }
 
 fn sparse(archive: &mut Archive) -> Result<StoredMatrix> {
