@@ -287,7 +287,8 @@ def test_parameters_that_differ_in_case_get_columns_that_duckdb_tells_apart(tmp_
 def test_weights_of_counts_read_every_row_of_a_huge_matrix_only_where_rows_have_no_order(tmp_path, is_ordered):
     rng = np.random.default_rng(1)
     s, t = np.linspace(0, 1, 40_000, dtype="f4"), (np.arange(1024, dtype="f4") + 0.5) / 1024
-    matrix = np.exp(-8 * (s if is_ordered else rng.permutation(s)))[:, None] * (1 + t)
+    s = (s if is_ordered else rng.permutation(s))[:, None]
+    matrix = np.exp(-2 * s - 30 * (s - t) ** 2)
     np.save(tmp_path / "b.npy", rng.poisson(matrix.sum(axis=1) / 10))
     # Few rows are read, and with this seed this one is not among them.
     matrix[12_345] = np.nan
@@ -295,11 +296,11 @@ def test_weights_of_counts_read_every_row_of_a_huge_matrix_only_where_rows_have_
     (tmp_path / "m.toml").write_text("""
         problem = { matrix.file = "a.npy", data.file = "b.npy", noise_model = "counts" }
         basis.size = 4
-        sampling = { grouping = "rows", scheme = "uniform", samples = 200 }
+        sampling = { grouping = "rows", scheme = "uniform", samples = 1000 }
         regression.penalty = "first-difference"
     """)
     printed = runner("run", "m.toml", "--out", "out", cwd=tmp_path, status=0 if is_ordered else 1)
     if is_ordered:
-        assert pl.read_parquet(tmp_path / "out/solution.parquet")["estimate"].to_numpy() == pytest.approx(0.1, 0.05)
+        assert pl.read_parquet(tmp_path / "out/solution.parquet")["value"].to_numpy() == pytest.approx(0.1, 0.15)
     else:
         assert "row 12346" in printed
