@@ -2,6 +2,7 @@
 
 use fredholm_runner::nalgebra::DMatrix;
 use fredholm_runner::{Data, Experiment};
+use numeric::stats::max_abs;
 
 use crate::readings::*;
 use crate::support::*;
@@ -139,6 +140,37 @@ fn a_band_is_the_same_where_kernel_and_data_are_both_tiny_or_both_huge() {
         for unit in [1e-100, 1e100] {
             assert_close(upper(unit), upper(1.0), 1e-3);
         }
+    }
+}
+
+#[test]
+fn total_variation_is_the_same_in_extreme_units() {
+    let readings = DECAY.readings(60, 5.0).with_noise(1e-3, 1);
+    let values = |of_kernel: f64, of_data: f64| {
+        let kernel = format!("problem.kernel = '{of_kernel:e} * exp(-s * t)'");
+        let keys = [
+            &kernel,
+            "problem.domain = [0, 10]",
+            "basis.size = 20",
+            "regression.penalty = 'total-variation'",
+        ];
+        let solved = readings.map(|b| of_data * b).solve(&keys);
+        max_abs(&solved.column("solution", "value")) * of_kernel / of_data
+    };
+    for (of_kernel, of_data) in [(1e-80, 1e-80), (1e-100, 1e-130), (1e110, 1e100)] {
+        assert_close(values(of_kernel, of_data), values(1.0, 1.0), 1e-3);
+    }
+}
+
+#[test]
+fn sampling_refuses_a_kernel_whose_variances_underflow_beside_data_that_do_not() {
+    let readings = DECAY.readings(60, 5.0).with_noise(1e-3, 1);
+    for unit in ["1e-80", "1e-170"] {
+        let kernel = format!("problem.kernel = '{unit} * exp(-s * t)'");
+        let sandbox = readings.sandbox(&[&kernel, "basis.size = 6", "sampling.scheme = 'linear'"]);
+        sandbox
+            .runner("run m.toml --out out")
+            .expect(1, &["rescale"]);
     }
 }
 

@@ -142,13 +142,14 @@ impl Rows {
                 (0..2).for_each(|_| multiply(columns.col_as_slice_mut(k), &modes.scales));
             }
         };
+        // Dividing first keeps the products within the range of floats.
+        *columns *= faer::Scale(factor.recip());
         let mut divided = columns.clone();
         divide(&mut divided);
         let mut weights = tall::inner(self.root.as_ref(), divided.as_ref());
         modes.gram.solve(factor, &mut weights);
         tall::subtract_product(columns, self.root.as_ref(), weights.as_ref());
         divide(columns);
-        *columns *= faer::Scale(factor.recip());
     }
 }
 

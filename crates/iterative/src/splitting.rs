@@ -54,7 +54,7 @@ impl<'a> Splitting<'a> {
         let smooth_beta = linear.point.beta;
         let is_total_variation = matches!(penalty, Penalty::TotalVariation);
         let stiffness = match penalty {
-            Penalty::TotalVariation => smooth_beta * beta / linear.like_beta_of_total_variation(),
+            Penalty::TotalVariation => smooth_beta * (beta / linear.like_beta_of_total_variation()),
             Penalty::Quadratic(_) => beta,
         };
         // Ties of zero would hold nothing.

@@ -85,7 +85,7 @@ impl Equations {
             let ratio = (first + LOG_STEP * k as f64).exp() / strongest / strongest;
             // With no equation to spare, an exact fit would count once for every further size.
             let fits_exactly = ratio * reach.weakest * reach.weakest > EXACT_FIT;
-            if fits_exactly && self.noise == Level::Unknown {
+            if fits_exactly && self.noise == Level::Unknown && !sizes.is_empty() {
                 break;
             }
             let (within, log_determinant) = fit(ratio);

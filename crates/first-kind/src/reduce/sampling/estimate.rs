@@ -99,11 +99,12 @@ impl Estimate {
         samples: u64,
         entries: Vec<Statistic>,
     ) -> Result<Self> {
-        let largest = entries
-            .iter()
-            .map(|entry| entry.estimate.abs())
-            .fold(0.0, f64::max);
-        if (f64::MIN_POSITIVE..1e-145).contains(&largest)
+        let size = design.basis.size();
+        let symmetric = !design.method.galerkin;
+        let both = as_matrix(&entries, size, symmetric, |entry| entry.estimate);
+        let underflows = |largest: f64| 0.0 < largest && largest < 1e-145;
+        if underflows(both.subcols(0, size).norm_max())
+            || underflows(both.col(size).norm_max())
             || entries
                 .iter()
                 .any(|entry| !entry.estimate.is_finite() || !entry.variance.is_finite())
@@ -114,9 +115,6 @@ impl Estimate {
                  data so that their values are nearer to 1"
             );
         }
-        let size = design.basis.size();
-        let symmetric = !design.method.galerkin;
-        let both = as_matrix(&entries, size, symmetric, |entry| entry.estimate);
         Ok(Self {
             budget,
             samples,
