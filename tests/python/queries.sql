@@ -219,3 +219,5 @@ SELECT e3 x, seed y FROM runs WHERE seed == 1 AND seed != 2
 SELECT 1 WHERE false
 SELECT CAST(2.5 AS INT), CAST(3.5::double AS INT), CAST(-2.5::double AS INT)
 SELECT seed * 0.1 / 7, 1.0 / 3, 2.5 / seed / 1000.0, round(seed / 7, 9), avg(seed * 0.1) OVER (), 0.000001 * 0.000001 FROM runs
+SELECT * FROM (SELECT 1 AS a) x, (VALUES (2, 5), (3, 6)) y(b, c), (VALUES (1, 3), (2, 2)) z(d, e) WHERE a = d AND b = e
+SELECT count(*), sum(b) FROM (VALUES (1), (2)) x(a), (VALUES (2), (3)) y(b), (VALUES (1), (2)) z(d) WHERE a = d AND a + d = b

@@ -37,20 +37,35 @@ impl Planner<'_> {
             });
         };
         let mut all = self.joined(first)?;
-        for item in others {
-            let right = self.joined(item)?;
-            let equalities = condition
+        let mut waiting = others
+            .iter()
+            .map(|item| self.joined(item))
+            .collect::<Result<Vec<_>>>()?;
+        let tables = [&all].into_iter().chain(&waiting);
+        let as_written = Relation {
+            table: String::new(),
+            columns: tables.flat_map(|table| table.columns.clone()).collect(),
+        };
+        let parts = condition.iter().flat_map(|condition| conjuncts(condition));
+        let parts: Vec<Expr> = parts
+            .filter_map(|part| resolved(&part, &as_written))
+            .collect();
+        while !waiting.is_empty() {
+            let equalities = |right: &Relation| -> Vec<Expr> {
+                let is_key = |part: &&Expr| as_keys(part, &all, right).is_some();
+                parts.iter().filter(is_key).cloned().collect()
+            };
+            // A table that nothing ties to those before it waits for one that is tied.
+            let tied = waiting
                 .iter()
-                .flat_map(|condition| conjuncts(condition))
-                .filter(|part| as_keys(part, &all, &right).is_some());
-            all = self.join(
-                &all,
-                &right,
-                JoinKind::Inner,
-                &equalities.collect::<Vec<_>>(),
-            )?;
+                .position(|right| !equalities(right).is_empty());
+            let right = waiting.remove(tied.unwrap_or(0));
+            all = self.join(&all, &right, JoinKind::Inner, &equalities(&right))?;
         }
-        Ok(all)
+        Ok(Relation {
+            table: all.table,
+            ..as_written
+        })
     }
 
     fn joined(&mut self, item: &TableWithJoins) -> Result<Relation> {
@@ -382,6 +397,23 @@ fn shared_columns(
     }
 }
 
+/// The expression with ids for its names, if it needs nothing but the relation's columns.
+fn resolved(expr: &Expr, relation: &Relation) -> Option<Expr> {
+    let mut expr = expr.clone();
+    let resolve = |part: &mut Expr| match (relation.resolve(part), &*part) {
+        (Some(Ok(id)), _) if relation.ids().any(|ours| ours == id) => {
+            *part = column(&id);
+            Ok(())
+        }
+        (Some(_), _)
+        | (None, Expr::Subquery(_) | Expr::InSubquery { .. } | Expr::Exists { .. }) => {
+            bail!("it needs another table")
+        }
+        (None, _) => Ok(()),
+    };
+    before_children(&mut expr, resolve).ok().map(|()| expr)
+}
+
 /// The two sides of an equality, resolved, if one is of the left table and one of the right.
 fn as_keys(condition: &Expr, left: &Relation, right: &Relation) -> Option<[Expr; 2]> {
     let Expr::BinaryOp {
@@ -396,25 +428,14 @@ fn as_keys(condition: &Expr, left: &Relation, right: &Relation) -> Option<[Expr;
         table: String::new(),
         columns: [left.columns.clone(), right.columns.clone()].concat(),
     };
-    let resolved = |side: &Expr| {
-        let mut side = side.clone();
-        let resolve = |part: &mut Expr| match (both.resolve(part), &*part) {
-            (Some(id), _) => id.map(|id| *part = column(&id)),
-            (None, Expr::Subquery(_) | Expr::InSubquery { .. } | Expr::Exists { .. }) => {
-                bail!("a subquery is no key")
-            }
-            (None, _) => Ok(()),
-        };
-        before_children(&mut side, resolve).ok().map(|()| side)
-    };
     let uses = |side: &Expr, table: &Relation| {
         has_part(
             side,
             |part| matches!(part, Expr::Identifier(id) if table.ids().any(|ours| ours == id.value)),
         )
     };
-    let first = resolved(first)?;
-    let second = resolved(second)?;
+    let first = resolved(first, &both)?;
+    let second = resolved(second, &both)?;
     match [&first, &second].map(|side| (uses(side, left), uses(side, right))) {
         [(true, false), (false, true)] => Some([first, second]),
         [(false, true), (true, false)] => Some([second, first]),
