@@ -139,6 +139,26 @@ def test_a_long_chain_takes_little_memory(studies, database, start, link, joint)
     assert kilobytes < 400_000 + resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
+@pytest.mark.parametrize("arms", [8, 9, 17, 300])
+def test_a_long_choice_takes_the_first_arm_that_holds_and_computes_no_other(studies, database, arms):
+    # Each arm would overflow on the rows of an earlier one, and the later arms are of a wider type.
+    def result(k):
+        return f"({k} - index + 1) * {5 * 10**18} // {5 * 10**18} * {k}" + " + 0.5e0" * (k > 7)
+
+    case = " ".join(f"WHEN nullif(index, 5) <= {k} THEN {result(k)}" for k in range(arms))
+    known = ", ".join(f"if(index <= {k}, {result(k)}, NULL)" for k in range(arms))
+    for choice in [f"CASE {case} ELSE -1 END", f"coalesce({known})"]:
+        query = f"SELECT index, {choice} AS v FROM (SELECT unnest({list(range(20))}) AS index) ORDER BY index"
+        answer = json.loads(ask(studies["least-squares"], query, "--format", "json"))
+        assert [row["v"] for row in answer] == [row[1] for row in database.sql(query).fetchall()]
+
+
+def test_nested_calls_compute_each_argument_once(studies):
+    nested = "nullif(" * 40 + "k" + "".join(f", {k})" for k in range(40))
+    query = f"SELECT sum({nested}) AS v FROM (SELECT unnest({list(range(42))}) AS k)"
+    assert json.loads(ask(studies["least-squares"], query, "--format", "json")) == [{"v": 81}]
+
+
 @pytest.mark.parametrize("program", [WITH_POLARS, OF_THE_WHEEL], ids=["native", "wheel"])
 def test_a_join_is_refused_only_if_its_rows_would_not_fit(studies, program):
     tables = (
@@ -148,6 +168,8 @@ def test_a_join_is_refused_only_if_its_rows_would_not_fit(studies, program):
     for join in [", u b", " JOIN u b USING (one)", " LEFT JOIN u b ON a.k < b.k"]:
         assert f"makes {10**12} rows" in ask(studies["least-squares"], tables + join, status=2, program=program)
     assert "1000000" in ask(studies["least-squares"], tables + " JOIN u b USING (k)", program=program)
+    through_the_last = ", u b, u c WHERE a.k = c.k AND b.k = c.k"
+    assert "1000000" in ask(studies["least-squares"], tables + through_the_last, program=program)
 
 
 def test_rows_are_csv_a_closed_pipe_is_no_error_and_mistakes_are_named(tmp_path):

@@ -5,7 +5,7 @@ use sqlparser::ast::Expr;
 use super::patterns::text_of;
 use super::{Scalars, Value};
 use crate::kind::Kind::{self, Flag, Int, Real, Text};
-use crate::syntax::{derived_meaning, fill, filled, listed, unsupported};
+use crate::syntax::{column, derived_meaning, fill, filled, has_part, listed, unsupported};
 use base::error::{Result, bail};
 
 /// Names, the kinds of the arguments and of the result, and Polars's text. The first argument is always a column.
@@ -87,9 +87,24 @@ const DERIVED: &[(&str, usize, &str)] = &[
 ];
 
 impl Scalars<'_, '_> {
+    /// An argument that the `meaning` repeats is computed once if it calls a function, or nesting would double the work at each level.
+    fn derived(&mut self, meaning: &str, arguments: &[&Expr]) -> Result<Value> {
+        let mut once = Vec::new();
+        for (number, &argument) in (1..).zip(arguments) {
+            let is_repeated = meaning.matches(&format!("${number}")).count() > 1;
+            if is_repeated && has_part(argument, |part| matches!(part, Expr::Function(_))) {
+                let value = self.value(argument)?;
+                once.push(column(&self.stored(value)?.sql));
+            } else {
+                once.push(argument.clone());
+            }
+        }
+        self.value(&filled(meaning, &Vec::from_iter(&once))?)
+    }
+
     pub(super) fn call(&mut self, name: &str, arguments: &[&Expr]) -> Result<Value> {
         if let Some(meaning) = derived_meaning(DERIVED, name, arguments.len()) {
-            return self.value(&filled(meaning, arguments)?);
+            return self.derived(meaning, arguments);
         }
         match (name, arguments) {
             ("if", &[test, then, otherwise]) => {

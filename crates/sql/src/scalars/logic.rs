@@ -9,6 +9,8 @@ use crate::syntax::{fill, listed, unsupported};
 use base::error::{Result, bail};
 
 const ARE_DISTINCT: &str = "coalesce($1 <> $2, ($1 IS NULL) <> ($2 IS NULL))";
+/// So many alternatives are merged into one before the next, which keeps the table narrow and the conditions short.
+const MOST_ARMS: usize = 8;
 
 impl Scalars<'_, '_> {
     pub(super) fn logic(&mut self, expr: &Expr) -> Result<Value> {
@@ -186,10 +188,24 @@ impl Scalars<'_, '_> {
         arms: &[(Expr, &Expr)],
         otherwise: Option<&Expr>,
     ) -> Result<Value> {
-        let depth = self.branches.len();
-        let mut tests = Vec::new();
+        let (depth, first) = (self.branches.len(), self.held.len());
+        let mut tests: Vec<Value> = Vec::new();
         let mut results = Vec::new();
         for (condition, result) in arms {
+            if tests.len() == MOST_ARMS {
+                let holds: Vec<String> = tests
+                    .iter()
+                    .map(|test| format!("coalesce({test}, false)"))
+                    .collect();
+                let any = self.stored(Value::new(holds.join(" OR "), Kind::Flag))?;
+                results.push(Value::new("NULL", Kind::Null));
+                let chosen = self.case(&tests, results)?;
+                let chosen = self.stored(chosen)?;
+                self.free_from(first, &[&any, &chosen]);
+                self.branches.truncate(depth);
+                self.branches.push(format!("NOT {any}"));
+                (tests, results) = (vec![any], vec![chosen]);
+            }
             let test = self.condition(condition)?;
             results.push(self.within(test.sql.clone(), |scalars| scalars.value(result))?);
             self.branches.push(format!("NOT coalesce({test}, false)"));
@@ -201,6 +217,11 @@ impl Scalars<'_, '_> {
             })?,
         );
         self.branches.truncate(depth);
+        self.case(&tests, results)
+    }
+
+    /// The last result is for the rows that pass no test.
+    fn case(&mut self, tests: &[Value], results: Vec<Value>) -> Result<Value> {
         let results = self.in_one_kind(results)?;
         let arms: String = tests
             .iter()
@@ -214,15 +235,27 @@ impl Scalars<'_, '_> {
     }
 
     pub(super) fn first_known(&mut self, exprs: &[&Expr]) -> Result<Value> {
-        let depth = self.branches.len();
+        let (depth, first) = (self.branches.len(), self.held.len());
         let mut values = Vec::new();
         for expr in exprs {
+            if values.len() == MOST_ARMS {
+                let known = self.coalesced(values)?;
+                let known = self.stored(known)?;
+                self.free_from(first, &[&known]);
+                self.branches.truncate(depth);
+                self.branches.push(format!("{known} IS NULL"));
+                values = vec![known];
+            }
             let value = self.value(expr)?;
             let value = self.stored(value)?;
             self.branches.push(format!("{value} IS NULL"));
             values.push(value);
         }
         self.branches.truncate(depth);
+        self.coalesced(values)
+    }
+
+    fn coalesced(&mut self, values: Vec<Value>) -> Result<Value> {
         let values = self.in_one_kind(values)?;
         Ok(Value::new(
             format!("coalesce({})", listed(&values)),

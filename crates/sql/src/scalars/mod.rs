@@ -131,11 +131,15 @@ impl<'p, 'a> Scalars<'p, 'a> {
     fn scoped(&mut self, part: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         let first = self.held.len();
         let value = part(self)?;
-        let spent = self
-            .held
-            .extract_if(first.., |id| !value.sql.contains(id.as_str()));
-        self.spent.extend(spent);
+        self.free_from(first, &[&value]);
         Ok(value)
+    }
+
+    /// Frees the held columns from this one on, unless a value that is `needed` names them.
+    fn free_from(&mut self, first: usize, needed: &[&Value]) {
+        let is_spent =
+            |id: &mut String| !needed.iter().any(|value| value.sql.contains(id.as_str()));
+        self.spent.extend(self.held.extract_if(first.., is_spent));
     }
 
     pub fn value(&mut self, expr: &Expr) -> Result<Value> {
