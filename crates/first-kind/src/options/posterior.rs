@@ -61,9 +61,7 @@ base::options! {
         /// On a line, where few directions must rule spikes out, they are kept down to the second, up to so many.
         negligible_signal: [f64; 2] = [2e-3, 1e-5],
         cheap_directions: usize = 48,
-        /// The directions that seem too weak to matter are kept if they hold this many times what noise could.
-        hidden_signal: f64 = 2.0,
-        /// Weak directions are also kept if one feature explains this much more χ² of them than the best of so many does by chance.
+        /// Directions that seem too weak to matter are kept if one feature explains this much more χ² of them than the best of so many does by chance.
         hidden_feature: f64 = 6.0,
         /// Under sampling, the band grows with this power of the solution's size at a point. With none it missed a third of a peak's mass.
         power_of_peaks: f64 = 0.5,

@@ -7,9 +7,6 @@ base::options! {
         deviations_per_direction: f64 = 0.1,
         /// A factor's error in the data stays below this share of the noise, however few the rows.
         share_of_noise: f64 = 0.03,
-        /// A first tolerance is at most this share of the relative noise, which spares most second
-        /// factors.
-        first_below_noise: f64 = 0.06,
         /// A tolerance is set this many times below what seems to be needed, which spares most further factors.
         margin: f64 = 2.0,
         /// A factor with this error is never harmless. It may have lost the very signal by which that is judged.

@@ -27,8 +27,7 @@ pub fn first(operator: &Operator, noise: &Noise) -> f64 {
         Noise::Measured(_) | Noise::PerRow(..) | Noise::Shaped(_) => FOR_MEASUREMENTS[dimension],
         Noise::Added(level) => {
             let needed = level / rows.sqrt() * allowed_deviations(rows, USUAL_RANK[dimension]);
-            below(needed.min(REDUCTION.margin * REDUCTION.first_below_noise * level))
-                .clamp(WITHOUT_NOISE[dimension], LOOSEST)
+            below(needed).clamp(WITHOUT_NOISE[dimension], LOOSEST)
         }
     }
 }

@@ -3,7 +3,7 @@
 use faer::MatRef;
 
 use super::candidate::Candidate;
-use super::equations::{Equations, most_chi_squared};
+use super::equations::Equations;
 use super::smoothness::{Shape, Smoothness};
 use crate::options::POSTERIOR;
 use base::error::Result;
@@ -76,13 +76,12 @@ fn along(all: &Equations, directions: MatRef<f64>) -> (Equations, Vec<f64>) {
     (equations, rest)
 }
 
-/// The usual prior may have taken narrow peaks or a fast wave for noise. Then the `rest` of the data is larger than
-/// noise is, or looks like the image of one cosine or one point.
+/// The usual prior may have taken narrow peaks or a fast wave for noise. Then the `rest` of the data
+/// looks like the image of one cosine or one point.
 fn hides_signal(all: &Equations, strong: &Equations, rest: &[f64]) -> bool {
     let Some(noise) = all.rough_noise() else {
         return false;
     };
-    let freedom = (all.data.len() - strong.data.len()) as f64;
     let is_like_a_column = |whole: &Matrix, kept: &Matrix| {
         let by_chance = 2.0 * (whole.ncols() as f64).ln() + POSTERIOR.hidden_feature;
         (0..whole.ncols()).any(|k| {
@@ -93,7 +92,6 @@ fn hides_signal(all: &Equations, strong: &Equations, rest: &[f64]) -> bool {
             dot(column, rest).abs() > (by_chance * noise).sqrt() * square.max(0.0).sqrt()
         })
     };
-    dot(rest, rest) > POSTERIOR.hidden_signal * most_chi_squared(freedom) * noise
-        || is_like_a_column(&all.operator, &strong.operator)
+    is_like_a_column(&all.operator, &strong.operator)
         || is_like_a_column(&all.left_factor, &strong.left_factor)
 }
