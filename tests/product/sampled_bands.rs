@@ -116,3 +116,13 @@ fn a_coarse_basis_is_passed_over_only_for_a_warning_about_the_samples() {
     let warns = |run| solved.warns(run, "coarse-basis") || solved.warns(run, "uninformative");
     assert!((0..4).all(warns), "{:?}", solved.texts("warning_codes"));
 }
+
+/// The pilot's own band is seven times as wide.
+#[test]
+fn samples_that_meet_far_more_noisy_rows_than_the_pilot_get_a_band_of_their_own() {
+    let solved = Solved::new(
+        "problem = { name = 'gravity', n = 1e7, noise = 0.05 }\nbasis.size = 20\nregression.penalty = 'first-difference'
+        sampling = { grouping = 'rows', scheme = 'linear', samples = 2e5 }",
+    );
+    assert!(solved.runs("band_width")[0] < 0.3 && solved.runs("weighted_coverage")[0] > 0.9);
+}

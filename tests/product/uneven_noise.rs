@@ -299,3 +299,11 @@ fn a_plateau_that_rounding_has_made_flat_is_sound() {
         );
     }
 }
+
+#[test]
+fn a_flat_top_is_saturation_even_where_rounding_hides_the_noise() {
+    let peak = Readings::of(300, 1.0, |s| 255.0 * (-((s - 0.4) / 0.11).powi(2)).exp());
+    let clipped = peak.with_noise(0.05, 1).map(|b| b.round().min(180.0));
+    let solved = clipped.solve(&["problem.kernel = 'exp(-((s - t) / 0.05)^2)'"]);
+    assert_eq!(solved.texts("warning_codes"), ["saturated"]);
+}
