@@ -5,10 +5,10 @@ use std::sync::Arc;
 use crate::frame::Frame;
 use crate::measurements::{Measurements, SIGMAS};
 use base::error::{Error, Result, bail};
+use numeric::linalg::Matrix;
 use numeric::products::DenseRows;
 use numeric::sparse::{self, List, Sparse};
 use numeric::stored::StoredMatrix;
-use numeric::tall;
 
 /// A column of a table in memory.
 pub struct Listed<'a> {
@@ -63,7 +63,7 @@ pub fn matrix(
     (rows, cols): (usize, usize),
     mut fill: impl FnMut(usize, &mut [f64]),
 ) -> (Result<Arc<StoredMatrix>>, String) {
-    let mut by_rows = tall::zeros(cols, rows);
+    let mut by_rows = Matrix::zeros(cols, rows);
     let mut hasher = blake3::Hasher::new();
     hasher.update(format!("{rows} {cols}").as_bytes());
     for row in 0..rows {

@@ -18,7 +18,6 @@ pub mod meter;
 pub mod moments;
 pub mod nearest_positive;
 pub mod nnls;
-mod pages;
 pub mod parallel;
 pub mod pool;
 pub mod products;

@@ -8,7 +8,6 @@ use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::{Accum, MatMut, MatRef, Par, Side};
 
 use crate::linalg::{self, Matrix};
-use crate::pages;
 use crate::parallel;
 use crate::random::{key, normal_at};
 use crate::simd::vectorised;
@@ -36,9 +35,8 @@ fn slab_rows(cols: usize) -> usize {
 /// and make products three times slower, so these get a gap.
 pub fn zeros(rows: usize, cols: usize) -> Matrix {
     let gap = 8 * usize::from(rows.next_multiple_of(8).is_multiple_of(64));
-    let mut zeros = Matrix::with_capacity(rows + gap, cols);
-    pages::prefer_huge(zeros.as_ptr_mut(), rows * cols);
-    zeros.resize_with(rows, cols, |_, _| 0.0);
+    let mut zeros = Matrix::zeros(rows + gap, cols);
+    zeros.truncate(rows, cols);
     zeros
 }
 
