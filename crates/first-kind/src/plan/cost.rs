@@ -32,9 +32,9 @@ const IMAGE_IN_SPACE: f64 = 0.4;
 /// Seconds that the search for a factor takes at any rank.
 const FACTOR_OVERHEAD: f64 = 0.003;
 
-/// The directions down to this tolerance count as informative, and enter the posterior. Under added noise it is
-/// at least this share of that.
+/// The directions down to this tolerance count as informative, and enter the posterior.
 const INFORMATIVE: f64 = 1e-5;
+/// Where noise is added, that tolerance is at least this share of its level.
 const BENEATH_NOISE: f64 = 0.03;
 /// The posterior costs as much as so many decompositions of those directions, each for a prior.
 const PRIORS: f64 = 8.0;
